@@ -1,0 +1,76 @@
+"""Did the intervention change the process? Inference from the hitting times of a diffusion.
+
+Each name is imported when it is first used, so that importing the package costs nothing.
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+__version__ = "0.1.0"
+
+if _typing.TYPE_CHECKING:
+    from . import datasets, plots
+    from ._data.files import read_table
+    from ._data.records import pairs_from_events, pairs_from_follow_up
+    from ._diffusion.law import DiffusionHittingTimes
+    from ._diffusion.fitting import fit_diffusion
+    from ._diffusion.process import Diffusion
+    from ._errors import FitWarning, InputError
+    from ._front.model import Model, compare
+    from ._front.posterior import load
+    from ._laws.wiener import HittingTimes
+    from ._specification.distribution import PerturbedWiener
+    from ._studies.planning import power, sample_size
+    from ._studies.recovery import simulation_study
+
+_HOMES = {
+    "Diffusion": "._diffusion.process",
+    "DiffusionHittingTimes": "._diffusion.law",
+    "FitWarning": "._errors",
+    "HittingTimes": "._laws.wiener",
+    "InputError": "._errors",
+    "Model": "._front.model",
+    "PerturbedWiener": "._specification.distribution",
+    "compare": "._front.model",
+    "fit_diffusion": "._diffusion.fitting",
+    "load": "._front.posterior",
+    "pairs_from_events": "._data.records",
+    "pairs_from_follow_up": "._data.records",
+    "power": "._studies.planning",
+    "read_table": "._data.files",
+    "sample_size": "._studies.planning",
+    "simulation_study": "._studies.recovery",
+}
+
+__all__ = [
+    "Diffusion",
+    "DiffusionHittingTimes",
+    "FitWarning",
+    "HittingTimes",
+    "InputError",
+    "Model",
+    "PerturbedWiener",
+    "compare",
+    "datasets",
+    "fit_diffusion",
+    "load",
+    "pairs_from_events",
+    "pairs_from_follow_up",
+    "plots",
+    "power",
+    "read_table",
+    "sample_size",
+    "simulation_study",
+]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name in _HOMES:
+        return getattr(_importlib.import_module(_HOMES[name], __name__), name)
+    return _importlib.import_module(f".{name}", __name__)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,149 @@
+"""The closed forms, in a shape that survives floating point; see docs/numerics.md.
+
+Each `log_*` function is the term for a unit followed from its start, and returns its value
+followed by its derivatives in the log-parameters. Both sides of a `where` are evaluated, so each
+side's argument is clamped to where that side is finite.
+"""
+
+import math
+
+from .ops import Value, erfcx, exp, larger, log, smaller, sqrt, where
+
+ROOT_2PI = math.sqrt(2 * math.pi)
+# A time of zero is replaced by this fraction of the row's scale, which gives the limit exactly.
+NEAR_ZERO = 1e-40
+_SERIES_FROM = 20.0
+_GAUSS_INSET = 0.5 - 0.5 / math.sqrt(3)
+
+
+def mills(x: Value) -> Value:
+    """Mills' ratio M(x) = Φ(-x) / φ(x), for x ≥ 0."""
+    return math.sqrt(math.pi / 2) * erfcx(x * math.sqrt(0.5))
+
+
+def mills_and_derivatives(x: Value) -> tuple[Value, Value, Value]:
+    """M(x), -M'(x) = ψ(-x) and M''(x) = ψ'(-x), for x ≥ 0."""
+    far = x > _SERIES_FROM
+    near_x = where(far, _SERIES_FROM, x)
+    ratio = mills(near_x)
+    first = 1 - near_x * ratio
+    second = ratio - near_x * first
+
+    # Far out that recurrence cancels, so run it backward from the series for M''.
+    y = 1 / where(far, x, _SERIES_FROM)
+    w = y * y
+    series = 1 - w * (6 - w * (45 - w * (420 - w * (4725 - w * (62370 - w * 945945)))))
+    far_second = 2 * w * y * series
+    far_first = (w - y * far_second) / (1 + w)
+    return (
+        where(far, y * (1 - far_first), ratio),
+        where(far, far_first, first),
+        where(far, far_second, second),
+    )
+
+
+def _scaled_psi(z: Value, below: Value, damping: Value) -> tuple[Value, Value, Value]:
+    """Φ/φ, ψ and ψ' at z - below, each times damping = exp(-max(z, 0)² / 2)."""
+    point = z - below
+    positive = point > 0
+    ratio, first, second = mills_and_derivatives(where(positive, point, -point))
+    growth = where(positive, ROOT_2PI * exp(where(positive, -0.5 * below * (z + point), 0.0)), 0.0)
+    signed = where(positive, -damping, damping)
+    return (
+        growth + signed * ratio,
+        growth * point + damping * first,
+        growth * (1 + point * point) + signed * second,
+    )
+
+
+def psi_difference(z: Value, gap: Value) -> tuple[Value, Value, Value]:
+    """Evaluate F = φ(z) (ψ(z) - ψ(z - gap)).
+
+    Returns F exp(min(z, 0)² / 2), and the derivatives of log F in z and in log gap.
+    """
+    above = larger(z, 0.0)
+    damping = exp(-0.5 * above * above)
+    # Across a narrow gap the difference cancels: integrate ψ' by two-point Gauss instead.
+    narrow = gap * (1 + above) < 3e-4 * (1 + above - z)
+    inset = where(narrow, _GAUSS_INSET * gap, 0.0)
+    upper_ratio, upper, upper_slope = _scaled_psi(z, inset, damping)
+    lower_ratio, lower, lower_slope = _scaled_psi(z, gap - inset, damping)
+    difference = where(narrow, 0.5 * gap * (upper_slope + lower_slope), upper - lower)
+
+    ratio_difference = where(narrow, 0.5 * gap * (upper + lower), upper_ratio - lower_ratio)
+    beyond = where(narrow, _GAUSS_INSET / (1 - 2 * _GAUSS_INSET), 0.0)
+    by_z = (ratio_difference + gap * (lower - inset * lower_slope)) / difference
+    by_gap = gap * (lower_slope - beyond * (upper_slope - lower_slope)) / difference
+    return difference / ROOT_2PI, by_z, by_gap
+
+
+def log_pair(
+    s: Value, r: Value, mu1: Value, var1: Value, mu2: Value, var2: Value, threshold: Value
+) -> tuple[Value, Value, Value, Value, Value]:
+    """Log density of lasting to an intervention at s and ending r after it."""
+    floor = NEAR_ZERO * (s + r)
+    s, r = larger(s, floor), larger(r, floor)
+    a, b = var1 * s, var2 * r
+    total = a + b
+    share_a, share_b = a / total, b / total
+    tau = sqrt(a * share_b)
+    miss = threshold - mu1 * s - mu2 * r
+    z_before, z_after = tau / a * (threshold - mu1 * s), tau / b * (mu2 * r)
+    z = z_before + z_after
+    scaled, by_z, by_gap = psi_difference(z, 2 * threshold * tau / a)
+
+    pull = miss / total
+    below = smaller(z, 0.0)
+    value = log(scaled * sqrt(share_a * share_b) / (ROOT_2PI * r))
+    by_total = 0.5 * (miss * pull - 1)
+    by_tau = 0.5 * (1 + by_z * z + by_gap)
+    return (
+        value - 0.5 * (miss * pull + below * below),
+        mu1 * s * (pull - by_z * tau / a),
+        share_a * by_total + share_b * by_tau - by_z * z_before - by_gap,
+        mu2 * r * pull + by_z * z_after,
+        share_b * by_total + share_a * by_tau - by_z * z_after,
+    )
+
+
+def scaled_survival(
+    distance: Value, travel: Value, lead: Value, psi: Value
+) -> tuple[Value, Value, Value]:
+    """Evaluate the chance of not yet having covered a distance.
+
+    `distance` and the drift's `travel` are in standard deviations of the noise, `lead` is their
+    difference and `psi` is ψ(-travel). Returns the chance and its derivatives in the log drift
+    and the log variance, all times exp(min(lead, 0)² / 2).
+    """
+    ahead = lead > 0
+    above = where(ahead, lead, 0.0)
+    density = exp(-0.5 * above * above) / ROOT_2PI
+    direct, mirror = mills(where(ahead, lead, -lead)), mills(distance + travel)
+    chance = where(ahead, 1 - density * (direct + mirror), density * (direct - mirror))
+    chance = where(distance < 1e-5 * (1 + travel), 2 * distance * density * psi, chance)
+    by_drift = -2 * distance * density * travel * mirror
+    return chance, by_drift, -distance * density - by_drift
+
+
+def log_unfinished(distance: Value, travel: Value) -> tuple[Value, Value, Value]:
+    """Log of the chance in `scaled_survival`, and its derivatives."""
+    lead = distance - travel
+    psi = mills_and_derivatives(travel)[1]
+    chance, by_drift, by_variance = scaled_survival(distance, travel, lead, psi)
+    below = smaller(lead, 0.0)
+    return log(chance) - 0.5 * below * below, by_drift / chance, by_variance / chance
+
+
+def log_survival(t: Value, mu: Value, var: Value, distance: Value) -> tuple[Value, Value, Value]:
+    """Log chance that the passage over a distance takes longer than t."""
+    t = larger(t, NEAR_ZERO * smaller(distance / mu, distance * distance / var))
+    spread = sqrt(var * t)
+    return log_unfinished(distance / spread, mu * t / spread)
+
+
+def log_passage(t: Value, mu: Value, var: Value, distance: Value) -> tuple[Value, Value, Value]:
+    """Log density that the passage over a distance takes t: the inverse Gaussian."""
+    miss = distance - mu * t
+    square = miss * miss / (var * t)
+    value = log(distance / (ROOT_2PI * t * sqrt(var * t))) - 0.5 * square
+    return value, miss * mu / var, 0.5 * (square - 1)

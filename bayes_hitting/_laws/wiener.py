@@ -1,0 +1,122 @@
+"""The law of (S, R) for a Brownian motion whose drift and variance change at the intervention."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import margins, simulation
+from .censoring import log_censored_pair
+from .formulas import log_pair
+from .joint import JointLaw
+from .numerics import Array, as_positive, check_shapes
+from .univariate import Univariate
+
+PARAMETERS = ("mu1", "var1", "mu2", "var2")
+
+
+class HittingTimes(JointLaw):
+    """The law of the times S before and R after an intervention on a Brownian motion.
+
+    The motion starts at 0 and ends when it first meets the threshold. The intervention falls at
+    a random moment of a process that keeps restarting. Parameters may be arrays; they broadcast
+    against each other and against the arguments of every method.
+
+    Parameters
+    ----------
+    mu1, mu2 : array_like
+        Drift before and after the intervention, in threshold units per unit of time.
+    var1, var2 : array_like
+        Variance per unit of time, σ², before and after the intervention.
+    threshold : array_like, default 1
+        The level B. It only sets the unit of the hidden scale.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not positive and finite.
+
+    Examples
+    --------
+    >>> law = HittingTimes(mu1=1, var1=0.4, mu2=0.1, var2=0.059, threshold=10)
+    >>> law.mean()
+    array([ 5.2, 52. ])
+    """
+
+    def __init__(
+        self,
+        mu1: ArrayLike,
+        var1: ArrayLike,
+        mu2: ArrayLike,
+        var2: ArrayLike,
+        threshold: ArrayLike = 1.0,
+    ) -> None:
+        given = zip((*PARAMETERS, "threshold"), (mu1, var1, mu2, var2, threshold), strict=True)
+        self._parameters = tuple(as_positive(name, value).copy() for name, value in given)
+        check_shapes(*self._parameters)
+
+    @classmethod
+    def proportional(
+        cls, mu1: ArrayLike, mu2: ArrayLike, k: ArrayLike, threshold: ArrayLike = 1.0
+    ) -> Self:
+        """Return the law whose variances are `k` times their drifts."""
+        mu1, mu2, k = as_positive("mu1", mu1), as_positive("mu2", mu2), as_positive("k", k)
+        check_shapes(mu1, mu2, k)
+        return cls(mu1, k * mu1, mu2, k * mu2, threshold)
+
+    mu1 = property(lambda self: self._parameters[0][()], doc="Drift before the intervention.")
+    var1 = property(lambda self: self._parameters[1][()], doc="Variance before the intervention.")
+    mu2 = property(lambda self: self._parameters[2][()], doc="Drift after the intervention.")
+    var2 = property(lambda self: self._parameters[3][()], doc="Variance after the intervention.")
+    threshold = property(lambda self: self._parameters[4][()], doc="The level B.")
+
+    def __repr__(self) -> str:
+        values = (f"{name}={getattr(self, name)}" for name in (*PARAMETERS, "threshold"))
+        return f"HittingTimes({', '.join(values)})"
+
+    @property
+    def before(self) -> Univariate:
+        return margins.Before(*self._before_intervention())
+
+    @property
+    def after(self) -> Univariate:
+        return margins.After(*self._parameters)
+
+    @property
+    def position(self) -> Univariate:
+        return margins.Position(*self._before_intervention())
+
+    def position_given(self, s: ArrayLike) -> Univariate:
+        return margins.PositionGiven(self._ages(s), *self._before_intervention())
+
+    def after_given(self, s: ArrayLike) -> Univariate:
+        return margins.AfterGiven(self._ages(s), *self._parameters)
+
+    def _before_intervention(self) -> tuple[Array, Array, Array]:
+        mu1, var1, _, _, threshold = np.broadcast_arrays(*self._parameters)
+        return mu1, var1, threshold
+
+    def _logpdf(self, s: Array, r: Array, *law: Array) -> Array:
+        return log_pair(s, r, *law)[0] + np.log(law[0] / law[-1])
+
+    def _log_censored(self, s: Array, r: Array, *law: Array) -> Array:
+        return log_censored_pair(s, r, *law)[0] + np.log(law[0] / law[-1])
+
+    def _cdf(self, s: Array, r: Array, *law: Array) -> Array:
+        return margins.joint_cdf(s, r, *law)
+
+    def _covariance(self) -> Array:
+        return (3 * (self.var1 / self.mu1) ** 2 - self.threshold**2) / (12 * self.mu1 * self.mu2)
+
+    def _draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        return simulation.stationary_pairs(rng, size, *self._parameters)
+
+    def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
+        total = np.asarray(simulation.passage_time(rng, s.shape, *self._before_intervention()))
+        r = simulation.remaining_time(rng, s, total, *self._parameters[1:])
+        return np.stack([np.minimum(s, total), r], axis=-1)
+
+    def _draw_after(self, rng: np.random.Generator, s: Array) -> Array:
+        total = simulation.passage_time_beyond(rng, s, *self._before_intervention())
+        total = np.maximum(total, np.nextafter(s, np.inf))
+        return simulation.remaining_time(rng, s, np.asarray(total), *self._parameters[1:])
