@@ -1,0 +1,92 @@
+"""Everything that differs between PyMC 5 with ArviZ 0.x and PyMC 6 with ArviZ 1."""
+
+import inspect
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ._laws.numerics import Array
+
+with warnings.catch_warnings():
+    # ArviZ 0.x announces its successor on import; both are supported here.
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+    import arviz as az
+
+_DATATREE = int(az.__version__.split(".")[0]) >= 1
+
+
+def inference_data(groups: dict[str, xr.Dataset]) -> Any:
+    """Wrap datasets in the container that the installed ArviZ takes."""
+    return xr.DataTree.from_dict(groups) if _DATATREE else az.InferenceData(**groups)
+
+
+def groups_of(idata: Any) -> dict[str, xr.Dataset]:
+    if _DATATREE:
+        return {name: node.to_dataset() for name, node in idata.children.items()}
+    return {name: idata[name] for name in idata.groups()}
+
+
+def bulk_ess(draws: Array) -> float:
+    return float(az.ess(draws, method="bulk"))
+
+
+def mean_ess(draws: Array) -> float:
+    return float(az.ess(draws, method="mean"))
+
+
+def tail_ess(draws: Array) -> float:
+    return float(az.ess(draws, method="tail", prob=(0.05, 0.95)))
+
+
+def rhat(draws: Array) -> float:
+    return float(az.rhat(draws))
+
+
+def loo(idata: Any) -> tuple[float, float, int]:
+    """The expected log predictive density, its error, and how many rows make it unreliable."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Estimated shape parameter", UserWarning)
+        result = az.loo(idata, pointwise=True)
+    elpd = result.elpd if _DATATREE else result.elpd_loo
+    return float(elpd), float(result.se), int(np.sum(np.asarray(result.pareto_k) > 0.7))
+
+
+def low_rank_adaptation() -> dict[str, Any]:
+    import nutpie
+
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        return {"adaptation": "low_rank"}
+    return {"low_rank_modified_mass_matrix": True}
+
+
+def find_map(model: Any, name: str, start: Array, **options: Any) -> Array:
+    """Run `pm.find_MAP` from exactly `start`, and return the variable of that name."""
+    import pymc as pm
+
+    options |= {"model": model, "progressbar": False, "method": "L-BFGS-B"}
+    if "return_inferencedata" not in inspect.signature(pm.find_MAP).parameters:
+        return np.asarray(pm.find_MAP(start={name: start}, **options)[name])
+    with warnings.catch_warnings():
+        # The caller judges convergence itself, from the gradient and the curvature.
+        warnings.filterwarnings("ignore", "The optimizer did not converge", UserWarning)
+        fit = pm.find_MAP(
+            initvals={name: start}, jitter=False, return_inferencedata=True, **options
+        )
+    return np.asarray(fit.posterior[name][0, 0])
+
+
+def with_gradient(op: Any) -> Any:
+    """Class decorator: register an Op's `_gradient` under the name that PyTensor looks for."""
+    setattr(op, "pullback" if hasattr(op.__base__, "pullback") else "L_op", op._gradient)
+    return op
+
+
+def graph_with_gradient(inputs: list[Any], output: Any, gradient: Any) -> Any:
+    """An inlined `OpFromGraph` whose gradient is given rather than derived."""
+    from pytensor.compile.builders import OpFromGraph
+
+    modern = "pullback" in inspect.signature(OpFromGraph.__init__).parameters
+    override = {"pullback" if modern else "lop_overrides": gradient}
+    return OpFromGraph(inputs, [output], inline=True, **override)

@@ -1,0 +1,1 @@
+"""Read tables, validate them, and turn records into pairs."""

@@ -1,0 +1,56 @@
+"""Turn the arguments of `Model` into a checked specification."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from .._data import columns
+from .._data.rows import DESIGNS, Rows
+from .._errors import InputError, check_choice, check_positive, shown
+from .covariates import build_covariates
+from .layout import VARIANCES
+from .priors import checked_priors
+from .specification import Specification, default_time_scale
+
+
+def build_specification(
+    rows: Rows,
+    table: pd.DataFrame,
+    *,
+    variance: str,
+    design: str,
+    threshold: float,
+    time_scale: float | None,
+    formulas: Mapping[str, str | None],
+    groups: pd.Series | None,
+    priors: Mapping[str, Any] | None,
+) -> Specification:
+    check_choice("variance", variance, VARIANCES)
+    check_choice("design", design, DESIGNS)
+    scale = default_time_scale(rows) if time_scale is None else time_scale
+    spec = Specification(
+        rows=rows,
+        design=design,
+        structure=variance,
+        threshold=check_positive("threshold", threshold),
+        time_scale=check_positive("time_scale", scale),
+        covariates={
+            block: build_covariates(block, formula, table)
+            for block, formula in formulas.items()
+            if formula is not None
+        },
+        groups=None if groups is None else _groups(groups),
+    )
+    count = len(spec.layout.base) + len(spec.layout.coefficients)
+    if rows.n <= count:
+        raise InputError(f"Too few rows: {rows.n} for {count} parameters. Shorten the formulas.")
+    return replace(spec, priors=checked_priors(priors, spec.layout))
+
+
+def _groups(values: pd.Series) -> pd.Series:
+    groups = pd.Series(columns.categories(values), name=values.name)
+    if len(groups.cat.categories) < 2:
+        raise InputError(f"Column {shown(values.name)} holds one group only. Leave groups= out.")
+    return groups

@@ -1,0 +1,110 @@
+"""A formula's factor, such as log(dose), interpreted without running any of it as code."""
+
+import ast
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data import columns
+from .._errors import InputError, shown
+
+_FUNCTIONS: dict[str, Callable[[Any], Any]] = {
+    "I": lambda x: x,
+    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")},
+}
+_STATEFUL = ("center", "scale")
+_OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+}
+
+
+class Expression:
+    def __init__(self, text: str, is_name: bool) -> None:
+        self.text = text
+        self.columns: list[str] = []
+        self._quoted: dict[str, str] = {}
+        try:
+            source = re.sub(r"`([^`]*)`", self._unquote, text)
+            tree = ast.Name(text) if is_name else ast.parse(source.strip(), mode="eval").body
+            self.is_categorical = _called(tree) == "C"
+            self._tree = tree.args[0] if self.is_categorical else tree  # type: ignore[attr-defined]
+            self._check(self._tree)
+        except (SyntaxError, RecursionError):
+            raise self._refusal() from None
+        if not self.columns:
+            raise self._refusal()
+        self.categorical_columns = self.columns if self.is_categorical else []
+
+    def evaluate(self, at: pd.DataFrame, data: pd.DataFrame) -> pd.Series:
+        """The factor at some rows. `center` and `scale` take their constants from `data`."""
+        if isinstance(self._tree, ast.Name):
+            return at[self.columns[0]]
+        for name in self.columns:
+            if data[name].dtype.kind != "f":
+                raise InputError(f"{shown(self.text)} needs numbers, but {shown(name)} holds text.")
+        with np.errstate(all="ignore"):
+            values = pd.Series(self._compute(self._tree, at, data), at.index, name=self.text)
+        if (bad := ~np.isfinite(values.to_numpy())).any():
+            problem = f"makes {shown(self.text)} infinite or undefined"
+            columns.refuse(at[self.columns[0]], bad, problem, "Change the transform or the value.")
+        return values
+
+    def _unquote(self, match: re.Match[str]) -> str:
+        stand_in = f"__quoted_{len(self._quoted)}"
+        self._quoted[stand_in] = match[1]
+        return stand_in
+
+    def _refusal(self) -> InputError:
+        return InputError(
+            f"{shown(self.text)} is not allowed in a formula. Use columns, arithmetic inside "
+            f"I(), and these functions of one argument: C, {', '.join([*_FUNCTIONS, *_STATEFUL])}. "
+            "Compute anything else as a column beforehand."
+        )
+
+    def _check(self, node: ast.expr) -> None:
+        match node:
+            case ast.Name(name):
+                self.columns.append(self._quoted.get(name, name))
+            case ast.Constant(int() | float() as number) if abs(number) < 1e300:
+                pass
+            case ast.UnaryOp(ast.USub(), operand):
+                self._check(operand)
+            case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
+                self._check(left)
+                self._check(right)
+            case ast.Call(_, [argument]) if _called(node) in (*_FUNCTIONS, *_STATEFUL):
+                self._check(argument)
+            case _:
+                raise self._refusal()
+
+    def _compute(self, node: Any, at: pd.DataFrame, data: pd.DataFrame) -> Any:
+        match node:
+            case ast.Name(name):
+                return at[self._quoted.get(name, name)].to_numpy(dtype=float)
+            case ast.Constant(int() | float() as number):
+                return float(number)
+            case ast.UnaryOp(_, operand):
+                return -self._compute(operand, at, data)
+            case ast.BinOp(left, operator, right):
+                operands = (self._compute(side, at, data) for side in (left, right))
+                return _OPERATORS[type(operator)](*operands)
+        function, value = _called(node), self._compute(node.args[0], at, data)
+        if function in _FUNCTIONS:
+            return _FUNCTIONS[function](value)
+        known = value if at is data else self._compute(node.args[0], data, data)
+        return (value - np.mean(known)) / (np.std(known, ddof=1) if function == "scale" else 1)
+
+
+def _called(node: ast.expr) -> str:
+    """The name in f(x) or np.f(x), or the empty string for anything else."""
+    match node:
+        case ast.Call(ast.Name(name) | ast.Attribute(ast.Name("np"), name), [_], []):
+            return name
+    return ""

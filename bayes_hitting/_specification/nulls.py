@@ -1,0 +1,62 @@
+"""Null hypotheses, each a smaller specification nested in the model's own."""
+
+from dataclasses import replace
+
+from .._errors import InputError, check_choice, shown, suggest
+from .specification import Specification
+
+NULLS = {
+    "no_effect": "the intervention changes nothing",
+    "equal_drift": "the intervention leaves the drift unchanged",
+    "equal_variance": "the intervention leaves the variance unchanged",
+    "proportional": "the variance is proportional to the drift",
+}
+
+
+def restricted(
+    spec: Specification, null: str | None, term: str | None
+) -> tuple[Specification, str]:
+    """The null's specification, and the hypothesis in words."""
+    if term is not None:
+        if null is not None:
+            raise InputError("Give null= or term=, not both: a term is tested in the full model.")
+        dropped = _coefficients_of(spec, term)
+        return replace(spec, dropped=frozenset(dropped)), " = ".join([*dropped, "0"])
+
+    null = "no_effect" if null is None else null
+    check_choice("null", null, NULLS)
+    if null in ("no_effect", "equal_drift"):
+        structure = "proportional_no_effect" if spec.proportional else "no_effect"
+        if null == "equal_drift" and spec.structure == "free":
+            structure = "equal_drift"
+        effect = spec.covariates["effect"].names if "effect" in spec.covariates else ()
+        return replace(spec, structure=structure, dropped=frozenset(effect)), NULLS[null]
+
+    if spec.structure != "free":
+        raise InputError(
+            f"null={null!r} does not apply to variance={spec.structure!r}, which already ties the "
+            "variances. Test it in a model with variance='free'."
+        )
+    if null == "proportional" and (
+        {"drift", "effect"} & set(spec.covariates) or spec.layout.pooled
+    ):
+        raise InputError(
+            "null='proportional' does not apply with drift or effect terms or groups: each row's "
+            "variance would follow its drift, which free variances do not include. Set the two "
+            "models side by side with compare(model)."
+        )
+    return replace(spec, structure=null.removesuffix("_variance")), NULLS[null]
+
+
+def _coefficients_of(spec: Specification, term: str) -> tuple[str, ...]:
+    known = {name: (name,) for name in spec.layout.coefficients}
+    for block, covariates in spec.covariates.items():
+        known |= {f"{block}[{name}]": names for name, names in covariates.terms.items()}
+    if not known:
+        raise InputError("term= needs a model with a drift, effect or noise formula.")
+    matches = [name for name in known if term in (name, name.partition("[")[2][:-1])]
+    if len(matches) > 1:
+        raise InputError(f"term={shown(term)} is in several formulas. {suggest('', matches)}")
+    if not matches:
+        raise InputError(f"The model has no term {shown(term)}. {suggest(term, known)}")
+    return known[matches[0]]
