@@ -1,0 +1,1 @@
+"""The compiled likelihood, optimisation, NUTS and storage."""

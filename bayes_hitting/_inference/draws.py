@@ -1,0 +1,164 @@
+"""Posterior draws: their ArviZ form, and whether they can be trusted."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from .. import _compat  # first, so that ArviZ is imported quietly
+
+# isort: split
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._laws.numerics import Array
+from .._specification.priors import normal_priors
+from .._specification.specification import Specification
+from .density import Density
+from .likelihood import likelihood_of
+from .nuts import Settings, run_nuts
+
+_MOST_POINTWISE = 100_000_000  # values in the log_likelihood group: 800 MB
+_STATS = {"diverging", "energy", "step_size", "n_steps", "depth", "tree_depth", "acceptance_rate"}
+_STATS |= {"mean_tree_accept", "maxdepth_reached", "reached_max_treedepth", "energy_error"}
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    density: Density
+    theta: Array  # (chains, draws, p)
+    stats: xr.Dataset
+
+    @classmethod
+    def from_inference_data(cls, density: Density, idata: Any) -> "Draws":
+        groups, layout = _compat.groups_of(idata), density.layout
+        posterior = groups["posterior"].transpose("chain", "draw", ...)
+        parts = [layout.to_inner(name, posterior[name].to_numpy()) for name in layout.names]
+        parts += [posterior[f"group_{block}"].to_numpy() for block in layout.pooled]
+        return cls(density, np.dstack(parts), groups["sample_stats"])
+
+    @property
+    def spec(self) -> Specification:
+        return self.density.spec
+
+    @property
+    def flat(self) -> Array:
+        return self.theta.reshape(-1, self.theta.shape[-1])
+
+    def thinned(self, most: int) -> Array:
+        return self.flat[:: math.ceil(len(self.flat) / most)]
+
+    @property
+    def divergences(self) -> int:
+        return int(self.stats["diverging"].sum())
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """ESS and R-hat. They rest on ranks, so tied parameters share them."""
+        layout = self.spec.layout
+        series = {name: layout.direction(name) for name in layout.parameters}
+        for block in layout.pooled:
+            assert self.spec.groups is not None
+            axes = np.eye(layout.size)[layout.group_slice(block)]
+            labels = (f"group_{block}[{level}]" for level in self.spec.groups.cat.categories)
+            series |= dict(zip(labels, axes, strict=True))
+        rows = []
+        for direction in series.values():
+            draws = self.theta @ direction
+            # One chain is judged by its two halves.
+            halves = draws if len(draws) > 1 else draws[0, : draws.size // 2 * 2].reshape(2, -1)
+            with np.errstate(all="ignore"):
+                rows.append(
+                    (_compat.bulk_ess(draws), _compat.tail_ess(draws), _compat.rhat(halves))
+                )
+        return pd.DataFrame(rows, index=list(series), columns=["ess_bulk", "ess_tail", "r_hat"])
+
+    def sampling_doubts(self) -> list[str]:
+        doubts = []
+        if self.divergences:
+            doubts.append(
+                f"{self.divergences} of {len(self.flat)} draws were divergent, so the sampler may "
+                "have missed part of the posterior. Raise target_accept toward 0.99; if "
+                "divergences remain, tie the variances or give tighter priors."
+            )
+        table = self.diagnostics
+        if not (table["r_hat"] <= 1.01).all():
+            worst = table["r_hat"].fillna(np.inf)
+            doubts.append(
+                f"The chains disagree: R-hat is {worst.max():.3f} for {worst.idxmax()}, above "
+                "1.01. Do not use the results yet; raise tune and draws."
+            )
+        least = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+        if least.min() < 400:
+            doubts.append(
+                f"The effective sample size (ESS) is only {least.min():.0f} for {least.idxmin()}, "
+                "below 400, so means and intervals are noisy. Raise draws."
+            )
+        return doubts
+
+    def prior_doubts(self) -> list[str]:
+        """Where a default prior, rather than the data, shapes the answer."""
+        names = np.array(list(normal_priors(self.spec)))
+        z = self.density.standardised(self.flat)
+        doubts = []
+        if (vague := names[z.std(axis=0) > 0.6]).size:
+            doubts.append(
+                f"The data barely inform {', '.join(vague)}: the posterior is nearly as wide as "
+                "the default prior. Give a prior that you believe, tie the variances, or collect "
+                "more rows."
+            )
+        if (far := names[np.abs(z.mean(axis=0)) > 3.5]).size:
+            doubts.append(
+                f"The data put {', '.join(far)} far out in the tail of the default prior, which "
+                "pulls on the result. Compare with mle(), and give a prior that suits the problem."
+            )
+        return doubts
+
+    @property
+    def has_pointwise(self) -> bool:
+        return len(self.flat) * self.spec.rows.n <= _MOST_POINTWISE
+
+    @staticmethod
+    def data_groups(spec: Specification) -> dict[str, xr.Dataset]:
+        table, rows = spec.rows.table(), {"row": np.arange(spec.rows.n)}
+        pairs = (("row", "time"), table[["s", "r"]].to_numpy())
+        return {
+            "observed_data": xr.Dataset({"pairs": pairs}, rows | {"time": ["s", "r"]}),
+            "constant_data": xr.Dataset({"event": ("row", table["event"].to_numpy())}, rows),
+        }
+
+    def inference_data(self) -> Any:
+        spec, layout = self.spec, self.spec.layout
+        chains, draws, _ = self.theta.shape
+        sample = ("chain", "draw")
+        coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws)}
+        variables: dict[str, Any] = {
+            name: (sample, layout.value(name, self.theta)) for name in layout.parameters
+        }
+        for block in layout.pooled:
+            effects = self.theta[..., layout.group_slice(block)]
+            spread = layout.value(f"sd_{block}", self.theta)[..., None]
+            variables[f"group_{block}"] = ((*sample, "group"), effects)
+            variables[f"group_{block}_z"] = ((*sample, "group"), effects / spread)
+        levels = {} if spec.groups is None else {"group": list(spec.groups.cat.categories)}
+
+        groups = {
+            "posterior": xr.Dataset(variables, coords | levels),
+            "sample_stats": self.stats,
+            **self.data_groups(spec),
+        }
+        if self.has_pointwise:
+            terms = self.density.likelihood.pointwise(self.flat).reshape(chains, draws, -1)
+            groups["log_likelihood"] = xr.Dataset(
+                {"pairs": ((*sample, "row"), terms)}, coords | {"row": np.arange(spec.rows.n)}
+            )
+        return _compat.inference_data(groups)
+
+
+def sample_posterior(spec: Specification, settings: Settings, rng: np.random.Generator) -> Draws:
+    density = Density(likelihood_of(spec))
+    y, stats = run_nuts(density, settings, rng)
+    kept = stats[[name for name in stats.data_vars if name in _STATS]]
+    kept.attrs = {"inference_library": settings.nuts_sampler}
+    return Draws(density, density.theta(y), kept)

@@ -1,0 +1,254 @@
+"""The laws' own formulas, compiled once by Numba and cached on disk.
+
+Data, design and structure are all arguments, so these functions serve every Wiener model.
+Everything here is on the inner scale, where the threshold is 1.
+"""
+
+import hashlib
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import overload, register_jitable
+
+from .._data.rows import CENSORED, DESIGNS, EARLY_END, PAIR
+from .._laws import censoring, formulas, ops
+from .._laws.censoring import NODES, WEIGHTS
+from .._laws.numerics import Array
+from . import vector_math
+from .vector_math import inlined
+
+_STATIONARY, _CONDITIONAL = DESIGNS.index("stationary"), DESIGNS.index("conditional")
+_BLOCK = 128  # rows in the scratch space at once
+_LANES = 8  # loops are padded to a multiple of the widest vector
+Term = tuple[float, float, float, float, float]  # a value, and its derivatives in the four logs
+_called = register_jitable(error_model="numpy", forceinline=False, fastmath=False)
+
+
+def _teach(function: Callable[..., Any], scalar: Callable[..., Any]) -> None:
+    options = {"error_model": "numpy", "forceinline": True, "fastmath": {"contract"}}
+    overload(function, strict=False, jit_options=options)(lambda *types: scalar)
+
+
+for _name in ("exp", "expm1", "log", "erfcx"):
+    _teach(getattr(ops, _name), getattr(vector_math, _name))
+_teach(ops.sqrt, lambda x: math.sqrt(x))
+_teach(ops.where, lambda condition, x, y: x if condition else y)
+inlined(ops.larger)
+inlined(ops.smaller)
+for _module in (formulas, censoring):
+    for _, _function in inspect.getmembers(_module, inspect.isfunction):
+        if _function.__module__ == _module.__name__:
+            inlined(_function)
+
+
+@register_jitable(error_model="numpy", forceinline=False, fastmath={"reassoc"})
+def _censored(s: float, r: float, mu1: float, var1: float, mu2: float, var2: float) -> Term:
+    """`censoring.log_censored_pair` as a loop, which can skip the panels of no width."""
+    before, a, after, b = censoring.row_scales(s, r, mu1, var1, mu2, var2, 1.0)
+    mode, past_m, past_c = censoring.envelope_mode(1.0 - before, a, after, b)
+    edges = censoring.panel_edges(mode, past_m, a, past_c, b, 1.0)
+    psi = formulas.mills_and_derivatives(after / math.sqrt(b))[1]
+    total = g0 = g1 = g2 = g3 = 0.0
+    for panel in range(3):
+        left, width = edges[panel], edges[panel + 1] - edges[panel]
+        for node in range(len(NODES) if width > 0 else 0):
+            offset, weight = left + width * NODES[node], width * WEIGHTS[node]
+            f = censoring.integrand(offset, mode, past_m, past_c, before, a, after, b, psi, 1.0)
+            total += weight * f[0]
+            g0, g1 = g0 + weight * f[1], g1 + weight * f[2]
+            g2, g3 = g2 + weight * f[3], g3 + weight * f[4]
+    value = censoring.log_from_sum(total, past_m, a, past_c, b)
+    return value, g0 / total, g1 / total, g2 / total, g3 / total
+
+
+@inlined
+def _at(run: int, i: int) -> Any:
+    # Unsigned, or the test for a negative index hides from LLVM that the runs do not overlap.
+    return np.uint64(run * _BLOCK + i)
+
+
+@_called
+def _pairs(work: Array, count: int) -> None:
+    """Treat a block as whole pairs, in a loop with no branch, so that it vectorises.
+
+    `work` is six runs of inputs (s, r and the four parameters), then five runs for the result.
+    """
+    padded = min((count + _LANES - 1) // _LANES * _LANES, _BLOCK)
+    for i in range(padded):
+        s, r = work[_at(0, i)], work[_at(1, i)]
+        law = work[_at(2, i)], work[_at(3, i)], work[_at(4, i)], work[_at(5, i)]
+        value, g0, g1, g2, g3 = formulas.log_pair(s, r, *law, 1.0)
+        work[_at(6, i)], work[_at(7, i)], work[_at(8, i)] = value, g0, g1
+        work[_at(9, i)], work[_at(10, i)] = g2, g3
+
+
+@_called
+def _survival(s: float, mu1: float, var1: float) -> tuple[float, float, float]:
+    return formulas.log_survival(s, mu1, var1, 1.0)
+
+
+@_called
+def _other_rows(block: Array, kind: Array, design: int) -> None:
+    """Overwrite the result for rows that are not whole pairs, and apply the conditioning."""
+    for i in range(len(kind)):
+        s, mu1, var1 = block[0, i], block[2, i], block[3, i]
+        if kind[i] != PAIR:
+            if kind[i] == CENSORED:
+                term = _censored(s, block[1, i], mu1, var1, block[4, i], block[5, i])
+            elif kind[i] == EARLY_END:
+                term = formulas.log_passage(s, mu1, var1, 1.0) + (0.0, 0.0)  # noqa: RUF005
+            else:
+                term = _survival(s, mu1, var1) + (0.0, 0.0)  # noqa: RUF005
+            for k in range(5):
+                block[6 + k, i] = term[k]
+        if design == _CONDITIONAL:
+            alive = _survival(s, mu1, var1)
+            for k in range(3):
+                block[6 + k, i] -= alive[k]
+
+
+@register_jitable(error_model="numpy", forceinline=False, fastmath={"reassoc"})
+def _sum(block: Array, run: int, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += block[run, i]
+    return total
+
+
+@_called
+def _accumulate(
+    s: Array,
+    r: Array,
+    kind: Array,
+    design: int,
+    base: int,
+    loading: Array,
+    columns: Array,
+    values: Array,
+    theta: Array,
+    gradient: Array,
+    pointwise: Array,
+) -> float:
+    """One data set's log-likelihood. Adds to `gradient`, and fills `pointwise` unless empty."""
+    work = np.empty(12 * _BLOCK)
+    block = work.reshape(12, _BLOCK)  # the last run holds log mu1
+    work[: 6 * _BLOCK] = 1.0
+    extra = columns.shape[1]
+    total = lost = 0.0
+    for first in range(0, len(s), _BLOCK):
+        count = min(_BLOCK, len(s) - first)
+        for i in range(count):
+            block[0, i], block[1, i] = s[first + i], r[first + i]
+        for k in range(4 if extra or first == 0 else 0):
+            shared = 0.0
+            for j in range(base):
+                shared += theta[j] * loading[j, k]
+            for i in range(count):
+                block[2 + k, i] = shared
+            for q in range(extra):
+                for i in range(count):
+                    j = columns[first + i, q]
+                    block[2 + k, i] += theta[j] * values[first + i, q] * loading[j, k]
+            for i in range(count if k == 0 else 0):
+                block[11, i] = block[2, i]
+            for i in range(count):
+                block[2 + k, i] = vector_math.exp(block[2 + k, i])
+
+        _pairs(work, count)
+        _other_rows(block, kind[first : first + count], design)
+        for i in range(count if design == _STATIONARY else 0):
+            block[6, i] += block[11, i]
+            block[7, i] += 1
+
+        # Kahan's sum: a million rows must still resolve the last steps of a fit.
+        part = _sum(block, 6, count) - lost
+        total, lost = total + part, ((total + part) - total) - part
+        for k in range(4):
+            summed = _sum(block, 7 + k, count)
+            for j in range(base):
+                gradient[j] += summed * loading[j, k]
+            for q in range(extra):
+                for i in range(count):
+                    j = columns[first + i, q]
+                    gradient[j] += block[7 + k, i] * values[first + i, q] * loading[j, k]
+        for i in range(count if len(pointwise) else 0):
+            pointwise[first + i] = block[6, i]
+    return total
+
+
+def _compile() -> list[Callable[..., Any]]:
+    # Numba's cache watches this file only, but it also keys on a closure's variables.
+    sources = "".join(
+        inspect.getsource(module) for module in (ops, formulas, censoring, vector_math)
+    )
+    fingerprint = int(hashlib.sha256(sources.encode()).hexdigest()[:12], 16)
+
+    def evaluate(
+        s: Array,
+        r: Array,
+        kind: Array,
+        design: int,
+        base: int,
+        loading: Array,
+        columns: Array,
+        values: Array,
+        theta: Array,
+        which: Array,
+        total: Array,
+        gradient: Array,
+        pointwise: Array,
+    ) -> int:
+        """Evaluate each point of `theta` on the data set that `which` gives it."""
+        for k, j in enumerate(which):
+            gradient[k] = 0.0
+            total[k] = _accumulate(
+                s[j], r[j], kind[j], design, base, loading, columns, values,
+                theta[k], gradient[k], pointwise[k],
+            )  # fmt: skip
+        return fingerprint
+
+    def whitened(
+        s: Array,
+        r: Array,
+        kind: Array,
+        design: int,
+        base: int,
+        loading: Array,
+        columns: Array,
+        values: Array,
+        to_theta: Array,
+        to_prior: Array,
+        white: Array,
+    ) -> tuple[float, Array]:
+        """A whole step of NUTS under normal priors, so that it never waits for Python.
+
+        Theta and the prior's z-scores are affine in `white`, with the intercept in the last column.
+        """
+        size = len(white)
+        theta, z, by_theta = to_theta[:, size].copy(), to_prior[:, size].copy(), np.zeros(size)
+        for i in range(size):
+            for j in range(size):
+                theta[i] += to_theta[i, j] * white[j]
+                z[i] += to_prior[i, j] * white[j]
+        value = _accumulate(
+            s[0], r[0], kind[0], design, base, loading, columns, values, theta, by_theta, z[:0]
+        )
+        gradient = np.zeros(size)
+        for i in range(size):
+            value -= 0.5 * z[i] ** 2
+            for j in range(size):
+                gradient[j] += by_theta[i] * to_theta[i, j] - z[i] * to_prior[i, j]
+        return value + 0 * fingerprint, gradient
+
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return [numba.njit(f, cache=True, **options) for f in (evaluate, whitened)]
+    except RuntimeError:  # no writable folder for the cache
+        return [numba.njit(f, **options) for f in (evaluate, whitened)]
+
+
+evaluate, whitened = _compile()

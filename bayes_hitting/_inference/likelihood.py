@@ -1,0 +1,63 @@
+"""The log-likelihood of a specification, for many points and many data sets at once."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from .._data.rows import DESIGNS, Rows
+from .._laws.numerics import Array
+from .._specification.specification import Specification
+from . import kernel
+
+# Takes points (k, p) and the data set of each (k,); gives values (k,) and gradients (k, p).
+Objective: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
+Step: TypeAlias = Callable[[Array], tuple[float, Array]]  # the same, for one point
+
+
+class Likelihood:
+    """An `Objective` on the inner scale. Add `unit_change` for the user's unit of time."""
+
+    def __init__(self, spec: Specification, rows: Rows | None = None) -> None:
+        rows = spec.rows if rows is None else rows
+        rows = rows if rows.s.ndim == 2 else rows[None]
+        self.spec = spec
+        self.rows = Rows(
+            np.ascontiguousarray(rows.s / spec.time_scale),
+            np.ascontiguousarray(rows.r / spec.time_scale),
+            np.array(rows.kind, dtype=np.int8, order="C"),
+        )
+        self.unit_change = spec.log_unit_change(rows.kind).sum(axis=-1)
+        layout = spec.layout
+        self._inputs = (
+            *(self.rows.s, self.rows.r, self.rows.kind, DESIGNS.index(spec.design)),
+            *(len(layout.base), layout.loading, layout.columns, layout.values),
+        )
+
+    def __call__(self, theta: Array, which: Array) -> tuple[Array, Array]:
+        return self._evaluate(theta, which, np.empty((len(theta), 0)))
+
+    def pointwise(self, theta: Array) -> Array:
+        """Each row's term in the user's unit, of shape (points, n).
+
+        With several data sets, each point goes with its own.
+        """
+        terms = np.empty((len(theta), self.rows.n))
+        self._evaluate(theta, np.arange(len(theta)) % len(self.rows.s), terms)
+        terms += self.spec.log_unit_change(self.rows.kind)
+        return terms
+
+    def fused(self, to_theta: Array, to_prior: Array) -> Step | None:
+        """This likelihood and a normal prior in one compiled call; see `kernel.whitened`."""
+        return partial(kernel.whitened, *self._inputs, to_theta, to_prior)
+
+    def _evaluate(self, theta: Array, which: Array, terms: Array) -> tuple[Array, Array]:
+        total, gradient = np.empty(len(theta)), np.empty(theta.shape)
+        kernel.evaluate(*self._inputs, np.ascontiguousarray(theta), which, total, gradient, terms)
+        return total, gradient
+
+
+def likelihood_of(spec: Specification, rows: Rows | None = None) -> Likelihood:
+    """The likelihood of the specification's own rows, or of a stack of others like them."""
+    return Likelihood(spec, rows)

@@ -1,0 +1,119 @@
+"""Run NUTS on a density, whitened by its curvature at the mode."""
+
+import logging
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from .. import _compat  # first, so that ArviZ is imported quietly
+
+# isort: split
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError, check_choice, check_count, check_probability
+from .._laws.numerics import Array
+from .density import Density
+from .likelihood import Step
+
+SAMPLERS = ("nutpie", "pymc")
+# With less work than this many whole pairs, threads mostly wait for the interpreter's lock.
+_THREADS_FROM = 1500
+_CENSORED_COST = 35  # in whole pairs
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    target_accept: float = 0.9
+    nuts_sampler: str = "nutpie"
+    progressbar: bool = False
+
+    def __post_init__(self) -> None:
+        for name, least in (("draws", 4), ("tune", 1), ("chains", 1)):
+            object.__setattr__(self, name, check_count(name, getattr(self, name), least))
+        check_probability("target_accept", self.target_accept)
+        check_choice("nuts_sampler", self.nuts_sampler, SAMPLERS)
+
+
+def run_nuts(
+    density: Density, settings: Settings, rng: np.random.Generator
+) -> tuple[Array, xr.Dataset]:
+    """Draws of the density's coordinates, of shape (chains, draws, p), and the sampler's stats."""
+    mode = density.mode()[0]
+    if not np.isfinite(mode.value):
+        raise InputError(
+            "The posterior density is zero at the starting values. Check the times for extreme "
+            "values, and the priors against the data's units."
+        )
+    curvature, axes = np.linalg.eigh(mode.information)
+    root = axes / np.sqrt(np.maximum(np.abs(curvature), 0.25))
+    run = _nutpie if settings.nuts_sampler == "nutpie" else _pymc
+    rows = density.spec.rows
+    threads = rows.n + _CENSORED_COST * np.sum(~rows.seen) >= _THREADS_FROM
+    white, stats = run(density.whitened(mode.point, root), len(root), settings, rng, threads)
+    if white.shape[:2] != (settings.chains, settings.draws) or np.isnan(white).any():
+        # Both samplers swallow Ctrl-C and return the part that they have.
+        raise KeyboardInterrupt
+    return mode.point + white @ root.T, stats
+
+
+def _nutpie(
+    function: Step, size: int, settings: Settings, rng: np.random.Generator, threads: bool
+) -> tuple[Array, xr.Dataset]:
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    model = from_pyfunc(
+        size,
+        make_logp_fn=lambda: function,
+        make_expand_fn=lambda *seeds: lambda white: {"white": white},
+        expanded_dtypes=[np.dtype(float)],
+        expanded_shapes=[(size,)],
+        expanded_names=["white"],
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
+    )
+    trace = nutpie.sample(
+        model,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=min(settings.chains, os.cpu_count() or 1) if threads else 1,
+        seed=int(rng.integers(2**63)),
+        target_accept=settings.target_accept,
+        progress_bar=settings.progressbar,
+        save_warmup=False,
+    )
+    groups = _compat.groups_of(trace)
+    return groups["posterior"]["white"].to_numpy(), groups["sample_stats"]
+
+
+def _pymc(
+    function: Step, size: int, settings: Settings, rng: np.random.Generator, threads: bool
+) -> tuple[Array, xr.Dataset]:
+    import pymc as pm
+
+    from .black_box import POINT, as_pymc_model
+
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.ERROR)  # its notes would name the inner coordinates
+    try:
+        with as_pymc_model(function, size):
+            trace = pm.sample(
+                draws=settings.draws,
+                tune=settings.tune,
+                chains=settings.chains,
+                cores=1,
+                random_seed=int(rng.integers(2**31)),
+                target_accept=settings.target_accept,
+                progressbar=settings.progressbar,
+                nuts_sampler="pymc",
+                compute_convergence_checks=False,
+            )
+    finally:
+        logger.setLevel(level)
+    groups = _compat.groups_of(trace)
+    return groups["posterior"][POINT].to_numpy(), groups["sample_stats"]

@@ -1,0 +1,149 @@
+"""Maximum-likelihood and MAP estimates, with their standard errors and their doubts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._errors import InputError
+from .._laws.numerics import Array
+from .._specification.specification import Specification
+from .density import Density
+from .likelihood import Likelihood, Objective
+from .newton import LIMIT, Optimum, ascend
+from .search import papers_start, retry_doubtful
+
+FLAT = 1e-4  # curvature below which a direction has no maximum worth the name
+_RESTARTS = 4
+
+
+def standard_errors(information: Array, directions: Array) -> Array:
+    """Of linear quantities: (..., p, p) and (q, p) give (..., q).
+
+    A quantity that moves along a flat direction gets NaN. The others are taken with the flat
+    directions held where they are, at the boundary.
+    """
+    curvature, axes = np.linalg.eigh(information)
+    along = directions @ axes
+    flat = (curvature < FLAT)[..., None, :]
+    variance = np.where(flat, 0.0, along**2 / np.maximum(curvature, FLAT)[..., None, :]).sum(-1)
+    return np.where((flat & (np.abs(along) > 0.02)).any(axis=-1), np.nan, np.sqrt(variance))
+
+
+@dataclass(frozen=True, eq=False)
+class PointFit:
+    likelihood: Likelihood
+    optimum: Optimum  # of one problem, in the objective's own coordinates
+    density: Density | None = None  # for the MAP
+
+    @property
+    def spec(self) -> Specification:
+        return self.likelihood.spec
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.optimum.converged)
+
+    @cached_property
+    def theta(self) -> Array:
+        point = self.optimum.point
+        return point if self.density is None else self.density.theta(point)
+
+    @cached_property
+    def loglik(self) -> float:
+        value = self.likelihood(self.theta[None], np.zeros(1, dtype=np.int64))[0]
+        return float((value + self.likelihood.unit_change)[0])
+
+    def inner_errors(self, names: list[str]) -> Array:
+        directions = np.array([self.spec.layout.direction(name) for name in names])
+        errors = standard_errors(self.optimum.information, directions)
+        if self.density is not None:
+            stretched = directions * self.density.slopes(self.optimum.point)
+            rescaled = standard_errors(self.optimum.information, stretched)
+            errors = np.where(np.isnan(errors), np.nan, rescaled)
+        return errors if self.converged else np.full(len(names), np.nan)
+
+    def at_boundary(self, names: list[str]) -> dict[str, str]:
+        """Each quantity that has no interior maximum, and where it went."""
+        layout, found = self.spec.layout, {}
+        directions = np.array([layout.direction(name) for name in names])
+        flat = np.isnan(standard_errors(self.optimum.information, directions))
+        for name, inner, is_flat in zip(names, directions @ self.theta, flat, strict=True):
+            if is_flat if self.converged else abs(inner) > 15:
+                if name in layout.coefficients or abs(inner) < 5:
+                    by_prior = self.density is not None and name in self.spec.priors
+                    found[name] = "an end of its prior" if by_prior else "no single value"
+                else:
+                    found[name] = "zero" if inner < 0 else "infinity"
+        return found
+
+    def doubts(self, names: list[str]) -> list[str]:
+        doubts = []
+        if not self.converged:
+            doubts.append(
+                "The search for the maximum did not converge, so do not use these estimates. The "
+                "likelihood may grow without bound, as when s + r hardly varies or many r are 0. "
+                "Check the data and the design, tie the variances, or use sample()."
+            )
+        if boundary := self.at_boundary(names):
+            listed = ", ".join(f"{name} ({where})" for name, where in boundary.items())
+            doubts.append(
+                f"The maximum is on a boundary for {listed}. There is no standard error or Wald "
+                "interval for these, and the others' errors take them as known. Use the profile "
+                "intervals or sample(), or tie the variances."
+            )
+        layout = self.spec.layout
+        errors = zip(names, self.inner_errors(names), strict=True)
+        if vague := [name for name, error in errors if error > 1 and name in layout.names]:
+            doubts.append(
+                f"The data barely inform {', '.join(vague)}: the standard error exceeds 1 on the "
+                "log scale. Use the profile intervals, tie the variances, or collect more rows."
+            )
+        return doubts
+
+
+def refuse_groups(spec: Specification, what: str) -> None:
+    if spec.groups is not None:
+        raise InputError(
+            f"{what} is not available with groups=: partial pooling is Bayesian only, because the "
+            "likelihood alone would not pool. Use sample() and bayes_factor(), or put the groups "
+            "in a formula, as in drift='C(group)'."
+        )
+
+
+def find_maximum(likelihood: Likelihood, with_prior: bool) -> PointFit:
+    """Run `pm.find_MAP` from the paper's start, and restart it while a higher point is known."""
+    density = Density(likelihood, jacobian=False) if with_prior else None
+    objective: Objective = density or likelihood
+    first = papers_start(likelihood)
+    start = first = density.start(first) if density else first
+    for _ in range(_RESTARTS):
+        found, height = _find_map(objective, start[0], likelihood.rows.n)
+        # Newton steps settle the last digits, and run a boundary out to where it shows as flat.
+        best = ascend(objective, found[None])
+        retry_doubtful(objective, best, first, likelihood.spec)
+        if not best.converged[0] or best.value[0] < height + 1e-3:
+            break
+        start = best.point
+    return PointFit(likelihood, best[0], density)
+
+
+def _find_map(objective: Objective, start: Array, n: int) -> tuple[Array, float]:
+    from .. import _compat
+    from .black_box import POINT, as_pymc_model
+
+    def per_row(point: Array) -> tuple[float, Array]:
+        # L-BFGS-B's first step is as long as the gradient, so keep that of order 1.
+        with np.errstate(all="ignore"):
+            value, gradient = objective(point[None], np.zeros(1, dtype=np.int64))
+        return value[0] / n, gradient[0] / n
+
+    if not np.isfinite(per_row(start)[0]):
+        raise InputError(
+            "The likelihood is zero at the starting values. Check the times for extreme values, "
+            "and the priors against the data's units."
+        )
+    with as_pymc_model(per_row, len(start)) as model:
+        bounds = [(1 - LIMIT, LIMIT - 1)] * len(start)
+        point = _compat.find_map(model, POINT, start, bounds=bounds, tol=1e-13)
+    return point, per_row(point)[0] * n

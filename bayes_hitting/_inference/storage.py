@@ -1,0 +1,125 @@
+"""A posterior as one netCDF file of numbers and JSON; docs/files.md gives the format."""
+
+import json
+from typing import Any
+
+from .. import _compat  # first, so that ArviZ is imported quietly
+
+# isort: split
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._data.rows import validated_rows
+from .._errors import InputError
+from .._files import PathLike, as_path, replacing
+from .._specification.build import build_specification
+from .._specification.priors import prior_from_record, prior_record
+from .._specification.specification import Specification
+from .density import Density
+from .draws import Draws
+from .likelihood import likelihood_of
+
+FORMAT_VERSION = 1
+_VERSION, _SPECIFICATION = "bayes_hitting_format", "bayes_hitting_specification"
+
+
+def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
+    columns = {name: x for terms in spec.covariates.values() for name, x in terms.data.items()}
+    listed = [*columns.items(), *([] if spec.groups is None else [("groups", spec.groups)])]
+    stored, described = {}, []
+    for i, (name, values) in enumerate(listed):
+        is_factor = values.dtype.kind != "f"
+        stored[f"column_{i}"] = ("row", (values.cat.codes if is_factor else values).to_numpy())
+        described.append(
+            {"name": name, "levels": list(values.cat.categories) if is_factor else None}
+        )
+    record = {
+        "variance": spec.structure,
+        "design": spec.design,
+        "threshold": spec.threshold,
+        "time_scale": spec.time_scale,
+        "formulas": {block: terms.formula for block, terms in spec.covariates.items()},
+        "groups": None if spec.groups is None else str(spec.groups.name),
+        "columns": described,
+        "priors": {name: prior_record(prior) for name, prior in spec.priors.items()},
+    }
+
+    groups = _compat.groups_of(idata)
+    # The data come from the specification, whatever a user may have done to idata since.
+    for name, dataset in Draws.data_groups(spec).items():
+        groups[name] = dataset.assign(stored) if name == "constant_data" else dataset
+    root = xr.Dataset(attrs={_VERSION: FORMAT_VERSION, _SPECIFICATION: json.dumps(record)})
+    tree = xr.DataTree.from_dict({"/": root, **{k: v.drop_encoding() for k, v in groups.items()}})
+    checksums = {
+        f"/{name}": {
+            variable: {"fletcher32": True}
+            for variable, values in dataset.data_vars.items()
+            if values.ndim and values.dtype.kind in "fiub"
+        }
+        for name, dataset in groups.items()
+    }
+    with replacing(path) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf", encoding=checksums)
+
+
+def load_posterior(path: PathLike) -> tuple[Draws, Any]:
+    file = as_path(path)
+    name = repr(str(path))
+    if not file.is_file():
+        raise InputError(f"There is no file {name}. Check the path.")
+    try:
+        with xr.open_datatree(file.resolve(), engine="h5netcdf", decode_times=False) as opened:
+            _check_version(opened.attrs, name)
+            tree = opened.load()
+        groups = {group: node.to_dataset() for group, node in tree.children.items()}
+        spec = _specification(json.loads(tree.attrs[_SPECIFICATION]), groups)
+        idata = _compat.inference_data(groups)
+        draws = Draws.from_inference_data(Density(likelihood_of(spec)), idata)
+        if draws.theta.shape[-1] != spec.layout.size or not np.isfinite(draws.theta).all():
+            raise ValueError("its draws do not match its model")
+    except (InputError, PermissionError):
+        raise
+    except Exception as error:  # HDF5 and JSON fail in many ways, and all mean the same here
+        raise InputError(
+            f"{name} is not a whole saved posterior: it is truncated, damaged or of another "
+            "kind. Copy it again from its source, or fit and save again."
+        ) from error
+    return draws, idata
+
+
+def _check_version(attributes: dict[Any, Any], name: str) -> None:
+    if _VERSION not in attributes:
+        raise InputError(
+            f"{name} is a netCDF file, but posterior.save() did not write it. Open it with "
+            "arviz.from_netcdf instead."
+        )
+    if (version := int(attributes[_VERSION])) > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format version {version}, newer than the {FORMAT_VERSION} that this "
+            "release reads. Upgrade bayes_hitting."
+        )
+
+
+def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Specification:
+    constants = groups["constant_data"]
+    pairs = pd.DataFrame(groups["observed_data"]["pairs"].to_numpy(), columns=["s", "r"])
+    pairs["event"] = constants["event"].to_numpy()
+    columns = []
+    for i, column in enumerate(record["columns"]):
+        values = constants[f"column_{i}"].to_numpy()
+        if column["levels"] is not None:
+            values = pd.Categorical.from_codes(values, column["levels"])
+        columns.append(pd.Series(values, name=column["name"]))
+    members = None if record["groups"] is None else columns.pop().rename(record["groups"])
+    return build_specification(
+        validated_rows(pairs, "s", "r", "event", None, record["design"]),
+        pd.DataFrame({column.name: column for column in columns}, index=pairs.index),
+        variance=record["variance"],
+        design=record["design"],
+        threshold=record["threshold"],
+        time_scale=record["time_scale"],
+        formulas=record["formulas"],
+        groups=members,
+        priors={name: prior_from_record(prior) for name, prior in record["priors"].items()},
+    )
