@@ -1,0 +1,1 @@
+"""Tests, evidence, effects, predictions and checks."""

@@ -1,0 +1,173 @@
+"""Likelihood-ratio tests, calibrated by chi-squared, bootstrap or randomization."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .._data.rows import Rows
+from .._display import Block, Displayed, Heading, cautions
+from .._errors import InputError, check_choice, check_count
+from .._inference.likelihood import likelihood_of
+from .._inference.newton import Optimum, ascend
+from .._inference.point_estimate import PointFit, refuse_groups
+from .._inference.search import maximise
+from .._laws.numerics import Array
+from .._specification.nulls import restricted
+from .._specification.specification import Specification
+from .replicates import batch_sizes, simulate_like
+
+CALIBRATIONS = ("chi2", "bootstrap", "randomization")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LikelihoodRatioTest(Displayed):
+    """The result of `Model.likelihood_ratio_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        Twice the gain in log-likelihood over the null; never negative.
+    df : int
+        How many parameters the null removes.
+    pvalue, pvalue_se : float
+        The p-value (NaN if a fit did not converge) and its Monte Carlo error (0 for chi-squared).
+    hypothesis, calibration : str
+        The null in words, and how the p-value was found.
+    replicates, failed : int
+        Simulated data sets, and those whose fit failed. A failure counts as extreme.
+    warnings : list of str
+        Reasons for doubt.
+    """
+
+    statistic: float
+    df: int
+    pvalue: float
+    pvalue_se: float
+    hypothesis: str
+    calibration: str
+    replicates: int
+    failed: int
+    warnings: list[str]
+
+    def _sentence(self) -> str:
+        if not self.replicates:
+            shown = "p < 1e-300" if self.pvalue < 1e-300 else f"p = {self.pvalue:.2g}"
+            return f"{shown} by the chi-squared approximation"
+        error = f"Monte Carlo error {self.pvalue_se:.1g}"
+        if self.pvalue * (self.replicates + 1) < 1.5:
+            error = "the least that they can show"
+        return (
+            f"p = {self.pvalue:.2g} by {self.calibration} ({self.replicates} replicates; {error})"
+        )
+
+    def _blocks(self) -> list[Block]:
+        return [
+            Heading("Likelihood-ratio test"),
+            f"Null hypothesis: {self.hypothesis}.",
+            f"Statistic {self.statistic:.2f} on {self.df} df; {self._sentence()}.",
+            *cautions(self.warnings),
+        ]
+
+
+def nested_fits(
+    spec: Specification, null: Specification, rows: Rows | None = None
+) -> tuple[Optimum, Optimum, Array]:
+    """Fit both models to each data set. The statistic is NaN where either fit failed."""
+    likelihood = likelihood_of(spec, rows)
+    full, small = maximise(likelihood), maximise(likelihood_of(null, rows))
+    # The null's maximum is a point of the full model, so a lower one was only local.
+    if (below := np.flatnonzero(full.value < small.value)).size:
+        start = spec.layout.embed(small.point[below], null.layout)
+        full.improve(below, ascend(likelihood, start, below))
+    with np.errstate(invalid="ignore"):
+        statistic = np.maximum(2 * (full.value - small.value), 0.0)
+    return full, small, np.where(full.converged & small.converged, statistic, np.nan)
+
+
+def likelihood_ratio_test(
+    spec: Specification,
+    null: str | None,
+    term: str | None,
+    calibration: str,
+    replicates: int,
+    rng: np.random.Generator,
+) -> LikelihoodRatioTest:
+    refuse_groups(spec, "A likelihood-ratio test")
+    check_choice("calibration", calibration, CALIBRATIONS)
+    replicates = 0 if calibration == "chi2" else check_count("replicates", replicates)
+    smaller, hypothesis = restricted(spec, null, term)
+    if calibration == "randomization":
+        movable = _movable_rows(spec, smaller, term)
+
+    full, small, (statistic,) = nested_fits(spec, smaller)
+    df = spec.layout.size - smaller.layout.size
+    doubts = []
+    if np.isnan(statistic):
+        replicates = 0
+        doubts.append("A fit did not converge, so there is no test. mle() says more.")
+    elif calibration == "chi2":
+        fits = PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
+        if any(fit.at_boundary(list(fit.spec.layout.names)) for fit in fits):
+            doubts.append(
+                "A fit lies on a boundary, where the chi-squared approximation may fail. Use "
+                "calibration='bootstrap'."
+            )
+    pvalue, error, failed = float(chdtrc(df, statistic)), 0.0, 0
+
+    if replicates:
+        simulated = []
+        for count in batch_sizes(replicates, spec.rows.n):
+            if calibration == "bootstrap":
+                rows = simulate_like(smaller, small.point[0], count, rng)
+            else:
+                rows = _resplit(spec.rows, movable, count, rng)
+            simulated.append(nested_fits(spec, smaller, rows)[2])
+        statistics = np.concatenate(simulated)
+        failed = int(np.isnan(statistics).sum())
+        pvalue = float(1 + failed + np.sum(statistics >= statistic - 1e-7)) / (1 + replicates)
+        error = float(np.sqrt(pvalue * (1 - pvalue) / replicates))
+        if failed:
+            doubts.append(
+                f"{failed} of {replicates} refits did not converge. They count as extreme, so "
+                "the p-value errs on the large side. Tying the variances makes fits easier."
+            )
+    return LikelihoodRatioTest(
+        float(statistic), df, pvalue, error, hypothesis, calibration, replicates, failed, doubts
+    )
+
+
+def randomization_obstacle(spec: Specification) -> str | None:
+    """Why the exact test is not valid for these data, if it is not."""
+    rows = spec.rows
+    if spec.design != "stationary":
+        return "needs design='stationary', where the intervention falls at a random moment"
+    ends = rows.r[~rows.seen]
+    if ends.size and ends.min() < rows.r.max() * (1 - 1e-9):
+        return (
+            "needs one common censoring time with no event after it, but a row is censored at "
+            f"r = {ends.min():g} and another is followed to {rows.r.max():g}"
+        )
+    if ends.size and np.sum(rows.s + rows.r <= ends.min()) < max(5, rows.n / 10):
+        return f"can only use rows with s + r within the censoring time {ends.min():g}, and few are"
+    return None
+
+
+def _movable_rows(spec: Specification, null: Specification, term: str | None) -> Array:
+    obstacle = randomization_obstacle(spec)
+    if term is not None or not null.structure.endswith("no_effect"):
+        obstacle = "holds for null='no_effect' only"
+    if obstacle:
+        raise InputError(f"The randomization test {obstacle}. Use calibration='bootstrap'.")
+    # A total within the window would have been seen whole, however it had been split.
+    window = spec.rows.r[~spec.rows.seen].min(initial=np.inf)
+    return spec.rows.seen & (spec.rows.s + spec.rows.r <= window)
+
+
+def _resplit(rows: Rows, movable: Array, count: int, rng: np.random.Generator) -> Rows:
+    share, total = rng.random((count, rows.n)), rows.s + rows.r
+    return Rows(
+        np.where(movable, share * total, rows.s),
+        np.where(movable, (1 - share) * total, rows.r),
+        np.tile(rows.kind, (count, 1)),
+    )

@@ -1,0 +1,101 @@
+"""Results as plain text and as HTML, from one description. Users' text stays text in both."""
+
+import html
+import textwrap
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+
+class Heading(str):
+    """A section's title."""
+
+
+class Caution(str):
+    """A reason to doubt the result."""
+
+
+Block: TypeAlias = str | pd.DataFrame | pd.Series
+# Columns in which differences matter, rather than significant digits.
+_DECIMALS = {"loglik": 2, "aic": 2, "log_evidence": 2, "elpd_loo": 2, "r_hat": 3}
+
+
+def printable(text: Any) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def number(value: Any, digits: int = 4) -> str:
+    if not isinstance(value, float | np.floating):
+        return printable(value)
+    if np.isnan(value):
+        return "-"
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e7 else f"{value:.{digits}g}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:g}%"
+
+
+def cautions(messages: Iterable[str]) -> list[Block]:
+    return [Caution(message) for message in messages]
+
+
+def _cells(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    frame = table.to_frame() if isinstance(table, pd.Series) else table
+    cells = frame.astype(object).map(number)
+    for name in _DECIMALS.keys() & set(frame.columns):
+        cells[name] = ["-" if np.isnan(x) else f"{x:.{_DECIMALS[name]}f}" for x in frame[name]]
+    return cells.rename(index=number, columns=printable).rename_axis(index=None)
+
+
+def as_text(blocks: Iterable[Block]) -> str:
+    parts = []
+    for block in blocks:
+        if isinstance(block, pd.Series):
+            cells = _cells(block).iloc[:, 0]
+            width = max(map(len, cells.index))
+            parts.append("\n".join(f"  {name:<{width}}  {cell}" for name, cell in cells.items()))
+        elif isinstance(block, pd.DataFrame):
+            parts.append(textwrap.indent(_cells(block).to_string(), "  "))
+        elif isinstance(block, Heading):
+            parts.append(f"\n{printable(block)}\n{'-' * len(printable(block))}")
+        else:
+            lead = "Warning: " if isinstance(block, Caution) else ""
+            parts.append(textwrap.fill(lead + printable(block), 92, break_on_hyphens=False))
+    return "\n".join(parts).lstrip("\n")
+
+
+def as_html(blocks: Iterable[Block]) -> str:
+    parts = []
+    for block in blocks:
+        if isinstance(block, pd.DataFrame | pd.Series):
+            header = isinstance(block, pd.DataFrame)
+            with pd.option_context("display.max_colwidth", None):
+                parts.append(_cells(block).to_html(escape=True, border=0, header=header))
+            continue
+        text = html.escape(printable(block))
+        if isinstance(block, Heading):
+            parts.append(f"<h3>{text}</h3>")
+        elif isinstance(block, Caution):
+            style = "border-left:4px solid #d55e00;padding-left:.7em"
+            parts.append(f'<p style="{style}"><strong>Warning:</strong> {text}</p>')
+        else:
+            parts.append(f"<p>{text}</p>")
+    # The classes stop a notebook from typesetting a user's dollar signs as mathematics.
+    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
+
+
+class Displayed:
+    """Gives a result its text and notebook forms."""
+
+    def _blocks(self) -> list[Block]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(self._blocks())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._blocks())

@@ -1,0 +1,1 @@
+"""`Model` and its results: a thin front over the layers below."""

@@ -1,0 +1,320 @@
+"""The model: data and assumptions in, fits and tests out."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+
+from .._data import columns
+from .._data.rows import DESIGNS, design_doubts, validated_rows
+from .._display import Block, Displayed, Heading, cautions
+from .._errors import InputError, check_choice, warn
+from .._laws.numerics import Seed, generator
+from .._specification.build import build_specification
+from .._specification.nulls import restricted
+from .._specification.priors import describe
+from .._specification.specification import Specification
+from .overview import overview
+
+# The layers that load Numba, ArviZ or PyMC are imported by the methods that need them.
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from .._comparison.evidence import BayesFactor
+    from .._comparison.likelihood_ratio import LikelihoodRatioTest
+    from .estimate import Estimate
+    from .posterior import Posterior
+
+
+class Model(Displayed):
+    """A Brownian motion whose drift and variance change at an intervention, and its data.
+
+    Creating a model checks the input; nothing is fitted until a method asks.
+
+    Parameters
+    ----------
+    data : DataFrame
+        One row for each unit. Column names match in any letter case.
+    s, r : str
+        The columns of the time from the start to the intervention, and from there to the event.
+    event : str, optional
+        The column that says whether the event was seen (1, true, yes) or censored at r (0, false,
+        no). The default is the column "event", if there is one.
+    variance : {"free", "equal", "proportional"}
+        Two variances, one shared variance, or variances that are k times their drifts.
+    threshold : float, default 1
+        The level B. It sets the unit of the hidden scale and changes no conclusion.
+    design : {"stationary", "scheduled", "conditional"}
+        How the data came about: an intervention at a random moment of a restarting process; a
+        planned one on units followed from their start, with r empty where none came; or a
+        sample of only the units that reached it.
+    drift, effect, noise : str, optional
+        Formulas, on the log scale, that multiply both drifts, mu2 alone, and both variances.
+    groups : str, optional
+        A column over whose groups the drift and the effect are partially pooled.
+    priors : dict, optional
+        PreliZ distributions, by parameter name, in place of the default priors.
+    time_scale : float, optional
+        A typical lifetime, on which the default priors are centred. The default is the median of
+        s + r.
+    event_value : optional
+        The value that marks a seen event, for a coding such as 1/2 or "dead"/"alive".
+
+    Raises
+    ------
+    InputError
+        For bad data or settings, with the column, row, value and remedy.
+    """
+
+    def __init__(
+        self,
+        data: pd.DataFrame,
+        s: str = "s",
+        r: str = "r",
+        event: str | None = None,
+        *,
+        variance: str = "free",
+        threshold: float = 1.0,
+        design: str = "stationary",
+        drift: str | None = None,
+        effect: str | None = None,
+        noise: str | None = None,
+        groups: str | None = None,
+        priors: Mapping[str, Any] | None = None,
+        time_scale: float | None = None,
+        event_value: Any = None,
+    ) -> None:
+        check_choice("design", design, DESIGNS)
+        table = columns.as_table(data)
+        self._spec = build_specification(
+            validated_rows(table, s, r, event, event_value, design),
+            table,
+            variance=variance,
+            design=design,
+            threshold=threshold,
+            time_scale=time_scale,
+            formulas={"drift": drift, "effect": effect, "noise": noise},
+            groups=None if groups is None else columns.column(table, groups),
+            priors=priors,
+        )
+        warn(self._doubts())
+
+    @classmethod
+    def _from_specification(cls, spec: Specification) -> Self:
+        model = cls.__new__(cls)
+        model._spec = spec
+        return model
+
+    @property
+    def priors(self) -> pd.Series:
+        """Each free parameter's prior, by the name that `priors=` takes."""
+        return describe(self._spec)
+
+    def to_pymc(self) -> "pm.Model":
+        """Return this model as a new `pm.Model`, in the data's units, to inspect or extend."""
+        from .._specification.pymc_model import build_pymc_model
+
+        return build_pymc_model(self._spec)
+
+    def sample(
+        self,
+        draws: int = 1000,
+        *,
+        tune: int = 500,
+        chains: int = 4,
+        target_accept: float = 0.9,
+        nuts_sampler: str = "nutpie",
+        progressbar: bool = True,
+        random_seed: Seed = None,
+    ) -> "Posterior":
+        """Sample the posterior by NUTS.
+
+        Parameters
+        ----------
+        draws, tune, chains : int
+            Draws kept in each chain, tuning steps before them, and the number of chains.
+        target_accept : float, default 0.9
+            Raise it toward 1 if there are divergences.
+        nuts_sampler : {"nutpie", "pymc"}
+            Whose NUTS to run.
+        progressbar : bool, default True
+            Whether to show progress.
+        random_seed : int or numpy.random.Generator, optional
+            The same seed gives the same draws.
+
+        Warns
+        -----
+        FitWarning
+            For divergences, R-hat above 1.01, low ESS, or a parameter that the data barely inform.
+        """
+        from .._inference.draws import Draws, sample_posterior
+        from .._inference.nuts import Settings
+        from .posterior import Posterior
+
+        settings = Settings(draws, tune, chains, target_accept, nuts_sampler, progressbar)
+        sampled = sample_posterior(self._spec, settings, generator(random_seed))
+        idata = sampled.inference_data()
+        # Read back from idata, as `load` does, so that a saved fit gives the very same answers.
+        return self._warned(Posterior(Draws.from_inference_data(sampled.density, idata), idata))
+
+    def mle(self, *, s_only: bool = False) -> "Estimate":
+        """Maximise the likelihood by `pm.find_MAP`, with no prior and no Jacobian term.
+
+        Parameters
+        ----------
+        s_only : bool, default False
+            Fit only the parameters before the intervention, from S alone, as the paper also does.
+
+        Warns
+        -----
+        FitWarning
+            If the search does not converge, ends on a boundary, or finds a very flat maximum.
+        """
+        return self._point_estimate(with_prior=False, s_only=s_only)
+
+    def map(self) -> "Estimate":
+        """Find the posterior mode of the parameters on their natural scale, by `pm.find_MAP`."""
+        return self._point_estimate(with_prior=True, s_only=False)
+
+    def likelihood_ratio_test(
+        self,
+        null: str | None = None,
+        calibration: str = "chi2",
+        *,
+        term: str | None = None,
+        replicates: int = 999,
+        random_seed: Seed = None,
+    ) -> "LikelihoodRatioTest":
+        """Test a null hypothesis against this model.
+
+        Parameters
+        ----------
+        null : {"no_effect", "equal_drift", "equal_variance", "proportional"}, optional
+            The default is "no_effect". The last two need `variance="free"`.
+        calibration : {"chi2", "bootstrap", "randomization"}
+            The large-sample law; simulation from the fitted null; or redrawing each total's split,
+            which is exact for any process, for no effect in the stationary design.
+        term : str, optional
+            A formula's term to test in place of a null, as "dose" or "effect[dose]".
+        replicates : int, default 999
+            Simulated data sets, for the bootstrap and the randomization.
+        random_seed : int or numpy.random.Generator, optional
+            Seed for those data sets.
+        """
+        from .._comparison.likelihood_ratio import likelihood_ratio_test
+
+        rng = generator(random_seed)
+        test = likelihood_ratio_test(self._spec, null, term, calibration, replicates, rng)
+        test.warnings[:0] = self._doubts()
+        return self._warned(test)
+
+    def bayes_factor(
+        self,
+        null: str | None = None,
+        *,
+        term: str | None = None,
+        random_seed: Seed = None,
+        **sampling: Any,
+    ) -> "BayesFactor":
+        """Weigh this model against a null, by bridge sampling.
+
+        Parameters
+        ----------
+        null, term
+            As in `likelihood_ratio_test`. The null keeps the priors of the parameters that remain.
+        random_seed : int or numpy.random.Generator, optional
+            Seed for both fits.
+        **sampling
+            Settings of `sample`, such as `draws`. The progress bar is off by default.
+        """
+        from .._comparison.evidence import bayes_factor
+        from .._inference.draws import sample_posterior
+        from .._inference.nuts import Settings
+
+        smaller, hypothesis = restricted(self._spec, null, term)
+        settings, rng = Settings(**sampling), generator(random_seed)
+        draws = sample_posterior(self._spec, settings, rng)
+        factor = bayes_factor(draws, smaller, hypothesis, settings, rng)
+        factor.warnings[:0] = self._doubts()
+        return self._warned(factor)
+
+    def bayes_factor_curve(
+        self,
+        null: str | None = None,
+        *,
+        term: str | None = None,
+        widths: Sequence[float] = (0.05, 0.1, 0.25, 0.5, 1, 2, 4),
+        random_seed: Seed = None,
+        **sampling: Any,
+    ) -> pd.DataFrame:
+        """Return `log_bf10` and its `se` for each width of the effect prior.
+
+        A width multiplies the standard deviation of the default prior of every parameter that the
+        null removes, so it is also the prior standard deviation of log(mu2 / mu1). The other
+        arguments are those of `bayes_factor`.
+        """
+        from .._comparison.evidence import bayes_factor_curve
+        from .._inference.nuts import Settings
+
+        settings, rng = Settings(**sampling), generator(random_seed)
+        curve, doubts = bayes_factor_curve(self._spec, null, term, widths, settings, rng)
+        warn(doubts)
+        return curve
+
+    def _point_estimate(self, with_prior: bool, s_only: bool) -> "Estimate":
+        from .._inference.likelihood import likelihood_of
+        from .._inference.point_estimate import find_maximum, refuse_groups
+        from .._inference.search import from_s_alone
+        from .estimate import Estimate
+
+        spec, rows = self._spec, self._spec.rows
+        refuse_groups(spec, "A point estimate")
+        if s_only:
+            if spec.design != "stationary":
+                raise InputError("s_only needs design='stationary'; in no other has S a law.")
+            spec, rows = from_s_alone(spec, rows)
+        fit = find_maximum(likelihood_of(spec, rows), with_prior)
+        return self._warned(Estimate(fit, self._doubts(), s_only))
+
+    def _doubts(self) -> list[str]:
+        return design_doubts(self._spec.rows, self._spec.design)
+
+    def _warned(self, result: Any) -> Any:
+        """Issue a result's warnings, but for those already issued when the model was made."""
+        warn(doubt for doubt in result.warnings if doubt not in self._doubts())
+        return result
+
+    def _blocks(self) -> list[Block]:
+        doubts = cautions(self._doubts())
+        return [Heading("Model"), overview(self._spec), "Priors:", self.priors, *doubts]
+
+
+def compare(model: Model, *, random_seed: Seed = None, **sampling: Any) -> pd.DataFrame:
+    """Set the three variance structures and the no-effect null side by side.
+
+    Parameters
+    ----------
+    model : Model
+        Gives the data, design, formulas and priors. A prior of yours applies in every model that
+        has a free parameter of that name.
+    random_seed : int or numpy.random.Generator, optional
+        Seed for all the fits.
+    **sampling
+        Settings of `Model.sample`, such as `draws`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model: `parameters`, `loglik`, `aic`, the chi-squared `pvalue` against no
+        effect, `log_evidence`, the posterior `probability` with all four equally likely
+        beforehand, and `elpd_loo`, with errors. With groups the frequentist columns are NaN.
+        `attrs["warnings"]` lists the reasons for doubt.
+    """
+    from .._comparison.table import comparison_table
+    from .._inference.nuts import Settings
+
+    if not isinstance(model, Model):
+        raise InputError(f"compare takes a Model, not {type(model).__name__}.")
+    table, doubts = comparison_table(model._spec, Settings(**sampling), generator(random_seed))
+    warn(doubts)
+    return table

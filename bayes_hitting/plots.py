@@ -1,0 +1,235 @@
+"""Plots of results. Each takes `ax` to draw into, and returns the axes or the figure.
+
+For trace, rank and pair plots, pass `posterior.idata` to ArviZ.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import matplotlib.pyplot as _plt
+import numpy as _np
+import pandas as _pd
+from matplotlib import ticker as _ticker
+from scipy import special as _special
+
+from . import _display, _errors
+from ._comparison import curves as _curves
+from ._laws import numerics as _numerics
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from ._comparison.checks import Check
+    from ._comparison.effects import Prediction
+    from ._front.estimate import Estimate
+    from ._front.posterior import Posterior
+    from ._laws.wiener import HittingTimes
+
+__all__ = [
+    "bayes_factor_curve",
+    "effect",
+    "estimates",
+    "joint",
+    "paths",
+    "prediction",
+    "profile",
+    "residuals",
+    "survival",
+]
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+_BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
+
+
+def _axes(ax: "Axes | None", **labels: str) -> "Axes":
+    if ax is None:
+        ax = _plt.subplots(figsize=(5.5, 3.8), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set(**labels)
+    return ax
+
+
+def _expect(result: Any, source: str, *kinds: str) -> None:
+    if type(result).__name__ not in kinds:
+        raise _errors.InputError(f"This plot takes {source}, not {type(result).__name__}.")
+
+
+def _plain(name: str) -> str:
+    """Keep Matplotlib from reading a user's dollar signs as mathematics."""
+    return _display.printable(name).replace("$", r"\$")
+
+
+def _plain_log_axis(ax: "Axes") -> None:
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    if high / low < 6:
+        ax.xaxis.set_major_locator(_ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
+    else:
+        ax.xaxis.set_major_locator(_ticker.LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_locator(_ticker.NullLocator())
+
+
+def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
+    """Draw the pairs over the fitted density: joint if stationary, and else of R given S."""
+    _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
+    spec, theta = fit._centre()
+    s, r, density = _curves.density_grid(spec, theta)
+    ax = _axes(ax, xlabel="time before the intervention, s", ylabel="time after it, r")
+    top = _np.nanquantile(density, 0.995)
+    filled = ax.contourf(s, r, density, _np.linspace(0.02, 1, 9) * top, cmap="Blues", extend="max")
+    label = "fitted density" if spec.design == "stationary" else "fitted density of r given s"
+    ax.figure.colorbar(filled, ax=ax, label=label, format="%.1e", ticks=filled.levels[::2])
+    rows = spec.rows[spec.rows.reached]
+    seen, censored = rows[rows.seen], rows[~rows.seen]
+    dots: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.3}
+    ax.scatter(seen.s, seen.r, 12, "black", label="event", rasterized=rows.n > 5000, **dots)
+    if censored.n:
+        ax.scatter(censored.s, censored.r, 24, _ORANGE, marker="^", label="censored", **dots)
+        ax.legend(frameon=False)
+    if early := spec.rows.n - rows.n:
+        ax.set_title(f"{early} units with no intervention are not shown", fontsize="small")
+    return ax
+
+
+def _draw_arms(ax: "Axes", curves: _pd.DataFrame) -> None:
+    for arm, colour, style in (("with", _BLUE, "-"), ("without", _ORANGE, "--")):
+        band = curves[arm]
+        ax.fill_between(band.index, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
+        ax.plot(band.index, band["median"], style, color=colour, label=f"{arm} the intervention")
+    ax.set(xlabel="time after the intervention, r", ylabel="share with no event yet")
+    ax.set_ylim(0, 1.02)
+    ax.margins(x=0)
+    ax.legend(frameon=False)
+
+
+def survival(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
+    """Draw Kaplan-Meier for R against the fitted and the counterfactual survival (95% bands)."""
+    _expect(posterior, "the result of sample()", "Posterior")
+    observed, fitted = _curves.observed_and_fitted_survival(posterior._draws, 0.95)
+    ax = _axes(ax)
+    ax.step(observed.index, observed, where="post", color="black", lw=1, label="Kaplan-Meier")
+    _draw_arms(ax, fitted)
+    return ax
+
+
+def prediction(predicted: "Prediction", ax: "Axes | None" = None) -> "Axes":
+    """Draw one unit's survival with and without the intervention, with its bands."""
+    _expect(predicted, "the result of posterior.predict()", "Prediction")
+    ax = _axes(ax, title=f"A unit that has run for s = {predicted.s:g}")
+    _draw_arms(ax, predicted.survival)
+    return ax
+
+
+def effect(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
+    """Draw the drift ratio's posterior against its prior, at the covariates' reference values."""
+    _expect(posterior, "the result of sample()", "Posterior")
+    densities = _curves.drift_ratio_densities(posterior._draws)
+    ax = _axes(ax, xlabel=r"drift ratio, $\mu_2 / \mu_1$", ylabel="density of the log ratio")
+    ax.fill_between(densities.index, densities["posterior"], color=_BLUE, alpha=0.22, lw=0)
+    ax.plot(densities.index, densities["posterior"], color=_BLUE, label="posterior")
+    ax.plot(densities.index, densities["prior"], "--", color=_ORANGE, label="prior")
+    ax.axvline(1, color=_GREY, lw=1, ls=":", label="no effect")
+    ax.margins(x=0)
+    ax.set_ylim(bottom=0)
+    _plain_log_axis(ax)
+    ax.legend(frameon=False)
+    return ax
+
+
+def residuals(check: "Check") -> "Figure":
+    """Draw how far the residuals' CDF is from uniform, within the model's pointwise 95% band."""
+    _expect(check, "the result of posterior.check()", "Check")
+    count = len(check._curves)
+    figure, axes = _plt.subplots(
+        1, count, figsize=(4.2 * count, 3.4), sharey=True, squeeze=False, layout="constrained"
+    )
+    for ax, (name, curve) in zip(axes[0], check._curves.items(), strict=True):
+        distance, pvalue = check.table.loc[name]
+        _axes(ax, xlabel="residual", title=f"{name}: distance {distance:.3f}, p = {pvalue:.2g}")
+        band = (curve.index, curve["lower"], curve["upper"])
+        ax.fill_between(*band, color=_GREY, alpha=0.2, lw=0, label="data from the model")
+        ax.plot(curve.index, curve["observed"], color=_BLUE, label="observed")
+        ax.margins(x=0)
+    axes[0, 0].set_ylabel("CDF minus uniform")
+    axes[0, 0].legend(frameon=False)
+    return figure
+
+
+def profile(estimate: "Estimate", name: str = "drift_ratio", ax: "Axes | None" = None) -> "Axes":
+    """Draw the profile deviance of a parameter or of "drift_ratio", with the 95% cut-off."""
+    _expect(estimate, "the result of mle()", "Estimate")
+    _errors.check_choice("name", name, estimate._profiled_names())
+    curve = _curves.profile_curve(estimate._fit, name)
+    ax = _axes(ax, xlabel=_plain(name), ylabel="twice the fall in log-likelihood")
+    ax.plot(curve.index, curve, color=_BLUE, label="profile")
+    ax.axhline(_special.chdtri(1, 0.05), color=_GREY, lw=1, ls="--", label="95% cut-off")
+    ax.set_ylim(0, 8)
+    ax.legend(frameon=False)
+    return ax
+
+
+def estimates(*fits: "Estimate | Posterior") -> "Figure":
+    """Draw any of the MLE, the MAP and the posterior mean side by side, with 95% intervals."""
+    for fit in fits or [None]:
+        _expect(fit, "results of mle(), map() or sample()", "Estimate", "Posterior")
+    tables = [fit.summary() for fit in fits]
+    names = [name for name in tables[0].index if all(name in table.index for table in tables)]
+    names = [name for name in names if name != "drift_ratio"]
+    across = min(len(names), 4 if len(names) != 5 else 5)
+    down = -(-len(names) // across)
+    figure, axes = _plt.subplots(
+        down, across, figsize=(2.4 * across, 2.1 * down), sharey=True, layout="constrained"
+    )
+    for ax, name in zip(axes.flat, names, strict=False):
+        _axes(ax, title=_plain(name))
+        for i, table in enumerate(tables):
+            colour = (_ORANGE, _GREEN, _BLUE)[i % 3]
+            ax.hlines(i, table.loc[name, "lower"], table.loc[name, "upper"], color=colour)
+            ax.plot(table.loc[name].iloc[0], i, "o", color=colour)
+        ax.set_yticks(range(len(fits)), [fit._label for fit in fits])
+        ax.set_ylim(len(fits) - 0.5, -0.5)
+        ax.xaxis.set_major_locator(_ticker.MaxNLocator(3))
+    for ax in axes.flat[len(names) :]:
+        ax.remove()
+    return figure
+
+
+def bayes_factor_curve(curve: _pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
+    """Draw the table from `Model.bayes_factor_curve`, with two Monte Carlo errors each way."""
+    _expect(curve, "the result of model.bayes_factor_curve()", "DataFrame")
+    ax = _axes(ax, xlabel="width of the effect prior (default 1)", ylabel=r"log $BF_{10}$")
+    ax.errorbar(curve.index, curve["log_bf10"], 2 * curve["se"], fmt="o-", color=_BLUE)
+    ax.axhline(0, color=_GREY, lw=1, ls=":")
+    _plain_log_axis(ax)
+    return ax
+
+
+def paths(
+    law: "HittingTimes",
+    count: int = 4,
+    random_seed: _numerics.Seed = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw hidden paths of a law, lined up at the intervention, and mark S and R on one."""
+    _expect(law, "a HittingTimes law", "HittingTimes")
+    if any(parameter.ndim for parameter in law._parameters):
+        raise _errors.InputError("Paths need a law with scalar parameters.")
+    rng = _numerics.generator(random_seed)
+    drawn = [_curves.sample_path(law, rng) for _ in range(_errors.check_count("count", count))]
+    drawn.sort(key=lambda path: abs(_np.log(-path.index[0] / path.index[-1])))
+    ax = _axes(ax, xlabel="time since the intervention", ylabel="hidden process")
+    for i, path in enumerate(drawn):
+        style: dict[str, Any] = {"lw": 0.8, "alpha": 0.3} if i else {"lw": 1.3}
+        ax.plot(path.loc[:0.0], color=_BLUE, label=None if i else "before", **style)
+        ax.plot(path.loc[0.0:], color=_ORANGE, label=None if i else "after", **style)
+    ax.axhline(law.threshold, color="black", lw=1, label="threshold")
+    ax.axvline(0, color=_GREY, lw=1, ls=":")
+    height = 1.07 * law.threshold
+    for name, end in (("S", drawn[0].index[0]), ("R", drawn[0].index[-1])):
+        arrow = {"arrowstyle": "|-|,widthA=0.3,widthB=0.3", "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", (0, height), (end, height), arrowprops=arrow)
+        ax.text(end / 2, height + 0.02 * law.threshold, name, ha="center", va="bottom")
+    ax.set_ylim(top=1.2 * law.threshold)
+    ax.legend(frameon=False, loc="lower right")
+    return ax
