@@ -12,10 +12,10 @@ if _typing.TYPE_CHECKING:
     from . import datasets, plots
     from ._data.files import read_table
     from ._data.records import pairs_from_events, pairs_from_follow_up
-    from ._diffusion.law import DiffusionHittingTimes
     from ._diffusion.fitting import fit_diffusion
+    from ._diffusion.law import DiffusionHittingTimes
     from ._diffusion.process import Diffusion
-    from ._errors import FitWarning, InputError
+    from ._errors import InputError, ResultWarning
     from ._front.model import Model, compare
     from ._front.posterior import load
     from ._laws.wiener import HittingTimes
@@ -26,7 +26,7 @@ if _typing.TYPE_CHECKING:
 _HOMES = {
     "Diffusion": "._diffusion.process",
     "DiffusionHittingTimes": "._diffusion.law",
-    "FitWarning": "._errors",
+    "ResultWarning": "._errors",
     "HittingTimes": "._laws.wiener",
     "InputError": "._errors",
     "Model": "._front.model",
@@ -45,11 +45,11 @@ _HOMES = {
 __all__ = [
     "Diffusion",
     "DiffusionHittingTimes",
-    "FitWarning",
     "HittingTimes",
     "InputError",
     "Model",
     "PerturbedWiener",
+    "ResultWarning",
     "compare",
     "datasets",
     "fit_diffusion",

@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ._errors import printable
+
 
 class Heading(str):
     """A section's title."""
@@ -20,11 +22,6 @@ class Caution(str):
 Block: TypeAlias = str | pd.DataFrame | pd.Series
 # Columns in which differences matter, rather than significant digits.
 _DECIMALS = {"loglik": 2, "aic": 2, "log_evidence": 2, "elpd_loo": 2, "r_hat": 3}
-
-
-def printable(text: Any) -> str:
-    """Spell out control characters, which a terminal would obey."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
 def number(value: Any, digits: int = 4) -> str:

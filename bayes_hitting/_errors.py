@@ -14,18 +14,23 @@ class InputError(ValueError):
     """Data, a setting or a file was refused. The message says why and what to do."""
 
 
-class FitWarning(UserWarning):
+class ResultWarning(UserWarning):
     """A result should not be taken at face value. The message says why and what to do."""
 
 
 def warn(messages: Iterable[str]) -> None:
-    """Issue each message as a `FitWarning` that points at the user's own line."""
+    """Issue each message as a `ResultWarning` that points at the user's own line."""
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, FitWarning, stacklevel=level)
+        warnings.warn(printable(message), ResultWarning, stacklevel=level)
+
+
+def printable(text: Any) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
 def shown(value: Any) -> str:

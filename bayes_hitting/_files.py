@@ -11,6 +11,7 @@ from typing import TypeAlias
 from ._errors import InputError, shown
 
 PathLike: TypeAlias = str | os.PathLike[str]
+_unfinished: set[Path] = set()
 
 
 def as_path(path: PathLike) -> Path:
@@ -33,6 +34,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` only if the block completes."""
     target = writable_target(path)
     scratch = target.with_name(f".{uuid.uuid4().hex}.part")
+    _unfinished.add(scratch)
     try:
         yield scratch
         with scratch.open("r+b") as file:
@@ -41,4 +43,11 @@ def replacing(path: PathLike) -> Iterator[Path]:
             shutil.copymode(target, scratch)
         scratch.replace(target)
     finally:
+        scratch.unlink(missing_ok=True)
+        _unfinished.discard(scratch)
+
+
+def discard_unfinished() -> None:
+    """Remove the scratch files, for an exit that skips `finally` blocks."""
+    for scratch in list(_unfinished):
         scratch.unlink(missing_ok=True)

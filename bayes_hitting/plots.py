@@ -11,7 +11,7 @@ import pandas as _pd
 from matplotlib import ticker as _ticker
 from scipy import special as _special
 
-from . import _display, _errors
+from . import _errors
 from ._comparison import curves as _curves
 from ._laws import numerics as _numerics
 
@@ -56,7 +56,7 @@ def _expect(result: Any, source: str, *kinds: str) -> None:
 
 def _plain(name: str) -> str:
     """Keep Matplotlib from reading a user's dollar signs as mathematics."""
-    return _display.printable(name).replace("$", r"\$")
+    return _errors.printable(name).replace("$", r"\$")
 
 
 def _plain_log_axis(ax: "Axes") -> None:

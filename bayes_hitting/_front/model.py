@@ -144,7 +144,7 @@ class Model(Displayed):
 
         Warns
         -----
-        FitWarning
+        ResultWarning
             For divergences, R-hat above 1.01, low ESS, or a parameter that the data barely inform.
         """
         from .._inference.draws import Draws, sample_posterior
@@ -167,7 +167,7 @@ class Model(Displayed):
 
         Warns
         -----
-        FitWarning
+        ResultWarning
             If the search does not converge, ends on a boundary, or finds a very flat maximum.
         """
         return self._point_estimate(with_prior=False, s_only=s_only)

@@ -3,7 +3,6 @@
 import logging
 import os
 from dataclasses import dataclass
-from typing import Any
 
 from .. import _compat  # first, so that ArviZ is imported quietly
 
@@ -55,7 +54,7 @@ def run_nuts(
     threads = rows.n + _CENSORED_COST * np.sum(~rows.seen) >= _THREADS_FROM
     white, stats = run(density.whitened(mode.point, root), len(root), settings, rng, threads)
     if white.shape[:2] != (settings.chains, settings.draws) or np.isnan(white).any():
-        # Both samplers swallow Ctrl-C and return the part that they have.
+        # PyMC swallows Ctrl-C and returns the part that it has.
         raise KeyboardInterrupt
     return mode.point + white @ root.T, stats
 
@@ -75,7 +74,7 @@ def _nutpie(
         expanded_names=["white"],
         make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
     )
-    trace = nutpie.sample(
+    sampler = nutpie.sample(
         model,
         draws=settings.draws,
         tune=settings.tune,
@@ -85,8 +84,13 @@ def _nutpie(
         target_accept=settings.target_accept,
         progress_bar=settings.progressbar,
         save_warmup=False,
+        blocking=False,  # or Ctrl-C would return a part of the draws as if it were the whole
     )
-    groups = _compat.groups_of(trace)
+    try:
+        groups = _compat.groups_of(sampler.wait())
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise
     return groups["posterior"]["white"].to_numpy(), groups["sample_stats"]
 
 

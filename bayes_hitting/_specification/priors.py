@@ -156,4 +156,6 @@ def prior_from_record(record: Mapping[str, Any]) -> Any:
     if record["family"] not in families:
         raise InputError(f"{shown(record['family'])} is not a continuous PreliZ distribution.")
     parameters = {name: float(value) for name, value in record["parameters"].items()}
-    return families[record["family"]](*parts, **parameters)
+    return families[record["family"]](
+        *parts, *map(float, record.get("positional", [])), **parameters
+    )

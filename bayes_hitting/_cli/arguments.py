@@ -1,0 +1,124 @@
+"""The commands and their flags. Nothing heavy is imported here, so --help is instant."""
+
+import argparse
+from typing import NoReturn
+
+from .. import __version__
+from .._errors import InputError
+
+_VARIANCES = ["free", "equal", "proportional"]
+_DESIGNS = ["stationary", "scheduled", "conditional"]
+_NULLS = ["no_effect", "equal_drift", "equal_variance", "proportional"]
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="bayes-hitting",
+        description="Did the intervention change the process? Inference from the times before (s) "
+        "and after (r) it.",
+        epilog="Try: bayes-hitting fit --example motoneurone",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str, saved: str | None) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        sub.add_argument("--seed", "--random-seed", type=int, help="makes the run repeatable")
+        output = sub.add_argument_group("output")
+        output.add_argument("--json", action="store_true", help="print JSON in place of text")
+        if saved:
+            output.add_argument("--save", metavar="FILE", help=f"write {saved}")
+        output.add_argument("--report", metavar="FILE", help="write one self-contained HTML page")
+        return sub
+
+    fit = command("fit", "fit the model and give a verdict", "the posterior as netCDF")
+    fit.add_argument(
+        "--method",
+        choices=["both", "nuts", "mle", "map"],
+        default="both",
+        help="'mle' and 'map' skip sampling (default: both, which is nuts and mle)",
+    )
+    _add_model(fit)
+    _add_model(command("compare", "compare the variance structures and the null", "the CSV table"))
+
+    simulate = command("simulate", "draw pairs from a law, as CSV", "the pairs as CSV")
+    simulate.add_argument("-n", "--n", type=int, default=100, help="rows (default: 100)")
+    _add_law(simulate)
+
+    power = command("power", "simulate the test's power, or find the sample size", None)
+    size = power.add_mutually_exclusive_group()
+    size.add_argument("-n", "--n", type=int, default=100, help="rows (default: 100)")
+    size.add_argument("--power", type=float, help="find the n that reaches this power")
+    power.add_argument("--variance", choices=_VARIANCES, default="free", help="the fitted model")
+    power.add_argument("--null", choices=_NULLS, default="no_effect")
+    power.add_argument("--alpha", type=float, default=0.05, help="level (default: 0.05)")
+    power.add_argument("--replicates", type=int, default=1000, help="default: 1000")
+    _add_law(power)
+    return parser
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("file", nargs="?", metavar="FILE", help="a CSV, TSV or xlsx file")
+    source.add_argument("--example", choices=["motoneurone"], help="use data that ship here")
+
+    flag = parser.add_argument_group("columns and file").add_argument
+    flag("--s", default="s", metavar="COLUMN", help="time before the intervention (default: s)")
+    flag("--r", default="r", metavar="COLUMN", help="time after the intervention (default: r)")
+    flag("--event", metavar="COLUMN", help="1 seen, 0 censored (default: event, if present)")
+    flag("--event-value", metavar="VALUE", help="the value that marks a seen event")
+    flag("--sheet", help="the worksheet, if several hold a table")
+    flag("--encoding", help="the code page of a file that is not Unicode")
+    flag("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if it is ambiguous")
+
+    flag = parser.add_argument_group("follow-up records, in place of --s and --r").add_argument
+    flag("--start", metavar="COLUMN", help="numbers or dates (default: times run from 0)")
+    flag("--intervention", metavar="COLUMN")
+    flag("--end", metavar="COLUMN")
+    flag("--unit", help="of the times made from dates (default: days)")
+    flag("--dayfirst", action="store_const", const=True, help="01/02/2024 is 1 February")
+    flag("--monthfirst", action="store_const", const=False, dest="dayfirst", help="it is 2 January")
+
+    flag = parser.add_argument_group("model").add_argument
+    flag("--variance", choices=_VARIANCES, default="free", help="default: free")
+    flag("--design", choices=_DESIGNS, default="stationary", help="default: stationary")
+    flag("--threshold", type=float, default=1.0, help="sets the hidden scale (default: 1)")
+    flag("--drift", metavar="FORMULA", help="covariates of both drifts")
+    flag("--effect", metavar="FORMULA", help="covariates of the drift after the intervention")
+    flag("--noise", metavar="FORMULA", help="covariates of both variances")
+    flag("--groups", metavar="COLUMN", help="pool partially over these groups")
+    flag("--prior", action="append", default=[], help="as in 'mu1=LogNormal(0, 1)'; repeatable")
+    flag("--time-scale", type=float, help="centres the default priors (default: median s + r)")
+
+    flag = parser.add_argument_group("sampling").add_argument
+    flag("--draws", type=int, help="for each chain (default: 1000)")
+    flag("--tune", type=int, help="default: 500")
+    flag("--chains", type=int, help="default: 4")
+    flag("--target-accept", type=float, help="default: 0.9")
+    flag("--nuts-sampler", choices=["nutpie", "pymc"], help="default: nutpie")
+
+
+def _add_law(parser: argparse.ArgumentParser) -> None:
+    flag = parser.add_argument_group("the true law").add_argument
+    flag("--mu1", type=float, required=True, help="drift before the intervention")
+    flag("--mu2", type=float, required=True, help="drift after it")
+    flag("--var1", type=float, help="variance before it")
+    flag("--var2", type=float, help="variance after it (default: var1)")
+    flag("--k", type=float, help="variance over drift, in place of --var1 and --var2")
+    flag("--threshold", type=float, default=1.0, help="default: 1")
+
+    flag = parser.add_argument_group("design").add_argument
+    flag("--design", choices=_DESIGNS, default="stationary", help="default: stationary")
+    flag("--s", type=float, nargs="+", metavar="TIME", help="of intervention, unless stationary")
+    flag(
+        "--censor",
+        type=float,
+        metavar="TIME",
+        help="end of follow-up: of s + r if scheduled, else r",
+    )

@@ -1,0 +1,81 @@
+"""From flags to a model or a law."""
+
+import ast
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from .. import datasets
+from .._data.files import read_numbered
+from .._data.records import pairs_from_follow_up
+from .._errors import InputError, shown
+from .._front.model import Model
+from .._laws.wiener import HittingTimes
+from .._specification.priors import prior_from_record
+
+_MODEL_FLAGS = (
+    "variance",
+    "design",
+    "threshold",
+    "drift",
+    "effect",
+    "noise",
+    "groups",
+    "time_scale",
+)
+_SAMPLING_FLAGS = ("draws", "tune", "chains", "target_accept", "nuts_sampler")
+
+
+def source_name(options: Namespace) -> str:
+    return options.example or Path(options.file).name
+
+
+def model_from(options: Namespace) -> Model:
+    if options.example:
+        table = datasets.motoneurone()
+    else:
+        table = read_numbered(options.file, options.sheet, options.encoding, options.decimal)
+    named = {flag: getattr(options, flag) for flag in ("s", "r", "event", "event_value")}
+    if options.start or options.intervention or options.end or options.unit:
+        if not (options.intervention and options.end):
+            raise InputError("Follow-up records need both --intervention and --end.")
+        moments = (options.start, options.intervention, options.end, options.event)
+        settings = {flag: getattr(options, flag) for flag in ("unit", "event_value", "dayfirst")}
+        table, named = pairs_from_follow_up(table, *moments, **settings), {}
+    priors = dict(map(_prior, options.prior))
+    return Model(table, **named, **{x: getattr(options, x) for x in _MODEL_FLAGS}, priors=priors)
+
+
+def _prior(text: str) -> tuple[str, Any]:
+    """Parse 'mu1=LogNormal(0, 1)'. Only literals are read; nothing is evaluated."""
+    head, _, arguments = text.rpartition("(")
+    name, _, family = head.rpartition("=")
+    try:
+        call: Any = ast.parse(f"f({arguments}", mode="eval").body
+        record = {
+            "family": family.strip().removeprefix("pz."),
+            "positional": [ast.literal_eval(node) for node in call.args],
+            "parameters": {item.arg: ast.literal_eval(item.value) for item in call.keywords},
+        }
+        return name.strip(), prior_from_record(record)
+    except (SyntaxError, ValueError, TypeError, AttributeError):
+        raise InputError(
+            f"--prior {shown(text)} is not understood. Give a name, a continuous PreliZ family "
+            "and numbers, as in 'mu1=LogNormal(0, 1)'."
+        ) from None
+
+
+def sampling_from(options: Namespace) -> dict[str, Any]:
+    given = {flag: getattr(options, flag) for flag in _SAMPLING_FLAGS}
+    settings = {flag: value for flag, value in given.items() if value is not None}
+    return settings | {"progressbar": sys.stderr.isatty()}
+
+
+def law_from(options: Namespace) -> HittingTimes:
+    if (options.k is None) == (options.var1 is None) or None not in (options.k, options.var2):
+        raise InputError("Give the variances either with --var1 (and --var2) or with --k.")
+    if options.k is not None:
+        return HittingTimes.proportional(options.mu1, options.mu2, options.k, options.threshold)
+    var2 = options.var1 if options.var2 is None else options.var2
+    return HittingTimes(options.mu1, options.var1, options.mu2, var2, options.threshold)

@@ -1,0 +1,92 @@
+"""Dates as people spell them. Whether the day or the month comes first is never guessed."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+import pandas as pd
+
+from .._errors import InputError
+from . import columns
+
+_CLOCK = r"(?:[T ,]+\d{1,2}:\d\d.*)?"
+_YEAR_LAST = re.compile(rf"(\d{{1,2}})[./-] ?(\d{{1,2}})[./-] ?(\d{{4}}|\d\d)({_CLOCK})")
+_YEAR_FIRST = re.compile(rf"\d{{4}}[./-]\d{{1,2}}[./-]\d{{1,2}}{_CLOCK}")
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DAY = r"\d{1,2}(?:st|nd|rd|th)?"
+_SPELT = re.compile(
+    rf"(?:[a-z]+,? )?(?:{_DAY}[ ./-]*{_MONTH}|{_MONTH}[ ./-]*{_DAY})[ ,./-]*(?:\d{{4}}|\d\d){_CLOCK}",
+    re.IGNORECASE,
+)
+
+
+def looks_like_date(cell: Any) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, datetime.date)
+    return any(pattern.fullmatch(cell.strip()) for pattern in (_YEAR_FIRST, _YEAR_LAST, _SPELT))
+
+
+def holds_dates(values: pd.Series) -> bool:
+    if values.dtype.kind != "O":
+        return values.dtype.kind == "M"
+    return any(map(looks_like_date, values.dropna().head(100)))
+
+
+def day_comes_first(dated: Iterable[pd.Series]) -> bool | None:
+    """What the dates themselves prove, if anything. A short year could be any of the three."""
+    proofs = set()
+    for values in dated:
+        for cell in values.dropna().unique() if values.dtype.kind == "O" else ():
+            parts = _YEAR_LAST.fullmatch(cell.strip()) if isinstance(cell, str) else None
+            if parts and len(parts[3]) == 4 and max(int(parts[1]), int(parts[2])) > 12:
+                proofs.add(int(parts[1]) > 12)
+    return proofs.pop() if len(proofs) == 1 else None
+
+
+def parsed(values: pd.Series, dayfirst: bool | None) -> pd.Series:
+    """Timestamps, with NaT for the blanks."""
+    if values.dtype.kind == "M":
+        return values
+    stamps = {}
+    for cell in values[~columns.blank(values)].unique():
+        try:
+            stamps[cell] = _timestamp(cell, dayfirst)
+        except LookupError:
+            problem = "is ambiguous: the day or the month may come first"
+            remedy = "Say which with dayfirst=True or False (--dayfirst or --monthfirst)."
+            columns.refuse(values, (values == cell).to_numpy(), problem, remedy)
+        except (ValueError, OverflowError):
+            remedy = "Write it as 2024-01-31, and keep to dates throughout the column."
+            columns.refuse(values, (values == cell).to_numpy(), "is not a date", remedy)
+    zoned = [cell for cell, stamp in stamps.items() if stamp.tzinfo]
+    if 0 < len(zoned) < len(stamps):
+        problem = "has a time zone, and other dates have none"
+        columns.refuse(values, values.isin(zoned).to_numpy(), problem, "Give all one, or none.")
+    return pd.to_datetime(values.astype(object).map(stamps), utc=bool(zoned))
+
+
+def _timestamp(cell: Any, dayfirst: bool | None) -> pd.Timestamp:
+    if not looks_like_date(cell):
+        raise ValueError
+    if not isinstance(cell, str):
+        return pd.Timestamp(cell)
+    if not (parts := _YEAR_LAST.fullmatch(cell.strip())):
+        return pd.Timestamp(cell.strip())
+    first, second, year, clock = parts.groups()
+    if dayfirst is None and (int(first) != int(second) or len(year) == 2):
+        raise LookupError
+    day, month = (first, second) if dayfirst else (second, first)
+    date = datetime.datetime.strptime(f"{year} {month} {day}", f"%{'yY'[len(year) == 4]} %m %d")
+    return pd.Timestamp(f"{date:%Y-%m-%d}{clock}")
+
+
+def with_dates(table: pd.DataFrame) -> pd.DataFrame:
+    """Convert the columns that are plainly dates. Doubtful ones stay text until they are used."""
+    dated = {i: table.iloc[:, i] for i in range(table.shape[1]) if holds_dates(table.iloc[:, i])}
+    dayfirst = day_comes_first(dated.values())
+    for i, values in dated.items():
+        with suppress(InputError):
+            table.isetitem(i, parsed(values, dayfirst).dt.as_unit("us"))
+    return table

@@ -1,0 +1,254 @@
+"""From spike trains, failure logs and follow-up tables to pairs."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, check_choice, check_finite, shown, warn
+from .._laws.numerics import Array
+from . import columns, dates
+
+_SECONDS = {"ms": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
+_SECONDS |= {"weeks": 7 * 86400, "months": 30.4375 * 86400, "years": 365.25 * 86400}
+
+
+def pairs_from_events(
+    events: pd.DataFrame,
+    time: str = "time",
+    onset: float | str | Sequence[float] = 0.0,
+    by: str | Sequence[str] | None = None,
+    end: float | str | None = None,
+) -> pd.DataFrame:
+    """Turn trains of events into one pair for each onset of the intervention.
+
+    s runs from the last event at or before the onset, and r to the first event after it. r is
+    censored at the window's end, or at the train's next onset if that comes first.
+
+    Parameters
+    ----------
+    events : DataFrame
+        One row for each spike or failure, in any order.
+    time : str
+        The column of event times.
+    onset : float, str or sequence of float
+        When the intervention came, on the same clock: one time, a column, or several times.
+    by : str or sequence of str, optional
+        The columns that tell the trains apart. The default is one train.
+    end : float or str, optional
+        When observation ended, on the same clock: a time or a column.
+
+    Returns
+    -------
+    DataFrame
+        `s`, `r`, `event`, the `onset` if it varies, and every column that is constant within
+        each trial. `attrs["unused"]` gives each trial that could not be used, with the reason.
+
+    Warns
+    -----
+    ResultWarning
+        If a trial could not be used, or an event has no time.
+    """
+    table = columns.as_table(events)
+    times = columns.numeric(time_column := columns.column(table, time))
+    keys = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+    labels = [columns.column(table, key) for key in keys]
+    for label in labels:
+        columns.require_filled(label, "Say which trial the event belongs to.")
+    onsets = _numbers(table, onset) if isinstance(onset, str) else None
+    listed = [] if isinstance(onset, str) else [check_finite("onset", x) for x in np.ravel(onset)]
+    ends = np.full(len(table), np.inf) if end is None else _numbers(table, end, "end")
+    trains = _train_numbers(labels, len(table))
+
+    made, unused = [], {}
+    for train in pd.Series(trains).groupby(trains).indices.values():
+        name = ", ".join(f"{x.name} {shown(x.iloc[train[0]])}" for x in labels) or "the train"
+        own = np.unique(listed if onsets is None else onsets[train][~np.isnan(onsets[train])])
+        last = np.unique(ends[train][~np.isnan(ends[train])])
+        if not own.size or last.size != 1:
+            unused[name] = "it needs one window end" if own.size else "it has no onset"
+            continue
+        for moment, outcome in _pairs_in_train(times[train], own, last[0]):
+            if isinstance(outcome, str):
+                unused[name + (f" at onset {moment:g}" if own.size > 1 else "")] = outcome
+            else:
+                source = train[0] if onsets is None else train[np.argmax(onsets[train] == moment)]
+                made.append((source, *outcome, moment))
+
+    if untimed := np.isnan(times).sum():
+        first = columns.row_name(table.index, int(np.argmax(np.isnan(times))))
+        warn([f"{untimed} rows have no {shown(time)} (the first is {first}) and mark no event."])
+    pairs = pd.DataFrame(made, columns=["source", "s", "r", "event", "onset"])
+    trials = trains if onsets is None else _train_numbers([trains, onsets], len(table))
+    steady = table.groupby(trials).nunique(dropna=False).le(1).all().to_numpy()
+    used = [
+        time_column.name,
+        *(columns.column(table, x).name for x in (onset, end) if isinstance(x, str)),
+    ]
+    covariates = table.iloc[pairs.pop("source"), steady & ~table.columns.isin(used)]
+    if pairs["onset"].nunique() <= 1:
+        del pairs["onset"]
+    return _finished(pairs, covariates.reset_index(drop=True), unused)
+
+
+def _numbers(table: pd.DataFrame, source: Any, name: str = "") -> Array:
+    if isinstance(source, str):
+        return columns.numeric(columns.column(table, source))
+    return np.full(len(table), check_finite(name, source))
+
+
+def _train_numbers(labels: Sequence[Any], count: int) -> Array:
+    if not labels:
+        return np.zeros(count, dtype=int)
+    frame = pd.DataFrame({i: np.asarray(label) for i, label in enumerate(labels)})
+    return frame.groupby(list(frame.columns), sort=False, dropna=False).ngroup().to_numpy()
+
+
+def _pairs_in_train(
+    times: Array, onsets: Array, end: float
+) -> Iterator[tuple[float, tuple[float, float, int] | str]]:
+    times = np.sort(times[~np.isnan(times)])
+    before = np.searchsorted(times, onsets, side="right")
+    for i, (onset, count) in enumerate(zip(onsets, before, strict=True)):
+        limit = min(end, onsets[i + 1]) if i + 1 < len(onsets) else end
+        following = times[count] if count < len(times) else np.inf
+        if onset > end:
+            yield onset, "the onset is after the window's end"
+        elif count == 0:
+            yield onset, "no event came before the onset"
+        elif i and before[i - 1] == count:
+            yield onset, "no event came since the previous onset"
+        elif np.isinf(min(following, limit)):
+            yield onset, "no event followed, and leaving it out biases the fit: give end="
+        else:
+            seen = int(following <= limit)
+            yield onset, (onset - times[count - 1], min(following, limit) - onset, seen)
+
+
+def pairs_from_follow_up(
+    table: pd.DataFrame,
+    start: Any = None,
+    intervention: Any = "intervention",
+    end: Any = "end",
+    event: str | None = None,
+    *,
+    unit: str | None = None,
+    event_value: Any = None,
+    dayfirst: bool | None = None,
+) -> pd.DataFrame:
+    """Turn one row for each followed unit into pairs.
+
+    Parameters
+    ----------
+    table : DataFrame
+        One row for each unit.
+    start, intervention, end : str, number or date
+        A column, or one value for all: all numbers or all dates. With no `start`, times run
+        from 0. A unit whose intervention is empty or after its end keeps its whole time in s and
+        has r empty, as `design="scheduled"` expects.
+    event, event_value
+        As in `Model`.
+    unit : {"ms", "seconds", "minutes", "hours", "days", "weeks", "months", "years"}, optional
+        The unit of s and r made from dates; days by default. Numbers keep their own unit.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is 1 February. Needed only if no date in the columns shows it.
+
+    Returns
+    -------
+    DataFrame
+        `s`, `r`, `event` and the table's other columns, with its index. `attrs["unused"]` gives
+        each row that could not be used, with the reason.
+
+    Warns
+    -----
+    ResultWarning
+        If a row could not be used.
+    """
+    table = columns.as_table(table)
+    sources = {"start": start, "intervention": intervention, "end": end}
+    moments = {
+        role: columns.column(table, source)
+        if isinstance(source, str) and not dates.looks_like_date(source)
+        else pd.Series([source] * len(table), table.index, name=role)
+        for role, source in sources.items()
+        if role != "start" or source is not None
+    }
+    used: list[Hashable] = [moments[k].name for k, v in sources.items() if isinstance(v, str)]
+    began, treated, ended, per_unit = _on_one_clock(moments, unit, dayfirst)
+    seen = np.ones(len(table), dtype=bool)
+    if event is not None or event_value is not None or columns.has_column(table, "event"):
+        event_column = columns.column(table, event or "event")
+        seen = columns.events(event_column, event_value)
+        used.append(event_column.name)
+    if (bad := ended < began).any():
+        columns.refuse(moments["end"], bad, "is before the start", "Correct one of the two.")
+
+    reasons = np.select(
+        [np.isnan(began), np.isnan(ended), treated < began, seen & (ended == began)],
+        [
+            "it has no start",
+            "it has no end",
+            "its intervention is before its start",
+            "it lasted no time",
+        ],
+        "",
+    )
+    s = (np.fmin(treated, ended) - began) / per_unit
+    r = np.where(treated <= ended, ended - treated, np.nan) / per_unit
+    pairs = pd.DataFrame({"s": s, "r": r, "event": seen.astype(int)}, table.index)
+    unused = {
+        columns.row_name(table.index, i): str(reasons[i]) for i in np.flatnonzero(reasons != "")
+    }
+    return _finished(
+        pairs[reasons == ""], table.loc[reasons == "", ~table.columns.isin(used)], unused
+    )
+
+
+def _on_one_clock(
+    moments: dict[str, pd.Series], unit: str | None, dayfirst: bool | None
+) -> tuple[Array, Array, Array, float]:
+    """Start, intervention and end as numbers, and how many of those make one unit of time."""
+    if unit is not None:
+        check_choice("unit", unit, _SECONDS)
+    filled = {role: values for role, values in moments.items() if not columns.blank(values).all()}
+    clock = {role: np.full(len(moments["end"]), np.nan) for role in moments}
+    clock.setdefault("start", np.zeros(len(moments["end"])))
+    per_unit = _SECONDS[unit or "days"]
+    if any(map(dates.holds_dates, filled.values())):
+        if "start" not in moments:
+            raise InputError("Dates need a start: give start=, as a column or as one date.")
+        dayfirst = dates.day_comes_first(filled.values()) if dayfirst is None else dayfirst
+        stamps = {role: dates.parsed(values, dayfirst) for role, values in filled.items()}
+        if len({values.dt.tz is None for values in stamps.values()}) > 1:
+            raise InputError("Some date columns have a time zone and some none. Give all one.")
+        origin = next(iter(stamps.values())).min()
+        clock |= {role: (x - origin).dt.total_seconds().to_numpy() for role, x in stamps.items()}
+    elif filled and all(values.dtype.kind == "m" for values in filled.values()):
+        clock |= {role: values.dt.total_seconds().to_numpy() for role, values in filled.items()}
+    else:
+        if unit is not None:
+            warn([f"The times are numbers, not dates, so they are taken to be in {unit} already."])
+        clock |= {role: columns.numeric(values) for role, values in filled.items()}
+        per_unit = 1
+    return clock["start"], clock["intervention"], clock["end"], per_unit
+
+
+def _finished(
+    pairs: pd.DataFrame, covariates: pd.DataFrame, unused: dict[str, str]
+) -> pd.DataFrame:
+    clashes = {name: f"{name}_original" for name in covariates if columns.folded(name) in pairs}
+    result = pd.concat([pairs, covariates.rename(columns=clashes)], axis="columns")
+    examples = {reason: name for name, reason in reversed(unused.items())}
+    report = "; ".join(
+        f"{examples[reason]}{f' and {count - 1} more' if count > 1 else ''}: {reason}"
+        for reason, count in Counter(unused.values()).items()
+    )
+    if result.empty:
+        raise InputError(f"No pair could be made. {report or 'The table has no rows'}.")
+    if unused:
+        total = len(unused) + len(result)
+        warn([f"{len(unused)} of {total} could not be used ({report}). attrs['unused'] lists all."])
+    result.attrs = {"unused": unused}
+    return result

@@ -1,0 +1,1 @@
+"""Simulate, refit and summarise."""

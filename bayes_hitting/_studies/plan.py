@@ -1,0 +1,116 @@
+"""A study's data-generating plan, and the running of its replicates in seeded batches."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._comparison.replicates import censored
+from .._data.rows import DESIGNS, Rows
+from .._errors import InputError, check_choice, check_positive
+from .._laws.numerics import Array, as_positive
+from .._laws.wiener import HittingTimes
+from .._specification.layout import VARIANCES
+from .._specification.specification import Specification
+
+# Fixed, so that the batches and their seeds do not depend on who runs them.
+_BATCH_REPLICATES, _BATCH_ROWS = 250, 250_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    law: HittingTimes
+    variance: str
+    design: str
+    s: ArrayLike | None
+    censor: float | None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.law, HittingTimes) or any(x.ndim for x in self.law._parameters):
+            raise InputError("law must be a HittingTimes with one value for each parameter.")
+        check_choice("variance", self.variance, VARIANCES)
+        check_choice("design", self.design, DESIGNS)
+        if self.design == "stationary" and self.s is not None:
+            raise InputError("In design='stationary' s is random. Leave it out, or change design.")
+        if self.design != "stationary":
+            if self.s is None or not as_positive("s", self.s, or_zero=True).size:
+                raise InputError(f"design={self.design!r} needs s, the time(s) of intervention.")
+        if self.censor is not None:
+            check_positive("censor", self.censor)
+            if self.design == "scheduled" and self.censor <= np.min(self.s):  # type: ignore[arg-type]
+                raise InputError("censor runs from the start when scheduled: set it later than s.")
+
+    def simulate(self, count: int, n: int, rng: np.random.Generator) -> Rows:
+        if self.s is None:
+            pairs = self.law.rvs((count, n), rng)
+        else:
+            ages = np.tile(np.resize(np.asarray(self.s, dtype=float), n), (count, 1))
+            draw = (
+                self.law.rvs_scheduled if self.design == "scheduled" else self.law.rvs_conditional
+            )
+            pairs = draw(ages, rng)
+        return censored(pairs, self.censor or np.inf, self.design)
+
+    def specification(self, rows: Rows) -> Specification:
+        scale = float(self.law.threshold / self.law.mu1)
+        return Specification(rows[0], self.design, self.variance, float(self.law.threshold), scale)
+
+    def true_logs(self, spec: Specification) -> Array:
+        return np.log(self.law._parameters[:4]) - spec.layout.log_units
+
+    def holds_in(self, spec: Specification) -> bool:
+        logs = self.true_logs(spec)
+        return np.allclose(spec.layout.base_logs(spec.layout.from_logs(logs)), logs, 0, 1e-9)
+
+    def doubts(self) -> list[str]:
+        if self.holds_in(self.specification(self.simulate(1, 1, np.random.default_rng(0)))):
+            return []
+        return [f"The law does not have {self.variance} variances, so the fitted model is wrong."]
+
+    def describe(self) -> str:
+        ending = "" if self.censor is None else f", censored at {self.censor:g}"
+        return f"{self.law}; {self.design} design{ending}; fitted with {self.variance} variances."
+
+
+def fittable(rows: Rows) -> Array:
+    """The data sets that `Model` would not refuse."""
+    return rows.seen.any(axis=1) & rows.reached.any(axis=1)
+
+
+def run_batches(
+    task: Callable[[int, np.random.Generator], Array],
+    replicates: int,
+    n: int,
+    rng: np.random.Generator,
+    executor: Executor | None,
+    progressbar: bool,
+) -> Array:
+    """Stack `task(count, rng)` over batches, in order."""
+    from tqdm import tqdm
+
+    size = max(1, min(_BATCH_REPLICATES, _BATCH_ROWS // n))
+    counts = [min(size, replicates - done) for done in range(0, replicates, size)]
+    seeds = np.random.SeedSequence(rng.integers(2**63)).spawn(len(counts))
+    jobs = list(zip(counts, map(np.random.default_rng, seeds), strict=True))
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError("executor must be a concurrent.futures executor, or None.")
+    futures: list[Any] = [executor.submit(task, *job) for job in jobs] if executor else []
+    results = []
+    try:
+        with tqdm(total=replicates, unit="fit", desc=f"n = {n}", disable=not progressbar) as bar:
+            for i, job in enumerate(jobs):
+                results.append(futures[i].result() if futures else task(*job))
+                bar.update(job[0])
+    finally:
+        for future in futures[len(results) :]:
+            future.cancel()
+    return np.concatenate(results)
+
+
+def share_and_error(hits: Array) -> tuple[Array, Array]:
+    """A proportion over the first axis, with an error that is not zero at 0% or 100%."""
+    shrunk = (hits.sum(axis=0) + 0.5) / (len(hits) + 1)
+    return hits.mean(axis=0), np.sqrt(shrunk * (1 - shrunk) / len(hits))

@@ -1,0 +1,212 @@
+"""How well the maximum-likelihood fit recovers known parameters."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from .._data.rows import FEWEST_ROWS, Rows
+from .._display import Block, Displayed, Heading, cautions, percent
+from .._errors import InputError, check_choice, check_count, check_probability, warn
+from .._inference.likelihood import Likelihood
+from .._inference.point_estimate import standard_errors
+from .._inference.profile import fit_holding
+from .._inference.search import from_s_alone, maximise
+from .._laws.numerics import Array, Seed, generator
+from .._laws.wiener import HittingTimes
+from .._specification.layout import QUANTITIES
+from .plan import Plan, fittable, run_batches, share_and_error
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SimulationStudy(Displayed):
+    """The result of `simulation_study`.
+
+    Attributes
+    ----------
+    estimates, se, covered : DataFrame
+        A row for each replicate: its estimates (NaN if it failed), their standard errors (NaN on
+        a boundary), and whether each interval held the truth.
+    truth : Series
+        The law's parameters.
+    failed, at_boundary : int
+        Replicates with no converged fit, and those with a parameter on a boundary.
+    warnings : list of str
+        Reasons for doubt.
+    """
+
+    estimates: pd.DataFrame
+    se: pd.DataFrame
+    covered: pd.DataFrame
+    truth: pd.Series
+    failed: int
+    at_boundary: int
+    warnings: list[str]
+    _notes: list[str]
+
+    def summary(self) -> pd.DataFrame:
+        """Return a row for each parameter, with a `*_mcse` Monte Carlo error for each figure.
+
+        `mean` and `empirical_se` are over all converged fits, `asymptotic_se` is the median
+        standard error, and `coverage` is over all replicates: one with no interval is a miss.
+        `failed` and `at_boundary` count replicates.
+        """
+        estimates, errors = self.estimates, self.se
+        count, spread = estimates.count(), estimates.std()
+        fourth = ((estimates - estimates.mean()) ** 4).mean()
+        reach = (0.5 / np.sqrt(errors.count().clip(lower=1))).to_dict()
+        median_error = {
+            name: errors[name].quantile([0.5 - step, 0.5 + step]).diff().iloc[-1] / 2
+            for name, step in reach.items()
+        }
+        coverage, coverage_error = share_and_error(self.covered)
+        return pd.DataFrame(
+            {
+                "truth": self.truth,
+                "mean": estimates.mean(),
+                "empirical_se": spread,
+                "asymptotic_se": errors.median(),
+                "coverage": coverage,
+                "mean_mcse": spread / np.sqrt(count),
+                "empirical_se_mcse": np.sqrt((fourth - estimates.var(ddof=0) ** 2) / count)
+                / (2 * spread),
+                "asymptotic_se_mcse": pd.Series(median_error),
+                "coverage_mcse": coverage_error,
+                "failed": self.failed,
+                "at_boundary": count - errors.count(),
+            }
+        )
+
+    def _blocks(self) -> list[Block]:
+        table = self.summary()
+        errors = table.filter(like="_mcse")
+        return [
+            Heading("Simulation study"),
+            *self._notes,
+            table.drop(columns=errors.columns),
+            "Monte Carlo errors:",
+            errors.rename(columns=lambda name: name.removesuffix("_mcse")),
+            *cautions(self.warnings),
+        ]
+
+
+def _likelihood(plan: Plan, rows: Rows, s_only: bool) -> tuple[Likelihood, list[str]]:
+    spec = plan.specification(rows)
+    if s_only:
+        spec, rows = from_s_alone(spec, rows)
+    return Likelihood(spec, rows), list(spec.layout.names if s_only else spec.layout.parameters)
+
+
+def _refit(
+    plan: Plan,
+    n: int,
+    s_only: bool,
+    interval: str,
+    level: float,
+    count: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Estimates, errors and coverage, of shape (count, 3, parameters)."""
+    rows = plan.simulate(count, n, rng)
+    likelihood, names = _likelihood(plan, rows, s_only)
+    layout, fits = likelihood.spec.layout, maximise(likelihood)
+    directions = np.array([layout.direction(name) for name in names])
+    usable = (fits.converged & (s_only | fittable(rows)))[:, None]
+    inner = np.where(usable, np.einsum("kp,qp->kq", fits.point, directions), np.nan)
+    errors = standard_errors(fits.information, directions)
+    true = np.array([QUANTITIES[name] for name in names]) @ plan.true_logs(likelihood.spec)
+
+    cutoff = ndtri(0.5 + level / 2)
+    covered = np.abs(1 - np.exp(true - inner)) <= cutoff * errors
+    for i in range(len(names) if interval == "profile" else 0):
+        held = (np.tile(directions[i], (count, 1)), np.full(count, true[i]))
+        best = fit_holding(likelihood, *held, fits.point, np.arange(count))[0]
+        covered[:, i] = usable[:, 0] & (2 * (fits.value - best.value) <= cutoff**2)
+    estimates = np.exp(inner + [layout.log_unit(name) for name in names])
+    return np.stack([estimates, estimates * errors, covered], axis=1)
+
+
+def simulation_study(
+    law: HittingTimes,
+    n: int = 100,
+    replicates: int = 1000,
+    variance: str = "free",
+    *,
+    design: str = "stationary",
+    s: ArrayLike | None = None,
+    censor: float | None = None,
+    s_only: bool = False,
+    interval: str = "wald",
+    level: float = 0.95,
+    random_seed: Seed = None,
+    executor: Executor | None = None,
+    progressbar: bool = True,
+) -> SimulationStudy:
+    """Simulate data sets from a law, and refit each by maximum likelihood.
+
+    Parameters
+    ----------
+    law : HittingTimes
+        The truth.
+    n, replicates : int
+        Rows in each data set, and the number of data sets.
+    variance, design : str
+        As in `Model`.
+    s : array_like, optional
+        Times of intervention, repeated in turn to fill n rows. Needed unless stationary.
+    censor : float, optional
+        When follow-up ends: from the start if scheduled, and else from the intervention.
+    s_only : bool, default False
+        Whether to fit from S alone.
+    interval : {"wald", "profile"}
+        The interval whose coverage is measured.
+    level : float, default 0.95
+        Its nominal coverage.
+    random_seed : int or numpy.random.Generator, optional
+        The same seed gives the same result with any executor and any number of workers.
+    executor : concurrent.futures.Executor, optional
+        Runs batches of replicates in parallel; for Dask, pass `client.get_executor()`.
+    progressbar : bool, default True
+        Whether to show progress.
+    """
+    plan = Plan(law, variance, design, s, censor)
+    n, replicates = check_count("n", n, FEWEST_ROWS), check_count("replicates", replicates, 2)
+    check_choice("interval", interval, ("wald", "profile"))
+    check_probability("level", level)
+    if s_only and design != "stationary":
+        raise InputError("s_only needs design='stationary'; in no other has S a law.")
+    task = partial(_refit, plan, n, s_only, interval, level)
+    results = run_batches(task, replicates, n, generator(random_seed), executor, progressbar)
+
+    names = _likelihood(plan, plan.simulate(1, 1, generator(0)), s_only)[1]
+    estimates, errors, covered = (pd.DataFrame(x, columns=names) for x in results.swapaxes(0, 1))
+    failed = int(estimates.isna().any(axis=1).sum())
+    at_boundary = int(errors.isna().any(axis=1).sum()) - failed
+    doubts = plan.doubts()
+    if failed:
+        doubts.append(f"{failed} of {replicates} replicates gave no fit. Raise n, or censor later.")
+    if at_boundary:
+        doubts.append(
+            f"{at_boundary} of {replicates} replicates ended on a boundary, with no standard error "
+            "or Wald interval for that parameter. Raise n, or tie the variances."
+        )
+    warn(doubts)
+    truth = {name: law.var1 / law.mu1 if name == "k" else getattr(law, name) for name in names}
+    notes = [
+        plan.describe(),
+        f"{replicates} replicates of n = {n}; {percent(level)} {interval} intervals.",
+    ]
+    return SimulationStudy(
+        estimates,
+        errors,
+        covered.astype(bool),
+        pd.Series(truth),
+        failed,
+        at_boundary,
+        doubts,
+        notes,
+    )
