@@ -53,14 +53,6 @@ def loo(idata: Any) -> tuple[float, float, int]:
     return float(elpd), float(result.se), int(np.sum(np.asarray(result.pareto_k) > 0.7))
 
 
-def low_rank_adaptation() -> dict[str, Any]:
-    import nutpie
-
-    if "adaptation" in inspect.signature(nutpie.sample).parameters:
-        return {"adaptation": "low_rank"}
-    return {"low_rank_modified_mass_matrix": True}
-
-
 def find_map(model: Any, name: str, start: Array, **options: Any) -> Array:
     """Run `pm.find_MAP` from exactly `start`, and return the variable of that name."""
     import pymc as pm

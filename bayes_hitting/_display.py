@@ -29,7 +29,9 @@ def number(value: Any, digits: int = 4) -> str:
         return printable(value)
     if np.isnan(value):
         return "-"
-    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e7 else f"{value:.{digits}g}"
+    return (
+        f"{value:.0f}" if 10 ** (digits - 1) <= abs(float(value)) < 1e7 else f"{value:.{digits}g}"
+    )
 
 
 def percent(share: float) -> str:

@@ -77,9 +77,10 @@ def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     s, r, density = _curves.density_grid(spec, theta)
     ax = _axes(ax, xlabel="time before the intervention, s", ylabel="time after it, r")
     top = _np.nanquantile(density, 0.995)
-    filled = ax.contourf(s, r, density, _np.linspace(0.02, 1, 9) * top, cmap="Blues", extend="max")
+    levels = _np.linspace(0.02, 1, 9) * top
+    filled = ax.contourf(s, r, density, levels, cmap="Blues", extend="max")
     label = "fitted density" if spec.design == "stationary" else "fitted density of r given s"
-    ax.figure.colorbar(filled, ax=ax, label=label, format="%.1e", ticks=filled.levels[::2])
+    ax.figure.colorbar(filled, ax=ax, label=label, format="%.1e", ticks=levels[::2])
     rows = spec.rows[spec.rows.reached]
     seen, censored = rows[rows.seen], rows[~rows.seen]
     dots: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.3}

@@ -93,6 +93,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--effect", metavar="FORMULA", help="covariates of the drift after the intervention")
     flag("--noise", metavar="FORMULA", help="covariates of both variances")
     flag("--groups", metavar="COLUMN", help="pool partially over these groups")
+    flag("--leak", type=float, help="known leak rate, for the leaky integrate-and-fire model")
     flag("--prior", action="append", default=[], help="as in 'mu1=LogNormal(0, 1)'; repeatable")
     flag("--time-scale", type=float, help="centres the default priors (default: median s + r)")
 

@@ -64,7 +64,7 @@ def compare(options: Namespace) -> Findings:
             overview(model._spec),
             table.drop(columns=["log_evidence_se", "elpd_loo_se"]),
             "Lower aic and higher log_evidence and elpd_loo are better; pvalue tests no effect. "
-            f"The Monte Carlo error of log_evidence is at most {table['log_evidence_se'].max():.1g}.",
+            f"log_evidence has a Monte Carlo error of up to {table['log_evidence_se'].max():.1g}.",
             f"Priors with {options.variance} variances:",
             model.priors,
         ],

@@ -31,7 +31,8 @@ def fit(options: Namespace) -> Findings:
     found.record = {"n": spec.rows.n, "model": overview(spec)}
     found.verdict = [Heading("Verdict: did the intervention change the process?")]
 
-    fits, closing = [], []
+    fits: list[Any] = []
+    closing: list[Any] = []
     if options.method != "nuts" and not (samples and spec.groups is not None):
         fits.append(_point_estimate(model, "map" if options.method == "map" else "mle", found))
     if samples:
@@ -74,7 +75,7 @@ def _posterior(
 
     posterior = model.sample(random_seed=rng, **sampling)
     null = restricted(model._spec, "no_effect", None)
-    factor = bayes_factor(posterior._draws, *null, Settings(**sampling), rng)
+    factor = bayes_factor(posterior._draws, *null, Settings.of(model._spec, **sampling), rng)
     effect, check = posterior.effect(), posterior.check(random_seed=rng)
     warn(factor.warnings + check.warnings)
 
@@ -101,7 +102,8 @@ def _posterior(
 
 def _test(model: Model, rng: np.random.Generator, found: Findings) -> None:
     calibrations = {"test": "chi2"}
-    if model._spec.rows.n <= 5000 and not randomization_obstacle(model._spec):
+    spec = model._spec
+    if spec.rows.n <= 5000 and not spec.leak and not randomization_obstacle(spec):
         calibrations["randomization_test"] = "randomization"
     sentences = []
     for key, calibration in calibrations.items():

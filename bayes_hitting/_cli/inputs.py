@@ -23,6 +23,7 @@ _MODEL_FLAGS = (
     "noise",
     "groups",
     "time_scale",
+    "leak",
 )
 _SAMPLING_FLAGS = ("draws", "tune", "chains", "target_accept", "nuts_sampler")
 
@@ -68,8 +69,7 @@ def _prior(text: str) -> tuple[str, Any]:
 
 def sampling_from(options: Namespace) -> dict[str, Any]:
     given = {flag: getattr(options, flag) for flag in _SAMPLING_FLAGS}
-    settings = {flag: value for flag, value in given.items() if value is not None}
-    return settings | {"progressbar": sys.stderr.isatty()}
+    return given | {"progressbar": sys.stderr.isatty()}
 
 
 def law_from(options: Namespace) -> HittingTimes:

@@ -20,7 +20,8 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 58rem; margin: 2rem auto; padding: 0 1rem;
        color: #1a1a1a; background: white; overflow-wrap: anywhere }
 h3 { margin-top: 2rem; border-bottom: 1px solid #ccc }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block;
+        overflow-x: auto }
 td, th { padding: .15rem .7rem; text-align: right; white-space: nowrap }
 tbody th, tbody th + td:last-child { text-align: left }
 tbody tr:nth-child(odd) { background: #f3f5f7 }

@@ -31,8 +31,8 @@ def residuals(spec: Specification, theta: Array, rows: Rows) -> Residuals:
     everyone = np.ones(rows.s.shape, dtype=bool)
     found = {}
     if spec.design == "stationary":
-        law = spec.law(spec.layout.row_logs(theta))
-        found["S"] = (law.before.cdf(rows.s), everyone, everyone)
+        before = spec.across(spec.layout.row_logs(theta), lambda law, s: law.before.cdf(s), rows.s)
+        found["S"] = (before, everyone, everyone)
     elif spec.design == "scheduled":
         # The planned time says nothing of the model, but lasting until then does.
         lasted = survival_untouched(spec, theta, rows.s)
@@ -123,7 +123,7 @@ def check(draws: "Draws", replicates: int, doubts: list[str], rng: np.random.Gen
     (distance,), (curve,) = _summaries(found)
 
     edges = _bin_edges(spec.rows)
-    exceeded, curves, counts, failed = 0, [], [], 0
+    exceeded, curves, counts, failed = np.zeros(len(found)), [], [], 0
     for count in batch_sizes(replicates, spec.rows.n):
         if pooled:
             # Refitting every group would be slow: compare draw by draw instead.

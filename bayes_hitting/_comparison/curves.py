@@ -33,7 +33,7 @@ def density_grid(spec: Specification, theta: Array) -> tuple[Array, Array, Array
     narrow = np.ptp(rows.s) < 0.2 * rows.s.max() and spec.design != "stationary"
     s = np.linspace(0.8 * rows.s.min() if narrow else 0, 1.1 * rows.s.max() or 1.0, 70)
     r = np.linspace(1e-3, 1.1, 80) * (rows.r.max() or 1.0)
-    grid = Rows(*(x.ravel() for x in np.meshgrid(s, r)), np.full(s.size * r.size, PAIR))
+    grid = Rows(np.tile(s, len(r)), np.repeat(r, len(s)), np.full(s.size * r.size, PAIR))
     design = "stationary" if spec.design == "stationary" else "conditional"
     plain = replace(spec, design=design, structure="free", covariates={}, groups=None)
     logs = spec.layout.row_logs(theta, spread_of_ages(spec, 200))

@@ -144,6 +144,10 @@ def spread_of_ages(spec: Specification, most: int) -> Array:
     return ordered[((np.arange(count) + 0.5) * len(ordered) / count).astype(int)]
 
 
+def _mean_given(spec: Specification, logs: Array, ages: Array) -> Array:
+    return spec.across(logs, lambda law: law.after_given(ages).mean())
+
+
 def effect(
     draws: Draws, unit: Unit, level: float, doubts: list[str], rng: np.random.Generator
 ) -> Effect:
@@ -153,11 +157,11 @@ def effect(
     ratios = {name: np.exp(logs @ QUANTITIES[name]) for name in ("drift_ratio", "variance_ratio")}
 
     def mean_time(logs: Array) -> Array:
-        logs = logs[:: spec.stride(len(logs))]
+        logs = spec.affordable(logs)
         if spec.design == "stationary":
-            return spec.law(logs).after.mean()
+            return spec.across(logs, lambda law: law.after.mean())
         ages, counts = np.unique(spec.rows.s[spread_of_ages(spec, 500)], return_counts=True)
-        return spec.law(logs[:, None]).after_given(ages).mean() @ counts / counts.sum()
+        return _mean_given(spec, logs[:, None], ages) @ counts / counts.sum()
 
     times = {"mean_time_with": mean_time(logs), "mean_time_without": mean_time(untouched(logs))}
     times["time_gained"] = times["mean_time_with"] - times["mean_time_without"]
@@ -232,10 +236,9 @@ def predict(
     if not shares.size or np.abs(shares - 0.5).max() > 0.4999:
         raise InputError("Give one quantile or more, each between 0.0001 and 0.9999.")
     spec, ages = draws.spec, np.array([s])
-    theta = draws.thinned(1000)
-    logs = unit.logs(spec, theta[:: spec.stride(len(theta))], rng)[:, None]
+    logs = unit.logs(spec, spec.affordable(draws.thinned(1000)), rng)[:, None]
     arms = [logs, untouched(logs)]
-    means = [spec.law(arm).after_given(ages).mean() for arm in arms]
+    means = [_mean_given(spec, arm, ages) for arm in arms]
     if times is None:
         times = np.linspace(0, 3 * max(np.median(mean) for mean in means), 101)
     times = as_positive("times", times, or_zero=True).ravel()
@@ -259,7 +262,7 @@ def _quantiles(spec: Specification, logs: Array, means: Array, ages: Array, shar
     """Invert each draw's curve on a grid, where its probit is nearly linear in log time."""
     coarse = np.geomspace(1e-8 * means.min(), 2e4 * means.max(), 40)
     ended = 1 - survival_curves(spec, logs, ages, coarse)[:, 0]
-    first = max(np.argmax(ended.max(axis=0) >= shares.min()) - 1, 0)
+    first = max(int(np.argmax(ended.max(axis=0) >= shares.min())) - 1, 0)
     last = np.argmax(ended.min(axis=0) >= shares.max()) or -1
     grid = np.geomspace(coarse[first], coarse[last], 150)
     probits = ndtri(np.clip(1 - survival_curves(spec, logs, ages, grid)[:, 0], 1e-9, 1 - 1e-9))

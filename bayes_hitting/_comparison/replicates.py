@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._data.rows import Rows
+from .._laws.joint import JointLaw
 from .._laws.numerics import Array
 from .._specification.specification import Specification
 
@@ -34,6 +35,13 @@ def _fill_in(times: Array, known: Array, count: int, rng: np.random.Generator) -
     return np.where(known, times, np.append(grid, np.inf)[np.searchsorted(-survival, -level)])
 
 
+def draw_pairs(law: JointLaw, design: str, s: Array, rng: np.random.Generator) -> Array:
+    """One pair for each time of intervention; the stationary design draws its own times."""
+    if design == "stationary":
+        return law.rvs(s.shape, rng)
+    return (law.rvs_scheduled if design == "scheduled" else law.rvs_conditional)(s, rng)
+
+
 def censored(pairs: Array, end: Array | float, design: str) -> Rows:
     """Stop following at `end`: from the start if scheduled, and else from the intervention."""
     s, r = pairs[..., 0], pairs[..., 1]
@@ -45,15 +53,10 @@ def censored(pairs: Array, end: Array | float, design: str) -> Rows:
 
 def simulate_like(spec: Specification, theta: Array, count: int, rng: np.random.Generator) -> Rows:
     """Draw `count` data sets, from one theta or from one each."""
-    rows = spec.rows
-    law = spec.law(spec.layout.row_logs(theta))
-    followed = rows.r
-    if spec.design == "stationary":
-        pairs = law.rvs((count, rows.n), rng)
-    elif spec.design == "conditional":
-        pairs = law.rvs_conditional(np.tile(rows.s, (count, 1)), rng)
-    else:
+    rows, logs = spec.rows, spec.layout.row_logs(theta)
+    ages, followed = np.tile(rows.s, (count, 1)), rows.r
+    if spec.design == "scheduled":
         followed, never = rows.s + rows.r, 1e9 * spec.time_scale
-        planned = np.minimum(_fill_in(rows.s, rows.reached, count, rng), never)
-        pairs = law.rvs_scheduled(planned, rng)
+        ages = np.minimum(_fill_in(rows.s, rows.reached, count, rng), never)
+    pairs = spec.across(logs, lambda law, s: draw_pairs(law, spec.design, s, rng), ages)
     return censored(pairs, _fill_in(followed, ~rows.seen, count, rng), spec.design)

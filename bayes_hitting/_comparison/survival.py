@@ -18,15 +18,13 @@ def untouched(logs: Array) -> Array:
 def survival_after(spec: Specification, theta: Array, s: Array, r: Array) -> Array:
     """P(R > r | S = s): the term of a censored row in the conditional design."""
     rows = Rows(s, r, np.full(s.shape, CENSORED))
-    terms = likelihood_of(replace(spec, design="conditional"), rows).pointwise(theta)
-    return np.exp(np.minimum(terms, 0))
+    return likelihood_of(replace(spec, design="conditional"), rows).probabilities(theta)
 
 
 def survival_untouched(spec: Specification, theta: Array, s: Array) -> Array:
     """P(T > s): the term of a unit that is censored before its intervention."""
     rows = Rows(s, np.zeros_like(s), np.full(s.shape, EARLY_CENSORED))
-    terms = likelihood_of(replace(spec, design="scheduled"), rows).pointwise(theta)
-    return np.exp(np.minimum(terms, 0))
+    return likelihood_of(replace(spec, design="scheduled"), rows).probabilities(theta)
 
 
 def survival_curves(spec: Specification, logs: Array, ages: Array, times: Array) -> Array:

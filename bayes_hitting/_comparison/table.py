@@ -35,9 +35,9 @@ def comparison_table(
         row: dict[str, Any] = {"parameters": len(model.layout.names)}
         found = _frequentist(model, row, rng) if spec.groups is None else []
         found += _bayesian(model, row, settings, rng)
-        if unused := [prior for prior in spec.priors if prior not in model.layout.names]:
-            if name != "no_effect":
-                found.append(f"It has no {', '.join(unused)}, so that prior of yours is not used.")
+        unused = [prior for prior in spec.priors if prior not in model.layout.names]
+        if unused and name != "no_effect":
+            found.append(f"It has no {', '.join(unused)}, so that prior of yours is not used.")
         rows.append(row)
         doubts += [f"{name}: {doubt}" for doubt in found]
     table = pd.DataFrame(rows, pd.Index(list(models), name="model")).reindex(columns=_COLUMNS)

@@ -96,6 +96,8 @@ def numeric(values: pd.Series) -> Array:
         result = np.array([to_number(value) for value in values], dtype=float)
         if (bad := np.isnan(result) & ~blank(values)).any():
             remedy = "Give plain numbers, with no unit or other text."
+            if bad[0] and bad.sum() == 1:
+                remedy += " If this row holds units or a second header, remove it."
             if values.dtype.kind in "mM":
                 remedy = "Give plain numbers; pairs_from_follow_up turns dates into them."
             refuse(values, bad, "is not a number", remedy)

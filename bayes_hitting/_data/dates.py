@@ -17,7 +17,8 @@ _YEAR_FIRST = re.compile(rf"\d{{4}}[./-]\d{{1,2}}[./-]\d{{1,2}}{_CLOCK}")
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DAY = r"\d{1,2}(?:st|nd|rd|th)?"
 _SPELT = re.compile(
-    rf"(?:[a-z]+,? )?(?:{_DAY}[ ./-]*{_MONTH}|{_MONTH}[ ./-]*{_DAY})[ ,./-]*(?:\d{{4}}|\d\d){_CLOCK}",
+    rf"(?:[a-z]+,? )?(?:{_DAY}[ ./-]*{_MONTH}|{_MONTH}[ ./-]*{_DAY})"
+    rf"[ ,./-]*(?:\d{{4}}|\d\d){_CLOCK}",
     re.IGNORECASE,
 )
 

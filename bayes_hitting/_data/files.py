@@ -113,7 +113,7 @@ def _header_row(grid: Grid) -> int | None:
     if not filled:
         return None
     usual = Counter(map(len, filled[len(filled) // 2 :])).most_common(1)[0][0]
-    ranks = {}
+    ranks: dict[int, tuple[bool, int, int]] = {}
     for i, cells in enumerate(filled[:_HEADER_WITHIN]):
         if _names_pairs(cells):
             return i

@@ -102,12 +102,10 @@ def _decoded(content: bytes, encoding: str | None) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         problem = f"Line {line} is not valid {encoding or marked or 'UTF-8'} text"
     # Accents that stand alone are typical of Western code pages; runs of them are another script.
-    if not encoding and not marked and not re.search(rb"[\x80-\xff]{4}", content):
-        if content.decode("utf-8", "ignore").isascii() and b"\0" not in content:
-            with_gaps = content.decode("cp1252", "replace")
-            if "\ufffd" not in with_gaps:
-                warn([f"{problem}, so the file was read as Windows-1252. Check accented labels."])
-                return with_gaps
+    western = not re.search(rb"[\x80-\xff]{4}|[\0\x81\x8d\x8f\x90\x9d]", content)
+    if western and not (encoding or marked) and content.decode("utf-8", "ignore").isascii():
+        warn([f"{problem}, so the file was read as Windows-1252. Check accented labels."])
+        return content.decode("cp1252")
     raise InputError(f"{problem}, and the file's encoding cannot be told. {_NAME_IT}")
 
 

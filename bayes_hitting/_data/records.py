@@ -199,7 +199,8 @@ def pairs_from_follow_up(
     r = np.where(treated <= ended, ended - treated, np.nan) / per_unit
     pairs = pd.DataFrame({"s": s, "r": r, "event": seen.astype(int)}, table.index)
     unused = {
-        columns.row_name(table.index, i): str(reasons[i]) for i in np.flatnonzero(reasons != "")
+        columns.row_name(table.index, int(i)): str(reasons[i])
+        for i in np.flatnonzero(reasons != "")
     }
     return _finished(
         pairs[reasons == ""], table.loc[reasons == "", ~table.columns.isin(used)], unused

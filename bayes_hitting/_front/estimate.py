@@ -123,7 +123,7 @@ class Estimate(Displayed):
     @cached_property
     def _table(self) -> pd.DataFrame:
         table = self.summary().astype(object)
-        for name, where in self._fit.at_boundary(self._names).items():
+        for name, where in self._fit.at_boundary(list(table.index)).items():
             table.loc[name, "estimate"] = f"({where})"
         return table
 

@@ -59,6 +59,9 @@ class Model(Displayed):
         s + r.
     event_value : optional
         The value that marks a seen event, for a coding such as 1/2 or "dead"/"alive".
+    leak : float, optional
+        A known leak rate λ, per unit of time, for the leaky integrate-and-fire model
+        dX = (mu - λX) dt + sigma dW. It takes no formulas or groups.
 
     Raises
     ------
@@ -83,6 +86,7 @@ class Model(Displayed):
         priors: Mapping[str, Any] | None = None,
         time_scale: float | None = None,
         event_value: Any = None,
+        leak: float | None = None,
     ) -> None:
         check_choice("design", design, DESIGNS)
         table = columns.as_table(data)
@@ -96,6 +100,7 @@ class Model(Displayed):
             formulas={"drift": drift, "effect": effect, "noise": noise},
             groups=None if groups is None else columns.column(table, groups),
             priors=priors,
+            leak=leak,
         )
         warn(self._doubts())
 
@@ -114,13 +119,17 @@ class Model(Displayed):
         """Return this model as a new `pm.Model`, in the data's units, to inspect or extend."""
         from .._specification.pymc_model import build_pymc_model
 
-        return build_pymc_model(self._spec)
+        if self._spec.leak is None:
+            return build_pymc_model(self._spec)
+        from .._inference.black_box import likelihood_op
+
+        return build_pymc_model(self._spec, likelihood_op(self._spec))
 
     def sample(
         self,
-        draws: int = 1000,
+        draws: int | None = None,
         *,
-        tune: int = 500,
+        tune: int | None = None,
         chains: int = 4,
         target_accept: float = 0.9,
         nuts_sampler: str = "nutpie",
@@ -131,8 +140,11 @@ class Model(Displayed):
 
         Parameters
         ----------
-        draws, tune, chains : int
-            Draws kept in each chain, tuning steps before them, and the number of chains.
+        draws, tune : int, optional
+            Draws kept in each chain, and tuning steps before them: by default 1000 and 500, or
+            500 and 200 with a leak.
+        chains : int, default 4
+            The number of chains.
         target_accept : float, default 0.9
             Raise it toward 1 if there are divergences.
         nuts_sampler : {"nutpie", "pymc"}
@@ -151,7 +163,15 @@ class Model(Displayed):
         from .._inference.nuts import Settings
         from .posterior import Posterior
 
-        settings = Settings(draws, tune, chains, target_accept, nuts_sampler, progressbar)
+        settings = Settings.of(
+            self._spec,
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            target_accept=target_accept,
+            nuts_sampler=nuts_sampler,
+            progressbar=progressbar,
+        )
         sampled = sample_posterior(self._spec, settings, generator(random_seed))
         idata = sampled.inference_data()
         # Read back from idata, as `load` does, so that a saved fit gives the very same answers.
@@ -232,7 +252,7 @@ class Model(Displayed):
         from .._inference.nuts import Settings
 
         smaller, hypothesis = restricted(self._spec, null, term)
-        settings, rng = Settings(**sampling), generator(random_seed)
+        settings, rng = Settings.of(self._spec, **sampling), generator(random_seed)
         draws = sample_posterior(self._spec, settings, rng)
         factor = bayes_factor(draws, smaller, hypothesis, settings, rng)
         factor.warnings[:0] = self._doubts()
@@ -256,7 +276,7 @@ class Model(Displayed):
         from .._comparison.evidence import bayes_factor_curve
         from .._inference.nuts import Settings
 
-        settings, rng = Settings(**sampling), generator(random_seed)
+        settings, rng = Settings.of(self._spec, **sampling), generator(random_seed)
         curve, doubts = bayes_factor_curve(self._spec, null, term, widths, settings, rng)
         warn(doubts)
         return curve
@@ -315,6 +335,8 @@ def compare(model: Model, *, random_seed: Seed = None, **sampling: Any) -> pd.Da
 
     if not isinstance(model, Model):
         raise InputError(f"compare takes a Model, not {type(model).__name__}.")
-    table, doubts = comparison_table(model._spec, Settings(**sampling), generator(random_seed))
+    table, doubts = comparison_table(
+        model._spec, Settings.of(model._spec, **sampling), generator(random_seed)
+    )
     warn(doubts)
     return table

@@ -10,6 +10,7 @@ def overview(spec: Specification) -> str:
         counts += f", {int((~rows.reached).sum())} with no intervention"
     parts = [counts, f"{spec.design} design", f"{spec.structure} variances"]
     parts.append(f"threshold {spec.threshold:g}")
+    parts += [f"leak {spec.leak:g}"] if spec.leak else []
     parts += [f"{block} ~ {terms.formula}" for block, terms in spec.covariates.items()]
     if spec.groups is not None:
         parts.append(f"pooled over {spec.layout.group_count} groups of {spec.groups.name}")

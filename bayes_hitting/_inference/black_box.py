@@ -4,8 +4,9 @@ Both compile whatever model they get at every call. Wrapping the ready density i
 them nothing to compile but the call.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from .. import _compat  # first, so that ArviZ is imported quietly
@@ -19,7 +20,8 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 from .._laws.numerics import Array
-from .likelihood import Step
+from .._specification.specification import Specification
+from .likelihood import Step, likelihood_of
 
 POINT = "point"
 
@@ -55,3 +57,15 @@ def as_pymc_model(function: Step, size: int) -> Iterator[pm.Model]:
         point = pm.Flat(POINT, shape=size)
         pm.Potential("density", _ValueAndGradient(function)(point)[0])  # type: ignore[index]
         yield model
+
+
+def likelihood_op(spec: Specification) -> Callable[[list[Any]], Any]:
+    """The log-likelihood as an Op with a gradient, on the user's (mu1, var1, mu2, var2)."""
+    likelihood = likelihood_of(replace(spec, structure="free"))
+
+    def step(logs: Array) -> tuple[float, Array]:
+        value, gradient = likelihood(logs[None], np.zeros(1, dtype=np.int64))
+        return value[0] + likelihood.unit_change[0], gradient[0]
+
+    op: Any = _ValueAndGradient(step)
+    return lambda law: op(pt.log(pt.stack(law)) - spec.layout.log_units)[0]

@@ -75,7 +75,7 @@ class Draws:
         return pd.DataFrame(rows, index=list(series), columns=["ess_bulk", "ess_tail", "r_hat"])
 
     def sampling_doubts(self) -> list[str]:
-        doubts = []
+        doubts = self.density.likelihood.doubts(self.flat)
         if self.divergences:
             doubts.append(
                 f"{self.divergences} of {len(self.flat)} draws were divergent, so the sampler may "

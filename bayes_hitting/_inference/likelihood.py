@@ -19,6 +19,11 @@ Step: TypeAlias = Callable[[Array], tuple[float, Array]]  # the same, for one po
 class Likelihood:
     """An `Objective` on the inner scale. Add `unit_change` for the user's unit of time."""
 
+    # Shifts of log (mu1, var1, mu2, var2) from which a doubtful fit is tried again.
+    restarts = np.array(
+        [[0, 0, 0, -5], [0, -4, 0, 0], [0, -2, 0, 2], [0, 1.5, 0, -1.5], [-1.5, 1.5, 0, 1.5]]
+    )
+
     def __init__(self, spec: Specification, rows: Rows | None = None) -> None:
         rows = spec.rows if rows is None else rows
         rows = rows if rows.s.ndim == 2 else rows[None]
@@ -48,8 +53,20 @@ class Likelihood:
         terms += self.spec.log_unit_change(self.rows.kind)
         return terms
 
+    def probabilities(self, theta: Array) -> Array:
+        """The same, not in logs, for rows whose terms are probabilities."""
+        return np.exp(np.minimum(self.pointwise(theta), 0))
+
+    def adapted(self, logs: Array) -> Array:
+        """Starting values for this process, from those of a Brownian motion."""
+        return logs
+
+    def doubts(self, theta: Array) -> list[str]:
+        """Whether the likelihood is computed too roughly at these points."""
+        return []
+
     def fused(self, to_theta: Array, to_prior: Array) -> Step | None:
-        """This likelihood and a normal prior in one compiled call; see `kernel.whitened`."""
+        """The likelihood and a normal prior in one compiled call; see `kernel.whitened`."""
         return partial(kernel.whitened, *self._inputs, to_theta, to_prior)
 
     def _evaluate(self, theta: Array, which: Array, terms: Array) -> tuple[Array, Array]:
@@ -60,4 +77,8 @@ class Likelihood:
 
 def likelihood_of(spec: Specification, rows: Rows | None = None) -> Likelihood:
     """The likelihood of the specification's own rows, or of a stack of others like them."""
-    return Likelihood(spec, rows)
+    if spec.leak is None:
+        return Likelihood(spec, rows)
+    from .._diffusion.leaky import LeakyLikelihood
+
+    return LeakyLikelihood(spec, rows)

@@ -13,6 +13,7 @@ _LONGEST_STEP = 2.0
 _GAIN_TOLERANCE = 1e-9
 _MOST_STEPS = 120
 _MOST_QUASI_STEPS = 40
+_MOST_STALLS = 4  # steps that gain almost none of what they promised
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ def ascend(objective: Objective, start: Array, which: Array | None = None) -> Op
     which = np.arange(len(start)) if which is None else which
     point = np.clip(start, 1 - LIMIT, LIMIT - 1)
     information = np.zeros((*point.shape, point.shape[1]))
-    converged = np.zeros(len(point), dtype=bool)
+    converged, stalls = np.zeros(len(point), dtype=bool), np.zeros(len(point), dtype=int)
     with np.errstate(all="ignore"):
         value, gradient = objective(point, which)
         value = np.where(np.isfinite(value + gradient.sum(axis=1)), value, -np.inf)
@@ -66,9 +67,12 @@ def ascend(objective: Objective, start: Array, which: Array | None = None) -> Op
             done = (gain < _GAIN_TOLERANCE) & peaked
             converged[active[done]] = True
             active, step, gain, peaked = active[~done], step[~done], gain[~done], peaked[~done]
+            previous = value[active]
             moved = _line_search(objective, point, value, gradient, which, active, step, gain)
-            converged[active[~moved & (gain < 1e-6) & peaked]] = True
-            active = active[moved & (np.abs(point[active]).max(axis=1) < LIMIT)]
+            stalls[active] += value[active] - previous < 5e-3 * gain
+            stuck = ~moved | (stalls[active] >= _MOST_STALLS)
+            converged[active[stuck & (gain < 1e-6) & peaked]] = True
+            active = active[~stuck & (np.abs(point[active]).max(axis=1) < LIMIT)]
     return Optimum(point, value, information, converged)
 
 
@@ -92,13 +96,14 @@ def _approach(
         active, step, gain, inverse = active[going], step[going], gain[going], inverse[going]
         if not active.size:
             return
-        old_point, old_gradient = point[active], gradient[active]
+        old_point, old_gradient, previous = point[active], gradient[active], value[active]
         moved = _line_search(objective, point, value, gradient, which, active, step, gain)
         taken, change = point[active] - old_point, old_gradient - gradient[active]
         bend = (taken * change).sum(axis=1)
         weighted = taken * np.where(bend > 0, 1 / bend, 0.0)[:, None]
         projection = np.eye(size) - weighted[:, :, None] * change[:, None]
         inverse = projection @ inverse @ projection.mT + weighted[:, :, None] * taken[:, None]
+        moved &= value[active] - previous > 1e-3 * gain - 1e-8
         active, inverse = active[moved], inverse[moved]
 
 

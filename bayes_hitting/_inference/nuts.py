@@ -3,6 +3,7 @@
 import logging
 import os
 from dataclasses import dataclass
+from typing import Any, Self
 
 from .. import _compat  # first, so that ArviZ is imported quietly
 
@@ -10,8 +11,9 @@ from .. import _compat  # first, so that ArviZ is imported quietly
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError, check_choice, check_count, check_probability
+from .._errors import InputError, check_choice, check_count, check_probability, shown, suggest
 from .._laws.numerics import Array
+from .._specification.specification import Specification
 from .density import Density
 from .likelihood import Step
 
@@ -29,6 +31,16 @@ class Settings:
     target_accept: float = 0.9
     nuts_sampler: str = "nutpie"
     progressbar: bool = False
+
+    @classmethod
+    def of(cls, spec: Specification, **given: Any) -> Self:
+        """What the user gave, and for the rest the defaults that suit the model."""
+        for name in given.keys() - cls.__dataclass_fields__.keys():
+            advice = suggest(name, cls.__dataclass_fields__)
+            raise InputError(f"{shown(name)} is not a setting of the sampler. {advice}")
+        # Every gradient of a leaky model solves two partial differential equations.
+        defaults: dict[str, Any] = {"draws": 500, "tune": 200} if spec.leak else {}
+        return cls(**defaults | {name: x for name, x in given.items() if x is not None})
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 4), ("tune", 1), ("chains", 1)):
@@ -51,7 +63,8 @@ def run_nuts(
     root = axes / np.sqrt(np.maximum(np.abs(curvature), 0.25))
     run = _nutpie if settings.nuts_sampler == "nutpie" else _pymc
     rows = density.spec.rows
-    threads = rows.n + _CENSORED_COST * np.sum(~rows.seen) >= _THREADS_FROM
+    work = rows.n + _CENSORED_COST * np.sum(~rows.seen)
+    threads = work >= _THREADS_FROM and not density.spec.leak
     white, stats = run(density.whitened(mode.point, root), len(root), settings, rng, threads)
     if white.shape[:2] != (settings.chains, settings.draws) or np.isnan(white).any():
         # PyMC swallows Ctrl-C and returns the part that it has.

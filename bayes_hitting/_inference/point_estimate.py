@@ -78,7 +78,7 @@ class PointFit:
         return found
 
     def doubts(self, names: list[str]) -> list[str]:
-        doubts = []
+        doubts = self.likelihood.doubts(self.theta[None])
         if not self.converged:
             doubts.append(
                 "The search for the maximum did not converge, so do not use these estimates. The "
@@ -121,7 +121,7 @@ def find_maximum(likelihood: Likelihood, with_prior: bool) -> PointFit:
         found, height = _find_map(objective, start[0], likelihood.rows.n)
         # Newton steps settle the last digits, and run a boundary out to where it shows as flat.
         best = ascend(objective, found[None])
-        retry_doubtful(objective, best, first, likelihood.spec)
+        retry_doubtful(objective, best, first, likelihood)
         if not best.converged[0] or best.value[0] < height + 1e-3:
             break
         start = best.point

@@ -31,7 +31,7 @@ def fit_holding(
     again = np.flatnonzero(~best.converged | (np.linalg.eigvalsh(best.information)[:, 0] < 2))
     if again.size:
         usual = moment_start(likelihood)[which]
-        lowered = likelihood.spec.layout.from_logs(np.array([[0, 0, 0, -5.0], [0, -4, 0, 0]]))
+        lowered = likelihood.spec.layout.from_logs(likelihood.restarts[:2])
         for start in (np.clip(near, usual - 2, usual + 2), *(usual + shift for shift in lowered)):
             rival = ascend(objective, np.einsum("kij,kj->ki", free, start)[again], again)
             best.improve(again, rival)

@@ -12,10 +12,6 @@ from .newton import Optimum, ascend
 
 # Below this curvature (a standard error of 0.6 in a log) a second maximum is plausible.
 _FIRM = 3.0
-# Shifts of log (mu1, var1, mu2, var2) from which such a fit is tried again.
-_RESTARTS = np.array(
-    [[0, 0, 0, -5], [0, -4, 0, 0], [0, -2, 0, 2], [0, 1.5, 0, -1.5], [-1.5, 1.5, 0, 1.5]]
-)
 
 
 def from_s_alone(spec: Specification, rows: Rows) -> tuple[Specification, Rows]:
@@ -37,7 +33,7 @@ def moment_start(likelihood: Likelihood, before: Array | None = None) -> Array:
     if spec.design != "stationary":
         mu = np.maximum(rows.seen.sum(axis=1), 1) / totals.sum(axis=1)
         var = mu * np.clip(totals.var(axis=1) / totals.mean(axis=1) ** 2, 0.01, 10)
-        return spec.layout.from_logs(np.log(np.column_stack([mu, var, mu, var])))
+        return spec.layout.from_logs(likelihood.adapted(np.log([mu, var, mu, var]).T))
 
     mean_s, mean_r = rows.s.mean(axis=1) + tiny, rows.r.mean(axis=1) + tiny
     cv = np.clip(np.sqrt(3) * rows.s.std(axis=1) / mean_s, 1.04, 2.8)
@@ -53,13 +49,13 @@ def moment_start(likelihood: Likelihood, before: Array | None = None) -> Array:
     logs = np.log(np.column_stack([mu1, k * mu1, mu2, var2]))
     if not rows.reached.any():
         logs[:, 2:] = logs[:, :2]
-    return spec.layout.from_logs(logs)
+    return spec.layout.from_logs(likelihood.adapted(logs))
 
 
 def papers_start(likelihood: Likelihood) -> Array:
     """Fit S alone first, then take the moments of R."""
     spec = likelihood.spec
-    if spec.design != "stationary" or not likelihood.rows.reached.any():
+    if spec.design != "stationary" or spec.leak or not likelihood.rows.reached.any():
         return moment_start(likelihood)
     alone = likelihood_of(*from_s_alone(replace(spec, covariates={}), spec.rows))
     fit = ascend(alone, moment_start(alone))
@@ -71,15 +67,17 @@ def maximise(likelihood: Likelihood, start: Array | None = None) -> Optimum:
     """The maximum-likelihood fit of every data set."""
     usual = moment_start(likelihood)
     best = ascend(likelihood, usual if start is None else start)
-    retry_doubtful(likelihood, best, usual, likelihood.spec)
+    retry_doubtful(likelihood, best, usual, likelihood)
     return best
 
 
-def retry_doubtful(objective: Objective, best: Optimum, start: Array, spec: Specification) -> None:
+def retry_doubtful(
+    objective: Objective, best: Optimum, start: Array, likelihood: Likelihood
+) -> None:
     """Search again, from around `start`, wherever a fit is flat or did not converge."""
     doubtful = np.flatnonzero(
         ~best.converged | (np.linalg.eigvalsh(best.information)[:, 0] < _FIRM)
     )
     if doubtful.size:
-        for shift in spec.layout.from_logs(_RESTARTS):
+        for shift in likelihood.spec.layout.from_logs(likelihood.restarts):
             best.improve(doubtful, ascend(objective, start[doubtful] + shift, doubtful))

@@ -39,6 +39,7 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
         "design": spec.design,
         "threshold": spec.threshold,
         "time_scale": spec.time_scale,
+        "leak": spec.leak,
         "formulas": {block: terms.formula for block, terms in spec.covariates.items()},
         "groups": None if spec.groups is None else str(spec.groups.name),
         "columns": described,
@@ -121,5 +122,6 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
         time_scale=record["time_scale"],
         formulas=record["formulas"],
         groups=members,
+        leak=record["leak"],
         priors={name: prior_from_record(prior) for name, prior in record["priors"].items()},
     )

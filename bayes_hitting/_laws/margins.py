@@ -117,6 +117,7 @@ def _over_distance(
     mu2: Array,
     var2: Array,
     threshold: Array,
+    *,
     extra: list[Array] | None = None,
 ) -> Array:
     """Integrate, over all D, a function that holds the passage from D in time r."""
@@ -177,7 +178,7 @@ def joint_cdf(s: Array, r: Array, *law: Array) -> Array:
     m, a, c, b = threshold - mu1 * s, var1 * s, mu2 * r, var2 * r
     extra = around(m, np.sqrt(a)) + around((m * b + c * a) / (a + b), np.sqrt(a * b / (a + b)))
     extra += around(threshold, np.sqrt(a))
-    return np.exp(_over_distance(log_integrand, r, mu1, var1, mu2, var2, threshold, extra))
+    return np.exp(_over_distance(log_integrand, r, mu1, var1, mu2, var2, threshold, extra=extra))
 
 
 def _log_absorbed(x: Array, s: Array, mu: Array, var: Array, threshold: Array) -> Array:

@@ -26,9 +26,17 @@ def build_specification(
     formulas: Mapping[str, str | None],
     groups: pd.Series | None,
     priors: Mapping[str, Any] | None,
+    leak: float | None,
 ) -> Specification:
     check_choice("variance", variance, VARIANCES)
     check_choice("design", design, DESIGNS)
+    if leak is not None:
+        leak = check_positive("leak", leak, or_zero=True) or None
+    if leak and (groups is not None or any(formulas.values())):
+        raise InputError(
+            "leak= does not work with formulas or groups: the leaky law is solved once for all "
+            "rows, so they must share their parameters. Fit each group on its own."
+        )
     scale = default_time_scale(rows) if time_scale is None else time_scale
     spec = Specification(
         rows=rows,
@@ -42,6 +50,7 @@ def build_specification(
             if formula is not None
         },
         groups=None if groups is None else _groups(groups),
+        leak=leak,
     )
     count = len(spec.layout.base) + len(spec.layout.coefficients)
     if rows.n <= count:

@@ -49,7 +49,7 @@ def restricted(
 
 
 def _coefficients_of(spec: Specification, term: str) -> tuple[str, ...]:
-    known = {name: (name,) for name in spec.layout.coefficients}
+    known: dict[str, tuple[str, ...]] = {name: (name,) for name in spec.layout.coefficients}
     for block, covariates in spec.covariates.items():
         known |= {f"{block}[{name}]": names for name, names in covariates.terms.items()}
     if not known:

@@ -1,5 +1,7 @@
 """The specification as an ordinary `pm.Model`, in the user's units."""
 
+from collections.abc import Callable
+
 from .. import _compat  # noqa: F401  (first, so that ArviZ is imported quietly)
 
 # isort: split
@@ -16,7 +18,10 @@ from .distribution import PerturbedWiener, log_from_start
 from .specification import Specification
 
 
-def build_pymc_model(spec: Specification) -> pm.Model:
+def build_pymc_model(
+    spec: Specification, log_likelihood: Callable[[list[Value]], Value] | None = None
+) -> pm.Model:
+    """`log_likelihood`, a function of the four parameters, replaces the Wiener one."""
     layout, rows = spec.layout, spec.rows
     coords = {"row": np.arange(rows.n), "time": ["s", "r"]}
     if spec.groups is not None:
@@ -44,7 +49,10 @@ def build_pymc_model(spec: Specification) -> pm.Model:
             weights = layout.values[..., None] * layout.loading[layout.columns]
             factors = pt.exp((theta[layout.columns][..., None] * weights).sum(axis=1))
             law = [value * factors[:, i] for i, value in enumerate(law)]
-        _observe(spec, [*law, pt.constant(spec.threshold, dtype="float64")])
+        if log_likelihood is None:
+            _observe(spec, [*law, pt.constant(spec.threshold, dtype="float64")])
+        else:
+            pm.Potential("pairs", log_likelihood(law))
     return model
 
 

@@ -1,6 +1,7 @@
 """Everything that defines a fit: the rows, the design, the structure and the priors."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -30,6 +31,7 @@ class Specification:
     time_scale: float
     covariates: Mapping[str, Covariates] = field(default_factory=dict)  # by block
     groups: pd.Series | None = None  # categorical
+    leak: float | None = None  # per unit of the user's time; None for Brownian motion
     priors: Mapping[str, Any] = field(default_factory=dict)  # the user's, as PreliZ objects
     dropped: frozenset[str] = frozenset()  # coefficients that a null fixes at zero
     widths: Mapping[str, float] = field(default_factory=dict)  # factors on default priors' sd
@@ -83,12 +85,27 @@ class Specification:
 
     def law(self, logs: Array) -> JointLaw:
         """The law, in the user's units, of inner log-parameters with shape (..., 4)."""
+        if self.leak is not None:
+            from .._diffusion.leaky import leaky_law
+
+            return leaky_law(self, logs)
         mu1, var1, mu2, var2 = np.moveaxis(np.exp(logs + self.layout.log_units), -1, 0)
         return HittingTimes(mu1, var1, mu2, var2, self.threshold)
 
-    def stride(self, draws: int) -> int:
-        """Every how many draws a law is worth evaluating."""
-        return 1
+    def across(self, logs: Array, function: Callable[..., Array], *arrays: Array) -> Array:
+        """Apply a function to the law of each set of `logs`, with its own part of each array."""
+        if self.leak is None:
+            return function(self.law(logs), *arrays)
+        from .._diffusion.leaky import quick_law
+
+        if logs.size == 4:
+            return function(quick_law(self, logs.ravel()), *arrays)
+        each = zip(logs, *arrays, strict=True)
+        return np.array([function(quick_law(self, one.ravel()), *parts) for one, *parts in each])
+
+    def affordable(self, draws: Array) -> Array:
+        """The draws, thinned if each costs a numerical solution."""
+        return draws if self.leak is None else draws[:: math.ceil(len(draws) / 500)]
 
     def log_unit_change(self, kind: Array) -> Array:
         """What each row's log-likelihood gains from inner time to the user's."""

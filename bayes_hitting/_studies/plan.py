@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._comparison.replicates import censored
+from .._comparison.replicates import censored, draw_pairs
 from .._data.rows import DESIGNS, Rows
 from .._errors import InputError, check_choice, check_positive
 from .._laws.numerics import Array, as_positive
@@ -35,23 +35,17 @@ class Plan:
         check_choice("design", self.design, DESIGNS)
         if self.design == "stationary" and self.s is not None:
             raise InputError("In design='stationary' s is random. Leave it out, or change design.")
-        if self.design != "stationary":
-            if self.s is None or not as_positive("s", self.s, or_zero=True).size:
-                raise InputError(f"design={self.design!r} needs s, the time(s) of intervention.")
+        ages = as_positive("s", [] if self.s is None else self.s, or_zero=True)
+        if self.design != "stationary" and not ages.size:
+            raise InputError(f"design={self.design!r} needs s, the time(s) of intervention.")
         if self.censor is not None:
             check_positive("censor", self.censor)
-            if self.design == "scheduled" and self.censor <= np.min(self.s):  # type: ignore[arg-type]
+            if self.design == "scheduled" and self.censor <= ages.min():
                 raise InputError("censor runs from the start when scheduled: set it later than s.")
 
     def simulate(self, count: int, n: int, rng: np.random.Generator) -> Rows:
-        if self.s is None:
-            pairs = self.law.rvs((count, n), rng)
-        else:
-            ages = np.tile(np.resize(np.asarray(self.s, dtype=float), n), (count, 1))
-            draw = (
-                self.law.rvs_scheduled if self.design == "scheduled" else self.law.rvs_conditional
-            )
-            pairs = draw(ages, rng)
+        ages = np.resize(np.asarray(0 if self.s is None else self.s, dtype=float), n)
+        pairs = draw_pairs(self.law, self.design, np.broadcast_to(ages, (count, n)), rng)
         return censored(pairs, self.censor or np.inf, self.design)
 
     def specification(self, rows: Rows) -> Specification:

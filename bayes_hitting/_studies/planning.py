@@ -49,9 +49,9 @@ class Power(Displayed, float):
         return [
             Heading("Power"),
             *self._notes,
-            f"With n = {self.n} the power is {self.power:.3f} (Monte Carlo error {self.se:.3f}). Of "
-            f"{self.replicates} replicates, {self.failed} failed and {self.at_boundary} ended on "
-            "a boundary.",
+            f"With n = {self.n} the power is {self.power:.3f} (Monte Carlo error {self.se:.3f}). "
+            f"Of {self.replicates} replicates, {self.failed} failed and {self.at_boundary} ended "
+            "on a boundary.",
             *cautions(self.warnings),
         ]
 

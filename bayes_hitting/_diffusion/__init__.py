@@ -1,0 +1,1 @@
+"""General diffusions, solved numerically. The Wiener path never imports this package."""

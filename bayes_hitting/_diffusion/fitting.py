@@ -1,0 +1,194 @@
+"""Maximum likelihood for a family of diffusions that the user defines."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from .._data import columns
+from .._data.rows import DESIGNS, Rows, design_doubts, validated_rows
+from .._display import Block, Displayed, Heading, cautions
+from .._errors import InputError, check_choice, check_finite, check_positive, shown, suggest, warn
+from .._laws.numerics import Array
+from .flow import one_thread
+from .law import DiffusionHittingTimes
+from .margins import log_of
+
+_STEP = 0.01  # of the differences; far above the solver's noise
+_FLAT = 0.02  # curvature below which a direction has no maximum that the differences can see
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DiffusionEstimate(Displayed):
+    """The result of `fit_diffusion`.
+
+    Attributes
+    ----------
+    params, se, loglik, aic, at_boundary, converged, warnings
+        As in the result of `Model.mle`.
+    """
+
+    params: pd.Series
+    se: pd.Series
+    loglik: float
+    aic: float
+    at_boundary: list[str]
+    converged: bool
+    warnings: list[str]
+    _law: DiffusionHittingTimes
+
+    def law(self) -> DiffusionHittingTimes:
+        """Return the fitted law."""
+        return self._law
+
+    def _blocks(self) -> list[Block]:
+        return [
+            Heading("Maximum-likelihood fit of a diffusion"),
+            pd.DataFrame({"estimate": self.params, "se": self.se}),
+            f"Log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}.",
+            *cautions(self.warnings),
+        ]
+
+
+def fit_diffusion(
+    data: pd.DataFrame,
+    law: Callable[..., DiffusionHittingTimes],
+    start: Mapping[str, float],
+    *,
+    signed: Collection[str] = (),
+    s: str = "s",
+    r: str = "r",
+    event: str | None = None,
+    design: str = "stationary",
+    event_value: Any = None,
+) -> DiffusionEstimate:
+    """Fit any family of diffusions by maximum likelihood, with standard errors.
+
+    Parameters
+    ----------
+    data, s, r, event, design, event_value
+        As in `Model`.
+    law : callable
+        Takes the parameters as keyword arguments, and returns a `DiffusionHittingTimes`.
+    start : dict
+        A starting value for each parameter. The search is local, so try more than one.
+    signed : collection of str, optional
+        Parameters that may be zero or negative; their start sets their scale (1 if it is zero).
+        All others are kept positive.
+
+    Warns
+    -----
+    ResultWarning
+        If the search does not converge, a parameter has no single best value, or a row lies
+        beyond what the grid resolves.
+    """
+    check_choice("design", design, DESIGNS)
+    rows = validated_rows(columns.as_table(data), s, r, event, event_value, design)
+    if not isinstance(start, Mapping) or not start or not callable(law):
+        raise InputError(
+            "Give law, a function of the parameters, and start, a dict of their values."
+        )
+    for name in set(signed) - set(start):
+        raise InputError(
+            f"signed names {shown(name)}, which is not in start. {suggest(name, start)}"
+        )
+    names, is_signed = list(start), np.array([name in signed for name in start])
+    first = np.array(
+        [
+            check_finite(name, value)
+            if name in signed
+            else check_positive(f"{name}, unless signed=,", value)
+            for name, value in start.items()
+        ]
+    )
+    scale = np.where(first == 0, 1.0, np.abs(first))
+
+    def natural(point: Array) -> Array:
+        return np.where(is_signed, first + scale * point, first * np.exp(np.minimum(point, 50)))
+
+    def law_at(point: Array) -> DiffusionHittingTimes:
+        made = law(**dict(zip(names, natural(point).tolist(), strict=True)))
+        if not isinstance(made, DiffusionHittingTimes):
+            raise InputError(f"law must return a DiffusionHittingTimes, not {shown(made)}.")
+        return made
+
+    def loglik(point: Array) -> float:
+        try:
+            return _log_likelihood(law_at(point), rows, design)
+        except InputError:  # the search may step where the law does not exist
+            return -np.inf
+
+    if not np.isfinite(_log_likelihood(law_at(np.zeros(len(names))), rows, design)):
+        raise InputError("Some rows are impossible at the starting values. Start with more noise.")
+    point, value, information, converged = _maximise(loglik, len(names), rows.n)
+
+    curvature, axes = np.linalg.eigh(information)
+    flat = curvature < _FLAT
+    loose = (np.abs(axes[:, flat]) > 0.05).any(axis=1) & converged
+    errors = np.sqrt((axes[:, ~flat] ** 2 / curvature[~flat]).sum(axis=1))
+    errors = np.where(loose | (not converged), np.nan, errors) * np.where(
+        is_signed, scale, natural(point)
+    )
+    at_boundary = [name for name, is_loose in zip(names, loose, strict=True) if is_loose]
+
+    fitted, doubts = law_at(point), design_doubts(rows, design)
+    if not converged:
+        doubts.append(
+            "The search did not converge, so do not use these estimates. Try another start."
+        )
+    if at_boundary:
+        doubts.append(
+            f"The likelihood is flat in {', '.join(at_boundary)}: on a boundary, or not "
+            "identified. There is no standard error for these. Fix one of them, or tie them."
+        )
+    error = abs(value - _log_likelihood(fitted, rows, design, degree=12))
+    if not error < 0.02:
+        doubts.append(f"The log-likelihood is off by about {error:.2g}: look for outlying rows.")
+    warn(doubts)
+    params, se = pd.Series(natural(point), names), pd.Series(errors, names)
+    aic = 2 * (len(names) - value)
+    return DiffusionEstimate(params, se, value, aic, at_boundary, converged, doubts, fitted)
+
+
+@one_thread
+def _log_likelihood(law: DiffusionHittingTimes, rows: Rows, design: str, degree: int = 9) -> float:
+    """On the law's first grid: refining at each step would make the surface rough."""
+    if degree * len(law._edges) > 1000:
+        return -np.inf
+    with np.errstate(all="ignore"):
+        solution = law._solve(law._edges, degree, 32)
+        values = solution.from_start(rows)[0] / solution.divisor(rows.s, design)[0]
+        return float(np.nan_to_num(log_of(values).sum(), nan=-np.inf, neginf=-np.inf))
+
+
+def _maximise(
+    loglik: Callable[[Array], float], size: int, n: int
+) -> tuple[Array, float, Array, bool]:
+    def loss(point: Array) -> float:
+        return min(-loglik(point) / n, 1e3)
+
+    def gradient(point: Array) -> Array:
+        steps = 1e-3 * np.eye(size)
+        return np.array([loss(point + step) - loss(point - step) for step in steps]) / 2e-3
+
+    options = {"gtol": 1e-3 / n, "maxiter": 100}
+    point = optimize.minimize(loss, np.zeros(size), jac=gradient, method="BFGS", options=options).x
+    value, steps = loglik(point), _STEP * np.eye(size)
+
+    def bend(step: Array) -> float:
+        return (2 * value - loglik(point + step) - loglik(point - step)) / _STEP**2
+
+    information = np.diag([bend(step) for step in steps])
+    for i, j in combinations(range(size), 2):
+        information[i, j] = information[j, i] = (
+            bend(steps[i] + steps[j]) - bend(steps[i] - steps[j])
+        ) / 4
+    if not np.isfinite(information).all():
+        return point, value, np.eye(size), False
+    curvature, axes = np.linalg.eigh(information)
+    gain = ((n * gradient(point) @ axes) ** 2 / np.maximum(curvature, _FLAT)).sum() / 2
+    return point, value, information, bool(gain < 5e-3 and curvature[0] > -10 * _FLAT)

@@ -1,0 +1,146 @@
+"""The one-dimensional laws of a general diffusion, read off a `Solution`."""
+
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import warn
+from .._laws.numerics import Array, in_blocks
+from .._laws.univariate import Univariate
+from .flow import one_thread
+from .solution import Solution
+
+Reading = Callable[..., Array]  # takes a solution, then arrays
+_DISAGREEMENT = 0.01
+# While a density rather than its log is wanted, an error far below its usual size is harmless.
+harmless_error: ContextVar[float] = ContextVar("harmless_error", default=0.0)
+
+
+@one_thread
+def verified(
+    solutions: Sequence[Solution], reading: Reading, *arrays: Array, harmless: float = 0.0
+) -> Array:
+    """Read a value off the finest solution, and warn where a coarser one disagrees."""
+    value, *others = (reading(solution, *arrays) for solution in solutions)
+    allowed = _DISAGREEMENT * np.abs(value) + max(harmless, harmless_error.get())
+    if any(not np.all(np.abs(value - other) <= allowed) for other in others):
+        warn(
+            [
+                "Some values lie too far in a tail, or are too sharp, for the grid to resolve, and "
+                "may be wrong by more than 1%. A smaller tolerance= reaches further."
+            ]
+        )
+    return value
+
+
+def log_of(value: Array) -> Array:
+    """Rounding can leave a vanishing density below zero."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum(value, 0))
+
+
+class Margin(Univariate):
+    """A law that is given S = s if `s` is passed, and else is not."""
+
+    def __init__(self, solutions: Sequence[Solution], *s: Array) -> None:
+        super().__init__(*s)
+        self._solutions = solutions
+
+    _density: Reading
+    _survival: Reading
+    _moments: Reading  # the first two
+
+    def pdf(self, x: ArrayLike) -> Array:
+        token = harmless_error.set(1e-5 / float(np.sqrt(np.max(self.var(), initial=1e-300))))
+        try:
+            return super().pdf(x)
+        finally:
+            harmless_error.reset(token)
+
+    def _logpdf(self, x: Array, *s: Array) -> Array:
+        return log_of(verified(self._solutions, self._density, x, *s))
+
+    def _sf(self, x: Array, *s: Array) -> Array:
+        return verified(self._solutions, self._survival, x, *s, harmless=1e-6)
+
+    def _cdf(self, x: Array, *s: Array) -> Array:
+        return 1 - self._sf(x, *s)
+
+    def mean(self) -> Array:
+        return self._summary(lambda solution, *s: self._moments(solution, *s)[0])
+
+    def var(self) -> Array:
+        def variance(solution: Solution, *s: Array) -> Array:
+            first, second = self._moments(solution, *s)
+            return np.maximum(second - first**2, 0)
+
+        return self._summary(variance)
+
+    def _summary(self, reading: Reading) -> Array:
+        if not self._parameters:
+            return np.ravel(verified(self._solutions, reading))[0]
+        return in_blocks(lambda s: verified(self._solutions, reading, s), *self._parameters)
+
+
+def _weights(solution: Solution, *s: Array) -> Array:
+    return solution.given(*s) if s else solution.stationary[None]
+
+
+class Before(Margin):
+    def _density(self, solution: Solution, s: Array) -> Array:
+        return solution.forward.at(s)[0].sum(axis=1) / solution.mean_passage
+
+    def _survival(self, solution: Solution, s: Array) -> Array:
+        left = solution.accumulate_before(solution.ones)
+        return solution.forward.at(s)[0] @ left / solution.mean_passage
+
+    def _moments(self, solution: Solution) -> Array:
+        left = solution.accumulate_before(solution.ones)
+        return np.array([left, 2 * solution.accumulate_before(left)]) @ solution.stationary
+
+
+class After(Margin):
+    def _density(self, solution: Solution, r: Array, *s: Array) -> Array:
+        return (_weights(solution, *s) * solution.backward.at(r)[0]).sum(axis=1)
+
+    def _survival(self, solution: Solution, r: Array, *s: Array) -> Array:
+        return (_weights(solution, *s) * solution.survival(r)[0]).sum(axis=1)
+
+    def _moments(self, solution: Solution, *s: Array) -> Array:
+        left = solution.accumulate_after(solution.ones)
+        return np.array([left, 2 * solution.accumulate_after(left)]) @ _weights(solution, *s).T
+
+
+class Position(Margin):
+    def __init__(self, solutions: Sequence[Solution], lower: float, *s: Array) -> None:
+        super().__init__(solutions, *s)
+        grid = solutions[0].grid
+        self._inside, self._bounds = grid.x[grid.origin], (lower, grid.edges[-1])
+
+    def _support(self) -> tuple[float, float]:
+        return self._bounds
+
+    def _logpdf(self, x: Array, *s: Array) -> Array:
+        below = x < self._solutions[0].grid.edges[0]
+        if below.any() and not harmless_error.get():
+            warn(["Some positions lie below the grid, where the density is taken as zero."])
+        return super()._logpdf(x, *s)
+
+    def _density(self, solution: Solution, x: Array, *s: Array) -> Array:
+        grid = solution.grid
+        return (_weights(solution, *s) / grid.weights * grid.basis(x)).sum(axis=1)
+
+    def _survival(self, solution: Solution, x: Array, *s: Array) -> Array:
+        grid = solution.grid
+        return 1 - (_weights(solution, *s) / grid.weights * grid.basis(x, True)).sum(axis=1)
+
+    def _moments(self, solution: Solution, *s: Array) -> Array:
+        x = solution.grid.x - self._inside
+        return np.array([x, x**2]) @ _weights(solution, *s).T
+
+    def mean(self) -> Array:
+        # As a distance from the threshold, which is never near zero.
+        span = self._bounds[1] - self._inside
+        return self._bounds[1] - self._summary(lambda *given: span - self._moments(*given)[0])
