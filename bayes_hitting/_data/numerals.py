@@ -59,7 +59,9 @@ def with_numbers(table: pd.DataFrame, decimal: str | None, separator: str | None
         mark = decimal or _decimal_mark(values, styles, proofs, separator)
         numbers = {text: _number(text, mark) for text, style in styles.items() if mark in style}
         table.isetitem(i, pd.Series([numbers.get(x, x) for x in values], table.index, dtype=object))
-    return table.infer_objects()
+    for i in range(table.shape[1]):
+        table.isetitem(i, pd.Series(table.iloc[:, i].tolist(), table.index))
+    return table
 
 
 def _decimal_mark(

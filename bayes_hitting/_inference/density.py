@@ -49,7 +49,7 @@ class _UsersPrior:
 
     def central(self, theta: Array) -> Array:
         """The nearest values in the middle of the prior: a safe place to start."""
-        return np.clip(theta, *self.layout.to_inner(self.name, self.prior.ppf([0.02, 0.98])))
+        return np.clip(theta, *self.layout.to_inner(self.name, self.prior.ppf(np.array([0.02, 0.98]))))
 
     def log_density(self, y: Array, jacobian: bool) -> tuple[Array, Array]:
         """PreliZ has no derivatives; a difference serves, as NUTS needs only the value exact."""
@@ -104,6 +104,11 @@ class Density:
     def standardised(self, theta: Array) -> Array:
         """How far out in its default prior each such parameter lies, in standard deviations."""
         return theta @ self._whiten - self._centre
+
+    def shares_of_prior_width(self, theta: Array) -> Array:
+        """The same parameters' spread in some draws, over their prior's with all others known."""
+        columns = [self.layout.names.index(name) for name in priors.normal_priors(self.spec)]
+        return (theta.std(axis=0) * np.linalg.norm(self._whiten, axis=1))[columns]
 
     def theta(self, y: Array) -> Array:
         theta = y.copy()

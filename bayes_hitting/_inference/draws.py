@@ -102,7 +102,7 @@ class Draws:
         names = np.array(list(normal_priors(self.spec)))
         z = self.density.standardised(self.flat)
         doubts = []
-        if (vague := names[z.std(axis=0) > 0.6]).size:
+        if (vague := names[self.density.shares_of_prior_width(self.flat) > 0.6]).size:
             doubts.append(
                 f"The data barely inform {', '.join(vague)}: the posterior is nearly as wide as "
                 "the default prior. Give a prior that you believe, tie the variances, or collect "

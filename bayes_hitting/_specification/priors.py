@@ -1,6 +1,7 @@
 """The default priors, and the checks on those that users give; see docs/priors.md."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -104,9 +105,13 @@ def _checked(name: str, prior: Any, positive: bool) -> Any:
         raise InputError(f"The prior for {shown(name)} has no parameter values. Give them all.")
     if prior.kind != "continuous" or type(prior).__name__ in ("Censored", "Hurdle"):
         raise InputError(f"The prior for {shown(name)} must be continuous, with no point mass.")
-    with np.errstate(all="ignore"):
-        median = np.asarray(prior.ppf(0.5), dtype=float)
-        proper = median.size == 1 and np.isfinite(median) and np.isfinite(prior.logpdf(median))
+    proper = all(np.size(value) == 1 for value in prior.params) or type(prior).__name__ == "Mixture"
+    if proper:
+        prior = prior_from_record(prior_record(prior))
+        # PreliZ compiles each function at its first call, with PyTensor's notices on the way.
+        with warnings.catch_warnings(action="ignore"):
+            quartiles = np.asarray(prior.ppf(np.array([0.25, 0.5, 0.75])), dtype=float)
+            proper = bool(np.isfinite(quartiles + prior.logpdf(quartiles)).all())
     if not proper:
         raise InputError(
             f"The prior for {shown(name)} is improper, invalid or not scalar. Give one "
@@ -117,7 +122,7 @@ def _checked(name: str, prior: Any, positive: bool) -> Any:
             f"The prior for {shown(name)} has mass below zero, but {name} is positive. Use a "
             "positive family such as pz.LogNormal or pz.Gamma, or pz.Truncated(prior, lower=0)."
         )
-    return prior_from_record(prior_record(prior))
+    return prior
 
 
 def support(prior: Any) -> tuple[float, float]:

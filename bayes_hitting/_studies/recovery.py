@@ -72,7 +72,7 @@ class SimulationStudy(Displayed):
                 "asymptotic_se": errors.median(),
                 "coverage": coverage,
                 "mean_mcse": spread / np.sqrt(count),
-                "empirical_se_mcse": np.sqrt((fourth - estimates.var(ddof=0) ** 2) / count)
+                "empirical_se_mcse": np.sqrt((fourth - estimates.var(ddof=0) ** 2).abs() / count)
                 / (2 * spread),
                 "asymptotic_se_mcse": pd.Series(median_error),
                 "coverage_mcse": coverage_error,

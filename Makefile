@@ -1,0 +1,41 @@
+# Every target makes its own virtual environment, and needs only Python 3.11 or newer.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint notebooks paper calibration bench clean
+
+demo: $(VENV)/.with-core
+	@$(BIN)/bayes-hitting fit --example motoneurone --threshold 10 --seed 1
+
+test: $(VENV)/.with-test
+	$(BIN)/python -m pytest -q $(ARGS)
+
+lint: $(VENV)/.with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# ARGS=--update stores the new outputs in the notebooks.
+notebooks: $(VENV)/.with-dev
+	$(BIN)/python notebooks/run.py $(ARGS)
+
+paper: $(VENV)/.with-dev
+	$(BIN)/python notebooks/run.py --export build/paper 06_paper.ipynb
+
+calibration: $(VENV)/.with-test
+	$(BIN)/python -m tests.benchmarks.calibration $(ARGS)
+
+bench: $(VENV)/.with-bench
+	$(BIN)/python -m tests.benchmarks.speed $(ARGS)
+
+clean:
+	rm -rf .venv .venv-* build dist
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or newer is needed; name it with PYTHON=...")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter core,$*),,[$*])"
+	@touch $@

@@ -1,0 +1,57 @@
+"""Execute notebooks; fail on an error or on a deprecation warning in their output."""
+
+import argparse
+import base64
+import re
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+HERE = Path(__file__).parent
+
+
+def execute(path):
+    notebook = nbformat.read(path, as_version=4)
+    folder = {"metadata": {"path": HERE}}
+    NotebookClient(notebook, timeout=900, record_timing=False, resources=folder).execute()
+    for output in outputs(notebook):
+        if output.output_type == "stream":
+            if re.search("(Deprecation|Future)Warning", output.text):
+                raise SystemExit(f"{path.name}: {output.text}")
+            # A warning starts with a path on the computer that ran it.
+            output.text = re.sub(r"(?m)^\S+\.py:\d+: ", "", output.text)
+    return notebook
+
+
+def outputs(notebook):
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+def export(notebook, folder):
+    """Print the text, and write the figures."""
+    folder.mkdir(parents=True, exist_ok=True)
+    figures = 0
+    for output in outputs(notebook):
+        data = output.get("data", {"text/plain": output.get("text")})
+        if "image/png" in data:
+            figures += 1
+            (path := folder / f"figure_{figures}.png").write_bytes(base64.b64decode(data["image/png"]))
+            print(f"Wrote {path}")
+        else:
+            print(data["text/plain"])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="default: all")
+    parser.add_argument("--update", action="store_true", help="store the outputs")
+    parser.add_argument("--export", type=Path, metavar="FOLDER", help="print text, write figures")
+    options = parser.parse_args()
+    for path in [HERE / name for name in options.names] or sorted(HERE.glob("*.ipynb")):
+        print(f"Running {path.name}", flush=True)
+        notebook = execute(path)
+        if options.update:
+            nbformat.write(notebook, path)
+        if options.export:
+            export(notebook, options.export)

@@ -1,0 +1,135 @@
+"""`make calibration`: do the posterior, the intervals, the tests and the check keep their word?"""
+
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bayes_hitting as bh
+
+from ..conftest import NAMES, TABLE_1, censor, frame, sample
+from ..processes import PROCESSES, interrupted
+
+warnings.simplefilter("ignore", bh.ResultWarning)
+SHORT = {"chains": 2, "draws": 500, "tune": 200}
+failures = []
+
+
+def repeat(pool, task, count, *settings):
+    """Each setting of each task has its own stream of seeds."""
+    seeds = np.random.SeedSequence(list(repr((task.__name__, settings)).encode())).spawn(count)
+    results = pool.map(partial(task, *settings), map(np.random.default_rng, seeds), chunksize=10)
+    return np.array(list(results), dtype=float)
+
+
+def show(title, rows):
+    print(f"\n{title}\n{pd.DataFrame(rows).to_string(index=False, float_format='{:.3f}'.format)}", flush=True)
+
+
+def ranks_of_truth(variance, end, rng):
+    """Draw from the default priors as documented, with threshold and time scale 1."""
+    while True:
+        mu1 = rng.lognormal(0, 1.5)
+        var1, mu2 = mu1 * rng.lognormal(np.log(0.25), 2), mu1 * rng.lognormal(0, 1)
+        var2 = var1 * {"free": rng.lognormal(0, 1.5), "equal": 1, "proportional": mu2 / mu1}[variance]
+        data = censor(frame(bh.HittingTimes(mu1, var1, mu2, var2).rvs(50, rng)), end)
+        if data.event.any():  # selecting on the data alone leaves the ranks uniform
+            break
+    idata = sample(bh.Model(data, variance=variance, time_scale=1), rng, **SHORT).idata
+    draws = np.array([idata.posterior[name].to_numpy().ravel()[10::10] for name in NAMES])
+    ranks = (draws < np.c_[[mu1, var1, mu2, var2]]).sum(axis=1)
+    return [*ranks, 1 - data.event.mean(), idata.sample_stats["diverging"].any()]
+
+
+def simulation_based_calibration(pool):
+    rows = []
+    for variance in ("free", "equal", "proportional"):
+        for end in (np.inf, 2.0):
+            results = repeat(pool, ranks_of_truth, 400, variance, end)
+            pvalues = [stats.chisquare(np.bincount(x.astype(int) // 10, minlength=10)).pvalue for x in results.T[:4]]
+            censored, divergent = results[:, 4:].mean(axis=0)
+            rows.append({"variance": variance, "censored": censored, **dict(zip(NAMES, pvalues, strict=True)), "divergent fits": divergent})
+            failures.extend([f"ranks, {variance}"] if min(pvalues) < 0.01 / 24 else [])
+    show("Uniformity of ranks (p-values; 400 data sets of 50 rows each)", rows)
+
+
+def credible_interval_covers(law, n, rng):
+    table = sample(bh.Model(frame(law.rvs(n, rng)), threshold=10), rng, **SHORT).summary()
+    truth = [getattr(law, name) for name in NAMES]
+    return (table["lower"] <= truth) & (truth <= table["upper"])
+
+
+def coverage(pool):
+    rows = []
+    for mu2, var2 in ((0.1, 0.026), (0.1, 0.059), (0.1, 0.094), (0.1, 0.131), (10, 0.1)):
+        law = bh.HittingTimes(1, 0.4, mu2, var2, 10)
+        for n in (20, 100):
+            setting = {"true mu2": mu2, "true var2": var2, "n": n}
+            for interval in ("wald", "profile"):
+                study = bh.simulation_study(law, n, 2000, interval=interval, random_seed=1, executor=pool, progressbar=False)
+                counts = {"boundary": study.at_boundary / 2000, "failed": study.failed / 2000}
+                rows.append(setting | {"interval": interval, **study.covered.mean(), **counts})
+            covers = repeat(pool, credible_interval_covers, 200, law, n).mean(axis=0)
+            rows.append(setting | {"interval": "credible", **dict(zip(NAMES, covers, strict=True))})
+    show("Coverage of 95% intervals (2,000 data sets, error 0.005; credible 200, error 0.015)", rows)
+
+
+def rejections(process, end, rng):
+    model = bh.Model(censor(interrupted(PROCESSES[process], 100, rng), end), variance="equal")
+    tests = (model.likelihood_ratio_test(calibration=x, replicates=99, random_seed=rng) for x in ("chi2", "randomization"))
+    return [test.pvalue <= 0.05 for test in tests]
+
+
+def sizes_of_tests(pool):
+    rows = []
+    for process, end in (("gamma", np.inf), ("uniform", np.inf), ("pauses", np.inf), ("pauses", 1.2)):
+        chi2, exact = repeat(pool, rejections, 2000, process, end).mean(axis=0)
+        rows.append({"process": process, "censored at": end, "chi2": chi2, "randomization": exact})
+        failures.extend([f"size, {process}"] if abs(exact - 0.05) > 4 * 0.0049 else [])
+    show("Rejections of a true null at 5% (2,000 data sets of 100 rows, error 0.005)", rows)
+
+
+def check_fails(design, end, rng):
+    if design == "scheduled":
+        data = frame(TABLE_1.rvs_scheduled(np.full(100, 10.0), rng))
+    else:
+        data = censor(frame(TABLE_1.rvs(100, rng)), end)
+    posterior = sample(bh.Model(data, design=design), rng, chains=1, draws=10, tune=10)
+    return not posterior.check(replicates=79, random_seed=rng).passed
+
+
+def false_alarms(pool):
+    rows = []
+    for design, end in (("stationary", np.inf), ("stationary", 70), ("scheduled", np.inf)):
+        rate = repeat(pool, check_fails, 600, design, end).mean()
+        rows.append({"design": design, "censored at": end, "false alarms": rate})
+        failures.extend([f"check, {design}"] if abs(rate - 0.05) > 4 * 0.0089 else [])
+    show("The fit check on data from the model (600 data sets of 100 rows, error 0.009)", rows)
+
+
+def bayes_factor(n, rng):
+    factor = bh.Model(bh.datasets.motoneurone()[:n]).bayes_factor(random_seed=rng)
+    return factor.log_bf10, factor.se
+
+
+def bridge_errors(pool):
+    rows = []
+    for n in (20, 469):
+        values, errors = repeat(pool, bayes_factor, 50, n).T
+        ratio = values.std(ddof=1) / errors.mean()
+        rows.append({"rows": n, "stated x 1000": 1e3 * errors.mean(), "spread / stated": ratio})
+        failures.extend([f"bridge, {n}"] if abs(np.log(ratio)) > 4 * 0.1 else [])
+    show("The error of log BF10 on the motoneurone (50 runs, error of the ratio 0.1)", rows)
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
+        for part in (simulation_based_calibration, coverage, sizes_of_tests, false_alarms, bridge_errors):
+            if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+                part(workers)
+    sys.exit(f"Out of calibration: {failures}" if failures else 0)

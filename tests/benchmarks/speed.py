@@ -1,0 +1,168 @@
+"""`make bench`: each line is a ratio to a baseline that is measured in the same run."""
+
+import json
+import logging
+import platform
+import shutil
+import subprocess
+import sys
+import time
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bayes_hitting as bh
+
+LAW = bh.HittingTimes(1, 0.4, 0.1, 0.059, 10)
+missed = []
+
+
+def timed(function, repeats=1):
+    """The median time, and the last result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times)), result
+
+
+def report(work, ours, baseline, unit, *, faster=None, at_most=None):
+    """Both figures are costs, so that less is better."""
+    ratio = baseline / ours if faster else ours / baseline
+    met = ratio >= faster if faster else ratio <= at_most
+    goal = f"faster (at least {faster})" if faster else f"the cost (at most {at_most})"
+    print(f"{'ok  ' if met else 'MISS'} {work}: {ours:.3g} against {baseline:.3g} {unit}, {ratio:.3g}x {goal}")
+    missed.extend([] if met else [work])
+
+
+def in_new_process(code):
+    command = [sys.executable, "-W", "ignore", "-c", f"from tests.benchmarks.speed import *; {code}"]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def model_of(pairs):
+    return bh.Model(pd.DataFrame(pairs, columns=["s", "r"]), threshold=10)
+
+
+def our_fit(pairs, seed):
+    return model_of(pairs).sample(random_seed=seed, progressbar=False).idata
+
+
+def handwritten_fit(pairs, seed):
+    from . import handwritten
+
+    return handwritten.fit(pairs, seed)
+
+
+def studies():
+    if not shutil.which("Rscript"):
+        print("MISS the published procedure needs Rscript (Debian: r-base-core)")
+        missed.append("R")
+        return
+    script = Path(__file__).with_name("published_procedure.R")
+    r = json.loads(subprocess.run(["Rscript", script, "100"], capture_output=True, check=True).stdout)
+    seconds = timed(lambda: bh.simulation_study(LAW, random_seed=1, progressbar=False).summary(), 5)[0]
+    report("a Table 1 replicate", seconds, 1e3 * (r["simulate_s"] + r["fit_s"]), "ms", faster=50)
+    report("a simulated pair", timed(lambda: LAW.rvs(10**6, 1), 3)[0], 1e4 * r["simulate_s"], "µs", faster=1000)
+
+
+def sampling():
+    import arviz as az
+
+    costs, times = [], []
+    for fit in (our_fit, handwritten_fit):
+        runs = [timed(lambda seed=seed, fit=fit: fit(LAW.rvs(100, seed), seed)) for seed in range(6)][1:]
+        ess = [min(float(az.ess(idata.posterior[x].to_numpy())) for x in ("mu1", "var1", "mu2", "var2")) for _, idata in runs]
+        costs.append(np.median([1e3 * seconds / n for (seconds, _), n in zip(runs, ess, strict=True)]))
+        times.append(np.median([seconds for seconds, _ in runs]))
+    report("later fits, n = 100", *costs, "s for 1,000 ESS", faster=5)
+
+    codes = [f"{name}(LAW.rvs(100, 1), 1)" for name in ("our_fit", "handwritten_fit")]
+    first = [timed(lambda code=code: in_new_process(code), 3)[0] for code in codes]
+    report("the first fit, with imports", *first, "s", at_most=1.25)
+
+    model = bh.Model(bh.datasets.motoneurone(), threshold=10)
+    seconds = timed(lambda: bh.compare(model, random_seed=1), 3)[0]
+    report("compare on the motoneurone", seconds, times[1], "s", at_most=4)
+
+
+def censoring():
+    from bayes_hitting._inference.likelihood import Likelihood
+
+    whole = pd.DataFrame(LAW.rvs(1000, 1), columns=["s", "r"])
+    end = whole.r.quantile(0.7)
+    costs = []
+    for data in (whole.assign(r=whole.r.clip(upper=end), event=whole.r <= end), whole):
+        spec = bh.Model(data, threshold=10)._spec
+        theta = np.tile(np.log([1, 0.4, 0.1, 0.059]) - spec.layout.log_units, (1000, 1))
+        costs.append(1e3 * timed(lambda spec=spec, theta=theta: Likelihood(spec)(theta, np.zeros(1000, int)), 5)[0])
+    report("30% of rows censored", *costs, "ns a row", at_most=30)
+
+
+def large_fits():
+    import resource
+
+    model_of(LAW.rvs(100, 1)).mle()
+    seconds = [timed(model_of(LAW.rvs(n, 1)).mle, 3)[0] for n in (10**6, 10**5)]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(json.dumps([*seconds, peak / 1e9]))
+
+
+def scaling():
+    large, small, peak = json.loads(in_new_process("large_fits()"))
+    report("MLE at n = 1e6 against 1e5", large, small, "s", at_most=12)
+    report("its peak memory", peak, 2, "GB", at_most=1)
+
+
+def diffusions():
+    import pyddm
+
+    def leaky():
+        ou = bh.Diffusion.ornstein_uhlenbeck
+        return bh.DiffusionHittingTimes(ou(1.2, 1, 0.1), ou(1.8, 1, 0.2))
+
+    pairs = leaky().rvs(500, 1)
+    longest = pairs[pairs.sum(axis=1).argmax()]
+    costs = [1e3 * timed(lambda x=x: leaky().logpdf(*x), 7)[0] for x in (pairs.T, longest)]
+    report("500 rows of a diffusion against the longest", *costs, "ms", at_most=5)
+
+    # Brownian motion, whose exact density measures both. PyDDM's second bound is out of reach.
+    exact = stats.invgauss(0.2, scale=5)
+    span = exact.ppf([0.005, 0.995])
+
+    def ours(times):
+        process = bh.Diffusion(1.0, 0.2)
+        return bh.DiffusionHittingTimes(process, process).after_given(0).pdf(times)
+
+    def theirs(step):
+        model = pyddm.gddm(
+            drift=1.0, noise=0.2**0.5, bound=1.25, starting_position=0.2, mixture_coef=0,
+            dx=step, dt=step / 4, T_dur=2.8,
+        )  # fmt: skip
+        return model.t_domain(), model.solve_numerical_cn().pdf("correct")
+
+    for step in (0.05, 0.025, 0.0125, 0.00625, 0.003125):
+        seconds, (times, density) = timed(lambda step=step: theirs(step), 3)
+        central = (times > span[0]) & (times < span[1])
+        their_error = np.abs(np.log(density[central]) - exact.logpdf(times[central])).max()
+        if their_error < 1e-3:
+            break
+    our_seconds, density = timed(lambda: ours(times[central]), 5)
+    our_error = np.abs(np.log(density) - exact.logpdf(times[central])).max()
+    work = f"first passage (log error {our_error:.0e}) against PyDDM ({their_error:.0e})"
+    report(work, 1e3 * our_seconds, 1e3 * seconds, "ms", faster=1 if our_error <= their_error else np.inf)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
+    print(f"Python {platform.python_version()}, PyMC {version('pymc')}, {platform.machine()}")
+    for part in (studies, sampling, censoring, scaling, diffusions):
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            part()
+    sys.exit(bool(missed))

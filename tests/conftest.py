@@ -1,0 +1,80 @@
+"""A few real fits, shared between the tests."""
+
+import warnings
+from contextlib import contextmanager
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import bayes_hitting as bh
+from bayes_hitting import _compat  # noqa: F401  (ArviZ 0.x warns when it is first imported)
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+TABLE_1 = bh.HittingTimes(mu1=1, var1=0.4, mu2=0.1, var2=0.059, threshold=10)
+NAMES = ["mu1", "var1", "mu2", "var2"]
+
+
+def frame(pairs, **columns):
+    return pd.DataFrame({"s": pairs[:, 0], "r": pairs[:, 1], **columns})
+
+
+def censor(data, end):
+    return data.assign(r=data["r"].clip(upper=end), event=(data["r"] <= end).astype(int))
+
+
+def sample(model, seed=1, **settings):
+    return model.sample(random_seed=seed, progressbar=False, **settings)
+
+
+@contextmanager
+def doubts_allowed():
+    """For a test whose subject is not the warnings; elsewhere they are errors."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bh.ResultWarning)
+        yield
+
+
+@pytest.fixture
+def interpreted():
+    """Run PyTensor graphs as they stand, where compiling them is not the point."""
+    import pytensor
+
+    mode = pytensor.compile.mode.Mode(linker="py", optimizer="None")
+    with pytensor.config.change_flags(mode=mode), np.errstate(all="ignore"):
+        yield
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+@pytest.fixture(scope="session")
+def pairs():
+    return frame(TABLE_1.rvs(200, random_state=1))
+
+
+@pytest.fixture(scope="session")
+def motoneurone():
+    return bh.Model(bh.datasets.motoneurone(), threshold=10)
+
+
+@pytest.fixture(scope="session")
+def posterior(motoneurone):
+    return sample(motoneurone)
+
+
+@pytest.fixture(scope="session")
+def mle(motoneurone):
+    return motoneurone.mle()
+
+
+@pytest.fixture(scope="session")
+def check(posterior):
+    return posterior.check()

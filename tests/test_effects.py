@@ -1,0 +1,85 @@
+"""Effects, predictions and fit checks."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import bayes_hitting as bh
+
+from . import reference
+from .conftest import NAMES, TABLE_1, censor, doubts_allowed, frame, sample
+
+
+def draws_of(posterior, every=1):
+    return [posterior.idata.posterior[name].to_numpy().ravel()[::every] for name in NAMES]
+
+
+def test_effect(posterior):
+    mu1, var1, mu2, var2 = draws_of(posterior)
+    distance = (10 + var1 / mu1) / 2
+    expected = [
+        mu2 / mu1,
+        var2 / var1,
+        distance / mu2,
+        distance / mu1,
+        distance / mu2 - distance / mu1,
+    ]
+    effect = posterior.effect(level=0.9)
+    np.testing.assert_allclose(effect.table, np.quantile(expected, [0.5, 0.05, 0.95], axis=1).T)
+    assert effect.prob_drift_fell == 0
+    assert "sooner" in repr(effect)
+
+
+def test_a_slowing_intervention_gains_time(pairs):
+    effect = sample(bh.Model(pairs)).effect(level=1 - reference.P)
+    assert effect.prob_drift_fell == 1
+    assert (
+        effect.table.loc["time_gained", "lower"]
+        < 52 - 5.2
+        < effect.table.loc["time_gained", "upper"]
+    )
+    assert "later" in repr(effect)
+
+
+def test_prediction(posterior):
+    mu1, var1, mu2, var2 = (x[:, None] for x in draws_of(posterior, every=4))
+    result = posterior.predict(60, times=[0, 30, 80], quantiles=[0.05, 0.5])
+    for arm, after in (("with", (mu2, var2)), ("without", (mu1, var1))):
+        law = bh.HittingTimes(mu1, var1, *after, 10).after_given(60)
+        for table, values in ((result.survival, law.sf([0, 30, 80])), (result.mean, law.mean())):
+            np.testing.assert_allclose(
+                table[arm], np.quantile(values, [0.5, 0.025, 0.975], axis=0).T
+            )
+        early = optimize.brentq(lambda r, law=law: np.median(law.sf(r)) - 0.95, 1, 100, xtol=1e-4)
+        assert result.quantiles.loc[0.05, (arm, "median")] == pytest.approx(early, rel=1e-3)
+    assert "5% quantile" in result._repr_html_()
+    with pytest.warns(bh.ResultWarning, match="extrapolates"):
+        posterior.predict(1000)
+    with pytest.raises(bh.InputError, match="s must be"):
+        posterior.predict(-1)
+
+
+def test_the_motoneurone_misfits_and_the_check_says_where(check):
+    assert not check.passed
+    assert check.table.loc["R given S", "distance"] == pytest.approx(0.087, abs=0.002)
+    assert "does not fit" in check.verdict
+    assert "from 20 to 30" in check.verdict
+    assert check.residuals["r_censored"].sum() == 1
+    statistic = stats.kstest(check.residuals["s"], "uniform").statistic
+    assert check.table.loc["S", "distance"] == pytest.approx(statistic)
+
+
+@pytest.mark.parametrize("design", ["stationary", "scheduled"])
+def test_data_from_the_model_pass_at_the_nominal_rate(design, rng):
+    """`make calibration` runs the same at full size."""
+    pvalues = []
+    with doubts_allowed():
+        for _ in range(60):
+            if design == "stationary":
+                data = censor(frame(TABLE_1.rvs(40, rng)), rng.exponential(200, 40))
+            else:
+                data = frame(TABLE_1.rvs_scheduled(rng.uniform(6, 12, 40), rng), event=1)
+            posterior = sample(bh.Model(data, design=design), rng, draws=4, tune=1, chains=1)
+            pvalues.append(posterior.check(replicates=39, random_seed=rng).table["pvalue"])
+    for column in np.transpose(pvalues):
+        reference.assert_uniform(column - rng.random(60) / 40)

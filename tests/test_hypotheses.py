@@ -1,0 +1,180 @@
+import numpy as np
+import preliz as pz
+import pytest
+from scipy import special, stats
+
+import bayes_hitting as bh
+from bayes_hitting._comparison.replicates import simulate_like
+
+from . import reference
+from .conftest import censor, doubts_allowed, frame, sample
+from .processes import PROCESSES, interrupted
+
+# The motoneurone's maximum log-likelihood and log evidence, from an independent implementation.
+LOGLIK = {"free": -4302.61089, "equal": -4303.90439, "proportional": -4302.76565,
+          "equal_drift": -4335.35846, "no_effect": -4338.16626}  # fmt: skip
+EVIDENCE = {"free": -4317.18576, "equal": -4316.4979, "proportional": -4315.34992,
+            "equal_drift": -4346.18155, "no_effect": -4347.06446}  # fmt: skip
+
+
+@pytest.fixture(scope="module")
+def slight():
+    return frame(bh.HittingTimes(1, 0.8, 1.1, 0.8, 10).rvs(60, 1))
+
+
+@pytest.mark.parametrize(
+    ("variance", "null", "same_as", "df"),
+    [
+        ("free", "no_effect", "no_effect", 2),
+        ("free", "equal_drift", "equal_drift", 1),
+        ("free", "equal_variance", "equal", 1),
+        ("free", "proportional", "proportional", 1),
+        ("equal", "no_effect", "no_effect", 1),
+        ("equal", "equal_drift", "no_effect", 1),
+        ("proportional", "no_effect", "no_effect", 1),
+        ("proportional", "equal_drift", "no_effect", 1),
+    ],
+)
+def test_statistics_and_degrees_of_freedom(variance, null, same_as, df):
+    test = bh.Model(bh.datasets.motoneurone(), variance=variance).likelihood_ratio_test(null)
+    assert test.statistic == pytest.approx(2 * (LOGLIK[variance] - LOGLIK[same_as]), abs=1e-4)
+    assert (test.df, test.pvalue) == (df, pytest.approx(stats.chi2.sf(test.statistic, df)))
+
+
+@pytest.mark.parametrize("variance", ["equal", "proportional"])
+@pytest.mark.parametrize("null", ["equal_variance", "proportional"])
+def test_a_null_that_does_not_apply_raises(pairs, variance, null):
+    for method in ("likelihood_ratio_test", "bayes_factor"):
+        with pytest.raises(bh.InputError, match="does not apply"):
+            getattr(bh.Model(pairs, variance=variance), method)(null)
+
+
+def test_the_full_fit_is_never_below_the_null(rng):
+    from bayes_hitting._comparison.likelihood_ratio import nested_fits
+    from bayes_hitting._specification.nulls import restricted
+
+    spec = bh.Model(frame(bh.HittingTimes(1, 2, 1, 2, 10).rvs(8, 1)))._spec
+    rows = simulate_like(spec, np.log([1, 0.2, 1, 0.2]), 300, rng)
+    for null in ("equal_drift", "equal_variance"):
+        full, small, _ = nested_fits(spec, restricted(spec, null, None)[0], rows)
+        assert (full.value > small.value - 1e-6).all()
+
+
+def test_the_bootstrap_agrees_with_chi_squared_in_a_large_sample():
+    model = bh.Model(
+        censor(frame(bh.HittingTimes(1, 0.4, 1, 0.4, 10).rvs(400, 1)), 9), variance="equal"
+    )
+    test = model.likelihood_ratio_test(calibration="bootstrap", random_seed=1)
+    assert abs(test.pvalue - model.likelihood_ratio_test().pvalue) < reference.Z * test.pvalue_se
+
+
+@pytest.mark.parametrize(("process", "end"), [("gamma", None), ("pauses", None), ("pauses", 1.2)])
+def test_randomization_keeps_its_level_where_chi_squared_does_not(process, end, rng):
+    """`make calibration` runs the same at full size."""
+    exact = chi2 = 0
+    with doubts_allowed():
+        for _ in range(200):
+            data = interrupted(PROCESSES[process], 60, rng)
+            model = bh.Model(censor(data, end) if end else data, variance="equal")
+            chi2 += model.likelihood_ratio_test().pvalue <= 0.05
+            test = model.likelihood_ratio_test(
+                calibration="randomization", replicates=19, random_seed=rng
+            )
+            exact += test.pvalue <= 0.05
+    reference.assert_rate(exact, 200, 0.05)
+    if (process, end) == ("pauses", None):
+        assert stats.binomtest(int(chi2), 200, 0.05, alternative="greater").pvalue < reference.P
+
+
+def test_randomization_finds_an_effect_and_refuses_what_it_cannot_do(motoneurone, pairs):
+    assert (
+        motoneurone.likelihood_ratio_test(calibration="randomization", replicates=99).pvalue == 0.01
+    )
+    for model, null, message in (
+        (
+            bh.Model(pairs.assign(event=pairs.index % 4 > 0)),
+            "no_effect",
+            "one common censoring time",
+        ),
+        (bh.Model(pairs, design="conditional"), "no_effect", "stationary"),
+        (motoneurone, "equal_drift", "no_effect"),
+    ):
+        with pytest.raises(bh.InputError, match=message):
+            model.likelihood_ratio_test(null, "randomization")
+
+
+def test_compare_on_the_motoneurone(motoneurone):
+    with doubts_allowed():  # one outlying row can make LOO doubtful
+        table = bh.compare(motoneurone, random_seed=1)
+    assert list(table.index) == ["free", "equal", "proportional", "no_effect"]
+    evidence = np.array([EVIDENCE[name] for name in table.index])
+    np.testing.assert_allclose(table["log_evidence"], evidence, atol=0.05)
+    np.testing.assert_allclose(table["probability"], special.softmax(evidence), atol=0.01)
+    np.testing.assert_allclose(table["loglik"], [LOGLIK[name] for name in table.index], atol=1e-4)
+    np.testing.assert_allclose(table["aic"], 2 * ([4, 3, 3, 2] - table["loglik"]))
+    assert list(table["pvalue"] < 1e-15) == [True, True, True, False]
+    assert (table["loglik"] - table["elpd_loo"]).between(1, 12).all()
+
+
+def test_evidence_for_equal_drifts_and_in_other_units(motoneurone):
+    factor = motoneurone.bayes_factor("equal_drift", random_seed=1)
+    assert factor.log_evidence == pytest.approx(EVIDENCE["free"], abs=0.05)
+    assert factor.log_evidence_null == pytest.approx(EVIDENCE["equal_drift"], abs=0.05)
+    scaled = bh.Model(bh.datasets.motoneurone() * [1e6, 1e6, 1], threshold=0.01)
+    other = scaled.bayes_factor("equal_drift", random_seed=2)
+    assert abs(other.log_bf10 - factor.log_bf10) < reference.Z * np.hypot(other.se, factor.se)
+    assert list(factor.priors_null.index) == ["mu1", "var1", "var2"]
+    assert "Priors of the null" in repr(factor)
+
+
+def test_evidence_under_a_users_prior_by_quadrature(slight):
+    priors = {"mu1": pz.Uniform(0.5, 1.5), "var1": pz.Gamma(2, 2)}
+    model = bh.Model(slight, variance="equal", threshold=10, priors=priors)
+    factor = model.bayes_factor(random_seed=1)
+    axes = np.linspace(0.7, 1.4, 36), np.linspace(0.1, 2.5, 41), np.linspace(0.7, 1.6, 36)
+    mu1, var, mu2 = (x[..., None] for x in np.meshgrid(*axes, indexing="ij", sparse=True))
+    steps = [axis[1] - axis[0] for axis in axes]
+
+    def log_joint(mu2):
+        likelihood = bh.HittingTimes(mu1, var, mu2, var, 10).logpdf(slight.s, slight.r)
+        return likelihood.sum(-1, keepdims=True) + stats.gamma.logpdf(var, 2, scale=0.5)
+
+    full = (
+        special.logsumexp(log_joint(mu2) + stats.lognorm.logpdf(mu2, 1, scale=mu1))
+        + np.log(steps).sum()
+    )
+    null = special.logsumexp(log_joint(mu1)) + np.log(steps[:2]).sum()
+    assert abs(factor.log_evidence - full) < reference.Z * factor.se
+    assert abs(factor.log_evidence_null - null) < reference.Z * factor.se
+
+
+def test_savage_dickey_ratio_and_the_curve(slight):
+    model = bh.Model(slight, variance="equal")
+    draws = sample(model, draws=10_000).idata.posterior
+    effect = np.log(draws["mu2"] / draws["mu1"]).to_numpy()
+    near = (np.abs(effect) < 0.01).reshape(40, -1).mean(axis=1) / 0.02  # batch means
+    ratio, ratio_se = stats.norm.logpdf(0) - np.log(near.mean()), stats.sem(near) / near.mean()
+    curve = model.bayes_factor_curve(widths=[1, 0.1], random_seed=1)
+    assert abs(curve.loc[1, "log_bf10"] - ratio) < reference.Z * np.hypot(
+        ratio_se, curve.loc[1, "se"]
+    )
+    weights = (
+        (stats.norm.pdf(effect, scale=0.1) / stats.norm.pdf(effect)).reshape(40, -1).mean(axis=1)
+    )
+    change_se = np.linalg.norm([stats.sem(weights) / weights.mean(), *curve["se"]])
+    assert abs(curve["log_bf10"].diff().iloc[1] - np.log(weights.mean())) < reference.Z * change_se
+    with pytest.raises(bh.InputError, match="your own for 'mu2'"):
+        bh.Model(slight, priors={"mu2": pz.Gamma(2, 2)}).bayes_factor_curve()
+
+
+def test_the_stated_error_matches_the_spread_of_repeated_runs(slight):
+    model = bh.Model(slight, variance="equal")
+    with doubts_allowed():
+        runs = [
+            model.bayes_factor(random_seed=seed, chains=2, draws=400, tune=100)
+            for seed in range(40)
+        ]
+    scaled = (
+        39 * np.var([run.log_bf10 for run in runs], ddof=1) / np.mean([run.se**2 for run in runs])
+    )
+    assert stats.chi2.ppf(reference.P / 2, 39) < scaled < stats.chi2.isf(reference.P / 2, 39)

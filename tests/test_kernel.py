@@ -1,0 +1,66 @@
+"""The compiled likelihood is the law's own formula, with a correct gradient."""
+
+import numba
+import numpy as np
+import pytest
+from scipy import special
+
+import bayes_hitting as bh
+from bayes_hitting._data.rows import Rows
+from bayes_hitting._inference import kernel, vector_math
+from bayes_hitting._inference.likelihood import Likelihood
+from bayes_hitting._specification.specification import Specification
+
+from . import reference
+from .conftest import censor, doubts_allowed, sample
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "x"),
+    [
+        (vector_math.exp, np.exp, np.linspace(-699, 700, 10_001)),
+        (vector_math.expm1, np.expm1, -np.logspace(-30, 4, 10_001)),
+        (vector_math.log, np.log, np.logspace(-300, 300, 10_000)),
+        (vector_math.erfcx, special.erfcx, np.r_[0, np.logspace(-8, 25, 10_001)]),
+    ],
+)
+def test_vector_functions(ours, theirs, x):
+    np.testing.assert_allclose(numba.vectorize(lambda y: ours(y))(x), theirs(x), rtol=4e-15)
+
+
+def one_row_each(rows, seen):
+    s, r, *parameters, threshold = rows.T
+    stack = Rows.of(s[:, None], r[:, None], seen)
+    likelihood = Likelihood(Specification(stack[0], "stationary", "free", 1.0, 1.0), stack)
+    theta = np.log(np.array(parameters) / threshold ** np.c_[[1, 2, 1, 2]]).T
+    return lambda shift=0: likelihood(theta + shift, np.arange(len(rows)))
+
+
+def test_value_and_gradient_match_120_digits():
+    rows = reference.hard_rows(200, seed=4)
+    value, gradient = one_row_each(rows, True)()
+    assert reference.error(value, [float(reference.log_density(*row)) for row in rows]) < 1e-9
+    assert (
+        reference.error(gradient, [reference.log_density_gradient(*row)[2:6] for row in rows])
+        < 1e-6
+    )
+
+
+def test_censored_rows_match_the_law_and_their_own_differences():
+    rows = reference.hard_rows(3000, seed=5)
+    evaluate = one_row_each(rows, False)
+    value, gradient = evaluate()
+    assert reference.error(value, bh.HittingTimes(*rows.T[2:]).log_censored(*rows.T[:2])) < 1e-9
+    slopes = (
+        np.array([evaluate(step)[0] - evaluate(-step)[0] for step in 1e-6 * np.eye(4)]).T / 2e-6
+    )
+    assert (np.abs(gradient - slopes).max(1) < 1e-5 * np.maximum(1, np.abs(slopes).max(1))).all()
+
+
+def test_one_compilation_serves_every_model(pairs):
+    with doubts_allowed():
+        for variance, data in (("free", pairs), ("equal", censor(pairs[:57], 70))):
+            model = bh.Model(data.assign(x=data.index % 3), variance=variance, drift="x")
+            sample(model, draws=20, tune=20).check(replicates=39)
+            model.mle().confint("profile")
+    assert (len(kernel.evaluate.signatures), len(kernel.whitened.signatures)) == (1, 1)

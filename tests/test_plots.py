@@ -1,0 +1,99 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, stats
+
+import bayes_hitting as bh
+from bayes_hitting._comparison.curves import sample_path
+
+from . import reference
+from .conftest import NAMES, TABLE_1
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+def lines(ax):
+    return {line.get_label(): np.array(line.get_data(), dtype=float) for line in ax.lines}
+
+
+def test_joint(mle):
+    contours, seen, censored = bh.plots.joint(mle).collections
+    data = bh.datasets.motoneurone()
+    np.testing.assert_allclose(seen.get_offsets(), data[data.event == 1][["s", "r"]])
+    np.testing.assert_allclose(censored.get_offsets(), data[data.event == 0][["s", "r"]])
+    s, r = contours.get_paths()[4].vertices.T
+    inner = (s > 5) & (r > 5)
+    heights = mle.law().pdf(s[inner], r[inner])
+    assert contours.levels[4] * 0.95 < heights.min() < heights.max() < contours.levels[5] * 1.05
+
+
+def test_survival(posterior, mle):
+    drawn, data = lines(bh.plots.survival(posterior)), bh.datasets.motoneurone()
+    times, observed = drawn["Kaplan-Meier"]
+    np.testing.assert_allclose(observed[:-1], [(data.r > t).mean() for t in times[:-1]])
+    mu1, var1, mu2, var2 = mle.params
+    for arm, after in (("with", (mu2, var2)), ("without", (mu1, var1))):
+        times, curve = drawn[f"{arm} the intervention"]
+        law = bh.HittingTimes(mu1, var1, *after, 10).after_given(data.s.to_numpy()[:, None])
+        np.testing.assert_allclose(curve, law.sf(times).mean(axis=0), atol=0.01)
+
+
+def test_effect(posterior):
+    drawn = lines(bh.plots.effect(posterior))
+    ratio, density = drawn["posterior"]
+    assert integrate.trapezoid(density * ratio, np.log(ratio)) == pytest.approx(1.29, abs=0.01)
+    np.testing.assert_allclose(drawn["prior"][1], stats.norm.pdf(np.log(ratio)))
+
+
+def test_residuals(check):
+    ax = bh.plots.residuals(check).axes[1]
+    u, departure = lines(ax)["observed"]
+    np.testing.assert_allclose(
+        departure, [(check.residuals.r <= x).mean() - x for x in u], atol=0.003
+    )
+    assert "R given S" in ax.get_title()
+
+
+def test_profile(mle):
+    ratio, deviance = lines(bh.plots.profile(mle))["profile"]
+    limits = mle.confint("profile").loc["drift_ratio"]
+    np.testing.assert_allclose(np.interp(limits, ratio, deviance), 3.841, atol=0.01)
+
+
+def test_estimates(motoneurone, mle, posterior):
+    mode = motoneurone.map()
+    axes = bh.plots.estimates(mle, mode, posterior).axes
+    assert [ax.get_title() for ax in axes] == NAMES
+    assert [label.get_text() for label in axes[0].get_yticklabels()] == ["MLE", "MAP", "posterior"]
+    expected = [mle.params["var1"], mode.params["var1"], posterior.summary().loc["var1", "mean"]]
+    np.testing.assert_allclose([line.get_xdata()[0] for line in axes[1].lines], expected)
+
+
+def test_prediction_and_curve(posterior):
+    result = posterior.predict(50, times=[10, 50])
+    drawn = lines(bh.plots.prediction(result))["without the intervention"]
+    np.testing.assert_array_equal(drawn[1], result.survival["without", "median"])
+    curve = pd.DataFrame({"log_bf10": [1.0, 3.0], "se": 0.1}, index=[0.5, 2])
+    np.testing.assert_array_equal(
+        bh.plots.bayes_factor_curve(curve).lines[0].get_data(), [[0.5, 2], [1, 3]]
+    )
+
+
+def test_paths_run_from_the_start_to_the_threshold_with_the_right_law(rng):
+    ax = bh.plots.paths(TABLE_1, random_seed=1)
+    (before, start), (after, end) = lines(ax)["before"], lines(ax)["after"]
+    assert (start[0], before[-1], after[0], end[-1]) == pytest.approx((0, 0, 0, 10))
+    assert max(start.max(), end[:-1].max()) < 10
+    assert {"S", "R"} <= {text.get_text() for text in ax.texts}
+    s, r = np.array([sample_path(TABLE_1, rng, 4).index[[0, -1]] for _ in range(1000)]).T
+    reference.assert_uniform(TABLE_1.after_given(-s).cdf(r))
+
+
+def test_the_wrong_result_is_refused(mle):
+    with pytest.raises(bh.InputError, match="sample"):
+        bh.plots.survival(mle)

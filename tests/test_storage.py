@@ -1,0 +1,116 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import arviz as az
+import h5netcdf
+import numpy as np
+import pandas as pd
+import preliz as pz
+import pytest
+import xarray as xr
+
+import bayes_hitting as bh
+
+from .conftest import doubts_allowed, sample
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+@pytest.fixture(scope="module")
+def saved(posterior, tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "fit.nc"
+    posterior.save(path)
+    return path
+
+
+def test_a_new_process_and_arviz_open_the_file(saved, posterior):
+    code = "import sys, bayes_hitting as bh; p = bh.load(sys.argv[1]); print(p, p.effect())"
+    result = subprocess.run(
+        [sys.executable, "-c", code, saved], capture_output=True, text=True, check=True
+    )
+    assert result.stdout == f"{posterior} {posterior.effect()}\n"
+    np.testing.assert_array_equal(
+        az.from_netcdf(saved).posterior["mu2"], posterior.idata.posterior["mu2"]
+    )
+
+
+def test_everything_comes_back(pairs, tmp_path):
+    data = pairs[:60].assign(site=list("ab/") * 20, dose=np.arange(60.0), g=np.arange(60) % 4)
+    mixture = pz.Mixture([pz.Gamma(2, 20), pz.Gamma(2, 2)], [0.3, 0.7])
+    priors = {"mu1": mixture, "drift[dose]": pz.Truncated(pz.Normal(0, 0.1), upper=0.05)}
+    model = bh.Model(data, drift="dose", effect="site", groups="g", priors=priors, time_scale=30)
+    with doubts_allowed():
+        before = sample(model, draws=20, tune=20, chains=2)
+        before.save(tmp_path / "fit.nc")
+        after = bh.load(tmp_path / "fit.nc")
+        assert sample(after.model, draws=20, tune=20, chains=2).summary().equals(before.summary())
+    assert repr(after) == repr(before)
+    unit = {"at": {"site": "b", "dose": 3}, "group": 2}
+    pd.testing.assert_frame_equal(after.effect(**unit).table, before.effect(**unit).table)
+
+
+@pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
+def test_format_1_from_either_stack(stack):
+    with doubts_allowed():
+        posterior = bh.load(FIXTURES / f"format_1_{stack}.nc")
+    expected = pd.read_csv(FIXTURES / f"format_1_{stack}.csv", index_col=0)
+    np.testing.assert_allclose(posterior.effect(at={"site": "b"}, group="y").table, expected)
+    assert posterior.priors["k"] == "Gamma(alpha=2, beta=4) (yours)"
+    stored = posterior.idata.log_likelihood["pairs"][0]
+    np.testing.assert_allclose(
+        posterior._draws.density.likelihood.pointwise(posterior._draws.theta[0]), stored
+    )
+
+
+def test_files_that_are_not_ours(saved, tmp_path):
+    content, path = saved.read_bytes(), tmp_path / "bad.nc"
+    middle = len(content) // 2
+    for bad in (
+        b"",
+        b"s,r\n1,2\n",
+        content[:middle],
+        content[:middle] + bytes(64) + content[middle + 64 :],
+    ):
+        path.write_bytes(bad)
+        with pytest.raises(bh.InputError, match="truncated, damaged"):
+            bh.load(path)
+    xr.Dataset({"x": ("i", [1])}).to_netcdf(tmp_path / "foreign.nc", engine="h5netcdf")
+    with pytest.raises(bh.InputError, match="did not write it"):
+        bh.load(tmp_path / "foreign.nc")
+    with pytest.raises(bh.InputError, match="no file"):
+        bh.load(tmp_path / "missing.nc")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (None, "newer.*Upgrade"),
+        ({"formulas": {"drift": "I(__import__('pathlib').Path('ran').touch())"}}, "not allowed"),
+        ({"priors": {"mu1": {"family": "plot_interactive", "parameters": {}}}}, "not a continuous"),
+    ],
+)
+def test_an_edited_file_is_refused_and_runs_nothing(saved, tmp_path, monkeypatch, change, message):
+    monkeypatch.chdir(tmp_path)
+    with h5netcdf.File(shutil.copy(saved, "edited.nc"), "a") as file:
+        record = json.loads(file.attrs["bayes_hitting_specification"])
+        file.attrs["bayes_hitting_specification"] = json.dumps(record | (change or {}))
+        file.attrs["bayes_hitting_format"] = 1 if change else 2
+    with pytest.raises(bh.InputError, match=message):
+        bh.load("edited.nc")
+    assert not Path("ran").exists()
+
+
+def test_a_failed_write_leaves_the_old_file(posterior, tmp_path, monkeypatch):
+    def fail_halfway(self, path, **options):
+        path.write_bytes(b"half")
+        raise OSError("disk full")
+
+    path = tmp_path / "fit.nc"
+    path.write_bytes(b"old")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail_halfway)
+    with pytest.raises(OSError, match="disk full"):
+        posterior.save(path)
+    assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == {"fit.nc": b"old"}
