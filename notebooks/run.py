@@ -36,7 +36,9 @@ def export(notebook, folder):
         data = output.get("data", {"text/plain": output.get("text")})
         if "image/png" in data:
             figures += 1
-            (path := folder / f"figure_{figures}.png").write_bytes(base64.b64decode(data["image/png"]))
+            (path := folder / f"figure_{figures}.png").write_bytes(
+                base64.b64decode(data["image/png"])
+            )
             print(f"Wrote {path}")
         else:
             print(data["text/plain"])

@@ -45,7 +45,9 @@ def interpreted():
     """Run PyTensor graphs as they stand, where compiling them is not the point."""
     import pytensor
 
-    mode = pytensor.compile.mode.Mode(linker="py", optimizer="None")
+    # Each is the quicker by far on its own PyTensor.
+    bare = pytensor.compile.mode.Mode(linker="py", optimizer="None")
+    mode = bare if pytensor.__version__.startswith("2.") else "FAST_COMPILE"
     with pytensor.config.change_flags(mode=mode), np.errstate(all="ignore"):
         yield
 

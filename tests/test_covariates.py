@@ -157,7 +157,9 @@ def test_groups_are_recovered_without_divergences(grouped):
     posterior, effects = grouped
     assert not posterior.idata.sample_stats["diverging"].any()
     summary = posterior.summary().loc[[*NAMES, "sd_drift", "sd_effect"]]
-    assert (np.abs(summary["mean"] - [1, 0.4, 1.5, 0.4, *effects.std(axis=1)]) < Z * summary["sd"]).all()
+    assert (
+        np.abs(summary["mean"] - [1, 0.4, 1.5, 0.4, *effects.std(axis=1)]) < Z * summary["sd"]
+    ).all()
     draws = posterior.idata.posterior["group_drift"]
     assert (
         np.abs(draws.mean(["chain", "draw"]) - effects[0]) < Z * draws.std(["chain", "draw"])

@@ -1,7 +1,6 @@
 import arviz as az
 import numpy as np
 import preliz as pz
-
 import pytest
 from scipy import stats
 

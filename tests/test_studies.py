@@ -1,9 +1,9 @@
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
-
 from pathlib import Path
-import pandas as pd
+
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
@@ -11,7 +11,6 @@ import bayes_hitting as bh
 from bayes_hitting._inference import point_estimate
 from bayes_hitting._inference.likelihood import Likelihood
 from bayes_hitting._inference.search import maximise, papers_start
-
 
 from .conftest import TABLE_1, censor, doubts_allowed, frame
 from .reference import Z, assert_rate

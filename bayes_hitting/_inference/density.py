@@ -49,7 +49,9 @@ class _UsersPrior:
 
     def central(self, theta: Array) -> Array:
         """The nearest values in the middle of the prior: a safe place to start."""
-        return np.clip(theta, *self.layout.to_inner(self.name, self.prior.ppf(np.array([0.02, 0.98]))))
+        return np.clip(
+            theta, *self.layout.to_inner(self.name, self.prior.ppf(np.array([0.02, 0.98])))
+        )
 
     def log_density(self, y: Array, jacobian: bool) -> tuple[Array, Array]:
         """PreliZ has no derivatives; a difference serves, as NUTS needs only the value exact."""

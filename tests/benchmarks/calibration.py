@@ -28,7 +28,10 @@ def repeat(pool, task, count, *settings):
 
 
 def show(title, rows):
-    print(f"\n{title}\n{pd.DataFrame(rows).to_string(index=False, float_format='{:.3f}'.format)}", flush=True)
+    print(
+        f"\n{title}\n{pd.DataFrame(rows).to_string(index=False, float_format='{:.3f}'.format)}",
+        flush=True,
+    )
 
 
 def ranks_of_truth(variance, end, rng):
@@ -36,7 +39,9 @@ def ranks_of_truth(variance, end, rng):
     while True:
         mu1 = rng.lognormal(0, 1.5)
         var1, mu2 = mu1 * rng.lognormal(np.log(0.25), 2), mu1 * rng.lognormal(0, 1)
-        var2 = var1 * {"free": rng.lognormal(0, 1.5), "equal": 1, "proportional": mu2 / mu1}[variance]
+        var2 = (
+            var1 * {"free": rng.lognormal(0, 1.5), "equal": 1, "proportional": mu2 / mu1}[variance]
+        )
         data = censor(frame(bh.HittingTimes(mu1, var1, mu2, var2).rvs(50, rng)), end)
         if data.event.any():  # selecting on the data alone leaves the ranks uniform
             break
@@ -51,9 +56,19 @@ def simulation_based_calibration(pool):
     for variance in ("free", "equal", "proportional"):
         for end in (np.inf, 2.0):
             results = repeat(pool, ranks_of_truth, 400, variance, end)
-            pvalues = [stats.chisquare(np.bincount(x.astype(int) // 10, minlength=10)).pvalue for x in results.T[:4]]
+            pvalues = [
+                stats.chisquare(np.bincount(x.astype(int) // 10, minlength=10)).pvalue
+                for x in results.T[:4]
+            ]
             censored, divergent = results[:, 4:].mean(axis=0)
-            rows.append({"variance": variance, "censored": censored, **dict(zip(NAMES, pvalues, strict=True)), "divergent fits": divergent})
+            rows.append(
+                {
+                    "variance": variance,
+                    "censored": censored,
+                    **dict(zip(NAMES, pvalues, strict=True)),
+                    "divergent fits": divergent,
+                }
+            )
             failures.extend([f"ranks, {variance}"] if min(pvalues) < 0.01 / 24 else [])
     show("Uniformity of ranks (p-values; 400 data sets of 50 rows each)", rows)
 
@@ -71,23 +86,35 @@ def coverage(pool):
         for n in (20, 100):
             setting = {"true mu2": mu2, "true var2": var2, "n": n}
             for interval in ("wald", "profile"):
-                study = bh.simulation_study(law, n, 2000, interval=interval, random_seed=1, executor=pool, progressbar=False)
+                study = bh.simulation_study(
+                    law, n, 2000, interval=interval, random_seed=1, executor=pool, progressbar=False
+                )
                 counts = {"boundary": study.at_boundary / 2000, "failed": study.failed / 2000}
                 rows.append(setting | {"interval": interval, **study.covered.mean(), **counts})
             covers = repeat(pool, credible_interval_covers, 200, law, n).mean(axis=0)
             rows.append(setting | {"interval": "credible", **dict(zip(NAMES, covers, strict=True))})
-    show("Coverage of 95% intervals (2,000 data sets, error 0.005; credible 200, error 0.015)", rows)
+    show(
+        "Coverage of 95% intervals (2,000 data sets, error 0.005; credible 200, error 0.015)", rows
+    )
 
 
 def rejections(process, end, rng):
     model = bh.Model(censor(interrupted(PROCESSES[process], 100, rng), end), variance="equal")
-    tests = (model.likelihood_ratio_test(calibration=x, replicates=99, random_seed=rng) for x in ("chi2", "randomization"))
+    tests = (
+        model.likelihood_ratio_test(calibration=x, replicates=99, random_seed=rng)
+        for x in ("chi2", "randomization")
+    )
     return [test.pvalue <= 0.05 for test in tests]
 
 
 def sizes_of_tests(pool):
     rows = []
-    for process, end in (("gamma", np.inf), ("uniform", np.inf), ("pauses", np.inf), ("pauses", 1.2)):
+    for process, end in (
+        ("gamma", np.inf),
+        ("uniform", np.inf),
+        ("pauses", np.inf),
+        ("pauses", 1.2),
+    ):
         chi2, exact = repeat(pool, rejections, 2000, process, end).mean(axis=0)
         rows.append({"process": process, "censored at": end, "chi2": chi2, "randomization": exact})
         failures.extend([f"size, {process}"] if abs(exact - 0.05) > 4 * 0.0049 else [])
@@ -129,7 +156,13 @@ def bridge_errors(pool):
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
-        for part in (simulation_based_calibration, coverage, sizes_of_tests, false_alarms, bridge_errors):
+        for part in (
+            simulation_based_calibration,
+            coverage,
+            sizes_of_tests,
+            false_alarms,
+            bridge_errors,
+        ):
             if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 part(workers)
     sys.exit(f"Out of calibration: {failures}" if failures else 0)

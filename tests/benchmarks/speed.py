@@ -36,12 +36,20 @@ def report(work, ours, baseline, unit, *, faster=None, at_most=None):
     ratio = baseline / ours if faster else ours / baseline
     met = ratio >= faster if faster else ratio <= at_most
     goal = f"faster (at least {faster})" if faster else f"the cost (at most {at_most})"
-    print(f"{'ok  ' if met else 'MISS'} {work}: {ours:.3g} against {baseline:.3g} {unit}, {ratio:.3g}x {goal}")
+    print(
+        f"{'ok  ' if met else 'MISS'} {work}: {ours:.3g} against {baseline:.3g} {unit}, {ratio:.3g}x {goal}"
+    )
     missed.extend([] if met else [work])
 
 
 def in_new_process(code):
-    command = [sys.executable, "-W", "ignore", "-c", f"from tests.benchmarks.speed import *; {code}"]
+    command = [
+        sys.executable,
+        "-W",
+        "ignore",
+        "-c",
+        f"from tests.benchmarks.speed import *; {code}",
+    ]
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
@@ -65,10 +73,20 @@ def studies():
         missed.append("R")
         return
     script = Path(__file__).with_name("published_procedure.R")
-    r = json.loads(subprocess.run(["Rscript", script, "100"], capture_output=True, check=True).stdout)
-    seconds = timed(lambda: bh.simulation_study(LAW, random_seed=1, progressbar=False).summary(), 5)[0]
+    r = json.loads(
+        subprocess.run(["Rscript", script, "100"], capture_output=True, check=True).stdout
+    )
+    seconds = timed(
+        lambda: bh.simulation_study(LAW, random_seed=1, progressbar=False).summary(), 5
+    )[0]
     report("a Table 1 replicate", seconds, 1e3 * (r["simulate_s"] + r["fit_s"]), "ms", faster=50)
-    report("a simulated pair", timed(lambda: LAW.rvs(10**6, 1), 3)[0], 1e4 * r["simulate_s"], "µs", faster=1000)
+    report(
+        "a simulated pair",
+        timed(lambda: LAW.rvs(10**6, 1), 3)[0],
+        1e4 * r["simulate_s"],
+        "µs",
+        faster=1000,
+    )
 
 
 def sampling():
@@ -76,9 +94,18 @@ def sampling():
 
     costs, times = [], []
     for fit in (our_fit, handwritten_fit):
-        runs = [timed(lambda seed=seed, fit=fit: fit(LAW.rvs(100, seed), seed)) for seed in range(6)][1:]
-        ess = [min(float(az.ess(idata.posterior[x].to_numpy())) for x in ("mu1", "var1", "mu2", "var2")) for _, idata in runs]
-        costs.append(np.median([1e3 * seconds / n for (seconds, _), n in zip(runs, ess, strict=True)]))
+        runs = [
+            timed(lambda seed=seed, fit=fit: fit(LAW.rvs(100, seed), seed)) for seed in range(6)
+        ][1:]
+        ess = [
+            min(
+                float(az.ess(idata.posterior[x].to_numpy())) for x in ("mu1", "var1", "mu2", "var2")
+            )
+            for _, idata in runs
+        ]
+        costs.append(
+            np.median([1e3 * seconds / n for (seconds, _), n in zip(runs, ess, strict=True)])
+        )
         times.append(np.median([seconds for seconds, _ in runs]))
     report("later fits, n = 100", *costs, "s for 1,000 ESS", faster=5)
 
@@ -100,7 +127,12 @@ def censoring():
     for data in (whole.assign(r=whole.r.clip(upper=end), event=whole.r <= end), whole):
         spec = bh.Model(data, threshold=10)._spec
         theta = np.tile(np.log([1, 0.4, 0.1, 0.059]) - spec.layout.log_units, (1000, 1))
-        costs.append(1e3 * timed(lambda spec=spec, theta=theta: Likelihood(spec)(theta, np.zeros(1000, int)), 5)[0])
+        costs.append(
+            1e3
+            * timed(lambda spec=spec, theta=theta: Likelihood(spec)(theta, np.zeros(1000, int)), 5)[
+                0
+            ]
+        )
     report("30% of rows censored", *costs, "ns a row", at_most=30)
 
 
@@ -109,7 +141,9 @@ def large_fits():
 
     model_of(LAW.rvs(100, 1)).mle()
     seconds = [timed(model_of(LAW.rvs(n, 1)).mle, 3)[0] for n in (10**6, 10**5)]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
     print(json.dumps([*seconds, peak / 1e9]))
 
 
@@ -155,7 +189,13 @@ def diffusions():
     our_seconds, density = timed(lambda: ours(times[central]), 5)
     our_error = np.abs(np.log(density) - exact.logpdf(times[central])).max()
     work = f"first passage (log error {our_error:.0e}) against PyDDM ({their_error:.0e})"
-    report(work, 1e3 * our_seconds, 1e3 * seconds, "ms", faster=1 if our_error <= their_error else np.inf)
+    report(
+        work,
+        1e3 * our_seconds,
+        1e3 * seconds,
+        "ms",
+        faster=1 if our_error <= their_error else np.inf,
+    )
 
 
 if __name__ == "__main__":
