@@ -1,5 +1,7 @@
 """Independent answers: the paper's printed formulas in mpmath, and simulated paths."""
 
+from itertools import pairwise
+
 import mpmath as mp
 import numpy as np
 from scipy import stats
@@ -61,7 +63,7 @@ def log_censored(*row):
         points = sorted(x for x in points if 0 <= x <= far)
         nodes, weights = np.polynomial.legendre.leggauss(16)
         total = 0
-        for left, right in zip(points, points[1:], strict=False):
+        for left, right in pairwise(points):
             inside = [left + (right - left) * (x + 1) / 2 for x in nodes]
             if max(log_integrand(inside[0]), log_integrand(inside[-1])) > peak - 40:
                 values = (mp.exp(log_integrand(d) - peak) for d in inside)

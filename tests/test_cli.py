@@ -55,8 +55,23 @@ def test_simulate_then_fit_save_and_report(run, tmp_path):
     data.assign(arm=["<script>x</script>", "&b"] * 50).to_csv(
         "a<i>.csv", sep=";", decimal=",", index=False
     )
-    run("fit", "a<i>.csv", *design, "--effect", "arm", "--prior", "mu1=Gamma(2, beta=20)", "--variance", "equal",
-        "--seed", "1", "--save", "fit.nc", "--report", "out.html")  # fmt: skip
+    run(
+        "fit",
+        "a<i>.csv",
+        *design,
+        "--effect",
+        "arm",
+        "--prior",
+        "mu1=Gamma(2, beta=20)",
+        "--variance",
+        "equal",
+        "--seed",
+        "1",
+        "--save",
+        "fit.nc",
+        "--report",
+        "out.html",
+    )
     assert bh.load("fit.nc").priors["mu1"] == "Gamma(alpha=2, beta=20) (yours)"
     page = (tmp_path / "out.html").read_text()
     assert page.count('src="data:image/png') == page.count("src=") == 6

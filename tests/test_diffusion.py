@@ -46,8 +46,13 @@ def test_every_method_matches_the_closed_form():
         Diffusion(lambda x: 1, 0.4), Diffusion(2, lambda x: 1 + 0 * x), 0, 10
     )
     x = np.array([-0.3, 0, 0.5, 3, 6, 9.9, 12])
-    for pick in (lambda a: a.before, lambda a: a.after, lambda a: a.position,
-                 lambda a: a.after_given(5), lambda a: a.position_given(np.c_[[2, 8]])):  # fmt: skip
+    for pick in (
+        lambda a: a.before,
+        lambda a: a.after,
+        lambda a: a.position,
+        lambda a: a.after_given(5),
+        lambda a: a.position_given(np.c_[[2, 8]]),
+    ):
         for method, arguments in (
             ("pdf", [x]),
             ("cdf", [x]),

@@ -8,11 +8,20 @@ import pytest
 import bayes_hitting as bh
 from bayes_hitting._data import grids
 
-CLEAN = "s,r,event,site,day\n12.5,1030.25,1,Zürich,2024-01-15\n3.125,41.5,0,Bern,2024-02-03\n7,8,1,Bern,2024-03-04\n"
+CLEAN = """s,r,event,site,day
+12.5,1030.25,1,Zürich,2024-01-15
+3.125,41.5,0,Bern,2024-02-03
+7,8,1,Bern,2024-03-04
+"""
 EXPECTED = pd.DataFrame(
-    {"s": [12.5, 3.125, 7], "r": [1030.25, 41.5, 8], "event": [1, 0, 1], "site": ["Zürich", "Bern", "Bern"],
-     "day": pd.to_datetime(["2024-01-15", "2024-02-03", "2024-03-04"]).as_unit("us")}
-)  # fmt: skip
+    {
+        "s": [12.5, 3.125, 7],
+        "r": [1030.25, 41.5, 8],
+        "event": [1, 0, 1],
+        "site": ["Zürich", "Bern", "Bern"],
+        "day": pd.to_datetime(["2024-01-15", "2024-02-03", "2024-03-04"]).as_unit("us"),
+    }
+)
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 VARIANTS = {
     "clean": CLEAN,

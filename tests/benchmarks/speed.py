@@ -37,7 +37,8 @@ def report(work, ours, baseline, unit, *, faster=None, at_most=None):
     met = ratio >= faster if faster else ratio <= at_most
     goal = f"faster (at least {faster})" if faster else f"the cost (at most {at_most})"
     print(
-        f"{'ok  ' if met else 'MISS'} {work}: {ours:.3g} against {baseline:.3g} {unit}, {ratio:.3g}x {goal}"
+        f"{'ok  ' if met else 'MISS'} {work}: {ours:.3g} against {baseline:.3g} {unit}, "
+        f"{ratio:.3g}x {goal}"
     )
     missed.extend([] if met else [work])
 
