@@ -18,6 +18,10 @@ class ResultWarning(UserWarning):
     """A result should not be taken at face value. The message says why and what to do."""
 
 
+class Remark(str):
+    """A doubt about the model rather than the computation: printed and kept, but not issued."""
+
+
 def warn(messages: Iterable[str]) -> None:
     """Issue each message as a `ResultWarning` that points at the user's own line."""
     package = os.path.dirname(__file__) + os.sep
@@ -25,7 +29,8 @@ def warn(messages: Iterable[str]) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(printable(message), ResultWarning, stacklevel=level)
+        if not isinstance(message, Remark):
+            warnings.warn(printable(message), ResultWarning, stacklevel=level)
 
 
 def printable(text: Any) -> str:

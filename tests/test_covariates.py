@@ -119,6 +119,8 @@ def test_effects_at_other_values(data):
     ("formula", "message"),
     [
         ("one", "'one' is constant"),
+        ("r", "'r' is an outcome"),
+        ("log(S)", "'S' is an outcome"),
         ("dose + twice", r"collinear.*drift\[dose\].*drift\[twice\]"),
         ("gappy", "Column 'gappy', row 3: .* missing"),
         ("dirty", "Column 'dirty', row 3: 'ten' is not a number"),

@@ -199,7 +199,7 @@ def test_the_leaky_posterior_and_what_follows_from_it(spikes, leaky_mle, tmp_pat
     assert model.likelihood_ratio_test().pvalue < 1e-10
     assert bh.plots.survival(posterior).lines[1].get_ydata()[-1] < 0.1
     with pytest.raises(bh.InputError, match="share their parameters"):
-        bh.Model(spikes, leak=1, drift="s")
+        bh.Model(spikes.assign(x=spikes.index), leak=1, drift="x")
 
 
 @pytest.mark.parametrize("design", ["stationary", "scheduled"])

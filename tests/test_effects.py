@@ -83,3 +83,13 @@ def test_data_from_the_model_pass_at_the_nominal_rate(design, rng):
             pvalues.append(posterior.check(replicates=39, random_seed=rng).table["pvalue"])
     for column in np.transpose(pvalues):
         reference.assert_uniform(column - rng.random(60) / 40)
+
+
+def test_one_gross_outlier_is_named():
+    data = frame(bh.HittingTimes(1, 0.4, 1, 0.4, 10).rvs(300, 1))
+    data.loc[0, "s"] = 99
+    model = bh.Model(data)
+    check = sample(model).check()
+    assert not check.passed
+    assert "s = 99" in check.verdict
+    assert "does not fit" in repr(model.likelihood_ratio_test())

@@ -177,7 +177,8 @@ def test_rounded_data_with_zeros_fit():
     data = frame(TABLE_1.rvs(300, 2).round())
     assert (data["s"] == 0).any()
     assert (data["r"] == 0).any()
-    fit = bh.Model(data, threshold=10).mle()
+    with doubts_allowed():
+        fit = bh.Model(data, threshold=10).mle()
     assert fit.loglik == pytest.approx(loglik(data, *fit.params))
 
 

@@ -127,3 +127,10 @@ def test_size_limits(tmp_path, monkeypatch):
     for name in ("huge.csv", "huge.xlsx"):
         with pytest.raises(bh.InputError, match="too large"):
             bh.read_table(tmp_path / name)
+
+
+def test_short_rows_and_labels_that_look_like_numbers(read):
+    assert list(read("s,r,event\n1,2,1\n3,4\n").event.isna()) == [False, True]
+    assert read(f"s,r,id\n1,2,{10**19}\n3,4,{10**19 + 1}\n")["id"].nunique() == 2
+    with pytest.warns(bh.ResultWarning, match="both '1.1' and '1.10'"):
+        read("s,r,cell\n" + "1,2,1.1\n3,4,1.10\n" * 2)

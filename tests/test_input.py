@@ -4,7 +4,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from .conftest import censor
+from .conftest import censor, frame
 
 
 @pytest.mark.parametrize(
@@ -56,6 +56,8 @@ def test_unusable_data_are_refused(pairs, change, message):
         {"threshold": 0},
         {"time_scale": np.nan},
         {"leak": -1},
+        {"threshold": 1e200},
+        {"time_scale": 1e-300},
     ],
 )
 def test_bad_settings_are_refused(pairs, bad):
@@ -92,3 +94,19 @@ def test_the_model_keeps_its_own_copy(pairs):
     model = bh.Model(data)
     data.loc[:, "r"] = 1.0
     np.testing.assert_array_equal(model._spec.rows.r, pairs["r"])
+
+
+def test_censoring_that_is_not_marked_is_reported(pairs):
+    data = censor(pairs, 70)
+    with pytest.warns(bh.ResultWarning, match="share the longest time, 70"):
+        bh.Model(data[["s", "r"]])
+    with pytest.warns(bh.ResultWarning, match="'Status' may mark censoring"):
+        bh.Model(pairs.assign(Status=data["event"]))
+
+
+def test_coarse_rounding_is_reported_where_it_misleads():
+    data = frame(bh.HittingTimes(1, 0.4, 1, 0.4, 10).rvs(300, 1).round())
+    with pytest.warns(bh.ResultWarning, match="coarsely rounded"):
+        test = bh.Model(data).likelihood_ratio_test(calibration="randomization", replicates=19)
+    assert "coarsely rounded" in test.warnings[0]
+    assert not any("rounded" in x for x in bh.Model(data, variance="equal").mle().warnings)

@@ -59,7 +59,7 @@ def test_follow_up_with_numbers():
     }
     pd.testing.assert_frame_equal(pairs, pd.DataFrame(expected))
     with pytest.raises(bh.InputError, match="'end', row 1: 3.0 is before the start"):
-        bh.pairs_from_follow_up(table, 4, "step", "end")
+        bh.pairs_from_follow_up(table, 4, "step", "end", "status", event_value=2)
 
 
 @pytest.mark.parametrize(
@@ -86,3 +86,12 @@ def test_dates_are_never_guessed():
         bh.pairs_from_follow_up(table)
     with pytest.raises(bh.InputError, match="45000 is not a date"):
         bh.pairs_from_follow_up(table.assign(end=45000), "start", dayfirst=True)
+
+
+def test_packed_dates_and_a_train_with_no_pair_are_refused():
+    with pytest.raises(bh.InputError, match="look like dates"):
+        bh.pairs_from_follow_up(
+            {"start": [20240101], "intervention": [20240201], "end": [20240301]}, "start"
+        )
+    with pytest.raises(bh.InputError, match="No pair could be made.*no event came before"):
+        bh.pairs_from_events({"time": [5, 3]}, end=10)

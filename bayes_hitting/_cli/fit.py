@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .._comparison.checks import obvious_misfit
 from .._comparison.likelihood_ratio import randomization_obstacle
 from .._display import Caution, Heading
 from .._errors import InputError, warn
@@ -42,7 +41,7 @@ def fit(options: Namespace) -> Findings:
         ratio = fits[0].params["mu2"] / fits[0].params["mu1"]
         if not {"mu1", "mu2"} & set(fits[0].at_boundary):
             found.verdict.append(f"Effect: the drift is multiplied by {ratio:.3g}.")
-        warn(obvious_misfit(*fits[0]._centre()))
+        warn(map(str, fits[0].warnings))  # as plain text, a remark on misfit is issued too
     if spec.groups is None:
         _test(model, rng, found)
     found.verdict += closing
@@ -96,8 +95,8 @@ def _posterior(
         "Survival: observed, fitted and counterfactual.": lambda plots: plots.survival(posterior),
         "Residuals: a fitting model stays near the band.": lambda plots: plots.residuals(check),
     } | found.figures
-    line = f"Fit check: {check.verdict}"
-    return posterior, [line if check.passed else Caution(line)]
+    line = f"Fit check: {check.verdict}" if check.passed else Caution(check.verdict)
+    return posterior, [line]
 
 
 def _test(model: Model, rng: np.random.Generator, found: Findings) -> None:

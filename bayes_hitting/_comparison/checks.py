@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._data.rows import EARLY_END, PAIR, Rows
 from .._display import Block, Displayed, Heading, cautions, number
-from .._errors import check_count
+from .._errors import Remark, check_count
 from .._inference.density import Density
 from .._inference.likelihood import likelihood_of
 from .._inference.newton import ascend
@@ -69,18 +69,35 @@ def _summaries(found: Residuals) -> tuple[Array, Array]:
     return distances.T, np.array([[one[1] for one in kind] for kind in each]).swapaxes(0, 1)
 
 
+def _outliers(found: Residuals, rows: Rows) -> str:
+    """Name the rows that are more extreme than one data set in a thousand would hold."""
+    tail = np.ones(rows.n)
+    for name, ((value,), (exact,), (used,)) in found.items():
+        # A time that was rounded to zero is not early, and a censored one can only be late.
+        early = np.where(exact & ((rows.s if name == "S" else rows.r) > 0), value, 1)
+        tail = np.fmin(tail, np.where(used, np.minimum(early, 1 - value), 1))
+    count, worst = int(np.sum(tail < 1e-3 / (2 * len(found) * rows.n))), int(tail.argmin())
+    if not count:
+        return ""
+    return (
+        f"{count} row(s) are too extreme for the model, above all the one with s = "
+        f"{rows.s[worst]:g} and r = {rows.r[worst]:g}; one such row can make a false effect."
+    )
+
+
 def obvious_misfit(spec: Specification, theta: Array) -> list[str]:
     """A screen with no simulation. It ignores that theta was fitted, so it rarely cries wolf."""
     found = residuals(spec, theta[None], spec.rows[None])
-    return [
-        f"The model does not fit these data: the residuals of {name} are {distance:.3f} from "
-        "uniform (Kolmogorov-Smirnov). Read the estimates as a rough summary; posterior.check() "
-        "says more."
-        for (name, (_, _, used)), distance in zip(
-            found.items(), _summaries(found)[0][0], strict=True
-        )
-        if distance * np.sqrt(used.sum()) > 1.48  # the 2.5% point, as there are two tests
+    distances = dict(zip(found, _summaries(found)[0][0], strict=True))
+    faults = [
+        f"The residuals of {name} are {distances[name]:.3f} from uniform (Kolmogorov-Smirnov)."
+        for name, (_, _, used) in found.items()
+        if distances[name] * np.sqrt(used.sum()) > 1.48  # the 2.5% point, as there are two tests
     ]
+    if not (text := " ".join(faults) or _outliers(found, spec.rows)):
+        return []
+    advice = "Read the result as a rough summary; posterior.check() says more."
+    return [Remark(f"The model does not fit these data. {text} {advice}")]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -90,7 +107,8 @@ class Check(Displayed):
     Attributes
     ----------
     passed : bool
-        False if the residuals depart from uniform at the 5% level, both tests taken together.
+        False if the residuals depart from uniform at the 5% level, both tests taken together,
+        or if a row is a gross outlier.
     verdict : str
         The conclusion in words.
     table : DataFrame
@@ -143,11 +161,16 @@ def check(draws: "Draws", replicates: int, doubts: list[str], rng: np.random.Gen
     pvalues = (1 + exceeded) / (1 + replicates)
     table = pd.DataFrame({"distance": distance, "pvalue": pvalues}, index=list(found))
     failing = table[table["pvalue"] <= LEVEL / len(table)]
-    verdict = _verdict(failing, pooled)
-    if "R given S" in failing.index:
-        verdict += _worst_stretch(_event_counts(spec.rows, edges), np.array(counts), edges)
-    if len(failing):
-        verdict += " Read the effect as a rough summary; its intervals assume a model that fits."
+    outliers = _outliers(found, spec.rows)
+    passed = failing.empty and not outliers
+    if passed:
+        verdict = "No sign of misfit: the residuals are as near uniform as the model's own."
+        verdict += " With groups this check is lenient." if pooled else ""
+    else:
+        stretch = _worst_stretch(_event_counts(spec.rows, edges), np.array(counts), edges)
+        faults = [_not_uniform(failing), stretch if "R given S" in failing.index else "", outliers]
+        advice = "Read the effect as a rough summary; its intervals assume a model that fits."
+        verdict = " ".join(["The model does not fit.", *filter(None, faults), advice])
     if failed:
         doubts = [*doubts, f"{failed} of {replicates} refits did not converge, yet are counted."]
 
@@ -158,18 +181,15 @@ def check(draws: "Draws", replicates: int, doubts: list[str], rng: np.random.Gen
         columns[f"{name[0].lower()}_censored"] = used & ~exact
         departures = {"observed": curve[i], "lower": lower[i], "upper": upper[i]}
         bands[name] = pd.DataFrame(departures, index=GRID).sub(GRID, axis=0)
-    return Check(failing.empty, verdict, table, pd.DataFrame(columns), doubts, bands)
+    return Check(passed, verdict, table, pd.DataFrame(columns), doubts, bands)
 
 
-def _verdict(failing: pd.DataFrame, pooled: bool) -> str:
-    if failing.empty:
-        caveat = " With groups this check is lenient." if pooled else ""
-        return f"No sign of misfit: the residuals are as near uniform as the model's own.{caveat}"
-    parts = (
+def _not_uniform(failing: pd.DataFrame) -> str:
+    parts = [
         f"{name} (distance {row['distance']:.3f}, p = {row['pvalue']:.2g})"
         for name, row in failing.iterrows()
-    )
-    return f"The model does not fit: the residuals are not uniform for {' and '.join(parts)}."
+    ]
+    return f"The residuals are not uniform for {' and '.join(parts)}." if parts else ""
 
 
 def _bin_edges(rows: Rows) -> Array:
@@ -191,6 +211,6 @@ def _worst_stretch(observed: Array, simulated: Array, edges: Array) -> str:
     if surprise[worst] < 3:
         return ""
     return (
-        f" The worst stretch is r from {number(edges[worst])} to {number(edges[worst + 1])}, with "
+        f"The worst stretch is r from {number(edges[worst])} to {number(edges[worst + 1])}, with "
         f"{observed[worst]} events where the model expects {expected[worst]:.0f}."
     )

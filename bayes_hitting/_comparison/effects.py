@@ -117,8 +117,11 @@ class Effect(Displayed):
 
     def _sentence(self) -> str:
         ratio, gain = self.table.loc["drift_ratio"], self.table.loc["time_gained"]
-        sooner = gain["median"] < 0
-        shift = sorted(gain[["lower", "upper"]] * (-1 if sooner else 1))
+        middle, low, high = (number(abs(value), 3) for value in gain)
+        way = "sooner" if gain["median"] < 0 else "later"
+        shift = f"{high} to {low}" if gain["median"] < 0 else f"{low} to {high}"
+        if gain["lower"] < 0 < gain["upper"]:
+            shift = f"{low} sooner to {high} later"
         fell = f"{self.prob_drift_fell:.3f}"
         if self.prob_drift_fell in (0, 1):
             least = max(3 / self._draws, 0.001)
@@ -126,9 +129,7 @@ class Effect(Displayed):
         return (
             f"The drift is multiplied by {ratio['median']:.3g} ({percent(self.level)} interval "
             f"{ratio['lower']:.3g} to {ratio['upper']:.3g}), and on average the event comes "
-            f"{number(abs(gain['median']), 3)} time units {'sooner' if sooner else 'later'} "
-            f"({number(shift[0], 3)} to {number(shift[1], 3)}). The probability that the drift "
-            f"fell is {fell}."
+            f"{middle} time units {way} ({shift}). The probability that the drift fell is {fell}."
         )
 
     def _blocks(self) -> list[Block]:

@@ -19,6 +19,7 @@ from .._laws.numerics import Array
 from .._specification.nulls import restricted
 from .._specification.priors import describe
 from .._specification.specification import Specification
+from .checks import obvious_misfit
 
 _GRADES = ((100, "extreme"), (30, "very strong"), (10, "strong"), (3, "moderate"), (1, "weak"))
 
@@ -139,7 +140,9 @@ def bayes_factor(
         hypothesis=hypothesis,
         priors=describe(draws.spec),
         priors_null=describe(null),
-        warnings=full.doubts + [f"Under the null: {doubt}" for doubt in small.doubts],
+        warnings=full.doubts
+        + [f"Under the null: {doubt}" for doubt in small.doubts]
+        + obvious_misfit(draws.spec, draws.flat.mean(axis=0)),
     )
 
 

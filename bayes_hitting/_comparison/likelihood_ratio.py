@@ -15,6 +15,7 @@ from .._inference.search import maximise
 from .._laws.numerics import Array
 from .._specification.nulls import restricted
 from .._specification.specification import Specification
+from .checks import obvious_misfit
 from .replicates import batch_sizes, simulate_like
 
 CALIBRATIONS = ("chi2", "bootstrap", "randomization")
@@ -113,6 +114,8 @@ def likelihood_ratio_test(
                 "A fit lies on a boundary, where the chi-squared approximation may fail. Use "
                 "calibration='bootstrap'."
             )
+    if calibration != "randomization" and not np.isnan(statistic):
+        doubts += obvious_misfit(spec, full.point[0])
     pvalue, error, failed = float(chdtrc(df, statistic)), 0.0, 0
 
     if replicates:

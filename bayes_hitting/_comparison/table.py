@@ -66,6 +66,6 @@ def _bayesian(
         return [*evidence.doubts, "There are too many rows times draws for LOO. Lower draws."]
     row["elpd_loo"], row["elpd_loo_se"], unreliable = _compat.loo(draws.inference_data())
     if unreliable:
-        note = f"LOO is unreliable: {unreliable} rows have a Pareto k above 0.7. Look for outliers."
+        note = f"LOO is unreliable: Pareto k exceeds 0.7 in {unreliable} row(s). Look for outliers."
         return [*evidence.doubts, note]
     return evidence.doubts

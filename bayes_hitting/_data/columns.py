@@ -7,9 +7,20 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, shown, suggest
+from .._errors import InputError, shown, suggest, warn
 from .._laws.numerics import Array
 
+_EVENT_NAMES = {
+    "status",
+    "censored",
+    "censor",
+    "cens",
+    "died",
+    "dead",
+    "death",
+    "failed",
+    "observed",
+}
 _EVENT_WORDS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 
 
@@ -48,6 +59,8 @@ def column(table: pd.DataFrame, name: Hashable) -> pd.Series:
 
 
 def row_name(index: pd.Index, position: int) -> str:
+    if index.name == "argument":
+        return f"in {index[position]}"
     kind = "line" if index.name == "line" else "row"
     name = f"{kind} {shown(index[position])}"
     return name if index.is_unique else f"{name} (position {position})"
@@ -130,6 +143,20 @@ def categories(values: pd.Series) -> pd.Categorical:
     else:
         levels = sorted(values.unique(), key=label)
     return pd.Categorical(list(map(label, values)), list(dict.fromkeys(map(label, levels))))
+
+
+def event_column(table: pd.DataFrame, name: str | None, event_value: Any) -> pd.Series | None:
+    """The named column, else "event" if there is one, else None: every event was seen."""
+    if name is not None or event_value is not None or has_column(table, "event"):
+        return column(table, name or "event")
+    if likely := [label for label in table.columns if folded(label) in _EVENT_NAMES]:
+        warn(
+            [
+                f"Every event is taken as seen, but column {shown(likely[0])} may mark censoring. "
+                "If it does, name it with event= (--event); if not, rename it."
+            ]
+        )
+    return None
 
 
 def events(values: pd.Series, event_value: Any = None) -> Array:

@@ -29,6 +29,11 @@ def looks_like_date(cell: Any) -> bool:
     return any(pattern.fullmatch(cell.strip()) for pattern in (_YEAR_FIRST, _YEAR_LAST, _SPELT))
 
 
+def looks_packed(values: pd.Series) -> bool:
+    packed = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+    return all(packed.fullmatch(columns.label(cell)) for cell in values.dropna().unique())
+
+
 def holds_dates(values: pd.Series) -> bool:
     if values.dtype.kind != "O":
         return values.dtype.kind == "M"

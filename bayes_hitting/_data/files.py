@@ -141,8 +141,8 @@ def _framed(grid: Grid, header: int) -> pd.DataFrame:
                 f"on line {grid.lines[header]} names {len(names)} columns. Name every column, and "
                 "put quotes around a value that holds the separator, such as a decimal comma."
             )
-    table = pd.DataFrame(rows, index=pd.Index(lines, name="line"), dtype=object)
-    table = table.reindex(columns=range(len(names))).astype(object)
+    padded = [row + [""] * (len(names) - len(row)) for row in rows]
+    table = pd.DataFrame(padded, index=pd.Index(lines, name="line"), dtype=object)
     table = table.mask(table.map(lambda x: isinstance(x, str) and x.lower() in _MISSING), np.nan)
 
     counts = Counter(map(folded, names))

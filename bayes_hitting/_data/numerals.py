@@ -5,6 +5,7 @@ import unicodedata
 
 import pandas as pd
 
+from .._errors import shown, warn
 from . import columns
 
 
@@ -30,6 +31,9 @@ def _plain(text: str) -> str:
 def _styles(text: str) -> str:
     """The decimal marks under which the text is a number."""
     text = _plain(text)
+    if text.isdigit() and len(text) > 18:  # an identifier, whose digits no number would keep
+        return ""
+
     return "".join(mark for mark, pattern in _STYLES.items() if pattern.fullmatch(text))
 
 
@@ -58,10 +62,26 @@ def with_numbers(table: pd.DataFrame, decimal: str | None, separator: str | None
         values = table.iloc[:, i]
         mark = decimal or _decimal_mark(values, styles, proofs, separator)
         numbers = {text: _number(text, mark) for text, style in styles.items() if mark in style}
+        _warn_of_merged_labels(values, numbers)
         table.isetitem(i, pd.Series([numbers.get(x, x) for x in values], table.index, dtype=object))
     for i in range(table.shape[1]):
         table.isetitem(i, pd.Series(table.iloc[:, i].tolist(), table.index))
     return table
+
+
+def _warn_of_merged_labels(values: pd.Series, numbers: dict[str, int | float]) -> None:
+    """In a column of repeated values, 1.1 and 1.10 may be two labels."""
+    if values.name in ("s", "r", "event") or 2 * len(numbers) > len(values):
+        return
+    spelling = {number: text for text, number in numbers.items()}
+    if merged := [(text, spelling[x]) for text, x in numbers.items() if spelling[x] != text]:
+        first, second = map(shown, merged[0])
+        warn(
+            [
+                f"Column {shown(values.name)} holds both {first} and {second}, which were read as "
+                "one number. If they are different labels, put a letter in front of each."
+            ]
+        )
 
 
 def _decimal_mark(

@@ -87,7 +87,9 @@ def pairs_from_events(
         time_column.name,
         *(columns.column(table, x).name for x in (onset, end) if isinstance(x, str)),
     ]
-    covariates = table.iloc[pairs.pop("source"), steady & ~table.columns.isin(used)]
+    covariates = table.iloc[
+        pairs.pop("source").to_numpy(dtype=int), steady & ~table.columns.isin(used)
+    ]
     if pairs["onset"].nunique() <= 1:
         del pairs["onset"]
     return _finished(pairs, covariates.reset_index(drop=True), unused)
@@ -178,10 +180,9 @@ def pairs_from_follow_up(
     used: list[Hashable] = [moments[k].name for k, v in sources.items() if isinstance(v, str)]
     began, treated, ended, per_unit = _on_one_clock(moments, unit, dayfirst)
     seen = np.ones(len(table), dtype=bool)
-    if event is not None or event_value is not None or columns.has_column(table, "event"):
-        event_column = columns.column(table, event or "event")
-        seen = columns.events(event_column, event_value)
-        used.append(event_column.name)
+    if (marks := columns.event_column(table, event, event_value)) is not None:
+        seen = columns.events(marks, event_value)
+        used.append(marks.name)
     if (bad := ended < began).any():
         columns.refuse(moments["end"], bad, "is before the start", "Correct one of the two.")
 
@@ -233,6 +234,12 @@ def _on_one_clock(
             warn([f"The times are numbers, not dates, so they are taken to be in {unit} already."])
         clock |= {role: columns.numeric(values) for role, values in filled.items()}
         per_unit = 1
+        if filled and all(map(dates.looks_packed, filled.values())):
+            raise InputError(
+                "The times look like dates written as 20240131, which cannot be subtracted as "
+                "numbers. Write them as 2024-01-31; if they are numbers, subtract an origin."
+            )
+
     return clock["start"], clock["intervention"], clock["end"], per_unit
 
 

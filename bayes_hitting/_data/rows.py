@@ -66,9 +66,8 @@ def validated_rows(
         )
         columns.refuse(r_column, bad, "is missing", remedy)
 
-    seen: Array | bool = True
-    if event is not None or event_value is not None or columns.has_column(table, "event"):
-        seen = columns.events(columns.column(table, event or "event"), event_value)
+    marks = columns.event_column(table, event, event_value)
+    seen = True if marks is None else columns.events(marks, event_value)
     rows = Rows.of(before, after, seen)
     if (bad := rows.seen & (rows.s + rows.r == 0)).any():
         problem = f"with no time in {shown(r_column.name)} either (s = r = 0) is impossible"
@@ -127,4 +126,11 @@ def design_doubts(rows: Rows, design: str) -> list[str]:
                 "than other units' events. design='scheduled' needs those early ends, with r "
                 "empty. If they were not recorded, use design='conditional'."
             )
+    followed = rows.s + rows.r if design == "scheduled" else rows.r
+    ties = np.unique(np.round(followed / (followed.max() or 1), 9), return_counts=True)[1]
+    if rows.seen.all() and ties[-1] >= max(4, 2 * ties[:-1].max(initial=0)):
+        doubts.append(
+            f"{ties[-1]} events share the longest time, {followed.max():g}, which looks like the "
+            "end of follow-up. If they are censored, mark them with 0 in an event column."
+        )
     return doubts

@@ -1,5 +1,6 @@
 """Maximum likelihood for a family of diffusions that the user defines."""
 
+import inspect
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from itertools import combinations
@@ -96,6 +97,10 @@ def fit_diffusion(
         raise InputError(
             f"signed names {shown(name)}, which is not in start. {suggest(name, start)}"
         )
+    try:
+        inspect.signature(law).bind(**start)
+    except TypeError as mismatch:
+        raise InputError(f"The names in start are not the arguments of law: {mismatch}.") from None
     names, is_signed = list(start), np.array([name in signed for name in start])
     first = np.array(
         [

@@ -54,6 +54,8 @@ class Estimate(Displayed):
         self.at_boundary = list(fit.at_boundary(names))
         self.converged = fit.converged
         self.warnings = doubts + fit.doubts(names)
+        if fit.converged and not s_only:
+            self.warnings += obvious_misfit(fit.spec, fit.theta)
 
     def confint(self, method: str = "wald", level: float = 0.95) -> pd.DataFrame:
         """Return confidence intervals.
@@ -141,6 +143,5 @@ class Estimate(Displayed):
         if self._s_only:
             return [heading, f"{spec.rows.n} rows.", *rest, *cautions(self.warnings)]
         priors: list[Block] = [] if self._fit.density is None else ["Priors:", describe(spec)]
-        misfit = obvious_misfit(spec, self._fit.theta) if self.converged else []
-        doubts = cautions(self.warnings + misfit)
+        doubts = cautions(self.warnings)
         return [heading, overview(spec), *rest, legend(spec), *priors, *doubts]

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from .._data import columns
-from .._data.rows import DESIGNS, design_doubts, validated_rows
+from .._data.rows import DESIGNS, validated_rows
 from .._display import Block, Displayed, Heading, cautions
 from .._errors import InputError, check_choice, warn
 from .._laws.numerics import Seed, generator
-from .._specification.build import build_specification
+from .._specification.build import build_specification, refuse_outcomes
 from .._specification.nulls import restricted
 from .._specification.priors import describe
 from .._specification.specification import Specification
@@ -102,7 +102,8 @@ class Model(Displayed):
             priors=priors,
             leak=leak,
         )
-        warn(self._doubts())
+        refuse_outcomes(self._spec, s, r, event)
+        warn(self._spec.doubts())
 
     @classmethod
     def _from_specification(cls, spec: Specification) -> Self:
@@ -225,7 +226,7 @@ class Model(Displayed):
 
         rng = generator(random_seed)
         test = likelihood_ratio_test(self._spec, null, term, calibration, replicates, rng)
-        test.warnings[:0] = self._doubts()
+        test.warnings[:0] = self._spec.doubts()
         return self._warned(test)
 
     def bayes_factor(
@@ -255,7 +256,7 @@ class Model(Displayed):
         settings, rng = Settings.of(self._spec, **sampling), generator(random_seed)
         draws = sample_posterior(self._spec, settings, rng)
         factor = bayes_factor(draws, smaller, hypothesis, settings, rng)
-        factor.warnings[:0] = self._doubts()
+        factor.warnings[:0] = self._spec.doubts()
         return self._warned(factor)
 
     def bayes_factor_curve(
@@ -292,20 +293,19 @@ class Model(Displayed):
         if s_only:
             if spec.design != "stationary":
                 raise InputError("s_only needs design='stationary'; in no other has S a law.")
+            if not rows.s.any():
+                raise InputError("s is 0 in every row, so it says nothing on its own.")
             spec, rows = from_s_alone(spec, rows)
         fit = find_maximum(likelihood_of(spec, rows), with_prior)
-        return self._warned(Estimate(fit, self._doubts(), s_only))
-
-    def _doubts(self) -> list[str]:
-        return design_doubts(self._spec.rows, self._spec.design)
+        return self._warned(Estimate(fit, self._spec.doubts(), s_only))
 
     def _warned(self, result: Any) -> Any:
         """Issue a result's warnings, but for those already issued when the model was made."""
-        warn(doubt for doubt in result.warnings if doubt not in self._doubts())
+        warn(doubt for doubt in result.warnings if doubt not in self._spec.doubts())
         return result
 
     def _blocks(self) -> list[Block]:
-        doubts = cautions(self._doubts())
+        doubts = cautions(self._spec.doubts())
         return [Heading("Model"), overview(self._spec), "Priors:", self.priors, *doubts]
 
 

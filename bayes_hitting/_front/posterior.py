@@ -7,9 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._comparison import checks, effects
-from .._data.rows import design_doubts
 from .._display import Block, Displayed, Heading, cautions
-from .._errors import check_probability, warn
+from .._errors import Remark, check_probability, warn
 from .._files import PathLike
 from .._inference import storage
 from .._inference.draws import Draws
@@ -39,8 +38,8 @@ class Posterior(Displayed):
         self._draws, spec = draws, draws.spec
         self.idata = idata
         self.priors = describe(spec)
-        self.warnings = design_doubts(spec.rows, spec.design)
-        self.warnings += draws.sampling_doubts() + draws.prior_doubts()
+        self.warnings = spec.doubts() + draws.sampling_doubts() + draws.prior_doubts()
+        self.warnings += checks.obvious_misfit(*self._centre())
 
     @property
     def model(self) -> Any:
@@ -130,7 +129,8 @@ class Posterior(Displayed):
         random_seed : int or numpy.random.Generator, default 0
             Seed for those data sets.
         """
-        return checks.check(self._draws, replicates, self.warnings, generator(random_seed))
+        doubts = [doubt for doubt in self.warnings if not isinstance(doubt, Remark)]
+        return checks.check(self._draws, replicates, doubts, generator(random_seed))
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file with the draws, the data, the model and its priors.
@@ -158,8 +158,7 @@ class Posterior(Displayed):
     def _blocks(self) -> list[Block]:
         spec = self._draws.spec
         heading, table, *rest = self._core_blocks()
-        misfit = checks.obvious_misfit(*self._centre())
-        doubts = cautions(self.warnings + misfit)
+        doubts = cautions(self.warnings)
         return [heading, overview(spec), table, legend(spec), *rest, *doubts]
 
 

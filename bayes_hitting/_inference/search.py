@@ -55,7 +55,11 @@ def moment_start(likelihood: Likelihood, before: Array | None = None) -> Array:
 def papers_start(likelihood: Likelihood) -> Array:
     """Fit S alone first, then take the moments of R."""
     spec = likelihood.spec
-    if spec.design != "stationary" or spec.leak or not likelihood.rows.reached.any():
+    if (
+        spec.design != "stationary"
+        or spec.leak
+        or not (likelihood.rows.reached.any() and spec.rows.s.any())
+    ):
         return moment_start(likelihood)
     alone = likelihood_of(*from_s_alone(replace(spec, covariates={}), spec.rows))
     fit = ascend(alone, moment_start(alone))

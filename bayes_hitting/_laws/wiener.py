@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._errors import InputError
 from . import margins, simulation
 from .censoring import log_censored_pair
 from .formulas import log_pair
@@ -87,10 +88,20 @@ class HittingTimes(JointLaw):
         return margins.Position(*self._before_intervention())
 
     def position_given(self, s: ArrayLike) -> Univariate:
-        return margins.PositionGiven(self._ages(s), *self._before_intervention())
+        return margins.PositionGiven(self._reachable(s), *self._before_intervention())
 
     def after_given(self, s: ArrayLike) -> Univariate:
-        return margins.AfterGiven(self._ages(s), *self._parameters)
+        return margins.AfterGiven(self._reachable(s), *self._parameters)
+
+    def _reachable(self, s: ArrayLike) -> Array:
+        """Conditioning subtracts the log chance of lasting to s, which must leave some digits."""
+        ages = self._ages(s)
+        if (bad := ~(self.before.logpdf(ages) > -1e9)).any():
+            raise InputError(
+                f"No unit lasts to s = {ages[bad][0]:g} under these parameters: the log of its "
+                "chance is below -1e9. Check the unit of s."
+            )
+        return ages
 
     def _before_intervention(self) -> tuple[Array, Array, Array]:
         mu1, var1, _, _, threshold = np.broadcast_arrays(*self._parameters)
@@ -117,6 +128,8 @@ class HittingTimes(JointLaw):
         return np.stack([np.minimum(s, total), r], axis=-1)
 
     def _draw_after(self, rng: np.random.Generator, s: Array) -> Array:
-        total = simulation.passage_time_beyond(rng, s, *self._before_intervention())
+        total = simulation.passage_time_beyond(
+            rng, self._reachable(s), *self._before_intervention()
+        )
         total = np.maximum(total, np.nextafter(s, np.inf))
         return simulation.remaining_time(rng, s, np.asarray(total), *self._parameters[1:])

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._data import columns
@@ -52,10 +53,28 @@ def build_specification(
         groups=None if groups is None else _groups(groups),
         leak=leak,
     )
+    if not 1e-9 < spec.time_scale / default_time_scale(rows) < 1e9:
+        raise InputError(
+            f"time_scale={scale:g} is far from every time. Give it in the data's unit."
+        )
+    if np.abs(spec.layout.log_units).max() > 500:
+        raise InputError("The threshold or the times are too extreme for floating point. Rescale.")
     count = len(spec.layout.base) + len(spec.layout.coefficients)
     if rows.n <= count:
         raise InputError(f"Too few rows: {rows.n} for {count} parameters. Shorten the formulas.")
     return replace(spec, priors=checked_priors(priors, spec.layout))
+
+
+def refuse_outcomes(spec: Specification, s: str, r: str, event: str | None) -> None:
+    """A covariate must be known beforehand. Only the conditional design takes s as given."""
+    outcomes = [r, event or "event", *([] if spec.design == "conditional" else [s])]
+    used = [name for terms in spec.covariates.values() for name in terms.data]
+    for name in used + ([] if spec.groups is None else [spec.groups.name]):
+        if columns.folded(name) in map(columns.folded, outcomes):
+            raise InputError(
+                f"Column {shown(name)} is an outcome of the model, so it cannot also explain it. "
+                "Take it out of the formulas and groups."
+            )
 
 
 def _groups(values: pd.Series) -> pd.Series:

@@ -33,7 +33,7 @@ class Covariates:
     def row(self, at: Mapping[str, Any]) -> Array:
         """The matrix's row for a unit with these values, and the reference for the others."""
         point = _reference(self.data, self._factors)
-        given = pd.DataFrame([dict(at)], index=["at="])
+        given = pd.DataFrame([dict(at)], index=pd.Index(["at="], name="argument"))
         for name in self.data:
             if columns.has_column(given, name):
                 value = columns.column(given, name)

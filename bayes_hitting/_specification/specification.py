@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.rows import EARLY_END, PAIR, Rows
+from .._data.rows import EARLY_END, PAIR, Rows, design_doubts
 from .._laws.joint import JointLaw
 from .._laws.numerics import Array
 from .._laws.wiener import HittingTimes
@@ -79,6 +79,18 @@ class Specification:
             spreads=np.array(spreads),
             log_units=np.array([1, 2, 1, 2]) * np.log(self.threshold) - np.log(self.time_scale),
         )
+
+    def doubts(self) -> list[str]:
+        """What looks wrong before anything is fitted."""
+        doubts = design_doubts(self.rows, self.design)
+        zeros = int(np.sum((self.rows.kind == PAIR) & (self.rows.r == 0)))
+        if self.structure == "free" and zeros >= max(3, 0.02 * self.rows.n):
+            doubts.append(
+                f"r is exactly 0 in {zeros} rows, so the times look coarsely rounded. With free "
+                "variances that inflates var2 and can make a false effect in every test. Replace "
+                "each 0 by a quarter of the rounding step, or tie the variances."
+            )
+        return doubts
 
     def without_groups(self) -> "Specification":
         return replace(self, groups=None)
