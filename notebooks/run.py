@@ -14,7 +14,9 @@ HERE = Path(__file__).parent
 def execute(path):
     notebook = nbformat.read(path, as_version=4)
     folder = {"metadata": {"path": HERE}}
-    NotebookClient(notebook, timeout=900, record_timing=False, resources=folder).execute()
+    client = NotebookClient(notebook, timeout=900, record_timing=False, resources=folder)
+    client.extra_arguments = ["--log-level=ERROR"]
+    client.execute()
     for output in outputs(notebook):
         if output.output_type == "stream":
             if re.search("(Deprecation|Future)Warning", output.text):
