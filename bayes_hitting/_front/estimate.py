@@ -40,7 +40,7 @@ class Estimate(Displayed):
         Reasons for doubt.
     """
 
-    def __init__(self, fit: PointFit, doubts: list[str], s_only: bool = False) -> None:
+    def __init__(self, fit: PointFit, s_only: bool = False) -> None:
         self._fit, self._s_only = fit, s_only
         layout = fit.spec.layout
         self._names = names = list(layout.names if s_only else layout.parameters)
@@ -53,9 +53,15 @@ class Estimate(Displayed):
         self.aic = 2 * (layout.size - fit.loglik)
         self.at_boundary = list(fit.at_boundary(names))
         self.converged = fit.converged
-        self.warnings = doubts + fit.doubts(names)
-        if fit.converged and not s_only:
-            self.warnings += obvious_misfit(fit.spec, fit.theta)
+        self._doubts = fit.doubts(names)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Reasons for doubt. The screen for misfit costs as much as a fit, so it waits."""
+        fit = self._fit
+        screened = fit.converged and not self._s_only
+        misfit = obvious_misfit(fit.spec, fit.theta) if screened else []
+        return fit.spec.doubts() + self._doubts + misfit
 
     def confint(self, method: str = "wald", level: float = 0.95) -> pd.DataFrame:
         """Return confidence intervals.

@@ -296,12 +296,14 @@ class Model(Displayed):
             if not rows.s.any():
                 raise InputError("s is 0 in every row, so it says nothing on its own.")
             spec, rows = from_s_alone(spec, rows)
-        fit = find_maximum(likelihood_of(spec, rows), with_prior)
-        return self._warned(Estimate(fit, self._spec.doubts(), s_only))
+        estimate = Estimate(find_maximum(likelihood_of(spec, rows), with_prior), s_only)
+        warn(estimate._doubts)
+        return estimate
 
     def _warned(self, result: Any) -> Any:
         """Issue a result's warnings, but for those already issued when the model was made."""
-        warn(doubt for doubt in result.warnings if doubt not in self._spec.doubts())
+        issued = self._spec.doubts()
+        warn(doubt for doubt in result.warnings if doubt not in issued)
         return result
 
     def _blocks(self) -> list[Block]:
