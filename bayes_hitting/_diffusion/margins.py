@@ -117,7 +117,7 @@ class Position(Margin):
     def __init__(self, solutions: Sequence[Solution], lower: float, *s: Array) -> None:
         super().__init__(solutions, *s)
         grid = solutions[0].grid
-        self._inside, self._bounds = grid.x[grid.origin], (lower, grid.edges[-1])
+        self._start, self._bounds = grid.x[grid.origin], (lower, grid.edges[-1])
 
     def _support(self) -> tuple[float, float]:
         return self._bounds
@@ -137,10 +137,10 @@ class Position(Margin):
         return 1 - (_weights(solution, *s) / grid.weights * grid.basis(x, True)).sum(axis=1)
 
     def _moments(self, solution: Solution, *s: Array) -> Array:
-        x = solution.grid.x - self._inside
+        x = solution.grid.x - self._start
         return np.array([x, x**2]) @ _weights(solution, *s).T
 
     def mean(self) -> Array:
         # As a distance from the threshold, which is never near zero.
-        span = self._bounds[1] - self._inside
+        span = self._bounds[1] - self._start
         return self._bounds[1] - self._summary(lambda *given: span - self._moments(*given)[0])

@@ -22,15 +22,16 @@ from . import vector_math
 from .vector_math import inlined
 
 _STATIONARY, _CONDITIONAL = DESIGNS.index("stationary"), DESIGNS.index("conditional")
-_BLOCK = 128  # rows in the scratch space at once
+# The scratch space is runs of one block of rows: 0-5 hold s, r and the four parameters, 6-10 each
+# row's `Term`, 11 log mu1, and 12-16 the sums at a censored row's nodes.
+_BLOCK, _RUNS = 128, 17
 _LANES = 8  # loops are padded to a multiple of the widest vector
 Term = tuple[float, float, float, float, float]  # a value, and its derivatives in the four logs
 _called = register_jitable(error_model="numpy", forceinline=False, fastmath=False)
 
 
 def _teach(function: Callable[..., Any], scalar: Callable[..., Any]) -> None:
-    options = {"error_model": "numpy", "forceinline": True, "fastmath": {"contract"}}
-    overload(function, strict=False, jit_options=options)(lambda *types: scalar)
+    overload(function, strict=False, jit_options=vector_math.INLINE)(lambda *types: scalar)
 
 
 for _name in ("exp", "expm1", "log", "erfcx"):
@@ -45,38 +46,56 @@ for _module in (formulas, censoring):
             inlined(_function)
 
 
-@register_jitable(error_model="numpy", forceinline=False, fastmath={"reassoc"})
-def _censored(s: float, r: float, mu1: float, var1: float, mu2: float, var2: float) -> Term:
-    """`censoring.log_censored_pair` as a loop, which can skip the panels of no width."""
-    before, a, after, b = censoring.row_scales(s, r, mu1, var1, mu2, var2, 1.0)
-    mode, past_m, past_c = censoring.envelope_mode(1.0 - before, a, after, b)
-    edges = censoring.panel_edges(mode, past_m, a, past_c, b, 1.0)
-    psi = formulas.mills_and_derivatives(after / math.sqrt(b))[1]
-    total = g0 = g1 = g2 = g3 = 0.0
-    for panel in range(3):
-        left, width = edges[panel], edges[panel + 1] - edges[panel]
-        for node in range(len(NODES) if width > 0 else 0):
-            offset, weight = left + width * NODES[node], width * WEIGHTS[node]
-            f = censoring.integrand(offset, mode, past_m, past_c, before, a, after, b, psi, 1.0)
-            total += weight * f[0]
-            g0, g1 = g0 + weight * f[1], g1 + weight * f[2]
-            g2, g3 = g2 + weight * f[3], g3 + weight * f[4]
-    value = censoring.log_from_sum(total, past_m, a, past_c, b)
-    return value, g0 / total, g1 / total, g2 / total, g3 / total
-
-
 @inlined
 def _at(run: int, i: int) -> Any:
     # Unsigned, or the test for a negative index hides from LLVM that the runs do not overlap.
     return np.uint64(run * _BLOCK + i)
 
 
+@inlined
+def _sum(work: Array, run: int, count: int) -> float:
+    """In four strands, which the processor adds side by side."""
+    a = b = c = d = 0.0
+    for i in range(0, count - 3, 4):
+        a, b = a + work[_at(run, i)], b + work[_at(run, i + 1)]
+        c, d = c + work[_at(run, i + 2)], d + work[_at(run, i + 3)]
+    for i in range(count - count % 4, count):
+        a += work[_at(run, i)]
+    return (a + b) + (c + d)
+
+
+@_called
+def _censored(work: Array, row: int) -> Term:
+    """`censoring.log_censored_pair` as a loop, which can skip the panels of no width."""
+    s, r = work[_at(0, row)], work[_at(1, row)]
+    law = work[_at(2, row)], work[_at(3, row)], work[_at(4, row)], work[_at(5, row)]
+    before, a, after, b = censoring.row_scales(s, r, *law, 1.0)
+    mode, past_m, past_c = censoring.envelope_mode(1.0 - before, a, after, b)
+    edges = censoring.panel_edges(mode, past_m, a, past_c, b, 1.0)
+    psi = formulas.mills_and_derivatives(after / math.sqrt(b))[1]
+    for run in range(12, _RUNS):
+        for node in range(len(NODES)):
+            work[_at(run, node)] = 0.0
+    for panel in range(3):
+        left, width = edges[panel], edges[panel + 1] - edges[panel]
+        for node in range(len(NODES) if width > 0 else 0):
+            offset, weight = left + width * NODES[node], width * WEIGHTS[node]
+            f = censoring.integrand(offset, mode, past_m, past_c, before, a, after, b, psi, 1.0)
+            work[_at(12, node)] += weight * f[0]
+            work[_at(13, node)] += weight * f[1]
+            work[_at(14, node)] += weight * f[2]
+            work[_at(15, node)] += weight * f[3]
+            work[_at(16, node)] += weight * f[4]
+    n = len(NODES)
+    total = _sum(work, 12, n)
+    g0, g1, g2, g3 = _sum(work, 13, n), _sum(work, 14, n), _sum(work, 15, n), _sum(work, 16, n)
+    value = censoring.log_from_sum(total, past_m, a, past_c, b)
+    return value, g0 / total, g1 / total, g2 / total, g3 / total
+
+
 @_called
 def _pairs(work: Array, count: int) -> None:
-    """Treat a block as whole pairs, in a loop with no branch, so that it vectorises.
-
-    `work` is six runs of inputs (s, r and the four parameters), then five runs for the result.
-    """
+    """Treat a block as whole pairs, in a loop with no branch, so that it vectorises."""
     padded = min((count + _LANES - 1) // _LANES * _LANES, _BLOCK)
     for i in range(padded):
         s, r = work[_at(0, i)], work[_at(1, i)]
@@ -92,13 +111,13 @@ def _survival(s: float, mu1: float, var1: float) -> tuple[float, float, float]:
 
 
 @_called
-def _other_rows(block: Array, kind: Array, design: int) -> None:
+def _other_rows(work: Array, block: Array, kind: Array, design: int) -> None:
     """Overwrite the result for rows that are not whole pairs, and apply the conditioning."""
     for i in range(len(kind)):
         s, mu1, var1 = block[0, i], block[2, i], block[3, i]
         if kind[i] != PAIR:
             if kind[i] == CENSORED:
-                term = _censored(s, block[1, i], mu1, var1, block[4, i], block[5, i])
+                term = _censored(work, i)
             elif kind[i] == EARLY_END:
                 term = formulas.log_passage(s, mu1, var1, 1.0) + (0.0, 0.0)  # noqa: RUF005
             else:
@@ -109,14 +128,6 @@ def _other_rows(block: Array, kind: Array, design: int) -> None:
             alive = _survival(s, mu1, var1)
             for k in range(3):
                 block[6 + k, i] -= alive[k]
-
-
-@register_jitable(error_model="numpy", forceinline=False, fastmath={"reassoc"})
-def _sum(block: Array, run: int, count: int) -> float:
-    total = 0.0
-    for i in range(count):
-        total += block[run, i]
-    return total
 
 
 @_called
@@ -134,8 +145,8 @@ def _accumulate(
     pointwise: Array,
 ) -> float:
     """One data set's log-likelihood. Adds to `gradient`, and fills `pointwise` unless empty."""
-    work = np.empty(12 * _BLOCK)
-    block = work.reshape(12, _BLOCK)  # the last run holds log mu1
+    work = np.empty(_RUNS * _BLOCK)
+    block = work.reshape(_RUNS, _BLOCK)
     work[: 6 * _BLOCK] = 1.0
     extra = columns.shape[1]
     total = lost = 0.0
@@ -159,16 +170,16 @@ def _accumulate(
                 block[2 + k, i] = vector_math.exp(block[2 + k, i])
 
         _pairs(work, count)
-        _other_rows(block, kind[first : first + count], design)
+        _other_rows(work, block, kind[first : first + count], design)
         for i in range(count if design == _STATIONARY else 0):
             block[6, i] += block[11, i]
             block[7, i] += 1
 
         # Kahan's sum: a million rows must still resolve the last steps of a fit.
-        part = _sum(block, 6, count) - lost
+        part = _sum(work, 6, count) - lost
         total, lost = total + part, ((total + part) - total) - part
         for k in range(4):
-            summed = _sum(block, 7 + k, count)
+            summed = _sum(work, 7 + k, count)
             for j in range(base):
                 gradient[j] += summed * loading[j, k]
             for q in range(extra):

@@ -9,13 +9,17 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.extending import intrinsic, register_jitable
 from numpy.polynomial import chebyshev
 from scipy import special
 
 from .._laws.numerics import Array
 
-inlined = register_jitable(error_model="numpy", forceinline=True, fastmath={"contract"})
+# No fast-math anywhere: it rounds differently in fresh and in cached code, and then a seed would
+# not reproduce a chain.
+INLINE: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "fastmath": False}
+inlined = register_jitable(**INLINE)
 
 _LN2_HIGH = float(np.float32(math.log(2)))  # short, so that whole multiples of it are exact
 _LN2_LOW = -1.904654299957768e-09
@@ -52,9 +56,10 @@ def _polynomial(series: Array) -> Any:
     def evaluate(typing_context: Any, x: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             total, *rest = (context.get_constant(numba.float64, c) for c in series[::-1].tolist())
+            kind = ir.FunctionType(total.type, [total.type] * 3)
+            multiply_add = builder.module.declare_intrinsic("llvm.fmuladd", [total.type], kind)
             for coefficient in rest:
-                product = builder.fmul(total, arguments[0], flags=["contract"])
-                total = builder.fadd(product, coefficient, flags=["contract"])
+                total = builder.call(multiply_add, [total, arguments[0], coefficient])
             return total
 
         return numba.float64(numba.float64), generate

@@ -166,7 +166,8 @@ class JointLaw(ABC):
         self, function: Callable[..., Array], s: Array, r: Array, outside: Array, fill: float
     ) -> Array:
         missing = np.isnan(s) | np.isnan(r)
-        inside = [np.where(outside | missing, 1.0, time) for time in (s, r)]
-        value = in_blocks(function, *inside, *self._parameters, size=self._block)
+        value = in_blocks(
+            function, s, r, *self._parameters, size=self._block, skip=outside | missing
+        )
         # The formulas overflow only where the true value is far below the smallest float.
         return np.select([missing, outside | np.isnan(value)], [np.nan, fill], value)[()]

@@ -81,8 +81,6 @@ class Before(Univariate):
 class Position(Univariate):
     """The law of X(0), from (mu1, var1, threshold)."""
 
-    _inside = 0.0
-
     def _support(self) -> tuple[float, Array]:
         return -np.inf, self._parameters[-1]
 
@@ -190,8 +188,6 @@ def _log_absorbed(x: Array, s: Array, mu: Array, var: Array, threshold: Array) -
 
 class PositionGiven(Univariate):
     """The law of X(0) given S = s, from (s, mu1, var1, threshold). At s = 0 it is the point 0."""
-
-    _inside = 0.0
 
     def __init__(self, s: Array, mu: Array, var: Array, threshold: Array) -> None:
         check_shapes(s, mu, var, threshold)

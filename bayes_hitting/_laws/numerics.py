@@ -51,14 +51,21 @@ def generator(seed: Seed) -> np.random.Generator:
         ) from None
 
 
-def in_blocks(function: Callable[..., Array], *arrays: Array, size: int = 1024) -> Array:
-    """Apply a function to broadcast arrays a block at a time, to bound the nodes' memory."""
+def in_blocks(
+    function: Callable[..., Array], *arrays: Array, size: int = 1024, skip: Array | bool = False
+) -> Array:
+    """Apply a function to broadcast arrays a block at a time, to bound the nodes' memory.
+
+    The result is NaN where `skip` is true.
+    """
     shape = check_shapes(*arrays)
     flat = [np.broadcast_to(array, shape).ravel() for array in arrays]
-    result = np.empty(flat[0].size)
+    wanted = np.flatnonzero(~np.broadcast_to(skip, shape))
+    result = np.full(flat[0].size, np.nan)
     with np.errstate(all="ignore"):
-        for start in range(0, result.size, size):
-            result[start : start + size] = function(*(x[start : start + size] for x in flat))
+        for start in range(0, wanted.size, size):
+            block = wanted[start : start + size]
+            result[block] = function(*(array[block] for array in flat))
     return result.reshape(shape)[()]
 
 

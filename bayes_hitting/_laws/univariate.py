@@ -12,8 +12,6 @@ from .numerics import Array, as_floats, check_shapes, in_blocks
 class Univariate(ABC):
     """A one-dimensional law. Every method broadcasts its argument against the parameters."""
 
-    _inside = 1.0  # a point of the support, evaluated in place of the points outside it
-
     def __init__(self, *parameters: Array) -> None:
         check_shapes(*parameters)
         self._parameters = np.broadcast_arrays(*parameters)
@@ -61,6 +59,5 @@ class Univariate(ABC):
         check_shapes(x, *self._parameters)
         lower, upper = self._support()
         low, high = (x < lower) | (x == -np.inf) if closed else x <= lower, x >= upper
-        inside = np.where(low | high | np.isnan(x), self._inside, x)
-        value = in_blocks(function, inside, *self._parameters, size=256)
+        value = in_blocks(function, x, *self._parameters, size=256, skip=low | high | np.isnan(x))
         return np.select([np.isnan(x), low, high], [np.nan, below, above], value)[()]

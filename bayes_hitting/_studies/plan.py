@@ -71,7 +71,7 @@ class Plan:
 
 def fittable(rows: Rows) -> Array:
     """The data sets that `Model` would not refuse."""
-    return rows.seen.any(axis=1) & rows.reached.any(axis=1)
+    return np.logical_and(rows.seen.any(axis=1), rows.reached.any(axis=1))
 
 
 def run_batches(
