@@ -10,6 +10,8 @@ import pytest
 import bayes_hitting as bh
 from bayes_hitting._cli.main import main
 
+from .conftest import doubts_allowed
+
 LAW = ["--mu1", "1", "--var1", "0.4", "--mu2", "1.3", "--threshold", "10"]
 
 
@@ -72,7 +74,8 @@ def test_simulate_then_fit_save_and_report(run, tmp_path):
         "--report",
         "out.html",
     )
-    assert bh.load("fit.nc").priors["mu1"] == "Gamma(alpha=2, beta=20) (yours)"
+    with doubts_allowed():
+        assert bh.load("fit.nc").priors["mu1"] == "Gamma(alpha=2, beta=20) (yours)"
     page = (tmp_path / "out.html").read_text()
     assert page.count('src="data:image/png') == page.count("src=") == 6
     assert all(
