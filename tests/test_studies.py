@@ -94,7 +94,7 @@ def test_any_executor_gives_the_same_result():
         with pool:
             assert study(pool).equals(alone)
     cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
     with cluster, Client(cluster) as client:
         assert study(client.get_executor()).equals(alone)
