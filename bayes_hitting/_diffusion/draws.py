@@ -29,7 +29,7 @@ def first_time(
 ) -> Array:
     """Draws of S in the stationary design, or else of the passage time with no intervention."""
     times = _refined(_refined(solution.forward.times_until_spent()))
-    left = solution.accumulate_before(solution.ones) / solution.mean_passage
+    left = solution.time_left / solution.mean_passage
     survival = solution.forward.at(times)[0] @ (left if stationary else solution.ones)
     return np.asarray(_invert(times, survival, rng.standard_normal(size)))
 

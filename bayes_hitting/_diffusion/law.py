@@ -221,7 +221,7 @@ def _disagreement(fine: Solution, rough: Solution) -> float:
 
     with np.errstate(all="ignore"):
         times = fine.forward.times_until_spent()[::2]
-        survival = fine.forward.at(times)[0] @ fine.accumulate_before(fine.ones) / fine.mean_passage
+        survival = fine.forward.at(times)[0] @ fine.time_left / fine.mean_passage
         s = nearest(times, survival, [0.002, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995])
         times = fine.backward.times_until_spent()[::2]
         survival = fine.given(s) @ fine.survival(times)[0].T

@@ -93,11 +93,10 @@ class Before(Margin):
         return solution.forward.at(s)[0].sum(axis=1) / solution.mean_passage
 
     def _survival(self, solution: Solution, s: Array) -> Array:
-        left = solution.accumulate_before(solution.ones)
-        return solution.forward.at(s)[0] @ left / solution.mean_passage
+        return solution.forward.at(s)[0] @ solution.time_left / solution.mean_passage
 
     def _moments(self, solution: Solution) -> Array:
-        left = solution.accumulate_before(solution.ones)
+        left = solution.time_left
         return np.array([left, 2 * solution.accumulate_before(left)]) @ solution.stationary
 
 

@@ -61,6 +61,11 @@ class Solution:
         return linalg.lu_solve(self._factors[1], rate, check_finite=False)
 
     @cached_property
+    def time_left(self) -> Array:
+        """From each node, the mean time to the passage with no intervention."""
+        return self.accumulate_before(self.ones)
+
+    @cached_property
     def occupation(self) -> Array:
         """The mean time spent at each node in one passage."""
         return self.accumulate_before(np.eye(1, len(self.ones), self.grid.origin)[0], True)
@@ -101,9 +106,7 @@ class Solution:
         by_before = derivatives[: len(self.before) - 1]
         if design == "stationary":
             value *= self.mean_passage
-            by_before += (self.before[1:] @ self.accumulate_before(self.ones) @ self.stationary)[
-                :, None
-            ]
+            by_before += (self.before[1:] @ self.time_left @ self.stationary)[:, None]
         elif design == "conditional":
             alive = self.forward.at(s).sum(axis=2)
             value, by_before[:] = alive[0], alive[1:] / alive[0]

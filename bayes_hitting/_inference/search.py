@@ -67,11 +67,11 @@ def papers_start(likelihood: Likelihood) -> Array:
     return moment_start(likelihood, before)
 
 
-def maximise(likelihood: Likelihood, start: Array | None = None) -> Optimum:
+def maximise(likelihood: Likelihood) -> Optimum:
     """The maximum-likelihood fit of every data set."""
-    usual = moment_start(likelihood)
-    best = ascend(likelihood, usual if start is None else start)
-    retry_doubtful(likelihood, best, usual, likelihood)
+    start = moment_start(likelihood)
+    best = ascend(likelihood, start)
+    retry_doubtful(likelihood, best, start, likelihood)
     return best
 
 
