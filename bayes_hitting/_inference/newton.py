@@ -1,6 +1,6 @@
 """A damped Newton ascent that solves many small problems side by side."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -74,6 +74,27 @@ def ascend(objective: Objective, start: Array, which: Array | None = None) -> Op
             converged[active[stuck & (gain < 1e-6) & peaked]] = True
             active = active[~stuck & (np.abs(point[active]).max(axis=1) < LIMIT)]
     return Optimum(point, value, information, converged)
+
+
+def ascend_holding(
+    objective: Objective, directions: Array, targets: Array, start: Array, which: Array
+) -> Optimum:
+    """Climb with `direction @ point` held at its target, one problem a row.
+
+    The points are whole, but the information is that of the free directions alone.
+    """
+    free = np.linalg.svd(directions[:, None])[2][:, 1:]
+    anchor = directions * (targets / (directions**2).sum(axis=1))[:, None]
+
+    def expand(point: Array, problem: Array) -> Array:
+        return anchor[problem] + np.einsum("ki,kij->kj", point, free[problem])
+
+    def restricted(point: Array, problem: Array) -> tuple[Array, Array]:
+        value, gradient = objective(expand(point, problem), which[problem])
+        return value, np.einsum("kij,kj->ki", free[problem], gradient)
+
+    best = ascend(restricted, np.einsum("kij,kj->ki", free, start))
+    return replace(best, point=expand(best.point, np.arange(len(targets))))
 
 
 def _approach(

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from .._laws.numerics import Array
 from .likelihood import Likelihood
-from .newton import Optimum, ascend
+from .newton import Optimum, ascend_holding
 from .point_estimate import PointFit
 from .search import moment_start
 
@@ -14,28 +14,18 @@ _FARTHEST = 20.0  # on the inner scale; an interval that gets this far is open a
 
 def fit_holding(
     likelihood: Likelihood, directions: Array, targets: Array, near: Array, which: Array
-) -> tuple[Optimum, Array]:
-    """Maximise with `direction @ theta` fixed, one problem a row. Also returns each theta."""
-    free = np.linalg.svd(directions[:, None])[2][:, 1:]
-    anchor = directions * (targets / (directions**2).sum(axis=1))[:, None]
-
-    def expand(point: Array, problem: Array) -> Array:
-        return anchor[problem] + np.einsum("ki,kij->kj", point, free[problem])
-
-    def objective(point: Array, problem: Array) -> tuple[Array, Array]:
-        value, gradient = likelihood(expand(point, problem), which[problem])
-        return value, np.einsum("kij,kj->ki", free[problem], gradient)
-
-    best = ascend(objective, np.einsum("kij,kj->ki", free, near))
+) -> Optimum:
+    """Maximise with `direction @ theta` fixed, one problem a row."""
+    best = ascend_holding(likelihood, directions, targets, near, which)
     # A parameter that starts at zero cannot feel its way back, and one inside may belong there.
     again = np.flatnonzero(~best.converged | (np.linalg.eigvalsh(best.information)[:, 0] < 2))
     if again.size:
         usual = moment_start(likelihood)[which]
         lowered = likelihood.spec.layout.from_logs(likelihood.restarts[:2])
         for start in (np.clip(near, usual - 2, usual + 2), *(usual + shift for shift in lowered)):
-            rival = ascend(objective, np.einsum("kij,kj->ki", free, start)[again], again)
-            best.improve(again, rival)
-    return best, expand(best.point, np.arange(len(targets)))
+            held = (directions[again], targets[again], start[again], which[again])
+            best.improve(again, ascend_holding(likelihood, *held))
+    return best
 
 
 def profile_deviance(fit: PointFit, name: str, targets: Array) -> Array:
@@ -43,7 +33,7 @@ def profile_deviance(fit: PointFit, name: str, targets: Array) -> Array:
     count = len(targets)
     directions = np.tile(fit.spec.layout.direction(name), (count, 1))
     near, which = np.tile(fit.theta, (count, 1)), np.zeros(count, dtype=np.int64)
-    best = fit_holding(fit.likelihood, directions, targets, near, which)[0]
+    best = fit_holding(fit.likelihood, directions, targets, near, which)
     return np.where(best.converged, np.maximum(2 * (fit.optimum.value - best.value), 0), np.nan)
 
 
@@ -64,7 +54,12 @@ def profile_limits(fit: PointFit, names: list[str], level: float) -> Array:
     outside, outside_gap = np.full(len(side), np.nan), np.full(len(side), np.nan)
     limits = np.full(len(side), np.nan)
 
-    active = np.arange(len(side))
+    for name, where in fit.at_boundary(names).items():
+        if where in ("zero", "infinity"):
+            end = 2 * names.index(name) + (where == "infinity")
+            limits[end] = side[end] * np.inf
+
+    active = np.flatnonzero(np.isnan(limits))
     for _ in range(80):
         gone = np.isnan(outside[active]) & (side * inside >= _FARTHEST)[active]
         limits[active[gone]] = side[active[gone]] * np.inf
@@ -73,11 +68,13 @@ def profile_limits(fit: PointFit, names: list[str], level: float) -> Array:
         between = inside - inside_gap * (outside - inside) / (outside_gap - inside_gap)
         trial = np.where(np.isnan(outside), inside + side * step, between)[active]
         which = np.zeros(len(active), dtype=np.int64)
-        best, theta = fit_holding(fit.likelihood, directions[active], trial, near[active], which)
+        best = fit_holding(fit.likelihood, directions[active], trial, near[active], which)
         gap = np.sqrt(np.maximum(2 * (fit.optimum.value - best.value), 0)) - cutoff
 
         within, beyond = active[gap < 0], active[gap >= 0]
-        inside[within], inside_gap[within], near[within] = (x[gap < 0] for x in (trial, gap, theta))
+        inside[within], inside_gap[within], near[within] = (
+            x[gap < 0] for x in (trial, gap, best.point)
+        )
         outside[beyond], outside_gap[beyond] = trial[gap >= 0], np.minimum(gap[gap >= 0], 10)
         # Damp the end that stayed, unless the step fell close: plain regula falsi can crawl.
         damping = np.where(np.abs(gap) > 0.02, 0.6, 1.0)

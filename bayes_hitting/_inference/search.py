@@ -8,10 +8,14 @@ from .._data.rows import EARLY_CENSORED, Rows
 from .._laws.numerics import Array
 from .._specification.specification import Specification
 from .likelihood import Likelihood, Objective, likelihood_of
-from .newton import Optimum, ascend
+from .newton import Optimum, ascend, ascend_holding, information_at
 
 # Below this curvature (a standard error of 0.6 in a log) a second maximum is plausible.
 _FIRM = 3.0
+_RIDGE_STRIDE, _MOST_STRIDES = 2.0, 8
+_RIDGE_LEVEL = 2e-4  # a gain over one stride below which the ridge has levelled off
+_RIDGE_STEEP = 0.1  # and one above which it shows no sign of that
+_EDGE = 1e6  # times the gentlest curvature across the ridge
 
 
 def from_s_alone(spec: Specification, rows: Rows) -> tuple[Specification, Rows]:
@@ -85,3 +89,42 @@ def retry_doubtful(
     if doubtful.size:
         for shift in likelihood.spec.layout.from_logs(likelihood.restarts):
             best.improve(doubtful, ascend(objective, start[doubtful] + shift, doubtful))
+        if len(likelihood.restarts):
+            for problem in np.flatnonzero(~best.converged & np.isfinite(best.value)):
+                _follow_ridge(objective, best, int(problem))
+
+
+def _follow_ridge(objective: Objective, best: Optimum, problem: int) -> None:
+    """Newton steps stall on a ridge that narrows as it nears a finite height, so stride along it.
+
+    If it levels off, that is the maximum, and the ridge is a flat direction of it.
+    """
+    here, which = best[problem], np.array([problem])
+    point, value = here.point, here.value
+    along = np.linalg.eigh(here.information)[1][:, 0]
+    along *= np.sign(along @ point) or 1.0  # a ridge runs outward
+    for _ in range(_MOST_STRIDES):
+        ahead = (point + _RIDGE_STRIDE * along)[None]
+        step = ascend_holding(objective, along[None], ahead @ along, ahead, which)[0]
+        gain = step.value - value
+        if not (step.converged and -1e-6 < gain < _RIDGE_STEEP):
+            return
+        along = (step.point - point) / np.linalg.norm(step.point - point)
+        point, value = step.point, step.value
+        if gain < _RIDGE_LEVEL:
+            best.point[problem], best.value[problem], best.converged[problem] = point, value, True
+            best.information[problem] = _flat_along(
+                along, information_at(objective, point[None], which)[0]
+            )
+            return
+
+
+def _flat_along(direction: Array, information: Array) -> Array:
+    """The same with no curvature along a ridge, nor across it where it closes to an edge.
+
+    An error taken from the curvature across that edge would be zero.
+    """
+    across = np.linalg.svd(direction[None])[2][1:]
+    curvature, axes = np.linalg.eigh(across @ information @ across.T)
+    axes = across.T @ axes
+    return axes * np.where(curvature > _EDGE * curvature[0], 0, curvature) @ axes.T

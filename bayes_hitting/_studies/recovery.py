@@ -124,7 +124,7 @@ def _refit(
     covered = np.abs(1 - np.exp(true - inner)) <= cutoff * errors
     for i in range(len(names) if interval == "profile" else 0):
         held = (np.tile(directions[i], (count, 1)), np.full(count, true[i]))
-        best = fit_holding(likelihood, *held, fits.point, np.arange(count))[0]
+        best = fit_holding(likelihood, *held, fits.point, np.arange(count))
         covered[:, i] = usable[:, 0] & (2 * (fits.value - best.value) <= cutoff**2)
     estimates = np.exp(inner + [layout.log_unit(name) for name in names])
     return np.stack([estimates, estimates * errors, covered], axis=1)
