@@ -1,6 +1,7 @@
 """Everything that differs between PyMC 5 with ArviZ 0.x and PyMC 6 with ArviZ 1."""
 
 import inspect
+import threading
 import warnings
 from typing import Any
 
@@ -15,6 +16,10 @@ with warnings.catch_warnings():
     import arviz as az
 
 _DATATREE = int(az.__version__.split(".")[0]) >= 1
+# PyTensor's settings are global, so only one thread at a time may change or rely on them.
+PYTENSOR_LOCK = threading.RLock()
+_UNRELIABLE_PARETO_K = 0.7
+_CONSTANT_TERM = 1e-6  # a log-likelihood that varies less than this needs no importance sampling
 
 
 def inference_data(groups: dict[str, xr.Dataset]) -> Any:
@@ -46,11 +51,24 @@ def rhat(draws: Array) -> float:
 
 def loo(idata: Any) -> tuple[float, float, int]:
     """The expected log predictive density, its error, and how many rows make it unreliable."""
+    groups = groups_of(idata)
+    terms = groups["log_likelihood"]["pairs"]
+    by_row = terms.mean(["chain", "draw"]).to_numpy()
+    # A unit that drops out at once has the term 0 in every draw, and ArviZ 1 refuses such ties.
+    varies = (
+        terms.max(["chain", "draw"]) - terms.min(["chain", "draw"])
+    ).to_numpy() > _CONSTANT_TERM
+    kept = {"posterior": groups["posterior"], "log_likelihood": terms[..., varies].to_dataset()}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Estimated shape parameter", UserWarning)
-        result = az.loo(idata, pointwise=True)
-    elpd = result.elpd if _DATATREE else result.elpd_loo
-    return float(elpd), float(result.se), int(np.sum(np.asarray(result.pareto_k) > 0.7))
+        # ArviZ 0.x would take the scale, and with it the sign, from the user's settings.
+        result = az.loo(
+            inference_data(kept), pointwise=True, **{} if _DATATREE else {"scale": "log"}
+        )
+    by_row[varies] = result.elpd_i if _DATATREE else result.loo_i
+    unreliable = int(np.sum(np.asarray(result.pareto_k) > _UNRELIABLE_PARETO_K))
+    variance = by_row.var(ddof=1 if _DATATREE else 0)  # as each ArviZ has it
+    return float(by_row.sum()), float(np.sqrt(len(by_row) * variance)), unreliable
 
 
 def find_map(model: Any, name: str, start: Array, **options: Any) -> Array:

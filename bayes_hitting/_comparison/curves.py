@@ -14,7 +14,7 @@ from .._inference.profile import profile_deviance, profile_limits
 from .._laws import simulation
 from .._laws.numerics import Array
 from .._laws.wiener import HittingTimes
-from .._specification.priors import normal_priors
+from .._specification.priors import normal_priors, quantiles
 from .._specification.specification import Specification
 from .effects import side_by_side, spread_of_ages
 from .replicates import kaplan_meier
@@ -68,11 +68,11 @@ def drift_ratio_densities(draws: "Draws") -> pd.DataFrame:
         # The drifts are independent here: every pair of their quantiles is equally likely.
         shares = (np.arange(150) + 0.5) / 150
         before = (
-            spec.layout.to_inner("mu1", spec.priors["mu1"].ppf(shares))
+            spec.layout.to_inner("mu1", quantiles(spec.priors["mu1"], shares))
             if "mu1" in spec.priors
             else stats.norm(normals["mu1"].mean, normals["mu1"].sd).ppf(shares)
         )
-        after = spec.layout.to_inner("mu2", spec.priors["mu2"].ppf(shares))
+        after = spec.layout.to_inner("mu2", quantiles(spec.priors["mu2"], shares))
         prior = stats.gaussian_kde(np.subtract.outer(after, before).ravel())
     margin = 3 * posterior.std()
     grid = np.linspace(min(posterior.min(), 0) - margin, max(posterior.max(), 0) + margin, 500)

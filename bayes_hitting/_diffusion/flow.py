@@ -4,6 +4,8 @@ Arrays here are jets: index 0 holds the value, and later indices its derivatives
 """
 
 import math
+import threading
+from contextlib import ContextDecorator
 
 import numpy as np
 from scipy import linalg, sparse
@@ -17,8 +19,31 @@ _DENOMINATORS = (_STENCIL[:, None] - _OTHERS).prod(axis=1)
 _MOST_OCTAVES = 80
 _POLE = complex(2, math.sqrt(2))
 _RESIDUE = (6 + 2 * _POLE) / (2j * _POLE.imag)
-# Threads slow products as small as these several times over.
-one_thread = ThreadpoolController().wrap(limits=1, user_api="blas")
+
+
+class _OneThread(ContextDecorator):
+    """BLAS threads slow products as small as these several times over.
+
+    The limit is global, so the first caller to enter sets it and the last to leave lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._controller, self._lock, self._callers = ThreadpoolController(), threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._callers:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._callers += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._callers -= 1
+            if not self._callers:
+                self._limit.restore_original_limits()
+
+
+one_thread = _OneThread()
 
 
 def product(left: Array, right: Array) -> Array:

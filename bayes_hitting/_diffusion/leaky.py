@@ -106,7 +106,7 @@ class LeakyLikelihood(Likelihood):
 
     def probabilities(self, theta: Array) -> Array:
         which = np.arange(len(theta)) % len(self.rows.s)
-        terms = [self._terms(*point)[0] for point in zip(theta, which, strict=True)]
+        terms = [self._terms(*point)[0] for point in zip(theta, which.tolist(), strict=True)]
         return np.exp(np.minimum(terms, 0))
 
     @one_thread

@@ -51,6 +51,7 @@ class _ValueAndGradient(Op):
 @contextmanager
 def as_pymc_model(function: Step, size: int) -> Iterator[pm.Model]:
     with (
+        _compat.PYTENSOR_LOCK,
         pytensor.config.change_flags(mode="FAST_COMPILE", floatX="float64"),
         pm.Model(model=None) as model,
     ):

@@ -50,13 +50,14 @@ class _UsersPrior:
     def central(self, theta: Array) -> Array:
         """The nearest values in the middle of the prior: a safe place to start."""
         return np.clip(
-            theta, *self.layout.to_inner(self.name, self.prior.ppf(np.array([0.02, 0.98])))
+            theta,
+            *self.layout.to_inner(self.name, priors.quantiles(self.prior, np.array([0.02, 0.98]))),
         )
 
     def log_density(self, y: Array, jacobian: bool) -> tuple[Array, Array]:
         """PreliZ has no derivatives; a difference serves, as NUTS needs only the value exact."""
         theta, slope = self.constrain((y[:, None] + _STENCIL).ravel())
-        value = np.asarray(self.prior.logpdf(self.layout.to_user(self.name, theta)))
+        value = priors.log_density(self.prior, self.layout.to_user(self.name, theta))
         if jacobian:
             value = value + np.log(slope * self.layout.slope(self.name, theta))
         centre, above, below = value.reshape(-1, 3).T

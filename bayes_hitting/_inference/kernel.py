@@ -4,21 +4,21 @@ Data, design and structure are all arguments, so these functions serve every Wie
 Everything here is on the inner scale, where the threshold is 1.
 """
 
-import hashlib
 import inspect
 import math
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from numba.extending import overload, register_jitable
 
+from .._data import rows
 from .._data.rows import CENSORED, DESIGNS, EARLY_END, PAIR
 from .._laws import censoring, formulas, ops
 from .._laws.censoring import NODES, WEIGHTS
 from .._laws.numerics import Array
 from . import vector_math
+from .compiling import Compiled, fingerprint_of
 from .vector_math import inlined
 
 _STATIONARY, _CONDITIONAL = DESIGNS.index("stationary"), DESIGNS.index("conditional")
@@ -191,12 +191,8 @@ def _accumulate(
     return total
 
 
-def _compile() -> list[Callable[..., Any]]:
-    # Numba's cache watches this file only, but it also keys on a closure's variables.
-    sources = "".join(
-        inspect.getsource(module) for module in (ops, formulas, censoring, vector_math)
-    )
-    fingerprint = int(hashlib.sha256(sources.encode()).hexdigest()[:12], 16)
+def _compile() -> list[Compiled]:
+    fingerprint = fingerprint_of(rows, ops, formulas, censoring, vector_math)
 
     def evaluate(
         s: Array,
@@ -255,11 +251,7 @@ def _compile() -> list[Callable[..., Any]]:
                 gradient[j] += by_theta[i] * to_theta[i, j] - z[i] * to_prior[i, j]
         return value + 0 * fingerprint, gradient
 
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return [numba.njit(f, cache=True, **options) for f in (evaluate, whitened)]
-    except RuntimeError:  # no writable folder for the cache
-        return [numba.njit(f, **options) for f in (evaluate, whitened)]
+    return [Compiled(evaluate), Compiled(whitened)]
 
 
 evaluate, whitened = _compile()

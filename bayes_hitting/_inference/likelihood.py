@@ -67,7 +67,8 @@ class Likelihood:
 
     def fused(self, to_theta: Array, to_prior: Array) -> Step | None:
         """The likelihood and a normal prior in one compiled call; see `kernel.whitened`."""
-        return partial(kernel.whitened, *self._inputs, to_theta, to_prior)
+        fixed = (*self._inputs, to_theta, to_prior)
+        return partial(kernel.whitened.ready_for(*fixed, np.zeros(len(to_theta))), *fixed)
 
     def _evaluate(self, theta: Array, which: Array, terms: Array) -> tuple[Array, Array]:
         total, gradient = np.empty(len(theta)), np.empty(theta.shape)

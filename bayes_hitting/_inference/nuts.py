@@ -2,6 +2,10 @@
 
 import logging
 import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -67,8 +71,7 @@ def run_nuts(
     threads = work >= _THREADS_FROM and not density.spec.leak
     white, stats = run(density.whitened(mode.point, root), len(root), settings, rng, threads)
     if white.shape[:2] != (settings.chains, settings.draws) or np.isnan(white).any():
-        # PyMC swallows Ctrl-C and returns the part that it has.
-        raise KeyboardInterrupt
+        raise KeyboardInterrupt  # a sampler that is stopped returns the part that it has
     return mode.point + white @ root.T, stats
 
 
@@ -107,6 +110,37 @@ def _nutpie(
     return groups["posterior"]["white"].to_numpy(), groups["sample_stats"]
 
 
+class _StoppedError(Exception):
+    """Ctrl-C, in a form that PyMC does not swallow."""
+
+
+@contextmanager
+def _interruptible() -> Iterator[Callable[..., None]]:
+    """Hold Ctrl-C back until the yielded function is next called.
+
+    Raised inside compiled code it becomes a SystemError; raised elsewhere, PyMC takes it to end one
+    chain and goes on with the next.
+    """
+    pressed = threading.Event()
+
+    def stop_if_pressed(**_: Any) -> None:
+        if pressed.is_set():
+            raise _StoppedError
+
+    is_main = threading.current_thread() is threading.main_thread()
+    is_ours = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if is_ours:
+        signal.signal(signal.SIGINT, lambda *_: pressed.set())
+    try:
+        yield stop_if_pressed
+        stop_if_pressed()
+    except _StoppedError:
+        raise KeyboardInterrupt from None
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 def _pymc(
     function: Step, size: int, settings: Settings, rng: np.random.Generator, threads: bool
 ) -> tuple[Array, xr.Dataset]:
@@ -118,7 +152,7 @@ def _pymc(
     level = logger.level
     logger.setLevel(logging.ERROR)  # its notes would name the inner coordinates
     try:
-        with as_pymc_model(function, size):
+        with as_pymc_model(function, size), _interruptible() as after_each_draw:
             trace = pm.sample(
                 draws=settings.draws,
                 tune=settings.tune,
@@ -129,6 +163,7 @@ def _pymc(
                 progressbar=settings.progressbar,
                 nuts_sampler="pymc",
                 compute_convergence_checks=False,
+                callback=after_each_draw,
             )
     finally:
         logger.setLevel(level)

@@ -1,6 +1,7 @@
 """The default priors, and the checks on those that users give; see docs/priors.md."""
 
 import re
+import threading
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,10 +11,13 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, shown, suggest
+from .._laws.numerics import Array
 from .layout import Layout
 from .specification import Specification
 
 GROUP_SPREAD_SCALE = 0.5  # of the half-normal on a spread between groups
+# All distributions of a PreliZ family share one compiled function, and its input buffers.
+_PRELIZ_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -110,8 +114,8 @@ def _checked(name: str, prior: Any, positive: bool) -> Any:
         prior = prior_from_record(prior_record(prior))
         # PreliZ compiles each function at its first call, with PyTensor's notices on the way.
         with warnings.catch_warnings(action="ignore"):
-            quartiles = np.asarray(prior.ppf(np.array([0.25, 0.5, 0.75])), dtype=float)
-            proper = bool(np.isfinite(quartiles + prior.logpdf(quartiles)).all())
+            quartiles = quantiles(prior, np.array([0.25, 0.5, 0.75]))
+            proper = bool(np.isfinite(quartiles + log_density(prior, quartiles)).all())
     if not proper:
         raise InputError(
             f"The prior for {shown(name)} is improper, invalid or not scalar. Give one "
@@ -125,11 +129,26 @@ def _checked(name: str, prior: Any, positive: bool) -> Any:
     return prior
 
 
+def log_density(prior: Any, values: Array) -> Array:
+    with _PRELIZ_LOCK:
+        return np.array(prior.logpdf(values), dtype=float)
+
+
+def quantiles(prior: Any, shares: Array) -> Array:
+    # PreliZ compiles a function at its first call, with notices, and again for a single value.
+    with _PRELIZ_LOCK, warnings.catch_warnings(action="ignore"):
+        found = np.array(prior.ppf(np.append(shares, [0.5, 0.5])), dtype=float)
+    return found[:-2].reshape(np.shape(shares))
+
+
 def support(prior: Any) -> tuple[float, float]:
     lower, upper = map(float, prior.support)
     if type(prior).__name__ == "Truncated":
         inner = support(prior.dist)
         return max(lower, inner[0]), min(upper, inner[1])
+    if type(prior).__name__ == "Mixture":
+        lowers, uppers = zip(*map(support, prior.dist), strict=True)
+        return min(lowers), max(uppers)
     return lower, upper
 
 

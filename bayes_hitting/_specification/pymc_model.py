@@ -15,6 +15,7 @@ from .._laws.ops import Value
 from .._laws.wiener import PARAMETERS
 from . import priors
 from .distribution import PerturbedWiener, log_from_start
+from .pymc_priors import variable_with_prior
 from .specification import Specification
 
 
@@ -61,7 +62,7 @@ def _priors(spec: Specification) -> dict[str, Value]:
     named: dict[str, Value] = {}
     for name in layout.names:
         if name in spec.priors:
-            named[name] = spec.priors[name].to_pymc(name)
+            named[name] = variable_with_prior(name, spec.priors[name])
         elif name in layout.coefficients:
             named[name] = pm.Normal(name, 0.0, layout.to_user(name, normals[name].sd))
         elif name in layout.base:
