@@ -10,7 +10,6 @@ __version__ = "0.1.0"
 
 if _typing.TYPE_CHECKING:
     from . import datasets, plots
-    from ._data.files import read_table
     from ._data.records import pairs_from_events, pairs_from_follow_up
     from ._diffusion.fitting import fit_diffusion
     from ._diffusion.law import DiffusionHittingTimes
@@ -19,6 +18,7 @@ if _typing.TYPE_CHECKING:
     from ._front.model import Model, compare
     from ._front.posterior import load
     from ._laws.wiener import HittingTimes
+    from ._reading.table import read_table
     from ._specification.distribution import PerturbedWiener
     from ._studies.planning import power, sample_size
     from ._studies.recovery import simulation_study
@@ -37,7 +37,7 @@ _HOMES = {
     "pairs_from_events": "._data.records",
     "pairs_from_follow_up": "._data.records",
     "power": "._studies.planning",
-    "read_table": "._data.files",
+    "read_table": "._reading.table",
     "sample_size": "._studies.planning",
     "simulation_study": "._studies.recovery",
 }

@@ -1,14 +1,13 @@
 """Results as plain text and as HTML, from one description. Users' text stays text in both."""
 
 import html
-import textwrap
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ._errors import printable
+from ._errors import line_width, printable, wrapped
 
 
 class Heading(str):
@@ -22,6 +21,7 @@ class Caution(str):
 Block: TypeAlias = str | pd.DataFrame | pd.Series
 # Columns in which differences matter, rather than significant digits.
 _DECIMALS = {"loglik": 2, "aic": 2, "log_evidence": 2, "elpd_loo": 2, "r_hat": 3}
+_NEVER_CERTAIN = {"probability": {"0": "<1e-300", "1": ">0.9999"}, "pvalue": {"0": "<1e-300"}}
 
 
 def number(value: Any, digits: int = 4) -> str:
@@ -32,6 +32,15 @@ def number(value: Any, digits: int = 4) -> str:
     return (
         f"{value:.0f}" if 10 ** (digits - 1) <= abs(float(value)) < 1e7 else f"{value:.{digits}g}"
     )
+
+
+def probability(value: float, draws: float = np.inf) -> str:
+    """Never 0.000 or 1.000, which would claim certainty. It may be a share of so many draws."""
+    # With no draw on one side, that side may still have a probability of 3 / draws.
+    least = np.clip(3 / draws if value in (0, 1) else 0, 0.001, 0.5)
+    if value < least:
+        return f"below {least:.3f}"
+    return f"above {1 - least:.3f}" if value > 1 - least else number(round(value, 3), 3)
 
 
 def percent(share: float) -> str:
@@ -47,6 +56,8 @@ def _cells(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
     cells = frame.astype(object).map(number)
     for name in _DECIMALS.keys() & set(frame.columns):
         cells[name] = ["-" if np.isnan(x) else f"{x:.{_DECIMALS[name]}f}" for x in frame[name]]
+    for name in _NEVER_CERTAIN.keys() & set(frame.columns):
+        cells[name] = cells[name].replace(_NEVER_CERTAIN[name])
     return cells.rename(index=number, columns=printable).rename_axis(index=None)
 
 
@@ -58,12 +69,14 @@ def as_text(blocks: Iterable[Block]) -> str:
             width = max(map(len, cells.index))
             parts.append("\n".join(f"  {name:<{width}}  {cell}" for name, cell in cells.items()))
         elif isinstance(block, pd.DataFrame):
-            parts.append(textwrap.indent(_cells(block).to_string(), "  "))
+            lines = _cells(block).to_string(line_width=line_width() - 2).splitlines()
+            # pandas ends the header with a backslash where a wide table goes on below.
+            parts.append("\n".join(f"  {line}".removesuffix("  \\").rstrip() for line in lines))
         elif isinstance(block, Heading):
             parts.append(f"\n{printable(block)}\n{'-' * len(printable(block))}")
         else:
             lead = "Warning: " if isinstance(block, Caution) else ""
-            parts.append(textwrap.fill(lead + printable(block), 92, break_on_hyphens=False))
+            parts.append(wrapped(lead + printable(block)))
     return "\n".join(parts).lstrip("\n")
 
 

@@ -1,13 +1,22 @@
 """The package's one exception and one warning, and the checks that raise them everywhere."""
 
+import datetime
+import inspect
 import math
 import numbers
 import os
+import shutil
 import sys
+import textwrap
 import warnings
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from typing import Any
+
+WITHOUT_UNITS = (
+    "Give plain numbers in the data's one unit of time, as in x / pd.Timedelta(days=1) or "
+    "x.magnitude."
+)
 
 
 class InputError(ValueError):
@@ -38,10 +47,24 @@ def printable(text: Any) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
+def line_width() -> int:
+    """Of printed text: 80 columns less one, or less on a narrower terminal."""
+    return max(min(shutil.get_terminal_size().columns, 80) - 1, 40)
+
+
+def wrapped(text: str) -> str:
+    return textwrap.fill(text, line_width(), break_long_words=False, break_on_hyphens=False)
+
+
 def shown(value: Any) -> str:
     """Quote a user's value for a message: short, and with control characters spelt out."""
-    text = repr(value.item() if hasattr(value, "item") and value.shape == () else value)
+    is_numpy_scalar = not carries_units(value) and hasattr(value, "item") and value.shape == ()
+    text = printable(repr(value.item() if is_numpy_scalar else value))
     return text if len(text) <= 80 else text[:77] + "..."
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def suggest(name: Any, known: Iterable[Any]) -> str:
@@ -58,30 +81,55 @@ def check_choice(name: str, value: Any, options: Collection[str]) -> None:
         raise InputError(f"{name}={shown(value)} is not known. {suggest(value, options)}")
 
 
-def _is_number(value: Any) -> bool:
+def carries_units(value: Any) -> bool:
+    """Whether it is or holds a timedelta, a date or a quantity, which NumPy would make bare."""
+    if type(value) in (float, int, str):
+        return False
+    if isinstance(value, datetime.timedelta | datetime.date):
+        return True
+    # Statically, or a table with a column named "unit" would pass for a quantity.
+    if any(inspect.getattr_static(value, x, None) is not None for x in ("unit", "units")):
+        return True
+    dtype = getattr(value, "dtype", None)
+    if type(value).__module__.startswith(("polars", "pyarrow")):
+        stated = str(getattr(value, "type", dtype)).casefold()
+        return stated.startswith(("duration", "date", "time"))
+    kind = getattr(dtype, "kind", "")
+    if isinstance(value, list | tuple) or (kind == "O" and getattr(value, "ndim", 0)):
+        return any(map(carries_units, value))
+    return kind in ("m", "M")
+
+
+def refuse_units(name: str, value: Any) -> None:
+    if carries_units(value):
+        raise InputError(f"{name} must not carry a unit, as {shown(value)} does. {WITHOUT_UNITS}")
+
+
+def _is_number(name: str, value: Any) -> bool:
+    refuse_units(name, value)
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def check_finite(name: str, value: Any) -> float:
-    if not _is_number(value):
+    if not _is_number(name, value):
         raise InputError(f"{name} must be a finite number, not {shown(value)}.")
     return float(value)
 
 
 def check_positive(name: str, value: Any, *, or_zero: bool = False) -> float:
-    if not _is_number(value) or value < 0 or (value == 0 and not or_zero):
+    if not _is_number(name, value) or value < 0 or (value == 0 and not or_zero):
         expected = "zero or a positive" if or_zero else "a positive"
         raise InputError(f"{name} must be {expected} finite number, not {shown(value)}.")
     return float(value)
 
 
 def check_probability(name: str, value: Any) -> float:
-    if not _is_number(value) or not 0 < value < 1:
+    if not _is_number(name, value) or not 0 < value < 1:
         raise InputError(f"{name} must lie strictly between 0 and 1, not {shown(value)}.")
     return float(value)
 
 
 def check_count(name: str, value: Any, least: int = 1) -> int:
-    if not _is_number(value) or value != int(value) or value < least:
+    if not _is_number(name, value) or value != int(value) or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {shown(value)}.")
     return int(value)

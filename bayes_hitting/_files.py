@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,7 +27,15 @@ def writable_target(path: PathLike) -> Path:
         raise InputError(f"Cannot write {str(path)!r}: it is not a regular file. Give a file name.")
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {str(path)!r}: its folder does not exist. Create it first.")
-    return target
+    try:
+        # Permission bits do not tell of a read-only disk, so try.
+        with tempfile.NamedTemporaryFile(dir=target.parent, prefix=".", suffix=".part"):
+            return target
+    except OSError as error:
+        raise type(error)(
+            f"Cannot write {str(path)!r}: its folder takes no new file ({error.strerror}). Choose "
+            "another."
+        ) from None
 
 
 @contextmanager

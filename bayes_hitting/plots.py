@@ -3,6 +3,7 @@
 For trace, rank and pair plots, pass `posterior.idata` to ArviZ.
 """
 
+import re as _re
 from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as _plt
@@ -39,6 +40,7 @@ __all__ = [
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
+_TITLE_WIDTH = 20  # characters
 
 
 def _axes(ax: "Axes | None", **labels: str) -> "Axes":
@@ -57,6 +59,16 @@ def _expect(result: Any, source: str, *kinds: str) -> None:
 def _plain(name: str) -> str:
     """Keep Matplotlib from reading a user's dollar signs as mathematics."""
     return _errors.printable(name).replace("$", r"\$")
+
+
+def _short_lines(name: str) -> str:
+    """A title that fits a narrow panel, broken after a bracket, a colon or a space if it can be."""
+    lines = [""]
+    for part in _re.findall(r"[^\[: ]{1,18}[\[: ]?|.", _errors.printable(name)):
+        if len(lines[-1] + part) > _TITLE_WIDTH:
+            lines.append("")
+        lines[-1] += part
+    return "\n".join(map(_plain, lines))
 
 
 def _plain_log_axis(ax: "Axes") -> None:
@@ -179,11 +191,12 @@ def estimates(*fits: "Estimate | Posterior") -> "Figure":
     names = [name for name in names if name != "drift_ratio"]
     across = min(len(names), 4 if len(names) != 5 else 5)
     down = -(-len(names) // across)
+    height = 1.9 + 0.2 * max(len(_short_lines(name).splitlines()) for name in names)
     figure, axes = _plt.subplots(
-        down, across, figsize=(2.4 * across, 2.1 * down), sharey=True, layout="constrained"
+        down, across, figsize=(2.4 * across, height * down), sharey=True, layout="constrained"
     )
     for ax, name in zip(axes.flat, names, strict=False):
-        _axes(ax, title=_plain(name))
+        _axes(ax).set_title(_short_lines(name), fontsize="medium")
         for i, table in enumerate(tables):
             colour = (_ORANGE, _GREEN, _BLUE)[i % 3]
             ax.hlines(i, table.loc[name, "lower"], table.loc[name, "upper"], color=colour)

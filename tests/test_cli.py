@@ -112,6 +112,7 @@ def test_compare_and_power(run):
         (["fit", "--example", "motoneurone", "--prior", "mu1=exit()"], "not understood"),
         (["fit", "--example", "motoneurone", "--seed", "-1"], "seed"),
         (["fit"], "required"),
+        (["fit", "--example", "motoneurone", "--desing", "scheduled"], "Did you mean --design?"),
         (["simulate", *LAW, "--design", "scheduled"], "needs s"),
     ],
 )
@@ -136,3 +137,22 @@ def test_ctrl_c_while_writing_leaves_the_old_file(tmp_path):
         process.send_signal(signal.SIGINT)
         assert (process.wait(), process.stderr.read().strip()) == (130, "Interrupted.")
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"out.csv": "old"}
+
+
+def test_a_common_step_from_standard_input(run, monkeypatch):
+    log = pd.DataFrame({"time": [40, 120, 140, 110, 125, 99, 80], "failed": [1, 1, 0, 1, 1, 1, 1]})
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(log.to_csv().encode())))
+    flags = "--intervention 96 --end time --event failed --design scheduled --variance equal"
+    result = json.loads(run("fit", "-", *flags.split(), "--method", "mle", "--json"))
+    with doubts_allowed():
+        pairs = bh.pairs_from_follow_up(log, None, 96, "time", "failed")
+        expected = bh.Model(pairs, design="scheduled", variance="equal").mle()
+    assert result["mle"]["loglik"] == pytest.approx(expected.loglik)
+
+
+def test_an_unwritable_folder_fails_before_the_fit(run, monkeypatch):
+    def refuse(*arguments, **options):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr("tempfile.NamedTemporaryFile", refuse)
+    assert "takes no new file" in run("fit", "missing.csv", "--save", "fit.nc", status=1)

@@ -1,12 +1,14 @@
+import gzip
 import re
 import zipfile
+from contextlib import nullcontext
 
 import openpyxl
 import pandas as pd
 import pytest
 
 import bayes_hitting as bh
-from bayes_hitting._data import grids
+from bayes_hitting._reading import limits
 
 CLEAN = """s,r,event,site,day
 12.5,1030.25,1,Zürich,2024-01-15
@@ -82,7 +84,7 @@ def test_a_title_above_other_names(read):
         ('s,r,note\n1,2,"open\n3,4,x\n5,6,y\n', "Line 2 opens a quotation mark"),
         ("s\tr\n1,234\t5\n2,500\t6\n", "line 2: '1,234' is ambiguous"),
         ("s;r\n1.234;5\n2.500;6\n", "'1.234' is ambiguous"),
-        (b"\xd0\xcf\x11\xe0 old", "old or encrypted workbook"),
+        (b"\xd0\xcf\x11\xe0 old", "not a whole xls workbook"),
         (b"PK\x03\x04 cut", "not a whole xlsx"),
     ],
 )
@@ -120,8 +122,8 @@ def test_workbooks(tmp_path):
 
 def test_size_limits(tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(grids.MOST_BYTES + 1)
-    monkeypatch.setattr(grids, "MOST_UNPACKED_BYTES", 1000)
+        file.truncate(limits.MOST_BYTES + 1)
+    monkeypatch.setattr(limits, "MOST_UNPACKED_BYTES", 1000)
     with zipfile.ZipFile(tmp_path / "huge.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", bytes(2000))
     for name in ("huge.csv", "huge.xlsx"):
@@ -134,3 +136,141 @@ def test_short_rows_and_labels_that_look_like_numbers(read):
     assert read(f"s,r,id\n1,2,{10**19}\n3,4,{10**19 + 1}\n")["id"].nunique() == 2
     with pytest.warns(bh.ResultWarning, match="both '1.1' and '1.10'"):
         read("s,r,cell\n" + "1,2,1.1\n3,4,1.10\n" * 2)
+
+
+SMALL = pd.DataFrame({"s": [12.5, 3.75, 20.1, 7.2], "r": [30.25, 41.5, 8.4, 15.9]})
+ROWS = "12.5,30.25\n3.75,41.5\n20.1,8.4\n7.2,15.9\n"
+
+
+def with_row_names(separator, last=""):
+    lines = (f'"{i}",{line}{last}' for i, line in enumerate(ROWS.splitlines(), 1))
+    return "\n".join(['"s","r"' + (last and ',"note"'), *lines]).replace(",", separator)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "# s,r\n" + ROWS,
+        "# made by savetxt, at noon\n# s r\n" + ROWS.replace(",", " "),
+        "# gain,100,200\ns,r\n" + ROWS + "# the end\n",
+        "Date,2024-01-03,10\n\ns,r\n" + ROWS,
+        "s,r\ndays,days\n" + ROWS,
+        "   s     r\n" + "".join(f"{s:6} {r:7}\n" for s, r in SMALL.to_numpy()),
+        "s r\n" + ROWS.replace(",", " ").replace(".", ","),
+        "Run 4\ns, r\n" + ROWS.replace(",", ", "),
+        "s,r\n" + ROWS.replace("\n", ",\n"),
+        "#,s,r\n" + "".join(f"#{i},{line}\n" for i, line in enumerate(ROWS.split())),
+        with_row_names("\t"),
+        with_row_names(" "),
+        with_row_names("\t", ',""'),
+        with_row_names("\t", ","),
+        with_row_names(",", ",NA"),
+        gzip.compress(("s,r\n" + ROWS).encode()),
+    ],
+)
+@pytest.mark.parametrize("names", [("s", "r"), ("before", "after")])
+def test_headers_as_programs_write_them(read, content, names):
+    if isinstance(content, str):
+        content = re.sub(r"\b[sr]\b", lambda found: names[found[0] == "r"], content)
+    table = read(content).rename(columns=dict(zip(names, "sr", strict=True)))
+    pd.testing.assert_frame_equal(table[["s", "r"]], SMALL)
+
+
+def test_lines_with_two_readings_are_reported(read):
+    for content, message in (
+        ("1.5,2.5\ns,r\n" + ROWS, "1 line like data above it"),
+        (with_row_names(",", ",").replace('"', ""), "read as R's row names"),
+    ):
+        with pytest.warns(bh.ResultWarning, match=message):
+            pd.testing.assert_frame_equal(read(content)[["s", "r"]], SMALL)
+    with pytest.raises(bh.InputError, match="Line 3 has 2 values.*write NA"):
+        read("s r event\n1.5 2.5 1\n3.5    0\n4.5 5.5 1\n6.5 7.5 1\n")
+
+
+@pytest.mark.parametrize(
+    ("content", "first", "warns"),
+    [
+        ("tier;s\n1.1;12,345\n1.2;8,120\n", 12.345, True),
+        ("s;r\n12,345;1\n8,120;2\n1.5;3\n", 12.345, True),
+        ("s\tr\n1.250\t2\n850\t3\n", 1.25, True),
+        ("s\tr\n1.250\t920\n2.300\t850\n", 1.25, True),
+        ("s\tr\n1,250\t2.5\n2,300\t3.5\n", 1250, True),
+        ("s;r\n1.250;2,5\n850;3,5\n", 1250, False),
+        ('s,r\n"1,250",2.5\n850,3.5\n', 1250, False),
+        ("s\tr\n1,250\t1,002.5\n850\t3\n", 1250, False),
+        ("s,r\n1.250,2.300\n8.125,3.500\n", 1.25, False),
+    ],
+)
+def test_no_cell_scales_a_column_by_1000_in_silence(read, content, first, warns):
+    with pytest.warns(bh.ResultWarning, match="decimal=") if warns else nullcontext():
+        assert read(content).s[0] == first
+    assert read(content, decimal=",").attrs == {}
+
+
+@pytest.mark.parametrize(
+    "footer", [["sum"], ["mean", "std"], ["count", "mean", "std", "min", "50%", "max"]]
+)
+def test_summary_rows_are_not_units(read, pairs, footer):
+    data = pairs[:30].round(2)
+    statistics = pd.concat([data.describe(), data.agg(["sum"])]).loc[footer].round(2)
+    table = pd.concat([data, statistics.rename(index={"sum": "Grand Total", "std": "SD"})])
+    with pytest.warns(bh.ResultWarning, match=f"Left out {len(footer)} row.*line 32"):
+        found = read(table.to_csv(index_label="id"))
+    pd.testing.assert_frame_equal(found, data.reset_index(names="id"))
+    assert "Left out" in bh.Model(found, variance="equal").mle().warnings[0]
+    with pytest.warns(bh.ResultWarning, match="look like summaries"):
+        assert bh.Model(table)._spec.rows.n == 30 + len(footer)
+
+
+def test_what_only_resembles_a_summary_is_kept(read, pairs):
+    data = pairs[:30].round(2)
+    for label in ("SD", "Max"):  # a state, and a dog
+        assert len(read(data.rename(index={29: label}).to_csv())) == 30
+    for last in ("Total,1,2\n", ",{},{}\n".format(*data.sum().round(2))):
+        with pytest.warns(bh.ResultWarning, match="look like summaries: row 30"):
+            bh.Model(read(data.to_csv() + last))
+
+
+def test_missing_values_in_other_spellings(read):
+    with pytest.warns(bh.ResultWarning, match="'#DIV/0!' on line 3"):
+        table = read("s,r,region\n1,.,NA\n2,#DIV/0!,EU\n" + "3,4,EU\n5,6,NA\n" * 2)
+    assert list(table.r.isna()[:3]) == [True, True, False]
+    with pytest.raises(bh.InputError, match=r"'NA' was read as missing.*fillna\('NA'\)"):
+        bh.Model(table, design="scheduled", effect="region")
+
+
+@pytest.mark.parametrize("mark", ["{}+", ">{}", "> {}", "{} +"])
+def test_censoring_marks(read, mark):
+    cells = [mark.format("8,4"), "3,5", mark.format("1.030,5"), "2", "7", "9"]
+    table = read("s;r\n" + "".join(f"{2**i},5;{cell}\n" for i, cell in enumerate(cells)))
+    rows = bh.Model(table)._spec.rows
+    assert (list(rows.r[:3]), list(rows.seen[:3])) == ([8.4, 3.5, 1030.5], [False, True, False])
+    assert list(bh.pairs_from_follow_up(table, None, "s", "r").event[:3]) == [0, 1, 0]
+    with pytest.raises(bh.InputError, match="marked as censored"):
+        bh.Model(table.assign(event=1))
+
+
+def test_durations_and_units(read):
+    lines = "".join(f"00:{i * i:02d}:10,26:30:{i:02d}.5\n" for i in range(6))
+    with pytest.warns(bh.ResultWarning, match="in seconds"):
+        assert list(read("s,r\n" + lines).iloc[1]) == [70, 95401.5]
+    with pytest.warns(bh.ResultWarning, match="in seconds"):
+        assert bh.Model(read("a,b\n" + lines), "a", "b")._spec.rows.r[1] == 95401.5
+    for header, names in (
+        ("a,b\ndays,months\n", "ab"),
+        ("S (d),r_months\n", ("S (d)", "r_months")),
+    ):
+        with pytest.warns(bh.ResultWarning, match="in days and .* in months"):
+            bh.Model(read(header + ROWS * 2), *names)
+
+
+@pytest.mark.parametrize(
+    ("winter", "summer"),
+    [("GMT+1", "GMT+2"), ("UTC-05:00", "UTC-04:00"), ("EST", "EDT"), ("CET", "GMT+0200 (CEST)")],
+)
+def test_time_zones_give_the_true_elapsed_time(read, winter, summer):
+    line = f"2024/03/30 12:00:00 PM {winter},2024/03/31 12:12 {summer},2024-04-01 12:12 {summer}"
+    pairs = bh.pairs_from_follow_up(read(f"a,b,c\n{line}\n"), *"abc", unit="hours")
+    assert list(pairs.iloc[0]) == pytest.approx([23.2, 24, 1])
+    with pytest.raises(bh.InputError, match="time zone 'IST'.*offset"):
+        bh.pairs_from_follow_up(read(f"a,b,c\n{line.replace(winter, 'IST')}\n"), *"abc")

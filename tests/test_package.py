@@ -13,6 +13,7 @@ import bayes_hitting as bh
 LAYERS = [
     "_laws",
     "_data",
+    "_reading",
     "_specification",
     "_inference",
     "_comparison",

@@ -74,6 +74,16 @@ def test_estimates(motoneurone, mle, posterior):
     np.testing.assert_allclose([line.get_xdata()[0] for line in axes[1].lines], expected)
 
 
+def test_long_titles_do_not_overlap(pairs):
+    sites = np.resize(
+        [f"{x} general and teaching hospital" for x in ("North", "South", "West")], 200
+    )
+    figure = bh.plots.estimates(bh.Model(pairs.assign(site=sites), effect="site").mle())
+    figure.canvas.draw()
+    boxes = [ax.title.get_window_extent() for ax in figure.axes]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 6
+
+
 def test_prediction_and_curve(posterior):
     result = posterior.predict(50, times=[10, 50])
     drawn = lines(bh.plots.prediction(result))["without the intervention"]

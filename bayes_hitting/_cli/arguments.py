@@ -1,11 +1,25 @@
 """The commands and their flags. Nothing heavy is imported here, so --help is instant."""
 
 import argparse
-from typing import NoReturn
+import re
+from difflib import get_close_matches
+from itertools import takewhile
+from typing import Any, NoReturn
 
 from .. import __version__
 from .._errors import InputError
 
+_PROGRAM = "bayes-hitting"
+_DESIGN_HELP = (
+    "how the rows came about. stationary (the default): the process restarts after each event, and "
+    "the intervention came at a random moment. scheduled: each unit was followed from its start, "
+    "with r empty if it ended before its intervention. conditional: only the units that reached "
+    "the intervention were recorded"
+)
+_VARIANCE_HELP = (
+    "what the intervention may do to the fitted model's noise. free (the default): change it in "
+    "any way. equal: nothing. proportional: scale it with the drift, like a change of clock"
+)
 _VARIANCES = ["free", "equal", "proportional"]
 _DESIGNS = ["stationary", "scheduled", "conditional"]
 _NULLS = ["no_effect", "equal_drift", "equal_variance", "proportional"]
@@ -15,10 +29,22 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Name a misspelt flag first: its value would otherwise be taken for the file."""
+        flags = [flag for action in self._actions for flag in action.option_strings]
+        is_command = self.prog != _PROGRAM
+        for word in takewhile("--".__ne__, args) if is_command else ():
+            flag = word.partition("=")[0]
+            if re.fullmatch(r"--?[a-zA-Z][\w-]+", flag) and not {flag, flag[:2]} & set(flags):
+                close = get_close_matches("--" + flag.lstrip("-").lower(), flags, n=1)
+                advice = f". Did you mean {close[0]}?" if close else "."
+                raise InputError(f"{flag} is not a flag{advice} See '{self.prog} --help'.")
+        return super().parse_known_args(args, namespace)
+
 
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
-        prog="bayes-hitting",
+        prog=_PROGRAM,
         description="Did the intervention change the process? Inference from the times before (s) "
         "and after (r) it.",
         epilog="Try: bayes-hitting fit --example motoneurone",
@@ -55,8 +81,8 @@ def build_parser() -> argparse.ArgumentParser:
     size = power.add_mutually_exclusive_group()
     size.add_argument("-n", "--n", type=int, default=100, help="rows (default: 100)")
     size.add_argument("--power", type=float, help="find the n that reaches this power")
-    power.add_argument("--variance", choices=_VARIANCES, default="free", help="the fitted model")
-    power.add_argument("--null", choices=_NULLS, default="no_effect")
+    power.add_argument("--variance", choices=_VARIANCES, default="free", help=_VARIANCE_HELP)
+    power.add_argument("--null", choices=_NULLS, default="no_effect", help="default: no_effect")
     power.add_argument("--alpha", type=float, default=0.05, help="level (default: 0.05)")
     power.add_argument("--replicates", type=int, default=1000, help="default: 1000")
     _add_law(power)
@@ -65,7 +91,12 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("file", nargs="?", metavar="FILE", help="a CSV, TSV or xlsx file")
+    source.add_argument(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a text, Excel, ods, Parquet, Stata or SPSS file; - for standard input",
+    )
     source.add_argument("--example", choices=["motoneurone"], help="use data that ship here")
 
     flag = parser.add_argument_group("columns and file").add_argument
@@ -79,20 +110,20 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
     flag = parser.add_argument_group("follow-up records, in place of --s and --r").add_argument
     flag("--start", metavar="COLUMN", help="numbers or dates (default: times run from 0)")
-    flag("--intervention", metavar="COLUMN")
-    flag("--end", metavar="COLUMN")
+    flag("--intervention", metavar="COLUMN", help="or one time for every unit, as in 96")
+    flag("--end", metavar="COLUMN", help="when the event came, or follow-up ended")
     flag("--unit", help="of the times made from dates (default: days)")
     flag("--dayfirst", action="store_const", const=True, help="01/02/2024 is 1 February")
     flag("--monthfirst", action="store_const", const=False, dest="dayfirst", help="it is 2 January")
 
     flag = parser.add_argument_group("model").add_argument
-    flag("--variance", choices=_VARIANCES, default="free", help="default: free")
-    flag("--design", choices=_DESIGNS, default="stationary", help="default: stationary")
+    flag("--variance", choices=_VARIANCES, default="free", help=_VARIANCE_HELP)
+    flag("--design", choices=_DESIGNS, default="stationary", help=_DESIGN_HELP)
     flag("--threshold", type=float, default=1.0, help="sets the hidden scale (default: 1)")
     flag("--drift", metavar="FORMULA", help="covariates of both drifts")
     flag("--effect", metavar="FORMULA", help="covariates of the drift after the intervention")
     flag("--noise", metavar="FORMULA", help="covariates of both variances")
-    flag("--groups", metavar="COLUMN", help="pool partially over these groups")
+    flag("--groups", metavar="COLUMN", help="pool over its groups; 'a,b' over their combinations")
     flag("--leak", type=float, help="known leak rate, for the leaky integrate-and-fire model")
     flag("--prior", action="append", default=[], help="as in 'mu1=LogNormal(0, 1)'; repeatable")
     flag("--time-scale", type=float, help="centres the default priors (default: median s + r)")
@@ -115,7 +146,7 @@ def _add_law(parser: argparse.ArgumentParser) -> None:
     flag("--threshold", type=float, default=1.0, help="default: 1")
 
     flag = parser.add_argument_group("design").add_argument
-    flag("--design", choices=_DESIGNS, default="stationary", help="default: stationary")
+    flag("--design", choices=_DESIGNS, default="stationary", help=_DESIGN_HELP)
     flag("--s", type=float, nargs="+", metavar="TIME", help="of intervention, unless stationary")
     flag(
         "--censor",

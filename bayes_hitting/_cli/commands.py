@@ -7,7 +7,7 @@ from warnings import WarningMessage
 
 import pandas as pd
 
-from .._display import Heading
+from .._display import Heading, probability
 from .._errors import InputError, check_count
 from .._files import replacing, writable_target
 from .._front.model import compare as compare_models
@@ -16,7 +16,7 @@ from .._laws.numerics import generator
 from .._studies import planning
 from .._studies.plan import Plan
 from .fit import fields, fit
-from .inputs import law_from, model_from, sampling_from, source_name
+from .inputs import STANDARD_INPUT, law_from, model_from, sampling_from, source_name
 from .output import Findings
 
 
@@ -43,7 +43,8 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
 def _check_targets(targets: list[str | None], source: str | None) -> None:
     """Refuse a bad path before the work, not after it."""
     paths = [writable_target(target) for target in targets if target is not None]
-    paths += [] if source is None else [Path(source).expanduser().resolve()]
+    if source is not None and source != STANDARD_INPUT:
+        paths.append(Path(source).expanduser().resolve())
     if len(set(paths)) < len(paths):
         raise InputError("--save, --report and the data must be different files.")
 
@@ -56,8 +57,6 @@ def _write(path: str, text: str) -> None:
 def compare(options: Namespace) -> Findings:
     model = model_from(options)
     table = compare_models(model, random_seed=options.seed, **sampling_from(options))
-    best, effect = table["probability"].idxmax(), table["log_evidence"].drop("no_effect").max()
-    gain = effect - table.loc["no_effect", "log_evidence"]
     return Findings(
         f"Models for {source_name(options)}",
         details=[
@@ -68,14 +67,22 @@ def compare(options: Namespace) -> Findings:
             f"Priors with {options.variance} variances:",
             model.priors,
         ],
-        verdict=[
-            Heading("Verdict"),
-            f"The most probable model is '{best}' ({table.loc[best, 'probability']:.2f}). The log "
-            f"Bayes factor of the best model with an effect over no effect is {gain:.2f}. This "
-            "ranks the models; 'bayes-hitting fit' checks whether one fits.",
-        ],
+        verdict=[Heading("Verdict"), _ranking(table)],
         record={"n": model._spec.rows.n, "models": table},
         save=lambda path: _write(path, table.to_csv()),
+    )
+
+
+def _ranking(table: pd.DataFrame) -> str:
+    if table["probability"].isna().any():
+        return "The models cannot be ranked by their evidence; the warnings say why."
+    best, evidence = table["probability"].idxmax(), table["log_evidence"]
+    chance = probability(table["probability"].max())
+    gain = evidence.drop("no_effect").max() - evidence["no_effect"]
+    return (
+        f"The most probable model is '{best}' (probability {chance}). "
+        f"The log Bayes factor of the best model with an effect over no effect is {gain:.2f}. This "
+        "ranks the models; 'bayes-hitting fit' checks whether one fits."
     )
 
 

@@ -39,7 +39,11 @@ def fit(options: Namespace) -> Findings:
         fits.append(posterior)
     elif fits[0].converged:
         ratio = fits[0].params["mu2"] / fits[0].params["mu1"]
-        if not {"mu1", "mu2"} & set(fits[0].at_boundary):
+        if not spec.sees_effect:
+            found.verdict.append("Effect: it cannot be estimated, as s is 0 in every row.")
+        elif {"mu1", "mu2"} & set(fits[0].at_boundary):
+            found.verdict.append("Effect: no single estimate; see the interval of drift_ratio.")
+        else:
             found.verdict.append(f"Effect: the drift is multiplied by {ratio:.3g}.")
         warn(map(str, fits[0].warnings))  # as plain text, a remark on misfit is issued too
     if spec.groups is None:
@@ -109,5 +113,5 @@ def _test(model: Model, rng: np.random.Generator, found: Findings) -> None:
         test = model.likelihood_ratio_test(calibration=calibration, random_seed=rng)
         found.record[key] = fields(test, "statistic", "df", "pvalue", "calibration")
         sentences += [] if np.isnan(test.pvalue) else [test._sentence()]
-    outcome = "; ".join(sentences) or "none, because a fit did not converge"
+    outcome = "; ".join(sentences) or "none; the warnings say why"
     found.verdict.append(f"Test of no effect: {outcome}.")

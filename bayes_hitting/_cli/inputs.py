@@ -1,19 +1,26 @@
 """From flags to a model or a law."""
 
 import ast
+import math
 import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from .. import datasets
-from .._data.files import read_numbered
+from .._data import columns
 from .._data.records import pairs_from_follow_up
 from .._errors import InputError, shown
+from .._files import as_path
 from .._front.model import Model
 from .._laws.wiener import HittingTimes
+from .._reading import formats
+from .._reading.table import numbered_table
 from .._specification.priors import prior_from_record
 
+STANDARD_INPUT = "-"
 _MODEL_FLAGS = (
     "variance",
     "design",
@@ -29,23 +36,43 @@ _SAMPLING_FLAGS = ("draws", "tune", "chains", "target_accept", "nuts_sampler")
 
 
 def source_name(options: Namespace) -> str:
+    if options.file == STANDARD_INPUT:
+        return "standard input"
     return options.example or Path(options.file).name
 
 
 def model_from(options: Namespace) -> Model:
-    if options.example:
-        table = datasets.motoneurone()
-    else:
-        table = read_numbered(options.file, options.sheet, options.encoding, options.decimal)
+    table = _table_from(options)
     named = {flag: getattr(options, flag) for flag in ("s", "r", "event", "event_value")}
     if options.start or options.intervention or options.end or options.unit:
         if not (options.intervention and options.end):
             raise InputError("Follow-up records need both --intervention and --end.")
-        moments = (options.start, options.intervention, options.end, options.event)
+        moments = {x: _moment(table, getattr(options, x)) for x in ("start", "intervention", "end")}
         settings = {flag: getattr(options, flag) for flag in ("unit", "event_value", "dayfirst")}
-        table, named = pairs_from_follow_up(table, *moments, **settings), {}
-    priors = dict(map(_prior, options.prior))
-    return Model(table, **named, **{x: getattr(options, x) for x in _MODEL_FLAGS}, priors=priors)
+        table, named = pairs_from_follow_up(table, **moments, event=options.event, **settings), {}
+    settings = {flag: getattr(options, flag) for flag in _MODEL_FLAGS}
+    if options.groups and not columns.has_column(table, options.groups):
+        settings["groups"] = [name.strip() for name in options.groups.split(",")]
+    return Model(table, **named, **settings, priors=dict(map(_prior, options.prior)))
+
+
+def _table_from(options: Namespace) -> pd.DataFrame:
+    if options.example:
+        return datasets.motoneurone()
+    if options.file == STANDARD_INPUT:
+        content = formats.bytes_of_stream(sys.stdin.buffer)
+    else:
+        content = formats.bytes_of_file(as_path(options.file))
+    reading = (options.sheet, options.encoding, options.decimal)
+    return numbered_table(content, *reading, time_columns=(options.s, options.r))
+
+
+def _moment(table: pd.DataFrame, text: str | None) -> Any:
+    """A column's name or a date as it stands, and otherwise a number if it is one."""
+    if text is None or columns.has_column(table, text):
+        return text
+    number = columns.to_number(text)
+    return number if math.isfinite(number) else text
 
 
 def _prior(text: str) -> tuple[str, Any]:

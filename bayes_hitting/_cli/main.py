@@ -8,14 +8,18 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .._errors import InputError, ResultWarning, printable
+from .._errors import InputError, ResultWarning, printable, wrapped
 from .._files import discard_unfinished
 from .arguments import build_parser
+
+_SHOW_CURSOR = b"\x1b[?25h"
 
 
 def _stop(*_: Any) -> None:
     # Leave at once: a compiler or a sampler thread may swallow a KeyboardInterrupt.
     discard_unfinished()
+    for stream in filter(os.isatty, (1, 2)):
+        os.write(stream, _SHOW_CURSOR)  # which a progress bar hides
     os.write(2, b"\nInterrupted.\n")
     os._exit(130)
 
@@ -38,7 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (InputError, OSError, MemoryError) as error:
-        print(f"bayes-hitting: error: {printable(error) or 'out of memory'}", file=sys.stderr)
+        message = f"bayes-hitting: error: {printable(error) or 'out of memory'}"
+        print(wrapped(message) if sys.stderr.isatty() else message, file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     finally:
         signal.signal(signal.SIGINT, previous)

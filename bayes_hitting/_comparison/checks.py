@@ -79,9 +79,11 @@ def _outliers(found: Residuals, rows: Rows) -> str:
     count, worst = int(np.sum(tail < 1e-3 / (2 * len(found) * rows.n))), int(tail.argmin())
     if not count:
         return ""
+    after = f"r = {rows.r[worst]:g}" if rows.reached[worst] else "no intervention"
+    which = "One row is" if count == 1 else f"There are {count} rows"
     return (
-        f"{count} row(s) are too extreme for the model, above all the one with s = "
-        f"{rows.s[worst]:g} and r = {rows.r[worst]:g}; one such row can make a false effect."
+        f"{which} too extreme for the model, {'' if count == 1 else 'above all '}the one with s = "
+        f"{rows.s[worst]:g} and {after}; one such row can make a false effect."
     )
 
 

@@ -9,10 +9,11 @@ import pandas as pd
 from scipy.special import ndtri
 
 from .._data import columns
-from .._display import Block, Displayed, Heading, cautions, number, percent
-from .._errors import InputError, check_positive, check_probability, shown, suggest
+from .._display import Block, Displayed, Heading, cautions, number, percent, probability
+from .._errors import InputError, check_positive, check_probability, refuse_units, shown, suggest
 from .._inference.draws import Draws
 from .._laws.numerics import Array, as_positive
+from .._specification.groups import position_of_group
 from .._specification.layout import QUANTITIES, block_loading
 from .._specification.specification import Specification
 from .survival import survival_curves, untouched
@@ -81,13 +82,7 @@ class Unit:
             if self.group is not None:
                 raise InputError("Give group= or new_group=True, not both.")
             return None
-        levels = list(spec.groups.cat.categories)
-        if columns.label(self.group) not in levels:
-            raise InputError(
-                f"The fit has not seen group {shown(self.group)}; for such a group pass "
-                f"new_group=True. {suggest(self.group, levels)}"
-            )
-        return levels.index(columns.label(self.group))
+        return position_of_group(spec.groups, self.group)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -116,16 +111,15 @@ class Effect(Displayed):
     _draws: int
 
     def _sentence(self) -> str:
+        if np.isnan(self.prob_drift_fell):
+            return "The effect cannot be estimated: nothing was seen before the intervention."
         ratio, gain = self.table.loc["drift_ratio"], self.table.loc["time_gained"]
         middle, low, high = (number(abs(value), 3) for value in gain)
         way = "sooner" if gain["median"] < 0 else "later"
         shift = f"{high} to {low}" if gain["median"] < 0 else f"{low} to {high}"
         if gain["lower"] < 0 < gain["upper"]:
             shift = f"{low} sooner to {high} later"
-        fell = f"{self.prob_drift_fell:.3f}"
-        if self.prob_drift_fell in (0, 1):
-            least = max(3 / self._draws, 0.001)
-            fell = f"above {1 - least:.3f}" if self.prob_drift_fell else f"below {least:.3f}"
+        fell = probability(self.prob_drift_fell, self._draws)
         return (
             f"The drift is multiplied by {ratio['median']:.3g} ({percent(self.level)} interval "
             f"{ratio['lower']:.3g} to {ratio['upper']:.3g}), and on average the event comes "
@@ -171,7 +165,10 @@ def effect(
     if spec.design != "stationary":
         notes.append("Mean times are over the ages at which units reached the intervention.")
     table = pd.DataFrame.from_dict(rows, orient="index", columns=BAND)
-    return Effect(table, float(np.mean(ratios["drift_ratio"] < 1)), level, doubts, notes, len(logs))
+    fell = float(np.mean(ratios["drift_ratio"] < 1))
+    if not spec.sees_effect:  # all but this would only repeat the default prior
+        table.loc[table.index != "mean_time_with"] = fell = np.nan
+    return Effect(table, fell, level, doubts, notes, len(logs))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -233,6 +230,7 @@ def predict(
 ) -> Prediction:
     s = check_positive("s", s, or_zero=True)
     check_probability("level", level)
+    refuse_units("quantiles", quantiles)
     shares = np.array([check_probability("Each quantile", q) for q in np.ravel(quantiles)])
     if not shares.size or np.abs(shares - 0.5).max() > 0.4999:
         raise InputError("Give one quantile or more, each between 0.0001 and 0.9999.")
@@ -248,6 +246,9 @@ def predict(
         doubts = [*doubts, f"No unit in the data ran beyond {oldest:g}, so this extrapolates."]
     curves = [survival_curves(spec, arm, ages, times)[:, 0] for arm in arms]
     limits = [_quantiles(spec, *pair, ages, shares) for pair in zip(arms, means, strict=True)]
+    if not spec.sees_effect:
+        for _, without in (curves, limits, means):
+            without[:] = np.nan
     return Prediction(
         survival=side_by_side(curves, pd.Index(times, name="r"), level),
         quantiles=side_by_side(limits, pd.Index(shares, name="probability"), level),

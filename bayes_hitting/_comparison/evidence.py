@@ -16,7 +16,7 @@ from .._errors import InputError, check_positive, shown
 from .._inference.draws import Draws, sample_posterior
 from .._inference.nuts import Settings
 from .._laws.numerics import Array
-from .._specification.nulls import restricted
+from .._specification.nulls import is_testable, restricted
 from .._specification.priors import describe
 from .._specification.specification import Specification
 from .checks import obvious_misfit
@@ -101,6 +101,8 @@ class BayesFactor(Displayed):
     warnings: list[str]
 
     def _sentence(self) -> str:
+        if np.isnan(self.log_bf10):
+            return "silent on the null, because nothing was seen before the intervention"
         size = abs(self.log_bf10)
         grade = next((word for least, word in _GRADES if size >= np.log(least)), "no")
         odds = f"{np.exp(size):.3g}" if size < 700 else "over 1e300"
@@ -133,7 +135,7 @@ def bayes_factor(
     full = bridge_sampling(draws, rng)
     small = bridge_sampling(sample_posterior(null, settings, rng), rng)
     return BayesFactor(
-        log_bf10=full.log - small.log,
+        log_bf10=full.log - small.log if is_testable(draws.spec, null) else np.nan,
         se=float(np.hypot(full.se, small.se)),
         log_evidence=full.log,
         log_evidence_null=small.log,
@@ -168,6 +170,8 @@ def bayes_factor_curve(
             f"{shown(given[0])}. Call bayes_factor() on a model for each prior that you want."
         )
     small = bridge_sampling(sample_posterior(smaller, settings, rng), rng)
+    if not is_testable(spec, smaller):
+        small = replace(small, log=np.nan)
     rows, doubts = [], [f"Under the null: {doubt}" for doubt in small.doubts]
     for width in widths:
         scaled = replace(spec, widths=dict.fromkeys(removed, width))

@@ -52,6 +52,8 @@ class LikelihoodRatioTest(Displayed):
     warnings: list[str]
 
     def _sentence(self) -> str:
+        if np.isnan(self.pvalue):
+            return "there is no p-value, for the reason that the warning gives"
         if not self.replicates:
             shown = "p < 1e-300" if self.pvalue < 1e-300 else f"p = {self.pvalue:.2g}"
             return f"{shown} by the chi-squared approximation"
@@ -66,7 +68,9 @@ class LikelihoodRatioTest(Displayed):
         return [
             Heading("Likelihood-ratio test"),
             f"Null hypothesis: {self.hypothesis}.",
-            f"Statistic {self.statistic:.2f} on {self.df} df; {self._sentence()}.",
+            f"Statistic {self.statistic:.2f} on {self.df} df; {self._sentence()}."
+            if np.isfinite(self.statistic)
+            else f"{self._sentence().capitalize()}.",
             *cautions(self.warnings),
         ]
 
@@ -104,15 +108,18 @@ def likelihood_ratio_test(
     full, small, (statistic,) = nested_fits(spec, smaller)
     df = spec.layout.size - smaller.layout.size
     doubts = []
-    if np.isnan(statistic):
+    if not (spec.rows.s.any() or term is not None):  # which the model's own warning explains
+        statistic, replicates = np.nan, 0
+    elif np.isnan(statistic):
         replicates = 0
-        doubts.append("A fit did not converge, so there is no test. mle() says more.")
+        doubts.append(_failed_fits(full, small))
     elif calibration == "chi2":
         fits = PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
-        if any(fit.at_boundary(list(fit.spec.layout.names)) for fit in fits):
+        ends = [fit.at_boundary(list(fit.spec.layout.names)) for fit in fits]
+        if listed := ", ".join(f"{name} ({where})" for name, where in (ends[1] | ends[0]).items()):
             doubts.append(
-                "A fit lies on a boundary, where the chi-squared approximation may fail. Use "
-                "calibration='bootstrap'."
+                f"A fit lies on a boundary or a ridge, for {listed}. The statistic holds, but the "
+                "chi-squared approximation may fail there. Use calibration='bootstrap'."
             )
     if calibration != "randomization" and not np.isnan(statistic):
         doubts += obvious_misfit(spec, full.point[0])
@@ -138,6 +145,13 @@ def likelihood_ratio_test(
     return LikelihoodRatioTest(
         float(statistic), df, pvalue, error, hypothesis, calibration, replicates, failed, doubts
     )
+
+
+def _failed_fits(full: Optimum, small: Optimum) -> str:
+    text = "A fit did not converge, so there is no test."
+    if small.converged[0] and (reached := 2 * (full.value[0] - small.value[0])) > 0:
+        text += f" The statistic is at least {reached:.3g}, and may have no bound."
+    return f"{text} mle() says more, and bayes_factor() needs no maximum."
 
 
 def randomization_obstacle(spec: Specification) -> str | None:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from .._errors import counted
 from .._inference.draws import sample_posterior
 from .._inference.likelihood import likelihood_of
 from .._inference.nuts import Settings
@@ -42,7 +43,8 @@ def comparison_table(
         doubts += [f"{name}: {doubt}" for doubt in found]
     table = pd.DataFrame(rows, pd.Index(list(models), name="model")).reindex(columns=_COLUMNS)
     table["probability"] = softmax(table["log_evidence"].to_numpy())
-    table.attrs["warnings"] = doubts
+    if not spec.sees_effect:
+        table["probability"] = np.nan
     return table, doubts
 
 
@@ -60,12 +62,19 @@ def _bayesian(
     model: Specification, row: dict[str, Any], settings: Settings, rng: np.random.Generator
 ) -> list[str]:
     draws = sample_posterior(model, settings, rng)
-    evidence = bridge_sampling(draws, rng)
-    row |= {"log_evidence": evidence.log, "log_evidence_se": evidence.se}
+    try:
+        evidence = bridge_sampling(draws, rng)
+        row |= {"log_evidence": evidence.log, "log_evidence_se": evidence.se}
+        doubts = evidence.doubts
+    except (ValueError, ArithmeticError) as error:
+        doubts = [*draws.sampling_doubts(), f"There is no evidence, and so no probability. {error}"]
     if not draws.has_pointwise:
-        return [*evidence.doubts, "There are too many rows times draws for LOO. Lower draws."]
-    row["elpd_loo"], row["elpd_loo_se"], unreliable = _compat.loo(draws.inference_data())
+        return [*doubts, "There are too many rows times draws for LOO. Lower draws."]
+    try:
+        row["elpd_loo"], row["elpd_loo_se"], unreliable = _compat.loo(draws.inference_data())
+    except (ValueError, ArithmeticError) as error:
+        return [*doubts, f"There is no LOO, because ArviZ says: {error}. Raise draws."]
     if unreliable:
-        note = f"LOO is unreliable: Pareto k exceeds 0.7 in {unreliable} row(s). Look for outliers."
-        return [*evidence.doubts, note]
-    return evidence.doubts
+        rows = counted(unreliable, "row")
+        doubts.append(f"LOO is unreliable: Pareto k exceeds 0.7 in {rows}. Look for outliers.")
+    return doubts

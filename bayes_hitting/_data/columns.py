@@ -1,48 +1,36 @@
 """Take one column from a user's table, or refuse it with its row, value and remedy."""
 
 import numbers
-from collections.abc import Hashable, Mapping
+import re
+from collections.abc import Hashable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, shown, suggest, warn
+from .._errors import WITHOUT_UNITS, InputError, carries_units, shown, suggest
 from .._laws.numerics import Array
+from .tables import from_arrow_column
 
-_EVENT_NAMES = {
-    "status",
-    "censored",
-    "censor",
-    "cens",
-    "died",
-    "dead",
-    "death",
-    "failed",
-    "observed",
-}
-_EVENT_WORDS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+# A key of `DataFrame.attrs`: how a file spelt the missing values of each column.
+MISSING_SPELLINGS = "missing_spellings"
+_MISSING_MARKS = {"", ".", "na", "n/a", "nan", "null", "#n/a", "<na>"}
+_SPREADSHEET_ERROR = re.compile(r"#[A-ZÀ-Ý¡¿/]+0?[!?]|#NV|Err:\d{3}")
 
 
-def as_table(data: Any) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, Mapping):
-        try:
-            return pd.DataFrame(data)
-        except ValueError as error:
-            raise InputError(f"The columns do not form a table: {error}.") from None
-    raise InputError(
-        f"Expected a pandas DataFrame, not {type(data).__name__}. For an array of pairs use "
-        "pd.DataFrame(pairs, columns=['s', 'r']); for a file use read_table(path)."
-    )
+def is_spreadsheet_error(cell: Any) -> bool:
+    return isinstance(cell, str) and _SPREADSHEET_ERROR.fullmatch(cell) is not None
 
 
-def folded(name: Hashable) -> str:
+def is_missing_mark(cell: Any) -> bool:
+    return isinstance(cell, str) and (cell.lower() in _MISSING_MARKS or is_spreadsheet_error(cell))
+
+
+def folded(name: object) -> str:
     return " ".join(str(name).split()).casefold()
 
 
-def has_column(table: pd.DataFrame, name: Hashable) -> bool:
+def has_column(table: pd.DataFrame, name: object) -> bool:
     return any(folded(label) == folded(name) for label in table.columns)
 
 
@@ -55,7 +43,30 @@ def column(table: pd.DataFrame, name: Hashable) -> pd.Series:
         raise InputError(f"There is no column {shown(name)}. {suggest(name, labels)}")
     if len(found) > 1:
         raise InputError(f"{len(found)} columns are named {shown(name)}. Rename all but one.")
-    return table.iloc[:, found[0]]
+    values = plain(table.iloc[:, found[0]])
+    if values.dtype.kind not in "mM" and carries_units(values.dtype):
+        raise InputError(f"Column {shown(values.name)} carries a unit. {WITHOUT_UNITS}")
+    return values
+
+
+def plain(values: pd.Series) -> pd.Series:
+    """The same column in NumPy's types, if Arrow backs it."""
+    if not isinstance(values.dtype, pd.ArrowDtype):
+        return values
+    import pyarrow as pa
+
+    converted = from_arrow_column(pa.array(values)).set_axis(values.index).rename(values.name)
+    converted.attrs = values.attrs
+    return converted
+
+
+def widened(values: pd.Series) -> pd.Series:
+    """Short floats as the decimals that they print as: 0.1, not 0.10000000149."""
+    if values.dtype.kind != "f" or getattr(values.dtype, "itemsize", 8) >= 8:
+        return values
+    short = values.to_numpy(dtype=f"f{values.dtype.itemsize}", na_value=np.nan)  # type: ignore[union-attr]
+    distinct, codes = np.unique(short, return_inverse=True)
+    return pd.Series(distinct.astype(str).astype(float)[codes], values.index, name=values.name)
 
 
 def row_name(index: pd.Index, position: int) -> str:
@@ -85,15 +96,24 @@ def blank(values: pd.Series) -> Array:
 
 
 def require_filled(values: pd.Series, remedy: str = "Fill it in, or remove the row.") -> None:
+    """For a column of labels or codes, which must also be single values."""
     if (missing := blank(values)).any():
+        if spelt := values.attrs.get(MISSING_SPELLINGS, {}).get(values.name):
+            remedy += f" The file's {' or '.join(map(shown, spelt))} was read as missing."
+            for word in list(filter(str.isalpha, spelt))[:1]:
+                remedy += f" To keep {word!r} as a label, respell it or use .fillna({word!r})."
         refuse(values, missing, "is missing", remedy)
+    if values.dtype == object:
+        nested = np.array([not pd.api.types.is_hashable(x) for x in values], dtype=bool)
+        if nested.any():
+            refuse(values, nested, "is not a single plain value", "Give one value in each cell.")
 
 
 def to_number(value: Any) -> float:
     """The number that a cell holds, or NaN."""
     if isinstance(value, bool | np.bool_ | complex | np.timedelta64):
         return np.nan
-    if not isinstance(value, str | numbers.Number) or "_" in str(value):
+    if not isinstance(value, str | numbers.Number) or "_" in str(value) or carries_units(value):
         return np.nan
     try:
         return float(value)  # type: ignore[arg-type]
@@ -111,8 +131,8 @@ def numeric(values: pd.Series) -> Array:
             remedy = "Give plain numbers, with no unit or other text."
             if bad[0] and bad.sum() == 1:
                 remedy += " If this row holds units or a second header, remove it."
-            if values.dtype.kind in "mM":
-                remedy = "Give plain numbers; pairs_from_follow_up turns dates into them."
+            if carries_units(values.iloc[int(np.argmax(bad))]):
+                remedy = f"{WITHOUT_UNITS} For dates, use pairs_from_follow_up."
             refuse(values, bad, "is not a number", remedy)
     if (bad := np.isinf(result)).any():
         refuse(values, bad, "is infinite", "Correct it; an event that never came is censored.")
@@ -137,59 +157,37 @@ def categories(values: pd.Series) -> pd.Categorical:
     """Text labels, in the column's own order if it is categorical and else sorted."""
     require_filled(values)
     if isinstance(values.dtype, pd.CategoricalDtype):
-        levels = list(values.cat.remove_unused_categories().cat.categories)
-    elif values.dtype.kind in "iuf":
-        levels = sorted(values.unique())
+        used = values.cat.remove_unused_categories()
+        codes, distinct = used.cat.codes.to_numpy(), used.cat.categories
     else:
-        levels = sorted(values.unique(), key=label)
-    return pd.Categorical(list(map(label, values)), list(dict.fromkeys(map(label, levels))))
+        codes, distinct = pd.factorize(values, sort=values.dtype.kind in "iuf")
+    labels = np.array([label(value) for value in widened(pd.Series(distinct))], dtype=object)
+    is_ordered = isinstance(values.dtype, pd.CategoricalDtype) or values.dtype.kind in "iuf"
+    levels = list(dict.fromkeys(labels if is_ordered else sorted(labels)))
+    return pd.Categorical(list(labels[codes]), levels)
 
 
-def event_column(table: pd.DataFrame, name: str | None, event_value: Any) -> pd.Series | None:
-    """The named column, else "event" if there is one, else None: every event was seen."""
-    if name is not None or event_value is not None or has_column(table, "event"):
-        return column(table, name or "event")
-    if likely := [label for label in table.columns if folded(label) in _EVENT_NAMES]:
-        warn(
-            [
-                f"Every event is taken as seen, but column {shown(likely[0])} may mark censoring. "
-                "If it does, name it with event= (--event); if not, rename it."
-            ]
+def level_of(value: Any, levels: Sequence[str]) -> str:
+    """The value's label; or the level that it equals in single precision, if only that is there."""
+    text = label(value)
+    if text in levels or not abs(number := to_number(value)) < 1e7:
+        return text
+    with np.errstate(over="ignore"):
+        return next((x for x in levels if np.float32(to_number(x)) == np.float32(number)), text)
+
+
+def doubts_of_levels(name: Hashable, levels: Sequence[str]) -> list[str]:
+    """Labels that were probably meant as one, or as no label at all."""
+    doubts = []
+    spelling = {folded(level): level for level in levels}
+    if twins := [(x, spelling[folded(x)]) for x in levels if spelling[folded(x)] != x]:
+        doubts.append(
+            f"Column {shown(name)} holds both {shown(twins[0][0])} and {shown(twins[0][1])}, which "
+            "count as two levels. If they are one, spell them alike."
         )
-    return None
-
-
-def events(values: pd.Series, event_value: Any = None) -> Array:
-    """True where the event was seen. A coding that could mean either is never guessed."""
-    require_filled(values, "Say whether the event was seen (1) or censored (0).")
-    codes, distinct = pd.factorize(values)
-    words = [_event_word(value) for value in distinct]
-    listed = ", ".join(shown(value) for value in list(distinct)[:8])
-    if event_value is not None:
-        wanted = _event_word(event_value)
-        if wanted not in words:
-            raise InputError(
-                f"event_value={shown(event_value)} is not in column {shown(values.name)}, "
-                f"which holds {listed}."
-            )
-        others = pd.Series([words[code] for code in codes]).loc[lambda word: word != wanted]
-        if others.nunique() > 1:
-            rarest = np.array(words)[codes] == others.value_counts().index[-1]
-            remedy = f"The column holds {listed}; recode it to one event and one censored value."
-            refuse(values, rarest, "is a third value", remedy)
-        return (np.array(words) == wanted)[codes]
-    if (bad := ~np.isin(words, ["True", "False"])[codes]).any():
-        refuse(
-            values,
-            bad,
-            "is not 0/1, true/false or yes/no",
-            f"The column holds {listed}. Which value means that the event was seen? "
-            "Pass it as event_value= (--event-value on the command line).",
+    if blanks := [x for x in levels if x in (".", "?", "nan") or is_spreadsheet_error(x)]:
+        doubts.append(
+            f"In column {shown(name)}, {shown(blanks[0])} counts as a level of its own. If it "
+            "means missing, fill it in or remove its rows."
         )
-    return (np.array(words) == "True")[codes]
-
-
-def _event_word(value: Any) -> str:
-    number = to_number(value)
-    word = label(value if np.isnan(number) else number).casefold()
-    return str(_EVENT_WORDS.get(word, word))
+    return doubts

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._errors import InputError
+from .._errors import InputError, shown
 from . import columns
 
 _CLOCK = r"(?:[T ,]+\d{1,2}:\d\d.*)?"
@@ -21,6 +21,21 @@ _SPELT = re.compile(
     rf"[ ,./-]*(?:\d{{4}}|\d\d){_CLOCK}",
     re.IGNORECASE,
 )
+
+
+_ZONE = re.compile(
+    r"(?P<time>.*\d:\d\d(?:[.,]\d+)?(?: ?[ap]m)?) ?(?P<name>[a-z][a-z_/]*)"
+    r"(?: ?(?P<sign>[+−-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?: \(.*\))?",
+    re.IGNORECASE,
+)
+# Hours east of Greenwich. CST, IST, BST and their like have several common meanings.
+_ZONE_HOURS = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2}
+_ZONE_HOURS |= {"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11}
+_ZONE_HOURS |= {"EDT": -4, "EST": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8}
+
+
+class _UnknownZoneError(Exception):
+    """Holds the zone's name."""
 
 
 def looks_like_date(cell: Any) -> bool:
@@ -59,6 +74,10 @@ def parsed(values: pd.Series, dayfirst: bool | None) -> pd.Series:
     for cell in values[~columns.blank(values)].unique():
         try:
             stamps[cell] = _timestamp(cell, dayfirst)
+        except _UnknownZoneError as zone:
+            problem = f"has the time zone {shown(str(zone))}, which is ambiguous or not known"
+            remedy = "Write its offset from UTC instead, as in 2024-01-31 12:00 -06:00."
+            columns.refuse(values, (values == cell).to_numpy(), problem, remedy)
         except LookupError:
             problem = "is ambiguous: the day or the month may come first"
             remedy = "Say which with dayfirst=True or False (--dayfirst or --monthfirst)."
@@ -78,14 +97,28 @@ def _timestamp(cell: Any, dayfirst: bool | None) -> pd.Timestamp:
         raise ValueError
     if not isinstance(cell, str):
         return pd.Timestamp(cell)
-    if not (parts := _YEAR_LAST.fullmatch(cell.strip())):
-        return pd.Timestamp(cell.strip())
+    cell = _with_numeric_zone(cell.strip())
+    if not (parts := _YEAR_LAST.fullmatch(cell)):
+        return pd.Timestamp(cell)
     first, second, year, clock = parts.groups()
     if dayfirst is None and (int(first) != int(second) or len(year) == 2):
         raise LookupError
     day, month = (first, second) if dayfirst else (second, first)
     date = datetime.datetime.strptime(f"{year} {month} {day}", f"%{'yY'[len(year) == 4]} %m %d")
     return pd.Timestamp(f"{date:%Y-%m-%d}{clock}")
+
+
+def _with_numeric_zone(text: str) -> str:
+    """The parser in pandas takes GMT+1 to lie west of Greenwich, and knows few names."""
+    if not (parts := _ZONE.fullmatch(text)) or parts["name"].upper() in ("AM", "PM"):
+        return text
+    hours = _ZONE_HOURS.get(parts["name"].upper())
+    if hours is None or (hours and parts["sign"]):
+        raise _UnknownZoneError(parts["name"])
+    if not parts["sign"]:
+        return f"{parts['time']} {hours:+03d}:00"
+    sign = "+" if parts["sign"] == "+" else "-"
+    return f"{parts['time']} {sign}{int(parts['hours']):02d}:{parts['minutes'] or '00'}"
 
 
 def with_dates(table: pd.DataFrame) -> pd.DataFrame:

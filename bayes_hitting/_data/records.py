@@ -1,5 +1,6 @@
 """From spike trains, failure logs and follow-up tables to pairs."""
 
+import datetime
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
@@ -7,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_choice, check_finite, shown, warn
+from .._errors import InputError, check_choice, check_finite, counted, refuse_units, shown, warn
 from .._laws.numerics import Array
-from . import columns, dates
+from . import columns, dates, summary_rows, tables
+from . import times as written_times
+from .events import seen_events
 
 _SECONDS = {"ms": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 _SECONDS |= {"weeks": 7 * 86400, "months": 30.4375 * 86400, "years": 365.25 * 86400}
@@ -51,13 +54,14 @@ def pairs_from_events(
     ResultWarning
         If a trial could not be used, or an event has no time.
     """
-    table = columns.as_table(events)
+    table = tables.as_table(events)
     times = columns.numeric(time_column := columns.column(table, time))
     keys = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
     labels = [columns.column(table, key) for key in keys]
     for label in labels:
         columns.require_filled(label, "Say which trial the event belongs to.")
     onsets = _numbers(table, onset) if isinstance(onset, str) else None
+    refuse_units("onset", onset)
     listed = [] if isinstance(onset, str) else [check_finite("onset", x) for x in np.ravel(onset)]
     ends = np.full(len(table), np.inf) if end is None else _numbers(table, end, "end")
     trains = _train_numbers(labels, len(table))
@@ -77,22 +81,33 @@ def pairs_from_events(
                 source = train[0] if onsets is None else train[np.argmax(onsets[train] == moment)]
                 made.append((source, *outcome, moment))
 
+    used = [time_column, *(columns.column(table, x) for x in (onset, end) if isinstance(x, str))]
+    doubts = written_times.doubts_of_units(used)
     if untimed := np.isnan(times).sum():
         first = columns.row_name(table.index, int(np.argmax(np.isnan(times))))
-        warn([f"{untimed} rows have no {shown(time)} (the first is {first}) and mark no event."])
+        doubts.append(
+            f"Column {shown(time)} is empty in {counted(untimed, 'row')}, from {first}. Such a row "
+            "marks no event."
+        )
     pairs = pd.DataFrame(made, columns=["source", "s", "r", "event", "onset"])
     trials = trains if onsets is None else _train_numbers([trains, onsets], len(table))
-    steady = table.groupby(trials).nunique(dropna=False).le(1).all().to_numpy()
-    used = [
-        time_column.name,
-        *(columns.column(table, x).name for x in (onset, end) if isinstance(x, str)),
+    steady = [
+        i
+        for i, name in enumerate(table.columns)
+        if name not in [x.name for x in used] and _is_steady(table.iloc[:, i], trials)
     ]
-    covariates = table.iloc[
-        pairs.pop("source").to_numpy(dtype=int), steady & ~table.columns.isin(used)
-    ]
+    covariates = table.iloc[pairs.pop("source").to_numpy(dtype=int), steady]
     if pairs["onset"].nunique() <= 1:
         del pairs["onset"]
-    return _finished(pairs, covariates.reset_index(drop=True), unused)
+    return _finished(pairs, covariates.reset_index(drop=True), unused, doubts)
+
+
+def _is_steady(values: pd.Series, trials: Array) -> bool:
+    """Whether the column is constant within each trial."""
+    try:
+        return bool(columns.plain(values).groupby(trials).nunique(dropna=False).le(1).all())
+    except TypeError:  # cells that hold arrays, such as waveforms
+        return False
 
 
 def _numbers(table: pd.DataFrame, source: Any, name: str = "") -> Array:
@@ -168,21 +183,20 @@ def pairs_from_follow_up(
     ResultWarning
         If a row could not be used.
     """
-    table = columns.as_table(table)
+    table = tables.as_table(table)
     sources = {"start": start, "intervention": intervention, "end": end}
     moments = {
-        role: columns.column(table, source)
-        if isinstance(source, str) and not dates.looks_like_date(source)
-        else pd.Series([source] * len(table), table.index, name=role)
+        role: _moments(table, role, source)
         for role, source in sources.items()
         if role != "start" or source is not None
     }
     used: list[Hashable] = [moments[k].name for k, v in sources.items() if isinstance(v, str)]
-    began, treated, ended, per_unit = _on_one_clock(moments, unit, dayfirst)
-    seen = np.ones(len(table), dtype=bool)
-    if (marks := columns.event_column(table, event, event_value)) is not None:
-        seen = columns.events(marks, event_value)
-        used.append(marks.name)
+    doubts = written_times.doubts_of_units(list(moments.values()))
+    moments["end"], marked = written_times.without_censoring_marks(moments["end"])
+    began, treated, ended, per_unit = _on_one_clock(moments, unit, dayfirst, doubts)
+    seen, event_name, event_doubts = seen_events(table, event, event_value, marked, used)
+    doubts += event_doubts + summary_rows.doubts_of_summaries(table)
+    used += [] if event_name is None else [event_name]
     if (bad := ended < began).any():
         columns.refuse(moments["end"], bad, "is before the start", "Correct one of the two.")
 
@@ -203,13 +217,23 @@ def pairs_from_follow_up(
         columns.row_name(table.index, int(i)): str(reasons[i])
         for i in np.flatnonzero(reasons != "")
     }
-    return _finished(
-        pairs[reasons == ""], table.loc[reasons == "", ~table.columns.isin(used)], unused
-    )
+    covariates = table.loc[reasons == "", ~table.columns.isin(used)]
+    return _finished(pairs[reasons == ""], covariates, unused, doubts)
+
+
+def _moments(table: pd.DataFrame, role: str, source: Any) -> pd.Series:
+    """A column, or one value for every row."""
+    if isinstance(source, str) and (
+        columns.has_column(table, source) or not dates.looks_like_date(source)
+    ):
+        return columns.column(table, source)
+    if not isinstance(source, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
+        refuse_units(role, source)
+    return pd.Series([source] * len(table), table.index, name=role)
 
 
 def _on_one_clock(
-    moments: dict[str, pd.Series], unit: str | None, dayfirst: bool | None
+    moments: dict[str, pd.Series], unit: str | None, dayfirst: bool | None, doubts: list[str]
 ) -> tuple[Array, Array, Array, float]:
     """Start, intervention and end as numbers, and how many of those make one unit of time."""
     if unit is not None:
@@ -227,11 +251,15 @@ def _on_one_clock(
             raise InputError("Some date columns have a time zone and some none. Give all one.")
         origin = next(iter(stamps.values())).min()
         clock |= {role: (x - origin).dt.total_seconds().to_numpy() for role, x in stamps.items()}
-    elif filled and all(values.dtype.kind == "m" for values in filled.values()):
-        clock |= {role: values.dt.total_seconds().to_numpy() for role, values in filled.items()}
+    elif filled and all(
+        x.dtype.kind == "m" or written_times.is_clock_column(x) for x in filled.values()
+    ):
+        clock |= {role: written_times.in_seconds(x).to_numpy() for role, x in filled.items()}
+        if unit is None and any(map(written_times.is_clock_column, filled.values())):
+            doubts.append("The h:mm:ss became days. Choose another unit with unit= (--unit).")
     else:
         if unit is not None:
-            warn([f"The times are numbers, not dates, so they are taken to be in {unit} already."])
+            doubts.append(f"The times are numbers, not dates, so they are taken to be in {unit}.")
         clock |= {role: columns.numeric(values) for role, values in filled.items()}
         per_unit = 1
         if filled and all(map(dates.looks_packed, filled.values())):
@@ -244,7 +272,7 @@ def _on_one_clock(
 
 
 def _finished(
-    pairs: pd.DataFrame, covariates: pd.DataFrame, unused: dict[str, str]
+    pairs: pd.DataFrame, covariates: pd.DataFrame, unused: dict[str, str], doubts: list[str]
 ) -> pd.DataFrame:
     clashes = {name: f"{name}_original" for name in covariates if columns.folded(name) in pairs}
     result = pd.concat([pairs, covariates.rename(columns=clashes)], axis="columns")
@@ -257,6 +285,11 @@ def _finished(
         raise InputError(f"No pair could be made. {report or 'The table has no rows'}.")
     if unused:
         total = len(unused) + len(result)
-        warn([f"{len(unused)} of {total} could not be used ({report}). attrs['unused'] lists all."])
-    result.attrs = {"unused": unused}
-    return result
+        doubts = [
+            *doubts,
+            f"{len(unused)} of {total} could not be used ({report}). attrs['unused'] lists all.",
+        ]
+    warn(doubts)
+    result.attrs = covariates.attrs | {"unused": unused}
+    result.attrs.pop(written_times.UNITS, None)
+    return tables.with_warnings(result, doubts)

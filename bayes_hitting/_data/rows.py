@@ -1,5 +1,6 @@
 """The validated observations, as arrays."""
 
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,12 +9,16 @@ import pandas as pd
 
 from .._errors import InputError, shown
 from .._laws.numerics import Array
-from . import columns
+from . import columns, events, summary_rows, times
 
 DESIGNS = ("stationary", "scheduled", "conditional")
 # What a row saw. The EARLY kinds, which had no intervention, keep their whole time in s.
 PAIR, CENSORED, EARLY_END, EARLY_CENSORED = range(4)
 FEWEST_ROWS = 5
+NOTHING_BEFORE = (
+    "s is 0 in every row: nothing was seen before the intervention, so its effect cannot be "
+    "estimated. Add units with a later intervention or none, or compare arms with drift=."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +56,19 @@ class Rows:
 
 
 def validated_rows(
-    table: pd.DataFrame, s: str, r: str, event: str | None, event_value: Any, design: str
-) -> Rows:
+    table: pd.DataFrame,
+    s: str,
+    r: str,
+    event: str | None,
+    event_value: Any,
+    design: str,
+    covariates: Collection[Hashable] = (),
+) -> tuple[Rows, list[str]]:
+    """The rows, and the doubts about how the table was understood."""
     s_column, r_column = columns.column(table, s), columns.column(table, r)
     if s_column.name == r_column.name:
         raise InputError(f"s and r both name the column {shown(s_column.name)}. Give two columns.")
-    before, after = columns.durations(s_column), columns.durations(r_column)
+    (before, s_marked), (after, r_marked) = map(_durations, (s_column, r_column))
     if (bad := np.isnan(before)).any():
         columns.refuse(s_column, bad, "is missing", "Fill it in, or remove the row.")
     if design != "scheduled" and (bad := np.isnan(after)).any():
@@ -65,16 +77,30 @@ def validated_rows(
             "before its intervention, use design='scheduled'."
         )
         columns.refuse(r_column, bad, "is missing", remedy)
+    if (bad := s_marked & ~np.isnan(after)).any():
+        problem = "is marked as censored, but the row goes on after the intervention"
+        columns.refuse(s_column, bad, problem, "Only a row's last time can be censored.")
 
-    marks = columns.event_column(table, event, event_value)
-    seen = True if marks is None else columns.events(marks, event_value)
+    used = [s, r, *covariates]
+    seen, _, doubts = events.seen_events(table, event, event_value, s_marked | r_marked, used)
+    doubts += times.doubts_of_units([s_column, r_column])
+    clocks = [x.name for x in (s_column, r_column) if times.is_clock_column(x)]
+    doubts += times.notice_of_seconds(clocks) + summary_rows.doubts_of_summaries(table)
     rows = Rows.of(before, after, seen)
     if (bad := rows.seen & (rows.s + rows.r == 0)).any():
         problem = f"with no time in {shown(r_column.name)} either (s = r = 0) is impossible"
         remedy = "An event takes some time: record it more finely, or remove the row."
         columns.refuse(s_column, bad, problem, remedy)
     _check_fittable(rows)
-    return rows
+    return rows, doubts
+
+
+def _durations(values: pd.Series) -> tuple[Array, Array]:
+    """The times, and which of them are marked as censored."""
+    bare, marked = times.without_censoring_marks(values)
+    return columns.durations(
+        times.in_seconds(bare) if times.is_clock_column(bare) else bare
+    ), marked
 
 
 def _check_fittable(rows: Rows) -> None:
@@ -102,6 +128,8 @@ def _check_fittable(rows: Rows) -> None:
 
 def design_doubts(rows: Rows, design: str) -> list[str]:
     """Signs that the data came about in another way than the design says."""
+    if not rows.s.any():
+        return [NOTHING_BEFORE]
     doubts = []
     values, counts = np.unique(rows.s, return_counts=True)
     if design == "stationary" and (

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from .._data import columns
+from .._data import tables
 from .._data.rows import DESIGNS, Rows, design_doubts, validated_rows
 from .._display import Block, Displayed, Heading, cautions
 from .._errors import InputError, check_choice, check_finite, check_positive, shown, suggest, warn
@@ -88,7 +88,8 @@ def fit_diffusion(
         beyond what the grid resolves.
     """
     check_choice("design", design, DESIGNS)
-    rows = validated_rows(columns.as_table(data), s, r, event, event_value, design)
+    table = tables.as_table(data)
+    rows, input_doubts = validated_rows(table, s, r, event, event_value, design)
     if not isinstance(start, Mapping) or not start or not callable(law):
         raise InputError(
             "Give law, a function of the parameters, and start, a dict of their values."
@@ -140,7 +141,7 @@ def fit_diffusion(
     )
     at_boundary = [name for name, is_loose in zip(names, loose, strict=True) if is_loose]
 
-    fitted, doubts = law_at(point), design_doubts(rows, design)
+    fitted, doubts = law_at(point), input_doubts + design_doubts(rows, design)
     if not converged:
         doubts.append(
             "The search did not converge, so do not use these estimates. Try another start."
@@ -154,6 +155,7 @@ def fit_diffusion(
     if not error < 0.02:
         doubts.append(f"The log-likelihood is off by about {error:.2g}: look for outlying rows.")
     warn(doubts)
+    doubts = tables.warnings_of(table) + doubts
     params, se = pd.Series(natural(point), names), pd.Series(errors, names)
     aic = 2 * (len(names) - value)
     return DiffusionEstimate(params, se, value, aic, at_boundary, converged, doubts, fitted)

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
-from .._data import columns
+from .._data import tables
 from .._data.rows import DESIGNS, validated_rows
 from .._display import Block, Displayed, Heading, cautions
 from .._errors import InputError, check_choice, warn
 from .._laws.numerics import Seed, generator
 from .._specification.build import build_specification, refuse_outcomes
+from .._specification.covariates import build_covariates, formula_columns
+from .._specification.groups import build_groups, group_columns
 from .._specification.nulls import restricted
 from .._specification.priors import describe
 from .._specification.specification import Specification
@@ -34,7 +36,8 @@ class Model(Displayed):
     Parameters
     ----------
     data : DataFrame
-        One row for each unit. Column names match in any letter case.
+        One row for each unit; a polars or Arrow table serves too. Column names match in any
+        letter case.
     s, r : str
         The columns of the time from the start to the intervention, and from there to the event.
     event : str, optional
@@ -50,8 +53,9 @@ class Model(Displayed):
         sample of only the units that reached it.
     drift, effect, noise : str, optional
         Formulas, on the log scale, that multiply both drifts, mu2 alone, and both variances.
-    groups : str, optional
-        A column over whose groups the drift and the effect are partially pooled.
+    groups : str or list of str, optional
+        A column over whose groups the drift and the effect are partially pooled. With several,
+        each combination of their values is a group.
     priors : dict, optional
         PreliZ distributions, by parameter name, in place of the default priors.
     time_scale : float, optional
@@ -82,28 +86,34 @@ class Model(Displayed):
         drift: str | None = None,
         effect: str | None = None,
         noise: str | None = None,
-        groups: str | None = None,
+        groups: str | Sequence[str] | None = None,
         priors: Mapping[str, Any] | None = None,
         time_scale: float | None = None,
         event_value: Any = None,
         leak: float | None = None,
     ) -> None:
         check_choice("design", design, DESIGNS)
-        table = columns.as_table(data)
+        table = tables.as_table(data)
+        formulas = {"drift": drift, "effect": effect, "noise": noise}
+        grouping = group_columns(table, groups)
+        explaining = [*formula_columns(formulas), *grouping]
+        rows, doubts = validated_rows(table, s, r, event, event_value, design, explaining)
+        refuse_outcomes(explaining, s, r, event, design)
+        members, group_doubts = build_groups(table, grouping) if grouping else (None, [])
+        issued = tables.warnings_of(table)
         self._spec = build_specification(
-            validated_rows(table, s, r, event, event_value, design),
-            table,
+            rows,
             variance=variance,
             design=design,
             threshold=threshold,
             time_scale=time_scale,
-            formulas={"drift": drift, "effect": effect, "noise": noise},
-            groups=None if groups is None else columns.column(table, groups),
+            covariates=build_covariates(formulas, table),
+            groups=members,
             priors=priors,
             leak=leak,
+            input_doubts=list(dict.fromkeys(issued + doubts + group_doubts)),
         )
-        refuse_outcomes(self._spec, s, r, event)
-        warn(self._spec.doubts())
+        warn(doubt for doubt in self._spec.doubts() if doubt not in issued)
 
     @classmethod
     def _from_specification(cls, spec: Specification) -> Self:
@@ -280,6 +290,7 @@ class Model(Displayed):
         settings, rng = Settings.of(self._spec, **sampling), generator(random_seed)
         curve, doubts = bayes_factor_curve(self._spec, null, term, widths, settings, rng)
         warn(doubts)
+        curve.attrs["warnings"] = self._spec.doubts() + doubts
         return curve
 
     def _point_estimate(self, with_prior: bool, s_only: bool) -> "Estimate":
@@ -341,4 +352,5 @@ def compare(model: Model, *, random_seed: Seed = None, **sampling: Any) -> pd.Da
         model._spec, Settings.of(model._spec, **sampling), generator(random_seed)
     )
     warn(doubts)
+    table.attrs["warnings"] = model._spec.doubts() + doubts
     return table

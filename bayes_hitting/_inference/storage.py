@@ -14,6 +14,7 @@ from .._data.rows import validated_rows
 from .._errors import InputError
 from .._files import PathLike, as_path, replacing
 from .._specification.build import build_specification
+from .._specification.covariates import build_covariates
 from .._specification.priors import prior_from_record, prior_record
 from .._specification.specification import Specification
 from .density import Density
@@ -44,6 +45,7 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
         "groups": None if spec.groups is None else str(spec.groups.name),
         "columns": described,
         "priors": {name: prior_record(prior) for name, prior in spec.priors.items()},
+        "warnings": list(spec.input_doubts),
     }
 
     groups = _compat.groups_of(idata)
@@ -70,7 +72,11 @@ def load_posterior(path: PathLike) -> tuple[Draws, Any]:
     if not file.is_file():
         raise InputError(f"There is no file {name}. Check the path.")
     try:
-        with xr.open_datatree(file.resolve(), engine="h5netcdf", decode_times=False) as opened:
+        # Given a path, xarray may answer from a handle on an older file of the same name.
+        with (
+            file.open("rb") as stream,
+            xr.open_datatree(stream, engine="h5netcdf", decode_times=False) as opened,
+        ):
             _check_version(opened.attrs, name)
             tree = opened.load()
         groups = {group: node.to_dataset() for group, node in tree.children.items()}
@@ -113,14 +119,15 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
             values = pd.Categorical.from_codes(values, column["levels"])
         columns.append(pd.Series(values, name=column["name"]))
     members = None if record["groups"] is None else columns.pop().rename(record["groups"])
+    table = pd.DataFrame({column.name: column for column in columns}, index=pairs.index)
     return build_specification(
-        validated_rows(pairs, "s", "r", "event", None, record["design"]),
-        pd.DataFrame({column.name: column for column in columns}, index=pairs.index),
+        validated_rows(pairs, "s", "r", "event", None, record["design"])[0],
         variance=record["variance"],
         design=record["design"],
         threshold=record["threshold"],
         time_scale=record["time_scale"],
-        formulas=record["formulas"],
+        covariates=build_covariates(record["formulas"], table),
+        input_doubts=[str(doubt) for doubt in record.get("warnings", [])],
         groups=members,
         leak=record["leak"],
         priors={name: prior_from_record(prior) for name, prior in record["priors"].items()},

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from .._errors import InputError, shown
+from .._errors import InputError, refuse_units, shown
 
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
@@ -19,10 +19,12 @@ _LOG_WEIGHTS = np.log(np.pi / 24 * np.cosh(_steps) * _NODES * _NODES[::-1])
 
 
 def as_floats(name: str, value: ArrayLike) -> Array:
+    refuse_units(name, value)
     try:
-        return np.asarray(value, dtype=float)
+        array = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numeric, not {shown(value)}.") from None
+    return np.where(value.mask, np.nan, array) if isinstance(value, np.ma.MaskedArray) else array
 
 
 def as_positive(name: str, value: ArrayLike, *, or_zero: bool = False) -> Array:

@@ -1,6 +1,6 @@
 """Turn the arguments of `Model` into a checked specification."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from .._data import columns
 from .._data.rows import DESIGNS, Rows
 from .._errors import InputError, check_choice, check_positive, shown
-from .covariates import build_covariates
+from .covariates import Covariates
 from .layout import VARIANCES
 from .priors import checked_priors
 from .specification import Specification, default_time_scale
@@ -18,22 +18,22 @@ from .specification import Specification, default_time_scale
 
 def build_specification(
     rows: Rows,
-    table: pd.DataFrame,
     *,
     variance: str,
     design: str,
     threshold: float,
     time_scale: float | None,
-    formulas: Mapping[str, str | None],
+    covariates: Mapping[str, Covariates],
     groups: pd.Series | None,
     priors: Mapping[str, Any] | None,
     leak: float | None,
+    input_doubts: Sequence[str],
 ) -> Specification:
     check_choice("variance", variance, VARIANCES)
     check_choice("design", design, DESIGNS)
     if leak is not None:
         leak = check_positive("leak", leak, or_zero=True) or None
-    if leak and (groups is not None or any(formulas.values())):
+    if leak and (groups is not None or covariates):
         raise InputError(
             "leak= does not work with formulas or groups: the leaky law is solved once for all "
             "rows, so they must share their parameters. Fit each group on its own."
@@ -45,13 +45,10 @@ def build_specification(
         structure=variance,
         threshold=check_positive("threshold", threshold),
         time_scale=check_positive("time_scale", scale),
-        covariates={
-            block: build_covariates(block, formula, table)
-            for block, formula in formulas.items()
-            if formula is not None
-        },
-        groups=None if groups is None else _groups(groups),
+        covariates=covariates,
+        groups=groups,
         leak=leak,
+        input_doubts=tuple(input_doubts),
     )
     if not 1e-9 < spec.time_scale / default_time_scale(rows) < 1e9:
         raise InputError(
@@ -65,20 +62,14 @@ def build_specification(
     return replace(spec, priors=checked_priors(priors, spec.layout))
 
 
-def refuse_outcomes(spec: Specification, s: str, r: str, event: str | None) -> None:
+def refuse_outcomes(
+    used: Iterable[Hashable], s: str, r: str, event: str | None, design: str
+) -> None:
     """A covariate must be known beforehand. Only the conditional design takes s as given."""
-    outcomes = [r, event or "event", *([] if spec.design == "conditional" else [s])]
-    used = [name for terms in spec.covariates.values() for name in terms.data]
-    for name in used + ([] if spec.groups is None else [spec.groups.name]):
+    outcomes = [r, event or "event", *([] if design == "conditional" else [s])]
+    for name in used:
         if columns.folded(name) in map(columns.folded, outcomes):
             raise InputError(
                 f"Column {shown(name)} is an outcome of the model, so it cannot also explain it. "
                 "Take it out of the formulas and groups."
             )
-
-
-def _groups(values: pd.Series) -> pd.Series:
-    groups = pd.Series(columns.categories(values), name=values.name)
-    if len(groups.cat.categories) < 2:
-        raise InputError(f"Column {shown(values.name)} holds one group only. Leave groups= out.")
-    return groups

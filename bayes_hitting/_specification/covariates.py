@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._data import columns
-from .._errors import InputError, shown
+from .._errors import InputError, carries_units, shown
 from .._laws.numerics import Array
 from .expressions import Expression
 
 BLOCKS = ("drift", "effect", "noise")
 _MOST_TERMS = 200
+_RESERVED, _STAND_IN = "Intercept", "\0Intercept"  # formulaic's name for its own first column
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,13 @@ class Covariates:
     _factors: list[Expression]
     _coding: Any
 
+    def doubts(self) -> list[str]:
+        doubts = _doubts_of_operators(self.block, self.formula)
+        for name, values in self.data.items():
+            if values.dtype.kind != "f":
+                doubts += columns.doubts_of_levels(name, list(values.cat.categories))
+        return doubts
+
     def row(self, at: Mapping[str, Any]) -> Array:
         """The matrix's row for a unit with these values, and the reference for the others."""
         point = _reference(self.data, self._factors)
@@ -39,47 +48,99 @@ class Covariates:
                 value = columns.column(given, name)
                 columns.require_filled(value, "Give a value.")
                 is_number = self.data[name].dtype.kind == "f"
-                point[name] = columns.numeric(value) if is_number else columns.label(value.iloc[0])
+                point[name] = (
+                    columns.numeric(columns.widened(value))
+                    if is_number
+                    else columns.level_of(value.iloc[0], list(self.data[name].cat.categories))
+                )
         frame = _factor_frame(self._factors, self.data, point.set_axis(given.index))
         return np.asarray(self._coding.get_model_matrix(frame, context={}))[0, 1:] / self.spreads
 
 
-def build_covariates(block: str, formula: Any, table: pd.DataFrame) -> Covariates:
+def build_covariates(formulas: Mapping[str, Any], table: pd.DataFrame) -> dict[str, Covariates]:
+    return {
+        block: _build(block, formula, table)
+        for block, formula in formulas.items()
+        if formula is not None
+    }
+
+
+def _build(block: str, formula: Any, table: pd.DataFrame) -> Covariates:
     from formulaic import Formula
     from formulaic.parser.types import Factor, Term
 
     terms = _parse(block, formula)
-    sources = {factor.expr: factor for term in terms for factor in term.factors}
-    factors = [
-        Expression(text, is_name=factor.eval_method == Factor.EvalMethod.LOOKUP)
-        for text, factor in sources.items()
-    ]
+    factors = _expressions(terms)
     used = dict.fromkeys(name for factor in factors for name in factor.columns)
     data = pd.DataFrame({name: _covariate(table, name) for name in used}, index=table.index)
 
     # Every factor is now a ready column, which formulaic only looks up: it evaluates nothing.
-    looked_up = [Term([Factor(f.expr, eval_method="lookup") for f in t.factors]) for t in terms]
+    looked_up = [
+        Term([Factor(_unreserved(factor.expr), eval_method="lookup") for factor in term.factors])
+        for term in terms
+    ]
     frame = _factor_frame(factors, data, data)
     _check_size(block, terms, frame)
     coded = Formula([Term([Factor("1", eval_method="literal")]), *looked_up]).get_model_matrix(
         frame.reset_index(drop=True), context={}, na_action="raise"
     )
     # netCDF takes no slash or control character in a name.
-    printable = ["".join(c if c.isprintable() else "?" for c in x) for x in coded.columns[1:]]
+    coded_names = [name.replace(_STAND_IN, _RESERVED) for name in coded.columns[1:]]
+    printable = ["".join(c if c.isprintable() else "?" for c in name) for name in coded_names]
     names = tuple(f"{block}[{name.replace('/', '|')}]" for name in printable)
-    if len(set(names)) < len(names):
+    if len(set(names)) < len(coded.model_spec.column_names) - 1:
         raise InputError(f"Two columns of {block}={shown(formula)} share a name. Rename a level.")
     matrix = np.asarray(coded, dtype=float)[:, 1:]
     indicator = np.isin(matrix, (0, 1)).all(axis=0)
     spreads = np.where(indicator, 1.0, matrix.std(axis=0))
     _check_rank(names, matrix)
     by_term = {
-        str(term): tuple(names[i - 1] for i in indices)
+        str(term).replace(_STAND_IN, _RESERVED): tuple(names[i - 1] for i in indices)
         for term, indices in list(coded.model_spec.term_indices.items())[1:]
     }
     return Covariates(
         block, formula, data, names, by_term, matrix / spreads, spreads, factors, coded.model_spec
     )
+
+
+def formula_columns(formulas: Mapping[str, Any]) -> list[str]:
+    parsed = (_parse(block, text) for block, text in formulas.items() if text is not None)
+    return [name for terms in parsed for factor in _expressions(terms) for name in factor.columns]
+
+
+def _expressions(terms: list[Any]) -> list[Expression]:
+    sources = {factor.expr: factor for term in terms for factor in term.factors}
+    return [
+        Expression(text, is_name=factor.eval_method == factor.EvalMethod.LOOKUP)
+        for text, factor in sources.items()
+    ]
+
+
+def _unreserved(factor: str) -> str:
+    return _STAND_IN if factor == _RESERVED else factor
+
+
+def _doubts_of_operators(block: str, formula: str) -> list[str]:
+    """Arithmetic that a formula reads as an operation on terms, and so does nothing with."""
+    from formulaic.parser.algos.tokenize import tokenize
+
+    tokens = list(tokenize(formula))
+    texts = [token.token for token in tokens]
+    meant = []
+    for i, (left, operator, right) in enumerate(zip(texts, texts[1:], texts[2:], strict=False)):
+        if left == ")" and i >= 2 and texts[i - 2] == "(":
+            left = texts[i - 1]
+        if operator in ("^", "**") and left != ")":
+            meant.append(f"I({left}**{right})")
+        elif operator in ("*", ":") and left == right:
+            meant.append(f"I({left}**2)")
+        elif operator == "-" and right != "(" and right not in texts[: i + 1]:
+            meant.append(f"I({left} - {right})")
+    return [
+        f"Part of {block}={shown(formula)} has no effect, because operators in a formula combine "
+        f"terms and do no arithmetic. For the arithmetic, write {arithmetic}."
+        for arithmetic in meant
+    ]
 
 
 def _parse(block: str, formula: Any) -> list[Any]:
@@ -111,7 +172,9 @@ def _parse(block: str, formula: Any) -> list[Any]:
 def _covariate(table: pd.DataFrame, name: str) -> Any:
     values = columns.column(table, name)
     columns.require_filled(values)
-    if values.dtype.kind in "mMc":
+    first = values.iloc[0]
+    is_quantity = values.dtype == object and carries_units(first) and not isinstance(first, date)
+    if values.dtype.kind in "mMc" or is_quantity:
         columns.numeric(values)  # refuses, with the remedy
     is_number = values.dtype.kind in "iuf"
     if values.dtype.kind == "O" and not isinstance(values.dtype, pd.CategoricalDtype):
@@ -120,7 +183,7 @@ def _covariate(table: pd.DataFrame, name: str) -> Any:
         is_number = len(numbers) == len(values) or (
             len(numbers) > 0.8 * len(values) and numbers.nunique() > 2
         )
-    result = columns.numeric(values) if is_number else columns.categories(values)
+    result = columns.numeric(columns.widened(values)) if is_number else columns.categories(values)
     if len(pd.unique(result)) == 1:
         raise InputError(
             f"Covariate {shown(name)} is constant ({shown(values.iloc[0])} in every row), so its "
@@ -148,14 +211,15 @@ def _factor_frame(factors: list[Expression], data: pd.DataFrame, at: pd.DataFram
         known, values = factor.evaluate(data, data), factor.evaluate(at, data)
         if factor.is_categorical or known.dtype.kind not in "iuf":
             levels = columns.categories(known).categories
-            labels = values.map(columns.label).astype(object)
+            distinct = {x: columns.level_of(x, levels) for x in values.unique()}
+            labels = values.map(distinct).astype(object)
             if (unseen := ~labels.isin(levels).to_numpy()).any():
                 remedy = f"The levels in the data are {', '.join(map(shown, levels[:20]))}."
                 columns.refuse(values, unseen, "is a level that the fit has not seen", remedy)
-            frame[factor.text] = pd.Categorical(labels, levels)
+            frame[_unreserved(factor.text)] = pd.Categorical(labels, levels)
         else:
             centre = factor.evaluate(_reference(data, factors), data).iloc[0]
-            frame[factor.text] = (values - centre).to_numpy(dtype=float)
+            frame[_unreserved(factor.text)] = (values - centre).to_numpy(dtype=float)
     return pd.DataFrame(frame)
 
 
@@ -164,7 +228,7 @@ def _check_size(block: str, terms: list[Any], frame: pd.DataFrame) -> None:
         return 1 if values.dtype.kind == "f" else len(values.cat.categories) - 1
 
     for term in terms:
-        count = np.prod([float(width(frame[factor.expr])) for factor in term.factors])
+        count = np.prod([float(width(frame[_unreserved(factor.expr)])) for factor in term.factors])
         if count == 0:
             raise InputError(f"The {block} term {shown(str(term))} is constant. Remove it.")
         if count > min(_MOST_TERMS, len(frame) / 2):

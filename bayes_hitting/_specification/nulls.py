@@ -60,3 +60,8 @@ def _coefficients_of(spec: Specification, term: str) -> tuple[str, ...]:
     if not matches:
         raise InputError(f"The model has no term {shown(term)}. {suggest(term, known)}")
     return known[matches[0]]
+
+
+def is_testable(spec: Specification, null: Specification) -> bool:
+    """With nothing seen before the intervention, only a formula's terms can be tested."""
+    return spec.sees_effect or null.structure == spec.structure

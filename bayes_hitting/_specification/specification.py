@@ -35,6 +35,12 @@ class Specification:
     priors: Mapping[str, Any] = field(default_factory=dict)  # the user's, as PreliZ objects
     dropped: frozenset[str] = frozenset()  # coefficients that a null fixes at zero
     widths: Mapping[str, float] = field(default_factory=dict)  # factors on default priors' sd
+    input_doubts: tuple[str, ...] = ()  # about how the file and the table were understood
+
+    @property
+    def sees_effect(self) -> bool:
+        """Whether the data, or else a prior of the user's, tell of the time before."""
+        return bool(self.rows.s.any()) or "mu1" in self.priors
 
     @property
     def proportional(self) -> bool:
@@ -82,7 +88,8 @@ class Specification:
 
     def doubts(self) -> list[str]:
         """What looks wrong before anything is fitted."""
-        doubts = design_doubts(self.rows, self.design)
+        doubts = [*self.input_doubts, *design_doubts(self.rows, self.design)]
+        doubts += dict.fromkeys(doubt for x in self.covariates.values() for doubt in x.doubts())
         zeros = int(np.sum((self.rows.kind == PAIR) & (self.rows.r == 0)))
         if self.structure == "free" and zeros >= max(3, 0.02 * self.rows.n):
             doubts.append(

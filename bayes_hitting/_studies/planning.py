@@ -10,7 +10,7 @@ from scipy.special import chdtrc, chdtri, chndtrinc
 
 from .._comparison.likelihood_ratio import nested_fits
 from .._data.rows import FEWEST_ROWS
-from .._display import Block, Displayed, Heading, cautions, percent
+from .._display import Block, Displayed, Heading, cautions, percent, probability
 from .._errors import InputError, check_count, check_probability, warn
 from .._inference.point_estimate import FLAT
 from .._laws.numerics import Array, Seed, generator
@@ -45,13 +45,16 @@ class Power(Displayed, float):
     warnings: list[str]
     _notes: list[str]
 
+    def __format__(self, style: str) -> str:
+        return format(float(self), style)
+
     def _blocks(self) -> list[Block]:
         return [
             Heading("Power"),
             *self._notes,
-            f"With n = {self.n} the power is {self.power:.3f} (Monte Carlo error {self.se:.3f}). "
-            f"Of {self.replicates} replicates, {self.failed} failed and {self.at_boundary} ended "
-            "on a boundary.",
+            f"With n = {self.n} the power is {probability(self.power, self.replicates)} (Monte "
+            f"Carlo error {self.se:.1g}). Of {self.replicates} replicates, {self.failed} failed "
+            f"and {self.at_boundary} ended on a boundary.",
             *cautions(self.warnings),
         ]
 
@@ -72,6 +75,9 @@ class SampleSize(Displayed, int):
     n: int
     se: float
     power: Power
+
+    def __format__(self, style: str) -> str:
+        return format(int(self), style)
 
     def _blocks(self) -> list[Block]:
         needed = f"The study needs n = {self.n} (Monte Carlo error {self.se:.2g})."

@@ -1,0 +1,118 @@
+"""Which events were seen, and which times are censored."""
+
+import re
+from collections.abc import Collection, Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, shown
+from .._laws.numerics import Array
+from . import columns
+
+_TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+# Names under which 1 may well mean that the event was not seen.
+_MEANS_CENSORED = re.compile(
+    r"cens|cnsr|zens|alive|surviv|living|suspen|withdr|lost|drop.?out|running"
+    r"|\b0 ?[=:] ?(yes|d|ev|f)"
+)
+_MEANS_EVENT = re.compile(r"event|status|died|dead|death|fail|observ|outcome|delta|relaps|recur")
+_MEANS_NEITHER = re.compile(r"sex|gender|(fe)?male|arm|group|treat(ment|ed)?|trt|rx")
+_EVENT_CODINGS = [{"True", "False"}, {"True", "2"}, {"y", "n"}, {"t", "f"}, {"True", "-1"}]
+
+
+def seen_events(
+    table: pd.DataFrame,
+    name: str | None,
+    event_value: Any,
+    marked: Array,
+    used: Collection[Hashable],
+) -> tuple[Array, Hashable | None, list[str]]:
+    """True where the event was seen, the column that said so, and the doubts about it.
+
+    `marked` says which times were written as censored, and `used` which columns have other jobs.
+    """
+    if name is None and event_value is None and not columns.has_column(table, "event"):
+        return ~marked, None, [] if marked.any() else _doubts_of_unused_columns(table, used)
+    values = columns.column(table, name or "event")
+    seen = _decoded(values, event_value)
+    if (bad := seen & marked).any():
+        problem = "says that the event was seen, but the row's time is marked as censored"
+        columns.refuse(values, bad, problem, "Correct one of the two.")
+    doubts = []
+    if event_value is None and _MEANS_CENSORED.search(columns.folded(values.name)):
+        doubts.append(
+            f"In column {shown(values.name)}, 1 (or true, or yes) was read as 'the event was "
+            f"seen', which leaves {np.sum(~seen)} of {len(seen)} rows censored. If 1 means "
+            "censored, the results are wrong: pass event_value=0 (--event-value 0). Pass "
+            "event_value=1 to confirm this reading."
+        )
+    return seen, values.name, doubts
+
+
+def _doubts_of_unused_columns(table: pd.DataFrame, used: Collection[Hashable]) -> list[str]:
+    taken = set(map(columns.folded, used))
+    likely = [
+        name
+        for i, name in enumerate(table.columns)
+        if columns.folded(name) not in taken and _could_mark_events(columns.plain(table.iloc[:, i]))
+    ]
+    if not likely:
+        return []
+    return [
+        f"Every event is taken as seen, but column {' or '.join(map(shown, likely))} may mark "
+        "censoring. If so, name it with event= (--event), and give the value that means 'seen' "
+        "with event_value= (--event-value). If not, add a column 'event' of ones."
+    ]
+
+
+def _could_mark_events(values: pd.Series) -> bool:
+    try:
+        distinct = values.dropna().unique()
+    except TypeError:  # cells that hold arrays
+        return False
+    if not 2 <= len(distinct) <= 6:  # a few codes, or two in several spellings
+        return False
+    name, words = columns.folded(values.name), set(map(_word, distinct))
+    if any(
+        pattern.search(x) for pattern in (_MEANS_EVENT, _MEANS_CENSORED) for x in (name, *words)
+    ):
+        return True
+    return words in _EVENT_CODINGS and not _MEANS_NEITHER.fullmatch(name)
+
+
+def _decoded(values: pd.Series, event_value: Any) -> Array:
+    """A coding that could mean either is never guessed."""
+    columns.require_filled(values, "Say whether the event was seen (1) or censored (0).")
+    codes, distinct = pd.factorize(values)
+    words = np.array([_word(value) for value in distinct])
+    listed = ", ".join(shown(value) for value in list(distinct)[:8])
+    if event_value is None:
+        if (bad := ~np.isin(words, ["True", "False"])[codes]).any():
+            columns.refuse(
+                values,
+                bad,
+                "is not 0/1, true/false or yes/no",
+                f"The column holds {listed}. Which value means that the event was seen? "
+                "Pass it as event_value= (--event-value on the command line).",
+            )
+        return (words == "True")[codes]
+    wanted = _word(event_value)
+    if wanted not in words:
+        raise InputError(
+            f"event_value={shown(event_value)} is not in column {shown(values.name)}, "
+            f"which holds {listed}."
+        )
+    others = pd.Series(words[codes]).loc[lambda word: word != wanted]
+    if others.nunique() > 1:
+        rarest = words[codes] == others.value_counts().index[-1]
+        remedy = f"The column holds {listed}; recode it to one event and one censored value."
+        columns.refuse(values, rarest, "is a third value", remedy)
+    return (words == wanted)[codes]
+
+
+def _word(value: Any) -> str:
+    number = columns.to_number(value)
+    word = columns.label(value if np.isnan(number) else number).casefold()
+    return str(_TRUTH.get(word, word))

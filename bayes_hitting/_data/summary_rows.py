@@ -1,0 +1,113 @@
+"""Rows of totals, means and the like, which a spreadsheet keeps among its units."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from .._errors import counted, shown
+from .._laws.numerics import Array
+from . import columns, tables
+
+# The first words are rarely anything else. The others may be a name, a state or an initial.
+_PLAIN_WORDS = "(?:grand |sub-?)?totals?|sum|means?|average|median|summe|gesamt|mittelwert|moyenne"
+_OTHER_WORDS = r"avg|s\.?d|std(?:\.? ?dev)?|stdev|standard (?:deviation|error)|se|sem|variance|var"
+_OTHER_WORDS += r"|min(?:imum)?|max(?:imum)?|count|n|all|overall|totale|somme|suma|\d\d%|.* total"
+_LABEL = re.compile(rf"\s*(?:({_PLAIN_WORDS})|{_OTHER_WORDS})[\s:.=]*(?:\(.*\))?", re.IGNORECASE)
+_MOST_CANDIDATES = 100  # more are the levels of a factor
+_LABEL_COLUMNS = 3  # only the first few columns of text are searched
+_FEWEST_SUMMED = 3
+_ROUNDING = 0.006  # relative: three significant digits
+
+
+def _labels(table: pd.DataFrame) -> dict[int, str]:
+    """The position and the label of each row that is named like a summary."""
+    texts = [table.iloc[:, i] for i, dtype in enumerate(table.dtypes) if dtype.kind in "OU"]
+    if table.index.nlevels == 1 and table.index.dtype.kind == "O":
+        texts.insert(0, table.index.to_series())
+    found: dict[int, str] = {}
+    for values in texts[:_LABEL_COLUMNS]:
+        cells = enumerate(values.tolist())
+        hits = {i: cell for i, cell in cells if isinstance(cell, str) and _LABEL.fullmatch(cell)}
+        if len(hits) <= min(_MOST_CANDIDATES, len(table) / 2):
+            found = hits | found
+    return dict(sorted(found.items()))
+
+
+def _numbers(table: pd.DataFrame) -> Iterator[Array]:
+    for i, dtype in enumerate(table.dtypes):
+        if dtype.kind in "iuf":
+            yield table.iloc[:, i].to_numpy(dtype=float, na_value=np.nan)
+
+
+def _statistics(values: Array) -> Array:
+    """Those that a unit's own value would hardly equal by chance come first."""
+    spread = values.std(ddof=1)
+    telling = [values.sum(), values.mean(), spread, values.std(), spread**2, len(values)]
+    others = [spread / np.sqrt(len(values)), *np.quantile(values, [0, 0.25, 0.5, 0.75, 1])]
+    return np.array(telling + others)
+
+
+def _summarises(table: pd.DataFrame, position: int, others: Array, sums_only: bool) -> bool:
+    """Whether one statistic of the other rows gives this row's value in most of its columns."""
+    matches = []
+    for values in _numbers(table):
+        rest = values[others & np.isfinite(values)]
+        if np.isfinite(values[position]) and len(rest) >= _FEWEST_SUMMED and np.ptp(rest) > 0:
+            statistics = np.array([rest.sum()]) if sums_only else _statistics(rest)
+            matches.append(np.isclose(values[position], statistics, _ROUNDING, 0))
+    agreeing = np.sum(matches, axis=0).max() if matches else 0
+    return bool(agreeing >= max(2, len(matches) / 2))
+
+
+def _find(table: pd.DataFrame) -> tuple[dict[int, str], dict[int, str]]:
+    """The rows that the numbers prove to be summaries, and those only labelled like one."""
+    labels, positions = _labels(table), np.arange(len(table))
+    units = ~np.isin(positions, list(labels))
+    proven, suspected, previous = {}, {}, -1
+    for position, label in labels.items():
+        block = units & (positions > previous) & (positions < position)
+        is_plain = _LABEL.fullmatch(label)[1] is not None  # type: ignore[index]
+        at_end = not units[position:].any()
+        is_total = "total" in label.casefold()
+        if (is_plain or is_total or at_end) and any(
+            _summarises(table, position, rows, sums_only=False) for rows in (units, block)
+        ):
+            proven[position] = label
+        elif (is_plain and list(labels.values()).count(label) == 1) or (at_end and proven):
+            suspected[position] = label
+        previous = position
+    last = len(table) - 1
+    if last > 0 and units[last] and _summarises(table, last, units & (positions < last), True):
+        suspected[last] = "the sum of the rows above"
+    return proven, suspected
+
+
+def _listed(table: pd.DataFrame, rows: dict[int, str]) -> str:
+    named = [f"{columns.row_name(table.index, i)} ({shown(label)})" for i, label in rows.items()]
+    return ", ".join(named[:5]) + (f" and {len(named) - 5} more" if len(named) > 5 else "")
+
+
+def without_summaries(table: pd.DataFrame) -> pd.DataFrame:
+    """For a file: leave out the proven ones, with a notice."""
+    if not (proven := _find(table)[0]):
+        return table
+    notice = f"Left out {counted(len(proven), 'row')} of summary statistics: "
+    kept = table[~np.isin(np.arange(len(table)), list(proven))].copy()
+    for i, dtype in enumerate(kept.dtypes):
+        if dtype.kind == "O" and not isinstance(dtype, pd.CategoricalDtype):
+            # The label may have been the only text in a column of numbers.
+            kept.isetitem(i, kept.iloc[:, i].infer_objects())
+    return tables.with_warnings(kept, [f"{notice}{_listed(table, proven)}."])
+
+
+def doubts_of_summaries(table: pd.DataFrame) -> list[str]:
+    """For a table that is about to be used whole."""
+    proven, suspected = _find(table)
+    if not (rows := proven | suspected):
+        return []
+    return [
+        f"Every row is taken as a unit, but these look like summaries: {_listed(table, rows)}. "
+        "If they are, remove them: one such row can change every result."
+    ]

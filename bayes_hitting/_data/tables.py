@@ -1,0 +1,70 @@
+"""Any table in memory as a DataFrame, and the warnings that travel with it."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, carries_units
+
+_WARNINGS = "warnings"  # a key of `DataFrame.attrs`, which pandas keeps through most operations
+
+
+def as_table(data: Any) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    try:
+        if isinstance(data, Mapping):
+            return pd.DataFrame({name: _keeping_units(values) for name, values in data.items()})
+        if isinstance(data, np.ndarray) and data.dtype.names:
+            return pd.DataFrame(data)
+        if hasattr(type(data), "__arrow_c_stream__") and not isinstance(data, pd.Series):
+            import pyarrow as pa
+
+            return from_arrow(pa.table(data))
+    except (ValueError, TypeError, NotImplementedError) as error:
+        raise InputError(f"The columns do not form a table: {error}.") from None
+    remedy = "Make one from named columns, as in pd.DataFrame({'s': before, 'r': after})."
+    if hasattr(type(data), "collect"):
+        remedy = "Call its collect() first."
+    raise InputError(
+        f"Expected a pandas or polars DataFrame or an Arrow table, not {type(data).__name__}. "
+        f"{remedy} For a file use read_table(path)."
+    )
+
+
+def _keeping_units(values: Any) -> Any:
+    """A DataFrame would strip the units. As objects, the values are refused if they are used."""
+    if not carries_units(values) or not np.shape(values) or isinstance(values, pd.Series):
+        return values
+    is_time = isinstance(values, pd.Index | list | tuple) or values.dtype.kind in "mM"
+    return values if is_time else np.fromiter(values, dtype=object)
+
+
+def from_arrow(table: Any) -> pd.DataFrame:
+    columns = [from_arrow_column(column) for column in table.columns]
+    return pd.DataFrame(dict(enumerate(columns))).set_axis(table.column_names, axis="columns")
+
+
+def from_arrow_column(column: Any) -> pd.Series:
+    import pyarrow as pa
+
+    if pa.types.is_dictionary(column.type):
+        # pandas takes neither the unsigned codes nor the string views that polars writes.
+        text = pa.types.is_string_view(column.type.value_type)
+        levels = pa.large_string() if text else column.type.value_type
+        column = column.cast(pa.dictionary(pa.int32(), levels, column.type.ordered))
+    return column.to_pandas(date_as_object=False)
+
+
+def warnings_of(table: pd.DataFrame) -> list[str]:
+    """The doubts that arose while the table was read or made."""
+    kept = table.attrs.get(_WARNINGS)
+    return [str(message) for message in kept] if isinstance(kept, list) else []
+
+
+def with_warnings(table: pd.DataFrame, messages: Iterable[str]) -> pd.DataFrame:
+    if messages := list(messages):
+        table.attrs[_WARNINGS] = [*warnings_of(table), *messages]
+    return table

@@ -1,0 +1,126 @@
+"""Times as people write them: with a unit in the header, as h:mm:ss, or marked as censored."""
+
+import datetime
+import re
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import shown
+from .._laws.numerics import Array
+from . import columns, tables
+
+UNITS = "units"  # a key of `DataFrame.attrs`: what a file stated of each column's unit
+_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_UNIT_WORDS = {
+    "microseconds": "us µs μs usec microsecond microseconds",
+    "milliseconds": "ms msec millisecond milliseconds",
+    "seconds": "s sec secs second seconds",
+    "minutes": "min mins minute minutes",
+    "hours": "h hr hrs hour hours",
+    "days": "d day days",
+    "weeks": "wk wks week weeks",
+    "months": "mo mos month months",
+    "years": "y yr yrs year years",
+}
+_UNIT_OF_WORD = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
+
+
+def unit_named(text: str) -> str | None:
+    return _UNIT_OF_WORD.get(columns.folded(text).strip("()[]. "))
+
+
+def _unit_of(values: pd.Series) -> str | None:
+    """From a row of units, or from a name such as 'R (ms)', 'r_ms' or 'days_before'."""
+    stated = values.attrs.get(UNITS)
+    if isinstance(stated, dict) and (unit := unit_named(stated.get(values.name, ""))):
+        return unit
+    name = re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", str(values.name))
+    words = re.findall(r"[^\W\d_]+", name.casefold())
+    plurals = [word for word in words if word in _UNIT_WORDS]
+    named = filter(None, map(unit_named, [*words[1:][-1:], *plurals]))
+    return next(named, None)
+
+
+def doubts_of_units(used: Sequence[pd.Series]) -> list[str]:
+    named = {unit: values.name for values in used if (unit := _unit_of(values))}
+    if len(named) < 2:
+        return []
+    listed = " and ".join(f"{shown(name)} is in {unit}" for unit, name in named.items())
+    return [
+        f"By the header, {listed}, but all the times were taken to share one unit. If they do "
+        "not, every result is wrong: convert one column, and rename it."
+    ]
+
+
+def looks_like_clock(text: str) -> bool:
+    return bool(_CLOCK.fullmatch(split_censoring_mark(text)[0]))
+
+
+def split_censoring_mark(text: str) -> tuple[str, bool]:
+    """Survival tables write a censored time as 8.4+ or >8.4."""
+    if text.endswith("+"):
+        return text[:-1].strip(), True
+    if text.startswith((">", "≥")):
+        return text[1:].removeprefix("=").strip(), True
+    return text, False
+
+
+def without_censoring_marks(values: pd.Series) -> tuple[pd.Series, Array]:
+    """The column with bare times, and which of them were marked."""
+    if values.dtype.kind != "O":
+        return values, np.zeros(len(values), dtype=bool)
+    bare = {}
+    for cell in values:
+        if isinstance(cell, str):
+            text, marked = split_censoring_mark(cell.strip())
+            if marked and (looks_like_clock(text) or not np.isnan(columns.to_number(text))):
+                bare[cell] = text
+    marks = np.array([isinstance(cell, str) and cell in bare for cell in values], dtype=bool)
+    return (values.astype(object).replace(bare) if bare else values), marks
+
+
+def _seconds(cell: Any) -> float:
+    if isinstance(cell, datetime.timedelta):
+        return cell.total_seconds()
+    if not (parts := _CLOCK.fullmatch(str(cell).strip())):
+        return np.nan
+    return 3600 * int(parts[1]) + 60 * int(parts[2]) + float(parts[3].replace(",", "."))
+
+
+def is_clock_column(values: pd.Series) -> bool:
+    """Whether it is written as h:mm:ss. A timedelta is not: its owner must choose the unit."""
+    first = values.dropna().head(20) if values.dtype.kind == "O" else []
+    return any(isinstance(x, str | datetime.time) and looks_like_clock(str(x)) for x in first)
+
+
+def in_seconds(values: pd.Series) -> pd.Series:
+    if values.dtype.kind == "m":
+        return values.dt.total_seconds()
+    seconds = pd.Series([_seconds(cell) for cell in values], values.index, name=values.name)
+    if (bad := seconds.isna().to_numpy() & ~columns.blank(values)).any():
+        columns.refuse(values, bad, "is not h:mm:ss", "Write the whole column in one way.")
+    return seconds
+
+
+def notice_of_seconds(names: Sequence[Any]) -> list[str]:
+    listed = " and ".join(map(shown, names))
+    return [f"The h:mm:ss in {listed} were read as durations, in seconds."] if names else []
+
+
+def with_seconds(table: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
+    """Turn a file's durations into numbers, in those columns that will hold s and r."""
+    converted = []
+    for i, name in enumerate(table.columns):
+        values = table.iloc[:, i]
+        is_wanted = columns.folded(name) in map(columns.folded, names)
+        is_duration = is_wanted and (values.dtype.kind == "m" or is_clock_column(values))
+        # A column with censoring marks is left for the model to read.
+        if is_duration and not without_censoring_marks(values)[1].any():
+            table.isetitem(i, in_seconds(values))
+            converted.append(name)
+    if converted:
+        table.attrs[UNITS] = table.attrs.get(UNITS, {}) | dict.fromkeys(converted, "seconds")
+    return tables.with_warnings(table, notice_of_seconds(converted))

@@ -1,0 +1,152 @@
+"""Read a table from a file as people save it."""
+
+from collections import Counter
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from .._data import columns, dates, summary_rows, tables, times
+from .._data.columns import folded
+from .._errors import InputError, check_choice, counted, shown, suggest, warn
+from .._files import PathLike, as_path
+from . import formats, header, numerals
+from .sheet import Sheet
+
+_OWN_NAMES = ("s", "r", "event")
+
+
+def read_table(
+    path: PathLike,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """Read a text, xlsx, xls, ods, Parquet, Stata or SPSS file of up to 100 MB, gzipped or not.
+
+    The format, encoding, separator, decimal mark and header row are found from the file. Where it
+    is truly ambiguous, an error or a warning names the argument that settles it.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    sheet : str, optional
+        The worksheet, if several hold a table.
+    encoding : str, optional
+        The code page, such as "cp1251", of a text file that is not Unicode.
+    decimal : {".", ","}, optional
+        The decimal mark, if the numbers do not show it.
+
+    Returns
+    -------
+    DataFrame
+        Numbers and unambiguous dates are converted; headers S, R and Event become lower case.
+        `attrs["warnings"]` keeps the warnings, and a `Model` passes them on to its results.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, too large, empty, ambiguous or not a table.
+
+    Warns
+    -----
+    ResultWarning
+        If the file has another reading, or a row of totals was left out.
+    """
+    content = formats.bytes_of_file(as_path(path))
+    return numbered_table(content, sheet, encoding, decimal).reset_index(drop=True)
+
+
+def numbered_table(
+    content: bytes,
+    sheet: str | None,
+    encoding: str | None,
+    decimal: str | None,
+    time_columns: Collection[str] = ("s", "r"),
+) -> pd.DataFrame:
+    """The table, indexed by the line of each row in the file if it has lines."""
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    found = formats.contents(content, encoding)
+    if isinstance(found, dict):
+        found = _choose_sheet(found, sheet)
+    elif sheet is not None:
+        raise InputError("A sheet was named, but the file is not a workbook. Leave it out.")
+    if isinstance(found, Sheet):
+        table = _with_own_names(_with_missing_values(_framed(found)))
+        table = numerals.with_numbers(table, decimal, found.separator)
+    elif found.empty:
+        raise InputError("The file has no rows. Export the table again.")
+    else:
+        table = _with_own_names(found.set_axis(pd.RangeIndex(1, len(found) + 1)))
+    table = times.with_seconds(dates.with_dates(table), time_columns)
+    table = summary_rows.without_summaries(table)
+    warn(tables.warnings_of(table))
+    return table
+
+
+def _choose_sheet(sheets: dict[str, Sheet], wanted: str | None) -> Sheet:
+    if wanted is not None:
+        if wanted not in sheets:
+            raise InputError(f"There is no sheet {shown(wanted)}. {suggest(wanted, sheets)}")
+        return sheets[wanted]
+    headers = {
+        name: top
+        for name, sheet in sheets.items()
+        if (top := header.header_row(sheet)) is not None
+        and any(map(header.holds_values, sheet.rows[top + 1 : top + 21]))
+    }
+    with_pairs = [
+        name for name, top in headers.items() if header.names_pairs(sheets[name].rows[top])
+    ]
+    names = with_pairs or list(headers) or list(sheets)[:1]
+    if len(names) > 1:
+        raise InputError(
+            f"Several sheets hold a table: {', '.join(map(shown, names))}. Choose one with sheet= "
+            "(--sheet on the command line)."
+        )
+    return sheets[names[0]] if names else Sheet()
+
+
+def _framed(sheet: Sheet) -> pd.DataFrame:
+    if not sheet.rows:
+        raise InputError("The file is empty. Export the table again.")
+    if (top := header.header_row(sheet)) is None:
+        raise InputError(
+            f"The file has no header; line {sheet.lines[0]} begins {shown(sheet.rows[0][:4])}. Put "
+            "a row of column names, such as s and r, above the data, and part the columns with "
+            "commas, semicolons, tabs or spaces."
+        )
+    return header.framed(sheet, top)
+
+
+def _with_missing_values(table: pd.DataFrame) -> pd.DataFrame:
+    """Blank the cells that mean missing, and remember their spelling for a later refusal."""
+    spellings, doubts = {}, []
+    for i, name in enumerate(table.columns):
+        values = table.iloc[:, i]
+        marks = [cell for cell in values.unique() if columns.is_missing_mark(cell)]
+        table.isetitem(i, values.mask(values.isin(marks), np.nan))
+        if spelt := [mark for mark in marks if mark]:
+            spellings[name] = spelt
+        errors = values[values.isin(list(filter(columns.is_spreadsheet_error, marks)))]
+        if len(errors):
+            doubts.append(
+                f"Column {shown(name)} has {counted(len(errors), 'spreadsheet error')}, read as "
+                f"missing: the first is {shown(errors.iloc[0])} on line {errors.index[0]}. "
+                "Correct the formulas."
+            )
+    if spellings:
+        table.attrs[columns.MISSING_SPELLINGS] = spellings
+    return tables.with_warnings(table, doubts)
+
+
+def _with_own_names(table: pd.DataFrame) -> pd.DataFrame:
+    counts = Counter(map(folded, table.columns))
+    own = {x: folded(x) for x in table if folded(x) in _OWN_NAMES and counts[folded(x)] == 1}
+    table = table.rename(columns=own)
+    for key in {times.UNITS, columns.MISSING_SPELLINGS} & table.attrs.keys():
+        table.attrs[key] = {own.get(name, name): x for name, x in table.attrs[key].items()}
+    return table

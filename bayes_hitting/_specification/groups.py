@@ -1,0 +1,77 @@
+"""The groups over which a model pools: one column, or the combinations of several."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from .._data import columns
+from .._errors import InputError, shown, suggest
+
+# The sampler holds dense matrices whose side is twice the number of groups.
+MOST_GROUPS = 2000
+_JOINER = ", "
+
+
+def group_columns(table: pd.DataFrame, groups: Any) -> list[Hashable]:
+    if groups is None:
+        return []
+    is_several = isinstance(groups, list | tuple) and not columns.has_column(table, groups)
+    if is_several and not groups:
+        raise InputError("groups names no column. Leave it out instead.")
+    return list(groups) if is_several else [groups]
+
+
+def build_groups(table: pd.DataFrame, names: Sequence[Hashable]) -> tuple[pd.Series, list[str]]:
+    """Each row's group as a categorical, and the doubts about its labels."""
+    parts = [columns.column(table, name) for name in names]
+    factors = [columns.categories(part) for part in parts]
+    name = parts[0].name if len(parts) == 1 else _JOINER.join(str(part.name) for part in parts)
+    codes, combinations = pd.MultiIndex.from_arrays([x.codes for x in factors]).factorize(sort=True)
+    _check_count(name, len(combinations), len(table))
+    levels = [
+        _joined([factor.categories[code] for factor, code in zip(factors, each, strict=True)])
+        for each in combinations
+    ]
+    doubts = [
+        doubt
+        for part, factor in zip(parts, factors, strict=True)
+        for doubt in columns.doubts_of_levels(part.name, list(factor.categories))
+    ]
+    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels)), name=name), doubts
+
+
+def position_of_group(groups: pd.Series, group: Any) -> int:
+    levels = list(groups.cat.categories)
+    label = columns.level_of(group, levels)
+    if label not in levels and isinstance(group, list | tuple):
+        label = _joined([columns.label(part) for part in group])
+    if label not in levels:
+        raise InputError(
+            f"The fit has not seen group {shown(group)}; for such a group pass new_group=True. "
+            + suggest(label, levels)
+        )
+    return levels.index(label)
+
+
+def _joined(labels: list[str]) -> str:
+    """Quotes keep ('a, b', 'c') apart from ('a', 'b, c')."""
+    if len(labels) == 1:
+        return labels[0]
+    return _JOINER.join(repr(label) if _JOINER in label else label for label in labels)
+
+
+def _check_count(name: Hashable, groups: int, rows: int) -> None:
+    if groups < 2:
+        raise InputError(f"Column {shown(name)} holds one group only. Leave groups= out.")
+    if groups == rows:
+        raise InputError(
+            f"Column {shown(name)} gives every row a group of its own, so differences between "
+            "groups cannot be told from noise. Group by something that rows share, or leave "
+            "groups= out."
+        )
+    if groups > MOST_GROUPS:
+        raise InputError(
+            f"Column {shown(name)} holds {groups:,} groups, and the limit is {MOST_GROUPS:,}. "
+            "Merge some, or fit a part of the data."
+        )
