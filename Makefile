@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks paper calibration bench clean
+.PHONY: demo test lint notebooks paper reference calibration bench clean
 
 demo: $(VENV)/.with-core
 	@$(BIN)/bayes-hitting fit --example motoneurone --threshold 10 --seed 1
@@ -22,6 +22,9 @@ notebooks: $(VENV)/.with-dev
 
 paper: $(VENV)/.with-dev
 	$(BIN)/python notebooks/run.py --export build/paper 06_paper.ipynb
+
+reference: $(VENV)/.with-test
+	$(BIN)/python -m tests.make_reference
 
 calibration: $(VENV)/.with-test
 	$(BIN)/python -m tests.benchmarks.calibration $(ARGS)

@@ -1,6 +1,8 @@
 """Independent answers: the paper's printed formulas in mpmath, and simulated paths."""
 
+import json
 from itertools import pairwise
+from pathlib import Path
 
 import mpmath as mp
 import numpy as np
@@ -9,6 +11,9 @@ from scipy import stats
 # A correct simulation or sampler fails one such comparison about once in 16,000 runs.
 Z = 4.0
 P = 2 * stats.norm.sf(Z)
+
+# Of the motoneurone by structure, and of the veterans, with threshold 10; see make_reference.py.
+FITS = json.loads((Path(__file__).parent / "fixtures" / "reference_fits.json").read_text())
 
 
 def log_density(s, r, mu1, var1, mu2, var2, threshold):
