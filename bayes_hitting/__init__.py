@@ -10,16 +10,15 @@ __version__ = "0.1.0"
 
 if _typing.TYPE_CHECKING:
     from . import datasets, plots
+    from ._api.model import Model, compare, load
     from ._data.records import pairs_from_events, pairs_from_follow_up
     from ._diffusion.fitting import fit_diffusion
     from ._diffusion.law import DiffusionHittingTimes
     from ._diffusion.process import Diffusion
     from ._errors import InputError, ResultWarning
-    from ._front.model import Model, compare
-    from ._front.posterior import load
     from ._laws.wiener import HittingTimes
+    from ._pymc.distribution import PerturbedWiener
     from ._reading.table import read_table
-    from ._specification.distribution import PerturbedWiener
     from ._studies.planning import power, sample_size
     from ._studies.recovery import simulation_study
 
@@ -29,11 +28,11 @@ _HOMES = {
     "ResultWarning": "._errors",
     "HittingTimes": "._laws.wiener",
     "InputError": "._errors",
-    "Model": "._front.model",
-    "PerturbedWiener": "._specification.distribution",
-    "compare": "._front.model",
+    "Model": "._api.model",
+    "PerturbedWiener": "._pymc.distribution",
+    "compare": "._api.model",
     "fit_diffusion": "._diffusion.fitting",
-    "load": "._front.posterior",
+    "load": "._api.model",
     "pairs_from_events": "._data.records",
     "pairs_from_follow_up": "._data.records",
     "power": "._studies.planning",

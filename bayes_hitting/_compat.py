@@ -99,4 +99,6 @@ def graph_with_gradient(inputs: list[Any], output: Any, gradient: Any) -> Any:
 
     modern = "pullback" in inspect.signature(OpFromGraph.__init__).parameters
     override = {"pullback" if modern else "lop_overrides": gradient}
-    return OpFromGraph(inputs, [output], inline=True, **override)
+    # The gradient has an entry for every input, even one that the output does not use.
+    every = {"connection_pattern": [[True]] * len(inputs), "on_unused_input": "ignore"}
+    return OpFromGraph(inputs, [output], inline=True, **every, **override)

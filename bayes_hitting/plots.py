@@ -13,18 +13,19 @@ from matplotlib import ticker as _ticker
 from scipy import special as _special
 
 from . import _errors
-from ._comparison import curves as _curves
+from ._api import plot_data as _data
 from ._laws import numerics as _numerics
+from ._laws import wiener as _wiener
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ._comparison.checks import Check
-    from ._comparison.effects import Prediction
-    from ._front.estimate import Estimate
-    from ._front.posterior import Posterior
+    from ._api.estimate import Estimate
+    from ._api.posterior import Posterior
     from ._laws.wiener import HittingTimes
+    from ._prediction.checks import Check
+    from ._prediction.effects import Prediction
 
 __all__ = [
     "bayes_factor_curve",
@@ -85,22 +86,21 @@ def _plain_log_axis(ax: "Axes") -> None:
 def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     """Draw the pairs over the fitted density: joint if stationary, and else of R given S."""
     _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
-    spec, theta = fit._centre()
-    s, r, density = _curves.density_grid(spec, theta)
+    s, r, density, is_joint, everyone = _data.fitted_density(fit)
     ax = _axes(ax, xlabel="time before the intervention, s", ylabel="time after it, r")
     top = _np.nanquantile(density, 0.995)
     levels = _np.linspace(0.02, 1, 9) * top
     filled = ax.contourf(s, r, density, levels, cmap="Blues", extend="max")
-    label = "fitted density" if spec.design == "stationary" else "fitted density of r given s"
+    label = "fitted density" if is_joint else "fitted density of r given s"
     ax.figure.colorbar(filled, ax=ax, label=label, format="%.1e", ticks=levels[::2])
-    rows = spec.rows[spec.rows.reached]
+    rows = everyone[everyone.reached]
     seen, censored = rows[rows.seen], rows[~rows.seen]
     dots: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.3}
     ax.scatter(seen.s, seen.r, 12, "black", label="event", rasterized=rows.n > 5000, **dots)
     if censored.n:
         ax.scatter(censored.s, censored.r, 24, _ORANGE, marker="^", label="censored", **dots)
         ax.legend(frameon=False)
-    if early := spec.rows.n - rows.n:
+    if early := everyone.n - rows.n:
         ax.set_title(f"{early} units with no intervention are not shown", fontsize="small")
     return ax
 
@@ -119,7 +119,7 @@ def _draw_arms(ax: "Axes", curves: _pd.DataFrame) -> None:
 def survival(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
     """Draw Kaplan-Meier for R against the fitted and the counterfactual survival (95% bands)."""
     _expect(posterior, "the result of sample()", "Posterior")
-    observed, fitted = _curves.observed_and_fitted_survival(posterior._draws, 0.95)
+    observed, fitted = _data.survival_after(posterior, 0.95)
     ax = _axes(ax)
     ax.step(observed.index, observed, where="post", color="black", lw=1, label="Kaplan-Meier")
     _draw_arms(ax, fitted)
@@ -137,7 +137,7 @@ def prediction(predicted: "Prediction", ax: "Axes | None" = None) -> "Axes":
 def effect(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
     """Draw the drift ratio's posterior against its prior, at the covariates' reference values."""
     _expect(posterior, "the result of sample()", "Posterior")
-    densities = _curves.drift_ratio_densities(posterior._draws)
+    densities = _data.drift_ratio_densities(posterior)
     ax = _axes(ax, xlabel=r"drift ratio, $\mu_2 / \mu_1$", ylabel="density of the log ratio")
     ax.fill_between(densities.index, densities["posterior"], color=_BLUE, alpha=0.22, lw=0)
     ax.plot(densities.index, densities["posterior"], color=_BLUE, label="posterior")
@@ -153,11 +153,12 @@ def effect(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
 def residuals(check: "Check") -> "Figure":
     """Draw how far the residuals' CDF is from uniform, within the model's pointwise 95% band."""
     _expect(check, "the result of posterior.check()", "Check")
-    count = len(check._curves)
+    curves = _data.residual_curves(check)
+    count = len(curves)
     figure, axes = _plt.subplots(
         1, count, figsize=(4.2 * count, 3.4), sharey=True, squeeze=False, layout="constrained"
     )
-    for ax, (name, curve) in zip(axes[0], check._curves.items(), strict=True):
+    for ax, (name, curve) in zip(axes[0], curves.items(), strict=True):
         distance, pvalue = check.table.loc[name]
         _axes(ax, xlabel="residual", title=f"{name}: distance {distance:.3f}, p = {pvalue:.2g}")
         band = (curve.index, curve["lower"], curve["upper"])
@@ -172,8 +173,7 @@ def residuals(check: "Check") -> "Figure":
 def profile(estimate: "Estimate", name: str = "drift_ratio", ax: "Axes | None" = None) -> "Axes":
     """Draw the profile deviance of a parameter or of "drift_ratio", with the 95% cut-off."""
     _expect(estimate, "the result of mle()", "Estimate")
-    _errors.check_choice("name", name, estimate._profiled_names())
-    curve = _curves.profile_curve(estimate._fit, name)
+    curve = _data.profile_curve(estimate, name)
     ax = _axes(ax, xlabel=_plain(name), ylabel="twice the fall in log-likelihood")
     ax.plot(curve.index, curve, color=_BLUE, label="profile")
     ax.axhline(_special.chdtri(1, 0.05), color=_GREY, lw=1, ls="--", label="95% cut-off")
@@ -201,7 +201,7 @@ def estimates(*fits: "Estimate | Posterior") -> "Figure":
             colour = (_ORANGE, _GREEN, _BLUE)[i % 3]
             ax.hlines(i, table.loc[name, "lower"], table.loc[name, "upper"], color=colour)
             ax.plot(table.loc[name].iloc[0], i, "o", color=colour)
-        ax.set_yticks(range(len(fits)), [fit._label for fit in fits])
+        ax.set_yticks(range(len(fits)), [_data.label(fit) for fit in fits])
         ax.set_ylim(len(fits) - 0.5, -0.5)
         ax.xaxis.set_major_locator(_ticker.MaxNLocator(3))
     for ax in axes.flat[len(names) :]:
@@ -227,10 +227,9 @@ def paths(
 ) -> "Axes":
     """Draw hidden paths of a law, lined up at the intervention, and mark S and R on one."""
     _expect(law, "a HittingTimes law", "HittingTimes")
-    if any(parameter.ndim for parameter in law._parameters):
-        raise _errors.InputError("Paths need a law with scalar parameters.")
     rng = _numerics.generator(random_seed)
-    drawn = [_curves.sample_path(law, rng) for _ in range(_errors.check_count("count", count))]
+    sampled = (_wiener.sample_path(law, rng) for _ in range(_errors.check_count("count", count)))
+    drawn = [_pd.Series(positions, times) for times, positions in sampled]
     drawn.sort(key=lambda path: abs(_np.log(-path.index[0] / path.index[-1])))
     ax = _axes(ax, xlabel="time since the intervention", ylabel="hidden process")
     for i, path in enumerate(drawn):

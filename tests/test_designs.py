@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import bayes_hitting as bh
-from bayes_hitting._comparison.replicates import simulate_like
+from bayes_hitting._prediction.replicates import simulate_like
 
 from . import reference
 from .conftest import NAMES, censor, doubts_allowed, frame, sample
@@ -54,11 +54,11 @@ def test_a_drift_pushed_to_zero_is_a_boundary():
 
 def test_replicates_keep_the_plan_and_the_censoring(step_stress, rng):
     spec = bh.Model(step_stress, design="scheduled", threshold=10)._spec
-    rows = simulate_like(spec, np.log([1, 2, 3, 4]) - spec.layout.log_units, 200, rng)
+    rows = simulate_like(spec, np.log([1, 2, 3, 4]) - spec.family.log_units, 200, rng)
     assert set(rows.s[rows.reached]) == {6, 10}
     assert set((rows.s + rows.r)[~rows.seen].round(9)) == {5, 11}
-    shares = np.bincount(rows.kind.ravel()) / rows.kind.size
-    assert stats.chisquare(np.bincount(spec.rows.kind), 300 * shares).pvalue > reference.P
+    shares = np.bincount(rows.outcome.ravel()) / rows.outcome.size
+    assert stats.chisquare(np.bincount(spec.rows.outcome), 300 * shares).pvalue > reference.P
 
 
 @pytest.mark.parametrize("design", ["scheduled", "conditional"])

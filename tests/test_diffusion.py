@@ -169,14 +169,21 @@ def test_the_leaky_fit_recovers_the_truth(spikes, leaky_mle):
 
 
 def test_very_early_events_match_a_much_finer_grid():
-    from bayes_hitting._data.rows import Rows
-    from bayes_hitting._diffusion import early, leaky
+    from bayes_hitting._families import leaky, leaky_early
+    from bayes_hitting._laws.terms import Term
 
     logs, total = np.log([2.4, 0.016, 2.6, 0.015]), np.linspace(0.38, 0.44, 7)
-    rows = Rows.of(np.r_[0.4 * total, total], np.r_[0.6 * total, total * np.nan], True)
-    assert early.earliness(logs, 2.24, rows).max() > 6
-    exact = np.log(leaky._solution(logs, 2.24, False, level=3).from_start(rows)[0])
-    np.testing.assert_allclose(early.log_density_by_tangents(logs, 2.24, rows), exact, atol=3e-3)
+    finer = leaky._solution(logs, 2.24, False, level=3)
+    earliest = []
+    for term, in_force, share in (
+        (Term.ENDED_AFTER, logs, 0.4),
+        (Term.ENDED_BEFORE, logs[[0, 1, 0, 1]], 1),
+    ):
+        given = (in_force, 2.24, share * total, (1 - share) * total)
+        earliest.append(leaky_early.earliness(*given).max())
+        exact = finer.log_term(term, *given[2:])[0]
+        np.testing.assert_allclose(leaky_early.log_density_by_tangents(*given), exact, atol=3e-3)
+    assert max(earliest) > 6
 
 
 def test_the_leaky_posterior_and_what_follows_from_it(spikes, leaky_mle, tmp_path):

@@ -9,25 +9,7 @@ from scipy import optimize, stats
 import bayes_hitting as bh
 
 from .conftest import NAMES, TABLE_1, censor, doubts_allowed, frame
-
-# Log-likelihood, estimates and standard errors from an independent implementation, threshold 10.
-MOTONEURONE = {
-    "free": (
-        -4302.61089,
-        [0.08032589, 0.02768346, 0.10367163, 0.04039016],
-        [1.527478e-3, 3.867748e-3, 1.850112e-3, 5.292559e-3],
-    ),
-    "equal": (
-        -4303.90439,
-        [0.08182575, 0.03352026, 0.10297127, 0.03352026],
-        [1.293247e-3, 2.276996e-3, 1.707535e-3, 2.276996e-3],
-    ),
-    "proportional": (
-        -4302.76565,
-        [0.08076568, 0.02960302, 0.1035249, 0.03794494],
-        [1.333221e-3, 2.03755e-3, 1.800389e-3, 2.650616e-3],
-    ),
-}
+from .reference import FITS
 
 
 def climb(function, start):
@@ -64,10 +46,10 @@ def test_the_dataset_is_boots_neuro():
     pd.testing.assert_frame_equal(bh.datasets.motoneurone(), pd.DataFrame(expected))
 
 
-@pytest.mark.parametrize("variance", MOTONEURONE)
+@pytest.mark.parametrize("variance", ["free", "equal", "proportional"])
 def test_motoneurone(variance):
     fit = bh.Model(bh.datasets.motoneurone(), variance=variance, threshold=10).mle()
-    height, params, se = MOTONEURONE[variance]
+    height, params, se = (FITS[variance][key] for key in ("loglik", "params", "se"))
     assert fit.loglik == pytest.approx(height, abs=1e-4)
     assert fit.aic == pytest.approx(2 * (3 + (variance == "free") - height))
     np.testing.assert_allclose(fit.params[NAMES], params, rtol=1e-3)

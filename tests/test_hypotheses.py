@@ -4,17 +4,14 @@ import pytest
 from scipy import special, stats
 
 import bayes_hitting as bh
-from bayes_hitting._comparison.replicates import simulate_like
+from bayes_hitting._prediction.replicates import simulate_like
 
 from . import reference
 from .conftest import censor, doubts_allowed, frame, sample
 from .processes import PROCESSES, interrupted
 
-# The motoneurone's maximum log-likelihood and log evidence, from an independent implementation.
-LOGLIK = {"free": -4302.61089, "equal": -4303.90439, "proportional": -4302.76565,
-          "equal_drift": -4335.35846, "no_effect": -4338.16626}  # fmt: skip
-EVIDENCE = {"free": -4317.18576, "equal": -4316.4979, "proportional": -4315.34992,
-            "equal_drift": -4346.18155, "no_effect": -4347.06446}  # fmt: skip
+LOGLIK = {name: fit["loglik"] for name, fit in reference.FITS.items()}
+EVIDENCE = {name: fit.get("log_evidence") for name, fit in reference.FITS.items()}
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +47,7 @@ def test_a_null_that_does_not_apply_raises(pairs, variance, null):
 
 
 def test_the_full_fit_is_never_below_the_null(rng):
-    from bayes_hitting._comparison.likelihood_ratio import nested_fits
+    from bayes_hitting._hypotheses.likelihood_ratio import nested_fits
     from bayes_hitting._specification.nulls import restricted
 
     spec = bh.Model(frame(bh.HittingTimes(1, 2, 1, 2, 10).rvs(8, 1)))._spec

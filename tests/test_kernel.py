@@ -7,8 +7,10 @@ from scipy import special
 
 import bayes_hitting as bh
 from bayes_hitting._data.rows import Rows
+from bayes_hitting._designs import STATIONARY
+from bayes_hitting._families.wiener import Wiener
 from bayes_hitting._inference import kernel, vector_math
-from bayes_hitting._inference.likelihood import Likelihood
+from bayes_hitting._inference.likelihood import likelihood_of
 from bayes_hitting._specification.specification import Specification
 
 from . import reference
@@ -31,7 +33,7 @@ def test_vector_functions(ours, theirs, x):
 def one_row_each(rows, seen):
     s, r, *parameters, threshold = rows.T
     stack = Rows.of(s[:, None], r[:, None], seen)
-    likelihood = Likelihood(Specification(stack[0], "stationary", "free", 1.0, 1.0), stack)
+    likelihood = likelihood_of(Specification(stack[0], STATIONARY, Wiener()), stack)
     theta = np.log(np.array(parameters) / threshold ** np.c_[[1, 2, 1, 2]]).T
     return lambda shift=0: likelihood(theta + shift, np.arange(len(rows)))
 
@@ -63,4 +65,4 @@ def test_one_compilation_serves_every_model(pairs):
             model = bh.Model(data.assign(x=data.index % 3), variance=variance, drift="x")
             sample(model, draws=20, tune=20).check(replicates=39)
             model.mle().confint("profile")
-    assert [len(x.dispatcher.signatures) for x in (kernel.evaluate, kernel.whitened)] == [1, 1]
+    assert [len(x.dispatcher.signatures) for x in kernel.kernel_of(Wiener.formulas, 4)] == [1, 1]

@@ -2,25 +2,20 @@
 
 import ast
 import os
+import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 import bayes_hitting as bh
 
-LAYERS = [
-    "_laws",
-    "_data",
-    "_reading",
-    "_specification",
-    "_inference",
-    "_comparison",
-    "_studies",
-    "_front",
-    "_cli",
-]
+PACKAGE = Path(bh.__file__).parent
+# Each may import only those before it, and the modules at the top that import none of them.
+LAYERS = ["_laws", "_data", "_reading", "_designs", "_diffusion", "_families", "_specification"]
+LAYERS += ["_pymc", "_inference", "_prediction", "_hypotheses", "_studies", "_api", "plots", "_cli"]
 
 
 def run(code, **environment):
@@ -59,13 +54,46 @@ def test_a_fit_in_a_new_home_prints_no_warning(tmp_path):
     assert run(code, XDG_CACHE_HOME=str(tmp_path)).stderr == ""
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_one_way(layer):
-    above = {*LAYERS[LAYERS.index(layer) + 1 :]}
-    for file in (Path(bh.__file__).parent / layer).glob("*.py"):
+def imports():
+    """What each module imports, inside functions too."""
+    files = {x.relative_to(PACKAGE).with_suffix("").parts: x for x in PACKAGE.rglob("*.py")}
+    graph = {module: set() for module in files}
+    for module, file in files.items():
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
-                assert (node.module or "").split(".")[0] not in above, file
+            if (
+                isinstance(node, ast.ImportFrom)
+                and node.level
+                and node.names[0].name != "__version__"
+            ):
+                source = (*module[: -node.level], *filter(None, (node.module or "").split(".")))
+                for alias in node.names:
+                    options = [
+                        (*source, alias.name),
+                        (*source, alias.name, "__init__"),
+                        source,
+                        (*source, "__init__"),
+                    ]
+                    graph[module].add(next(option for option in options if option in files))
+    return graph
+
+
+def test_imports_run_one_way():
+    graph = imports()
+    TopologicalSorter(graph).prepare()  # raises at a cycle
+    folders = {module[0] for module in graph if len(module) > 1}
+    assert folders - set(LAYERS) == {"datasets"}
+    for (layer, *_), targets in graph.items():
+        if layer in LAYERS:
+            assert not {target[0] for target in targets} & {*LAYERS[LAYERS.index(layer) + 1 :]}, (
+                layer
+            )
+
+
+def test_the_command_line_and_the_plots_use_no_private_attribute():
+    for file in (PACKAGE / "plots.py", *PACKAGE.glob("_cli/*.py")):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                assert ast.unparse(node.value) in ("self", "os"), ast.unparse(node)
 
 
 def test_every_public_name_exists_and_is_documented():

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayes_hitting as bh
-from bayes_hitting._comparison.curves import sample_path
+from bayes_hitting._laws.wiener import sample_path
 
 from . import reference
 from .conftest import NAMES, TABLE_1
@@ -100,7 +100,7 @@ def test_paths_run_from_the_start_to_the_threshold_with_the_right_law(rng):
     assert (start[0], before[-1], after[0], end[-1]) == pytest.approx((0, 0, 0, 10))
     assert max(start.max(), end[:-1].max()) < 10
     assert {"S", "R"} <= {text.get_text() for text in ax.texts}
-    s, r = np.array([sample_path(TABLE_1, rng, 4).index[[0, -1]] for _ in range(1000)]).T
+    s, r = np.array([sample_path(TABLE_1, rng, 4)[0][[0, -1]] for _ in range(1000)]).T
     reference.assert_uniform(TABLE_1.after_given(-s).cdf(r))
 
 

@@ -5,18 +5,11 @@ import pytest
 from scipy import stats
 
 import bayes_hitting as bh
-from bayes_hitting._inference.density import Density
-from bayes_hitting._inference.likelihood import likelihood_of
 
-from .conftest import NAMES, TABLE_1, censor, doubts_allowed, frame, sample
-from .reference import Z
+from .conftest import NAMES, censor, doubts_allowed, frame, sample
+from .reference import FITS, Z
 
-# Posterior means under the default priors, by Gauss-Hermite quadrature; threshold 10.
-MEANS = {
-    "free": [0.08043256, 0.02846184, 0.103668, 0.0405503],
-    "equal": [0.08184326, 0.03387811, 0.10299694, 0.03387811],
-    "proportional": [0.08078913, 0.02992874, 0.10354977, 0.0383627],
-}
+MEANS = {name: FITS[name]["means"] for name in ("free", "equal", "proportional")}
 
 
 def assert_means(posterior, expected, names=NAMES):
@@ -121,54 +114,6 @@ def test_bounded_priors_against_importance_sampling(pairs, rng):
 def test_bad_priors_raise(pairs, priors, message):
     with pytest.raises(bh.InputError, match=message):
         bh.Model(pairs, variance="equal", priors=priors())
-
-
-@pytest.mark.parametrize(
-    "settings",
-    [
-        {"variance": "equal"},
-        {"variance": "proportional", "drift": "x", "effect": "C(g)", "noise": "x"},
-        {"design": "scheduled", "groups": "g"},
-        {"design": "conditional", "priors": {"var1": pz.Gamma(2, 3)}},
-        {"leak": 0.01},
-    ],
-    ids=lambda settings: "-".join(settings),
-)
-def test_the_pymc_model_is_the_model_that_is_sampled(interpreted, settings, rng):
-    scheduled = settings.get("design") == "scheduled"
-    pairs = TABLE_1.rvs_scheduled(np.full(30, 9.0), 1) if scheduled else TABLE_1.rvs(30, 1)
-    data = frame(pairs, x=rng.normal(5, 3, 30), g=np.arange(30) % 3, event=rng.random(30) < 0.7)
-    model = bh.Model(data, threshold=10, **settings)
-    density, layout = Density(likelihood_of(model._spec)), model._spec.layout
-    y = density.start() + rng.normal(0, 0.1, layout.size)
-
-    def in_pymc(y):
-        theta = density.theta(y)
-        point = {
-            name if name in layout.coefficients else f"{name}_log__": layout.value(name, theta)
-            if name in layout.coefficients
-            else np.log(layout.value(name, theta))
-            for name in layout.names
-        }
-        for block in layout.pooled:
-            point[f"group_{block}_z"] = theta[layout.group_slice(block)] / layout.value(
-                f"sd_{block}", theta
-            )
-        return point
-
-    steps = 1e-5 * np.eye(layout.size)
-    flat = [np.hstack(list(in_pymc(y[0] + step).values())) for step in (*steps, *-steps)]
-    jacobian = np.subtract(*np.split(np.array(flat), 2)) / 2e-5
-    built = model.to_pymc()
-    logp, slope = built.compile_fn([built.logp(), built.dlogp()])(in_pymc(y[0]))
-    first = np.zeros(layout.size, dtype=int)
-    value, gradient = density(y, first[:1])
-    expected = logp + np.linalg.slogdet(jacobian)[1]
-    assert value[0] + density.likelihood.unit_change[0] == pytest.approx(expected, abs=1e-6)
-    differences = (density(y + steps, first)[0] - density(y - steps, first)[0]) / 2e-5
-    np.testing.assert_allclose(gradient[0], differences, rtol=1e-4, atol=1e-4)
-    if not layout.pooled:  # there the Jacobian has a gradient of its own
-        np.testing.assert_allclose(gradient[0], jacobian @ slope, rtol=1e-4, atol=1e-4)
 
 
 def test_bad_sampler_settings(pairs):

@@ -17,7 +17,7 @@ from scipy import stats
 
 import bayes_hitting as bh
 from bayes_hitting import _compat
-from bayes_hitting._comparison.checks import obvious_misfit
+from bayes_hitting._prediction.checks import obvious_misfit
 
 from .conftest import TABLE_1, doubts_allowed, frame, sample
 
@@ -77,7 +77,7 @@ def test_fits_from_several_threads(pairs):
     assert pytensor.config.mode == mode
 
 
-def test_ctrl_c_stops_pymcs_sampler(motoneurone, monkeypatch):
+def test_ctrl_c_stops_pymcs_sampler(motoneurone, monkeypatch, request):
     from bayes_hitting._inference.density import Density
 
     calls, whitened = [], Density.whitened
@@ -93,6 +93,9 @@ def test_ctrl_c_stops_pymcs_sampler(motoneurone, monkeypatch):
 
         return counted
 
+    # A job in the background starts with the signal ignored.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     monkeypatch.setattr(Density, "whitened", pressing)
     with pytest.raises(KeyboardInterrupt):
         sample(motoneurone, nuts_sampler="pymc")
@@ -120,23 +123,31 @@ def test_a_damaged_cache_is_compiled_again(tmp_path, damaged):
 
 
 @pytest.mark.parametrize(
-    ("name", "prior"),
+    ("name", "prior", "density"),
     [
-        ("mu1", lambda: pz.LogLogistic(0.1, 3)),
+        ("mu1", pz.LogLogistic(0.1, 3), stats.fisk(3, scale=0.1).pdf),
         (
             "mu1",
-            lambda: pz.Mixture([pz.Truncated(pz.Normal(0.1, 1), 0.05, 2), pz.Gamma(2, 20)], [1, 3]),
+            pz.Mixture([pz.Truncated(pz.Normal(0.1, 1), 0.05, 2), pz.Gamma(2, 20)], [1, 3]),
+            lambda x: (
+                stats.truncnorm.pdf(x, -0.05, 1.9, 0.1) / 4 + stats.gamma.pdf(x, 2, 0, 0.05) * 3 / 4
+            ),
         ),
-        ("mu1", lambda: pz.Truncated(pz.LogLogistic(0.1, 3), upper=0.5)),
-        ("drift[x]", lambda: pz.AsymmetricLaplace(1.5, 0, 0.2)),  # PyMC's b is a rate
+        (
+            "mu1",
+            pz.Truncated(pz.LogLogistic(0.1, 3), upper=0.5),
+            lambda x: stats.fisk.pdf(x, 3, 0, 0.1) / stats.fisk.cdf(5, 3),
+        ),
+        # PyMC has this family, but takes its scale for a rate.
+        ("drift[x]", pz.AsymmetricLaplace(1.5, 0, 0.2), stats.laplace_asymmetric(1.5, 0, 0.2).pdf),
     ],
 )
-def test_to_pymc_takes_every_prior(interpreted, pairs, name, prior):
-    prior = prior()
-    model = bh.Model(pairs.assign(x=pairs.index), drift="x", priors={name: prior}).to_pymc()
-    points = np.array([0.02, 0.1, 0.4])
+def test_every_prior_has_its_true_density(interpreted, pairs, name, prior, density):
+    ours = bh.Model(pairs.assign(x=pairs.index), drift="x", priors={name: prior})
+    model, points = ours.to_pymc(), np.array([0.02, 0.1, 0.4])
     logp = [pm.logp(model[name], point).eval() for point in points]
-    np.testing.assert_allclose(logp, prior.logpdf(points))
+    for found in (logp, ours._spec.priors[name].log_density(points)):
+        np.testing.assert_allclose(found, np.log(density(points)), rtol=1e-6)
     assert np.isfinite(model.point_logps()[name])
     assert prior.support[0] < pm.draw(model[name], random_seed=1) < prior.support[1]
 
@@ -188,5 +199,5 @@ def test_an_outlier_with_no_intervention_has_no_r():
     data = frame(TABLE_1.rvs_scheduled(np.full(200, 9.0), 1))
     data.loc[0] = [0.5, np.nan]
     spec = bh.Model(data, design="scheduled", threshold=10)._spec
-    (doubt,) = obvious_misfit(spec, np.log([1, 0.4, 0.1, 0.059]) - spec.layout.log_units)
+    (doubt,) = obvious_misfit(spec, np.log([1, 0.4, 0.1, 0.059]) - spec.family.log_units)
     assert "s = 0.5 and no intervention" in doubt

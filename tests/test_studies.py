@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 
 import bayes_hitting as bh
 from bayes_hitting._inference import point_estimate
-from bayes_hitting._inference.likelihood import Likelihood
+from bayes_hitting._inference.likelihood import likelihood_of
 from bayes_hitting._inference.search import maximise, papers_start
 
 from .conftest import TABLE_1, censor, doubts_allowed, frame
@@ -38,7 +38,7 @@ def test_a_row_of_the_papers_table_1():
 def test_refits_agree_with_find_map(variance, rng):
     for end in (np.inf, 80, 60):
         spec = bh.Model(censor(frame(TABLE_1.rvs(100, rng)), end), variance=variance)._spec
-        likelihood = Likelihood(spec)
+        likelihood = likelihood_of(spec)
         height = point_estimate._find_map(likelihood, papers_start(likelihood)[0], 100)[1]
         assert maximise(likelihood).value[0] == pytest.approx(height, abs=1e-6)
 

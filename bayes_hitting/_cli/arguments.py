@@ -132,6 +132,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--draws", type=int, help="for each chain (default: 1000)")
     flag("--tune", type=int, help="default: 500")
     flag("--chains", type=int, help="default: 4")
+    flag("--cores", type=int, help="chains to run at once (default: as many as help)")
     flag("--target-accept", type=float, help="default: 0.9")
     flag("--nuts-sampler", choices=["nutpie", "pymc"], help="default: nutpie")
 

@@ -3,21 +3,21 @@
 import sys
 from argparse import Namespace
 from pathlib import Path
+from types import ModuleType
 from warnings import WarningMessage
 
 import pandas as pd
 
-from .._display import Heading, probability
+from .._api.findings import Findings
+from .._api.reports import comparison_report, fields, fit_report
+from .._designs import design_named
+from .._display import blocks_of
 from .._errors import InputError, check_count
-from .._files import replacing, writable_target
-from .._front.model import compare as compare_models
-from .._front.overview import overview
 from .._laws.numerics import generator
+from .._paths import writable_target, write_text
 from .._studies import planning
 from .._studies.plan import Plan
-from .fit import fields, fit
 from .inputs import STANDARD_INPUT, law_from, model_from, sampling_from, source_name
-from .output import Findings
 
 
 def run(options: Namespace, caught: list[WarningMessage]) -> None:
@@ -27,17 +27,26 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
     found = command[options.command](options)
     found.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
 
-    page = found.page() if options.report else ""
+    page = found.page(_plots()) if options.report else ""
     if save and found.save:
         found.save(save)
     if options.report:
-        _write(options.report, page)
+        write_text(options.report, page)
     if options.json:
         print(found.json())
         for doubt in found.warnings:
             print(f"Warning: {doubt}", file=sys.stderr)
     else:
         print(found.text() if found.plain is None else found.plain)
+
+
+def _plots() -> ModuleType:
+    import matplotlib
+
+    matplotlib.use("Agg")
+    from .. import plots
+
+    return plots
 
 
 def _check_targets(targets: list[str | None], source: str | None) -> None:
@@ -49,46 +58,21 @@ def _check_targets(targets: list[str | None], source: str | None) -> None:
         raise InputError("--save, --report and the data must be different files.")
 
 
-def _write(path: str, text: str) -> None:
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+def fit(options: Namespace) -> Findings:
+    if options.save and options.method in ("mle", "map"):
+        raise InputError(f"--save writes a posterior, and --method {options.method} draws none.")
+    model, title = model_from(options), f"Fit of {source_name(options)}"
+    return fit_report(model, title, options.method, options.seed, sampling_from(options))
 
 
 def compare(options: Namespace) -> Findings:
-    model = model_from(options)
-    table = compare_models(model, random_seed=options.seed, **sampling_from(options))
-    return Findings(
-        f"Models for {source_name(options)}",
-        details=[
-            overview(model._spec),
-            table.drop(columns=["log_evidence_se", "elpd_loo_se"]),
-            "Lower aic and higher log_evidence and elpd_loo are better; pvalue tests no effect. "
-            f"log_evidence has a Monte Carlo error of up to {table['log_evidence_se'].max():.1g}.",
-            f"Priors with {options.variance} variances:",
-            model.priors,
-        ],
-        verdict=[Heading("Verdict"), _ranking(table)],
-        record={"n": model._spec.rows.n, "models": table},
-        save=lambda path: _write(path, table.to_csv()),
-    )
-
-
-def _ranking(table: pd.DataFrame) -> str:
-    if table["probability"].isna().any():
-        return "The models cannot be ranked by their evidence; the warnings say why."
-    best, evidence = table["probability"].idxmax(), table["log_evidence"]
-    chance = probability(table["probability"].max())
-    gain = evidence.drop("no_effect").max() - evidence["no_effect"]
-    return (
-        f"The most probable model is '{best}' (probability {chance}). "
-        f"The log Bayes factor of the best model with an effect over no effect is {gain:.2f}. This "
-        "ranks the models; 'bayes-hitting fit' checks whether one fits."
-    )
+    model, title = model_from(options), f"Models for {source_name(options)}"
+    return comparison_report(model, title, options.seed, sampling_from(options))
 
 
 def simulate(options: Namespace) -> Findings:
     law = law_from(options)
-    plan = Plan(law, "free", options.design, options.s, options.censor)
+    plan = Plan(law, "free", design_named(options.design), options.s, options.censor)
     table = plan.simulate(1, check_count("n", options.n), generator(options.seed))[0].table()
     text = table.to_csv(index=False, lineterminator="\n")
     spread = pd.DataFrame(table.describe().T)
@@ -97,7 +81,7 @@ def simulate(options: Namespace) -> Findings:
         details=[f"{len(table)} rows from {law}; {options.design} design.", spread],
         record={"n": len(table), **table.to_dict("list")} if options.json else {},
         figures={"Hidden paths of this law.": lambda plots: plots.paths(law, 4, options.seed)},
-        save=lambda path: _write(path, text),
+        save=lambda path: write_text(path, text),
         plain=None if options.save else text.rstrip(),
     )
 
@@ -108,9 +92,9 @@ def power(options: Namespace) -> Findings:
     settings |= {"random_seed": options.seed, "progressbar": sys.stderr.isatty()}
     if options.power is None:
         result = planning.power(law, options.n, **settings)
-        blocks, record = result._blocks(), {}
+        blocks, record = blocks_of(result), {}
     else:
         size = planning.sample_size(law, options.power, **settings)
-        result, blocks, record = size.power, size._blocks(), {"n_se": size.se}
+        result, blocks, record = size.power, blocks_of(size), {"n_se": size.se}
     record |= fields(result, "n", "power", "se", "replicates", "failed", "at_boundary")
     return Findings(str(blocks[0]), blocks[1 : len(blocks) - len(result.warnings)], record=record)

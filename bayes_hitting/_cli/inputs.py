@@ -10,15 +10,15 @@ from typing import Any
 import pandas as pd
 
 from .. import datasets
+from .._api.model import Model
 from .._data import columns
 from .._data.records import pairs_from_follow_up
 from .._errors import InputError, shown
-from .._files import as_path
-from .._front.model import Model
 from .._laws.wiener import HittingTimes
+from .._paths import as_path
 from .._reading import formats
 from .._reading.table import numbered_table
-from .._specification.priors import prior_from_record
+from .._specification.users_priors import prior_from_record
 
 STANDARD_INPUT = "-"
 _MODEL_FLAGS = (
@@ -32,7 +32,7 @@ _MODEL_FLAGS = (
     "time_scale",
     "leak",
 )
-_SAMPLING_FLAGS = ("draws", "tune", "chains", "target_accept", "nuts_sampler")
+_SAMPLING_FLAGS = ("draws", "tune", "chains", "cores", "target_accept", "nuts_sampler")
 
 
 def source_name(options: Namespace) -> str:

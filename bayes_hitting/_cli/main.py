@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._errors import InputError, ResultWarning, printable, wrapped
-from .._files import discard_unfinished
+from .._paths import discard_unfinished
 from .arguments import build_parser
 
 _SHOW_CURSOR = b"\x1b[?25h"

@@ -1,7 +1,9 @@
 """The validated observations, as arrays."""
 
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from enum import IntEnum
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -9,50 +11,89 @@ import pandas as pd
 
 from .._errors import InputError, shown
 from .._laws.numerics import Array
+from .._laws.ops import Value, where
 from . import columns, events, summary_rows, times
 
-DESIGNS = ("stationary", "scheduled", "conditional")
-# What a row saw. The EARLY kinds, which had no intervention, keep their whole time in s.
-PAIR, CENSORED, EARLY_END, EARLY_CENSORED = range(4)
 FEWEST_ROWS = 5
-NOTHING_BEFORE = (
-    "s is 0 in every row: nothing was seen before the intervention, so its effect cannot be "
-    "estimated. Add units with a later intervention or none, or compare arms with drift=."
-)
+
+
+class Outcome(IntEnum):
+    """What a row saw. One that had no intervention keeps its whole time in s."""
+
+    ENDED_AFTER = 0
+    CENSORED_AFTER = 1
+    ENDED_BEFORE = 2
+    CENSORED_BEFORE = 3
+
+    @property
+    def reached(self) -> bool:
+        """Whether the unit had its intervention."""
+        return self in (Outcome.ENDED_AFTER, Outcome.CENSORED_AFTER)
+
+    @property
+    def seen(self) -> bool:
+        return self in (Outcome.ENDED_AFTER, Outcome.ENDED_BEFORE)
+
+
+def outcome_of(reached: Value, seen: Value) -> Value:
+    """For arrays or tensors."""
+    after = where(seen, Outcome.ENDED_AFTER.value, Outcome.CENSORED_AFTER.value)
+    before = where(seen, Outcome.ENDED_BEFORE.value, Outcome.CENSORED_BEFORE.value)
+    return where(reached, after, before).astype("int8")
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """One data set, of shape (n,), or a stack of them, of shape (sets, n)."""
+    """One data set, of shape (n,), or a stack of them, of shape (sets, n).
+
+    Make others from it by its methods or by `dataclasses.replace`, which keep every field.
+    """
 
     s: Array
     r: Array  # 0 where there was no intervention
-    kind: Array
+    outcome: Array
 
     @classmethod
     def of(cls, s: Array, r: Array, seen: Array | bool) -> Self:
         """From times as users give them, with NaN in r where no intervention came."""
-        kind = np.where(np.isnan(r), EARLY_END, PAIR) + ~np.asarray(seen, dtype=bool)
-        return cls(np.array(s), np.nan_to_num(r), kind.astype(np.int8))
+        return cls(np.array(s), np.nan_to_num(r), outcome_of(~np.isnan(r), seen))
+
+    @classmethod
+    def alike(cls, s: Array, r: Array, outcome: Outcome) -> Self:
+        return cls(s, r, np.full(s.shape, outcome, dtype=np.int8))
 
     @property
     def n(self) -> int:
         return int(self.s.shape[-1])
 
-    @property
-    def reached(self) -> Array:
-        return self.kind <= CENSORED
+    @cached_property
+    def total(self) -> Array:
+        return self.s + self.r
 
-    @property
+    @cached_property
+    def reached(self) -> Array:
+        return np.array([outcome.reached for outcome in Outcome])[self.outcome]
+
+    @cached_property
     def seen(self) -> Array:
-        return self.kind % 2 == 0
+        return np.array([outcome.seen for outcome in Outcome])[self.outcome]
 
     def __getitem__(self, key: Any) -> "Rows":
-        return Rows(self.s[key], self.r[key], self.kind[key])
+        return Rows(*(getattr(self, field.name)[key] for field in fields(self)))
+
+    def repeated(self, count: int) -> "Rows":
+        return self[np.newaxis][[0] * count]
+
+    def in_units_of(self, time: float) -> "Rows":
+        s, r = (np.ascontiguousarray(times / time) for times in (self.s, self.r))
+        return replace(self, s=s, r=r)
+
+    def pairs(self) -> Array:
+        """The times as users give them, on the last axis."""
+        return np.stack([self.s, np.where(self.reached, self.r, np.nan)], axis=-1)
 
     def table(self) -> pd.DataFrame:
-        r = np.where(self.reached, self.r, np.nan)
-        return pd.DataFrame({"s": self.s, "r": r, "event": self.seen.astype(int)})
+        return pd.DataFrame(self.pairs(), columns=["s", "r"]).assign(event=self.seen.astype(int))
 
 
 def validated_rows(
@@ -61,7 +102,7 @@ def validated_rows(
     r: str,
     event: str | None,
     event_value: Any,
-    design: str,
+    keeps_early_ends: bool,
     covariates: Collection[Hashable] = (),
 ) -> tuple[Rows, list[str]]:
     """The rows, and the doubts about how the table was understood."""
@@ -71,7 +112,7 @@ def validated_rows(
     (before, s_marked), (after, r_marked) = map(_durations, (s_column, r_column))
     if (bad := np.isnan(before)).any():
         columns.refuse(s_column, bad, "is missing", "Fill it in, or remove the row.")
-    if design != "scheduled" and (bad := np.isnan(after)).any():
+    if not keeps_early_ends and (bad := np.isnan(after)).any():
         remedy = (
             "If the event had not come, give the time followed and event 0. If the unit ended "
             "before its intervention, use design='scheduled'."
@@ -87,7 +128,7 @@ def validated_rows(
     clocks = [x.name for x in (s_column, r_column) if times.is_clock_column(x)]
     doubts += times.notice_of_seconds(clocks) + summary_rows.doubts_of_summaries(table)
     rows = Rows.of(before, after, seen)
-    if (bad := rows.seen & (rows.s + rows.r == 0)).any():
+    if (bad := rows.seen & (rows.total == 0)).any():
         problem = f"with no time in {shown(r_column.name)} either (s = r = 0) is impossible"
         remedy = "An event takes some time: record it more finely, or remove the row."
         columns.refuse(s_column, bad, problem, remedy)
@@ -124,41 +165,3 @@ def _check_fittable(rows: Rows) -> None:
             f"All {rows.n} rows are identical (s = {rows.s[0]:g}, r = {rows.r[0]:g}), which no "
             "random process gives. Check the columns, and whether the times were rounded."
         )
-
-
-def design_doubts(rows: Rows, design: str) -> list[str]:
-    """Signs that the data came about in another way than the design says."""
-    if not rows.s.any():
-        return [NOTHING_BEFORE]
-    doubts = []
-    values, counts = np.unique(rows.s, return_counts=True)
-    if design == "stationary" and (
-        np.ptp(rows.s) <= 1e-9 * rows.s.max() or (len(values) <= 4 and counts.min() >= 5)
-    ):
-        shape = "is constant" if np.ptp(rows.s) <= 1e-9 * rows.s.max() else "takes few values"
-        doubts.append(
-            f"s {shape}, but design='stationary' assumes an intervention at a random moment. For "
-            "a planned one use design='scheduled', or 'conditional' if only the units that "
-            "reached it were recorded."
-        )
-    elif design == "stationary" and rows.n >= 20 and rows.s.std() < 0.25 * rows.s.mean():
-        doubts.append(
-            "s varies less than design='stationary' allows (its CV is never below 0.58). If the "
-            "intervention was planned, use design='scheduled' or 'conditional'."
-        )
-    if design == "scheduled" and rows.reached.all():
-        outlasted = np.sum(rows.s > np.quantile((rows.s + rows.r)[rows.seen], 0.1))
-        if outlasted >= 10:
-            doubts.append(
-                "No unit ended before its intervention, though many interventions came later "
-                "than other units' events. design='scheduled' needs those early ends, with r "
-                "empty. If they were not recorded, use design='conditional'."
-            )
-    followed = rows.s + rows.r if design == "scheduled" else rows.r
-    ties = np.unique(np.round(followed / (followed.max() or 1), 9), return_counts=True)[1]
-    if rows.seen.all() and ties[-1] >= max(4, 2 * ties[:-1].max(initial=0)):
-        doubts.append(
-            f"{ties[-1]} events share the longest time, {followed.max():g}, which looks like the "
-            "end of follow-up. If they are censored, mark them with 0 in an event column."
-        )
-    return doubts

@@ -11,13 +11,13 @@ import pandas as pd
 from scipy import optimize
 
 from .._data import tables
-from .._data.rows import DESIGNS, Rows, design_doubts, validated_rows
+from .._data.rows import Rows, validated_rows
+from .._designs import Design, design_named
 from .._display import Block, Displayed, Heading, cautions
-from .._errors import InputError, check_choice, check_finite, check_positive, shown, suggest, warn
+from .._errors import InputError, check_finite, check_positive, shown, suggest, warn
 from .._laws.numerics import Array
 from .flow import one_thread
 from .law import DiffusionHittingTimes
-from .margins import log_of
 
 _STEP = 0.01  # of the differences; far above the solver's noise
 _FLAT = 0.02  # curvature below which a direction has no maximum that the differences can see
@@ -87,9 +87,9 @@ def fit_diffusion(
         If the search does not converge, a parameter has no single best value, or a row lies
         beyond what the grid resolves.
     """
-    check_choice("design", design, DESIGNS)
+    study = design_named(design)
     table = tables.as_table(data)
-    rows, input_doubts = validated_rows(table, s, r, event, event_value, design)
+    rows, input_doubts = validated_rows(table, s, r, event, event_value, study.keeps_early_ends)
     if not isinstance(start, Mapping) or not start or not callable(law):
         raise InputError(
             "Give law, a function of the parameters, and start, a dict of their values."
@@ -124,11 +124,11 @@ def fit_diffusion(
 
     def loglik(point: Array) -> float:
         try:
-            return _log_likelihood(law_at(point), rows, design)
+            return _log_likelihood(law_at(point), rows, study)
         except InputError:  # the search may step where the law does not exist
             return -np.inf
 
-    if not np.isfinite(_log_likelihood(law_at(np.zeros(len(names))), rows, design)):
+    if not np.isfinite(_log_likelihood(law_at(np.zeros(len(names))), rows, study)):
         raise InputError("Some rows are impossible at the starting values. Start with more noise.")
     point, value, information, converged = _maximise(loglik, len(names), rows.n)
 
@@ -141,7 +141,7 @@ def fit_diffusion(
     )
     at_boundary = [name for name, is_loose in zip(names, loose, strict=True) if is_loose]
 
-    fitted, doubts = law_at(point), input_doubts + design_doubts(rows, design)
+    fitted, doubts = law_at(point), input_doubts + study.doubts(rows)
     if not converged:
         doubts.append(
             "The search did not converge, so do not use these estimates. Try another start."
@@ -151,7 +151,7 @@ def fit_diffusion(
             f"The likelihood is flat in {', '.join(at_boundary)}: on a boundary, or not "
             "identified. There is no standard error for these. Fix one of them, or tie them."
         )
-    error = abs(value - _log_likelihood(fitted, rows, design, degree=12))
+    error = abs(value - _log_likelihood(fitted, rows, study, degree=12))
     if not error < 0.02:
         doubts.append(f"The log-likelihood is off by about {error:.2g}: look for outlying rows.")
     warn(doubts)
@@ -162,14 +162,15 @@ def fit_diffusion(
 
 
 @one_thread
-def _log_likelihood(law: DiffusionHittingTimes, rows: Rows, design: str, degree: int = 9) -> float:
+def _log_likelihood(
+    law: DiffusionHittingTimes, rows: Rows, design: Design, degree: int = 9
+) -> float:
     """On the law's first grid: refining at each step would make the surface rough."""
     if degree * len(law._edges) > 1000:
         return -np.inf
     with np.errstate(all="ignore"):
         solution = law._solve(law._edges, degree, 32)
-        values = solution.from_start(rows)[0] / solution.divisor(rows.s, design)[0]
-        return float(np.nan_to_num(log_of(values).sum(), nan=-np.inf, neginf=-np.inf))
+        return float(design.log_rows(rows, solution.log_term)[0].sum())
 
 
 def _maximise(

@@ -11,10 +11,11 @@ from .._laws.numerics import Array
 from .._laws.univariate import Univariate
 from . import draws, margins
 from .flow import one_thread
-from .grid import NEGLIGIBLE, Grid, checked_coefficients, element_edges, lowest_point
-from .margins import harmless_error, log_of, verified
+from .grid import Grid
+from .margins import tolerating, verified
+from .mesh import NEGLIGIBLE, checked_coefficients, element_edges, lowest_point
 from .process import Diffusion
-from .solution import Solution
+from .solution import Solution, log_of
 
 _MOST_NODES = 700
 
@@ -47,11 +48,8 @@ class SolvedLaw(JointLaw):
         return margins.After(self._solutions, self._ages(s))
 
     def pdf(self, s: ArrayLike, r: ArrayLike) -> Array:
-        token = harmless_error.set(1e-5 / float(np.prod(self.mean())))
-        try:
+        with tolerating(1e-5 / float(np.prod(self.mean()))):
             return super().pdf(s, r)
-        finally:
-            harmless_error.reset(token)
 
     def _logpdf(self, s: Array, r: Array) -> Array:
         return log_of(verified(self._solutions, _joint, s, r))

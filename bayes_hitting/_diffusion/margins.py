@@ -1,6 +1,7 @@
 """The one-dimensional laws of a general diffusion, read off a `Solution`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 import numpy as np
@@ -10,12 +11,11 @@ from .._errors import warn
 from .._laws.numerics import Array, in_blocks
 from .._laws.univariate import Univariate
 from .flow import one_thread
-from .solution import Solution
+from .solution import Solution, log_of
 
 Reading = Callable[..., Array]  # takes a solution, then arrays
 _DISAGREEMENT = 0.01
-# While a density rather than its log is wanted, an error far below its usual size is harmless.
-harmless_error: ContextVar[float] = ContextVar("harmless_error", default=0.0)
+_harmless_error: ContextVar[float] = ContextVar("harmless_error", default=0.0)
 
 
 @one_thread
@@ -24,7 +24,7 @@ def verified(
 ) -> Array:
     """Read a value off the finest solution, and warn where a coarser one disagrees."""
     value, *others = (reading(solution, *arrays) for solution in solutions)
-    allowed = _DISAGREEMENT * np.abs(value) + max(harmless, harmless_error.get())
+    allowed = _DISAGREEMENT * np.abs(value) + max(harmless, _harmless_error.get())
     if any(not np.all(np.abs(value - other) <= allowed) for other in others):
         warn(
             [
@@ -35,10 +35,14 @@ def verified(
     return value
 
 
-def log_of(value: Array) -> Array:
-    """Rounding can leave a vanishing density below zero."""
-    with np.errstate(divide="ignore"):
-        return np.log(np.maximum(value, 0))
+@contextmanager
+def tolerating(error: float) -> Iterator[None]:
+    """For a density rather than its log, an error far below its usual size is harmless."""
+    token = _harmless_error.set(error)
+    try:
+        yield
+    finally:
+        _harmless_error.reset(token)
 
 
 class Margin(Univariate):
@@ -53,11 +57,8 @@ class Margin(Univariate):
     _moments: Reading  # the first two
 
     def pdf(self, x: ArrayLike) -> Array:
-        token = harmless_error.set(1e-5 / float(np.sqrt(np.max(self.var(), initial=1e-300))))
-        try:
+        with tolerating(1e-5 / float(np.sqrt(np.max(self.var(), initial=1e-300)))):
             return super().pdf(x)
-        finally:
-            harmless_error.reset(token)
 
     def _logpdf(self, x: Array, *s: Array) -> Array:
         return log_of(verified(self._solutions, self._density, x, *s))
@@ -123,7 +124,7 @@ class Position(Margin):
 
     def _logpdf(self, x: Array, *s: Array) -> Array:
         below = x < self._solutions[0].grid.edges[0]
-        if below.any() and not harmless_error.get():
+        if below.any() and not _harmless_error.get():
             warn(["Some positions lie below the grid, where the density is taken as zero."])
         return super()._logpdf(x, *s)
 

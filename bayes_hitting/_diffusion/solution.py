@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from .._data.rows import CENSORED, EARLY_CENSORED, EARLY_END, Rows
 from .._laws.numerics import Array
-from .flow import Flow
+from .._laws.terms import Term
+from .flow import Flow, one_thread
 from .grid import Grid
 
 
@@ -83,31 +83,30 @@ class Solution:
         mass = self.forward.at(s)[0]
         return mass / mass.sum(axis=1, keepdims=True)
 
-    def from_start(self, rows: Rows) -> tuple[Array, Array]:
-        """Each row's term for a unit followed from its start, and its log's derivatives."""
-        mass = self.forward.at(rows.s)
-        partner = self.backward.at(rows.r)
-        partner[:, rows.kind == CENSORED] = self.survival(rows.r[rows.kind == CENSORED])
-        early, outflow = rows.kind == EARLY_END, -self.before.sum(axis=2)
-        partner[:, ~rows.reached] = 0
-        partner[0, rows.kind == EARLY_CENSORED], partner[0, early] = 1, outflow[0]
+    @one_thread
+    def log_term(self, term: Term, s: Array, r: Array) -> tuple[Array, Array]:
+        """A `SolvedTerms`: the derivatives are in the generators' own parameters."""
+        by_after = np.zeros((len(self.after) - 1, len(s)))
+        if term is Term.MEAN_LIFETIME:
+            slopes = self.before[1:] @ self.time_left @ self.occupation
+            jet = np.tile(np.append(self.mean_passage, slopes)[:, None], len(s))
+        elif term is Term.LASTED_BEFORE:
+            jet = self.forward.at(s).sum(axis=2)
+        elif term is Term.ENDED_BEFORE:
+            mass, outflow = self.forward.at(s), -self.before.sum(axis=2)
+            jet = mass @ outflow[0]
+            jet[1:] += outflow[1:] @ mass[0].T
+        else:
+            mass = self.forward.at(s)
+            passage = {Term.ENDED_AFTER: self.backward.at, Term.LASTED_AFTER: self.survival}[term](
+                r
+            )
+            jet = np.einsum("jin,in->ji", mass, passage[0])
+            by_after = np.einsum("in,jin->ji", mass[0], passage[1:])
+        return log_of(jet[0]), np.concatenate([jet[1:], by_after]) / jet[0]
 
-        first = np.einsum("jin,in->ji", mass, partner[0])
-        first[1:, early] += outflow[1:] @ mass[0, early].T
-        by_after = np.einsum("in,jin->ji", mass[0], partner[1:])
-        return first[0], np.concatenate([first[1:], by_after]) / first[0]
 
-    def divisor(self, s: Array, design: str) -> tuple[Array, Array]:
-        """What a design divides each of those terms by, and its log's derivatives."""
-        value, derivatives = (
-            np.ones(len(s)),
-            np.zeros((len(self.before) + len(self.after) - 2, len(s))),
-        )
-        by_before = derivatives[: len(self.before) - 1]
-        if design == "stationary":
-            value *= self.mean_passage
-            by_before += (self.before[1:] @ self.time_left @ self.stationary)[:, None]
-        elif design == "conditional":
-            alive = self.forward.at(s).sum(axis=2)
-            value, by_before[:] = alive[0], alive[1:] / alive[0]
-        return value, derivatives
+def log_of(value: Array) -> Array:
+    """Rounding can leave a vanishing density below zero."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum(value, 0))

@@ -4,9 +4,8 @@ Both compile whatever model they get at every call. Wrapping the ready density i
 them nothing to compile but the call.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 from .. import _compat  # first, so that ArviZ is imported quietly
@@ -20,8 +19,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 from .._laws.numerics import Array
-from .._specification.specification import Specification
-from .likelihood import Step, likelihood_of
+from .likelihood import Step
 
 POINT = "point"
 
@@ -58,15 +56,3 @@ def as_pymc_model(function: Step, size: int) -> Iterator[pm.Model]:
         point = pm.Flat(POINT, shape=size)
         pm.Potential("density", _ValueAndGradient(function)(point)[0])  # type: ignore[index]
         yield model
-
-
-def likelihood_op(spec: Specification) -> Callable[[list[Any]], Any]:
-    """The log-likelihood as an Op with a gradient, on the user's (mu1, var1, mu2, var2)."""
-    likelihood = likelihood_of(replace(spec, structure="free"))
-
-    def step(logs: Array) -> tuple[float, Array]:
-        value, gradient = likelihood(logs[None], np.zeros(1, dtype=np.int64))
-        return value[0] + likelihood.unit_change[0], gradient[0]
-
-    op: Any = _ValueAndGradient(step)
-    return lambda law: op(pt.log(pt.stack(law)) - spec.layout.log_units)[0]

@@ -1,21 +1,54 @@
-"""Compile with Numba once, keep the result on disk, and never trust that disk too far."""
+"""Compile formulas with Numba once, keep the result on disk, and never trust that disk too far."""
 
 import hashlib
 import inspect
+import math
 from collections.abc import Callable
-from types import ModuleType
+from functools import cache
+from types import FunctionType
 from typing import Any
 
 import numba
 from numba.core.errors import NumbaError
+from numba.extending import overload, register_jitable
+
+from .._laws import ops
+from . import vector_math
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+called = register_jitable(**vector_math.INLINE | {"forceinline": False})
+_ON_SINGLE_NUMBERS: dict[Any, Callable[..., Any]] = {
+    **{getattr(ops, name): getattr(vector_math, name) for name in ("exp", "expm1", "log", "erfcx")},
+    ops.sqrt: lambda x: math.sqrt(x),
+    ops.where: lambda condition, x, y: x if condition else y,
+}
 
 
-def fingerprint_of(*modules: ModuleType) -> int:
-    """Numba's cache watches one file only, but it also keys on the variables of a closure."""
-    sources = "".join(map(inspect.getsource, modules))
-    return int(hashlib.sha256(sources.encode()).hexdigest()[:12], 16)
+@cache
+def teach(function: Callable[..., Any]) -> tuple[Callable[..., Any], ...]:
+    """Let Numba inline a formula and every function that it calls by name. Returns them all."""
+    scalar = _ON_SINGLE_NUMBERS.get(function) or getattr(function, "for_one_row", function)
+    overload(function, strict=False, jit_options=vector_math.INLINE)(lambda *types: scalar)
+    if function in _ON_SINGLE_NUMBERS:
+        return (function,)
+    named = inspect.getclosurevars(scalar)
+    helpers = filter(inspect.isfunction, [*named.nonlocals.values(), *named.globals.values()])
+    return (function, *(each for helper in helpers for each in teach(helper)))
+
+
+def fingerprint_of(*definitions: Any) -> str:
+    """Of the source of their modules. Numba's cache watches only the file of the outermost call."""
+    modules: Any = {x.__module__: inspect.getmodule(x) for x in (*definitions, teach)}
+    sources = "".join(inspect.getsource(modules[name]) for name in sorted(modules))
+    names = "".join(sorted(definition.__qualname__ for definition in definitions))
+    return hashlib.sha256((sources + names).encode()).hexdigest()[:12]
+
+
+def specialised(template: Any, suffix: str, constants: dict[str, Any]) -> Callable[..., Any]:
+    """A copy of a function that sees other values for some globals, and has a cache of its own."""
+    copy = FunctionType(template.__code__, template.__globals__ | constants)
+    copy.__name__ = copy.__qualname__ = f"{template.__name__}_{suffix}"
+    return copy
 
 
 class Compiled:

@@ -1,30 +1,33 @@
 """The log posterior density, in unconstrained coordinates that suit a sampler.
 
 The coordinates `y` equal theta, except for a parameter whose prior is bounded and for the groups'
-own effects. `pymc_model` states the same model in PyMC's terms, and a test holds them together.
+own effects. The priors are those that `priors.declared` gives.
 """
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit, logit
 
+from .._families.family import Normal
 from .._laws.numerics import Array
-from .._specification import priors
-from .._specification.specification import Specification
+from .._specification.layout import Layout
+from .._specification.priors import LOG_ROOT_2PI, HalfNormal, declared
+from .._specification.users_priors import UsersPrior
 from .likelihood import Likelihood, Step, likelihood_of
 from .newton import Optimum, ascend, information_at
 from .search import moment_start
 
-_LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 _STENCIL = np.array([0.0, 1e-5, -1e-5])
 
 
-class _UsersPrior:
-    """A PreliZ prior on one coordinate, with the map that keeps it within its bounds."""
+class _Marginal:
+    """A user's prior on one parameter, with the map that keeps it within its bounds."""
 
-    def __init__(self, spec: Specification, name: str) -> None:
-        self.layout, self.name, self.prior = spec.layout, name, spec.priors[name]
-        self.index = spec.layout.names.index(name)
-        bounds = spec.layout.to_inner(name, np.array(priors.support(self.prior)))
+    def __init__(self, layout: Layout, name: str, prior: UsersPrior) -> None:
+        self.layout, self.name, self.prior = layout, name, prior
+        self.index = layout.names.index(name)
+        bounds = layout.to_inner(name, np.array(prior.support))
         self.lower, self.upper = bounds
         self.bounded = np.isfinite(bounds)
 
@@ -49,15 +52,13 @@ class _UsersPrior:
 
     def central(self, theta: Array) -> Array:
         """The nearest values in the middle of the prior: a safe place to start."""
-        return np.clip(
-            theta,
-            *self.layout.to_inner(self.name, priors.quantiles(self.prior, np.array([0.02, 0.98]))),
-        )
+        middle = self.layout.to_inner(self.name, self.prior.quantiles(np.array([0.02, 0.98])))
+        return np.clip(theta, *middle)
 
     def log_density(self, y: Array, jacobian: bool) -> tuple[Array, Array]:
         """PreliZ has no derivatives; a difference serves, as NUTS needs only the value exact."""
         theta, slope = self.constrain((y[:, None] + _STENCIL).ravel())
-        value = priors.log_density(self.prior, self.layout.to_user(self.name, theta))
+        value = self.prior.log_density(self.layout.to_user(self.name, theta))
         if jacobian:
             value = value + np.log(slope * self.layout.slope(self.name, theta))
         centre, above, below = value.reshape(-1, 3).T
@@ -74,23 +75,25 @@ class Density:
         self.likelihood, self.jacobian = likelihood, jacobian
         self.spec = spec = likelihood.spec
         self.layout = layout = spec.layout
-        self._users = [_UsersPrior(spec, name) for name in layout.names if name in spec.priors]
+        self._priors = priors = declared(spec)
+        self.normals = normals = {name: x for name, x in priors.items() if isinstance(x, Normal)}
+        self._marginals = [
+            _Marginal(layout, name, x) for name, x in priors.items() if isinstance(x, UsersPrior)
+        ]
+        self._bounded = [marginal for marginal in self._marginals if marginal.bounded.any()]
 
-        # The default priors together: `theta @ self._whiten - self._centre` is standard normal.
-        normals = priors.normal_priors(spec)
+        # The normal priors together: `theta @ self._whiten - self._centre` is standard normal.
         self._whiten = np.zeros((layout.size, len(normals)))
-        self._logged = np.zeros(layout.size)
         for i, (name, prior) in enumerate(normals.items()):
             followed = layout.direction(prior.follows) if prior.follows else 0.0
             self._whiten[:, i] = (layout.direction(name) - followed) / prior.sd
-            self._logged[layout.names.index(name)] = name in layout.base
         self._centre = np.array([prior.mean / prior.sd for prior in normals.values()])
-        self._constant = -sum(np.log(prior.sd) + _LOG_ROOT_2PI for prior in normals.values())
+        self._constant = -sum(np.log(prior.sd) + LOG_ROOT_2PI for prior in normals.values())
         self._group_information = self._information_in_groups() if layout.pooled else {}
 
     def whitened(self, centre: Array, root: Array) -> Step:
         """The density, up to a constant, as a function of `white` in y = centre + root @ white."""
-        if not self._users and not self.layout.pooled:
+        if not self._marginals and not self.layout.pooled:
             to_prior = np.column_stack([self._whiten.T @ root, self.standardised(centre)])
             to_theta = np.column_stack([root, centre])
             if fused := self.likelihood.fused(*map(np.ascontiguousarray, (to_theta, to_prior))):
@@ -110,13 +113,13 @@ class Density:
 
     def shares_of_prior_width(self, theta: Array) -> Array:
         """The same parameters' spread in some draws, over their prior's with all others known."""
-        columns = [self.layout.names.index(name) for name in priors.normal_priors(self.spec)]
+        columns = [self.layout.names.index(name) for name in self.normals]
         return (theta.std(axis=0) * np.linalg.norm(self._whiten, axis=1))[columns]
 
     def theta(self, y: Array) -> Array:
         theta = y.copy()
-        for user in self._users:
-            theta[..., user.index] = user.constrain(y[..., user.index])[0]
+        for marginal in self._bounded:
+            theta[..., marginal.index] = marginal.constrain(y[..., marginal.index])[0]
         for block in self.layout.pooled:
             spread, stretch = self._group_scales(theta, block)
             theta[..., self.layout.group_slice(block)] *= spread / np.sqrt(stretch)
@@ -127,15 +130,15 @@ class Density:
         for block in self.layout.pooled:
             spread, stretch = self._group_scales(theta, block)
             y[..., self.layout.group_slice(block)] *= np.sqrt(stretch) / spread
-        for user in self._users:
-            y[..., user.index] = user.unconstrain(theta[..., user.index])
+        for marginal in self._bounded:
+            y[..., marginal.index] = marginal.unconstrain(theta[..., marginal.index])
         return y
 
     def slopes(self, y: Array) -> Array:
         """The derivative of each named coordinate of theta in its own y."""
         slopes = np.ones_like(y)
-        for user in self._users:
-            slopes[..., user.index] = user.constrain(y[..., user.index])[1]
+        for marginal in self._bounded:
+            slopes[..., marginal.index] = marginal.constrain(y[..., marginal.index])[1]
         return slopes
 
     def __call__(self, y: Array, which: Array) -> tuple[Array, Array]:
@@ -145,24 +148,27 @@ class Density:
         value += self._constant - 0.5 * (z * z).sum(axis=1)
         gradient -= z @ self._whiten.T
         if not self.jacobian:
-            value -= theta @ self._logged
-            gradient -= self._logged
+            for i, name in enumerate(self.layout.base):
+                if name in self.normals:
+                    log_slope, its_derivative = self.layout.link(name).log_slope(theta[:, i])
+                    value -= log_slope
+                    gradient[:, i] -= its_derivative
         for block in self.layout.pooled:
             self._add_groups(block, y, theta, value, gradient)
-        if self._users:
+        if self._bounded:
             gradient *= self.slopes(y)
-        for user in self._users:
-            term, slope = user.log_density(y[:, user.index], self.jacobian)
+        for marginal in self._marginals:
+            term, slope = marginal.log_density(y[:, marginal.index], self.jacobian)
             value += term
-            gradient[:, user.index] += slope
+            gradient[:, marginal.index] += slope
         return value, gradient
 
     def start(self, theta: Array | None = None) -> Array:
         theta = moment_start(self.likelihood) if theta is None else theta.copy()
         for block in self.layout.pooled:
             theta[:, self.layout.names.index(f"sd_{block}")] = np.log(0.15)
-        for user in self._users:
-            theta[:, user.index] = user.central(theta[:, user.index])
+        for marginal in self._marginals:
+            theta[:, marginal.index] = marginal.central(theta[:, marginal.index])
         return self.unconstrain(theta)
 
     def mode(self) -> Optimum:
@@ -180,24 +186,23 @@ class Density:
     def _add_groups(
         self, block: str, y: Array, theta: Array, value: Array, gradient: Array
     ) -> None:
-        name, members = f"sd_{block}", self.layout.group_slice(block)
-        index = self.layout.names.index(name)
+        index, members = self.layout.names.index(f"sd_{block}"), self.layout.group_slice(block)
         spread, stretch = self._group_scales(theta, block)
         square = y[:, members] ** 2 / stretch
-        value -= (0.5 * (square + np.log(stretch)) + _LOG_ROOT_2PI).sum(axis=1)
+        value -= (0.5 * (square + np.log(stretch)) + LOG_ROOT_2PI).sum(axis=1)
         through_effects = gradient[:, members] * theta[:, members] / stretch
         gradient[:, index] += (through_effects + (square - 1) * (1 - 1 / stretch)).sum(axis=1)
         gradient[:, members] *= spread / np.sqrt(stretch)
         gradient[:, members] -= y[:, members] / stretch
-        if name not in self.spec.priors:
-            ratio = spread[:, 0] / priors.group_spread_scale(self.spec, name)
-            value += np.log(2 * ratio) - 0.5 * ratio**2 - _LOG_ROOT_2PI
-            gradient[:, index] += 1 - ratio**2
+        if isinstance(prior := self._priors[f"sd_{block}"], HalfNormal):
+            term, slope = prior.of_log(theta[:, index])
+            value += term
+            gradient[:, index] += slope
 
     def _information_in_groups(self) -> dict[str, Array]:
         """Roughly what each group's rows tell of its own effects, from the fit without groups."""
         assert self.spec.groups is not None
-        pooled = Density(likelihood_of(self.spec.without_groups()))
+        pooled = Density(likelihood_of(replace(self.spec, groups=None)))
         theta = pooled.theta(pooled.mode().point)
         information = information_at(pooled.likelihood, theta, np.zeros(1, dtype=np.int64))[0]
         shares = np.bincount(self.spec.groups.cat.codes) / self.spec.rows.n

@@ -5,16 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from .. import _compat  # first, so that ArviZ is imported quietly
-
-# isort: split
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .. import _compat
 from .._laws.numerics import Array
-from .._specification.priors import normal_priors
 from .._specification.specification import Specification
+from .arviz_groups import data_groups, log_prior_group, parameter_group, sampled_group
 from .density import Density
 from .likelihood import likelihood_of
 from .nuts import Settings, run_nuts
@@ -99,7 +97,7 @@ class Draws:
 
     def prior_doubts(self) -> list[str]:
         """Where a default prior, rather than the data, shapes the answer."""
-        names = np.array(list(normal_priors(self.spec)))
+        names = np.array(list(self.density.normals))
         z = self.density.standardised(self.flat)
         doubts = []
         if (vague := names[self.density.shares_of_prior_width(self.flat) > 0.6]).size:
@@ -119,40 +117,17 @@ class Draws:
     def has_pointwise(self) -> bool:
         return len(self.flat) * self.spec.rows.n <= _MOST_POINTWISE
 
-    @staticmethod
-    def data_groups(spec: Specification) -> dict[str, xr.Dataset]:
-        table, rows = spec.rows.table(), {"row": np.arange(spec.rows.n)}
-        pairs = (("row", "time"), table[["s", "r"]].to_numpy())
-        return {
-            "observed_data": xr.Dataset({"pairs": pairs}, rows | {"time": ["s", "r"]}),
-            "constant_data": xr.Dataset({"event": ("row", table["event"].to_numpy())}, rows),
-        }
-
     def inference_data(self) -> Any:
-        spec, layout = self.spec, self.spec.layout
-        chains, draws, _ = self.theta.shape
-        sample = ("chain", "draw")
-        coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws)}
-        variables: dict[str, Any] = {
-            name: (sample, layout.value(name, self.theta)) for name in layout.parameters
-        }
-        for block in layout.pooled:
-            effects = self.theta[..., layout.group_slice(block)]
-            spread = layout.value(f"sd_{block}", self.theta)[..., None]
-            variables[f"group_{block}"] = ((*sample, "group"), effects)
-            variables[f"group_{block}_z"] = ((*sample, "group"), effects / spread)
-        levels = {} if spec.groups is None else {"group": list(spec.groups.cat.categories)}
-
+        spec = self.spec
         groups = {
-            "posterior": xr.Dataset(variables, coords | levels),
+            "posterior": parameter_group(spec, self.theta),
             "sample_stats": self.stats,
-            **self.data_groups(spec),
+            "log_prior": log_prior_group(spec, self.theta),
+            **data_groups(spec),
         }
         if self.has_pointwise:
-            terms = self.density.likelihood.pointwise(self.flat).reshape(chains, draws, -1)
-            groups["log_likelihood"] = xr.Dataset(
-                {"pairs": ((*sample, "row"), terms)}, coords | {"row": np.arange(spec.rows.n)}
-            )
+            terms = self.density.likelihood.pointwise(self.flat).reshape(*self.theta.shape[:2], -1)
+            groups["log_likelihood"] = sampled_group({"pairs": (["row"], terms)})
         return _compat.inference_data(groups)
 
 

@@ -1,55 +1,46 @@
-"""The laws' own formulas, compiled once by Numba and cached on disk.
+"""The log-likelihood and its gradient, compiled by Numba from a family's formulas.
 
-Data, design and structure are all arguments, so these functions serve every Wiener model.
-Everything here is on the inner scale, where the threshold is 1.
+The data, the design and the structure are arguments, so one compilation serves every model of a
+family. The functions here are templates: `kernel_of` copies them for each family.
+
+Rows are taken a block at a time. The scratch space `work` has one *run* of a block's length for
+each quantity below, so that the processor can treat several rows in one instruction.
 """
 
-import inspect
-import math
+import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
-from numba.extending import overload, register_jitable
+from numba.extending import intrinsic
 
-from .._data import rows
-from .._data.rows import CENSORED, DESIGNS, EARLY_END, PAIR
-from .._laws import censoring, formulas, ops
-from .._laws.censoring import NODES, WEIGHTS
 from .._laws.numerics import Array
+from .._laws.terms import Formulas, Term
 from . import vector_math
-from .compiling import Compiled, fingerprint_of
+from .compiling import Compiled, called, fingerprint_of, specialised, teach
 from .vector_math import inlined
 
-_STATIONARY, _CONDITIONAL = DESIGNS.index("stationary"), DESIGNS.index("conditional")
-# The scratch space is runs of one block of rows: 0-5 hold s, r and the four parameters, 6-10 each
-# row's `Term`, 11 log mu1, and 12-16 the sums at a censored row's nodes.
-_BLOCK, _RUNS = 128, 17
+_BLOCK = 128
 _LANES = 8  # loops are padded to a multiple of the widest vector
-Term = tuple[float, float, float, float, float]  # a value, and its derivatives in the four logs
-_called = register_jitable(error_model="numpy", forceinline=False, fastmath=False)
+S, R, POWER, VALUE = range(4)  # POWER is that of the term in hand, and VALUE the row's log so far
+DERIVATIVES = VALUE + 1  # the first of a run for each parameter; the parameters' own runs follow
 
+# s and r (sets, n), and the design's powers (terms, sets, n). Then the `Layout`'s map from theta to
+# rows: the size of its base, its loading, columns and values. Python passes them faster one by one.
+Inputs = tuple[Array, Array, Array, int, Array, Array, Array]
 
-def _teach(function: Callable[..., Any], scalar: Callable[..., Any]) -> None:
-    overload(function, strict=False, jit_options=vector_math.INLINE)(lambda *types: scalar)
-
-
-for _name in ("exp", "expm1", "log", "erfcx"):
-    _teach(getattr(ops, _name), getattr(vector_math, _name))
-_teach(ops.sqrt, lambda x: math.sqrt(x))
-_teach(ops.where, lambda condition, x, y: x if condition else y)
-inlined(ops.larger)
-inlined(ops.smaller)
-for _module in (formulas, censoring):
-    for _, _function in inspect.getmembers(_module, inspect.isfunction):
-        if _function.__module__ == _module.__name__:
-            inlined(_function)
+# Filled in for each family, or for each of its terms.
+PARAMETER_COUNT, BLANK_PARAMETERS, TERM, IS_COSTLY = 0, (0.0,), 0, False
+FORMULA: Any = None
+ADD_ENDED_AFTER = ADD_LASTED_AFTER = ADD_ENDED_BEFORE = ADD_LASTED_BEFORE = ADD_MEAN = FORMULA
+LOG_LIKELIHOOD = FORMULA
 
 
 @inlined
-def _at(run: int, i: int) -> Any:
+def _at(run: int, row: int) -> Any:
     # Unsigned, or the test for a negative index hides from LLVM that the runs do not overlap.
-    return np.uint64(run * _BLOCK + i)
+    return np.uint64(run * _BLOCK + row)
 
 
 @inlined
@@ -64,194 +55,179 @@ def _sum(work: Array, run: int, count: int) -> float:
     return (a + b) + (c + d)
 
 
-@_called
-def _censored(work: Array, row: int) -> Term:
-    """`censoring.log_censored_pair` as a loop, which can skip the panels of no width."""
-    s, r = work[_at(0, row)], work[_at(1, row)]
-    law = work[_at(2, row)], work[_at(3, row)], work[_at(4, row)], work[_at(5, row)]
-    before, a, after, b = censoring.row_scales(s, r, *law, 1.0)
-    mode, past_m, past_c = censoring.envelope_mode(1.0 - before, a, after, b)
-    edges = censoring.panel_edges(mode, past_m, a, past_c, b, 1.0)
-    psi = formulas.mills_and_derivatives(after / math.sqrt(b))[1]
-    for run in range(12, _RUNS):
-        for node in range(len(NODES)):
-            work[_at(run, node)] = 0.0
-    for panel in range(3):
-        left, width = edges[panel], edges[panel + 1] - edges[panel]
-        for node in range(len(NODES) if width > 0 else 0):
-            offset, weight = left + width * NODES[node], width * WEIGHTS[node]
-            f = censoring.integrand(offset, mode, past_m, past_c, before, a, after, b, psi, 1.0)
-            work[_at(12, node)] += weight * f[0]
-            work[_at(13, node)] += weight * f[1]
-            work[_at(14, node)] += weight * f[2]
-            work[_at(15, node)] += weight * f[3]
-            work[_at(16, node)] += weight * f[4]
-    n = len(NODES)
-    total = _sum(work, 12, n)
-    g0, g1, g2, g3 = _sum(work, 13, n), _sum(work, 14, n), _sum(work, 15, n), _sum(work, 16, n)
-    value = censoring.log_from_sum(total, past_m, a, past_c, b)
-    return value, g0 / total, g1 / total, g2 / total, g3 / total
+# A loop over the parameters would keep the loop over rows from vectorising, so these two write
+# out one instruction for each.
 
 
-@_called
-def _pairs(work: Array, count: int) -> None:
-    """Treat a block as whole pairs, in a loop with no branch, so that it vectorises."""
-    padded = min((count + _LANES - 1) // _LANES * _LANES, _BLOCK)
-    for i in range(padded):
-        s, r = work[_at(0, i)], work[_at(1, i)]
-        law = work[_at(2, i)], work[_at(3, i)], work[_at(4, i)], work[_at(5, i)]
-        value, g0, g1, g2, g3 = formulas.log_pair(s, r, *law, 1.0)
-        work[_at(6, i)], work[_at(7, i)], work[_at(8, i)] = value, g0, g1
-        work[_at(9, i)], work[_at(10, i)] = g2, g3
+def _cells(context: Any, builder: Any, types: Any, arguments: Any, count: int) -> list[Any]:
+    """Pointers to one row's cells in consecutive runs."""
+    first = builder.gep(
+        context.make_array(types[0])(context, builder, arguments[0]).data, [arguments[1]]
+    )
+    return [builder.gep(first, [arguments[1].type(k * _BLOCK)]) for k in range(count)]
 
 
-@_called
-def _survival(s: float, mu1: float, var1: float) -> tuple[float, float, float]:
-    return formulas.log_survival(s, mu1, var1, 1.0)
+@intrinsic
+def _read_runs(typing_context: Any, work: Any, at: Any, like: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        cells = _cells(context, builder, signature.args, arguments, len(like))
+        return context.make_tuple(builder, like, [builder.load(cell) for cell in cells])
+
+    return like(work, at, like), generate
 
 
-@_called
-def _other_rows(work: Array, block: Array, kind: Array, design: int) -> None:
-    """Overwrite the result for rows that are not whole pairs, and apply the conditioning."""
-    for i in range(len(kind)):
-        s, mu1, var1 = block[0, i], block[2, i], block[3, i]
-        if kind[i] != PAIR:
-            if kind[i] == CENSORED:
-                term = _censored(work, i)
-            elif kind[i] == EARLY_END:
-                term = formulas.log_passage(s, mu1, var1, 1.0) + (0.0, 0.0)  # noqa: RUF005
-            else:
-                term = _survival(s, mu1, var1) + (0.0, 0.0)  # noqa: RUF005
-            for k in range(5):
-                block[6 + k, i] = term[k]
-        if design == _CONDITIONAL:
-            alive = _survival(s, mu1, var1)
-            for k in range(3):
-                block[6 + k, i] -= alive[k]
+@intrinsic
+def _add_to_runs(typing_context: Any, work: Any, at: Any, power: Any, terms: Any) -> Any:
+    """Each cell gains power × term, and nothing where the power is 0, even for a NaN."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        factor, zero = arguments[2], arguments[2].type(0)
+        for k, cell in enumerate(_cells(context, builder, signature.args, arguments, len(terms))):
+            gain = builder.fmul(factor, builder.extract_value(arguments[3], k))
+            gain = builder.select(builder.fcmp_ordered("!=", factor, zero), gain, zero)
+            builder.store(builder.fadd(builder.load(cell), gain), cell)
+
+    return numba.void(work, at, power, numba.types.UniTuple(numba.float64, len(terms))), generate
 
 
-@_called
-def _accumulate(
-    s: Array,
-    r: Array,
-    kind: Array,
-    design: int,
-    base: int,
-    loading: Array,
-    columns: Array,
-    values: Array,
-    theta: Array,
-    gradient: Array,
-    pointwise: Array,
+def _add_term(work: Array, powers: Array, data_set: int, first: int, count: int) -> None:
+    """Add one term's log and derivatives, times its power, to each row of a block."""
+    needed = 0
+    for i in range(count):
+        power = powers[TERM, data_set, np.uint64(first + i)]
+        work[_at(POWER, i)] = power
+        needed |= power
+    if not needed:
+        return
+    for i in range(count if IS_COSTLY else min(-(-count // _LANES) * _LANES, _BLOCK)):
+        power = work[_at(POWER, i)]
+        # A cheap term is quicker for all rows at once than for some of them one by one.
+        if not IS_COSTLY or power != 0:
+            parameters = _read_runs(work, _at(DERIVATIVES + PARAMETER_COUNT, i), BLANK_PARAMETERS)
+            result = FORMULA(work[_at(S, i)], work[_at(R, i)], parameters)
+            _add_to_runs(work, _at(VALUE, i), power, result)
+
+
+def _log_likelihood(
+    inputs: Inputs, data_set: int, theta: Array, gradient: Array, pointwise: Array
 ) -> float:
-    """One data set's log-likelihood. Adds to `gradient`, and fills `pointwise` unless empty."""
-    work = np.empty(_RUNS * _BLOCK)
-    block = work.reshape(_RUNS, _BLOCK)
-    work[: 6 * _BLOCK] = 1.0
-    extra = columns.shape[1]
+    """Of one data set. Adds to `gradient`, and fills `pointwise` unless it is empty."""
+    s, r, powers, base, loading, columns, values = inputs
+    parameter_runs = DERIVATIVES + PARAMETER_COUNT
+    work = np.ones((parameter_runs + PARAMETER_COUNT) * _BLOCK)
+    n, own_terms = s.shape[1], columns.shape[1]
     total = lost = 0.0
-    for first in range(0, len(s), _BLOCK):
-        count = min(_BLOCK, len(s) - first)
+    for first in range(0, n, _BLOCK):
+        count = min(_BLOCK, n - first)
         for i in range(count):
-            block[0, i], block[1, i] = s[first + i], r[first + i]
-        for k in range(4 if extra or first == 0 else 0):
-            shared = 0.0
-            for j in range(base):
-                shared += theta[j] * loading[j, k]
-            for i in range(count):
-                block[2 + k, i] = shared
-            for q in range(extra):
-                for i in range(count):
-                    j = columns[first + i, q]
-                    block[2 + k, i] += theta[j] * values[first + i, q] * loading[j, k]
-            for i in range(count if k == 0 else 0):
-                block[11, i] = block[2, i]
-            for i in range(count):
-                block[2 + k, i] = vector_math.exp(block[2 + k, i])
+            work[_at(S, i)] = s[data_set, np.uint64(first + i)]
+            work[_at(R, i)] = r[data_set, np.uint64(first + i)]
+        work[VALUE * _BLOCK : parameter_runs * _BLOCK] = 0.0
 
-        _pairs(work, count)
-        _other_rows(work, block, kind[first : first + count], design)
-        for i in range(count if design == _STATIONARY else 0):
-            block[6, i] += block[11, i]
-            block[7, i] += 1
+        if own_terms or first == 0:  # otherwise the first block's parameters still hold
+            for k in range(PARAMETER_COUNT):
+                run = work[(parameter_runs + k) * _BLOCK :][:count]
+                shared = 0.0
+                for j in range(base):
+                    shared += theta[j] * loading[j, k]
+                run[:] = shared
+                for q in range(own_terms):
+                    for i in range(count):
+                        j = columns[first + i, q]
+                        run[i] += theta[j] * values[first + i, q] * loading[j, k]
+                for i in range(count):
+                    run[i] = vector_math.exp(run[i])
+
+        ADD_ENDED_AFTER(work, powers, data_set, first, count)
+        ADD_LASTED_AFTER(work, powers, data_set, first, count)
+        ADD_ENDED_BEFORE(work, powers, data_set, first, count)
+        ADD_LASTED_BEFORE(work, powers, data_set, first, count)
+        ADD_MEAN(work, powers, data_set, first, count)
 
         # Kahan's sum: a million rows must still resolve the last steps of a fit.
-        part = _sum(work, 6, count) - lost
+        part = _sum(work, VALUE, count) - lost
         total, lost = total + part, ((total + part) - total) - part
-        for k in range(4):
-            summed = _sum(work, 7 + k, count)
+        for k in range(PARAMETER_COUNT):
+            summed = _sum(work, DERIVATIVES + k, count)
             for j in range(base):
                 gradient[j] += summed * loading[j, k]
-            for q in range(extra):
+            for q in range(own_terms):
                 for i in range(count):
-                    j = columns[first + i, q]
-                    gradient[j] += block[7 + k, i] * values[first + i, q] * loading[j, k]
-        for i in range(count if len(pointwise) else 0):
-            pointwise[first + i] = block[6, i]
+                    j, derivative = columns[first + i, q], work[_at(DERIVATIVES + k, i)]
+                    gradient[j] += derivative * values[first + i, q] * loading[j, k]
+        if len(pointwise):
+            for i in range(count):
+                pointwise[first + i] = work[_at(VALUE, i)]
     return total
 
 
-def _compile() -> list[Compiled]:
-    fingerprint = fingerprint_of(rows, ops, formulas, censoring, vector_math)
-
-    def evaluate(
-        s: Array,
-        r: Array,
-        kind: Array,
-        design: int,
-        base: int,
-        loading: Array,
-        columns: Array,
-        values: Array,
-        theta: Array,
-        which: Array,
-        total: Array,
-        gradient: Array,
-        pointwise: Array,
-    ) -> int:
-        """Evaluate each point of `theta` on the data set that `which` gives it."""
-        for k, j in enumerate(which):
-            gradient[k] = 0.0
-            total[k] = _accumulate(
-                s[j], r[j], kind[j], design, base, loading, columns, values,
-                theta[k], gradient[k], pointwise[k],
-            )  # fmt: skip
-        return fingerprint
-
-    def whitened(
-        s: Array,
-        r: Array,
-        kind: Array,
-        design: int,
-        base: int,
-        loading: Array,
-        columns: Array,
-        values: Array,
-        to_theta: Array,
-        to_prior: Array,
-        white: Array,
-    ) -> tuple[float, Array]:
-        """A whole step of NUTS under normal priors, so that it never waits for Python.
-
-        Theta and the prior's z-scores are affine in `white`, with the intercept in the last column.
-        """
-        size = len(white)
-        theta, z, by_theta = to_theta[:, size].copy(), to_prior[:, size].copy(), np.zeros(size)
-        for i in range(size):
-            for j in range(size):
-                theta[i] += to_theta[i, j] * white[j]
-                z[i] += to_prior[i, j] * white[j]
-        value = _accumulate(
-            s[0], r[0], kind[0], design, base, loading, columns, values, theta, by_theta, z[:0]
-        )
-        gradient = np.zeros(size)
-        for i in range(size):
-            value -= 0.5 * z[i] ** 2
-            for j in range(size):
-                gradient[j] += by_theta[i] * to_theta[i, j] - z[i] * to_prior[i, j]
-        return value + 0 * fingerprint, gradient
-
-    return [Compiled(evaluate), Compiled(whitened)]
+def _evaluate(
+    s: Array, r: Array, powers: Array, base: int, loading: Array, columns: Array, values: Array,
+    theta: Array, which: Array, total: Array, gradient: Array, pointwise: Array,
+) -> None:  # fmt: skip
+    """Evaluate each point of `theta` on the data set that `which` gives it."""
+    inputs = (s, r, powers, base, loading, columns, values)
+    for k, data_set in enumerate(which):
+        total[k] = LOG_LIKELIHOOD(inputs, data_set, theta[k], gradient[k], pointwise[k])
 
 
-evaluate, whitened = _compile()
+def _whitened(
+    s: Array, r: Array, powers: Array, base: int, loading: Array, columns: Array, values: Array,
+    to_theta: Array, to_prior: Array, white: Array,
+) -> tuple[float, Array]:  # fmt: skip
+    """A whole step of NUTS under normal priors, so that it never waits for Python.
+
+    Theta and the prior's z-scores are affine in `white`, with the intercept in the last column.
+    """
+    inputs = (s, r, powers, base, loading, columns, values)
+    size = len(white)
+    theta, z, by_theta = to_theta[:, size].copy(), to_prior[:, size].copy(), np.zeros(size)
+    for i in range(size):
+        for j in range(size):
+            theta[i] += to_theta[i, j] * white[j]
+            z[i] += to_prior[i, j] * white[j]
+    value = LOG_LIKELIHOOD(inputs, np.int64(0), theta, by_theta, z[:0])
+    gradient = np.zeros(size)
+    for i in range(size):
+        value -= 0.5 * z[i] ** 2
+        for j in range(size):
+            gradient[j] += by_theta[i] * to_theta[i, j] - z[i] * to_prior[i, j]
+    return value, gradient
+
+
+class Kernel(NamedTuple):
+    evaluate: Compiled
+    whitened: Compiled
+
+
+_kernels: dict[Formulas, Kernel] = {}
+_lock = threading.Lock()
+
+
+def kernel_of(formulas: Formulas, parameter_count: int) -> Kernel:
+    with _lock:
+        if formulas not in _kernels:
+            _kernels[formulas] = _build(formulas, parameter_count)
+        return _kernels[formulas]
+
+
+def _build(formulas: Formulas, count: int) -> Kernel:
+    used = [function for formula in formulas for function in teach(formula)]
+    version = fingerprint_of(*used, _build, Term, vector_math.exp)
+    sizes = {"PARAMETER_COUNT": count, "BLANK_PARAMETERS": (0.0,) * count}
+
+    def adder(term: Term) -> Callable[..., None]:
+        is_costly = any(hasattr(function, "for_one_row") for function in teach(formulas[term]))
+        own = {"TERM": int(term), "FORMULA": formulas[term], "IS_COSTLY": is_costly}
+        return called(specialised(_add_term, f"{version}_{term.name}", sizes | own))
+
+    names = (
+        "ADD_ENDED_AFTER",
+        "ADD_LASTED_AFTER",
+        "ADD_ENDED_BEFORE",
+        "ADD_LASTED_BEFORE",
+        "ADD_MEAN",
+    )
+    adders = dict(zip(names, map(adder, Term), strict=True))
+    whole = {"LOG_LIKELIHOOD": called(specialised(_log_likelihood, version, sizes | adders))}
+    return Kernel(*(Compiled(specialised(x, version, whole)) for x in (_evaluate, _whitened)))

@@ -1,44 +1,35 @@
 """The log-likelihood of a specification, for many points and many data sets at once."""
 
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
-from .._data.rows import DESIGNS, Rows
+from .._data.rows import Rows
 from .._laws.numerics import Array
+from .._specification.layout import Layout
 from .._specification.specification import Specification
-from . import kernel
+from .kernel import Kernel, kernel_of
 
 # Takes points (k, p) and the data set of each (k,); gives values (k,) and gradients (k, p).
 Objective: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
 Step: TypeAlias = Callable[[Array], tuple[float, Array]]  # the same, for one point
 
+_SOLVED_ROWS_AT_ONCE = 20_000
+_POINTS_ON_A_FINER_GRID = 10
+_GRID_TOLERANCE = 0.05  # in the log-likelihood
 
-class Likelihood:
+
+class Likelihood(ABC):
     """An `Objective` on the inner scale. Add `unit_change` for the user's unit of time."""
 
-    # Shifts of log (mu1, var1, mu2, var2) from which a doubtful fit is tried again.
-    restarts = np.array(
-        [[0, 0, 0, -5], [0, -4, 0, 0], [0, -2, 0, 2], [0, 1.5, 0, -1.5], [-1.5, 1.5, 0, 1.5]]
-    )
-
-    def __init__(self, spec: Specification, rows: Rows | None = None) -> None:
-        rows = spec.rows if rows is None else rows
-        rows = rows if rows.s.ndim == 2 else rows[None]
-        self.spec = spec
-        self.rows = Rows(
-            np.ascontiguousarray(rows.s / spec.time_scale),
-            np.ascontiguousarray(rows.r / spec.time_scale),
-            np.array(rows.kind, dtype=np.int8, order="C"),
-        )
-        self.unit_change = spec.log_unit_change(rows.kind).sum(axis=-1)
-        layout = spec.layout
-        self._inputs = (
-            *(self.rows.s, self.rows.r, self.rows.kind, DESIGNS.index(spec.design)),
-            *(len(layout.base), layout.loading, layout.columns, layout.values),
-        )
+    def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
+        self.spec, self.family, self._layout = spec, spec.family, layout
+        self.rows = (rows if rows.s.ndim == 2 else rows[None]).in_units_of(spec.family.time_scale)
+        self.unit_change = self._unit_changes().sum(axis=-1)
 
     def __call__(self, theta: Array, which: Array) -> tuple[Array, Array]:
         return self._evaluate(theta, which, np.empty((len(theta), 0)))
@@ -50,36 +41,95 @@ class Likelihood:
         """
         terms = np.empty((len(theta), self.rows.n))
         self._evaluate(theta, np.arange(len(theta)) % len(self.rows.s), terms)
-        terms += self.spec.log_unit_change(self.rows.kind)
+        terms += self._unit_changes()
         return terms
 
-    def probabilities(self, theta: Array) -> Array:
-        """The same, not in logs, for rows whose terms are probabilities."""
-        return np.exp(np.minimum(self.pointwise(theta), 0))
-
-    def adapted(self, logs: Array) -> Array:
-        """Starting values for this process, from those of a Brownian motion."""
-        return logs
-
     def doubts(self, theta: Array) -> list[str]:
-        """Whether the likelihood is computed too roughly at these points."""
-        return []
+        """Whether the likelihood can be trusted at these points."""
+        return self.family.doubts_of_fit(self._layout.base_logs(theta))
 
     def fused(self, to_theta: Array, to_prior: Array) -> Step | None:
-        """The likelihood and a normal prior in one compiled call; see `kernel.whitened`."""
+        """The likelihood and a normal prior in one compiled call, if there is one."""
+        return None
+
+    def _unit_changes(self) -> Array:
+        return self.spec.design.time_power(self.rows.outcome) * np.log(self.family.time_scale)
+
+    @abstractmethod
+    def _evaluate(self, theta: Array, which: Array, terms: Array) -> tuple[Array, Array]:
+        """Values and gradients; or, if `terms` has room, each row's value there."""
+
+
+class _CompiledLikelihood(Likelihood):
+    def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
+        super().__init__(spec, rows, layout)
+        powers = np.take(spec.design.powers, self.rows.outcome, axis=1)
+        to_rows = (len(layout.base), layout.loading, layout.columns, layout.values)
+        self._inputs = (self.rows.s, self.rows.r, powers, *to_rows)
+
+    @property
+    def _kernel(self) -> Kernel:  # looked up each time, so that a likelihood can be pickled
+        assert self.family.formulas is not None
+        return kernel_of(self.family.formulas, len(self.family.parameters))
+
+    def fused(self, to_theta: Array, to_prior: Array) -> Step:
         fixed = (*self._inputs, to_theta, to_prior)
-        return partial(kernel.whitened.ready_for(*fixed, np.zeros(len(to_theta))), *fixed)
+        return partial(self._kernel.whitened.ready_for(*fixed, np.zeros(len(to_theta))), *fixed)
 
     def _evaluate(self, theta: Array, which: Array, terms: Array) -> tuple[Array, Array]:
-        total, gradient = np.empty(len(theta)), np.empty(theta.shape)
-        kernel.evaluate(*self._inputs, np.ascontiguousarray(theta), which, total, gradient, terms)
+        theta, total, gradient = (
+            np.ascontiguousarray(theta),
+            np.empty(len(theta)),
+            np.zeros(theta.shape),
+        )
+        self._kernel.evaluate(*self._inputs, theta, which, total, gradient, terms)
         return total, gradient
 
 
-def likelihood_of(spec: Specification, rows: Rows | None = None) -> Likelihood:
-    """The likelihood of the specification's own rows, or of a stack of others like them."""
-    if spec.leak is None:
-        return Likelihood(spec, rows)
-    from .._diffusion.leaky import LeakyLikelihood
+class _SolvedLikelihood(Likelihood):
+    def _log_rows(
+        self, theta: Array, data_set: int, gradient: bool = False, finer: bool = False
+    ) -> tuple[Array, Array]:
+        solved = self.family.solve(self._layout.base_logs(theta), self.rows, gradient, finer)
+        parts = [
+            self.spec.design.log_rows(self.rows[data_set, i : i + _SOLVED_ROWS_AT_ONCE], solved)
+            for i in range(0, self.rows.n, _SOLVED_ROWS_AT_ONCE)
+        ]
+        values, gradients = zip(*parts, strict=True)
+        return np.concatenate(values), np.hstack(gradients).sum(axis=1)
 
-    return LeakyLikelihood(spec, rows)
+    def _evaluate(self, theta: Array, which: Array, terms: Array) -> tuple[Array, Array]:
+        total, gradient = np.full(len(theta), -np.inf), np.zeros(theta.shape)
+        for k, (point, data_set) in enumerate(zip(theta, which, strict=True)):
+            if terms.size:
+                terms[k] = self._log_rows(point, data_set)[0]
+            elif self.family.can_solve(self._layout.base_logs(point)):
+                values, by_logs = self._log_rows(point, data_set, gradient=True)
+                total[k], gradient[k] = values.sum(), self._layout.loading @ by_logs
+        return total, gradient
+
+    def doubts(self, theta: Array) -> list[str]:
+        doubts = super().doubts(theta)
+        with np.errstate(all="ignore"):
+            changes = [
+                (self._log_rows(point, 0)[0] - self._log_rows(point, 0, finer=True)[0]).sum()
+                for point in theta[:: math.ceil(len(theta) / _POINTS_ON_A_FINER_GRID)]
+            ]
+        if not (error := np.abs(changes).max()) < _GRID_TOLERANCE:
+            doubts.append(
+                f"The log-likelihood changes by {error:.2g} on a finer grid: some rows lie further "
+                "in a tail than it resolves. Look for outliers, and treat the fit as rough."
+            )
+        return doubts
+
+
+def likelihood_of(
+    spec: Specification, rows: Rows | None = None, of_logs: bool = False
+) -> Likelihood:
+    """Of the specification's own rows, or of a stack of others like them.
+
+    It is a function of theta; or, with `of_logs`, of the family's `logs`, shared by all the rows.
+    """
+    kind = _SolvedLikelihood if spec.family.is_costly else _CompiledLikelihood
+    layout = Layout.of_logs(spec.family) if of_logs else spec.layout
+    return kind(spec, spec.rows if rows is None else rows, layout)

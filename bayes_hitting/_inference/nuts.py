@@ -9,12 +9,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Self
 
-from .. import _compat  # first, so that ArviZ is imported quietly
-
-# isort: split
 import numpy as np
 import xarray as xr
 
+from .. import _compat
 from .._errors import InputError, check_choice, check_count, check_probability, shown, suggest
 from .._laws.numerics import Array
 from .._specification.specification import Specification
@@ -35,6 +33,7 @@ class Settings:
     target_accept: float = 0.9
     nuts_sampler: str = "nutpie"
     progressbar: bool = False
+    cores: int | None = None
 
     @classmethod
     def of(cls, spec: Specification, **given: Any) -> Self:
@@ -42,13 +41,14 @@ class Settings:
         for name in given.keys() - cls.__dataclass_fields__.keys():
             advice = suggest(name, cls.__dataclass_fields__)
             raise InputError(f"{shown(name)} is not a setting of the sampler. {advice}")
-        # Every gradient of a leaky model solves two partial differential equations.
-        defaults: dict[str, Any] = {"draws": 500, "tune": 200} if spec.leak else {}
+        defaults: dict[str, Any] = {"draws": 500, "tune": 200} if spec.family.is_costly else {}
         return cls(**defaults | {name: x for name, x in given.items() if x is not None})
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 4), ("tune", 1), ("chains", 1)):
             object.__setattr__(self, name, check_count(name, getattr(self, name), least))
+        if self.cores is not None:
+            object.__setattr__(self, "cores", check_count("cores", self.cores))
         check_probability("target_accept", self.target_accept)
         check_choice("nuts_sampler", self.nuts_sampler, SAMPLERS)
 
@@ -65,18 +65,37 @@ def run_nuts(
         )
     curvature, axes = np.linalg.eigh(mode.information)
     root = axes / np.sqrt(np.maximum(np.abs(curvature), 0.25))
-    run = _nutpie if settings.nuts_sampler == "nutpie" else _pymc
-    rows = density.spec.rows
-    work = rows.n + _CENSORED_COST * np.sum(~rows.seen)
-    threads = work >= _THREADS_FROM and not density.spec.leak
-    white, stats = run(density.whitened(mode.point, root), len(root), settings, rng, threads)
+    cores = min(settings.cores or _useful_cores(density.spec, settings), settings.chains)
+    if settings.nuts_sampler == "nutpie":
+        white, stats = _nutpie(density.whitened(mode.point, root), len(root), settings, rng, cores)
+    else:
+        white, stats = _pymc(_Portable(density, mode.point, root), len(root), settings, rng, cores)
     if white.shape[:2] != (settings.chains, settings.draws) or np.isnan(white).any():
         raise KeyboardInterrupt  # a sampler that is stopped returns the part that it has
     return mode.point + white @ root.T, stats
 
 
+def _useful_cores(spec: Specification, settings: Settings) -> int:
+    work = spec.rows.n + _CENSORED_COST * np.sum(~spec.rows.seen)
+    frees_lock = settings.nuts_sampler == "nutpie" and not spec.family.is_costly
+    return (os.cpu_count() or 1) if frees_lock and work >= _THREADS_FROM else 1
+
+
+class _Portable:
+    """The whitened density, in a form that PyMC can send to another process."""
+
+    def __init__(self, density: Density, centre: Array, root: Array) -> None:
+        self._arguments, self._step = (density, centre, root), density.whitened(centre, root)
+
+    def __call__(self, white: Array) -> tuple[float, Array]:
+        return self._step(white)
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return _Portable, self._arguments
+
+
 def _nutpie(
-    function: Step, size: int, settings: Settings, rng: np.random.Generator, threads: bool
+    function: Step, size: int, settings: Settings, rng: np.random.Generator, cores: int
 ) -> tuple[Array, xr.Dataset]:
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
@@ -95,7 +114,7 @@ def _nutpie(
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
-        cores=min(settings.chains, os.cpu_count() or 1) if threads else 1,
+        cores=cores,
         seed=int(rng.integers(2**63)),
         target_accept=settings.target_accept,
         progress_bar=settings.progressbar,
@@ -142,7 +161,7 @@ def _interruptible() -> Iterator[Callable[..., None]]:
 
 
 def _pymc(
-    function: Step, size: int, settings: Settings, rng: np.random.Generator, threads: bool
+    function: Step, size: int, settings: Settings, rng: np.random.Generator, cores: int
 ) -> tuple[Array, xr.Dataset]:
     import pymc as pm
 
@@ -157,7 +176,7 @@ def _pymc(
                 draws=settings.draws,
                 tune=settings.tune,
                 chains=settings.chains,
-                cores=1,
+                cores=cores,
                 random_seed=int(rng.integers(2**31)),
                 target_accept=settings.target_accept,
                 progressbar=settings.progressbar,

@@ -74,8 +74,14 @@ class PointFit:
                     by_prior = self.density is not None and name in self.spec.priors
                     found[name] = "an end of its prior" if by_prior else "no single value"
                 else:
-                    found[name] = "zero" if inner < 0 else "infinity"
+                    top = "infinity" if layout.link(name).upper == np.inf else "one"
+                    found[name] = "zero" if inner < 0 else top
         return found
+
+    def boundary_sides(self, names: list[str]) -> list[int]:
+        """For each quantity: -1 if it went to the bottom of its range, 1 to the top, else 0."""
+        found = self.at_boundary(names)
+        return [{"zero": -1, "infinity": 1, "one": 1}.get(found.get(x, ""), 0) for x in names]
 
     def doubts(self, names: list[str]) -> list[str]:
         doubts = self.likelihood.doubts(self.theta[None])

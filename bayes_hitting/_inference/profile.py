@@ -1,6 +1,7 @@
 """Profile likelihood: the best fit with one quantity held at each value."""
 
 import numpy as np
+from scipy.optimize import elementwise
 from scipy.special import ndtri
 
 from .._laws.numerics import Array
@@ -10,6 +11,9 @@ from .point_estimate import PointFit
 from .search import moment_start
 
 _FARTHEST = 20.0  # on the inner scale; an interval that gets this far is open at that end
+_LONGEST_STEP = 2.0
+_LARGEST_EXCESS = 10.0  # where the likelihood is zero, so that the root finder sees a number
+_FIRM = 2.0  # curvature below which a second maximum is plausible
 
 
 def fit_holding(
@@ -18,11 +22,11 @@ def fit_holding(
     """Maximise with `direction @ theta` fixed, one problem a row."""
     best = ascend_holding(likelihood, directions, targets, near, which)
     # A parameter that starts at zero cannot feel its way back, and one inside may belong there.
-    again = np.flatnonzero(~best.converged | (np.linalg.eigvalsh(best.information)[:, 0] < 2))
+    again = np.flatnonzero(~best.converged | (np.linalg.eigvalsh(best.information)[:, 0] < _FIRM))
     if again.size:
         usual = moment_start(likelihood)[which]
-        lowered = likelihood.spec.layout.from_logs(likelihood.restarts[:2])
-        for start in (np.clip(near, usual - 2, usual + 2), *(usual + shift for shift in lowered)):
+        shifts = likelihood.spec.layout.from_logs(likelihood.family.restarts[:2])
+        for start in (np.clip(near, usual - 2, usual + 2), *(usual + shift for shift in shifts)):
             held = (directions[again], targets[again], start[again], which[again])
             best.improve(again, ascend_holding(likelihood, *held))
     return best
@@ -40,49 +44,39 @@ def profile_deviance(fit: PointFit, name: str, targets: Array) -> Array:
 def profile_limits(fit: PointFit, names: list[str], level: float) -> Array:
     """Inner lower and upper limits, of shape (names, 2); NaN where they could not be found.
 
-    All limits are sought together: outward until the deviance passes its cut-off, and then by
-    regula falsi on its square root, which is nearly linear.
+    Each of those *ends* is where the deviance reaches its cut-off. All are sought together: first
+    step outward until that is passed, and then find the root between the last two steps.
     """
     if not fit.converged:
         return np.full((len(names), 2), np.nan)
     cutoff = ndtri(0.5 + level / 2)
     directions = np.repeat([fit.spec.layout.direction(name) for name in names], 2, axis=0)
-    side = np.tile([-1.0, 1.0], len(names))
-    step = np.fmin(1.05 * cutoff * np.repeat(fit.inner_errors(names), 2), 1.0)
-    near = np.tile(fit.theta, (len(side), 1))
-    inside, inside_gap = directions @ fit.theta, np.full(len(side), -cutoff)
-    outside, outside_gap = np.full(len(side), np.nan), np.full(len(side), np.nan)
-    limits = np.full(len(side), np.nan)
+    outward = np.tile([-1.0, 1.0], len(names))
+    last_inside = np.tile(fit.theta, (len(outward), 1))  # from which each end's next fit starts
+    converged = np.zeros(len(outward), dtype=bool)
 
-    for name, where in fit.at_boundary(names).items():
-        if where in ("zero", "infinity"):
-            end = 2 * names.index(name) + (where == "infinity")
-            limits[end] = side[end] * np.inf
+    def excess(target: Array, ends: Array) -> Array:
+        """The root of the deviance less that of the cut-off, which is nearly linear."""
+        ends = ends.astype(np.int64)
+        best = fit_holding(fit.likelihood, directions[ends], target, last_inside[ends], 0 * ends)
+        over = np.sqrt(np.maximum(2 * (fit.optimum.value - best.value), 0)) - cutoff
+        last_inside[ends[over < 0]], converged[ends] = best.point[over < 0], best.converged
+        return np.minimum(over, _LARGEST_EXCESS)
 
-    active = np.flatnonzero(np.isnan(limits))
-    for _ in range(80):
-        gone = np.isnan(outside[active]) & (side * inside >= _FARTHEST)[active]
-        limits[active[gone]] = side[active[gone]] * np.inf
-        if not (active := active[~gone]).size:
-            break
-        between = inside - inside_gap * (outside - inside) / (outside_gap - inside_gap)
-        trial = np.where(np.isnan(outside), inside + side * step, between)[active]
-        which = np.zeros(len(active), dtype=np.int64)
-        best = fit_holding(fit.likelihood, directions[active], trial, near[active], which)
-        gap = np.sqrt(np.maximum(2 * (fit.optimum.value - best.value), 0)) - cutoff
+    inside, outside = directions @ fit.theta, np.full(len(outward), np.nan)
+    is_open = np.repeat(fit.boundary_sides(names), 2) == outward
+    step = np.fmin(1.05 * cutoff * np.repeat(fit.inner_errors(names), 2), 1.0)  # just past Wald's
+    while (ends := np.flatnonzero(np.isnan(outside) & ~is_open)).size:
+        trial = (inside + outward * step)[ends]
+        passed = excess(trial, ends) >= 0
+        outside[ends[passed]], inside[ends[~passed]] = trial[passed], trial[~passed]
+        is_open |= np.isnan(outside) & (outward * inside >= _FARTHEST)
+        step = np.minimum(2 * step, _LONGEST_STEP)
 
-        within, beyond = active[gap < 0], active[gap >= 0]
-        inside[within], inside_gap[within], near[within] = (
-            x[gap < 0] for x in (trial, gap, best.point)
-        )
-        outside[beyond], outside_gap[beyond] = trial[gap >= 0], np.minimum(gap[gap >= 0], 10)
-        # Damp the end that stayed, unless the step fell close: plain regula falsi can crawl.
-        damping = np.where(np.abs(gap) > 0.02, 0.6, 1.0)
-        outside_gap[within] *= damping[gap < 0]
-        step[within] = np.minimum(2 * step[within], 2.0)
-        inside_gap[beyond] *= np.where(gap[gap >= 0] > 0.5, 0.6, 1.0)
-
-        found = (np.abs(gap) < 1e-5) | (np.abs(outside - inside)[active] < 1e-7)
-        limits[active[found & best.converged]] = trial[found & best.converged]
-        active = active[~found]
+    limits = outward * np.inf
+    if (ends := np.flatnonzero(~is_open)).size:
+        bracket = np.minimum(inside, outside)[ends], np.maximum(inside, outside)[ends]
+        tolerances = {"fatol": 1e-5, "xatol": 1e-7}
+        root = elementwise.find_root(excess, bracket, args=(ends,), tolerances=tolerances)
+        limits[ends] = np.where(root.success & converged[ends], root.x, np.nan)
     return limits.reshape(-1, 2)

@@ -3,20 +3,21 @@
 import json
 from typing import Any
 
-from .. import _compat  # first, so that ArviZ is imported quietly
-
-# isort: split
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .. import _compat
 from .._data.rows import validated_rows
+from .._designs import design_named
 from .._errors import InputError
-from .._files import PathLike, as_path, replacing
+from .._families.choice import SETTINGS
+from .._paths import PathLike, as_path, replacing
 from .._specification.build import build_specification
 from .._specification.covariates import build_covariates
-from .._specification.priors import prior_from_record, prior_record
 from .._specification.specification import Specification
+from .._specification.users_priors import prior_from_record, prior_record
+from .arviz_groups import data_groups, log_prior_group
 from .density import Density
 from .draws import Draws
 from .likelihood import likelihood_of
@@ -36,21 +37,20 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
             {"name": name, "levels": list(values.cat.categories) if is_factor else None}
         )
     record = {
-        "variance": spec.structure,
-        "design": spec.design,
-        "threshold": spec.threshold,
-        "time_scale": spec.time_scale,
-        "leak": spec.leak,
+        **dict.fromkeys(SETTINGS) | spec.family.settings,
+        "design": spec.design.name,
+        "threshold": spec.family.threshold,
+        "time_scale": spec.family.time_scale,
         "formulas": {block: terms.formula for block, terms in spec.covariates.items()},
         "groups": None if spec.groups is None else str(spec.groups.name),
         "columns": described,
-        "priors": {name: prior_record(prior) for name, prior in spec.priors.items()},
+        "priors": {name: prior_record(prior.distribution) for name, prior in spec.priors.items()},
         "warnings": list(spec.input_doubts),
     }
 
     groups = _compat.groups_of(idata)
     # The data come from the specification, whatever a user may have done to idata since.
-    for name, dataset in Draws.data_groups(spec).items():
+    for name, dataset in data_groups(spec).items():
         groups[name] = dataset.assign(stored) if name == "constant_data" else dataset
     root = xr.Dataset(attrs={_VERSION: FORMAT_VERSION, _SPECIFICATION: json.dumps(record)})
     tree = xr.DataTree.from_dict({"/": root, **{k: v.drop_encoding() for k, v in groups.items()}})
@@ -92,7 +92,8 @@ def load_posterior(path: PathLike) -> tuple[Draws, Any]:
             f"{name} is not a whole saved posterior: it is truncated, damaged or of another "
             "kind. Copy it again from its source, or fit and save again."
         ) from error
-    return draws, idata
+    groups.setdefault("log_prior", log_prior_group(spec, draws.theta))
+    return draws, _compat.inference_data(groups)
 
 
 def _check_version(attributes: dict[Any, Any], name: str) -> None:
@@ -120,15 +121,15 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
         columns.append(pd.Series(values, name=column["name"]))
     members = None if record["groups"] is None else columns.pop().rename(record["groups"])
     table = pd.DataFrame({column.name: column for column in columns}, index=pairs.index)
+    design = design_named(record["design"])
     return build_specification(
-        validated_rows(pairs, "s", "r", "event", None, record["design"])[0],
-        variance=record["variance"],
-        design=record["design"],
+        validated_rows(pairs, "s", "r", "event", None, design.keeps_early_ends)[0],
+        design,
+        family_settings={name: record[name] for name in SETTINGS},
         threshold=record["threshold"],
         time_scale=record["time_scale"],
         covariates=build_covariates(record["formulas"], table),
         input_doubts=[str(doubt) for doubt in record.get("warnings", [])],
         groups=members,
-        leak=record["leak"],
         priors={name: prior_from_record(prior) for name, prior in record["priors"].items()},
     )

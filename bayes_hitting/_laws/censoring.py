@@ -1,116 +1,180 @@
-"""The term of a row whose event had not come by r: an integral over the distance left.
+"""The term of a row whose event had not come by r; see docs/numerics.md.
 
-The integrand is a piecewise Gaussian envelope times slowly varying factors. The envelope's mode
-and level sets have closed forms, and they place Gauss-Legendre panels; see docs/numerics.md.
-Nodes are offsets from the mode, so that a very narrow peak keeps its digits.
+It is an integral, over the distance d left at the intervention, of
+
+    the density of being d from the threshold at s  ×  the chance of not covering d within r.
+
+The first factor is nearly a normal density about the expected distance. The second is nearly 1 for
+d beyond the drift's travel after the intervention, and falls like a normal density below it. Those
+two shapes make the *envelope*, whose mode and level sets have closed forms. They place three
+Gauss-Legendre panels. Nodes are offsets from the mode, so that a narrow peak keeps its digits.
 """
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from .formulas import NEAR_ZERO, ROOT_2PI, mills_and_derivatives, scaled_survival
-from .ops import Value, exp, expm1, held_fixed, larger, log, smaller, sqrt, where
+from .ops import Value, exp, expm1, for_one_row, held_fixed, larger, log, smaller, sqrt, where
 
-_points, _weights = np.polynomial.legendre.leggauss(32)
-NODES, WEIGHTS = (_points + 1) / 2, _weights / 2
+_NODE_COUNT = 32  # in each panel
+_points, _weights = np.polynomial.legendre.leggauss(_NODE_COUNT)
+_NODES, _WEIGHTS = (_points + 1) / 2, _weights / 2
 # For all the nodes in a column: how much of each panel lies behind it, and its weight in each.
-_PASSED = (np.kron(np.eye(3), NODES) + np.kron(np.tri(3, k=-1).T, NODES**0))[..., None]
-_SHARES = np.kron(np.eye(3), WEIGHTS)[..., None]
+_PASSED = (np.kron(np.eye(3), _NODES) + np.kron(np.tri(3, k=-1).T, _NODES**0))[..., None]
+_SHARES = np.kron(np.eye(3), _WEIGHTS)[..., None]
+
 _REACH = 50.0  # twice the fall of the log envelope at which the integral is cut off
+_LAYER_DEPTH = 12.0  # in variance / threshold: beyond it, absorption takes less than e^-24
+_CLIFF_WIDTH = 6.0  # in standard deviations: beyond it, survival is within 1e-9 of 1
+_WIDE_FEATURE = 0.8  # a feature that fills this share of the range needs no panel of its own
 
 
-def row_scales(
+class _Row(NamedTuple):
+    threshold: Value
+    travel_before: Value  # how far the drift carries the process up to the intervention
+    variance_before: Value  # and the variance of the noise over that time
+    travel_after: Value
+    variance_after: Value
+    mode: Value  # of the envelope
+    past_expected: Value  # the mode less the expected distance
+    past_travel: Value  # the mode less the travel after the intervention
+    psi: Value  # as `scaled_survival` takes it
+
+
+def _row(
     s: Value, r: Value, mu1: Value, var1: Value, mu2: Value, var2: Value, threshold: Value
-) -> tuple[Value, Value, Value, Value]:
-    """The drift's travel and the noise's variance, before and after the intervention."""
+) -> _Row:
     floor = NEAR_ZERO * (s + r + threshold / mu1)
     s, r = larger(s, floor), larger(r, floor)
-    return mu1 * s, var1 * s, mu2 * r, var2 * r
-
-
-def envelope_mode(m: Value, a: Value, c: Value, b: Value) -> tuple[Value, Value, Value]:
-    """The d ≥ 0 that minimises (d - m)² / a + max(c - d, 0)² / b, then d - m and d - c."""
-    pull = larger(c - m, 0.0) / (a + b)
-    inside = m + pull * a > 0
-    return (
-        where(inside, m + pull * a, 0.0),
-        where(inside, pull * a, -m),
-        where(inside, where(c > m, -pull * b, m - c), -c),
+    mode, past_expected, past_travel = envelope_mode(
+        threshold - mu1 * s, var1 * s, mu2 * r, var2 * r
+    )
+    psi = mills_and_derivatives(mu2 * r / sqrt(var2 * r))[1]
+    return _Row(
+        threshold, mu1 * s, var1 * s, mu2 * r, var2 * r, mode, past_expected, past_travel, psi
     )
 
 
-def panel_edges(
-    mode: Value, past_m: Value, a: Value, past_c: Value, b: Value, threshold: Value
-) -> tuple[Value, Value, Value, Value]:
-    """Three panels, split where the absorbing layer ends and where survival levels off."""
-    total = a + b
-    joint = a * (b / total)
-    short, long = smaller(past_c, 0.0), larger(past_c, 0.0)
+def envelope_mode(
+    expected: Value, variance_before: Value, travel: Value, variance_after: Value
+) -> tuple[Value, Value, Value]:
+    """The likeliest distance d ≥ 0, then d - expected and d - travel.
 
-    slope = where(mode > 0, 0.0, larger(past_m / a + short / b, 0.0))
-    steep_end = _REACH / (slope + sqrt(slope * slope + _REACH / joint))
-    room = (_REACH + short * short / b) * a
-    gentle_end = room / (past_m + sqrt(past_m * past_m + room))
-    end = where(past_c + steep_end < 0, steep_end, gentle_end)
+    A travel beyond the expected distance pulls d up toward it, in proportion to the variances.
+    """
+    pull = larger(travel - expected, 0.0) / (variance_before + variance_after)
+    inside = expected + pull * variance_before > 0
+    past_travel = where(travel > expected, -pull * variance_after, expected - travel)
+    return (
+        where(inside, expected + pull * variance_before, 0.0),
+        where(inside, pull * variance_before, -expected),
+        where(inside, past_travel, -travel),
+    )
 
-    gentle_start = -sqrt(_REACH * a)
-    steep_start = -long * (a / total) - sqrt(joint * larger(_REACH - long * long / total, 0.0))
-    start = larger(where(past_c + gentle_start > 0, gentle_start, steep_start), -mode)
 
-    layer = 12 * a / threshold - mode
-    cliff = 6 * sqrt(b) - past_c
-    # One panel copes with a feature that fills most of the range.
-    wide = start + 0.8 * (end - start)
+def _range(row: _Row) -> tuple[Value, Value]:
+    """Where the envelope has fallen by `_REACH` on each side, as offsets from the mode.
+
+    It is steep below the travel, where both shapes act, and gentle above it.
+    """
+    before, after = row.variance_before, row.variance_after
+    total = before + after
+    steep_variance = before * (after / total)
+    shortfall, excess = smaller(row.past_travel, 0.0), larger(row.past_travel, 0.0)
+
+    gentle_start = -sqrt(_REACH * before)
+    steep_room = larger(_REACH - excess * excess / total, 0.0)
+    steep_start = -excess * (before / total) - sqrt(steep_variance * steep_room)
+    start = where(row.past_travel + gentle_start > 0, gentle_start, steep_start)
+
+    # The envelope has a slope at its mode only if that is at d = 0.
+    slope = where(row.mode > 0, 0.0, larger(row.past_expected / before + shortfall / after, 0.0))
+    steep_end = _REACH / (slope + sqrt(slope * slope + _REACH / steep_variance))
+    room = (_REACH + shortfall * shortfall / after) * before
+    gentle_end = room / (row.past_expected + sqrt(row.past_expected * row.past_expected + room))
+    return larger(start, -row.mode), where(row.past_travel + steep_end < 0, steep_end, gentle_end)
+
+
+def _panel_edges(row: _Row) -> tuple[Value, Value, Value, Value]:
+    """Split the range where the absorbing layer ends, and where survival levels off."""
+    start, end = _range(row)
+    layer = _LAYER_DEPTH * row.variance_before / row.threshold - row.mode
+    cliff = _CLIFF_WIDTH * sqrt(row.variance_after) - row.past_travel
+    wide = start + _WIDE_FEATURE * (end - start)
     layer = where(layer > wide, end, larger(layer, start))
     cliff = where(cliff > wide, end, larger(cliff, start))
     return start, smaller(layer, cliff), larger(layer, cliff), end
 
 
-def integrand(
-    offset: Value,
-    mode: Value,
-    past_m: Value,
-    past_c: Value,
-    before: Value,
-    a: Value,
-    after: Value,
-    b: Value,
-    psi: Value,
-    threshold: Value,
-) -> tuple[Value, Value, Value, Value, Value]:
+def _integrand(offset: Value, row: _Row) -> tuple[Value, Value, Value, Value, Value]:
     """The integrand at mode + offset, over the envelope's peak, and its four derivatives."""
-    distance = larger(mode + offset, 0.0)
-    scale = 1 / sqrt(b)
-    lead = (past_c + offset) * scale
-    chance, by_mu2, by_var2 = scaled_survival(distance * scale, after * scale, lead, psi)
+    before, after, past_travel = row.variance_before, row.variance_after, row.past_travel
+    distance, per_sd = larger(row.mode + offset, 0.0), 1 / sqrt(after)
+    survival, by_mu2, by_var2 = scaled_survival(
+        distance * per_sd, row.travel_after * per_sd, (past_travel + offset) * per_sd, row.psi
+    )
 
-    # The step in min(d - c, 0), taken without subtracting two large numbers.
-    short = smaller(past_c, 0.0)
-    step = where(past_c < 0, smaller(offset, -past_c), smaller(past_c + offset, 0.0))
-    fall = offset * (2 * past_m + offset) / a + step * (2 * short + step) / b
-    envelope = exp(-0.5 * smaller(larger(fall, -1.0), 1000.0))
+    # The change in the shortfall, taken without subtracting two large numbers.
+    shortfall = smaller(past_travel, 0.0)
+    change = where(
+        past_travel < 0, smaller(offset, -past_travel), smaller(past_travel + offset, 0.0)
+    )
+    fall = offset * (2 * row.past_expected + offset) / before
+    fall = fall + change * (2 * shortfall + change) / after
+    envelope = exp(-0.5 * smaller(larger(fall, -1.0), 1000.0))  # clamped for empty panels
 
-    depth = 2 * threshold * distance / a
-    unabsorbed = -expm1(-depth)
-    weight = envelope * unabsorbed
-    value = weight * chance
-    miss = past_m + offset
+    depth = 2 * row.threshold * distance / before
+    unabsorbed = -expm1(-depth)  # the share of the paths to here that never met the threshold
+    density = envelope * unabsorbed
+    value, miss = density * survival, row.past_expected + offset
     return (
         value,
-        -value * miss * before / a,
-        0.5 * value * (miss * miss / a - 1) - envelope * chance * depth * (1 - unabsorbed),
-        weight * by_mu2,
-        weight * by_var2,
+        -value * miss * row.travel_before / before,
+        0.5 * value * (miss * miss / before - 1) - envelope * survival * depth * (1 - unabsorbed),
+        density * by_mu2,
+        density * by_var2,
     )
 
 
-def log_from_sum(total: Value, past_m: Value, a: Value, past_c: Value, b: Value) -> Value:
-    """Put the envelope's peak back into the sum over the nodes."""
-    short = smaller(past_c, 0.0)
-    return log(total / (ROOT_2PI * sqrt(a))) - 0.5 * (past_m * past_m / a + short * short / b)
+def _log_term(row: _Row, sums: Value) -> tuple[Value, ...]:
+    """From the integrals of the integrand and its derivatives; puts the envelope's peak back."""
+    total, shortfall = sums[0], smaller(row.past_travel, 0.0)
+    peak = row.past_expected * row.past_expected / row.variance_before
+    peak = peak + shortfall * shortfall / row.variance_after
+    value = log(total / (ROOT_2PI * sqrt(row.variance_before))) - 0.5 * peak
+    return value, sums[1] / total, sums[2] / total, sums[3] / total, sums[4] / total
 
 
+def _log_censored_row(
+    s: float, r: float, mu1: float, var1: float, mu2: float, var2: float, threshold: float
+) -> tuple[float, ...]:
+    """As a loop, which can skip the panels of no width."""
+    row = _row(s, r, mu1, var1, mu2, var2, threshold)
+    edges = _panel_edges(row)
+    # A sum for each node lets the compiler work on several nodes at once.
+    by_node = np.zeros((5, _NODE_COUNT))
+    for panel in range(3):
+        left, width = edges[panel], edges[panel + 1] - edges[panel]
+        if width > 0:
+            for node in range(_NODE_COUNT):
+                value, by_mu1, by_var1, by_mu2, by_var2 = _integrand(
+                    left + width * _NODES[node], row
+                )
+                weight = width * _WEIGHTS[node]
+                by_node[0, node] += weight * value
+                by_node[1, node] += weight * by_mu1
+                by_node[2, node] += weight * by_var1
+                by_node[3, node] += weight * by_mu2
+                by_node[4, node] += weight * by_var2
+    for node in range(1, _NODE_COUNT):
+        for k in range(5):
+            by_node[k, 0] += by_node[k, node]
+    return _log_term(row, by_node[:, 0])
+
+
+@for_one_row(_log_censored_row)
 def log_censored_pair(
     s: Value, r: Value, mu1: Value, var1: Value, mu2: Value, var2: Value, threshold: Value
 ) -> tuple[Value, ...]:
@@ -118,14 +182,9 @@ def log_censored_pair(
 
     Takes vectors of one length, and returns the value followed by its four derivatives.
     """
-    before, a, after, b = row_scales(s, r, mu1, var1, mu2, var2, threshold)
-    mode, past_m, past_c = envelope_mode(threshold - before, a, after, b)
-    edges = [held_fixed(edge) for edge in panel_edges(mode, past_m, a, past_c, b, threshold)]
-    psi = mills_and_derivatives(after / sqrt(b))[1]
-
+    row = _row(s, r, mu1, var1, mu2, var2, threshold)
+    edges = [held_fixed(edge) for edge in _panel_edges(row)]
     widths = [right - left for left, right in pairwise(edges)]
     offset = edges[0] + sum(width * share for width, share in zip(widths, _PASSED, strict=True))
     weight = sum(width * share for width, share in zip(widths, _SHARES, strict=True))
-    terms = integrand(offset, mode, past_m, past_c, before, a, after, b, psi, threshold)
-    total, *derivatives = ((weight * term).sum(axis=0) for term in terms)
-    return log_from_sum(total, past_m, a, past_c, b), *(by / total for by in derivatives)
+    return _log_term(row, [(weight * term).sum(axis=0) for term in _integrand(offset, row)])

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,24 @@ from numpy.typing import ArrayLike
 from .._errors import InputError, check_count
 from .numerics import Array, Seed, as_floats, as_positive, check_shapes, generator, in_blocks
 from .univariate import Univariate
+
+
+class Law(Protocol):
+    """The part of a `JointLaw` that a fit uses: simulation, `before.cdf`, and the means of R."""
+
+    @property
+    def before(self) -> Any: ...
+
+    @property
+    def after(self) -> Any: ...
+
+    def after_given(self, s: Any) -> Any: ...
+
+    def rvs(self, size: Any, random_state: Seed) -> Array: ...
+
+    def rvs_scheduled(self, s: Any, random_state: Seed) -> Array: ...
+
+    def rvs_conditional(self, s: Any, random_state: Seed) -> Array: ...
 
 
 class JointLaw(ABC):

@@ -1,6 +1,6 @@
 """Elementary functions that take NumPy arrays and PyTensor tensors alike.
 
-The formulas use nothing else, so each is written once. `_inference.kernel` teaches Numba the
+The formulas use nothing else, so each is written once. `_inference.compiling` teaches Numba the
 same names, which makes the very same functions compile to machine code.
 """
 
@@ -51,3 +51,13 @@ def smaller(x: Value, y: Value) -> Value:
 def held_fixed(x: Value) -> Value:
     """Hide `x` from automatic differentiation."""
     return sys.modules["pytensor.gradient"].disconnected_grad(x) if is_tensor(x) else x
+
+
+def for_one_row(loop: Callable[..., Value]) -> Callable[[Any], Any]:
+    """Give a formula that needs whole arrays a form on single numbers, for the compiler."""
+
+    def mark(formula: Any) -> Any:
+        formula.for_one_row = loop
+        return formula
+
+    return mark

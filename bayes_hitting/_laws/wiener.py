@@ -133,3 +133,26 @@ class HittingTimes(JointLaw):
         )
         total = np.maximum(total, np.nextafter(s, np.inf))
         return simulation.remaining_time(rng, s, np.asarray(total), *self._parameters[1:])
+
+
+def sample_path(
+    law: HittingTimes, rng: np.random.Generator, steps: int = 300
+) -> tuple[Array, Array]:
+    """One exact path of the stationary design: times since the intervention, and positions."""
+    if any(parameter.ndim for parameter in law._parameters):
+        raise InputError("Paths need a law with scalar parameters.")
+
+    def bridge(distance: float, var: float, times: Array) -> Array:
+        """The distance left, on a passage that ends at the last time: a Bessel bridge."""
+        moves = rng.standard_normal((len(times) - 1, 3)) * np.sqrt(var * np.diff(times))[:, None]
+        walk = np.vstack([np.zeros(3), np.cumsum(moves, axis=0)])
+        share = (times / times[-1])[:, None]
+        return np.linalg.norm(walk - share * walk[-1] + (1 - share) * [distance, 0, 0], axis=1)
+
+    total = float(simulation.length_biased_time(rng, (), law.mu1, law.var1, law.threshold))
+    before = np.linspace(0, total * rng.random(), steps)
+    first = bridge(law.threshold, law.var1, np.append(before, total))[:-1]
+    r = float(simulation.passage_time(rng, (), law.mu2, law.var2, first[-1]))
+    after = np.linspace(0, r, steps)
+    left = np.append(first, bridge(first[-1], law.var2, after)[1:])
+    return np.append(before - before[-1], after[1:]), law.threshold - left

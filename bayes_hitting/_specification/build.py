@@ -8,54 +8,45 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns
-from .._data.rows import DESIGNS, Rows
-from .._errors import InputError, check_choice, check_positive, shown
+from .._data.rows import Rows
+from .._designs import Design
+from .._errors import InputError, check_positive, shown
+from .._families.choice import chosen_family
 from .covariates import Covariates
-from .layout import VARIANCES
-from .priors import checked_priors
-from .specification import Specification, default_time_scale
+from .specification import Specification
+from .users_priors import checked_priors
 
 
 def build_specification(
     rows: Rows,
+    design: Design,
     *,
-    variance: str,
-    design: str,
+    family_settings: Mapping[str, Any],
     threshold: float,
     time_scale: float | None,
     covariates: Mapping[str, Covariates],
     groups: pd.Series | None,
     priors: Mapping[str, Any] | None,
-    leak: float | None,
     input_doubts: Sequence[str],
 ) -> Specification:
-    check_choice("variance", variance, VARIANCES)
-    check_choice("design", design, DESIGNS)
-    if leak is not None:
-        leak = check_positive("leak", leak, or_zero=True) or None
-    if leak and (groups is not None or covariates):
-        raise InputError(
-            "leak= does not work with formulas or groups: the leaky law is solved once for all "
-            "rows, so they must share their parameters. Fit each group on its own."
-        )
-    scale = default_time_scale(rows) if time_scale is None else time_scale
-    spec = Specification(
-        rows=rows,
-        design=design,
-        structure=variance,
+    typical = float(np.median(rows.total) or rows.total.mean())
+    family = chosen_family(
         threshold=check_positive("threshold", threshold),
-        time_scale=check_positive("time_scale", scale),
-        covariates=covariates,
-        groups=groups,
-        leak=leak,
-        input_doubts=tuple(input_doubts),
+        time_scale=check_positive("time_scale", typical if time_scale is None else time_scale),
+        **family_settings,
     )
-    if not 1e-9 < spec.time_scale / default_time_scale(rows) < 1e9:
+    if family.is_costly and (groups is not None or covariates):
         raise InputError(
-            f"time_scale={scale:g} is far from every time. Give it in the data's unit."
+            f"A model with {family.describe()[-1]} takes no formulas or groups: its law is solved "
+            "once for all rows, so they must share their parameters. Fit each group on its own."
         )
-    if np.abs(spec.layout.log_units).max() > 500:
+    if not 1e-9 < family.time_scale / typical < 1e9:
+        raise InputError(
+            f"time_scale={time_scale:g} is far from every time. Give it in the data's unit."
+        )
+    if np.abs(family.log_units).max() > 500:
         raise InputError("The threshold or the times are too extreme for floating point. Rescale.")
+    spec = Specification(rows, design, family, covariates, groups, input_doubts=tuple(input_doubts))
     count = len(spec.layout.base) + len(spec.layout.coefficients)
     if rows.n <= count:
         raise InputError(f"Too few rows: {rows.n} for {count} parameters. Shorten the formulas.")
@@ -63,10 +54,10 @@ def build_specification(
 
 
 def refuse_outcomes(
-    used: Iterable[Hashable], s: str, r: str, event: str | None, design: str
+    used: Iterable[Hashable], s: str, r: str, event: str | None, design: Design
 ) -> None:
     """A covariate must be known beforehand. Only the conditional design takes s as given."""
-    outcomes = [r, event or "event", *([] if design == "conditional" else [s])]
+    outcomes = [r, event or "event", *([] if design.takes_s_as_given else [s])]
     for name in used:
         if columns.folded(name) in map(columns.folded, outcomes):
             raise InputError(

@@ -25,27 +25,17 @@ def restricted(
 
     null = "no_effect" if null is None else null
     check_choice("null", null, NULLS)
-    if null in ("no_effect", "equal_drift"):
-        structure = "proportional_no_effect" if spec.proportional else "no_effect"
-        if null == "equal_drift" and spec.structure == "free":
-            structure = "equal_drift"
-        effect = spec.covariates["effect"].names if "effect" in spec.covariates else ()
-        return replace(spec, structure=structure, dropped=frozenset(effect)), NULLS[null]
-
-    if spec.structure != "free":
+    family = spec.family.restricted(null)
+    blocks = {*spec.covariates, *spec.layout.pooled}
+    if any((family.block_loading(x) != spec.family.block_loading(x)).any() for x in blocks):
         raise InputError(
-            f"null={null!r} does not apply to variance={spec.structure!r}, which already ties the "
-            "variances. Test it in a model with variance='free'."
+            f"null={null!r} does not apply with drift or effect terms or groups: they would act on "
+            "the variances too, so the null is not part of this model. Set the two side by side "
+            "with compare(model)."
         )
-    if null == "proportional" and (
-        {"drift", "effect"} & set(spec.covariates) or spec.layout.pooled
-    ):
-        raise InputError(
-            "null='proportional' does not apply with drift or effect terms or groups: each row's "
-            "variance would follow its drift, which free variances do not include. Set the two "
-            "models side by side with compare(model)."
-        )
-    return replace(spec, structure=null.removesuffix("_variance")), NULLS[null]
+    has_terms = "effect" in spec.covariates and not family.changes_drift
+    dropped = spec.covariates["effect"].names if has_terms else ()
+    return replace(spec, family=family, dropped=frozenset(dropped)), NULLS[null]
 
 
 def _coefficients_of(spec: Specification, term: str) -> tuple[str, ...]:
@@ -64,4 +54,4 @@ def _coefficients_of(spec: Specification, term: str) -> tuple[str, ...]:
 
 def is_testable(spec: Specification, null: Specification) -> bool:
     """With nothing seen before the intervention, only a formula's terms can be tested."""
-    return spec.sees_effect or null.structure == spec.structure
+    return spec.sees_effect or null.family == spec.family

@@ -1,38 +1,29 @@
-"""Everything that defines a fit: the rows, the design, the structure and the priors."""
+"""Everything that defines a fit: the rows, the design, the family and the priors."""
 
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._data.rows import EARLY_END, PAIR, Rows, design_doubts
-from .._laws.joint import JointLaw
+from .._data.rows import Rows
+from .._designs.design import Design
+from .._families.family import Family
 from .._laws.numerics import Array
-from .._laws.wiener import HittingTimes
 from .covariates import Covariates
-from .layout import STRUCTURES, Layout, block_loading
-
-
-def default_time_scale(rows: Rows) -> float:
-    totals = rows.s + rows.r
-    return float(np.median(totals) or totals.mean())
+from .layout import Layout
+from .users_priors import UsersPrior
 
 
 @dataclass(frozen=True, eq=False)
 class Specification:
     rows: Rows
-    design: str
-    structure: str  # a key of STRUCTURES: a variance structure, or a null that restricts one
-    threshold: float
-    time_scale: float
+    design: Design
+    family: Family
     covariates: Mapping[str, Covariates] = field(default_factory=dict)  # by block
     groups: pd.Series | None = None  # categorical
-    leak: float | None = None  # per unit of the user's time; None for Brownian motion
-    priors: Mapping[str, Any] = field(default_factory=dict)  # the user's, as PreliZ objects
+    priors: Mapping[str, UsersPrior] = field(default_factory=dict)
     dropped: frozenset[str] = frozenset()  # coefficients that a null fixes at zero
     widths: Mapping[str, float] = field(default_factory=dict)  # factors on default priors' sd
     input_doubts: tuple[str, ...] = ()  # about how the file and the table were understood
@@ -40,16 +31,12 @@ class Specification:
     @property
     def sees_effect(self) -> bool:
         """Whether the data, or else a prior of the user's, tell of the time before."""
-        return bool(self.rows.s.any()) or "mu1" in self.priors
-
-    @property
-    def proportional(self) -> bool:
-        return self.structure.startswith("proportional")
+        return bool(self.rows.s.any()) or self.family.drift_after.replaces in self.priors
 
     @cached_property
     def layout(self) -> Layout:
-        base = STRUCTURES[self.structure]
-        loading = list(base.values())
+        family = self.family
+        loading = [coordinate.loading for coordinate in family.coordinates.values()]
         names, spreads, columns, values = [], [], [], []
         for block, covariates in self.covariates.items():
             for i, name in enumerate(covariates.names):
@@ -58,75 +45,36 @@ class Specification:
                     spreads.append(covariates.spreads[i])
                     columns.append(np.full(self.rows.n, len(loading)))
                     values.append(covariates.matrix[:, i])
-                    loading.append(block_loading(block, self.proportional))
+                    loading.append(family.block_loading(block))
 
         pooled: tuple[str, ...] = ()
         count = 0
         if self.groups is not None:
-            pooled = ("drift", "effect") if "mu2" in base else ("drift",)
+            pooled = ("drift", "effect") if family.changes_drift else ("drift",)
             count = len(self.groups.cat.categories)
-            loading += [(0, 0, 0, 0)] * len(pooled)
+            loading += [np.zeros(len(family.parameters))] * len(pooled)
             for block in pooled:
                 columns.append(len(loading) + self.groups.cat.codes.to_numpy(dtype=int))
                 values.append(np.ones(self.rows.n))
-                loading += [block_loading(block, self.proportional)] * count
+                loading += [family.block_loading(block)] * count
 
         def by_row(arrays: list[Array], dtype: type) -> Array:
             return np.array(arrays, dtype=dtype).reshape(len(arrays), self.rows.n).T.copy()
 
         return Layout(
-            base=tuple(base),
-            coefficients=tuple(names),
-            pooled=pooled,
-            group_count=count,
-            loading=np.array(loading, dtype=float),
+            family=family,
+            base=tuple(family.coordinates),
+            loading=np.array(loading),
             columns=by_row(columns, np.int64),
             values=by_row(values, float),
-            spreads=np.array(spreads),
-            log_units=np.array([1, 2, 1, 2]) * np.log(self.threshold) - np.log(self.time_scale),
+            coefficients=tuple(names),
+            spreads=tuple(spreads),
+            pooled=pooled,
+            group_count=count,
         )
 
     def doubts(self) -> list[str]:
         """What looks wrong before anything is fitted."""
-        doubts = [*self.input_doubts, *design_doubts(self.rows, self.design)]
+        doubts = [*self.input_doubts, *self.design.doubts(self.rows)]
         doubts += dict.fromkeys(doubt for x in self.covariates.values() for doubt in x.doubts())
-        zeros = int(np.sum((self.rows.kind == PAIR) & (self.rows.r == 0)))
-        if self.structure == "free" and zeros >= max(3, 0.02 * self.rows.n):
-            doubts.append(
-                f"r is exactly 0 in {zeros} rows, so the times look coarsely rounded. With free "
-                "variances that inflates var2 and can make a false effect in every test. Replace "
-                "each 0 by a quarter of the rounding step, or tie the variances."
-            )
-        return doubts
-
-    def without_groups(self) -> "Specification":
-        return replace(self, groups=None)
-
-    def law(self, logs: Array) -> JointLaw:
-        """The law, in the user's units, of inner log-parameters with shape (..., 4)."""
-        if self.leak is not None:
-            from .._diffusion.leaky import leaky_law
-
-            return leaky_law(self, logs)
-        mu1, var1, mu2, var2 = np.moveaxis(np.exp(logs + self.layout.log_units), -1, 0)
-        return HittingTimes(mu1, var1, mu2, var2, self.threshold)
-
-    def across(self, logs: Array, function: Callable[..., Array], *arrays: Array) -> Array:
-        """Apply a function to the law of each set of `logs`, with its own part of each array."""
-        if self.leak is None:
-            return function(self.law(logs), *arrays)
-        from .._diffusion.leaky import quick_law
-
-        if logs.size == 4:
-            return function(quick_law(self, logs.ravel()), *arrays)
-        each = zip(logs, *arrays, strict=True)
-        return np.array([function(quick_law(self, one.ravel()), *parts) for one, *parts in each])
-
-    def affordable(self, draws: Array) -> Array:
-        """The draws, thinned if each costs a numerical solution."""
-        return draws if self.leak is None else draws[:: math.ceil(len(draws) / 500)]
-
-    def log_unit_change(self, kind: Array) -> Array:
-        """What each row's log-likelihood gains from inner time to the user's."""
-        densities = (kind == PAIR) * 1 + (kind == EARLY_END) + (self.design == "stationary")
-        return -densities * np.log(self.time_scale)
+        return doubts + self.family.doubts_of_rows(self.rows)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._comparison.replicates import censored, draw_pairs
-from .._data.rows import DESIGNS, Rows
-from .._errors import InputError, check_choice, check_positive
+from .._data.rows import Rows
+from .._designs import Design
+from .._errors import InputError, check_positive
+from .._families.wiener import Wiener
 from .._laws.numerics import Array, as_positive
 from .._laws.wiener import HittingTimes
-from .._specification.layout import VARIANCES
 from .._specification.specification import Specification
 
 # Fixed, so that the batches and their seeds do not depend on who runs them.
@@ -24,39 +24,42 @@ _BATCH_REPLICATES, _BATCH_ROWS = 250, 250_000
 class Plan:
     law: HittingTimes
     variance: str
-    design: str
+    design: Design
     s: ArrayLike | None
     censor: float | None
 
     def __post_init__(self) -> None:
         if not isinstance(self.law, HittingTimes) or any(x.ndim for x in self.law._parameters):
             raise InputError("law must be a HittingTimes with one value for each parameter.")
-        check_choice("variance", self.variance, VARIANCES)
-        check_choice("design", self.design, DESIGNS)
-        if self.design == "stationary" and self.s is not None:
+        if self.design.at_random_moment and self.s is not None:
             raise InputError("In design='stationary' s is random. Leave it out, or change design.")
         ages = as_positive("s", [] if self.s is None else self.s, or_zero=True)
-        if self.design != "stationary" and not ages.size:
-            raise InputError(f"design={self.design!r} needs s, the time(s) of intervention.")
+        if not (self.design.at_random_moment or ages.size):
+            raise InputError(f"design={self.design.name!r} needs s, the time(s) of intervention.")
         if self.censor is not None:
             check_positive("censor", self.censor)
-            if self.design == "scheduled" and self.censor <= ages.min():
+            if self.design.keeps_early_ends and self.censor <= ages.min():
                 raise InputError("censor runs from the start when scheduled: set it later than s.")
+
+    @property
+    def family(self) -> Wiener:
+        threshold, scale = float(self.law.threshold), float(self.law.threshold / self.law.mu1)
+        return Wiener(variance=self.variance, threshold=threshold, time_scale=scale)
+
+    @property
+    def true_logs(self) -> Array:
+        return self.family.logs_of(self.law)
 
     def simulate(self, count: int, n: int, rng: np.random.Generator) -> Rows:
         ages = np.resize(np.asarray(0 if self.s is None else self.s, dtype=float), n)
-        pairs = draw_pairs(self.law, self.design, np.broadcast_to(ages, (count, n)), rng)
-        return censored(pairs, self.censor or np.inf, self.design)
+        pairs = self.design.draw(self.law, np.broadcast_to(ages, (count, n)), rng)
+        return self.design.censored(pairs, self.censor or np.inf)
 
     def specification(self, rows: Rows) -> Specification:
-        scale = float(self.law.threshold / self.law.mu1)
-        return Specification(rows[0], self.design, self.variance, float(self.law.threshold), scale)
-
-    def true_logs(self, spec: Specification) -> Array:
-        return np.log(self.law._parameters[:4]) - spec.layout.log_units
+        return Specification(rows[0], self.design, self.family)
 
     def holds_in(self, spec: Specification) -> bool:
-        logs = self.true_logs(spec)
+        logs = self.true_logs
         return np.allclose(spec.layout.base_logs(spec.layout.from_logs(logs)), logs, 0, 1e-9)
 
     def doubts(self) -> list[str]:
@@ -66,7 +69,8 @@ class Plan:
 
     def describe(self) -> str:
         ending = "" if self.censor is None else f", censored at {self.censor:g}"
-        return f"{self.law}; {self.design} design{ending}; fitted with {self.variance} variances."
+        design = f"{self.design.name} design{ending}"
+        return f"{self.law}; {design}; fitted with {self.variance} variances."
 
 
 def fittable(rows: Rows) -> Array:

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, chdtri, chndtrinc
 
-from .._comparison.likelihood_ratio import nested_fits
 from .._data.rows import FEWEST_ROWS
+from .._designs import design_named
 from .._display import Block, Displayed, Heading, cautions, percent, probability
 from .._errors import InputError, check_count, check_probability, warn
+from .._hypotheses.likelihood_ratio import nested_fits
 from .._inference.point_estimate import FLAT
 from .._laws.numerics import Array, Seed, generator
 from .._laws.wiener import HittingTimes
@@ -158,7 +159,7 @@ def power(
     law, n, variance, replicates, design, s, censor, random_seed, executor, progressbar
         As in `simulation_study`.
     """
-    plan, rng = Plan(law, variance, design, s, censor), generator(random_seed)
+    plan, rng = Plan(law, variance, design_named(design), s, censor), generator(random_seed)
     result = _power(plan, null, alpha, replicates, rng, executor, progressbar, n)
     warn(result.warnings)
     return result
@@ -188,7 +189,7 @@ def sample_size(
     InputError
         If the null holds in the law, or more than 100,000 rows would be needed.
     """
-    plan, rng = Plan(law, variance, design, s, censor), generator(random_seed)
+    plan, rng = Plan(law, variance, design_named(design), s, censor), generator(random_seed)
     if check_probability("power", power) <= check_probability("alpha", alpha):
         raise InputError(f"power must exceed alpha={alpha:g}, which any sample reaches.")
     df, hypothesis, is_true = _null(plan, null)
@@ -201,7 +202,7 @@ def sample_size(
         share = np.clip(share, 1.2 * alpha, 1 - 0.5 / replicates)
         return float(chndtrinc(chdtri(df, alpha), df, 1 - share))
 
-    pilot_n = _LARGEST_N // (1 if design == "stationary" and censor is None else 5)
+    pilot_n = _LARGEST_N // (1 if plan.design.at_random_moment and censor is None else 5)
     pilot = np.nan_to_num(_tests(plan, pilot_n, null, 4, rng)[:, 0]).mean() - df
     n = noncentrality(power) * pilot_n / max(pilot, 1e-3)
     for _ in range(10):

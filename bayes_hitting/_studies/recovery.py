@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from .._data.rows import FEWEST_ROWS, Rows
+from .._designs import design_named
 from .._display import Block, Displayed, Heading, cautions, percent
 from .._errors import InputError, check_choice, check_count, check_probability, warn
-from .._inference.likelihood import Likelihood
+from .._inference.likelihood import Likelihood, likelihood_of
 from .._inference.point_estimate import standard_errors
 from .._inference.profile import fit_holding
 from .._inference.search import from_s_alone, maximise
 from .._laws.numerics import Array, Seed, generator
 from .._laws.wiener import HittingTimes
-from .._specification.layout import QUANTITIES
 from .plan import Plan, fittable, run_batches, share_and_error
 
 
@@ -98,7 +98,7 @@ def _likelihood(plan: Plan, rows: Rows, s_only: bool) -> tuple[Likelihood, list[
     spec = plan.specification(rows)
     if s_only:
         spec, rows = from_s_alone(spec, rows)
-    return Likelihood(spec, rows), list(spec.layout.names if s_only else spec.layout.parameters)
+    return likelihood_of(spec, rows), list(spec.layout.names if s_only else spec.layout.parameters)
 
 
 def _refit(
@@ -118,7 +118,7 @@ def _refit(
     usable = (fits.converged & (s_only | fittable(rows)))[:, None]
     inner = np.where(usable, np.einsum("kp,qp->kq", fits.point, directions), np.nan)
     errors = standard_errors(fits.information, directions)
-    true = np.array([QUANTITIES[name] for name in names]) @ plan.true_logs(likelihood.spec)
+    true = np.array([layout.family.quantities[name] for name in names]) @ plan.true_logs
 
     cutoff = ndtri(0.5 + level / 2)
     covered = np.abs(1 - np.exp(true - inner)) <= cutoff * errors
@@ -173,11 +173,11 @@ def simulation_study(
     progressbar : bool, default True
         Whether to show progress.
     """
-    plan = Plan(law, variance, design, s, censor)
+    plan = Plan(law, variance, design_named(design), s, censor)
     n, replicates = check_count("n", n, FEWEST_ROWS), check_count("replicates", replicates, 2)
     check_choice("interval", interval, ("wald", "profile"))
     check_probability("level", level)
-    if s_only and design != "stationary":
+    if s_only and not plan.design.at_random_moment:
         raise InputError("s_only needs design='stationary'; in no other has S a law.")
     task = partial(_refit, plan, n, s_only, interval, level)
     results = run_batches(task, replicates, n, generator(random_seed), executor, progressbar)

@@ -120,19 +120,19 @@ def sampling():
 
 
 def censoring():
-    from bayes_hitting._inference.likelihood import Likelihood
+    from bayes_hitting._inference.likelihood import likelihood_of
 
     whole = pd.DataFrame(LAW.rvs(1000, 1), columns=["s", "r"])
     end = whole.r.quantile(0.7)
     costs = []
     for data in (whole.assign(r=whole.r.clip(upper=end), event=whole.r <= end), whole):
         spec = bh.Model(data, threshold=10)._spec
-        theta = np.tile(np.log([1, 0.4, 0.1, 0.059]) - spec.layout.log_units, (1000, 1))
+        theta = np.tile(np.log([1, 0.4, 0.1, 0.059]) - spec.family.log_units, (1000, 1))
         costs.append(
             1e3
-            * timed(lambda spec=spec, theta=theta: Likelihood(spec)(theta, np.zeros(1000, int)), 5)[
-                0
-            ]
+            * timed(
+                lambda spec=spec, theta=theta: likelihood_of(spec)(theta, np.zeros(1000, int)), 5
+            )[0]
         )
     report("30% of rows censored", *costs, "ns a row", at_most=30)
 

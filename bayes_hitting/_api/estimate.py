@@ -1,0 +1,154 @@
+"""A maximum-likelihood or MAP estimate."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from .._display import Block, Displayed, Heading, cautions
+from .._errors import InputError, check_choice, check_probability, warn
+from .._inference.point_estimate import PointFit
+from .._inference.profile import profile_limits
+from .._laws.joint import Law
+from .._laws.numerics import Array
+from .._prediction.checks import obvious_misfit
+from .._specification.priors import describe
+from .._specification.specification import Specification
+from .overview import legend, overview
+
+# With more rows than this, profiling is slow and adds little to the Wald interval.
+_PROFILE_UP_TO = 20_000
+
+
+class Estimate(Displayed):
+    """The result of `Model.mle` or `Model.map`.
+
+    Attributes
+    ----------
+    params, se : Series
+        Estimates and standard errors of mu1, var1, mu2, var2, and of k and any coefficients. The
+        errors come from the curvature at the maximum, and are NaN for a parameter on a boundary.
+    loglik, aic : float
+        The log-likelihood at `params`, with no prior, and Akaike's criterion from it.
+    at_boundary : list of str
+        Parameters whose maximum is at or toward zero or infinity, or is not unique. Their value
+        in `params` is only where the search stopped.
+    converged : bool
+        Whether a maximum was found.
+    warnings : list of str
+        Reasons for doubt.
+    """
+
+    def __init__(self, fit: PointFit, s_only: bool = False) -> None:
+        self._fit, self._s_only = fit, s_only
+        layout = fit.spec.layout
+        after = [x.name for x in layout.family.parameters if x.replaces and s_only]
+        self._names = names = [name for name in layout.parameters if name not in after]
+        self.params = pd.Series({name: float(layout.value(name, fit.theta)) for name in names})
+        slopes = [layout.slope(name, fit.theta @ layout.direction(name)) for name in names]
+        self.se = pd.Series(fit.inner_errors(names) * slopes, index=names)
+        self.loglik = fit.loglik
+        self.aic = 2 * (layout.size - fit.loglik)
+        self.at_boundary = list(fit.at_boundary(names))
+        self.converged = fit.converged
+        self._doubts = fit.doubts(names)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Reasons for doubt. The screen for misfit costs as much as a fit, so it waits."""
+        fit = self._fit
+        screened = fit.converged and not self._s_only
+        misfit = obvious_misfit(fit.spec, fit.theta) if screened else []
+        return fit.spec.doubts() + self._doubts + misfit
+
+    def confint(self, method: str = "wald", level: float = 0.95) -> pd.DataFrame:
+        """Return confidence intervals.
+
+        Parameters
+        ----------
+        method : {"wald", "profile"}
+            "wald" is the paper's estimate ± z standard errors, and NaN on a boundary. "profile"
+            covers better in small samples, stays valid where a variance sits at zero, and has
+            a row for `drift_ratio`, mu2 / mu1. It needs the maximum-likelihood fit.
+        level : float, default 0.95
+            Nominal coverage.
+
+        Returns
+        -------
+        DataFrame
+            Columns `lower` and `upper`. A profile limit that the data do not set is 0 or inf.
+        """
+        check_choice("method", method, ("wald", "profile"))
+        check_probability("level", level)
+        if method == "wald":
+            reach = ndtri(0.5 + level / 2) * self.se
+            return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
+        names = self._profiled_names()
+        inner = profile_limits(self._fit, names, level)
+        if self.converged and np.isnan(inner).any():
+            warn(["Some profile limits could not be found, and are NaN. Use sample() for them."])
+        limits = [self._fit.spec.layout.to_user(*pair) for pair in zip(names, inner, strict=True)]
+        return pd.DataFrame(limits, index=names, columns=["lower", "upper"])
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Return each `estimate` with its `se`, `lower` and `upper` limit.
+
+        The limits are profile limits for a maximum-likelihood fit of up to 20,000 rows, and
+        Wald limits otherwise.
+        """
+        limits = self.confint(self._interval, level)
+        table = pd.DataFrame({"estimate": self.params, "se": self.se}).reindex(limits.index)
+        if "drift_ratio" in table.index:
+            table.loc["drift_ratio", "estimate"] = self._fit.spec.layout.value(
+                "drift_ratio", self._fit.theta
+            )
+        return table.join(limits)
+
+    def law(self) -> Law:
+        """Return the fitted law of (S, R), at the reference values of any covariates."""
+        spec, theta = self._centre()
+        return spec.family.law(spec.layout.base_logs(theta))
+
+    def _centre(self) -> tuple[Specification, Array]:
+        if self._s_only:
+            raise InputError("A fit from S alone says nothing of R. Call mle() without s_only.")
+        return self._fit.spec, self._fit.theta
+
+    def _profiled_names(self) -> list[str]:
+        if self._fit.density is not None:
+            raise InputError("A profile belongs to the likelihood alone: use mle(), not map().")
+        return self._names if self._s_only else [*self._names, "drift_ratio"]
+
+    @property
+    def _label(self) -> str:
+        return "MAP" if self._fit.density else "MLE from S" if self._s_only else "MLE"
+
+    @property
+    def _interval(self) -> str:
+        is_mle = self._fit.density is None
+        return "profile" if is_mle and self._fit.spec.rows.n <= _PROFILE_UP_TO else "wald"
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        table = self.summary().astype(object)
+        for name, where in self._fit.at_boundary(list(table.index)).items():
+            table.loc[name, "estimate"] = f"({where})"
+        return table
+
+    def _core_blocks(self) -> list[Block]:
+        is_mle = self._fit.density is None
+        title = "Maximum-likelihood fit" if is_mle else "Posterior mode (MAP)"
+        kind = "profile-likelihood" if self._interval == "profile" else "Wald"
+        fit = f"Log-likelihood {self.loglik:.2f}" + (f", AIC {self.aic:.2f}" if is_mle else "")
+        heading = Heading(title + (" from S alone" if self._s_only else ""))
+        return [heading, self._table, f"{fit}. The limits are 95% {kind} intervals."]
+
+    def _blocks(self) -> list[Block]:
+        spec = self._fit.spec
+        heading, *rest = self._core_blocks()
+        if self._s_only:
+            return [heading, f"{spec.rows.n} rows.", *rest, *cautions(self.warnings)]
+        priors: list[Block] = [] if self._fit.density is None else ["Priors:", describe(spec)]
+        doubts = cautions(self.warnings)
+        return [heading, overview(spec), *rest, legend(spec), *priors, *doubts]

@@ -1,0 +1,399 @@
+"""The model: data and assumptions in, fits and tests out."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+
+from .._data import tables
+from .._data.rows import validated_rows
+from .._designs import design_named
+from .._display import Block, Displayed, Heading, cautions
+from .._errors import InputError, warn
+from .._laws.numerics import Seed, generator
+from .._paths import PathLike
+from .._specification.build import build_specification, refuse_outcomes
+from .._specification.covariates import build_covariates, formula_columns
+from .._specification.groups import build_groups, group_columns
+from .._specification.nulls import restricted
+from .._specification.priors import describe
+from .._specification.specification import Specification
+from .overview import overview
+
+# The layers that load Numba, ArviZ or PyMC are imported by the methods that need them.
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from .._hypotheses.evidence import BayesFactor
+    from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
+    from .estimate import Estimate
+    from .posterior import Posterior
+
+
+class Model(Displayed):
+    """A Brownian motion whose drift and variance change at an intervention, and its data.
+
+    Creating a model checks the input; nothing is fitted until a method asks.
+
+    Parameters
+    ----------
+    data : DataFrame
+        One row for each unit; a polars or Arrow table serves too. Column names match in any
+        letter case.
+    s, r : str
+        The columns of the time from the start to the intervention, and from there to the event.
+    event : str, optional
+        The column that says whether the event was seen (1, true, yes) or censored at r (0, false,
+        no). The default is the column "event", if there is one.
+    variance : {"free", "equal", "proportional"}
+        Two variances, one shared variance, or variances that are k times their drifts.
+    threshold : float, default 1
+        The level B. It sets the unit of the hidden scale and changes no conclusion.
+    design : {"stationary", "scheduled", "conditional"}
+        How the data came about: an intervention at a random moment of a restarting process; a
+        planned one on units followed from their start, with r empty where none came; or a
+        sample of only the units that reached it.
+    drift, effect, noise : str, optional
+        Formulas, on the log scale, that multiply both drifts, mu2 alone, and both variances.
+    groups : str or list of str, optional
+        A column over whose groups the drift and the effect are partially pooled. With several,
+        each combination of their values is a group.
+    priors : dict, optional
+        PreliZ distributions, by parameter name, in place of the default priors.
+    time_scale : float, optional
+        A typical lifetime, on which the default priors are centred. The default is the median of
+        s + r.
+    event_value : optional
+        The value that marks a seen event, for a coding such as 1/2 or "dead"/"alive".
+    leak : float, optional
+        A known leak rate λ, per unit of time, for the leaky integrate-and-fire model
+        dX = (mu - λX) dt + sigma dW. It takes no formulas or groups.
+
+    Raises
+    ------
+    InputError
+        For bad data or settings, with the column, row, value and remedy.
+    """
+
+    def __init__(
+        self,
+        data: pd.DataFrame,
+        s: str = "s",
+        r: str = "r",
+        event: str | None = None,
+        *,
+        variance: str = "free",
+        threshold: float = 1.0,
+        design: str = "stationary",
+        drift: str | None = None,
+        effect: str | None = None,
+        noise: str | None = None,
+        groups: str | Sequence[str] | None = None,
+        priors: Mapping[str, Any] | None = None,
+        time_scale: float | None = None,
+        event_value: Any = None,
+        leak: float | None = None,
+    ) -> None:
+        study = design_named(design)
+        table = tables.as_table(data)
+        formulas = {"drift": drift, "effect": effect, "noise": noise}
+        grouping = group_columns(table, groups)
+        explaining = [*formula_columns(formulas), *grouping]
+        rows, doubts = validated_rows(
+            table, s, r, event, event_value, study.keeps_early_ends, explaining
+        )
+        refuse_outcomes(explaining, s, r, event, study)
+        members, group_doubts = build_groups(table, grouping) if grouping else (None, [])
+        issued = tables.warnings_of(table)
+        self._spec = build_specification(
+            rows,
+            study,
+            family_settings={"variance": variance, "leak": leak},
+            threshold=threshold,
+            time_scale=time_scale,
+            covariates=build_covariates(formulas, table),
+            groups=members,
+            priors=priors,
+            input_doubts=list(dict.fromkeys(issued + doubts + group_doubts)),
+        )
+        warn(doubt for doubt in self._spec.doubts() if doubt not in issued)
+
+    @classmethod
+    def _from_specification(cls, spec: Specification) -> Self:
+        model = cls.__new__(cls)
+        model._spec = spec
+        return model
+
+    @property
+    def priors(self) -> pd.Series:
+        """Each free parameter's prior, by the name that `priors=` takes."""
+        return describe(self._spec)
+
+    def to_pymc(self) -> "pm.Model":
+        """Return this model as a new `pm.Model`, in the data's units, to inspect or extend."""
+        from .._pymc.model import build_pymc_model
+
+        return build_pymc_model(self._spec)
+
+    def sample_prior_predictive(self, draws: int = 500, *, random_seed: Seed = None) -> Any:
+        """Draw parameters from the priors, and from each a study like this one.
+
+        Parameters
+        ----------
+        draws : int, default 500
+            How many.
+        random_seed : int or numpy.random.Generator, optional
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            With the groups `prior`, `prior_predictive` and `observed_data`. The studies keep the
+            design, covariates and censoring, and hold `pairs`, `s`, `r` and `event`.
+        """
+        from .._prediction.predictive import prior_predictive
+
+        return prior_predictive(self._spec, draws, generator(random_seed))
+
+    def sample(
+        self,
+        draws: int | None = None,
+        *,
+        tune: int | None = None,
+        chains: int = 4,
+        cores: int | None = None,
+        target_accept: float = 0.9,
+        nuts_sampler: str = "nutpie",
+        progressbar: bool = True,
+        random_seed: Seed = None,
+    ) -> "Posterior":
+        """Sample the posterior by NUTS.
+
+        Parameters
+        ----------
+        draws, tune : int, optional
+            Draws kept in each chain, and tuning steps before them: by default 1000 and 500, or
+            500 and 200 with a leak.
+        chains : int, default 4
+            The number of chains.
+        cores : int, optional
+            How many chains run at once; it does not change the draws. By default nutpie uses
+            every core where that helps, and PyMC's sampler, which needs a process for each, one.
+        target_accept : float, default 0.9
+            Raise it toward 1 if there are divergences.
+        nuts_sampler : {"nutpie", "pymc"}
+            Whose NUTS to run.
+        progressbar : bool, default True
+            Whether to show progress.
+        random_seed : int or numpy.random.Generator, optional
+            The same seed gives the same draws.
+
+        Warns
+        -----
+        ResultWarning
+            For divergences, R-hat above 1.01, low ESS, or a parameter that the data barely inform.
+        """
+        from .._inference.draws import Draws, sample_posterior
+        from .._inference.nuts import Settings
+        from .posterior import Posterior
+
+        settings = Settings.of(
+            self._spec,
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            cores=cores,
+            target_accept=target_accept,
+            nuts_sampler=nuts_sampler,
+            progressbar=progressbar,
+        )
+        sampled = sample_posterior(self._spec, settings, generator(random_seed))
+        idata = sampled.inference_data()
+        # Read back from idata, as `load` does, so that a saved fit gives the very same answers.
+        return self._warned(
+            Posterior(self, Draws.from_inference_data(sampled.density, idata), idata)
+        )
+
+    def mle(self, *, s_only: bool = False) -> "Estimate":
+        """Maximise the likelihood by `pm.find_MAP`, with no prior and no Jacobian term.
+
+        Parameters
+        ----------
+        s_only : bool, default False
+            Fit only the parameters before the intervention, from S alone, as the paper also does.
+
+        Warns
+        -----
+        ResultWarning
+            If the search does not converge, ends on a boundary, or finds a very flat maximum.
+        """
+        return self._point_estimate(with_prior=False, s_only=s_only)
+
+    def map(self) -> "Estimate":
+        """Find the posterior mode of the parameters on their natural scale, by `pm.find_MAP`."""
+        return self._point_estimate(with_prior=True, s_only=False)
+
+    def likelihood_ratio_test(
+        self,
+        null: str | None = None,
+        calibration: str = "chi2",
+        *,
+        term: str | None = None,
+        replicates: int = 999,
+        random_seed: Seed = None,
+    ) -> "LikelihoodRatioTest":
+        """Test a null hypothesis against this model.
+
+        Parameters
+        ----------
+        null : {"no_effect", "equal_drift", "equal_variance", "proportional"}, optional
+            The default is "no_effect". The last two need `variance="free"`.
+        calibration : {"chi2", "bootstrap", "randomization"}
+            The large-sample law; simulation from the fitted null; or redrawing each total's split,
+            which is exact for any process, for no effect in the stationary design.
+        term : str, optional
+            A formula's term to test in place of a null, as "dose" or "effect[dose]".
+        replicates : int, default 999
+            Simulated data sets, for the bootstrap and the randomization.
+        random_seed : int or numpy.random.Generator, optional
+            Seed for those data sets.
+        """
+        from .._hypotheses.likelihood_ratio import likelihood_ratio_test
+
+        rng = generator(random_seed)
+        test = likelihood_ratio_test(self._spec, null, term, calibration, replicates, rng)
+        test.warnings[:0] = self._spec.doubts()
+        return self._warned(test)
+
+    def bayes_factor(
+        self,
+        null: str | None = None,
+        *,
+        term: str | None = None,
+        random_seed: Seed = None,
+        **sampling: Any,
+    ) -> "BayesFactor":
+        """Weigh this model against a null, by bridge sampling.
+
+        Parameters
+        ----------
+        null, term
+            As in `likelihood_ratio_test`. The null keeps the priors of the parameters that remain.
+        random_seed : int or numpy.random.Generator, optional
+            Seed for both fits.
+        **sampling
+            Settings of `sample`, such as `draws`. The progress bar is off by default.
+        """
+        from .._hypotheses.evidence import bayes_factor
+        from .._inference.draws import sample_posterior
+        from .._inference.nuts import Settings
+
+        smaller, hypothesis = restricted(self._spec, null, term)
+        settings, rng = Settings.of(self._spec, **sampling), generator(random_seed)
+        draws = sample_posterior(self._spec, settings, rng)
+        factor = bayes_factor(draws, smaller, hypothesis, settings, rng)
+        factor.warnings[:0] = self._spec.doubts()
+        return self._warned(factor)
+
+    def bayes_factor_curve(
+        self,
+        null: str | None = None,
+        *,
+        term: str | None = None,
+        widths: Sequence[float] = (0.05, 0.1, 0.25, 0.5, 1, 2, 4),
+        random_seed: Seed = None,
+        **sampling: Any,
+    ) -> pd.DataFrame:
+        """Return `log_bf10` and its `se` for each width of the effect prior.
+
+        A width multiplies the standard deviation of the default prior of every parameter that the
+        null removes, so it is also the prior standard deviation of log(mu2 / mu1). The other
+        arguments are those of `bayes_factor`.
+        """
+        from .._hypotheses.evidence import bayes_factor_curve
+        from .._inference.nuts import Settings
+
+        settings, rng = Settings.of(self._spec, **sampling), generator(random_seed)
+        curve, doubts = bayes_factor_curve(self._spec, null, term, widths, settings, rng)
+        warn(doubts)
+        curve.attrs["warnings"] = self._spec.doubts() + doubts
+        return curve
+
+    def _point_estimate(self, with_prior: bool, s_only: bool) -> "Estimate":
+        from .._inference.likelihood import likelihood_of
+        from .._inference.point_estimate import find_maximum, refuse_groups
+        from .._inference.search import from_s_alone
+        from .estimate import Estimate
+
+        spec, rows = self._spec, self._spec.rows
+        refuse_groups(spec, "A point estimate")
+        if s_only:
+            if not spec.design.at_random_moment:
+                raise InputError("s_only needs design='stationary'; in no other has S a law.")
+            if not rows.s.any():
+                raise InputError("s is 0 in every row, so it says nothing on its own.")
+            spec, rows = from_s_alone(spec, rows)
+        estimate = Estimate(find_maximum(likelihood_of(spec, rows), with_prior), s_only)
+        warn(estimate._doubts)
+        return estimate
+
+    def _warned(self, result: Any) -> Any:
+        """Issue a result's warnings, but for those already issued when the model was made."""
+        issued = self._spec.doubts()
+        warn(doubt for doubt in result.warnings if doubt not in issued)
+        return result
+
+    def _blocks(self) -> list[Block]:
+        doubts = cautions(self._spec.doubts())
+        return [Heading("Model"), overview(self._spec), "Priors:", self.priors, *doubts]
+
+
+def compare(model: Model, *, random_seed: Seed = None, **sampling: Any) -> pd.DataFrame:
+    """Set the three variance structures and the no-effect null side by side.
+
+    Parameters
+    ----------
+    model : Model
+        Gives the data, design, formulas and priors. A prior of yours applies in every model that
+        has a free parameter of that name.
+    random_seed : int or numpy.random.Generator, optional
+        Seed for all the fits.
+    **sampling
+        Settings of `Model.sample`, such as `draws`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model: `parameters`, `loglik`, `aic`, the chi-squared `pvalue` against no
+        effect, `log_evidence`, the posterior `probability` with all four equally likely
+        beforehand, and `elpd_loo`, with errors. With groups the frequentist columns are NaN.
+        `attrs["warnings"]` lists the reasons for doubt.
+    """
+    from .._hypotheses.comparison import comparison_table
+    from .._inference.nuts import Settings
+
+    if not isinstance(model, Model):
+        raise InputError(f"compare takes a Model, not {type(model).__name__}.")
+    table, doubts = comparison_table(
+        model._spec, Settings.of(model._spec, **sampling), generator(random_seed)
+    )
+    warn(doubts)
+    table.attrs["warnings"] = model._spec.doubts() + doubts
+    return table
+
+
+def load(path: PathLike) -> "Posterior":
+    """Restore a posterior that `Posterior.save` wrote. No code in the file is run.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, truncated, of another kind, or from a newer release.
+    """
+    from .._inference.storage import load_posterior
+    from .posterior import Posterior
+
+    draws, idata = load_posterior(path)
+    posterior = Posterior(Model._from_specification(draws.spec), draws, idata)
+    warn(posterior.warnings)
+    return posterior

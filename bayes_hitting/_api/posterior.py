@@ -1,0 +1,173 @@
+"""The posterior, and what can be asked of it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._display import Block, Displayed, Heading, cautions
+from .._errors import Remark, check_probability, warn
+from .._inference import storage
+from .._inference.draws import Draws
+from .._laws.numerics import Array, Seed, generator
+from .._paths import PathLike
+from .._prediction import checks, effects, predictive
+from .._specification.priors import describe
+from .._specification.specification import Specification
+from .overview import legend, overview
+
+
+class Posterior(Displayed):
+    """The result of `Model.sample` or of `load`.
+
+    Attributes
+    ----------
+    idata : arviz.InferenceData or xarray.DataTree
+        The draws, in the form that the installed ArviZ takes, with sampler statistics, the log
+        priors, and one log-likelihood a row (left out past 100 million values).
+    model : Model
+        What was sampled, with its data and priors.
+    priors : Series
+        Each free parameter's prior.
+    warnings : list of str
+        Reasons for doubt.
+    """
+
+    _label = "posterior"
+
+    def __init__(self, model: Any, draws: Draws, idata: Any) -> None:
+        self._draws, spec = draws, draws.spec
+        self.model, self.idata = model, idata
+        self.priors = describe(spec)
+        self.warnings = spec.doubts() + draws.sampling_doubts() + draws.prior_doubts()
+        self.warnings += checks.obvious_misfit(*self._centre())
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Return a row for each parameter.
+
+        The columns are the posterior `mean` and `sd`, the `lower` and `upper` limit of the
+        central interval with probability `level`, and ArviZ's `ess_bulk`, `ess_tail` and `r_hat`.
+        """
+        check_probability("level", level)
+        layout, rows = self._draws.spec.layout, {}
+        for name in layout.parameters:
+            values = layout.value(name, self._draws.flat)
+            rows[name] = [values.mean(), values.std(ddof=1), *effects.band(values, level)[1:]]
+        table = pd.DataFrame.from_dict(rows, "index", columns=["mean", "sd", "lower", "upper"])
+        return table.join(self._draws.diagnostics)
+
+    def effect(
+        self,
+        *,
+        at: Mapping[str, Any] | None = None,
+        group: Any = None,
+        new_group: bool = False,
+        level: float = 0.95,
+        random_seed: Seed = 0,
+    ) -> effects.Effect:
+        """Return the effect of the intervention: ratios, mean times and the time gained.
+
+        Parameters
+        ----------
+        at : dict, optional
+            Covariate values. Those not given are at their mean or first level.
+        group : optional
+            A group in the data. The default is a typical group, with no effect of its own.
+        new_group : bool, default False
+            Whether to answer for a group not yet seen, with the spread between groups added.
+        level : float, default 0.95
+            Probability of the central intervals.
+        random_seed : int or numpy.random.Generator, default 0
+            Seed for a new group's effects.
+        """
+        unit = effects.Unit(at, group, new_group)
+        return effects.effect(self._draws, unit, level, self.warnings, generator(random_seed))
+
+    def predict(
+        self,
+        s: float,
+        times: ArrayLike | None = None,
+        *,
+        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
+        at: Mapping[str, Any] | None = None,
+        group: Any = None,
+        new_group: bool = False,
+        level: float = 0.95,
+        random_seed: Seed = 0,
+    ) -> effects.Prediction:
+        """Predict the time left, with and without the intervention, for a unit of age `s`.
+
+        Parameters
+        ----------
+        s : float
+            How long the unit has run without an event.
+        times : array_like, optional
+            Times after the intervention at which to give the survival curve.
+        quantiles : sequence of float
+            Probabilities at which to give the quantiles of R.
+        at, group, new_group, level, random_seed
+            As in `effect`.
+        """
+        unit, rng = effects.Unit(at, group, new_group), generator(random_seed)
+        result = effects.predict(self._draws, unit, s, times, quantiles, level, self.warnings, rng)
+        warn(result.warnings[len(self.warnings) :])
+        return result
+
+    def sample_posterior_predictive(self, *, random_seed: Seed = None) -> Any:
+        """Simulate a study like the observed one from each draw.
+
+        Parameters
+        ----------
+        random_seed : int or numpy.random.Generator, optional
+            The same seed gives the same studies.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            A copy of `idata` with the group `posterior_predictive`. The studies keep the design,
+            covariates, groups and censoring, and hold `pairs`, `s`, `r` and `event`.
+        """
+        return predictive.posterior_predictive(self._draws, self.idata, generator(random_seed))
+
+    def check(self, *, replicates: int = 399, random_seed: Seed = 0) -> checks.Check:
+        """Check the fit by its probability-integral residuals, and give a verdict.
+
+        Parameters
+        ----------
+        replicates : int, default 399
+            Data sets to simulate from the fit, and refit, to calibrate the p-values.
+        random_seed : int or numpy.random.Generator, default 0
+            Seed for those data sets.
+        """
+        doubts = [doubt for doubt in self.warnings if not isinstance(doubt, Remark)]
+        return checks.check(self._draws, replicates, doubts, generator(random_seed))
+
+    def save(self, path: PathLike) -> None:
+        """Write one netCDF file with the draws, the data, the model and its priors.
+
+        `load` restores it, and ArviZ opens it. A failed write leaves any older file whole.
+        """
+        storage.save_posterior(self._draws.spec, self.idata, path)
+
+    def _centre(self) -> tuple[Specification, Array]:
+        return self._draws.spec, self._draws.flat.mean(axis=0)
+
+    def _core_blocks(self) -> list[Block]:
+        chains, draws, _ = self._draws.theta.shape
+        table = self.summary()
+        table[["ess_bulk", "ess_tail"]] = table[["ess_bulk", "ess_tail"]].round()
+        return [
+            Heading("Posterior (NUTS)"),
+            table,
+            f"{chains} chains of {draws} draws, {self._draws.divergences} divergences. The limits "
+            "are central 95% intervals.",
+            "Priors:",
+            self.priors,
+        ]
+
+    def _blocks(self) -> list[Block]:
+        spec = self._draws.spec
+        heading, table, *rest = self._core_blocks()
+        doubts = cautions(self.warnings)
+        return [heading, overview(spec), table, legend(spec), *rest, *doubts]

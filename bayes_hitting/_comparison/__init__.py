@@ -1,1 +1,0 @@
-"""Tests, evidence, effects, predictions and checks."""

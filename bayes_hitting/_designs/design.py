@@ -1,0 +1,125 @@
+"""What every design offers, and the one place where a row's likelihood is assembled."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._data.rows import Outcome, Rows
+from .._laws.joint import Law
+from .._laws.numerics import Array
+from .._laws.terms import SolvedTerms, Term
+from .kaplan_meier import filled_in
+
+_TERM_OF = {
+    Outcome.ENDED_AFTER: Term.ENDED_AFTER,
+    Outcome.CENSORED_AFTER: Term.LASTED_AFTER,
+    Outcome.ENDED_BEFORE: Term.ENDED_BEFORE,
+    Outcome.CENSORED_BEFORE: Term.LASTED_BEFORE,
+}
+
+
+class Chances(Protocol):
+    """What a fitted process says of each row's times."""
+
+    def age_below(self, s: Array) -> Array:
+        """P(S ≤ s) for an intervention at a random moment."""
+
+    def lasting(self, s: Array) -> Array:
+        """P(T > s) with no intervention."""
+
+    def lasting_after(self, s: Array, r: Array) -> Array:
+        """P(R > r | S = s)."""
+
+
+class Residual(NamedTuple):
+    value: Array  # uniform on (0, 1) under the model
+    exact: Array  # false where the value is only a lower bound
+    used: Array  # false where the row has no such residual
+
+
+class Design(ABC):
+    name: str
+    normaliser: Term | None  # what each row's term is divided by
+    at_random_moment = False  # so that S has a law of its own
+    takes_s_as_given = False  # so that s may be a covariate
+    keeps_early_ends = False  # the units that had no intervention are in the data
+
+    @cached_property
+    def powers(self) -> Array:
+        """A row's likelihood is the product of the terms, each to `powers[term, outcome]`.
+
+        The compiled kernel, the PyTensor graph and `log_rows` all read this table.
+        """
+        table = np.zeros((len(Term), len(Outcome)), dtype=np.int8)
+        for outcome in Outcome:
+            table[_TERM_OF[outcome], outcome] = 1
+        if self.normaliser is not None:
+            table[self.normaliser] -= 1
+        return table
+
+    def time_power(self, outcome: Array) -> Array:
+        """The power of the unit of time in each row's likelihood."""
+        return (np.array([term.time_power for term in Term]) @ self.powers)[outcome]
+
+    def log_rows(self, rows: Rows, solved: SolvedTerms) -> tuple[Array, Array]:
+        """Each row's log-likelihood, and its derivatives, of shape (parameters or 0, n)."""
+        jets = None
+        with np.errstate(all="ignore"):
+            for term in Term:
+                powers = self.powers[term, rows.outcome]
+                if (needed := powers != 0).any():
+                    jet = np.vstack(solved(term, rows.s[needed], rows.r[needed]))
+                    jets = np.zeros((len(jet), rows.n)) if jets is None else jets
+                    jets[:, needed] += powers[needed] * jet
+        assert jets is not None
+        return np.where(jets[0] < np.inf, jets[0], -np.inf), jets[1:]
+
+    @abstractmethod
+    def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
+        """One uncensored pair for each planned time of intervention."""
+
+    def planned_times(self, rows: Rows, count: int, rng: np.random.Generator) -> Array:
+        """The times of intervention in `count` studies like this one."""
+        return np.tile(rows.s, (count, 1))
+
+    def follow_up(self, rows: Rows) -> Array:
+        """Each row's time on the clock that censoring runs by."""
+        return rows.r
+
+    def censored(self, pairs: Array, end: Array | float) -> Rows:
+        """Stop following at `end` on that clock."""
+        return Rows.of(pairs[..., 0], np.minimum(pairs[..., 1], end), pairs[..., 1] <= end)
+
+    def simulate_like(
+        self, rows: Rows, draw: Callable[[Array], Array], count: int, rng: np.random.Generator
+    ) -> Rows:
+        """Studies with the same plan and censoring. `draw` gives pairs for planned times."""
+        pairs = draw(self.planned_times(rows, count, rng))
+        return self.censored(pairs, filled_in(self.follow_up(rows), ~rows.seen, count, rng))
+
+    def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
+        after = 1 - chances.lasting_after(rows.s, rows.r)
+        return {"R given S": Residual(after, rows.seen & rows.reached, rows.reached)}
+
+    def doubts(self, rows: Rows) -> list[str]:
+        """Signs that the data came about in another way."""
+        if not rows.s.any():
+            return [
+                "s is 0 in every row: nothing was seen before the intervention, so its effect "
+                "cannot be estimated. Add units with a later intervention or none, or compare "
+                "arms with drift=."
+            ]
+        doubts, followed = self._doubts_of_plan(rows), self.follow_up(rows)
+        ties = np.unique(np.round(followed / (followed.max() or 1), 9), return_counts=True)[1]
+        if rows.seen.all() and ties[-1] >= max(4, 2 * ties[:-1].max(initial=0)):
+            doubts.append(
+                f"{ties[-1]} events share the longest time, {followed.max():g}, which looks like "
+                "the end of follow-up. If they are censored, mark them with 0 in an event column."
+            )
+        return doubts
+
+    def _doubts_of_plan(self, rows: Rows) -> list[str]:
+        return []

@@ -1,0 +1,47 @@
+"""Every unit is followed from its start, and its intervention is planned or left to chance."""
+
+import numpy as np
+
+from .._data.rows import Rows
+from .._laws.joint import Law
+from .._laws.numerics import Array
+from .design import Chances, Design, Residual
+from .kaplan_meier import filled_in
+
+_NEVER = 1e9  # times the longest follow-up
+
+
+class Scheduled(Design):
+    name = "scheduled"
+    normaliser = None
+    keeps_early_ends = True
+
+    def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
+        return law.rvs_scheduled(s, rng)
+
+    def planned_times(self, rows: Rows, count: int, rng: np.random.Generator) -> Array:
+        # A unit that ended early shows only that its intervention was due later.
+        return np.minimum(filled_in(rows.s, rows.reached, count, rng), _NEVER * rows.total.max())
+
+    def follow_up(self, rows: Rows) -> Array:
+        return rows.total
+
+    def censored(self, pairs: Array, end: Array | float) -> Rows:
+        s, r = pairs[..., 0], pairs[..., 1]
+        seen = s + np.nan_to_num(r) <= end
+        return Rows.of(np.minimum(s, end), np.where(s < end, np.minimum(r, end - s), np.nan), seen)
+
+    def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
+        # The planned time says nothing of the model, but lasting until then does.
+        ended, everyone = rows.seen & ~rows.reached, np.ones_like(rows.seen)
+        before = Residual(1 - chances.lasting(rows.s), ended, everyone)
+        return {"S": before} | super().residuals(rows, chances)
+
+    def _doubts_of_plan(self, rows: Rows) -> list[str]:
+        if not rows.reached.all() or np.sum(rows.s > np.quantile(rows.total[rows.seen], 0.1)) < 10:
+            return []
+        return [
+            "No unit ended before its intervention, though many interventions came later than "
+            "other units' events. design='scheduled' needs those early ends, with r empty. If they "
+            "were not recorded, use design='conditional'."
+        ]

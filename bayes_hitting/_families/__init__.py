@@ -1,0 +1,1 @@
+"""The families of processes, behind the one interface in `family`."""

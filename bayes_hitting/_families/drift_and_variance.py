@@ -1,0 +1,114 @@
+"""What the Wiener and leaky families share: a drift and a variance on each side."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from .._data.rows import Outcome, Rows
+from .._errors import InputError, check_choice
+from .._laws.numerics import Array
+from .family import Coordinate, Family, Normal, Parameter
+
+VARIANCES = ("free", "equal", "proportional")
+_VARIANCE_OVER_DRIFT = Normal(np.log(1 / 4), 2.0)  # which is a lifetime's squared CV
+
+
+@dataclass(frozen=True, kw_only=True)
+class DriftAndVariance(Family):
+    variance: str = "free"
+
+    def __post_init__(self) -> None:
+        check_choice("variance", self.variance, VARIANCES)
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        before, after = ("drift",), ("drift", "effect")
+        follows = self.variance == "proportional"
+        noise_before, noise_after = (("noise", *(x if follows else ())) for x in (before, after))
+        return (
+            Parameter("mu1", Normal(0.0, 1.5), (1, -1), before),
+            Parameter("var1", _VARIANCE_OVER_DRIFT._replace(follows="mu1"), (2, -1), noise_before),
+            Parameter("mu2", Normal(0.0, 1.0, "mu1"), (1, -1), after, "mu1", "drift_ratio"),
+            Parameter(
+                "var2", Normal(0.0, 1.5, "var1"), (2, -1), noise_after, "var1", "variance_ratio"
+            ),
+        )
+
+    @cached_property
+    def quantities(self) -> dict[str, Array]:
+        known = super().quantities
+        return known | {"k": known["var1"] - known["mu1"]}
+
+    def _untied_coordinates(self) -> dict[str, Coordinate]:
+        free = super()._untied_coordinates()
+        mu1, var1, mu2, var2 = free.values()
+        both_variances = var1.loading + var2.loading
+        if self.variance == "equal":
+            return {"mu1": mu1, "var1": Coordinate(both_variances, var1.prior), "mu2": mu2}
+        if self.variance == "proportional":
+            return {
+                "mu1": Coordinate(mu1.loading + var1.loading, mu1.prior),
+                "k": Coordinate(both_variances, _VARIANCE_OVER_DRIFT),
+                "mu2": Coordinate(mu2.loading + var2.loading, mu2.prior),
+            }
+        return free
+
+    def restricted(self, null: str) -> Self:
+        if null == "no_effect":
+            return super().restricted(null)
+        if null == "equal_drift":
+            return replace(self, unchanged=frozenset({"mu2"}))
+        if self.variance != "free":
+            raise InputError(
+                f"null={null!r} does not apply to variance={self.variance!r}, which already ties "
+                "the variances. Test it in a model with variance='free'."
+            )
+        return replace(self, variance=null.removesuffix("_variance"))
+
+    def rivals(self) -> dict[str, Self]:
+        return {variance: replace(self, variance=variance) for variance in VARIANCES}
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"variance": self.variance}
+
+    def describe(self) -> list[str]:
+        return [f"{self.variance} variances", f"threshold {self.threshold:g}"]
+
+    def legend(self) -> list[str]:
+        text = "mu is the drift and var the variance, before (1) and after (2) the intervention"
+        return [text, "k is var / mu"] if self.variance == "proportional" else [text]
+
+    def doubts_of_rows(self, rows: Rows) -> list[str]:
+        zeros = int(np.sum((rows.outcome == Outcome.ENDED_AFTER) & (rows.r == 0)))
+        if self.variance != "free" or zeros < max(3, 0.02 * rows.n):
+            return []
+        return [
+            f"r is exactly 0 in {zeros} rows, so the times look coarsely rounded. With free "
+            "variances that inflates var2 and can make a false effect in every test. Replace "
+            "each 0 by a quarter of the rounding step, or tie the variances."
+        ]
+
+    def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
+        """Moment estimates for a Brownian motion, as in the paper's appendix."""
+        if not at_random_moment:
+            mu = np.maximum(rows.seen.sum(axis=1), 1) / rows.total.sum(axis=1)
+            var = mu * np.clip(rows.total.var(axis=1) / rows.total.mean(axis=1) ** 2, 0.01, 10)
+            return np.log([mu, var, mu, var]).T
+
+        tiny = 1e-6 * rows.total.mean(axis=1)
+        mean_s, mean_r = rows.s.mean(axis=1) + tiny, rows.r.mean(axis=1) + tiny
+        cv = np.clip(np.sqrt(3) * rows.s.std(axis=1) / mean_s, 1.04, 2.8)
+        k = (cv - 1) / (3 - cv)
+        mu1 = (1 + k) / (2 * mean_s)
+        if known is not None:
+            mu1, k = np.exp(known[:, 0]), np.clip(np.exp(known[:, 1] - known[:, 0]), 0.02, 10)
+        distance = (1 + k) / 2
+        mu2 = distance / mean_r
+        # The paper credits all the spread of R to the noise; most of it is the spread of X(0).
+        spread = rows.r.var(axis=1) * mu2**2
+        var2 = mu2 * np.maximum(spread - (1 + 3 * k**2) / 12, k * distance / 2) / distance
+        logs = np.log(np.column_stack([mu1, k * mu1, mu2, var2]))
+        return logs if rows.reached.any() else self.untouched(logs)

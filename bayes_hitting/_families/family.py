@@ -1,0 +1,175 @@
+"""The interface of a family of processes; docs/architecture.md shows how to add one.
+
+A family works on the *inner scale*, where the threshold is 1 and time is in units of `time_scale`.
+`logs` are its parameters there, each through its link, along the last axis.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .._data.rows import Rows
+from .._errors import InputError
+from .._laws.joint import Law
+from .._laws.numerics import Array
+from .._laws.terms import Formulas, SolvedTerms
+from .links import LOG, Link
+
+
+class Normal(NamedTuple):
+    """A prior on the inner scale, through the link. Its mean may follow an earlier parameter."""
+
+    mean: float
+    sd: float
+    follows: str | None = None
+
+
+class Parameter(NamedTuple):
+    name: str
+    prior: Normal
+    unit: tuple[int, int] = (0, -1)  # the powers of the threshold and of time
+    blocks: tuple[str, ...] = ()  # the formulas that multiply it: "drift", "effect" or "noise"
+    replaces: str | None = None  # the parameter whose place it takes at the intervention
+    ratio: str | None = None  # the name of its ratio to that one; one must be "drift_ratio"
+    link: Link = LOG
+
+
+class Coordinate(NamedTuple):
+    """A number that a fit is free to choose."""
+
+    loading: Array  # what it adds to each of the `logs`
+    prior: Normal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Family(ABC):
+    """A subclass gives `parameters`, `formulas`, `law` and `start`. The rest has defaults."""
+
+    threshold: float = 1.0
+    time_scale: float = 1.0
+    unchanged: frozenset[str] = frozenset()  # parameters that equal those that they replace
+
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[Parameter, ...]: ...
+
+    @property
+    @abstractmethod
+    def formulas(self) -> Formulas | None:
+        """The closed forms. A family that has none gives `solve` instead."""
+
+    @abstractmethod
+    def law(self, logs: Array) -> Law:
+        """The law in the user's units, which simulates and gives means."""
+
+    @abstractmethod
+    def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
+        """Rough `logs` for each of a stack of data sets. `known` may hold a fit to S alone."""
+
+    # What a family may also tell.
+
+    @property
+    def restarts(self) -> Array:
+        """Shifts of the starting `logs`, from which a doubtful fit is tried again."""
+        return np.empty((0, len(self.parameters)))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments of `Model` that choose this family."""
+        return {}
+
+    def describe(self) -> list[str]:
+        return []
+
+    def legend(self) -> list[str]:
+        """What the parameters' names mean."""
+        return []
+
+    def rivals(self) -> dict[str, Self]:
+        """The variants that `compare` sets side by side."""
+        return {"effect": self}
+
+    def restricted(self, null: str) -> Self:
+        if null != "no_effect":
+            raise InputError(f"null={null!r} does not apply to this model.")
+        return replace(self, unchanged=frozenset(x.name for x in self.parameters if x.replaces))
+
+    def doubts_of_rows(self, rows: Rows) -> list[str]:
+        return []
+
+    def doubts_of_fit(self, logs: Array) -> list[str]:
+        return []
+
+    def _untied_coordinates(self) -> dict[str, Coordinate]:
+        return {x.name: Coordinate(self.quantities[x.name], x.prior) for x in self.parameters}
+
+    # For a family with no closed forms. One solution serves all rows, so they share parameters.
+
+    def can_solve(self, logs: Array) -> bool:
+        return True
+
+    def solve(self, logs: Array, rows: Rows, gradient: bool, finer: bool = False) -> SolvedTerms:
+        """The terms at one point, fit for times like those of `rows`."""
+        raise NotImplementedError
+
+    def across(self, logs: Array, function: Callable[..., Array], *arrays: Array) -> Array:
+        """Apply a function to the law of each set of `logs`, with its own part of each array."""
+        return function(self.law(logs), *arrays)
+
+    # What follows from all that.
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether each evaluation is a numerical solution."""
+        return self.formulas is None
+
+    @cached_property
+    def quantities(self) -> dict[str, Array]:
+        """What can be reported, as combinations of the `logs`."""
+        names = [parameter.name for parameter in self.parameters]
+        axes = dict(zip(names, np.eye(len(names)), strict=True))
+        changed = [x for x in self.parameters if x.ratio and x.replaces]
+        return axes | {str(x.ratio): axes[x.name] - axes[str(x.replaces)] for x in changed}
+
+    @cached_property
+    def coordinates(self) -> dict[str, Coordinate]:
+        free = self._untied_coordinates()
+        for parameter in self.parameters:
+            if parameter.name in self.unchanged & free.keys() and parameter.replaces:
+                loading, prior = free[parameter.replaces]
+                free[parameter.replaces] = Coordinate(
+                    loading + free.pop(parameter.name).loading, prior
+                )
+        return free
+
+    @cached_property
+    def log_units(self) -> Array:
+        """What takes `logs` from the inner scale to the user's."""
+        return np.array([x.unit for x in self.parameters]) @ np.log(
+            [self.threshold, self.time_scale]
+        )
+
+    @property
+    def drift_after(self) -> Parameter:
+        return next(parameter for parameter in self.parameters if parameter.ratio == "drift_ratio")
+
+    @property
+    def changes_drift(self) -> bool:
+        return self.drift_after.name in self.coordinates
+
+    @property
+    def changes_nothing(self) -> bool:
+        return not any(x.replaces and x.name in self.coordinates for x in self.parameters)
+
+    def block_loading(self, block: str) -> Array:
+        """What a term of that formula, or a group's effect, adds to each of the `logs`."""
+        return np.array([float(block in parameter.blocks) for parameter in self.parameters])
+
+    def untouched(self, logs: Array) -> Array:
+        """The `logs` had the intervention changed nothing."""
+        names = [parameter.name for parameter in self.parameters]
+        return logs[..., [names.index(x.replaces or x.name) for x in self.parameters]]

@@ -1,0 +1,127 @@
+"""The leaky integrate-and-fire model, dX = (mu - leak X) dt + sigma dW."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .._data.rows import Rows
+from .._diffusion.grid import Grid
+from .._diffusion.law import DiffusionHittingTimes, SolvedLaw
+from .._diffusion.mesh import element_edges
+from .._diffusion.process import Diffusion
+from .._diffusion.solution import Solution
+from .._laws.numerics import Array
+from .._laws.terms import SolvedTerms, Term
+from .drift_and_variance import DriftAndVariance
+from .leaky_early import with_early_tail
+
+_LEAST_NOISE = 2e-3  # see `_shape`; below it the grid would be too large
+
+
+def _shape(logs: Array, leak: float) -> tuple[float, float, float]:
+    """What the grid depends on.
+
+    That is the noise and the leak, each over the drift at the threshold, and how far below the
+    start a path strays.
+    """
+    mu, var = np.exp(logs[::2]), np.exp(logs[1::2])
+    drift = np.maximum(np.abs(mu - leak), np.sqrt(leak * var))
+    depth = 22 * var / (mu + np.sqrt(mu**2 + 22 * leak * var))
+    return float(np.min(var / drift)), float(np.min(leak / drift)), float(np.max(depth))
+
+
+@lru_cache(maxsize=128)
+def _operators(noise: float, leak: float, depth: float, level: int) -> tuple[Grid, Array]:
+    """A grid on the inner scale, and its generators for a unit drift, variance and leak."""
+    # Freeing one large block teaches glibc to keep the megabytes that each solve needs, rather than
+    # return them to the system every time; that is a third of the cost.
+    np.empty(3_000_000)
+    # A leak widens a front as it leaves the threshold, as a drift that fell away from it would.
+    like = Diffusion(lambda x: 1 / (1 + leak * (1 - x) / 2), noise)
+    edges = element_edges([like], -depth * 1.3**level, 0.0, 1.0, 1.5**level, finest=1.0)
+    grid = Grid(edges, 0.0, 12 + 3 * level)
+    return grid, np.array([grid.generator(*x) for x in ((1.0, 0.0), (0.0, 1.0), (-grid.x, 0.0))])
+
+
+def _solution(
+    logs: Array, leak: float, derivatives: bool, level: int = 0, step: float = 2**-14
+) -> Solution:
+    """Solve at log (mu1, var1, mu2, var2).
+
+    The grid comes from a coarse ladder, so it is shared, and stays put over a small step.
+    """
+    noise, pull, depth = _shape(logs, leak)
+    noise = math.exp(math.floor(2 * math.log(np.clip(noise, _LEAST_NOISE, 1))) / 2)
+    pull = math.expm1(math.floor(2 * math.log1p(pull)) / 2)
+    depth = math.exp(math.ceil(4 * math.log(max(depth, 1e-3))) / 4)
+    grid, (by_drift, by_variance, by_leak) = _operators(noise, pull, depth, level)
+    jets = []
+    for mu, var in np.exp(logs).reshape(2, 2):
+        parts = [mu * by_drift, var * by_variance]
+        jets.append(np.array([sum(parts) + leak * by_leak, *(parts if derivatives else [])]))
+    per_octave = 32 * (2 if noise < 0.015 else 1) * (2 if level else 1)
+    return Solution(grid, jets[0], jets[1], per_octave, step / 4**level)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Leaky(DriftAndVariance):
+    leak: float  # per unit of the user's time
+    formulas = None
+
+    @property
+    def _inner_leak(self) -> float:
+        return self.leak * self.time_scale
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return super().settings | {"leak": self.leak}
+
+    def describe(self) -> list[str]:
+        return [*super().describe(), f"leak {self.leak:g}"]
+
+    def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
+        # The input must also pay for the leak, and ample noise keeps every row within reach.
+        brownian = np.exp(super().start(rows, at_random_moment))
+        return np.log(brownian * [1, 2, 1, 2] + self._inner_leak * np.array([0.7, 0.1, 0.7, 0.1]))
+
+    def law(self, logs: Array) -> DiffusionHittingTimes:
+        pairs = np.exp(logs + self.log_units).reshape(2, 2)
+        before, after = (Diffusion.ornstein_uhlenbeck(mu, self.leak, var) for mu, var in pairs)
+        return DiffusionHittingTimes(before, after, threshold=self.threshold)
+
+    def across(self, logs: Array, function: Callable[..., Array], *arrays: Array) -> Array:
+        """Draw by draw, on the likelihood's own grid, which is quicker than that of `law`."""
+        if logs.size > len(self.parameters):
+            each = zip(logs, *arrays, strict=True)
+            return np.array([self.across(one, function, *parts) for one, *parts in each])
+        inner = _solution(logs.ravel(), self._inner_leak, derivatives=False)
+        return function(SolvedLaw(inner.slowed(self.time_scale)), *arrays)
+
+    def can_solve(self, logs: Array) -> bool:
+        return bool(np.abs(logs).max() < 15 and _shape(logs, self._inner_leak)[0] >= _LEAST_NOISE)
+
+    def solve(self, logs: Array, rows: Rows, gradient: bool, finer: bool = False) -> SolvedTerms:
+        # The first step is short enough that the briefest r spans a few.
+        briefest = rows.r[rows.r > 0].min(initial=1.0)
+        step = float(2 ** np.clip(np.floor(np.log2(briefest / 3)), -17, -10))
+        solution = _solution(logs, self._inner_leak, gradient, int(finer), step)
+
+        def log_term(term: Term, s: Array, r: Array) -> tuple[Array, Array]:
+            on_grid = solution.log_term(term, s, r)
+            if term not in (Term.ENDED_AFTER, Term.ENDED_BEFORE):
+                return on_grid
+            return with_early_tail(*on_grid, logs, self._inner_leak, s, r, term is Term.ENDED_AFTER)
+
+        return log_term
+
+    def doubts_of_fit(self, logs: Array) -> list[str]:
+        if min(_shape(point, self._inner_leak)[0] for point in logs) >= 1.3 * _LEAST_NOISE:
+            return []
+        return [
+            "A variance is as small as the leaky model's grid allows, and may belong at zero, "
+            "so the fit is cut short there. Tie the variances, or lower the leak."
+        ]

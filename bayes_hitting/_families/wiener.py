@@ -1,0 +1,53 @@
+"""The paper's family: a Brownian motion whose drift and variance change at the intervention."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._laws.censoring import log_censored_pair
+from .._laws.formulas import log_pair, log_passage, log_survival
+from .._laws.numerics import Array
+from .._laws.ops import Value, log
+from .._laws.terms import Formulas
+from .._laws.wiener import HittingTimes
+from .drift_and_variance import DriftAndVariance
+
+
+def _ended_after(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
+    mu1, var1, mu2, var2 = parameters
+    return log_pair(s, r, mu1, var1, mu2, var2, 1.0)
+
+
+def _lasted_after(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
+    mu1, var1, mu2, var2 = parameters
+    return log_censored_pair(s, r, mu1, var1, mu2, var2, 1.0)
+
+
+def _ended_before(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
+    value, by_mu1, by_var1 = log_passage(s, parameters[0], parameters[1], 1.0)
+    return value, by_mu1, by_var1, 0.0, 0.0
+
+
+def _lasted_before(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
+    value, by_mu1, by_var1 = log_survival(s, parameters[0], parameters[1], 1.0)
+    return value, by_mu1, by_var1, 0.0, 0.0
+
+
+def _mean_lifetime(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
+    return -log(parameters[0]), -1.0, 0.0, 0.0, 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wiener(DriftAndVariance):
+    formulas = Formulas(_ended_after, _lasted_after, _ended_before, _lasted_before, _mean_lifetime)
+    # Each variance near zero, the two variances apart, and a slow and noisy process.
+    restarts = np.array(
+        [[0, 0, 0, -5], [0, -4, 0, 0], [0, -2, 0, 2], [0, 1.5, 0, -1.5], [-1.5, 1.5, 0, 1.5]]
+    )
+
+    def law(self, logs: Array) -> HittingTimes:
+        mu1, var1, mu2, var2 = np.moveaxis(np.exp(logs + self.log_units), -1, 0)
+        return HittingTimes(mu1, var1, mu2, var2, self.threshold)
+
+    def logs_of(self, law: HittingTimes) -> Array:
+        return np.log([law.mu1, law.var1, law.mu2, law.var2]) - self.log_units

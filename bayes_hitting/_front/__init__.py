@@ -1,1 +1,0 @@
-"""`Model` and its results: a thin front over the layers below."""

@@ -1,0 +1,1 @@
+"""Likelihood-ratio tests, Bayes factors, and models side by side."""

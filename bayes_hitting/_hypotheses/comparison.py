@@ -1,0 +1,77 @@
+"""The variance structures and the null, side by side."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from .. import _compat
+from .._errors import counted
+from .._inference.draws import sample_posterior
+from .._inference.likelihood import likelihood_of
+from .._inference.nuts import Settings
+from .._inference.point_estimate import PointFit
+from .._inference.search import maximise
+from .._specification.nulls import restricted
+from .._specification.specification import Specification
+from .evidence import bridge_sampling
+from .likelihood_ratio import likelihood_ratio_test
+
+_COLUMNS = ["parameters", "loglik", "aic", "pvalue", "log_evidence", "log_evidence_se"]
+_COLUMNS += ["probability", "elpd_loo", "elpd_loo_se"]
+
+
+def comparison_table(
+    spec: Specification, settings: Settings, rng: np.random.Generator
+) -> tuple[pd.DataFrame, list[str]]:
+    models = {name: replace(spec, family=family) for name, family in spec.family.rivals().items()}
+    models["no_effect"] = restricted(spec, "no_effect", None)[0]
+    rows, doubts = [], []
+    for name, model in models.items():
+        row: dict[str, Any] = {"parameters": len(model.layout.names)}
+        found = _frequentist(model, row, rng) if spec.groups is None else []
+        found += _bayesian(model, row, settings, rng)
+        unused = [prior for prior in spec.priors if prior not in model.layout.names]
+        if unused and name != "no_effect":
+            found.append(f"It has no {', '.join(unused)}, so that prior of yours is not used.")
+        rows.append(row)
+        doubts += [f"{name}: {doubt}" for doubt in found]
+    table = pd.DataFrame(rows, pd.Index(list(models), name="model")).reindex(columns=_COLUMNS)
+    table["probability"] = softmax(table["log_evidence"].to_numpy())
+    if not spec.sees_effect:
+        table["probability"] = np.nan
+    return table, doubts
+
+
+def _frequentist(model: Specification, row: dict[str, Any], rng: np.random.Generator) -> list[str]:
+    likelihood = likelihood_of(model)
+    fit = PointFit(likelihood, maximise(likelihood)[0])
+    if fit.converged:
+        row |= {"loglik": fit.loglik, "aic": 2 * (model.layout.size - fit.loglik)}
+    if not model.family.changes_nothing:
+        row["pvalue"] = likelihood_ratio_test(model, "no_effect", None, "chi2", 0, rng).pvalue
+    return fit.doubts(list(model.layout.names))
+
+
+def _bayesian(
+    model: Specification, row: dict[str, Any], settings: Settings, rng: np.random.Generator
+) -> list[str]:
+    draws = sample_posterior(model, settings, rng)
+    try:
+        evidence = bridge_sampling(draws, rng)
+        row |= {"log_evidence": evidence.log, "log_evidence_se": evidence.se}
+        doubts = evidence.doubts
+    except (ValueError, ArithmeticError) as error:
+        doubts = [*draws.sampling_doubts(), f"There is no evidence, and so no probability. {error}"]
+    if not draws.has_pointwise:
+        return [*doubts, "There are too many rows times draws for LOO. Lower draws."]
+    try:
+        row["elpd_loo"], row["elpd_loo_se"], unreliable = _compat.loo(draws.inference_data())
+    except (ValueError, ArithmeticError) as error:
+        return [*doubts, f"There is no LOO, because ArviZ says: {error}. Raise draws."]
+    if unreliable:
+        rows = counted(unreliable, "row")
+        doubts.append(f"LOO is unreliable: Pareto k exceeds 0.7 in {rows}. Look for outliers.")
+    return doubts

@@ -1,0 +1,179 @@
+"""The evidence by bridge sampling, and Bayes factors made from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import solve_triangular
+from scipy.special import expit, logsumexp
+
+from .. import _compat
+from .._display import Block, Displayed, Heading, cautions
+from .._errors import InputError, check_positive, shown
+from .._inference.draws import Draws, sample_posterior
+from .._inference.nuts import Settings
+from .._laws.numerics import Array
+from .._prediction.checks import obvious_misfit
+from .._specification.nulls import is_testable, restricted
+from .._specification.priors import describe
+from .._specification.specification import Specification
+
+_GRADES = ((100, "extreme"), (30, "very strong"), (10, "strong"), (3, "moderate"), (1, "weak"))
+
+
+@dataclass(frozen=True)
+class Evidence:
+    log: float
+    se: float
+    doubts: list[str]
+
+
+def bridge_sampling(draws: Draws, rng: np.random.Generator) -> Evidence:
+    """Meng and Wong's optimal bridge to a normal law, with Frühwirth-Schnatter's error."""
+    density = draws.density
+    y = density.unconstrain(draws.theta)
+    chains, length, size = y.shape
+    if chains * length < max(200, 10 * size):
+        raise InputError(f"Bridge sampling needs {max(200, 10 * size)} draws or more. Raise draws.")
+    # The proposal is fitted to one half and bridged with the other, or the estimate is biased.
+    fitting, kept = y[:, : length // 2].reshape(-1, size), y[:, length // 2 :].reshape(-1, size)
+    centre, root = fitting.mean(axis=0), np.linalg.cholesky(np.cov(fitting.T))
+    proposed = centre + rng.standard_normal((2 * len(kept), size)) @ root.T
+
+    def log_ratio(points: Array) -> Array:
+        z = solve_triangular(root, (points - centre).T, lower=True)
+        normal = -0.5 * (z * z).sum(axis=0) - np.log(np.diag(root) * np.sqrt(2 * np.pi)).sum()
+        with np.errstate(all="ignore"):
+            value = density(points, np.zeros(len(points), dtype=np.int64))[0]
+        return np.where(np.isnan(value), -np.inf, value) - normal
+
+    on_kept, on_proposed = log_ratio(kept), log_ratio(proposed)
+    odds = np.log(min(_compat.bulk_ess(on_kept.reshape(chains, -1)), len(kept)) / len(proposed))
+    estimate, change = float(np.median(on_kept)), np.inf
+    for _ in range(1000):
+        above = -np.logaddexp(0, estimate - on_proposed - odds)
+        below = -np.logaddexp(0, on_kept + odds - estimate)
+        change = logsumexp(above) - logsumexp(below) - np.log(len(above) / len(below)) - odds
+        estimate += change
+        if abs(change) < 1e-9:
+            break
+
+    numerator, denominator = expit(on_proposed + odds - estimate), expit(estimate - on_kept - odds)
+    effective = _compat.mean_ess(denominator.reshape(chains, -1))
+    error = np.sqrt(
+        numerator.var() / numerator.mean() ** 2 / len(numerator)
+        + denominator.var() / denominator.mean() ** 2 / effective
+    )
+    doubts = draws.sampling_doubts()
+    if not (abs(change) < 1e-6 and error < 0.2):
+        doubts.append(f"Bridge sampling is imprecise (error {error:.2g} in the log). Raise draws.")
+    return Evidence(float(estimate + density.likelihood.unit_change[0]), float(error), doubts)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BayesFactor(Displayed):
+    """The result of `Model.bayes_factor`.
+
+    Attributes
+    ----------
+    log_bf10, se : float
+        Natural log of the Bayes factor for the model over the null, and its Monte Carlo error.
+    log_evidence, log_evidence_null : float
+        Log marginal likelihoods. They depend on the unit of time; their difference does not.
+    hypothesis : str
+        The null in words.
+    priors, priors_null : Series
+        The priors of the two models.
+    warnings : list of str
+        Reasons for doubt.
+    """
+
+    log_bf10: float
+    se: float
+    log_evidence: float
+    log_evidence_null: float
+    hypothesis: str
+    priors: pd.Series
+    priors_null: pd.Series
+    warnings: list[str]
+
+    def _sentence(self) -> str:
+        if np.isnan(self.log_bf10):
+            return "silent on the null, because nothing was seen before the intervention"
+        size = abs(self.log_bf10)
+        grade = next((word for least, word in _GRADES if size >= np.log(least)), "no")
+        odds = f"{np.exp(size):.3g}" if size < 700 else "over 1e300"
+        side = "against" if self.log_bf10 > 0 else "for"
+        return (
+            f"{odds} to 1 {side} the null, which is {grade} evidence "
+            f"(log BF10 = {self.log_bf10:.2f}, Monte Carlo error {self.se:.1g})"
+        )
+
+    def _blocks(self) -> list[Block]:
+        return [
+            Heading("Bayes factor"),
+            f"Null hypothesis: {self.hypothesis}.",
+            f"The data are {self._sentence()}.",
+            "Priors of the model:",
+            self.priors,
+            "Priors of the null:",
+            self.priors_null,
+            *cautions(self.warnings),
+        ]
+
+
+def bayes_factor(
+    draws: Draws,
+    null: Specification,
+    hypothesis: str,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> BayesFactor:
+    full = bridge_sampling(draws, rng)
+    small = bridge_sampling(sample_posterior(null, settings, rng), rng)
+    return BayesFactor(
+        log_bf10=full.log - small.log if is_testable(draws.spec, null) else np.nan,
+        se=float(np.hypot(full.se, small.se)),
+        log_evidence=full.log,
+        log_evidence_null=small.log,
+        hypothesis=hypothesis,
+        priors=describe(draws.spec),
+        priors_null=describe(null),
+        warnings=full.doubts
+        + [f"Under the null: {doubt}" for doubt in small.doubts]
+        + obvious_misfit(draws.spec, draws.flat.mean(axis=0)),
+    )
+
+
+def bayes_factor_curve(
+    spec: Specification,
+    null: str | None,
+    term: str | None,
+    widths: Sequence[float],
+    settings: Settings,
+    rng: np.random.Generator,
+) -> tuple[pd.DataFrame, list[str]]:
+    """Refit with the default priors of what the null removes scaled by each width."""
+    if np.ndim(widths) != 1 or not len(widths):
+        raise InputError(f"widths must be a list of positive numbers, not {shown(widths)}.")
+    widths = [check_positive("Each width", width) for width in widths]
+    smaller, _ = restricted(spec, null, term)
+    if not set(smaller.layout.names) <= set(spec.layout.names):
+        raise InputError(f"No single prior measures the departure from null={null!r}.")
+    removed = [name for name in spec.layout.names if name not in smaller.layout.names]
+    if given := [name for name in removed if name in spec.priors]:
+        raise InputError(
+            f"The curve scales the default effect priors, but you gave your own for "
+            f"{shown(given[0])}. Call bayes_factor() on a model for each prior that you want."
+        )
+    small = bridge_sampling(sample_posterior(smaller, settings, rng), rng)
+    if not is_testable(spec, smaller):
+        small = replace(small, log=np.nan)
+    rows, doubts = [], [f"Under the null: {doubt}" for doubt in small.doubts]
+    for width in widths:
+        scaled = replace(spec, widths=dict.fromkeys(removed, width))
+        full = bridge_sampling(sample_posterior(scaled, settings, rng), rng)
+        rows.append((full.log - small.log, np.hypot(full.se, small.se)))
+        doubts += [f"At width {width:g}: {doubt}" for doubt in full.doubts]
+    return pd.DataFrame(rows, pd.Index(widths, name="width"), ["log_bf10", "se"]), doubts

@@ -1,0 +1,163 @@
+"""Likelihood-ratio tests, calibrated by chi-squared, bootstrap or randomization."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .._data.rows import Rows
+from .._designs.stationary import obstacle_to_resplitting, resplit
+from .._display import Block, Displayed, Heading, cautions
+from .._errors import InputError, check_choice, check_count
+from .._inference.likelihood import likelihood_of
+from .._inference.newton import Optimum, ascend
+from .._inference.point_estimate import PointFit, refuse_groups
+from .._inference.search import maximise
+from .._laws.numerics import Array
+from .._prediction.checks import obvious_misfit
+from .._prediction.replicates import batch_sizes, simulate_like
+from .._specification.nulls import restricted
+from .._specification.specification import Specification
+
+CALIBRATIONS = ("chi2", "bootstrap", "randomization")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LikelihoodRatioTest(Displayed):
+    """The result of `Model.likelihood_ratio_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        Twice the gain in log-likelihood over the null; never negative.
+    df : int
+        How many parameters the null removes.
+    pvalue, pvalue_se : float
+        The p-value (NaN if a fit did not converge) and its Monte Carlo error (0 for chi-squared).
+    hypothesis, calibration : str
+        The null in words, and how the p-value was found.
+    replicates, failed : int
+        Simulated data sets, and those whose fit failed. A failure counts as extreme.
+    warnings : list of str
+        Reasons for doubt.
+    """
+
+    statistic: float
+    df: int
+    pvalue: float
+    pvalue_se: float
+    hypothesis: str
+    calibration: str
+    replicates: int
+    failed: int
+    warnings: list[str]
+
+    def _sentence(self) -> str:
+        if np.isnan(self.pvalue):
+            return "there is no p-value, for the reason that the warning gives"
+        if not self.replicates:
+            shown = "p < 1e-300" if self.pvalue < 1e-300 else f"p = {self.pvalue:.2g}"
+            return f"{shown} by the chi-squared approximation"
+        error = f"Monte Carlo error {self.pvalue_se:.1g}"
+        if self.pvalue * (self.replicates + 1) < 1.5:
+            error = "the least that they can show"
+        return (
+            f"p = {self.pvalue:.2g} by {self.calibration} ({self.replicates} replicates; {error})"
+        )
+
+    def _blocks(self) -> list[Block]:
+        return [
+            Heading("Likelihood-ratio test"),
+            f"Null hypothesis: {self.hypothesis}.",
+            f"Statistic {self.statistic:.2f} on {self.df} df; {self._sentence()}."
+            if np.isfinite(self.statistic)
+            else f"{self._sentence().capitalize()}.",
+            *cautions(self.warnings),
+        ]
+
+
+def nested_fits(
+    spec: Specification, null: Specification, rows: Rows | None = None
+) -> tuple[Optimum, Optimum, Array]:
+    """Fit both models to each data set. The statistic is NaN where either fit failed."""
+    likelihood = likelihood_of(spec, rows)
+    full, small = maximise(likelihood), maximise(likelihood_of(null, rows))
+    # The null's maximum is a point of the full model, so a lower one was only local.
+    if (below := np.flatnonzero(full.value < small.value)).size:
+        start = spec.layout.embed(small.point[below], null.layout)
+        full.improve(below, ascend(likelihood, start, below))
+    with np.errstate(invalid="ignore"):
+        statistic = np.maximum(2 * (full.value - small.value), 0.0)
+    return full, small, np.where(full.converged & small.converged, statistic, np.nan)
+
+
+def likelihood_ratio_test(
+    spec: Specification,
+    null: str | None,
+    term: str | None,
+    calibration: str,
+    replicates: int,
+    rng: np.random.Generator,
+) -> LikelihoodRatioTest:
+    refuse_groups(spec, "A likelihood-ratio test")
+    check_choice("calibration", calibration, CALIBRATIONS)
+    replicates = 0 if calibration == "chi2" else check_count("replicates", replicates)
+    smaller, hypothesis = restricted(spec, null, term)
+    if calibration == "randomization":
+        _check_randomization(spec, smaller)
+
+    full, small, (statistic,) = nested_fits(spec, smaller)
+    df = spec.layout.size - smaller.layout.size
+    doubts = []
+    if not (spec.rows.s.any() or term is not None):  # which the model's own warning explains
+        statistic, replicates = np.nan, 0
+    elif np.isnan(statistic):
+        replicates = 0
+        doubts.append(_failed_fits(full, small))
+    elif calibration == "chi2":
+        fits = PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
+        ends = [fit.at_boundary(list(fit.spec.layout.names)) for fit in fits]
+        if listed := ", ".join(f"{name} ({where})" for name, where in (ends[1] | ends[0]).items()):
+            doubts.append(
+                f"A fit lies on a boundary or a ridge, for {listed}. The statistic holds, but the "
+                "chi-squared approximation may fail there. Use calibration='bootstrap'."
+            )
+    if calibration != "randomization" and not np.isnan(statistic):
+        doubts += obvious_misfit(spec, full.point[0])
+    pvalue, error, failed = float(chdtrc(df, statistic)), 0.0, 0
+
+    if replicates:
+        simulated = []
+        for count in batch_sizes(replicates, spec.rows.n):
+            if calibration == "bootstrap":
+                rows = simulate_like(smaller, small.point[0], count, rng)
+            else:
+                rows = resplit(spec.rows, count, rng)
+            simulated.append(nested_fits(spec, smaller, rows)[2])
+        statistics = np.concatenate(simulated)
+        failed = int(np.isnan(statistics).sum())
+        pvalue = float(1 + failed + np.sum(statistics >= statistic - 1e-7)) / (1 + replicates)
+        error = float(np.sqrt(pvalue * (1 - pvalue) / replicates))
+        if failed:
+            doubts.append(
+                f"{failed} of {replicates} refits did not converge. They count as extreme, so "
+                "the p-value errs on the large side. Tying the variances makes fits easier."
+            )
+    return LikelihoodRatioTest(
+        float(statistic), df, pvalue, error, hypothesis, calibration, replicates, failed, doubts
+    )
+
+
+def _failed_fits(full: Optimum, small: Optimum) -> str:
+    text = "A fit did not converge, so there is no test."
+    if small.converged[0] and (reached := 2 * (full.value[0] - small.value[0])) > 0:
+        text += f" The statistic is at least {reached:.3g}, and may have no bound."
+    return f"{text} mle() says more, and bayes_factor() needs no maximum."
+
+
+def _check_randomization(spec: Specification, null: Specification) -> None:
+    obstacle = obstacle_to_resplitting(spec.design, spec.rows)
+    if not null.family.changes_nothing:
+        obstacle = "holds for null='no_effect' only"
+    if obstacle:
+        raise InputError(f"The randomization test {obstacle}. Use calibration='bootstrap'.")

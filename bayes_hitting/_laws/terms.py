@@ -1,0 +1,40 @@
+"""The quantities from which every row's likelihood is made, whatever the process."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from typing import NamedTuple, TypeAlias
+
+from .numerics import Array
+from .ops import Value
+
+
+class Term(IntEnum):
+    """Each is for a unit followed from its start, whose intervention is due at s."""
+
+    ENDED_AFTER = 0  # the density of lasting to s, and ending r later
+    LASTED_AFTER = 1  # the chance of lasting to s, and longer than r after it
+    ENDED_BEFORE = 2  # the density of ending at s, with no intervention
+    LASTED_BEFORE = 3  # the chance of lasting to s
+    MEAN_LIFETIME = 4  # with no intervention
+
+    @property
+    def time_power(self) -> int:
+        """The power of the unit of time that the term carries."""
+        return {Term.ENDED_AFTER: -1, Term.ENDED_BEFORE: -1, Term.MEAN_LIFETIME: 1}.get(self, 0)
+
+
+# Takes s, r and a tuple of parameters, and uses only arithmetic and `ops`. Returns the term's log,
+# followed by its derivative in the log of each parameter.
+Formula: TypeAlias = Callable[[Value, Value, tuple[Value, ...]], tuple[Value, ...]]
+# The same at fixed parameters, for n rows: logs (n,), and derivatives (parameters or 0, n).
+SolvedTerms: TypeAlias = Callable[[Term, Array, Array], tuple[Array, Array]]
+
+
+class Formulas(NamedTuple):
+    """A closed form for each `Term`, in that order."""
+
+    ended_after: Formula
+    lasted_after: Formula
+    ended_before: Formula
+    lasted_before: Formula
+    mean_lifetime: Formula

@@ -1,0 +1,47 @@
+"""Chances under a fit, for many parameter values at once."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._data.rows import Outcome, Rows
+from .._designs import CONDITIONAL, SCHEDULED, Design
+from .._inference.likelihood import likelihood_of
+from .._laws.numerics import Array
+from .._specification.specification import Specification
+
+
+@dataclass(frozen=True)
+class FittedChances:
+    """The `Chances` at each point, which is a theta or, with `of_logs`, the family's `logs`.
+
+    Most are the likelihood of a row that saw just that.
+    """
+
+    spec: Specification
+    points: Array
+    of_logs: bool = False
+
+    def age_below(self, s: Array) -> Array:
+        logs = self.points[:, None] if self.of_logs else self.spec.layout.row_logs(self.points)
+        return self.spec.family.across(logs, lambda law, s: law.before.cdf(s), s)
+
+    def lasting(self, s: Array) -> Array:
+        return self._chance(SCHEDULED, Rows.alike(s, np.zeros_like(s), Outcome.CENSORED_BEFORE))
+
+    def lasting_after(self, s: Array, r: Array) -> Array:
+        return self._chance(CONDITIONAL, Rows.alike(s, r, Outcome.CENSORED_AFTER))
+
+    def _chance(self, design: Design, rows: Rows) -> Array:
+        likelihood = likelihood_of(replace(self.spec, design=design), rows, self.of_logs)
+        return np.exp(np.minimum(likelihood.pointwise(self.points), 0))
+
+
+def survival_curves(spec: Specification, logs: Array, ages: Array, times: Array) -> Array:
+    """Curves of R of shape (draws, ages, times), from `logs` for (draws, 1 or ages)."""
+    if logs.shape[1] > 1:
+        each = (survival_curves(spec, logs[:, [i]], ages[[i]], times) for i in range(len(ages)))
+        return np.concatenate(list(each), axis=1)
+    s, r = (grid.ravel() for grid in np.meshgrid(ages, times, indexing="ij"))
+    curves = FittedChances(spec, logs[:, 0], of_logs=True).lasting_after(s, r)
+    return np.where(times == 0, 1.0, curves.reshape(len(logs), len(ages), len(times)))

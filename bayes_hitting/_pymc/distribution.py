@@ -1,0 +1,147 @@
+"""The Wiener law as a PyMC distribution."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from .._designs import Design, design_named
+from .._errors import InputError, shown
+from .._families.wiener import Wiener
+from .._laws.numerics import as_floats, as_positive
+from .._laws.ops import Value, is_tensor
+from .._laws.wiener import PARAMETERS
+from .pairs import Pairs, as_observed
+
+
+def _support_point(rv: Value, size: Value, *inputs: Value) -> Value:
+    mu1, var1, mu2, _, threshold = inputs[:5]
+    distance = (threshold + var1 / mu1) / 2
+    mean = pt.stack(pt.broadcast_arrays(distance / mu1, distance / mu2), axis=-1)
+    return pt.zeros_like(rv) + mean
+
+
+def _build(
+    make: Callable[..., Value],
+    law: tuple[Value, ...],
+    event: Value,
+    design_name: str,
+    s: Value,
+    **kwargs: Any,
+) -> Value:
+    design = design_named(design_name)
+    inputs = [
+        value if is_tensor(value) else as_positive(name, value)
+        for name, value in zip((*PARAMETERS, "threshold"), law, strict=True)
+    ]
+    if event is not None and not is_tensor(event):
+        event = as_floats("event", event)
+        wrong = event[(event != 0) & (event != 1)]
+        if wrong.size:
+            raise InputError(f"event must be 1 (seen) or 0 (censored), not {shown(wrong[0])}.")
+        event = None if event.all() else event
+    if s is not None and design.at_random_moment:
+        raise InputError("In design='stationary' s is random. Leave it out, or change design.")
+    s = s if s is None or is_tensor(s) else as_positive("s", s, or_zero=True)
+    extras = {name: value for name, value in (("event", event), ("s", s)) if value is not None}
+    current = None
+    if (observed := kwargs.get("observed")) is not None:
+        kwargs["observed"] = _checked_observed(observed, design)
+        current = getattr(observed, "get_value", None) or pt.as_tensor(kwargs["observed"]).eval
+    pairs = Pairs(Wiener(), design, tuple(extras), current)
+    return pairs.variable(make, [*inputs, *extras.values()], support_point=_support_point, **kwargs)
+
+
+def _checked_observed(observed: Value, design: Design) -> Value:
+    shape = observed.type.shape if is_tensor(observed) else np.shape(observed)
+    if hasattr(observed, "get_value"):
+        shape = observed.get_value().shape
+    if not shape or shape[-1] not in (2, None):
+        raise InputError(
+            f"observed must hold s and r on its last axis, with shape (n, 2), not {shape}. "
+            "Use np.column_stack([s, r])."
+        )
+    if is_tensor(observed):
+        return observed
+    values = as_floats("observed", observed)
+    if (missing := np.isnan(values) & [True, not design.keeps_early_ends]).any():
+        raise InputError(
+            f"observed has a missing time in row {np.argwhere(missing)[0, 0]}. For an event that "
+            "was not seen, give the time followed as r, and 0 in event=. For a unit that had no "
+            "intervention, use design='scheduled'."
+        )
+    return as_observed(values)
+
+
+class PerturbedWiener:
+    """The law of `HittingTimes` as a `pm.CustomDist`, for use in your own PyMC model.
+
+    The last axis of a value holds (s, r), and each pair has one log-probability.
+
+    Parameters
+    ----------
+    name : str
+        Name of the variable in the model.
+    mu1, var1, mu2, var2 : tensor_like
+        Drift and variance before and after the intervention: scalars, or one value a row.
+    threshold : tensor_like, default 1
+        The level B.
+    event : tensor_like, optional
+        1 where the event was seen at r, and 0 where it had not come by r. Draws are never
+        censored. To predict at a new length, make this a `pm.Data` and resize it too.
+    design : {"stationary", "scheduled", "conditional"}
+        As in `Model`. If scheduled, a unit with no intervention has its whole time as s, and NaN
+        as r, in `observed` and in draws.
+    s : tensor_like, optional
+        The planned times of intervention, for draws in the other two designs. By default they
+        are those that `observed` shows.
+    **kwargs
+        `observed`, `dims`, `shape` and whatever else `pm.CustomDist` takes.
+
+    Examples
+    --------
+    >>> with pm.Model():  # doctest: +SKIP
+    ...     mu1, mu2, k = (pm.LogNormal(name) for name in ["mu1", "mu2", "k"])
+    ...     PerturbedWiener("pairs", mu1, k * mu1, mu2, k * mu2, threshold=10, observed=pairs)
+    """
+
+    def __new__(  # type: ignore[misc]
+        cls,
+        name: str,
+        mu1: Value,
+        var1: Value,
+        mu2: Value,
+        var2: Value,
+        threshold: Value = 1.0,
+        *,
+        event: Value = None,
+        design: str = "stationary",
+        s: Value = None,
+        **kwargs: Any,
+    ) -> Value:
+        if kwargs.get("observed") is None:
+            kwargs.setdefault("default_transform", pm.distributions.transforms.log)
+        law = (mu1, var1, mu2, var2, threshold)
+        return _build(partial(pm.CustomDist, name), law, event, design, s, **kwargs)
+
+    @classmethod
+    def dist(
+        cls,
+        mu1: Value,
+        var1: Value,
+        mu2: Value,
+        var2: Value,
+        threshold: Value = 1.0,
+        *,
+        event: Value = None,
+        design: str = "stationary",
+        s: Value = None,
+        **kwargs: Any,
+    ) -> Value:
+        """Return the distribution without adding it to a model, for `pm.logp` and `pm.draw`."""
+        return _build(
+            pm.CustomDist.dist, (mu1, var1, mu2, var2, threshold), event, design, s, **kwargs
+        )

@@ -1,0 +1,94 @@
+"""Each row's log-likelihood as a PyTensor graph, for any family and design."""
+
+from collections.abc import Collection
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+
+from .. import _compat
+from .._data.rows import Outcome, Rows
+from .._designs.design import Design
+from .._families.family import Family, Parameter
+from .._laws.ops import Value
+from .._laws.terms import Formula, Term
+
+
+def log_rows(
+    family: Family,
+    design: Design,
+    s: Value,
+    r: Value,
+    outcome: Value,
+    parameters: list[Value],
+    possible: Collection[Outcome],
+) -> Value:
+    """From vectors on the inner scale. Only what the `possible` outcomes need is compiled."""
+    if family.formulas is None:
+        shared = pt.log(pt.stack([values[0] for values in parameters]))
+        return _SolvedRows(family, design)(shared, s, r, outcome)[0]  # type: ignore[index]
+    result = pt.zeros_like(s)
+    for term in Term:
+        powers = design.powers[term]
+        if (distinct := set(powers[list(possible)])) == {0}:
+            continue
+        graph = _term_graph(family.formulas[term], term, family.parameters)
+        if len(distinct) == 1:
+            result = result + distinct.pop() * graph(s, r, *parameters)
+        else:
+            # Each formula sees only its own rows: a censored row costs as much as many others.
+            power = pt.as_tensor(powers)[outcome]
+            (rows,) = power.nonzero()
+            value = graph(*(vector[rows] for vector in (s, r, *parameters)))
+            result = pt.inc_subtensor(result[rows], power[rows] * value)
+    return result
+
+
+@cache
+def _term_graph(formula: Formula, term: Term, declared: tuple[Parameter, ...]) -> Any:
+    """A term over vectors, with the formula's own derivatives as its gradient.
+
+    Differentiating the branches automatically agrees, but takes several times longer to compile.
+    """
+
+    def gradient(inputs: list[Value], outputs: list[Value], upstream: list[Value]) -> list[Value]:
+        by_logs = formula(inputs[0], inputs[1], tuple(inputs[2:]))[1:]
+        # Stretching a time is the same as changing the unit of the parameters that act during it.
+        by_times = [-1.0 * (term is Term.ENDED_BEFORE), -1.0 * (term is Term.ENDED_AFTER)]
+        if term is not Term.MEAN_LIFETIME:
+            for parameter, by_log in zip(declared, by_logs, strict=True):
+                by_times[parameter.replaces is not None] -= parameter.unit[1] * by_log
+        return [
+            upstream[0] * by_log / pt.switch(x > 0, x, np.inf)
+            for by_log, x in zip([*by_times, *by_logs], inputs, strict=True)
+        ]
+
+    s, r, *parameters = inputs = [pt.dvector() for _ in range(2 + len(declared))]
+    return _compat.graph_with_gradient(inputs, formula(s, r, tuple(parameters))[0], gradient)
+
+
+@_compat.with_gradient
+class _SolvedRows(Op):
+    """Each row's log-likelihood at shared `logs`, and its derivatives in them."""
+
+    def __init__(self, family: Family, design: Design) -> None:
+        self._family, self._design = family, design
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, inputs, [inputs[1].type(), pt.dmatrix()])
+
+    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+        logs, rows = inputs[0], Rows(*inputs[1:])
+        values, derivatives = np.full(rows.n, -np.inf), np.zeros((len(logs), rows.n))
+        if self._family.can_solve(logs):
+            solved = self._family.solve(logs, rows, gradient=True)
+            values, derivatives = self._design.log_rows(rows, solved)
+        outputs[0][0], outputs[1][0] = values, np.nan_to_num(derivatives, posinf=0, neginf=0)
+
+    def _gradient(self, inputs: Any, outputs: Any, upstream: Any) -> list[Any]:
+        by_data = [grad_not_implemented(self, i, data) for i, data in enumerate(inputs) if i]
+        return [outputs[1] @ upstream[0], *by_data]

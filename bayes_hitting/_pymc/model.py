@@ -1,0 +1,59 @@
+"""The specification as an ordinary `pm.Model`, in the user's units."""
+
+import math
+from functools import partial
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from .._laws.ops import Value
+from .._specification.layout import Layout
+from .._specification.specification import Specification
+from .pairs import Pairs, as_observed
+from .priors import variables_with_priors
+
+
+def build_pymc_model(spec: Specification) -> pm.Model:
+    rows = spec.rows
+    coords = {"row": np.arange(rows.n), "time": ["s", "r"]}
+    if spec.groups is not None:
+        coords["group"] = list(spec.groups.cat.categories)
+    extras = {} if rows.seen.all() else {"event": rows.seen.astype(float)}
+    with pm.Model(coords=coords) as model:
+        parameters = _row_parameters(spec.layout, variables_with_priors(spec))
+        Pairs(spec.family, spec.design, tuple(extras), rows.pairs).variable(
+            partial(pm.CustomDist, "pairs"),
+            [*parameters, pt.constant(spec.family.threshold, dtype="float64"), *extras.values()],
+            observed=as_observed(rows.pairs()),
+            dims=("row", "time"),
+        )
+    return model
+
+
+def _row_parameters(layout: Layout, named: dict[str, Value]) -> list[Value]:
+    """The layout's linear map, as products in the user's units."""
+    parameters = []
+    for parameter, powers in zip(layout.family.parameters, layout.loading.T, strict=True):
+        value = named.get(parameter.name)
+        if value is None:
+            factors = (
+                named[name] ** int(x) for name, x in zip(layout.base, powers, strict=False) if x
+            )
+            value = pm.Deterministic(parameter.name, math.prod(factors))
+        parameters.append(value)
+
+    shifts = [
+        pt.atleast_1d(named[name] * spread)
+        for name, spread in zip(layout.coefficients, layout.spreads, strict=True)
+    ]
+    shifts += [pt.zeros(1) for _ in layout.pooled]
+    for block in layout.pooled:
+        z = pm.Normal(f"group_{block}_z", dims="group")
+        shifts.append(pm.Deterministic(f"group_{block}", named[f"sd_{block}"] * z, dims="group"))
+    if not shifts:
+        return parameters
+    theta = pt.concatenate([pt.zeros(len(layout.base)), *shifts])
+    weights = layout.values[..., None] * layout.loading[layout.columns]
+    multipliers = pt.exp((theta[layout.columns][..., None] * weights).sum(axis=1))
+    return [value * multipliers[:, i] for i, value in enumerate(parameters)]

@@ -1,0 +1,100 @@
+"""The pairs of any family and design as a `pm.CustomDist`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+
+from .._data.rows import Outcome, Rows, outcome_of
+from .._designs.design import Design
+from .._errors import InputError
+from .._families.family import Family
+from .._laws.numerics import Array
+from .._laws.ops import Value
+from .graph import log_rows
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Its inputs are the parameters in the user's units, the threshold, and the `extras`."""
+
+    family: Family
+    design: Design
+    extras: tuple[str, ...]  # "event" if any row may be censored; "s" if times are planned
+    observed: Callable[[], Array] | None  # which show the plan, if there is no "s"
+
+    def variable(self, make: Callable[..., Value], inputs: list[Value], **kwargs: Any) -> Value:
+        signature = ",".join(["()"] * len(inputs)) + "->(2)"
+        name = f"Perturbed{type(self.family).__name__}"
+        return make(
+            *inputs,
+            logp=self.logp,
+            random=self.random,
+            signature=signature,
+            class_name=name,
+            **kwargs,
+        )
+
+    def logp(self, value: Value, *inputs: Value) -> Value:
+        inputs = tuple(pt.cast(x, "float64") for x in inputs)
+        parameters, extras = self._split(inputs)
+        given = [value[..., 0], value[..., 1], extras.get("event", 1.0), *parameters]
+        arrays = pt.broadcast_arrays(*given)
+        s, r, event, *parameters = (pt.cast(array, "float64").ravel() for array in arrays)
+
+        reached = ~pt.isnan(r) if self.design.keeps_early_ends else pt.ones_like(r, dtype="bool")
+        r, seen = pt.switch(reached, r, 0.0), pt.neq(event, 0)
+        inside = (s >= 0) & (r >= 0) & (s + r < np.inf) & ((s + r > 0) | ~seen)
+        s, r = (pt.switch(inside, time / self.family.time_scale, 1.0) for time in (s, r))
+        outcome = outcome_of(reached, seen)
+        possible = [
+            x for x in Outcome
+            if (x.seen or "event" in extras) and (x.reached or self.design.keeps_early_ends)
+        ]  # fmt: skip
+        result = log_rows(self.family, self.design, s, r, outcome, parameters, possible)
+        unit_changes = self.design.time_power(np.array(Outcome)) * np.log(self.family.time_scale)
+        result = pt.switch(inside, result + pt.as_tensor(unit_changes)[outcome], -np.inf)
+
+        conditions = [(x > 0) & (x < np.inf) for x in inputs[: len(parameters) + 1]]
+        return check_parameters(
+            result.reshape(arrays[0].shape, ndim=arrays[0].ndim),
+            *conditions,
+            pt.eq(event, 0) | pt.eq(event, 1),
+            msg="parameters and threshold positive and finite; event 0 or 1",
+        )
+
+    def random(self, *inputs: Array, rng: np.random.Generator, size: Any) -> Array:
+        shape = np.broadcast_shapes(*map(np.shape, inputs)) if size is None else tuple(size)
+        parameters, extras = self._split(inputs)
+        logs = np.log(np.stack(np.broadcast_arrays(*parameters), axis=-1))
+        s = np.broadcast_to(extras["s"] if "s" in extras else self._planned_times(rng), shape)
+        return self.family.across(logs, lambda law, s: self.design.draw(law, s, rng), s)
+
+    def _split(self, inputs: tuple[Value, ...]) -> tuple[list[Value], dict[str, Value]]:
+        """The parameters as the formulas take them, and the extras by name."""
+        count, time_scale = len(self.family.parameters), self.family.time_scale
+        threshold = inputs[count] * 1.0
+        inner = [
+            x.link.exp_of_forward(value / (threshold ** x.unit[0] * time_scale ** x.unit[1]))
+            for x, value in zip(self.family.parameters, inputs, strict=False)
+        ]
+        return inner, dict(zip(self.extras, inputs[count + 1 :], strict=True))
+
+    def _planned_times(self, rng: np.random.Generator) -> Array:
+        if self.design.at_random_moment:
+            return np.zeros(())
+        if self.observed is None:
+            raise InputError(
+                f"To draw in the {self.design.name} design, give the planned times as s=."
+            )
+        pairs = np.asarray(self.observed(), dtype=float)
+        rows = Rows.of(pairs[..., 0].ravel(), pairs[..., 1].ravel(), True)
+        return self.design.planned_times(rows, 1, rng).reshape(pairs.shape[:-1])
+
+
+def as_observed(pairs: Array) -> Value:
+    """PyMC would take an array's NaN, which marks no intervention, for a value to impute."""
+    return pt.as_tensor(pairs) if np.isnan(pairs).any() else pairs

@@ -1,0 +1,99 @@
+"""The declared priors as variables of a PyMC model."""
+
+import inspect
+import sys
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions import transforms
+
+from .. import _compat
+from .._families.family import Normal
+from .._families.links import LOG
+from .._laws.numerics import Array
+from .._laws.ops import Value
+from .._specification.priors import HalfNormal, declared, users_centre
+from .._specification.specification import Specification
+from .._specification.users_priors import UsersPrior
+
+
+def variables_with_priors(spec: Specification) -> dict[str, Value]:
+    layout = spec.layout
+    named: dict[str, Value] = {}
+    for name, prior in declared(spec).items():
+        match prior:
+            case Normal() if name in layout.coefficients:
+                named[name] = pm.Normal(name, 0.0, layout.to_user(name, prior.sd))
+            case Normal():
+                kind = pm.LogNormal if layout.link(name) == LOG else pm.LogitNormal
+                followed = pt.log(named[prior.follows]) if prior.follows else 0.0
+                # As an array, or PyTensor would keep a round number in single precision.
+                sd = np.array(prior.sd)
+                named[name] = kind(name, users_centre(layout, name, prior) + followed, sd)
+            case HalfNormal():
+                named[name] = pm.HalfNormal(name, prior.scale)
+            case UsersPrior():
+                named[name] = _users_variable(name, prior)
+    return named
+
+
+def _users_variable(name: str, prior: UsersPrior) -> Value:
+    """PyMC's own distribution where it is the same one, and else PreliZ's formula."""
+    quartiles = prior.quantiles(np.array([0.25, 0.5, 0.75]))
+    if _pymc_agrees(prior, quartiles):
+        return prior.distribution.to_pymc(name)
+
+    def draw(*_: Any, rng: np.random.Generator, size: tuple[int, ...] | None) -> Array:
+        return prior.quantiles(rng.random(size or ()))
+
+    return pm.CustomDist(
+        name,
+        logp=lambda value: _log_density(prior, value),
+        random=draw,
+        support_point=lambda variable, size: pt.full_like(variable, quartiles[1]),
+        default_transform=_transform(*prior.support),
+    )
+
+
+def _pymc_agrees(prior: UsersPrior, points: Array) -> bool:
+    """PyMC lacks some families, and gives the parameters of others another meaning."""
+    if prior.kind == "Mixture":  # PyMC finds no transform if the supports differ
+        return False
+    if any(part.parts or not _pymc_agrees(part, points) for part in prior.parts):
+        return False
+    try:
+        with _compat.PYTENSOR_LOCK, pm.Model(model=None):
+            theirs = pm.logp(prior.distribution.to_pymc("trial"), points).eval(mode="FAST_COMPILE")
+    except (AttributeError, TypeError, ValueError, NotImplementedError):
+        return False
+    return np.allclose(theirs, prior.log_density(points), atol=1e-6)
+
+
+def _log_density(prior: UsersPrior, value: Value) -> Value:
+    lower, upper = prior.support
+    inside = (value >= lower) & (value <= upper)
+    # Outside its support a formula may give NaN, which would spoil a mixture's gradient.
+    value = pt.switch(inside, value, float(prior.quantiles(np.array(0.5))))
+    match prior.kind:
+        case "Mixture":
+            parts = zip(prior.distribution.weights, prior.parts, strict=True)
+            terms = [np.log(weight) + _log_density(part, value) for weight, part in parts]
+            result = pt.logsumexp(pt.stack(terms), axis=0)
+        case "Truncated":
+            result = _log_density(prior.parts[0], value) - prior.log_mass_kept
+        case _:
+            formula = inspect.unwrap(sys.modules[type(prior.distribution).__module__].ptd_logpdf)
+            names = list(inspect.signature(formula).parameters)[1:]
+            result = formula(
+                value,
+                *(pt.constant(getattr(prior.distribution, x), dtype="float64") for x in names),
+            )
+    return pt.switch(inside, result, -np.inf)
+
+
+def _transform(lower: float, upper: float) -> Any:
+    if np.isinf(upper) and lower in (0, -np.inf):
+        return transforms.log if lower == 0 else None
+    return transforms.Interval(*(bound if np.isfinite(bound) else None for bound in (lower, upper)))
