@@ -14,8 +14,7 @@ from difflib import get_close_matches
 from typing import Any
 
 WITHOUT_UNITS = (
-    "Give plain numbers in the data's one unit of time, as in x / pd.Timedelta(days=1) or "
-    "x.magnitude."
+    "Give plain numbers, as in x / pd.Timedelta(days=1) or x.magnitude, with all times in one unit."
 )
 
 
@@ -88,8 +87,9 @@ def carries_units(value: Any) -> bool:
     if isinstance(value, datetime.timedelta | datetime.date):
         return True
     # Statically, or a table with a column named "unit" would pass for a quantity.
-    if any(inspect.getattr_static(value, x, None) is not None for x in ("unit", "units")):
-        return True
+    for name in ("unit", "units"):
+        if inspect.getattr_static(value, name, None) is not None:
+            return str(getattr(value, name)).removeprefix("1.0 ") not in ("", "dimensionless")
     dtype = getattr(value, "dtype", None)
     if type(value).__module__.startswith(("polars", "pyarrow")):
         stated = str(getattr(value, "type", dtype)).casefold()

@@ -156,3 +156,9 @@ def test_an_unwritable_folder_fails_before_the_fit(run, monkeypatch):
 
     monkeypatch.setattr("tempfile.NamedTemporaryFile", refuse)
     assert "takes no new file" in run("fit", "missing.csv", "--save", "fit.nc", status=1)
+
+
+def test_a_repeated_formula_is_reported(run, pairs):
+    pairs.assign(a=pairs.index % 5, b=pairs.index % 7).to_csv("data.csv")
+    text = run("fit", "data.csv", "--drift", "a", "--drift", "b", "--method", "mle", "--json")
+    assert "give 'a + b'" in json.loads(text)["warnings"][0]

@@ -213,7 +213,9 @@ def test_no_cell_scales_a_column_by_1000_in_silence(read, content, first, warns)
 def test_summary_rows_are_not_units(read, pairs, footer):
     data = pairs[:30].round(2)
     statistics = pd.concat([data.describe(), data.agg(["sum"])]).loc[footer].round(2)
-    table = pd.concat([data, statistics.rename(index={"sum": "Grand Total", "std": "SD"})])
+    table = pd.concat(
+        [data, statistics.rename(index={"sum": "Grand Total", "std": "SD", "mean": "Group mean"})]
+    )
     with pytest.warns(bh.ResultWarning, match=f"Left out {len(footer)} row.*line 32"):
         found = read(table.to_csv(index_label="id"))
     pd.testing.assert_frame_equal(found, data.reset_index(names="id"))
@@ -226,7 +228,8 @@ def test_what_only_resembles_a_summary_is_kept(read, pairs):
     data = pairs[:30].round(2)
     for label in ("SD", "Max"):  # a state, and a dog
         assert len(read(data.rename(index={29: label}).to_csv())) == 30
-    for last in ("Total,1,2\n", ",{},{}\n".format(*data.sum().round(2))):
+    unlabelled = (",{},{}\n".format(*x.round(2)) for x in (data.sum(), data.mean()))
+    for last in ("Total,1,2\n", *unlabelled):
         with pytest.warns(bh.ResultWarning, match="look like summaries: row 30"):
             bh.Model(read(data.to_csv() + last))
 
@@ -274,3 +277,18 @@ def test_time_zones_give_the_true_elapsed_time(read, winter, summer):
     assert list(pairs.iloc[0]) == pytest.approx([23.2, 24, 1])
     with pytest.raises(bh.InputError, match="time zone 'IST'.*offset"):
         bh.pairs_from_follow_up(read(f"a,b,c\n{line.replace(winter, 'IST')}\n"), *"abc")
+
+
+def test_names_that_look_like_numbers_and_tables_of_dates(read):
+    assert list(read("id,inf,start,2019,stop\n1,0,1.5,3,2\n2,1,2,4,3\n")) == [
+        "id",
+        "inf",
+        "start",
+        "2019",
+        "stop",
+    ]
+    assert read("a b\n2024-01-01 2024-02-01\n2024-01-05 2024-02-07\n").b[1].day == 7
+    assert read("time\n2024-01-01 12:00\n2024-01-05 13:00\n").time[1].hour == 13
+    with pytest.warns(bh.ResultWarning, match="'a' is in hours and 'b' is in minutes"):
+        table = read("a,b\nh,min\n" + ROWS * 2).rename(columns={"a": "s", "b": "r"})
+    assert "in hours" in repr(bh.Model(table))

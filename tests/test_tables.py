@@ -192,3 +192,11 @@ def test_a_doubt_about_the_input_stays_with_every_result(data, tmp_path):
             bh.load(tmp_path / "fit.nc").warnings,
         ]
     assert all("was read as 'the event was seen'" in doubts[0] for doubts in kept)
+
+
+def test_what_is_plainly_a_number_stays_one(data):
+    ratios = {name: data[name].to_numpy() * UNITS.ms / UNITS.ms for name in "sr"}
+    pd.testing.assert_series_equal(fitted(dict(data) | ratios), fitted(data))
+    assert bh.pairs_from_events({"time": np.float32([0.05, 0.1, 0.3])}, onset=0.1).s[0] == 0
+    with pytest.warns(bh.ResultWarning, match="'-' among numbers"):
+        bh.Model(data.assign(dose=["10", "20", "30", "-"] * 15), drift="dose")

@@ -7,7 +7,7 @@ from itertools import takewhile
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._errors import InputError
+from .._errors import InputError, warn
 
 _PROGRAM = "bayes-hitting"
 _DESIGN_HELP = (
@@ -40,6 +40,16 @@ class _Parser(argparse.ArgumentParser):
                 advice = f". Did you mean {close[0]}?" if close else "."
                 raise InputError(f"{flag} is not a flag{advice} See '{self.prog} --help'.")
         return super().parse_known_args(args, namespace)
+
+
+class _Once(argparse.Action):
+    """The last value counts, as for any flag. But a user may have meant the values to add up."""
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+        if (earlier := getattr(namespace, self.dest)) is not None:
+            both = f"{earlier}{',' if self.dest == 'groups' else ' + '}{value}"
+            warn([f"{flag} is repeated, and only the last counts. For both, give {both!r}."])
+        setattr(namespace, self.dest, value)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -120,10 +130,20 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--variance", choices=_VARIANCES, default="free", help=_VARIANCE_HELP)
     flag("--design", choices=_DESIGNS, default="stationary", help=_DESIGN_HELP)
     flag("--threshold", type=float, default=1.0, help="sets the hidden scale (default: 1)")
-    flag("--drift", metavar="FORMULA", help="covariates of both drifts")
-    flag("--effect", metavar="FORMULA", help="covariates of the drift after the intervention")
-    flag("--noise", metavar="FORMULA", help="covariates of both variances")
-    flag("--groups", metavar="COLUMN", help="pool over its groups; 'a,b' over their combinations")
+    flag("--drift", action=_Once, metavar="FORMULA", help="covariates of both drifts")
+    flag(
+        "--effect",
+        action=_Once,
+        metavar="FORMULA",
+        help="covariates of the drift after the intervention",
+    )
+    flag("--noise", action=_Once, metavar="FORMULA", help="covariates of both variances")
+    flag(
+        "--groups",
+        action=_Once,
+        metavar="COLUMN",
+        help="pool over its groups; 'a,b' over their combinations",
+    )
     flag("--leak", type=float, help="known leak rate, for the leaky integrate-and-fire model")
     flag("--prior", action="append", default=[], help="as in 'mu1=LogNormal(0, 1)'; repeatable")
     flag("--time-scale", type=float, help="centres the default priors (default: median s + r)")

@@ -12,7 +12,7 @@ from .._api.findings import Findings
 from .._api.reports import comparison_report, fields, fit_report
 from .._designs import design_named
 from .._display import blocks_of
-from .._errors import InputError, check_count
+from .._errors import InputError, ResultWarning, check_count
 from .._laws.numerics import generator
 from .._paths import writable_target, write_text
 from .._studies import planning
@@ -25,7 +25,9 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
     _check_targets([save, options.report], getattr(options, "file", None))
     command = {"fit": fit, "compare": compare, "simulate": simulate, "power": power}
     found = command[options.command](options)
-    found.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
+    found.warnings = list(
+        dict.fromkeys(str(x.message) for x in caught if x.category is ResultWarning)
+    )
 
     page = found.page(_plots()) if options.report else ""
     if save and found.save:

@@ -13,6 +13,7 @@ from .. import datasets
 from .._api.model import Model
 from .._data import columns
 from .._data.records import pairs_from_follow_up
+from .._designs import design_named
 from .._errors import InputError, shown
 from .._laws.wiener import HittingTimes
 from .._paths import as_path
@@ -50,6 +51,8 @@ def model_from(options: Namespace) -> Model:
         moments = {x: _moment(table, getattr(options, x)) for x in ("start", "intervention", "end")}
         settings = {flag: getattr(options, flag) for flag in ("unit", "event_value", "dayfirst")}
         table, named = pairs_from_follow_up(table, **moments, event=options.event, **settings), {}
+        if table["r"].isna().any() and not design_named(options.design).keeps_early_ends:
+            raise InputError("Some units ended before their intervention. Add --design scheduled.")
     settings = {flag: getattr(options, flag) for flag in _MODEL_FLAGS}
     if options.groups and not columns.has_column(table, options.groups):
         settings["groups"] = [name.strip() for name in options.groups.split(",")]

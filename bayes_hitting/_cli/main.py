@@ -29,13 +29,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        options = build_parser().parse_args(argv)
-        from .commands import run
-
         # Doubts belong in the output itself, and other libraries' notes nowhere.
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", ResultWarning)
+            options = build_parser().parse_args(argv)
+            from .commands import run
+
             run(options, caught)
         sys.stdout.flush()
     except BrokenPipeError:

@@ -106,7 +106,8 @@ def require_filled(values: pd.Series, remedy: str = "Fill it in, or remove the r
     if values.dtype == object:
         nested = np.array([not pd.api.types.is_hashable(x) for x in values], dtype=bool)
         if nested.any():
-            refuse(values, nested, "is not a single plain value", "Give one value in each cell.")
+            remedy = "Give one value in each cell, with no unit."
+            refuse(values, nested, "is not a single plain value", remedy)
 
 
 def to_number(value: Any) -> float:

@@ -55,7 +55,7 @@ def pairs_from_events(
         If a trial could not be used, or an event has no time.
     """
     table = tables.as_table(events)
-    times = columns.numeric(time_column := columns.column(table, time))
+    times = columns.numeric(columns.widened(time_column := columns.column(table, time)))
     keys = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
     labels = [columns.column(table, key) for key in keys]
     for label in labels:
@@ -112,7 +112,7 @@ def _is_steady(values: pd.Series, trials: Array) -> bool:
 
 def _numbers(table: pd.DataFrame, source: Any, name: str = "") -> Array:
     if isinstance(source, str):
-        return columns.numeric(columns.column(table, source))
+        return columns.numeric(columns.widened(columns.column(table, source)))
     return np.full(len(table), check_finite(name, source))
 
 
@@ -223,10 +223,10 @@ def pairs_from_follow_up(
 
 def _moments(table: pd.DataFrame, role: str, source: Any) -> pd.Series:
     """A column, or one value for every row."""
-    if isinstance(source, str) and (
-        columns.has_column(table, source) or not dates.looks_like_date(source)
-    ):
-        return columns.column(table, source)
+    if isinstance(source, str):
+        is_value = dates.looks_like_date(source) or written_times.looks_like_clock(source)
+        if not is_value or columns.has_column(table, source):
+            return columns.column(table, source)
     if not isinstance(source, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
         refuse_units(role, source)
     return pd.Series([source] * len(table), table.index, name=role)
@@ -260,7 +260,7 @@ def _on_one_clock(
     else:
         if unit is not None:
             doubts.append(f"The times are numbers, not dates, so they are taken to be in {unit}.")
-        clock |= {role: columns.numeric(values) for role, values in filled.items()}
+        clock |= {role: columns.numeric(columns.widened(values)) for role, values in filled.items()}
         per_unit = 1
         if filled and all(map(dates.looks_packed, filled.values())):
             raise InputError(
@@ -291,5 +291,4 @@ def _finished(
         ]
     warn(doubts)
     result.attrs = covariates.attrs | {"unused": unused}
-    result.attrs.pop(written_times.UNITS, None)
     return tables.with_warnings(result, doubts)

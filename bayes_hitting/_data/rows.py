@@ -115,7 +115,7 @@ def validated_rows(
     if not keeps_early_ends and (bad := np.isnan(after)).any():
         remedy = (
             "If the event had not come, give the time followed and event 0. If the unit ended "
-            "before its intervention, use design='scheduled'."
+            "before its intervention, use design='scheduled' (--design scheduled)."
         )
         columns.refuse(r_column, bad, "is missing", remedy)
     if (bad := s_marked & ~np.isnan(after)).any():

@@ -13,11 +13,13 @@ from . import columns, tables
 # The first words are rarely anything else. The others may be a name, a state or an initial.
 _PLAIN_WORDS = "(?:grand |sub-?)?totals?|sum|means?|average|median|summe|gesamt|mittelwert|moyenne"
 _OTHER_WORDS = r"avg|s\.?d|std(?:\.? ?dev)?|stdev|standard (?:deviation|error)|se|sem|variance|var"
-_OTHER_WORDS += r"|min(?:imum)?|max(?:imum)?|count|n|all|overall|totale|somme|suma|\d\d%|.* total"
+_OTHER_WORDS += r"|min(?:imum)?|max(?:imum)?|count|n|all|overall|totale|somme|suma|\d\d%|st\.? ?dev"
+_OTHER_WORDS += rf"|.*\b(?:{_PLAIN_WORDS})\b.*"
 _LABEL = re.compile(rf"\s*(?:({_PLAIN_WORDS})|{_OTHER_WORDS})[\s:.=]*(?:\(.*\))?", re.IGNORECASE)
 _MOST_CANDIDATES = 100  # more are the levels of a factor
 _LABEL_COLUMNS = 3  # only the first few columns of text are searched
 _FEWEST_SUMMED = 3
+_NEAR = 0.005  # in standard deviations
 _ROUNDING = 0.006  # relative: three significant digits
 
 
@@ -42,21 +44,26 @@ def _numbers(table: pd.DataFrame) -> Iterator[Array]:
 
 
 def _statistics(values: Array) -> Array:
-    """Those that a unit's own value would hardly equal by chance come first."""
+    """The sum and the mean come first."""
     spread = values.std(ddof=1)
     telling = [values.sum(), values.mean(), spread, values.std(), spread**2, len(values)]
     others = [spread / np.sqrt(len(values)), *np.quantile(values, [0, 0.25, 0.5, 0.75, 1])]
     return np.array(telling + others)
 
 
-def _summarises(table: pd.DataFrame, position: int, others: Array, sums_only: bool) -> bool:
+def _summarises(table: pd.DataFrame, position: int, others: Array, unlabelled: bool) -> bool:
     """Whether one statistic of the other rows gives this row's value in most of its columns."""
     matches = []
     for values in _numbers(table):
         rest = values[others & np.isfinite(values)]
         if np.isfinite(values[position]) and len(rest) >= _FEWEST_SUMMED and np.ptp(rest) > 0:
-            statistics = np.array([rest.sum()]) if sums_only else _statistics(rest)
-            matches.append(np.isclose(values[position], statistics, _ROUNDING, 0))
+            statistics = _statistics(rest)[: 2 if unlabelled else None]
+            # A unit of its own is near the mean too, if the values hardly vary.
+            allowed = np.minimum(
+                _ROUNDING * np.abs(statistics), _NEAR * rest.std() if unlabelled else np.inf
+            )
+            allowed[0] = _ROUNDING * abs(statistics[0])
+            matches.append(np.abs(values[position] - statistics) <= allowed)
     agreeing = np.sum(matches, axis=0).max() if matches else 0
     return bool(agreeing >= max(2, len(matches) / 2))
 
@@ -72,7 +79,7 @@ def _find(table: pd.DataFrame) -> tuple[dict[int, str], dict[int, str]]:
         at_end = not units[position:].any()
         is_total = "total" in label.casefold()
         if (is_plain or is_total or at_end) and any(
-            _summarises(table, position, rows, sums_only=False) for rows in (units, block)
+            _summarises(table, position, rows, unlabelled=False) for rows in (units, block)
         ):
             proven[position] = label
         elif (is_plain and list(labels.values()).count(label) == 1) or (at_end and proven):
@@ -80,7 +87,7 @@ def _find(table: pd.DataFrame) -> tuple[dict[int, str], dict[int, str]]:
         previous = position
     last = len(table) - 1
     if last > 0 and units[last] and _summarises(table, last, units & (positions < last), True):
-        suspected[last] = "the sum of the rows above"
+        suspected[last] = "the sum or the mean of the rows above"
     return proven, suspected
 
 

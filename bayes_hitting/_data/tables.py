@@ -36,7 +36,9 @@ def as_table(data: Any) -> pd.DataFrame:
 
 def _keeping_units(values: Any) -> Any:
     """A DataFrame would strip the units. As objects, the values are refused if they are used."""
-    if not carries_units(values) or not np.shape(values) or isinstance(values, pd.Series):
+    if not carries_units(values):
+        return getattr(values, "magnitude", values) if hasattr(type(values), "units") else values
+    if not np.shape(values) or isinstance(values, pd.Series):
         return values
     is_time = isinstance(values, pd.Index | list | tuple) or values.dtype.kind in "mM"
     return values if is_time else np.fromiter(values, dtype=object)

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ from .._errors import shown
 from .._laws.numerics import Array
 from . import columns, tables
 
-UNITS = "units"  # a key of `DataFrame.attrs`: what a file stated of each column's unit
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _UNIT_WORDS = {
     "microseconds": "us µs μs usec microsecond microseconds",
@@ -24,6 +23,9 @@ _UNIT_WORDS = {
     "weeks": "wk wks week weeks",
     "months": "mo mos month months",
     "years": "y yr yrs year years",
+    "kilometres": "km kilometres kilometers",
+    "miles": "mi miles",
+    "cycles": "cycles",
 }
 _UNIT_OF_WORD = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
 
@@ -32,12 +34,9 @@ def unit_named(text: str) -> str | None:
     return _UNIT_OF_WORD.get(columns.folded(text).strip("()[]. "))
 
 
-def _unit_of(values: pd.Series) -> str | None:
-    """From a row of units, or from a name such as 'R (ms)', 'r_ms' or 'days_before'."""
-    stated = values.attrs.get(UNITS)
-    if isinstance(stated, dict) and (unit := unit_named(stated.get(values.name, ""))):
-        return unit
-    name = re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", str(values.name))
+def _unit_in_name(label: Hashable) -> str | None:
+    """As in 'R (ms)', 'r_ms' or 'days_before'."""
+    name = re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", str(label))
     words = re.findall(r"[^\W\d_]+", name.casefold())
     plurals = [word for word in words if word in _UNIT_WORDS]
     named = filter(None, map(unit_named, [*words[1:][-1:], *plurals]))
@@ -45,13 +44,24 @@ def _unit_of(values: pd.Series) -> str | None:
 
 
 def doubts_of_units(used: Sequence[pd.Series]) -> list[str]:
-    named = {unit: values.name for values in used if (unit := _unit_of(values))}
+    return _doubts_of_mixing({values.name: _unit_in_name(values.name) for values in used})
+
+
+def doubts_of_stated_units(stated: Mapping[str, str]) -> list[str]:
+    """For a file's row of units: those of s and r, or of all columns if it has other names."""
+    own = {name: unit for name, unit in stated.items() if columns.folded(name) in ("s", "r")}
+    compared = own if len(own) == 2 else stated
+    return _doubts_of_mixing({name: unit_named(unit) for name, unit in compared.items()})
+
+
+def _doubts_of_mixing(units: Mapping[Any, str | None]) -> list[str]:
+    named = {unit: name for name, unit in units.items() if unit}
     if len(named) < 2:
         return []
     listed = " and ".join(f"{shown(name)} is in {unit}" for unit, name in named.items())
     return [
-        f"By the header, {listed}, but all the times were taken to share one unit. If they do "
-        "not, every result is wrong: convert one column, and rename it."
+        f"By the header, {listed}, and nothing was converted. A model's times must share one "
+        "unit, or every result is wrong. Convert one, and correct its header."
     ]
 
 
@@ -121,6 +131,4 @@ def with_seconds(table: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
         if is_duration and not without_censoring_marks(values)[1].any():
             table.isetitem(i, in_seconds(values))
             converted.append(name)
-    if converted:
-        table.attrs[UNITS] = table.attrs.get(UNITS, {}) | dict.fromkeys(converted, "seconds")
     return tables.with_warnings(table, notice_of_seconds(converted))

@@ -52,7 +52,9 @@ def _uncommented(sheet: Sheet, i: int) -> list[Any]:
 def _is_units(row: list[Any]) -> bool:
     cells = [folded(cell) for cell in row if cell != ""]
     units = [cell for cell in cells if _UNIT.fullmatch(cell) or times.unit_named(cell)]
-    return 2 * len(units) > len(cells) and not holds_values(row)
+    return (
+        2 * len(units) > len(cells) and not holds_values(row) and any(x.strip("-") for x in units)
+    )
 
 
 def _usual_kinds(sheet: Sheet) -> list[str]:
@@ -83,16 +85,21 @@ def header_row(sheet: Sheet) -> int | None:
     sample = sheet.rows[: 2 * _HEADER_WITHIN]
     counts = Counter(sum(cell != "" for cell in row) for row in sample[len(sample) // 2 :])
     width, usual = counts.most_common(1)[0][0], _usual_kinds(sheet)
-    ranks: dict[int, tuple[bool, int, int]] = {}
+    ranks: dict[int, tuple[bool, bool, int, int]] = {}
     for i, row in enumerate(top):
         cells = [cell for cell in row if cell != ""]
         is_comment = _is_comment(sheet.rows[i]) and row[0] != "#"
         if ranks and not is_comment and _looks_like_data(row, usual):
             break
-        is_names = not holds_values(row) and any(map(_kind, row))
+        # A name may look like a number, as 2019 and inf do, if words head most of the numbers.
+        over_values = [
+            _kind(x) for x, kind in zip(row, usual, strict=False) if kind in ("number", "date")
+        ]
+        heads_values = over_values.count("text") > max(1, len(over_values) / 2)
+        is_names = heads_values or (not holds_values(row) and any(map(_kind, row)))
         if is_names and len(cells) >= max(width - 1, min(width, 2)):
             fullness = 0 if is_comment else len(set(cells))  # of comments, the last is the header
-            ranks[i] = (not _is_units(row), fullness, i)
+            ranks[i] = (not _is_units(row), not holds_values(row), fullness, i)
     else:
         # No data row stood out, so all may be text: then the header is the first full row.
         ranks = {i: (*rank[:-1], -i) for i, rank in ranks.items()}
@@ -111,7 +118,7 @@ def framed(sheet: Sheet, header: int) -> pd.DataFrame:
     if not body:
         raise InputError("The file has a header but no rows. Export the table again.")
     doubts = sheet.warnings + _doubts_of_other_lines(sheet, header, body)
-    stated = {name: str(unit) for name, unit in zip(names, units, strict=False)}
+    doubts += times.doubts_of_stated_units(dict(zip(names, map(str, units), strict=False)))
     if _has_row_names(sheet, names, header, body, doubts):
         names = ["", *names]
     _check_widths(sheet, len(names), header, body)
@@ -121,8 +128,6 @@ def framed(sheet: Sheet, header: int) -> pd.DataFrame:
     table = pd.DataFrame(padded, index=lines, dtype=object)
     kept = [i for i, name in enumerate(names) if name or not all(map(is_missing_mark, table[i]))]
     table = table[kept].set_axis([names[i] or f"column_{i + 1}" for i in kept], axis="columns")
-    if stated:
-        table.attrs[times.UNITS] = stated
     return tables.with_warnings(table, doubts)
 
 

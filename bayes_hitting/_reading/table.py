@@ -75,7 +75,7 @@ def numbered_table(
     elif sheet is not None:
         raise InputError("A sheet was named, but the file is not a workbook. Leave it out.")
     if isinstance(found, Sheet):
-        table = _with_own_names(_with_missing_values(_framed(found)))
+        table = _with_missing_values(_with_own_names(_framed(found)))
         table = numerals.with_numbers(table, decimal, found.separator)
     elif found.empty:
         raise InputError("The file has no rows. Export the table again.")
@@ -146,7 +146,4 @@ def _with_missing_values(table: pd.DataFrame) -> pd.DataFrame:
 def _with_own_names(table: pd.DataFrame) -> pd.DataFrame:
     counts = Counter(map(folded, table.columns))
     own = {x: folded(x) for x in table if folded(x) in _OWN_NAMES and counts[folded(x)] == 1}
-    table = table.rename(columns=own)
-    for key in {times.UNITS, columns.MISSING_SPELLINGS} & table.attrs.keys():
-        table.attrs[key] = {own.get(name, name): x for name, x in table.attrs[key].items()}
-    return table
+    return table.rename(columns=own)

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
+from .._data.dates import looks_like_date
 from .._errors import InputError, shown
 from . import numerals
 from .sheet import Sheet, sheet_of
@@ -71,10 +72,13 @@ def _separator(first_lines: list[str]) -> str:
 
     best = max(_SEPARATORS, key=agreement)
     # Spaces part the columns only if no other mark does, decimal commas aside, and numbers result.
-    spaced = [split(line.strip(), " ") for line in lines]
-    holds_numbers = 2 * sum(
-        any(map(numerals.looks_numeric, row)) for row in spaced if row[1:]
-    ) >= len(lines)
+    spaced = [row for line in lines if len(row := split(line.strip(), " ")) > 1]
+    with_values = [
+        row
+        for row in spaced
+        if any(map(numerals.looks_numeric, row)) or sum(map(looks_like_date, row)) > 1
+    ]
+    holds_numbers = 2 * len(with_values) >= len(lines)
     only_in_numbers = best == "," and not any(re.search(r"(?<!\d),|,(?!\d)", x) for x in lines)
     return (
         " " if holds_numbers and (only_in_numbers or 2 * agreement(best) < agreement(" ")) else best

@@ -34,9 +34,16 @@ class Covariates:
 
     def doubts(self) -> list[str]:
         doubts = _doubts_of_operators(self.block, self.formula)
+        meant_as_levels = {name for x in self._factors for name in x.categorical_columns}
         for name, values in self.data.items():
-            if values.dtype.kind != "f":
-                doubts += columns.doubts_of_levels(name, list(values.cat.categories))
+            levels = [] if values.dtype.kind == "f" else list(values.cat.categories)
+            doubts += columns.doubts_of_levels(name, levels)
+            words = [level for level in levels if np.isnan(columns.to_number(level))]
+            if 0 < len(words) < len(levels) / 2 and name not in meant_as_levels:
+                doubts.append(
+                    f"Column {shown(name)} holds {shown(words[0])} among numbers, so each number "
+                    f"counts as a level. Correct that value, or write C({name}) if that is meant."
+                )
         return doubts
 
     def row(self, at: Mapping[str, Any]) -> Array:

@@ -65,7 +65,8 @@ class Expression:
         return InputError(
             f"{shown(self.text)} is not allowed in a formula. Use columns, arithmetic inside "
             f"I(), and these functions of one argument: C, {', '.join([*_FUNCTIONS, *_STATEFUL])}. "
-            "Compute anything else as a column beforehand."
+            "Put `backticks` around a name with dots or spaces, and compute anything else as a "
+            "column beforehand."
         )
 
     def _check(self, node: ast.expr) -> None:
