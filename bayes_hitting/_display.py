@@ -43,6 +43,13 @@ def probability(value: float, draws: float = np.inf) -> str:
     return f"above {1 - least:.3f}" if value > 1 - least else number(round(value, 3), 3)
 
 
+def p_value(value: float) -> str:
+    if value < 1e-300:
+        return "p < 1e-300"
+    # Two digits could round a value to the wrong side of the usual level.
+    return f"p = {value:.3g}" if f"{value:.2g}" == "0.05" else f"p = {value:.2g}"
+
+
 def percent(share: float) -> str:
     return f"{100 * share:g}%"
 

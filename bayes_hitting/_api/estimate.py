@@ -12,6 +12,7 @@ from .._inference.point_estimate import PointFit
 from .._inference.profile import profile_limits
 from .._laws.joint import Law
 from .._laws.numerics import Array
+from .._prediction.background import background_probability
 from .._prediction.checks import obvious_misfit
 from .._specification.priors import describe
 from .._specification.specification import Specification
@@ -109,6 +110,11 @@ class Estimate(Displayed):
         """Return the fitted law of (S, R), at the reference values of any covariates."""
         spec, theta = self._centre()
         return spec.family.law(spec.layout.base_logs(theta))
+
+    def background_probability(self) -> Array:
+        """Return each row's probability of being background, in the data's order."""
+        spec, theta = self._centre()
+        return background_probability(spec, theta[None])
 
     def _centre(self) -> tuple[Specification, Array]:
         if self._s_only:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
     from .._hypotheses.evidence import BayesFactor
     from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
+    from .._hypotheses.model_free import ModelFreeTest
     from .estimate import Estimate
     from .posterior import Posterior
 
@@ -68,6 +69,9 @@ class Model(Displayed):
     leak : float, optional
         A known leak rate λ, per unit of time, for the leaky integrate-and-fire model
         dX = (mu - λX) dt + sigma dW. It takes no formulas or groups.
+    background : bool, default False
+        Whether a share of the lifetimes has a constant hazard instead. That covers early ends,
+        long tails and outliers, which otherwise make false effects. It does not work with a leak.
 
     Raises
     ------
@@ -93,6 +97,7 @@ class Model(Displayed):
         time_scale: float | None = None,
         event_value: Any = None,
         leak: float | None = None,
+        background: bool = False,
     ) -> None:
         study = design_named(design)
         table = tables.as_table(data)
@@ -108,7 +113,7 @@ class Model(Displayed):
         self._spec = build_specification(
             rows,
             study,
-            family_settings={"variance": variance, "leak": leak},
+            family_settings={"variance": variance, "leak": leak, "background": background},
             threshold=threshold,
             time_scale=time_scale,
             covariates=build_covariates(formulas, table),
@@ -162,7 +167,7 @@ class Model(Displayed):
         tune: int | None = None,
         chains: int = 4,
         cores: int | None = None,
-        target_accept: float = 0.9,
+        target_accept: float | None = None,
         nuts_sampler: str = "nutpie",
         progressbar: bool = True,
         random_seed: Seed = None,
@@ -173,14 +178,14 @@ class Model(Displayed):
         ----------
         draws, tune : int, optional
             Draws kept in each chain, and tuning steps before them: by default 1000 and 500, or
-            500 and 200 with a leak.
+            500 and 200 with a leak, or 2000 and 500 with a background.
         chains : int, default 4
             The number of chains.
         cores : int, optional
             How many chains run at once; it does not change the draws. By default nutpie uses
             every core where that helps, and PyMC's sampler, which needs a process for each, one.
-        target_accept : float, default 0.9
-            Raise it toward 1 if there are divergences.
+        target_accept : float, optional
+            By default 0.9, or 0.97 with a background. Raise it if there are divergences.
         nuts_sampler : {"nutpie", "pymc"}
             Whose NUTS to run.
         progressbar : bool, default True
@@ -264,6 +269,31 @@ class Model(Displayed):
         test = likelihood_ratio_test(self._spec, null, term, calibration, replicates, rng)
         test.warnings[:0] = self._spec.doubts()
         return self._warned(test)
+
+    def model_free_test(
+        self, *, replicates: int = 999, random_seed: Seed = None
+    ) -> "ModelFreeTest":
+        """Test for no effect without assuming any process.
+
+        In the scheduled design this is Mantel and Byar's test, within groups if there are any. In
+        the stationary design it redraws where each intervention fell in its interval.
+
+        Parameters
+        ----------
+        replicates : int, default 999
+            Simulated data sets, where the p-value needs them. Very large data get fewer.
+        random_seed : int or numpy.random.Generator, optional
+            Seed for those data sets.
+
+        Raises
+        ------
+        InputError
+            If there is no valid test: in the conditional design, with one common time of
+            intervention, or with stationary pairs that are censored at different times.
+        """
+        from .._hypotheses.model_free import model_free_test
+
+        return self._warned(model_free_test(self._spec, replicates, generator(random_seed)))
 
     def bayes_factor(
         self,

@@ -13,6 +13,7 @@ from .._inference.draws import Draws
 from .._laws.numerics import Array, Seed, generator
 from .._paths import PathLike
 from .._prediction import checks, effects, predictive
+from .._prediction.background import background_probability
 from .._specification.priors import describe
 from .._specification.specification import Specification
 from .overview import legend, overview
@@ -130,6 +131,10 @@ class Posterior(Displayed):
         """
         return predictive.posterior_predictive(self._draws, self.idata, generator(random_seed))
 
+    def background_probability(self) -> Array:
+        """Return each row's posterior probability of being background, in the data's order."""
+        return background_probability(self._draws.spec, self._draws.thinned(1000))
+
     def check(self, *, replicates: int = 399, random_seed: Seed = 0) -> checks.Check:
         """Check the fit by its probability-integral residuals, and give a verdict.
 
@@ -151,7 +156,7 @@ class Posterior(Displayed):
         storage.save_posterior(self._draws.spec, self.idata, path)
 
     def _centre(self) -> tuple[Specification, Array]:
-        return self._draws.spec, self._draws.flat.mean(axis=0)
+        return self._draws.spec, self._draws.centre
 
     def _core_blocks(self) -> list[Block]:
         chains, draws, _ = self._draws.theta.shape

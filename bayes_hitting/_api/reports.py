@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._designs.stationary import obstacle_to_resplitting
 from .._display import Caution, Heading, probability
 from .._errors import warn
 from .._laws.numerics import Seed, generator
@@ -106,7 +105,7 @@ def _test(model: Model, rng: np.random.Generator, found: Findings) -> None:
     calibrations = {"test": "chi2"}
     spec = model._spec
     if spec.rows.n <= 5000 and not (
-        spec.family.is_costly or obstacle_to_resplitting(spec.design, spec.rows)
+        spec.family.is_costly or spec.design.obstacle_to_resplitting(spec.rows)
     ):
         calibrations["randomization_test"] = "randomization"
     sentences = []

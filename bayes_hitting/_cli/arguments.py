@@ -145,6 +145,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         help="pool over its groups; 'a,b' over their combinations",
     )
     flag("--leak", type=float, help="known leak rate, for the leaky integrate-and-fire model")
+    flag("--background", action="store_true", help="allow for early ends, long tails and outliers")
     flag("--prior", action="append", default=[], help="as in 'mu1=LogNormal(0, 1)'; repeatable")
     flag("--time-scale", type=float, help="centres the default priors (default: median s + r)")
 

@@ -32,6 +32,7 @@ _MODEL_FLAGS = (
     "groups",
     "time_scale",
     "leak",
+    "background",
 )
 _SAMPLING_FLAGS = ("draws", "tune", "chains", "cores", "target_accept", "nuts_sampler")
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from .._data.rows import Rows
+from .._errors import InputError
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.terms import Term
-from .design import Design
+from .design import Design, Finding
 
 
 class Conditional(Design):
@@ -15,3 +17,11 @@ class Conditional(Design):
 
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         return law.rvs_conditional(s, rng)
+
+    def model_free_test(
+        self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
+    ) -> Finding:
+        raise InputError(
+            "The conditional design has no model-free test: no unit is seen without its "
+            "intervention. Use likelihood_ratio_test(), and check the fit."
+        )

@@ -40,6 +40,18 @@ class Residual(NamedTuple):
     used: Array  # false where the row has no such residual
 
 
+class Finding(NamedTuple):
+    """What a model-free test found."""
+
+    method: str
+    statistic: float
+    pvalue: float
+    replicates: int = 0
+    least_pvalue: float = 0.0  # that any outcome could have given
+    hazard_ratio: tuple[float, float, float] | None = None  # with its 95% limits
+    doubts: tuple[str, ...] = ()
+
+
 class Design(ABC):
     name: str
     normaliser: Term | None  # what each row's term is divided by
@@ -81,6 +93,16 @@ class Design(ABC):
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         """One uncensored pair for each planned time of intervention."""
 
+    @abstractmethod
+    def model_free_test(
+        self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
+    ) -> Finding:
+        """Test for no effect, or raise an `InputError` that says why there is no such test."""
+
+    def obstacle_to_resplitting(self, rows: Rows) -> str | None:
+        """Why the randomization test is not valid, if it is not."""
+        return "needs design='stationary', where the intervention falls at a random moment"
+
     def planned_times(self, rows: Rows, count: int, rng: np.random.Generator) -> Array:
         """The times of intervention in `count` studies like this one."""
         return np.tile(rows.s, (count, 1))
@@ -112,7 +134,7 @@ class Design(ABC):
                 "cannot be estimated. Add units with a later intervention or none, or compare "
                 "arms with drift=."
             ]
-        doubts, followed = self._doubts_of_plan(rows), self.follow_up(rows)
+        doubts, followed = self.doubts_of_plan(rows), self.follow_up(rows)
         ties = np.unique(np.round(followed / (followed.max() or 1), 9), return_counts=True)[1]
         if rows.seen.all() and ties[-1] >= max(4, 2 * ties[:-1].max(initial=0)):
             doubts.append(
@@ -121,5 +143,5 @@ class Design(ABC):
             )
         return doubts
 
-    def _doubts_of_plan(self, rows: Rows) -> list[str]:
+    def doubts_of_plan(self, rows: Rows) -> list[str]:
         return []

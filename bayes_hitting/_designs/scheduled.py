@@ -5,8 +5,9 @@ import numpy as np
 from .._data.rows import Rows
 from .._laws.joint import Law
 from .._laws.numerics import Array
-from .design import Chances, Design, Residual
+from .design import Chances, Design, Finding, Residual
 from .kaplan_meier import filled_in
+from .mantel_byar import mantel_byar
 
 _NEVER = 1e9  # times the longest follow-up
 
@@ -37,7 +38,12 @@ class Scheduled(Design):
         before = Residual(1 - chances.lasting(rows.s), ended, everyone)
         return {"S": before} | super().residuals(rows, chances)
 
-    def _doubts_of_plan(self, rows: Rows) -> list[str]:
+    def model_free_test(
+        self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
+    ) -> Finding:
+        return mantel_byar(rows, strata, replicates, rng)
+
+    def doubts_of_plan(self, rows: Rows) -> list[str]:
         if not rows.reached.all() or np.sum(rows.s > np.quantile(rows.total[rows.seen], 0.1)) < 10:
             return []
         return [

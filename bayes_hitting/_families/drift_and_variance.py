@@ -67,8 +67,12 @@ class DriftAndVariance(Family):
             )
         return replace(self, variance=null.removesuffix("_variance"))
 
-    def rivals(self) -> dict[str, Self]:
-        return {variance: replace(self, variance=variance) for variance in VARIANCES}
+    def rivals(self) -> dict[str, Family]:
+        structures: dict[str, Family] = {name: replace(self, variance=name) for name in VARIANCES}
+        return structures | {"no_effect": self.restricted("no_effect")}
+
+    def lifetime_cv(self, logs: Array) -> Array:
+        return np.exp(logs @ self.quantities["k"] / 2)
 
     @property
     def settings(self) -> dict[str, Any]:

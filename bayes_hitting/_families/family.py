@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -29,13 +29,14 @@ class Normal(NamedTuple):
 
 
 class Parameter(NamedTuple):
-    name: str
+    name: str  # empty for one that only the formulas need, and no result lists
     prior: Normal
     unit: tuple[int, int] = (0, -1)  # the powers of the threshold and of time
     blocks: tuple[str, ...] = ()  # the formulas that multiply it: "drift", "effect" or "noise"
     replaces: str | None = None  # the parameter whose place it takes at the intervention
     ratio: str | None = None  # the name of its ratio to that one; one must be "drift_ratio"
     link: Link = LOG
+    auxiliary: bool = False  # the data need not inform it
 
 
 class Coordinate(NamedTuple):
@@ -72,6 +73,13 @@ class Family(ABC):
 
     # What a family may also tell.
 
+    has_many_modes: ClassVar[bool] = False  # then every fit is tried from all the `restarts`
+
+    @property
+    def compiled_formulas(self) -> Formulas | None:
+        """Quicker forms, if there are any, that need hold only where the `coordinates` reach."""
+        return self.formulas
+
     @property
     def restarts(self) -> Array:
         """Shifts of the starting `logs`, from which a doubtful fit is tried again."""
@@ -89,9 +97,17 @@ class Family(ABC):
         """What the parameters' names mean."""
         return []
 
-    def rivals(self) -> dict[str, Self]:
+    def rivals(self) -> dict[str, "Family"]:
         """The variants that `compare` sets side by side."""
-        return {"effect": self}
+        return {"effect": self, "no_effect": self.restricted("no_effect")}
+
+    def lifetime_cv(self, logs: Array) -> Array:
+        """Roughly, with no intervention."""
+        return np.ones(logs.shape[:-1])
+
+    def is_collapsed(self, logs: Array) -> Array:
+        """Whether a maximum here is a spike on a few rows, and so no estimate."""
+        return np.zeros(logs.shape[:-1], dtype=bool)
 
     def restricted(self, null: str) -> Self:
         if null != "no_effect":
@@ -173,3 +189,12 @@ class Family(ABC):
         """The `logs` had the intervention changed nothing."""
         names = [parameter.name for parameter in self.parameters]
         return logs[..., [names.index(x.replaces or x.name) for x in self.parameters]]
+
+    def clock_speeds(self, logs: Array) -> Array | None:
+        """If at all these `logs` the intervention only changes the speed of time, the factors."""
+        log_speeds = logs @ self.quantities["drift_ratio"] * (not self.is_costly)
+        per_time = np.array([-x.unit[1] * bool(x.replaces) for x in self.parameters])
+        is_clock = np.allclose(
+            logs, self.untouched(logs) + log_speeds[..., None] * per_time, 0, 1e-12
+        )
+        return np.exp(log_speeds) if is_clock else None

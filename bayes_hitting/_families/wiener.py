@@ -1,13 +1,14 @@
 """The paper's family: a Brownian motion whose drift and variance change at the intervention."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._laws.censoring import log_censored_pair
-from .._laws.formulas import log_pair, log_passage, log_survival
+from .._laws.formulas import NEAR_ZERO, log_pair, log_passage, log_survival
 from .._laws.numerics import Array
-from .._laws.ops import Value, log
+from .._laws.ops import Value, larger, log
 from .._laws.terms import Formulas
 from .._laws.wiener import HittingTimes
 from .drift_and_variance import DriftAndVariance
@@ -37,6 +38,31 @@ def _mean_lifetime(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[V
     return -log(parameters[0]), -1.0, 0.0, 0.0, 0.0
 
 
+def _on_a_clock(
+    s: Value, r: Value, parameters: tuple[Value, ...], ended: bool
+) -> tuple[Value, ...]:
+    """With proportional variances the intervention only changes the speed of time."""
+    mu1, var1, mu2, _ = parameters
+    speed = mu2 / mu1
+    age = s + speed * r
+    if ended:
+        value, by_mu1, by_var1 = log_passage(age, mu1, var1, 1.0)
+        value = value + log(speed)
+    else:
+        value, by_mu1, by_var1 = log_survival(age, mu1, var1, 1.0)
+    # A longer time acts as a larger drift and variance together.
+    by_speed = ended + (by_mu1 + by_var1 - ended) * speed * r / larger(age, NEAR_ZERO)
+    return value, by_mu1 - by_speed, by_var1, by_speed, 0.0
+
+
+def _ended_on_a_clock(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
+    return _on_a_clock(s, r, parameters, True)
+
+
+def _lasted_on_a_clock(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
+    return _on_a_clock(s, r, parameters, False)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Wiener(DriftAndVariance):
     formulas = Formulas(_ended_after, _lasted_after, _ended_before, _lasted_before, _mean_lifetime)
@@ -44,6 +70,14 @@ class Wiener(DriftAndVariance):
     restarts = np.array(
         [[0, 0, 0, -5], [0, -4, 0, 0], [0, -2, 0, 2], [0, 1.5, 0, -1.5], [-1.5, 1.5, 0, 1.5]]
     )
+
+    @cached_property
+    def compiled_formulas(self) -> Formulas:
+        if self.variance != "proportional":
+            return self.formulas
+        return self.formulas._replace(
+            ended_after=_ended_on_a_clock, lasted_after=_lasted_on_a_clock
+        )
 
     def law(self, logs: Array) -> HittingTimes:
         mu1, var1, mu2, var2 = np.moveaxis(np.exp(logs + self.log_units), -1, 0)

@@ -1,6 +1,5 @@
 """The variance structures and the null, side by side."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from .._inference.likelihood import likelihood_of
 from .._inference.nuts import Settings
 from .._inference.point_estimate import PointFit
 from .._inference.search import maximise
-from .._specification.nulls import restricted
 from .._specification.specification import Specification
 from .evidence import bridge_sampling
 from .likelihood_ratio import likelihood_ratio_test
@@ -26,15 +24,14 @@ _COLUMNS += ["probability", "elpd_loo", "elpd_loo_se"]
 def comparison_table(
     spec: Specification, settings: Settings, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, list[str]]:
-    models = {name: replace(spec, family=family) for name, family in spec.family.rivals().items()}
-    models["no_effect"] = restricted(spec, "no_effect", None)[0]
+    models = {name: spec.with_family(family) for name, family in spec.family.rivals().items()}
     rows, doubts = [], []
     for name, model in models.items():
         row: dict[str, Any] = {"parameters": len(model.layout.names)}
         found = _frequentist(model, row, rng) if spec.groups is None else []
         found += _bayesian(model, row, settings, rng)
         unused = [prior for prior in spec.priors if prior not in model.layout.names]
-        if unused and name != "no_effect":
+        if unused and not model.family.changes_nothing:
             found.append(f"It has no {', '.join(unused)}, so that prior of yours is not used.")
         rows.append(row)
         doubts += [f"{name}: {doubt}" for doubt in found]

@@ -142,7 +142,7 @@ def bayes_factor(
         priors_null=describe(null),
         warnings=full.doubts
         + [f"Under the null: {doubt}" for doubt in small.doubts]
-        + obvious_misfit(draws.spec, draws.flat.mean(axis=0)),
+        + obvious_misfit(draws.spec, draws.centre),
     )
 
 

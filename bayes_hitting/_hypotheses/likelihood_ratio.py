@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._data.rows import Rows
-from .._designs.stationary import obstacle_to_resplitting, resplit
-from .._display import Block, Displayed, Heading, cautions
+from .._designs.resplitting import resplit
+from .._display import Block, Displayed, Heading, cautions, p_value
 from .._errors import InputError, check_choice, check_count
 from .._inference.likelihood import likelihood_of
-from .._inference.newton import Optimum, ascend
+from .._inference.newton import Optimum
 from .._inference.point_estimate import PointFit, refuse_groups
-from .._inference.search import maximise
+from .._inference.search import climb, maximise
 from .._laws.numerics import Array
 from .._prediction.checks import obvious_misfit
 from .._prediction.replicates import batch_sizes, simulate_like
@@ -56,8 +56,7 @@ class LikelihoodRatioTest(Displayed):
         if np.isnan(self.pvalue):
             return "there is no p-value, for the reason that the warning gives"
         if not self.replicates:
-            shown = "p < 1e-300" if self.pvalue < 1e-300 else f"p = {self.pvalue:.2g}"
-            return f"{shown} by the chi-squared approximation"
+            return f"{p_value(self.pvalue)} by the chi-squared approximation"
         error = f"Monte Carlo error {self.pvalue_se:.1g}"
         if self.pvalue * (self.replicates + 1) < 1.5:
             error = "the least that they can show"
@@ -80,12 +79,17 @@ def nested_fits(
     spec: Specification, null: Specification, rows: Rows | None = None
 ) -> tuple[Optimum, Optimum, Array]:
     """Fit both models to each data set. The statistic is NaN where either fit failed."""
-    likelihood = likelihood_of(spec, rows)
-    full, small = maximise(likelihood), maximise(likelihood_of(null, rows))
+    likelihood, of_null = likelihood_of(spec, rows), likelihood_of(null, rows)
+    full, small = maximise(likelihood), maximise(of_null)
     # The null's maximum is a point of the full model, so a lower one was only local.
-    if (below := np.flatnonzero(full.value < small.value)).size:
-        start = spec.layout.embed(small.point[below], null.layout)
-        full.improve(below, ascend(likelihood, start, below))
+    doubtful = np.flatnonzero((full.value < small.value) | spec.family.has_many_modes)
+    if spec.family.has_many_modes:
+        # Search as hard for the null, or a mode that only the full model found would be an effect.
+        start = null.layout.embed(full.point, spec.layout)
+        small.improve(doubtful, climb(of_null, start, doubtful))
+    if doubtful.size:
+        start = spec.layout.embed(small.point[doubtful], null.layout)
+        full.improve(doubtful, climb(likelihood, start, doubtful))
     with np.errstate(invalid="ignore"):
         statistic = np.maximum(2 * (full.value - small.value), 0.0)
     return full, small, np.where(full.converged & small.converged, statistic, np.nan)
@@ -156,7 +160,7 @@ def _failed_fits(full: Optimum, small: Optimum) -> str:
 
 
 def _check_randomization(spec: Specification, null: Specification) -> None:
-    obstacle = obstacle_to_resplitting(spec.design, spec.rows)
+    obstacle = spec.design.obstacle_to_resplitting(spec.rows)
     if not null.family.changes_nothing:
         obstacle = "holds for null='no_effect' only"
     if obstacle:

@@ -24,9 +24,18 @@ _ON_SINGLE_NUMBERS: dict[Any, Callable[..., Any]] = {
 }
 
 
+@overload(ops.scaled, strict=False, jit_options=vector_math.INLINE)
+def _scaled(values: Any, factor: Any) -> Callable[..., Any]:
+    if len(values) == 1:
+        return lambda values, factor: (factor * values[0],)
+    return lambda values, factor: (factor * values[0],) + ops.scaled(values[1:], factor)  # noqa: RUF005
+
+
 @cache
 def teach(function: Callable[..., Any]) -> tuple[Callable[..., Any], ...]:
     """Let Numba inline a formula and every function that it calls by name. Returns them all."""
+    if function is ops.scaled:
+        return (function,)
     scalar = _ON_SINGLE_NUMBERS.get(function) or getattr(function, "for_one_row", function)
     overload(function, strict=False, jit_options=vector_math.INLINE)(lambda *types: scalar)
     if function in _ON_SINGLE_NUMBERS:

@@ -5,9 +5,10 @@ own effects. The priors are those that `priors.declared` gives.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, softmax
 
 from .._families.family import Normal
 from .._laws.numerics import Array
@@ -16,9 +17,11 @@ from .._specification.priors import LOG_ROOT_2PI, HalfNormal, declared
 from .._specification.users_priors import UsersPrior
 from .likelihood import Likelihood, Step, likelihood_of
 from .newton import Optimum, ascend, information_at
-from .search import moment_start
+from .search import climb, climb_from_restarts, distinct_modes, moment_start
 
 _STENCIL = np.array([0.0, 1e-5, -1e-5])
+# A chain that stayed in a smaller mode would give it far more than its weight.
+_LEAST_SHARE = 0.01
 
 
 class _Marginal:
@@ -172,7 +175,32 @@ class Density:
         return self.unconstrain(theta)
 
     def mode(self) -> Optimum:
-        return ascend(self, self.start())
+        return self.modes[0][0]
+
+    @cached_property
+    def modes(self) -> list[tuple[Optimum, float]]:
+        """Each peak that is worth a chain, with its share of the posterior; the largest first."""
+        start = self.start()
+        if not self.spec.family.has_many_modes:
+            return [(ascend(self, start), 1.0)]
+        if self.layout.pooled:  # a search with every group's effects would be slow
+            plain = self._without_groups
+            starts = (self.layout.embed(plain.theta(x.point), plain.layout) for x, _ in plain.modes)
+            climbs = [ascend(self, self.start(theta)) for theta in starts]
+        else:
+            climbs = [climb(self, start), *climb_from_restarts(self, start, np.zeros(1, np.int64))]
+        peaks = distinct_modes(climbs) or [ascend(self, start)]
+        # Laplace's approximation. The priors bound the width in every direction.
+        curvatures = (np.maximum(np.linalg.eigvalsh(x.information[0]), 0.1) for x in peaks)
+        shares = softmax(
+            [x.value[0] - np.log(c).sum() / 2 for x, c in zip(peaks, curvatures, strict=True)]
+        )
+        ranked = sorted(zip(peaks, shares, strict=True), key=lambda pair: -pair[1])
+        return ranked[:1] + [(peak, share) for peak, share in ranked[1:] if share >= _LEAST_SHARE]
+
+    @cached_property
+    def _without_groups(self) -> "Density":
+        return Density(likelihood_of(replace(self.spec, groups=None)))
 
     def _group_scales(self, theta: Array, block: str) -> tuple[Array, Array]:
         """The spread between groups, and the prior variance of each group's coordinate.
@@ -202,7 +230,7 @@ class Density:
     def _information_in_groups(self) -> dict[str, Array]:
         """Roughly what each group's rows tell of its own effects, from the fit without groups."""
         assert self.spec.groups is not None
-        pooled = Density(likelihood_of(replace(self.spec, groups=None)))
+        pooled = self._without_groups
         theta = pooled.theta(pooled.mode().point)
         information = information_at(pooled.likelihood, theta, np.zeros(1, dtype=np.int64))[0]
         shares = np.bincount(self.spec.groups.cat.codes) / self.spec.rows.n

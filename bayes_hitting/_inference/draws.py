@@ -15,11 +15,10 @@ from .._specification.specification import Specification
 from .arviz_groups import data_groups, log_prior_group, parameter_group, sampled_group
 from .density import Density
 from .likelihood import likelihood_of
+from .newton import Optimum
 from .nuts import Settings, run_nuts
 
 _MOST_POINTWISE = 100_000_000  # values in the log_likelihood group: 800 MB
-_STATS = {"diverging", "energy", "step_size", "n_steps", "depth", "tree_depth", "acceptance_rate"}
-_STATS |= {"mean_tree_accept", "maxdepth_reached", "reached_max_treedepth", "energy_error"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +42,13 @@ class Draws:
     @property
     def flat(self) -> Array:
         return self.theta.reshape(-1, self.theta.shape[-1])
+
+    @property
+    def centre(self) -> Array:
+        """One theta to stand for all. The mean of a curved posterior may lie outside it."""
+        if self.spec.family.has_many_modes and self.spec.groups is None:
+            return self.density.theta(self.density.mode().point)[0]
+        return self.flat.mean(axis=0)
 
     def thinned(self, most: int) -> Array:
         return self.flat[:: math.ceil(len(self.flat) / most)]
@@ -87,6 +93,8 @@ class Draws:
                 f"The chains disagree: R-hat is {worst.max():.3f} for {worst.idxmax()}, above "
                 "1.01. Do not use the results yet; raise tune and draws."
             )
+            if len(modes := self.density.modes if self.spec.family.has_many_modes else []) > 1:
+                doubts.append(self._describe_modes(modes))
         least = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
         if least.min() < 400:
             doubts.append(
@@ -95,12 +103,25 @@ class Draws:
             )
         return doubts
 
+    def _describe_modes(self, modes: list[tuple[Optimum, float]]) -> str:
+        ratios = (
+            self.spec.layout.value("drift_ratio", self.density.theta(x.point))[0] for x, _ in modes
+        )
+        listed = ", ".join(
+            f"{x:.3g} (about {share:.0%})" for x, (_, share) in zip(ratios, modes, strict=True)
+        )
+        return (
+            f"The chains started in {len(modes)} modes, with drift ratios {listed}. "
+            "Chains that stay apart do not weigh them rightly; a prior of yours can choose one."
+        )
+
     def prior_doubts(self) -> list[str]:
         """Where a default prior, rather than the data, shapes the answer."""
         names = np.array(list(self.density.normals))
         z = self.density.standardised(self.flat)
         doubts = []
-        if (vague := names[self.density.shares_of_prior_width(self.flat) > 0.6]).size:
+        wanted = ~np.isin(names, [x.name for x in self.spec.family.parameters if x.auxiliary])
+        if (vague := names[wanted & (self.density.shares_of_prior_width(self.flat) > 0.6)]).size:
             doubts.append(
                 f"The data barely inform {', '.join(vague)}: the posterior is nearly as wide as "
                 "the default prior. Give a prior that you believe, tie the variances, or collect "
@@ -134,6 +155,4 @@ class Draws:
 def sample_posterior(spec: Specification, settings: Settings, rng: np.random.Generator) -> Draws:
     density = Density(likelihood_of(spec))
     y, stats = run_nuts(density, settings, rng)
-    kept = stats[[name for name in stats.data_vars if name in _STATS]]
-    kept.attrs = {"inference_library": settings.nuts_sampler}
-    return Draws(density, density.theta(y), kept)
+    return Draws(density, density.theta(y), stats)

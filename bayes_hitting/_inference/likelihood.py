@@ -34,6 +34,9 @@ class Likelihood(ABC):
     def __call__(self, theta: Array, which: Array) -> tuple[Array, Array]:
         return self._evaluate(theta, which, np.empty((len(theta), 0)))
 
+    def theta(self, points: Array) -> Array:
+        return points
+
     def pointwise(self, theta: Array) -> Array:
         """Each row's term in the user's unit, of shape (points, n).
 
@@ -69,8 +72,8 @@ class _CompiledLikelihood(Likelihood):
 
     @property
     def _kernel(self) -> Kernel:  # looked up each time, so that a likelihood can be pickled
-        assert self.family.formulas is not None
-        return kernel_of(self.family.formulas, len(self.family.parameters))
+        assert self.family.compiled_formulas is not None
+        return kernel_of(self.family.compiled_formulas, len(self.family.parameters))
 
     def fused(self, to_theta: Array, to_prior: Array) -> Step:
         fixed = (*self._inputs, to_theta, to_prior)

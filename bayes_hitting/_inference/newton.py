@@ -26,9 +26,14 @@ class Optimum:
     def __getitem__(self, key: Array | int | slice) -> "Optimum":
         return Optimum(*(getattr(self, field.name)[key] for field in fields(self)))
 
+    def peaks_only(self) -> "Optimum":
+        """With no height for the climbs that did not converge."""
+        return replace(self, value=np.where(self.converged, self.value, -np.inf))
+
     def improve(self, where: Array, rival: "Optimum") -> None:
         """Take the rival's answer to the problems `where`, wherever it is the better one."""
-        gain = rival.value - self.value[where]
+        with np.errstate(invalid="ignore"):
+            gain = rival.value - self.value[where]
         better = (gain > 1e-7) | (rival.converged & ~self.converged[where] & (gain > -1e-7))
         for field in fields(self):
             getattr(self, field.name)[where[better]] = getattr(rival, field.name)[better]

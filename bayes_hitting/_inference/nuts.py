@@ -1,4 +1,4 @@
-"""Run NUTS on a density, whitened by its curvature at the mode."""
+"""Run NUTS on a density, whitened by its curvature at each mode that a chain starts in."""
 
 import logging
 import os
@@ -6,7 +6,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -18,8 +18,12 @@ from .._laws.numerics import Array
 from .._specification.specification import Specification
 from .density import Density
 from .likelihood import Step
+from .newton import Optimum
 
 SAMPLERS = ("nutpie", "pymc")
+_STATS = {"diverging", "energy", "step_size", "n_steps", "depth", "tree_depth", "acceptance_rate"}
+_STATS |= {"mean_tree_accept", "maxdepth_reached", "reached_max_treedepth", "energy_error"}
+_PILOT: dict[str, Any] = {"chains": 1, "tune": 200, "draws": 800, "progressbar": False}
 # With less work than this many whole pairs, threads mostly wait for the interpreter's lock.
 _THREADS_FROM = 1500
 _CENSORED_COST = 35  # in whole pairs
@@ -42,6 +46,8 @@ class Settings:
             advice = suggest(name, cls.__dataclass_fields__)
             raise InputError(f"{shown(name)} is not a setting of the sampler. {advice}")
         defaults: dict[str, Any] = {"draws": 500, "tune": 200} if spec.family.is_costly else {}
+        if spec.family.has_many_modes:  # such posteriors are curved, and need short steps
+            defaults = {"draws": 2000, "target_accept": 0.97}
         return cls(**defaults | {name: x for name, x in given.items() if x is not None})
 
     def __post_init__(self) -> None:
@@ -57,7 +63,21 @@ def run_nuts(
     density: Density, settings: Settings, rng: np.random.Generator
 ) -> tuple[Array, xr.Dataset]:
     """Draws of the density's coordinates, of shape (chains, draws, p), and the sampler's stats."""
-    mode = density.mode()[0]
+    modes = [mode[0] for mode, _ in density.modes][: settings.chains]
+    counts = [settings.chains - len(modes) + 1] + [1] * (len(modes) - 1)
+    runs = [
+        _run_from(density, mode, replace(settings, chains=count), rng)
+        for mode, count in zip(modes, counts, strict=True)
+    ]
+    stats = [stats[[name for name in stats.data_vars if name in _STATS]] for _, stats in runs]
+    joined = xr.concat(stats, "chain").assign_coords(chain=np.arange(settings.chains))
+    joined.attrs = {"inference_library": settings.nuts_sampler}
+    return np.concatenate([draws for draws, _ in runs]), joined
+
+
+def _run_from(
+    density: Density, mode: Optimum, settings: Settings, rng: np.random.Generator
+) -> tuple[Array, xr.Dataset]:
     if not np.isfinite(mode.value):
         raise InputError(
             "The posterior density is zero at the starting values. Check the times for extreme "
@@ -65,14 +85,25 @@ def run_nuts(
         )
     curvature, axes = np.linalg.eigh(mode.information)
     root = axes / np.sqrt(np.maximum(np.abs(curvature), 0.25))
+    if not density.spec.family.has_many_modes or density.layout.pooled:
+        return _run(density, mode.point, root, settings, rng)
+    # The curvature at one point says little of a curved posterior, so let a short run tell.
+    pilot = _run(density, mode.point, root, replace(settings, **_PILOT), rng)[0][0]
+    covariance = 0.9 * np.cov(pilot.T) + 0.1 * root @ root.T
+    return _run(density, mode.point, np.linalg.cholesky(covariance), settings, rng)
+
+
+def _run(
+    density: Density, centre: Array, root: Array, settings: Settings, rng: np.random.Generator
+) -> tuple[Array, xr.Dataset]:
     cores = min(settings.cores or _useful_cores(density.spec, settings), settings.chains)
     if settings.nuts_sampler == "nutpie":
-        white, stats = _nutpie(density.whitened(mode.point, root), len(root), settings, rng, cores)
+        white, stats = _nutpie(density.whitened(centre, root), len(root), settings, rng, cores)
     else:
-        white, stats = _pymc(_Portable(density, mode.point, root), len(root), settings, rng, cores)
+        white, stats = _pymc(_Portable(density, centre, root), len(root), settings, rng, cores)
     if white.shape[:2] != (settings.chains, settings.draws) or np.isnan(white).any():
         raise KeyboardInterrupt  # a sampler that is stopped returns the part that it has
-    return mode.point + white @ root.T, stats
+    return centre + white @ root.T, stats
 
 
 def _useful_cores(spec: Specification, settings: Settings) -> int:

@@ -10,11 +10,12 @@ from .._laws.numerics import Array
 from .._specification.specification import Specification
 from .density import Density
 from .likelihood import Likelihood, Objective
-from .newton import LIMIT, Optimum, ascend
-from .search import papers_start, retry_doubtful
+from .newton import LIMIT, Optimum
+from .search import Surface, climb, distinct_modes, papers_start, retry_doubtful
 
 FLAT = 1e-4  # curvature below which a direction has no maximum worth the name
 _RESTARTS = 4
+_RIVAL_DROP = 1.92  # in log-likelihood: a maximum within it lies inside every 95% profile interval
 
 
 def standard_errors(information: Array, directions: Array) -> Array:
@@ -35,6 +36,7 @@ class PointFit:
     likelihood: Likelihood
     optimum: Optimum  # of one problem, in the objective's own coordinates
     density: Density | None = None  # for the MAP
+    other_modes: tuple[Optimum, ...] = ()
 
     @property
     def spec(self) -> Specification:
@@ -100,11 +102,20 @@ class PointFit:
             )
         layout = self.spec.layout
         errors = zip(names, self.inner_errors(names), strict=True)
-        if vague := [name for name, error in errors if error > 1 and name in layout.names]:
+        wanted = set(layout.names) - {x.name for x in self.spec.family.parameters if x.auxiliary}
+        if vague := [name for name, error in errors if error > 1 and name in wanted]:
             doubts.append(
                 f"The data barely inform {', '.join(vague)}: the standard error exceeds 1 on the "
                 "log scale. Use the profile intervals, tie the variances, or collect more rows."
             )
+        for mode in self.other_modes[:1]:
+            if (drop := self.optimum.value - mode.value) < _RIVAL_DROP:
+                theta = mode.point if self.density is None else self.density.theta(mode.point)
+                doubts.append(
+                    f"There is a second maximum, only {drop:.2g} lower, with a drift ratio of "
+                    f"{layout.value('drift_ratio', theta):.3g}. Standard errors ignore it: use the "
+                    "profile intervals, or sample()."
+                )
         return doubts
 
 
@@ -120,18 +131,24 @@ def refuse_groups(spec: Specification, what: str) -> None:
 def find_maximum(likelihood: Likelihood, with_prior: bool) -> PointFit:
     """Run `pm.find_MAP` from the paper's start, and restart it while a higher point is known."""
     density = Density(likelihood, jacobian=False) if with_prior else None
-    objective: Objective = density or likelihood
+    surface: Surface = density or likelihood
     first = papers_start(likelihood)
     start = first = density.start(first) if density else first
     for _ in range(_RESTARTS):
-        found, height = _find_map(objective, start[0], likelihood.rows.n)
+        found, height = _find_map(surface, start[0], likelihood.rows.n)
         # Newton steps settle the last digits, and run a boundary out to where it shows as flat.
-        best = ascend(objective, found[None])
-        retry_doubtful(objective, best, first, likelihood)
-        if not best.converged[0] or best.value[0] < height + 1e-3:
+        best = climb(surface, found[None])
+        tries = retry_doubtful(surface, best, first)
+        # With many modes every start has been tried by now.
+        if (
+            not best.converged[0]
+            or best.value[0] < height + 1e-3
+            or likelihood.family.has_many_modes
+        ):
             break
         start = best.point
-    return PointFit(likelihood, best[0], density)
+    others = distinct_modes(tries)[1:] if likelihood.family.has_many_modes else []
+    return PointFit(likelihood, best[0], density, tuple(mode[0] for mode in others))
 
 
 def _find_map(objective: Objective, start: Array, n: int) -> tuple[Array, float]:

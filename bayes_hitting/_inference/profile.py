@@ -8,11 +8,12 @@ from .._laws.numerics import Array
 from .likelihood import Likelihood
 from .newton import Optimum, ascend_holding
 from .point_estimate import PointFit
-from .search import moment_start
+from .search import moment_start, without_collapsed
 
 _FARTHEST = 20.0  # on the inner scale; an interval that gets this far is open at that end
 _LONGEST_STEP = 2.0
 _LARGEST_EXCESS = 10.0  # where the likelihood is zero, so that the root finder sees a number
+_RELEVANT_DROP, _MOST_OTHER_MODES = 6.0, 3
 _FIRM = 2.0  # curvature below which a second maximum is plausible
 
 
@@ -20,7 +21,7 @@ def fit_holding(
     likelihood: Likelihood, directions: Array, targets: Array, near: Array, which: Array
 ) -> Optimum:
     """Maximise with `direction @ theta` fixed, one problem a row."""
-    best = ascend_holding(likelihood, directions, targets, near, which)
+    best = _climb_holding(likelihood, directions, targets, near, which)
     # A parameter that starts at zero cannot feel its way back, and one inside may belong there.
     again = np.flatnonzero(~best.converged | (np.linalg.eigvalsh(best.information)[:, 0] < _FIRM))
     if again.size:
@@ -28,7 +29,26 @@ def fit_holding(
         shifts = likelihood.spec.layout.from_logs(likelihood.family.restarts[:2])
         for start in (np.clip(near, usual - 2, usual + 2), *(usual + shift for shift in shifts)):
             held = (directions[again], targets[again], start[again], which[again])
-            best.improve(again, ascend_holding(likelihood, *held))
+            best.improve(again, _climb_holding(likelihood, *held))
+    return best
+
+
+def _climb_holding(likelihood: Likelihood, *problem: Array) -> Optimum:
+    return without_collapsed(likelihood, ascend_holding(likelihood, *problem))
+
+
+def _held(fit: PointFit, directions: Array, targets: Array, near: Array) -> Optimum:
+    """From `near`, and from each other peak that is high enough to matter."""
+    which = np.zeros(len(targets), dtype=np.int64)
+    starts = [x.point for x in fit.other_modes if fit.optimum.value - x.value < _RELEVANT_DROP]
+    if not fit.spec.family.has_many_modes:
+        return fit_holding(fit.likelihood, directions, targets, near, which)
+    best = _climb_holding(fit.likelihood, directions, targets, near, which)
+    for start in starts[:_MOST_OTHER_MODES]:
+        rival = _climb_holding(
+            fit.likelihood, directions, targets, np.tile(start, (len(near), 1)), which
+        )
+        best.improve(np.arange(len(near)), rival.peaks_only())
     return best
 
 
@@ -36,8 +56,7 @@ def profile_deviance(fit: PointFit, name: str, targets: Array) -> Array:
     """Twice the fall in log-likelihood at each inner value of a quantity; NaN if a fit fails."""
     count = len(targets)
     directions = np.tile(fit.spec.layout.direction(name), (count, 1))
-    near, which = np.tile(fit.theta, (count, 1)), np.zeros(count, dtype=np.int64)
-    best = fit_holding(fit.likelihood, directions, targets, near, which)
+    best = _held(fit, directions, targets, np.tile(fit.theta, (count, 1)))
     return np.where(best.converged, np.maximum(2 * (fit.optimum.value - best.value), 0), np.nan)
 
 
@@ -58,7 +77,7 @@ def profile_limits(fit: PointFit, names: list[str], level: float) -> Array:
     def excess(target: Array, ends: Array) -> Array:
         """The root of the deviance less that of the cut-off, which is nearly linear."""
         ends = ends.astype(np.int64)
-        best = fit_holding(fit.likelihood, directions[ends], target, last_inside[ends], 0 * ends)
+        best = _held(fit, directions[ends], target, last_inside[ends])
         over = np.sqrt(np.maximum(2 * (fit.optimum.value - best.value), 0)) - cutoff
         last_inside[ends[over < 0]], converged[ends] = best.point[over < 0], best.converged
         return np.minimum(over, _LARGEST_EXCESS)

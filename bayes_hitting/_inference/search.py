@@ -1,6 +1,8 @@
 """Starting values, and the search for the highest maximum that every refit shares."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from .newton import Optimum, ascend, ascend_holding, information_at
 
 # Below this curvature (a standard error of 0.6 in a log) a second maximum is plausible.
 _FIRM = 3.0
+_SAME_PEAK = 1e-3  # a difference in height
 _RIDGE_STRIDE, _MOST_STRIDES = 2.0, 8
 _RIDGE_LEVEL = 2e-4  # a gain over one stride below which the ridge has levelled off
 _RIDGE_STEEP = 0.1  # and one above which it shows no sign of that
@@ -37,7 +40,11 @@ def papers_start(likelihood: Likelihood) -> Array:
     """Fit S alone first, then take the moments of R."""
     spec = likelihood.spec
     has_both = likelihood.rows.reached.any() and spec.rows.s.any()
-    if not (spec.design.at_random_moment and has_both) or spec.family.is_costly:
+    if (
+        not (spec.design.at_random_moment and has_both)
+        or spec.family.is_costly
+        or spec.family.has_many_modes
+    ):
         return moment_start(likelihood)
     alone = likelihood_of(*from_s_alone(replace(spec, covariates={}), spec.rows))
     fit = ascend(alone, moment_start(alone))
@@ -45,27 +52,75 @@ def papers_start(likelihood: Likelihood) -> Array:
     return moment_start(likelihood, known)
 
 
+class Surface(Protocol):
+    """What is searched: a likelihood, or a posterior density."""
+
+    spec: Specification
+
+    def __call__(self, points: Array, which: Array, /) -> tuple[Array, Array]: ...
+
+    def theta(self, points: Array, /) -> Array: ...
+
+
+def without_collapsed(surface: Surface, found: Optimum) -> Optimum:
+    """Mark as failures the climbs that shrank onto a few rows."""
+    logs = surface.spec.layout.base_logs(surface.theta(found.point))
+    collapsed = surface.spec.family.is_collapsed(logs)
+    found.value[collapsed], found.converged[collapsed] = -np.inf, False
+    return found
+
+
+def climb(surface: Surface, start: Array, which: Array | None = None) -> Optimum:
+    return without_collapsed(surface, ascend(surface, start, which))
+
+
+def climb_from_restarts(surface: Surface, start: Array, which: Array) -> list[Optimum]:
+    """One answer to the problems `which` for each of the family's restarts."""
+    shifts = surface.spec.layout.from_logs(surface.spec.family.restarts)
+    starts = (start + shifts[:, None]).reshape(-1, start.shape[1])
+    found = climb(surface, starts, np.tile(which, len(shifts))) if len(shifts) else None
+    return (
+        []
+        if found is None
+        else [found[i : i + len(which)] for i in range(0, len(starts), len(which))]
+    )
+
+
+def distinct_modes(found: Sequence[Optimum]) -> list[Optimum]:
+    """Of some climbs on one problem, those that reached different peaks, the highest first."""
+    modes: list[Optimum] = []
+    for mode in sorted((x for x in found if x.converged[0]), key=lambda x: -x.value[0]):
+        if not modes or modes[-1].value[0] - mode.value[0] > _SAME_PEAK:
+            modes.append(mode)
+    return modes
+
+
 def maximise(likelihood: Likelihood) -> Optimum:
     """The maximum-likelihood fit of every data set."""
     start = moment_start(likelihood)
-    best = ascend(likelihood, start)
-    retry_doubtful(likelihood, best, start, likelihood)
+    best = climb(likelihood, start)
+    retry_doubtful(likelihood, best, start)
     return best
 
 
-def retry_doubtful(
-    objective: Objective, best: Optimum, start: Array, likelihood: Likelihood
-) -> None:
-    """Search again, from around `start`, wherever a fit is flat or did not converge."""
-    doubtful = np.flatnonzero(
-        ~best.converged | (np.linalg.eigvalsh(best.information)[:, 0] < _FIRM)
-    )
-    if doubtful.size:
-        for shift in likelihood.spec.layout.from_logs(likelihood.family.restarts):
-            best.improve(doubtful, ascend(objective, start[doubtful] + shift, doubtful))
-        if not likelihood.family.is_costly:
-            for problem in np.flatnonzero(~best.converged & np.isfinite(best.value)):
-                _follow_ridge(objective, best, int(problem))
+def retry_doubtful(surface: Surface, best: Optimum, start: Array) -> list[Optimum]:
+    """Search again, from around `start`, wherever a higher peak is plausible. Returns the tries."""
+    family = surface.spec.family
+    is_flat = np.linalg.eigvalsh(best.information)[:, 0] < _FIRM
+    doubtful = np.flatnonzero(~best.converged | is_flat | family.has_many_modes)
+    tries = climb_from_restarts(surface, start[doubtful], doubtful) if doubtful.size else []
+    tries = [best[doubtful], *tries]
+    for rival in tries[1:]:
+        best.improve(doubtful, rival)
+    if not family.is_costly:
+        for problem in np.flatnonzero(~best.converged & np.isfinite(best.value)):
+            _follow_ridge(surface, best, int(problem))
+    if family.has_many_modes:
+        # A mixture's likelihood has no upper bound, so the estimate is the highest true peak.
+        best.value[~best.converged & np.any([x.converged for x in tries], axis=0)] = -np.inf
+        for rival in tries:
+            best.improve(doubtful, rival.peaks_only())
+    return tries
 
 
 def _follow_ridge(objective: Objective, best: Optimum, problem: int) -> None:

@@ -11,7 +11,7 @@ from .. import _compat
 from .._data.rows import validated_rows
 from .._designs import design_named
 from .._errors import InputError
-from .._families.choice import SETTINGS
+from .._families.choice import DEFAULT_SETTINGS
 from .._paths import PathLike, as_path, replacing
 from .._specification.build import build_specification
 from .._specification.covariates import build_covariates
@@ -22,7 +22,7 @@ from .density import Density
 from .draws import Draws
 from .likelihood import likelihood_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION, _SPECIFICATION = "bayes_hitting_format", "bayes_hitting_specification"
 
 
@@ -37,7 +37,7 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
             {"name": name, "levels": list(values.cat.categories) if is_factor else None}
         )
     record = {
-        **dict.fromkeys(SETTINGS) | spec.family.settings,
+        **DEFAULT_SETTINGS | spec.family.settings,
         "design": spec.design.name,
         "threshold": spec.family.threshold,
         "time_scale": spec.family.time_scale,
@@ -52,7 +52,9 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
     # The data come from the specification, whatever a user may have done to idata since.
     for name, dataset in data_groups(spec).items():
         groups[name] = dataset.assign(stored) if name == "constant_data" else dataset
-    root = xr.Dataset(attrs={_VERSION: FORMAT_VERSION, _SPECIFICATION: json.dumps(record)})
+    # A fit that format 1 holds whole is written in it, so that older releases open it too.
+    version = FORMAT_VERSION if record["background"] or record["warnings"] else 1
+    root = xr.Dataset(attrs={_VERSION: version, _SPECIFICATION: json.dumps(record)})
     tree = xr.DataTree.from_dict({"/": root, **{k: v.drop_encoding() for k, v in groups.items()}})
     checksums = {
         f"/{name}": {
@@ -125,7 +127,7 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
     return build_specification(
         validated_rows(pairs, "s", "r", "event", None, design.keeps_early_ends)[0],
         design,
-        family_settings={name: record[name] for name in SETTINGS},
+        family_settings={name: record.get(name, x) for name, x in DEFAULT_SETTINGS.items()},
         threshold=record["threshold"],
         time_scale=record["time_scale"],
         covariates=build_covariates(record["formulas"], table),

@@ -61,3 +61,7 @@ def for_one_row(loop: Callable[..., Value]) -> Callable[[Any], Any]:
         return formula
 
     return mark
+
+
+def scaled(values: tuple[Value, ...], factor: Value) -> tuple[Value, ...]:
+    return tuple(factor * value for value in values)

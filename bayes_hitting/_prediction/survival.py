@@ -43,5 +43,16 @@ def survival_curves(spec: Specification, logs: Array, ages: Array, times: Array)
         each = (survival_curves(spec, logs[:, [i]], ages[[i]], times) for i in range(len(ages)))
         return np.concatenate(list(each), axis=1)
     s, r = (grid.ravel() for grid in np.meshgrid(ages, times, indexing="ij"))
-    curves = FittedChances(spec, logs[:, 0], of_logs=True).lasting_after(s, r)
+    if (speeds := spec.family.clock_speeds(logs[:, 0])) is None:
+        curves = FittedChances(spec, logs[:, 0], of_logs=True).lasting_after(s, r)
+    else:  # many times quicker
+        curves = _on_a_clock(spec, logs[:, 0], s, s + speeds[:, None] * r)
     return np.where(times == 0, 1.0, curves.reshape(len(logs), len(ages), len(times)))
+
+
+def _on_a_clock(spec: Specification, logs: Array, ages: Array, later: Array) -> Array:
+    """The chance of lasting from each age to each draw's own later one, with no intervention."""
+    both = np.hstack([np.broadcast_to(ages, later.shape), later])
+    rows = Rows.alike(both, np.zeros_like(both), Outcome.CENSORED_BEFORE)
+    lasting = likelihood_of(replace(spec, design=SCHEDULED), rows, of_logs=True).pointwise(logs)
+    return np.exp(np.minimum(lasting[:, len(ages) :] - lasting[:, : len(ages)], 0))

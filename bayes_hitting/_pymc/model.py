@@ -40,7 +40,8 @@ def _row_parameters(layout: Layout, named: dict[str, Value]) -> list[Value]:
             factors = (
                 named[name] ** int(x) for name, x in zip(layout.base, powers, strict=False) if x
             )
-            value = pm.Deterministic(parameter.name, math.prod(factors))
+            value = math.prod(factors)
+            value = pm.Deterministic(parameter.name, value) if parameter.name else value
         parameters.append(value)
 
     shifts = [

@@ -58,7 +58,7 @@ class Pairs:
         unit_changes = self.design.time_power(np.array(Outcome)) * np.log(self.family.time_scale)
         result = pt.switch(inside, result + pt.as_tensor(unit_changes)[outcome], -np.inf)
 
-        conditions = [(x > 0) & (x < np.inf) for x in inputs[: len(parameters) + 1]]
+        conditions = [(x > 0) & (x < np.inf) for x in (*parameters, inputs[len(parameters)])]
         return check_parameters(
             result.reshape(arrays[0].shape, ndim=arrays[0].ndim),
             *conditions,

@@ -50,7 +50,8 @@ class Layout:
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         """What results list: the family's parameters whether tied or not, then all the others."""
-        return tuple(dict.fromkeys((*(x.name for x in self.family.parameters), *self.names)))
+        main = [x for x in self.family.parameters if x.name and not x.auxiliary]
+        return tuple(dict.fromkeys((*(x.name for x in main), *self.names)))
 
     def direction(self, name: str) -> Array:
         """The vector whose product with theta gives a quantity on the inner scale."""
@@ -107,9 +108,9 @@ class Layout:
         theta[..., : len(self.base)] = np.einsum("...i,ij->...j", logs, inverse)
         return theta
 
-    def embed(self, theta: Array, smaller: "Layout") -> Array:
-        """Express a point of a nested model in this one."""
-        result = self.from_logs(smaller.base_logs(theta))
-        for name in smaller.coefficients:
-            result[..., self.names.index(name)] = theta[..., smaller.names.index(name)]
+    def embed(self, theta: Array, other: "Layout") -> Array:
+        """The nearest point to one of another model; the same point, if that model is nested."""
+        result = self.from_logs(other.base_logs(theta))
+        for name in set(other.coefficients) & set(self.coefficients):
+            result[..., self.names.index(name)] = theta[..., other.names.index(name)]
         return result

@@ -33,9 +33,7 @@ def restricted(
             "the variances too, so the null is not part of this model. Set the two side by side "
             "with compare(model)."
         )
-    has_terms = "effect" in spec.covariates and not family.changes_drift
-    dropped = spec.covariates["effect"].names if has_terms else ()
-    return replace(spec, family=family, dropped=frozenset(dropped)), NULLS[null]
+    return spec.with_family(family), NULLS[null]
 
 
 def _coefficients_of(spec: Specification, term: str) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """Everything that defines a fit: the rows, the design, the family and the priors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -73,8 +73,17 @@ class Specification:
             group_count=count,
         )
 
+    def doubts_of_data(self) -> list[str]:
+        """What looks wrong, whatever the model."""
+        return [*self.input_doubts, *self.design.doubts(self.rows)]
+
     def doubts(self) -> list[str]:
         """What looks wrong before anything is fitted."""
-        doubts = [*self.input_doubts, *self.design.doubts(self.rows)]
-        doubts += dict.fromkeys(doubt for x in self.covariates.values() for doubt in x.doubts())
-        return doubts + self.family.doubts_of_rows(self.rows)
+        of_formulas = dict.fromkeys(doubt for x in self.covariates.values() for doubt in x.doubts())
+        return [*self.doubts_of_data(), *of_formulas, *self.family.doubts_of_rows(self.rows)]
+
+    def with_family(self, family: Family) -> "Specification":
+        """A family whose drift does not change has no use for the effect's terms."""
+        has_terms = "effect" in self.covariates and not family.changes_drift
+        dropped = self.covariates["effect"].names if has_terms else ()
+        return replace(self, family=family, dropped=frozenset(dropped))

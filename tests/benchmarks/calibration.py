@@ -8,15 +8,16 @@ from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 import bayes_hitting as bh
 
 from ..conftest import NAMES, TABLE_1, censor, frame, sample
-from ..processes import PROCESSES, interrupted
+from ..processes import LIFETIMES, PROCESSES, interrupted, sham
 
 warnings.simplefilter("ignore", bh.ResultWarning)
 SHORT = {"chains": 2, "draws": 500, "tune": 200}
+WITH_BACKGROUND = ["mu1", "k", "mu2", "background_share", "background_rate"]
 failures = []
 
 
@@ -73,6 +74,59 @@ def simulation_based_calibration(pool):
     show("Uniformity of ranks (p-values; 400 data sets of 50 rows each)", rows)
 
 
+def ranks_with_a_background(design, rng):
+    """The data come from a simulator of their own."""
+    mu1, k, share = (
+        rng.lognormal(0, 1.5),
+        rng.lognormal(np.log(0.25), 2),
+        special.expit(rng.normal(-2, 1.5)),
+    )
+    mu2, rate = mu1 * rng.lognormal(0, 1), rng.lognormal(0, 1.5)
+    law, memoryless = (
+        bh.HittingTimes.proportional(mu1, mu2, k),
+        rng.exponential(1 / rate, (50, 2)) * [1, mu1 / mu2],
+    )
+    if design == "stationary":
+        main, weight = law.rvs(50, rng), share / rate / (share / rate + (1 - share) / mu1)
+    else:
+        due, weight = rng.exponential(1, 50), share
+        main = law.rvs_scheduled(due, rng)
+        memoryless[memoryless[:, 0] < due, 1] = np.nan
+        memoryless[:, 0] = np.minimum(memoryless[:, 0], due)
+    data = frame(np.where(rng.random((50, 1)) < weight, memoryless, main))
+    if data.r.isna().all():  # selecting on the data alone leaves the ranks uniform
+        return ranks_with_a_background(design, rng)
+    model = bh.Model(data, design=design, variance="proportional", time_scale=1, background=True)
+    posterior = sample(model, rng, chains=2, draws=1000, tune=300)
+    truth = dict(zip(WITH_BACKGROUND, [mu1, k, mu2, share, rate], strict=True))
+    ranks = [
+        np.sum(posterior.idata.posterior[x].to_numpy().ravel()[20::20] < truth[x]) for x in truth
+    ]
+    return [
+        *ranks,
+        posterior.idata.sample_stats["diverging"].any(),
+        posterior.summary()["r_hat"].max() > 1.05,
+    ]
+
+
+def background_calibration(pool):
+    rows = []
+    for design in ("stationary", "scheduled"):
+        results = repeat(pool, ranks_with_a_background, 200, design)
+        pvalues = [
+            stats.chisquare(np.bincount(x.astype(int) // 10, minlength=10)).pvalue
+            for x in results.T[:5]
+        ]
+        doubts = dict(
+            zip(["divergent fits", "R-hat above 1.05"], results[:, 5:].mean(axis=0), strict=True)
+        )
+        rows.append(
+            {"design": design, **dict(zip(WITH_BACKGROUND, pvalues, strict=True)), **doubts}
+        )
+        failures.extend([f"ranks, background, {design}"] if min(pvalues) < 0.01 / 10 else [])
+    show("Uniformity of ranks with a background (p-values; 200 data sets of 50 rows each)", rows)
+
+
 def credible_interval_covers(law, n, rng):
     table = sample(bh.Model(frame(law.rvs(n, rng)), threshold=10), rng, **SHORT).summary()
     truth = [getattr(law, name) for name in NAMES]
@@ -104,7 +158,7 @@ def rejections(process, end, rng):
         model.likelihood_ratio_test(calibration=x, replicates=99, random_seed=rng)
         for x in ("chi2", "randomization")
     )
-    return [test.pvalue <= 0.05 for test in tests]
+    return [test.pvalue <= 0.05 for test in (*tests, model.model_free_test(random_seed=rng))]
 
 
 def sizes_of_tests(pool):
@@ -115,10 +169,50 @@ def sizes_of_tests(pool):
         ("pauses", np.inf),
         ("pauses", 1.2),
     ):
-        chi2, exact = repeat(pool, rejections, 2000, process, end).mean(axis=0)
-        rows.append({"process": process, "censored at": end, "chi2": chi2, "randomization": exact})
-        failures.extend([f"size, {process}"] if abs(exact - 0.05) > 4 * 0.0049 else [])
+        chi2, exact, free = repeat(pool, rejections, 2000, process, end).mean(axis=0)
+        rows.append(
+            {
+                "process": process,
+                "censored at": end,
+                "chi2": chi2,
+                "randomization": exact,
+                "model-free": free,
+            }
+        )
+        failures.extend(
+            [f"size, {process}"] if max(abs(exact - 0.05), abs(free - 0.05)) > 4 * 0.0049 else []
+        )
     show("Rejections of a true null at 5% (2,000 data sets of 100 rows, error 0.005)", rows)
+
+
+def sham_rejections(name, rng):
+    data, settings = sham(name, 300, rng), {"design": "scheduled", "variance": "proportional"}
+    plain, mixed = (bh.Model(data, background=x, **settings) for x in (False, True))
+    tests = [plain.likelihood_ratio_test(), mixed.likelihood_ratio_test()]
+    return [test.pvalue <= 0.05 for test in tests] + [np.isnan(tests[1].pvalue)]
+
+
+def model_free_rejection(name, n, rng):
+    try:
+        test = bh.Model(sham(name, n, rng), design="scheduled").model_free_test(random_seed=rng)
+    except bh.InputError:  # a small sample may have no event to compare
+        return np.nan
+    return test.pvalue <= 0.05
+
+
+def shams(pool):
+    rows = []
+    for name in LIFETIMES:
+        rates = repeat(pool, sham_rejections, 300, name).mean(axis=0)
+        free = {
+            n: np.nanmean(repeat(pool, model_free_rejection, 1000, name, n)) for n in (20, 50, 300)
+        }
+        by_model = dict(zip(["chi2", "with a background", "no fit"], rates, strict=True))
+        rows.append(
+            {"lifetimes": name, **by_model, **{f"model-free, {n}": x for n, x in free.items()}}
+        )
+        failures.extend([f"sham, {name}"] if max(free.values()) > 0.05 + 4 * 0.007 else [])
+    show("False effects at 5% (chi2: 300 shams, error 0.013; model-free: 1,000, error 0.007)", rows)
 
 
 def check_fails(design, end, rng):
@@ -158,8 +252,10 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
         for part in (
             simulation_based_calibration,
+            background_calibration,
             coverage,
             sizes_of_tests,
+            shams,
             false_alarms,
             bridge_errors,
         ):

@@ -1,0 +1,108 @@
+"""Mantel and Byar's test: at each event, compare the units with and without the intervention."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+from scipy.special import chdtrc, expit, ndtri
+
+from .._data.rows import Rows
+from .._errors import InputError
+from .._laws.numerics import Array
+from .design import Finding
+
+# Below this variance, that of 20 evenly split events, the count is too coarse for chi-squared.
+_SMOOTH_FROM = 5.0
+_MOST_DRAWS = 20_000_000  # replicates times event times
+_TIED_DIGITS = 12  # s + r rounds, so equal times can differ in their last bits
+_LARGEST_LOG_RATIO = 30.0
+
+
+class _RiskSets(NamedTuple):
+    """At each event time with both kinds of unit at risk. Treated means after the intervention."""
+
+    treated: Array
+    untreated: Array
+    ends: Array
+    treated_ends: Array
+
+
+def _risk_sets(rows: Rows) -> Array:
+    s, total = (
+        np.round(np.log1p(x / (1e-6 * rows.total.max())), _TIED_DIGITS)
+        for x in (rows.s, rows.total)
+    )
+    times, position = np.unique(total[rows.seen], return_inverse=True)
+    treated = rows.reached & (s < total)
+
+    def count_before(moments: Array) -> Array:
+        return np.searchsorted(np.sort(moments), times)
+
+    at_risk = rows.n - count_before(total)
+    treated_at_risk = count_before(s[treated]) - count_before(total[treated])
+    ends = (np.bincount(x, minlength=len(times)) for x in (position, position[treated[rows.seen]]))
+    table = np.array([treated_at_risk, at_risk - treated_at_risk, *ends])
+    return table[:, (table[0] > 0) & (table[1] > 0)]
+
+
+def mantel_byar(
+    rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
+) -> Finding:
+    parts = [rows] if strata is None else [rows[strata == x] for x in np.unique(strata)]
+    sets = _RiskSets(*np.hstack([_risk_sets(part) for part in parts if part.total.any()]))
+    at_risk = sets.treated + sets.untreated
+    share = sets.treated / at_risk
+    expected = sets.ends @ share
+    variance = np.sum(sets.ends * share * (1 - share) * (at_risk - sets.ends) / (at_risk - 1))
+    if not variance > 0:
+        raise InputError(
+            "There is no model-free test for these data. It compares units that have had the "
+            "intervention with units of the same age that have not, and no event came while "
+            f"both kinds were at risk{'' if strata is None else ' in one group'}, as with one "
+            "common step. Use likelihood_ratio_test(), and check the fit."
+        )
+    excess = abs(sets.treated_ends.sum() - expected)
+    statistic = float(excess**2 / variance)
+    method = "Mantel-Byar test" if strata is None else "Mantel-Byar test, stratified by group"
+    finding = Finding(
+        method, statistic, float(chdtrc(1, statistic)), hazard_ratio=_hazard_ratio(sets)
+    )
+    if variance >= _SMOOTH_FROM:
+        return finding
+
+    replicates = min(replicates, max(_MOST_DRAWS // len(share), 99))
+    counts = [rng.hypergeometric(*sets[:3]).sum() for _ in range(replicates)]
+    simulated = np.abs(np.array(counts) - expected)
+    return finding._replace(
+        method=f"{method}, permuted within risk sets",
+        pvalue=float(1 + np.sum(simulated >= excess - 1e-9)) / (1 + replicates),
+        replicates=replicates,
+        least_pvalue=float(np.mean(simulated >= simulated.max() - 1e-9)),
+    )
+
+
+def _hazard_ratio(sets: _RiskSets) -> tuple[float, float, float]:
+    """Cox's estimate, with Efron's rule for ties, and its 95% Wald limits."""
+    each = _RiskSets(*np.repeat(sets, sets.ends, axis=1))  # a row for each event
+    gone = (
+        np.arange(len(each.ends)) - np.repeat(np.cumsum(sets.ends) - sets.ends, sets.ends)
+    ) / each.ends
+    log_odds = np.log(each.treated - gone * each.treated_ends)
+    log_odds -= np.log(each.untreated - gone * (each.ends - each.treated_ends))
+    observed = sets.treated_ends.sum()
+
+    def score(log_ratio: float, target: float) -> float:
+        return float(expit(log_odds + log_ratio).sum() - target)
+
+    def solution(target: float) -> float:
+        return float(optimize.brentq(score, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO, (target,)))
+
+    # With every event on one side, the other side's limit is where it would expect three.
+    unseen = min(3.0, len(log_odds) - 1e-3)
+    if observed == 0:
+        return 0.0, 0.0, np.exp(solution(unseen))
+    if observed == len(log_odds):
+        return np.inf, np.exp(solution(observed - unseen)), np.inf
+    estimate = solution(observed)
+    reach = ndtri(0.975) / np.sqrt(expit(log_odds + estimate) @ expit(-log_odds - estimate))
+    return np.exp(estimate), np.exp(estimate - reach), np.exp(estimate + reach)

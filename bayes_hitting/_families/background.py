@@ -1,0 +1,188 @@
+"""Any family with closed forms, mixed with a share of lifetimes that have a constant hazard."""
+
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import expit, logit
+
+from .._data.rows import Rows
+from .._errors import Remark
+from .._laws.background import BackgroundLaw
+from .._laws.joint import JointLaw
+from .._laws.numerics import Array
+from .._laws.ops import Value, exp, larger, log, scaled
+from .._laws.terms import Formula, Formulas, Term
+from .family import Coordinate, Family, Normal, Parameter
+from .links import LOGIT
+
+# The main family's parameters come first, and these last.
+SHARE, RATE, RATE_AFTER = -3, -2, -1
+_PARAMETERS = (
+    Parameter("background_share", Normal(-2.0, 1.5), (0, 0), link=LOGIT, auxiliary=True),
+    Parameter("background_rate", Normal(0.0, 1.5), blocks=("drift",), auxiliary=True),
+    Parameter("", Normal(0.0, 0.0), blocks=("drift", "effect"), replaces="background_rate"),
+)
+_LARGE_SHARE = 0.25
+# A main part that holds a minority of the units, and varies this little, has fitted a few rows.
+_COLLAPSED_CV = 0.1
+
+_FIRST_SHARE = 0.05
+# Other roles for the two parts: the background's share, and the logs of factors on its rate, on the
+# speed of the main part, and on the main part's noise.
+_ROLES = (
+    (0.05, 0.0, 0.0, -1.5),  # outliers on both sides
+    (0.05, 5.0, 0.0, 0.0),  # a few very early ends
+    (0.15, 2.5, 0.0, 0.0),
+    (0.40, 1.5, -0.7, -1.0),  # many early ends
+    (0.30, -2.0, 1.0, 0.0),  # long-term survivors
+    (0.05, -4.0, 0.5, -0.5),
+    (0.50, -0.7, 1.5, 0.0),
+    (0.50, 0.0, 0.0, -1.5),
+    (0.80, -0.3, 3.0, 0.0),  # the background is most of it, and the main part early or late
+    (0.70, 0.0, 1.0, -2.0),
+    (0.80, 0.5, -1.5, -1.5),
+    (0.70, 0.0, -2.0, 3.0),
+)
+
+
+@cache
+def _mixed(main: Formula, term: Term) -> Formula:
+    ends_before, ends_after = float(term is Term.ENDED_BEFORE), float(term is Term.ENDED_AFTER)
+    lives = float(term is not Term.MEAN_LIFETIME)
+    lives_after = float(term in (Term.ENDED_AFTER, Term.LASTED_AFTER))
+    rate_power = ends_before + lives - 1  # the mean lifetime is 1 / rate
+
+    def formula(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
+        odds, rate, rate_after = parameters[SHARE], parameters[RATE], parameters[RATE_AFTER]
+        hazard, hazard_after = lives * rate * s, lives_after * rate_after * r
+        background = log(odds) - hazard - hazard_after
+        if rate_power:
+            background = background + rate_power * log(rate)
+        if ends_after:
+            background = background + log(rate_after)
+        result = main(s, r, parameters[:SHARE])
+
+        top = larger(result[0], background)
+        main_part, background_part = exp(result[0] - top), exp(background - top)
+        both = main_part + background_part
+        chance = background_part / both  # that the row is of the background
+        value = (top + log(both / (1 + odds)),)
+        by_own = (
+            chance - odds / (1 + odds),
+            chance * (rate_power - hazard),
+            chance * (ends_after - hazard_after),
+        )
+        return value + scaled(result[1:], main_part / both) + by_own
+
+    formula.__qualname__ = f"{main.__qualname__}_with_background"  # Numba tells them apart by name
+    return formula
+
+
+@dataclass(frozen=True, kw_only=True)
+class Background(Family):
+    """Whatever multiplies a row's drift multiplies its background rate, the intervention too."""
+
+    main: Family
+    has_many_modes = True
+
+    @classmethod
+    def around(cls, main: Family) -> Self:
+        return cls(main=main, threshold=main.threshold, time_scale=main.time_scale)
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.main.parameters + _PARAMETERS
+
+    @cached_property
+    def formulas(self) -> Formulas:
+        assert self.main.formulas is not None
+        return Formulas(*map(_mixed, self.main.formulas, Term))
+
+    @cached_property
+    def compiled_formulas(self) -> Formulas:
+        assert self.main.compiled_formulas is not None
+        return Formulas(*map(_mixed, self.main.compiled_formulas, Term))
+
+    @cached_property
+    def quantities(self) -> dict[str, Array]:
+        main = {name: np.append(x, [0, 0, 0]) for name, x in self.main.quantities.items()}
+        return main | super().quantities
+
+    @cached_property
+    def coordinates(self) -> dict[str, Coordinate]:
+        main = {
+            name: Coordinate(self._extended(x.loading), x.prior)
+            for name, x in self.main.coordinates.items()
+        }
+        axes = np.eye(len(self.parameters))
+        loadings = (axes[SHARE], axes[RATE] + axes[RATE_AFTER])
+        return main | {
+            x.name: Coordinate(to, x.prior) for x, to in zip(_PARAMETERS, loadings, strict=False)
+        }
+
+    def _extended(
+        self, main: Array, log_odds: Array | float = 0.0, log_rate: Array | float = 0.0
+    ) -> Array:
+        """From the main family's `logs`, or a shift of them."""
+        after = log_rate + main @ self.main.quantities["drift_ratio"]
+        return np.concatenate(
+            [main, np.stack(np.broadcast_arrays(log_odds, log_rate, after), -1)], -1
+        )
+
+    def law(self, logs: Array) -> BackgroundLaw:
+        main, own = self.main.law(logs[..., :SHARE]), np.moveaxis(logs + self.log_units, -1, 0)
+        assert isinstance(main, JointLaw)
+        return BackgroundLaw(main, own[SHARE], np.exp(own[RATE]), np.exp(own[RATE_AFTER]))
+
+    def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
+        # Outliers belong to the background, so they must not set the main part's moments.
+        cap = 2 * np.quantile(rows.total, 0.9, axis=1, keepdims=True)
+        tamed = replace(rows, s=np.minimum(rows.s, cap), r=np.minimum(rows.r, cap))
+        rate = np.maximum(tamed.seen.sum(axis=1), 1) / tamed.total.sum(axis=1)
+        return self._extended(
+            self.main.start(tamed, at_random_moment), logit(_FIRST_SHARE), np.log(rate)
+        )
+
+    @cached_property
+    def restarts(self) -> Array:
+        faster = -np.array([parameter.unit[1] for parameter in self.main.parameters])
+        share, rate, speed, noise = np.array(_ROLES).T
+        main = np.outer(speed, faster) + np.outer(noise, self.main.block_loading("noise"))
+        return self._extended(main, logit(share) - logit(_FIRST_SHARE), rate)
+
+    def is_collapsed(self, logs: Array) -> Array:
+        return (logs[..., SHARE] > 0) & (self.main.lifetime_cv(logs[..., :SHARE]) < _COLLAPSED_CV)
+
+    def restricted(self, null: str) -> Self:
+        return self.around(self.main.restricted(null))
+
+    def rivals(self) -> dict[str, Family]:
+        plain = self.main.rivals()
+        return plain | {f"{name} + background": self.around(x) for name, x in plain.items()}
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.main.settings | {"background": True}
+
+    def describe(self) -> list[str]:
+        return [*self.main.describe(), "with a background"]
+
+    def legend(self) -> list[str]:
+        text = "a background_share of the lifetimes has a constant hazard instead, background_rate"
+        return [*self.main.legend(), text]
+
+    def doubts_of_rows(self, rows: Rows) -> list[str]:
+        return self.main.doubts_of_rows(rows)
+
+    def doubts_of_fit(self, logs: Array) -> list[str]:
+        if (share := np.median(expit(logs[:, SHARE]))) < _LARGE_SHARE:
+            return []
+        return [
+            Remark(
+                f"About {min(share, 0.99):.0%} of the lifetimes are background, so the Wiener "
+                "process describes only part of the units. Read drift_ratio as a change in the "
+                "speed of time for all of them, and do not interpret the other parameters."
+            )
+        ]

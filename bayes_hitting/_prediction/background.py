@@ -1,0 +1,32 @@
+"""Which rows belong to the background."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import log_expit
+
+from .._designs import SCHEDULED
+from .._errors import InputError
+from .._families.background import Background
+from .._inference.likelihood import likelihood_of
+from .._laws.numerics import Array
+from .._specification.specification import Specification
+
+_NO_BACKGROUND = -600.0  # as log odds
+
+
+def background_probability(spec: Specification, theta: Array) -> Array:
+    """Each row's, averaged over the points."""
+    if not isinstance(spec.family, Background):
+        raise InputError("The model has no background. Fit it with background=True first.")
+    # A design's normaliser divides both parts alike, so take the design that has none.
+    likelihood, share = (
+        likelihood_of(replace(spec, design=SCHEDULED)),
+        spec.layout.names.index("background_share"),
+    )
+    main = np.zeros(spec.rows.n)
+    for point in theta:
+        alone = np.where(np.arange(len(point)) == share, _NO_BACKGROUND, point)
+        both, main_only = likelihood.pointwise(np.array([point, alone]))
+        main += np.exp(log_expit(-point[share]) + main_only - both)
+    return np.clip(1 - main / len(theta), 0, 1)

@@ -1,0 +1,74 @@
+"""The mean time to the event within a horizon: the area under the survival curve up to there."""
+
+import math
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from .._data.rows import Rows
+from .._laws.numerics import Array
+from .._specification.specification import Specification
+from .survival import FittedChances, survival_curves
+
+_PILOT_DRAWS = 8  # whose average curve shows where to put the nodes
+_PANELS, (_NODES, _WEIGHTS) = 10, np.polynomial.legendre.leggauss(4)
+# The area changes smoothly with the age, so it is computed at these quantiles and interpolated.
+_AGE_QUANTILES = np.array([0, 0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 0.999])
+_STILL_FOLLOWED = 0.1  # the share of the units that outlast the default horizon
+
+
+def default_horizon(rows: Rows) -> float:
+    """Rounded down to two digits."""
+    times = rows.r[rows.reached]
+    time = float(np.quantile(times, 1 - _STILL_FOLLOWED) or times.max() or rows.s.max())
+    unit = 10.0 ** (math.floor(math.log10(time)) - 1)
+    return float(f"{math.floor(time / unit + 1e-9) * unit:.2g}")
+
+
+def restricted_means(spec: Specification, logs: Array, ages: Array | None, horizon: float) -> Array:
+    """For each draw of `logs`: averaged over `ages`, or else over the law of S under that draw."""
+    ages, shares = _law_of_s(spec, logs) if ages is None else _counted(ages)
+    knots = ages
+    if len(ages) > len(_AGE_QUANTILES):
+        positions = np.searchsorted(np.cumsum(shares.mean(axis=0)), _AGE_QUANTILES)
+        knots = ages[np.unique(np.minimum(positions, len(ages) - 1))]
+    times, weights = _quadrature(spec, logs, knots, horizon)
+    areas = survival_curves(spec, logs[:, None], knots, times) @ weights
+    if 1 < len(knots) < len(ages):
+        areas = PchipInterpolator(np.sqrt(knots), areas, axis=1)(
+            np.sqrt(np.minimum(ages, knots[-1]))
+        )
+    return (areas * shares).sum(axis=1)
+
+
+def _counted(ages: Array) -> tuple[Array, Array]:
+    distinct, counts = np.unique(ages, return_counts=True)
+    return distinct, counts[None] / counts.sum()
+
+
+def _law_of_s(spec: Specification, logs: Array) -> tuple[Array, Array]:
+    """The middles of narrow bins of age, and each draw's chance of each."""
+    edges = np.append(0, spec.family.time_scale * np.geomspace(1e-4, 1e4, 240))
+    middles, chances = (edges[1:] + edges[:-1]) / 2, FittedChances(spec, logs, of_logs=True)
+    # The density of S is proportional to the chance of lasting that long.
+    shares = chances.lasting(middles) * np.diff(edges)
+    return middles, shares / shares.sum(axis=1, keepdims=True)
+
+
+def _quadrature(
+    spec: Specification, logs: Array, ages: Array, horizon: float
+) -> tuple[Array, Array]:
+    """Gauss-Legendre panels, each with an equal part of the curve's fall, area and log time."""
+    times = np.append(0, np.geomspace(1e-5 * min(horizon, spec.family.time_scale), horizon, 200))
+    pilot = logs[:: math.ceil(len(logs) / _PILOT_DRAWS), None]
+    curve = survival_curves(spec, pilot, ages[:: math.ceil(len(ages) / 4)], times).mean(axis=(0, 1))
+    fall, area = np.abs(np.diff(curve)), curve[1:] * np.diff(times)
+    octaves = np.sqrt(area) * (area > 1e-7 * area.max())
+    progress = np.append(0, np.cumsum(sum(x / (x.sum() or 1) for x in (fall, area, octaves))))
+    last = np.flatnonzero(curve > 1e-9)[-1] + 2  # beyond it nothing is left to add
+    edges = np.interp(
+        np.linspace(0, progress[:last][-1], _PANELS + 1), progress[:last], times[:last]
+    )
+    edges[-1] = times[:last][-1]
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (_NODES + 1)).ravel(), (halves * _WEIGHTS).ravel()
