@@ -30,6 +30,10 @@ class Remark(str):
     """A doubt about the model rather than the computation: printed and kept, but not issued."""
 
 
+class Misfit(Remark):
+    """The remark that the model does not fit the data."""
+
+
 def warn(messages: Iterable[str]) -> None:
     """Issue each message as a `ResultWarning` that points at the user's own line."""
     package = os.path.dirname(__file__) + os.sep

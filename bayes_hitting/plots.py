@@ -83,6 +83,21 @@ def _plain_log_axis(ax: "Axes") -> None:
     ax.xaxis.set_minor_locator(_ticker.NullLocator())
 
 
+def _stretch(axis: Any, times: _numerics.Array) -> bool:
+    """Give skewed times an axis that is linear near zero and logarithmic beyond."""
+    if not (width := _data.linear_width(times)):
+        return False
+    getattr(axis.axes, f"set_{axis.axis_name}scale")("asinh", linear_width=width)
+    lowest, highest = _np.log10([0.7 * width, times.max()])
+    powers = 10.0 ** _np.arange(_np.floor(lowest), highest)
+    ticks = _np.outer(powers, [1, 3] if highest - lowest < 2.5 else [1]).ravel()
+    axis.set_major_locator(_ticker.FixedLocator([0, *ticks[ticks >= 0.7 * width]]))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(_ticker.NullLocator())
+    getattr(axis.axes, f"set_{axis.axis_name}lim")(0, 1.1 * times.max())
+    return True
+
+
 def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     """Draw the pairs over the fitted density: joint if stationary, and else of R given S."""
     _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
@@ -91,15 +106,17 @@ def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     top = _np.nanquantile(density, 0.995)
     levels = _np.linspace(0.02, 1, 9) * top
     filled = ax.contourf(s, r, density, levels, cmap="Blues", extend="max")
-    label = "fitted density" if is_joint else "fitted density of r given s"
-    ax.figure.colorbar(filled, ax=ax, label=label, format="%.1e", ticks=levels[::2])
     rows = everyone[everyone.reached]
+    stretched = [_stretch(axis, times) for axis, times in ((ax.xaxis, rows.s), (ax.yaxis, rows.r))]
+    label = "fitted density" if is_joint else "fitted density of r given s"
+    label += ", on these axes" if any(stretched) else ""
+    ax.figure.colorbar(filled, ax=ax, label=label, format="%.1e", ticks=levels[::2])
     seen, censored = rows[rows.seen], rows[~rows.seen]
     dots: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.3}
     ax.scatter(seen.s, seen.r, 12, "black", label="event", rasterized=rows.n > 5000, **dots)
     if censored.n:
         ax.scatter(censored.s, censored.r, 24, _ORANGE, marker="^", label="censored", **dots)
-        ax.legend(frameon=False)
+        ax.legend(framealpha=0.9)
     if early := everyone.n - rows.n:
         ax.set_title(f"{early} units with no intervention are not shown", fontsize="small")
     return ax
@@ -117,13 +134,44 @@ def _draw_arms(ax: "Axes", curves: _pd.DataFrame) -> None:
 
 
 def survival(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
-    """Draw Kaplan-Meier for R against the fitted and the counterfactual survival (95% bands)."""
+    """Draw Kaplan-Meier for R against the fitted and the counterfactual survival (95% bands).
+
+    In the scheduled design a second panel, to the left, shows the time before the intervention.
+    """
     _expect(posterior, "the result of sample()", "Posterior")
     observed, fitted = _data.survival_after(posterior, 0.95)
+    before = _data.survival_before(posterior, 0.95)
+    if ax is None and before is not None:
+        ax = _plt.subplots(figsize=(9, 3.8), layout="constrained")[1]
     ax = _axes(ax)
-    ax.step(observed.index, observed, where="post", color="black", lw=1, label="Kaplan-Meier")
+    _draw_observed(ax, observed)
     _draw_arms(ax, fitted)
+    _stretch(ax.xaxis, observed.index.to_numpy())
+    if before is not None:
+        left = _axes(_left_half(ax), xlabel="time from the start, before any intervention")
+        observed, band = before
+        _draw_observed(left, observed)
+        left.fill_between(band.index, band["lower"], band["upper"], color=_ORANGE, alpha=0.22, lw=0)
+        left.plot(band.index, band["median"], "--", color=_ORANGE, label="fitted")
+        left.set(ylabel=ax.get_ylabel(), ylim=ax.get_ylim(), xlim=(0, band.index[-1]))
+        _stretch(left.xaxis, observed.index.to_numpy())
+        left.legend(frameon=False)
     return ax
+
+
+def _draw_observed(ax: "Axes", observed: _pd.Series) -> None:
+    ax.step(observed.index, observed, where="post", color="black", lw=1, label="Kaplan-Meier")
+
+
+def _left_half(ax: "Axes") -> "Axes":
+    """Move the axes to the right half of their place, and make new ones on the left."""
+    if (place := ax.get_subplotspec()) is None:
+        x, y, width, height = ax.get_position().bounds
+        ax.set_position((x + 0.56 * width, y, 0.44 * width, height))
+        return ax.figure.add_axes((x, y, 0.44 * width, height))
+    halves = place.subgridspec(1, 2)
+    ax.set_subplotspec(halves[1])
+    return ax.figure.add_subplot(halves[0])
 
 
 def prediction(predicted: "Prediction", ax: "Axes | None" = None) -> "Axes":

@@ -12,7 +12,7 @@ from scipy import stats
 Z = 4.0
 P = 2 * stats.norm.sf(Z)
 
-# Of the motoneurone by structure, and of the veterans, with threshold 10; see make_reference.py.
+# Fits of real data with threshold 10, from make_reference.py.
 FITS = json.loads((Path(__file__).parent / "fixtures" / "reference_fits.json").read_text())
 
 

@@ -27,12 +27,19 @@ def run(capsys, tmp_path, monkeypatch):
     return call
 
 
-def test_the_demo_ends_with_a_plain_verdict(run):
+def test_the_demo_gives_a_plain_verdict(run):
     text = " ".join(
         run("fit", "--example", "motoneurone", "--threshold", "10", "--seed", "1").split()
     )
     verdict = text.partition("Verdict")[2]
-    for words in ("multiplied by 1.29", "Bayes factor", "p = 3.6e-16", "does not fit"):
+    for words in (
+        "multiplied by 1.29",
+        "Bayes factor",
+        "p = 3.6e-16",
+        "does not fit",
+        "had an effect",
+        "background=True",
+    ):
         assert words in verdict
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 
 import bayes_hitting as bh
 
@@ -25,9 +25,10 @@ def test_effect(posterior):
         distance / mu2 - distance / mu1,
     ]
     effect = posterior.effect(level=0.9)
-    np.testing.assert_allclose(effect.table, np.quantile(expected, [0.5, 0.05, 0.95], axis=1).T)
+    np.testing.assert_allclose(effect.table[:5], np.quantile(expected, [0.5, 0.05, 0.95], axis=1).T)
     assert effect.prob_drift_fell == 0
     assert "sooner" in repr(effect)
+    assert "extrapolation" not in repr(effect)
 
 
 def test_a_slowing_intervention_gains_time(pairs):
@@ -93,3 +94,45 @@ def test_one_gross_outlier_is_named():
     assert not check.passed
     assert "s = 99" in check.verdict
     assert "does not fit" in repr(model.likelihood_ratio_test())
+
+
+@pytest.mark.parametrize("horizon", [20, 90, 1e5])
+def test_restricted_means_in_the_stationary_design(motoneurone, horizon):
+    with doubts_allowed():
+        posterior = sample(motoneurone, draws=5, chains=1)
+        table = posterior.effect(horizon=horizon).table
+    mu1, var1, mu2, var2 = (x[:, None] for x in draws_of(posterior))
+    times = np.linspace(0, min(horizon, 600), 201)
+    for arm, after in (("with", (mu2, var2)), ("without", (mu1, var1))):
+        areas = integrate.simpson(bh.HittingTimes(mu1, var1, *after, 10).after.sf(times), x=times)
+        expected = np.quantile(areas, [0.5, 0.025, 0.975])
+        np.testing.assert_allclose(table.loc[f"restricted_mean_{arm}"], expected, rtol=3e-3)
+
+
+def test_restricted_means_on_real_lifetimes(transplant_verdict, transplants):
+    posterior = transplant_verdict.richer.posterior
+    effect, treated = posterior.effect(horizon=365), transplants.dropna()
+    spec, logs = (
+        posterior._draws.spec,
+        posterior._draws.flat[::8] @ posterior._draws.spec.layout.loading,
+    )
+    mu1, var1, mu2, _, odds, rate, _ = np.exp(logs + spec.family.log_units).T[..., None, None]
+
+    def lasting(age):
+        return stats.invgauss.sf(age, var1 / mu1, scale=1 / var1) + odds * np.exp(-rate * age)
+
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    ages, roots = treated.s.to_numpy()[:, None], (nodes + 1) / 2
+    curves = lasting(ages + mu2 / mu1 * 365 * roots**2) / lasting(ages)
+    expected = np.quantile((curves @ (365 * roots * weights)).mean(axis=1), [0.5, 0.025, 0.975])
+    np.testing.assert_allclose(effect.table.loc["restricted_mean_with"], expected, rtol=3e-3)
+    assert "within the first 365" in effect._sentence()
+
+    usual = posterior.effect()
+    assert usual.horizon < treated.r.max()
+    assert f"within the first {usual.horizon:g}" in usual._sentence()
+    assert "rest on extrapolation" in usual._sentence()
+    with pytest.warns(bh.ResultWarning, match="rest on extrapolation"):
+        posterior.predict(30)
+    with pytest.warns(bh.ResultWarning, match="horizon extrapolates"):
+        posterior.effect(horizon=5000)

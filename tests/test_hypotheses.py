@@ -10,7 +10,7 @@ from . import reference
 from .conftest import censor, doubts_allowed, frame, sample
 from .processes import PROCESSES, interrupted
 
-LOGLIK = {name: fit["loglik"] for name, fit in reference.FITS.items()}
+LOGLIK = {name: fit.get("loglik") for name, fit in reference.FITS.items()}
 EVIDENCE = {name: fit.get("log_evidence") for name, fit in reference.FITS.items()}
 
 

@@ -107,3 +107,14 @@ def test_paths_run_from_the_start_to_the_threshold_with_the_right_law(rng):
 def test_the_wrong_result_is_refused(mle):
     with pytest.raises(bh.InputError, match="sample"):
         bh.plots.survival(mle)
+
+
+def test_the_time_before_a_scheduled_intervention_is_shown(transplant_verdict):
+    """There the plain model is far from the data, and the one with a background is near."""
+    gaps = []
+    for fit in (transplant_verdict.posterior, transplant_verdict.richer.posterior):
+        drawn = lines(bh.plots.survival(fit).figure.axes[1])
+        gaps.append(np.interp(30, *drawn["Kaplan-Meier"]) - np.interp(30, *drawn["fitted"]))
+    assert gaps[0] > 0.25 > 0.08 > abs(gaps[1])
+    ax = bh.plots.joint(transplant_verdict.posterior)
+    assert (ax.get_xscale(), ax.get_yscale()) == ("asinh", "asinh")

@@ -73,7 +73,8 @@ def test_every_released_call_still_works(motoneurone, posterior):
         if old is not None:
             positional = [x for x in old if x[1] == "POSITIONAL_OR_KEYWORD"]
             assert now[name][: len(positional)] == positional, name
-            assert all(argument in now[name] for argument in old), name
+            # A default may become None, for one that depends on the model.
+            assert all(x in now[name] or [*x[:2], "None"] in now[name] for x in old), name
             assert all(x in old or x[2] is not None for x in now[name]), name
 
 

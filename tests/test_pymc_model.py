@@ -78,6 +78,8 @@ def assert_same_density(model, rng):
         {"variance": "proportional", "drift": "x", "effect": "C(g)", "noise": "x"},
         {"design": "scheduled", "groups": "g", "priors": {"sd_drift": pz.Gamma(2, 3)}},
         {"design": "conditional", "variance": "equal", "priors": {"var1": pz.Gamma(2, 3)}},
+        {"background": True, "effect": "x", "priors": {"background_share": pz.Beta(2, 9)}},
+        {"background": True, "design": "scheduled", "variance": "proportional", "groups": "g"},
         {"leak": 0.01, "priors": {"mu2": pz.Gamma(2, 3)}},
         {"leak": 0.01, "design": "scheduled"},
     ],

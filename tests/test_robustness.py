@@ -178,7 +178,7 @@ def test_with_nothing_seen_before_there_is_no_effect_to_report(design):
         results = [model.likelihood_ratio_test(), model.bayes_factor(draws=100), posterior.effect()]
         assert all("cannot be estimated" in " ".join(repr(x).split()) for x in results)
         assert np.isnan([results[0].pvalue, results[1].log_bf10, results[2].prob_drift_fell]).all()
-        assert list(results[2].table.dropna().index) == ["mean_time_with"]
+        assert list(results[2].table.dropna().index) == ["mean_time_with", "restricted_mean_with"]
         assert pd.isna(posterior.predict(0).mean["without"]).all(axis=None)
         assert np.isfinite(model.bayes_factor(term="arm", draws=100).log_bf10)
 

@@ -57,7 +57,7 @@ def test_format_1_from_either_stack(stack):
     with doubts_allowed():
         posterior = bh.load(FIXTURES / f"format_1_{stack}.nc")
     expected = pd.read_csv(FIXTURES / f"format_1_{stack}.csv", index_col=0)
-    np.testing.assert_allclose(posterior.effect(at={"site": "b"}, group="y").table, expected)
+    np.testing.assert_allclose(posterior.effect(at={"site": "b"}, group="y").table[:5], expected)
     assert posterior.priors["k"] == "Gamma(alpha=2, beta=4) (yours)"
     stored = posterior.idata.log_likelihood["pairs"][0]
     np.testing.assert_allclose(

@@ -1,4 +1,4 @@
-"""What a command found, as text, JSON or one self-contained HTML page."""
+"""What an analysis found, as text, JSON or one self-contained HTML page."""
 
 import base64
 import html
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from .._display import Block, Heading, as_html, as_text, cautions
+from .._display import Block, Heading, as_html, cautions
 from .._errors import printable
 
 _STYLE = """
@@ -43,9 +43,10 @@ class Findings:
     plain: str | None = None  # printed in place of the blocks
     warnings: list[str] = field(default_factory=list)
 
-    def text(self) -> str:
+    def blocks(self) -> list[Block]:
         doubts = [Heading("Warnings"), *cautions(self.warnings)] if self.warnings else []
-        return as_text([Heading(self.title), *self.details, *doubts, *self.verdict])
+        details = [Heading(self.title), *self.details]
+        return [*self.verdict, *doubts, *details] if self.verdict else [*details, *doubts]
 
     def json(self) -> str:
         return json.dumps(_plain(self.record | {"warnings": self.warnings}), indent=2)
@@ -62,6 +63,10 @@ class Findings:
             f"{lead}{figures}{details}<footer><p>bayes_hitting {__version__}</p></footer>"
             "</body></html>\n"
         )
+
+
+def fields(result: Any, *names: str) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in names}
 
 
 def _plain(value: Any) -> Any:

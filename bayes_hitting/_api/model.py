@@ -1,8 +1,11 @@
 """The model: data and assumptions in, fits and tests out."""
 
+import inspect
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
 
 from .._data import tables
@@ -10,6 +13,7 @@ from .._data.rows import validated_rows
 from .._designs import design_named
 from .._display import Block, Displayed, Heading, cautions
 from .._errors import InputError, warn
+from .._families.family import Family
 from .._laws.numerics import Seed, generator
 from .._paths import PathLike
 from .._specification.build import build_specification, refuse_outcomes
@@ -27,8 +31,10 @@ if TYPE_CHECKING:
     from .._hypotheses.evidence import BayesFactor
     from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
     from .._hypotheses.model_free import ModelFreeTest
+    from .._inference.nuts import Settings
     from .estimate import Estimate
     from .posterior import Posterior
+    from .verdict import Verdict
 
 
 class Model(Displayed):
@@ -110,6 +116,14 @@ class Model(Displayed):
         refuse_outcomes(explaining, s, r, event, study)
         members, group_doubts = build_groups(table, grouping) if grouping else (None, [])
         issued = tables.warnings_of(table)
+        # Those that the specification does not keep as they were given.
+        self._arguments: dict[str, Any] = {
+            "s": s,
+            "r": r,
+            "event": event,
+            "event_value": event_value,
+        }
+        self._arguments |= {"groups": groups, "time_scale": time_scale}
         self._spec = build_specification(
             rows,
             study,
@@ -124,9 +138,9 @@ class Model(Displayed):
         warn(doubt for doubt in self._spec.doubts() if doubt not in issued)
 
     @classmethod
-    def _from_specification(cls, spec: Specification) -> Self:
+    def _from_specification(cls, spec: Specification, **arguments: Any) -> Self:
         model = cls.__new__(cls)
-        model._spec = spec
+        model._spec, model._arguments = spec, arguments
         return model
 
     @property
@@ -198,9 +212,7 @@ class Model(Displayed):
         ResultWarning
             For divergences, R-hat above 1.01, low ESS, or a parameter that the data barely inform.
         """
-        from .._inference.draws import Draws, sample_posterior
         from .._inference.nuts import Settings
-        from .posterior import Posterior
 
         settings = Settings.of(
             self._spec,
@@ -212,12 +224,7 @@ class Model(Displayed):
             nuts_sampler=nuts_sampler,
             progressbar=progressbar,
         )
-        sampled = sample_posterior(self._spec, settings, generator(random_seed))
-        idata = sampled.inference_data()
-        # Read back from idata, as `load` does, so that a saved fit gives the very same answers.
-        return self._warned(
-            Posterior(self, Draws.from_inference_data(sampled.density, idata), idata)
-        )
+        return self._warned(self._sampled(settings, generator(random_seed)))
 
     def mle(self, *, s_only: bool = False) -> "Estimate":
         """Maximise the likelihood by `pm.find_MAP`, with no prior and no Jacobian term.
@@ -349,6 +356,62 @@ class Model(Displayed):
         curve.attrs["warnings"] = self._spec.doubts() + doubts
         return curve
 
+    def verdict(
+        self, *, method: str = "both", random_seed: Seed = None, **sampling: Any
+    ) -> "Verdict":
+        """Fit, test and check, and say whether the intervention had an effect.
+
+        The model-free test decides where there is one. Otherwise the model's test does if the fit
+        check passes, and else the conclusion is "undecided". If the model misfits, richer ones are
+        fitted, and the one that predicts best is reported beside it.
+
+        Parameters
+        ----------
+        method : {"both", "nuts", "mle", "map"}
+            "both" is NUTS and maximum likelihood. "mle" and "map" skip all sampling, and with it
+            the richer models.
+        random_seed : int or numpy.random.Generator, optional
+            Seed for all the fits and tests.
+        **sampling
+            Settings of `sample`, such as `draws`. The progress bar is off by default.
+        """
+        from .judging import reach_verdict
+
+        return reach_verdict(self, method, sampling, generator(random_seed))
+
+    def _sampled(self, settings: "Settings", rng: np.random.Generator) -> "Posterior":
+        from .._inference.draws import Draws, sample_posterior
+        from .posterior import Posterior
+
+        sampled = sample_posterior(self._spec, settings, rng)
+        idata = sampled.inference_data()
+        # Read back from idata, as `load` does, so that a saved fit gives the very same answers.
+        return Posterior(self, Draws.from_inference_data(sampled.density, idata), idata)
+
+    def _with_family(self, family: Family) -> Self:
+        """With those of the user's priors that still apply."""
+        spec = self._spec.with_family(family)
+        priors = {name: prior for name, prior in spec.priors.items() if name in spec.layout.names}
+        return self._from_specification(replace(spec, priors=priors), **self._arguments)
+
+    def _call(self) -> str:
+        """The call that makes this model from the user's `data`."""
+        spec = self._spec
+        arguments = {
+            "design": spec.design.name,
+            **spec.family.settings,
+            "threshold": spec.family.threshold,
+        }
+        arguments |= {block: terms.formula for block, terms in spec.covariates.items()}
+        arguments |= {"groups": None if spec.groups is None else spec.groups.name} | self._arguments
+        defaults = {name: x.default for name, x in inspect.signature(Model).parameters.items()}
+        listed = [
+            f"{name}={value!r}" for name, value in arguments.items() if value != defaults[name]
+        ]
+        if spec.priors:
+            listed.append(f"priors={{name: priors[name] for name in {list(spec.priors)}}}")
+        return f"bh.Model({', '.join(['data', *listed])})"
+
     def _point_estimate(self, with_prior: bool, s_only: bool) -> "Estimate":
         from .._inference.likelihood import likelihood_of
         from .._inference.point_estimate import find_maximum, refuse_groups
@@ -394,8 +457,9 @@ def compare(model: Model, *, random_seed: Seed = None, **sampling: Any) -> pd.Da
     Returns
     -------
     DataFrame
-        A row for each model: `parameters`, `loglik`, `aic`, the chi-squared `pvalue` against no
-        effect, `log_evidence`, the posterior `probability` with all four equally likely
+        A row for each model, and with a background a second one, as in "free + background":
+        `parameters`, `loglik`, `aic`, the chi-squared `pvalue` against no
+        effect, `log_evidence`, the posterior `probability` with all equally likely
         beforehand, and `elpd_loo`, with errors. With groups the frequentist columns are NaN.
         `attrs["warnings"]` lists the reasons for doubt.
     """

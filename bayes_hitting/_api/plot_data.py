@@ -14,7 +14,7 @@ from .._families.family import Normal
 from .._inference.likelihood import likelihood_of
 from .._inference.profile import profile_deviance, profile_limits
 from .._laws.numerics import Array
-from .._prediction.effects import side_by_side, spread_of_ages
+from .._prediction.effects import BAND, band, side_by_side, spread_of_ages
 from .._prediction.survival import survival_curves
 from .._specification.priors import draw_theta
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from .._prediction.checks import Check
     from .estimate import Estimate
     from .posterior import Posterior
+
+_SKEWED = 10  # the largest time over the median
 
 
 class FittedDensity(NamedTuple):
@@ -36,14 +38,52 @@ def fitted_density(fit: "Posterior | Estimate") -> FittedDensity:
     """Over the data's range, averaged over the rows' covariates."""
     spec, theta = fit._centre()
     rows, is_joint = spec.rows[spec.rows.reached], spec.design.at_random_moment
-    narrow = np.ptp(rows.s) < 0.2 * rows.s.max() and not is_joint
-    s = np.linspace(0.8 * rows.s.min() if narrow else 0, 1.1 * rows.s.max() or 1.0, 70)
-    r = np.linspace(1e-3, 1.1, 80) * (rows.r.max() or 1.0)
+    (s, s_width), (r, r_width) = _grid(rows.s, 70, not is_joint), _grid(rows.r, 80, False)
     grid = Rows.alike(np.tile(s, len(r)), np.repeat(r, len(s)), Outcome.ENDED_AFTER)
     shown = spec if is_joint else replace(spec, design=CONDITIONAL)
     logs = spec.layout.row_logs(theta, spread_of_ages(spec, 200))
     density = np.exp(likelihood_of(shown, grid, of_logs=True).pointwise(logs)).mean(axis=0)
-    return FittedDensity(s, r, density.reshape(len(r), len(s)), is_joint, spec.rows)
+    density = density.reshape(len(r), len(s))
+    # On a stretched axis the density must be stretched too, or it would not follow the points.
+    if r_width:
+        density *= np.hypot(r, r_width)[:, None]
+    if s_width and is_joint:
+        density *= np.hypot(s, s_width)
+    return FittedDensity(s, r, density, is_joint, spec.rows)
+
+
+def linear_width(times: Array) -> float | None:
+    """For skewed times, where an axis should turn from linear to logarithmic."""
+    positive = times[times > 0]
+    if not positive.size or positive.max() < _SKEWED * np.median(positive):
+        return None
+    return float(np.quantile(positive, 0.1))
+
+
+def _grid(times: Array, count: int, may_zoom: bool) -> tuple[Array, float | None]:
+    top = 1.1 * (times.max() or 1.0)
+    if width := linear_width(times):
+        return width * np.sinh(np.linspace(0.02, np.arcsinh(top / width), count)), width
+    is_narrow = may_zoom and np.ptp(times) < 0.2 * times.max()
+    return np.linspace(0.8 * times.min() if is_narrow else 1e-3 * top, top, count), None
+
+
+def survival_before(posterior: "Posterior", level: float) -> tuple[pd.Series, pd.DataFrame] | None:
+    """If units are followed from their start: the same for the time with no intervention."""
+    spec = posterior._draws.spec
+    if not (spec.design.keeps_early_ends and spec.rows.s.any()):
+        return None
+    steps, survival = kaplan_meier(spec.rows.s, spec.rows.seen & ~spec.rows.reached)
+    times = _times_to_draw(spec.rows.s)
+    chosen = np.linspace(0, spec.rows.n - 1, min(spec.rows.n, 100)).astype(int)
+    logs = spec.family.untouched(spec.layout.row_logs(posterior._draws.thinned(150), chosen))
+    curves = survival_curves(spec, logs, np.zeros(logs.shape[1]), times).mean(axis=1)
+    observed = pd.Series(np.append(1.0, survival), np.append(0.0, steps))
+    return observed, pd.DataFrame(band(curves, level), times, BAND)
+
+
+def _times_to_draw(times: Array) -> Array:
+    return np.append(0, _grid(times, 50, False)[0] / 1.1)
 
 
 def survival_after(posterior: "Posterior", level: float) -> tuple[pd.Series, pd.DataFrame]:
@@ -52,7 +92,7 @@ def survival_after(posterior: "Posterior", level: float) -> tuple[pd.Series, pd.
     rows, chosen = spec.rows[spec.rows.reached], spread_of_ages(spec, 100)
     steps, survival = kaplan_meier(rows.r, rows.seen)
     logs = spec.layout.row_logs(posterior._draws.thinned(150), chosen)
-    times = np.linspace(0, rows.r.max(), 50)
+    times = _times_to_draw(rows.r)
     arms = (logs, spec.family.untouched(logs))
     curves = [survival_curves(spec, arm, spec.rows.s[chosen], times).mean(axis=1) for arm in arms]
     observed = pd.Series(np.append(1.0, survival), np.append(0.0, steps))

@@ -61,6 +61,7 @@ class Posterior(Displayed):
     def effect(
         self,
         *,
+        horizon: float | None = None,
         at: Mapping[str, Any] | None = None,
         group: Any = None,
         new_group: bool = False,
@@ -71,6 +72,9 @@ class Posterior(Displayed):
 
         Parameters
         ----------
+        horizon : float, optional
+            The time after the intervention up to which the restricted means count. By default a
+            tenth of the units were followed for longer.
         at : dict, optional
             Covariate values. Those not given are at their mean or first level.
         group : optional
@@ -82,8 +86,10 @@ class Posterior(Displayed):
         random_seed : int or numpy.random.Generator, default 0
             Seed for a new group's effects.
         """
-        unit = effects.Unit(at, group, new_group)
-        return effects.effect(self._draws, unit, level, self.warnings, generator(random_seed))
+        unit, rng = effects.Unit(at, group, new_group), generator(random_seed)
+        result = effects.effect(self._draws, unit, horizon, level, self.warnings, rng)
+        warn(result.warnings[len(self.warnings) :])
+        return result
 
     def predict(
         self,
@@ -135,7 +141,9 @@ class Posterior(Displayed):
         """Return each row's posterior probability of being background, in the data's order."""
         return background_probability(self._draws.spec, self._draws.thinned(1000))
 
-    def check(self, *, replicates: int = 399, random_seed: Seed = 0) -> checks.Check:
+    def check(
+        self, *, replicates: int = checks.DEFAULT_REPLICATES, random_seed: Seed = 0
+    ) -> checks.Check:
         """Check the fit by its probability-integral residuals, and give a verdict.
 
         Parameters
@@ -146,7 +154,8 @@ class Posterior(Displayed):
             Seed for those data sets.
         """
         doubts = [doubt for doubt in self.warnings if not isinstance(doubt, Remark)]
-        return checks.check(self._draws, replicates, doubts, generator(random_seed))
+        fit = (self._draws.density, self._draws.flat)
+        return checks.check(*fit, replicates, doubts, generator(random_seed))
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file with the draws, the data, the model and its priors.

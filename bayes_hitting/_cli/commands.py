@@ -8,11 +8,11 @@ from warnings import WarningMessage
 
 import pandas as pd
 
-from .._api.findings import Findings
-from .._api.reports import comparison_report, fields, fit_report
+from .._api.comparison_report import comparison_report
+from .._api.findings import Findings, fields
 from .._designs import design_named
-from .._display import blocks_of
-from .._errors import InputError, ResultWarning, check_count
+from .._display import as_text, blocks_of
+from .._errors import InputError, ResultWarning, check_count, printable
 from .._laws.numerics import generator
 from .._paths import writable_target, write_text
 from .._studies import planning
@@ -25,9 +25,8 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
     _check_targets([save, options.report], getattr(options, "file", None))
     command = {"fit": fit, "compare": compare, "simulate": simulate, "power": power}
     found = command[options.command](options)
-    found.warnings = list(
-        dict.fromkeys(str(x.message) for x in caught if x.category is ResultWarning)
-    )
+    issued = [str(warning.message) for warning in caught if warning.category is ResultWarning]
+    found.warnings = list(dict.fromkeys([*issued, *map(printable, found.warnings)]))
 
     page = found.page(_plots()) if options.report else ""
     if save and found.save:
@@ -39,7 +38,7 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
         for doubt in found.warnings:
             print(f"Warning: {doubt}", file=sys.stderr)
     else:
-        print(found.text() if found.plain is None else found.plain)
+        print(as_text(found.blocks()) if found.plain is None else found.plain)
 
 
 def _plots() -> ModuleType:
@@ -63,8 +62,11 @@ def _check_targets(targets: list[str | None], source: str | None) -> None:
 def fit(options: Namespace) -> Findings:
     if options.save and options.method in ("mle", "map"):
         raise InputError(f"--save writes a posterior, and --method {options.method} draws none.")
-    model, title = model_from(options), f"Fit of {source_name(options)}"
-    return fit_report(model, title, options.method, options.seed, sampling_from(options))
+    model, sampling = model_from(options), sampling_from(options)
+    verdict = model.verdict(method=options.method, random_seed=options.seed, **sampling)
+    from .._api.verdict import findings_of  # late, so that bad input is refused at once
+
+    return findings_of(verdict, f"Fit of {source_name(options)}")
 
 
 def compare(options: Namespace) -> Findings:

@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 from scipy.special import expit, logsumexp
 
 from .. import _compat
-from .._display import Block, Displayed, Heading, cautions
+from .._display import Block, Displayed, Heading, cautions, mark_of_misfit
 from .._errors import InputError, check_positive, shown
 from .._inference.draws import Draws, sample_posterior
 from .._inference.nuts import Settings
@@ -98,7 +98,7 @@ class BayesFactor(Displayed):
     priors_null: pd.Series
     warnings: list[str]
 
-    def _sentence(self) -> str:
+    def _sentence(self, graded: bool = True) -> str:
         if np.isnan(self.log_bf10):
             return "silent on the null, because nothing was seen before the intervention"
         size = abs(self.log_bf10)
@@ -106,15 +106,17 @@ class BayesFactor(Displayed):
         odds = f"{np.exp(size):.3g}" if size < 700 else "over 1e300"
         side = "against" if self.log_bf10 > 0 else "for"
         return (
-            f"{odds} to 1 {side} the null, which is {grade} evidence "
+            f"{odds} to 1 {side} the null{f', which is {grade} evidence' if graded else ''} "
             f"(log BF10 = {self.log_bf10:.2f}, Monte Carlo error {self.se:.1g})"
         )
 
     def _blocks(self) -> list[Block]:
+        misfit = mark_of_misfit(self.warnings)
         return [
             Heading("Bayes factor"),
+            *misfit,
             f"Null hypothesis: {self.hypothesis}.",
-            f"The data are {self._sentence()}.",
+            f"The data are {self._sentence(graded=not misfit)}.",
             "Priors of the model:",
             self.priors,
             "Priors of the null:",

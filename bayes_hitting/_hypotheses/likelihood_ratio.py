@@ -7,7 +7,7 @@ from scipy.special import chdtrc
 
 from .._data.rows import Rows
 from .._designs.resplitting import resplit
-from .._display import Block, Displayed, Heading, cautions, p_value
+from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, p_value
 from .._errors import InputError, check_choice, check_count
 from .._inference.likelihood import likelihood_of
 from .._inference.newton import Optimum
@@ -51,6 +51,7 @@ class LikelihoodRatioTest(Displayed):
     replicates: int
     failed: int
     warnings: list[str]
+    _on_boundary: bool
 
     def _sentence(self) -> str:
         if np.isnan(self.pvalue):
@@ -67,6 +68,7 @@ class LikelihoodRatioTest(Displayed):
     def _blocks(self) -> list[Block]:
         return [
             Heading("Likelihood-ratio test"),
+            *mark_of_misfit(self.warnings),
             f"Null hypothesis: {self.hypothesis}.",
             f"Statistic {self.statistic:.2f} on {self.df} df; {self._sentence()}."
             if np.isfinite(self.statistic)
@@ -112,7 +114,7 @@ def likelihood_ratio_test(
 
     full, small, (statistic,) = nested_fits(spec, smaller)
     df = spec.layout.size - smaller.layout.size
-    doubts = []
+    doubts, listed = [], ""
     if not (spec.rows.s.any() or term is not None):  # which the model's own warning explains
         statistic, replicates = np.nan, 0
     elif np.isnan(statistic):
@@ -148,7 +150,16 @@ def likelihood_ratio_test(
                 "the p-value errs on the large side. Tying the variances makes fits easier."
             )
     return LikelihoodRatioTest(
-        float(statistic), df, pvalue, error, hypothesis, calibration, replicates, failed, doubts
+        float(statistic),
+        df,
+        pvalue,
+        error,
+        hypothesis,
+        calibration,
+        replicates,
+        failed,
+        doubts,
+        bool(listed),
     )
 
 

@@ -1,7 +1,6 @@
 """Does the model fit? Probability-integral residuals, and their distance from uniform."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,8 @@ import pandas as pd
 from .._data.rows import Rows
 from .._designs.design import Residual
 from .._display import Block, Displayed, Heading, cautions, number
-from .._errors import Remark, check_count
+from .._errors import Misfit, check_count
+from .._families.choice import richer_families
 from .._inference.density import Density
 from .._inference.likelihood import likelihood_of
 from .._inference.newton import ascend
@@ -18,10 +18,8 @@ from .._specification.specification import Specification
 from .replicates import batch_sizes, simulate_like
 from .survival import FittedChances
 
-if TYPE_CHECKING:
-    from .._inference.draws import Draws
-
 LEVEL = 0.05
+DEFAULT_REPLICATES = 399
 GRID = np.linspace(0, 1, 101)
 Residuals = dict[str, Residual]
 
@@ -60,7 +58,7 @@ def _summaries(found: Residuals) -> tuple[Array, Array]:
 
 
 def _outliers(found: Residuals, rows: Rows) -> str:
-    """Name the rows that are more extreme than one data set in a thousand would hold."""
+    """Name the outliers: rows whose tail probability, times the number of rows, is below 0.001."""
     tail = np.ones(rows.n)
     for name, ((value,), (exact,), (used,)) in found.items():
         # A time that was rounded to zero is not early, and a censored one can only be late.
@@ -88,8 +86,20 @@ def obvious_misfit(spec: Specification, theta: Array) -> list[str]:
     ]
     if not (text := " ".join(faults) or _outliers(found, spec.rows)):
         return []
-    advice = "Read the result as a rough summary; posterior.check() says more."
-    return [Remark(f"The model does not fit these data. {text} {advice}")]
+    return [Misfit(f"The model does not fit these data. {text} {_advice(spec)}")]
+
+
+def _advice(spec: Specification) -> str:
+    richer = [family.settings for family in richer_families(spec.family)]
+    remedy = "covariates, groups or another design"
+    if any(x.get("background") != spec.family.settings.get("background") for x in richer):
+        remedy = "background=True (--background)"
+    elif richer:
+        remedy = "variance='free'"
+    return (
+        f"The effect may be spurious. Try {remedy}, and rely on model_free_test() where there is "
+        "one; verdict() weighs it all."
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -118,26 +128,33 @@ class Check(Displayed):
     residuals: pd.DataFrame
     warnings: list[str]
     _curves: dict[str, pd.DataFrame]
+    _faults: str  # the verdict without its advice
 
     def _blocks(self) -> list[Block]:
         return [Heading("Does the model fit?"), self.table, self.verdict, *cautions(self.warnings)]
 
 
-def check(draws: "Draws", replicates: int, doubts: list[str], rng: np.random.Generator) -> Check:
+def check(
+    fitted: Density,
+    draws: Array | None,
+    replicates: int,
+    doubts: list[str],
+    rng: np.random.Generator,
+) -> Check:
+    """Only a model with groups needs its `draws` of theta; any other is checked at its mode."""
     replicates = check_count("replicates", replicates, least=39)
-    spec = draws.spec
-    pooled = bool(spec.layout.pooled)
-    mode = draws.density.mode().point
-    centre = draws.flat.mean(axis=0, keepdims=True) if pooled else draws.density.theta(mode)
+    spec, mode = fitted.spec, fitted.mode().point
+    pooled = draws if spec.layout.pooled else None
+    centre = fitted.theta(mode) if pooled is None else pooled.mean(axis=0, keepdims=True)
     found = residuals(spec, centre, spec.rows[None])
     (distance,), (curve,) = _summaries(found)
 
     edges = _bin_edges(spec.rows)
     exceeded, curves, counts, failed = np.zeros(len(found)), [], [], 0
     for count in batch_sizes(replicates, spec.rows.n):
-        if pooled:
+        if pooled is not None:
             # Refitting every group would be slow: compare draw by draw instead.
-            theta = rng.choice(draws.flat, count)
+            theta = rng.choice(pooled, count)
             rows = simulate_like(spec, theta, count, rng)
             observed = _summaries(residuals(spec, theta, spec.rows.repeated(count)))[0]
         else:
@@ -157,12 +174,13 @@ def check(draws: "Draws", replicates: int, doubts: list[str], rng: np.random.Gen
     passed = failing.empty and not outliers
     if passed:
         verdict = "No sign of misfit: the residuals are as near uniform as the model's own."
-        verdict += " With groups this check is lenient." if pooled else ""
+        verdict += "" if pooled is None else " With groups this check is lenient."
+        described = ""
     else:
         stretch = _worst_stretch(_event_counts(spec.rows, edges), np.array(counts), edges)
         faults = [_not_uniform(failing), stretch if "R given S" in failing.index else "", outliers]
-        advice = "Read the effect as a rough summary; its intervals assume a model that fits."
-        verdict = " ".join(["The model does not fit.", *filter(None, faults), advice])
+        described = " ".join(["The model does not fit.", *filter(None, faults)])
+        verdict = f"{described} {_advice(spec)}"
     if failed:
         doubts = [*doubts, f"{failed} of {replicates} refits did not converge, yet are counted."]
 
@@ -173,7 +191,7 @@ def check(draws: "Draws", replicates: int, doubts: list[str], rng: np.random.Gen
         columns[f"{name[0].lower()}_censored"] = used & ~exact
         departures = {"observed": curve[i], "lower": lower[i], "upper": upper[i]}
         bands[name] = pd.DataFrame(departures, index=GRID).sub(GRID, axis=0)
-    return Check(passed, verdict, table, pd.DataFrame(columns), doubts, bands)
+    return Check(passed, verdict, table, pd.DataFrame(columns), doubts, bands, described)
 
 
 def _not_uniform(failing: pd.DataFrame) -> str:

@@ -10,16 +10,28 @@ import pandas as pd
 from scipy.special import ndtri
 
 from .._data import columns
-from .._display import Block, Displayed, Heading, cautions, number, percent, probability
+from .._display import (
+    Block,
+    Displayed,
+    Heading,
+    cautions,
+    mark_of_misfit,
+    number,
+    percent,
+    probability,
+)
 from .._errors import InputError, check_positive, check_probability, refuse_units, shown, suggest
 from .._inference.draws import Draws
 from .._laws.numerics import Array, as_positive
 from .._specification.groups import position_of_group
 from .._specification.specification import Specification
+from .restricted_means import default_horizon, restricted_means
 from .survival import survival_curves
 
 BAND = ["median", "lower", "upper"]
 _MOST_SOLUTIONS = 500
+_MOST_CURVES = 1000
+_EXTRAPOLATED_SHARE = 0.1  # of a mean time, beyond the follow-up
 
 
 def band(values: Array, level: float) -> Array:
@@ -95,7 +107,11 @@ class Effect(Displayed):
     table : DataFrame
         The median, lower and upper limit of `drift_ratio` and `variance_ratio` (after over
         before); `mean_time_with` and `mean_time_without`, from the intervention to the event;
-        and `time_gained`, their difference, which is negative if the event comes sooner.
+        `time_gained`, their difference, which is negative if the event comes sooner; and
+        `restricted_mean_with`, `restricted_mean_without` and `restricted_time_gained`, the same
+        with time counted only up to the horizon.
+    horizon : float
+        That time after the intervention.
     prob_drift_fell : float
         Posterior probability that the drift is lower after the intervention.
     level : float
@@ -108,28 +124,35 @@ class Effect(Displayed):
     prob_drift_fell: float
     level: float
     warnings: list[str]
+    horizon: float
     _notes: list[str]
     _draws: int
+    _extrapolates: bool  # the plain mean times do
+    _restricted: bool  # the sentence is about the restricted ones
 
     def _sentence(self) -> str:
         if np.isnan(self.prob_drift_fell):
             return "The effect cannot be estimated: nothing was seen before the intervention."
-        ratio, gain = self.table.loc["drift_ratio"], self.table.loc["time_gained"]
+        ratio = self.table.loc["drift_ratio"]
+        gain = self.table.loc["restricted_time_gained" if self._restricted else "time_gained"]
         middle, low, high = (number(abs(value), 3) for value in gain)
         way = "sooner" if gain["median"] < 0 else "later"
         shift = f"{high} to {low}" if gain["median"] < 0 else f"{low} to {high}"
         if gain["lower"] < 0 < gain["upper"]:
             shift = f"{low} sooner to {high} later"
         fell = probability(self.prob_drift_fell, self._draws)
+        within = f"within the first {self.horizon:g} time units " if self._restricted else ""
+        caveat = " The unrestricted mean times rest on extrapolation beyond the data."
         return (
             f"The drift is multiplied by {ratio['median']:.3g} ({percent(self.level)} interval "
-            f"{ratio['lower']:.3g} to {ratio['upper']:.3g}), and on average the event comes "
-            f"{middle} time units {way} ({shift}). The probability that the drift fell is {fell}."
+            f"{ratio['lower']:.3g} to {ratio['upper']:.3g}), and {within}on average the event "
+            f"comes {middle} time units {way} ({shift}).{caveat if self._extrapolates else ''} The "
+            f"probability that the drift fell is {fell}."
         )
 
     def _blocks(self) -> list[Block]:
-        heading = Heading("Effect of the intervention")
-        return [heading, *self._notes, self.table, self._sentence(), *cautions(self.warnings)]
+        heading = [Heading("Effect of the intervention"), *mark_of_misfit(self.warnings)]
+        return [*heading, *self._notes, self.table, self._sentence(), *cautions(self.warnings)]
 
 
 def spread_of_ages(spec: Specification, most: int) -> Array:
@@ -141,15 +164,38 @@ def spread_of_ages(spec: Specification, most: int) -> Array:
 
 
 def _affordable(spec: Specification, draws: Array) -> Array:
-    return draws[:: math.ceil(len(draws) / _MOST_SOLUTIONS)] if spec.family.is_costly else draws
+    return _thinned(draws, _MOST_SOLUTIONS) if spec.family.is_costly else draws
 
 
 def _mean_given(spec: Specification, logs: Array, ages: Array) -> Array:
     return spec.family.across(logs, lambda law: law.after_given(ages).mean())
 
 
+def _thinned(draws: Array, most: int) -> Array:
+    return draws[:: math.ceil(len(draws) / most)]
+
+
+def _extrapolates(
+    spec: Specification, logs: Array, ages: Array | None, means: Sequence[Array]
+) -> bool:
+    """Whether much of either arm's mean time comes from later than the data reach."""
+    followed = spec.rows.r.max()
+    # The time before the intervention also shows what happens without it.
+    arms = ((logs, followed), (spec.family.untouched(logs), max(followed, spec.rows.s.max())))
+    for (arm, reach), mean in zip(arms, means, strict=True):
+        inside = restricted_means(spec, _thinned(arm, 25), ages, reach or spec.rows.s.max())
+        if np.median(inside / _thinned(mean, 25)) < 1 - _EXTRAPOLATED_SHARE:
+            return True
+    return False
+
+
 def effect(
-    draws: Draws, unit: Unit, level: float, doubts: list[str], rng: np.random.Generator
+    draws: Draws,
+    unit: Unit,
+    horizon: float | None,
+    level: float,
+    doubts: list[str],
+    rng: np.random.Generator,
 ) -> Effect:
     check_probability("level", level)
     spec = draws.spec
@@ -158,28 +204,44 @@ def effect(
     ratios = {
         x.ratio: np.exp(logs @ family.quantities[x.ratio]) for x in family.parameters if x.ratio
     }
+    within = default_horizon(spec.rows) if horizon is None else check_positive("horizon", horizon)
+    ages = None if spec.design.at_random_moment else spec.rows.s[spread_of_ages(spec, 500)]
 
     def mean_time(logs: Array) -> Array:
-        logs = _affordable(spec, logs)
-        if spec.design.at_random_moment:
-            return spec.family.across(logs, lambda law: law.after.mean())
-        ages, counts = np.unique(spec.rows.s[spread_of_ages(spec, 500)], return_counts=True)
-        return _mean_given(spec, logs[:, None], ages) @ counts / counts.sum()
+        if ages is None:
+            return family.across(logs, lambda law: law.after.mean())
+        distinct, counts = np.unique(ages, return_counts=True)
+        return _mean_given(spec, logs[:, None], distinct) @ counts / counts.sum()
 
+    arms = [(solved := _affordable(spec, logs)), family.untouched(solved)]
+    means = [mean_time(arm) for arm in arms]
+    areas = [restricted_means(spec, _thinned(arm, _MOST_CURVES), ages, within) for arm in arms]
     times = {
-        "mean_time_with": mean_time(logs),
-        "mean_time_without": mean_time(spec.family.untouched(logs)),
+        "mean_time_with": means[0],
+        "mean_time_without": means[1],
+        "time_gained": means[0] - means[1],
+        "restricted_mean_with": areas[0],
+        "restricted_mean_without": areas[1],
+        "restricted_time_gained": areas[0] - areas[1],
     }
-    times["time_gained"] = times["mean_time_with"] - times["mean_time_without"]
     rows = {name: band(values, level) for name, values in (ratios | times).items()}
-    notes = unit.describe(spec)
-    if not spec.design.at_random_moment:
-        notes.append("Mean times are over the ages at which units reached the intervention.")
     table = pd.DataFrame.from_dict(rows, orient="index", columns=BAND)
     fell = float(np.mean(ratios["drift_ratio"] < 1))
-    if not spec.sees_effect:  # all but this would only repeat the default prior
-        table.loc[table.index != "mean_time_with"] = fell = np.nan
-    return Effect(table, fell, level, doubts, notes, len(logs))
+    if not spec.sees_effect:  # the rest would only repeat the default prior
+        table.loc[~table.index.str.endswith("_with")] = fell = np.nan
+
+    notes = unit.describe(spec)
+    if ages is not None:
+        notes.append("Mean times are over the ages at which units reached the intervention.")
+    notes.append(f"Restricted means count the first {within:g} time units after the intervention.")
+    if within > (longest := spec.rows.r.max()) and horizon is not None:
+        doubts = [
+            *doubts,
+            f"No unit was followed beyond r = {longest:g}, so this horizon extrapolates.",
+        ]
+    extrapolates = _extrapolates(spec, solved, ages, means)
+    restricted = extrapolates or horizon is not None
+    return Effect(table, fell, level, doubts, within, notes, len(logs), extrapolates, restricted)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -215,6 +277,7 @@ class Prediction(Displayed):
         quantiles = self.quantiles.rename(index=lambda share: f"{percent(share)} quantile")
         return [
             Heading(f"Time to the event for a unit that has run for s = {self.s:g}"),
+            *mark_of_misfit(self.warnings),
             *self._notes,
             pd.concat([self.mean, quantiles]),
             f"With and without the intervention; posterior medians and {percent(self.level)} "
@@ -246,7 +309,7 @@ def predict(
     if not shares.size or np.abs(shares - 0.5).max() > 0.4999:
         raise InputError("Give one quantile or more, each between 0.0001 and 0.9999.")
     spec, ages = draws.spec, np.array([s])
-    logs = unit.logs(spec, _affordable(spec, draws.thinned(1000)), rng)[:, None]
+    logs = unit.logs(spec, _affordable(spec, draws.thinned(_MOST_CURVES)), rng)[:, None]
     arms = [logs, spec.family.untouched(logs)]
     means = [_mean_given(spec, arm, ages) for arm in arms]
     if times is None:
@@ -255,6 +318,12 @@ def predict(
 
     if s > (oldest := spec.rows.total.max()):
         doubts = [*doubts, f"No unit in the data ran beyond {oldest:g}, so this extrapolates."]
+    elif _extrapolates(spec, logs[:, 0], ages, [mean[:, 0] for mean in means]):
+        doubts = [
+            *doubts,
+            f"No unit was followed beyond r = {spec.rows.r.max():g}, so the mean and the later "
+            "quantiles rest on extrapolation. Read the survival curve up to there instead.",
+        ]
     curves = [survival_curves(spec, arm, ages, times)[:, 0] for arm in arms]
     limits = [_quantiles(spec, *pair, ages, shares) for pair in zip(arms, means, strict=True)]
     if not spec.sees_effect:

@@ -27,7 +27,7 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
             case Normal() if name in layout.coefficients:
                 named[name] = pm.Normal(name, 0.0, layout.to_user(name, prior.sd))
             case Normal():
-                kind = pm.LogNormal if layout.link(name) == LOG else pm.LogitNormal
+                kind = pm.LogNormal if layout.link(name) == LOG else _logit_normal
                 followed = pt.log(named[prior.follows]) if prior.follows else 0.0
                 # As an array, or PyTensor would keep a round number in single precision.
                 sd = np.array(prior.sd)
@@ -37,6 +37,11 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
             case UsersPrior():
                 named[name] = _users_variable(name, prior)
     return named
+
+
+def _logit_normal(name: str, mean: Value, sd: Value) -> Value:
+    # PyMC 6 gives it no transform of its own.
+    return pm.LogitNormal(name, mean, sd, default_transform=transforms.logodds)
 
 
 def _users_variable(name: str, prior: UsersPrior) -> Value:

@@ -1,0 +1,167 @@
+"""Run the fits and tests that a verdict needs, and let the most trustworthy one decide."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import _compat
+from .._errors import InputError, Misfit, check_choice, warn
+from .._families.choice import richer_families
+from .._hypotheses.evidence import bayes_factor
+from .._hypotheses.model_free import LEVEL
+from .._inference.density import Density
+from .._inference.likelihood import likelihood_of
+from .._inference.nuts import Settings
+from .._prediction.checks import DEFAULT_REPLICATES, check
+from .._specification.nulls import restricted
+from .posterior import Posterior
+from .verdict import Conclusion, RicherFit, Verdict
+
+METHODS = ("both", "nuts", "mle", "map")
+_RANDOMIZATION_UP_TO = 5000  # rows
+_CHI2_FROM = 50  # rows; with fewer, or on a boundary, a bootstrap calibrates the deciding test
+_BOOTSTRAP_REPLICATES = 199
+_CONVINCING_ODDS, _UNCONVINCING_ODDS = 10, 3
+_USABLE_R_HAT = 1.05
+
+
+def reach_verdict(
+    model: Any, method: str, sampling: dict[str, Any], rng: np.random.Generator
+) -> Verdict:
+    check_choice("method", method, METHODS)
+    spec, verdict = model._spec, Verdict(model)
+    settings, samples = Settings.of(spec, **sampling), method in ("both", "nuts")
+    if method != "nuts" and not (samples and spec.groups is not None):
+        verdict.estimate = model.map() if method == "map" else model.mle()
+    if samples:
+        verdict.posterior = posterior = model._warned(model._sampled(settings, rng))
+        null = restricted(spec, "no_effect", None)
+        verdict.bayes_factor = bayes_factor(posterior._draws, *null, settings, rng)
+        verdict.effect, verdict.check = posterior.effect(), posterior.check(random_seed=rng)
+    if spec.groups is None:
+        verdict.test = model.likelihood_ratio_test()
+        is_slow = (
+            spec.family.is_costly
+            or spec.family.has_many_modes
+            or spec.rows.n > _RANDOMIZATION_UP_TO
+        )
+        if not (is_slow or spec.design.obstacle_to_resplitting(spec.rows)):
+            verdict.randomization_test = model.likelihood_ratio_test(
+                calibration="randomization", random_seed=rng
+            )
+    try:
+        verdict.model_free_test = model.model_free_test(random_seed=rng)
+    except InputError as refusal:
+        verdict._notes.append(str(refusal).partition(" Use ")[0])
+
+    verdict.conclusion, verdict._ground = _decide(verdict, rng)
+    if verdict.posterior is not None and verdict._misfits and spec.sees_effect:
+        _try_richer_models(verdict, sampling, rng)
+    _gather_warnings(verdict)
+    return verdict
+
+
+def _decide(verdict: Verdict, rng: np.random.Generator) -> tuple[Conclusion, str]:
+    spec, free = verdict.model._spec, verdict.model_free_test
+    if not spec.rows.s.any():
+        return "undecided", "nothing was seen before it, so its effect cannot be estimated"
+    if spec.design.doubts_of_plan(spec.rows):
+        return (
+            "undecided",
+            f"they do not look like the {spec.design.name} design, on which every test rests",
+        )
+    if free is not None and free._can_reject:
+        return _at_level(free.pvalue), free._sentence()
+    if verdict.check is None:
+        verdict.check = check(Density(likelihood_of(spec)), None, DEFAULT_REPLICATES, [], rng)
+    if not verdict.check.passed:
+        return "undecided", "no model-free test can tell, and the model does not fit"
+    if verdict.test is None:
+        return _by_bayes_factor(verdict)
+    test = verdict.test
+    if (spec.rows.n < _CHI2_FROM or test._on_boundary) and not spec.family.is_costly:
+        test = verdict.bootstrap_test = verdict.model.likelihood_ratio_test(
+            calibration="bootstrap", replicates=_BOOTSTRAP_REPLICATES, random_seed=rng
+        )
+    if np.isnan(test.pvalue):
+        return "undecided", "no model-free test can tell, and a fit did not converge"
+    return _at_level(test.pvalue), f"{test._sentence()}, in a model that passes its fit check"
+
+
+def _at_level(pvalue: float) -> Conclusion:
+    return "effect" if pvalue <= LEVEL else "no_effect_seen"
+
+
+def _by_bayes_factor(verdict: Verdict) -> tuple[Conclusion, str]:
+    """A model with groups has no likelihood-ratio test."""
+    assert verdict.bayes_factor is not None
+    if not _chains_agree(verdict.posterior):
+        return "undecided", "no model-free test can tell, and the chains disagree"
+    ground = (
+        f"the data are {verdict.bayes_factor._sentence()}, in a model that passes its fit check"
+    )
+    if verdict.bayes_factor.log_bf10 >= np.log(_CONVINCING_ODDS):
+        return "effect", ground
+    is_weak = verdict.bayes_factor.log_bf10 < np.log(_UNCONVINCING_ODDS)
+    return ("no_effect_seen" if is_weak else "undecided"), ground
+
+
+def _chains_agree(posterior: Posterior | None) -> bool:
+    return posterior is not None and posterior._draws.diagnostics["r_hat"].max() <= _USABLE_R_HAT
+
+
+def _elpd(posterior: Posterior) -> float:
+    try:
+        return _compat.loo(posterior.idata)[0]
+    except (ValueError, ArithmeticError):
+        return np.nan
+
+
+def _try_richer_models(
+    verdict: Verdict, sampling: dict[str, Any], rng: np.random.Generator
+) -> None:
+    own = verdict.posterior
+    assert own is not None
+    if not (families := richer_families(verdict.model._spec.family)):
+        return
+    if not own._draws.has_pointwise:
+        verdict._notes.append("No richer model was tried: there are too many rows for LOO.")
+        return
+    best, most = None, _elpd(own)
+    to_beat = most
+    for family in families:
+        model = verdict.model._with_family(family)
+        posterior = model._sampled(Settings.of(model._spec, **sampling), rng)
+        if _chains_agree(posterior) and (elpd := _elpd(posterior)) > most:
+            best, most = posterior, elpd
+    if best is None:
+        verdict._notes.append("No richer model was found to predict better.")
+        return
+    checked = best.check(random_seed=rng)
+    remarks = [x for x in best.warnings if not isinstance(x, Misfit) and x not in checked.warnings]
+    checked = replace(checked, warnings=checked.warnings + remarks)
+    verdict.richer = RicherFit(best.model._call(), best, best.effect(), checked, most - to_beat)
+
+
+def _gather_warnings(verdict: Verdict) -> None:
+    tests = (
+        verdict.test,
+        verdict.randomization_test,
+        verdict.bootstrap_test,
+        verdict.model_free_test,
+    )
+    issued = [
+        x
+        for result in (verdict.estimate, verdict.posterior, *tests)
+        if result
+        for x in result.warnings
+    ]
+    others = [
+        x for result in (verdict.bayes_factor, verdict.check) if result for x in result.warnings
+    ]
+    warn(dict.fromkeys(doubt for doubt in others if doubt not in issued))
+    doubts = list(dict.fromkeys(issued + others))
+    # The full check says more than the screens; without it, one of them is enough.
+    screens = [x for x in doubts if isinstance(x, Misfit)][int(verdict.check is None) :]
+    verdict.warnings = [doubt for doubt in doubts if doubt not in screens]

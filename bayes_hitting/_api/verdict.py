@@ -1,0 +1,286 @@
+"""The answer to "did the intervention change the process?", with the fits behind it."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .._display import Block, Caution, Displayed, Heading, as_html, number
+from .._errors import Misfit
+from .._hypotheses.evidence import BayesFactor
+from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
+from .._hypotheses.model_free import LEVEL, ModelFreeTest
+from .._prediction.checks import Check
+from .._prediction.effects import Effect
+from .estimate import Estimate
+from .findings import Findings, fields
+from .overview import legend, overview
+from .posterior import Posterior
+
+Conclusion: TypeAlias = Literal["effect", "no_effect_seen", "undecided"]
+_UNRELIABLE = " (unreliable, as the model misfits)"
+_LEADS = {
+    "effect": "The intervention had an effect",
+    "no_effect_seen": "No effect of the intervention was seen",
+    "undecided": "These data leave it undecided whether the intervention had an effect",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RicherFit(Displayed):
+    """The richer model that predicts best, where the user's own misfits.
+
+    Attributes
+    ----------
+    call : str
+        The call that makes this model.
+    posterior, effect, check
+        Its results. `posterior.model` is the model itself.
+    elpd_gain : float
+        By how much its `elpd_loo` exceeds that of the user's model.
+    """
+
+    call: str
+    posterior: Posterior
+    effect: Effect
+    check: Check
+    elpd_gain: float
+
+    def _blocks(self) -> list[Block]:
+        passed = self.check.passed
+        blocks: list[Block] = [
+            f"A richer model predicts better, by {self.elpd_gain:.1f} in elpd_loo: {self.call}",
+            f"Its effect{'' if passed else _UNRELIABLE}: {self.effect._sentence()}",
+            f"Its fit check: {self.check.verdict if passed else self.check._faults}",
+        ]
+        known = self.posterior.model._spec.doubts()
+        own = [x for x in self.check.warnings if x not in known]
+        return blocks + [Caution(f"In the richer model: {doubt}") for doubt in own]
+
+
+@dataclass(repr=False, eq=False)
+class Verdict(Displayed):
+    """The result of `Model.verdict`. Print it for the text form.
+
+    Attributes
+    ----------
+    conclusion : {"effect", "no_effect_seen", "undecided"}
+        At the 5% level.
+    sentence : str
+        The conclusion and its ground, in words.
+    model : Model
+        The model as it was given.
+    model_free_test, test, randomization_test, bootstrap_test
+        The tests of no effect. `test` is by chi-squared. Each is None if it was not run.
+    estimate, posterior, effect, bayes_factor, check
+        The model's own results, or None.
+    richer : RicherFit or None
+        If the model misfits, the richer one that predicts best.
+    warnings : list of str
+        Reasons for doubt.
+    """
+
+    model: Any
+    conclusion: Conclusion = "undecided"
+    model_free_test: ModelFreeTest | None = None
+    test: LikelihoodRatioTest | None = None
+    randomization_test: LikelihoodRatioTest | None = None
+    bootstrap_test: LikelihoodRatioTest | None = None
+    estimate: Estimate | None = None
+    posterior: Posterior | None = None
+    effect: Effect | None = None
+    bayes_factor: BayesFactor | None = None
+    check: Check | None = None
+    richer: RicherFit | None = None
+    warnings: list[str] = field(default_factory=list)
+    _ground: str = ""
+    _notes: list[str] = field(default_factory=list)  # of what could not be done, and why
+
+    @property
+    def sentence(self) -> str:
+        return f"{_LEADS[self.conclusion]}: {self._ground}."
+
+    def to_json(self) -> str:
+        """Return the results as JSON, with the keys that `bayes-hitting fit --json` prints."""
+        return findings_of(self).json()
+
+    def to_html(self) -> str:
+        """Return the text form as an HTML fragment."""
+        return as_html(self._blocks())
+
+    def _blocks(self) -> list[Block]:
+        return findings_of(self).blocks()
+
+    @property
+    def _misfits(self) -> bool:
+        if self.check is not None:
+            return not self.check.passed
+        return any(isinstance(doubt, Misfit) for doubt in self.warnings)
+
+    def _summary(self) -> list[Block]:
+        blocks: list[Block] = [Heading("Verdict: did the intervention change the process?")]
+        blocks += [
+            self.sentence,
+            *([self._limits()] if self.conclusion == "no_effect_seen" else []),
+        ]
+        mark, disagreement = _UNRELIABLE if self._misfits else "", self._disagreement()
+        if self.check is not None:
+            passed = self.check.passed
+            blocks.append(
+                f"Fit check: {self.check.verdict}" if passed else Caution(self.check.verdict)
+            )
+        if effect := self._effect_in_words():
+            blocks.append(f"Effect{mark}: {effect}")
+        if self.bayes_factor is not None:
+            odds = self.bayes_factor._sentence(graded=not (mark or disagreement))
+            blocks.append(f"Bayes factor{mark}: {odds}.")
+        for test in (self.test, self.bootstrap_test):
+            blocks += [] if test is None else [f"The model's test{mark}: {test._sentence()}."]
+        if self.randomization_test is not None:
+            blocks.append(
+                f"Its statistic, calibrated exactly: {self.randomization_test._sentence()}."
+            )
+        return [
+            *blocks,
+            *disagreement,
+            *([] if self.richer is None else self.richer._blocks()),
+            *self._notes,
+        ]
+
+    def _effect_in_words(self) -> str:
+        if self.effect is not None:
+            return self.effect._sentence()
+        if self.estimate is None or not self.estimate.converged:
+            return ""
+        fit = self.estimate._fit
+        if not fit.spec.sees_effect:
+            return "It cannot be estimated, as s is 0 in every row."
+        if fit.at_boundary(["drift_ratio"]):
+            return "There is no single estimate; see the interval of drift_ratio."
+        return f"The drift is multiplied by {fit.spec.layout.value('drift_ratio', fit.theta):.3g}."
+
+    def _disagreement(self) -> list[Block]:
+        free, test = self.model_free_test, self.bootstrap_test or self.test
+        if free is None or not free._can_reject:
+            return []
+        if test is not None and not np.isnan(test.pvalue):
+            model_finds = test.pvalue <= LEVEL
+        elif self.bayes_factor is not None:
+            model_finds = self.bayes_factor.log_bf10 > np.log(3)
+        else:
+            return []
+        if model_finds == (free.pvalue <= LEVEL):
+            return []
+        finder, other = (
+            ("The model", "the model-free test")
+            if model_finds
+            else ("The model-free test", "the model")
+        )
+        return [Caution(f"The two disagree. {finder} finds an effect, and {other} does not.")]
+
+    def _limits(self) -> str:
+        """What "no effect seen" does not rule out."""
+        rows = self.model._spec.rows
+        s, r = rows.s[rows.reached], rows.r[rows.reached]
+        text = (
+            f"The data cover interventions at s from {number(s.min(), 3)} to {number(s.max(), 3)}, "
+            f"and up to {number(r.max(), 3)} after them (median r {number(np.median(r), 3)})."
+        )
+        limits, what = self._allowed_ratios()
+        if limits is None or limits.isna().any():
+            return text
+        lower, upper = (number(limits[end], 3) for end in ("lower", "upper"))
+        return f"{text} They still allow any {what} from {lower} to {upper}."
+
+    def _allowed_ratios(self) -> tuple[pd.Series | None, str]:
+        if self.model_free_test is not None and self.model_free_test.hazard_ratio is not None:
+            return self.model_free_test.hazard_ratio, "hazard ratio"
+        if self.richer is not None and self.richer.check.passed:
+            return self.richer.effect.table.loc["drift_ratio"], "drift ratio, in the richer model,"
+        what = "drift ratio" + _UNRELIABLE * self._misfits
+        if self.effect is not None:
+            return self.effect.table.loc["drift_ratio"], what
+        table = pd.DataFrame() if self.estimate is None else self.estimate.summary()
+        return (
+            table.loc["drift_ratio", ["lower", "upper"]] if "drift_ratio" in table.index else None
+        ), what
+
+
+def findings_of(verdict: Verdict, title: str = "The fit") -> Findings:
+    """Everything that the text, the JSON and the report show."""
+    spec = verdict.model._spec
+    found = Findings(title, [overview(spec), legend(spec)], verdict._summary())
+    found.warnings = list(verdict.warnings)
+    found.record = fields(verdict, "conclusion", "sentence") | {
+        "n": spec.rows.n,
+        "model": overview(spec),
+    }
+    if verdict.model_free_test is not None:
+        names = ("statistic", "pvalue", "method", "hazard_ratio")
+        found.record["model_free_test"] = fields(verdict.model_free_test, *names)
+    for key in ("test", "randomization_test", "bootstrap_test"):
+        if (test := getattr(verdict, key)) is not None:
+            found.record[key] = fields(test, "statistic", "df", "pvalue", "calibration")
+    if verdict.estimate is not None:
+        _add_estimate(found, verdict.estimate, verdict.model)
+    if verdict.posterior is not None:
+        _add_posterior(found, verdict)
+    if (check := verdict.check) is not None:
+        found.details += [Heading("Fit check"), check.table]
+        found.record["check"] = fields(check, "passed", "verdict", "table")
+        found.figures["Residuals: a fitting model stays near the band."] = lambda p: p.residuals(
+            check
+        )
+    if (richer := verdict.richer) is not None:
+        found.details += [Heading("The richer model"), overview(richer.posterior.model._spec)]
+        found.details += [
+            richer.posterior._core_blocks()[1],
+            richer.effect.table,
+            richer.check.table,
+        ]
+        found.record["richer"] = fields(richer, "call", "elpd_gain") | {
+            "effect": fields(richer.effect, "table", "prob_drift_fell", "horizon"),
+            "check": fields(richer.check, "passed", "verdict", "table"),
+        }
+        found.figures["Survival in the richer model."] = lambda p: p.survival(richer.posterior)
+    fits = [x for x in (verdict.estimate, verdict.posterior) if x is not None]
+    if getattr(fits[-1], "converged", True):
+        found.figures["The estimates, with 95% intervals."] = lambda plots: plots.estimates(*fits)
+        found.figures["The data over the fitted density."] = lambda plots: plots.joint(fits[-1])
+    return found
+
+
+def _add_estimate(found: Findings, estimate: Estimate, model: Any) -> None:
+    method = estimate._label.lower()
+    found.details += estimate._core_blocks()
+    found.record[method] = fields(
+        estimate, "params", "se", "loglik", "aic", "at_boundary", "converged"
+    )
+    found.record[method]["interval"] = estimate.summary()[["lower", "upper"]]
+    if method == "map":
+        found.details += ["Priors:", model.priors]
+        found.record["priors"] = model.priors
+    elif estimate.converged:
+        found.figures["The profile likelihood of the drift ratio."] = lambda p: p.profile(estimate)
+
+
+def _add_posterior(found: Findings, verdict: Verdict) -> None:
+    posterior, effect = verdict.posterior, verdict.effect
+    assert posterior is not None
+    assert effect is not None
+    found.save = posterior.save
+    found.details += posterior._core_blocks()
+    found.details += [Heading("Effect of the intervention"), *effect._notes, effect.table]
+    found.record |= {
+        "posterior": {"summary": posterior.summary(), "divergences": posterior._draws.divergences},
+        "priors": posterior.priors,
+        "effect": fields(effect, "table", "prob_drift_fell", "horizon"),
+        "bayes_factor": fields(
+            verdict.bayes_factor, "log_bf10", "se", "log_evidence", "log_evidence_null"
+        ),
+    }
+    found.figures = {
+        "The drift ratio: posterior against prior.": lambda plots: plots.effect(posterior),
+        "Survival: observed, fitted and counterfactual.": lambda plots: plots.survival(posterior),
+    } | found.figures

@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import bayes_hitting as bh
+
+from . import reference
+from .conftest import censor, doubts_allowed, frame
+from .processes import PROCESSES, interrupted, sham
+
+
+def risk_sets(data):
+    """At each event time: whether each unit at risk is treated, and whether it ends then."""
+    total = (data.s + data.r.fillna(0)).round(9)
+    for time in total[data.event == 1].unique():
+        at_risk = total >= time
+        yield (
+            (data.r.notna() & (data.s < time))[at_risk],
+            ((total == time) & (data.event == 1))[at_risk],
+        )
+
+
+def textbook_statistic(strata):
+    excess = variance = 0
+    for treated, ends in (each for data in strata for each in risk_sets(data)):
+        if 0 < treated.sum() < len(ends):
+            with np.errstate(all="ignore"):  # of the higher moments
+                mean, spread = stats.hypergeom.stats(len(ends), treated.sum(), ends.sum())
+            excess, variance = excess + (treated & ends).sum() - mean, variance + spread
+    return excess**2 / variance
+
+
+@pytest.mark.parametrize("unit", [1, 0.1])
+def test_the_transplants(transplants, unit):
+    test = bh.Model(transplants * [unit, unit, 1], design="scheduled").model_free_test()
+    assert test.statistic == pytest.approx(textbook_statistic([transplants]))
+    assert test.pvalue == pytest.approx(stats.chi2.sf(test.statistic, 1))
+
+    def minus_efron(log_ratio):
+        total = 0
+        for treated, ends in sets:
+            risk = np.exp(log_ratio * treated)
+            gone = np.arange(ends.sum()) / ends.sum() * risk[ends].sum()
+            total += np.log(risk[ends]).sum() - np.log(risk.sum() - gone).sum()
+        return -total
+
+    sets = [(a.to_numpy(), b.to_numpy()) for a, b in risk_sets(transplants)]
+    best = optimize.minimize_scalar(minus_efron).x
+    curvature = (minus_efron(best + 1e-3) + minus_efron(best - 1e-3) - 2 * minus_efron(best)) / 1e-6
+    expected = np.exp(best + np.array([0, -1.96, 1.96]) / np.sqrt(curvature))
+    np.testing.assert_allclose(test.hazard_ratio, expected, rtol=1e-4)
+    assert "Mantel-Byar test; the hazard ratio is 1.04" in " ".join(repr(test).split())
+
+
+def test_groups_are_strata(transplants):
+    data = transplants.assign(site=np.arange(len(transplants)) % 3)
+    test = bh.Model(data, design="scheduled", groups="site").model_free_test()
+    assert test.statistic == pytest.approx(textbook_statistic(x for _, x in data.groupby("site")))
+
+
+@pytest.mark.parametrize("n", [20, 120])
+def test_shams_on_real_lifetimes(n, rng):
+    """`make calibration` runs the same at full size."""
+    with doubts_allowed():
+        models = (bh.Model(sham("veteran", n, rng), design="scheduled") for _ in range(400))
+        pvalues = np.array(
+            [x.model_free_test(replicates=99, random_seed=rng).pvalue for x in models]
+        )
+    assert stats.binomtest(int(np.sum(pvalues <= 0.05)), 400, 0.05, "greater").pvalue > reference.P
+    assert np.mean(pvalues <= 0.5) > 0.3
+
+
+@pytest.mark.parametrize(
+    ("process", "end", "step"), [("gamma", 9, 0), ("pauses", 1.2, 0), ("uniform", 9, 0.05)]
+)
+def test_the_split_test_keeps_its_level(process, end, step, rng):
+    pvalues = []
+    with doubts_allowed():
+        for _ in range(300):
+            data = interrupted(PROCESSES[process], 200, rng)
+            data = (data / step).round() * step if step else data
+            test = bh.Model(censor(data, end)).model_free_test(replicates=39, random_seed=rng)
+            pvalues.append(test.pvalue)
+    reference.assert_uniform(pvalues - rng.random(300) / 40)
+
+
+def test_it_sees_a_lasting_change_and_a_pulse_with_no_net_effect(rng):
+    lasting = frame(bh.HittingTimes.proportional(1, 1.3, 0.4, 10).rvs(200, rng))
+    pulse = frame(bh.HittingTimes(1, 0.4, 1, 0.4, 10).rvs(400, rng))
+    # The clock runs four times as fast from r = 2 to 2.4, and then stands nearly still until 3.6.
+    pulse["r"] = np.interp(pulse.r, [0, 2, 3.59, 3.6, 99], [0, 2, 2.4, 3.6, 99])
+    for data in (lasting, pulse):
+        assert bh.Model(data).model_free_test(random_seed=1).pvalue <= 0.01
+
+
+def test_where_no_test_is_valid(pairs):
+    one_step = frame(bh.HittingTimes(1, 2, 3, 4, 10).rvs_scheduled(np.full(50, 8.0), 1))
+    for model, reason in (
+        (bh.Model(pairs, design="conditional"), "conditional design"),
+        (bh.Model(one_step, design="scheduled"), "one common step"),
+        (bh.Model(pairs.assign(event=pairs.index % 4 > 0)), "one common censoring time"),
+    ):
+        with pytest.raises(bh.InputError, match=reason):
+            model.model_free_test()

@@ -1,0 +1,94 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_hitting as bh
+
+from .conftest import doubts_allowed, frame
+
+QUICK = {"draws": 200, "tune": 200, "random_seed": 1}
+
+
+def words(result):
+    return " ".join(str(result).split())
+
+
+def step_stress(mu2):
+    pairs = bh.HittingTimes.proportional(1, mu2, 1, 10).rvs_scheduled(np.full(80, 9.0), 1)
+    return bh.Model(frame(pairs), design="scheduled", variance="proportional")
+
+
+def test_a_false_effect_is_not_the_verdict(transplant_verdict, transplants):
+    verdict, text = transplant_verdict, words(transplant_verdict)
+    assert (verdict.conclusion, verdict.check.passed) == ("no_effect_seen", False)
+    assert verdict.test.pvalue < 0.01
+    assert str(verdict).splitlines()[2].startswith("No effect of the intervention was seen")
+    for part in (
+        "Effect (unreliable",
+        "Bayes factor (unreliable",
+        "The two disagree",
+        "may be spurious",
+        "up to 1775",
+        "hazard ratio from 0.579",
+    ):
+        assert part in text
+        assert part in verdict.to_html()
+    assert "evidence" not in text
+    assert "background_share" not in verdict.posterior.priors
+
+    assert verdict.richer.check.passed
+    again = eval(verdict.richer.call, {"bh": bh, "data": transplants})
+    assert repr(again) == repr(verdict.richer.posterior.model)
+    record = json.loads(verdict.to_json())
+    assert (record["conclusion"], record["richer"]["call"]) == (
+        verdict.conclusion,
+        verdict.richer.call,
+    )
+    assert record["test"]["pvalue"] == verdict.test.pvalue
+
+
+def test_a_misfit_is_never_graded_as_evidence(transplant_verdict):
+    for result in (
+        transplant_verdict.bayes_factor,
+        transplant_verdict.effect,
+        transplant_verdict.test,
+    ):
+        assert "unreliable" in words(result)
+        assert "background=True" in words(result)
+        assert "evidence" not in words(result)
+
+
+@pytest.mark.parametrize(("mu2", "conclusion"), [(3, "effect"), (1, "no_effect_seen")])
+def test_a_model_that_fits_decides_where_no_other_test_can(mu2, conclusion):
+    with doubts_allowed():
+        verdict = step_stress(mu2).verdict(**QUICK)
+    assert (verdict.conclusion, verdict.model_free_test, verdict.richer) == (conclusion, None, None)
+    assert "one common step" in words(verdict)
+    assert ("still allow any drift ratio" in words(verdict)) == (mu2 == 1)
+    assert "unreliable" not in words(verdict)
+
+
+def test_a_model_that_misfits_does_not(transplants):
+    total = transplants.s + transplants.r.fillna(0)
+    data = transplants.assign(s=total.clip(upper=30), r=(total - 30).where(total > 30))
+    with doubts_allowed():
+        verdict = bh.Model(data, design="scheduled", variance="proportional").verdict(method="mle")
+    assert (verdict.conclusion, verdict.check.passed) == ("undecided", False)
+
+
+def test_the_wrong_design_or_no_time_before_decides_nothing(pairs):
+    with doubts_allowed():
+        for s, reason in ((5.0, "stationary design"), (0.0, "cannot be estimated")):
+            verdict = bh.Model(pairs.assign(s=s), variance="equal").verdict(method="mle")
+            assert (verdict.conclusion, reason in verdict.sentence) == ("undecided", True)
+
+
+def test_with_groups_and_one_step_the_bayes_factor_decides():
+    data = step_stress(3)._spec.rows.table().assign(lot=pd.Series(["<b>", "x"] * 40))
+    with doubts_allowed():
+        model = bh.Model(data, design="scheduled", variance="proportional", groups="lot")
+        verdict = model.verdict(chains=2, **QUICK)
+    assert (verdict.conclusion, verdict.test) == ("effect", None)
+    assert "to 1 against the null" in verdict.sentence
