@@ -65,6 +65,16 @@ def test_format_1_from_either_stack(stack):
     )
 
 
+def test_format_2():
+    with doubts_allowed():
+        posterior = bh.load(FIXTURES / "format_2.nc")
+    expected = pd.read_csv(FIXTURES / "format_2.csv", index_col=0)
+    np.testing.assert_allclose(posterior.summary()[["mean", "sd"]], expected)
+    assert "was read as 'the event was seen'" in posterior.warnings[0]
+    terms = posterior._draws.density.likelihood.pointwise(posterior._draws.theta[0])
+    np.testing.assert_allclose(terms, posterior.idata.log_likelihood["pairs"][0])
+
+
 def test_files_that_are_not_ours(saved, tmp_path):
     content, path = saved.read_bytes(), tmp_path / "bad.nc"
     middle = len(content) // 2
