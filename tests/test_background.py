@@ -1,3 +1,5 @@
+import pickle
+
 import arviz as az
 import h5netcdf
 import numpy as np
@@ -110,7 +112,7 @@ def test_a_spike_on_tied_rows_is_no_estimate(rng):
     data = {"s": np.minimum(total, 8), "r": np.where(total > 8, total - 8, np.nan)}
     with doubts_allowed():
         fit = bh.Model(data, design="scheduled", **PROPORTIONAL).mle()
-    assert fit.converged
+    assert pickle.loads(pickle.dumps(fit)).converged
     assert fit.params["k"] > 0.01 or fit.params["background_share"] < 0.5
 
 

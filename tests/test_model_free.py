@@ -102,3 +102,23 @@ def test_where_no_test_is_valid(pairs):
     ):
         with pytest.raises(bh.InputError, match=reason):
             model.model_free_test()
+
+
+@pytest.mark.parametrize("treated_end", [False, True])
+def test_with_every_event_on_one_side_the_interval_inverts_the_test(treated_end):
+    """Four units of eight end together, and they are all of one kind."""
+    ends = np.repeat([treated_end, not treated_end], 4)
+    total = np.where(ends, 5.0, 9.0)
+    data = {
+        "s": np.r_[1, 2, 3, 4, total[4:]],
+        "r": np.r_[total[:4] - [1, 2, 3, 4], [np.nan] * 4],
+        "event": ends,
+    }
+    test = bh.Model(data, design="scheduled").model_free_test(replicates=9999, random_seed=1)
+    reference.assert_rate(round(test.pvalue * 10_000) - 1, 9999, 2 / 70)
+    estimate, lower, upper = test.hazard_ratio
+    assert (estimate, lower > 1, upper < 1) == (
+        np.inf if treated_end else 0,
+        treated_end,
+        not treated_end,
+    )

@@ -106,7 +106,11 @@ def test_predictions_keep_the_design_and_arviz_draws_them(design, rng):
     drawn = idata.posterior_predictive
     assert drawn["pairs"].shape == (2, 50, 60, 2)
     assert not hasattr(posterior.idata, "posterior_predictive")
-    s, r, event = (drawn[name].to_numpy() for name in ("s", "r", "event"))
+    s, r, event = (
+        drawn["pairs"].to_numpy()[..., 0],
+        drawn["r"].to_numpy(),
+        drawn["event"].to_numpy(),
+    )
     followed = s + np.nan_to_num(r) if design == "scheduled" else r
     np.testing.assert_allclose(followed[event == 0], 55)
     assert followed[event == 1].max() < 55
@@ -125,7 +129,7 @@ def test_predictions_keep_the_design_and_arviz_draws_them(design, rng):
     assert prior.prior_predictive["pairs"].shape == (1, 500, 60, 2)
     reference.assert_uniform(stats.norm.cdf(np.log(prior.prior["mu2"] / prior.prior["mu1"])[0]))
     plot = getattr(az, "plot_ppc_dist", None) or az.plot_ppc
-    assert plot(idata, var_names=["r"]) is not None
+    assert plot(idata) is not None
     plt.close("all")
 
 

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -92,3 +93,11 @@ def test_with_groups_and_one_step_the_bayes_factor_decides():
         verdict = model.verdict(chains=2, **QUICK)
     assert (verdict.conclusion, verdict.test) == ("effect", None)
     assert "to 1 against the null" in verdict.sentence
+
+
+def test_a_richer_model_that_disagrees_is_marked_too(transplant_verdict):
+    assert "the richer model does not" not in words(transplant_verdict)
+    significant = replace(transplant_verdict.model_free_test, pvalue=0.001)
+    assert "the richer model does not" in words(
+        replace(transplant_verdict, model_free_test=significant)
+    )

@@ -168,7 +168,7 @@ class Model(Displayed):
         -------
         arviz.InferenceData or xarray.DataTree
             With the groups `prior`, `prior_predictive` and `observed_data`. The studies keep the
-            design, covariates and censoring, and hold `pairs`, `s`, `r` and `event`.
+            design, covariates and censoring, and hold `pairs`, `r` and `event`.
         """
         from .._prediction.predictive import prior_predictive
 

@@ -133,7 +133,7 @@ class Posterior(Displayed):
         -------
         arviz.InferenceData or xarray.DataTree
             A copy of `idata` with the group `posterior_predictive`. The studies keep the design,
-            covariates, groups and censoring, and hold `pairs`, `s`, `r` and `event`.
+            covariates, groups and censoring, and hold `pairs`, `r` and `event`.
         """
         return predictive.posterior_predictive(self._draws, self.idata, generator(random_seed))
 

@@ -124,7 +124,8 @@ class Verdict(Displayed):
             self.sentence,
             *([self._limits()] if self.conclusion == "no_effect_seen" else []),
         ]
-        mark, disagreement = _UNRELIABLE if self._misfits else "", self._disagreement()
+        mark = _UNRELIABLE if self._misfits else ""
+        disagreement = self._disagreement("the model", self._model_finds_effect())
         if self.check is not None:
             passed = self.check.passed
             blocks.append(
@@ -141,12 +142,12 @@ class Verdict(Displayed):
             blocks.append(
                 f"Its statistic, calibrated exactly: {self.randomization_test._sentence()}."
             )
-        return [
-            *blocks,
-            *disagreement,
-            *([] if self.richer is None else self.richer._blocks()),
-            *self._notes,
-        ]
+        blocks += disagreement
+        if self.richer is not None:
+            _, lower, upper = self.richer.effect.table.loc["drift_ratio"]
+            blocks += self.richer._blocks()
+            blocks += self._disagreement("the richer model", not lower <= 1 <= upper)
+        return [*blocks, *self._notes]
 
     def _effect_in_words(self) -> str:
         if self.effect is not None:
@@ -160,24 +161,18 @@ class Verdict(Displayed):
             return "There is no single estimate; see the interval of drift_ratio."
         return f"The drift is multiplied by {fit.spec.layout.value('drift_ratio', fit.theta):.3g}."
 
-    def _disagreement(self) -> list[Block]:
-        free, test = self.model_free_test, self.bootstrap_test or self.test
-        if free is None or not free._can_reject:
-            return []
+    def _model_finds_effect(self) -> bool | None:
+        test = self.bootstrap_test or self.test
         if test is not None and not np.isnan(test.pvalue):
-            model_finds = test.pvalue <= LEVEL
-        elif self.bayes_factor is not None:
-            model_finds = self.bayes_factor.log_bf10 > np.log(3)
-        else:
+            return test.pvalue <= LEVEL
+        return None if self.bayes_factor is None else self.bayes_factor.log_bf10 > np.log(3)
+
+    def _disagreement(self, model: str, finds_effect: bool | None) -> list[Block]:
+        free = self.model_free_test
+        if free is None or not free._can_reject or finds_effect in (None, free.pvalue <= LEVEL):
             return []
-        if model_finds == (free.pvalue <= LEVEL):
-            return []
-        finder, other = (
-            ("The model", "the model-free test")
-            if model_finds
-            else ("The model-free test", "the model")
-        )
-        return [Caution(f"The two disagree. {finder} finds an effect, and {other} does not.")]
+        finder, other = (model, "the model-free test")[:: 1 if finds_effect else -1]
+        return [Caution(f"The two disagree: {finder} finds an effect, and {other} does not.")]
 
     def _limits(self) -> str:
         """What "no effect seen" does not rule out."""

@@ -18,6 +18,7 @@ _OTHER_WORDS += rf"|.*\b(?:{_PLAIN_WORDS})\b.*"
 _LABEL = re.compile(rf"\s*(?:({_PLAIN_WORDS})|{_OTHER_WORDS})[\s:.=]*(?:\(.*\))?", re.IGNORECASE)
 _MOST_CANDIDATES = 100  # more are the levels of a factor
 _LABEL_COLUMNS = 3  # only the first few columns of text are searched
+_ROWS_AT_EACH_END = 10_000  # and only so many rows
 _FEWEST_SUMMED = 3
 _NEAR = 0.005  # in standard deviations
 _ROUNDING = 0.006  # relative: three significant digits
@@ -29,8 +30,10 @@ def _labels(table: pd.DataFrame) -> dict[int, str]:
     if table.index.nlevels == 1 and table.index.dtype.kind == "O":
         texts.insert(0, table.index.to_series())
     found: dict[int, str] = {}
+    positions = np.arange(len(table))
+    searched = np.union1d(positions[:_ROWS_AT_EACH_END], positions[-_ROWS_AT_EACH_END:])
     for values in texts[:_LABEL_COLUMNS]:
-        cells = enumerate(values.tolist())
+        cells = zip(searched.tolist(), values.iloc[searched].tolist(), strict=True)
         hits = {i: cell for i, cell in cells if isinstance(cell, str) and _LABEL.fullmatch(cell)}
         if len(hits) <= min(_MOST_CANDIDATES, len(table) / 2):
             found = hits | found

@@ -1,5 +1,6 @@
 """Mantel and Byar's test: at each event, compare the units with and without the intervention."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -91,18 +92,21 @@ def _hazard_ratio(sets: _RiskSets) -> tuple[float, float, float]:
     log_odds -= np.log(each.untreated - gone * (each.ends - each.treated_ends))
     observed = sets.treated_ends.sum()
 
-    def score(log_ratio: float, target: float) -> float:
-        return float(expit(log_odds + log_ratio).sum() - target)
+    def surplus(log_ratio: float) -> float:
+        """Of the events expected after the intervention, over those observed."""
+        return float(expit(log_odds + log_ratio).sum() - observed)
 
-    def solution(target: float) -> float:
-        return float(optimize.brentq(score, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO, (target,)))
+    def margin(log_ratio: float) -> float:
+        return ndtri(0.975) * np.sqrt(expit(log_odds + log_ratio) @ expit(-log_odds - log_ratio))
 
-    # With every event on one side, the other side's limit is where it would expect three.
-    unseen = min(3.0, len(log_odds) - 1e-3)
+    def root(function: Callable[[float], float]) -> float:
+        return float(optimize.brentq(function, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO))
+
+    # With every event on one side there is no Wald interval, so invert the score test.
     if observed == 0:
-        return 0.0, 0.0, np.exp(solution(unseen))
+        return 0.0, 0.0, np.exp(root(lambda x: surplus(x) - margin(x)))
     if observed == len(log_odds):
-        return np.inf, np.exp(solution(observed - unseen)), np.inf
-    estimate = solution(observed)
-    reach = ndtri(0.975) / np.sqrt(expit(log_odds + estimate) @ expit(-log_odds - estimate))
+        return np.inf, np.exp(root(lambda x: surplus(x) + margin(x))), np.inf
+    estimate = root(surplus)
+    reach = ndtri(0.975) ** 2 / margin(estimate)
     return np.exp(estimate), np.exp(estimate - reach), np.exp(estimate + reach)

@@ -98,12 +98,12 @@ class Background(Family):
     def parameters(self) -> tuple[Parameter, ...]:
         return self.main.parameters + _PARAMETERS
 
-    @cached_property
+    @property  # not cached, so that a family can be pickled
     def formulas(self) -> Formulas:
         assert self.main.formulas is not None
         return Formulas(*map(_mixed, self.main.formulas, Term))
 
-    @cached_property
+    @property
     def compiled_formulas(self) -> Formulas:
         assert self.main.compiled_formulas is not None
         return Formulas(*map(_mixed, self.main.compiled_formulas, Term))

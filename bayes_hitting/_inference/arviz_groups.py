@@ -60,6 +60,8 @@ def predictive_groups(
     def variables(rows: Rows, shape: tuple[int, ...]) -> dict[str, tuple[list[str], Array]]:
         pairs = rows.pairs().reshape(*shape, rows.n, 2)
         apart = {"s": pairs[..., 0], "r": pairs[..., 1], "event": rows.seen.astype(int)}
+        if not spec.design.at_random_moment:  # a planned s is often constant, and has no density
+            del apart["s"]
         by_row = {name: (["row"], x.reshape(*shape, rows.n)) for name, x in apart.items()}
         return {"pairs": (["row", "time"], pairs)} | by_row
 
