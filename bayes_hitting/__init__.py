@@ -10,7 +10,9 @@ __version__ = "0.1.0"
 
 if _typing.TYPE_CHECKING:
     from . import datasets, plots
-    from ._api.model import Model, compare, load
+    from ._api.comparing import compare
+    from ._api.loading import load
+    from ._api.model import Model
     from ._data.records import pairs_from_events, pairs_from_follow_up
     from ._diffusion.fitting import fit_diffusion
     from ._diffusion.law import DiffusionHittingTimes
@@ -30,9 +32,9 @@ _HOMES = {
     "InputError": "._errors",
     "Model": "._api.model",
     "PerturbedWiener": "._pymc.distribution",
-    "compare": "._api.model",
+    "compare": "._api.comparing",
     "fit_diffusion": "._diffusion.fitting",
-    "load": "._api.model",
+    "load": "._api.loading",
     "pairs_from_events": "._data.records",
     "pairs_from_follow_up": "._data.records",
     "power": "._studies.planning",

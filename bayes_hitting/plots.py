@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ._api.posterior import Posterior
     from ._laws.wiener import HittingTimes
     from ._prediction.checks import Check
-    from ._prediction.effects import Prediction
+    from ._prediction.predictions import Prediction
 
 __all__ = [
     "bayes_factor_curve",

@@ -128,6 +128,7 @@ def test_chains_start_in_each_mode_and_say_so(rng):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("bayes_hitting._inference.density._LEAST_SHARE", 0)
             posterior = sample(model, draws=100, tune=100)
+        assert model.mle().params["mu1"] == pytest.approx(1, abs=0.1)  # narrow, but no spike
     means = posterior.idata.posterior["mu1"].mean("draw")
     assert means.max() > 3 * means.min()
     assert any("modes, with drift ratios" in doubt for doubt in posterior.warnings)

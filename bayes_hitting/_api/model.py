@@ -15,7 +15,6 @@ from .._display import Block, Displayed, Heading, cautions
 from .._errors import InputError, warn
 from .._families.family import Family
 from .._laws.numerics import Seed, generator
-from .._paths import PathLike
 from .._specification.build import build_specification, refuse_outcomes
 from .._specification.covariates import build_covariates, formula_columns
 from .._specification.groups import build_groups, group_columns
@@ -439,55 +438,3 @@ class Model(Displayed):
     def _blocks(self) -> list[Block]:
         doubts = cautions(self._spec.doubts())
         return [Heading("Model"), overview(self._spec), "Priors:", self.priors, *doubts]
-
-
-def compare(model: Model, *, random_seed: Seed = None, **sampling: Any) -> pd.DataFrame:
-    """Set the three variance structures and the no-effect null side by side.
-
-    Parameters
-    ----------
-    model : Model
-        Gives the data, design, formulas and priors. A prior of yours applies in every model that
-        has a free parameter of that name.
-    random_seed : int or numpy.random.Generator, optional
-        Seed for all the fits.
-    **sampling
-        Settings of `Model.sample`, such as `draws`.
-
-    Returns
-    -------
-    DataFrame
-        A row for each model, and with a background a second one, as in "free + background":
-        `parameters`, `loglik`, `aic`, the chi-squared `pvalue` against no
-        effect, `log_evidence`, the posterior `probability` with all equally likely
-        beforehand, and `elpd_loo`, with errors. With groups the frequentist columns are NaN.
-        `attrs["warnings"]` lists the reasons for doubt.
-    """
-    from .._hypotheses.comparison import comparison_table
-    from .._inference.nuts import Settings
-
-    if not isinstance(model, Model):
-        raise InputError(f"compare takes a Model, not {type(model).__name__}.")
-    table, doubts = comparison_table(
-        model._spec, Settings.of(model._spec, **sampling), generator(random_seed)
-    )
-    warn(doubts)
-    table.attrs["warnings"] = model._spec.doubts() + doubts
-    return table
-
-
-def load(path: PathLike) -> "Posterior":
-    """Restore a posterior that `Posterior.save` wrote. No code in the file is run.
-
-    Raises
-    ------
-    InputError
-        If the file is missing, truncated, of another kind, or from a newer release.
-    """
-    from .._inference.storage import load_posterior
-    from .posterior import Posterior
-
-    draws, idata = load_posterior(path)
-    posterior = Posterior(Model._from_specification(draws.spec), draws, idata)
-    warn(posterior.warnings)
-    return posterior

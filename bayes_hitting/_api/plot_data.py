@@ -14,7 +14,8 @@ from .._families.family import Normal
 from .._inference.likelihood import likelihood_of
 from .._inference.profile import profile_deviance, profile_limits
 from .._laws.numerics import Array
-from .._prediction.effects import BAND, band, side_by_side, spread_of_ages
+from .._prediction.effects import BAND, band, spread_of_ages
+from .._prediction.predictions import side_by_side
 from .._prediction.survival import survival_curves
 from .._specification.priors import draw_theta
 

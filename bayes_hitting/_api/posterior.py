@@ -12,8 +12,9 @@ from .._inference import storage
 from .._inference.draws import Draws
 from .._laws.numerics import Array, Seed, generator
 from .._paths import PathLike
-from .._prediction import checks, effects, predictive
+from .._prediction import checks, effects, predictions, predictive
 from .._prediction.background import background_probability
+from .._prediction.unit import Unit
 from .._specification.priors import describe
 from .._specification.specification import Specification
 from .overview import legend, overview
@@ -86,7 +87,7 @@ class Posterior(Displayed):
         random_seed : int or numpy.random.Generator, default 0
             Seed for a new group's effects.
         """
-        unit, rng = effects.Unit(at, group, new_group), generator(random_seed)
+        unit, rng = Unit(at, group, new_group), generator(random_seed)
         result = effects.effect(self._draws, unit, horizon, level, self.warnings, rng)
         warn(result.warnings[len(self.warnings) :])
         return result
@@ -102,7 +103,7 @@ class Posterior(Displayed):
         new_group: bool = False,
         level: float = 0.95,
         random_seed: Seed = 0,
-    ) -> effects.Prediction:
+    ) -> predictions.Prediction:
         """Predict the time left, with and without the intervention, for a unit of age `s`.
 
         Parameters
@@ -116,8 +117,10 @@ class Posterior(Displayed):
         at, group, new_group, level, random_seed
             As in `effect`.
         """
-        unit, rng = effects.Unit(at, group, new_group), generator(random_seed)
-        result = effects.predict(self._draws, unit, s, times, quantiles, level, self.warnings, rng)
+        unit, rng = Unit(at, group, new_group), generator(random_seed)
+        result = predictions.predict(
+            self._draws, unit, s, times, quantiles, level, self.warnings, rng
+        )
         warn(result.warnings[len(self.warnings) :])
         return result
 

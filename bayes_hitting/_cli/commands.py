@@ -8,7 +8,7 @@ from warnings import WarningMessage
 
 import pandas as pd
 
-from .._api.comparison_report import comparison_report
+from .._api.comparing import comparison_report
 from .._api.findings import Findings, fields
 from .._designs import design_named
 from .._display import as_text, blocks_of

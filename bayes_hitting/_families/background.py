@@ -25,8 +25,8 @@ _PARAMETERS = (
     Parameter("", Normal(0.0, 0.0), blocks=("drift", "effect"), replaces="background_rate"),
 )
 _LARGE_SHARE = 0.25
-# A main part that holds a minority of the units, and varies this little, has fitted a few rows.
-_COLLAPSED_CV = 0.1
+# A main part that holds fewer rows, and varies less, has fitted a chance cluster.
+_COLLAPSED_ROWS, _COLLAPSED_CV = 30, 0.1
 
 _FIRST_SHARE = 0.05
 # Other roles for the two parts: the background's share, and the logs of factors on its rate, on the
@@ -155,8 +155,9 @@ class Background(Family):
         main = np.outer(speed, faster) + np.outer(noise, self.main.block_loading("noise"))
         return self._extended(main, logit(share) - logit(_FIRST_SHARE), rate)
 
-    def is_collapsed(self, logs: Array) -> Array:
-        return (logs[..., SHARE] > 0) & (self.main.lifetime_cv(logs[..., :SHARE]) < _COLLAPSED_CV)
+    def is_collapsed(self, logs: Array, n: int) -> Array:
+        is_few = expit(-logs[..., SHARE]) * n < min(_COLLAPSED_ROWS, n / 2)
+        return is_few & (self.main.lifetime_cv(logs[..., :SHARE]) < _COLLAPSED_CV)
 
     def restricted(self, null: str) -> Self:
         return self.around(self.main.restricted(null))

@@ -105,8 +105,8 @@ class Family(ABC):
         """Roughly, with no intervention."""
         return np.ones(logs.shape[:-1])
 
-    def is_collapsed(self, logs: Array) -> Array:
-        """Whether a maximum here is a spike on a few rows, and so no estimate."""
+    def is_collapsed(self, logs: Array, n: int) -> Array:
+        """Whether a maximum here is a spike on a few of the n rows, and so no estimate."""
         return np.zeros(logs.shape[:-1], dtype=bool)
 
     def restricted(self, null: str) -> Self:

@@ -65,7 +65,7 @@ class Surface(Protocol):
 def without_collapsed(surface: Surface, found: Optimum) -> Optimum:
     """Mark as failures the climbs that shrank onto a few rows."""
     logs = surface.spec.layout.base_logs(surface.theta(found.point))
-    collapsed = surface.spec.family.is_collapsed(logs)
+    collapsed = surface.spec.family.is_collapsed(logs, surface.spec.rows.n)
     found.value[collapsed], found.converged[collapsed] = -np.inf, False
     return found
 
@@ -77,13 +77,11 @@ def climb(surface: Surface, start: Array, which: Array | None = None) -> Optimum
 def climb_from_restarts(surface: Surface, start: Array, which: Array) -> list[Optimum]:
     """One answer to the problems `which` for each of the family's restarts."""
     shifts = surface.spec.layout.from_logs(surface.spec.family.restarts)
+    if not (len(shifts) and len(which)):
+        return []
     starts = (start + shifts[:, None]).reshape(-1, start.shape[1])
-    found = climb(surface, starts, np.tile(which, len(shifts))) if len(shifts) else None
-    return (
-        []
-        if found is None
-        else [found[i : i + len(which)] for i in range(0, len(starts), len(which))]
-    )
+    found = climb(surface, starts, np.tile(which, len(shifts)))
+    return [found[i : i + len(which)] for i in range(0, len(starts), len(which))]
 
 
 def distinct_modes(found: Sequence[Optimum]) -> list[Optimum]:
@@ -108,8 +106,7 @@ def retry_doubtful(surface: Surface, best: Optimum, start: Array) -> list[Optimu
     family = surface.spec.family
     is_flat = np.linalg.eigvalsh(best.information)[:, 0] < _FIRM
     doubtful = np.flatnonzero(~best.converged | is_flat | family.has_many_modes)
-    tries = climb_from_restarts(surface, start[doubtful], doubtful) if doubtful.size else []
-    tries = [best[doubtful], *tries]
+    tries = [best[doubtful], *climb_from_restarts(surface, start[doubtful], doubtful)]
     for rival in tries[1:]:
         best.improve(doubtful, rival)
     if not family.is_costly:

@@ -1,15 +1,51 @@
-"""What the command line reports of `compare`."""
+"""Models side by side, as a table and as the command line reports it."""
 
 from typing import Any
 
 import pandas as pd
 
 from .._display import Heading, probability
-from .._laws.numerics import Seed
+from .._errors import InputError, warn
+from .._laws.numerics import Seed, generator
 from .._paths import write_text
 from .findings import Findings
-from .model import Model, compare
+from .model import Model
 from .overview import overview
+
+
+def compare(model: Model, *, random_seed: Seed = None, **sampling: Any) -> pd.DataFrame:
+    """Set the three variance structures and the no-effect null side by side.
+
+    Parameters
+    ----------
+    model : Model
+        Gives the data, design, formulas and priors. A prior of yours applies in every model that
+        has a free parameter of that name.
+    random_seed : int or numpy.random.Generator, optional
+        Seed for all the fits.
+    **sampling
+        Settings of `Model.sample`, such as `draws`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model, and with a background a second one, as in "free + background":
+        `parameters`, `loglik`, `aic`, the chi-squared `pvalue` against no
+        effect, `log_evidence`, the posterior `probability` with all equally likely
+        beforehand, and `elpd_loo`, with errors. With groups the frequentist columns are NaN.
+        `attrs["warnings"]` lists the reasons for doubt.
+    """
+    from .._hypotheses.comparison import comparison_table
+    from .._inference.nuts import Settings
+
+    if not isinstance(model, Model):
+        raise InputError(f"compare takes a Model, not {type(model).__name__}.")
+    table, doubts = comparison_table(
+        model._spec, Settings.of(model._spec, **sampling), generator(random_seed)
+    )
+    warn(doubts)
+    table.attrs["warnings"] = model._spec.doubts() + doubts
+    return table
 
 
 def comparison_report(model: Model, title: str, seed: Seed, sampling: dict[str, Any]) -> Findings:

@@ -1,0 +1,21 @@
+"""Restore a saved posterior, with its model."""
+
+from .._errors import warn
+from .._inference.storage import load_posterior
+from .._paths import PathLike
+from .model import Model
+from .posterior import Posterior
+
+
+def load(path: PathLike) -> Posterior:
+    """Restore a posterior that `Posterior.save` wrote. No code in the file is run.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, truncated, of another kind, or from a newer release.
+    """
+    draws, idata = load_posterior(path)
+    posterior = Posterior(Model._from_specification(draws.spec), draws, idata)
+    warn(posterior.warnings)
+    return posterior

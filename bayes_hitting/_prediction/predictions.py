@@ -1,0 +1,132 @@
+"""The time left for one unit, with and without the intervention."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from .._display import (
+    Block,
+    Displayed,
+    Heading,
+    cautions,
+    mark_of_misfit,
+    percent,
+)
+from .._errors import InputError, check_positive, check_probability, refuse_units
+from .._inference.draws import Draws
+from .._laws.numerics import Array, as_positive
+from .._specification.specification import Specification
+from .effects import BAND, MOST_CURVES, affordable, band, extrapolates, mean_given
+from .survival import survival_curves
+from .unit import Unit
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Prediction(Displayed):
+    """The result of `Posterior.predict`.
+
+    Each table has the posterior `median`, `lower` and `upper` limit, under the top-level columns
+    `with` and `without` the intervention.
+
+    Attributes
+    ----------
+    survival : DataFrame
+        P(R > r) at each time r after the intervention.
+    quantiles : DataFrame
+        The time by which the event has come with each probability.
+    mean : DataFrame
+        One row: the mean of R.
+    s, level : float
+        How long the unit has run, and the probability of the bands.
+    warnings : list of str
+        Reasons for doubt.
+    """
+
+    survival: pd.DataFrame
+    quantiles: pd.DataFrame
+    mean: pd.DataFrame
+    s: float
+    level: float
+    warnings: list[str]
+    _notes: list[str]
+
+    def _blocks(self) -> list[Block]:
+        quantiles = self.quantiles.rename(index=lambda share: f"{percent(share)} quantile")
+        return [
+            Heading(f"Time to the event for a unit that has run for s = {self.s:g}"),
+            *mark_of_misfit(self.warnings),
+            *self._notes,
+            pd.concat([self.mean, quantiles]),
+            f"With and without the intervention; posterior medians and {percent(self.level)} "
+            "intervals. The curves are in .survival.",
+            *cautions(self.warnings),
+        ]
+
+
+def side_by_side(values: Sequence[Array], index: pd.Index, level: float) -> pd.DataFrame:
+    """Bands of draws of shape (draws, rows), with and without the intervention."""
+    names = pd.MultiIndex.from_product([["with", "without"], BAND])
+    return pd.DataFrame(np.hstack([band(value, level) for value in values]), index, names)
+
+
+def predict(
+    draws: Draws,
+    unit: Unit,
+    s: float,
+    times: Any,
+    quantiles: Any,
+    level: float,
+    doubts: list[str],
+    rng: np.random.Generator,
+) -> Prediction:
+    s = check_positive("s", s, or_zero=True)
+    check_probability("level", level)
+    refuse_units("quantiles", quantiles)
+    shares = np.array([check_probability("Each quantile", q) for q in np.ravel(quantiles)])
+    if not shares.size or np.abs(shares - 0.5).max() > 0.4999:
+        raise InputError("Give one quantile or more, each between 0.0001 and 0.9999.")
+    spec, ages = draws.spec, np.array([s])
+    logs = unit.logs(spec, affordable(spec, draws.thinned(MOST_CURVES)), rng)[:, None]
+    arms = [logs, spec.family.untouched(logs)]
+    means = [mean_given(spec, arm, ages) for arm in arms]
+    if times is None:
+        times = np.linspace(0, 3 * max(np.median(mean) for mean in means), 101)
+    times = as_positive("times", times, or_zero=True).ravel()
+
+    if s > (oldest := spec.rows.total.max()):
+        doubts = [*doubts, f"No unit in the data ran beyond {oldest:g}, so this extrapolates."]
+    elif extrapolates(spec, logs[:, 0], ages, [mean[:, 0] for mean in means]):
+        doubts = [
+            *doubts,
+            f"No unit was followed beyond r = {spec.rows.r.max():g}, so the mean and the later "
+            "quantiles rest on extrapolation. Read the survival curve up to there instead.",
+        ]
+    curves = [survival_curves(spec, arm, ages, times)[:, 0] for arm in arms]
+    limits = [_quantiles(spec, *pair, ages, shares) for pair in zip(arms, means, strict=True)]
+    if not spec.sees_effect:
+        for _, without in (curves, limits, means):
+            without[:] = np.nan
+    return Prediction(
+        survival=side_by_side(curves, pd.Index(times, name="r"), level),
+        quantiles=side_by_side(limits, pd.Index(shares, name="probability"), level),
+        mean=side_by_side(means, pd.Index(["mean"]), level),
+        s=s,
+        level=level,
+        warnings=doubts,
+        _notes=unit.describe(spec),
+    )
+
+
+def _quantiles(spec: Specification, logs: Array, means: Array, ages: Array, shares: Array) -> Array:
+    """Invert each draw's curve on a grid, where its probit is nearly linear in log time."""
+    coarse = np.geomspace(1e-8 * means.min(), 2e4 * means.max(), 40)
+    ended = 1 - survival_curves(spec, logs, ages, coarse)[:, 0]
+    first = max(int(np.argmax(ended.max(axis=0) >= shares.min())) - 1, 0)
+    last = np.argmax(ended.min(axis=0) >= shares.max()) or -1
+    grid = np.geomspace(coarse[first], coarse[last], 150)
+    probits = ndtri(np.clip(1 - survival_curves(spec, logs, ages, grid)[:, 0], 1e-9, 1 - 1e-9))
+    return np.exp([np.interp(ndtri(shares), row, np.log(grid)) for row in probits])

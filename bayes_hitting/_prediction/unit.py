@@ -1,0 +1,74 @@
+"""Whom an effect or a prediction is for: covariate values, and a group."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data import columns
+from .._display import (
+    number,
+)
+from .._errors import InputError, shown, suggest
+from .._laws.numerics import Array
+from .._specification.groups import position_of_group
+from .._specification.specification import Specification
+
+
+@dataclass(frozen=True)
+class Unit:
+    at: Mapping[str, Any] | None = None
+    group: Any = None
+    new_group: bool = False
+
+    def logs(self, spec: Specification, theta: Array, rng: np.random.Generator) -> Array:
+        """The unit's inner log-parameters under each draw."""
+        layout = spec.layout
+        weights = np.zeros(layout.size)
+        weights[: len(layout.base)] = 1
+        at = self._checked_values(spec)
+        for covariates in spec.covariates.values():
+            weights[[layout.names.index(name) for name in covariates.names]] = covariates.row(at)
+        position = self._group_position(spec)
+        for block in layout.pooled if position is not None else ():
+            weights[layout.group_slice(block).start + position] = 1
+        logs = (theta * weights) @ layout.loading
+        for block in layout.pooled if self.new_group else ():
+            shift = layout.value(f"sd_{block}", theta) * rng.standard_normal(len(theta))
+            logs += np.outer(shift, spec.family.block_loading(block))
+        return logs
+
+    def describe(self, spec: Specification) -> list[str]:
+        parts = []
+        if spec.covariates:
+            given = [f"{name} = {number(value)}" for name, value in dict(self.at or {}).items()]
+            rest = "covariates at their means or first levels"
+            parts.append(f"{', '.join(given)}, any other {rest}" if given else rest)
+        if spec.groups is not None:
+            chosen = "a typical group" if self.group is None else f"group {self.group}"
+            parts.append("a new group" if self.new_group else chosen)
+        return [f"For {'; '.join(parts)}."] if parts else []
+
+    def _checked_values(self, spec: Specification) -> Mapping[str, Any]:
+        at = {} if self.at is None else self.at
+        if not isinstance(at, Mapping) or not all(map(pd.api.types.is_scalar, at.values())):
+            raise InputError(f"at must be a dict with one value a covariate, not {shown(at)}.")
+        known = dict.fromkeys(name for terms in spec.covariates.values() for name in terms.data)
+        for name in at:
+            if columns.folded(name) not in map(columns.folded, known):
+                advice = suggest(name, known) if known else "It has no formula."
+                raise InputError(f"The model has no covariate {shown(name)}. {advice}")
+        return at
+
+    def _group_position(self, spec: Specification) -> int | None:
+        if self.group is None and not self.new_group:
+            return None
+        if spec.groups is None:
+            raise InputError("The model has no groups. Fit it with groups= first.")
+        if self.new_group:
+            if self.group is not None:
+                raise InputError("Give group= or new_group=True, not both.")
+            return None
+        return position_of_group(spec.groups, self.group)
