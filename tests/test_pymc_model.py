@@ -96,6 +96,7 @@ def test_they_agree_for_a_new_family(interpreted, design, rng):
     assert_same_density(model_of(rows, design), rng)
 
 
+@pytest.mark.filterwarnings("ignore:Deleting a single level")  # within ArviZ
 @pytest.mark.parametrize("design", DESIGNS)
 def test_predictions_keep_the_design_and_arviz_draws_them(design, rng):
     data = study(design, 60, rng)

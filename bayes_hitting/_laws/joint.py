@@ -13,7 +13,7 @@ from .univariate import Univariate
 
 
 class Law(Protocol):
-    """The part of a `JointLaw` that a fit uses: simulation, `before.cdf`, and the means of R."""
+    """The part of a `JointLaw` that a fit uses: simulation, `before.cdf`, and the means."""
 
     @property
     def before(self) -> Any: ...

@@ -48,10 +48,13 @@ def _counted(ages: Array) -> tuple[Array, Array]:
 
 def _law_of_s(spec: Specification, logs: Array) -> tuple[Array, Array]:
     """The middles of narrow bins of age, and each draw's chance of each."""
-    edges = np.append(0, spec.family.time_scale * np.geomspace(1e-4, 1e4, 240))
+    pilot = logs[:: math.ceil(len(logs) / _PILOT_DRAWS)]
+    means = spec.family.across(pilot, lambda law: law.before.mean())
+    edges = np.append(0, np.geomspace(1e-4 * means.min(), 1e4 * means.max(), 240))
     middles, chances = (edges[1:] + edges[:-1]) / 2, FittedChances(spec, logs, of_logs=True)
     # The density of S is proportional to the chance of lasting that long.
     shares = chances.lasting(middles) * np.diff(edges)
+    shares[:, 0] += 1e-300  # for a draw whose every age lies within the first bin
     return middles, shares / shares.sum(axis=1, keepdims=True)
 
 
