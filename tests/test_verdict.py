@@ -101,3 +101,25 @@ def test_a_richer_model_that_disagrees_is_marked_too(transplant_verdict):
     assert "the richer model does not" in words(
         replace(transplant_verdict, model_free_test=significant)
     )
+
+
+@pytest.mark.parametrize(
+    ("settings", "ratios", "pvalue", "conclusion"),
+    [
+        ({"drift": "x"}, (1, 1), 0.001, "undecided"),  # x may have set the time of intervention
+        ({"effect": "x"}, (3, 0.5), 0.6, "undecided"),  # the arms' effects may cancel
+        ({"effect": "x"}, (3, 0.5), 0.001, "effect"),
+        ({}, (1, 1), 0.001, "effect"),
+    ],
+)
+def test_a_test_that_ignores_covariates_does_not_overrule_them(
+    settings, ratios, pvalue, conclusion, rng, monkeypatch
+):
+    x = np.arange(300) % 2
+    law = bh.HittingTimes.proportional(1, np.take(ratios, x), 3, 10)
+    data = frame(law.rvs_scheduled(rng.uniform(0, 12, 300), rng), x=x)
+    with doubts_allowed():
+        model = bh.Model(data, design="scheduled", variance="proportional", **settings)
+        found = replace(model.model_free_test(), pvalue=pvalue)
+        monkeypatch.setattr(model, "model_free_test", lambda **_: found)
+        assert model.verdict(method="mle").conclusion == conclusion

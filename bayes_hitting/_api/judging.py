@@ -72,6 +72,8 @@ def _decide(verdict: Verdict, rng: np.random.Generator) -> tuple[Conclusion, str
             f"they do not look like the {spec.design.name} design, on which every test rests",
         )
     if free is not None and free._can_reject:
+        if doubt := _covariates_may_explain(verdict, free.pvalue <= LEVEL):
+            return "undecided", f"{free._sentence()}; but {doubt}"
         return _at_level(free.pvalue), free._sentence()
     if verdict.check is None:
         verdict.check = check(Density(likelihood_of(spec)), None, DEFAULT_REPLICATES, [], rng)
@@ -87,6 +89,20 @@ def _decide(verdict: Verdict, rng: np.random.Generator) -> tuple[Conclusion, str
     if np.isnan(test.pvalue):
         return "undecided", "no model-free test can tell, and a fit did not converge"
     return _at_level(test.pvalue), f"{test._sentence()}, in a model that passes its fit check"
+
+
+def _covariates_may_explain(verdict: Verdict, test_finds_effect: bool) -> str:
+    """The model-free test ignores covariates, so it cannot overrule a model that uses them."""
+    spec = verdict.model._spec
+    if verdict._model_finds_effect() in (None, test_finds_effect):
+        return ""
+    if test_finds_effect and spec.covariates and not spec.design.at_random_moment:
+        return "that test ignores the covariates, and the model finds no effect given them"
+    screened = verdict.test.warnings if verdict.test and verdict.check is None else []
+    fits = not (verdict._misfits or any(isinstance(doubt, Misfit) for doubt in screened))
+    if not test_finds_effect and "effect" in spec.covariates and fits:
+        return "effects that differ between units may cancel in that test, and the model finds some"
+    return ""
 
 
 def _at_level(pvalue: float) -> Conclusion:

@@ -184,7 +184,7 @@ class Verdict(Displayed):
         )
         limits, what = self._allowed_ratios()
         if limits is None or limits.isna().any():
-            return text
+            return f"{text} No limits to the effect could be found, so it may be large."
         lower, upper = (number(limits[end], 3) for end in ("lower", "upper"))
         return f"{text} They still allow any {what} from {lower} to {upper}."
 

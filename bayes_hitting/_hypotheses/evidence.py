@@ -11,7 +11,7 @@ from scipy.special import expit, logsumexp
 from .. import _compat
 from .._display import Block, Displayed, Heading, cautions, mark_of_misfit
 from .._errors import InputError, check_positive, shown
-from .._inference.draws import Draws, sample_posterior
+from .._inference.draws import CHAINS_DISAGREE, Draws, sample_posterior
 from .._inference.nuts import Settings
 from .._laws.numerics import Array
 from .._prediction.checks import obvious_misfit
@@ -102,6 +102,7 @@ class BayesFactor(Displayed):
         if np.isnan(self.log_bf10):
             return "silent on the null, because nothing was seen before the intervention"
         size = abs(self.log_bf10)
+        graded = graded and not any(CHAINS_DISAGREE in doubt for doubt in self.warnings)
         grade = next((word for least, word in _GRADES if size >= np.log(least)), "no")
         odds = f"{np.exp(size):.3g}" if size < 700 else "over 1e300"
         side = "against" if self.log_bf10 > 0 else "for"

@@ -18,6 +18,7 @@ from .likelihood import likelihood_of
 from .newton import Optimum
 from .nuts import Settings, run_nuts
 
+CHAINS_DISAGREE = "The chains disagree"
 _MOST_POINTWISE = 100_000_000  # values in the log_likelihood group: 800 MB
 
 
@@ -90,7 +91,7 @@ class Draws:
         if not (table["r_hat"] <= 1.01).all():
             worst = table["r_hat"].fillna(np.inf)
             doubts.append(
-                f"The chains disagree: R-hat is {worst.max():.3f} for {worst.idxmax()}, above "
+                f"{CHAINS_DISAGREE}: R-hat is {worst.max():.3f} for {worst.idxmax()}, above "
                 "1.01. Do not use the results yet; raise tune and draws."
             )
             if len(modes := self.density.modes if self.spec.family.has_many_modes else []) > 1:

@@ -97,5 +97,7 @@ def profile_limits(fit: PointFit, names: list[str], level: float) -> Array:
         bracket = np.minimum(inside, outside)[ends], np.maximum(inside, outside)[ends]
         tolerances = {"fatol": 1e-5, "xatol": 1e-7}
         root = elementwise.find_root(excess, bracket, args=(ends,), tolerances=tolerances)
-        limits[ends] = np.where(root.success & converged[ends], root.x, np.nan)
+        # The deviance jumps where a mixture's fit starts to count as collapsed: that is no limit.
+        is_jump = fit.spec.family.has_many_modes & (np.abs(root.f_x) > 0.01)
+        limits[ends] = np.where(root.success & converged[ends] & ~is_jump, root.x, np.nan)
     return limits.reshape(-1, 2)
