@@ -175,3 +175,11 @@ def test_the_stated_error_matches_the_spread_of_repeated_runs(slight):
         39 * np.var([run.log_bf10 for run in runs], ddof=1) / np.mean([run.se**2 for run in runs])
     )
     assert stats.chi2.ppf(reference.P / 2, 39) < scaled < stats.chi2.isf(reference.P / 2, 39)
+
+
+def test_chains_that_disagree_give_no_grade_of_evidence(motoneurone, monkeypatch):
+    with pytest.raises(bh.InputError, match="hardly moved"):
+        motoneurone.bayes_factor(draws=50, tune=1, random_seed=1)
+    monkeypatch.setattr("bayes_hitting._compat.rhat", lambda draws: 1.2)
+    with pytest.warns(bh.ResultWarning, match="chains disagree"):
+        assert "which is" not in motoneurone.bayes_factor(draws=300, random_seed=1)._sentence()

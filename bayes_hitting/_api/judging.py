@@ -6,23 +6,22 @@ from typing import Any
 import numpy as np
 
 from .. import _compat
+from .._designs.design import LEVEL, NO_TEST_ADVICE
 from .._errors import InputError, Misfit, check_choice, warn
 from .._families.choice import richer_families
 from .._hypotheses.evidence import bayes_factor
-from .._hypotheses.model_free import LEVEL
 from .._inference.density import Density
 from .._inference.likelihood import likelihood_of
 from .._inference.nuts import Settings
 from .._prediction.checks import DEFAULT_REPLICATES, check
 from .._specification.nulls import restricted
 from .posterior import Posterior
-from .verdict import Conclusion, RicherFit, Verdict
+from .verdict import CONVINCING_ODDS, UNCONVINCING_ODDS, Conclusion, RicherFit, Verdict
 
 METHODS = ("both", "nuts", "mle", "map")
 _RANDOMIZATION_UP_TO = 5000  # rows
 _CHI2_FROM = 50  # rows; with fewer, or on a boundary, a bootstrap calibrates the deciding test
 _BOOTSTRAP_REPLICATES = 199
-_CONVINCING_ODDS, _UNCONVINCING_ODDS = 10, 3
 _USABLE_R_HAT = 1.05
 
 
@@ -53,7 +52,7 @@ def reach_verdict(
     try:
         verdict.model_free_test = model.model_free_test(random_seed=rng)
     except InputError as refusal:
-        verdict._notes.append(str(refusal).partition(" Use ")[0])
+        verdict._notes.append(str(refusal).removesuffix(NO_TEST_ADVICE))
 
     verdict.conclusion, verdict._ground = _decide(verdict, rng)
     if verdict.posterior is not None and verdict._misfits and spec.sees_effect:
@@ -117,14 +116,14 @@ def _by_bayes_factor(verdict: Verdict) -> tuple[Conclusion, str]:
     ground = (
         f"the data are {verdict.bayes_factor._sentence()}, in a model that passes its fit check"
     )
-    if verdict.bayes_factor.log_bf10 >= np.log(_CONVINCING_ODDS):
+    if verdict.bayes_factor.log_bf10 >= np.log(CONVINCING_ODDS):
         return "effect", ground
-    is_weak = verdict.bayes_factor.log_bf10 < np.log(_UNCONVINCING_ODDS)
+    is_weak = verdict.bayes_factor.log_bf10 < np.log(UNCONVINCING_ODDS)
     return ("no_effect_seen" if is_weak else "undecided"), ground
 
 
 def _chains_agree(posterior: Posterior | None) -> bool:
-    return posterior is not None and posterior._draws.diagnostics["r_hat"].max() <= _USABLE_R_HAT
+    return posterior is not None and posterior._draws.chains_agree(_USABLE_R_HAT)
 
 
 def _elpd(posterior: Posterior) -> float:

@@ -6,11 +6,12 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
+from .._designs.design import LEVEL
 from .._display import Block, Caution, Displayed, Heading, as_html, number
 from .._errors import Misfit
 from .._hypotheses.evidence import BayesFactor
 from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
-from .._hypotheses.model_free import LEVEL, ModelFreeTest
+from .._hypotheses.model_free import ModelFreeTest
 from .._prediction.checks import Check
 from .._prediction.effects import Effect
 from .estimate import Estimate
@@ -19,6 +20,7 @@ from .overview import legend, overview
 from .posterior import Posterior
 
 Conclusion: TypeAlias = Literal["effect", "no_effect_seen", "undecided"]
+CONVINCING_ODDS, UNCONVINCING_ODDS = 10, 3
 _UNRELIABLE = " (unreliable, as the model misfits)"
 _LEADS = {
     "effect": "The intervention had an effect",
@@ -165,7 +167,8 @@ class Verdict(Displayed):
         test = self.bootstrap_test or self.test
         if test is not None and not np.isnan(test.pvalue):
             return test.pvalue <= LEVEL
-        return None if self.bayes_factor is None else self.bayes_factor.log_bf10 > np.log(3)
+        factor = self.bayes_factor
+        return None if factor is None else factor.log_bf10 >= np.log(UNCONVINCING_ODDS)
 
     def _disagreement(self, model: str, finds_effect: bool | None) -> list[Block]:
         free = self.model_free_test

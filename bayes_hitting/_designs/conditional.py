@@ -7,7 +7,7 @@ from .._errors import InputError
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.terms import Term
-from .design import Design, Finding
+from .design import NO_TEST_ADVICE, Design, Finding
 
 
 class Conditional(Design):
@@ -23,5 +23,5 @@ class Conditional(Design):
     ) -> Finding:
         raise InputError(
             "The conditional design has no model-free test: no unit is seen without its "
-            "intervention. Use likelihood_ratio_test(), and check the fit."
+            "intervention." + NO_TEST_ADVICE
         )

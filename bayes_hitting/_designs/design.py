@@ -13,6 +13,8 @@ from .._laws.numerics import Array
 from .._laws.terms import SolvedTerms, Term
 from .kaplan_meier import filled_in
 
+LEVEL = 0.05  # at which tests and checks decide
+NO_TEST_ADVICE = " Use likelihood_ratio_test(), and check the fit."
 _TERM_OF = {
     Outcome.ENDED_AFTER: Term.ENDED_AFTER,
     Outcome.CENSORED_AFTER: Term.LASTED_AFTER,

@@ -10,7 +10,7 @@ from scipy.special import chdtrc, expit, ndtri
 from .._data.rows import Rows
 from .._errors import InputError
 from .._laws.numerics import Array
-from .design import Finding
+from .design import NO_TEST_ADVICE, Finding
 
 # Below this variance, that of 20 evenly split events, the count is too coarse for chi-squared.
 _SMOOTH_FROM = 5.0
@@ -60,7 +60,7 @@ def mantel_byar(
             "There is no model-free test for these data. It compares units that have had the "
             "intervention with units of the same age that have not, and no event came while "
             f"both kinds were at risk{'' if strata is None else ' in one group'}, as with one "
-            "common step. Use likelihood_ratio_test(), and check the fit."
+            "common step." + NO_TEST_ADVICE
         )
     excess = abs(sets.treated_ends.sum() - expected)
     statistic = float(excess**2 / variance)

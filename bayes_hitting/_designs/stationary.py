@@ -8,7 +8,7 @@ from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.terms import Term
 from . import resplitting
-from .design import Chances, Design, Finding, Residual
+from .design import NO_TEST_ADVICE, Chances, Design, Finding, Residual
 
 
 class Stationary(Design):
@@ -29,8 +29,7 @@ class Stationary(Design):
     ) -> Finding:
         if obstacle := resplitting.obstacle(rows):
             raise InputError(
-                f"There is no model-free test for these data: it {obstacle}. Use "
-                "likelihood_ratio_test(), and check the fit."
+                f"There is no model-free test for these data: it {obstacle}.{NO_TEST_ADVICE}"
             )
         return resplitting.split_test(rows, replicates, rng)
 

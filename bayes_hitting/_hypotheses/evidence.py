@@ -11,7 +11,7 @@ from scipy.special import expit, logsumexp
 from .. import _compat
 from .._display import Block, Displayed, Heading, cautions, mark_of_misfit
 from .._errors import InputError, check_positive, shown
-from .._inference.draws import CHAINS_DISAGREE, Draws, sample_posterior
+from .._inference.draws import Draws, sample_posterior
 from .._inference.nuts import Settings
 from .._laws.numerics import Array
 from .._prediction.checks import obvious_misfit
@@ -27,6 +27,7 @@ class Evidence:
     log: float
     se: float
     doubts: list[str]
+    chains_agree: bool
 
 
 def bridge_sampling(draws: Draws, rng: np.random.Generator) -> Evidence:
@@ -38,7 +39,10 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> Evidence:
         raise InputError(f"Bridge sampling needs {max(200, 10 * size)} draws or more. Raise draws.")
     # The proposal is fitted to one half and bridged with the other, or the estimate is biased.
     fitting, kept = y[:, : length // 2].reshape(-1, size), y[:, length // 2 :].reshape(-1, size)
-    centre, root = fitting.mean(axis=0), np.linalg.cholesky(np.cov(fitting.T))
+    try:
+        centre, root = fitting.mean(axis=0), np.linalg.cholesky(np.cov(fitting.T))
+    except np.linalg.LinAlgError:
+        raise InputError("The chains hardly moved, so there is no evidence. Raise tune.") from None
     proposed = centre + rng.standard_normal((2 * len(kept), size)) @ root.T
 
     def log_ratio(points: Array) -> Array:
@@ -68,7 +72,8 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> Evidence:
     doubts = draws.sampling_doubts()
     if not (abs(change) < 1e-6 and error < 0.2):
         doubts.append(f"Bridge sampling is imprecise (error {error:.2g} in the log). Raise draws.")
-    return Evidence(float(estimate + density.likelihood.unit_change[0]), float(error), doubts)
+    in_users_unit = float(estimate + density.likelihood.unit_change[0])
+    return Evidence(in_users_unit, float(error), doubts, draws.chains_agree())
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -97,12 +102,13 @@ class BayesFactor(Displayed):
     priors: pd.Series
     priors_null: pd.Series
     warnings: list[str]
+    _chains_agree: bool
 
     def _sentence(self, graded: bool = True) -> str:
         if np.isnan(self.log_bf10):
             return "silent on the null, because nothing was seen before the intervention"
         size = abs(self.log_bf10)
-        graded = graded and not any(CHAINS_DISAGREE in doubt for doubt in self.warnings)
+        graded = graded and self._chains_agree
         grade = next((word for least, word in _GRADES if size >= np.log(least)), "no")
         odds = f"{np.exp(size):.3g}" if size < 700 else "over 1e300"
         side = "against" if self.log_bf10 > 0 else "for"
@@ -146,6 +152,7 @@ def bayes_factor(
         warnings=full.doubts
         + [f"Under the null: {doubt}" for doubt in small.doubts]
         + obvious_misfit(draws.spec, draws.centre),
+        _chains_agree=full.chains_agree and small.chains_agree,
     )
 
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from .._designs.design import LEVEL
 from .._display import Block, Displayed, Heading, cautions, number, p_value
 from .._errors import InputError, Remark, check_count
 from .._specification.specification import Specification
-
-LEVEL = 0.05
 
 
 @dataclass(frozen=True, repr=False, eq=False)

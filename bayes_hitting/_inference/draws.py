@@ -1,6 +1,5 @@
 """Posterior draws: their ArviZ form, and whether they can be trusted."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from .. import _compat
-from .._laws.numerics import Array
+from .._laws.numerics import Array, thinned
 from .._specification.specification import Specification
 from .arviz_groups import data_groups, log_prior_group, parameter_group, sampled_group
 from .density import Density
@@ -18,7 +17,7 @@ from .likelihood import likelihood_of
 from .newton import Optimum
 from .nuts import Settings, run_nuts
 
-CHAINS_DISAGREE = "The chains disagree"
+_MOST_R_HAT = 1.01
 _MOST_POINTWISE = 100_000_000  # values in the log_likelihood group: 800 MB
 
 
@@ -52,7 +51,7 @@ class Draws:
         return self.flat.mean(axis=0)
 
     def thinned(self, most: int) -> Array:
-        return self.flat[:: math.ceil(len(self.flat) / most)]
+        return thinned(self.flat, most)
 
     @property
     def divergences(self) -> int:
@@ -79,6 +78,9 @@ class Draws:
                 )
         return pd.DataFrame(rows, index=list(series), columns=["ess_bulk", "ess_tail", "r_hat"])
 
+    def chains_agree(self, most_r_hat: float = _MOST_R_HAT) -> bool:
+        return bool((self.diagnostics["r_hat"] <= most_r_hat).all())
+
     def sampling_doubts(self) -> list[str]:
         doubts = self.density.likelihood.doubts(self.flat)
         if self.divergences:
@@ -88,11 +90,11 @@ class Draws:
                 "divergences remain, tie the variances or give tighter priors."
             )
         table = self.diagnostics
-        if not (table["r_hat"] <= 1.01).all():
+        if not self.chains_agree():
             worst = table["r_hat"].fillna(np.inf)
             doubts.append(
-                f"{CHAINS_DISAGREE}: R-hat is {worst.max():.3f} for {worst.idxmax()}, above "
-                "1.01. Do not use the results yet; raise tune and draws."
+                f"The chains disagree: R-hat is {worst.max():.3f} for {worst.idxmax()}, above "
+                f"{_MOST_R_HAT}. Do not use the results yet; raise tune and draws."
             )
             if len(modes := self.density.modes if self.spec.family.has_many_modes else []) > 1:
                 doubts.append(self._describe_modes(modes))

@@ -1,6 +1,5 @@
 """The log-likelihood of a specification, for many points and many data sets at once."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._data.rows import Rows
-from .._laws.numerics import Array
+from .._laws.numerics import Array, thinned
 from .._specification.layout import Layout
 from .._specification.specification import Specification
 from .kernel import Kernel, kernel_of
@@ -116,7 +115,7 @@ class _SolvedLikelihood(Likelihood):
         with np.errstate(all="ignore"):
             changes = [
                 (self._log_rows(point, 0)[0] - self._log_rows(point, 0, finer=True)[0]).sum()
-                for point in theta[:: math.ceil(len(theta) / _POINTS_ON_A_FINER_GRID)]
+                for point in thinned(theta, _POINTS_ON_A_FINER_GRID)
             ]
         if not (error := np.abs(changes).max()) < _GRID_TOLERANCE:
             doubts.append(

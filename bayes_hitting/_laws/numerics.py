@@ -1,5 +1,6 @@
 """Array tools that the laws share: argument checks, integration in logs, and inversion."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -51,6 +52,11 @@ def generator(seed: Seed) -> np.random.Generator:
         raise InputError(
             f"A seed must be a non-negative integer, a NumPy Generator or None, not {shown(seed)}."
         ) from None
+
+
+def thinned(values: Array, most: int) -> Array:
+    """At most so many, evenly spread along the first axis."""
+    return values[:: math.ceil(len(values) / most)]
 
 
 def in_blocks(

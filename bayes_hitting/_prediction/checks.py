@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.rows import Rows
-from .._designs.design import Residual
+from .._designs.design import LEVEL, Residual
 from .._display import Block, Displayed, Heading, cautions, number
 from .._errors import Misfit, check_count
 from .._families.choice import richer_families
@@ -18,7 +18,6 @@ from .._specification.specification import Specification
 from .replicates import batch_sizes, simulate_like
 from .survival import FittedChances
 
-LEVEL = 0.05
 DEFAULT_REPLICATES = 399
 GRID = np.linspace(0, 1, 101)
 Residuals = dict[str, Residual]

@@ -1,6 +1,5 @@
 """The effect in the user's terms."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,7 +18,7 @@ from .._display import (
 )
 from .._errors import check_positive, check_probability
 from .._inference.draws import Draws
-from .._laws.numerics import Array
+from .._laws.numerics import Array, thinned
 from .._specification.specification import Specification
 from .restricted_means import default_horizon, restricted_means
 from .unit import Unit
@@ -101,15 +100,11 @@ def spread_of_ages(spec: Specification, most: int) -> Array:
 
 
 def affordable(spec: Specification, draws: Array) -> Array:
-    return _thinned(draws, _MOST_SOLUTIONS) if spec.family.is_costly else draws
+    return thinned(draws, _MOST_SOLUTIONS) if spec.family.is_costly else draws
 
 
 def mean_given(spec: Specification, logs: Array, ages: Array) -> Array:
     return spec.family.across(logs, lambda law: law.after_given(ages).mean())
-
-
-def _thinned(draws: Array, most: int) -> Array:
-    return draws[:: math.ceil(len(draws) / most)]
 
 
 def extrapolates(
@@ -120,8 +115,8 @@ def extrapolates(
     # The time before the intervention also shows what happens without it.
     arms = ((logs, followed), (spec.family.untouched(logs), max(followed, spec.rows.s.max())))
     for (arm, reach), mean in zip(arms, means, strict=True):
-        inside = restricted_means(spec, _thinned(arm, 25), ages, reach or spec.rows.s.max())
-        if np.median(inside / _thinned(mean, 25)) < 1 - _EXTRAPOLATED_SHARE:
+        inside = restricted_means(spec, thinned(arm, 25), ages, reach or spec.rows.s.max())
+        if np.median(inside / thinned(mean, 25)) < 1 - _EXTRAPOLATED_SHARE:
             return True
     return False
 
@@ -152,7 +147,7 @@ def effect(
 
     arms = [(solved := affordable(spec, logs)), family.untouched(solved)]
     means = [mean_time(arm) for arm in arms]
-    areas = [restricted_means(spec, _thinned(arm, MOST_CURVES), ages, within) for arm in arms]
+    areas = [restricted_means(spec, thinned(arm, MOST_CURVES), ages, within) for arm in arms]
     times = {
         "mean_time_with": means[0],
         "mean_time_without": means[1],

@@ -8,14 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .._display import (
-    Block,
-    Displayed,
-    Heading,
-    cautions,
-    mark_of_misfit,
-    percent,
-)
+from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, percent
 from .._errors import InputError, check_positive, check_probability, refuse_units
 from .._inference.draws import Draws
 from .._laws.numerics import Array, as_positive

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from .._data.rows import Rows
-from .._laws.numerics import Array
+from .._laws.numerics import Array, thinned
 from .._specification.specification import Specification
 from .survival import FittedChances, survival_curves
 
@@ -48,8 +48,7 @@ def _counted(ages: Array) -> tuple[Array, Array]:
 
 def _law_of_s(spec: Specification, logs: Array) -> tuple[Array, Array]:
     """The middles of narrow bins of age, and each draw's chance of each."""
-    pilot = logs[:: math.ceil(len(logs) / _PILOT_DRAWS)]
-    means = spec.family.across(pilot, lambda law: law.before.mean())
+    means = spec.family.across(thinned(logs, _PILOT_DRAWS), lambda law: law.before.mean())
     edges = np.append(0, np.geomspace(1e-4 * means.min(), 1e4 * means.max(), 240))
     middles, chances = (edges[1:] + edges[:-1]) / 2, FittedChances(spec, logs, of_logs=True)
     # The density of S is proportional to the chance of lasting that long.
@@ -63,8 +62,8 @@ def _quadrature(
 ) -> tuple[Array, Array]:
     """Gauss-Legendre panels, each with an equal part of the curve's fall, area and log time."""
     times = np.append(0, np.geomspace(1e-5 * min(horizon, spec.family.time_scale), horizon, 200))
-    pilot = logs[:: math.ceil(len(logs) / _PILOT_DRAWS), None]
-    curve = survival_curves(spec, pilot, ages[:: math.ceil(len(ages) / 4)], times).mean(axis=(0, 1))
+    pilot = thinned(logs, _PILOT_DRAWS)[:, None]
+    curve = survival_curves(spec, pilot, thinned(ages, 4), times).mean(axis=(0, 1))
     fall, area = np.abs(np.diff(curve)), curve[1:] * np.diff(times)
     octaves = np.sqrt(area) * (area > 1e-7 * area.max())
     progress = np.append(0, np.cumsum(sum(x / (x.sum() or 1) for x in (fall, area, octaves))))

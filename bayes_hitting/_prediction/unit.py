@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns
-from .._display import (
-    number,
-)
+from .._display import number
 from .._errors import InputError, shown, suggest
 from .._laws.numerics import Array
 from .._specification.groups import position_of_group

@@ -13,7 +13,6 @@ from .._errors import InputError, carries_units, shown
 from .._laws.numerics import Array
 from .expressions import Expression
 
-BLOCKS = ("drift", "effect", "noise")
 _MOST_TERMS = 200
 _RESERVED, _STAND_IN = "Intercept", "\0Intercept"  # formulaic's name for its own first column
 
