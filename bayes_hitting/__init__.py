@@ -11,9 +11,10 @@ __version__ = "0.1.0"
 if _typing.TYPE_CHECKING:
     from . import datasets, plots
     from ._api.comparing import compare
+    from ._api.events import pairs_from_events
     from ._api.loading import load
     from ._api.model import Model
-    from ._data.records import pairs_from_events, pairs_from_follow_up
+    from ._data.records import pairs_from_follow_up
     from ._diffusion.fitting import fit_diffusion
     from ._diffusion.law import DiffusionHittingTimes
     from ._diffusion.process import Diffusion
@@ -35,7 +36,7 @@ _HOMES = {
     "compare": "._api.comparing",
     "fit_diffusion": "._diffusion.fitting",
     "load": "._api.loading",
-    "pairs_from_events": "._data.records",
+    "pairs_from_events": "._api.events",
     "pairs_from_follow_up": "._data.records",
     "power": "._studies.planning",
     "read_table": "._reading.table",

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
     from ._api.estimate import Estimate
     from ._api.posterior import Posterior
+    from ._data.trials import Trials
     from ._laws.wiener import HittingTimes
     from ._prediction.checks import Check
     from ._prediction.predictions import Prediction
@@ -36,6 +37,7 @@ __all__ = [
     "prediction",
     "profile",
     "residuals",
+    "response",
     "survival",
 ]
 
@@ -72,15 +74,15 @@ def _short_lines(name: str) -> str:
     return "\n".join(map(_plain, lines))
 
 
-def _plain_log_axis(ax: "Axes") -> None:
-    ax.set_xscale("log")
-    low, high = ax.get_xlim()
+def _plain_log_axis(axis: Any) -> None:
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    low, high = axis.get_view_interval()
     if high / low < 6:
-        ax.xaxis.set_major_locator(_ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(_ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
     else:
-        ax.xaxis.set_major_locator(_ticker.LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,)))
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_locator(_ticker.NullLocator())
+        axis.set_major_locator(_ticker.LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(_ticker.NullLocator())
 
 
 def _stretch(axis: Any, times: _numerics.Array) -> bool:
@@ -148,7 +150,10 @@ def survival(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
     _draw_arms(ax, fitted)
     _stretch(ax.xaxis, observed.index.to_numpy())
     if before is not None:
-        left = _axes(_left_half(ax), xlabel="time from the start, before any intervention")
+        left = _axes(
+            _split(ax, [1, 1], down=False, own=1)[0],
+            xlabel="time from the start, before any intervention",
+        )
         observed, band = before
         _draw_observed(left, observed)
         left.fill_between(band.index, band["lower"], band["upper"], color=_ORANGE, alpha=0.22, lw=0)
@@ -163,15 +168,17 @@ def _draw_observed(ax: "Axes", observed: _pd.Series) -> None:
     ax.step(observed.index, observed, where="post", color="black", lw=1, label="Kaplan-Meier")
 
 
-def _left_half(ax: "Axes") -> "Axes":
-    """Move the axes to the right half of their place, and make new ones on the left."""
+def _split(ax: "Axes", sizes: list[int], down: bool, own: int) -> list["Axes"]:
+    """Share the axes' place with new ones, side by side or one below the other."""
     if (place := ax.get_subplotspec()) is None:
         x, y, width, height = ax.get_position().bounds
-        ax.set_position((x + 0.56 * width, y, 0.44 * width, height))
-        return ax.figure.add_axes((x, y, 0.44 * width, height))
-    halves = place.subgridspec(1, 2)
-    ax.set_subplotspec(halves[1])
-    return ax.figure.add_subplot(halves[0])
+        place = ax.figure.add_gridspec(left=x, bottom=y, right=x + width, top=y + height)[0]
+    if down:
+        grid = place.subgridspec(len(sizes), 1, height_ratios=sizes)
+    else:
+        grid = place.subgridspec(1, len(sizes), width_ratios=sizes)
+    ax.set_subplotspec(grid[own])
+    return [ax if i == own else ax.figure.add_subplot(grid[i]) for i in range(len(sizes))]
 
 
 def prediction(predicted: "Prediction", ax: "Axes | None" = None) -> "Axes":
@@ -193,9 +200,62 @@ def effect(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
     ax.axvline(1, color=_GREY, lw=1, ls=":", label="no effect")
     ax.margins(x=0)
     ax.set_ylim(bottom=0)
-    _plain_log_axis(ax)
+    _plain_log_axis(ax.xaxis)
     ax.legend(frameon=False)
     return ax
+
+
+def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
+    """Draw the drift ratio over time, with its 95% band and the latency.
+
+    For whole trains two more panels, below it, show the raster and the histogram of the events.
+    """
+    _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
+    found, (end, trials) = fit.response(), _data.response_span(fit)
+    if ax is None and trials is not None:
+        ax = _plt.subplots(figsize=(6.5, 6.5), layout="constrained")[1]
+    ax = _axes(ax, ylabel="drift ratio")
+    edges = _np.append(found.table["start"], end)
+    ratios = found.table.iloc[:, 2:5].to_numpy()
+    drawn = _np.append(ratios[(ratios > 0) & _np.isfinite(ratios)], 1)
+    limits = drawn.min() / 1.3, drawn.max() * 1.3
+    # A limit of zero or infinity runs off the axis.
+    centre, lower, upper = _np.clip(ratios, limits[0] / 2, limits[1] * 2).T
+    ax.stairs(upper, edges, baseline=lower, fill=True, color=_BLUE, alpha=0.22, lw=0)
+    ax.stairs(centre, edges, baseline=None, color=_BLUE, lw=1.5, label="drift ratio, 95% band")
+    ax.axhline(1, color=_GREY, lw=1, ls=":")
+    ax.set(xlim=(0, end), ylim=limits)
+    _plain_log_axis(ax.yaxis)
+    panels = [ax] if trials is None else _draw_trials(ax, trials)
+    panels[-1].set_xlabel(f"time after the {'intervention' if trials is None else 'onset'}")
+    if found.latency is not None:
+        latency, earliest, latest = found.latency
+        ax.axvspan(earliest, latest, color=_ORANGE, alpha=0.22, lw=0)
+        for panel in panels:
+            panel.axvline(latency, color=_ORANGE, lw=1, label=f"latency {latency:.3g}")
+    ax.legend(frameon=False, loc="best" if trials is None else "upper left")
+    return ax
+
+
+def _draw_trials(ax: "Axes", trials: "Trials") -> list["Axes"]:
+    """Add the raster and the histogram below the axes, and return all three."""
+    start, end = max(trials.span[0], -trials.span[1]), trials.span[1]
+    panels = _, raster, histogram = _split(ax, [3, 2, 2], down=True, own=0)
+    shown = trials.times >= start
+    height = _np.clip(100 / len(trials.windows), 1, 8)
+    marks: dict[str, Any] = {"ms": height, "mew": 0.6, "rasterized": shown.sum() > 5000}
+    raster.plot(trials.times[shown], trials.trial[shown] + 1, "|", color="black", **marks)
+    _axes(raster, ylabel="trial").set_ylim(len(trials.windows) + 0.5, 0.5)
+    raster.yaxis.set_major_locator(_ticker.MaxNLocator(4, integer=True))
+    width = end / _np.clip(round(2 * _np.sqrt(_np.sum(trials.times > 0))), 10, 80)
+    edges = width * _np.arange(_np.ceil(start / width), round(end / width) + 1)
+    histogram.stairs(trials.rate(edges[:-1], edges[1:]), edges, fill=True, color=_GREY)
+    _axes(histogram, ylabel="events per unit of time")
+    for panel in panels:
+        panel.axvline(0, color=_GREY, lw=1, ls=":")
+        panel.set_xlim(start, end)
+        panel.tick_params(labelbottom=panel is histogram)
+    return panels
 
 
 def residuals(check: "Check") -> "Figure":
@@ -234,9 +294,8 @@ def estimates(*fits: "Estimate | Posterior") -> "Figure":
     """Draw any of the MLE, the MAP and the posterior mean side by side, with 95% intervals."""
     for fit in fits or [None]:
         _expect(fit, "results of mle(), map() or sample()", "Estimate", "Posterior")
-    tables = [fit.summary() for fit in fits]
+    tables = [_data.main_parameters(fit) for fit in fits]
     names = [name for name in tables[0].index if all(name in table.index for table in tables)]
-    names = [name for name in names if name != "drift_ratio"]
     across = min(len(names), 4 if len(names) != 5 else 5)
     down = -(-len(names) // across)
     height = 1.9 + 0.2 * max(len(_short_lines(name).splitlines()) for name in names)
@@ -263,7 +322,7 @@ def bayes_factor_curve(curve: _pd.DataFrame, ax: "Axes | None" = None) -> "Axes"
     ax = _axes(ax, xlabel="width of the effect prior (default 1)", ylabel=r"log $BF_{10}$")
     ax.errorbar(curve.index, curve["log_bf10"], 2 * curve["se"], fmt="o-", color=_BLUE)
     ax.axhline(0, color=_GREY, lw=1, ls=":")
-    _plain_log_axis(ax)
+    _plain_log_axis(ax.xaxis)
     return ax
 
 

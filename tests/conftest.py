@@ -98,6 +98,6 @@ def transplant_verdict(transplants):
     with doubts_allowed(), pytest.MonkeyPatch.context() as patch:
         # Free variances with a background take longest, and lose.
         every = judging.richer_families
-        patch.setattr(judging, "richer_families", lambda family: every(family)[:2])
+        patch.setattr(judging, "richer_families", lambda *given: every(*given)[:2])
         model = bh.Model(transplants, design="scheduled", variance="proportional")
         return model.verdict(random_seed=1)

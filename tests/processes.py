@@ -49,3 +49,45 @@ def sham(name, most, rng):
     due, time = rng.exponential(np.median(time), len(chosen)), time[chosen]
     r = np.where(due < time, time - due, np.nan)
     return pd.DataFrame({"s": np.minimum(due, time), "r": r, "event": event[chosen]})
+
+
+# Edges and drift ratios, in mean intervals after the onset.
+RESPONSES = {
+    "no effect": ([], [1.0]),
+    "delayed step": ([0.3], [1.0, 2.5]),
+    "pulse": ([0.3, 0.45], [1.0, 5.0, 1.0]),
+    "dip": ([0.3, 0.6], [1.0, 0.15, 1.0]),
+}
+# Of mean 1.
+INTERVALS = {
+    "Wiener": lambda rng, size: rng.wald(1, 8, size),
+    "Poisson": lambda rng, size: rng.exponential(1, size),
+    "regular": lambda rng, size: rng.gamma(100, 0.01, size),
+    "bursty": lambda rng, size: (
+        rng.gamma(2, 0.5, size) * np.where(rng.random(size) < 0.8, 0.05, 4.8)
+    ),
+}
+
+
+def retimed(times, edges, ratios):
+    """From the times of a steady process to those on a clock whose speed changes after 0."""
+    far = 1e6
+    knots = np.array([-far, 0, *edges, far])
+    readings = np.cumsum([-far, *np.diff(knots) * [1, *ratios]])
+    return np.interp(times, readings, knots)
+
+
+def trains(kind, count, window, rng, response=([], [1.0])):
+    """Stationary renewal trains, each in its window around an onset at 0."""
+    start, end = window
+    lead, length = 50, int(3 * (50 - start + end * max(1, *response[1]))) + 100
+    steady = np.cumsum(INTERVALS[kind](rng, (count, length)), axis=1)
+    times = retimed(steady + start - lead * rng.uniform(0.5, 1, (count, 1)), *response)
+    return [x[(x >= start) & (x <= end)] for x in times]
+
+
+def responding_pairs(n, response, rng):
+    """Stationary pairs of a Wiener process: a length-biased interval, split at random."""
+    total = 1 / INTERVALS["Wiener"](rng, n)
+    s = total * rng.random(n)
+    return pd.DataFrame({"s": s, "r": retimed(total - s, *response)})

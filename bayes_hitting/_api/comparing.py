@@ -29,11 +29,12 @@ def compare(model: Model, *, random_seed: Seed = None, **sampling: Any) -> pd.Da
     Returns
     -------
     DataFrame
-        A row for each model, and with a background a second one, as in "free + background":
+        A row for each model, "response" among them if it has one, and with a background a second
+        row, as in "free + background":
         `parameters`, `loglik`, `aic`, the chi-squared `pvalue` against no
         effect, `log_evidence`, the posterior `probability` with all equally likely
-        beforehand, and `elpd_loo`, with errors. With groups the frequentist columns are NaN.
-        `attrs["warnings"]` lists the reasons for doubt.
+        beforehand, and `elpd_loo`, with errors. With groups or a curve the frequentist columns
+        are NaN. `attrs["warnings"]` lists the reasons for doubt.
     """
     from .._hypotheses.comparison import comparison_table
     from .._inference.nuts import Settings

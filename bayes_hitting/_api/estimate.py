@@ -14,6 +14,7 @@ from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._prediction.background import background_probability
 from .._prediction.checks import obvious_misfit
+from .._prediction.response import Response, response_table, windows_of
 from .._specification.priors import describe
 from .._specification.specification import Specification
 from .overview import legend, overview
@@ -106,6 +107,21 @@ class Estimate(Displayed):
             )
         return table.join(limits)
 
+    def response(self, level: float = 0.95) -> Response:
+        """Return the drift ratio in each window, at the reference values of any covariates.
+
+        It needs a model with `response=[edges]`. The limits are those of `summary`, and the
+        estimate for a window with no event is 0.
+        """
+        spec, _ = self._centre()
+        windows_of(spec)
+        names = list(spec.family.drift_ratios)
+        limits = self.summary(level).loc[names, ["estimate", "lower", "upper"]]
+        sides = np.array(self._fit.boundary_sides(names))
+        limits["estimate"] = np.select([sides < 0, sides > 0], [0, np.inf], limits["estimate"])
+        sentence = "The drift ratio in each window. For a latency, sample() with response='curve'."
+        return Response(response_table(spec, limits), level, self.warnings, sentence)
+
     def law(self) -> Law:
         """Return the fitted law of (S, R), at the reference values of any covariates."""
         spec, theta = self._centre()
@@ -124,7 +140,8 @@ class Estimate(Displayed):
     def _profiled_names(self) -> list[str]:
         if self._fit.density is not None:
             raise InputError("A profile belongs to the likelihood alone: use mle(), not map().")
-        return self._names if self._s_only else [*self._names, "drift_ratio"]
+        ratios = () if self._s_only else self._fit.spec.family.drift_ratios
+        return list(dict.fromkeys([*self._names, *ratios]))
 
     @property
     def _label(self) -> str:

@@ -23,6 +23,7 @@ _RANDOMIZATION_UP_TO = 5000  # rows
 _CHI2_FROM = 50  # rows; with fewer, or on a boundary, a bootstrap calibrates the deciding test
 _BOOTSTRAP_REPLICATES = 199
 _USABLE_R_HAT = 1.05
+_ELPD_MARGIN = 10  # more than a rough elpd is likely to be off by
 
 
 def reach_verdict(
@@ -31,14 +32,16 @@ def reach_verdict(
     check_choice("method", method, METHODS)
     spec, verdict = model._spec, Verdict(model)
     settings, samples = Settings.of(spec, **sampling), method in ("both", "nuts")
-    if method != "nuts" and not (samples and spec.groups is not None):
+    if method != "nuts" and not (samples and spec.is_bayesian_only):
         verdict.estimate = model.map() if method == "map" else model.mle()
     if samples:
         verdict.posterior = posterior = model._warned(model._sampled(settings, rng))
         null = restricted(spec, "no_effect", None)
         verdict.bayes_factor = bayes_factor(posterior._draws, *null, settings, rng)
         verdict.effect, verdict.check = posterior.effect(), posterior.check(random_seed=rng)
-    if spec.groups is None:
+    if spec.family.windows is not None and (fit := verdict.posterior or verdict.estimate):
+        verdict.response = fit.response()
+    if not spec.is_bayesian_only:
         verdict.test = model.likelihood_ratio_test()
         is_slow = (
             spec.family.is_costly
@@ -63,7 +66,7 @@ def reach_verdict(
 
 def _decide(verdict: Verdict, rng: np.random.Generator) -> tuple[Conclusion, str]:
     spec, free = verdict.model._spec, verdict.model_free_test
-    if not spec.rows.s.any():
+    if not spec.design.can_compare(spec.rows):
         return "undecided", "nothing was seen before it, so its effect cannot be estimated"
     if spec.design.doubts_of_plan(spec.rows):
         return (
@@ -71,7 +74,7 @@ def _decide(verdict: Verdict, rng: np.random.Generator) -> tuple[Conclusion, str
             f"they do not look like the {spec.design.name} design, on which every test rests",
         )
     if free is not None and free._can_reject:
-        if doubt := _covariates_may_explain(verdict, free.pvalue <= LEVEL):
+        if doubt := _blind_spot(verdict, free.pvalue <= LEVEL):
             return "undecided", f"{free._sentence()}; but {doubt}"
         return _at_level(free.pvalue), free._sentence()
     if verdict.check is None:
@@ -90,10 +93,11 @@ def _decide(verdict: Verdict, rng: np.random.Generator) -> tuple[Conclusion, str
     return _at_level(test.pvalue), f"{test._sentence()}, in a model that passes its fit check"
 
 
-def _covariates_may_explain(verdict: Verdict, test_finds_effect: bool) -> str:
-    """The model-free test ignores covariates, so it cannot overrule a model that uses them."""
+def _blind_spot(verdict: Verdict, test_finds_effect: bool) -> str:
+    """The model-free test cannot overrule a model that uses what the test ignores."""
     spec = verdict.model._spec
-    if verdict._model_finds_effect() in (None, test_finds_effect):
+    is_shift_test = spec.design.trials is not None  # it compares each trial with itself
+    if is_shift_test or verdict._model_finds_effect() in (None, test_finds_effect):
         return ""
     if test_finds_effect and spec.covariates and not spec.design.at_random_moment:
         return "that test ignores the covariates, and the model finds no effect given them"
@@ -101,6 +105,8 @@ def _covariates_may_explain(verdict: Verdict, test_finds_effect: bool) -> str:
     fits = not (verdict._misfits or any(isinstance(doubt, Misfit) for doubt in screened))
     if not test_finds_effect and "effect" in spec.covariates and fits:
         return "effects that differ between units may cancel in that test, and the model finds some"
+    if not (test_finds_effect or spec.design.at_random_moment) and verdict.response and fits:
+        return "a response that passes may be lost in that test, and the model finds one"
     return ""
 
 
@@ -109,7 +115,7 @@ def _at_level(pvalue: float) -> Conclusion:
 
 
 def _by_bayes_factor(verdict: Verdict) -> tuple[Conclusion, str]:
-    """A model with groups has no likelihood-ratio test."""
+    """A model with groups or a curve has no likelihood-ratio test."""
     assert verdict.bayes_factor is not None
     if not _chains_agree(verdict.posterior):
         return "undecided", "no model-free test can tell, and the chains disagree"
@@ -133,20 +139,37 @@ def _elpd(posterior: Posterior) -> float:
         return np.nan
 
 
+def _promising(model: Any) -> list[Any]:
+    """The richer models that are worth sampling, by their fit at the posterior's mode."""
+    families = richer_families(model._spec.family, model._spec.rows)
+    scores = {
+        each: Density(likelihood_of(each._spec)).rough_elpd()
+        for each in ([model, *map(model._with_family, families)] if families else [])
+    }
+    scores = {each: score for each, score in scores.items() if np.isfinite(score)}
+    # A curve fits a little of any misfit, so it must lead clearly.
+    bar = max((x for each, x in scores.items() if not each._spec.family.is_curve), default=-np.inf)
+    scores = {
+        each: score
+        for each, score in scores.items()
+        if each is not model and (not each._spec.family.is_curve or score > bar + _ELPD_MARGIN)
+    }
+    return [each for each, x in scores.items() if x > max(scores.values()) - _ELPD_MARGIN]
+
+
 def _try_richer_models(
     verdict: Verdict, sampling: dict[str, Any], rng: np.random.Generator
 ) -> None:
     own = verdict.posterior
     assert own is not None
-    if not (families := richer_families(verdict.model._spec.family)):
+    if not richer_families(verdict.model._spec.family, verdict.model._spec.rows):
         return
     if not own._draws.has_pointwise:
         verdict._notes.append("No richer model was tried: there are too many rows for LOO.")
         return
     best, most = None, _elpd(own)
     to_beat = most
-    for family in families:
-        model = verdict.model._with_family(family)
+    for model in _promising(verdict.model):
         posterior = model._sampled(Settings.of(model._spec, **sampling), rng)
         if _chains_agree(posterior) and (elpd := _elpd(posterior)) > most:
             best, most = posterior, elpd
@@ -156,7 +179,9 @@ def _try_richer_models(
     checked = best.check(random_seed=rng)
     remarks = [x for x in best.warnings if not isinstance(x, Misfit) and x not in checked.warnings]
     checked = replace(checked, warnings=checked.warnings + remarks)
-    verdict.richer = RicherFit(best.model._call(), best, best.effect(), checked, most - to_beat)
+    response = None if best.model._spec.family.windows is None else best.response()
+    call, gain = best.model._call(), most - to_beat
+    verdict.richer = RicherFit(call, best, best.effect(), checked, gain, response)
 
 
 def _gather_warnings(verdict: Verdict) -> None:

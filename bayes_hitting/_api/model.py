@@ -1,6 +1,5 @@
 """The model: data and assumptions in, fits and tests out."""
 
-import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
@@ -8,19 +7,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from .._data import tables
-from .._data.rows import validated_rows
-from .._designs import design_named
 from .._display import Block, Displayed, Heading, cautions
-from .._errors import InputError, warn
+from .._errors import InputError, shown, warn
 from .._families.family import Family
 from .._laws.numerics import Seed, generator
-from .._specification.build import build_specification, refuse_outcomes
-from .._specification.covariates import build_covariates, formula_columns
-from .._specification.groups import build_groups, group_columns
 from .._specification.nulls import restricted
 from .._specification.priors import describe
 from .._specification.specification import Specification
+from .building import Assumptions, call_of, of_events, of_pairs
 from .overview import overview
 
 # The layers that load Numba, ArviZ or PyMC are imported by the methods that need them.
@@ -51,8 +45,9 @@ class Model(Displayed):
     event : str, optional
         The column that says whether the event was seen (1, true, yes) or censored at r (0, false,
         no). The default is the column "event", if there is one.
-    variance : {"free", "equal", "proportional"}
-        Two variances, one shared variance, or variances that are k times their drifts.
+    variance : {"free", "equal", "proportional"}, optional
+        Two variances, one shared variance, or variances that are k times their drifts. The default
+        is "free", or "proportional" with a response.
     threshold : float, default 1
         The level B. It sets the unit of the hidden scale and changes no conclusion.
     design : {"stationary", "scheduled", "conditional"}
@@ -77,6 +72,10 @@ class Model(Displayed):
     background : bool, default False
         Whether a share of the lifetimes has a constant hazard instead. That covers early ends,
         long tails and outliers, which otherwise make false effects. It does not work with a leak.
+    response : sequence of float or "curve", optional
+        For an effect that comes late or passes. Times after the intervention split it into
+        windows, each with its own drift ratio; "curve" takes many narrow windows and smooths
+        them by a prior. By default the effect is immediate and lasts.
 
     Raises
     ------
@@ -91,7 +90,7 @@ class Model(Displayed):
         r: str = "r",
         event: str | None = None,
         *,
-        variance: str = "free",
+        variance: str | None = None,
         threshold: float = 1.0,
         design: str = "stationary",
         drift: str | None = None,
@@ -103,38 +102,80 @@ class Model(Displayed):
         event_value: Any = None,
         leak: float | None = None,
         background: bool = False,
+        response: Sequence[float] | str | None = None,
     ) -> None:
-        study = design_named(design)
-        table = tables.as_table(data)
-        formulas = {"drift": drift, "effect": effect, "noise": noise}
-        grouping = group_columns(table, groups)
-        explaining = [*formula_columns(formulas), *grouping]
-        rows, doubts = validated_rows(
-            table, s, r, event, event_value, study.keeps_early_ends, explaining
-        )
-        refuse_outcomes(explaining, s, r, event, study)
-        members, group_doubts = build_groups(table, grouping) if grouping else (None, [])
-        issued = tables.warnings_of(table)
-        # Those that the specification does not keep as they were given.
-        self._arguments: dict[str, Any] = {
-            "s": s,
-            "r": r,
-            "event": event,
-            "event_value": event_value,
+        family = {
+            "variance": variance,
+            "leak": leak,
+            "background": background,
+            "response": response,
         }
-        self._arguments |= {"groups": groups, "time_scale": time_scale}
-        self._spec = build_specification(
-            rows,
-            study,
-            family_settings={"variance": variance, "leak": leak, "background": background},
-            threshold=threshold,
-            time_scale=time_scale,
-            covariates=build_covariates(formulas, table),
-            groups=members,
-            priors=priors,
-            input_doubts=list(dict.fromkeys(issued + doubts + group_doubts)),
-        )
-        warn(doubt for doubt in self._spec.doubts() if doubt not in issued)
+        formulas = {"drift": drift, "effect": effect, "noise": noise}
+        assumed = Assumptions(family, formulas, groups, priors, threshold, time_scale)
+        named: dict[str, Any] = {"s": s, "r": r, "event": event, "event_value": event_value}
+        self._spec = of_pairs(data, assumed, design, **named)
+        self._arguments = named | {"groups": groups, "time_scale": time_scale}
+
+    @classmethod
+    def from_events(
+        cls,
+        events: Any,
+        time: str = "time",
+        onset: Any = 0.0,
+        by: str | Sequence[str] | None = None,
+        window: tuple[float, float] | None = None,
+        *,
+        response: Sequence[float] | str | None = "curve",
+        background: bool = True,
+        variance: str | None = None,
+        threshold: float = 1.0,
+        drift: str | None = None,
+        effect: str | None = None,
+        noise: str | None = None,
+        groups: str | Sequence[str] | None = None,
+        priors: Mapping[str, Any] | None = None,
+        time_scale: float | None = None,
+    ) -> Self:
+        """Return a model of whole spike trains, which uses every interval around each onset.
+
+        Parameters
+        ----------
+        events : DataFrame, list of arrays, or array
+            A row for each event; an array of times for each trial, or Neo's spike trains; or the
+            times of one long train.
+        time : str
+            A table's column of event times.
+        onset : float, str or sequence of float
+            When the stimulus came, on the same clock: one time, a table's column, one time for
+            each array in a list, or several times in one train.
+        by : str or sequence of str, optional
+            The columns that tell the trains apart. The default is "trial", if there is one.
+        window : (float, float)
+            The start and the end of a trial, counted from its onset. All of it must have been
+            recorded. Only Neo's trains, which know their limits, can do without.
+        response, background
+            As in `Model`, but the defaults are a curve with a background. `response=None` is an
+            immediate, lasting change.
+        variance, threshold, drift, effect, noise, groups, priors, time_scale
+            As in `Model`. The variances are proportional, and a column that a formula or the
+            groups name must be constant within each trial.
+
+        Warns
+        -----
+        ResultWarning
+            For overlapping windows, duplicate events, and trials with no event.
+        """
+        if variance not in (None, "proportional"):
+            raise InputError(
+                f"variance={shown(variance)} does not work with whole trains, where the stimulus "
+                "changes the speed of time and so the variances are proportional. Leave it out."
+            )
+        family = {"variance": "proportional", "background": background, "response": response}
+        formulas = {"drift": drift, "effect": effect, "noise": noise}
+        assumed = Assumptions(family, formulas, groups, priors, threshold, time_scale)
+        named: dict[str, Any] = {"time": time, "onset": onset, "by": by, "window": window}
+        spec = of_events(events, assumed, **named)
+        return cls._from_specification(spec, **named, groups=groups, time_scale=time_scale)
 
     @classmethod
     def _from_specification(cls, spec: Specification, **arguments: Any) -> Self:
@@ -191,14 +232,15 @@ class Model(Displayed):
         ----------
         draws, tune : int, optional
             Draws kept in each chain, and tuning steps before them: by default 1000 and 500, or
-            500 and 200 with a leak, or 2000 and 500 with a background.
+            500 and 200 with a leak, or 2000 and 500 with a background and no curve.
         chains : int, default 4
             The number of chains.
         cores : int, optional
             How many chains run at once; it does not change the draws. By default nutpie uses
             every core where that helps, and PyMC's sampler, which needs a process for each, one.
         target_accept : float, optional
-            By default 0.9, or 0.97 with a background. Raise it if there are divergences.
+            By default 0.9, or 0.95 with a curve, or else 0.97 with a background. Raise it if
+            there are divergences.
         nuts_sampler : {"nutpie", "pymc"}
             Whose NUTS to run.
         progressbar : bool, default True
@@ -257,8 +299,9 @@ class Model(Displayed):
 
         Parameters
         ----------
-        null : {"no_effect", "equal_drift", "equal_variance", "proportional"}, optional
-            The default is "no_effect". The last two need `variance="free"`.
+        null : {"no_effect", "equal_drift", "equal_variance", "proportional", "constant_effect"}
+            The default is "no_effect". "equal_variance" and "proportional" need
+            `variance="free"`, and "constant_effect" needs a response.
         calibration : {"chi2", "bootstrap", "randomization"}
             The large-sample law; simulation from the fitted null; or redrawing each total's split,
             which is exact for any process, for no effect in the stationary design.
@@ -282,7 +325,8 @@ class Model(Displayed):
         """Test for no effect without assuming any process.
 
         In the scheduled design this is Mantel and Byar's test, within groups if there are any. In
-        the stationary design it redraws where each intervention fell in its interval.
+        the stationary design it redraws where each intervention fell in its interval. For whole
+        trains it shifts each trial around its window.
 
         Parameters
         ----------
@@ -395,30 +439,17 @@ class Model(Displayed):
 
     def _call(self) -> str:
         """The call that makes this model from the user's `data`."""
-        spec = self._spec
-        arguments = {
-            "design": spec.design.name,
-            **spec.family.settings,
-            "threshold": spec.family.threshold,
-        }
-        arguments |= {block: terms.formula for block, terms in spec.covariates.items()}
-        arguments |= {"groups": None if spec.groups is None else spec.groups.name} | self._arguments
-        defaults = {name: x.default for name, x in inspect.signature(Model).parameters.items()}
-        listed = [
-            f"{name}={value!r}" for name, value in arguments.items() if value != defaults[name]
-        ]
-        if spec.priors:
-            listed.append(f"priors={{name: priors[name] for name in {list(spec.priors)}}}")
-        return f"bh.Model({', '.join(['data', *listed])})"
+        make = Model if self._spec.design.trials is None else Model.from_events
+        return call_of(make, self._spec, self._arguments)
 
     def _point_estimate(self, with_prior: bool, s_only: bool) -> "Estimate":
         from .._inference.likelihood import likelihood_of
-        from .._inference.point_estimate import find_maximum, refuse_groups
+        from .._inference.point_estimate import find_maximum, refuse_if_bayesian_only
         from .._inference.search import from_s_alone
         from .estimate import Estimate
 
         spec, rows = self._spec, self._spec.rows
-        refuse_groups(spec, "A point estimate")
+        refuse_if_bayesian_only(spec, "A point estimate")
         if s_only:
             if not spec.design.at_random_moment:
                 raise InputError("s_only needs design='stationary'; in no other has S a law.")

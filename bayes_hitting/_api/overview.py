@@ -4,11 +4,7 @@ from .._specification.specification import Specification
 
 
 def overview(spec: Specification) -> str:
-    rows = spec.rows
-    counts = f"{rows.n} rows, {int((~rows.seen).sum())} censored"
-    if not rows.reached.all():
-        counts += f", {int((~rows.reached).sum())} with no intervention"
-    parts = [counts, f"{spec.design.name} design", *spec.family.describe()]
+    parts = [*spec.design.describe(spec.rows), *spec.family.describe()]
     parts += [f"{block} ~ {terms.formula}" for block, terms in spec.covariates.items()]
     if spec.groups is not None:
         parts.append(f"pooled over {spec.layout.group_count} groups of {spec.groups.name}")

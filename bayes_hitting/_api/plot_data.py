@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.rows import Outcome, Rows
+from .._data.trials import Trials
 from .._designs import CONDITIONAL
 from .._designs.kaplan_meier import kaplan_meier
 from .._errors import InputError, check_choice
@@ -16,6 +17,7 @@ from .._inference.profile import profile_deviance, profile_limits
 from .._laws.numerics import Array
 from .._prediction.effects import BAND, band, spread_of_ages
 from .._prediction.predictions import side_by_side
+from .._prediction.response import windows_of
 from .._prediction.survival import survival_curves
 from .._specification.priors import draw_theta
 
@@ -38,7 +40,7 @@ class FittedDensity(NamedTuple):
 def fitted_density(fit: "Posterior | Estimate") -> FittedDensity:
     """Over the data's range, averaged over the rows' covariates."""
     spec, theta = fit._centre()
-    rows, is_joint = spec.rows[spec.rows.reached], spec.design.at_random_moment
+    rows, is_joint = spec.rows[spec.rows.interrupted], spec.design.at_random_moment
     (s, s_width), (r, r_width) = _grid(rows.s, 70, not is_joint), _grid(rows.r, 80, False)
     grid = Rows.alike(np.tile(s, len(r)), np.repeat(r, len(s)), Outcome.ENDED_AFTER)
     shown = spec if is_joint else replace(spec, design=CONDITIONAL)
@@ -50,7 +52,7 @@ def fitted_density(fit: "Posterior | Estimate") -> FittedDensity:
         density *= np.hypot(r, r_width)[:, None]
     if s_width and is_joint:
         density *= np.hypot(s, s_width)
-    return FittedDensity(s, r, density, is_joint, spec.rows)
+    return FittedDensity(s, r, density, is_joint, rows if spec.design.trials else spec.rows)
 
 
 def linear_width(times: Array) -> float | None:
@@ -90,10 +92,12 @@ def _times_to_draw(times: Array) -> Array:
 def survival_after(posterior: "Posterior", level: float) -> tuple[pd.Series, pd.DataFrame]:
     """Kaplan-Meier for R, and the model's curves averaged over the rows' own s and covariates."""
     spec = posterior._draws.spec
-    rows, chosen = spec.rows[spec.rows.reached], spread_of_ages(spec, 100)
+    rows, chosen = spec.rows[spec.rows.interrupted], spread_of_ages(spec, 100)
     steps, survival = kaplan_meier(rows.r, rows.seen)
     logs = spec.layout.row_logs(posterior._draws.thinned(150), chosen)
     times = _times_to_draw(rows.r)
+    if (windows := spec.family.windows) is not None:  # the curves bend at each edge
+        times = np.union1d(times, windows.starts[windows.starts < times[-1]])
     arms = (logs, spec.family.untouched(logs))
     curves = [survival_curves(spec, arm, spec.rows.s[chosen], times).mean(axis=1) for arm in arms]
     observed = pd.Series(np.append(1.0, survival), np.append(0.0, steps))
@@ -104,6 +108,22 @@ def residual_curves(check: "Check") -> dict[str, pd.DataFrame]:
     return check._curves
 
 
+def main_parameters(fit: "Posterior | Estimate") -> pd.DataFrame:
+    """The summary, without the rows that other plots show better."""
+    family = (fit._draws if hasattr(fit, "_draws") else fit._fit).spec.family
+    hidden = ["drift_ratio", *(family.drift_ratios if family.is_curve else ())]
+    return fit.summary().drop(hidden, errors="ignore")
+
+
+def response_span(fit: "Posterior | Estimate") -> tuple[float, Trials | None]:
+    """How far after the intervention to draw, and the trials if the data are trains."""
+    spec, _ = fit._centre()
+    if (trials := spec.design.trials) is not None:
+        return trials.span[1], trials
+    last_edge = windows_of(spec).starts[-1]
+    return max(1.15 * last_edge, np.quantile(spec.rows.r[spec.rows.reached], 0.98)), None
+
+
 def label(fit: "Posterior | Estimate") -> str:
     return fit._label
 
@@ -112,6 +132,8 @@ def drift_ratio_densities(fit: "Posterior") -> pd.DataFrame:
     """Prior and posterior density of the log drift ratio, indexed by the ratio."""
     from scipy import stats
 
+    if fit._draws.spec.family.windows is not None:
+        raise InputError("With a response there is no single drift ratio. Use plots.response.")
     spec, direction = fit._draws.spec, fit._draws.spec.layout.direction("drift_ratio")
     posterior = fit._draws.flat @ direction
     drift = spec.family.drift_after

@@ -14,6 +14,7 @@ from .._laws.numerics import Array, Seed, generator
 from .._paths import PathLike
 from .._prediction import checks, effects, predictions, predictive
 from .._prediction.background import background_probability
+from .._prediction.response import Response, posterior_response
 from .._prediction.unit import Unit
 from .._specification.priors import describe
 from .._specification.specification import Specification
@@ -91,6 +92,22 @@ class Posterior(Displayed):
         result = effects.effect(self._draws, unit, horizon, level, self.warnings, rng)
         warn(result.warnings[len(self.warnings) :])
         return result
+
+    def response(
+        self,
+        *,
+        at: Mapping[str, Any] | None = None,
+        group: Any = None,
+        new_group: bool = False,
+        level: float = 0.95,
+        random_seed: Seed = 0,
+    ) -> Response:
+        """Return the drift ratio over time, with the response's latency, peak and duration.
+
+        It needs a model with `response=`. The arguments are those of `effect`.
+        """
+        unit, rng = Unit(at, group, new_group), generator(random_seed)
+        return posterior_response(self._draws, unit, level, self.warnings, rng)
 
     def predict(
         self,
@@ -174,6 +191,8 @@ class Posterior(Displayed):
         chains, draws, _ = self._draws.theta.shape
         table = self.summary()
         table[["ess_bulk", "ess_tail"]] = table[["ess_bulk", "ess_tail"]].round()
+        family = self._draws.spec.family
+        table = table.drop(list(family.drift_ratios)) if family.is_curve else table
         return [
             Heading("Posterior (NUTS)"),
             table,
@@ -187,4 +206,5 @@ class Posterior(Displayed):
         spec = self._draws.spec
         heading, table, *rest = self._core_blocks()
         doubts = cautions(self.warnings)
-        return [heading, overview(spec), table, legend(spec), *rest, *doubts]
+        over_time = [] if spec.family.windows is None else [self.response()._sentence]
+        return [heading, overview(spec), table, legend(spec), *over_time, *rest, *doubts]

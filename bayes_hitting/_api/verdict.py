@@ -14,6 +14,7 @@ from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
 from .._hypotheses.model_free import ModelFreeTest
 from .._prediction.checks import Check
 from .._prediction.effects import Effect
+from .._prediction.response import Response
 from .estimate import Estimate
 from .findings import Findings, fields
 from .overview import legend, overview
@@ -37,8 +38,9 @@ class RicherFit(Displayed):
     ----------
     call : str
         The call that makes this model.
-    posterior, effect, check
-        Its results. `posterior.model` is the model itself.
+    posterior, effect, check, response
+        Its results; `response` is None unless it has one.
+        `posterior.model` is the model itself.
     elpd_gain : float
         By how much its `elpd_loo` exceeds that of the user's model.
     """
@@ -48,12 +50,22 @@ class RicherFit(Displayed):
     effect: Effect
     check: Check
     elpd_gain: float
+    response: Response | None
+
+    @property
+    def _finds_effect(self) -> bool:
+        if self.response is not None:
+            return self.response.latency is not None
+        _, lower, upper = self.effect.table.loc["drift_ratio"]
+        return not lower <= 1 <= upper
 
     def _blocks(self) -> list[Block]:
         passed = self.check.passed
+        mark = "" if passed else _UNRELIABLE
         blocks: list[Block] = [
             f"A richer model predicts better, by {self.elpd_gain:.1f} in elpd_loo: {self.call}",
-            f"Its effect{'' if passed else _UNRELIABLE}: {self.effect._sentence()}",
+            *([] if self.response is None else [f"Its response{mark}: {self.response._sentence}"]),
+            f"Its effect{mark}: {self.effect._sentence()}",
             f"Its fit check: {self.check.verdict if passed else self.check._faults}",
         ]
         known = self.posterior.model._spec.doubts()
@@ -75,7 +87,7 @@ class Verdict(Displayed):
         The model as it was given.
     model_free_test, test, randomization_test, bootstrap_test
         The tests of no effect. `test` is by chi-squared. Each is None if it was not run.
-    estimate, posterior, effect, bayes_factor, check
+    estimate, posterior, effect, response, bayes_factor, check
         The model's own results, or None.
     richer : RicherFit or None
         If the model misfits, the richer one that predicts best.
@@ -92,6 +104,7 @@ class Verdict(Displayed):
     estimate: Estimate | None = None
     posterior: Posterior | None = None
     effect: Effect | None = None
+    response: Response | None = None
     bayes_factor: BayesFactor | None = None
     check: Check | None = None
     richer: RicherFit | None = None
@@ -133,6 +146,9 @@ class Verdict(Displayed):
             blocks.append(
                 f"Fit check: {self.check.verdict}" if passed else Caution(self.check.verdict)
             )
+        if self.response is not None:
+            blocks.append(f"Response{mark}: {self.response._sentence}")
+            blocks += [] if self.model._spec.family.is_curve else [self.response.table]
         if effect := self._effect_in_words():
             blocks.append(f"Effect{mark}: {effect}")
         if self.bayes_factor is not None:
@@ -146,15 +162,14 @@ class Verdict(Displayed):
             )
         blocks += disagreement
         if self.richer is not None:
-            _, lower, upper = self.richer.effect.table.loc["drift_ratio"]
             blocks += self.richer._blocks()
-            blocks += self._disagreement("the richer model", not lower <= 1 <= upper)
+            blocks += self._disagreement("the richer model", self.richer._finds_effect)
         return [*blocks, *self._notes]
 
     def _effect_in_words(self) -> str:
         if self.effect is not None:
             return self.effect._sentence()
-        if self.estimate is None or not self.estimate.converged:
+        if self.estimate is None or not self.estimate.converged or self.response is not None:
             return ""
         fit = self.estimate._fit
         if not fit.spec.sees_effect:
@@ -185,6 +200,8 @@ class Verdict(Displayed):
             f"The data cover interventions at s from {number(s.min(), 3)} to {number(s.max(), 3)}, "
             f"and up to {number(r.max(), 3)} after them (median r {number(np.median(r), 3)})."
         )
+        if (trials := self.model._spec.design.trials) is not None:
+            text = f"The data cover the first {trials.span[1]:g} time units after the onset."
         limits, what = self._allowed_ratios()
         if limits is None or limits.isna().any():
             return f"{text} No limits to the effect could be found, so it may be large."
@@ -192,9 +209,13 @@ class Verdict(Displayed):
         return f"{text} They still allow any {what} from {lower} to {upper}."
 
     def _allowed_ratios(self) -> tuple[pd.Series | None, str]:
+        if self.response is not None:
+            table = self.response.table
+            limits = {"lower": table["lower"].min(skipna=False), "upper": table["upper"].max()}
+            return pd.Series(limits), "drift ratio in some window" + _UNRELIABLE * self._misfits
         if self.model_free_test is not None and self.model_free_test.hazard_ratio is not None:
             return self.model_free_test.hazard_ratio, "hazard ratio"
-        if self.richer is not None and self.richer.check.passed:
+        if self.richer is not None and self.richer.check.passed and not self.richer.response:
             return self.richer.effect.table.loc["drift_ratio"], "drift ratio, in the richer model,"
         what = "drift ratio" + _UNRELIABLE * self._misfits
         if self.effect is not None:
@@ -224,6 +245,12 @@ def findings_of(verdict: Verdict, title: str = "The fit") -> Findings:
         _add_estimate(found, verdict.estimate, verdict.model)
     if verdict.posterior is not None:
         _add_posterior(found, verdict)
+    fits = [x for x in (verdict.estimate, verdict.posterior) if x is not None]
+    if verdict.response is not None:
+        found.record["response"] = _response_record(verdict.response)
+        found.figures = {
+            "The drift ratio over time.": lambda p: p.response(fits[-1])
+        } | found.figures
     if (check := verdict.check) is not None:
         found.details += [Heading("Fit check"), check.table]
         found.record["check"] = fields(check, "passed", "verdict", "table")
@@ -242,11 +269,20 @@ def findings_of(verdict: Verdict, title: str = "The fit") -> Findings:
             "check": fields(richer.check, "passed", "verdict", "table"),
         }
         found.figures["Survival in the richer model."] = lambda p: p.survival(richer.posterior)
-    fits = [x for x in (verdict.estimate, verdict.posterior) if x is not None]
+        if richer.response is not None:
+            found.record["richer"]["response"] = _response_record(richer.response)
+            caption = "The drift ratio over time, in the richer model."
+            found.figures = {caption: lambda p: p.response(richer.posterior)} | found.figures
     if getattr(fits[-1], "converged", True):
         found.figures["The estimates, with 95% intervals."] = lambda plots: plots.estimates(*fits)
         found.figures["The data over the fitted density."] = lambda plots: plots.joint(fits[-1])
     return found
+
+
+def _response_record(response: Response) -> dict[str, Any]:
+    return fields(response, "latency", "peak", "duration") | {
+        "table": response.table.to_dict("records")
+    }
 
 
 def _add_estimate(found: Findings, estimate: Estimate, model: Any) -> None:
@@ -259,7 +295,7 @@ def _add_estimate(found: Findings, estimate: Estimate, model: Any) -> None:
     if method == "map":
         found.details += ["Priors:", model.priors]
         found.record["priors"] = model.priors
-    elif estimate.converged:
+    elif estimate.converged and model._spec.family.windows is None:
         found.figures["The profile likelihood of the drift ratio."] = lambda p: p.profile(estimate)
 
 
@@ -278,7 +314,7 @@ def _add_posterior(found: Findings, verdict: Verdict) -> None:
             verdict.bayes_factor, "log_bf10", "se", "log_evidence", "log_evidence_null"
         ),
     }
-    found.figures = {
-        "The drift ratio: posterior against prior.": lambda plots: plots.effect(posterior),
-        "Survival: observed, fitted and counterfactual.": lambda plots: plots.survival(posterior),
-    } | found.figures
+    first = {"Survival: observed, fitted and counterfactual.": lambda p: p.survival(posterior)}
+    if verdict.response is None:
+        first = {"The drift ratio: posterior against prior.": lambda p: p.effect(posterior)} | first
+    found.figures = first | found.figures

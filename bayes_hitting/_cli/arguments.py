@@ -47,7 +47,7 @@ class _Once(argparse.Action):
 
     def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
         if (earlier := getattr(namespace, self.dest)) is not None:
-            both = f"{earlier}{',' if self.dest == 'groups' else ' + '}{value}"
+            both = f"{earlier}{' + ' if self.metavar == 'FORMULA' else ','}{value}"
             warn([f"{flag} is repeated, and only the last counts. For both, give {both!r}."])
         setattr(namespace, self.dest, value)
 
@@ -126,9 +126,22 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--dayfirst", action="store_const", const=True, help="01/02/2024 is 1 February")
     flag("--monthfirst", action="store_const", const=False, dest="dayfirst", help="it is 2 January")
 
+    flag = parser.add_argument_group("whole spike trains, with a row for each event").add_argument
+    flag("--window", type=float, nargs=2, metavar=("START", "END"), help="counted from the onset")
+    flag("--time", metavar="COLUMN", help="of the events (default: time)")
+    flag("--onset", metavar="COLUMN", help="or one time, or several as in 10,20,30 (default: 0)")
+    flag("--by", action=_Once, metavar="COLUMN", help="tells trains apart; 'a,b' (default: trial)")
+
     flag = parser.add_argument_group("model").add_argument
-    flag("--variance", choices=_VARIANCES, default="free", help=_VARIANCE_HELP)
-    flag("--design", choices=_DESIGNS, default="stationary", help=_DESIGN_HELP)
+    flag("--variance", choices=_VARIANCES, help=_VARIANCE_HELP)
+    flag("--design", choices=_DESIGNS, help=_DESIGN_HELP)
+    flag(
+        "--response",
+        action=_Once,
+        metavar="EDGES",
+        help="for an effect that comes late or passes: 'curve' (the default for trains), times "
+        "that split it into windows as in 24,30,60, or 'none'",
+    )
     flag("--threshold", type=float, default=1.0, help="sets the hidden scale (default: 1)")
     flag("--drift", action=_Once, metavar="FORMULA", help="covariates of both drifts")
     flag(
@@ -145,7 +158,11 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         help="pool over its groups; 'a,b' over their combinations",
     )
     flag("--leak", type=float, help="known leak rate, for the leaky integrate-and-fire model")
-    flag("--background", action="store_true", help="allow for early ends, long tails and outliers")
+    flag(
+        "--background",
+        action=argparse.BooleanOptionalAction,
+        help="allow for early ends, long tails and outliers (default: only for trains)",
+    )
     flag("--prior", action="append", default=[], help="as in 'mu1=LogNormal(0, 1)'; repeatable")
     flag("--time-scale", type=float, help="centres the default priors (default: median s + r)")
 

@@ -4,6 +4,7 @@ import ast
 import math
 import sys
 from argparse import Namespace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -22,18 +23,8 @@ from .._reading.table import numbered_table
 from .._specification.users_priors import prior_from_record
 
 STANDARD_INPUT = "-"
-_MODEL_FLAGS = (
-    "variance",
-    "design",
-    "threshold",
-    "drift",
-    "effect",
-    "noise",
-    "groups",
-    "time_scale",
-    "leak",
-    "background",
-)
+_MODEL_FLAGS = ("variance", "threshold", "drift", "effect", "noise", "time_scale", "background")
+_FLAGS_OF_PAIRS = ("design", "leak", "event", "event_value", "start", "intervention", "end", "unit")
 _SAMPLING_FLAGS = ("draws", "tune", "chains", "cores", "target_accept", "nuts_sampler")
 
 
@@ -45,19 +36,64 @@ def source_name(options: Namespace) -> str:
 
 def model_from(options: Namespace) -> Model:
     table = _table_from(options)
+    settings = _given(options, _MODEL_FLAGS) | {"priors": dict(map(_prior, options.prior))}
+    settings["groups"] = _columns(table, options.groups)
+    if options.response is not None:
+        settings["response"] = _response(options.response)
+    if _given(options, ("window", "time", "onset", "by")):
+        return _model_of_trains(table, options, settings)
+    return _model_of_pairs(table, options, settings | _given(options, ("design", "leak")))
+
+
+def _given(options: Namespace, flags: Iterable[str]) -> dict[str, Any]:
+    return {flag: value for flag in flags if (value := getattr(options, flag)) is not None}
+
+
+def _columns(table: pd.DataFrame, text: str | None) -> str | list[str] | None:
+    if not text or columns.has_column(table, text):
+        return text
+    return [name.strip() for name in text.split(",")]
+
+
+def _numbers(text: str) -> list[float] | None:
+    found = [columns.to_number(part) for part in text.replace(",", " ").split()]
+    return found if found and all(map(math.isfinite, found)) else None
+
+
+def _response(text: str) -> list[float] | str | None:
+    if text in ("curve", "none"):
+        return None if text == "none" else text
+    if (edges := _numbers(text)) is None:
+        raise InputError(
+            f"--response takes 'curve', 'none' or times as in 24,30,60; not {shown(text)}."
+        )
+    return edges
+
+
+def _model_of_trains(table: pd.DataFrame, options: Namespace, settings: dict[str, Any]) -> Model:
+    for flag in _given(options, _FLAGS_OF_PAIRS):
+        raise InputError(
+            f"--{flag.replace('_', '-')} does not apply to whole trains. Leave it out."
+        )
+    named = _given(options, ("time", "onset", "window"))
+    named["by"] = _columns(table, options.by)
+    if options.onset is not None and not columns.has_column(table, options.onset):
+        named["onset"] = _numbers(options.onset) or options.onset
+    return Model.from_events(table, **named, **settings)
+
+
+def _model_of_pairs(table: pd.DataFrame, options: Namespace, settings: dict[str, Any]) -> Model:
     named = {flag: getattr(options, flag) for flag in ("s", "r", "event", "event_value")}
     if options.start or options.intervention or options.end or options.unit:
         if not (options.intervention and options.end):
             raise InputError("Follow-up records need both --intervention and --end.")
         moments = {x: _moment(table, getattr(options, x)) for x in ("start", "intervention", "end")}
-        settings = {flag: getattr(options, flag) for flag in ("unit", "event_value", "dayfirst")}
-        table, named = pairs_from_follow_up(table, **moments, event=options.event, **settings), {}
-        if table["r"].isna().any() and not design_named(options.design).keeps_early_ends:
+        reading = _given(options, ("event", "unit", "event_value", "dayfirst"))
+        table, named = pairs_from_follow_up(table, **moments, **reading), {}
+        design = design_named(options.design or "stationary")
+        if table["r"].isna().any() and not design.keeps_early_ends:
             raise InputError("Some units ended before their intervention. Add --design scheduled.")
-    settings = {flag: getattr(options, flag) for flag in _MODEL_FLAGS}
-    if options.groups and not columns.has_column(table, options.groups):
-        settings["groups"] = [name.strip() for name in options.groups.split(",")]
-    return Model(table, **named, **settings, priors=dict(map(_prior, options.prior)))
+    return Model(table, **named, **settings)
 
 
 def _table_from(options: Namespace) -> pd.DataFrame:

@@ -1,14 +1,14 @@
-"""From spike trains, failure logs and follow-up tables to pairs."""
+"""From follow-up tables to pairs."""
 
 import datetime
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_choice, check_finite, counted, refuse_units, shown, warn
+from .._errors import InputError, check_choice, refuse_units, warn
 from .._laws.numerics import Array
 from . import columns, dates, summary_rows, tables
 from . import times as written_times
@@ -16,132 +16,6 @@ from .events import seen_events
 
 _SECONDS = {"ms": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 _SECONDS |= {"weeks": 7 * 86400, "months": 30.4375 * 86400, "years": 365.25 * 86400}
-
-
-def pairs_from_events(
-    events: pd.DataFrame,
-    time: str = "time",
-    onset: float | str | Sequence[float] = 0.0,
-    by: str | Sequence[str] | None = None,
-    end: float | str | None = None,
-) -> pd.DataFrame:
-    """Turn trains of events into one pair for each onset of the intervention.
-
-    s runs from the last event at or before the onset, and r to the first event after it. r is
-    censored at the window's end, or at the train's next onset if that comes first.
-
-    Parameters
-    ----------
-    events : DataFrame
-        One row for each spike or failure, in any order.
-    time : str
-        The column of event times.
-    onset : float, str or sequence of float
-        When the intervention came, on the same clock: one time, a column, or several times.
-    by : str or sequence of str, optional
-        The columns that tell the trains apart. The default is one train.
-    end : float or str, optional
-        When observation ended, on the same clock: a time or a column.
-
-    Returns
-    -------
-    DataFrame
-        `s`, `r`, `event`, the `onset` if it varies, and every column that is constant within
-        each trial. `attrs["unused"]` gives each trial that could not be used, with the reason.
-
-    Warns
-    -----
-    ResultWarning
-        If a trial could not be used, or an event has no time.
-    """
-    table = tables.as_table(events)
-    times = columns.numeric(columns.widened(time_column := columns.column(table, time)))
-    keys = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
-    labels = [columns.column(table, key) for key in keys]
-    for label in labels:
-        columns.require_filled(label, "Say which trial the event belongs to.")
-    onsets = _numbers(table, onset) if isinstance(onset, str) else None
-    refuse_units("onset", onset)
-    listed = [] if isinstance(onset, str) else [check_finite("onset", x) for x in np.ravel(onset)]
-    ends = np.full(len(table), np.inf) if end is None else _numbers(table, end, "end")
-    trains = _train_numbers(labels, len(table))
-
-    made, unused = [], {}
-    for train in pd.Series(trains).groupby(trains).indices.values():
-        name = ", ".join(f"{x.name} {shown(x.iloc[train[0]])}" for x in labels) or "the train"
-        own = np.unique(listed if onsets is None else onsets[train][~np.isnan(onsets[train])])
-        last = np.unique(ends[train][~np.isnan(ends[train])])
-        if not own.size or last.size != 1:
-            unused[name] = "it needs one window end" if own.size else "it has no onset"
-            continue
-        for moment, outcome in _pairs_in_train(times[train], own, last[0]):
-            if isinstance(outcome, str):
-                unused[name + (f" at onset {moment:g}" if own.size > 1 else "")] = outcome
-            else:
-                source = train[0] if onsets is None else train[np.argmax(onsets[train] == moment)]
-                made.append((source, *outcome, moment))
-
-    used = [time_column, *(columns.column(table, x) for x in (onset, end) if isinstance(x, str))]
-    doubts = written_times.doubts_of_units(used)
-    if untimed := np.isnan(times).sum():
-        first = columns.row_name(table.index, int(np.argmax(np.isnan(times))))
-        doubts.append(
-            f"Column {shown(time)} is empty in {counted(untimed, 'row')}, from {first}. Such a row "
-            "marks no event."
-        )
-    pairs = pd.DataFrame(made, columns=["source", "s", "r", "event", "onset"])
-    trials = trains if onsets is None else _train_numbers([trains, onsets], len(table))
-    steady = [
-        i
-        for i, name in enumerate(table.columns)
-        if name not in [x.name for x in used] and _is_steady(table.iloc[:, i], trials)
-    ]
-    covariates = table.iloc[pairs.pop("source").to_numpy(dtype=int), steady]
-    if pairs["onset"].nunique() <= 1:
-        del pairs["onset"]
-    return _finished(pairs, covariates.reset_index(drop=True), unused, doubts)
-
-
-def _is_steady(values: pd.Series, trials: Array) -> bool:
-    """Whether the column is constant within each trial."""
-    try:
-        return bool(columns.plain(values).groupby(trials).nunique(dropna=False).le(1).all())
-    except TypeError:  # cells that hold arrays, such as waveforms
-        return False
-
-
-def _numbers(table: pd.DataFrame, source: Any, name: str = "") -> Array:
-    if isinstance(source, str):
-        return columns.numeric(columns.widened(columns.column(table, source)))
-    return np.full(len(table), check_finite(name, source))
-
-
-def _train_numbers(labels: Sequence[Any], count: int) -> Array:
-    if not labels:
-        return np.zeros(count, dtype=int)
-    frame = pd.DataFrame({i: np.asarray(label) for i, label in enumerate(labels)})
-    return frame.groupby(list(frame.columns), sort=False, dropna=False).ngroup().to_numpy()
-
-
-def _pairs_in_train(
-    times: Array, onsets: Array, end: float
-) -> Iterator[tuple[float, tuple[float, float, int] | str]]:
-    times = np.sort(times[~np.isnan(times)])
-    before = np.searchsorted(times, onsets, side="right")
-    for i, (onset, count) in enumerate(zip(onsets, before, strict=True)):
-        limit = min(end, onsets[i + 1]) if i + 1 < len(onsets) else end
-        following = times[count] if count < len(times) else np.inf
-        if onset > end:
-            yield onset, "the onset is after the window's end"
-        elif count == 0:
-            yield onset, "no event came before the onset"
-        elif i and before[i - 1] == count:
-            yield onset, "no event came since the previous onset"
-        elif np.isinf(min(following, limit)):
-            yield onset, "no event followed, and leaving it out biases the fit: give end="
-        else:
-            seen = int(following <= limit)
-            yield onset, (onset - times[count - 1], min(following, limit) - onset, seen)
 
 
 def pairs_from_follow_up(
@@ -218,7 +92,7 @@ def pairs_from_follow_up(
         for i in np.flatnonzero(reasons != "")
     }
     covariates = table.loc[reasons == "", ~table.columns.isin(used)]
-    return _finished(pairs[reasons == ""], covariates, unused, doubts)
+    return finished_pairs(pairs[reasons == ""], covariates, unused, doubts)
 
 
 def _moments(table: pd.DataFrame, role: str, source: Any) -> pd.Series:
@@ -271,7 +145,7 @@ def _on_one_clock(
     return clock["start"], clock["intervention"], clock["end"], per_unit
 
 
-def _finished(
+def finished_pairs(
     pairs: pd.DataFrame, covariates: pd.DataFrame, unused: dict[str, str], doubts: list[str]
 ) -> pd.DataFrame:
     clashes = {name: f"{name}_original" for name in covariates if columns.folded(name) in pairs}

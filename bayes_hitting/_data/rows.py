@@ -52,6 +52,7 @@ class Rows:
     s: Array
     r: Array  # 0 where there was no intervention
     outcome: Array
+    late_start: Array | None = None  # see `entry`; None if that is 0 throughout
 
     @classmethod
     def of(cls, s: Array, r: Array, seen: Array | bool) -> Self:
@@ -70,6 +71,21 @@ class Rows:
     def total(self) -> Array:
         return self.s + self.r
 
+    @property
+    def entry(self) -> Array:
+        """How long after the intervention r begins. Only in a train can a row start after it."""
+        return np.broadcast_to(0.0, self.s.shape) if self.late_start is None else self.late_start
+
+    @property
+    def until(self) -> Array:
+        """How long after the intervention r ends."""
+        return self.entry + self.r
+
+    @cached_property
+    def interrupted(self) -> Array:
+        """The rows that were under way when the intervention came; or else the first after it."""
+        return self.reached & (self.entry == self.entry[self.reached].min(initial=np.inf))
+
     @cached_property
     def reached(self) -> Array:
         return np.array([outcome.reached for outcome in Outcome])[self.outcome]
@@ -79,14 +95,16 @@ class Rows:
         return np.array([outcome.seen for outcome in Outcome])[self.outcome]
 
     def __getitem__(self, key: Any) -> "Rows":
-        return Rows(*(getattr(self, field.name)[key] for field in fields(self)))
+        arrays = (getattr(self, field.name) for field in fields(self))
+        return Rows(*(array[key] for array in arrays if array is not None))
 
     def repeated(self, count: int) -> "Rows":
         return self[np.newaxis][[0] * count]
 
     def in_units_of(self, time: float) -> "Rows":
         s, r = (np.ascontiguousarray(times / time) for times in (self.s, self.r))
-        return replace(self, s=s, r=r)
+        late_start = None if self.late_start is None else self.late_start / time
+        return replace(self, s=s, r=r, late_start=late_start)
 
     def pairs(self) -> Array:
         """The times as users give them, on the last axis."""
@@ -132,7 +150,7 @@ def validated_rows(
         problem = f"with no time in {shown(r_column.name)} either (s = r = 0) is impossible"
         remedy = "An event takes some time: record it more finely, or remove the row."
         columns.refuse(s_column, bad, problem, remedy)
-    _check_fittable(rows)
+    check_fittable(rows)
     return rows, doubts
 
 
@@ -144,7 +162,7 @@ def _durations(values: pd.Series) -> tuple[Array, Array]:
     ), marked
 
 
-def _check_fittable(rows: Rows) -> None:
+def check_fittable(rows: Rows) -> None:
     if rows.n < FEWEST_ROWS:
         raise InputError(
             f"Too few rows: the data have {rows.n}, and a fit needs at least {FEWEST_ROWS}. "

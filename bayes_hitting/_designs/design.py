@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._data.rows import Outcome, Rows
+from .._data.trials import Trials
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.terms import SolvedTerms, Term
@@ -32,8 +33,8 @@ class Chances(Protocol):
     def lasting(self, s: Array) -> Array:
         """P(T > s) with no intervention."""
 
-    def lasting_after(self, s: Array, r: Array) -> Array:
-        """P(R > r | S = s)."""
+    def lasting_after(self, rows: Rows) -> Array:
+        """P(R > r | S = s), whatever the rows saw."""
 
 
 class Residual(NamedTuple):
@@ -52,6 +53,7 @@ class Finding(NamedTuple):
     least_pvalue: float = 0.0  # that any outcome could have given
     hazard_ratio: tuple[float, float, float] | None = None  # with its 95% limits
     doubts: tuple[str, ...] = ()
+    detail: str = ""  # where the data depart most from the null
 
 
 class Design(ABC):
@@ -60,6 +62,7 @@ class Design(ABC):
     at_random_moment = False  # so that S has a law of its own
     takes_s_as_given = False  # so that s may be a covariate
     keeps_early_ends = False  # the units that had no intervention are in the data
+    trials: Trials | None = None  # if the rows are the intervals of whole trains
 
     @cached_property
     def powers(self) -> Array:
@@ -101,6 +104,16 @@ class Design(ABC):
     ) -> Finding:
         """Test for no effect, or raise an `InputError` that says why there is no such test."""
 
+    def can_compare(self, rows: Rows) -> bool:
+        """Whether anything was seen before the intervention."""
+        return bool(rows.s.any())
+
+    def describe(self, rows: Rows) -> list[str]:
+        counts = f"{rows.n} rows, {int((~rows.seen).sum())} censored"
+        if not rows.reached.all():
+            counts += f", {int((~rows.reached).sum())} with no intervention"
+        return [counts, f"{self.name} design"]
+
     def obstacle_to_resplitting(self, rows: Rows) -> str | None:
         """Why the randomization test is not valid, if it is not."""
         return "needs design='stationary', where the intervention falls at a random moment"
@@ -125,8 +138,12 @@ class Design(ABC):
         return self.censored(pairs, filled_in(self.follow_up(rows), ~rows.seen, count, rng))
 
     def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
-        after = 1 - chances.lasting_after(rows.s, rows.r)
+        after = 1 - chances.lasting_after(rows)
         return {"R given S": Residual(after, rows.seen & rows.reached, rows.reached)}
+
+    def serial_correlation(self, found: dict[str, Residual]) -> tuple[float, float] | None:
+        """If rows follow each other: that of one data set's residuals, and its z-score."""
+        return None
 
     def doubts(self, rows: Rows) -> list[str]:
         """Signs that the data came about in another way."""

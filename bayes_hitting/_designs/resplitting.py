@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._data.rows import Rows
+from .._data.times import rounding_step
 from .._laws.numerics import Array
 from .design import Finding
 
@@ -47,7 +48,7 @@ def resplit(rows: Rows, count: int, rng: np.random.Generator) -> Rows:
 def split_test(rows: Rows, replicates: int, rng: np.random.Generator) -> Finding:
     """The larger of two z-scores: for a lasting change of speed, and for a brief response."""
     rows = rows[_movable(rows)]
-    step = _rounding_step(np.append(rows.s, rows.r))
+    step = rounding_step(np.append(rows.s, rows.r))
     # Spread rounded times over their step, or the grid itself would look like a response.
     s, r = (np.abs(x + step * rng.uniform(-0.5, 0.5, rows.n)) for x in (rows.s, rows.r))
     total, replicates = s + r, min(replicates, max(_MOST_DRAWS // rows.n, 199))
@@ -93,13 +94,3 @@ def _largest_run(counts: Array) -> Array:
     centre = np.median(runs, axis=0)
     spread = np.maximum(np.mean(np.abs(runs - centre), axis=0) * np.sqrt(np.pi / 2), 0.3)
     return np.abs((runs - centre) / spread).max(axis=1)
-
-
-def _rounding_step(times: Array) -> float:
-    """The spacing of the grid that nearly all the times lie on, or 0."""
-    gaps = np.diff(np.unique(times))
-    gaps = gaps[gaps > 1e-9 * times.max()]
-    if not gaps.size or len(gaps) > 0.9 * len(times):
-        return 0.0
-    step = float(np.quantile(gaps, 0.1, method="lower"))
-    return step if np.mean(np.abs(gaps / step - np.round(gaps / step)) < 0.05) > 0.8 else 0.0

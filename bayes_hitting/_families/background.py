@@ -159,7 +159,7 @@ class Background(Family):
         is_few = expit(-logs[..., SHARE]) * n < min(_COLLAPSED_ROWS, n / 2)
         return is_few & (self.main.lifetime_cv(logs[..., :SHARE]) < _COLLAPSED_CV)
 
-    def restricted(self, null: str) -> Self:
+    def restricted(self, null: str) -> Family:
         return self.around(self.main.restricted(null))
 
     def rivals(self) -> dict[str, Family]:

@@ -1,22 +1,57 @@
 """From the arguments of `Model` to a family, and to the richer ones to try if it misfits."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, check_positive, shown
+from .._data.rows import Rows
+from .._errors import InputError, check_positive, refuse_units, shown
 from .background import Background
+from .clock import Clock
+from .curve import Curve, curve_edges
 from .family import Family
 from .wiener import Wiener
 
-DEFAULT_SETTINGS = {"variance": "free", "leak": None, "background": False}
+DEFAULT_SETTINGS = {"variance": "free", "leak": None, "background": False, "response": None}
+_MOST_EDGES = 100
 
 
-def chosen_family(leak: float | None = None, background: bool = False, **shared: Any) -> Family:
+def chosen_family(
+    rows: Rows,
+    variance: str | None = None,
+    leak: float | None = None,
+    background: bool = False,
+    response: Any = None,
+    edges: Sequence[float] | None = None,
+    **scales: Any,
+) -> Family:
+    """`edges` are those that a saved curve was fitted with."""
+    if response is None:
+        return _steady("free" if variance is None else variance, leak, background, scales)
+    main = _steady("proportional" if variance is None else variance, leak, background, scales)
+    if main.is_costly:
+        raise InputError(
+            "response= does not work with a leak, which keeps its own pace when the input "
+            "changes. Leave one of them out."
+        )
+    if main.settings["variance"] != "proportional":
+        raise InputError(
+            f"variance={variance!r} does not work with a response. Only with proportional "
+            "variances is a changing drift a change in the speed of time, which gives the "
+            "likelihood a closed form. Leave variance out."
+        )
+    if isinstance(response, str) and response == "curve":
+        return Curve.around(main, curve_edges(rows) if edges is None else _checked(edges, rows))
+    return Clock.around(main, _checked(response, rows))
+
+
+def _steady(variance: str, leak: float | None, background: bool, scales: dict[str, Any]) -> Family:
     if not isinstance(background, bool | np.bool_):
         raise InputError(f"background must be True or False, not {shown(background)}.")
     if leak is None or not check_positive("leak", leak, or_zero=True):
-        return Background.around(Wiener(**shared)) if background else Wiener(**shared)
+        plain = Wiener(variance=variance, **scales)
+        return Background.around(plain) if background else plain
     if background:
         raise InputError(
             "background=True does not work with a leak: the leaky model's input is no rate that "
@@ -24,19 +59,51 @@ def chosen_family(leak: float | None = None, background: bool = False, **shared:
         )
     from .leaky import Leaky  # its solver is slow to import
 
-    return Leaky(leak=float(leak), **shared)
+    return Leaky(leak=float(leak), variance=variance, **scales)
 
 
-def richer_families(family: Family) -> list[Family]:
-    """Those that add a background, free variances, or both."""
+def _checked(response: Any, rows: Rows) -> tuple[float, ...]:
+    refuse_units("response", response)
+    if not isinstance(response, list | tuple | range) and np.ndim(response) != 1:
+        raise InputError(
+            "response must be 'curve', or a list of the times after the intervention at which the "
+            f"drift may change, as in [24, 30, 60]; not {shown(response)}."
+        )
+    try:
+        edges = tuple(check_positive("Each edge in response", edge) for edge in response)
+    except InputError as error:
+        raise InputError(
+            f"{error} The first window starts at 0 and the last has no end, so leave those out."
+        ) from None
+    if len(edges) > _MOST_EDGES:
+        raise InputError(f"response has over {_MOST_EDGES} edges. Use response='curve'.")
+    if (np.diff(np.log(edges)) < 1e-9).any():
+        raise InputError(f"The edges in response={shown(response)} must rise, with none twice.")
+    _check_reached(edges, rows)
+    return edges
+
+
+def _check_reached(edges: tuple[float, ...], rows: Rows) -> None:
+    longest = rows.until.max()
+    if beyond := [edge for edge in edges if edge >= longest * (1 - 1e-9)]:
+        raise InputError(
+            f"No row reaches the window that starts at {beyond[0]:g}: the longest is followed to "
+            f"{longest:g} after the intervention. Remove that edge, or check its unit."
+        )
+
+
+def richer_families(family: Family, rows: Rows) -> list[Family]:
+    """Those that add a background, free variances, or a response curve."""
     settings = family.settings
     if family.is_costly or "variance" not in settings:
         return []
-    changes: list[dict[str, Any]] = [{"variance": "free"}]
+    is_clock = family.windows is not None or rows.late_start is not None
+    changes: list[dict[str, Any]] = [] if is_clock else [{"variance": "free"}]
+    # A background seldom leaves enough information for two variances.
+    variances = (settings["variance"], "proportional", *(() if is_clock else ("free",)))
     if not settings.get("background"):
-        # A background seldom leaves enough information for two variances.
-        variances = (settings["variance"], "proportional", "free")
         changes += [{"variance": variance, "background": True} for variance in variances]
+    changes.append({"variance": "proportional", "background": True, "response": "curve"})
     scale: dict[str, Any] = {"threshold": family.threshold, "time_scale": family.time_scale}
-    found = dict.fromkeys(chosen_family(**settings | change | scale) for change in changes)
+    found = dict.fromkeys(chosen_family(rows, **settings | change | scale) for change in changes)
     return [other for other in found if other != family]

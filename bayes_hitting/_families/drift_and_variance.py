@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -55,9 +55,11 @@ class DriftAndVariance(Family):
             }
         return free
 
-    def restricted(self, null: str) -> Self:
+    def restricted(self, null: str) -> Family:
         if null == "no_effect":
             return super().restricted(null)
+        if null == "constant_effect":
+            raise InputError("null='constant_effect' needs a model with response=.")
         if null == "equal_drift":
             return replace(self, unchanged=frozenset({"mu2"}))
         if self.variance != "free":

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from .._errors import InputError
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.terms import Formulas, SolvedTerms
+from .._laws.windows import Windows
 from .links import LOG, Link
 
 
@@ -26,6 +27,19 @@ class Normal(NamedTuple):
     mean: float
     sd: float
     follows: str | None = None
+
+    @property
+    def degrees(self) -> float:
+        """Of freedom."""
+        return np.inf
+
+
+class StudentT(Normal):
+    """The same with heavy tails. Its `sd` is the scale."""
+
+    @property
+    def degrees(self) -> float:
+        return 3.0
 
 
 class Parameter(NamedTuple):
@@ -73,7 +87,10 @@ class Family(ABC):
 
     # What a family may also tell.
 
-    has_many_modes: ClassVar[bool] = False  # then every fit is tried from all the `restarts`
+    @property
+    def has_many_modes(self) -> bool:
+        """If so, every fit is tried from all the `restarts`."""
+        return False
 
     @property
     def compiled_formulas(self) -> Formulas | None:
@@ -89,6 +106,11 @@ class Family(ABC):
     def settings(self) -> dict[str, Any]:
         """The arguments of `Model` that choose this family."""
         return {}
+
+    @property
+    def simplification(self) -> str:
+        """What a user can do if the data do not inform every parameter."""
+        return "tie the variances"
 
     def describe(self) -> list[str]:
         return []
@@ -109,7 +131,7 @@ class Family(ABC):
         """Whether a maximum here is a spike on a few of the n rows, and so no estimate."""
         return np.zeros(logs.shape[:-1], dtype=bool)
 
-    def restricted(self, null: str) -> Self:
+    def restricted(self, null: str) -> "Family":
         if null != "no_effect":
             raise InputError(f"null={null!r} does not apply to this model.")
         return replace(self, unchanged=frozenset(x.name for x in self.parameters if x.replaces))
@@ -122,6 +144,31 @@ class Family(ABC):
 
     def _untied_coordinates(self) -> dict[str, Coordinate]:
         return {x.name: Coordinate(self.quantities[x.name], x.prior) for x in self.parameters}
+
+    # For a family whose effect changes with time. It runs a `steady` one on a clock.
+
+    is_curve: ClassVar[bool] = False  # only a prior holds its windows together
+
+    @property
+    def windows(self) -> Windows | None:
+        """If there are any, their ratios are the last `parameters`, and alike for all rows."""
+        return None
+
+    @property
+    def drift_ratios(self) -> tuple[str, ...]:
+        """The `quantities` that give the drift ratio: one, or one for each window."""
+        return ("drift_ratio",)
+
+    @property
+    def steady(self) -> "Family":
+        """The family with a lasting effect, whose parameters the formulas take."""
+        return self
+
+    def from_steady(self, logs: Array) -> Array:
+        return logs
+
+    def to_steady(self, logs: Array) -> Array:
+        return logs
 
     # For a family with no closed forms. One solution serves all rows, so they share parameters.
 
@@ -181,6 +228,14 @@ class Family(ABC):
     def changes_nothing(self) -> bool:
         return not any(x.replaces and x.name in self.coordinates for x in self.parameters)
 
+    @cached_property
+    def speeding(self) -> Array:
+        """What a faster clock after the intervention adds to the `logs`, per log of its speed."""
+        return np.array([float(-x.unit[1] * bool(x.replaces)) for x in self.parameters])
+
+    def log_drift_ratios(self, logs: Array) -> Array:
+        return logs @ np.transpose([self.quantities[name] for name in self.drift_ratios])
+
     def block_loading(self, block: str) -> Array:
         """What a term of that formula, or a group's effect, adds to each of the `logs`."""
         return np.array([float(block in parameter.blocks) for parameter in self.parameters])
@@ -193,8 +248,7 @@ class Family(ABC):
     def clock_speeds(self, logs: Array) -> Array | None:
         """If at all these `logs` the intervention only changes the speed of time, the factors."""
         log_speeds = logs @ self.quantities["drift_ratio"] * (not self.is_costly)
-        per_time = np.array([-x.unit[1] * bool(x.replaces) for x in self.parameters])
         is_clock = np.allclose(
-            logs, self.untouched(logs) + log_speeds[..., None] * per_time, 0, 1e-12
+            logs, self.untouched(logs) + log_speeds[..., None] * self.speeding, 0, 1e-12
         )
         return np.exp(log_speeds) if is_clock else None

@@ -25,10 +25,12 @@ def comparison_table(
     spec: Specification, settings: Settings, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, list[str]]:
     models = {name: spec.with_family(family) for name, family in spec.family.rivals().items()}
+    if spec.design.trials is not None:  # where only a change in the speed of time has a meaning
+        models = {x: model for x, model in models.items() if not x.startswith(("free", "equal"))}
     rows, doubts = [], []
     for name, model in models.items():
         row: dict[str, Any] = {"parameters": len(model.layout.names)}
-        found = _frequentist(model, row, rng) if spec.groups is None else []
+        found = [] if model.is_bayesian_only else _frequentist(model, row, rng)
         found += _bayesian(model, row, settings, rng)
         unused = [prior for prior in spec.priors if prior not in model.layout.names]
         if unused and not model.family.changes_nothing:

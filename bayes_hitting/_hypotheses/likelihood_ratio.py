@@ -11,7 +11,7 @@ from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, p_va
 from .._errors import InputError, check_choice, check_count
 from .._inference.likelihood import likelihood_of
 from .._inference.newton import Optimum
-from .._inference.point_estimate import PointFit, refuse_groups
+from .._inference.point_estimate import PointFit, refuse_if_bayesian_only
 from .._inference.search import climb, maximise
 from .._laws.numerics import Array
 from .._prediction.checks import obvious_misfit
@@ -105,7 +105,7 @@ def likelihood_ratio_test(
     replicates: int,
     rng: np.random.Generator,
 ) -> LikelihoodRatioTest:
-    refuse_groups(spec, "A likelihood-ratio test")
+    refuse_if_bayesian_only(spec, "A likelihood-ratio test")
     check_choice("calibration", calibration, CALIBRATIONS)
     replicates = 0 if calibration == "chi2" else check_count("replicates", replicates)
     smaller, hypothesis = restricted(spec, null, term)

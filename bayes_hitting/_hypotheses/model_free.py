@@ -37,6 +37,7 @@ class ModelFreeTest(Displayed):
     hazard_ratio: pd.Series | None
     warnings: list[str]
     _can_reject: bool
+    _detail: str
 
     def _sentence(self) -> str:
         text = f"{p_value(self.pvalue)} by the {self.method}"
@@ -46,7 +47,7 @@ class ModelFreeTest(Displayed):
         if self.hazard_ratio is not None:
             estimate, lower, upper = (number(value, 3) for value in self.hazard_ratio)
             text += f"; the hazard ratio is {estimate} (95% interval {lower} to {upper})"
-        return text
+        return f"{text}; {self._detail}" if self._detail else text
 
     def _blocks(self) -> list[Block]:
         return [
@@ -61,10 +62,9 @@ def model_free_test(
     spec: Specification, replicates: int, rng: np.random.Generator
 ) -> ModelFreeTest:
     replicates = check_count("replicates", replicates, least=19)
-    if not spec.rows.s.any():
+    if not spec.design.can_compare(spec.rows):
         raise InputError("There is no test: s is 0 in every row, so there is nothing to compare.")
-    strata = None if spec.groups is None else spec.groups.cat.codes.to_numpy()
-    found = spec.design.model_free_test(spec.rows, strata, replicates, rng)
+    found = spec.design.model_free_test(spec.rows, spec.strata, replicates, rng)
     doubts, ratio = spec.doubts_of_data() + list(found.doubts), None
     if found.hazard_ratio is not None:
         ratio = pd.Series(found.hazard_ratio, ["estimate", "lower", "upper"], name="hazard_ratio")
@@ -80,5 +80,12 @@ def model_free_test(
             "So few events can be compared that the model-free test could not have found an effect."
         )
     return ModelFreeTest(
-        found.statistic, found.pvalue, found.method, found.replicates, ratio, doubts, can_reject
+        found.statistic,
+        found.pvalue,
+        found.method,
+        found.replicates,
+        ratio,
+        doubts,
+        can_reject,
+        found.detail,
     )

@@ -7,6 +7,7 @@ import xarray as xr
 
 from .._data.rows import Rows
 from .._laws.numerics import Array
+from .._specification.layout import Layout
 from .._specification.priors import log_priors
 from .._specification.specification import Specification
 
@@ -26,23 +27,41 @@ def sampled_group(variables: dict[str, tuple[list[str], Array]], **labels: Any) 
     return _numbered(whole, **labels)
 
 
+def _by_window(layout: Layout, named: dict[str, Array]) -> tuple[dict[str, Any], list[str]]:
+    """As variables, with the windows' ratios gathered in one; and the windows' labels."""
+    variables: dict[str, Any] = {name: ([], values) for name, values in named.items()}
+    if (windows := layout.family.windows) is None:
+        return variables, []
+    ratios = [variables.pop(name)[1] for name in layout.family.drift_ratios]
+    return variables | {"drift_ratio": (["window"], np.stack(ratios, axis=-1))}, windows.labels
+
+
+def theta_in(posterior: xr.Dataset, layout: Layout) -> Array:
+    """The reverse of `parameter_group`."""
+    named = {name: x.transpose("chain", "draw", ...).to_numpy() for name, x in posterior.items()}
+    if layout.family.windows is not None:
+        ratios = np.moveaxis(named["drift_ratio"], -1, 0)
+        named |= dict(zip(layout.family.drift_ratios, ratios, strict=True))
+    parts = [layout.to_inner(name, named[name]) for name in layout.names]
+    return np.dstack(parts + [named[f"group_{block}"] for block in layout.pooled])
+
+
 def parameter_group(spec: Specification, theta: Array) -> xr.Dataset:
     layout = spec.layout
-    variables: dict[str, Any] = {
-        name: ([], layout.value(name, theta)) for name in layout.parameters
-    }
+    variables, windows = _by_window(layout, {x: layout.value(x, theta) for x in layout.parameters})
     for block in layout.pooled:
         effects = theta[..., layout.group_slice(block)]
         spread = layout.value(f"sd_{block}", theta)[..., None]
         variables[f"group_{block}"] = (["group"], effects)
         variables[f"group_{block}_z"] = (["group"], effects / spread)
     levels = [] if spec.groups is None else list(spec.groups.cat.categories)
-    return sampled_group(variables, group=levels)
+    return sampled_group(variables, group=levels, window=windows)
 
 
 def log_prior_group(spec: Specification, theta: Array) -> xr.Dataset:
     """Without the groups' own effects: a sensitivity analysis varies only the top-level priors."""
-    return sampled_group({name: ([], values) for name, values in log_priors(spec, theta).items()})
+    variables, windows = _by_window(spec.layout, log_priors(spec, theta))
+    return sampled_group(variables, window=windows)
 
 
 def data_groups(spec: Specification) -> dict[str, xr.Dataset]:

@@ -13,7 +13,7 @@ from scipy.special import expit, logit, softmax
 from .._families.family import Normal
 from .._laws.numerics import Array
 from .._specification.layout import Layout
-from .._specification.priors import LOG_ROOT_2PI, HalfNormal, declared
+from .._specification.priors import LOG_ROOT_2PI, HalfNormal, declared, log_density_of_z
 from .._specification.users_priors import UsersPrior
 from .likelihood import Likelihood, Step, likelihood_of
 from .newton import Optimum, ascend, information_at
@@ -85,13 +85,14 @@ class Density:
         ]
         self._bounded = [marginal for marginal in self._marginals if marginal.bounded.any()]
 
-        # The normal priors together: `theta @ self._whiten - self._centre` is standard normal.
+        # The default priors together: `theta @ self._whiten - self._centre` holds their z-scores.
         self._whiten = np.zeros((layout.size, len(normals)))
         for i, (name, prior) in enumerate(normals.items()):
             followed = layout.direction(prior.follows) if prior.follows else 0.0
             self._whiten[:, i] = (layout.direction(name) - followed) / prior.sd
         self._centre = np.array([prior.mean / prior.sd for prior in normals.values()])
-        self._constant = -sum(np.log(prior.sd) + LOG_ROOT_2PI for prior in normals.values())
+        self._degrees = np.array([prior.degrees for prior in normals.values()])
+        self._constant = -sum(np.log(prior.sd) for prior in normals.values())
         self._group_information = self._information_in_groups() if layout.pooled else {}
 
     def whitened(self, centre: Array, root: Array) -> Step:
@@ -99,7 +100,8 @@ class Density:
         if not self._marginals and not self.layout.pooled:
             to_prior = np.column_stack([self._whiten.T @ root, self.standardised(centre)])
             to_theta = np.column_stack([root, centre])
-            if fused := self.likelihood.fused(*map(np.ascontiguousarray, (to_theta, to_prior))):
+            arrays = map(np.ascontiguousarray, (to_theta, to_prior, self._degrees))
+            if fused := self.likelihood.fused(*arrays):
                 return fused
         first = np.zeros(1, dtype=np.int64)
 
@@ -147,9 +149,9 @@ class Density:
     def __call__(self, y: Array, which: Array) -> tuple[Array, Array]:
         theta = self.theta(y)
         value, gradient = self.likelihood(theta, which)
-        z = self.standardised(theta)
-        value += self._constant - 0.5 * (z * z).sum(axis=1)
-        gradient -= z @ self._whiten.T
+        log_priors, by_z = log_density_of_z(self.standardised(theta), self._degrees)
+        value += self._constant + log_priors.sum(axis=1)
+        gradient += by_z @ self._whiten.T
         if not self.jacobian:
             for i, name in enumerate(self.layout.base):
                 if name in self.normals:
@@ -197,6 +199,16 @@ class Density:
         )
         ranked = sorted(zip(peaks, shares, strict=True), key=lambda pair: -pair[1])
         return ranked[:1] + [(peak, share) for peak, share in ranked[1:] if share >= _LEAST_SHARE]
+
+    def rough_elpd(self) -> float:
+        """The log-likelihood at the mode, less the effective number of parameters; no groups."""
+        if self.layout.pooled:
+            return self._without_groups.rough_elpd()
+        mode, first = self.mode(), np.zeros(1, dtype=np.int64)
+        theta, slopes = self.theta(mode.point), self.slopes(mode.point)
+        of_data = information_at(self.likelihood, theta, first)[0] * slopes * slopes.T
+        effective = np.trace(np.linalg.pinv(mode.information[0]) @ np.nan_to_num(of_data))
+        return float(self.likelihood(theta, first)[0][0] - np.clip(effective, 0, self.layout.size))
 
     @cached_property
     def _without_groups(self) -> "Density":

@@ -11,7 +11,7 @@ import xarray as xr
 from .. import _compat
 from .._laws.numerics import Array, thinned
 from .._specification.specification import Specification
-from .arviz_groups import data_groups, log_prior_group, parameter_group, sampled_group
+from .arviz_groups import data_groups, log_prior_group, parameter_group, sampled_group, theta_in
 from .density import Density
 from .likelihood import likelihood_of
 from .newton import Optimum
@@ -30,10 +30,7 @@ class Draws:
     @classmethod
     def from_inference_data(cls, density: Density, idata: Any) -> "Draws":
         groups, layout = _compat.groups_of(idata), density.layout
-        posterior = groups["posterior"].transpose("chain", "draw", ...)
-        parts = [layout.to_inner(name, posterior[name].to_numpy()) for name in layout.names]
-        parts += [posterior[f"group_{block}"].to_numpy() for block in layout.pooled]
-        return cls(density, np.dstack(parts), groups["sample_stats"])
+        return cls(density, theta_in(groups["posterior"], layout), groups["sample_stats"])
 
     @property
     def spec(self) -> Specification:
@@ -46,7 +43,7 @@ class Draws:
     @property
     def centre(self) -> Array:
         """One theta to stand for all. The mean of a curved posterior may lie outside it."""
-        if self.spec.family.has_many_modes and self.spec.groups is None:
+        if self.spec.family.has_many_modes and not self.spec.is_bayesian_only:
             return self.density.theta(self.density.mode().point)[0]
         return self.flat.mean(axis=0)
 
@@ -87,7 +84,7 @@ class Draws:
             doubts.append(
                 f"{self.divergences} of {len(self.flat)} draws were divergent, so the sampler may "
                 "have missed part of the posterior. Raise target_accept toward 0.99; if "
-                "divergences remain, tie the variances or give tighter priors."
+                f"divergences remain, {self.spec.family.simplification} or give tighter priors."
             )
         table = self.diagnostics
         if not self.chains_agree():
@@ -107,14 +104,13 @@ class Draws:
         return doubts
 
     def _describe_modes(self, modes: list[tuple[Optimum, float]]) -> str:
-        ratios = (
-            self.spec.layout.value("drift_ratio", self.density.theta(x.point))[0] for x, _ in modes
-        )
-        listed = ", ".join(
-            f"{x:.3g} (about {share:.0%})" for x, (_, share) in zip(ratios, modes, strict=True)
+        layout, theta = self.spec.layout, self.density.theta
+        listed = "; ".join(
+            f"{layout.describe_effect(theta(mode.point)[0])} (about {share:.0%})"
+            for mode, share in modes
         )
         return (
-            f"The chains started in {len(modes)} modes, with drift ratios {listed}. "
+            f"The chains started in {len(modes)} modes, with {listed}. "
             "Chains that stay apart do not weigh them rightly; a prior of yours can choose one."
         )
 
@@ -122,15 +118,16 @@ class Draws:
         """Where a default prior, rather than the data, shapes the answer."""
         names = np.array(list(self.density.normals))
         z = self.density.standardised(self.flat)
-        doubts = []
-        wanted = ~np.isin(names, [x.name for x in self.spec.family.parameters if x.auxiliary])
+        family, doubts = self.spec.family, []
+        wanted = ~np.isin(names, [x.name for x in family.parameters if x.auxiliary])
         if (vague := names[wanted & (self.density.shares_of_prior_width(self.flat) > 0.6)]).size:
             doubts.append(
                 f"The data barely inform {', '.join(vague)}: the posterior is nearly as wide as "
-                "the default prior. Give a prior that you believe, tie the variances, or collect "
-                "more rows."
+                f"the default prior. Give a prior that you believe, {family.simplification}, or "
+                "collect more rows."
             )
-        if (far := names[np.abs(z.mean(axis=0)) > 3.5]).size:
+        has_thin_tails = np.isinf([prior.degrees for prior in self.density.normals.values()])
+        if (far := names[has_thin_tails & (np.abs(z.mean(axis=0)) > 3.5)]).size:
             doubts.append(
                 f"The data put {', '.join(far)} far out in the tail of the default prior, which "
                 "pulls on the result. Compare with mle(), and give a prior that suits the problem."

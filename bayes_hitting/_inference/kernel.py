@@ -15,24 +15,28 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
+from .._families.family import Family
 from .._laws.numerics import Array
 from .._laws.terms import Formulas, Term
-from . import vector_math
+from . import clock_kernel, vector_math
 from .compiling import Compiled, called, fingerprint_of, specialised, teach
 from .vector_math import inlined
 
 _BLOCK = 128
+ENDED_AFTER = int(Term.ENDED_AFTER)
 _LANES = 8  # loops are padded to a multiple of the widest vector
 S, R, POWER, VALUE = range(4)  # POWER is that of the term in hand, and VALUE the row's log so far
 DERIVATIVES = VALUE + 1  # the first of a run for each parameter; the parameters' own runs follow
 
 # s and r (sets, n), and the design's powers (terms, sets, n). Then the `Layout`'s map from theta to
-# rows: the size of its base, its loading, columns and values. Python passes them faster one by one.
-Inputs = tuple[Array, Array, Array, int, Array, Array, Array]
+# rows: the size of its base, its loading, columns and values. Then the rows' `Passage`, which is
+# empty if there are no windows. Python passes them faster one by one.
+Inputs = tuple[Array, Array, Array, int, Array, Array, Array, Array, Array, Array]
 
 # Filled in for each family, or for each of its terms.
 PARAMETER_COUNT, BLANK_PARAMETERS, TERM, IS_COSTLY = 0, (0.0,), 0, False
 FORMULA: Any = None
+SPEEDING = (0.0,)  # the powers by which a faster clock multiplies the parameters
 ADD_ENDED_AFTER = ADD_LASTED_AFTER = ADD_ENDED_BEFORE = ADD_LASTED_BEFORE = ADD_MEAN = FORMULA
 LOG_LIKELIHOOD = FORMULA
 
@@ -112,7 +116,9 @@ def _log_likelihood(
     inputs: Inputs, data_set: int, theta: Array, gradient: Array, pointwise: Array
 ) -> float:
     """Of one data set. Adds to `gradient`, and fills `pointwise` unless it is empty."""
-    s, r, powers, base, loading, columns, values = inputs
+    s, r, powers, base, loading, columns, values, windows, times, widths = inputs
+    has_clock = windows.size > 0
+    clock = clock_kernel.wound(theta[:base], loading[:base, PARAMETER_COUNT:], widths)
     parameter_runs = DERIVATIVES + PARAMETER_COUNT
     work = np.ones((parameter_runs + PARAMETER_COUNT) * _BLOCK)
     n, own_terms = s.shape[1], columns.shape[1]
@@ -123,6 +129,9 @@ def _log_likelihood(
             work[_at(S, i)] = s[data_set, np.uint64(first + i)]
             work[_at(R, i)] = r[data_set, np.uint64(first + i)]
         work[VALUE * _BLOCK : parameter_runs * _BLOCK] = 0.0
+        if has_clock:
+            for i in range(count):
+                work[_at(R, i)] = clock_kernel.reading(clock, windows, times, data_set, first + i)
 
         if own_terms or first == 0:  # otherwise the first block's parameters still hold
             for k in range(PARAMETER_COUNT):
@@ -144,6 +153,18 @@ def _log_likelihood(
         ADD_LASTED_BEFORE(work, powers, data_set, first, count)
         ADD_MEAN(work, powers, data_set, first, count)
 
+        if has_clock:
+            for i in range(count):
+                ended = powers[ENDED_AFTER, data_set, first + i]
+                # A longer reading acts as a faster process, but for the density's own factor.
+                by_log_reading = -1.0 * ended
+                for k in range(PARAMETER_COUNT):
+                    by_log_reading += SPEEDING[k] * work[_at(DERIVATIVES + k, i)]
+                by_reading = by_log_reading / work[_at(R, i)] if work[_at(R, i)] > 0 else 0.0
+                work[_at(VALUE, i)] += clock_kernel.add_row(
+                    clock, windows, times, data_set, first + i, by_reading, ended
+                )
+
         # Kahan's sum: a million rows must still resolve the last steps of a fit.
         part = _sum(work, VALUE, count) - lost
         total, lost = total + part, ((total + part) - total) - part
@@ -158,28 +179,31 @@ def _log_likelihood(
         if len(pointwise):
             for i in range(count):
                 pointwise[first + i] = work[_at(VALUE, i)]
+    clock_kernel.add_gradient(clock, loading[:base, PARAMETER_COUNT:], widths, gradient)
     return total
 
 
 def _evaluate(
     s: Array, r: Array, powers: Array, base: int, loading: Array, columns: Array, values: Array,
+    windows: Array, times: Array, widths: Array,
     theta: Array, which: Array, total: Array, gradient: Array, pointwise: Array,
 ) -> None:  # fmt: skip
     """Evaluate each point of `theta` on the data set that `which` gives it."""
-    inputs = (s, r, powers, base, loading, columns, values)
+    inputs = (s, r, powers, base, loading, columns, values, windows, times, widths)
     for k, data_set in enumerate(which):
         total[k] = LOG_LIKELIHOOD(inputs, data_set, theta[k], gradient[k], pointwise[k])
 
 
 def _whitened(
     s: Array, r: Array, powers: Array, base: int, loading: Array, columns: Array, values: Array,
-    to_theta: Array, to_prior: Array, white: Array,
+    windows: Array, times: Array, widths: Array,
+    to_theta: Array, to_prior: Array, degrees: Array, white: Array,
 ) -> tuple[float, Array]:  # fmt: skip
-    """A whole step of NUTS under normal priors, so that it never waits for Python.
+    """A whole step of NUTS under the default priors, so that it never waits for Python.
 
     Theta and the prior's z-scores are affine in `white`, with the intercept in the last column.
     """
-    inputs = (s, r, powers, base, loading, columns, values)
+    inputs = (s, r, powers, base, loading, columns, values, windows, times, widths)
     size = len(white)
     theta, z, by_theta = to_theta[:, size].copy(), to_prior[:, size].copy(), np.zeros(size)
     for i in range(size):
@@ -189,9 +213,14 @@ def _whitened(
     value = LOG_LIKELIHOOD(inputs, np.int64(0), theta, by_theta, z[:0])
     gradient = np.zeros(size)
     for i in range(size):
-        value -= 0.5 * z[i] ** 2
+        if degrees[i] == np.inf:
+            value -= 0.5 * z[i] ** 2
+            by_z = -z[i]
+        else:
+            value -= (degrees[i] + 1) / 2 * vector_math.log(1 + z[i] ** 2 / degrees[i])
+            by_z = -z[i] * (degrees[i] + 1) / (degrees[i] + z[i] ** 2)
         for j in range(size):
-            gradient[j] += by_theta[i] * to_theta[i, j] - z[i] * to_prior[i, j]
+            gradient[j] += by_theta[i] * to_theta[i, j] + by_z * to_prior[i, j]
     return value, gradient
 
 
@@ -204,17 +233,21 @@ _kernels: dict[Formulas, Kernel] = {}
 _lock = threading.Lock()
 
 
-def kernel_of(formulas: Formulas, parameter_count: int) -> Kernel:
+def kernel_of(family: Family) -> Kernel:
+    """A family with windows shares the kernel of its steady one."""
+    formulas = family.steady.compiled_formulas
+    assert formulas is not None
     with _lock:
         if formulas not in _kernels:
-            _kernels[formulas] = _build(formulas, parameter_count)
+            _kernels[formulas] = _build(formulas, tuple(family.steady.speeding.tolist()))
         return _kernels[formulas]
 
 
-def _build(formulas: Formulas, count: int) -> Kernel:
+def _build(formulas: Formulas, speeding: tuple[float, ...]) -> Kernel:
+    count = len(speeding)
     used = [function for formula in formulas for function in teach(formula)]
-    version = fingerprint_of(*used, _build, Term, vector_math.exp)
-    sizes = {"PARAMETER_COUNT": count, "BLANK_PARAMETERS": (0.0,) * count}
+    version = fingerprint_of(*used, _build, Term, vector_math.exp, clock_kernel.wound)
+    sizes = {"PARAMETER_COUNT": count, "BLANK_PARAMETERS": (0.0,) * count, "SPEEDING": speeding}
 
     def adder(term: Term) -> Callable[..., None]:
         is_costly = any(hasattr(function, "for_one_row") for function in teach(formulas[term]))

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._data.rows import Rows
 from .._laws.numerics import Array, thinned
+from .._laws.windows import Passage
 from .._specification.layout import Layout
 from .._specification.specification import Specification
 from .kernel import Kernel, kernel_of
@@ -17,6 +18,7 @@ from .kernel import Kernel, kernel_of
 Objective: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
 Step: TypeAlias = Callable[[Array], tuple[float, Array]]  # the same, for one point
 
+_NO_PASSAGE = Passage(np.empty((2, 0, 0), np.intp), np.empty((2, 0, 0)), np.empty(0))
 _SOLVED_ROWS_AT_ONCE = 20_000
 _POINTS_ON_A_FINER_GRID = 10
 _GRID_TOLERANCE = 0.05  # in the log-likelihood
@@ -50,8 +52,8 @@ class Likelihood(ABC):
         """Whether the likelihood can be trusted at these points."""
         return self.family.doubts_of_fit(self._layout.base_logs(theta))
 
-    def fused(self, to_theta: Array, to_prior: Array) -> Step | None:
-        """The likelihood and a normal prior in one compiled call, if there is one."""
+    def fused(self, to_theta: Array, to_prior: Array, degrees: Array) -> Step | None:
+        """The likelihood and the default priors in one compiled call, if there is one."""
         return None
 
     def _unit_changes(self) -> Array:
@@ -67,15 +69,18 @@ class _CompiledLikelihood(Likelihood):
         super().__init__(spec, rows, layout)
         powers = np.take(spec.design.powers, self.rows.outcome, axis=1)
         to_rows = (len(layout.base), layout.loading, layout.columns, layout.values)
-        self._inputs = (self.rows.s, self.rows.r, powers, *to_rows)
+        passage = _NO_PASSAGE
+        if (windows := self.family.windows) is not None:
+            inner = windows.in_units_of(self.family.time_scale)
+            passage = inner.passage(self.rows.entry, self.rows.r)
+        self._inputs = (self.rows.s, self.rows.r, powers, *to_rows, *passage)
 
     @property
     def _kernel(self) -> Kernel:  # looked up each time, so that a likelihood can be pickled
-        assert self.family.compiled_formulas is not None
-        return kernel_of(self.family.compiled_formulas, len(self.family.parameters))
+        return kernel_of(self.family)
 
-    def fused(self, to_theta: Array, to_prior: Array) -> Step:
-        fixed = (*self._inputs, to_theta, to_prior)
+    def fused(self, to_theta: Array, to_prior: Array, degrees: Array) -> Step:
+        fixed = (*self._inputs, to_theta, to_prior, degrees)
         return partial(self._kernel.whitened.ready_for(*fixed, np.zeros(len(to_theta))), *fixed)
 
     def _evaluate(self, theta: Array, which: Array, terms: Array) -> tuple[Array, Array]:

@@ -86,19 +86,19 @@ class PointFit:
         return [{"zero": -1, "infinity": 1, "one": 1}.get(found.get(x, ""), 0) for x in names]
 
     def doubts(self, names: list[str]) -> list[str]:
-        doubts = self.likelihood.doubts(self.theta[None])
+        doubts, simplify = self.likelihood.doubts(self.theta[None]), self.spec.family.simplification
         if not self.converged:
             doubts.append(
                 "The search for the maximum did not converge, so do not use these estimates. The "
                 "likelihood may grow without bound, as when s + r hardly varies or many r are 0. "
-                "Check the data and the design, tie the variances, or use sample()."
+                f"Check the data and the design, {simplify}, or use sample()."
             )
         if boundary := self.at_boundary(names):
             listed = ", ".join(f"{name} ({where})" for name, where in boundary.items())
             doubts.append(
                 f"The maximum is on a boundary for {listed}. There is no standard error or Wald "
                 "interval for these, and the others' errors take them as known. Use the profile "
-                "intervals or sample(), or tie the variances."
+                f"intervals or sample(), or {simplify}."
             )
         layout = self.spec.layout
         errors = zip(names, self.inner_errors(names), strict=True)
@@ -106,20 +106,26 @@ class PointFit:
         if vague := [name for name, error in errors if error > 1 and name in wanted]:
             doubts.append(
                 f"The data barely inform {', '.join(vague)}: the standard error exceeds 1 on the "
-                "log scale. Use the profile intervals, tie the variances, or collect more rows."
+                f"log scale. Use the profile intervals, {simplify}, or collect more rows."
             )
         for mode in self.other_modes[:1]:
             if (drop := self.optimum.value - mode.value) < _RIVAL_DROP:
                 theta = mode.point if self.density is None else self.density.theta(mode.point)
                 doubts.append(
-                    f"There is a second maximum, only {drop:.2g} lower, with a drift ratio of "
-                    f"{layout.value('drift_ratio', theta):.3g}. Standard errors ignore it: use the "
+                    f"There is a second maximum, only {drop:.2g} lower, with "
+                    f"{layout.describe_effect(theta)}. Standard errors ignore it: use the "
                     "profile intervals, or sample()."
                 )
         return doubts
 
 
-def refuse_groups(spec: Specification, what: str) -> None:
+def refuse_if_bayesian_only(spec: Specification, what: str) -> None:
+    if spec.family.is_curve:
+        raise InputError(
+            f"{what} is not available with response='curve', whose windows only a prior holds "
+            "together. Use sample() and bayes_factor(), or give a few edges, as in "
+            "response=[24, 30, 60] (--response 24,30,60)."
+        )
     if spec.groups is not None:
         raise InputError(
             f"{what} is not available with groups=: partial pooling is Bayesian only, because the "

@@ -8,8 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from .. import _compat
-from .._data.rows import validated_rows
-from .._designs import design_named
+from .._data.rows import Rows, validated_rows
+from .._data.trials import Trials
+from .._designs import Design, design_named
+from .._designs.trains import Trains
 from .._errors import InputError
 from .._families.choice import DEFAULT_SETTINGS
 from .._paths import PathLike, as_path, replacing
@@ -22,14 +24,15 @@ from .density import Density
 from .draws import Draws
 from .likelihood import likelihood_of
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _VERSION, _SPECIFICATION = "bayes_hitting_format", "bayes_hitting_specification"
 
 
 def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
     columns = {name: x for terms in spec.covariates.values() for name, x in terms.data.items()}
     listed = [*columns.items(), *([] if spec.groups is None else [("groups", spec.groups)])]
-    stored, described = {}, []
+    stored: dict[str, Any] = {}
+    described = []
     for i, (name, values) in enumerate(listed):
         is_factor = values.dtype.kind != "f"
         stored[f"column_{i}"] = ("row", (values.cat.codes if is_factor else values).to_numpy())
@@ -47,14 +50,17 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
         "priors": {name: prior_record(prior.distribution) for name, prior in spec.priors.items()},
         "warnings": list(spec.input_doubts),
     }
+    if spec.family.windows is not None:
+        record["edges"] = list(spec.family.windows.edges)
+    if (trials := spec.design.trials) is not None:
+        stored |= {"start": ("row", trials.times), "trial": ("row", trials.trial)}
+        stored["trial_window"] = (("trial_number", "limit"), trials.windows)
 
     groups = _compat.groups_of(idata)
     # The data come from the specification, whatever a user may have done to idata since.
     for name, dataset in data_groups(spec).items():
         groups[name] = dataset.assign(stored) if name == "constant_data" else dataset
-    # A fit that format 1 holds whole is written in it, so that older releases open it too.
-    version = FORMAT_VERSION if record["background"] or record["warnings"] else 1
-    root = xr.Dataset(attrs={_VERSION: version, _SPECIFICATION: json.dumps(record)})
+    root = xr.Dataset(attrs={_VERSION: _oldest_format(record), _SPECIFICATION: json.dumps(record)})
     tree = xr.DataTree.from_dict({"/": root, **{k: v.drop_encoding() for k, v in groups.items()}})
     checksums = {
         f"/{name}": {
@@ -66,6 +72,13 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
     }
     with replacing(path) as scratch:
         tree.to_netcdf(scratch, engine="h5netcdf", encoding=checksums)
+
+
+def _oldest_format(record: dict[str, Any]) -> int:
+    """That holds the fit whole, so that as many releases as possible open it."""
+    if record["response"] is not None or record["design"] == Trains.name:
+        return 3
+    return 2 if record["background"] or record["warnings"] else 1
 
 
 def load_posterior(path: PathLike) -> tuple[Draws, Any]:
@@ -111,10 +124,19 @@ def _check_version(attributes: dict[Any, Any], name: str) -> None:
         )
 
 
+def _study(name: str, groups: dict[str, xr.Dataset]) -> tuple[Rows, Design]:
+    constants = groups["constant_data"]
+    if name == Trains.name:
+        trials = Trials(*(constants[x].to_numpy() for x in ("start", "trial", "trial_window")))
+        return trials.intervals(), Trains(trials)
+    pairs = pd.DataFrame(groups["observed_data"]["pairs"].to_numpy(), columns=["s", "r"])
+    pairs["event"], design = constants["event"].to_numpy(), design_named(name)
+    return validated_rows(pairs, "s", "r", "event", None, design.keeps_early_ends)[0], design
+
+
 def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Specification:
     constants = groups["constant_data"]
-    pairs = pd.DataFrame(groups["observed_data"]["pairs"].to_numpy(), columns=["s", "r"])
-    pairs["event"] = constants["event"].to_numpy()
+    rows, design = _study(record["design"], groups)
     columns = []
     for i, column in enumerate(record["columns"]):
         values = constants[f"column_{i}"].to_numpy()
@@ -122,12 +144,12 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
             values = pd.Categorical.from_codes(values, column["levels"])
         columns.append(pd.Series(values, name=column["name"]))
     members = None if record["groups"] is None else columns.pop().rename(record["groups"])
-    table = pd.DataFrame({column.name: column for column in columns}, index=pairs.index)
-    design = design_named(record["design"])
+    table = pd.DataFrame({column.name: column for column in columns}, index=range(rows.n))
+    settings = {name: record.get(name, default) for name, default in DEFAULT_SETTINGS.items()}
     return build_specification(
-        validated_rows(pairs, "s", "r", "event", None, design.keeps_early_ends)[0],
+        rows,
         design,
-        family_settings={name: record.get(name, x) for name, x in DEFAULT_SETTINGS.items()},
+        family_settings=settings | {"edges": record.get("edges")},
         threshold=record["threshold"],
         time_scale=record["time_scale"],
         covariates=build_covariates(record["formulas"], table),

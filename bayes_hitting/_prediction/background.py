@@ -7,7 +7,6 @@ from scipy.special import log_expit
 
 from .._designs import SCHEDULED
 from .._errors import InputError
-from .._families.background import Background
 from .._inference.likelihood import likelihood_of
 from .._laws.numerics import Array
 from .._specification.specification import Specification
@@ -17,7 +16,7 @@ _NO_BACKGROUND = -600.0  # as log odds
 
 def background_probability(spec: Specification, theta: Array) -> Array:
     """Each row's, averaged over the points."""
-    if not isinstance(spec.family, Background):
+    if "background_share" not in spec.layout.names:
         raise InputError("The model has no background. Fit it with background=True first.")
     # A design's normaliser divides both parts alike, so take the design that has none.
     likelihood, share = (

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from .._data.rows import Rows
 from .._designs.design import LEVEL, Residual
@@ -20,6 +21,8 @@ from .survival import FittedChances
 
 DEFAULT_REPLICATES = 399
 GRID = np.linspace(0, 1, 101)
+_SERIAL = "successive intervals"
+_OBVIOUS_Z = 3.0
 Residuals = dict[str, Residual]
 
 
@@ -83,21 +86,35 @@ def obvious_misfit(spec: Specification, theta: Array) -> list[str]:
         for name, (_, _, used) in found.items()
         if distances[name] * np.sqrt(used.sum()) > 1.48  # the 2.5% point, as there are two tests
     ]
+    if (serial := spec.design.serial_correlation(found)) and abs(serial[1]) > _OBVIOUS_Z:
+        faults.append(_correlated(serial[0]))
     if not (text := " ".join(faults) or _outliers(found, spec.rows)):
         return []
     return [Misfit(f"The model does not fit these data. {text} {_advice(spec)}")]
 
 
+def _correlated(correlation: float) -> str:
+    return f"Successive intervals are correlated ({correlation:.2f}, between their residuals)."
+
+
 def _advice(spec: Specification) -> str:
-    richer = [family.settings for family in richer_families(spec.family)]
-    remedy = "covariates, groups or another design"
-    if any(x.get("background") != spec.family.settings.get("background") for x in richer):
-        remedy = "background=True (--background)"
-    elif richer:
-        remedy = "variance='free'"
+    settings, remedies = spec.family.settings, []
+    if richer_families(spec.family, spec.rows):
+        remedies += [] if settings.get("background") else ["background=True (--background)"]
+        if not spec.family.is_curve:
+            remedies.append(
+                "response='curve' (--response curve) if the effect may come late or pass"
+            )
+    if spec.design.trials is not None:
+        return (
+            "The intervals are not independent draws from the fitted law, as in a bursty train or "
+            "one whose rate differs between trials. The drift ratio may then understate a change "
+            "in rate, and its intervals are too narrow. Rely on the shift test and the observed "
+            f"rates{''.join(f', or try {remedy}' for remedy in remedies)}."
+        )
     return (
-        f"The effect may be spurious. Try {remedy}, and rely on model_free_test() where there is "
-        "one; verdict() weighs it all."
+        f"The effect may be spurious. Try {', or '.join(remedies) or 'covariates or groups'}; and "
+        "rely on the model-free test where there is one."
     )
 
 
@@ -108,12 +125,14 @@ class Check(Displayed):
     Attributes
     ----------
     passed : bool
-        False if the residuals depart from uniform at the 5% level, both tests taken together,
+        False if the residuals depart from uniform at the 5% level, all tests taken together,
         or if a row is a gross outlier.
     verdict : str
         The conclusion in words.
     table : DataFrame
-        The Kolmogorov-Smirnov `distance` and its `pvalue`, for `S` and for `R given S`.
+        The Kolmogorov-Smirnov `distance` and its `pvalue`, for `S` and for `R given S`. For trains
+        these are the intervals before and after the onset, and a third row gives the correlation
+        of `successive intervals`.
     residuals : DataFrame
         Each row's residuals `s` and `r`, uniform on (0, 1) under the model. Where `s_censored`
         or `r_censored` is true, the value is a lower bound.
@@ -140,10 +159,10 @@ def check(
     doubts: list[str],
     rng: np.random.Generator,
 ) -> Check:
-    """Only a model with groups needs its `draws` of theta; any other is checked at its mode."""
+    """Only groups or a curve need the `draws` of theta; any other model is checked at its mode."""
     replicates = check_count("replicates", replicates, least=39)
     spec, mode = fitted.spec, fitted.mode().point
-    pooled = draws if spec.layout.pooled else None
+    pooled = draws if spec.is_bayesian_only else None
     centre = fitted.theta(mode) if pooled is None else pooled.mean(axis=0, keepdims=True)
     found = residuals(spec, centre, spec.rows[None])
     (distance,), (curve,) = _summaries(found)
@@ -152,7 +171,7 @@ def check(
     exceeded, curves, counts, failed = np.zeros(len(found)), [], [], 0
     for count in batch_sizes(replicates, spec.rows.n):
         if pooled is not None:
-            # Refitting every group would be slow: compare draw by draw instead.
+            # Refitting every group or window would be slow: compare draw by draw instead.
             theta = rng.choice(pooled, count)
             rows = simulate_like(spec, theta, count, rng)
             observed = _summaries(residuals(spec, theta, spec.rows.repeated(count)))[0]
@@ -168,16 +187,23 @@ def check(
 
     pvalues = (1 + exceeded) / (1 + replicates)
     table = pd.DataFrame({"distance": distance, "pvalue": pvalues}, index=list(found))
+    if serial := spec.design.serial_correlation(found):
+        table.loc[_SERIAL] = serial[0], 2 * ndtr(-abs(serial[1]))
     failing = table[table["pvalue"] <= LEVEL / len(table)]
     outliers = _outliers(found, spec.rows)
     passed = failing.empty and not outliers
     if passed:
         verdict = "No sign of misfit: the residuals are as near uniform as the model's own."
-        verdict += "" if pooled is None else " With groups this check is lenient."
+        verdict += "" if pooled is None else " With groups or a curve this check is lenient."
         described = ""
     else:
         stretch = _worst_stretch(_event_counts(spec.rows, edges), np.array(counts), edges)
-        faults = [_not_uniform(failing), stretch if "R given S" in failing.index else "", outliers]
+        faults = [
+            _not_uniform(failing.drop(_SERIAL, errors="ignore")),
+            stretch if "R given S" in failing.index else "",
+            _correlated(serial[0]) if serial and _SERIAL in failing.index else "",
+            outliers,
+        ]
         described = " ".join(["The model does not fit.", *filter(None, faults)])
         verdict = f"{described} {_advice(spec)}"
     if failed:
@@ -204,13 +230,13 @@ def _not_uniform(failing: pd.DataFrame) -> str:
 def _bin_edges(rows: Rows) -> Array:
     from matplotlib.ticker import MaxNLocator
 
-    longest = np.quantile(rows.r[rows.reached], 0.95) or 1.0
+    longest = np.quantile(rows.until[rows.reached], 0.95) or 1.0
     bins = int(np.clip(np.sqrt(rows.n), 4, 20))
     return np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(0, longest))
 
 
 def _event_counts(rows: Rows, edges: Array) -> Array:
-    return np.histogram(rows.r[rows.seen & rows.reached], edges)[0]
+    return np.histogram(rows.until[rows.seen & rows.reached], edges)[0]
 
 
 def _worst_stretch(observed: Array, simulated: Array, edges: Array) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from .._designs.trains import in_words
 from .._display import (
     Block,
     Displayed,
@@ -45,7 +46,8 @@ class Effect(Displayed):
         before); `mean_time_with` and `mean_time_without`, from the intervention to the event;
         `time_gained`, their difference, which is negative if the event comes sooner; and
         `restricted_mean_with`, `restricted_mean_without` and `restricted_time_gained`, the same
-        with time counted only up to the horizon.
+        with time counted only up to the horizon. With a response, both ratios are
+        `mean_time_without` over `mean_time_with`.
     horizon : float
         That time after the intervention.
     prob_drift_fell : float
@@ -65,6 +67,8 @@ class Effect(Displayed):
     _draws: int
     _extrapolates: bool  # the plain mean times do
     _restricted: bool  # the sentence is about the restricted ones
+    _varies: bool  # with time, so that the drift ratio is an average
+    _rate_ratio: float | None  # observed in trains
 
     def _sentence(self) -> str:
         if np.isnan(self.prob_drift_fell):
@@ -79,11 +83,18 @@ class Effect(Displayed):
         fell = probability(self.prob_drift_fell, self._draws)
         within = f"within the first {self.horizon:g} time units " if self._restricted else ""
         caveat = " The unrestricted mean times rest on extrapolation beyond the data."
+        lead = "Up to the next event, on average, the" if self._varies else "The"
+        if self._rate_ratio is not None:
+            closing = f"Over the whole window the observed rate is {in_words(self._rate_ratio)}."
+        elif self._varies:
+            closing = f"The probability that it comes later is {fell}."
+        else:
+            closing = f"The probability that the drift fell is {fell}."
         return (
-            f"The drift is multiplied by {ratio['median']:.3g} ({percent(self.level)} interval "
+            f"{lead} drift is multiplied by {ratio['median']:.3g} ({percent(self.level)} interval "
             f"{ratio['lower']:.3g} to {ratio['upper']:.3g}), and {within}on average the event "
-            f"comes {middle} time units {way} ({shift}).{caveat if self._extrapolates else ''} The "
-            f"probability that the drift fell is {fell}."
+            f"comes {middle} time units {way} ({shift}).{caveat if self._extrapolates else ''} "
+            + closing
         )
 
     def _blocks(self) -> list[Block]:
@@ -93,25 +104,34 @@ class Effect(Displayed):
 
 def spread_of_ages(spec: Specification, most: int) -> Array:
     """Rows that reached the intervention, thinned evenly along s."""
-    reached = np.flatnonzero(spec.rows.reached)
+    reached = np.flatnonzero(spec.rows.interrupted)
     ordered = reached[np.argsort(spec.rows.s[reached], kind="stable")]
     count = min(most, len(ordered))
     return ordered[((np.arange(count) + 0.5) * len(ordered) / count).astype(int)]
 
 
 def affordable(spec: Specification, draws: Array) -> Array:
-    return thinned(draws, _MOST_SOLUTIONS) if spec.family.is_costly else draws
+    if spec.family.is_costly:
+        return thinned(draws, _MOST_SOLUTIONS)
+    return draws if spec.family.windows is None else thinned(draws, MOST_CURVES)
 
 
-def mean_given(spec: Specification, logs: Array, ages: Array) -> Array:
-    return spec.family.across(logs, lambda law: law.after_given(ages).mean())
+def mean_times(spec: Specification, logs: Array, ages: Array | None) -> Array:
+    """For each draw of `logs`: averaged over `ages`, or else over the law of S under that draw."""
+    if spec.family.windows is not None:  # there is no closed form
+        return restricted_means(spec, logs, ages, np.inf)
+    if ages is None:
+        return spec.family.across(logs, lambda law: law.after.mean())
+    distinct, counts = np.unique(ages, return_counts=True)
+    means = spec.family.across(logs[:, None], lambda law: law.after_given(distinct).mean())
+    return means @ counts / counts.sum()
 
 
 def extrapolates(
     spec: Specification, logs: Array, ages: Array | None, means: Sequence[Array]
 ) -> bool:
     """Whether much of either arm's mean time comes from later than the data reach."""
-    followed = spec.rows.r.max()
+    followed = spec.rows.until.max()
     # The time before the intervention also shows what happens without it.
     arms = ((logs, followed), (spec.family.untouched(logs), max(followed, spec.rows.s.max())))
     for (arm, reach), mean in zip(arms, means, strict=True):
@@ -139,14 +159,10 @@ def effect(
     within = default_horizon(spec.rows) if horizon is None else check_positive("horizon", horizon)
     ages = None if spec.design.at_random_moment else spec.rows.s[spread_of_ages(spec, 500)]
 
-    def mean_time(logs: Array) -> Array:
-        if ages is None:
-            return family.across(logs, lambda law: law.after.mean())
-        distinct, counts = np.unique(ages, return_counts=True)
-        return mean_given(spec, logs[:, None], distinct) @ counts / counts.sum()
-
     arms = [(solved := affordable(spec, logs)), family.untouched(solved)]
-    means = [mean_time(arm) for arm in arms]
+    means = [mean_times(spec, arm, ages) for arm in arms]
+    if family.windows is not None:
+        ratios = dict.fromkeys(("drift_ratio", "variance_ratio"), means[1] / means[0])
     areas = [restricted_means(spec, thinned(arm, MOST_CURVES), ages, within) for arm in arms]
     times = {
         "mean_time_with": means[0],
@@ -166,11 +182,29 @@ def effect(
     if ages is not None:
         notes.append("Mean times are over the ages at which units reached the intervention.")
     notes.append(f"Restricted means count the first {within:g} time units after the intervention.")
-    if within > (longest := spec.rows.r.max()) and horizon is not None:
+    if within > (longest := spec.rows.until.max()) and horizon is not None:
         doubts = [
             *doubts,
             f"No unit was followed beyond r = {longest:g}, so this horizon extrapolates.",
         ]
+    if family.windows is not None:
+        notes.append(
+            "The drift ratio changes with time; see response(). The one here is the lasting ratio "
+            "that would move the next event as much."
+        )
+    observed = None if (x := spec.design.trials) is None else float(x.rate_ratio(0.0, np.inf))
     is_beyond = extrapolates(spec, solved, ages, means)
     restricted = is_beyond or horizon is not None
-    return Effect(table, fell, level, doubts, within, notes, len(logs), is_beyond, restricted)
+    return Effect(
+        table,
+        fell,
+        level,
+        doubts,
+        within,
+        notes,
+        len(ratios["drift_ratio"]),
+        is_beyond,
+        restricted,
+        family.windows is not None,
+        observed,
+    )

@@ -13,7 +13,7 @@ from .._errors import InputError, check_positive, check_probability, refuse_unit
 from .._inference.draws import Draws
 from .._laws.numerics import Array, as_positive
 from .._specification.specification import Specification
-from .effects import BAND, MOST_CURVES, affordable, band, extrapolates, mean_given
+from .effects import BAND, MOST_CURVES, affordable, band, extrapolates, mean_times
 from .survival import survival_curves
 from .unit import Unit
 
@@ -85,7 +85,7 @@ def predict(
     spec, ages = draws.spec, np.array([s])
     logs = unit.logs(spec, affordable(spec, draws.thinned(MOST_CURVES)), rng)[:, None]
     arms = [logs, spec.family.untouched(logs)]
-    means = [mean_given(spec, arm, ages) for arm in arms]
+    means = [mean_times(spec, arm[:, 0], ages)[:, None] for arm in arms]
     if times is None:
         times = np.linspace(0, 3 * max(np.median(mean) for mean in means), 101)
     times = as_positive("times", times, or_zero=True).ravel()
@@ -95,7 +95,7 @@ def predict(
     elif extrapolates(spec, logs[:, 0], ages, [mean[:, 0] for mean in means]):
         doubts = [
             *doubts,
-            f"No unit was followed beyond r = {spec.rows.r.max():g}, so the mean and the later "
+            f"No unit was followed beyond r = {spec.rows.until.max():g}, so the mean and the later "
             "quantiles rest on extrapolation. Read the survival curve up to there instead.",
         ]
     curves = [survival_curves(spec, arm, ages, times)[:, 0] for arm in arms]
@@ -121,5 +121,7 @@ def _quantiles(spec: Specification, logs: Array, means: Array, ages: Array, shar
     first = max(int(np.argmax(ended.max(axis=0) >= shares.min())) - 1, 0)
     last = np.argmax(ended.min(axis=0) >= shares.max()) or -1
     grid = np.geomspace(coarse[first], coarse[last], 150)
+    if (windows := spec.family.windows) is not None:  # the curve bends at each edge
+        grid = np.union1d(grid, windows.edges)
     probits = ndtri(np.clip(1 - survival_curves(spec, logs, ages, grid)[:, 0], 1e-9, 1 - 1e-9))
     return np.exp([np.interp(ndtri(shares), row, np.log(grid)) for row in probits])

@@ -14,12 +14,13 @@ _PILOT_DRAWS = 8  # whose average curve shows where to put the nodes
 _PANELS, (_NODES, _WEIGHTS) = 10, np.polynomial.legendre.leggauss(4)
 # The area changes smoothly with the age, so it is computed at these quantiles and interpolated.
 _AGE_QUANTILES = np.array([0, 0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 0.999])
+_FOR_EVER = 1e5  # times the longest follow-up
 _STILL_FOLLOWED = 0.1  # the share of the units that outlast the default horizon
 
 
 def default_horizon(rows: Rows) -> float:
     """Rounded down to two digits."""
-    times = rows.r[rows.reached]
+    times = rows.r[rows.interrupted]
     time = float(np.quantile(times, 1 - _STILL_FOLLOWED) or times.max() or rows.s.max())
     unit = 10.0 ** (math.floor(math.log10(time)) - 1)
     return float(f"{math.floor(time / unit + 1e-9) * unit:.2g}")
@@ -27,6 +28,8 @@ def default_horizon(rows: Rows) -> float:
 
 def restricted_means(spec: Specification, logs: Array, ages: Array | None, horizon: float) -> Array:
     """For each draw of `logs`: averaged over `ages`, or else over the law of S under that draw."""
+    if horizon == np.inf:
+        horizon = _FOR_EVER * max(spec.family.time_scale, spec.rows.until.max())
     ages, shares = _law_of_s(spec, logs) if ages is None else _counted(ages)
     knots = ages
     if len(ages) > len(_AGE_QUANTILES):
@@ -72,5 +75,9 @@ def _quadrature(
         np.linspace(0, progress[:last][-1], _PANELS + 1), progress[:last], times[:last]
     )
     edges[-1] = times[:last][-1]
+    if (windows := spec.family.windows) is not None:
+        # The curve bends at each edge, and a draw that is slow in the last window has a long tail.
+        tail = max(edges[-2], *windows.starts) * 2.5 ** np.arange(1, 16)
+        edges = np.unique(np.minimum(np.concatenate([edges, windows.starts, tail]), horizon))
     halves = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + halves * (_NODES + 1)).ravel(), (halves * _WEIGHTS).ravel()

@@ -29,8 +29,9 @@ class FittedChances:
     def lasting(self, s: Array) -> Array:
         return self._chance(SCHEDULED, Rows.alike(s, np.zeros_like(s), Outcome.CENSORED_BEFORE))
 
-    def lasting_after(self, s: Array, r: Array) -> Array:
-        return self._chance(CONDITIONAL, Rows.alike(s, r, Outcome.CENSORED_AFTER))
+    def lasting_after(self, rows: Rows) -> Array:
+        lasted = np.full_like(rows.outcome, Outcome.CENSORED_AFTER)
+        return self._chance(CONDITIONAL, replace(rows, outcome=lasted))
 
     def _chance(self, design: Design, rows: Rows) -> Array:
         likelihood = likelihood_of(replace(self.spec, design=design), rows, self.of_logs)
@@ -44,7 +45,8 @@ def survival_curves(spec: Specification, logs: Array, ages: Array, times: Array)
         return np.concatenate(list(each), axis=1)
     s, r = (grid.ravel() for grid in np.meshgrid(ages, times, indexing="ij"))
     if (speeds := spec.family.clock_speeds(logs[:, 0])) is None:
-        curves = FittedChances(spec, logs[:, 0], of_logs=True).lasting_after(s, r)
+        rows = Rows.alike(s, r, Outcome.CENSORED_AFTER)
+        curves = FittedChances(spec, logs[:, 0], of_logs=True).lasting_after(rows)
     else:  # many times quicker
         curves = _on_a_clock(spec, logs[:, 0], s, s + speeds[:, None] * r)
     return np.where(times == 0, 1.0, curves.reshape(len(logs), len(ages), len(times)))

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -16,12 +17,17 @@ from .priors import variables_with_priors
 
 def build_pymc_model(spec: Specification) -> pm.Model:
     rows = spec.rows
-    coords = {"row": np.arange(rows.n), "time": ["s", "r"]}
+    coords: dict[str, Any] = {"row": np.arange(rows.n), "time": ["s", "r"]}
     if spec.groups is not None:
         coords["group"] = list(spec.groups.cat.categories)
     extras = {} if rows.seen.all() else {"event": rows.seen.astype(float)}
+    if (windows := spec.family.windows) is not None:
+        coords["window"] = windows.labels
     with pm.Model(coords=coords) as model:
-        parameters = _row_parameters(spec.layout, variables_with_priors(spec))
+        named = variables_with_priors(spec)
+        parameters = _row_parameters(spec.layout, named)
+        if windows is not None:
+            extras |= {"ratios": named["drift_ratio"], "entry": np.array(rows.entry)}
         Pairs(spec.family, spec.design, tuple(extras), rows.pairs).variable(
             partial(pm.CustomDist, "pairs"),
             [*parameters, pt.constant(spec.family.threshold, dtype="float64"), *extras.values()],
@@ -34,7 +40,8 @@ def build_pymc_model(spec: Specification) -> pm.Model:
 def _row_parameters(layout: Layout, named: dict[str, Value]) -> list[Value]:
     """The layout's linear map, as products in the user's units."""
     parameters = []
-    for parameter, powers in zip(layout.family.parameters, layout.loading.T, strict=True):
+    steady = layout.family.parameters[: len(layout.family.steady.parameters)]
+    for parameter, powers in zip(steady, layout.loading.T, strict=False):
         value = named.get(parameter.name)
         if value is None:
             factors = (
@@ -55,6 +62,6 @@ def _row_parameters(layout: Layout, named: dict[str, Value]) -> list[Value]:
     if not shifts:
         return parameters
     theta = pt.concatenate([pt.zeros(len(layout.base)), *shifts])
-    weights = layout.values[..., None] * layout.loading[layout.columns]
+    weights = layout.values[..., None] * layout.loading[layout.columns, : len(steady)]
     multipliers = pt.exp((theta[layout.columns][..., None] * weights).sum(axis=1))
     return [value * multipliers[:, i] for i, value in enumerate(parameters)]

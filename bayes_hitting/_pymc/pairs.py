@@ -23,11 +23,15 @@ class Pairs:
 
     family: Family
     design: Design
-    extras: tuple[str, ...]  # "event" if any row may be censored; "s" if times are planned
+    # "event" if any row may be censored; "s" if times are planned; with windows, their "ratios" and
+    # each row's "entry".
+    extras: tuple[str, ...]
     observed: Callable[[], Array] | None  # which show the plan, if there is no "s"
 
     def variable(self, make: Callable[..., Value], inputs: list[Value], **kwargs: Any) -> Value:
-        signature = ",".join(["()"] * len(inputs)) + "->(2)"
+        shapes = ["()"] * (len(inputs) - len(self.extras))
+        shapes += ["(window)" if name == "ratios" else "()" for name in self.extras]
+        signature = ",".join(shapes) + "->(2)"
         name = f"Perturbed{type(self.family).__name__}"
         return make(
             *inputs,
@@ -41,9 +45,12 @@ class Pairs:
     def logp(self, value: Value, *inputs: Value) -> Value:
         inputs = tuple(pt.cast(x, "float64") for x in inputs)
         parameters, extras = self._split(inputs)
-        given = [value[..., 0], value[..., 1], extras.get("event", 1.0), *parameters]
+        after, log_speed = self._on_the_clock(value[..., 1], extras)
+        given = [value[..., 0], after, log_speed, extras.get("event", 1.0), *parameters]
         arrays = pt.broadcast_arrays(*given)
-        s, r, event, *parameters = (pt.cast(array, "float64").ravel() for array in arrays)
+        s, r, log_speed, event, *parameters = (
+            pt.cast(array, "float64").ravel() for array in arrays
+        )
 
         reached = ~pt.isnan(r) if self.design.keeps_early_ends else pt.ones_like(r, dtype="bool")
         r, seen = pt.switch(reached, r, 0.0), pt.neq(event, 0)
@@ -54,7 +61,8 @@ class Pairs:
             x for x in Outcome
             if (x.seen or "event" in extras) and (x.reached or self.design.keeps_early_ends)
         ]  # fmt: skip
-        result = log_rows(self.family, self.design, s, r, outcome, parameters, possible)
+        result = log_rows(self.family.steady, self.design, s, r, outcome, parameters, possible)
+        result += pt.switch(reached & seen, log_speed, 0.0)
         unit_changes = self.design.time_power(np.array(Outcome)) * np.log(self.family.time_scale)
         result = pt.switch(inside, result + pt.as_tensor(unit_changes)[outcome], -np.inf)
 
@@ -66,20 +74,32 @@ class Pairs:
             msg="parameters and threshold positive and finite; event 0 or 1",
         )
 
+    def _on_the_clock(self, r: Value, extras: dict[str, Value]) -> tuple[Value, Value]:
+        """What a row's own clock shows after r, and the log of its speed then."""
+        if (windows := self.family.windows) is None:
+            return r, 0.0
+        entry, ratios = extras["entry"], extras["ratios"]
+        is_time = (r >= 0) & (r < np.inf)  # any other value goes on as it is
+        until = entry + pt.switch(is_time, r, 0.0)
+        reading = (windows.overlaps(entry, until) * ratios).sum(axis=-1)
+        return pt.switch(is_time, reading, r), (windows.hold(until) * pt.log(ratios)).sum(axis=-1)
+
     def random(self, *inputs: Array, rng: np.random.Generator, size: Any) -> Array:
-        shape = np.broadcast_shapes(*map(np.shape, inputs)) if size is None else tuple(size)
         parameters, extras = self._split(inputs)
+        parameters += list(np.moveaxis(extras.pop("ratios", np.empty(0)), -1, 0))
+        shapes = [np.shape(x) for x in (*parameters, *extras.values())]
+        shape = np.broadcast_shapes(*shapes) if size is None else tuple(size)
         logs = np.log(np.stack(np.broadcast_arrays(*parameters), axis=-1))
         s = np.broadcast_to(extras["s"] if "s" in extras else self._planned_times(rng), shape)
         return self.family.across(logs, lambda law, s: self.design.draw(law, s, rng), s)
 
     def _split(self, inputs: tuple[Value, ...]) -> tuple[list[Value], dict[str, Value]]:
         """The parameters as the formulas take them, and the extras by name."""
-        count, time_scale = len(self.family.parameters), self.family.time_scale
+        count, time_scale = len(self.family.steady.parameters), self.family.time_scale
         threshold = inputs[count] * 1.0
         inner = [
             x.link.exp_of_forward(value / (threshold ** x.unit[0] * time_scale ** x.unit[1]))
-            for x, value in zip(self.family.parameters, inputs, strict=False)
+            for x, value in zip(self.family.steady.parameters, inputs, strict=False)
         ]
         return inner, dict(zip(self.extras, inputs[count + 1 :], strict=True))
 

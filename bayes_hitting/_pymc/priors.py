@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from pymc.distributions import transforms
 
 from .. import _compat
-from .._families.family import Normal
+from .._families.family import Normal, StudentT
 from .._families.links import LOG
 from .._laws.numerics import Array
 from .._laws.ops import Value
@@ -24,6 +24,8 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
     named: dict[str, Value] = {}
     for name, prior in declared(spec).items():
         match prior:
+            case StudentT():
+                step = prior  # a curve's steps are alike, and make one variable
             case Normal() if name in layout.coefficients:
                 named[name] = pm.Normal(name, 0.0, layout.to_user(name, prior.sd))
             case Normal():
@@ -36,6 +38,13 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
                 named[name] = pm.HalfNormal(name, prior.scale)
             case UsersPrior():
                 named[name] = _users_variable(name, prior)
+    if layout.family.is_curve:
+        nu, scale = np.array(step.degrees), np.array(step.sd)
+        steps = pm.StudentT("drift_ratio_step", nu=nu, sigma=scale, dims="window")
+        named["drift_ratio"] = pm.Deterministic("drift_ratio", steps.cumsum().exp(), dims="window")
+    elif layout.family.windows is not None:
+        ratios = pt.stack([named[name] for name in layout.family.drift_ratios])
+        named["drift_ratio"] = pm.Deterministic("drift_ratio", ratios, dims="window")
     return named
 
 

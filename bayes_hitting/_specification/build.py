@@ -31,6 +31,7 @@ def build_specification(
 ) -> Specification:
     typical = float(np.median(rows.total) or rows.total.mean())
     family = chosen_family(
+        rows,
         threshold=check_positive("threshold", threshold),
         time_scale=check_positive("time_scale", typical if time_scale is None else time_scale),
         **family_settings,
@@ -48,8 +49,9 @@ def build_specification(
         raise InputError("The threshold or the times are too extreme for floating point. Rescale.")
     spec = Specification(rows, design, family, covariates, groups, input_doubts=tuple(input_doubts))
     count = len(spec.layout.base) + len(spec.layout.coefficients)
+    count -= len(family.drift_ratios) - 1 if family.is_curve else 0
     if rows.n <= count:
-        raise InputError(f"Too few rows: {rows.n} for {count} parameters. Shorten the formulas.")
+        raise InputError(f"Too few rows: {rows.n} for {count} parameters. Simplify the model.")
     return replace(spec, priors=checked_priors(priors, spec.layout))
 
 

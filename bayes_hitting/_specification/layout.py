@@ -90,6 +90,15 @@ class Layout:
     def value(self, name: str, theta: Array) -> Array:
         return self.to_user(name, theta @ self.direction(name))
 
+    def describe_effect(self, theta: Array) -> str:
+        """Enough to tell one mode from another."""
+        ratios = np.exp(self.family.log_drift_ratios(self.base_logs(theta)))
+        if self.family.changes_nothing:
+            return f"{self.base[0]} = {self.value(self.base[0], theta):.3g}"
+        if len(ratios) == 1:
+            return f"a drift ratio of {ratios[0]:.3g}"
+        return f"drift ratios from {ratios.min():.3g} to {ratios.max():.3g}"
+
     def base_logs(self, theta: Array) -> Array:
         """The family's `logs` at the covariates' reference point: shape (..., parameters)."""
         return theta[..., : len(self.base)] @ self.loading[: len(self.base)]
@@ -110,7 +119,10 @@ class Layout:
 
     def embed(self, theta: Array, other: "Layout") -> Array:
         """The nearest point to one of another model; the same point, if that model is nested."""
-        result = self.from_logs(other.base_logs(theta))
+        logs = other.base_logs(theta)
+        if other.family.windows != self.family.windows:
+            logs = self.family.from_steady(other.family.to_steady(logs))
+        result = self.from_logs(logs)
         for name in set(other.coefficients) & set(self.coefficients):
             result[..., self.names.index(name)] = theta[..., other.names.index(name)]
         return result

@@ -10,6 +10,7 @@ NULLS = {
     "equal_drift": "the intervention leaves the drift unchanged",
     "equal_variance": "the intervention leaves the variance unchanged",
     "proportional": "the variance is proportional to the drift",
+    "constant_effect": "the effect is immediate and lasts",
 }
 
 
@@ -27,7 +28,8 @@ def restricted(
     check_choice("null", null, NULLS)
     family = spec.family.restricted(null)
     blocks = {*spec.covariates, *spec.layout.pooled}
-    if any((family.block_loading(x) != spec.family.block_loading(x)).any() for x in blocks):
+    steady = spec.family.steady
+    if any((family.block_loading(x) != steady.block_loading(x)).any() for x in blocks):
         raise InputError(
             f"null={null!r} does not apply with drift or effect terms or groups: they would act on "
             "the variances too, so the null is not part of this model. Set the two side by side "

@@ -8,9 +8,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import betaln, ndtri
 
-from .._families.family import Normal
+from .._families.family import Normal, StudentT
 from .._laws.numerics import Array
 from .layout import Layout
 from .specification import Specification
@@ -41,6 +41,16 @@ class HalfNormal(NamedTuple):
 
 # A `Normal` is on the inner scale. The others are on the parameter itself, in the user's units.
 Prior: TypeAlias = Normal | HalfNormal | UsersPrior
+
+
+def log_density_of_z(z: Array, degrees: Array | float) -> tuple[Array, Array]:
+    """Student's, which is normal for infinite degrees of freedom; and its derivative."""
+    if np.isinf(degrees).all():
+        return -0.5 * z * z - LOG_ROOT_2PI, -z
+    finite = np.where(np.isinf(degrees), 1.0, degrees)
+    heavy = -(finite + 1) / 2 * np.log1p(z * z / finite) - betaln(finite / 2, 0.5)
+    value = np.where(np.isinf(degrees), -0.5 * z * z - LOG_ROOT_2PI, heavy - np.log(finite) / 2)
+    return value, -z * (1 + 1 / degrees) / (1 + z * z / degrees)
 
 
 def declared(spec: Specification) -> dict[str, Prior]:
@@ -75,7 +85,7 @@ def log_priors(spec: Specification, theta: Array) -> dict[str, Array]:
         if isinstance(prior, Normal):
             z = (theta[..., i] - _inner_mean(layout, prior, theta)) / prior.sd
             width = prior.sd * layout.slope(name, theta[..., i])
-            found[name] = -0.5 * z**2 - LOG_ROOT_2PI - np.log(width)
+            found[name] = log_density_of_z(z, prior.degrees)[0] - np.log(width)
         else:
             found[name] = prior.log_density(layout.to_user(name, theta[..., i]))
     return found
@@ -84,7 +94,10 @@ def log_priors(spec: Specification, theta: Array) -> dict[str, Array]:
 def draw_theta(spec: Specification, count: int, rng: np.random.Generator) -> Array:
     layout, theta = spec.layout, np.zeros((count, spec.layout.size))
     for i, (name, prior) in enumerate(declared(spec).items()):
-        if isinstance(prior, Normal):
+        if isinstance(prior, StudentT):
+            step = prior.sd * rng.standard_t(prior.degrees, count)
+            theta[:, i] = _inner_mean(layout, prior, theta) + step
+        elif isinstance(prior, Normal):
             theta[:, i] = rng.normal(_inner_mean(layout, prior, theta), prior.sd, count)
         else:
             theta[:, i] = layout.to_inner(name, prior.quantiles(rng.random(count)))
@@ -100,6 +113,10 @@ def describe(spec: Specification) -> pd.Series:
     for name, prior in declared(spec).items():
         if not isinstance(prior, Normal):
             lines[name] = str(prior)
+        elif isinstance(prior, StudentT):  # one line serves all of a curve's windows
+            lines["drift_ratio"] = (
+                f"from 1, with StudentT(nu={prior.degrees:g}, scale={prior.sd:g}) steps in its log"
+            )
         elif name in layout.coefficients:
             lines[name] = f"Normal(0, sd={layout.to_user(name, prior.sd):.3g})"
         else:

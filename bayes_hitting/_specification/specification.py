@@ -33,6 +33,15 @@ class Specification:
         """Whether the data, or else a prior of the user's, tell of the time before."""
         return bool(self.rows.s.any()) or self.family.drift_after.replaces in self.priors
 
+    @property
+    def is_bayesian_only(self) -> bool:
+        """Whether a prior does the pooling, so that the likelihood's maximum means nothing."""
+        return self.groups is not None or self.family.is_curve
+
+    @property
+    def strata(self) -> Array | None:
+        return None if self.groups is None else self.groups.cat.codes.to_numpy()
+
     @cached_property
     def layout(self) -> Layout:
         family = self.family

@@ -89,6 +89,11 @@ def checked_priors(priors: Any, layout: Layout) -> dict[str, UsersPrior]:
                 f"A prior was given for {shown(name)}, which {tied} this model. "
                 + suggest(name, layout.names)
             )
+        if layout.family.is_curve and name in layout.family.drift_ratios:
+            raise InputError(
+                f"A prior was given for {shown(name)}, but a curve's windows share one prior. Give "
+                "edges of your own, as response=[...], to set a prior for each window."
+            )
         checked[name] = _checked(name, prior)
         if name not in layout.coefficients:
             _check_support(name, checked[name], layout.link(name).upper)

@@ -1,0 +1,120 @@
+"""From what a user gives `Model` to a specification, and back to the call that makes it."""
+
+import inspect
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from .._data import columns, tables
+from .._data.rows import FEWEST_ROWS, Rows, validated_rows
+from .._data.trains import in_unit, is_table, recording_of
+from .._data.trials import checked_window, cut_into_trials
+from .._designs import Design, design_named
+from .._designs.trains import Trains
+from .._errors import InputError, counted, shown, warn
+from .._specification.build import build_specification, refuse_outcomes
+from .._specification.covariates import build_covariates, formula_columns
+from .._specification.groups import build_groups, group_columns
+from .._specification.specification import Specification
+
+
+class Assumptions(NamedTuple):
+    """The arguments that mean the same for every kind of data."""
+
+    family: dict[str, Any]
+    formulas: dict[str, str | None]
+    groups: Any
+    priors: Any
+    threshold: float
+    time_scale: float | None
+
+    def columns_used(self, table: pd.DataFrame) -> list[Hashable]:
+        return [*formula_columns(self.formulas), *group_columns(table, self.groups)]
+
+
+def of_pairs(
+    data: Any,
+    assumed: Assumptions,
+    design: str,
+    s: str,
+    r: str,
+    event: str | None,
+    event_value: Any,
+) -> Specification:
+    study, table = design_named(design), tables.as_table(data)
+    used = assumed.columns_used(table)
+    rows, doubts = validated_rows(table, s, r, event, event_value, study.keeps_early_ends, used)
+    refuse_outcomes(used, s, r, event, study)
+    return _specification(table, rows, study, assumed, tables.warnings_of(table), doubts)
+
+
+def of_events(
+    events: Any, assumed: Assumptions, time: str, onset: Any, by: Any, window: Any
+) -> Specification:
+    events = tables.as_table(events) if is_table(events) else events
+    recording, unit = recording_of(events, time, onset, by)
+    limits = checked_window(in_unit(window, unit), recording.trains)
+    trials, sources, doubts = cut_into_trials(recording.trains, limits)
+    rows = trials.intervals()
+    if (whole := int(rows.seen.sum())) < FEWEST_ROWS:
+        raise InputError(
+            f"Too few events: the trials hold {counted(whole, 'whole interval')}, and a fit needs "
+            f"at least {FEWEST_ROWS}. Widen the window, or check by= and the unit of time."
+        )
+    for name in assumed.columns_used(recording.steady):
+        if columns.has_column(recording.varying, name):
+            raise InputError(
+                f"Column {shown(name)} varies within a trial, but formulas and groups describe "
+                "whole trials. If it tells trains apart, add it to by=."
+            )
+    table = recording.steady.iloc[sources[trials.trial]]
+    response = in_unit(assumed.family["response"], unit)
+    assumed = assumed._replace(family=assumed.family | {"response": response})
+    issued = tables.warnings_of(events) if isinstance(events, pd.DataFrame) else []
+    return _specification(table, rows, Trains(trials), assumed, issued, recording.doubts + doubts)
+
+
+def _specification(
+    table: pd.DataFrame,
+    rows: Rows,
+    design: Design,
+    assumed: Assumptions,
+    issued: list[str],
+    doubts: list[str],
+) -> Specification:
+    """Also issues its doubts, but for those that were `issued` when the table was made."""
+    grouping = group_columns(table, assumed.groups)
+    members, group_doubts = build_groups(table, grouping) if grouping else (None, [])
+    spec = build_specification(
+        rows,
+        design,
+        family_settings=assumed.family,
+        threshold=assumed.threshold,
+        time_scale=assumed.time_scale,
+        covariates=build_covariates(assumed.formulas, table),
+        groups=members,
+        priors=assumed.priors,
+        input_doubts=list(dict.fromkeys(issued + doubts + group_doubts)),
+    )
+    warn(doubt for doubt in spec.doubts() if doubt not in issued)
+    return spec
+
+
+def call_of(make: Callable[..., Any], spec: Specification, given: dict[str, Any]) -> str:
+    """`given` holds the arguments that the specification does not keep as they were."""
+    (data, _), *others = inspect.signature(make).parameters.items()
+    arguments = {"design": spec.design.name, "background": False, "response": None}
+    arguments |= spec.family.settings | {"threshold": spec.family.threshold}
+    if arguments["response"] is not None or arguments["variance"] == "free":
+        del arguments["variance"]  # which is implied
+    arguments |= {block: terms.formula for block, terms in spec.covariates.items()}
+    arguments |= {"groups": None if spec.groups is None else spec.groups.name} | given
+    # An array of onsets would not print as code, so it goes by its argument's name.
+    texts = {x: x if hasattr(value, "shape") else repr(value) for x, value in arguments.items()}
+    listed = [
+        f"{x}={texts[x]}" for x, own in others if texts.get(x) not in (None, repr(own.default))
+    ]
+    if spec.priors:
+        listed.append(f"priors={{name: priors[name] for name in {list(spec.priors)}}}")
+    return f"bh.{make.__qualname__}({', '.join([data, *listed])})"

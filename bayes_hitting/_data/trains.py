@@ -1,0 +1,197 @@
+"""Trains of events as users hold them: a long table, a list of arrays, or one array."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, carries_units, check_finite, counted, refuse_units, shown
+from .._laws.numerics import Array
+from . import columns, tables
+from . import times as written_times
+
+_MOST_LABELS = 500  # a column with more values than this names no neurons
+
+
+class Train(NamedTuple):
+    name: str
+    times: Array  # sorted
+    onsets: Array  # sorted and distinct
+    rows: Array  # its positions in the table
+    sources: Array  # for each onset, the position of a row that describes its trial
+    recorded: tuple[float, float] = (-np.inf, np.inf)
+
+    def name_at(self, onset: float) -> str:
+        return self.name + (f" at onset {onset:g}" if len(self.onsets) > 1 else "")
+
+
+class Recording(NamedTuple):
+    trains: list[Train]
+    steady: pd.DataFrame  # the table's other columns that are constant within each trial
+    varying: pd.DataFrame  # and those that are not
+    doubts: list[str]
+
+
+def recording_in_table(
+    table: pd.DataFrame, time: str, onset: Any, by: Any, other_times: Sequence[str] = ()
+) -> Recording:
+    """`other_times` are further columns on the same clock."""
+    times = numbers_in(table, time)
+    keys = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+    labels = [columns.column(table, key) for key in keys]
+    for label in labels:
+        columns.require_filled(label, "Say which trial the event belongs to.")
+    onsets = numbers_in(table, onset) if isinstance(onset, str) else None
+    listed = np.unique([] if isinstance(onset, str) else _listed_onsets(onset))
+    numbers = _numbered(labels, len(table))
+
+    trains = []
+    for rows in pd.Series(numbers).groupby(numbers).indices.values():
+        name = ", ".join(f"{x.name} {shown(x.iloc[rows[0]])}" for x in labels) or "the train"
+        own, sources = listed, np.full(len(listed), rows[0])
+        if onsets is not None:
+            filled = rows[~np.isnan(onsets[rows])]
+            own, first = np.unique(onsets[filled], return_index=True)
+            sources = filled[first]
+        trains.append(Train(name, _sorted(times[rows]), own, rows, sources))
+
+    named = (time, *([onset] if isinstance(onset, str) else []), *other_times)
+    used = [columns.column(table, name) for name in named]
+    doubts = written_times.doubts_of_units(used)
+    if untimed := np.isnan(times).sum():
+        first_row = columns.row_name(table.index, int(np.argmax(np.isnan(times))))
+        doubts.append(
+            f"Column {shown(time)} is empty in {counted(untimed, 'row')}, from {first_row}. Such a "
+            "row marks no event."
+        )
+    trials = numbers if onsets is None else _numbered([numbers, onsets], len(table))
+    others = table.loc[:, ~table.columns.isin([values.name for values in used])]
+    steady = np.array([_is_steady(values, trials) for _, values in others.items()], dtype=bool)
+    return Recording(trains, others.loc[:, steady], others.loc[:, ~steady], doubts)
+
+
+def numbers_in(table: pd.DataFrame, name: str) -> Array:
+    return columns.numeric(columns.widened(columns.column(table, name)))
+
+
+def _listed_onsets(onset: Any) -> list[float]:
+    refuse_units("onset", onset)
+    return [check_finite("onset", x) for x in np.ravel(onset)]
+
+
+def _sorted(times: Array) -> Array:
+    return np.sort(times[~np.isnan(times)])
+
+
+def _numbered(labels: Sequence[Any], count: int) -> Array:
+    if not labels:
+        return np.zeros(count, dtype=int)
+    frame = pd.DataFrame({i: np.asarray(label) for i, label in enumerate(labels)})
+    return frame.groupby(list(frame.columns), sort=False, dropna=False).ngroup().to_numpy()
+
+
+def _is_steady(values: pd.Series, trials: Array) -> bool:
+    """Whether the column is constant within each trial."""
+    try:
+        return bool(columns.plain(values).groupby(trials).nunique(dropna=False).le(1).all())
+    except TypeError:  # cells that hold arrays, such as waveforms
+        return False
+
+
+def doubts_of_merging(recording: Recording) -> list[str]:
+    """Columns of labels that recur within a train, as when several neurons were taken as one."""
+    likely = []
+    for name, values in recording.varying.items():
+        try:
+            codes, distinct = pd.factorize(columns.plain(values))
+        except TypeError:
+            continue
+        within = sum(len(np.unique(codes[train.rows])) for train in recording.trains)
+        if len(distinct) <= _MOST_LABELS and 2 * within <= len(values):
+            likely.append(name)
+    if not likely:
+        return []
+    return [
+        f"Column {' and '.join(map(shown, likely))} varies within a train. If it tells neurons or "
+        "trials apart, their events have been merged and the results are wrong: add it to by= "
+        "(--by), or select one. If not, remove the column."
+    ]
+
+
+def is_table(events: Any) -> bool:
+    has_fields = isinstance(events, np.ndarray) and events.dtype.names is not None
+    is_frame = any(hasattr(type(events), name) for name in ("columns", "collect"))
+    return has_fields or is_frame or isinstance(events, Mapping)
+
+
+def recording_in_arrays(events: Any, onset: Any) -> tuple[Recording, Any]:
+    """Also returns the unit of Neo's spike trains, or None. NaN is padding, and marks no event."""
+    if isinstance(events, str | bytes) or not hasattr(events, "__len__") or not len(events):
+        raise InputError(
+            "events must be a table with a row for each event, a list with an array of times for "
+            f"each trial, or one array of times; not {shown(events)}."
+        )
+    if isinstance(onset, str):
+        raise InputError(f"onset={shown(onset)} names a column, but events is no table.")
+    arrays = list(events) if np.ndim(next(iter(events))) else [events]
+    units = {str(getattr(x, "dimensionality", "")) for x in arrays}
+    if len(units) > 1:
+        raise InputError(
+            f"The trains are in different units ({', '.join(sorted(x or 'none' for x in units))}), "
+            "so plain numbers could mean either. Give all one unit, as with train.rescale('s')."
+        )
+    unit = arrays[0].units if hasattr(arrays[0], "rescale") else None
+    onsets = np.array(_listed_onsets(in_unit(onset, unit)))
+    one_each = len(onsets) == len(arrays)
+    if len(arrays) > 1 and len(onsets) > 1 and not one_each:
+        raise InputError(
+            f"There are {len(onsets)} onsets for {len(arrays)} trains. Give one for all, or one "
+            "for each. For several trains with several onsets each, use a table and by=."
+        )
+    trains = []
+    for i, array in enumerate(arrays):
+        name = f"trial {i}" if len(arrays) > 1 else "the train"
+        own = onsets[[i]] if one_each else np.unique(onsets)
+        times = _times_in(in_unit(array, unit), name)
+        train = Train(name, times, own, np.array([i]), np.full(len(own), i))
+        if hasattr(array, "t_stop"):
+            train = train._replace(recorded=tuple(in_unit([array.t_start, array.t_stop], unit)))
+        trains.append(train)
+    numbers = pd.DataFrame({"trial": range(len(arrays))})
+    return Recording(trains, numbers, pd.DataFrame(), []), unit
+
+
+def in_unit(value: Any, unit: Any) -> Any:
+    """Plain numbers from the quantities that Neo uses. Anything else is left as it is."""
+    if unit is None or not carries_units(value):
+        return value
+    if isinstance(value, list | tuple):
+        return [in_unit(each, unit) for each in value]
+    try:
+        return value.rescale(unit).magnitude[()] if hasattr(value, "rescale") else value
+    except ValueError:
+        raise InputError(f"{shown(value)} is not a time. Give it in the trains' unit.") from None
+
+
+def _times_in(array: Any, name: str) -> Array:
+    refuse_units(f"The times of {name}", array)
+    try:
+        values = pd.Series(array.filled(np.nan) if np.ma.isMA(array) else array, name=name)
+    except (ValueError, TypeError):
+        raise InputError(f"The times of {name} must be one flat array of numbers.") from None
+    if values.dtype.kind == "b":
+        raise InputError(f"The times of {name} are true and false. Give the times of the events.")
+    return _sorted(columns.numeric(columns.widened(values)))
+
+
+def recording_of(events: Any, time: str, onset: Any, by: Any) -> tuple[Recording, Any]:
+    """Of events in any form, with their unit if they carry one."""
+    if not is_table(events):
+        return recording_in_arrays(events, onset)
+    table = tables.as_table(events)
+    if by is None and columns.has_column(table, "trial"):
+        by = "trial"
+    recording = recording_in_table(table, time, onset, by)
+    recording.doubts.extend(doubts_of_merging(recording))
+    return recording, None

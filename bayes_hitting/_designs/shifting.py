@@ -1,0 +1,68 @@
+"""With no effect, a train looks alike wherever in its window the onset falls.
+
+So turning each trial around its window, as on a circle, gives the null law of a statistic while
+every burst and rhythm stays whole.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._data.times import rounding_step
+from .._data.trials import Trials
+from .._laws.numerics import Array
+
+_BINS = 64  # after the onset
+_RUN_LENGTHS = np.array([2, 4, 8, 16, 32, 64])
+_MOST_SHIFTS = 10_000_000  # replicates times trials
+
+
+class Shifted(NamedTuple):
+    statistics: Array  # the observed one, and then those of the replicates
+    stretch: tuple[float, float]  # of time, where the observed one was found
+
+    @property
+    def pvalue(self) -> float:
+        return self.share_reaching(self.statistics[0])
+
+    def share_reaching(self, statistic: float) -> float:
+        return float(np.mean(self.statistics >= statistic * (1 - 1e-6)))
+
+
+def shift_test(trials: Trials, replicates: int, rng: np.random.Generator) -> Shifted:
+    """The statistic is the largest z-score, over runs of bins, of the summed roots of the counts.
+
+    The root keeps one trial's burst from passing for a response.
+    """
+    replicates = min(replicates, max(_MOST_SHIFTS // len(trials.windows), 199))
+    width, step = trials.span[1] / _BINS, rounding_step(trials.times)
+    run_ends = np.arange(_BINS)[:, None] + _RUN_LENGTHS
+    sums = np.zeros((1 + replicates, run_ends.size), dtype=np.float32)
+    variances = np.zeros(run_ends.shape)
+    for times, window in zip(trials.trains, trials.windows, strict=True):
+        before, after = np.floor(np.abs(window) / width + 1e-6).astype(int)
+        if not (times.size and after):
+            continue
+        # Spread rounded times over their step, or the grid itself would look like a response.
+        spread = times + step * rng.uniform(-0.5, 0.5, len(times))
+        bins = np.floor(spread / width).astype(int) + before
+        counts = np.bincount(bins[(bins >= 0) & (bins < before + after)], minlength=before + after)
+        roots, inside = _centred_roots(counts), run_ends <= after
+        variances += inside * roots[: len(counts)].var(axis=0)
+        onsets = np.append(before, rng.integers(len(counts), size=replicates))
+        turned = sliding_window_view(roots.ravel(), run_ends.size)[:: len(_RUN_LENGTHS)][onsets]
+        sums += turned if after == _BINS else turned * inside.ravel()
+
+    informative = (variances > 1e-9).ravel()
+    scores = np.abs(sums) * np.where(informative, 1 / np.sqrt(variances.ravel() + 1e-12), 0)
+    first, length = divmod(int(scores[0].argmax()), len(_RUN_LENGTHS))
+    return Shifted(scores.max(axis=1), (first * width, run_ends[first, length] * width))
+
+
+def _centred_roots(counts: Array) -> Array:
+    """For the run of each length from each bin of the circle, and on for another `_BINS`."""
+    starts = np.arange(len(counts) + _BINS)[:, None]
+    running = np.append(0, np.cumsum(np.resize(counts, len(counts) + 2 * _BINS)))
+    roots = np.sqrt(running[starts + _RUN_LENGTHS] - running[starts] + 3 / 8)
+    return (roots - roots[: len(counts)].mean(axis=0)).astype(np.float32)

@@ -1,0 +1,68 @@
+"""Stretches of the time after the intervention, each with a drift ratio of its own."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .numerics import Array
+from .ops import Value, larger, smaller
+
+# A time that was added up may miss, in its last bits, the edge that it was meant to lie on.
+_EDGE_TOLERANCE = 1 + 1e-10
+
+
+class Passage(NamedTuple):
+    """How rows pass through the windows. Those between a row's first and last are passed whole."""
+
+    windows: Array  # (2, ...): the first and the last
+    times: Array  # (2, ...): the time in each of the two; all in the first, if they are one
+    widths: Array  # of the windows, but for the last, which has no end
+
+
+@dataclass(frozen=True)
+class Windows:
+    """A window holds its end but not its start. The first also holds 0, and the last never ends."""
+
+    edges: tuple[float, ...]
+
+    def __len__(self) -> int:
+        return len(self.edges) + 1
+
+    @cached_property
+    def starts(self) -> Array:
+        return np.array([0.0, *self.edges])
+
+    @cached_property
+    def ends(self) -> Array:
+        return np.array([*self.edges, np.inf])
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """As in "24:30", and "60:" for the last."""
+        edges = [f"{edge:.12g}" for edge in self.edges]
+        return [f"{start}:{end}" for start, end in zip(["0", *edges], [*edges, ""], strict=True)]
+
+    def in_units_of(self, time: float) -> "Windows":
+        return Windows(tuple(edge / time for edge in self.edges))
+
+    def index_of(self, times: Array) -> Array:
+        return np.searchsorted(self.ends[:-1] * _EDGE_TOLERANCE, times)
+
+    def hold(self, times: Value) -> Value:
+        """The same as a flag for each window, on a new last axis; for arrays or tensors."""
+        bounds = np.append(-np.inf, self.ends * _EDGE_TOLERANCE)
+        return (times[..., None] > bounds[:-1]) & (times[..., None] <= bounds[1:])
+
+    def overlaps(self, entry: Value, until: Value) -> Value:
+        """The time between two moments that lies in each window; for arrays or tensors."""
+        inside = smaller(until[..., None], self.ends) - larger(entry[..., None], self.starts)
+        return larger(inside, 0.0)
+
+    def passage(self, entry: Array, r: Array) -> Passage:
+        last = self.index_of(entry + r)
+        first = np.minimum(np.searchsorted(self.edges, entry, side="right"), last)
+        in_first = np.where(first == last, r, self.ends[first] - entry)
+        in_last = np.where(first == last, 0.0, entry + r - self.starts[last])
+        return Passage(np.stack([first, last]), np.stack([in_first, in_last]), np.diff(self.starts))

@@ -1,0 +1,66 @@
+"""Where a curve clearly leaves 1. All here take draws of its log, of shape (draws, windows)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from .._laws.numerics import Array
+
+# High enough that under no effect, with all runs of windows tried, under 5% of curves reach it.
+_CLEAR_Z = 3.0
+_NOTABLE_Z = 2.0
+_SUBSTANTIAL = 1 / 3  # of the largest peak's log
+_HIGHEST_HALFWAY = np.log(2)  # a doubling is a response, however high the peak
+
+
+class Episode(NamedTuple):
+    """Neighbouring windows whose median ratios lie on one side of 1."""
+
+    sign: int
+    peak: int  # the most extreme of those windows that themselves differ from 1
+    height: float  # the size of the log ratio there
+    level: float  # and its mean in the clearest run of windows
+
+
+def _z_scores(draws: Array) -> Array:
+    """From the spread on the side of zero, since a deep dip has a long tail on the other."""
+    lower, median, upper = np.quantile(draws, ndtr([-_NOTABLE_Z, 0, _NOTABLE_Z]), axis=0)
+    spread = np.where(median > 0, median - lower, upper - median) / _NOTABLE_Z
+    return median / np.maximum(spread, 1e-12)
+
+
+def _running_totals(values: Array) -> Array:
+    return np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
+
+
+def clear_episodes(log_ratios: Array) -> list[Episode]:
+    """Those in which the mean over some run of windows is clearly not zero, in order of time."""
+    medians, found = np.median(log_ratios, axis=0), []
+    for members in np.split(np.arange(len(medians)), np.flatnonzero(np.diff(medians > 0)) + 1):
+        sign = 1 if medians[members[0]] > 0 else -1
+        sizes = sign * log_ratios[:, members]
+        running = _running_totals(sizes)
+        lengths = 2 ** np.arange(len(members).bit_length())
+        runs = np.hstack([(running[:, k:] - running[:, :-k]) / k for k in lengths])
+        if (scores := _z_scores(runs)).max() >= _CLEAR_Z:
+            own = scores[: len(members)]
+            heights = np.where(own >= min(_NOTABLE_Z, own.max()), sign * medians[members], 0)
+            level = np.median(runs[:, scores.argmax()])
+            found.append(Episode(sign, int(members[heights.argmax()]), heights.max(), level))
+    return found
+
+
+def first_substantial(episodes: list[Episode]) -> Episode:
+    highest = max(episode.height for episode in episodes)
+    return next(episode for episode in episodes if episode.height >= _SUBSTANTIAL * highest)
+
+
+def stretch_in_each_draw(log_ratios: Array, episode: Episode) -> tuple[Array, Array]:
+    """The stretch about the peak that lies, on balance, more than halfway to the episode's level.
+
+    Returns how many windows come before its start, and before its end.
+    """
+    halfway = min(episode.level / 2, _HIGHEST_HALFWAY)
+    running, after = _running_totals(episode.sign * log_ratios - halfway), episode.peak + 1
+    return running[:, :after].argmin(axis=1), after + running[:, after:].argmax(axis=1)

@@ -1,0 +1,176 @@
+"""The drift ratio over time, and the latency, peak and duration that it shows."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from .._designs.design import LEVEL
+from .._designs.trains import in_words
+from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, number, p_value, percent
+from .._errors import InputError, Remark, check_probability
+from .._inference.draws import Draws
+from .._laws.numerics import Array
+from .._laws.windows import Windows
+from .._specification.specification import Specification
+from .effects import BAND, band
+from .episodes import Episode, clear_episodes, first_substantial, stretch_in_each_draw
+from .unit import Unit
+
+_REPLICATES = 999
+_MOST_ROWS_SHOWN = 12
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples fill the unit interval evenly
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Response(Displayed):
+    """The result of `Posterior.response` or `Estimate.response`; see docs/response.md.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each window: its `start` and `end`, and the drift ratio's `median` (or
+        `estimate`) with its `lower` and `upper` limit. For trains, `rate_ratio` is the observed
+        rate of events there over that before the onset.
+    latency, peak, duration : Series or None
+        The `median`, `lower` and `upper` limit of when the response starts, of its most extreme
+        drift ratio, and of how long it lasts, which is infinite if it outlasts the data. They are
+        None if the curve never clearly leaves 1, and for a point estimate.
+    level : float
+        Probability of the intervals.
+    warnings : list of str
+        Reasons for doubt.
+    """
+
+    table: pd.DataFrame
+    level: float
+    warnings: list[str]
+    _sentence: str
+    latency: pd.Series | None = None
+    peak: pd.Series | None = None
+    duration: pd.Series | None = None
+    _notes: list[str] = field(default_factory=list)
+
+    def _blocks(self) -> list[Block]:
+        is_long = len(self.table) > _MOST_ROWS_SHOWN
+        return [
+            Heading("Response"),
+            *mark_of_misfit(self.warnings),
+            *self._notes,
+            self._sentence,
+            "The curve is in .table, and plots.response draws it." if is_long else self.table,
+            *cautions(self.warnings),
+        ]
+
+
+def windows_of(spec: Specification) -> Windows:
+    if spec.family.windows is None:
+        raise InputError(
+            "This model's effect is immediate and lasts, so it has no response over time. Fit it "
+            "with response='curve', or with edges as in response=[24, 30, 60]."
+        )
+    return spec.family.windows
+
+
+def response_table(spec: Specification, limits: pd.DataFrame) -> pd.DataFrame:
+    """From the drift ratio's centre and limits in each window."""
+    windows, trials = windows_of(spec), spec.design.trials
+    ends = np.minimum(windows.ends, np.inf if trials is None else trials.span[1])
+    table = pd.DataFrame({"start": windows.starts, "end": ends})
+    table = table.join(limits.reset_index(drop=True) * (1 if spec.sees_effect else np.nan))
+    if trials is not None:
+        table["rate_ratio"] = trials.rate_ratio(windows.starts, ends)
+    return table
+
+
+def posterior_response(
+    draws: Draws, unit: Unit, level: float, doubts: list[str], rng: np.random.Generator
+) -> Response:
+    check_probability("level", level)
+    spec = draws.spec
+    windows_of(spec)
+    log_ratios = spec.family.log_drift_ratios(unit.logs(spec, draws.flat, rng))
+    table = response_table(spec, pd.DataFrame(band(np.exp(log_ratios), level), columns=BAND))
+    notes = unit.describe(spec)
+
+    def without_landmarks(sentence: str) -> Response:
+        return Response(table, level, doubts, sentence, _notes=notes)
+
+    if not spec.sees_effect:
+        return without_landmarks("It cannot be estimated: nothing was seen before the onset.")
+    if not (episodes := clear_episodes(log_ratios)):
+        return without_landmarks("The drift ratio never clearly leaves 1, so there is no latency.")
+    if (pvalue := _model_free_pvalue(spec, rng)) > LEVEL:
+        if spec.design.trials is not None:
+            return without_landmarks(
+                f"The curve leaves 1, but the shift test finds no effect ({p_value(pvalue)}), so "
+                "no latency is given. Bursts can make such a curve."
+            )
+        doubt = f"The model-free test finds no effect ({p_value(pvalue)}), so this response rests"
+        doubts = [*doubts, Remark(f"{doubt} on the model alone. Run check().")]
+
+    main = first_substantial(episodes)
+    starts, ends = (_times(spec, x) for x in stretch_in_each_draw(log_ratios, main))
+    latency, duration = (_summary(x, level) for x in (starts, ends - starts))
+    peak = table.loc[main.peak, BAND].rename("peak")
+    if not spec.family.is_curve:
+        notes.append("The latency and the duration can only fall on the edges that you gave.")
+    sentence = _in_words(table, episodes, main, latency, duration, level)
+    latency.name, duration.name = "latency", "duration"
+    return Response(table, level, doubts, sentence, latency, peak, duration, notes)
+
+
+def _model_free_pvalue(spec: Specification, rng: np.random.Generator) -> float:
+    try:
+        return spec.design.model_free_test(spec.rows, spec.strata, _REPLICATES, rng).pvalue
+    except InputError:  # the design has none
+        return np.nan
+
+
+def _times(spec: Specification, boundaries: Array) -> Array:
+    """From the number of the windows that lie before them."""
+    edges = np.append(windows_of(spec).starts, np.inf)
+    if not spec.family.is_curve or len(edges) == 2:
+        return edges[boundaries]
+    # A change may lie anywhere from the middle of the window before its edge to that of the next.
+    offsets = np.arange(len(boundaries)) * _GOLDEN % 1 - 0.5
+    spread = np.interp(boundaries + offsets, np.arange(len(edges) - 1), edges[:-1])
+    return np.where(np.isinf(edges[boundaries]), np.inf, spread)
+
+
+def _summary(times: Array, level: float) -> pd.Series:
+    shares = [0.5, 0.5 - level / 2, 0.5 + level / 2]
+    return pd.Series(np.quantile(times, shares, method="inverted_cdf"), BAND)
+
+
+def _in_words(
+    table: pd.DataFrame,
+    episodes: list[Episode],
+    main: Episode,
+    latency: pd.Series,
+    duration: pd.Series,
+    level: float,
+) -> str:
+    def with_limits(values: pd.Series, kind: str = "") -> str:
+        middle, lower, upper = (number(values[name], 3) for name in BAND)
+        return f"{middle} ({kind}{lower} to {'beyond the data' if upper == 'inf' else upper})"
+
+    def when(window: pd.Series) -> str:
+        start, end = number(window["start"]), number(window["end"])
+        return f"after {start}" if end == "inf" else f"from {start} to {end}"
+
+    peak = table.loc[main.peak]
+    text = (
+        f"The drift {'rises' if main.sign > 0 else 'falls'} after a latency of "
+        f"{with_limits(latency, f'{percent(level)} interval ')}. Its ratio reaches "
+        f"{with_limits(peak)} {when(peak)}"
+    )
+    if "rate_ratio" in table:
+        text += f", where the observed rate is {in_words(peak['rate_ratio'])}"
+    if np.isinf(duration["median"]):
+        text += ". The response lasts to the end of the data."
+    else:
+        text += f". The response lasts for {with_limits(duration)}."
+    others = [table.loc[x.peak] for x in episodes if x is not main]
+    listed = "; ".join(f"to {number(x['median'], 3)} {when(x)}" for x in others)
+    return f"{text} The ratio also clearly leaves 1: {listed}." if others else text
