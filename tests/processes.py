@@ -1,4 +1,4 @@
-"""Interventions with no effect: on processes that are not Wiener, and on real lifetimes."""
+"""Data made without the package: sham interventions, and trains with a known response."""
 
 from functools import cache
 

@@ -15,6 +15,7 @@ from .._laws.numerics import Array
 
 _BINS = 64  # after the onset
 _RUN_LENGTHS = np.array([2, 4, 8, 16, 32, 64])
+_LEAST_SPREAD = 0.3  # where some run is nearly always empty, the lowest score hardly varies
 _MOST_SHIFTS = 10_000_000  # replicates times trials
 
 
@@ -27,7 +28,7 @@ class Shifted(NamedTuple):
         return self.share_reaching(self.statistics[0])
 
     def share_reaching(self, statistic: float) -> float:
-        return float(np.mean(self.statistics >= statistic * (1 - 1e-6)))
+        return float(np.mean(self.statistics >= statistic - 1e-5))
 
 
 def shift_test(trials: Trials, replicates: int, rng: np.random.Generator) -> Shifted:
@@ -54,10 +55,14 @@ def shift_test(trials: Trials, replicates: int, rng: np.random.Generator) -> Shi
         turned = sliding_window_view(roots.ravel(), run_ends.size)[:: len(_RUN_LENGTHS)][onsets]
         sums += turned if after == _BINS else turned * inside.ravel()
 
-    informative = (variances > 1e-9).ravel()
-    scores = np.abs(sums) * np.where(informative, 1 / np.sqrt(variances.ravel() + 1e-12), 0)
-    first, length = divmod(int(scores[0].argmax()), len(_RUN_LENGTHS))
-    return Shifted(scores.max(axis=1), (first * width, run_ends[first, length] * width))
+    scales = np.where(variances > 1e-9, 1 / np.sqrt(variances + 1e-12), 0).astype(np.float32)
+    scores = sums.reshape(-1, *scales.shape) * scales
+    # Short runs and rises reach larger scores by chance, so each length and sign is judged apart.
+    extremes = np.hstack([scores.max(axis=1), -scores.min(axis=1)])
+    surprises = (extremes - extremes.mean(axis=0)) / np.maximum(extremes.std(axis=0), _LEAST_SPREAD)
+    is_fall, length = divmod(int(surprises[0].argmax()), len(_RUN_LENGTHS))
+    first = int((scores[0, :, length] * (-1 if is_fall else 1)).argmax())
+    return Shifted(surprises.max(axis=1), (first * width, run_ends[first, length] * width))
 
 
 def _centred_roots(counts: Array) -> Array:

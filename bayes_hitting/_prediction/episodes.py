@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from .._laws.numerics import Array
 
 # High enough that under no effect, with all runs of windows tried, under 5% of curves reach it.
-_CLEAR_Z = 3.0
+_CLEAR_Z = 3.2
 _NOTABLE_Z = 2.0
 _SUBSTANTIAL = 1 / 3  # of the largest peak's log
 _HIGHEST_HALFWAY = np.log(2)  # a doubling is a response, however high the peak

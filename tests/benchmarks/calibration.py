@@ -1,38 +1,21 @@
 """`make calibration`: do the posterior, the intervals, the tests and the check keep their word?"""
 
 import sys
-import warnings
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
-import pandas as pd
 from scipy import special, stats
 
 import bayes_hitting as bh
 
 from ..conftest import NAMES, TABLE_1, censor, frame, sample
 from ..processes import LIFETIMES, PROCESSES, interrupted, sham
+from .responses import curves, shift_sizes
+from .running import failures, repeat, show
 
-warnings.simplefilter("ignore", bh.ResultWarning)
 SHORT = {"chains": 2, "draws": 500, "tune": 200}
 WITH_BACKGROUND = ["mu1", "k", "mu2", "background_share", "background_rate"]
-failures = []
-
-
-def repeat(pool, task, count, *settings):
-    """Each setting of each task has its own stream of seeds."""
-    seeds = np.random.SeedSequence(list(repr((task.__name__, settings)).encode())).spawn(count)
-    results = pool.map(partial(task, *settings), map(np.random.default_rng, seeds), chunksize=10)
-    return np.array(list(results), dtype=float)
-
-
-def show(title, rows):
-    print(
-        f"\n{title}\n{pd.DataFrame(rows).to_string(index=False, float_format='{:.3f}'.format)}",
-        flush=True,
-    )
 
 
 def ranks_of_truth(variance, end, rng):
@@ -258,6 +241,8 @@ if __name__ == "__main__":
             shams,
             false_alarms,
             bridge_errors,
+            curves,
+            shift_sizes,
         ):
             if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 part(workers)

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 import warnings
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -199,11 +200,53 @@ def diffusions():
     )
 
 
+def shift_test():
+    from zetapy import zetatest
+
+    from ..processes import trains
+
+    start, end = window = (-20.0, 10.0)
+
+    def ours(trials, seed):
+        model = bh.Model.from_events(trials, window=window)
+        return model.model_free_test(random_seed=seed).pvalue
+
+    def theirs(trials, seed):
+        np.random.seed(seed)  # noqa: NPY002  (it takes no seed of its own)
+        onsets = (end - start) * np.arange(len(trials)) - start
+        times = np.concatenate([x + onset for x, onset in zip(trials, onsets, strict=True)])
+        return zetatest(times, onsets, max_duration=end)[0]
+
+    responses = {
+        "no effect": ([], [1]),
+        "a pulse": ([2, 3], [1, 3, 1]),
+        "a pause": ([2, 7], [1, 0.05, 1]),
+        "a late step": ([3], [1, 1.6]),
+    }
+    rng, seconds = np.random.default_rng(1), []
+    for kind in ("Poisson", "bursty"):
+        for name, response in responses.items():
+            sets = [trains(kind, 10, window, rng, response) for _ in range(200)]
+            runs = np.array(
+                [
+                    [timed(partial(test, x, i)) for test in (ours, theirs)]
+                    for i, x in enumerate(sets)
+                ]
+            )
+            seconds.append(runs[..., 0])
+            found = 100 * np.mean(runs[..., 1] <= 0.05, axis=0)
+            work = f"the shift test against ZETA, 10 {kind} trials, {name}"
+            met = found[0] <= 5 + 4 * 1.54 if name == "no effect" else found[0] >= found[1]
+            print(f"{'ok  ' if met else 'MISS'} {work}: finds {found[0]:g}% against {found[1]:g}%")
+            missed.extend([] if met else [work])
+    report("its time, model included", *1e3 * np.median(seconds, axis=(0, 1)), "ms", faster=1)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     print(f"Python {platform.python_version()}, PyMC {version('pymc')}, {platform.machine()}")
-    for part in (studies, sampling, censoring, scaling, diffusions):
+    for part in (studies, sampling, censoring, scaling, diffusions, shift_test):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
     sys.exit(bool(missed))
