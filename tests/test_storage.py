@@ -107,7 +107,7 @@ def test_an_edited_file_is_refused_and_runs_nothing(saved, tmp_path, monkeypatch
     with h5netcdf.File(shutil.copy(saved, "edited.nc"), "a") as file:
         record = json.loads(file.attrs["bayes_hitting_specification"])
         file.attrs["bayes_hitting_specification"] = json.dumps(record | (change or {}))
-        file.attrs["bayes_hitting_format"] = 1 if change else 3
+        file.attrs["bayes_hitting_format"] = 1 if change else 99
     with pytest.raises(bh.InputError, match=message):
         bh.load("edited.nc")
     assert not Path("ran").exists()
