@@ -11,6 +11,7 @@ import bayes_hitting as bh
 from bayes_hitting._cli.main import main
 
 from .conftest import doubts_allowed
+from .processes import trains
 
 LAW = ["--mu1", "1", "--var1", "0.4", "--mu2", "1.3", "--threshold", "10"]
 
@@ -38,7 +39,8 @@ def test_the_demo_gives_a_plain_verdict(run):
         "p = 3.6e-16",
         "does not fit",
         "had an effect",
-        "background=True",
+        "background=True, response='curve')",
+        "The drift rises after a latency of 2",
     ):
         assert words in verdict
 
@@ -169,3 +171,22 @@ def test_a_repeated_formula_is_reported(run, pairs):
     pairs.assign(a=pairs.index % 5, b=pairs.index % 7).to_csv("data.csv")
     text = run("fit", "data.csv", "--drift", "a", "--drift", "b", "--method", "mle", "--json")
     assert "give 'a + b'" in json.loads(text)["warnings"][0]
+
+
+def test_whole_trains_and_windows(run, tmp_path, rng):
+    trials = trains("Wiener", 30, (-3, 2), rng, ([0.5, 1], [1, 4, 1]))
+    table = pd.concat(pd.DataFrame({"sweep": i, "t": x + 7}) for i, x in enumerate(trials))
+    table.to_csv(tmp_path / "spikes.csv", index=False)
+    flags = ["spikes.csv", "--time", "t", "--by", "sweep", "--onset", "7", "--window", "-3", "2"]
+    quick = ["--response", "0.5,1", "--no-background", "--method", "mle", "--seed", "1"]
+    result = json.loads(run("fit", *flags, *quick, "--json", "--report", "out.html"))
+    model = bh.Model.from_events(trials, window=(-3, 2), response=[0.5, 1], background=False)
+    table = pd.DataFrame(result["response"]["table"])
+    pd.testing.assert_frame_equal(table, model.mle().response().table, rtol=1e-4)
+    assert (result["conclusion"], result["model_free_test"]["method"]) == ("effect", "shift test")
+    assert "The drift ratio over time" in (tmp_path / "out.html").read_text()
+
+    assert "only a prior holds" in run("fit", *flags, "--method", "mle", status=2)
+    assert "--design does not apply" in run("fit", *flags, "--design", "scheduled", status=2)
+    assert "--window -4 2" in run("fit", *flags[:-3], status=2)
+    assert "'curve', 'none' or" in run("fit", *flags, "--response", "late", status=2)

@@ -118,3 +118,26 @@ def test_the_time_before_a_scheduled_intervention_is_shown(transplant_verdict):
     assert gaps[0] > 0.25 > 0.08 > abs(gaps[1])
     ax = bh.plots.joint(transplant_verdict.posterior)
     assert (ax.get_xscale(), ax.get_yscale()) == ("asinh", "asinh")
+
+
+def test_the_response_and_its_latency(curve):
+    ax, response = bh.plots.response(curve), curve.response()
+    band, line = (x.get_data() for x in ax.patches[:2])
+    np.testing.assert_allclose(
+        [band.baseline, line.values, band.values], response.table[["lower", "median", "upper"]].T
+    )
+    assert [response.latency["median"]] * 2 in [list(x.get_xdata()) for x in ax.lines]
+    assert len(bh.plots.estimates(curve).axes) == 5
+    with pytest.raises(bh.InputError, match="plots.response"):
+        bh.plots.effect(curve)
+
+
+def test_the_response_over_the_raster_and_the_histogram(spike_trains):
+    fit = bh.Model.from_events(
+        spike_trains, window=(-250, 250), response=[24, 30], background=False
+    ).mle()
+    _, raster, histogram = bh.plots.response(fit).figure.axes
+    count = np.isfinite(spike_trains).sum()
+    assert len(raster.lines[0].get_xdata()) == count
+    rates, edges, _ = histogram.patches[0].get_data()
+    assert rates @ np.diff(edges) * len(spike_trains) == pytest.approx(count, abs=3)

@@ -27,9 +27,16 @@ def study(name, n, rng):
     return rows.table().assign(x=rng.normal(5, 3, n), g=np.arange(n) % 3)
 
 
+def scalar_names(layout):
+    return [x for x in layout.names if not (layout.family.is_curve and x.startswith("drift_ratio"))]
+
+
 def pymc_point(layout, theta):
-    point = {}
-    for name in layout.names:
+    point, family = {}, layout.family
+    if family.is_curve:
+        logs = family.log_drift_ratios(layout.base_logs(theta))
+        point["drift_ratio_step"] = np.diff(logs, prepend=0)
+    for name in scalar_names(layout):
         value = layout.value(name, theta)
         if name in layout.coefficients:
             point[name] = value
@@ -60,7 +67,7 @@ def assert_same_density(model, rng):
         return np.linalg.slogdet(jacobian(y))[1]
 
     built = model.to_pymc()
-    priors = built.logp([built[name] for name in layout.names], jacobian=False, sum=False)
+    priors = built.logp([built[name] for name in scalar_names(layout)], jacobian=False, sum=False)
     logp, slope, *logs = built.compile_fn([built.logp(), built.dlogp(), *priors])(point(y))
     (value,), (gradient,) = density(y[None], np.zeros(1, dtype=int))
     assert value + density.likelihood.unit_change[0] == pytest.approx(
@@ -69,7 +76,12 @@ def assert_same_density(model, rng):
     expected = jacobian(y) @ slope + differences(log_volume, y, 1e-3)
     np.testing.assert_allclose(gradient, expected, rtol=1e-4, atol=1e-4)
     ours = log_priors(model._spec, density.theta(np.array([y, y])))
-    np.testing.assert_allclose([pair[0] for pair in ours.values()], logs)
+    np.testing.assert_allclose([ours[name][0] for name in scalar_names(layout)], logs)
+    # The sampler's own step differs from that density by a constant.
+    step, white = density.whitened(y, np.eye(layout.size)), rng.normal(0, 0.05, layout.size)
+    (there,), (slope_there,) = density((y + white)[None], np.zeros(1, dtype=int))
+    assert step(white)[0] - step(0 * white)[0] == pytest.approx(there - value)
+    np.testing.assert_allclose(step(white)[1], slope_there, atol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -80,6 +92,9 @@ def assert_same_density(model, rng):
         {"design": "conditional", "variance": "equal", "priors": {"var1": pz.Gamma(2, 3)}},
         {"background": True, "effect": "x", "priors": {"background_share": pz.Beta(2, 9)}},
         {"background": True, "design": "scheduled", "variance": "proportional", "groups": "g"},
+        {"response": [20, 45], "effect": "x", "priors": {"drift_ratio[45:]": pz.Gamma(2, 3)}},
+        {"response": [20], "design": "conditional", "groups": "g", "background": True},
+        {"response": "curve", "design": "scheduled"},
         {"leak": 0.01, "priors": {"mu2": pz.Gamma(2, 3)}},
         {"leak": 0.01, "design": "scheduled"},
     ],

@@ -75,6 +75,24 @@ def test_format_2():
     np.testing.assert_allclose(terms, posterior.idata.log_likelihood["pairs"][0])
 
 
+def test_format_3():
+    with doubts_allowed():
+        posterior = bh.load(FIXTURES / "format_3.nc")
+    expected = pd.read_csv(FIXTURES / "format_3.csv", index_col=0)
+    np.testing.assert_allclose(posterior.response(at={"dose": 2}).table, expected)
+    assert "12 trials" in repr(posterior.model)
+    terms = posterior._draws.density.likelihood.pointwise(posterior._draws.theta[0])
+    np.testing.assert_allclose(terms, posterior.idata.log_likelihood["pairs"][0], atol=1e-9)
+
+
+def test_windows_come_back_with_their_priors(pairs, tmp_path):
+    model = bh.Model(pairs, response=[20, 50.5], priors={"drift_ratio[50.5:]": pz.Gamma(2, 20)})
+    with doubts_allowed():
+        before = sample(model, draws=20, tune=20, chains=2)
+        before.save(tmp_path / "fit.nc")
+        assert repr(bh.load(tmp_path / "fit.nc")) == repr(before)
+
+
 def test_files_that_are_not_ours(saved, tmp_path):
     content, path = saved.read_bytes(), tmp_path / "bad.nc"
     middle = len(content) // 2
