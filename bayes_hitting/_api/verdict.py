@@ -64,7 +64,7 @@ class RicherFit(Displayed):
         mark = "" if passed else _UNRELIABLE
         blocks: list[Block] = [
             f"A richer model predicts better, by {self.elpd_gain:.1f} in elpd_loo: {self.call}",
-            *([] if self.response is None else [f"Its response{mark}: {self.response._sentence}"]),
+            *([] if self.response is None else [f"Its response{_qualified(self.response, mark)}"]),
             f"Its effect{mark}: {self.effect._sentence()}",
             f"Its fit check: {self.check.verdict if passed else self.check._faults}",
         ]
@@ -147,7 +147,7 @@ class Verdict(Displayed):
                 f"Fit check: {self.check.verdict}" if passed else Caution(self.check.verdict)
             )
         if self.response is not None:
-            blocks.append(f"Response{mark}: {self.response._sentence}")
+            blocks.append(f"Response{_qualified(self.response, mark)}")
             blocks += [] if self.model._spec.family.is_curve else [self.response.table]
         if effect := self._effect_in_words():
             blocks.append(f"Effect{mark}: {effect}")
@@ -224,6 +224,12 @@ class Verdict(Displayed):
         return (
             table.loc["drift_ratio", ["lower", "upper"]] if "drift_ratio" in table.index else None
         ), what
+
+
+def _qualified(response: Response, mark: str) -> str:
+    """A response that needs no model to be seen is not made up by a misfit."""
+    is_rough = mark and response._is_confirmed
+    return f"{' (rough, as the model misfits)' if is_rough else mark}: {response._sentence}"
 
 
 def findings_of(verdict: Verdict, title: str = "The fit") -> Findings:

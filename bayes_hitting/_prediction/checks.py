@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import kolmogorov, ndtr
 
 from .._data.rows import Rows
 from .._designs.design import LEVEL, Residual
@@ -186,6 +186,9 @@ def check(
         counts += [_event_counts(rows[i], edges) for i in range(count)]
 
     pvalues = (1 + exceeded) / (1 + replicates)
+    if spec.family.is_curve:  # both are cautious, and neither is always the sharper
+        sizes = np.array([residual.used.sum() for residual in found.values()])
+        pvalues = np.minimum(pvalues, kolmogorov(distance * np.sqrt(sizes)))
     table = pd.DataFrame({"distance": distance, "pvalue": pvalues}, index=list(found))
     if serial := spec.design.serial_correlation(found):
         table.loc[_SERIAL] = serial[0], 2 * ndtr(-abs(serial[1]))

@@ -19,6 +19,10 @@ from .unit import Unit
 
 _REPLICATES = 999
 _MOST_ROWS_SHOWN = 12
+_ROUGH = (
+    "The model-free test finds an effect, but the model does not fit. Trust the response's timing "
+    "more than its size and its intervals."
+)
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples fill the unit interval evenly
 
 
@@ -50,12 +54,14 @@ class Response(Displayed):
     peak: pd.Series | None = None
     duration: pd.Series | None = None
     _notes: list[str] = field(default_factory=list)
+    _is_confirmed: bool = False  # by the model-free test
 
     def _blocks(self) -> list[Block]:
         is_long = len(self.table) > _MOST_ROWS_SHOWN
+        misfit = mark_of_misfit(self.warnings)
         return [
             Heading("Response"),
-            *mark_of_misfit(self.warnings),
+            *([_ROUGH] if misfit and self._is_confirmed else misfit),
             *self._notes,
             self._sentence,
             "The curve is in .table, and plots.response draws it." if is_long else self.table,
@@ -117,7 +123,7 @@ def posterior_response(
         notes.append("The latency and the duration can only fall on the edges that you gave.")
     sentence = _in_words(table, episodes, main, latency, duration, level)
     latency.name, duration.name = "latency", "duration"
-    return Response(table, level, doubts, sentence, latency, peak, duration, notes)
+    return Response(table, level, doubts, sentence, latency, peak, duration, notes, pvalue <= LEVEL)
 
 
 def _model_free_pvalue(spec: Specification, rng: np.random.Generator) -> float:
