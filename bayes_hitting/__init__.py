@@ -15,6 +15,7 @@ if _typing.TYPE_CHECKING:
     from ._api.loading import load
     from ._api.model import Model
     from ._data.records import pairs_from_follow_up
+    from ._data.schedules import segments_from_schedule
     from ._diffusion.fitting import fit_diffusion
     from ._diffusion.law import DiffusionHittingTimes
     from ._diffusion.process import Diffusion
@@ -41,6 +42,7 @@ _HOMES = {
     "power": "._studies.planning",
     "read_table": "._reading.table",
     "sample_size": "._studies.planning",
+    "segments_from_schedule": "._data.schedules",
     "simulation_study": "._studies.recovery",
 }
 
@@ -62,6 +64,7 @@ __all__ = [
     "power",
     "read_table",
     "sample_size",
+    "segments_from_schedule",
     "simulation_study",
 ]
 

@@ -49,8 +49,11 @@ def rhat(draws: Array) -> float:
     return float(az.rhat(draws))
 
 
-def loo(idata: Any) -> tuple[float, float, int]:
-    """The expected log predictive density, its error, and how many rows make it unreliable."""
+def loo(idata: Any, counts: Array | None = None) -> tuple[float, float, int]:
+    """The expected log predictive density, its error, and how many rows make it unreliable.
+
+    Each row may stand for several units, which are left out one at a time.
+    """
     groups = groups_of(idata)
     terms = groups["log_likelihood"]["pairs"]
     by_row = terms.mean(["chain", "draw"]).to_numpy()
@@ -66,9 +69,10 @@ def loo(idata: Any) -> tuple[float, float, int]:
             inference_data(kept), pointwise=True, **{} if _DATATREE else {"scale": "log"}
         )
     by_row[varies] = result.elpd_i if _DATATREE else result.loo_i
-    unreliable = int(np.sum(np.asarray(result.pareto_k) > _UNRELIABLE_PARETO_K))
-    variance = by_row.var(ddof=1 if _DATATREE else 0)  # as each ArviZ has it
-    return float(by_row.sum()), float(np.sqrt(len(by_row) * variance)), unreliable
+    counts = np.ones(len(by_row), dtype=int) if counts is None else counts
+    unreliable = int(counts[varies] @ (np.asarray(result.pareto_k) > _UNRELIABLE_PARETO_K))
+    variance = np.cov(by_row, fweights=counts, ddof=1 if _DATATREE else 0)  # as each ArviZ has it
+    return float(by_row @ counts), float(np.sqrt(counts.sum() * variance)), unreliable
 
 
 def find_map(model: Any, name: str, start: Array, **options: Any) -> Array:

@@ -13,6 +13,7 @@ from matplotlib import ticker as _ticker
 from scipy import special as _special
 
 from . import _errors
+from ._api import life_plot_data as _life_data
 from ._api import plot_data as _data
 from ._laws import numerics as _numerics
 from ._laws import wiener as _wiener
@@ -33,6 +34,7 @@ __all__ = [
     "effect",
     "estimates",
     "joint",
+    "life",
     "paths",
     "prediction",
     "profile",
@@ -43,6 +45,7 @@ __all__ = [
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
+_COLOURS = (_BLUE, _ORANGE, _GREEN, "#cc79a7", "#e69f00", "#56b4e9")
 _TITLE_WIDTH = 20  # characters
 
 
@@ -126,20 +129,21 @@ def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
 
 def _draw_arms(ax: "Axes", curves: _pd.DataFrame) -> None:
     for arm, colour, style in (("with", _BLUE, "-"), ("without", _ORANGE, "--")):
-        band = curves[arm]
-        ax.fill_between(band.index, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
-        ax.plot(band.index, band["median"], style, color=colour, label=f"{arm} the intervention")
+        _draw_band(ax, _pd.DataFrame(curves[arm]), colour, f"{arm} the intervention", style)
     ax.set(xlabel="time after the intervention, r", ylabel="share with no event yet")
     ax.set_ylim(0, 1.02)
     ax.margins(x=0)
     ax.legend(frameon=False)
 
 
-def survival(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
+def survival(posterior: Any, ax: "Axes | None" = None) -> "Axes":
     """Draw Kaplan-Meier for R against the fitted and the counterfactual survival (95% bands).
 
     In the scheduled design a second panel, to the left, shows the time before the intervention.
+    For a life test it draws the fit against the data, and takes the result of `mle` too.
     """
+    if type(posterior).__name__ in ("Posterior", "Estimate") and _life_data.is_life_test(posterior):
+        return _draw_life_test(_axes(ax), posterior)
     _expect(posterior, "the result of sample()", "Posterior")
     observed, fitted = _data.survival_after(posterior, 0.95)
     before = _data.survival_before(posterior, 0.95)
@@ -156,11 +160,55 @@ def survival(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
         )
         observed, band = before
         _draw_observed(left, observed)
-        left.fill_between(band.index, band["lower"], band["upper"], color=_ORANGE, alpha=0.22, lw=0)
-        left.plot(band.index, band["median"], "--", color=_ORANGE, label="fitted")
+        _draw_band(left, band, _ORANGE, "fitted", "--")
         left.set(ylabel=ax.get_ylabel(), ylim=ax.get_ylim(), xlim=(0, band.index[-1]))
         _stretch(left.xaxis, observed.index.to_numpy())
         left.legend(frameon=False)
+    return ax
+
+
+def _draw_life_test(ax: "Axes", fit: "Posterior | Estimate") -> "Axes":
+    curves, is_pooled = _life_data.fitted_survival(fit)
+    for (label, observed, fitted, steps), colour in zip(curves, _COLOURS, strict=False):
+        alone = len(curves) == 1
+        _draw_band(ax, fitted, colour, "fitted" if alone else _plain(label))
+        style: dict[str, Any] = (
+            {"color": "black", "label": "observed"} if alone else {"color": colour}
+        )
+        if _life_data.has_intervals(fit):  # between inspections nothing is known
+            style |= {"marker": "o", "ms": 4, "ls": ""}
+        ax.step(observed.index, observed, where="post", lw=1, **style)
+        ax.vlines(steps, 0, 1.02, color=colour, lw=0.8, ls=":")
+    time = "equivalent time at the mean stress" if is_pooled else "time"
+    ax.set(xlabel=time, ylabel="share still working", ylim=(0, 1.02))
+    ax.set_xlim(left=0)
+    ax.legend(frameon=False, title=None if len(curves) == 1 else "fitted, with the data")
+    return ax
+
+
+def _draw_band(ax: "Axes", band: _pd.DataFrame, colour: str, label: str, style: str = "-") -> None:
+    ax.fill_between(band.index, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
+    ax.plot(band.index, band.iloc[:, 0], style, color=colour, label=label)
+
+
+def life(
+    fit: "Posterior | Estimate", at: Any = None, stress: str | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw a life test's B10 and median life against one stress, with 95% bands.
+
+    `at` is a dict: the plot reaches to its value of that stress, and holds the others at theirs.
+    `stress` is by default the formula's first numeric column.
+    """
+    _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
+    tested, asked, curves = _life_data.life_against_stress(fit, stress, at)
+    ax = _axes(ax, xlabel=_plain(str(tested.name)), ylabel="life", yscale="log")
+    ax.axvspan(tested.min(), tested.max(), color=_GREY, alpha=0.12, lw=0, label="tested range")
+    ax.plot(tested, 0 * tested, "|", color="black", ms=14, transform=ax.get_xaxis_transform())
+    for (name, curve), colour in zip(curves.items(), (_ORANGE, _BLUE), strict=True):
+        _draw_band(ax, curve, colour, name)
+    if asked is not None:
+        ax.axvline(asked, color=_GREY, lw=1, ls=":")
+    ax.legend(frameon=False)
     return ax
 
 

@@ -91,3 +91,25 @@ def responding_pairs(n, response, rng):
     total = 1 / INTERVALS["Wiener"](rng, n)
     s = total * rng.random(n)
     return pd.DataFrame({"s": s, "r": retimed(total - s, *response)})
+
+
+# A step-stress test that ends at 620 hours. At 100 °C a life has the mean 1000 and the CV 0.45.
+STEPS = pd.DataFrame({"start": [0.0, 400.0, 550.0], "celsius": [100.0, 115.0, 130.0]})
+
+
+def speed_at(celsius, energy=0.7):
+    """Arrhenius's law, against 100 °C."""
+    return np.exp(energy * 11604.518 * (1 / 373.15 - 1 / (celsius + 273.15)))
+
+
+def worn(time, energy=0.7, steps=STEPS):
+    """The time at 100 °C that would have done as much."""
+    starts = steps.start.to_numpy()
+    spent = np.clip(np.asarray(time)[..., None] - starts, 0, np.diff(starts, append=np.inf))
+    return spent @ speed_at(steps.celsius.to_numpy(), energy)
+
+
+def step_stress_units(n, rng):
+    knots = np.append(STEPS.start, 1e6)
+    time = np.interp(rng.wald(1000, 5000, n), worn(knots), knots)
+    return pd.DataFrame({"time": np.minimum(time, 620), "event": (time <= 620).astype(int)})

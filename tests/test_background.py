@@ -131,7 +131,7 @@ def test_chains_start_in_each_mode_and_say_so(rng):
         assert model.mle().params["mu1"] == pytest.approx(1, abs=0.1)  # narrow, but no spike
     means = posterior.idata.posterior["mu1"].mean("draw")
     assert means.max() > 3 * means.min()
-    assert any("modes, with drift ratios" in doubt for doubt in posterior.warnings)
+    assert any("modes, with a drift ratio of" in doubt for doubt in posterior.warnings)
 
 
 def test_compare_shows_both(transplants):

@@ -33,9 +33,6 @@ def scalar_names(layout):
 
 def pymc_point(layout, theta):
     point, family = {}, layout.family
-    if family.is_curve:
-        logs = family.log_drift_ratios(layout.base_logs(theta))
-        point["drift_ratio_step"] = np.diff(logs, prepend=0)
     for name in scalar_names(layout):
         value = layout.value(name, theta)
         if name in layout.coefficients:
@@ -43,6 +40,9 @@ def pymc_point(layout, theta):
         else:
             transform = "log" if layout.link(name).upper == np.inf else "logodds"
             point[f"{name}_{transform}__"] = layout.link(name).forward(value)
+    if family.is_curve:
+        logs = family.log_drift_ratios(layout.base_logs(theta))
+        point["drift_ratio_step"] = np.diff(logs, prepend=0)
     for block in layout.pooled:
         spread = layout.value(f"sd_{block}", theta)
         point[f"group_{block}_z"] = theta[layout.group_slice(block)] / spread
@@ -95,6 +95,9 @@ def assert_same_density(model, rng):
         {"response": [20, 45], "effect": "x", "priors": {"drift_ratio[45:]": pz.Gamma(2, 3)}},
         {"response": [20], "design": "conditional", "groups": "g", "background": True},
         {"response": "curve", "design": "scheduled"},
+        {"resolution": 4, "weights": "w", "effect": "x"},
+        {"r_max": "r_max", "design": "scheduled", "response": [20, 45], "resolution": 1},
+        {"weights": "w", "design": "conditional", "variance": "proportional", "groups": "g"},
         {"leak": 0.01, "priors": {"mu2": pz.Gamma(2, 3)}},
         {"leak": 0.01, "design": "scheduled"},
     ],
@@ -102,6 +105,12 @@ def assert_same_density(model, rng):
 )
 def test_values_and_gradients_agree(interpreted, settings, rng):
     data = study(settings.get("design", "stationary"), 30, rng)
+    if step := settings.get("resolution"):
+        data[["s", "r"]] = (data[["s", "r"]] / step).round() * step
+    if "weights" in settings:
+        data["w"] = rng.integers(1, 4, 30)
+    if "r_max" in settings:
+        data["r_max"] = (data.r + np.resize([30, 1e-6, np.nan], 30)).where(data.event == 1)
     assert_same_density(bh.Model(data, threshold=10, **settings), rng)
 
 

@@ -2,15 +2,21 @@
 
 import inspect
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from .._data import columns, tables
-from .._data.rows import FEWEST_ROWS, Rows, validated_rows
+from .._data.histories import Histories
+from .._data.pairs import validated_rows
+from .._data.precision import without_empty_rows
+from .._data.rows import FEWEST_ROWS, Rows
+from .._data.segments import validated_segments
 from .._data.trains import in_unit, is_table, recording_of
 from .._data.trials import checked_window, cut_into_trials
 from .._designs import Design, design_named
+from .._designs.life_test import LifeTest
 from .._designs.trains import Trains
 from .._errors import InputError, counted, shown, warn
 from .._specification.build import build_specification, refuse_outcomes
@@ -41,12 +47,18 @@ def of_pairs(
     r: str,
     event: str | None,
     event_value: Any,
+    **recording: Any,
 ) -> Specification:
-    study, table = design_named(design), tables.as_table(data)
+    """`recording` holds the arguments weights, r_max and resolution."""
+    study = design_named(design)
+    table, left_out = without_empty_rows(tables.as_table(data), recording["weights"])
     used = assumed.columns_used(table)
-    rows, doubts = validated_rows(table, s, r, event, event_value, study.keeps_early_ends, used)
-    refuse_outcomes(used, s, r, event, study)
-    return _specification(table, rows, study, assumed, tables.warnings_of(table), doubts)
+    rows, doubts = validated_rows(
+        table, s, r, event, event_value, study.keeps_early_ends, used, **recording
+    )
+    outcomes = [r, event or "event", recording["r_max"], None if study.takes_s_as_given else s]
+    refuse_outcomes(used, outcomes)
+    return _specification(table, rows, study, assumed, tables.warnings_of(table), left_out + doubts)
 
 
 def of_events(
@@ -75,6 +87,19 @@ def of_events(
     return _specification(table, rows, Trains(trials), assumed, issued, recording.doubts + doubts)
 
 
+def of_segments(data: Any, assumed: Assumptions, **named: Any) -> Specification:
+    table = tables.as_table(data)
+    used = assumed.columns_used(table)
+    refuse_outcomes(used, [named["stop"], named["event"] or "event", named["earliest"]])
+    found = validated_segments(table, used, **named)
+    stresses = pd.DataFrame({name: columns.column(found.table, name).array for name in used})
+    for _, values in stresses.items():
+        columns.require_filled(values.set_axis(found.table.index))
+    histories, paths = Histories.of(found.unit, found.start, found.stop, stresses)
+    rows, issued = replace(found.rows, path=paths), tables.warnings_of(table)
+    return _specification(found.table, rows, LifeTest(), assumed, issued, found.doubts, histories)
+
+
 def _specification(
     table: pd.DataFrame,
     rows: Rows,
@@ -82,18 +107,21 @@ def _specification(
     assumed: Assumptions,
     issued: list[str],
     doubts: list[str],
+    histories: Histories | None = None,
 ) -> Specification:
     """Also issues its doubts, but for those that were `issued` when the table was made."""
     grouping = group_columns(table, assumed.groups)
-    members, group_doubts = build_groups(table, grouping) if grouping else (None, [])
+    members = rows.members if histories is None else histories.members(rows)
+    groups, group_doubts = build_groups(table, grouping, rows.units) if grouping else (None, [])
     spec = build_specification(
         rows,
         design,
         family_settings=assumed.family,
         threshold=assumed.threshold,
         time_scale=assumed.time_scale,
-        covariates=build_covariates(assumed.formulas, table),
-        groups=members,
+        covariates=build_covariates(assumed.formulas, table, members),
+        groups=groups,
+        histories=histories,
         priors=assumed.priors,
         input_doubts=list(dict.fromkeys(issued + doubts + group_doubts)),
     )

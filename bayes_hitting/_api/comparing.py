@@ -62,7 +62,7 @@ def comparison_report(model: Model, title: str, seed: Seed, sampling: dict[str, 
             model.priors,
         ],
         verdict=[Heading("Verdict"), _ranking(table)],
-        record={"n": model._spec.rows.n, "models": table},
+        record={"n": model._spec.rows.units, "models": table},
         save=lambda path: write_text(path, table.to_csv()),
     )
 

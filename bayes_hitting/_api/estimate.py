@@ -1,9 +1,12 @@
 """A maximum-likelihood or MAP estimate."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from .._display import Block, Displayed, Heading, cautions
@@ -13,7 +16,8 @@ from .._inference.profile import profile_limits
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._prediction.background import background_probability
-from .._prediction.checks import obvious_misfit
+from .._prediction.life import Life, Summary, life
+from .._prediction.residuals import obvious_misfit
 from .._prediction.response import Response, response_table, windows_of
 from .._specification.priors import describe
 from .._specification.specification import Specification
@@ -122,15 +126,33 @@ class Estimate(Displayed):
         sentence = "The drift ratio in each window. For a latency, sample() with response='curve'."
         return Response(response_table(spec, limits), level, self.warnings, sentence)
 
+    def life(
+        self,
+        at: Any = None,
+        times: ArrayLike | None = None,
+        *,
+        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
+        level: float = 0.95,
+    ) -> Life:
+        """Return how long a unit of a life test lasts, with Wald intervals on the log scale.
+
+        The arguments are those of `Posterior.life`.
+        """
+        return life(self._summary(level), at, times, quantiles, self.warnings)
+
     def law(self) -> Law:
         """Return the fitted law of (S, R), at the reference values of any covariates."""
         spec, theta = self._centre()
+        spec.refuse_life_test("law(), the law of (S, R),", "life(at=...)")
         return spec.family.law(spec.layout.base_logs(theta))
 
     def background_probability(self) -> Array:
         """Return each row's probability of being background, in the data's order."""
         spec, theta = self._centre()
         return background_probability(spec, theta[None])
+
+    def _summary(self, level: float) -> Summary:
+        return Summary(self._fit, level)
 
     def _centre(self) -> tuple[Specification, Array]:
         if self._s_only:
@@ -140,7 +162,8 @@ class Estimate(Displayed):
     def _profiled_names(self) -> list[str]:
         if self._fit.density is not None:
             raise InputError("A profile belongs to the likelihood alone: use mle(), not map().")
-        ratios = () if self._s_only else self._fit.spec.family.drift_ratios
+        family = self._fit.spec.family
+        ratios = () if family.changes_nothing else family.drift_ratios
         return list(dict.fromkeys([*self._names, *ratios]))
 
     @property

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import _compat
 from .._designs.design import LEVEL, NO_TEST_ADVICE
 from .._errors import InputError, Misfit, check_choice, warn
 from .._families.choice import richer_families
@@ -14,7 +13,9 @@ from .._inference.density import Density
 from .._inference.likelihood import likelihood_of
 from .._inference.nuts import Settings
 from .._prediction.checks import DEFAULT_REPLICATES, check
+from .._prediction.effects import Effect
 from .._specification.nulls import restricted
+from .._specification.specification import MOST_SIMULATED_UNITS
 from .posterior import Posterior
 from .verdict import CONVINCING_ODDS, UNCONVINCING_ODDS, Conclusion, RicherFit, Verdict
 
@@ -22,6 +23,7 @@ METHODS = ("both", "nuts", "mle", "map")
 _RANDOMIZATION_UP_TO = 5000  # rows
 _CHI2_FROM = 50  # rows; with fewer, or on a boundary, a bootstrap calibrates the deciding test
 _BOOTSTRAP_REPLICATES = 199
+_BEYOND_DOUBT = 1e-12  # a chi-squared p-value that no bootstrap would bring near the level
 _USABLE_R_HAT = 1.05
 _ELPD_MARGIN = 10  # more than a rough elpd is likely to be off by
 
@@ -32,21 +34,24 @@ def reach_verdict(
     check_choice("method", method, METHODS)
     spec, verdict = model._spec, Verdict(model)
     settings, samples = Settings.of(spec, **sampling), method in ("both", "nuts")
+    has_null = spec.histories is None or bool(spec.covariates)
     if method != "nuts" and not (samples and spec.is_bayesian_only):
         verdict.estimate = model.map() if method == "map" else model.mle()
     if samples:
         verdict.posterior = posterior = model._warned(model._sampled(settings, rng))
-        null = restricted(spec, "no_effect", None)
-        verdict.bayes_factor = bayes_factor(posterior._draws, *null, settings, rng)
-        verdict.effect, verdict.check = posterior.effect(), posterior.check(random_seed=rng)
+        if has_null:
+            null = restricted(spec, "no_effect", None)
+            verdict.bayes_factor = bayes_factor(posterior._draws, *null, settings, rng)
+        verdict.effect, verdict.check = _effect_of(posterior), posterior.check(random_seed=rng)
     if spec.family.windows is not None and (fit := verdict.posterior or verdict.estimate):
         verdict.response = fit.response()
-    if not spec.is_bayesian_only:
+    if has_null and not spec.is_bayesian_only:
         verdict.test = model.likelihood_ratio_test()
         is_slow = (
             spec.family.is_costly
             or spec.family.has_many_modes
-            or spec.rows.n > _RANDOMIZATION_UP_TO
+            or spec.rows.units > _RANDOMIZATION_UP_TO
+            or not spec.rows.is_exact
         )
         if not (is_slow or spec.design.obstacle_to_resplitting(spec.rows)):
             verdict.randomization_test = model.likelihood_ratio_test(
@@ -58,17 +63,23 @@ def reach_verdict(
         verdict._notes.append(str(refusal).removesuffix(NO_TEST_ADVICE))
 
     verdict.conclusion, verdict._ground = _decide(verdict, rng)
-    if verdict.posterior is not None and verdict._misfits and spec.sees_effect:
+    if verdict.posterior is not None and verdict._misfits and (spec.sees_effect or not has_null):
         _try_richer_models(verdict, sampling, rng)
     _gather_warnings(verdict)
     return verdict
 
 
+def _effect_of(posterior: Posterior) -> Effect | None:
+    return posterior.effect() if posterior._draws.spec.histories is None else None
+
+
 def _decide(verdict: Verdict, rng: np.random.Generator) -> tuple[Conclusion, str]:
     spec, free = verdict.model._spec, verdict.model_free_test
+    if spec.histories is not None and not spec.covariates:
+        return "undecided", "the model has no formula, so there is nothing to test"
     if not spec.design.can_compare(spec.rows):
         return "undecided", "nothing was seen before it, so its effect cannot be estimated"
-    if spec.design.doubts_of_plan(spec.rows):
+    if spec.design.doubts_of_plan(spec.rows.typical):
         return (
             "undecided",
             f"they do not look like the {spec.design.name} design, on which every test rests",
@@ -84,7 +95,9 @@ def _decide(verdict: Verdict, rng: np.random.Generator) -> tuple[Conclusion, str
     if verdict.test is None:
         return _by_bayes_factor(verdict)
     test = verdict.test
-    if (spec.rows.n < _CHI2_FROM or test._on_boundary) and not spec.family.is_costly:
+    can_bootstrap = not spec.family.is_costly and spec.rows.units <= MOST_SIMULATED_UNITS
+    is_doubtful = spec.rows.units < _CHI2_FROM or test._on_boundary
+    if is_doubtful and can_bootstrap and not test.pvalue < _BEYOND_DOUBT:
         test = verdict.bootstrap_test = verdict.model.likelihood_ratio_test(
             calibration="bootstrap", replicates=_BOOTSTRAP_REPLICATES, random_seed=rng
         )
@@ -134,7 +147,7 @@ def _chains_agree(posterior: Posterior | None) -> bool:
 
 def _elpd(posterior: Posterior) -> float:
     try:
-        return _compat.loo(posterior.idata)[0]
+        return posterior._draws.loo()[0]
     except (ValueError, ArithmeticError):
         return np.nan
 
@@ -181,7 +194,7 @@ def _try_richer_models(
     checked = replace(checked, warnings=checked.warnings + remarks)
     response = None if best.model._spec.family.windows is None else best.response()
     call, gain = best.model._call(), most - to_beat
-    verdict.richer = RicherFit(call, best, best.effect(), checked, gain, response)
+    verdict.richer = RicherFit(call, best, _effect_of(best), checked, gain, response)
 
 
 def _gather_warnings(verdict: Verdict) -> None:

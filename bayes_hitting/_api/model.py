@@ -14,7 +14,7 @@ from .._laws.numerics import Seed, generator
 from .._specification.nulls import restricted
 from .._specification.priors import describe
 from .._specification.specification import Specification
-from .building import Assumptions, call_of, of_events, of_pairs
+from .building import Assumptions, call_of, of_events, of_pairs, of_segments
 from .overview import overview
 
 # The layers that load Numba, ArviZ or PyMC are imported by the methods that need them.
@@ -76,6 +76,12 @@ class Model(Displayed):
         For an effect that comes late or passes. Times after the intervention split it into
         windows, each with its own drift ratio; "curve" takes many narrow windows and smooths
         them by a prior. By default the effect is immediate and lasts.
+    weights : str, optional
+        A column of whole counts: how many units each row stands for.
+    r_max : str, optional
+        A column for interval censoring. Where it is filled, the event came after r and by r_max.
+    resolution : float, optional
+        The step that s and r were rounded to, each to its nearest multiple.
 
     Raises
     ------
@@ -103,6 +109,9 @@ class Model(Displayed):
         leak: float | None = None,
         background: bool = False,
         response: Sequence[float] | str | None = None,
+        weights: str | None = None,
+        r_max: str | None = None,
+        resolution: float | None = None,
     ) -> None:
         family = {
             "variance": variance,
@@ -113,6 +122,7 @@ class Model(Displayed):
         formulas = {"drift": drift, "effect": effect, "noise": noise}
         assumed = Assumptions(family, formulas, groups, priors, threshold, time_scale)
         named: dict[str, Any] = {"s": s, "r": r, "event": event, "event_value": event_value}
+        named |= {"weights": weights, "r_max": r_max, "resolution": resolution}
         self._spec = of_pairs(data, assumed, design, **named)
         self._arguments = named | {"groups": groups, "time_scale": time_scale}
 
@@ -178,6 +188,54 @@ class Model(Displayed):
         return cls._from_specification(spec, **named, groups=groups, time_scale=time_scale)
 
     @classmethod
+    def from_segments(
+        cls,
+        table: pd.DataFrame,
+        unit: str = "unit",
+        start: str = "start",
+        stop: str = "stop",
+        event: str | None = None,
+        *,
+        drift: str | None = None,
+        weights: str | None = None,
+        earliest: str | None = None,
+        resolution: float | None = None,
+        background: bool = False,
+        event_value: Any = None,
+        threshold: float = 1.0,
+        priors: Mapping[str, Any] | None = None,
+        time_scale: float | None = None,
+    ) -> Self:
+        """Return a model of a life test, in which the stresses set the speed of each unit's clock.
+
+        Parameters
+        ----------
+        table : DataFrame
+            One row for each unit and stretch of time, in any order; see `segments_from_schedule`.
+        unit, start, stop : str
+            The columns of the unit's name and of the stretch's limits. A unit's segments must
+            start at 0, and follow each other with no gap or overlap.
+        event : str, optional
+            As in `Model`. Only a unit's last segment can end in its event.
+        drift : str, optional
+            A formula for the log of the clock's speed, such as "arrhenius(celsius) + log(volts)".
+        weights : str, optional
+            A column of whole counts: how many like units each one stands for.
+        earliest : str, optional
+            A column for inspections. Where it is filled, the event came after it and by `stop`.
+        resolution : float, optional
+            The step that the times of the events were rounded to.
+        background, event_value, threshold, priors, time_scale
+            As in `Model`.
+        """
+        family = {"background": background}
+        assumed = Assumptions(family, {"drift": drift}, None, priors, threshold, time_scale)
+        named: dict[str, Any] = {"unit": unit, "start": start, "stop": stop, "event": event}
+        named |= {"event_value": event_value, "weights": weights, "earliest": earliest}
+        spec = of_segments(table, assumed, **named, resolution=resolution)
+        return cls._from_specification(spec, **named, resolution=resolution, time_scale=time_scale)
+
+    @classmethod
     def _from_specification(cls, spec: Specification, **arguments: Any) -> Self:
         model = cls.__new__(cls)
         model._spec, model._arguments = spec, arguments
@@ -231,16 +289,16 @@ class Model(Displayed):
         Parameters
         ----------
         draws, tune : int, optional
-            Draws kept in each chain, and tuning steps before them: by default 1000 and 500, or
-            500 and 200 with a leak, or 2000 and 500 with a background and no curve.
+            Draws kept in each chain, and tuning steps before them: by default 1000 and 500. A leak
+            takes 500 and 200. A background with no curve, or a step-stress test, takes 2000 draws.
         chains : int, default 4
             The number of chains.
         cores : int, optional
             How many chains run at once; it does not change the draws. By default nutpie uses
             every core where that helps, and PyMC's sampler, which needs a process for each, one.
         target_accept : float, optional
-            By default 0.9, or 0.95 with a curve, or else 0.97 with a background. Raise it if
-            there are divergences.
+            Raise it if there are divergences. The default is 0.9; or 0.95 for a curve, else 0.97
+            with a background, else 0.99 for a step-stress test.
         nuts_sampler : {"nutpie", "pymc"}
             Whose NUTS to run.
         progressbar : bool, default True
@@ -439,7 +497,8 @@ class Model(Displayed):
 
     def _call(self) -> str:
         """The call that makes this model from the user's `data`."""
-        make = Model if self._spec.design.trials is None else Model.from_events
+        makers = {"trains": Model.from_events, "segments": Model.from_segments}
+        make: Any = makers.get(self._spec.design.name, Model)
         return call_of(make, self._spec, self._arguments)
 
     def _point_estimate(self, with_prior: bool, s_only: bool) -> "Estimate":

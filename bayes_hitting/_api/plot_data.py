@@ -9,12 +9,12 @@ import pandas as pd
 from .._data.rows import Outcome, Rows
 from .._data.trials import Trials
 from .._designs import CONDITIONAL
-from .._designs.kaplan_meier import kaplan_meier
+from .._designs.kaplan_meier import survival_of
 from .._errors import InputError, check_choice
 from .._families.family import Normal
 from .._inference.likelihood import likelihood_of
 from .._inference.profile import profile_deviance, profile_limits
-from .._laws.numerics import Array
+from .._laws.numerics import Array, thinned
 from .._prediction.effects import BAND, band, spread_of_ages
 from .._prediction.predictions import side_by_side
 from .._prediction.response import windows_of
@@ -40,7 +40,8 @@ class FittedDensity(NamedTuple):
 def fitted_density(fit: "Posterior | Estimate") -> FittedDensity:
     """Over the data's range, averaged over the rows' covariates."""
     spec, theta = fit._centre()
-    rows, is_joint = spec.rows[spec.rows.interrupted], spec.design.at_random_moment
+    spec.refuse_life_test("plots.joint", "plots.survival")
+    rows, is_joint = spec.rows.typical[spec.rows.typical.interrupted], spec.design.at_random_moment
     (s, s_width), (r, r_width) = _grid(rows.s, 70, not is_joint), _grid(rows.r, 80, False)
     grid = Rows.alike(np.tile(s, len(r)), np.repeat(r, len(s)), Outcome.ENDED_AFTER)
     shown = spec if is_joint else replace(spec, design=CONDITIONAL)
@@ -52,7 +53,7 @@ def fitted_density(fit: "Posterior | Estimate") -> FittedDensity:
         density *= np.hypot(r, r_width)[:, None]
     if s_width and is_joint:
         density *= np.hypot(s, s_width)
-    return FittedDensity(s, r, density, is_joint, rows if spec.design.trials else spec.rows)
+    return FittedDensity(s, r, density, is_joint, rows if spec.design.trials else spec.rows.typical)
 
 
 def linear_width(times: Array) -> float | None:
@@ -76,13 +77,14 @@ def survival_before(posterior: "Posterior", level: float) -> tuple[pd.Series, pd
     spec = posterior._draws.spec
     if not (spec.design.keeps_early_ends and spec.rows.s.any()):
         return None
-    steps, survival = kaplan_meier(spec.rows.s, spec.rows.seen & ~spec.rows.reached)
+    before = Rows.of(spec.rows.s, np.nan * spec.rows.s, spec.rows.seen & ~spec.rows.reached)
     times = _times_to_draw(spec.rows.s)
-    chosen = np.linspace(0, spec.rows.n - 1, min(spec.rows.n, 100)).astype(int)
+    chosen = thinned(spec.rows.members, 100)
     logs = spec.family.untouched(spec.layout.row_logs(posterior._draws.thinned(150), chosen))
     curves = survival_curves(spec, logs, np.zeros(logs.shape[1]), times).mean(axis=1)
-    observed = pd.Series(np.append(1.0, survival), np.append(0.0, steps))
-    return observed, pd.DataFrame(band(curves, level), times, BAND)
+    return survival_of(replace(before, weight=spec.rows.weight)), pd.DataFrame(
+        band(curves, level), times, BAND
+    )
 
 
 def _times_to_draw(times: Array) -> Array:
@@ -93,15 +95,13 @@ def survival_after(posterior: "Posterior", level: float) -> tuple[pd.Series, pd.
     """Kaplan-Meier for R, and the model's curves averaged over the rows' own s and covariates."""
     spec = posterior._draws.spec
     rows, chosen = spec.rows[spec.rows.interrupted], spread_of_ages(spec, 100)
-    steps, survival = kaplan_meier(rows.r, rows.seen)
     logs = spec.layout.row_logs(posterior._draws.thinned(150), chosen)
-    times = _times_to_draw(rows.r)
+    times = _times_to_draw(rows.limits[1])
     if (windows := spec.family.windows) is not None:  # the curves bend at each edge
         times = np.union1d(times, windows.starts[windows.starts < times[-1]])
     arms = (logs, spec.family.untouched(logs))
     curves = [survival_curves(spec, arm, spec.rows.s[chosen], times).mean(axis=1) for arm in arms]
-    observed = pd.Series(np.append(1.0, survival), np.append(0.0, steps))
-    return observed, side_by_side(curves, pd.Index(times), level)
+    return survival_of(rows), side_by_side(curves, pd.Index(times), level)
 
 
 def residual_curves(check: "Check") -> dict[str, pd.DataFrame]:
@@ -132,6 +132,7 @@ def drift_ratio_densities(fit: "Posterior") -> pd.DataFrame:
     """Prior and posterior density of the log drift ratio, indexed by the ratio."""
     from scipy import stats
 
+    fit._draws.spec.refuse_life_test("plots.effect", "plots.life")
     if fit._draws.spec.family.windows is not None:
         raise InputError("With a response there is no single drift ratio. Use plots.response.")
     spec, direction = fit._draws.spec, fit._draws.spec.layout.direction("drift_ratio")

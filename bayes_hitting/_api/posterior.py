@@ -14,6 +14,8 @@ from .._laws.numerics import Array, Seed, generator
 from .._paths import PathLike
 from .._prediction import checks, effects, predictions, predictive
 from .._prediction.background import background_probability
+from .._prediction.life import Life, Summary, life
+from .._prediction.residuals import obvious_misfit
 from .._prediction.response import Response, posterior_response
 from .._prediction.unit import Unit
 from .._specification.priors import describe
@@ -28,7 +30,8 @@ class Posterior(Displayed):
     ----------
     idata : arviz.InferenceData or xarray.DataTree
         The draws, in the form that the installed ArviZ takes, with sampler statistics, the log
-        priors, and one log-likelihood a row (left out past 100 million values).
+        priors, and one log-likelihood a row (left out past 100 million values); with weights,
+        one a unit (past 20 million).
     model : Model
         What was sampled, with its data and priors.
     priors : Series
@@ -44,7 +47,7 @@ class Posterior(Displayed):
         self.model, self.idata = model, idata
         self.priors = describe(spec)
         self.warnings = spec.doubts() + draws.sampling_doubts() + draws.prior_doubts()
-        self.warnings += checks.obvious_misfit(*self._centre())
+        self.warnings += obvious_misfit(*self._centre())
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Return a row for each parameter.
@@ -141,6 +144,30 @@ class Posterior(Displayed):
         warn(result.warnings[len(self.warnings) :])
         return result
 
+    def life(
+        self,
+        at: Any = None,
+        times: ArrayLike | None = None,
+        *,
+        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
+        level: float = 0.95,
+    ) -> Life:
+        """Return how long a unit of a life test lasts, at a constant stress or under a schedule.
+
+        Parameters
+        ----------
+        at : dict or DataFrame
+            A value for each of the formula's columns; or a table of steps with those columns and
+            `start`, the first at 0. The last step goes on for ever.
+        times : array_like, optional
+            Times at which to give the survival curve.
+        quantiles : sequence of float
+            Shares of failed units at which to give the time; 0.1 is the B10 life.
+        level : float, default 0.95
+            Probability of the central intervals.
+        """
+        return life(self._summary(level), at, times, quantiles, self.warnings)
+
     def sample_posterior_predictive(self, *, random_seed: Seed = None) -> Any:
         """Simulate a study like the observed one from each draw.
 
@@ -183,6 +210,9 @@ class Posterior(Displayed):
         `load` restores it, and ArviZ opens it. A failed write leaves any older file whole.
         """
         storage.save_posterior(self._draws.spec, self.idata, path)
+
+    def _summary(self, level: float) -> Summary:
+        return Summary(self._draws, level)
 
     def _centre(self) -> tuple[Specification, Array]:
         return self._draws.spec, self._draws.centre

@@ -16,17 +16,16 @@ from .._prediction.checks import Check
 from .._prediction.effects import Effect
 from .._prediction.response import Response
 from .estimate import Estimate
-from .findings import Findings, fields
-from .overview import legend, overview
 from .posterior import Posterior
+from .reporting import findings_of
 
 Conclusion: TypeAlias = Literal["effect", "no_effect_seen", "undecided"]
 CONVINCING_ODDS, UNCONVINCING_ODDS = 10, 3
 _UNRELIABLE = " (unreliable, as the model misfits)"
 _LEADS = {
-    "effect": "The intervention had an effect",
-    "no_effect_seen": "No effect of the intervention was seen",
-    "undecided": "These data leave it undecided whether the intervention had an effect",
+    "effect": "{} had an effect",
+    "no_effect_seen": "No effect of {} was seen",
+    "undecided": "These data leave it undecided whether {} had an effect",
 }
 
 
@@ -39,7 +38,8 @@ class RicherFit(Displayed):
     call : str
         The call that makes this model.
     posterior, effect, check, response
-        Its results; `response` is None unless it has one.
+        Its results; `response` is None unless it has one, and `effect` for segments.
+
         `posterior.model` is the model itself.
     elpd_gain : float
         By how much its `elpd_loo` exceeds that of the user's model.
@@ -47,15 +47,17 @@ class RicherFit(Displayed):
 
     call: str
     posterior: Posterior
-    effect: Effect
+    effect: Effect | None
     check: Check
     elpd_gain: float
     response: Response | None
 
     @property
-    def _finds_effect(self) -> bool:
+    def _finds_effect(self) -> bool | None:
         if self.response is not None:
             return self.response.latency is not None
+        if self.effect is None:
+            return None
         _, lower, upper = self.effect.table.loc["drift_ratio"]
         return not lower <= 1 <= upper
 
@@ -65,7 +67,7 @@ class RicherFit(Displayed):
         blocks: list[Block] = [
             f"A richer model predicts better, by {self.elpd_gain:.1f} in elpd_loo: {self.call}",
             *([] if self.response is None else [f"Its response{_qualified(self.response, mark)}"]),
-            f"Its effect{mark}: {self.effect._sentence()}",
+            *([] if self.effect is None else [f"Its effect{mark}: {self.effect._sentence()}"]),
             f"Its fit check: {self.check.verdict if passed else self.check._faults}",
         ]
         known = self.posterior.model._spec.doubts()
@@ -114,7 +116,11 @@ class Verdict(Displayed):
 
     @property
     def sentence(self) -> str:
-        return f"{_LEADS[self.conclusion]}: {self._ground}."
+        return f"{_LEADS[self.conclusion].format(self._cause).capitalize()}: {self._ground}."
+
+    @property
+    def _cause(self) -> str:
+        return "the intervention" if self.model._spec.histories is None else "the stress"
 
     def to_json(self) -> str:
         """Return the results as JSON, with the keys that `bayes-hitting fit --json` prints."""
@@ -134,7 +140,7 @@ class Verdict(Displayed):
         return any(isinstance(doubt, Misfit) for doubt in self.warnings)
 
     def _summary(self) -> list[Block]:
-        blocks: list[Block] = [Heading("Verdict: did the intervention change the process?")]
+        blocks: list[Block] = [Heading(f"Verdict: did {self._cause} change the process?")]
         blocks += [
             self.sentence,
             *([self._limits()] if self.conclusion == "no_effect_seen" else []),
@@ -172,6 +178,8 @@ class Verdict(Displayed):
         if self.estimate is None or not self.estimate.converged or self.response is not None:
             return ""
         fit = self.estimate._fit
+        if fit.spec.histories is not None:
+            return ""
         if not fit.spec.sees_effect:
             return "It cannot be estimated, as s is 0 in every row."
         if fit.at_boundary(["drift_ratio"]):
@@ -194,7 +202,9 @@ class Verdict(Displayed):
 
     def _limits(self) -> str:
         """What "no effect seen" does not rule out."""
-        rows = self.model._spec.rows
+        if self.model._spec.histories is not None:
+            return "The intervals of the coefficients show which effects the data still allow."
+        rows = self.model._spec.rows.typical
         s, r = rows.s[rows.reached], rows.r[rows.reached]
         text = (
             f"The data cover interventions at s from {number(s.min(), 3)} to {number(s.max(), 3)}, "
@@ -215,8 +225,9 @@ class Verdict(Displayed):
             return pd.Series(limits), "drift ratio in some window" + _UNRELIABLE * self._misfits
         if self.model_free_test is not None and self.model_free_test.hazard_ratio is not None:
             return self.model_free_test.hazard_ratio, "hazard ratio"
-        if self.richer is not None and self.richer.check.passed and not self.richer.response:
-            return self.richer.effect.table.loc["drift_ratio"], "drift ratio, in the richer model,"
+        richer = self.richer
+        if richer and richer.effect and richer.check.passed and not richer.response:
+            return richer.effect.table.loc["drift_ratio"], "drift ratio, in the richer model,"
         what = "drift ratio" + _UNRELIABLE * self._misfits
         if self.effect is not None:
             return self.effect.table.loc["drift_ratio"], what
@@ -230,97 +241,3 @@ def _qualified(response: Response, mark: str) -> str:
     """A response that needs no model to be seen is not made up by a misfit."""
     is_rough = mark and response._is_confirmed
     return f"{' (rough, as the model misfits)' if is_rough else mark}: {response._sentence}"
-
-
-def findings_of(verdict: Verdict, title: str = "The fit") -> Findings:
-    """Everything that the text, the JSON and the report show."""
-    spec = verdict.model._spec
-    found = Findings(title, [overview(spec), legend(spec)], verdict._summary())
-    found.warnings = list(verdict.warnings)
-    found.record = fields(verdict, "conclusion", "sentence") | {
-        "n": spec.rows.n,
-        "model": overview(spec),
-    }
-    if verdict.model_free_test is not None:
-        names = ("statistic", "pvalue", "method", "hazard_ratio")
-        found.record["model_free_test"] = fields(verdict.model_free_test, *names)
-    for key in ("test", "randomization_test", "bootstrap_test"):
-        if (test := getattr(verdict, key)) is not None:
-            found.record[key] = fields(test, "statistic", "df", "pvalue", "calibration")
-    if verdict.estimate is not None:
-        _add_estimate(found, verdict.estimate, verdict.model)
-    if verdict.posterior is not None:
-        _add_posterior(found, verdict)
-    fits = [x for x in (verdict.estimate, verdict.posterior) if x is not None]
-    if verdict.response is not None:
-        found.record["response"] = _response_record(verdict.response)
-        found.figures = {
-            "The drift ratio over time.": lambda p: p.response(fits[-1])
-        } | found.figures
-    if (check := verdict.check) is not None:
-        found.details += [Heading("Fit check"), check.table]
-        found.record["check"] = fields(check, "passed", "verdict", "table")
-        found.figures["Residuals: a fitting model stays near the band."] = lambda p: p.residuals(
-            check
-        )
-    if (richer := verdict.richer) is not None:
-        found.details += [Heading("The richer model"), overview(richer.posterior.model._spec)]
-        found.details += [
-            richer.posterior._core_blocks()[1],
-            richer.effect.table,
-            richer.check.table,
-        ]
-        found.record["richer"] = fields(richer, "call", "elpd_gain") | {
-            "effect": fields(richer.effect, "table", "prob_drift_fell", "horizon"),
-            "check": fields(richer.check, "passed", "verdict", "table"),
-        }
-        found.figures["Survival in the richer model."] = lambda p: p.survival(richer.posterior)
-        if richer.response is not None:
-            found.record["richer"]["response"] = _response_record(richer.response)
-            caption = "The drift ratio over time, in the richer model."
-            found.figures = {caption: lambda p: p.response(richer.posterior)} | found.figures
-    if getattr(fits[-1], "converged", True):
-        found.figures["The estimates, with 95% intervals."] = lambda plots: plots.estimates(*fits)
-        found.figures["The data over the fitted density."] = lambda plots: plots.joint(fits[-1])
-    return found
-
-
-def _response_record(response: Response) -> dict[str, Any]:
-    return fields(response, "latency", "peak", "duration") | {
-        "table": response.table.to_dict("records")
-    }
-
-
-def _add_estimate(found: Findings, estimate: Estimate, model: Any) -> None:
-    method = estimate._label.lower()
-    found.details += estimate._core_blocks()
-    found.record[method] = fields(
-        estimate, "params", "se", "loglik", "aic", "at_boundary", "converged"
-    )
-    found.record[method]["interval"] = estimate.summary()[["lower", "upper"]]
-    if method == "map":
-        found.details += ["Priors:", model.priors]
-        found.record["priors"] = model.priors
-    elif estimate.converged and model._spec.family.windows is None:
-        found.figures["The profile likelihood of the drift ratio."] = lambda p: p.profile(estimate)
-
-
-def _add_posterior(found: Findings, verdict: Verdict) -> None:
-    posterior, effect = verdict.posterior, verdict.effect
-    assert posterior is not None
-    assert effect is not None
-    found.save = posterior.save
-    found.details += posterior._core_blocks()
-    found.details += [Heading("Effect of the intervention"), *effect._notes, effect.table]
-    found.record |= {
-        "posterior": {"summary": posterior.summary(), "divergences": posterior._draws.divergences},
-        "priors": posterior.priors,
-        "effect": fields(effect, "table", "prob_drift_fell", "horizon"),
-        "bayes_factor": fields(
-            verdict.bayes_factor, "log_bf10", "se", "log_evidence", "log_evidence_null"
-        ),
-    }
-    first = {"Survival: observed, fitted and counterfactual.": lambda p: p.survival(posterior)}
-    if verdict.response is None:
-        first = {"The drift ratio: posterior against prior.": lambda p: p.effect(posterior)} | first
-    found.figures = first | found.figures

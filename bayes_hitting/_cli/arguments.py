@@ -80,6 +80,13 @@ def build_parser() -> argparse.ArgumentParser:
         default="both",
         help="'mle' and 'map' skip sampling (default: both, which is nuts and mle)",
     )
+    fit.add_argument(
+        "--at",
+        action="append",
+        default=[],
+        metavar="STRESS",
+        help="for segments: report the life there, as in celsius=60; repeatable",
+    )
     _add_model(fit)
     _add_model(command("compare", "compare the variance structures and the null", "the CSV table"))
 
@@ -114,6 +121,9 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--r", default="r", metavar="COLUMN", help="time after the intervention (default: r)")
     flag("--event", metavar="COLUMN", help="1 seen, 0 censored (default: event, if present)")
     flag("--event-value", metavar="VALUE", help="the value that marks a seen event")
+    flag("--weights", metavar="COLUMN", help="how many units each row stands for")
+    flag("--r-max", metavar="COLUMN", help="where filled, the event came after r and by then")
+    flag("--resolution", type=float, metavar="STEP", help="that the times were rounded to")
     flag("--sheet", help="the worksheet, if several hold a table")
     flag("--encoding", help="the code page of a file that is not Unicode")
     flag("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if it is ambiguous")
@@ -131,6 +141,15 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--time", metavar="COLUMN", help="of the events (default: time)")
     flag("--onset", metavar="COLUMN", help="or one time, or several as in 10,20,30 (default: 0)")
     flag("--by", action=_Once, metavar="COLUMN", help="tells trains apart; 'a,b' (default: trial)")
+
+    flag = parser.add_argument_group(
+        "a life test, with a row for each unit and stretch of time",
+        "--unit and --start then name columns (defaults: unit and start), and --drift gives the "
+        "stresses' formula",
+    ).add_argument
+    flag("--segments", action="store_true", default=None, help="the file is such a table")
+    flag("--stop", metavar="COLUMN", help="the end of each stretch (default: stop)")
+    flag("--earliest", metavar="COLUMN", help="where filled, the event came after it and by stop")
 
     flag = parser.add_argument_group("model").add_argument
     flag("--variance", choices=_VARIANCES, help=_VARIANCE_HELP)

@@ -17,7 +17,7 @@ from .._laws.numerics import generator
 from .._paths import writable_target, write_text
 from .._studies import planning
 from .._studies.plan import Plan
-from .inputs import STANDARD_INPUT, law_from, model_from, sampling_from, source_name
+from .inputs import STANDARD_INPUT, law_from, model_from, sampling_from, source_name, stresses_from
 
 
 def run(options: Namespace, caught: list[WarningMessage]) -> None:
@@ -63,10 +63,14 @@ def fit(options: Namespace) -> Findings:
     if options.save and options.method in ("mle", "map"):
         raise InputError(f"--save writes a posterior, and --method {options.method} draws none.")
     model, sampling = model_from(options), sampling_from(options)
-    verdict = model.verdict(method=options.method, random_seed=options.seed, **sampling)
-    from .._api.verdict import findings_of  # late, so that bad input is refused at once
+    from .._api.reporting import add_life, checked_stresses, findings_of  # late, as it is slow
 
-    return findings_of(verdict, f"Fit of {source_name(options)}")
+    at = checked_stresses(model, stresses_from(options))
+    verdict = model.verdict(method=options.method, random_seed=options.seed, **sampling)
+    found = findings_of(verdict, f"Fit of {source_name(options)}")
+    if at is not None:
+        add_life(found, verdict, at)
+    return found
 
 
 def compare(options: Namespace) -> Findings:

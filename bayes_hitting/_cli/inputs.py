@@ -23,8 +23,14 @@ from .._reading.table import numbered_table
 from .._specification.users_priors import prior_from_record
 
 STANDARD_INPUT = "-"
-_MODEL_FLAGS = ("variance", "threshold", "drift", "effect", "noise", "time_scale", "background")
-_FLAGS_OF_PAIRS = ("design", "leak", "event", "event_value", "start", "intervention", "end", "unit")
+# The flags that suit each kind of data; any other is refused.
+_FOR_ALL = ("threshold", "drift", "time_scale", "background")
+_RECORDING = ("event", "event_value", "weights", "resolution")
+_INTERVENTION = ("variance", "effect", "noise", "groups", "response")
+_FOLLOW_UP = ("start", "intervention", "end", "unit", "dayfirst")
+_PAIRS = (*_RECORDING, *_INTERVENTION, *_FOLLOW_UP, "design", "leak", "r_max")
+_TRAINS = ("window", "time", "onset", "by")
+_SEGMENTS = ("segments", "stop", "earliest")
 _SAMPLING_FLAGS = ("draws", "tune", "chains", "cores", "target_accept", "nuts_sampler")
 
 
@@ -36,13 +42,29 @@ def source_name(options: Namespace) -> str:
 
 def model_from(options: Namespace) -> Model:
     table = _table_from(options)
-    settings = _given(options, _MODEL_FLAGS) | {"priors": dict(map(_prior, options.prior))}
-    settings["groups"] = _columns(table, options.groups)
-    if options.response is not None:
+    if _given(options, _SEGMENTS):
+        settings = _settings(table, options, "segments", (*_SEGMENTS, *_RECORDING, "unit", "start"))
+        settings.pop("segments", None)
+        return Model.from_segments(table, **settings)
+    if _given(options, _TRAINS):
+        settings = _settings(table, options, "whole trains", (*_TRAINS, *_INTERVENTION))
+        return Model.from_events(table, **settings)
+    return _model_of_pairs(table, options, _settings(table, options, "pairs", _PAIRS))
+
+
+def _settings(
+    table: pd.DataFrame, options: Namespace, kind: str, flags: tuple[str, ...]
+) -> dict[str, Any]:
+    for flag in _given(options, sorted({*_PAIRS, *_TRAINS, *_SEGMENTS} - set(flags))):
+        raise InputError(f"--{flag.replace('_', '-')} does not apply to {kind}. Leave it out.")
+    settings = _given(options, (*_FOR_ALL, *flags))
+    settings["priors"] = dict(map(_prior, options.prior))
+    settings |= {x: _columns(table, settings[x]) for x in ("groups", "by") if x in settings}
+    if "response" in settings:
         settings["response"] = _response(options.response)
-    if _given(options, ("window", "time", "onset", "by")):
-        return _model_of_trains(table, options, settings)
-    return _model_of_pairs(table, options, settings | _given(options, ("design", "leak")))
+    if "onset" in settings and not columns.has_column(table, options.onset):
+        settings["onset"] = _numbers(options.onset) or options.onset
+    return settings
 
 
 def _given(options: Namespace, flags: Iterable[str]) -> dict[str, Any]:
@@ -70,30 +92,34 @@ def _response(text: str) -> list[float] | str | None:
     return edges
 
 
-def _model_of_trains(table: pd.DataFrame, options: Namespace, settings: dict[str, Any]) -> Model:
-    for flag in _given(options, _FLAGS_OF_PAIRS):
-        raise InputError(
-            f"--{flag.replace('_', '-')} does not apply to whole trains. Leave it out."
-        )
-    named = _given(options, ("time", "onset", "window"))
-    named["by"] = _columns(table, options.by)
-    if options.onset is not None and not columns.has_column(table, options.onset):
-        named["onset"] = _numbers(options.onset) or options.onset
-    return Model.from_events(table, **named, **settings)
-
-
 def _model_of_pairs(table: pd.DataFrame, options: Namespace, settings: dict[str, Any]) -> Model:
-    named = {flag: getattr(options, flag) for flag in ("s", "r", "event", "event_value")}
-    if options.start or options.intervention or options.end or options.unit:
-        if not (options.intervention and options.end):
-            raise InputError("Follow-up records need both --intervention and --end.")
-        moments = {x: _moment(table, getattr(options, x)) for x in ("start", "intervention", "end")}
-        reading = _given(options, ("event", "unit", "event_value", "dayfirst"))
-        table, named = pairs_from_follow_up(table, **moments, **reading), {}
-        design = design_named(options.design or "stationary")
-        if table["r"].isna().any() and not design.keeps_early_ends:
-            raise InputError("Some units ended before their intervention. Add --design scheduled.")
-    return Model(table, **named, **settings)
+    reading = {flag: settings.pop(flag) for flag in _FOLLOW_UP if flag in settings}
+    if not reading.keys() - {"dayfirst"}:
+        return Model(table, options.s, options.r, **settings)
+    if not (options.intervention and options.end):
+        raise InputError("Follow-up records need both --intervention and --end.")
+    reading |= {x: _moment(table, getattr(options, x)) for x in ("start", "intervention", "end")}
+    reading |= {flag: settings.pop(flag, None) for flag in ("event", "event_value")}
+    pairs = pairs_from_follow_up(table, **reading)
+    if (
+        pairs["r"].isna().any()
+        and not design_named(options.design or "stationary").keeps_early_ends
+    ):
+        raise InputError("Some units ended before their intervention. Add --design scheduled.")
+    return Model(pairs, **settings)
+
+
+def stresses_from(options: Namespace) -> dict[str, Any]:
+    found = {}
+    for text in options.at:
+        name, _, value = text.rpartition("=")
+        if not name:
+            raise InputError(
+                f"--at takes a column and a value, as in celsius=60; not {shown(text)}."
+            )
+        number = columns.to_number(value)
+        found[name.strip()] = number if math.isfinite(number) else value.strip()
+    return found
 
 
 def _table_from(options: Namespace) -> pd.DataFrame:

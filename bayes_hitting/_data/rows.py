@@ -1,6 +1,5 @@
 """The validated observations, as arrays."""
 
-from collections.abc import Collection, Hashable
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from functools import cached_property
@@ -9,12 +8,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, shown
+from .._errors import InputError
 from .._laws.numerics import Array
 from .._laws.ops import Value, where
-from . import columns, events, summary_rows, times
 
 FEWEST_ROWS = 5
+_MOST_MEMBERS = 50_000
 
 
 class Outcome(IntEnum):
@@ -35,6 +34,12 @@ class Outcome(IntEnum):
         return self in (Outcome.ENDED_AFTER, Outcome.ENDED_BEFORE)
 
 
+def members_of(counts: Array) -> Array:
+    """Each row's position, as often as it counts. Very large counts are scaled down."""
+    scaled = counts * min(_MOST_MEMBERS / counts.sum(), 1)
+    return np.repeat(np.arange(len(counts)), np.ceil(scaled).astype(int))
+
+
 def outcome_of(reached: Value, seen: Value) -> Value:
     """For arrays or tensors."""
     after = where(seen, Outcome.ENDED_AFTER.value, Outcome.CENSORED_AFTER.value)
@@ -53,6 +58,10 @@ class Rows:
     r: Array  # 0 where there was no intervention
     outcome: Array
     late_start: Array | None = None  # see `entry`; None if that is 0 throughout
+    weight: Array | None = None  # how many units each row stands for
+    width: Array | None = None  # where it is positive, the event came in (r, r + width]
+    path: Array | None = None  # in a life test, the number of the row's history of stresses
+    resolution: float = 0.0  # the step that the times were rounded to
 
     @classmethod
     def of(cls, s: Array, r: Array, seen: Array | bool) -> Self:
@@ -66,6 +75,60 @@ class Rows:
     @property
     def n(self) -> int:
         return int(self.s.shape[-1])
+
+    @property
+    def counts(self) -> Array:
+        return np.broadcast_to(1, self.s.shape) if self.weight is None else self.weight
+
+    @cached_property
+    def units(self) -> int:
+        return self.n if self.weight is None else int(self.weight.sum(axis=-1).max())
+
+    @cached_property
+    def members(self) -> Array:
+        if self.weight is None:
+            return np.arange(self.n)
+        return members_of(self.weight.reshape(-1, self.n)[0])
+
+    @cached_property
+    def typical(self) -> "Rows":
+        """For rough figures: a row for each of the `members`, with its event mid-interval."""
+        rows = self if self.weight is None else replace(self[..., self.members], weight=None)
+        if rows.width is None:
+            return rows
+        return replace(rows, r=rows.r + rows.width / 2, width=None)
+
+    @property
+    def is_interval(self) -> Array:
+        return np.broadcast_to(False, self.s.shape) if self.width is None else self.width > 0
+
+    @property
+    def is_exact(self) -> bool:
+        return not (self.resolution or self.is_interval.any())
+
+    def cell(self, times: Array) -> tuple[Array, Array]:
+        """The limits of what rounds to them."""
+        return np.maximum(times - self.resolution / 2, 0), times + self.resolution / 2
+
+    @cached_property
+    def limits(self) -> tuple[Array, Array]:
+        """Of the row's last time: r, or s if there was no intervention. A censored one is exact."""
+        last = np.where(self.reached, self.r, self.s)
+        lower, upper = (np.where(self.seen & ~self.is_interval, x, last) for x in self.cell(last))
+        return lower, upper if self.width is None else upper + self.width
+
+    def with_last_time(self, times: Array) -> "Rows":
+        """Exact rows, of one unit each."""
+        s, r = np.where(self.reached, self.s, times), np.where(self.reached, times, 0.0)
+        return replace(self, s=s, r=r, weight=None, width=None, resolution=0.0)
+
+    def fingerprints(self) -> Array:
+        """Equal for rows that differ at most in their counts."""
+        return np.column_stack([x for name, x in self._arrays().items() if name != "weight"])
+
+    def _arrays(self) -> dict[str, Any]:
+        named = ((field.name, getattr(self, field.name)) for field in fields(self))
+        return {name: value for name, value in named if isinstance(value, np.ndarray)}
 
     @cached_property
     def total(self) -> Array:
@@ -95,16 +158,15 @@ class Rows:
         return np.array([outcome.seen for outcome in Outcome])[self.outcome]
 
     def __getitem__(self, key: Any) -> "Rows":
-        arrays = (getattr(self, field.name) for field in fields(self))
-        return Rows(*(array[key] for array in arrays if array is not None))
+        return replace(self, **{name: array[key] for name, array in self._arrays().items()})
 
     def repeated(self, count: int) -> "Rows":
         return self[np.newaxis][[0] * count]
 
     def in_units_of(self, time: float) -> "Rows":
-        s, r = (np.ascontiguousarray(times / time) for times in (self.s, self.r))
-        late_start = None if self.late_start is None else self.late_start / time
-        return replace(self, s=s, r=r, late_start=late_start)
+        times = {x: self._arrays().get(x) for x in ("s", "r", "late_start", "width")}
+        scaled: Any = {x: np.ascontiguousarray(y / time) for x, y in times.items() if y is not None}
+        return replace(self, **scaled, resolution=self.resolution / time)
 
     def pairs(self) -> Array:
         """The times as users give them, on the last axis."""
@@ -114,72 +176,14 @@ class Rows:
         return pd.DataFrame(self.pairs(), columns=["s", "r"]).assign(event=self.seen.astype(int))
 
 
-def validated_rows(
-    table: pd.DataFrame,
-    s: str,
-    r: str,
-    event: str | None,
-    event_value: Any,
-    keeps_early_ends: bool,
-    covariates: Collection[Hashable] = (),
-) -> tuple[Rows, list[str]]:
-    """The rows, and the doubts about how the table was understood."""
-    s_column, r_column = columns.column(table, s), columns.column(table, r)
-    if s_column.name == r_column.name:
-        raise InputError(f"s and r both name the column {shown(s_column.name)}. Give two columns.")
-    (before, s_marked), (after, r_marked) = map(_durations, (s_column, r_column))
-    if (bad := np.isnan(before)).any():
-        columns.refuse(s_column, bad, "is missing", "Fill it in, or remove the row.")
-    if not keeps_early_ends and (bad := np.isnan(after)).any():
-        remedy = (
-            "If the event had not come, give the time followed and event 0. If the unit ended "
-            "before its intervention, use design='scheduled' (--design scheduled)."
-        )
-        columns.refuse(r_column, bad, "is missing", remedy)
-    if (bad := s_marked & ~np.isnan(after)).any():
-        problem = "is marked as censored, but the row goes on after the intervention"
-        columns.refuse(s_column, bad, problem, "Only a row's last time can be censored.")
-
-    used = [s, r, *covariates]
-    seen, _, doubts = events.seen_events(table, event, event_value, s_marked | r_marked, used)
-    doubts += times.doubts_of_units([s_column, r_column])
-    clocks = [x.name for x in (s_column, r_column) if times.is_clock_column(x)]
-    doubts += times.notice_of_seconds(clocks) + summary_rows.doubts_of_summaries(table)
-    rows = Rows.of(before, after, seen)
-    if (bad := rows.seen & (rows.total == 0)).any():
-        problem = f"with no time in {shown(r_column.name)} either (s = r = 0) is impossible"
-        remedy = "An event takes some time: record it more finely, or remove the row."
-        columns.refuse(s_column, bad, problem, remedy)
-    check_fittable(rows)
-    return rows, doubts
-
-
-def _durations(values: pd.Series) -> tuple[Array, Array]:
-    """The times, and which of them are marked as censored."""
-    bare, marked = times.without_censoring_marks(values)
-    return columns.durations(
-        times.in_seconds(bare) if times.is_clock_column(bare) else bare
-    ), marked
-
-
-def check_fittable(rows: Rows) -> None:
-    if rows.n < FEWEST_ROWS:
+def check_enough(rows: Rows) -> None:
+    if rows.units < FEWEST_ROWS:
         raise InputError(
-            f"Too few rows: the data have {rows.n}, and a fit needs at least {FEWEST_ROWS}. "
+            f"Too few rows: the data have {rows.units}, and a fit needs at least {FEWEST_ROWS}. "
             "Collect more, or use PerturbedWiener with informative priors in your own model."
         )
     if not rows.seen.any():
         raise InputError(
             f"No event was seen: all {rows.n} rows are censored. Check that the event column "
             "holds 1 for an event that was seen, or follow the units for longer."
-        )
-    if not rows.reached.any():
-        raise InputError(
-            "No unit reached its intervention: r is empty in every row, so the data say nothing "
-            "of its effect. Check the column that r names."
-        )
-    if np.ptp(rows.s) == 0 and np.ptp(rows.r) == 0:
-        raise InputError(
-            f"All {rows.n} rows are identical (s = {rows.s[0]:g}, r = {rows.r[0]:g}), which no "
-            "random process gives. Check the columns, and whether the times were rounded."
         )

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -38,9 +39,20 @@ class Chances(Protocol):
 
 
 class Residual(NamedTuple):
-    value: Array  # uniform on (0, 1) under the model
-    exact: Array  # false where the value is only a lower bound
+    """Under the model it is uniform on (0, 1). It is known to lie from `value` to `upper`."""
+
+    value: Array
+    upper: Array
     used: Array  # false where the row has no such residual
+
+    @classmethod
+    def of(
+        cls, below: Callable[[Array], Array], limits: tuple[Array, Array], seen: Array, used: Array
+    ) -> "Residual":
+        """From a time's distribution function. A time that was not seen may be any later one."""
+        value = below(limits[0])
+        upper = value if np.array_equal(*limits) else np.maximum(below(limits[1]), value)
+        return cls(value, np.where(seen, upper, 1.0), used)
 
 
 class Finding(NamedTuple):
@@ -54,6 +66,14 @@ class Finding(NamedTuple):
     hazard_ratio: tuple[float, float, float] | None = None  # with its 95% limits
     doubts: tuple[str, ...] = ()
     detail: str = ""  # where the data depart most from the null
+
+
+def describe_rows(rows: Rows, noun: str = "rows") -> list[str]:
+    parts = [f"{rows.n} {noun}" if rows.weight is None else f"{rows.units} units in {rows.n} rows"]
+    parts.append(f"{rows.counts @ ~rows.seen} censored")
+    others = {"with no intervention": ~rows.reached, "ended in an interval": rows.is_interval}
+    parts += [f"{rows.counts @ chosen} {words}" for words, chosen in others.items() if chosen.any()]
+    return [", ".join(parts), *([f"rounded to {rows.resolution:g}"] if rows.resolution else [])]
 
 
 class Design(ABC):
@@ -109,10 +129,7 @@ class Design(ABC):
         return bool(rows.s.any())
 
     def describe(self, rows: Rows) -> list[str]:
-        counts = f"{rows.n} rows, {int((~rows.seen).sum())} censored"
-        if not rows.reached.all():
-            counts += f", {int((~rows.reached).sum())} with no intervention"
-        return [counts, f"{self.name} design"]
+        return [*describe_rows(rows), f"{self.name} design"]
 
     def obstacle_to_resplitting(self, rows: Rows) -> str | None:
         """Why the randomization test is not valid, if it is not."""
@@ -138,8 +155,10 @@ class Design(ABC):
         return self.censored(pairs, filled_in(self.follow_up(rows), ~rows.seen, count, rng))
 
     def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
-        after = 1 - chances.lasting_after(rows)
-        return {"R given S": Residual(after, rows.seen & rows.reached, rows.reached)}
+        def below(r: Array) -> Array:
+            return 1 - chances.lasting_after(replace(rows, r=r * rows.reached))
+
+        return {"R given S": Residual.of(below, rows.limits, rows.seen, rows.reached)}
 
     def serial_correlation(self, found: dict[str, Residual]) -> tuple[float, float] | None:
         """If rows follow each other: that of one data set's residuals, and its z-score."""
@@ -153,14 +172,19 @@ class Design(ABC):
                 "cannot be estimated. Add units with a later intervention or none, or compare "
                 "arms with drift=."
             ]
-        doubts, followed = self.doubts_of_plan(rows), self.follow_up(rows)
+        return self.doubts_of_plan(rows.typical) + self.doubts_of_censoring(rows)
+
+    def doubts_of_censoring(self, rows: Rows) -> list[str]:
+        if rows.is_interval.any() or not rows.seen.all():
+            return []
+        followed = self.follow_up(rows.typical)
         ties = np.unique(np.round(followed / (followed.max() or 1), 9), return_counts=True)[1]
-        if rows.seen.all() and ties[-1] >= max(4, 2 * ties[:-1].max(initial=0)):
-            doubts.append(
-                f"{ties[-1]} events share the longest time, {followed.max():g}, which looks like "
-                "the end of follow-up. If they are censored, mark them with 0 in an event column."
-            )
-        return doubts
+        if ties[-1] < max(4, 2 * ties[:-1].max(initial=0)):
+            return []
+        return [
+            f"{ties[-1]} events share the longest time, {followed.max():g}, which looks like the "
+            "end of follow-up. If they are censored, mark them with 0 in an event column."
+        ]
 
     def doubts_of_plan(self, rows: Rows) -> list[str]:
         return []

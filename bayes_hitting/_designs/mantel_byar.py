@@ -17,6 +17,7 @@ _SMOOTH_FROM = 5.0
 _MOST_DRAWS = 20_000_000  # replicates times event times
 _TIED_DIGITS = 12  # s + r rounds, so equal times can differ in their last bits
 _LARGEST_LOG_RATIO = 30.0
+_MOST_BATCHES = 1000
 
 
 class _RiskSets(NamedTuple):
@@ -36,19 +37,26 @@ def _risk_sets(rows: Rows) -> Array:
     times, position = np.unique(total[rows.seen], return_inverse=True)
     treated = rows.reached & (s < total)
 
-    def count_before(moments: Array) -> Array:
-        return np.searchsorted(np.sort(moments), times)
+    def count_before(moments: Array, counts: Array) -> Array:
+        order = np.argsort(moments)
+        return np.append(0, np.cumsum(counts[order]))[np.searchsorted(moments[order], times)]
 
-    at_risk = rows.n - count_before(total)
-    treated_at_risk = count_before(s[treated]) - count_before(total[treated])
-    ends = (np.bincount(x, minlength=len(times)) for x in (position, position[treated[rows.seen]]))
-    table = np.array([treated_at_risk, at_risk - treated_at_risk, *ends])
+    everyone, of_treated = rows.counts, rows.counts * treated
+    at_risk = rows.units - count_before(total, everyone)
+    treated_at_risk = count_before(s, of_treated) - count_before(total, of_treated)
+    ends = (np.bincount(position, x[rows.seen], len(times)) for x in (everyone, of_treated))
+    table = np.array([treated_at_risk, at_risk - treated_at_risk, *ends], dtype=np.int64)
     return table[:, (table[0] > 0) & (table[1] > 0)]
 
 
 def mantel_byar(
     rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
 ) -> Finding:
+    if rows.is_interval.any():
+        raise InputError(
+            "There is no model-free test for these data: it needs the order of the events, and "
+            "some are known only to lie in an interval." + NO_TEST_ADVICE
+        )
     parts = [rows] if strata is None else [rows[strata == x] for x in np.unique(strata)]
     sets = _RiskSets(*np.hstack([_risk_sets(part) for part in parts if part.total.any()]))
     at_risk = sets.treated + sets.untreated
@@ -84,20 +92,25 @@ def mantel_byar(
 
 def _hazard_ratio(sets: _RiskSets) -> tuple[float, float, float]:
     """Cox's estimate, with Efron's rule for ties, and its 95% Wald limits."""
-    each = _RiskSets(*np.repeat(sets, sets.ends, axis=1))  # a row for each event
-    gone = (
-        np.arange(len(each.ends)) - np.repeat(np.cumsum(sets.ends) - sets.ends, sets.ends)
-    ) / each.ends
+    # A row for each event; or, where very many are tied, for each of some equal batches of them.
+    batches = np.minimum(sets.ends, _MOST_BATCHES)
+    each, sizes = (
+        _RiskSets(*np.repeat(sets, batches, axis=1)),
+        np.repeat(sets.ends / batches, batches),
+    )
+    earlier = np.arange(len(sizes)) - np.repeat(np.cumsum(batches) - batches, batches)
+    gone = (earlier * sizes + (sizes - 1) / 2) / each.ends
     log_odds = np.log(each.treated - gone * each.treated_ends)
     log_odds -= np.log(each.untreated - gone * (each.ends - each.treated_ends))
     observed = sets.treated_ends.sum()
 
     def surplus(log_ratio: float) -> float:
         """Of the events expected after the intervention, over those observed."""
-        return float(expit(log_odds + log_ratio).sum() - observed)
+        return float(expit(log_odds + log_ratio) @ sizes - observed)
 
     def margin(log_ratio: float) -> float:
-        return ndtri(0.975) * np.sqrt(expit(log_odds + log_ratio) @ expit(-log_odds - log_ratio))
+        chances = expit(log_odds + log_ratio)
+        return ndtri(0.975) * np.sqrt(sizes * chances @ expit(-log_odds - log_ratio))
 
     def root(function: Callable[[float], float]) -> float:
         return float(optimize.brentq(function, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO))
@@ -105,7 +118,7 @@ def _hazard_ratio(sets: _RiskSets) -> tuple[float, float, float]:
     # With every event on one side there is no Wald interval, so invert the score test.
     if observed == 0:
         return 0.0, 0.0, np.exp(root(lambda x: surplus(x) - margin(x)))
-    if observed == len(log_odds):
+    if observed == sets.ends.sum():
         return np.inf, np.exp(root(lambda x: surplus(x) + margin(x))), np.inf
     estimate = root(surplus)
     reach = ndtri(0.975) ** 2 / margin(estimate)

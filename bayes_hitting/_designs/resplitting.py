@@ -16,18 +16,23 @@ from .design import Finding
 _BINS, _RUN_LENGTHS = 64, (1, 2, 4, 8, 16, 32)
 # How the test's 5% is shared between a lasting change and a brief one.
 _LASTING_LEVEL, _BRIEF_LEVEL = 0.035, 0.015
+_MOST_UNITS = 1_000_000
 _MOST_DRAWS = 200_000_000  # replicates times rows
 
 
 def obstacle(rows: Rows) -> str | None:
-    """Why the censoring rules it out, if it does."""
+    """Why the data rule it out, if they do."""
+    if rows.is_interval.any():
+        return "needs the time of each event, and some are known only to lie in an interval"
+    if rows.units > max(rows.n, _MOST_UNITS):
+        return f"redraws every unit, and the weights add up to over {_MOST_UNITS:,}"
     ends = rows.r[~rows.seen]
     if ends.size and ends.min() < rows.r.max() * (1 - 1e-9):
         return (
             "needs one common censoring time with no event after it, but a row is censored at "
             f"r = {ends.min():g} and another is followed to {rows.r.max():g}"
         )
-    if ends.size and np.sum(rows.total <= ends.min()) < max(5, rows.n / 10):
+    if ends.size and rows.counts @ (rows.total <= ends.min()) < max(5, rows.units / 10):
         return f"can only use rows with s + r within the censoring time {ends.min():g}, and few are"
     return None
 
@@ -48,7 +53,7 @@ def resplit(rows: Rows, count: int, rng: np.random.Generator) -> Rows:
 def split_test(rows: Rows, replicates: int, rng: np.random.Generator) -> Finding:
     """The larger of two z-scores: for a lasting change of speed, and for a brief response."""
     rows = rows[_movable(rows)]
-    step = rounding_step(np.append(rows.s, rows.r))
+    step = rows.resolution or rounding_step(np.append(rows.s, rows.r))
     # Spread rounded times over their step, or the grid itself would look like a response.
     s, r = (np.abs(x + step * rng.uniform(-0.5, 0.5, rows.n)) for x in (rows.s, rows.r))
     total, replicates = s + r, min(replicates, max(_MOST_DRAWS // rows.n, 199))
@@ -69,7 +74,8 @@ def split_test(rows: Rows, replicates: int, rng: np.random.Generator) -> Finding
     finding = Finding(
         "randomization test of each interval's split", float(statistics[0]), pvalue, replicates
     )
-    if abs(weights @ (step / 2 / total)) < 1:  # what half a step in every row does to that z-score
+    # What half a step in every row does to that z-score.
+    if rows.resolution or abs(weights @ (step / 2 / total)) < 1:
         return finding
     doubt = (
         f"The times are multiples of {step:g}, and were taken as rounded to the nearest. If s was "

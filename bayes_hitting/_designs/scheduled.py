@@ -35,7 +35,8 @@ class Scheduled(Design):
     def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
         # The planned time says nothing of the model, but lasting until then does.
         ended, everyone = rows.seen & ~rows.reached, np.ones_like(rows.seen)
-        before = Residual(1 - chances.lasting(rows.s), ended, everyone)
+        lower, upper = (np.where(ended, limit, rows.s) for limit in rows.limits)
+        before = Residual.of(lambda s: 1 - chances.lasting(s), (lower, upper), ended, everyone)
         return {"S": before} | super().residuals(rows, chances)
 
     def model_free_test(

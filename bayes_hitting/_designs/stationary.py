@@ -1,5 +1,7 @@
 """The process restarts after each event, and the intervention falls at a random moment."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._data.rows import Rows
@@ -21,7 +23,7 @@ class Stationary(Design):
 
     def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
         everyone = np.ones_like(rows.seen)
-        before = Residual(chances.age_below(rows.s), everyone, everyone)
+        before = Residual.of(chances.age_below, rows.cell(rows.s), everyone, everyone)
         return {"S": before} | super().residuals(rows, chances)
 
     def model_free_test(
@@ -31,7 +33,8 @@ class Stationary(Design):
             raise InputError(
                 f"There is no model-free test for these data: it {obstacle}.{NO_TEST_ADVICE}"
             )
-        return resplitting.split_test(rows, replicates, rng)
+        each = np.repeat(np.arange(rows.n), rows.counts)
+        return resplitting.split_test(replace(rows[each], weight=None), replicates, rng)
 
     def obstacle_to_resplitting(self, rows: Rows) -> str | None:
         return resplitting.obstacle(rows)
@@ -39,6 +42,8 @@ class Stationary(Design):
     def doubts_of_plan(self, rows: Rows) -> list[str]:
         values, counts = np.unique(rows.s, return_counts=True)
         is_constant = np.ptp(rows.s) <= 1e-9 * rows.s.max()
+        if rows.s.min() < rows.resolution:  # so coarse a step leaves few values of any s
+            return []
         if is_constant or (len(values) <= 4 and counts.min() >= 5):
             return [
                 f"s {'is constant' if is_constant else 'takes few values'}, but "

@@ -11,7 +11,8 @@ import pandas as pd
 from scipy import optimize
 
 from .._data import tables
-from .._data.rows import Rows, validated_rows
+from .._data.pairs import validated_rows
+from .._data.rows import Rows
 from .._designs import Design, design_named
 from .._display import Block, Displayed, Heading, cautions
 from .._errors import InputError, check_finite, check_positive, shown, suggest, warn

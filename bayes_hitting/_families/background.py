@@ -134,6 +134,10 @@ class Background(Family):
             [main, np.stack(np.broadcast_arrays(log_odds, log_rate, after), -1)], -1
         )
 
+    @property
+    def has_exact_survival(self) -> bool:
+        return self.main.has_exact_survival
+
     def law(self, logs: Array) -> BackgroundLaw:
         main, own = self.main.law(logs[..., :SHARE]), np.moveaxis(logs + self.log_units, -1, 0)
         assert isinstance(main, JointLaw)
@@ -169,6 +173,10 @@ class Background(Family):
     @property
     def settings(self) -> dict[str, Any]:
         return self.main.settings | {"background": True}
+
+    @property
+    def simplification(self) -> str:
+        return self.main.simplification
 
     def describe(self) -> list[str]:
         return [*self.main.describe(), "with a background"]

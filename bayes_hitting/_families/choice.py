@@ -27,6 +27,8 @@ def chosen_family(
     **scales: Any,
 ) -> Family:
     """`edges` are those that a saved curve was fitted with."""
+    if rows.path is not None:  # a life test's stresses act on the clock, and nothing else changes
+        return _steady("proportional", None, background, scales).restricted("no_effect")
     if response is None:
         return _steady("free" if variance is None else variance, leak, background, scales)
     main = _steady("proportional" if variance is None else variance, leak, background, scales)
@@ -84,7 +86,12 @@ def _checked(response: Any, rows: Rows) -> tuple[float, ...]:
 
 
 def _check_reached(edges: tuple[float, ...], rows: Rows) -> None:
-    longest = rows.until.max()
+    if (np.diff(edges) < rows.resolution * (1 - 1e-9)).any():
+        raise InputError(
+            f"A window in response is narrower than resolution={rows.resolution:g}, so the times "
+            "cannot tell what it holds. Remove an edge."
+        )
+    longest = (rows.entry + rows.limits[1])[rows.reached].max(initial=0)
     if beyond := [edge for edge in edges if edge >= longest * (1 - 1e-9)]:
         raise InputError(
             f"No row reaches the window that starts at {beyond[0]:g}: the longest is followed to "

@@ -97,10 +97,15 @@ class Clock(Family):
     def untouched(self, logs: Array) -> Array:
         return self._padded(self.main.untouched(self._main_logs(logs)))
 
+    @property
+    def has_exact_survival(self) -> bool:
+        return self.main.has_exact_survival
+
     def law(self, logs: Array) -> ClockLaw:
         untouched = self.main.law(self.main.untouched(self._main_logs(logs)))
         assert isinstance(untouched, JointLaw)
-        return ClockLaw(untouched, UnitsClock(self.windows, np.exp(self.log_drift_ratios(logs))))
+        ratios = np.exp(self.log_drift_ratios(logs))
+        return ClockLaw(untouched, UnitsClock(self.windows.bounds, ratios))
 
     def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
         return self.from_steady(self.main.start(rows, at_random_moment, known))

@@ -48,6 +48,7 @@ def curve_edges(rows: Rows) -> tuple[float, ...]:
 
     A peak then gets narrow windows, and a pause still gets some.
     """
+    rows = rows.typical
     times = rows.until[rows.reached]
     events = np.sort(rows.until[rows.reached & rows.seen])
     span = np.quantile(times, _COVERED, method="lower")
@@ -55,7 +56,7 @@ def curve_edges(rows: Rows) -> tuple[float, ...]:
         return ()
     step = _round_below(span / _GRID_POINTS)
     # Or some windows would hold more of the recorded values than their width accounts for.
-    if (rounding := rounding_step(events)) > step / 20:
+    if (rounding := rows.resolution or rounding_step(events)) > step / 20:
         step = rounding * max(round(step / rounding), 1)
     grid = step * np.arange(1, span // step + 1)
     progress = grid / span + np.searchsorted(events, grid, side="right") / len(events)

@@ -80,6 +80,10 @@ class DriftAndVariance(Family):
     def settings(self) -> dict[str, Any]:
         return {"variance": self.variance}
 
+    @property
+    def simplification(self) -> str:
+        return "tie the variances" if self.variance == "free" else super().simplification
+
     def describe(self) -> list[str]:
         return [f"{self.variance} variances", f"threshold {self.threshold:g}"]
 
@@ -89,12 +93,12 @@ class DriftAndVariance(Family):
 
     def doubts_of_rows(self, rows: Rows) -> list[str]:
         zeros = int(np.sum((rows.outcome == Outcome.ENDED_AFTER) & (rows.r == 0)))
-        if self.variance != "free" or zeros < max(3, 0.02 * rows.n):
+        if self.variance != "free" or rows.resolution or zeros < max(3, 0.02 * rows.n):
             return []
         return [
             f"r is exactly 0 in {zeros} rows, so the times look coarsely rounded. With free "
-            "variances that inflates var2 and can make a false effect in every test. Replace "
-            "each 0 by a quarter of the rounding step, or tie the variances."
+            "variances that inflates var2 and can make a false effect in every test. Give "
+            "the rounding step as resolution= (--resolution)."
         ]
 
     def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:

@@ -110,7 +110,7 @@ class Family(ABC):
     @property
     def simplification(self) -> str:
         """What a user can do if the data do not inform every parameter."""
-        return "tie the variances"
+        return "simplify the model"
 
     def describe(self) -> list[str]:
         return []
@@ -189,6 +189,11 @@ class Family(ABC):
     def is_costly(self) -> bool:
         """Whether each evaluation is a numerical solution."""
         return self.formulas is None
+
+    @property
+    def has_exact_survival(self) -> bool:
+        """Whether the chance of lasting after the intervention needs no quadrature."""
+        return False
 
     @cached_property
     def quantities(self) -> dict[str, Array]:

@@ -51,7 +51,8 @@ def _on_a_clock(
     else:
         value, by_mu1, by_var1 = log_survival(age, mu1, var1, 1.0)
     # A longer time acts as a larger drift and variance together.
-    by_speed = ended + (by_mu1 + by_var1 - ended) * speed * r / larger(age, NEAR_ZERO)
+    factor = 1.0 if ended else 0.0  # the power of the speed in the term
+    by_speed = factor + (by_mu1 + by_var1 - factor) * speed * r / larger(age, NEAR_ZERO)
     return value, by_mu1 - by_speed, by_var1, by_speed, 0.0
 
 
@@ -78,6 +79,10 @@ class Wiener(DriftAndVariance):
         return self.formulas._replace(
             ended_after=_ended_on_a_clock, lasted_after=_lasted_on_a_clock
         )
+
+    @property
+    def has_exact_survival(self) -> bool:
+        return self.variance == "proportional"
 
     def law(self, logs: Array) -> HittingTimes:
         mu1, var1, mu2, var2 = np.moveaxis(np.exp(logs + self.log_units), -1, 0)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from .. import _compat
 from .._errors import counted
 from .._inference.draws import sample_posterior
 from .._inference.likelihood import likelihood_of
@@ -24,6 +23,7 @@ _COLUMNS += ["probability", "elpd_loo", "elpd_loo_se"]
 def comparison_table(
     spec: Specification, settings: Settings, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, list[str]]:
+    spec.refuse_life_test("compare()", "bayes_factor(term=...), or the aic of each model's mle()")
     models = {name: spec.with_family(family) for name, family in spec.family.rivals().items()}
     if spec.design.trials is not None:  # where only a change in the speed of time has a meaning
         models = {x: model for x, model in models.items() if not x.startswith(("free", "equal"))}
@@ -67,7 +67,7 @@ def _bayesian(
     if not draws.has_pointwise:
         return [*doubts, "There are too many rows times draws for LOO. Lower draws."]
     try:
-        row["elpd_loo"], row["elpd_loo_se"], unreliable = _compat.loo(draws.inference_data())
+        row["elpd_loo"], row["elpd_loo_se"], unreliable = draws.loo()
     except (ValueError, ArithmeticError) as error:
         return [*doubts, f"There is no LOO, because ArviZ says: {error}. Raise draws."]
     if unreliable:

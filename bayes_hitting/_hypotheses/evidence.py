@@ -14,7 +14,7 @@ from .._errors import InputError, check_positive, shown
 from .._inference.draws import Draws, sample_posterior
 from .._inference.nuts import Settings
 from .._laws.numerics import Array
-from .._prediction.checks import obvious_misfit
+from .._prediction.residuals import obvious_misfit
 from .._specification.nulls import is_testable, restricted
 from .._specification.priors import describe
 from .._specification.specification import Specification

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
+from .._data.coarsening import rounded_like, unrounded
 from .._data.rows import Rows
 from .._designs.resplitting import resplit
 from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, p_value
@@ -14,8 +15,8 @@ from .._inference.newton import Optimum
 from .._inference.point_estimate import PointFit, refuse_if_bayesian_only
 from .._inference.search import climb, maximise
 from .._laws.numerics import Array
-from .._prediction.checks import obvious_misfit
 from .._prediction.replicates import batch_sizes, simulate_like
+from .._prediction.residuals import obvious_misfit
 from .._specification.nulls import restricted
 from .._specification.specification import Specification
 
@@ -115,7 +116,9 @@ def likelihood_ratio_test(
     full, small, (statistic,) = nested_fits(spec, smaller)
     df = spec.layout.size - smaller.layout.size
     doubts, listed = [], ""
-    if not (spec.rows.s.any() or term is not None):  # which the model's own warning explains
+    if not (
+        spec.rows.s.any() or smaller.family == spec.family
+    ):  # which the model's own warning explains
         statistic, replicates = np.nan, 0
     elif np.isnan(statistic):
         replicates = 0
@@ -134,11 +137,12 @@ def likelihood_ratio_test(
 
     if replicates:
         simulated = []
+        spec, smaller = spec.unit_by_unit(), smaller.unit_by_unit()
         for count in batch_sizes(replicates, spec.rows.n):
             if calibration == "bootstrap":
                 rows = simulate_like(smaller, small.point[0], count, rng)
             else:
-                rows = resplit(spec.rows, count, rng)
+                rows = rounded_like(resplit(unrounded(spec.rows, rng), count, rng), spec.rows, True)
             simulated.append(nested_fits(spec, smaller, rows)[2])
         statistics = np.concatenate(simulated)
         failed = int(np.isnan(statistics).sum())

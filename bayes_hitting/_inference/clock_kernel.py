@@ -1,4 +1,4 @@
-"""The compiled kernel's part for a family with windows.
+"""The compiled kernel's part for a clock that changes speed: a response's windows, or segments.
 
 Running totals make its cost that of the rows plus the windows, and not their product. `windows` and
 `times` are those of a `Passage`, and `clock` is a table with a column for each window.
@@ -27,8 +27,9 @@ def wound(theta: Array, loading: Array, widths: Array) -> Array:
             clock[LOG_RATIO, w] += theta[j] * loading[j, w]
     for w in range(loading.shape[1]):
         clock[RATIO, w] = vector_math.exp(clock[LOG_RATIO, w])
-    for w in range(len(widths)):
-        clock[READING, w + 1] = clock[READING, w] + clock[RATIO, w] * widths[w]
+    for w in range(loading.shape[1] - 1):
+        if widths[w]:
+            clock[READING, w + 1] = clock[READING, w] + clock[RATIO, w] * widths[w]
     return clock
 
 
@@ -44,7 +45,7 @@ def reading(clock: Array, windows: Array, times: Array, data_set: int, row: int)
 @inlined
 def add_row(
     clock: Array, windows: Array, times: Array, data_set: int, row: int,
-    by_reading: float, ended: int,
+    by_reading: float, ended: float,
 ) -> float:  # fmt: skip
     """Note a row's derivative. Returns the log of the clock's factor in its density."""
     first, last = windows[0, data_set, row], windows[1, data_set, row]
@@ -60,10 +61,8 @@ def add_row(
 @inlined
 def add_gradient(clock: Array, loading: Array, widths: Array, gradient: Array) -> None:
     passing = 0.0
-    for w in range(len(widths)):
-        passing += clock[BY_WHOLE, w]
-        clock[BY_RATIO, w] += passing * widths[w]
     for w in range(loading.shape[1]):
-        by_log = clock[RATIO, w] * clock[BY_RATIO, w] + clock[ENDS, w]
+        passing = passing + clock[BY_WHOLE, w] if widths[w] else 0.0
+        by_log = clock[RATIO, w] * (clock[BY_RATIO, w] + passing * widths[w]) + clock[ENDS, w]
         for j in range(loading.shape[0]):
             gradient[j] += by_log * loading[j, w]

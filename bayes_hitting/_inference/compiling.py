@@ -72,7 +72,7 @@ class Compiled:
 
     def ready_for(self, *arguments: Any) -> Callable[..., Any]:
         """The compiled function itself, loaded for arguments of these types."""
-        if self.dispatcher.signatures:
+        if self.dispatcher.overloads:
             return self.dispatcher
         types = tuple(map(numba.typeof, arguments))
         try:

@@ -245,7 +245,9 @@ class Density:
         pooled = self._without_groups
         theta = pooled.theta(pooled.mode().point)
         information = information_at(pooled.likelihood, theta, np.zeros(1, dtype=np.int64))[0]
-        shares = np.bincount(self.spec.groups.cat.codes) / self.spec.rows.n
+        shares = (
+            np.bincount(self.spec.groups.cat.codes, self.spec.rows.counts) / self.spec.rows.units
+        )
         result = {}
         for block in self.layout.pooled:
             shift = pooled.layout.from_logs(

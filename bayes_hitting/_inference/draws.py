@@ -19,6 +19,7 @@ from .nuts import Settings, run_nuts
 
 _MOST_R_HAT = 1.01
 _MOST_POINTWISE = 100_000_000  # values in the log_likelihood group: 800 MB
+_MOST_REPEATED = 20_000_000  # the same with weights, where it would mostly hold copies
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +139,16 @@ class Draws:
     def has_pointwise(self) -> bool:
         return len(self.flat) * self.spec.rows.n <= _MOST_POINTWISE
 
+    def _pointwise(self, repeats: Array | None = None) -> xr.Dataset:
+        terms = self.density.likelihood.pointwise(self.flat).reshape(*self.theta.shape[:2], -1)
+        terms = terms if repeats is None else np.repeat(terms, repeats, axis=-1)
+        return sampled_group({"pairs": (["row"], terms)})
+
+    def loo(self) -> tuple[float, float, int]:
+        parameters = parameter_group(self.spec, self.theta)
+        groups = {"posterior": parameters, "log_likelihood": self._pointwise()}
+        return _compat.loo(_compat.inference_data(groups), self.spec.rows.weight)
+
     def inference_data(self) -> Any:
         spec = self.spec
         groups = {
@@ -146,9 +157,10 @@ class Draws:
             "log_prior": log_prior_group(spec, self.theta),
             **data_groups(spec),
         }
-        if self.has_pointwise:
-            terms = self.density.likelihood.pointwise(self.flat).reshape(*self.theta.shape[:2], -1)
-            groups["log_likelihood"] = sampled_group({"pairs": (["row"], terms)})
+        # ArviZ leaves out one value at a time, so it needs a value for each unit.
+        most = _MOST_POINTWISE if spec.rows.weight is None else _MOST_REPEATED
+        if len(self.flat) * spec.rows.units <= most:
+            groups["log_likelihood"] = self._pointwise(spec.rows.weight)
         return _compat.inference_data(groups)
 
 

@@ -25,13 +25,14 @@ from .vector_math import inlined
 _BLOCK = 128
 ENDED_AFTER = int(Term.ENDED_AFTER)
 _LANES = 8  # loops are padded to a multiple of the widest vector
-S, R, POWER, VALUE = range(4)  # POWER is that of the term in hand, and VALUE the row's log so far
+# POWER is that of the term in hand, times the row's WEIGHT. VALUE is the row's log so far.
+S, R, WEIGHT, POWER, VALUE = range(5)
 DERIVATIVES = VALUE + 1  # the first of a run for each parameter; the parameters' own runs follow
 
 # s and r (sets, n), and the design's powers (terms, sets, n). Then the `Layout`'s map from theta to
-# rows: the size of its base, its loading, columns and values. Then the rows' `Passage`, which is
-# empty if there are no windows. Python passes them faster one by one.
-Inputs = tuple[Array, Array, Array, int, Array, Array, Array, Array, Array, Array]
+# rows: the size of its base, its loading, columns and values. Then the rows' `Passage` and the
+# `clock_loading`, both empty if there is no clock. Python passes them faster one by one.
+Inputs = tuple[Array, Array, Array, int, Array, Array, Array, Array, Array, Array, Array]
 
 # Filled in for each family, or for each of its terms.
 PARAMETER_COUNT, BLANK_PARAMETERS, TERM, IS_COSTLY = 0, (0.0,), 0, False
@@ -96,11 +97,11 @@ def _add_to_runs(typing_context: Any, work: Any, at: Any, power: Any, terms: Any
 
 def _add_term(work: Array, powers: Array, data_set: int, first: int, count: int) -> None:
     """Add one term's log and derivatives, times its power, to each row of a block."""
-    needed = 0
+    needed = False
     for i in range(count):
-        power = powers[TERM, data_set, np.uint64(first + i)]
+        power = powers[TERM, data_set, np.uint64(first + i)] * work[_at(WEIGHT, i)]
         work[_at(POWER, i)] = power
-        needed |= power
+        needed |= power != 0
     if not needed:
         return
     for i in range(count if IS_COSTLY else min(-(-count // _LANES) * _LANES, _BLOCK)):
@@ -113,12 +114,12 @@ def _add_term(work: Array, powers: Array, data_set: int, first: int, count: int)
 
 
 def _log_likelihood(
-    inputs: Inputs, data_set: int, theta: Array, gradient: Array, pointwise: Array
+    inputs: Inputs, data_set: int, weights: Array, theta: Array, gradient: Array, pointwise: Array
 ) -> float:
-    """Of one data set. Adds to `gradient`, and fills `pointwise` unless it is empty."""
-    s, r, powers, base, loading, columns, values, windows, times, widths = inputs
+    """Of one data set. Adds to `gradient`, and fills `pointwise`; it or `weights` may be empty."""
+    s, r, powers, base, loading, columns, values, windows, times, widths, speeds = inputs
     has_clock = windows.size > 0
-    clock = clock_kernel.wound(theta[:base], loading[:base, PARAMETER_COUNT:], widths)
+    clock = clock_kernel.wound(theta, speeds, widths)
     parameter_runs = DERIVATIVES + PARAMETER_COUNT
     work = np.ones((parameter_runs + PARAMETER_COUNT) * _BLOCK)
     n, own_terms = s.shape[1], columns.shape[1]
@@ -128,6 +129,9 @@ def _log_likelihood(
         for i in range(count):
             work[_at(S, i)] = s[data_set, np.uint64(first + i)]
             work[_at(R, i)] = r[data_set, np.uint64(first + i)]
+        if len(weights):
+            for i in range(count):
+                work[_at(WEIGHT, i)] = weights[np.uint64(first + i)]
         work[VALUE * _BLOCK : parameter_runs * _BLOCK] = 0.0
         if has_clock:
             for i in range(count):
@@ -155,9 +159,9 @@ def _log_likelihood(
 
         if has_clock:
             for i in range(count):
-                ended = powers[ENDED_AFTER, data_set, first + i]
+                ended = powers[ENDED_AFTER, data_set, first + i] * work[_at(WEIGHT, i)]
                 # A longer reading acts as a faster process, but for the density's own factor.
-                by_log_reading = -1.0 * ended
+                by_log_reading = -ended
                 for k in range(PARAMETER_COUNT):
                     by_log_reading += SPEEDING[k] * work[_at(DERIVATIVES + k, i)]
                 by_reading = by_log_reading / work[_at(R, i)] if work[_at(R, i)] > 0 else 0.0
@@ -179,38 +183,42 @@ def _log_likelihood(
         if len(pointwise):
             for i in range(count):
                 pointwise[first + i] = work[_at(VALUE, i)]
-    clock_kernel.add_gradient(clock, loading[:base, PARAMETER_COUNT:], widths, gradient)
+    clock_kernel.add_gradient(clock, speeds, widths, gradient)
     return total
 
 
 def _evaluate(
     s: Array, r: Array, powers: Array, base: int, loading: Array, columns: Array, values: Array,
-    windows: Array, times: Array, widths: Array,
+    windows: Array, times: Array, widths: Array, speeds: Array, weights: Array,
     theta: Array, which: Array, total: Array, gradient: Array, pointwise: Array,
 ) -> None:  # fmt: skip
-    """Evaluate each point of `theta` on the data set that `which` gives it."""
-    inputs = (s, r, powers, base, loading, columns, values, windows, times, widths)
+    """Evaluate each point of `theta` on the data set that `which` gives it.
+
+    `weights` has one row for all the points, or one for each.
+    """
+    inputs = (s, r, powers, base, loading, columns, values, windows, times, widths, speeds)
     for k, data_set in enumerate(which):
-        total[k] = LOG_LIKELIHOOD(inputs, data_set, theta[k], gradient[k], pointwise[k])
+        own = weights[k % len(weights)]
+        total[k] = LOG_LIKELIHOOD(inputs, data_set, own, theta[k], gradient[k], pointwise[k])
 
 
 def _whitened(
     s: Array, r: Array, powers: Array, base: int, loading: Array, columns: Array, values: Array,
-    windows: Array, times: Array, widths: Array,
+    windows: Array, times: Array, widths: Array, speeds: Array, weights: Array,
     to_theta: Array, to_prior: Array, degrees: Array, white: Array,
 ) -> tuple[float, Array]:  # fmt: skip
     """A whole step of NUTS under the default priors, so that it never waits for Python.
 
     Theta and the prior's z-scores are affine in `white`, with the intercept in the last column.
     """
-    inputs = (s, r, powers, base, loading, columns, values, windows, times, widths)
+    inputs = (s, r, powers, base, loading, columns, values, windows, times, widths, speeds)
     size = len(white)
     theta, z, by_theta = to_theta[:, size].copy(), to_prior[:, size].copy(), np.zeros(size)
     for i in range(size):
         for j in range(size):
             theta[i] += to_theta[i, j] * white[j]
             z[i] += to_prior[i, j] * white[j]
-    value = LOG_LIKELIHOOD(inputs, np.int64(0), theta, by_theta, z[:0])
+    value = LOG_LIKELIHOOD(inputs, np.int64(0), weights[0], theta, by_theta, z[:0])
     gradient = np.zeros(size)
     for i in range(size):
         if degrees[i] == np.inf:

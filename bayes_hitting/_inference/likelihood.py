@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
-from typing import TypeAlias
+from functools import cached_property, partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .._laws.numerics import Array, thinned
 from .._laws.windows import Passage
 from .._specification.layout import Layout
 from .._specification.specification import Specification
+from .cells import Cells
 from .kernel import Kernel, kernel_of
 
 # Takes points (k, p) and the data set of each (k,); gives values (k,) and gradients (k, p).
@@ -19,6 +20,7 @@ Objective: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
 Step: TypeAlias = Callable[[Array], tuple[float, Array]]  # the same, for one point
 
 _NO_PASSAGE = Passage(np.empty((2, 0, 0), np.intp), np.empty((2, 0, 0)), np.empty(0))
+_UNWEIGHTED = np.empty((1, 0))
 _SOLVED_ROWS_AT_ONCE = 20_000
 _POINTS_ON_A_FINER_GRID = 10
 _GRID_TOLERANCE = 0.05  # in the log-likelihood
@@ -29,24 +31,32 @@ class Likelihood(ABC):
 
     def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
         self.spec, self.family, self._layout = spec, spec.family, layout
-        self.rows = (rows if rows.s.ndim == 2 else rows[None]).in_units_of(spec.family.time_scale)
-        self.unit_change = self._unit_changes().sum(axis=-1)
+        self._given = rows if rows.s.ndim == 2 else rows[None]
+        self.rows = self._given.in_units_of(spec.family.time_scale)
+        self.unit_change = (self._unit_changes * self.rows.counts).sum(axis=-1)
+        # Only a data set that stands alone has counts.
+        self._weights = _UNWEIGHTED if rows.weight is None else self.rows.counts.astype(float)
 
     def __call__(self, theta: Array, which: Array) -> tuple[Array, Array]:
-        return self._evaluate(theta, which, np.empty((len(theta), 0)))
+        return self._evaluate(theta, which, self._weights, np.empty((len(theta), 0)))
 
     def theta(self, points: Array) -> Array:
         return points
 
     def pointwise(self, theta: Array) -> Array:
-        """Each row's term in the user's unit, of shape (points, n).
+        """The term of one unit in each row, in the user's unit of time: shape (points, n).
 
         With several data sets, each point goes with its own.
         """
         terms = np.empty((len(theta), self.rows.n))
-        self._evaluate(theta, np.arange(len(theta)) % len(self.rows.s), terms)
-        terms += self._unit_changes()
+        self._evaluate(theta, np.arange(len(theta)) % len(self.rows.s), _UNWEIGHTED, terms)
+        terms += self._unit_changes
         return terms
+
+    def gradient(self, theta: Array, weights: Array) -> Array:
+        """Of the only data set, with the rows weighted anew for each point."""
+        first = np.zeros(len(theta), dtype=np.int64)
+        return self._evaluate(theta, first, weights, np.empty((len(theta), 0)))[1]
 
     def doubts(self, theta: Array) -> list[str]:
         """Whether the likelihood can be trusted at these points."""
@@ -56,11 +66,14 @@ class Likelihood(ABC):
         """The likelihood and the default priors in one compiled call, if there is one."""
         return None
 
+    @cached_property
     def _unit_changes(self) -> Array:
         return self.spec.design.time_power(self.rows.outcome) * np.log(self.family.time_scale)
 
     @abstractmethod
-    def _evaluate(self, theta: Array, which: Array, terms: Array) -> tuple[Array, Array]:
+    def _evaluate(
+        self, theta: Array, which: Array, weights: Array, terms: Array
+    ) -> tuple[Array, Array]:
         """Values and gradients; or, if `terms` has room, each row's value there."""
 
 
@@ -69,27 +82,55 @@ class _CompiledLikelihood(Likelihood):
         super().__init__(spec, rows, layout)
         powers = np.take(spec.design.powers, self.rows.outcome, axis=1)
         to_rows = (len(layout.base), layout.loading, layout.columns, layout.values)
-        passage = _NO_PASSAGE
-        if (windows := self.family.windows) is not None:
-            inner = windows.in_units_of(self.family.time_scale)
-            passage = inner.passage(self.rows.entry, self.rows.r)
-        self._inputs = (self.rows.s, self.rows.r, powers, *to_rows, *passage)
+        passage = spec.passage(self._given) if layout.clock_loading.size else None
+        clock = (passage or _NO_PASSAGE).in_units_of(self.family.time_scale)
+        speeds = layout.clock_loading if passage else np.empty((0, 0))
+        self._inputs = (self.rows.s, self.rows.r, powers, *to_rows, *clock, speeds)
 
     @property
     def _kernel(self) -> Kernel:  # looked up each time, so that a likelihood can be pickled
         return kernel_of(self.family)
 
     def fused(self, to_theta: Array, to_prior: Array, degrees: Array) -> Step:
-        fixed = (*self._inputs, to_theta, to_prior, degrees)
+        fixed = (*self._inputs, self._weights, to_theta, to_prior, degrees)
         return partial(self._kernel.whitened.ready_for(*fixed, np.zeros(len(to_theta))), *fixed)
 
-    def _evaluate(self, theta: Array, which: Array, terms: Array) -> tuple[Array, Array]:
-        theta, total, gradient = (
-            np.ascontiguousarray(theta),
-            np.empty(len(theta)),
-            np.zeros(theta.shape),
-        )
-        self._kernel.evaluate(*self._inputs, theta, which, total, gradient, terms)
+    def _evaluate(
+        self, theta: Array, which: Array, weights: Array, terms: Array
+    ) -> tuple[Array, Array]:
+        theta, weights = np.ascontiguousarray(theta), np.ascontiguousarray(weights)
+        total, gradient = np.empty(len(theta)), np.zeros(theta.shape)
+        self._kernel.evaluate(*self._inputs, weights, theta, which, total, gradient, terms)
+        return total, gradient
+
+
+class _InexactLikelihood(Likelihood):
+    """For rounded times and intervals. Its values are in the user's unit already."""
+
+    def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
+        super().__init__(spec, rows, layout)
+        self._cells: dict[int, Cells] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return _InexactLikelihood, (self.spec, self._given, self._layout)
+
+    @cached_property
+    def _unit_changes(self) -> Array:
+        return np.zeros(self.rows.s.shape)
+
+    def _evaluate(
+        self, theta: Array, which: Array, weights: Array, terms: Array
+    ) -> tuple[Array, Array]:
+        total, gradient = np.empty(len(theta)), np.empty(theta.shape)
+        for data_set in np.unique(which):
+            if data_set not in self._cells:
+                self._cells[data_set] = Cells(
+                    self.spec, self._given[data_set], self._layout, _exact
+                )
+            own = which == data_set
+            found = terms[own]
+            total[own], gradient[own] = self._cells[data_set](theta[own], found)
+            terms[own] = found
         return total, gradient
 
 
@@ -103,23 +144,30 @@ class _SolvedLikelihood(Likelihood):
             for i in range(0, self.rows.n, _SOLVED_ROWS_AT_ONCE)
         ]
         values, gradients = zip(*parts, strict=True)
-        return np.concatenate(values), np.hstack(gradients).sum(axis=1)
+        return np.concatenate(values), np.hstack(gradients)
 
-    def _evaluate(self, theta: Array, which: Array, terms: Array) -> tuple[Array, Array]:
+    def _evaluate(
+        self, theta: Array, which: Array, weights: Array, terms: Array
+    ) -> tuple[Array, Array]:
         total, gradient = np.full(len(theta), -np.inf), np.zeros(theta.shape)
         for k, (point, data_set) in enumerate(zip(theta, which, strict=True)):
+            if not (terms.size or self.family.can_solve(self._layout.base_logs(point))):
+                continue
+            values, by_logs = self._log_rows(point, data_set, gradient=not terms.size)
             if terms.size:
-                terms[k] = self._log_rows(point, data_set)[0]
-            elif self.family.can_solve(self._layout.base_logs(point)):
-                values, by_logs = self._log_rows(point, data_set, gradient=True)
-                total[k], gradient[k] = values.sum(), self._layout.loading @ by_logs
+                terms[k] = values
+                continue
+            own = weights[k % len(weights)] if weights.size else np.ones(self.rows.n)
+            total[k] = values[own != 0] @ own[own != 0]
+            gradient[k] = self._layout.loading @ by_logs[:, own != 0] @ own[own != 0]
         return total, gradient
 
     def doubts(self, theta: Array) -> list[str]:
         doubts = super().doubts(theta)
         with np.errstate(all="ignore"):
             changes = [
-                (self._log_rows(point, 0)[0] - self._log_rows(point, 0, finer=True)[0]).sum()
+                (self._log_rows(point, 0)[0] - self._log_rows(point, 0, finer=True)[0])
+                @ self.rows.counts[0]
                 for point in thinned(theta, _POINTS_ON_A_FINER_GRID)
             ]
         if not (error := np.abs(changes).max()) < _GRID_TOLERANCE:
@@ -130,6 +178,10 @@ class _SolvedLikelihood(Likelihood):
         return doubts
 
 
+def _exact(spec: Specification, rows: Rows, layout: Layout) -> Likelihood:
+    return (_SolvedLikelihood if spec.family.is_costly else _CompiledLikelihood)(spec, rows, layout)
+
+
 def likelihood_of(
     spec: Specification, rows: Rows | None = None, of_logs: bool = False
 ) -> Likelihood:
@@ -137,6 +189,6 @@ def likelihood_of(
 
     It is a function of theta; or, with `of_logs`, of the family's `logs`, shared by all the rows.
     """
-    kind = _SolvedLikelihood if spec.family.is_costly else _CompiledLikelihood
+    rows = spec.rows if rows is None else rows
     layout = Layout.of_logs(spec.family) if of_logs else spec.layout
-    return kind(spec, spec.rows if rows is None else rows, layout)
+    return (_exact if rows.is_exact else _InexactLikelihood)(spec, rows, layout)

@@ -48,6 +48,8 @@ class Settings:
         defaults: dict[str, Any] = {"draws": 500, "tune": 200} if spec.family.is_costly else {}
         if spec.family.has_many_modes:  # such posteriors are curved, and need short steps
             defaults = {"draws": 2000, "target_accept": 0.97}
+        elif _has_steps(spec):
+            defaults = {"draws": 2000, "target_accept": 0.99}
         if spec.family.is_curve:
             defaults = {"target_accept": 0.95}
         return cls(**defaults | {name: x for name, x in given.items() if x is not None})
@@ -59,6 +61,11 @@ class Settings:
             object.__setattr__(self, "cores", check_count("cores", self.cores))
         check_probability("target_accept", self.target_accept)
         check_choice("nuts_sampler", self.nuts_sampler, SAMPLERS)
+
+
+def _has_steps(spec: Specification) -> bool:
+    """In a step-stress test, wear can pass for stress, which bends and narrows the posterior."""
+    return spec.histories is not None and bool(spec.histories.starts.any())
 
 
 def run_nuts(
@@ -87,7 +94,8 @@ def _run_from(
         )
     curvature, axes = np.linalg.eigh(mode.information)
     root = axes / np.sqrt(np.maximum(np.abs(curvature), 0.25))
-    if not density.spec.family.has_many_modes or density.spec.is_bayesian_only:
+    spec = density.spec
+    if not (spec.family.has_many_modes or _has_steps(spec)) or spec.is_bayesian_only:
         return _run(density, mode.point, root, settings, rng)
     # The curvature at one point says little of a curved posterior, so let a short run tell.
     pilot = _run(density, mode.point, root, replace(settings, **_PILOT), rng)[0][0]
@@ -111,7 +119,9 @@ def _run(
 def _useful_cores(spec: Specification, settings: Settings) -> int:
     work = spec.rows.n + _CENSORED_COST * np.sum(~spec.rows.seen)
     work += spec.layout.size**2 * spec.family.is_curve
-    frees_lock = settings.nuts_sampler == "nutpie" and not spec.family.is_costly
+    frees_lock = (
+        settings.nuts_sampler == "nutpie" and not spec.family.is_costly and spec.rows.is_exact
+    )
     return (os.cpu_count() or 1) if frees_lock and work >= _THREADS_FROM else 1
 
 

@@ -141,7 +141,7 @@ def find_maximum(likelihood: Likelihood, with_prior: bool) -> PointFit:
     first = papers_start(likelihood)
     start = first = density.start(first) if density else first
     for _ in range(_RESTARTS):
-        found, height = _find_map(surface, start[0], likelihood.rows.n)
+        found, height = _find_map(surface, start[0], likelihood.rows.units)
         # Newton steps settle the last digits, and run a boundary out to where it shows as flat.
         best = climb(surface, found[None])
         tries = retry_doubtful(surface, best, first)

@@ -26,13 +26,13 @@ def from_s_alone(spec: Specification, rows: Rows) -> tuple[Specification, Rows]:
     lasted = np.full_like(rows.outcome, Outcome.CENSORED_BEFORE)
     covariates = {block: terms for block, terms in spec.covariates.items() if block != "effect"}
     alone = replace(spec, family=spec.family.restricted("no_effect"), covariates=covariates)
-    return alone, replace(rows, r=np.zeros_like(rows.r), outcome=lasted)
+    return alone, replace(rows, r=np.zeros_like(rows.r), outcome=lasted, width=None)
 
 
 def moment_start(likelihood: Likelihood, known: Array | None = None) -> Array:
     """The family's own starting values, as a theta for each data set."""
     spec = likelihood.spec
-    logs = spec.family.start(likelihood.rows, spec.design.at_random_moment, known)
+    logs = spec.family.start(likelihood.rows.typical, spec.design.at_random_moment, known)
     return spec.layout.from_logs(logs)
 
 
@@ -65,7 +65,7 @@ class Surface(Protocol):
 def without_collapsed(surface: Surface, found: Optimum) -> Optimum:
     """Mark as failures the climbs that shrank onto a few rows."""
     logs = surface.spec.layout.base_logs(surface.theta(found.point))
-    collapsed = surface.spec.family.is_collapsed(logs, surface.spec.rows.n)
+    collapsed = surface.spec.family.is_collapsed(logs, surface.spec.rows.units)
     found.value[collapsed], found.converged[collapsed] = -np.inf, False
     return found
 

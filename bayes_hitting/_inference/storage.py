@@ -1,6 +1,7 @@
 """A posterior as one netCDF file of numbers and JSON; docs/files.md gives the format."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from .. import _compat
-from .._data.rows import Rows, validated_rows
+from .._data.histories import Histories
+from .._data.rows import Rows
 from .._data.trials import Trials
 from .._designs import Design, design_named
+from .._designs.life_test import LifeTest
 from .._designs.trains import Trains
 from .._errors import InputError
 from .._families.choice import DEFAULT_SETTINGS
@@ -26,6 +29,8 @@ from .likelihood import likelihood_of
 
 FORMAT_VERSION = 3
 _VERSION, _SPECIFICATION = "bayes_hitting_format", "bayes_hitting_specification"
+_ROWS_EXTRAS = ("weight", "width", "path")
+_STRETCHES = ("stretch_start", "stretch_path", "stretch_segment")
 
 
 def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
@@ -35,7 +40,10 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
     described = []
     for i, (name, values) in enumerate(listed):
         is_factor = values.dtype.kind != "f"
-        stored[f"column_{i}"] = ("row", (values.cat.codes if is_factor else values).to_numpy())
+        stored[f"column_{i}"] = (
+            "row" if spec.histories is None else "segment",
+            (values.cat.codes if is_factor else values).to_numpy(),
+        )
         described.append(
             {"name": name, "levels": list(values.cat.categories) if is_factor else None}
         )
@@ -49,9 +57,16 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
         "columns": described,
         "priors": {name: prior_record(prior.distribution) for name, prior in spec.priors.items()},
         "warnings": list(spec.input_doubts),
+        "resolution": spec.rows.resolution,
     }
     if spec.family.windows is not None:
         record["edges"] = list(spec.family.windows.edges)
+    optional = {name: getattr(spec.rows, name) for name in _ROWS_EXTRAS}
+    stored |= {name: ("row", values) for name, values in optional.items() if values is not None}
+    if (histories := spec.histories) is not None:
+        arrays = (histories.starts, histories.path, histories.segment)
+        stored |= {name: ("stretch", x) for name, x in zip(_STRETCHES, arrays, strict=True)}
+        stored["segment_row"] = ("segment", histories.unit)
     if (trials := spec.design.trials) is not None:
         stored |= {"start": ("row", trials.times), "trial": ("row", trials.trial)}
         stored["trial_window"] = (("trial_number", "limit"), trials.windows)
@@ -60,7 +75,7 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
     # The data come from the specification, whatever a user may have done to idata since.
     for name, dataset in data_groups(spec).items():
         groups[name] = dataset.assign(stored) if name == "constant_data" else dataset
-    root = xr.Dataset(attrs={_VERSION: _oldest_format(record), _SPECIFICATION: json.dumps(record)})
+    root = xr.Dataset(attrs={_VERSION: _oldest_format(spec), _SPECIFICATION: json.dumps(record)})
     tree = xr.DataTree.from_dict({"/": root, **{k: v.drop_encoding() for k, v in groups.items()}})
     checksums = {
         f"/{name}": {
@@ -74,11 +89,13 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
         tree.to_netcdf(scratch, engine="h5netcdf", encoding=checksums)
 
 
-def _oldest_format(record: dict[str, Any]) -> int:
+def _oldest_format(spec: Specification) -> int:
     """That holds the fit whole, so that as many releases as possible open it."""
-    if record["response"] is not None or record["design"] == Trains.name:
+    rows = spec.rows
+    optional = (spec.family.windows, rows.late_start, *(getattr(rows, x) for x in _ROWS_EXTRAS))
+    if rows.resolution or any(part is not None for part in optional):
         return 3
-    return 2 if record["background"] or record["warnings"] else 1
+    return 2 if spec.family.settings.get("background") or spec.input_doubts else 1
 
 
 def load_posterior(path: PathLike) -> tuple[Draws, Any]:
@@ -124,27 +141,35 @@ def _check_version(attributes: dict[Any, Any], name: str) -> None:
         )
 
 
-def _study(name: str, groups: dict[str, xr.Dataset]) -> tuple[Rows, Design]:
-    constants = groups["constant_data"]
+def _study(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> tuple[Rows, Design]:
+    constants, name = groups["constant_data"], record["design"]
     if name == Trains.name:
         trials = Trials(*(constants[x].to_numpy() for x in ("start", "trial", "trial_window")))
         return trials.intervals(), Trains(trials)
-    pairs = pd.DataFrame(groups["observed_data"]["pairs"].to_numpy(), columns=["s", "r"])
-    pairs["event"], design = constants["event"].to_numpy(), design_named(name)
-    return validated_rows(pairs, "s", "r", "event", None, design.keeps_early_ends)[0], design
+    s, r = groups["observed_data"]["pairs"].to_numpy().T
+    extras: Any = {x: constants[x].to_numpy() for x in _ROWS_EXTRAS if x in constants}
+    rows = Rows.of(s, r, constants["event"].to_numpy() == 1)
+    rows = replace(rows, **extras, resolution=float(record.get("resolution", 0)))
+    if not (np.isfinite(rows.total) & (np.minimum(rows.s, rows.r) >= 0)).all():
+        raise ValueError("its times are no durations")
+    return rows, LifeTest() if name == LifeTest.name else design_named(name)
 
 
 def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Specification:
     constants = groups["constant_data"]
-    rows, design = _study(record["design"], groups)
+    rows, design = _study(record, groups)
+    histories = None
+    if rows.path is not None:
+        histories = Histories(*(constants[x].to_numpy() for x in (*_STRETCHES, "segment_row")))
     columns = []
     for i, column in enumerate(record["columns"]):
         values = constants[f"column_{i}"].to_numpy()
         if column["levels"] is not None:
             values = pd.Categorical.from_codes(values, column["levels"])
         columns.append(pd.Series(values, name=column["name"]))
-    members = None if record["groups"] is None else columns.pop().rename(record["groups"])
-    table = pd.DataFrame({column.name: column for column in columns}, index=range(rows.n))
+    members = rows.members if histories is None else histories.members(rows)
+    labels = None if record["groups"] is None else columns.pop().rename(record["groups"])
+    table = pd.DataFrame({column.name: column for column in columns})
     settings = {name: record.get(name, default) for name, default in DEFAULT_SETTINGS.items()}
     return build_specification(
         rows,
@@ -152,8 +177,9 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
         family_settings=settings | {"edges": record.get("edges")},
         threshold=record["threshold"],
         time_scale=record["time_scale"],
-        covariates=build_covariates(record["formulas"], table),
+        covariates=build_covariates(record["formulas"], table, members),
         input_doubts=[str(doubt) for doubt in record.get("warnings", [])],
-        groups=members,
+        groups=labels,
+        histories=histories,
         priors={name: prior_from_record(prior) for name, prior in record["priors"].items()},
     )

@@ -15,27 +15,23 @@ from .._errors import InputError
 from .joint import JointLaw
 from .numerics import Array, as_floats, log_integral
 from .univariate import Univariate
-from .windows import Windows
+from .windows import EDGE_TOLERANCE
 
 _TAIL_STEPS = 4.0 ** np.arange(-2, 10)  # in mean times: where an integral's pieces end
 
 
 @dataclass(frozen=True, eq=False)
 class UnitsClock:
-    """It starts `entry` after the intervention. The last axis of `ratios` is the windows'."""
+    """The last axis of both is the windows'."""
 
-    windows: Windows
-    ratios: Array
-    entry: Array | float = 0.0
+    bounds: Array  # from 0 to infinity
+    ratios: Array  # the speed between each two
 
     @cached_property
     def _stretches(self) -> list[tuple[Array, Array, Array]]:
-        """What is left of each window after the entry: its start, width and ratio."""
-        bounds = [np.maximum(x - self.entry, 0) for x in (0.0, *self.windows.ends)]
-        return [
-            (bounds[i], bounds[i + 1] - bounds[i], self.ratios[..., i])
-            for i in range(len(self.windows))
-        ]
+        """Each window's start, width and ratio."""
+        parts = (self.bounds[..., :-1], np.diff(self.bounds), self.ratios)
+        return list(zip(*(np.moveaxis(x, -1, 0) for x in parts), strict=True))
 
     def reading(self, r: ArrayLike) -> Array:
         """What it shows after r. A negative time stays negative."""
@@ -51,7 +47,9 @@ class UnitsClock:
         return time + reading / self.ratios[..., -1]
 
     def log_speed(self, r: ArrayLike) -> Array:
-        held = self.windows.hold(np.maximum(self.entry + as_floats("The argument", r), 0))
+        edges = self.bounds[..., 1:-1] * EDGE_TOLERANCE
+        passed = np.sum(as_floats("The argument", r)[..., None] > edges, axis=-1, keepdims=True)
+        held = passed == np.arange(self.ratios.shape[-1])
         return (held * np.log(self.ratios)).sum(axis=-1)
 
 
@@ -81,7 +79,7 @@ class _OnClock(Univariate):
         mean, spread = self._steady.mean(), np.sqrt(self._steady.var())
         readings = [np.maximum(mean - 4 * spread, 0), *(mean + x * spread for x in _TAIL_STEPS)]
         *features, end = (np.atleast_1d(self._clock.time_until(x)) for x in readings)
-        features += [np.full_like(end, edge) for edge in self._clock.windows.edges]
+        features += [np.full_like(end, edge) for edge in self._clock.bounds[1:-1]]
         with np.errstate(divide="ignore"):
             area = log_integral(lambda r: np.log(weight(r) * self.sf(r)), 0 * end, end, features)
         return np.exp(area).reshape(np.shape(mean))[()]
@@ -95,12 +93,13 @@ class ClockLaw(JointLaw):
         self._parameters = untouched._parameters
 
     def __repr__(self) -> str:
-        ratios = dict(zip(self._clock.windows.labels, self._clock.ratios.T.tolist(), strict=True))
-        return f"{self._untouched}, on a clock with the drift ratios {ratios}"
+        ratios, starts = self._clock.ratios, self._clock.bounds[..., :-1]
+        return f"{self._untouched}, with the drift ratios {ratios} from the times {starts}"
 
     def entered_at(self, entry: Array) -> "ClockLaw":
         """For units that start so long after the intervention."""
-        return ClockLaw(self._untouched, replace(self._clock, entry=entry))
+        bounds = np.maximum(self._clock.bounds - entry[..., None], 0)
+        return ClockLaw(self._untouched, replace(self._clock, bounds=bounds))
 
     @property
     def before(self) -> Univariate:

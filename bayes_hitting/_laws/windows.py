@@ -10,7 +10,7 @@ from .numerics import Array
 from .ops import Value, larger, smaller
 
 # A time that was added up may miss, in its last bits, the edge that it was meant to lie on.
-_EDGE_TOLERANCE = 1 + 1e-10
+EDGE_TOLERANCE = 1 + 1e-10
 
 
 class Passage(NamedTuple):
@@ -18,7 +18,19 @@ class Passage(NamedTuple):
 
     windows: Array  # (2, ...): the first and the last
     times: Array  # (2, ...): the time in each of the two; all in the first, if they are one
-    widths: Array  # of the windows, but for the last, which has no end
+    widths: Array  # of the windows. One that has no end has 0, and the next starts a new clock
+
+    def in_full(self) -> tuple[Array, Array]:
+        """Every window that each row passes, and its time there, padded with zeros."""
+        first, last = self.windows[..., None]
+        windows = first + np.arange((last - first).max() + 1)
+        times = np.where(windows < last, self.widths[np.minimum(windows, last)], 0.0)
+        times += (windows == last) * self.times[1, ..., None]
+        times[..., 0] = self.times[0]
+        return np.minimum(windows, last), times
+
+    def in_units_of(self, time: float) -> "Passage":
+        return Passage(self.windows, self.times / time, self.widths / time)
 
 
 @dataclass(frozen=True)
@@ -39,20 +51,21 @@ class Windows:
         return np.array([*self.edges, np.inf])
 
     @cached_property
+    def bounds(self) -> Array:
+        return np.append(0.0, self.ends)
+
+    @cached_property
     def labels(self) -> list[str]:
         """As in "24:30", and "60:" for the last."""
         edges = [f"{edge:.12g}" for edge in self.edges]
         return [f"{start}:{end}" for start, end in zip(["0", *edges], [*edges, ""], strict=True)]
 
-    def in_units_of(self, time: float) -> "Windows":
-        return Windows(tuple(edge / time for edge in self.edges))
-
     def index_of(self, times: Array) -> Array:
-        return np.searchsorted(self.ends[:-1] * _EDGE_TOLERANCE, times)
+        return np.searchsorted(self.ends[:-1] * EDGE_TOLERANCE, times)
 
     def hold(self, times: Value) -> Value:
         """The same as a flag for each window, on a new last axis; for arrays or tensors."""
-        bounds = np.append(-np.inf, self.ends * _EDGE_TOLERANCE)
+        bounds = np.append(-np.inf, self.ends * EDGE_TOLERANCE)
         return (times[..., None] > bounds[:-1]) & (times[..., None] <= bounds[1:])
 
     def overlaps(self, entry: Value, until: Value) -> Value:
@@ -65,4 +78,5 @@ class Windows:
         first = np.minimum(np.searchsorted(self.edges, entry, side="right"), last)
         in_first = np.where(first == last, r, self.ends[first] - entry)
         in_last = np.where(first == last, 0.0, entry + r - self.starts[last])
-        return Passage(np.stack([first, last]), np.stack([in_first, in_last]), np.diff(self.starts))
+        widths = np.append(np.diff(self.starts), 0.0)
+        return Passage(np.stack([first, last]), np.stack([in_first, in_last]), widths)

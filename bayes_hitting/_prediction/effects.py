@@ -104,7 +104,7 @@ class Effect(Displayed):
 
 def spread_of_ages(spec: Specification, most: int) -> Array:
     """Rows that reached the intervention, thinned evenly along s."""
-    reached = np.flatnonzero(spec.rows.interrupted)
+    reached = spec.rows.members[spec.rows.interrupted[spec.rows.members]]
     ordered = reached[np.argsort(spec.rows.s[reached], kind="stable")]
     count = min(most, len(ordered))
     return ordered[((np.arange(count) + 0.5) * len(ordered) / count).astype(int)]
@@ -151,6 +151,7 @@ def effect(
 ) -> Effect:
     check_probability("level", level)
     spec = draws.spec
+    spec.refuse_life_test("effect()", "life(at=...), which gives the acceleration factors")
     logs = unit.logs(spec, draws.flat, rng)
     family = spec.family
     ratios = {

@@ -66,6 +66,14 @@ def side_by_side(values: Sequence[Array], index: pd.Index, level: float) -> pd.D
     return pd.DataFrame(np.hstack([band(value, level) for value in values]), index, names)
 
 
+def checked_quantiles(quantiles: Any) -> Array:
+    refuse_units("quantiles", quantiles)
+    shares = np.array([check_probability("Each quantile", q) for q in np.ravel(quantiles)])
+    if not shares.size or np.abs(shares - 0.5).max() > 0.4999:
+        raise InputError("Give one quantile or more, each between 0.0001 and 0.9999.")
+    return shares
+
+
 def predict(
     draws: Draws,
     unit: Unit,
@@ -76,12 +84,10 @@ def predict(
     doubts: list[str],
     rng: np.random.Generator,
 ) -> Prediction:
+    draws.spec.refuse_life_test("predict()", "life(at=...)")
     s = check_positive("s", s, or_zero=True)
     check_probability("level", level)
-    refuse_units("quantiles", quantiles)
-    shares = np.array([check_probability("Each quantile", q) for q in np.ravel(quantiles)])
-    if not shares.size or np.abs(shares - 0.5).max() > 0.4999:
-        raise InputError("Give one quantile or more, each between 0.0001 and 0.9999.")
+    shares = checked_quantiles(quantiles)
     spec, ages = draws.spec, np.array([s])
     logs = unit.logs(spec, affordable(spec, draws.thinned(MOST_CURVES)), rng)[:, None]
     arms = [logs, spec.family.untouched(logs)]

@@ -16,6 +16,7 @@ _MOST_ROWS = 20_000_000  # over all the draws; simulating them takes about 3 GB
 
 
 def prior_predictive(spec: Specification, count: int, rng: np.random.Generator) -> Any:
+    spec = spec.unit_by_unit()
     _check_size(count := check_count("draws", count), spec, "Lower draws.")
     theta = draw_theta(spec, count, rng)
     groups = {"prior": parameter_group(spec, theta[None]), **data_groups(spec)}
@@ -24,7 +25,7 @@ def prior_predictive(spec: Specification, count: int, rng: np.random.Generator) 
 
 
 def posterior_predictive(draws: Draws, idata: Any, rng: np.random.Generator) -> Any:
-    spec = draws.spec
+    spec = draws.spec.unit_by_unit()
     _check_size(len(draws.flat), spec, "Sample fewer draws, or use check().")
     rows = simulate_like(spec, draws.flat, len(draws.flat), rng)
     added = predictive_groups("posterior_predictive", spec, rows, len(draws.theta))

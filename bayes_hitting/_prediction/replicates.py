@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._data.coarsening import inspected_like, rounded_like
 from .._data.rows import Rows
+from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._specification.specification import Specification
 
@@ -17,18 +19,24 @@ def batch_sizes(count: int, n: int) -> Iterator[int]:
 
 
 def simulate_like(spec: Specification, theta: Array, count: int, rng: np.random.Generator) -> Rows:
-    """Draw `count` data sets, from one theta or from one each."""
+    """Draw `count` data sets, from one theta or from one each. `spec` must have no weights."""
     design = spec.design
 
     def draw_from(theta: Array, planned: Array) -> Array:
-        logs = spec.layout.row_logs(theta)
-        return spec.family.across(logs, lambda law, s: design.draw(law, s, rng), planned)
+        speeds = None if spec.histories is None else np.exp(theta @ spec.layout.clock_loading)
+
+        def draw_rows(law: Law, s: Array) -> Array:
+            return design.draw(spec.on_own_clocks(law, speeds), s, rng)
+
+        return spec.family.across(spec.layout.row_logs(theta), draw_rows, planned)
 
     def draw(planned: Array) -> Array:
-        if theta.ndim == 1 or spec.family.windows is None:
+        windows = spec.family.windows if spec.histories is None else spec.histories.padded[0][0]
+        if theta.ndim == 1 or windows is None:
             return draw_from(theta, planned)
-        # Every row of every draw may have its own ratio in each window, so go a few at a time.
-        cuts = np.cumsum(list(batch_sizes(count, spec.rows.n * len(spec.family.windows) // 8)))[:-1]
+        # Every row of every draw may have its own speed in each window, so go a few at a time.
+        cuts = np.cumsum(list(batch_sizes(count, spec.rows.n * len(windows) // 8)))[:-1]
         return np.concatenate(list(map(draw_from, np.split(theta, cuts), np.split(planned, cuts))))
 
-    return design.simulate_like(spec.rows, draw, count, rng)
+    exact = design.simulate_like(spec.rows, draw, count, rng)
+    return rounded_like(inspected_like(exact, spec.rows, rng), spec.rows, design.at_random_moment)

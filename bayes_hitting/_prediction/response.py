@@ -70,6 +70,7 @@ class Response(Displayed):
 
 
 def windows_of(spec: Specification) -> Windows:
+    spec.refuse_life_test("A response", "life(at=...)")
     if spec.family.windows is None:
         raise InputError(
             "This model's effect is immediate and lasts, so it has no response over time. Fit it "

@@ -20,6 +20,7 @@ _STILL_FOLLOWED = 0.1  # the share of the units that outlast the default horizon
 
 def default_horizon(rows: Rows) -> float:
     """Rounded down to two digits."""
+    rows = rows.typical
     times = rows.r[rows.interrupted]
     time = float(np.quantile(times, 1 - _STILL_FOLLOWED) or times.max() or rows.s.max())
     unit = 10.0 ** (math.floor(math.log10(time)) - 1)

@@ -27,15 +27,24 @@ class FittedChances:
         return self.spec.family.across(logs, lambda law, s: law.before.cdf(s), s)
 
     def lasting(self, s: Array) -> Array:
-        return self._chance(SCHEDULED, Rows.alike(s, np.zeros_like(s), Outcome.CENSORED_BEFORE))
+        return np.exp(self.log_lasting(s))
+
+    def log_lasting(self, s: Array) -> Array:
+        rows = Rows.alike(s, np.zeros_like(s), Outcome.CENSORED_BEFORE)
+        return np.minimum(self._logs(SCHEDULED, rows), 0)
 
     def lasting_after(self, rows: Rows) -> Array:
         lasted = np.full_like(rows.outcome, Outcome.CENSORED_AFTER)
-        return self._chance(CONDITIONAL, replace(rows, outcome=lasted))
+        rows = replace(rows, outcome=lasted, weight=None, width=None)
+        if not (rows.resolution and (design := self.spec.design).at_random_moment):
+            return np.exp(np.minimum(self._logs(CONDITIONAL, replace(rows, resolution=0.0)), 0))
+        # Given only that S rounds to s.
+        later, at_all = (self._logs(design, replace(rows, r=r)) for r in (rows.r, 0 * rows.r))
+        return np.exp(np.minimum(later - at_all, 0))
 
-    def _chance(self, design: Design, rows: Rows) -> Array:
+    def _logs(self, design: Design, rows: Rows) -> Array:
         likelihood = likelihood_of(replace(self.spec, design=design), rows, self.of_logs)
-        return np.exp(np.minimum(likelihood.pointwise(self.points), 0))
+        return likelihood.pointwise(self.points)
 
 
 def survival_curves(spec: Specification, logs: Array, ages: Array, times: Array) -> Array:

@@ -28,7 +28,7 @@ def log_rows(
     possible: Collection[Outcome],
 ) -> Value:
     """From vectors on the inner scale. Only what the `possible` outcomes need is compiled."""
-    if family.formulas is None:
+    if (formulas := family.compiled_formulas) is None:
         shared = pt.log(pt.stack([values[0] for values in parameters]))
         return _SolvedRows(family, design)(shared, s, r, outcome)[0]  # type: ignore[index]
     result = pt.zeros_like(s)
@@ -36,7 +36,7 @@ def log_rows(
         powers = design.powers[term]
         if (distinct := set(powers[list(possible)])) == {0}:
             continue
-        graph = _term_graph(family.formulas[term], term, family.parameters)
+        graph = _term_graph(formulas[term], term, family.parameters)
         if len(distinct) == 1:
             result = result + distinct.pop() * graph(s, r, *parameters)
         else:

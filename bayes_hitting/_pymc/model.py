@@ -13,6 +13,7 @@ from .._specification.layout import Layout
 from .._specification.specification import Specification
 from .pairs import Pairs, as_observed
 from .priors import variables_with_priors
+from .summed import SummedPairs
 
 
 def build_pymc_model(spec: Specification) -> pm.Model:
@@ -28,13 +29,27 @@ def build_pymc_model(spec: Specification) -> pm.Model:
         parameters = _row_parameters(spec.layout, named)
         if windows is not None:
             extras |= {"ratios": named["drift_ratio"], "entry": np.array(rows.entry)}
-        Pairs(spec.family, spec.design, tuple(extras), rows.pairs).variable(
+        if spec.histories is not None:
+            extras["ratios"] = _segments_speeds(spec.layout, named)
+        if rows.weight is not None:
+            extras["count"] = rows.weight.astype(float)
+        shared = (spec.family, spec.design, tuple(extras), rows.pairs)
+        is_plain = rows.is_exact and spec.histories is None
+        (Pairs(*shared) if is_plain else SummedPairs(*shared, spec)).variable(
             partial(pm.CustomDist, "pairs"),
             [*parameters, pt.constant(spec.family.threshold, dtype="float64"), *extras.values()],
             observed=as_observed(rows.pairs()),
             dims=("row", "time"),
         )
     return model
+
+
+def _segments_speeds(layout: Layout, named: dict[str, Value]) -> Value:
+    terms = layout.clock_loading[len(layout.base) :]
+    scaled = zip(layout.coefficients, layout.spreads, terms, strict=True)
+    return pt.exp(
+        sum((named[name] * (spread * x) for name, spread, x in scaled), pt.zeros(terms.shape[1]))
+    )
 
 
 def _row_parameters(layout: Layout, named: dict[str, Value]) -> list[Value]:
@@ -48,7 +63,8 @@ def _row_parameters(layout: Layout, named: dict[str, Value]) -> list[Value]:
                 named[name] ** int(x) for name, x in zip(layout.base, powers, strict=False) if x
             )
             value = math.prod(factors)
-            value = pm.Deterministic(parameter.name, value) if parameter.name else value
+            is_listed = parameter.name in layout.parameters
+            value = pm.Deterministic(parameter.name, value) if is_listed else value
         parameters.append(value)
 
     shifts = [
@@ -59,7 +75,7 @@ def _row_parameters(layout: Layout, named: dict[str, Value]) -> list[Value]:
     for block in layout.pooled:
         z = pm.Normal(f"group_{block}_z", dims="group")
         shifts.append(pm.Deterministic(f"group_{block}", named[f"sd_{block}"] * z, dims="group"))
-    if not shifts:
+    if not layout.columns.size:
         return parameters
     theta = pt.concatenate([pt.zeros(len(layout.base)), *shifts])
     weights = layout.values[..., None] * layout.loading[layout.columns, : len(steady)]

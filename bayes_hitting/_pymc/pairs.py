@@ -12,6 +12,7 @@ from .._data.rows import Outcome, Rows, outcome_of
 from .._designs.design import Design
 from .._errors import InputError
 from .._families.family import Family
+from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.ops import Value
 from .graph import log_rows
@@ -24,7 +25,7 @@ class Pairs:
     family: Family
     design: Design
     # "event" if any row may be censored; "s" if times are planned; with windows, their "ratios" and
-    # each row's "entry".
+    # each row's "entry"; and each row's "count" of units.
     extras: tuple[str, ...]
     observed: Callable[[], Array] | None  # which show the plan, if there is no "s"
 
@@ -68,7 +69,7 @@ class Pairs:
 
         conditions = [(x > 0) & (x < np.inf) for x in (*parameters, inputs[len(parameters)])]
         return check_parameters(
-            result.reshape(arrays[0].shape, ndim=arrays[0].ndim),
+            result.reshape(arrays[0].shape, ndim=arrays[0].ndim) * extras.get("count", 1),
             *conditions,
             pt.eq(event, 0) | pt.eq(event, 1),
             msg="parameters and threshold positive and finite; event 0 or 1",
@@ -86,12 +87,21 @@ class Pairs:
 
     def random(self, *inputs: Array, rng: np.random.Generator, size: Any) -> Array:
         parameters, extras = self._split(inputs)
-        parameters += list(np.moveaxis(extras.pop("ratios", np.empty(0)), -1, 0))
-        shapes = [np.shape(x) for x in (*parameters, *extras.values())]
+        if self.family.windows is not None:
+            parameters += list(np.moveaxis(extras["ratios"], -1, 0))
+        by_row = [x for name, x in extras.items() if name != "ratios"]
+        shapes = [np.shape(x) for x in (*parameters, *by_row)]
         shape = np.broadcast_shapes(*shapes) if size is None else tuple(size)
         logs = np.log(np.stack(np.broadcast_arrays(*parameters), axis=-1))
         s = np.broadcast_to(extras["s"] if "s" in extras else self._planned_times(rng), shape)
-        return self.family.across(logs, lambda law, s: self.design.draw(law, s, rng), s)
+
+        def draw(law: Law, s: Array) -> Array:
+            return self.design.draw(self._law_of_rows(law, extras), s, rng)
+
+        return self.family.across(logs, draw, s)
+
+    def _law_of_rows(self, law: Law, extras: dict[str, Array]) -> Law:
+        return law
 
     def _split(self, inputs: tuple[Value, ...]) -> tuple[list[Value], dict[str, Value]]:
         """The parameters as the formulas take them, and the extras by name."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns
+from .._data.histories import Histories
 from .._data.rows import Rows
 from .._designs import Design
 from .._errors import InputError, check_positive, shown
@@ -28,8 +29,10 @@ def build_specification(
     groups: pd.Series | None,
     priors: Mapping[str, Any] | None,
     input_doubts: Sequence[str],
+    histories: Histories | None = None,
 ) -> Specification:
-    typical = float(np.median(rows.total) or rows.total.mean())
+    totals = rows.typical.total
+    typical = float(np.median(totals) or totals.mean() or rows.resolution)
     family = chosen_family(
         rows,
         threshold=check_positive("threshold", threshold),
@@ -47,21 +50,26 @@ def build_specification(
         )
     if np.abs(family.log_units).max() > 500:
         raise InputError("The threshold or the times are too extreme for floating point. Rescale.")
-    spec = Specification(rows, design, family, covariates, groups, input_doubts=tuple(input_doubts))
+    spec = Specification(
+        rows,
+        design,
+        family,
+        covariates,
+        groups,
+        input_doubts=tuple(input_doubts),
+        histories=histories,
+    )
     count = len(spec.layout.base) + len(spec.layout.coefficients)
     count -= len(family.drift_ratios) - 1 if family.is_curve else 0
-    if rows.n <= count:
-        raise InputError(f"Too few rows: {rows.n} for {count} parameters. Simplify the model.")
+    if rows.units <= count:
+        raise InputError(f"Too few rows: {rows.units} for {count} parameters. Simplify the model.")
     return replace(spec, priors=checked_priors(priors, spec.layout))
 
 
-def refuse_outcomes(
-    used: Iterable[Hashable], s: str, r: str, event: str | None, design: Design
-) -> None:
-    """A covariate must be known beforehand. Only the conditional design takes s as given."""
-    outcomes = [r, event or "event", *([] if design.takes_s_as_given else [s])]
+def refuse_outcomes(used: Iterable[Hashable], outcomes: Sequence[str | None]) -> None:
+    """A covariate must be known beforehand."""
     for name in used:
-        if columns.folded(name) in map(columns.folded, outcomes):
+        if columns.folded(name) in map(columns.folded, filter(None, outcomes)):
             raise InputError(
                 f"Column {shown(name)} is an outcome of the model, so it cannot also explain it. "
                 "Take it out of the formulas and groups."

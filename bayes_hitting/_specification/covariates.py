@@ -30,6 +30,7 @@ class Covariates:
     spreads: Array
     _factors: list[Expression]
     _coding: Any
+    _units: pd.DataFrame  # `data` with each row as often as it counts, for means and spreads
 
     def doubts(self) -> list[str]:
         doubts = _doubts_of_operators(self.block, self.formula)
@@ -47,7 +48,7 @@ class Covariates:
 
     def row(self, at: Mapping[str, Any]) -> Array:
         """The matrix's row for a unit with these values, and the reference for the others."""
-        point = _reference(self.data, self._factors)
+        point = _reference(self._units, self._factors)
         given = pd.DataFrame([dict(at)], index=pd.Index(["at="], name="argument"))
         for name in self.data:
             if columns.has_column(given, name):
@@ -59,19 +60,22 @@ class Covariates:
                     if is_number
                     else columns.level_of(value.iloc[0], list(self.data[name].cat.categories))
                 )
-        frame = _factor_frame(self._factors, self.data, point.set_axis(given.index))
+        frame = _factor_frame(self._factors, self._units, point.set_axis(given.index))
         return np.asarray(self._coding.get_model_matrix(frame, context={}))[0, 1:] / self.spreads
 
 
-def build_covariates(formulas: Mapping[str, Any], table: pd.DataFrame) -> dict[str, Covariates]:
+def build_covariates(
+    formulas: Mapping[str, Any], table: pd.DataFrame, members: Array
+) -> dict[str, Covariates]:
+    """`members` holds each row's position as often as the row counts."""
     return {
-        block: _build(block, formula, table)
+        block: _build(block, formula, table, members)
         for block, formula in formulas.items()
         if formula is not None
     }
 
 
-def _build(block: str, formula: Any, table: pd.DataFrame) -> Covariates:
+def _build(block: str, formula: Any, table: pd.DataFrame, members: Array) -> Covariates:
     from formulaic import Formula
     from formulaic.parser.types import Factor, Term
 
@@ -85,8 +89,11 @@ def _build(block: str, formula: Any, table: pd.DataFrame) -> Covariates:
         Term([Factor(_unreserved(factor.expr), eval_method="lookup") for factor in term.factors])
         for term in terms
     ]
-    frame = _factor_frame(factors, data, data)
-    _check_size(block, terms, frame)
+    units = data if len(members) == len(data) else data.iloc[members]
+    for factor in factors if units is not data else ():
+        factor.evaluate(data, units)  # so that a refusal names the table's own row
+    frame = _factor_frame(factors, units, data)
+    _check_size(block, terms, frame, len(members))
     coded = Formula([Term([Factor("1", eval_method="literal")]), *looked_up]).get_model_matrix(
         frame.reset_index(drop=True), context={}, na_action="raise"
     )
@@ -98,14 +105,23 @@ def _build(block: str, formula: Any, table: pd.DataFrame) -> Covariates:
         raise InputError(f"Two columns of {block}={shown(formula)} share a name. Rename a level.")
     matrix = np.asarray(coded, dtype=float)[:, 1:]
     indicator = np.isin(matrix, (0, 1)).all(axis=0)
-    spreads = np.where(indicator, 1.0, matrix.std(axis=0))
+    spreads = np.where(indicator, 1.0, matrix[members].std(axis=0))
     _check_rank(names, matrix)
     by_term = {
         str(term).replace(_STAND_IN, _RESERVED): tuple(names[i - 1] for i in indices)
         for term, indices in list(coded.model_spec.term_indices.items())[1:]
     }
     return Covariates(
-        block, formula, data, names, by_term, matrix / spreads, spreads, factors, coded.model_spec
+        block,
+        formula,
+        data,
+        names,
+        by_term,
+        matrix / spreads,
+        spreads,
+        factors,
+        coded.model_spec,
+        units,
     )
 
 
@@ -229,7 +245,7 @@ def _factor_frame(factors: list[Expression], data: pd.DataFrame, at: pd.DataFram
     return pd.DataFrame(frame)
 
 
-def _check_size(block: str, terms: list[Any], frame: pd.DataFrame) -> None:
+def _check_size(block: str, terms: list[Any], frame: pd.DataFrame, units: int) -> None:
     def width(values: pd.Series) -> int:
         return 1 if values.dtype.kind == "f" else len(values.cat.categories) - 1
 
@@ -237,10 +253,10 @@ def _check_size(block: str, terms: list[Any], frame: pd.DataFrame) -> None:
         count = np.prod([float(width(frame[_unreserved(factor.expr)])) for factor in term.factors])
         if count == 0:
             raise InputError(f"The {block} term {shown(str(term))} is constant. Remove it.")
-        if count > min(_MOST_TERMS, len(frame) / 2):
+        if count > min(_MOST_TERMS, units / 2):
             raise InputError(
                 f"The {block} term {shown(str(term))} needs {count:.0f} coefficients for "
-                f"{len(frame)} rows. Merge its levels, or pool over them with groups=."
+                f"{units} rows. Merge its levels, or pool over them with groups=."
             )
 
 

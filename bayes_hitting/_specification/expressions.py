@@ -11,8 +11,17 @@ import pandas as pd
 from .._data import columns
 from .._errors import InputError, shown
 
+_KELVIN_PER_EV, _ZERO_CELSIUS = 11604.518, 273.15
+
+
+def _arrhenius(celsius: Any) -> Any:
+    """Minus 1 / kT, so that its coefficient is an activation energy in eV."""
+    return -_KELVIN_PER_EV / np.where(celsius > -_ZERO_CELSIUS, celsius + _ZERO_CELSIUS, np.nan)
+
+
 _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "I": lambda x: x,
+    "arrhenius": _arrhenius,
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")},
 }
 _STATEFUL = ("center", "scale")

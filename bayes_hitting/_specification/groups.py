@@ -22,13 +22,15 @@ def group_columns(table: pd.DataFrame, groups: Any) -> list[Hashable]:
     return list(groups) if is_several else [groups]
 
 
-def build_groups(table: pd.DataFrame, names: Sequence[Hashable]) -> tuple[pd.Series, list[str]]:
+def build_groups(
+    table: pd.DataFrame, names: Sequence[Hashable], units: int
+) -> tuple[pd.Series, list[str]]:
     """Each row's group as a categorical, and the doubts about its labels."""
     parts = [columns.column(table, name) for name in names]
     factors = [columns.categories(part) for part in parts]
     name = parts[0].name if len(parts) == 1 else _JOINER.join(str(part.name) for part in parts)
     codes, combinations = pd.MultiIndex.from_arrays([x.codes for x in factors]).factorize(sort=True)
-    _check_count(name, len(combinations), len(table))
+    _check_count(name, len(combinations), units)
     levels = [
         _joined([factor.categories[code] for factor, code in zip(factors, each, strict=True)])
         for each in combinations

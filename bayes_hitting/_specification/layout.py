@@ -5,7 +5,7 @@ the family's own coordinates (the *base*), then the coefficients per spread of t
 the logs of the groups' spreads, then the groups' own effects.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -27,12 +27,25 @@ class Layout:
     spreads: tuple[float, ...] = ()  # of the coefficients' columns
     pooled: tuple[str, ...] = ()  # the blocks that vary between groups
     group_count: int = 0
+    segment_loading: Array | None = None  # in a life test, the `clock_loading`
 
     @classmethod
     def of_logs(cls, family: Family) -> Self:
         """The layout whose theta is the family's `logs` themselves."""
         names = tuple(parameter.name for parameter in family.parameters)
         return cls(family, names, np.eye(len(names)), np.empty((1, 0), np.int64), np.empty((1, 0)))
+
+    def for_rows(self, positions: Array) -> Self:
+        if not self.columns.size:
+            return self
+        return replace(self, columns=self.columns[positions], values=self.values[positions])
+
+    @cached_property
+    def clock_loading(self) -> Array:
+        """What the leading coordinates add to the log of the clock's speed in each window."""
+        if self.segment_loading is not None:
+            return self.segment_loading
+        return self.loading[: len(self.base), len(self.family.steady.parameters) :].copy()
 
     @property
     def size(self) -> int:
@@ -51,6 +64,8 @@ class Layout:
     def parameters(self) -> tuple[str, ...]:
         """What results list: the family's parameters whether tied or not, then all the others."""
         main = [x for x in self.family.parameters if x.name and not x.auxiliary]
+        if self.segment_loading is not None:  # there is no intervention
+            main = [x for x in main if not x.replaces]
         return tuple(dict.fromkeys((*(x.name for x in main), *self.names)))
 
     def direction(self, name: str) -> Array:

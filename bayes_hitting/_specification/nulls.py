@@ -26,6 +26,14 @@ def restricted(
 
     null = "no_effect" if null is None else null
     check_choice("null", null, NULLS)
+    if spec.histories is not None:
+        if null != "no_effect":
+            spec.refuse_life_test(
+                f"null={null!r}", "term=, or leave both out to test all the terms"
+            )
+        if not (names := spec.layout.coefficients):
+            raise InputError("There is nothing to test: give from_segments a formula, as drift=.")
+        return replace(spec, dropped=frozenset(names)), "the stresses change nothing"
     family = spec.family.restricted(null)
     blocks = {*spec.covariates, *spec.layout.pooled}
     steady = spec.family.steady

@@ -7,13 +7,20 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from .._data.histories import Histories
 from .._data.rows import Rows
 from .._designs.design import Design
+from .._errors import InputError
 from .._families.family import Family
+from .._laws.clock import ClockLaw, UnitsClock
+from .._laws.joint import JointLaw, Law
 from .._laws.numerics import Array
+from .._laws.windows import Passage
 from .covariates import Covariates
 from .layout import Layout
 from .users_priors import UsersPrior
+
+MOST_SIMULATED_UNITS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +34,13 @@ class Specification:
     dropped: frozenset[str] = frozenset()  # coefficients that a null fixes at zero
     widths: Mapping[str, float] = field(default_factory=dict)  # factors on default priors' sd
     input_doubts: tuple[str, ...] = ()  # about how the file and the table were understood
+    histories: Histories | None = None  # in a life test; the covariates are then its segments'
 
     @property
     def sees_effect(self) -> bool:
         """Whether the data, or else a prior of the user's, tell of the time before."""
+        if self.histories is not None:
+            return bool(self.covariates)
         return bool(self.rows.s.any()) or self.family.drift_after.replaces in self.priors
 
     @property
@@ -47,11 +57,16 @@ class Specification:
         family = self.family
         loading = [coordinate.loading for coordinate in family.coordinates.values()]
         names, spreads, columns, values = [], [], [], []
+        speeds = [] if self.histories is None else [0.0 * self.histories.starts for _ in loading]
         for block, covariates in self.covariates.items():
             for i, name in enumerate(covariates.names):
                 if name not in self.dropped:
                     names.append(name)
                     spreads.append(covariates.spreads[i])
+                    if self.histories is not None:  # it acts through the clock alone
+                        speeds.append(covariates.matrix[self.histories.segment, i])
+                        loading.append(np.zeros(len(family.parameters)))
+                        continue
                     columns.append(np.full(self.rows.n, len(loading)))
                     values.append(covariates.matrix[:, i])
                     loading.append(family.block_loading(block))
@@ -80,6 +95,55 @@ class Specification:
             spreads=tuple(spreads),
             pooled=pooled,
             group_count=count,
+            segment_loading=np.array(speeds) if speeds else None,
+        )
+
+    def passage(self, rows: Rows) -> Passage | None:
+        """How they pass through the stretches in which the clock keeps one speed, if it changes."""
+        if self.histories is not None and rows.path is not None:
+            return self.histories.passage(rows.path, rows.r)
+        windows = self.family.windows
+        return None if windows is None else windows.passage(rows.entry, rows.r)
+
+    def time_since_edge(self, rows: Rows) -> Array | None:
+        """At each row's end, since its clock last changed speed."""
+        if (passage := self.passage(rows)) is None:
+            return None
+        return np.where(passage.windows[0] == passage.windows[1], *passage.times)
+
+    def on_own_clocks(self, law: Law, speeds: Array | None) -> Law:
+        """In a life test, the law of each unit along its path, given each window's speed."""
+        if self.histories is None:
+            return law
+        assert isinstance(law, JointLaw)
+        assert speeds is not None
+        windows, bounds = (x[self.rows.path] for x in self.histories.padded)
+        return ClockLaw(law, UnitsClock(bounds, speeds[..., windows]))
+
+    def refuse_life_test(self, call: str, instead: str) -> None:
+        if self.histories is not None:
+            raise InputError(
+                f"{call} has no meaning for segments, which have stresses in place of one "
+                f"intervention. Use {instead}."
+            )
+
+    def unit_by_unit(self) -> "Specification":
+        """With each row repeated as often as it counts, as simulations need it."""
+        if self.rows.weight is None:
+            return self
+        if self.rows.units > MOST_SIMULATED_UNITS:
+            raise InputError(
+                f"This simulates every unit, and the weights add up to {self.rows.units:,}, over "
+                f"the limit of {MOST_SIMULATED_UNITS:,}. Use a chi-squared test."
+            )
+        members = np.repeat(np.arange(self.rows.n), self.rows.weight)
+        of_rows = self.covariates if self.histories is None else {}
+        repeated = {block: replace(x, matrix=x.matrix[members]) for block, x in of_rows.items()}
+        return replace(
+            self,
+            rows=replace(self.rows[members], weight=None),
+            covariates={**self.covariates, **repeated},
+            groups=None if self.groups is None else self.groups.iloc[members],
         )
 
     def doubts_of_data(self) -> list[str]:
@@ -89,7 +153,11 @@ class Specification:
     def doubts(self) -> list[str]:
         """What looks wrong before anything is fitted."""
         of_formulas = dict.fromkeys(doubt for x in self.covariates.values() for doubt in x.doubts())
-        return [*self.doubts_of_data(), *of_formulas, *self.family.doubts_of_rows(self.rows)]
+        return [
+            *self.doubts_of_data(),
+            *of_formulas,
+            *self.family.doubts_of_rows(self.rows.typical),
+        ]
 
     def with_family(self, family: Family) -> "Specification":
         """A family whose drift does not change has no use for the effect's terms."""

@@ -1,0 +1,101 @@
+"""The numbers behind the plots of a life test."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._data import columns
+from .._designs.kaplan_meier import survival_of
+from .._errors import InputError, check_choice
+from .._laws.clock import UnitsClock
+from .._laws.windows import Windows
+from .._prediction.life import UnderSchedule, reference_hazards
+from .._prediction.stresses import Schedule, label_of, schedule_of, tested_stresses
+
+if TYPE_CHECKING:
+    from .estimate import Estimate
+    from .posterior import Posterior
+
+_MOST_CURVES = 6
+_SHARES = {"B10": 0.1, "median": 0.5}
+_POINTS = 40
+
+
+class Curve(NamedTuple):
+    label: str
+    observed: pd.Series
+    fitted: pd.DataFrame
+    steps: tuple[float, ...]
+
+
+def has_intervals(fit: "Posterior | Estimate") -> bool:
+    return bool(fit._centre()[0].rows.is_interval.any())
+
+
+def is_life_test(fit: "Posterior | Estimate") -> bool:
+    return fit._centre()[0].histories is not None
+
+
+def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
+    """One curve for each schedule. If those cannot be told apart, one on a common clock: True."""
+    summary = fit._summary(0.95)
+    spec, histories, rows = summary.spec, summary.spec.histories, summary.spec.rows
+    assert histories is not None
+    assert rows.path is not None
+    stresses, terms = tested_stresses(spec), spec.layout.clock_loading[len(spec.layout.base) :].T
+    if len(np.unique(terms[histories.first], axis=0)) == len(histories.first) <= _MOST_CURVES:
+        curves = []
+        for path, first in enumerate(histories.first):
+            own, windows = rows[rows.path == path], histories.path == path
+            steps = tuple(histories.starts[windows][1:])
+            unit = UnderSchedule(spec, Schedule(Windows(steps), stresses, terms[windows]))
+            times = np.union1d(np.linspace(0, own.limits[1].max(), 2 * _POINTS), steps)
+            fitted = summary.survival(lambda x, u=unit, t=times: u.hazards(x, t), times)  # type: ignore[misc]
+            label = label_of(stresses.iloc[histories.segment[first]]) if stresses.size else ""
+            curves.append(
+                Curve(f"from {label}" if steps else label, survival_of(own), fitted, steps)
+            )
+        return curves, False
+
+    windows, bounds = (x[rows.path] for x in histories.padded)
+    clock = UnitsClock(bounds, np.exp(summary.centre @ spec.layout.clock_loading)[windows])
+    lower, upper = map(clock.reading, rows.limits)
+    observed = survival_of(replace(rows, r=lower, width=upper - lower, resolution=0.0))
+    times = np.linspace(0, upper.max(), 2 * _POINTS)
+    fitted = summary.survival(lambda x: reference_hazards(spec, x, times[None]), times)
+    return [Curve("", observed, fitted, ())], True
+
+
+def life_against_stress(
+    fit: "Posterior | Estimate", stress: str | None, at: Any
+) -> tuple[pd.Series, float | None, dict[str, pd.DataFrame]]:
+    """A stress's tested values, the one asked for, and quantiles of life over their range."""
+    summary = fit._summary(0.95)
+    spec, tested = summary.spec, tested_stresses(summary.spec)
+    if not (numeric := list(tested.select_dtypes(float))):
+        raise InputError("The formula has no numeric stress to draw. Use plots.survival.")
+    stress = str(numeric[0]) if stress is None else stress
+    check_choice("stress", stress, list(map(str, numeric)))
+    given = dict(at or {})
+    is_asked = columns.has_column(pd.DataFrame([given]), stress)
+    point = schedule_of(
+        spec, given if is_asked else given | {stress: tested[stress].min()}
+    ).stresses
+    asked = float(columns.numeric(point[stress])[0])
+    grid = np.linspace(min(asked, tested[stress].min()), max(asked, tested[stress].max()), _POINTS)
+    terms = np.array(
+        [spec.covariates["drift"].row(dict(point.iloc[0]) | {stress: x}) for x in grid]
+    )
+    reference = UnderSchedule(spec, Schedule(Windows(()), point, 0 * terms[:1]))
+
+    def quantile(share: float) -> pd.DataFrame:
+        def figures(theta: np.ndarray) -> np.ndarray:
+            speeds = np.exp(theta[:, len(spec.layout.base) :] @ terms.T)
+            return reference.quantiles(theta, np.array([share])) / speeds
+
+        return summary.table(figures, grid)
+
+    curves = {name: quantile(share) for name, share in _SHARES.items()}
+    return tested[stress].drop_duplicates(), asked if is_asked else None, curves

@@ -1,0 +1,59 @@
+"""Record simulated times as the observed ones were: rounded, or seen only at inspections."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._laws.numerics import Array
+from .rows import Outcome, Rows
+
+_MOST_SHARED_INSPECTIONS = 50  # with more distinct times, each unit is taken to have had its own
+
+
+def rounded_like(exact: Rows, observed: Rows, s_is_random: bool) -> Rows:
+    if not (step := observed.resolution):
+        return exact
+    s = np.where(
+        s_is_random | (exact.seen & ~exact.reached), np.round(exact.s / step) * step, exact.s
+    )
+    r = np.where(exact.seen & ~exact.is_interval, np.round(exact.r / step) * step, exact.r)
+    return replace(exact, s=s, r=r, resolution=step)
+
+
+def unrounded(rows: Rows, rng: np.random.Generator) -> Rows:
+    """With s, and the r of each event, anywhere in their steps."""
+    if not rows.resolution:
+        return rows
+    s, r = (rng.uniform(*rows.cell(times)) for times in (rows.s, rows.r))
+    return replace(rows, s=s, r=np.where(rows.seen, r, rows.r), resolution=0.0)
+
+
+def inspected_like(exact: Rows, observed: Rows, rng: np.random.Generator) -> Rows:
+    """The data show only a unit's last two inspections, so the others are inferred."""
+    if not observed.is_interval.any():
+        return exact
+    share = np.mean(observed.is_interval[observed.seen & observed.reached])
+    inspected = np.where(
+        observed.seen & observed.reached, observed.is_interval, rng.random(exact.s.shape) < share
+    )
+    inspected &= exact.seen & exact.reached
+    lower, upper = _inspections_around(exact.r, observed, rng)
+    outlasted = inspected & np.isinf(upper)
+    return replace(
+        exact,
+        r=np.where(inspected, lower, exact.r),
+        outcome=np.where(outlasted, Outcome.CENSORED_AFTER, exact.outcome).astype(np.int8),
+        width=np.where(inspected & ~outlasted, upper - lower, 0.0),
+    )
+
+
+def _inspections_around(r: Array, observed: Rows, rng: np.random.Generator) -> tuple[Array, Array]:
+    lower, upper = (limit[observed.is_interval] for limit in observed.limits)
+    ends = observed.r[observed.reached & ~observed.seen]
+    if len(np.union1d(lower, upper)) <= min(_MOST_SHARED_INSPECTIONS, len(lower)):
+        grid = np.unique([0, *lower, *upper, ends.max(initial=0), np.inf])
+        after = np.clip(np.searchsorted(grid, r), 1, len(grid) - 1)
+        return grid[after - 1], grid[after]
+    width = rng.choice(upper - lower, r.shape)
+    start = r - width * rng.random(r.shape)
+    return np.maximum(start, 0), start + width

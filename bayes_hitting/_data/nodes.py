@@ -1,0 +1,126 @@
+"""A time that is known only within limits, as a weighted sum of exact ones.
+
+Each kind of row has a quick rule, and a finer one for where the quick one would lose digits.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from .._laws.numerics import Array
+from .._laws.ops import Value, exp, larger, log, smaller, where
+from .rows import Outcome, Rows
+
+
+class Kind(Enum):
+    """What is known of the row's last time."""
+
+    EXACT = "itself"
+    ROUNDED = "the nearest multiple of a step"
+    INTERVAL = "two inspections that it lies between"
+
+
+class Rule(NamedTuple):
+    """For an integral over (0, 1)."""
+
+    points: Array
+    weights: Array
+
+
+def _gauss(count: int) -> Rule:
+    points, weights = np.polynomial.legendre.leggauss(count)
+    return Rule((points + 1) / 2, weights / 2)
+
+
+def _tanh_sinh(step: float, count: int) -> Rule:
+    steps = step * np.arange(-count, count + 1)
+    points = expit(np.pi * np.sinh(steps))
+    return Rule(points, np.pi * step * np.cosh(steps) * points * points[::-1])
+
+
+_QUICK, _FINER = _gauss(4), _gauss(14)
+_CROWDED = _tanh_sinh(1 / 9, 25)  # far in the left tail, all of an interval's mass is at its end
+# A difference of two survival chances is kept while it exceeds this share of them.
+_LEAST_FALL_IF_EXACT, _LEAST_FALL = 1e-5, 1e-2
+_MOST_RANGE = 2.0  # of the log density over the quick rule's nodes
+
+
+class Nodes(NamedTuple):
+    rows: Rows  # exact ones, m for each of n rows
+    factors: Array  # (n, m); a row's likelihood is its nodes', times these, summed
+    is_difference: bool  # then the nodes alternate between an interval's two ends
+    from_zero: Array  # (n,): rounded to zero, where a density may change sharply
+
+
+def kinds_of(rows: Rows) -> dict[Kind, Array]:
+    """The positions of the rows of each kind that occurs."""
+    is_rounded = rows.seen & ~rows.is_interval & (rows.resolution > 0)
+    chosen = (~is_rounded & ~rows.is_interval, is_rounded, rows.is_interval)
+    return {kind: np.flatnonzero(x) for kind, x in zip(Kind, chosen, strict=True) if x.any()}
+
+
+def _placed(rule: Rule, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Nodes and weights, (n, m), in the root of time, in which the densities are smooth."""
+    lower, width = lower[:, None], (upper - lower)[:, None]
+    start = np.sqrt(lower)
+    reach = width / np.maximum(start + np.sqrt(lower + width), 1e-300)  # without cancelling
+    roots = np.maximum(start + reach * rule.points, 1e-30)
+    return roots**2, 2 * roots * reach * rule.weights
+
+
+def nodes_of(
+    rows: Rows,
+    kind: Kind,
+    is_finer: bool,
+    s_is_random: bool,
+    time_since_edge: Callable[[Rows], Array | None],
+) -> Nodes:
+    """For rows of one kind. A planned s is taken as exact, and a random one as rounded."""
+    rule, (lower, upper) = _FINER if is_finer else _QUICK, rows.limits
+    outcome, is_difference = rows.outcome, kind is Kind.INTERVAL and not is_finer
+    if kind is Kind.EXACT:
+        last, factors = lower[:, None], np.ones((rows.n, 1))
+    elif is_difference:
+        last, factors = np.column_stack([lower, upper]), np.tile([1.0, -1.0], (rows.n, 1))
+        outcome = np.full_like(outcome, Outcome.CENSORED_AFTER)
+    else:
+        bounds = [lower, upper]
+        if (since := time_since_edge(rows.with_last_time(upper))) is not None:
+            # The density jumps where the clock changes speed.
+            has_jump = rows.reached & (since < upper - lower)
+            bounds.insert(1, np.where(has_jump, upper - since, (lower + upper) / 2))
+        own = _CROWDED if kind is Kind.INTERVAL else rule
+        pieces = [_placed(own, *bounds[i : i + 2]) for i in range(len(bounds) - 1)]
+        last, factors = (np.hstack(x) for x in zip(*pieces, strict=True))
+
+    s, from_zero = rows.s[:, None], (lower == 0) & (kind is Kind.ROUNDED)
+    if s_is_random and rows.resolution:
+        s, by_s = _placed(rule, *rows.cell(rows.s))
+        factors = (by_s[:, :, None] * factors[:, None]).reshape(rows.n, -1)
+        from_zero |= rows.s < rows.resolution
+    each = replace(rows, outcome=outcome)[np.repeat(np.arange(rows.n), factors.shape[1])]
+    times = np.tile(last, s.shape[1]).ravel()
+    if s.shape[1] > 1:
+        each = replace(each, s=np.repeat(s, last.shape[1], axis=1).ravel())
+        times = np.where(each.reached, times, each.s)
+    return Nodes(each.with_last_time(times), factors, is_difference, from_zero)
+
+
+def need_of_finer(quick: Nodes, logs: Value, has_exact_survival: bool) -> Value:
+    """From 0 to 1, given the logs at the quick rule's nodes; for arrays or tensors.
+
+    The two rules are blended, since a jump between them could stall the search for a maximum.
+    """
+    if quick.is_difference:
+        fall = (1 - exp(logs[..., 1::2] - logs[..., ::2])).min(axis=-1)
+        least = _LEAST_FALL_IF_EXACT if has_exact_survival else _LEAST_FALL
+        need, logs = 1 - log(where(fall > 0, fall, 1e-300) / least), logs[..., ::2]
+    else:
+        need = 0.0
+    spread = logs.max(axis=-1) - logs.min(axis=-1)
+    need = larger(need, where(spread < np.inf, spread - _MOST_RANGE, 1.0))
+    return smaller(larger(need, quick.from_zero * 1.0), 1.0)

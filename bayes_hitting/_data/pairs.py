@@ -1,0 +1,130 @@
+"""From the columns of a table of pairs to checked rows."""
+
+from collections.abc import Collection, Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, shown
+from .._laws.numerics import Array
+from . import columns, events, precision, summary_rows, times
+from .rows import Rows, check_enough
+
+
+def validated_rows(
+    table: pd.DataFrame,
+    s: str,
+    r: str,
+    event: str | None,
+    event_value: Any,
+    keeps_early_ends: bool,
+    covariates: Collection[Hashable] = (),
+    *,
+    weights: str | None = None,
+    r_max: str | None = None,
+    resolution: float | None = None,
+) -> tuple[Rows, list[str]]:
+    """The rows, and the doubts about how the table was understood."""
+    s_column, r_column = columns.column(table, s), columns.column(table, r)
+    if s_column.name == r_column.name:
+        raise InputError(f"s and r both name the column {shown(s_column.name)}. Give two columns.")
+    (before, s_marked), (after, r_marked) = map(_durations, (s_column, r_column))
+    if (bad := np.isnan(before)).any():
+        columns.refuse(s_column, bad, "is missing", "Fill it in, or remove the row.")
+    if not keeps_early_ends and (bad := np.isnan(after)).any():
+        remedy = (
+            "If the event had not come, give the time followed and event 0. If the unit ended "
+            "before its intervention, use design='scheduled' (--design scheduled)."
+        )
+        columns.refuse(r_column, bad, "is missing", remedy)
+    if (bad := s_marked & ~np.isnan(after)).any():
+        problem = "is marked as censored, but the row goes on after the intervention"
+        columns.refuse(s_column, bad, problem, "Only a row's last time can be censored.")
+
+    used = [s, r, *covariates, *filter(None, (weights, r_max))]
+    seen, event_name, doubts = events.seen_events(
+        table, event, event_value, s_marked | r_marked, used
+    )
+    width, timed = None, [s_column, r_column]
+    if r_max is not None:
+        timed.append(columns.column(table, r_max))
+        width, seen = _intervals(timed[-1], after, seen, event_name is not None, doubts)
+    doubts += times.doubts_of_units(timed)
+    clocks = [x.name for x in timed if times.is_clock_column(x)]
+    doubts += times.notice_of_seconds(clocks) + summary_rows.doubts_of_summaries(table)
+    rows = replace(
+        Rows.of(before, after, seen),
+        weight=precision.counts_in(table, weights),
+        width=width,
+        resolution=precision.checked_resolution(resolution),
+    )
+    if (bad := rows.seen & (rows.s + rows.limits[1] == 0)).any():
+        problem = f"with no time in {shown(r_column.name)} either (s = r = 0) is impossible"
+        remedy = (
+            "An event takes some time. If the times were rounded, give resolution= (--resolution)."
+        )
+        columns.refuse(s_column, bad, problem, remedy)
+    doubts += precision.doubts_of_resolution(rows) + precision.doubts_of_counts(
+        table, used, weights
+    )
+    _check_fittable(rows)
+    return rows, doubts
+
+
+def _durations(values: pd.Series) -> tuple[Array, Array]:
+    """The times, and which of them are marked as censored."""
+    bare, marked = times.without_censoring_marks(values)
+    return columns.durations(
+        times.in_seconds(bare) if times.is_clock_column(bare) else bare
+    ), marked
+
+
+def _intervals(
+    r_max: pd.Series, r: Array, seen: Array, has_event_column: bool, doubts: list[str]
+) -> tuple[Array, Array]:
+    """Each row's width, and whether its event came. An interval with no end is a censored row."""
+    is_open = np.array([columns.to_number(x) == np.inf for x in r_max], dtype=bool)
+    width = _durations(r_max.mask(is_open))[0] - r
+    faults = (
+        (
+            np.isnan(r) & ~columns.blank(r_max) & ~is_open,
+            "is filled, but r is empty",
+            "For an interval before the intervention, use Model.from_segments with earliest=.",
+        ),
+        (width < 0, "is below r", "The event came after r and no later than r_max. Swap them?"),
+        (
+            (width > 0) & ~seen,
+            "says that the event came, but the row is marked as censored",
+            "Mark it as an event, or leave r_max empty.",
+        ),
+        (
+            is_open & seen & has_event_column,
+            "leaves the event open, but the row says that it came",
+            "Mark the row as censored, or give the time by which it had come.",
+        ),
+    )
+    for bad, problem, remedy in faults:
+        if bad.any():
+            columns.refuse(r_max, bad, problem, remedy)
+    if not has_event_column and (exact := np.sum(seen & columns.blank(r_max))):
+        doubts.append(
+            f"Where {shown(r_max.name)} is empty ({exact} of {len(r)} rows), the event is taken as "
+            "seen at r. If those rows are censored, mark them with 0 in a column 'event'."
+        )
+    return np.nan_to_num(width), seen & ~is_open
+
+
+def _check_fittable(rows: Rows) -> None:
+    check_enough(rows)
+    if not rows.reached.any():
+        raise InputError(
+            "No unit reached its intervention: r is empty in every row, so the data say nothing "
+            "of its effect. Check the column that r names."
+        )
+    if np.ptp(rows.s) == 0 and np.ptp(rows.r) == 0 and not np.ptp(rows.limits[1]):
+        raise InputError(
+            f"All {rows.n} rows are identical (s = {rows.s[0]:g}, r = {rows.r[0]:g}), which no "
+            "random process gives. Check the columns, and whether the times were rounded."
+        )

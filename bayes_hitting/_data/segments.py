@@ -1,0 +1,164 @@
+"""From a table with a row for each unit and stretch of time to checked rows, one for each unit."""
+
+from collections.abc import Collection, Hashable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, shown
+from .._laws.numerics import Array
+from . import columns, events, precision, times
+from .rows import Rows, check_enough
+
+_TOLERANCE = 1e-9  # relative: a stop and the next start may differ by rounding
+
+
+class Segments(NamedTuple):
+    table: pd.DataFrame  # sorted by unit and time
+    unit: Array  # each segment's, as a position in `rows`
+    start: Array
+    stop: Array
+    rows: Rows
+    doubts: list[str]
+
+
+def validated_segments(
+    table: pd.DataFrame,
+    covariates: Collection[Hashable],
+    *,
+    unit: str,
+    start: str,
+    stop: str,
+    event: str | None,
+    event_value: Any,
+    weights: str | None,
+    earliest: str | None,
+    resolution: float | None,
+) -> Segments:
+    if table.empty:
+        raise InputError("The table has no rows.")
+    columns.require_filled(columns.column(table, unit), "Say which unit the segment belongs to.")
+    _check_counts(table, unit, weights)
+    table, doubts = precision.without_empty_rows(table, weights)
+    numbers = pd.factorize(columns.column(table, unit))[0]
+    order = np.lexsort((filled_times(table, stop), filled_times(table, start), numbers))
+    table, numbers = table.iloc[order], numbers[order]
+    starts, stops = filled_times(table, start), filled_times(table, stop)
+    is_first, is_last = np.diff(numbers, prepend=-1) != 0, np.diff(numbers, append=-1) != 0
+
+    used = [unit, start, stop, *covariates, *filter(None, (weights, earliest))]
+    seen, event_name, found = events.seen_events(
+        table, event, event_value, np.zeros_like(is_last), used
+    )
+    seen = seen if event_name is not None else is_last
+    step = precision.checked_resolution(resolution)
+    gap = np.where(is_first, 0, starts - np.roll(stops, 1))
+    is_instant = is_first & is_last & seen & (stops == 0)
+    for name, bad, problem, remedy in (
+        (
+            start,
+            is_first & (starts != 0),
+            "is the first start",
+            "Count time from the unit's own start, 0.",
+        ),
+        (
+            stop,
+            is_instant & (step == 0),
+            "is the time of the event",
+            "If the times were rounded, give resolution=.",
+        ),
+        (
+            stop,
+            (stops <= starts) & ~is_instant,
+            "is not after its start, in a segment",
+            "Correct or remove the row.",
+        ),
+        (
+            start,
+            gap > _TOLERANCE * starts,
+            "leaves a gap in the history",
+            "Add a segment for that time.",
+        ),
+        (
+            start,
+            gap < -_TOLERANCE * starts,
+            "overlaps the segment before it",
+            "Correct one of them, or give each unit a name of its own.",
+        ),
+        (
+            event_name,
+            seen & ~is_last,
+            "marks an event before the last segment",
+            "A unit has one event. Give a repaired unit a new name, and start it at 0.",
+        ),
+    ):
+        _refuse_in_unit(table, unit, name, bad, problem, remedy)
+
+    lower = (
+        stops[is_last]
+        if earliest is None
+        else _earliest(table, unit, earliest, stops, seen, is_last)
+    )
+    counts = precision.counts_in(table, weights)
+    rows = replace(
+        Rows.of(0 * lower, lower, seen[is_last]),
+        weight=None if counts is None else counts[is_last],
+        width=None if earliest is None else stops[is_last] - lower,
+        resolution=step,
+    )
+    check_enough(rows)
+    timed = [columns.column(table, name) for name in filter(None, (start, stop, earliest))]
+    doubts += found + times.doubts_of_units(timed) + precision.doubts_of_resolution(rows)
+    doubts += precision.doubts_of_counts(table, used, weights)
+    return Segments(table, numbers, starts, stops, rows, doubts)
+
+
+def filled_times(table: pd.DataFrame, name: str) -> Array:
+    values = columns.column(table, name)
+    columns.require_filled(values)
+    return columns.durations(columns.widened(values))
+
+
+def _refuse_in_unit(
+    table: pd.DataFrame, unit: str, name: Hashable, bad: Array, problem: str, remedy: str
+) -> None:
+    if bad.any():
+        label = shown(columns.column(table, unit).iloc[int(np.argmax(bad))])
+        columns.refuse(columns.column(table, name), bad, f"{problem} of unit {label}", remedy)
+
+
+def _check_counts(table: pd.DataFrame, unit: str, weights: str | None) -> None:
+    if (counts := precision.counts_in(table, weights)) is not None:
+        numbers = pd.factorize(columns.column(table, unit))[0]
+        first = counts[np.unique(numbers, return_index=True)[1]][numbers]
+        problem, remedy = "differs from another count", "Give all of a unit's segments one count."
+        _refuse_in_unit(table, unit, weights, counts != first, problem, remedy)
+
+
+def _earliest(
+    table: pd.DataFrame, unit: str, name: str, stops: Array, seen: Array, is_last: Array
+) -> Array:
+    """The last time at which each unit was known to work."""
+    given = columns.durations(columns.widened(columns.column(table, name)))
+    of_unit = given[is_last][np.cumsum(is_last) - is_last]
+    for bad, problem, remedy in (
+        (
+            is_last & (given > stops),
+            "is after the stop",
+            "The event came after earliest, and by stop.",
+        ),
+        (
+            is_last & ~seen & (given < stops),
+            "is filled, but there is no event",
+            "Mark the event, or leave it empty.",
+        ),
+        (
+            ~is_last & ~np.isnan(given) & (given != of_unit),
+            "is not in the last segment",
+            "Give it in the row with the event.",
+        ),
+    ):
+        _refuse_in_unit(table, unit, name, bad, problem, remedy)
+    return np.fmin(given, stops)[is_last]

@@ -1,0 +1,191 @@
+"""How long a unit of a life test lasts at a given stress, or under a new schedule."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, percent
+from .._errors import InputError, Remark, check_probability
+from .._inference.draws import Draws
+from .._inference.point_estimate import PointFit, standard_errors
+from .._laws.clock import UnitsClock
+from .._laws.numerics import Array, as_positive, bisect_in_logs
+from .._specification.specification import Specification
+from .effects import BAND, band
+from .predictions import checked_quantiles
+from .stresses import Schedule, doubts_of_extrapolation, schedule_of, tested_terms
+from .survival import FittedChances
+
+_MOST_DRAWS = 10_000
+_DIFFERENCE_STEP = 1e-4
+_LEAST_HAZARD = 1e-9  # the log of a smaller one would be mostly rounding
+_FOLLOWED_FAR = 0.9  # the quantile up to which some unit must have lasted, to show the law's tail
+
+# Takes theta of shape (points, p), and gives positive figures of shape (points, q).
+Figures = Callable[[Array], Array]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Life(Displayed):
+    """The result of `Posterior.life` or `Estimate.life`.
+
+    Each figure has its posterior `median` (or its `estimate`), and its `lower` and `upper` limit.
+
+    Attributes
+    ----------
+    mean : Series
+        The mean life.
+    quantiles : DataFrame
+        The time by which each share of the units has failed. 0.1 gives the B10 life.
+    survival : DataFrame
+        The share that still works at each time.
+    acceleration : DataFrame
+        The acceleration factor of each tested stress: the mean life here, over that at it.
+    level : float
+        Probability, or nominal coverage, of the intervals.
+    warnings : list of str
+        Reasons for doubt, among them how far this extrapolates.
+    """
+
+    mean: pd.Series
+    quantiles: pd.DataFrame
+    survival: pd.DataFrame
+    acceleration: pd.DataFrame
+    level: float
+    warnings: list[str]
+    _conditions: str
+    _kind: str  # of the intervals
+
+    def _blocks(self) -> list[Block]:
+        named = self.quantiles.rename(index=lambda x: "median" if x == 0.5 else f"B{100 * x:g}")
+        factors: list[Block] = ["Acceleration factors of the tested stresses:", self.acceleration]
+        return [
+            Heading(f"Life {self._conditions}"),
+            *mark_of_misfit(self.warnings),
+            pd.concat([self.mean.to_frame().T, named]),
+            *(factors if len(self.acceleration) else []),
+            f"The limits are {percent(self.level)} {self._kind}. B10 is the time by which 10% of "
+            "the units have failed. The curve is in .survival.",
+            *cautions(self.warnings),
+        ]
+
+
+class Summary:
+    """How a fit gives a figure's centre and limits."""
+
+    def __init__(self, fit: Draws | PointFit, level: float) -> None:
+        self.spec, self.level = fit.spec, check_probability("level", level)
+        if self.spec.histories is None:
+            raise InputError(
+                "life() is for life tests, from Model.from_segments. For pairs, "
+                "posterior.predict(s=0) gives a new unit's life with and without the intervention."
+            )
+        self._fit = fit
+        if isinstance(fit, Draws):
+            self.centre, self.columns, self.kind = fit.centre, BAND, "credible intervals"
+        else:
+            self.centre, self.columns = fit.theta, ["estimate", "lower", "upper"]
+            self.kind = "Wald intervals, on the log scale"
+
+    def table(self, figures: Figures, index: Any) -> pd.DataFrame:
+        if isinstance(self._fit, Draws):
+            found = band(figures(self._fit.thinned(_MOST_DRAWS)), self.level)
+        else:
+            found = self._by_delta_method(self._fit, figures)
+        return pd.DataFrame(found, index, self.columns)
+
+    def survival(self, hazards: Figures, index: Any) -> pd.DataFrame:
+        """From cumulative hazards, whose logs are the nearer to normal."""
+        raised = self.table(lambda theta: hazards(theta) + _LEAST_HAZARD, index).to_numpy()
+        centre, lower, upper = np.exp(-np.maximum(raised - _LEAST_HAZARD, 0)).T
+        return pd.DataFrame(np.column_stack([centre, upper, lower]), index, self.columns)
+
+    def _by_delta_method(self, fit: PointFit, figures: Figures) -> Array:
+        steps = _DIFFERENCE_STEP * np.eye(len(fit.theta))
+        with np.errstate(all="ignore"):
+            logs = np.log(figures(np.vstack([fit.theta, fit.theta + steps, fit.theta - steps])))
+            above, below = np.split(logs[1:], 2)
+            slopes = np.nan_to_num((above - below).T / (2 * _DIFFERENCE_STEP), posinf=0, neginf=0)
+            slopes *= 1 if fit.density is None else fit.density.slopes(fit.optimum.point)
+            errors = standard_errors(fit.optimum.information, slopes)
+            reach = ndtri(0.5 + self.level / 2) * (errors if fit.converged else np.nan * errors)
+            return np.exp(np.column_stack([logs[0], logs[0] - reach, logs[0] + reach]))
+
+
+@dataclass(frozen=True)
+class UnderSchedule:
+    """Each method takes points of theta."""
+
+    spec: Specification
+    schedule: Schedule
+
+    def _clock(self, theta: Array) -> UnitsClock:
+        speeds = np.exp(self.schedule.log_speeds(self.spec, theta))
+        return UnitsClock(self.schedule.windows.bounds, speeds[:, None])
+
+    def hazards(self, theta: Array, times: Array) -> Array:
+        return reference_hazards(self.spec, theta, self._clock(theta).reading(times))
+
+    def quantiles(self, theta: Array, shares: Array) -> Array:
+        guess = np.full((len(theta), len(shares)), self.spec.family.time_scale)
+        targets = -np.log1p(-shares)
+        readings = bisect_in_logs(lambda x: reference_hazards(self.spec, theta, x) < targets, guess)
+        return self._clock(theta).time_until(readings)
+
+    def mean(self, theta: Array) -> Array:
+        # The age at a random moment has the survival curve, over the mean, as its density.
+        age = self.spec.family.law(self.spec.layout.base_logs(theta)[:, None]).before
+        clock = self._clock(theta)
+        shares = -np.diff(age.sf(clock.reading(self.schedule.windows.bounds)))
+        return np.sum(shares / clock.ratios[:, 0], axis=1, keepdims=True) / age.pdf(0)
+
+    def acceleration(self, theta: Array, tested: Array) -> Array:
+        age = self.spec.family.law(self.spec.layout.base_logs(theta)[:, None]).before
+        speeds = np.exp(theta[:, len(self.spec.layout.base) :] @ tested.T)
+        return self.mean(theta) * age.pdf(0) * speeds
+
+
+def reference_hazards(spec: Specification, theta: Array, times: Array) -> Array:
+    """Cumulative, at the covariates' reference point. Each point has its own row of times."""
+    return -FittedChances(spec, spec.layout.base_logs(theta), of_logs=True).log_lasting(times)
+
+
+def life(summary: Summary, at: Any, times: Any, quantiles: Any, doubts: list[str]) -> Life:
+    spec, shares = summary.spec, checked_quantiles(quantiles)
+    unit = UnderSchedule(spec, schedule_of(spec, at))
+    if times is None:
+        times = np.linspace(0, unit.quantiles(summary.centre[None], np.array([0.99]))[0, 0], 101)
+    times = as_positive("times", times, or_zero=True).ravel()
+    labels, tested = tested_terms(spec, summary.centre)
+    return Life(
+        mean=summary.table(unit.mean, ["mean"]).iloc[0],
+        quantiles=summary.table(
+            lambda theta: unit.quantiles(theta, shares), pd.Index(shares, name="probability")
+        ),
+        survival=summary.survival(lambda x: unit.hazards(x, times), pd.Index(times, name="time")),
+        acceleration=summary.table(lambda theta: unit.acceleration(theta, tested), labels),
+        level=summary.level,
+        warnings=[
+            *doubts,
+            *doubts_of_extrapolation(spec, unit.schedule),
+            *_doubts_of_follow_up(spec, summary.centre),
+        ],
+        _conditions=unit.schedule.describe(),
+        _kind=summary.kind,
+    )
+
+
+def _doubts_of_follow_up(spec: Specification, theta: Array) -> list[str]:
+    reached = 1 - FittedChances(spec, theta[None]).lasting_after(spec.rows).min()
+    if reached >= _FOLLOWED_FAR:
+        return []
+    return [
+        Remark(
+            f"No unit was seen to work beyond the time by which {100 * reached:.2g}% have failed. "
+            "The mean and the later quantiles extrapolate the law's shape."
+        )
+    ]

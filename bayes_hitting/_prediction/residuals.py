@@ -1,0 +1,126 @@
+"""Probability-integral residuals, their distance from uniform, and the quick screen for misfit."""
+
+import numpy as np
+
+from .._data.rows import Rows
+from .._designs.design import Residual
+from .._errors import Misfit
+from .._families.choice import richer_families
+from .._laws.numerics import Array
+from .._specification.specification import Specification
+from .survival import FittedChances
+
+GRID = np.linspace(0, 1, 101)
+_OBVIOUS_DISTANCE = 1.48  # times the root of n: the 2.5% point, as there are two tests
+_OBVIOUS_Z = 3.0
+_NARROWEST = 1e-7  # a residual's range below this is taken as a point
+Residuals = dict[str, Residual]
+
+
+def residuals(spec: Specification, theta: Array, rows: Rows) -> Residuals:
+    """For a stack of data sets, each under its own theta."""
+    return spec.design.residuals(rows, FittedChances(spec, theta))
+
+
+def _departures(value: Array, upper: Array, counts: Array) -> tuple[float, Array]:
+    """The Kolmogorov-Smirnov distance from uniform, and the residuals' CDF on `GRID`.
+
+    A residual that is known only within limits has its mass spread evenly between them.
+    """
+    if not counts.any():
+        return 0.0, GRID
+    used, is_point = counts > 0, upper - value < _NARROWEST
+    points, spread = used & is_point, used & ~is_point
+    slopes = counts[spread] / (upper - value)[spread]
+    corners = np.concatenate([value[points], value[spread], upper[spread]])
+    order = np.argsort(corners)
+    jumps = np.append(counts[points], np.zeros(2 * len(slopes)))[order]
+    bends = np.concatenate([np.zeros(points.sum()), slopes, -slopes])[order]
+    corners = corners[order]
+    rises = np.append(0, np.cumsum(bends)[:-1] * np.diff(corners))
+    after = np.cumsum(jumps + rises) / counts.sum()
+    both = np.column_stack([after - jumps / counts.sum(), after])
+    distance = np.abs(both - corners[:, None]).max()
+    return float(distance), np.interp(GRID, np.repeat(corners, 2), both.ravel(), 0, 1)
+
+
+def summaries(found: Residuals, rows: Rows) -> tuple[Array, Array]:
+    """Distances of shape (sets, kinds), and curves of shape (sets, kinds, grid)."""
+    each = [
+        [_departures(*one) for one in zip(value, upper, used * rows.counts, strict=True)]
+        for value, upper, used in found.values()
+    ]
+    distances = np.array([[one[0] for one in kind] for kind in each])
+    return distances.T, np.array([[one[1] for one in kind] for kind in each]).swapaxes(0, 1)
+
+
+def sizes(found: Residuals, rows: Rows) -> Array:
+    """How many units have each kind of residual."""
+    return np.array([np.sum(residual.used * rows.counts) for residual in found.values()])
+
+
+def outliers(found: Residuals, rows: Rows) -> str:
+    """Name the outliers: rows whose tail probability, times the number of rows, is below 0.001."""
+    tail = np.ones(rows.n)
+    for name, ((value,), (upper,), (used,)) in found.items():
+        # A time that was rounded to zero is not early, unless the rounding is allowed for.
+        is_zero = ((rows.s if name == "S" else rows.r) == 0) & rows.is_exact
+        early = np.where(is_zero, 1, upper)
+        tail = np.fmin(tail, np.where(used, np.minimum(early, 1 - value), 1))
+    count = int(rows.counts @ (tail < 1e-3 / (2 * len(found) * rows.units)))
+    if not count:
+        return ""
+    worst = int(tail.argmin())
+    after = f"r = {rows.r[worst]:g}" if rows.reached[worst] else "no intervention"
+    times = f"s = {rows.s[worst]:g} and {after}"
+    if rows.path is not None:
+        times = f"a time of {rows.limits[1][worst]:g}"
+    which = "One row is" if count == 1 else f"There are {count} rows"
+    return (
+        f"{which} too extreme for the model, {'' if count == 1 else 'above all '}the one with "
+        f"{times}; one such row can make a false effect."
+    )
+
+
+def obvious_misfit(spec: Specification, theta: Array) -> list[str]:
+    """A screen with no simulation. It ignores that theta was fitted, so it rarely cries wolf."""
+    found = residuals(spec, theta[None], spec.rows[None])
+    (distances,), _ = summaries(found, spec.rows)
+    faults = [
+        f"The residuals of {name} are {distance:.3f} from uniform (Kolmogorov-Smirnov)."
+        for name, distance, size in zip(found, distances, sizes(found, spec.rows), strict=True)
+        if distance * np.sqrt(size) > _OBVIOUS_DISTANCE
+    ]
+    if (serial := spec.design.serial_correlation(found)) and abs(serial[1]) > _OBVIOUS_Z:
+        faults.append(correlated(serial[0]))
+    if not (text := " ".join(faults) or outliers(found, spec.rows)):
+        return []
+    return [Misfit(f"The model does not fit these data. {text} {advice(spec)}")]
+
+
+def correlated(correlation: float) -> str:
+    return f"Successive intervals are correlated ({correlation:.2f}, between their residuals)."
+
+
+def advice(spec: Specification) -> str:
+    settings, remedies = spec.family.settings, []
+    if richer := richer_families(spec.family, spec.rows):
+        remedies += [] if settings.get("background") else ["background=True (--background)"]
+        if not spec.family.is_curve and any(family.is_curve for family in richer):
+            remedies.append(
+                "response='curve' (--response curve) if the effect may come late or pass"
+            )
+    if spec.histories is not None:
+        remedies.append("another formula")
+        return f"Tests and lives from it are unreliable. Try {', or '.join(remedies)}."
+    if spec.design.trials is not None:
+        return (
+            "The intervals are not independent draws from the fitted law, as in a bursty train or "
+            "one whose rate differs between trials. The drift ratio may then understate a change "
+            "in rate, and its intervals are too narrow. Rely on the shift test and the observed "
+            f"rates{''.join(f', or try {remedy}' for remedy in remedies)}."
+        )
+    return (
+        f"The effect may be spurious. Try {', or '.join(remedies) or 'covariates or groups'}; and "
+        "rely on the model-free test where there is one."
+    )

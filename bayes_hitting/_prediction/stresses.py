@@ -1,0 +1,113 @@
+"""The stresses that a life is asked for, and how they stand to the tested ones."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._data import columns, tables
+from .._data.schedules import steps_in_order
+from .._display import number
+from .._errors import InputError, Remark, shown, suggest
+from .._laws.numerics import Array
+from .._laws.windows import Windows
+from .._specification.specification import Specification
+
+_MOST_TESTED = 12  # with more distinct stresses, only the extremes are listed
+
+
+class Schedule(NamedTuple):
+    windows: Windows
+    stresses: pd.DataFrame  # a row for each window
+    terms: Array  # (windows, coefficients): the same as the formula codes them
+
+    def log_speeds(self, spec: Specification, theta: Array) -> Array:
+        return theta[:, len(spec.layout.base) :] @ self.terms.T
+
+    def describe(self) -> str:
+        if self.windows.edges:
+            return f"under a schedule of {len(self.windows)} steps"
+        return f"at {label_of(self.stresses.iloc[0])}" if self.stresses.size else "of these units"
+
+
+def label_of(stresses: pd.Series) -> str:
+    return ", ".join(f"{name} = {number(value, 6)}" for name, value in stresses.items())
+
+
+def tested_stresses(spec: Specification) -> pd.DataFrame:
+    """With a row for each segment."""
+    return spec.covariates["drift"].data if spec.covariates else pd.DataFrame()
+
+
+def schedule_of(spec: Specification, at: Any) -> Schedule:
+    names = list(tested_stresses(spec))
+    at = {} if at is None else dict(at) if isinstance(at, pd.Series) else at
+    if isinstance(at, Mapping) and all(map(pd.api.types.is_scalar, at.values())):
+        table, windows, allowed = pd.DataFrame([dict(at)]), Windows(()), names
+    else:
+        table = tables.as_table(at)
+        if table.empty or not columns.has_column(table, "start"):
+            raise InputError(
+                "at must give one value for each stress, as in at={'celsius': 60}, or be a table "
+                "of steps with a column 'start'. For several stresses, call life() for each."
+            )
+        order, windows = steps_in_order(table, "start")
+        table, allowed = table.iloc[order], list(table)
+    for name in table:
+        if columns.folded(name) not in map(columns.folded, allowed):
+            advice = suggest(name, names) if names else "It has no formula."
+            raise InputError(f"The model has no covariate {shown(name)}. {advice}")
+    if missing := [name for name in names if not columns.has_column(table, name)]:
+        raise InputError(
+            f"A life depends on the stress, so give {' and '.join(map(shown, missing))} in at=, as "
+            f"in at={{{shown(missing[0])}: {shown(tested_stresses(spec)[missing[0]].iloc[0])}}}."
+        )
+    stresses = pd.DataFrame({name: columns.column(table, name) for name in names}, table.index)
+    terms = [spec.covariates["drift"].row(x) for x in stresses.to_dict("records")] if names else []
+    return Schedule(windows, stresses, np.reshape(terms, (len(windows), len(spec.layout.spreads))))
+
+
+def tested_terms(spec: Specification, theta: Array) -> tuple[list[str], Array]:
+    """The distinct tested stresses, from the mildest to the harshest: in words, and as terms."""
+    if not spec.covariates:
+        return [], np.empty((0, 0))
+    terms, first = np.unique(spec.covariates["drift"].matrix, axis=0, return_index=True)
+    order = np.argsort(terms @ theta[len(spec.layout.base) :])
+    order = order if len(order) <= _MOST_TESTED else order[[0, -1]]
+    return [label_of(tested_stresses(spec).iloc[i]) for i in first[order]], terms[order]
+
+
+def doubts_of_extrapolation(spec: Specification, schedule: Schedule) -> list[str]:
+    doubts: list[str] = []
+    for name, tested in tested_stresses(spec).select_dtypes(float).items():
+        asked, low, high = columns.numeric(schedule.stresses[name]), tested.min(), tested.max()
+        for value, beyond, side in (
+            (asked.min(), low - asked.min(), "below"),
+            (asked.max(), asked.max() - high, "above"),
+        ):
+            if beyond > 0:
+                doubts.append(
+                    Remark(
+                        f"This extrapolates: {name} = {value:g} lies {number(beyond, 3)} {side} "
+                        f"the tested range, {low:g} to {high:g}, or {beyond / (high - low):.2g} "
+                        "times its width. The intervals assume that the formula holds there."
+                    )
+                )
+    if not doubts and _is_new_combination(spec, schedule):
+        doubts.append(
+            Remark("This extrapolates: each stress was tested, but not in such a combination.")
+        )
+    return doubts
+
+
+def _is_new_combination(spec: Specification, schedule: Schedule) -> bool:
+    """By its leverage: whether it is further from the tested stresses' centre than any of them."""
+    if schedule.terms.shape[1] < 2:
+        return False
+    tested = spec.covariates["drift"].matrix
+    centre, precision = tested.mean(axis=0), np.linalg.pinv(np.cov(tested.T))
+    asked, seen = (
+        np.sum((x - centre) @ precision * (x - centre), 1) for x in (schedule.terms, tested)
+    )
+    return bool(asked.max() > seen.max() * (1 + 1e-9))

@@ -1,0 +1,78 @@
+"""The graph for rows that a pair does not describe: intervals, rounded times, and segments."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+
+from .._data.nodes import Nodes, kinds_of, need_of_finer, nodes_of
+from .._data.rows import Outcome, Rows
+from .._laws.joint import Law
+from .._laws.numerics import Array
+from .._laws.ops import Value, held_fixed
+from .._specification.specification import Specification
+from .graph import log_rows
+from .pairs import Pairs
+
+
+@dataclass(frozen=True)
+class SummedPairs(Pairs):
+    """The nodes are fixed by the observed rows, so it has a density at those alone."""
+
+    spec: Specification
+
+    def logp(self, value: Value, *inputs: Value) -> Value:
+        spec, rows = self.spec, self.spec.rows
+        shared, extras = self._split(tuple(pt.cast(x, "float64") for x in inputs))
+        parameters = [pt.broadcast_to(x.ravel(), (rows.n,)) for x in shared]
+        ratios = extras["ratios"].ravel() if "ratios" in extras else None
+
+        def logs_at(nodes: Nodes, chosen: Array) -> Value:
+            own = [x[np.repeat(chosen, nodes.factors.shape[1])] for x in parameters]
+            return self._log_exact(nodes.rows, own, ratios).reshape(nodes.factors.shape)
+
+        result = pt.zeros(rows.n)
+        for kind, chosen in kinds_of(rows).items():
+            quick, finer = (
+                nodes_of(rows[chosen], kind, x, spec.design.at_random_moment, spec.time_since_edge)
+                for x in (False, True)
+            )
+            logs = logs_at(quick, chosen)
+            if quick.factors.shape[1] == 1:
+                found = logs[:, 0]
+            else:
+                need = held_fixed(need_of_finer(quick, logs, spec.family.has_exact_survival))
+                found = (1 - need) * _log_sum(quick, logs, need < 1)
+                found += need * _log_sum(finer, logs_at(finer, chosen), need > 0)
+            result = pt.set_subtensor(result[chosen], found)
+        return check_parameters(
+            result * extras.get("count", 1),
+            *((x > 0) & (x < np.inf) for x in parameters),
+            pt.isclose(value, rows.pairs(), equal_nan=True),
+            msg="parameters positive and finite; the value is the observed one",
+        )
+
+    def _log_exact(self, rows: Rows, parameters: list[Value], ratios: Value) -> Value:
+        spec, scale = self.spec, self.family.time_scale
+        r, log_speed = pt.as_tensor(rows.r), 0.0
+        if (passage := spec.passage(rows)) is not None:
+            windows, times = passage.in_full()
+            r = (ratios[windows] * times).sum(axis=-1)
+            log_speed = pt.log(ratios)[passage.windows[1]] * (rows.outcome == Outcome.ENDED_AFTER)
+        inner = (pt.as_tensor(rows.s / scale), r / scale, pt.as_tensor(rows.outcome), parameters)
+        possible = [Outcome(x) for x in np.unique(rows.outcome)]
+        value = log_rows(self.family.steady, spec.design, *inner, possible)
+        return value + log_speed + spec.design.time_power(rows.outcome) * np.log(scale)
+
+    def _law_of_rows(self, law: Law, extras: dict[str, Array]) -> Law:
+        speeds = extras.get("ratios")
+        if speeds is not None and speeds.ndim > 1:  # PyMC adds an axis for the rows
+            speeds = speeds[..., 0, :]
+        return self.spec.on_own_clocks(law, speeds)
+
+
+def _log_sum(nodes: Nodes, logs: Value, is_needed: Value) -> Value:
+    top = held_fixed(logs.max(axis=-1))
+    total = (nodes.factors * pt.exp(logs - top[:, None])).sum(axis=-1)
+    return pt.switch(is_needed, top + pt.log(pt.switch(is_needed, total, 1.0)), 0.0)
