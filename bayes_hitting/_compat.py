@@ -1,8 +1,11 @@
-"""Everything that differs between PyMC 5 with ArviZ 0.x and PyMC 6 with ArviZ 1."""
+"""Everything that differs between PyMC 5 and 6, and every use of nutpie's private parts."""
 
+import dataclasses
 import inspect
 import threading
 import warnings
+from collections.abc import Callable
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -18,6 +21,9 @@ with warnings.catch_warnings():
 _DATATREE = int(az.__version__.split(".")[0]) >= 1
 # PyTensor's settings are global, so only one thread at a time may change or rely on them.
 PYTENSOR_LOCK = threading.RLock()
+DRAWN = "white"  # the one variable of a model for nutpie
+# A changed C interface would crash rather than raise, so only this series is trusted with it.
+_NATIVE_NUTPIE = "0.16."
 _UNRELIABLE_PARETO_K = 0.7
 _CONSTANT_TERM = 1e-6  # a log-likelihood that varies less than this needs no importance sampling
 
@@ -89,6 +95,50 @@ def find_map(model: Any, name: str, start: Array, **options: Any) -> Array:
             initvals={name: start}, jitter=False, return_inferencedata=True, **options
         )
     return np.asarray(fit.posterior[name][0, 0])
+
+
+def native_model(
+    step: Any, copier: Any, table: Array, size: int, first_point: Callable[[int], Array]
+) -> Any:
+    """A model that nutpie runs with no Python, or None if this nutpie is not as expected.
+
+    `step` and `copier` are Numba's C functions, and `table` is their last argument.
+    """
+    known = {
+        "dims": {}, "_coords": {}, "_n_dim": size, "_shapes": {DRAWN: (size,)}, "n_expanded": size,
+        "shape_info": ([DRAWN], [slice(0, size)], [(size,)]), "initial_point_func": first_point,
+        "compiled_logp_func": step, "compiled_expand_func": copier, "user_data": table,
+        "shared_data": {}, "shared_var_keys": {}, "logp_func": None, "expand_func": None,
+    }  # fmt: skip
+    if not version("nutpie").startswith(_NATIVE_NUTPIE):
+        return None
+    try:
+        from nutpie.compile_pymc import CompiledPyMCModel
+
+        names = {field.name for field in dataclasses.fields(CompiledPyMCModel)}
+        model = CompiledPyMCModel(**{name: known[name] for name in names & known.keys()})
+        model._make_model(np.zeros(size))
+    except Exception:  # a private class may change in any way
+        return None
+    return model
+
+
+def python_model(step: Callable[..., Any], size: int, first_point: Callable[[int], Array]) -> Any:
+    """A model that nutpie runs through Python, or None. This route too is undocumented."""
+    try:
+        from nutpie.compiled_pyfunc import from_pyfunc
+
+        return from_pyfunc(
+            size,
+            make_logp_fn=lambda: step,
+            make_expand_fn=lambda *seeds: lambda white: {DRAWN: white},
+            expanded_dtypes=[np.dtype(float)],
+            expanded_shapes=[(size,)],
+            expanded_names=[DRAWN],
+            make_initial_point_fn=first_point,
+        )
+    except (ImportError, TypeError):
+        return None
 
 
 def with_gradient(op: Any) -> Any:

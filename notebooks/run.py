@@ -2,6 +2,7 @@
 
 import argparse
 import base64
+import os
 import re
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import nbformat
 from nbclient import NotebookClient
 
 HERE = Path(__file__).parent
+os.environ["TQDM_DISABLE"] = "1"  # a bar would stay in the stored output
 
 
 def execute(path):

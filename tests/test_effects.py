@@ -136,3 +136,15 @@ def test_restricted_means_on_real_lifetimes(transplant_verdict, transplants):
         posterior.predict(30)
     with pytest.warns(bh.ResultWarning, match="horizon extrapolates"):
         posterior.effect(horizon=5000)
+
+
+def test_a_large_study_is_checked_against_smaller_ones_like_it(rng, monkeypatch):
+    posterior = sample(bh.Model(frame(TABLE_1.rvs(1000, rng)), variance="proportional"), draws=300)
+    whole = posterior.check()
+    monkeypatch.setattr("bayes_hitting._prediction.checks._ENOUGH_UNITS", 300)
+    part = posterior.check()
+    pvalues = whole.table["pvalue"]
+    error = np.sqrt(2 * np.maximum(pvalues * (1 - pvalues), 0.01) / 399)
+    assert (np.abs(part.table["pvalue"] - pvalues) < reference.Z * error).all()
+    widths = [(x["upper"] - x["lower"]).mean() for x in (whole._curves["S"], part._curves["S"])]
+    assert widths[0] == pytest.approx(widths[1], rel=0.1)

@@ -65,4 +65,4 @@ def test_one_compilation_serves_every_model(pairs):
             model = bh.Model(data.assign(x=data.index % 3), variance=variance, drift="x")
             sample(model, draws=20, tune=20).check(replicates=39)
             model.mle().confint("profile")
-    assert [len(x.dispatcher.signatures) for x in kernel.kernel_of(Wiener())] == [1, 1]
+    assert len(kernel.kernel_of(Wiener()).evaluate.dispatcher.signatures) == 1

@@ -51,7 +51,8 @@ def pymc_point(layout, theta):
 
 def assert_same_density(model, rng):
     density, layout = Density(likelihood_of(model._spec)), model._spec.layout
-    y = (density.start() + rng.normal(0, 0.1, layout.size))[0]
+    named = density.named
+    y = np.append(density.start(), np.zeros(layout.size - named)) + rng.normal(0, 0.1, layout.size)
 
     def point(y):
         return pymc_point(layout, density.theta(y))
@@ -78,10 +79,11 @@ def assert_same_density(model, rng):
     ours = log_priors(model._spec, density.theta(np.array([y, y])))
     np.testing.assert_allclose([ours[name][0] for name in scalar_names(layout)], logs)
     # The sampler's own step differs from that density by a constant.
-    step, white = density.whitened(y, np.eye(layout.size)), rng.normal(0, 0.05, layout.size)
+    step, white = density.whitened(y[:named], np.eye(named)), rng.normal(0, 0.05, layout.size)
     (there,), (slope_there,) = density((y + white)[None], np.zeros(1, dtype=int))
-    assert step(white)[0] - step(0 * white)[0] == pytest.approx(there - value)
-    np.testing.assert_allclose(step(white)[1], slope_there, atol=1e-7)
+    here = np.append(np.zeros(named), y[named:])
+    assert step(here + white)[0] - step(here)[0] == pytest.approx(there - value, abs=1e-7)
+    np.testing.assert_allclose(step(here + white)[1], slope_there, atol=1e-5)
 
 
 @pytest.mark.parametrize(

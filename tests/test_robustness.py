@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import arviz as az
 import numpy as np
@@ -17,7 +18,7 @@ from scipy import stats
 
 import bayes_hitting as bh
 from bayes_hitting import _compat
-from bayes_hitting._prediction.checks import obvious_misfit
+from bayes_hitting._prediction.residuals import obvious_misfit
 
 from .conftest import TABLE_1, doubts_allowed, frame, sample
 
@@ -101,6 +102,61 @@ def test_ctrl_c_stops_pymcs_sampler(motoneurone, monkeypatch, request):
         sample(motoneurone, nuts_sampler="pymc")
     assert len(calls) < 200 + 2**10  # one more draw at most
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_another_nutpie_is_slower_but_not_broken(pairs, monkeypatch):
+    from nutpie import compile_pymc, compiled_pyfunc
+
+    from bayes_hitting import _compat
+
+    def draws():
+        with doubts_allowed():
+            return sample(bh.Model(pairs), draws=100, tune=100, chains=2).idata.posterior["mu2"]
+
+    with monkeypatch.context() as patch:  # the installed one must take the quick route
+        patch.delattr(_compat, "python_model")
+        native = draws()
+    monkeypatch.delattr(compile_pymc.CompiledPyMCModel, "_make_model")
+    np.testing.assert_array_equal(draws(), native)
+    monkeypatch.delattr(compiled_pyfunc, "from_pyfunc")
+    by_pymc = draws()
+    assert not np.array_equal(by_pymc, native)
+    assert abs(by_pymc.mean() - native.mean()) < 4 * native.std() * np.sqrt(2 / 50)
+
+
+@pytest.mark.parametrize(
+    ("prior", "is_smooth"),
+    [(pz.Gamma(4, 4), True), (pz.Uniform(0.5, 2), True), (pz.Triangular(0.5, 0.95, 2), False)],
+)
+def test_a_users_prior_is_compiled_unless_it_has_a_corner(pairs, prior, is_smooth):
+    from bayes_hitting._inference.density import Density
+    from bayes_hitting._inference.likelihood import likelihood_of
+    from bayes_hitting._inference.native import NativeStep
+
+    density = Density(likelihood_of(bh.Model(pairs, threshold=10, priors={"mu1": prior})._spec))
+    centre, points = density.mode().point[0], np.outer([0, 1, -3, 30], np.ones(4))
+    step = density.whitened(centre, 0.05 * np.eye(4))
+    assert isinstance(step, NativeStep) == is_smooth
+    differences = [step(x)[0] for x in points] - density(centre + 0.05 * points, np.zeros(4, int))[
+        0
+    ]
+    assert np.ptp(differences) < 1e-6
+
+
+def test_long_work_shows_progress(posterior, capsys, monkeypatch):
+    monkeypatch.setattr("bayes_hitting._display._PATIENCE", 0)
+    for call, unit in (
+        (partial(posterior.check, replicates=39), "data set"),
+        (
+            partial(posterior.model.likelihood_ratio_test, None, "bootstrap", replicates=9),
+            "data set",
+        ),
+        (partial(posterior.model.bayes_factor_curve, widths=[1], random_seed=1), "width"),
+    ):
+        call(progressbar=False)
+        assert not capsys.readouterr().err
+        call()
+        assert unit in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("damaged", ["*.nbi", "*.nbc"])

@@ -34,6 +34,7 @@ def reach_verdict(
     check_choice("method", method, METHODS)
     spec, verdict = model._spec, Verdict(model)
     settings, samples = Settings.of(spec, **sampling), method in ("both", "nuts")
+    simulating: dict[str, Any] = {"random_seed": rng, "progressbar": settings.progressbar}
     has_null = spec.histories is None or bool(spec.covariates)
     if method != "nuts" and not (samples and spec.is_bayesian_only):
         verdict.estimate = model.map() if method == "map" else model.mle()
@@ -42,7 +43,7 @@ def reach_verdict(
         if has_null:
             null = restricted(spec, "no_effect", None)
             verdict.bayes_factor = bayes_factor(posterior._draws, *null, settings, rng)
-        verdict.effect, verdict.check = _effect_of(posterior), posterior.check(random_seed=rng)
+        verdict.effect, verdict.check = _effect_of(posterior), posterior.check(**simulating)
     if spec.family.windows is not None and (fit := verdict.posterior or verdict.estimate):
         verdict.response = fit.response()
     if has_null and not spec.is_bayesian_only:
@@ -55,14 +56,14 @@ def reach_verdict(
         )
         if not (is_slow or spec.design.obstacle_to_resplitting(spec.rows)):
             verdict.randomization_test = model.likelihood_ratio_test(
-                calibration="randomization", random_seed=rng
+                calibration="randomization", **simulating
             )
     try:
         verdict.model_free_test = model.model_free_test(random_seed=rng)
     except InputError as refusal:
         verdict._notes.append(str(refusal).removesuffix(NO_TEST_ADVICE))
 
-    verdict.conclusion, verdict._ground = _decide(verdict, rng)
+    verdict.conclusion, verdict._ground = _decide(verdict, rng, settings.progressbar)
     if verdict.posterior is not None and verdict._misfits and (spec.sees_effect or not has_null):
         _try_richer_models(verdict, sampling, rng)
     _gather_warnings(verdict)
@@ -73,7 +74,9 @@ def _effect_of(posterior: Posterior) -> Effect | None:
     return posterior.effect() if posterior._draws.spec.histories is None else None
 
 
-def _decide(verdict: Verdict, rng: np.random.Generator) -> tuple[Conclusion, str]:
+def _decide(
+    verdict: Verdict, rng: np.random.Generator, progressbar: bool
+) -> tuple[Conclusion, str]:
     spec, free = verdict.model._spec, verdict.model_free_test
     if spec.histories is not None and not spec.covariates:
         return "undecided", "the model has no formula, so there is nothing to test"
@@ -89,7 +92,9 @@ def _decide(verdict: Verdict, rng: np.random.Generator) -> tuple[Conclusion, str
             return "undecided", f"{free._sentence()}; but {doubt}"
         return _at_level(free.pvalue), free._sentence()
     if verdict.check is None:
-        verdict.check = check(Density(likelihood_of(spec)), None, DEFAULT_REPLICATES, [], rng)
+        verdict.check = check(
+            Density(likelihood_of(spec)), None, DEFAULT_REPLICATES, [], rng, progressbar
+        )
     if not verdict.check.passed:
         return "undecided", "no model-free test can tell, and the model does not fit"
     if verdict.test is None:
@@ -99,7 +104,10 @@ def _decide(verdict: Verdict, rng: np.random.Generator) -> tuple[Conclusion, str
     is_doubtful = spec.rows.units < _CHI2_FROM or test._on_boundary
     if is_doubtful and can_bootstrap and not test.pvalue < _BEYOND_DOUBT:
         test = verdict.bootstrap_test = verdict.model.likelihood_ratio_test(
-            calibration="bootstrap", replicates=_BOOTSTRAP_REPLICATES, random_seed=rng
+            calibration="bootstrap",
+            replicates=_BOOTSTRAP_REPLICATES,
+            random_seed=rng,
+            progressbar=progressbar,
         )
     if np.isnan(test.pvalue):
         return "undecided", "no model-free test can tell, and a fit did not converge"
@@ -189,7 +197,7 @@ def _try_richer_models(
     if best is None:
         verdict._notes.append("No richer model was found to predict better.")
         return
-    checked = best.check(random_seed=rng)
+    checked = best.check(random_seed=rng, progressbar=sampling.get("progressbar", False))
     remarks = [x for x in best.warnings if not isinstance(x, Misfit) and x not in checked.warnings]
     checked = replace(checked, warnings=checked.warnings + remarks)
     response = None if best.model._spec.family.windows is None else best.response()

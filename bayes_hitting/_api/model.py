@@ -352,6 +352,7 @@ class Model(Displayed):
         term: str | None = None,
         replicates: int = 999,
         random_seed: Seed = None,
+        progressbar: bool = True,
     ) -> "LikelihoodRatioTest":
         """Test a null hypothesis against this model.
 
@@ -369,11 +370,15 @@ class Model(Displayed):
             Simulated data sets, for the bootstrap and the randomization.
         random_seed : int or numpy.random.Generator, optional
             Seed for those data sets.
+        progressbar : bool, default True
+            Whether to show progress, if it takes more than two seconds.
         """
         from .._hypotheses.likelihood_ratio import likelihood_ratio_test
 
         rng = generator(random_seed)
-        test = likelihood_ratio_test(self._spec, null, term, calibration, replicates, rng)
+        test = likelihood_ratio_test(
+            self._spec, null, term, calibration, replicates, rng, progressbar
+        )
         test.warnings[:0] = self._spec.doubts()
         return self._warned(test)
 
@@ -446,12 +451,13 @@ class Model(Displayed):
 
         A width multiplies the standard deviation of the default prior of every parameter that the
         null removes, so it is also the prior standard deviation of log(mu2 / mu1). The other
-        arguments are those of `bayes_factor`.
+        arguments are those of `bayes_factor`, but one bar for the whole curve is on by default.
         """
         from .._hypotheses.evidence import bayes_factor_curve
         from .._inference.nuts import Settings
 
-        settings, rng = Settings.of(self._spec, **sampling), generator(random_seed)
+        settings = Settings.of(self._spec, **{"progressbar": True} | sampling)
+        rng = generator(random_seed)
         curve, doubts = bayes_factor_curve(self._spec, null, term, widths, settings, rng)
         warn(doubts)
         curve.attrs["warnings"] = self._spec.doubts() + doubts

@@ -61,7 +61,7 @@ class Posterior(Displayed):
             values = layout.value(name, self._draws.flat)
             rows[name] = [values.mean(), values.std(ddof=1), *effects.band(values, level)[1:]]
         table = pd.DataFrame.from_dict(rows, "index", columns=["mean", "sd", "lower", "upper"])
-        return table.join(self._draws.diagnostics)
+        return table.join(self._draws.diagnostics_of(layout.parameters))
 
     def effect(
         self,
@@ -189,7 +189,11 @@ class Posterior(Displayed):
         return background_probability(self._draws.spec, self._draws.thinned(1000))
 
     def check(
-        self, *, replicates: int = checks.DEFAULT_REPLICATES, random_seed: Seed = 0
+        self,
+        *,
+        replicates: int = checks.DEFAULT_REPLICATES,
+        random_seed: Seed = 0,
+        progressbar: bool = True,
     ) -> checks.Check:
         """Check the fit by its probability-integral residuals, and give a verdict.
 
@@ -199,10 +203,12 @@ class Posterior(Displayed):
             Data sets to simulate from the fit, and refit, to calibrate the p-values.
         random_seed : int or numpy.random.Generator, default 0
             Seed for those data sets.
+        progressbar : bool, default True
+            Whether to show progress, if it takes more than two seconds.
         """
         doubts = [doubt for doubt in self.warnings if not isinstance(doubt, Remark)]
         fit = (self._draws.density, self._draws.flat)
-        return checks.check(*fit, replicates, doubts, generator(random_seed))
+        return checks.check(*fit, replicates, doubts, generator(random_seed), progressbar)
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file with the draws, the data, the model and its priors.

@@ -60,7 +60,7 @@ def _summarises(table: pd.DataFrame, position: int, others: Array, unlabelled: b
     for values in _numbers(table):
         rest = values[others & np.isfinite(values)]
         if np.isfinite(values[position]) and len(rest) >= _FEWEST_SUMMED and np.ptp(rest) > 0:
-            statistics = _statistics(rest)[: 2 if unlabelled else None]
+            statistics = np.array([rest.sum(), rest.mean()]) if unlabelled else _statistics(rest)
             # A unit of its own is near the mean too, if the values hardly vary.
             allowed = np.minimum(
                 _ROUNDING * np.abs(statistics), _NEAR * rest.std() if unlabelled else np.inf
@@ -71,10 +71,11 @@ def _summarises(table: pd.DataFrame, position: int, others: Array, unlabelled: b
     return bool(agreeing >= max(2, len(matches) / 2))
 
 
-def _find(table: pd.DataFrame) -> tuple[dict[int, str], dict[int, str]]:
+def _find(table: pd.DataFrame, also_unlabelled: bool) -> tuple[dict[int, str], dict[int, str]]:
     """The rows that the numbers prove to be summaries, and those only labelled like one."""
     labels, positions = _labels(table), np.arange(len(table))
-    units = ~np.isin(positions, list(labels))
+    units = np.ones(len(table), dtype=bool)
+    units[list(labels)] = False
     proven, suspected, previous = {}, {}, -1
     for position, label in labels.items():
         block = units & (positions > previous) & (positions < position)
@@ -89,7 +90,8 @@ def _find(table: pd.DataFrame) -> tuple[dict[int, str], dict[int, str]]:
             suspected[position] = label
         previous = position
     last = len(table) - 1
-    if last > 0 and units[last] and _summarises(table, last, units & (positions < last), True):
+    is_candidate = also_unlabelled and last > 0 and units[last]
+    if is_candidate and _summarises(table, last, units & (positions < last), True):
         suspected[last] = "the sum or the mean of the rows above"
     return proven, suspected
 
@@ -101,7 +103,7 @@ def _listed(table: pd.DataFrame, rows: dict[int, str]) -> str:
 
 def without_summaries(table: pd.DataFrame) -> pd.DataFrame:
     """For a file: leave out the proven ones, with a notice."""
-    if not (proven := _find(table)[0]):
+    if not (proven := _find(table, also_unlabelled=False)[0]):
         return table
     notice = f"Left out {counted(len(proven), 'row')} of summary statistics: "
     kept = table[~np.isin(np.arange(len(table)), list(proven))].copy()
@@ -114,7 +116,7 @@ def without_summaries(table: pd.DataFrame) -> pd.DataFrame:
 
 def doubts_of_summaries(table: pd.DataFrame) -> list[str]:
     """For a table that is about to be used whole."""
-    proven, suspected = _find(table)
+    proven, suspected = _find(table, also_unlabelled=True)
     if not (rows := proven | suspected):
         return []
     return [

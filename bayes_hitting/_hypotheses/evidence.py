@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 from scipy.special import expit, logsumexp
 
 from .. import _compat
-from .._display import Block, Displayed, Heading, cautions, mark_of_misfit
+from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, progress
 from .._errors import InputError, check_positive, shown
 from .._inference.draws import Draws, sample_posterior
 from .._inference.nuts import Settings
@@ -35,19 +35,25 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> Evidence:
     density = draws.density
     y = density.unconstrain(draws.theta)
     chains, length, size = y.shape
-    if chains * length < max(200, 10 * size):
-        raise InputError(f"Bridge sampling needs {max(200, 10 * size)} draws or more. Raise draws.")
+    named = density.named  # the groups' coordinates are nearly independent, of these and each other
+    if chains * length < max(200, 10 * named):
+        raise InputError(
+            f"Bridge sampling needs {max(200, 10 * named)} draws or more. Raise draws."
+        )
     # The proposal is fitted to one half and bridged with the other, or the estimate is biased.
     fitting, kept = y[:, : length // 2].reshape(-1, size), y[:, length // 2 :].reshape(-1, size)
     try:
-        centre, root = fitting.mean(axis=0), np.linalg.cholesky(np.cov(fitting.T))
+        centre, root = fitting.mean(axis=0), np.linalg.cholesky(np.cov(fitting[:, :named].T))
     except np.linalg.LinAlgError:
         raise InputError("The chains hardly moved, so there is no evidence. Raise tune.") from None
-    proposed = centre + rng.standard_normal((2 * len(kept), size)) @ root.T
+    spreads, white = fitting[:, named:].std(axis=0), rng.standard_normal((2 * len(kept), size))
+    proposed = centre + np.hstack([white[:, :named] @ root.T, white[:, named:] * spreads])
+    log_volume = np.log(np.append(np.diag(root), spreads) * np.sqrt(2 * np.pi)).sum()
 
     def log_ratio(points: Array) -> Array:
-        z = solve_triangular(root, (points - centre).T, lower=True)
-        normal = -0.5 * (z * z).sum(axis=0) - np.log(np.diag(root) * np.sqrt(2 * np.pi)).sum()
+        offsets = points - centre
+        z = solve_triangular(root, offsets[:, :named].T, lower=True).T
+        normal = -0.5 * (np.hstack([z, offsets[:, named:] / spreads]) ** 2).sum(axis=1) - log_volume
         with np.errstate(all="ignore"):
             value = density(points, np.zeros(len(points), dtype=np.int64))[0]
         return np.where(np.isnan(value), -np.inf, value) - normal
@@ -177,13 +183,16 @@ def bayes_factor_curve(
             f"The curve scales the default effect priors, but you gave your own for "
             f"{shown(given[0])}. Call bayes_factor() on a model for each prior that you want."
         )
+    is_shown, settings = settings.progressbar, replace(settings, progressbar=False)
     small = bridge_sampling(sample_posterior(smaller, settings, rng), rng)
     if not is_testable(spec, smaller):
         small = replace(small, log=np.nan)
     rows, doubts = [], [f"Under the null: {doubt}" for doubt in small.doubts]
-    for width in widths:
-        scaled = replace(spec, widths=dict.fromkeys(removed, width))
-        full = bridge_sampling(sample_posterior(scaled, settings, rng), rng)
-        rows.append((full.log - small.log, np.hypot(full.se, small.se)))
-        doubts += [f"At width {width:g}: {doubt}" for doubt in full.doubts]
+    with progress(len(widths), "width", is_shown) as bar:
+        for width in widths:
+            scaled = replace(spec, widths=dict.fromkeys(removed, width))
+            full = bridge_sampling(sample_posterior(scaled, settings, rng), rng)
+            rows.append((full.log - small.log, np.hypot(full.se, small.se)))
+            doubts += [f"At width {width:g}: {doubt}" for doubt in full.doubts]
+            bar.update()
     return pd.DataFrame(rows, pd.Index(widths, name="width"), ["log_bf10", "se"]), doubts

@@ -105,6 +105,7 @@ def likelihood_ratio_test(
     calibration: str,
     replicates: int,
     rng: np.random.Generator,
+    progressbar: bool = False,
 ) -> LikelihoodRatioTest:
     refuse_if_bayesian_only(spec, "A likelihood-ratio test")
     check_choice("calibration", calibration, CALIBRATIONS)
@@ -138,7 +139,7 @@ def likelihood_ratio_test(
     if replicates:
         simulated = []
         spec, smaller = spec.unit_by_unit(), smaller.unit_by_unit()
-        for count in batch_sizes(replicates, spec.rows.n):
+        for count in batch_sizes(replicates, spec.rows.n, progressbar):
             if calibration == "bootstrap":
                 rows = simulate_like(smaller, small.point[0], count, rng)
             else:

@@ -4,7 +4,8 @@ import hashlib
 import inspect
 import math
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, cached_property
 from types import FunctionType
 from typing import Any
 
@@ -58,6 +59,25 @@ def specialised(template: Any, suffix: str, constants: dict[str, Any]) -> Callab
     copy = FunctionType(template.__code__, template.__globals__ | constants)
     copy.__name__ = copy.__qualname__ = f"{template.__name__}_{suffix}"
     return copy
+
+
+class CompiledCallback:
+    """A cached C function, compiled when it is first needed; afresh if its cache is damaged."""
+
+    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+        self._function, self._signature = function, signature
+
+    @cached_property
+    def function(self) -> Any:
+        for _ in range(2):
+            try:
+                return numba.cfunc(self._signature, cache=True, error_model="numpy")(self._function)
+            except NumbaError:
+                raise
+            except Exception:  # no writable folder, or a damaged file
+                with suppress(OSError, RuntimeError):
+                    numba.njit(self._function, cache=True).recompile()  # empties the cache's index
+        return numba.cfunc(self._signature, error_model="numpy")(self._function)
 
 
 class Compiled:

@@ -1,6 +1,7 @@
 """Posterior draws: their ArviZ form, and whether they can be trusted."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +28,7 @@ class Draws:
     density: Density
     theta: Array  # (chains, draws, p)
     stats: xr.Dataset
+    _diagnosed: dict[bytes, tuple[float, ...]] = field(default_factory=dict, init=False)
 
     @classmethod
     def from_inference_data(cls, density: Density, idata: Any) -> "Draws":
@@ -55,26 +57,45 @@ class Draws:
     def divergences(self) -> int:
         return int(self.stats["diverging"].sum())
 
-    @cached_property
-    def diagnostics(self) -> pd.DataFrame:
+    def diagnostics_of(self, names: Iterable[str]) -> pd.DataFrame:
         """ESS and R-hat. They rest on ranks, so tied parameters share them."""
-        layout = self.spec.layout
-        series = {name: layout.direction(name) for name in layout.parameters}
+        rows = {}
+        for name in names:
+            direction = self._direction(name)
+            if (key := direction.tobytes()) not in self._diagnosed:
+                draws = self.theta[..., direction != 0] @ direction[direction != 0]
+                # One chain is judged by its two halves.
+                halves = draws if len(draws) > 1 else draws[0, : draws.size // 2 * 2].reshape(2, -1)
+                with np.errstate(all="ignore"):
+                    ess = _compat.bulk_ess(draws), _compat.tail_ess(draws)
+                    self._diagnosed[key] = (*ess, _compat.rhat(halves))
+            rows[name] = self._diagnosed[key]
+        return pd.DataFrame.from_dict(rows, "index", columns=["ess_bulk", "ess_tail", "r_hat"])
+
+    @cached_property
+    def _many(self) -> dict[str, int]:
+        """The positions of a curve's windows and of the groups' own effects."""
+        layout, family = self.spec.layout, self.spec.family
+        found = {x: layout.names.index(x) for x in family.drift_ratios} if family.is_curve else {}
         for block in layout.pooled:
             assert self.spec.groups is not None
-            axes = np.eye(layout.size)[layout.group_slice(block)]
-            labels = (f"group_{block}[{level}]" for level in self.spec.groups.cat.categories)
-            series |= dict(zip(labels, axes, strict=True))
-        rows = []
-        for direction in series.values():
-            draws = self.theta @ direction
-            # One chain is judged by its two halves.
-            halves = draws if len(draws) > 1 else draws[0, : draws.size // 2 * 2].reshape(2, -1)
-            with np.errstate(all="ignore"):
-                rows.append(
-                    (_compat.bulk_ess(draws), _compat.tail_ess(draws), _compat.rhat(halves))
-                )
-        return pd.DataFrame(rows, index=list(series), columns=["ess_bulk", "ess_tail", "r_hat"])
+            levels = enumerate(self.spec.groups.cat.categories, layout.group_slice(block).start)
+            found |= {f"group_{block}[{level}]": position for position, level in levels}
+        return found
+
+    def _direction(self, name: str) -> Array:
+        if name in self._many:
+            return 1.0 * (np.arange(self.spec.layout.size) == self._many[name])
+        return self.spec.layout.direction(name)
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """Of the main parameters, and of those among the many others that mix worst."""
+        names = [name for name in self.spec.layout.parameters if name not in self._many]
+        if self._many:
+            many = list(self._many)
+            names += [many[i] for i in _suspects(self.theta[..., list(self._many.values())])]
+        return self.diagnostics_of(names)
 
     def chains_agree(self, most_r_hat: float = _MOST_R_HAT) -> bool:
         return bool((self.diagnostics["r_hat"] <= most_r_hat).all())
@@ -162,6 +183,19 @@ class Draws:
         if len(self.flat) * spec.rows.units <= most:
             groups["log_likelihood"] = self._pointwise(spec.rows.weight)
         return _compat.inference_data(groups)
+
+
+def _suspects(draws: Array) -> Array:
+    """The series whose half chains differ most, or that move slowest: in place, or in size."""
+    found = []
+    centred = (draws - draws.mean(axis=(0, 1))).astype(np.float32)
+    for series in (centred, np.abs(centred)):
+        series = series - series.mean(axis=(0, 1))
+        variances = np.maximum(np.einsum("cdi,cdi->i", series, series), 1e-30)
+        halves = np.vstack([half.mean(axis=1) for half in np.array_split(series, 2, axis=1)])
+        persistence = np.einsum("cdi,cdi->i", series[:, 1:], series[:, :-1])
+        found += [np.argmax(x / variances) for x in (halves.var(axis=0), persistence)]
+    return np.unique(found)
 
 
 def sample_posterior(spec: Specification, settings: Settings, rng: np.random.Generator) -> Draws:

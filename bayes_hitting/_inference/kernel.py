@@ -18,8 +18,8 @@ from numba.extending import intrinsic
 from .._families.family import Family
 from .._laws.numerics import Array
 from .._laws.terms import Formulas, Term
-from . import clock_kernel, vector_math
-from .compiling import Compiled, called, fingerprint_of, specialised, teach
+from . import clock_kernel, group_map, native, vector_math
+from .compiling import Compiled, CompiledCallback, called, fingerprint_of, specialised, teach
 from .vector_math import inlined
 
 _BLOCK = 128
@@ -202,39 +202,9 @@ def _evaluate(
         total[k] = LOG_LIKELIHOOD(inputs, data_set, own, theta[k], gradient[k], pointwise[k])
 
 
-def _whitened(
-    s: Array, r: Array, powers: Array, base: int, loading: Array, columns: Array, values: Array,
-    windows: Array, times: Array, widths: Array, speeds: Array, weights: Array,
-    to_theta: Array, to_prior: Array, degrees: Array, white: Array,
-) -> tuple[float, Array]:  # fmt: skip
-    """A whole step of NUTS under the default priors, so that it never waits for Python.
-
-    Theta and the prior's z-scores are affine in `white`, with the intercept in the last column.
-    """
-    inputs = (s, r, powers, base, loading, columns, values, windows, times, widths, speeds)
-    size = len(white)
-    theta, z, by_theta = to_theta[:, size].copy(), to_prior[:, size].copy(), np.zeros(size)
-    for i in range(size):
-        for j in range(size):
-            theta[i] += to_theta[i, j] * white[j]
-            z[i] += to_prior[i, j] * white[j]
-    value = LOG_LIKELIHOOD(inputs, np.int64(0), weights[0], theta, by_theta, z[:0])
-    gradient = np.zeros(size)
-    for i in range(size):
-        if degrees[i] == np.inf:
-            value -= 0.5 * z[i] ** 2
-            by_z = -z[i]
-        else:
-            value -= (degrees[i] + 1) / 2 * vector_math.log(1 + z[i] ** 2 / degrees[i])
-            by_z = -z[i] * (degrees[i] + 1) / (degrees[i] + z[i] ** 2)
-        for j in range(size):
-            gradient[j] += by_theta[i] * to_theta[i, j] + by_z * to_prior[i, j]
-    return value, gradient
-
-
 class Kernel(NamedTuple):
     evaluate: Compiled
-    whitened: Compiled
+    step: CompiledCallback
 
 
 _kernels: dict[Formulas, Kernel] = {}
@@ -254,7 +224,9 @@ def kernel_of(family: Family) -> Kernel:
 def _build(formulas: Formulas, speeding: tuple[float, ...]) -> Kernel:
     count = len(speeding)
     used = [function for formula in formulas for function in teach(formula)]
-    version = fingerprint_of(*used, _build, Term, vector_math.exp, clock_kernel.wound)
+    version = fingerprint_of(
+        *used, _build, Term, vector_math.exp, clock_kernel.wound, native.Priors, group_map.GroupMap
+    )
     sizes = {"PARAMETER_COUNT": count, "BLANK_PARAMETERS": (0.0,) * count, "SPEEDING": speeding}
 
     def adder(term: Term) -> Callable[..., None]:
@@ -271,4 +243,5 @@ def _build(formulas: Formulas, speeding: tuple[float, ...]) -> Kernel:
     )
     adders = dict(zip(names, map(adder, Term), strict=True))
     whole = {"LOG_LIKELIHOOD": called(specialised(_log_likelihood, version, sizes | adders))}
-    return Kernel(*(Compiled(specialised(x, version, whole)) for x in (_evaluate, _whitened)))
+    evaluate, step = (specialised(x, version, whole) for x in (_evaluate, native.step_template))
+    return Kernel(Compiled(evaluate), CompiledCallback(step, native.STEP_TYPE))

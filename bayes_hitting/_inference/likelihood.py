@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +14,7 @@ from .._specification.layout import Layout
 from .._specification.specification import Specification
 from .cells import Cells
 from .kernel import Kernel, kernel_of
+from .native import NativeStep, Priors
 
 # Takes points (k, p) and the data set of each (k,); gives values (k,) and gradients (k, p).
 Objective: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
@@ -62,8 +63,8 @@ class Likelihood(ABC):
         """Whether the likelihood can be trusted at these points."""
         return self.family.doubts_of_fit(self._layout.base_logs(theta))
 
-    def fused(self, to_theta: Array, to_prior: Array, degrees: Array) -> Step | None:
-        """The likelihood and the default priors in one compiled call, if there is one."""
+    def fused(self, priors: Priors) -> NativeStep | None:
+        """The likelihood and the priors in one compiled call, if there is one."""
         return None
 
     @cached_property
@@ -91,9 +92,8 @@ class _CompiledLikelihood(Likelihood):
     def _kernel(self) -> Kernel:  # looked up each time, so that a likelihood can be pickled
         return kernel_of(self.family)
 
-    def fused(self, to_theta: Array, to_prior: Array, degrees: Array) -> Step:
-        fixed = (*self._inputs, self._weights, to_theta, to_prior, degrees)
-        return partial(self._kernel.whitened.ready_for(*fixed, np.zeros(len(to_theta))), *fixed)
+    def fused(self, priors: Priors) -> NativeStep:
+        return NativeStep(self._kernel.step.function, priors, (*self._inputs, self._weights))
 
     def _evaluate(
         self, theta: Array, which: Array, weights: Array, terms: Array

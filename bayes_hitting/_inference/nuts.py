@@ -1,7 +1,6 @@
 """Run NUTS on a density, whitened by its curvature at each mode that a chain starts in."""
 
 import logging
-import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -14,19 +13,17 @@ import xarray as xr
 
 from .. import _compat
 from .._errors import InputError, check_choice, check_count, check_probability, shown, suggest
-from .._laws.numerics import Array
+from .._laws.numerics import Array, usable_cores
 from .._specification.specification import Specification
-from .density import Density
+from .density import Density, unwhitened
 from .likelihood import Step
+from .native import NativeStep, copier
 from .newton import Optimum
 
 SAMPLERS = ("nutpie", "pymc")
 _STATS = {"diverging", "energy", "step_size", "n_steps", "depth", "tree_depth", "acceptance_rate"}
 _STATS |= {"mean_tree_accept", "maxdepth_reached", "reached_max_treedepth", "energy_error"}
 _PILOT: dict[str, Any] = {"chains": 1, "tune": 200, "draws": 800, "progressbar": False}
-# With less work than this many whole pairs, threads mostly wait for the interpreter's lock.
-_THREADS_FROM = 1500
-_CENSORED_COST = 35  # in whole pairs
 
 
 @dataclass(frozen=True)
@@ -79,7 +76,8 @@ def run_nuts(
         for mode, count in zip(modes, counts, strict=True)
     ]
     stats = [stats[[name for name in stats.data_vars if name in _STATS]] for _, stats in runs]
-    joined = xr.concat(stats, "chain").assign_coords(chain=np.arange(settings.chains))
+    joined = xr.concat(stats, "chain") if len(stats) > 1 else stats[0]
+    joined = joined.assign_coords(chain=np.arange(settings.chains))
     joined.attrs = {"inference_library": settings.nuts_sampler}
     return np.concatenate([draws for draws, _ in runs]), joined
 
@@ -106,23 +104,14 @@ def _run_from(
 def _run(
     density: Density, centre: Array, root: Array, settings: Settings, rng: np.random.Generator
 ) -> tuple[Array, xr.Dataset]:
-    cores = min(settings.cores or _useful_cores(density.spec, settings), settings.chains)
+    size = density.layout.size
     if settings.nuts_sampler == "nutpie":
-        white, stats = _nutpie(density.whitened(centre, root), len(root), settings, rng, cores)
+        white, stats = _nutpie(density.whitened(centre, root), size, settings, rng)
     else:
-        white, stats = _pymc(_Portable(density, centre, root), len(root), settings, rng, cores)
+        white, stats = _pymc(_Portable(density, centre, root), size, settings, rng)
     if white.shape[:2] != (settings.chains, settings.draws) or np.isnan(white).any():
         raise KeyboardInterrupt  # a sampler that is stopped returns the part that it has
-    return centre + white @ root.T, stats
-
-
-def _useful_cores(spec: Specification, settings: Settings) -> int:
-    work = spec.rows.n + _CENSORED_COST * np.sum(~spec.rows.seen)
-    work += spec.layout.size**2 * spec.family.is_curve
-    frees_lock = (
-        settings.nuts_sampler == "nutpie" and not spec.family.is_costly and spec.rows.is_exact
-    )
-    return (os.cpu_count() or 1) if frees_lock and work >= _THREADS_FROM else 1
+    return unwhitened(white, centre, root), stats
 
 
 class _Portable:
@@ -139,20 +128,20 @@ class _Portable:
 
 
 def _nutpie(
-    function: Step, size: int, settings: Settings, rng: np.random.Generator, cores: int
+    function: Step, size: int, settings: Settings, rng: np.random.Generator
 ) -> tuple[Array, xr.Dataset]:
     import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
 
-    model = from_pyfunc(
-        size,
-        make_logp_fn=lambda: function,
-        make_expand_fn=lambda *seeds: lambda white: {"white": white},
-        expanded_dtypes=[np.dtype(float)],
-        expanded_shapes=[(size,)],
-        expanded_names=["white"],
-        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
-    )
+    def first_point(seed: int) -> Array:
+        return np.random.default_rng(seed).uniform(-2, 2, size)
+
+    model = None
+    if isinstance(function, NativeStep):
+        model = _compat.native_model(function.function, copier(), function.table, size, first_point)
+    # Threads that call Python would mostly wait for the interpreter's lock.
+    cores = min(settings.cores or (usable_cores() if model else 1), settings.chains)
+    if (model := model or _compat.python_model(function, size, first_point)) is None:
+        return _pymc(function, size, replace(settings, cores=1), rng)
     sampler = nutpie.sample(
         model,
         draws=settings.draws,
@@ -170,7 +159,7 @@ def _nutpie(
     except KeyboardInterrupt:
         sampler.cancel()
         raise
-    return groups["posterior"]["white"].to_numpy(), groups["sample_stats"]
+    return groups["posterior"][_compat.DRAWN].to_numpy(), groups["sample_stats"]
 
 
 class _StoppedError(Exception):
@@ -205,7 +194,7 @@ def _interruptible() -> Iterator[Callable[..., None]]:
 
 
 def _pymc(
-    function: Step, size: int, settings: Settings, rng: np.random.Generator, cores: int
+    function: Step, size: int, settings: Settings, rng: np.random.Generator
 ) -> tuple[Array, xr.Dataset]:
     import pymc as pm
 
@@ -220,7 +209,7 @@ def _pymc(
                 draws=settings.draws,
                 tune=settings.tune,
                 chains=settings.chains,
-                cores=cores,
+                cores=min(settings.cores or 1, settings.chains),
                 random_seed=int(rng.integers(2**31)),
                 target_accept=settings.target_accept,
                 progressbar=settings.progressbar,

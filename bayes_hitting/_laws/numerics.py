@@ -1,6 +1,7 @@
 """Array tools that the laws share: argument checks, integration in logs, and inversion."""
 
 import math
+import os
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -52,6 +53,10 @@ def generator(seed: Seed) -> np.random.Generator:
         raise InputError(
             f"A seed must be a non-negative integer, a NumPy Generator or None, not {shown(seed)}."
         ) from None
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def thinned(values: Array, most: int) -> Array:

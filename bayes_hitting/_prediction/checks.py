@@ -1,5 +1,6 @@
 """Does the model fit? Its residuals, against those of data sets simulated from it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from .replicates import batch_sizes, simulate_like
 from .residuals import GRID, advice, correlated, outliers, residuals, sizes, summaries
 
 DEFAULT_REPLICATES = 399
+_ENOUGH_UNITS, _ENOUGH_EVENTS = 1500, 300
 _SERIAL = "successive intervals"
 _COLUMNS = {"S": "s", "R given S": "r", "the lifetimes": "lifetime"}
 _MOST_WEIGHTED_UNITS = 20_000  # beyond that, simulating every unit would undo the weights' gain
@@ -65,6 +67,11 @@ class _Calibration(NamedTuple):
     event_counts: Array  # (replicates, bins)
     failed: int
 
+    def for_more_units(self, shrinking: float) -> "_Calibration":
+        mean = self.event_counts.mean(axis=0)
+        counts = mean / shrinking**2 + (self.event_counts - mean) / shrinking
+        return self._replace(band=GRID + (self.band - GRID) * shrinking, event_counts=counts)
+
 
 def check(
     fitted: Density,
@@ -72,6 +79,7 @@ def check(
     replicates: int,
     doubts: list[str],
     rng: np.random.Generator,
+    progressbar: bool,
 ) -> Check:
     """Only groups or a curve need the `draws` of theta; any other model is checked at its mode."""
     replicates = check_count("replicates", replicates, least=39)
@@ -86,8 +94,14 @@ def check(
     if spec.rows.weight is not None and spec.rows.units > _MOST_WEIGHTED_UNITS:
         leniency = " With such large counts this check simulates nothing, and is lenient."
     else:
-        each = spec.unit_by_unit()
-        calibration = _simulated(each, centre, mode, pooled, distance, edges, replicates, rng)
+        fewer = _enough_units(spec.unit_by_unit(), rng)
+        # The root of n times a distance has the same law for any large n.
+        shrinking = np.sqrt(fewer.rows.n / spec.rows.units)
+        batches = batch_sizes(replicates, fewer.rows.n, progressbar)
+        calibration = _simulated(
+            fewer, centre, mode, pooled, distance / shrinking, edges, batches, rng
+        )
+        calibration = calibration.for_more_units(shrinking)
         leniency = "" if pooled is None else " With groups or a curve this check is lenient."
     # For a curve both are cautious, and neither is always the sharper.
     pvalues = np.minimum(calibration.pvalues, rough.pvalues if spec.family.is_curve else 1)
@@ -120,6 +134,16 @@ def check(
     return Check(not faults, verdict, table, pd.DataFrame(columns), doubts, bands, described)
 
 
+def _enough_units(spec: Specification, rng: np.random.Generator) -> Specification:
+    """A random part of a large study, with enough events of each kind that it has."""
+    rows = spec.rows
+    if spec.is_bayesian_only or spec.design.trials is not None:
+        return spec
+    events = [np.sum(rows.seen & side) for side in (rows.reached, ~rows.reached)]
+    share = max(_ENOUGH_UNITS / rows.n, *(_ENOUGH_EVENTS / count for count in events if count))
+    return spec if share >= 1 else spec.of_units(rng.permutation(rows.n)[: round(share * rows.n)])
+
+
 def _as_if_known(distance: Array, units: Array) -> _Calibration:
     """Kolmogorov's law, which ignores that the parameters were fitted."""
     reach = ndtri(0.975) * np.sqrt(GRID * (1 - GRID) / np.maximum(units, 1)[:, None])
@@ -134,11 +158,11 @@ def _simulated(
     pooled: Array | None,
     distance: Array,
     edges: Array,
-    replicates: int,
+    batches: Iterable[int],
     rng: np.random.Generator,
 ) -> _Calibration:
     exceeded, curves, counts, failed = np.zeros(len(distance)), [], [], 0
-    for count in batch_sizes(replicates, spec.rows.n):
+    for count in batches:
         if pooled is not None:
             # Refitting every group or window would be slow: compare draw by draw instead.
             theta = rng.choice(pooled, count)
@@ -154,7 +178,7 @@ def _simulated(
         curves.append(simulated)
         counts += [_event_counts(rows[i], edges) for i in range(count)]
     band = np.nanquantile(np.concatenate(curves), [0.025, 0.975], axis=0)
-    return _Calibration((1 + exceeded) / (1 + replicates), band, np.array(counts), failed)
+    return _Calibration((1 + exceeded) / (1 + len(counts)), band, np.array(counts), failed)
 
 
 def _not_uniform(failing: pd.DataFrame) -> str:

@@ -6,16 +6,22 @@ import numpy as np
 
 from .._data.coarsening import inspected_like, rounded_like
 from .._data.rows import Rows
+from .._display import progress
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._specification.specification import Specification
 
 _ROWS_AT_ONCE = 500_000
+_MOST_AT_ONCE = 100  # so that progress shows
 
 
-def batch_sizes(count: int, n: int) -> Iterator[int]:
-    size = max(_ROWS_AT_ONCE // max(n, 1), 1)
-    return (min(size, count - done) for done in range(0, count, size))
+def batch_sizes(count: int, n: int, progressbar: bool = False) -> Iterator[int]:
+    """How many data sets of n rows to take at a time."""
+    size = min(max(_ROWS_AT_ONCE // max(n, 1), 1), _MOST_AT_ONCE)
+    with progress(count, "data set", progressbar) as bar:
+        for done in range(0, count, size):
+            yield min(size, count - done)
+            bar.update(min(size, count - done))
 
 
 def simulate_like(spec: Specification, theta: Array, count: int, rng: np.random.Generator) -> Rows:

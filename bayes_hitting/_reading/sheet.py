@@ -23,7 +23,7 @@ class Sheet:
 def sheet_of(numbered: Iterable[tuple[int, Iterable[Any]]], separator: str | None = None) -> Sheet:
     sheet, cells, widest = Sheet(separator), 0, 0
     for line, raw in numbered:
-        row = [_cleaned(cell) for cell in raw]
+        row = [cleaned(cell) for cell in raw]
         written = len(row)
         while row and row[-1] == "":
             row.pop()
@@ -36,7 +36,7 @@ def sheet_of(numbered: Iterable[tuple[int, Iterable[Any]]], separator: str | Non
     return sheet
 
 
-def _cleaned(cell: Any) -> Any:
+def cleaned(cell: Any) -> Any:
     if not isinstance(cell, str):
         return "" if cell is None else cell
     if cell.isascii():

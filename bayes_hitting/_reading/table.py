@@ -11,9 +11,12 @@ from .._data.columns import folded
 from .._errors import InputError, check_choice, counted, shown, suggest, warn
 from .._paths import PathLike, as_path
 from . import formats, header, numerals
+from .clean import clean_table
 from .sheet import Sheet
+from .text import SAMPLE_LINES
 
 _OWN_NAMES = ("s", "r", "event")
+_QUICK_FROM = 100_000  # bytes
 
 
 def read_table(
@@ -69,6 +72,35 @@ def numbered_table(
     """The table, indexed by the line of each row in the file if it has lines."""
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
+    is_unguided = sheet is None and encoding is None and decimal is None
+    table = _quickly(content) if is_unguided and len(content) > _QUICK_FROM else None
+    if table is None:
+        table = _carefully(content, sheet, encoding, decimal)
+    table = times.with_seconds(dates.with_dates(table), time_columns)
+    table = summary_rows.without_summaries(table)
+    warn(tables.warnings_of(table))
+    return table
+
+
+def _quickly(content: bytes) -> pd.DataFrame | None:
+    """The first lines, which settle the separator and the header, are read carefully."""
+    first_lines = b"\n".join(content[:_QUICK_FROM].split(b"\n")[:-1][:SAMPLE_LINES])
+    try:
+        found = formats.contents(first_lines, None)
+        if not isinstance(found, Sheet) or found.separator in (None, " "):
+            return None
+        head = _with_own_names(_framed(found))
+    except InputError:
+        return None
+    is_whole = len(head) == SAMPLE_LINES - 1 and head.shape[1] == found.written_widths[0]
+    if not is_whole or tables.warnings_of(head) or head.columns.has_duplicates:
+        return None
+    return clean_table(content, list(head), found.separator)
+
+
+def _carefully(
+    content: bytes, sheet: str | None, encoding: str | None, decimal: str | None
+) -> pd.DataFrame:
     found = formats.contents(content, encoding)
     if isinstance(found, dict):
         found = _choose_sheet(found, sheet)
@@ -76,15 +108,10 @@ def numbered_table(
         raise InputError("A sheet was named, but the file is not a workbook. Leave it out.")
     if isinstance(found, Sheet):
         table = _with_missing_values(_with_own_names(_framed(found)))
-        table = numerals.with_numbers(table, decimal, found.separator)
-    elif found.empty:
+        return numerals.with_numbers(table, decimal, found.separator)
+    if found.empty:
         raise InputError("The file has no rows. Export the table again.")
-    else:
-        table = _with_own_names(found.set_axis(pd.RangeIndex(1, len(found) + 1)))
-    table = times.with_seconds(dates.with_dates(table), time_columns)
-    table = summary_rows.without_summaries(table)
-    warn(tables.warnings_of(table))
-    return table
+    return _with_own_names(found.set_axis(pd.RangeIndex(1, len(found) + 1)))
 
 
 def _choose_sheet(sheets: dict[str, Sheet], wanted: str | None) -> Sheet:

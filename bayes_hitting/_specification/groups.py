@@ -8,7 +8,7 @@ import pandas as pd
 from .._data import columns
 from .._errors import InputError, shown, suggest
 
-# The sampler holds dense matrices whose side is twice the number of groups.
+# The draws of so many groups' effects take about a gigabyte, with their copies.
 MOST_GROUPS = 2000
 _JOINER = ", "
 

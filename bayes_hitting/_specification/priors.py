@@ -24,13 +24,12 @@ _GROUP_SPREAD_SCALE = 0.5
 class HalfNormal(NamedTuple):
     scale: float
 
-    def of_log(self, logs: Array) -> tuple[Array, Array]:
-        """The log density of the value's log, and its derivative."""
-        ratio = np.exp(logs) / self.scale
-        return np.log(2 * ratio) - 0.5 * ratio**2 - LOG_ROOT_2PI, 1 - ratio**2
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, np.inf
 
     def log_density(self, values: Array) -> Array:
-        return self.of_log(np.log(values))[0] - np.log(values)
+        return np.log(2 / self.scale) - 0.5 * (values / self.scale) ** 2 - LOG_ROOT_2PI
 
     def quantiles(self, shares: Array) -> Array:
         return self.scale * ndtri(0.5 + shares / 2)

@@ -136,7 +136,10 @@ class Specification:
                 f"This simulates every unit, and the weights add up to {self.rows.units:,}, over "
                 f"the limit of {MOST_SIMULATED_UNITS:,}. Use a chi-squared test."
             )
-        members = np.repeat(np.arange(self.rows.n), self.rows.weight)
+        return self.of_units(np.repeat(np.arange(self.rows.n), self.rows.weight))
+
+    def of_units(self, members: Array) -> "Specification":
+        """One unit for each of these positions of rows."""
         of_rows = self.covariates if self.histories is None else {}
         repeated = {block: replace(x, matrix=x.matrix[members]) for block, x in of_rows.items()}
         return replace(

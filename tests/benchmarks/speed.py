@@ -6,7 +6,6 @@ import platform
 import shutil
 import subprocess
 import sys
-import time
 import warnings
 from functools import partial
 from importlib.metadata import version
@@ -18,41 +17,11 @@ from scipy import stats
 
 import bayes_hitting as bh
 
+from .large import checking, many_groups, reading
+from .precompiled import precompiled, users_priors
+from .timing import in_new_process, missed, peak_gigabytes, report, timed
+
 LAW = bh.HittingTimes(1, 0.4, 0.1, 0.059, 10)
-missed = []
-
-
-def timed(function, repeats=1):
-    """The median time, and the last result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = function()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times)), result
-
-
-def report(work, ours, baseline, unit, *, faster=None, at_most=None):
-    """Both figures are costs, so that less is better."""
-    ratio = baseline / ours if faster else ours / baseline
-    met = ratio >= faster if faster else ratio <= at_most
-    goal = f"faster (at least {faster})" if faster else f"the cost (at most {at_most})"
-    print(
-        f"{'ok  ' if met else 'MISS'} {work}: {ours:.3g} against {baseline:.3g} {unit}, "
-        f"{ratio:.3g}x {goal}"
-    )
-    missed.extend([] if met else [work])
-
-
-def in_new_process(code):
-    command = [
-        sys.executable,
-        "-W",
-        "ignore",
-        "-c",
-        f"from tests.benchmarks.speed import *; {code}",
-    ]
-    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
 def model_of(pairs):
@@ -112,7 +81,7 @@ def sampling():
     report("later fits, n = 100", *costs, "s for 1,000 ESS", faster=5)
 
     codes = [f"{name}(LAW.rvs(100, 1), 1)" for name in ("our_fit", "handwritten_fit")]
-    first = [timed(lambda code=code: in_new_process(code), 3)[0] for code in codes]
+    first = [timed(lambda code=code: in_new_process("speed", code), 3)[0] for code in codes]
     report("the first fit, with imports", *first, "s", at_most=1.25)
 
     model = bh.Model(bh.datasets.motoneurone(), threshold=10)
@@ -139,18 +108,13 @@ def censoring():
 
 
 def large_fits():
-    import resource
-
     model_of(LAW.rvs(100, 1)).mle()
     seconds = [timed(model_of(LAW.rvs(n, 1)).mle, 3)[0] for n in (10**6, 10**5)]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    print(json.dumps([*seconds, peak / 1e9]))
+    print(json.dumps([*seconds, peak_gigabytes()]))
 
 
 def scaling():
-    large, small, peak = json.loads(in_new_process("large_fits()"))
+    large, small, peak = json.loads(in_new_process("speed", "large_fits()"))
     report("MLE at n = 1e6 against 1e5", large, small, "s", at_most=12)
     report("its peak memory", peak, 2, "GB", at_most=1)
 
@@ -246,7 +210,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     print(f"Python {platform.python_version()}, PyMC {version('pymc')}, {platform.machine()}")
-    for part in (studies, sampling, censoring, scaling, diffusions, shift_test):
+    parts = (studies, sampling, precompiled, users_priors, many_groups, checking, reading)
+    for part in (*parts, censoring, scaling, diffusions, shift_test):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
     sys.exit(bool(missed))

@@ -1,0 +1,97 @@
+"""Priors on one parameter that are not normal: a user's, or that of the spread between groups."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.special import expit, logit
+
+from .._laws.numerics import Array
+from .._specification.layout import Layout
+from .._specification.priors import HalfNormal
+from .._specification.users_priors import UsersPrior
+from .newton import LIMIT
+
+_STENCIL = np.array([0.0, 1e-5, -1e-5])
+_PIECES, _REACH = 2000, 8.0  # of a table; it reaches to sinh(8), or 1500, standard deviations
+_TABLE_TOLERANCE = 1e-6  # in the log density, and relative to its fall from the centre
+_NEGLIGIBLE_FALL = 500.0
+
+
+class Table(NamedTuple):
+    """Theta and the log density, as cubic pieces in t, where y = centre + scale × sinh(t)."""
+
+    axis: Array  # the centre, the scale, the first piece's t, and the pieces' width
+    pieces: Array  # (pieces, 2, 4), the highest power first
+
+
+class Marginal:
+    """A prior, with the map from y that keeps its parameter within its bounds."""
+
+    def __init__(self, layout: Layout, name: str, prior: UsersPrior | HalfNormal) -> None:
+        self.layout, self.name, self.prior = layout, name, prior
+        self.index = layout.names.index(name)
+        bounds = layout.to_inner(name, np.array(prior.support))
+        self.lower, self.upper = bounds
+        self.bounded = np.isfinite(bounds)
+
+    def constrain(self, y: Array) -> tuple[Array, Array]:
+        """Theta, and its derivative in y."""
+        if self.bounded.all():
+            width = self.upper - self.lower
+            return self.lower + width * expit(y), width * expit(y) * expit(-y)
+        if self.bounded[0]:
+            return self.lower + np.logaddexp(0, y), expit(y)
+        if self.bounded[1]:
+            return self.upper - np.logaddexp(0, -y), expit(-y)
+        return y, np.ones_like(y)
+
+    def unconstrain(self, theta: Array) -> Array:
+        if self.bounded.all():
+            return logit((theta - self.lower) / (self.upper - self.lower))
+        if not self.bounded.any():
+            return theta
+        inside = theta - self.lower if self.bounded[0] else self.upper - theta
+        return (inside + np.log(-np.expm1(-inside))) * (1 if self.bounded[0] else -1)
+
+    def central(self, theta: Array) -> Array:
+        """The nearest values in the middle of the prior: a safe place to start."""
+        middle = self.layout.to_inner(self.name, self.prior.quantiles(np.array([0.02, 0.98])))
+        return np.clip(theta, *middle)
+
+    def _values(self, y: Array, jacobian: bool) -> Array:
+        """Theta and the log density, on a new last axis."""
+        theta, slope = self.constrain(y)
+        value = self.prior.log_density(self.layout.to_user(self.name, theta))
+        if jacobian:
+            value = value + np.log(slope * self.layout.slope(self.name, theta))
+        return np.column_stack([theta, value])
+
+    def log_density(self, y: Array, jacobian: bool) -> tuple[Array, Array]:
+        """PreliZ has no derivatives; a difference serves, as NUTS needs only the value exact."""
+        values = self._values((y[:, None] + _STENCIL).ravel(), jacobian)[:, 1]
+        centre, above, below = values.reshape(-1, 3).T
+        return centre, (above - below) / (2 * _STENCIL[1])
+
+    def tabulated(self, centre: float, scale: float) -> Table | None:
+        """For compiled code. None if a table cannot follow it, as at a jump or a corner."""
+        reach = min(_REACH, np.arcsinh(2 * LIMIT / scale))
+        t = np.linspace(-reach, reach, 2 * _PIECES + 1)
+        with np.errstate(all="ignore"):
+            values = self._values(centre + scale * np.sinh(t), jacobian=True)
+            falls = values[_PIECES, 1] - values[:, 1]
+        # It stops where the density has long vanished, and must have no hole before that.
+        finite = np.flatnonzero(falls[::2] < 1e6 * _NEGLIGIBLE_FALL)
+        if len(finite) < 4 or np.ptp(finite) >= len(finite):
+            return None
+        kept = slice(2 * finite[0], 2 * finite[-1] + 1)
+        t, values, falls = t[kept], values[kept], falls[kept]
+        if not np.isfinite(values).all():
+            return None
+        spline = CubicSpline(t[::2], values[::2])
+        errors = np.abs(spline(t) - values).max(axis=1) / (1 + falls**2)
+        if (errors[falls < _NEGLIGIBLE_FALL] > _TABLE_TOLERANCE).any():
+            return None
+        pieces = np.full((_PIECES, 2, 4), np.nan)
+        pieces[: len(finite) - 1] = spline.c.transpose(1, 2, 0)
+        return Table(np.array([centre, scale, t[0], t[2] - t[0]]), pieces)

@@ -1,0 +1,145 @@
+"""A quick way through a large text file with nothing odd in it.
+
+Each column must be plain numbers or plain text, so that the careful reader would find the same and
+have no doubt. At any other sight this gives up, and leaves the file to that reader.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data import columns
+from .._laws.numerics import Array
+from . import limits, numerals
+from .sheet import cleaned
+
+_MOST_DIGITS = 15  # of a whole number
+_INTEGER = r"^-?\d+$"
+_NUMBER = rf"^-?(\d{{1,{_MOST_DIGITS}}}|\d+\.\d*|\.\d+)([eE][+-]?\d\d?)?$"
+_HUNDREDS = r"^\d{3}$"
+_MAYBE_THOUSANDS = r"^-?[1-9]\d{0,2}\.\d{3}([eE]|$)"
+# Text that is surely no number and no missing value, or a date; all else is judged cell by cell.
+_SURELY_TEXT = r"^([a-hj-mo-zA-HJ-MO-Z]([\w ./-]*\w)?|\d{4}-\d\d-\d\d([T ][\d:.]+)?)$"
+_FIRST_CELLS = 1000
+_REPEATING = 0.9  # with a smaller share of distinct cells, each is judged only once
+
+
+class _NotCleanError(Exception):
+    pass
+
+
+def clean_table(content: bytes, names: list[str], separator: str) -> pd.DataFrame | None:
+    """The rows under a header on the first line, indexed by their lines."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    keys = [str(i) for i in range(len(names))]
+    try:
+        cells = csv.read_csv(
+            pa.BufferReader(content),
+            csv.ReadOptions(skip_rows=1, column_names=keys),
+            csv.ParseOptions(
+                delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
+            ),
+            csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
+        )
+        if cells.num_rows * len(names) > limits.MOST_CELLS:
+            return None
+        found = [
+            _by_distinct_cells(x, name, separator)
+            for x, name in zip(cells.columns, names, strict=True)
+        ]
+    except (pa.ArrowException, _NotCleanError):
+        return None
+    table = pd.DataFrame({i: values for i, (values, _) in enumerate(found)}, copy=False)
+    # An empty line would be skipped.
+    if all(values.hasnans for values, _ in found) and table.isna().all(axis="columns").any():
+        return None
+    table.columns, table.index = pd.Index(names), pd.RangeIndex(2, len(table) + 2, name="line")
+    if spellings := {name: spelt for name, (_, spelt) in zip(names, found, strict=True) if spelt}:
+        table.attrs[columns.MISSING_SPELLINGS] = spellings
+    return table
+
+
+def _by_distinct_cells(cells: Any, name: str, separator: str) -> tuple[pd.Series, list[str]]:
+    """A column's values, and how the missing ones were spelt."""
+    from pyarrow import compute
+
+    codes, first = None, cells[: 5 * _FIRST_CELLS]
+    if len(first.unique()) < _REPEATING * len(first):
+        encoded = cells.dictionary_encode().combine_chunks()
+        cells, codes = encoded.dictionary, encoded.indices.to_numpy()
+    values, spellings = _column(cells, separator)
+    # Outside our own columns, 1.1 and 1.10 may be two labels.
+    if values.dtype.kind in "if" and name not in ("s", "r", "event"):
+        numbers, rows = values.nunique(), len(cells if codes is None else codes)
+        if (
+            2 * numbers <= rows
+            and len(compute.filter(cells, values.notna().to_numpy()).unique()) > numbers
+        ):
+            raise _NotCleanError
+    return values if codes is None else pd.Series(values.array.take(codes)), spellings
+
+
+def _are_numbers(cells: Any) -> Array:
+    from pyarrow import compute
+
+    # Most are digits around one point, or digits alone, which shows without a pattern.
+    middles, lengths = (
+        compute.ascii_trim(cells, "0123456789"),
+        np.asarray(compute.binary_length(cells)),
+    )
+    found = np.asarray(compute.equal(middles, ".")) & (lengths > 1)
+    found |= np.asarray(compute.equal(middles, "")) & (lengths > 0) & (lengths <= _MOST_DIGITS)
+    found[~found] = np.asarray(compute.match_substring_regex(cells.filter(~found), _NUMBER))
+    return found
+
+
+def _column(cells: Any, separator: str) -> tuple[pd.Series, list[str]]:
+    import pyarrow as pa
+    from pyarrow import compute
+
+    others = cells.filter(~_are_numbers(cells))
+    doubtful = others.filter(compute.invert(compute.match_substring_regex(others, _SURELY_TEXT)))
+    judged = doubtful.unique().to_pylist()
+    marks = [cell for cell in judged if columns.is_missing_mark(cell)]
+    present = (
+        compute.if_else(compute.is_in(cells, pa.array(marks)), None, cells) if marks else cells
+    )
+    if not all(map(_is_plain, judged)) or present.null_count == len(cells):
+        raise _NotCleanError
+    if len(others) == len(cells):
+        values = present.to_pandas().fillna(np.nan)
+    elif len(others) == present.null_count:
+        values = _numbers(present, separator).to_pandas()
+    else:
+        raise _NotCleanError
+    return values, [mark for mark in marks if mark]
+
+
+def _is_plain(cell: str) -> bool:
+    is_odd = cell.startswith(("#", "`")) or '"' in cell or not cell.isprintable()
+    return (
+        not (is_odd or numerals.looks_numeric(cell))
+        and cleaned(cell) == cell
+        and (not columns.is_spreadsheet_error(cell))
+    )
+
+
+def _numbers(cells: Any, separator: str) -> Any:
+    import pyarrow as pa
+    from pyarrow import compute
+
+    def count(pattern: str, among: Any = cells) -> int:
+        return compute.sum(compute.match_substring_regex(among, pattern)).as_py() or 0
+
+    def shows_decimal_point(among: Any) -> bool:
+        return count(r"\.", among) > count(_MAYBE_THOUSANDS, among)
+
+    first = cells[:_FIRST_CELLS]
+    is_whole = count(_INTEGER, first) == len(first) and count(_INTEGER) == len(cells)
+    is_sure = is_whole or shows_decimal_point(first) or shows_decimal_point(cells)
+    if not is_sure and count(_MAYBE_THOUSANDS) and (separator != "," or count(_HUNDREDS)):
+        raise _NotCleanError
+    return cells.cast(pa.int64() if is_whole else pa.float64())
