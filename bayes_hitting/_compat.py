@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from importlib.metadata import version
 from typing import Any
 
@@ -121,6 +121,24 @@ def native_model(
     except Exception:  # a private class may change in any way
         return None
     return model
+
+
+def native_draws(trace: Any, wanted: Collection[str]) -> tuple[Array, xr.Dataset]:
+    """The draws and statistics in a `native_model`'s raw trace, far quicker than through ArviZ."""
+    import pyarrow as pa
+
+    draws, stats = [], []
+    for points, figures in zip(*trace.get_arrow_trace(), strict=True):
+        points, figures = pa.record_batch(points), pa.record_batch(figures)
+        tuned = np.asarray(figures["tuning"]).sum()
+        draws.append(np.asarray(points[DRAWN].flatten()).reshape(len(points), -1)[tuned:])
+        stats.append(
+            {x: np.asarray(figures[x])[tuned:] for x in figures.schema.names if x in wanted}
+        )
+    if len({len(chain) for chain in draws}) > 1:
+        raise KeyboardInterrupt  # a sampler that is stopped returns the part that it has
+    variables = {name: (("chain", "draw"), np.array([x[name] for x in stats])) for name in stats[0]}
+    return np.array(draws), xr.Dataset(variables, {"draw": np.arange(len(draws[0]))})
 
 
 def python_model(step: Callable[..., Any], size: int, first_point: Callable[[int], Array]) -> Any:

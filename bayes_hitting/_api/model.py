@@ -289,8 +289,9 @@ class Model(Displayed):
         Parameters
         ----------
         draws, tune : int, optional
-            Draws kept in each chain, and tuning steps before them: by default 1000 and 500. A leak
-            takes 500 and 200. A background with no curve, or a step-stress test, takes 2000 draws.
+            Draws kept in each chain, and tuning steps before them: by default 1000 and 300. Groups
+            take 1000 and 500, and a leak 500 and 200. A background with no curve, or a step-stress
+            test, takes 2000 and 500.
         chains : int, default 4
             The number of chains.
         cores : int, optional

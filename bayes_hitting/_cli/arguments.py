@@ -186,11 +186,11 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--time-scale", type=float, help="centres the default priors (default: median s + r)")
 
     flag = parser.add_argument_group("sampling").add_argument
-    flag("--draws", type=int, help="for each chain (default: 1000)")
-    flag("--tune", type=int, help="default: 500")
+    flag("--draws", type=int, help="for each chain (default: 500 to 2000, by the model)")
+    flag("--tune", type=int, help="default: 200 to 500, by the model")
     flag("--chains", type=int, help="default: 4")
     flag("--cores", type=int, help="chains to run at once (default: as many as help)")
-    flag("--target-accept", type=float, help="default: 0.9")
+    flag("--target-accept", type=float, help="default: 0.9 to 0.99, by the model")
     flag("--nuts-sampler", choices=["nutpie", "pymc"], help="default: nutpie")
 
 

@@ -95,16 +95,24 @@ def _add_to_runs(typing_context: Any, work: Any, at: Any, power: Any, terms: Any
     return numba.void(work, at, power, numba.types.UniTuple(numba.float64, len(terms))), generate
 
 
-def _add_term(work: Array, powers: Array, data_set: int, first: int, count: int) -> None:
-    """Add one term's log and derivatives, times its power, to each row of a block."""
-    needed = False
+def _add_term(
+    work: Array, powers: Array, data_set: int, first: int, count: int, is_alike: bool
+) -> None:
+    """Add one term's log and derivatives, times its power, to each row of a block.
+
+    If the term `is_alike` for all the rows, the first takes it for them all.
+    """
+    lowest, highest = count, 0
     for i in range(count):
         power = powers[TERM, data_set, np.uint64(first + i)] * work[_at(WEIGHT, i)]
         work[_at(POWER, i)] = power
-        needed |= power != 0
-    if not needed:
-        return
-    for i in range(count if IS_COSTLY else min(-(-count // _LANES) * _LANES, _BLOCK)):
+        lowest = min(lowest, i if power != 0 else count)
+        highest = max(highest, i + 1 if power != 0 else 0)
+    if is_alike and highest:
+        work[_at(POWER, 0)], lowest, highest = _sum(work, POWER, count), 0, 1
+    elif not IS_COSTLY and highest - lowest >= _LANES:
+        lowest, highest = lowest // _LANES * _LANES, -(-highest // _LANES) * _LANES
+    for i in range(lowest, highest):
         power = work[_at(POWER, i)]
         # A cheap term is quicker for all rows at once than for some of them one by one.
         if not IS_COSTLY or power != 0:
@@ -151,11 +159,11 @@ def _log_likelihood(
                 for i in range(count):
                     run[i] = vector_math.exp(run[i])
 
-        ADD_ENDED_AFTER(work, powers, data_set, first, count)
-        ADD_LASTED_AFTER(work, powers, data_set, first, count)
-        ADD_ENDED_BEFORE(work, powers, data_set, first, count)
-        ADD_LASTED_BEFORE(work, powers, data_set, first, count)
-        ADD_MEAN(work, powers, data_set, first, count)
+        ADD_ENDED_AFTER(work, powers, data_set, first, count, np.bool_(False))
+        ADD_LASTED_AFTER(work, powers, data_set, first, count, np.bool_(False))
+        ADD_ENDED_BEFORE(work, powers, data_set, first, count, np.bool_(False))
+        ADD_LASTED_BEFORE(work, powers, data_set, first, count, np.bool_(False))
+        ADD_MEAN(work, powers, data_set, first, count, not (own_terms or len(pointwise)))
 
         if has_clock:
             for i in range(count):

@@ -49,6 +49,8 @@ class Settings:
             defaults = {"draws": 2000, "target_accept": 0.99}
         if spec.family.is_curve:
             defaults = {"target_accept": 0.95}
+        if "draws" not in defaults and spec.groups is None:
+            defaults["tune"] = 300  # NUTS starts whitened, and has little left to learn
         return cls(**defaults | {name: x for name, x in given.items() if x is not None})
 
     def __post_init__(self) -> None:
@@ -138,8 +140,9 @@ def _nutpie(
     model = None
     if isinstance(function, NativeStep):
         model = _compat.native_model(function.function, copier(), function.table, size, first_point)
+    is_native = model is not None
     # Threads that call Python would mostly wait for the interpreter's lock.
-    cores = min(settings.cores or (usable_cores() if model else 1), settings.chains)
+    cores = min(settings.cores or (usable_cores() if is_native else 1), settings.chains)
     if (model := model or _compat.python_model(function, size, first_point)) is None:
         return _pymc(function, size, replace(settings, cores=1), rng)
     sampler = nutpie.sample(
@@ -152,13 +155,17 @@ def _nutpie(
         target_accept=settings.target_accept,
         progress_bar=settings.progressbar,
         save_warmup=False,
+        return_raw_trace=is_native,
         blocking=False,  # or Ctrl-C would return a part of the draws as if it were the whole
     )
     try:
-        groups = _compat.groups_of(sampler.wait())
+        trace = sampler.wait()
     except KeyboardInterrupt:
         sampler.cancel()
         raise
+    if is_native:
+        return _compat.native_draws(trace, _STATS)
+    groups = _compat.groups_of(trace)
     return groups["posterior"][_compat.DRAWN].to_numpy(), groups["sample_stats"]
 
 
