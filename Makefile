@@ -1,6 +1,7 @@
 # Every target makes its own virtual environment, and needs only Python 3.11 or newer.
 PYTHON ?= python3
 VENV ?= .venv
+WORKERS ?= auto
 BIN := $(VENV)/bin
 
 .PHONY: demo test lint notebooks paper reference calibration bench clean
@@ -9,7 +10,7 @@ demo: $(VENV)/.with-core
 	@$(BIN)/bayes-hitting fit --example motoneurone --threshold 10 --seed 1
 
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest -q $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile $(ARGS)
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .

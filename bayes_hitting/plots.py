@@ -281,7 +281,8 @@ def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
         ax.axvspan(earliest, latest, color=_ORANGE, alpha=0.22, lw=0)
         for panel in panels:
             panel.axvline(latency, color=_ORANGE, lw=1, label=f"latency {latency:.3g}")
-    ax.legend(frameon=False, loc="best" if trials is None else "upper left")
+    away_from_one: Any = "lower left" if limits[0] * limits[1] < 1 else "upper left"
+    ax.legend(frameon=False, loc="best" if trials is None else away_from_one)
     return ax
 
 
@@ -294,7 +295,7 @@ def _draw_trials(ax: "Axes", trials: "Trials") -> list["Axes"]:
     marks: dict[str, Any] = {"ms": height, "mew": 0.6, "rasterized": shown.sum() > 5000}
     raster.plot(trials.times[shown], trials.trial[shown] + 1, "|", color="black", **marks)
     _axes(raster, ylabel="trial").set_ylim(len(trials.windows) + 0.5, 0.5)
-    raster.yaxis.set_major_locator(_ticker.MaxNLocator(4, integer=True))
+    raster.yaxis.set_major_locator(_ticker.MaxNLocator(4, integer=True, min_n_ticks=1))
     width = end / _np.clip(round(2 * _np.sqrt(_np.sum(trials.times > 0))), 10, 80)
     edges = width * _np.arange(_np.ceil(start / width), round(end / width) + 1)
     histogram.stairs(trials.rate(edges[:-1], edges[1:]), edges, fill=True, color=_GREY)

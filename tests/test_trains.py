@@ -220,3 +220,44 @@ def test_pairs_say_when_they_miss_a_late_response(rng):
     for response in (([], [1]), ([0.1, 0.3], [1, 8, 1])):
         table = table_of(trains("Wiener", 100, (-8, 8), rng, response))
         assert "warnings" not in bh.pairs_from_events(table, by="trial").attrs
+
+
+def test_a_brief_early_response_gets_edges_of_its_own(rng):
+    trials = trains("Wiener", 30, (-20, 10), rng, ([0.12, 0.16], [1, 25, 1]))
+    with doubts_allowed():
+        model = bh.Model.from_events(trials, window=(-20, 10), background=False)
+        response = sample(model, draws=300, tune=200, chains=2).response(level=0.999)
+    assert response.latency["lower"] < 0.12 < response.latency["upper"]
+    assert response.latency["median"] > 0.08
+    assert response.peak["lower"] < 25 < response.peak["upper"]
+
+
+@pytest.mark.parametrize("settings", [{"effect": "neuron"}, {"groups": "neuron"}])
+def test_neurons_that_respond_differently_are_named(settings, rng):
+    def fit(ratio):
+        alone = trains("Wiener", 40, WINDOW, rng, (PULSE[0], [1, ratio, 1]))
+        parts = [
+            table_of(trains("Wiener", 40, WINDOW, rng, PULSE), neuron="a"),
+            table_of(alone, neuron="b"),
+        ]
+        named = {"by": ["neuron", "trial"], "window": WINDOW}
+        with doubts_allowed():
+            model = bh.Model.from_events(pd.concat(parts), **named, **PLAIN, **settings)
+            posterior = sample(model, draws=50, tune=100, chains=2)
+        return posterior, np.concatenate(alone)
+
+    assert "differs in shape" not in repr(fit(4)[0])
+    posterior, times = fit(0.25)
+    response = posterior.response(
+        **{"at": {"neuron": "b"}} if "effect" in settings else {"group": "b"}
+    )
+    assert "differs in shape by 'neuron'" in " ".join(response.warnings)
+    assert "differs in shape" in posterior.check(replicates=39).verdict
+    own = np.sum((times > 0.5) & (times <= 1)) / 0.5 / (np.sum(times <= 0) / 3)
+    assert response.table.loc[1, "rate_ratio"] == pytest.approx(own)
+
+
+def test_trials_that_stop_early_are_warned_of(rng):
+    trials = trains("Wiener", 20, (-20, 10), rng)
+    with pytest.warns(bh.ResultWarning, match="5 trials are silent"):
+        intervals([*(x[x < 3] for x in trials[:5]), *trials[5:]], window=(-20, 10))

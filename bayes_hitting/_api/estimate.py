@@ -19,6 +19,7 @@ from .._prediction.background import background_probability
 from .._prediction.life import Life, Summary, life
 from .._prediction.residuals import obvious_misfit
 from .._prediction.response import Response, response_table, windows_of
+from .._prediction.unit import Unit
 from .._specification.priors import describe
 from .._specification.specification import Specification
 from .overview import legend, overview
@@ -124,7 +125,7 @@ class Estimate(Displayed):
         sides = np.array(self._fit.boundary_sides(names))
         limits["estimate"] = np.select([sides < 0, sides > 0], [0, np.inf], limits["estimate"])
         sentence = "The drift ratio in each window. For a latency, sample() with response='curve'."
-        return Response(response_table(spec, limits), level, self.warnings, sentence)
+        return Response(response_table(spec, Unit(), limits), level, self.warnings, sentence)
 
     def life(
         self,
@@ -144,6 +145,13 @@ class Estimate(Displayed):
         """Return the fitted law of (S, R), at the reference values of any covariates."""
         spec, theta = self._centre()
         spec.refuse_life_test("law(), the law of (S, R),", "life(at=...)")
+        if self.at_boundary:
+            warn(
+                [
+                    f"The fit is on a boundary for {', '.join(self.at_boundary)}, so this "
+                    "law's far tails, and perhaps its moments, depend on where the search stopped."
+                ]
+            )
         return spec.family.law(spec.layout.base_logs(theta))
 
     def background_probability(self) -> Array:

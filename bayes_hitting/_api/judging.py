@@ -14,6 +14,8 @@ from .._inference.likelihood import likelihood_of
 from .._inference.nuts import Settings
 from .._prediction.checks import DEFAULT_REPLICATES, check
 from .._prediction.effects import Effect
+from .._prediction.response import Response, posterior_response
+from .._prediction.unit import Unit
 from .._specification.nulls import restricted
 from .._specification.specification import MOST_SIMULATED_UNITS
 from .posterior import Posterior
@@ -44,8 +46,6 @@ def reach_verdict(
             null = restricted(spec, "no_effect", None)
             verdict.bayes_factor = bayes_factor(posterior._draws, *null, settings, rng)
         verdict.effect, verdict.check = _effect_of(posterior), posterior.check(**simulating)
-    if spec.family.windows is not None and (fit := verdict.posterior or verdict.estimate):
-        verdict.response = fit.response()
     if has_null and not spec.is_bayesian_only:
         verdict.test = model.likelihood_ratio_test()
         is_slow = (
@@ -63,6 +63,11 @@ def reach_verdict(
     except InputError as refusal:
         verdict._notes.append(str(refusal).removesuffix(NO_TEST_ADVICE))
 
+    if verdict.posterior is not None:
+        verdict.response = _response_of(verdict.posterior, verdict, rng)
+    elif spec.family.windows is not None and verdict.estimate is not None:
+        verdict.response = verdict.estimate.response()
+
     verdict.conclusion, verdict._ground = _decide(verdict, rng, settings.progressbar)
     if verdict.posterior is not None and verdict._misfits and (spec.sees_effect or not has_null):
         _try_richer_models(verdict, sampling, rng)
@@ -72,6 +77,16 @@ def reach_verdict(
 
 def _effect_of(posterior: Posterior) -> Effect | None:
     return posterior.effect() if posterior._draws.spec.histories is None else None
+
+
+def _response_of(
+    posterior: Posterior, verdict: Verdict, rng: np.random.Generator
+) -> Response | None:
+    """It must rest on the very test that decides the verdict."""
+    if posterior._draws.spec.family.windows is None:
+        return None
+    pvalue = np.nan if verdict.model_free_test is None else verdict.model_free_test.pvalue
+    return posterior_response(posterior._draws, Unit(), 1 - LEVEL, posterior.warnings, rng, pvalue)
 
 
 def _decide(
@@ -200,7 +215,7 @@ def _try_richer_models(
     checked = best.check(random_seed=rng, progressbar=sampling.get("progressbar", False))
     remarks = [x for x in best.warnings if not isinstance(x, Misfit) and x not in checked.warnings]
     checked = replace(checked, warnings=checked.warnings + remarks)
-    response = None if best.model._spec.family.windows is None else best.response()
+    response = _response_of(best, verdict, rng)
     call, gain = best.model._call(), most - to_beat
     verdict.richer = RicherFit(call, best, _effect_of(best), checked, gain, response)
 

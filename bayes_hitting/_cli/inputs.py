@@ -15,7 +15,7 @@ from .._api.model import Model
 from .._data import columns
 from .._data.records import pairs_from_follow_up
 from .._designs import design_named
-from .._errors import InputError, shown
+from .._errors import InputError, shown, suggest
 from .._laws.wiener import HittingTimes
 from .._paths import as_path
 from .._reading import formats
@@ -95,6 +95,12 @@ def _response(text: str) -> list[float] | str | None:
 def _model_of_pairs(table: pd.DataFrame, options: Namespace, settings: dict[str, Any]) -> Model:
     reading = {flag: settings.pop(flag) for flag in _FOLLOW_UP if flag in settings}
     if not reading.keys() - {"dayfirst"}:
+        for name, flag in (("stop", "--segments"), ("time", "--window START END")):
+            if columns.has_column(table, name) and not columns.has_column(table, options.s):
+                raise InputError(
+                    f"There is no column {shown(options.s)}. {suggest(options.s, table.columns)} "
+                    f"If the rows are not pairs, add {flag}, or see --help for follow-up records."
+                )
         return Model(table, options.s, options.r, **settings)
     if not (options.intervention and options.end):
         raise InputError("Follow-up records need both --intervention and --end.")

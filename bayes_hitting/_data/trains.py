@@ -113,7 +113,7 @@ def doubts_of_merging(recording: Recording) -> list[str]:
     if not likely:
         return []
     return [
-        f"Column {' and '.join(map(shown, likely))} varies within a train. If it tells neurons or "
+        f"Column {' or '.join(map(shown, likely))} varies within a train. If it tells neurons or "
         "trials apart, their events have been merged and the results are wrong: add it to by= "
         "(--by), or select one. If not, remove the column."
     ]
@@ -194,4 +194,9 @@ def recording_of(events: Any, time: str, onset: Any, by: Any) -> tuple[Recording
         by = "trial"
     recording = recording_in_table(table, time, onset, by)
     recording.doubts.extend(doubts_of_merging(recording))
+    if np.size(onset) == len(recording.trains) > 1:
+        recording.doubts.append(
+            f"Each of the {np.size(onset)} onsets is taken to come in every train. If each train "
+            "has its own, put them in a column, and give its name as onset=."
+        )
     return recording, None

@@ -14,6 +14,7 @@ from .trains import Train
 
 # A silence at an end of the window is suspect if it would have held so many events, and is so long.
 _MISSING_EVENTS, _SILENT_SHARE = 20, 0.05
+_LONG_SILENCE = 1.5  # times the longest interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,9 @@ class Trials:
     @cached_property
     def is_last(self) -> Array:
         return np.diff(self.trial, append=-1) != 0
+
+    def only(self, chosen: Array) -> Self:
+        return self.of([self.trains[i] for i in chosen], self.windows[chosen])
 
     def intervals(self) -> Rows:
         """The one that each event starts. A trial's last is censored at its window's end."""
@@ -78,6 +82,8 @@ def checked_window(window: Any, trains: list[Train]) -> tuple[float, float]:
     if window is None and all(np.isfinite(x.recorded).all() and len(x.onsets) == 1 for x in trains):
         limits = np.array([np.subtract(train.recorded, train.onsets) for train in trains])
         window = [limits[:, 0].min(), limits[:, 1].max()]
+        if not window[0] < 0 < window[1]:
+            raise InputError("The onset is not within the trains' limits. Give its time as onset=.")
     refuse_units("window", window)
     if isinstance(window, str) or np.shape(window) != (2,):
         raise InputError(
@@ -175,6 +181,23 @@ def _doubts_of_silence(trials: Trials) -> list[str]:
         if share > _SILENT_SHARE and share * len(trials.times) > _MISSING_EVENTS * (1 - share):
             doubts.append(
                 f"No trial has an event from {first:g} to {last:g}. If that time was not recorded, "
-                "it makes a false effect in every test: narrow the window."
+                "it makes a false effect in every test: check onset=, or narrow the window."
             )
-    return doubts
+    return doubts or _doubts_of_short_trials(trials)
+
+
+def _doubts_of_short_trials(trials: Trials) -> list[str]:
+    longest = np.diff(trials.times)[~trials.is_last[:-1]].max(initial=0)
+    silences = [
+        max(train[0] - start, end - train[-1])
+        for train, (start, end) in zip(trials.trains, trials.windows, strict=True)
+        if train.size
+    ]
+    count = int(np.sum(np.array(silences) > _LONG_SILENCE * longest))
+    if count < max(2, _SILENT_SHARE * len(silences)):
+        return []
+    return [
+        f"{count} trials are silent at an end of the window for far longer than any interval. If "
+        "they were not recorded there, that makes a false effect in every test: narrow the window, "
+        "or give Neo's spike trains, which know their own limits."
+    ]

@@ -84,8 +84,8 @@ class Trains(Scheduled):
         if rows.s.any():
             return []
         return [
-            "No event came before an onset, so there is no baseline and no drift ratio. The shift "
-            "test still holds. Start the window earlier if you can."
+            "No event came before an onset, so there is no baseline and no drift ratio. Check "
+            "onset=. If the trains were recorded and silent, the shift test holds."
         ]
 
     def doubts_of_plan(self, rows: Rows) -> list[str]:

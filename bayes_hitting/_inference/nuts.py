@@ -43,12 +43,11 @@ class Settings:
             advice = suggest(name, cls.__dataclass_fields__)
             raise InputError(f"{shown(name)} is not a setting of the sampler. {advice}")
         defaults: dict[str, Any] = {"draws": 500, "tune": 200} if spec.family.is_costly else {}
-        if spec.family.has_many_modes:  # such posteriors are curved, and need short steps
+        # Such posteriors are bent, and need short steps. A curve is whitened well enough without.
+        if spec.family.has_many_modes and not spec.family.is_curve:
             defaults = {"draws": 2000, "target_accept": 0.97}
         elif _has_steps(spec):
             defaults = {"draws": 2000, "target_accept": 0.99}
-        if spec.family.is_curve:
-            defaults = {"target_accept": 0.95}
         if "draws" not in defaults and spec.groups is None:
             defaults["tune"] = 300  # NUTS starts whitened, and has little left to learn
         return cls(**defaults | {name: x for name, x in given.items() if x is not None})

@@ -94,11 +94,13 @@ class PointFit:
                 f"Check the data and the design, {simplify}, or use sample()."
             )
         if boundary := self.at_boundary(names):
+            auxiliary = {x.name for x in self.spec.family.parameters if x.auxiliary}
+            remedy = "leave out that part of the model" if auxiliary >= set(boundary) else simplify
             listed = ", ".join(f"{name} ({where})" for name, where in boundary.items())
             doubts.append(
                 f"The maximum is on a boundary for {listed}. There is no standard error or Wald "
                 "interval for these, and the others' errors take them as known. Use the profile "
-                f"intervals or sample(), or {simplify}."
+                f"intervals or sample(), or {remedy}."
             )
         layout = self.spec.layout
         errors = zip(names, self.inner_errors(names), strict=True)
@@ -122,8 +124,9 @@ class PointFit:
 def refuse_if_bayesian_only(spec: Specification, what: str) -> None:
     if spec.family.is_curve:
         raise InputError(
-            f"{what} is not available with response='curve', whose windows only a prior holds "
-            "together. Use sample() and bayes_factor(), or give a few edges, as in "
+            f"{what} is not available with response='curve' (the default for whole trains), whose "
+            "windows only a prior holds together. Use sample() and bayes_factor(), or give a few "
+            "edges, as in "
             "response=[24, 30, 60] (--response 24,30,60)."
         )
     if spec.groups is not None:

@@ -130,7 +130,7 @@ class ClockLaw(JointLaw):
         return self._untouched.cdf(s, self._clock.reading(r))
 
     def _covariance(self) -> NoReturn:
-        raise InputError("With a response the covariance has no closed form. Take it from rvs().")
+        raise InputError("With a response cov, cv and corr have no closed form. Use rvs().")
 
     def _retimed(self, pairs: Array) -> Array:
         return np.stack([pairs[..., 0], self._clock.time_until(pairs[..., 1])], axis=-1)

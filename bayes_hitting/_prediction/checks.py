@@ -19,6 +19,7 @@ from .._laws.numerics import Array
 from .._specification.specification import Specification
 from .replicates import batch_sizes, simulate_like
 from .residuals import GRID, advice, correlated, outliers, residuals, sizes, summaries
+from .shapes import differing_response
 
 DEFAULT_REPLICATES = 399
 _ENOUGH_UNITS, _ENOUGH_EVENTS = 1500, 300
@@ -117,7 +118,9 @@ def check(
         )
     if serial and _SERIAL in failing.index:
         faults.append(correlated(serial[0]))
-    faults = list(filter(None, [*faults, outliers(found, spec.rows)]))
+    faults = list(
+        filter(None, [*faults, differing_response(spec, centre), outliers(found, spec.rows)])
+    )
     described = " ".join(["The model does not fit.", *faults]) if faults else ""
     verdict = f"No sign of misfit: the residuals are as near uniform as the model's own.{leniency}"
     verdict = f"{described} {advice(spec)}" if faults else verdict

@@ -84,7 +84,7 @@ class Effect(Displayed):
         within = f"within the first {self.horizon:g} time units " if self._restricted else ""
         caveat = " The unrestricted mean times rest on extrapolation beyond the data."
         lead = "Up to the next event, on average, the" if self._varies else "The"
-        if self._rate_ratio is not None:
+        if self._rate_ratio is not None and not np.isnan(self._rate_ratio):
             closing = f"Over the whole window the observed rate is {in_words(self._rate_ratio)}."
         elif self._varies:
             closing = f"The probability that it comes later is {fell}."
@@ -193,7 +193,7 @@ def effect(
             "The drift ratio changes with time; see response(). The one here is the lasting ratio "
             "that would move the next event as much."
         )
-    observed = None if (x := spec.design.trials) is None else float(x.rate_ratio(0.0, np.inf))
+    observed = None if (x := unit.trials(spec)) is None else float(x.rate_ratio(0.0, np.inf))
     is_beyond = extrapolates(spec, solved, ages, means)
     restricted = is_beyond or horizon is not None
     return Effect(

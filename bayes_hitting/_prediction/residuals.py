@@ -8,6 +8,7 @@ from .._errors import Misfit
 from .._families.choice import richer_families
 from .._laws.numerics import Array
 from .._specification.specification import Specification
+from .shapes import differing_response
 from .survival import FittedChances
 
 GRID = np.linspace(0, 1, 101)
@@ -93,6 +94,7 @@ def obvious_misfit(spec: Specification, theta: Array) -> list[str]:
     ]
     if (serial := spec.design.serial_correlation(found)) and abs(serial[1]) > _OBVIOUS_Z:
         faults.append(correlated(serial[0]))
+    faults += filter(None, [differing_response(spec, theta[None])])
     if not (text := " ".join(faults) or outliers(found, spec.rows)):
         return []
     return [Misfit(f"The model does not fit these data. {text} {advice(spec)}")]

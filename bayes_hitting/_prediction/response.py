@@ -23,7 +23,7 @@ _ROUGH = (
     "The model-free test finds an effect, but the model does not fit. Trust the response's timing "
     "more than its size and its intervals."
 )
-_GOLDEN = (5**0.5 - 1) / 2  # its multiples fill the unit interval evenly
+_STRIDES = (0.7548776662, 0.5698402910)  # their multiples fill the unit square evenly
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -79,26 +79,33 @@ def windows_of(spec: Specification) -> Windows:
     return spec.family.windows
 
 
-def response_table(spec: Specification, limits: pd.DataFrame) -> pd.DataFrame:
+def response_table(spec: Specification, unit: Unit, limits: pd.DataFrame) -> pd.DataFrame:
     """From the drift ratio's centre and limits in each window."""
     windows, trials = windows_of(spec), spec.design.trials
     ends = np.minimum(windows.ends, np.inf if trials is None else trials.span[1])
     table = pd.DataFrame({"start": windows.starts, "end": ends})
     table = table.join(limits.reset_index(drop=True) * (1 if spec.sees_effect else np.nan))
-    if trials is not None:
+    if (trials := unit.trials(spec)) is not None:
         table["rate_ratio"] = trials.rate_ratio(windows.starts, ends)
     return table
 
 
 def posterior_response(
-    draws: Draws, unit: Unit, level: float, doubts: list[str], rng: np.random.Generator
+    draws: Draws,
+    unit: Unit,
+    level: float,
+    doubts: list[str],
+    rng: np.random.Generator,
+    pvalue: float | None = None,
 ) -> Response:
+    """`pvalue` is that of the model-free test, if it has been run."""
     check_probability("level", level)
     spec = draws.spec
     windows_of(spec)
     log_ratios = spec.family.log_drift_ratios(unit.logs(spec, draws.flat, rng))
-    table = response_table(spec, pd.DataFrame(band(np.exp(log_ratios), level), columns=BAND))
-    notes = unit.describe(spec)
+    table = response_table(spec, unit, pd.DataFrame(band(np.exp(log_ratios), level), columns=BAND))
+    if notes := unit.describe(spec):
+        notes.append("All rows share the response's shape and timing; only its level differs.")
 
     def without_landmarks(sentence: str) -> Response:
         return Response(table, level, doubts, sentence, _notes=notes)
@@ -106,19 +113,25 @@ def posterior_response(
     if not spec.sees_effect:
         return without_landmarks("It cannot be estimated: nothing was seen before the onset.")
     if not (episodes := clear_episodes(log_ratios)):
-        return without_landmarks("The drift ratio never clearly leaves 1, so there is no latency.")
-    if (pvalue := _model_free_pvalue(spec, rng)) > LEVEL:
+        return without_landmarks(
+            "Allowing for the number of windows, the drift ratio never clearly leaves 1, so there "
+            "is no latency."
+        )
+    pvalue = _model_free_pvalue(spec, rng) if pvalue is None else pvalue
+    if pvalue > LEVEL:
         if spec.design.trials is not None:
             return without_landmarks(
                 f"The curve leaves 1, but the shift test finds no effect ({p_value(pvalue)}), so "
-                "no latency is given. Bursts can make such a curve."
+                "no latency is given. Bursts can make such a curve, and with very few trials that "
+                "test has little power."
             )
         doubt = f"The model-free test finds no effect ({p_value(pvalue)}), so this response rests"
         doubts = [*doubts, Remark(f"{doubt} on the model alone. Run check().")]
 
     main = first_substantial(episodes)
-    starts, ends = (_times(spec, x) for x in stretch_in_each_draw(log_ratios, main))
-    latency, duration = (_summary(x, level) for x in (starts, ends - starts))
+    stretch = zip(stretch_in_each_draw(log_ratios, main), _STRIDES, strict=True)
+    starts, ends = (_times(spec, boundaries, stride) for boundaries, stride in stretch)
+    latency, duration = (_summary(x, level) for x in (starts, np.maximum(ends - starts, 0)))
     peak = table.loc[main.peak, BAND].rename("peak")
     if not spec.family.is_curve:
         notes.append("The latency and the duration can only fall on the edges that you gave.")
@@ -134,13 +147,14 @@ def _model_free_pvalue(spec: Specification, rng: np.random.Generator) -> float:
         return np.nan
 
 
-def _times(spec: Specification, boundaries: Array) -> Array:
+def _times(spec: Specification, boundaries: Array, stride: float) -> Array:
     """From the number of the windows that lie before them."""
     edges = np.append(windows_of(spec).starts, np.inf)
     if not spec.family.is_curve or len(edges) == 2:
         return edges[boundaries]
-    # A change may lie anywhere from the middle of the window before its edge to that of the next.
-    offsets = np.arange(len(boundaries)) * _GOLDEN % 1 - 0.5
+    # A change may lie anywhere in the two windows at its edge, though more likely near that.
+    shares = np.arange(len(boundaries)) * stride % 1 * 2 - 1
+    offsets = np.sign(shares) * (1 - np.sqrt(1 - np.abs(shares)))
     spread = np.interp(boundaries + offsets, np.arange(len(edges) - 1), edges[:-1])
     return np.where(np.isinf(edges[boundaries]), np.inf, spread)
 
@@ -172,7 +186,7 @@ def _in_words(
         f"{with_limits(latency, f'{percent(level)} interval ')}. Its ratio reaches "
         f"{with_limits(peak)} {when(peak)}"
     )
-    if "rate_ratio" in table:
+    if not np.isnan(peak.get("rate_ratio", np.nan)):
         text += f", where the observed rate is {in_words(peak['rate_ratio'])}"
     if np.isinf(duration["median"]):
         text += ". The response lasts to the end of the data."

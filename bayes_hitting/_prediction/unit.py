@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns
+from .._data.trials import Trials
 from .._display import number
 from .._errors import InputError, shown, suggest
 from .._laws.numerics import Array
@@ -37,6 +38,25 @@ class Unit:
             shift = layout.value(f"sd_{block}", theta) * rng.standard_normal(len(theta))
             logs += np.outer(shift, spec.family.block_loading(block))
         return logs
+
+    def trials(self, spec: Specification) -> Trials | None:
+        """Of whole trains, those like this unit. A number that is not given does not select."""
+        if (trials := spec.design.trials) is None:
+            return None
+        given = {columns.folded(name): x for name, x in self._checked_values(spec).items()}
+        is_like = np.ones(spec.rows.n, dtype=bool)
+        for covariates in spec.covariates.values():
+            for name, values in covariates.data.items():
+                value = given.get(columns.folded(name))
+                if values.dtype.kind != "f":
+                    levels = list(values.cat.categories)
+                    level = levels[0] if value is None else columns.level_of(value, levels)
+                    is_like &= (values == level).to_numpy()
+                elif value is not None:
+                    is_like &= np.isclose(values, columns.to_number(value))
+        if (position := self._group_position(spec)) is not None:
+            is_like &= spec.strata == position
+        return trials if is_like.all() else trials.only(np.unique(trials.trial[is_like]))
 
     def describe(self, spec: Specification) -> list[str]:
         parts = []

@@ -1,0 +1,65 @@
+"""All rows share one response, up to a factor. This looks for those that have another."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from .._display import number
+from .._errors import shown
+from .._laws.numerics import Array, thinned
+from .._specification.specification import Specification
+from .survival import FittedChances
+
+_MOST_STRETCHES = 8
+_FEWEST_EXPECTED = 5
+_LEVEL = 0.001  # over all the comparisons
+
+
+def _partitions(spec: Specification) -> dict[str, pd.Categorical]:
+    found = {} if spec.groups is None else {spec.groups.name: spec.groups}
+    for covariates in spec.covariates.values():
+        found |= dict(covariates.data.items())
+    return {
+        str(name): pd.Categorical(
+            np.where(x > x.mean(), "high", "low") if x.dtype.kind == "f" else x
+        )
+        for name, x in found.items()
+    }
+
+
+def differing_response(spec: Specification, theta: Array) -> str:
+    """Compare each level's events with its cumulative hazard, in a few stretches of time."""
+    rows, windows = spec.rows, spec.family.windows
+    if windows is None or rows.is_interval.any() or not (partitions := _partitions(spec)):
+        return ""
+    bounds, chances = (
+        np.append(thinned(windows.starts, _MOST_STRETCHES), np.inf),
+        FittedChances(spec, theta),
+    )
+    limits = (np.clip(bound - rows.entry, 0, rows.r) for bound in bounds)
+    lasting = np.vstack([chances.lasting_after(replace(rows, r=r)) for r in limits])
+    expected = -np.diff(np.log(np.maximum(lasting, 1e-300)), axis=0)
+    stretch = np.searchsorted(bounds[1:], rows.until * (1 - 1e-10))
+    observed = (stretch == np.arange(len(expected))[:, None]) & rows.seen & rows.reached
+
+    cells = len(expected) * sum(len(levels.categories) for levels in partitions.values())
+    worst, text = -ndtri(_LEVEL / 2 / cells), ""
+    for name, levels in partitions.items():
+        seen, due = (
+            np.array([np.bincount(levels.codes, each * rows.counts) for each in x])
+            for x in (observed, expected)
+        )
+        # The root of a count has the spread 1/2.
+        scores = 2 * np.abs(np.sqrt(seen + 3 / 8) - np.sqrt(np.maximum(due, 0) + 3 / 8))
+        scores *= np.maximum(seen, due) >= _FEWEST_EXPECTED
+        if scores.max() > worst:
+            worst, (i, level) = scores.max(), np.unravel_index(scores.argmax(), scores.shape)
+            label, start, end = shown(levels.categories[level]), *map(number, bounds[i : i + 2])
+            text = (
+                f"The response differs in shape by {shown(name)}: {label} has {seen[i, level]:.0f} "
+                f"events from {start} to {end}, where the model expects {due[i, level]:.0f}. Fit "
+                "each level on its own."
+            )
+    return text
