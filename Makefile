@@ -9,8 +9,10 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.with-core
 	@$(BIN)/bayes-hitting fit --example motoneurone --threshold 10 --seed 1
 
+# SLOW=1 adds the tests that simulate or compile for long.
 test: $(VENV)/.with-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile \
+		$(if $(SLOW),,-m "not slow") $(ARGS)
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .

@@ -134,6 +134,7 @@ def test_chains_start_in_each_mode_and_say_so(rng):
     assert any("modes, with a drift ratio of" in doubt for doubt in posterior.warnings)
 
 
+@pytest.mark.slow
 def test_compare_shows_both(transplants):
     with doubts_allowed():
         model = bh.Model(transplants, design="scheduled", **PROPORTIONAL)

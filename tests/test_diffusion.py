@@ -109,6 +109,7 @@ def test_a_reflecting_bound():
     assert 1 / law.before.pdf(0) == pytest.approx((2**2 - 1**2) / 0.5)
 
 
+@pytest.mark.slow
 def test_ornstein_uhlenbeck_against_simulated_paths(rng):
     before, after = (lambda x: 1.2 - x, lambda x: 0.1), (lambda x: 1.8 - x, lambda x: 0.2)
     s, r, x = reference.pairs_from_paths(50_000, before, after, 1, 9, 1e-3, rng)
@@ -186,6 +187,7 @@ def test_very_early_events_match_a_much_finer_grid():
     assert max(earliest) > 6
 
 
+@pytest.mark.slow
 def test_the_leaky_posterior_and_what_follows_from_it(spikes, leaky_mle, tmp_path):
     model = bh.Model(spikes, leak=1)
     with doubts_allowed():

@@ -15,6 +15,7 @@ from .conftest import TABLE_1
 LAW = (1.0, 0.4, 0.1, 0.059, 10.0)
 
 
+@pytest.mark.slow
 def test_compiled_value_and_gradient_in_the_tails():
     rows = reference.hard_rows(200, seed=6)
     logs, event = pt.dmatrix(), pt.dvector()
@@ -89,6 +90,7 @@ def test_support_point_and_draws(interpreted):
     reference.assert_uniform(TABLE_1.after_given(s).cdf(r))
 
 
+@pytest.mark.slow
 def test_a_users_model_from_spawned_chains_to_new_predictions():
     pairs = TABLE_1.rvs(60, 1)
     seen = pairs[:, 1] < 90

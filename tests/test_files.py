@@ -165,7 +165,7 @@ def with_row_names(separator, last=""):
         with_row_names("\t", ',""'),
         with_row_names("\t", ","),
         with_row_names(",", ",NA"),
-        gzip.compress(("s,r\n" + ROWS).encode()),
+        gzip.compress(("s,r\n" + ROWS).encode(), mtime=0),
     ],
 )
 @pytest.mark.parametrize("names", [("s", "r"), ("before", "after")])

@@ -66,6 +66,7 @@ def test_the_bootstrap_agrees_with_chi_squared_in_a_large_sample():
 
 
 @pytest.mark.parametrize(("process", "end"), [("gamma", None), ("pauses", None), ("pauses", 1.2)])
+@pytest.mark.slow
 def test_randomization_keeps_its_level_where_chi_squared_does_not(process, end, rng):
     """`make calibration` runs the same at full size."""
     exact = chi2 = 0
@@ -164,6 +165,7 @@ def test_savage_dickey_ratio_and_the_curve(slight):
         bh.Model(slight, priors={"mu2": pz.Gamma(2, 2)}).bayes_factor_curve()
 
 
+@pytest.mark.slow
 def test_the_stated_error_matches_the_spread_of_repeated_runs(slight):
     model = bh.Model(slight, variance="equal")
     with doubts_allowed():

@@ -27,6 +27,7 @@ def test_log_density_matches_120_digits():
     assert error(bh.HittingTimes(*rows.T[2:]).logpdf(*rows.T[:2]), exact) < 1e-9
 
 
+@pytest.mark.slow
 def test_censored_term_matches_quadrature():
     rows = reference.hard_rows(60, seed=2)
     exact = [reference.log_censored(*row) for row in rows]

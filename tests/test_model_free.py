@@ -59,6 +59,7 @@ def test_groups_are_strata(transplants):
 
 
 @pytest.mark.parametrize("n", [20, 120])
+@pytest.mark.slow
 def test_shams_on_real_lifetimes(n, rng):
     """`make calibration` runs the same at full size."""
     with doubts_allowed():

@@ -83,6 +83,7 @@ def test_monte_carlo_errors_match_repeated_studies():
         assert abs(np.log(values.std(ddof=1) / errors.mean())) < Z / np.sqrt(2 * 49), figure
 
 
+@pytest.mark.slow
 def test_any_executor_gives_the_same_result():
     def study(executor):
         return bh.simulation_study(
@@ -100,6 +101,7 @@ def test_any_executor_gives_the_same_result():
         assert study(client.get_executor()).equals(alone)
 
 
+@pytest.mark.slow
 def test_sample_size_reaches_its_power():
     law = bh.HittingTimes(1, 0.4, 1.2, 0.4, 10)
     size = bh.sample_size(law, 0.8, "equal", **QUIET)

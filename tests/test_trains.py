@@ -130,6 +130,7 @@ def test_bad_input(trials, settings, message):
 
 
 @pytest.mark.parametrize(("kind", "step"), [("bursty", 0), ("regular", 0), ("Poisson", 0.02)])
+@pytest.mark.slow
 def test_the_shift_test_holds_its_level(kind, step, rng):
     rejected = 0
     for _ in range(200):
