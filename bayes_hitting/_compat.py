@@ -97,18 +97,17 @@ def find_map(model: Any, name: str, start: Array, **options: Any) -> Array:
     return np.asarray(fit.posterior[name][0, 0])
 
 
-def native_model(
-    step: Any, copier: Any, table: Array, size: int, first_point: Callable[[int], Array]
-) -> Any:
+def native_model(step: Any, copier: Any, size: int, first_point: Callable[[int], Array]) -> Any:
     """A model that nutpie runs with no Python, or None if this nutpie is not as expected.
 
-    `step` and `copier` are Numba's C functions, and `table` is their last argument.
+    `step` is a `NativeStep`, which the model keeps alive, and `copier` a C function of Numba's.
     """
     known = {
         "dims": {}, "_coords": {}, "_n_dim": size, "_shapes": {DRAWN: (size,)}, "n_expanded": size,
         "shape_info": ([DRAWN], [slice(0, size)], [(size,)]), "initial_point_func": first_point,
-        "compiled_logp_func": step, "compiled_expand_func": copier, "user_data": table,
-        "shared_data": {}, "shared_var_keys": {}, "logp_func": None, "expand_func": None,
+        "compiled_logp_func": step.function, "compiled_expand_func": copier,
+        "user_data": step.table, "shared_data": {}, "shared_var_keys": {},
+        "logp_func": step, "expand_func": None,
     }  # fmt: skip
     if not version("nutpie").startswith(_NATIVE_NUTPIE):
         return None

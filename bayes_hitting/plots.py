@@ -3,7 +3,6 @@
 For trace, rank and pair plots, pass `posterior.idata` to ArviZ.
 """
 
-import re as _re
 from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as _plt
@@ -12,6 +11,7 @@ import pandas as _pd
 from matplotlib import ticker as _ticker
 from scipy import special as _special
 
+from . import _drawing as _draw
 from . import _errors
 from ._api import life_plot_data as _life_data
 from ._api import plot_data as _data
@@ -43,76 +43,24 @@ __all__ = [
     "survival",
 ]
 
-# Okabe and Ito's colours, which readers with colour blindness can tell apart.
-_BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
-_COLOURS = (_BLUE, _ORANGE, _GREEN, "#cc79a7", "#e69f00", "#56b4e9")
-_TITLE_WIDTH = 20  # characters
-
-
-def _axes(ax: "Axes | None", **labels: str) -> "Axes":
-    if ax is None:
-        ax = _plt.subplots(figsize=(5.5, 3.8), layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.set(**labels)
-    return ax
-
 
 def _expect(result: Any, source: str, *kinds: str) -> None:
     if type(result).__name__ not in kinds:
         raise _errors.InputError(f"This plot takes {source}, not {type(result).__name__}.")
 
 
-def _plain(name: str) -> str:
-    """Keep Matplotlib from reading a user's dollar signs as mathematics."""
-    return _errors.printable(name).replace("$", r"\$")
-
-
-def _short_lines(name: str) -> str:
-    """A title that fits a narrow panel, broken after a bracket, a colon or a space if it can be."""
-    lines = [""]
-    for part in _re.findall(r"[^\[: ]{1,18}[\[: ]?|.", _errors.printable(name)):
-        if len(lines[-1] + part) > _TITLE_WIDTH:
-            lines.append("")
-        lines[-1] += part
-    return "\n".join(map(_plain, lines))
-
-
-def _plain_log_axis(axis: Any) -> None:
-    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
-    low, high = axis.get_view_interval()
-    if high / low < 6:
-        axis.set_major_locator(_ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
-    else:
-        axis.set_major_locator(_ticker.LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,)))
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_locator(_ticker.NullLocator())
-
-
-def _stretch(axis: Any, times: _numerics.Array) -> bool:
-    """Give skewed times an axis that is linear near zero and logarithmic beyond."""
-    if not (width := _data.linear_width(times)):
-        return False
-    getattr(axis.axes, f"set_{axis.axis_name}scale")("asinh", linear_width=width)
-    lowest, highest = _np.log10([0.7 * width, times.max()])
-    powers = 10.0 ** _np.arange(_np.floor(lowest), highest)
-    ticks = _np.outer(powers, [1, 3] if highest - lowest < 2.5 else [1]).ravel()
-    axis.set_major_locator(_ticker.FixedLocator([0, *ticks[ticks >= 0.7 * width]]))
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_locator(_ticker.NullLocator())
-    getattr(axis.axes, f"set_{axis.axis_name}lim")(0, 1.1 * times.max())
-    return True
-
-
 def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     """Draw the pairs over the fitted density: joint if stationary, and else of R given S."""
     _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
     s, r, density, is_joint, everyone = _data.fitted_density(fit)
-    ax = _axes(ax, xlabel="time before the intervention, s", ylabel="time after it, r")
+    ax = _draw.axes(ax, xlabel="time before the intervention, s", ylabel="time after it, r")
     top = _np.nanquantile(density, 0.995)
     levels = _np.linspace(0.02, 1, 9) * top
     filled = ax.contourf(s, r, density, levels, cmap="Blues", extend="max")
     rows = everyone[everyone.reached]
-    stretched = [_stretch(axis, times) for axis, times in ((ax.xaxis, rows.s), (ax.yaxis, rows.r))]
+    stretched = [
+        _draw.stretch(axis, times) for axis, times in ((ax.xaxis, rows.s), (ax.yaxis, rows.r))
+    ]
     label = "fitted density" if is_joint else "fitted density of r given s"
     label += ", on these axes" if any(stretched) else ""
     ax.figure.colorbar(filled, ax=ax, label=label, format="%.1e", ticks=levels[::2])
@@ -120,7 +68,7 @@ def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     dots: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.3}
     ax.scatter(seen.s, seen.r, 12, "black", label="event", rasterized=rows.n > 5000, **dots)
     if censored.n:
-        ax.scatter(censored.s, censored.r, 24, _ORANGE, marker="^", label="censored", **dots)
+        ax.scatter(censored.s, censored.r, 24, _draw.ORANGE, marker="^", label="censored", **dots)
         ax.legend(framealpha=0.9)
     if early := everyone.n - rows.n:
         ax.set_title(f"{early} units with no intervention are not shown", fontsize="small")
@@ -128,8 +76,8 @@ def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
 
 
 def _draw_arms(ax: "Axes", curves: _pd.DataFrame) -> None:
-    for arm, colour, style in (("with", _BLUE, "-"), ("without", _ORANGE, "--")):
-        _draw_band(ax, _pd.DataFrame(curves[arm]), colour, f"{arm} the intervention", style)
+    for arm, colour, style in (("with", _draw.BLUE, "-"), ("without", _draw.ORANGE, "--")):
+        _draw.draw_band(ax, _pd.DataFrame(curves[arm]), colour, f"{arm} the intervention", style)
     ax.set(xlabel="time after the intervention, r", ylabel="share with no event yet")
     ax.set_ylim(0, 1.02)
     ax.margins(x=0)
@@ -143,35 +91,35 @@ def survival(posterior: Any, ax: "Axes | None" = None) -> "Axes":
     For a life test it draws the fit against the data, and takes the result of `mle` too.
     """
     if type(posterior).__name__ in ("Posterior", "Estimate") and _life_data.is_life_test(posterior):
-        return _draw_life_test(_axes(ax), posterior)
+        return _draw_life_test(_draw.axes(ax), posterior)
     _expect(posterior, "the result of sample()", "Posterior")
     observed, fitted = _data.survival_after(posterior, 0.95)
     before = _data.survival_before(posterior, 0.95)
     if ax is None and before is not None:
         ax = _plt.subplots(figsize=(9, 3.8), layout="constrained")[1]
-    ax = _axes(ax)
+    ax = _draw.axes(ax)
     _draw_observed(ax, observed)
     _draw_arms(ax, fitted)
-    _stretch(ax.xaxis, observed.index.to_numpy())
+    _draw.stretch(ax.xaxis, observed.index.to_numpy())
     if before is not None:
-        left = _axes(
-            _split(ax, [1, 1], down=False, own=1)[0],
+        left = _draw.axes(
+            _draw.split(ax, [1, 1], down=False, own=1)[0],
             xlabel="time from the start, before any intervention",
         )
         observed, band = before
         _draw_observed(left, observed)
-        _draw_band(left, band, _ORANGE, "fitted", "--")
+        _draw.draw_band(left, band, _draw.ORANGE, "fitted", "--")
         left.set(ylabel=ax.get_ylabel(), ylim=ax.get_ylim(), xlim=(0, band.index[-1]))
-        _stretch(left.xaxis, observed.index.to_numpy())
+        _draw.stretch(left.xaxis, observed.index.to_numpy())
         left.legend(frameon=False)
     return ax
 
 
 def _draw_life_test(ax: "Axes", fit: "Posterior | Estimate") -> "Axes":
     curves, is_pooled = _life_data.fitted_survival(fit)
-    for (label, observed, fitted, steps), colour in zip(curves, _COLOURS, strict=False):
+    for (label, observed, fitted, steps), colour in zip(curves, _draw.COLOURS, strict=False):
         alone = len(curves) == 1
-        _draw_band(ax, fitted, colour, "fitted" if alone else _plain(label))
+        _draw.draw_band(ax, fitted, colour, "fitted" if alone else _draw.plain(label))
         style: dict[str, Any] = (
             {"color": "black", "label": "observed"} if alone else {"color": colour}
         )
@@ -186,11 +134,6 @@ def _draw_life_test(ax: "Axes", fit: "Posterior | Estimate") -> "Axes":
     return ax
 
 
-def _draw_band(ax: "Axes", band: _pd.DataFrame, colour: str, label: str, style: str = "-") -> None:
-    ax.fill_between(band.index, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
-    ax.plot(band.index, band.iloc[:, 0], style, color=colour, label=label)
-
-
 def life(
     fit: "Posterior | Estimate", at: Any = None, stress: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
@@ -201,13 +144,13 @@ def life(
     """
     _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
     tested, asked, curves = _life_data.life_against_stress(fit, stress, at)
-    ax = _axes(ax, xlabel=_plain(str(tested.name)), ylabel="life", yscale="log")
-    ax.axvspan(tested.min(), tested.max(), color=_GREY, alpha=0.12, lw=0, label="tested range")
+    ax = _draw.axes(ax, xlabel=_draw.plain(str(tested.name)), ylabel="life", yscale="log")
+    ax.axvspan(tested.min(), tested.max(), color=_draw.GREY, alpha=0.12, lw=0, label="tested range")
     ax.plot(tested, 0 * tested, "|", color="black", ms=14, transform=ax.get_xaxis_transform())
-    for (name, curve), colour in zip(curves.items(), (_ORANGE, _BLUE), strict=True):
-        _draw_band(ax, curve, colour, name)
+    for (name, curve), colour in zip(curves.items(), (_draw.ORANGE, _draw.BLUE), strict=True):
+        _draw.draw_band(ax, curve, colour, name)
     if asked is not None:
-        ax.axvline(asked, color=_GREY, lw=1, ls=":")
+        ax.axvline(asked, color=_draw.GREY, lw=1, ls=":")
     ax.legend(frameon=False)
     return ax
 
@@ -216,23 +159,10 @@ def _draw_observed(ax: "Axes", observed: _pd.Series) -> None:
     ax.step(observed.index, observed, where="post", color="black", lw=1, label="Kaplan-Meier")
 
 
-def _split(ax: "Axes", sizes: list[int], down: bool, own: int) -> list["Axes"]:
-    """Share the axes' place with new ones, side by side or one below the other."""
-    if (place := ax.get_subplotspec()) is None:
-        x, y, width, height = ax.get_position().bounds
-        place = ax.figure.add_gridspec(left=x, bottom=y, right=x + width, top=y + height)[0]
-    if down:
-        grid = place.subgridspec(len(sizes), 1, height_ratios=sizes)
-    else:
-        grid = place.subgridspec(1, len(sizes), width_ratios=sizes)
-    ax.set_subplotspec(grid[own])
-    return [ax if i == own else ax.figure.add_subplot(grid[i]) for i in range(len(sizes))]
-
-
 def prediction(predicted: "Prediction", ax: "Axes | None" = None) -> "Axes":
     """Draw one unit's survival with and without the intervention, with its bands."""
     _expect(predicted, "the result of posterior.predict()", "Prediction")
-    ax = _axes(ax, title=f"A unit that has run for s = {predicted.s:g}")
+    ax = _draw.axes(ax, title=f"A unit that has run for s = {predicted.s:g}")
     _draw_arms(ax, predicted.survival)
     return ax
 
@@ -241,14 +171,14 @@ def effect(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
     """Draw the drift ratio's posterior against its prior, at the covariates' reference values."""
     _expect(posterior, "the result of sample()", "Posterior")
     densities = _data.drift_ratio_densities(posterior)
-    ax = _axes(ax, xlabel=r"drift ratio, $\mu_2 / \mu_1$", ylabel="density of the log ratio")
-    ax.fill_between(densities.index, densities["posterior"], color=_BLUE, alpha=0.22, lw=0)
-    ax.plot(densities.index, densities["posterior"], color=_BLUE, label="posterior")
-    ax.plot(densities.index, densities["prior"], "--", color=_ORANGE, label="prior")
-    ax.axvline(1, color=_GREY, lw=1, ls=":", label="no effect")
+    ax = _draw.axes(ax, xlabel=r"drift ratio, $\mu_2 / \mu_1$", ylabel="density of the log ratio")
+    ax.fill_between(densities.index, densities["posterior"], color=_draw.BLUE, alpha=0.22, lw=0)
+    ax.plot(densities.index, densities["posterior"], color=_draw.BLUE, label="posterior")
+    ax.plot(densities.index, densities["prior"], "--", color=_draw.ORANGE, label="prior")
+    ax.axvline(1, color=_draw.GREY, lw=1, ls=":", label="no effect")
     ax.margins(x=0)
     ax.set_ylim(bottom=0)
-    _plain_log_axis(ax.xaxis)
+    _draw.plain_log_axis(ax.xaxis)
     ax.legend(frameon=False)
     return ax
 
@@ -262,25 +192,25 @@ def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     found, (end, trials) = fit.response(), _data.response_span(fit)
     if ax is None and trials is not None:
         ax = _plt.subplots(figsize=(6.5, 6.5), layout="constrained")[1]
-    ax = _axes(ax, ylabel="drift ratio")
+    ax = _draw.axes(ax, ylabel="drift ratio")
     edges = _np.append(found.table["start"], end)
     ratios = found.table.iloc[:, 2:5].to_numpy()
     drawn = _np.append(ratios[(ratios > 0) & _np.isfinite(ratios)], 1)
     limits = drawn.min() / 1.3, drawn.max() * 1.3
     # A limit of zero or infinity runs off the axis.
     centre, lower, upper = _np.clip(ratios, limits[0] / 2, limits[1] * 2).T
-    ax.stairs(upper, edges, baseline=lower, fill=True, color=_BLUE, alpha=0.22, lw=0)
-    ax.stairs(centre, edges, baseline=None, color=_BLUE, lw=1.5, label="drift ratio, 95% band")
-    ax.axhline(1, color=_GREY, lw=1, ls=":")
+    ax.stairs(upper, edges, baseline=lower, fill=True, color=_draw.BLUE, alpha=0.22, lw=0)
+    ax.stairs(centre, edges, baseline=None, color=_draw.BLUE, lw=1.5, label="drift ratio, 95% band")
+    ax.axhline(1, color=_draw.GREY, lw=1, ls=":")
     ax.set(xlim=(0, end), ylim=limits)
-    _plain_log_axis(ax.yaxis)
+    _draw.plain_log_axis(ax.yaxis)
     panels = [ax] if trials is None else _draw_trials(ax, trials)
     panels[-1].set_xlabel(f"time after the {'intervention' if trials is None else 'onset'}")
     if found.latency is not None:
         latency, earliest, latest = found.latency
-        ax.axvspan(earliest, latest, color=_ORANGE, alpha=0.22, lw=0)
+        ax.axvspan(earliest, latest, color=_draw.ORANGE, alpha=0.22, lw=0)
         for panel in panels:
-            panel.axvline(latency, color=_ORANGE, lw=1, label=f"latency {latency:.3g}")
+            panel.axvline(latency, color=_draw.ORANGE, lw=1, label=f"latency {latency:.3g}")
     away_from_one: Any = "lower left" if limits[0] * limits[1] < 1 else "upper left"
     ax.legend(frameon=False, loc="best" if trials is None else away_from_one)
     return ax
@@ -289,19 +219,19 @@ def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
 def _draw_trials(ax: "Axes", trials: "Trials") -> list["Axes"]:
     """Add the raster and the histogram below the axes, and return all three."""
     start, end = max(trials.span[0], -trials.span[1]), trials.span[1]
-    panels = _, raster, histogram = _split(ax, [3, 2, 2], down=True, own=0)
+    panels = _, raster, histogram = _draw.split(ax, [3, 2, 2], down=True, own=0)
     shown = trials.times >= start
     height = _np.clip(100 / len(trials.windows), 1, 8)
     marks: dict[str, Any] = {"ms": height, "mew": 0.6, "rasterized": shown.sum() > 5000}
     raster.plot(trials.times[shown], trials.trial[shown] + 1, "|", color="black", **marks)
-    _axes(raster, ylabel="trial").set_ylim(len(trials.windows) + 0.5, 0.5)
+    _draw.axes(raster, ylabel="trial").set_ylim(len(trials.windows) + 0.5, 0.5)
     raster.yaxis.set_major_locator(_ticker.MaxNLocator(4, integer=True, min_n_ticks=1))
     width = end / _np.clip(round(2 * _np.sqrt(_np.sum(trials.times > 0))), 10, 80)
     edges = width * _np.arange(_np.ceil(start / width), round(end / width) + 1)
-    histogram.stairs(trials.rate(edges[:-1], edges[1:]), edges, fill=True, color=_GREY)
-    _axes(histogram, ylabel="events per unit of time")
+    histogram.stairs(trials.rate(edges[:-1], edges[1:]), edges, fill=True, color=_draw.GREY)
+    _draw.axes(histogram, ylabel="events per unit of time")
     for panel in panels:
-        panel.axvline(0, color=_GREY, lw=1, ls=":")
+        panel.axvline(0, color=_draw.GREY, lw=1, ls=":")
         panel.set_xlim(start, end)
         panel.tick_params(labelbottom=panel is histogram)
     return panels
@@ -317,10 +247,12 @@ def residuals(check: "Check") -> "Figure":
     )
     for ax, (name, curve) in zip(axes[0], curves.items(), strict=True):
         distance, pvalue = check.table.loc[name]
-        _axes(ax, xlabel="residual", title=f"{name}: distance {distance:.3f}, p = {pvalue:.2g}")
+        _draw.axes(
+            ax, xlabel="residual", title=f"{name}: distance {distance:.3f}, p = {pvalue:.2g}"
+        )
         band = (curve.index, curve["lower"], curve["upper"])
-        ax.fill_between(*band, color=_GREY, alpha=0.2, lw=0, label="data from the model")
-        ax.plot(curve.index, curve["observed"], color=_BLUE, label="observed")
+        ax.fill_between(*band, color=_draw.GREY, alpha=0.2, lw=0, label="data from the model")
+        ax.plot(curve.index, curve["observed"], color=_draw.BLUE, label="observed")
         ax.margins(x=0)
     axes[0, 0].set_ylabel("CDF minus uniform")
     axes[0, 0].legend(frameon=False)
@@ -331,9 +263,9 @@ def profile(estimate: "Estimate", name: str = "drift_ratio", ax: "Axes | None" =
     """Draw the profile deviance of a parameter or of "drift_ratio", with the 95% cut-off."""
     _expect(estimate, "the result of mle()", "Estimate")
     curve = _data.profile_curve(estimate, name)
-    ax = _axes(ax, xlabel=_plain(name), ylabel="twice the fall in log-likelihood")
-    ax.plot(curve.index, curve, color=_BLUE, label="profile")
-    ax.axhline(_special.chdtri(1, 0.05), color=_GREY, lw=1, ls="--", label="95% cut-off")
+    ax = _draw.axes(ax, xlabel=_draw.plain(name), ylabel="twice the fall in log-likelihood")
+    ax.plot(curve.index, curve, color=_draw.BLUE, label="profile")
+    ax.axhline(_special.chdtri(1, 0.05), color=_draw.GREY, lw=1, ls="--", label="95% cut-off")
     ax.set_ylim(0, 8)
     ax.legend(frameon=False)
     return ax
@@ -347,14 +279,14 @@ def estimates(*fits: "Estimate | Posterior") -> "Figure":
     names = [name for name in tables[0].index if all(name in table.index for table in tables)]
     across = min(len(names), 4 if len(names) != 5 else 5)
     down = -(-len(names) // across)
-    height = 1.9 + 0.2 * max(len(_short_lines(name).splitlines()) for name in names)
+    height = 1.9 + 0.2 * max(len(_draw.short_lines(name).splitlines()) for name in names)
     figure, axes = _plt.subplots(
         down, across, figsize=(2.4 * across, height * down), sharey=True, layout="constrained"
     )
     for ax, name in zip(axes.flat, names, strict=False):
-        _axes(ax).set_title(_short_lines(name), fontsize="medium")
+        _draw.axes(ax).set_title(_draw.short_lines(name), fontsize="medium")
         for i, table in enumerate(tables):
-            colour = (_ORANGE, _GREEN, _BLUE)[i % 3]
+            colour = (_draw.ORANGE, _draw.GREEN, _draw.BLUE)[i % 3]
             ax.hlines(i, table.loc[name, "lower"], table.loc[name, "upper"], color=colour)
             ax.plot(table.loc[name].iloc[0], i, "o", color=colour)
         ax.set_yticks(range(len(fits)), [_data.label(fit) for fit in fits])
@@ -368,10 +300,10 @@ def estimates(*fits: "Estimate | Posterior") -> "Figure":
 def bayes_factor_curve(curve: _pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     """Draw the table from `Model.bayes_factor_curve`, with two Monte Carlo errors each way."""
     _expect(curve, "the result of model.bayes_factor_curve()", "DataFrame")
-    ax = _axes(ax, xlabel="width of the effect prior (default 1)", ylabel=r"log $BF_{10}$")
-    ax.errorbar(curve.index, curve["log_bf10"], 2 * curve["se"], fmt="o-", color=_BLUE)
-    ax.axhline(0, color=_GREY, lw=1, ls=":")
-    _plain_log_axis(ax.xaxis)
+    ax = _draw.axes(ax, xlabel="width of the effect prior (default 1)", ylabel=r"log $BF_{10}$")
+    ax.errorbar(curve.index, curve["log_bf10"], 2 * curve["se"], fmt="o-", color=_draw.BLUE)
+    ax.axhline(0, color=_draw.GREY, lw=1, ls=":")
+    _draw.plain_log_axis(ax.xaxis)
     return ax
 
 
@@ -387,13 +319,13 @@ def paths(
     sampled = (_wiener.sample_path(law, rng) for _ in range(_errors.check_count("count", count)))
     drawn = [_pd.Series(positions, times) for times, positions in sampled]
     drawn.sort(key=lambda path: abs(_np.log(-path.index[0] / path.index[-1])))
-    ax = _axes(ax, xlabel="time since the intervention", ylabel="hidden process")
+    ax = _draw.axes(ax, xlabel="time since the intervention", ylabel="hidden process")
     for i, path in enumerate(drawn):
         style: dict[str, Any] = {"lw": 0.8, "alpha": 0.3} if i else {"lw": 1.3}
-        ax.plot(path.loc[:0.0], color=_BLUE, label=None if i else "before", **style)
-        ax.plot(path.loc[0.0:], color=_ORANGE, label=None if i else "after", **style)
+        ax.plot(path.loc[:0.0], color=_draw.BLUE, label=None if i else "before", **style)
+        ax.plot(path.loc[0.0:], color=_draw.ORANGE, label=None if i else "after", **style)
     ax.axhline(law.threshold, color="black", lw=1, label="threshold")
-    ax.axvline(0, color=_GREY, lw=1, ls=":")
+    ax.axvline(0, color=_draw.GREY, lw=1, ls=":")
     height = 1.07 * law.threshold
     for name, end in (("S", drawn[0].index[0]), ("R", drawn[0].index[-1])):
         arrow = {"arrowstyle": "|-|,widthA=0.3,widthB=0.3", "shrinkA": 0, "shrinkB": 0}

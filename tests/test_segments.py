@@ -140,6 +140,9 @@ def test_life_at_a_constant_stress(model, fitted, segments):
     expected = np.quantile(lifetime(draws, segments, 60).ppf(0.1), [0.5, 0.025, 0.975])
     np.testing.assert_allclose(fitted.life({"celsius": 60}).quantiles.loc[0.1], expected)
     curve = fit.life({"celsius": 60}, np.geomspace(1, 1e6, 200)).survival
+    b10 = life.quantiles.loc[0.1, ["lower", "upper"]]
+    limits = fit.life({"celsius": 60}, b10).survival[["lower", "upper"]]
+    np.testing.assert_allclose(np.diag(limits), 0.9, atol=1e-3)
     assert (curve.diff()[1:] <= 1e-9).all(axis=None)
 
 
@@ -218,6 +221,7 @@ def test_what_has_no_meaning_names_the_call_to_use(fitted, model, posterior):
         (lambda: bh.compare(model), "bayes_factor"),
         (lambda: bh.plots.joint(fitted), "plots.survival"),
         (lambda: bh.plots.effect(fitted), "plots.life"),
+        (lambda: bh.plots.life(fitted, STEPS), "dict of constant"),
         (posterior.life, "predict"),
         (fitted.life, "give 'celsius' in at="),
         (lambda: fitted.life({"celcius": 60}), "Did you mean 'celsius'"),
@@ -250,6 +254,18 @@ def test_a_faulty_history_names_its_unit(row, change, message):
     table.loc[row, list(change)] = list(change.values())
     with pytest.raises(bh.InputError, match=f"row {row}.*{message}"):
         bh.Model.from_segments(table, weights="n", earliest="earliest")
+
+
+def test_what_would_give_a_wrong_energy_is_warned_of(segments, pairs):
+    for name in ("kelvin", "T"):
+        table = segments.assign(**{name: segments.celsius + 273.15})
+        with pytest.warns(bh.ResultWarning, match=f"degrees Celsius, and column '{name}'"):
+            bh.Model.from_segments(table, drift=f"arrhenius({name})")
+    bh.Model.from_segments(table.assign(temp_C=table["T"]), drift="arrhenius(temp_C)")
+    with pytest.warns(bh.ResultWarning, match="pass earliest='earliest'"):
+        bh.Model.from_segments(segments.assign(earliest=np.nan))
+    with pytest.warns(bh.ResultWarning, match="pass r_max='r_max'"):
+        bh.Model(pairs.assign(r_max=pairs.r + 1))
 
 
 def test_several_schedules():

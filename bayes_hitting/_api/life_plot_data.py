@@ -1,5 +1,6 @@
 """The numbers behind the plots of a life test."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,8 +12,15 @@ from .._designs.kaplan_meier import survival_of
 from .._errors import InputError, check_choice
 from .._laws.clock import UnitsClock
 from .._laws.windows import Windows
-from .._prediction.life import UnderSchedule, reference_hazards
-from .._prediction.stresses import Schedule, label_of, schedule_of, tested_stresses
+from .._prediction.life import UnderSchedule
+from .._prediction.stresses import (
+    Schedule,
+    label_of,
+    numeric_stresses,
+    schedule_of,
+    tested_stresses,
+)
+from .._specification.specification import Specification
 
 if TYPE_CHECKING:
     from .estimate import Estimate
@@ -38,6 +46,11 @@ def is_life_test(fit: "Posterior | Estimate") -> bool:
     return fit._centre()[0].histories is not None
 
 
+def _at_reference(spec: Specification) -> UnderSchedule:
+    terms = np.zeros((1, len(spec.layout.coefficients)))
+    return UnderSchedule(spec, Schedule(Windows(()), pd.DataFrame(), terms))
+
+
 def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
     """One curve for each schedule. If those cannot be told apart, one on a common clock: True."""
     summary = fit._summary(0.95)
@@ -52,7 +65,7 @@ def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
             steps = tuple(histories.starts[windows][1:])
             unit = UnderSchedule(spec, Schedule(Windows(steps), stresses, terms[windows]))
             times = np.union1d(np.linspace(0, own.limits[1].max(), 2 * _POINTS), steps)
-            fitted = summary.survival(lambda x, u=unit, t=times: u.hazards(x, t), times)  # type: ignore[misc]
+            fitted = summary.survival(unit, times)
             label = label_of(stresses.iloc[histories.segment[first]]) if stresses.size else ""
             curves.append(
                 Curve(f"from {label}" if steps else label, survival_of(own), fitted, steps)
@@ -64,7 +77,7 @@ def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
     lower, upper = map(clock.reading, rows.limits)
     observed = survival_of(replace(rows, r=lower, width=upper - lower, resolution=0.0))
     times = np.linspace(0, upper.max(), 2 * _POINTS)
-    fitted = summary.survival(lambda x: reference_hazards(spec, x, times[None]), times)
+    fitted = summary.survival(_at_reference(spec), times)
     return [Curve("", observed, fitted, ())], True
 
 
@@ -74,10 +87,12 @@ def life_against_stress(
     """A stress's tested values, the one asked for, and quantiles of life over their range."""
     summary = fit._summary(0.95)
     spec, tested = summary.spec, tested_stresses(summary.spec)
-    if not (numeric := list(tested.select_dtypes(float))):
+    if not (numeric := numeric_stresses(spec)):
         raise InputError("The formula has no numeric stress to draw. Use plots.survival.")
     stress = str(numeric[0]) if stress is None else stress
     check_choice("stress", stress, list(map(str, numeric)))
+    if not (at is None or isinstance(at, Mapping)):
+        raise InputError("Here at must be a dict of constant stresses. For steps, use life().")
     given = dict(at or {})
     is_asked = columns.has_column(pd.DataFrame([given]), stress)
     point = schedule_of(
@@ -88,7 +103,7 @@ def life_against_stress(
     terms = np.array(
         [spec.covariates["drift"].row(dict(point.iloc[0]) | {stress: x}) for x in grid]
     )
-    reference = UnderSchedule(spec, Schedule(Windows(()), point, 0 * terms[:1]))
+    reference = _at_reference(spec)
 
     def quantile(share: float) -> pd.DataFrame:
         def figures(theta: np.ndarray) -> np.ndarray:

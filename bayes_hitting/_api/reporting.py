@@ -7,7 +7,7 @@ from .._errors import InputError
 from .._prediction.effects import Effect
 from .._prediction.life import Life
 from .._prediction.response import Response
-from .._prediction.stresses import schedule_of, tested_stresses
+from .._prediction.stresses import numeric_stresses, schedule_of
 from .estimate import Estimate
 from .findings import Findings, fields
 from .overview import legend, overview
@@ -86,7 +86,7 @@ def add_life(found: Findings, verdict: Any, at: dict[str, Any]) -> None:
     found.verdict += life._blocks()[: -len(life.warnings) or None]
     found.warnings += life.warnings[len(fit.warnings) :]
     found.record["life"] = fields(life, "mean", "quantiles", "acceleration")
-    if not tested_stresses(verdict.model._spec).select_dtypes(float).empty:
+    if numeric_stresses(verdict.model._spec):
         found.figures = {"Life against stress.": lambda p: p.life(fit, at=at)} | found.figures
 
 

@@ -85,7 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="STRESS",
-        help="for segments: report the life there, as in celsius=60; repeatable",
+        help="for segments: report the life there, as in celsius=60; once for each stress",
     )
     _add_model(fit)
     _add_model(command("compare", "compare the variance structures and the null", "the CSV table"))

@@ -123,6 +123,8 @@ def stresses_from(options: Namespace) -> dict[str, Any]:
             raise InputError(
                 f"--at takes a column and a value, as in celsius=60; not {shown(text)}."
             )
+        if name.strip() in found:
+            raise InputError(f"--at gives {shown(name)} twice. Give one value for each stress.")
         number = columns.to_number(value)
         found[name.strip()] = number if math.isfinite(number) else value.strip()
     return found

@@ -69,6 +69,7 @@ def validated_rows(
     doubts += precision.doubts_of_resolution(rows) + precision.doubts_of_counts(
         table, used, weights
     )
+    doubts += precision.doubts_of_intervals(table, "r_max", r_max)
     _check_fittable(rows)
     return rows, doubts
 

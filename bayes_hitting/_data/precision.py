@@ -53,6 +53,17 @@ def doubts_of_counts(table: pd.DataFrame, used: Collection[Hashable], weights: A
     return []
 
 
+def doubts_of_intervals(table: pd.DataFrame, argument: str, given: str | None) -> list[str]:
+    """A column that has the name of the argument for intervals, which was not given."""
+    if given is not None or not columns.has_column(table, argument):
+        return []
+    return [
+        f"Every event is taken as seen at its very time, and column {shown(argument)} is not used. "
+        f"If it holds the limits of intervals, pass {argument}={shown(argument)} "
+        f"(--{argument.replace('_', '-')} {argument}). If not, remove it."
+    ]
+
+
 def checked_resolution(resolution: Any) -> float:
     return 0.0 if resolution is None else check_positive("resolution", resolution)
 

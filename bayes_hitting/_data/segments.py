@@ -112,6 +112,7 @@ def validated_segments(
     timed = [columns.column(table, name) for name in filter(None, (start, stop, earliest))]
     doubts += found + times.doubts_of_units(timed) + precision.doubts_of_resolution(rows)
     doubts += precision.doubts_of_counts(table, used, weights)
+    doubts += precision.doubts_of_intervals(table, "earliest", earliest)
     return Segments(table, numbers, starts, stops, rows, doubts)
 
 

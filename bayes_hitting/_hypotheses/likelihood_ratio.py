@@ -128,9 +128,10 @@ def likelihood_ratio_test(
         fits = PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
         ends = [fit.at_boundary(list(fit.spec.layout.names)) for fit in fits]
         if listed := ", ".join(f"{name} ({where})" for name, where in (ends[1] | ends[0]).items()):
+            which = "A fit" if ends[0] else "The null's fit"
             doubts.append(
-                f"A fit lies on a boundary or a ridge, for {listed}. The statistic holds, but the "
-                "chi-squared approximation may fail there. Use calibration='bootstrap'."
+                f"{which} lies on a boundary or a ridge, for {listed}. The statistic holds, but "
+                "the chi-squared approximation may fail there. Use calibration='bootstrap'."
             )
     if calibration != "randomization" and not np.isnan(statistic):
         doubts += obvious_misfit(spec, full.point[0])

@@ -138,7 +138,7 @@ def _nutpie(
 
     model = None
     if isinstance(function, NativeStep):
-        model = _compat.native_model(function.function, copier(), function.table, size, first_point)
+        model = _compat.native_model(function, copier(), size, first_point)
     is_native = model is not None
     # Threads that call Python would mostly wait for the interpreter's lock.
     cores = min(settings.cores or (usable_cores() if is_native else 1), settings.chains)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, percent
 from .._errors import InputError, Remark, check_probability
@@ -22,7 +22,7 @@ from .survival import FittedChances
 
 _MOST_DRAWS = 10_000
 _DIFFERENCE_STEP = 1e-4
-_LEAST_HAZARD = 1e-9  # the log of a smaller one would be mostly rounding
+_PROBITS = np.linspace(-5.5, 5.5, 221)
 _FOLLOWED_FAR = 0.9  # the quantile up to which some unit must have lasted, to show the law's tail
 
 # Takes theta of shape (points, p), and gives positive figures of shape (points, q).
@@ -98,11 +98,25 @@ class Summary:
             found = self._by_delta_method(self._fit, figures)
         return pd.DataFrame(found, index, self.columns)
 
-    def survival(self, hazards: Figures, index: Any) -> pd.DataFrame:
-        """From cumulative hazards, whose logs are the nearer to normal."""
-        raised = self.table(lambda theta: hazards(theta) + _LEAST_HAZARD, index).to_numpy()
-        centre, lower, upper = np.exp(-np.maximum(raised - _LEAST_HAZARD, 0)).T
-        return pd.DataFrame(np.column_stack([centre, upper, lower]), index, self.columns)
+    def survival(self, unit: "UnderSchedule", times: Array) -> pd.DataFrame:
+        index = pd.Index(times, name="time")
+        if isinstance(self._fit, Draws):
+            return self.table(lambda theta: np.exp(-unit.hazards(theta, times)), index)
+        # The quantiles' limits, read the other way. Those of a chance would be wild in its tails.
+        _, earliest, latest = self.table(
+            lambda x: unit.quantiles(x, ndtr(_PROBITS)), None
+        ).T.to_numpy()
+        limits = np.minimum.accumulate(earliest[::-1])[::-1], np.maximum.accumulate(latest)
+        estimate = np.exp(-unit.hazards(self.centre[None], times))[0]
+        with np.errstate(divide="ignore"):
+            lower, upper = (
+                ndtr(-np.interp(np.log(times), np.log(x), _PROBITS, -np.inf, np.inf))
+                if np.isfinite(x).all()
+                else np.nan * times
+                for x in limits
+            )
+        table = [estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)]
+        return pd.DataFrame(np.transpose(table), index, self.columns)
 
     def _by_delta_method(self, fit: PointFit, figures: Figures) -> Array:
         steps = _DIFFERENCE_STEP * np.eye(len(fit.theta))
@@ -128,12 +142,14 @@ class UnderSchedule:
         return UnitsClock(self.schedule.windows.bounds, speeds[:, None])
 
     def hazards(self, theta: Array, times: Array) -> Array:
-        return reference_hazards(self.spec, theta, self._clock(theta).reading(times))
+        return _reference_hazards(self.spec, theta, self._clock(theta).reading(times))
 
     def quantiles(self, theta: Array, shares: Array) -> Array:
         guess = np.full((len(theta), len(shares)), self.spec.family.time_scale)
         targets = -np.log1p(-shares)
-        readings = bisect_in_logs(lambda x: reference_hazards(self.spec, theta, x) < targets, guess)
+        readings = bisect_in_logs(
+            lambda x: _reference_hazards(self.spec, theta, x) < targets, guess
+        )
         return self._clock(theta).time_until(readings)
 
     def mean(self, theta: Array) -> Array:
@@ -149,7 +165,7 @@ class UnderSchedule:
         return self.mean(theta) * age.pdf(0) * speeds
 
 
-def reference_hazards(spec: Specification, theta: Array, times: Array) -> Array:
+def _reference_hazards(spec: Specification, theta: Array, times: Array) -> Array:
     """Cumulative, at the covariates' reference point. Each point has its own row of times."""
     return -FittedChances(spec, spec.layout.base_logs(theta), of_logs=True).log_lasting(times)
 
@@ -166,7 +182,7 @@ def life(summary: Summary, at: Any, times: Any, quantiles: Any, doubts: list[str
         quantiles=summary.table(
             lambda theta: unit.quantiles(theta, shares), pd.Index(shares, name="probability")
         ),
-        survival=summary.survival(lambda x: unit.hazards(x, times), pd.Index(times, name="time")),
+        survival=summary.survival(unit, times),
         acceleration=summary.table(lambda theta: unit.acceleration(theta, tested), labels),
         level=summary.level,
         warnings=[

@@ -40,6 +40,11 @@ def tested_stresses(spec: Specification) -> pd.DataFrame:
     return spec.covariates["drift"].data if spec.covariates else pd.DataFrame()
 
 
+def numeric_stresses(spec: Specification) -> list[str]:
+    levels = spec.covariates["drift"].meant_as_levels if spec.covariates else set()
+    return [str(name) for name in tested_stresses(spec).select_dtypes(float) if name not in levels]
+
+
 def schedule_of(spec: Specification, at: Any) -> Schedule:
     names = list(tested_stresses(spec))
     at = {} if at is None else dict(at) if isinstance(at, pd.Series) else at
@@ -80,18 +85,25 @@ def tested_terms(spec: Specification, theta: Array) -> tuple[list[str], Array]:
 
 def doubts_of_extrapolation(spec: Specification, schedule: Schedule) -> list[str]:
     doubts: list[str] = []
-    for name, tested in tested_stresses(spec).select_dtypes(float).items():
+    assert spec.histories is not None
+    unit = spec.histories.unit
+    ends_in_failure = (np.diff(unit, append=-1) != 0) & spec.rows.seen[unit]
+    for name in numeric_stresses(spec):
+        tested = tested_stresses(spec)[name]
+        failing = tested[ends_in_failure]
         asked, low, high = columns.numeric(schedule.stresses[name]), tested.min(), tested.max()
-        for value, beyond, side in (
-            (asked.min(), low - asked.min(), "below"),
-            (asked.max(), asked.max() - high, "above"),
+        for value, beyond, side, nearest in (
+            (asked.min(), low - asked.min(), "below", failing.min()),
+            (asked.max(), asked.max() - high, "above", failing.max()),
         ):
+            failures = f" No unit failed {side} {nearest:g}." * int(low < nearest < high)
             if beyond > 0:
                 doubts.append(
                     Remark(
                         f"This extrapolates: {name} = {value:g} lies {number(beyond, 3)} {side} "
                         f"the tested range, {low:g} to {high:g}, or {beyond / (high - low):.2g} "
-                        "times its width. The intervals assume that the formula holds there."
+                        f"times its width.{failures} The intervals assume that the formula holds "
+                        "there."
                     )
                 )
     if not doubts and _is_new_combination(spec, schedule):

@@ -32,14 +32,18 @@ class Covariates:
     _coding: Any
     _units: pd.DataFrame  # `data` with each row as often as it counts, for means and spreads
 
+    @property
+    def meant_as_levels(self) -> set[str]:
+        return {name for factor in self._factors for name in factor.categorical_columns}
+
     def doubts(self) -> list[str]:
         doubts = _doubts_of_operators(self.block, self.formula)
-        meant_as_levels = {name for x in self._factors for name in x.categorical_columns}
+        doubts += [doubt for factor in self._factors for doubt in factor.doubts(self.data)]
         for name, values in self.data.items():
             levels = [] if values.dtype.kind == "f" else list(values.cat.categories)
             doubts += columns.doubts_of_levels(name, levels)
             words = [level for level in levels if np.isnan(columns.to_number(level))]
-            if 0 < len(words) < len(levels) / 2 and name not in meant_as_levels:
+            if 0 < len(words) < len(levels) / 2 and name not in self.meant_as_levels:
                 doubts.append(
                     f"Column {shown(name)} holds {shown(words[0])} among numbers, so each number "
                     f"counts as a level. Correct that value, or write C({name}) if that is meant."

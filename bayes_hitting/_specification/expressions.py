@@ -12,6 +12,8 @@ from .._data import columns
 from .._errors import InputError, shown
 
 _KELVIN_PER_EV, _ZERO_CELSIUS = 11604.518, 273.15
+_CELSIUS = re.compile(r"celsius|(\b|_|deg)c\b", re.IGNORECASE)
+_OTHER_SCALE = re.compile(r"kelvin|fahrenheit|(\b|_|deg)[kf]\b", re.IGNORECASE)
 
 
 def _arrhenius(celsius: Any) -> Any:
@@ -64,6 +66,20 @@ class Expression:
             problem = f"makes {shown(self.text)} infinite or undefined"
             columns.refuse(at[self.columns[0]], bad, problem, "Change the transform or the value.")
         return values
+
+    def doubts(self, data: pd.DataFrame) -> list[str]:
+        """A temperature on another scale gives a wrong energy, and fits as well."""
+        for node in ast.walk(self._tree):
+            match node:
+                case ast.Call(_, [ast.Name(name)]) if _called(node) == "arrhenius":
+                    name = self._quoted.get(name, name)
+                    is_hot = data[name].min() >= _ZERO_CELSIUS and not _CELSIUS.search(name)
+                    if is_hot or _OTHER_SCALE.search(name):
+                        return [
+                            f"arrhenius() takes degrees Celsius, and column {shown(name)} may be "
+                            "on another scale. If so, convert it. If not, name it 'celsius'."
+                        ]
+        return []
 
     def _unquote(self, match: re.Match[str]) -> str:
         stand_in = f"__quoted_{len(self._quoted)}"
