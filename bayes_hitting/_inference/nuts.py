@@ -42,15 +42,7 @@ class Settings:
         for name in given.keys() - cls.__dataclass_fields__.keys():
             advice = suggest(name, cls.__dataclass_fields__)
             raise InputError(f"{shown(name)} is not a setting of the sampler. {advice}")
-        defaults: dict[str, Any] = {"draws": 500, "tune": 200} if spec.family.is_costly else {}
-        # Such posteriors are bent, and need short steps. A curve is whitened well enough without.
-        if spec.family.has_many_modes and not spec.family.is_curve:
-            defaults = {"draws": 2000, "target_accept": 0.97}
-        elif _has_steps(spec):
-            defaults = {"draws": 2000, "target_accept": 0.99}
-        if "draws" not in defaults and spec.groups is None:
-            defaults["tune"] = 300  # NUTS starts whitened, and has little left to learn
-        return cls(**defaults | {name: x for name, x in given.items() if x is not None})
+        return cls(**_defaults(spec) | {name: x for name, x in given.items() if x is not None})
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 4), ("tune", 1), ("chains", 1)):
@@ -59,6 +51,18 @@ class Settings:
             object.__setattr__(self, "cores", check_count("cores", self.cores))
         check_probability("target_accept", self.target_accept)
         check_choice("nuts_sampler", self.nuts_sampler, SAMPLERS)
+
+
+def _defaults(spec: Specification) -> dict[str, Any]:
+    if spec.family.is_costly:
+        return {"draws": 500, "tune": 200}
+    # These two posteriors are bent, and need short steps.
+    if spec.family.has_many_modes and not spec.family.is_curve:
+        return {"draws": 2000, "target_accept": 0.97}
+    if _has_steps(spec):
+        return {"draws": 2000, "target_accept": 0.99}
+    # NUTS starts whitened, and but for groups it has little left to learn.
+    return {"tune": 300} if spec.groups is None else {}
 
 
 def _has_steps(spec: Specification) -> bool:
