@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import bayes_hitting as bh
+from bayes_hitting._inference import nuts
 
 from .conftest import NAMES, censor, doubts_allowed, frame, sample
 from .reference import FITS, Z
@@ -52,6 +53,30 @@ def test_a_seed_reproduces_and_units_rescale(pairs):
     assert not first.summary().equals(other.summary())
     scaled = sample(bh.Model(bh.datasets.motoneurone() * [1e-6, 1e-6, 1], threshold=1000))
     assert_means(scaled, np.multiply(MEANS["free"], [1e8, 1e10, 1e8, 1e10]))
+
+
+def test_long_steps_are_only_for_a_nearly_normal_posterior(pairs, transplants, monkeypatch):
+    asked, run = [], nuts._run
+
+    def noting(density, centre, root, settings, rng):
+        asked.append(settings.target_accept)
+        return run(density, centre, root, settings, rng)
+
+    def targets(model, **settings):
+        asked.clear()
+        with doubts_allowed():
+            posterior = sample(model, draws=200, **settings)
+        return asked, posterior.idata.sample_stats["diverging"].any()
+
+    monkeypatch.setattr(nuts, "_run", noting)
+    curved = bh.Model(transplants, design="scheduled", variance="proportional", background=True)
+    assert targets(bh.Model(pairs)) == ([0.8], False)
+    assert targets(bh.Model(pairs), target_accept=0.95)[0] == [0.95]
+    assert targets(bh.Model(pairs[:8]))[0] == [0.9]
+    assert set(targets(curved)[0]) == {0.97}
+    # Steps so long that they diverge are not kept.
+    monkeypatch.setattr(nuts, "_ACCEPT_IF_NORMAL", 0.01)
+    assert targets(bh.Model(pairs)) == ([0.01, 0.9], False)
 
 
 def test_poor_sampling_is_reported_with_remedies(pairs):

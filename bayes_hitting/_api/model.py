@@ -298,8 +298,9 @@ class Model(Displayed):
             How many chains run at once; it does not change the draws. By default nutpie uses
             every core where that helps, and PyMC's sampler, which needs a process for each, one.
         target_accept : float, optional
-            Raise it if there are divergences. The default is 0.9; or 0.97 with a background and
-            no curve, or else 0.99 for a step-stress test.
+            Raise it if there are divergences. The default is 0.8 if the posterior is nearly normal
+            and no draw diverges. Otherwise it is 0.9; or 0.97 with a background and no curve, or
+            0.99 for a step-stress test.
         nuts_sampler : {"nutpie", "pymc"}
             Whose NUTS to run.
         progressbar : bool, default True

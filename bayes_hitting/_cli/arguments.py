@@ -190,7 +190,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--tune", type=int, help="default: 200 to 500, by the model")
     flag("--chains", type=int, help="default: 4")
     flag("--cores", type=int, help="chains to run at once (default: as many as help)")
-    flag("--target-accept", type=float, help="default: 0.9 to 0.99, by the model")
+    flag("--target-accept", type=float, help="default: 0.8 to 0.99, by the model")
     flag("--nuts-sampler", choices=["nutpie", "pymc"], help="default: nutpie")
 
 

@@ -15,10 +15,8 @@ _TIMES = ["s", "r"]
 
 
 def _numbered(variables: dict[str, Any], **labels: Any) -> xr.Dataset:
-    dataset = xr.Dataset(variables)
-    return dataset.assign_coords(
-        {name: labels.get(str(name), np.arange(size)) for name, size in dataset.sizes.items()}
-    )
+    sizes = xr.Dataset(variables).sizes.items()
+    return xr.Dataset(variables, {x: labels.get(str(x), np.arange(size)) for x, size in sizes})
 
 
 def sampled_group(variables: dict[str, tuple[list[str], Array]], **labels: Any) -> xr.Dataset:

@@ -24,6 +24,10 @@ SAMPLERS = ("nutpie", "pymc")
 _STATS = {"diverging", "energy", "step_size", "n_steps", "depth", "tree_depth", "acceptance_rate"}
 _STATS |= {"mean_tree_accept", "maxdepth_reached", "reached_max_treedepth", "energy_error"}
 _PILOT: dict[str, Any] = {"chains": 1, "tune": 200, "draws": 800, "progressbar": False}
+# Target acceptance rates: PyMC's own for a posterior that is nearly normal, and higher ones, which
+# give shorter steps, for those that are skewed or curved.
+_ACCEPT_IF_NORMAL, _ACCEPT, _ACCEPT_WITH_BACKGROUND, _ACCEPT_WITH_STEPS = 0.8, 0.9, 0.97, 0.99
+_PROBES, _NEARLY_NORMAL = 256, 0.5  # points, and the spread of the log density's error at them
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Settings:
     draws: int = 1000
     tune: int = 500
     chains: int = 4
-    target_accept: float = 0.9
+    target_accept: float | None = None  # None leaves it to the shape of the posterior
     nuts_sampler: str = "nutpie"
     progressbar: bool = False
     cores: int | None = None
@@ -49,25 +53,37 @@ class Settings:
             object.__setattr__(self, name, check_count(name, getattr(self, name), least))
         if self.cores is not None:
             object.__setattr__(self, "cores", check_count("cores", self.cores))
-        check_probability("target_accept", self.target_accept)
+        if self.target_accept is not None:
+            check_probability("target_accept", self.target_accept)
         check_choice("nuts_sampler", self.nuts_sampler, SAMPLERS)
 
 
 def _defaults(spec: Specification) -> dict[str, Any]:
     if spec.family.is_costly:
         return {"draws": 500, "tune": 200}
-    # These two posteriors are bent, and need short steps.
-    if spec.family.has_many_modes and not spec.family.is_curve:
-        return {"draws": 2000, "target_accept": 0.97}
-    if _has_steps(spec):
-        return {"draws": 2000, "target_accept": 0.99}
+    if _cautious_accept(spec) > _ACCEPT:  # a curved posterior mixes slowly
+        return {"draws": 2000}
     # NUTS starts whitened, and but for groups it has little left to learn.
     return {"tune": 300} if spec.groups is None else {}
 
 
-def _has_steps(spec: Specification) -> bool:
-    """In a step-stress test, wear can pass for stress, which bends and narrows the posterior."""
-    return spec.histories is not None and bool(spec.histories.starts.any())
+def _cautious_accept(spec: Specification) -> float:
+    if spec.family.has_many_modes and not spec.family.is_curve:
+        return _ACCEPT_WITH_BACKGROUND
+    # In a step-stress test, wear can pass for stress, which bends and narrows the posterior.
+    has_steps = spec.histories is not None and spec.histories.starts.any()
+    return _ACCEPT_WITH_STEPS if has_steps else _ACCEPT
+
+
+def _is_nearly_normal(density: Density, mode: Optimum, root: Array) -> bool:
+    """Whether Laplace's approximation holds at draws from it. They are the same every time."""
+    spec = density.spec
+    if spec.family.is_costly or spec.is_bayesian_only or len(density.modes) > 1:
+        return False
+    white = np.random.default_rng(0).standard_normal((_PROBES, len(root)))
+    with np.errstate(all="ignore"):
+        values = density(unwhitened(white, mode.point, root), np.zeros(_PROBES, np.int64))[0]
+        return bool(np.std(values + (white**2).sum(axis=1) / 2) < _NEARLY_NORMAL)
 
 
 def run_nuts(
@@ -97,8 +113,14 @@ def _run_from(
         )
     curvature, axes = np.linalg.eigh(mode.information)
     root = axes / np.sqrt(np.maximum(np.abs(curvature), 0.25))
-    spec = density.spec
-    if not (spec.family.has_many_modes or _has_steps(spec)) or spec.is_bayesian_only:
+    if settings.target_accept is None and _is_nearly_normal(density, mode, root):
+        quick = replace(settings, target_accept=_ACCEPT_IF_NORMAL)
+        draws, stats = _run(density, mode.point, root, quick, rng)
+        if not stats["diverging"].any():
+            return draws, stats
+    cautious = _cautious_accept(density.spec)
+    settings = replace(settings, target_accept=settings.target_accept or cautious)
+    if cautious == _ACCEPT or density.spec.is_bayesian_only:
         return _run(density, mode.point, root, settings, rng)
     # The curvature at one point says little of a curved posterior, so let a short run tell.
     pilot = _run(density, mode.point, root, replace(settings, **_PILOT), rng)[0][0]
