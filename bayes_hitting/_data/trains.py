@@ -176,6 +176,9 @@ def in_unit(value: Any, unit: Any) -> Any:
 
 def _times_in(array: Any, name: str) -> Array:
     refuse_units(f"The times of {name}", array)
+    is_plain = type(array) is np.ndarray and array.ndim == 1 and array.dtype == float
+    if is_plain and not np.isinf(array).any():  # the usual case needs no pandas, which is slow
+        return _sorted(array)
     try:
         values = pd.Series(array.filled(np.nan) if np.ma.isMA(array) else array, name=name)
     except (ValueError, TypeError):

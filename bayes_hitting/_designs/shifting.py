@@ -16,6 +16,7 @@ from .._laws.numerics import Array
 _BINS = 64  # after the onset
 _RUN_LENGTHS = np.array([2, 4, 8, 16, 32, 64])
 _LEAST_SPREAD = 0.3  # where some run is nearly always empty, the lowest score hardly varies
+_BATCH = 80  # replicates at a time, so that their scores stay in the processor's cache
 _MOST_SHIFTS = 10_000_000  # replicates times trials
 
 
@@ -52,22 +53,31 @@ def shift_test(trials: Trials, replicates: int, rng: np.random.Generator) -> Shi
         roots, inside = _centred_roots(counts), run_ends <= after
         variances += inside * roots[: len(counts)].var(axis=0)
         onsets = np.append(before, rng.integers(len(counts), size=replicates))
-        turned = sliding_window_view(roots.ravel(), run_ends.size)[:: len(_RUN_LENGTHS)][onsets]
-        sums += turned if after == _BINS else turned * inside.ravel()
+        by_onset = sliding_window_view(roots.ravel(), run_ends.size)[:: len(_RUN_LENGTHS)]
+        for first in range(0, len(onsets), _BATCH):
+            turned = by_onset[onsets[first : first + _BATCH]]
+            sums[first : first + _BATCH] += turned if after == _BINS else turned * inside.ravel()
 
     scales = np.where(variances > 1e-9, 1 / np.sqrt(variances + 1e-12), 0).astype(np.float32)
-    scores = sums.reshape(-1, *scales.shape) * scales
+    scores = sums.reshape(-1, *scales.shape)
+    scores *= scales
     # Short runs and rises reach larger scores by chance, so each length and sign is judged apart.
-    extremes = np.hstack([scores.max(axis=1), -scores.min(axis=1)])
+    extremes = np.vstack([_extremes(scores[i : i + _BATCH]) for i in range(0, len(scores), _BATCH)])
     surprises = (extremes - extremes.mean(axis=0)) / np.maximum(extremes.std(axis=0), _LEAST_SPREAD)
     is_fall, length = divmod(int(surprises[0].argmax()), len(_RUN_LENGTHS))
     first = int((scores[0, :, length] * (-1 if is_fall else 1)).argmax())
     return Shifted(surprises.max(axis=1), (first * width, run_ends[first, length] * width))
 
 
+def _extremes(scores: Array) -> Array:
+    """For each replicate: the highest score of each length, and then minus the lowest."""
+    by_start = np.ascontiguousarray(scores.T)  # NumPy is slow to reduce a middle axis
+    return np.vstack([by_start.max(axis=1), -by_start.min(axis=1)]).T
+
+
 def _centred_roots(counts: Array) -> Array:
     """For the run of each length from each bin of the circle, and on for another `_BINS`."""
     starts = np.arange(len(counts) + _BINS)[:, None]
-    running = np.append(0, np.cumsum(np.resize(counts, len(counts) + 2 * _BINS)))
+    running = np.append(0, counts.take(np.arange(len(counts) + 2 * _BINS), mode="wrap").cumsum())
     roots = np.sqrt(running[starts + _RUN_LENGTHS] - running[starts] + 3 / 8)
     return (roots - roots[: len(counts)].mean(axis=0)).astype(np.float32)
