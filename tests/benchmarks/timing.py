@@ -1,8 +1,10 @@
 """What the parts of `make bench` share."""
 
+import re
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -40,5 +42,8 @@ def in_new_process(module, code):
 def peak_gigabytes():
     import resource
 
+    # On Linux, ru_maxrss starts from the parent process's peak.
+    if (status := Path("/proc/self/status")).exists():
+        return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) * 1024 / 1e9
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak * (1 if sys.platform == "darwin" else 1024) / 1e9
