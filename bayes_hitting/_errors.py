@@ -34,6 +34,11 @@ class Misfit(Remark):
     """The remark that the model does not fit the data."""
 
 
+def prefixed(prefix: str, messages: Iterable[str]) -> list[str]:
+    """A `Remark` stays one."""
+    return [type(message)(f"{prefix}: {message}") for message in messages]
+
+
 def warn(messages: Iterable[str]) -> None:
     """Issue each message as a `ResultWarning` that points at the user's own line."""
     package = os.path.dirname(__file__) + os.sep

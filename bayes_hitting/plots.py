@@ -85,10 +85,11 @@ def _draw_arms(ax: "Axes", curves: _pd.DataFrame) -> None:
 
 
 def survival(posterior: Any, ax: "Axes | None" = None) -> "Axes":
-    """Draw Kaplan-Meier for R against the fitted and the counterfactual survival (95% bands).
+    """Draw the Kaplan-Meier curve of R against the fitted and the counterfactual survival.
 
-    In the scheduled design a second panel, to the left, shows the time before the intervention.
-    For a life test it draws the fit against the data, and takes the result of `mle` too.
+    The bands are 95% credible intervals. In the scheduled design a panel to the left shows the time
+    before the intervention. For a life test it draws the fit against the data, and takes the result
+    of `mle` too.
     """
     if type(posterior).__name__ in ("Posterior", "Estimate") and _life_data.is_life_test(posterior):
         return _draw_life_test(_draw.axes(ax), posterior)
@@ -160,7 +161,7 @@ def _draw_observed(ax: "Axes", observed: _pd.Series) -> None:
 
 
 def prediction(predicted: "Prediction", ax: "Axes | None" = None) -> "Axes":
-    """Draw one unit's survival with and without the intervention, with its bands."""
+    """Draw one unit's survival with and without the intervention, with credible intervals."""
     _expect(predicted, "the result of posterior.predict()", "Prediction")
     ax = _draw.axes(ax, title=f"A unit that has run for s = {predicted.s:g}")
     _draw_arms(ax, predicted.survival)
@@ -251,7 +252,7 @@ def residuals(check: "Check") -> "Figure":
             ax, xlabel="residual", title=f"{name}: distance {distance:.3f}, p = {pvalue:.2g}"
         )
         band = (curve.index, curve["lower"], curve["upper"])
-        ax.fill_between(*band, color=_draw.GREY, alpha=0.2, lw=0, label="data from the model")
+        ax.fill_between(*band, color=_draw.GREY, alpha=0.2, lw=0, label="95% range under the model")
         ax.plot(curve.index, curve["observed"], color=_draw.BLUE, label="observed")
         ax.margins(x=0)
     axes[0, 0].set_ylabel("CDF minus uniform")
@@ -313,7 +314,7 @@ def paths(
     random_seed: _numerics.Seed = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw hidden paths of a law, lined up at the intervention, and mark S and R on one."""
+    """Draw paths of the hidden process, lined up at the intervention, and mark S and R on one."""
     _expect(law, "a HittingTimes law", "HittingTimes")
     rng = _numerics.generator(random_seed)
     sampled = (_wiener.sample_path(law, rng) for _ in range(_errors.check_count("count", count)))

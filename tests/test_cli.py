@@ -186,7 +186,7 @@ def test_whole_trains_and_windows(run, tmp_path, rng):
     assert (result["conclusion"], result["model_free_test"]["method"]) == ("effect", "shift test")
     assert "The drift ratio over time" in (tmp_path / "out.html").read_text()
 
-    assert "only a prior holds" in run("fit", *flags, "--method", "mle", status=2)
+    assert "needs its prior" in run("fit", *flags, "--method", "mle", status=2)
     assert "--design does not apply" in run("fit", *flags, "--design", "scheduled", status=2)
     assert "--window -4 2" in run("fit", *flags[:-3], status=2)
     assert "'curve', 'none' or" in run("fit", *flags, "--response", "late", status=2)

@@ -140,7 +140,7 @@ def test_restricted_means_on_real_lifetimes(transplant_verdict, transplants):
 
 
 def test_a_large_study_is_checked_against_smaller_ones_like_it(rng, monkeypatch):
-    posterior = sample(bh.Model(frame(TABLE_1.rvs(1000, rng)), variance="proportional"), draws=300)
+    posterior = sample(bh.Model(frame(TABLE_1.rvs(1000, rng)), variance="proportional"))
     whole = posterior.check()
     monkeypatch.setattr("bayes_hitting._prediction.checks._ENOUGH_UNITS", 300)
     part = posterior.check()

@@ -4,6 +4,7 @@ import pytest
 from scipy import special, stats
 
 import bayes_hitting as bh
+from bayes_hitting._inference import nuts
 from bayes_hitting._prediction.replicates import simulate_like
 
 from . import reference
@@ -180,8 +181,14 @@ def test_the_stated_error_matches_the_spread_of_repeated_runs(slight):
 
 
 def test_chains_that_disagree_give_no_grade_of_evidence(motoneurone, monkeypatch):
-    with pytest.raises(bh.InputError, match="hardly moved"):
-        motoneurone.bayes_factor(draws=50, tune=1, random_seed=1)
+    def stuck(*given):
+        points, statistics = nuts.run_nuts(*given)
+        return np.zeros_like(points), statistics
+
+    with monkeypatch.context() as patch:
+        patch.setattr("bayes_hitting._inference.draws.run_nuts", stuck)
+        with pytest.raises(bh.InputError, match="hardly moved"):
+            motoneurone.bayes_factor(draws=50, random_seed=1)
     monkeypatch.setattr("bayes_hitting._compat.rhat", lambda draws: 1.2)
     with pytest.warns(bh.ResultWarning, match="chains disagree"):
         assert "which is" not in motoneurone.bayes_factor(draws=300, random_seed=1)._sentence()

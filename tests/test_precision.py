@@ -157,7 +157,7 @@ def test_inspections_recover_the_truth_and_pass_the_check(rng):
     [
         (3, 2, 1, "is below r"),
         (3, 4, 0, "marked as censored"),
-        (3, np.inf, 1, "leaves the event open"),
+        (3, np.inf, 1, "sets no limit"),
         (np.nan, 4, 1, "from_segments"),
         (3, "soon", 1, "not a number"),
     ],

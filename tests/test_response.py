@@ -100,8 +100,8 @@ def test_bad_settings(settings, message):
 
 def test_what_has_no_meaning_is_refused(curve, windows, posterior, mle):
     for call, message in (
-        (curve.model.mle, "only a prior"),
-        (curve.model.likelihood_ratio_test, "only a prior"),
+        (curve.model.mle, "needs its prior"),
+        (curve.model.likelihood_ratio_test, "needs its prior"),
         (lambda: windows.likelihood_ratio_test("equal_variance"), "ties the variances"),
         (lambda: posterior.model.likelihood_ratio_test("constant_effect"), "response="),
         (posterior.response, "response='curve'"),
@@ -231,4 +231,13 @@ def test_mantel_byar_does_not_overrule_a_response_that_it_cannot_see(rng, monkey
     found = replace(model.model_free_test(), pvalue=0.5)
     monkeypatch.setattr(model, "model_free_test", lambda **_: found)
     verdict = model.verdict(method="mle")
-    assert (verdict.conclusion, "a response that passes" in verdict.sentence) == ("undecided", True)
+    assert (verdict.conclusion, "a transient response" in verdict.sentence) == ("undecided", True)
+
+
+def test_flat_windows_beside_a_sharp_peak_do_not_start_the_response(rng):
+    """They are known so well that they, and not the peak, make the clearest run of windows."""
+    ratios, spreads = [1.5] * 7 + [20], [0.01] * 7 + [0.3]
+    draws = rng.normal(np.log(ratios), spreads, (2000, 8))
+    (episode,) = episodes.clear_episodes(draws)
+    starts, _ = episodes.stretch_in_each_draw(draws, episode)
+    assert set(starts) == {7}

@@ -67,8 +67,16 @@ def test_a_model_that_fits_decides_where_no_other_test_can(mu2, conclusion):
         verdict = step_stress(mu2).verdict(**QUICK)
     assert (verdict.conclusion, verdict.model_free_test, verdict.richer) == (conclusion, None, None)
     assert "one common step" in words(verdict)
-    assert ("still allow any drift ratio" in words(verdict)) == (mu2 == 1)
+    assert ("compatible with any drift ratio" in words(verdict)) == (mu2 == 1)
     assert "unreliable" not in words(verdict)
+
+
+def test_the_effect_in_words_has_its_limits_and_says_for_whom(pairs):
+    model = bh.Model(pairs.assign(age=np.arange(len(pairs)) % 7), drift="age")
+    lower, upper = model.mle().confint("profile").loc["drift_ratio"]
+    text = words(model.verdict(method="mle", random_seed=1))
+    assert "Effect: For covariates at their means or first levels. The drift is" in text
+    assert f"(95% confidence interval {lower:.3g} to {upper:.3g})" in text
 
 
 def test_a_model_that_misfits_does_not(transplants):

@@ -14,7 +14,7 @@ from .overview import overview
 
 
 def compare(model: Model, *, random_seed: Seed = None, **sampling: Any) -> pd.DataFrame:
-    """Set the three variance structures and the no-effect null side by side.
+    """Compare the three variance structures and the model with no effect, in one table.
 
     Parameters
     ----------
@@ -29,12 +29,12 @@ def compare(model: Model, *, random_seed: Seed = None, **sampling: Any) -> pd.Da
     Returns
     -------
     DataFrame
-        A row for each model, "response" among them if it has one, and with a background a second
-        row, as in "free + background":
-        `parameters`, `loglik`, `aic`, the chi-squared `pvalue` against no
-        effect, `log_evidence`, the posterior `probability` with all equally likely
-        beforehand, and `elpd_loo`, with errors. With groups or a curve the frequentist columns
-        are NaN. `attrs["warnings"]` lists the reasons for doubt.
+        A row for each model. A model with a response adds the row "response", and one with a
+        background adds rows such as "free + background". The columns are `parameters`, `loglik`,
+        `aic`, the chi-squared `pvalue` against no effect, `log_evidence` (the log marginal
+        likelihood), the posterior `probability` from equal prior probabilities, and `elpd_loo`,
+        with errors. With groups or a curve the frequentist columns are NaN. `attrs["warnings"]`
+        lists the warnings.
     """
     from .._hypotheses.comparison import comparison_table
     from .._inference.nuts import Settings
@@ -69,7 +69,7 @@ def comparison_report(model: Model, title: str, seed: Seed, sampling: dict[str, 
 
 def _ranking(table: pd.DataFrame) -> str:
     if table["probability"].isna().any():
-        return "The models cannot be ranked by their evidence; the warnings say why."
+        return "The models cannot be ranked by their marginal likelihood; the warnings say why."
     best, evidence = table["probability"].idxmax(), table["log_evidence"]
     chance = probability(table["probability"].max())
     is_null = evidence.index.str.startswith("no_effect")

@@ -44,7 +44,7 @@ class Estimate(Displayed):
     converged : bool
         Whether a maximum was found.
     warnings : list of str
-        Reasons for doubt.
+        Warnings about this result.
     """
 
     def __init__(self, fit: PointFit, s_only: bool = False) -> None:
@@ -63,7 +63,7 @@ class Estimate(Displayed):
 
     @cached_property
     def warnings(self) -> list[str]:
-        """Reasons for doubt. The screen for misfit costs as much as a fit, so it waits."""
+        """Warnings about this result. The test for lack of fit runs when they are first read."""
         fit = self._fit
         screened = fit.converged and not self._s_only
         misfit = obvious_misfit(fit.spec, fit.theta) if screened else []
@@ -142,20 +142,21 @@ class Estimate(Displayed):
         return life(self._summary(level), at, times, quantiles, self.warnings)
 
     def law(self) -> Law:
-        """Return the fitted law of (S, R), at the reference values of any covariates."""
+        """Return the fitted distribution of (S, R), at the reference values of any covariates."""
         spec, theta = self._centre()
-        spec.refuse_life_test("law(), the law of (S, R),", "life(at=...)")
+        spec.refuse_life_test("law(), the distribution of (S, R),", "life(at=...)")
         if self.at_boundary:
             warn(
                 [
                     f"The fit is on a boundary for {', '.join(self.at_boundary)}, so this "
-                    "law's far tails, and perhaps its moments, depend on where the search stopped."
+                    "distribution's far tails, and perhaps its moments, depend on where the search "
+                    "stopped."
                 ]
             )
         return spec.family.law(spec.layout.base_logs(theta))
 
     def background_probability(self) -> Array:
-        """Return each row's probability of being background, in the data's order."""
+        """Return each row's probability of belonging to the background, in the data's order."""
         spec, theta = self._centre()
         return background_probability(spec, theta[None])
 

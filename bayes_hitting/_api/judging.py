@@ -111,7 +111,7 @@ def _decide(
             Density(likelihood_of(spec)), None, DEFAULT_REPLICATES, [], rng, progressbar
         )
     if not verdict.check.passed:
-        return "undecided", "no model-free test can tell, and the model does not fit"
+        return "undecided", "no model-free test can decide, and the model does not fit"
     if verdict.test is None:
         return _by_bayes_factor(verdict)
     test = verdict.test
@@ -125,7 +125,7 @@ def _decide(
             progressbar=progressbar,
         )
     if np.isnan(test.pvalue):
-        return "undecided", "no model-free test can tell, and a fit did not converge"
+        return "undecided", "no model-free test can decide, and a fit did not converge"
     return _at_level(test.pvalue), f"{test._sentence()}, in a model that passes its fit check"
 
 
@@ -136,13 +136,16 @@ def _blind_spot(verdict: Verdict, test_finds_effect: bool) -> str:
     if is_shift_test or verdict._model_finds_effect() in (None, test_finds_effect):
         return ""
     if test_finds_effect and spec.covariates and not spec.design.at_random_moment:
-        return "that test ignores the covariates, and the model finds no effect given them"
+        return (
+            "that test ignores the covariates, and the model finds no effect after adjusting for "
+            "them"
+        )
     screened = verdict.test.warnings if verdict.test and verdict.check is None else []
     fits = not (verdict._misfits or any(isinstance(doubt, Misfit) for doubt in screened))
     if not test_finds_effect and "effect" in spec.covariates and fits:
         return "effects that differ between units may cancel in that test, and the model finds some"
     if not (test_finds_effect or spec.design.at_random_moment) and verdict.response and fits:
-        return "a response that passes may be lost in that test, and the model finds one"
+        return "that test may miss a transient response, and the model finds one"
     return ""
 
 
@@ -154,7 +157,7 @@ def _by_bayes_factor(verdict: Verdict) -> tuple[Conclusion, str]:
     """A model with groups or a curve has no likelihood-ratio test."""
     assert verdict.bayes_factor is not None
     if not _chains_agree(verdict.posterior):
-        return "undecided", "no model-free test can tell, and the chains disagree"
+        return "undecided", "no model-free test can decide, and the sampler's chains disagree"
     ground = (
         f"the data are {verdict.bayes_factor._sentence()}, in a model that passes its fit check"
     )

@@ -46,19 +46,22 @@ class Model(Displayed):
         The column that says whether the event was seen (1, true, yes) or censored at r (0, false,
         no). The default is the column "event", if there is one.
     variance : {"free", "equal", "proportional"}, optional
-        Two variances, one shared variance, or variances that are k times their drifts. The default
-        is "free", or "proportional" with a response.
+        Separate variances before and after the intervention, one shared variance, or variances that
+        are k times their drifts. The default is "free", or "proportional" with a response.
     threshold : float, default 1
         The level B. It sets the unit of the hidden scale and changes no conclusion.
     design : {"stationary", "scheduled", "conditional"}
-        How the data came about: an intervention at a random moment of a restarting process; a
-        planned one on units followed from their start, with r empty where none came; or a
-        sample of only the units that reached it.
+        How the data were collected. "stationary": the intervention came at a random moment of a
+        process that restarts after each event. "scheduled": units were followed from their start,
+        and r is empty where no intervention came. "conditional": only units that reached the
+        intervention were recorded (left truncation).
     drift, effect, noise : str, optional
-        Formulas, on the log scale, that multiply both drifts, mu2 alone, and both variances.
+        Formulas of covariates, such as "age + sex", with a log link. `drift` acts on both drifts,
+        `effect` on mu2 alone, and `noise` on both variances.
     groups : str or list of str, optional
-        A column over whose groups the drift and the effect are partially pooled. With several,
-        each combination of their values is a group.
+        A column of groups, each of which gets a random effect on the drift and on the
+        intervention's effect (partial pooling). With several, each combination of their values is a
+        group.
     priors : dict, optional
         PreliZ distributions, by parameter name, in place of the default priors.
     time_scale : float, optional
@@ -70,10 +73,10 @@ class Model(Displayed):
         A known leak rate λ, per unit of time, for the leaky integrate-and-fire model
         dX = (mu - λX) dt + sigma dW. It takes no formulas or groups.
     background : bool, default False
-        Whether a share of the lifetimes has a constant hazard instead. That covers early ends,
+        Whether a share of the lifetimes has a constant hazard instead. That covers early events,
         long tails and outliers, which otherwise make false effects. It does not work with a leak.
     response : sequence of float or "curve", optional
-        For an effect that comes late or passes. Times after the intervention split it into
+        For a delayed or transient effect. Times after the intervention split it into
         windows, each with its own drift ratio; "curve" takes many narrow windows and smooths
         them by a prior. By default the effect is immediate and lasts.
     weights : str, optional
@@ -162,7 +165,7 @@ class Model(Displayed):
             The columns that tell the trains apart. The default is "trial", if there is one.
         window : (float, float)
             The start and the end of a trial, counted from its onset. All of it must have been
-            recorded. Only Neo's trains, which know their limits, can do without.
+            recorded. It is optional only for Neo's spike trains, which carry their own limits.
         response, background
             As in `Model`, but the defaults are a curve with a background. `response=None` is an
             immediate, lasting change.
@@ -206,19 +209,21 @@ class Model(Displayed):
         priors: Mapping[str, Any] | None = None,
         time_scale: float | None = None,
     ) -> Self:
-        """Return a model of a life test, in which the stresses set the speed of each unit's clock.
+        """Return the cumulative-exposure model of an accelerated life test.
 
         Parameters
         ----------
         table : DataFrame
-            One row for each unit and stretch of time, in any order; see `segments_from_schedule`.
+            One row for each unit and period of constant stress (start-stop format), in any order;
+            see `segments_from_schedule`.
         unit, start, stop : str
-            The columns of the unit's name and of the stretch's limits. A unit's segments must
+            The columns of the unit's name and of the segment's limits. A unit's segments must
             start at 0, and follow each other with no gap or overlap.
         event : str, optional
             As in `Model`. Only a unit's last segment can end in its event.
         drift : str, optional
-            A formula for the log of the clock's speed, such as "arrhenius(celsius) + log(volts)".
+            The life-stress relationship, such as "arrhenius(celsius) + log(volts)". It is a formula
+            for the log of the acceleration factor.
         weights : str, optional
             A column of whole counts: how many like units each one stands for.
         earliest : str, optional
@@ -253,12 +258,12 @@ class Model(Displayed):
         return build_pymc_model(self._spec)
 
     def sample_prior_predictive(self, draws: int = 500, *, random_seed: Seed = None) -> Any:
-        """Draw parameters from the priors, and from each a study like this one.
+        """Draw parameters from the priors, and simulate a study like this one from each draw.
 
         Parameters
         ----------
         draws : int, default 500
-            How many.
+            The number of draws.
         random_seed : int or numpy.random.Generator, optional
             The same seed gives the same draws.
 
@@ -302,7 +307,7 @@ class Model(Displayed):
             and no draw diverges. Otherwise it is 0.9; or 0.97 with a background and no curve, or
             0.99 for a step-stress test.
         nuts_sampler : {"nutpie", "pymc"}
-            Whose NUTS to run.
+            Which implementation of NUTS to run.
         progressbar : bool, default True
             Whether to show progress.
         random_seed : int or numpy.random.Generator, optional
@@ -328,7 +333,7 @@ class Model(Displayed):
         return self._warned(self._sampled(settings, generator(random_seed)))
 
     def mle(self, *, s_only: bool = False) -> "Estimate":
-        """Maximise the likelihood by `pm.find_MAP`, with no prior and no Jacobian term.
+        """Return the maximum-likelihood estimate (MLE). No prior is used.
 
         Parameters
         ----------
@@ -343,7 +348,7 @@ class Model(Displayed):
         return self._point_estimate(with_prior=False, s_only=s_only)
 
     def map(self) -> "Estimate":
-        """Find the posterior mode of the parameters on their natural scale, by `pm.find_MAP`."""
+        """Return the maximum a posteriori (MAP) estimate, on the parameters' natural scale."""
         return self._point_estimate(with_prior=True, s_only=False)
 
     def likelihood_ratio_test(
@@ -364,8 +369,9 @@ class Model(Displayed):
             The default is "no_effect". "equal_variance" and "proportional" need
             `variance="free"`, and "constant_effect" needs a response.
         calibration : {"chi2", "bootstrap", "randomization"}
-            The large-sample law; simulation from the fitted null; or redrawing each total's split,
-            which is exact for any process, for no effect in the stationary design.
+            How the p-value is found: from the chi-squared distribution; by parametric bootstrap; or
+            by redrawing where the intervention fell in each interval. The last is exact for any
+            process, but only for no effect in the stationary design.
         term : str, optional
             A formula's term to test in place of a null, as "dose" or "effect[dose]".
         replicates : int, default 999
@@ -418,7 +424,7 @@ class Model(Displayed):
         random_seed: Seed = None,
         **sampling: Any,
     ) -> "BayesFactor":
-        """Weigh this model against a null, by bridge sampling.
+        """Return the Bayes factor of this model against a null, by bridge sampling.
 
         Parameters
         ----------
@@ -471,8 +477,8 @@ class Model(Displayed):
         """Fit, test and check, and say whether the intervention had an effect.
 
         The model-free test decides where there is one. Otherwise the model's test does if the fit
-        check passes, and else the conclusion is "undecided". If the model misfits, richer ones are
-        fitted, and the one that predicts best is reported beside it.
+        check passes, and else the conclusion is "undecided". If the model does not fit, richer ones
+        are fitted, and the one that predicts best is reported beside it.
 
         Parameters
         ----------
@@ -519,7 +525,7 @@ class Model(Displayed):
         refuse_if_bayesian_only(spec, "A point estimate")
         if s_only:
             if not spec.design.at_random_moment:
-                raise InputError("s_only needs design='stationary'; in no other has S a law.")
+                raise InputError("s_only needs design='stationary'; in the others S is not random.")
             if not rows.s.any():
                 raise InputError("s is 0 in every row, so it says nothing on its own.")
             spec, rows = from_s_alone(spec, rows)

@@ -37,7 +37,7 @@ class Posterior(Displayed):
     priors : Series
         Each free parameter's prior.
     warnings : list of str
-        Reasons for doubt.
+        Warnings about this result.
     """
 
     _label = "posterior"
@@ -53,7 +53,8 @@ class Posterior(Displayed):
         """Return a row for each parameter.
 
         The columns are the posterior `mean` and `sd`, the `lower` and `upper` limit of the
-        central interval with probability `level`, and ArviZ's `ess_bulk`, `ess_tail` and `r_hat`.
+        equal-tailed credible interval with probability `level`, and ArviZ's `ess_bulk`, `ess_tail`
+        and `r_hat`.
         """
         check_probability("level", level)
         layout, rows = self._draws.spec.layout, {}
@@ -78,8 +79,8 @@ class Posterior(Displayed):
         Parameters
         ----------
         horizon : float, optional
-            The time after the intervention up to which the restricted means count. By default a
-            tenth of the units were followed for longer.
+            The time after the intervention up to which the restricted means count. The default is
+            the time beyond which only a tenth of the units were followed.
         at : dict, optional
             Covariate values. Those not given are at their mean or first level.
         group : optional
@@ -87,7 +88,7 @@ class Posterior(Displayed):
         new_group : bool, default False
             Whether to answer for a group not yet seen, with the spread between groups added.
         level : float, default 0.95
-            Probability of the central intervals.
+            Probability of the credible intervals, which are equal-tailed.
         random_seed : int or numpy.random.Generator, default 0
             Seed for a new group's effects.
         """
@@ -164,7 +165,7 @@ class Posterior(Displayed):
         quantiles : sequence of float
             Shares of failed units at which to give the time; 0.1 is the B10 life.
         level : float, default 0.95
-            Probability of the central intervals.
+            Probability of the credible intervals, which are equal-tailed.
         """
         return life(self._summary(level), at, times, quantiles, self.warnings)
 
@@ -185,7 +186,7 @@ class Posterior(Displayed):
         return predictive.posterior_predictive(self._draws, self.idata, generator(random_seed))
 
     def background_probability(self) -> Array:
-        """Return each row's posterior probability of being background, in the data's order."""
+        """Return each row's posterior probability of belonging to the background, in order."""
         return background_probability(self._draws.spec, self._draws.thinned(1000))
 
     def check(
@@ -195,7 +196,7 @@ class Posterior(Displayed):
         random_seed: Seed = 0,
         progressbar: bool = True,
     ) -> checks.Check:
-        """Check the fit by its probability-integral residuals, and give a verdict.
+        """Test the goodness of fit, from residuals that are uniform if the model is right.
 
         Parameters
         ----------
@@ -233,7 +234,7 @@ class Posterior(Displayed):
             Heading("Posterior (NUTS)"),
             table,
             f"{chains} chains of {draws} draws, {self._draws.divergences} divergences. The limits "
-            "are central 95% intervals.",
+            "are 95% credible intervals.",
             "Priors:",
             self.priors,
         ]

@@ -41,8 +41,8 @@ def findings_of(verdict: Any, title: str = "The fit") -> Findings:
     if (check := verdict.check) is not None:
         found.details += [Heading("Fit check"), check.table]
         found.record["check"] = fields(check, "passed", "verdict", "table")
-        found.figures["Residuals: a fitting model stays near the band."] = lambda p: p.residuals(
-            check
+        found.figures["Residuals: if the model fits, the curve stays near the band."] = lambda p: (
+            p.residuals(check)
         )
     if (richer := verdict.richer) is not None:
         found.details += [Heading("The richer model"), overview(richer.posterior.model._spec)]

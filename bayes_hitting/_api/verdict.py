@@ -15,13 +15,15 @@ from .._hypotheses.model_free import ModelFreeTest
 from .._prediction.checks import Check
 from .._prediction.effects import Effect
 from .._prediction.response import Response
+from .._prediction.unit import Unit
 from .estimate import Estimate
 from .posterior import Posterior
 from .reporting import findings_of
 
 Conclusion: TypeAlias = Literal["effect", "no_effect_seen", "undecided"]
 CONVINCING_ODDS, UNCONVINCING_ODDS = 10, 3
-_UNRELIABLE = " (unreliable, as the model misfits)"
+_UNRELIABLE = " (unreliable, as the model does not fit)"
+_APPROXIMATE = " (approximate, as the model does not fit)"
 _LEADS = {
     "effect": "{} had an effect",
     "no_effect_seen": "No effect of {} was seen",
@@ -31,7 +33,7 @@ _LEADS = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RicherFit(Displayed):
-    """The richer model that predicts best, where the user's own misfits.
+    """The richer model that predicts best, where the user's own does not fit.
 
     Attributes
     ----------
@@ -84,7 +86,7 @@ class Verdict(Displayed):
     conclusion : {"effect", "no_effect_seen", "undecided"}
         At the 5% level.
     sentence : str
-        The conclusion and its ground, in words.
+        The conclusion and the reason for it, in words.
     model : Model
         The model as it was given.
     model_free_test, test, randomization_test, bootstrap_test
@@ -92,9 +94,9 @@ class Verdict(Displayed):
     estimate, posterior, effect, response, bayes_factor, check
         The model's own results, or None.
     richer : RicherFit or None
-        If the model misfits, the richer one that predicts best.
+        If the model does not fit, the richer one that predicts best.
     warnings : list of str
-        Reasons for doubt.
+        Warnings about this result.
     """
 
     model: Any
@@ -156,15 +158,15 @@ class Verdict(Displayed):
             blocks.append(f"Response{_qualified(self.response, mark)}")
             blocks += [] if self.model._spec.family.is_curve else [self.response.table]
         if effect := self._effect_in_words():
-            blocks.append(f"Effect{mark}: {effect}")
+            blocks.append(" ".join([f"Effect{mark}:", *Unit().describe(self.model._spec), effect]))
         if self.bayes_factor is not None:
             odds = self.bayes_factor._sentence(graded=not (mark or disagreement))
             blocks.append(f"Bayes factor{mark}: {odds}.")
         for test in (self.test, self.bootstrap_test):
-            blocks += [] if test is None else [f"The model's test{mark}: {test._sentence()}."]
+            blocks += [] if test is None else [f"Likelihood-ratio test{mark}: {test._sentence()}."]
         if self.randomization_test is not None:
             blocks.append(
-                f"Its statistic, calibrated exactly: {self.randomization_test._sentence()}."
+                f"The same statistic in an exact test: {self.randomization_test._sentence()}."
             )
         blocks += disagreement
         if self.richer is not None:
@@ -184,7 +186,17 @@ class Verdict(Displayed):
             return "It cannot be estimated, as s is 0 in every row."
         if fit.at_boundary(["drift_ratio"]):
             return "There is no single estimate; see the interval of drift_ratio."
-        return f"The drift is multiplied by {fit.spec.layout.value('drift_ratio', fit.theta):.3g}."
+        text = f"The drift is multiplied by {fit.spec.layout.value('drift_ratio', fit.theta):.3g}"
+        if (limits := self._profile_limits()) is None or limits.isna().any():
+            return f"{text}."
+        return f"{text} (95% confidence interval {limits['lower']:.3g} to {limits['upper']:.3g})."
+
+    def _profile_limits(self) -> pd.Series | None:
+        """Of the drift ratio, if the estimate's summary has them."""
+        table = pd.DataFrame() if self.estimate is None else self.estimate._table
+        if "drift_ratio" not in table.index:
+            return None
+        return table.loc["drift_ratio", ["lower", "upper"]].astype(float)
 
     def _model_finds_effect(self) -> bool | None:
         test = self.bootstrap_test or self.test
@@ -203,7 +215,9 @@ class Verdict(Displayed):
     def _limits(self) -> str:
         """What "no effect seen" does not rule out."""
         if self.model._spec.histories is not None:
-            return "The intervals of the coefficients show which effects the data still allow."
+            return (
+                "The intervals of the coefficients show which effects are compatible with the data."
+            )
         rows = self.model._spec.rows.typical
         s, r = rows.s[rows.reached], rows.r[rows.reached]
         text = (
@@ -216,7 +230,7 @@ class Verdict(Displayed):
         if limits is None or limits.isna().any():
             return f"{text} No limits to the effect could be found, so it may be large."
         lower, upper = (number(limits[end], 3) for end in ("lower", "upper"))
-        return f"{text} They still allow any {what} from {lower} to {upper}."
+        return f"{text} They are compatible with any {what} from {lower} to {upper}."
 
     def _allowed_ratios(self) -> tuple[pd.Series | None, str]:
         if self.response is not None:
@@ -231,13 +245,10 @@ class Verdict(Displayed):
         what = "drift ratio" + _UNRELIABLE * self._misfits
         if self.effect is not None:
             return self.effect.table.loc["drift_ratio"], what
-        table = pd.DataFrame() if self.estimate is None else self.estimate.summary()
-        return (
-            table.loc["drift_ratio", ["lower", "upper"]] if "drift_ratio" in table.index else None
-        ), what
+        return self._profile_limits(), what
 
 
 def _qualified(response: Response, mark: str) -> str:
     """A response that needs no model to be seen is not made up by a misfit."""
-    is_rough = mark and response._is_confirmed
-    return f"{' (rough, as the model misfits)' if is_rough else mark}: {response._sentence}"
+    mark = _APPROXIMATE if mark and response._is_confirmed else mark
+    return f"{mark}: {response._sentence}"

@@ -11,10 +11,10 @@ from .._errors import InputError, warn
 
 _PROGRAM = "bayes-hitting"
 _DESIGN_HELP = (
-    "how the rows came about. stationary (the default): the process restarts after each event, and "
-    "the intervention came at a random moment. scheduled: each unit was followed from its start, "
-    "with r empty if it ended before its intervention. conditional: only the units that reached "
-    "the intervention were recorded"
+    "how the data were collected. stationary (the default): the process restarts after each event, "
+    "and the intervention came at a random moment. scheduled: each unit was followed from its "
+    "start, with r empty if it ended before its intervention. conditional: only the units that "
+    "reached the intervention were recorded"
 )
 _VARIANCE_HELP = (
     "what the intervention may do to the fitted model's noise. free (the default): change it in "
@@ -90,7 +90,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_model(fit)
     _add_model(command("compare", "compare the variance structures and the null", "the CSV table"))
 
-    simulate = command("simulate", "draw pairs from a law, as CSV", "the pairs as CSV")
+    simulate = command("simulate", "simulate pairs, as CSV", "the pairs as CSV")
     simulate.add_argument("-n", "--n", type=int, default=100, help="rows (default: 100)")
     _add_law(simulate)
 
@@ -143,12 +143,12 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--by", action=_Once, metavar="COLUMN", help="tells trains apart; 'a,b' (default: trial)")
 
     flag = parser.add_argument_group(
-        "a life test, with a row for each unit and stretch of time",
+        "a life test, with a row for each unit and period of constant stress",
         "--unit and --start then name columns (defaults: unit and start), and --drift gives the "
         "stresses' formula",
     ).add_argument
     flag("--segments", action="store_true", default=None, help="the file is such a table")
-    flag("--stop", metavar="COLUMN", help="the end of each stretch (default: stop)")
+    flag("--stop", metavar="COLUMN", help="the end of each period (default: stop)")
     flag("--earliest", metavar="COLUMN", help="where filled, the event came after it and by stop")
 
     flag = parser.add_argument_group("model").add_argument
@@ -158,7 +158,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         "--response",
         action=_Once,
         metavar="EDGES",
-        help="for an effect that comes late or passes: 'curve' (the default for trains), times "
+        help="for a delayed or transient effect: 'curve' (the default for trains), times "
         "that split it into windows as in 24,30,60, or 'none'",
     )
     flag("--threshold", type=float, default=1.0, help="sets the hidden scale (default: 1)")
@@ -180,7 +180,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag(
         "--background",
         action=argparse.BooleanOptionalAction,
-        help="allow for early ends, long tails and outliers (default: only for trains)",
+        help="allow for early events, long tails and outliers (default: only for trains)",
     )
     flag("--prior", action="append", default=[], help="as in 'mu1=LogNormal(0, 1)'; repeatable")
     flag("--time-scale", type=float, help="centres the default priors (default: median s + r)")

@@ -88,7 +88,11 @@ def simulate(options: Namespace) -> Findings:
         "Simulated pairs",
         details=[f"{len(table)} rows from {law}; {options.design} design.", spread],
         record={"n": len(table), **table.to_dict("list")} if options.json else {},
-        figures={"Hidden paths of this law.": lambda plots: plots.paths(law, 4, options.seed)},
+        figures={
+            "Simulated paths of the hidden process.": lambda plots: plots.paths(
+                law, 4, options.seed
+            )
+        },
         save=lambda path: write_text(path, text),
         plain=None if options.save else text.rstrip(),
     )

@@ -102,7 +102,7 @@ def _intervals(
         ),
         (
             is_open & seen & has_event_column,
-            "leaves the event open, but the row says that it came",
+            "sets no limit, but the row says that the event was seen",
             "Mark the row as censored, or give the time by which it had come.",
         ),
     )

@@ -58,8 +58,8 @@ def doubts_of_intervals(table: pd.DataFrame, argument: str, given: str | None) -
     if given is not None or not columns.has_column(table, argument):
         return []
     return [
-        f"Every event is taken as seen at its very time, and column {shown(argument)} is not used. "
-        f"If it holds the limits of intervals, pass {argument}={shown(argument)} "
+        f"Every event time is taken as exact, and column {shown(argument)} is not used. If it "
+        f"holds the limits of intervals, pass {argument}={shown(argument)} "
         f"(--{argument.replace('_', '-')} {argument}). If not, remove it."
     ]
 

@@ -1,4 +1,4 @@
-"""From a table with a row for each unit and stretch of time to checked rows, one for each unit."""
+"""From a start-stop table to checked rows, one for each unit."""
 
 from collections.abc import Collection, Hashable
 from dataclasses import replace

@@ -133,7 +133,7 @@ class Design(ABC):
 
     def obstacle_to_resplitting(self, rows: Rows) -> str | None:
         """Why the randomization test is not valid, if it is not."""
-        return "needs design='stationary', where the intervention falls at a random moment"
+        return "is for pairs with design='stationary', whose intervention comes at a random moment"
 
     def planned_times(self, rows: Rows, count: int, rng: np.random.Generator) -> Array:
         """The times of intervention in `count` studies like this one."""

@@ -72,7 +72,7 @@ def split_test(rows: Rows, replicates: int, rng: np.random.Generator) -> Finding
     statistics = np.maximum(lasting, brief - handicap)
     pvalue = float(np.mean(statistics >= statistics[0]))
     finding = Finding(
-        "randomization test of each interval's split", float(statistics[0]), pvalue, replicates
+        "randomization test of the intervention's timing", float(statistics[0]), pvalue, replicates
     )
     # What half a step in every row does to that z-score.
     if rows.resolution or abs(weights @ (step / 2 / total)) < 1:

@@ -49,6 +49,6 @@ class Scheduled(Design):
             return []
         return [
             "No unit ended before its intervention, though many interventions came later than "
-            "other units' events. design='scheduled' needs those early ends, with r empty. If they "
-            "were not recorded, use design='conditional'."
+            "other units' events. design='scheduled' needs the units that ended first, with r "
+            "empty. If they were not recorded, use design='conditional'."
         ]

@@ -77,7 +77,7 @@ class Trains(Scheduled):
             shifted.pvalue,
             len(shifted.statistics) - 1,
             least_pvalue=shifted.share_reaching(shifted.statistics.max()),
-            detail=f"the most unusual stretch is {start} to {end}, where the rate is {ratio}",
+            detail=f"the most unusual period is {start} to {end}, where the rate is {ratio}",
         )
 
     def doubts(self, rows: Rows) -> list[str]:

@@ -44,7 +44,7 @@ class DiffusionEstimate(Displayed):
     _law: DiffusionHittingTimes
 
     def law(self) -> DiffusionHittingTimes:
-        """Return the fitted law."""
+        """Return the fitted distribution."""
         return self._law
 
     def _blocks(self) -> list[Block]:

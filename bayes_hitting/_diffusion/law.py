@@ -93,7 +93,7 @@ def _joint(solution: Solution, s: Array, r: Array, seen: bool = True) -> Array:
 
 
 class DiffusionHittingTimes(SolvedLaw):
-    """The law of the times S before and R after an intervention on any diffusion.
+    """The distribution of the times S before and R after an intervention on any diffusion.
 
     It has the methods of `HittingTimes`. The forward and backward equations are solved once, on
     first use, on a grid that is refined until `error` is within `tolerance`. A value that the grid
@@ -110,7 +110,7 @@ class DiffusionHittingTimes(SolvedLaw):
     lower : float, optional
         A reflecting bound, at or below the start.
     tolerance : float, default 1e-4
-        The wanted error of the log density over the central 99% of the law.
+        The wanted error of the log density over the central 99% of the distribution.
 
     Raises
     ------
@@ -158,7 +158,7 @@ class DiffusionHittingTimes(SolvedLaw):
 
     @property
     def error(self) -> float:
-        """An estimate of the largest error of the log density over the central 99% of the law.
+        """The estimated largest error of the log density over the central 99% of the mass.
 
         It is the difference from a solution of lower degree, so it errs on the large side.
         """

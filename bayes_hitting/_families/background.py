@@ -182,7 +182,10 @@ class Background(Family):
         return [*self.main.describe(), "with a background"]
 
     def legend(self) -> list[str]:
-        text = "a background_share of the lifetimes has a constant hazard instead, background_rate"
+        text = (
+            "background_share is the share of lifetimes with a constant hazard, and "
+            "background_rate that hazard"
+        )
         return [*self.main.legend(), text]
 
     def doubts_of_rows(self, rows: Rows) -> list[str]:

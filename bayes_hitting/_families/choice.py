@@ -34,8 +34,8 @@ def chosen_family(
     main = _steady("proportional" if variance is None else variance, leak, background, scales)
     if main.is_costly:
         raise InputError(
-            "response= does not work with a leak, which keeps its own pace when the input "
-            "changes. Leave one of them out."
+            "response= does not work with a leak, whose rate stays fixed when the input changes. "
+            "Leave one of them out."
         )
     if main.settings["variance"] != "proportional":
         raise InputError(
@@ -56,8 +56,8 @@ def _steady(variance: str, leak: float | None, background: bool, scales: dict[st
         return Background.around(plain) if background else plain
     if background:
         raise InputError(
-            "background=True does not work with a leak: the leaky model's input is no rate that "
-            "the background's could follow. Leave one of them out."
+            "background=True does not work with a leak: the background's hazard follows the drift, "
+            "and a leaky model has no constant drift. Leave one of them out."
         )
     from .leaky import Leaky  # its solver is slow to import
 

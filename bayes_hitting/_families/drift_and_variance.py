@@ -82,7 +82,11 @@ class DriftAndVariance(Family):
 
     @property
     def simplification(self) -> str:
-        return "tie the variances" if self.variance == "free" else super().simplification
+        return (
+            "use equal or proportional variances"
+            if self.variance == "free"
+            else super().simplification
+        )
 
     def describe(self) -> list[str]:
         return [f"{self.variance} variances", f"threshold {self.threshold:g}"]

@@ -122,6 +122,6 @@ class Leaky(DriftAndVariance):
         if min(_shape(point, self._inner_leak)[0] for point in logs) >= 1.3 * _LEAST_NOISE:
             return []
         return [
-            "A variance is as small as the leaky model's grid allows, and may belong at zero, "
-            "so the fit is cut short there. Tie the variances, or lower the leak."
+            "A variance is as small as the leaky model's grid allows, and may belong at zero, so "
+            "the fit is cut short there. Use equal or proportional variances, or lower the leak."
         ]

@@ -34,7 +34,7 @@ def comparison_table(
         found += _bayesian(model, row, settings, rng)
         unused = [prior for prior in spec.priors if prior not in model.layout.names]
         if unused and not model.family.changes_nothing:
-            found.append(f"It has no {', '.join(unused)}, so that prior of yours is not used.")
+            found.append(f"It has no {', '.join(unused)}, so your prior for it is not used.")
         rows.append(row)
         doubts += [f"{name}: {doubt}" for doubt in found]
     table = pd.DataFrame(rows, pd.Index(list(models), name="model")).reindex(columns=_COLUMNS)
@@ -63,7 +63,11 @@ def _bayesian(
         row |= {"log_evidence": evidence.log, "log_evidence_se": evidence.se}
         doubts = evidence.doubts
     except (ValueError, ArithmeticError) as error:
-        doubts = [*draws.sampling_doubts(), f"There is no evidence, and so no probability. {error}"]
+        doubts = [
+            *draws.sampling_doubts(),
+            "The marginal likelihood could not be computed, and so there is no probability. "
+            f"{error}",
+        ]
     if not draws.has_pointwise:
         return [*doubts, "There are too many rows times draws for LOO. Lower draws."]
     try:

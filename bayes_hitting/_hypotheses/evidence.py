@@ -10,7 +10,7 @@ from scipy.special import expit, logsumexp
 
 from .. import _compat
 from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, progress
-from .._errors import InputError, check_positive, shown
+from .._errors import InputError, check_positive, prefixed, shown
 from .._inference.draws import Draws, sample_posterior
 from .._inference.nuts import Settings
 from .._laws.numerics import Array
@@ -45,7 +45,9 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> Evidence:
     try:
         centre, root = fitting.mean(axis=0), np.linalg.cholesky(np.cov(fitting[:, :named].T))
     except np.linalg.LinAlgError:
-        raise InputError("The chains hardly moved, so there is no evidence. Raise tune.") from None
+        raise InputError(
+            "The chains hardly moved, so there is no marginal likelihood. Raise tune."
+        ) from None
     spreads, white = fitting[:, named:].std(axis=0), rng.standard_normal((2 * len(kept), size))
     proposed = centre + np.hstack([white[:, :named] @ root.T, white[:, named:] * spreads])
     log_volume = np.log(np.append(np.diag(root), spreads) * np.sqrt(2 * np.pi)).sum()
@@ -97,7 +99,7 @@ class BayesFactor(Displayed):
     priors, priors_null : Series
         The priors of the two models.
     warnings : list of str
-        Reasons for doubt.
+        Warnings about this result.
     """
 
     log_bf10: float
@@ -112,7 +114,7 @@ class BayesFactor(Displayed):
 
     def _sentence(self, graded: bool = True) -> str:
         if np.isnan(self.log_bf10):
-            return "silent on the null, because nothing was seen before the intervention"
+            return "uninformative about the null, because nothing was seen before the intervention"
         size = abs(self.log_bf10)
         graded = graded and self._chains_agree
         grade = next((word for least, word in _GRADES if size >= np.log(least)), "no")
@@ -156,7 +158,7 @@ def bayes_factor(
         priors=describe(draws.spec),
         priors_null=describe(null),
         warnings=full.doubts
-        + [f"Under the null: {doubt}" for doubt in small.doubts]
+        + prefixed("Under the null", small.doubts)
         + obvious_misfit(draws.spec, draws.centre),
         _chains_agree=full.chains_agree and small.chains_agree,
     )
@@ -187,12 +189,12 @@ def bayes_factor_curve(
     small = bridge_sampling(sample_posterior(smaller, settings, rng), rng)
     if not is_testable(spec, smaller):
         small = replace(small, log=np.nan)
-    rows, doubts = [], [f"Under the null: {doubt}" for doubt in small.doubts]
+    rows, doubts = [], prefixed("Under the null", small.doubts)
     with progress(len(widths), "width", is_shown) as bar:
         for width in widths:
             scaled = replace(spec, widths=dict.fromkeys(removed, width))
             full = bridge_sampling(sample_posterior(scaled, settings, rng), rng)
             rows.append((full.log - small.log, np.hypot(full.se, small.se)))
-            doubts += [f"At width {width:g}: {doubt}" for doubt in full.doubts]
+            doubts += prefixed(f"At width {width:g}", full.doubts)
             bar.update()
     return pd.DataFrame(rows, pd.Index(widths, name="width"), ["log_bf10", "se"]), doubts

@@ -40,7 +40,7 @@ class LikelihoodRatioTest(Displayed):
     replicates, failed : int
         Simulated data sets, and those whose fit failed. A failure counts as extreme.
     warnings : list of str
-        Reasons for doubt.
+        Warnings about this result.
     """
 
     statistic: float
@@ -61,7 +61,7 @@ class LikelihoodRatioTest(Displayed):
             return f"{p_value(self.pvalue)} by the chi-squared approximation"
         error = f"Monte Carlo error {self.pvalue_se:.1g}"
         if self.pvalue * (self.replicates + 1) < 1.5:
-            error = "the least that they can show"
+            error = "so p cannot be smaller"
         return (
             f"p = {self.pvalue:.2g} by {self.calibration} ({self.replicates} replicates; {error})"
         )
@@ -152,8 +152,8 @@ def likelihood_ratio_test(
         error = float(np.sqrt(pvalue * (1 - pvalue) / replicates))
         if failed:
             doubts.append(
-                f"{failed} of {replicates} refits did not converge. They count as extreme, so "
-                "the p-value errs on the large side. Tying the variances makes fits easier."
+                f"{failed} of {replicates} refits did not converge. They count as extreme, so the "
+                "p-value errs on the large side. Equal or proportional variances make fits easier."
             )
     return LikelihoodRatioTest(
         float(statistic),

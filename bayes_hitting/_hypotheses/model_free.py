@@ -18,7 +18,7 @@ class ModelFreeTest(Displayed):
     Attributes
     ----------
     statistic, pvalue : float
-        Of the test of no effect.
+        The test statistic, and the p-value for no effect.
     method : str
         The test's name.
     replicates : int
@@ -27,7 +27,7 @@ class ModelFreeTest(Displayed):
         In the scheduled design, Cox's `estimate` for after the intervention against before it, with
         its `lower` and `upper` 95% limit.
     warnings : list of str
-        Reasons for doubt.
+        Warnings about this result.
     """
 
     statistic: float
@@ -42,11 +42,11 @@ class ModelFreeTest(Displayed):
     def _sentence(self) -> str:
         text = f"{p_value(self.pvalue)} by the {self.method}"
         if self.replicates:
-            least = ", the least that they can show" * (self.pvalue * (self.replicates + 1) < 1.5)
+            least = ", so p cannot be smaller" * (self.pvalue * (self.replicates + 1) < 1.5)
             text += f" ({self.replicates} replicates{least})"
         if self.hazard_ratio is not None:
             estimate, lower, upper = (number(value, 3) for value in self.hazard_ratio)
-            text += f"; the hazard ratio is {estimate} (95% interval {lower} to {upper})"
+            text += f"; the hazard ratio is {estimate} (95% confidence interval {lower} to {upper})"
         return f"{text}; {self._detail}" if self._detail else text
 
     def _blocks(self) -> list[Block]:

@@ -132,8 +132,8 @@ class Draws:
             for mode, share in modes
         )
         return (
-            f"The chains started in {len(modes)} modes, with {listed}. "
-            "Chains that stay apart do not weigh them rightly; a prior of yours can choose one."
+            f"The chains started in {len(modes)} modes, with {listed}. Chains that never cross "
+            "between modes give them the wrong weights; an informative prior can select one."
         )
 
     def prior_doubts(self) -> list[str]:
@@ -145,7 +145,7 @@ class Draws:
         if (vague := names[wanted & (self.density.shares_of_prior_width(self.flat) > 0.6)]).size:
             doubts.append(
                 f"The data barely inform {', '.join(vague)}: the posterior is nearly as wide as "
-                f"the default prior. Give a prior that you believe, {family.simplification}, or "
+                f"the default prior. Give an informative prior, {family.simplification}, or "
                 "collect more rows."
             )
         has_thin_tails = np.isinf([prior.degrees for prior in self.density.normals.values()])

@@ -124,10 +124,9 @@ class PointFit:
 def refuse_if_bayesian_only(spec: Specification, what: str) -> None:
     if spec.family.is_curve:
         raise InputError(
-            f"{what} is not available with response='curve' (the default for whole trains), whose "
-            "windows only a prior holds together. Use sample() and bayes_factor(), or give a few "
-            "edges, as in "
-            "response=[24, 30, 60] (--response 24,30,60)."
+            f"{what} is not available with response='curve' (the default for whole trains), which "
+            "needs its prior to smooth the windows. Use sample() and bayes_factor(), or give a few "
+            "edges, as in response=[24, 30, 60] (--response 24,30,60)."
         )
     if spec.groups is not None:
         raise InputError(

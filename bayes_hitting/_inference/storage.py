@@ -1,4 +1,4 @@
-"""A posterior as one netCDF file of numbers and JSON; docs/files.md gives the format."""
+"""A posterior as one netCDF file of numbers and JSON; docs/architecture.md gives the format."""
 
 import json
 from dataclasses import replace

@@ -31,7 +31,7 @@ class Law(Protocol):
 
 
 class JointLaw(ABC):
-    """The public methods, with their checks and supports. Subclasses supply the mathematics."""
+    """A distribution of (S, R). Subclasses supply the mathematics."""
 
     _parameters: tuple[Array, ...] = ()
     _block = 1024  # rows evaluated at once
@@ -39,25 +39,25 @@ class JointLaw(ABC):
     @property
     @abstractmethod
     def before(self) -> Univariate:
-        """The law of S, with `pdf`, `logpdf`, `cdf`, `sf`, `mean` and `var`."""
+        """The distribution of S, with `pdf`, `logpdf`, `cdf`, `sf`, `mean` and `var`."""
 
     @property
     @abstractmethod
     def after(self) -> Univariate:
-        """The law of R, with the same methods as `before`."""
+        """The distribution of R, with the same methods as `before`."""
 
     @property
     @abstractmethod
     def position(self) -> Univariate:
-        """The law of X(0), the position at the intervention."""
+        """The distribution of X(0), the position at the intervention."""
 
     @abstractmethod
     def position_given(self, s: ArrayLike) -> Univariate:
-        """Return the law of X(0) for a unit that had run for `s`."""
+        """Return the distribution of X(0) for a unit that had run for `s`."""
 
     @abstractmethod
     def after_given(self, s: ArrayLike) -> Univariate:
-        """Return the law of R for a unit that had run for `s`."""
+        """Return the distribution of R for a unit that had run for `s`."""
 
     def logpdf(self, s: ArrayLike, r: ArrayLike) -> Array:
         """Return the log density of the pair.

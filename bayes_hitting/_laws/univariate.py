@@ -10,7 +10,7 @@ from .numerics import Array, as_floats, check_shapes, in_blocks
 
 
 class Univariate(ABC):
-    """A one-dimensional law. Every method broadcasts its argument against the parameters."""
+    """A univariate distribution. Every method broadcasts its argument against the parameters."""
 
     def __init__(self, *parameters: Array) -> None:
         check_shapes(*parameters)

@@ -17,7 +17,7 @@ PARAMETERS = ("mu1", "var1", "mu2", "var2")
 
 
 class HittingTimes(JointLaw):
-    """The law of the times S before and R after an intervention on a Brownian motion.
+    """The distribution of the times S before and R after an intervention on a Brownian motion.
 
     The motion starts at 0 and ends when it first meets the threshold. The intervention falls at
     a random moment of a process that keeps restarting. Parameters may be arrays; they broadcast
@@ -60,7 +60,7 @@ class HittingTimes(JointLaw):
     def proportional(
         cls, mu1: ArrayLike, mu2: ArrayLike, k: ArrayLike, threshold: ArrayLike = 1.0
     ) -> Self:
-        """Return the law whose variances are `k` times their drifts."""
+        """Return the distribution whose variances are `k` times their drifts."""
         mu1, mu2, k = as_positive("mu1", mu1), as_positive("mu2", mu2), as_positive("k", k)
         check_shapes(mu1, mu2, k)
         return cls(mu1, k * mu1, mu2, k * mu2, threshold)

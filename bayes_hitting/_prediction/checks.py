@@ -47,7 +47,7 @@ class Check(Displayed):
         Each row's residuals `s` and `r`, uniform on (0, 1) under the model. Where `s_censored`
         or `r_censored` is true, the value is a lower bound.
     warnings : list of str
-        Reasons for doubt.
+        Warnings about this result.
     """
 
     passed: bool
@@ -93,7 +93,7 @@ def check(
     edges, leniency = _bin_edges(spec.rows.typical), ""
     calibration = rough = _as_if_known(distance, sizes(found, spec.rows))
     if spec.rows.weight is not None and spec.rows.units > _MOST_WEIGHTED_UNITS:
-        leniency = " With such large counts this check simulates nothing, and is lenient."
+        leniency = " With such large counts this check runs no simulation, and may miss a poor fit."
     else:
         fewer = _enough_units(spec.unit_by_unit(), rng)
         # The root of n times a distance has the same law for any large n.
@@ -103,7 +103,9 @@ def check(
             fewer, centre, mode, pooled, distance / shrinking, edges, batches, rng
         )
         calibration = calibration.for_more_units(shrinking)
-        leniency = "" if pooled is None else " With groups or a curve this check is lenient."
+        leniency = (
+            "" if pooled is None else " With groups or a curve this check may miss a poor fit."
+        )
     # For a curve both are cautious, and neither is always the sharper.
     pvalues = np.minimum(calibration.pvalues, rough.pvalues if spec.family.is_curve else 1)
     table = pd.DataFrame({"distance": distance, "pvalue": pvalues}, index=list(found))
@@ -122,10 +124,16 @@ def check(
         filter(None, [*faults, differing_response(spec, centre), outliers(found, spec.rows)])
     )
     described = " ".join(["The model does not fit.", *faults]) if faults else ""
-    verdict = f"No sign of misfit: the residuals are as near uniform as the model's own.{leniency}"
+    verdict = (
+        "No sign of misfit: the residuals look like those of data simulated from the "
+        f"model.{leniency}"
+    )
     verdict = f"{described} {advice(spec)}" if faults else verdict
     if failed := calibration.failed:
-        doubts = [*doubts, f"{failed} of {replicates} refits did not converge, yet are counted."]
+        doubts = [
+            *doubts,
+            f"{failed} of {replicates} refits did not converge. They were counted as they stood.",
+        ]
 
     columns, bands = {}, {}
     for i, (name, ((value,), (upper,), (used,))) in enumerate(found.items()):
@@ -212,6 +220,6 @@ def _worst_stretch(observed: Array, simulated: Array, edges: Array) -> str:
     if surprise[worst] < 3:
         return ""
     return (
-        f"The worst stretch is r from {number(edges[worst])} to {number(edges[worst + 1])}, with "
+        f"The fit is worst for r from {number(edges[worst])} to {number(edges[worst + 1])}, with "
         f"{observed[worst]} events where the model expects {expected[worst]:.0f}."
     )

@@ -49,13 +49,13 @@ class Effect(Displayed):
         with time counted only up to the horizon. With a response, both ratios are
         `mean_time_without` over `mean_time_with`.
     horizon : float
-        That time after the intervention.
+        The time after the intervention up to which the restricted means count.
     prob_drift_fell : float
         Posterior probability that the drift is lower after the intervention.
     level : float
-        Probability of the central intervals.
+        Probability of the credible intervals, which are equal-tailed.
     warnings : list of str
-        Reasons for doubt.
+        Warnings about this result.
     """
 
     table: pd.DataFrame
@@ -91,10 +91,10 @@ class Effect(Displayed):
         else:
             closing = f"The probability that the drift fell is {fell}."
         return (
-            f"{lead} drift is multiplied by {ratio['median']:.3g} ({percent(self.level)} interval "
-            f"{ratio['lower']:.3g} to {ratio['upper']:.3g}), and {within}on average the event "
-            f"comes {middle} time units {way} ({shift}).{caveat if self._extrapolates else ''} "
-            + closing
+            f"{lead} drift is multiplied by {ratio['median']:.3g} ({percent(self.level)} credible "
+            f"interval {ratio['lower']:.3g} to {ratio['upper']:.3g}), and {within}on average the "
+            f"event comes {middle} time units {way} "
+            f"({shift}).{caveat if self._extrapolates else ''} " + closing
         )
 
     def _blocks(self) -> list[Block]:
@@ -190,8 +190,8 @@ def effect(
         ]
     if family.windows is not None:
         notes.append(
-            "The drift ratio changes with time; see response(). The one here is the lasting ratio "
-            "that would move the next event as much."
+            "The drift ratio changes with time; see response(). The one here is the constant ratio "
+            "that would give the same mean time to the next event."
         )
     observed = None if (x := unit.trials(spec)) is None else float(x.rate_ratio(0.0, np.inf))
     is_beyond = extrapolates(spec, solved, ages, means)

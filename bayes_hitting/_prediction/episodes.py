@@ -20,7 +20,7 @@ class Episode(NamedTuple):
     sign: int
     peak: int  # the most extreme of those windows that themselves differ from 1
     height: float  # the size of the log ratio there
-    level: float  # and its mean in the clearest run of windows
+    level: float  # its mean in the clearest run of windows, and at least half the height
 
 
 def _z_scores(draws: Array) -> Array:
@@ -46,7 +46,8 @@ def clear_episodes(log_ratios: Array) -> list[Episode]:
         if (scores := _z_scores(runs)).max() >= _CLEAR_Z:
             own = scores[: len(members)]
             heights = np.where(own >= min(_NOTABLE_Z, own.max()), sign * medians[members], 0)
-            level = np.median(runs[:, scores.argmax()])
+            # The clearest run may take in many flat windows beside a sharp peak.
+            level = max(np.median(runs[:, scores.argmax()]), heights.max() / 2)
             found.append(Episode(sign, int(members[heights.argmax()]), heights.max(), level))
     return found
 

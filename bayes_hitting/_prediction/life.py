@@ -42,13 +42,14 @@ class Life(Displayed):
     quantiles : DataFrame
         The time by which each share of the units has failed. 0.1 gives the B10 life.
     survival : DataFrame
-        The share that still works at each time.
+        The reliability: the share of units that still work at each time.
     acceleration : DataFrame
-        The acceleration factor of each tested stress: the mean life here, over that at it.
+        The acceleration factor of each tested stress: the mean life at the stress asked for,
+        divided by the mean life at the tested stress.
     level : float
         Probability, or nominal coverage, of the intervals.
     warnings : list of str
-        Reasons for doubt, among them how far this extrapolates.
+        Warnings about this result, including how far it extrapolates.
     """
 
     mean: pd.Series
@@ -202,6 +203,6 @@ def _doubts_of_follow_up(spec: Specification, theta: Array) -> list[str]:
     return [
         Remark(
             f"No unit was seen to work beyond the time by which {100 * reached:.2g}% have failed. "
-            "The mean and the later quantiles extrapolate the law's shape."
+            "The mean and the later quantiles extrapolate the shape of the life distribution."
         )
     ]

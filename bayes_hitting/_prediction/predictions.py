@@ -34,9 +34,9 @@ class Prediction(Displayed):
     mean : DataFrame
         One row: the mean of R.
     s, level : float
-        How long the unit has run, and the probability of the bands.
+        How long the unit has run, and the probability of the credible intervals.
     warnings : list of str
-        Reasons for doubt.
+        Warnings about this result.
     """
 
     survival: pd.DataFrame
@@ -55,7 +55,7 @@ class Prediction(Displayed):
             *self._notes,
             pd.concat([self.mean, quantiles]),
             f"With and without the intervention; posterior medians and {percent(self.level)} "
-            "intervals. The curves are in .survival.",
+            "credible intervals. The curves are in .survival.",
             *cautions(self.warnings),
         ]
 

@@ -76,10 +76,10 @@ def outliers(found: Residuals, rows: Rows) -> str:
     times = f"s = {rows.s[worst]:g} and {after}"
     if rows.path is not None:
         times = f"a time of {rows.limits[1][worst]:g}"
-    which = "One row is" if count == 1 else f"There are {count} rows"
+    which = "One row is an outlier" if count == 1 else f"{count} rows are outliers"
     return (
-        f"{which} too extreme for the model, {'' if count == 1 else 'above all '}the one with "
-        f"{times}; one such row can make a false effect."
+        f"{which}, with a tail probability below 0.001 after allowing for the number of rows. The "
+        f"most extreme has {times}. One such row can make a false effect."
     )
 
 
@@ -110,17 +110,17 @@ def advice(spec: Specification) -> str:
         remedies += [] if settings.get("background") else ["background=True (--background)"]
         if not spec.family.is_curve and any(family.is_curve for family in richer):
             remedies.append(
-                "response='curve' (--response curve) if the effect may come late or pass"
+                "response='curve' (--response curve) if the effect may be delayed or transient"
             )
     if spec.histories is not None:
         remedies.append("another formula")
-        return f"Tests and lives from it are unreliable. Try {', or '.join(remedies)}."
+        return f"Its tests and life estimates are unreliable. Try {', or '.join(remedies)}."
     if spec.design.trials is not None:
         return (
-            "The intervals are not independent draws from the fitted law, as in a bursty train or "
-            "one whose rate differs between trials. The drift ratio may then understate a change "
-            "in rate, and its intervals are too narrow. Rely on the shift test and the observed "
-            f"rates{''.join(f', or try {remedy}' for remedy in remedies)}."
+            "The intervals are not independent draws from the fitted distribution, as in a bursty "
+            "train or one whose rate differs between trials. The drift ratio may then understate a "
+            "change in rate, and its intervals are too narrow. Rely on the shift test and the "
+            f"observed rates{''.join(f', or try {remedy}' for remedy in remedies)}."
         )
     return (
         f"The effect may be spurious. Try {', or '.join(remedies) or 'covariates or groups'}; and "

@@ -39,11 +39,11 @@ class Response(Displayed):
     latency, peak, duration : Series or None
         The `median`, `lower` and `upper` limit of when the response starts, of its most extreme
         drift ratio, and of how long it lasts, which is infinite if it outlasts the data. They are
-        None if the curve never clearly leaves 1, and for a point estimate.
+        None if the curve never differs clearly from 1, and for a point estimate.
     level : float
         Probability of the intervals.
     warnings : list of str
-        Reasons for doubt.
+        Warnings about this result.
     """
 
     table: pd.DataFrame
@@ -114,16 +114,16 @@ def posterior_response(
         return without_landmarks("It cannot be estimated: nothing was seen before the onset.")
     if not (episodes := clear_episodes(log_ratios)):
         return without_landmarks(
-            "Allowing for the number of windows, the drift ratio never clearly leaves 1, so there "
-            "is no latency."
+            "Allowing for the number of windows, the drift ratio never differs clearly from 1, so "
+            "there is no latency."
         )
     pvalue = _model_free_pvalue(spec, rng) if pvalue is None else pvalue
     if pvalue > LEVEL:
         if spec.design.trials is not None:
             return without_landmarks(
-                f"The curve leaves 1, but the shift test finds no effect ({p_value(pvalue)}), so "
-                "no latency is given. Bursts can make such a curve, and with very few trials that "
-                "test has little power."
+                "The curve differs from 1, but the shift test finds no effect "
+                f"({p_value(pvalue)}), so no latency is given. Bursts can make such a curve, and "
+                "with very few trials that test has little power."
             )
         doubt = f"The model-free test finds no effect ({p_value(pvalue)}), so this response rests"
         doubts = [*doubts, Remark(f"{doubt} on the model alone. Run check().")]
@@ -183,7 +183,7 @@ def _in_words(
     peak = table.loc[main.peak]
     text = (
         f"The drift {'rises' if main.sign > 0 else 'falls'} after a latency of "
-        f"{with_limits(latency, f'{percent(level)} interval ')}. Its ratio reaches "
+        f"{with_limits(latency, f'{percent(level)} credible interval ')}. Its ratio reaches "
         f"{with_limits(peak)} {when(peak)}"
     )
     if not np.isnan(peak.get("rate_ratio", np.nan)):
@@ -194,4 +194,4 @@ def _in_words(
         text += f". The response lasts for {with_limits(duration)}."
     others = [table.loc[x.peak] for x in episodes if x is not main]
     listed = "; ".join(f"to {number(x['median'], 3)} {when(x)}" for x in others)
-    return f"{text} The ratio also clearly leaves 1: {listed}." if others else text
+    return f"{text} Other clear changes of the ratio: {listed}." if others else text

@@ -77,7 +77,7 @@ def _checked_observed(observed: Value, design: Design) -> Value:
 
 
 class PerturbedWiener:
-    """The law of `HittingTimes` as a `pm.CustomDist`, for use in your own PyMC model.
+    """The distribution `HittingTimes` as a `pm.CustomDist`, for use in your own PyMC model.
 
     The last axis of a value holds (s, r), and each pair has one log-probability.
 

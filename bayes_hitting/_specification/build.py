@@ -41,8 +41,9 @@ def build_specification(
     )
     if family.is_costly and (groups is not None or covariates):
         raise InputError(
-            f"A model with {family.describe()[-1]} takes no formulas or groups: its law is solved "
-            "once for all rows, so they must share their parameters. Fit each group on its own."
+            f"A model with {family.describe()[-1]} takes no formulas or groups: its equations are "
+            "solved once for all rows, so they must share their parameters. Fit each group on its "
+            "own."
         )
     if not 1e-9 < family.time_scale / typical < 1e9:
         raise InputError(

@@ -23,7 +23,7 @@ _LARGEST_N = 100_000
 
 
 class Power(Displayed, float):
-    """The result of `power`: a float, with more to tell.
+    """The result of `power`: a float with extra attributes.
 
     Attributes
     ----------
@@ -34,7 +34,7 @@ class Power(Displayed, float):
     failed, at_boundary : int
         Replicates with no test, which count as not rejecting, and those with a fit on a boundary.
     warnings : list of str
-        Reasons for doubt.
+        Warnings about this result.
     """
 
     power: float
@@ -61,7 +61,7 @@ class Power(Displayed, float):
 
 
 class SampleSize(Displayed, int):
-    """The result of `sample_size`: an int, with more to tell.
+    """The result of `sample_size`: an int with extra attributes.
 
     Attributes
     ----------
@@ -221,7 +221,7 @@ def sample_size(
         result.power.warnings.append("The search did not reach the wanted power. Raise replicates.")
     if result.n < 30:
         result.power.warnings.append(
-            "With so few rows the chi-squared test rejects a true null too often, which flatters "
+            "With so few rows the chi-squared test rejects a true null too often, which inflates "
             "its power. Check its size with power() on a law with no effect."
         )
     warn(result.power.warnings)

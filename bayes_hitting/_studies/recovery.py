@@ -36,7 +36,7 @@ class SimulationStudy(Displayed):
     failed, at_boundary : int
         Replicates with no converged fit, and those with a parameter on a boundary.
     warnings : list of str
-        Reasons for doubt.
+        Warnings about this result.
     """
 
     estimates: pd.DataFrame
@@ -146,12 +146,12 @@ def simulation_study(
     executor: Executor | None = None,
     progressbar: bool = True,
 ) -> SimulationStudy:
-    """Simulate data sets from a law, and refit each by maximum likelihood.
+    """Simulate data sets from known parameters, and refit each by maximum likelihood.
 
     Parameters
     ----------
     law : HittingTimes
-        The truth.
+        The true distribution.
     n, replicates : int
         Rows in each data set, and the number of data sets.
     variance, design : str
@@ -178,7 +178,7 @@ def simulation_study(
     check_choice("interval", interval, ("wald", "profile"))
     check_probability("level", level)
     if s_only and not plan.design.at_random_moment:
-        raise InputError("s_only needs design='stationary'; in no other has S a law.")
+        raise InputError("s_only needs design='stationary'; in the others S is not random.")
     task = partial(_refit, plan, n, s_only, interval, level)
     results = run_batches(task, replicates, n, generator(random_seed), executor, progressbar)
 
@@ -192,7 +192,7 @@ def simulation_study(
     if at_boundary:
         doubts.append(
             f"{at_boundary} of {replicates} replicates ended on a boundary, with no standard error "
-            "or Wald interval for that parameter. Raise n, or tie the variances."
+            "or Wald interval for that parameter. Raise n, or use equal or proportional variances."
         )
     warn(doubts)
     truth = {name: law.var1 / law.mu1 if name == "k" else getattr(law, name) for name in names}
