@@ -4,7 +4,7 @@ VENV ?= .venv
 WORKERS ?= auto
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks paper reference calibration bench clean
+.PHONY: demo test lint docs examples picture notebooks paper reference calibration bench clean
 
 demo: $(VENV)/.with-core
 	@$(BIN)/bayes-hitting fit --example motoneurone --threshold 10 --seed 1
@@ -18,6 +18,19 @@ lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.with-docs
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs \
+		--doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
+# ARGS=--update stores the new outputs in the pages.
+examples: $(VENV)/.with-docs
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python docs/examples.py $(ARGS)
+
+picture: $(VENV)/.with-core
+	$(BIN)/python docs/picture.py
 
 # ARGS=--update stores the new outputs in the notebooks.
 notebooks: $(VENV)/.with-dev
