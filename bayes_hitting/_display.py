@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ._errors import Misfit, line_width, printable, wrapped
+from ._errors import line_width, printable, says_misfit, wrapped
 
 
 class Heading(str):
@@ -69,8 +69,8 @@ def cautions(messages: Iterable[str]) -> list[Block]:
 
 def mark_of_misfit(warnings: Iterable[str]) -> list[Block]:
     """To stand before a result that assumes the model."""
-    misfits = any(isinstance(doubt, Misfit) for doubt in warnings)
-    return ["What follows is unreliable, because the model does not fit."] if misfits else []
+    mark = "What follows is unreliable, because the model does not fit."
+    return [mark] if says_misfit(warnings) else []
 
 
 def _cells(table: pd.DataFrame | pd.Series) -> pd.DataFrame:

@@ -34,6 +34,10 @@ class Misfit(Remark):
     """The remark that the model does not fit the data."""
 
 
+def says_misfit(messages: Iterable[str]) -> bool:
+    return any(isinstance(message, Misfit) for message in messages)
+
+
 def prefixed(prefix: str, messages: Iterable[str]) -> list[str]:
     """A `Remark` stays one."""
     return [type(message)(f"{prefix}: {message}") for message in messages]

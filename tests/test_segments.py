@@ -178,6 +178,26 @@ def test_the_check_and_the_simulated_studies(fitted, units):
         assert "another formula" in sample(faulty, draws=20, tune=20).check().verdict
 
 
+def test_a_failed_check_marks_the_life():
+    # Weibull quantiles: too mild a misfit for the screen that every fit runs.
+    hours = stats.weibull_min(3).ppf((np.arange(120) + 0.5) / 120)
+    table = pd.DataFrame({"unit": range(120), "start": 0, "stop": hours})
+    posterior = sample(bh.Model.from_segments(table))
+    assert "unreliable" not in str(posterior.life())
+    assert not posterior.check(progressbar=False).passed
+    assert "What follows is unreliable" in str(posterior.life())
+    assert not posterior.check(replicates=99, progressbar=False).passed
+    assert sum("does not fit" in warning for warning in posterior.warnings) == 1
+
+
+def test_plain_lifetimes_are_told_how_to_become_segments():
+    table = pd.DataFrame({"stop": [3.0, 4, 6, 7, 9]})
+    with pytest.raises(bh.InputError, match=r"assign\(unit=range\(len\(table\)\)\)"):
+        bh.Model.from_segments(table)
+    with pytest.raises(bh.InputError, match=r"assign\(start=0\)"):
+        bh.Model.from_segments(table.assign(unit=range(len(table))))
+
+
 def test_the_bayes_factor_against_savage_and_dickey(rng):
     table = bh.segments_from_schedule(step_stress_units(60, rng).assign(x=rng.random(60)), STEPS)
     model = bh.Model.from_segments(table, drift=f"{FORMULA} + x")
@@ -314,7 +334,7 @@ def test_the_command_line(segments, model, tmp_path, capsys):
     assert main([*flags, "--method", "mle", "--at", "celsius=60", *report]) == 0
     result = json.loads(capsys.readouterr().out)
     assert result["life"]["mean"] == pytest.approx(model.mle().life({"celsius": 60}).mean.to_dict())
-    assert result["sentence"].startswith("The stress had an effect")
+    assert result["sentence"].startswith("The stress or treatment had an effect")
     assert "Life against stress" in (tmp_path / "out.html").read_text()
     assert main([*flags, "--effect", "celsius"]) == 2
     assert "--effect does not apply to segments" in capsys.readouterr().err

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._designs.design import LEVEL, NO_TEST_ADVICE
-from .._errors import InputError, Misfit, check_choice, warn
+from .._errors import InputError, Misfit, check_choice, says_misfit, warn
 from .._families.choice import richer_families
 from .._hypotheses.evidence import bayes_factor
 from .._inference.density import Density
@@ -45,7 +45,8 @@ def reach_verdict(
         if has_null:
             null = restricted(spec, "no_effect", None)
             verdict.bayes_factor = bayes_factor(posterior._draws, *null, settings, rng)
-        verdict.effect, verdict.check = _effect_of(posterior), posterior.check(**simulating)
+        verdict.check = posterior.check(**simulating)
+        verdict.effect = _effect_of(posterior)  # after the check, whose failure marks it
     if has_null and not spec.is_bayesian_only:
         verdict.test = model.likelihood_ratio_test()
         is_slow = (
@@ -141,7 +142,7 @@ def _blind_spot(verdict: Verdict, test_finds_effect: bool) -> str:
             "them"
         )
     screened = verdict.test.warnings if verdict.test and verdict.check is None else []
-    fits = not (verdict._misfits or any(isinstance(doubt, Misfit) for doubt in screened))
+    fits = not (verdict._misfits or says_misfit(screened))
     if not test_finds_effect and "effect" in spec.covariates and fits:
         return "effects that differ between units may cancel in that test, and the model finds some"
     if not (test_finds_effect or spec.design.at_random_moment) and verdict.response and fits:

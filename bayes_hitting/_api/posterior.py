@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._display import Block, Displayed, Heading, cautions
-from .._errors import Remark, check_probability, warn
+from .._errors import Misfit, Remark, check_probability, says_misfit, warn
 from .._inference import storage
 from .._inference.draws import Draws
 from .._laws.numerics import Array, Seed, generator
@@ -198,6 +198,8 @@ class Posterior(Displayed):
     ) -> checks.Check:
         """Test the goodness of fit, from residuals that are uniform if the model is right.
 
+        A failure joins `warnings`, and marks this posterior's later results as unreliable.
+
         Parameters
         ----------
         replicates : int, default 399
@@ -209,7 +211,10 @@ class Posterior(Displayed):
         """
         doubts = [doubt for doubt in self.warnings if not isinstance(doubt, Remark)]
         fit = (self._draws.density, self._draws.flat)
-        return checks.check(*fit, replicates, doubts, generator(random_seed), progressbar)
+        result = checks.check(*fit, replicates, doubts, generator(random_seed), progressbar)
+        if not (result.passed or says_misfit(self.warnings)):
+            self.warnings = [*self.warnings, Misfit(result.verdict)]
+        return result
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file with the draws, the data, the model and its priors.

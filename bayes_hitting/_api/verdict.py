@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._designs.design import LEVEL
 from .._display import Block, Caution, Displayed, Heading, as_html, number
-from .._errors import Misfit
+from .._errors import says_misfit
 from .._hypotheses.evidence import BayesFactor
 from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
 from .._hypotheses.model_free import ModelFreeTest
@@ -122,7 +122,9 @@ class Verdict(Displayed):
 
     @property
     def _cause(self) -> str:
-        return "the intervention" if self.model._spec.histories is None else "the stress"
+        return (
+            "the intervention" if self.model._spec.histories is None else "the stress or treatment"
+        )
 
     def to_json(self) -> str:
         """Return the results as JSON, with the keys that `bayes-hitting fit --json` prints."""
@@ -139,7 +141,7 @@ class Verdict(Displayed):
     def _misfits(self) -> bool:
         if self.check is not None:
             return not self.check.passed
-        return any(isinstance(doubt, Misfit) for doubt in self.warnings)
+        return says_misfit(self.warnings)
 
     def _summary(self) -> list[Block]:
         blocks: list[Block] = [Heading(f"Verdict: did {self._cause} change the process?")]

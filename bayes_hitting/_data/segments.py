@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, shown
+from .._errors import InputError, shown, suggest
 from .._laws.numerics import Array
 from . import columns, events, precision, times
 from .rows import Rows, check_enough
@@ -39,6 +39,7 @@ def validated_segments(
 ) -> Segments:
     if table.empty:
         raise InputError("The table has no rows.")
+    _require_segment_columns(table, unit, start)
     columns.require_filled(columns.column(table, unit), "Say which unit the segment belongs to.")
     _check_counts(table, unit, weights)
     table, doubts = precision.without_empty_rows(table, weights)
@@ -114,6 +115,17 @@ def validated_segments(
     doubts += precision.doubts_of_counts(table, used, weights)
     doubts += precision.doubts_of_intervals(table, "earliest", earliest)
     return Segments(table, numbers, starts, stops, rows, doubts)
+
+
+def _require_segment_columns(table: pd.DataFrame, unit: str, start: str) -> None:
+    """A table of plain lifetimes lacks these two."""
+    for name, role, value in ((unit, "unit", "range(len(table))"), (start, "start", "0")):
+        if not columns.has_column(table, name):
+            raise InputError(
+                f"There is no column {shown(name)}. {suggest(name, table.columns)} Name it with "
+                f"{role}=. If each row is one unit's whole life, add it with "
+                f"table.assign({role}={value})."
+            )
 
 
 def filled_times(table: pd.DataFrame, name: str) -> Array:

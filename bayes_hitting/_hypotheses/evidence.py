@@ -10,7 +10,7 @@ from scipy.special import expit, logsumexp
 
 from .. import _compat
 from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, progress
-from .._errors import InputError, check_positive, prefixed, shown
+from .._errors import InputError, Remark, check_positive, prefixed, shown
 from .._inference.draws import Draws, sample_posterior
 from .._inference.nuts import Settings
 from .._laws.numerics import Array
@@ -140,6 +140,11 @@ class BayesFactor(Displayed):
         ]
 
 
+def _null_doubts(null: Evidence) -> list[str]:
+    """Without the remarks on how to read its parameters, which the user never sees."""
+    return prefixed("Under the null", [x for x in null.doubts if not isinstance(x, Remark)])
+
+
 def bayes_factor(
     draws: Draws,
     null: Specification,
@@ -157,9 +162,7 @@ def bayes_factor(
         hypothesis=hypothesis,
         priors=describe(draws.spec),
         priors_null=describe(null),
-        warnings=full.doubts
-        + prefixed("Under the null", small.doubts)
-        + obvious_misfit(draws.spec, draws.centre),
+        warnings=full.doubts + _null_doubts(small) + obvious_misfit(draws.spec, draws.centre),
         _chains_agree=full.chains_agree and small.chains_agree,
     )
 
@@ -189,7 +192,7 @@ def bayes_factor_curve(
     small = bridge_sampling(sample_posterior(smaller, settings, rng), rng)
     if not is_testable(spec, smaller):
         small = replace(small, log=np.nan)
-    rows, doubts = [], prefixed("Under the null", small.doubts)
+    rows, doubts = [], _null_doubts(small)
     with progress(len(widths), "width", is_shown) as bar:
         for width in widths:
             scaled = replace(spec, widths=dict.fromkeys(removed, width))

@@ -101,9 +101,9 @@ def doubts_of_extrapolation(spec: Specification, schedule: Schedule) -> list[str
                 doubts.append(
                     Remark(
                         f"This extrapolates: {name} = {value:g} lies {number(beyond, 3)} {side} "
-                        f"the tested range, {low:g} to {high:g}, or {beyond / (high - low):.2g} "
-                        f"times its width.{failures} The intervals assume that the formula holds "
-                        "there."
+                        f"the tested range, {low:g} to {high:g}; that is "
+                        f"{beyond / (high - low):.0%} of the range's width.{failures} The "
+                        "intervals assume that the formula holds there."
                     )
                 )
     if not doubts and _is_new_combination(spec, schedule):

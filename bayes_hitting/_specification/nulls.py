@@ -33,7 +33,7 @@ def restricted(
             )
         if not (names := spec.layout.coefficients):
             raise InputError("There is nothing to test: give from_segments a formula, as drift=.")
-        return replace(spec, dropped=frozenset(names)), "the stresses change nothing"
+        return replace(spec, dropped=frozenset(names)), "no term of the formula has an effect"
     family = spec.family.restricted(null)
     blocks = {*spec.covariates, *spec.layout.pooled}
     steady = spec.family.steady
