@@ -131,7 +131,11 @@ def _draw_life_test(ax: "Axes", fit: "Posterior | Estimate") -> "Axes":
     time = "equivalent time at the mean stress" if is_pooled else "time"
     ax.set(xlabel=time, ylabel="share still working", ylim=(0, 1.02))
     ax.set_xlim(left=0)
-    ax.legend(frameon=False, title=None if len(curves) == 1 else "fitted, with the data")
+    if len(curves) == 1:
+        ax.legend(frameon=False)
+    else:  # several curves leave no corner free
+        above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
+        ax.legend(frameon=False, title="fitted, with the data", fontsize="small", **above)
     return ax
 
 

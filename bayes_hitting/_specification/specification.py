@@ -109,7 +109,8 @@ class Specification:
         """At each row's end, since its clock last changed speed."""
         if (passage := self.passage(rows)) is None:
             return None
-        return np.where(passage.windows[0] == passage.windows[1], *passage.times)
+        (first, last), (in_first, in_last) = passage.windows, passage.times
+        return np.where(first == last, in_first, in_last)
 
     def on_own_clocks(self, law: Law, speeds: Array | None) -> Law:
         """In a life test, the law of each unit along its path, given each window's speed."""
