@@ -260,7 +260,9 @@ def residuals(check: "Check") -> "Figure":
         ax.plot(curve.index, curve["observed"], color=_draw.BLUE, label="observed")
         ax.margins(x=0)
     axes[0, 0].set_ylabel("CDF minus uniform")
-    axes[0, 0].legend(frameon=False)
+    # Inside the axes, the band's own swatch would vanish against it.
+    entries = axes[0, 0].get_legend_handles_labels()
+    figure.legend(*entries, frameon=False, loc="outside lower center", ncols=2, fontsize="small")
     return figure
 
 
