@@ -98,7 +98,7 @@ def test_with_groups_and_one_step_the_bayes_factor_decides():
     data = step_stress(3)._spec.rows.table().assign(lot=pd.Series(["<b>", "x"] * 40))
     with doubts_allowed():
         model = bh.Model(data, design="scheduled", variance="proportional", groups="lot")
-        verdict = model.verdict(chains=2, **QUICK)
+        verdict = model.verdict(random_seed=1)  # with fewer draws the chains often disagree
     assert (verdict.conclusion, verdict.test) == ("effect", None)
     assert "to 1 against the null" in verdict.sentence
 
