@@ -38,6 +38,10 @@ def says_misfit(messages: Iterable[str]) -> bool:
     return any(isinstance(message, Misfit) for message in messages)
 
 
+def without_remarks(messages: Iterable[str]) -> list[str]:
+    return [message for message in messages if not isinstance(message, Remark)]
+
+
 def prefixed(prefix: str, messages: Iterable[str]) -> list[str]:
     """A `Remark` stays one."""
     return [type(message)(f"{prefix}: {message}") for message in messages]
@@ -49,9 +53,8 @@ def warn(messages: Iterable[str]) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    for message in messages:
-        if not isinstance(message, Remark):
-            warnings.warn(printable(message), ResultWarning, stacklevel=level)
+    for message in without_remarks(messages):
+        warnings.warn(printable(message), ResultWarning, stacklevel=level)
 
 
 def printable(text: Any) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._display import Block, Displayed, Heading, cautions
-from .._errors import Misfit, Remark, check_probability, says_misfit, warn
+from .._errors import Misfit, check_probability, says_misfit, warn, without_remarks
 from .._inference import storage
 from .._inference.draws import Draws
 from .._laws.numerics import Array, Seed, generator
@@ -209,7 +209,7 @@ class Posterior(Displayed):
         progressbar : bool, default True
             Whether to show progress, if it takes more than two seconds.
         """
-        doubts = [doubt for doubt in self.warnings if not isinstance(doubt, Remark)]
+        doubts = without_remarks(self.warnings)
         fit = (self._draws.density, self._draws.flat)
         result = checks.check(*fit, replicates, doubts, generator(random_seed), progressbar)
         if not (result.passed or says_misfit(self.warnings)):

@@ -34,13 +34,14 @@ def has_column(table: pd.DataFrame, name: object) -> bool:
     return any(folded(label) == folded(name) for label in table.columns)
 
 
-def column(table: pd.DataFrame, name: Hashable) -> pd.Series:
+def column(table: pd.DataFrame, name: Hashable, if_absent: str = "") -> pd.Series:
     """The column of that name; failing that, the one that differs only in case or spacing."""
     labels = list(table.columns)
     found = [i for i, label in enumerate(labels) if isinstance(name, Hashable) and label == name]
     found = found or [i for i, label in enumerate(labels) if folded(label) == folded(name)]
     if not found:
-        raise InputError(f"There is no column {shown(name)}. {suggest(name, labels)}")
+        advice = f"{suggest(name, labels)} {if_absent}".rstrip()
+        raise InputError(f"There is no column {shown(name)}. {advice}")
     if len(found) > 1:
         raise InputError(f"{len(found)} columns are named {shown(name)}. Rename all but one.")
     values = plain(table.iloc[:, found[0]])

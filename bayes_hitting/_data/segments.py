@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, shown, suggest
+from .._errors import InputError, shown
 from .._laws.numerics import Array
 from . import columns, events, precision, times
 from .rows import Rows, check_enough
@@ -120,12 +120,11 @@ def validated_segments(
 def _require_segment_columns(table: pd.DataFrame, unit: str, start: str) -> None:
     """A table of plain lifetimes lacks these two."""
     for name, role, value in ((unit, "unit", "range(len(table))"), (start, "start", "0")):
-        if not columns.has_column(table, name):
-            raise InputError(
-                f"There is no column {shown(name)}. {suggest(name, table.columns)} Name it with "
-                f"{role}=. If each row is one unit's whole life, add it with "
-                f"table.assign({role}={value})."
-            )
+        remedy = (
+            f"Name it with {role}=. If each row is one unit's whole life, add it with "
+            f"table.assign({role}={value})."
+        )
+        columns.column(table, name, if_absent=remedy)
 
 
 def filled_times(table: pd.DataFrame, name: str) -> Array:

@@ -10,7 +10,7 @@ from scipy.special import expit, logsumexp
 
 from .. import _compat
 from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, progress
-from .._errors import InputError, Remark, check_positive, prefixed, shown
+from .._errors import InputError, check_positive, prefixed, shown, without_remarks
 from .._inference.draws import Draws, sample_posterior
 from .._inference.nuts import Settings
 from .._laws.numerics import Array
@@ -142,7 +142,7 @@ class BayesFactor(Displayed):
 
 def _null_doubts(null: Evidence) -> list[str]:
     """Without the remarks on how to read its parameters, which the user never sees."""
-    return prefixed("Under the null", [x for x in null.doubts if not isinstance(x, Remark)])
+    return prefixed("Under the null", without_remarks(null.doubts))
 
 
 def bayes_factor(
