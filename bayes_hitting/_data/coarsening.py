@@ -13,9 +13,8 @@ _MOST_SHARED_INSPECTIONS = 50  # with more distinct times, each unit is taken to
 def rounded_like(exact: Rows, observed: Rows, s_is_random: bool) -> Rows:
     if not (step := observed.resolution):
         return exact
-    s = np.where(
-        s_is_random | (exact.seen & ~exact.reached), np.round(exact.s / step) * step, exact.s
-    )
+    is_rounded = s_is_random | (exact.seen & ~exact.reached)
+    s = np.where(is_rounded, np.round(exact.s / step) * step, exact.s)
     r = np.where(exact.seen & ~exact.is_interval, np.round(exact.r / step) * step, exact.r)
     return replace(exact, s=s, r=r, resolution=step)
 
@@ -32,10 +31,9 @@ def inspected_like(exact: Rows, observed: Rows, rng: np.random.Generator) -> Row
     """The data show only a unit's last two inspections, so the others are inferred."""
     if not observed.is_interval.any():
         return exact
-    share = np.mean(observed.is_interval[observed.seen & observed.reached])
-    inspected = np.where(
-        observed.seen & observed.reached, observed.is_interval, rng.random(exact.s.shape) < share
-    )
+    ended = observed.seen & observed.reached
+    share = np.mean(observed.is_interval[ended])
+    inspected = np.where(ended, observed.is_interval, rng.random(exact.s.shape) < share)
     inspected &= exact.seen & exact.reached
     lower, upper = _inspections_around(exact.r, observed, rng)
     outlasted = inspected & np.isinf(upper)

@@ -2,11 +2,12 @@
 
 import numbers
 import re
-from collections.abc import Hashable, Sequence
-from typing import Any, NoReturn
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._errors import WITHOUT_UNITS, InputError, carries_units, shown, suggest
 from .._laws.numerics import Array
@@ -30,8 +31,9 @@ def folded(name: object) -> str:
     return " ".join(str(name).split()).casefold()
 
 
-def has_column(table: pd.DataFrame, name: object) -> bool:
-    return any(folded(label) == folded(name) for label in table.columns)
+def has_column(labels: Iterable[Any], name: object) -> bool:
+    """In a table, or in a list of names."""
+    return folded(name) in map(folded, labels)
 
 
 def column(table: pd.DataFrame, name: Hashable, if_absent: str = "") -> pd.Series:
@@ -78,15 +80,20 @@ def row_name(index: pd.Index, position: int) -> str:
     return name if index.is_unique else f"{name} (position {position})"
 
 
-def refuse(values: pd.Series, bad: Array, problem: str, remedy: str) -> NoReturn:
-    first, count = int(np.argmax(bad)), int(np.sum(bad))
+def refusal(values: pd.Series, bad: ArrayLike, problem: str, remedy: str) -> InputError:
+    first, count = int(np.argmax(bad)), np.count_nonzero(bad)
     value = values.iloc[first]
     empty = pd.api.types.is_scalar(value) and pd.isna(value)
     others = f" ({count - 1} more like it)" if count > 1 else ""
-    raise InputError(
+    return InputError(
         f"Column {shown(values.name)}, {row_name(values.index, first)}: "
         f"{'the value (NaN)' if empty else shown(value)} {problem}{others}. {remedy}"
     )
+
+
+def refuse_where(values: pd.Series, bad: ArrayLike, problem: str, remedy: str) -> None:
+    if np.any(bad):
+        raise refusal(values, bad, problem, remedy)
 
 
 def blank(values: pd.Series) -> Array:
@@ -103,12 +110,11 @@ def require_filled(values: pd.Series, remedy: str = "Fill it in, or remove the r
             remedy += f" The file's {' or '.join(map(shown, spelt))} was read as missing."
             for word in list(filter(str.isalpha, spelt))[:1]:
                 remedy += f" To keep {word!r} as a label, respell it or use .fillna({word!r})."
-        refuse(values, missing, "is missing", remedy)
+        raise refusal(values, missing, "is missing", remedy)
     if values.dtype == object:
-        nested = np.array([not pd.api.types.is_hashable(x) for x in values], dtype=bool)
-        if nested.any():
-            remedy = "Give one value in each cell, with no unit."
-            refuse(values, nested, "is not a single plain value", remedy)
+        nested = [not pd.api.types.is_hashable(x) for x in values]
+        remedy = "Give one value in each cell, with no unit."
+        refuse_where(values, nested, "is not a single plain value", remedy)
 
 
 def to_number(value: Any) -> float:
@@ -135,16 +141,16 @@ def numeric(values: pd.Series) -> Array:
                 remedy += " If this row holds units or a second header, remove it."
             if carries_units(values.iloc[int(np.argmax(bad))]):
                 remedy = f"{WITHOUT_UNITS} For dates, use pairs_from_follow_up."
-            refuse(values, bad, "is not a number", remedy)
-    if (bad := np.isinf(result)).any():
-        refuse(values, bad, "is infinite", "Correct it; an event that never came is censored.")
+            raise refusal(values, bad, "is not a number", remedy)
+    remedy = "Correct it; an event that never came is censored."
+    refuse_where(values, np.isinf(result), "is infinite", remedy)
     return result
 
 
 def durations(values: pd.Series) -> Array:
     result = numeric(values)
-    if (bad := result < 0).any():
-        refuse(values, bad, "is negative", "Times are durations: correct the row or remove it.")
+    remedy = "Times are durations: correct the row or remove it."
+    refuse_where(values, result < 0, "is negative", remedy)
     return result
 
 

@@ -21,8 +21,6 @@ _SPELT = re.compile(
     rf"[ ,./-]*(?:\d{{4}}|\d\d){_CLOCK}",
     re.IGNORECASE,
 )
-
-
 _ZONE = re.compile(
     r"(?P<time>.*\d:\d\d(?:[.,]\d+)?(?: ?[ap]m)?) ?(?P<name>[a-z][a-z_/]*)"
     r"(?: ?(?P<sign>[+−-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?: \(.*\))?",
@@ -77,18 +75,18 @@ def parsed(values: pd.Series, dayfirst: bool | None) -> pd.Series:
         except _UnknownZoneError as zone:
             problem = f"has the time zone {shown(str(zone))}, which is ambiguous or not known"
             remedy = "Write its offset from UTC instead, as in 2024-01-31 12:00 -06:00."
-            columns.refuse(values, (values == cell).to_numpy(), problem, remedy)
+            raise columns.refusal(values, values == cell, problem, remedy) from None
         except LookupError:
             problem = "is ambiguous: the day or the month may come first"
             remedy = "Say which with dayfirst=True or False (--dayfirst or --monthfirst)."
-            columns.refuse(values, (values == cell).to_numpy(), problem, remedy)
+            raise columns.refusal(values, values == cell, problem, remedy) from None
         except (ValueError, OverflowError):
             remedy = "Write it as 2024-01-31, and keep to dates throughout the column."
-            columns.refuse(values, (values == cell).to_numpy(), "is not a date", remedy)
+            raise columns.refusal(values, values == cell, "is not a date", remedy) from None
     zoned = [cell for cell, stamp in stamps.items() if stamp.tzinfo]
     if 0 < len(zoned) < len(stamps):
         problem = "has a time zone, and other dates have none"
-        columns.refuse(values, values.isin(zoned).to_numpy(), problem, "Give all one, or none.")
+        raise columns.refusal(values, values.isin(zoned), problem, "Give all one, or none.")
     return pd.to_datetime(values.astype(object).map(stamps), utc=bool(zoned))
 
 
@@ -123,7 +121,7 @@ def _with_numeric_zone(text: str) -> str:
 
 def with_dates(table: pd.DataFrame) -> pd.DataFrame:
     """Convert the columns that are plainly dates. Doubtful ones stay text until they are used."""
-    dated = {i: table.iloc[:, i] for i in range(table.shape[1]) if holds_dates(table.iloc[:, i])}
+    dated = {i: values for i, (_, values) in enumerate(table.items()) if holds_dates(values)}
     dayfirst = day_comes_first(dated.values())
     for i, values in dated.items():
         with suppress(InputError):

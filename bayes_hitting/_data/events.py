@@ -37,9 +37,8 @@ def seen_events(
         return ~marked, None, [] if marked.any() else _doubts_of_unused_columns(table, used)
     values = columns.column(table, name or "event")
     seen = _decoded(values, event_value)
-    if (bad := seen & marked).any():
-        problem = "says that the event was seen, but the row's time is marked as censored"
-        columns.refuse(values, bad, problem, "Correct one of the two.")
+    problem = "says that the event was seen, but the row's time is marked as censored"
+    columns.refuse_where(values, seen & marked, problem, "Correct one of the two.")
     doubts = []
     if event_value is None and _MEANS_CENSORED.search(columns.folded(values.name)):
         doubts.append(
@@ -52,12 +51,8 @@ def seen_events(
 
 
 def _doubts_of_unused_columns(table: pd.DataFrame, used: Collection[Hashable]) -> list[str]:
-    taken = set(map(columns.folded, used))
-    likely = [
-        name
-        for i, name in enumerate(table.columns)
-        if columns.folded(name) not in taken and _could_mark_events(columns.plain(table.iloc[:, i]))
-    ]
+    unused = (x for name, x in table.items() if not columns.has_column(used, name))
+    likely = [values.name for values in unused if _could_mark_events(columns.plain(values))]
     if not likely:
         return []
     return [
@@ -75,11 +70,8 @@ def _could_mark_events(values: pd.Series) -> bool:
     if not 2 <= len(distinct) <= 6:  # a few codes, or two in several spellings
         return False
     name, words = columns.folded(values.name), set(map(_word, distinct))
-    if any(
-        pattern.search(x) for pattern in (_MEANS_EVENT, _MEANS_CENSORED) for x in (name, *words)
-    ):
-        return True
-    return words in _EVENT_CODINGS and not _MEANS_NEITHER.fullmatch(name)
+    is_named_so = any(_MEANS_EVENT.search(x) or _MEANS_CENSORED.search(x) for x in (name, *words))
+    return is_named_so or (words in _EVENT_CODINGS and not _MEANS_NEITHER.fullmatch(name))
 
 
 def _decoded(values: pd.Series, event_value: Any) -> Array:
@@ -89,14 +81,12 @@ def _decoded(values: pd.Series, event_value: Any) -> Array:
     words = np.array([_word(value) for value in distinct])
     listed = ", ".join(shown(value) for value in list(distinct)[:8])
     if event_value is None:
-        if (bad := ~np.isin(words, ["True", "False"])[codes]).any():
-            columns.refuse(
-                values,
-                bad,
-                "is not 0/1, true/false or yes/no",
-                f"The column holds {listed}. Which value means that the event was seen? "
-                "Pass it as event_value= (--event-value on the command line).",
-            )
+        remedy = (
+            f"The column holds {listed}. Which value means that the event was seen? "
+            "Pass it as event_value= (--event-value on the command line)."
+        )
+        is_other = ~np.isin(words, ["True", "False"])[codes]
+        columns.refuse_where(values, is_other, "is not 0/1, true/false or yes/no", remedy)
         return (words == "True")[codes]
     wanted = _word(event_value)
     if wanted not in words:
@@ -108,7 +98,7 @@ def _decoded(values: pd.Series, event_value: Any) -> Array:
     if others.nunique() > 1:
         rarest = words[codes] == others.value_counts().index[-1]
         remedy = f"The column holds {listed}; recode it to one event and one censored value."
-        columns.refuse(values, rarest, "is a third value", remedy)
+        raise columns.refusal(values, rarest, "is a third value", remedy)
     return (words == wanted)[codes]
 
 

@@ -49,9 +49,9 @@ class Histories:
 
     def members(self, rows: Rows) -> Array:
         """Each segment's position in the table, as often as its unit counts."""
-        return (
-            np.arange(len(self.unit)) if rows.weight is None else members_of(rows.weight[self.unit])
-        )
+        if rows.weight is None:
+            return np.arange(len(self.unit))
+        return members_of(rows.weight[self.unit])
 
     def passage(self, path: Array, time: Array) -> Passage:
         first = self.first[path]

@@ -10,6 +10,7 @@ import pandas as pd
 from .._errors import InputError, shown
 from .._laws.numerics import Array
 from . import columns, events, precision, summary_rows, times
+from .columns import refuse_where
 from .rows import Rows, check_enough
 
 
@@ -31,22 +32,19 @@ def validated_rows(
     if s_column.name == r_column.name:
         raise InputError(f"s and r both name the column {shown(s_column.name)}. Give two columns.")
     (before, s_marked), (after, r_marked) = map(_durations, (s_column, r_column))
-    if (bad := np.isnan(before)).any():
-        columns.refuse(s_column, bad, "is missing", "Fill it in, or remove the row.")
-    if not keeps_early_ends and (bad := np.isnan(after)).any():
-        remedy = (
-            "If the event had not come, give the time followed and event 0. If the unit ended "
-            "before its intervention, use design='scheduled' (--design scheduled)."
-        )
-        columns.refuse(r_column, bad, "is missing", remedy)
-    if (bad := s_marked & ~np.isnan(after)).any():
-        problem = "is marked as censored, but the row goes on after the intervention"
-        columns.refuse(s_column, bad, problem, "Only a row's last time can be censored.")
+    refuse_where(s_column, np.isnan(before), "is missing", "Fill it in, or remove the row.")
+    remedy = (
+        "If the event had not come, give the time followed and event 0. If the unit ended "
+        "before its intervention, use design='scheduled' (--design scheduled)."
+    )
+    refuse_where(r_column, np.isnan(after) & (not keeps_early_ends), "is missing", remedy)
+    problem = "is marked as censored, but the row goes on after the intervention"
+    remedy = "Only a row's last time can be censored."
+    refuse_where(s_column, s_marked & ~np.isnan(after), problem, remedy)
 
     used = [s, r, *covariates, *filter(None, (weights, r_max))]
-    seen, event_name, doubts = events.seen_events(
-        table, event, event_value, s_marked | r_marked, used
-    )
+    marked = s_marked | r_marked
+    seen, event_name, doubts = events.seen_events(table, event, event_value, marked, used)
     width, timed = None, [s_column, r_column]
     if r_max is not None:
         timed.append(columns.column(table, r_max))
@@ -60,26 +58,18 @@ def validated_rows(
         width=width,
         resolution=precision.checked_resolution(resolution),
     )
-    if (bad := rows.seen & (rows.s + rows.limits[1] == 0)).any():
-        problem = f"with no time in {shown(r_column.name)} either (s = r = 0) is impossible"
-        remedy = (
-            "An event takes some time. If the times were rounded, give resolution= (--resolution)."
-        )
-        columns.refuse(s_column, bad, problem, remedy)
-    doubts += precision.doubts_of_resolution(rows) + precision.doubts_of_counts(
-        table, used, weights
-    )
-    doubts += precision.doubts_of_intervals(table, "r_max", r_max)
+    problem = f"with no time in {shown(r_column.name)} either (s = r = 0) is impossible"
+    remedy = "An event takes some time. If the times were rounded, give resolution= (--resolution)."
+    refuse_where(s_column, rows.seen & (rows.s + rows.limits[1] == 0), problem, remedy)
     _check_fittable(rows)
-    return rows, doubts
+    return rows, doubts + precision.doubts(table, rows, used, "r_max", r_max)
 
 
 def _durations(values: pd.Series) -> tuple[Array, Array]:
     """The times, and which of them are marked as censored."""
     bare, marked = times.without_censoring_marks(values)
-    return columns.durations(
-        times.in_seconds(bare) if times.is_clock_column(bare) else bare
-    ), marked
+    bare = times.in_seconds(bare) if times.is_clock_column(bare) else bare
+    return columns.durations(bare), marked
 
 
 def _intervals(
@@ -88,27 +78,16 @@ def _intervals(
     """Each row's width, and whether its event came. An interval with no end is a censored row."""
     is_open = np.array([columns.to_number(x) == np.inf for x in r_max], dtype=bool)
     width = _durations(r_max.mask(is_open))[0] - r
-    faults = (
-        (
-            np.isnan(r) & ~columns.blank(r_max) & ~is_open,
-            "is filled, but r is empty",
-            "For an interval before the intervention, use Model.from_segments with earliest=.",
-        ),
-        (width < 0, "is below r", "The event came after r and no later than r_max. Swap them?"),
-        (
-            (width > 0) & ~seen,
-            "says that the event came, but the row is marked as censored",
-            "Mark it as an event, or leave r_max empty.",
-        ),
-        (
-            is_open & seen & has_event_column,
-            "sets no limit, but the row says that the event was seen",
-            "Mark the row as censored, or give the time by which it had come.",
-        ),
-    )
-    for bad, problem, remedy in faults:
-        if bad.any():
-            columns.refuse(r_max, bad, problem, remedy)
+    is_filled = ~columns.blank(r_max) & ~is_open
+    remedy = "For an interval before the intervention, use Model.from_segments with earliest=."
+    refuse_where(r_max, np.isnan(r) & is_filled, "is filled, but r is empty", remedy)
+    remedy = "The event came after r and no later than r_max. Swap them?"
+    refuse_where(r_max, width < 0, "is below r", remedy)
+    problem = "says that the event came, but the row is marked as censored"
+    refuse_where(r_max, (width > 0) & ~seen, problem, "Mark it as an event, or leave r_max empty.")
+    problem = "sets no limit, but the row says that the event was seen"
+    remedy = "Mark the row as censored, or give the time by which it had come."
+    refuse_where(r_max, is_open & seen & has_event_column, problem, remedy)
     if not has_event_column and (exact := np.sum(seen & columns.blank(r_max))):
         doubts.append(
             f"Where {shown(r_max.name)} is empty ({exact} of {len(r)} rows), the event is taken as "

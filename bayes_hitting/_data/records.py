@@ -71,26 +71,20 @@ def pairs_from_follow_up(
     seen, event_name, event_doubts = seen_events(table, event, event_value, marked, used)
     doubts += event_doubts + summary_rows.doubts_of_summaries(table)
     used += [] if event_name is None else [event_name]
-    if (bad := ended < began).any():
-        columns.refuse(moments["end"], bad, "is before the start", "Correct one of the two.")
+    remedy = "Correct one of the two."
+    columns.refuse_where(moments["end"], ended < began, "is before the start", remedy)
 
-    reasons = np.select(
-        [np.isnan(began), np.isnan(ended), treated < began, seen & (ended == began)],
-        [
-            "it has no start",
-            "it has no end",
-            "its intervention is before its start",
-            "it lasted no time",
-        ],
-        "",
-    )
+    faults = {
+        "it has no start": np.isnan(began),
+        "it has no end": np.isnan(ended),
+        "its intervention is before its start": treated < began,
+        "it lasted no time": seen & (ended == began),
+    }
+    reasons = np.select(list(faults.values()), list(faults), "")
     s = (np.fmin(treated, ended) - began) / per_unit
     r = np.where(treated <= ended, ended - treated, np.nan) / per_unit
     pairs = pd.DataFrame({"s": s, "r": r, "event": seen.astype(int)}, table.index)
-    unused = {
-        columns.row_name(table.index, int(i)): str(reasons[i])
-        for i in np.flatnonzero(reasons != "")
-    }
+    unused = {columns.row_name(table.index, i): str(reasons[i]) for i in reasons.nonzero()[0]}
     covariates = table.loc[reasons == "", ~table.columns.isin(used)]
     return finished_pairs(pairs[reasons == ""], covariates, unused, doubts)
 
@@ -125,9 +119,7 @@ def _on_one_clock(
             raise InputError("Some date columns have a time zone and some none. Give all one.")
         origin = next(iter(stamps.values())).min()
         clock |= {role: (x - origin).dt.total_seconds().to_numpy() for role, x in stamps.items()}
-    elif filled and all(
-        x.dtype.kind == "m" or written_times.is_clock_column(x) for x in filled.values()
-    ):
+    elif filled and all(map(written_times.holds_durations, filled.values())):
         clock |= {role: written_times.in_seconds(x).to_numpy() for role, x in filled.items()}
         if unit is None and any(map(written_times.is_clock_column, filled.values())):
             doubts.append("The h:mm:ss became days. Choose another unit with unit= (--unit).")
@@ -159,10 +151,8 @@ def finished_pairs(
         raise InputError(f"No pair could be made. {report or 'The table has no rows'}.")
     if unused:
         total = len(unused) + len(result)
-        doubts = [
-            *doubts,
-            f"{len(unused)} of {total} could not be used ({report}). attrs['unused'] lists all.",
-        ]
+        doubt = f"{len(unused)} of {total} could not be used ({report}). attrs['unused'] lists all."
+        doubts = [*doubts, doubt]
     warn(doubts)
     result.attrs = covariates.attrs | {"unused": unused}
     return tables.with_warnings(result, doubts)

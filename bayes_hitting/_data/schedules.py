@@ -64,7 +64,7 @@ def segments_from_schedule(
         if by is None:
             raise InputError("The table of steps has no rows.")
         remedy = f"The steps have {', '.join(map(shown, np.unique(offered)[:20]))}."
-        columns.refuse(columns.column(units, by), bad, "is no schedule in the steps", remedy)
+        raise columns.refusal(columns.column(units, by), bad, "is no schedule in the steps", remedy)
     parts = []
     for name in np.unique(followed):
         members, own = np.flatnonzero(followed == name), np.flatnonzero(offered == name)
@@ -74,9 +74,8 @@ def segments_from_schedule(
         is_last, unit = step == last[member], members[member]
         stop = np.where(is_last, ends[unit], windows.ends[step])
         made = {"unit": unit, "start": windows.starts[step], "stop": stop}
-        parts.append(
-            pd.DataFrame(made).assign(event=1 * (is_last & seen[unit]), step=own[order][step])
-        )
+        made |= {"event": 1 * (is_last & seen[unit]), "step": own[order][step]}
+        parts.append(pd.DataFrame(made))
     if not parts:
         raise InputError("The table of units has no rows.")
     table = pd.concat(parts).sort_values(["unit", "start"], ignore_index=True)
@@ -91,19 +90,16 @@ def segments_from_schedule(
                 "by=; if not, rename one."
             )
     position = table["unit"].to_numpy()
-    if (
-        columns.has_column(of_units, "unit")
-        and (labels := columns.column(of_units, "unit")).is_unique
-    ):
+    labels = columns.column(of_units, "unit") if columns.has_column(of_units, "unit") else None
+    if labels is not None and labels.is_unique:
         table["unit"], of_units = labels.to_numpy()[position], of_units.drop(columns=labels.name)
     others = [of_steps.iloc[table.pop("step").to_numpy()], of_units.iloc[position]]
     renamed = (x.rename(columns=_unclashing).reset_index(drop=True) for x in others)
     result = pd.concat([table, *renamed], axis="columns")
     warn(doubts)
     result.attrs = {}
-    return tables.with_warnings(
-        result, tables.warnings_of(units) + tables.warnings_of(steps) + doubts
-    )
+    inherited = tables.warnings_of(units) + tables.warnings_of(steps)
+    return tables.with_warnings(result, inherited + doubts)
 
 
 def _unclashing(name: Any) -> Any:
@@ -119,9 +115,8 @@ def _schedule_names(table: pd.DataFrame, by: str | None) -> Array:
 def steps_in_order(steps: pd.DataFrame, start: str) -> tuple[Array, Windows]:
     """For one schedule: its rows' order in time, and its steps."""
     starts, values = filled_times(steps, start), columns.column(steps, start)
-    if (bad := (starts == starts.min()) & (starts > 0)).any():
-        columns.refuse(values, bad, "starts the first step", "Add a step that starts at 0.")
-    if (bad := pd.Series(starts).duplicated().to_numpy()).any():
-        remedy = "Remove one; or, for several schedules, name their column with by=."
-        columns.refuse(values, bad, "starts two steps", remedy)
+    is_late = (starts == starts.min()) & (starts > 0)
+    columns.refuse_where(values, is_late, "starts the first step", "Add a step that starts at 0.")
+    remedy = "Remove one; or, for several schedules, name their column with by=."
+    columns.refuse_where(values, pd.Series(starts).duplicated(), "starts two steps", remedy)
     return np.argsort(starts), Windows(tuple(np.sort(starts)[1:]))

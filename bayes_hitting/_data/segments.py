@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +40,10 @@ def validated_segments(
 ) -> Segments:
     if table.empty:
         raise InputError("The table has no rows.")
-    _require_segment_columns(table, unit, start)
+    for name, role, value in ((unit, "unit", "range(len(table))"), (start, "start", "0")):
+        # A table of plain lifetimes lacks these two.
+        remedy = f"If each row is one unit's whole life, add it with table.assign({role}={value})."
+        columns.column(table, name, if_absent=f"Name it with {role}=. {remedy}")
     columns.require_filled(columns.column(table, unit), "Say which unit the segment belongs to.")
     _check_counts(table, unit, weights)
     table, doubts = precision.without_empty_rows(table, weights)
@@ -50,58 +54,30 @@ def validated_segments(
     is_first, is_last = np.diff(numbers, prepend=-1) != 0, np.diff(numbers, append=-1) != 0
 
     used = [unit, start, stop, *covariates, *filter(None, (weights, earliest))]
-    seen, event_name, found = events.seen_events(
-        table, event, event_value, np.zeros_like(is_last), used
-    )
+    unmarked = np.zeros_like(is_last)
+    seen, event_name, found = events.seen_events(table, event, event_value, unmarked, used)
     seen = seen if event_name is not None else is_last
     step = precision.checked_resolution(resolution)
     gap = np.where(is_first, 0, starts - np.roll(stops, 1))
     is_instant = is_first & is_last & seen & (stops == 0)
-    for name, bad, problem, remedy in (
-        (
-            start,
-            is_first & (starts != 0),
-            "is the first start",
-            "Count time from the unit's own start, 0.",
-        ),
-        (
-            stop,
-            is_instant & (step == 0),
-            "is the time of the event",
-            "If the times were rounded, give resolution=.",
-        ),
-        (
-            stop,
-            (stops <= starts) & ~is_instant,
-            "is not after its start, in a segment",
-            "Correct or remove the row.",
-        ),
-        (
-            start,
-            gap > _TOLERANCE * starts,
-            "leaves a gap in the history",
-            "Add a segment for that time.",
-        ),
-        (
-            start,
-            gap < -_TOLERANCE * starts,
-            "overlaps the segment before it",
-            "Correct one of them, or give each unit a name of its own.",
-        ),
-        (
-            event_name,
-            seen & ~is_last,
-            "marks an event before the last segment",
-            "A unit has one event. Give a repaired unit a new name, and start it at 0.",
-        ),
-    ):
-        _refuse_in_unit(table, unit, name, bad, problem, remedy)
 
-    lower = (
-        stops[is_last]
-        if earliest is None
-        else _earliest(table, unit, earliest, stops, seen, is_last)
-    )
+    refuse = partial(_refuse_in_unit, table, unit)
+    remedy = "Count time from the unit's own start, 0."
+    refuse(start, is_first & (starts != 0), "is the first start", remedy)
+    remedy = "If the times were rounded, give resolution=."
+    refuse(stop, is_instant & (step == 0), "is the time of the event", remedy)
+    remedy = "Correct or remove the row."
+    refuse(stop, (stops <= starts) & ~is_instant, "is not after its start, in a segment", remedy)
+    remedy = "Add a segment for that time."
+    refuse(start, gap > _TOLERANCE * starts, "leaves a gap in the history", remedy)
+    remedy = "Correct one of them, or give each unit a name of its own."
+    refuse(start, gap < -_TOLERANCE * starts, "overlaps the segment before it", remedy)
+    remedy = "A unit has one event. Give a repaired unit a new name, and start it at 0."
+    refuse(event_name, seen & ~is_last, "marks an event before the last segment", remedy)
+
+    lower = stops[is_last]
+    if earliest is not None:
+        lower = _earliest(table, unit, earliest, stops, seen, is_last)
     counts = precision.counts_in(table, weights)
     rows = replace(
         Rows.of(0 * lower, lower, seen[is_last]),
@@ -111,20 +87,9 @@ def validated_segments(
     )
     check_enough(rows)
     timed = [columns.column(table, name) for name in filter(None, (start, stop, earliest))]
-    doubts += found + times.doubts_of_units(timed) + precision.doubts_of_resolution(rows)
-    doubts += precision.doubts_of_counts(table, used, weights)
-    doubts += precision.doubts_of_intervals(table, "earliest", earliest)
+    doubts += found + times.doubts_of_units(timed)
+    doubts += precision.doubts(table, rows, used, "earliest", earliest)
     return Segments(table, numbers, starts, stops, rows, doubts)
-
-
-def _require_segment_columns(table: pd.DataFrame, unit: str, start: str) -> None:
-    """A table of plain lifetimes lacks these two."""
-    for name, role, value in ((unit, "unit", "range(len(table))"), (start, "start", "0")):
-        remedy = (
-            f"Name it with {role}=. If each row is one unit's whole life, add it with "
-            f"table.assign({role}={value})."
-        )
-        columns.column(table, name, if_absent=remedy)
 
 
 def filled_times(table: pd.DataFrame, name: str) -> Array:
@@ -137,8 +102,8 @@ def _refuse_in_unit(
     table: pd.DataFrame, unit: str, name: Hashable, bad: Array, problem: str, remedy: str
 ) -> None:
     if bad.any():
-        label = shown(columns.column(table, unit).iloc[int(np.argmax(bad))])
-        columns.refuse(columns.column(table, name), bad, f"{problem} of unit {label}", remedy)
+        whose = f"unit {shown(columns.column(table, unit).iloc[int(np.argmax(bad))])}"
+        raise columns.refusal(columns.column(table, name), bad, f"{problem} of {whose}", remedy)
 
 
 def _check_counts(table: pd.DataFrame, unit: str, weights: str | None) -> None:
@@ -155,22 +120,11 @@ def _earliest(
     """The last time at which each unit was known to work."""
     given = columns.durations(columns.widened(columns.column(table, name)))
     of_unit = given[is_last][np.cumsum(is_last) - is_last]
-    for bad, problem, remedy in (
-        (
-            is_last & (given > stops),
-            "is after the stop",
-            "The event came after earliest, and by stop.",
-        ),
-        (
-            is_last & ~seen & (given < stops),
-            "is filled, but there is no event",
-            "Mark the event, or leave it empty.",
-        ),
-        (
-            ~is_last & ~np.isnan(given) & (given != of_unit),
-            "is not in the last segment",
-            "Give it in the row with the event.",
-        ),
-    ):
-        _refuse_in_unit(table, unit, name, bad, problem, remedy)
+    refuse = partial(_refuse_in_unit, table, unit, name)
+    remedy = "The event came after earliest, and by stop."
+    refuse(is_last & (given > stops), "is after the stop", remedy)
+    remedy = "Mark the event, or leave it empty."
+    refuse(is_last & ~seen & (given < stops), "is filled, but there is no event", remedy)
+    remedy = "Give it in the row with the event."
+    refuse(~is_last & ~np.isnan(given) & (given != of_unit), "is not in the last segment", remedy)
     return np.fmin(given, stops)[is_last]

@@ -1,7 +1,6 @@
 """Rows of totals, means and the like, which a spreadsheet keeps among its units."""
 
 import re
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -40,12 +39,6 @@ def _labels(table: pd.DataFrame) -> dict[int, str]:
     return dict(sorted(found.items()))
 
 
-def _numbers(table: pd.DataFrame) -> Iterator[Array]:
-    for i, dtype in enumerate(table.dtypes):
-        if dtype.kind in "iuf":
-            yield table.iloc[:, i].to_numpy(dtype=float, na_value=np.nan)
-
-
 def _statistics(values: Array) -> Array:
     """The sum and the mean come first."""
     spread = values.std(ddof=1)
@@ -57,14 +50,14 @@ def _statistics(values: Array) -> Array:
 def _summarises(table: pd.DataFrame, position: int, others: Array, unlabelled: bool) -> bool:
     """Whether one statistic of the other rows gives this row's value in most of its columns."""
     matches = []
-    for values in _numbers(table):
+    for column in (x for _, x in table.items() if x.dtype.kind in "iuf"):
+        values = column.to_numpy(dtype=float, na_value=np.nan)
         rest = values[others & np.isfinite(values)]
         if np.isfinite(values[position]) and len(rest) >= _FEWEST_SUMMED and np.ptp(rest) > 0:
             statistics = np.array([rest.sum(), rest.mean()]) if unlabelled else _statistics(rest)
             # A unit of its own is near the mean too, if the values hardly vary.
-            allowed = np.minimum(
-                _ROUNDING * np.abs(statistics), _NEAR * rest.std() if unlabelled else np.inf
-            )
+            near = _NEAR * rest.std() if unlabelled else np.inf
+            allowed = np.minimum(_ROUNDING * np.abs(statistics), near)
             allowed[0] = _ROUNDING * abs(statistics[0])
             matches.append(np.abs(values[position] - statistics) <= allowed)
     agreeing = np.sum(matches, axis=0).max() if matches else 0

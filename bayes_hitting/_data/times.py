@@ -106,12 +106,16 @@ def is_clock_column(values: pd.Series) -> bool:
     return any(isinstance(x, str | datetime.time) and looks_like_clock(str(x)) for x in first)
 
 
+def holds_durations(values: pd.Series) -> bool:
+    return values.dtype.kind == "m" or is_clock_column(values)
+
+
 def in_seconds(values: pd.Series) -> pd.Series:
     if values.dtype.kind == "m":
         return values.dt.total_seconds()
     seconds = pd.Series([_seconds(cell) for cell in values], values.index, name=values.name)
-    if (bad := seconds.isna().to_numpy() & ~columns.blank(values)).any():
-        columns.refuse(values, bad, "is not h:mm:ss", "Write the whole column in one way.")
+    bad = seconds.isna() & ~columns.blank(values)
+    columns.refuse_where(values, bad, "is not h:mm:ss", "Write the whole column in one way.")
     return seconds
 
 
@@ -123,10 +127,8 @@ def notice_of_seconds(names: Sequence[Any]) -> list[str]:
 def with_seconds(table: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
     """Turn a file's durations into numbers, in those columns that will hold s and r."""
     converted = []
-    for i, name in enumerate(table.columns):
-        values = table.iloc[:, i]
-        is_wanted = columns.folded(name) in map(columns.folded, names)
-        is_duration = is_wanted and (values.dtype.kind == "m" or is_clock_column(values))
+    for i, (name, values) in enumerate(table.items()):
+        is_duration = columns.has_column(names, name) and holds_durations(values)
         # A column with censoring marks is left for the model to read.
         if is_duration and not without_censoring_marks(values)[1].any():
             table.isetitem(i, in_seconds(values))

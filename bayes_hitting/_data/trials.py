@@ -1,6 +1,6 @@
 """Trains cut into one window around each onset, and the intervals that those hold."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -15,6 +15,13 @@ from .trains import Train
 # A silence at an end of the window is suspect if it would have held so many events, and is so long.
 _MISSING_EVENTS, _SILENT_SHARE = 20, 0.05
 _LONG_SILENCE = 1.5  # times the longest interval
+_OVERRUNS = "a window that runs past the recording. It is cut short there."
+_OVERLAPS = (
+    "a window that overlaps another. Each event counts once: a window ends at the next onset, and "
+    "starts where the last one ended. A response that outlasts its window would count as the next "
+    "trial's baseline."
+)
+_EMPTY = "no event in its window. It counts in the rates, but gives the fit no interval."
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,37 +121,23 @@ def cut_into_trials(
         )
     unrecorded = [cut.name for cut in cuts if not cut.window[0] <= 0 < cut.window[1]]
     repeats = sum(len(cut.times) for cut in kept) - len(trials.times)
-    doubts = [
-        *_report((x.name for x in trains if not x.onsets.size), "no onset. It is left out."),
-        *_report(unrecorded, "an onset outside the recording. It is left out."),
-        *_report(
-            (cut.name for cut in kept if cut.overruns),
-            "a window that runs past the recording. It is cut short there.",
-        ),
-        *_report(
-            (cut.name for cut in kept if cut.overlaps),
-            "a window that overlaps another. Each event counts once: a window ends at the next "
-            "onset, and starts where the last one ended. A response that outlasts its window "
-            "would count as the next trial's baseline.",
-        ),
-        *_report(
-            (cut.name for cut in kept if (np.diff(cut.times) == 0).any()),
-            f"the same time twice. That counts once: {counted(repeats, 'duplicate')} removed.",
-        ),
-        *_report(
-            (cut.name for cut in kept if not cut.times.size),
-            "no event in its window. It counts in the rates, but gives the fit no interval.",
-        ),
-    ]
+    twice = f"the same time twice. That counts once: {counted(repeats, 'duplicate')} removed."
+    reports = {
+        "no onset. It is left out.": [x.name for x in trains if not x.onsets.size],
+        "an onset outside the recording. It is left out.": unrecorded,
+        _OVERRUNS: [cut.name for cut in kept if cut.overruns],
+        _OVERLAPS: [cut.name for cut in kept if cut.overlaps],
+        twice: [cut.name for cut in kept if (np.diff(cut.times) == 0).any()],
+        _EMPTY: [cut.name for cut in kept if not cut.times.size],
+    }
+    doubts = [_report(names, problem) for problem, names in reports.items() if names]
     return trials, np.array([cut.source for cut in kept]), doubts + _doubts_of_silence(trials)
 
 
-def _report(names: Iterable[str], problem: str) -> list[str]:
-    if not (names := list(names)):
-        return []
+def _report(names: list[str], problem: str) -> str:
     if len(names) == 1:
-        return [f"One trial ({names[0]}) has {problem}"]
-    return [f"Each of {len(names):,} trials ({names[0]}, and so on) has {problem}"]
+        return f"One trial ({names[0]}) has {problem}"
+    return f"Each of {len(names):,} trials ({names[0]}, and so on) has {problem}"
 
 
 def _cuts(train: Train, start: float, end: float) -> Iterator[_Cut]:
@@ -157,10 +150,8 @@ def _cuts(train: Train, start: float, end: float) -> Iterator[_Cut]:
     slack = 1e-9 * (end - start)  # for windows that touch, but for rounding
     taken, free_from = 0, -np.inf
     for onset, following, source in zip(onsets, [*onsets[1:], np.inf], train.sources, strict=False):
-        own = (
-            max(start, free_from - onset, earliest - onset),
-            min(end, following - onset, latest - onset),
-        )
+        begins = max(start, free_from - onset, earliest - onset)
+        own = begins, min(end, following - onset, latest - onset)
         first = max(taken, int(np.searchsorted(times, onset + own[0] - slack)))
         taken = int(np.searchsorted(times, onset + own[1] + slack))
         yield _Cut(

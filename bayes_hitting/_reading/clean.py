@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import compute, csv
 
 from .._data import columns
 from .._laws.numerics import Array
@@ -21,6 +23,7 @@ _HUNDREDS = r"^\d{3}$"
 _MAYBE_THOUSANDS = r"^-?[1-9]\d{0,2}\.\d{3}([eE]|$)"
 # Text that is surely no number and no missing value, or a date; all else is judged cell by cell.
 _SURELY_TEXT = r"^([a-hj-mo-zA-HJ-MO-Z]([\w ./-]*\w)?|\d{4}-\d\d-\d\d([T ][\d:.]+)?)$"
+_EVERY_LINE = {"newlines_in_values": True, "ignore_empty_lines": False}
 _FIRST_CELLS = 1000
 _REPEATING = 0.9  # with a smaller share of distinct cells, each is judged only once
 
@@ -31,25 +34,17 @@ class _NotCleanError(Exception):
 
 def clean_table(content: bytes, names: list[str], separator: str) -> pd.DataFrame | None:
     """The rows under a header on the first line, indexed by their lines."""
-    import pyarrow as pa
-    from pyarrow import csv
-
     keys = [str(i) for i in range(len(names))]
     try:
         cells = csv.read_csv(
             pa.BufferReader(content),
             csv.ReadOptions(skip_rows=1, column_names=keys),
-            csv.ParseOptions(
-                delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
-            ),
+            csv.ParseOptions(delimiter=separator, **_EVERY_LINE),
             csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
         )
         if cells.num_rows * len(names) > limits.MOST_CELLS:
             return None
-        found = [
-            _by_distinct_cells(x, name, separator)
-            for x, name in zip(cells.columns, names, strict=True)
-        ]
+        found = [_by_distinct_cells(cells[i], name, separator) for i, name in enumerate(names)]
     except (pa.ArrowException, _NotCleanError):
         return None
     table = pd.DataFrame({i: values for i, (values, _) in enumerate(found)}, copy=False)
@@ -64,8 +59,6 @@ def clean_table(content: bytes, names: list[str], separator: str) -> pd.DataFram
 
 def _by_distinct_cells(cells: Any, name: str, separator: str) -> tuple[pd.Series, list[str]]:
     """A column's values, and how the missing ones were spelt."""
-    from pyarrow import compute
-
     codes, first = None, cells[: 5 * _FIRST_CELLS]
     if len(first.unique()) < _REPEATING * len(first):
         encoded = cells.dictionary_encode().combine_chunks()
@@ -74,22 +67,16 @@ def _by_distinct_cells(cells: Any, name: str, separator: str) -> tuple[pd.Series
     # Outside our own columns, 1.1 and 1.10 may be two labels.
     if values.dtype.kind in "if" and name not in ("s", "r", "event"):
         numbers, rows = values.nunique(), len(cells if codes is None else codes)
-        if (
-            2 * numbers <= rows
-            and len(compute.filter(cells, values.notna().to_numpy()).unique()) > numbers
-        ):
+        filled = values.notna().to_numpy()
+        if 2 * numbers <= rows and len(cells.filter(filled).unique()) > numbers:
             raise _NotCleanError
     return values if codes is None else pd.Series(values.array.take(codes)), spellings
 
 
 def _are_numbers(cells: Any) -> Array:
-    from pyarrow import compute
-
     # Most are digits around one point, or digits alone, which shows without a pattern.
-    middles, lengths = (
-        compute.ascii_trim(cells, "0123456789"),
-        np.asarray(compute.binary_length(cells)),
-    )
+    middles = compute.ascii_trim(cells, "0123456789")
+    lengths = np.asarray(compute.binary_length(cells))
     found = np.asarray(compute.equal(middles, ".")) & (lengths > 1)
     found |= np.asarray(compute.equal(middles, "")) & (lengths > 0) & (lengths <= _MOST_DIGITS)
     found[~found] = np.asarray(compute.match_substring_regex(cells.filter(~found), _NUMBER))
@@ -97,16 +84,13 @@ def _are_numbers(cells: Any) -> Array:
 
 
 def _column(cells: Any, separator: str) -> tuple[pd.Series, list[str]]:
-    import pyarrow as pa
-    from pyarrow import compute
-
     others = cells.filter(~_are_numbers(cells))
     doubtful = others.filter(compute.invert(compute.match_substring_regex(others, _SURELY_TEXT)))
     judged = doubtful.unique().to_pylist()
     marks = [cell for cell in judged if columns.is_missing_mark(cell)]
-    present = (
-        compute.if_else(compute.is_in(cells, pa.array(marks)), None, cells) if marks else cells
-    )
+    present = cells
+    if marks:
+        present = compute.if_else(compute.is_in(cells, pa.array(marks)), None, cells)
     if not all(map(_is_plain, judged)) or present.null_count == len(cells):
         raise _NotCleanError
     if len(others) == len(cells):
@@ -120,17 +104,11 @@ def _column(cells: Any, separator: str) -> tuple[pd.Series, list[str]]:
 
 def _is_plain(cell: str) -> bool:
     is_odd = cell.startswith(("#", "`")) or '"' in cell or not cell.isprintable()
-    return (
-        not (is_odd or numerals.looks_numeric(cell))
-        and cleaned(cell) == cell
-        and (not columns.is_spreadsheet_error(cell))
-    )
+    is_value = numerals.looks_numeric(cell) or columns.is_spreadsheet_error(cell)
+    return not (is_odd or is_value) and cleaned(cell) == cell
 
 
 def _numbers(cells: Any, separator: str) -> Any:
-    import pyarrow as pa
-    from pyarrow import compute
-
     def count(pattern: str, among: Any = cells) -> int:
         return compute.sum(compute.match_substring_regex(among, pattern)).as_py() or 0
 

@@ -14,6 +14,7 @@ from . import numerals
 from .sheet import Sheet
 
 _HEADER_WITHIN = 50  # rows that are not empty
+_VALUES = {"number", "date"}
 _UNIT = re.compile(r"[(\[].*[)\]]|-+|%|°\w|[mµk]?[sgmlv]|hz|\w{1,5}/\w{1,5}")
 _COUNTER_NAME = re.compile(
     r"(.*[ _.])?(id|no|nr|number|#|row|index|obs|unit|subject|trial|case)?\.?"
@@ -30,7 +31,7 @@ def _kind(cell: Any) -> str:
 
 
 def holds_values(row: list[Any]) -> bool:
-    return not {"number", "date"}.isdisjoint(map(_kind, row))
+    return not _VALUES.isdisjoint(map(_kind, row))
 
 
 def names_pairs(row: list[Any]) -> bool:
@@ -52,9 +53,8 @@ def _uncommented(sheet: Sheet, i: int) -> list[Any]:
 def _is_units(row: list[Any]) -> bool:
     cells = [folded(cell) for cell in row if cell != ""]
     units = [cell for cell in cells if _UNIT.fullmatch(cell) or times.unit_named(cell)]
-    return (
-        2 * len(units) > len(cells) and not holds_values(row) and any(x.strip("-") for x in units)
-    )
+    is_rule = not any(cell.strip("-") for cell in units)
+    return 2 * len(units) > len(cells) and not (holds_values(row) or is_rule)
 
 
 def _usual_kinds(sheet: Sheet) -> list[str]:
@@ -71,7 +71,7 @@ def _usual_kinds(sheet: Sheet) -> list[str]:
 def _looks_like_data(row: list[Any], usual: list[str]) -> bool:
     pairs = [pair for pair in zip(map(_kind, row), usual, strict=False) if all(pair)]
     matching = sum(kind == wanted != "text" for kind, wanted in pairs)
-    enough = min(2, sum(kind in ("number", "date") for kind in usual))
+    enough = min(2, sum(kind in _VALUES for kind in usual))
     return matching >= max(enough, 1) and all(kind == wanted for kind, wanted in pairs)
 
 
@@ -92,9 +92,7 @@ def header_row(sheet: Sheet) -> int | None:
         if ranks and not is_comment and _looks_like_data(row, usual):
             break
         # A name may look like a number, as 2019 and inf do, if words head most of the numbers.
-        over_values = [
-            _kind(x) for x, kind in zip(row, usual, strict=False) if kind in ("number", "date")
-        ]
+        over_values = [_kind(x) for x, kind in zip(row, usual, strict=False) if kind in _VALUES]
         heads_values = over_values.count("text") > max(1, len(over_values) / 2)
         is_names = heads_values or (not holds_values(row) and any(map(_kind, row)))
         if is_names and len(cells) >= max(width - 1, min(width, 2)):
@@ -109,11 +107,7 @@ def header_row(sheet: Sheet) -> int | None:
 def framed(sheet: Sheet, header: int) -> pd.DataFrame:
     """The cells under the header, as objects, indexed by their lines."""
     names = [" ".join(str(cell).split()) for cell in _uncommented(sheet, header)]
-    body = [
-        i
-        for i in range(header + 1, len(sheet.rows))
-        if not _is_comment(sheet.rows[i]) or _holds_a_record(sheet, i)
-    ]
+    body = [i for i in range(header + 1, len(sheet.rows)) if _holds_a_record(sheet, i)]
     units = sheet.rows[body.pop(0)] if body[1:] and _heads_numbers(sheet, *body[:2]) else []
     if not body:
         raise InputError("The file has a header but no rows. Export the table again.")
@@ -134,7 +128,8 @@ def framed(sheet: Sheet, header: int) -> pd.DataFrame:
 def _holds_a_record(sheet: Sheet, i: int) -> bool:
     """An identifier such as #12 does not make its line a comment."""
     row = sheet.rows[i]
-    return holds_values(row[1:]) and not (sheet.separator == " " and row[0] == "#")
+    is_bare_mark = sheet.separator == " " and row[0] == "#"
+    return not _is_comment(row) or (holds_values(row[1:]) and not is_bare_mark)
 
 
 def _heads_numbers(sheet: Sheet, first: int, second: int) -> bool:

@@ -1,9 +1,9 @@
 """Numbers as people write them: decimal commas, thousands marks and full-width digits."""
 
 import re
-import unicodedata
 from collections import Counter
 from dataclasses import dataclass
+from unicodedata import category, normalize
 
 import pandas as pd
 
@@ -30,9 +30,7 @@ def _plain(text: str) -> str:
     if text.isascii():
         return text
     # Not NFKC throughout, which would make 10² into 102.
-    narrow = (
-        c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text
-    )
+    narrow = (c if category(c) == "No" else normalize("NFKC", c) for c in text)
     return "".join(narrow).replace("−", "-").replace("’", "'")
 
 
@@ -54,9 +52,8 @@ def _number(text: str, decimal: str) -> int | float | str:
     bare = bare.replace(" ", "").replace("'", "").replace(",", ".")
     if split_censoring_mark(bare)[1]:
         return bare
-    return (
-        int(bare) if bare.lstrip("+-").isdigit() and len(bare) <= _LONGEST_INTEGER else float(bare)
-    )
+    is_whole = bare.lstrip("+-").isdigit() and len(bare) <= _LONGEST_INTEGER
+    return int(bare) if is_whole else float(bare)
 
 
 @dataclass
@@ -125,12 +122,9 @@ def _decimal_mark(
         return next(iter(in_file.proofs))
     if written == "." and separator != ";":
         return written
-    columns.refuse(
-        values,
-        (values == own.doubtful[0]).to_numpy(),
-        "is ambiguous: its mark may be a decimal or a thousands mark",
-        f"Give the decimal mark with {_ASK}.",
-    )
+    problem = "is ambiguous: its mark may be a decimal or a thousands mark"
+    remedy = f"Give the decimal mark with {_ASK}."
+    raise columns.refusal(values, values == own.doubtful[0], problem, remedy)
 
 
 def _doubts_of_mark(

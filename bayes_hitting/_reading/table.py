@@ -11,7 +11,6 @@ from .._data.columns import folded
 from .._errors import InputError, check_choice, counted, shown, suggest, warn
 from .._paths import PathLike, as_path
 from . import formats, header, numerals
-from .clean import clean_table
 from .sheet import Sheet
 from .text import SAMPLE_LINES
 
@@ -84,6 +83,8 @@ def numbered_table(
 
 def _quickly(content: bytes) -> pd.DataFrame | None:
     """The first lines, which settle the separator and the header, are read carefully."""
+    from .clean import clean_table  # pyarrow is slow to import
+
     first_lines = b"\n".join(content[:_QUICK_FROM].split(b"\n")[:-1][:SAMPLE_LINES])
     try:
         found = formats.contents(first_lines, None)
@@ -125,9 +126,7 @@ def _choose_sheet(sheets: dict[str, Sheet], wanted: str | None) -> Sheet:
         if (top := header.header_row(sheet)) is not None
         and any(map(header.holds_values, sheet.rows[top + 1 : top + 21]))
     }
-    with_pairs = [
-        name for name, top in headers.items() if header.names_pairs(sheets[name].rows[top])
-    ]
+    with_pairs = [x for x, top in headers.items() if header.names_pairs(sheets[x].rows[top])]
     names = with_pairs or list(headers) or list(sheets)[:1]
     if len(names) > 1:
         raise InputError(
@@ -152,8 +151,7 @@ def _framed(sheet: Sheet) -> pd.DataFrame:
 def _with_missing_values(table: pd.DataFrame) -> pd.DataFrame:
     """Blank the cells that mean missing, and remember their spelling for a later refusal."""
     spellings, doubts = {}, []
-    for i, name in enumerate(table.columns):
-        values = table.iloc[:, i]
+    for i, (name, values) in enumerate(table.items()):
         marks = [cell for cell in values.unique() if columns.is_missing_mark(cell)]
         table.isetitem(i, values.mask(values.isin(marks), np.nan))
         if spelt := [mark for mark in marks if mark]:

@@ -70,19 +70,16 @@ def _separator(first_lines: list[str]) -> str:
         widths = Counter(len(split(line, separator)) for line in lines)
         return max((count for width, count in widths.items() if width > 1), default=0)
 
+    def has_values(row: list[str]) -> bool:
+        return any(map(numerals.looks_numeric, row)) or sum(map(looks_like_date, row)) > 1
+
     best = max(_SEPARATORS, key=agreement)
     # Spaces part the columns only if no other mark does, decimal commas aside, and numbers result.
     spaced = [row for line in lines if len(row := split(line.strip(), " ")) > 1]
-    with_values = [
-        row
-        for row in spaced
-        if any(map(numerals.looks_numeric, row)) or sum(map(looks_like_date, row)) > 1
-    ]
-    holds_numbers = 2 * len(with_values) >= len(lines)
+    holds_numbers = 2 * sum(map(has_values, spaced)) >= len(lines)
     only_in_numbers = best == "," and not any(re.search(r"(?<!\d),|,(?!\d)", x) for x in lines)
-    return (
-        " " if holds_numbers and (only_in_numbers or 2 * agreement(best) < agreement(" ")) else best
-    )
+    is_spaced = only_in_numbers or 2 * agreement(best) < agreement(" ")
+    return " " if holds_numbers and is_spaced else best
 
 
 def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

@@ -22,9 +22,8 @@ def read_parquet(content: bytes) -> pd.DataFrame:
     file = parquet.ParquetFile(pa.BufferReader(content))
     about = file.metadata
     groups = [about.row_group(i) for i in range(about.num_row_groups)]
-    limits.check_cells(
-        sum(group.column(i).num_values for group in groups for i in range(group.num_columns))
-    )
+    chunks = [group.column(i) for group in groups for i in range(group.num_columns)]
+    limits.check_cells(sum(chunk.num_values for chunk in chunks))
     limits.check_unpacked_bytes(sum(group.total_byte_size for group in groups))
     # A repeated value is stored once, so the size in memory shows only while reading.
     batches, size = [], 0

@@ -39,9 +39,8 @@ def _without_strict_names(archive: zipfile.ZipFile) -> bytes:
     copy = io.BytesIO()
     with zipfile.ZipFile(copy, "w") as ordinary:
         for name in archive.namelist():
-            ordinary.writestr(
-                name, _STRICT_NAMESPACE.sub(_ORDINARY + rb"\1/2006/", archive.read(name))
-            )
+            renamed = _STRICT_NAMESPACE.sub(_ORDINARY + rb"\1/2006/", archive.read(name))
+            ordinary.writestr(name, renamed)
     return copy.getvalue()
 
 
@@ -134,13 +133,8 @@ def _survey_ods(archive: zipfile.ZipFile) -> dict[str, int]:
 
 def read_xls(content: bytes) -> dict[str, Sheet]:
     xlrd = optional_library("xlrd", "An xls workbook")
-    book = xlrd.open_workbook(
-        file_contents=content,
-        logfile=io.StringIO(),
-        formatting_info=True,
-        on_demand=True,
-        ragged_rows=True,
-    )
+    options = {"formatting_info": True, "on_demand": True, "ragged_rows": True}
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), **options)
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_ERROR:

@@ -239,9 +239,9 @@ def _factor_frame(factors: list[Expression], data: pd.DataFrame, at: pd.DataFram
             levels = columns.categories(known).categories
             distinct = {x: columns.level_of(x, levels) for x in values.unique()}
             labels = values.map(distinct).astype(object)
-            if (unseen := ~labels.isin(levels).to_numpy()).any():
-                remedy = f"The levels in the data are {', '.join(map(shown, levels[:20]))}."
-                columns.refuse(values, unseen, "is a level that the fit has not seen", remedy)
+            remedy = f"The levels in the data are {', '.join(map(shown, levels[:20]))}."
+            problem = "is a level that the fit has not seen"
+            columns.refuse_where(values, ~labels.isin(levels), problem, remedy)
             frame[_unreserved(factor.text)] = pd.Categorical(labels, levels)
         else:
             centre = factor.evaluate(_reference(data, factors), data).iloc[0]

@@ -62,9 +62,9 @@ class Expression:
                 raise InputError(f"{shown(self.text)} needs numbers, but {shown(name)} holds text.")
         with np.errstate(all="ignore"):
             values = pd.Series(self._compute(self._tree, at, data), at.index, name=self.text)
-        if (bad := ~np.isfinite(values.to_numpy())).any():
-            problem = f"makes {shown(self.text)} infinite or undefined"
-            columns.refuse(at[self.columns[0]], bad, problem, "Change the transform or the value.")
+        problem = f"makes {shown(self.text)} infinite or undefined"
+        remedy = "Change the transform or the value."
+        columns.refuse_where(at[self.columns[0]], ~np.isfinite(values), problem, remedy)
         return values
 
     def doubts(self, data: pd.DataFrame) -> list[str]:
