@@ -30,9 +30,8 @@ def number(value: Any, digits: int = 4) -> str:
         return printable(value)
     if np.isnan(value):
         return "-"
-    return (
-        f"{value:.0f}" if 10 ** (digits - 1) <= abs(float(value)) < 1e7 else f"{value:.{digits}g}"
-    )
+    is_whole = 10 ** (digits - 1) <= abs(float(value)) < 1e7
+    return f"{value:.0f}" if is_whole else f"{value:.{digits}g}"
 
 
 def probability(value: float, draws: float = np.inf) -> str:
@@ -65,12 +64,6 @@ def progress(total: int, unit: str, is_shown: bool) -> Any:
 
 def cautions(messages: Iterable[str]) -> list[Block]:
     return [Caution(message) for message in messages]
-
-
-def mark_of_misfit(warnings: Iterable[str]) -> list[Block]:
-    """To stand before a result that assumes the model."""
-    mark = "What follows is unreliable, because the model does not fit."
-    return [mark] if says_misfit(warnings) else []
 
 
 def _cells(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
@@ -135,5 +128,21 @@ class Displayed:
         return as_html(self._blocks())
 
 
-def blocks_of(result: Displayed) -> list[Block]:
-    return result._blocks()
+class Result(Displayed):
+    """Shown as a heading, a mark if the model does not fit, the rest of `_body`, and warnings."""
+
+    warnings: list[str]
+
+    def _body(self) -> list[Block]:
+        raise NotImplementedError
+
+    def _mark_of_misfit(self) -> str:
+        return "What follows is unreliable, because the model does not fit."
+
+    def _blocks(self) -> list[Block]:
+        return [*without_warnings(self), *cautions(self.warnings)]
+
+
+def without_warnings(result: Result) -> list[Block]:
+    heading, *rest = result._body()
+    return [heading, *([result._mark_of_misfit()] if says_misfit(result.warnings) else []), *rest]

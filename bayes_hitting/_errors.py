@@ -47,7 +47,7 @@ def prefixed(prefix: str, messages: Iterable[str]) -> list[str]:
     return [type(message)(f"{prefix}: {message}") for message in messages]
 
 
-def warn(messages: Iterable[str]) -> None:
+def warn(*messages: str) -> None:
     """Issue each message as a `ResultWarning` that points at the user's own line."""
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
@@ -55,6 +55,13 @@ def warn(messages: Iterable[str]) -> None:
         frame, level = frame.f_back, level + 1
     for message in without_remarks(messages):
         warnings.warn(printable(message), ResultWarning, stacklevel=level)
+
+
+def issued(result: Any, inherited: Collection[str]) -> Any:
+    """Issue a result's own warnings. Those `inherited` were issued before, and are only kept."""
+    warn(*(own := [message for message in result.warnings if message not in inherited]))
+    result.warnings[:] = [*inherited, *own]
+    return result
 
 
 def printable(text: Any) -> str:

@@ -127,12 +127,12 @@ def test_restricted_means_on_real_lifetimes(transplant_verdict, transplants):
     curves = lasting(ages + mu2 / mu1 * 365 * roots**2) / lasting(ages)
     expected = np.quantile((curves @ (365 * roots * weights)).mean(axis=1), [0.5, 0.025, 0.975])
     np.testing.assert_allclose(effect.table.loc["restricted_mean_with"], expected, rtol=3e-3)
-    assert "within the first 365" in effect._sentence()
+    assert "within the first 365" in effect._sentence
 
     usual = posterior.effect()
     assert usual.horizon < treated.r.max()
-    assert f"within the first {usual.horizon:g}" in usual._sentence()
-    assert "rest on extrapolation" in usual._sentence()
+    assert f"within the first {usual.horizon:g}" in usual._sentence
+    assert "rest on extrapolation" in usual._sentence
     with pytest.warns(bh.ResultWarning, match="rest on extrapolation"):
         posterior.predict(30)
     with pytest.warns(bh.ResultWarning, match="horizon extrapolates"):

@@ -1,9 +1,9 @@
 """From what a user gives `Model` to a specification, and back to the call that makes it."""
 
 import inspect
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -11,54 +11,28 @@ from .._data import columns, tables
 from .._data.histories import Histories
 from .._data.pairs import validated_rows
 from .._data.precision import without_empty_rows
-from .._data.rows import FEWEST_ROWS, Rows
+from .._data.rows import FEWEST_ROWS
 from .._data.segments import validated_segments
 from .._data.trains import in_unit, is_table, recording_of
 from .._data.trials import checked_window, cut_into_trials
-from .._designs import Design, design_named
+from .._designs import design_named
 from .._designs.life_test import LifeTest
 from .._designs.trains import Trains
 from .._errors import InputError, counted, shown, warn
-from .._specification.build import build_specification, refuse_outcomes
-from .._specification.covariates import build_covariates, formula_columns
+from .._specification.build import Assumptions, Observed, build_specification, refuse_outcomes
 from .._specification.groups import build_groups, group_columns
 from .._specification.specification import Specification
 
 
-class Assumptions(NamedTuple):
-    """The arguments that mean the same for every kind of data."""
-
-    family: dict[str, Any]
-    formulas: dict[str, str | None]
-    groups: Any
-    priors: Any
-    threshold: float
-    time_scale: float | None
-
-    def columns_used(self, table: pd.DataFrame) -> list[Hashable]:
-        return [*formula_columns(self.formulas), *group_columns(table, self.groups)]
-
-
-def of_pairs(
-    data: Any,
-    assumed: Assumptions,
-    design: str,
-    s: str,
-    r: str,
-    event: str | None,
-    event_value: Any,
-    **recording: Any,
-) -> Specification:
-    """`recording` holds the arguments weights, r_max and resolution."""
+def of_pairs(data: Any, assumed: Assumptions, design: str, **named: Any) -> Specification:
+    """`named` holds the arguments of `validated_rows`."""
     study = design_named(design)
-    table, left_out = without_empty_rows(tables.as_table(data), recording["weights"])
+    table, left_out = without_empty_rows(tables.as_table(data), named["weights"])
     used = assumed.columns_used(table)
-    rows, doubts = validated_rows(
-        table, s, r, event, event_value, study.keeps_early_ends, used, **recording
-    )
-    outcomes = [r, event or "event", recording["r_max"], None if study.takes_s_as_given else s]
-    refuse_outcomes(used, outcomes)
-    return _specification(table, rows, study, assumed, tables.warnings_of(table), left_out + doubts)
+    rows, doubts = validated_rows(table, study.keeps_early_ends, used, **named)
+    s = None if study.takes_s_as_given else named["s"]
+    refuse_outcomes(used, [s, named["r"], named["event"] or "event", named["r_max"]])
+    return _specification(Observed(table, rows, study, left_out + doubts), assumed)
 
 
 def of_events(
@@ -83,8 +57,7 @@ def of_events(
     table = recording.steady.iloc[sources[trials.trial]]
     response = in_unit(assumed.family["response"], unit)
     assumed = assumed._replace(family=assumed.family | {"response": response})
-    issued = tables.warnings_of(events) if isinstance(events, pd.DataFrame) else []
-    return _specification(table, rows, Trains(trials), assumed, issued, recording.doubts + doubts)
+    return _specification(Observed(table, rows, Trains(trials), recording.doubts + doubts), assumed)
 
 
 def of_segments(data: Any, assumed: Assumptions, **named: Any) -> Specification:
@@ -96,36 +69,18 @@ def of_segments(data: Any, assumed: Assumptions, **named: Any) -> Specification:
     for _, values in stresses.items():
         columns.require_filled(values.set_axis(found.table.index))
     histories, paths = Histories.of(found.unit, found.start, found.stop, stresses)
-    rows, issued = replace(found.rows, path=paths), tables.warnings_of(table)
-    return _specification(found.table, rows, LifeTest(), assumed, issued, found.doubts, histories)
+    rows = replace(found.rows, path=paths)
+    return _specification(Observed(found.table, rows, LifeTest(), found.doubts, histories), assumed)
 
 
-def _specification(
-    table: pd.DataFrame,
-    rows: Rows,
-    design: Design,
-    assumed: Assumptions,
-    issued: list[str],
-    doubts: list[str],
-    histories: Histories | None = None,
-) -> Specification:
-    """Also issues its doubts, but for those that were `issued` when the table was made."""
-    grouping = group_columns(table, assumed.groups)
-    members = rows.members if histories is None else histories.members(rows)
-    groups, group_doubts = build_groups(table, grouping, rows.units) if grouping else (None, [])
-    spec = build_specification(
-        rows,
-        design,
-        family_settings=assumed.family,
-        threshold=assumed.threshold,
-        time_scale=assumed.time_scale,
-        covariates=build_covariates(assumed.formulas, table, members),
-        groups=groups,
-        histories=histories,
-        priors=assumed.priors,
-        input_doubts=list(dict.fromkeys(issued + doubts + group_doubts)),
-    )
-    warn(doubt for doubt in spec.doubts() if doubt not in issued)
+def _specification(observed: Observed, assumed: Assumptions) -> Specification:
+    """Also issues its doubts, but for those that were issued when the table was made."""
+    table, issued = observed.table, tables.warnings_of(observed.table)
+    names = group_columns(table, assumed.groups)
+    groups, of_groups = build_groups(table, names, observed.rows.units) if names else (None, [])
+    doubts = list(dict.fromkeys(issued + observed.doubts + of_groups))
+    spec = build_specification(observed._replace(groups=groups, doubts=doubts), assumed)
+    warn(*(doubt for doubt in spec.doubts() if doubt not in issued))
     return spec
 
 
@@ -140,9 +95,8 @@ def call_of(make: Callable[..., Any], spec: Specification, given: dict[str, Any]
     arguments |= {"groups": None if spec.groups is None else spec.groups.name} | given
     # An array of onsets would not print as code, so it goes by its argument's name.
     texts = {x: x if hasattr(value, "shape") else repr(value) for x, value in arguments.items()}
-    listed = [
-        f"{x}={texts[x]}" for x, own in others if texts.get(x) not in (None, repr(own.default))
-    ]
+    defaults = {name: repr(parameter.default) for name, parameter in others}
+    listed = [f"{x}={texts[x]}" for x, usual in defaults.items() if texts.get(x, usual) != usual]
     if spec.priors:
         listed.append(f"priors={{name: priors[name] for name in {list(spec.priors)}}}")
     return f"bh.{make.__qualname__}({', '.join([data, *listed])})"

@@ -41,10 +41,9 @@ def compare(model: Model, *, random_seed: Seed = None, **sampling: Any) -> pd.Da
 
     if not isinstance(model, Model):
         raise InputError(f"compare takes a Model, not {type(model).__name__}.")
-    table, doubts = comparison_table(
-        model._spec, Settings.of(model._spec, **sampling), generator(random_seed)
-    )
-    warn(doubts)
+    settings = Settings.of(model._spec, **sampling)
+    table, doubts = comparison_table(model._spec, settings, generator(random_seed))
+    warn(*doubts)
     table.attrs["warnings"] = model._spec.doubts() + doubts
     return table
 

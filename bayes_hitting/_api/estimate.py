@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from .._display import Block, Displayed, Heading, cautions
-from .._errors import InputError, check_choice, check_probability, warn
+from .._errors import InputError, check_choice, check_probability, issued, warn
 from .._inference.point_estimate import PointFit
 from .._inference.profile import profile_limits
 from .._laws.joint import Law
@@ -94,7 +94,7 @@ class Estimate(Displayed):
         names = self._profiled_names()
         inner = profile_limits(self._fit, names, level)
         if self.converged and np.isnan(inner).any():
-            warn(["Some profile limits could not be found, and are NaN. Use sample() for them."])
+            warn("Some profile limits could not be found, and are NaN. Use sample() for them.")
         limits = [self._fit.spec.layout.to_user(*pair) for pair in zip(names, inner, strict=True)]
         return pd.DataFrame(limits, index=names, columns=["lower", "upper"])
 
@@ -107,9 +107,8 @@ class Estimate(Displayed):
         limits = self.confint(self._interval, level)
         table = pd.DataFrame({"estimate": self.params, "se": self.se}).reindex(limits.index)
         if "drift_ratio" in table.index:
-            table.loc["drift_ratio", "estimate"] = self._fit.spec.layout.value(
-                "drift_ratio", self._fit.theta
-            )
+            ratio = self._fit.spec.layout.value("drift_ratio", self._fit.theta)
+            table.loc["drift_ratio", "estimate"] = ratio
         return table.join(limits)
 
     def response(self, level: float = 0.95) -> Response:
@@ -139,7 +138,7 @@ class Estimate(Displayed):
 
         The arguments are those of `Posterior.life`.
         """
-        return life(self._summary(level), at, times, quantiles, self.warnings)
+        return issued(life(self._summary(level), at, times, quantiles), self.warnings)
 
     def law(self) -> Law:
         """Return the fitted distribution of (S, R), at the reference values of any covariates."""
@@ -147,11 +146,9 @@ class Estimate(Displayed):
         spec.refuse_life_test("law(), the distribution of (S, R),", "life(at=...)")
         if self.at_boundary:
             warn(
-                [
-                    f"The fit is on a boundary for {', '.join(self.at_boundary)}, so this "
-                    "distribution's far tails, and perhaps its moments, depend on where the search "
-                    "stopped."
-                ]
+                f"The fit is on a boundary for {', '.join(self.at_boundary)}, so this "
+                "distribution's far tails, and perhaps its moments, depend on where the search "
+                "stopped."
             )
         return spec.family.law(spec.layout.base_logs(theta))
 

@@ -11,7 +11,7 @@ from .._data.rows import Rows
 from .._data.trains import Train, numbers_in, recording_in_table
 from .._data.trials import Trials
 from .._designs import resplitting
-from .._designs.design import LEVEL
+from .._designs.model_free import LEVEL
 from .._designs.shifting import shift_test
 from .._display import number
 from .._errors import check_finite

@@ -17,5 +17,5 @@ def load(path: PathLike) -> Posterior:
     """
     draws, idata = load_posterior(path)
     posterior = Posterior(Model._from_specification(draws.spec), draws, idata)
-    warn(posterior.warnings)
+    warn(*posterior.warnings)
     return posterior

@@ -8,22 +8,24 @@ import numpy as np
 import pandas as pd
 
 from .._display import Block, Displayed, Heading, cautions
-from .._errors import InputError, shown, warn
+from .._errors import InputError, issued, shown, warn
 from .._families.family import Family
 from .._laws.numerics import Seed, generator
+from .._prediction.replicates import Replicates
+from .._specification.build import Assumptions
 from .._specification.nulls import restricted
 from .._specification.priors import describe
 from .._specification.specification import Specification
-from .building import Assumptions, call_of, of_events, of_pairs, of_segments
+from .building import call_of, of_events, of_pairs, of_segments
 from .overview import overview
 
 # The layers that load Numba, ArviZ or PyMC are imported by the methods that need them.
 if TYPE_CHECKING:
     import pymc as pm
 
+    from .._designs.model_free import ModelFreeTest
     from .._hypotheses.evidence import BayesFactor
     from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
-    from .._hypotheses.model_free import ModelFreeTest
     from .._inference.nuts import Settings
     from .estimate import Estimate
     from .posterior import Posterior
@@ -116,12 +118,8 @@ class Model(Displayed):
         r_max: str | None = None,
         resolution: float | None = None,
     ) -> None:
-        family = {
-            "variance": variance,
-            "leak": leak,
-            "background": background,
-            "response": response,
-        }
+        family: dict[str, Any] = {"variance": variance, "leak": leak, "background": background}
+        family |= {"response": response}
         formulas = {"drift": drift, "effect": effect, "noise": noise}
         assumed = Assumptions(family, formulas, groups, priors, threshold, time_scale)
         named: dict[str, Any] = {"s": s, "r": r, "event": event, "event_value": event_value}
@@ -320,17 +318,10 @@ class Model(Displayed):
         """
         from .._inference.nuts import Settings
 
-        settings = Settings.of(
-            self._spec,
-            draws=draws,
-            tune=tune,
-            chains=chains,
-            cores=cores,
-            target_accept=target_accept,
-            nuts_sampler=nuts_sampler,
-            progressbar=progressbar,
-        )
-        return self._warned(self._sampled(settings, generator(random_seed)))
+        sizes = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
+        sampler = {"target_accept": target_accept, "nuts_sampler": nuts_sampler}
+        settings = Settings.of(self._spec, **sizes, **sampler, progressbar=progressbar)
+        return issued(self._sampled(settings, generator(random_seed)), self._spec.doubts())
 
     def mle(self, *, s_only: bool = False) -> "Estimate":
         """Return the maximum-likelihood estimate (MLE). No prior is used.
@@ -383,12 +374,9 @@ class Model(Displayed):
         """
         from .._hypotheses.likelihood_ratio import likelihood_ratio_test
 
-        rng = generator(random_seed)
-        test = likelihood_ratio_test(
-            self._spec, null, term, calibration, replicates, rng, progressbar
-        )
-        test.warnings[:0] = self._spec.doubts()
-        return self._warned(test)
+        sets = Replicates(replicates, generator(random_seed), progressbar)
+        test = likelihood_ratio_test(self._spec, null, term, calibration, sets)
+        return issued(test, self._spec.doubts())
 
     def model_free_test(
         self, *, replicates: int = 999, random_seed: Seed = None
@@ -414,7 +402,8 @@ class Model(Displayed):
         """
         from .._hypotheses.model_free import model_free_test
 
-        return self._warned(model_free_test(self._spec, replicates, generator(random_seed)))
+        test = model_free_test(self._spec, replicates, generator(random_seed))
+        return issued(test, self._spec.doubts_of_data())
 
     def bayes_factor(
         self,
@@ -442,9 +431,7 @@ class Model(Displayed):
         smaller, hypothesis = restricted(self._spec, null, term)
         settings, rng = Settings.of(self._spec, **sampling), generator(random_seed)
         draws = sample_posterior(self._spec, settings, rng)
-        factor = bayes_factor(draws, smaller, hypothesis, settings, rng)
-        factor.warnings[:0] = self._spec.doubts()
-        return self._warned(factor)
+        return issued(bayes_factor(draws, smaller, hypothesis, settings, rng), self._spec.doubts())
 
     def bayes_factor_curve(
         self,
@@ -467,7 +454,7 @@ class Model(Displayed):
         settings = Settings.of(self._spec, **{"progressbar": True} | sampling)
         rng = generator(random_seed)
         curve, doubts = bayes_factor_curve(self._spec, null, term, widths, settings, rng)
-        warn(doubts)
+        warn(*doubts)
         curve.attrs["warnings"] = self._spec.doubts() + doubts
         return curve
 
@@ -524,20 +511,12 @@ class Model(Displayed):
         spec, rows = self._spec, self._spec.rows
         refuse_if_bayesian_only(spec, "A point estimate")
         if s_only:
-            if not spec.design.at_random_moment:
-                raise InputError("s_only needs design='stationary'; in the others S is not random.")
+            spec, rows = from_s_alone(spec, rows)
             if not rows.s.any():
                 raise InputError("s is 0 in every row, so it says nothing on its own.")
-            spec, rows = from_s_alone(spec, rows)
         estimate = Estimate(find_maximum(likelihood_of(spec, rows), with_prior), s_only)
-        warn(estimate._doubts)
+        warn(*estimate._doubts)
         return estimate
-
-    def _warned(self, result: Any) -> Any:
-        """Issue a result's warnings, but for those already issued when the model was made."""
-        issued = self._spec.doubts()
-        warn(doubt for doubt in result.warnings if doubt not in issued)
-        return result
 
     def _blocks(self) -> list[Block]:
         doubts = cautions(self._spec.doubts())

@@ -7,14 +7,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._display import Block, Displayed, Heading, cautions
-from .._errors import Misfit, check_probability, says_misfit, warn, without_remarks
+from .._errors import Misfit, check_probability, issued, says_misfit, without_remarks
 from .._inference import storage
 from .._inference.draws import Draws
 from .._laws.numerics import Array, Seed, generator
 from .._paths import PathLike
-from .._prediction import checks, effects, predictions, predictive
+from .._prediction import checks, effects, predictive
 from .._prediction.background import background_probability
 from .._prediction.life import Life, Summary, life
+from .._prediction.predictions import Prediction, predict
+from .._prediction.replicates import Replicates
 from .._prediction.residuals import obvious_misfit
 from .._prediction.response import Response, posterior_response
 from .._prediction.unit import Unit
@@ -92,10 +94,8 @@ class Posterior(Displayed):
         random_seed : int or numpy.random.Generator, default 0
             Seed for a new group's effects.
         """
-        unit, rng = Unit(at, group, new_group), generator(random_seed)
-        result = effects.effect(self._draws, unit, horizon, level, self.warnings, rng)
-        warn(result.warnings[len(self.warnings) :])
-        return result
+        unit = Unit(at, group, new_group, generator(random_seed))
+        return issued(effects.effect(self._draws, unit, horizon, level), self.warnings)
 
     def response(
         self,
@@ -110,8 +110,8 @@ class Posterior(Displayed):
 
         It needs a model with `response=`. The arguments are those of `effect`.
         """
-        unit, rng = Unit(at, group, new_group), generator(random_seed)
-        return posterior_response(self._draws, unit, level, self.warnings, rng)
+        unit = Unit(at, group, new_group, generator(random_seed))
+        return issued(posterior_response(self._draws, unit, level), self.warnings)
 
     def predict(
         self,
@@ -124,7 +124,7 @@ class Posterior(Displayed):
         new_group: bool = False,
         level: float = 0.95,
         random_seed: Seed = 0,
-    ) -> predictions.Prediction:
+    ) -> Prediction:
         """Predict the time left, with and without the intervention, for a unit of age `s`.
 
         Parameters
@@ -138,12 +138,8 @@ class Posterior(Displayed):
         at, group, new_group, level, random_seed
             As in `effect`.
         """
-        unit, rng = Unit(at, group, new_group), generator(random_seed)
-        result = predictions.predict(
-            self._draws, unit, s, times, quantiles, level, self.warnings, rng
-        )
-        warn(result.warnings[len(self.warnings) :])
-        return result
+        unit = Unit(at, group, new_group, generator(random_seed))
+        return issued(predict(self._draws, unit, s, times, quantiles, level), self.warnings)
 
     def life(
         self,
@@ -167,7 +163,7 @@ class Posterior(Displayed):
         level : float, default 0.95
             Probability of the credible intervals, which are equal-tailed.
         """
-        return life(self._summary(level), at, times, quantiles, self.warnings)
+        return issued(life(self._summary(level), at, times, quantiles), self.warnings)
 
     def sample_posterior_predictive(self, *, random_seed: Seed = None) -> Any:
         """Simulate a study like the observed one from each draw.
@@ -209,9 +205,9 @@ class Posterior(Displayed):
         progressbar : bool, default True
             Whether to show progress, if it takes more than two seconds.
         """
-        doubts = without_remarks(self.warnings)
-        fit = (self._draws.density, self._draws.flat)
-        result = checks.check(*fit, replicates, doubts, generator(random_seed), progressbar)
+        sets = Replicates(replicates, generator(random_seed), progressbar)
+        result = checks.check(self._draws.density, self._draws.flat, sets)
+        result.warnings[:0] = without_remarks(self.warnings)
         if not (result.passed or says_misfit(self.warnings)):
             self.warnings = [*self.warnings, Misfit(result.verdict)]
         return result
@@ -235,14 +231,9 @@ class Posterior(Displayed):
         table[["ess_bulk", "ess_tail"]] = table[["ess_bulk", "ess_tail"]].round()
         family = self._draws.spec.family
         table = table.drop(list(family.drift_ratios)) if family.is_curve else table
-        return [
-            Heading("Posterior (NUTS)"),
-            table,
-            f"{chains} chains of {draws} draws, {self._draws.divergences} divergences. The limits "
-            "are 95% credible intervals.",
-            "Priors:",
-            self.priors,
-        ]
+        run = f"{chains} chains of {draws} draws, {self._draws.divergences} divergences."
+        run += " The limits are 95% credible intervals."
+        return [Heading("Posterior (NUTS)"), table, run, "Priors:", self.priors]
 
     def _blocks(self) -> list[Block]:
         spec = self._draws.spec

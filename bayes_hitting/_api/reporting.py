@@ -1,72 +1,93 @@
 """What a verdict's text, JSON and report hold."""
 
+from collections.abc import Callable
 from typing import Any
 
-from .._display import Heading
+from .._display import Heading, without_warnings
 from .._errors import InputError
-from .._prediction.effects import Effect
 from .._prediction.life import Life
-from .._prediction.response import Response
 from .._prediction.stresses import numeric_stresses, schedule_of
 from .estimate import Estimate
 from .findings import Findings, fields
 from .overview import legend, overview
+
+_TESTS = ("test", "randomization_test", "bootstrap_test")
+_FIELDS = {  # of each result, in the JSON
+    **dict.fromkeys(_TESTS, ("statistic", "df", "pvalue", "calibration")),
+    "model_free_test": ("statistic", "pvalue", "method", "hazard_ratio"),
+    "estimate": ("params", "se", "loglik", "aic", "at_boundary", "converged"),
+    "bayes_factor": ("log_bf10", "se", "log_evidence", "log_evidence_null"),
+    "effect": ("table", "prob_drift_fell", "horizon"),
+    "response": ("latency", "peak", "duration"),
+    "check": ("passed", "verdict", "table"),
+}
 
 
 def findings_of(verdict: Any, title: str = "The fit") -> Findings:
     """Everything that the text, the JSON and the report show."""
     spec = verdict.model._spec
     found = Findings(title, [overview(spec), legend(spec)], verdict._summary())
-    found.warnings = list(verdict.warnings)
-    found.record = fields(verdict, "conclusion", "sentence") | {
-        "n": spec.rows.units,
-        "model": overview(spec),
-    }
-    if verdict.model_free_test is not None:
-        names = ("statistic", "pvalue", "method", "hazard_ratio")
-        found.record["model_free_test"] = fields(verdict.model_free_test, *names)
-    for key in ("test", "randomization_test", "bootstrap_test"):
-        if (test := getattr(verdict, key)) is not None:
-            found.record[key] = fields(test, "statistic", "df", "pvalue", "calibration")
+    found.warnings, found.figures = list(verdict.warnings), _figures(verdict)
+    found.record = fields(verdict, "conclusion", "sentence")
+    found.record |= {"n": spec.rows.units, "model": overview(spec)}
+    found.record |= _records(verdict, "model_free_test", *_TESTS)
     if verdict.estimate is not None:
         _add_estimate(found, verdict.estimate, verdict.model)
-    if verdict.posterior is not None:
-        _add_posterior(found, verdict)
-    fits = [x for x in (verdict.estimate, verdict.posterior) if x is not None]
-    if verdict.response is not None:
-        found.record["response"] = _response_record(verdict.response)
-        found.figures = {
-            "The drift ratio over time.": lambda p: p.response(fits[-1])
-        } | found.figures
-    if (check := verdict.check) is not None:
-        found.details += [Heading("Fit check"), check.table]
-        found.record["check"] = fields(check, "passed", "verdict", "table")
-        found.figures["Residuals: if the model fits, the curve stays near the band."] = lambda p: (
-            p.residuals(check)
-        )
+    if (posterior := verdict.posterior) is not None:
+        found.save = posterior.save
+        found.details += posterior._core_blocks()
+        sampled = {"summary": posterior.summary(), "divergences": posterior._draws.divergences}
+        found.record |= {"posterior": sampled, "priors": posterior.priors}
+    if (effect := verdict.effect) is not None:
+        found.details += [Heading("Effect of the intervention"), *effect._notes, effect.table]
+    if verdict.check is not None:
+        found.details += [Heading("Fit check"), verdict.check.table]
+    found.record |= _records(verdict, "bayes_factor", "effect", "response", "check")
     if (richer := verdict.richer) is not None:
         found.details += [Heading("The richer model"), overview(richer.posterior.model._spec)]
-        found.details += [richer.posterior._core_blocks()[1], richer.check.table]
-        found.record["richer"] = fields(richer, "call", "elpd_gain") | {
-            "check": fields(richer.check, "passed", "verdict", "table"),
-        }
-        found.figures["Survival in the richer model."] = lambda p: p.survival(richer.posterior)
-        if richer.effect is not None:
-            found.details.insert(-1, richer.effect.table)
-            found.record["richer"]["effect"] = _effect_record(richer.effect)
-        if richer.response is not None:
-            found.record["richer"]["response"] = _response_record(richer.response)
-            caption = "The drift ratio over time, in the richer model."
-            found.figures = {caption: lambda p: p.response(richer.posterior)} | found.figures
-    if getattr(fits[-1], "converged", True):
-        found.figures["The estimates, with 95% intervals."] = lambda plots: plots.estimates(*fits)
-        if spec.histories is None:
-            found.figures["The data over the fitted density."] = lambda p: p.joint(fits[-1])
-        else:
-            found.figures = {
-                "Survival: observed and fitted.": lambda p: p.survival(fits[-1])
-            } | found.figures
+        found.details.append(richer.posterior._core_blocks()[1])
+        found.details += [part.table for part in (richer.effect, richer.check) if part]
+        found.record["richer"] = fields(richer, "call", "elpd_gain")
+        found.record["richer"] |= _records(richer, "check", "effect", "response")
     return found
+
+
+def _records(owner: Any, *names: str) -> dict[str, Any]:
+    """Of those of its results that it has."""
+    found = {x: fields(result, *_FIELDS[x]) for x in names if (result := getattr(owner, x))}
+    if "response" in found:
+        found["response"]["table"] = owner.response.table.to_dict("records")
+    return found
+
+
+def _figures(verdict: Any) -> dict[str, Callable[[Any], Any]]:
+    fits = [x for x in (verdict.estimate, verdict.posterior) if x is not None]
+    fit, mle, richer, figures = fits[-1], verdict.estimate, verdict.richer, {}
+    converged = getattr(fit, "converged", True)
+    is_life_test = verdict.model._spec.histories is not None
+    if converged and is_life_test:
+        figures["Survival: observed and fitted."] = lambda plots: plots.survival(fit)
+    if richer and richer.response:
+        caption = "The drift ratio over time, in the richer model."
+        figures[caption] = lambda plots: plots.response(richer.posterior)
+    if verdict.response:
+        figures["The drift ratio over time."] = lambda plots: plots.response(fit)
+    elif verdict.effect:
+        figures["The drift ratio: posterior against prior."] = lambda plots: plots.effect(fit)
+    if verdict.effect:
+        figures["Survival: observed, fitted and counterfactual."] = lambda p: p.survival(fit)
+    if mle and mle.converged and mle._label == "MLE" and "drift_ratio" in mle._profiled_names():
+        figures["The profile likelihood of the drift ratio."] = lambda plots: plots.profile(mle)
+    if verdict.check:
+        caption = "Residuals: if the model fits, the curve stays near the band."
+        figures[caption] = lambda plots: plots.residuals(verdict.check)
+    if richer:
+        figures["Survival in the richer model."] = lambda plots: plots.survival(richer.posterior)
+    if converged:
+        figures["The estimates, with 95% intervals."] = lambda plots: plots.estimates(*fits)
+    if converged and not is_life_test:
+        figures["The data over the fitted density."] = lambda plots: plots.joint(fit)
+    return figures
 
 
 def checked_stresses(model: Any, at: dict[str, Any]) -> dict[str, Any] | None:
@@ -83,53 +104,18 @@ def checked_stresses(model: Any, at: dict[str, Any]) -> dict[str, Any] | None:
 def add_life(found: Findings, verdict: Any, at: dict[str, Any]) -> None:
     fit = verdict.posterior or verdict.estimate
     life: Life = fit.life(at)
-    found.verdict += life._blocks()[: -len(life.warnings) or None]
+    found.verdict += without_warnings(life)
     found.warnings += life.warnings[len(fit.warnings) :]
     found.record["life"] = fields(life, "mean", "quantiles", "acceleration")
     if numeric_stresses(verdict.model._spec):
         found.figures = {"Life against stress.": lambda p: p.life(fit, at=at)} | found.figures
 
 
-def _effect_record(effect: Effect) -> dict[str, Any]:
-    return fields(effect, "table", "prob_drift_fell", "horizon")
-
-
-def _response_record(response: Response) -> dict[str, Any]:
-    return fields(response, "latency", "peak", "duration") | {
-        "table": response.table.to_dict("records")
-    }
-
-
 def _add_estimate(found: Findings, estimate: Estimate, model: Any) -> None:
     method = estimate._label.lower()
     found.details += estimate._core_blocks()
-    found.record[method] = fields(
-        estimate, "params", "se", "loglik", "aic", "at_boundary", "converged"
-    )
+    found.record[method] = fields(estimate, *_FIELDS["estimate"])
     found.record[method]["interval"] = estimate.summary()[["lower", "upper"]]
     if method == "map":
         found.details += ["Priors:", model.priors]
         found.record["priors"] = model.priors
-    elif estimate.converged and "drift_ratio" in estimate._profiled_names():
-        found.figures["The profile likelihood of the drift ratio."] = lambda p: p.profile(estimate)
-
-
-def _add_posterior(found: Findings, verdict: Any) -> None:
-    posterior, effect = verdict.posterior, verdict.effect
-    found.save = posterior.save
-    found.details += posterior._core_blocks()
-    found.record |= {
-        "posterior": {"summary": posterior.summary(), "divergences": posterior._draws.divergences},
-        "priors": posterior.priors,
-    }
-    if verdict.bayes_factor is not None:
-        names = ("log_bf10", "se", "log_evidence", "log_evidence_null")
-        found.record["bayes_factor"] = fields(verdict.bayes_factor, *names)
-    if effect is None:
-        return
-    found.details += [Heading("Effect of the intervention"), *effect._notes, effect.table]
-    found.record["effect"] = _effect_record(effect)
-    first = {"Survival: observed, fitted and counterfactual.": lambda p: p.survival(posterior)}
-    if verdict.response is None:
-        first = {"The drift ratio: posterior against prior.": lambda p: p.effect(posterior)} | first
-    found.figures = first | found.figures

@@ -6,12 +6,11 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._designs.design import LEVEL
+from .._designs.model_free import LEVEL, ModelFreeTest
 from .._display import Block, Caution, Displayed, Heading, as_html, number
 from .._errors import says_misfit
 from .._hypotheses.evidence import BayesFactor
 from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
-from .._hypotheses.model_free import ModelFreeTest
 from .._prediction.checks import Check
 from .._prediction.effects import Effect
 from .._prediction.response import Response
@@ -24,6 +23,7 @@ Conclusion: TypeAlias = Literal["effect", "no_effect_seen", "undecided"]
 CONVINCING_ODDS, UNCONVINCING_ODDS = 10, 3
 _UNRELIABLE = " (unreliable, as the model does not fit)"
 _APPROXIMATE = " (approximate, as the model does not fit)"
+_BY_TERMS = "The intervals of the coefficients show which effects are compatible with the data."
 _LEADS = {
     "effect": "{} had an effect",
     "no_effect_seen": "No effect of {} was seen",
@@ -41,7 +41,6 @@ class RicherFit(Displayed):
         The call that makes this model.
     posterior, effect, check, response
         Its results; `response` is None unless it has one, and `effect` for segments.
-
         `posterior.model` is the model itself.
     elpd_gain : float
         By how much its `elpd_loo` exceeds that of the user's model.
@@ -69,7 +68,7 @@ class RicherFit(Displayed):
         blocks: list[Block] = [
             f"A richer model predicts better, by {self.elpd_gain:.1f} in elpd_loo: {self.call}",
             *([] if self.response is None else [f"Its response{_qualified(self.response, mark)}"]),
-            *([] if self.effect is None else [f"Its effect{mark}: {self.effect._sentence()}"]),
+            *([] if self.effect is None else [f"Its effect{mark}: {self.effect._sentence}"]),
             f"Its fit check: {self.check.verdict if passed else self.check._faults}",
         ]
         known = self.posterior.model._spec.doubts()
@@ -122,9 +121,8 @@ class Verdict(Displayed):
 
     @property
     def _cause(self) -> str:
-        return (
-            "the intervention" if self.model._spec.histories is None else "the stress or treatment"
-        )
+        is_life_test = self.model._spec.histories is not None
+        return "the stress or treatment" if is_life_test else "the intervention"
 
     def to_json(self) -> str:
         """Return the results as JSON, with the keys that `bayes-hitting fit --json` prints."""
@@ -145,17 +143,13 @@ class Verdict(Displayed):
 
     def _summary(self) -> list[Block]:
         blocks: list[Block] = [Heading(f"Verdict: did {self._cause} change the process?")]
-        blocks += [
-            self.sentence,
-            *([self._limits()] if self.conclusion == "no_effect_seen" else []),
-        ]
+        blocks.append(self.sentence)
+        if self.conclusion == "no_effect_seen":
+            blocks.append(self._limits())
         mark = _UNRELIABLE if self._misfits else ""
         disagreement = self._disagreement("the model", self._model_finds_effect())
-        if self.check is not None:
-            passed = self.check.passed
-            blocks.append(
-                f"Fit check: {self.check.verdict}" if passed else Caution(self.check.verdict)
-            )
+        if (check := self.check) is not None:
+            blocks.append(f"Fit check: {check.verdict}" if check.passed else Caution(check.verdict))
         if self.response is not None:
             blocks.append(f"Response{_qualified(self.response, mark)}")
             blocks += [] if self.model._spec.family.is_curve else [self.response.table]
@@ -166,10 +160,8 @@ class Verdict(Displayed):
             blocks.append(f"Bayes factor{mark}: {odds}.")
         for test in (self.test, self.bootstrap_test):
             blocks += [] if test is None else [f"Likelihood-ratio test{mark}: {test._sentence()}."]
-        if self.randomization_test is not None:
-            blocks.append(
-                f"The same statistic in an exact test: {self.randomization_test._sentence()}."
-            )
+        if (test := self.randomization_test) is not None:
+            blocks.append(f"The same statistic in an exact test: {test._sentence()}.")
         blocks += disagreement
         if self.richer is not None:
             blocks += self.richer._blocks()
@@ -178,7 +170,7 @@ class Verdict(Displayed):
 
     def _effect_in_words(self) -> str:
         if self.effect is not None:
-            return self.effect._sentence()
+            return self.effect._sentence
         if self.estimate is None or not self.estimate.converged or self.response is not None:
             return ""
         fit = self.estimate._fit
@@ -217,9 +209,7 @@ class Verdict(Displayed):
     def _limits(self) -> str:
         """What "no effect seen" does not rule out."""
         if self.model._spec.histories is not None:
-            return (
-                "The intervals of the coefficients show which effects are compatible with the data."
-            )
+            return _BY_TERMS
         rows = self.model._spec.rows.typical
         s, r = rows.s[rows.reached], rows.r[rows.reached]
         text = (

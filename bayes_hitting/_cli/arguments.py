@@ -48,7 +48,7 @@ class _Once(argparse.Action):
     def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
         if (earlier := getattr(namespace, self.dest)) is not None:
             both = f"{earlier}{' + ' if self.metavar == 'FORMULA' else ','}{value}"
-            warn([f"{flag} is repeated, and only the last counts. For both, give {both!r}."])
+            warn(f"{flag} is repeated, and only the last counts. For both, give {both!r}.")
         setattr(namespace, self.dest, value)
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from .._api.comparing import comparison_report
 from .._api.findings import Findings, fields
 from .._designs import design_named
-from .._display import as_text, blocks_of
+from .._display import as_text, without_warnings
 from .._errors import InputError, ResultWarning, check_count, printable
 from .._laws.numerics import generator
 from .._paths import writable_target, write_text
@@ -104,9 +104,9 @@ def power(options: Namespace) -> Findings:
     settings |= {"random_seed": options.seed, "progressbar": sys.stderr.isatty()}
     if options.power is None:
         result = planning.power(law, options.n, **settings)
-        blocks, record = blocks_of(result), {}
+        blocks, record = without_warnings(result), {}
     else:
         size = planning.sample_size(law, options.power, **settings)
-        result, blocks, record = size.power, blocks_of(size), {"n_se": size.se}
+        result, blocks, record = size.power, without_warnings(size), {"n_se": size.se}
     record |= fields(result, "n", "power", "se", "replicates", "failed", "at_boundary")
-    return Findings(str(blocks[0]), blocks[1 : len(blocks) - len(result.warnings)], record=record)
+    return Findings(str(blocks[0]), blocks[1:], record=record)

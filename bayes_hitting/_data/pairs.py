@@ -16,13 +16,12 @@ from .rows import Rows, check_enough
 
 def validated_rows(
     table: pd.DataFrame,
+    keeps_early_ends: bool,
+    covariates: Collection[Hashable],
     s: str,
     r: str,
     event: str | None,
     event_value: Any,
-    keeps_early_ends: bool,
-    covariates: Collection[Hashable] = (),
-    *,
     weights: str | None = None,
     r_max: str | None = None,
     resolution: float | None = None,

@@ -153,6 +153,6 @@ def finished_pairs(
         total = len(unused) + len(result)
         doubt = f"{len(unused)} of {total} could not be used ({report}). attrs['unused'] lists all."
         doubts = [*doubts, doubt]
-    warn(doubts)
+    warn(*doubts)
     result.attrs = covariates.attrs | {"unused": unused}
     return tables.with_warnings(result, doubts)

@@ -96,7 +96,7 @@ def segments_from_schedule(
     others = [of_steps.iloc[table.pop("step").to_numpy()], of_units.iloc[position]]
     renamed = (x.rename(columns=_unclashing).reset_index(drop=True) for x in others)
     result = pd.concat([table, *renamed], axis="columns")
-    warn(doubts)
+    warn(*doubts)
     result.attrs = {}
     inherited = tables.warnings_of(units) + tables.warnings_of(steps)
     return tables.with_warnings(result, inherited + doubts)

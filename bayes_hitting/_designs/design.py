@@ -10,13 +10,13 @@ import numpy as np
 
 from .._data.rows import Outcome, Rows
 from .._data.trials import Trials
+from .._errors import InputError
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.terms import SolvedTerms, Term
 from .kaplan_meier import filled_in
+from .model_free import NO_TEST_ADVICE, ModelFreeTest
 
-LEVEL = 0.05  # at which tests and checks decide
-NO_TEST_ADVICE = " Use likelihood_ratio_test(), and check the fit."
 _TERM_OF = {
     Outcome.ENDED_AFTER: Term.ENDED_AFTER,
     Outcome.CENSORED_AFTER: Term.LASTED_AFTER,
@@ -55,19 +55,6 @@ class Residual(NamedTuple):
         return cls(value, np.where(seen, upper, 1.0), used)
 
 
-class Finding(NamedTuple):
-    """What a model-free test found."""
-
-    method: str
-    statistic: float
-    pvalue: float
-    replicates: int = 0
-    least_pvalue: float = 0.0  # that any outcome could have given
-    hazard_ratio: tuple[float, float, float] | None = None  # with its 95% limits
-    doubts: tuple[str, ...] = ()
-    detail: str = ""  # where the data depart most from the null
-
-
 def describe_rows(rows: Rows, noun: str = "rows") -> list[str]:
     parts = [f"{rows.n} {noun}" if rows.weight is None else f"{rows.units} units in {rows.n} rows"]
     parts.append(f"{rows.counts @ ~rows.seen} censored")
@@ -83,6 +70,7 @@ class Design(ABC):
     takes_s_as_given = False  # so that s may be a covariate
     keeps_early_ends = False  # the units that had no intervention are in the data
     trials: Trials | None = None  # if the rows are the intervals of whole trains
+    why_no_test = ""  # if there never is a model-free test
 
     @cached_property
     def powers(self) -> Array:
@@ -118,11 +106,11 @@ class Design(ABC):
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         """One uncensored pair for each planned time of intervention."""
 
-    @abstractmethod
     def model_free_test(
         self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
-    ) -> Finding:
+    ) -> ModelFreeTest:
         """Test for no effect, or raise an `InputError` that says why there is no such test."""
+        raise InputError(self.why_no_test + NO_TEST_ADVICE)
 
     def can_compare(self, rows: Rows) -> bool:
         """Whether anything was seen before the intervention."""

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.rows import Rows
-from .._errors import InputError
 from .._laws.numerics import Array
-from .design import NO_TEST_ADVICE, Chances, Design, Finding, Residual, describe_rows
-from .scheduled import Scheduled
+from .design import Chances, Design, Residual, describe_rows
+from .scheduled import FromStart
 
 
-class LifeTest(Scheduled):
+class LifeTest(FromStart):
     """A unit's whole time is its r, so that all of it runs on the clock that its stresses set."""
 
     name = "segments"
+    why_no_test = "A life test in segments has no model-free test, as it has no one intervention."
 
     def describe(self, rows: Rows) -> list[str]:
         return [*describe_rows(rows, "units"), "a life test in segments"]
@@ -32,16 +32,5 @@ class LifeTest(Scheduled):
     def can_compare(self, rows: Rows) -> bool:
         return True
 
-    def model_free_test(
-        self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
-    ) -> Finding:
-        raise InputError(
-            "A life test in segments has no model-free test, as it has no one intervention."
-            + NO_TEST_ADVICE
-        )
-
     def doubts(self, rows: Rows) -> list[str]:
         return self.doubts_of_censoring(rows)
-
-    def doubts_of_plan(self, rows: Rows) -> list[str]:
-        return []

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import optimize
 from scipy.special import chdtrc, expit, ndtri
 
 from .._data.rows import Rows
 from .._errors import InputError
 from .._laws.numerics import Array
-from .design import NO_TEST_ADVICE, Finding
+from .model_free import NO_TEST, NO_TEST_ADVICE, ModelFreeTest
 
 # Below this variance, that of 20 evenly split events, the count is too coarse for chi-squared.
 _SMOOTH_FROM = 5.0
@@ -30,10 +31,8 @@ class _RiskSets(NamedTuple):
 
 
 def _risk_sets(rows: Rows) -> Array:
-    s, total = (
-        np.round(np.log1p(x / (1e-6 * rows.total.max())), _TIED_DIGITS)
-        for x in (rows.s, rows.total)
-    )
+    scale = 1e-6 * rows.total.max()
+    s, total = (np.round(np.log1p(x / scale), _TIED_DIGITS) for x in (rows.s, rows.total))
     times, position = np.unique(total[rows.seen], return_inverse=True)
     treated = rows.reached & (s < total)
 
@@ -51,11 +50,11 @@ def _risk_sets(rows: Rows) -> Array:
 
 def mantel_byar(
     rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
-) -> Finding:
+) -> ModelFreeTest:
     if rows.is_interval.any():
         raise InputError(
-            "There is no model-free test for these data: it needs the order of the events, and "
-            "some are known only to lie in an interval." + NO_TEST_ADVICE
+            f"{NO_TEST}: it needs the order of the events, and some are known only to lie in an "
+            f"interval.{NO_TEST_ADVICE}"
         )
     parts = [rows] if strata is None else [rows[strata == x] for x in np.unique(strata)]
     sets = _RiskSets(*np.hstack([_risk_sets(part) for part in parts if part.total.any()]))
@@ -65,39 +64,32 @@ def mantel_byar(
     variance = np.sum(sets.ends * share * (1 - share) * (at_risk - sets.ends) / (at_risk - 1))
     if not variance > 0:
         raise InputError(
-            "There is no model-free test for these data. It compares units that have had the "
-            "intervention with units of the same age that have not, and no event came while "
-            f"both kinds were at risk{'' if strata is None else ' in one group'}, as with one "
-            "common step." + NO_TEST_ADVICE
+            f"{NO_TEST}. It compares units that have had the intervention with units of the same "
+            "age that have not, and no event came while both kinds were at risk"
+            f"{'' if strata is None else ' in one group'}, as with one common step.{NO_TEST_ADVICE}"
         )
     excess = abs(sets.treated_ends.sum() - expected)
     statistic = float(excess**2 / variance)
     method = "Mantel-Byar test" if strata is None else "Mantel-Byar test, stratified by group"
-    finding = Finding(
-        method, statistic, float(chdtrc(1, statistic)), hazard_ratio=_hazard_ratio(sets)
-    )
+    ratio = pd.Series(_hazard_ratio(sets), ["estimate", "lower", "upper"], name="hazard_ratio")
     if variance >= _SMOOTH_FROM:
-        return finding
+        return ModelFreeTest(statistic, float(chdtrc(1, statistic)), method, hazard_ratio=ratio)
 
     replicates = min(replicates, max(_MOST_DRAWS // len(share), 99))
     counts = [rng.hypergeometric(*sets[:3]).sum() for _ in range(replicates)]
     simulated = np.abs(np.array(counts) - expected)
-    return finding._replace(
-        method=f"{method}, permuted within risk sets",
-        pvalue=float(1 + np.sum(simulated >= excess - 1e-9)) / (1 + replicates),
-        replicates=replicates,
-        least_pvalue=float(np.mean(simulated >= simulated.max() - 1e-9)),
-    )
+    pvalue = float(1 + np.sum(simulated >= excess - 1e-9)) / (1 + replicates)
+    least = float(np.mean(simulated >= simulated.max() - 1e-9))
+    method += ", permuted within risk sets"
+    return ModelFreeTest(statistic, pvalue, method, replicates, ratio, _least_pvalue=least)
 
 
 def _hazard_ratio(sets: _RiskSets) -> tuple[float, float, float]:
     """Cox's estimate, with Efron's rule for ties, and its 95% Wald limits."""
     # A row for each event; or, where very many are tied, for each of some equal batches of them.
     batches = np.minimum(sets.ends, _MOST_BATCHES)
-    each, sizes = (
-        _RiskSets(*np.repeat(sets, batches, axis=1)),
-        np.repeat(sets.ends / batches, batches),
-    )
+    each = _RiskSets(*np.repeat(sets, batches, axis=1))
+    sizes = np.repeat(sets.ends / batches, batches)
     earlier = np.arange(len(sizes)) - np.repeat(np.cumsum(batches) - batches, batches)
     gone = (earlier * sizes + (sizes - 1) / 2) / each.ends
     log_odds = np.log(each.treated - gone * each.treated_ends)

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from .._data.rows import Rows
 from .._data.times import rounding_step
 from .._laws.numerics import Array
-from .design import Finding
+from .model_free import ModelFreeTest
 
 _BINS, _RUN_LENGTHS = 64, (1, 2, 4, 8, 16, 32)
 # How the test's 5% is shared between a lasting change and a brief one.
@@ -50,7 +50,7 @@ def resplit(rows: Rows, count: int, rng: np.random.Generator) -> Rows:
     return replace(rows.repeated(count), s=s, r=r)
 
 
-def split_test(rows: Rows, replicates: int, rng: np.random.Generator) -> Finding:
+def split_test(rows: Rows, replicates: int, rng: np.random.Generator) -> ModelFreeTest:
     """The larger of two z-scores: for a lasting change of speed, and for a brief response."""
     rows = rows[_movable(rows)]
     step = rows.resolution or rounding_step(np.append(rows.s, rows.r))
@@ -71,17 +71,15 @@ def split_test(rows: Rows, replicates: int, rng: np.random.Generator) -> Finding
     handicap = np.quantile(brief, 1 - _BRIEF_LEVEL) - np.quantile(lasting, 1 - _LASTING_LEVEL)
     statistics = np.maximum(lasting, brief - handicap)
     pvalue = float(np.mean(statistics >= statistics[0]))
-    finding = Finding(
-        "randomization test of the intervention's timing", float(statistics[0]), pvalue, replicates
-    )
+    method = "randomization test of the intervention's timing"
+    test = ModelFreeTest(float(statistics[0]), pvalue, method, replicates)
     # What half a step in every row does to that z-score.
-    if rows.resolution or abs(weights @ (step / 2 / total)) < 1:
-        return finding
-    doubt = (
-        f"The times are multiples of {step:g}, and were taken as rounded to the nearest. If s was "
-        "rounded down and r up, or the reverse, that alone can make an effect."
-    )
-    return finding._replace(doubts=(doubt,))
+    if not rows.resolution and abs(weights @ (step / 2 / total)) >= 1:
+        test.warnings.append(
+            f"The times are multiples of {step:g}, and were taken as rounded to the nearest. If s "
+            "was rounded down and r up, or the reverse, that alone can make an effect."
+        )
+    return test
 
 
 def _weights(total: Array) -> Array:

@@ -5,15 +5,17 @@ import numpy as np
 from .._data.rows import Rows
 from .._laws.joint import Law
 from .._laws.numerics import Array
-from .design import Chances, Design, Finding, Residual
+from .design import Chances, Design, Residual
 from .kaplan_meier import filled_in
 from .mantel_byar import mantel_byar
+from .model_free import ModelFreeTest
 
 _NEVER = 1e9  # times the longest follow-up
 
 
-class Scheduled(Design):
-    name = "scheduled"
+class FromStart(Design):
+    """What the designs that keep the early ends share."""
+
     normaliser = None
     keeps_early_ends = True
 
@@ -39,9 +41,13 @@ class Scheduled(Design):
         before = Residual.of(lambda s: 1 - chances.lasting(s), (lower, upper), ended, everyone)
         return {"S": before} | super().residuals(rows, chances)
 
+
+class Scheduled(FromStart):
+    name = "scheduled"
+
     def model_free_test(
         self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
-    ) -> Finding:
+    ) -> ModelFreeTest:
         return mantel_byar(rows, strata, replicates, rng)
 
     def doubts_of_plan(self, rows: Rows) -> list[str]:

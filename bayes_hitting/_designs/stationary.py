@@ -10,7 +10,8 @@ from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.terms import Term
 from . import resplitting
-from .design import NO_TEST_ADVICE, Chances, Design, Finding, Residual
+from .design import Chances, Design, Residual
+from .model_free import NO_TEST, NO_TEST_ADVICE, ModelFreeTest
 
 
 class Stationary(Design):
@@ -28,11 +29,9 @@ class Stationary(Design):
 
     def model_free_test(
         self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
-    ) -> Finding:
+    ) -> ModelFreeTest:
         if obstacle := resplitting.obstacle(rows):
-            raise InputError(
-                f"There is no model-free test for these data: it {obstacle}.{NO_TEST_ADVICE}"
-            )
+            raise InputError(f"{NO_TEST}: it {obstacle}.{NO_TEST_ADVICE}")
         each = np.repeat(np.arange(rows.n), rows.counts)
         return resplitting.split_test(replace(rows[each], weight=None), replicates, rng)
 

@@ -12,12 +12,13 @@ from .._errors import counted
 from .._laws.clock import ClockLaw
 from .._laws.joint import Law
 from .._laws.numerics import Array
-from .design import Chances, Finding, Residual
-from .scheduled import Scheduled
+from .design import Chances, Residual
+from .model_free import ModelFreeTest
+from .scheduled import FromStart
 from .shifting import shift_test
 
 
-class Trains(Scheduled):
+class Trains(FromStart):
     """Its rows are `trials.intervals()`."""
 
     name = "trains"
@@ -67,17 +68,17 @@ class Trains(Scheduled):
 
     def model_free_test(
         self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
-    ) -> Finding:
+    ) -> ModelFreeTest:
         shifted = shift_test(self.trials, replicates, rng)
         start, end = (number(time, 3) for time in shifted.stretch)
         ratio = in_words(float(self.trials.rate_ratio(*shifted.stretch)))
-        return Finding(
-            "shift test",
+        return ModelFreeTest(
             float(shifted.statistics[0]),
             shifted.pvalue,
+            "shift test",
             len(shifted.statistics) - 1,
-            least_pvalue=shifted.share_reaching(shifted.statistics.max()),
-            detail=f"the most unusual period is {start} to {end}, where the rate is {ratio}",
+            _least_pvalue=shifted.share_reaching(shifted.statistics.max()),
+            _detail=f"the most unusual period is {start} to {end}, where the rate is {ratio}",
         )
 
     def doubts(self, rows: Rows) -> list[str]:
@@ -87,9 +88,6 @@ class Trains(Scheduled):
             "No event came before an onset, so there is no baseline and no drift ratio. Check "
             "onset=. If the trains were recorded and silent, the shift test holds."
         ]
-
-    def doubts_of_plan(self, rows: Rows) -> list[str]:
-        return []
 
 
 def in_words(rate_ratio: float) -> str:

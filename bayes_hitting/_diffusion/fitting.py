@@ -14,7 +14,7 @@ from .._data import tables
 from .._data.pairs import validated_rows
 from .._data.rows import Rows
 from .._designs import Design, design_named
-from .._display import Block, Displayed, Heading, cautions
+from .._display import Block, Heading, Result
 from .._errors import InputError, check_finite, check_positive, shown, suggest, warn
 from .._laws.numerics import Array
 from .flow import one_thread
@@ -25,7 +25,7 @@ _FLAT = 0.02  # curvature below which a direction has no maximum that the differ
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class DiffusionEstimate(Displayed):
+class DiffusionEstimate(Result):
     """The result of `fit_diffusion`.
 
     Attributes
@@ -47,12 +47,11 @@ class DiffusionEstimate(Displayed):
         """Return the fitted distribution."""
         return self._law
 
-    def _blocks(self) -> list[Block]:
+    def _body(self) -> list[Block]:
         return [
             Heading("Maximum-likelihood fit of a diffusion"),
             pd.DataFrame({"estimate": self.params, "se": self.se}),
             f"Log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}.",
-            *cautions(self.warnings),
         ]
 
 
@@ -90,7 +89,7 @@ def fit_diffusion(
     """
     study = design_named(design)
     table = tables.as_table(data)
-    rows, input_doubts = validated_rows(table, s, r, event, event_value, study.keeps_early_ends)
+    rows, input_doubts = validated_rows(table, study.keeps_early_ends, (), s, r, event, event_value)
     if not isinstance(start, Mapping) or not start or not callable(law):
         raise InputError(
             "Give law, a function of the parameters, and start, a dict of their values."
@@ -104,14 +103,11 @@ def fit_diffusion(
     except TypeError as mismatch:
         raise InputError(f"The names in start are not the arguments of law: {mismatch}.") from None
     names, is_signed = list(start), np.array([name in signed for name in start])
-    first = np.array(
-        [
-            check_finite(name, value)
-            if name in signed
-            else check_positive(f"{name}, unless signed=,", value)
-            for name, value in start.items()
-        ]
-    )
+    for name in signed:
+        check_finite(name, start[name])
+    for name in (name for name in names if name not in signed):
+        check_positive(f"{name}, unless signed=,", start[name])
+    first = np.array(list(start.values()), dtype=float)
     scale = np.where(first == 0, 1.0, np.abs(first))
 
     def natural(point: Array) -> Array:
@@ -137,9 +133,8 @@ def fit_diffusion(
     flat = curvature < _FLAT
     loose = (np.abs(axes[:, flat]) > 0.05).any(axis=1) & converged
     errors = np.sqrt((axes[:, ~flat] ** 2 / curvature[~flat]).sum(axis=1))
-    errors = np.where(loose | (not converged), np.nan, errors) * np.where(
-        is_signed, scale, natural(point)
-    )
+    errors *= np.where(is_signed, scale, natural(point))
+    errors[loose | (not converged)] = np.nan
     at_boundary = [name for name, is_loose in zip(names, loose, strict=True) if is_loose]
 
     fitted, doubts = law_at(point), input_doubts + study.doubts(rows)
@@ -155,7 +150,7 @@ def fit_diffusion(
     error = abs(value - _log_likelihood(fitted, rows, study, degree=12))
     if not error < 0.02:
         doubts.append(f"The log-likelihood is off by about {error:.2g}: look for outlying rows.")
-    warn(doubts)
+    warn(*doubts)
     doubts = tables.warnings_of(table) + doubts
     params, se = pd.Series(natural(point), names), pd.Series(errors, names)
     aic = 2 * (len(names) - value)
@@ -193,9 +188,8 @@ def _maximise(
 
     information = np.diag([bend(step) for step in steps])
     for i, j in combinations(range(size), 2):
-        information[i, j] = information[j, i] = (
-            bend(steps[i] + steps[j]) - bend(steps[i] - steps[j])
-        ) / 4
+        mixed = (bend(steps[i] + steps[j]) - bend(steps[i] - steps[j])) / 4
+        information[i, j] = information[j, i] = mixed
     if not np.isfinite(information).all():
         return point, value, np.eye(size), False
     curvature, axes = np.linalg.eigh(information)

@@ -198,7 +198,7 @@ class DiffusionHittingTimes(SolvedLaw):
                 "coefficients are not smooth, or it almost never reaches the threshold."
             )
         if best[1] > self._tolerance:
-            warn([f"The finest grid leaves an error of {best[1]:.1g}, above the tolerance."])
+            warn(f"The finest grid leaves an error of {best[1]:.1g}, above the tolerance.")
         return best
 
     @property

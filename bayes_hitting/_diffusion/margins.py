@@ -27,10 +27,8 @@ def verified(
     allowed = _DISAGREEMENT * np.abs(value) + max(harmless, _harmless_error.get())
     if any(not np.all(np.abs(value - other) <= allowed) for other in others):
         warn(
-            [
-                "Some values lie too far in a tail, or are too sharp, for the grid to resolve, and "
-                "may be wrong by more than 1%. A smaller tolerance= reaches further."
-            ]
+            "Some values lie too far in a tail, or are too sharp, for the grid to resolve, and "
+            "may be wrong by more than 1%. A smaller tolerance= reaches further."
         )
     return value
 
@@ -125,7 +123,7 @@ class Position(Margin):
     def _logpdf(self, x: Array, *s: Array) -> Array:
         below = x < self._solutions[0].grid.edges[0]
         if below.any() and not _harmless_error.get():
-            warn(["Some positions lie below the grid, where the density is taken as zero."])
+            warn("Some positions lie below the grid, where the density is taken as zero.")
         return super()._logpdf(x, *s)
 
     def _density(self, solution: Solution, x: Array, *s: Array) -> Array:

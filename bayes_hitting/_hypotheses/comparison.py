@@ -12,6 +12,7 @@ from .._inference.likelihood import likelihood_of
 from .._inference.nuts import Settings
 from .._inference.point_estimate import PointFit
 from .._inference.search import maximise
+from .._prediction.replicates import Replicates
 from .._specification.specification import Specification
 from .evidence import bridge_sampling
 from .likelihood_ratio import likelihood_ratio_test
@@ -50,7 +51,7 @@ def _frequentist(model: Specification, row: dict[str, Any], rng: np.random.Gener
     if fit.converged:
         row |= {"loglik": fit.loglik, "aic": 2 * (model.layout.size - fit.loglik)}
     if not model.family.changes_nothing:
-        row["pvalue"] = likelihood_ratio_test(model, "no_effect", None, "chi2", 0, rng).pvalue
+        row["pvalue"] = likelihood_ratio_test(model, None, None, "chi2", Replicates(0, rng)).pvalue
     return fit.doubts(list(model.layout.names))
 
 
@@ -63,11 +64,8 @@ def _bayesian(
         row |= {"log_evidence": evidence.log, "log_evidence_se": evidence.se}
         doubts = evidence.doubts
     except (ValueError, ArithmeticError) as error:
-        doubts = [
-            *draws.sampling_doubts(),
-            "The marginal likelihood could not be computed, and so there is no probability. "
-            f"{error}",
-        ]
+        doubt = "The marginal likelihood could not be computed, and so there is no probability."
+        doubts = [*draws.sampling_doubts(), f"{doubt} {error}"]
     if not draws.has_pointwise:
         return [*doubts, "There are too many rows times draws for LOO. Lower draws."]
     try:

@@ -9,8 +9,8 @@ from scipy.linalg import solve_triangular
 from scipy.special import expit, logsumexp
 
 from .. import _compat
-from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, progress
-from .._errors import InputError, check_positive, prefixed, shown, without_remarks
+from .._display import Block, Heading, Result, progress
+from .._errors import InputError, check_positive, prefixed, says_misfit, shown, without_remarks
 from .._inference.draws import Draws, sample_posterior
 from .._inference.nuts import Settings
 from .._laws.numerics import Array
@@ -36,10 +36,8 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> Evidence:
     y = density.unconstrain(draws.theta)
     chains, length, size = y.shape
     named = density.named  # the groups' coordinates are nearly independent, of these and each other
-    if chains * length < max(200, 10 * named):
-        raise InputError(
-            f"Bridge sampling needs {max(200, 10 * named)} draws or more. Raise draws."
-        )
+    if chains * length < (fewest := max(200, 10 * named)):
+        raise InputError(f"Bridge sampling needs {fewest} draws or more. Raise draws.")
     # The proposal is fitted to one half and bridged with the other, or the estimate is biased.
     fitting, kept = y[:, : length // 2].reshape(-1, size), y[:, length // 2 :].reshape(-1, size)
     try:
@@ -85,7 +83,7 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> Evidence:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class BayesFactor(Displayed):
+class BayesFactor(Result):
     """The result of `Model.bayes_factor`.
 
     Attributes
@@ -125,18 +123,15 @@ class BayesFactor(Displayed):
             f"(log BF10 = {self.log_bf10:.2f}, Monte Carlo error {self.se:.1g})"
         )
 
-    def _blocks(self) -> list[Block]:
-        misfit = mark_of_misfit(self.warnings)
+    def _body(self) -> list[Block]:
         return [
             Heading("Bayes factor"),
-            *misfit,
             f"Null hypothesis: {self.hypothesis}.",
-            f"The data are {self._sentence(graded=not misfit)}.",
+            f"The data are {self._sentence(graded=not says_misfit(self.warnings))}.",
             "Priors of the model:",
             self.priors,
             "Priors of the null:",
             self.priors_null,
-            *cautions(self.warnings),
         ]
 
 
@@ -146,11 +141,7 @@ def _null_doubts(null: Evidence) -> list[str]:
 
 
 def bayes_factor(
-    draws: Draws,
-    null: Specification,
-    hypothesis: str,
-    settings: Settings,
-    rng: np.random.Generator,
+    draws: Draws, null: Specification, hypothesis: str, settings: Settings, rng: np.random.Generator
 ) -> BayesFactor:
     full = bridge_sampling(draws, rng)
     small = bridge_sampling(sample_posterior(null, settings, rng), rng)

@@ -1,6 +1,6 @@
 """Likelihood-ratio tests, calibrated by chi-squared, bootstrap or randomization."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
@@ -8,14 +8,14 @@ from scipy.special import chdtrc
 from .._data.coarsening import rounded_like, unrounded
 from .._data.rows import Rows
 from .._designs.resplitting import resplit
-from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, p_value
+from .._display import Block, Heading, Result, p_value
 from .._errors import InputError, check_choice, check_count
 from .._inference.likelihood import likelihood_of
 from .._inference.newton import Optimum
 from .._inference.point_estimate import PointFit, refuse_if_bayesian_only
 from .._inference.search import climb, maximise
 from .._laws.numerics import Array
-from .._prediction.replicates import batch_sizes, simulate_like
+from .._prediction.replicates import Replicates, batch_sizes, simulate_like
 from .._prediction.residuals import obvious_misfit
 from .._specification.nulls import restricted
 from .._specification.specification import Specification
@@ -24,7 +24,7 @@ CALIBRATIONS = ("chi2", "bootstrap", "randomization")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LikelihoodRatioTest(Displayed):
+class LikelihoodRatioTest(Result):
     """The result of `Model.likelihood_ratio_test`.
 
     Attributes
@@ -46,13 +46,13 @@ class LikelihoodRatioTest(Displayed):
     statistic: float
     df: int
     pvalue: float
-    pvalue_se: float
     hypothesis: str
     calibration: str
-    replicates: int
-    failed: int
     warnings: list[str]
     _on_boundary: bool
+    pvalue_se: float = 0.0
+    replicates: int = 0
+    failed: int = 0
 
     def _sentence(self) -> str:
         if np.isnan(self.pvalue):
@@ -62,20 +62,13 @@ class LikelihoodRatioTest(Displayed):
         error = f"Monte Carlo error {self.pvalue_se:.1g}"
         if self.pvalue * (self.replicates + 1) < 1.5:
             error = "so p cannot be smaller"
-        return (
-            f"p = {self.pvalue:.2g} by {self.calibration} ({self.replicates} replicates; {error})"
-        )
+        method = f"{self.calibration} ({self.replicates} replicates; {error})"
+        return f"p = {self.pvalue:.2g} by {method}"
 
-    def _blocks(self) -> list[Block]:
-        return [
-            Heading("Likelihood-ratio test"),
-            *mark_of_misfit(self.warnings),
-            f"Null hypothesis: {self.hypothesis}.",
-            f"Statistic {self.statistic:.2f} on {self.df} df; {self._sentence()}."
-            if np.isfinite(self.statistic)
-            else f"{self._sentence().capitalize()}.",
-            *cautions(self.warnings),
-        ]
+    def _body(self) -> list[Block]:
+        found = f"Statistic {self.statistic:.2f} on {self.df} df; {self._sentence()}."
+        found = found if np.isfinite(self.statistic) else f"{self._sentence().capitalize()}."
+        return [Heading("Likelihood-ratio test"), f"Null hypothesis: {self.hypothesis}.", found]
 
 
 def nested_fits(
@@ -99,17 +92,12 @@ def nested_fits(
 
 
 def likelihood_ratio_test(
-    spec: Specification,
-    null: str | None,
-    term: str | None,
-    calibration: str,
-    replicates: int,
-    rng: np.random.Generator,
-    progressbar: bool = False,
+    spec: Specification, null: str | None, term: str | None, calibration: str, sets: Replicates
 ) -> LikelihoodRatioTest:
     refuse_if_bayesian_only(spec, "A likelihood-ratio test")
     check_choice("calibration", calibration, CALIBRATIONS)
-    replicates = 0 if calibration == "chi2" else check_count("replicates", replicates)
+    if calibration != "chi2":
+        sets = sets._replace(wanted=check_count("replicates", sets.wanted))
     smaller, hypothesis = restricted(spec, null, term)
     if calibration == "randomization":
         _check_randomization(spec, smaller)
@@ -117,12 +105,9 @@ def likelihood_ratio_test(
     full, small, (statistic,) = nested_fits(spec, smaller)
     df = spec.layout.size - smaller.layout.size
     doubts, listed = [], ""
-    if not (
-        spec.rows.s.any() or smaller.family == spec.family
-    ):  # which the model's own warning explains
-        statistic, replicates = np.nan, 0
+    if not (spec.rows.s.any() or smaller.family == spec.family):
+        statistic = np.nan  # which the model's own warning explains
     elif np.isnan(statistic):
-        replicates = 0
         doubts.append(_failed_fits(full, small))
     elif calibration == "chi2":
         fits = PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
@@ -135,38 +120,36 @@ def likelihood_ratio_test(
             )
     if calibration != "randomization" and not np.isnan(statistic):
         doubts += obvious_misfit(spec, full.point[0])
-    pvalue, error, failed = float(chdtrc(df, statistic)), 0.0, 0
+    found = float(statistic), df, float(chdtrc(df, statistic))
+    test = LikelihoodRatioTest(*found, hypothesis, calibration, doubts, _on_boundary=bool(listed))
+    if calibration == "chi2" or np.isnan(statistic):
+        return test
+    return _calibrated(test, spec.unit_by_unit(), smaller.unit_by_unit(), small.point[0], sets)
 
-    if replicates:
-        simulated = []
-        spec, smaller = spec.unit_by_unit(), smaller.unit_by_unit()
-        for count in batch_sizes(replicates, spec.rows.n, progressbar):
-            if calibration == "bootstrap":
-                rows = simulate_like(smaller, small.point[0], count, rng)
-            else:
-                rows = rounded_like(resplit(unrounded(spec.rows, rng), count, rng), spec.rows, True)
-            simulated.append(nested_fits(spec, smaller, rows)[2])
-        statistics = np.concatenate(simulated)
-        failed = int(np.isnan(statistics).sum())
-        pvalue = float(1 + failed + np.sum(statistics >= statistic - 1e-7)) / (1 + replicates)
-        error = float(np.sqrt(pvalue * (1 - pvalue) / replicates))
-        if failed:
-            doubts.append(
-                f"{failed} of {replicates} refits did not converge. They count as extreme, so the "
-                "p-value errs on the large side. Equal or proportional variances make fits easier."
-            )
-    return LikelihoodRatioTest(
-        float(statistic),
-        df,
-        pvalue,
-        error,
-        hypothesis,
-        calibration,
-        replicates,
-        failed,
-        doubts,
-        bool(listed),
-    )
+
+def _calibrated(
+    test: LikelihoodRatioTest,
+    spec: Specification,
+    null: Specification,
+    fit: Array,
+    sets: Replicates,
+) -> LikelihoodRatioTest:
+    """With its p-value from simulated data sets. `fit` is that of the null."""
+    (wanted, rng, progressbar), statistics = sets, np.empty(0)
+    for count in batch_sizes(wanted, spec.rows.n, progressbar):
+        if test.calibration == "bootstrap":
+            rows = simulate_like(null, fit, count, rng)
+        else:
+            rows = rounded_like(resplit(unrounded(spec.rows, rng), count, rng), spec.rows, True)
+        statistics = np.append(statistics, nested_fits(spec, null, rows)[2])
+    if failed := int(np.isnan(statistics).sum()):
+        test.warnings.append(
+            f"{failed} of {wanted} refits did not converge. They count as extreme, so the "
+            "p-value errs on the large side. Equal or proportional variances make fits easier."
+        )
+    pvalue = float(1 + failed + np.sum(statistics >= test.statistic - 1e-7)) / (1 + wanted)
+    error = float(np.sqrt(pvalue * (1 - pvalue) / wanted))
+    return replace(test, pvalue=pvalue, pvalue_se=error, replicates=wanted, failed=failed)
 
 
 def _failed_fits(full: Optimum, small: Optimum) -> str:

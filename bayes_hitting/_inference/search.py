@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from .._data.rows import Outcome, Rows
+from .._errors import InputError
 from .._laws.numerics import Array
 from .._specification.specification import Specification
 from .likelihood import Likelihood, Objective, likelihood_of
@@ -23,6 +24,8 @@ _EDGE = 1e6  # times the gentlest curvature across the ridge
 
 def from_s_alone(spec: Specification, rows: Rows) -> tuple[Specification, Rows]:
     """The model of S alone: each row says only that the unit had not ended by s."""
+    if not spec.design.at_random_moment:
+        raise InputError("s_only needs design='stationary'; in the others S is not random.")
     lasted = np.full_like(rows.outcome, Outcome.CENSORED_BEFORE)
     covariates = {block: terms for block, terms in spec.covariates.items() if block != "effect"}
     alone = replace(spec, family=spec.family.restricted("no_effect"), covariates=covariates)
@@ -40,11 +43,8 @@ def papers_start(likelihood: Likelihood) -> Array:
     """Fit S alone first, then take the moments of R."""
     spec = likelihood.spec
     has_both = likelihood.rows.reached.any() and spec.rows.s.any()
-    if (
-        not (spec.design.at_random_moment and has_both)
-        or spec.family.is_costly
-        or spec.family.has_many_modes
-    ):
+    is_simple = not (spec.family.is_costly or spec.family.has_many_modes)
+    if not (spec.design.at_random_moment and has_both and is_simple):
         return moment_start(likelihood)
     alone = likelihood_of(*from_s_alone(replace(spec, covariates={}), spec.rows))
     fit = ascend(alone, moment_start(alone))
@@ -139,9 +139,8 @@ def _follow_ridge(objective: Objective, best: Optimum, problem: int) -> None:
         point, value = step.point, step.value
         if gain < _RIDGE_LEVEL:
             best.point[problem], best.value[problem], best.converged[problem] = point, value, True
-            best.information[problem] = _flat_along(
-                along, information_at(objective, point[None], which)[0]
-            )
+            information = information_at(objective, point[None], which)[0]
+            best.information[problem] = _flat_along(along, information)
             return
 
 

@@ -18,8 +18,7 @@ from .._designs.trains import Trains
 from .._errors import InputError
 from .._families.choice import DEFAULT_SETTINGS
 from .._paths import PathLike, as_path, replacing
-from .._specification.build import build_specification
-from .._specification.covariates import build_covariates
+from .._specification.build import Assumptions, Observed, build_specification
 from .._specification.specification import Specification
 from .._specification.users_priors import prior_from_record, prior_record
 from .arviz_groups import data_groups, log_prior_group
@@ -37,16 +36,12 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
     columns = {name: x for terms in spec.covariates.values() for name, x in terms.data.items()}
     listed = [*columns.items(), *([] if spec.groups is None else [("groups", spec.groups)])]
     stored: dict[str, Any] = {}
-    described = []
+    described, along = [], "row" if spec.histories is None else "segment"
     for i, (name, values) in enumerate(listed):
         is_factor = values.dtype.kind != "f"
-        stored[f"column_{i}"] = (
-            "row" if spec.histories is None else "segment",
-            (values.cat.codes if is_factor else values).to_numpy(),
-        )
-        described.append(
-            {"name": name, "levels": list(values.cat.categories) if is_factor else None}
-        )
+        stored[f"column_{i}"] = (along, (values.cat.codes if is_factor else values).to_numpy())
+        levels = list(values.cat.categories) if is_factor else None
+        described.append({"name": name, "levels": levels})
     record = {
         **DEFAULT_SETTINGS | spec.family.settings,
         "design": spec.design.name,
@@ -167,19 +162,12 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
         if column["levels"] is not None:
             values = pd.Categorical.from_codes(values, column["levels"])
         columns.append(pd.Series(values, name=column["name"]))
-    members = rows.members if histories is None else histories.members(rows)
     labels = None if record["groups"] is None else columns.pop().rename(record["groups"])
     table = pd.DataFrame({column.name: column for column in columns})
     settings = {name: record.get(name, default) for name, default in DEFAULT_SETTINGS.items()}
-    return build_specification(
-        rows,
-        design,
-        family_settings=settings | {"edges": record.get("edges")},
-        threshold=record["threshold"],
-        time_scale=record["time_scale"],
-        covariates=build_covariates(record["formulas"], table, members),
-        input_doubts=[str(doubt) for doubt in record.get("warnings", [])],
-        groups=labels,
-        histories=histories,
-        priors={name: prior_from_record(prior) for name, prior in record["priors"].items()},
-    )
+    settings["edges"] = record.get("edges")
+    doubts = [str(doubt) for doubt in record.get("warnings", [])]
+    priors = {name: prior_from_record(prior) for name, prior in record["priors"].items()}
+    scales = record["threshold"], record["time_scale"]
+    assumed = Assumptions(settings, record["formulas"], None, priors, *scales)
+    return build_specification(Observed(table, rows, design, doubts, histories, labels), assumed)

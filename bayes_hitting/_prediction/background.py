@@ -19,10 +19,8 @@ def background_probability(spec: Specification, theta: Array) -> Array:
     if "background_share" not in spec.layout.names:
         raise InputError("The model has no background. Fit it with background=True first.")
     # A design's normaliser divides both parts alike, so take the design that has none.
-    likelihood, share = (
-        likelihood_of(replace(spec, design=SCHEDULED)),
-        spec.layout.names.index("background_share"),
-    )
+    likelihood = likelihood_of(replace(spec, design=SCHEDULED))
+    share = spec.layout.names.index("background_share")
     main = np.zeros(spec.rows.n)
     for point in theta:
         alone = np.where(np.arange(len(point)) == share, _NO_BACKGROUND, point)

@@ -1,6 +1,5 @@
 """Does the model fit? Its residuals, against those of data sets simulated from it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,27 +8,28 @@ import pandas as pd
 from scipy.special import kolmogorov, ndtr, ndtri
 
 from .._data.rows import Rows
-from .._designs.design import LEVEL
-from .._display import Block, Displayed, Heading, cautions, number
+from .._designs.model_free import LEVEL
+from .._display import Block, Heading, Result, number
 from .._errors import check_count
 from .._inference.density import Density
 from .._inference.likelihood import likelihood_of
 from .._inference.newton import ascend
 from .._laws.numerics import Array
 from .._specification.specification import Specification
-from .replicates import batch_sizes, simulate_like
+from .replicates import Replicates, batch_sizes, simulate_like
 from .residuals import GRID, advice, correlated, outliers, residuals, sizes, summaries
 from .shapes import differing_response
 
 DEFAULT_REPLICATES = 399
 _ENOUGH_UNITS, _ENOUGH_EVENTS = 1500, 300
 _SERIAL = "successive intervals"
+_PASSED = "No sign of misfit: the residuals look like those of data simulated from the model."
 _COLUMNS = {"S": "s", "R given S": "r", "the lifetimes": "lifetime"}
 _MOST_WEIGHTED_UNITS = 20_000  # beyond that, simulating every unit would undo the weights' gain
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Check(Displayed):
+class Check(Result):
     """The result of `Posterior.check`.
 
     Attributes
@@ -58,54 +58,31 @@ class Check(Displayed):
     _curves: dict[str, pd.DataFrame]
     _faults: str  # the verdict without its advice
 
-    def _blocks(self) -> list[Block]:
-        return [Heading("Does the model fit?"), self.table, self.verdict, *cautions(self.warnings)]
+    def _body(self) -> list[Block]:
+        return [Heading("Does the model fit?"), self.table, self.verdict]
 
 
 class _Calibration(NamedTuple):
     pvalues: Array
     band: Array  # (2, kinds, grid): where the residuals' CDF lies under the model
-    event_counts: Array  # (replicates, bins)
-    failed: int
-
-    def for_more_units(self, shrinking: float) -> "_Calibration":
-        mean = self.event_counts.mean(axis=0)
-        counts = mean / shrinking**2 + (self.event_counts - mean) / shrinking
-        return self._replace(band=GRID + (self.band - GRID) * shrinking, event_counts=counts)
+    worst_stretch: str = ""  # where the count of events departs most, if it clearly does
+    failed: int = 0
 
 
-def check(
-    fitted: Density,
-    draws: Array | None,
-    replicates: int,
-    doubts: list[str],
-    rng: np.random.Generator,
-    progressbar: bool,
-) -> Check:
+def check(fitted: Density, draws: Array | None, sets: Replicates) -> Check:
     """Only groups or a curve need the `draws` of theta; any other model is checked at its mode."""
-    replicates = check_count("replicates", replicates, least=39)
+    sets = sets._replace(wanted=check_count("replicates", sets.wanted, least=39))
     spec, pooled = fitted.spec, draws if fitted.spec.is_bayesian_only else None
-    mode = fitted.mode().point
-    centre = fitted.theta(mode) if pooled is None else pooled.mean(axis=0, keepdims=True)
+    centre = fitted.theta(fitted.mode().point) if pooled is None else pooled.mean(axis=0)[None]
     found = residuals(spec, centre, spec.rows[None])
     (distance,), (curve,) = summaries(found, spec.rows)
 
-    edges, leniency = _bin_edges(spec.rows.typical), ""
     calibration = rough = _as_if_known(distance, sizes(found, spec.rows))
     if spec.rows.weight is not None and spec.rows.units > _MOST_WEIGHTED_UNITS:
         leniency = " With such large counts this check runs no simulation, and may miss a poor fit."
     else:
-        fewer = _enough_units(spec.unit_by_unit(), rng)
-        # The root of n times a distance has the same law for any large n.
-        shrinking = np.sqrt(fewer.rows.n / spec.rows.units)
-        batches = batch_sizes(replicates, fewer.rows.n, progressbar)
-        calibration = _simulated(
-            fewer, centre, mode, pooled, distance / shrinking, edges, batches, rng
-        )
-        calibration = calibration.for_more_units(shrinking)
-        leniency = (
-            "" if pooled is None else " With groups or a curve this check may miss a poor fit."
-        )
+        calibration = _simulated(fitted, pooled, distance, sets)
+        leniency = " With groups or a curve this check may miss a poor fit." * (pooled is not None)
     # For a curve both are cautious, and neither is always the sharper.
     pvalues = np.minimum(calibration.pvalues, rough.pvalues if spec.family.is_curve else 1)
     table = pd.DataFrame({"distance": distance, "pvalue": pvalues}, index=list(found))
@@ -114,26 +91,16 @@ def check(
 
     failing = table[table["pvalue"] <= LEVEL / len(table)]
     faults = [_not_uniform(failing.drop(_SERIAL, errors="ignore"))]
-    if "R given S" in failing.index and calibration is not rough:
-        faults.append(
-            _worst_stretch(_event_counts(spec.rows, edges), calibration.event_counts, edges)
-        )
+    if "R given S" in failing.index:
+        faults.append(calibration.worst_stretch)
     if serial and _SERIAL in failing.index:
         faults.append(correlated(serial[0]))
-    faults = list(
-        filter(None, [*faults, differing_response(spec, centre), outliers(found, spec.rows)])
-    )
+    faults += [differing_response(spec, centre), outliers(found, spec.rows)]
+    faults = list(filter(None, faults))
     described = " ".join(["The model does not fit.", *faults]) if faults else ""
-    verdict = (
-        "No sign of misfit: the residuals look like those of data simulated from the "
-        f"model.{leniency}"
-    )
-    verdict = f"{described} {advice(spec)}" if faults else verdict
-    if failed := calibration.failed:
-        doubts = [
-            *doubts,
-            f"{failed} of {replicates} refits did not converge. They were counted as they stood.",
-        ]
+    verdict = f"{described} {advice(spec)}" if faults else _PASSED + leniency
+    failures = f"{calibration.failed} of {sets.wanted} refits did not converge."
+    doubts = [f"{failures} They were counted as they stood."] if calibration.failed else []
 
     columns, bands = {}, {}
     for i, (name, ((value,), (upper,), (used,))) in enumerate(found.items()):
@@ -159,29 +126,26 @@ def _as_if_known(distance: Array, units: Array) -> _Calibration:
     """Kolmogorov's law, which ignores that the parameters were fitted."""
     reach = ndtri(0.975) * np.sqrt(GRID * (1 - GRID) / np.maximum(units, 1)[:, None])
     band = np.array([GRID - reach, GRID + reach])
-    return _Calibration(kolmogorov(distance * np.sqrt(units)), band, np.empty(0), 0)
+    return _Calibration(kolmogorov(distance * np.sqrt(units)), band)
 
 
 def _simulated(
-    spec: Specification,
-    centre: Array,
-    mode: Array,
-    pooled: Array | None,
-    distance: Array,
-    edges: Array,
-    batches: Iterable[int],
-    rng: np.random.Generator,
+    fitted: Density, pooled: Array | None, distance: Array, sets: Replicates
 ) -> _Calibration:
+    whole, mode, rng = fitted.spec.rows, fitted.mode().point, sets.rng
+    spec, edges = _enough_units(fitted.spec.unit_by_unit(), rng), _bin_edges(whole.typical)
+    # The root of n times a distance has the same law for any large n.
+    shrinking = np.sqrt(spec.rows.n / whole.units)
     exceeded, curves, counts, failed = np.zeros(len(distance)), [], [], 0
-    for count in batches:
+    for count in batch_sizes(sets.wanted, spec.rows.n, sets.progressbar):
         if pooled is not None:
             # Refitting every group or window would be slow: compare draw by draw instead.
             theta = rng.choice(pooled, count)
             rows = simulate_like(spec, theta, count, rng)
             observed = summaries(residuals(spec, theta, spec.rows.repeated(count)), spec.rows)[0]
         else:
-            rows, observed = simulate_like(spec, centre[0], count, rng), distance
-            density = Density(likelihood_of(spec, rows))
+            rows = simulate_like(spec, fitted.theta(mode)[0], count, rng)
+            observed, density = distance / shrinking, Density(likelihood_of(spec, rows))
             refit = ascend(density, np.repeat(mode, count, axis=0))
             theta, failed = density.theta(refit.point), failed + int(np.sum(~refit.converged))
         distances, simulated = summaries(residuals(spec, theta, rows), rows)
@@ -189,7 +153,10 @@ def _simulated(
         curves.append(simulated)
         counts += [_event_counts(rows[i], edges) for i in range(count)]
     band = np.nanquantile(np.concatenate(curves), [0.025, 0.975], axis=0)
-    return _Calibration((1 + exceeded) / (1 + len(counts)), band, np.array(counts), failed)
+    mean = np.mean(counts, axis=0)
+    worst = _worst_stretch(whole, mean / shrinking**2 + (counts - mean) / shrinking, edges)
+    pvalues = (1 + exceeded) / (1 + len(counts))
+    return _Calibration(pvalues, GRID + (band - GRID) * shrinking, worst, failed)
 
 
 def _not_uniform(failing: pd.DataFrame) -> str:
@@ -213,8 +180,8 @@ def _event_counts(rows: Rows, edges: Array) -> Array:
     return np.histogram(rows.until[ended], edges, weights=rows.counts[ended])[0]
 
 
-def _worst_stretch(observed: Array, simulated: Array, edges: Array) -> str:
-    expected = simulated.mean(axis=0)
+def _worst_stretch(rows: Rows, simulated: Array, edges: Array) -> str:
+    observed, expected = _event_counts(rows, edges), simulated.mean(axis=0)
     surprise = np.abs(observed - expected) / np.sqrt(simulated.var(axis=0) + 1)
     worst = int(np.argmax(surprise))
     if surprise[worst] < 3:

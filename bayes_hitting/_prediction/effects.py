@@ -7,16 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._designs.trains import in_words
-from .._display import (
-    Block,
-    Displayed,
-    Heading,
-    cautions,
-    mark_of_misfit,
-    number,
-    percent,
-    probability,
-)
+from .._display import Block, Heading, Result, number, percent, probability
 from .._errors import check_positive, check_probability
 from .._inference.draws import Draws
 from .._laws.numerics import Array, thinned
@@ -28,6 +19,7 @@ BAND = ["median", "lower", "upper"]
 _MOST_SOLUTIONS = 500
 MOST_CURVES = 1000
 _EXTRAPOLATED_SHARE = 0.1  # of a mean time, beyond the follow-up
+_UNSEEN = "The effect cannot be estimated: nothing was seen before the intervention."
 
 
 def band(values: Array, level: float) -> Array:
@@ -36,7 +28,7 @@ def band(values: Array, level: float) -> Array:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Effect(Displayed):
+class Effect(Result):
     """The result of `Posterior.effect`.
 
     Attributes
@@ -64,42 +56,10 @@ class Effect(Displayed):
     warnings: list[str]
     horizon: float
     _notes: list[str]
-    _draws: int
-    _extrapolates: bool  # the plain mean times do
-    _restricted: bool  # the sentence is about the restricted ones
-    _varies: bool  # with time, so that the drift ratio is an average
-    _rate_ratio: float | None  # observed in trains
+    _sentence: str
 
-    def _sentence(self) -> str:
-        if np.isnan(self.prob_drift_fell):
-            return "The effect cannot be estimated: nothing was seen before the intervention."
-        ratio = self.table.loc["drift_ratio"]
-        gain = self.table.loc["restricted_time_gained" if self._restricted else "time_gained"]
-        middle, low, high = (number(abs(value), 3) for value in gain)
-        way = "sooner" if gain["median"] < 0 else "later"
-        shift = f"{high} to {low}" if gain["median"] < 0 else f"{low} to {high}"
-        if gain["lower"] < 0 < gain["upper"]:
-            shift = f"{low} sooner to {high} later"
-        fell = probability(self.prob_drift_fell, self._draws)
-        within = f"within the first {self.horizon:g} time units " if self._restricted else ""
-        caveat = " The unrestricted mean times rest on extrapolation beyond the data."
-        lead = "Up to the next event, on average, the" if self._varies else "The"
-        if self._rate_ratio is not None and not np.isnan(self._rate_ratio):
-            closing = f"Over the whole window the observed rate is {in_words(self._rate_ratio)}."
-        elif self._varies:
-            closing = f"The probability that it comes later is {fell}."
-        else:
-            closing = f"The probability that the drift fell is {fell}."
-        return (
-            f"{lead} drift is multiplied by {ratio['median']:.3g} ({percent(self.level)} credible "
-            f"interval {ratio['lower']:.3g} to {ratio['upper']:.3g}), and {within}on average the "
-            f"event comes {middle} time units {way} "
-            f"({shift}).{caveat if self._extrapolates else ''} " + closing
-        )
-
-    def _blocks(self) -> list[Block]:
-        heading = [Heading("Effect of the intervention"), *mark_of_misfit(self.warnings)]
-        return [*heading, *self._notes, self.table, self._sentence(), *cautions(self.warnings)]
+    def _body(self) -> list[Block]:
+        return [Heading("Effect of the intervention"), *self._notes, self.table, self._sentence]
 
 
 def spread_of_ages(spec: Specification, most: int) -> Array:
@@ -141,22 +101,13 @@ def extrapolates(
     return False
 
 
-def effect(
-    draws: Draws,
-    unit: Unit,
-    horizon: float | None,
-    level: float,
-    doubts: list[str],
-    rng: np.random.Generator,
-) -> Effect:
+def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Effect:
     check_probability("level", level)
-    spec = draws.spec
+    spec, family = draws.spec, draws.spec.family
     spec.refuse_life_test("effect()", "life(at=...), which gives the acceleration factors")
-    logs = unit.logs(spec, draws.flat, rng)
-    family = spec.family
-    ratios = {
-        x.ratio: np.exp(logs @ family.quantities[x.ratio]) for x in family.parameters if x.ratio
-    }
+    logs = unit.logs(spec, draws.flat)
+    names = [parameter.ratio for parameter in family.parameters if parameter.ratio]
+    ratios = {name: np.exp(logs @ family.quantities[name]) for name in names}
     within = default_horizon(spec.rows) if horizon is None else check_positive("horizon", horizon)
     ages = None if spec.design.at_random_moment else spec.rows.s[spread_of_ages(spec, 500)]
 
@@ -179,33 +130,44 @@ def effect(
     if not spec.sees_effect:  # the rest would only repeat the default prior
         table.loc[~table.index.str.endswith("_with")] = fell = np.nan
 
-    notes = unit.describe(spec)
+    notes, doubts = unit.describe(spec), []
     if ages is not None:
         notes.append("Mean times are over the ages at which units reached the intervention.")
     notes.append(f"Restricted means count the first {within:g} time units after the intervention.")
     if within > (longest := spec.rows.until.max()) and horizon is not None:
-        doubts = [
-            *doubts,
-            f"No unit was followed beyond r = {longest:g}, so this horizon extrapolates.",
-        ]
+        doubts.append(f"No unit was followed beyond r = {longest:g}, so this horizon extrapolates.")
     if family.windows is not None:
         notes.append(
             "The drift ratio changes with time; see response(). The one here is the constant ratio "
             "that would give the same mean time to the next event."
         )
-    observed = None if (x := unit.trials(spec)) is None else float(x.rate_ratio(0.0, np.inf))
+    if not spec.sees_effect:
+        return Effect(table, fell, level, doubts, within, notes, _UNSEEN)
+
     is_beyond = extrapolates(spec, solved, ages, means)
-    restricted = is_beyond or horizon is not None
-    return Effect(
-        table,
-        fell,
-        level,
-        doubts,
-        within,
-        notes,
-        len(ratios["drift_ratio"]),
-        is_beyond,
-        restricted,
-        family.windows is not None,
-        observed,
+    shift = _shift_in_words(table, level, within if is_beyond or horizon is not None else None)
+    shift += " The unrestricted mean times rest on extrapolation beyond the data." * is_beyond
+    lead, claim = "The", "the drift fell"
+    if family.windows is not None:  # so that the drift ratio is an average
+        lead, claim = "Up to the next event, on average, the", "it comes later"
+    closing = f"The probability that {claim} is {probability(fell, len(ratios['drift_ratio']))}."
+    if (trials := unit.trials(spec)) and not np.isnan(ratio := trials.rate_ratio(0.0, np.inf)):
+        closing = f"Over the whole window the observed rate is {in_words(float(ratio))}."
+    return Effect(table, fell, level, doubts, within, notes, f"{lead} {shift} {closing}")
+
+
+def _shift_in_words(table: pd.DataFrame, level: float, horizon: float | None) -> str:
+    """With a horizon, it is about the restricted means."""
+    ratio = table.loc["drift_ratio"]
+    gain = table.loc["restricted_time_gained" if horizon else "time_gained"]
+    middle, low, high = (number(abs(value), 3) for value in gain)
+    way = "sooner" if gain["median"] < 0 else "later"
+    shift = f"{high} to {low}" if gain["median"] < 0 else f"{low} to {high}"
+    if gain["lower"] < 0 < gain["upper"]:
+        shift = f"{low} sooner to {high} later"
+    within = f"within the first {horizon:g} time units " if horizon else ""
+    return (
+        f"drift is multiplied by {ratio['median']:.3g} ({percent(level)} credible interval "
+        f"{ratio['lower']:.3g} to {ratio['upper']:.3g}), and {within}on average the event comes "
+        f"{middle} time units {way} ({shift})."
     )

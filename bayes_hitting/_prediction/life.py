@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, percent
+from .._display import Block, Heading, Result, percent
 from .._errors import InputError, Remark, check_probability
 from .._inference.draws import Draws
 from .._inference.point_estimate import PointFit, standard_errors
@@ -30,7 +30,7 @@ Figures = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Life(Displayed):
+class Life(Result):
     """The result of `Posterior.life` or `Estimate.life`.
 
     Each figure has its posterior `median` (or its `estimate`), and its `lower` and `upper` limit.
@@ -61,17 +61,15 @@ class Life(Displayed):
     _conditions: str
     _kind: str  # of the intervals
 
-    def _blocks(self) -> list[Block]:
+    def _body(self) -> list[Block]:
         named = self.quantiles.rename(index=lambda x: "median" if x == 0.5 else f"B{100 * x:g}")
         factors: list[Block] = ["Acceleration factors of the tested stresses:", self.acceleration]
         return [
             Heading(f"Life {self._conditions}"),
-            *mark_of_misfit(self.warnings),
             pd.concat([self.mean.to_frame().T, named]),
             *(factors if len(self.acceleration) else []),
             f"The limits are {percent(self.level)} {self._kind}. B10 is the time by which 10% of "
             "the units have failed. The curve is in .survival.",
-            *cautions(self.warnings),
         ]
 
 
@@ -104,9 +102,8 @@ class Summary:
         if isinstance(self._fit, Draws):
             return self.table(lambda theta: np.exp(-unit.hazards(theta, times)), index)
         # The quantiles' limits, read the other way. Those of a chance would be wild in its tails.
-        _, earliest, latest = self.table(
-            lambda x: unit.quantiles(x, ndtr(_PROBITS)), None
-        ).T.to_numpy()
+        quantiles = self.table(lambda theta: unit.quantiles(theta, ndtr(_PROBITS)), None)
+        _, earliest, latest = quantiles.T.to_numpy()
         limits = np.minimum.accumulate(earliest[::-1])[::-1], np.maximum.accumulate(latest)
         estimate = np.exp(-unit.hazards(self.centre[None], times))[0]
         with np.errstate(divide="ignore"):
@@ -143,14 +140,12 @@ class UnderSchedule:
         return UnitsClock(self.schedule.windows.bounds, speeds[:, None])
 
     def hazards(self, theta: Array, times: Array) -> Array:
-        return _reference_hazards(self.spec, theta, self._clock(theta).reading(times))
+        return self._reference_hazards(theta, self._clock(theta).reading(times))
 
     def quantiles(self, theta: Array, shares: Array) -> Array:
         guess = np.full((len(theta), len(shares)), self.spec.family.time_scale)
         targets = -np.log1p(-shares)
-        readings = bisect_in_logs(
-            lambda x: _reference_hazards(self.spec, theta, x) < targets, guess
-        )
+        readings = bisect_in_logs(lambda x: self._reference_hazards(theta, x) < targets, guess)
         return self._clock(theta).time_until(readings)
 
     def mean(self, theta: Array) -> Array:
@@ -165,44 +160,39 @@ class UnderSchedule:
         speeds = np.exp(theta[:, len(self.spec.layout.base) :] @ tested.T)
         return self.mean(theta) * age.pdf(0) * speeds
 
+    def _reference_hazards(self, theta: Array, times: Array) -> Array:
+        """Cumulative, at the covariates' reference point. Each point has its own row of times."""
+        logs = self.spec.layout.base_logs(theta)
+        return -FittedChances(self.spec, logs, of_logs=True).log_lasting(times)
 
-def _reference_hazards(spec: Specification, theta: Array, times: Array) -> Array:
-    """Cumulative, at the covariates' reference point. Each point has its own row of times."""
-    return -FittedChances(spec, spec.layout.base_logs(theta), of_logs=True).log_lasting(times)
 
-
-def life(summary: Summary, at: Any, times: Any, quantiles: Any, doubts: list[str]) -> Life:
+def life(summary: Summary, at: Any, times: Any, quantiles: Any) -> Life:
     spec, shares = summary.spec, checked_quantiles(quantiles)
     unit = UnderSchedule(spec, schedule_of(spec, at))
     if times is None:
         times = np.linspace(0, unit.quantiles(summary.centre[None], np.array([0.99]))[0, 0], 101)
     times = as_positive("times", times, or_zero=True).ravel()
     labels, tested = tested_terms(spec, summary.centre)
+    doubts = doubts_of_extrapolation(spec, unit.schedule) + _doubts_of_follow_up(summary)
+    index = pd.Index(shares, name="probability")
     return Life(
         mean=summary.table(unit.mean, ["mean"]).iloc[0],
-        quantiles=summary.table(
-            lambda theta: unit.quantiles(theta, shares), pd.Index(shares, name="probability")
-        ),
+        quantiles=summary.table(lambda theta: unit.quantiles(theta, shares), index),
         survival=summary.survival(unit, times),
         acceleration=summary.table(lambda theta: unit.acceleration(theta, tested), labels),
         level=summary.level,
-        warnings=[
-            *doubts,
-            *doubts_of_extrapolation(spec, unit.schedule),
-            *_doubts_of_follow_up(spec, summary.centre),
-        ],
+        warnings=[Remark(x) for x in doubts],
         _conditions=unit.schedule.describe(),
         _kind=summary.kind,
     )
 
 
-def _doubts_of_follow_up(spec: Specification, theta: Array) -> list[str]:
-    reached = 1 - FittedChances(spec, theta[None]).lasting_after(spec.rows).min()
+def _doubts_of_follow_up(summary: Summary) -> list[str]:
+    chances = FittedChances(summary.spec, summary.centre[None])
+    reached = 1 - chances.lasting_after(summary.spec.rows).min()
     if reached >= _FOLLOWED_FAR:
         return []
     return [
-        Remark(
-            f"No unit was seen to work beyond the time by which {100 * reached:.2g}% have failed. "
-            "The mean and the later quantiles extrapolate the shape of the life distribution."
-        )
+        f"No unit was seen to work beyond the time by which {100 * reached:.2g}% have failed. "
+        "The mean and the later quantiles extrapolate the shape of the life distribution."
     ]

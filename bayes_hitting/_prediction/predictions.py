@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, percent
+from .._display import Block, Heading, Result, percent
 from .._errors import InputError, check_positive, check_probability, refuse_units
 from .._inference.draws import Draws
 from .._laws.numerics import Array, as_positive
@@ -19,7 +19,7 @@ from .unit import Unit
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Prediction(Displayed):
+class Prediction(Result):
     """The result of `Posterior.predict`.
 
     Each table has the posterior `median`, `lower` and `upper` limit, under the top-level columns
@@ -47,16 +47,14 @@ class Prediction(Displayed):
     warnings: list[str]
     _notes: list[str]
 
-    def _blocks(self) -> list[Block]:
+    def _body(self) -> list[Block]:
         quantiles = self.quantiles.rename(index=lambda share: f"{percent(share)} quantile")
         return [
             Heading(f"Time to the event for a unit that has run for s = {self.s:g}"),
-            *mark_of_misfit(self.warnings),
             *self._notes,
             pd.concat([self.mean, quantiles]),
             f"With and without the intervention; posterior medians and {percent(self.level)} "
             "credible intervals. The curves are in .survival.",
-            *cautions(self.warnings),
         ]
 
 
@@ -75,49 +73,37 @@ def checked_quantiles(quantiles: Any) -> Array:
 
 
 def predict(
-    draws: Draws,
-    unit: Unit,
-    s: float,
-    times: Any,
-    quantiles: Any,
-    level: float,
-    doubts: list[str],
-    rng: np.random.Generator,
+    draws: Draws, unit: Unit, s: float, times: Any, quantiles: Any, level: float
 ) -> Prediction:
     draws.spec.refuse_life_test("predict()", "life(at=...)")
     s = check_positive("s", s, or_zero=True)
     check_probability("level", level)
     shares = checked_quantiles(quantiles)
     spec, ages = draws.spec, np.array([s])
-    logs = unit.logs(spec, affordable(spec, draws.thinned(MOST_CURVES)), rng)[:, None]
+    logs = unit.logs(spec, affordable(spec, draws.thinned(MOST_CURVES)))[:, None]
     arms = [logs, spec.family.untouched(logs)]
     means = [mean_times(spec, arm[:, 0], ages)[:, None] for arm in arms]
     if times is None:
         times = np.linspace(0, 3 * max(np.median(mean) for mean in means), 101)
     times = as_positive("times", times, or_zero=True).ravel()
 
+    doubts = []
     if s > (oldest := spec.rows.total.max()):
-        doubts = [*doubts, f"No unit in the data ran beyond {oldest:g}, so this extrapolates."]
+        doubts.append(f"No unit in the data ran beyond {oldest:g}, so this extrapolates.")
     elif extrapolates(spec, logs[:, 0], ages, [mean[:, 0] for mean in means]):
-        doubts = [
-            *doubts,
+        doubts.append(
             f"No unit was followed beyond r = {spec.rows.until.max():g}, so the mean and the later "
-            "quantiles rest on extrapolation. Read the survival curve up to there instead.",
-        ]
+            "quantiles rest on extrapolation. Read the survival curve up to there instead."
+        )
     curves = [survival_curves(spec, arm, ages, times)[:, 0] for arm in arms]
     limits = [_quantiles(spec, *pair, ages, shares) for pair in zip(arms, means, strict=True)]
     if not spec.sees_effect:
         for _, without in (curves, limits, means):
             without[:] = np.nan
-    return Prediction(
-        survival=side_by_side(curves, pd.Index(times, name="r"), level),
-        quantiles=side_by_side(limits, pd.Index(shares, name="probability"), level),
-        mean=side_by_side(means, pd.Index(["mean"]), level),
-        s=s,
-        level=level,
-        warnings=doubts,
-        _notes=unit.describe(spec),
-    )
+    survival = side_by_side(curves, pd.Index(times, name="r"), level)
+    by_share = side_by_side(limits, pd.Index(shares, name="probability"), level)
+    mean = side_by_side(means, pd.Index(["mean"]), level)
+    return Prediction(survival, by_share, mean, s, level, doubts, unit.describe(spec))
 
 
 def _quantiles(spec: Specification, logs: Array, means: Array, ages: Array, shares: Array) -> Array:

@@ -1,6 +1,7 @@
 """Simulate data sets like the observed one: the same design, covariates and censoring."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from .._specification.specification import Specification
 
 _ROWS_AT_ONCE = 500_000
 _MOST_AT_ONCE = 100  # so that progress shows
+
+
+class Replicates(NamedTuple):
+    """How many data sets to simulate, and how."""
+
+    wanted: int
+    rng: np.random.Generator
+    progressbar: bool = False
 
 
 def batch_sizes(count: int, n: int, progressbar: bool = False) -> Iterator[int]:

@@ -15,6 +15,7 @@ GRID = np.linspace(0, 1, 101)
 _OBVIOUS_DISTANCE = 1.48  # times the root of n: the 2.5% point, as there are two tests
 _OBVIOUS_Z = 3.0
 _NARROWEST = 1e-7  # a residual's range below this is taken as a point
+_TRY_CURVE = "response='curve' (--response curve) if the effect may be delayed or transient"
 Residuals = dict[str, Residual]
 
 
@@ -109,9 +110,7 @@ def advice(spec: Specification) -> str:
     if richer := richer_families(spec.family, spec.rows):
         remedies += [] if settings.get("background") else ["background=True (--background)"]
         if not spec.family.is_curve and any(family.is_curve for family in richer):
-            remedies.append(
-                "response='curve' (--response curve) if the effect may be delayed or transient"
-            )
+            remedies.append(_TRY_CURVE)
     if spec.histories is not None:
         remedies.append("another formula")
         return f"Its tests and life estimates are unreliable. Try {', or '.join(remedies)}."

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from .._designs.design import LEVEL
+from .._designs.model_free import LEVEL
 from .._designs.trains import in_words
-from .._display import Block, Displayed, Heading, cautions, mark_of_misfit, number, p_value, percent
+from .._display import Block, Heading, Result, number, p_value, percent
 from .._errors import InputError, Remark, check_probability
 from .._inference.draws import Draws
 from .._laws.numerics import Array
@@ -27,7 +27,7 @@ _STRIDES = (0.7548776662, 0.5698402910)  # their multiples fill the unit square 
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Response(Displayed):
+class Response(Result):
     """The result of `Posterior.response` or `Estimate.response`; see docs/response.md.
 
     Attributes
@@ -56,17 +56,13 @@ class Response(Displayed):
     _notes: list[str] = field(default_factory=list)
     _is_confirmed: bool = False  # by the model-free test
 
-    def _blocks(self) -> list[Block]:
+    def _body(self) -> list[Block]:
         is_long = len(self.table) > _MOST_ROWS_SHOWN
-        misfit = mark_of_misfit(self.warnings)
-        return [
-            Heading("Response"),
-            *([_ROUGH] if misfit and self._is_confirmed else misfit),
-            *self._notes,
-            self._sentence,
-            "The curve is in .table, and plots.response draws it." if is_long else self.table,
-            *cautions(self.warnings),
-        ]
+        curve = "The curve is in .table, and plots.response draws it." if is_long else self.table
+        return [Heading("Response"), *self._notes, self._sentence, curve]
+
+    def _mark_of_misfit(self) -> str:
+        return _ROUGH if self._is_confirmed else super()._mark_of_misfit()
 
 
 def windows_of(spec: Specification) -> Windows:
@@ -91,18 +87,14 @@ def response_table(spec: Specification, unit: Unit, limits: pd.DataFrame) -> pd.
 
 
 def posterior_response(
-    draws: Draws,
-    unit: Unit,
-    level: float,
-    doubts: list[str],
-    rng: np.random.Generator,
-    pvalue: float | None = None,
+    draws: Draws, unit: Unit, level: float, pvalue: float | None = None
 ) -> Response:
     """`pvalue` is that of the model-free test, if it has been run."""
     check_probability("level", level)
     spec = draws.spec
+    doubts: list[str] = []
     windows_of(spec)
-    log_ratios = spec.family.log_drift_ratios(unit.logs(spec, draws.flat, rng))
+    log_ratios = spec.family.log_drift_ratios(unit.logs(spec, draws.flat))
     table = response_table(spec, unit, pd.DataFrame(band(np.exp(log_ratios), level), columns=BAND))
     if notes := unit.describe(spec):
         notes.append("All rows share the response's shape and timing; only its level differs.")
@@ -117,7 +109,7 @@ def posterior_response(
             "Allowing for the number of windows, the drift ratio never differs clearly from 1, so "
             "there is no latency."
         )
-    pvalue = _model_free_pvalue(spec, rng) if pvalue is None else pvalue
+    pvalue = _model_free_pvalue(spec, unit.rng) if pvalue is None else pvalue
     if pvalue > LEVEL:
         if spec.design.trials is not None:
             return without_landmarks(
@@ -126,7 +118,7 @@ def posterior_response(
                 "with very few trials that test has little power."
             )
         doubt = f"The model-free test finds no effect ({p_value(pvalue)}), so this response rests"
-        doubts = [*doubts, Remark(f"{doubt} on the model alone. Run check().")]
+        doubts.append(Remark(f"{doubt} on the model alone. Run check()."))
 
     main = first_substantial(episodes)
     stretch = zip(stretch_in_each_draw(log_ratios, main), _STRIDES, strict=True)
@@ -135,7 +127,7 @@ def posterior_response(
     peak = table.loc[main.peak, BAND].rename("peak")
     if not spec.family.is_curve:
         notes.append("The latency and the duration can only fall on the edges that you gave.")
-    sentence = _in_words(table, episodes, main, latency, duration, level)
+    sentence = _in_words(table, episodes, [latency, duration], level)
     latency.name, duration.name = "latency", "duration"
     return Response(table, level, doubts, sentence, latency, peak, duration, notes, pvalue <= LEVEL)
 
@@ -165,12 +157,7 @@ def _summary(times: Array, level: float) -> pd.Series:
 
 
 def _in_words(
-    table: pd.DataFrame,
-    episodes: list[Episode],
-    main: Episode,
-    latency: pd.Series,
-    duration: pd.Series,
-    level: float,
+    table: pd.DataFrame, episodes: list[Episode], times: list[pd.Series], level: float
 ) -> str:
     def with_limits(values: pd.Series, kind: str = "") -> str:
         middle, lower, upper = (number(values[name], 3) for name in BAND)
@@ -180,6 +167,7 @@ def _in_words(
         start, end = number(window["start"]), number(window["end"])
         return f"after {start}" if end == "inf" else f"from {start} to {end}"
 
+    main, (latency, duration) = first_substantial(episodes), times
     peak = table.loc[main.peak]
     text = (
         f"The drift {'rises' if main.sign > 0 else 'falls'} after a latency of "

@@ -39,9 +39,8 @@ def restricted_means(spec: Specification, logs: Array, ages: Array | None, horiz
     times, weights = _quadrature(spec, logs, knots, horizon)
     areas = survival_curves(spec, logs[:, None], knots, times) @ weights
     if 1 < len(knots) < len(ages):
-        areas = PchipInterpolator(np.sqrt(knots), areas, axis=1)(
-            np.sqrt(np.minimum(ages, knots[-1]))
-        )
+        by_root_of_age = PchipInterpolator(np.sqrt(knots), areas, axis=1)
+        areas = by_root_of_age(np.sqrt(np.minimum(ages, knots[-1])))
     return (areas * shares).sum(axis=1)
 
 
@@ -72,10 +71,9 @@ def _quadrature(
     octaves = np.sqrt(area) * (area > 1e-7 * area.max())
     progress = np.append(0, np.cumsum(sum(x / (x.sum() or 1) for x in (fall, area, octaves))))
     last = np.flatnonzero(curve > 1e-9)[-1] + 2  # beyond it nothing is left to add
-    edges = np.interp(
-        np.linspace(0, progress[:last][-1], _PANELS + 1), progress[:last], times[:last]
-    )
-    edges[-1] = times[:last][-1]
+    progress, times = progress[:last], times[:last]
+    edges = np.interp(np.linspace(0, progress[-1], _PANELS + 1), progress, times)
+    edges[-1] = times[-1]
     if (windows := spec.family.windows) is not None:
         # The curve bends at each edge, and a draw that is slow in the last window has a long tail.
         tail = max(edges[-2], *windows.starts) * 2.5 ** np.arange(1, 16)

@@ -21,12 +21,10 @@ def _partitions(spec: Specification) -> dict[str, pd.Categorical]:
     found = {} if spec.groups is None else {spec.groups.name: spec.groups}
     for covariates in spec.covariates.values():
         found |= dict(covariates.data.items())
-    return {
-        str(name): pd.Categorical(
-            np.where(x > x.mean(), "high", "low") if x.dtype.kind == "f" else x
-        )
-        for name, x in found.items()
-    }
+    for name, values in found.items():
+        if values.dtype.kind == "f":
+            found[name] = pd.Series(np.where(values > values.mean(), "high", "low"))
+    return {str(name): pd.Categorical(values) for name, values in found.items()}
 
 
 def differing_response(spec: Specification, theta: Array) -> str:
@@ -34,10 +32,8 @@ def differing_response(spec: Specification, theta: Array) -> str:
     rows, windows = spec.rows, spec.family.windows
     if windows is None or rows.is_interval.any() or not (partitions := _partitions(spec)):
         return ""
-    bounds, chances = (
-        np.append(thinned(windows.starts, _MOST_STRETCHES), np.inf),
-        FittedChances(spec, theta),
-    )
+    bounds = np.append(thinned(windows.starts, _MOST_STRETCHES), np.inf)
+    chances = FittedChances(spec, theta)
     limits = (np.clip(bound - rows.entry, 0, rows.r) for bound in bounds)
     lasting = np.vstack([chances.lasting_after(replace(rows, r=r)) for r in limits])
     expected = -np.diff(np.log(np.maximum(lasting, 1e-300)), axis=0)

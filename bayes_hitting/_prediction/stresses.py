@@ -9,10 +9,11 @@ import pandas as pd
 from .._data import columns, tables
 from .._data.schedules import steps_in_order
 from .._display import number
-from .._errors import InputError, Remark, shown, suggest
+from .._errors import InputError, shown
 from .._laws.numerics import Array
 from .._laws.windows import Windows
 from .._specification.specification import Specification
+from .unit import Unit
 
 _MOST_TESTED = 12  # with more distinct stresses, only the extremes are listed
 
@@ -49,7 +50,7 @@ def schedule_of(spec: Specification, at: Any) -> Schedule:
     names = list(tested_stresses(spec))
     at = {} if at is None else dict(at) if isinstance(at, pd.Series) else at
     if isinstance(at, Mapping) and all(map(pd.api.types.is_scalar, at.values())):
-        table, windows, allowed = pd.DataFrame([dict(at)]), Windows(()), names
+        table, windows = pd.DataFrame([dict(Unit(at).checked_values(spec))]), Windows(())
     else:
         table = tables.as_table(at)
         if table.empty or not columns.has_column(table, "start"):
@@ -58,11 +59,7 @@ def schedule_of(spec: Specification, at: Any) -> Schedule:
                 "of steps with a column 'start'. For several stresses, call life() for each."
             )
         order, windows = steps_in_order(table, "start")
-        table, allowed = table.iloc[order], list(table)
-    for name in table:
-        if columns.folded(name) not in map(columns.folded, allowed):
-            advice = suggest(name, names) if names else "It has no formula."
-            raise InputError(f"The model has no covariate {shown(name)}. {advice}")
+        table = table.iloc[order]
     if missing := [name for name in names if not columns.has_column(table, name)]:
         raise InputError(
             f"A life depends on the stress, so give {' and '.join(map(shown, missing))} in at=, as "
@@ -99,17 +96,13 @@ def doubts_of_extrapolation(spec: Specification, schedule: Schedule) -> list[str
             failures = f" No unit failed {side} {nearest:g}." * int(low < nearest < high)
             if beyond > 0:
                 doubts.append(
-                    Remark(
-                        f"This extrapolates: {name} = {value:g} lies {number(beyond, 3)} {side} "
-                        f"the tested range, {low:g} to {high:g}; that is "
-                        f"{beyond / (high - low):.0%} of the range's width.{failures} The "
-                        "intervals assume that the formula holds there."
-                    )
+                    f"This extrapolates: {name} = {value:g} lies {number(beyond, 3)} {side} "
+                    f"the tested range, {low:g} to {high:g}; that is "
+                    f"{beyond / (high - low):.0%} of the range's width.{failures} The "
+                    "intervals assume that the formula holds there."
                 )
     if not doubts and _is_new_combination(spec, schedule):
-        doubts.append(
-            Remark("This extrapolates: each stress was tested, but not in such a combination.")
-        )
+        doubts.append("This extrapolates: each stress was tested, but not in such a combination.")
     return doubts
 
 
@@ -119,7 +112,6 @@ def _is_new_combination(spec: Specification, schedule: Schedule) -> bool:
         return False
     tested = spec.covariates["drift"].matrix
     centre, precision = tested.mean(axis=0), np.linalg.pinv(np.cov(tested.T))
-    asked, seen = (
-        np.sum((x - centre) @ precision * (x - centre), 1) for x in (schedule.terms, tested)
-    )
-    return bool(asked.max() > seen.max() * (1 + 1e-9))
+    offsets = schedule.terms - centre, tested - centre
+    asked, seen = (np.sum(x @ precision * x, axis=1).max() for x in offsets)
+    return bool(asked > seen * (1 + 1e-9))

@@ -31,18 +31,18 @@ class FittedChances:
 
     def log_lasting(self, s: Array) -> Array:
         rows = Rows.alike(s, np.zeros_like(s), Outcome.CENSORED_BEFORE)
-        return np.minimum(self._logs(SCHEDULED, rows), 0)
+        return np.minimum(self.logs(SCHEDULED, rows), 0)
 
     def lasting_after(self, rows: Rows) -> Array:
         lasted = np.full_like(rows.outcome, Outcome.CENSORED_AFTER)
         rows = replace(rows, outcome=lasted, weight=None, width=None)
         if not (rows.resolution and (design := self.spec.design).at_random_moment):
-            return np.exp(np.minimum(self._logs(CONDITIONAL, replace(rows, resolution=0.0)), 0))
+            return np.exp(np.minimum(self.logs(CONDITIONAL, replace(rows, resolution=0.0)), 0))
         # Given only that S rounds to s.
-        later, at_all = (self._logs(design, replace(rows, r=r)) for r in (rows.r, 0 * rows.r))
+        later, at_all = (self.logs(design, replace(rows, r=r)) for r in (rows.r, 0 * rows.r))
         return np.exp(np.minimum(later - at_all, 0))
 
-    def _logs(self, design: Design, rows: Rows) -> Array:
+    def logs(self, design: Design, rows: Rows) -> Array:
         likelihood = likelihood_of(replace(self.spec, design=design), rows, self.of_logs)
         return likelihood.pointwise(self.points)
 
@@ -53,17 +53,12 @@ def survival_curves(spec: Specification, logs: Array, ages: Array, times: Array)
         each = (survival_curves(spec, logs[:, [i]], ages[[i]], times) for i in range(len(ages)))
         return np.concatenate(list(each), axis=1)
     s, r = (grid.ravel() for grid in np.meshgrid(ages, times, indexing="ij"))
+    chances = FittedChances(spec, logs[:, 0], of_logs=True)
     if (speeds := spec.family.clock_speeds(logs[:, 0])) is None:
-        rows = Rows.alike(s, r, Outcome.CENSORED_AFTER)
-        curves = FittedChances(spec, logs[:, 0], of_logs=True).lasting_after(rows)
-    else:  # many times quicker
-        curves = _on_a_clock(spec, logs[:, 0], s, s + speeds[:, None] * r)
+        curves = chances.lasting_after(Rows.alike(s, r, Outcome.CENSORED_AFTER))
+    else:  # many times quicker: last, with no intervention, to the age that the clock shows
+        both = np.hstack([np.tile(s, (len(logs), 1)), s + speeds[:, None] * r])
+        rows = Rows.alike(both, np.zeros_like(both), Outcome.CENSORED_BEFORE)
+        at_s, later = np.split(chances.logs(SCHEDULED, rows), 2, axis=1)
+        curves = np.exp(np.minimum(later - at_s, 0))
     return np.where(times == 0, 1.0, curves.reshape(len(logs), len(ages), len(times)))
-
-
-def _on_a_clock(spec: Specification, logs: Array, ages: Array, later: Array) -> Array:
-    """The chance of lasting from each age to each draw's own later one, with no intervention."""
-    both = np.hstack([np.broadcast_to(ages, later.shape), later])
-    rows = Rows.alike(both, np.zeros_like(both), Outcome.CENSORED_BEFORE)
-    lasting = likelihood_of(replace(spec, design=SCHEDULED), rows, of_logs=True).pointwise(logs)
-    return np.exp(np.minimum(lasting[:, len(ages) :] - lasting[:, : len(ages)], 0))

@@ -1,7 +1,7 @@
 """Whom an effect or a prediction is for: covariate values, and a group."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,13 +21,14 @@ class Unit:
     at: Mapping[str, Any] | None = None
     group: Any = None
     new_group: bool = False
+    rng: np.random.Generator = field(default_factory=np.random.default_rng)  # for what is drawn
 
-    def logs(self, spec: Specification, theta: Array, rng: np.random.Generator) -> Array:
+    def logs(self, spec: Specification, theta: Array) -> Array:
         """The unit's inner log-parameters under each draw."""
         layout = spec.layout
         weights = np.zeros(layout.size)
         weights[: len(layout.base)] = 1
-        at = self._checked_values(spec)
+        at = self.checked_values(spec)
         for covariates in spec.covariates.values():
             weights[[layout.names.index(name) for name in covariates.names]] = covariates.row(at)
         position = self._group_position(spec)
@@ -35,7 +36,7 @@ class Unit:
             weights[layout.group_slice(block).start + position] = 1
         logs = (theta * weights) @ layout.loading
         for block in layout.pooled if self.new_group else ():
-            shift = layout.value(f"sd_{block}", theta) * rng.standard_normal(len(theta))
+            shift = layout.value(f"sd_{block}", theta) * self.rng.standard_normal(len(theta))
             logs += np.outer(shift, spec.family.block_loading(block))
         return logs
 
@@ -43,7 +44,7 @@ class Unit:
         """Of whole trains, those like this unit. A number that is not given does not select."""
         if (trials := spec.design.trials) is None:
             return None
-        given = {columns.folded(name): x for name, x in self._checked_values(spec).items()}
+        given = {columns.folded(name): x for name, x in self.checked_values(spec).items()}
         is_like = np.ones(spec.rows.n, dtype=bool)
         for covariates in spec.covariates.values():
             for name, values in covariates.data.items():
@@ -69,13 +70,13 @@ class Unit:
             parts.append("a new group" if self.new_group else chosen)
         return [f"For {'; '.join(parts)}."] if parts else []
 
-    def _checked_values(self, spec: Specification) -> Mapping[str, Any]:
+    def checked_values(self, spec: Specification) -> Mapping[str, Any]:
         at = {} if self.at is None else self.at
         if not isinstance(at, Mapping) or not all(map(pd.api.types.is_scalar, at.values())):
             raise InputError(f"at must be a dict with one value a covariate, not {shown(at)}.")
         known = dict.fromkeys(name for terms in spec.covariates.values() for name in terms.data)
         for name in at:
-            if columns.folded(name) not in map(columns.folded, known):
+            if not columns.has_column(known, name):
                 advice = suggest(name, known) if known else "It has no formula."
                 raise InputError(f"The model has no covariate {shown(name)}. {advice}")
         return at

@@ -77,7 +77,7 @@ def numbered_table(
         table = _carefully(content, sheet, encoding, decimal)
     table = times.with_seconds(dates.with_dates(table), time_columns)
     table = summary_rows.without_summaries(table)
-    warn(tables.warnings_of(table))
+    warn(*tables.warnings_of(table))
     return table
 
 

@@ -1,1 +1,1 @@
-"""What is fitted: variance structures, nulls, designs, priors and formulas, and the pm.Model."""
+"""What is fitted: the rows and the family, with formulas, groups, priors and nulls."""

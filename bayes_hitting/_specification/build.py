@@ -1,8 +1,8 @@
 """Turn the arguments of `Model` into a checked specification."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,32 +13,45 @@ from .._data.rows import Rows
 from .._designs import Design
 from .._errors import InputError, check_positive, shown
 from .._families.choice import chosen_family
-from .covariates import Covariates
+from .covariates import build_covariates, formula_columns
+from .groups import group_columns
 from .specification import Specification
 from .users_priors import checked_priors
 
 
-def build_specification(
-    rows: Rows,
-    design: Design,
-    *,
-    family_settings: Mapping[str, Any],
-    threshold: float,
-    time_scale: float | None,
-    covariates: Mapping[str, Covariates],
-    groups: pd.Series | None,
-    priors: Mapping[str, Any] | None,
-    input_doubts: Sequence[str],
-    histories: Histories | None = None,
-) -> Specification:
+class Assumptions(NamedTuple):
+    """The arguments of `Model` that mean the same for every kind of data."""
+
+    family: dict[str, Any]
+    formulas: dict[str, str | None]
+    groups: Any
+    priors: Any
+    threshold: float
+    time_scale: float | None
+
+    def columns_used(self, table: pd.DataFrame) -> list[Hashable]:
+        return [*formula_columns(self.formulas), *group_columns(table, self.groups)]
+
+
+class Observed(NamedTuple):
+    table: pd.DataFrame  # with the covariates
+    rows: Rows
+    design: Design
+    doubts: list[str]
+    histories: Histories | None = None
+    groups: pd.Series | None = None
+
+
+def build_specification(observed: Observed, assumed: Assumptions) -> Specification:
+    table, rows, design, doubts, histories, groups = observed
+    members = rows.members if histories is None else histories.members(rows)
+    covariates = build_covariates(assumed.formulas, table, members)
     totals = rows.typical.total
     typical = float(np.median(totals) or totals.mean() or rows.resolution)
-    family = chosen_family(
-        rows,
-        threshold=check_positive("threshold", threshold),
-        time_scale=check_positive("time_scale", typical if time_scale is None else time_scale),
-        **family_settings,
-    )
+    time_scale = typical if assumed.time_scale is None else assumed.time_scale
+    threshold = check_positive("threshold", assumed.threshold)
+    time_scale = check_positive("time_scale", time_scale)
+    family = chosen_family(rows, threshold=threshold, time_scale=time_scale, **assumed.family)
     if family.is_costly and (groups is not None or covariates):
         raise InputError(
             f"A model with {family.describe()[-1]} takes no formulas or groups: its equations are "
@@ -51,26 +64,18 @@ def build_specification(
         )
     if np.abs(family.log_units).max() > 500:
         raise InputError("The threshold or the times are too extreme for floating point. Rescale.")
-    spec = Specification(
-        rows,
-        design,
-        family,
-        covariates,
-        groups,
-        input_doubts=tuple(input_doubts),
-        histories=histories,
-    )
+    spec = Specification(rows, design, family, covariates, groups, histories, tuple(doubts))
     count = len(spec.layout.base) + len(spec.layout.coefficients)
     count -= len(family.drift_ratios) - 1 if family.is_curve else 0
     if rows.units <= count:
         raise InputError(f"Too few rows: {rows.units} for {count} parameters. Simplify the model.")
-    return replace(spec, priors=checked_priors(priors, spec.layout))
+    return replace(spec, priors=checked_priors(assumed.priors, spec.layout))
 
 
 def refuse_outcomes(used: Iterable[Hashable], outcomes: Sequence[str | None]) -> None:
     """A covariate must be known beforehand."""
     for name in used:
-        if columns.folded(name) in map(columns.folded, filter(None, outcomes)):
+        if columns.has_column(filter(None, outcomes), name):
             raise InputError(
                 f"Column {shown(name)} is an outcome of the model, so it cannot also explain it. "
                 "Take it out of the formulas and groups."

@@ -58,12 +58,10 @@ class Covariates:
             if columns.has_column(given, name):
                 value = columns.column(given, name)
                 columns.require_filled(value, "Give a value.")
-                is_number = self.data[name].dtype.kind == "f"
-                point[name] = (
-                    columns.numeric(columns.widened(value))
-                    if is_number
-                    else columns.level_of(value.iloc[0], list(self.data[name].cat.categories))
-                )
+                if (known := self.data[name]).dtype.kind == "f":
+                    point[name] = columns.numeric(columns.widened(value))
+                else:
+                    point[name] = columns.level_of(value.iloc[0], list(known.cat.categories))
         frame = _factor_frame(self._factors, self._units, point.set_axis(given.index))
         return np.asarray(self._coding.get_model_matrix(frame, context={}))[0, 1:] / self.spreads
 
@@ -72,11 +70,8 @@ def build_covariates(
     formulas: Mapping[str, Any], table: pd.DataFrame, members: Array
 ) -> dict[str, Covariates]:
     """`members` holds each row's position as often as the row counts."""
-    return {
-        block: _build(block, formula, table, members)
-        for block, formula in formulas.items()
-        if formula is not None
-    }
+    given = {block: formula for block, formula in formulas.items() if formula is not None}
+    return {block: _build(block, formula, table, members) for block, formula in given.items()}
 
 
 def _build(block: str, formula: Any, table: pd.DataFrame, members: Array) -> Covariates:
@@ -98,9 +93,8 @@ def _build(block: str, formula: Any, table: pd.DataFrame, members: Array) -> Cov
         factor.evaluate(data, units)  # so that a refusal names the table's own row
     frame = _factor_frame(factors, units, data)
     _check_size(block, terms, frame, len(members))
-    coded = Formula([Term([Factor("1", eval_method="literal")]), *looked_up]).get_model_matrix(
-        frame.reset_index(drop=True), context={}, na_action="raise"
-    )
+    whole = Formula([Term([Factor("1", eval_method="literal")]), *looked_up])
+    coded = whole.get_model_matrix(frame.reset_index(drop=True), context={}, na_action="raise")
     # netCDF takes no slash or control character in a name.
     coded_names = [name.replace(_STAND_IN, _RESERVED) for name in coded.columns[1:]]
     printable = ["".join(c if c.isprintable() else "?" for c in name) for name in coded_names]
@@ -115,18 +109,8 @@ def _build(block: str, formula: Any, table: pd.DataFrame, members: Array) -> Cov
         str(term).replace(_STAND_IN, _RESERVED): tuple(names[i - 1] for i in indices)
         for term, indices in list(coded.model_spec.term_indices.items())[1:]
     }
-    return Covariates(
-        block,
-        formula,
-        data,
-        names,
-        by_term,
-        matrix / spreads,
-        spreads,
-        factors,
-        coded.model_spec,
-        units,
-    )
+    coding = (factors, coded.model_spec, units)
+    return Covariates(block, formula, data, names, by_term, matrix / spreads, spreads, *coding)
 
 
 def formula_columns(formulas: Mapping[str, Any]) -> list[str]:
@@ -136,10 +120,7 @@ def formula_columns(formulas: Mapping[str, Any]) -> list[str]:
 
 def _expressions(terms: list[Any]) -> list[Expression]:
     sources = {factor.expr: factor for term in terms for factor in term.factors}
-    return [
-        Expression(text, is_name=factor.eval_method == factor.EvalMethod.LOOKUP)
-        for text, factor in sources.items()
-    ]
+    return [Expression(text, x.eval_method == x.EvalMethod.LOOKUP) for text, x in sources.items()]
 
 
 def _unreserved(factor: str) -> str:
@@ -206,9 +187,8 @@ def _covariate(table: pd.DataFrame, name: str) -> Any:
     if values.dtype.kind == "O" and not isinstance(values.dtype, pd.CategoricalDtype):
         # One stray word must not turn a column of numbers into a factor.
         numbers = values.map(columns.to_number).dropna()
-        is_number = len(numbers) == len(values) or (
-            len(numbers) > 0.8 * len(values) and numbers.nunique() > 2
-        )
+        is_mostly = len(numbers) > 0.8 * len(values) and numbers.nunique() > 2
+        is_number = is_mostly or len(numbers) == len(values)
     result = columns.numeric(columns.widened(values)) if is_number else columns.categories(values)
     if len(pd.unique(result)) == 1:
         raise InputError(

@@ -31,15 +31,11 @@ def build_groups(
     name = parts[0].name if len(parts) == 1 else _JOINER.join(str(part.name) for part in parts)
     codes, combinations = pd.MultiIndex.from_arrays([x.codes for x in factors]).factorize(sort=True)
     _check_count(name, len(combinations), units)
-    levels = [
-        _joined([factor.categories[code] for factor, code in zip(factors, each, strict=True)])
-        for each in combinations
-    ]
-    doubts = [
-        doubt
-        for part, factor in zip(parts, factors, strict=True)
-        for doubt in columns.doubts_of_levels(part.name, list(factor.categories))
-    ]
+    labels = (x.categories[combinations.get_level_values(i)] for i, x in enumerate(factors))
+    levels = [_joined(each) for each in zip(*labels, strict=True)]
+    doubts = []
+    for part, factor in zip(parts, factors, strict=True):
+        doubts += columns.doubts_of_levels(part.name, list(factor.categories))
     return pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels)), name=name), doubts
 
 
@@ -56,7 +52,7 @@ def position_of_group(groups: pd.Series, group: Any) -> int:
     return levels.index(label)
 
 
-def _joined(labels: list[str]) -> str:
+def _joined(labels: Sequence[str]) -> str:
     """Quotes keep ('a, b', 'c') apart from ('a', 'b, c')."""
     if len(labels) == 1:
         return labels[0]

@@ -28,9 +28,8 @@ def restricted(
     check_choice("null", null, NULLS)
     if spec.histories is not None:
         if null != "no_effect":
-            spec.refuse_life_test(
-                f"null={null!r}", "term=, or leave both out to test all the terms"
-            )
+            instead = "term=, or leave both out to test all the terms"
+            spec.refuse_life_test(f"null={null!r}", instead)
         if not (names := spec.layout.coefficients):
             raise InputError("There is nothing to test: give from_segments a formula, as drift=.")
         return replace(spec, dropped=frozenset(names)), "no term of the formula has an effect"

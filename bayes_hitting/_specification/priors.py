@@ -23,10 +23,7 @@ _GROUP_SPREAD_SCALE = 0.5
 
 class HalfNormal(NamedTuple):
     scale: float
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0.0, np.inf
+    support: tuple[float, float] = (0.0, np.inf)
 
     def log_density(self, values: Array) -> Array:
         return np.log(2 / self.scale) - 0.5 * (values / self.scale) ** 2 - LOG_ROOT_2PI
@@ -113,9 +110,8 @@ def describe(spec: Specification) -> pd.Series:
         if not isinstance(prior, Normal):
             lines[name] = str(prior)
         elif isinstance(prior, StudentT):  # one line serves all of a curve's windows
-            lines["drift_ratio"] = (
-                f"from 1, with StudentT(nu={prior.degrees:g}, scale={prior.sd:g}) steps in its log"
-            )
+            step = f"StudentT(nu={prior.degrees:g}, scale={prior.sd:g})"
+            lines["drift_ratio"] = f"from 1, with {step} steps in its log"
         elif name in layout.coefficients:
             lines[name] = f"Normal(0, sd={layout.to_user(name, prior.sd):.3g})"
         else:
@@ -123,7 +119,6 @@ def describe(spec: Specification) -> pd.Series:
             median = f"{link.inverse(users_centre(layout, name, prior)):.3g}"
             if prior.follows:
                 median = prior.follows if median == "1" else f"{median} * {prior.follows}"
-            lines[name] = (
-                f"{link.name.title()}Normal(median={median}, sd of {link.name}={prior.sd:g})"
-            )
+            spread = f"sd of {link.name}={prior.sd:g}"
+            lines[name] = f"{link.name.title()}Normal(median={median}, {spread})"
     return pd.Series(lines, name="prior")

@@ -30,11 +30,11 @@ class Specification:
     family: Family
     covariates: Mapping[str, Covariates] = field(default_factory=dict)  # by block
     groups: pd.Series | None = None  # categorical
+    histories: Histories | None = None  # in a life test; the covariates are then its segments'
+    input_doubts: tuple[str, ...] = ()  # about how the file and the table were understood
     priors: Mapping[str, UsersPrior] = field(default_factory=dict)
     dropped: frozenset[str] = frozenset()  # coefficients that a null fixes at zero
     widths: Mapping[str, float] = field(default_factory=dict)  # factors on default priors' sd
-    input_doubts: tuple[str, ...] = ()  # about how the file and the table were understood
-    histories: Histories | None = None  # in a life test; the covariates are then its segments'
 
     @property
     def sees_effect(self) -> bool:
@@ -143,12 +143,9 @@ class Specification:
         """One unit for each of these positions of rows."""
         of_rows = self.covariates if self.histories is None else {}
         repeated = {block: replace(x, matrix=x.matrix[members]) for block, x in of_rows.items()}
-        return replace(
-            self,
-            rows=replace(self.rows[members], weight=None),
-            covariates={**self.covariates, **repeated},
-            groups=None if self.groups is None else self.groups.iloc[members],
-        )
+        rows, covariates = replace(self.rows[members], weight=None), {**self.covariates, **repeated}
+        groups = None if self.groups is None else self.groups.iloc[members]
+        return replace(self, rows=rows, covariates=covariates, groups=groups)
 
     def doubts_of_data(self) -> list[str]:
         """What looks wrong, whatever the model."""
@@ -157,11 +154,8 @@ class Specification:
     def doubts(self) -> list[str]:
         """What looks wrong before anything is fitted."""
         of_formulas = dict.fromkeys(doubt for x in self.covariates.values() for doubt in x.doubts())
-        return [
-            *self.doubts_of_data(),
-            *of_formulas,
-            *self.family.doubts_of_rows(self.rows.typical),
-        ]
+        of_family = self.family.doubts_of_rows(self.rows.typical)
+        return [*self.doubts_of_data(), *of_formulas, *of_family]
 
     def with_family(self, family: Family) -> "Specification":
         """A family whose drift does not change has no use for the effect's terms."""

@@ -30,9 +30,7 @@ class UsersPrior:
     def parts(self) -> list["UsersPrior"]:
         """What a mixture or a truncation is made of."""
         inner = getattr(self.distribution, "dist", [])
-        return [
-            UsersPrior(part) for part in (inner if isinstance(inner, list | tuple) else [inner])
-        ]
+        return list(map(UsersPrior, inner if isinstance(inner, list | tuple) else [inner]))
 
     @property
     def support(self) -> tuple[float, float]:
@@ -162,6 +160,5 @@ def prior_from_record(record: Mapping[str, Any]) -> Any:
     if record["family"] not in families:
         raise InputError(f"{shown(record['family'])} is not a continuous PreliZ distribution.")
     parameters = {name: float(value) for name, value in record["parameters"].items()}
-    return families[record["family"]](
-        *parts, *map(float, record.get("positional", [])), **parameters
-    )
+    positional = map(float, record.get("positional", []))
+    return families[record["family"]](*parts, *positional, **parameters)

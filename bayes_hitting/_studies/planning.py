@@ -10,7 +10,7 @@ from scipy.special import chdtrc, chdtri, chndtrinc
 
 from .._data.rows import FEWEST_ROWS
 from .._designs import design_named
-from .._display import Block, Displayed, Heading, cautions, percent, probability
+from .._display import Block, Heading, Result, percent, probability
 from .._errors import InputError, check_count, check_probability, warn
 from .._hypotheses.likelihood_ratio import nested_fits
 from .._inference.point_estimate import FLAT
@@ -22,7 +22,7 @@ from .plan import Plan, fittable, run_batches, share_and_error
 _LARGEST_N = 100_000
 
 
-class Power(Displayed, float):
+class Power(Result, float):
     """The result of `power`: a float with extra attributes.
 
     Attributes
@@ -49,18 +49,17 @@ class Power(Displayed, float):
     def __format__(self, style: str) -> str:
         return format(float(self), style)
 
-    def _blocks(self) -> list[Block]:
+    def _body(self) -> list[Block]:
         return [
             Heading("Power"),
             *self._notes,
             f"With n = {self.n} the power is {probability(self.power, self.replicates)} (Monte "
             f"Carlo error {self.se:.1g}). Of {self.replicates} replicates, {self.failed} failed "
             f"and {self.at_boundary} ended on a boundary.",
-            *cautions(self.warnings),
         ]
 
 
-class SampleSize(Displayed, int):
+class SampleSize(Result, int):
     """The result of `sample_size`: an int with extra attributes.
 
     Attributes
@@ -71,6 +70,8 @@ class SampleSize(Displayed, int):
         Its Monte Carlo error.
     power : Power
         The power at `n`, from a fresh simulation.
+    warnings : list of str
+        Warnings about this result, which are those of `power`.
     """
 
     n: int
@@ -80,9 +81,9 @@ class SampleSize(Displayed, int):
     def __format__(self, style: str) -> str:
         return format(int(self), style)
 
-    def _blocks(self) -> list[Block]:
+    def _body(self) -> list[Block]:
         needed = f"The study needs n = {self.n} (Monte Carlo error {self.se:.2g})."
-        return [Heading("Sample size"), needed, *self.power._blocks()[1:]]
+        return [Heading("Sample size"), needed, *self.power._body()[1:]]
 
 
 def _tests(plan: Plan, n: int, null: str, count: int, rng: np.random.Generator) -> Array:
@@ -161,7 +162,7 @@ def power(
     """
     plan, rng = Plan(law, variance, design_named(design), s, censor), generator(random_seed)
     result = _power(plan, null, alpha, replicates, rng, executor, progressbar, n)
-    warn(result.warnings)
+    warn(*result.warnings)
     return result
 
 
@@ -215,14 +216,15 @@ def sample_size(
 
     result = SampleSize(max(FEWEST_ROWS, math.ceil(n)))
     result.n, result.power = int(result), simulate(int(result))
+    result.warnings = result.power.warnings
     low, high = (noncentrality(trial + side * trial.se) for side in (-1, 1))
     result.se = float(n * (high - low) / (high + low))
     if result.power < power - 4 * result.power.se:
-        result.power.warnings.append("The search did not reach the wanted power. Raise replicates.")
+        result.warnings.append("The search did not reach the wanted power. Raise replicates.")
     if result.n < 30:
-        result.power.warnings.append(
+        result.warnings.append(
             "With so few rows the chi-squared test rejects a true null too often, which inflates "
             "its power. Check its size with power() on a law with no effect."
         )
-    warn(result.power.warnings)
+    warn(*result.warnings)
     return result

@@ -11,8 +11,8 @@ from scipy.special import ndtri
 
 from .._data.rows import FEWEST_ROWS, Rows
 from .._designs import design_named
-from .._display import Block, Displayed, Heading, cautions, percent
-from .._errors import InputError, check_choice, check_count, check_probability, warn
+from .._display import Block, Heading, Result, percent
+from .._errors import check_choice, check_count, check_probability, warn
 from .._inference.likelihood import Likelihood, likelihood_of
 from .._inference.point_estimate import standard_errors
 from .._inference.profile import fit_holding
@@ -23,7 +23,7 @@ from .plan import Plan, fittable, run_batches, share_and_error
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SimulationStudy(Displayed):
+class SimulationStudy(Result):
     """The result of `simulation_study`.
 
     Attributes
@@ -81,7 +81,7 @@ class SimulationStudy(Displayed):
             }
         )
 
-    def _blocks(self) -> list[Block]:
+    def _body(self) -> list[Block]:
         table = self.summary()
         errors = table.filter(like="_mcse")
         return [
@@ -90,7 +90,6 @@ class SimulationStudy(Displayed):
             table.drop(columns=errors.columns),
             "Monte Carlo errors:",
             errors.rename(columns=lambda name: name.removesuffix("_mcse")),
-            *cautions(self.warnings),
         ]
 
 
@@ -177,12 +176,10 @@ def simulation_study(
     n, replicates = check_count("n", n, FEWEST_ROWS), check_count("replicates", replicates, 2)
     check_choice("interval", interval, ("wald", "profile"))
     check_probability("level", level)
-    if s_only and not plan.design.at_random_moment:
-        raise InputError("s_only needs design='stationary'; in the others S is not random.")
+    names = _likelihood(plan, plan.simulate(1, 1, generator(0)), s_only)[1]
     task = partial(_refit, plan, n, s_only, interval, level)
     results = run_batches(task, replicates, n, generator(random_seed), executor, progressbar)
 
-    names = _likelihood(plan, plan.simulate(1, 1, generator(0)), s_only)[1]
     estimates, errors, covered = (pd.DataFrame(x, columns=names) for x in results.swapaxes(0, 1))
     failed = int(estimates.isna().any(axis=1).sum())
     at_boundary = int(errors.isna().any(axis=1).sum()) - failed
@@ -194,7 +191,7 @@ def simulation_study(
             f"{at_boundary} of {replicates} replicates ended on a boundary, with no standard error "
             "or Wald interval for that parameter. Raise n, or use equal or proportional variances."
         )
-    warn(doubts)
+    warn(*doubts)
     truth = {name: law.var1 / law.mu1 if name == "k" else getattr(law, name) for name in names}
     notes = [
         plan.describe(),
