@@ -9,22 +9,25 @@ import typing as _typing
 __version__ = "0.1.0"
 
 if _typing.TYPE_CHECKING:
-    from . import datasets, plots
-    from ._api.comparing import compare
-    from ._api.events import pairs_from_events
-    from ._api.loading import load
-    from ._api.model import Model
-    from ._data.records import pairs_from_follow_up
-    from ._data.schedules import segments_from_schedule
-    from ._diffusion.fitting import fit_diffusion
-    from ._diffusion.law import DiffusionHittingTimes
-    from ._diffusion.process import Diffusion
-    from ._errors import InputError, ResultWarning
-    from ._laws.wiener import HittingTimes
-    from ._pymc.distribution import PerturbedWiener
-    from ._reading.table import read_table
-    from ._studies.planning import power, sample_size
-    from ._studies.recovery import simulation_study
+    from . import datasets as datasets
+    from . import plots as plots
+    from ._api.comparing import compare as compare
+    from ._api.events import pairs_from_events as pairs_from_events
+    from ._api.loading import load as load
+    from ._api.model import Model as Model
+    from ._data.records import pairs_from_follow_up as pairs_from_follow_up
+    from ._data.schedules import segments_from_schedule as segments_from_schedule
+    from ._diffusion.fitting import fit_diffusion as fit_diffusion
+    from ._diffusion.law import DiffusionHittingTimes as DiffusionHittingTimes
+    from ._diffusion.process import Diffusion as Diffusion
+    from ._errors import InputError as InputError
+    from ._errors import ResultWarning as ResultWarning
+    from ._laws.wiener import HittingTimes as HittingTimes
+    from ._pymc.distribution import PerturbedWiener as PerturbedWiener
+    from ._reading.table import read_table as read_table
+    from ._studies.planning import power as power
+    from ._studies.planning import sample_size as sample_size
+    from ._studies.recovery import simulation_study as simulation_study
 
 _HOMES = {
     "Diffusion": "._diffusion.process",
@@ -45,28 +48,7 @@ _HOMES = {
     "segments_from_schedule": "._data.schedules",
     "simulation_study": "._studies.recovery",
 }
-
-__all__ = [
-    "Diffusion",
-    "DiffusionHittingTimes",
-    "HittingTimes",
-    "InputError",
-    "Model",
-    "PerturbedWiener",
-    "ResultWarning",
-    "compare",
-    "datasets",
-    "fit_diffusion",
-    "load",
-    "pairs_from_events",
-    "pairs_from_follow_up",
-    "plots",
-    "power",
-    "read_table",
-    "sample_size",
-    "segments_from_schedule",
-    "simulation_study",
-]
+__all__ = sorted([*_HOMES, "datasets", "plots"])
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -39,16 +39,8 @@ def groups_of(idata: Any) -> dict[str, xr.Dataset]:
     return {name: idata[name] for name in idata.groups()}
 
 
-def bulk_ess(draws: Array) -> float:
-    return float(az.ess(draws, method="bulk"))
-
-
-def mean_ess(draws: Array) -> float:
-    return float(az.ess(draws, method="mean"))
-
-
-def tail_ess(draws: Array) -> float:
-    return float(az.ess(draws, method="tail", prob=(0.05, 0.95)))
+def ess(draws: Array, method: str) -> float:
+    return float(az.ess(draws, method=method, prob=(0.05, 0.95) if method == "tail" else None))
 
 
 def rhat(draws: Array) -> float:
@@ -64,16 +56,14 @@ def loo(idata: Any, counts: Array | None = None) -> tuple[float, float, int]:
     terms = groups["log_likelihood"]["pairs"]
     by_row = terms.mean(["chain", "draw"]).to_numpy()
     # A unit that drops out at once has the term 0 in every draw, and ArviZ 1 refuses such ties.
-    varies = (
-        terms.max(["chain", "draw"]) - terms.min(["chain", "draw"])
-    ).to_numpy() > _CONSTANT_TERM
+    ranges = terms.max(["chain", "draw"]) - terms.min(["chain", "draw"])
+    varies = ranges.to_numpy() > _CONSTANT_TERM
     kept = {"posterior": groups["posterior"], "log_likelihood": terms[..., varies].to_dataset()}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Estimated shape parameter", UserWarning)
         # ArviZ 0.x would take the scale, and with it the sign, from the user's settings.
-        result = az.loo(
-            inference_data(kept), pointwise=True, **{} if _DATATREE else {"scale": "log"}
-        )
+        scale = {} if _DATATREE else {"scale": "log"}
+        result = az.loo(inference_data(kept), pointwise=True, **scale)
     by_row[varies] = result.elpd_i if _DATATREE else result.loo_i
     counts = np.ones(len(by_row), dtype=int) if counts is None else counts
     unreliable = int(counts[varies] @ (np.asarray(result.pareto_k) > _UNRELIABLE_PARETO_K))
@@ -91,10 +81,8 @@ def find_map(model: Any, name: str, start: Array, **options: Any) -> Array:
     with warnings.catch_warnings():
         # The caller judges convergence itself, from the gradient and the curvature.
         warnings.filterwarnings("ignore", "The optimizer did not converge", UserWarning)
-        fit = pm.find_MAP(
-            initvals={name: start}, jitter=False, return_inferencedata=True, **options
-        )
-    return np.asarray(fit.posterior[name][0, 0])
+        options |= {"jitter": False, "return_inferencedata": True}
+        return np.asarray(pm.find_MAP(initvals={name: start}, **options).posterior[name][0, 0])
 
 
 def native_model(step: Any, copier: Any, size: int, first_point: Callable[[int], Array]) -> Any:
@@ -131,9 +119,8 @@ def native_draws(trace: Any, wanted: Collection[str]) -> tuple[Array, xr.Dataset
         points, figures = pa.record_batch(points), pa.record_batch(figures)
         tuned = np.asarray(figures["tuning"]).sum()
         draws.append(np.asarray(points[DRAWN].flatten()).reshape(len(points), -1)[tuned:])
-        stats.append(
-            {x: np.asarray(figures[x])[tuned:] for x in figures.schema.names if x in wanted}
-        )
+        names = [name for name in figures.schema.names if name in wanted]
+        stats.append({name: np.asarray(figures[name])[tuned:] for name in names})
     if len({len(chain) for chain in draws}) > 1:
         raise KeyboardInterrupt  # a sampler that is stopped returns the part that it has
     variables = {name: (("chain", "draw"), np.array([x[name] for x in stats])) for name in stats[0]}

@@ -16,12 +16,18 @@ from ._laws.numerics import Array
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
 COLOURS = (BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9")
+USUAL_SIZE = (5.5, 3.8)
 _TITLE_WIDTH = 20  # characters
 
 
-def axes(ax: Axes | None, **labels: str) -> Axes:
-    if ax is None:
-        ax = plt.subplots(figsize=(5.5, 3.8), layout="constrained")[1]
+def panels(down: int, across: int, size: tuple[float, float]) -> tuple[Any, list[Axes]]:
+    """A new figure, whose panels are each of that size in inches."""
+    figure = plt.figure(figsize=(across * size[0], down * size[1]), layout="constrained")
+    return figure, list(figure.subplots(down, across, sharey=True, squeeze=False).flat)
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = USUAL_SIZE, **labels: str) -> Axes:
+    ax = panels(1, 1, size)[1][0] if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
     ax.set(**labels)
     return ax

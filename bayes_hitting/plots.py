@@ -5,7 +5,6 @@ For trace, rank and pair plots, pass `posterior.idata` to ArviZ.
 
 from typing import TYPE_CHECKING, Any
 
-import matplotlib.pyplot as _plt
 import numpy as _np
 import pandas as _pd
 from matplotlib import ticker as _ticker
@@ -58,9 +57,7 @@ def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     levels = _np.linspace(0.02, 1, 9) * top
     filled = ax.contourf(s, r, density, levels, cmap="Blues", extend="max")
     rows = everyone[everyone.reached]
-    stretched = [
-        _draw.stretch(axis, times) for axis, times in ((ax.xaxis, rows.s), (ax.yaxis, rows.r))
-    ]
+    stretched = _draw.stretch(ax.xaxis, rows.s), _draw.stretch(ax.yaxis, rows.r)
     label = "fitted density" if is_joint else "fitted density of r given s"
     label += ", on these axes" if any(stretched) else ""
     ax.figure.colorbar(filled, ax=ax, label=label, format="%.1e", ticks=levels[::2])
@@ -96,17 +93,13 @@ def survival(posterior: Any, ax: "Axes | None" = None) -> "Axes":
     _expect(posterior, "the result of sample()", "Posterior")
     observed, fitted = _data.survival_after(posterior, 0.95)
     before = _data.survival_before(posterior, 0.95)
-    if ax is None and before is not None:
-        ax = _plt.subplots(figsize=(9, 3.8), layout="constrained")[1]
-    ax = _draw.axes(ax)
+    ax = _draw.axes(ax, _draw.USUAL_SIZE if before is None else (9, 3.8))
     _draw_observed(ax, observed)
     _draw_arms(ax, fitted)
     _draw.stretch(ax.xaxis, observed.index.to_numpy())
     if before is not None:
-        left = _draw.axes(
-            _draw.split(ax, [1, 1], down=False, own=1)[0],
-            xlabel="time from the start, before any intervention",
-        )
+        left = _draw.split(ax, [1, 1], down=False, own=1)[0]
+        _draw.axes(left, xlabel="time from the start, before any intervention")
         observed, band = before
         _draw_observed(left, observed)
         _draw.draw_band(left, band, _draw.ORANGE, "fitted", "--")
@@ -121,9 +114,7 @@ def _draw_life_test(ax: "Axes", fit: "Posterior | Estimate") -> "Axes":
     for (label, observed, fitted, steps), colour in zip(curves, _draw.COLOURS, strict=False):
         alone = len(curves) == 1
         _draw.draw_band(ax, fitted, colour, "fitted" if alone else _draw.plain(label))
-        style: dict[str, Any] = (
-            {"color": "black", "label": "observed"} if alone else {"color": colour}
-        )
+        style: Any = {"color": "black", "label": "observed"} if alone else {"color": colour}
         if _life_data.has_intervals(fit):  # between inspections nothing is known
             style |= {"marker": "o", "ms": 4, "ls": ""}
         ax.step(observed.index, observed, where="post", lw=1, **style)
@@ -195,9 +186,7 @@ def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     """
     _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
     found, (end, trials) = fit.response(), _data.response_span(fit)
-    if ax is None and trials is not None:
-        ax = _plt.subplots(figsize=(6.5, 6.5), layout="constrained")[1]
-    ax = _draw.axes(ax, ylabel="drift ratio")
+    ax = _draw.axes(ax, _draw.USUAL_SIZE if trials is None else (6.5, 6.5), ylabel="drift ratio")
     edges = _np.append(found.table["start"], end)
     ratios = found.table.iloc[:, 2:5].to_numpy()
     drawn = _np.append(ratios[(ratios > 0) & _np.isfinite(ratios)], 1)
@@ -246,22 +235,18 @@ def residuals(check: "Check") -> "Figure":
     """Draw how far the residuals' CDF is from uniform, within the model's pointwise 95% band."""
     _expect(check, "the result of posterior.check()", "Check")
     curves = _data.residual_curves(check)
-    count = len(curves)
-    figure, axes = _plt.subplots(
-        1, count, figsize=(4.2 * count, 3.4), sharey=True, squeeze=False, layout="constrained"
-    )
-    for ax, (name, curve) in zip(axes[0], curves.items(), strict=True):
+    figure, axes = _draw.panels(1, len(curves), (4.2, 3.4))
+    for ax, (name, curve) in zip(axes, curves.items(), strict=True):
         distance, pvalue = check.table.loc[name]
-        _draw.axes(
-            ax, xlabel="residual", title=f"{name}: distance {distance:.3f}, p = {pvalue:.2g}"
-        )
+        title = f"{name}: distance {distance:.3f}, p = {pvalue:.2g}"
+        _draw.axes(ax, xlabel="residual", title=title)
         band = (curve.index, curve["lower"], curve["upper"])
         ax.fill_between(*band, color=_draw.GREY, alpha=0.2, lw=0, label="95% range under the model")
         ax.plot(curve.index, curve["observed"], color=_draw.BLUE, label="observed")
         ax.margins(x=0)
-    axes[0, 0].set_ylabel("CDF minus uniform")
+    axes[0].set_ylabel("CDF minus uniform")
     # Inside the axes, the band's own swatch would vanish against it.
-    entries = axes[0, 0].get_legend_handles_labels()
+    entries = axes[0].get_legend_handles_labels()
     figure.legend(*entries, frameon=False, loc="outside lower center", ncols=2, fontsize="small")
     return figure
 
@@ -287,19 +272,17 @@ def estimates(*fits: "Estimate | Posterior") -> "Figure":
     across = min(len(names), 4 if len(names) != 5 else 5)
     down = -(-len(names) // across)
     height = 1.9 + 0.2 * max(len(_draw.short_lines(name).splitlines()) for name in names)
-    figure, axes = _plt.subplots(
-        down, across, figsize=(2.4 * across, height * down), sharey=True, layout="constrained"
-    )
-    for ax, name in zip(axes.flat, names, strict=False):
+    figure, axes = _draw.panels(down, across, (2.4, height))
+    for ax, name in zip(axes, names, strict=False):
         _draw.axes(ax).set_title(_draw.short_lines(name), fontsize="medium")
         for i, table in enumerate(tables):
             colour = (_draw.ORANGE, _draw.GREEN, _draw.BLUE)[i % 3]
             ax.hlines(i, table.loc[name, "lower"], table.loc[name, "upper"], color=colour)
             ax.plot(table.loc[name].iloc[0], i, "o", color=colour)
-        ax.set_yticks(range(len(fits)), [_data.label(fit) for fit in fits])
+        ax.set_yticks(range(len(fits)), [table.columns.name for table in tables])
         ax.set_ylim(len(fits) - 0.5, -0.5)
         ax.xaxis.set_major_locator(_ticker.MaxNLocator(3))
-    for ax in axes.flat[len(names) :]:
+    for ax in axes[len(names) :]:
         ax.remove()
     return figure
 

@@ -58,9 +58,9 @@ def test_a_seed_reproduces_and_units_rescale(pairs):
 def test_long_steps_are_only_for_a_nearly_normal_posterior(pairs, transplants, monkeypatch):
     asked, run = [], nuts._run
 
-    def noting(density, centre, root, settings, rng):
+    def noting(density, centre, root, settings):
         asked.append(settings.target_accept)
-        return run(density, centre, root, settings, rng)
+        return run(density, centre, root, settings)
 
     def targets(model, **settings):
         asked.clear()

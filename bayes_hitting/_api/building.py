@@ -13,7 +13,7 @@ from .._data.pairs import validated_rows
 from .._data.precision import without_empty_rows
 from .._data.rows import FEWEST_ROWS
 from .._data.segments import validated_segments
-from .._data.trains import in_unit, is_table, recording_of
+from .._data.trains import in_unit, recording_of
 from .._data.trials import checked_window, cut_into_trials
 from .._designs import design_named
 from .._designs.life_test import LifeTest
@@ -38,7 +38,6 @@ def of_pairs(data: Any, assumed: Assumptions, design: str, **named: Any) -> Spec
 def of_events(
     events: Any, assumed: Assumptions, time: str, onset: Any, by: Any, window: Any
 ) -> Specification:
-    events = tables.as_table(events) if is_table(events) else events
     recording, unit = recording_of(events, time, onset, by)
     limits = checked_window(in_unit(window, unit), recording.trains)
     trials, sources, doubts = cut_into_trials(recording.trains, limits)

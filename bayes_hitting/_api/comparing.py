@@ -41,8 +41,8 @@ def compare(model: Model, *, random_seed: Seed = None, **sampling: Any) -> pd.Da
 
     if not isinstance(model, Model):
         raise InputError(f"compare takes a Model, not {type(model).__name__}.")
-    settings = Settings.of(model._spec, **sampling)
-    table, doubts = comparison_table(model._spec, settings, generator(random_seed))
+    settings = Settings.of(model._spec, generator(random_seed), **sampling)
+    table, doubts = comparison_table(model._spec, settings)
     warn(*doubts)
     table.attrs["warnings"] = model._spec.doubts() + doubts
     return table

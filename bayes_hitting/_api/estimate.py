@@ -48,7 +48,7 @@ class Estimate(Displayed):
     """
 
     def __init__(self, fit: PointFit, s_only: bool = False) -> None:
-        self._fit, self._s_only = fit, s_only
+        self._fit, self._source, self._s_only = fit, fit, s_only
         layout = fit.spec.layout
         after = [x.name for x in layout.family.parameters if x.replaces and s_only]
         self._names = names = [name for name in layout.parameters if name not in after]
@@ -138,7 +138,7 @@ class Estimate(Displayed):
 
         The arguments are those of `Posterior.life`.
         """
-        return issued(life(self._summary(level), at, times, quantiles), self.warnings)
+        return issued(life(Summary(self._fit, level), at, times, quantiles), self.warnings)
 
     def law(self) -> Law:
         """Return the fitted distribution of (S, R), at the reference values of any covariates."""
@@ -156,9 +156,6 @@ class Estimate(Displayed):
         """Return each row's probability of belonging to the background, in the data's order."""
         spec, theta = self._centre()
         return background_probability(spec, theta[None])
-
-    def _summary(self, level: float) -> Summary:
-        return Summary(self._fit, level)
 
     def _centre(self) -> tuple[Specification, Array]:
         if self._s_only:

@@ -140,11 +140,11 @@ def _doubts_of_later_events(trains: list[Train], pairs: pd.DataFrame) -> list[st
     ratio = float(trials.rate_ratio(*shifted.stretch))
     if shifted.pvalue > _CLEAR_PVALUE or not (ratio > _CLEAR_RATIO or ratio < 1 / _CLEAR_RATIO):
         return []
-    rows = Rows.of(
-        pairs["s"].to_numpy(float), pairs["r"].to_numpy(float), pairs["event"].to_numpy(bool)
-    )
+    s, r, event = pairs[["s", "r", "event"]].to_numpy(float).T
+    rows = Rows.of(s, r, event == 1)
     is_reached = np.mean(rows.r > shifted.stretch[0]) >= _FEW_WAITING
-    if is_reached and _pairs_show_an_effect(rows, rng):
+    can_show_it = is_reached and rows.seen.any() and not resplitting.obstacle(rows)
+    if can_show_it and resplitting.split_test(rows, _REPLICATES, rng).pvalue <= LEVEL:
         return []
     start, end = (number(time, 3) for time in shifted.stretch)
     return [
@@ -153,9 +153,3 @@ def _doubts_of_later_events(trains: list[Train], pairs: pd.DataFrame) -> list[st
         f"ends at its first event (median r {number(np.median(rows.r), 3)}). A fit of the pairs "
         "may find no effect. Use Model.from_events, which takes every event."
     ]
-
-
-def _pairs_show_an_effect(rows: Rows, rng: np.random.Generator) -> bool:
-    if resplitting.obstacle(rows) or not rows.seen.any():
-        return False
-    return resplitting.split_test(rows, _REPLICATES, rng).pvalue <= LEVEL

@@ -1,5 +1,6 @@
 """Run the fits and tests that a verdict needs, and let the most trustworthy one decide."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -36,17 +37,17 @@ def reach_verdict(
 ) -> Verdict:
     check_choice("method", method, METHODS)
     spec, verdict = model._spec, Verdict(model)
-    settings, samples = Settings.of(spec, **sampling), method in ("both", "nuts")
+    settings, samples = Settings.of(spec, rng, **sampling), method in ("both", "nuts")
     test = partial(model.likelihood_ratio_test, random_seed=rng, progressbar=settings.progressbar)
     sets = Replicates(DEFAULT_REPLICATES, rng, settings.progressbar)
     has_null = spec.histories is None or bool(spec.covariates)
     if method != "nuts" and not (samples and spec.is_bayesian_only):
         verdict.estimate = model.map() if method == "map" else model.mle()
     if samples:
-        verdict.posterior = posterior = issued(model._sampled(settings, rng), spec.doubts())
+        verdict.posterior = posterior = issued(model._sampled(rng, **sampling), spec.doubts())
         if has_null:
             null = restricted(spec, "no_effect", None)
-            verdict.bayes_factor = bayes_factor(posterior._draws, *null, settings, rng)
+            verdict.bayes_factor = bayes_factor(posterior._draws, *null, settings)
         verdict.check = posterior.check(random_seed=rng, progressbar=settings.progressbar)
         verdict.effect = _effect_of(posterior)  # after the check, whose failure marks it
     if has_null and not spec.is_bayesian_only:
@@ -85,7 +86,7 @@ def _response_of(posterior: Posterior, verdict: Verdict) -> Response | None:
     return issued(response, posterior.warnings)
 
 
-def _decide(verdict: Verdict, sets: Replicates, run_test: Any) -> tuple[Conclusion, str]:
+def _decide(verdict: Verdict, sets: Replicates, run_test: Callable) -> tuple[Conclusion, str]:
     spec, free = verdict.model._spec, verdict.model_free_test
     if spec.histories is not None and not spec.covariates:
         return "undecided", "the model has no formula, so there is nothing to test"
@@ -164,11 +165,11 @@ def _promising(model: Any, richer: list[Any]) -> list[Any]:
     """The richer models that are worth sampling, by their fit at the posterior's mode."""
     scores = {x: Density(likelihood_of(x._spec)).rough_elpd() for x in (model, *richer)}
     scores = {each: score for each, score in scores.items() if np.isfinite(score)}
+    curves = [each for each in scores if each._spec.family.is_curve]
     # A curve fits a little of any misfit, so it must lead clearly.
-    bar = max((x for each, x in scores.items() if not each._spec.family.is_curve), default=-np.inf)
-    bars = {x: bar + _ELPD_MARGIN if x._spec.family.is_curve else -np.inf for x in richer}
-    scores = {each: score for each, score in scores.items() if score > bars.get(each, np.inf)}
-    return [each for each, x in scores.items() if x > max(scores.values()) - _ELPD_MARGIN]
+    bar = max((scores[x] for x in scores if x not in curves), default=-np.inf) + _ELPD_MARGIN
+    kept = {x: scores[x] for x in scores if x in richer and (x not in curves or scores[x] > bar)}
+    return [each for each, score in kept.items() if score > max(kept.values()) - _ELPD_MARGIN]
 
 
 def _try_richer_models(
@@ -184,7 +185,7 @@ def _try_richer_models(
     best, most = None, _elpd(own)
     to_beat = most
     for model in _promising(verdict.model, [verdict.model._with_family(x) for x in families]):
-        posterior = model._sampled(Settings.of(model._spec, **sampling), rng)
+        posterior = model._sampled(rng, **sampling)
         if _chains_agree(posterior) and (elpd := _elpd(posterior)) > most:
             best, most = posterior, elpd
     if best is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,15 +12,11 @@ from .._data import columns
 from .._designs.kaplan_meier import survival_of
 from .._errors import InputError, check_choice
 from .._laws.clock import UnitsClock
+from .._laws.numerics import Array
 from .._laws.windows import Windows
-from .._prediction.life import UnderSchedule
-from .._prediction.stresses import (
-    Schedule,
-    label_of,
-    numeric_stresses,
-    schedule_of,
-    tested_stresses,
-)
+from .._prediction import stresses
+from .._prediction.life import Summary, UnderSchedule
+from .._prediction.stresses import Schedule, schedule_of, tested_stresses
 from .._specification.specification import Specification
 
 if TYPE_CHECKING:
@@ -39,11 +36,11 @@ class Curve(NamedTuple):
 
 
 def has_intervals(fit: "Posterior | Estimate") -> bool:
-    return bool(fit._centre()[0].rows.is_interval.any())
+    return bool(fit._source.spec.rows.is_interval.any())
 
 
 def is_life_test(fit: "Posterior | Estimate") -> bool:
-    return fit._centre()[0].histories is not None
+    return fit._source.spec.histories is not None
 
 
 def _at_reference(spec: Specification) -> UnderSchedule:
@@ -53,23 +50,22 @@ def _at_reference(spec: Specification) -> UnderSchedule:
 
 def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
     """One curve for each schedule. If those cannot be told apart, one on a common clock: True."""
-    summary = fit._summary(0.95)
+    summary = Summary(fit._source, 0.95)
     spec, histories, rows = summary.spec, summary.spec.histories, summary.spec.rows
     assert histories is not None
     assert rows.path is not None
-    stresses, terms = tested_stresses(spec), spec.layout.clock_loading[len(spec.layout.base) :].T
+    tested, terms = tested_stresses(spec), spec.layout.clock_loading[len(spec.layout.base) :].T
     if len(np.unique(terms[histories.first], axis=0)) == len(histories.first) <= _MOST_CURVES:
         curves = []
         for path, first in enumerate(histories.first):
             own, windows = rows[rows.path == path], histories.path == path
             steps = tuple(histories.starts[windows][1:])
-            unit = UnderSchedule(spec, Schedule(Windows(steps), stresses, terms[windows]))
+            unit = UnderSchedule(spec, Schedule(Windows(steps), tested, terms[windows]))
             times = np.union1d(np.linspace(0, own.limits[1].max(), 2 * _POINTS), steps)
             fitted = summary.survival(unit, times)
-            label = label_of(stresses.iloc[histories.segment[first]]) if stresses.size else ""
-            curves.append(
-                Curve(f"from {label}" if steps else label, survival_of(own), fitted, steps)
-            )
+            label = stresses.label_of(tested.iloc[histories.segment[first]]) if tested.size else ""
+            label = f"from {label}" if steps else label
+            curves.append(Curve(label, survival_of(own), fitted, steps))
         return curves, False
 
     windows, bounds = (x[rows.path] for x in histories.padded)
@@ -85,32 +81,25 @@ def life_against_stress(
     fit: "Posterior | Estimate", stress: str | None, at: Any
 ) -> tuple[pd.Series, float | None, dict[str, pd.DataFrame]]:
     """A stress's tested values, the one asked for, and quantiles of life over their range."""
-    summary = fit._summary(0.95)
+    summary = Summary(fit._source, 0.95)
     spec, tested = summary.spec, tested_stresses(summary.spec)
-    if not (numeric := numeric_stresses(spec)):
+    if not (numeric := stresses.numeric_stresses(spec)):
         raise InputError("The formula has no numeric stress to draw. Use plots.survival.")
     stress = str(numeric[0]) if stress is None else stress
     check_choice("stress", stress, list(map(str, numeric)))
     if not (at is None or isinstance(at, Mapping)):
         raise InputError("Here at must be a dict of constant stresses. For steps, use life().")
     given = dict(at or {})
-    is_asked = columns.has_column(pd.DataFrame([given]), stress)
-    point = schedule_of(
-        spec, given if is_asked else given | {stress: tested[stress].min()}
-    ).stresses
+    is_asked = columns.has_column(given, stress)
+    given |= {} if is_asked else {stress: tested[stress].min()}
+    point = schedule_of(spec, given).stresses
     asked = float(columns.numeric(point[stress])[0])
     grid = np.linspace(min(asked, tested[stress].min()), max(asked, tested[stress].max()), _POINTS)
-    terms = np.array(
-        [spec.covariates["drift"].row(dict(point.iloc[0]) | {stress: x}) for x in grid]
-    )
-    reference = _at_reference(spec)
+    formula, reference = spec.covariates["drift"], _at_reference(spec)
+    terms = np.array([formula.row(dict(point.iloc[0]) | {stress: x}) for x in grid])
 
-    def quantile(share: float) -> pd.DataFrame:
-        def figures(theta: np.ndarray) -> np.ndarray:
-            speeds = np.exp(theta[:, len(spec.layout.base) :] @ terms.T)
-            return reference.quantiles(theta, np.array([share])) / speeds
+    def lives(share: float, theta: Array) -> Array:
+        return reference.quantiles(theta, np.array([share])) / spec.layout.speeds(theta, terms)
 
-        return summary.table(figures, grid)
-
-    curves = {name: quantile(share) for name, share in _SHARES.items()}
+    curves = {name: summary.table(partial(lives, share), grid) for name, share in _SHARES.items()}
     return tested[stress].drop_duplicates(), asked if is_asked else None, curves

@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from .._designs.model_free import ModelFreeTest
     from .._hypotheses.evidence import BayesFactor
     from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
-    from .._inference.nuts import Settings
     from .estimate import Estimate
     from .posterior import Posterior
     from .verdict import Verdict
@@ -118,10 +117,9 @@ class Model(Displayed):
         r_max: str | None = None,
         resolution: float | None = None,
     ) -> None:
-        family: dict[str, Any] = {"variance": variance, "leak": leak, "background": background}
-        family |= {"response": response}
+        kind = {"variance": variance, "leak": leak, "background": background, "response": response}
         formulas = {"drift": drift, "effect": effect, "noise": noise}
-        assumed = Assumptions(family, formulas, groups, priors, threshold, time_scale)
+        assumed = Assumptions(kind, formulas, groups, priors, threshold, time_scale)
         named: dict[str, Any] = {"s": s, "r": r, "event": event, "event_value": event_value}
         named |= {"weights": weights, "r_max": r_max, "resolution": resolution}
         self._spec = of_pairs(data, assumed, design, **named)
@@ -316,12 +314,10 @@ class Model(Displayed):
         ResultWarning
             For divergences, R-hat above 1.01, low ESS, or a parameter that the data barely inform.
         """
-        from .._inference.nuts import Settings
-
-        sizes = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
-        sampler = {"target_accept": target_accept, "nuts_sampler": nuts_sampler}
-        settings = Settings.of(self._spec, **sizes, **sampler, progressbar=progressbar)
-        return issued(self._sampled(settings, generator(random_seed)), self._spec.doubts())
+        given: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
+        given |= {"target_accept": target_accept, "nuts_sampler": nuts_sampler}
+        posterior = self._sampled(generator(random_seed), progressbar=progressbar, **given)
+        return issued(posterior, self._spec.doubts())
 
     def mle(self, *, s_only: bool = False) -> "Estimate":
         """Return the maximum-likelihood estimate (MLE). No prior is used.
@@ -429,9 +425,9 @@ class Model(Displayed):
         from .._inference.nuts import Settings
 
         smaller, hypothesis = restricted(self._spec, null, term)
-        settings, rng = Settings.of(self._spec, **sampling), generator(random_seed)
-        draws = sample_posterior(self._spec, settings, rng)
-        return issued(bayes_factor(draws, smaller, hypothesis, settings, rng), self._spec.doubts())
+        settings = Settings.of(self._spec, generator(random_seed), **sampling)
+        draws = sample_posterior(self._spec, settings)
+        return issued(bayes_factor(draws, smaller, hypothesis, settings), self._spec.doubts())
 
     def bayes_factor_curve(
         self,
@@ -451,9 +447,9 @@ class Model(Displayed):
         from .._hypotheses.evidence import bayes_factor_curve
         from .._inference.nuts import Settings
 
-        settings = Settings.of(self._spec, **{"progressbar": True} | sampling)
-        rng = generator(random_seed)
-        curve, doubts = bayes_factor_curve(self._spec, null, term, widths, settings, rng)
+        sampling.setdefault("progressbar", True)
+        settings = Settings.of(self._spec, generator(random_seed), **sampling)
+        curve, doubts = bayes_factor_curve(self._spec, null, term, widths, settings)
         warn(*doubts)
         curve.attrs["warnings"] = self._spec.doubts() + doubts
         return curve
@@ -481,11 +477,12 @@ class Model(Displayed):
 
         return reach_verdict(self, method, sampling, generator(random_seed))
 
-    def _sampled(self, settings: "Settings", rng: np.random.Generator) -> "Posterior":
+    def _sampled(self, rng: np.random.Generator, /, **sampling: Any) -> "Posterior":
         from .._inference.draws import Draws, sample_posterior
+        from .._inference.nuts import Settings
         from .posterior import Posterior
 
-        sampled = sample_posterior(self._spec, settings, rng)
+        sampled = sample_posterior(self._spec, Settings.of(self._spec, rng, **sampling))
         idata = sampled.inference_data()
         # Read back from idata, as `load` does, so that a saved fit gives the very same answers.
         return Posterior(self, Draws.from_inference_data(sampled.density, idata), idata)

@@ -82,9 +82,8 @@ def survival_before(posterior: "Posterior", level: float) -> tuple[pd.Series, pd
     chosen = thinned(spec.rows.members, 100)
     logs = spec.family.untouched(spec.layout.row_logs(posterior._draws.thinned(150), chosen))
     curves = survival_curves(spec, logs, np.zeros(logs.shape[1]), times).mean(axis=1)
-    return survival_of(replace(before, weight=spec.rows.weight)), pd.DataFrame(
-        band(curves, level), times, BAND
-    )
+    fitted = pd.DataFrame(band(curves, level), times, BAND)
+    return survival_of(replace(before, weight=spec.rows.weight)), fitted
 
 
 def _times_to_draw(times: Array) -> Array:
@@ -109,23 +108,19 @@ def residual_curves(check: "Check") -> dict[str, pd.DataFrame]:
 
 
 def main_parameters(fit: "Posterior | Estimate") -> pd.DataFrame:
-    """The summary, without the rows that other plots show better."""
-    family = (fit._draws if hasattr(fit, "_draws") else fit._fit).spec.family
+    """The summary, without the rows that other plots show better. It is named for its method."""
+    family = fit._source.spec.family
     hidden = ["drift_ratio", *(family.drift_ratios if family.is_curve else ())]
-    return fit.summary().drop(hidden, errors="ignore")
+    return fit.summary().drop(hidden, errors="ignore").rename_axis(columns=fit._label)
 
 
 def response_span(fit: "Posterior | Estimate") -> tuple[float, Trials | None]:
     """How far after the intervention to draw, and the trials if the data are trains."""
-    spec, _ = fit._centre()
+    spec = fit._source.spec
     if (trials := spec.design.trials) is not None:
         return trials.span[1], trials
     last_edge = windows_of(spec).starts[-1]
     return max(1.15 * last_edge, np.quantile(spec.rows.r[spec.rows.reached], 0.98)), None
-
-
-def label(fit: "Posterior | Estimate") -> str:
-    return fit._label
 
 
 def drift_ratio_densities(fit: "Posterior") -> pd.DataFrame:

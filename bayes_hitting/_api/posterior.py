@@ -45,7 +45,7 @@ class Posterior(Displayed):
     _label = "posterior"
 
     def __init__(self, model: Any, draws: Draws, idata: Any) -> None:
-        self._draws, spec = draws, draws.spec
+        self._draws, self._source, spec = draws, draws, draws.spec
         self.model, self.idata = model, idata
         self.priors = describe(spec)
         self.warnings = spec.doubts() + draws.sampling_doubts() + draws.prior_doubts()
@@ -163,7 +163,7 @@ class Posterior(Displayed):
         level : float, default 0.95
             Probability of the credible intervals, which are equal-tailed.
         """
-        return issued(life(self._summary(level), at, times, quantiles), self.warnings)
+        return issued(life(Summary(self._draws, level), at, times, quantiles), self.warnings)
 
     def sample_posterior_predictive(self, *, random_seed: Seed = None) -> Any:
         """Simulate a study like the observed one from each draw.
@@ -218,9 +218,6 @@ class Posterior(Displayed):
         `load` restores it, and ArviZ opens it. A failed write leaves any older file whole.
         """
         storage.save_posterior(self._draws.spec, self.idata, path)
-
-    def _summary(self, level: float) -> Summary:
-        return Summary(self._draws, level)
 
     def _centre(self) -> tuple[Specification, Array]:
         return self._draws.spec, self._draws.centre

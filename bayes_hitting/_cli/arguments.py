@@ -20,7 +20,12 @@ _VARIANCE_HELP = (
     "what the intervention may do to the fitted model's noise. free (the default): change it in "
     "any way. equal: nothing. proportional: scale it with the drift, like a change of clock"
 )
+_RESPONSE_HELP = (
+    "for a delayed or transient effect: 'curve' (the default for trains), times that split it into "
+    "windows as in 24,30,60, or 'none'"
+)
 _VARIANCES = ["free", "equal", "proportional"]
+_METHODS = ["both", "nuts", "mle", "map"]
 _DESIGNS = ["stationary", "scheduled", "conditional"]
 _NULLS = ["no_effect", "equal_drift", "equal_variance", "proportional"]
 
@@ -74,19 +79,10 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     fit = command("fit", "fit the model and give a verdict", "the posterior as netCDF")
-    fit.add_argument(
-        "--method",
-        choices=["both", "nuts", "mle", "map"],
-        default="both",
-        help="'mle' and 'map' skip sampling (default: both, which is nuts and mle)",
-    )
-    fit.add_argument(
-        "--at",
-        action="append",
-        default=[],
-        metavar="STRESS",
-        help="for segments: report the life there, as in celsius=60; once for each stress",
-    )
+    purpose = "'mle' and 'map' skip sampling (default: both, which is nuts and mle)"
+    fit.add_argument("--method", choices=_METHODS, default="both", help=purpose)
+    purpose = "for segments: report the life there, as in celsius=60; once for each stress"
+    fit.add_argument("--at", action="append", default=[], metavar="STRESS", help=purpose)
     _add_model(fit)
     _add_model(command("compare", "compare the variance structures and the null", "the CSV table"))
 
@@ -108,12 +104,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument(
-        "file",
-        nargs="?",
-        metavar="FILE",
-        help="a text, Excel, ods, Parquet, Stata or SPSS file; - for standard input",
-    )
+    purpose = "a text, Excel, ods, Parquet, Stata or SPSS file; - for standard input"
+    source.add_argument("file", nargs="?", metavar="FILE", help=purpose)
     source.add_argument("--example", choices=["motoneurone"], help="use data that ship here")
 
     flag = parser.add_argument_group("columns and file").add_argument
@@ -154,34 +146,18 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument_group("model").add_argument
     flag("--variance", choices=_VARIANCES, help=_VARIANCE_HELP)
     flag("--design", choices=_DESIGNS, help=_DESIGN_HELP)
-    flag(
-        "--response",
-        action=_Once,
-        metavar="EDGES",
-        help="for a delayed or transient effect: 'curve' (the default for trains), times "
-        "that split it into windows as in 24,30,60, or 'none'",
-    )
+    flag("--response", action=_Once, metavar="EDGES", help=_RESPONSE_HELP)
     flag("--threshold", type=float, default=1.0, help="sets the hidden scale (default: 1)")
-    flag("--drift", action=_Once, metavar="FORMULA", help="covariates of both drifts")
-    flag(
-        "--effect",
-        action=_Once,
-        metavar="FORMULA",
-        help="covariates of the drift after the intervention",
-    )
-    flag("--noise", action=_Once, metavar="FORMULA", help="covariates of both variances")
-    flag(
-        "--groups",
-        action=_Once,
-        metavar="COLUMN",
-        help="pool over its groups; 'a,b' over their combinations",
-    )
+    for name, kind, purpose in (
+        ("--drift", "FORMULA", "covariates of both drifts"),
+        ("--effect", "FORMULA", "covariates of the drift after the intervention"),
+        ("--noise", "FORMULA", "covariates of both variances"),
+        ("--groups", "COLUMN", "pool over its groups; 'a,b' over their combinations"),
+    ):
+        flag(name, action=_Once, metavar=kind, help=purpose)
     flag("--leak", type=float, help="known leak rate, for the leaky integrate-and-fire model")
-    flag(
-        "--background",
-        action=argparse.BooleanOptionalAction,
-        help="allow for early events, long tails and outliers (default: only for trains)",
-    )
+    purpose = "allow for early events, long tails and outliers (default: only for trains)"
+    flag("--background", action=argparse.BooleanOptionalAction, help=purpose)
     flag("--prior", action="append", default=[], help="as in 'mu1=LogNormal(0, 1)'; repeatable")
     flag("--time-scale", type=float, help="centres the default priors (default: median s + r)")
 
@@ -206,9 +182,5 @@ def _add_law(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument_group("design").add_argument
     flag("--design", choices=_DESIGNS, default="stationary", help=_DESIGN_HELP)
     flag("--s", type=float, nargs="+", metavar="TIME", help="of intervention, unless stationary")
-    flag(
-        "--censor",
-        type=float,
-        metavar="TIME",
-        help="end of follow-up: of s + r if scheduled, else r",
-    )
+    purpose = "end of follow-up: of s + r if scheduled, else r"
+    flag("--censor", type=float, metavar="TIME", help=purpose)

@@ -84,15 +84,12 @@ def simulate(options: Namespace) -> Findings:
     table = plan.simulate(1, check_count("n", options.n), generator(options.seed))[0].table()
     text = table.to_csv(index=False, lineterminator="\n")
     spread = pd.DataFrame(table.describe().T)
+    caption = "Simulated paths of the hidden process."
     return Findings(
         "Simulated pairs",
         details=[f"{len(table)} rows from {law}; {options.design} design.", spread],
         record={"n": len(table), **table.to_dict("list")} if options.json else {},
-        figures={
-            "Simulated paths of the hidden process.": lambda plots: plots.paths(
-                law, 4, options.seed
-            )
-        },
+        figures={caption: lambda plots: plots.paths(law, 4, options.seed)},
         save=lambda path: write_text(path, text),
         plain=None if options.save else text.rstrip(),
     )

@@ -107,10 +107,8 @@ def _model_of_pairs(table: pd.DataFrame, options: Namespace, settings: dict[str,
     reading |= {x: _moment(table, getattr(options, x)) for x in ("start", "intervention", "end")}
     reading |= {flag: settings.pop(flag, None) for flag in ("event", "event_value")}
     pairs = pairs_from_follow_up(table, **reading)
-    if (
-        pairs["r"].isna().any()
-        and not design_named(options.design or "stationary").keeps_early_ends
-    ):
+    design = design_named(options.design or "stationary")
+    if pairs["r"].isna().any() and not design.keeps_early_ends:
         raise InputError("Some units ended before their intervention. Add --design scheduled.")
     return Model(pairs, **settings)
 
@@ -125,8 +123,7 @@ def stresses_from(options: Namespace) -> dict[str, Any]:
             )
         if name.strip() in found:
             raise InputError(f"--at gives {shown(name)} twice. Give one value for each stress.")
-        number = columns.to_number(value)
-        found[name.strip()] = number if math.isfinite(number) else value.strip()
+        found[name.strip()] = _number_or_text(value.strip())
     return found
 
 
@@ -143,10 +140,11 @@ def _table_from(options: Namespace) -> pd.DataFrame:
 
 def _moment(table: pd.DataFrame, text: str | None) -> Any:
     """A column's name or a date as it stands, and otherwise a number if it is one."""
-    if text is None or columns.has_column(table, text):
-        return text
-    number = columns.to_number(text)
-    return number if math.isfinite(number) else text
+    return text if text is None or columns.has_column(table, text) else _number_or_text(text)
+
+
+def _number_or_text(text: str) -> float | str:
+    return number if math.isfinite(number := columns.to_number(text)) else text
 
 
 def _prior(text: str) -> tuple[str, Any]:

@@ -13,7 +13,6 @@ import pandas as pd
 
 from .._laws.numerics import Array
 from .._laws.windows import EDGE_TOLERANCE, Passage
-from .rows import Rows, members_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +45,6 @@ class Histories:
     def first(self) -> Array:
         """Each path's first window."""
         return np.flatnonzero(np.diff(self.path, prepend=-1))
-
-    def members(self, rows: Rows) -> Array:
-        """Each segment's position in the table, as often as its unit counts."""
-        if rows.weight is None:
-            return np.arange(len(self.unit))
-        return members_of(rows.weight[self.unit])
 
     def passage(self, path: Array, time: Array) -> Passage:
         first = self.first[path]

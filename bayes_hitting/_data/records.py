@@ -84,7 +84,7 @@ def pairs_from_follow_up(
     s = (np.fmin(treated, ended) - began) / per_unit
     r = np.where(treated <= ended, ended - treated, np.nan) / per_unit
     pairs = pd.DataFrame({"s": s, "r": r, "event": seen.astype(int)}, table.index)
-    unused = {columns.row_name(table.index, i): str(reasons[i]) for i in reasons.nonzero()[0]}
+    unused = {columns.row_name(table.index, i): str(x) for i, x in enumerate(reasons) if x}
     covariates = table.loc[reasons == "", ~table.columns.isin(used)]
     return finished_pairs(pairs[reasons == ""], covariates, unused, doubts)
 

@@ -34,12 +34,6 @@ class Outcome(IntEnum):
         return self in (Outcome.ENDED_AFTER, Outcome.ENDED_BEFORE)
 
 
-def members_of(counts: Array) -> Array:
-    """Each row's position, as often as it counts. Very large counts are scaled down."""
-    scaled = counts * min(_MOST_MEMBERS / counts.sum(), 1)
-    return np.repeat(np.arange(len(counts)), np.ceil(scaled).astype(int))
-
-
 def outcome_of(reached: Value, seen: Value) -> Value:
     """For arrays or tensors."""
     after = where(seen, Outcome.ENDED_AFTER.value, Outcome.CENSORED_AFTER.value)
@@ -86,9 +80,12 @@ class Rows:
 
     @cached_property
     def members(self) -> Array:
+        """Each row's position, as often as it counts. Very large counts are scaled down."""
         if self.weight is None:
             return np.arange(self.n)
-        return members_of(self.weight.reshape(-1, self.n)[0])
+        counts = self.weight.reshape(-1, self.n)[0]
+        scaled = counts * min(_MOST_MEMBERS / counts.sum(), 1)
+        return np.repeat(np.arange(self.n), np.ceil(scaled).astype(int))
 
     @cached_property
     def typical(self) -> "Rows":

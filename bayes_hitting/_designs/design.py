@@ -135,12 +135,9 @@ class Design(ABC):
         """Stop following at `end` on that clock."""
         return Rows.of(pairs[..., 0], np.minimum(pairs[..., 1], end), pairs[..., 1] <= end)
 
-    def simulate_like(
-        self, rows: Rows, draw: Callable[[Array], Array], count: int, rng: np.random.Generator
-    ) -> Rows:
-        """Studies with the same plan and censoring. `draw` gives pairs for planned times."""
-        pairs = draw(self.planned_times(rows, count, rng))
-        return self.censored(pairs, filled_in(self.follow_up(rows), ~rows.seen, count, rng))
+    def ends_of_follow_up(self, rows: Rows, count: int, rng: np.random.Generator) -> Array:
+        """In `count` studies like this one."""
+        return filled_in(self.follow_up(rows), ~rows.seen, count, rng)
 
     def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
         def below(r: Array) -> Array:

@@ -1,12 +1,6 @@
 """Units are followed from their start, under stresses that may change from segment to segment."""
 
-from collections.abc import Callable
-from dataclasses import replace
-
-import numpy as np
-
 from .._data.rows import Rows
-from .._laws.numerics import Array
 from .design import Chances, Design, Residual, describe_rows
 from .scheduled import FromStart
 
@@ -19,12 +13,6 @@ class LifeTest(FromStart):
 
     def describe(self, rows: Rows) -> list[str]:
         return [*describe_rows(rows, "units"), "a life test in segments"]
-
-    def simulate_like(
-        self, rows: Rows, draw: Callable[[Array], Array], count: int, rng: np.random.Generator
-    ) -> Rows:
-        simulated = super().simulate_like(rows, draw, count, rng)
-        return replace(simulated, path=rows.repeated(count).path)
 
     def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
         return {"the lifetimes": Design.residuals(self, rows, chances)["R given S"]}

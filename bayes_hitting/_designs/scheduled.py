@@ -8,7 +8,6 @@ from .._laws.numerics import Array
 from .design import Chances, Design, Residual
 from .kaplan_meier import filled_in
 from .mantel_byar import mantel_byar
-from .model_free import ModelFreeTest
 
 _NEVER = 1e9  # times the longest follow-up
 
@@ -44,11 +43,7 @@ class FromStart(Design):
 
 class Scheduled(FromStart):
     name = "scheduled"
-
-    def model_free_test(
-        self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
-    ) -> ModelFreeTest:
-        return mantel_byar(rows, strata, replicates, rng)
+    model_free_test = staticmethod(mantel_byar)
 
     def doubts_of_plan(self, rows: Rows) -> list[str]:
         if not rows.reached.all() or np.sum(rows.s > np.quantile(rows.total[rows.seen], 0.1)) < 10:

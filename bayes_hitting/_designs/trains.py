@@ -1,8 +1,5 @@
 """Whole trains: each interval is a unit, followed from the event that starts it."""
 
-from collections.abc import Callable
-from dataclasses import replace
-
 import numpy as np
 
 from .._data.rows import Rows
@@ -40,13 +37,9 @@ class Trains(FromStart):
     def planned_times(self, rows: Rows, count: int, rng: np.random.Generator) -> Array:
         return np.tile(np.maximum(-self.trials.times, 0), (count, 1))
 
-    def simulate_like(
-        self, rows: Rows, draw: Callable[[Array], Array], count: int, rng: np.random.Generator
-    ) -> Rows:
+    def ends_of_follow_up(self, rows: Rows, count: int, rng: np.random.Generator) -> Array:
         """Each interval is drawn anew from its observed start, so that all studies have n rows."""
-        pairs, trials = draw(self.planned_times(rows, count, rng)), self.trials
-        simulated = self.censored(pairs, trials.windows[trials.trial, 1] - trials.times)
-        return replace(simulated, late_start=np.tile(rows.entry, (count, 1)))
+        return self.trials.windows[self.trials.trial, 1] - self.trials.times
 
     def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
         found = super().residuals(rows, chances)

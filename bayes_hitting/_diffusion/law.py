@@ -131,10 +131,8 @@ class DiffusionHittingTimes(SolvedLaw):
             if not isinstance(process, Diffusion):
                 raise InputError(f"{name} must be a Diffusion(drift, var), not {shown(process)}.")
         self._processes = before, after
-        self._start, self._threshold = (
-            check_finite("start", start),
-            check_finite("threshold", threshold),
-        )
+        self._start = check_finite("start", start)
+        self._threshold = check_finite("threshold", threshold)
         given = -np.inf if lower is None else check_finite("lower", lower)
         self._lower = max(given, before._floor, after._floor)
         self._tolerance = check_probability("tolerance", tolerance)

@@ -49,9 +49,8 @@ def lowest_point(
             break
         with np.errstate(all="ignore"):
             pull = 2 * drift / var * step
-        if not (
-            var.min() > var.max() / _VARIANCE_FACTOR and np.abs(pull).max() < _LOG_SCALE_CHANGE
-        ):
+        is_steady = var.min() > var.max() / _VARIANCE_FACTOR
+        if not (is_steady and np.abs(pull).max() < _LOG_SCALE_CHANGE):
             step /= 2
             continue
         log_scale -= pull.mean()
@@ -93,9 +92,8 @@ def element_edges(
     for i, process in enumerate(processes):
         anchors = [-1, origin] if around_start and i == 0 else [-1]
         for_fronts = _elements_for_fronts(process, probes, origin, anchors, finest)
-        per_length = np.max(
-            [per_length, for_fronts, _elements_for_variance(process, probes, start)], axis=0
-        )
+        for_variance = _elements_for_variance(process, probes, start)
+        per_length = np.max([per_length, for_fronts, for_variance], axis=0)
 
     count = np.append(0, np.cumsum(per_length * np.diff(probes))) * density
     edges = [np.array([bottom])]

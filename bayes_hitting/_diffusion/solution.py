@@ -22,10 +22,8 @@ class Solution:
 
     def slowed(self, factor: float) -> "Solution":
         """The same, with every time multiplied by a factor."""
-        per_octave, step = self._stepping
-        return Solution(
-            self.grid, self.before / factor, self.after / factor, per_octave, step and step * factor
-        )
+        (per_octave, step), slower = self._stepping, (self.before / factor, self.after / factor)
+        return Solution(self.grid, *slower, per_octave, step and step * factor)
 
     @cached_property
     def forward(self) -> Flow:
@@ -43,10 +41,8 @@ class Solution:
         """From each node, the chance of lasting beyond each r: the density summed from there on."""
         density = self.backward.at(r)
         value = self.accumulate_after(density[0].T)
-        changes = (
-            part.T + change @ value
-            for part, change in zip(density[1:], self.after[1:], strict=True)
-        )
+        by_parameter = zip(density[1:], self.after[1:], strict=True)
+        changes = (part.T + change @ value for part, change in by_parameter)
         return np.stack([value, *map(self.accumulate_after, changes)]).mT
 
     @cached_property
@@ -98,9 +94,7 @@ class Solution:
             jet[1:] += outflow[1:] @ mass[0].T
         else:
             mass = self.forward.at(s)
-            passage = {Term.ENDED_AFTER: self.backward.at, Term.LASTED_AFTER: self.survival}[term](
-                r
-            )
+            passage = self.backward.at(r) if term is Term.ENDED_AFTER else self.survival(r)
             jet = np.einsum("jin,in->ji", mass, passage[0])
             by_after = np.einsum("in,jin->ji", mass[0], passage[1:])
         return log_of(jet[0]), np.concatenate([jet[1:], by_after]) / jet[0]

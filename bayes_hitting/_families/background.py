@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
@@ -14,7 +14,7 @@ from .._laws.joint import JointLaw
 from .._laws.numerics import Array
 from .._laws.ops import Value, exp, larger, log, scaled
 from .._laws.terms import Formula, Formulas, Term
-from .family import Coordinate, Family, Normal, Parameter
+from .family import Coordinate, Family, Normal, Parameter, Wrapper
 from .links import LOGIT
 
 # The main family's parameters come first, and these last.
@@ -84,15 +84,10 @@ def _mixed(main: Formula, term: Term) -> Formula:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Background(Family):
+class Background(Wrapper):
     """Whatever multiplies a row's drift multiplies its background rate, the intervention too."""
 
-    main: Family
     has_many_modes = True
-
-    @classmethod
-    def around(cls, main: Family) -> Self:
-        return cls(main=main, threshold=main.threshold, time_scale=main.time_scale)
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -115,28 +110,19 @@ class Background(Family):
 
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:
-        main = {
-            name: Coordinate(self._extended(x.loading), x.prior)
-            for name, x in self.main.coordinates.items()
-        }
-        axes = np.eye(len(self.parameters))
-        loadings = (axes[SHARE], axes[RATE] + axes[RATE_AFTER])
-        return main | {
-            x.name: Coordinate(to, x.prior) for x, to in zip(_PARAMETERS, loadings, strict=False)
-        }
+        own = self.main.coordinates.items()
+        main = {name: Coordinate(self._extended(x.loading), x.prior) for name, x in own}
+        axes, (share, rate, _) = np.eye(len(self.parameters)), _PARAMETERS
+        main[share.name] = Coordinate(axes[SHARE], share.prior)
+        return main | {rate.name: Coordinate(axes[RATE] + axes[RATE_AFTER], rate.prior)}
 
     def _extended(
         self, main: Array, log_odds: Array | float = 0.0, log_rate: Array | float = 0.0
     ) -> Array:
         """From the main family's `logs`, or a shift of them."""
         after = log_rate + main @ self.main.quantities["drift_ratio"]
-        return np.concatenate(
-            [main, np.stack(np.broadcast_arrays(log_odds, log_rate, after), -1)], -1
-        )
-
-    @property
-    def has_exact_survival(self) -> bool:
-        return self.main.has_exact_survival
+        own = np.stack(np.broadcast_arrays(log_odds, log_rate, after), axis=-1)
+        return np.concatenate([main, own], axis=-1)
 
     def law(self, logs: Array) -> BackgroundLaw:
         main, own = self.main.law(logs[..., :SHARE]), np.moveaxis(logs + self.log_units, -1, 0)
@@ -148,9 +134,8 @@ class Background(Family):
         cap = 2 * np.quantile(rows.total, 0.9, axis=1, keepdims=True)
         tamed = replace(rows, s=np.minimum(rows.s, cap), r=np.minimum(rows.r, cap))
         rate = np.maximum(tamed.seen.sum(axis=1), 1) / tamed.total.sum(axis=1)
-        return self._extended(
-            self.main.start(tamed, at_random_moment), logit(_FIRST_SHARE), np.log(rate)
-        )
+        main = self.main.start(tamed, at_random_moment)
+        return self._extended(main, logit(_FIRST_SHARE), np.log(rate))
 
     @cached_property
     def restarts(self) -> Array:
@@ -182,11 +167,8 @@ class Background(Family):
         return [*self.main.describe(), "with a background"]
 
     def legend(self) -> list[str]:
-        text = (
-            "background_share is the share of lifetimes with a constant hazard, and "
-            "background_rate that hazard"
-        )
-        return [*self.main.legend(), text]
+        share = "background_share is the share of lifetimes with a constant hazard"
+        return [*self.main.legend(), f"{share}, and background_rate that hazard"]
 
     def doubts_of_rows(self, rows: Rows) -> list[str]:
         return self.main.doubts_of_rows(rows)
@@ -194,10 +176,9 @@ class Background(Family):
     def doubts_of_fit(self, logs: Array) -> list[str]:
         if (share := np.median(expit(logs[:, SHARE]))) < _LARGE_SHARE:
             return []
-        return [
-            Remark(
-                f"About {min(share, 0.99):.0%} of the lifetimes are background, so the Wiener "
-                "process describes only part of the units. Read drift_ratio as a change in the "
-                "speed of time for all of them, and do not interpret the other parameters."
-            )
-        ]
+        doubt = (
+            f"About {min(share, 0.99):.0%} of the lifetimes are background, so the Wiener process "
+            "describes only part of the units. Read drift_ratio as a change in the speed of time "
+            "for all of them, and do not interpret the other parameters."
+        )
+        return [Remark(doubt)]

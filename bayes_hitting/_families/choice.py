@@ -1,6 +1,5 @@
 """From the arguments of `Model` to a family, and to the richer ones to try if it misfits."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,20 +17,14 @@ _MOST_EDGES = 100
 
 
 def chosen_family(
-    rows: Rows,
-    variance: str | None = None,
-    leak: float | None = None,
-    background: bool = False,
-    response: Any = None,
-    edges: Sequence[float] | None = None,
-    **scales: Any,
+    rows: Rows, variance: str | None = None, response: Any = None, edges: Any = None, **rest: Any
 ) -> Family:
-    """`edges` are those that a saved curve was fitted with."""
+    """`edges` are those that a saved curve was fitted with. The `rest` are for `_steady`."""
     if rows.path is not None:  # a life test's stresses act on the clock, and nothing else changes
-        return _steady("proportional", None, background, scales).restricted("no_effect")
+        return _steady("proportional", **rest).restricted("no_effect")
     if response is None:
-        return _steady("free" if variance is None else variance, leak, background, scales)
-    main = _steady("proportional" if variance is None else variance, leak, background, scales)
+        return _steady("free" if variance is None else variance, **rest)
+    main = _steady("proportional" if variance is None else variance, **rest)
     if main.is_costly:
         raise InputError(
             "response= does not work with a leak, whose rate stays fixed when the input changes. "
@@ -44,11 +37,12 @@ def chosen_family(
             "likelihood a closed form. Leave variance out."
         )
     if isinstance(response, str) and response == "curve":
-        return Curve.around(main, curve_edges(rows) if edges is None else _checked(edges, rows))
-    return Clock.around(main, _checked(response, rows))
+        edges = curve_edges(rows) if edges is None else _checked(edges, rows)
+        return Curve.around(main, edges=edges)
+    return Clock.around(main, edges=_checked(response, rows))
 
 
-def _steady(variance: str, leak: float | None, background: bool, scales: dict[str, Any]) -> Family:
+def _steady(variance: str, leak: Any = None, background: Any = False, **scales: Any) -> Family:
     if not isinstance(background, bool | np.bool_):
         raise InputError(f"background must be True or False, not {shown(background)}.")
     if leak is None or not check_positive("leak", leak, or_zero=True):
@@ -74,18 +68,12 @@ def _checked(response: Any, rows: Rows) -> tuple[float, ...]:
     try:
         edges = tuple(check_positive("Each edge in response", edge) for edge in response)
     except InputError as error:
-        raise InputError(
-            f"{error} The first window starts at 0 and the last has no end, so leave those out."
-        ) from None
+        advice = "The first window starts at 0 and the last has no end, so leave those out."
+        raise InputError(f"{error} {advice}") from None
     if len(edges) > _MOST_EDGES:
         raise InputError(f"response has over {_MOST_EDGES} edges. Use response='curve'.")
     if (np.diff(np.log(edges)) < 1e-9).any():
         raise InputError(f"The edges in response={shown(response)} must rise, with none twice.")
-    _check_reached(edges, rows)
-    return edges
-
-
-def _check_reached(edges: tuple[float, ...], rows: Rows) -> None:
     if (np.diff(edges) < rows.resolution * (1 - 1e-9)).any():
         raise InputError(
             f"A window in response is narrower than resolution={rows.resolution:g}, so the times "
@@ -97,6 +85,7 @@ def _check_reached(edges: tuple[float, ...], rows: Rows) -> None:
             f"No row reaches the window that starts at {beyond[0]:g}: the longest is followed to "
             f"{longest:g} after the intervention. Remove that edge, or check its unit."
         )
+    return edges
 
 
 def richer_families(family: Family, rows: Rows) -> list[Family]:

@@ -4,9 +4,9 @@ With proportional variances a change of drift is a change in the speed of time. 
 those of the wrapped family, at the time that the row's own clock shows in place of r.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -17,22 +17,19 @@ from .._laws.joint import JointLaw
 from .._laws.numerics import Array
 from .._laws.terms import Formulas
 from .._laws.windows import Windows
-from .family import Coordinate, Family, Normal, Parameter
+from .family import Coordinate, Family, Normal, Parameter, Wrapper
 
 
 @dataclass(frozen=True, kw_only=True)
-class Clock(Family):
+class Clock(Wrapper):
     """Its `logs` are those of `main`, and then the windows' ratios.
 
     What `main` changes at the intervention is left to carry a row's `effect` terms alone.
     """
 
-    main: Family
     edges: tuple[float, ...]
-
-    @classmethod
-    def around(cls, main: Family, edges: tuple[float, ...]) -> Self:
-        return cls(main=main, edges=edges, threshold=main.threshold, time_scale=main.time_scale)
+    changes_drift, changes_nothing = True, False
+    simplification = "use fewer windows"
 
     @property
     def steady(self) -> Family:
@@ -72,9 +69,8 @@ class Clock(Family):
     def coordinates(self) -> dict[str, Coordinate]:
         before = self.main.restricted("no_effect").coordinates
         windows = zip(self._window_parameters(), self._window_axes, strict=True)
-        return {
-            name: Coordinate(self._padded(x.loading), x.prior) for name, x in before.items()
-        } | {x.name: Coordinate(axis, x.prior) for x, axis in windows}
+        main = {name: Coordinate(self._padded(x.loading), x.prior) for name, x in before.items()}
+        return main | {x.name: Coordinate(axis, x.prior) for x, axis in windows}
 
     @property
     def _window_axes(self) -> Array:
@@ -96,10 +92,6 @@ class Clock(Family):
 
     def untouched(self, logs: Array) -> Array:
         return self._padded(self.main.untouched(self._main_logs(logs)))
-
-    @property
-    def has_exact_survival(self) -> bool:
-        return self.main.has_exact_survival
 
     def law(self, logs: Array) -> ClockLaw:
         untouched = self.main.law(self.main.untouched(self._main_logs(logs)))
@@ -133,17 +125,13 @@ class Clock(Family):
         found: dict[str, Family] = {}
         for name, family in self.main.rivals().items():
             if family.settings["variance"] == "proportional" and not family.changes_nothing:
-                found[name.replace("proportional", "response")] = self.around(family, self.edges)
+                found[name.replace("proportional", "response")] = replace(self, main=family)
             found[name] = family
         return found
 
     @property
     def settings(self) -> dict[str, Any]:
         return self.main.settings | {"response": list(self.edges)}
-
-    @property
-    def simplification(self) -> str:
-        return "use fewer windows"
 
     def describe(self) -> list[str]:
         listed = ", ".join(f"{edge:g}" for edge in self.edges)
@@ -165,5 +153,3 @@ class Clock(Family):
     @property
     def drift_after(self) -> Parameter:
         return self.main.drift_after
-
-    changes_drift, changes_nothing = True, False

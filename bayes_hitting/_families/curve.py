@@ -12,10 +12,10 @@ from .._errors import counted
 from .._laws.numerics import Array
 from .._laws.windows import EDGE_TOLERANCE
 from .clock import Clock
-from .family import Parameter, StudentT
+from .family import Normal, Parameter
 
 # Of the log ratio from one window to the next. The heavy tails let the curve lie flat, then jump.
-STEP = StudentT(0.0, 0.2)
+STEP = Normal(0.0, 0.2, degrees=3.0)
 _FEWEST_WINDOWS, _MOST_WINDOWS, _EVENTS_IN_A_WINDOW = 12, 48, 5
 _COVERED = 0.98  # the share of the events before the last window
 _MOST_SPLITS = 12
@@ -26,6 +26,7 @@ _GRID_POINTS = 200  # at least so many round times are there for the edges to ch
 @dataclass(frozen=True, kw_only=True)
 class Curve(Clock):
     is_curve = True
+    simplification = "use a few windows of your own"
 
     def _window_parameters(self) -> list[Parameter]:
         previous = (None, *self.drift_ratios[:-1])
@@ -39,17 +40,11 @@ class Curve(Clock):
         return self.main.settings | {"response": "curve"}
 
     def describe(self) -> list[str]:
-        return [
-            *self.main.describe(),
-            f"a response curve over {counted(len(self.windows), 'window')}",
-        ]
+        windows = counted(len(self.windows), "window")
+        return [*self.main.describe(), f"a response curve over {windows}"]
 
     def legend(self) -> list[str]:
         return super().legend()[:-1]  # results print no row for each window
-
-    @property
-    def simplification(self) -> str:
-        return "use a few windows of your own"
 
 
 def curve_edges(rows: Rows) -> tuple[float, ...]:

@@ -82,11 +82,8 @@ class DriftAndVariance(Family):
 
     @property
     def simplification(self) -> str:
-        return (
-            "use equal or proportional variances"
-            if self.variance == "free"
-            else super().simplification
-        )
+        is_free = self.variance == "free"
+        return "use equal or proportional variances" if is_free else super().simplification
 
     def describe(self) -> list[str]:
         return [f"{self.variance} variances", f"threshold {self.threshold:g}"]

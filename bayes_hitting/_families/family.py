@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -27,19 +27,7 @@ class Normal(NamedTuple):
     mean: float
     sd: float
     follows: str | None = None
-
-    @property
-    def degrees(self) -> float:
-        """Of freedom."""
-        return np.inf
-
-
-class StudentT(Normal):
-    """The same with heavy tails. Its `sd` is the scale."""
-
-    @property
-    def degrees(self) -> float:
-        return 3.0
+    degrees: float = np.inf  # of freedom. With few it has Student's heavy tails, and the scale `sd`
 
 
 class Parameter(NamedTuple):
@@ -208,18 +196,15 @@ class Family(ABC):
         free = self._untied_coordinates()
         for parameter in self.parameters:
             if parameter.name in self.unchanged & free.keys() and parameter.replaces:
-                loading, prior = free[parameter.replaces]
-                free[parameter.replaces] = Coordinate(
-                    loading + free.pop(parameter.name).loading, prior
-                )
+                (loading, prior), own = free[parameter.replaces], free.pop(parameter.name)
+                free[parameter.replaces] = Coordinate(loading + own.loading, prior)
         return free
 
     @cached_property
     def log_units(self) -> Array:
         """What takes `logs` from the inner scale to the user's."""
-        return np.array([x.unit for x in self.parameters]) @ np.log(
-            [self.threshold, self.time_scale]
-        )
+        powers = np.array([parameter.unit for parameter in self.parameters])
+        return powers @ np.log([self.threshold, self.time_scale])
 
     @property
     def drift_after(self) -> Parameter:
@@ -253,7 +238,20 @@ class Family(ABC):
     def clock_speeds(self, logs: Array) -> Array | None:
         """If at all these `logs` the intervention only changes the speed of time, the factors."""
         log_speeds = logs @ self.quantities["drift_ratio"] * (not self.is_costly)
-        is_clock = np.allclose(
-            logs, self.untouched(logs) + log_speeds[..., None] * self.speeding, 0, 1e-12
-        )
-        return np.exp(log_speeds) if is_clock else None
+        on_a_clock = self.untouched(logs) + log_speeds[..., None] * self.speeding
+        return np.exp(log_speeds) if np.allclose(logs, on_a_clock, 0, 1e-12) else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wrapper(Family):
+    """A family that adds to a `main` one, whose parameters come first."""
+
+    main: Family
+
+    @classmethod
+    def around(cls, main: Family, **own: Any) -> Self:
+        return cls(main=main, threshold=main.threshold, time_scale=main.time_scale, **own)
+
+    @property
+    def has_exact_survival(self) -> bool:
+        return self.main.has_exact_survival

@@ -74,11 +74,8 @@ class Wiener(DriftAndVariance):
 
     @cached_property
     def compiled_formulas(self) -> Formulas:
-        if self.variance != "proportional":
-            return self.formulas
-        return self.formulas._replace(
-            ended_after=_ended_on_a_clock, lasted_after=_lasted_on_a_clock
-        )
+        on_a_clock = {"ended_after": _ended_on_a_clock, "lasted_after": _lasted_on_a_clock}
+        return self.formulas._replace(**on_a_clock) if self.has_exact_survival else self.formulas
 
     @property
     def has_exact_survival(self) -> bool:
@@ -87,6 +84,3 @@ class Wiener(DriftAndVariance):
     def law(self, logs: Array) -> HittingTimes:
         mu1, var1, mu2, var2 = np.moveaxis(np.exp(logs + self.log_units), -1, 0)
         return HittingTimes(mu1, var1, mu2, var2, self.threshold)
-
-    def logs_of(self, law: HittingTimes) -> Array:
-        return np.log([law.mu1, law.var1, law.mu2, law.var2]) - self.log_units

@@ -21,9 +21,7 @@ _COLUMNS = ["parameters", "loglik", "aic", "pvalue", "log_evidence", "log_eviden
 _COLUMNS += ["probability", "elpd_loo", "elpd_loo_se"]
 
 
-def comparison_table(
-    spec: Specification, settings: Settings, rng: np.random.Generator
-) -> tuple[pd.DataFrame, list[str]]:
+def comparison_table(spec: Specification, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
     spec.refuse_life_test("compare()", "bayes_factor(term=...), or the aic of each model's mle()")
     models = {name: spec.with_family(family) for name, family in spec.family.rivals().items()}
     if spec.design.trials is not None:  # where only a change in the speed of time has a meaning
@@ -31,8 +29,8 @@ def comparison_table(
     rows, doubts = [], []
     for name, model in models.items():
         row: dict[str, Any] = {"parameters": len(model.layout.names)}
-        found = [] if model.is_bayesian_only else _frequentist(model, row, rng)
-        found += _bayesian(model, row, settings, rng)
+        found = [] if model.is_bayesian_only else _frequentist(model, row, settings.rng)
+        found += _bayesian(model, row, settings)
         unused = [prior for prior in spec.priors if prior not in model.layout.names]
         if unused and not model.family.changes_nothing:
             found.append(f"It has no {', '.join(unused)}, so your prior for it is not used.")
@@ -55,12 +53,10 @@ def _frequentist(model: Specification, row: dict[str, Any], rng: np.random.Gener
     return fit.doubts(list(model.layout.names))
 
 
-def _bayesian(
-    model: Specification, row: dict[str, Any], settings: Settings, rng: np.random.Generator
-) -> list[str]:
-    draws = sample_posterior(model, settings, rng)
+def _bayesian(model: Specification, row: dict[str, Any], settings: Settings) -> list[str]:
+    draws = sample_posterior(model, settings)
     try:
-        evidence = bridge_sampling(draws, rng)
+        evidence = bridge_sampling(draws, settings.rng)
         row |= {"log_evidence": evidence.log, "log_evidence_se": evidence.se}
         doubts = evidence.doubts
     except (ValueError, ArithmeticError) as error:

@@ -1,7 +1,7 @@
 """The evidence by bridge sampling, and Bayes factors made from it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,7 @@ from .._specification.specification import Specification
 _GRADES = ((100, "extreme"), (30, "very strong"), (10, "strong"), (3, "moderate"), (1, "weak"))
 
 
-@dataclass(frozen=True)
-class Evidence:
+class Evidence(NamedTuple):
     log: float
     se: float
     doubts: list[str]
@@ -59,7 +58,7 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> Evidence:
         return np.where(np.isnan(value), -np.inf, value) - normal
 
     on_kept, on_proposed = log_ratio(kept), log_ratio(proposed)
-    odds = np.log(min(_compat.bulk_ess(on_kept.reshape(chains, -1)), len(kept)) / len(proposed))
+    odds = np.log(min(_compat.ess(on_kept.reshape(chains, -1), "bulk"), len(kept)) / len(proposed))
     estimate, change = float(np.median(on_kept)), np.inf
     for _ in range(1000):
         above = -np.logaddexp(0, estimate - on_proposed - odds)
@@ -70,7 +69,7 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> Evidence:
             break
 
     numerator, denominator = expit(on_proposed + odds - estimate), expit(estimate - on_kept - odds)
-    effective = _compat.mean_ess(denominator.reshape(chains, -1))
+    effective = _compat.ess(denominator.reshape(chains, -1), "mean")
     error = np.sqrt(
         numerator.var() / numerator.mean() ** 2 / len(numerator)
         + denominator.var() / denominator.mean() ** 2 / effective
@@ -135,16 +134,20 @@ class BayesFactor(Result):
         ]
 
 
+def _evidence_of(spec: Specification, settings: Settings) -> Evidence:
+    return bridge_sampling(sample_posterior(spec, settings), settings.rng)
+
+
 def _null_doubts(null: Evidence) -> list[str]:
     """Without the remarks on how to read its parameters, which the user never sees."""
     return prefixed("Under the null", without_remarks(null.doubts))
 
 
 def bayes_factor(
-    draws: Draws, null: Specification, hypothesis: str, settings: Settings, rng: np.random.Generator
+    draws: Draws, null: Specification, hypothesis: str, settings: Settings
 ) -> BayesFactor:
-    full = bridge_sampling(draws, rng)
-    small = bridge_sampling(sample_posterior(null, settings, rng), rng)
+    full = bridge_sampling(draws, settings.rng)
+    small = _evidence_of(null, settings)
     return BayesFactor(
         log_bf10=full.log - small.log if is_testable(draws.spec, null) else np.nan,
         se=float(np.hypot(full.se, small.se)),
@@ -159,12 +162,7 @@ def bayes_factor(
 
 
 def bayes_factor_curve(
-    spec: Specification,
-    null: str | None,
-    term: str | None,
-    widths: Sequence[float],
-    settings: Settings,
-    rng: np.random.Generator,
+    spec: Specification, null: str | None, term: str | None, widths: Any, settings: Settings
 ) -> tuple[pd.DataFrame, list[str]]:
     """Refit with the default priors of what the null removes scaled by each width."""
     if np.ndim(widths) != 1 or not len(widths):
@@ -180,14 +178,13 @@ def bayes_factor_curve(
             f"{shown(given[0])}. Call bayes_factor() on a model for each prior that you want."
         )
     is_shown, settings = settings.progressbar, replace(settings, progressbar=False)
-    small = bridge_sampling(sample_posterior(smaller, settings, rng), rng)
+    small = _evidence_of(smaller, settings)
     if not is_testable(spec, smaller):
-        small = replace(small, log=np.nan)
+        small = small._replace(log=np.nan)
     rows, doubts = [], _null_doubts(small)
     with progress(len(widths), "width", is_shown) as bar:
         for width in widths:
-            scaled = replace(spec, widths=dict.fromkeys(removed, width))
-            full = bridge_sampling(sample_posterior(scaled, settings, rng), rng)
+            full = _evidence_of(replace(spec, widths=dict.fromkeys(removed, width)), settings)
             rows.append((full.log - small.log, np.hypot(full.se, small.se)))
             doubts += prefixed(f"At width {width:g}", full.doubts)
             bar.update()

@@ -135,8 +135,8 @@ def _calibrated(
     sets: Replicates,
 ) -> LikelihoodRatioTest:
     """With its p-value from simulated data sets. `fit` is that of the null."""
-    (wanted, rng, progressbar), statistics = sets, np.empty(0)
-    for count in batch_sizes(wanted, spec.rows.n, progressbar):
+    wanted, rng, statistics = sets.wanted, sets.rng, np.empty(0)
+    for count in batch_sizes(wanted, spec.rows.n, sets.progressbar):
         if test.calibration == "bootstrap":
             rows = simulate_like(null, fit, count, rng)
         else:

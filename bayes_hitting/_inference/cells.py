@@ -46,20 +46,12 @@ class Cells:
     """One data set. Rows that are alike are evaluated once, and coarse times make many alike."""
 
     def __init__(
-        self,
-        spec: Specification,
-        rows: Rows,
-        layout: Layout,
-        exact: Callable[[Specification, Rows, Layout], Exact],
+        self, spec: Specification, rows: Rows, layout: Layout, exact: Callable[..., Exact]
     ) -> None:
         self._spec, self._exact = spec, exact
         own = [layout.columns, layout.values] if layout.columns.size else []
-        _, first, self._cell_of = np.unique(
-            np.column_stack([rows.fingerprints(), *own]),
-            axis=0,
-            return_index=True,
-            return_inverse=True,
-        )
+        keys = np.column_stack([rows.fingerprints(), *own])
+        _, first, self._cell_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         self._rows, self._layout = rows[first], layout.for_rows(first)
         self._counts = np.bincount(self._cell_of, rows.counts)
         self._kinds = kinds_of(self._rows)

@@ -5,7 +5,7 @@ import inspect
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache, partial
 from types import FunctionType
 from typing import Any
 
@@ -16,7 +16,6 @@ from numba.extending import overload, register_jitable
 from .._laws import ops
 from . import vector_math
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 called = register_jitable(**vector_math.INLINE | {"forceinline": False})
 _ON_SINGLE_NUMBERS: dict[Any, Callable[..., Any]] = {
     **{getattr(ops, name): getattr(vector_math, name) for name in ("exp", "expm1", "log", "erfcx")},
@@ -61,51 +60,38 @@ def specialised(template: Any, suffix: str, constants: dict[str, Any]) -> Callab
     return copy
 
 
-class CompiledCallback:
-    """A cached C function, compiled when it is first needed; afresh if its cache is damaged."""
+def _cached_if_possible(function: Callable[..., Any], build: Callable[..., Any]) -> Any:
+    """Build afresh if the function's cache is damaged, and with no cache if it stays unusable."""
+    for _ in range(2):
+        try:
+            return build(cache=True)
+        except NumbaError:
+            raise
+        except Exception:  # no writable folder, or a damaged file, which fails in many ways
+            with suppress(OSError, RuntimeError):
+                numba.njit(function, cache=True).recompile()  # empties the cache's index
+    return build(cache=False)
 
-    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
-        self._function, self._signature = function, signature
 
-    @cached_property
-    def function(self) -> Any:
-        for _ in range(2):
-            try:
-                return numba.cfunc(self._signature, cache=True, error_model="numpy")(self._function)
-            except NumbaError:
-                raise
-            except Exception:  # no writable folder, or a damaged file
-                with suppress(OSError, RuntimeError):
-                    numba.njit(self._function, cache=True).recompile()  # empties the cache's index
-        return numba.cfunc(self._signature, error_model="numpy")(self._function)
+@cache
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    compiler = partial(numba.cfunc, signature, error_model="numpy")
+    return _cached_if_possible(function, lambda cache: compiler(cache=cache)(function))
 
 
 class Compiled:
-    """A cached function that compiles afresh if its cache is damaged or cannot be written."""
+    """A function that is loaded or compiled at its first call."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        try:
-            self.dispatcher = numba.njit(function, cache=True, **_OPTIONS)
-        except RuntimeError:  # no writable folder
-            self.dispatcher = numba.njit(function, **_OPTIONS)
+        self.dispatcher: Any = None
 
-    def ready_for(self, *arguments: Any) -> Callable[..., Any]:
-        """The compiled function itself, loaded for arguments of these types."""
-        if self.dispatcher.overloads:
-            return self.dispatcher
-        types = tuple(map(numba.typeof, arguments))
-        try:
-            self.dispatcher.compile(types)
-        except NumbaError:
-            raise
-        except Exception:  # unpickling a damaged file fails in many ways
-            try:
-                self.dispatcher.recompile()  # which empties the cache's index
-                self.dispatcher.compile(types)
-            except OSError:
-                self.dispatcher = numba.njit(self._function, **_OPTIONS)
-        return self.dispatcher
+    def _build(self, arguments: tuple[Any, ...], cache: bool) -> Any:
+        dispatcher = numba.njit(self._function, cache=cache, nogil=True, error_model="numpy")
+        dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return dispatcher
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.ready_for(*arguments)(*arguments)
+        if self.dispatcher is None:
+            self.dispatcher = _cached_if_possible(self._function, partial(self._build, arguments))
+        return self.dispatcher(*arguments)

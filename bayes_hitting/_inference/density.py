@@ -39,9 +39,8 @@ class Density:
         self.layout = layout = spec.layout
         priors, self.named = declared(spec), len(layout.names)
         self.normals = normals = {name: x for name, x in priors.items() if isinstance(x, Normal)}
-        self._marginals = [
-            Marginal(layout, name, x) for name, x in priors.items() if not isinstance(x, Normal)
-        ]
+        others = {name: x for name, x in priors.items() if not isinstance(x, Normal)}
+        self._marginals = [Marginal(layout, name, prior) for name, prior in others.items()]
         self._bounded = [marginal for marginal in self._marginals if marginal.bounded.any()]
 
         # The default priors together: `theta @ self._whiten - self._centre` holds their z-scores.
@@ -163,10 +162,8 @@ class Density:
         peaks = distinct_modes(climbs) or [ascend(self, start)]
         # Laplace's approximation. The priors bound the width in every direction.
         curvatures = (np.maximum(np.linalg.eigvalsh(x.information[0]), 0.1) for x in peaks)
-        shares = softmax(
-            [x.value[0] - np.log(c).sum() / 2 for x, c in zip(peaks, curvatures, strict=True)]
-        )
-        ranked = sorted(zip(peaks, shares, strict=True), key=lambda pair: -pair[1])
+        masses = [x.value[0] - np.log(c).sum() / 2 for x, c in zip(peaks, curvatures, strict=True)]
+        ranked = sorted(zip(peaks, softmax(masses), strict=True), key=lambda pair: -pair[1])
         return ranked[:1] + [(peak, share) for peak, share in ranked[1:] if share >= _LEAST_SHARE]
 
     def rough_elpd(self) -> float:

@@ -67,7 +67,7 @@ class Draws:
                 # One chain is judged by its two halves.
                 halves = draws if len(draws) > 1 else draws[0, : draws.size // 2 * 2].reshape(2, -1)
                 with np.errstate(all="ignore"):
-                    ess = _compat.bulk_ess(draws), _compat.tail_ess(draws)
+                    ess = _compat.ess(draws, "bulk"), _compat.ess(draws, "tail")
                     self._diagnosed[key] = (*ess, _compat.rhat(halves))
             rows[name] = self._diagnosed[key]
         return pd.DataFrame.from_dict(rows, "index", columns=["ess_bulk", "ess_tail", "r_hat"])
@@ -126,11 +126,9 @@ class Draws:
         return doubts
 
     def _describe_modes(self, modes: list[tuple[Optimum, float]]) -> str:
-        layout, theta = self.spec.layout, self.density.theta
-        listed = "; ".join(
-            f"{layout.describe_effect(theta(mode.point)[0])} (about {share:.0%})"
-            for mode, share in modes
-        )
+        thetas = ((self.density.theta(mode.point)[0], share) for mode, share in modes)
+        describe = self.spec.layout.describe_effect
+        listed = "; ".join(f"{describe(theta)} (about {share:.0%})" for theta, share in thetas)
         return (
             f"The chains started in {len(modes)} modes, with {listed}. Chains that never cross "
             "between modes give them the wrong weights; an informative prior can select one."
@@ -198,7 +196,7 @@ def _suspects(draws: Array) -> Array:
     return np.unique(found)
 
 
-def sample_posterior(spec: Specification, settings: Settings, rng: np.random.Generator) -> Draws:
+def sample_posterior(spec: Specification, settings: Settings) -> Draws:
     density = Density(likelihood_of(spec))
-    y, stats = run_nuts(density, settings, rng)
+    y, stats = run_nuts(density, settings)
     return Draws(density, density.theta(y), stats)

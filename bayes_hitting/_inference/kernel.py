@@ -19,7 +19,7 @@ from .._families.family import Family
 from .._laws.numerics import Array
 from .._laws.terms import Formulas, Term
 from . import clock_kernel, group_map, native, vector_math
-from .compiling import Compiled, CompiledCallback, called, fingerprint_of, specialised, teach
+from .compiling import Compiled, called, fingerprint_of, specialised, teach
 from .vector_math import inlined
 
 _BLOCK = 128
@@ -38,8 +38,8 @@ Inputs = tuple[Array, Array, Array, int, Array, Array, Array, Array, Array, Arra
 PARAMETER_COUNT, BLANK_PARAMETERS, TERM, IS_COSTLY = 0, (0.0,), 0, False
 FORMULA: Any = None
 SPEEDING = (0.0,)  # the powers by which a faster clock multiplies the parameters
-ADD_ENDED_AFTER = ADD_LASTED_AFTER = ADD_ENDED_BEFORE = ADD_LASTED_BEFORE = ADD_MEAN = FORMULA
-LOG_LIKELIHOOD = FORMULA
+ADD_ENDED_AFTER = ADD_LASTED_AFTER = ADD_ENDED_BEFORE = ADD_LASTED_BEFORE = FORMULA
+ADD_MEAN_LIFETIME = LOG_LIKELIHOOD = FORMULA
 
 
 @inlined
@@ -66,9 +66,8 @@ def _sum(work: Array, run: int, count: int) -> float:
 
 def _cells(context: Any, builder: Any, types: Any, arguments: Any, count: int) -> list[Any]:
     """Pointers to one row's cells in consecutive runs."""
-    first = builder.gep(
-        context.make_array(types[0])(context, builder, arguments[0]).data, [arguments[1]]
-    )
+    work = context.make_array(types[0])(context, builder, arguments[0])
+    first = builder.gep(work.data, [arguments[1]])
     return [builder.gep(first, [arguments[1].type(k * _BLOCK)]) for k in range(count)]
 
 
@@ -163,7 +162,7 @@ def _log_likelihood(
         ADD_LASTED_AFTER(work, powers, data_set, first, count, np.bool_(False))
         ADD_ENDED_BEFORE(work, powers, data_set, first, count, np.bool_(False))
         ADD_LASTED_BEFORE(work, powers, data_set, first, count, np.bool_(False))
-        ADD_MEAN(work, powers, data_set, first, count, not (own_terms or len(pointwise)))
+        ADD_MEAN_LIFETIME(work, powers, data_set, first, count, not (own_terms or len(pointwise)))
 
         if has_clock:
             for i in range(count):
@@ -195,16 +194,12 @@ def _log_likelihood(
     return total
 
 
-def _evaluate(
-    s: Array, r: Array, powers: Array, base: int, loading: Array, columns: Array, values: Array,
-    windows: Array, times: Array, widths: Array, speeds: Array, weights: Array,
-    theta: Array, which: Array, total: Array, gradient: Array, pointwise: Array,
-) -> None:  # fmt: skip
+def _evaluate(inputs: Inputs, weights: Array, theta: Array, which: Array, out: tuple) -> None:
     """Evaluate each point of `theta` on the data set that `which` gives it.
 
     `weights` has one row for all the points, or one for each.
     """
-    inputs = (s, r, powers, base, loading, columns, values, windows, times, widths, speeds)
+    total, gradient, pointwise = out
     for k, data_set in enumerate(which):
         own = weights[k % len(weights)]
         total[k] = LOG_LIKELIHOOD(inputs, data_set, own, theta[k], gradient[k], pointwise[k])
@@ -212,7 +207,7 @@ def _evaluate(
 
 class Kernel(NamedTuple):
     evaluate: Compiled
-    step: CompiledCallback
+    step: Callable[..., int]  # which a `NativeStep` compiles
 
 
 _kernels: dict[Formulas, Kernel] = {}
@@ -242,14 +237,7 @@ def _build(formulas: Formulas, speeding: tuple[float, ...]) -> Kernel:
         own = {"TERM": int(term), "FORMULA": formulas[term], "IS_COSTLY": is_costly}
         return called(specialised(_add_term, f"{version}_{term.name}", sizes | own))
 
-    names = (
-        "ADD_ENDED_AFTER",
-        "ADD_LASTED_AFTER",
-        "ADD_ENDED_BEFORE",
-        "ADD_LASTED_BEFORE",
-        "ADD_MEAN",
-    )
-    adders = dict(zip(names, map(adder, Term), strict=True))
+    adders = {f"ADD_{term.name}": adder(term) for term in Term}
     whole = {"LOG_LIKELIHOOD": called(specialised(_log_likelihood, version, sizes | adders))}
     evaluate, step = (specialised(x, version, whole) for x in (_evaluate, native.step_template))
-    return Kernel(Compiled(evaluate), CompiledCallback(step, native.STEP_TYPE))
+    return Kernel(Compiled(evaluate), step)

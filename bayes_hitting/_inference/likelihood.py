@@ -16,8 +16,9 @@ from .cells import Cells
 from .kernel import Kernel, kernel_of
 from .native import NativeStep, Priors
 
-# Takes points (k, p) and the data set of each (k,); gives values (k,) and gradients (k, p).
-Objective: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
+Evaluated: TypeAlias = tuple[Array, Array]  # values (k,) and gradients (k, p)
+# Takes points (k, p), and the data set of each (k,).
+Objective: TypeAlias = Callable[[Array, Array], Evaluated]
 Step: TypeAlias = Callable[[Array], tuple[float, Array]]  # the same, for one point
 
 _NO_PASSAGE = Passage(np.empty((2, 0, 0), np.intp), np.empty((2, 0, 0)), np.empty(0))
@@ -38,7 +39,7 @@ class Likelihood(ABC):
         # Only a data set that stands alone has counts.
         self._weights = _UNWEIGHTED if rows.weight is None else self.rows.counts.astype(float)
 
-    def __call__(self, theta: Array, which: Array) -> tuple[Array, Array]:
+    def __call__(self, theta: Array, which: Array) -> Evaluated:
         return self._evaluate(theta, which, self._weights, np.empty((len(theta), 0)))
 
     def theta(self, points: Array) -> Array:
@@ -72,9 +73,7 @@ class Likelihood(ABC):
         return self.spec.design.time_power(self.rows.outcome) * np.log(self.family.time_scale)
 
     @abstractmethod
-    def _evaluate(
-        self, theta: Array, which: Array, weights: Array, terms: Array
-    ) -> tuple[Array, Array]:
+    def _evaluate(self, theta: Array, which: Array, weights: Array, terms: Array) -> Evaluated:
         """Values and gradients; or, if `terms` has room, each row's value there."""
 
 
@@ -84,7 +83,8 @@ class _CompiledLikelihood(Likelihood):
         powers = np.take(spec.design.powers, self.rows.outcome, axis=1)
         to_rows = (len(layout.base), layout.loading, layout.columns, layout.values)
         passage = spec.passage(self._given) if layout.clock_loading.size else None
-        clock = (passage or _NO_PASSAGE).in_units_of(self.family.time_scale)
+        windows, *times = passage or _NO_PASSAGE
+        clock = (windows, *(x / self.family.time_scale for x in times))
         speeds = layout.clock_loading if passage else np.empty((0, 0))
         self._inputs = (self.rows.s, self.rows.r, powers, *to_rows, *clock, speeds)
 
@@ -93,14 +93,12 @@ class _CompiledLikelihood(Likelihood):
         return kernel_of(self.family)
 
     def fused(self, priors: Priors) -> NativeStep:
-        return NativeStep(self._kernel.step.function, priors, (*self._inputs, self._weights))
+        return NativeStep(self._kernel.step, priors, (*self._inputs, self._weights))
 
-    def _evaluate(
-        self, theta: Array, which: Array, weights: Array, terms: Array
-    ) -> tuple[Array, Array]:
+    def _evaluate(self, theta: Array, which: Array, weights: Array, terms: Array) -> Evaluated:
         theta, weights = np.ascontiguousarray(theta), np.ascontiguousarray(weights)
         total, gradient = np.empty(len(theta)), np.zeros(theta.shape)
-        self._kernel.evaluate(*self._inputs, weights, theta, which, total, gradient, terms)
+        self._kernel.evaluate(self._inputs, weights, theta, which, (total, gradient, terms))
         return total, gradient
 
 
@@ -118,15 +116,12 @@ class _InexactLikelihood(Likelihood):
     def _unit_changes(self) -> Array:
         return np.zeros(self.rows.s.shape)
 
-    def _evaluate(
-        self, theta: Array, which: Array, weights: Array, terms: Array
-    ) -> tuple[Array, Array]:
+    def _evaluate(self, theta: Array, which: Array, weights: Array, terms: Array) -> Evaluated:
         total, gradient = np.empty(len(theta)), np.empty(theta.shape)
         for data_set in np.unique(which):
             if data_set not in self._cells:
-                self._cells[data_set] = Cells(
-                    self.spec, self._given[data_set], self._layout, _exact
-                )
+                rows = self._given[data_set]
+                self._cells[data_set] = Cells(self.spec, rows, self._layout, _exact)
             own = which == data_set
             found = terms[own]
             total[own], gradient[own] = self._cells[data_set](theta[own], found)
@@ -146,9 +141,7 @@ class _SolvedLikelihood(Likelihood):
         values, gradients = zip(*parts, strict=True)
         return np.concatenate(values), np.hstack(gradients)
 
-    def _evaluate(
-        self, theta: Array, which: Array, weights: Array, terms: Array
-    ) -> tuple[Array, Array]:
+    def _evaluate(self, theta: Array, which: Array, weights: Array, terms: Array) -> Evaluated:
         total, gradient = np.full(len(theta), -np.inf), np.zeros(theta.shape)
         for k, (point, data_set) in enumerate(zip(theta, which, strict=True)):
             if not (terms.size or self.family.can_solve(self._layout.base_logs(point))):

@@ -7,7 +7,6 @@ The function takes its arrays through one pointer, to a table of their addresses
 import ctypes
 import math
 from collections.abc import Sequence
-from functools import cache
 from typing import Any, NamedTuple
 
 import numba
@@ -16,14 +15,13 @@ from numba.extending import intrinsic
 
 from .._laws.numerics import Array
 from . import group_map, vector_math
-from .compiling import CompiledCallback
+from .compiling import c_function
 from .vector_math import inlined
 
 _DOUBLES = numba.types.CPointer(numba.float64)
-STEP_TYPE = numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, numba.types.voidptr)
+_STEP_TYPE = numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, numba.types.voidptr)
 _COPY_TYPE = numba.int64(numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, numba.types.voidptr)
 _SUCCESS, _DIVERGENCE = 0, 1
-_MOST_ARRAYS = 32
 LOG_LIKELIHOOD: Any = None  # filled in for each family
 
 
@@ -44,6 +42,12 @@ class Priors(NamedTuple):
     pull: Array
 
 
+_OF_ROWS = ("s", "r", "powers", "base", "loading", "columns", "values")
+_OF_CLOCK = ("windows", "times", "widths", "speeds")
+# An entry holds an array's address, and then its shape.
+_TABLE = np.dtype([(x, np.int64, 4) for x in (*Priors._fields, *_OF_ROWS, *_OF_CLOCK, "weights")])
+
+
 @intrinsic
 def _as_pointer(typing_context: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -53,17 +57,17 @@ def _as_pointer(typing_context: Any, address: Any) -> Any:
 
 
 @inlined
-def _vector(entry: Array, kind: Any) -> Array:
+def _vector(entry: Array, kind: Any = np.float64) -> Array:
     return numba.carray(_as_pointer(entry[0]), (entry[1],), kind)
 
 
 @inlined
-def _matrix(entry: Array, kind: Any) -> Array:
+def _matrix(entry: Array, kind: Any = np.float64) -> Array:
     return numba.carray(_as_pointer(entry[0]), (entry[1], entry[2]), kind)
 
 
 @inlined
-def _stack(entry: Array, kind: Any) -> Array:
+def _stack(entry: Array, kind: Any = np.float64) -> Array:
     return numba.carray(_as_pointer(entry[0]), (entry[1], entry[2], entry[3]), kind)
 
 
@@ -91,27 +95,22 @@ def step_template(
     unsigned_size: int, point: Any, gradient_out: Any, value_out: Any, user: Any
 ) -> int:
     """The log density of the whitened coordinates, up to a constant, and its gradient."""
-    table, real, whole = numba.carray(user, (_MOST_ARRAYS, 4), np.int64), np.float64, np.int64
-    centre, root, root_t = _vector(table[0], real), _matrix(table[1], real), _matrix(table[2], real)
-    whiten, whiten_t = _matrix(table[3], real), _matrix(table[4], real)
-    offsets, degrees = _vector(table[5], real), _vector(table[6], real)
-    tabulated, axes = _vector(table[7], whole), _matrix(table[8], real)
-    pieces, information = _stack(table[9], real), _stack(table[10], real)
-    pull = _stack(table[11], real)
-    inputs = (
-        _matrix(table[12], real), _matrix(table[13], real), _stack(table[14], np.int8),
-        _vector(table[15], whole)[0], _matrix(table[16], real), _matrix(table[17], whole),
-        _matrix(table[18], real), _stack(table[19], whole), _stack(table[20], real),
-        _vector(table[21], real), _matrix(table[22], real),
-    )  # fmt: skip
-    weights, named = _matrix(table[23], real)[0], len(centre)
+    at = numba.carray(user, 1, _TABLE)[0]
+    centre, offsets, degrees = _vector(at.centre), _vector(at.offsets), _vector(at.degrees)
+    tabulated, axes, pieces = _vector(at.tabulated, np.int64), _matrix(at.axes), _stack(at.pieces)
+    information, pull, weights = _stack(at.information), _stack(at.pull), _matrix(at.weights)[0]
+    rows = _matrix(at.s), _matrix(at.r), _stack(at.powers, np.int8)
+    shared = _vector(at.base, np.int64)[0], _matrix(at.loading)
+    own = _matrix(at.columns, np.int64), _matrix(at.values)
+    clock = _stack(at.windows, np.int64), _stack(at.times), _vector(at.widths), _matrix(at.speeds)
+    inputs, named = rows + shared + own + clock, len(centre)
     size: Any = np.int64(unsigned_size)
     white, by_white = numba.carray(point, (size,)), numba.carray(gradient_out, (size,))
 
     scratch = np.zeros(2 * size + named + len(offsets))
     theta, by_theta = scratch[:size], scratch[size : 2 * size]
     y, z = scratch[2 * size : 2 * size + named], scratch[2 * size + named :]
-    _add_product(y, white, root_t)
+    _add_product(y, white, _matrix(at.root_transposed))
     for i in range(named):
         y[i] += centre[i]
     for i in range(size):
@@ -124,7 +123,7 @@ def step_template(
     if len(pull):
         group_map.pull_back(information, pull, theta, by_theta)
 
-    _add_product(z, theta, whiten)
+    _add_product(z, theta, _matrix(at.whiten))
     for i in range(len(z)):  # and each z gives way to the derivative in it
         score = z[i] - offsets[i]
         if degrees[i] == np.inf:
@@ -132,7 +131,7 @@ def step_template(
         else:
             value -= (degrees[i] + 1) / 2 * vector_math.log(1 + score**2 / degrees[i])
             z[i] = -score * (degrees[i] + 1) / (degrees[i] + score**2)
-    _add_product(by_theta, z, whiten_t)
+    _add_product(by_theta, z, _matrix(at.whiten_transposed))
     for k, i in enumerate(tabulated):
         log_prior, slope = _look_up(axes[k], pieces[k], y[i], 1)
         by_theta[i] = by_theta[i] * _look_up(axes[k], pieces[k], y[i], 0)[1] + slope
@@ -142,7 +141,7 @@ def step_template(
     for i in range(size):
         by_white[i] = 0.0 if i < named else by_theta[i]
         checksum += by_theta[i]
-    _add_product(by_white, by_theta, root)
+    _add_product(by_white, by_theta, _matrix(at.root))
     value_out[0] = value
     return _SUCCESS if math.isfinite(checksum) else _DIVERGENCE
 
@@ -154,23 +153,22 @@ def _copy(size: int, same_size: int, point: Any, out: Any, user: Any) -> int:
     return _SUCCESS
 
 
-@cache
 def copier() -> Any:
-    return CompiledCallback(_copy, _COPY_TYPE).function
+    return c_function(_copy, _COPY_TYPE)
 
 
 class NativeStep:
     """A compiled `step_template` with its arrays. Python can call it too, as any `Step`."""
 
-    def __init__(self, function: Any, priors: Priors, likelihood: Sequence[Any]) -> None:
-        self.function = function
+    def __init__(self, step: Any, priors: Priors, likelihood: Sequence[Any]) -> None:
+        self.function = c_function(step, _STEP_TYPE)
         # Kept here, as the table holds only their addresses.
         self._arrays = [np.ascontiguousarray(x) for x in (*priors, *likelihood)]
-        self.table = np.zeros((_MOST_ARRAYS, 4), dtype=np.int64)
-        for entry, array in zip(self.table, self._arrays, strict=False):
+        self.table = np.zeros(1, _TABLE).view(np.int64).reshape(-1, 4)
+        for entry, array in zip(self.table, self._arrays, strict=True):
             entry[: 1 + array.ndim] = array.ctypes.data, *array.shape
         prototype = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
-        self._call, self._address = prototype(function.address), self.table.ctypes.data
+        self._call, self._address = prototype(self.function.address), self.table.ctypes.data
 
     def __call__(self, white: Array) -> tuple[float, Array]:
         size = len(white)

@@ -14,6 +14,7 @@ _GAIN_TOLERANCE = 1e-9
 _MOST_STEPS = 120
 _MOST_QUASI_STEPS = 40
 _MOST_STALLS = 4  # steps that gain almost none of what they promised
+_State = tuple[Array, Array, Array]  # each problem's point, value and gradient
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +59,8 @@ def ascend(objective: Objective, start: Array, which: Array | None = None) -> Op
     with np.errstate(all="ignore"):
         value, gradient = objective(point, which)
         value = np.where(np.isfinite(value + gradient.sum(axis=1)), value, -np.inf)
-        active = np.flatnonzero(np.isfinite(value))
-        _approach(objective, point, value, gradient, which, active)
+        state, active = (point, value, gradient), np.flatnonzero(np.isfinite(value))
+        _approach(objective, state, which, active)
         for _ in range(_MOST_STEPS):
             if not active.size:
                 break
@@ -73,7 +74,7 @@ def ascend(objective: Objective, start: Array, which: Array | None = None) -> Op
             converged[active[done]] = True
             active, step, gain, peaked = active[~done], step[~done], gain[~done], peaked[~done]
             previous = value[active]
-            moved = _line_search(objective, point, value, gradient, which, active, step, gain)
+            moved = _line_search(objective, state, which, active, step, gain)
             stalls[active] += value[active] - previous < 5e-3 * gain
             stuck = ~moved | (stalls[active] >= _MOST_STALLS)
             converged[active[stuck & (gain < 1e-6) & peaked]] = True
@@ -102,16 +103,14 @@ def ascend_holding(
     return replace(best, point=expand(best.point, np.arange(len(targets))))
 
 
-def _approach(
-    objective: Objective, point: Array, value: Array, gradient: Array, which: Array, active: Array
-) -> None:
+def _approach(objective: Objective, state: _State, which: Array, active: Array) -> None:
     """Do most of the climb, in place, by BFGS steps that cost one gradient each."""
+    point, value, gradient = state
     size = point.shape[1]
     nearby = (point[active, None] + _DIFFERENCE_STEP * np.eye(size)).reshape(-1, size)
     shifted = objective(nearby, np.repeat(which[active], size))[1].reshape(-1, size, size)
-    slopes = np.nan_to_num(
-        (gradient[active, None] - shifted) / _DIFFERENCE_STEP, posinf=0, neginf=0
-    )
+    slopes = (gradient[active, None] - shifted) / _DIFFERENCE_STEP
+    slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
     curvature, axes = np.linalg.eigh((slopes + slopes.mT) / 2)
     inverse = axes / np.maximum(np.abs(curvature), 1e-2)[:, None] @ axes.mT
     for _ in range(_MOST_QUASI_STEPS):
@@ -123,7 +122,7 @@ def _approach(
         if not active.size:
             return
         old_point, old_gradient, previous = point[active], gradient[active], value[active]
-        moved = _line_search(objective, point, value, gradient, which, active, step, gain)
+        moved = _line_search(objective, state, which, active, step, gain)
         taken, change = point[active] - old_point, old_gradient - gradient[active]
         bend = (taken * change).sum(axis=1)
         weighted = taken * np.where(bend > 0, 1 / bend, 0.0)[:, None]
@@ -143,18 +142,11 @@ def _newton_step(information: Array, gradient: Array) -> tuple[Array, Array, Arr
 
 
 def _line_search(
-    objective: Objective,
-    point: Array,
-    value: Array,
-    gradient: Array,
-    which: Array,
-    active: Array,
-    step: Array,
-    gain: Array,
+    objective: Objective, state: _State, which: Array, active: Array, step: Array, gain: Array
 ) -> Array:
     """Halve each step until it climbs, update the arrays in place, and say which moved."""
-    moved = np.zeros(len(active), dtype=bool)
-    waiting = np.arange(len(active))
+    point, value, gradient = state
+    moved, waiting = np.zeros(len(active), dtype=bool), np.arange(len(active))
     for halvings in range(30):
         if not waiting.size:
             break

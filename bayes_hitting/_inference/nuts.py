@@ -5,8 +5,8 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -29,9 +29,12 @@ _PILOT: dict[str, Any] = {"chains": 1, "tune": 200, "draws": 800, "progressbar":
 _ACCEPT_IF_NORMAL, _ACCEPT, _ACCEPT_WITH_BACKGROUND, _ACCEPT_WITH_STEPS = 0.8, 0.9, 0.97, 0.99
 _PROBES, _NEARLY_NORMAL = 256, 0.5  # points, and the spread of the log density's error at them
 
+Run: TypeAlias = tuple[Array, xr.Dataset]  # draws of shape (chains, draws, p), and their statistics
+
 
 @dataclass(frozen=True)
 class Settings:
+    rng: np.random.Generator
     draws: int = 1000
     tune: int = 500
     chains: int = 4
@@ -41,12 +44,13 @@ class Settings:
     cores: int | None = None
 
     @classmethod
-    def of(cls, spec: Specification, **given: Any) -> Self:
+    def of(cls, spec: Specification, rng: np.random.Generator, /, **given: Any) -> Self:
         """What the user gave, and for the rest the defaults that suit the model."""
-        for name in given.keys() - cls.__dataclass_fields__.keys():
-            advice = suggest(name, cls.__dataclass_fields__)
+        known = [field.name for field in fields(cls) if field.name != "rng"]
+        for name in given.keys() - known:
+            advice = suggest(name, known)
             raise InputError(f"{shown(name)} is not a setting of the sampler. {advice}")
-        return cls(**_defaults(spec) | {name: x for name, x in given.items() if x is not None})
+        return cls(rng, **_defaults(spec) | {name: x for name, x in given.items() if x is not None})
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 4), ("tune", 1), ("chains", 1)):
@@ -86,14 +90,12 @@ def _is_nearly_normal(density: Density, mode: Optimum, root: Array) -> bool:
         return bool(np.std(values + (white**2).sum(axis=1) / 2) < _NEARLY_NORMAL)
 
 
-def run_nuts(
-    density: Density, settings: Settings, rng: np.random.Generator
-) -> tuple[Array, xr.Dataset]:
-    """Draws of the density's coordinates, of shape (chains, draws, p), and the sampler's stats."""
+def run_nuts(density: Density, settings: Settings) -> Run:
+    """The draws are of the density's own coordinates."""
     modes = [mode[0] for mode, _ in density.modes][: settings.chains]
     counts = [settings.chains - len(modes) + 1] + [1] * (len(modes) - 1)
     runs = [
-        _run_from(density, mode, replace(settings, chains=count), rng)
+        _run_from(density, mode, replace(settings, chains=count))
         for mode, count in zip(modes, counts, strict=True)
     ]
     stats = [stats[[name for name in stats.data_vars if name in _STATS]] for _, stats in runs]
@@ -103,9 +105,7 @@ def run_nuts(
     return np.concatenate([draws for draws, _ in runs]), joined
 
 
-def _run_from(
-    density: Density, mode: Optimum, settings: Settings, rng: np.random.Generator
-) -> tuple[Array, xr.Dataset]:
+def _run_from(density: Density, mode: Optimum, settings: Settings) -> Run:
     if not np.isfinite(mode.value):
         raise InputError(
             "The posterior density is zero at the starting values. Check the times for extreme "
@@ -115,27 +115,25 @@ def _run_from(
     root = axes / np.sqrt(np.maximum(np.abs(curvature), 0.25))
     if settings.target_accept is None and _is_nearly_normal(density, mode, root):
         quick = replace(settings, target_accept=_ACCEPT_IF_NORMAL)
-        draws, stats = _run(density, mode.point, root, quick, rng)
+        draws, stats = _run(density, mode.point, root, quick)
         if not stats["diverging"].any():
             return draws, stats
     cautious = _cautious_accept(density.spec)
     settings = replace(settings, target_accept=settings.target_accept or cautious)
     if cautious == _ACCEPT or density.spec.is_bayesian_only:
-        return _run(density, mode.point, root, settings, rng)
+        return _run(density, mode.point, root, settings)
     # The curvature at one point says little of a curved posterior, so let a short run tell.
-    pilot = _run(density, mode.point, root, replace(settings, **_PILOT), rng)[0][0]
+    pilot = _run(density, mode.point, root, replace(settings, **_PILOT))[0][0]
     covariance = 0.9 * np.cov(pilot.T) + 0.1 * root @ root.T
-    return _run(density, mode.point, np.linalg.cholesky(covariance), settings, rng)
+    return _run(density, mode.point, np.linalg.cholesky(covariance), settings)
 
 
-def _run(
-    density: Density, centre: Array, root: Array, settings: Settings, rng: np.random.Generator
-) -> tuple[Array, xr.Dataset]:
+def _run(density: Density, centre: Array, root: Array, settings: Settings) -> Run:
     size = density.layout.size
     if settings.nuts_sampler == "nutpie":
-        white, stats = _nutpie(density.whitened(centre, root), size, settings, rng)
+        white, stats = _nutpie(density.whitened(centre, root), size, settings)
     else:
-        white, stats = _pymc(_Portable(density, centre, root), size, settings, rng)
+        white, stats = _pymc(_Portable(density, centre, root), size, settings)
     if white.shape[:2] != (settings.chains, settings.draws) or np.isnan(white).any():
         raise KeyboardInterrupt  # a sampler that is stopped returns the part that it has
     return unwhitened(white, centre, root), stats
@@ -154,9 +152,7 @@ class _Portable:
         return _Portable, self._arguments
 
 
-def _nutpie(
-    function: Step, size: int, settings: Settings, rng: np.random.Generator
-) -> tuple[Array, xr.Dataset]:
+def _nutpie(function: Step, size: int, settings: Settings) -> Run:
     import nutpie
 
     def first_point(seed: int) -> Array:
@@ -169,14 +165,14 @@ def _nutpie(
     # Threads that call Python would mostly wait for the interpreter's lock.
     cores = min(settings.cores or (usable_cores() if is_native else 1), settings.chains)
     if (model := model or _compat.python_model(function, size, first_point)) is None:
-        return _pymc(function, size, replace(settings, cores=1), rng)
+        return _pymc(function, size, replace(settings, cores=1))
     sampler = nutpie.sample(
         model,
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
         cores=cores,
-        seed=int(rng.integers(2**63)),
+        seed=int(settings.rng.integers(2**63)),
         target_accept=settings.target_accept,
         progress_bar=settings.progressbar,
         save_warmup=False,
@@ -225,9 +221,7 @@ def _interruptible() -> Iterator[Callable[..., None]]:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def _pymc(
-    function: Step, size: int, settings: Settings, rng: np.random.Generator
-) -> tuple[Array, xr.Dataset]:
+def _pymc(function: Step, size: int, settings: Settings) -> Run:
     import pymc as pm
 
     from .black_box import POINT, as_pymc_model
@@ -242,7 +236,7 @@ def _pymc(
                 tune=settings.tune,
                 chains=settings.chains,
                 cores=min(settings.cores or 1, settings.chains),
-                random_seed=int(rng.integers(2**31)),
+                random_seed=int(settings.rng.integers(2**31)),
                 target_accept=settings.target_accept,
                 progressbar=settings.progressbar,
                 nuts_sampler="pymc",

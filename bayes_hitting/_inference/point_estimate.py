@@ -87,6 +87,7 @@ class PointFit:
 
     def doubts(self, names: list[str]) -> list[str]:
         doubts, simplify = self.likelihood.doubts(self.theta[None]), self.spec.family.simplification
+        auxiliary = {x.name for x in self.spec.family.parameters if x.auxiliary}
         if not self.converged:
             doubts.append(
                 "The search for the maximum did not converge, so do not use these estimates. The "
@@ -94,7 +95,6 @@ class PointFit:
                 f"Check the data and the design, {simplify}, or use sample()."
             )
         if boundary := self.at_boundary(names):
-            auxiliary = {x.name for x in self.spec.family.parameters if x.auxiliary}
             remedy = "leave out that part of the model" if auxiliary >= set(boundary) else simplify
             listed = ", ".join(f"{name} ({where})" for name, where in boundary.items())
             doubts.append(
@@ -104,7 +104,7 @@ class PointFit:
             )
         layout = self.spec.layout
         errors = zip(names, self.inner_errors(names), strict=True)
-        wanted = set(layout.names) - {x.name for x in self.spec.family.parameters if x.auxiliary}
+        wanted = set(layout.names) - auxiliary
         if vague := [name for name, error in errors if error > 1 and name in wanted]:
             doubts.append(
                 f"The data barely inform {', '.join(vague)}: the standard error exceeds 1 on the "
@@ -148,11 +148,8 @@ def find_maximum(likelihood: Likelihood, with_prior: bool) -> PointFit:
         best = climb(surface, found[None])
         tries = retry_doubtful(surface, best, first)
         # With many modes every start has been tried by now.
-        if (
-            not best.converged[0]
-            or best.value[0] < height + 1e-3
-            or likelihood.family.has_many_modes
-        ):
+        has_risen = best.converged[0] and not best.value[0] < height + 1e-3
+        if not has_risen or likelihood.family.has_many_modes:
             break
         start = best.point
     others = distinct_modes(tries)[1:] if likelihood.family.has_many_modes else []

@@ -40,14 +40,13 @@ def _climb_holding(likelihood: Likelihood, *problem: Array) -> Optimum:
 def _held(fit: PointFit, directions: Array, targets: Array, near: Array) -> Optimum:
     """From `near`, and from each other peak that is high enough to matter."""
     which = np.zeros(len(targets), dtype=np.int64)
-    starts = [x.point for x in fit.other_modes if fit.optimum.value - x.value < _RELEVANT_DROP]
+    others = [x for x in fit.other_modes if fit.optimum.value - x.value < _RELEVANT_DROP]
     if not fit.spec.family.has_many_modes:
         return fit_holding(fit.likelihood, directions, targets, near, which)
     best = _climb_holding(fit.likelihood, directions, targets, near, which)
-    for start in starts[:_MOST_OTHER_MODES]:
-        rival = _climb_holding(
-            fit.likelihood, directions, targets, np.tile(start, (len(near), 1)), which
-        )
+    for other in others[:_MOST_OTHER_MODES]:
+        starts = np.tile(other.point, (len(near), 1))
+        rival = _climb_holding(fit.likelihood, directions, targets, starts, which)
         best.improve(np.arange(len(near)), rival.peaks_only())
     return best
 

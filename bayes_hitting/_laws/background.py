@@ -110,9 +110,8 @@ class BackgroundLaw(JointLaw):
         return _log_mixed(self._log_odds, self._main.log_censored(s, r), background)
 
     def cdf(self, s: ArrayLike, r: ArrayLike) -> Array:
-        return _mixed(
-            self._log_odds, self._main.cdf(s, r), self._before.cdf(s) * self._after.cdf(r)
-        )
+        background = self._before.cdf(s) * self._after.cdf(r)
+        return _mixed(self._log_odds, self._main.cdf(s, r), background)
 
     def _covariance(self) -> Array:
         main = self._main._covariance() + self._main.before.mean() * self._main.after.mean()
@@ -124,9 +123,8 @@ class BackgroundLaw(JointLaw):
 
     def _draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
         chosen = np.asarray(rng.random(size) < expit(self._log_odds))[..., None]
-        return np.where(
-            chosen, np.stack(self._memoryless(rng, size), -1), self._main._draw(rng, size)
-        )
+        background = np.stack(self._memoryless(rng, size), axis=-1)
+        return np.where(chosen, background, self._main._draw(rng, size))
 
     def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
         chosen = np.asarray(rng.random(s.shape) < expit(self._parameters[0]))[..., None]

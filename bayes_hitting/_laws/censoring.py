@@ -48,13 +48,10 @@ def _row(
 ) -> _Row:
     floor = NEAR_ZERO * (s + r + threshold / mu1)
     s, r = larger(s, floor), larger(r, floor)
-    mode, past_expected, past_travel = envelope_mode(
-        threshold - mu1 * s, var1 * s, mu2 * r, var2 * r
-    )
-    psi = mills_and_derivatives(mu2 * r / sqrt(var2 * r))[1]
-    return _Row(
-        threshold, mu1 * s, var1 * s, mu2 * r, var2 * r, mode, past_expected, past_travel, psi
-    )
+    travel1, variance1, travel2, variance2 = mu1 * s, var1 * s, mu2 * r, var2 * r
+    peak = envelope_mode(threshold - travel1, variance1, travel2, variance2)
+    psi = mills_and_derivatives(travel2 / sqrt(variance2))[1]
+    return _Row(threshold, travel1, variance1, travel2, variance2, *peak, psi)
 
 
 def envelope_mode(
@@ -118,9 +115,8 @@ def _integrand(offset: Value, row: _Row) -> tuple[Value, Value, Value, Value, Va
 
     # The change in the shortfall, taken without subtracting two large numbers.
     shortfall = smaller(past_travel, 0.0)
-    change = where(
-        past_travel < 0, smaller(offset, -past_travel), smaller(past_travel + offset, 0.0)
-    )
+    is_short = past_travel < 0
+    change = where(is_short, smaller(offset, -past_travel), smaller(past_travel + offset, 0.0))
     fall = offset * (2 * row.past_expected + offset) / before
     fall = fall + change * (2 * shortfall + change) / after
     envelope = exp(-0.5 * smaller(larger(fall, -1.0), 1000.0))  # clamped for empty panels
@@ -159,10 +155,8 @@ def _log_censored_row(
         left, width = edges[panel], edges[panel + 1] - edges[panel]
         if width > 0:
             for node in range(_NODE_COUNT):
-                value, by_mu1, by_var1, by_mu2, by_var2 = _integrand(
-                    left + width * _NODES[node], row
-                )
-                weight = width * _WEIGHTS[node]
+                offset, weight = left + width * _NODES[node], width * _WEIGHTS[node]
+                value, by_mu1, by_var1, by_mu2, by_var2 = _integrand(offset, row)
                 by_node[0, node] += weight * value
                 by_node[1, node] += weight * by_mu1
                 by_node[2, node] += weight * by_var1

@@ -185,8 +185,7 @@ class JointLaw(ABC):
         self, function: Callable[..., Array], s: Array, r: Array, outside: Array, fill: float
     ) -> Array:
         missing = np.isnan(s) | np.isnan(r)
-        value = in_blocks(
-            function, s, r, *self._parameters, size=self._block, skip=outside | missing
-        )
+        skip = outside | missing
+        value = in_blocks(function, s, r, *self._parameters, size=self._block, skip=skip)
         # The formulas overflow only where the true value is far below the smallest float.
         return np.select([missing, outside | np.isnan(value)], [np.nan, fill], value)[()]

@@ -5,16 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import erfcx, log_ndtr
 
+from . import formulas
 from .censoring import envelope_mode, log_censored_pair
-from .formulas import (
-    NEAR_ZERO,
-    ROOT_2PI,
-    log_pair,
-    log_passage,
-    log_survival,
-    log_unfinished,
-    psi_difference,
-)
+from .formulas import NEAR_ZERO, ROOT_2PI, log_pair, log_passage, log_survival
 from .numerics import Array, around, check_shapes, in_blocks, log_integral
 from .univariate import Univariate
 
@@ -30,7 +23,7 @@ def log_passed(t: Array, mu: Array, var: Array, distance: Array) -> Array:
 def _log_length_biased_cdf(t: Array, mu: Array, var: Array, distance: Array) -> Array:
     """Log of E[T; T ≤ t] / E[T]: the survival function with distance and travel swapped."""
     spread = np.sqrt(var * t)
-    return log_unfinished(mu * t / spread, distance / spread)[0]
+    return formulas.log_unfinished(mu * t / spread, distance / spread)[0]
 
 
 def _floored(s: Array, mu: Array, var: Array, threshold: Array) -> Array:
@@ -41,7 +34,8 @@ def _log_partial_distance(s: Array, mu: Array, var: Array, threshold: Array) -> 
     """Log of E[D; T > s] for a unit that started s ago."""
     spread = np.sqrt(var * _floored(s, mu, var, threshold))
     z = (threshold - mu * s) / spread
-    return np.log(spread * psi_difference(z, 2 * threshold / spread)[0]) - np.minimum(z, 0) ** 2 / 2
+    scaled = formulas.psi_difference(z, 2 * threshold / spread)[0]
+    return np.log(spread * scaled) - np.minimum(z, 0) ** 2 / 2
 
 
 def _mean_distance(s: Array, mu: Array, var: Array, threshold: Array) -> Array:
@@ -108,23 +102,16 @@ class Position(Univariate):
 
 
 def _over_distance(
-    log_kernel: Callable[[Array], Array],
-    r: Array,
-    mu1: Array,
-    var1: Array,
-    mu2: Array,
-    var2: Array,
-    threshold: Array,
-    *,
-    extra: list[Array] | None = None,
+    log_kernel: Callable[[Array], Array], r: Array, law: tuple[Array, ...], *extra: Array
 ) -> Array:
     """Integrate, over all D, a function that holds the passage from D in time r."""
+    mu1, var1, mu2, var2, threshold = law
     layer, travel, spread = var1 / (2 * mu1), mu2 * r, np.sqrt(var2 * r)
     tilted = travel - spread**2 / layer
     features = [threshold, 30 * layer, *around(travel, spread), *around(tilted, spread)]
     upper = np.maximum(threshold, travel) + np.minimum(40 * spread, 60 * layer) + 60 * layer
     features += [threshold + 30 * layer, threshold + 9 * spread, threshold - 9 * spread]
-    return log_integral(log_kernel, np.zeros_like(r), upper, features + (extra or []))
+    return log_integral(log_kernel, np.zeros_like(r), upper, [*features, *extra])
 
 
 class After(Univariate):
@@ -140,7 +127,7 @@ class After(Univariate):
             weight = _log_distance_density(d, mu1, var1, threshold)
             return weight + log_given_distance(r, mu2, var2, d)
 
-        return _over_distance(log_integrand, r, *law)
+        return _over_distance(log_integrand, r, law)
 
     def _logpdf(self, r: Array, *law: Array) -> Array:
         r = _floored(r, *law[2:])
@@ -176,7 +163,7 @@ def joint_cdf(s: Array, r: Array, *law: Array) -> Array:
     m, a, c, b = threshold - mu1 * s, var1 * s, mu2 * r, var2 * r
     extra = around(m, np.sqrt(a)) + around((m * b + c * a) / (a + b), np.sqrt(a * b / (a + b)))
     extra += around(threshold, np.sqrt(a))
-    return np.exp(_over_distance(log_integrand, r, mu1, var1, mu2, var2, threshold, extra=extra))
+    return np.exp(_over_distance(log_integrand, r, law, *extra))
 
 
 def _log_absorbed(x: Array, s: Array, mu: Array, var: Array, threshold: Array) -> Array:
@@ -207,10 +194,9 @@ class PositionGiven(Univariate):
         peak = np.clip(mu * s, lower, upper)
         width = spread / (1 + np.abs(peak - mu * s) / spread / 5)
         features = [*around(peak, width), threshold - 15 * var * s / threshold]
-        lower, upper = np.maximum(lower, peak - 20 * width), np.minimum(upper, peak + 20 * width)
-        return np.exp(
-            log_integral(lambda x: self._logpdf(x, *given) + log_weight(x), lower, upper, features)
-        )
+        ends = np.maximum(lower, peak - 20 * width), np.minimum(upper, peak + 20 * width)
+        mass = log_integral(lambda x: self._logpdf(x, *given) + log_weight(x), *ends, features)
+        return np.exp(mass)
 
     def _cdf(self, x: Array, *given: Array) -> Array:
         return self._expect(np.zeros_like, x - np.inf, x, *given)

@@ -19,14 +19,11 @@ def is_tensor(*values: Value) -> bool:
     return graph is not None and any(isinstance(value, graph.Variable) for value in values)
 
 
-def _tensors() -> Any:
-    return sys.modules["pytensor.tensor"]
-
-
 def _either(numeric: Callable[..., Value]) -> Callable[..., Value]:
     def function(*values: Value) -> Value:
-        chosen = getattr(_tensors(), numeric.__name__) if is_tensor(*values) else numeric
-        return chosen(*values)
+        if is_tensor(*values):
+            return getattr(sys.modules["pytensor.tensor"], numeric.__name__)(*values)
+        return numeric(*values)
 
     return function
 

@@ -26,11 +26,11 @@ class Univariate(ABC):
 
     def cdf(self, x: ArrayLike) -> Array:
         """Return the probability of a value of at most `x`."""
-        return np.clip(self._evaluate(self._cdf, x, 0.0, 1.0), 0, 1)
+        return np.clip(self._evaluate(self._cdf, x, 0.0, 1.0, closed=False), 0, 1)
 
     def sf(self, x: ArrayLike) -> Array:
         """Return the probability of a value above `x`."""
-        return np.clip(self._evaluate(self._sf, x, 1.0, 0.0), 0, 1)
+        return np.clip(self._evaluate(self._sf, x, 1.0, 0.0, closed=False), 0, 1)
 
     @abstractmethod
     def mean(self) -> Array:
@@ -48,12 +48,7 @@ class Univariate(ABC):
         return 0.0, np.inf
 
     def _evaluate(
-        self,
-        function: Callable[..., Array],
-        x: ArrayLike,
-        below: float,
-        above: float,
-        closed: bool = False,
+        self, function: Callable[..., Array], x: ArrayLike, below: float, above: float, closed: bool
     ) -> Array:
         x = as_floats("The argument", x)
         check_shapes(x, *self._parameters)

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from . import margins, simulation
+from . import margins
 from .censoring import log_censored_pair
 from .formulas import log_pair
 from .joint import JointLaw
 from .numerics import Array, as_positive, check_shapes
+from .simulation import FirstPassage
 from .univariate import Univariate
 
 PARAMETERS = ("mu1", "var1", "mu2", "var2")
@@ -103,9 +104,9 @@ class HittingTimes(JointLaw):
             )
         return ages
 
-    def _before_intervention(self) -> tuple[Array, Array, Array]:
+    def _before_intervention(self) -> FirstPassage:
         mu1, var1, _, _, threshold = np.broadcast_arrays(*self._parameters)
-        return mu1, var1, threshold
+        return FirstPassage(mu1, var1, threshold)
 
     def _logpdf(self, s: Array, r: Array, *law: Array) -> Array:
         return log_pair(s, r, *law)[0] + np.log(law[0] / law[-1])
@@ -120,19 +121,23 @@ class HittingTimes(JointLaw):
         return (3 * (self.var1 / self.mu1) ** 2 - self.threshold**2) / (12 * self.mu1 * self.mu2)
 
     def _draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
-        return simulation.stationary_pairs(rng, size, *self._parameters)
+        total, share = self._before_intervention().length_biased_time(rng, size), rng.random(size)
+        return np.stack([share * total, self._time_left(rng, total, share)], axis=-1)
 
     def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
-        total = np.asarray(simulation.passage_time(rng, s.shape, *self._before_intervention()))
-        r = simulation.remaining_time(rng, s, total, *self._parameters[1:])
-        return np.stack([np.minimum(s, total), r], axis=-1)
+        total = self._before_intervention().time(rng, s.shape)
+        r = self._time_left(rng, total, np.where(total > s, s / total, 0.0))
+        return np.stack([np.minimum(s, total), np.where(total > s, r, np.nan)], axis=-1)
 
     def _draw_after(self, rng: np.random.Generator, s: Array) -> Array:
-        total = simulation.passage_time_beyond(
-            rng, self._reachable(s), *self._before_intervention()
-        )
+        total = self._before_intervention().time_beyond(rng, self._reachable(s))
         total = np.maximum(total, np.nextafter(s, np.inf))
-        return simulation.remaining_time(rng, s, np.asarray(total), *self._parameters[1:])
+        return self._time_left(rng, total, s / total)
+
+    def _time_left(self, rng: np.random.Generator, total: Array, share: Array) -> Array:
+        """R, for units that are a share of the way through what would have taken `total`."""
+        left = self._before_intervention().distance_left(rng, total, share)
+        return FirstPassage(self.mu2, self.var2, left).time(rng, total.shape)
 
 
 def sample_path(
@@ -149,10 +154,10 @@ def sample_path(
         share = (times / times[-1])[:, None]
         return np.linalg.norm(walk - share * walk[-1] + (1 - share) * [distance, 0, 0], axis=1)
 
-    total = float(simulation.length_biased_time(rng, (), law.mu1, law.var1, law.threshold))
+    total = float(law._before_intervention().length_biased_time(rng, ()))
     before = np.linspace(0, total * rng.random(), steps)
     first = bridge(law.threshold, law.var1, np.append(before, total))[:-1]
-    r = float(simulation.passage_time(rng, (), law.mu2, law.var2, first[-1]))
+    r = float(FirstPassage(law.mu2, law.var2, first[-1]).time(rng, ()))
     after = np.linspace(0, r, steps)
     left = np.append(first, bridge(first[-1], law.var2, after)[1:])
     return np.append(before - before[-1], after[1:]), law.threshold - left

@@ -29,9 +29,6 @@ class Passage(NamedTuple):
         times[..., 0] = self.times[0]
         return np.minimum(windows, last), times
 
-    def in_units_of(self, time: float) -> "Passage":
-        return Passage(self.windows, self.times / time, self.widths / time)
-
 
 @dataclass(frozen=True)
 class Windows:

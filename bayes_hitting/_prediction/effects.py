@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,9 +23,10 @@ _EXTRAPOLATED_SHARE = 0.1  # of a mean time, beyond the follow-up
 _UNSEEN = "The effect cannot be estimated: nothing was seen before the intervention."
 
 
-def band(values: Array, level: float) -> Array:
+def band(values: Array, level: float, method: Any = "linear") -> Array:
     """The median and the central interval over the first axis, on a new last axis."""
-    return np.moveaxis(np.quantile(values, [0.5, 0.5 - level / 2, 0.5 + level / 2], axis=0), 0, -1)
+    shares = [0.5, 0.5 - level / 2, 0.5 + level / 2]
+    return np.moveaxis(np.quantile(values, shares, axis=0, method=method), 0, -1)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

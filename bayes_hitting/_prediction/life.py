@@ -136,7 +136,7 @@ class UnderSchedule:
     schedule: Schedule
 
     def _clock(self, theta: Array) -> UnitsClock:
-        speeds = np.exp(self.schedule.log_speeds(self.spec, theta))
+        speeds = self.spec.layout.speeds(theta, self.schedule.terms)
         return UnitsClock(self.schedule.windows.bounds, speeds[:, None])
 
     def hazards(self, theta: Array, times: Array) -> Array:
@@ -157,8 +157,7 @@ class UnderSchedule:
 
     def acceleration(self, theta: Array, tested: Array) -> Array:
         age = self.spec.family.law(self.spec.layout.base_logs(theta)[:, None]).before
-        speeds = np.exp(theta[:, len(self.spec.layout.base) :] @ tested.T)
-        return self.mean(theta) * age.pdf(0) * speeds
+        return self.mean(theta) * age.pdf(0) * self.spec.layout.speeds(theta, tested)
 
     def _reference_hazards(self, theta: Array, times: Array) -> Array:
         """Cumulative, at the covariates' reference point. Each point has its own row of times."""

@@ -1,6 +1,8 @@
 """Simulate data sets like the observed one: the same design, covariates and censoring."""
 
 from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,7 @@ class Replicates(NamedTuple):
     wanted: int
     rng: np.random.Generator
     progressbar: bool = False
+    executor: Executor | None = None  # for a study, whose batches have seeds of their own
 
 
 def batch_sizes(count: int, n: int, progressbar: bool = False) -> Iterator[int]:
@@ -35,7 +38,7 @@ def batch_sizes(count: int, n: int, progressbar: bool = False) -> Iterator[int]:
 
 def simulate_like(spec: Specification, theta: Array, count: int, rng: np.random.Generator) -> Rows:
     """Draw `count` data sets, from one theta or from one each. `spec` must have no weights."""
-    design = spec.design
+    design, rows = spec.design, spec.rows
 
     def draw_from(theta: Array, planned: Array) -> Array:
         speeds = None if spec.histories is None else np.exp(theta @ spec.layout.clock_loading)
@@ -45,13 +48,14 @@ def simulate_like(spec: Specification, theta: Array, count: int, rng: np.random.
 
         return spec.family.across(spec.layout.row_logs(theta), draw_rows, planned)
 
-    def draw(planned: Array) -> Array:
-        windows = spec.family.windows if spec.histories is None else spec.histories.padded[0][0]
-        if theta.ndim == 1 or windows is None:
-            return draw_from(theta, planned)
-        # Every row of every draw may have its own speed in each window, so go a few at a time.
-        cuts = np.cumsum(list(batch_sizes(count, spec.rows.n * len(windows) // 8)))[:-1]
-        return np.concatenate(list(map(draw_from, np.split(theta, cuts), np.split(planned, cuts))))
-
-    exact = design.simulate_like(spec.rows, draw, count, rng)
-    return rounded_like(inspected_like(exact, spec.rows, rng), spec.rows, design.at_random_moment)
+    planned = design.planned_times(rows, count, rng)
+    windows = spec.family.windows if spec.histories is None else spec.histories.padded[0][0]
+    if theta.ndim == 1 or windows is None:
+        pairs = draw_from(theta, planned)
+    else:  # every row of every draw may have its own speed in each window, so go a few at a time
+        cuts = np.cumsum(list(batch_sizes(count, rows.n * len(windows) // 8)))[:-1]
+        pairs = np.vstack(list(map(draw_from, np.split(theta, cuts), np.split(planned, cuts))))
+    new = design.censored(pairs, design.ends_of_follow_up(rows, count, rng))
+    like = rows.repeated(count)  # which keeps the rows' late starts and paths
+    exact = replace(like, s=new.s, r=new.r, outcome=new.outcome, width=None, resolution=0.0)
+    return rounded_like(inspected_like(exact, rows, rng), rows, design.at_random_moment)

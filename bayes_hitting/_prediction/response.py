@@ -123,12 +123,13 @@ def posterior_response(
     main = first_substantial(episodes)
     stretch = zip(stretch_in_each_draw(log_ratios, main), _STRIDES, strict=True)
     starts, ends = (_times(spec, boundaries, stride) for boundaries, stride in stretch)
-    latency, duration = (_summary(x, level) for x in (starts, np.maximum(ends - starts, 0)))
+    times = {"latency": starts, "duration": np.maximum(ends - starts, 0)}
+    found = [pd.Series(band(times[x], level, "inverted_cdf"), BAND, name=x) for x in times]
     peak = table.loc[main.peak, BAND].rename("peak")
     if not spec.family.is_curve:
         notes.append("The latency and the duration can only fall on the edges that you gave.")
-    sentence = _in_words(table, episodes, [latency, duration], level)
-    latency.name, duration.name = "latency", "duration"
+    sentence = _in_words(table, episodes, found, level)
+    latency, duration = found
     return Response(table, level, doubts, sentence, latency, peak, duration, notes, pvalue <= LEVEL)
 
 
@@ -149,11 +150,6 @@ def _times(spec: Specification, boundaries: Array, stride: float) -> Array:
     offsets = np.sign(shares) * (1 - np.sqrt(1 - np.abs(shares)))
     spread = np.interp(boundaries + offsets, np.arange(len(edges) - 1), edges[:-1])
     return np.where(np.isinf(edges[boundaries]), np.inf, spread)
-
-
-def _summary(times: Array, level: float) -> pd.Series:
-    shares = [0.5, 0.5 - level / 2, 0.5 + level / 2]
-    return pd.Series(np.quantile(times, shares, method="inverted_cdf"), BAND)
 
 
 def _in_words(

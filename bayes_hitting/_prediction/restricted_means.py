@@ -31,7 +31,11 @@ def restricted_means(spec: Specification, logs: Array, ages: Array | None, horiz
     """For each draw of `logs`: averaged over `ages`, or else over the law of S under that draw."""
     if horizon == np.inf:
         horizon = _FOR_EVER * max(spec.family.time_scale, spec.rows.until.max())
-    ages, shares = _law_of_s(spec, logs) if ages is None else _counted(ages)
+    if ages is None:
+        ages, shares = _law_of_s(spec, logs)
+    else:
+        ages, counts = np.unique(ages, return_counts=True)
+        shares = counts[None] / counts.sum()
     knots = ages
     if len(ages) > len(_AGE_QUANTILES):
         positions = np.searchsorted(np.cumsum(shares.mean(axis=0)), _AGE_QUANTILES)
@@ -42,11 +46,6 @@ def restricted_means(spec: Specification, logs: Array, ages: Array | None, horiz
         by_root_of_age = PchipInterpolator(np.sqrt(knots), areas, axis=1)
         areas = by_root_of_age(np.sqrt(np.minimum(ages, knots[-1])))
     return (areas * shares).sum(axis=1)
-
-
-def _counted(ages: Array) -> tuple[Array, Array]:
-    distinct, counts = np.unique(ages, return_counts=True)
-    return distinct, counts[None] / counts.sum()
 
 
 def _law_of_s(spec: Specification, logs: Array) -> tuple[Array, Array]:

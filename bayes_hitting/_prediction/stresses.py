@@ -23,9 +23,6 @@ class Schedule(NamedTuple):
     stresses: pd.DataFrame  # a row for each window
     terms: Array  # (windows, coefficients): the same as the formula codes them
 
-    def log_speeds(self, spec: Specification, theta: Array) -> Array:
-        return theta[:, len(spec.layout.base) :] @ self.terms.T
-
     def describe(self) -> str:
         if self.windows.edges:
             return f"under a schedule of {len(self.windows)} steps"

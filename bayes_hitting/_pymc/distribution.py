@@ -25,14 +25,8 @@ def _support_point(rv: Value, size: Value, *inputs: Value) -> Value:
 
 
 def _build(
-    make: Callable[..., Value],
-    law: tuple[Value, ...],
-    event: Value,
-    design_name: str,
-    s: Value,
-    **kwargs: Any,
+    make: Callable, law: tuple[Value, ...], event: Value, design: Design, s: Value, **kwargs: Any
 ) -> Value:
-    design = design_named(design_name)
     inputs = [
         value if is_tensor(value) else as_positive(name, value)
         for name, value in zip((*PARAMETERS, "threshold"), law, strict=True)
@@ -125,7 +119,7 @@ class PerturbedWiener:
         if kwargs.get("observed") is None:
             kwargs.setdefault("default_transform", pm.distributions.transforms.log)
         law = (mu1, var1, mu2, var2, threshold)
-        return _build(partial(pm.CustomDist, name), law, event, design, s, **kwargs)
+        return _build(partial(pm.CustomDist, name), law, event, design_named(design), s, **kwargs)
 
     @classmethod
     def dist(
@@ -142,6 +136,5 @@ class PerturbedWiener:
         **kwargs: Any,
     ) -> Value:
         """Return the distribution without adding it to a model, for `pm.logp` and `pm.draw`."""
-        return _build(
-            pm.CustomDist.dist, (mu1, var1, mu2, var2, threshold), event, design, s, **kwargs
-        )
+        law = (mu1, var1, mu2, var2, threshold)
+        return _build(pm.CustomDist.dist, law, event, design_named(design), s, **kwargs)

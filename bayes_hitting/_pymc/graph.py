@@ -19,15 +19,10 @@ from .._laws.terms import Formula, Term
 
 
 def log_rows(
-    family: Family,
-    design: Design,
-    s: Value,
-    r: Value,
-    outcome: Value,
-    parameters: list[Value],
-    possible: Collection[Outcome],
+    family: Family, design: Design, vectors: list[Value], possible: Collection[Outcome]
 ) -> Value:
     """From vectors on the inner scale. Only what the `possible` outcomes need is compiled."""
+    outcome, s, r, *parameters = vectors
     if (formulas := family.compiled_formulas) is None:
         shared = pt.log(pt.stack([values[0] for values in parameters]))
         return _SolvedRows(family, design)(shared, s, r, outcome)[0]  # type: ignore[index]
@@ -42,9 +37,9 @@ def log_rows(
         else:
             # Each formula sees only its own rows: a censored row costs as much as many others.
             power = pt.as_tensor(powers)[outcome]
-            (rows,) = power.nonzero()
-            value = graph(*(vector[rows] for vector in (s, r, *parameters)))
-            result = pt.inc_subtensor(result[rows], power[rows] * value)
+            (own,) = power.nonzero()
+            value = graph(*(vector[own] for vector in (s, r, *parameters)))
+            result = pt.inc_subtensor(result[own], power[own] * value)
     return result
 
 

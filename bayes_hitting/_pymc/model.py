@@ -47,9 +47,8 @@ def build_pymc_model(spec: Specification) -> pm.Model:
 def _segments_speeds(layout: Layout, named: dict[str, Value]) -> Value:
     terms = layout.clock_loading[len(layout.base) :]
     scaled = zip(layout.coefficients, layout.spreads, terms, strict=True)
-    return pt.exp(
-        sum((named[name] * (spread * x) for name, spread, x in scaled), pt.zeros(terms.shape[1]))
-    )
+    shifts = (named[name] * (spread * x) for name, spread, x in scaled)
+    return pt.exp(sum(shifts, pt.zeros(terms.shape[1])))
 
 
 def _row_parameters(layout: Layout, named: dict[str, Value]) -> list[Value]:
@@ -59,18 +58,14 @@ def _row_parameters(layout: Layout, named: dict[str, Value]) -> list[Value]:
     for parameter, powers in zip(steady, layout.loading.T, strict=False):
         value = named.get(parameter.name)
         if value is None:
-            factors = (
-                named[name] ** int(x) for name, x in zip(layout.base, powers, strict=False) if x
-            )
-            value = math.prod(factors)
+            factors = zip(layout.base, powers, strict=False)
+            value = math.prod(named[name] ** int(power) for name, power in factors if power)
             is_listed = parameter.name in layout.parameters
             value = pm.Deterministic(parameter.name, value) if is_listed else value
         parameters.append(value)
 
-    shifts = [
-        pt.atleast_1d(named[name] * spread)
-        for name, spread in zip(layout.coefficients, layout.spreads, strict=True)
-    ]
+    spreads = zip(layout.coefficients, layout.spreads, strict=True)
+    shifts = [pt.atleast_1d(named[name] * spread) for name, spread in spreads]
     shifts += [pt.zeros(1) for _ in layout.pooled]
     for block in layout.pooled:
         z = pm.Normal(f"group_{block}_z", dims="group")

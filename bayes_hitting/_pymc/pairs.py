@@ -32,16 +32,9 @@ class Pairs:
     def variable(self, make: Callable[..., Value], inputs: list[Value], **kwargs: Any) -> Value:
         shapes = ["()"] * (len(inputs) - len(self.extras))
         shapes += ["(window)" if name == "ratios" else "()" for name in self.extras]
-        signature = ",".join(shapes) + "->(2)"
+        kwargs |= {"logp": self.logp, "random": self.random}
         name = f"Perturbed{type(self.family).__name__}"
-        return make(
-            *inputs,
-            logp=self.logp,
-            random=self.random,
-            signature=signature,
-            class_name=name,
-            **kwargs,
-        )
+        return make(*inputs, signature=",".join(shapes) + "->(2)", class_name=name, **kwargs)
 
     def logp(self, value: Value, *inputs: Value) -> Value:
         inputs = tuple(pt.cast(x, "float64") for x in inputs)
@@ -49,20 +42,16 @@ class Pairs:
         after, log_speed = self._on_the_clock(value[..., 1], extras)
         given = [value[..., 0], after, log_speed, extras.get("event", 1.0), *parameters]
         arrays = pt.broadcast_arrays(*given)
-        s, r, log_speed, event, *parameters = (
-            pt.cast(array, "float64").ravel() for array in arrays
-        )
+        s, r, log_speed, event, *parameters = (pt.cast(x, "float64").ravel() for x in arrays)
 
         reached = ~pt.isnan(r) if self.design.keeps_early_ends else pt.ones_like(r, dtype="bool")
         r, seen = pt.switch(reached, r, 0.0), pt.neq(event, 0)
         inside = (s >= 0) & (r >= 0) & (s + r < np.inf) & ((s + r > 0) | ~seen)
         s, r = (pt.switch(inside, time / self.family.time_scale, 1.0) for time in (s, r))
         outcome = outcome_of(reached, seen)
-        possible = [
-            x for x in Outcome
-            if (x.seen or "event" in extras) and (x.reached or self.design.keeps_early_ends)
-        ]  # fmt: skip
-        result = log_rows(self.family.steady, self.design, s, r, outcome, parameters, possible)
+        possible = [x for x in Outcome if x.seen or "event" in extras]
+        possible = [x for x in possible if x.reached or self.design.keeps_early_ends]
+        result = log_rows(self.family.steady, self.design, [outcome, s, r, *parameters], possible)
         result += pt.switch(reached & seen, log_speed, 0.0)
         unit_changes = self.design.time_power(np.array(Outcome)) * np.log(self.family.time_scale)
         result = pt.switch(inside, result + pt.as_tensor(unit_changes)[outcome], -np.inf)
@@ -117,9 +106,8 @@ class Pairs:
         if self.design.at_random_moment:
             return np.zeros(())
         if self.observed is None:
-            raise InputError(
-                f"To draw in the {self.design.name} design, give the planned times as s=."
-            )
+            name = self.design.name
+            raise InputError(f"To draw in the {name} design, give the planned times as s=.")
         pairs = np.asarray(self.observed(), dtype=float)
         rows = Rows.of(pairs[..., 0].ravel(), pairs[..., 1].ravel(), True)
         return self.design.planned_times(rows, 1, rng).reshape(pairs.shape[:-1])

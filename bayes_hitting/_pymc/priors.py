@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytensor.tensor as pt
 from pymc.distributions import transforms
 
 from .. import _compat
-from .._families.family import Normal, StudentT
+from .._families.family import Normal
 from .._families.links import LOG
 from .._laws.numerics import Array
 from .._laws.ops import Value
@@ -18,13 +19,16 @@ from .._specification.priors import HalfNormal, declared, users_centre
 from .._specification.specification import Specification
 from .._specification.users_priors import UsersPrior
 
+# PyMC 6 gives it no transform of its own.
+_logit_normal = partial(pm.LogitNormal, default_transform=transforms.logodds)
+
 
 def variables_with_priors(spec: Specification) -> dict[str, Value]:
     layout = spec.layout
     named: dict[str, Value] = {}
     for name, prior in declared(spec).items():
         match prior:
-            case StudentT():
+            case Normal() if prior.degrees < np.inf:
                 step = prior  # a curve's steps are alike, and make one variable
             case Normal() if name in layout.coefficients:
                 named[name] = pm.Normal(name, 0.0, layout.to_user(name, prior.sd))
@@ -46,11 +50,6 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
         ratios = pt.stack([named[name] for name in layout.family.drift_ratios])
         named["drift_ratio"] = pm.Deterministic("drift_ratio", ratios, dims="window")
     return named
-
-
-def _logit_normal(name: str, mean: Value, sd: Value) -> Value:
-    # PyMC 6 gives it no transform of its own.
-    return pm.LogitNormal(name, mean, sd, default_transform=transforms.logodds)
 
 
 def _users_variable(name: str, prior: UsersPrior) -> Value:
@@ -100,10 +99,8 @@ def _log_density(prior: UsersPrior, value: Value) -> Value:
         case _:
             formula = inspect.unwrap(sys.modules[type(prior.distribution).__module__].ptd_logpdf)
             names = list(inspect.signature(formula).parameters)[1:]
-            result = formula(
-                value,
-                *(pt.constant(getattr(prior.distribution, x), dtype="float64") for x in names),
-            )
+            given = (pt.constant(getattr(prior.distribution, x), dtype="float64") for x in names)
+            result = formula(value, *given)
     return pt.switch(inside, result, -np.inf)
 
 

@@ -108,7 +108,8 @@ def framed(sheet: Sheet, header: int) -> pd.DataFrame:
     """The cells under the header, as objects, indexed by their lines."""
     names = [" ".join(str(cell).split()) for cell in _uncommented(sheet, header)]
     body = [i for i in range(header + 1, len(sheet.rows)) if _holds_a_record(sheet, i)]
-    units = sheet.rows[body.pop(0)] if body[1:] and _heads_numbers(sheet, *body[:2]) else []
+    has_units = body[1:] and _is_units(sheet.rows[body[0]]) and holds_values(sheet.rows[body[1]])
+    units = sheet.rows[body.pop(0)] if has_units else []
     if not body:
         raise InputError("The file has a header but no rows. Export the table again.")
     doubts = sheet.warnings + _doubts_of_other_lines(sheet, header, body)
@@ -130,10 +131,6 @@ def _holds_a_record(sheet: Sheet, i: int) -> bool:
     row = sheet.rows[i]
     is_bare_mark = sheet.separator == " " and row[0] == "#"
     return not _is_comment(row) or (holds_values(row[1:]) and not is_bare_mark)
-
-
-def _heads_numbers(sheet: Sheet, first: int, second: int) -> bool:
-    return _is_units(sheet.rows[first]) and holds_values(sheet.rows[second])
 
 
 def _doubts_of_other_lines(sheet: Sheet, header: int, body: list[int]) -> list[str]:

@@ -44,7 +44,7 @@ class Observed(NamedTuple):
 
 def build_specification(observed: Observed, assumed: Assumptions) -> Specification:
     table, rows, design, doubts, histories, groups = observed
-    members = rows.members if histories is None else histories.members(rows)
+    members = (rows if histories is None else rows[histories.unit]).members
     covariates = build_covariates(assumed.formulas, table, members)
     totals = rows.typical.total
     typical = float(np.median(totals) or totals.mean() or rows.resolution)

@@ -125,6 +125,10 @@ class Layout:
             logs = logs + (theta[..., columns] * values)[..., None] * self.loading[columns]
         return logs
 
+    def speeds(self, theta: Array, terms: Array) -> Array:
+        """In a life test, of the clock at each row of the formula's terms: (points, rows)."""
+        return np.exp(theta[:, len(self.base) :] @ terms.T)
+
     def from_logs(self, logs: Array) -> Array:
         """The theta, with no covariate effects, that comes nearest to these `logs`."""
         theta = np.zeros((*logs.shape[:-1], self.size))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln, ndtri
 
-from .._families.family import Normal, StudentT
+from .._families.family import Normal
 from .._laws.numerics import Array
 from .layout import Layout
 from .specification import Specification
@@ -90,11 +90,10 @@ def log_priors(spec: Specification, theta: Array) -> dict[str, Array]:
 def draw_theta(spec: Specification, count: int, rng: np.random.Generator) -> Array:
     layout, theta = spec.layout, np.zeros((count, spec.layout.size))
     for i, (name, prior) in enumerate(declared(spec).items()):
-        if isinstance(prior, StudentT):
-            step = prior.sd * rng.standard_t(prior.degrees, count)
-            theta[:, i] = _inner_mean(layout, prior, theta) + step
-        elif isinstance(prior, Normal):
-            theta[:, i] = rng.normal(_inner_mean(layout, prior, theta), prior.sd, count)
+        if isinstance(prior, Normal):
+            is_heavy = prior.degrees < np.inf
+            z = rng.standard_t(prior.degrees, count) if is_heavy else rng.standard_normal(count)
+            theta[:, i] = _inner_mean(layout, prior, theta) + prior.sd * z
         else:
             theta[:, i] = layout.to_inner(name, prior.quantiles(rng.random(count)))
     for block in layout.pooled:
@@ -109,7 +108,7 @@ def describe(spec: Specification) -> pd.Series:
     for name, prior in declared(spec).items():
         if not isinstance(prior, Normal):
             lines[name] = str(prior)
-        elif isinstance(prior, StudentT):  # one line serves all of a curve's windows
+        elif prior.degrees < np.inf:  # one line serves all of a curve's windows
             step = f"StudentT(nu={prior.degrees:g}, scale={prior.sd:g})"
             lines["drift_ratio"] = f"from 1, with {step} steps in its log"
         elif name in layout.coefficients:

@@ -1,8 +1,8 @@
 """A study's data-generating plan, and the running of its replicates in seeded batches."""
 
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,9 @@ from .._data.rows import Rows
 from .._designs import Design
 from .._errors import InputError, check_positive
 from .._families.wiener import Wiener
-from .._laws.numerics import Array, as_positive
-from .._laws.wiener import HittingTimes
+from .._laws.numerics import Array, Seed, as_positive
+from .._laws.wiener import PARAMETERS, HittingTimes
+from .._prediction.replicates import Replicates
 from .._specification.specification import Specification
 
 # Fixed, so that the batches and their seeds do not depend on who runs them.
@@ -48,14 +49,16 @@ class Plan:
 
     @property
     def true_logs(self) -> Array:
-        return self.family.logs_of(self.law)
+        return np.log([getattr(self.law, name) for name in PARAMETERS]) - self.family.log_units
 
     def simulate(self, count: int, n: int, rng: np.random.Generator) -> Rows:
         ages = np.resize(np.asarray(0 if self.s is None else self.s, dtype=float), n)
         pairs = self.design.draw(self.law, np.broadcast_to(ages, (count, n)), rng)
         return self.design.censored(pairs, self.censor or np.inf)
 
-    def specification(self, rows: Rows) -> Specification:
+    def specification(self, rows: Rows | None = None) -> Specification:
+        """Without rows, it serves only to ask what the model's parameters are."""
+        rows = self.simulate(1, 1, np.random.default_rng(0)) if rows is None else rows
         return Specification(rows[0], self.design, self.family)
 
     def holds_in(self, spec: Specification) -> bool:
@@ -63,7 +66,7 @@ class Plan:
         return np.allclose(spec.layout.base_logs(spec.layout.from_logs(logs)), logs, 0, 1e-9)
 
     def doubts(self) -> list[str]:
-        if self.holds_in(self.specification(self.simulate(1, 1, np.random.default_rng(0)))):
+        if self.holds_in(self.specification()):
             return []
         return [f"The law does not have {self.variance} variances, so the fitted model is wrong."]
 
@@ -78,34 +81,32 @@ def fittable(rows: Rows) -> Array:
     return np.logical_and(rows.seen.any(axis=1), rows.reached.any(axis=1))
 
 
-def run_batches(
-    task: Callable[[int, np.random.Generator], Array],
-    replicates: int,
-    n: int,
-    rng: np.random.Generator,
-    executor: Executor | None,
-    progressbar: bool,
-) -> Array:
-    """Stack `task(count, rng)` over batches, in order."""
+def run_batches(task: Callable[[Rows], Array], plan: Plan, n: int, sets: Replicates) -> Array:
+    """Stack what the task gives for each batch of data sets of n rows, in order."""
     from tqdm import tqdm
 
+    replicates, rng, progressbar, executor = sets
     size = max(1, min(_BATCH_REPLICATES, _BATCH_ROWS // n))
     counts = [min(size, replicates - done) for done in range(0, replicates, size)]
     seeds = np.random.SeedSequence(rng.integers(2**63)).spawn(len(counts))
-    jobs = list(zip(counts, map(np.random.default_rng, seeds), strict=True))
+    jobs = [partial(_run_batch, task, plan, n, *job) for job in zip(counts, seeds, strict=True)]
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError("executor must be a concurrent.futures executor, or None.")
-    futures: list[Any] = [executor.submit(task, *job) for job in jobs] if executor else []
+    futures: list[Any] = [executor.submit(job) for job in jobs] if executor else []
     results = []
     try:
         with tqdm(total=replicates, unit="fit", desc=f"n = {n}", disable=not progressbar) as bar:
             for i, job in enumerate(jobs):
-                results.append(futures[i].result() if futures else task(*job))
-                bar.update(job[0])
+                results.append(futures[i].result() if futures else job())
+                bar.update(counts[i])
     finally:
         for future in futures[len(results) :]:
             future.cancel()
     return np.concatenate(results)
+
+
+def _run_batch(task: Callable[[Rows], Array], plan: Plan, n: int, count: int, seed: Seed) -> Array:
+    return task(plan.simulate(count, n, np.random.default_rng(seed)))
 
 
 def share_and_error(hits: Array) -> tuple[Array, Array]:

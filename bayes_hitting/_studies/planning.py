@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, chdtri, chndtrinc
 
-from .._data.rows import FEWEST_ROWS
+from .._data.rows import FEWEST_ROWS, Rows
 from .._designs import design_named
 from .._display import Block, Heading, Result, percent, probability
 from .._errors import InputError, check_count, check_probability, warn
@@ -16,6 +16,7 @@ from .._hypotheses.likelihood_ratio import nested_fits
 from .._inference.point_estimate import FLAT
 from .._laws.numerics import Array, Seed, generator
 from .._laws.wiener import HittingTimes
+from .._prediction.replicates import Replicates
 from .._specification.nulls import restricted
 from .plan import Plan, fittable, run_batches, share_and_error
 
@@ -86,9 +87,8 @@ class SampleSize(Result, int):
         return [Heading("Sample size"), needed, *self.power._body()[1:]]
 
 
-def _tests(plan: Plan, n: int, null: str, count: int, rng: np.random.Generator) -> Array:
+def _tests(plan: Plan, null: str, rows: Rows) -> Array:
     """Each replicate's statistic, and whether a fit is on a boundary."""
-    rows = plan.simulate(count, n, rng)
     spec = plan.specification(rows)
     *fits, statistic = nested_fits(spec, restricted(spec, null, None)[0], rows)
     flat = np.any([np.linalg.eigvalsh(fit.information)[:, 0] < FLAT for fit in fits], axis=0)
@@ -97,26 +97,17 @@ def _tests(plan: Plan, n: int, null: str, count: int, rng: np.random.Generator) 
 
 def _null(plan: Plan, null: str) -> tuple[int, str, bool]:
     """The degrees of freedom, the hypothesis in words, and whether it is true of the law."""
-    spec = plan.specification(plan.simulate(1, 1, generator(0)))
+    spec = plan.specification()
     smaller, hypothesis = restricted(spec, null, None)
     return spec.layout.size - smaller.layout.size, hypothesis, plan.holds_in(smaller)
 
 
-def _power(
-    plan: Plan,
-    null: str,
-    alpha: float,
-    replicates: int,
-    rng: np.random.Generator,
-    executor: Executor | None,
-    progressbar: bool,
-    n: int,
-) -> Power:
+def _power(plan: Plan, null: str, alpha: float, sets: Replicates, n: int) -> Power:
     check_probability("alpha", alpha)
-    n, replicates = check_count("n", n, FEWEST_ROWS), check_count("replicates", replicates, 2)
+    n, replicates = check_count("n", n, FEWEST_ROWS), check_count("replicates", sets.wanted, 2)
     df, hypothesis, _ = _null(plan, null)
-    task = partial(_tests, plan, n, null)
-    statistic, flat = run_batches(task, replicates, n, rng, executor, progressbar).T
+    task = partial(_tests, plan, null)
+    statistic, flat = run_batches(task, plan, n, sets._replace(wanted=replicates)).T
     share, error = share_and_error(chdtrc(df, statistic) <= alpha)
 
     result = Power(share)
@@ -161,7 +152,7 @@ def power(
         As in `simulation_study`.
     """
     plan, rng = Plan(law, variance, design_named(design), s, censor), generator(random_seed)
-    result = _power(plan, null, alpha, replicates, rng, executor, progressbar, n)
+    result = _power(plan, null, alpha, Replicates(replicates, rng, progressbar, executor), n)
     warn(*result.warnings)
     return result
 
@@ -196,7 +187,8 @@ def sample_size(
     df, hypothesis, is_true = _null(plan, null)
     if is_true:
         raise InputError(f"In this law {hypothesis}, so no sample size gives power. Add an effect.")
-    simulate = partial(_power, plan, null, alpha, replicates, rng, executor, progressbar)
+    sets = Replicates(replicates, rng, progressbar, executor)
+    simulate = partial(_power, plan, null, alpha, sets)
 
     def noncentrality(share: float) -> float:
         """It grows in proportion to n, which lets each simulation aim the next."""
@@ -204,7 +196,7 @@ def sample_size(
         return float(chndtrinc(chdtri(df, alpha), df, 1 - share))
 
     pilot_n = _LARGEST_N // (1 if plan.design.at_random_moment and censor is None else 5)
-    pilot = np.nan_to_num(_tests(plan, pilot_n, null, 4, rng)[:, 0]).mean() - df
+    pilot = np.nan_to_num(_tests(plan, null, plan.simulate(4, pilot_n, rng))[:, 0]).mean() - df
     n = noncentrality(power) * pilot_n / max(pilot, 1e-3)
     for _ in range(10):
         if n > _LARGEST_N:

@@ -19,6 +19,7 @@ from .._inference.profile import fit_holding
 from .._inference.search import from_s_alone, maximise
 from .._laws.numerics import Array, Seed, generator
 from .._laws.wiener import HittingTimes
+from .._prediction.replicates import Replicates
 from .plan import Plan, fittable, run_batches, share_and_error
 
 
@@ -58,28 +59,27 @@ class SimulationStudy(Result):
         estimates, errors = self.estimates, self.se
         count, spread = estimates.count(), estimates.std()
         fourth = ((estimates - estimates.mean()) ** 4).mean()
+        variance_error = np.sqrt((fourth - estimates.var(ddof=0) ** 2).abs() / count)
         reach = (0.5 / np.sqrt(errors.count().clip(lower=1))).to_dict()
         median_error = {
             name: errors[name].quantile([0.5 - step, 0.5 + step]).diff().iloc[-1] / 2
             for name, step in reach.items()
         }
         coverage, coverage_error = share_and_error(self.covered)
-        return pd.DataFrame(
-            {
-                "truth": self.truth,
-                "mean": estimates.mean(),
-                "empirical_se": spread,
-                "asymptotic_se": errors.median(),
-                "coverage": coverage,
-                "mean_mcse": spread / np.sqrt(count),
-                "empirical_se_mcse": np.sqrt((fourth - estimates.var(ddof=0) ** 2).abs() / count)
-                / (2 * spread),
-                "asymptotic_se_mcse": pd.Series(median_error),
-                "coverage_mcse": coverage_error,
-                "failed": self.failed,
-                "at_boundary": count - errors.count(),
-            }
-        )
+        columns = {
+            "truth": self.truth,
+            "mean": estimates.mean(),
+            "empirical_se": spread,
+            "asymptotic_se": errors.median(),
+            "coverage": coverage,
+            "mean_mcse": spread / np.sqrt(count),
+            "empirical_se_mcse": variance_error / (2 * spread),
+            "asymptotic_se_mcse": pd.Series(median_error),
+            "coverage_mcse": coverage_error,
+            "failed": self.failed,
+            "at_boundary": count - errors.count(),
+        }
+        return pd.DataFrame(columns)
 
     def _body(self) -> list[Block]:
         table = self.summary()
@@ -100,18 +100,9 @@ def _likelihood(plan: Plan, rows: Rows, s_only: bool) -> tuple[Likelihood, list[
     return likelihood_of(spec, rows), list(spec.layout.names if s_only else spec.layout.parameters)
 
 
-def _refit(
-    plan: Plan,
-    n: int,
-    s_only: bool,
-    interval: str,
-    level: float,
-    count: int,
-    rng: np.random.Generator,
-) -> Array:
+def _refit(plan: Plan, s_only: bool, interval: str, level: float, rows: Rows) -> Array:
     """Estimates, errors and coverage, of shape (count, 3, parameters)."""
-    rows = plan.simulate(count, n, rng)
-    likelihood, names = _likelihood(plan, rows, s_only)
+    (likelihood, names), count = _likelihood(plan, rows, s_only), len(rows.s)
     layout, fits = likelihood.spec.layout, maximise(likelihood)
     directions = np.array([layout.direction(name) for name in names])
     usable = (fits.converged & (s_only | fittable(rows)))[:, None]
@@ -177,8 +168,9 @@ def simulation_study(
     check_choice("interval", interval, ("wald", "profile"))
     check_probability("level", level)
     names = _likelihood(plan, plan.simulate(1, 1, generator(0)), s_only)[1]
-    task = partial(_refit, plan, n, s_only, interval, level)
-    results = run_batches(task, replicates, n, generator(random_seed), executor, progressbar)
+    sets = Replicates(replicates, generator(random_seed), progressbar, executor)
+    task = partial(_refit, plan, s_only, interval, level)
+    results = run_batches(task, plan, n, sets)
 
     estimates, errors, covered = (pd.DataFrame(x, columns=names) for x in results.swapaxes(0, 1))
     failed = int(estimates.isna().any(axis=1).sum())
@@ -193,17 +185,6 @@ def simulation_study(
         )
     warn(*doubts)
     truth = {name: law.var1 / law.mu1 if name == "k" else getattr(law, name) for name in names}
-    notes = [
-        plan.describe(),
-        f"{replicates} replicates of n = {n}; {percent(level)} {interval} intervals.",
-    ]
-    return SimulationStudy(
-        estimates,
-        errors,
-        covered.astype(bool),
-        pd.Series(truth),
-        failed,
-        at_boundary,
-        doubts,
-        notes,
-    )
+    size = f"{replicates} replicates of n = {n}; {percent(level)} {interval} intervals."
+    tables = estimates, errors, covered.astype(bool), pd.Series(truth)
+    return SimulationStudy(*tables, failed, at_boundary, doubts, [plan.describe(), size])
