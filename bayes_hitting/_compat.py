@@ -36,7 +36,7 @@ def inference_data(groups: dict[str, xr.Dataset]) -> Any:
 def groups_of(idata: Any) -> dict[str, xr.Dataset]:
     if _DATATREE:
         return {name: node.to_dataset() for name, node in idata.children.items()}
-    return {name: idata[name] for name in idata.groups()}
+    return {name: idata[name].copy() for name in idata.groups()}  # shallow, as the above is
 
 
 def ess(draws: Array, method: str) -> float:

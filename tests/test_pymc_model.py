@@ -161,6 +161,24 @@ def test_predictions_keep_the_design_and_arviz_draws_them(design, rng):
 
 
 @pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated")  # within ArviZ
+def test_loo_pit_works_on_a_copy_of_idata(rng):
+    draws, pairs = 1000, bh.HittingTimes(1, 0.4, 2, 0.8, 10).rvs(200, rng)
+    model = bh.Model({"s": pairs[:, 0], "r": pairs[:, 1]}, variance="proportional")
+    posterior = sample(model, draws=draws // 2, chains=2)
+    idata = posterior.sample_posterior_predictive(random_seed=1)
+    idata.log_likelihood["r"] = idata.log_likelihood["pairs"]
+    assert list(posterior.idata.log_likelihood.data_vars) == ["pairs"]
+
+    if az.__version__.startswith("0."):
+        pit = az.loo_pit(idata, y="r")
+    else:
+        pit = az.loo_pit(idata, var_names=["r"])["r"]
+    errors = np.asarray(pit) - model.mle().law().after.cdf(pairs[:, 1])
+    # A share u of the draws has the variance u(1 - u) / draws, which is 1 / (6 draws) on average.
+    assert np.sqrt(np.mean(errors**2)) < 2 * np.sqrt(1 / (6 * draws))
+
+
+@pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated")  # within ArviZ
 def test_prior_sensitivity_finds_a_prior_at_odds_with_the_data(pairs):
     if not hasattr(az, "psense"):
         pytest.skip("ArviZ 0.x has no such diagnostic")
