@@ -114,7 +114,9 @@ def _draw_life_test(ax: "Axes", fit: "Posterior | Estimate") -> "Axes":
     for (label, observed, fitted, steps), colour in zip(curves, _draw.COLOURS, strict=False):
         alone = len(curves) == 1
         _draw.draw_band(ax, fitted, colour, "fitted" if alone else _draw.plain(label))
-        style: Any = {"color": "black", "label": "observed"} if alone else {"color": colour}
+        style: dict[str, Any] = (
+            {"color": "black", "label": "observed"} if alone else {"color": colour}
+        )
         if _life_data.has_intervals(fit):  # between inspections nothing is known
             style |= {"marker": "o", "ms": 4, "ls": ""}
         ax.step(observed.index, observed, where="post", lw=1, **style)

@@ -86,7 +86,9 @@ def _response_of(posterior: Posterior, verdict: Verdict) -> Response | None:
     return issued(response, posterior.warnings)
 
 
-def _decide(verdict: Verdict, sets: Replicates, run_test: Callable) -> tuple[Conclusion, str]:
+def _decide(
+    verdict: Verdict, sets: Replicates, run_test: Callable[..., Any]
+) -> tuple[Conclusion, str]:
     spec, free = verdict.model._spec, verdict.model_free_test
     if spec.histories is not None and not spec.covariates:
         return "undecided", "the model has no formula, so there is nothing to test"

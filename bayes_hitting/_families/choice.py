@@ -1,5 +1,6 @@
 """From the arguments of `Model` to a family, and to the richer ones to try if it misfits."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,11 @@ _MOST_EDGES = 100
 
 
 def chosen_family(
-    rows: Rows, variance: str | None = None, response: Any = None, edges: Any = None, **rest: Any
+    rows: Rows,
+    variance: str | None = None,
+    response: Any = None,
+    edges: Sequence[float] | None = None,
+    **rest: Any,
 ) -> Family:
     """`edges` are those that a saved curve was fitted with. The `rest` are for `_steady`."""
     if rows.path is not None:  # a life test's stresses act on the clock, and nothing else changes
@@ -42,7 +47,9 @@ def chosen_family(
     return Clock.around(main, edges=_checked(response, rows))
 
 
-def _steady(variance: str, leak: Any = None, background: Any = False, **scales: Any) -> Family:
+def _steady(
+    variance: str, leak: float | None = None, background: bool = False, **scales: Any
+) -> Family:
     if not isinstance(background, bool | np.bool_):
         raise InputError(f"background must be True or False, not {shown(background)}.")
     if leak is None or not check_positive("leak", leak, or_zero=True):

@@ -1,7 +1,8 @@
 """The evidence by bridge sampling, and Bayes factors made from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -162,7 +163,11 @@ def bayes_factor(
 
 
 def bayes_factor_curve(
-    spec: Specification, null: str | None, term: str | None, widths: Any, settings: Settings
+    spec: Specification,
+    null: str | None,
+    term: str | None,
+    widths: Sequence[float],
+    settings: Settings,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Refit with the default priors of what the null removes scaled by each width."""
     if np.ndim(widths) != 1 or not len(widths):

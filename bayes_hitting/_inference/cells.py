@@ -46,7 +46,11 @@ class Cells:
     """One data set. Rows that are alike are evaluated once, and coarse times make many alike."""
 
     def __init__(
-        self, spec: Specification, rows: Rows, layout: Layout, exact: Callable[..., Exact]
+        self,
+        spec: Specification,
+        rows: Rows,
+        layout: Layout,
+        exact: Callable[[Specification, Rows, Layout], Exact],
     ) -> None:
         self._spec, self._exact = spec, exact
         own = [layout.columns, layout.values] if layout.columns.size else []

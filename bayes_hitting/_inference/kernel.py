@@ -31,7 +31,7 @@ DERIVATIVES = VALUE + 1  # the first of a run for each parameter; the parameters
 
 # s and r (sets, n), and the design's powers (terms, sets, n). Then the `Layout`'s map from theta to
 # rows: the size of its base, its loading, columns and values. Then the rows' `Passage` and the
-# `clock_loading`, both empty if there is no clock. Python passes them faster one by one.
+# `clock_loading`, both empty if there is no clock.
 Inputs = tuple[Array, Array, Array, int, Array, Array, Array, Array, Array, Array, Array]
 
 # Filled in for each family, or for each of its terms.
@@ -194,7 +194,9 @@ def _log_likelihood(
     return total
 
 
-def _evaluate(inputs: Inputs, weights: Array, theta: Array, which: Array, out: tuple) -> None:
+def _evaluate(
+    inputs: Inputs, weights: Array, theta: Array, which: Array, out: tuple[Array, Array, Array]
+) -> None:
     """Evaluate each point of `theta` on the data set that `which` gives it.
 
     `weights` has one row for all the points, or one for each.

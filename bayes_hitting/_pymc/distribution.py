@@ -25,7 +25,12 @@ def _support_point(rv: Value, size: Value, *inputs: Value) -> Value:
 
 
 def _build(
-    make: Callable, law: tuple[Value, ...], event: Value, design: Design, s: Value, **kwargs: Any
+    make: Callable[..., Value],
+    law: tuple[Value, ...],
+    event: Value,
+    design: Design,
+    s: Value,
+    **kwargs: Any,
 ) -> Value:
     inputs = [
         value if is_tensor(value) else as_positive(name, value)

@@ -19,10 +19,15 @@ from .._laws.terms import Formula, Term
 
 
 def log_rows(
-    family: Family, design: Design, vectors: list[Value], possible: Collection[Outcome]
+    family: Family,
+    design: Design,
+    s: Value,
+    r: Value,
+    outcome: Value,
+    parameters: list[Value],
+    possible: Collection[Outcome],
 ) -> Value:
     """From vectors on the inner scale. Only what the `possible` outcomes need is compiled."""
-    outcome, s, r, *parameters = vectors
     if (formulas := family.compiled_formulas) is None:
         shared = pt.log(pt.stack([values[0] for values in parameters]))
         return _SolvedRows(family, design)(shared, s, r, outcome)[0]  # type: ignore[index]

@@ -51,7 +51,7 @@ class Pairs:
         outcome = outcome_of(reached, seen)
         possible = [x for x in Outcome if x.seen or "event" in extras]
         possible = [x for x in possible if x.reached or self.design.keeps_early_ends]
-        result = log_rows(self.family.steady, self.design, [outcome, s, r, *parameters], possible)
+        result = log_rows(self.family.steady, self.design, s, r, outcome, parameters, possible)
         result += pt.switch(reached & seen, log_speed, 0.0)
         unit_changes = self.design.time_power(np.array(Outcome)) * np.log(self.family.time_scale)
         result = pt.switch(inside, result + pt.as_tensor(unit_changes)[outcome], -np.inf)

@@ -60,9 +60,9 @@ class SummedPairs(Pairs):
             windows, times = passage.in_full()
             r = (ratios[windows] * times).sum(axis=-1)
             log_speed = pt.log(ratios)[passage.windows[1]] * (rows.outcome == Outcome.ENDED_AFTER)
-        inner = [pt.as_tensor(rows.outcome), pt.as_tensor(rows.s / scale), r / scale, *parameters]
+        inner = (pt.as_tensor(rows.s / scale), r / scale, pt.as_tensor(rows.outcome), parameters)
         possible = [Outcome(x) for x in np.unique(rows.outcome)]
-        value = log_rows(self.family.steady, spec.design, inner, possible)
+        value = log_rows(self.family.steady, spec.design, *inner, possible)
         return value + log_speed + spec.design.time_power(rows.outcome) * np.log(scale)
 
     def _law_of_rows(self, law: Law, extras: dict[str, Array]) -> Law:

@@ -1,6 +1,6 @@
 """Turn the arguments of `Model` into a checked specification."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -25,7 +25,7 @@ class Assumptions(NamedTuple):
     family: dict[str, Any]
     formulas: dict[str, str | None]
     groups: Any
-    priors: Any
+    priors: Mapping[str, Any] | None
     threshold: float
     time_scale: float | None
 
