@@ -98,11 +98,6 @@ class Background(Wrapper):
         assert self.main.formulas is not None
         return Formulas(*map(_mixed, self.main.formulas, Term))
 
-    @property
-    def compiled_formulas(self) -> Formulas:
-        assert self.main.compiled_formulas is not None
-        return Formulas(*map(_mixed, self.main.compiled_formulas, Term))
-
     @cached_property
     def quantities(self) -> dict[str, Array]:
         main = {name: np.append(x, [0, 0, 0]) for name, x in self.main.quantities.items()}

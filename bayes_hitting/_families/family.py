@@ -63,7 +63,7 @@ class Family(ABC):
     @property
     @abstractmethod
     def formulas(self) -> Formulas | None:
-        """The closed forms. A family that has none gives `solve` instead."""
+        """The closed forms, which need hold only where the `coordinates` reach. Or give `solve`."""
 
     @abstractmethod
     def law(self, logs: Array) -> Law:
@@ -79,11 +79,6 @@ class Family(ABC):
     def has_many_modes(self) -> bool:
         """If so, every fit is tried from all the `restarts`."""
         return False
-
-    @property
-    def compiled_formulas(self) -> Formulas | None:
-        """Quicker forms, if there are any, that need hold only where the `coordinates` reach."""
-        return self.formulas
 
     @property
     def restarts(self) -> Array:

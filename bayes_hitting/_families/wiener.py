@@ -66,16 +66,16 @@ def _lasted_on_a_clock(s: Value, r: Value, parameters: tuple[Value, ...]) -> tup
 
 @dataclass(frozen=True, kw_only=True)
 class Wiener(DriftAndVariance):
-    formulas = Formulas(_ended_after, _lasted_after, _ended_before, _lasted_before, _mean_lifetime)
     # Each variance near zero, the two variances apart, and a slow and noisy process.
     restarts = np.array(
         [[0, 0, 0, -5], [0, -4, 0, 0], [0, -2, 0, 2], [0, 1.5, 0, -1.5], [-1.5, 1.5, 0, 1.5]]
     )
 
     @cached_property
-    def compiled_formulas(self) -> Formulas:
-        on_a_clock = {"ended_after": _ended_on_a_clock, "lasted_after": _lasted_on_a_clock}
-        return self.formulas._replace(**on_a_clock) if self.has_exact_survival else self.formulas
+    def formulas(self) -> Formulas:
+        ended_after = _ended_on_a_clock if self.has_exact_survival else _ended_after
+        lasted_after = _lasted_on_a_clock if self.has_exact_survival else _lasted_after
+        return Formulas(ended_after, lasted_after, _ended_before, _lasted_before, _mean_lifetime)
 
     @property
     def has_exact_survival(self) -> bool:

@@ -218,7 +218,7 @@ _lock = threading.Lock()
 
 def kernel_of(family: Family) -> Kernel:
     """A family with windows shares the kernel of its steady one."""
-    formulas = family.steady.compiled_formulas
+    formulas = family.steady.formulas
     assert formulas is not None
     with _lock:
         if formulas not in _kernels:

@@ -28,7 +28,7 @@ def log_rows(
     possible: Collection[Outcome],
 ) -> Value:
     """From vectors on the inner scale. Only what the `possible` outcomes need is compiled."""
-    if (formulas := family.compiled_formulas) is None:
+    if (formulas := family.formulas) is None:
         shared = pt.log(pt.stack([values[0] for values in parameters]))
         return _SolvedRows(family, design)(shared, s, r, outcome)[0]  # type: ignore[index]
     result = pt.zeros_like(s)
