@@ -1,4 +1,4 @@
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -99,6 +99,22 @@ def test_any_executor_gives_the_same_result():
     )
     with cluster, Client(cluster) as client:
         assert study(client.get_executor()).equals(alone)
+        assert study(client).equals(alone)
+
+
+def test_an_interrupted_study_cancels_its_waiting_batches():
+    futures = []
+
+    class Interrupted(Executor):
+        def submit(self, function, *arguments):
+            futures.append(Future())
+            if len(futures) == 1:
+                futures[0].set_exception(KeyboardInterrupt())
+            return futures[-1]
+
+    with pytest.raises(KeyboardInterrupt):
+        bh.simulation_study(NO_EFFECT, 50, 1000, executor=Interrupted(), **QUIET)
+    assert [future.cancelled() for future in futures] == [False, True, True, True]
 
 
 @pytest.mark.slow

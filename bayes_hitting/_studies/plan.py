@@ -1,9 +1,9 @@
 """A study's data-generating plan, and the running of its replicates in seeded batches."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -89,19 +89,15 @@ def run_batches(task: Callable[[Rows], Array], plan: Plan, n: int, sets: Replica
     size = max(1, min(_BATCH_REPLICATES, _BATCH_ROWS // n))
     counts = [min(size, replicates - done) for done in range(0, replicates, size)]
     seeds = np.random.SeedSequence(rng.integers(2**63)).spawn(len(counts))
-    jobs = [partial(_run_batch, task, plan, n, *job) for job in zip(counts, seeds, strict=True)]
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError("executor must be a concurrent.futures executor, or None.")
-    futures: list[Any] = [executor.submit(job) for job in jobs] if executor else []
+    # The base class's map needs only `submit`, and cancels the waiting batches after a failure.
+    each = map if executor is None else partial(Executor.map, executor)
     results = []
-    try:
-        with tqdm(total=replicates, unit="fit", desc=f"n = {n}", disable=not progressbar) as bar:
-            for i, job in enumerate(jobs):
-                results.append(futures[i].result() if futures else job())
-                bar.update(counts[i])
-    finally:
-        for future in futures[len(results) :]:
-            future.cancel()
+    with tqdm(total=replicates, unit="fit", desc=f"n = {n}", disable=not progressbar) as bar:
+        for batch in each(partial(_run_batch, task, plan, n), counts, seeds):
+            results.append(batch)
+            bar.update(len(batch))
     return np.concatenate(results)
 
 
