@@ -14,7 +14,7 @@ from .._errors import InputError
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.terms import SolvedTerms, Term
-from .kaplan_meier import filled_in
+from .imputation import Imputation
 from .model_free import NO_TEST_ADVICE, ModelFreeTest
 
 _TERM_OF = {
@@ -123,9 +123,9 @@ class Design(ABC):
         """Why the randomization test is not valid, if it is not."""
         return "is for pairs with design='stationary', whose intervention comes at a random moment"
 
-    def planned_times(self, rows: Rows, count: int, rng: np.random.Generator) -> Array:
-        """The times of intervention in `count` studies like this one."""
-        return np.tile(rows.s, (count, 1))
+    def planned_times(self, rows: Rows, studies: Imputation) -> Array:
+        """The times of intervention in studies like this one."""
+        return np.tile(rows.s, (studies.count, 1))
 
     def follow_up(self, rows: Rows) -> Array:
         """Each row's time on the clock that censoring runs by."""
@@ -135,9 +135,9 @@ class Design(ABC):
         """Stop following at `end` on that clock."""
         return Rows.of(pairs[..., 0], np.minimum(pairs[..., 1], end), pairs[..., 1] <= end)
 
-    def ends_of_follow_up(self, rows: Rows, count: int, rng: np.random.Generator) -> Array:
-        """In `count` studies like this one."""
-        return filled_in(self.follow_up(rows), ~rows.seen, count, rng)
+    def ends_of_follow_up(self, rows: Rows, studies: Imputation) -> Array:
+        """In studies like this one."""
+        return studies.filled_in(self.follow_up(rows), ~rows.seen)
 
     def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
         def below(r: Array) -> Array:

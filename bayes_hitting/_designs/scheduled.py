@@ -6,7 +6,7 @@ from .._data.rows import Rows
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .design import Chances, Design, Residual
-from .kaplan_meier import filled_in
+from .imputation import Imputation
 from .mantel_byar import mantel_byar
 
 _NEVER = 1e9  # times the longest follow-up
@@ -21,9 +21,9 @@ class FromStart(Design):
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         return law.rvs_scheduled(s, rng)
 
-    def planned_times(self, rows: Rows, count: int, rng: np.random.Generator) -> Array:
+    def planned_times(self, rows: Rows, studies: Imputation) -> Array:
         # A unit that ended early shows only that its intervention was due later.
-        return np.minimum(filled_in(rows.s, rows.reached, count, rng), _NEVER * rows.total.max())
+        return np.minimum(studies.filled_in(rows.s, rows.reached), _NEVER * rows.total.max())
 
     def follow_up(self, rows: Rows) -> Array:
         return rows.total

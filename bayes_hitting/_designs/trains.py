@@ -10,6 +10,7 @@ from .._laws.clock import ClockLaw
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .design import Chances, Residual
+from .imputation import Imputation
 from .model_free import ModelFreeTest
 from .scheduled import FromStart
 from .shifting import shift_test
@@ -34,10 +35,10 @@ class Trains(FromStart):
             law = law.entered_at(np.maximum(self.trials.times, 0))
         return law.rvs_scheduled(s, rng)
 
-    def planned_times(self, rows: Rows, count: int, rng: np.random.Generator) -> Array:
-        return np.tile(np.maximum(-self.trials.times, 0), (count, 1))
+    def planned_times(self, rows: Rows, studies: Imputation) -> Array:
+        return np.tile(np.maximum(-self.trials.times, 0), (studies.count, 1))
 
-    def ends_of_follow_up(self, rows: Rows, count: int, rng: np.random.Generator) -> Array:
+    def ends_of_follow_up(self, rows: Rows, studies: Imputation) -> Array:
         """Each interval is drawn anew from its observed start, so that all studies have n rows."""
         return self.trials.windows[self.trials.trial, 1] - self.trials.times
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._data.coarsening import inspected_like, rounded_like
 from .._data.rows import Rows
+from .._designs.imputation import Imputation
 from .._display import progress
 from .._laws.joint import Law
 from .._laws.numerics import Array
@@ -38,7 +39,7 @@ def batch_sizes(count: int, n: int, progressbar: bool = False) -> Iterator[int]:
 
 def simulate_like(spec: Specification, theta: Array, count: int, rng: np.random.Generator) -> Rows:
     """Draw `count` data sets, from one theta or from one each. `spec` must have no weights."""
-    design, rows = spec.design, spec.rows
+    design, rows, studies = spec.design, spec.rows, Imputation(spec.traits, count, rng)
 
     def draw_from(theta: Array, planned: Array) -> Array:
         speeds = None if spec.histories is None else np.exp(theta @ spec.layout.clock_loading)
@@ -48,14 +49,14 @@ def simulate_like(spec: Specification, theta: Array, count: int, rng: np.random.
 
         return spec.family.across(spec.layout.row_logs(theta), draw_rows, planned)
 
-    planned = design.planned_times(rows, count, rng)
+    planned = design.planned_times(rows, studies)
     windows = spec.family.windows if spec.histories is None else spec.histories.padded[0][0]
     if theta.ndim == 1 or windows is None:
         pairs = draw_from(theta, planned)
     else:  # every row of every draw may have its own speed in each window, so go a few at a time
         cuts = np.cumsum(list(batch_sizes(count, rows.n * len(windows) // 8)))[:-1]
         pairs = np.vstack(list(map(draw_from, np.split(theta, cuts), np.split(planned, cuts))))
-    new = design.censored(pairs, design.ends_of_follow_up(rows, count, rng))
+    new = design.censored(pairs, design.ends_of_follow_up(rows, studies))
     like = rows.repeated(count)  # which keeps the rows' late starts and paths
     exact = replace(like, s=new.s, r=new.r, outcome=new.outcome, width=None, resolution=0.0)
     return rounded_like(inspected_like(exact, rows, rng), rows, design.at_random_moment)

@@ -50,7 +50,7 @@ def _build(
     if (observed := kwargs.get("observed")) is not None:
         kwargs["observed"] = _checked_observed(observed, design)
         current = getattr(observed, "get_value", None) or pt.as_tensor(kwargs["observed"]).eval
-    pairs = Pairs(Wiener(), design, tuple(extras), current)
+    pairs = Pairs(Wiener(), design, tuple(extras), current, None)
     return pairs.variable(make, [*inputs, *extras.values()], support_point=_support_point, **kwargs)
 
 

@@ -33,7 +33,7 @@ def build_pymc_model(spec: Specification) -> pm.Model:
             extras["ratios"] = _segments_speeds(spec.layout, named)
         if rows.weight is not None:
             extras["count"] = rows.weight.astype(float)
-        shared = (spec.family, spec.design, tuple(extras), rows.pairs)
+        shared = (spec.family, spec.design, tuple(extras), rows.pairs, spec.traits)
         is_plain = rows.is_exact and spec.histories is None
         (Pairs(*shared) if is_plain else SummedPairs(*shared, spec)).variable(
             partial(pm.CustomDist, "pairs"),

@@ -10,7 +10,8 @@ from pymc.distributions.dist_math import check_parameters
 
 from .._data.rows import Outcome, Rows, outcome_of
 from .._designs.design import Design
-from .._errors import InputError
+from .._designs.imputation import Imputation
+from .._errors import InputError, warn
 from .._families.family import Family
 from .._laws.joint import Law
 from .._laws.numerics import Array
@@ -28,6 +29,7 @@ class Pairs:
     # each row's "entry"; and each row's "count" of units.
     extras: tuple[str, ...]
     observed: Callable[[], Array] | None  # which show the plan, if there is no "s"
+    traits: list[Array] | None  # for `Imputation`; None in a user's own model, which hides them
 
     def variable(self, make: Callable[..., Value], inputs: list[Value], **kwargs: Any) -> Value:
         shapes = ["()"] * (len(inputs) - len(self.extras))
@@ -82,12 +84,12 @@ class Pairs:
         shapes = [np.shape(x) for x in (*parameters, *by_row)]
         shape = np.broadcast_shapes(*shapes) if size is None else tuple(size)
         logs = np.log(np.stack(np.broadcast_arrays(*parameters), axis=-1))
-        s = np.broadcast_to(extras["s"] if "s" in extras else self._planned_times(rng), shape)
+        planned = extras["s"] if "s" in extras else self._planned_times(logs, rng)
 
         def draw(law: Law, s: Array) -> Array:
             return self.design.draw(self._law_of_rows(law, extras), s, rng)
 
-        return self.family.across(logs, draw, s)
+        return self.family.across(logs, draw, np.broadcast_to(planned, shape))
 
     def _law_of_rows(self, law: Law, extras: dict[str, Array]) -> Law:
         return law
@@ -102,7 +104,7 @@ class Pairs:
         ]
         return inner, dict(zip(self.extras, inputs[count + 1 :], strict=True))
 
-    def _planned_times(self, rng: np.random.Generator) -> Array:
+    def _planned_times(self, logs: Array, rng: np.random.Generator) -> Array:
         if self.design.at_random_moment:
             return np.zeros(())
         if self.observed is None:
@@ -110,7 +112,16 @@ class Pairs:
             raise InputError(f"To draw in the {name} design, give the planned times as s=.")
         pairs = np.asarray(self.observed(), dtype=float)
         rows = Rows.of(pairs[..., 0].ravel(), pairs[..., 1].ravel(), True)
-        return self.design.planned_times(rows, 1, rng).reshape(pairs.shape[:-1])
+        has_one_time = rows.s.max() <= rows.s[rows.reached].min(initial=np.inf)
+        may_have_arms = self.traits is None and logs.size > logs.shape[-1]
+        if may_have_arms and not (rows.reached.all() or has_one_time):
+            warn(
+                "Units that had no intervention are given the planned times of any other units, "
+                "whatever their parameters. If the plan differed between arms, these draws are "
+                "wrong: give each unit's planned time as s=."
+            )
+        studies = Imputation(self.traits or [], 1, rng)
+        return self.design.planned_times(rows, studies).reshape(pairs.shape[:-1])
 
 
 def as_observed(pairs: Array) -> Value:

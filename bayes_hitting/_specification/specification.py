@@ -52,6 +52,14 @@ class Specification:
     def strata(self) -> Array | None:
         return None if self.groups is None else self.groups.cat.codes.to_numpy()
 
+    @property
+    def traits(self) -> list[Array]:
+        """What tells the rows apart beforehand, and so may have decided their plans."""
+        if self.rows.path is not None:
+            return [self.rows.path]
+        terms = [column for x in self.covariates.values() for column in x.matrix.T]
+        return terms if self.strata is None else [*terms, self.strata]
+
     @cached_property
     def layout(self) -> Layout:
         family = self.family
