@@ -80,6 +80,18 @@ def test_bad_input(interpreted):
     for observed, message in ((np.ones((2, 5)), r"\(n, 2\)"), ([[1, 1], [1, np.nan]], "row 1")):
         with pm.Model(), pytest.raises(bh.InputError, match=message):
             bh.PerturbedWiener("pairs", *LAW, observed=observed)
+    with pm.Model(), pytest.raises(bh.InputError, match="row 1. The columns are s and then r"):
+        bh.PerturbedWiener("pairs", *LAW, design="scheduled", observed=[[1, 1], [np.nan, 1]])
+
+
+@pytest.mark.parametrize("holder", [np.asarray, lambda pairs: pm.Data("data", pairs)])
+def test_a_planned_intervention_in_the_default_design_is_reported(holder):
+    pairs = TABLE_1.rvs_conditional(np.full(20, 4.0), 1)
+    with pm.Model():
+        observed = holder(pairs)
+        with pytest.warns(bh.ResultWarning, match="s is constant"):
+            bh.PerturbedWiener("default", *LAW, observed=observed)
+        bh.PerturbedWiener("planned", *LAW, design="conditional", observed=observed)
 
 
 def test_support_point_and_draws(interpreted):

@@ -8,13 +8,20 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from .._data.rows import FEWEST_ROWS, Rows
 from .._designs import Design, design_named
-from .._errors import InputError, shown
+from .._errors import InputError, shown, warn
 from .._families.wiener import Wiener
-from .._laws.numerics import as_floats, as_positive
+from .._laws.numerics import Array, as_floats, as_positive
 from .._laws.ops import Value, is_tensor
 from .._laws.wiener import PARAMETERS
 from .pairs import Pairs, as_observed
+
+_IF_MISSING = (  # s, or r
+    "The columns are s and then r, and a unit with no intervention has its whole time as s.",
+    "For an event that was not seen, give the time followed as r, and 0 in event=. For a unit that "
+    "had no intervention, use design='scheduled'.",
+)
 
 
 def _support_point(rv: Value, size: Value, *inputs: Value) -> Value:
@@ -64,15 +71,22 @@ def _checked_observed(observed: Value, design: Design) -> Value:
             "Use np.column_stack([s, r])."
         )
     if is_tensor(observed):
+        if hasattr(observed, "get_value"):
+            _warn_if_planned(observed.get_value(), design)
         return observed
     values = as_floats("observed", observed)
     if (missing := np.isnan(values) & [True, not design.keeps_early_ends]).any():
-        raise InputError(
-            f"observed has a missing time in row {np.argwhere(missing)[0, 0]}. For an event that "
-            "was not seen, give the time followed as r, and 0 in event=. For a unit that had no "
-            "intervention, use design='scheduled'."
-        )
+        where = np.argwhere(missing)[0]
+        raise InputError(f"observed has a missing time in row {where[0]}. {_IF_MISSING[where[-1]]}")
+    _warn_if_planned(values, design)
     return as_observed(values)
+
+
+def _warn_if_planned(pairs: Array, design: Design) -> None:
+    """The default design can reverse the effect in data whose intervention was planned."""
+    s, r = pairs.reshape(-1, 2).T
+    if design.at_random_moment and len(s) >= FEWEST_ROWS:
+        warn(*design.doubts_of_plan(Rows.of(s, r, True)))
 
 
 class PerturbedWiener:
