@@ -170,6 +170,7 @@ def test_the_leaky_fit_recovers_the_truth(spikes, leaky_mle):
 
 
 def test_very_early_events_match_a_much_finer_grid():
+    from bayes_hitting._data.rows import Rows
     from bayes_hitting._families import leaky, leaky_early
     from bayes_hitting._laws.terms import Term
 
@@ -185,6 +186,18 @@ def test_very_early_events_match_a_much_finer_grid():
         exact = finer.log_term(term, *given[2:])[0]
         np.testing.assert_allclose(leaky_early.log_density_by_tangents(*given), exact, atol=3e-3)
     assert max(earliest) > 6
+
+    # The likelihood blends the two forms, and its gradient must be that of the blend.
+    family, times = leaky.Leaky(leak=2.24), (0.4 * total, 0.6 * total)
+    rows = Rows.of(*times, True)
+
+    def blend(logs):
+        return family.solve(logs, rows, gradient=True)(Term.ENDED_AFTER, *times)
+
+    value, gradient = blend(logs)
+    np.testing.assert_allclose(value, finer.log_term(Term.ENDED_AFTER, *times)[0], atol=3e-3)
+    slopes = [(blend(logs + step)[0] - blend(logs - step)[0]) / 2e-5 for step in 1e-5 * np.eye(4)]
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-3, atol=1e-3)
 
 
 @pytest.mark.slow

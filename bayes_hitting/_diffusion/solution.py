@@ -20,11 +20,6 @@ class Solution:
         self.grid, self.before, self.after, self._stepping = grid, before, after, (per_octave, step)
         self.ones = np.ones(len(grid.x))
 
-    def slowed(self, factor: float) -> "Solution":
-        """The same, with every time multiplied by a factor."""
-        (per_octave, step), slower = self._stepping, (self.before / factor, self.after / factor)
-        return Solution(self.grid, *slower, per_octave, step and step * factor)
-
     @cached_property
     def forward(self) -> Flow:
         """The chance of being at each node, and not yet absorbed, a time after the start."""

@@ -20,6 +20,7 @@ from .drift_and_variance import DriftAndVariance
 from .leaky_early import with_early_tail
 
 _LEAST_NOISE = 2e-3  # see `_shape`; below it the grid would be too large
+_USUAL_STEP = 2**-14  # the first one in time, on the inner scale
 
 
 def _shape(logs: Array, leak: float) -> tuple[float, float, float]:
@@ -48,9 +49,9 @@ def _operators(noise: float, leak: float, depth: float, level: int) -> tuple[Gri
 
 
 def _solution(
-    logs: Array, leak: float, derivatives: bool, level: int = 0, step: float = 2**-14
+    logs: Array, leak: float, derivatives: bool, level: int = 0, step: float = _USUAL_STEP
 ) -> Solution:
-    """Solve at log (mu1, var1, mu2, var2).
+    """Solve at log (mu1, var1, mu2, var2), for a threshold of 1 and any unit of time.
 
     The grid comes from a coarse ladder, so it is shared, and stays put over a small step.
     """
@@ -98,8 +99,8 @@ class Leaky(DriftAndVariance):
         if logs.size > len(self.parameters):
             each = zip(logs, *arrays, strict=True)
             return np.array([self.across(one, function, *parts) for one, *parts in each])
-        inner = _solution(logs.ravel(), self._inner_leak, derivatives=False)
-        return function(SolvedLaw(inner.slowed(self.time_scale)), *arrays)
+        in_users_time, step = logs.ravel() - np.log(self.time_scale), _USUAL_STEP * self.time_scale
+        return function(SolvedLaw(_solution(in_users_time, self.leak, False, step=step)), *arrays)
 
     def can_solve(self, logs: Array) -> bool:
         return bool(np.abs(logs).max() < 15 and _shape(logs, self._inner_leak)[0] >= _LEAST_NOISE)
