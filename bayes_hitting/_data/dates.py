@@ -32,8 +32,8 @@ _ZONE_HOURS |= {"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, 
 _ZONE_HOURS |= {"EDT": -4, "EST": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8}
 
 
-class _UnknownZoneError(Exception):
-    """Holds the zone's name."""
+class _UnclearDateError(Exception):
+    """Holds the problem and its remedy."""
 
 
 def looks_like_date(cell: Any) -> bool:
@@ -72,14 +72,8 @@ def parsed(values: pd.Series, dayfirst: bool | None) -> pd.Series:
     for cell in values[~columns.blank(values)].unique():
         try:
             stamps[cell] = _timestamp(cell, dayfirst)
-        except _UnknownZoneError as zone:
-            problem = f"has the time zone {shown(str(zone))}, which is ambiguous or not known"
-            remedy = "Write its offset from UTC instead, as in 2024-01-31 12:00 -06:00."
-            raise columns.refusal(values, values == cell, problem, remedy) from None
-        except LookupError:
-            problem = "is ambiguous: the day or the month may come first"
-            remedy = "Say which with dayfirst=True or False (--dayfirst or --monthfirst)."
-            raise columns.refusal(values, values == cell, problem, remedy) from None
+        except _UnclearDateError as fault:
+            raise columns.refusal(values, values == cell, *fault.args) from None
         except (ValueError, OverflowError):
             remedy = "Write it as 2024-01-31, and keep to dates throughout the column."
             raise columns.refusal(values, values == cell, "is not a date", remedy) from None
@@ -100,7 +94,8 @@ def _timestamp(cell: Any, dayfirst: bool | None) -> pd.Timestamp:
         return pd.Timestamp(cell)
     first, second, year, clock = parts.groups()
     if dayfirst is None and (int(first) != int(second) or len(year) == 2):
-        raise LookupError
+        remedy = "Say which with dayfirst=True or False (--dayfirst or --monthfirst)."
+        raise _UnclearDateError("is ambiguous: the day or the month may come first", remedy)
     day, month = (first, second) if dayfirst else (second, first)
     date = datetime.datetime.strptime(f"{year} {month} {day}", f"%{'yY'[len(year) == 4]} %m %d")
     return pd.Timestamp(f"{date:%Y-%m-%d}{clock}")
@@ -112,7 +107,9 @@ def _with_numeric_zone(text: str) -> str:
         return text
     hours = _ZONE_HOURS.get(parts["name"].upper())
     if hours is None or (hours and parts["sign"]):
-        raise _UnknownZoneError(parts["name"])
+        problem = f"has the time zone {shown(parts['name'])}, which is ambiguous or not known"
+        remedy = "Write its offset from UTC instead, as in 2024-01-31 12:00 -06:00."
+        raise _UnclearDateError(problem, remedy)
     if not parts["sign"]:
         return f"{parts['time']} {hours:+03d}:00"
     sign = "+" if parts["sign"] == "+" else "-"
