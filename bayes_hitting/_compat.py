@@ -47,25 +47,22 @@ def rhat(draws: Array) -> float:
     return float(az.rhat(draws))
 
 
-def loo(idata: Any, counts: Array | None = None) -> tuple[float, float, int]:
+def loo(posterior: xr.Dataset, terms: xr.DataArray, counts: Array) -> tuple[float, float, int]:
     """The expected log predictive density, its error, and how many rows make it unreliable.
 
-    Each row may stand for several units, which are left out one at a time.
+    `terms` are the rows' log-likelihoods. A row's `counts` of units are left out one at a time.
     """
-    groups = groups_of(idata)
-    terms = groups["log_likelihood"]["pairs"]
     by_row = terms.mean(["chain", "draw"]).to_numpy()
     # A unit that drops out at once has the term 0 in every draw, and ArviZ 1 refuses such ties.
     ranges = terms.max(["chain", "draw"]) - terms.min(["chain", "draw"])
     varies = ranges.to_numpy() > _CONSTANT_TERM
-    kept = {"posterior": groups["posterior"], "log_likelihood": terms[..., varies].to_dataset()}
+    kept = {"posterior": posterior, "log_likelihood": terms[..., varies].to_dataset()}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Estimated shape parameter", UserWarning)
         # ArviZ 0.x would take the scale, and with it the sign, from the user's settings.
         scale = {} if _DATATREE else {"scale": "log"}
         result = az.loo(inference_data(kept), pointwise=True, **scale)
     by_row[varies] = result.elpd_i if _DATATREE else result.loo_i
-    counts = np.ones(len(by_row), dtype=int) if counts is None else counts
     unreliable = int(counts[varies] @ (np.asarray(result.pareto_k) > _UNRELIABLE_PARETO_K))
     variance = np.cov(by_row, fweights=counts, ddof=1 if _DATATREE else 0)  # as each ArviZ has it
     return float(by_row @ counts), float(np.sqrt(counts.sum() * variance)), unreliable

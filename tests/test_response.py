@@ -8,7 +8,6 @@ import pytest
 from scipy import integrate, stats
 
 import bayes_hitting as bh
-from bayes_hitting import _compat
 from bayes_hitting._families.curve import curve_edges
 from bayes_hitting._prediction import episodes
 
@@ -166,7 +165,7 @@ def test_the_motoneurones_curve(curve, posterior):
     assert response.peak["median"] == top["median"] > 6
     assert 2 < response.duration["median"] < 8
     assert table.query("start >= 33 and end <= 55")["upper"].min() < 0.5
-    assert _compat.loo(curve.idata)[0] - _compat.loo(posterior.idata)[0] > 250
+    assert curve._draws.loo()[0] - posterior._draws.loo()[0] > 250
     assert not curve.idata.sample_stats["diverging"].any()
     assert "drift_ratio[" not in repr(curve)
 

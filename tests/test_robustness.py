@@ -48,7 +48,7 @@ def test_loo_with_units_that_drop_out_at_once(rng):
 def test_loo_equals_arvizs(posterior):
     theirs = az.loo(posterior.idata)
     elpd = theirs.elpd if hasattr(theirs, "elpd") else theirs.elpd_loo
-    assert _compat.loo(posterior.idata)[:2] == pytest.approx((elpd, theirs.se))
+    assert posterior._draws.loo()[:2] == pytest.approx((elpd, theirs.se))
 
 
 def test_no_column_costs_the_table(pairs, monkeypatch):
@@ -106,8 +106,6 @@ def test_ctrl_c_stops_pymcs_sampler(motoneurone, monkeypatch, request):
 
 def test_another_nutpie_is_slower_but_not_broken(pairs, monkeypatch):
     from nutpie import compile_pymc, compiled_pyfunc
-
-    from bayes_hitting import _compat
 
     def draws():
         with doubts_allowed():

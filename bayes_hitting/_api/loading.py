@@ -15,7 +15,7 @@ def load(path: PathLike) -> Posterior:
     InputError
         If the file is missing, truncated, of another kind, or from a newer release.
     """
-    draws, idata = load_posterior(path)
-    posterior = Posterior(Model._from_specification(draws.spec), draws, idata)
+    draws, groups = load_posterior(path)
+    posterior = Posterior(Model._from_specification(draws.spec), draws, groups)
     warn(*posterior.warnings)
     return posterior

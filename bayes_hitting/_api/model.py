@@ -483,9 +483,9 @@ class Model(Displayed):
         from .posterior import Posterior
 
         sampled = sample_posterior(self._spec, Settings.of(self._spec, rng, **sampling))
-        idata = sampled.inference_data()
-        # Read back from idata, as `load` does, so that a saved fit gives the very same answers.
-        return Posterior(self, Draws.from_inference_data(sampled.density, idata), idata)
+        groups = sampled.arviz_groups()
+        # Read back from those, as `load` does, so that a saved fit gives the very same answers.
+        return Posterior(self, Draws.from_groups(sampled.density, groups), groups)
 
     def _with_family(self, family: Family) -> Self:
         """With those of the user's priors that still apply."""

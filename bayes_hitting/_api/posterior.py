@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
+from .. import _compat
 from .._display import Block, Displayed, Heading, cautions
 from .._errors import Misfit, check_probability, issued, says_misfit, without_remarks
 from .._inference import storage
@@ -44,9 +46,9 @@ class Posterior(Displayed):
 
     _label = "posterior"
 
-    def __init__(self, model: Any, draws: Draws, idata: Any) -> None:
+    def __init__(self, model: Any, draws: Draws, groups: dict[str, xr.Dataset]) -> None:
         self._draws, self._source, spec = draws, draws, draws.spec
-        self.model, self.idata = model, idata
+        self.model, self.idata = model, _compat.inference_data(groups)
         self.priors = describe(spec)
         self.warnings = spec.doubts() + draws.sampling_doubts() + draws.prior_doubts()
         self.warnings += obvious_misfit(*self._centre())

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,9 +30,8 @@ class Draws:
     _diagnosed: dict[bytes, tuple[float, ...]] = field(default_factory=dict, init=False)
 
     @classmethod
-    def from_inference_data(cls, density: Density, idata: Any) -> "Draws":
-        groups, layout = _compat.groups_of(idata), density.layout
-        return cls(density, theta_in(groups["posterior"], layout), groups["sample_stats"])
+    def from_groups(cls, density: Density, groups: dict[str, xr.Dataset]) -> "Draws":
+        return cls(density, theta_in(groups["posterior"], density.layout), groups["sample_stats"])
 
     @property
     def spec(self) -> Specification:
@@ -165,10 +163,9 @@ class Draws:
 
     def loo(self) -> tuple[float, float, int]:
         parameters = parameter_group(self.spec, self.theta)
-        groups = {"posterior": parameters, "log_likelihood": self._pointwise()}
-        return _compat.loo(_compat.inference_data(groups), self.spec.rows.weight)
+        return _compat.loo(parameters, self._pointwise()["pairs"], self.spec.rows.counts)
 
-    def inference_data(self) -> Any:
+    def arviz_groups(self) -> dict[str, xr.Dataset]:
         spec = self.spec
         groups = {
             "posterior": parameter_group(spec, self.theta),
@@ -180,7 +177,7 @@ class Draws:
         most = _MOST_POINTWISE if spec.rows.weight is None else _MOST_REPEATED
         if len(self.flat) * spec.rows.units <= most:
             groups["log_likelihood"] = self._pointwise(spec.rows.weight)
-        return _compat.inference_data(groups)
+        return groups
 
 
 def _suspects(draws: Array) -> Array:

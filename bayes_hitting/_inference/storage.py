@@ -93,7 +93,7 @@ def _oldest_format(spec: Specification) -> int:
     return 2 if spec.family.settings.get("background") or spec.input_doubts else 1
 
 
-def load_posterior(path: PathLike) -> tuple[Draws, Any]:
+def load_posterior(path: PathLike) -> tuple[Draws, dict[str, xr.Dataset]]:
     file = as_path(path)
     name = repr(str(path))
     if not file.is_file():
@@ -108,8 +108,7 @@ def load_posterior(path: PathLike) -> tuple[Draws, Any]:
             tree = opened.load()
         groups = {group: node.to_dataset() for group, node in tree.children.items()}
         spec = _specification(json.loads(tree.attrs[_SPECIFICATION]), groups)
-        idata = _compat.inference_data(groups)
-        draws = Draws.from_inference_data(Density(likelihood_of(spec)), idata)
+        draws = Draws.from_groups(Density(likelihood_of(spec)), groups)
         if draws.theta.shape[-1] != spec.layout.size or not np.isfinite(draws.theta).all():
             raise ValueError("its draws do not match its model")
     except (InputError, PermissionError):
@@ -120,7 +119,7 @@ def load_posterior(path: PathLike) -> tuple[Draws, Any]:
             "kind. Copy it again from its source, or fit and save again."
         ) from error
     groups.setdefault("log_prior", log_prior_group(spec, draws.theta))
-    return draws, _compat.inference_data(groups)
+    return draws, groups
 
 
 def _check_version(attributes: dict[Any, Any], name: str) -> None:
