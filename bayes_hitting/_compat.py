@@ -82,15 +82,15 @@ def find_map(model: Any, name: str, start: Array, **options: Any) -> Array:
         return np.asarray(pm.find_MAP(initvals={name: start}, **options).posterior[name][0, 0])
 
 
-def native_model(step: Any, copier: Any, size: int, first_point: Callable[[int], Array]) -> Any:
+def native_model(step: Any, size: int, first_point: Callable[[int], Array]) -> Any:
     """A model that nutpie runs with no Python, or None if this nutpie is not as expected.
 
-    `step` is a `NativeStep`, which the model keeps alive, and `copier` a C function of Numba's.
+    `step` is a `NativeStep`, which the model keeps alive.
     """
     known = {
         "dims": {}, "_coords": {}, "_n_dim": size, "_shapes": {DRAWN: (size,)}, "n_expanded": size,
         "shape_info": ([DRAWN], [slice(0, size)], [(size,)]), "initial_point_func": first_point,
-        "compiled_logp_func": step.function, "compiled_expand_func": copier,
+        "compiled_logp_func": step.function, "compiled_expand_func": step.copier,
         "user_data": step.table, "shared_data": {}, "shared_var_keys": {},
         "logp_func": step, "expand_func": None,
     }  # fmt: skip

@@ -153,15 +153,11 @@ def _copy(size: int, same_size: int, point: Any, out: Any, user: Any) -> int:
     return _SUCCESS
 
 
-def copier() -> Any:
-    return c_function(_copy, _COPY_TYPE)
-
-
 class NativeStep:
     """A compiled `step_template` with its arrays. Python can call it too, as any `Step`."""
 
     def __init__(self, step: Any, priors: Priors, likelihood: Sequence[Any]) -> None:
-        self.function = c_function(step, _STEP_TYPE)
+        self.function, self.copier = c_function(step, _STEP_TYPE), c_function(_copy, _COPY_TYPE)
         # Kept here, as the table holds only their addresses.
         self._arrays = [np.ascontiguousarray(x) for x in (*priors, *likelihood)]
         self.table = np.zeros(1, _TABLE).view(np.int64).reshape(-1, 4)

@@ -17,7 +17,7 @@ from .._laws.numerics import Array, usable_cores
 from .._specification.specification import Specification
 from .density import Density, unwhitened
 from .likelihood import Step
-from .native import NativeStep, copier
+from .native import NativeStep
 from .newton import Optimum
 
 SAMPLERS = ("nutpie", "pymc")
@@ -160,7 +160,7 @@ def _nutpie(function: Step, size: int, settings: Settings) -> Run:
 
     model = None
     if isinstance(function, NativeStep):
-        model = _compat.native_model(function, copier(), size, first_point)
+        model = _compat.native_model(function, size, first_point)
     is_native = model is not None
     # Threads that call Python would mostly wait for the interpreter's lock.
     cores = min(settings.cores or (usable_cores() if is_native else 1), settings.chains)
