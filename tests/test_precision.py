@@ -69,7 +69,7 @@ def test_counts_equal_repeated_rows(design, rng):
         first = sample(models[0], **QUICK)
         density = sample(models[1], draws=4, tune=4)._draws.density
         draws = type(first._draws)(density, first._draws.theta, first._draws.stats)
-        second = type(first)(models[1], draws, draws.inference_data())
+        second = type(first)(models[1], draws, draws.arviz_groups())
         np.testing.assert_allclose(first._draws.loo(), draws.loo())
         np.testing.assert_allclose(az.loo(first.idata).se, az.loo(second.idata).se)
         np.testing.assert_allclose(first.effect().table, second.effect().table)

@@ -31,7 +31,8 @@ class Draws:
 
     @classmethod
     def from_groups(cls, density: Density, groups: dict[str, xr.Dataset]) -> "Draws":
-        return cls(density, theta_in(groups["posterior"], density.layout), groups["sample_stats"])
+        stats = groups["sample_stats"].copy()  # the user's idata holds the same group
+        return cls(density, theta_in(groups["posterior"], density.layout), stats)
 
     @property
     def spec(self) -> Specification:
