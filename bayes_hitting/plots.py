@@ -223,6 +223,8 @@ def _draw_trials(ax: "Axes", trials: "Trials") -> list["Axes"]:
     _draw.axes(raster, ylabel="trial").set_ylim(len(trials.windows) + 0.5, 0.5)
     raster.yaxis.set_major_locator(_ticker.MaxNLocator(4, integer=True, min_n_ticks=1))
     width = end / _np.clip(round(2 * _np.sqrt(_np.sum(trials.times > 0))), 10, 80)
+    if trials.grid is not None:  # a narrower bin could hold none of its points
+        width = max(width, trials.grid.step)
     edges = width * _np.arange(_np.ceil(start / width), round(end / width) + 1)
     histogram.stairs(trials.rate(edges[:-1], edges[1:]), edges, fill=True, color=_draw.GREY)
     _draw.axes(histogram, ylabel="events per unit of time")

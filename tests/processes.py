@@ -113,3 +113,26 @@ def step_stress_units(n, rng):
     knots = np.append(STEPS.start, 1e6)
     time = np.interp(rng.wald(1000, 5000, n), worn(knots), knots)
     return pd.DataFrame({"time": np.minimum(time, 620), "event": (time <= 620).astype(int)})
+
+
+# How a time is stamped on a grid of step 1.
+STAMPS = {
+    "floored": np.floor,
+    "rounded": np.round,
+    "centred": lambda times: np.floor(times) + 0.5,
+    "raised": np.ceil,
+}
+
+
+def stamped(times, stamp, step):
+    return STAMPS[stamp](times / step) * step
+
+
+def sham_records(n, rng):
+    """Follow-up on a calendar, for at most 4 mean lifetimes. The treatment does nothing."""
+    entry, life = rng.uniform(0, 10, n), rng.gamma(2, 0.5, n)
+    due, end = rng.exponential(1, n), np.minimum(life, rng.uniform(1, 4, n))
+    treated = np.where(due < end, entry + due, np.nan)
+    return pd.DataFrame(
+        {"entry": entry, "treated": treated, "end": entry + end, "event": life == end}
+    )

@@ -149,3 +149,17 @@ def test_a_large_study_is_checked_against_smaller_ones_like_it(rng, monkeypatch)
     assert (np.abs(part.table["pvalue"] - pvalues) < reference.Z * error).all()
     widths = [(x["upper"] - x["lower"]).mean() for x in (whole._curves["S"], part._curves["S"])]
     assert widths[0] == pytest.approx(widths[1], rel=0.1)
+
+
+@pytest.mark.parametrize("design", ["stationary", "scheduled"])
+@pytest.mark.parametrize("squared_cv", [1, 4])
+def test_restricted_means_reach_the_means_at_a_long_horizon(design, squared_cv, rng):
+    law = bh.HittingTimes.proportional(1, 0.5, squared_cv)
+    ages = rng.exponential(1, 400)
+    pairs = law.rvs(400, rng) if design == "stationary" else law.rvs_scheduled(ages, rng)
+    with doubts_allowed():
+        model = bh.Model(frame(pairs), design=design, variance="proportional")
+        table = sample(model, draws=100, chains=1).effect(horizon=1e4).table
+    for arm in ("with", "without"):
+        closed_form = table.loc[f"mean_time_{arm}"]
+        np.testing.assert_allclose(table.loc[f"restricted_mean_{arm}"], closed_form, rtol=3e-3)

@@ -192,3 +192,10 @@ def test_chains_that_disagree_give_no_grade_of_evidence(motoneurone, monkeypatch
     monkeypatch.setattr("bayes_hitting._compat.rhat", lambda draws: 1.2)
     with pytest.warns(bh.ResultWarning, match="chains disagree"):
         assert "which is" not in motoneurone.bayes_factor(draws=300, random_seed=1)._sentence()
+
+
+def test_a_null_that_cannot_use_a_prior_says_so(pairs):
+    model = bh.Model(pairs, priors={"var1": pz.Gamma(2, 500)})
+    with pytest.warns(bh.ResultWarning, match="Under the null: It has no var1, so your prior"):
+        model.bayes_factor("proportional", random_seed=1)
+    assert not model.bayes_factor("equal_variance", random_seed=1).warnings

@@ -143,7 +143,7 @@ def test_life_at_a_constant_stress(model, fitted, segments):
     b10 = life.quantiles.loc[0.1, ["lower", "upper"]]
     limits = fit.life({"celsius": 60}, b10).survival[["lower", "upper"]]
     np.testing.assert_allclose(np.diag(limits), 0.9, atol=1e-3)
-    assert (curve.diff()[1:] <= 1e-9).all(axis=None)
+    assert (curve.diff().iloc[1:] <= 1e-9).all(axis=None)
 
 
 def test_life_under_a_new_schedule(segments):
@@ -210,7 +210,7 @@ def test_the_bayes_factor_against_savage_and_dickey(rng):
 
 def test_the_pymc_model(interpreted, segments, model, rng):
     few = segments.query("unit < 12").assign(n=lambda x: 1 + x.unit % 3)
-    few["earliest"] = (few.stop - 200).clip(lower=0).where((few.event == 1) & (few.unit % 2 == 0))
+    few["earliest"] = (few.stop - 200 * (few.unit % 2 == 0)).clip(lower=0).where(few.event == 1)
     settings = {"weights": "n", "earliest": "earliest", "background": True}
     assert_same_density(bh.Model.from_segments(few, drift=FORMULA, **settings), rng)
     truth = {"mu1": speed_at(segments.celsius.mean()) / 1000, "k": 0.2, ENERGY: 0.7}

@@ -142,3 +142,37 @@ def test_a_failed_write_leaves_the_old_file(posterior, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="disk full"):
         posterior.save(path)
     assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == {"fit.nc": b"old"}
+
+
+def test_loading_does_not_recheck_what_a_release_accepted(pairs, tmp_path, monkeypatch):
+    data = (pairs[:60] / 30).assign(dose=np.arange(60.0))
+    priors = {"mu1": pz.Gamma(2, 2)}
+    model = bh.Model(data, drift="dose", response=[1, 2], resolution=1 / 30, priors=priors)
+
+    def refuse(*_):
+        raise bh.InputError("A later release is stricter.")
+
+    with doubts_allowed():
+        before = sample(model, draws=5, tune=5, chains=1)
+        before.save(tmp_path / "fit.nc")
+        monkeypatch.setattr("bayes_hitting._families.choice._checked", refuse)
+        monkeypatch.setattr("bayes_hitting._specification.users_priors._checked", refuse)
+        for check in ("_covariate", "_check_size", "_check_rank"):
+            monkeypatch.setattr(f"bayes_hitting._specification.covariates.{check}", refuse)
+        assert repr(bh.load(tmp_path / "fit.nc")) == repr(before)
+
+
+def test_a_released_curve_whose_edges_were_cut_short():
+    """Its windows are one frame of 1/30 wide, less what nine digits leave out."""
+    with doubts_allowed():
+        posterior = bh.load(FIXTURES / "format_3_frames.nc")
+    assert list(posterior.response().table["end"][:2]) == [0.0333333333, 0.0666666667]
+    terms = posterior._draws.density.likelihood.pointwise(posterior._draws.theta[0])
+    np.testing.assert_allclose(terms, posterior.idata.log_likelihood["pairs"][0], atol=1e-9)
+
+
+def test_format_4():
+    with doubts_allowed():
+        posterior = bh.load(FIXTURES / "format_4.nc")
+    terms = posterior._draws.density.likelihood.pointwise(posterior._draws.theta[0])
+    np.testing.assert_allclose(terms, posterior.idata.log_likelihood["pairs"][0], atol=1e-9)

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -131,3 +132,36 @@ def test_a_test_that_ignores_covariates_does_not_overrule_them(
         found = replace(model.model_free_test(), pvalue=pvalue)
         monkeypatch.setattr(model, "model_free_test", lambda **_: found)
         assert model.verdict(method="mle").conclusion == conclusion
+
+
+def test_an_effect_that_a_covariate_masks_is_not_denied(rng):
+    """The frail are treated sooner, which offsets a benefit in the unadjusted test."""
+    frail = np.arange(600) % 2
+    law = bh.HittingTimes.proportional(1 + 2 * frail, 0.6 * (1 + 2 * frail), 0.6)
+    data = frame(law.rvs_scheduled(rng.exponential(np.where(frail, 0.3, 1.5)), rng), frail=frail)
+    model = bh.Model(data, design="scheduled", variance="proportional", drift="frail")
+    verdict = model.verdict(method="mle")
+    assert verdict.test.pvalue < 1e-4
+    assert (verdict.model_free_test.pvalue > 0.05, verdict.conclusion) == (True, "undecided")
+
+
+@pytest.mark.parametrize(("method", "n"), [("map", 300), ("mle", 20_001)])
+def test_no_effect_seen_has_limits_without_a_profile(method, n, rng, monkeypatch):
+    model = bh.Model(frame(bh.HittingTimes(1, 0.3, 1, 0.3).rvs(n, rng)), variance="proportional")
+    found = replace(model.model_free_test(replicates=39), pvalue=0.5)
+    monkeypatch.setattr(model, "model_free_test", lambda **_: found)
+    text = words(model.verdict(method=method, random_seed=1))
+    limits = re.search(r"any drift ratio from ([\d.]+) to ([\d.]+\d)", text).groups()
+    profile = model.mle().confint("profile").loc["drift_ratio"]
+    np.testing.assert_allclose(np.array(limits, dtype=float), profile, rtol=0.01)
+
+
+def test_a_null_whose_chains_disagree_decides_nothing(monkeypatch):
+    data = step_stress(3)._spec.rows.table().assign(lot=["a", "b"] * 40)
+    model = bh.Model(data, design="scheduled", variance="proportional", groups="lot")
+    only_the_model = property(lambda draws: draws.spec.family.changes_drift)
+    monkeypatch.setattr("bayes_hitting._inference.draws.Draws.are_usable", only_the_model)
+    with doubts_allowed():
+        verdict = model.verdict(**QUICK)
+    assert verdict.bayes_factor.log_bf10 > 5
+    assert (verdict.conclusion, "chains disagree" in verdict.sentence) == ("undecided", True)

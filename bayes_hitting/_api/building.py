@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from .._data import columns, tables
+from .._data.counts import without_empty_rows
 from .._data.histories import Histories
 from .._data.pairs import validated_rows
-from .._data.precision import without_empty_rows
 from .._data.rows import FEWEST_ROWS
 from .._data.segments import validated_segments
 from .._data.trains import in_unit, recording_of
@@ -40,7 +40,7 @@ def of_events(
 ) -> Specification:
     recording, unit = recording_of(events, time, onset, by)
     limits = checked_window(in_unit(window, unit), recording.trains)
-    trials, sources, doubts = cut_into_trials(recording.trains, limits)
+    trials, sources, doubts = cut_into_trials(recording, limits)
     rows = trials.intervals()
     if (whole := int(rows.seen.sum())) < FEWEST_ROWS:
         raise InputError(

@@ -185,6 +185,14 @@ class Estimate(Displayed):
             table.loc[name, "estimate"] = f"({where})"
         return table
 
+    def _limits_of_drift_ratio(self) -> pd.Series:
+        """At 95%: the summary's profile limits, or else Wald's on the log scale."""
+        if "drift_ratio" in self._table.index:
+            return self._table.loc["drift_ratio", ["lower", "upper"]].astype(float)
+        reach = ndtri(0.975) * self._fit.inner_errors(["drift_ratio"])[0]
+        ratio = self._fit.spec.layout.value("drift_ratio", self._fit.theta)
+        return pd.Series({"lower": ratio * np.exp(-reach), "upper": ratio * np.exp(reach)})
+
     def _core_blocks(self) -> list[Block]:
         is_mle = self._fit.density is None
         title = "Maximum-likelihood fit" if is_mle else "Posterior mode (MAP)"

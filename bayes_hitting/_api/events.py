@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from .._data import tables
+from .._data import rounding, tables
 from .._data.records import finished_pairs
 from .._data.rows import Rows
 from .._data.trains import Train, numbers_in, recording_in_table
@@ -16,6 +16,7 @@ from .._designs.shifting import shift_test
 from .._display import number
 from .._errors import check_finite
 from .._laws.numerics import Array, thinned
+from .._laws.precision import Precision
 
 _MOST_TRIALS, _REPLICATES = 300, 399  # for a look that must stay quick
 # The windows are guessed from the events, so only a strong and clear response is reported.
@@ -68,6 +69,7 @@ def pairs_from_events(
     else:
         ends = np.full(len(table), np.inf if end is None else check_finite("end", end))
 
+    precision = recording.precision
     made, unused, usable = [], {}, []
     for train in recording.trains:
         own = ends[train.rows]
@@ -77,7 +79,7 @@ def pairs_from_events(
             unused[train.name] = reason
             continue
         usable.append(train._replace(times=train.times[train.times <= last[0]]))
-        outcomes = _pairs_in_train(train.times, train.onsets, last[0])
+        outcomes = _pairs_in_train(train.times, train.onsets, last[0], precision)
         for moment, source, outcome in zip(train.onsets, train.sources, outcomes, strict=True):
             if isinstance(outcome, str):
                 unused[train.name_at(moment)] = outcome
@@ -88,15 +90,21 @@ def pairs_from_events(
     covariates = recording.steady.iloc[pairs.pop("source").to_numpy(dtype=int)]
     if pairs["onset"].nunique() <= 1:
         del pairs["onset"]
-    doubts = recording.doubts + (_doubts_of_later_events(usable, pairs) if made else [])
+    doubts = recording.doubts
+    if made:
+        # A table of pairs cannot tell of the clock's noise, so it is taken out here.
+        both = pairs[["s", "r"]].to_numpy(dtype=float)
+        pairs[["s", "r"]] = precision.as_decimals(precision.tied(both))
+        doubts += rounding.doubts_of_storage(precision, float(np.median(both.sum(axis=1))))
+        doubts += _doubts_of_later_events(_evident_trials(usable, precision), pairs)
     return finished_pairs(pairs, covariates.reset_index(drop=True), unused, doubts)
 
 
 def _pairs_in_train(
-    times: Array, onsets: Array, end: float
+    times: Array, onsets: Array, end: float, precision: Precision
 ) -> Iterator[tuple[float, float, int] | str]:
     """For each onset its s, r and event, or the reason why it has none."""
-    before = np.searchsorted(times, onsets, side="right")
+    before = np.searchsorted(times, onsets + precision.error(0.0), side="right")
     for i, (onset, count) in enumerate(zip(onsets, before, strict=True)):
         limit = min(end, onsets[i + 1]) if i + 1 < len(onsets) else end
         following = times[count] if count < len(times) else np.inf
@@ -109,10 +117,12 @@ def _pairs_in_train(
         elif np.isinf(min(following, limit)):
             yield "no event followed, and leaving it out biases the fit: give end="
         else:
-            yield onset - times[count - 1], min(following, limit) - onset, int(following <= limit)
+            s = float(precision.moved_onto(onset - times[count - 1], 0.0))
+            is_seen = not precision.is_after(following - onset, limit - onset)
+            yield s, min(following, limit) - onset, int(is_seen)
 
 
-def _evident_trials(trains: list[Train]) -> Trials:
+def _evident_trials(trains: list[Train], precision: Precision) -> Trials:
     """Each reaches to its train's outermost events, or halfway to a neighbouring onset."""
     found = []
     for train in (x for x in trains if x.times.size):
@@ -129,24 +139,24 @@ def _evident_trials(trains: list[Train]) -> Trials:
         windows.append((max(start - onset, -4 * reach), min(end - onset, reach)))
         own = train_times - onset
         times.append(own[(own > windows[-1][0]) & (own < windows[-1][1])])
-    return Trials.of(times, windows)
+    return Trials.of(times, windows, precision)
 
 
-def _doubts_of_later_events(trains: list[Train], pairs: pd.DataFrame) -> list[str]:
-    trials, rng = _evident_trials(trains), np.random.default_rng(0)
+def _doubts_of_later_events(trials: Trials, pairs: pd.DataFrame) -> list[str]:
+    rng = np.random.default_rng(0)
     if np.sum(trials.times > 0) <= 2 * len(trials.windows):
         return []
     shifted = shift_test(trials, _REPLICATES, rng)
-    ratio = float(trials.rate_ratio(*shifted.stretch))
+    ratio = shifted.rate_ratio
     if shifted.pvalue > _CLEAR_PVALUE or not (ratio > _CLEAR_RATIO or ratio < 1 / _CLEAR_RATIO):
         return []
     s, r, event = pairs[["s", "r", "event"]].to_numpy(float).T
     rows = Rows.of(s, r, event == 1)
-    is_reached = np.mean(rows.r > shifted.stretch[0]) >= _FEW_WAITING
+    is_reached = np.mean(rows.r > shifted.period[0]) >= _FEW_WAITING
     can_show_it = is_reached and rows.seen.any() and not resplitting.obstacle(rows)
     if can_show_it and resplitting.split_test(rows, _REPLICATES, rng).pvalue <= LEVEL:
         return []
-    start, end = (number(time, 3) for time in shifted.stretch)
+    start, end = (number(time, 3) for time in shifted.period)
     return [
         f"The events that the pairs leave out show a response that the pairs cannot: from {start} "
         f"to {end} after the onset the rate is {number(ratio, 3)} times that before it, but a pair "

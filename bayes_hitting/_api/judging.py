@@ -19,6 +19,7 @@ from .._prediction.replicates import Replicates
 from .._prediction.response import Response, posterior_response
 from .._prediction.unit import Unit
 from .._specification.nulls import restricted
+from .._specification.priors import doubts_of_unused_priors
 from .._specification.specification import MOST_SIMULATED_UNITS
 from .posterior import Posterior
 from .verdict import CONVINCING_ODDS, UNCONVINCING_ODDS, Conclusion, RicherFit, Verdict
@@ -28,7 +29,6 @@ _RANDOMIZATION_UP_TO = 5000  # rows
 _CHI2_FROM = 50  # rows; with fewer, or on a boundary, a bootstrap calibrates the deciding test
 _REFITS = 199  # in that bootstrap
 _BEYOND_DOUBT = 1e-12  # a chi-squared p-value that no bootstrap would bring near the level
-_USABLE_R_HAT = 1.05
 _ELPD_MARGIN = 10  # more than a rough elpd is likely to be off by
 
 
@@ -130,6 +130,8 @@ def _blind_spot(verdict: Verdict, test_finds_effect: bool) -> str:
     fits = not (verdict._misfits or says_misfit(screened))
     if not test_finds_effect and "effect" in spec.covariates and fits:
         return "effects that differ between units may cancel in that test, and the model finds some"
+    if not (test_finds_effect or spec.design.at_random_moment) and spec.covariates and fits:
+        return "that test ignores the covariates, and the model finds an effect after adjusting"
     if not (test_finds_effect or spec.design.at_random_moment) and verdict.response and fits:
         return "that test may miss a transient response, and the model finds one"
     return ""
@@ -143,17 +145,13 @@ def _by_bayes_factor(verdict: Verdict) -> tuple[Conclusion, str]:
     """A model with groups or a curve has no likelihood-ratio test."""
     factor = verdict.bayes_factor
     assert factor is not None
-    if not _chains_agree(verdict.posterior):
+    if not factor._is_usable:
         return "undecided", "no model-free test can decide, and the sampler's chains disagree"
     ground = f"the data are {factor._sentence()}, in a model that passes its fit check"
     if factor.log_bf10 >= np.log(CONVINCING_ODDS):
         return "effect", ground
     is_weak = factor.log_bf10 < np.log(UNCONVINCING_ODDS)
     return ("no_effect_seen" if is_weak else "undecided"), ground
-
-
-def _chains_agree(posterior: Posterior | None) -> bool:
-    return posterior is not None and posterior._draws.chains_agree(_USABLE_R_HAT)
 
 
 def _elpd(posterior: Posterior) -> float:
@@ -188,7 +186,7 @@ def _try_richer_models(
     to_beat = most
     for model in _promising(verdict.model, [verdict.model._with_family(x) for x in families]):
         posterior = model._sampled(rng, **sampling)
-        if _chains_agree(posterior) and (elpd := _elpd(posterior)) > most:
+        if posterior._draws.are_usable and (elpd := _elpd(posterior)) > most:
             best, most = posterior, elpd
     if best is None:
         verdict._notes.append("No richer model was found to predict better.")
@@ -196,6 +194,9 @@ def _try_richer_models(
     checked = best.check(random_seed=rng, progressbar=sampling.get("progressbar", False))
     remarks = [x for x in best.warnings if not isinstance(x, Misfit) and x not in checked.warnings]
     checked.warnings.extend(remarks)
+    checked.warnings.extend(
+        doubts_of_unused_priors(own._draws.spec.with_family(best._draws.spec.family))
+    )
     response = _response_of(best, verdict)
     call, gain = best.model._call(), most - to_beat
     verdict.richer = RicherFit(call, best, _effect_of(best), checked, gain, response)

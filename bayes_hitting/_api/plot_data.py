@@ -83,7 +83,9 @@ def survival_before(posterior: "Posterior", level: float) -> tuple[pd.Series, pd
     logs = spec.family.untouched(spec.layout.row_logs(posterior._draws.thinned(150), chosen))
     curves = survival_curves(spec, logs, np.zeros(logs.shape[1]), times).mean(axis=1)
     fitted = pd.DataFrame(band(curves, level), times, BAND)
-    return survival_of(replace(before, weight=spec.rows.weight)), fitted
+    return survival_of(
+        replace(before, weight=spec.rows.weight, precision=spec.rows.precision)
+    ), fitted
 
 
 def _times_to_draw(times: Array) -> Array:

@@ -208,7 +208,7 @@ class Posterior(Displayed):
             Whether to show progress, if it takes more than two seconds.
         """
         sets = Replicates(replicates, generator(random_seed), progressbar)
-        result = checks.check(self._draws.density, self._draws.flat, sets)
+        result = checks.check(self._draws.density, self._draws.of_main_mode, sets)
         result.warnings[:0] = without_remarks(self.warnings)
         if not (result.passed or says_misfit(self.warnings)):
             self.warnings = [*self.warnings, Misfit(result.verdict)]

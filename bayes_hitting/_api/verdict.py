@@ -181,23 +181,22 @@ class Verdict(Displayed):
         if fit.at_boundary(["drift_ratio"]):
             return "There is no single estimate; see the interval of drift_ratio."
         text = f"The drift is multiplied by {fit.spec.layout.value('drift_ratio', fit.theta):.3g}"
-        if (limits := self._profile_limits()) is None or limits.isna().any():
+        if (limits := self._estimated_limits()) is None or limits.isna().any():
             return f"{text}."
-        return f"{text} (95% confidence interval {limits['lower']:.3g} to {limits['upper']:.3g})."
+        kind = "confidence" if fit.density is None else "approximate credible"
+        return f"{text} (95% {kind} interval {limits['lower']:.3g} to {limits['upper']:.3g})."
 
-    def _profile_limits(self) -> pd.Series | None:
-        """Of the drift ratio, if the estimate's summary has them."""
-        table = pd.DataFrame() if self.estimate is None else self.estimate._table
-        if "drift_ratio" not in table.index:
-            return None
-        return table.loc["drift_ratio", ["lower", "upper"]].astype(float)
+    def _estimated_limits(self) -> pd.Series | None:
+        return None if self.estimate is None else self.estimate._limits_of_drift_ratio()
 
     def _model_finds_effect(self) -> bool | None:
         test = self.bootstrap_test or self.test
         if test is not None and not np.isnan(test.pvalue):
             return test.pvalue <= LEVEL
         factor = self.bayes_factor
-        return None if factor is None else factor.log_bf10 >= np.log(UNCONVINCING_ODDS)
+        if factor is None or not factor._is_usable:
+            return None
+        return factor.log_bf10 >= np.log(UNCONVINCING_ODDS)
 
     def _disagreement(self, model: str, finds_effect: bool | None) -> list[Block]:
         free = self.model_free_test
@@ -237,7 +236,7 @@ class Verdict(Displayed):
         what = "drift ratio" + _UNRELIABLE * self._misfits
         if self.effect is not None:
             return self.effect.table.loc["drift_ratio"], what
-        return self._profile_limits(), what
+        return self._estimated_limits(), what
 
 
 def _qualified(response: Response, mark: str) -> str:

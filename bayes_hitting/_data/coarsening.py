@@ -19,14 +19,6 @@ def rounded_like(exact: Rows, observed: Rows, s_is_random: bool) -> Rows:
     return replace(exact, s=s, r=r, resolution=step)
 
 
-def unrounded(rows: Rows, rng: np.random.Generator) -> Rows:
-    """With s, and the r of each event, anywhere in their steps."""
-    if not rows.resolution:
-        return rows
-    s, r = (rng.uniform(*rows.cell(times)) for times in (rows.s, rows.r))
-    return replace(rows, s=s, r=np.where(rows.seen, r, rows.r), resolution=0.0)
-
-
 def inspected_like(exact: Rows, observed: Rows, rng: np.random.Generator) -> Rows:
     """The data show only a unit's last two inspections, so the others are inferred."""
     if not observed.is_interval.any():

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import WITHOUT_UNITS, InputError, carries_units, shown, suggest
 from .._laws.numerics import Array
+from .._laws.precision import restored_decimals
 from .tables import from_arrow_column
 
 # A key of `DataFrame.attrs`: how a file spelt the missing values of each column.
@@ -63,13 +64,33 @@ def plain(values: pd.Series) -> pd.Series:
     return converted
 
 
+def _short_floats(values: pd.Series) -> Array | None:
+    """If they are in less than double precision."""
+    size = getattr(values.dtype, "itemsize", 8)
+    if values.dtype.kind != "f" or size >= 8:
+        return None
+    return values.to_numpy(dtype=f"f{size}", na_value=np.nan)
+
+
 def widened(values: pd.Series) -> pd.Series:
     """Short floats as the decimals that they print as: 0.1, not 0.10000000149."""
-    if values.dtype.kind != "f" or getattr(values.dtype, "itemsize", 8) >= 8:
+    if (short := _short_floats(values)) is None:
         return values
-    short = values.to_numpy(dtype=f"f{values.dtype.itemsize}", na_value=np.nan)  # type: ignore[union-attr]
     distinct, codes = np.unique(short, return_inverse=True)
     return pd.Series(distinct.astype(str).astype(float)[codes], values.index, name=values.name)
+
+
+def time_column(table: pd.DataFrame, name: Hashable) -> pd.Series:
+    """Its type tells how precisely the times are known."""
+    return as_times(column(table, name))
+
+
+def as_times(values: pd.Series) -> pd.Series:
+    if (short := _short_floats(values)) is None:
+        return values
+    restored = pd.Series(restored_decimals(short), values.index, name=values.name)
+    restored.attrs = values.attrs
+    return restored
 
 
 def row_name(index: pd.Index, position: int) -> str:

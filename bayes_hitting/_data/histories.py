@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from .._laws.numerics import Array
-from .._laws.windows import EDGE_TOLERANCE, Passage
+from .._laws.precision import Precision
+from .._laws.windows import Passage
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +47,10 @@ class Histories:
         """Each path's first window."""
         return np.flatnonzero(np.diff(self.path, prepend=-1))
 
-    def passage(self, path: Array, time: Array) -> Passage:
+    def passage(self, path: Array, time: Array, precision: Precision) -> Passage:
         first = self.first[path]
         # NumPy orders complex numbers by one part and then by the other.
-        begun = np.searchsorted(self.path + 1j * self.starts * EDGE_TOLERANCE, path + 1j * time)
+        begun = np.searchsorted(self.path + 1j * precision.latest(self.starts), path + 1j * time)
         last, widths = np.maximum(begun - 1, first), np.maximum(np.diff(self.starts, append=0), 0)
         in_first = np.where(first == last, time, widths[first])
         in_last = np.where(first == last, 0.0, time - self.starts[last])

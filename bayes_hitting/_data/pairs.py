@@ -9,7 +9,8 @@ import pandas as pd
 
 from .._errors import InputError, shown
 from .._laws.numerics import Array
-from . import columns, events, precision, summary_rows, times
+from .._laws.precision import Precision
+from . import columns, counts, events, rounding, summary_rows, times
 from .columns import refuse_where
 from .rows import Rows, check_enough
 
@@ -27,7 +28,7 @@ def validated_rows(
     resolution: float | None = None,
 ) -> tuple[Rows, list[str]]:
     """The rows, and the doubts about how the table was understood."""
-    s_column, r_column = columns.column(table, s), columns.column(table, r)
+    s_column, r_column = columns.time_column(table, s), columns.time_column(table, r)
     if s_column.name == r_column.name:
         raise InputError(f"s and r both name the column {shown(s_column.name)}. Give two columns.")
     (before, s_marked), (after, r_marked) = map(_durations, (s_column, r_column))
@@ -44,24 +45,33 @@ def validated_rows(
     used = [s, r, *covariates, *filter(None, (weights, r_max))]
     marked = s_marked | r_marked
     seen, event_name, doubts = events.seen_events(table, event, event_value, marked, used)
-    width, timed = None, [s_column, r_column]
+    timed = [s_column, r_column]
     if r_max is not None:
-        timed.append(columns.column(table, r_max))
-        width, seen = _intervals(timed[-1], after, seen, event_name is not None, doubts)
+        timed.append(columns.time_column(table, r_max))
+    weight = counts.counts_in(table, weights)
+    precision = Precision.of_storage(values.dtype for values in timed)
+    precision = precision.learnt_from(before, weight).learnt_from(after, weight)
+    width = None
+    if r_max is not None:
+        width, seen = _intervals(timed[-1], after, seen, event_name is not None, precision, doubts)
     doubts += times.doubts_of_units(timed)
     clocks = [x.name for x in timed if times.is_clock_column(x)]
     doubts += times.notice_of_seconds(clocks) + summary_rows.doubts_of_summaries(table)
     rows = replace(
-        Rows.of(before, after, seen),
-        weight=precision.counts_in(table, weights),
+        Rows.of(precision.moved_onto(before, 0.0), precision.moved_onto(after, 0.0), seen),
+        weight=weight,
         width=width,
-        resolution=precision.checked_resolution(resolution),
+        resolution=rounding.checked_resolution(resolution),
+        precision=precision,
     )
     problem = f"with no time in {shown(r_column.name)} either (s = r = 0) is impossible"
     remedy = "An event takes some time. If the times were rounded, give resolution= (--resolution)."
     refuse_where(s_column, rows.seen & (rows.s + rows.limits[1] == 0), problem, remedy)
     _check_fittable(rows)
-    return rows, doubts + precision.doubts(table, rows, used, "r_max", r_max)
+    doubts += rounding.doubts_of_resolution(rows)
+    doubts += counts.doubts_of_unused_counts(table, weights, used)
+    doubts += rounding.doubts_of_unused_limits(table, "r_max", r_max)
+    return rows, doubts
 
 
 def _durations(values: pd.Series) -> tuple[Array, Array]:
@@ -72,11 +82,18 @@ def _durations(values: pd.Series) -> tuple[Array, Array]:
 
 
 def _intervals(
-    r_max: pd.Series, r: Array, seen: Array, has_event_column: bool, doubts: list[str]
+    r_max: pd.Series,
+    r: Array,
+    seen: Array,
+    has_event_column: bool,
+    precision: Precision,
+    doubts: list[str],
 ) -> tuple[Array, Array]:
     """Each row's width, and whether its event came. An interval with no end is a censored row."""
     is_open = np.array([columns.to_number(x) == np.inf for x in r_max], dtype=bool)
-    width = _durations(r_max.mask(is_open))[0] - r
+    limit = _durations(r_max.mask(is_open))[0]
+    is_interval = seen & (limit > r)  # however narrow
+    width = np.where(is_interval, limit, precision.moved_onto(limit, r)) - r
     is_filled = ~columns.blank(r_max) & ~is_open
     remedy = "For an interval before the intervention, use Model.from_segments with earliest=."
     refuse_where(r_max, np.isnan(r) & is_filled, "is filled, but r is empty", remedy)
@@ -102,7 +119,7 @@ def _check_fittable(rows: Rows) -> None:
             "No unit reached its intervention: r is empty in every row, so the data say nothing "
             "of its effect. Check the column that r names."
         )
-    if np.ptp(rows.s) == 0 and np.ptp(rows.r) == 0 and not np.ptp(rows.limits[1]):
+    if all(rows.precision.is_same(x.max(), x.min()) for x in (rows.s, rows.r, rows.limits[1])):
         raise InputError(
             f"All {rows.n} rows are identical (s = {rows.s[0]:g}, r = {rows.r[0]:g}), which no "
             "random process gives. Check the columns, and whether the times were rounded."

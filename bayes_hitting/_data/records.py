@@ -10,7 +10,8 @@ import pandas as pd
 
 from .._errors import InputError, check_choice, refuse_units, warn
 from .._laws.numerics import Array
-from . import columns, dates, summary_rows, tables
+from .._laws.precision import Precision
+from . import columns, dates, rounding, summary_rows, tables
 from . import times as written_times
 from .events import seen_events
 
@@ -71,22 +72,39 @@ def pairs_from_follow_up(
     seen, event_name, event_doubts = seen_events(table, event, event_value, marked, used)
     doubts += event_doubts + summary_rows.doubts_of_summaries(table)
     used += [] if event_name is None else [event_name]
+    numbers = [values.dtype for values in moments.values() if values.notna().any()]
+    precision = Precision.of_storage(numbers, began)
+    doubts += rounding.doubts_of_storage(precision, _typical_duration(ended - began))
+    due, total = _from_start(precision, treated - began, ended - began)
     remedy = "Correct one of the two."
-    columns.refuse_where(moments["end"], ended < began, "is before the start", remedy)
+    columns.refuse_where(moments["end"], total < 0, "is before the start", remedy)
 
     faults = {
         "it has no start": np.isnan(began),
         "it has no end": np.isnan(ended),
-        "its intervention is before its start": treated < began,
-        "it lasted no time": seen & (ended == began),
+        "its intervention is before its start": due < 0,
+        "it lasted no time": seen & (total == 0),
     }
     reasons = np.select(list(faults.values()), list(faults), "")
-    s = (np.fmin(treated, ended) - began) / per_unit
-    r = np.where(treated <= ended, ended - treated, np.nan) / per_unit
+    s = np.fmin(due, total) / per_unit
+    r = precision.as_decimals(np.where(due <= total, total - due, np.nan)) / per_unit
     pairs = pd.DataFrame({"s": s, "r": r, "event": seen.astype(int)}, table.index)
     unused = {columns.row_name(table.index, i): str(x) for i, x in enumerate(reasons) if x}
     covariates = table.loc[reasons == "", ~table.columns.isin(used)]
     return finished_pairs(pairs[reasons == ""], covariates, unused, doubts)
+
+
+def _typical_duration(durations: Array) -> float:
+    positive = durations[durations > 0]
+    return float(np.median(positive)) if positive.size else 0.0
+
+
+def _from_start(precision: Precision, due: Array, total: Array) -> tuple[Array, Array]:
+    """With the clock's noise taken out, since a table of pairs cannot tell of it."""
+    both = np.concatenate([due, total])
+    precision = precision.learnt_from(both)
+    both = precision.as_decimals(precision.tied(precision.moved_onto(both, 0.0)))
+    return both[: len(due)], both[len(due) :]
 
 
 def _moments(table: pd.DataFrame, role: str, source: Any) -> pd.Series:
@@ -94,10 +112,10 @@ def _moments(table: pd.DataFrame, role: str, source: Any) -> pd.Series:
     if isinstance(source, str):
         is_value = dates.looks_like_date(source) or written_times.looks_like_clock(source)
         if not is_value or columns.has_column(table, source):
-            return columns.column(table, source)
+            return columns.time_column(table, source)
     if not isinstance(source, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
         refuse_units(role, source)
-    return pd.Series([source] * len(table), table.index, name=role)
+    return columns.as_times(pd.Series([source] * len(table), table.index, name=role))
 
 
 def _on_one_clock(
@@ -126,7 +144,7 @@ def _on_one_clock(
     else:
         if unit is not None:
             doubts.append(f"The times are numbers, not dates, so they are taken to be in {unit}.")
-        clock |= {role: columns.numeric(columns.widened(values)) for role, values in filled.items()}
+        clock |= {role: columns.numeric(values) for role, values in filled.items()}
         per_unit = 1
         if filled and all(map(dates.looks_packed, filled.values())):
             raise InputError(

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from .._laws.grid import Grid
 from .._laws.numerics import Array
 from .._laws.ops import Value, where
+from .._laws.precision import DOUBLE, Precision
 
 FEWEST_ROWS = 5
 _MOST_MEMBERS = 50_000
@@ -56,6 +58,7 @@ class Rows:
     width: Array | None = None  # where it is positive, the event came in (r, r + width]
     path: Array | None = None  # in a life test, the number of the row's history of stresses
     resolution: float = 0.0  # the step that the times were rounded to
+    precision: Precision = DOUBLE
 
     @classmethod
     def of(cls, s: Array, r: Array, seen: Array | bool) -> Self:
@@ -114,6 +117,10 @@ class Rows:
         lower, upper = (np.where(self.seen & ~self.is_interval, x, last) for x in self.cell(last))
         return lower, upper if self.width is None else upper + self.width
 
+    def grid_of(self, times: Array, chosen: Array) -> Grid | None:
+        """The grid that the chosen rows' times lie on, if any."""
+        return self.precision.grid_of(times[chosen], self.counts[chosen], self.resolution)
+
     def with_last_time(self, times: Array) -> "Rows":
         """Exact rows, of one unit each."""
         s, r = np.where(self.reached, self.s, times), np.where(self.reached, times, 0.0)
@@ -163,7 +170,8 @@ class Rows:
     def in_units_of(self, time: float) -> "Rows":
         times = {x: self._arrays().get(x) for x in ("s", "r", "late_start", "width")}
         scaled: Any = {x: np.ascontiguousarray(y / time) for x, y in times.items() if y is not None}
-        return replace(self, **scaled, resolution=self.resolution / time)
+        precision = replace(self.precision, absolute=self.precision.absolute / time)
+        return replace(self, **scaled, resolution=self.resolution / time, precision=precision)
 
     def pairs(self) -> Array:
         """The times as users give them, on the last axis."""

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, shown
+from .._errors import InputError, counted, shown
 from .._laws.numerics import Array
-from . import columns, events, precision, times
+from .._laws.precision import Precision
+from . import columns, counts, events, rounding, times
 from .rows import Rows, check_enough
-
-_TOLERANCE = 1e-9  # relative: a stop and the next start may differ by rounding
 
 
 class Segments(NamedTuple):
@@ -46,19 +45,24 @@ def validated_segments(
         columns.column(table, name, if_absent=f"Name it with {role}=. {remedy}")
     columns.require_filled(columns.column(table, unit), "Say which unit the segment belongs to.")
     _check_counts(table, unit, weights)
-    table, doubts = precision.without_empty_rows(table, weights)
+    table, doubts = counts.without_empty_rows(table, weights)
     numbers = pd.factorize(columns.column(table, unit))[0]
     order = np.lexsort((filled_times(table, stop), filled_times(table, start), numbers))
     table, numbers = table.iloc[order], numbers[order]
     starts, stops = filled_times(table, start), filled_times(table, stop)
+    timed = [columns.time_column(table, name) for name in filter(None, (start, stop, earliest))]
+    weight = counts.counts_in(table, weights)
+    precision = Precision.of_storage(values.dtype for values in timed).learnt_from(stops, weight)
+    starts = precision.moved_onto(starts, 0.0)
     is_first, is_last = np.diff(numbers, prepend=-1) != 0, np.diff(numbers, append=-1) != 0
 
     used = [unit, start, stop, *covariates, *filter(None, (weights, earliest))]
     unmarked = np.zeros_like(is_last)
     seen, event_name, found = events.seen_events(table, event, event_value, unmarked, used)
     seen = seen if event_name is not None else is_last
-    step = precision.checked_resolution(resolution)
-    gap = np.where(is_first, 0, starts - np.roll(stops, 1))
+    step = rounding.checked_resolution(resolution)
+    is_after = precision.as_typed().is_after
+    previous_stops = np.where(is_first, starts, np.roll(stops, 1))
     is_instant = is_first & is_last & seen & (stops == 0)
 
     refuse = partial(_refuse_in_unit, table, unit)
@@ -69,33 +73,34 @@ def validated_segments(
     remedy = "Correct or remove the row."
     refuse(stop, (stops <= starts) & ~is_instant, "is not after its start, in a segment", remedy)
     remedy = "Add a segment for that time."
-    refuse(start, gap > _TOLERANCE * starts, "leaves a gap in the history", remedy)
+    refuse(start, is_after(starts, previous_stops), "leaves a gap in the history", remedy)
     remedy = "Correct one of them, or give each unit a name of its own."
-    refuse(start, gap < -_TOLERANCE * starts, "overlaps the segment before it", remedy)
+    refuse(start, is_after(previous_stops, starts), "overlaps the segment before it", remedy)
     remedy = "A unit has one event. Give a repaired unit a new name, and start it at 0."
     refuse(event_name, seen & ~is_last, "marks an event before the last segment", remedy)
 
     lower = stops[is_last]
     if earliest is not None:
-        lower = _earliest(table, unit, earliest, stops, seen, is_last)
-    counts = precision.counts_in(table, weights)
+        lower = _earliest(table, unit, earliest, stops, seen, is_last, precision)
+        doubts += _doubts_of_empty_limits(table, earliest, stop, seen, event_name is not None)
     rows = replace(
         Rows.of(0 * lower, lower, seen[is_last]),
-        weight=None if counts is None else counts[is_last],
+        weight=None if weight is None else weight[is_last],
         width=None if earliest is None else stops[is_last] - lower,
         resolution=step,
+        precision=precision,
     )
     check_enough(rows)
-    timed = [columns.column(table, name) for name in filter(None, (start, stop, earliest))]
-    doubts += found + times.doubts_of_units(timed)
-    doubts += precision.doubts(table, rows, used, "earliest", earliest)
-    return Segments(table, numbers, starts, stops, rows, doubts)
+    doubts += found + times.doubts_of_units(timed) + rounding.doubts_of_resolution(rows)
+    doubts += counts.doubts_of_unused_counts(table, weights, used)
+    doubts += rounding.doubts_of_unused_limits(table, "earliest", earliest)
+    return Segments(table, numbers, precision.tied(starts), stops, rows, doubts)
 
 
 def filled_times(table: pd.DataFrame, name: str) -> Array:
-    values = columns.column(table, name)
+    values = columns.time_column(table, name)
     columns.require_filled(values)
-    return columns.durations(columns.widened(values))
+    return columns.durations(values)
 
 
 def _refuse_in_unit(
@@ -107,24 +112,50 @@ def _refuse_in_unit(
 
 
 def _check_counts(table: pd.DataFrame, unit: str, weights: str | None) -> None:
-    if (counts := precision.counts_in(table, weights)) is not None:
+    if (weight := counts.counts_in(table, weights)) is not None:
         numbers = pd.factorize(columns.column(table, unit))[0]
-        first = counts[np.unique(numbers, return_index=True)[1]][numbers]
+        first = weight[np.unique(numbers, return_index=True)[1]][numbers]
         problem, remedy = "differs from another count", "Give all of a unit's segments one count."
-        _refuse_in_unit(table, unit, weights, counts != first, problem, remedy)
+        _refuse_in_unit(table, unit, weights, weight != first, problem, remedy)
 
 
 def _earliest(
-    table: pd.DataFrame, unit: str, name: str, stops: Array, seen: Array, is_last: Array
+    table: pd.DataFrame,
+    unit: str,
+    name: str,
+    stops: Array,
+    seen: Array,
+    is_last: Array,
+    precision: Precision,
 ) -> Array:
     """The last time at which each unit was known to work."""
-    given = columns.durations(columns.widened(columns.column(table, name)))
+    given = columns.durations(columns.time_column(table, name))
     of_unit = given[is_last][np.cumsum(is_last) - is_last]
     refuse = partial(_refuse_in_unit, table, unit, name)
     remedy = "The event came after earliest, and by stop."
-    refuse(is_last & (given > stops), "is after the stop", remedy)
+    refuse(is_last & precision.is_after(given, stops), "is after the stop", remedy)
     remedy = "Mark the event, or leave it empty."
-    refuse(is_last & ~seen & (given < stops), "is filled, but there is no event", remedy)
+    is_filled = precision.is_after(stops, given)
+    refuse(is_last & ~seen & is_filled, "is filled, but there is no event", remedy)
     remedy = "Give it in the row with the event."
     refuse(~is_last & ~np.isnan(given) & (given != of_unit), "is not in the last segment", remedy)
-    return np.fmin(given, stops)[is_last]
+    return np.where(seen, np.fmin(given, stops), stops)[is_last]
+
+
+def _doubts_of_empty_limits(
+    table: pd.DataFrame, earliest: str, stop: str, seen: Array, has_event_column: bool
+) -> list[str]:
+    """R's interval2 reads a failure with no lower limit as left-censored, and we as exact."""
+    is_empty = seen & columns.blank(columns.column(table, earliest))
+    if not is_empty.any():
+        return []
+    first = columns.row_name(table.index, int(is_empty.argmax()))
+    doubt = (
+        f"Column {shown(earliest)} is empty in {counted(int(is_empty.sum()), 'row')} with an "
+        f"event, from {first}. Such an event is taken as seen exactly at {shown(stop)}. If it "
+        "came at some time before that (left censoring, as R's interval2 means it), write 0 "
+        f"there. If it is exact, repeat {shown(stop)} there."
+    )
+    if not has_event_column:
+        doubt += " If those units never failed, mark them with 0 in a column 'event'."
+    return [doubt]

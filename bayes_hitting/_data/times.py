@@ -134,13 +134,3 @@ def with_seconds(table: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
             table.isetitem(i, in_seconds(values))
             converted.append(name)
     return tables.with_warnings(table, notice_of_seconds(converted))
-
-
-def rounding_step(times: Array) -> float:
-    """The spacing of the grid that nearly all the times lie on, or 0."""
-    gaps = np.diff(np.unique(times))
-    gaps = gaps[gaps > 1e-9 * np.abs(times).max(initial=0)]
-    if not gaps.size or len(gaps) > 0.9 * len(times):
-        return 0.0
-    step = float(np.quantile(gaps, 0.1, method="lower"))
-    return step if np.mean(np.abs(gaps / step - np.round(gaps / step)) < 0.05) > 0.8 else 0.0

@@ -1,5 +1,6 @@
 """Trains of events as users hold them: a long table, a list of arrays, or one array."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,10 +9,14 @@ import pandas as pd
 
 from .._errors import InputError, carries_units, check_finite, counted, refuse_units, shown
 from .._laws.numerics import Array
-from . import columns, tables
+from .._laws.precision import Precision, restored_decimals
+from . import columns, counts, tables
 from . import times as written_times
 
-_MOST_LABELS = 500  # a column with more values than this names no neurons
+_MOST_LABELS = 500  # a column with more fractions than this is a measurement
+_NAMES_TRAINS = re.compile(r"trial|sweep|repe[at]|neuron|unit|cell|cluster|channel")
+_NAMES_ONSETS = re.compile(r".*onset.*|stim(ulus)?.?(on|start|times?)(.?time)?|(cue|trigger).?time")
+_FEWEST_BINS = 8  # of a raster
 
 
 class Train(NamedTuple):
@@ -31,6 +36,7 @@ class Recording(NamedTuple):
     steady: pd.DataFrame  # the table's other columns that are constant within each trial
     varying: pd.DataFrame  # and those that are not
     doubts: list[str]
+    precision: Precision
 
 
 def recording_in_table(
@@ -43,7 +49,8 @@ def recording_in_table(
     for label in labels:
         columns.require_filled(label, "Say which trial the event belongs to.")
     onsets = numbers_in(table, onset) if isinstance(onset, str) else None
-    listed = np.unique([] if isinstance(onset, str) else _listed_onsets(onset))
+    given = np.empty(0) if isinstance(onset, str) else _listed_onsets(onset)
+    listed = np.unique(given).astype(float)
     numbers = _numbered(labels, len(table))
 
     trains = []
@@ -57,7 +64,7 @@ def recording_in_table(
         trains.append(Train(name, _sorted(times[rows]), own, rows, sources))
 
     named = (time, *([onset] if isinstance(onset, str) else []), *other_times)
-    used = [columns.column(table, name) for name in named]
+    used = [columns.time_column(table, name) for name in named]
     doubts = written_times.doubts_of_units(used)
     if untimed := np.isnan(times).sum():
         first_row = columns.row_name(table.index, int(np.argmax(np.isnan(times))))
@@ -68,16 +75,33 @@ def recording_in_table(
     trials = numbers if onsets is None else _numbered([numbers, onsets], len(table))
     others = table.loc[:, ~table.columns.isin([values.name for values in used])]
     steady = np.array([_is_steady(values, trials) for _, values in others.items()], dtype=bool)
-    return Recording(trains, others.loc[:, steady], others.loc[:, ~steady], doubts)
+    varying = others.loc[:, ~steady]
+    doubts += _doubts_of_merging(trains, varying) + _doubts_of_counts(others)
+    if not isinstance(onset, str):
+        doubts += _doubts_of_unused_onsets(others, listed)
+    dtypes = [given.dtype, *(values.dtype for values in used)]
+    return Recording(trains, others.loc[:, steady], varying, doubts, _precision_of(trains, dtypes))
+
+
+def _precision_of(trains: list[Train], dtypes: list[Any]) -> Precision:
+    onsets = np.concatenate([[], *(train.onsets for train in trains)])
+    intervals = np.concatenate([[0.0], *(np.diff(train.times) for train in trains)])
+    precision = Precision.of_storage(dtypes, onsets).learnt_from(intervals)
+    # Trials with an event or two have few intervals, but show their grid together.
+    aligned = [train.times - train.onsets[0] for train in trains if len(train.onsets) == 1]
+    return precision.learnt_from(np.concatenate([[], *aligned]))
 
 
 def numbers_in(table: pd.DataFrame, name: str) -> Array:
-    return columns.numeric(columns.widened(columns.column(table, name)))
+    return columns.numeric(columns.time_column(table, name))
 
 
-def _listed_onsets(onset: Any) -> list[float]:
+def _listed_onsets(onset: Any) -> Array:
+    """In a type that tells their precision."""
     refuse_units("onset", onset)
-    return [check_finite("onset", x) for x in np.ravel(onset)]
+    given = np.ravel(onset)
+    checked = np.array([check_finite("onset", x) for x in given])
+    return restored_decimals(given) if given.dtype.kind == "f" else checked
 
 
 def _sorted(times: Array) -> Array:
@@ -99,16 +123,19 @@ def _is_steady(values: pd.Series, trials: Array) -> bool:
         return False
 
 
-def doubts_of_merging(recording: Recording) -> list[str]:
+def _doubts_of_merging(trains: list[Train], varying: pd.DataFrame) -> list[str]:
     """Columns of labels that recur within a train, as when several neurons were taken as one."""
     likely = []
-    for name, values in recording.varying.items():
+    for name, values in varying.items():
         try:
             codes, distinct = pd.factorize(columns.plain(values))
         except TypeError:
             continue
-        within = sum(len(np.unique(codes[train.rows])) for train in recording.trains)
-        if len(distinct) <= _MOST_LABELS and 2 * within <= len(values):
+        if distinct.dtype.kind == "f" and len(distinct) > _MOST_LABELS and (distinct % 1).any():
+            continue
+        within = sum(len(np.unique(codes[train.rows])) for train in trains)
+        is_named_so = _NAMES_TRAINS.search(columns.folded(name)) is not None
+        if 2 * within <= len(values) or (is_named_so and within < len(values)):
             likely.append(name)
     if not likely:
         return []
@@ -117,6 +144,31 @@ def doubts_of_merging(recording: Recording) -> list[str]:
         "trials apart, their events have been merged and the results are wrong: add it to by= "
         "(--by), or select one. If not, remove the column."
     ]
+
+
+def _doubts_of_unused_onsets(others: pd.DataFrame, onsets: Array) -> list[str]:
+    for name, values in others.items():
+        if _NAMES_ONSETS.fullmatch(columns.folded(name)) and values.dtype.kind in "iuf":
+            listed = columns.as_times(values.dropna()).to_numpy(dtype=float)
+            if not np.isin(listed, onsets).all():
+                used = f"at {onsets[0]:g}" if len(onsets) == 1 else "as given"
+                return [
+                    f"Every onset is taken to be {used}, and column {shown(name)} is not used. If "
+                    f"it holds the onsets, pass onset={shown(name)} (--onset). If the times are "
+                    "counted from them already, remove the column."
+                ]
+    return []
+
+
+def _doubts_of_counts(others: pd.DataFrame) -> list[str]:
+    for name, values in others.items():
+        is_binned = columns.folded(name) in ("count", "counts", "spike", "spikes")
+        if (is_binned and values.isin([0]).any()) or counts.looks_like_counts(values):
+            return [
+                f"Every row is taken as one event, but column {shown(name)} looks like counts. If "
+                "the rows are bins, keep only those that hold an event. If not, remove the column."
+            ]
+    return []
 
 
 def is_table(events: Any) -> bool:
@@ -134,7 +186,10 @@ def recording_in_arrays(events: Any, onset: Any) -> tuple[Recording, Any]:
         )
     if isinstance(onset, str):
         raise InputError(f"onset={shown(onset)} names a column, but events is no table.")
+    if isinstance(events, np.ndarray) and events.shape[1:] == (1,):
+        events = events[:, 0]  # one column, as Kilosort writes it
     arrays = list(events) if np.ndim(next(iter(events))) else [events]
+    _refuse_raster(arrays)
     units = {str(getattr(x, "dimensionality", "")) for x in arrays}
     if len(units) > 1:
         raise InputError(
@@ -142,24 +197,61 @@ def recording_in_arrays(events: Any, onset: Any) -> tuple[Recording, Any]:
             "so plain numbers could mean either. Give all one unit, as with train.rescale('s')."
         )
     unit = arrays[0].units if hasattr(arrays[0], "rescale") else None
-    onsets = np.array(_listed_onsets(in_unit(onset, unit)))
+    given = _listed_onsets(in_unit(onset, unit))
+    onsets = given.astype(float)
     one_each = len(onsets) == len(arrays)
     if len(arrays) > 1 and len(onsets) > 1 and not one_each:
         raise InputError(
             f"There are {len(onsets)} onsets for {len(arrays)} trains. Give one for all, or one "
             "for each. For several trains with several onsets each, use a table and by=."
         )
+    names = [f"trial {i}" for i in range(len(arrays))] if len(arrays) > 1 else ["the train"]
+    stored = [_times_in(in_unit(x, unit), name) for x, name in zip(arrays, names, strict=True)]
+    stored = _with_decimals_restored(stored)
     trains = []
-    for i, array in enumerate(arrays):
-        name = f"trial {i}" if len(arrays) > 1 else "the train"
+    for i, (array, name) in enumerate(zip(arrays, names, strict=True)):
         own = onsets[[i]] if one_each else np.unique(onsets)
-        times = _times_in(in_unit(array, unit), name)
-        train = Train(name, times, own, np.array([i]), np.full(len(own), i))
+        train = Train(name, stored[i].astype(float), own, np.array([i]), np.full(len(own), i))
         if hasattr(array, "t_stop"):
             train = train._replace(recorded=tuple(in_unit([array.t_start, array.t_stop], unit)))
         trains.append(train)
     numbers = pd.DataFrame({"trial": range(len(arrays))})
-    return Recording(trains, numbers, pd.DataFrame(), []), unit
+    dtypes = [given.dtype, *(times.dtype for times in stored if times.size)]
+    return Recording(trains, numbers, pd.DataFrame(), [], _precision_of(trains, dtypes)), unit
+
+
+def _with_decimals_restored(arrays: list[Array]) -> list[Array]:
+    """All are judged together, as a few times may pass for decimals by chance."""
+    filled = [times for times in arrays if times.size]
+    if not filled or all(times.dtype == float for times in filled):
+        return arrays
+    together = restored_decimals(np.concatenate(filled))
+    if len({times.dtype for times in filled}) > 1 or together.dtype != float:
+        return arrays
+    return np.split(together, np.cumsum([len(times) for times in arrays])[:-1])
+
+
+def _refuse_raster(arrays: list[Any]) -> None:
+    """Counts in bins would pass for times that are nearly all duplicates."""
+    if any(getattr(x, "ndim", 1) != 1 or not hasattr(x, "__len__") for x in arrays):
+        return
+    if len({len(x) for x in arrays}) != 1 or len(arrays[0]) < _FEWEST_BINS:
+        return
+    try:
+        cells = np.array(arrays, dtype=float)
+    except (TypeError, ValueError):  # which the times' own check reports
+        return
+    known = cells[np.isfinite(cells)]
+    if not known.size or known.min() < 0 or (known % 1).any():
+        return
+    distinct = len(np.unique(known))
+    are_counts = known.max() < 2 * distinct and 2 * distinct < cells.shape[1]
+    if are_counts and (known.max() <= 1 or (np.diff(cells) < 0).any(axis=1).mean() > 0.5):
+        raise InputError(
+            "events looks like a raster, with a count for each trial and bin, but must hold the "
+            "times of the events. With a row for each trial, and each bin's time in bin_times, "
+            "give [np.repeat(bin_times, row.astype(int)) for row in raster]."
+        )
 
 
 def in_unit(value: Any, unit: Any) -> Any:
@@ -185,7 +277,8 @@ def _times_in(array: Any, name: str) -> Array:
         raise InputError(f"The times of {name} must be one flat array of numbers.") from None
     if values.dtype.kind == "b":
         raise InputError(f"The times of {name} are true and false. Give the times of the events.")
-    return _sorted(columns.numeric(columns.widened(values)))
+    times = _sorted(columns.numeric(values))
+    return times.astype(values.dtype) if values.dtype in (np.float16, np.float32) else times
 
 
 def recording_of(events: Any, time: str, onset: Any, by: Any) -> tuple[Recording, Any]:
@@ -193,10 +286,11 @@ def recording_of(events: Any, time: str, onset: Any, by: Any) -> tuple[Recording
     if not is_table(events):
         return recording_in_arrays(events, onset)
     table = tables.as_table(events)
+    if not columns.has_column(table, time):
+        _refuse_raster(list(table.select_dtypes(["number", "bool"]).to_numpy()))
     if by is None and columns.has_column(table, "trial"):
         by = "trial"
     recording = recording_in_table(table, time, onset, by)
-    recording.doubts.extend(doubts_of_merging(recording))
     if np.size(onset) == len(recording.trains) > 1:
         recording.doubts.append(
             f"Each of the {np.size(onset)} onsets is taken to come in every train. If each train "

@@ -8,12 +8,17 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._errors import InputError, check_finite, counted, refuse_units, shown
+from .._laws.grid import Grid
 from .._laws.numerics import Array
+from .._laws.precision import Precision
+from . import rounding
 from .rows import Rows
-from .trains import Train
+from .trains import Recording, Train
 
 # A silence at an end of the window is suspect if it would have held so many events, and is so long.
 _MISSING_EVENTS, _SILENT_SHARE = 20, 0.05
+_MOST_STEPS = 1e15  # of a grid, from the onset: whole numbers are exact up to there
+_FULL_STEP = 10  # events; a step that should hold so many is not empty by chance
 _LONG_SILENCE = 1.5  # times the longest interval
 _OVERRUNS = "a window that runs past the recording. It is cut short there."
 _OVERLAPS = (
@@ -31,15 +36,58 @@ class Trials:
     times: Array  # of all events, by trial and then by time
     trial: Array  # of each event
     windows: Array  # (trials, 2): each trial's start and end
+    precision: Precision
 
     @classmethod
-    def of(cls, trains: list[Array], windows: Any) -> Self:
+    def of(cls, trains: list[Array], windows: Any, precision: Precision) -> Self:
         trial = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
-        return cls(np.concatenate([[], *trains]), trial, np.array(windows, dtype=float))
+        limits = np.array(windows, dtype=float).reshape(-1, 2)
+        return cls(np.concatenate([[], *trains]), trial, limits, precision)
+
+    def by_trial(self, values: Array) -> list[Array]:
+        """From a value for each event."""
+        return np.split(values, np.searchsorted(self.trial, np.arange(1, len(self.windows))))
 
     @cached_property
     def trains(self) -> list[Array]:
-        return np.split(self.times, np.searchsorted(self.trial, np.arange(1, len(self.windows))))
+        return self.by_trial(self.times)
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        """That of the recording. The intervals show it even if the onsets are not on it."""
+        shared = self.precision.grid_of(self.times)
+        intervals = np.diff(self.times)[~self.is_last[:-1]]
+        own = self.precision.grid_of(np.append(intervals, 0.0))
+        if own is None or own.origin or not own.is_coarser_than(shared):
+            return shared
+        is_regular = own.nearest(intervals).max() == 1  # equal intervals need no grid
+        return shared if is_regular else own
+
+    @cached_property
+    def _origins(self) -> Array:
+        """Each trial's first point of the grid, at or after its onset."""
+        grid = self.grid
+        assert grid is not None
+        origins = np.full(len(self.windows), grid.origin)
+        if not grid.holds(self.times):
+            last = self.times[self.is_last]
+            origins[self.trial[self.is_last]] = last - grid.step * grid.whole_steps(last)
+        return origins
+
+    @cached_property
+    def points(self) -> tuple[Array, Array, Array]:
+        """On a grid: each event's point, and each trial's first and last *whole* point.
+
+        A stamp may mark the start, the middle or the end of its step. So only a point that lies a
+        step inside the window is sure to stand for time that was all recorded.
+        """
+        grid = self.grid
+        assert grid is not None
+        points = np.round((self.times - self._origins[self.trial]) / grid.step).astype(np.int64)
+        starts = np.maximum(self.windows[:, 0], -_MOST_STEPS * grid.step)
+        ends = np.minimum(self.windows[:, 1], _MOST_STEPS * grid.step)
+        first = 1 - grid.whole_steps(self._origins - starts)
+        return points, first, grid.whole_steps(ends - self._origins) - 1
 
     @property
     def span(self) -> tuple[float, float]:
@@ -50,7 +98,7 @@ class Trials:
         return np.diff(self.trial, append=-1) != 0
 
     def only(self, chosen: Array) -> Self:
-        return self.of([self.trains[i] for i in chosen], self.windows[chosen])
+        return self.of([self.trains[i] for i in chosen], self.windows[chosen], self.precision)
 
     def intervals(self) -> Rows:
         """The one that each event starts. A trial's last is censored at its window's end."""
@@ -59,15 +107,27 @@ class Trials:
         entry = np.maximum(starts, 0)
         s = np.minimum(ends, 0) - np.minimum(starts, 0)
         rows = Rows.of(s, np.where(ends > 0, ends - entry, np.nan), ~self.is_last)
-        return replace(rows, late_start=entry)
+        return replace(rows, late_start=entry, precision=self.precision)
 
     def rate(self, start: Any, end: Any) -> Array:
         """Events per unit of time and trial, after each start and up to its end."""
-        ordered = np.sort(self.times)
-        counts = np.searchsorted(ordered, end, "right") - np.searchsorted(ordered, start, "right")
-        first, last = (np.clip(np.expand_dims(x, -1), *self.windows.T) for x in (start, end))
+        events_before, time_before = self._up_to(start)
+        events, time = self._up_to(end)
         with np.errstate(invalid="ignore", divide="ignore"):
-            return counts / (last - first).sum(axis=-1)
+            return (events - events_before) / (time - time_before).sum(axis=-1)
+
+    def _up_to(self, moments: Any) -> tuple[Array, Array]:
+        """The number of events by each moment, and how far each trial had been watched."""
+        reached = np.clip(np.expand_dims(moments, -1), *self.windows.T)
+        if self.grid is None:
+            return self.precision.count_up_to(np.sort(self.times), moments), reached
+        points, first, last = self.points
+        is_whole = (points >= first[self.trial]) & (points <= last[self.trial])
+        ordered = np.sort((self._origins[self.trial] + self.grid.step * points)[is_whole])
+        events = np.searchsorted(ordered, np.add(moments, self.grid.tolerance), side="right")
+        reached = np.clip(reached, -_MOST_STEPS * self.grid.step, _MOST_STEPS * self.grid.step)
+        steps = np.clip(self.grid.whole_steps(reached - self._origins), first - 1, last)
+        return events, self.grid.step * steps
 
     def rate_ratio(self, start: Any, end: Any) -> Array:
         """The same over the rate before the onset."""
@@ -108,12 +168,15 @@ def checked_window(window: Any, trains: list[Train]) -> tuple[float, float]:
 
 
 def cut_into_trials(
-    trains: list[Train], window: tuple[float, float]
+    recording: Recording, window: tuple[float, float]
 ) -> tuple[Trials, Array, list[str]]:
     """The trials, the table's row that describes each, and what was done to make them."""
-    cuts = [cut for train in trains for cut in _cuts(train, *window)]
+    trains, precision = recording.trains, recording.precision
+    of_storage = rounding.doubts_of_storage(precision, min(-window[0], window[1]))
+    cuts = [cut for train in trains for cut in _cuts(train, *window, precision)]
     kept = [cut for cut in cuts if cut.window[0] <= 0 < cut.window[1]]
-    trials = Trials.of([np.unique(cut.times) for cut in kept], [cut.window for cut in kept])
+    distinct = [_without_repeats(cut.times, precision) for cut in kept]
+    trials = Trials.of(distinct, [cut.window for cut in kept], precision)
     if not trials.times.size:
         raise InputError(
             f"No event lies from {window[0]:g} to {window[1]:g} around an onset. Check that the "
@@ -127,11 +190,34 @@ def cut_into_trials(
         "an onset outside the recording. It is left out.": unrecorded,
         _OVERRUNS: [cut.name for cut in kept if cut.overruns],
         _OVERLAPS: [cut.name for cut in kept if cut.overlaps],
-        twice: [cut.name for cut in kept if (np.diff(cut.times) == 0).any()],
+        twice: [x.name for x, own in zip(kept, distinct, strict=True) if len(own) < len(x.times)],
         _EMPTY: [cut.name for cut in kept if not cut.times.size],
     }
     doubts = [_report(names, problem) for problem, names in reports.items() if names]
-    return trials, np.array([cut.source for cut in kept]), doubts + _doubts_of_silence(trials)
+    trials = _without_unstamped_ends(trials)
+    doubts += of_storage + _doubts_of_silence(trials)
+    return trials, np.array([cut.source for cut in kept]), doubts
+
+
+def _without_repeats(times: Array, precision: Precision) -> Array:
+    is_new = np.ones(len(times), dtype=bool)
+    is_new[1:] = precision.is_after(times[1:], times[:-1])
+    return times[is_new]
+
+
+def _without_unstamped_ends(trials: Trials) -> Trials:
+    """If a time is the start of its bin, nothing is known of the last step, which looks silent."""
+    if (grid := trials.grid) is None:
+        return trials
+    starts, ends = trials.windows.T
+    steps_to_end = grid.whole_steps(ends[trials.trial] - trials.times)
+    is_unstamped = steps_to_end.min() > 0 and np.sum(steps_to_end == 1) >= _FULL_STEP
+    if not is_unstamped or ends.min() < 2 * grid.step:
+        return trials
+    ends = ends - grid.step
+    times = trials.precision.moved_onto(trials.times, ends[trials.trial])
+    times = np.minimum(times, ends[trials.trial])
+    return replace(trials, times=times, windows=np.column_stack([starts, ends]))
 
 
 def _report(names: list[str], problem: str) -> str:
@@ -140,35 +226,41 @@ def _report(names: list[str], problem: str) -> str:
     return f"Each of {len(names):,} trials ({names[0]}, and so on) has {problem}"
 
 
-def _cuts(train: Train, start: float, end: float) -> Iterator[_Cut]:
+def _cuts(train: Train, start: float, end: float, precision: Precision) -> Iterator[_Cut]:
     times, onsets = train.times, train.onsets
     earliest, latest = train.recorded
     if len(onsets) > 1 and np.isinf(latest) and len(times) > 1:
         # A long recording hardly goes on without an event for more than its longest interval.
         longest = np.diff(times).max()
         earliest, latest = times[0] - longest, times[-1] + longest
-    slack = 1e-9 * (end - start)  # for windows that touch, but for rounding
+    late_start, early_end = precision.latest(start), precision.earliest(end)
     taken, free_from = 0, -np.inf
     for onset, following, source in zip(onsets, [*onsets[1:], np.inf], train.sources, strict=False):
-        begins = max(start, free_from - onset, earliest - onset)
-        own = begins, min(end, following - onset, latest - onset)
-        first = max(taken, int(np.searchsorted(times, onset + own[0] - slack)))
-        taken = int(np.searchsorted(times, onset + own[1] + slack))
+        overlaps_before = free_from - onset > late_start
+        overlaps_after = following - onset < early_end
+        overruns_before = earliest - onset > late_start
+        overruns_after = latest - onset < early_end
+        begins = max(free_from, earliest) - onset if overlaps_before or overruns_before else start
+        ends = min(following, latest) - onset if overlaps_after or overruns_after else end
+        first = max(taken, int(np.searchsorted(times, onset + precision.earliest(begins))))
+        taken = int(np.searchsorted(times, onset + precision.latest(ends), side="right"))
+        from_onset = precision.moved_onto(times[first:taken] - onset, 0.0)
         yield _Cut(
             name=train.name_at(onset),
-            times=np.clip(times[first:taken] - onset, *own),
-            window=own,
+            times=np.clip(precision.moved_onto(from_onset, ends), begins, ends),
+            window=(begins, ends),
             source=source,
-            overlaps=max(free_from - onset - start, onset + end - following) > slack,
-            overruns=max(earliest - onset - start, onset + end - latest) > slack,
+            overlaps=overlaps_before or overlaps_after,
+            overruns=overruns_before or overruns_after,
         )
-        free_from = min(onset + own[1], following)
+        free_from = min(onset + ends, following)
 
 
 def _doubts_of_silence(trials: Trials) -> list[str]:
     (start, end), doubts = trials.span, []
+    step = 0.0 if trials.grid is None else trials.grid.step
     for first, last in ((start, trials.times.min()), (trials.times.max(), end)):
-        share = (last - first) / (end - start)
+        share = (last - first - step) / (end - start)
         if share > _SILENT_SHARE and share * len(trials.times) > _MISSING_EVENTS * (1 - share):
             doubts.append(
                 f"No trial has an event from {first:g} to {last:g}. If that time was not recorded, "

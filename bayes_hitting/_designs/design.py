@@ -137,7 +137,7 @@ class Design(ABC):
 
     def ends_of_follow_up(self, rows: Rows, studies: Imputation) -> Array:
         """In studies like this one."""
-        return studies.filled_in(self.follow_up(rows), ~rows.seen)
+        return studies.filled_in(rows.precision.tied(self.follow_up(rows)), ~rows.seen)
 
     def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
         def below(r: Array) -> Array:
@@ -163,7 +163,7 @@ class Design(ABC):
         if rows.is_interval.any() or not rows.seen.all():
             return []
         followed = self.follow_up(rows.typical)
-        ties = np.unique(np.round(followed / (followed.max() or 1), 9), return_counts=True)[1]
+        ties = np.unique(rows.precision.tied(followed), return_counts=True)[1]
         if ties[-1] < max(4, 2 * ties[:-1].max(initial=0)):
             return []
         return [

@@ -38,6 +38,6 @@ def _turnbull(lower: Array, upper: Array, seen: Array, counts: Array) -> tuple[A
 
 def survival_of(rows: Rows) -> pd.Series:
     """Of the rows' last times, from 0. A rounded time is taken as it stands."""
-    limits = replace(rows, resolution=0.0).limits
-    times, survival = _turnbull(*limits, rows.seen, rows.counts)
+    lower, upper = rows.precision.tied(np.array(replace(rows, resolution=0.0).limits))
+    times, survival = _turnbull(lower, upper, rows.seen, rows.counts)
     return pd.Series(np.append(1.0, survival), np.append(0.0, times))

@@ -9,14 +9,18 @@ from scipy import optimize
 from scipy.special import chdtrc, expit, ndtri
 
 from .._data.rows import Rows
-from .._errors import InputError
+from .._display import number
+from .._errors import InputError, Remark, counted
+from .._laws.grid import Grid
 from .._laws.numerics import Array
-from .model_free import NO_TEST, NO_TEST_ADVICE, ModelFreeTest
+from .event_order import Ages, ages_of, grid_of_ends_alone, grid_of_r_alone, spread_over_steps
+from .model_free import LEVEL, NO_TEST, NO_TEST_ADVICE, ModelFreeTest, share_reaching
 
 # Below this variance, that of 20 evenly split events, the count is too coarse for chi-squared.
 _SMOOTH_FROM = 5.0
 _MOST_DRAWS = 20_000_000  # replicates times event times
-_TIED_DIGITS = 12  # s + r rounds, so equal times can differ in their last bits
+_MANY_INSTANT_EVENTS = 3  # fewer are only remarked on
+_LARGE_SHARE = 0.2  # of the treated units' events
 _LARGEST_LOG_RATIO = 30.0
 _MOST_BATCHES = 1000
 
@@ -29,10 +33,23 @@ class _RiskSets(NamedTuple):
     ends: Array
     treated_ends: Array
 
+    def expected_and_variance(self) -> tuple[float, float]:
+        """Of the treated units' events, with no effect."""
+        at_risk = self.treated + self.untreated
+        share = self.treated / at_risk
+        variances = self.ends * share * (1 - share) * (at_risk - self.ends) / (at_risk - 1)
+        return float(self.ends @ share), float(variances.sum())
 
-def _risk_sets(rows: Rows) -> Array:
-    scale = 1e-6 * rows.total.max()
-    s, total = (np.round(np.log1p(x / scale), _TIED_DIGITS) for x in (rows.s, rows.total))
+
+def _risk_sets(rows: Rows, ages: Ages, strata: Array | None) -> _RiskSets:
+    if strata is None:
+        return _RiskSets(*_in_one_stratum(rows, *ages))
+    members = pd.Series(strata).groupby(strata).indices.values()
+    parts = [_in_one_stratum(rows[own], ages.intervention[own], ages.end[own]) for own in members]
+    return _RiskSets(*np.hstack(parts))
+
+
+def _in_one_stratum(rows: Rows, s: Array, total: Array) -> Array:
     times, position = np.unique(total[rows.seen], return_inverse=True)
     treated = rows.reached & (s < total)
 
@@ -56,12 +73,12 @@ def mantel_byar(
             f"{NO_TEST}: it needs the order of the events, and some are known only to lie in an "
             f"interval.{NO_TEST_ADVICE}"
         )
-    parts = [rows] if strata is None else [rows[strata == x] for x in np.unique(strata)]
-    sets = _RiskSets(*np.hstack([_risk_sets(part) for part in parts if part.total.any()]))
-    at_risk = sets.treated + sets.untreated
-    share = sets.treated / at_risk
-    expected = sets.ends @ share
-    variance = np.sum(sets.ends * share * (1 - share) * (at_risk - sets.ends) / (at_risk - 1))
+    is_rounding_stated = rows.resolution > 0
+    if (of_r := grid_of_r_alone(rows)) is not None:
+        rows, strata = spread_over_steps(rows, of_r, strata)
+    of_ends = grid_of_ends_alone(rows)
+    sets = _risk_sets(rows, ages_of(rows, of_ends if is_rounding_stated else None), strata)
+    expected, variance = sets.expected_and_variance()
     if not variance > 0:
         raise InputError(
             f"{NO_TEST}. It compares units that have had the intervention with units of the same "
@@ -72,16 +89,63 @@ def mantel_byar(
     statistic = float(excess**2 / variance)
     method = "Mantel-Byar test" if strata is None else "Mantel-Byar test, stratified by group"
     ratio = pd.Series(_hazard_ratio(sets), ["estimate", "lower", "upper"], name="hazard_ratio")
+    doubts = _doubts_of_instant_events(rows)
     if variance >= _SMOOTH_FROM:
-        return ModelFreeTest(statistic, float(chdtrc(1, statistic)), method, hazard_ratio=ratio)
+        pvalue = float(chdtrc(1, statistic))
+        if pvalue <= LEVEL and not is_rounding_stated:
+            doubts += _doubts_of_rounded_ends(rows, of_ends, strata)
+            doubts += _doubts_of_rounded_r(of_r)
+        return ModelFreeTest(statistic, pvalue, method, hazard_ratio=ratio, warnings=doubts)
 
-    replicates = min(replicates, max(_MOST_DRAWS // len(share), 99))
+    replicates = min(replicates, max(_MOST_DRAWS // len(sets.ends), 99))
     counts = [rng.hypergeometric(*sets[:3]).sum() for _ in range(replicates)]
     simulated = np.abs(np.array(counts) - expected)
-    pvalue = float(1 + np.sum(simulated >= excess - 1e-9)) / (1 + replicates)
-    least = float(np.mean(simulated >= simulated.max() - 1e-9))
+    pvalue = share_reaching(np.append(excess, simulated), excess)
+    least = share_reaching(simulated, simulated.max())
     method += ", permuted within risk sets"
-    return ModelFreeTest(statistic, pvalue, method, replicates, ratio, _least_pvalue=least)
+    return ModelFreeTest(statistic, pvalue, method, replicates, ratio, doubts, least)
+
+
+def _doubts_of_instant_events(rows: Rows) -> list[str]:
+    treated_events = rows.seen & rows.reached
+    count = int(rows.counts @ (treated_events & rows.precision.is_same(rows.total, rows.s)))
+    if not count:
+        return []
+    doubt = (
+        f"{counted(count, 'event')} came at the very time of the intervention (r = 0). The "
+        "Mantel-Byar test counts such an event as untreated, and the model as treated."
+    )
+    if count < _MANY_INSTANT_EVENTS:
+        return [Remark(doubt)]
+    if count >= _LARGE_SHARE * (rows.counts @ treated_events):
+        doubt += " With so many, the times are too coarse for that test to see an early effect."
+    return [f"{doubt} If the intervention is known to have come first, give r a small value."]
+
+
+def _doubts_of_rounded_ends(rows: Rows, grid: Grid | None, strata: Array | None) -> list[str]:
+    """An effect that vanishes if the ages at the events were rounded to the grid they lie on."""
+    if grid is None:
+        return []
+    sets = _risk_sets(rows, ages_of(rows, grid), strata)
+    expected, variance = sets.expected_and_variance()
+    pvalue = chdtrc(1, (sets.treated_ends.sum() - expected) ** 2 / variance) if variance else 1.0
+    if pvalue <= 2 * LEVEL:
+        return []
+    return [
+        f"The ages at the events lie on a grid of {number(grid.step)}, and the interventions do "
+        "not. If those ages were rounded, they are too coarse for this p-value, which would be "
+        f"{pvalue:.2g}. Give the step as resolution= (--resolution)."
+    ]
+
+
+def _doubts_of_rounded_r(grid: Grid | None) -> list[str]:
+    if grid is None:
+        return []
+    return [
+        f"r lies on a grid of {number(grid.step)} and s does not, so r was taken as rounded to the "
+        "nearest point. If it was rounded down or up, that alone can make an effect: add or take "
+        "off half a step. Give the step as resolution= (--resolution) to confirm this reading."
+    ]
 
 
 def _hazard_ratio(sets: _RiskSets) -> tuple[float, float, float]:

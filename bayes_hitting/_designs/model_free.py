@@ -2,13 +2,21 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from .._display import Block, Heading, Result, number, p_value
+from .._laws.numerics import Array
 
 LEVEL = 0.05  # at which tests and checks decide
 NO_TEST = "There is no model-free test for these data"
 NO_TEST_ADVICE = " Use likelihood_ratio_test(), and check the fit."
+_SAME_STATISTIC = 1e-5  # two that are closer differ only by rounding
+
+
+def share_reaching(statistics: Array, statistic: float) -> float:
+    """The p-value of a statistic, among the observed one and its replicates."""
+    return float(np.mean(statistics >= statistic - _SAME_STATISTIC))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

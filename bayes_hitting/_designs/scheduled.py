@@ -46,7 +46,8 @@ class Scheduled(FromStart):
     model_free_test = staticmethod(mantel_byar)
 
     def doubts_of_plan(self, rows: Rows) -> list[str]:
-        if not rows.reached.all() or np.sum(rows.s > np.quantile(rows.total[rows.seen], 0.1)) < 10:
+        early = np.quantile(rows.total[rows.seen], 0.1)
+        if not rows.reached.all() or np.sum(rows.precision.is_after(rows.s, early)) < 10:
             return []
         return [
             "No unit ended before its intervention, though many interventions came later than "

@@ -39,8 +39,8 @@ class Stationary(Design):
         return resplitting.obstacle(rows)
 
     def doubts_of_plan(self, rows: Rows) -> list[str]:
-        values, counts = np.unique(rows.s, return_counts=True)
-        is_constant = np.ptp(rows.s) <= 1e-9 * rows.s.max()
+        values, counts = np.unique(rows.precision.tied(rows.s), return_counts=True)
+        is_constant = len(values) == 1
         if rows.s.min() < rows.resolution:  # so coarse a step leaves few values of any s
             return []
         if is_constant or (len(values) <= 4 and counts.min() >= 5):

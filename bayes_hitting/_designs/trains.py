@@ -11,7 +11,7 @@ from .._laws.joint import Law
 from .._laws.numerics import Array
 from .design import Chances, Residual
 from .imputation import Imputation
-from .model_free import ModelFreeTest
+from .model_free import ModelFreeTest, share_reaching
 from .scheduled import FromStart
 from .shifting import shift_test
 
@@ -64,14 +64,15 @@ class Trains(FromStart):
         self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
     ) -> ModelFreeTest:
         shifted = shift_test(self.trials, replicates, rng)
-        start, end = (number(time, 3) for time in shifted.stretch)
-        ratio = in_words(float(self.trials.rate_ratio(*shifted.stretch)))
+        start, end = (number(time, 3) for time in shifted.period)
+        ratio = in_words(shifted.rate_ratio)
         return ModelFreeTest(
             float(shifted.statistics[0]),
             shifted.pvalue,
             "shift test",
             len(shifted.statistics) - 1,
-            _least_pvalue=shifted.share_reaching(shifted.statistics.max()),
+            warnings=shifted.doubts,
+            _least_pvalue=share_reaching(shifted.statistics, shifted.statistics.max()),
             _detail=f"the most unusual period is {start} to {end}, where the rate is {ratio}",
         )
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._data.rows import Rows
 from .._errors import InputError, check_positive, refuse_units, shown
+from .._laws.precision import DOUBLE
 from .background import Background
 from .clock import Clock
 from .curve import Curve, curve_edges
@@ -24,7 +25,7 @@ def chosen_family(
     edges: Sequence[float] | None = None,
     **rest: Any,
 ) -> Family:
-    """`edges` are those that a saved curve was fitted with. The `rest` are for `_steady`."""
+    """`edges` are those that a saved fit was drawn under. The `rest` are for `_steady`."""
     if rows.path is not None:  # a life test's stresses act on the clock, and nothing else changes
         return _steady("proportional", **rest).restricted("no_effect")
     if response is None:
@@ -41,10 +42,11 @@ def chosen_family(
             "variances is a changing drift a change in the speed of time, which gives the "
             "likelihood a closed form. Leave variance out."
         )
-    if isinstance(response, str) and response == "curve":
-        edges = curve_edges(rows) if edges is None else _checked(edges, rows)
-        return Curve.around(main, edges=edges)
-    return Clock.around(main, edges=_checked(response, rows))
+    is_curve = isinstance(response, str) and response == "curve"
+    if edges is None:
+        edges = curve_edges(rows) if is_curve else _checked(response, rows)
+    kind = Curve if is_curve else Clock
+    return kind.around(main, edges=tuple(edges), precision=rows.precision)
 
 
 def _steady(
@@ -79,15 +81,16 @@ def _checked(response: Any, rows: Rows) -> tuple[float, ...]:
         raise InputError(f"{error} {advice}") from None
     if len(edges) > _MOST_EDGES:
         raise InputError(f"response has over {_MOST_EDGES} edges. Use response='curve'.")
-    if (np.diff(np.log(edges)) < 1e-9).any():
+    starts, ends = np.array(edges[:-1]), np.array(edges[1:])
+    if not DOUBLE.as_typed().is_after(ends, starts).all():
         raise InputError(f"The edges in response={shown(response)} must rise, with none twice.")
-    if (np.diff(edges) < rows.resolution * (1 - 1e-9)).any():
+    if rows.precision.as_typed().is_after(starts + rows.resolution, ends).any():
         raise InputError(
             f"A window in response is narrower than resolution={rows.resolution:g}, so the times "
             "cannot tell what it holds. Remove an edge."
         )
     longest = (rows.entry + rows.limits[1])[rows.reached].max(initial=0)
-    if beyond := [edge for edge in edges if edge >= longest * (1 - 1e-9)]:
+    if beyond := [edge for edge in edges if not rows.precision.is_after(longest, edge)]:
         raise InputError(
             f"No row reaches the window that starts at {beyond[0]:g}: the longest is followed to "
             f"{longest:g} after the intervention. Remove that edge, or check its unit."

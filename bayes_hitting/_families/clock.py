@@ -15,6 +15,7 @@ from .._errors import InputError
 from .._laws.clock import ClockLaw, UnitsClock
 from .._laws.joint import JointLaw
 from .._laws.numerics import Array
+from .._laws.precision import DOUBLE, Precision
 from .._laws.terms import Formulas
 from .._laws.windows import Windows
 from .family import Coordinate, Family, Normal, Parameter, Wrapper
@@ -28,6 +29,7 @@ class Clock(Wrapper):
     """
 
     edges: tuple[float, ...]
+    precision: Precision = DOUBLE
     changes_drift, changes_nothing = True, False
     simplification = "use fewer windows"
 
@@ -37,7 +39,7 @@ class Clock(Wrapper):
 
     @cached_property
     def windows(self) -> Windows:
-        return Windows(self.edges)
+        return Windows(self.edges, self.precision)
 
     @cached_property
     def drift_ratios(self) -> tuple[str, ...]:

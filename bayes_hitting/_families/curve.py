@@ -1,16 +1,17 @@
 """The response curve: many narrow windows, held together by a prior on the steps between them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
 
 from .._data.rows import Rows
-from .._data.times import rounding_step
 from .._errors import counted
 from .._laws.numerics import Array
-from .._laws.windows import EDGE_TOLERANCE
+from .._laws.precision import Precision
+from .._laws.windows import Windows
 from .clock import Clock
 from .family import Normal, Parameter
 
@@ -20,13 +21,19 @@ _FEWEST_WINDOWS, _MOST_WINDOWS, _EVENTS_IN_A_WINDOW = 12, 48, 5
 _COVERED = 0.98  # the share of the events before the last window
 _MOST_SPLITS = 12
 _SHARP_GAIN = 8.0  # in log-likelihood; steady events seldom reach it in any window
-_GRID_POINTS = 200  # at least so many round times are there for the edges to choose from
+_CANDIDATES = 200  # times for the edges to choose from
+_OFF_TIES = 1e-3 * np.pi  # of a window; so that no candidate meets its target exactly
 
 
 @dataclass(frozen=True, kw_only=True)
 class Curve(Clock):
     is_curve = True
     simplification = "use a few windows of your own"
+
+    @cached_property
+    def windows(self) -> Windows:
+        are_round = all(edge == float(f"{edge:.9g}") for edge in self.edges)
+        return Windows(self.edges, self.precision, label_digits=9 if are_round else 6)
 
     def _window_parameters(self) -> list[Parameter]:
         previous = (None, *self.drift_ratios[:-1])
@@ -48,49 +55,60 @@ class Curve(Clock):
 
 
 def curve_edges(rows: Rows) -> tuple[float, ...]:
-    """Round times, spread half by time and half by events.
+    """Times that are spread half by time and half by events, and alike in any unit.
 
     A peak then gets narrow windows, and a pause still gets some.
     """
     rows = rows.typical
-    times = rows.until[rows.reached]
+    precision, times = rows.precision, rows.until[rows.reached]
     events = np.sort(rows.until[rows.reached & rows.seen])
     span = np.quantile(times, _COVERED, method="lower")
     if not (span and events.size):
         return ()
-    rounding = rows.resolution or rounding_step(events)
-    grid = _round_times(span, _GRID_POINTS, rounding)
-    progress = grid / span + np.searchsorted(events, grid, side="right") / len(events)
+    grid = precision.grid_of(events, resolution=rows.resolution)
+    step = rows.resolution or (0.0 if grid is None else grid.step)
+    candidates = _candidates(span, _CANDIDATES, step, precision)
+    if not candidates.size:
+        return ()
+    progress = candidates / span + precision.count_up_to(events, candidates) / len(events)
     count = np.clip(len(events) // _EVENTS_IN_A_WINDOW, _FEWEST_WINDOWS, _MOST_WINDOWS)
-    targets = np.arange(1, count) / count * progress.max(initial=0)
-    edges = np.unique(grid[np.searchsorted(progress, targets)]) if grid.size else grid
-    edges = _with_sharp_changes(edges, events, _round_times(span, 10 * _GRID_POINTS, rounding))
-    return tuple(float(f"{edge:.9g}") for edge in edges if edge < times.max() * (1 - 1e-6))
+    targets = (np.arange(1, count) - _OFF_TIES) / count * progress.max()
+    edges = np.unique(candidates[np.searchsorted(progress, targets)])
+    finer = _candidates(span, 10 * _CANDIDATES, step, precision)
+    edges = _with_sharp_changes(edges, events, finer, precision)
+    edges = edges[precision.is_after(times.max() - step, edges)]  # the last step may be cut short
+    return tuple(float(f"{edge:.14g}") for edge in edges)  # which makes 3 * 0.1 into 0.3
 
 
-def _round_times(span: float, count: int, rounding: float) -> Array:
-    """Multiples of the data's own step, or some windows would hold too many of their values."""
-    step = _round_below(span / count)
-    if rounding > step / 20:
-        step = rounding * max(round(step / rounding), 1)
-    return step * np.arange(1, span // step + 1)
+def _candidates(span: float, count: int, step: float, precision: Precision) -> Array:
+    """About so many times or more, up to the span.
+
+    They are multiples of the data's own step, if there is one, or some windows would hold more of
+    its points than their width allows for.
+    """
+    spacing = span / count
+    if step:
+        spacing = step * _round_below(max(int(precision.whole_steps(span, step)) // count, 1))
+    return spacing * np.arange(1, int(precision.whole_steps(span, spacing)) + 1)
 
 
-def _with_sharp_changes(edges: Array, events: Array, grid: Array) -> Array:
+def _with_sharp_changes(
+    edges: Array, events: Array, candidates: Array, precision: Precision
+) -> Array:
     """Split each window in which the events come far more densely on one side of some time."""
 
     def count(times: Array) -> Array:
-        return np.searchsorted(events, times * EDGE_TOLERANCE, side="right")
+        return precision.count_up_to(events, times)
 
     def fit(start: Array, end: Array) -> Array:
         """Of a constant rate. Times of 0 are left out, as they come from rounding."""
         return xlogy(count(end) - count(start), (count(end) - count(start)) / (end - start))
 
     for _ in range(_MOST_SPLITS if edges.size else 0):
-        bounds, cuts = np.append(0, edges), grid[grid < edges[-1]]
+        bounds, cuts = np.append(0, edges), candidates[candidates < edges[-1]]
         after = np.searchsorted(bounds, cuts)
         start, end = bounds[after - 1], bounds[after]
-        inside = np.minimum(cuts - start, end - cuts) > grid[0] / 2
+        inside = np.minimum(cuts - start, end - cuts) > candidates[0] / 2
         start, cuts, end = start[inside], cuts[inside], end[inside]
         gains = fit(start, cuts) + fit(cuts, end) - fit(start, end)
         if gains.max(initial=0) < _SHARP_GAIN:

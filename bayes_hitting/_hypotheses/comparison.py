@@ -13,6 +13,7 @@ from .._inference.nuts import Settings
 from .._inference.point_estimate import PointFit
 from .._inference.search import maximise
 from .._prediction.replicates import Replicates
+from .._specification.priors import doubts_of_unused_priors
 from .._specification.specification import Specification
 from .evidence import bridge_sampling
 from .likelihood_ratio import likelihood_ratio_test
@@ -31,9 +32,8 @@ def comparison_table(spec: Specification, settings: Settings) -> tuple[pd.DataFr
         row: dict[str, Any] = {"parameters": len(model.layout.names)}
         found = [] if model.is_bayesian_only else _frequentist(model, row, settings.rng)
         found += _bayesian(model, row, settings)
-        unused = [prior for prior in spec.priors if prior not in model.layout.names]
-        if unused and not model.family.changes_nothing:
-            found.append(f"It has no {', '.join(unused)}, so your prior for it is not used.")
+        if not model.family.changes_nothing:
+            found += doubts_of_unused_priors(model)
         rows.append(row)
         doubts += [f"{name}: {doubt}" for doubt in found]
     table = pd.DataFrame(rows, pd.Index(list(models), name="model")).reindex(columns=_COLUMNS)

@@ -17,7 +17,7 @@ from .._inference.nuts import Settings
 from .._laws.numerics import Array
 from .._prediction.residuals import obvious_misfit
 from .._specification.nulls import is_testable, restricted
-from .._specification.priors import describe
+from .._specification.priors import describe, doubts_of_unused_priors
 from .._specification.specification import Specification
 
 _GRADES = ((100, "extreme"), (30, "very strong"), (10, "strong"), (3, "moderate"), (1, "weak"))
@@ -28,6 +28,7 @@ class Evidence(NamedTuple):
     se: float
     doubts: list[str]
     chains_agree: bool
+    is_usable: bool  # for a conclusion
 
 
 def bridge_sampling(draws: Draws, rng: np.random.Generator) -> Evidence:
@@ -79,7 +80,8 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> Evidence:
     if not (abs(change) < 1e-6 and error < 0.2):
         doubts.append(f"Bridge sampling is imprecise (error {error:.2g} in the log). Raise draws.")
     in_users_unit = float(estimate + density.likelihood.unit_change[0])
-    return Evidence(in_users_unit, float(error), doubts, draws.chains_agree())
+    agree = draws.chains_agree() and not draws.missed_modes
+    return Evidence(in_users_unit, float(error), doubts, agree, draws.are_usable)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -109,6 +111,7 @@ class BayesFactor(Result):
     priors_null: pd.Series
     warnings: list[str]
     _chains_agree: bool
+    _is_usable: bool
 
     def _sentence(self, graded: bool = True) -> str:
         if np.isnan(self.log_bf10):
@@ -149,6 +152,9 @@ def bayes_factor(
 ) -> BayesFactor:
     full = bridge_sampling(draws, settings.rng)
     small = _evidence_of(null, settings)
+    # A null that only removes a parameter has no use for its prior. This one has another instead.
+    if not set(null.layout.names) <= set(draws.spec.layout.names):
+        small.doubts.extend(doubts_of_unused_priors(null))
     return BayesFactor(
         log_bf10=full.log - small.log if is_testable(draws.spec, null) else np.nan,
         se=float(np.hypot(full.se, small.se)),
@@ -159,6 +165,7 @@ def bayes_factor(
         priors_null=describe(null),
         warnings=full.doubts + _null_doubts(small) + obvious_misfit(draws.spec, draws.centre),
         _chains_agree=full.chains_agree and small.chains_agree,
+        _is_usable=full.is_usable and small.is_usable,
     )
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
-from .._data.coarsening import rounded_like, unrounded
 from .._data.rows import Rows
 from .._designs.resplitting import resplit
 from .._display import Block, Heading, Result, p_value
@@ -140,7 +139,7 @@ def _calibrated(
         if test.calibration == "bootstrap":
             rows = simulate_like(null, fit, count, rng)
         else:
-            rows = rounded_like(resplit(unrounded(spec.rows, rng), count, rng), spec.rows, True)
+            rows = resplit(spec.rows, count, rng)
         statistics = np.append(statistics, nested_fits(spec, null, rows)[2])
     if failed := int(np.isnan(statistics).sum()):
         test.warnings.append(

@@ -18,6 +18,8 @@ from .newton import Optimum
 from .nuts import Settings, run_nuts
 
 _MOST_R_HAT = 1.01
+_USABLE_R_HAT = 1.05  # up to which the draws may still decide a verdict
+_FEW_DRAWS = 0.2  # as a share
 _MOST_POINTWISE = 100_000_000  # values in the log_likelihood group: 800 MB
 _MOST_REPEATED = 20_000_000  # the same with weights, where it would mostly hold copies
 
@@ -47,7 +49,38 @@ class Draws:
         """One theta to stand for all. The mean of a curved posterior may lie outside it."""
         if self.spec.family.has_many_modes and not self.spec.is_bayesian_only:
             return self.density.theta(self.density.mode().point)[0]
-        return self.flat.mean(axis=0)
+        return self.of_main_mode.mean(axis=0)
+
+    @cached_property
+    def _nearest_modes(self) -> Array:
+        """For each draw, the rank of the mode whose normal approximation makes it likeliest."""
+        modes = self.density.modes if self.spec.family.has_many_modes else []
+        if len(modes) < 2:
+            return np.zeros(len(self.flat), dtype=int)
+        y = self.density.unconstrain(self.flat)[:, : self.density.named]
+        heights = []
+        for mode, _ in modes:
+            offsets = y - mode.point
+            heights.append(mode.value - np.sum(offsets @ mode.information[0] * offsets, axis=1) / 2)
+        return np.argmax(heights, axis=0)
+
+    @property
+    def of_main_mode(self) -> Array:
+        """The draws in the largest mode that has many. The mean of all may lie between modes."""
+        shares = np.bincount(self._nearest_modes) / len(self.flat)
+        main = np.argmax(shares >= min(_FEW_DRAWS, shares.max()))
+        return self.flat[self._nearest_modes == main]
+
+    @property
+    def missed_modes(self) -> list[tuple[Optimum, float]]:
+        """Those that got no chain, and hardly a draw, with their shares of the posterior."""
+        modes = self.density.modes if self.spec.family.has_many_modes else []
+        drawn = np.bincount(self._nearest_modes, minlength=len(modes)) / len(self.flat)
+        return [
+            (mode, share)
+            for rank, (mode, share) in enumerate(modes)
+            if rank >= len(self.theta) and drawn[rank] < _FEW_DRAWS * share
+        ]
 
     def thinned(self, most: int) -> Array:
         return thinned(self.flat, most)
@@ -99,6 +132,11 @@ class Draws:
     def chains_agree(self, most_r_hat: float = _MOST_R_HAT) -> bool:
         return bool((self.diagnostics["r_hat"] <= most_r_hat).all())
 
+    @property
+    def are_usable(self) -> bool:
+        """Whether a conclusion may rest on them."""
+        return self.chains_agree(_USABLE_R_HAT) and not self.missed_modes
+
     def sampling_doubts(self) -> list[str]:
         doubts = self.density.likelihood.doubts(self.flat)
         if self.divergences:
@@ -115,7 +153,17 @@ class Draws:
                 f"{_MOST_R_HAT}. Do not use the results yet; raise tune and draws."
             )
             if len(modes := self.density.modes if self.spec.family.has_many_modes else []) > 1:
-                doubts.append(self._describe_modes(modes))
+                doubts.append(
+                    f"The posterior has {len(modes)} modes, with {self._describe_modes(modes)}. "
+                    "Chains that never cross between modes give them the wrong weights; an "
+                    "informative prior can select one."
+                )
+        if missed := self.missed_modes:
+            doubts.append(
+                f"There are more modes than chains, so the draws miss the part of the posterior "
+                f"with {self._describe_modes(missed)}. Intervals and Bayes factors are then wrong. "
+                f"Raise chains to {len(self.density.modes)} or more."
+            )
         least = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
         if least.min() < 400:
             doubts.append(
@@ -127,11 +175,7 @@ class Draws:
     def _describe_modes(self, modes: list[tuple[Optimum, float]]) -> str:
         thetas = ((self.density.theta(mode.point)[0], share) for mode, share in modes)
         describe = self.spec.layout.describe_effect
-        listed = "; ".join(f"{describe(theta)} (about {share:.0%})" for theta, share in thetas)
-        return (
-            f"The chains started in {len(modes)} modes, with {listed}. Chains that never cross "
-            "between modes give them the wrong weights; an informative prior can select one."
-        )
+        return "; ".join(f"{describe(theta)} (about {share:.0%})" for theta, share in thetas)
 
     def prior_doubts(self) -> list[str]:
         """Where a default prior, rather than the data, shapes the answer."""

@@ -1,7 +1,7 @@
 """A posterior as one netCDF file of numbers and JSON; docs/architecture.md gives the format."""
 
 import json
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,9 @@ from .._designs.life_test import LifeTest
 from .._designs.trains import Trains
 from .._errors import InputError
 from .._families.choice import DEFAULT_SETTINGS
+from .._laws.precision import Precision
 from .._paths import PathLike, as_path, replacing
-from .._specification.build import Assumptions, Observed, build_specification
+from .._specification.build import Assumptions, Observed, restored_specification
 from .._specification.specification import Specification
 from .._specification.users_priors import prior_from_record, prior_record
 from .arviz_groups import data_groups, log_prior_group
@@ -26,7 +27,7 @@ from .density import Density
 from .draws import Draws
 from .likelihood import likelihood_of
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _VERSION, _SPECIFICATION = "bayes_hitting_format", "bayes_hitting_specification"
 _ROWS_EXTRAS = ("weight", "width", "path")
 _STRETCHES = ("stretch_start", "stretch_path", "stretch_segment")
@@ -53,6 +54,7 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
         "priors": {name: prior_record(prior.distribution) for name, prior in spec.priors.items()},
         "warnings": list(spec.input_doubts),
         "resolution": spec.rows.resolution,
+        "precision": asdict(spec.rows.precision),
     }
     if spec.family.windows is not None:
         record["edges"] = list(spec.family.windows.edges)
@@ -87,6 +89,8 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
 def _oldest_format(spec: Specification) -> int:
     """That holds the fit whole, so that as many releases as possible open it."""
     rows = spec.rows
+    if rows.precision.is_lossy(spec.family.time_scale):
+        return 4
     optional = (spec.family.windows, rows.late_start, *(getattr(rows, x) for x in _ROWS_EXTRAS))
     if rows.resolution or any(part is not None for part in optional):
         return 3
@@ -137,13 +141,20 @@ def _check_version(attributes: dict[Any, Any], name: str) -> None:
 
 def _study(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> tuple[Rows, Design]:
     constants, name = groups["constant_data"], record["design"]
+    stated = record.get("precision", {})
+    precision = Precision(**{part: float(value) for part, value in stated.items()})
     if name == Trains.name:
-        trials = Trials(*(constants[x].to_numpy() for x in ("start", "trial", "trial_window")))
+        times, trial, windows = (
+            constants[x].to_numpy() for x in ("start", "trial", "trial_window")
+        )
+        trials = Trials(times, trial, windows, precision)
         return trials.intervals(), Trains(trials)
     s, r = groups["observed_data"]["pairs"].to_numpy().T
     extras: Any = {x: constants[x].to_numpy() for x in _ROWS_EXTRAS if x in constants}
     rows = Rows.of(s, r, constants["event"].to_numpy() == 1)
-    rows = replace(rows, **extras, resolution=float(record.get("resolution", 0)))
+    rows = replace(
+        rows, **extras, resolution=float(record.get("resolution", 0)), precision=precision
+    )
     if not (np.isfinite(rows.total) & (np.minimum(rows.s, rows.r) >= 0)).all():
         raise ValueError("its times are no durations")
     return rows, LifeTest() if name == LifeTest.name else design_named(name)
@@ -163,10 +174,15 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
         columns.append(pd.Series(values, name=column["name"]))
     labels = None if record["groups"] is None else columns.pop().rename(record["groups"])
     table = pd.DataFrame({column.name: column for column in columns})
-    settings = {name: record.get(name, default) for name, default in DEFAULT_SETTINGS.items()}
-    settings["edges"] = record.get("edges")
+    settings: dict[str, Any] = {
+        name: record.get(name, default) for name, default in DEFAULT_SETTINGS.items()
+    }
+    if settings["response"] is not None:
+        settings["edges"] = edges = [float(edge) for edge in record["edges"]]
+        if not (np.diff([0.0, *edges, np.inf]) > 0).all():
+            raise ValueError("its edges do not rise")
     doubts = [str(doubt) for doubt in record.get("warnings", [])]
     priors = {name: prior_from_record(prior) for name, prior in record["priors"].items()}
-    scales = record["threshold"], record["time_scale"]
+    scales = float(record["threshold"]), float(record["time_scale"])
     assumed = Assumptions(settings, record["formulas"], None, priors, *scales)
-    return build_specification(Observed(table, rows, design, doubts, histories, labels), assumed)
+    return restored_specification(Observed(table, rows, design, doubts, histories, labels), assumed)

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from .._errors import InputError
 from .joint import JointLaw
 from .numerics import Array, as_floats, log_integral
+from .precision import DOUBLE
 from .univariate import Univariate
-from .windows import EDGE_TOLERANCE
 
 _TAIL_STEPS = 4.0 ** np.arange(-2, 10)  # in mean times: where an integral's pieces end
 
@@ -47,7 +47,7 @@ class UnitsClock:
         return time + reading / self.ratios[..., -1]
 
     def log_speed(self, r: ArrayLike) -> Array:
-        edges = self.bounds[..., 1:-1] * EDGE_TOLERANCE
+        edges = DOUBLE.latest(self.bounds[..., 1:-1])
         passed = np.sum(as_floats("The argument", r)[..., None] > edges, axis=-1, keepdims=True)
         held = passed == np.arange(self.ratios.shape[-1])
         return (held * np.log(self.ratios)).sum(axis=-1)

@@ -8,9 +8,7 @@ import numpy as np
 
 from .numerics import Array
 from .ops import Value, larger, smaller
-
-# A time that was added up may miss, in its last bits, the edge that it was meant to lie on.
-EDGE_TOLERANCE = 1 + 1e-10
+from .precision import DOUBLE, Precision
 
 
 class Passage(NamedTuple):
@@ -35,6 +33,8 @@ class Windows:
     """A window holds its end but not its start. The first also holds 0, and the last never ends."""
 
     edges: tuple[float, ...]
+    precision: Precision = DOUBLE  # of the times that are set against the edges
+    label_digits: int = 12
 
     def __len__(self) -> int:
         return len(self.edges) + 1
@@ -54,15 +54,15 @@ class Windows:
     @cached_property
     def labels(self) -> list[str]:
         """As in "24:30", and "60:" for the last."""
-        edges = [f"{edge:.12g}" for edge in self.edges]
+        edges = [f"{edge:.{self.label_digits}g}" for edge in self.edges]
         return [f"{start}:{end}" for start, end in zip(["0", *edges], [*edges, ""], strict=True)]
 
     def index_of(self, times: Array) -> Array:
-        return np.searchsorted(self.ends[:-1] * EDGE_TOLERANCE, times)
+        return np.searchsorted(self.precision.latest(self.ends[:-1]), times)
 
     def hold(self, times: Value) -> Value:
         """The same as a flag for each window, on a new last axis; for arrays or tensors."""
-        bounds = np.append(-np.inf, self.ends * EDGE_TOLERANCE)
+        bounds = np.append(-np.inf, self.precision.latest(self.ends))
         return (times[..., None] > bounds[:-1]) & (times[..., None] <= bounds[1:])
 
     def overlaps(self, entry: Value, until: Value) -> Value:

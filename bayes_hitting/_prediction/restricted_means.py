@@ -14,6 +14,8 @@ _PILOT_DRAWS = 8  # whose average curve shows where to put the nodes
 _PANELS, (_NODES, _WEIGHTS) = 10, np.polynomial.legendre.leggauss(4)
 # The area changes smoothly with the age, so it is computed at these quantiles and interpolated.
 _AGE_QUANTILES = np.array([0, 0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 0.999])
+_TAIL_GROWTH, _MOST_TAIL_PANELS = 2.5, 15
+_BEYOND_PILOTS = 3.0  # times where their curve has vanished
 _FOR_EVER = 1e5  # times the longest follow-up
 _STILL_FOLLOWED = 0.1  # the share of the units that outlast the default horizon
 
@@ -72,10 +74,16 @@ def _quadrature(
     last = np.flatnonzero(curve > 1e-9)[-1] + 2  # beyond it nothing is left to add
     progress, times = progress[:last], times[:last]
     edges = np.interp(np.linspace(0, progress[-1], _PANELS + 1), progress, times)
-    edges[-1] = times[-1]
+    # The tail falls too far for one panel, and some draws' tails are longer than the pilots'.
+    bends = [0.0]
+    reach = _BEYOND_PILOTS * times[-1]
     if (windows := spec.family.windows) is not None:
         # The curve bends at each edge, and a draw that is slow in the last window has a long tail.
-        tail = max(edges[-2], *windows.starts) * 2.5 ** np.arange(1, 16)
-        edges = np.unique(np.minimum(np.concatenate([edges, windows.starts, tail]), horizon))
+        bends = list(windows.starts)
+        reach = np.inf
+    tail = max(edges[-2], *bends) * _TAIL_GROWTH ** np.arange(1, _MOST_TAIL_PANELS + 1)
+    tail = np.append(tail[tail < reach], min(reach, tail[-1]))
+    edges = np.concatenate([edges[:-1], bends, tail, [max(tail[-1], times[-1])]])
+    edges = np.unique(np.minimum(edges, horizon))
     halves = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + halves * (_NODES + 1)).ravel(), (halves * _WEIGHTS).ravel()

@@ -37,7 +37,7 @@ def differing_response(spec: Specification, theta: Array) -> str:
     limits = (np.clip(bound - rows.entry, 0, rows.r) for bound in bounds)
     lasting = np.vstack([chances.lasting_after(replace(rows, r=r)) for r in limits])
     expected = -np.diff(np.log(np.maximum(lasting, 1e-300)), axis=0)
-    stretch = np.searchsorted(bounds[1:], rows.until * (1 - 1e-10))
+    stretch = np.searchsorted(rows.precision.latest(bounds[1:]), rows.until)
     observed = (stretch == np.arange(len(expected))[:, None]) & rows.seen & rows.reached
 
     cells = len(expected) * sum(len(levels.categories) for levels in partitions.values())

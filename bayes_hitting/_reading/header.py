@@ -96,7 +96,8 @@ def header_row(sheet: Sheet) -> int | None:
         heads_values = over_values.count("text") > max(1, len(over_values) / 2)
         is_names = heads_values or (not holds_values(row) and any(map(_kind, row)))
         if is_names and len(cells) >= max(width - 1, min(width, 2)):
-            fullness = 0 if is_comment else len(set(cells))  # of comments, the last is the header
+            # A row with a missing value is less full. Of comments, the last is the header.
+            fullness = 0 if is_comment else len({cell for cell in cells if _kind(cell)})
             ranks[i] = (not _is_units(row), not holds_values(row), fullness, i)
     else:
         # No data row stood out, so all may be text: then the header is the first full row.

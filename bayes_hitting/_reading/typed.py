@@ -1,6 +1,7 @@
 """Parquet, Stata and SPSS files, which state their own column names and types."""
 
 import io
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -13,6 +14,8 @@ from . import limits
 from .extras import optional_library
 
 _PARQUET_BATCH_ROWS = 1024
+_SPSS_DURATION = re.compile("[DM]?TIME")
+_SECONDS_IN_A_DAY = 86_400
 
 
 def read_parquet(content: bytes) -> pd.DataFrame:
@@ -63,7 +66,22 @@ def read_spss(content: bytes) -> pd.DataFrame:
     most = min(limits.MOST_CELLS // about.number_columns, limits.MOST_UNPACKED_BYTES // row_bytes)
     table = pyreadstat.read_sav(io.BytesIO(content), row_limit=most + 1)[0]
     check_size(len(table))
+    formats = about.original_variable_types
+    if timed := [name for name in table if _SPSS_DURATION.match(formats.get(name, ""))]:
+        options = {"usecols": timed, "row_limit": most, "disable_datetime_conversion": True}
+        for name, seconds in pyreadstat.read_sav(io.BytesIO(content), **options)[0].items():
+            # pyreadstat makes a time of day of it, which drops whole days.
+            if (seconds < 0).any() or (seconds >= _SECONDS_IN_A_DAY).any():
+                table[name] = seconds.map(_as_clock, na_action="ignore")
     return _labelled(table, about.variable_value_labels)
+
+
+def _as_clock(seconds: float) -> str:
+    """As h:mm:ss, like the durations in a text file."""
+    minutes, rest = divmod(round(abs(seconds), 6), 60)
+    hours, minutes = divmod(int(minutes), 60)
+    text = f"{hours}:{minutes:02d}:{rest:09.6f}".rstrip("0").rstrip(".")
+    return f"-{text}" if seconds < 0 else text
 
 
 def _labelled(table: pd.DataFrame, labels: Mapping[Any, Mapping[Any, str]]) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """Formulas: formulaic parses and codes them, and `expressions` evaluates their factors."""
 
+import keyword
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -15,6 +17,9 @@ from .expressions import Expression
 
 _MOST_TERMS = 200
 _RESERVED, _STAND_IN = "Intercept", "\0Intercept"  # formulaic's name for its own first column
+# Inside a function, formulaic takes such a name for Python's keyword, unless it bears a mark.
+_QUOTED_KEYWORD = re.compile(f"`({'|'.join(keyword.kwlist)})`")
+_KEYWORD_MARK = "\u2063"
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,23 +71,40 @@ class Covariates:
         return np.asarray(self._coding.get_model_matrix(frame, context={}))[0, 1:] / self.spreads
 
 
-def build_covariates(
+def checked_covariates(
     formulas: Mapping[str, Any], table: pd.DataFrame, members: Array
 ) -> dict[str, Covariates]:
     """`members` holds each row's position as often as the row counts."""
-    given = {block: formula for block, formula in formulas.items() if formula is not None}
-    return {block: _build(block, formula, table, members) for block, formula in given.items()}
+    found = {}
+    for block, formula in formulas.items():
+        if formula is None:
+            continue
+        used = dict.fromkeys(formula_columns({block: formula}))
+        data = pd.DataFrame({name: _covariate(table, name) for name in used}, index=table.index)
+        found[block] = _coded(block, formula, data, members, is_new=True)
+    return found
 
 
-def _build(block: str, formula: Any, table: pd.DataFrame, members: Array) -> Covariates:
+def restored_covariates(
+    formulas: Mapping[str, str | None], table: pd.DataFrame, members: Array
+) -> dict[str, Covariates]:
+    """From the columns as they were saved: floats and categories, under the formulas' names."""
+    found = {}
+    for block, formula in formulas.items():
+        if formula is not None:
+            data = table[list(dict.fromkeys(formula_columns({block: formula})))]
+            found[block] = _coded(block, formula, data, members, is_new=False)
+    return found
+
+
+def _coded(
+    block: str, formula: str, data: pd.DataFrame, members: Array, is_new: bool
+) -> Covariates:
     from formulaic import Formula
     from formulaic.parser.types import Factor, Term
 
     terms = _parse(block, formula)
     factors = _expressions(terms)
-    used = dict.fromkeys(name for factor in factors for name in factor.columns)
-    data = pd.DataFrame({name: _covariate(table, name) for name in used}, index=table.index)
-
     # Every factor is now a ready column, which formulaic only looks up: it evaluates nothing.
     looked_up = [
         Term([Factor(_unreserved(factor.expr), eval_method="lookup") for factor in term.factors])
@@ -92,7 +114,8 @@ def _build(block: str, formula: Any, table: pd.DataFrame, members: Array) -> Cov
     for factor in factors if units is not data else ():
         factor.evaluate(data, units)  # so that a refusal names the table's own row
     frame = _factor_frame(factors, units, data)
-    _check_size(block, terms, frame, len(members))
+    if is_new:
+        _check_size(block, terms, frame, len(members))
     whole = Formula([Term([Factor("1", eval_method="literal")]), *looked_up])
     coded = whole.get_model_matrix(frame.reset_index(drop=True), context={}, na_action="raise")
     # netCDF takes no slash or control character in a name.
@@ -104,7 +127,8 @@ def _build(block: str, formula: Any, table: pd.DataFrame, members: Array) -> Cov
     matrix = np.asarray(coded, dtype=float)[:, 1:]
     indicator = np.isin(matrix, (0, 1)).all(axis=0)
     spreads = np.where(indicator, 1.0, matrix[members].std(axis=0))
-    _check_rank(names, matrix)
+    if is_new:
+        _check_rank(names, matrix)
     by_term = {
         str(term).replace(_STAND_IN, _RESERVED): tuple(names[i - 1] for i in indices)
         for term, indices in list(coded.model_spec.term_indices.items())[1:]
@@ -153,14 +177,18 @@ def _doubts_of_operators(block: str, formula: str) -> list[str]:
 def _parse(block: str, formula: Any) -> list[Any]:
     from formulaic import Formula, SimpleFormula
     from formulaic.errors import FormulaicError
+    from formulaic.parser.types import Factor, Term
 
-    example = "Write one such as 'dose + C(site)', with `backticks` around a name with spaces."
+    example = (
+        "Write one such as 'dose + C(site)', with `backticks` around a name that has spaces or is "
+        "a keyword of Python."
+    )
     if not isinstance(formula, str):
         raise InputError(f"{block} must be a formula in a string, not {shown(formula)}. {example}")
     if len(formula) > 2000 or formula.count("*") + formula.count("^") > 12:
         raise InputError(f"{block}={shown(formula)} is too long. Compute its columns beforehand.")
     try:
-        parsed = Formula(formula)
+        parsed = Formula(_QUOTED_KEYWORD.sub(rf"`\1{_KEYWORD_MARK}`", formula))
     except (FormulaicError, SyntaxError, ValueError, KeyError, AttributeError, RecursionError):
         raise InputError(f"{block}={shown(formula)} is not a valid formula. {example}") from None
     if not isinstance(parsed, SimpleFormula):
@@ -173,7 +201,11 @@ def _parse(block: str, formula: Any) -> list[Any]:
         )
     if not terms:
         raise InputError(f"{block}={shown(formula)} names no column. Leave {block} out instead.")
-    return terms
+
+    def unmarked(factor: Any) -> Any:
+        return Factor(factor.expr.replace(_KEYWORD_MARK, ""), eval_method=factor.eval_method)
+
+    return [Term([unmarked(factor) for factor in term.factors]) for term in terms]
 
 
 def _covariate(table: pd.DataFrame, name: str) -> Any:
@@ -240,7 +272,8 @@ def _check_size(block: str, terms: list[Any], frame: pd.DataFrame, units: int) -
         if count > min(_MOST_TERMS, units / 2):
             raise InputError(
                 f"The {block} term {shown(str(term))} needs {count:.0f} coefficients for "
-                f"{units} rows. Merge its levels, or pool over them with groups=."
+                f"{units} rows. Merge its levels. For pairs or spike trains, groups= can pool "
+                "over them instead."
             )
 
 

@@ -10,15 +10,40 @@ import pandas as pd
 
 from .._data import columns
 from .._errors import InputError, shown
+from .._laws.numerics import Array
 
 _KELVIN_PER_EV, _ZERO_CELSIUS = 11604.518, 273.15
-_CELSIUS = re.compile(r"celsius|(\b|_|deg)c\b", re.IGNORECASE)
-_OTHER_SCALE = re.compile(r"kelvin|fahrenheit|(\b|_|deg)[kf]\b", re.IGNORECASE)
+_SCALE_LETTER = r"(\b|_|deg(rees?)?|temp(erature)?|^t){}(\b|_)"
+_CELSIUS = re.compile("celsius|centigrade|" + _SCALE_LETTER.format("c"), re.IGNORECASE)
+_OTHER_SCALE = re.compile("kelvin|fahr|rankine|" + _SCALE_LETTER.format("[kf]"), re.IGNORECASE)
 
 
 def _arrhenius(celsius: Any) -> Any:
     """Minus 1 / kT, so that its coefficient is an activation energy in eV."""
     return -_KELVIN_PER_EV / np.where(celsius > -_ZERO_CELSIUS, celsius + _ZERO_CELSIUS, np.nan)
+
+
+def _doubt_of_scale(argument: Array, column: pd.Series) -> str:
+    """Why the argument of arrhenius(), which is made from this column, may not be in Celsius."""
+    name = str(column.name)
+    if np.allclose(argument, column):
+        is_hot = column.min() >= _ZERO_CELSIUS and not _CELSIUS.search(name)
+        if is_hot or _OTHER_SCALE.search(name):
+            return (
+                f"column {shown(name)} may be on another scale. If so, convert it. If not, name it "
+                "'celsius'."
+            )
+        return ""
+    shift = argument - column.to_numpy()
+    is_kelvin = np.allclose(shift, _ZERO_CELSIUS, atol=1)
+    is_heated = argument.min() >= _ZERO_CELSIUS and (shift > 0).all()
+    is_converted_twice = _CELSIUS.search(name) and np.allclose(shift, -_ZERO_CELSIUS, atol=1)
+    if is_kelvin or is_heated or is_converted_twice:
+        return (
+            f"converts them to kelvin itself. Its argument here runs from {argument.min():g} to "
+            f"{argument.max():g}. If column {shown(name)} is in Celsius, give it as it stands."
+        )
+    return ""
 
 
 _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
@@ -70,15 +95,17 @@ class Expression:
     def doubts(self, data: pd.DataFrame) -> list[str]:
         """A temperature on another scale gives a wrong energy, and fits as well."""
         for node in ast.walk(self._tree):
-            match node:
-                case ast.Call(_, [ast.Name(name)]) if _called(node) == "arrhenius":
-                    name = self._quoted.get(name, name)
-                    is_hot = data[name].min() >= _ZERO_CELSIUS and not _CELSIUS.search(name)
-                    if is_hot or _OTHER_SCALE.search(name):
-                        return [
-                            f"arrhenius() takes degrees Celsius, and column {shown(name)} may be "
-                            "on another scale. If so, convert it. If not, name it 'celsius'."
-                        ]
+            if not (isinstance(node, ast.Call) and _called(node) == "arrhenius"):
+                continue
+            nodes = list(ast.walk(node.args[0]))
+            functions = [x.func for x in nodes if isinstance(x, ast.Call)]
+            names = [x.id for x in nodes if isinstance(x, ast.Name) and x not in functions]
+            known = [name for x in names if (name := self._quoted.get(x, x)) in data]
+            if not known:
+                continue
+            argument = self._compute(node.args[0], data, data)
+            if doubt := _doubt_of_scale(argument, data[known[0]]):
+                return [f"arrhenius() takes degrees Celsius, and {doubt}"]
         return []
 
     def _unquote(self, match: re.Match[str]) -> str:

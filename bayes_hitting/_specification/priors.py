@@ -121,3 +121,9 @@ def describe(spec: Specification) -> pd.Series:
             spread = f"sd of {link.name}={prior.sd:g}"
             lines[name] = f"{link.name.title()}Normal(median={median}, {spread})"
     return pd.Series(lines, name="prior")
+
+
+def doubts_of_unused_priors(spec: Specification) -> list[str]:
+    """For a model that was derived from the user's own."""
+    unused = [name for name in spec.priors if name not in spec.layout.names]
+    return [f"It has no {', '.join(unused)}, so your prior for it is not used."] if unused else []

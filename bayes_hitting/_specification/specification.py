@@ -109,7 +109,7 @@ class Specification:
     def passage(self, rows: Rows) -> Passage | None:
         """How they pass through the stretches in which the clock keeps one speed, if it changes."""
         if self.histories is not None and rows.path is not None:
-            return self.histories.passage(rows.path, rows.r)
+            return self.histories.passage(rows.path, rows.r, rows.precision)
         windows = self.family.windows
         return None if windows is None else windows.passage(rows.entry, rows.r)
 

@@ -49,7 +49,7 @@ class UsersPrior:
         if self.kind == "Truncated":
             found = self.parts[0].log_density(values) - self.log_mass_kept
         else:
-            with _PRELIZ_LOCK:
+            with _PRELIZ_LOCK, warnings.catch_warnings(action="ignore"):  # see `quantiles`
                 found = np.array(self.distribution.logpdf(values.ravel())).reshape(values.shape)
         return np.where((values < lower) | (values > upper), -np.inf, found)
 

@@ -11,6 +11,7 @@ import bayes_hitting as bh
 
 from ..conftest import NAMES, TABLE_1, censor, frame, sample
 from ..processes import LIFETIMES, PROCESSES, interrupted, sham
+from .grids import grids
 from .life_tests import lives, rounding
 from .responses import curves, shift_sizes
 from .running import failures, repeat, show
@@ -244,6 +245,7 @@ if __name__ == "__main__":
             bridge_errors,
             curves,
             shift_sizes,
+            grids,
             lives,
             rounding,
         ):

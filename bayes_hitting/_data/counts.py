@@ -1,0 +1,60 @@
+"""How many units a row stands for."""
+
+import re
+from collections.abc import Collection, Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, counted, shown
+from .._laws.numerics import Array
+from . import columns
+
+_MOST_COUNT = 1e8  # a sum over more units could not resolve the last steps of a fit
+_MEANS_COUNT = re.compile(
+    r"n|num|cnt|counts?|freq(uency)?|(case.?)?weights?|qty|quantity"
+    r"|(n|no|num|number)( of|_|\.)? ?(units|items|failures|failed|events|spikes)"
+)
+
+
+def counts_in(table: pd.DataFrame, name: Any) -> Array | None:
+    if name is None:
+        return None
+    if not isinstance(name, str | int):
+        raise InputError(f"weights must name a column of counts, not {shown(name)}.")
+    values = columns.column(table, name)
+    counts = columns.numeric(values)
+    is_whole = (counts >= 0) & (counts <= _MOST_COUNT) & (counts % 1 == 0)
+    problem = f"is not a whole number from 0 to {_MOST_COUNT:,.0f}"
+    remedy = "A weight is the number of units that the row stands for, not a sampling weight."
+    columns.refuse_where(values, ~is_whole, problem, remedy)
+    return counts.astype(np.int64)
+
+
+def without_empty_rows(table: pd.DataFrame, weights: Any) -> tuple[pd.DataFrame, list[str]]:
+    if (counts := counts_in(table, weights)) is None or not (empty := counts == 0).any():
+        return table, []
+    first = columns.row_name(table.index, int(empty.argmax()))
+    text = f"Column {shown(weights)} is 0 in {counted(int(empty.sum()), 'row')}, from {first}."
+    return table[~empty], [f"{text} Such a row stands for no unit, and is left out."]
+
+
+def doubts_of_unused_counts(
+    table: pd.DataFrame, weights: str | None, used: Collection[Hashable]
+) -> list[str]:
+    if weights is not None:
+        return []
+    for name, values in table.items():
+        if not columns.has_column(used, name) and looks_like_counts(values):
+            return [
+                f"Every row is taken as one unit, but column {shown(name)} looks like counts. If "
+                "so, name it with weights= (--weights). If not, rename or remove it."
+            ]
+    return []
+
+
+def looks_like_counts(values: pd.Series) -> bool:
+    if not _MEANS_COUNT.fullmatch(columns.folded(values.name)) or values.dtype.kind not in "iuf":
+        return False
+    return bool(values.mod(1).eq(0).all() and values.ge(0).all() and values.gt(1).any())

@@ -1,0 +1,62 @@
+"""Doubts about how finely a table's times were recorded."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, check_positive, shown
+from .._laws.precision import Precision
+from . import columns
+from .rows import Rows
+
+# Shares of a typical time that its floating-point error may reach.
+_NOTABLE_ERROR, _RUINOUS_ERROR = 0.01, 0.5
+_STORE_IN_DOUBLE = (
+    "Export the times again in double precision (float64), or count them from a nearer origin "
+    "before they are stored."
+)
+
+
+def checked_resolution(resolution: Any) -> float:
+    return 0.0 if resolution is None else check_positive("resolution", resolution)
+
+
+def doubts_of_storage(precision: Precision, typical: float) -> list[str]:
+    """`typical` is the size of the durations that matter. If nothing of them is left, refuse."""
+    error = precision.error(typical)
+    if not typical or error < _NOTABLE_ERROR * typical:
+        return []
+    fault = (
+        f"The clock's readings are too large for the type that holds them, so a duration of "
+        f"{typical:.3g} is known only to about {error:.2g}."
+    )
+    if error >= _RUINOUS_ERROR * typical:
+        raise InputError(f"{fault} {_STORE_IN_DOUBLE}")
+    return [f"{fault} Times that are closer than that count as one. {_STORE_IN_DOUBLE}"]
+
+
+def doubts_of_resolution(rows: Rows) -> list[str]:
+    """A step in the wrong unit would blur the times with no other sign."""
+    if not rows.resolution:
+        return []
+    times = np.where(rows.reached, rows.r, rows.s)[rows.seen & ~rows.is_interval]
+    # r may be a rounded time less an exact one, and so lie on a grid that misses zero.
+    gaps = np.diff(np.unique(rows.precision.tied(times))) / rows.resolution
+    if not gaps.size or np.mean(gaps < 0.9) < 0.5:
+        return []
+    return [
+        f"resolution={rows.resolution:g} is coarser than the times, most of which lie closer "
+        "together than that. Give the step that they were rounded to, in their own unit."
+    ]
+
+
+def doubts_of_unused_limits(table: pd.DataFrame, argument: str, given: str | None) -> list[str]:
+    """For the `argument` that names the column of the intervals' limits."""
+    if given is not None or not columns.has_column(table, argument):
+        return []
+    return [
+        f"Every event time is taken as exact, and column {shown(argument)} is not used. If it "
+        f"holds the limits of intervals, pass {argument}={shown(argument)} "
+        f"(--{argument.replace('_', '-')} {argument}). If not, remove it."
+    ]
