@@ -11,12 +11,12 @@ __version__ = "0.1.0"
 if _typing.TYPE_CHECKING:
     from . import datasets as datasets
     from . import plots as plots
-    from ._api.comparing import compare as compare
-    from ._api.events import pairs_from_events as pairs_from_events
+    from ._api.comparison import compare as compare
     from ._api.loading import load as load
     from ._api.model import Model as Model
-    from ._data.records import pairs_from_follow_up as pairs_from_follow_up
-    from ._data.schedules import segments_from_schedule as segments_from_schedule
+    from ._data.follow_up import pairs_from_follow_up as pairs_from_follow_up
+    from ._designs.life_test.schedules import segments_from_schedule as segments_from_schedule
+    from ._designs.trains.to_pairs import pairs_from_events as pairs_from_events
     from ._diffusion.fitting import fit_diffusion as fit_diffusion
     from ._diffusion.law import DiffusionHittingTimes as DiffusionHittingTimes
     from ._diffusion.process import Diffusion as Diffusion
@@ -25,8 +25,8 @@ if _typing.TYPE_CHECKING:
     from ._laws.wiener import HittingTimes as HittingTimes
     from ._pymc.distribution import PerturbedWiener as PerturbedWiener
     from ._reading.table import read_table as read_table
-    from ._studies.planning import power as power
-    from ._studies.planning import sample_size as sample_size
+    from ._studies.power import power as power
+    from ._studies.power import sample_size as sample_size
     from ._studies.recovery import simulation_study as simulation_study
 
 _HOMES = {
@@ -37,15 +37,15 @@ _HOMES = {
     "InputError": "._errors",
     "Model": "._api.model",
     "PerturbedWiener": "._pymc.distribution",
-    "compare": "._api.comparing",
+    "compare": "._api.comparison",
     "fit_diffusion": "._diffusion.fitting",
     "load": "._api.loading",
-    "pairs_from_events": "._api.events",
-    "pairs_from_follow_up": "._data.records",
-    "power": "._studies.planning",
+    "pairs_from_events": "._designs.trains.to_pairs",
+    "pairs_from_follow_up": "._data.follow_up",
+    "power": "._studies.power",
     "read_table": "._reading.table",
-    "sample_size": "._studies.planning",
-    "segments_from_schedule": "._data.schedules",
+    "sample_size": "._studies.power",
+    "segments_from_schedule": "._designs.life_test.schedules",
     "simulation_study": "._studies.recovery",
 }
 __all__ = sorted([*_HOMES, "datasets", "plots"])

@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ._errors import line_width, printable, says_misfit, wrapped
+from ._doubts import Doubt, says_misfit
+from ._errors import line_width, printable, wrapped
 
 
 class Heading(str):
@@ -60,6 +61,11 @@ def progress(total: int, unit: str, is_shown: bool) -> Any:
 
     hidden: dict[str, Any] = {} if is_shown else {"disable": True}  # or else TQDM_DISABLE decides
     return tqdm(total=total, unit=f" {unit}", delay=_PATIENCE, leave=False, **hidden)
+
+
+def qualifier(model_fits: bool) -> str:
+    """What follows the name of one of the model's figures."""
+    return "" if model_fits else " (unreliable, as the model does not fit)"
 
 
 def cautions(messages: Iterable[str]) -> list[Block]:
@@ -131,7 +137,7 @@ class Displayed:
 class Result(Displayed):
     """Shown as a heading, a mark if the model does not fit, the rest of `_body`, and warnings."""
 
-    warnings: list[str]
+    warnings: list[Doubt]
 
     def _body(self) -> list[Block]:
         raise NotImplementedError
@@ -145,4 +151,6 @@ class Result(Displayed):
 
 def without_warnings(result: Result) -> list[Block]:
     heading, *rest = result._body()
-    return [heading, *([result._mark_of_misfit()] if says_misfit(result.warnings) else []), *rest]
+    if says_misfit(result.warnings):
+        return [heading, result._mark_of_misfit(), *rest]
+    return [heading, *rest]

@@ -4,11 +4,8 @@ import datetime
 import inspect
 import math
 import numbers
-import os
 import shutil
-import sys
 import textwrap
-import warnings
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from typing import Any
@@ -24,44 +21,6 @@ class InputError(ValueError):
 
 class ResultWarning(UserWarning):
     """A result should not be taken at face value. The message says why and what to do."""
-
-
-class Remark(str):
-    """A doubt about the model rather than the computation: printed and kept, but not issued."""
-
-
-class Misfit(Remark):
-    """The remark that the model does not fit the data."""
-
-
-def says_misfit(messages: Iterable[str]) -> bool:
-    return any(isinstance(message, Misfit) for message in messages)
-
-
-def without_remarks(messages: Iterable[str]) -> list[str]:
-    return [message for message in messages if not isinstance(message, Remark)]
-
-
-def prefixed(prefix: str, messages: Iterable[str]) -> list[str]:
-    """A `Remark` stays one."""
-    return [type(message)(f"{prefix}: {message}") for message in messages]
-
-
-def warn(*messages: str) -> None:
-    """Issue each message as a `ResultWarning` that points at the user's own line."""
-    package = os.path.dirname(__file__) + os.sep
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    for message in without_remarks(messages):
-        warnings.warn(printable(message), ResultWarning, stacklevel=level)
-
-
-def issued(result: Any, inherited: Collection[str]) -> Any:
-    """Issue a result's own warnings. Those `inherited` were issued before, and are only kept."""
-    warn(*(own := [message for message in result.warnings if message not in inherited]))
-    result.warnings[:] = [*inherited, *own]
-    return result
 
 
 def printable(text: Any) -> str:

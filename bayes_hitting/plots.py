@@ -10,12 +10,13 @@ import pandas as _pd
 from matplotlib import ticker as _ticker
 from scipy import special as _special
 
-from . import _drawing as _draw
 from . import _errors
-from ._api import life_plot_data as _life_data
-from ._api import plot_data as _data
 from ._laws import numerics as _numerics
 from ._laws import wiener as _wiener
+from ._plots import designs as _designs
+from ._plots import drawing as _draw
+from ._plots import fits as _data
+from ._plots import life_test as _life_data
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,10 +24,10 @@ if TYPE_CHECKING:
 
     from ._api.estimate import Estimate
     from ._api.posterior import Posterior
-    from ._data.trials import Trials
     from ._laws.wiener import HittingTimes
     from ._prediction.checks import Check
     from ._prediction.predictions import Prediction
+    from ._prediction.stresses import Stresses
 
 __all__ = [
     "bayes_factor_curve",
@@ -43,7 +44,7 @@ __all__ = [
 ]
 
 
-def _expect(result: Any, source: str, *kinds: str) -> None:
+def _expect(result: object, source: str, *kinds: str) -> None:
     if type(result).__name__ not in kinds:
         raise _errors.InputError(f"This plot takes {source}, not {type(result).__name__}.")
 
@@ -51,15 +52,15 @@ def _expect(result: Any, source: str, *kinds: str) -> None:
 def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     """Draw the pairs over the fitted density: joint if stationary, and else of R given S."""
     _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
-    s, r, density, is_joint, everyone = _data.fitted_density(fit)
+    s, r, density, is_joint, rows, note = _data.fitted_density(fit)
     ax = _draw.axes(ax, xlabel="time before the intervention, s", ylabel="time after it, r")
     top = _np.nanquantile(density, 0.995)
     levels = _np.linspace(0.02, 1, 9) * top
     filled = ax.contourf(s, r, density, levels, cmap="Blues", extend="max")
-    rows = everyone[everyone.reached]
-    stretched = _draw.stretch(ax.xaxis, rows.s), _draw.stretch(ax.yaxis, rows.r)
+    stretched = _draw.scale_if_skewed(ax.xaxis, rows.s), _draw.scale_if_skewed(ax.yaxis, rows.r)
     label = "fitted density" if is_joint else "fitted density of r given s"
-    label += ", on these axes" if any(stretched) else ""
+    if any(stretched):
+        label += ", on these axes"
     ax.figure.colorbar(filled, ax=ax, label=label, format="%.1e", ticks=levels[::2])
     seen, censored = rows[rows.seen], rows[~rows.seen]
     dots: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.3}
@@ -67,73 +68,27 @@ def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     if censored.n:
         ax.scatter(censored.s, censored.r, 24, _draw.ORANGE, marker="^", label="censored", **dots)
         ax.legend(framealpha=0.9)
-    if early := everyone.n - rows.n:
-        ax.set_title(f"{early} units with no intervention are not shown", fontsize="small")
+    if note:
+        ax.set_title(note, fontsize="small")
     return ax
 
 
-def _draw_arms(ax: "Axes", curves: _pd.DataFrame) -> None:
-    for arm, colour, style in (("with", _draw.BLUE, "-"), ("without", _draw.ORANGE, "--")):
-        _draw.draw_band(ax, _pd.DataFrame(curves[arm]), colour, f"{arm} the intervention", style)
-    ax.set(xlabel="time after the intervention, r", ylabel="share with no event yet")
-    ax.set_ylim(0, 1.02)
-    ax.margins(x=0)
-    ax.legend(frameon=False)
-
-
-def survival(posterior: Any, ax: "Axes | None" = None) -> "Axes":
+def survival(posterior: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     """Draw the Kaplan-Meier curve of R against the fitted and the counterfactual survival.
 
     The bands are 95% credible intervals. In the scheduled design a panel to the left shows the time
     before the intervention. For a life test it draws the fit against the data, and takes the result
     of `mle` too.
     """
-    if type(posterior).__name__ in ("Posterior", "Estimate") and _life_data.is_life_test(posterior):
-        return _draw_life_test(_draw.axes(ax), posterior)
-    _expect(posterior, "the result of sample()", "Posterior")
-    observed, fitted = _data.survival_after(posterior, 0.95)
-    before = _data.survival_before(posterior, 0.95)
-    ax = _draw.axes(ax, _draw.USUAL_SIZE if before is None else (9, 3.8))
-    _draw_observed(ax, observed)
-    _draw_arms(ax, fitted)
-    _draw.stretch(ax.xaxis, observed.index.to_numpy())
-    if before is not None:
-        left = _draw.split(ax, [1, 1], down=False, own=1)[0]
-        _draw.axes(left, xlabel="time from the start, before any intervention")
-        observed, band = before
-        _draw_observed(left, observed)
-        _draw.draw_band(left, band, _draw.ORANGE, "fitted", "--")
-        left.set(ylabel=ax.get_ylabel(), ylim=ax.get_ylim(), xlim=(0, band.index[-1]))
-        _draw.stretch(left.xaxis, observed.index.to_numpy())
-        left.legend(frameon=False)
-    return ax
-
-
-def _draw_life_test(ax: "Axes", fit: "Posterior | Estimate") -> "Axes":
-    curves, is_pooled = _life_data.fitted_survival(fit)
-    for (label, observed, fitted, steps), colour in zip(curves, _draw.COLOURS, strict=False):
-        alone = len(curves) == 1
-        _draw.draw_band(ax, fitted, colour, "fitted" if alone else _draw.plain(label))
-        style: dict[str, Any] = (
-            {"color": "black", "label": "observed"} if alone else {"color": colour}
-        )
-        if _life_data.has_intervals(fit):  # between inspections nothing is known
-            style |= {"marker": "o", "ms": 4, "ls": ""}
-        ax.step(observed.index, observed, where="post", lw=1, **style)
-        ax.vlines(steps, 0, 1.02, color=colour, lw=0.8, ls=":")
-    time = "equivalent time at the mean stress" if is_pooled else "time"
-    ax.set(xlabel=time, ylabel="share still working", ylim=(0, 1.02))
-    ax.set_xlim(left=0)
-    if len(curves) == 1:
-        ax.legend(frameon=False)
-    else:  # several curves leave no corner free
-        above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
-        ax.legend(frameon=False, title="fitted, with the data", fontsize="small", **above)
-    return ax
+    _expect(posterior, "the result of sample()", "Posterior", "Estimate")
+    return _designs.plots_for(posterior).survival(ax)
 
 
 def life(
-    fit: "Posterior | Estimate", at: Any = None, stress: str | None = None, ax: "Axes | None" = None
+    fit: "Posterior | Estimate",
+    at: "Stresses" = None,
+    stress: str | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw a life test's B10 and median life against one stress, with 95% bands.
 
@@ -153,15 +108,11 @@ def life(
     return ax
 
 
-def _draw_observed(ax: "Axes", observed: _pd.Series) -> None:
-    ax.step(observed.index, observed, where="post", color="black", lw=1, label="Kaplan-Meier")
-
-
 def prediction(predicted: "Prediction", ax: "Axes | None" = None) -> "Axes":
     """Draw one unit's survival with and without the intervention, with credible intervals."""
     _expect(predicted, "the result of posterior.predict()", "Prediction")
     ax = _draw.axes(ax, title=f"A unit that has run for s = {predicted.s:g}")
-    _draw_arms(ax, predicted.survival)
+    _draw.draw_arms(ax, predicted.survival)
     return ax
 
 
@@ -187,8 +138,9 @@ def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     For whole trains two more panels, below it, show the raster and the histogram of the events.
     """
     _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
-    found, (end, trials) = fit.response(), _data.response_span(fit)
-    ax = _draw.axes(ax, _draw.USUAL_SIZE if trials is None else (6.5, 6.5), ylabel="drift ratio")
+    found, own = fit.response(), _designs.plots_for(fit)
+    end = own.end_of_response
+    ax = _draw.axes(ax, own.size_of_response, ylabel="drift ratio")
     edges = _np.append(found.table["start"], end)
     ratios = found.table.iloc[:, 2:5].to_numpy()
     drawn = _np.append(ratios[(ratios > 0) & _np.isfinite(ratios)], 1)
@@ -200,39 +152,16 @@ def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     ax.axhline(1, color=_draw.GREY, lw=1, ls=":")
     ax.set(xlim=(0, end), ylim=limits)
     _draw.plain_log_axis(ax.yaxis)
-    panels = [ax] if trials is None else _draw_trials(ax, trials)
-    panels[-1].set_xlabel(f"time after the {'intervention' if trials is None else 'onset'}")
+    panels = own.panels_of_response(ax)
+    panels[-1].set_xlabel(f"time after the {own.spec.design.words.onset}")
     if found.latency is not None:
         latency, earliest, latest = found.latency
         ax.axvspan(earliest, latest, color=_draw.ORANGE, alpha=0.22, lw=0)
         for panel in panels:
             panel.axvline(latency, color=_draw.ORANGE, lw=1, label=f"latency {latency:.3g}")
     away_from_one: Any = "lower left" if limits[0] * limits[1] < 1 else "upper left"
-    ax.legend(frameon=False, loc="best" if trials is None else away_from_one)
+    ax.legend(frameon=False, loc="best" if len(panels) == 1 else away_from_one)
     return ax
-
-
-def _draw_trials(ax: "Axes", trials: "Trials") -> list["Axes"]:
-    """Add the raster and the histogram below the axes, and return all three."""
-    start, end = max(trials.span[0], -trials.span[1]), trials.span[1]
-    panels = _, raster, histogram = _draw.split(ax, [3, 2, 2], down=True, own=0)
-    shown = trials.times >= start
-    height = _np.clip(100 / len(trials.windows), 1, 8)
-    marks: dict[str, Any] = {"ms": height, "mew": 0.6, "rasterized": shown.sum() > 5000}
-    raster.plot(trials.times[shown], trials.trial[shown] + 1, "|", color="black", **marks)
-    _draw.axes(raster, ylabel="trial").set_ylim(len(trials.windows) + 0.5, 0.5)
-    raster.yaxis.set_major_locator(_ticker.MaxNLocator(4, integer=True, min_n_ticks=1))
-    width = end / _np.clip(round(2 * _np.sqrt(_np.sum(trials.times > 0))), 10, 80)
-    if trials.grid is not None:  # a narrower bin could hold none of its points
-        width = max(width, trials.grid.step)
-    edges = width * _np.arange(_np.ceil(start / width), round(end / width) + 1)
-    histogram.stairs(trials.rate(edges[:-1], edges[1:]), edges, fill=True, color=_draw.GREY)
-    _draw.axes(histogram, ylabel="events per unit of time")
-    for panel in panels:
-        panel.axvline(0, color=_draw.GREY, lw=1, ls=":")
-        panel.set_xlim(start, end)
-        panel.tick_params(labelbottom=panel is histogram)
-    return panels
 
 
 def residuals(check: "Check") -> "Figure":
@@ -273,7 +202,7 @@ def estimates(*fits: "Estimate | Posterior") -> "Figure":
         _expect(fit, "results of mle(), map() or sample()", "Estimate", "Posterior")
     tables = [_data.main_parameters(fit) for fit in fits]
     names = [name for name in tables[0].index if all(name in table.index for table in tables)]
-    across = min(len(names), 4 if len(names) != 5 else 5)
+    across = min(len(names), 5 if len(names) == 5 else 4)
     down = -(-len(names) // across)
     height = 1.9 + 0.2 * max(len(_draw.short_lines(name).splitlines()) for name in names)
     figure, axes = _draw.panels(down, across, (2.4, height))

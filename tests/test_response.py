@@ -189,7 +189,7 @@ def test_the_first_substantial_episode_counts(rng):
         if not (clear := episodes.clear_episodes(logs)):
             return None
         first = episodes.first_substantial(clear)
-        return first.sign, *map(np.median, episodes.stretch_in_each_draw(logs, first))
+        return first.sign, *map(np.median, episodes.span_in_each_draw(logs, first))
 
     assert found(0, 0.02, 0) is None
     assert found(0, -1, 2, 0) == (-1, 4, 8)  # an inhibition before its rebound
@@ -238,5 +238,5 @@ def test_flat_windows_beside_a_sharp_peak_do_not_start_the_response(rng):
     ratios, spreads = [1.5] * 7 + [20], [0.01] * 7 + [0.3]
     draws = rng.normal(np.log(ratios), spreads, (2000, 8))
     (episode,) = episodes.clear_episodes(draws)
-    starts, _ = episodes.stretch_in_each_draw(draws, episode)
+    starts, _ = episodes.span_in_each_draw(draws, episode)
     assert set(starts) == {7}

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,19 +9,20 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from .._display import Block, Displayed, Heading, cautions
-from .._errors import InputError, check_choice, check_probability, issued, warn
+from .._doubts import Doubt, issue_warnings, warn
+from .._errors import InputError, check_choice, check_probability
 from .._inference.point_estimate import PointFit
 from .._inference.profile import profile_limits
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._prediction.background import background_probability
-from .._prediction.life import Life, Summary, life
+from .._prediction.life import Life, Summariser, life
 from .._prediction.residuals import obvious_misfit
 from .._prediction.response import Response, response_table, windows_of
+from .._prediction.stresses import Stresses
 from .._prediction.unit import Unit
 from .._specification.priors import describe
 from .._specification.specification import Specification
-from .overview import legend, overview
 
 # With more rows than this, profiling is slow and adds little to the Wald interval.
 _PROFILE_UP_TO = 20_000
@@ -48,7 +48,7 @@ class Estimate(Displayed):
     """
 
     def __init__(self, fit: PointFit, s_only: bool = False) -> None:
-        self._fit, self._source, self._s_only = fit, fit, s_only
+        self._fit, self._s_only = fit, s_only
         layout = fit.spec.layout
         after = [x.name for x in layout.family.parameters if x.replaces and s_only]
         self._names = names = [name for name in layout.parameters if name not in after]
@@ -62,7 +62,7 @@ class Estimate(Displayed):
         self._doubts = fit.doubts(names)
 
     @cached_property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Doubt]:
         """Warnings about this result. The test for lack of fit runs when they are first read."""
         fit = self._fit
         screened = fit.converged and not self._s_only
@@ -128,7 +128,7 @@ class Estimate(Displayed):
 
     def life(
         self,
-        at: Any = None,
+        at: Stresses = None,
         times: ArrayLike | None = None,
         *,
         quantiles: Sequence[float] = (0.1, 0.5, 0.9),
@@ -138,12 +138,14 @@ class Estimate(Displayed):
 
         The arguments are those of `Posterior.life`.
         """
-        return issued(life(Summary(self._fit, level), at, times, quantiles), self.warnings)
+        return issue_warnings(
+            life(Summariser(self._fit, level), at, times, quantiles), self.warnings
+        )
 
     def law(self) -> Law:
         """Return the fitted distribution of (S, R), at the reference values of any covariates."""
         spec, theta = self._centre()
-        spec.refuse_life_test("law(), the distribution of (S, R),", "life(at=...)")
+        spec.design.require("law()")
         if self.at_boundary:
             warn(
                 f"The fit is on a boundary for {', '.join(self.at_boundary)}, so this "
@@ -156,6 +158,10 @@ class Estimate(Displayed):
         """Return each row's probability of belonging to the background, in the data's order."""
         spec, theta = self._centre()
         return background_probability(spec, theta[None])
+
+    @property
+    def _source(self) -> PointFit:
+        return self._fit
 
     def _centre(self) -> tuple[Specification, Array]:
         if self._s_only:
@@ -171,7 +177,9 @@ class Estimate(Displayed):
 
     @property
     def _label(self) -> str:
-        return "MAP" if self._fit.density else "MLE from S" if self._s_only else "MLE"
+        if self._fit.density is not None:
+            return "MAP"
+        return "MLE from S" if self._s_only else "MLE"
 
     @property
     def _interval(self) -> str:
@@ -196,10 +204,13 @@ class Estimate(Displayed):
     def _core_blocks(self) -> list[Block]:
         is_mle = self._fit.density is None
         title = "Maximum-likelihood fit" if is_mle else "Posterior mode (MAP)"
+        if self._s_only:
+            title += " from S alone"
         kind = "profile-likelihood" if self._interval == "profile" else "Wald"
-        fit = f"Log-likelihood {self.loglik:.2f}" + (f", AIC {self.aic:.2f}" if is_mle else "")
-        heading = Heading(title + (" from S alone" if self._s_only else ""))
-        return [heading, self._table, f"{fit}. The limits are 95% {kind} intervals."]
+        fit = f"Log-likelihood {self.loglik:.2f}"
+        if is_mle:
+            fit += f", AIC {self.aic:.2f}"
+        return [Heading(title), self._table, f"{fit}. The limits are 95% {kind} intervals."]
 
     def _blocks(self) -> list[Block]:
         spec = self._fit.spec
@@ -208,4 +219,4 @@ class Estimate(Displayed):
             return [heading, f"{spec.rows.n} rows.", *rest, *cautions(self.warnings)]
         priors: list[Block] = [] if self._fit.density is None else ["Priors:", describe(spec)]
         doubts = cautions(self.warnings)
-        return [heading, overview(spec), *rest, legend(spec), *priors, *doubts]
+        return [heading, spec.overview(), *rest, spec.legend(), *priors, *doubts]

@@ -1,6 +1,6 @@
 """Restore a saved posterior, with its model."""
 
-from .._errors import warn
+from .._doubts import warn
 from .._inference.storage import load_posterior
 from .._paths import PathLike
 from .model import Model

@@ -2,33 +2,42 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from .._data.pairs import PairArguments
+from .._designs import design_named
+from .._designs.life_test.segments import SegmentArguments, observed_segments
+from .._designs.pairs import observed_pairs
+from .._designs.trains.arrays import in_unit
+from .._designs.trains.observed import TrainArguments, check_variance, observed_trains
 from .._display import Block, Displayed, Heading, cautions
-from .._errors import InputError, issued, shown, warn
-from .._families.family import Family
+from .._doubts import Results, bearing_on, issue_warnings, warn
+from .._errors import InputError
+from .._families.family import Family, FamilyArguments
+from .._inference.options import SamplingOptions
 from .._laws.numerics import Seed, generator
 from .._prediction.replicates import Replicates
-from .._specification.build import Assumptions
+from .._specification.build import Assumptions, build_specification
 from .._specification.nulls import restricted
 from .._specification.priors import describe
 from .._specification.specification import Specification
-from .building import call_of, of_events, of_pairs, of_segments
-from .overview import overview
+from .call import call_of
 
 # The layers that load Numba, ArviZ or PyMC are imported by the methods that need them.
 if TYPE_CHECKING:
     import pymc as pm
 
     from .._designs.model_free import ModelFreeTest
-    from .._hypotheses.evidence import BayesFactor
+    from .._hypotheses.bayes_factor import BayesFactor
     from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
+    from .._inference.nuts import Settings
     from .estimate import Estimate
     from .posterior import Posterior
-    from .verdict import Verdict
+    from .verdict.result import Verdict
 
 
 class Model(Displayed):
@@ -117,20 +126,27 @@ class Model(Displayed):
         r_max: str | None = None,
         resolution: float | None = None,
     ) -> None:
-        kind = {"variance": variance, "leak": leak, "background": background, "response": response}
-        formulas = {"drift": drift, "effect": effect, "noise": noise}
-        assumed = Assumptions(kind, formulas, groups, priors, threshold, time_scale)
-        named: dict[str, Any] = {"s": s, "r": r, "event": event, "event_value": event_value}
-        named |= {"weights": weights, "r_max": r_max, "resolution": resolution}
-        self._spec = of_pairs(data, assumed, design, **named)
-        self._arguments = named | {"groups": groups, "time_scale": time_scale}
+        reading = PairArguments(s, r, event, event_value, weights, r_max, resolution)
+        assumed = Assumptions(
+            family=FamilyArguments(variance, leak, background, response),
+            formulas={"drift": drift, "effect": effect, "noise": noise},
+            groups=groups,
+            priors=priors,
+            threshold=threshold,
+            time_scale=time_scale,
+        )
+        observed = observed_pairs(data, design_named(design), reading, assumed.covariates_in)
+        self._spec = build_specification(observed, assumed)
+        self._given: Mapping[str, object] = dict(
+            vars(reading), groups=groups, time_scale=time_scale
+        )
 
     @classmethod
     def from_events(
         cls,
         events: Any,
         time: str = "time",
-        onset: Any = 0.0,
+        onset: ArrayLike | str = 0.0,
         by: str | Sequence[str] | None = None,
         window: tuple[float, float] | None = None,
         *,
@@ -174,17 +190,22 @@ class Model(Displayed):
         ResultWarning
             For overlapping windows, duplicate events, and trials with no event.
         """
-        if variance not in (None, "proportional"):
-            raise InputError(
-                f"variance={shown(variance)} does not work with whole trains, where the stimulus "
-                "changes the speed of time and so the variances are proportional. Leave it out."
-            )
-        family = {"variance": "proportional", "background": background, "response": response}
-        formulas = {"drift": drift, "effect": effect, "noise": noise}
-        assumed = Assumptions(family, formulas, groups, priors, threshold, time_scale)
-        named: dict[str, Any] = {"time": time, "onset": onset, "by": by, "window": window}
-        spec = of_events(events, assumed, **named)
-        return cls._from_specification(spec, **named, groups=groups, time_scale=time_scale)
+        check_variance(variance)
+        reading = TrainArguments(time, onset, by, window)
+        assumed = Assumptions(
+            family=FamilyArguments("proportional", None, background, response),
+            formulas={"drift": drift, "effect": effect, "noise": noise},
+            groups=groups,
+            priors=priors,
+            threshold=threshold,
+            time_scale=time_scale,
+        )
+        observed, unit = observed_trains(events, reading, assumed.covariates_in)
+        family = replace(assumed.family, response=in_unit(response, unit))
+        spec = build_specification(observed, replace(assumed, family=family))
+        return cls._from_specification(
+            spec, dict(vars(reading), groups=groups, time_scale=time_scale)
+        )
 
     @classmethod
     def from_segments(
@@ -229,17 +250,29 @@ class Model(Displayed):
         background, event_value, threshold, priors, time_scale
             As in `Model`.
         """
-        family = {"background": background}
-        assumed = Assumptions(family, {"drift": drift}, None, priors, threshold, time_scale)
-        named: dict[str, Any] = {"unit": unit, "start": start, "stop": stop, "event": event}
-        named |= {"event_value": event_value, "weights": weights, "earliest": earliest}
-        spec = of_segments(table, assumed, **named, resolution=resolution)
-        return cls._from_specification(spec, **named, resolution=resolution, time_scale=time_scale)
+        reading = SegmentArguments(
+            unit, start, stop, event, event_value, weights, earliest, resolution
+        )
+        assumed = Assumptions(
+            family=FamilyArguments(background=background),
+            formulas={"drift": drift},
+            groups=None,
+            priors=priors,
+            threshold=threshold,
+            time_scale=time_scale,
+        )
+        spec = build_specification(
+            observed_segments(table, reading, assumed.covariates_in), assumed
+        )
+        return cls._from_specification(spec, dict(vars(reading), time_scale=time_scale))
 
     @classmethod
-    def _from_specification(cls, spec: Specification, **arguments: Any) -> Self:
+    def _from_specification(
+        cls, spec: Specification, given: Mapping[str, object] | None = None
+    ) -> Self:
+        """`given` holds the user's arguments that the specification does not keep."""
         model = cls.__new__(cls)
-        model._spec, model._arguments = spec, arguments
+        model._spec, model._given = spec, given or {}
         return model
 
     @property
@@ -314,10 +347,17 @@ class Model(Displayed):
         ResultWarning
             For divergences, R-hat above 1.01, low ESS, or a parameter that the data barely inform.
         """
-        given: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
-        given |= {"target_accept": target_accept, "nuts_sampler": nuts_sampler}
-        posterior = self._sampled(generator(random_seed), progressbar=progressbar, **given)
-        return issued(posterior, self._spec.doubts())
+        options = SamplingOptions(
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            cores=cores,
+            target_accept=target_accept,
+            nuts_sampler=nuts_sampler,
+            progressbar=progressbar,
+        )
+        posterior = self._sampled(self._settings(generator(random_seed), options))
+        return issue_warnings(posterior, self._spec.doubts())
 
     def mle(self, *, s_only: bool = False) -> "Estimate":
         """Return the maximum-likelihood estimate (MLE). No prior is used.
@@ -370,9 +410,9 @@ class Model(Displayed):
         """
         from .._hypotheses.likelihood_ratio import likelihood_ratio_test
 
-        sets = Replicates(replicates, generator(random_seed), progressbar)
-        test = likelihood_ratio_test(self._spec, null, term, calibration, sets)
-        return issued(test, self._spec.doubts())
+        simulated = Replicates(replicates, generator(random_seed), progressbar)
+        test = likelihood_ratio_test(self._spec, null, term, calibration, simulated)
+        return issue_warnings(test, self._spec.doubts())
 
     def model_free_test(
         self, *, replicates: int = 999, random_seed: Seed = None
@@ -399,7 +439,7 @@ class Model(Displayed):
         from .._hypotheses.model_free import model_free_test
 
         test = model_free_test(self._spec, replicates, generator(random_seed))
-        return issued(test, self._spec.doubts_of_data())
+        return issue_warnings(test, bearing_on(Results.MODEL_FREE_TEST, self._spec.doubts()))
 
     def bayes_factor(
         self,
@@ -407,7 +447,7 @@ class Model(Displayed):
         *,
         term: str | None = None,
         random_seed: Seed = None,
-        **sampling: Any,
+        **sampling: Unpack[SamplingOptions],
     ) -> "BayesFactor":
         """Return the Bayes factor of this model against a null, by bridge sampling.
 
@@ -420,14 +460,15 @@ class Model(Displayed):
         **sampling
             Settings of `sample`, such as `draws`. The progress bar is off by default.
         """
-        from .._hypotheses.evidence import bayes_factor
+        from .._hypotheses.bayes_factor import bayes_factor
         from .._inference.draws import sample_posterior
-        from .._inference.nuts import Settings
 
         smaller, hypothesis = restricted(self._spec, null, term)
-        settings = Settings.of(self._spec, generator(random_seed), **sampling)
+        settings = self._settings(generator(random_seed), sampling)
         draws = sample_posterior(self._spec, settings)
-        return issued(bayes_factor(draws, smaller, hypothesis, settings), self._spec.doubts())
+        return issue_warnings(
+            bayes_factor(draws, smaller, hypothesis, settings), self._spec.doubts()
+        )
 
     def bayes_factor_curve(
         self,
@@ -436,7 +477,7 @@ class Model(Displayed):
         term: str | None = None,
         widths: Sequence[float] = (0.05, 0.1, 0.25, 0.5, 1, 2, 4),
         random_seed: Seed = None,
-        **sampling: Any,
+        **sampling: Unpack[SamplingOptions],
     ) -> pd.DataFrame:
         """Return `log_bf10` and its `se` for each width of the effect prior.
 
@@ -444,18 +485,17 @@ class Model(Displayed):
         null removes, so it is also the prior standard deviation of log(mu2 / mu1). The other
         arguments are those of `bayes_factor`, but one bar for the whole curve is on by default.
         """
-        from .._hypotheses.evidence import bayes_factor_curve
-        from .._inference.nuts import Settings
+        from .._hypotheses.bayes_factor import bayes_factor_curve
 
         sampling.setdefault("progressbar", True)
-        settings = Settings.of(self._spec, generator(random_seed), **sampling)
+        settings = self._settings(generator(random_seed), sampling)
         curve, doubts = bayes_factor_curve(self._spec, null, term, widths, settings)
         warn(*doubts)
         curve.attrs["warnings"] = self._spec.doubts() + doubts
         return curve
 
     def verdict(
-        self, *, method: str = "both", random_seed: Seed = None, **sampling: Any
+        self, *, method: str = "both", random_seed: Seed = None, **sampling: Unpack[SamplingOptions]
     ) -> "Verdict":
         """Fit, test and check, and say whether the intervention had an effect.
 
@@ -473,16 +513,20 @@ class Model(Displayed):
         **sampling
             Settings of `sample`, such as `draws`. The progress bar is off by default.
         """
-        from .judging import reach_verdict
+        from .verdict.result import reach_verdict
 
         return reach_verdict(self, method, sampling, generator(random_seed))
 
-    def _sampled(self, rng: np.random.Generator, /, **sampling: Any) -> "Posterior":
-        from .._inference.draws import Draws, sample_posterior
+    def _settings(self, rng: np.random.Generator, options: SamplingOptions) -> "Settings":
         from .._inference.nuts import Settings
+
+        return Settings.of(self._spec, rng, options)
+
+    def _sampled(self, settings: "Settings") -> "Posterior":
+        from .._inference.draws import Draws, sample_posterior
         from .posterior import Posterior
 
-        sampled = sample_posterior(self._spec, Settings.of(self._spec, rng, **sampling))
+        sampled = sample_posterior(self._spec, settings)
         groups = sampled.arviz_groups()
         # Read back from those, as `load` does, so that a saved fit gives the very same answers.
         return Posterior(self, Draws.from_groups(sampled.density, groups), groups)
@@ -491,13 +535,12 @@ class Model(Displayed):
         """With those of the user's priors that still apply."""
         spec = self._spec.with_family(family)
         priors = {name: prior for name, prior in spec.priors.items() if name in spec.layout.names}
-        return self._from_specification(replace(spec, priors=priors), **self._arguments)
+        return self._from_specification(replace(spec, priors=priors), self._given)
 
     def _call(self) -> str:
         """The call that makes this model from the user's `data`."""
-        makers = {"trains": Model.from_events, "segments": Model.from_segments}
-        make: Any = makers.get(self._spec.design.name, Model)
-        return call_of(make, self._spec, self._arguments)
+        method = self._spec.design.constructor.removeprefix("Model").removeprefix(".")
+        return call_of(getattr(Model, method, Model), self._spec, self._given)
 
     def _point_estimate(self, with_prior: bool, s_only: bool) -> "Estimate":
         from .._inference.likelihood import likelihood_of
@@ -517,4 +560,4 @@ class Model(Displayed):
 
     def _blocks(self) -> list[Block]:
         doubts = cautions(self._spec.doubts())
-        return [Heading("Model"), overview(self._spec), "Priors:", self.priors, *doubts]
+        return [Heading("Model"), self._spec.overview(), "Priors:", self.priors, *doubts]

@@ -1,7 +1,7 @@
 """The posterior, and what can be asked of it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -9,22 +9,26 @@ from numpy.typing import ArrayLike
 
 from .. import _compat
 from .._display import Block, Displayed, Heading, cautions
-from .._errors import Misfit, check_probability, issued, says_misfit, without_remarks
+from .._doubts import Misfit, issue_warnings, says_misfit, without_remarks
+from .._errors import check_probability
 from .._inference import storage
 from .._inference.draws import Draws
 from .._laws.numerics import Array, Seed, generator
 from .._paths import PathLike
 from .._prediction import checks, effects, predictive
 from .._prediction.background import background_probability
-from .._prediction.life import Life, Summary, life
+from .._prediction.life import Life, Summariser, life
 from .._prediction.predictions import Prediction, predict
 from .._prediction.replicates import Replicates
 from .._prediction.residuals import obvious_misfit
 from .._prediction.response import Response, posterior_response
+from .._prediction.stresses import Stresses
 from .._prediction.unit import Unit
 from .._specification.priors import describe
 from .._specification.specification import Specification
-from .overview import legend, overview
+
+if TYPE_CHECKING:
+    from .model import Model
 
 
 class Posterior(Displayed):
@@ -46,8 +50,9 @@ class Posterior(Displayed):
 
     _label = "posterior"
 
-    def __init__(self, model: Any, draws: Draws, groups: dict[str, xr.Dataset]) -> None:
-        self._draws, self._source, spec = draws, draws, draws.spec
+    def __init__(self, model: "Model", draws: Draws, groups: dict[str, xr.Dataset]) -> None:
+        spec = draws.spec
+        self._draws = draws
         self.model, self.idata = model, _compat.inference_data(groups)
         self.priors = describe(spec)
         self.warnings = spec.doubts() + draws.sampling_doubts() + draws.prior_doubts()
@@ -97,7 +102,7 @@ class Posterior(Displayed):
             Seed for a new group's effects.
         """
         unit = Unit(at, group, new_group, generator(random_seed))
-        return issued(effects.effect(self._draws, unit, horizon, level), self.warnings)
+        return issue_warnings(effects.effect(self._draws, unit, horizon, level), self.warnings)
 
     def response(
         self,
@@ -113,7 +118,7 @@ class Posterior(Displayed):
         It needs a model with `response=`. The arguments are those of `effect`.
         """
         unit = Unit(at, group, new_group, generator(random_seed))
-        return issued(posterior_response(self._draws, unit, level), self.warnings)
+        return issue_warnings(posterior_response(self._draws, unit, level), self.warnings)
 
     def predict(
         self,
@@ -141,11 +146,11 @@ class Posterior(Displayed):
             As in `effect`.
         """
         unit = Unit(at, group, new_group, generator(random_seed))
-        return issued(predict(self._draws, unit, s, times, quantiles, level), self.warnings)
+        return issue_warnings(predict(self._draws, unit, s, times, quantiles, level), self.warnings)
 
     def life(
         self,
-        at: Any = None,
+        at: Stresses = None,
         times: ArrayLike | None = None,
         *,
         quantiles: Sequence[float] = (0.1, 0.5, 0.9),
@@ -165,7 +170,9 @@ class Posterior(Displayed):
         level : float, default 0.95
             Probability of the credible intervals, which are equal-tailed.
         """
-        return issued(life(Summary(self._draws, level), at, times, quantiles), self.warnings)
+        return issue_warnings(
+            life(Summariser(self._draws, level), at, times, quantiles), self.warnings
+        )
 
     def sample_posterior_predictive(self, *, random_seed: Seed = None) -> Any:
         """Simulate a study like the observed one from each draw.
@@ -207,8 +214,8 @@ class Posterior(Displayed):
         progressbar : bool, default True
             Whether to show progress, if it takes more than two seconds.
         """
-        sets = Replicates(replicates, generator(random_seed), progressbar)
-        result = checks.check(self._draws.density, self._draws.of_main_mode, sets)
+        simulated = Replicates(replicates, generator(random_seed), progressbar)
+        result = checks.check(self._draws.density, self._draws.of_main_mode, simulated)
         result.warnings[:0] = without_remarks(self.warnings)
         if not (result.passed or says_misfit(self.warnings)):
             self.warnings = [*self.warnings, Misfit(result.verdict)]
@@ -221,22 +228,29 @@ class Posterior(Displayed):
         """
         storage.save_posterior(self._draws.spec, self.idata, path)
 
+    @property
+    def _source(self) -> Draws:
+        return self._draws
+
     def _centre(self) -> tuple[Specification, Array]:
         return self._draws.spec, self._draws.centre
 
-    def _core_blocks(self) -> list[Block]:
-        chains, draws, _ = self._draws.theta.shape
+    @property
+    def _table(self) -> pd.DataFrame:
         table = self.summary()
         table[["ess_bulk", "ess_tail"]] = table[["ess_bulk", "ess_tail"]].round()
         family = self._draws.spec.family
-        table = table.drop(list(family.drift_ratios)) if family.is_curve else table
+        return table.drop(list(family.drift_ratios)) if family.is_curve else table
+
+    def _core_blocks(self) -> list[Block]:
+        chains, draws, _ = self._draws.theta.shape
         run = f"{chains} chains of {draws} draws, {self._draws.divergences} divergences."
         run += " The limits are 95% credible intervals."
-        return [Heading("Posterior (NUTS)"), table, run, "Priors:", self.priors]
+        return [Heading("Posterior (NUTS)"), self._table, run, "Priors:", self.priors]
 
     def _blocks(self) -> list[Block]:
         spec = self._draws.spec
         heading, table, *rest = self._core_blocks()
         doubts = cautions(self.warnings)
         over_time = [] if spec.family.windows is None else [self.response()._sentence]
-        return [heading, overview(spec), table, legend(spec), *over_time, *rest, *doubts]
+        return [heading, spec.overview(), table, spec.legend(), *over_time, *rest, *doubts]

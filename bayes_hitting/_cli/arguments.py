@@ -7,7 +7,8 @@ from itertools import takewhile
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._errors import InputError, warn
+from .._doubts import warn
+from .._errors import InputError
 
 _PROGRAM = "bayes-hitting"
 _DESIGN_HELP = (

@@ -13,9 +13,10 @@ import pandas as pd
 from .. import datasets
 from .._api.model import Model
 from .._data import columns
-from .._data.records import pairs_from_follow_up
+from .._data.follow_up import pairs_from_follow_up
 from .._designs import design_named
 from .._errors import InputError, shown, suggest
+from .._inference.options import SamplingOptions
 from .._laws.wiener import HittingTimes
 from .._paths import as_path
 from .._reading import formats
@@ -31,7 +32,6 @@ _FOLLOW_UP = ("start", "intervention", "end", "unit", "dayfirst")
 _PAIRS = (*_RECORDING, *_INTERVENTION, *_FOLLOW_UP, "design", "leak", "r_max")
 _TRAINS = ("window", "time", "onset", "by")
 _SEGMENTS = ("segments", "stop", "earliest")
-_SAMPLING_FLAGS = ("draws", "tune", "chains", "cores", "target_accept", "nuts_sampler")
 
 
 def source_name(options: Namespace) -> str:
@@ -166,9 +166,16 @@ def _prior(text: str) -> tuple[str, Any]:
         ) from None
 
 
-def sampling_from(options: Namespace) -> dict[str, Any]:
-    given = {flag: getattr(options, flag) for flag in _SAMPLING_FLAGS}
-    return given | {"progressbar": sys.stderr.isatty()}
+def sampling_from(options: Namespace) -> SamplingOptions:
+    return SamplingOptions(
+        draws=options.draws,
+        tune=options.tune,
+        chains=options.chains,
+        cores=options.cores,
+        target_accept=options.target_accept,
+        nuts_sampler=options.nuts_sampler,
+        progressbar=sys.stderr.isatty(),
+    )
 
 
 def law_from(options: Namespace) -> HittingTimes:

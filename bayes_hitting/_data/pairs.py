@@ -1,8 +1,7 @@
 """From the columns of a table of pairs to checked rows."""
 
 from collections.abc import Collection, Hashable
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,25 +9,32 @@ import pandas as pd
 from .._errors import InputError, shown
 from .._laws.numerics import Array
 from .._laws.precision import Precision
-from . import columns, counts, events, rounding, summary_rows, times
+from . import columns, counts, event_column, rounding, summary_rows, times
 from .columns import refuse_where
 from .rows import Rows, check_enough
 
 
+@dataclass(frozen=True)
+class PairArguments:
+    """The arguments of `Model` that say how to read its table."""
+
+    s: str
+    r: str
+    event: str | None
+    event_value: object
+    weights: str | None = None
+    r_max: str | None = None
+    resolution: float | None = None
+
+
 def validated_rows(
     table: pd.DataFrame,
+    names: PairArguments,
     keeps_early_ends: bool,
-    covariates: Collection[Hashable],
-    s: str,
-    r: str,
-    event: str | None,
-    event_value: Any,
-    weights: str | None = None,
-    r_max: str | None = None,
-    resolution: float | None = None,
+    covariates: Collection[Hashable] = (),
 ) -> tuple[Rows, list[str]]:
     """The rows, and the doubts about how the table was understood."""
-    s_column, r_column = columns.time_column(table, s), columns.time_column(table, r)
+    s_column, r_column = columns.time_column(table, names.s), columns.time_column(table, names.r)
     if s_column.name == r_column.name:
         raise InputError(f"s and r both name the column {shown(s_column.name)}. Give two columns.")
     (before, s_marked), (after, r_marked) = map(_durations, (s_column, r_column))
@@ -42,17 +48,19 @@ def validated_rows(
     remedy = "Only a row's last time can be censored."
     refuse_where(s_column, s_marked & ~np.isnan(after), problem, remedy)
 
-    used = [s, r, *covariates, *filter(None, (weights, r_max))]
+    used = [names.s, names.r, *covariates, *filter(None, (names.weights, names.r_max))]
     marked = s_marked | r_marked
-    seen, event_name, doubts = events.seen_events(table, event, event_value, marked, used)
+    seen, event_name, doubts = event_column.seen_events(
+        table, names.event, names.event_value, marked, used
+    )
     timed = [s_column, r_column]
-    if r_max is not None:
-        timed.append(columns.time_column(table, r_max))
-    weight = counts.counts_in(table, weights)
+    if names.r_max is not None:
+        timed.append(columns.time_column(table, names.r_max))
+    weight = counts.counts_in(table, names.weights)
     precision = Precision.of_storage(values.dtype for values in timed)
     precision = precision.learnt_from(before, weight).learnt_from(after, weight)
     width = None
-    if r_max is not None:
+    if names.r_max is not None:
         width, seen = _intervals(timed[-1], after, seen, event_name is not None, precision, doubts)
     doubts += times.doubts_of_units(timed)
     clocks = [x.name for x in timed if times.is_clock_column(x)]
@@ -61,7 +69,7 @@ def validated_rows(
         Rows.of(precision.moved_onto(before, 0.0), precision.moved_onto(after, 0.0), seen),
         weight=weight,
         width=width,
-        resolution=rounding.checked_resolution(resolution),
+        resolution=rounding.checked_resolution(names.resolution),
         precision=precision,
     )
     problem = f"with no time in {shown(r_column.name)} either (s = r = 0) is impossible"
@@ -69,8 +77,8 @@ def validated_rows(
     refuse_where(s_column, rows.seen & (rows.s + rows.limits[1] == 0), problem, remedy)
     _check_fittable(rows)
     doubts += rounding.doubts_of_resolution(rows)
-    doubts += counts.doubts_of_unused_counts(table, weights, used)
-    doubts += rounding.doubts_of_unused_limits(table, "r_max", r_max)
+    doubts += counts.doubts_of_unused_counts(table, names.weights, used)
+    doubts += rounding.doubts_of_unused_limits(table, "r_max", names.r_max)
     return rows, doubts
 
 

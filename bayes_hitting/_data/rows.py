@@ -56,7 +56,7 @@ class Rows:
     late_start: Array | None = None  # see `entry`; None if that is 0 throughout
     weight: Array | None = None  # how many units each row stands for
     width: Array | None = None  # where it is positive, the event came in (r, r + width]
-    path: Array | None = None  # in a life test, the number of the row's history of stresses
+    path: Array | None = None  # through a `Timetable` that has several
     resolution: float = 0.0  # the step that the times were rounded to
     precision: Precision = DOUBLE
 

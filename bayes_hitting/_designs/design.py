@@ -1,22 +1,36 @@
-"""What every design offers, and the one place where a row's likelihood is assembled."""
+"""What a design knows of its study. Other modules ask it, and never which design it is."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property
-from typing import NamedTuple, Protocol
+from collections.abc import Mapping
+from functools import cache
+from typing import ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 
 from .._data.rows import Outcome, Rows
-from .._data.trials import Trials
+from .._display import number
 from .._errors import InputError
+from .._laws.clock import Timetable
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.terms import SolvedTerms, Term
+from .._words import Words
 from .imputation import Imputation
-from .model_free import NO_TEST_ADVICE, ModelFreeTest
+from .model_free import NO_TEST_ADVICE, BlindSpot, ModelFreeTest
+from .residual import Chances, Residual, residual_of_r
 
+# The calls that some design refuses.
+Call: TypeAlias = Literal[
+    "effect()", "predict()", "response()", "law()", "life()", "compare()", "plots.joint",
+    "plots.effect",
+]  # fmt: skip
+SavedArrays: TypeAlias = dict[str, tuple[tuple[str, ...], Array]]  # each with its dimensions
+
+_NO_LIFE = (
+    "life() is for life tests, from Model.from_segments. For pairs, posterior.predict(s=0) gives a "
+    "new unit's life with and without the intervention."
+)
 _TERM_OF = {
     Outcome.ENDED_AFTER: Term.ENDED_AFTER,
     Outcome.CENSORED_AFTER: Term.LASTED_AFTER,
@@ -25,65 +39,66 @@ _TERM_OF = {
 }
 
 
-class Chances(Protocol):
-    """What a fitted process says of each row's times."""
-
-    def age_below(self, s: Array) -> Array:
-        """P(S ≤ s) for an intervention at a random moment."""
-
-    def lasting(self, s: Array) -> Array:
-        """P(T > s) with no intervention."""
-
-    def lasting_after(self, rows: Rows) -> Array:
-        """P(R > r | S = s), whatever the rows saw."""
-
-
-class Residual(NamedTuple):
-    """Under the model it is uniform on (0, 1). It is known to lie from `value` to `upper`."""
-
-    value: Array
-    upper: Array
-    used: Array  # false where the row has no such residual
-
-    @classmethod
-    def of(
-        cls, below: Callable[[Array], Array], limits: tuple[Array, Array], seen: Array, used: Array
-    ) -> "Residual":
-        """From a time's distribution function. A time that was not seen may be any later one."""
-        value = below(limits[0])
-        upper = value if np.array_equal(*limits) else np.maximum(below(limits[1]), value)
-        return cls(value, np.where(seen, upper, 1.0), used)
+@cache
+def _powers(normaliser: Term | None) -> Array:
+    table = np.zeros((len(Term), len(Outcome)), dtype=np.int8)
+    for outcome in Outcome:
+        table[_TERM_OF[outcome], outcome] = 1
+    if normaliser is not None:
+        table[normaliser] -= 1
+    table.flags.writeable = False
+    return table
 
 
 def describe_rows(rows: Rows, noun: str = "rows") -> list[str]:
-    parts = [f"{rows.n} {noun}" if rows.weight is None else f"{rows.units} units in {rows.n} rows"]
-    parts.append(f"{rows.counts @ ~rows.seen} censored")
-    others = {"with no intervention": ~rows.reached, "ended in an interval": rows.is_interval}
-    parts += [f"{rows.counts @ chosen} {words}" for words, chosen in others.items() if chosen.any()]
-    return [", ".join(parts), *([f"rounded to {rows.resolution:g}"] if rows.resolution else [])]
+    size = f"{rows.n} {noun}"
+    if rows.weight is not None:
+        size = f"{rows.units} units in {rows.n} rows"
+    counts = [size, f"{rows.counts @ ~rows.seen} censored"]
+    if not rows.reached.all():
+        counts.append(f"{rows.counts @ ~rows.reached} with no intervention")
+    if rows.is_interval.any():
+        counts.append(f"{rows.counts @ rows.is_interval} ended in an interval")
+    parts = [", ".join(counts)]
+    if rows.resolution:
+        parts.append(f"rounded to {rows.resolution:g}")
+    return parts
 
 
 class Design(ABC):
+    """The defaults are those of pairs. A design that has other data overrides what differs."""
+
     name: str
     normaliser: Term | None  # what each row's term is divided by
     at_random_moment = False  # so that S has a law of its own
     takes_s_as_given = False  # so that s may be a covariate
     keeps_early_ends = False  # the units that had no intervention are in the data
-    trials: Trials | None = None  # if the rows are the intervals of whole trains
-    why_no_test = ""  # if there never is a model-free test
+    has_intervention = True  # or else the covariates are all that can have an effect
+    has_independent_rows = True  # so that a random part of them is a smaller study
+    variances: tuple[str, ...] = ("free", "equal", "proportional")  # that have a meaning
 
-    @cached_property
+    words = Words()
+    constructor = "Model"  # which makes a model of such data
+    refusals: ClassVar[Mapping[Call, str]] = {"life()": _NO_LIFE}  # each with its reason
+    why_no_test = ""  # if there never is a model-free test
+    blind_spots = BlindSpot.NONE  # of that test
+
+    # The likelihood.
+
+    @property
     def powers(self) -> Array:
         """A row's likelihood is the product of the terms, each to `powers[term, outcome]`.
 
         The compiled kernel, the PyTensor graph and `log_rows` all read this table.
         """
-        table = np.zeros((len(Term), len(Outcome)), dtype=np.int8)
-        for outcome in Outcome:
-            table[_TERM_OF[outcome], outcome] = 1
-        if self.normaliser is not None:
-            table[self.normaliser] -= 1
-        return table
+        return _powers(self.normaliser)
+
+    def with_s_given(self, lasted_to_s: bool) -> Self:
+        """The same data, had each intervention been due at s; and perhaps known to have come."""
+        other = copy.copy(self)
+        other.normaliser = Term.LASTED_BEFORE if lasted_to_s else None
+        other.at_random_moment = False
+        return other
 
     def time_power(self, outcome: Array) -> Array:
         """The power of the unit of time in each row's likelihood."""
@@ -102,26 +117,38 @@ class Design(ABC):
         assert jets is not None
         return np.where(jets[0] < np.inf, jets[0], -np.inf), jets[1:]
 
+    # Covariates. Those that change with time set the speed of each unit's clock.
+
+    @property
+    def timetable(self) -> Timetable | None:
+        """When the covariates change, if they can."""
+        return None
+
+    def covariates_by_window(self, matrix: Array) -> Array:
+        """From a row for each of the table's to one for each window of the `timetable`."""
+        raise NotImplementedError
+
+    def rows_by_covariates(self, rows: Rows) -> Rows:
+        """The row that each of the table's rows belongs to."""
+        return rows
+
+    def covariates_of(self, matrix: Array, members: Array) -> Array:
+        """For a study of the rows at these positions."""
+        return matrix[members]
+
+    # Studies like the observed one.
+
     @abstractmethod
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         """One uncensored pair for each planned time of intervention."""
 
-    def model_free_test(
-        self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
-    ) -> ModelFreeTest:
-        """Test for no effect, or raise an `InputError` that says why there is no such test."""
-        raise InputError(self.why_no_test + NO_TEST_ADVICE)
+    def on_own_clocks(self, law: Law, rows: Rows, speeds: Array) -> Law:
+        """Each row's law, given the speed in each window of the `timetable`."""
+        return law
 
-    def can_compare(self, rows: Rows) -> bool:
-        """Whether anything was seen before the intervention."""
-        return bool(rows.s.any())
-
-    def describe(self, rows: Rows) -> list[str]:
-        return [*describe_rows(rows), f"{self.name} design"]
-
-    def obstacle_to_resplitting(self, rows: Rows) -> str | None:
-        """Why the randomization test is not valid, if it is not."""
-        return "is for pairs with design='stationary', whose intervention comes at a random moment"
+    def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
+        """What tells the rows apart beforehand, and so may have decided their plans."""
+        return covariates
 
     def planned_times(self, rows: Rows, studies: Imputation) -> Array:
         """The times of intervention in studies like this one."""
@@ -139,15 +166,104 @@ class Design(ABC):
         """In studies like this one."""
         return studies.filled_in(rows.precision.tied(self.follow_up(rows)), ~rows.seen)
 
-    def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
-        def below(r: Array) -> Array:
-            return 1 - chances.lasting_after(replace(rows, r=r * rows.reached))
+    # What the data show with no model.
 
-        return {"R given S": Residual.of(below, rows.limits, rows.seen, rows.reached)}
+    def model_free_test(
+        self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
+    ) -> ModelFreeTest:
+        """Test for no effect, or raise an `InputError` that says why there is no such test."""
+        raise InputError(self.why_no_test + NO_TEST_ADVICE)
+
+    def can_compare(self, rows: Rows) -> bool:
+        """Whether anything was seen before the intervention."""
+        return bool(rows.s.any())
+
+    def obstacle_to_resplitting(self, rows: Rows) -> str | None:
+        """Why the randomization test is not valid, if it is not."""
+        return "is for pairs with design='stationary', whose intervention comes at a random moment"
+
+    def observed_effect(self, chosen: Array) -> str:
+        """A sentence on what the chosen rows show, to stand beside the model's effect."""
+        return ""
+
+    def observed_response(self, chosen: Array, starts: Array, ends: Array) -> dict[str, Array]:
+        """The same in each window, as columns to stand beside the model's drift ratios."""
+        return {}
+
+    @property
+    def end_of_response(self) -> float:
+        """After the intervention: the time beyond which nothing was recorded."""
+        return np.inf
+
+    def why_no_response(self, pvalue: float) -> str:
+        """Why none is reported where the model-free test finds no effect, if that rules it out."""
+        return ""
+
+    # The fit check.
+
+    def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
+        return {"R given S": residual_of_r(rows, chances)}
 
     def serial_correlation(self, found: dict[str, Residual]) -> tuple[float, float] | None:
         """If rows follow each other: that of one data set's residuals, and its z-score."""
         return None
+
+    def advice_on_misfit(self, remedies: list[str]) -> str:
+        """`remedies` are the richer models that there are."""
+        return (
+            f"The effect may be spurious. Try {', or '.join(remedies) or 'covariates or groups'}; "
+            "and rely on the model-free test where there is one."
+        )
+
+    # Refusals.
+
+    def offers(self, call: Call) -> bool:
+        return call not in self.refusals
+
+    def require(self, call: Call) -> None:
+        if not self.offers(call):
+            raise InputError(self.refusals[call])
+
+    def require_null(self, null: str) -> None:  # noqa: B027  (most designs take every null)
+        """Raise an `InputError` if that null has no meaning here."""
+
+    # Words.
+
+    def describe(self, rows: Rows, process: list[str]) -> list[str]:
+        """The parts of a model's first line. `process` holds the family's, its variances first."""
+        return [*describe_rows(rows), f"{self.name} design", *process]
+
+    def legend(self, of_process: list[str]) -> list[str]:
+        """What the parameters' names mean. The family's first part is on drifts and variances."""
+        return of_process
+
+    def describe_row(self, rows: Rows, position: int) -> str:
+        if not rows.reached[position]:
+            return f"s = {rows.s[position]:g} and no intervention"
+        return f"s = {rows.s[position]:g} and r = {rows.r[position]:g}"
+
+    def describe_coverage(self, rows: Rows) -> str:
+        """Which times the data can speak for."""
+        rows = rows.typical
+        s, r = rows.s[rows.reached], rows.r[rows.reached]
+        return (
+            f"The data cover interventions at s from {number(s.min(), 3)} to {number(s.max(), 3)}, "
+            f"and up to {number(r.max(), 3)} after them (median r {number(np.median(r), 3)})."
+        )
+
+    # Saved fits.
+
+    covariate_dimension = "row"
+
+    def saved_arrays(self) -> SavedArrays:
+        """Its own data, beyond the rows."""
+        return {}
+
+    @classmethod
+    def restored(cls, rows: Rows, saved: Mapping[str, Array]) -> tuple["Design", Rows]:
+        return cls(), rows
+
+    # Doubts about the data.
 
     def doubts(self, rows: Rows) -> list[str]:
         """Signs that the data came about in another way."""

@@ -10,11 +10,19 @@ from scipy.special import chdtrc, expit, ndtri
 
 from .._data.rows import Rows
 from .._display import number
-from .._errors import InputError, Remark, counted
+from .._doubts import Remark
+from .._errors import InputError, counted
 from .._laws.grid import Grid
 from .._laws.numerics import Array
 from .event_order import Ages, ages_of, grid_of_ends_alone, grid_of_r_alone, spread_over_steps
-from .model_free import LEVEL, NO_TEST, NO_TEST_ADVICE, ModelFreeTest, share_reaching
+from .model_free import (
+    LEVEL,
+    NO_TEST,
+    NO_TEST_ADVICE,
+    ModelFreeTest,
+    doubts_of_test,
+    share_reaching,
+)
 
 # Below this variance, that of 20 evenly split events, the count is too coarse for chi-squared.
 _SMOOTH_FROM = 5.0
@@ -95,7 +103,9 @@ def mantel_byar(
         if pvalue <= LEVEL and not is_rounding_stated:
             doubts += _doubts_of_rounded_ends(rows, of_ends, strata)
             doubts += _doubts_of_rounded_r(of_r)
-        return ModelFreeTest(statistic, pvalue, method, hazard_ratio=ratio, warnings=doubts)
+        return ModelFreeTest(
+            statistic, pvalue, method, hazard_ratio=ratio, warnings=doubts_of_test(doubts)
+        )
 
     replicates = min(replicates, max(_MOST_DRAWS // len(sets.ends), 99))
     counts = [rng.hypergeometric(*sets[:3]).sum() for _ in range(replicates)]
@@ -103,7 +113,9 @@ def mantel_byar(
     pvalue = share_reaching(np.append(excess, simulated), excess)
     least = share_reaching(simulated, simulated.max())
     method += ", permuted within risk sets"
-    return ModelFreeTest(statistic, pvalue, method, replicates, ratio, doubts, least)
+    return ModelFreeTest(
+        statistic, pvalue, method, replicates, ratio, doubts_of_test(doubts), least
+    )
 
 
 def _doubts_of_instant_events(rows: Rows) -> list[str]:

@@ -13,7 +13,7 @@ from .._data.rows import FEWEST_ROWS, Rows
 from .._display import number
 from .._laws.grid import Grid
 from .._laws.numerics import Array
-from .model_free import ModelFreeTest, share_reaching
+from .model_free import ModelFreeTest, doubts_of_test, share_reaching
 
 _METHOD = "randomization test of the intervention's timing"
 _BINS, _RUN_LENGTHS = 64, (1, 2, 4, 8, 16, 32)
@@ -133,7 +133,7 @@ def split_test(rows: Rows, replicates: int, rng: np.random.Generator) -> ModelFr
     # In one order, so that a seed gives the same answer however the rows were listed.
     rows = rows[np.lexsort((rows.r, rows.seen, rows.precision.tied(rows.total)))]
     splits = _Splits.of(rows)
-    doubts = _doubts_of_grid(rows, splits)
+    doubts = doubts_of_test(_doubts_of_grid(rows, splits))
     if splits.can_move.sum() < 2:
         return ModelFreeTest(0.0, 1.0, _METHOD, warnings=doubts, _least_pvalue=1.0)
     replicates = min(replicates, max(_MOST_DRAWS // rows.n, 199))

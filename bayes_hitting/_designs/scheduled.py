@@ -3,47 +3,20 @@
 import numpy as np
 
 from .._data.rows import Rows
-from .._laws.joint import Law
 from .._laws.numerics import Array
-from .design import Chances, Design, Residual
-from .imputation import Imputation
+from .from_start import FromStart
 from .mantel_byar import mantel_byar
-
-_NEVER = 1e9  # times the longest follow-up
-
-
-class FromStart(Design):
-    """What the designs that keep the early ends share."""
-
-    normaliser = None
-    keeps_early_ends = True
-
-    def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
-        return law.rvs_scheduled(s, rng)
-
-    def planned_times(self, rows: Rows, studies: Imputation) -> Array:
-        # A unit that ended early shows only that its intervention was due later.
-        return np.minimum(studies.filled_in(rows.s, rows.reached), _NEVER * rows.total.max())
-
-    def follow_up(self, rows: Rows) -> Array:
-        return rows.total
-
-    def censored(self, pairs: Array, end: Array | float) -> Rows:
-        s, r = pairs[..., 0], pairs[..., 1]
-        seen = s + np.nan_to_num(r) <= end
-        return Rows.of(np.minimum(s, end), np.where(s < end, np.minimum(r, end - s), np.nan), seen)
-
-    def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
-        # The planned time says nothing of the model, but lasting until then does.
-        ended, everyone = rows.seen & ~rows.reached, np.ones_like(rows.seen)
-        lower, upper = (np.where(ended, limit, rows.s) for limit in rows.limits)
-        before = Residual.of(lambda s: 1 - chances.lasting(s), (lower, upper), ended, everyone)
-        return {"S": before} | super().residuals(rows, chances)
+from .model_free import BlindSpot, ModelFreeTest
 
 
 class Scheduled(FromStart):
     name = "scheduled"
-    model_free_test = staticmethod(mantel_byar)
+    blind_spots = BlindSpot.CONFOUNDING | BlindSpot.CANCELLING_EFFECTS | BlindSpot.BRIEF_RESPONSE
+
+    def model_free_test(
+        self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
+    ) -> ModelFreeTest:
+        return mantel_byar(rows, strata, replicates, rng)
 
     def doubts_of_plan(self, rows: Rows) -> list[str]:
         early = np.quantile(rows.total[rows.seen], 0.1)

@@ -9,22 +9,26 @@ from .._errors import InputError
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.terms import Term
+from .._words import Words
 from . import resplitting
-from .design import Chances, Design, Residual
-from .model_free import NO_TEST, NO_TEST_ADVICE, ModelFreeTest
+from .design import Design
+from .model_free import NO_TEST, NO_TEST_ADVICE, BlindSpot, ModelFreeTest
+from .residual import Chances, Residual
 
 
 class Stationary(Design):
     name = "stationary"
     normaliser = Term.MEAN_LIFETIME
     at_random_moment = True
+    words = Words(lifetimes="intervals", units="intervals")
+    blind_spots = BlindSpot.CANCELLING_EFFECTS
 
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         return law.rvs(s.shape, rng)
 
     def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
         everyone = np.ones_like(rows.seen)
-        before = Residual.of(chances.age_below, rows.cell(rows.s), everyone, everyone)
+        before = Residual.of("s", chances.age_below, rows.cell(rows.s), everyone, everyone)
         return {"S": before} | super().residuals(rows, chances)
 
     def model_free_test(

@@ -11,11 +11,12 @@ import pandas as pd
 from scipy import optimize
 
 from .._data import tables
-from .._data.pairs import validated_rows
+from .._data.pairs import PairArguments, validated_rows
 from .._data.rows import Rows
 from .._designs import Design, design_named
 from .._display import Block, Heading, Result
-from .._errors import InputError, check_finite, check_positive, shown, suggest, warn
+from .._doubts import Doubt, Results, about, warn
+from .._errors import InputError, check_finite, check_positive, shown, suggest
 from .._laws.numerics import Array
 from .flow import one_thread
 from .law import DiffusionHittingTimes
@@ -40,7 +41,7 @@ class DiffusionEstimate(Result):
     aic: float
     at_boundary: list[str]
     converged: bool
-    warnings: list[str]
+    warnings: list[Doubt]
     _law: DiffusionHittingTimes
 
     def law(self) -> DiffusionHittingTimes:
@@ -89,7 +90,8 @@ def fit_diffusion(
     """
     study = design_named(design)
     table = tables.as_table(data)
-    rows, input_doubts = validated_rows(table, study.keeps_early_ends, (), s, r, event, event_value)
+    arguments = PairArguments(s, r, event, event_value)
+    rows, input_doubts = validated_rows(table, arguments, study.keeps_early_ends)
     if not isinstance(start, Mapping) or not start or not callable(law):
         raise InputError(
             "Give law, a function of the parameters, and start, a dict of their values."
@@ -151,10 +153,10 @@ def fit_diffusion(
     if not error < 0.02:
         doubts.append(f"The log-likelihood is off by about {error:.2g}: look for outlying rows.")
     warn(*doubts)
-    doubts = tables.warnings_of(table) + doubts
+    kept = about(Results.ESTIMATE, tables.warnings_of(table) + doubts)
     params, se = pd.Series(natural(point), names), pd.Series(errors, names)
     aic = 2 * (len(names) - value)
-    return DiffusionEstimate(params, se, value, aic, at_boundary, converged, doubts, fitted)
+    return DiffusionEstimate(params, se, value, aic, at_boundary, converged, kept, fitted)
 
 
 @one_thread

@@ -5,13 +5,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, check_finite, check_probability, shown, warn
+from .._doubts import warn
+from .._errors import InputError, check_finite, check_probability, shown
 from .._laws.joint import JointLaw
 from .._laws.numerics import Array
 from .._laws.univariate import Univariate
 from . import draws, margins
+from .elements import Elements
 from .flow import one_thread
-from .grid import Grid
 from .margins import tolerating, verified
 from .mesh import NEGLIGIBLE, checked_coefficients, element_edges, lowest_point
 from .process import Diffusion
@@ -167,7 +168,7 @@ class DiffusionHittingTimes(SolvedLaw):
         return min(lowest_point(process, *ends) for process in self._processes)
 
     def _solve(self, edges: Array, degree: int, per_octave: int) -> Solution:
-        grid = Grid(edges, self._start, degree)
+        grid = Elements(edges, self._start, degree)
         coefficients = (checked_coefficients(x, grid.x, strictly=False) for x in self._processes)
         before, after = (grid.generator(*pair)[None] for pair in coefficients)
         return Solution(grid, before, after, per_octave)

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import warn
+from .._doubts import warn
 from .._laws.numerics import Array, in_blocks
 from .._laws.univariate import Univariate
 from .flow import one_thread

@@ -7,15 +7,20 @@ from scipy import linalg
 
 from .._laws.numerics import Array
 from .._laws.terms import Term
+from .elements import Elements
 from .flow import Flow, one_thread
-from .grid import Grid
 
 
 class Solution:
     """`before` and `after` are the two generators, as jets in their own parameters."""
 
     def __init__(
-        self, grid: Grid, before: Array, after: Array, per_octave: int, step: float | None = None
+        self,
+        grid: Elements,
+        before: Array,
+        after: Array,
+        per_octave: int,
+        step: float | None = None,
     ) -> None:
         self.grid, self.before, self.after, self._stepping = grid, before, after, (per_octave, step)
         self.ones = np.ones(len(grid.x))

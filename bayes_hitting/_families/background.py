@@ -2,19 +2,19 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
 
 from .._data.rows import Rows
-from .._errors import Remark
+from .._doubts import Remark
 from .._laws.background import BackgroundLaw
 from .._laws.joint import JointLaw
 from .._laws.numerics import Array
 from .._laws.ops import Value, exp, larger, log, scaled
 from .._laws.terms import Formula, Formulas, Term
-from .family import Coordinate, Family, Normal, Parameter, Wrapper
+from .._words import Words
+from .family import Coordinate, Family, FamilyArguments, Normal, Parameter, Wrapper
 from .links import LOGIT
 
 # The main family's parameters come first, and these last.
@@ -151,8 +151,8 @@ class Background(Wrapper):
         return plain | {f"{name} + background": self.around(x) for name, x in plain.items()}
 
     @property
-    def settings(self) -> dict[str, Any]:
-        return self.main.settings | {"background": True}
+    def arguments(self) -> FamilyArguments:
+        return replace(self.main.arguments, background=True)
 
     @property
     def simplification(self) -> str:
@@ -161,19 +161,19 @@ class Background(Wrapper):
     def describe(self) -> list[str]:
         return [*self.main.describe(), "with a background"]
 
-    def legend(self) -> list[str]:
-        share = "background_share is the share of lifetimes with a constant hazard"
-        return [*self.main.legend(), f"{share}, and background_rate that hazard"]
+    def legend(self, words: Words) -> list[str]:
+        share = f"background_share is the share of {words.lifetimes} with a constant hazard"
+        return [*self.main.legend(words), f"{share}, and background_rate that hazard"]
 
     def doubts_of_rows(self, rows: Rows) -> list[str]:
         return self.main.doubts_of_rows(rows)
 
-    def doubts_of_fit(self, logs: Array) -> list[str]:
+    def doubts_of_fit(self, logs: Array, words: Words) -> list[str]:
         if (share := np.median(expit(logs[:, SHARE]))) < _LARGE_SHARE:
             return []
         doubt = (
-            f"About {min(share, 0.99):.0%} of the lifetimes are background, so the Wiener process "
-            "describes only part of the units. Read drift_ratio as a change in the speed of time "
-            "for all of them, and do not interpret the other parameters."
+            f"About {min(share, 0.99):.0%} of the {words.lifetimes} are background, so the Wiener "
+            f"process describes only part of the {words.units}. Read drift_ratio as a change in "
+            "the speed of time for all of them, and do not interpret the other parameters."
         )
         return [Remark(doubt)]

@@ -1,42 +1,53 @@
 """From the arguments of `Model` to a family, and to the richer ones to try if it misfits."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.rows import Rows
+from .._designs.design import Design
 from .._errors import InputError, check_positive, refuse_units, shown
 from .._laws.precision import DOUBLE
 from .background import Background
-from .clock import Clock
 from .curve import Curve, curve_edges
-from .family import Family
+from .family import Family, FamilyArguments
 from .wiener import Wiener
+from .windowed import Windowed
 
-DEFAULT_SETTINGS = {"variance": "free", "leak": None, "background": False, "response": None}
 _MOST_EDGES = 100
 
 
+class Scales(NamedTuple):
+    """The units of a family's inner scale."""
+
+    threshold: float
+    time_scale: float
+
+
 def chosen_family(
+    given: FamilyArguments,
+    scales: Scales,
+    design: Design,
     rows: Rows,
-    variance: str | None = None,
-    response: Any = None,
     edges: Sequence[float] | None = None,
-    **rest: Any,
 ) -> Family:
-    """`edges` are those that a saved fit was drawn under. The `rest` are for `_steady`."""
-    if rows.path is not None:  # a life test's stresses act on the clock, and nothing else changes
-        return _steady("proportional", **rest).restricted("no_effect")
+    """`edges` are those that a saved fit was drawn under."""
+    variance, response = given.variance, given.response
+    if variance is None:
+        variance = design.variances[0] if response is None else "proportional"
+    main = _steady(variance, given.leak, given.background, scales)
+    if not design.has_intervention:
+        return main.restricted("no_effect")
     if response is None:
-        return _steady("free" if variance is None else variance, **rest)
-    main = _steady("proportional" if variance is None else variance, **rest)
+        return main
     if main.is_costly:
         raise InputError(
             "response= does not work with a leak, whose rate stays fixed when the input changes. "
             "Leave one of them out."
         )
-    if main.settings["variance"] != "proportional":
+    if main.arguments.variance != "proportional":
         raise InputError(
             f"variance={variance!r} does not work with a response. Only with proportional "
             "variances is a changing drift a change in the speed of time, which gives the "
@@ -45,17 +56,15 @@ def chosen_family(
     is_curve = isinstance(response, str) and response == "curve"
     if edges is None:
         edges = curve_edges(rows) if is_curve else _checked(response, rows)
-    kind = Curve if is_curve else Clock
-    return kind.around(main, edges=tuple(edges), precision=rows.precision)
+    kind = Curve if is_curve else Windowed
+    return replace(kind.around(main), edges=tuple(edges), precision=rows.precision)
 
 
-def _steady(
-    variance: str, leak: float | None = None, background: bool = False, **scales: Any
-) -> Family:
+def _steady(variance: str, leak: float | None, background: bool, scales: Scales) -> Family:
     if not isinstance(background, bool | np.bool_):
         raise InputError(f"background must be True or False, not {shown(background)}.")
     if leak is None or not check_positive("leak", leak, or_zero=True):
-        plain = Wiener(variance=variance, **scales)
+        plain = Wiener(variance=variance, threshold=scales.threshold, time_scale=scales.time_scale)
         return Background.around(plain) if background else plain
     if background:
         raise InputError(
@@ -64,7 +73,12 @@ def _steady(
         )
     from .leaky import Leaky  # its solver is slow to import
 
-    return Leaky(leak=float(leak), variance=variance, **scales)
+    return Leaky(
+        leak=float(leak),
+        variance=variance,
+        threshold=scales.threshold,
+        time_scale=scales.time_scale,
+    )
 
 
 def _checked(response: Any, rows: Rows) -> tuple[float, ...]:
@@ -98,18 +112,27 @@ def _checked(response: Any, rows: Rows) -> tuple[float, ...]:
     return edges
 
 
-def richer_families(family: Family, rows: Rows) -> list[Family]:
+def richer_families(family: Family, design: Design, rows: Rows) -> list[Family]:
     """Those that add a background, free variances, or a response curve."""
-    settings = family.settings
-    if family.is_costly or "variance" not in settings:
+    own = family.arguments
+    if family.is_costly or own.variance is None:
         return []
-    is_clock = family.windows is not None or rows.late_start is not None
-    changes: list[dict[str, Any]] = [] if is_clock else [{"variance": "free"}]
-    # A background seldom leaves enough information for two variances.
-    variances = (settings["variance"], "proportional", *(() if is_clock else ("free",)))
-    if not settings.get("background"):
-        changes += [{"variance": variance, "background": True} for variance in variances]
-    changes.append({"variance": "proportional", "background": True, "response": "curve"})
-    scale: dict[str, Any] = {"threshold": family.threshold, "time_scale": family.time_scale}
-    found = dict.fromkeys(chosen_family(rows, **settings | change | scale) for change in changes)
-    return [other for other in found if other != family]
+    can_free_variances = "free" in design.variances and family.windows is None
+    candidates = []
+    if can_free_variances:
+        candidates.append(replace(own, variance="free"))
+    if not own.background:
+        # A background seldom leaves enough information for two variances, so those come last.
+        candidates.append(replace(own, background=True))
+        candidates.append(replace(own, variance="proportional", background=True))
+        if can_free_variances:
+            candidates.append(replace(own, variance="free", background=True))
+    candidates.append(replace(own, variance="proportional", background=True, response="curve"))
+
+    scales = Scales(family.threshold, family.time_scale)
+    richer: list[Family] = []
+    for arguments in candidates:
+        other = chosen_family(arguments, scales, design, rows)
+        if other != family and other not in richer:
+            richer.append(other)
+    return richer

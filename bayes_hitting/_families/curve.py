@@ -1,8 +1,7 @@
 """The response curve: many narrow windows, held together by a prior on the steps between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
@@ -12,8 +11,9 @@ from .._errors import counted
 from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._laws.windows import Windows
-from .clock import Clock
-from .family import Normal, Parameter
+from .._words import Words
+from .family import FamilyArguments, Normal, Parameter
+from .windowed import Windowed
 
 # Of the log ratio from one window to the next. The heavy tails let the curve lie flat, then jump.
 STEP = Normal(0.0, 0.2, degrees=3.0)
@@ -26,7 +26,7 @@ _OFF_TIES = 1e-3 * np.pi  # of a window; so that no candidate meets its target e
 
 
 @dataclass(frozen=True, kw_only=True)
-class Curve(Clock):
+class Curve(Windowed):
     is_curve = True
     simplification = "use a few windows of your own"
 
@@ -43,15 +43,15 @@ class Curve(Clock):
         ]
 
     @property
-    def settings(self) -> dict[str, Any]:
-        return self.main.settings | {"response": "curve"}
+    def arguments(self) -> FamilyArguments:
+        return replace(self.main.arguments, response="curve")
 
     def describe(self) -> list[str]:
         windows = counted(len(self.windows), "window")
         return [*self.main.describe(), f"a response curve over {windows}"]
 
-    def legend(self) -> list[str]:
-        return super().legend()[:-1]  # results print no row for each window
+    def legend(self, words: Words) -> list[str]:
+        return super().legend(words)[:-1]  # results print no row for each window
 
 
 def curve_edges(rows: Rows) -> tuple[float, ...]:

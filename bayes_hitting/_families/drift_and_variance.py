@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from .._data.rows import Outcome, Rows
 from .._errors import InputError, check_choice
 from .._laws.numerics import Array
-from .family import Coordinate, Family, Normal, Parameter
+from .._words import Words
+from .family import Coordinate, Family, FamilyArguments, Normal, Parameter
 
 VARIANCES = ("free", "equal", "proportional")
 _VARIANCE_OVER_DRIFT = Normal(np.log(1 / 4), 2.0)  # which is a lifetime's squared CV
@@ -77,8 +77,8 @@ class DriftAndVariance(Family):
         return np.exp(logs @ self.quantities["k"] / 2)
 
     @property
-    def settings(self) -> dict[str, Any]:
-        return {"variance": self.variance}
+    def arguments(self) -> FamilyArguments:
+        return FamilyArguments(variance=self.variance)
 
     @property
     def simplification(self) -> str:
@@ -88,7 +88,7 @@ class DriftAndVariance(Family):
     def describe(self) -> list[str]:
         return [f"{self.variance} variances", f"threshold {self.threshold:g}"]
 
-    def legend(self) -> list[str]:
+    def legend(self, words: Words) -> list[str]:
         text = "mu is the drift and var the variance, before (1) and after (2) the intervention"
         return [text, "k is var / mu"] if self.variance == "proportional" else [text]
 

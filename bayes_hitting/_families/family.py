@@ -5,10 +5,10 @@ A family works on the *inner scale*, where the threshold is 1 and time is in uni
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.terms import Formulas, SolvedTerms
 from .._laws.windows import Windows
+from .._words import Words
 from .links import LOG, Link
 
 
@@ -46,6 +47,16 @@ class Coordinate(NamedTuple):
 
     loading: Array  # what it adds to each of the `logs`
     prior: Normal
+
+
+@dataclass(frozen=True)
+class FamilyArguments:
+    """The arguments of `Model` that choose a family, as a user may give them."""
+
+    variance: str | None = None
+    leak: float | None = None
+    background: bool = False
+    response: Sequence[float] | str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,9 +97,9 @@ class Family(ABC):
         return np.empty((0, len(self.parameters)))
 
     @property
-    def settings(self) -> dict[str, Any]:
-        """The arguments of `Model` that choose this family."""
-        return {}
+    def arguments(self) -> FamilyArguments:
+        """Those that choose this family."""
+        return FamilyArguments()
 
     @property
     def simplification(self) -> str:
@@ -98,7 +109,7 @@ class Family(ABC):
     def describe(self) -> list[str]:
         return []
 
-    def legend(self) -> list[str]:
+    def legend(self, words: Words) -> list[str]:
         """What the parameters' names mean."""
         return []
 
@@ -122,7 +133,7 @@ class Family(ABC):
     def doubts_of_rows(self, rows: Rows) -> list[str]:
         return []
 
-    def doubts_of_fit(self, logs: Array) -> list[str]:
+    def doubts_of_fit(self, logs: Array, words: Words) -> list[str]:
         return []
 
     def _untied_coordinates(self) -> dict[str, Coordinate]:
@@ -216,7 +227,7 @@ class Family(ABC):
     @cached_property
     def speeding(self) -> Array:
         """What a faster clock after the intervention adds to the `logs`, per log of its speed."""
-        return np.array([float(-x.unit[1] * bool(x.replaces)) for x in self.parameters])
+        return np.array([float(-x.unit[1]) if x.replaces else 0.0 for x in self.parameters])
 
     def log_drift_ratios(self, logs: Array) -> Array:
         return logs @ np.transpose([self.quantities[name] for name in self.drift_ratios])
@@ -232,7 +243,9 @@ class Family(ABC):
 
     def clock_speeds(self, logs: Array) -> Array | None:
         """If at all these `logs` the intervention only changes the speed of time, the factors."""
-        log_speeds = logs @ self.quantities["drift_ratio"] * (not self.is_costly)
+        log_speeds = logs @ self.quantities["drift_ratio"]
+        if self.is_costly:  # a leak keeps its own time, so only no change is a change of speed
+            log_speeds = np.zeros_like(log_speeds)
         on_a_clock = self.untouched(logs) + log_speeds[..., None] * self.speeding
         return np.exp(log_speeds) if np.allclose(logs, on_a_clock, 0, 1e-12) else None
 
@@ -244,8 +257,8 @@ class Wrapper(Family):
     main: Family
 
     @classmethod
-    def around(cls, main: Family, **own: Any) -> Self:
-        return cls(main=main, threshold=main.threshold, time_scale=main.time_scale, **own)
+    def around(cls, main: Family) -> Self:
+        return cls(main=main, threshold=main.threshold, time_scale=main.time_scale)
 
     @property
     def has_exact_survival(self) -> bool:

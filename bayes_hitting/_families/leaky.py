@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from .._data.rows import Rows
-from .._diffusion.grid import Grid
+from .._diffusion.elements import Elements
 from .._diffusion.law import DiffusionHittingTimes, SolvedLaw
 from .._diffusion.mesh import element_edges
 from .._diffusion.process import Diffusion
 from .._diffusion.solution import Solution
 from .._laws.numerics import Array
 from .._laws.terms import SolvedTerms, Term
+from .._words import Words
 from .drift_and_variance import DriftAndVariance
+from .family import FamilyArguments
 from .leaky_early import with_early_tail
 
 _LEAST_NOISE = 2e-3  # see `_shape`; below it the grid would be too large
@@ -36,7 +37,7 @@ def _shape(logs: Array, leak: float) -> tuple[float, float, float]:
 
 
 @lru_cache(maxsize=128)
-def _operators(noise: float, leak: float, depth: float, level: int) -> tuple[Grid, Array]:
+def _operators(noise: float, leak: float, depth: float, level: int) -> tuple[Elements, Array]:
     """A grid on the inner scale, and its generators for a unit drift, variance and leak."""
     # Freeing one large block teaches glibc to keep the megabytes that each solve needs, rather than
     # return them to the system every time; that is a third of the cost.
@@ -44,7 +45,7 @@ def _operators(noise: float, leak: float, depth: float, level: int) -> tuple[Gri
     # A leak widens a front as it leaves the threshold, as a drift that fell away from it would.
     like = Diffusion(lambda x: 1 / (1 + leak * (1 - x) / 2), noise)
     edges = element_edges([like], -depth * 1.3**level, 0.0, 1.0, 1.5**level, finest=1.0)
-    grid = Grid(edges, 0.0, 12 + 3 * level)
+    grid = Elements(edges, 0.0, 12 + 3 * level)
     return grid, np.array([grid.generator(*x) for x in ((1.0, 0.0), (0.0, 1.0), (-grid.x, 0.0))])
 
 
@@ -78,8 +79,8 @@ class Leaky(DriftAndVariance):
         return self.leak * self.time_scale
 
     @property
-    def settings(self) -> dict[str, Any]:
-        return super().settings | {"leak": self.leak}
+    def arguments(self) -> FamilyArguments:
+        return replace(super().arguments, leak=self.leak)
 
     def describe(self) -> list[str]:
         return [*super().describe(), f"leak {self.leak:g}"]
@@ -119,7 +120,7 @@ class Leaky(DriftAndVariance):
 
         return log_term
 
-    def doubts_of_fit(self, logs: Array) -> list[str]:
+    def doubts_of_fit(self, logs: Array, words: Words) -> list[str]:
         if min(_shape(point, self._inner_leak)[0] for point in logs) >= 1.3 * _LEAST_NOISE:
             return []
         return [

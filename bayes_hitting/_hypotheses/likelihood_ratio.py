@@ -6,9 +6,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._data.rows import Rows
+from .._designs.model_free import is_least_possible
 from .._designs.resplitting import resplit
 from .._display import Block, Heading, Result, p_value
-from .._errors import InputError, check_choice, check_count
+from .._doubts import Doubt, Results
+from .._errors import InputError, check_choice
 from .._inference.likelihood import likelihood_of
 from .._inference.newton import Optimum
 from .._inference.point_estimate import PointFit, refuse_if_bayesian_only
@@ -47,7 +49,7 @@ class LikelihoodRatioTest(Result):
     pvalue: float
     hypothesis: str
     calibration: str
-    warnings: list[str]
+    warnings: list[Doubt]
     _on_boundary: bool
     pvalue_se: float = 0.0
     replicates: int = 0
@@ -59,7 +61,7 @@ class LikelihoodRatioTest(Result):
         if not self.replicates:
             return f"{p_value(self.pvalue)} by the chi-squared approximation"
         error = f"Monte Carlo error {self.pvalue_se:.1g}"
-        if self.pvalue * (self.replicates + 1) < 1.5:
+        if is_least_possible(self.pvalue, self.replicates):
             error = "so p cannot be smaller"
         method = f"{self.calibration} ({self.replicates} replicates; {error})"
         return f"p = {self.pvalue:.2g} by {method}"
@@ -91,39 +93,62 @@ def nested_fits(
 
 
 def likelihood_ratio_test(
-    spec: Specification, null: str | None, term: str | None, calibration: str, sets: Replicates
+    spec: Specification,
+    null: str | None,
+    term: str | None,
+    calibration: str,
+    replicates: Replicates,
 ) -> LikelihoodRatioTest:
     refuse_if_bayesian_only(spec, "A likelihood-ratio test")
     check_choice("calibration", calibration, CALIBRATIONS)
     if calibration != "chi2":
-        sets = sets._replace(wanted=check_count("replicates", sets.wanted))
+        replicates = replicates.checked()
     smaller, hypothesis = restricted(spec, null, term)
     if calibration == "randomization":
         _check_randomization(spec, smaller)
 
     full, small, (statistic,) = nested_fits(spec, smaller)
-    df = spec.layout.size - smaller.layout.size
-    doubts, listed = [], ""
+    doubts: list[Doubt] = []
+    on_boundary = False
     if not (spec.rows.s.any() or smaller.family == spec.family):
         statistic = np.nan  # which the model's own warning explains
     elif np.isnan(statistic):
-        doubts.append(_failed_fits(full, small))
+        doubts.append(_doubt(_failed_fits(full, small)))
     elif calibration == "chi2":
-        fits = PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
-        ends = [fit.at_boundary(list(fit.spec.layout.names)) for fit in fits]
-        if listed := ", ".join(f"{name} ({where})" for name, where in (ends[1] | ends[0]).items()):
-            which = "A fit" if ends[0] else "The null's fit"
-            doubts.append(
-                f"{which} lies on a boundary or a ridge, for {listed}. The statistic holds, but "
-                "the chi-squared approximation may fail there. Use calibration='bootstrap'."
-            )
+        doubts += _doubts_of_boundary(
+            PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
+        )
+        on_boundary = bool(doubts)
     if calibration != "randomization" and not np.isnan(statistic):
         doubts += obvious_misfit(spec, full.point[0])
-    found = float(statistic), df, float(chdtrc(df, statistic))
-    test = LikelihoodRatioTest(*found, hypothesis, calibration, doubts, _on_boundary=bool(listed))
+    df = spec.layout.size - smaller.layout.size
+    pvalue = float(chdtrc(df, statistic))
+    test = LikelihoodRatioTest(
+        float(statistic), df, pvalue, hypothesis, calibration, doubts, on_boundary
+    )
     if calibration == "chi2" or np.isnan(statistic):
         return test
-    return _calibrated(test, spec.unit_by_unit(), smaller.unit_by_unit(), small.point[0], sets)
+    return _calibrated(
+        test, spec.unit_by_unit(), smaller.unit_by_unit(), small.point[0], replicates
+    )
+
+
+def _doubt(text: str) -> Doubt:
+    return Doubt(text, Results.LIKELIHOOD_RATIO_TEST)
+
+
+def _doubts_of_boundary(full: PointFit, null: PointFit) -> list[Doubt]:
+    in_full = full.at_boundary(list(full.spec.layout.names))
+    in_either = null.at_boundary(list(null.spec.layout.names)) | in_full
+    if not in_either:
+        return []
+    which = "A fit" if in_full else "The null's fit"
+    listed = ", ".join(f"{name} ({where})" for name, where in in_either.items())
+    text = (
+        f"{which} lies on a boundary or a ridge, for {listed}. The statistic holds, but the "
+        "chi-squared approximation may fail there. Use calibration='bootstrap'."
+    )
+    return [_doubt(text)]
 
 
 def _calibrated(
@@ -131,21 +156,22 @@ def _calibrated(
     spec: Specification,
     null: Specification,
     fit: Array,
-    sets: Replicates,
+    replicates: Replicates,
 ) -> LikelihoodRatioTest:
     """With its p-value from simulated data sets. `fit` is that of the null."""
-    wanted, rng, statistics = sets.wanted, sets.rng, np.empty(0)
-    for count in batch_sizes(wanted, spec.rows.n, sets.progressbar):
+    wanted, rng, statistics = replicates.count, replicates.rng, np.empty(0)
+    for count in batch_sizes(wanted, spec.rows.n, replicates.progressbar):
         if test.calibration == "bootstrap":
             rows = simulate_like(null, fit, count, rng)
         else:
             rows = resplit(spec.rows, count, rng)
         statistics = np.append(statistics, nested_fits(spec, null, rows)[2])
     if failed := int(np.isnan(statistics).sum()):
-        test.warnings.append(
+        text = (
             f"{failed} of {wanted} refits did not converge. They count as extreme, so the "
             "p-value errs on the large side. Equal or proportional variances make fits easier."
         )
+        test.warnings.append(_doubt(text))
     pvalue = float(1 + failed + np.sum(statistics >= test.statistic - 1e-7)) / (1 + wanted)
     error = float(np.sqrt(pvalue * (1 - pvalue) / wanted))
     return replace(test, pvalue=pvalue, pvalue_se=error, replicates=wanted, failed=failed)

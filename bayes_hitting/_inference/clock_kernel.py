@@ -19,7 +19,7 @@ _FIELDS = 6
 
 
 @inlined
-def wound(theta: Array, loading: Array, widths: Array) -> Array:
+def clock_at(theta: Array, loading: Array, widths: Array) -> Array:
     """The clock at these parameters, with no row added yet."""
     clock = np.zeros((_FIELDS, loading.shape[1]))
     for j in range(loading.shape[0]):

@@ -16,7 +16,7 @@ from numba.extending import overload, register_jitable
 from .._laws import ops
 from . import vector_math
 
-called = register_jitable(**vector_math.INLINE | {"forceinline": False})
+not_inlined = register_jitable(**vector_math.INLINE | {"forceinline": False})
 _ON_SINGLE_NUMBERS: dict[Any, Callable[..., Any]] = {
     **{getattr(ops, name): getattr(vector_math, name) for name in ("exp", "expm1", "log", "erfcx")},
     ops.sqrt: lambda x: math.sqrt(x),
@@ -32,7 +32,7 @@ def _scaled(values: Any, factor: Any) -> Callable[..., Any]:
 
 
 @cache
-def teach(function: Callable[..., Any]) -> tuple[Callable[..., Any], ...]:
+def register_formula(function: Callable[..., Any]) -> tuple[Callable[..., Any], ...]:
     """Let Numba inline a formula and every function that it calls by name. Returns them all."""
     if function is ops.scaled:
         return (function,)
@@ -42,12 +42,12 @@ def teach(function: Callable[..., Any]) -> tuple[Callable[..., Any], ...]:
         return (function,)
     named = inspect.getclosurevars(scalar)
     helpers = filter(inspect.isfunction, [*named.nonlocals.values(), *named.globals.values()])
-    return (function, *(each for helper in helpers for each in teach(helper)))
+    return (function, *(each for helper in helpers for each in register_formula(helper)))
 
 
 def fingerprint_of(*definitions: Any) -> str:
     """Of the source of their modules. Numba's cache watches only the file of the outermost call."""
-    modules: Any = {x.__module__: inspect.getmodule(x) for x in (*definitions, teach)}
+    modules: Any = {x.__module__: inspect.getmodule(x) for x in (*definitions, register_formula)}
     sources = "".join(inspect.getsource(modules[name]) for name in sorted(modules))
     names = "".join(sorted(definition.__qualname__ for definition in definitions))
     return hashlib.sha256((sources + names).encode()).hexdigest()[:12]

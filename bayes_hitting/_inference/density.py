@@ -58,12 +58,21 @@ class Density:
         tables = [x.tabulated(centre[x.index], scales[x.index]) for x in self._marginals]
         if all(table is not None for table in tables):
             priors = Priors(
-                centre, root, root.T, self._whiten, self._whiten.T, self._centre, self._degrees,
-                np.array([x.index for x in self._marginals], dtype=np.int64),
-                np.array([x.axis for x in tables if x] or np.empty((0, 4))),
-                np.array([x.pieces.reshape(-1, 8) for x in tables if x] or np.empty((0, 0, 8))),
-                *self._groups,
-            )  # fmt: skip
+                centre=centre,
+                root=root,
+                root_transposed=root.T,
+                whiten=self._whiten,
+                whiten_transposed=self._whiten.T,
+                offsets=self._centre,
+                degrees=self._degrees,
+                tabulated=np.array([x.index for x in self._marginals], dtype=np.int64),
+                axes=np.array([x.axis for x in tables if x] or np.empty((0, 4))),
+                pieces=np.array(
+                    [x.pieces.reshape(-1, 8) for x in tables if x] or np.empty((0, 0, 8))
+                ),
+                information=self._groups.information,
+                pull=self._groups.pull,
+            )
             if fused := self.likelihood.fused(priors):
                 return fused
         first, named = np.zeros(1, dtype=np.int64), self.named

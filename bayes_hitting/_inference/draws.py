@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from .. import _compat
+from .._doubts import Doubt, Results, about
 from .._laws.numerics import Array, thinned
 from .._specification.specification import Specification
 from .arviz_groups import data_groups, log_prior_group, parameter_group, sampled_group, theta_in
@@ -19,6 +20,7 @@ from .nuts import Settings, run_nuts
 
 _MOST_R_HAT = 1.01
 _USABLE_R_HAT = 1.05  # up to which the draws may still decide a verdict
+_LEAST_ESS = 400
 _FEW_DRAWS = 0.2  # as a share
 _MOST_POINTWISE = 100_000_000  # values in the log_likelihood group: 800 MB
 _MOST_REPEATED = 20_000_000  # the same with weights, where it would mostly hold copies
@@ -117,7 +119,7 @@ class Draws:
 
     def _direction(self, name: str) -> Array:
         if name in self._many:
-            return 1.0 * (np.arange(self.spec.layout.size) == self._many[name])
+            return np.eye(1, self.spec.layout.size, self._many[name])[0]
         return self.spec.layout.direction(name)
 
     @cached_property
@@ -137,7 +139,7 @@ class Draws:
         """Whether a conclusion may rest on them."""
         return self.chains_agree(_USABLE_R_HAT) and not self.missed_modes
 
-    def sampling_doubts(self) -> list[str]:
+    def sampling_doubts(self) -> list[Doubt]:
         doubts = self.density.likelihood.doubts(self.flat)
         if self.divergences:
             doubts.append(
@@ -165,19 +167,19 @@ class Draws:
                 f"Raise chains to {len(self.density.modes)} or more."
             )
         least = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
-        if least.min() < 400:
+        if least.min() < _LEAST_ESS:
             doubts.append(
                 f"The effective sample size (ESS) is only {least.min():.0f} for {least.idxmin()}, "
-                "below 400, so means and intervals are noisy. Raise draws."
+                f"below {_LEAST_ESS}, so means and intervals are noisy. Raise draws."
             )
-        return doubts
+        return about(Results.OF_DRAWS, doubts)
 
     def _describe_modes(self, modes: list[tuple[Optimum, float]]) -> str:
         thetas = ((self.density.theta(mode.point)[0], share) for mode, share in modes)
         describe = self.spec.layout.describe_effect
         return "; ".join(f"{describe(theta)} (about {share:.0%})" for theta, share in thetas)
 
-    def prior_doubts(self) -> list[str]:
+    def prior_doubts(self) -> list[Doubt]:
         """Where a default prior, rather than the data, shapes the answer."""
         names = np.array(list(self.density.normals))
         z = self.density.standardised(self.flat)
@@ -195,7 +197,7 @@ class Draws:
                 f"The data put {', '.join(far)} far out in the tail of the default prior, which "
                 "pulls on the result. Compare with mle(), and give a prior that suits the problem."
             )
-        return doubts
+        return about(Results.OF_DRAWS, doubts)
 
     @property
     def has_pointwise(self) -> bool:

@@ -19,7 +19,8 @@ from .._families.family import Family
 from .._laws.numerics import Array
 from .._laws.terms import Formulas, Term
 from . import clock_kernel, group_map, native, vector_math
-from .compiling import Compiled, called, fingerprint_of, specialised, teach
+from .compiling import Compiled, fingerprint_of, not_inlined, register_formula, specialised
+from .kernel_inputs import KernelInputs
 from .vector_math import inlined
 
 _BLOCK = 128
@@ -29,10 +30,6 @@ _LANES = 8  # loops are padded to a multiple of the widest vector
 S, R, WEIGHT, POWER, VALUE = range(5)
 DERIVATIVES = VALUE + 1  # the first of a run for each parameter; the parameters' own runs follow
 
-# s and r (sets, n), and the design's powers (terms, sets, n). Then the `Layout`'s map from theta to
-# rows: the size of its base, its loading, columns and values. Then the rows' `Passage` and the
-# `clock_loading`, both empty if there is no clock.
-Inputs = tuple[Array, Array, Array, int, Array, Array, Array, Array, Array, Array, Array]
 
 # Filled in for each family, or for each of its terms.
 PARAMETER_COUNT, BLANK_PARAMETERS, TERM, IS_COSTLY = 0, (0.0,), 0, False
@@ -121,12 +118,25 @@ def _add_term(
 
 
 def _log_likelihood(
-    inputs: Inputs, data_set: int, weights: Array, theta: Array, gradient: Array, pointwise: Array
+    inputs: KernelInputs,
+    data_set: int,
+    weights: Array,
+    theta: Array,
+    gradient: Array,
+    pointwise: Array,
 ) -> float:
     """Of one data set. Adds to `gradient`, and fills `pointwise`; it or `weights` may be empty."""
-    s, r, powers, base, loading, columns, values, windows, times, widths, speeds = inputs
+    s, r, powers, loading, columns, values = (
+        inputs.s,
+        inputs.r,
+        inputs.powers,
+        inputs.loading,
+        inputs.columns,
+        inputs.values,
+    )
+    windows, times = inputs.windows, inputs.times
     has_clock = windows.size > 0
-    clock = clock_kernel.wound(theta, speeds, widths)
+    clock = clock_kernel.clock_at(theta, inputs.clock_loading, inputs.widths)
     parameter_runs = DERIVATIVES + PARAMETER_COUNT
     work = np.ones((parameter_runs + PARAMETER_COUNT) * _BLOCK)
     n, own_terms = s.shape[1], columns.shape[1]
@@ -148,7 +158,7 @@ def _log_likelihood(
             for k in range(PARAMETER_COUNT):
                 run = work[(parameter_runs + k) * _BLOCK :][:count]
                 shared = 0.0
-                for j in range(base):
+                for j in range(inputs.base_size):
                     shared += theta[j] * loading[j, k]
                 run[:] = shared
                 for q in range(own_terms):
@@ -181,7 +191,7 @@ def _log_likelihood(
         total, lost = total + part, ((total + part) - total) - part
         for k in range(PARAMETER_COUNT):
             summed = _sum(work, DERIVATIVES + k, count)
-            for j in range(base):
+            for j in range(inputs.base_size):
                 gradient[j] += summed * loading[j, k]
             for q in range(own_terms):
                 for i in range(count):
@@ -190,12 +200,16 @@ def _log_likelihood(
         if len(pointwise):
             for i in range(count):
                 pointwise[first + i] = work[_at(VALUE, i)]
-    clock_kernel.add_gradient(clock, speeds, widths, gradient)
+    clock_kernel.add_gradient(clock, inputs.clock_loading, inputs.widths, gradient)
     return total
 
 
 def _evaluate(
-    inputs: Inputs, weights: Array, theta: Array, which: Array, out: tuple[Array, Array, Array]
+    inputs: KernelInputs,
+    weights: Array,
+    theta: Array,
+    which: Array,
+    out: tuple[Array, Array, Array],
 ) -> None:
     """Evaluate each point of `theta` on the data set that `which` gives it.
 
@@ -228,18 +242,27 @@ def kernel_of(family: Family) -> Kernel:
 
 def _build(formulas: Formulas, speeding: tuple[float, ...]) -> Kernel:
     count = len(speeding)
-    used = [function for formula in formulas for function in teach(formula)]
+    used = [function for formula in formulas for function in register_formula(formula)]
     version = fingerprint_of(
-        *used, _build, Term, vector_math.exp, clock_kernel.wound, native.Priors, group_map.GroupMap
+        *used,
+        _build,
+        Term,
+        vector_math.exp,
+        clock_kernel.clock_at,
+        native.Priors,
+        group_map.GroupMap,
+        KernelInputs,
     )
     sizes = {"PARAMETER_COUNT": count, "BLANK_PARAMETERS": (0.0,) * count, "SPEEDING": speeding}
 
     def adder(term: Term) -> Callable[..., None]:
-        is_costly = any(hasattr(function, "for_one_row") for function in teach(formulas[term]))
+        is_costly = any(
+            hasattr(function, "for_one_row") for function in register_formula(formulas[term])
+        )
         own = {"TERM": int(term), "FORMULA": formulas[term], "IS_COSTLY": is_costly}
-        return called(specialised(_add_term, f"{version}_{term.name}", sizes | own))
+        return not_inlined(specialised(_add_term, f"{version}_{term.name}", sizes | own))
 
     adders = {f"ADD_{term.name}": adder(term) for term in Term}
-    whole = {"LOG_LIKELIHOOD": called(specialised(_log_likelihood, version, sizes | adders))}
+    whole = {"LOG_LIKELIHOOD": not_inlined(specialised(_log_likelihood, version, sizes | adders))}
     evaluate, step = (specialised(x, version, whole) for x in (_evaluate, native.step_template))
     return Kernel(Compiled(evaluate), step)

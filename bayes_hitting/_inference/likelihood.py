@@ -9,11 +9,11 @@ import numpy as np
 
 from .._data.rows import Rows
 from .._laws.numerics import Array, thinned
-from .._laws.windows import Passage
 from .._specification.layout import Layout
 from .._specification.specification import Specification
 from .cells import Cells
 from .kernel import Kernel, kernel_of
+from .kernel_inputs import kernel_inputs
 from .native import NativeStep, Priors
 
 Evaluated: TypeAlias = tuple[Array, Array]  # values (k,) and gradients (k, p)
@@ -21,7 +21,6 @@ Evaluated: TypeAlias = tuple[Array, Array]  # values (k,) and gradients (k, p)
 Objective: TypeAlias = Callable[[Array, Array], Evaluated]
 Step: TypeAlias = Callable[[Array], tuple[float, Array]]  # the same, for one point
 
-_NO_PASSAGE = Passage(np.empty((2, 0, 0), np.intp), np.empty((2, 0, 0)), np.empty(0))
 _UNWEIGHTED = np.empty((1, 0))
 _SOLVED_ROWS_AT_ONCE = 20_000
 _POINTS_ON_A_FINER_GRID = 10
@@ -62,7 +61,7 @@ class Likelihood(ABC):
 
     def doubts(self, theta: Array) -> list[str]:
         """Whether the likelihood can be trusted at these points."""
-        return self.family.doubts_of_fit(self._layout.base_logs(theta))
+        return self.family.doubts_of_fit(self._layout.base_logs(theta), self.spec.design.words)
 
     def fused(self, priors: Priors) -> NativeStep | None:
         """The likelihood and the priors in one compiled call, if there is one."""
@@ -80,20 +79,14 @@ class Likelihood(ABC):
 class _CompiledLikelihood(Likelihood):
     def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
         super().__init__(spec, rows, layout)
-        powers = np.take(spec.design.powers, self.rows.outcome, axis=1)
-        to_rows = (len(layout.base), layout.loading, layout.columns, layout.values)
-        passage = spec.passage(self._given) if layout.clock_loading.size else None
-        windows, *times = passage or _NO_PASSAGE
-        clock = (windows, *(x / self.family.time_scale for x in times))
-        speeds = layout.clock_loading if passage else np.empty((0, 0))
-        self._inputs = (self.rows.s, self.rows.r, powers, *to_rows, *clock, speeds)
+        self._inputs = kernel_inputs(spec, self._given, layout)
 
     @property
     def _kernel(self) -> Kernel:  # looked up each time, so that a likelihood can be pickled
         return kernel_of(self.family)
 
     def fused(self, priors: Priors) -> NativeStep:
-        return NativeStep(self._kernel.step, priors, (*self._inputs, self._weights))
+        return NativeStep(self._kernel.step, priors, self._inputs, self._weights)
 
     def _evaluate(self, theta: Array, which: Array, weights: Array, terms: Array) -> Evaluated:
         theta, weights = np.ascontiguousarray(theta), np.ascontiguousarray(weights)
@@ -172,7 +165,9 @@ class _SolvedLikelihood(Likelihood):
 
 
 def _exact(spec: Specification, rows: Rows, layout: Layout) -> Likelihood:
-    return (_SolvedLikelihood if spec.family.is_costly else _CompiledLikelihood)(spec, rows, layout)
+    if spec.family.is_costly:
+        return _SolvedLikelihood(spec, rows, layout)
+    return _CompiledLikelihood(spec, rows, layout)
 
 
 def likelihood_of(
@@ -184,4 +179,6 @@ def likelihood_of(
     """
     rows = spec.rows if rows is None else rows
     layout = Layout.of_logs(spec.family) if of_logs else spec.layout
-    return (_exact if rows.is_exact else _InexactLikelihood)(spec, rows, layout)
+    if rows.is_exact:
+        return _exact(spec, rows, layout)
+    return _InexactLikelihood(spec, rows, layout)

@@ -6,7 +6,7 @@ The function takes its arrays through one pointer, to a table of their addresses
 
 import ctypes
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
@@ -16,6 +16,7 @@ from numba.extending import intrinsic
 from .._laws.numerics import Array
 from . import group_map, vector_math
 from .compiling import c_function
+from .kernel_inputs import KernelInputs
 from .vector_math import inlined
 
 _DOUBLES = numba.types.CPointer(numba.float64)
@@ -42,10 +43,8 @@ class Priors(NamedTuple):
     pull: Array
 
 
-_OF_ROWS = ("s", "r", "powers", "base", "loading", "columns", "values")
-_OF_CLOCK = ("windows", "times", "widths", "speeds")
 # An entry holds an array's address, and then its shape.
-_TABLE = np.dtype([(x, np.int64, 4) for x in (*Priors._fields, *_OF_ROWS, *_OF_CLOCK, "weights")])
+_TABLE = np.dtype([(x, np.int64, 4) for x in (*Priors._fields, *KernelInputs._fields, "weights")])
 
 
 @intrinsic
@@ -69,6 +68,23 @@ def _matrix(entry: Array, kind: Any = np.float64) -> Array:
 @inlined
 def _stack(entry: Array, kind: Any = np.float64) -> Array:
     return numba.carray(_as_pointer(entry[0]), (entry[1], entry[2], entry[3]), kind)
+
+
+@inlined
+def _kernel_inputs(at: Any) -> KernelInputs:
+    return KernelInputs(
+        s=_matrix(at.s),
+        r=_matrix(at.r),
+        powers=_stack(at.powers, np.int8),
+        base_size=_vector(at.base_size, np.int64)[0],
+        loading=_matrix(at.loading),
+        columns=_matrix(at.columns, np.int64),
+        values=_matrix(at.values),
+        windows=_stack(at.windows, np.int64),
+        times=_stack(at.times),
+        widths=_vector(at.widths),
+        clock_loading=_matrix(at.clock_loading),
+    )
 
 
 @inlined
@@ -99,11 +115,7 @@ def step_template(
     centre, offsets, degrees = _vector(at.centre), _vector(at.offsets), _vector(at.degrees)
     tabulated, axes, pieces = _vector(at.tabulated, np.int64), _matrix(at.axes), _stack(at.pieces)
     information, pull, weights = _stack(at.information), _stack(at.pull), _matrix(at.weights)[0]
-    rows = _matrix(at.s), _matrix(at.r), _stack(at.powers, np.int8)
-    shared = _vector(at.base, np.int64)[0], _matrix(at.loading)
-    own = _matrix(at.columns, np.int64), _matrix(at.values)
-    clock = _stack(at.windows, np.int64), _stack(at.times), _vector(at.widths), _matrix(at.speeds)
-    inputs, named = rows + shared + own + clock, len(centre)
+    inputs, named = _kernel_inputs(at), len(centre)
     size: Any = np.int64(unsigned_size)
     white, by_white = numba.carray(point, (size,)), numba.carray(gradient_out, (size,))
 
@@ -156,10 +168,12 @@ def _copy(size: int, same_size: int, point: Any, out: Any, user: Any) -> int:
 class NativeStep:
     """A compiled `step_template` with its arrays. Python can call it too, as any `Step`."""
 
-    def __init__(self, step: Any, priors: Priors, likelihood: Sequence[Any]) -> None:
+    def __init__(
+        self, step: Callable[..., int], priors: Priors, inputs: KernelInputs, weights: Array
+    ) -> None:
         self.function, self.copier = c_function(step, _STEP_TYPE), c_function(_copy, _COPY_TYPE)
         # Kept here, as the table holds only their addresses.
-        self._arrays = [np.ascontiguousarray(x) for x in (*priors, *likelihood)]
+        self._arrays = [np.ascontiguousarray(x) for x in (*priors, *inputs, weights)]
         self.table = np.zeros(1, _TABLE).view(np.int64).reshape(-1, 4)
         for entry, array in zip(self.table, self._arrays, strict=True):
             entry[: 1 + array.ndim] = array.ctypes.data, *array.shape

@@ -5,7 +5,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -19,11 +19,11 @@ from .density import Density, unwhitened
 from .likelihood import Step
 from .native import NativeStep
 from .newton import Optimum
+from .options import SamplingOptions
 
 SAMPLERS = ("nutpie", "pymc")
 _STATS = {"diverging", "energy", "step_size", "n_steps", "depth", "tree_depth", "acceptance_rate"}
 _STATS |= {"mean_tree_accept", "maxdepth_reached", "reached_max_treedepth", "energy_error"}
-_PILOT: dict[str, Any] = {"chains": 1, "tune": 200, "draws": 800, "progressbar": False}
 # Target acceptance rates: PyMC's own for a posterior that is nearly normal, and higher ones, which
 # give shorter steps, for those that are skewed or curved.
 _ACCEPT_IF_NORMAL, _ACCEPT, _ACCEPT_WITH_BACKGROUND, _ACCEPT_WITH_STEPS = 0.8, 0.9, 0.97, 0.99
@@ -44,13 +44,15 @@ class Settings:
     cores: int | None = None
 
     @classmethod
-    def of(cls, spec: Specification, rng: np.random.Generator, /, **given: Any) -> Self:
+    def of(cls, spec: Specification, rng: np.random.Generator, given: SamplingOptions) -> Self:
         """What the user gave, and for the rest the defaults that suit the model."""
-        known = [field.name for field in fields(cls) if field.name != "rng"]
+        known = list(SamplingOptions.__annotations__)
         for name in given.keys() - known:
             advice = suggest(name, known)
             raise InputError(f"{shown(name)} is not a setting of the sampler. {advice}")
-        return cls(rng, **_defaults(spec) | {name: x for name, x in given.items() if x is not None})
+        chosen = _defaults(spec)
+        chosen.update({name: value for name, value in given.items() if value is not None})
+        return cls(rng, **chosen)
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 4), ("tune", 1), ("chains", 1)):
@@ -75,7 +77,7 @@ def _cautious_accept(spec: Specification) -> float:
     if spec.family.has_many_modes and not spec.family.is_curve:
         return _ACCEPT_WITH_BACKGROUND
     # In a step-stress test, wear can pass for stress, which bends and narrows the posterior.
-    has_steps = spec.histories is not None and spec.histories.starts.any()
+    has_steps = spec.design.timetable is not None and spec.design.timetable.starts.any()
     return _ACCEPT_WITH_STEPS if has_steps else _ACCEPT
 
 
@@ -123,7 +125,8 @@ def _run_from(density: Density, mode: Optimum, settings: Settings) -> Run:
     if cautious == _ACCEPT or density.spec.is_bayesian_only:
         return _run(density, mode.point, root, settings)
     # The curvature at one point says little of a curved posterior, so let a short run tell.
-    pilot = _run(density, mode.point, root, replace(settings, **_PILOT))[0][0]
+    short = replace(settings, chains=1, tune=200, draws=800, progressbar=False)
+    pilot = _run(density, mode.point, root, short)[0][0]
     covariance = 0.9 * np.cov(pilot.T) + 0.1 * root @ root.T
     return _run(density, mode.point, np.linalg.cholesky(covariance), settings)
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._doubts import Doubt, Results, about
 from .._errors import InputError
 from .._laws.numerics import Array
 from .._specification.specification import Specification
@@ -14,6 +15,7 @@ from .newton import LIMIT, Optimum
 from .search import Surface, climb, distinct_modes, papers_start, retry_doubtful
 
 FLAT = 1e-4  # curvature below which a direction has no maximum worth the name
+_FAR_OUT, _RUN_OFF = 5, 15  # on the inner scale: at a flat maximum, and at none
 _RESTARTS = 4
 _RIVAL_DROP = 1.92  # in log-likelihood: a maximum within it lies inside every 95% profile interval
 
@@ -71,21 +73,27 @@ class PointFit:
         directions = np.array([layout.direction(name) for name in names])
         flat = np.isnan(standard_errors(self.optimum.information, directions))
         for name, inner, is_flat in zip(names, directions @ self.theta, flat, strict=True):
-            if is_flat if self.converged else abs(inner) > 15:
-                if name in layout.coefficients or abs(inner) < 5:
-                    by_prior = self.density is not None and name in self.spec.priors
-                    found[name] = "an end of its prior" if by_prior else "no single value"
-                else:
-                    top = "infinity" if layout.link(name).upper == np.inf else "one"
-                    found[name] = "zero" if inner < 0 else top
+            has_run_off = is_flat if self.converged else abs(inner) > _RUN_OFF
+            if has_run_off:
+                found[name] = self._where_it_went(name, inner)
         return found
+
+    def _where_it_went(self, name: str, inner: float) -> str:
+        layout = self.spec.layout
+        if name in layout.coefficients or abs(inner) < _FAR_OUT:
+            if self.density is not None and name in self.spec.priors:
+                return "an end of its prior"
+            return "no single value"
+        if inner < 0:
+            return "zero"
+        return "infinity" if layout.link(name).upper == np.inf else "one"
 
     def boundary_sides(self, names: list[str]) -> list[int]:
         """For each quantity: -1 if it went to the bottom of its range, 1 to the top, else 0."""
         found = self.at_boundary(names)
         return [{"zero": -1, "infinity": 1, "one": 1}.get(found.get(x, ""), 0) for x in names]
 
-    def doubts(self, names: list[str]) -> list[str]:
+    def doubts(self, names: list[str]) -> list[Doubt]:
         doubts, simplify = self.likelihood.doubts(self.theta[None]), self.spec.family.simplification
         auxiliary = {x.name for x in self.spec.family.parameters if x.auxiliary}
         if not self.converged:
@@ -118,7 +126,7 @@ class PointFit:
                     f"{layout.describe_effect(theta)}. Standard errors ignore it: use the "
                     "profile intervals, or sample()."
                 )
-        return doubts
+        return about(Results.ESTIMATE, doubts)
 
 
 def refuse_if_bayesian_only(spec: Specification, what: str) -> None:

@@ -1,6 +1,7 @@
 """A posterior as one netCDF file of numbers and JSON; docs/architecture.md gives the format."""
 
 import json
+from collections.abc import Hashable
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -9,19 +10,17 @@ import pandas as pd
 import xarray as xr
 
 from .. import _compat
-from .._data.histories import Histories
 from .._data.rows import Rows
-from .._data.trials import Trials
-from .._designs import Design, design_named
-from .._designs.life_test import LifeTest
-from .._designs.trains import Trains
+from .._designs import Design, restored_design
 from .._errors import InputError
-from .._families.choice import DEFAULT_SETTINGS
+from .._families.choice import Scales, chosen_family
+from .._families.family import Family, FamilyArguments
+from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._paths import PathLike, as_path, replacing
-from .._specification.build import Assumptions, Observed, restored_specification
+from .._specification.covariates import restored_covariates
 from .._specification.specification import Specification
-from .._specification.users_priors import prior_from_record, prior_record
+from .._specification.users_priors import UsersPrior, prior_from_record, prior_record
 from .arviz_groups import data_groups, log_prior_group
 from .density import Density
 from .draws import Draws
@@ -30,43 +29,18 @@ from .likelihood import likelihood_of
 FORMAT_VERSION = 4
 _VERSION, _SPECIFICATION = "bayes_hitting_format", "bayes_hitting_specification"
 _ROWS_EXTRAS = ("weight", "width", "path")
-_STRETCHES = ("stretch_start", "stretch_path", "stretch_segment")
 
 
 def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
-    columns = {name: x for terms in spec.covariates.values() for name, x in terms.data.items()}
-    listed = [*columns.items(), *([] if spec.groups is None else [("groups", spec.groups)])]
-    stored: dict[str, Any] = {}
-    described, along = [], "row" if spec.histories is None else "segment"
-    for i, (name, values) in enumerate(listed):
-        is_factor = values.dtype.kind != "f"
-        stored[f"column_{i}"] = (along, (values.cat.codes if is_factor else values).to_numpy())
-        levels = list(values.cat.categories) if is_factor else None
-        described.append({"name": name, "levels": levels})
-    record = {
-        **DEFAULT_SETTINGS | spec.family.settings,
-        "design": spec.design.name,
-        "threshold": spec.family.threshold,
-        "time_scale": spec.family.time_scale,
-        "formulas": {block: terms.formula for block, terms in spec.covariates.items()},
-        "groups": None if spec.groups is None else str(spec.groups.name),
-        "columns": described,
-        "priors": {name: prior_record(prior.distribution) for name, prior in spec.priors.items()},
-        "warnings": list(spec.input_doubts),
-        "resolution": spec.rows.resolution,
-        "precision": asdict(spec.rows.precision),
-    }
-    if spec.family.windows is not None:
-        record["edges"] = list(spec.family.windows.edges)
-    optional = {name: getattr(spec.rows, name) for name in _ROWS_EXTRAS}
-    stored |= {name: ("row", values) for name, values in optional.items() if values is not None}
-    if (histories := spec.histories) is not None:
-        arrays = (histories.starts, histories.path, histories.segment)
-        stored |= {name: ("stretch", x) for name, x in zip(_STRETCHES, arrays, strict=True)}
-        stored["segment_row"] = ("segment", histories.unit)
-    if (trials := spec.design.trials) is not None:
-        stored |= {"start": ("row", trials.times), "trial": ("row", trials.trial)}
-        stored["trial_window"] = (("trial_number", "limit"), trials.windows)
+    columns = _covariate_columns(spec)
+    record = _record_of(spec, columns)
+    stored = spec.design.saved_arrays()
+    for name in _ROWS_EXTRAS:
+        if getattr(spec.rows, name) is not None:
+            stored[name] = (("row",), getattr(spec.rows, name))
+    for i, (_, values) in enumerate(columns):
+        numbers = values.cat.codes if _is_factor(values) else values
+        stored[f"column_{i}"] = ((spec.design.covariate_dimension,), numbers.to_numpy())
 
     groups = _compat.groups_of(idata)
     # The data come from the specification, whatever a user may have done to idata since.
@@ -86,15 +60,51 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
         tree.to_netcdf(scratch, engine="h5netcdf", encoding=checksums)
 
 
+def _covariate_columns(spec: Specification) -> list[tuple[Hashable, pd.Series]]:
+    """Each with its name. The groups come last."""
+    of_formulas = {name: x for terms in spec.covariates.values() for name, x in terms.data.items()}
+    columns = list(of_formulas.items())
+    if spec.groups is not None:
+        columns.append(("groups", spec.groups))
+    return columns
+
+
+def _is_factor(values: pd.Series) -> bool:
+    return values.dtype.kind != "f"
+
+
+def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -> dict[str, Any]:
+    """All that is saved as JSON."""
+    record = {
+        **asdict(spec.family.arguments),
+        "design": spec.design.name,
+        "threshold": spec.family.threshold,
+        "time_scale": spec.family.time_scale,
+        "formulas": {block: terms.formula for block, terms in spec.covariates.items()},
+        "groups": None if spec.groups is None else str(spec.groups.name),
+        "columns": [
+            {"name": name, "levels": list(values.cat.categories) if _is_factor(values) else None}
+            for name, values in columns
+        ],
+        "priors": {name: prior_record(prior.distribution) for name, prior in spec.priors.items()},
+        "warnings": list(spec.input_doubts),
+        "resolution": spec.rows.resolution,
+        "precision": asdict(spec.rows.precision),
+    }
+    if spec.family.windows is not None:
+        record["edges"] = list(spec.family.windows.edges)
+    return record
+
+
 def _oldest_format(spec: Specification) -> int:
     """That holds the fit whole, so that as many releases as possible open it."""
     rows = spec.rows
     if rows.precision.is_lossy(spec.family.time_scale):
         return 4
-    optional = (spec.family.windows, rows.late_start, *(getattr(rows, x) for x in _ROWS_EXTRAS))
-    if rows.resolution or any(part is not None for part in optional):
+    has_extras = any(getattr(rows, name) is not None for name in _ROWS_EXTRAS)
+    if rows.resolution or has_extras or spec.timetable is not None or spec.design.saved_arrays():
         return 3
-    return 2 if spec.family.settings.get("background") or spec.input_doubts else 1
+    return 2 if spec.family.arguments.background or spec.input_doubts else 1
 
 
 def load_posterior(path: PathLike) -> tuple[Draws, dict[str, xr.Dataset]]:
@@ -139,50 +149,60 @@ def _check_version(attributes: dict[Any, Any], name: str) -> None:
         )
 
 
-def _study(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> tuple[Rows, Design]:
-    constants, name = groups["constant_data"], record["design"]
+def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Specification:
+    """A release accepted this model, so only the file's wholeness is checked again."""
+    saved = {str(name): values.to_numpy() for name, values in groups["constant_data"].items()}
+    rows = _rows(record, groups["observed_data"]["pairs"].to_numpy(), saved)
+    design, rows = restored_design(record["design"], rows, saved)
+    columns = _columns(record, saved)
+    labels = None if record["groups"] is None else columns.pop().rename(record["groups"])
+    table = pd.DataFrame({column.name: column for column in columns})
+    members = design.rows_by_covariates(rows).members
+    return Specification(
+        rows=rows,
+        design=design,
+        family=_family(record, design, rows),
+        covariates=restored_covariates(record["formulas"], table, members),
+        groups=labels,
+        input_doubts=tuple(str(doubt) for doubt in record.get("warnings", [])),
+        priors={name: UsersPrior(prior_from_record(x)) for name, x in record["priors"].items()},
+    )
+
+
+def _rows(record: dict[str, Any], pairs: Array, saved: dict[str, Array]) -> Rows:
     stated = record.get("precision", {})
-    precision = Precision(**{part: float(value) for part, value in stated.items()})
-    if name == Trains.name:
-        times, trial, windows = (
-            constants[x].to_numpy() for x in ("start", "trial", "trial_window")
-        )
-        trials = Trials(times, trial, windows, precision)
-        return trials.intervals(), Trains(trials)
-    s, r = groups["observed_data"]["pairs"].to_numpy().T
-    extras: Any = {x: constants[x].to_numpy() for x in _ROWS_EXTRAS if x in constants}
-    rows = Rows.of(s, r, constants["event"].to_numpy() == 1)
     rows = replace(
-        rows, **extras, resolution=float(record.get("resolution", 0)), precision=precision
+        Rows.of(pairs[:, 0], pairs[:, 1], saved["event"] == 1),
+        weight=saved.get("weight"),
+        width=saved.get("width"),
+        path=saved.get("path"),
+        resolution=float(record.get("resolution", 0)),
+        precision=Precision(**{part: float(value) for part, value in stated.items()}),
     )
     if not (np.isfinite(rows.total) & (np.minimum(rows.s, rows.r) >= 0)).all():
         raise ValueError("its times are no durations")
-    return rows, LifeTest() if name == LifeTest.name else design_named(name)
+    return rows
 
 
-def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Specification:
-    constants = groups["constant_data"]
-    rows, design = _study(record, groups)
-    histories = None
-    if rows.path is not None:
-        histories = Histories(*(constants[x].to_numpy() for x in (*_STRETCHES, "segment_row")))
+def _columns(record: dict[str, Any], saved: dict[str, Array]) -> list[pd.Series]:
     columns = []
     for i, column in enumerate(record["columns"]):
-        values = constants[f"column_{i}"].to_numpy()
+        values = pd.Series(saved[f"column_{i}"], name=column["name"])
         if column["levels"] is not None:
-            values = pd.Categorical.from_codes(values, column["levels"])
-        columns.append(pd.Series(values, name=column["name"]))
-    labels = None if record["groups"] is None else columns.pop().rename(record["groups"])
-    table = pd.DataFrame({column.name: column for column in columns})
-    settings: dict[str, Any] = {
-        name: record.get(name, default) for name, default in DEFAULT_SETTINGS.items()
-    }
-    if settings["response"] is not None:
-        settings["edges"] = edges = [float(edge) for edge in record["edges"]]
+            factor = pd.Categorical.from_codes(values, column["levels"])
+            values = pd.Series(factor, name=column["name"])
+        columns.append(values)
+    return columns
+
+
+def _family(record: dict[str, Any], design: Design, rows: Rows) -> Family:
+    arguments = FamilyArguments(
+        record["variance"], record["leak"], record.get("background", False), record.get("response")
+    )
+    edges = None
+    if arguments.response is not None:
+        edges = [float(edge) for edge in record["edges"]]
         if not (np.diff([0.0, *edges, np.inf]) > 0).all():
             raise ValueError("its edges do not rise")
-    doubts = [str(doubt) for doubt in record.get("warnings", [])]
-    priors = {name: prior_from_record(prior) for name, prior in record["priors"].items()}
-    scales = float(record["threshold"]), float(record["time_scale"])
-    assumed = Assumptions(settings, record["formulas"], None, priors, *scales)
-    return restored_specification(Observed(table, rows, design, doubts, histories, labels), assumed)
+    scales = Scales(float(record["threshold"]), float(record["time_scale"]))
+    return chosen_family(arguments, scales, design, rows, edges)

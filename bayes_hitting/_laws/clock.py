@@ -1,145 +1,141 @@
-"""The law of (S, R) when the intervention changes the speed of time, window by window.
+"""A clock that keeps one speed in each window of time: after an intervention, or under a stress.
 
-A unit ends once its own clock has run for as long as it would have lasted with no intervention.
+A `Timetable` says when the windows start. With their speeds it makes a `Clock`, which is read by
+the same code for arrays and for PyTensor's graph. The compiled kernel reads a `Passage` instead.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NoReturn
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._errors import InputError
-from .joint import JointLaw
-from .numerics import Array, as_floats, log_integral
-from .precision import DOUBLE
-from .univariate import Univariate
-
-_TAIL_STEPS = 4.0 ** np.arange(-2, 10)  # in mean times: where an integral's pieces end
+from .numerics import Array
+from .ops import Value, is_tensor, larger, log, smaller
+from .precision import DOUBLE, Precision
 
 
 @dataclass(frozen=True, eq=False)
-class UnitsClock:
-    """The last axis of both is the windows'."""
+class Clock:
+    """A window holds its end but not its start. Its speeds and times may be arrays or tensors."""
 
-    bounds: Array  # from 0 to infinity
-    ratios: Array  # the speed between each two
+    bounds: Array  # (..., windows + 1), from 0 to infinity
+    speeds: Value  # (..., windows)
+    entry: Value = 0.0  # how far into the windows each unit's time begins
+    precision: Precision = DOUBLE
 
-    @cached_property
-    def _stretches(self) -> list[tuple[Array, Array, Array]]:
-        """Each window's start, width and ratio."""
-        parts = (self.bounds[..., :-1], np.diff(self.bounds), self.ratios)
-        return list(zip(*(np.moveaxis(x, -1, 0) for x in parts), strict=True))
+    def reading(self, time: Value) -> Value:
+        """How far it runs in so much time. A negative time stays negative."""
+        starts, widths = self._windows_from_entry
+        reading = smaller(time, 0.0)
+        for batch in self._batches(time):
+            inside = smaller(larger(time[..., None] - starts[..., batch], 0.0), widths[..., batch])
+            reading = reading + (self.speeds[..., batch] * inside).sum(axis=-1)
+        return reading
 
-    def reading(self, r: ArrayLike) -> Array:
-        """What it shows after r. A negative time stays negative."""
-        r = as_floats("The argument", r)
-        parts = (ratio * np.clip(r - start, 0, width) for start, width, ratio in self._stretches)
-        return sum(parts, np.minimum(r, 0))
+    def log_speed(self, time: Value) -> Value:
+        """At the end of so much time."""
+        edges = self.precision.latest(self.bounds[..., 1:-1])
+        passed = ((self.entry + time)[..., None] > edges).sum(axis=-1, keepdims=True)
+        is_current = abs(passed - np.arange(self._count)) < 1  # tensors have no ==
+        return (is_current * log(self.speeds)).sum(axis=-1)
 
     def time_until(self, reading: Array) -> Array:
+        """The reverse of `reading`, for arrays."""
+        widths = self._windows_from_entry[1]
         time = np.zeros(())
-        for _, width, ratio in self._stretches[:-1]:
-            time = time + np.minimum(reading / ratio, width)
-            reading = np.maximum(reading - ratio * width, 0)
-        return time + reading / self.ratios[..., -1]
-
-    def log_speed(self, r: ArrayLike) -> Array:
-        edges = DOUBLE.latest(self.bounds[..., 1:-1])
-        passed = np.sum(as_floats("The argument", r)[..., None] > edges, axis=-1, keepdims=True)
-        held = passed == np.arange(self.ratios.shape[-1])
-        return (held * np.log(self.ratios)).sum(axis=-1)
-
-
-class _OnClock(Univariate):
-    """The time until the clock shows a value that has the law `steady`."""
-
-    def __init__(self, steady: Univariate, clock: UnitsClock) -> None:
-        self._steady, self._clock = steady, clock
-
-    def logpdf(self, x: ArrayLike) -> Array:
-        return self._steady.logpdf(self._clock.reading(x)) + self._clock.log_speed(x)
-
-    def cdf(self, x: ArrayLike) -> Array:
-        return self._steady.cdf(self._clock.reading(x))
-
-    def sf(self, x: ArrayLike) -> Array:
-        return self._steady.sf(self._clock.reading(x))
-
-    def mean(self) -> Array:
-        return self._weighted_area(np.ones_like)
-
-    def var(self) -> Array:
-        return self._weighted_area(lambda r: 2 * r) - self.mean() ** 2
-
-    def _weighted_area(self, weight: Callable[[Array], Array]) -> Array:
-        """Under the survival curve."""
-        mean, spread = self._steady.mean(), np.sqrt(self._steady.var())
-        readings = [np.maximum(mean - 4 * spread, 0), *(mean + x * spread for x in _TAIL_STEPS)]
-        *features, end = (np.atleast_1d(self._clock.time_until(x)) for x in readings)
-        features += [np.full_like(end, edge) for edge in self._clock.bounds[1:-1]]
-        with np.errstate(divide="ignore"):
-            area = log_integral(lambda r: np.log(weight(r) * self.sf(r)), 0 * end, end, features)
-        return np.exp(area).reshape(np.shape(mean))[()]
-
-
-class ClockLaw(JointLaw):
-    """The law of a fit with a response. It has the methods of `HittingTimes`, but no `cov`."""
-
-    def __init__(self, untouched: JointLaw, clock: UnitsClock) -> None:
-        self._untouched, self._clock = untouched, clock
-        self._parameters = untouched._parameters
-
-    def __repr__(self) -> str:
-        ratios, starts = self._clock.ratios, self._clock.bounds[..., :-1]
-        return f"{self._untouched}, with the drift ratios {ratios} from the times {starts}"
-
-    def entered_at(self, entry: Array) -> "ClockLaw":
-        """For units that start so long after the intervention."""
-        bounds = np.maximum(self._clock.bounds - entry[..., None], 0)
-        return ClockLaw(self._untouched, replace(self._clock, bounds=bounds))
+        for window in range(self._count - 1):
+            speed, width = self.speeds[..., window], widths[..., window]
+            time = time + np.minimum(reading / speed, width)
+            reading = np.maximum(reading - speed * width, 0)
+        return time + reading / self.speeds[..., -1]
 
     @property
-    def before(self) -> Univariate:
-        return self._untouched.before
+    def _count(self) -> int:
+        return self.bounds.shape[-1] - 1
+
+    @cached_property
+    def _windows_from_entry(self) -> tuple[Value, Value]:
+        """Their starts and widths. One that is over by then has no width."""
+        entry = self.entry if is_tensor(self.entry) else np.asarray(self.entry)
+        bounds = larger(-entry[..., None] + self.bounds, 0.0)
+        return bounds[..., :-1], bounds[..., 1:] - bounds[..., :-1]
+
+    def _batches(self, time: Value) -> Iterator[slice]:
+        """Of the windows. One at a time saves an array's memory, and all at once a graph's size."""
+        if is_tensor(time, self.speeds):
+            yield slice(None)
+        else:
+            yield from (slice(window, window + 1) for window in range(self._count))
+
+
+class Passage(NamedTuple):
+    """How rows pass through the windows. Those between a row's first and last are passed whole."""
+
+    windows: Array  # (2, ...): the first and the last
+    times: Array  # (2, ...): the time in each of the two; all in the first, if they are one
+    widths: Array  # of the windows. One that has no end has 0, and the next starts a new path
 
     @property
-    def after(self) -> Univariate:
-        # With no effect R has the law of S, whose forms are the simpler.
-        return _OnClock(self._untouched.before, self._clock)
+    def time_in_last_window(self) -> Array:
+        return np.where(self.windows[0] == self.windows[1], self.times[0], self.times[1])
 
-    def after_given(self, s: ArrayLike) -> Univariate:
-        return _OnClock(self._untouched.after_given(s), self._clock)
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """The windows of one or more *paths*, in one list. Each starts at 0, and its last never ends.
+
+    A response has one path for all the rows. Segments have one for each history of covariates.
+    """
+
+    starts: Array  # of the windows, by path and then by time
+    path: Array  # of each window
+    precision: Precision = DOUBLE  # of the times that are set against the starts
+
+    @cached_property
+    def first_windows(self) -> Array:
+        """Of each path."""
+        return np.flatnonzero(np.diff(self.path, prepend=-1))
 
     @property
-    def position(self) -> Univariate:
-        return self._untouched.position
+    def longest_path(self) -> int:
+        """In windows."""
+        return int(np.bincount(self.path).max())
 
-    def position_given(self, s: ArrayLike) -> Univariate:
-        return self._untouched.position_given(s)
+    def clock(self, speeds: Value, path: Array | None, entry: Value = 0.0) -> Clock:
+        """Of units on these paths, given each window's speed on the last axis."""
+        if path is None:
+            return Clock(
+                np.append(self.starts, np.inf), speeds[..., None, :], entry, self.precision
+            )
+        windows, bounds = self._padded
+        return Clock(bounds[path], speeds[..., windows[path]], entry, self.precision)
 
-    def logpdf(self, s: ArrayLike, r: ArrayLike) -> Array:
-        return self._untouched.logpdf(s, self._clock.reading(r)) + self._clock.log_speed(r)
+    def passage(self, path: Array | None, entry: Array, time: Array) -> Passage:
+        """Of units that run for so much time from their entry."""
+        lowest = 0 if path is None else self.first_windows[path]
+        begun = self._search(self.precision.latest(self.starts), path, entry + time, "left")
+        last = np.maximum(begun - 1, lowest)
+        first = np.minimum(self._search(self.starts, path, entry, "right") - 1, last)
+        following = np.append(self.starts[1:], 0.0)
+        in_first = np.where(first == last, time, following[first] - entry)
+        in_last = np.where(first == last, 0.0, entry + time - self.starts[last])
+        widths = np.maximum(following - self.starts, 0)
+        return Passage(np.stack([first, last]), np.stack([in_first, in_last]), widths)
 
-    def log_censored(self, s: ArrayLike, r: ArrayLike) -> Array:
-        return self._untouched.log_censored(s, self._clock.reading(r))
+    def _search(
+        self, starts: Array, path: Array | None, moments: Array, side: Literal["left", "right"]
+    ) -> Array:
+        if path is None:
+            return np.searchsorted(starts, moments, side)
+        # NumPy orders complex numbers by one part and then by the other.
+        return np.searchsorted(self.path + 1j * starts, path + 1j * moments, side)
 
-    def cdf(self, s: ArrayLike, r: ArrayLike) -> Array:
-        return self._untouched.cdf(s, self._clock.reading(r))
-
-    def _covariance(self) -> NoReturn:
-        raise InputError("With a response cov, cv and corr have no closed form. Use rvs().")
-
-    def _retimed(self, pairs: Array) -> Array:
-        return np.stack([pairs[..., 0], self._clock.time_until(pairs[..., 1])], axis=-1)
-
-    def _draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
-        return self._retimed(self._untouched._draw(rng, size))
-
-    def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
-        return self._retimed(self._untouched._draw_scheduled(rng, s))
-
-    def _draw_after(self, rng: np.random.Generator, s: Array) -> Array:
-        return self._clock.time_until(self._untouched._draw_after(rng, s))
+    @cached_property
+    def _padded(self) -> tuple[Array, Array]:
+        """Each path's windows and their bounds, made as long as the longest by empty ones at 0."""
+        beyond = np.append(self.first_windows[1:], len(self.starts))
+        steps = np.arange(-self.longest_path, 0)
+        windows = np.maximum(beyond[:, None] + steps, self.first_windows[:, None])
+        return windows, np.column_stack([self.starts[windows], np.full(len(beyond), np.inf)])

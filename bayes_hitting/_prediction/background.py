@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import log_expit
 
-from .._designs import SCHEDULED
 from .._errors import InputError
 from .._inference.likelihood import likelihood_of
 from .._laws.numerics import Array
@@ -18,8 +17,8 @@ def background_probability(spec: Specification, theta: Array) -> Array:
     """Each row's, averaged over the points."""
     if "background_share" not in spec.layout.names:
         raise InputError("The model has no background. Fit it with background=True first.")
-    # A design's normaliser divides both parts alike, so take the design that has none.
-    likelihood = likelihood_of(replace(spec, design=SCHEDULED))
+    # A design's normaliser divides both parts alike, so leave it out.
+    likelihood = likelihood_of(replace(spec, design=spec.design.with_s_given(lasted_to_s=False)))
     share = spec.layout.names.index("background_share")
     main = np.zeros(spec.rows.n)
     for point in theta:

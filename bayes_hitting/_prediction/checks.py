@@ -10,21 +10,21 @@ from scipy.special import kolmogorov, ndtr, ndtri
 from .._data.rows import Rows
 from .._designs.model_free import LEVEL
 from .._display import Block, Heading, Result, number
-from .._errors import check_count
+from .._doubts import Doubt, Results
 from .._inference.density import Density
 from .._inference.likelihood import likelihood_of
 from .._inference.newton import ascend
 from .._laws.numerics import Array
 from .._specification.specification import Specification
 from .replicates import Replicates, batch_sizes, simulate_like
-from .residuals import GRID, advice, correlated, outliers, residuals, sizes, summaries
+from .residuals import GRID, Residuals, advice, correlated, outliers, residuals, sizes, summaries
 from .shapes import differing_response
 
 DEFAULT_REPLICATES = 399
+_FEWEST_REPLICATES = 39  # with which one of two tests can fail
 _ENOUGH_UNITS, _ENOUGH_EVENTS = 1500, 300
 _SERIAL = "successive intervals"
 _PASSED = "No sign of misfit: the residuals look like those of data simulated from the model."
-_COLUMNS = {"S": "s", "R given S": "r", "the lifetimes": "lifetime"}
 _MOST_WEIGHTED_UNITS = 20_000  # beyond that, simulating every unit would undo the weights' gain
 
 
@@ -54,7 +54,7 @@ class Check(Result):
     verdict: str
     table: pd.DataFrame
     residuals: pd.DataFrame
-    warnings: list[str]
+    warnings: list[Doubt]
     _curves: dict[str, pd.DataFrame]
     _faults: str  # the verdict without its advice
 
@@ -65,57 +65,96 @@ class Check(Result):
 class _Calibration(NamedTuple):
     pvalues: Array
     band: Array  # (2, kinds, grid): where the residuals' CDF lies under the model
-    worst_stretch: str = ""  # where the count of events departs most, if it clearly does
+    worst_period: str = ""  # where the count of events departs most, if it clearly does
     failed: int = 0
 
 
-def check(fitted: Density, draws: Array | None, sets: Replicates) -> Check:
+def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check:
     """Only groups or a curve need the `draws` of theta; any other model is checked at its mode."""
-    sets = sets._replace(wanted=check_count("replicates", sets.wanted, least=39))
-    spec, pooled = fitted.spec, draws if fitted.spec.is_bayesian_only else None
-    centre = fitted.theta(fitted.mode().point) if pooled is None else pooled.mean(axis=0)[None]
+    replicates = replicates.checked(least=_FEWEST_REPLICATES)
+    spec = fitted.spec
+    pooled = draws if spec.is_bayesian_only else None
+    if pooled is None:
+        centre = fitted.theta(fitted.mode().point)
+    else:
+        centre = pooled.mean(axis=0)[None]
     found = residuals(spec, centre, spec.rows[None])
     (distance,), (curve,) = summaries(found, spec.rows)
 
-    calibration = rough = _as_if_known(distance, sizes(found, spec.rows))
+    rough = _as_if_known(distance, sizes(found, spec.rows))
+    passed = _PASSED
     if spec.rows.weight is not None and spec.rows.units > _MOST_WEIGHTED_UNITS:
-        leniency = " With such large counts this check runs no simulation, and may miss a poor fit."
+        calibration = rough
+        passed += " With such large counts this check runs no simulation, and may miss a poor fit."
     else:
-        calibration = _simulated(fitted, pooled, distance, sets)
-        leniency = " With groups or a curve this check may miss a poor fit." * (pooled is not None)
-    # For a curve both are cautious, and neither is always the sharper.
-    pvalues = np.minimum(calibration.pvalues, rough.pvalues if spec.family.is_curve else 1)
+        calibration = _simulated(fitted, pooled, distance, replicates)
+        if pooled is not None:
+            passed += " With groups or a curve this check may miss a poor fit."
+    pvalues = calibration.pvalues
+    if spec.family.is_curve:  # both are cautious, and neither is always the sharper
+        pvalues = np.minimum(pvalues, rough.pvalues)
     table = pd.DataFrame({"distance": distance, "pvalue": pvalues}, index=list(found))
     if serial := spec.design.serial_correlation(found):
-        table.loc[_SERIAL] = serial[0], 2 * ndtr(-abs(serial[1]))
+        correlation, z = serial
+        table.loc[_SERIAL] = correlation, 2 * ndtr(-abs(z))
 
-    failing = table[table["pvalue"] <= LEVEL / len(table)]
-    faults = [_not_uniform(failing.drop(_SERIAL, errors="ignore"))]
-    if "R given S" in failing.index:
-        faults.append(calibration.worst_stretch)
-    if serial and _SERIAL in failing.index:
-        faults.append(correlated(serial[0]))
-    faults += [differing_response(spec, centre), outliers(found, spec.rows)]
-    faults = list(filter(None, faults))
+    faults = _faults(table, found, calibration)
+    faults += filter(None, [differing_response(spec, centre), outliers(spec, found)])
     described = " ".join(["The model does not fit.", *faults]) if faults else ""
-    verdict = f"{described} {advice(spec)}" if faults else _PASSED + leniency
-    failures = f"{calibration.failed} of {sets.wanted} refits did not converge."
-    doubts = [f"{failures} They were counted as they stood."] if calibration.failed else []
+    return Check(
+        passed=not faults,
+        verdict=f"{described} {advice(spec)}" if faults else passed,
+        table=table,
+        residuals=_residual_table(found),
+        warnings=_doubts_of_refits(calibration.failed, replicates.count),
+        _curves=_departures_from_uniform(list(found), curve, calibration.band),
+        _faults=described,
+    )
 
-    columns, bands = {}, {}
-    for i, (name, ((value,), (upper,), (used,))) in enumerate(found.items()):
-        columns[_COLUMNS[name]] = np.where(used, value, np.nan)
-        columns[f"{_COLUMNS[name]}_censored"] = used & (upper > value)
-        lower, upper = calibration.band[:, i]
-        departures = {"observed": curve[i], "lower": lower, "upper": upper}
-        bands[name] = pd.DataFrame(departures, index=GRID).sub(GRID, axis=0)
-    return Check(not faults, verdict, table, pd.DataFrame(columns), doubts, bands, described)
+
+def _faults(table: pd.DataFrame, found: Residuals, calibration: _Calibration) -> list[str]:
+    """What the tests in the table found. They share the level."""
+    failing = table[table["pvalue"] <= LEVEL / len(table)]
+    not_uniform = failing.drop(_SERIAL, errors="ignore")
+    faults = []
+    if len(not_uniform):
+        faults.append(_not_uniform(not_uniform))
+    if calibration.worst_period and any(found[name].column == "r" for name in not_uniform.index):
+        faults.append(calibration.worst_period)
+    if _SERIAL in failing.index:
+        faults.append(correlated(failing["distance"][_SERIAL]))
+    return faults
+
+
+def _doubts_of_refits(failed: int, count: int) -> list[Doubt]:
+    if not failed:
+        return []
+    text = f"{failed} of {count} refits did not converge. They were counted as they stood."
+    return [Doubt(text, Results.CHECK)]
+
+
+def _residual_table(found: Residuals) -> pd.DataFrame:
+    columns = {}
+    for column, (value,), (upper,), (used,) in found.values():
+        columns[column] = np.where(used, value, np.nan)
+        columns[f"{column}_censored"] = used & (upper > value)
+    return pd.DataFrame(columns)
+
+
+def _departures_from_uniform(
+    names: list[str], curves: Array, band: Array
+) -> dict[str, pd.DataFrame]:
+    tables = {}
+    for name, observed, lower, upper in zip(names, curves, *band, strict=True):
+        table = pd.DataFrame({"observed": observed, "lower": lower, "upper": upper}, index=GRID)
+        tables[name] = table.sub(GRID, axis=0)
+    return tables
 
 
 def _enough_units(spec: Specification, rng: np.random.Generator) -> Specification:
     """A random part of a large study, with enough events of each kind that it has."""
     rows = spec.rows
-    if spec.is_bayesian_only or spec.design.trials is not None:
+    if spec.is_bayesian_only or not spec.design.has_independent_rows:
         return spec
     events = [np.sum(rows.seen & side) for side in (rows.reached, ~rows.reached)]
     share = max(_ENOUGH_UNITS / rows.n, *(_ENOUGH_EVENTS / count for count in events if count))
@@ -130,14 +169,14 @@ def _as_if_known(distance: Array, units: Array) -> _Calibration:
 
 
 def _simulated(
-    fitted: Density, pooled: Array | None, distance: Array, sets: Replicates
+    fitted: Density, pooled: Array | None, distance: Array, replicates: Replicates
 ) -> _Calibration:
-    whole, mode, rng = fitted.spec.rows, fitted.mode().point, sets.rng
+    whole, mode, rng = fitted.spec.rows, fitted.mode().point, replicates.rng
     spec, edges = _enough_units(fitted.spec.unit_by_unit(), rng), _bin_edges(whole.typical)
     # The root of n times a distance has the same law for any large n.
     shrinking = np.sqrt(spec.rows.n / whole.units)
     exceeded, curves, counts, failed = np.zeros(len(distance)), [], [], 0
-    for count in batch_sizes(sets.wanted, spec.rows.n, sets.progressbar):
+    for count in batch_sizes(replicates.count, spec.rows.n, replicates.progressbar):
         if pooled is not None:
             # Refitting every group or window would be slow: compare draw by draw instead.
             theta = rng.choice(pooled, count)
@@ -154,7 +193,7 @@ def _simulated(
         counts += [_event_counts(rows[i], edges) for i in range(count)]
     band = np.nanquantile(np.concatenate(curves), [0.025, 0.975], axis=0)
     mean = np.mean(counts, axis=0)
-    worst = _worst_stretch(whole, mean / shrinking**2 + (counts - mean) / shrinking, edges)
+    worst = _worst_period(whole, mean / shrinking**2 + (counts - mean) / shrinking, edges)
     pvalues = (1 + exceeded) / (1 + len(counts))
     return _Calibration(pvalues, GRID + (band - GRID) * shrinking, worst, failed)
 
@@ -164,7 +203,7 @@ def _not_uniform(failing: pd.DataFrame) -> str:
         f"{name} (distance {row['distance']:.3f}, p = {row['pvalue']:.2g})"
         for name, row in failing.iterrows()
     ]
-    return f"The residuals are not uniform for {' and '.join(parts)}." if parts else ""
+    return f"The residuals are not uniform for {' and '.join(parts)}."
 
 
 def _bin_edges(rows: Rows) -> Array:
@@ -180,7 +219,7 @@ def _event_counts(rows: Rows, edges: Array) -> Array:
     return np.histogram(rows.until[ended], edges, weights=rows.counts[ended])[0]
 
 
-def _worst_stretch(rows: Rows, simulated: Array, edges: Array) -> str:
+def _worst_period(rows: Rows, simulated: Array, edges: Array) -> str:
     observed, expected = _event_counts(rows, edges), simulated.mean(axis=0)
     surprise = np.abs(observed - expected) / np.sqrt(simulated.var(axis=0) + 1)
     worst = int(np.argmax(surprise))

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from .._designs.trains import in_words
 from .._display import Block, Heading, Result, number, percent, probability
+from .._doubts import Doubt, Results
 from .._errors import check_positive, check_probability
 from .._inference.draws import Draws
 from .._laws.numerics import Array, thinned
@@ -23,7 +23,9 @@ _EXTRAPOLATED_SHARE = 0.1  # of a mean time, beyond the follow-up
 _UNSEEN = "The effect cannot be estimated: nothing was seen before the intervention."
 
 
-def band(values: Array, level: float, method: Any = "linear") -> Array:
+def band(
+    values: Array, level: float, method: Literal["linear", "inverted_cdf"] = "linear"
+) -> Array:
     """The median and the central interval over the first axis, on a new last axis."""
     shares = [0.5, 0.5 - level / 2, 0.5 + level / 2]
     return np.moveaxis(np.quantile(values, shares, axis=0, method=method), 0, -1)
@@ -55,7 +57,7 @@ class Effect(Result):
     table: pd.DataFrame
     prob_drift_fell: float
     level: float
-    warnings: list[str]
+    warnings: list[Doubt]
     horizon: float
     _notes: list[str]
     _sentence: str
@@ -106,14 +108,15 @@ def extrapolates(
 def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Effect:
     check_probability("level", level)
     spec, family = draws.spec, draws.spec.family
-    spec.refuse_life_test("effect()", "life(at=...), which gives the acceleration factors")
+    spec.design.require("effect()")
     logs = unit.logs(spec, draws.flat)
     names = [parameter.ratio for parameter in family.parameters if parameter.ratio]
     ratios = {name: np.exp(logs @ family.quantities[name]) for name in names}
     within = default_horizon(spec.rows) if horizon is None else check_positive("horizon", horizon)
     ages = None if spec.design.at_random_moment else spec.rows.s[spread_of_ages(spec, 500)]
 
-    arms = [(solved := affordable(spec, logs)), family.untouched(solved)]
+    solved = affordable(spec, logs)
+    arms = [solved, family.untouched(solved)]
     means = [mean_times(spec, arm, ages) for arm in arms]
     if family.windows is not None:
         ratios = dict.fromkeys(("drift_ratio", "variance_ratio"), means[1] / means[0])
@@ -130,14 +133,17 @@ def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Eff
     table = pd.DataFrame.from_dict(rows, orient="index", columns=BAND)
     fell = float(np.mean(ratios["drift_ratio"] < 1))
     if not spec.sees_effect:  # the rest would only repeat the default prior
-        table.loc[~table.index.str.endswith("_with")] = fell = np.nan
+        table.loc[~table.index.str.endswith("_with")] = np.nan
+        fell = np.nan
 
-    notes, doubts = unit.describe(spec), []
+    notes = unit.describe(spec)
+    doubts = []
     if ages is not None:
         notes.append("Mean times are over the ages at which units reached the intervention.")
     notes.append(f"Restricted means count the first {within:g} time units after the intervention.")
     if within > (longest := spec.rows.until.max()) and horizon is not None:
-        doubts.append(f"No unit was followed beyond r = {longest:g}, so this horizon extrapolates.")
+        text = f"No unit was followed beyond r = {longest:g}, so this horizon extrapolates."
+        doubts.append(Doubt(text, Results.PREDICTION))
     if family.windows is not None:
         notes.append(
             "The drift ratio changes with time; see response(). The one here is the constant ratio "
@@ -148,13 +154,15 @@ def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Eff
 
     is_beyond = extrapolates(spec, solved, ages, means)
     shift = _shift_in_words(table, level, within if is_beyond or horizon is not None else None)
-    shift += " The unrestricted mean times rest on extrapolation beyond the data." * is_beyond
+    if is_beyond:
+        shift += " The unrestricted mean times rest on extrapolation beyond the data."
     lead, claim = "The", "the drift fell"
     if family.windows is not None:  # so that the drift ratio is an average
         lead, claim = "Up to the next event, on average, the", "it comes later"
-    closing = f"The probability that {claim} is {probability(fell, len(ratios['drift_ratio']))}."
-    if (trials := unit.trials(spec)) and not np.isnan(ratio := trials.rate_ratio(0.0, np.inf)):
-        closing = f"Over the whole window the observed rate is {in_words(float(ratio))}."
+    closing = spec.design.observed_effect(unit.rows_like(spec))
+    if not closing:
+        chance = probability(fell, len(ratios["drift_ratio"]))
+        closing = f"The probability that {claim} is {chance}."
     return Effect(table, fell, level, doubts, within, notes, f"{lead} {shift} {closing}")
 
 

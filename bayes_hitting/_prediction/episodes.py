@@ -57,8 +57,8 @@ def first_substantial(episodes: list[Episode]) -> Episode:
     return next(episode for episode in episodes if episode.height >= _SUBSTANTIAL * highest)
 
 
-def stretch_in_each_draw(log_ratios: Array, episode: Episode) -> tuple[Array, Array]:
-    """The stretch about the peak that lies, on balance, more than halfway to the episode's level.
+def span_in_each_draw(log_ratios: Array, episode: Episode) -> tuple[Array, Array]:
+    """The span about the peak that lies, on balance, more than halfway to the episode's level.
 
     Returns how many windows come before its start, and before its end.
     """

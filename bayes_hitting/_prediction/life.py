@@ -1,23 +1,24 @@
 """How long a unit of a life test lasts at a given stress, or under a new schedule."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from .._display import Block, Heading, Result, percent
-from .._errors import InputError, Remark, check_probability
+from .._doubts import Doubt, Remark, Results
+from .._errors import check_probability
 from .._inference.draws import Draws
 from .._inference.point_estimate import PointFit, standard_errors
-from .._laws.clock import UnitsClock
+from .._laws.clock import Clock
 from .._laws.numerics import Array, as_positive, bisect_in_logs
 from .._specification.specification import Specification
 from .effects import BAND, band
 from .predictions import checked_quantiles
-from .stresses import Schedule, doubts_of_extrapolation, schedule_of, tested_terms
+from .stresses import Schedule, Stresses, doubts_of_extrapolation, schedule_of, tested_terms
 from .survival import FittedChances
 
 _MOST_DRAWS = 10_000
@@ -42,7 +43,7 @@ class Life(Result):
     quantiles : DataFrame
         The time by which each share of the units has failed. 0.1 gives the B10 life.
     survival : DataFrame
-        The reliability: the share of units that still work at each time.
+        The reliability: the share of units that survive to each time.
     acceleration : DataFrame
         The acceleration factor of each tested stress: the mean life at the stress asked for,
         divided by the mean life at the tested stress.
@@ -57,7 +58,7 @@ class Life(Result):
     survival: pd.DataFrame
     acceleration: pd.DataFrame
     level: float
-    warnings: list[str]
+    warnings: list[Doubt]
     _conditions: str
     _kind: str  # of the intervals
 
@@ -73,16 +74,12 @@ class Life(Result):
         ]
 
 
-class Summary:
+class Summariser:
     """How a fit gives a figure's centre and limits."""
 
     def __init__(self, fit: Draws | PointFit, level: float) -> None:
         self.spec, self.level = fit.spec, check_probability("level", level)
-        if self.spec.histories is None:
-            raise InputError(
-                "life() is for life tests, from Model.from_segments. For pairs, "
-                "posterior.predict(s=0) gives a new unit's life with and without the intervention."
-            )
+        self.spec.design.require("life()")
         self._fit = fit
         if isinstance(fit, Draws):
             self.centre, self.columns, self.kind = fit.centre, BAND, "credible intervals"
@@ -90,7 +87,7 @@ class Summary:
             self.centre, self.columns = fit.theta, ["estimate", "lower", "upper"]
             self.kind = "Wald intervals, on the log scale"
 
-    def table(self, figures: Figures, index: Any) -> pd.DataFrame:
+    def table(self, figures: Figures, index: pd.Index | Array | list[str] | None) -> pd.DataFrame:
         if isinstance(self._fit, Draws):
             found = band(figures(self._fit.thinned(_MOST_DRAWS)), self.level)
         else:
@@ -122,9 +119,12 @@ class Summary:
             logs = np.log(figures(np.vstack([fit.theta, fit.theta + steps, fit.theta - steps])))
             above, below = np.split(logs[1:], 2)
             slopes = np.nan_to_num((above - below).T / (2 * _DIFFERENCE_STEP), posinf=0, neginf=0)
-            slopes *= 1 if fit.density is None else fit.density.slopes(fit.optimum.point)
+            if fit.density is not None:
+                slopes *= fit.density.slopes(fit.optimum.point)
             errors = standard_errors(fit.optimum.information, slopes)
-            reach = ndtri(0.5 + self.level / 2) * (errors if fit.converged else np.nan * errors)
+            if not fit.converged:
+                errors[:] = np.nan
+            reach = ndtri(0.5 + self.level / 2) * errors
             return np.exp(np.column_stack([logs[0], logs[0] - reach, logs[0] + reach]))
 
 
@@ -135,9 +135,9 @@ class UnderSchedule:
     spec: Specification
     schedule: Schedule
 
-    def _clock(self, theta: Array) -> UnitsClock:
+    def _clock(self, theta: Array) -> Clock:
         speeds = self.spec.layout.speeds(theta, self.schedule.terms)
-        return UnitsClock(self.schedule.windows.bounds, speeds[:, None])
+        return self.schedule.windows.clock(speeds[:, None])
 
     def hazards(self, theta: Array, times: Array) -> Array:
         return self._reference_hazards(theta, self._clock(theta).reading(times))
@@ -153,7 +153,7 @@ class UnderSchedule:
         age = self.spec.family.law(self.spec.layout.base_logs(theta)[:, None]).before
         clock = self._clock(theta)
         shares = -np.diff(age.sf(clock.reading(self.schedule.windows.bounds)))
-        return np.sum(shares / clock.ratios[:, 0], axis=1, keepdims=True) / age.pdf(0)
+        return np.sum(shares / clock.speeds[:, 0], axis=1, keepdims=True) / age.pdf(0)
 
     def acceleration(self, theta: Array, tested: Array) -> Array:
         age = self.spec.family.law(self.spec.layout.base_logs(theta)[:, None]).before
@@ -165,7 +165,9 @@ class UnderSchedule:
         return -FittedChances(self.spec, logs, of_logs=True).log_lasting(times)
 
 
-def life(summary: Summary, at: Any, times: Any, quantiles: Any) -> Life:
+def life(
+    summary: Summariser, at: Stresses, times: ArrayLike | None, quantiles: Sequence[float]
+) -> Life:
     spec, shares = summary.spec, checked_quantiles(quantiles)
     unit = UnderSchedule(spec, schedule_of(spec, at))
     if times is None:
@@ -180,18 +182,18 @@ def life(summary: Summary, at: Any, times: Any, quantiles: Any) -> Life:
         survival=summary.survival(unit, times),
         acceleration=summary.table(lambda theta: unit.acceleration(theta, tested), labels),
         level=summary.level,
-        warnings=[Remark(x) for x in doubts],
+        warnings=[Remark(text, Results.PREDICTION) for text in doubts],
         _conditions=unit.schedule.describe(),
         _kind=summary.kind,
     )
 
 
-def _doubts_of_follow_up(summary: Summary) -> list[str]:
+def _doubts_of_follow_up(summary: Summariser) -> list[str]:
     chances = FittedChances(summary.spec, summary.centre[None])
     reached = 1 - chances.lasting_after(summary.spec.rows).min()
     if reached >= _FOLLOWED_FAR:
         return []
     return [
-        f"No unit was seen to work beyond the time by which {100 * reached:.2g}% have failed. "
+        f"No unit was seen to last beyond the time by which {100 * reached:.2g}% have failed. "
         "The mean and the later quantiles extrapolate the shape of the life distribution."
     ]

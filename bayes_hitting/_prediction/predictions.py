@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from .._display import Block, Heading, Result, percent
+from .._doubts import Doubt, Results, about
 from .._errors import InputError, check_positive, check_probability, refuse_units
 from .._inference.draws import Draws
 from .._laws.numerics import Array, as_positive
@@ -44,7 +45,7 @@ class Prediction(Result):
     mean: pd.DataFrame
     s: float
     level: float
-    warnings: list[str]
+    warnings: list[Doubt]
     _notes: list[str]
 
     def _body(self) -> list[Block]:
@@ -64,7 +65,7 @@ def side_by_side(values: Sequence[Array], index: pd.Index, level: float) -> pd.D
     return pd.DataFrame(np.hstack([band(value, level) for value in values]), index, names)
 
 
-def checked_quantiles(quantiles: Any) -> Array:
+def checked_quantiles(quantiles: Sequence[float]) -> Array:
     refuse_units("quantiles", quantiles)
     shares = np.array([check_probability("Each quantile", q) for q in np.ravel(quantiles)])
     if not shares.size or np.abs(shares - 0.5).max() > 0.4999:
@@ -73,9 +74,14 @@ def checked_quantiles(quantiles: Any) -> Array:
 
 
 def predict(
-    draws: Draws, unit: Unit, s: float, times: Any, quantiles: Any, level: float
+    draws: Draws,
+    unit: Unit,
+    s: float,
+    times: ArrayLike | None,
+    quantiles: Sequence[float],
+    level: float,
 ) -> Prediction:
-    draws.spec.refuse_life_test("predict()", "life(at=...)")
+    draws.spec.design.require("predict()")
     s = check_positive("s", s, or_zero=True)
     check_probability("level", level)
     shares = checked_quantiles(quantiles)
@@ -103,7 +109,8 @@ def predict(
     survival = side_by_side(curves, pd.Index(times, name="r"), level)
     by_share = side_by_side(limits, pd.Index(shares, name="probability"), level)
     mean = side_by_side(means, pd.Index(["mean"]), level)
-    return Prediction(survival, by_share, mean, s, level, doubts, unit.describe(spec))
+    warnings = about(Results.PREDICTION, doubts)
+    return Prediction(survival, by_share, mean, s, level, warnings, unit.describe(spec))
 
 
 def _quantiles(spec: Specification, logs: Array, means: Array, ages: Array, shares: Array) -> Array:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -11,21 +11,27 @@ from .._data.coarsening import inspected_like, rounded_like
 from .._data.rows import Rows
 from .._designs.imputation import Imputation
 from .._display import progress
+from .._errors import check_count
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._specification.specification import Specification
 
 _ROWS_AT_ONCE = 500_000
+_WINDOWS_IN_A_ROWS_MEMORY = 8
 _MOST_AT_ONCE = 100  # so that progress shows
 
 
-class Replicates(NamedTuple):
+@dataclass(frozen=True)
+class Replicates:
     """How many data sets to simulate, and how."""
 
-    wanted: int
+    count: int
     rng: np.random.Generator
     progressbar: bool = False
     executor: Executor | None = None  # for a study, whose batches have seeds of their own
+
+    def checked(self, least: int = 1) -> Self:
+        return replace(self, count=check_count("replicates", self.count, least))
 
 
 def batch_sizes(count: int, n: int, progressbar: bool = False) -> Iterator[int]:
@@ -39,22 +45,23 @@ def batch_sizes(count: int, n: int, progressbar: bool = False) -> Iterator[int]:
 
 def simulate_like(spec: Specification, theta: Array, count: int, rng: np.random.Generator) -> Rows:
     """Draw `count` data sets, from one theta or from one each. `spec` must have no weights."""
-    design, rows, studies = spec.design, spec.rows, Imputation(spec.traits, count, rng)
+    design, rows = spec.design, spec.rows
+    studies = Imputation(spec.traits, count, rng)
 
     def draw_from(theta: Array, planned: Array) -> Array:
-        speeds = None if spec.histories is None else np.exp(theta @ spec.layout.clock_loading)
+        speeds = spec.layout.window_speeds(theta)
 
         def draw_rows(law: Law, s: Array) -> Array:
-            return design.draw(spec.on_own_clocks(law, speeds), s, rng)
+            return design.draw(design.on_own_clocks(law, rows, speeds), s, rng)
 
         return spec.family.across(spec.layout.row_logs(theta), draw_rows, planned)
 
     planned = design.planned_times(rows, studies)
-    windows = spec.family.windows if spec.histories is None else spec.histories.padded[0][0]
-    if theta.ndim == 1 or windows is None:
+    if theta.ndim == 1 or spec.timetable is None:
         pairs = draw_from(theta, planned)
     else:  # every row of every draw may have its own speed in each window, so go a few at a time
-        cuts = np.cumsum(list(batch_sizes(count, rows.n * len(windows) // 8)))[:-1]
+        as_many_rows = rows.n * spec.timetable.longest_path // _WINDOWS_IN_A_ROWS_MEMORY
+        cuts = np.cumsum(list(batch_sizes(count, as_many_rows)))[:-1]
         pairs = np.vstack(list(map(draw_from, np.split(theta, cuts), np.split(planned, cuts))))
     new = design.censored(pairs, design.ends_of_follow_up(rows, studies))
     like = rows.repeated(count)  # which keeps the rows' late starts and paths

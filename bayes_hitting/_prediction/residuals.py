@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._data.rows import Rows
-from .._designs.design import Residual
-from .._errors import Misfit
+from .._designs.residual import Residual
+from .._doubts import Doubt, Misfit
 from .._families.choice import richer_families
 from .._laws.numerics import Array
 from .._specification.specification import Specification
@@ -50,7 +50,7 @@ def summaries(found: Residuals, rows: Rows) -> tuple[Array, Array]:
     """Distances of shape (sets, kinds), and curves of shape (sets, kinds, grid)."""
     each = [
         [_departures(*one) for one in zip(value, upper, used * rows.counts, strict=True)]
-        for value, upper, used in found.values()
+        for _, value, upper, used in found.values()
     ]
     distances = np.array([[one[0] for one in kind] for kind in each])
     return distances.T, np.array([[one[1] for one in kind] for kind in each]).swapaxes(0, 1)
@@ -61,30 +61,28 @@ def sizes(found: Residuals, rows: Rows) -> Array:
     return np.array([np.sum(residual.used * rows.counts) for residual in found.values()])
 
 
-def outliers(found: Residuals, rows: Rows) -> str:
+def outliers(spec: Specification, found: Residuals) -> str:
     """Name the outliers: rows whose tail probability, times the number of rows, is below 0.001."""
+    rows = spec.rows
     tail = np.ones(rows.n)
-    for name, ((value,), (upper,), (used,)) in found.items():
+    for column, (value,), (upper,), (used,) in found.values():
         # A time that was rounded to zero is not early, unless the rounding is allowed for.
-        is_zero = ((rows.s if name == "S" else rows.r) == 0) & rows.is_exact
+        times = rows.s if column == "s" else rows.r
+        is_zero = (times == 0) & rows.is_exact
         early = np.where(is_zero, 1, upper)
         tail = np.fmin(tail, np.where(used, np.minimum(early, 1 - value), 1))
     count = int(rows.counts @ (tail < 1e-3 / (2 * len(found) * rows.units)))
     if not count:
         return ""
-    worst = int(tail.argmin())
-    after = f"r = {rows.r[worst]:g}" if rows.reached[worst] else "no intervention"
-    times = f"s = {rows.s[worst]:g} and {after}"
-    if rows.path is not None:
-        times = f"a time of {rows.limits[1][worst]:g}"
+    worst = spec.design.describe_row(rows, int(tail.argmin()))
     which = "One row is an outlier" if count == 1 else f"{count} rows are outliers"
     return (
         f"{which}, with a tail probability below 0.001 after allowing for the number of rows. The "
-        f"most extreme has {times}. One such row can make a false effect."
+        f"most extreme has {worst}. One such row can make a false effect."
     )
 
 
-def obvious_misfit(spec: Specification, theta: Array) -> list[str]:
+def obvious_misfit(spec: Specification, theta: Array) -> list[Doubt]:
     """A screen with no simulation. It ignores that theta was fitted, so it rarely cries wolf."""
     found = residuals(spec, theta[None], spec.rows[None])
     (distances,), _ = summaries(found, spec.rows)
@@ -96,7 +94,7 @@ def obvious_misfit(spec: Specification, theta: Array) -> list[str]:
     if (serial := spec.design.serial_correlation(found)) and abs(serial[1]) > _OBVIOUS_Z:
         faults.append(correlated(serial[0]))
     faults += filter(None, [differing_response(spec, theta[None])])
-    if not (text := " ".join(faults) or outliers(found, spec.rows)):
+    if not (text := " ".join(faults) or outliers(spec, found)):
         return []
     return [Misfit(f"The model does not fit these data. {text} {advice(spec)}")]
 
@@ -106,22 +104,10 @@ def correlated(correlation: float) -> str:
 
 
 def advice(spec: Specification) -> str:
-    settings, remedies = spec.family.settings, []
-    if richer := richer_families(spec.family, spec.rows):
-        remedies += [] if settings.get("background") else ["background=True (--background)"]
-        if not spec.family.is_curve and any(family.is_curve for family in richer):
-            remedies.append(_TRY_CURVE)
-    if spec.histories is not None:
-        remedies.append("another formula")
-        return f"Its tests and life estimates are unreliable. Try {', or '.join(remedies)}."
-    if spec.design.trials is not None:
-        return (
-            "The intervals are not independent draws from the fitted distribution, as in a bursty "
-            "train or one whose rate differs between trials. The drift ratio may then understate a "
-            "change in rate, and its intervals are too narrow. Rely on the shift test and the "
-            f"observed rates{''.join(f', or try {remedy}' for remedy in remedies)}."
-        )
-    return (
-        f"The effect may be spurious. Try {', or '.join(remedies) or 'covariates or groups'}; and "
-        "rely on the model-free test where there is one."
-    )
+    richer = richer_families(spec.family, spec.design, spec.rows)
+    remedies = []
+    if richer and not spec.family.arguments.background:
+        remedies.append("background=True (--background)")
+    if not spec.family.is_curve and any(family.is_curve for family in richer):
+        remedies.append(_TRY_CURVE)
+    return spec.design.advice_on_misfit(remedies)

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from .._designs.model_free import LEVEL
-from .._designs.trains import in_words
-from .._display import Block, Heading, Result, number, p_value, percent
-from .._errors import InputError, Remark, check_probability
+from .._display import Block, Heading, Result, number, p_value, percent, qualifier
+from .._doubts import Doubt, Remark, Results
+from .._errors import InputError, check_probability
 from .._inference.draws import Draws
 from .._laws.numerics import Array
 from .._laws.windows import Windows
 from .._specification.specification import Specification
+from .._words import rate_ratio_in_words
 from .effects import BAND, band
-from .episodes import Episode, clear_episodes, first_substantial, stretch_in_each_draw
+from .episodes import Episode, clear_episodes, first_substantial, span_in_each_draw
 from .unit import Unit
 
 _REPLICATES = 999
@@ -48,7 +49,7 @@ class Response(Result):
 
     table: pd.DataFrame
     level: float
-    warnings: list[str]
+    warnings: list[Doubt]
     _sentence: str
     latency: pd.Series | None = None
     peak: pd.Series | None = None
@@ -61,12 +62,18 @@ class Response(Result):
         curve = "The curve is in .table, and plots.response draws it." if is_long else self.table
         return [Heading("Response"), *self._notes, self._sentence, curve]
 
+    def _qualifier(self, model_fits: bool) -> str:
+        """A response that needs no model to be seen is not made up by a misfit."""
+        if self._is_confirmed and not model_fits:
+            return " (approximate, as the model does not fit)"
+        return qualifier(model_fits)
+
     def _mark_of_misfit(self) -> str:
         return _ROUGH if self._is_confirmed else super()._mark_of_misfit()
 
 
 def windows_of(spec: Specification) -> Windows:
-    spec.refuse_life_test("A response", "life(at=...)")
+    spec.design.require("response()")
     if spec.family.windows is None:
         raise InputError(
             "This model's effect is immediate and lasts, so it has no response over time. Fit it "
@@ -77,12 +84,16 @@ def windows_of(spec: Specification) -> Windows:
 
 def response_table(spec: Specification, unit: Unit, limits: pd.DataFrame) -> pd.DataFrame:
     """From the drift ratio's centre and limits in each window."""
-    windows, trials = windows_of(spec), spec.design.trials
-    ends = np.minimum(windows.ends, np.inf if trials is None else trials.span[1])
+    windows = windows_of(spec)
+    ends = np.minimum(windows.ends, spec.design.end_of_response)
+    if not spec.sees_effect:
+        limits = limits * np.nan
     table = pd.DataFrame({"start": windows.starts, "end": ends})
-    table = table.join(limits.reset_index(drop=True) * (1 if spec.sees_effect else np.nan))
-    if (trials := unit.trials(spec)) is not None:
-        table["rate_ratio"] = trials.rate_ratio(windows.starts, ends)
+    table = table.join(limits.reset_index(drop=True))
+    for name, values in spec.design.observed_response(
+        unit.rows_like(spec), windows.starts, ends
+    ).items():
+        table[name] = values
     return table
 
 
@@ -92,7 +103,7 @@ def posterior_response(
     """`pvalue` is that of the model-free test, if it has been run."""
     check_probability("level", level)
     spec = draws.spec
-    doubts: list[str] = []
+    doubts: list[Doubt] = []
     windows_of(spec)
     log_ratios = spec.family.log_drift_ratios(unit.logs(spec, draws.flat))
     table = response_table(spec, unit, pd.DataFrame(band(np.exp(log_ratios), level), columns=BAND))
@@ -111,18 +122,17 @@ def posterior_response(
         )
     pvalue = _model_free_pvalue(spec, unit.rng) if pvalue is None else pvalue
     if pvalue > LEVEL:
-        if spec.design.trials is not None:
-            return without_landmarks(
-                "The curve differs from 1, but the shift test finds no effect "
-                f"({p_value(pvalue)}), so no latency is given. Bursts can make such a curve, and "
-                "with very few trials that test has little power."
-            )
-        doubt = f"The model-free test finds no effect ({p_value(pvalue)}), so this response rests"
-        doubts.append(Remark(f"{doubt} on the model alone. Run check()."))
+        if reason := spec.design.why_no_response(pvalue):
+            return without_landmarks(reason)
+        text = (
+            f"The model-free test finds no effect ({p_value(pvalue)}), so this response rests on "
+            "the model alone. Run check()."
+        )
+        doubts.append(Remark(text, Results.PREDICTION))
 
     main = first_substantial(episodes)
-    stretch = zip(stretch_in_each_draw(log_ratios, main), _STRIDES, strict=True)
-    starts, ends = (_times(spec, boundaries, stride) for boundaries, stride in stretch)
+    span = zip(span_in_each_draw(log_ratios, main), _STRIDES, strict=True)
+    starts, ends = (_times(spec, boundaries, stride) for boundaries, stride in span)
     times = {"latency": starts, "duration": np.maximum(ends - starts, 0)}
     found = [pd.Series(band(times[x], level, "inverted_cdf"), BAND, name=x) for x in times]
     peak = table.loc[main.peak, BAND].rename("peak")
@@ -171,7 +181,7 @@ def _in_words(
         f"{with_limits(peak)} {when(peak)}"
     )
     if not np.isnan(peak.get("rate_ratio", np.nan)):
-        text += f", where the observed rate is {in_words(peak['rate_ratio'])}"
+        text += f", where the observed rate is {rate_ratio_in_words(peak['rate_ratio'])}"
     if np.isinf(duration["median"]):
         text += ". The response lasts to the end of the data."
     else:

@@ -12,7 +12,7 @@ from .._laws.numerics import Array, thinned
 from .._specification.specification import Specification
 from .survival import FittedChances
 
-_MOST_STRETCHES = 8
+_MOST_PERIODS = 8
 _FEWEST_EXPECTED = 5
 _LEVEL = 0.001  # over all the comparisons
 
@@ -28,17 +28,17 @@ def _partitions(spec: Specification) -> dict[str, pd.Categorical]:
 
 
 def differing_response(spec: Specification, theta: Array) -> str:
-    """Compare each level's events with its cumulative hazard, in a few stretches of time."""
+    """Compare each level's events with its cumulative hazard, in a few periods of time."""
     rows, windows = spec.rows, spec.family.windows
     if windows is None or rows.is_interval.any() or not (partitions := _partitions(spec)):
         return ""
-    bounds = np.append(thinned(windows.starts, _MOST_STRETCHES), np.inf)
+    bounds = np.append(thinned(windows.starts, _MOST_PERIODS), np.inf)
     chances = FittedChances(spec, theta)
     limits = (np.clip(bound - rows.entry, 0, rows.r) for bound in bounds)
     lasting = np.vstack([chances.lasting_after(replace(rows, r=r)) for r in limits])
     expected = -np.diff(np.log(np.maximum(lasting, 1e-300)), axis=0)
-    stretch = np.searchsorted(rows.precision.latest(bounds[1:]), rows.until)
-    observed = (stretch == np.arange(len(expected))[:, None]) & rows.seen & rows.reached
+    period = np.searchsorted(rows.precision.latest(bounds[1:]), rows.until)
+    observed = (period == np.arange(len(expected))[:, None]) & rows.seen & rows.reached
 
     cells = len(expected) * sum(len(levels.categories) for levels in partitions.values())
     worst, text = -ndtri(_LEVEL / 2 / cells), ""

@@ -1,13 +1,14 @@
 """The stresses that a life is asked for, and how they stand to the tested ones."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .._data import columns, tables
-from .._data.schedules import steps_in_order
+from .._designs.life_test.design import histories_of
+from .._designs.life_test.schedules import steps_in_order
 from .._display import number
 from .._errors import InputError, shown
 from .._laws.numerics import Array
@@ -15,6 +16,8 @@ from .._laws.windows import Windows
 from .._specification.specification import Specification
 from .unit import Unit
 
+# A value for each stress, or a table of steps.
+Stresses: TypeAlias = Mapping[Any, Any] | pd.Series | pd.DataFrame | None
 _MOST_TESTED = 12  # with more distinct stresses, only the extremes are listed
 
 
@@ -43,9 +46,12 @@ def numeric_stresses(spec: Specification) -> list[str]:
     return [str(name) for name in tested_stresses(spec).select_dtypes(float) if name not in levels]
 
 
-def schedule_of(spec: Specification, at: Any) -> Schedule:
+def schedule_of(spec: Specification, at: Stresses) -> Schedule:
     names = list(tested_stresses(spec))
-    at = {} if at is None else dict(at) if isinstance(at, pd.Series) else at
+    if at is None:
+        at = {}
+    elif isinstance(at, pd.Series):
+        at = at.to_dict()
     if isinstance(at, Mapping) and all(map(pd.api.types.is_scalar, at.values())):
         table, windows = pd.DataFrame([dict(Unit(at).checked_values(spec))]), Windows(())
     else:
@@ -79,8 +85,7 @@ def tested_terms(spec: Specification, theta: Array) -> tuple[list[str], Array]:
 
 def doubts_of_extrapolation(spec: Specification, schedule: Schedule) -> list[str]:
     doubts: list[str] = []
-    assert spec.histories is not None
-    unit = spec.histories.unit
+    unit = histories_of(spec.design).unit
     ends_in_failure = (np.diff(unit, append=-1) != 0) & spec.rows.seen[unit]
     for name in numeric_stresses(spec):
         tested = tested_stresses(spec)[name]
@@ -90,7 +95,9 @@ def doubts_of_extrapolation(spec: Specification, schedule: Schedule) -> list[str
             (asked.min(), low - asked.min(), "below", failing.min()),
             (asked.max(), asked.max() - high, "above", failing.max()),
         ):
-            failures = f" No unit failed {side} {nearest:g}." * int(low < nearest < high)
+            failures = ""
+            if low < nearest < high:
+                failures = f" No unit failed {side} {nearest:g}."
             if beyond > 0:
                 doubts.append(
                     f"This extrapolates: {name} = {value:g} lies {number(beyond, 3)} {side} "

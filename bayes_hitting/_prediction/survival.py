@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data.rows import Outcome, Rows
-from .._designs import CONDITIONAL, SCHEDULED, Design
+from .._designs import Design
 from .._inference.likelihood import likelihood_of
 from .._laws.numerics import Array
 from .._specification.specification import Specification
@@ -31,15 +31,19 @@ class FittedChances:
 
     def log_lasting(self, s: Array) -> Array:
         rows = Rows.alike(s, np.zeros_like(s), Outcome.CENSORED_BEFORE)
-        return np.minimum(self.logs(SCHEDULED, rows), 0)
+        return np.minimum(self.logs(self.spec.design.with_s_given(lasted_to_s=False), rows), 0)
 
     def lasting_after(self, rows: Rows) -> Array:
         lasted = np.full_like(rows.outcome, Outcome.CENSORED_AFTER)
         rows = replace(rows, outcome=lasted, weight=None, width=None)
-        if not (rows.resolution and (design := self.spec.design).at_random_moment):
-            return np.exp(np.minimum(self.logs(CONDITIONAL, replace(rows, resolution=0.0)), 0))
+        design = self.spec.design
+        if not (rows.resolution and design.at_random_moment):
+            logs = self.logs(design.with_s_given(lasted_to_s=True), replace(rows, resolution=0.0))
+            return np.exp(np.minimum(logs, 0))
         # Given only that S rounds to s.
-        later, at_all = (self.logs(design, replace(rows, r=r)) for r in (rows.r, 0 * rows.r))
+        later, at_all = (
+            self.logs(design, replace(rows, r=r)) for r in (rows.r, np.zeros_like(rows.r))
+        )
         return np.exp(np.minimum(later - at_all, 0))
 
     def logs(self, design: Design, rows: Rows) -> Array:
@@ -58,7 +62,6 @@ def survival_curves(spec: Specification, logs: Array, ages: Array, times: Array)
         curves = chances.lasting_after(Rows.alike(s, r, Outcome.CENSORED_AFTER))
     else:  # many times quicker: last, with no intervention, to the age that the clock shows
         both = np.hstack([np.tile(s, (len(logs), 1)), s + speeds[:, None] * r])
-        rows = Rows.alike(both, np.zeros_like(both), Outcome.CENSORED_BEFORE)
-        at_s, later = np.split(chances.logs(SCHEDULED, rows), 2, axis=1)
+        at_s, later = np.split(chances.log_lasting(both), 2, axis=1)
         curves = np.exp(np.minimum(later - at_s, 0))
     return np.where(times == 0, 1.0, curves.reshape(len(logs), len(ages), len(times)))

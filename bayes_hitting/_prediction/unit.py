@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns
-from .._data.trials import Trials
 from .._display import number
 from .._errors import InputError, shown, suggest
 from .._laws.numerics import Array
@@ -32,18 +31,18 @@ class Unit:
         for covariates in spec.covariates.values():
             weights[[layout.names.index(name) for name in covariates.names]] = covariates.row(at)
         position = self._group_position(spec)
-        for block in layout.pooled if position is not None else ():
-            weights[layout.group_slice(block).start + position] = 1
+        if position is not None:
+            for block in layout.pooled:
+                weights[layout.group_slice(block).start + position] = 1
         logs = (theta * weights) @ layout.loading
-        for block in layout.pooled if self.new_group else ():
-            shift = layout.value(f"sd_{block}", theta) * self.rng.standard_normal(len(theta))
-            logs += np.outer(shift, spec.family.block_loading(block))
+        if self.new_group:
+            for block in layout.pooled:
+                shift = layout.value(f"sd_{block}", theta) * self.rng.standard_normal(len(theta))
+                logs += np.outer(shift, spec.family.block_loading(block))
         return logs
 
-    def trials(self, spec: Specification) -> Trials | None:
-        """Of whole trains, those like this unit. A number that is not given does not select."""
-        if (trials := spec.design.trials) is None:
-            return None
+    def rows_like(self, spec: Specification) -> Array:
+        """Whether each row is like this unit. A number that is not given does not select."""
         given = {columns.folded(name): x for name, x in self.checked_values(spec).items()}
         is_like = np.ones(spec.rows.n, dtype=bool)
         for covariates in spec.covariates.values():
@@ -57,7 +56,7 @@ class Unit:
                     is_like &= np.isclose(values, columns.to_number(value))
         if (position := self._group_position(spec)) is not None:
             is_like &= spec.strata == position
-        return trials if is_like.all() else trials.only(np.unique(trials.trial[is_like]))
+        return is_like
 
     def describe(self, spec: Specification) -> list[str]:
         parts = []

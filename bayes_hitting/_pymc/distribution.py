@@ -10,7 +10,8 @@ import pytensor.tensor as pt
 
 from .._data.rows import FEWEST_ROWS, Rows
 from .._designs import Design, design_named
-from .._errors import InputError, shown, warn
+from .._doubts import warn
+from .._errors import InputError, shown
 from .._families.wiener import Wiener
 from .._laws.numerics import Array, as_floats, as_positive
 from .._laws.ops import Value, is_tensor

@@ -28,14 +28,13 @@ def build_pymc_model(spec: Specification) -> pm.Model:
         named = variables_with_priors(spec)
         parameters = _row_parameters(spec.layout, named)
         if windows is not None:
-            extras |= {"ratios": named["drift_ratio"], "entry": np.array(rows.entry)}
-        if spec.histories is not None:
-            extras["ratios"] = _segments_speeds(spec.layout, named)
+            extras["speeds"] = named["drift_ratio"]
+            extras["entry"] = np.array(rows.entry)
+        if spec.design.timetable is not None:
+            extras["speeds"] = _speeds_from_covariates(spec.layout, named)
         if rows.weight is not None:
             extras["count"] = rows.weight.astype(float)
-        shared = (spec.family, spec.design, tuple(extras), rows.pairs, spec.traits)
-        is_plain = rows.is_exact and spec.histories is None
-        (Pairs(*shared) if is_plain else SummedPairs(*shared, spec)).variable(
+        _distribution(spec, tuple(extras)).variable(
             partial(pm.CustomDist, "pairs"),
             [*parameters, pt.constant(spec.family.threshold, dtype="float64"), *extras.values()],
             observed=as_observed(rows.pairs()),
@@ -44,7 +43,13 @@ def build_pymc_model(spec: Specification) -> pm.Model:
     return model
 
 
-def _segments_speeds(layout: Layout, named: dict[str, Value]) -> Value:
+def _distribution(spec: Specification, extras: tuple[str, ...]) -> Pairs:
+    if spec.rows.is_exact and spec.design.timetable is None:
+        return Pairs(spec.family, spec.design, extras, spec.rows.pairs, spec.traits)
+    return SummedPairs(spec.family, spec.design, extras, spec.rows.pairs, spec.traits, spec)
+
+
+def _speeds_from_covariates(layout: Layout, named: dict[str, Value]) -> Value:
     terms = layout.clock_loading[len(layout.base) :]
     scaled = zip(layout.coefficients, layout.spreads, terms, strict=True)
     shifts = (named[name] * (spread * x) for name, spread, x in scaled)

@@ -11,7 +11,8 @@ from pymc.distributions.dist_math import check_parameters
 from .._data.rows import Outcome, Rows, outcome_of
 from .._designs.design import Design
 from .._designs.imputation import Imputation
-from .._errors import InputError, warn
+from .._doubts import warn
+from .._errors import InputError
 from .._families.family import Family
 from .._laws.joint import Law
 from .._laws.numerics import Array
@@ -25,7 +26,7 @@ class Pairs:
 
     family: Family
     design: Design
-    # "event" if any row may be censored; "s" if times are planned; with windows, their "ratios" and
+    # "event" if any row may be censored; "s" if times are planned; with windows, their "speeds" and
     # each row's "entry"; and each row's "count" of units.
     extras: tuple[str, ...]
     observed: Callable[[], Array] | None  # which show the plan, if there is no "s"
@@ -33,7 +34,7 @@ class Pairs:
 
     def variable(self, make: Callable[..., Value], inputs: list[Value], **kwargs: Any) -> Value:
         shapes = ["()"] * (len(inputs) - len(self.extras))
-        shapes += ["(window)" if name == "ratios" else "()" for name in self.extras]
+        shapes += ["(window)" if name == "speeds" else "()" for name in self.extras]
         kwargs |= {"logp": self.logp, "random": self.random}
         name = f"Perturbed{type(self.family).__name__}"
         return make(*inputs, signature=",".join(shapes) + "->(2)", class_name=name, **kwargs)
@@ -70,17 +71,16 @@ class Pairs:
         """What a row's own clock shows after r, and the log of its speed then."""
         if (windows := self.family.windows) is None:
             return r, 0.0
-        entry, ratios = extras["entry"], extras["ratios"]
+        clock = windows.clock(extras["speeds"], extras["entry"])
         is_time = (r >= 0) & (r < np.inf)  # any other value goes on as it is
-        until = entry + pt.switch(is_time, r, 0.0)
-        reading = (windows.overlaps(entry, until) * ratios).sum(axis=-1)
-        return pt.switch(is_time, reading, r), (windows.hold(until) * pt.log(ratios)).sum(axis=-1)
+        time = pt.switch(is_time, r, 0.0)
+        return pt.switch(is_time, clock.reading(time), r), clock.log_speed(time)
 
     def random(self, *inputs: Array, rng: np.random.Generator, size: Any) -> Array:
         parameters, extras = self._split(inputs)
         if self.family.windows is not None:
-            parameters += list(np.moveaxis(extras["ratios"], -1, 0))
-        by_row = [x for name, x in extras.items() if name != "ratios"]
+            parameters += list(np.moveaxis(extras["speeds"], -1, 0))
+        by_row = [x for name, x in extras.items() if name != "speeds"]
         shapes = [np.shape(x) for x in (*parameters, *by_row)]
         shape = np.broadcast_shapes(*shapes) if size is None else tuple(size)
         logs = np.log(np.stack(np.broadcast_arrays(*parameters), axis=-1))

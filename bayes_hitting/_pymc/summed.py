@@ -26,11 +26,11 @@ class SummedPairs(Pairs):
         spec, rows = self.spec, self.spec.rows
         shared, extras = self._split(tuple(pt.cast(x, "float64") for x in inputs))
         parameters = [pt.broadcast_to(x.ravel(), (rows.n,)) for x in shared]
-        ratios = extras["ratios"].ravel() if "ratios" in extras else None
+        speeds = extras["speeds"].ravel() if "speeds" in extras else None
 
         def logs_at(nodes: Nodes, chosen: Array) -> Value:
             own = [x[np.repeat(chosen, nodes.factors.shape[1])] for x in parameters]
-            return self._log_exact(nodes.rows, own, ratios).reshape(nodes.factors.shape)
+            return self._log_exact(nodes.rows, own, speeds).reshape(nodes.factors.shape)
 
         result = pt.zeros(rows.n)
         for kind, chosen in kinds_of(rows).items():
@@ -53,23 +53,25 @@ class SummedPairs(Pairs):
             msg="parameters positive and finite; the value is the observed one",
         )
 
-    def _log_exact(self, rows: Rows, parameters: list[Value], ratios: Value) -> Value:
+    def _log_exact(self, rows: Rows, parameters: list[Value], speeds: Value) -> Value:
         spec, scale = self.spec, self.family.time_scale
         r, log_speed = pt.as_tensor(rows.r), 0.0
-        if (passage := spec.passage(rows)) is not None:
-            windows, times = passage.in_full()
-            r = (ratios[windows] * times).sum(axis=-1)
-            log_speed = pt.log(ratios)[passage.windows[1]] * (rows.outcome == Outcome.ENDED_AFTER)
+        if spec.timetable is not None:
+            clock = spec.timetable.clock(speeds, rows.path, rows.entry)
+            log_speed = clock.log_speed(r) * (rows.outcome == Outcome.ENDED_AFTER)
+            r = clock.reading(r)
         inner = (pt.as_tensor(rows.s / scale), r / scale, pt.as_tensor(rows.outcome), parameters)
         possible = [Outcome(x) for x in np.unique(rows.outcome)]
         value = log_rows(self.family.steady, spec.design, *inner, possible)
         return value + log_speed + spec.design.time_power(rows.outcome) * np.log(scale)
 
     def _law_of_rows(self, law: Law, extras: dict[str, Array]) -> Law:
-        speeds = extras.get("ratios")
-        if speeds is not None and speeds.ndim > 1:  # PyMC adds an axis for the rows
+        speeds = extras.get("speeds")
+        if speeds is None:
+            return law
+        if speeds.ndim > 1:  # PyMC adds an axis for the rows
             speeds = speeds[..., 0, :]
-        return self.spec.on_own_clocks(law, speeds)
+        return self.design.on_own_clocks(law, self.spec.rows, speeds)
 
 
 def _log_sum(nodes: Nodes, logs: Value, is_needed: Value) -> Value:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from .._data import columns, dates, summary_rows, tables, times
 from .._data.columns import folded
-from .._errors import InputError, check_choice, counted, shown, suggest, warn
+from .._doubts import warn
+from .._errors import InputError, check_choice, counted, shown, suggest
 from .._paths import PathLike, as_path
 from . import formats, header, numerals
 from .sheet import Sheet

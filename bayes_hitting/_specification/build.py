@@ -1,113 +1,89 @@
 """Turn the arguments of `Model` into a checked specification."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from .._data import columns
-from .._data.histories import Histories
-from .._data.rows import Rows
-from .._designs import Design
-from .._errors import InputError, check_positive, shown
-from .._families.choice import chosen_family
-from .._families.family import Family
-from .._laws.numerics import Array
-from .covariates import Covariates, checked_covariates, formula_columns, restored_covariates
-from .groups import group_columns
+from .._data import tables
+from .._designs.observed import Observed
+from .._doubts import warn
+from .._errors import InputError, check_positive
+from .._families.choice import Scales, chosen_family
+from .._families.family import Family, FamilyArguments
+from .covariates import checked_covariates, formula_columns
+from .groups import build_groups, group_columns
 from .specification import Specification
-from .users_priors import UsersPrior, checked_priors
+from .users_priors import checked_priors
+
+_MOST_SCALE_RATIO = 1e9  # between `time_scale` and the typical time, either way
+_MOST_LOG_UNIT = 500
 
 
-class Assumptions(NamedTuple):
+@dataclass(frozen=True)
+class Assumptions:
     """The arguments of `Model` that mean the same for every kind of data."""
 
-    family: dict[str, Any]
-    formulas: dict[str, str | None]
-    groups: Any
-    priors: Mapping[str, Any] | None
+    family: FamilyArguments
+    formulas: Mapping[str, str | None]  # by block
+    groups: str | Sequence[str] | None
+    priors: Mapping[str, object] | None
     threshold: float
     time_scale: float | None
 
-    def columns_used(self, table: pd.DataFrame) -> list[Hashable]:
+    def covariates_in(self, table: pd.DataFrame) -> list[Hashable]:
         return [*formula_columns(self.formulas), *group_columns(table, self.groups)]
 
 
-class Observed(NamedTuple):
-    table: pd.DataFrame  # with the covariates
-    rows: Rows
-    design: Design
-    doubts: list[str]
-    histories: Histories | None = None
-    groups: pd.Series | None = None
-
-    @property
-    def members(self) -> Array:
-        """Each of the table's rows, as often as it counts."""
-        return (self.rows if self.histories is None else self.rows[self.histories.unit]).members
-
-
 def build_specification(observed: Observed, assumed: Assumptions) -> Specification:
-    """For a new model, which is refused if it cannot be fitted."""
+    """For a new model, which is refused if it cannot be fitted. Issues its doubts."""
+    table, rows, design = observed.table, observed.rows, observed.design
+    already_issued = tables.warnings_of(table)
+    doubts = already_issued + observed.doubts
+    groups = None
+    if names := group_columns(table, assumed.groups):
+        groups, of_groups = build_groups(table, names, rows.units)
+        doubts += of_groups
+    members = design.rows_by_covariates(rows).members
+    covariates = checked_covariates(assumed.formulas, table, members)
+    family = _checked_family(observed, assumed, has_terms=groups is not None or bool(covariates))
+    spec = Specification(rows, design, family, covariates, groups, tuple(dict.fromkeys(doubts)))
+    _check_size(spec)
+    spec = replace(spec, priors=checked_priors(assumed.priors, spec.layout))
+    warn(*(doubt for doubt in spec.doubts() if doubt not in already_issued))
+    return spec
+
+
+def _checked_family(observed: Observed, assumed: Assumptions, has_terms: bool) -> Family:
     rows = observed.rows
-    covariates = checked_covariates(assumed.formulas, observed.table, observed.members)
     totals = rows.typical.total
     typical = float(np.median(totals) or totals.mean() or rows.resolution)
     time_scale = typical if assumed.time_scale is None else assumed.time_scale
-    threshold = check_positive("threshold", assumed.threshold)
-    time_scale = check_positive("time_scale", time_scale)
-    family = chosen_family(rows, threshold=threshold, time_scale=time_scale, **assumed.family)
-    if family.is_costly and (observed.groups is not None or covariates):
+    scales = Scales(
+        check_positive("threshold", assumed.threshold), check_positive("time_scale", time_scale)
+    )
+    family = chosen_family(assumed.family, scales, observed.design, rows)
+    if family.is_costly and has_terms:
         raise InputError(
             f"A model with {family.describe()[-1]} takes no formulas or groups: its equations are "
             "solved once for all rows, so they must share their parameters. Fit each group on its "
             "own."
         )
-    if not 1e-9 < family.time_scale / typical < 1e9:
+    if not 1 / _MOST_SCALE_RATIO < family.time_scale / typical < _MOST_SCALE_RATIO:
         raise InputError(
             f"time_scale={time_scale:g} is far from every time. Give it in the data's unit."
         )
-    if np.abs(family.log_units).max() > 500:
+    if np.abs(family.log_units).max() > _MOST_LOG_UNIT:
         raise InputError("The threshold or the times are too extreme for floating point. Rescale.")
-    spec = _assembled(observed, family, covariates)
+    return family
+
+
+def _check_size(spec: Specification) -> None:
     count = len(spec.layout.base) + len(spec.layout.coefficients)
-    count -= len(family.drift_ratios) - 1 if family.is_curve else 0
-    if rows.units <= count:
-        raise InputError(f"Too few rows: {rows.units} for {count} parameters. Simplify the model.")
-    return replace(spec, priors=checked_priors(assumed.priors, spec.layout))
-
-
-def restored_specification(observed: Observed, assumed: Assumptions) -> Specification:
-    """For a saved fit. A release accepted it, so nothing is checked again."""
-    covariates = restored_covariates(assumed.formulas, observed.table, observed.members)
-    family = chosen_family(
-        observed.rows, threshold=assumed.threshold, time_scale=assumed.time_scale, **assumed.family
-    )
-    priors = {name: UsersPrior(prior) for name, prior in (assumed.priors or {}).items()}
-    return replace(_assembled(observed, family, covariates), priors=priors)
-
-
-def _assembled(
-    observed: Observed, family: Family, covariates: dict[str, Covariates]
-) -> Specification:
-    return Specification(
-        rows=observed.rows,
-        design=observed.design,
-        family=family,
-        covariates=covariates,
-        groups=observed.groups,
-        histories=observed.histories,
-        input_doubts=tuple(observed.doubts),
-    )
-
-
-def refuse_outcomes(used: Iterable[Hashable], outcomes: Sequence[str | None]) -> None:
-    """A covariate must be known beforehand."""
-    for name in used:
-        if columns.has_column(filter(None, outcomes), name):
-            raise InputError(
-                f"Column {shown(name)} is an outcome of the model, so it cannot also explain it. "
-                "Take it out of the formulas and groups."
-            )
+    if spec.family.is_curve:  # whose prior makes its windows count as about one
+        count -= len(spec.family.drift_ratios) - 1
+    if spec.rows.units <= count:
+        raise InputError(
+            f"Too few rows: {spec.rows.units} for {count} parameters. Simplify the model."
+        )

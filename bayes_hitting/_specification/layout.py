@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 
+from .._designs.design import Design
 from .._families.family import Family
 from .._families.links import LOG, Link
 from .._laws.numerics import Array
@@ -27,7 +28,8 @@ class Layout:
     spreads: tuple[float, ...] = ()  # of the coefficients' columns
     pooled: tuple[str, ...] = ()  # the blocks that vary between groups
     group_count: int = 0
-    segment_loading: Array | None = None  # in a life test, the `clock_loading`
+    terms_on_clock: Array | None = None  # (coefficients, windows), if they change with time
+    has_intervention: bool = True
 
     @classmethod
     def of_logs(cls, family: Family) -> Self:
@@ -43,9 +45,14 @@ class Layout:
     @cached_property
     def clock_loading(self) -> Array:
         """What the leading coordinates add to the log of the clock's speed in each window."""
-        if self.segment_loading is not None:
-            return self.segment_loading
+        if self.terms_on_clock is not None:
+            of_base = np.zeros((len(self.base), self.terms_on_clock.shape[1]))
+            return np.vstack([of_base, self.terms_on_clock])
         return self.loading[: len(self.base), len(self.family.steady.parameters) :].copy()
+
+    def window_speeds(self, theta: Array) -> Array:
+        """The clock's speed in each window, on the last axis."""
+        return np.exp(theta[..., : len(self.clock_loading)] @ self.clock_loading)
 
     @property
     def size(self) -> int:
@@ -64,7 +71,7 @@ class Layout:
     def parameters(self) -> tuple[str, ...]:
         """What results list: the family's parameters whether tied or not, then all the others."""
         main = [x for x in self.family.parameters if x.name and not x.auxiliary]
-        if self.segment_loading is not None:  # there is no intervention
+        if not self.has_intervention:
             main = [x for x in main if not x.replaces]
         return tuple(dict.fromkeys((*(x.name for x in main), *self.names)))
 
@@ -126,7 +133,7 @@ class Layout:
         return logs
 
     def speeds(self, theta: Array, terms: Array) -> Array:
-        """In a life test, of the clock at each row of the formula's terms: (points, rows)."""
+        """Of the clock at each row of the formula's terms: (points, rows)."""
         return np.exp(theta[:, len(self.base) :] @ terms.T)
 
     def from_logs(self, logs: Array) -> Array:
@@ -145,3 +152,62 @@ class Layout:
         for name in set(other.coefficients) & set(self.coefficients):
             result[..., self.names.index(name)] = theta[..., other.names.index(name)]
         return result
+
+
+class LayoutBuilder:
+    """Starts from the family's own coordinates, and adds the terms and then the groups."""
+
+    def __init__(self, family: Family, design: Design, n: int) -> None:
+        self._family, self._design, self._n = family, design, n
+        self._loading = [coordinate.loading for coordinate in family.coordinates.values()]
+        self._spreads: dict[str, float] = {}
+        self._columns: list[Array] = []
+        self._values: list[Array] = []
+        self._on_clock: list[Array] = []
+        self._pooled: tuple[str, ...] = ()
+        self._group_count = 0
+
+    def add_term(self, block: str, name: str, values: Array, spread: float) -> None:
+        self._spreads[name] = spread
+        if self._design.timetable is not None:  # it acts through the clock alone
+            self._on_clock.append(self._design.covariates_by_window(values))
+            self._loading.append(self._no_loading)
+            return
+        self._columns.append(np.full(self._n, len(self._loading)))
+        self._values.append(values)
+        self._loading.append(self._family.block_loading(block))
+
+    def add_groups(self, codes: Array, count: int) -> None:
+        self._pooled = ("drift", "effect") if self._family.changes_drift else ("drift",)
+        self._group_count = count
+        self._loading += [self._no_loading] * len(self._pooled)  # their spreads
+        for block in self._pooled:
+            self._columns.append(len(self._loading) + codes)
+            self._values.append(np.ones(self._n))
+            self._loading += [self._family.block_loading(block)] * count
+
+    def layout(self) -> Layout:
+        on_clock = None
+        if self._design.timetable is not None:
+            windows = len(self._design.timetable.starts)
+            on_clock = np.reshape(self._on_clock, (len(self._on_clock), windows))
+        return Layout(
+            family=self._family,
+            base=tuple(self._family.coordinates),
+            loading=np.array(self._loading),
+            columns=self._by_row(self._columns, np.int64),
+            values=self._by_row(self._values, float),
+            coefficients=tuple(self._spreads),
+            spreads=tuple(self._spreads.values()),
+            pooled=self._pooled,
+            group_count=self._group_count,
+            terms_on_clock=on_clock,
+            has_intervention=self._design.has_intervention,
+        )
+
+    @property
+    def _no_loading(self) -> Array:
+        return np.zeros(len(self._family.parameters))
+
+    def _by_row(self, arrays: list[Array], dtype: type) -> Array:
+        return np.array(arrays, dtype=dtype).reshape(len(arrays), self._n).T.copy()

@@ -26,10 +26,8 @@ def restricted(
 
     null = "no_effect" if null is None else null
     check_choice("null", null, NULLS)
-    if spec.histories is not None:
-        if null != "no_effect":
-            instead = "term=, or leave both out to test all the terms"
-            spec.refuse_life_test(f"null={null!r}", instead)
+    spec.design.require_null(null)
+    if not spec.design.has_intervention:
         if not (names := spec.layout.coefficients):
             raise InputError("There is nothing to test: give from_segments a formula, as drift=.")
         return replace(spec, dropped=frozenset(names)), "no term of the formula has an effect"

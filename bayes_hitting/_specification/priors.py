@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln, ndtri
 
+from .._doubts import Doubt, Results
 from .._families.family import Normal
 from .._laws.numerics import Array
 from .layout import Layout
@@ -123,7 +124,10 @@ def describe(spec: Specification) -> pd.Series:
     return pd.Series(lines, name="prior")
 
 
-def doubts_of_unused_priors(spec: Specification) -> list[str]:
+def doubts_of_unused_priors(spec: Specification) -> list[Doubt]:
     """For a model that was derived from the user's own."""
     unused = [name for name in spec.priors if name not in spec.layout.names]
-    return [f"It has no {', '.join(unused)}, so your prior for it is not used."] if unused else []
+    if not unused:
+        return []
+    text = f"It has no {', '.join(unused)}, so your prior for it is not used."
+    return [Doubt(text, Results.OF_DRAWS)]

@@ -7,17 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._data.histories import Histories
 from .._data.rows import Rows
 from .._designs.design import Design
+from .._doubts import Doubt, Results, about
 from .._errors import InputError
 from .._families.family import Family
-from .._laws.clock import ClockLaw, UnitsClock
-from .._laws.joint import JointLaw, Law
+from .._laws.clock import Passage, Timetable
 from .._laws.numerics import Array
-from .._laws.windows import Passage
 from .covariates import Covariates
-from .layout import Layout
+from .layout import Layout, LayoutBuilder
 from .users_priors import UsersPrior
 
 MOST_SIMULATED_UNITS = 1_000_000
@@ -30,7 +28,6 @@ class Specification:
     family: Family
     covariates: Mapping[str, Covariates] = field(default_factory=dict)  # by block
     groups: pd.Series | None = None  # categorical
-    histories: Histories | None = None  # in a life test; the covariates are then its segments'
     input_doubts: tuple[str, ...] = ()  # about how the file and the table were understood
     priors: Mapping[str, UsersPrior] = field(default_factory=dict)
     dropped: frozenset[str] = frozenset()  # coefficients that a null fixes at zero
@@ -39,9 +36,14 @@ class Specification:
     @property
     def sees_effect(self) -> bool:
         """Whether the data, or else a prior of the user's, tell of the time before."""
-        if self.histories is not None:
+        if not self.design.has_intervention:
             return bool(self.covariates)
         return bool(self.rows.s.any()) or self.family.drift_after.replaces in self.priors
+
+    @property
+    def has_null(self) -> bool:
+        """Whether there is anything that could have no effect."""
+        return self.design.has_intervention or bool(self.covariates)
 
     @property
     def is_bayesian_only(self) -> bool:
@@ -55,86 +57,39 @@ class Specification:
     @property
     def traits(self) -> list[Array]:
         """What tells the rows apart beforehand, and so may have decided their plans."""
-        if self.rows.path is not None:
-            return [self.rows.path]
-        terms = [column for x in self.covariates.values() for column in x.matrix.T]
-        return terms if self.strata is None else [*terms, self.strata]
+        columns = [column for terms in self.covariates.values() for column in terms.matrix.T]
+        if self.strata is not None:
+            columns.append(self.strata)
+        return self.design.traits(self.rows, columns)
 
     @cached_property
     def layout(self) -> Layout:
-        family = self.family
-        loading = [coordinate.loading for coordinate in family.coordinates.values()]
-        names, spreads, columns, values = [], [], [], []
-        speeds = [] if self.histories is None else [0.0 * self.histories.starts for _ in loading]
+        builder = LayoutBuilder(self.family, self.design, self.rows.n)
         for block, covariates in self.covariates.items():
             for i, name in enumerate(covariates.names):
                 if name not in self.dropped:
-                    names.append(name)
-                    spreads.append(covariates.spreads[i])
-                    if self.histories is not None:  # it acts through the clock alone
-                        speeds.append(covariates.matrix[self.histories.segment, i])
-                        loading.append(np.zeros(len(family.parameters)))
-                        continue
-                    columns.append(np.full(self.rows.n, len(loading)))
-                    values.append(covariates.matrix[:, i])
-                    loading.append(family.block_loading(block))
-
-        pooled: tuple[str, ...] = ()
-        count = 0
+                    builder.add_term(block, name, covariates.matrix[:, i], covariates.spreads[i])
         if self.groups is not None:
-            pooled = ("drift", "effect") if family.changes_drift else ("drift",)
-            count = len(self.groups.cat.categories)
-            loading += [np.zeros(len(family.parameters))] * len(pooled)
-            for block in pooled:
-                columns.append(len(loading) + self.groups.cat.codes.to_numpy(dtype=int))
-                values.append(np.ones(self.rows.n))
-                loading += [family.block_loading(block)] * count
+            codes = self.groups.cat.codes.to_numpy(dtype=int)
+            builder.add_groups(codes, len(self.groups.cat.categories))
+        return builder.layout()
 
-        def by_row(arrays: list[Array], dtype: type) -> Array:
-            return np.array(arrays, dtype=dtype).reshape(len(arrays), self.rows.n).T.copy()
-
-        return Layout(
-            family=family,
-            base=tuple(family.coordinates),
-            loading=np.array(loading),
-            columns=by_row(columns, np.int64),
-            values=by_row(values, float),
-            coefficients=tuple(names),
-            spreads=tuple(spreads),
-            pooled=pooled,
-            group_count=count,
-            segment_loading=np.array(speeds) if speeds else None,
-        )
+    @property
+    def timetable(self) -> Timetable | None:
+        """When the rows' clocks change speed, if they do: after the intervention, or by design."""
+        if self.family.windows is not None:
+            return self.family.windows.timetable
+        return self.design.timetable
 
     def passage(self, rows: Rows) -> Passage | None:
-        """How they pass through the stretches in which the clock keeps one speed, if it changes."""
-        if self.histories is not None and rows.path is not None:
-            return self.histories.passage(rows.path, rows.r, rows.precision)
-        windows = self.family.windows
-        return None if windows is None else windows.passage(rows.entry, rows.r)
+        if self.timetable is None:
+            return None
+        return self.timetable.passage(rows.path, rows.entry, rows.r)
 
     def time_since_edge(self, rows: Rows) -> Array | None:
         """At each row's end, since its clock last changed speed."""
-        if (passage := self.passage(rows)) is None:
-            return None
-        (first, last), (in_first, in_last) = passage.windows, passage.times
-        return np.where(first == last, in_first, in_last)
-
-    def on_own_clocks(self, law: Law, speeds: Array | None) -> Law:
-        """In a life test, the law of each unit along its path, given each window's speed."""
-        if self.histories is None:
-            return law
-        assert isinstance(law, JointLaw)
-        assert speeds is not None
-        windows, bounds = (x[self.rows.path] for x in self.histories.padded)
-        return ClockLaw(law, UnitsClock(bounds, speeds[..., windows]))
-
-    def refuse_life_test(self, call: str, instead: str) -> None:
-        if self.histories is not None:
-            raise InputError(
-                f"{call} has no meaning for segments, which have stresses in place of one "
-                f"intervention. Use {instead}."
-            )
+        passage = self.passage(rows)
+        return None if passage is None else passage.time_in_last_window
 
     def unit_by_unit(self) -> "Specification":
         """With each row repeated as often as it counts, as simulations need it."""
@@ -149,21 +104,38 @@ class Specification:
 
     def of_units(self, members: Array) -> "Specification":
         """One unit for each of these positions of rows."""
-        of_rows = self.covariates if self.histories is None else {}
-        repeated = {block: replace(x, matrix=x.matrix[members]) for block, x in of_rows.items()}
-        rows, covariates = replace(self.rows[members], weight=None), {**self.covariates, **repeated}
+        covariates = {
+            block: replace(terms, matrix=self.design.covariates_of(terms.matrix, members))
+            for block, terms in self.covariates.items()
+        }
+        rows = replace(self.rows[members], weight=None)
         groups = None if self.groups is None else self.groups.iloc[members]
         return replace(self, rows=rows, covariates=covariates, groups=groups)
 
-    def doubts_of_data(self) -> list[str]:
-        """What looks wrong, whatever the model."""
-        return [*self.input_doubts, *self.design.doubts(self.rows)]
-
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Doubt]:
         """What looks wrong before anything is fitted."""
-        of_formulas = dict.fromkeys(doubt for x in self.covariates.values() for doubt in x.doubts())
-        of_family = self.family.doubts_of_rows(self.rows.typical)
-        return [*self.doubts_of_data(), *of_formulas, *of_family]
+        of_data = [*self.input_doubts, *self.design.doubts(self.rows)]
+        of_model = [doubt for terms in self.covariates.values() for doubt in terms.doubts()]
+        of_model += self.family.doubts_of_rows(self.rows.typical)
+        return about(Results.ALL, of_data) + about(Results.OF_MODEL, dict.fromkeys(of_model))
+
+    def overview(self) -> str:
+        """The line that says what was fitted."""
+        parts = self.design.describe(self.rows, self.family.describe())
+        parts += [f"{block} ~ {terms.formula}" for block, terms in self.covariates.items()]
+        if self.groups is not None:
+            parts.append(f"pooled over {self.layout.group_count} groups of {self.groups.name}")
+        return "; ".join(parts) + "."
+
+    def legend(self) -> str:
+        """What the parameters' names mean."""
+        text = "; ".join(self.design.legend(self.family.legend(self.design.words))) + "."
+        if self.covariates:
+            text += (
+                " They hold at the covariates' means and first levels; a coefficient is the change "
+                "in the log per unit of its column."
+            )
+        return text
 
     def with_family(self, family: Family) -> "Specification":
         """A family whose drift does not change has no use for the effect's terms."""

@@ -12,7 +12,8 @@ from scipy.special import ndtri
 from .._data.rows import FEWEST_ROWS, Rows
 from .._designs import design_named
 from .._display import Block, Heading, Result, percent
-from .._errors import check_choice, check_count, check_probability, warn
+from .._doubts import Doubt, Results, about, warn
+from .._errors import check_choice, check_count, check_probability
 from .._inference.likelihood import Likelihood, likelihood_of
 from .._inference.point_estimate import standard_errors
 from .._inference.profile import fit_holding
@@ -20,7 +21,7 @@ from .._inference.search import from_s_alone, maximise
 from .._laws.numerics import Array, Seed, generator
 from .._laws.wiener import HittingTimes
 from .._prediction.replicates import Replicates
-from .plan import Plan, fittable, run_batches, share_and_error
+from .scenario import Scenario, fittable, run_batches, share_and_error
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,7 +47,7 @@ class SimulationStudy(Result):
     truth: pd.Series
     failed: int
     at_boundary: int
-    warnings: list[str]
+    warnings: list[Doubt]
     _notes: list[str]
 
     def summary(self) -> pd.DataFrame:
@@ -93,29 +94,30 @@ class SimulationStudy(Result):
         ]
 
 
-def _likelihood(plan: Plan, rows: Rows, s_only: bool) -> tuple[Likelihood, list[str]]:
-    spec = plan.specification(rows)
+def _likelihood(scenario: Scenario, rows: Rows, s_only: bool) -> tuple[Likelihood, list[str]]:
+    spec = scenario.specification(rows)
     if s_only:
         spec, rows = from_s_alone(spec, rows)
     return likelihood_of(spec, rows), list(spec.layout.names if s_only else spec.layout.parameters)
 
 
-def _refit(plan: Plan, s_only: bool, interval: str, level: float, rows: Rows) -> Array:
+def _refit(scenario: Scenario, s_only: bool, interval: str, level: float, rows: Rows) -> Array:
     """Estimates, errors and coverage, of shape (count, 3, parameters)."""
-    (likelihood, names), count = _likelihood(plan, rows, s_only), len(rows.s)
+    (likelihood, names), count = _likelihood(scenario, rows, s_only), len(rows.s)
     layout, fits = likelihood.spec.layout, maximise(likelihood)
     directions = np.array([layout.direction(name) for name in names])
     usable = (fits.converged & (s_only | fittable(rows)))[:, None]
     inner = np.where(usable, np.einsum("kp,qp->kq", fits.point, directions), np.nan)
     errors = standard_errors(fits.information, directions)
-    true = np.array([layout.family.quantities[name] for name in names]) @ plan.true_logs
+    true = np.array([layout.family.quantities[name] for name in names]) @ scenario.true_logs
 
     cutoff = ndtri(0.5 + level / 2)
     covered = np.abs(1 - np.exp(true - inner)) <= cutoff * errors
-    for i in range(len(names) if interval == "profile" else 0):
-        held = (np.tile(directions[i], (count, 1)), np.full(count, true[i]))
-        best = fit_holding(likelihood, *held, fits.point, np.arange(count))
-        covered[:, i] = usable[:, 0] & (2 * (fits.value - best.value) <= cutoff**2)
+    if interval == "profile":
+        for i, direction in enumerate(directions):
+            held = (np.tile(direction, (count, 1)), np.full(count, true[i]))
+            best = fit_holding(likelihood, *held, fits.point, np.arange(count))
+            covered[:, i] = usable[:, 0] & (2 * (fits.value - best.value) <= cutoff**2)
     estimates = np.exp(inner + [layout.log_unit(name) for name in names])
     return np.stack([estimates, estimates * errors, covered], axis=1)
 
@@ -163,19 +165,19 @@ def simulation_study(
     progressbar : bool, default True
         Whether to show progress.
     """
-    plan = Plan(law, variance, design_named(design), s, censor)
+    scenario = Scenario(law, variance, design_named(design), s, censor)
     n, replicates = check_count("n", n, FEWEST_ROWS), check_count("replicates", replicates, 2)
     check_choice("interval", interval, ("wald", "profile"))
     check_probability("level", level)
-    names = _likelihood(plan, plan.simulate(1, 1, generator(0)), s_only)[1]
-    sets = Replicates(replicates, generator(random_seed), progressbar, executor)
-    task = partial(_refit, plan, s_only, interval, level)
-    results = run_batches(task, plan, n, sets)
+    names = _likelihood(scenario, scenario.simulate(1, 1, generator(0)), s_only)[1]
+    simulated = Replicates(replicates, generator(random_seed), progressbar, executor)
+    task = partial(_refit, scenario, s_only, interval, level)
+    results = run_batches(task, scenario, n, simulated)
 
     estimates, errors, covered = (pd.DataFrame(x, columns=names) for x in results.swapaxes(0, 1))
     failed = int(estimates.isna().any(axis=1).sum())
     at_boundary = int(errors.isna().any(axis=1).sum()) - failed
-    doubts = plan.doubts()
+    doubts = scenario.doubts()
     if failed:
         doubts.append(f"{failed} of {replicates} replicates gave no fit. Raise n, or censor later.")
     if at_boundary:
@@ -186,5 +188,13 @@ def simulation_study(
     warn(*doubts)
     truth = {name: law.var1 / law.mu1 if name == "k" else getattr(law, name) for name in names}
     size = f"{replicates} replicates of n = {n}; {percent(level)} {interval} intervals."
-    tables = estimates, errors, covered.astype(bool), pd.Series(truth)
-    return SimulationStudy(*tables, failed, at_boundary, doubts, [plan.describe(), size])
+    return SimulationStudy(
+        estimates=estimates,
+        se=errors,
+        covered=covered.astype(bool),
+        truth=pd.Series(truth),
+        failed=failed,
+        at_boundary=at_boundary,
+        warnings=about(Results.ESTIMATE, doubts),
+        _notes=[scenario.describe(), size],
+    )

@@ -1,0 +1,82 @@
+"""Models side by side, as a table and as the command line reports it."""
+
+from typing import Unpack
+
+import pandas as pd
+
+from .._display import Heading, probability
+from .._doubts import warn
+from .._errors import InputError
+from .._inference.options import SamplingOptions
+from .._laws.numerics import Seed, generator
+from .._paths import write_text
+from .model import Model
+from .report import Report
+
+
+def compare(
+    model: Model, *, random_seed: Seed = None, **sampling: Unpack[SamplingOptions]
+) -> pd.DataFrame:
+    """Compare the three variance structures and the model with no effect, in one table.
+
+    Parameters
+    ----------
+    model : Model
+        Gives the data, design, formulas and priors. A prior of yours applies in every model that
+        has a free parameter of that name.
+    random_seed : int or numpy.random.Generator, optional
+        Seed for all the fits.
+    **sampling
+        Settings of `Model.sample`, such as `draws`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model. A model with a response adds the row "response", and one with a
+        background adds rows such as "free + background". The columns are `parameters`, `loglik`,
+        `aic`, the chi-squared `pvalue` against no effect, `log_evidence` (the log marginal
+        likelihood), the posterior `probability` from equal prior probabilities, and `elpd_loo`,
+        with errors. With groups or a curve the frequentist columns are NaN. `attrs["warnings"]`
+        lists the warnings.
+    """
+    from .._hypotheses.comparison import comparison_table
+
+    if not isinstance(model, Model):
+        raise InputError(f"compare takes a Model, not {type(model).__name__}.")
+    settings = model._settings(generator(random_seed), sampling)
+    table, doubts = comparison_table(model._spec, settings)
+    warn(*doubts)
+    table.attrs["warnings"] = model._spec.doubts() + doubts
+    return table
+
+
+def comparison_report(model: Model, title: str, seed: Seed, sampling: SamplingOptions) -> Report:
+    table = compare(model, random_seed=seed, **sampling)
+    return Report(
+        title,
+        details=[
+            model._spec.overview(),
+            table.drop(columns=["log_evidence_se", "elpd_loo_se"]),
+            "Lower aic and higher log_evidence and elpd_loo are better; pvalue tests no effect. "
+            f"log_evidence has a Monte Carlo error of up to {table['log_evidence_se'].max():.1g}.",
+            "Priors of the model as given:",
+            model.priors,
+        ],
+        verdict=[Heading("Verdict"), _ranking(table)],
+        record={"n": model._spec.rows.units, "models": table},
+        save=lambda path: write_text(path, table.to_csv()),
+    )
+
+
+def _ranking(table: pd.DataFrame) -> str:
+    if table["probability"].isna().any():
+        return "The models cannot be ranked by their marginal likelihood; the warnings say why."
+    best, evidence = table["probability"].idxmax(), table["log_evidence"]
+    chance = probability(table["probability"].max())
+    is_null = evidence.index.str.startswith("no_effect")
+    gain = evidence[~is_null].max() - evidence[is_null].max()
+    return (
+        f"The most probable model is '{best}' (probability {chance}). "
+        f"The log Bayes factor of the best model with an effect over no effect is {gain:.2f}. This "
+        "ranks the models; 'bayes-hitting fit' checks whether one fits."
+    )

@@ -1,0 +1,119 @@
+"""What follows a verdict's summary: the tables, the JSON and the plots of its evidence."""
+
+from ..._display import Block, Heading
+from ..estimate import Estimate
+from ..posterior import Posterior
+from ..report import Plot, fields
+from .evidence import Evidence
+from .richer import RicherFit
+
+_TEST_FIELDS = ("statistic", "df", "pvalue", "calibration")
+_FIELDS = {  # of each result, in the JSON
+    "model_free_test": ("statistic", "pvalue", "method", "hazard_ratio"),
+    "test": _TEST_FIELDS,
+    "randomization_test": _TEST_FIELDS,
+    "bootstrap_test": _TEST_FIELDS,
+    "bayes_factor": ("log_bf10", "se", "log_evidence", "log_evidence_null"),
+    "effect": ("table", "prob_drift_fell", "horizon"),
+    "response": ("latency", "peak", "duration"),
+    "check": ("passed", "verdict", "table"),
+}
+_ESTIMATE_FIELDS = ("params", "se", "loglik", "aic", "at_boundary", "converged")
+
+
+def details_of(found: Evidence) -> list[Block]:
+    spec = found.model._spec
+    blocks: list[Block] = [spec.overview(), spec.legend()]
+    if found.estimate is not None:
+        blocks += found.estimate._core_blocks()
+        if found.estimate._label == "MAP":
+            blocks += ["Priors:", found.model.priors]
+    if found.posterior is not None:
+        blocks += found.posterior._core_blocks()
+    if found.effect is not None:
+        blocks += [Heading("Effect of the intervention"), *found.effect._notes, found.effect.table]
+    if found.check is not None:
+        blocks += [Heading("Fit check"), found.check.table]
+    if (richer := found.richer) is not None:
+        blocks += [Heading("The richer model"), richer.posterior.model._spec.overview()]
+        blocks.append(richer.posterior._table)
+        if richer.effect is not None:
+            blocks.append(richer.effect.table)
+        blocks.append(richer.check.table)
+    return blocks
+
+
+def record_of(found: Evidence) -> dict[str, object]:
+    spec = found.model._spec
+    record: dict[str, object] = {"n": spec.rows.units, "model": spec.overview()}
+    record.update(
+        _records(found, "model_free_test", "test", "randomization_test", "bootstrap_test")
+    )
+    if (estimate := found.estimate) is not None:
+        interval = estimate.summary()[["lower", "upper"]]
+        record[estimate._label.lower()] = dict(
+            fields(estimate, *_ESTIMATE_FIELDS), interval=interval
+        )
+        if estimate._label == "MAP":
+            record["priors"] = found.model.priors
+    if (posterior := found.posterior) is not None:
+        record["posterior"] = {
+            "summary": posterior.summary(),
+            "divergences": posterior._draws.divergences,
+        }
+        record["priors"] = posterior.priors
+    record.update(_records(found, "bayes_factor", "effect", "response", "check"))
+    if (richer := found.richer) is not None:
+        results = _records(richer, "check", "effect", "response")
+        record["richer"] = {"call": richer.call, "elpd_gain": richer.elpd_gain, **results}
+    return record
+
+
+def _records(owner: Evidence | RicherFit, *names: str) -> dict[str, dict[str, object]]:
+    """Of those of the named results that it has."""
+    records = {}
+    for name in names:
+        if (result := getattr(owner, name)) is not None:
+            records[name] = fields(result, *_FIELDS[name])
+    if "response" in records and owner.response is not None:
+        records["response"]["table"] = owner.response.table.to_dict("records")
+    return records
+
+
+def plots_of(found: Evidence) -> dict[str, Plot]:
+    """By caption, the most telling first."""
+    design, richer = found.model._spec.design, found.richer
+    fits = [fit for fit in (found.estimate, found.posterior) if fit is not None]
+    fit = fits[-1]
+    converged = isinstance(fit, Posterior) or fit.converged
+    plots = {}
+    if converged and design.offers("life()"):
+        plots["Survival: observed and fitted."] = Plot("survival", fit)
+    if richer is not None and richer.response is not None:
+        plots["The drift ratio over time, in the richer model."] = Plot(
+            "response", richer.posterior
+        )
+    if found.response is not None:
+        plots["The drift ratio over time."] = Plot("response", fit)
+    elif found.effect is not None:
+        plots["The drift ratio: posterior against prior."] = Plot("effect", fit)
+    if found.effect is not None:
+        plots["Survival: observed, fitted and counterfactual."] = Plot("survival", fit)
+    if _has_profile_of_drift_ratio(found.estimate):
+        plots["The profile likelihood of the drift ratio."] = Plot("profile", found.estimate)
+    if found.check is not None:
+        caption = "Residuals: if the model fits, the curve stays near the band."
+        plots[caption] = Plot("residuals", found.check)
+    if richer is not None:
+        plots["Survival in the richer model."] = Plot("survival", richer.posterior)
+    if converged:
+        plots["The estimates, with 95% intervals."] = Plot("estimates", *fits)
+    if converged and design.offers("plots.joint"):
+        plots["The data over the fitted density."] = Plot("joint", fit)
+    return plots
+
+
+def _has_profile_of_drift_ratio(estimate: Estimate | None) -> bool:
+    if estimate is None or not estimate.converged or estimate._label != "MLE":
+        return False
+    return "drift_ratio" in estimate._profiled_names()

@@ -1,0 +1,144 @@
+"""Where the user's model does not fit, look for a richer one that predicts better."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._designs.model_free import LEVEL, ModelFreeTest
+from ..._display import Block, Caution, Displayed, qualifier
+from ..._doubts import Misfit, Remark, issue_warnings
+from ..._families.choice import richer_families
+from ..._inference.density import Density
+from ..._inference.likelihood import likelihood_of
+from ..._inference.options import SamplingOptions
+from ..._prediction.checks import Check
+from ..._prediction.effects import Effect
+from ..._prediction.response import Response, posterior_response
+from ..._prediction.unit import Unit
+from ..._specification.priors import doubts_of_unused_priors
+from ..posterior import Posterior
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+_ELPD_MARGIN = 10  # more than a rough elpd is likely to be off by
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RicherFit(Displayed):
+    """The richer model that predicts best, where the user's own does not fit.
+
+    Attributes
+    ----------
+    call : str
+        The call that makes this model.
+    posterior, effect, check, response
+        Its results; `response` is None unless it has one, and `effect` for segments.
+        `posterior.model` is the model itself.
+    elpd_gain : float
+        By how much its `elpd_loo` exceeds that of the user's model.
+    """
+
+    call: str
+    posterior: Posterior
+    effect: Effect | None
+    check: Check
+    elpd_gain: float
+    response: Response | None
+
+    def _blocks(self) -> list[Block]:
+        fits = self.check.passed
+        blocks: list[Block] = [
+            f"A richer model predicts better, by {self.elpd_gain:.1f} in elpd_loo: {self.call}"
+        ]
+        if self.response is not None:
+            blocks.append(
+                f"Its response{self.response._qualifier(fits)}: {self.response._sentence}"
+            )
+        if self.effect is not None:
+            blocks.append(f"Its effect{qualifier(fits)}: {self.effect._sentence}")
+        blocks.append(f"Its fit check: {self.check.verdict if fits else self.check._faults}")
+        of_data = self.posterior.model._spec.doubts()
+        for doubt in self.check.warnings:
+            if doubt not in of_data:
+                blocks.append(Caution(f"In the richer model: {doubt}"))
+        return blocks
+
+
+def best_richer_fit(
+    own: Posterior, test: ModelFreeTest | None, sampling: SamplingOptions, rng: np.random.Generator
+) -> tuple[RicherFit | None, list[str]]:
+    """Or else why there is none, if any was worth a thought."""
+    spec = own.model._spec
+    families = richer_families(spec.family, spec.design, spec.rows)
+    if not families:
+        return None, []
+    if not own._draws.has_pointwise:
+        return None, ["No richer model was tried: there are too many rows for LOO."]
+
+    own_elpd = _elpd(own)
+    best, best_elpd = None, own_elpd
+    for model in _promising(own.model, [own.model._with_family(family) for family in families]):
+        posterior = model._sampled(model._settings(rng, sampling))
+        if not posterior._draws.are_usable:
+            continue
+        elpd = _elpd(posterior)
+        if elpd > best_elpd:
+            best, best_elpd = posterior, elpd
+    if best is None:
+        return None, ["No richer model was found to predict better."]
+
+    checked = best.check(random_seed=rng, progressbar=sampling.get("progressbar", False))
+    for doubt in best.warnings:  # the check keeps the others already
+        if isinstance(doubt, Remark) and not isinstance(doubt, Misfit):
+            checked.warnings.append(doubt)
+    checked.warnings.extend(doubts_of_unused_priors(spec.with_family(best.model._spec.family)))
+    fit = RicherFit(
+        call=best.model._call(),
+        posterior=best,
+        response=response_given(best, test),
+        effect=best.effect() if spec.design.offers("effect()") else None,
+        check=checked,
+        elpd_gain=best_elpd - own_elpd,
+    )
+    return fit, []
+
+
+def response_given(posterior: Posterior, test: ModelFreeTest | None) -> Response | None:
+    """It must rest on the very test that decides the verdict."""
+    if posterior.model._spec.family.windows is None:
+        return None
+    pvalue = np.nan if test is None else test.pvalue
+    response = posterior_response(posterior._draws, Unit(), 1 - LEVEL, pvalue)
+    return issue_warnings(response, posterior.warnings)
+
+
+def _elpd(posterior: Posterior) -> float:
+    try:
+        return posterior._draws.loo()[0]
+    except (ValueError, ArithmeticError):
+        return np.nan
+
+
+def _promising(own: "Model", richer: list["Model"]) -> list["Model"]:
+    """The richer models that are worth sampling, by their fit at the posterior's mode."""
+    scores = {}
+    for model in (own, *richer):
+        score = Density(likelihood_of(model._spec)).rough_elpd()
+        if np.isfinite(score):
+            scores[model] = score
+
+    # A curve fits a little of any misfit, so it must lead the others clearly.
+    best_without_curve = -np.inf
+    for model, score in scores.items():
+        if not model._spec.family.is_curve:
+            best_without_curve = max(best_without_curve, score)
+    candidates = []
+    for model, score in scores.items():
+        leads_clearly = score > best_without_curve + _ELPD_MARGIN
+        if model is not own and (leads_clearly or not model._spec.family.is_curve):
+            candidates.append(model)
+
+    best = max((scores[model] for model in candidates), default=-np.inf)
+    return [model for model in candidates if scores[model] > best - _ELPD_MARGIN]

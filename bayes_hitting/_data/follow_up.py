@@ -1,0 +1,177 @@
+"""From follow-up tables to pairs."""
+
+import datetime
+from collections import Counter
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._doubts import warn
+from .._errors import InputError, check_choice, refuse_units
+from .._laws.numerics import Array
+from .._laws.precision import Precision
+from . import columns, dates, rounding, summary_rows, tables
+from . import times as written_times
+from .event_column import seen_events
+
+_SECONDS = {"ms": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
+_SECONDS |= {"weeks": 7 * 86400, "months": 30.4375 * 86400, "years": 365.25 * 86400}
+
+
+def pairs_from_follow_up(
+    table: pd.DataFrame,
+    start: Any = None,
+    intervention: Any = "intervention",
+    end: Any = "end",
+    event: str | None = None,
+    *,
+    unit: str | None = None,
+    event_value: Any = None,
+    dayfirst: bool | None = None,
+) -> pd.DataFrame:
+    """Turn one row for each followed unit into pairs.
+
+    Parameters
+    ----------
+    table : DataFrame
+        One row for each unit.
+    start, intervention, end : str, number or date
+        A column, or one value for all: all numbers or all dates. With no `start`, times run
+        from 0. A unit whose intervention is empty or after its end keeps its whole time in s and
+        has r empty, as `design="scheduled"` expects.
+    event, event_value
+        As in `Model`.
+    unit : {"ms", "seconds", "minutes", "hours", "days", "weeks", "months", "years"}, optional
+        The unit of s and r made from dates; days by default. Numbers keep their own unit.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is 1 February. Needed only if no date in the columns shows it.
+
+    Returns
+    -------
+    DataFrame
+        `s`, `r`, `event` and the table's other columns, with its index. `attrs["unused"]` gives
+        each row that could not be used, with the reason.
+
+    Warns
+    -----
+    ResultWarning
+        If a row could not be used.
+    """
+    table = tables.as_table(table)
+    sources = {"start": start, "intervention": intervention, "end": end}
+    moments = {
+        role: _moments(table, role, source)
+        for role, source in sources.items()
+        if role != "start" or source is not None
+    }
+    used: list[Hashable] = [moments[k].name for k, v in sources.items() if isinstance(v, str)]
+    doubts = written_times.doubts_of_units(list(moments.values()))
+    moments["end"], marked = written_times.without_censoring_marks(moments["end"])
+    began, treated, ended, per_unit = _on_one_clock(moments, unit, dayfirst, doubts)
+    seen, event_name, event_doubts = seen_events(table, event, event_value, marked, used)
+    doubts += event_doubts + summary_rows.doubts_of_summaries(table)
+    used += [] if event_name is None else [event_name]
+    numbers = [values.dtype for values in moments.values() if values.notna().any()]
+    precision = Precision.of_storage(numbers, began)
+    doubts += rounding.doubts_of_storage(precision, _typical_duration(ended - began))
+    due, total = _from_start(precision, treated - began, ended - began)
+    remedy = "Correct one of the two."
+    columns.refuse_where(moments["end"], total < 0, "is before the start", remedy)
+
+    faults = {
+        "it has no start": np.isnan(began),
+        "it has no end": np.isnan(ended),
+        "its intervention is before its start": due < 0,
+        "it lasted no time": seen & (total == 0),
+    }
+    reasons = np.select(list(faults.values()), list(faults), "")
+    s = np.fmin(due, total) / per_unit
+    r = precision.as_decimals(np.where(due <= total, total - due, np.nan)) / per_unit
+    pairs = pd.DataFrame({"s": s, "r": r, "event": seen.astype(int)}, table.index)
+    unused = {columns.row_name(table.index, i): str(x) for i, x in enumerate(reasons) if x}
+    covariates = table.loc[reasons == "", ~table.columns.isin(used)]
+    return finished_pairs(pairs[reasons == ""], covariates, unused, doubts)
+
+
+def _typical_duration(durations: Array) -> float:
+    positive = durations[durations > 0]
+    return float(np.median(positive)) if positive.size else 0.0
+
+
+def _from_start(precision: Precision, due: Array, total: Array) -> tuple[Array, Array]:
+    """With the clock's noise taken out, since a table of pairs cannot tell of it."""
+    both = np.concatenate([due, total])
+    precision = precision.learnt_from(both)
+    both = precision.as_decimals(precision.tied(precision.moved_onto(both, 0.0)))
+    return both[: len(due)], both[len(due) :]
+
+
+def _moments(table: pd.DataFrame, role: str, source: Any) -> pd.Series:
+    """A column, or one value for every row."""
+    if isinstance(source, str):
+        is_value = dates.looks_like_date(source) or written_times.looks_like_clock(source)
+        if not is_value or columns.has_column(table, source):
+            return columns.time_column(table, source)
+    if not isinstance(source, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
+        refuse_units(role, source)
+    return columns.as_times(pd.Series([source] * len(table), table.index, name=role))
+
+
+def _on_one_clock(
+    moments: dict[str, pd.Series], unit: str | None, dayfirst: bool | None, doubts: list[str]
+) -> tuple[Array, Array, Array, float]:
+    """Start, intervention and end as numbers, and how many of those make one unit of time."""
+    if unit is not None:
+        check_choice("unit", unit, _SECONDS)
+    filled = {role: values for role, values in moments.items() if not columns.blank(values).all()}
+    clock = {role: np.full(len(moments["end"]), np.nan) for role in moments}
+    clock.setdefault("start", np.zeros(len(moments["end"])))
+    per_unit = _SECONDS[unit or "days"]
+    if any(map(dates.holds_dates, filled.values())):
+        if "start" not in moments:
+            raise InputError("Dates need a start: give start=, as a column or as one date.")
+        dayfirst = dates.day_comes_first(filled.values()) if dayfirst is None else dayfirst
+        stamps = {role: dates.parsed(values, dayfirst) for role, values in filled.items()}
+        if len({values.dt.tz is None for values in stamps.values()}) > 1:
+            raise InputError("Some date columns have a time zone and some none. Give all one.")
+        origin = next(iter(stamps.values())).min()
+        clock |= {role: (x - origin).dt.total_seconds().to_numpy() for role, x in stamps.items()}
+    elif filled and all(map(written_times.holds_durations, filled.values())):
+        clock |= {role: written_times.in_seconds(x).to_numpy() for role, x in filled.items()}
+        if unit is None and any(map(written_times.is_clock_column, filled.values())):
+            doubts.append("The h:mm:ss became days. Choose another unit with unit= (--unit).")
+    else:
+        if unit is not None:
+            doubts.append(f"The times are numbers, not dates, so they are taken to be in {unit}.")
+        clock |= {role: columns.numeric(values) for role, values in filled.items()}
+        per_unit = 1
+        if filled and all(map(dates.looks_packed, filled.values())):
+            raise InputError(
+                "The times look like dates written as 20240131, which cannot be subtracted as "
+                "numbers. Write them as 2024-01-31; if they are numbers, subtract an origin."
+            )
+
+    return clock["start"], clock["intervention"], clock["end"], per_unit
+
+
+def finished_pairs(
+    pairs: pd.DataFrame, covariates: pd.DataFrame, unused: dict[str, str], doubts: list[str]
+) -> pd.DataFrame:
+    clashes = {name: f"{name}_original" for name in covariates if columns.folded(name) in pairs}
+    result = pd.concat([pairs, covariates.rename(columns=clashes)], axis="columns")
+    examples = {reason: name for name, reason in reversed(unused.items())}
+    report = "; ".join(
+        f"{examples[reason]}{f' and {count - 1} more' if count > 1 else ''}: {reason}"
+        for reason, count in Counter(unused.values()).items()
+    )
+    if result.empty:
+        raise InputError(f"No pair could be made. {report or 'The table has no rows'}.")
+    if unused:
+        total = len(unused) + len(result)
+        doubt = f"{len(unused)} of {total} could not be used ({report}). attrs['unused'] lists all."
+        doubts = [*doubts, doubt]
+    warn(*doubts)
+    result.attrs = covariates.attrs | {"unused": unused}
+    return tables.with_warnings(result, doubts)

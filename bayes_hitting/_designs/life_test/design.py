@@ -1,0 +1,125 @@
+"""Units are followed from their start, under stresses that may change from segment to segment."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from ..._data.rows import Rows
+from ..._errors import InputError
+from ..._laws.clock import Timetable
+from ..._laws.clock_law import ClockLaw
+from ..._laws.joint import JointLaw, Law
+from ..._laws.numerics import Array
+from ..._words import Words
+from ..design import Call, Design, SavedArrays, describe_rows
+from ..from_start import FromStart
+from ..residual import Chances, Residual, residual_of_r
+from .histories import Histories
+
+
+def _no_meaning(call: str, instead: str) -> str:
+    return (
+        f"{call} has no meaning for segments, which have stresses in place of one intervention. "
+        f"Use {instead}."
+    )
+
+
+class LifeTest(FromStart):
+    """A unit's whole time is its r, so that all of it runs on the clock that its stresses set.
+
+    The units may as well be patients, and the stresses any covariates that change with time.
+    """
+
+    name = "segments"
+    has_intervention = False
+    variances = ("proportional",)  # a stress changes the speed of time
+    words = Words(cause="the stress or treatment")
+    constructor = "Model.from_segments"
+    why_no_test = "Segments have no model-free test, as they have no one intervention."
+    refusals: ClassVar[Mapping[Call, str]] = {
+        "effect()": _no_meaning("effect()", "life(at=...), which gives the acceleration factors"),
+        "predict()": _no_meaning("predict()", "life(at=...)"),
+        "response()": _no_meaning("A response", "life(at=...)"),
+        "law()": _no_meaning("law(), the distribution of (S, R),", "life(at=...)"),
+        "compare()": _no_meaning(
+            "compare()", "bayes_factor(term=...), or the aic of each model's mle()"
+        ),
+        "plots.joint": _no_meaning("plots.joint", "plots.survival"),
+        "plots.effect": _no_meaning("plots.effect", "plots.life"),
+    }
+    covariate_dimension = "segment"
+
+    def __init__(self, histories: Histories) -> None:
+        self.histories = histories
+
+    @property
+    def timetable(self) -> Timetable:
+        return self.histories.timetable
+
+    def covariates_by_window(self, matrix: Array) -> Array:
+        return matrix[self.histories.segment]
+
+    def rows_by_covariates(self, rows: Rows) -> Rows:
+        return rows[self.histories.unit]
+
+    def covariates_of(self, matrix: Array, members: Array) -> Array:
+        return matrix  # the rows find theirs through their paths
+
+    def on_own_clocks(self, law: Law, rows: Rows, speeds: Array) -> Law:
+        assert isinstance(law, JointLaw)
+        return ClockLaw(law, self.timetable.clock(speeds, rows.path))
+
+    def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
+        assert rows.path is not None
+        return [rows.path]
+
+    def can_compare(self, rows: Rows) -> bool:
+        return True
+
+    def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
+        return {"the lifetimes": residual_of_r(rows, chances, column="lifetime")}
+
+    def advice_on_misfit(self, remedies: list[str]) -> str:
+        listed = ", or ".join([*remedies, "another formula"])
+        return f"Its tests and life estimates are unreliable. Try {listed}."
+
+    def require_null(self, null: str) -> None:
+        if null != "no_effect":
+            instead = "term=, or leave both out to test all the terms"
+            raise InputError(_no_meaning(f"null={null!r}", instead))
+
+    def describe(self, rows: Rows, process: list[str]) -> list[str]:
+        return [*describe_rows(rows, "units"), "followed in segments", *process[1:]]
+
+    def legend(self, of_process: list[str]) -> list[str]:
+        own = "mu1 is the drift and var1 the variance, and the formula multiplies both"
+        return [own, *of_process[1:]]
+
+    def describe_row(self, rows: Rows, position: int) -> str:
+        return f"a time of {rows.limits[1][position]:g}"
+
+    def describe_coverage(self, rows: Rows) -> str:
+        return "The intervals of the coefficients show which effects are compatible with the data."
+
+    def saved_arrays(self) -> SavedArrays:
+        # The format calls a window a stretch.
+        return {
+            "stretch_start": (("stretch",), self.timetable.starts),
+            "stretch_path": (("stretch",), self.timetable.path),
+            "stretch_segment": (("stretch",), self.histories.segment),
+            "segment_row": (("segment",), self.histories.unit),
+        }
+
+    @classmethod
+    def restored(cls, rows: Rows, saved: Mapping[str, Array]) -> tuple["LifeTest", Rows]:
+        timetable = Timetable(saved["stretch_start"], saved["stretch_path"], rows.precision)
+        return cls(Histories(timetable, saved["stretch_segment"], saved["segment_row"])), rows
+
+    def doubts(self, rows: Rows) -> list[str]:
+        return self.doubts_of_censoring(rows)
+
+
+def histories_of(design: Design) -> Histories:
+    """For what only a life test has. Any other design refuses, with its reason."""
+    design.require("life()")
+    assert isinstance(design, LifeTest)
+    return design.histories

@@ -1,0 +1,20 @@
+"""From a table of pairs to what was observed, in any of the three designs of pairs."""
+
+from .._data import tables
+from .._data.counts import without_empty_rows
+from .._data.pairs import PairArguments, validated_rows
+from .design import Design
+from .observed import CovariatesIn, Observed, refuse_outcomes
+
+
+def observed_pairs(
+    data: object, design: Design, names: PairArguments, covariates_in: CovariatesIn
+) -> Observed:
+    table, left_out = without_empty_rows(tables.as_table(data), names.weights)
+    covariates = covariates_in(table)
+    rows, doubts = validated_rows(table, names, design.keeps_early_ends, covariates)
+    outcomes = [names.r, names.event or "event", names.r_max]
+    if not design.takes_s_as_given:
+        outcomes.append(names.s)
+    refuse_outcomes(covariates, outcomes)
+    return Observed(table, rows, design, left_out + doubts)

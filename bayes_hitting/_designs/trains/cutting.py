@@ -1,0 +1,177 @@
+"""Cut a recording into one trial around each onset, and say what that took."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._data import rounding
+from ..._errors import InputError, check_finite, counted, refuse_units, shown
+from ..._laws.numerics import Array
+from ..._laws.precision import Precision
+from .recording import Recording, Train
+from .trials import Trials
+
+# A silence at an end of the window is suspect if it would have held so many events, and is so long.
+_MISSING_EVENTS, _SILENT_SHARE = 20, 0.05
+_FULL_STEP = 10  # events; a step that should hold so many is not empty by chance
+_LONG_SILENCE = 1.5  # times the longest interval
+_OVERRUNS = "a window that runs past the recording. It is cut short there."
+_OVERLAPS = (
+    "a window that overlaps another. Each event counts once: a window ends at the next onset, and "
+    "starts where the last one ended. A response that outlasts its window would count as the next "
+    "trial's baseline."
+)
+_EMPTY = "no event in its window. It counts in the rates, but gives the fit no interval."
+
+
+class _Cut(NamedTuple):
+    name: str
+    times: Array
+    window: tuple[float, float]
+    source: int
+    overlaps: bool  # a neighbour's window, before it was cut
+    overruns: bool  # the recording
+
+
+def checked_window(window: Any, trains: list[Train]) -> tuple[float, float]:
+    """Trains that know their own limits need none."""
+    if window is None and all(np.isfinite(x.recorded).all() and len(x.onsets) == 1 for x in trains):
+        limits = np.array([np.subtract(train.recorded, train.onsets) for train in trains])
+        window = [limits[:, 0].min(), limits[:, 1].max()]
+        if not window[0] < 0 < window[1]:
+            raise InputError("The onset is not within the trains' limits. Give its time as onset=.")
+    refuse_units("window", window)
+    if isinstance(window, str) or np.shape(window) != (2,):
+        raise InputError(
+            "window must give the start and the end of each trial, counted from its onset, as in "
+            f"window=(-4, 2) (--window -4 2); not {shown(window)}. The events alone cannot tell "
+            "silence from time that was not recorded."
+        )
+    start, end = (check_finite("Each end of window", x) for x in window)
+    if not start < 0 < end:
+        raise InputError(
+            f"The window, {start:g} to {end:g}, must start before the onset and end after it. It "
+            "is counted from the onset, as in window=(-4, 2)."
+        )
+    return start, end
+
+
+def cut_into_trials(
+    recording: Recording, window: tuple[float, float]
+) -> tuple[Trials, Array, list[str]]:
+    """The trials, the table's row that describes each, and what was done to make them."""
+    trains, precision = recording.trains, recording.precision
+    of_storage = rounding.doubts_of_storage(precision, min(-window[0], window[1]))
+    cuts = [cut for train in trains for cut in _cuts(train, *window, precision)]
+    kept = [cut for cut in cuts if cut.window[0] <= 0 < cut.window[1]]
+    distinct = [_without_repeats(cut.times, precision) for cut in kept]
+    trials = Trials.of(distinct, [cut.window for cut in kept], precision)
+    if not trials.times.size:
+        raise InputError(
+            f"No event lies from {window[0]:g} to {window[1]:g} around an onset. Check that the "
+            "times, the onsets and the window share one clock and one unit."
+        )
+    unrecorded = [cut.name for cut in cuts if not cut.window[0] <= 0 < cut.window[1]]
+    repeats = sum(len(cut.times) for cut in kept) - len(trials.times)
+    twice = f"the same time twice. That counts once: {counted(repeats, 'duplicate')} removed."
+    reports = {
+        "no onset. It is left out.": [x.name for x in trains if not x.onsets.size],
+        "an onset outside the recording. It is left out.": unrecorded,
+        _OVERRUNS: [cut.name for cut in kept if cut.overruns],
+        _OVERLAPS: [cut.name for cut in kept if cut.overlaps],
+        twice: [x.name for x, own in zip(kept, distinct, strict=True) if len(own) < len(x.times)],
+        _EMPTY: [cut.name for cut in kept if not cut.times.size],
+    }
+    doubts = [_report(names, problem) for problem, names in reports.items() if names]
+    trials = _without_unstamped_ends(trials)
+    doubts += of_storage + _doubts_of_silence(trials)
+    return trials, np.array([cut.source for cut in kept]), doubts
+
+
+def _without_repeats(times: Array, precision: Precision) -> Array:
+    is_new = np.ones(len(times), dtype=bool)
+    is_new[1:] = precision.is_after(times[1:], times[:-1])
+    return times[is_new]
+
+
+def _without_unstamped_ends(trials: Trials) -> Trials:
+    """If a time is the start of its bin, nothing is known of the last step, which looks silent."""
+    if (grid := trials.grid) is None:
+        return trials
+    starts, ends = trials.windows.T
+    steps_to_end = grid.whole_steps(ends[trials.trial] - trials.times)
+    is_unstamped = steps_to_end.min() > 0 and np.sum(steps_to_end == 1) >= _FULL_STEP
+    if not is_unstamped or ends.min() < 2 * grid.step:
+        return trials
+    ends = ends - grid.step
+    times = trials.precision.moved_onto(trials.times, ends[trials.trial])
+    times = np.minimum(times, ends[trials.trial])
+    return replace(trials, times=times, windows=np.column_stack([starts, ends]))
+
+
+def _report(names: list[str], problem: str) -> str:
+    if len(names) == 1:
+        return f"One trial ({names[0]}) has {problem}"
+    return f"Each of {len(names):,} trials ({names[0]}, and so on) has {problem}"
+
+
+def _cuts(train: Train, start: float, end: float, precision: Precision) -> Iterator[_Cut]:
+    times, onsets = train.times, train.onsets
+    earliest, latest = train.recorded
+    if len(onsets) > 1 and np.isinf(latest) and len(times) > 1:
+        # A long recording hardly goes on without an event for more than its longest interval.
+        longest = np.diff(times).max()
+        earliest, latest = times[0] - longest, times[-1] + longest
+    late_start, early_end = precision.latest(start), precision.earliest(end)
+    taken, free_from = 0, -np.inf
+    for onset, following, source in zip(onsets, [*onsets[1:], np.inf], train.sources, strict=False):
+        overlaps_before = free_from - onset > late_start
+        overlaps_after = following - onset < early_end
+        overruns_before = earliest - onset > late_start
+        overruns_after = latest - onset < early_end
+        begins = max(free_from, earliest) - onset if overlaps_before or overruns_before else start
+        ends = min(following, latest) - onset if overlaps_after or overruns_after else end
+        first = max(taken, int(np.searchsorted(times, onset + precision.earliest(begins))))
+        taken = int(np.searchsorted(times, onset + precision.latest(ends), side="right"))
+        from_onset = precision.moved_onto(times[first:taken] - onset, 0.0)
+        yield _Cut(
+            name=train.name_at(onset),
+            times=np.clip(precision.moved_onto(from_onset, ends), begins, ends),
+            window=(begins, ends),
+            source=source,
+            overlaps=overlaps_before or overlaps_after,
+            overruns=overruns_before or overruns_after,
+        )
+        free_from = min(onset + ends, following)
+
+
+def _doubts_of_silence(trials: Trials) -> list[str]:
+    (start, end), doubts = trials.span, []
+    step = 0.0 if trials.grid is None else trials.grid.step
+    for first, last in ((start, trials.times.min()), (trials.times.max(), end)):
+        share = (last - first - step) / (end - start)
+        if share > _SILENT_SHARE and share * len(trials.times) > _MISSING_EVENTS * (1 - share):
+            doubts.append(
+                f"No trial has an event from {first:g} to {last:g}. If that time was not recorded, "
+                "it makes a false effect in every test: check onset=, or narrow the window."
+            )
+    return doubts or _doubts_of_short_trials(trials)
+
+
+def _doubts_of_short_trials(trials: Trials) -> list[str]:
+    longest = np.diff(trials.times)[~trials.is_last[:-1]].max(initial=0)
+    silences = [
+        max(train[0] - start, end - train[-1])
+        for train, (start, end) in zip(trials.trains, trials.windows, strict=True)
+        if train.size
+    ]
+    count = int(np.sum(np.array(silences) > _LONG_SILENCE * longest))
+    if count < max(2, _SILENT_SHARE * len(silences)):
+        return []
+    return [
+        f"{count} trials are silent at an end of the window for far longer than any interval. If "
+        "they were not recorded there, that makes a false effect in every test: narrow the window, "
+        "or give Neo's spike trains, which know their own limits."
+    ]

@@ -1,0 +1,103 @@
+"""Warnings about results. Each knows which results it bears on, and is a string to users."""
+
+import os
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from enum import Flag, auto
+from typing import Protocol, Self, TypeVar
+
+from ._errors import ResultWarning, printable
+
+
+class Results(Flag):
+    """What a warning can bear on. Whatever is computed from a fit inherits that fit's warnings."""
+
+    MODEL_FREE_TEST = auto()
+    ESTIMATE = auto()  # the MLE or the MAP
+    LIKELIHOOD_RATIO_TEST = auto()
+    POSTERIOR = auto()
+    BAYES_FACTOR = auto()
+    CHECK = auto()
+    PREDICTION = auto()  # an effect, a response, a prediction or a life
+
+    OF_DRAWS = POSTERIOR | BAYES_FACTOR
+    OF_MODEL = ESTIMATE | LIKELIHOOD_RATIO_TEST | OF_DRAWS | CHECK | PREDICTION
+    ALL = OF_MODEL | MODEL_FREE_TEST
+
+
+class Doubt(str):
+    """A reason not to take some results at face value."""
+
+    bears_on: Results
+
+    def __new__(cls, text: str, bears_on: Results = Results.ALL) -> Self:
+        doubt = super().__new__(cls, text)
+        doubt.bears_on = bears_on
+        return doubt
+
+
+class Remark(Doubt):
+    """A doubt about the model rather than the computation: printed and kept, but not issued."""
+
+
+class Misfit(Remark):
+    """The remark that the model does not fit the data."""
+
+    def __new__(cls, text: str, bears_on: Results = Results.OF_MODEL) -> Self:
+        return super().__new__(cls, text, bears_on)
+
+
+def about(results: Results, messages: Iterable[str]) -> list[Doubt]:
+    """As doubts about these results. A `Remark` stays one."""
+    return [_kind_of(message)(message, results) for message in messages]
+
+
+def _kind_of(message: str) -> type[Doubt]:
+    return type(message) if isinstance(message, Doubt) else Doubt
+
+
+def bearing_on(results: Results, doubts: Iterable[Doubt]) -> list[Doubt]:
+    """Those that bear on any of these results."""
+    return [doubt for doubt in doubts if doubt.bears_on & results]
+
+
+def says_misfit(doubts: Iterable[Doubt]) -> bool:
+    return any(isinstance(doubt, Misfit) for doubt in doubts)
+
+
+def without_remarks(doubts: Iterable[Doubt]) -> list[Doubt]:
+    return [doubt for doubt in doubts if not isinstance(doubt, Remark)]
+
+
+def prefixed(prefix: str, doubts: Iterable[Doubt]) -> list[Doubt]:
+    return [type(doubt)(f"{prefix}: {doubt}", doubt.bears_on) for doubt in doubts]
+
+
+def warn(*messages: str) -> None:
+    """Issue each message but a `Remark` as a `ResultWarning` that points at the user's own line."""
+    package = os.path.dirname(__file__) + os.sep
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame = frame.f_back
+        level += 1
+    for message in messages:
+        if not isinstance(message, Remark):
+            warnings.warn(printable(message), ResultWarning, stacklevel=level)
+
+
+class _HasWarnings(Protocol):
+    @property
+    def warnings(self) -> list[Doubt]: ...
+
+
+_Result = TypeVar("_Result", bound=_HasWarnings)
+
+
+def issue_warnings(result: _Result, inherited: Collection[Doubt]) -> _Result:
+    """Issue a result's own warnings. Those `inherited` were issued before, and are only kept."""
+    own = [doubt for doubt in result.warnings if doubt not in inherited]
+    warn(*own)
+    result.warnings[:] = [*inherited, *own]
+    return result

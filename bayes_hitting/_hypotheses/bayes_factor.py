@@ -1,0 +1,140 @@
+"""Bayes factors, and how they depend on the width of the prior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from .._display import Block, Heading, Result, progress
+from .._doubts import Doubt, Results, about, prefixed, says_misfit, without_remarks
+from .._errors import InputError, check_positive, shown
+from .._inference.draws import Draws, sample_posterior
+from .._inference.nuts import Settings
+from .._prediction.residuals import obvious_misfit
+from .._specification.nulls import is_testable, restricted
+from .._specification.priors import describe, doubts_of_unused_priors
+from .._specification.specification import Specification
+from .marginal_likelihood import MarginalLikelihood, bridge_sampling
+
+_GRADES = ((100, "extreme"), (30, "very strong"), (10, "strong"), (3, "moderate"), (1, "weak"))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BayesFactor(Result):
+    """The result of `Model.bayes_factor`.
+
+    Attributes
+    ----------
+    log_bf10, se : float
+        Natural log of the Bayes factor for the model over the null, and its Monte Carlo error.
+    log_evidence, log_evidence_null : float
+        Log marginal likelihoods. They depend on the unit of time; their difference does not.
+    hypothesis : str
+        The null in words.
+    priors, priors_null : Series
+        The priors of the two models.
+    warnings : list of str
+        Warnings about this result.
+    """
+
+    log_bf10: float
+    se: float
+    log_evidence: float
+    log_evidence_null: float
+    hypothesis: str
+    priors: pd.Series
+    priors_null: pd.Series
+    warnings: list[Doubt]
+    _chains_agree: bool
+    _is_usable: bool
+
+    def _sentence(self, graded: bool = True) -> str:
+        if np.isnan(self.log_bf10):
+            return "uninformative about the null, because nothing was seen before the intervention"
+        size = abs(self.log_bf10)
+        odds = f"{np.exp(size):.3g}" if size < 700 else "over 1e300"
+        side = "against" if self.log_bf10 > 0 else "for"
+        text = f"{odds} to 1 {side} the null"
+        if graded and self._chains_agree:
+            grade = next((word for least, word in _GRADES if size >= np.log(least)), "no")
+            text += f", which is {grade} evidence"
+        return f"{text} (log BF10 = {self.log_bf10:.2f}, Monte Carlo error {self.se:.1g})"
+
+    def _body(self) -> list[Block]:
+        return [
+            Heading("Bayes factor"),
+            f"Null hypothesis: {self.hypothesis}.",
+            f"The data are {self._sentence(graded=not says_misfit(self.warnings))}.",
+            "Priors of the model:",
+            self.priors,
+            "Priors of the null:",
+            self.priors_null,
+        ]
+
+
+def _marginal_likelihood_of(spec: Specification, settings: Settings) -> MarginalLikelihood:
+    return bridge_sampling(sample_posterior(spec, settings), settings.rng)
+
+
+def _null_doubts(null: MarginalLikelihood) -> list[Doubt]:
+    """Without the remarks on how to read its parameters, which the user never sees."""
+    return about(Results.BAYES_FACTOR, prefixed("Under the null", without_remarks(null.doubts)))
+
+
+def bayes_factor(
+    draws: Draws, null: Specification, hypothesis: str, settings: Settings
+) -> BayesFactor:
+    full = bridge_sampling(draws, settings.rng)
+    small = _marginal_likelihood_of(null, settings)
+    # A null that only removes a parameter has no use for its prior. This one has another instead.
+    if not set(null.layout.names) <= set(draws.spec.layout.names):
+        small.doubts.extend(doubts_of_unused_priors(null))
+    return BayesFactor(
+        log_bf10=full.log - small.log if is_testable(draws.spec, null) else np.nan,
+        se=float(np.hypot(full.se, small.se)),
+        log_evidence=full.log,
+        log_evidence_null=small.log,
+        hypothesis=hypothesis,
+        priors=describe(draws.spec),
+        priors_null=describe(null),
+        warnings=full.doubts + _null_doubts(small) + obvious_misfit(draws.spec, draws.centre),
+        _chains_agree=full.chains_agree and small.chains_agree,
+        _is_usable=full.is_usable and small.is_usable,
+    )
+
+
+def bayes_factor_curve(
+    spec: Specification,
+    null: str | None,
+    term: str | None,
+    widths: Sequence[float],
+    settings: Settings,
+) -> tuple[pd.DataFrame, list[Doubt]]:
+    """Refit with the default priors of what the null removes scaled by each width."""
+    if np.ndim(widths) != 1 or not len(widths):
+        raise InputError(f"widths must be a list of positive numbers, not {shown(widths)}.")
+    widths = [check_positive("Each width", width) for width in widths]
+    smaller, _ = restricted(spec, null, term)
+    if not set(smaller.layout.names) <= set(spec.layout.names):
+        raise InputError(f"No single prior measures the departure from null={null!r}.")
+    removed = [name for name in spec.layout.names if name not in smaller.layout.names]
+    if given := [name for name in removed if name in spec.priors]:
+        raise InputError(
+            f"The curve scales the default effect priors, but you gave your own for "
+            f"{shown(given[0])}. Call bayes_factor() on a model for each prior that you want."
+        )
+    is_shown, settings = settings.progressbar, replace(settings, progressbar=False)
+    small = _marginal_likelihood_of(smaller, settings)
+    if not is_testable(spec, smaller):
+        small = small._replace(log=np.nan)
+    rows, doubts = [], _null_doubts(small)
+    with progress(len(widths), "width", is_shown) as bar:
+        for width in widths:
+            full = _marginal_likelihood_of(
+                replace(spec, widths=dict.fromkeys(removed, width)), settings
+            )
+            rows.append((full.log - small.log, np.hypot(full.se, small.se)))
+            doubts += prefixed(f"At width {width:g}", full.doubts)
+            bar.update()
+    return pd.DataFrame(rows, pd.Index(widths, name="width"), ["log_bf10", "se"]), doubts

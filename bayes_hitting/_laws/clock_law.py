@@ -1,0 +1,118 @@
+"""The law of (S, R) when the speed of time changes, window by window.
+
+A unit ends once its own clock has run for as long as it would have lasted at the usual speed.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InputError
+from .clock import Clock
+from .joint import JointLaw
+from .numerics import Array, as_floats, log_integral
+from .univariate import Univariate
+
+_TAIL_STEPS = 4.0 ** np.arange(-2, 10)  # in mean times: where an integral's pieces end
+
+
+def _as_times(values: ArrayLike) -> Array:
+    return as_floats("The argument", values)
+
+
+class _OnClock(Univariate):
+    """The time until the clock shows a value that has the law `steady`."""
+
+    def __init__(self, steady: Univariate, clock: Clock) -> None:
+        self._steady, self._clock = steady, clock
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        return self._steady.logpdf(self._clock.reading(_as_times(x))) + self._clock.log_speed(
+            _as_times(x)
+        )
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return self._steady.cdf(self._clock.reading(_as_times(x)))
+
+    def sf(self, x: ArrayLike) -> Array:
+        return self._steady.sf(self._clock.reading(_as_times(x)))
+
+    def mean(self) -> Array:
+        return self._weighted_area(np.ones_like)
+
+    def var(self) -> Array:
+        return self._weighted_area(lambda r: 2 * r) - self.mean() ** 2
+
+    def _weighted_area(self, weight: Callable[[Array], Array]) -> Array:
+        """Under the survival curve."""
+        mean, spread = self._steady.mean(), np.sqrt(self._steady.var())
+        readings = [np.maximum(mean - 4 * spread, 0), *(mean + x * spread for x in _TAIL_STEPS)]
+        *features, end = (np.atleast_1d(self._clock.time_until(x)) for x in readings)
+        features += [np.full_like(end, edge) for edge in self._clock.bounds[1:-1]]
+        with np.errstate(divide="ignore"):
+            area = log_integral(lambda r: np.log(weight(r) * self.sf(r)), 0 * end, end, features)
+        return np.exp(area).reshape(np.shape(mean))[()]
+
+
+class ClockLaw(JointLaw):
+    """The law of a fit with a response. It has the methods of `HittingTimes`, but no `cov`."""
+
+    def __init__(self, untouched: JointLaw, clock: Clock) -> None:
+        self._untouched, self._clock = untouched, clock
+        self._parameters = untouched._parameters
+
+    def __repr__(self) -> str:
+        ratios, starts = self._clock.speeds, self._clock.bounds[..., :-1]
+        return f"{self._untouched}, with the drift ratios {ratios} from the times {starts}"
+
+    def entered_at(self, entry: Array) -> "ClockLaw":
+        """For units that start so long after the intervention."""
+        return ClockLaw(self._untouched, replace(self._clock, entry=entry))
+
+    @property
+    def before(self) -> Univariate:
+        return self._untouched.before
+
+    @property
+    def after(self) -> Univariate:
+        # With no effect R has the law of S, whose forms are the simpler.
+        return _OnClock(self._untouched.before, self._clock)
+
+    def after_given(self, s: ArrayLike) -> Univariate:
+        return _OnClock(self._untouched.after_given(s), self._clock)
+
+    @property
+    def position(self) -> Univariate:
+        return self._untouched.position
+
+    def position_given(self, s: ArrayLike) -> Univariate:
+        return self._untouched.position_given(s)
+
+    def logpdf(self, s: ArrayLike, r: ArrayLike) -> Array:
+        return self._untouched.logpdf(s, self._clock.reading(_as_times(r))) + self._clock.log_speed(
+            _as_times(r)
+        )
+
+    def log_censored(self, s: ArrayLike, r: ArrayLike) -> Array:
+        return self._untouched.log_censored(s, self._clock.reading(_as_times(r)))
+
+    def cdf(self, s: ArrayLike, r: ArrayLike) -> Array:
+        return self._untouched.cdf(s, self._clock.reading(_as_times(r)))
+
+    def _covariance(self) -> NoReturn:
+        raise InputError("With a response cov, cv and corr have no closed form. Use rvs().")
+
+    def _retimed(self, pairs: Array) -> Array:
+        return np.stack([pairs[..., 0], self._clock.time_until(pairs[..., 1])], axis=-1)
+
+    def _draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        return self._retimed(self._untouched._draw(rng, size))
+
+    def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
+        return self._retimed(self._untouched._draw_scheduled(rng, s))
+
+    def _draw_after(self, rng: np.random.Generator, s: Array) -> Array:
+        return self._clock.time_until(self._untouched._draw_after(rng, s))

@@ -1,0 +1,1 @@
+"""What `plots` draws, and the numbers behind it."""

@@ -1,0 +1,105 @@
+"""What the plots share: colours, axes, bands, and users' text made safe."""
+
+import re
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from .._errors import printable
+from .._laws.numerics import Array
+from .fits import linear_width
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
+COLOURS = (BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9")
+USUAL_SIZE = (5.5, 3.8)
+_TITLE_WIDTH = 20  # characters
+
+
+def panels(down: int, across: int, size: tuple[float, float]) -> tuple[Any, list[Axes]]:
+    """A new figure, whose panels are each of that size in inches."""
+    figure = plt.figure(figsize=(across * size[0], down * size[1]), layout="constrained")
+    return figure, list(figure.subplots(down, across, sharey=True, squeeze=False).flat)
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = USUAL_SIZE, **labels: str) -> Axes:
+    ax = panels(1, 1, size)[1][0] if ax is None else ax
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set(**labels)
+    return ax
+
+
+def plain(name: str) -> str:
+    """Keep Matplotlib from reading a user's dollar signs as mathematics."""
+    return printable(name).replace("$", r"\$")
+
+
+def short_lines(name: str) -> str:
+    """A title that fits a narrow panel, broken after a bracket, a colon or a space if it can be."""
+    lines = [""]
+    for part in re.findall(r"[^\[: ]{1,18}[\[: ]?|.", printable(name)):
+        if len(lines[-1] + part) > _TITLE_WIDTH:
+            lines.append("")
+        lines[-1] += part
+    return "\n".join(map(plain, lines))
+
+
+def plain_log_axis(axis: Any) -> None:
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    low, high = axis.get_view_interval()
+    if high / low < 6:
+        axis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def scale_if_skewed(axis: Any, times: Array) -> bool:
+    """Give skewed times an axis that is linear near zero and logarithmic beyond."""
+    if not (width := linear_width(times)):
+        return False
+    getattr(axis.axes, f"set_{axis.axis_name}scale")("asinh", linear_width=width)
+    lowest, highest = np.log10([0.7 * width, times.max()])
+    powers = 10.0 ** np.arange(np.floor(lowest), highest)
+    ticks = np.outer(powers, [1, 3] if highest - lowest < 2.5 else [1]).ravel()
+    axis.set_major_locator(ticker.FixedLocator([0, *ticks[ticks >= 0.7 * width]]))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(ticker.NullLocator())
+    getattr(axis.axes, f"set_{axis.axis_name}lim")(0, 1.1 * times.max())
+    return True
+
+
+def split(ax: Axes, sizes: list[int], down: bool, own: int) -> list[Axes]:
+    """Share the axes' place with new ones, side by side or one below the other."""
+    if (place := ax.get_subplotspec()) is None:
+        x, y, width, height = ax.get_position().bounds
+        place = ax.figure.add_gridspec(left=x, bottom=y, right=x + width, top=y + height)[0]
+    if down:
+        grid = place.subgridspec(len(sizes), 1, height_ratios=sizes)
+    else:
+        grid = place.subgridspec(1, len(sizes), width_ratios=sizes)
+    ax.set_subplotspec(grid[own])
+    return [ax if i == own else ax.figure.add_subplot(grid[i]) for i in range(len(sizes))]
+
+
+def draw_band(ax: Axes, band: pd.DataFrame, colour: str, label: str, style: str = "-") -> None:
+    ax.fill_between(band.index, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
+    ax.plot(band.index, band.iloc[:, 0], style, color=colour, label=label)
+
+
+def draw_arms(ax: Axes, curves: pd.DataFrame) -> None:
+    for arm, colour, style in (("with", BLUE, "-"), ("without", ORANGE, "--")):
+        draw_band(ax, pd.DataFrame(curves[arm]), colour, f"{arm} the intervention", style)
+    ax.set(xlabel="time after the intervention, r", ylabel="share with no event yet")
+    ax.set_ylim(0, 1.02)
+    ax.margins(x=0)
+    ax.legend(frameon=False)
+
+
+def draw_observed(ax: Axes, observed: pd.Series) -> None:
+    ax.step(observed.index, observed, where="post", color="black", lw=1, label="Kaplan-Meier")

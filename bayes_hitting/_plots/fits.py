@@ -1,0 +1,160 @@
+"""The numbers behind the plots."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._data.rows import Outcome, Rows
+from .._designs.kaplan_meier import survival_of
+from .._errors import InputError, check_choice
+from .._families.family import Normal
+from .._inference.likelihood import likelihood_of
+from .._inference.profile import profile_deviance, profile_limits
+from .._laws.numerics import Array, thinned
+from .._prediction.effects import BAND, band, spread_of_ages
+from .._prediction.predictions import side_by_side
+from .._prediction.survival import survival_curves
+from .._specification.priors import draw_theta
+
+if TYPE_CHECKING:
+    from .._api.estimate import Estimate
+    from .._api.posterior import Posterior
+    from .._prediction.checks import Check
+
+_SKEWED = 10  # the largest time over the median
+
+
+class FittedDensity(NamedTuple):
+    s: Array
+    r: Array
+    density: Array  # (r, s)
+    is_joint: bool  # or else that of R given S
+    rows: Rows  # those that the intervention fell in
+    note: str  # on the others
+
+
+def fitted_density(fit: "Posterior | Estimate") -> FittedDensity:
+    """Over the data's range, averaged over the rows' covariates."""
+    spec, theta = fit._centre()
+    spec.design.require("plots.joint")
+    rows, is_joint = spec.rows.typical[spec.rows.typical.interrupted], spec.design.at_random_moment
+    (s, s_width), (r, r_width) = _grid(rows.s, 70, not is_joint), _grid(rows.r, 80, False)
+    grid = Rows.alike(np.tile(s, len(r)), np.repeat(r, len(s)), Outcome.ENDED_AFTER)
+    shown = spec
+    if not is_joint:
+        shown = replace(spec, design=spec.design.with_s_given(lasted_to_s=True))
+    logs = spec.layout.row_logs(theta, spread_of_ages(spec, 200))
+    density = np.exp(likelihood_of(shown, grid, of_logs=True).pointwise(logs)).mean(axis=0)
+    density = density.reshape(len(r), len(s))
+    # On a stretched axis the density must be stretched too, or it would not follow the points.
+    if r_width:
+        density *= np.hypot(r, r_width)[:, None]
+    if s_width and is_joint:
+        density *= np.hypot(s, s_width)
+    note = ""
+    if hidden := spec.rows.typical.n - rows.n:
+        words = spec.design.words
+        note = f"{hidden} {words.units} with no {words.onset} are not shown"
+    return FittedDensity(s, r, density, is_joint, rows, note)
+
+
+def linear_width(times: Array) -> float | None:
+    """For skewed times, where an axis should turn from linear to logarithmic."""
+    positive = times[times > 0]
+    if not positive.size or positive.max() < _SKEWED * np.median(positive):
+        return None
+    return float(np.quantile(positive, 0.1))
+
+
+def _grid(times: Array, count: int, may_zoom: bool) -> tuple[Array, float | None]:
+    top = 1.1 * (times.max() or 1.0)
+    if width := linear_width(times):
+        return width * np.sinh(np.linspace(0.02, np.arcsinh(top / width), count)), width
+    is_narrow = may_zoom and np.ptp(times) < 0.2 * times.max()
+    return np.linspace(0.8 * times.min() if is_narrow else 1e-3 * top, top, count), None
+
+
+def survival_before(posterior: "Posterior", level: float) -> tuple[pd.Series, pd.DataFrame] | None:
+    """If units are followed from their start: the same for the time with no intervention."""
+    spec = posterior._draws.spec
+    if not (spec.design.keeps_early_ends and spec.rows.s.any()):
+        return None
+    before = Rows.of(spec.rows.s, np.nan * spec.rows.s, spec.rows.seen & ~spec.rows.reached)
+    times = _times_to_draw(spec.rows.s)
+    chosen = thinned(spec.rows.members, 100)
+    logs = spec.family.untouched(spec.layout.row_logs(posterior._draws.thinned(150), chosen))
+    curves = survival_curves(spec, logs, np.zeros(logs.shape[1]), times).mean(axis=1)
+    fitted = pd.DataFrame(band(curves, level), times, BAND)
+    return survival_of(
+        replace(before, weight=spec.rows.weight, precision=spec.rows.precision)
+    ), fitted
+
+
+def _times_to_draw(times: Array) -> Array:
+    return np.append(0, _grid(times, 50, False)[0] / 1.1)
+
+
+def survival_after(posterior: "Posterior", level: float) -> tuple[pd.Series, pd.DataFrame]:
+    """Kaplan-Meier for R, and the model's curves averaged over the rows' own s and covariates."""
+    spec = posterior._draws.spec
+    rows, chosen = spec.rows[spec.rows.interrupted], spread_of_ages(spec, 100)
+    logs = spec.layout.row_logs(posterior._draws.thinned(150), chosen)
+    times = _times_to_draw(rows.limits[1])
+    if (windows := spec.family.windows) is not None:  # the curves bend at each edge
+        times = np.union1d(times, windows.starts[windows.starts < times[-1]])
+    arms = (logs, spec.family.untouched(logs))
+    curves = [survival_curves(spec, arm, spec.rows.s[chosen], times).mean(axis=1) for arm in arms]
+    return survival_of(rows), side_by_side(curves, pd.Index(times), level)
+
+
+def residual_curves(check: "Check") -> dict[str, pd.DataFrame]:
+    return check._curves
+
+
+def main_parameters(fit: "Posterior | Estimate") -> pd.DataFrame:
+    """The summary, without the rows that other plots show better. It is named for its method."""
+    family = fit._source.spec.family
+    hidden = ["drift_ratio", *(family.drift_ratios if family.is_curve else ())]
+    return fit.summary().drop(hidden, errors="ignore").rename_axis(columns=fit._label)
+
+
+def drift_ratio_densities(fit: "Posterior") -> pd.DataFrame:
+    """Prior and posterior density of the log drift ratio, indexed by the ratio."""
+    from scipy import stats
+
+    fit._draws.spec.design.require("plots.effect")
+    if fit._draws.spec.family.windows is not None:
+        raise InputError("With a response there is no single drift ratio. Use plots.response.")
+    spec, direction = fit._draws.spec, fit._draws.spec.layout.direction("drift_ratio")
+    posterior = fit._draws.flat @ direction
+    drift = spec.family.drift_after
+    match fit._draws.density.normals.get(drift.name):
+        case Normal(mean, sd, drift.replaces):
+            prior = stats.norm(mean, sd).pdf
+        case _:
+            prior = stats.gaussian_kde(draw_theta(spec, 4000, np.random.default_rng(0)) @ direction)
+    margin = 3 * posterior.std()
+    grid = np.linspace(min(posterior.min(), 0) - margin, max(posterior.max(), 0) + margin, 500)
+    densities = {"prior": prior(grid), "posterior": stats.gaussian_kde(posterior)(grid)}
+    return pd.DataFrame(densities, index=np.exp(grid))
+
+
+def profile_curve(estimate: "Estimate", name: str) -> pd.Series:
+    """The deviance over a range a little wider than the 95% interval."""
+    check_choice("name", name, estimate._profiled_names())
+    fit = estimate._fit
+    if not fit.converged:
+        raise InputError("The fit did not converge, so it has no profile likelihood.")
+    layout = fit.spec.layout
+    centre = float(layout.direction(name) @ fit.theta)
+    lower, upper = profile_limits(fit, [name], 0.995)[0]
+    inside = np.clip(centre, -5, 5)
+    upper = upper if np.isfinite(upper) else np.fmax(inside, np.nan_to_num(lower, neginf=-5)) + 3
+    lower = lower if np.isfinite(lower) else min(inside, upper) - 5
+    if name in layout.coefficients or upper - lower > 20:
+        targets = np.linspace(lower, upper, 60)
+    else:
+        targets = np.log(np.linspace(np.exp(lower), np.exp(upper), 60))
+    return pd.Series(profile_deviance(fit, name, targets), layout.to_user(name, targets), name=name)

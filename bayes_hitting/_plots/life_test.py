@@ -1,0 +1,138 @@
+"""The plots of a life test, and the numbers behind them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._data import columns
+from .._designs.kaplan_meier import survival_of
+from .._designs.life_test.design import histories_of
+from .._errors import InputError, check_choice
+from .._laws.numerics import Array
+from .._laws.windows import Windows
+from .._prediction import stresses
+from .._prediction.life import Summariser, UnderSchedule
+from .._prediction.stresses import Schedule, Stresses, schedule_of, tested_stresses
+from .._specification.specification import Specification
+from . import drawing
+from .pairs import PairPlots
+
+if TYPE_CHECKING:
+    from .._api.estimate import Estimate
+    from .._api.posterior import Posterior
+
+_MOST_CURVES = 6
+_SHARES = {"B10": 0.1, "median": 0.5}
+_POINTS = 40
+
+
+class Curve(NamedTuple):
+    label: str
+    observed: pd.Series
+    fitted: pd.DataFrame
+    steps: tuple[float, ...]
+
+
+class LifeTestPlots(PairPlots):
+    def survival(self, ax: Axes | None) -> Axes:
+        ax = drawing.axes(ax)
+        curves, is_pooled = fitted_survival(self.fit)
+        is_alone = len(curves) == 1
+        for curve, colour in zip(curves, drawing.COLOURS, strict=False):
+            label = "fitted" if is_alone else drawing.plain(curve.label)
+            drawing.draw_band(ax, curve.fitted, colour, label)
+            (line,) = ax.step(
+                curve.observed.index, curve.observed, where="post", lw=1, color=colour
+            )
+            if is_alone:
+                line.set(color="black", label="observed")
+            if self.spec.rows.is_interval.any():  # between inspections nothing is known
+                line.set(marker="o", markersize=4, linestyle="")
+            ax.vlines(curve.steps, 0, 1.02, color=colour, lw=0.8, ls=":")
+        time = "equivalent time at the mean stress" if is_pooled else "time"
+        ax.set(xlabel=time, ylabel="share surviving", ylim=(0, 1.02))
+        ax.set_xlim(left=0)
+        if is_alone:
+            ax.legend(frameon=False)
+        else:  # several curves leave no corner free
+            ax.legend(
+                frameon=False,
+                title="fitted, with the data",
+                fontsize="small",
+                loc="lower center",
+                bbox_to_anchor=(0.5, 1),
+                ncols=2,
+            )
+        return ax
+
+
+def _at_reference(spec: Specification) -> UnderSchedule:
+    terms = np.zeros((1, len(spec.layout.coefficients)))
+    return UnderSchedule(spec, Schedule(Windows(()), pd.DataFrame(), terms))
+
+
+def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
+    """One curve for each schedule. If those cannot be told apart, one on a common clock: True."""
+    summary = Summariser(fit._source, 0.95)
+    spec, rows = summary.spec, summary.spec.rows
+    histories = histories_of(spec.design)
+    timetable = histories.timetable
+    assert rows.path is not None
+    tested, terms = tested_stresses(spec), spec.layout.clock_loading[len(spec.layout.base) :].T
+    if (
+        len(np.unique(terms[timetable.first_windows], axis=0))
+        == len(timetable.first_windows)
+        <= _MOST_CURVES
+    ):
+        curves = []
+        for path, first in enumerate(timetable.first_windows):
+            own, windows = rows[rows.path == path], timetable.path == path
+            steps = tuple(timetable.starts[windows][1:])
+            unit = UnderSchedule(spec, Schedule(Windows(steps), tested, terms[windows]))
+            times = np.union1d(np.linspace(0, own.limits[1].max(), 2 * _POINTS), steps)
+            fitted = summary.survival(unit, times)
+            label = stresses.label_of(tested.iloc[histories.segment[first]]) if tested.size else ""
+            label = f"from {label}" if steps else label
+            curves.append(Curve(label, survival_of(own), fitted, steps))
+        return curves, False
+
+    clock = timetable.clock(spec.layout.window_speeds(summary.centre), rows.path)
+    lower, upper = map(clock.reading, rows.limits)
+    observed = survival_of(replace(rows, r=lower, width=upper - lower, resolution=0.0))
+    times = np.linspace(0, upper.max(), 2 * _POINTS)
+    fitted = summary.survival(_at_reference(spec), times)
+    return [Curve("", observed, fitted, ())], True
+
+
+def life_against_stress(
+    fit: "Posterior | Estimate", stress: str | None, at: Stresses
+) -> tuple[pd.Series, float | None, dict[str, pd.DataFrame]]:
+    """A stress's tested values, the one asked for, and quantiles of life over their range."""
+    summary = Summariser(fit._source, 0.95)
+    spec, tested = summary.spec, tested_stresses(summary.spec)
+    if not (numeric := stresses.numeric_stresses(spec)):
+        raise InputError("The formula has no numeric stress to draw. Use plots.survival.")
+    stress = str(numeric[0]) if stress is None else stress
+    check_choice("stress", stress, list(map(str, numeric)))
+    if not (at is None or isinstance(at, Mapping)):
+        raise InputError("Here at must be a dict of constant stresses. For steps, use life().")
+    given = dict(at or {})
+    is_asked = columns.has_column(given, stress)
+    if not is_asked:
+        given[stress] = tested[stress].min()
+    point = schedule_of(spec, given).stresses
+    asked = float(columns.numeric(point[stress])[0])
+    grid = np.linspace(min(asked, tested[stress].min()), max(asked, tested[stress].max()), _POINTS)
+    formula, reference = spec.covariates["drift"], _at_reference(spec)
+    terms = np.array([formula.row(dict(point.iloc[0]) | {stress: x}) for x in grid])
+
+    def lives(share: float, theta: Array) -> Array:
+        return reference.quantiles(theta, np.array([share])) / spec.layout.speeds(theta, terms)
+
+    curves = {name: summary.table(partial(lives, share), grid) for name, share in _SHARES.items()}
+    return tested[stress].drop_duplicates(), asked if is_asked else None, curves

@@ -1,0 +1,115 @@
+"""How a simulated study's data come about, and the running of its replicates in seeded batches."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._data.rows import Rows
+from .._designs import Design
+from .._errors import InputError, check_positive
+from .._families.wiener import Wiener
+from .._laws.numerics import Array, Seed, as_positive
+from .._laws.wiener import PARAMETERS, HittingTimes
+from .._prediction.replicates import Replicates
+from .._specification.specification import Specification
+
+# Fixed, so that the batches and their seeds do not depend on who runs them.
+_BATCH_REPLICATES, _BATCH_ROWS = 250, 250_000
+
+
+@dataclass(frozen=True)
+class Scenario:
+    law: HittingTimes
+    variance: str
+    design: Design
+    s: ArrayLike | None
+    censor: float | None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.law, HittingTimes) or any(x.ndim for x in self.law._parameters):
+            raise InputError("law must be a HittingTimes with one value for each parameter.")
+        if self.design.at_random_moment and self.s is not None:
+            raise InputError("In design='stationary' s is random. Leave it out, or change design.")
+        ages = as_positive("s", [] if self.s is None else self.s, or_zero=True)
+        if not (self.design.at_random_moment or ages.size):
+            raise InputError(f"design={self.design.name!r} needs s, the time(s) of intervention.")
+        if self.censor is not None:
+            check_positive("censor", self.censor)
+            if self.design.keeps_early_ends and self.censor <= ages.min():
+                raise InputError("censor runs from the start when scheduled: set it later than s.")
+
+    @property
+    def family(self) -> Wiener:
+        threshold, scale = float(self.law.threshold), float(self.law.threshold / self.law.mu1)
+        return Wiener(variance=self.variance, threshold=threshold, time_scale=scale)
+
+    @property
+    def true_logs(self) -> Array:
+        return np.log([getattr(self.law, name) for name in PARAMETERS]) - self.family.log_units
+
+    def simulate(self, count: int, n: int, rng: np.random.Generator) -> Rows:
+        ages = np.resize(np.asarray(0 if self.s is None else self.s, dtype=float), n)
+        pairs = self.design.draw(self.law, np.broadcast_to(ages, (count, n)), rng)
+        return self.design.censored(pairs, self.censor or np.inf)
+
+    def specification(self, rows: Rows | None = None) -> Specification:
+        """Without rows, it serves only to ask what the model's parameters are."""
+        rows = self.simulate(1, 1, np.random.default_rng(0)) if rows is None else rows
+        return Specification(rows[0], self.design, self.family)
+
+    def holds_in(self, spec: Specification) -> bool:
+        logs = self.true_logs
+        return np.allclose(spec.layout.base_logs(spec.layout.from_logs(logs)), logs, 0, 1e-9)
+
+    def doubts(self) -> list[str]:
+        if self.holds_in(self.specification()):
+            return []
+        return [f"The law does not have {self.variance} variances, so the fitted model is wrong."]
+
+    def describe(self) -> str:
+        ending = "" if self.censor is None else f", censored at {self.censor:g}"
+        design = f"{self.design.name} design{ending}"
+        return f"{self.law}; {design}; fitted with {self.variance} variances."
+
+
+def fittable(rows: Rows) -> Array:
+    """The data sets that `Model` would not refuse."""
+    return np.logical_and(rows.seen.any(axis=1), rows.reached.any(axis=1))
+
+
+def run_batches(
+    task: Callable[[Rows], Array], scenario: Scenario, n: int, replicates: Replicates
+) -> Array:
+    """Stack what the task gives for each batch of data sets of n rows, in order."""
+    from tqdm import tqdm
+
+    total, rng, executor = replicates.count, replicates.rng, replicates.executor
+    size = max(1, min(_BATCH_REPLICATES, _BATCH_ROWS // n))
+    counts = [min(size, total - done) for done in range(0, total, size)]
+    seeds = np.random.SeedSequence(rng.integers(2**63)).spawn(len(counts))
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError("executor must be a concurrent.futures executor, or None.")
+    # The base class's map needs only `submit`, and cancels the waiting batches after a failure.
+    each = map if executor is None else partial(Executor.map, executor)
+    results = []
+    with tqdm(total=total, unit="fit", desc=f"n = {n}", disable=not replicates.progressbar) as bar:
+        for batch in each(partial(_run_batch, task, scenario, n), counts, seeds):
+            results.append(batch)
+            bar.update(len(batch))
+    return np.concatenate(results)
+
+
+def _run_batch(
+    task: Callable[[Rows], Array], scenario: Scenario, n: int, count: int, seed: Seed
+) -> Array:
+    return task(scenario.simulate(count, n, np.random.default_rng(seed)))
+
+
+def share_and_error(hits: Array) -> tuple[Array, Array]:
+    """A proportion over the first axis, with an error that is not zero at 0% or 100%."""
+    shrunk = (hits.sum(axis=0) + 0.5) / (len(hits) + 1)
+    return hits.mean(axis=0), np.sqrt(shrunk * (1 - shrunk) / len(hits))

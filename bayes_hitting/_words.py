@@ -1,0 +1,21 @@
+"""What a design calls the things that its results speak of."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._display import number
+
+
+@dataclass(frozen=True)
+class Words:
+    cause: str = "the intervention"  # whose effect is in question
+    onset: str = "intervention"  # from which a response's time is counted
+    lifetimes: str = "lifetimes"  # from a start to an event
+    units: str = "units"  # what has such a lifetime
+
+
+def rate_ratio_in_words(rate_ratio: float) -> str:
+    if np.isinf(rate_ratio):
+        return "up from none before the onset"
+    return f"{number(rate_ratio, 3)} times that before the onset"
