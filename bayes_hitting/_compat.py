@@ -30,7 +30,9 @@ _CONSTANT_TERM = 1e-6  # a log-likelihood that varies less than this needs no im
 
 def inference_data(groups: dict[str, xr.Dataset]) -> Any:
     """Wrap datasets in the container that the installed ArviZ takes."""
-    return xr.DataTree.from_dict(groups) if _DATATREE else az.InferenceData(**groups)
+    if _DATATREE:
+        return xr.DataTree.from_dict(groups)
+    return az.InferenceData(**groups)
 
 
 def groups_of(idata: Any) -> dict[str, xr.Dataset]:
@@ -111,9 +113,11 @@ def native_draws(trace: Any, wanted: Collection[str]) -> tuple[Array, xr.Dataset
     """The draws and statistics in a `native_model`'s raw trace, far quicker than through ArviZ."""
     import pyarrow as pa
 
-    draws, stats = [], []
+    draws = []
+    stats = []
     for points, figures in zip(*trace.get_arrow_trace(), strict=True):
-        points, figures = pa.record_batch(points), pa.record_batch(figures)
+        points = pa.record_batch(points)
+        figures = pa.record_batch(figures)
         tuned = np.asarray(figures["tuning"]).sum()
         draws.append(np.asarray(points[DRAWN].flatten()).reshape(len(points), -1)[tuned:])
         names = [name for name in figures.schema.names if name in wanted]

@@ -32,7 +32,9 @@ def number(value: Any, digits: int = 4) -> str:
     if np.isnan(value):
         return "-"
     is_whole = 10 ** (digits - 1) <= abs(float(value)) < 1e7
-    return f"{value:.0f}" if is_whole else f"{value:.{digits}g}"
+    if is_whole:
+        return f"{value:.0f}"
+    return f"{value:.{digits}g}"
 
 
 def probability(value: float, draws: float = np.inf) -> str:
@@ -41,14 +43,18 @@ def probability(value: float, draws: float = np.inf) -> str:
     least = np.clip(3 / draws if value in (0, 1) else 0, 0.001, 0.5)
     if value < least:
         return f"below {least:.3f}"
-    return f"above {1 - least:.3f}" if value > 1 - least else number(round(value, 3), 3)
+    if value > 1 - least:
+        return f"above {1 - least:.3f}"
+    return number(round(value, 3), 3)
 
 
 def p_value(value: float) -> str:
     if value < 1e-300:
         return "p < 1e-300"
     # Two digits could round a value to the wrong side of the usual level.
-    return f"p = {value:.3g}" if f"{value:.2g}" == "0.05" else f"p = {value:.2g}"
+    if f"{value:.2g}" == "0.05":
+        return f"p = {value:.3g}"
+    return f"p = {value:.2g}"
 
 
 def percent(share: float) -> str:
@@ -65,7 +71,9 @@ def progress(total: int, unit: str, is_shown: bool) -> Any:
 
 def qualifier(model_fits: bool) -> str:
     """What follows the name of one of the model's figures."""
-    return "" if model_fits else " (unreliable, as the model does not fit)"
+    if model_fits:
+        return ""
+    return " (unreliable, as the model does not fit)"
 
 
 def cautions(messages: Iterable[str]) -> list[Block]:
@@ -73,7 +81,10 @@ def cautions(messages: Iterable[str]) -> list[Block]:
 
 
 def _cells(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
-    frame = table.to_frame() if isinstance(table, pd.Series) else table
+    if isinstance(table, pd.Series):
+        frame = table.to_frame()
+    else:
+        frame = table
     cells = frame.astype(object).map(number)
     for name in _DECIMALS.keys() & set(frame.columns):
         cells[name] = ["-" if np.isnan(x) else f"{x:.{_DECIMALS[name]}f}" for x in frame[name]]
@@ -96,7 +107,9 @@ def as_text(blocks: Iterable[Block]) -> str:
         elif isinstance(block, Heading):
             parts.append(f"\n{printable(block)}\n{'-' * len(printable(block))}")
         else:
-            lead = "Warning: " if isinstance(block, Caution) else ""
+            lead = ""
+            if isinstance(block, Caution):
+                lead = "Warning: "
             parts.append(wrapped(lead + printable(block)))
     return "\n".join(parts).lstrip("\n")
 

@@ -54,7 +54,9 @@ def about(results: Results, messages: Iterable[str]) -> list[Doubt]:
 
 
 def _kind_of(message: str) -> type[Doubt]:
-    return type(message) if isinstance(message, Doubt) else Doubt
+    if isinstance(message, Doubt):
+        return type(message)
+    return Doubt
 
 
 def bearing_on(results: Results, doubts: Iterable[Doubt]) -> list[Doubt]:

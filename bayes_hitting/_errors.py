@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from typing import Any
 
+_MOST_LISTED = 20
 WITHOUT_UNITS = (
     "Give plain numbers, as in x / pd.Timedelta(days=1) or x.magnitude, with all times in one unit."
 )
@@ -41,7 +42,9 @@ def shown(value: Any) -> str:
     """Quote a user's value for a message: short, and with control characters spelt out."""
     is_numpy_scalar = not carries_units(value) and hasattr(value, "item") and value.shape == ()
     text = printable(repr(value.item() if is_numpy_scalar else value))
-    return text if len(text) <= 80 else text[:77] + "..."
+    if len(text) <= 80:
+        return text
+    return text[:77] + "..."
 
 
 def counted(count: int, noun: str) -> str:
@@ -53,8 +56,13 @@ def suggest(name: Any, known: Iterable[Any]) -> str:
     known = list(known)
     folded = {str(option).casefold(): option for option in known}
     close = get_close_matches(str(name).casefold(), folded, n=1)
-    listed = ", ".join(map(shown, known[:20])) + (", ..." if len(known) > 20 else "")
-    return (f"Did you mean {shown(folded[close[0]])}? " if close else "") + f"Choose from {listed}."
+    listed = [shown(option) for option in known[:_MOST_LISTED]]
+    if len(known) > _MOST_LISTED:
+        listed.append("...")
+    advice = f"Choose from {', '.join(listed)}."
+    if close:
+        return f"Did you mean {shown(folded[close[0]])}? {advice}"
+    return advice
 
 
 def check_choice(name: str, value: Any, options: Collection[str]) -> None:
@@ -100,7 +108,10 @@ def check_finite(name: str, value: Any) -> float:
 
 def check_positive(name: str, value: Any, *, or_zero: bool = False) -> float:
     if not _is_number(name, value) or value < 0 or (value == 0 and not or_zero):
-        expected = "zero or a positive" if or_zero else "a positive"
+        if or_zero:
+            expected = "zero or a positive"
+        else:
+            expected = "a positive"
         raise InputError(f"{name} must be {expected} finite number, not {shown(value)}.")
     return float(value)
 

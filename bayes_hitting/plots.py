@@ -58,11 +58,15 @@ def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     levels = _np.linspace(0.02, 1, 9) * top
     filled = ax.contourf(s, r, density, levels, cmap="Blues", extend="max")
     stretched = _draw.scale_if_skewed(ax.xaxis, rows.s), _draw.scale_if_skewed(ax.yaxis, rows.r)
-    label = "fitted density" if is_joint else "fitted density of r given s"
+    if is_joint:
+        label = "fitted density"
+    else:
+        label = "fitted density of r given s"
     if any(stretched):
         label += ", on these axes"
     ax.figure.colorbar(filled, ax=ax, label=label, format="%.1e", ticks=levels[::2])
-    seen, censored = rows[rows.seen], rows[~rows.seen]
+    seen = rows[rows.seen]
+    censored = rows[~rows.seen]
     dots: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.3}
     ax.scatter(seen.s, seen.r, 12, "black", label="event", rasterized=rows.n > 5000, **dots)
     if censored.n:
@@ -99,7 +103,14 @@ def life(
     tested, asked, curves = _life_data.life_against_stress(fit, stress, at)
     ax = _draw.axes(ax, xlabel=_draw.plain(str(tested.name)), ylabel="life", yscale="log")
     ax.axvspan(tested.min(), tested.max(), color=_draw.GREY, alpha=0.12, lw=0, label="tested range")
-    ax.plot(tested, 0 * tested, "|", color="black", ms=14, transform=ax.get_xaxis_transform())
+    ax.plot(
+        tested,
+        _np.zeros(len(tested)),
+        "|",
+        color="black",
+        ms=14,
+        transform=ax.get_xaxis_transform(),
+    )
     for (name, curve), colour in zip(curves.items(), (_draw.ORANGE, _draw.BLUE), strict=True):
         _draw.draw_band(ax, curve, colour, name)
     if asked is not None:
@@ -138,7 +149,8 @@ def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     For whole trains two more panels, below it, show the raster and the histogram of the events.
     """
     _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
-    found, own = fit.response(), _designs.plots_for(fit)
+    found = fit.response()
+    own = _designs.plots_for(fit)
     end = own.end_of_response
     ax = _draw.axes(ax, own.size_of_response, ylabel="drift ratio")
     edges = _np.append(found.table["start"], end)

@@ -71,7 +71,8 @@ def comparison_report(model: Model, title: str, seed: Seed, sampling: SamplingOp
 def _ranking(table: pd.DataFrame) -> str:
     if table["probability"].isna().any():
         return "The models cannot be ranked by their marginal likelihood; the warnings say why."
-    best, evidence = table["probability"].idxmax(), table["log_evidence"]
+    best = table["probability"].idxmax()
+    evidence = table["log_evidence"]
     chance = probability(table["probability"].max())
     is_null = evidence.index.str.startswith("no_effect")
     gain = evidence[~is_null].max() - evidence[is_null].max()

@@ -48,7 +48,8 @@ class Estimate(Displayed):
     """
 
     def __init__(self, fit: PointFit, s_only: bool = False) -> None:
-        self._fit, self._s_only = fit, s_only
+        self._fit = fit
+        self._s_only = s_only
         layout = fit.spec.layout
         after = [x.name for x in layout.family.parameters if x.replaces and s_only]
         self._names = names = [name for name in layout.parameters if name not in after]
@@ -66,7 +67,10 @@ class Estimate(Displayed):
         """Warnings about this result. The test for lack of fit runs when they are first read."""
         fit = self._fit
         screened = fit.converged and not self._s_only
-        misfit = obvious_misfit(fit.spec, fit.theta) if screened else []
+        if screened:
+            misfit = obvious_misfit(fit.spec, fit.theta)
+        else:
+            misfit = []
         return fit.spec.doubts() + self._doubts + misfit
 
     def confint(self, method: str = "wald", level: float = 0.95) -> pd.DataFrame:
@@ -172,8 +176,9 @@ class Estimate(Displayed):
         if self._fit.density is not None:
             raise InputError("A profile belongs to the likelihood alone: use mle(), not map().")
         family = self._fit.spec.family
-        ratios = () if family.changes_nothing else family.drift_ratios
-        return list(dict.fromkeys([*self._names, *ratios]))
+        if family.changes_nothing:
+            return self._names
+        return list(dict.fromkeys([*self._names, *family.drift_ratios]))
 
     @property
     def _label(self) -> str:
@@ -184,7 +189,9 @@ class Estimate(Displayed):
     @property
     def _interval(self) -> str:
         is_mle = self._fit.density is None
-        return "profile" if is_mle and self._fit.spec.rows.n <= _PROFILE_UP_TO else "wald"
+        if is_mle and self._fit.spec.rows.n <= _PROFILE_UP_TO:
+            return "profile"
+        return "wald"
 
     @cached_property
     def _table(self) -> pd.DataFrame:
@@ -203,10 +210,16 @@ class Estimate(Displayed):
 
     def _core_blocks(self) -> list[Block]:
         is_mle = self._fit.density is None
-        title = "Maximum-likelihood fit" if is_mle else "Posterior mode (MAP)"
+        if is_mle:
+            title = "Maximum-likelihood fit"
+        else:
+            title = "Posterior mode (MAP)"
         if self._s_only:
             title += " from S alone"
-        kind = "profile-likelihood" if self._interval == "profile" else "Wald"
+        if self._interval == "profile":
+            kind = "profile-likelihood"
+        else:
+            kind = "Wald"
         fit = f"Log-likelihood {self.loglik:.2f}"
         if is_mle:
             fit += f", AIC {self.aic:.2f}"

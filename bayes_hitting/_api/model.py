@@ -272,7 +272,8 @@ class Model(Displayed):
     ) -> Self:
         """`given` holds the user's arguments that the specification does not keep."""
         model = cls.__new__(cls)
-        model._spec, model._given = spec, given or {}
+        model._spec = spec
+        model._given = given or {}
         return model
 
     @property
@@ -548,7 +549,8 @@ class Model(Displayed):
         from .._inference.search import from_s_alone
         from .estimate import Estimate
 
-        spec, rows = self._spec, self._spec.rows
+        spec = self._spec
+        rows = self._spec.rows
         refuse_if_bayesian_only(spec, "A point estimate")
         if s_only:
             spec, rows = from_s_alone(spec, rows)

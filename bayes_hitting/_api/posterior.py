@@ -53,7 +53,8 @@ class Posterior(Displayed):
     def __init__(self, model: "Model", draws: Draws, groups: dict[str, xr.Dataset]) -> None:
         spec = draws.spec
         self._draws = draws
-        self.model, self.idata = model, _compat.inference_data(groups)
+        self.model = model
+        self.idata = _compat.inference_data(groups)
         self.priors = describe(spec)
         self.warnings = spec.doubts() + draws.sampling_doubts() + draws.prior_doubts()
         self.warnings += obvious_misfit(*self._centre())
@@ -66,7 +67,8 @@ class Posterior(Displayed):
         and `r_hat`.
         """
         check_probability("level", level)
-        layout, rows = self._draws.spec.layout, {}
+        layout = self._draws.spec.layout
+        rows = {}
         for name in layout.parameters:
             values = layout.value(name, self._draws.flat)
             rows[name] = [values.mean(), values.std(ddof=1), *effects.band(values, level)[1:]]
@@ -240,7 +242,9 @@ class Posterior(Displayed):
         table = self.summary()
         table[["ess_bulk", "ess_tail"]] = table[["ess_bulk", "ess_tail"]].round()
         family = self._draws.spec.family
-        return table.drop(list(family.drift_ratios)) if family.is_curve else table
+        if family.is_curve:
+            return table.drop(list(family.drift_ratios))
+        return table
 
     def _core_blocks(self) -> list[Block]:
         chains, draws, _ = self._draws.theta.shape
@@ -252,5 +256,8 @@ class Posterior(Displayed):
         spec = self._draws.spec
         heading, table, *rest = self._core_blocks()
         doubts = cautions(self.warnings)
-        over_time = [] if spec.family.windows is None else [self.response()._sentence]
+        if spec.family.windows is None:
+            over_time = []
+        else:
+            over_time = [self.response()._sentence]
         return [heading, spec.overview(), table, spec.legend(), *over_time, *rest, *doubts]

@@ -36,7 +36,8 @@ class Plot:
     """A call of a function in `plots`. That module is slow to import, and only a page needs it."""
 
     def __init__(self, function: str, *arguments: object) -> None:
-        self.function, self.arguments = function, arguments
+        self.function = function
+        self.arguments = arguments
 
 
 @dataclass
@@ -51,9 +52,14 @@ class Report:
     warnings: list[str] = field(default_factory=list)
 
     def blocks(self) -> list[Block]:
-        doubts = [Heading("Warnings"), *cautions(self.warnings)] if self.warnings else []
+        if self.warnings:
+            doubts = [Heading("Warnings"), *cautions(self.warnings)]
+        else:
+            doubts = []
         details = [Heading(self.title), *self.details]
-        return [*self.verdict, *doubts, *details] if self.verdict else [*details, *doubts]
+        if self.verdict:
+            return [*self.verdict, *doubts, *details]
+        return [*details, *doubts]
 
     def json(self) -> str:
         return json.dumps(_plain(self.record | {"warnings": self.warnings}), indent=2)
@@ -84,17 +90,22 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
 
 
 def _figure(caption: str, plot: Plot, plots: ModuleType) -> str:
     import matplotlib.pyplot as plt
 
-    figure, image = getattr(plots, plot.function)(*plot.arguments).figure, io.BytesIO()
+    figure = getattr(plots, plot.function)(*plot.arguments).figure
+    image = io.BytesIO()
     figure.savefig(image, format="png", dpi=140)
     plt.close(figure)
-    caption, data = html.escape(caption), base64.b64encode(image.getvalue()).decode()
+    caption = html.escape(caption)
+    data = base64.b64encode(image.getvalue()).decode()
     return (
         f'<figure><img alt="{caption}" width="{figure.get_figwidth() * 80:.0f}" '
         f'src="data:image/png;base64,{data}"><figcaption>{caption}</figcaption></figure>'

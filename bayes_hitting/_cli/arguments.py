@@ -37,15 +37,20 @@ class _Parser(argparse.ArgumentParser):
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         """Name a misspelt flag first: its value would otherwise be taken for the file."""
-        flags = [flag for action in self._actions for flag in action.option_strings]
         is_command = self.prog != _PROGRAM
-        for word in takewhile("--".__ne__, args) if is_command else ():
-            flag = word.partition("=")[0]
-            if re.fullmatch(r"--?[a-zA-Z][\w-]+", flag) and not {flag, flag[:2]} & set(flags):
-                close = get_close_matches("--" + flag.lstrip("-").lower(), flags, n=1)
-                advice = f". Did you mean {close[0]}?" if close else "."
-                raise InputError(f"{flag} is not a flag{advice} See '{self.prog} --help'.")
+        if is_command:
+            for word in takewhile(lambda word: word != "--", args):
+                self._check_flag(word.partition("=")[0])
         return super().parse_known_args(args, namespace)
+
+    def _check_flag(self, flag: str) -> None:
+        flags = [flag for action in self._actions for flag in action.option_strings]
+        if not re.fullmatch(r"--?[a-zA-Z][\w-]+", flag) or {flag, flag[:2]} & set(flags):
+            return
+        message = f"{flag} is not a flag."
+        if close := get_close_matches("--" + flag.lstrip("-").lower(), flags, n=1):
+            message += f" Did you mean {close[0]}?"
+        raise InputError(f"{message} See '{self.prog} --help'.")
 
 
 class _Once(argparse.Action):
@@ -53,7 +58,8 @@ class _Once(argparse.Action):
 
     def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
         if (earlier := getattr(namespace, self.dest)) is not None:
-            both = f"{earlier}{' + ' if self.metavar == 'FORMULA' else ','}{value}"
+            joiner = " + " if self.metavar == "FORMULA" else ","
+            both = f"{earlier}{joiner}{value}"
             warn(f"{flag} is repeated, and only the last counts. For both, give {both!r}.")
         setattr(namespace, self.dest, value)
 

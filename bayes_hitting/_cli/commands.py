@@ -28,7 +28,10 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
     issued = [str(warning.message) for warning in caught if warning.category is ResultWarning]
     report.warnings = list(dict.fromkeys([*issued, *map(printable, report.warnings)]))
 
-    page = report.page(_plots()) if options.report else ""
+    if options.report:
+        page = report.page(_plots())
+    else:
+        page = ""
     if save and report.save:
         report.save(save)
     if options.report:
@@ -62,7 +65,8 @@ def _check_targets(targets: list[str | None], source: str | None) -> None:
 def fit(options: Namespace) -> Report:
     if options.save and options.method in ("mle", "map"):
         raise InputError(f"--save writes a posterior, and --method {options.method} draws none.")
-    model, sampling = model_from(options), sampling_from(options)
+    model = model_from(options)
+    sampling = sampling_from(options)
     # Late, as these are slow to import.
     from .._api.life_report import add_life, checked_stresses
     from .._api.verdict.result import report_on
@@ -76,7 +80,8 @@ def fit(options: Namespace) -> Report:
 
 
 def compare(options: Namespace) -> Report:
-    model, title = model_from(options), f"Models for {source_name(options)}"
+    model = model_from(options)
+    title = f"Models for {source_name(options)}"
     return comparison_report(model, title, options.seed, sampling_from(options))
 
 
@@ -100,12 +105,15 @@ def simulate(options: Namespace) -> Report:
 def power(options: Namespace) -> Report:
     law = law_from(options)
     settings = fields(options, "variance", "null", "alpha", "replicates", "design", "s", "censor")
-    settings |= {"random_seed": options.seed, "progressbar": sys.stderr.isatty()}
+    settings.update(random_seed=options.seed, progressbar=sys.stderr.isatty())
     if options.power is None:
         result = studies.power(law, options.n, **settings)
-        blocks, record = without_warnings(result), {}
+        blocks = without_warnings(result)
+        record = {}
     else:
         size = studies.sample_size(law, options.power, **settings)
-        result, blocks, record = size.power, without_warnings(size), {"n_se": size.se}
+        result = size.power
+        blocks = without_warnings(size)
+        record = {"n_se": size.se}
     record |= fields(result, "n", "power", "se", "replicates", "failed", "at_boundary")
     return Report(str(blocks[0]), blocks[1:], record=record)

@@ -79,7 +79,9 @@ def _columns(table: pd.DataFrame, text: str | None) -> str | list[str] | None:
 
 def _numbers(text: str) -> list[float] | None:
     found = [columns.to_number(part) for part in text.replace(",", " ").split()]
-    return found if found and all(map(math.isfinite, found)) else None
+    if not (found and all(map(math.isfinite, found))):
+        return None
+    return found
 
 
 def _response(text: str) -> list[float] | str | None:
@@ -140,11 +142,15 @@ def _table_from(options: Namespace) -> pd.DataFrame:
 
 def _moment(table: pd.DataFrame, text: str | None) -> Any:
     """A column's name or a date as it stands, and otherwise a number if it is one."""
-    return text if text is None or columns.has_column(table, text) else _number_or_text(text)
+    if text is None or columns.has_column(table, text):
+        return text
+    return _number_or_text(text)
 
 
 def _number_or_text(text: str) -> float | str:
-    return number if math.isfinite(number := columns.to_number(text)) else text
+    if math.isfinite(number := columns.to_number(text)):
+        return number
+    return text
 
 
 def _prior(text: str) -> tuple[str, Any]:
@@ -183,5 +189,8 @@ def law_from(options: Namespace) -> HittingTimes:
         raise InputError("Give the variances either with --var1 (and --var2) or with --k.")
     if options.k is not None:
         return HittingTimes.proportional(options.mu1, options.mu2, options.k, options.threshold)
-    var2 = options.var1 if options.var2 is None else options.var2
+    if options.var2 is None:
+        var2 = options.var1
+    else:
+        var2 = options.var2
     return HittingTimes(options.mu1, options.var1, options.mu2, var2, options.threshold)

@@ -98,14 +98,19 @@ def row_name(index: pd.Index, position: int) -> str:
         return f"in {index[position]}"
     kind = "line" if index.name == "line" else "row"
     name = f"{kind} {shown(index[position])}"
-    return name if index.is_unique else f"{name} (position {position})"
+    if index.is_unique:
+        return name
+    return f"{name} (position {position})"
 
 
 def refusal(values: pd.Series, bad: ArrayLike, problem: str, remedy: str) -> InputError:
-    first, count = int(np.argmax(bad)), np.count_nonzero(bad)
+    first = int(np.argmax(bad))
+    count = np.count_nonzero(bad)
     value = values.iloc[first]
     empty = pd.api.types.is_scalar(value) and pd.isna(value)
-    others = f" ({count - 1} more like it)" if count > 1 else ""
+    others = ""
+    if count > 1:
+        others = f" ({count - 1} more like it)"
     return InputError(
         f"Column {shown(values.name)}, {row_name(values.index, first)}: "
         f"{'the value (NaN)' if empty else shown(value)} {problem}{others}. {remedy}"
@@ -187,7 +192,8 @@ def categories(values: pd.Series) -> pd.Categorical:
     require_filled(values)
     if isinstance(values.dtype, pd.CategoricalDtype):
         used = values.cat.remove_unused_categories()
-        codes, distinct = used.cat.codes.to_numpy(), used.cat.categories
+        codes = used.cat.codes.to_numpy()
+        distinct = used.cat.categories
     else:
         codes, distinct = pd.factorize(values, sort=values.dtype.kind in "iuf")
     labels = np.array([label(value) for value in widened(pd.Series(distinct))], dtype=object)

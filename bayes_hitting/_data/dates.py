@@ -57,8 +57,12 @@ def day_comes_first(dated: Iterable[pd.Series]) -> bool | None:
     """What the dates themselves prove, if anything. A short year could be any of the three."""
     proofs = set()
     for values in dated:
-        for cell in values.dropna().unique() if values.dtype.kind == "O" else ():
-            parts = _YEAR_LAST.fullmatch(cell.strip()) if isinstance(cell, str) else None
+        if values.dtype.kind != "O":
+            continue
+        for cell in values.dropna().unique():
+            parts = None
+            if isinstance(cell, str):
+                parts = _YEAR_LAST.fullmatch(cell.strip())
             if parts and len(parts[3]) == 4 and max(int(parts[1]), int(parts[2])) > 12:
                 proofs.add(int(parts[1]) > 12)
     return proofs.pop() if len(proofs) == 1 else None
@@ -96,7 +100,12 @@ def _timestamp(cell: Any, dayfirst: bool | None) -> pd.Timestamp:
     if dayfirst is None and (int(first) != int(second) or len(year) == 2):
         remedy = "Say which with dayfirst=True or False (--dayfirst or --monthfirst)."
         raise _UnclearDateError("is ambiguous: the day or the month may come first", remedy)
-    day, month = (first, second) if dayfirst else (second, first)
+    if dayfirst:
+        day = first
+        month = second
+    else:
+        day = second
+        month = first
     date = datetime.datetime.strptime(f"{year} {month} {day}", f"%{'yY'[len(year) == 4]} %m %d")
     return pd.Timestamp(f"{date:%Y-%m-%d}{clock}")
 

@@ -69,7 +69,8 @@ def _could_mark_events(values: pd.Series) -> bool:
         return False
     if not 2 <= len(distinct) <= 6:  # a few codes, or two in several spellings
         return False
-    name, words = columns.folded(values.name), set(map(_word, distinct))
+    name = columns.folded(values.name)
+    words = set(map(_word, distinct))
     is_named_so = any(_MEANS_EVENT.search(x) or _MEANS_CENSORED.search(x) for x in (name, *words))
     return is_named_so or (words in _EVENT_CODINGS and not _MEANS_NEITHER.fullmatch(name))
 

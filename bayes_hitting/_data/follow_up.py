@@ -72,7 +72,8 @@ def pairs_from_follow_up(
     began, treated, ended, per_unit = _on_one_clock(moments, unit, dayfirst, doubts)
     seen, event_name, event_doubts = seen_events(table, event, event_value, marked, used)
     doubts += event_doubts + summary_rows.doubts_of_summaries(table)
-    used += [] if event_name is None else [event_name]
+    if event_name is not None:
+        used.append(event_name)
     numbers = [values.dtype for values in moments.values() if values.notna().any()]
     precision = Precision.of_storage(numbers, began)
     doubts += rounding.doubts_of_storage(precision, _typical_duration(ended - began))
@@ -97,7 +98,9 @@ def pairs_from_follow_up(
 
 def _typical_duration(durations: Array) -> float:
     positive = durations[durations > 0]
-    return float(np.median(positive)) if positive.size else 0.0
+    if positive.size:
+        return float(np.median(positive))
+    return 0.0
 
 
 def _from_start(precision: Precision, due: Array, total: Array) -> tuple[Array, Array]:
@@ -132,7 +135,8 @@ def _on_one_clock(
     if any(map(dates.holds_dates, filled.values())):
         if "start" not in moments:
             raise InputError("Dates need a start: give start=, as a column or as one date.")
-        dayfirst = dates.day_comes_first(filled.values()) if dayfirst is None else dayfirst
+        if dayfirst is None:
+            dayfirst = dates.day_comes_first(filled.values())
         stamps = {role: dates.parsed(values, dayfirst) for role, values in filled.items()}
         if len({values.dt.tz is None for values in stamps.values()}) > 1:
             raise InputError("Some date columns have a time zone and some none. Give all one.")
@@ -162,10 +166,13 @@ def finished_pairs(
     clashes = {name: f"{name}_original" for name in covariates if columns.folded(name) in pairs}
     result = pd.concat([pairs, covariates.rename(columns=clashes)], axis="columns")
     examples = {reason: name for name, reason in reversed(unused.items())}
-    report = "; ".join(
-        f"{examples[reason]}{f' and {count - 1} more' if count > 1 else ''}: {reason}"
-        for reason, count in Counter(unused.values()).items()
-    )
+    parts = []
+    for reason, count in Counter(unused.values()).items():
+        which = examples[reason]
+        if count > 1:
+            which += f" and {count - 1} more"
+        parts.append(f"{which}: {reason}")
+    report = "; ".join(parts)
     if result.empty:
         raise InputError(f"No pair could be made. {report or 'The table has no rows'}.")
     if unused:

@@ -42,10 +42,12 @@ def _tanh_sinh(step: float, count: int) -> Rule:
     return Rule(points, np.pi * step * np.cosh(steps) * points * points[::-1])
 
 
-_QUICK, _FINER = _gauss(4), _gauss(14)
+_QUICK = _gauss(4)
+_FINER = _gauss(14)
 _CROWDED = _tanh_sinh(1 / 9, 25)  # far in the left tail, all of an interval's mass is at its end
 # A difference of two survival chances is kept while it exceeds this share of them.
-_LEAST_FALL_IF_EXACT, _LEAST_FALL = 1e-5, 1e-2
+_LEAST_FALL_IF_EXACT = 1e-5
+_LEAST_FALL = 1e-2
 _MOST_RANGE = 2.0  # of the log density over the quick rule's nodes
 
 
@@ -80,12 +82,16 @@ def nodes_of(
     time_since_edge: Callable[[Rows], Array | None],
 ) -> Nodes:
     """For rows of one kind. A planned s is taken as exact, and a random one as rounded."""
-    rule, (lower, upper) = _FINER if is_finer else _QUICK, rows.limits
-    outcome, is_difference = rows.outcome, kind is Kind.INTERVAL and not is_finer
+    rule = _FINER if is_finer else _QUICK
+    lower, upper = rows.limits
+    outcome = rows.outcome
+    is_difference = kind is Kind.INTERVAL and not is_finer
     if kind is Kind.EXACT:
-        last, factors = lower[:, None], np.ones((rows.n, 1))
+        last = lower[:, None]
+        factors = np.ones((rows.n, 1))
     elif is_difference:
-        last, factors = np.column_stack([lower, upper]), np.tile([1.0, -1.0], (rows.n, 1))
+        last = np.column_stack([lower, upper])
+        factors = np.tile([1.0, -1.0], (rows.n, 1))
         outcome = np.full_like(outcome, Outcome.CENSORED_AFTER)
     else:
         bounds = [lower, upper]
@@ -97,7 +103,8 @@ def nodes_of(
         pieces = [_placed(own, *bounds[i : i + 2]) for i in range(len(bounds) - 1)]
         last, factors = (np.hstack(x) for x in zip(*pieces, strict=True))
 
-    s, from_zero = rows.s[:, None], (lower == 0) & (kind is Kind.ROUNDED)
+    s = rows.s[:, None]
+    from_zero = (lower == 0) & (kind is Kind.ROUNDED)
     if s_is_random and rows.resolution:
         s, by_s = _placed(rule, *rows.cell(rows.s))
         factors = (by_s[:, :, None] * factors[:, None]).reshape(rows.n, -1)
@@ -117,10 +124,14 @@ def need_of_finer(quick: Nodes, logs: Value, has_exact_survival: bool) -> Value:
     """
     if quick.is_difference:
         fall = (1 - exp(logs[..., 1::2] - logs[..., ::2])).min(axis=-1)
-        least = _LEAST_FALL_IF_EXACT if has_exact_survival else _LEAST_FALL
-        need, logs = 1 - log(where(fall > 0, fall, 1e-300) / least), logs[..., ::2]
+        if has_exact_survival:
+            least = _LEAST_FALL_IF_EXACT
+        else:
+            least = _LEAST_FALL
+        need = 1 - log(where(fall > 0, fall, 1e-300) / least)
+        logs = logs[..., ::2]
     else:
         need = 0.0
     spread = logs.max(axis=-1) - logs.min(axis=-1)
     need = larger(need, where(spread < np.inf, spread - _MOST_RANGE, 1.0))
-    return smaller(larger(need, quick.from_zero * 1.0), 1.0)
+    return smaller(larger(need, quick.from_zero.astype(float)), 1.0)

@@ -34,7 +34,8 @@ def validated_rows(
     covariates: Collection[Hashable] = (),
 ) -> tuple[Rows, list[str]]:
     """The rows, and the doubts about how the table was understood."""
-    s_column, r_column = columns.time_column(table, names.s), columns.time_column(table, names.r)
+    s_column = columns.time_column(table, names.s)
+    r_column = columns.time_column(table, names.r)
     if s_column.name == r_column.name:
         raise InputError(f"s and r both name the column {shown(s_column.name)}. Give two columns.")
     (before, s_marked), (after, r_marked) = map(_durations, (s_column, r_column))
@@ -85,7 +86,8 @@ def validated_rows(
 def _durations(values: pd.Series) -> tuple[Array, Array]:
     """The times, and which of them are marked as censored."""
     bare, marked = times.without_censoring_marks(values)
-    bare = times.in_seconds(bare) if times.is_clock_column(bare) else bare
+    if times.is_clock_column(bare):
+        bare = times.in_seconds(bare)
     return columns.durations(bare), marked
 
 

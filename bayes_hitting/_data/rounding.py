@@ -11,7 +11,8 @@ from . import columns
 from .rows import Rows
 
 # Shares of a typical time that its floating-point error may reach.
-_NOTABLE_ERROR, _RUINOUS_ERROR = 0.01, 0.5
+_NOTABLE_ERROR = 0.01
+_RUINOUS_ERROR = 0.5
 _STORE_IN_DOUBLE = (
     "Export the times again in double precision (float64), or count them from a nearer origin "
     "before they are stored."
@@ -19,7 +20,9 @@ _STORE_IN_DOUBLE = (
 
 
 def checked_resolution(resolution: Any) -> float:
-    return 0.0 if resolution is None else check_positive("resolution", resolution)
+    if resolution is None:
+        return 0.0
+    return check_positive("resolution", resolution)
 
 
 def doubts_of_storage(precision: Precision, typical: float) -> list[str]:

@@ -75,11 +75,15 @@ class Rows:
 
     @property
     def counts(self) -> Array:
-        return np.broadcast_to(1, self.s.shape) if self.weight is None else self.weight
+        if self.weight is None:
+            return np.broadcast_to(1, self.s.shape)
+        return self.weight
 
     @cached_property
     def units(self) -> int:
-        return self.n if self.weight is None else int(self.weight.sum(axis=-1).max())
+        if self.weight is None:
+            return self.n
+        return int(self.weight.sum(axis=-1).max())
 
     @cached_property
     def members(self) -> Array:
@@ -93,14 +97,19 @@ class Rows:
     @cached_property
     def typical(self) -> "Rows":
         """For rough figures: a row for each of the `members`, with its event mid-interval."""
-        rows = self if self.weight is None else replace(self[..., self.members], weight=None)
+        if self.weight is None:
+            rows = self
+        else:
+            rows = replace(self[..., self.members], weight=None)
         if rows.width is None:
             return rows
         return replace(rows, r=rows.r + rows.width / 2, width=None)
 
     @property
     def is_interval(self) -> Array:
-        return np.broadcast_to(False, self.s.shape) if self.width is None else self.width > 0
+        if self.width is None:
+            return np.broadcast_to(False, self.s.shape)
+        return self.width > 0
 
     @property
     def is_exact(self) -> bool:
@@ -123,7 +132,8 @@ class Rows:
 
     def with_last_time(self, times: Array) -> "Rows":
         """Exact rows, of one unit each."""
-        s, r = np.where(self.reached, self.s, times), np.where(self.reached, times, 0.0)
+        s = np.where(self.reached, self.s, times)
+        r = np.where(self.reached, times, 0.0)
         return replace(self, s=s, r=r, weight=None, width=None, resolution=0.0)
 
     def fingerprints(self) -> Array:
@@ -141,7 +151,9 @@ class Rows:
     @property
     def entry(self) -> Array:
         """How long after the intervention r begins. Only in a train can a row start after it."""
-        return np.broadcast_to(0.0, self.s.shape) if self.late_start is None else self.late_start
+        if self.late_start is None:
+            return np.broadcast_to(0.0, self.s.shape)
+        return self.late_start
 
     @property
     def until(self) -> Array:

@@ -19,6 +19,7 @@ _MOST_CANDIDATES = 100  # more are the levels of a factor
 _LABEL_COLUMNS = 3  # only the first few columns of text are searched
 _ROWS_AT_EACH_END = 10_000  # and only so many rows
 _FEWEST_SUMMED = 3
+_MOST_LISTED = 5
 _NEAR = 0.005  # in standard deviations
 _ROUNDING = 0.006  # relative: three significant digits
 
@@ -54,22 +55,31 @@ def _summarises(table: pd.DataFrame, position: int, others: Array, unlabelled: b
         values = column.to_numpy(dtype=float, na_value=np.nan)
         rest = values[others & np.isfinite(values)]
         if np.isfinite(values[position]) and len(rest) >= _FEWEST_SUMMED and np.ptp(rest) > 0:
-            statistics = np.array([rest.sum(), rest.mean()]) if unlabelled else _statistics(rest)
+            if unlabelled:
+                statistics = np.array([rest.sum(), rest.mean()])
+            else:
+                statistics = _statistics(rest)
             # A unit of its own is near the mean too, if the values hardly vary.
             near = _NEAR * rest.std() if unlabelled else np.inf
             allowed = np.minimum(_ROUNDING * np.abs(statistics), near)
             allowed[0] = _ROUNDING * abs(statistics[0])
             matches.append(np.abs(values[position] - statistics) <= allowed)
-    agreeing = np.sum(matches, axis=0).max() if matches else 0
+    if matches:
+        agreeing = np.sum(matches, axis=0).max()
+    else:
+        agreeing = 0
     return bool(agreeing >= max(2, len(matches) / 2))
 
 
 def _find(table: pd.DataFrame, also_unlabelled: bool) -> tuple[dict[int, str], dict[int, str]]:
     """The rows that the numbers prove to be summaries, and those only labelled like one."""
-    labels, positions = _labels(table), np.arange(len(table))
+    labels = _labels(table)
+    positions = np.arange(len(table))
     units = np.ones(len(table), dtype=bool)
     units[list(labels)] = False
-    proven, suspected, previous = {}, {}, -1
+    proven = {}
+    suspected = {}
+    previous = -1
     for position, label in labels.items():
         block = units & (positions > previous) & (positions < position)
         is_plain = _LABEL.fullmatch(label)[1] is not None  # type: ignore[index]
@@ -91,7 +101,9 @@ def _find(table: pd.DataFrame, also_unlabelled: bool) -> tuple[dict[int, str], d
 
 def _listed(table: pd.DataFrame, rows: dict[int, str]) -> str:
     named = [f"{columns.row_name(table.index, i)} ({shown(label)})" for i, label in rows.items()]
-    return ", ".join(named[:5]) + (f" and {len(named) - 5} more" if len(named) > 5 else "")
+    if len(named) <= _MOST_LISTED:
+        return ", ".join(named)
+    return f"{', '.join(named[:_MOST_LISTED])} and {len(named) - _MOST_LISTED} more"
 
 
 def without_summaries(table: pd.DataFrame) -> pd.DataFrame:

@@ -37,11 +37,15 @@ def as_table(data: Any) -> pd.DataFrame:
 def _keeping_units(values: Any) -> Any:
     """A DataFrame would strip the units. As objects, the values are refused if they are used."""
     if not carries_units(values):
-        return getattr(values, "magnitude", values) if hasattr(type(values), "units") else values
+        if hasattr(type(values), "units"):
+            return getattr(values, "magnitude", values)
+        return values
     if not np.shape(values) or isinstance(values, pd.Series):
         return values
     is_time = isinstance(values, pd.Index | list | tuple) or values.dtype.kind in "mM"
-    return values if is_time else np.fromiter(values, dtype=object)
+    if is_time:
+        return values
+    return np.fromiter(values, dtype=object)
 
 
 def from_arrow(table: Any) -> pd.DataFrame:
@@ -55,7 +59,10 @@ def from_arrow_column(column: Any) -> pd.Series:
     if pa.types.is_dictionary(column.type):
         # pandas takes neither the unsigned codes nor the string views that polars writes.
         text = pa.types.is_string_view(column.type.value_type)
-        levels = pa.large_string() if text else column.type.value_type
+        if text:
+            levels = pa.large_string()
+        else:
+            levels = column.type.value_type
         column = column.cast(pa.dictionary(pa.int32(), levels, column.type.ordered))
     return column.to_pandas(date_as_object=False)
 
@@ -63,7 +70,9 @@ def from_arrow_column(column: Any) -> pd.Series:
 def warnings_of(table: pd.DataFrame) -> list[str]:
     """The doubts that arose while the table was read or made."""
     kept = table.attrs.get(_WARNINGS)
-    return [str(message) for message in kept] if isinstance(kept, list) else []
+    if not isinstance(kept, list):
+        return []
+    return [str(message) for message in kept]
 
 
 def with_warnings(table: pd.DataFrame, messages: Iterable[str]) -> pd.DataFrame:

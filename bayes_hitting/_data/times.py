@@ -102,7 +102,10 @@ def _seconds(cell: Any) -> float:
 
 def is_clock_column(values: pd.Series) -> bool:
     """Whether it is written as h:mm:ss. A timedelta is not: its owner must choose the unit."""
-    first = values.dropna().head(20) if values.dtype.kind == "O" else []
+    if values.dtype.kind == "O":
+        first = values.dropna().head(20)
+    else:
+        first = []
     return any(isinstance(x, str | datetime.time) and looks_like_clock(str(x)) for x in first)
 
 
@@ -121,7 +124,9 @@ def in_seconds(values: pd.Series) -> pd.Series:
 
 def notice_of_seconds(names: Sequence[Any]) -> list[str]:
     listed = " and ".join(map(shown, names))
-    return [f"The h:mm:ss in {listed} were read as durations, in seconds."] if names else []
+    if not names:
+        return []
+    return [f"The h:mm:ss in {listed} were read as durations, in seconds."]
 
 
 def with_seconds(table: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:

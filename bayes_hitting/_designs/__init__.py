@@ -12,7 +12,9 @@ from .scheduled import Scheduled
 from .stationary import Stationary
 from .trains.design import Trains
 
-STATIONARY, SCHEDULED, CONDITIONAL = Stationary(), Scheduled(), Conditional()
+STATIONARY = Stationary()
+SCHEDULED = Scheduled()
+CONDITIONAL = Conditional()
 
 
 def design_named(name: str) -> Design:

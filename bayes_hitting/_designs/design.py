@@ -112,7 +112,8 @@ class Design(ABC):
                 powers = self.powers[term, rows.outcome]
                 if (needed := powers != 0).any():
                     jet = np.vstack(solved(term, rows.s[needed], rows.r[needed]))
-                    jets = np.zeros((len(jet), rows.n)) if jets is None else jets
+                    if jets is None:
+                        jets = np.zeros((len(jet), rows.n))
                     jets[:, needed] += powers[needed] * jet
         assert jets is not None
         return np.where(jets[0] < np.inf, jets[0], -np.inf), jets[1:]
@@ -245,7 +246,8 @@ class Design(ABC):
     def describe_coverage(self, rows: Rows) -> str:
         """Which times the data can speak for."""
         rows = rows.typical
-        s, r = rows.s[rows.reached], rows.r[rows.reached]
+        s = rows.s[rows.reached]
+        r = rows.r[rows.reached]
         return (
             f"The data cover interventions at s from {number(s.min(), 3)} to {number(s.max(), 3)}, "
             f"and up to {number(r.max(), 3)} after them (median r {number(np.median(r), 3)})."

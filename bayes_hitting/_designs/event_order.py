@@ -51,7 +51,9 @@ def grid_of_r_alone(rows: Rows) -> Grid | None:
     grid = rows.grid_of(rows.r, rows.seen & rows.reached)
     if grid is None or grid.holds(rows.s[rows.reached], rows.counts[rows.reached]):
         return None
-    return grid if grid.is_coarser_than(rows.grid_of(rows.total, rows.seen)) else None
+    if not (grid.is_coarser_than(rows.grid_of(rows.total, rows.seen))):
+        return None
+    return grid
 
 
 def spread_over_steps(rows: Rows, grid: Grid, strata: Array | None) -> tuple[Rows, Array | None]:

@@ -27,13 +27,15 @@ class FromStart(Design):
         return rows.total
 
     def censored(self, pairs: Array, end: Array | float) -> Rows:
-        s, r = pairs[..., 0], pairs[..., 1]
+        s = pairs[..., 0]
+        r = pairs[..., 1]
         seen = s + np.nan_to_num(r) <= end
         return Rows.of(np.minimum(s, end), np.where(s < end, np.minimum(r, end - s), np.nan), seen)
 
     def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
         # The planned time says nothing of the model, but lasting until then does.
-        ended, everyone = rows.seen & ~rows.reached, np.ones_like(rows.seen)
+        ended = rows.seen & ~rows.reached
+        everyone = np.ones_like(rows.seen)
         lower, upper = (np.where(ended, limit, rows.s) for limit in rows.limits)
         before = Residual.of("s", lambda s: 1 - chances.lasting(s), (lower, upper), ended, everyone)
         return {"S": before} | super().residuals(rows, chances)

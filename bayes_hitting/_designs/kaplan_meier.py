@@ -8,7 +8,8 @@ import pandas as pd
 from .._data.rows import Rows
 from .._laws.numerics import Array
 
-_MOST_EM_STEPS, _EM_TOLERANCE = 5000, 1e-8
+_MOST_EM_STEPS = 5000
+_EM_TOLERANCE = 1e-8
 
 
 def _kaplan_meier(times: Array, seen: Array, counts: Array) -> tuple[Array, Array]:
@@ -30,7 +31,8 @@ def _turnbull(lower: Array, upper: Array, seen: Array, counts: Array) -> tuple[A
         running = np.append(0, np.cumsum(masses))
         pulls = counts / counts.sum() / (running[beyond] - running[first])
         begun, ended = (np.bincount(x, pulls, len(times) + 1) for x in (first, beyond))
-        previous, masses = masses, masses * np.cumsum(begun - ended)[:-1]
+        previous = masses
+        masses = masses * np.cumsum(begun - ended)[:-1]
         if np.abs(masses - previous).max() < _EM_TOLERANCE:
             break
     return times[:-1], np.maximum(1 - np.cumsum(masses)[:-1], 0)

@@ -65,7 +65,8 @@ def _in_one_stratum(rows: Rows, s: Array, total: Array) -> Array:
         order = np.argsort(moments)
         return np.append(0, np.cumsum(counts[order]))[np.searchsorted(moments[order], times)]
 
-    everyone, of_treated = rows.counts, rows.counts * treated
+    everyone = rows.counts
+    of_treated = rows.counts * treated
     at_risk = rows.units - count_before(total, everyone)
     treated_at_risk = count_before(s, of_treated) - count_before(total, of_treated)
     ends = (np.bincount(position, x[rows.seen], len(times)) for x in (everyone, of_treated))
@@ -95,7 +96,10 @@ def mantel_byar(
         )
     excess = abs(sets.treated_ends.sum() - expected)
     statistic = float(excess**2 / variance)
-    method = "Mantel-Byar test" if strata is None else "Mantel-Byar test, stratified by group"
+    if strata is None:
+        method = "Mantel-Byar test"
+    else:
+        method = "Mantel-Byar test, stratified by group"
     ratio = pd.Series(_hazard_ratio(sets), ["estimate", "lower", "upper"], name="hazard_ratio")
     doubts = _doubts_of_instant_events(rows)
     if variance >= _SMOOTH_FROM:
@@ -140,7 +144,10 @@ def _doubts_of_rounded_ends(rows: Rows, grid: Grid | None, strata: Array | None)
         return []
     sets = _risk_sets(rows, ages_of(rows, grid), strata)
     expected, variance = sets.expected_and_variance()
-    pvalue = chdtrc(1, (sets.treated_ends.sum() - expected) ** 2 / variance) if variance else 1.0
+    if variance:
+        pvalue = chdtrc(1, (sets.treated_ends.sum() - expected) ** 2 / variance)
+    else:
+        pvalue = 1.0
     if pvalue <= 2 * LEVEL:
         return []
     return [

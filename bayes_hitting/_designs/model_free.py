@@ -82,7 +82,9 @@ class ModelFreeTest(Result):
         if self.hazard_ratio is not None:
             estimate, lower, upper = (number(value, 3) for value in self.hazard_ratio)
             text += f"; the hazard ratio is {estimate} (95% confidence interval {lower} to {upper})"
-        return f"{text}; {self._detail}" if self._detail else text
+        if self._detail:
+            return f"{text}; {self._detail}"
+        return text
 
     def _body(self) -> list[Block]:
         return [

@@ -16,9 +16,11 @@ from .._laws.numerics import Array
 from .model_free import ModelFreeTest, doubts_of_test, share_reaching
 
 _METHOD = "randomization test of the intervention's timing"
-_BINS, _RUN_LENGTHS = 64, (1, 2, 4, 8, 16, 32)
+_BINS = 64
+_RUN_LENGTHS = (1, 2, 4, 8, 16, 32)
 # How the test's 5% is shared between a lasting change and a brief one.
-_LASTING_LEVEL, _BRIEF_LEVEL = 0.035, 0.015
+_LASTING_LEVEL = 0.035
+_BRIEF_LEVEL = 0.015
 _MOST_UNITS = 1_000_000
 _MOST_DRAWS = 200_000_000  # replicates times rows
 _FEWEST_STEPS = 5  # in the median interval, for the grid not to count as coarse
@@ -98,7 +100,9 @@ class _Splits:
         return self.highest > self.lowest
 
     def only(self, chosen: Array) -> Self:
-        places = None if self.places is None else self.places[chosen]
+        places = None
+        if self.places is not None:
+            places = self.places[chosen]
         return replace(
             self, lowest=self.lowest[chosen], highest=self.highest[chosen], places=places
         )
@@ -119,7 +123,9 @@ def _grids(rows: Rows) -> tuple[Grid | None, Grid | None]:
 
 def _first_whole_cell(grid: Grid | None) -> float:
     """The least time that stands for as wide a range of true times as all later ones do."""
-    return 0.0 if grid is None else grid.origin or grid.step
+    if grid is None:
+        return 0.0
+    return grid.origin or grid.step
 
 
 def resplit(rows: Rows, count: int, rng: np.random.Generator) -> Rows:

@@ -27,7 +27,8 @@ class Elements:
     """
 
     def __init__(self, edges: Array, start: float, degree: int) -> None:
-        self.edges, self.degree = edges, degree
+        self.edges = edges
+        self.degree = degree
         nodes, weights, _, _ = _reference_element(degree)
         self._half_widths = np.diff(edges) / 2
         self._nodes_of = degree * np.arange(len(edges) - 1)[:, None] + np.arange(degree + 1)
@@ -40,7 +41,8 @@ class Elements:
         """The matrix of drift u' + var u'' / 2, reflecting below and absorbing above."""
         _, weights, _, derivative = _reference_element(self.degree)
         first, second = np.zeros((2, len(self.x) + 1, len(self.x) + 1))
-        advection, stiffness = weights[:, None] * derivative, derivative.T * weights @ derivative
+        advection = weights[:, None] * derivative
+        stiffness = derivative.T * weights @ derivative
         for members, half in zip(self._nodes_of, self._half_widths, strict=True):
             block = (slice(members[0], members[-1] + 1),) * 2
             first[block] += advection
@@ -51,10 +53,14 @@ class Elements:
     def basis(self, x: Array, integrated: bool = False) -> Array:
         """Each node's basis function at each x, or its integral up to x: shape (points, nodes)."""
         series = _reference_element(self.degree)[2]
-        series = legendre.legint(series, lbnd=-1) if integrated else series
+        if integrated:
+            series = legendre.legint(series, lbnd=-1)
         values = np.zeros((len(x), len(self.x) + 1))
         for members, left, right in zip(self._nodes_of, self.edges, self.edges[1:], strict=False):
             local = legendre.legval(np.clip(2 * (x - left) / (right - left) - 1, -1, 1), series).T
-            scale = (right - left) / 2 if integrated else ((x >= left) & (x < right))[:, None]
+            if integrated:
+                scale = (right - left) / 2
+            else:
+                scale = ((x >= left) & (x < right))[:, None]
             values[:, members] += local * scale
         return values[:, :-1]

@@ -104,7 +104,8 @@ def fit_diffusion(
         inspect.signature(law).bind(**start)
     except TypeError as mismatch:
         raise InputError(f"The names in start are not the arguments of law: {mismatch}.") from None
-    names, is_signed = list(start), np.array([name in signed for name in start])
+    names = list(start)
+    is_signed = np.array([name in signed for name in start])
     for name in signed:
         check_finite(name, start[name])
     for name in (name for name in names if name not in signed):
@@ -139,7 +140,8 @@ def fit_diffusion(
     errors[loose | (not converged)] = np.nan
     at_boundary = [name for name, is_loose in zip(names, loose, strict=True) if is_loose]
 
-    fitted, doubts = law_at(point), input_doubts + study.doubts(rows)
+    fitted = law_at(point)
+    doubts = input_doubts + study.doubts(rows)
     if not converged:
         doubts.append(
             "The search did not converge, so do not use these estimates. Try another start."
@@ -154,7 +156,8 @@ def fit_diffusion(
         doubts.append(f"The log-likelihood is off by about {error:.2g}: look for outlying rows.")
     warn(*doubts)
     kept = about(Results.ESTIMATE, tables.warnings_of(table) + doubts)
-    params, se = pd.Series(natural(point), names), pd.Series(errors, names)
+    params = pd.Series(natural(point), names)
+    se = pd.Series(errors, names)
     aic = 2 * (len(names) - value)
     return DiffusionEstimate(params, se, value, aic, at_boundary, converged, kept, fitted)
 
@@ -183,7 +186,8 @@ def _maximise(
 
     options = {"gtol": 1e-3 / n, "maxiter": 100}
     point = optimize.minimize(loss, np.zeros(size), jac=gradient, method="BFGS", options=options).x
-    value, steps = loglik(point), _STEP * np.eye(size)
+    value = loglik(point)
+    steps = _STEP * np.eye(size)
 
     def bend(step: Array) -> float:
         return (2 * value - loglik(point + step) - loglik(point - step)) / _STEP**2

@@ -28,7 +28,9 @@ class _OneThread(ContextDecorator):
     """
 
     def __init__(self) -> None:
-        self._controller, self._lock, self._callers = ThreadpoolController(), threading.Lock(), 0
+        self._controller = ThreadpoolController()
+        self._lock = threading.Lock()
+        self._callers = 0
 
     def __enter__(self) -> None:
         with self._lock:
@@ -77,7 +79,8 @@ class Flow:
             self._step = 2.0 ** math.floor(math.log2(2 / np.abs(matrix[0]).sum(axis=1).max()))
             self._advance = linalg.expm(self._step * matrix)
         else:
-            self._step, self._advance = step, _radau(step * matrix)
+            self._step = step
+            self._advance = _radau(step * matrix)
         states = initial[:, None]
         while states.shape[1] < self._steps:
             if states.shape[1] > 1:

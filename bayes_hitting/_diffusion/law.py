@@ -134,7 +134,10 @@ class DiffusionHittingTimes(SolvedLaw):
         self._processes = before, after
         self._start = check_finite("start", start)
         self._threshold = check_finite("threshold", threshold)
-        given = -np.inf if lower is None else check_finite("lower", lower)
+        if lower is None:
+            given = -np.inf
+        else:
+            given = check_finite("lower", lower)
         self._lower = max(given, before._floor, after._floor)
         self._tolerance = check_probability("tolerance", tolerance)
         if not self._lower <= self._start < self._threshold:
@@ -152,7 +155,9 @@ class DiffusionHittingTimes(SolvedLaw):
         self._edges = element_edges(self._processes, self._bottom, self._start, self._threshold)
 
     def __repr__(self) -> str:
-        bound = f", lower={self._lower:g}" if np.isfinite(self._lower) else ""
+        bound = ""
+        if np.isfinite(self._lower):
+            bound = f", lower={self._lower:g}"
         return f"DiffusionHittingTimes(start={self._start:g}, threshold={self._threshold:g}{bound})"
 
     @property
@@ -183,11 +188,13 @@ class DiffusionHittingTimes(SolvedLaw):
 
     @cached_property
     def _refinement(self) -> tuple[list[Solution], float, float]:
-        density, best = 1.0, None
+        density = 1.0
+        best = None
         while True:
             solutions = self._pair(density)
             error = _disagreement(*solutions)
-            best = (solutions, error, density) if best is None or error < best[1] else best
+            if best is None or error < best[1]:
+                best = (solutions, error, density)
             if error <= self._tolerance or 1.5 * len(solutions[0].ones) > _MOST_NODES:
                 break
             density *= 1.5

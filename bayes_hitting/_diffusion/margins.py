@@ -84,7 +84,9 @@ class Margin(Univariate):
 
 
 def _weights(solution: Solution, *s: Array) -> Array:
-    return solution.given(*s) if s else solution.stationary[None]
+    if s:
+        return solution.given(*s)
+    return solution.stationary[None]
 
 
 class Before(Margin):
@@ -115,7 +117,8 @@ class Position(Margin):
     def __init__(self, solutions: Sequence[Solution], lower: float, *s: Array) -> None:
         super().__init__(solutions, *s)
         grid = solutions[0].grid
-        self._start, self._bounds = grid.x[grid.origin], (lower, grid.edges[-1])
+        self._start = grid.x[grid.origin]
+        self._bounds = (lower, grid.edges[-1])
 
     def _support(self) -> tuple[float, float]:
         return self._bounds

@@ -16,10 +16,12 @@ _MOST_STEPS = 3000
 _STEP_GROWTH = 1.6
 _APPROACH = 0.7  # the share of the way to a lower bound that one step may cover
 _AT_BOUND = 1e-6
-_FARTHEST, _NEAREST_TO_ZERO = 1e14, 1e-60
+_FARTHEST = 1e14
+_NEAREST_TO_ZERO = 1e-60
 _LARGEST_LOG_TIME = 250.0
 # A step's average is trusted while the variance and the scale density change no more than this.
-_VARIANCE_FACTOR, _LOG_SCALE_CHANGE = 4.0, 3.0
+_VARIANCE_FACTOR = 4.0
+_LOG_SCALE_CHANGE = 3.0
 
 # How wide an element may be, for about four digits at the degrees in use.
 _ELEMENTS_IN_SPAN = 2.5  # at the least
@@ -39,7 +41,10 @@ def lowest_point(
     """
     span = threshold - start
     reflects = np.isfinite(lower) and max(np.ravel(process._at(np.array([lower])))) > 0
-    x, step, log_scale, log_time = start, span / 20, 0.0, -np.inf
+    x = start
+    step = span / 20
+    log_scale = 0.0
+    log_time = -np.inf
     for _ in range(_MOST_STEPS):
         if reflects and x - lower <= _AT_BOUND * span:
             break
@@ -56,7 +61,8 @@ def lowest_point(
         log_scale -= pull.mean()
         log_time_here = log_scale + math.log(step) - math.log(var.mean())
         log_time = np.logaddexp(log_time, log_time_here)
-        x, step = x - step, step * _STEP_GROWTH
+        x = x - step
+        step = step * _STEP_GROWTH
         if log_time_here < log_time + math.log(negligible):
             return x
         is_lost = x < start - _FARTHEST * span or 0 < abs(x) < _NEAREST_TO_ZERO * span
@@ -90,7 +96,10 @@ def element_edges(
     origin = int(np.searchsorted(probes, start))
     per_length = _ELEMENTS_IN_SPAN / (threshold - start) * (probes[1:] > start)
     for i, process in enumerate(processes):
-        anchors = [-1, origin] if around_start and i == 0 else [-1]
+        if around_start and i == 0:
+            anchors = [-1, origin]
+        else:
+            anchors = [-1]
         for_fronts = _elements_for_fronts(process, probes, origin, anchors, finest)
         for_variance = _elements_for_variance(process, probes, start)
         per_length = np.max([per_length, for_fronts, for_variance], axis=0)
@@ -114,7 +123,8 @@ def _probes(bottom: float, start: float, threshold: float) -> Array:
     """Points that crowd toward the bottom, the start and the threshold."""
     half = np.geomspace(1e-9, 0.5, 250)
     shares = np.concatenate([[0], half, 1 - half[-2::-1], [1]])
-    span, depth = threshold - start, start - bottom
+    span = threshold - start
+    depth = start - bottom
     x = np.concatenate([bottom + depth * shares, threshold - span * shares])
     if 0 < bottom < 1e-6 * depth:  # a process that lives on a log scale near zero
         x = np.append(x, bottom + np.geomspace(1e-3 * bottom, 1e-9 * depth, 500))
@@ -133,7 +143,8 @@ def _elements_for_fronts(
     noise = np.sqrt(var)
     speed = np.abs(drift) / noise
     y_of_probes = np.append(0, np.cumsum(np.diff(probes) / noise))
-    y, span = (y_of_probes[1:] + y_of_probes[:-1]) / 2, y_of_probes[-1] - y_of_probes[origin]
+    y = (y_of_probes[1:] + y_of_probes[:-1]) / 2
+    span = y_of_probes[-1] - y_of_probes[origin]
     needed = []
     for anchor in anchors:
         layer = finest * min(span, 1 / max(speed[min(anchor, len(y) - 1)], 1e-300))

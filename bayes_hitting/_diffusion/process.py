@@ -34,13 +34,15 @@ class Diffusion:
     @classmethod
     def ornstein_uhlenbeck(cls, mu: float, leak: float, var: float) -> Self:
         """Return the leaky integrator: drift `mu - leak * x`, and a constant variance."""
-        mu, leak = check_finite("mu", mu), check_positive("leak", leak, or_zero=True)
+        mu = check_finite("mu", mu)
+        leak = check_positive("leak", leak, or_zero=True)
         return cls(np.polynomial.Polynomial([mu, -leak]), check_positive("var", var))
 
     @classmethod
     def feller(cls, mu: float, leak: float, var: float) -> Self:
         """Return the square-root process on x ≥ 0: drift `mu - leak * x`, variance `var * x`."""
-        mu, leak = check_positive("mu", mu), check_positive("leak", leak, or_zero=True)
+        mu = check_positive("mu", mu)
+        leak = check_positive("leak", leak, or_zero=True)
         variance = np.polynomial.Polynomial([0, check_positive("var", var)])
         return cls(np.polynomial.Polynomial([mu, -leak]), variance, _floor=0.0)
 
@@ -52,7 +54,10 @@ class Diffusion:
 def _evaluated(name: str, function: Callable[[Array], ArrayLike] | float, x: Array) -> Array:
     try:
         with np.errstate(all="ignore"):
-            values = function(x.copy()) if callable(function) else function
+            if callable(function):
+                values = function(x.copy())
+            else:
+                values = function
         return np.zeros(x.shape) + np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(

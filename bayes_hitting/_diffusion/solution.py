@@ -22,7 +22,10 @@ class Solution:
         per_octave: int,
         step: float | None = None,
     ) -> None:
-        self.grid, self.before, self.after, self._stepping = grid, before, after, (per_octave, step)
+        self.grid = grid
+        self.before = before
+        self.after = after
+        self._stepping = (per_octave, step)
         self.ones = np.ones(len(grid.x))
 
     @cached_property
@@ -89,12 +92,16 @@ class Solution:
         elif term is Term.LASTED_BEFORE:
             jet = self.forward.at(s).sum(axis=2)
         elif term is Term.ENDED_BEFORE:
-            mass, outflow = self.forward.at(s), -self.before.sum(axis=2)
+            mass = self.forward.at(s)
+            outflow = -self.before.sum(axis=2)
             jet = mass @ outflow[0]
             jet[1:] += outflow[1:] @ mass[0].T
         else:
             mass = self.forward.at(s)
-            passage = self.backward.at(r) if term is Term.ENDED_AFTER else self.survival(r)
+            if term is Term.ENDED_AFTER:
+                passage = self.backward.at(r)
+            else:
+                passage = self.survival(r)
             jet = np.einsum("jin,in->ji", mass, passage[0])
             by_after = np.einsum("in,jin->ji", mass[0], passage[1:])
         return log_of(jet[0]), np.concatenate([jet[1:], by_after]) / jet[0]

@@ -18,7 +18,9 @@ from .family import Coordinate, Family, FamilyArguments, Normal, Parameter, Wrap
 from .links import LOGIT
 
 # The main family's parameters come first, and these last.
-SHARE, RATE, RATE_AFTER = -3, -2, -1
+SHARE = -3
+RATE = -2
+RATE_AFTER = -1
 _PARAMETERS = (
     Parameter("background_share", Normal(-2.0, 1.5), (0, 0), link=LOGIT, auxiliary=True),
     Parameter("background_rate", Normal(0.0, 1.5), blocks=("drift",), auxiliary=True),
@@ -26,7 +28,8 @@ _PARAMETERS = (
 )
 _LARGE_SHARE = 0.25
 # A main part that holds fewer rows, and varies less, has fitted a chance cluster.
-_COLLAPSED_ROWS, _COLLAPSED_CV = 30, 0.1
+_COLLAPSED_ROWS = 30
+_COLLAPSED_CV = 0.1
 
 _FIRST_SHARE = 0.05
 # Other roles for the two parts: the background's share, and the logs of factors on its rate, on the
@@ -52,14 +55,18 @@ _ROLES = (
 
 @cache
 def _mixed(main: Formula, term: Term) -> Formula:
-    ends_before, ends_after = float(term is Term.ENDED_BEFORE), float(term is Term.ENDED_AFTER)
+    ends_before = float(term is Term.ENDED_BEFORE)
+    ends_after = float(term is Term.ENDED_AFTER)
     lives = float(term is not Term.MEAN_LIFETIME)
     lives_after = float(term in (Term.ENDED_AFTER, Term.LASTED_AFTER))
     rate_power = ends_before + lives - 1  # the mean lifetime is 1 / rate
 
     def formula(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
-        odds, rate, rate_after = parameters[SHARE], parameters[RATE], parameters[RATE_AFTER]
-        hazard, hazard_after = lives * rate * s, lives_after * rate_after * r
+        odds = parameters[SHARE]
+        rate = parameters[RATE]
+        rate_after = parameters[RATE_AFTER]
+        hazard = lives * rate * s
+        hazard_after = lives_after * rate_after * r
         background = log(odds) - hazard - hazard_after
         if rate_power:
             background = background + rate_power * log(rate)
@@ -68,7 +75,8 @@ def _mixed(main: Formula, term: Term) -> Formula:
         result = main(s, r, parameters[:SHARE])
 
         top = larger(result[0], background)
-        main_part, background_part = exp(result[0] - top), exp(background - top)
+        main_part = exp(result[0] - top)
+        background_part = exp(background - top)
         both = main_part + background_part
         chance = background_part / both  # that the row is of the background
         value = (top + log(both / (1 + odds)),)
@@ -107,7 +115,8 @@ class Background(Wrapper):
     def coordinates(self) -> dict[str, Coordinate]:
         own = self.main.coordinates.items()
         main = {name: Coordinate(self._extended(x.loading), x.prior) for name, x in own}
-        axes, (share, rate, _) = np.eye(len(self.parameters)), _PARAMETERS
+        axes = np.eye(len(self.parameters))
+        share, rate, _ = _PARAMETERS
         main[share.name] = Coordinate(axes[SHARE], share.prior)
         return main | {rate.name: Coordinate(axes[RATE] + axes[RATE_AFTER], rate.prior)}
 
@@ -120,7 +129,8 @@ class Background(Wrapper):
         return np.concatenate([main, own], axis=-1)
 
     def law(self, logs: Array) -> BackgroundLaw:
-        main, own = self.main.law(logs[..., :SHARE]), np.moveaxis(logs + self.log_units, -1, 0)
+        main = self.main.law(logs[..., :SHARE])
+        own = np.moveaxis(logs + self.log_units, -1, 0)
         assert isinstance(main, JointLaw)
         return BackgroundLaw(main, own[SHARE], np.exp(own[RATE]), np.exp(own[RATE_AFTER]))
 

@@ -34,9 +34,13 @@ def chosen_family(
     edges: Sequence[float] | None = None,
 ) -> Family:
     """`edges` are those that a saved fit was drawn under."""
-    variance, response = given.variance, given.response
+    variance = given.variance
+    response = given.response
     if variance is None:
-        variance = design.variances[0] if response is None else "proportional"
+        if response is None:
+            variance = design.variances[0]
+        else:
+            variance = "proportional"
     main = _steady(variance, given.leak, given.background, scales)
     if not design.has_intervention:
         return main.restricted("no_effect")
@@ -55,7 +59,10 @@ def chosen_family(
         )
     is_curve = isinstance(response, str) and response == "curve"
     if edges is None:
-        edges = curve_edges(rows) if is_curve else _checked(response, rows)
+        if is_curve:
+            edges = curve_edges(rows)
+        else:
+            edges = _checked(response, rows)
     kind = Curve if is_curve else Windowed
     return replace(kind.around(main), edges=tuple(edges), precision=rows.precision)
 
@@ -65,7 +72,9 @@ def _steady(variance: str, leak: float | None, background: bool, scales: Scales)
         raise InputError(f"background must be True or False, not {shown(background)}.")
     if leak is None or not check_positive("leak", leak, or_zero=True):
         plain = Wiener(variance=variance, threshold=scales.threshold, time_scale=scales.time_scale)
-        return Background.around(plain) if background else plain
+        if background:
+            return Background.around(plain)
+        return plain
     if background:
         raise InputError(
             "background=True does not work with a leak: the background's hazard follows the drift, "
@@ -95,7 +104,8 @@ def _checked(response: Any, rows: Rows) -> tuple[float, ...]:
         raise InputError(f"{error} {advice}") from None
     if len(edges) > _MOST_EDGES:
         raise InputError(f"response has over {_MOST_EDGES} edges. Use response='curve'.")
-    starts, ends = np.array(edges[:-1]), np.array(edges[1:])
+    starts = np.array(edges[:-1])
+    ends = np.array(edges[1:])
     if not DOUBLE.as_typed().is_after(ends, starts).all():
         raise InputError(f"The edges in response={shown(response)} must rise, with none twice.")
     if rows.precision.as_typed().is_after(starts + rows.resolution, ends).any():

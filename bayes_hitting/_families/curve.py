@@ -17,7 +17,9 @@ from .windowed import Windowed
 
 # Of the log ratio from one window to the next. The heavy tails let the curve lie flat, then jump.
 STEP = Normal(0.0, 0.2, degrees=3.0)
-_FEWEST_WINDOWS, _MOST_WINDOWS, _EVENTS_IN_A_WINDOW = 12, 48, 5
+_FEWEST_WINDOWS = 12
+_MOST_WINDOWS = 48
+_EVENTS_IN_A_WINDOW = 5
 _COVERED = 0.98  # the share of the events before the last window
 _MOST_SPLITS = 12
 _SHARP_GAIN = 8.0  # in log-likelihood; steady events seldom reach it in any window
@@ -60,7 +62,8 @@ def curve_edges(rows: Rows) -> tuple[float, ...]:
     A peak then gets narrow windows, and a pause still gets some.
     """
     rows = rows.typical
-    precision, times = rows.precision, rows.until[rows.reached]
+    precision = rows.precision
+    times = rows.until[rows.reached]
     events = np.sort(rows.until[rows.reached & rows.seen])
     span = np.quantile(times, _COVERED, method="lower")
     if not (span and events.size):
@@ -104,12 +107,18 @@ def _with_sharp_changes(
         """Of a constant rate. Times of 0 are left out, as they come from rounding."""
         return xlogy(count(end) - count(start), (count(end) - count(start)) / (end - start))
 
-    for _ in range(_MOST_SPLITS if edges.size else 0):
-        bounds, cuts = np.append(0, edges), candidates[candidates < edges[-1]]
+    if not edges.size:
+        return edges
+    for _ in range(_MOST_SPLITS):
+        bounds = np.append(0, edges)
+        cuts = candidates[candidates < edges[-1]]
         after = np.searchsorted(bounds, cuts)
-        start, end = bounds[after - 1], bounds[after]
+        start = bounds[after - 1]
+        end = bounds[after]
         inside = np.minimum(cuts - start, end - cuts) > candidates[0] / 2
-        start, cuts, end = start[inside], cuts[inside], end[inside]
+        start = start[inside]
+        cuts = cuts[inside]
+        end = end[inside]
         gains = fit(start, cuts) + fit(cuts, end) - fit(start, end)
         if gains.max(initial=0) < _SHARP_GAIN:
             break

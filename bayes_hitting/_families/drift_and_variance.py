@@ -24,9 +24,13 @@ class DriftAndVariance(Family):
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        before, after = ("drift",), ("drift", "effect")
-        follows = self.variance == "proportional"
-        noise_before, noise_after = (("noise", *(x if follows else ())) for x in (before, after))
+        before = ("drift",)
+        after = ("drift", "effect")
+        noise_before: tuple[str, ...] = ("noise",)
+        noise_after: tuple[str, ...] = ("noise",)
+        if self.variance == "proportional":  # whatever multiplies a drift multiplies its variance
+            noise_before += before
+            noise_after += after
         return (
             Parameter("mu1", Normal(0.0, 1.5), (1, -1), before),
             Parameter("var1", _VARIANCE_OVER_DRIFT._replace(follows="mu1"), (2, -1), noise_before),
@@ -83,14 +87,18 @@ class DriftAndVariance(Family):
     @property
     def simplification(self) -> str:
         is_free = self.variance == "free"
-        return "use equal or proportional variances" if is_free else super().simplification
+        if is_free:
+            return "use equal or proportional variances"
+        return super().simplification
 
     def describe(self) -> list[str]:
         return [f"{self.variance} variances", f"threshold {self.threshold:g}"]
 
     def legend(self, words: Words) -> list[str]:
         text = "mu is the drift and var the variance, before (1) and after (2) the intervention"
-        return [text, "k is var / mu"] if self.variance == "proportional" else [text]
+        if self.variance == "proportional":
+            return [text, "k is var / mu"]
+        return [text]
 
     def doubts_of_rows(self, rows: Rows) -> list[str]:
         zeros = int(np.sum((rows.outcome == Outcome.ENDED_AFTER) & (rows.r == 0)))
@@ -110,16 +118,20 @@ class DriftAndVariance(Family):
             return np.log([mu, var, mu, var]).T
 
         tiny = 1e-6 * rows.total.mean(axis=1)
-        mean_s, mean_r = rows.s.mean(axis=1) + tiny, rows.r.mean(axis=1) + tiny
+        mean_s = rows.s.mean(axis=1) + tiny
+        mean_r = rows.r.mean(axis=1) + tiny
         cv = np.clip(np.sqrt(3) * rows.s.std(axis=1) / mean_s, 1.04, 2.8)
         k = (cv - 1) / (3 - cv)
         mu1 = (1 + k) / (2 * mean_s)
         if known is not None:
-            mu1, k = np.exp(known[:, 0]), np.clip(np.exp(known[:, 1] - known[:, 0]), 0.02, 10)
+            mu1 = np.exp(known[:, 0])
+            k = np.clip(np.exp(known[:, 1] - known[:, 0]), 0.02, 10)
         distance = (1 + k) / 2
         mu2 = distance / mean_r
         # The paper credits all the spread of R to the noise; most of it is the spread of X(0).
         spread = rows.r.var(axis=1) * mu2**2
         var2 = mu2 * np.maximum(spread - (1 + 3 * k**2) / 12, k * distance / 2) / distance
         logs = np.log(np.column_stack([mu1, k * mu1, mu2, var2]))
-        return logs if rows.reached.any() else self.untouched(logs)
+        if rows.reached.any():
+            return logs
+        return self.untouched(logs)

@@ -202,7 +202,8 @@ class Family(ABC):
         free = self._untied_coordinates()
         for parameter in self.parameters:
             if parameter.name in self.unchanged & free.keys() and parameter.replaces:
-                (loading, prior), own = free[parameter.replaces], free.pop(parameter.name)
+                loading, prior = free[parameter.replaces]
+                own = free.pop(parameter.name)
                 free[parameter.replaces] = Coordinate(loading + own.loading, prior)
         return free
 
@@ -247,7 +248,9 @@ class Family(ABC):
         if self.is_costly:  # a leak keeps its own time, so only no change is a change of speed
             log_speeds = np.zeros_like(log_speeds)
         on_a_clock = self.untouched(logs) + log_speeds[..., None] * self.speeding
-        return np.exp(log_speeds) if np.allclose(logs, on_a_clock, 0, 1e-12) else None
+        if not (np.allclose(logs, on_a_clock, 0, 1e-12)):
+            return None
+        return np.exp(log_speeds)
 
 
 @dataclass(frozen=True, kw_only=True)

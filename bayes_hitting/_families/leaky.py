@@ -30,7 +30,8 @@ def _shape(logs: Array, leak: float) -> tuple[float, float, float]:
     That is the noise and the leak, each over the drift at the threshold, and how far below the
     start a path strays.
     """
-    mu, var = np.exp(logs[::2]), np.exp(logs[1::2])
+    mu = np.exp(logs[::2])
+    var = np.exp(logs[1::2])
     drift = np.maximum(np.abs(mu - leak), np.sqrt(leak * var))
     depth = 22 * var / (mu + np.sqrt(mu**2 + 22 * leak * var))
     return float(np.min(var / drift)), float(np.min(leak / drift)), float(np.max(depth))
@@ -64,8 +65,15 @@ def _solution(
     jets = []
     for mu, var in np.exp(logs).reshape(2, 2):
         parts = [mu * by_drift, var * by_variance]
-        jets.append(np.array([sum(parts) + leak * by_leak, *(parts if derivatives else [])]))
-    per_octave = 32 * (2 if noise < 0.015 else 1) * (2 if level else 1)
+        jet = [sum(parts) + leak * by_leak]
+        if derivatives:
+            jet += parts
+        jets.append(np.array(jet))
+    per_octave = 32
+    if noise < 0.015:  # the passage times are sharply peaked
+        per_octave *= 2
+    if level:
+        per_octave *= 2
     return Solution(grid, jets[0], jets[1], per_octave, step / 4**level)
 
 
@@ -100,7 +108,8 @@ class Leaky(DriftAndVariance):
         if logs.size > len(self.parameters):
             each = zip(logs, *arrays, strict=True)
             return np.array([self.across(one, function, *parts) for one, *parts in each])
-        in_users_time, step = logs.ravel() - np.log(self.time_scale), _USUAL_STEP * self.time_scale
+        in_users_time = logs.ravel() - np.log(self.time_scale)
+        step = _USUAL_STEP * self.time_scale
         return function(SolvedLaw(_solution(in_users_time, self.leak, False, step=step)), *arrays)
 
     def can_solve(self, logs: Array) -> bool:

@@ -13,7 +13,8 @@ from .._laws.formulas import log_pair
 from .._laws.numerics import Array
 
 # Over this range of standard deviations short of the threshold, the tangents take over.
-_FROM, _TO = 4.8, 5.3
+_FROM = 4.8
+_TO = 5.3
 
 
 def _free_path(logs: Array, leak: float, s: Array, r: Array) -> tuple[Array, Array, Array]:

@@ -18,11 +18,15 @@ class Link(NamedTuple):
 
     def exp_of_forward(self, value: Value) -> Value:
         """What a formula takes: the value itself, or the odds of a share."""
-        return value if self.upper == np.inf else value / (1 - value)
+        if self.upper == np.inf:
+            return value
+        return value / (1 - value)
 
     def slope(self, linked: Array | float) -> Array:
         """The derivative of `inverse`."""
-        return self.inverse(linked) * (1 if self.upper == np.inf else self.inverse(-linked))
+        if self.upper == np.inf:
+            return self.inverse(linked)
+        return self.inverse(linked) * self.inverse(-linked)
 
     def log_slope(self, linked: Array) -> tuple[Array, Array | float]:
         """The log of that, and its own derivative."""

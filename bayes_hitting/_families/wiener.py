@@ -73,8 +73,14 @@ class Wiener(DriftAndVariance):
 
     @cached_property
     def formulas(self) -> Formulas:
-        ended_after = _ended_on_a_clock if self.has_exact_survival else _ended_after
-        lasted_after = _lasted_on_a_clock if self.has_exact_survival else _lasted_after
+        if self.has_exact_survival:
+            ended_after = _ended_on_a_clock
+        else:
+            ended_after = _ended_after
+        if self.has_exact_survival:
+            lasted_after = _lasted_on_a_clock
+        else:
+            lasted_after = _lasted_after
         return Formulas(ended_after, lasted_after, _ended_before, _lasted_before, _mean_lifetime)
 
     @property

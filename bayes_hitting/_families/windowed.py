@@ -30,7 +30,8 @@ class Windowed(Wrapper):
 
     edges: tuple[float, ...] = ()
     precision: Precision = DOUBLE
-    changes_drift, changes_nothing = True, False
+    changes_drift = True
+    changes_nothing = False
     simplification = "use fewer windows"
 
     @property
@@ -64,7 +65,8 @@ class Windowed(Wrapper):
     @cached_property
     def quantities(self) -> dict[str, Array]:
         known = {name: self._padded(x) for name, x in self.main.quantities.items()}
-        effect, axes = known.pop("drift_ratio"), self._window_axes
+        effect = known.pop("drift_ratio")
+        axes = self._window_axes
         return known | {name: effect + x for name, x in zip(self.drift_ratios, axes, strict=True)}
 
     @cached_property

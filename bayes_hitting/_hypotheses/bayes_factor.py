@@ -53,7 +53,10 @@ class BayesFactor(Result):
         if np.isnan(self.log_bf10):
             return "uninformative about the null, because nothing was seen before the intervention"
         size = abs(self.log_bf10)
-        odds = f"{np.exp(size):.3g}" if size < 700 else "over 1e300"
+        if size < 700:
+            odds = f"{np.exp(size):.3g}"
+        else:
+            odds = "over 1e300"
         side = "against" if self.log_bf10 > 0 else "for"
         text = f"{odds} to 1 {side} the null"
         if graded and self._chains_agree:
@@ -124,11 +127,13 @@ def bayes_factor_curve(
             f"The curve scales the default effect priors, but you gave your own for "
             f"{shown(given[0])}. Call bayes_factor() on a model for each prior that you want."
         )
-    is_shown, settings = settings.progressbar, replace(settings, progressbar=False)
+    is_shown = settings.progressbar
+    settings = replace(settings, progressbar=False)
     small = _marginal_likelihood_of(smaller, settings)
     if not is_testable(spec, smaller):
         small = small._replace(log=np.nan)
-    rows, doubts = [], _null_doubts(small)
+    rows = []
+    doubts = _null_doubts(small)
     with progress(len(widths), "width", is_shown) as bar:
         for width in widths:
             full = _marginal_likelihood_of(

@@ -28,10 +28,14 @@ def comparison_table(spec: Specification, settings: Settings) -> tuple[pd.DataFr
         for name, family in spec.family.rivals().items()
         if family.changes_nothing or family.arguments.variance in (None, *spec.design.variances)
     }
-    rows, doubts = [], []
+    rows = []
+    doubts = []
     for name, model in models.items():
         row: dict[str, float] = {"parameters": len(model.layout.names)}
-        found = [] if model.is_bayesian_only else _frequentist(model, row, settings.rng)
+        if model.is_bayesian_only:
+            found = []
+        else:
+            found = _frequentist(model, row, settings.rng)
         found += _bayesian(model, row, settings)
         if not model.family.changes_nothing:
             found += doubts_of_unused_priors(model)

@@ -68,7 +68,8 @@ class LikelihoodRatioTest(Result):
 
     def _body(self) -> list[Block]:
         found = f"Statistic {self.statistic:.2f} on {self.df} df; {self._sentence()}."
-        found = found if np.isfinite(self.statistic) else f"{self._sentence().capitalize()}."
+        if not np.isfinite(self.statistic):
+            found = f"{self._sentence().capitalize()}."
         return [Heading("Likelihood-ratio test"), f"Null hypothesis: {self.hypothesis}.", found]
 
 
@@ -76,8 +77,10 @@ def nested_fits(
     spec: Specification, null: Specification, rows: Rows | None = None
 ) -> tuple[Optimum, Optimum, Array]:
     """Fit both models to each data set. The statistic is NaN where either fit failed."""
-    likelihood, of_null = likelihood_of(spec, rows), likelihood_of(null, rows)
-    full, small = maximise(likelihood), maximise(of_null)
+    likelihood = likelihood_of(spec, rows)
+    of_null = likelihood_of(null, rows)
+    full = maximise(likelihood)
+    small = maximise(of_null)
     # The null's maximum is a point of the full model, so a lower one was only local.
     doubtful = np.flatnonzero((full.value < small.value) | spec.family.has_many_modes)
     if spec.family.has_many_modes:
@@ -159,7 +162,9 @@ def _calibrated(
     replicates: Replicates,
 ) -> LikelihoodRatioTest:
     """With its p-value from simulated data sets. `fit` is that of the null."""
-    wanted, rng, statistics = replicates.count, replicates.rng, np.empty(0)
+    wanted = replicates.count
+    rng = replicates.rng
+    statistics = np.empty(0)
     for count in batch_sizes(wanted, spec.rows.n, replicates.progressbar):
         if test.calibration == "bootstrap":
             rows = simulate_like(null, fit, count, rng)

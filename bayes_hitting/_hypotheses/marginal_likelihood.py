@@ -30,14 +30,17 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> MarginalLikelihoo
     if chains * length < (fewest := max(200, 10 * named)):
         raise InputError(f"Bridge sampling needs {fewest} draws or more. Raise draws.")
     # The proposal is fitted to one half and bridged with the other, or the estimate is biased.
-    fitting, kept = y[:, : length // 2].reshape(-1, size), y[:, length // 2 :].reshape(-1, size)
+    fitting = y[:, : length // 2].reshape(-1, size)
+    kept = y[:, length // 2 :].reshape(-1, size)
     try:
-        centre, root = fitting.mean(axis=0), np.linalg.cholesky(np.cov(fitting[:, :named].T))
+        centre = fitting.mean(axis=0)
+        root = np.linalg.cholesky(np.cov(fitting[:, :named].T))
     except np.linalg.LinAlgError:
         raise InputError(
             "The chains hardly moved, so there is no marginal likelihood. Raise tune."
         ) from None
-    spreads, white = fitting[:, named:].std(axis=0), rng.standard_normal((2 * len(kept), size))
+    spreads = fitting[:, named:].std(axis=0)
+    white = rng.standard_normal((2 * len(kept), size))
     proposed = centre + np.hstack([white[:, :named] @ root.T, white[:, named:] * spreads])
     log_volume = np.log(np.append(np.diag(root), spreads) * np.sqrt(2 * np.pi)).sum()
 
@@ -49,9 +52,11 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> MarginalLikelihoo
             value = density(points, np.zeros(len(points), dtype=np.int64))[0]
         return np.where(np.isnan(value), -np.inf, value) - normal
 
-    on_kept, on_proposed = log_ratio(kept), log_ratio(proposed)
+    on_kept = log_ratio(kept)
+    on_proposed = log_ratio(proposed)
     odds = np.log(min(_compat.ess(on_kept.reshape(chains, -1), "bulk"), len(kept)) / len(proposed))
-    estimate, change = float(np.median(on_kept)), np.inf
+    estimate = float(np.median(on_kept))
+    change = np.inf
     for _ in range(1000):
         above = -np.logaddexp(0, estimate - on_proposed - odds)
         below = -np.logaddexp(0, on_kept + odds - estimate)
@@ -60,7 +65,8 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> MarginalLikelihoo
         if abs(change) < 1e-9:
             break
 
-    numerator, denominator = expit(on_proposed + odds - estimate), expit(estimate - on_kept - odds)
+    numerator = expit(on_proposed + odds - estimate)
+    denominator = expit(estimate - on_kept - odds)
     effective = _compat.ess(denominator.reshape(chains, -1), "mean")
     error = np.sqrt(
         numerator.var() / numerator.mean() ** 2 / len(numerator)

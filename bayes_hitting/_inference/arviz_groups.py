@@ -52,7 +52,10 @@ def parameter_group(spec: Specification, theta: Array) -> xr.Dataset:
         spread = layout.value(f"sd_{block}", theta)[..., None]
         variables[f"group_{block}"] = (["group"], effects)
         variables[f"group_{block}_z"] = (["group"], effects / spread)
-    levels = [] if spec.groups is None else list(spec.groups.cat.categories)
+    if spec.groups is None:
+        levels = []
+    else:
+        levels = list(spec.groups.cat.categories)
     return sampled_group(variables, group=levels, window=windows)
 
 

@@ -40,7 +40,10 @@ class _ValueAndGradient(Op):
         value, gradient = self._last[1]
         finite = np.isfinite(value + gradient.sum())
         outputs[0][0] = np.array(value if finite else -np.inf)
-        outputs[1][0] = gradient.copy() if finite else np.zeros_like(gradient)
+        if finite:
+            outputs[1][0] = gradient.copy()
+        else:
+            outputs[1][0] = np.zeros_like(gradient)
 
     def _gradient(self, inputs: Any, outputs: Any, upstream: Any) -> list[Any]:
         return [upstream[0] * outputs[1]]

@@ -52,25 +52,32 @@ class Cells:
         layout: Layout,
         exact: Callable[[Specification, Rows, Layout], Exact],
     ) -> None:
-        self._spec, self._exact = spec, exact
-        own = [layout.columns, layout.values] if layout.columns.size else []
+        self._spec = spec
+        self._exact = exact
+        if layout.columns.size:
+            own = [layout.columns, layout.values]
+        else:
+            own = []
         keys = np.column_stack([rows.fingerprints(), *own])
         _, first, self._cell_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        self._rows, self._layout = rows[first], layout.for_rows(first)
+        self._rows = rows[first]
+        self._layout = layout.for_rows(first)
         self._counts = np.bincount(self._cell_of, rows.counts)
         self._kinds = kinds_of(self._rows)
         self._coarse = {kind: self._sum(kind, x, False) for kind, x in self._kinds.items()}
         self._finer = lru_cache(maxsize=8)(lambda kind, x: self._sum(kind, np.array(x), True))
 
     def _sum(self, kind: Kind, chosen: Array, is_finer: bool) -> _Sum:
-        spec, rows = self._spec, self._rows[chosen]
+        spec = self._spec
+        rows = self._rows[chosen]
         nodes = nodes_of(rows, kind, is_finer, spec.design.at_random_moment, spec.time_since_edge)
         layout = self._layout.for_rows(np.repeat(chosen, nodes.factors.shape[1]))
         return _Sum(nodes, self._exact(spec, nodes.rows, layout))
 
     def __call__(self, theta: Array, terms: Array) -> tuple[Array, Array]:
         """Values and gradients; or, if `terms` has room, each row's value there."""
-        total, gradient = np.zeros(len(theta)), np.zeros(theta.shape)
+        total = np.zeros(len(theta))
+        gradient = np.zeros(theta.shape)
         size = max(_VALUES_AT_ONCE // (50 * self._rows.n), 1)
         with np.errstate(all="ignore"):
             for part in (slice(i, i + size) for i in range(0, len(theta), size)):
@@ -85,7 +92,8 @@ class Cells:
 
     def _of_kind(self, kind: Kind, theta: Array, gradient: Array | None) -> Array:
         """The cells' values. Adds to `gradient`, if there is one."""
-        chosen, coarse = self._kinds[kind], self._coarse[kind]
+        chosen = self._kinds[kind]
+        coarse = self._coarse[kind]
         if coarse.nodes.factors.shape[1] == 1:
             if gradient is not None:
                 gradient += coarse.likelihood.gradient(theta, self._counts[None, chosen])
@@ -96,7 +104,8 @@ class Cells:
         if gradient is not None:
             gradient += coarse.gradient(theta, shares, (1 - need) * self._counts[chosen])
         if (rough := need.any(axis=0)).any():
-            finer, need = self._finer(kind, tuple(chosen[rough])), need[:, rough]
+            finer = self._finer(kind, tuple(chosen[rough]))
+            need = need[:, rough]
             better, _, shares = finer.evaluate(theta)
             values[:, rough] += np.where(need > 0, need * better, 0.0)
             if gradient is not None:

@@ -10,7 +10,8 @@ from .._laws.numerics import Array
 from . import vector_math
 from .vector_math import inlined
 
-LOG_RATIO, RATIO = 0, 1
+LOG_RATIO = 0
+RATIO = 1
 READING = 2  # at the window's start
 BY_RATIO = 3  # the derivative of the log-likelihood, from the rows that pass a part of the window
 BY_WHOLE = 4  # and from those that pass all of it: per time, as a change from the window before
@@ -36,9 +37,11 @@ def clock_at(theta: Array, loading: Array, widths: Array) -> Array:
 @inlined
 def reading(clock: Array, windows: Array, times: Array, data_set: int, row: int) -> float:
     """How far the row's own clock ran after the intervention."""
-    first, last = windows[0, data_set, row], windows[1, data_set, row]
+    first = windows[0, data_set, row]
+    last = windows[1, data_set, row]
     between = clock[READING, last] - clock[READING, min(first + 1, last)]
-    in_first, in_last = times[0, data_set, row], times[1, data_set, row]
+    in_first = times[0, data_set, row]
+    in_last = times[1, data_set, row]
     return clock[RATIO, first] * in_first + between + clock[RATIO, last] * in_last
 
 
@@ -48,7 +51,8 @@ def add_row(
     by_reading: float, ended: float,
 ) -> float:  # fmt: skip
     """Note a row's derivative. Returns the log of the clock's factor in its density."""
-    first, last = windows[0, data_set, row], windows[1, data_set, row]
+    first = windows[0, data_set, row]
+    last = windows[1, data_set, row]
     clock[BY_RATIO, first] += by_reading * times[0, data_set, row]
     clock[BY_RATIO, last] += by_reading * times[1, data_set, row]
     if last > first + 1:
@@ -62,7 +66,10 @@ def add_row(
 def add_gradient(clock: Array, loading: Array, widths: Array, gradient: Array) -> None:
     passing = 0.0
     for w in range(loading.shape[1]):
-        passing = passing + clock[BY_WHOLE, w] if widths[w] else 0.0
+        if widths[w]:
+            passing = passing + clock[BY_WHOLE, w]
+        else:
+            passing = 0.0
         by_log = clock[RATIO, w] * (clock[BY_RATIO, w] + passing * widths[w]) + clock[ENDS, w]
         for j in range(loading.shape[0]):
             gradient[j] += by_log * loading[j, w]

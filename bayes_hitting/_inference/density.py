@@ -24,7 +24,10 @@ from .search import climb, climb_from_restarts, distinct_modes, moment_start
 # A chain that stayed in a smaller mode would give it far more than its weight.
 _LEAST_SHARE = 0.01
 _FIRST_SPREAD = 0.15  # between groups
-_MOST_ROUNDS, _SETTLED, _LONGEST_MOVE = 12, 0.02, 0.5  # of fitting the groups' coordinates
+# Of fitting the groups' coordinates.
+_MOST_ROUNDS = 12
+_SETTLED = 0.02
+_LONGEST_MOVE = 0.5
 
 
 class Density:
@@ -34,10 +37,12 @@ class Density:
     """
 
     def __init__(self, likelihood: Likelihood, jacobian: bool = True) -> None:
-        self.likelihood, self.jacobian = likelihood, jacobian
+        self.likelihood = likelihood
+        self.jacobian = jacobian
         self.spec = spec = likelihood.spec
         self.layout = layout = spec.layout
-        priors, self.named = declared(spec), len(layout.names)
+        priors = declared(spec)
+        self.named = len(layout.names)
         self.normals = normals = {name: x for name, x in priors.items() if isinstance(x, Normal)}
         others = {name: x for name, x in priors.items() if not isinstance(x, Normal)}
         self._marginals = [Marginal(layout, name, prior) for name, prior in others.items()]
@@ -46,8 +51,10 @@ class Density:
         # The default priors together: `theta @ self._whiten - self._centre` holds their z-scores.
         self._whiten = np.zeros((self.named, len(normals)))
         for i, (name, prior) in enumerate(normals.items()):
-            followed = layout.direction(prior.follows) if prior.follows else 0.0
-            self._whiten[:, i] = (layout.direction(name) - followed)[: self.named] / prior.sd
+            direction = layout.direction(name)
+            if prior.follows:
+                direction -= layout.direction(prior.follows)
+            self._whiten[:, i] = direction[: self.named] / prior.sd
         self._centre = np.array([prior.mean / prior.sd for prior in normals.values()])
         self._degrees = np.array([prior.degrees for prior in normals.values()])
         self._constant = -sum(np.log(prior.sd) for prior in normals.values())
@@ -75,7 +82,8 @@ class Density:
             )
             if fused := self.likelihood.fused(priors):
                 return fused
-        first, named = np.zeros(1, dtype=np.int64), self.named
+        first = np.zeros(1, dtype=np.int64)
+        named = self.named
 
         def step(white: Array) -> tuple[float, Array]:
             with np.errstate(all="ignore"):
@@ -99,7 +107,8 @@ class Density:
 
     def _constrained(self, y: Array) -> tuple[Array, Array]:
         """Theta, and the log density of the groups' coordinates."""
-        theta, of_groups = np.zeros((len(y), self.layout.size)), np.zeros(len(y))
+        theta = np.zeros((len(y), self.layout.size))
+        of_groups = np.zeros(len(y))
         theta[:, : y.shape[1]] = y
         for marginal in self._bounded:
             theta[:, marginal.index] = marginal.constrain(y[:, marginal.index])[0]
@@ -147,7 +156,9 @@ class Density:
 
     def start(self, theta: Array | None = None) -> Array:
         """The named part of y."""
-        theta = (moment_start(self.likelihood) if theta is None else theta)[:, : self.named].copy()
+        if theta is None:
+            theta = moment_start(self.likelihood)
+        theta = theta[:, : self.named].copy()
         for block in self.layout.pooled:
             theta[:, self.layout.names.index(f"sd_{block}")] = np.log(_FIRST_SPREAD)
         for marginal in self._marginals:
@@ -161,7 +172,8 @@ class Density:
     def modes(self) -> list[tuple[Optimum, float]]:
         """Each peak that is worth a chain, with its share of the posterior; the largest first."""
         if self.layout.pooled:  # a search with every group's effects would be slow
-            start, others = self._fitted_groups[1], self._starts_without_groups()[1:]
+            start = self._fitted_groups[1]
+            others = self._starts_without_groups()[1:]
             climbs = [ascend(self, x) for x in (start, *others)]
         elif not self.spec.family.has_many_modes:
             return [(ascend(self, self.start()), 1.0)]
@@ -179,8 +191,10 @@ class Density:
         """The log-likelihood at the mode, less the effective number of parameters; no groups."""
         if self.layout.pooled:
             return self._without_groups.rough_elpd()
-        mode, first = self.mode(), np.zeros(1, dtype=np.int64)
-        theta, slopes = self.theta(mode.point), self.slopes(mode.point)
+        mode = self.mode()
+        first = np.zeros(1, dtype=np.int64)
+        theta = self.theta(mode.point)
+        slopes = self.slopes(mode.point)
         of_data = information_at(self.likelihood, theta, first)[0] * slopes * slopes.T
         effective = np.trace(np.linalg.pinv(mode.information[0]) @ np.nan_to_num(of_data))
         return float(self.likelihood(theta, first)[0][0] - np.clip(effective, 0, self.layout.size))
@@ -196,12 +210,15 @@ class Density:
 
     @cached_property
     def _groups(self) -> GroupMap:
-        return self._fitted_groups[0] if self.layout.pooled else NO_GROUPS
+        if self.layout.pooled:
+            return self._fitted_groups[0]
+        return NO_GROUPS
 
     @cached_property
     def _fitted_groups(self) -> tuple[GroupMap, Array]:
         """In turn, expand the likelihood about the groups' effects and fit the named part of y."""
-        trial, count = Density(self.likelihood), self.layout.group_count
+        trial = Density(self.likelihood)
+        count = self.layout.group_count
         y = self._starts_without_groups()[0]
         trial._groups = GroupMap(np.zeros((count, 2, 2)), np.zeros((count, 2, self.named + 1)))
         theta = trial.theta(y)[0]

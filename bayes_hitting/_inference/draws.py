@@ -53,10 +53,17 @@ class Draws:
             return self.density.theta(self.density.mode().point)[0]
         return self.of_main_mode.mean(axis=0)
 
+    @property
+    def _modes(self) -> list[tuple[Optimum, float]]:
+        """Only a family that may have several is searched for them."""
+        if not self.spec.family.has_many_modes:
+            return []
+        return self.density.modes
+
     @cached_property
     def _nearest_modes(self) -> Array:
         """For each draw, the rank of the mode whose normal approximation makes it likeliest."""
-        modes = self.density.modes if self.spec.family.has_many_modes else []
+        modes = self._modes
         if len(modes) < 2:
             return np.zeros(len(self.flat), dtype=int)
         y = self.density.unconstrain(self.flat)[:, : self.density.named]
@@ -76,7 +83,7 @@ class Draws:
     @property
     def missed_modes(self) -> list[tuple[Optimum, float]]:
         """Those that got no chain, and hardly a draw, with their shares of the posterior."""
-        modes = self.density.modes if self.spec.family.has_many_modes else []
+        modes = self._modes
         drawn = np.bincount(self._nearest_modes, minlength=len(modes)) / len(self.flat)
         return [
             (mode, share)
@@ -99,7 +106,10 @@ class Draws:
             if (key := direction.tobytes()) not in self._diagnosed:
                 draws = self.theta[..., direction != 0] @ direction[direction != 0]
                 # One chain is judged by its two halves.
-                halves = draws if len(draws) > 1 else draws[0, : draws.size // 2 * 2].reshape(2, -1)
+                if len(draws) > 1:
+                    halves = draws
+                else:
+                    halves = draws[0, : draws.size // 2 * 2].reshape(2, -1)
                 with np.errstate(all="ignore"):
                     ess = _compat.ess(draws, "bulk"), _compat.ess(draws, "tail")
                     self._diagnosed[key] = (*ess, _compat.rhat(halves))
@@ -109,8 +119,12 @@ class Draws:
     @cached_property
     def _many(self) -> dict[str, int]:
         """The positions of a curve's windows and of the groups' own effects."""
-        layout, family = self.spec.layout, self.spec.family
-        found = {x: layout.names.index(x) for x in family.drift_ratios} if family.is_curve else {}
+        layout = self.spec.layout
+        family = self.spec.family
+        if family.is_curve:
+            found = {x: layout.names.index(x) for x in family.drift_ratios}
+        else:
+            found = {}
         for block in layout.pooled:
             assert self.spec.groups is not None
             levels = enumerate(self.spec.groups.cat.categories, layout.group_slice(block).start)
@@ -154,7 +168,7 @@ class Draws:
                 f"The chains disagree: R-hat is {worst.max():.3f} for {worst.idxmax()}, above "
                 f"{_MOST_R_HAT}. Do not use the results yet; raise tune and draws."
             )
-            if len(modes := self.density.modes if self.spec.family.has_many_modes else []) > 1:
+            if len(modes := self._modes) > 1:
                 doubts.append(
                     f"The posterior has {len(modes)} modes, with {self._describe_modes(modes)}. "
                     "Chains that never cross between modes give them the wrong weights; an "
@@ -183,7 +197,8 @@ class Draws:
         """Where a default prior, rather than the data, shapes the answer."""
         names = np.array(list(self.density.normals))
         z = self.density.standardised(self.flat)
-        family, doubts = self.spec.family, []
+        family = self.spec.family
+        doubts = []
         wanted = ~np.isin(names, [x.name for x in family.parameters if x.auxiliary])
         if (vague := names[wanted & (self.density.shares_of_prior_width(self.flat) > 0.6)]).size:
             doubts.append(
@@ -205,7 +220,8 @@ class Draws:
 
     def _pointwise(self, repeats: Array | None = None) -> xr.Dataset:
         terms = self.density.likelihood.pointwise(self.flat).reshape(*self.theta.shape[:2], -1)
-        terms = terms if repeats is None else np.repeat(terms, repeats, axis=-1)
+        if repeats is not None:
+            terms = np.repeat(terms, repeats, axis=-1)
         return sampled_group({"pairs": (["row"], terms)})
 
     def loo(self) -> tuple[float, float, int]:
@@ -221,7 +237,10 @@ class Draws:
             **data_groups(spec),
         }
         # ArviZ leaves out one value at a time, so it needs a value for each unit.
-        most = _MOST_POINTWISE if spec.rows.weight is None else _MOST_REPEATED
+        if spec.rows.weight is None:
+            most = _MOST_POINTWISE
+        else:
+            most = _MOST_REPEATED
         if len(self.flat) * spec.rows.units <= most:
             groups["log_likelihood"] = self._pointwise(spec.rows.weight)
         return groups

@@ -7,7 +7,7 @@ however small the spread between groups, so no funnel forms and no dense matrix 
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,14 +27,18 @@ class GroupMap(NamedTuple):
 
     @classmethod
     def about(
-        cls, likelihood: Callable[..., Any], theta: Array, named: int, count: int
+        cls,
+        likelihood: Callable[[Array, Array], tuple[Array, Array]],
+        theta: Array,
+        named: int,
+        count: int,
     ) -> "GroupMap":
         """No row is in two groups, so one difference gives every group's curvature at once."""
         blocks = (len(theta) - named) // count
         directions = np.zeros((named + blocks, len(theta)))
         directions[:named, :named] = np.eye(named)
         directions[named:, named:] = np.repeat(np.eye(blocks), count, axis=1)
-        steps = _DIFFERENCE_STEP * np.vstack([0 * theta, directions, -directions])
+        steps = _DIFFERENCE_STEP * np.vstack([np.zeros_like(theta), directions, -directions])
         with np.errstate(all="ignore"):
             gradients = likelihood(theta + steps, np.zeros(len(steps), dtype=np.int64))[1]
         by_group = np.nan_to_num(gradients[:, named:], posinf=0, neginf=0)
@@ -46,7 +50,8 @@ class GroupMap(NamedTuple):
         effects = theta[named:].reshape(blocks, count).T
         slope = by_group[..., 0] + (own @ effects[..., None])[..., 0] - by_named @ theta[:named]
 
-        information, pull = np.zeros((count, 2, 2)), np.zeros((count, 2, named + 1))
+        information = np.zeros((count, 2, 2))
+        pull = np.zeros((count, 2, named + 1))
         information[:, :blocks, :blocks] = own
         pull[:, :blocks] = np.dstack([by_named, slope])
         return cls(information, pull)
@@ -70,9 +75,11 @@ def _conditional(
 ) -> tuple[float, float, float, float, float]:
     """The upper Cholesky factor U of the group's precision, and U times its mean."""
     named = pull.shape[2] - 1
-    h1, h2 = pull[group, 0, named], pull[group, 1, named]
+    h1 = pull[group, 0, named]
+    h2 = pull[group, 1, named]
     for i in range(named):
-        h1, h2 = h1 + pull[group, 0, i] * theta[i], h2 + pull[group, 1, i] * theta[i]
+        h1 = h1 + pull[group, 0, i] * theta[i]
+        h2 = h2 + pull[group, 1, i] * theta[i]
     u11 = math.sqrt(information[group, 0, 0] + first)
     u12 = information[group, 0, 1] / u11
     u22 = math.sqrt(max(information[group, 1, 1] - u12 * u12, 0.0) + second)
@@ -82,11 +89,16 @@ def _conditional(
 @inlined
 def to_effects(information: Array, pull: Array, theta: Array) -> float:
     """Turn the z in theta into effects. Returns their log prior density, with the Jacobian."""
-    count, named, value = len(pull), pull.shape[2] - 1, 0.0
+    count = len(pull)
+    named = pull.shape[2] - 1
+    value = 0.0
     has_two, first, second = _precisions(pull, theta)
     for group in range(count):
         u11, u12, u22, v1, v2 = _conditional(information, pull, theta, group, first, second)
-        effect2 = (v2 + theta[named + count + group]) / u22 if has_two else 0.0
+        if has_two:
+            effect2 = (v2 + theta[named + count + group]) / u22
+        else:
+            effect2 = 0.0
         effect1 = (v1 + theta[named + group] - u12 * effect2) / u11
         theta[named + group] = effect1
         if has_two:
@@ -98,16 +110,22 @@ def to_effects(information: Array, pull: Array, theta: Array) -> float:
 @inlined
 def pull_back(information: Array, pull: Array, theta: Array, gradient: Array) -> None:
     """Add the gradient of `to_effects`' value, and turn that in the effects into that in z."""
-    count, named = len(pull), pull.shape[2] - 1
+    count = len(pull)
+    named = pull.shape[2] - 1
     has_two, first, second = _precisions(pull, theta)
     by_spread1 = by_spread2 = 0.0
     for group in range(count):
         u11, u12, u22, v1, v2 = _conditional(information, pull, theta, group, first, second)
-        at1, at2 = named + group, named + count + group
-        effect1, effect2 = theta[at1], theta[at2] if has_two else 0.0
+        at1 = named + group
+        at2 = named + count + group
+        effect1 = theta[at1]
+        effect2 = theta[at2] if has_two else 0.0
         # The steps of `to_effects` and `_conditional`, in reverse.
         by_z1 = (gradient[at1] - first * effect1) / u11
-        by_z2 = (gradient[at2] - second * effect2 - by_z1 * u12) / u22 if has_two else 0.0
+        if has_two:
+            by_z2 = (gradient[at2] - second * effect2 - by_z1 * u12) / u22
+        else:
+            by_z2 = 0.0
         by_h2 = by_z2 / u22
         by_h1 = (by_z1 - by_h2 * u12) / u11
         by_u22 = -by_z2 * effect2 - by_h2 * v2 - 1 / u22
@@ -142,13 +160,17 @@ def each_pulled_back(information: Array, pull: Array, thetas: Array, gradients: 
 
 @Compiled
 def each_to_scores(information: Array, pull: Array, thetas: Array) -> None:
-    count, named = len(pull), pull.shape[2] - 1
+    count = len(pull)
+    named = pull.shape[2] - 1
     for k in range(len(thetas)):
         theta = thetas[k]
         has_two, first, second = _precisions(pull, theta)
         for group in range(count):
             u11, u12, u22, v1, v2 = _conditional(information, pull, theta, group, first, second)
-            effect2 = theta[named + count + group] if has_two else 0.0
+            if has_two:
+                effect2 = theta[named + count + group]
+            else:
+                effect2 = 0.0
             theta[named + group] = u11 * theta[named + group] + u12 * effect2 - v1
             if has_two:
                 theta[named + count + group] = u22 * effect2 - v2

@@ -32,7 +32,10 @@ DERIVATIVES = VALUE + 1  # the first of a run for each parameter; the parameters
 
 
 # Filled in for each family, or for each of its terms.
-PARAMETER_COUNT, BLANK_PARAMETERS, TERM, IS_COSTLY = 0, (0.0,), 0, False
+PARAMETER_COUNT = 0
+BLANK_PARAMETERS = (0.0,)
+TERM = 0
+IS_COSTLY = False
 FORMULA: Any = None
 SPEEDING = (0.0,)  # the powers by which a faster clock multiplies the parameters
 ADD_ENDED_AFTER = ADD_LASTED_AFTER = ADD_ENDED_BEFORE = ADD_LASTED_BEFORE = FORMULA
@@ -50,8 +53,10 @@ def _sum(work: Array, run: int, count: int) -> float:
     """In four strands, which the processor adds side by side."""
     a = b = c = d = 0.0
     for i in range(0, count - 3, 4):
-        a, b = a + work[_at(run, i)], b + work[_at(run, i + 1)]
-        c, d = c + work[_at(run, i + 2)], d + work[_at(run, i + 3)]
+        a = a + work[_at(run, i)]
+        b = b + work[_at(run, i + 1)]
+        c = c + work[_at(run, i + 2)]
+        d = d + work[_at(run, i + 3)]
     for i in range(count - count % 4, count):
         a += work[_at(run, i)]
     return (a + b) + (c + d)
@@ -82,7 +87,8 @@ def _add_to_runs(typing_context: Any, work: Any, at: Any, power: Any, terms: Any
     """Each cell gains power × term, and nothing where the power is 0, even for a NaN."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        factor, zero = arguments[2], arguments[2].type(0)
+        factor = arguments[2]
+        zero = arguments[2].type(0)
         for k, cell in enumerate(_cells(context, builder, signature.args, arguments, len(terms))):
             gain = builder.fmul(factor, builder.extract_value(arguments[3], k))
             gain = builder.select(builder.fcmp_ordered("!=", factor, zero), gain, zero)
@@ -98,16 +104,20 @@ def _add_term(
 
     If the term `is_alike` for all the rows, the first takes it for them all.
     """
-    lowest, highest = count, 0
+    lowest = count
+    highest = 0
     for i in range(count):
         power = powers[TERM, data_set, np.uint64(first + i)] * work[_at(WEIGHT, i)]
         work[_at(POWER, i)] = power
         lowest = min(lowest, i if power != 0 else count)
         highest = max(highest, i + 1 if power != 0 else 0)
     if is_alike and highest:
-        work[_at(POWER, 0)], lowest, highest = _sum(work, POWER, count), 0, 1
+        work[_at(POWER, 0)] = _sum(work, POWER, count)
+        lowest = 0
+        highest = 1
     elif not IS_COSTLY and highest - lowest >= _LANES:
-        lowest, highest = lowest // _LANES * _LANES, -(-highest // _LANES) * _LANES
+        lowest = lowest // _LANES * _LANES
+        highest = -(-highest // _LANES) * _LANES
     for i in range(lowest, highest):
         power = work[_at(POWER, i)]
         # A cheap term is quicker for all rows at once than for some of them one by one.
@@ -126,20 +136,20 @@ def _log_likelihood(
     pointwise: Array,
 ) -> float:
     """Of one data set. Adds to `gradient`, and fills `pointwise`; it or `weights` may be empty."""
-    s, r, powers, loading, columns, values = (
-        inputs.s,
-        inputs.r,
-        inputs.powers,
-        inputs.loading,
-        inputs.columns,
-        inputs.values,
-    )
-    windows, times = inputs.windows, inputs.times
+    s = inputs.s
+    r = inputs.r
+    powers = inputs.powers
+    loading = inputs.loading
+    columns = inputs.columns
+    values = inputs.values
+    windows = inputs.windows
+    times = inputs.times
     has_clock = windows.size > 0
     clock = clock_kernel.clock_at(theta, inputs.clock_loading, inputs.widths)
     parameter_runs = DERIVATIVES + PARAMETER_COUNT
     work = np.ones((parameter_runs + PARAMETER_COUNT) * _BLOCK)
-    n, own_terms = s.shape[1], columns.shape[1]
+    n = s.shape[1]
+    own_terms = columns.shape[1]
     total = lost = 0.0
     for first in range(0, n, _BLOCK):
         count = min(_BLOCK, n - first)
@@ -181,7 +191,10 @@ def _log_likelihood(
                 by_log_reading = -ended
                 for k in range(PARAMETER_COUNT):
                     by_log_reading += SPEEDING[k] * work[_at(DERIVATIVES + k, i)]
-                by_reading = by_log_reading / work[_at(R, i)] if work[_at(R, i)] > 0 else 0.0
+                if work[_at(R, i)] > 0:
+                    by_reading = by_log_reading / work[_at(R, i)]
+                else:
+                    by_reading = 0.0
                 work[_at(VALUE, i)] += clock_kernel.add_row(
                     clock, windows, times, data_set, first + i, by_reading, ended
                 )
@@ -195,7 +208,8 @@ def _log_likelihood(
                 gradient[j] += summed * loading[j, k]
             for q in range(own_terms):
                 for i in range(count):
-                    j, derivative = columns[first + i, q], work[_at(DERIVATIVES + k, i)]
+                    j = columns[first + i, q]
+                    derivative = work[_at(DERIVATIVES + k, i)]
                     gradient[j] += derivative * values[first + i, q] * loading[j, k]
         if len(pointwise):
             for i in range(count):

@@ -33,10 +33,13 @@ _NO_PASSAGE = Passage(np.empty((2, 0, 0), np.intp), np.empty((2, 0, 0)), np.empt
 def kernel_inputs(spec: Specification, rows: Rows, layout: Layout) -> KernelInputs:
     """For a stack of data sets, in the user's unit of time."""
     time_scale = spec.family.time_scale
-    passage = spec.passage(rows) if layout.clock_loading.size else None
+    passage = None
+    if layout.clock_loading.size:
+        passage = spec.passage(rows)
     clock_loading = layout.clock_loading
     if passage is None:
-        passage, clock_loading = _NO_PASSAGE, np.empty((0, 0))
+        passage = _NO_PASSAGE
+        clock_loading = np.empty((0, 0))
     return KernelInputs(
         s=np.ascontiguousarray(rows.s / time_scale),
         r=np.ascontiguousarray(rows.r / time_scale),

@@ -31,12 +31,17 @@ class Likelihood(ABC):
     """An `Objective` on the inner scale. Add `unit_change` for the user's unit of time."""
 
     def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
-        self.spec, self.family, self._layout = spec, spec.family, layout
+        self.spec = spec
+        self.family = spec.family
+        self._layout = layout
         self._given = rows if rows.s.ndim == 2 else rows[None]
         self.rows = self._given.in_units_of(spec.family.time_scale)
         self.unit_change = (self._unit_changes * self.rows.counts).sum(axis=-1)
         # Only a data set that stands alone has counts.
-        self._weights = _UNWEIGHTED if rows.weight is None else self.rows.counts.astype(float)
+        if rows.weight is None:
+            self._weights = _UNWEIGHTED
+        else:
+            self._weights = self.rows.counts.astype(float)
 
     def __call__(self, theta: Array, which: Array) -> Evaluated:
         return self._evaluate(theta, which, self._weights, np.empty((len(theta), 0)))
@@ -89,8 +94,10 @@ class _CompiledLikelihood(Likelihood):
         return NativeStep(self._kernel.step, priors, self._inputs, self._weights)
 
     def _evaluate(self, theta: Array, which: Array, weights: Array, terms: Array) -> Evaluated:
-        theta, weights = np.ascontiguousarray(theta), np.ascontiguousarray(weights)
-        total, gradient = np.empty(len(theta)), np.zeros(theta.shape)
+        theta = np.ascontiguousarray(theta)
+        weights = np.ascontiguousarray(weights)
+        total = np.empty(len(theta))
+        gradient = np.zeros(theta.shape)
         self._kernel.evaluate(self._inputs, weights, theta, which, (total, gradient, terms))
         return total, gradient
 
@@ -110,7 +117,8 @@ class _InexactLikelihood(Likelihood):
         return np.zeros(self.rows.s.shape)
 
     def _evaluate(self, theta: Array, which: Array, weights: Array, terms: Array) -> Evaluated:
-        total, gradient = np.empty(len(theta)), np.empty(theta.shape)
+        total = np.empty(len(theta))
+        gradient = np.empty(theta.shape)
         for data_set in np.unique(which):
             if data_set not in self._cells:
                 rows = self._given[data_set]
@@ -135,7 +143,8 @@ class _SolvedLikelihood(Likelihood):
         return np.concatenate(values), np.hstack(gradients)
 
     def _evaluate(self, theta: Array, which: Array, weights: Array, terms: Array) -> Evaluated:
-        total, gradient = np.full(len(theta), -np.inf), np.zeros(theta.shape)
+        total = np.full(len(theta), -np.inf)
+        gradient = np.zeros(theta.shape)
         for k, (point, data_set) in enumerate(zip(theta, which, strict=True)):
             if not (terms.size or self.family.can_solve(self._layout.base_logs(point))):
                 continue
@@ -143,7 +152,10 @@ class _SolvedLikelihood(Likelihood):
             if terms.size:
                 terms[k] = values
                 continue
-            own = weights[k % len(weights)] if weights.size else np.ones(self.rows.n)
+            if weights.size:
+                own = weights[k % len(weights)]
+            else:
+                own = np.ones(self.rows.n)
             total[k] = values[own != 0] @ own[own != 0]
             gradient[k] = self._layout.loading @ by_logs[:, own != 0] @ own[own != 0]
         return total, gradient
@@ -177,8 +189,12 @@ def likelihood_of(
 
     It is a function of theta; or, with `of_logs`, of the family's `logs`, shared by all the rows.
     """
-    rows = spec.rows if rows is None else rows
-    layout = Layout.of_logs(spec.family) if of_logs else spec.layout
+    if rows is None:
+        rows = spec.rows
+    if of_logs:
+        layout = Layout.of_logs(spec.family)
+    else:
+        layout = spec.layout
     if rows.is_exact:
         return _exact(spec, rows, layout)
     return _InexactLikelihood(spec, rows, layout)

@@ -13,7 +13,8 @@ from .._specification.users_priors import UsersPrior
 from .newton import LIMIT
 
 _STENCIL = np.array([0.0, 1e-5, -1e-5])
-_PIECES, _REACH = 2000, 8.0  # of a table; it reaches to sinh(8), or 1500, standard deviations
+_PIECES = 2000  # of a table
+_REACH = 8.0  # of a table: to sinh(8), or 1500, standard deviations
 _TABLE_TOLERANCE = 1e-6  # in the log density, and relative to its fall from the centre
 _NEGLIGIBLE_FALL = 500.0
 
@@ -29,7 +30,9 @@ class Marginal:
     """A prior, with the map from y that keeps its parameter within its bounds."""
 
     def __init__(self, layout: Layout, name: str, prior: UsersPrior | HalfNormal) -> None:
-        self.layout, self.name, self.prior = layout, name, prior
+        self.layout = layout
+        self.name = name
+        self.prior = prior
         self.index = layout.names.index(name)
         bounds = layout.to_inner(name, np.array(prior.support))
         self.lower, self.upper = bounds
@@ -51,8 +54,12 @@ class Marginal:
             return logit((theta - self.lower) / (self.upper - self.lower))
         if not self.bounded.any():
             return theta
-        inside = theta - self.lower if self.bounded[0] else self.upper - theta
-        return (inside + np.log(-np.expm1(-inside))) * (1 if self.bounded[0] else -1)
+        if self.bounded[0]:
+            inside = theta - self.lower
+        else:
+            inside = self.upper - theta
+        outward = inside + np.log(-np.expm1(-inside))
+        return outward if self.bounded[0] else -outward
 
     def central(self, theta: Array) -> Array:
         """The nearest values in the middle of the prior: a safe place to start."""
@@ -85,7 +92,9 @@ class Marginal:
         if len(finite) < 4 or np.ptp(finite) >= len(finite):
             return None
         kept = slice(2 * finite[0], 2 * finite[-1] + 1)
-        t, values, falls = t[kept], values[kept], falls[kept]
+        t = t[kept]
+        values = values[kept]
+        falls = falls[kept]
         if not np.isfinite(values).all():
             return None
         spline = CubicSpline(t[::2], values[::2])

@@ -22,7 +22,8 @@ from .vector_math import inlined
 _DOUBLES = numba.types.CPointer(numba.float64)
 _STEP_TYPE = numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, numba.types.voidptr)
 _COPY_TYPE = numba.int64(numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, numba.types.voidptr)
-_SUCCESS, _DIVERGENCE = 0, 1
+_SUCCESS = 0
+_DIVERGENCE = 1
 LOG_LIKELIHOOD: Any = None  # filled in for each family
 
 
@@ -102,7 +103,8 @@ def _look_up(axis: Array, pieces: Array, y: float, which: int) -> tuple[float, f
     place = (math.asinh(ratio) - axis[2]) / axis[3]
     if not 0 <= place < len(pieces):
         return np.nan, np.nan
-    t, c = (place - int(place)) * axis[3], pieces[int(place), 4 * which : 4 * which + 4]
+    t = (place - int(place)) * axis[3]
+    c = pieces[int(place), 4 * which : 4 * which + 4]
     slope = ((3 * c[0] * t + 2 * c[1]) * t + c[2]) / (axis[1] * math.sqrt(1 + ratio * ratio))
     return ((c[0] * t + c[1]) * t + c[2]) * t + c[3], slope
 
@@ -112,16 +114,26 @@ def step_template(
 ) -> int:
     """The log density of the whitened coordinates, up to a constant, and its gradient."""
     at = numba.carray(user, 1, _TABLE)[0]
-    centre, offsets, degrees = _vector(at.centre), _vector(at.offsets), _vector(at.degrees)
-    tabulated, axes, pieces = _vector(at.tabulated, np.int64), _matrix(at.axes), _stack(at.pieces)
-    information, pull, weights = _stack(at.information), _stack(at.pull), _matrix(at.weights)[0]
-    inputs, named = _kernel_inputs(at), len(centre)
+    centre = _vector(at.centre)
+    offsets = _vector(at.offsets)
+    degrees = _vector(at.degrees)
+    tabulated = _vector(at.tabulated, np.int64)
+    axes = _matrix(at.axes)
+    pieces = _stack(at.pieces)
+    information = _stack(at.information)
+    pull = _stack(at.pull)
+    weights = _matrix(at.weights)[0]
+    inputs = _kernel_inputs(at)
+    named = len(centre)
     size: Any = np.int64(unsigned_size)
-    white, by_white = numba.carray(point, (size,)), numba.carray(gradient_out, (size,))
+    white = numba.carray(point, (size,))
+    by_white = numba.carray(gradient_out, (size,))
 
     scratch = np.zeros(2 * size + named + len(offsets))
-    theta, by_theta = scratch[:size], scratch[size : 2 * size]
-    y, z = scratch[2 * size : 2 * size + named], scratch[2 * size + named :]
+    theta = scratch[:size]
+    by_theta = scratch[size : 2 * size]
+    y = scratch[2 * size : 2 * size + named]
+    z = scratch[2 * size + named :]
     _add_product(y, white, _matrix(at.root_transposed))
     for i in range(named):
         y[i] += centre[i]
@@ -130,7 +142,10 @@ def step_template(
     for k, i in enumerate(tabulated):
         theta[i] = _look_up(axes[k], pieces[k], y[i], 0)[0]
 
-    value = group_map.to_effects(information, pull, theta) if len(pull) else 0.0
+    if len(pull):
+        value = group_map.to_effects(information, pull, theta)
+    else:
+        value = 0.0
     value += LOG_LIKELIHOOD(inputs, np.int64(0), weights, theta, by_theta, z[:0])
     if len(pull):
         group_map.pull_back(information, pull, theta, by_theta)
@@ -139,7 +154,8 @@ def step_template(
     for i in range(len(z)):  # and each z gives way to the derivative in it
         score = z[i] - offsets[i]
         if degrees[i] == np.inf:
-            value, z[i] = value - 0.5 * score**2, -score
+            value = value - 0.5 * score**2
+            z[i] = -score
         else:
             value -= (degrees[i] + 1) / 2 * vector_math.log(1 + score**2 / degrees[i])
             z[i] = -score * (degrees[i] + 1) / (degrees[i] + score**2)
@@ -155,7 +171,9 @@ def step_template(
         checksum += by_theta[i]
     _add_product(by_white, by_theta, _matrix(at.root))
     value_out[0] = value
-    return _SUCCESS if math.isfinite(checksum) else _DIVERGENCE
+    if math.isfinite(checksum):
+        return _SUCCESS
+    return _DIVERGENCE
 
 
 def _copy(size: int, same_size: int, point: Any, out: Any, user: Any) -> int:
@@ -171,18 +189,21 @@ class NativeStep:
     def __init__(
         self, step: Callable[..., int], priors: Priors, inputs: KernelInputs, weights: Array
     ) -> None:
-        self.function, self.copier = c_function(step, _STEP_TYPE), c_function(_copy, _COPY_TYPE)
+        self.function = c_function(step, _STEP_TYPE)
+        self.copier = c_function(_copy, _COPY_TYPE)
         # Kept here, as the table holds only their addresses.
         self._arrays = [np.ascontiguousarray(x) for x in (*priors, *inputs, weights)]
         self.table = np.zeros(1, _TABLE).view(np.int64).reshape(-1, 4)
         for entry, array in zip(self.table, self._arrays, strict=True):
             entry[: 1 + array.ndim] = array.ctypes.data, *array.shape
         prototype = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
-        self._call, self._address = prototype(self.function.address), self.table.ctypes.data
+        self._call = prototype(self.function.address)
+        self._address = self.table.ctypes.data
 
     def __call__(self, white: Array) -> tuple[float, Array]:
         size = len(white)
         cells = np.empty(2 * size + 1)  # the point, the gradient and the value
-        cells[:size], first = white, cells.ctypes.data
+        cells[:size] = white
+        first = cells.ctypes.data
         self._call(size, first, first + 8 * size, first + 16 * size, self._address)
         return cells[-1], cells[size:-1]

@@ -52,14 +52,17 @@ def information_at(objective: Objective, point: Array, which: Array) -> Array:
 
 def ascend(objective: Objective, start: Array, which: Array | None = None) -> Optimum:
     """Climb from each start to a local maximum, or along a ridge until nothing is left to gain."""
-    which = np.arange(len(start)) if which is None else which
+    if which is None:
+        which = np.arange(len(start))
     point = np.clip(start, 1 - LIMIT, LIMIT - 1)
     information = np.zeros((*point.shape, point.shape[1]))
-    converged, stalls = np.zeros(len(point), dtype=bool), np.zeros(len(point), dtype=int)
+    converged = np.zeros(len(point), dtype=bool)
+    stalls = np.zeros(len(point), dtype=int)
     with np.errstate(all="ignore"):
         value, gradient = objective(point, which)
         value = np.where(np.isfinite(value + gradient.sum(axis=1)), value, -np.inf)
-        state, active = (point, value, gradient), np.flatnonzero(np.isfinite(value))
+        state = (point, value, gradient)
+        active = np.flatnonzero(np.isfinite(value))
         _approach(objective, state, which, active)
         for _ in range(_MOST_STEPS):
             if not active.size:
@@ -72,7 +75,10 @@ def ascend(objective: Objective, start: Array, which: Array | None = None) -> Op
 
             done = (gain < _GAIN_TOLERANCE) & peaked
             converged[active[done]] = True
-            active, step, gain, peaked = active[~done], step[~done], gain[~done], peaked[~done]
+            active = active[~done]
+            step = step[~done]
+            gain = gain[~done]
+            peaked = peaked[~done]
             previous = value[active]
             moved = _line_search(objective, state, which, active, step, gain)
             stalls[active] += value[active] - previous < 5e-3 * gain
@@ -118,18 +124,25 @@ def _approach(objective: Objective, state: _State, which: Array, active: Array) 
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
         gain = (step * gradient[active]).sum(axis=1)
         going = (gain > _GAIN_TOLERANCE / 10) & (np.abs(point[active]).max(axis=1) < LIMIT - 2)
-        active, step, gain, inverse = active[going], step[going], gain[going], inverse[going]
+        active = active[going]
+        step = step[going]
+        gain = gain[going]
+        inverse = inverse[going]
         if not active.size:
             return
-        old_point, old_gradient, previous = point[active], gradient[active], value[active]
+        old_point = point[active]
+        old_gradient = gradient[active]
+        previous = value[active]
         moved = _line_search(objective, state, which, active, step, gain)
-        taken, change = point[active] - old_point, old_gradient - gradient[active]
+        taken = point[active] - old_point
+        change = old_gradient - gradient[active]
         bend = (taken * change).sum(axis=1)
         weighted = taken * np.where(bend > 0, 1 / bend, 0.0)[:, None]
         projection = np.eye(size) - weighted[:, :, None] * change[:, None]
         inverse = projection @ inverse @ projection.mT + weighted[:, :, None] * taken[:, None]
         moved &= value[active] - previous > 1e-3 * gain - 1e-8
-        active, inverse = active[moved], inverse[moved]
+        active = active[moved]
+        inverse = inverse[moved]
 
 
 def _newton_step(information: Array, gradient: Array) -> tuple[Array, Array, Array]:
@@ -146,7 +159,8 @@ def _line_search(
 ) -> Array:
     """Halve each step until it climbs, update the arrays in place, and say which moved."""
     point, value, gradient = state
-    moved, waiting = np.zeros(len(active), dtype=bool), np.arange(len(active))
+    moved = np.zeros(len(active), dtype=bool)
+    waiting = np.arange(len(active))
     for halvings in range(30):
         if not waiting.size:
             break
@@ -157,7 +171,8 @@ def _line_search(
         slack = np.where((halvings == 0) & (gain[waiting] < 1e-6), 1e-8, 0.0)
         climbed = (new_value > value[rows] - slack) & np.isfinite(new_value + new_gradient.sum(1))
         rows = rows[climbed]
-        point[rows], value[rows] = trial[climbed], new_value[climbed]
+        point[rows] = trial[climbed]
+        value[rows] = new_value[climbed]
         gradient[rows] = new_gradient[climbed]
         moved[waiting[climbed]] = True
         waiting = waiting[~climbed]

@@ -26,8 +26,12 @@ _STATS = {"diverging", "energy", "step_size", "n_steps", "depth", "tree_depth", 
 _STATS |= {"mean_tree_accept", "maxdepth_reached", "reached_max_treedepth", "energy_error"}
 # Target acceptance rates: PyMC's own for a posterior that is nearly normal, and higher ones, which
 # give shorter steps, for those that are skewed or curved.
-_ACCEPT_IF_NORMAL, _ACCEPT, _ACCEPT_WITH_BACKGROUND, _ACCEPT_WITH_STEPS = 0.8, 0.9, 0.97, 0.99
-_PROBES, _NEARLY_NORMAL = 256, 0.5  # points, and the spread of the log density's error at them
+_ACCEPT_IF_NORMAL = 0.8
+_ACCEPT = 0.9
+_ACCEPT_WITH_BACKGROUND = 0.97
+_ACCEPT_WITH_STEPS = 0.99
+_PROBES = 256  # points
+_NEARLY_NORMAL = 0.5  # the spread of the log density's error at them
 
 Run: TypeAlias = tuple[Array, xr.Dataset]  # draws of shape (chains, draws, p), and their statistics
 
@@ -101,7 +105,10 @@ def run_nuts(density: Density, settings: Settings) -> Run:
         for mode, count in zip(modes, counts, strict=True)
     ]
     stats = [stats[[name for name in stats.data_vars if name in _STATS]] for _, stats in runs]
-    joined = xr.concat(stats, "chain") if len(stats) > 1 else stats[0]
+    if len(stats) > 1:
+        joined = xr.concat(stats, "chain")
+    else:
+        joined = stats[0]
     joined = joined.assign_coords(chain=np.arange(settings.chains))
     joined.attrs = {"inference_library": settings.nuts_sampler}
     return np.concatenate([draws for draws, _ in runs]), joined
@@ -146,7 +153,8 @@ class _Portable:
     """The whitened density, in a form that PyMC can send to another process."""
 
     def __init__(self, density: Density, centre: Array, root: Array) -> None:
-        self._arguments, self._step = (density, centre, root), density.whitened(centre, root)
+        self._arguments = (density, centre, root)
+        self._step = density.whitened(centre, root)
 
     def __call__(self, white: Array) -> tuple[float, Array]:
         return self._step(white)

@@ -15,7 +15,8 @@ from .newton import LIMIT, Optimum
 from .search import Surface, climb, distinct_modes, papers_start, retry_doubtful
 
 FLAT = 1e-4  # curvature below which a direction has no maximum worth the name
-_FAR_OUT, _RUN_OFF = 5, 15  # on the inner scale: at a flat maximum, and at none
+_FAR_OUT = 5  # on the inner scale: a flat maximum beyond it is at zero or infinity
+_RUN_OFF = 15  # the same for a search that found no maximum
 _RESTARTS = 4
 _RIVAL_DROP = 1.92  # in log-likelihood: a maximum within it lies inside every 95% profile interval
 
@@ -51,7 +52,9 @@ class PointFit:
     @cached_property
     def theta(self) -> Array:
         point = self.optimum.point
-        return point if self.density is None else self.density.theta(point)
+        if self.density is None:
+            return point
+        return self.density.theta(point)
 
     @cached_property
     def loglik(self) -> float:
@@ -65,15 +68,21 @@ class PointFit:
             stretched = directions * self.density.slopes(self.optimum.point)
             rescaled = standard_errors(self.optimum.information, stretched)
             errors = np.where(np.isnan(errors), np.nan, rescaled)
-        return errors if self.converged else np.full(len(names), np.nan)
+        if self.converged:
+            return errors
+        return np.full(len(names), np.nan)
 
     def at_boundary(self, names: list[str]) -> dict[str, str]:
         """Each quantity that has no interior maximum, and where it went."""
-        layout, found = self.spec.layout, {}
+        layout = self.spec.layout
+        found = {}
         directions = np.array([layout.direction(name) for name in names])
         flat = np.isnan(standard_errors(self.optimum.information, directions))
         for name, inner, is_flat in zip(names, directions @ self.theta, flat, strict=True):
-            has_run_off = is_flat if self.converged else abs(inner) > _RUN_OFF
+            if self.converged:
+                has_run_off = is_flat
+            else:
+                has_run_off = abs(inner) > _RUN_OFF
             if has_run_off:
                 found[name] = self._where_it_went(name, inner)
         return found
@@ -86,7 +95,9 @@ class PointFit:
             return "no single value"
         if inner < 0:
             return "zero"
-        return "infinity" if layout.link(name).upper == np.inf else "one"
+        if layout.link(name).upper == np.inf:
+            return "infinity"
+        return "one"
 
     def boundary_sides(self, names: list[str]) -> list[int]:
         """For each quantity: -1 if it went to the bottom of its range, 1 to the top, else 0."""
@@ -94,7 +105,8 @@ class PointFit:
         return [{"zero": -1, "infinity": 1, "one": 1}.get(found.get(x, ""), 0) for x in names]
 
     def doubts(self, names: list[str]) -> list[Doubt]:
-        doubts, simplify = self.likelihood.doubts(self.theta[None]), self.spec.family.simplification
+        doubts = self.likelihood.doubts(self.theta[None])
+        simplify = self.spec.family.simplification
         auxiliary = {x.name for x in self.spec.family.parameters if x.auxiliary}
         if not self.converged:
             doubts.append(
@@ -103,7 +115,10 @@ class PointFit:
                 f"Check the data and the design, {simplify}, or use sample()."
             )
         if boundary := self.at_boundary(names):
-            remedy = "leave out that part of the model" if auxiliary >= set(boundary) else simplify
+            if auxiliary >= set(boundary):
+                remedy = "leave out that part of the model"
+            else:
+                remedy = simplify
             listed = ", ".join(f"{name} ({where})" for name, where in boundary.items())
             doubts.append(
                 f"The maximum is on a boundary for {listed}. There is no standard error or Wald "
@@ -120,7 +135,10 @@ class PointFit:
             )
         for mode in self.other_modes[:1]:
             if (drop := self.optimum.value - mode.value) < _RIVAL_DROP:
-                theta = mode.point if self.density is None else self.density.theta(mode.point)
+                if self.density is None:
+                    theta = mode.point
+                else:
+                    theta = self.density.theta(mode.point)
                 doubts.append(
                     f"There is a second maximum, only {drop:.2g} lower, with "
                     f"{layout.describe_effect(theta)}. Standard errors ignore it: use the "
@@ -146,10 +164,14 @@ def refuse_if_bayesian_only(spec: Specification, what: str) -> None:
 
 def find_maximum(likelihood: Likelihood, with_prior: bool) -> PointFit:
     """Run `pm.find_MAP` from the paper's start, and restart it while a higher point is known."""
-    density = Density(likelihood, jacobian=False) if with_prior else None
+    density = None
+    if with_prior:
+        density = Density(likelihood, jacobian=False)
     surface: Surface = density or likelihood
     first = papers_start(likelihood)
-    start = first = density.start(first) if density else first
+    if density is not None:
+        first = density.start(first)
+    start = first
     for _ in range(_RESTARTS):
         found, height = _find_map(surface, start[0], likelihood.rows.units)
         # Newton steps settle the last digits, and run a boundary out to where it shows as flat.
@@ -160,7 +182,10 @@ def find_maximum(likelihood: Likelihood, with_prior: bool) -> PointFit:
         if not has_risen or likelihood.family.has_many_modes:
             break
         start = best.point
-    others = distinct_modes(tries)[1:] if likelihood.family.has_many_modes else []
+    if likelihood.family.has_many_modes:
+        others = distinct_modes(tries)[1:]
+    else:
+        others = []
     return PointFit(likelihood, best[0], density, tuple(mode[0] for mode in others))
 
 

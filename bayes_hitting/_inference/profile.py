@@ -13,7 +13,8 @@ from .search import moment_start, without_collapsed
 _FARTHEST = 20.0  # on the inner scale; an interval that gets this far is open at that end
 _LONGEST_STEP = 2.0
 _LARGEST_EXCESS = 10.0  # where the likelihood is zero, so that the root finder sees a number
-_RELEVANT_DROP, _MOST_OTHER_MODES = 6.0, 3
+_RELEVANT_DROP = 6.0
+_MOST_OTHER_MODES = 3
 _FIRM = 2.0  # curvature below which a second maximum is plausible
 
 
@@ -78,16 +79,19 @@ def profile_limits(fit: PointFit, names: list[str], level: float) -> Array:
         ends = ends.astype(np.int64)
         best = _held(fit, directions[ends], target, last_inside[ends])
         over = np.sqrt(np.maximum(2 * (fit.optimum.value - best.value), 0)) - cutoff
-        last_inside[ends[over < 0]], converged[ends] = best.point[over < 0], best.converged
+        last_inside[ends[over < 0]] = best.point[over < 0]
+        converged[ends] = best.converged
         return np.minimum(over, _LARGEST_EXCESS)
 
-    inside, outside = directions @ fit.theta, np.full(len(outward), np.nan)
+    inside = directions @ fit.theta
+    outside = np.full(len(outward), np.nan)
     is_open = np.repeat(fit.boundary_sides(names), 2) == outward
     step = np.fmin(1.05 * cutoff * np.repeat(fit.inner_errors(names), 2), 1.0)  # just past Wald's
     while (ends := np.flatnonzero(np.isnan(outside) & ~is_open)).size:
         trial = (inside + outward * step)[ends]
         passed = excess(trial, ends) >= 0
-        outside[ends[passed]], inside[ends[~passed]] = trial[passed], trial[~passed]
+        outside[ends[passed]] = trial[passed]
+        inside[ends[~passed]] = trial[~passed]
         is_open |= np.isnan(outside) & (outward * inside >= _FARTHEST)
         step = np.minimum(2 * step, _LONGEST_STEP)
 

@@ -16,7 +16,8 @@ from .newton import Optimum, ascend, ascend_holding, information_at
 # Below this curvature (a standard error of 0.6 in a log) a second maximum is plausible.
 _FIRM = 3.0
 _SAME_PEAK = 1e-3  # a difference in height
-_RIDGE_STRIDE, _MOST_STRIDES = 2.0, 8
+_RIDGE_STRIDE = 2.0
+_MOST_STRIDES = 8
 _RIDGE_LEVEL = 2e-4  # a gain over one stride below which the ridge has levelled off
 _RIDGE_STEEP = 0.1  # and one above which it shows no sign of that
 _EDGE = 1e6  # times the gentlest curvature across the ridge
@@ -48,7 +49,9 @@ def papers_start(likelihood: Likelihood) -> Array:
         return moment_start(likelihood)
     alone = likelihood_of(*from_s_alone(replace(spec, covariates={}), spec.rows))
     fit = ascend(alone, moment_start(alone))
-    known = alone.spec.layout.base_logs(fit.point) if fit.converged.all() else None
+    known = None
+    if fit.converged.all():
+        known = alone.spec.layout.base_logs(fit.point)
     return moment_start(likelihood, known)
 
 
@@ -66,7 +69,8 @@ def without_collapsed(surface: Surface, found: Optimum) -> Optimum:
     """Mark as failures the climbs that shrank onto a few rows."""
     logs = surface.spec.layout.base_logs(surface.theta(found.point))
     collapsed = surface.spec.family.is_collapsed(logs, surface.spec.rows.units)
-    found.value[collapsed], found.converged[collapsed] = -np.inf, False
+    found.value[collapsed] = -np.inf
+    found.converged[collapsed] = False
     return found
 
 
@@ -125,8 +129,10 @@ def _follow_ridge(objective: Objective, best: Optimum, problem: int) -> None:
 
     If it levels off, that is the maximum, and the ridge is a flat direction of it.
     """
-    here, which = best[problem], np.array([problem])
-    point, value = here.point, here.value
+    here = best[problem]
+    which = np.array([problem])
+    point = here.point
+    value = here.value
     along = np.linalg.eigh(here.information)[1][:, 0]
     along *= np.sign(along @ point) or 1.0  # a ridge runs outward
     for _ in range(_MOST_STRIDES):
@@ -136,9 +142,12 @@ def _follow_ridge(objective: Objective, best: Optimum, problem: int) -> None:
         if not (step.converged and -1e-6 < gain < _RIDGE_STEEP):
             return
         along = (step.point - point) / np.linalg.norm(step.point - point)
-        point, value = step.point, step.value
+        point = step.point
+        value = step.value
         if gain < _RIDGE_LEVEL:
-            best.point[problem], best.value[problem], best.converged[problem] = point, value, True
+            best.point[problem] = point
+            best.value[problem] = value
+            best.converged[problem] = True
             information = information_at(objective, point[None], which)[0]
             best.information[problem] = _flat_along(along, information)
             return

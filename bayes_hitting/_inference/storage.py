@@ -27,7 +27,8 @@ from .draws import Draws
 from .likelihood import likelihood_of
 
 FORMAT_VERSION = 4
-_VERSION, _SPECIFICATION = "bayes_hitting_format", "bayes_hitting_specification"
+_VERSION = "bayes_hitting_format"
+_SPECIFICATION = "bayes_hitting_specification"
 _ROWS_EXTRAS = ("weight", "width", "path")
 
 
@@ -39,13 +40,19 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
         if getattr(spec.rows, name) is not None:
             stored[name] = (("row",), getattr(spec.rows, name))
     for i, (_, values) in enumerate(columns):
-        numbers = values.cat.codes if _is_factor(values) else values
+        if _is_factor(values):
+            numbers = values.cat.codes
+        else:
+            numbers = values
         stored[f"column_{i}"] = ((spec.design.covariate_dimension,), numbers.to_numpy())
 
     groups = _compat.groups_of(idata)
     # The data come from the specification, whatever a user may have done to idata since.
     for name, dataset in data_groups(spec).items():
-        groups[name] = dataset.assign(stored) if name == "constant_data" else dataset
+        if name == "constant_data":
+            groups[name] = dataset.assign(stored)
+        else:
+            groups[name] = dataset
     root = xr.Dataset(attrs={_VERSION: _oldest_format(spec), _SPECIFICATION: json.dumps(record)})
     tree = xr.DataTree.from_dict({"/": root, **{k: v.drop_encoding() for k, v in groups.items()}})
     checksums = {
@@ -104,7 +111,9 @@ def _oldest_format(spec: Specification) -> int:
     has_extras = any(getattr(rows, name) is not None for name in _ROWS_EXTRAS)
     if rows.resolution or has_extras or spec.timetable is not None or spec.design.saved_arrays():
         return 3
-    return 2 if spec.family.arguments.background or spec.input_doubts else 1
+    if spec.family.arguments.background or spec.input_doubts:
+        return 2
+    return 1
 
 
 def load_posterior(path: PathLike) -> tuple[Draws, dict[str, xr.Dataset]]:
@@ -155,7 +164,9 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
     rows = _rows(record, groups["observed_data"]["pairs"].to_numpy(), saved)
     design, rows = restored_design(record["design"], rows, saved)
     columns = _columns(record, saved)
-    labels = None if record["groups"] is None else columns.pop().rename(record["groups"])
+    labels = None
+    if record["groups"] is not None:
+        labels = columns.pop().rename(record["groups"])
     table = pd.DataFrame({column.name: column for column in columns})
     members = design.rows_by_covariates(rows).members
     return Specification(

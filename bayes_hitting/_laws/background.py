@@ -40,7 +40,8 @@ def _log_mixed(log_odds: Array, main: Array, background: Array) -> Array:
 
 class _Mixture(Univariate):
     def __init__(self, log_odds: Array, main: Univariate, background: Univariate) -> None:
-        self._log_odds, self._parts = log_odds, (main, background)
+        self._log_odds = log_odds
+        self._parts = (main, background)
 
     def logpdf(self, x: ArrayLike) -> Array:
         return _log_mixed(self._log_odds, *(part.logpdf(x) for part in self._parts))
@@ -63,8 +64,10 @@ class BackgroundLaw(JointLaw):
     """The law of a fit with a background. It has the methods of `HittingTimes`, but no position."""
 
     def __init__(self, main: JointLaw, log_odds: Array, rate1: Array, rate2: Array) -> None:
-        self._main, self._parameters = main, (log_odds, rate1, rate2)
-        self._before, self._after = _Exponential(rate1), _Exponential(rate2)
+        self._main = main
+        self._parameters = (log_odds, rate1, rate2)
+        self._before = _Exponential(rate1)
+        self._after = _Exponential(rate2)
 
     def __repr__(self) -> str:
         log_odds, rate, _ = self._parameters

@@ -20,7 +20,8 @@ from .ops import Value, exp, expm1, for_one_row, held_fixed, larger, log, smalle
 
 _NODE_COUNT = 32  # in each panel
 _points, _weights = np.polynomial.legendre.leggauss(_NODE_COUNT)
-_NODES, _WEIGHTS = (_points + 1) / 2, _weights / 2
+_NODES = (_points + 1) / 2
+_WEIGHTS = _weights / 2
 # For all the nodes in a column: how much of each panel lies behind it, and its weight in each.
 _PASSED = (np.kron(np.eye(3), _NODES) + np.kron(np.tri(3, k=-1).T, _NODES**0))[..., None]
 _SHARES = np.kron(np.eye(3), _WEIGHTS)[..., None]
@@ -47,8 +48,12 @@ def _row(
     s: Value, r: Value, mu1: Value, var1: Value, mu2: Value, var2: Value, threshold: Value
 ) -> _Row:
     floor = NEAR_ZERO * (s + r + threshold / mu1)
-    s, r = larger(s, floor), larger(r, floor)
-    travel1, variance1, travel2, variance2 = mu1 * s, var1 * s, mu2 * r, var2 * r
+    s = larger(s, floor)
+    r = larger(r, floor)
+    travel1 = mu1 * s
+    variance1 = var1 * s
+    travel2 = mu2 * r
+    variance2 = var2 * r
     peak = envelope_mode(threshold - travel1, variance1, travel2, variance2)
     psi = mills_and_derivatives(travel2 / sqrt(variance2))[1]
     return _Row(threshold, travel1, variance1, travel2, variance2, *peak, psi)
@@ -76,10 +81,12 @@ def _range(row: _Row) -> tuple[Value, Value]:
 
     It is steep below the travel, where both shapes act, and gentle above it.
     """
-    before, after = row.variance_before, row.variance_after
+    before = row.variance_before
+    after = row.variance_after
     total = before + after
     steep_variance = before * (after / total)
-    shortfall, excess = smaller(row.past_travel, 0.0), larger(row.past_travel, 0.0)
+    shortfall = smaller(row.past_travel, 0.0)
+    excess = larger(row.past_travel, 0.0)
 
     gentle_start = -sqrt(_REACH * before)
     steep_room = larger(_REACH - excess * excess / total, 0.0)
@@ -107,8 +114,11 @@ def _panel_edges(row: _Row) -> tuple[Value, Value, Value, Value]:
 
 def _integrand(offset: Value, row: _Row) -> tuple[Value, Value, Value, Value, Value]:
     """The integrand at mode + offset, over the envelope's peak, and its four derivatives."""
-    before, after, past_travel = row.variance_before, row.variance_after, row.past_travel
-    distance, per_sd = larger(row.mode + offset, 0.0), 1 / sqrt(after)
+    before = row.variance_before
+    after = row.variance_after
+    past_travel = row.past_travel
+    distance = larger(row.mode + offset, 0.0)
+    per_sd = 1 / sqrt(after)
     survival, by_mu2, by_var2 = scaled_survival(
         distance * per_sd, row.travel_after * per_sd, (past_travel + offset) * per_sd, row.psi
     )
@@ -124,7 +134,8 @@ def _integrand(offset: Value, row: _Row) -> tuple[Value, Value, Value, Value, Va
     depth = 2 * row.threshold * distance / before
     unabsorbed = -expm1(-depth)  # the share of the paths to here that never met the threshold
     density = envelope * unabsorbed
-    value, miss = density * survival, row.past_expected + offset
+    value = density * survival
+    miss = row.past_expected + offset
     return (
         value,
         -value * miss * row.travel_before / before,
@@ -136,7 +147,8 @@ def _integrand(offset: Value, row: _Row) -> tuple[Value, Value, Value, Value, Va
 
 def _log_term(row: _Row, sums: Value) -> tuple[Value, ...]:
     """From the integrals of the integrand and its derivatives; puts the envelope's peak back."""
-    total, shortfall = sums[0], smaller(row.past_travel, 0.0)
+    total = sums[0]
+    shortfall = smaller(row.past_travel, 0.0)
     peak = row.past_expected * row.past_expected / row.variance_before
     peak = peak + shortfall * shortfall / row.variance_after
     value = log(total / (ROOT_2PI * sqrt(row.variance_before))) - 0.5 * peak
@@ -152,10 +164,12 @@ def _log_censored_row(
     # A sum for each node lets the compiler work on several nodes at once.
     by_node = np.zeros((5, _NODE_COUNT))
     for panel in range(3):
-        left, width = edges[panel], edges[panel + 1] - edges[panel]
+        left = edges[panel]
+        width = edges[panel + 1] - edges[panel]
         if width > 0:
             for node in range(_NODE_COUNT):
-                offset, weight = left + width * _NODES[node], width * _WEIGHTS[node]
+                offset = left + width * _NODES[node]
+                weight = width * _WEIGHTS[node]
                 value, by_mu1, by_var1, by_mu2, by_var2 = _integrand(offset, row)
                 by_node[0, node] += weight * value
                 by_node[1, node] += weight * by_mu1

@@ -46,7 +46,8 @@ class Clock:
         widths = self._windows_from_entry[1]
         time = np.zeros(())
         for window in range(self._count - 1):
-            speed, width = self.speeds[..., window], widths[..., window]
+            speed = self.speeds[..., window]
+            width = widths[..., window]
             time = time + np.minimum(reading / speed, width)
             reading = np.maximum(reading - speed * width, 0)
         return time + reading / self.speeds[..., -1]
@@ -58,7 +59,10 @@ class Clock:
     @cached_property
     def _windows_from_entry(self) -> tuple[Value, Value]:
         """Their starts and widths. One that is over by then has no width."""
-        entry = self.entry if is_tensor(self.entry) else np.asarray(self.entry)
+        if is_tensor(self.entry):
+            entry = self.entry
+        else:
+            entry = np.asarray(self.entry)
         bounds = larger(-entry[..., None] + self.bounds, 0.0)
         return bounds[..., :-1], bounds[..., 1:] - bounds[..., :-1]
 
@@ -114,7 +118,7 @@ class Timetable:
 
     def passage(self, path: Array | None, entry: Array, time: Array) -> Passage:
         """Of units that run for so much time from their entry."""
-        lowest = 0 if path is None else self.first_windows[path]
+        lowest = self.first_windows[0 if path is None else path]
         begun = self._search(self.precision.latest(self.starts), path, entry + time, "left")
         last = np.maximum(begun - 1, lowest)
         first = np.minimum(self._search(self.starts, path, entry, "right") - 1, last)

@@ -27,7 +27,8 @@ class _OnClock(Univariate):
     """The time until the clock shows a value that has the law `steady`."""
 
     def __init__(self, steady: Univariate, clock: Clock) -> None:
-        self._steady, self._clock = steady, clock
+        self._steady = steady
+        self._clock = clock
 
     def logpdf(self, x: ArrayLike) -> Array:
         return self._steady.logpdf(self._clock.reading(_as_times(x))) + self._clock.log_speed(
@@ -48,12 +49,15 @@ class _OnClock(Univariate):
 
     def _weighted_area(self, weight: Callable[[Array], Array]) -> Array:
         """Under the survival curve."""
-        mean, spread = self._steady.mean(), np.sqrt(self._steady.var())
+        mean = self._steady.mean()
+        spread = np.sqrt(self._steady.var())
         readings = [np.maximum(mean - 4 * spread, 0), *(mean + x * spread for x in _TAIL_STEPS)]
         *features, end = (np.atleast_1d(self._clock.time_until(x)) for x in readings)
         features += [np.full_like(end, edge) for edge in self._clock.bounds[1:-1]]
         with np.errstate(divide="ignore"):
-            area = log_integral(lambda r: np.log(weight(r) * self.sf(r)), 0 * end, end, features)
+            area = log_integral(
+                lambda r: np.log(weight(r) * self.sf(r)), np.zeros_like(end), end, features
+            )
         return np.exp(area).reshape(np.shape(mean))[()]
 
 
@@ -61,11 +65,13 @@ class ClockLaw(JointLaw):
     """The law of a fit with a response. It has the methods of `HittingTimes`, but no `cov`."""
 
     def __init__(self, untouched: JointLaw, clock: Clock) -> None:
-        self._untouched, self._clock = untouched, clock
+        self._untouched = untouched
+        self._clock = clock
         self._parameters = untouched._parameters
 
     def __repr__(self) -> str:
-        ratios, starts = self._clock.speeds, self._clock.bounds[..., :-1]
+        ratios = self._clock.speeds
+        starts = self._clock.bounds[..., :-1]
         return f"{self._untouched}, with the drift ratios {ratios} from the times {starts}"
 
     def entered_at(self, entry: Array) -> "ClockLaw":

@@ -82,13 +82,17 @@ def log_pair(
 ) -> tuple[Value, Value, Value, Value, Value]:
     """Log density of lasting to an intervention at s and ending r after it."""
     floor = NEAR_ZERO * (s + r)
-    s, r = larger(s, floor), larger(r, floor)
-    a, b = var1 * s, var2 * r
+    s = larger(s, floor)
+    r = larger(r, floor)
+    a = var1 * s
+    b = var2 * r
     total = a + b
-    share_a, share_b = a / total, b / total
+    share_a = a / total
+    share_b = b / total
     tau = sqrt(a * share_b)
     miss = threshold - mu1 * s - mu2 * r
-    z_before, z_after = tau / a * (threshold - mu1 * s), tau / b * (mu2 * r)
+    z_before = tau / a * (threshold - mu1 * s)
+    z_after = tau / b * (mu2 * r)
     z = z_before + z_after
     scaled, by_z, by_gap = psi_difference(z, 2 * threshold * tau / a)
 
@@ -118,7 +122,8 @@ def scaled_survival(
     ahead = lead > 0
     above = where(ahead, lead, 0.0)
     density = exp(-0.5 * above * above) / ROOT_2PI
-    direct, mirror = mills(where(ahead, lead, -lead)), mills(distance + travel)
+    direct = mills(where(ahead, lead, -lead))
+    mirror = mills(distance + travel)
     chance = where(ahead, 1 - density * (direct + mirror), density * (direct - mirror))
     chance = where(distance < 1e-5 * (1 + travel), 2 * distance * density * psi, chance)
     by_drift = -2 * distance * density * travel * mirror

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,18 +16,18 @@ class Law(Protocol):
     """The part of a `JointLaw` that a fit uses: simulation, `before.cdf`, and the means."""
 
     @property
-    def before(self) -> Any: ...
+    def before(self) -> Univariate: ...
 
     @property
-    def after(self) -> Any: ...
+    def after(self) -> Univariate: ...
 
-    def after_given(self, s: Any) -> Any: ...
+    def after_given(self, s: ArrayLike) -> Univariate: ...
 
-    def rvs(self, size: Any, random_state: Seed) -> Array: ...
+    def rvs(self, size: tuple[int, ...], random_state: Seed) -> Array: ...
 
-    def rvs_scheduled(self, s: Any, random_state: Seed) -> Array: ...
+    def rvs_scheduled(self, s: ArrayLike, random_state: Seed) -> Array: ...
 
-    def rvs_conditional(self, s: Any, random_state: Seed) -> Array: ...
+    def rvs_conditional(self, s: ArrayLike, random_state: Seed) -> Array: ...
 
 
 class JointLaw(ABC):
@@ -116,7 +116,13 @@ class JointLaw(ABC):
             Shape `size` + (2,), with S and R on the last axis.
         """
         batch = check_shapes(*self._parameters)
-        shape = batch if size is None else size if isinstance(size, tuple | list) else (size,)
+        if size is None:
+            shape = batch
+        else:
+            if isinstance(size, tuple | list):
+                shape = size
+            else:
+                shape = (size,)
         shape = tuple(check_count("size", length, least=0) for length in shape)
         if check_shapes(np.broadcast_to(0, shape), *self._parameters) != shape:
             raise InputError(f"size={size} must end with the parameters' shape, {batch}.")
@@ -177,7 +183,8 @@ class JointLaw(ABC):
         return np.broadcast_to(s, check_shapes(s, *self._parameters))
 
     def _times(self, s: ArrayLike, r: ArrayLike) -> tuple[Array, Array]:
-        s, r = as_floats("s", s), as_floats("r", r)
+        s = as_floats("s", s)
+        r = as_floats("r", r)
         check_shapes(s, r, *self._parameters)
         return s, r
 

@@ -106,7 +106,9 @@ def _over_distance(
 ) -> Array:
     """Integrate, over all D, a function that holds the passage from D in time r."""
     mu1, var1, mu2, var2, threshold = law
-    layer, travel, spread = var1 / (2 * mu1), mu2 * r, np.sqrt(var2 * r)
+    layer = var1 / (2 * mu1)
+    travel = mu2 * r
+    spread = np.sqrt(var2 * r)
     tilted = travel - spread**2 / layer
     features = [threshold, 30 * layer, *around(travel, spread), *around(tilted, spread)]
     upper = np.maximum(threshold, travel) + np.minimum(40 * spread, 60 * layer) + 60 * layer
@@ -160,7 +162,10 @@ def joint_cdf(s: Array, r: Array, *law: Array) -> Array:
         occupation = direct + np.log(-np.expm1(np.minimum(mirror - direct, 0)) / threshold)
         return occupation + log_passed(r, mu2, var2, d)
 
-    m, a, c, b = threshold - mu1 * s, var1 * s, mu2 * r, var2 * r
+    m = threshold - mu1 * s
+    a = var1 * s
+    c = mu2 * r
+    b = var2 * r
     extra = around(m, np.sqrt(a)) + around((m * b + c * a) / (a + b), np.sqrt(a * b / (a + b)))
     extra += around(threshold, np.sqrt(a))
     return np.exp(_over_distance(log_integrand, r, law, *extra))
@@ -241,7 +246,9 @@ class AfterGiven(Univariate):
         # The density rises toward r, or else is spread over the early times on a log scale.
         typical = envelope_mode(threshold - mu1 * s, var1 * s, mu2 * r, var2 * r)[0] ** 2 / var2
         features = [r * 0.999, r * 0.9, r * 0.01, typical]
-        return np.exp(log_integral(lambda t: self._logpdf(t, s, *law), 0 * r, r, features))
+        return np.exp(
+            log_integral(lambda t: self._logpdf(t, s, *law), np.zeros_like(r), r, features)
+        )
 
     def mean(self) -> Array:
         s, mu1, var1, mu2, _, threshold = self._parameters

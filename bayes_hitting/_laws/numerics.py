@@ -26,14 +26,19 @@ def as_floats(name: str, value: ArrayLike) -> Array:
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numeric, not {shown(value)}.") from None
-    return np.where(value.mask, np.nan, array) if isinstance(value, np.ma.MaskedArray) else array
+    if isinstance(value, np.ma.MaskedArray):
+        return np.where(value.mask, np.nan, array)
+    return array
 
 
 def as_positive(name: str, value: ArrayLike, *, or_zero: bool = False) -> Array:
     array = as_floats(name, value)
     valid = np.isfinite(array) & ((array >= 0) if or_zero else (array > 0))
     if not valid.all():
-        expected = "zero or positive" if or_zero else "positive"
+        if or_zero:
+            expected = "zero or positive"
+        else:
+            expected = "positive"
         raise InputError(f"{name} must be {expected} and finite, not {shown(array[~valid][0])}.")
     return array
 
@@ -56,7 +61,9 @@ def generator(seed: Seed) -> np.random.Generator:
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def thinned(values: Array, most: int) -> Array:
@@ -104,7 +111,8 @@ def around(centre: Array, width: Array) -> list[Array]:
 
 def bisect_in_logs(is_below: Callable[[Array], Array], guess: Array, steps: int = 56) -> Array:
     """Find where `is_below` turns false, within a factor e^40 of a positive guess."""
-    middle, reach = np.log(guess), 40.0
+    middle = np.log(guess)
+    reach = 40.0
     for _ in range(steps):
         reach /= 2
         middle = middle + np.where(is_below(np.exp(middle)), reach, -reach)

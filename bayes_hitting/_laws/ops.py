@@ -47,7 +47,9 @@ def smaller(x: Value, y: Value) -> Value:
 
 def held_fixed(x: Value) -> Value:
     """Hide `x` from automatic differentiation."""
-    return sys.modules["pytensor.gradient"].disconnected_grad(x) if is_tensor(x) else x
+    if is_tensor(x):
+        return sys.modules["pytensor.gradient"].disconnected_grad(x)
+    return x
 
 
 def for_one_row(loop: Callable[..., Value]) -> Callable[[Any], Any]:

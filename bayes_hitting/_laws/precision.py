@@ -36,7 +36,10 @@ class Precision:
         size = min((x.itemsize for x in dtypes if x.kind == "f"), default=8)
         stored = np.finfo(f"f{min(size, 8)}")
         clock = np.nanmax(np.abs(origins), initial=0)
-        spacing = float(stored.eps) * 2.0 ** np.floor(np.log2(clock)) if clock else 0.0
+        if clock:
+            spacing = float(stored.eps) * 2.0 ** np.floor(np.log2(clock))
+        else:
+            spacing = 0.0
         return cls(max(_ARITHMETIC, _ROUNDINGS * float(stored.eps)), float(2 * spacing))
 
     def learnt_from(self, times: Array, counts: Array | None = None) -> Self:
@@ -104,7 +107,9 @@ class Precision:
             return times
         digits = int(-np.ceil(np.log10(_NOISY_TERMS * self.error(np.abs(known).max()))))
         is_decimal = self.is_same(np.round(known, digits), known).all()
-        return np.round(times, digits) if is_decimal else times
+        if is_decimal:
+            return np.round(times, digits)
+        return times
 
 
 def restored_decimals(times: Array) -> Array:

@@ -53,6 +53,10 @@ class Univariate(ABC):
         x = as_floats("The argument", x)
         check_shapes(x, *self._parameters)
         lower, upper = self._support()
-        low, high = (x < lower) | (x == -np.inf) if closed else x <= lower, x >= upper
+        if closed:
+            low = (x < lower) | (x == -np.inf)
+        else:
+            low = x <= lower
+        high = x >= upper
         value = in_blocks(function, x, *self._parameters, size=256, skip=low | high | np.isnan(x))
         return np.select([np.isnan(x), low, high], [np.nan, below, above], value)[()]

@@ -62,7 +62,9 @@ class HittingTimes(JointLaw):
         cls, mu1: ArrayLike, mu2: ArrayLike, k: ArrayLike, threshold: ArrayLike = 1.0
     ) -> Self:
         """Return the distribution whose variances are `k` times their drifts."""
-        mu1, mu2, k = as_positive("mu1", mu1), as_positive("mu2", mu2), as_positive("k", k)
+        mu1 = as_positive("mu1", mu1)
+        mu2 = as_positive("mu2", mu2)
+        k = as_positive("k", k)
         check_shapes(mu1, mu2, k)
         return cls(mu1, k * mu1, mu2, k * mu2, threshold)
 
@@ -121,7 +123,8 @@ class HittingTimes(JointLaw):
         return (3 * (self.var1 / self.mu1) ** 2 - self.threshold**2) / (12 * self.mu1 * self.mu2)
 
     def _draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
-        total, share = self._before_intervention().length_biased_time(rng, size), rng.random(size)
+        total = self._before_intervention().length_biased_time(rng, size)
+        share = rng.random(size)
         return np.stack([share * total, self._time_left(rng, total, share)], axis=-1)
 
     def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:

@@ -14,7 +14,10 @@ from .._laws.numerics import Array
 from .fits import linear_width
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
-BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
+BLUE = "#0072b2"
+ORANGE = "#d55e00"
+GREEN = "#009e73"
+GREY = "#555555"
 COLOURS = (BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9")
 USUAL_SIZE = (5.5, 3.8)
 _TITLE_WIDTH = 20  # characters
@@ -27,7 +30,8 @@ def panels(down: int, across: int, size: tuple[float, float]) -> tuple[Any, list
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = USUAL_SIZE, **labels: str) -> Axes:
-    ax = panels(1, 1, size)[1][0] if ax is None else ax
+    if ax is None:
+        ax = panels(1, 1, size)[1][0]
     ax.spines[["top", "right"]].set_visible(False)
     ax.set(**labels)
     return ax

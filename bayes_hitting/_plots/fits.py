@@ -39,8 +39,10 @@ def fitted_density(fit: "Posterior | Estimate") -> FittedDensity:
     """Over the data's range, averaged over the rows' covariates."""
     spec, theta = fit._centre()
     spec.design.require("plots.joint")
-    rows, is_joint = spec.rows.typical[spec.rows.typical.interrupted], spec.design.at_random_moment
-    (s, s_width), (r, r_width) = _grid(rows.s, 70, not is_joint), _grid(rows.r, 80, False)
+    rows = spec.rows.typical[spec.rows.typical.interrupted]
+    is_joint = spec.design.at_random_moment
+    s, s_width = _grid(rows.s, 70, not is_joint)
+    r, r_width = _grid(rows.r, 80, False)
     grid = Rows.alike(np.tile(s, len(r)), np.repeat(r, len(s)), Outcome.ENDED_AFTER)
     shown = spec
     if not is_joint:
@@ -81,7 +83,9 @@ def survival_before(posterior: "Posterior", level: float) -> tuple[pd.Series, pd
     spec = posterior._draws.spec
     if not (spec.design.keeps_early_ends and spec.rows.s.any()):
         return None
-    before = Rows.of(spec.rows.s, np.nan * spec.rows.s, spec.rows.seen & ~spec.rows.reached)
+    before = Rows.of(
+        spec.rows.s, np.full_like(spec.rows.s, np.nan), spec.rows.seen & ~spec.rows.reached
+    )
     times = _times_to_draw(spec.rows.s)
     chosen = thinned(spec.rows.members, 100)
     logs = spec.family.untouched(spec.layout.row_logs(posterior._draws.thinned(150), chosen))
@@ -99,7 +103,8 @@ def _times_to_draw(times: Array) -> Array:
 def survival_after(posterior: "Posterior", level: float) -> tuple[pd.Series, pd.DataFrame]:
     """Kaplan-Meier for R, and the model's curves averaged over the rows' own s and covariates."""
     spec = posterior._draws.spec
-    rows, chosen = spec.rows[spec.rows.interrupted], spread_of_ages(spec, 100)
+    rows = spec.rows[spec.rows.interrupted]
+    chosen = spread_of_ages(spec, 100)
     logs = spec.layout.row_logs(posterior._draws.thinned(150), chosen)
     times = _times_to_draw(rows.limits[1])
     if (windows := spec.family.windows) is not None:  # the curves bend at each edge
@@ -116,7 +121,9 @@ def residual_curves(check: "Check") -> dict[str, pd.DataFrame]:
 def main_parameters(fit: "Posterior | Estimate") -> pd.DataFrame:
     """The summary, without the rows that other plots show better. It is named for its method."""
     family = fit._source.spec.family
-    hidden = ["drift_ratio", *(family.drift_ratios if family.is_curve else ())]
+    hidden = ["drift_ratio"]
+    if family.is_curve:
+        hidden += family.drift_ratios
     return fit.summary().drop(hidden, errors="ignore").rename_axis(columns=fit._label)
 
 
@@ -127,7 +134,8 @@ def drift_ratio_densities(fit: "Posterior") -> pd.DataFrame:
     fit._draws.spec.design.require("plots.effect")
     if fit._draws.spec.family.windows is not None:
         raise InputError("With a response there is no single drift ratio. Use plots.response.")
-    spec, direction = fit._draws.spec, fit._draws.spec.layout.direction("drift_ratio")
+    spec = fit._draws.spec
+    direction = fit._draws.spec.layout.direction("drift_ratio")
     posterior = fit._draws.flat @ direction
     drift = spec.family.drift_after
     match fit._draws.density.normals.get(drift.name):
@@ -151,8 +159,10 @@ def profile_curve(estimate: "Estimate", name: str) -> pd.Series:
     centre = float(layout.direction(name) @ fit.theta)
     lower, upper = profile_limits(fit, [name], 0.995)[0]
     inside = np.clip(centre, -5, 5)
-    upper = upper if np.isfinite(upper) else np.fmax(inside, np.nan_to_num(lower, neginf=-5)) + 3
-    lower = lower if np.isfinite(lower) else min(inside, upper) - 5
+    if not np.isfinite(upper):
+        upper = np.fmax(inside, np.nan_to_num(lower, neginf=-5)) + 3
+    if not np.isfinite(lower):
+        lower = min(inside, upper) - 5
     if name in layout.coefficients or upper - lower > 20:
         targets = np.linspace(lower, upper, 60)
     else:

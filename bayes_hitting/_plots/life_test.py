@@ -44,7 +44,10 @@ class LifeTestPlots(PairPlots):
         curves, is_pooled = fitted_survival(self.fit)
         is_alone = len(curves) == 1
         for curve, colour in zip(curves, drawing.COLOURS, strict=False):
-            label = "fitted" if is_alone else drawing.plain(curve.label)
+            if is_alone:
+                label = "fitted"
+            else:
+                label = drawing.plain(curve.label)
             drawing.draw_band(ax, curve.fitted, colour, label)
             (line,) = ax.step(
                 curve.observed.index, curve.observed, where="post", lw=1, color=colour
@@ -54,7 +57,10 @@ class LifeTestPlots(PairPlots):
             if self.spec.rows.is_interval.any():  # between inspections nothing is known
                 line.set(marker="o", markersize=4, linestyle="")
             ax.vlines(curve.steps, 0, 1.02, color=colour, lw=0.8, ls=":")
-        time = "equivalent time at the mean stress" if is_pooled else "time"
+        if is_pooled:
+            time = "equivalent time at the mean stress"
+        else:
+            time = "time"
         ax.set(xlabel=time, ylabel="share surviving", ylim=(0, 1.02))
         ax.set_xlim(left=0)
         if is_alone:
@@ -79,11 +85,13 @@ def _at_reference(spec: Specification) -> UnderSchedule:
 def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
     """One curve for each schedule. If those cannot be told apart, one on a common clock: True."""
     summary = Summariser(fit._source, 0.95)
-    spec, rows = summary.spec, summary.spec.rows
+    spec = summary.spec
+    rows = summary.spec.rows
     histories = histories_of(spec.design)
     timetable = histories.timetable
     assert rows.path is not None
-    tested, terms = tested_stresses(spec), spec.layout.clock_loading[len(spec.layout.base) :].T
+    tested = tested_stresses(spec)
+    terms = spec.layout.clock_loading[len(spec.layout.base) :].T
     if (
         len(np.unique(terms[timetable.first_windows], axis=0))
         == len(timetable.first_windows)
@@ -91,13 +99,17 @@ def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
     ):
         curves = []
         for path, first in enumerate(timetable.first_windows):
-            own, windows = rows[rows.path == path], timetable.path == path
+            own = rows[rows.path == path]
+            windows = timetable.path == path
             steps = tuple(timetable.starts[windows][1:])
             unit = UnderSchedule(spec, Schedule(Windows(steps), tested, terms[windows]))
             times = np.union1d(np.linspace(0, own.limits[1].max(), 2 * _POINTS), steps)
             fitted = summary.survival(unit, times)
-            label = stresses.label_of(tested.iloc[histories.segment[first]]) if tested.size else ""
-            label = f"from {label}" if steps else label
+            label = ""
+            if tested.size:
+                label = stresses.label_of(tested.iloc[histories.segment[first]])
+            if steps:
+                label = f"from {label}"
             curves.append(Curve(label, survival_of(own), fitted, steps))
         return curves, False
 
@@ -114,10 +126,12 @@ def life_against_stress(
 ) -> tuple[pd.Series, float | None, dict[str, pd.DataFrame]]:
     """A stress's tested values, the one asked for, and quantiles of life over their range."""
     summary = Summariser(fit._source, 0.95)
-    spec, tested = summary.spec, tested_stresses(summary.spec)
+    spec = summary.spec
+    tested = tested_stresses(summary.spec)
     if not (numeric := stresses.numeric_stresses(spec)):
         raise InputError("The formula has no numeric stress to draw. Use plots.survival.")
-    stress = str(numeric[0]) if stress is None else stress
+    if stress is None:
+        stress = str(numeric[0])
     check_choice("stress", stress, list(map(str, numeric)))
     if not (at is None or isinstance(at, Mapping)):
         raise InputError("Here at must be a dict of constant stresses. For steps, use life().")
@@ -128,7 +142,8 @@ def life_against_stress(
     point = schedule_of(spec, given).stresses
     asked = float(columns.numeric(point[stress])[0])
     grid = np.linspace(min(asked, tested[stress].min()), max(asked, tested[stress].max()), _POINTS)
-    formula, reference = spec.covariates["drift"], _at_reference(spec)
+    formula = spec.covariates["drift"]
+    reference = _at_reference(spec)
     terms = np.array([formula.row(dict(point.iloc[0]) | {stress: x}) for x in grid])
 
     def lives(share: float, theta: Array) -> Array:

@@ -39,7 +39,8 @@ class PairPlots:
     @property
     def end_of_response(self) -> float:
         """How far after the intervention to draw."""
-        rows, last_edge = self.spec.rows, windows_of(self.spec).starts[-1]
+        rows = self.spec.rows
+        last_edge = windows_of(self.spec).starts[-1]
         return max(1.15 * last_edge, np.quantile(rows.r[rows.reached], _SHOWN_SHARE))
 
     def panels_of_response(self, ax: Axes) -> list[Axes]:

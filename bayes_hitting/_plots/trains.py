@@ -21,7 +21,8 @@ class TrainPlots(PairPlots):
 
     def panels_of_response(self, ax: Axes) -> list[Axes]:
         assert isinstance(self.spec.design, Trains)
-        trials, end = self.spec.design.trials, self.end_of_response
+        trials = self.spec.design.trials
+        end = self.end_of_response
         start = max(trials.span[0], -end)
         _, raster, histogram = drawing.split(ax, [3, 2, 2], down=True, own=0)
         _draw_raster(raster, trials, start)

@@ -22,7 +22,8 @@ from .shapes import differing_response
 
 DEFAULT_REPLICATES = 399
 _FEWEST_REPLICATES = 39  # with which one of two tests can fail
-_ENOUGH_UNITS, _ENOUGH_EVENTS = 1500, 300
+_ENOUGH_UNITS = 1500
+_ENOUGH_EVENTS = 300
 _SERIAL = "successive intervals"
 _PASSED = "No sign of misfit: the residuals look like those of data simulated from the model."
 _MOST_WEIGHTED_UNITS = 20_000  # beyond that, simulating every unit would undo the weights' gain
@@ -100,7 +101,9 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
 
     faults = _faults(table, found, calibration)
     faults += filter(None, [differing_response(spec, centre), outliers(spec, found)])
-    described = " ".join(["The model does not fit.", *faults]) if faults else ""
+    described = ""
+    if faults:
+        described = " ".join(["The model does not fit.", *faults])
     return Check(
         passed=not faults,
         verdict=f"{described} {advice(spec)}" if faults else passed,
@@ -158,7 +161,9 @@ def _enough_units(spec: Specification, rng: np.random.Generator) -> Specificatio
         return spec
     events = [np.sum(rows.seen & side) for side in (rows.reached, ~rows.reached)]
     share = max(_ENOUGH_UNITS / rows.n, *(_ENOUGH_EVENTS / count for count in events if count))
-    return spec if share >= 1 else spec.of_units(rng.permutation(rows.n)[: round(share * rows.n)])
+    if share >= 1:
+        return spec
+    return spec.of_units(rng.permutation(rows.n)[: round(share * rows.n)])
 
 
 def _as_if_known(distance: Array, units: Array) -> _Calibration:
@@ -171,11 +176,17 @@ def _as_if_known(distance: Array, units: Array) -> _Calibration:
 def _simulated(
     fitted: Density, pooled: Array | None, distance: Array, replicates: Replicates
 ) -> _Calibration:
-    whole, mode, rng = fitted.spec.rows, fitted.mode().point, replicates.rng
-    spec, edges = _enough_units(fitted.spec.unit_by_unit(), rng), _bin_edges(whole.typical)
+    whole = fitted.spec.rows
+    mode = fitted.mode().point
+    rng = replicates.rng
+    spec = _enough_units(fitted.spec.unit_by_unit(), rng)
+    edges = _bin_edges(whole.typical)
     # The root of n times a distance has the same law for any large n.
     shrinking = np.sqrt(spec.rows.n / whole.units)
-    exceeded, curves, counts, failed = np.zeros(len(distance)), [], [], 0
+    exceeded = np.zeros(len(distance))
+    curves = []
+    counts = []
+    failed = 0
     for count in batch_sizes(replicates.count, spec.rows.n, replicates.progressbar):
         if pooled is not None:
             # Refitting every group or window would be slow: compare draw by draw instead.
@@ -184,9 +195,11 @@ def _simulated(
             observed = summaries(residuals(spec, theta, spec.rows.repeated(count)), spec.rows)[0]
         else:
             rows = simulate_like(spec, fitted.theta(mode)[0], count, rng)
-            observed, density = distance / shrinking, Density(likelihood_of(spec, rows))
+            observed = distance / shrinking
+            density = Density(likelihood_of(spec, rows))
             refit = ascend(density, np.repeat(mode, count, axis=0))
-            theta, failed = density.theta(refit.point), failed + int(np.sum(~refit.converged))
+            theta = density.theta(refit.point)
+            failed = failed + int(np.sum(~refit.converged))
         distances, simulated = summaries(residuals(spec, theta, rows), rows)
         exceeded += np.sum(~(distances < observed), axis=0)
         curves.append(simulated)
@@ -220,7 +233,8 @@ def _event_counts(rows: Rows, edges: Array) -> Array:
 
 
 def _worst_period(rows: Rows, simulated: Array, edges: Array) -> str:
-    observed, expected = _event_counts(rows, edges), simulated.mean(axis=0)
+    observed = _event_counts(rows, edges)
+    expected = simulated.mean(axis=0)
     surprise = np.abs(observed - expected) / np.sqrt(simulated.var(axis=0) + 1)
     worst = int(np.argmax(surprise))
     if surprise[worst] < 3:

@@ -77,7 +77,9 @@ def spread_of_ages(spec: Specification, most: int) -> Array:
 def affordable(spec: Specification, draws: Array) -> Array:
     if spec.family.is_costly:
         return thinned(draws, _MOST_SOLUTIONS)
-    return draws if spec.family.windows is None else thinned(draws, MOST_CURVES)
+    if spec.family.windows is None:
+        return draws
+    return thinned(draws, MOST_CURVES)
 
 
 def mean_times(spec: Specification, logs: Array, ages: Array | None) -> Array:
@@ -107,13 +109,19 @@ def extrapolates(
 
 def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Effect:
     check_probability("level", level)
-    spec, family = draws.spec, draws.spec.family
+    spec = draws.spec
+    family = draws.spec.family
     spec.design.require("effect()")
     logs = unit.logs(spec, draws.flat)
     names = [parameter.ratio for parameter in family.parameters if parameter.ratio]
     ratios = {name: np.exp(logs @ family.quantities[name]) for name in names}
-    within = default_horizon(spec.rows) if horizon is None else check_positive("horizon", horizon)
-    ages = None if spec.design.at_random_moment else spec.rows.s[spread_of_ages(spec, 500)]
+    if horizon is None:
+        within = default_horizon(spec.rows)
+    else:
+        within = check_positive("horizon", horizon)
+    ages = None
+    if not spec.design.at_random_moment:
+        ages = spec.rows.s[spread_of_ages(spec, 500)]
 
     solved = affordable(spec, logs)
     arms = [solved, family.untouched(solved)]
@@ -156,9 +164,11 @@ def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Eff
     shift = _shift_in_words(table, level, within if is_beyond or horizon is not None else None)
     if is_beyond:
         shift += " The unrestricted mean times rest on extrapolation beyond the data."
-    lead, claim = "The", "the drift fell"
+    lead = "The"
+    claim = "the drift fell"
     if family.windows is not None:  # so that the drift ratio is an average
-        lead, claim = "Up to the next event, on average, the", "it comes later"
+        lead = "Up to the next event, on average, the"
+        claim = "it comes later"
     closing = spec.design.observed_effect(unit.rows_like(spec))
     if not closing:
         chance = probability(fell, len(ratios["drift_ratio"]))
@@ -172,10 +182,16 @@ def _shift_in_words(table: pd.DataFrame, level: float, horizon: float | None) ->
     gain = table.loc["restricted_time_gained" if horizon else "time_gained"]
     middle, low, high = (number(abs(value), 3) for value in gain)
     way = "sooner" if gain["median"] < 0 else "later"
-    shift = f"{high} to {low}" if gain["median"] < 0 else f"{low} to {high}"
+    if gain["median"] < 0:
+        shift = f"{high} to {low}"
+    else:
+        shift = f"{low} to {high}"
     if gain["lower"] < 0 < gain["upper"]:
         shift = f"{low} sooner to {high} later"
-    within = f"within the first {horizon:g} time units " if horizon else ""
+    if horizon:
+        within = f"within the first {horizon:g} time units "
+    else:
+        within = ""
     return (
         f"drift is multiplied by {ratio['median']:.3g} ({percent(level)} credible interval "
         f"{ratio['lower']:.3g} to {ratio['upper']:.3g}), and {within}on average the event comes "

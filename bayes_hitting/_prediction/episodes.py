@@ -36,7 +36,8 @@ def _running_totals(values: Array) -> Array:
 
 def clear_episodes(log_ratios: Array) -> list[Episode]:
     """Those in which the mean over some run of windows is clearly not zero, in order of time."""
-    medians, found = np.median(log_ratios, axis=0), []
+    medians = np.median(log_ratios, axis=0)
+    found = []
     for members in np.split(np.arange(len(medians)), np.flatnonzero(np.diff(medians > 0)) + 1):
         sign = 1 if medians[members[0]] > 0 else -1
         sizes = sign * log_ratios[:, members]
@@ -63,5 +64,6 @@ def span_in_each_draw(log_ratios: Array, episode: Episode) -> tuple[Array, Array
     Returns how many windows come before its start, and before its end.
     """
     halfway = min(episode.level / 2, _HIGHEST_HALFWAY)
-    running, after = _running_totals(episode.sign * log_ratios - halfway), episode.peak + 1
+    running = _running_totals(episode.sign * log_ratios - halfway)
+    after = episode.peak + 1
     return running[:, :after].argmin(axis=1), after + running[:, after:].argmax(axis=1)

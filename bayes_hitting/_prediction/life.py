@@ -64,27 +64,32 @@ class Life(Result):
 
     def _body(self) -> list[Block]:
         named = self.quantiles.rename(index=lambda x: "median" if x == 0.5 else f"B{100 * x:g}")
-        factors: list[Block] = ["Acceleration factors of the tested stresses:", self.acceleration]
-        return [
-            Heading(f"Life {self._conditions}"),
-            pd.concat([self.mean.to_frame().T, named]),
-            *(factors if len(self.acceleration) else []),
+        blocks: list[Block] = [Heading(f"Life {self._conditions}")]
+        blocks.append(pd.concat([self.mean.to_frame().T, named]))
+        if len(self.acceleration):
+            blocks += ["Acceleration factors of the tested stresses:", self.acceleration]
+        blocks.append(
             f"The limits are {percent(self.level)} {self._kind}. B10 is the time by which 10% of "
-            "the units have failed. The curve is in .survival.",
-        ]
+            "the units have failed. The curve is in .survival."
+        )
+        return blocks
 
 
 class Summariser:
     """How a fit gives a figure's centre and limits."""
 
     def __init__(self, fit: Draws | PointFit, level: float) -> None:
-        self.spec, self.level = fit.spec, check_probability("level", level)
+        self.spec = fit.spec
+        self.level = check_probability("level", level)
         self.spec.design.require("life()")
         self._fit = fit
         if isinstance(fit, Draws):
-            self.centre, self.columns, self.kind = fit.centre, BAND, "credible intervals"
+            self.centre = fit.centre
+            self.columns = BAND
+            self.kind = "credible intervals"
         else:
-            self.centre, self.columns = fit.theta, ["estimate", "lower", "upper"]
+            self.centre = fit.theta
+            self.columns = ["estimate", "lower", "upper"]
             self.kind = "Wald intervals, on the log scale"
 
     def table(self, figures: Figures, index: pd.Index | Array | list[str] | None) -> pd.DataFrame:
@@ -101,15 +106,9 @@ class Summariser:
         # The quantiles' limits, read the other way. Those of a chance would be wild in its tails.
         quantiles = self.table(lambda theta: unit.quantiles(theta, ndtr(_PROBITS)), None)
         _, earliest, latest = quantiles.T.to_numpy()
-        limits = np.minimum.accumulate(earliest[::-1])[::-1], np.maximum.accumulate(latest)
+        lower = _survival_from(np.minimum.accumulate(earliest[::-1])[::-1], times)
+        upper = _survival_from(np.maximum.accumulate(latest), times)
         estimate = np.exp(-unit.hazards(self.centre[None], times))[0]
-        with np.errstate(divide="ignore"):
-            lower, upper = (
-                ndtr(-np.interp(np.log(times), np.log(x), _PROBITS, -np.inf, np.inf))
-                if np.isfinite(x).all()
-                else np.nan * times
-                for x in limits
-            )
         table = [estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)]
         return pd.DataFrame(np.transpose(table), index, self.columns)
 
@@ -126,6 +125,14 @@ class Summariser:
                 errors[:] = np.nan
             reach = ndtri(0.5 + self.level / 2) * errors
             return np.exp(np.column_stack([logs[0], logs[0] - reach, logs[0] + reach]))
+
+
+def _survival_from(quantiles: Array, times: Array) -> Array:
+    """From the quantiles at `_PROBITS`."""
+    if not np.isfinite(quantiles).all():
+        return np.full_like(times, np.nan)
+    with np.errstate(divide="ignore"):
+        return ndtr(-np.interp(np.log(times), np.log(quantiles), _PROBITS, -np.inf, np.inf))
 
 
 @dataclass(frozen=True)
@@ -168,7 +175,8 @@ class UnderSchedule:
 def life(
     summary: Summariser, at: Stresses, times: ArrayLike | None, quantiles: Sequence[float]
 ) -> Life:
-    spec, shares = summary.spec, checked_quantiles(quantiles)
+    spec = summary.spec
+    shares = checked_quantiles(quantiles)
     unit = UnderSchedule(spec, schedule_of(spec, at))
     if times is None:
         times = np.linspace(0, unit.quantiles(summary.centre[None], np.array([0.99]))[0, 0], 101)

@@ -85,7 +85,8 @@ def predict(
     s = check_positive("s", s, or_zero=True)
     check_probability("level", level)
     shares = checked_quantiles(quantiles)
-    spec, ages = draws.spec, np.array([s])
+    spec = draws.spec
+    ages = np.array([s])
     logs = unit.logs(spec, affordable(spec, draws.thinned(MOST_CURVES)))[:, None]
     arms = [logs, spec.family.untouched(logs)]
     means = [mean_times(spec, arm[:, 0], ages)[:, None] for arm in arms]

@@ -45,7 +45,8 @@ def batch_sizes(count: int, n: int, progressbar: bool = False) -> Iterator[int]:
 
 def simulate_like(spec: Specification, theta: Array, count: int, rng: np.random.Generator) -> Rows:
     """Draw `count` data sets, from one theta or from one each. `spec` must have no weights."""
-    design, rows = spec.design, spec.rows
+    design = spec.design
+    rows = spec.rows
     studies = Imputation(spec.traits, count, rng)
 
     def draw_from(theta: Array, planned: Array) -> Array:

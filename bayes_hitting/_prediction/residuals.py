@@ -31,8 +31,10 @@ def _departures(value: Array, upper: Array, counts: Array) -> tuple[float, Array
     """
     if not counts.any():
         return 0.0, GRID
-    used, is_point = counts > 0, upper - value < _NARROWEST
-    points, spread = used & is_point, used & ~is_point
+    used = counts > 0
+    is_point = upper - value < _NARROWEST
+    points = used & is_point
+    spread = used & ~is_point
     slopes = counts[spread] / (upper - value)[spread]
     corners = np.concatenate([value[points], value[spread], upper[spread]])
     order = np.argsort(corners)
@@ -75,7 +77,10 @@ def outliers(spec: Specification, found: Residuals) -> str:
     if not count:
         return ""
     worst = spec.design.describe_row(rows, int(tail.argmin()))
-    which = "One row is an outlier" if count == 1 else f"{count} rows are outliers"
+    if count == 1:
+        which = "One row is an outlier"
+    else:
+        which = f"{count} rows are outliers"
     return (
         f"{which}, with a tail probability below 0.001 after allowing for the number of rows. The "
         f"most extreme has {worst}. One such row can make a false effect."

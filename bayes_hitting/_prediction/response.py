@@ -59,7 +59,10 @@ class Response(Result):
 
     def _body(self) -> list[Block]:
         is_long = len(self.table) > _MOST_ROWS_SHOWN
-        curve = "The curve is in .table, and plots.response draws it." if is_long else self.table
+        if is_long:
+            curve = "The curve is in .table, and plots.response draws it."
+        else:
+            curve = self.table
         return [Heading("Response"), *self._notes, self._sentence, curve]
 
     def _qualifier(self, model_fits: bool) -> str:
@@ -69,7 +72,9 @@ class Response(Result):
         return qualifier(model_fits)
 
     def _mark_of_misfit(self) -> str:
-        return _ROUGH if self._is_confirmed else super()._mark_of_misfit()
+        if self._is_confirmed:
+            return _ROUGH
+        return super()._mark_of_misfit()
 
 
 def windows_of(spec: Specification) -> Windows:
@@ -120,7 +125,8 @@ def posterior_response(
             "Allowing for the number of windows, the drift ratio never differs clearly from 1, so "
             "there is no latency."
         )
-    pvalue = _model_free_pvalue(spec, unit.rng) if pvalue is None else pvalue
+    if pvalue is None:
+        pvalue = _model_free_pvalue(spec, unit.rng)
     if pvalue > LEVEL:
         if reason := spec.design.why_no_response(pvalue):
             return without_landmarks(reason)
@@ -170,10 +176,14 @@ def _in_words(
         return f"{middle} ({kind}{lower} to {'beyond the data' if upper == 'inf' else upper})"
 
     def when(window: pd.Series) -> str:
-        start, end = number(window["start"]), number(window["end"])
-        return f"after {start}" if end == "inf" else f"from {start} to {end}"
+        start = number(window["start"])
+        end = number(window["end"])
+        if end == "inf":
+            return f"after {start}"
+        return f"from {start} to {end}"
 
-    main, (latency, duration) = first_substantial(episodes), times
+    main = first_substantial(episodes)
+    latency, duration = times
     peak = table.loc[main.peak]
     text = (
         f"The drift {'rises' if main.sign > 0 else 'falls'} after a latency of "
@@ -188,4 +198,6 @@ def _in_words(
         text += f". The response lasts for {with_limits(duration)}."
     others = [table.loc[x.peak] for x in episodes if x is not main]
     listed = "; ".join(f"to {number(x['median'], 3)} {when(x)}" for x in others)
-    return f"{text} Other clear changes of the ratio: {listed}." if others else text
+    if others:
+        return f"{text} Other clear changes of the ratio: {listed}."
+    return text

@@ -11,10 +11,12 @@ from .._specification.specification import Specification
 from .survival import FittedChances, survival_curves
 
 _PILOT_DRAWS = 8  # whose average curve shows where to put the nodes
-_PANELS, (_NODES, _WEIGHTS) = 10, np.polynomial.legendre.leggauss(4)
+_PANELS = 10
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 # The area changes smoothly with the age, so it is computed at these quantiles and interpolated.
 _AGE_QUANTILES = np.array([0, 0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 0.999])
-_TAIL_GROWTH, _MOST_TAIL_PANELS = 2.5, 15
+_TAIL_GROWTH = 2.5
+_MOST_TAIL_PANELS = 15
 _BEYOND_PILOTS = 3.0  # times where their curve has vanished
 _FOR_EVER = 1e5  # times the longest follow-up
 _STILL_FOLLOWED = 0.1  # the share of the units that outlast the default horizon
@@ -54,7 +56,8 @@ def _law_of_s(spec: Specification, logs: Array) -> tuple[Array, Array]:
     """The middles of narrow bins of age, and each draw's chance of each."""
     means = spec.family.across(thinned(logs, _PILOT_DRAWS), lambda law: law.before.mean())
     edges = np.append(0, np.geomspace(1e-4 * means.min(), 1e4 * means.max(), 240))
-    middles, chances = (edges[1:] + edges[:-1]) / 2, FittedChances(spec, logs, of_logs=True)
+    middles = (edges[1:] + edges[:-1]) / 2
+    chances = FittedChances(spec, logs, of_logs=True)
     # The density of S is proportional to the chance of lasting that long.
     shares = chances.lasting(middles) * np.diff(edges)
     shares[:, 0] += 1e-300  # for a draw whose every age lies within the first bin
@@ -68,11 +71,13 @@ def _quadrature(
     times = np.append(0, np.geomspace(1e-5 * min(horizon, spec.family.time_scale), horizon, 200))
     pilot = thinned(logs, _PILOT_DRAWS)[:, None]
     curve = survival_curves(spec, pilot, thinned(ages, 4), times).mean(axis=(0, 1))
-    fall, area = np.abs(np.diff(curve)), curve[1:] * np.diff(times)
+    fall = np.abs(np.diff(curve))
+    area = curve[1:] * np.diff(times)
     octaves = np.sqrt(area) * (area > 1e-7 * area.max())
     progress = np.append(0, np.cumsum(sum(x / (x.sum() or 1) for x in (fall, area, octaves))))
     last = np.flatnonzero(curve > 1e-9)[-1] + 2  # beyond it nothing is left to add
-    progress, times = progress[:last], times[:last]
+    progress = progress[:last]
+    times = times[:last]
     edges = np.interp(np.linspace(0, progress[-1], _PANELS + 1), progress, times)
     # The tail falls too far for one panel, and some draws' tails are longer than the pilots'.
     bends = [0.0]

@@ -18,7 +18,10 @@ _LEVEL = 0.001  # over all the comparisons
 
 
 def _partitions(spec: Specification) -> dict[str, pd.Categorical]:
-    found = {} if spec.groups is None else {spec.groups.name: spec.groups}
+    if spec.groups is None:
+        found = {}
+    else:
+        found = {spec.groups.name: spec.groups}
     for covariates in spec.covariates.values():
         found |= dict(covariates.data.items())
     for name, values in found.items():
@@ -29,7 +32,8 @@ def _partitions(spec: Specification) -> dict[str, pd.Categorical]:
 
 def differing_response(spec: Specification, theta: Array) -> str:
     """Compare each level's events with its cumulative hazard, in a few periods of time."""
-    rows, windows = spec.rows, spec.family.windows
+    rows = spec.rows
+    windows = spec.family.windows
     if windows is None or rows.is_interval.any() or not (partitions := _partitions(spec)):
         return ""
     bounds = np.append(thinned(windows.starts, _MOST_PERIODS), np.inf)
@@ -41,7 +45,8 @@ def differing_response(spec: Specification, theta: Array) -> str:
     observed = (period == np.arange(len(expected))[:, None]) & rows.seen & rows.reached
 
     cells = len(expected) * sum(len(levels.categories) for levels in partitions.values())
-    worst, text = -ndtri(_LEVEL / 2 / cells), ""
+    worst = -ndtri(_LEVEL / 2 / cells)
+    text = ""
     for name, levels in partitions.items():
         seen, due = (
             np.array([np.bincount(levels.codes, each * rows.counts) for each in x])
@@ -49,10 +54,12 @@ def differing_response(spec: Specification, theta: Array) -> str:
         )
         # The root of a count has the spread 1/2.
         scores = 2 * np.abs(np.sqrt(seen + 3 / 8) - np.sqrt(np.maximum(due, 0) + 3 / 8))
-        scores *= np.maximum(seen, due) >= _FEWEST_EXPECTED
+        scores[np.maximum(seen, due) < _FEWEST_EXPECTED] = 0
         if scores.max() > worst:
-            worst, (i, level) = scores.max(), np.unravel_index(scores.argmax(), scores.shape)
-            label, start, end = shown(levels.categories[level]), *map(number, bounds[i : i + 2])
+            worst = scores.max()
+            i, level = np.unravel_index(scores.argmax(), scores.shape)
+            label = shown(levels.categories[level])
+            start, end = map(number, bounds[i : i + 2])
             text = (
                 f"The response differs in shape by {shown(name)}: {label} has {seen[i, level]:.0f} "
                 f"events from {start} to {end}, where the model expects {due[i, level]:.0f}. Fit "

@@ -29,7 +29,9 @@ class Schedule(NamedTuple):
     def describe(self) -> str:
         if self.windows.edges:
             return f"under a schedule of {len(self.windows)} steps"
-        return f"at {label_of(self.stresses.iloc[0])}" if self.stresses.size else "of these units"
+        if self.stresses.size:
+            return f"at {label_of(self.stresses.iloc[0])}"
+        return "of these units"
 
 
 def label_of(stresses: pd.Series) -> str:
@@ -38,11 +40,16 @@ def label_of(stresses: pd.Series) -> str:
 
 def tested_stresses(spec: Specification) -> pd.DataFrame:
     """With a row for each segment."""
-    return spec.covariates["drift"].data if spec.covariates else pd.DataFrame()
+    if spec.covariates:
+        return spec.covariates["drift"].data
+    return pd.DataFrame()
 
 
 def numeric_stresses(spec: Specification) -> list[str]:
-    levels = spec.covariates["drift"].meant_as_levels if spec.covariates else set()
+    if spec.covariates:
+        levels = spec.covariates["drift"].meant_as_levels
+    else:
+        levels = set()
     return [str(name) for name in tested_stresses(spec).select_dtypes(float) if name not in levels]
 
 
@@ -53,7 +60,8 @@ def schedule_of(spec: Specification, at: Stresses) -> Schedule:
     elif isinstance(at, pd.Series):
         at = at.to_dict()
     if isinstance(at, Mapping) and all(map(pd.api.types.is_scalar, at.values())):
-        table, windows = pd.DataFrame([dict(Unit(at).checked_values(spec))]), Windows(())
+        table = pd.DataFrame([dict(Unit(at).checked_values(spec))])
+        windows = Windows(())
     else:
         table = tables.as_table(at)
         if table.empty or not columns.has_column(table, "start"):
@@ -69,7 +77,10 @@ def schedule_of(spec: Specification, at: Stresses) -> Schedule:
             f"in at={{{shown(missing[0])}: {shown(tested_stresses(spec)[missing[0]].iloc[0])}}}."
         )
     stresses = pd.DataFrame({name: columns.column(table, name) for name in names}, table.index)
-    terms = [spec.covariates["drift"].row(x) for x in stresses.to_dict("records")] if names else []
+    if names:
+        terms = [spec.covariates["drift"].row(x) for x in stresses.to_dict("records")]
+    else:
+        terms = []
     return Schedule(windows, stresses, np.reshape(terms, (len(windows), len(spec.layout.spreads))))
 
 
@@ -79,7 +90,8 @@ def tested_terms(spec: Specification, theta: Array) -> tuple[list[str], Array]:
         return [], np.empty((0, 0))
     terms, first = np.unique(spec.covariates["drift"].matrix, axis=0, return_index=True)
     order = np.argsort(terms @ theta[len(spec.layout.base) :])
-    order = order if len(order) <= _MOST_TESTED else order[[0, -1]]
+    if not (len(order) <= _MOST_TESTED):
+        order = order[[0, -1]]
     return [label_of(tested_stresses(spec).iloc[i]) for i in first[order]], terms[order]
 
 
@@ -90,7 +102,9 @@ def doubts_of_extrapolation(spec: Specification, schedule: Schedule) -> list[str
     for name in numeric_stresses(spec):
         tested = tested_stresses(spec)[name]
         failing = tested[ends_in_failure]
-        asked, low, high = columns.numeric(schedule.stresses[name]), tested.min(), tested.max()
+        asked = columns.numeric(schedule.stresses[name])
+        low = tested.min()
+        high = tested.max()
         for value, beyond, side, nearest in (
             (asked.min(), low - asked.min(), "below", failing.min()),
             (asked.max(), asked.max() - high, "above", failing.max()),
@@ -115,7 +129,8 @@ def _is_new_combination(spec: Specification, schedule: Schedule) -> bool:
     if schedule.terms.shape[1] < 2:
         return False
     tested = spec.covariates["drift"].matrix
-    centre, precision = tested.mean(axis=0), np.linalg.pinv(np.cov(tested.T))
+    centre = tested.mean(axis=0)
+    precision = np.linalg.pinv(np.cov(tested.T))
     offsets = schedule.terms - centre, tested - centre
     asked, seen = (np.sum(x @ precision * x, axis=1).max() for x in offsets)
     return bool(asked > seen * (1 + 1e-9))

@@ -23,7 +23,10 @@ class FittedChances:
     of_logs: bool = False
 
     def age_below(self, s: Array) -> Array:
-        logs = self.points[:, None] if self.of_logs else self.spec.layout.row_logs(self.points)
+        if self.of_logs:
+            logs = self.points[:, None]
+        else:
+            logs = self.spec.layout.row_logs(self.points)
         return self.spec.family.across(logs, lambda law, s: law.before.cdf(s), s)
 
     def lasting(self, s: Array) -> Array:

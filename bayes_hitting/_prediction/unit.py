@@ -50,7 +50,10 @@ class Unit:
                 value = given.get(columns.folded(name))
                 if values.dtype.kind != "f":
                     levels = list(values.cat.categories)
-                    level = levels[0] if value is None else columns.level_of(value, levels)
+                    if value is None:
+                        level = levels[0]
+                    else:
+                        level = columns.level_of(value, levels)
                     is_like &= (values == level).to_numpy()
                 elif value is not None:
                     is_like &= np.isclose(values, columns.to_number(value))
@@ -65,9 +68,14 @@ class Unit:
             rest = "covariates at their means or first levels"
             parts.append(f"{', '.join(given)}, any other {rest}" if given else rest)
         if spec.groups is not None:
-            chosen = "a typical group" if self.group is None else f"group {self.group}"
+            if self.group is None:
+                chosen = "a typical group"
+            else:
+                chosen = f"group {self.group}"
             parts.append("a new group" if self.new_group else chosen)
-        return [f"For {'; '.join(parts)}."] if parts else []
+        if not parts:
+            return []
+        return [f"For {'; '.join(parts)}."]
 
     def checked_values(self, spec: Specification) -> Mapping[str, Any]:
         at = {} if self.at is None else self.at
@@ -76,7 +84,10 @@ class Unit:
         known = dict.fromkeys(name for terms in spec.covariates.values() for name in terms.data)
         for name in at:
             if not columns.has_column(known, name):
-                advice = suggest(name, known) if known else "It has no formula."
+                if known:
+                    advice = suggest(name, known)
+                else:
+                    advice = "It has no formula."
                 raise InputError(f"The model has no covariate {shown(name)}. {advice}")
         return at
 

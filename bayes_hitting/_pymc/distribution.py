@@ -49,10 +49,12 @@ def _build(
         wrong = event[(event != 0) & (event != 1)]
         if wrong.size:
             raise InputError(f"event must be 1 (seen) or 0 (censored), not {shown(wrong[0])}.")
-        event = None if event.all() else event
+        if event.all():
+            event = None
     if s is not None and design.at_random_moment:
         raise InputError("In design='stationary' s is random. Leave it out, or change design.")
-    s = s if s is None or is_tensor(s) else as_positive("s", s, or_zero=True)
+    if not (s is None or is_tensor(s)):
+        s = as_positive("s", s, or_zero=True)
     extras = {name: value for name, value in (("event", event), ("s", s)) if value is not None}
     current = None
     if (observed := kwargs.get("observed")) is not None:
@@ -63,7 +65,10 @@ def _build(
 
 
 def _checked_observed(observed: Value, design: Design) -> Value:
-    shape = observed.type.shape if is_tensor(observed) else np.shape(observed)
+    if is_tensor(observed):
+        shape = observed.type.shape
+    else:
+        shape = np.shape(observed)
     if hasattr(observed, "get_value"):
         shape = observed.get_value().shape
     if not shape or shape[-1] not in (2, None):

@@ -76,18 +76,22 @@ class _SolvedRows(Op):
     """Each row's log-likelihood at shared `logs`, and its derivatives in them."""
 
     def __init__(self, family: Family, design: Design) -> None:
-        self._family, self._design = family, design
+        self._family = family
+        self._design = design
 
     def make_node(self, *inputs: Any) -> Apply:
         return Apply(self, inputs, [inputs[1].type(), pt.dmatrix()])
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        logs, rows = inputs[0], Rows(*inputs[1:])
-        values, derivatives = np.full(rows.n, -np.inf), np.zeros((len(logs), rows.n))
+        logs = inputs[0]
+        rows = Rows(*inputs[1:])
+        values = np.full(rows.n, -np.inf)
+        derivatives = np.zeros((len(logs), rows.n))
         if self._family.can_solve(logs):
             solved = self._family.solve(logs, rows, gradient=True)
             values, derivatives = self._design.log_rows(rows, solved)
-        outputs[0][0], outputs[1][0] = values, np.nan_to_num(derivatives, posinf=0, neginf=0)
+        outputs[0][0] = values
+        outputs[1][0] = np.nan_to_num(derivatives, posinf=0, neginf=0)
 
     def _gradient(self, inputs: Any, outputs: Any, upstream: Any) -> list[Any]:
         by_data = [grad_not_implemented(self, i, data) for i, data in enumerate(inputs) if i]

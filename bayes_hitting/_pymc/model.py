@@ -21,7 +21,10 @@ def build_pymc_model(spec: Specification) -> pm.Model:
     coords: dict[str, Any] = {"row": np.arange(rows.n), "time": ["s", "r"]}
     if spec.groups is not None:
         coords["group"] = list(spec.groups.cat.categories)
-    extras = {} if rows.seen.all() else {"event": rows.seen.astype(float)}
+    if rows.seen.all():
+        extras = {}
+    else:
+        extras = {"event": rows.seen.astype(float)}
     if (windows := spec.family.windows) is not None:
         coords["window"] = windows.labels
     with pm.Model(coords=coords) as model:
@@ -66,7 +69,8 @@ def _row_parameters(layout: Layout, named: dict[str, Value]) -> list[Value]:
             factors = zip(layout.base, powers, strict=False)
             value = math.prod(named[name] ** int(power) for name, power in factors if power)
             is_listed = parameter.name in layout.parameters
-            value = pm.Deterministic(parameter.name, value) if is_listed else value
+            if is_listed:
+                value = pm.Deterministic(parameter.name, value)
         parameters.append(value)
 
     spreads = zip(layout.coefficients, layout.spreads, strict=True)

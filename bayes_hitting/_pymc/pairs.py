@@ -47,8 +47,12 @@ class Pairs:
         arrays = pt.broadcast_arrays(*given)
         s, r, log_speed, event, *parameters = (pt.cast(x, "float64").ravel() for x in arrays)
 
-        reached = ~pt.isnan(r) if self.design.keeps_early_ends else pt.ones_like(r, dtype="bool")
-        r, seen = pt.switch(reached, r, 0.0), pt.neq(event, 0)
+        if self.design.keeps_early_ends:
+            reached = ~pt.isnan(r)
+        else:
+            reached = pt.ones_like(r, dtype="bool")
+        r = pt.switch(reached, r, 0.0)
+        seen = pt.neq(event, 0)
         inside = (s >= 0) & (r >= 0) & (s + r < np.inf) & ((s + r > 0) | ~seen)
         s, r = (pt.switch(inside, time / self.family.time_scale, 1.0) for time in (s, r))
         outcome = outcome_of(reached, seen)
@@ -82,9 +86,15 @@ class Pairs:
             parameters += list(np.moveaxis(extras["speeds"], -1, 0))
         by_row = [x for name, x in extras.items() if name != "speeds"]
         shapes = [np.shape(x) for x in (*parameters, *by_row)]
-        shape = np.broadcast_shapes(*shapes) if size is None else tuple(size)
+        if size is None:
+            shape = np.broadcast_shapes(*shapes)
+        else:
+            shape = tuple(size)
         logs = np.log(np.stack(np.broadcast_arrays(*parameters), axis=-1))
-        planned = extras["s"] if "s" in extras else self._planned_times(logs, rng)
+        if "s" in extras:
+            planned = extras["s"]
+        else:
+            planned = self._planned_times(logs, rng)
 
         def draw(law: Law, s: Array) -> Array:
             return self.design.draw(self._law_of_rows(law, extras), s, rng)
@@ -96,7 +106,8 @@ class Pairs:
 
     def _split(self, inputs: tuple[Value, ...]) -> tuple[list[Value], dict[str, Value]]:
         """The parameters as the formulas take them, and the extras by name."""
-        count, time_scale = len(self.family.steady.parameters), self.family.time_scale
+        count = len(self.family.steady.parameters)
+        time_scale = self.family.time_scale
         threshold = inputs[count] * 1.0
         inner = [
             x.link.exp_of_forward(value / (threshold ** x.unit[0] * time_scale ** x.unit[1]))
@@ -126,4 +137,6 @@ class Pairs:
 
 def as_observed(pairs: Array) -> Value:
     """PyMC would take an array's NaN, which marks no intervention, for a value to impute."""
-    return pt.as_tensor(pairs) if np.isnan(pairs).any() else pairs
+    if np.isnan(pairs).any():
+        return pt.as_tensor(pairs)
+    return pairs

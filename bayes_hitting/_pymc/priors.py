@@ -33,8 +33,14 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
             case Normal() if name in layout.coefficients:
                 named[name] = pm.Normal(name, 0.0, layout.to_user(name, prior.sd))
             case Normal():
-                kind = pm.LogNormal if layout.link(name) == LOG else _logit_normal
-                followed = pt.log(named[prior.follows]) if prior.follows else 0.0
+                if layout.link(name) == LOG:
+                    kind = pm.LogNormal
+                else:
+                    kind = _logit_normal
+                if prior.follows:
+                    followed = pt.log(named[prior.follows])
+                else:
+                    followed = 0.0
                 # As an array, or PyTensor would keep a round number in single precision.
                 sd = np.array(prior.sd)
                 named[name] = kind(name, users_centre(layout, name, prior) + followed, sd)
@@ -43,7 +49,8 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
             case UsersPrior():
                 named[name] = _users_variable(name, prior)
     if layout.family.is_curve:
-        nu, scale = np.array(step.degrees), np.array(step.sd)
+        nu = np.array(step.degrees)
+        scale = np.array(step.sd)
         steps = pm.StudentT("drift_ratio_step", nu=nu, sigma=scale, dims="window")
         named["drift_ratio"] = pm.Deterministic("drift_ratio", steps.cumsum().exp(), dims="window")
     elif layout.family.windows is not None:

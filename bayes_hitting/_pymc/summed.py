@@ -23,10 +23,13 @@ class SummedPairs(Pairs):
     spec: Specification
 
     def logp(self, value: Value, *inputs: Value) -> Value:
-        spec, rows = self.spec, self.spec.rows
+        spec = self.spec
+        rows = self.spec.rows
         shared, extras = self._split(tuple(pt.cast(x, "float64") for x in inputs))
         parameters = [pt.broadcast_to(x.ravel(), (rows.n,)) for x in shared]
-        speeds = extras["speeds"].ravel() if "speeds" in extras else None
+        speeds = None
+        if "speeds" in extras:
+            speeds = extras["speeds"].ravel()
 
         def logs_at(nodes: Nodes, chosen: Array) -> Value:
             own = [x[np.repeat(chosen, nodes.factors.shape[1])] for x in parameters]
@@ -54,8 +57,10 @@ class SummedPairs(Pairs):
         )
 
     def _log_exact(self, rows: Rows, parameters: list[Value], speeds: Value) -> Value:
-        spec, scale = self.spec, self.family.time_scale
-        r, log_speed = pt.as_tensor(rows.r), 0.0
+        spec = self.spec
+        scale = self.family.time_scale
+        r = pt.as_tensor(rows.r)
+        log_speed = 0.0
         if spec.timetable is not None:
             clock = spec.timetable.clock(speeds, rows.path, rows.entry)
             log_speed = clock.log_speed(r) * (rows.outcome == Outcome.ENDED_AFTER)

@@ -51,7 +51,8 @@ def clean_table(content: bytes, names: list[str], separator: str) -> pd.DataFram
     # An empty line would be skipped.
     if all(values.hasnans for values, _ in found) and table.isna().all(axis="columns").any():
         return None
-    table.columns, table.index = pd.Index(names), pd.RangeIndex(2, len(table) + 2, name="line")
+    table.columns = pd.Index(names)
+    table.index = pd.RangeIndex(2, len(table) + 2, name="line")
     if spellings := {name: spelt for name, (_, spelt) in zip(names, found, strict=True) if spelt}:
         table.attrs[columns.MISSING_SPELLINGS] = spellings
     return table
@@ -59,14 +60,17 @@ def clean_table(content: bytes, names: list[str], separator: str) -> pd.DataFram
 
 def _by_distinct_cells(cells: Any, name: str, separator: str) -> tuple[pd.Series, list[str]]:
     """A column's values, and how the missing ones were spelt."""
-    codes, first = None, cells[: 5 * _FIRST_CELLS]
+    codes = None
+    first = cells[: 5 * _FIRST_CELLS]
     if len(first.unique()) < _REPEATING * len(first):
         encoded = cells.dictionary_encode().combine_chunks()
-        cells, codes = encoded.dictionary, encoded.indices.to_numpy()
+        cells = encoded.dictionary
+        codes = encoded.indices.to_numpy()
     values, spellings = _column(cells, separator)
     # Outside our own columns, 1.1 and 1.10 may be two labels.
     if values.dtype.kind in "if" and name not in ("s", "r", "event"):
-        numbers, rows = values.nunique(), len(cells if codes is None else codes)
+        numbers = values.nunique()
+        rows = len(cells if codes is None else codes)
         filled = values.notna().to_numpy()
         if 2 * numbers <= rows and len(cells.filter(filled).unique()) > numbers:
             raise _NotCleanError

@@ -47,7 +47,9 @@ def _uncommented(sheet: Sheet, i: int) -> list[Any]:
     first, *rest = row = sheet.rows[i]
     if first == "#" and sheet.separator == " " and len(row) > len(sheet.rows[-1]):
         return rest
-    return [first.lstrip("# "), *rest] if _is_comment(row) and first != "#" else row
+    if _is_comment(row) and first != "#":
+        return [first.lstrip("# "), *rest]
+    return row
 
 
 def _is_units(row: list[Any]) -> bool:
@@ -84,7 +86,8 @@ def header_row(sheet: Sheet) -> int | None:
         return named
     sample = sheet.rows[: 2 * _HEADER_WITHIN]
     counts = Counter(sum(cell != "" for cell in row) for row in sample[len(sample) // 2 :])
-    width, usual = counts.most_common(1)[0][0], _usual_kinds(sheet)
+    width = counts.most_common(1)[0][0]
+    usual = _usual_kinds(sheet)
     ranks: dict[int, tuple[bool, bool, int, int]] = {}
     for i, row in enumerate(top):
         cells = [cell for cell in row if cell != ""]
@@ -97,7 +100,10 @@ def header_row(sheet: Sheet) -> int | None:
         is_names = heads_values or (not holds_values(row) and any(map(_kind, row)))
         if is_names and len(cells) >= max(width - 1, min(width, 2)):
             # A row with a missing value is less full. Of comments, the last is the header.
-            fullness = 0 if is_comment else len({cell for cell in cells if _kind(cell)})
+            if is_comment:
+                fullness = 0
+            else:
+                fullness = len({cell for cell in cells if _kind(cell)})
             ranks[i] = (not _is_units(row), not holds_values(row), fullness, i)
     else:
         # No data row stood out, so all may be text: then the header is the first full row.
@@ -135,7 +141,8 @@ def _holds_a_record(sheet: Sheet, i: int) -> bool:
 
 
 def _doubts_of_other_lines(sheet: Sheet, header: int, body: list[int]) -> list[str]:
-    doubts, usual = [], _usual_kinds(sheet)
+    doubts = []
+    usual = _usual_kinds(sheet)
     above = [
         sheet.lines[i]
         for i, row in enumerate(sheet.rows[:header])
@@ -180,7 +187,10 @@ def _has_row_names(
         return True
     if counts_rows and len(body) > 2 and not _COUNTER_NAME.fullmatch(folded(names[0])):
         is_time = folded(names[0]) in ("s", "r")
-        reading = "R's row names" if is_time else f"column {shown(names[0])}"
+        if is_time:
+            reading = "R's row names"
+        else:
+            reading = f"column {shown(names[0])}"
         doubts.append(
             "Each row has one cell more than the header, and starts with its own number, which "
             f"was read as {reading}. Check that the columns line up, and name every one."
@@ -191,7 +201,8 @@ def _has_row_names(
 
 def _check_widths(sheet: Sheet, width: int, header: int, body: list[int]) -> None:
     for i in body:
-        row, remedy = sheet.rows[i], ""
+        row = sheet.rows[i]
+        remedy = ""
         if sheet.separator == " " and sheet.written_widths[i] != width:
             remedy = "Where spaces part the columns, write NA in an empty cell, and put quotes "
             remedy += "around text that holds a space."

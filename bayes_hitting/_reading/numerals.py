@@ -86,9 +86,11 @@ def with_numbers(table: pd.DataFrame, decimal: str | None, separator: str | None
             found[i] = styles
     in_file = _Evidence.of({text: x for styles in found.values() for text, x in styles.items()})
 
-    table, doubts = table.copy(), []
+    table = table.copy()
+    doubts = []
     for i, styles in found.items():
-        values, mark = table.iloc[:, i], decimal
+        values = table.iloc[:, i]
+        mark = decimal
         if mark is None:
             own = _Evidence.of(styles)
             mark = _decimal_mark(values, own, in_file, separator)

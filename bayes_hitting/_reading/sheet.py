@@ -21,13 +21,16 @@ class Sheet:
 
 
 def sheet_of(numbered: Iterable[tuple[int, Iterable[Any]]], separator: str | None = None) -> Sheet:
-    sheet, cells, widest = Sheet(separator), 0, 0
+    sheet = Sheet(separator)
+    cells = 0
+    widest = 0
     for line, raw in numbered:
         row = [cleaned(cell) for cell in raw]
         written = len(row)
         while row and row[-1] == "":
             row.pop()
-        cells, widest = cells + written, max(widest, len(row))
+        cells = cells + written
+        widest = max(widest, len(row))
         limits.check_cells(max(cells, widest * len(sheet.rows)))
         if row and not str(row[0]).startswith("```"):
             sheet.lines.append(line)

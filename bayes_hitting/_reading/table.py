@@ -73,7 +73,9 @@ def numbered_table(
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     is_unguided = sheet is None and encoding is None and decimal is None
-    table = _quickly(content) if is_unguided and len(content) > _QUICK_FROM else None
+    table = None
+    if is_unguided and len(content) > _QUICK_FROM:
+        table = _quickly(content)
     if table is None:
         table = _carefully(content, sheet, encoding, decimal)
     table = times.with_seconds(dates.with_dates(table), time_columns)
@@ -151,7 +153,8 @@ def _framed(sheet: Sheet) -> pd.DataFrame:
 
 def _with_missing_values(table: pd.DataFrame) -> pd.DataFrame:
     """Blank the cells that mean missing, and remember their spelling for a later refusal."""
-    spellings, doubts = {}, []
+    spellings = {}
+    doubts = []
     for i, (name, values) in enumerate(table.items()):
         marks = [cell for cell in values.unique() if columns.is_missing_mark(cell)]
         table.isetitem(i, values.mask(values.isin(marks), np.nan))

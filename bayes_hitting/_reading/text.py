@@ -14,7 +14,8 @@ from . import numerals
 from .sheet import Sheet, sheet_of
 
 _SEPARATORS = "\t;,|"  # in order of preference: a comma may also be a decimal mark
-SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 100_000
+SAMPLE_LINES = 200
+_SAMPLE_CHARACTERS = 100_000
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,9 +32,13 @@ def read_text(content: bytes, encoding: str | None) -> Sheet:
         text = text[declared.end() :]
     sample = io.StringIO(text[:_SAMPLE_CHARACTERS], newline=None)
     first_lines = [line.rstrip("\n") for line in islice(sample, SAMPLE_LINES)]
-    separator = declared[1] if declared else _separator(first_lines)
+    if declared:
+        separator = declared[1]
+    else:
+        separator = _separator(first_lines)
     sheet = sheet_of(_records(text, separator), separator)
-    sheet.first_lines, sheet.warnings = first_lines, warnings
+    sheet.first_lines = first_lines
+    sheet.warnings = warnings
     return sheet
 
 

@@ -29,7 +29,8 @@ def read_parquet(content: bytes) -> pd.DataFrame:
     limits.check_cells(sum(chunk.num_values for chunk in chunks))
     limits.check_unpacked_bytes(sum(group.total_byte_size for group in groups))
     # A repeated value is stored once, so the size in memory shows only while reading.
-    batches, size = [], 0
+    batches = []
+    size = 0
     for batch in file.iter_batches(_PARQUET_BATCH_ROWS):
         batches.append(batch)
         size += batch.nbytes
@@ -88,7 +89,10 @@ def _labelled(table: pd.DataFrame, labels: Mapping[Any, Mapping[Any, str]]) -> p
     """A column whose every code has a label is a factor. Otherwise its numbers stay."""
     doubts = []
     for name, meanings in labels.items():
-        codes = sorted(table[name].dropna().unique()) if meanings else []
+        if meanings:
+            codes = sorted(table[name].dropna().unique())
+        else:
+            codes = []
         known = [code for code in codes if code in meanings]
         if known and len(known) == len(codes):
             levels = list(dict.fromkeys(meanings[code] for code in codes))

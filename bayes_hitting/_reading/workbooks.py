@@ -118,8 +118,10 @@ def _survey_ods(archive: zipfile.ZipFile) -> dict[str, int]:
                     faults += "error" in marks.values()
             elif tag == "table-row":
                 repeats = int(marks.get("number-rows-repeated", 1))
-                rows, text = rows + repeats, text + repeats * row_text
-                height = rows if row_text else height
+                rows = rows + repeats
+                text = text + repeats * row_text
+                if row_text:
+                    height = rows
                 limits.check_cells(earlier_cells + height * width)
                 limits.check_unpacked_bytes(text)
                 columns = row_text = 0
@@ -144,7 +146,9 @@ def read_xls(content: bytes) -> dict[str, Sheet]:
             if not re.search("[dy]", style, re.IGNORECASE):
                 return datetime.timedelta(days=cell.value)
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
-        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else _whole(cell.value)
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        return _whole(cell.value)
 
     sheets = {}
     for name in book.sheet_names():

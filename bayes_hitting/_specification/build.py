@@ -38,7 +38,9 @@ class Assumptions:
 
 def build_specification(observed: Observed, assumed: Assumptions) -> Specification:
     """For a new model, which is refused if it cannot be fitted. Issues its doubts."""
-    table, rows, design = observed.table, observed.rows, observed.design
+    table = observed.table
+    rows = observed.rows
+    design = observed.design
     already_issued = tables.warnings_of(table)
     doubts = already_issued + observed.doubts
     groups = None
@@ -59,7 +61,10 @@ def _checked_family(observed: Observed, assumed: Assumptions, has_terms: bool) -
     rows = observed.rows
     totals = rows.typical.total
     typical = float(np.median(totals) or totals.mean() or rows.resolution)
-    time_scale = typical if assumed.time_scale is None else assumed.time_scale
+    if assumed.time_scale is None:
+        time_scale = typical
+    else:
+        time_scale = assumed.time_scale
     scales = Scales(
         check_positive("threshold", assumed.threshold), check_positive("time_scale", time_scale)
     )

@@ -16,7 +16,8 @@ from .._laws.numerics import Array
 from .expressions import Expression
 
 _MOST_TERMS = 200
-_RESERVED, _STAND_IN = "Intercept", "\0Intercept"  # formulaic's name for its own first column
+_RESERVED = "Intercept"  # formulaic's name for its own first column
+_STAND_IN = "\0Intercept"
 # Inside a function, formulaic takes such a name for Python's keyword, unless it bears a mark.
 _QUOTED_KEYWORD = re.compile(f"`({'|'.join(keyword.kwlist)})`")
 _KEYWORD_MARK = "\u2063"
@@ -45,7 +46,10 @@ class Covariates:
         doubts = _doubts_of_operators(self.block, self.formula)
         doubts += [doubt for factor in self._factors for doubt in factor.doubts(self.data)]
         for name, values in self.data.items():
-            levels = [] if values.dtype.kind == "f" else list(values.cat.categories)
+            if values.dtype.kind == "f":
+                levels = []
+            else:
+                levels = list(values.cat.categories)
             doubts += columns.doubts_of_levels(name, levels)
             words = [level for level in levels if np.isnan(columns.to_number(level))]
             if 0 < len(words) < len(levels) / 2 and name not in self.meant_as_levels:
@@ -110,9 +114,13 @@ def _coded(
         Term([Factor(_unreserved(factor.expr), eval_method="lookup") for factor in term.factors])
         for term in terms
     ]
-    units = data if len(members) == len(data) else data.iloc[members]
-    for factor in factors if units is not data else ():
-        factor.evaluate(data, units)  # so that a refusal names the table's own row
+    if len(members) == len(data):
+        units = data
+    else:
+        units = data.iloc[members]
+    if units is not data:
+        for factor in factors:
+            factor.evaluate(data, units)  # so that a refusal names the table's own row
     frame = _factor_frame(factors, units, data)
     if is_new:
         _check_size(block, terms, frame, len(members))
@@ -221,7 +229,10 @@ def _covariate(table: pd.DataFrame, name: str) -> Any:
         numbers = values.map(columns.to_number).dropna()
         is_mostly = len(numbers) > 0.8 * len(values) and numbers.nunique() > 2
         is_number = is_mostly or len(numbers) == len(values)
-    result = columns.numeric(columns.widened(values)) if is_number else columns.categories(values)
+    if is_number:
+        result = columns.numeric(columns.widened(values))
+    else:
+        result = columns.categories(values)
     if len(pd.unique(result)) == 1:
         raise InputError(
             f"Covariate {shown(name)} is constant ({shown(values.iloc[0])} in every row), so its "
@@ -237,7 +248,9 @@ def _reference(data: pd.DataFrame, factors: list[Expression]) -> pd.DataFrame:
     def typical(name: str) -> Any:
         if data[name].dtype.kind != "f":
             return data[name].cat.categories[0]
-        return data[name].min() if name in as_levels else data[name].mean()
+        if name in as_levels:
+            return data[name].min()
+        return data[name].mean()
 
     return pd.DataFrame({name: [typical(name)] for name in data}, index=["of means"])
 
@@ -246,7 +259,8 @@ def _factor_frame(factors: list[Expression], data: pd.DataFrame, at: pd.DataFram
     """Each factor's values at some rows: categories, or numbers less the reference value."""
     frame = {}
     for factor in factors:
-        known, values = factor.evaluate(data, data), factor.evaluate(at, data)
+        known = factor.evaluate(data, data)
+        values = factor.evaluate(at, data)
         if factor.is_categorical or known.dtype.kind not in "iuf":
             levels = columns.categories(known).categories
             distinct = {x: columns.level_of(x, levels) for x in values.unique()}
@@ -263,7 +277,9 @@ def _factor_frame(factors: list[Expression], data: pd.DataFrame, at: pd.DataFram
 
 def _check_size(block: str, terms: list[Any], frame: pd.DataFrame, units: int) -> None:
     def width(values: pd.Series) -> int:
-        return 1 if values.dtype.kind == "f" else len(values.cat.categories) - 1
+        if values.dtype.kind == "f":
+            return 1
+        return len(values.cat.categories) - 1
 
     for term in terms:
         count = np.prod([float(width(frame[_unreserved(factor.expr)])) for factor in term.factors])

@@ -12,7 +12,8 @@ from .._data import columns
 from .._errors import InputError, shown
 from .._laws.numerics import Array
 
-_KELVIN_PER_EV, _ZERO_CELSIUS = 11604.518, 273.15
+_KELVIN_PER_EV = 11604.518
+_ZERO_CELSIUS = 273.15
 _SCALE_LETTER = r"(\b|_|deg(rees?)?|temp(erature)?|^t){}(\b|_)"
 _CELSIUS = re.compile("celsius|centigrade|" + _SCALE_LETTER.format("c"), re.IGNORECASE)
 _OTHER_SCALE = re.compile("kelvin|fahr|rankine|" + _SCALE_LETTER.format("[kf]"), re.IGNORECASE)
@@ -68,7 +69,9 @@ class Expression:
         self._quoted: dict[str, str] = {}
         try:
             source = re.sub(r"`([^`]*)`", self._unquote, text)
-            tree = ast.Name(text) if is_name else ast.parse(source.strip(), mode="eval").body
+            tree: ast.expr = ast.Name(text)
+            if not is_name:
+                tree = ast.parse(source.strip(), mode="eval").body
             self.is_categorical = _called(tree) == "C"
             self._tree = tree.args[0] if self.is_categorical else tree  # type: ignore[attr-defined]
             self._check(self._tree)
@@ -148,11 +151,18 @@ class Expression:
             case ast.BinOp(left, operator, right):
                 operands = (self._compute(side, at, data) for side in (left, right))
                 return _OPERATORS[type(operator)](*operands)
-        function, value = _called(node), self._compute(node.args[0], at, data)
+        function = _called(node)
+        value = self._compute(node.args[0], at, data)
         if function in _FUNCTIONS:
             return _FUNCTIONS[function](value)
-        known = value if at is data else self._compute(node.args[0], data, data)
-        return (value - np.mean(known)) / (np.std(known, ddof=1) if function == "scale" else 1)
+        if at is data:
+            known = value
+        else:
+            known = self._compute(node.args[0], data, data)
+        centred = value - np.mean(known)
+        if function == "scale":
+            return centred / np.std(known, ddof=1)
+        return centred
 
 
 def _called(node: ast.expr) -> str:

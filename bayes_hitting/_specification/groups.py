@@ -28,7 +28,10 @@ def build_groups(
     """Each row's group as a categorical, and the doubts about its labels."""
     parts = [columns.column(table, name) for name in names]
     factors = [columns.categories(part) for part in parts]
-    name = parts[0].name if len(parts) == 1 else _JOINER.join(str(part.name) for part in parts)
+    if len(parts) == 1:
+        name = parts[0].name
+    else:
+        name = _JOINER.join(str(part.name) for part in parts)
     codes, combinations = pd.MultiIndex.from_arrays([x.codes for x in factors]).factorize(sort=True)
     _check_count(name, len(combinations), units)
     labels = (x.categories[combinations.get_level_values(i)] for i, x in enumerate(factors))

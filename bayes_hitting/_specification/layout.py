@@ -90,7 +90,9 @@ class Layout:
 
     def log_unit(self, name: str) -> float:
         weights = self.family.quantities.get(name)
-        return 0.0 if weights is None else float(weights @ self.family.log_units)
+        if weights is None:
+            return 0.0
+        return float(weights @ self.family.log_units)
 
     def to_user(self, name: str, inner: Array | float) -> Array:
         if name in self.coefficients:
@@ -158,7 +160,9 @@ class LayoutBuilder:
     """Starts from the family's own coordinates, and adds the terms and then the groups."""
 
     def __init__(self, family: Family, design: Design, n: int) -> None:
-        self._family, self._design, self._n = family, design, n
+        self._family = family
+        self._design = design
+        self._n = n
         self._loading = [coordinate.loading for coordinate in family.coordinates.values()]
         self._spreads: dict[str, float] = {}
         self._columns: list[Array] = []
@@ -178,7 +182,10 @@ class LayoutBuilder:
         self._loading.append(self._family.block_loading(block))
 
     def add_groups(self, codes: Array, count: int) -> None:
-        self._pooled = ("drift", "effect") if self._family.changes_drift else ("drift",)
+        if self._family.changes_drift:
+            self._pooled = ("drift", "effect")
+        else:
+            self._pooled = ("drift",)
         self._group_count = count
         self._loading += [self._no_loading] * len(self._pooled)  # their spreads
         for block in self._pooled:

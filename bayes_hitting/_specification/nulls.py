@@ -24,7 +24,8 @@ def restricted(
         dropped = _coefficients_of(spec, term)
         return replace(spec, dropped=frozenset(dropped)), " = ".join([*dropped, "0"])
 
-    null = "no_effect" if null is None else null
+    if null is None:
+        null = "no_effect"
     check_choice("null", null, NULLS)
     spec.design.require_null(null)
     if not spec.design.has_intervention:

@@ -58,7 +58,10 @@ def declared(spec: Specification) -> dict[str, Prior]:
         if name in spec.priors:
             priors[name] = spec.priors[name]
         elif name in layout.base or name in layout.coefficients:
-            prior = spec.family.coordinates[name].prior if name in layout.base else _COEFFICIENT
+            if name in layout.base:
+                prior = spec.family.coordinates[name].prior
+            else:
+                prior = _COEFFICIENT
             priors[name] = prior._replace(sd=prior.sd * width)
         else:
             priors[name] = HalfNormal(_GROUP_SPREAD_SCALE * width)
@@ -67,17 +70,23 @@ def declared(spec: Specification) -> dict[str, Prior]:
 
 def users_centre(layout: Layout, name: str, prior: Normal) -> float:
     """A base prior's mean in the user's units, through the link, less what it follows."""
-    followed = layout.log_unit(prior.follows) if prior.follows else 0.0
+    if prior.follows:
+        followed = layout.log_unit(prior.follows)
+    else:
+        followed = 0.0
     return prior.mean + layout.log_unit(name) - followed
 
 
 def _inner_mean(layout: Layout, prior: Normal, theta: Array) -> Array | float:
-    return prior.mean + (theta @ layout.direction(prior.follows) if prior.follows else 0.0)
+    if prior.follows:
+        return prior.mean + theta @ layout.direction(prior.follows)
+    return prior.mean
 
 
 def log_priors(spec: Specification, theta: Array) -> dict[str, Array]:
     """The log prior density of each named parameter, in the user's units."""
-    layout, found = spec.layout, {}
+    layout = spec.layout
+    found = {}
     for i, (name, prior) in enumerate(declared(spec).items()):
         if isinstance(prior, Normal):
             z = (theta[..., i] - _inner_mean(layout, prior, theta)) / prior.sd
@@ -89,11 +98,15 @@ def log_priors(spec: Specification, theta: Array) -> dict[str, Array]:
 
 
 def draw_theta(spec: Specification, count: int, rng: np.random.Generator) -> Array:
-    layout, theta = spec.layout, np.zeros((count, spec.layout.size))
+    layout = spec.layout
+    theta = np.zeros((count, spec.layout.size))
     for i, (name, prior) in enumerate(declared(spec).items()):
         if isinstance(prior, Normal):
             is_heavy = prior.degrees < np.inf
-            z = rng.standard_t(prior.degrees, count) if is_heavy else rng.standard_normal(count)
+            if is_heavy:
+                z = rng.standard_t(prior.degrees, count)
+            else:
+                z = rng.standard_normal(count)
             theta[:, i] = _inner_mean(layout, prior, theta) + prior.sd * z
         else:
             theta[:, i] = layout.to_inner(name, prior.quantiles(rng.random(count)))
@@ -105,7 +118,8 @@ def draw_theta(spec: Specification, count: int, rng: np.random.Generator) -> Arr
 
 def describe(spec: Specification) -> pd.Series:
     """Each free parameter's prior, in the user's units."""
-    layout, lines = spec.layout, {}
+    layout = spec.layout
+    lines = {}
     for name, prior in declared(spec).items():
         if not isinstance(prior, Normal):
             lines[name] = str(prior)
@@ -118,7 +132,10 @@ def describe(spec: Specification) -> pd.Series:
             link = layout.link(name)
             median = f"{link.inverse(users_centre(layout, name, prior)):.3g}"
             if prior.follows:
-                median = prior.follows if median == "1" else f"{median} * {prior.follows}"
+                if median == "1":
+                    median = prior.follows
+                else:
+                    median = f"{median} * {prior.follows}"
             spread = f"sd of {link.name}={prior.sd:g}"
             lines[name] = f"{link.name.title()}Normal(median={median}, {spread})"
     return pd.Series(lines, name="prior")

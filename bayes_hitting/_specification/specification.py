@@ -52,7 +52,9 @@ class Specification:
 
     @property
     def strata(self) -> Array | None:
-        return None if self.groups is None else self.groups.cat.codes.to_numpy()
+        if self.groups is None:
+            return None
+        return self.groups.cat.codes.to_numpy()
 
     @property
     def traits(self) -> list[Array]:
@@ -89,7 +91,9 @@ class Specification:
     def time_since_edge(self, rows: Rows) -> Array | None:
         """At each row's end, since its clock last changed speed."""
         passage = self.passage(rows)
-        return None if passage is None else passage.time_in_last_window
+        if passage is None:
+            return None
+        return passage.time_in_last_window
 
     def unit_by_unit(self) -> "Specification":
         """With each row repeated as often as it counts, as simulations need it."""
@@ -109,7 +113,9 @@ class Specification:
             for block, terms in self.covariates.items()
         }
         rows = replace(self.rows[members], weight=None)
-        groups = None if self.groups is None else self.groups.iloc[members]
+        groups = None
+        if self.groups is not None:
+            groups = self.groups.iloc[members]
         return replace(self, rows=rows, covariates=covariates, groups=groups)
 
     def doubts(self) -> list[Doubt]:
@@ -140,5 +146,8 @@ class Specification:
     def with_family(self, family: Family) -> "Specification":
         """A family whose drift does not change has no use for the effect's terms."""
         has_terms = "effect" in self.covariates and not family.changes_drift
-        dropped = self.covariates["effect"].names if has_terms else ()
+        if has_terms:
+            dropped = self.covariates["effect"].names
+        else:
+            dropped = ()
         return replace(self, family=family, dropped=frozenset(dropped))

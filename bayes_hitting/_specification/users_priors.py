@@ -82,7 +82,10 @@ def checked_priors(priors: Any, layout: Layout) -> dict[str, UsersPrior]:
     checked = {}
     for name, prior in priors.items():
         if name not in layout.names:
-            tied = "is tied to others in" if name in layout.parameters else "is not a parameter of"
+            if name in layout.parameters:
+                tied = "is tied to others in"
+            else:
+                tied = "is not a parameter of"
             raise InputError(
                 f"A prior was given for {shown(name)}, which {tied} this model. "
                 + suggest(name, layout.names)

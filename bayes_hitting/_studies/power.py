@@ -114,7 +114,10 @@ def _power(scenario: Scenario, null: str, alpha: float, simulated: Replicates, n
     share, error = share_and_error(chdtrc(df, statistic) <= alpha)
 
     result = Power(share)
-    result.power, result.se, result.n, result.replicates = float(share), float(error), n, replicates
+    result.power = float(share)
+    result.se = float(error)
+    result.n = n
+    result.replicates = replicates
     result.failed = int(np.isnan(statistic).sum())
     result.at_boundary = int(flat[~np.isnan(statistic)].sum())
     doubts = scenario.doubts()
@@ -158,7 +161,8 @@ def power(
     law, n, variance, replicates, design, s, censor, random_seed, executor, progressbar
         As in `simulation_study`.
     """
-    scenario, rng = Scenario(law, variance, design_named(design), s, censor), generator(random_seed)
+    scenario = Scenario(law, variance, design_named(design), s, censor)
+    rng = generator(random_seed)
     result = _power(scenario, null, alpha, Replicates(replicates, rng, progressbar, executor), n)
     warn(*result.warnings)
     return result
@@ -188,7 +192,8 @@ def sample_size(
     InputError
         If the null holds in the law, or more than 100,000 rows would be needed.
     """
-    scenario, rng = Scenario(law, variance, design_named(design), s, censor), generator(random_seed)
+    scenario = Scenario(law, variance, design_named(design), s, censor)
+    rng = generator(random_seed)
     if check_probability("power", power) <= check_probability("alpha", alpha):
         raise InputError(f"power must exceed alpha={alpha:g}, which any sample reaches.")
     df, hypothesis, is_true = _null(scenario, null)
@@ -202,7 +207,9 @@ def sample_size(
         share = np.clip(share, 1.2 * alpha, 1 - 0.5 / replicates)
         return float(chndtrinc(chdtri(df, alpha), df, 1 - share))
 
-    pilot_n = _LARGEST_N // (1 if scenario.design.at_random_moment and censor is None else 5)
+    pilot_n = _LARGEST_N
+    if censor is not None or not scenario.design.at_random_moment:  # such rows are slower
+        pilot_n //= 5
     pilot = (
         np.nan_to_num(_tests(scenario, null, scenario.simulate(4, pilot_n, rng))[:, 0]).mean() - df
     )
@@ -216,7 +223,8 @@ def sample_size(
             break
 
     result = SampleSize(max(FEWEST_ROWS, math.ceil(n)))
-    result.n, result.power = int(result), simulate(int(result))
+    result.n = int(result)
+    result.power = simulate(int(result))
     result.warnings = result.power.warnings
     low, high = (noncentrality(trial + side * trial.se) for side in (-1, 1))
     result.se = float(n * (high - low) / (high + low))

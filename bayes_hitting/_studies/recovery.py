@@ -57,8 +57,10 @@ class SimulationStudy(Result):
         standard error, and `coverage` is over all replicates: one with no interval is a miss.
         `failed` and `at_boundary` count replicates.
         """
-        estimates, errors = self.estimates, self.se
-        count, spread = estimates.count(), estimates.std()
+        estimates = self.estimates
+        errors = self.se
+        count = estimates.count()
+        spread = estimates.std()
         fourth = ((estimates - estimates.mean()) ** 4).mean()
         variance_error = np.sqrt((fourth - estimates.var(ddof=0) ** 2).abs() / count)
         reach = (0.5 / np.sqrt(errors.count().clip(lower=1))).to_dict()
@@ -103,8 +105,10 @@ def _likelihood(scenario: Scenario, rows: Rows, s_only: bool) -> tuple[Likelihoo
 
 def _refit(scenario: Scenario, s_only: bool, interval: str, level: float, rows: Rows) -> Array:
     """Estimates, errors and coverage, of shape (count, 3, parameters)."""
-    (likelihood, names), count = _likelihood(scenario, rows, s_only), len(rows.s)
-    layout, fits = likelihood.spec.layout, maximise(likelihood)
+    likelihood, names = _likelihood(scenario, rows, s_only)
+    count = len(rows.s)
+    layout = likelihood.spec.layout
+    fits = maximise(likelihood)
     directions = np.array([layout.direction(name) for name in names])
     usable = (fits.converged & (s_only | fittable(rows)))[:, None]
     inner = np.where(usable, np.einsum("kp,qp->kq", fits.point, directions), np.nan)
@@ -166,7 +170,8 @@ def simulation_study(
         Whether to show progress.
     """
     scenario = Scenario(law, variance, design_named(design), s, censor)
-    n, replicates = check_count("n", n, FEWEST_ROWS), check_count("replicates", replicates, 2)
+    n = check_count("n", n, FEWEST_ROWS)
+    replicates = check_count("replicates", replicates, 2)
     check_choice("interval", interval, ("wald", "profile"))
     check_probability("level", level)
     names = _likelihood(scenario, scenario.simulate(1, 1, generator(0)), s_only)[1]

@@ -1,6 +1,6 @@
 """How a simulated study's data come about, and the running of its replicates in seeded batches."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -18,7 +18,8 @@ from .._prediction.replicates import Replicates
 from .._specification.specification import Specification
 
 # Fixed, so that the batches and their seeds do not depend on who runs them.
-_BATCH_REPLICATES, _BATCH_ROWS = 250, 250_000
+_BATCH_REPLICATES = 250
+_BATCH_ROWS = 250_000
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ class Scenario:
 
     @property
     def family(self) -> Wiener:
-        threshold, scale = float(self.law.threshold), float(self.law.threshold / self.law.mu1)
+        threshold = float(self.law.threshold)
+        scale = float(self.law.threshold / self.law.mu1)
         return Wiener(variance=self.variance, threshold=threshold, time_scale=scale)
 
     @property
@@ -58,7 +60,8 @@ class Scenario:
 
     def specification(self, rows: Rows | None = None) -> Specification:
         """Without rows, it serves only to ask what the model's parameters are."""
-        rows = self.simulate(1, 1, np.random.default_rng(0)) if rows is None else rows
+        if rows is None:
+            rows = self.simulate(1, 1, np.random.default_rng(0))
         return Specification(rows[0], self.design, self.family)
 
     def holds_in(self, spec: Specification) -> bool:
@@ -71,7 +74,10 @@ class Scenario:
         return [f"The law does not have {self.variance} variances, so the fitted model is wrong."]
 
     def describe(self) -> str:
-        ending = "" if self.censor is None else f", censored at {self.censor:g}"
+        if self.censor is None:
+            ending = ""
+        else:
+            ending = f", censored at {self.censor:g}"
         design = f"{self.design.name} design{ending}"
         return f"{self.law}; {design}; fitted with {self.variance} variances."
 
@@ -87,17 +93,24 @@ def run_batches(
     """Stack what the task gives for each batch of data sets of n rows, in order."""
     from tqdm import tqdm
 
-    total, rng, executor = replicates.count, replicates.rng, replicates.executor
+    total = replicates.count
+    rng = replicates.rng
+    executor = replicates.executor
     size = max(1, min(_BATCH_REPLICATES, _BATCH_ROWS // n))
     counts = [min(size, total - done) for done in range(0, total, size)]
     seeds = np.random.SeedSequence(rng.integers(2**63)).spawn(len(counts))
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError("executor must be a concurrent.futures executor, or None.")
-    # The base class's map needs only `submit`, and cancels the waiting batches after a failure.
-    each = map if executor is None else partial(Executor.map, executor)
+    run_batch = partial(_run_batch, task, scenario, n)
+    batches: Iterator[Array]
+    if executor is None:
+        batches = map(run_batch, counts, seeds)
+    else:
+        # The base class's map needs only `submit`, and cancels the waiting batches after a failure.
+        batches = Executor.map(executor, run_batch, counts, seeds)
     results = []
     with tqdm(total=total, unit="fit", desc=f"n = {n}", disable=not replicates.progressbar) as bar:
-        for batch in each(partial(_run_batch, task, scenario, n), counts, seeds):
+        for batch in batches:
             results.append(batch)
             bar.update(len(batch))
     return np.concatenate(results)

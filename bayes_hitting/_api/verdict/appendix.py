@@ -82,7 +82,8 @@ def _records(owner: Evidence | RicherFit, *names: str) -> dict[str, dict[str, ob
 
 def plots_of(found: Evidence) -> dict[str, Plot]:
     """By caption, the most telling first."""
-    design, richer = found.model._spec.design, found.richer
+    design = found.model._spec.design
+    richer = found.richer
     fits = [fit for fit in (found.estimate, found.posterior) if fit is not None]
     fit = fits[-1]
     converged = isinstance(fit, Posterior) or fit.converged

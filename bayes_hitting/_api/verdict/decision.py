@@ -95,7 +95,9 @@ def _blind_spot(facts: Facts, test_finds_effect: bool) -> Ground | None:
     if facts.model_finds_effect in (None, test_finds_effect):
         return None
     if test_finds_effect:
-        return Ground.MAY_BE_CONFOUNDED if BlindSpot.CONFOUNDING in facts.blind_spots else None
+        if BlindSpot.CONFOUNDING not in facts.blind_spots:
+            return None
+        return Ground.MAY_BE_CONFOUNDED
     if not facts.model_fits:
         return None
     if BlindSpot.CANCELLING_EFFECTS in facts.blind_spots:
@@ -108,7 +110,9 @@ def _blind_spot(facts: Facts, test_finds_effect: bool) -> Ground | None:
 
 
 def _at_level(pvalue: float) -> Conclusion:
-    return "effect" if pvalue <= LEVEL else "no_effect_seen"
+    if pvalue <= LEVEL:
+        return "effect"
+    return "no_effect_seen"
 
 
 def _by_odds(log_bayes_factor: float) -> Conclusion:

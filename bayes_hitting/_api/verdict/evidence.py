@@ -181,7 +181,9 @@ def deciding_test(found: Evidence) -> LikelihoodRatioTest | None:
 
 def facts_of(found: Evidence) -> Facts:
     spec = found.model._spec
-    free, test, factor = found.model_free_test, deciding_test(found), found.bayes_factor
+    free = found.model_free_test
+    test = deciding_test(found)
+    factor = found.bayes_factor
     return Facts(
         has_null=spec.has_null,
         can_compare=spec.design.can_compare(spec.rows),

@@ -78,14 +78,16 @@ def best_richer_fit(
         return None, ["No richer model was tried: there are too many rows for LOO."]
 
     own_elpd = _elpd(own)
-    best, best_elpd = None, own_elpd
+    best = None
+    best_elpd = own_elpd
     for model in _promising(own.model, [own.model._with_family(family) for family in families]):
         posterior = model._sampled(model._settings(rng, sampling))
         if not posterior._draws.are_usable:
             continue
         elpd = _elpd(posterior)
         if elpd > best_elpd:
-            best, best_elpd = posterior, elpd
+            best = posterior
+            best_elpd = elpd
     if best is None:
         return None, ["No richer model was found to predict better."]
 

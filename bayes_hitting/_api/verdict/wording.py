@@ -78,7 +78,8 @@ def summary(found: Evidence, decision: Decision) -> list[Block]:
 
 
 def _size_of_effect(found: Evidence) -> list[Block]:
-    spec, fits = found.model._spec, model_fits(found)
+    spec = found.model._spec
+    fits = model_fits(found)
     blocks: list[Block] = []
     if found.response is not None:
         blocks.append(f"Response{found.response._qualifier(fits)}: {found.response._sentence}")
@@ -106,7 +107,10 @@ def _estimated_effect(estimate: Estimate) -> str:
     limits = estimate._limits_of_drift_ratio()
     if limits.isna().any():
         return f"{text}."
-    kind = "confidence" if fit.density is None else "approximate credible"
+    if fit.density is None:
+        kind = "confidence"
+    else:
+        kind = "approximate credible"
     return f"{text} (95% {kind} interval {limits['lower']:.3g} to {limits['upper']:.3g})."
 
 
@@ -156,7 +160,8 @@ def _not_ruled_out(found: Evidence) -> str:
     limits, ratio = _compatible_ratios(found)
     if limits is None or limits.isna().any():
         return f"{covered} No limits to the effect could be found, so it may be large."
-    lower, upper = number(limits["lower"], 3), number(limits["upper"], 3)
+    lower = number(limits["lower"], 3)
+    upper = number(limits["upper"], 3)
     return f"{covered} They are compatible with any {ratio} from {lower} to {upper}."
 
 

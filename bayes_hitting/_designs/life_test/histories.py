@@ -28,11 +28,15 @@ class Histories:
         """From segments sorted by unit and time. Also returns each unit's path."""
         codes = np.column_stack([start, *(pd.factorize(x)[0] for _, x in stresses.items())])
         first = np.flatnonzero(np.diff(unit, prepend=-1))
-        last, depth = np.append(first[1:], len(unit)) - 1, np.arange(len(unit)) - first[unit]
+        last = np.append(first[1:], len(unit)) - 1
+        depth = np.arange(len(unit)) - first[unit]
         # Segments get one number if their units' histories agree up to and including them.
         node = np.zeros(len(unit), dtype=np.int64)
         for level, own in pd.Series(depth).groupby(depth).indices.items():
-            parents = node[own - 1] if level else np.zeros_like(own)
+            if level:
+                parents = node[own - 1]
+            else:
+                parents = np.zeros_like(own)
             keys = np.column_stack([parents, codes[own]])
             node[own] = node.max() + 1 + np.unique(keys, axis=0, return_inverse=True)[1]
         order = np.lexsort((stop[last][unit], stop, node))

@@ -60,9 +60,12 @@ def segments_from_schedule(
     InputError
         If there would be more than 5 million segments.
     """
-    units, steps = tables.as_table(units), tables.as_table(steps)
-    by = "schedule" if by is None and columns.has_column(steps, "schedule") else by
-    time_column, start_column = columns.time_column(units, time), columns.time_column(steps, start)
+    units = tables.as_table(units)
+    steps = tables.as_table(steps)
+    if by is None and columns.has_column(steps, "schedule"):
+        by = "schedule"
+    time_column = columns.time_column(units, time)
+    start_column = columns.time_column(steps, start)
     bare, marked = written_times.without_censoring_marks(time_column)
     ends = filled_times(bare.to_frame(), str(bare.name))
     seen, event_name, doubts = event_column.seen_events(
@@ -81,7 +84,8 @@ def segments_from_schedule(
     parts = []
     count = 0
     for name in np.unique(followed):
-        members, own = np.flatnonzero(followed == name), np.flatnonzero(offered == name)
+        members = np.flatnonzero(followed == name)
+        own = np.flatnonzero(offered == name)
         order, windows = steps_in_order(steps.iloc[own], start, precision)
         last = windows.index_of(ends[members])
         doubts += _doubts_of_pauses(steps.iloc[own[order]], windows, ends[members].max())
@@ -93,7 +97,8 @@ def segments_from_schedule(
             )
         member = np.repeat(np.arange(len(members)), last + 1)
         step = np.arange(len(member)) - np.searchsorted(member, member)
-        is_last, unit = step == last[member], members[member]
+        is_last = step == last[member]
+        unit = members[member]
         stop = np.where(is_last, ends[unit], windows.ends[step])
         made = {"unit": unit, "start": windows.starts[step], "stop": stop}
         made |= {"event": 1 * (is_last & seen[unit]), "step": own[order][step]}
@@ -103,7 +108,10 @@ def segments_from_schedule(
     table = pd.concat(parts).sort_values(["unit", "start"], ignore_index=True)
 
     of_units = units.loc[:, ~units.columns.isin([time_column.name, event_name])]
-    shared = [] if by is None else [columns.column(steps, by).name]
+    if by is None:
+        shared = []
+    else:
+        shared = [columns.column(steps, by).name]
     of_steps = steps.loc[:, ~steps.columns.isin([start_column.name, *shared])]
     for name in of_steps:
         if columns.has_column(of_units, name):
@@ -112,9 +120,12 @@ def segments_from_schedule(
                 "by=; if not, rename one."
             )
     position = table["unit"].to_numpy()
-    labels = columns.column(of_units, "unit") if columns.has_column(of_units, "unit") else None
+    labels = None
+    if columns.has_column(of_units, "unit"):
+        labels = columns.column(of_units, "unit")
     if labels is not None and labels.is_unique:
-        table["unit"], of_units = labels.to_numpy()[position], of_units.drop(columns=labels.name)
+        table["unit"] = labels.to_numpy()[position]
+        of_units = of_units.drop(columns=labels.name)
     others = [of_steps.iloc[table.pop("step").to_numpy()], of_units.iloc[position]]
     renamed = (x.rename(columns=_unclashing).reset_index(drop=True) for x in others)
     result = pd.concat([table, *renamed], axis="columns")
@@ -149,7 +160,9 @@ def _doubts_of_pauses(steps: pd.DataFrame, windows: Windows, longest: float) -> 
 
 
 def _unclashing(name: Any) -> Any:
-    return f"{name}_original" if columns.folded(name) in _MADE else name
+    if columns.folded(name) in _MADE:
+        return f"{name}_original"
+    return name
 
 
 def _schedule_names(table: pd.DataFrame, by: str | None) -> Array:
@@ -162,7 +175,8 @@ def steps_in_order(
     steps: pd.DataFrame, start: str, precision: Precision = DOUBLE
 ) -> tuple[Array, Windows]:
     """For one schedule: its rows' order in time, and its steps."""
-    starts, values = filled_times(steps, start), columns.column(steps, start)
+    starts = filled_times(steps, start)
+    values = columns.column(steps, start)
     is_late = (starts == starts.min()) & (starts > 0)
     columns.refuse_where(values, is_late, "starts the first step", "Add a step that starts at 0.")
     remedy = "Remove one; or, for several schedules, name their column with by=."

@@ -60,13 +60,11 @@ def observed_segments(
 def _validated(
     table: pd.DataFrame, names: SegmentArguments, covariates: Collection[Hashable]
 ) -> Segments:
-    unit, start, stop, weights, earliest = (
-        names.unit,
-        names.start,
-        names.stop,
-        names.weights,
-        names.earliest,
-    )
+    unit = names.unit
+    start = names.start
+    stop = names.stop
+    weights = names.weights
+    earliest = names.earliest
     if table.empty:
         raise InputError("The table has no rows.")
     for name, role, value in ((unit, "unit", "range(len(table))"), (start, "start", "0")):
@@ -78,20 +76,24 @@ def _validated(
     table, doubts = counts.without_empty_rows(table, weights)
     numbers = pd.factorize(columns.column(table, unit))[0]
     order = np.lexsort((filled_times(table, stop), filled_times(table, start), numbers))
-    table, numbers = table.iloc[order], numbers[order]
-    starts, stops = filled_times(table, start), filled_times(table, stop)
+    table = table.iloc[order]
+    numbers = numbers[order]
+    starts = filled_times(table, start)
+    stops = filled_times(table, stop)
     timed = [columns.time_column(table, name) for name in filter(None, (start, stop, earliest))]
     weight = counts.counts_in(table, weights)
     precision = Precision.of_storage(values.dtype for values in timed).learnt_from(stops, weight)
     starts = precision.moved_onto(starts, 0.0)
-    is_first, is_last = np.diff(numbers, prepend=-1) != 0, np.diff(numbers, append=-1) != 0
+    is_first = np.diff(numbers, prepend=-1) != 0
+    is_last = np.diff(numbers, append=-1) != 0
 
     used = [unit, start, stop, *covariates, *filter(None, (weights, earliest))]
     unmarked = np.zeros_like(is_last)
     seen, event_name, found = event_column.seen_events(
         table, names.event, names.event_value, unmarked, used
     )
-    seen = seen if event_name is not None else is_last
+    if event_name is None:
+        seen = is_last
     step = rounding.checked_resolution(names.resolution)
     is_after = precision.as_typed().is_after
     previous_stops = np.where(is_first, starts, np.roll(stops, 1))
@@ -147,7 +149,8 @@ def _check_counts(table: pd.DataFrame, unit: str, weights: str | None) -> None:
     if (weight := counts.counts_in(table, weights)) is not None:
         numbers = pd.factorize(columns.column(table, unit))[0]
         first = weight[np.unique(numbers, return_index=True)[1]][numbers]
-        problem, remedy = "differs from another count", "Give all of a unit's segments one count."
+        problem = "differs from another count"
+        remedy = "Give all of a unit's segments one count."
         _refuse_in_unit(table, unit, weights, weight != first, problem, remedy)
 
 

@@ -39,7 +39,10 @@ def recording_in_arrays(events: Any, onset: Any) -> tuple[Recording, Any]:
         raise InputError(f"onset={shown(onset)} names a column, but events is no table.")
     if isinstance(events, np.ndarray) and events.shape[1:] == (1,):
         events = events[:, 0]  # one column, as Kilosort writes it
-    arrays = list(events) if np.ndim(next(iter(events))) else [events]
+    if np.ndim(next(iter(events))):
+        arrays = list(events)
+    else:
+        arrays = [events]
     _refuse_raster(arrays)
     units = {str(getattr(x, "dimensionality", "")) for x in arrays}
     if len(units) > 1:
@@ -47,7 +50,9 @@ def recording_in_arrays(events: Any, onset: Any) -> tuple[Recording, Any]:
             f"The trains are in different units ({', '.join(sorted(x or 'none' for x in units))}), "
             "so plain numbers could mean either. Give all one unit, as with train.rescale('s')."
         )
-    unit = arrays[0].units if hasattr(arrays[0], "rescale") else None
+    unit = None
+    if hasattr(arrays[0], "rescale"):
+        unit = arrays[0].units
     given = listed_onsets(in_unit(onset, unit))
     onsets = given.astype(float)
     one_each = len(onsets) == len(arrays)
@@ -56,12 +61,18 @@ def recording_in_arrays(events: Any, onset: Any) -> tuple[Recording, Any]:
             f"There are {len(onsets)} onsets for {len(arrays)} trains. Give one for all, or one "
             "for each. For several trains with several onsets each, use a table and by=."
         )
-    names = [f"trial {i}" for i in range(len(arrays))] if len(arrays) > 1 else ["the train"]
+    if len(arrays) > 1:
+        names = [f"trial {i}" for i in range(len(arrays))]
+    else:
+        names = ["the train"]
     stored = [_times_in(in_unit(x, unit), name) for x, name in zip(arrays, names, strict=True)]
     stored = _with_decimals_restored(stored)
     trains = []
     for i, (array, name) in enumerate(zip(arrays, names, strict=True)):
-        own = onsets[[i]] if one_each else np.unique(onsets)
+        if one_each:
+            own = onsets[[i]]
+        else:
+            own = np.unique(onsets)
         train = Train(name, stored[i].astype(float), own, np.array([i]), np.full(len(own), i))
         if hasattr(array, "t_stop"):
             train = train._replace(recorded=tuple(in_unit([array.t_start, array.t_stop], unit)))
@@ -112,7 +123,9 @@ def in_unit(value: Any, unit: Any) -> Any:
     if isinstance(value, list | tuple):
         return [in_unit(each, unit) for each in value]
     try:
-        return value.rescale(unit).magnitude[()] if hasattr(value, "rescale") else value
+        if hasattr(value, "rescale"):
+            return value.rescale(unit).magnitude[()]
+        return value
     except ValueError:
         raise InputError(f"{shown(value)} is not a time. Give it in the trains' unit.") from None
 
@@ -129,7 +142,9 @@ def _times_in(array: Any, name: str) -> Array:
     if values.dtype.kind == "b":
         raise InputError(f"The times of {name} are true and false. Give the times of the events.")
     times = sorted_times(columns.numeric(values))
-    return times.astype(values.dtype) if values.dtype in (np.float16, np.float32) else times
+    if values.dtype in (np.float16, np.float32):
+        return times.astype(values.dtype)
+    return times
 
 
 def recording_of(events: Any, time: str, onset: Any, by: Any) -> tuple[Recording, Any]:

@@ -14,7 +14,8 @@ from .recording import Recording, Train
 from .trials import Trials
 
 # A silence at an end of the window is suspect if it would have held so many events, and is so long.
-_MISSING_EVENTS, _SILENT_SHARE = 20, 0.05
+_MISSING_EVENTS = 20
+_SILENT_SHARE = 0.05
 _FULL_STEP = 10  # events; a step that should hold so many is not empty by chance
 _LONG_SILENCE = 1.5  # times the longest interval
 _OVERRUNS = "a window that runs past the recording. It is cut short there."
@@ -62,7 +63,8 @@ def cut_into_trials(
     recording: Recording, window: tuple[float, float]
 ) -> tuple[Trials, Array, list[str]]:
     """The trials, the table's row that describes each, and what was done to make them."""
-    trains, precision = recording.trains, recording.precision
+    trains = recording.trains
+    precision = recording.precision
     of_storage = rounding.doubts_of_storage(precision, min(-window[0], window[1]))
     cuts = [cut for train in trains for cut in _cuts(train, *window, precision)]
     kept = [cut for cut in cuts if cut.window[0] <= 0 < cut.window[1]]
@@ -118,21 +120,31 @@ def _report(names: list[str], problem: str) -> str:
 
 
 def _cuts(train: Train, start: float, end: float, precision: Precision) -> Iterator[_Cut]:
-    times, onsets = train.times, train.onsets
+    times = train.times
+    onsets = train.onsets
     earliest, latest = train.recorded
     if len(onsets) > 1 and np.isinf(latest) and len(times) > 1:
         # A long recording hardly goes on without an event for more than its longest interval.
         longest = np.diff(times).max()
-        earliest, latest = times[0] - longest, times[-1] + longest
-    late_start, early_end = precision.latest(start), precision.earliest(end)
-    taken, free_from = 0, -np.inf
+        earliest = times[0] - longest
+        latest = times[-1] + longest
+    late_start = precision.latest(start)
+    early_end = precision.earliest(end)
+    taken = 0
+    free_from = -np.inf
     for onset, following, source in zip(onsets, [*onsets[1:], np.inf], train.sources, strict=False):
         overlaps_before = free_from - onset > late_start
         overlaps_after = following - onset < early_end
         overruns_before = earliest - onset > late_start
         overruns_after = latest - onset < early_end
-        begins = max(free_from, earliest) - onset if overlaps_before or overruns_before else start
-        ends = min(following, latest) - onset if overlaps_after or overruns_after else end
+        if overlaps_before or overruns_before:
+            begins = max(free_from, earliest) - onset
+        else:
+            begins = start
+        if overlaps_after or overruns_after:
+            ends = min(following, latest) - onset
+        else:
+            ends = end
         first = max(taken, int(np.searchsorted(times, onset + precision.earliest(begins))))
         taken = int(np.searchsorted(times, onset + precision.latest(ends), side="right"))
         from_onset = precision.moved_onto(times[first:taken] - onset, 0.0)
@@ -148,8 +160,12 @@ def _cuts(train: Train, start: float, end: float, precision: Precision) -> Itera
 
 
 def _doubts_of_silence(trials: Trials) -> list[str]:
-    (start, end), doubts = trials.span, []
-    step = 0.0 if trials.grid is None else trials.grid.step
+    start, end = trials.span
+    doubts = []
+    if trials.grid is None:
+        step = 0.0
+    else:
+        step = trials.grid.step
     for first, last in ((start, trials.times.min()), (trials.times.max(), end)):
         share = (last - first - step) / (end - start)
         if share > _SILENT_SHARE and share * len(trials.times) > _MISSING_EVENTS * (1 - share):

@@ -50,7 +50,8 @@ class Trains(FromStart):
         return found
 
     def serial_correlation(self, found: dict[str, Residual]) -> tuple[float, float]:
-        before, after = found["S"], found["R given S"]
+        before = found["S"]
+        after = found["R given S"]
         lasting = np.prod([np.where(x.used, 1 - x.value, 1)[0] for x in (before, after)], axis=0)
         # A censored interval counts with its expected residual.
         residuals = np.where(self.trials.is_last, lasting / 2, lasting)

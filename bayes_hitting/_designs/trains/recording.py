@@ -27,7 +27,9 @@ class Train(NamedTuple):
     recorded: tuple[float, float] = (-np.inf, np.inf)
 
     def name_at(self, onset: float) -> str:
-        return self.name + (f" at onset {onset:g}" if len(self.onsets) > 1 else "")
+        if len(self.onsets) > 1:
+            return f"{self.name} at onset {onset:g}"
+        return self.name
 
 
 class Recording(NamedTuple):
@@ -43,26 +45,40 @@ def recording_in_table(
 ) -> Recording:
     """`other_times` are further columns on the same clock."""
     times = numbers_in(table, time)
-    keys = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+    if by is None:
+        keys = []
+    else:
+        if isinstance(by, list | tuple):
+            keys = list(by)
+        else:
+            keys = [by]
     labels = [columns.column(table, key) for key in keys]
     for label in labels:
         columns.require_filled(label, "Say which trial the event belongs to.")
-    onsets = numbers_in(table, onset) if isinstance(onset, str) else None
-    given = np.empty(0) if isinstance(onset, str) else listed_onsets(onset)
+    onsets = None
+    if isinstance(onset, str):
+        onsets = numbers_in(table, onset)
+    if isinstance(onset, str):
+        given = np.empty(0)
+    else:
+        given = listed_onsets(onset)
     listed = np.unique(given).astype(float)
     numbers = _numbered(labels, len(table))
 
     trains = []
     for rows in pd.Series(numbers).groupby(numbers).indices.values():
         name = ", ".join(f"{x.name} {shown(x.iloc[rows[0]])}" for x in labels) or "the train"
-        own, sources = listed, np.full(len(listed), rows[0])
+        own = listed
+        sources = np.full(len(listed), rows[0])
         if onsets is not None:
             filled = rows[~np.isnan(onsets[rows])]
             own, first = np.unique(onsets[filled], return_index=True)
             sources = filled[first]
         trains.append(Train(name, sorted_times(times[rows]), own, rows, sources))
 
-    named = (time, *([onset] if isinstance(onset, str) else []), *other_times)
+    named = [time, *other_times]
+    if isinstance(onset, str):
+        named.insert(1, onset)
     used = [columns.time_column(table, name) for name in named]
     doubts = written_times.doubts_of_units(used)
     if untimed := np.isnan(times).sum():
@@ -71,7 +87,10 @@ def recording_in_table(
             f"Column {shown(time)} is empty in {counted(untimed, 'row')}, from {first_row}. Such a "
             "row marks no event."
         )
-    trials = numbers if onsets is None else _numbered([numbers, onsets], len(table))
+    if onsets is None:
+        trials = numbers
+    else:
+        trials = _numbered([numbers, onsets], len(table))
     others = table.loc[:, ~table.columns.isin([values.name for values in used])]
     steady = np.array([_is_steady(values, trials) for _, values in others.items()], dtype=bool)
     varying = others.loc[:, ~steady]
@@ -100,7 +119,9 @@ def listed_onsets(onset: Any) -> Array:
     refuse_units("onset", onset)
     given = np.ravel(onset)
     checked = np.array([check_finite("onset", x) for x in given])
-    return restored_decimals(given) if given.dtype.kind == "f" else checked
+    if given.dtype.kind == "f":
+        return restored_decimals(given)
+    return checked
 
 
 def sorted_times(times: Array) -> Array:
@@ -150,7 +171,10 @@ def _doubts_of_unused_onsets(others: pd.DataFrame, onsets: Array) -> list[str]:
         if _NAMES_ONSETS.fullmatch(columns.folded(name)) and values.dtype.kind in "iuf":
             listed = columns.as_times(values.dropna()).to_numpy(dtype=float)
             if not np.isin(listed, onsets).all():
-                used = f"at {onsets[0]:g}" if len(onsets) == 1 else "as given"
+                if len(onsets) == 1:
+                    used = f"at {onsets[0]:g}"
+                else:
+                    used = "as given"
                 return [
                     f"Every onset is taken to be {used}, and column {shown(name)} is not used. If "
                     f"it holds the onsets, pass onset={shown(name)} (--onset). If the times are "

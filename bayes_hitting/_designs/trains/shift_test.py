@@ -60,11 +60,16 @@ def shift_test(trials: Trials, replicates: int, rng: np.random.Generator) -> Shi
     extremes = np.vstack([_extremes(scores[i : i + _BATCH]) for i in range(0, len(scores), _BATCH)])
     surprises = (extremes - extremes.mean(axis=0)) / np.maximum(extremes.std(axis=0), _LEAST_SPREAD)
     is_fall, length = divmod(int(surprises[0].argmax()), len(lengths))
-    first = int((scores[0, :, length] * (-1 if is_fall else 1)).argmax())
-    start, end = first * width, min((first + lengths[length]) * width, trials.span[1])
+    observed = scores[0, :, length]
+    first = int(observed.argmin() if is_fall else observed.argmax())
+    start = first * width
+    end = min((first + lengths[length]) * width, trials.span[1])
 
     # A bin holds the point of the grid at its start, and a rate that at its end.
-    offset = 0.0 if trials.grid is None else trials.grid.origin - trials.grid.step / 2
+    if trials.grid is None:
+        offset = 0.0
+    else:
+        offset = trials.grid.origin - trials.grid.step / 2
     ratio = float(trials.rate_ratio(start + offset, end + offset))
     doubts = []
     if bins < _FEWEST_BINS:

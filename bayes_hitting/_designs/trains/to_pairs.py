@@ -18,9 +18,12 @@ from .recording import Train, numbers_in, recording_in_table
 from .shift_test import shift_test
 from .trials import Trials
 
-_MOST_TRIALS, _REPLICATES = 300, 399  # for a look that must stay quick
+# The look at the later events must stay quick.
+_MOST_TRIALS = 300
+_REPLICATES = 399
 # The windows are guessed from the events, so only a strong and clear response is reported.
-_CLEAR_PVALUE, _CLEAR_RATIO = 0.005, 1.3
+_CLEAR_PVALUE = 0.005
+_CLEAR_RATIO = 1.3
 _FEW_WAITING = 0.1  # a share of the pairs
 
 
@@ -70,12 +73,17 @@ def pairs_from_events(
         ends = np.full(len(table), np.inf if end is None else check_finite("end", end))
 
     precision = recording.precision
-    made, unused, usable = [], {}, []
+    made = []
+    unused = {}
+    usable = []
     for train in recording.trains:
         own = ends[train.rows]
         last = np.unique(own[~np.isnan(own)])
         if not train.onsets.size or last.size != 1:
-            reason = "it needs one window end" if train.onsets.size else "it has no onset"
+            if train.onsets.size:
+                reason = "it needs one window end"
+            else:
+                reason = "it has no onset"
             unused[train.name] = reason
             continue
         usable.append(train._replace(times=train.times[train.times <= last[0]]))
@@ -106,8 +114,14 @@ def _pairs_in_train(
     """For each onset its s, r and event, or the reason why it has none."""
     before = np.searchsorted(times, onsets + precision.error(0.0), side="right")
     for i, (onset, count) in enumerate(zip(onsets, before, strict=True)):
-        limit = min(end, onsets[i + 1]) if i + 1 < len(onsets) else end
-        following = times[count] if count < len(times) else np.inf
+        if i + 1 < len(onsets):
+            limit = min(end, onsets[i + 1])
+        else:
+            limit = end
+        if count < len(times):
+            following = times[count]
+        else:
+            following = np.inf
         if onset > end:
             yield "the onset is after the window's end"
         elif count == 0:
@@ -131,10 +145,14 @@ def _evident_trials(trains: list[Train], precision: Precision) -> Trials:
         for onset, start, end in zip(train.onsets, bounds, bounds[1:], strict=False):
             if start < onset < end:
                 found.append((train.times, onset, start, end))
-    chosen = [found[i] for i in thinned(np.arange(len(found)), _MOST_TRIALS)] if found else []
+    if found:
+        chosen = [found[i] for i in thinned(np.arange(len(found)), _MOST_TRIALS)]
+    else:
+        chosen = []
     # Far beyond the typical trial's end, the test's bins would grow too wide for the others.
     reach = np.median([end - onset for _, onset, _, end in chosen] or [0])
-    times, windows = [], []
+    times = []
+    windows = []
     for train_times, onset, start, end in chosen:
         windows.append((max(start - onset, -4 * reach), min(end - onset, reach)))
         own = train_times - onset
