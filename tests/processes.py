@@ -136,3 +136,8 @@ def sham_records(n, rng):
     return pd.DataFrame(
         {"entry": entry, "treated": treated, "end": entry + end, "event": life == end}
     )
+
+
+def table_of(trials, **columns):
+    parts = (pd.DataFrame({"trial": i, "time": times}) for i, times in enumerate(trials))
+    return pd.concat(parts, ignore_index=True).assign(**columns)

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+import bayes_hitting as bh
+
+from ..conftest import censor
+
+
+@pytest.mark.parametrize(
+    ("name", "codes"),
+    [("Event (1=yes)", (1, 0)), ("d", (True, False)), ("x", (2, 1)), ("state", ("dead", "ok"))],
+)
+def test_an_unused_column_that_could_be_the_event_is_named(pairs, name, codes):
+    table = pairs.assign(**{name: np.resize(codes, 200)}, sex=np.resize([0, 0, 1], 200))
+    with pytest.warns(bh.ResultWarning, match="may mark censoring.*event_value=") as caught:
+        bh.Model(table)
+    assert f"column {name!r} may" in str(caught[0].message)
+    bh.Model(table, drift=f"C(`{name}`)")
+
+
+@pytest.mark.parametrize(
+    ("yes", "no", "event_value"),
+    [(True, False, None), ("YES", " no", None), ("true", "False", None), ("1.0", "0", None),
+     (2, 1, 2), (1, 2, "1"), (0, 1, 0), ("Dead", "alive", "dead")],
+)  # fmt: skip
+def test_event_codings(pairs, yes, no, event_value):
+    data = censor(pairs, 70)
+    coded = data.assign(event=data["event"].map({1: yes, 0: no})).rename(columns=str.upper)
+    np.testing.assert_array_equal(
+        bh.Model(coded, event_value=event_value)._spec.rows.seen, data["event"]
+    )
+
+
+def test_an_event_coding_is_never_guessed(pairs):
+    data = pairs.assign(event=np.where(pairs["r"] < 70, "dead", "alive"))
+    with pytest.raises(bh.InputError, match="Which value means"):
+        bh.Model(data)
+    with pytest.raises(bh.InputError, match="'died' is not in column"):
+        bh.Model(data, event_value="died")
+    data.loc[9, "event"] = "daed"
+    with pytest.raises(bh.InputError, match="row 9: 'daed' is a third value"):
+        bh.Model(data, event_value="dead")

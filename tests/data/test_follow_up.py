@@ -1,0 +1,62 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_hitting as bh
+
+
+def test_follow_up_with_numbers():
+    table = pd.DataFrame(
+        {
+            "step": [5, 5, np.nan, 5, 5],
+            "end": [8, 3, 9, 5, np.nan],
+            "status": [2, 2, 1, 1, 2],
+            "lot": list("vwxyz"),
+        }
+    )
+    with pytest.warns(bh.ResultWarning, match="row 4: it has no end"):
+        pairs = bh.pairs_from_follow_up(table, None, "step", "end", "status", event_value=2)
+    expected = {
+        "s": [5.0, 3, 9, 5],
+        "r": [3, np.nan, np.nan, 0],
+        "event": [1, 1, 0, 0],
+        "lot": list("vwxy"),
+    }
+    pd.testing.assert_frame_equal(pairs, pd.DataFrame(expected))
+    with pytest.raises(bh.InputError, match="'end', row 1: 3.0 is before the start"):
+        bh.pairs_from_follow_up(table, 4, "step", "end", "status", event_value=2)
+
+
+@pytest.mark.parametrize(
+    "spelling", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %b %Y", "%B %d, %Y", None]
+)
+def test_follow_up_with_dates(spelling):
+    dates = {"start": ["2024-01-02"], "intervention": ["2024-01-16"], "end": ["2024-03-05"]}
+    table = pd.DataFrame(dates).apply(pd.to_datetime)
+    table = table.apply(lambda column: column.dt.strftime(spelling)) if spelling else table
+    assert bh.pairs_from_follow_up(table, "start", unit="weeks").to_numpy().tolist() == [[2, 7, 1]]
+
+
+def test_dates_are_never_guessed():
+    table = pd.DataFrame(
+        {"start": ["01/02/2024"], "intervention": ["03/02/2024"], "end": ["04/02/2024"]}
+    )
+    with pytest.raises(bh.InputError, match="'01/02/2024' is ambiguous.*dayfirst"):
+        bh.pairs_from_follow_up(table, "start")
+    assert [bh.pairs_from_follow_up(table, "start", dayfirst=x).s[0] for x in (True, False)] == [
+        2,
+        60,
+    ]
+    with pytest.raises(bh.InputError, match="need a start"):
+        bh.pairs_from_follow_up(table)
+    with pytest.raises(bh.InputError, match="45000 is not a date"):
+        bh.pairs_from_follow_up(table.assign(end=45000), "start", dayfirst=True)
+
+
+def test_packed_dates_and_a_train_with_no_pair_are_refused():
+    with pytest.raises(bh.InputError, match="look like dates"):
+        bh.pairs_from_follow_up(
+            {"start": [20240101], "intervention": [20240201], "end": [20240301]}, "start"
+        )
+    with pytest.raises(bh.InputError, match="No pair could be made.*no event came before"):
+        bh.pairs_from_events({"time": [5, 3]}, end=10)

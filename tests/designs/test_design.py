@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayes_hitting as bh
+from bayes_hitting._prediction.replicates import simulate_like
+
+from .. import reference
+from ..conftest import NAMES, censor, doubts_allowed, frame, sample
+
+LAW = bh.HittingTimes(1, 2, 3, 4, 10)
+
+
+@pytest.fixture(scope="module")
+def step_stress():
+    """Planned steps at 6 or 10; the test ends at 11, and a few units are withdrawn at 5."""
+    s, r = LAW.rvs_scheduled(np.resize([6.0, 10.0], 300), 1).T
+    end, stop = s + np.nan_to_num(r), np.where(np.arange(300) % 10, 11, 5)
+    table = {"step": np.resize([6, 10], 300), "time": np.minimum(end, stop), "failed": end <= stop}
+    return bh.pairs_from_follow_up(table, None, "step", "time", "failed")
+
+
+def test_the_scheduled_likelihood_row_by_row(step_stress):
+    fit = bh.Model(step_stress, design="scheduled", threshold=10).mle()
+    (s, r, event), law = step_stress.to_numpy().T, fit.law()
+    passage = stats.invgauss(law.var1 / (10 * law.mu1), scale=100 / law.var1)
+    reached = np.where(event, law.logpdf(s, r), law.log_censored(s, r)) + np.log(10 / law.mu1)
+    early = np.where(event, passage.logpdf(s), passage.logsf(s))
+    assert len({*zip(np.isnan(r), event, strict=True)}) == 4
+    assert fit.loglik == pytest.approx(np.where(np.isnan(r), early, reached).sum())
+    assert (np.abs(fit.params - [1, 2, 3, 4]) < reference.Z * fit.se).all()
+
+
+def test_the_conditional_likelihood(rng):
+    data = censor(frame(LAW.rvs_conditional(rng.uniform(0, 20, 2000), rng)), 3)
+    fit = bh.Model(data, design="conditional", threshold=10).mle()
+    given = fit.law().after_given(data.s)
+    assert fit.loglik == pytest.approx(
+        np.where(data.event, given.logpdf(data.r), np.log(given.sf(data.r))).sum()
+    )
+    assert (np.abs(fit.params - [1, 2, 3, 4]) < reference.Z * fit.se).all()
+
+
+def test_a_drift_pushed_to_zero_is_a_boundary():
+    # Four fail at once and the rest last: more spread than any positive drift allows.
+    s = np.r_[0.1, 0.15, 0.2, 0.4, np.full(20, 5.0)]
+    r = np.r_[np.full(4, np.nan), np.linspace(0.2, 2, 20)]
+    with doubts_allowed():
+        fit = bh.Model({"s": s, "r": r}, design="scheduled").mle()
+    assert "mu1" in fit.at_boundary
+    assert "mu1 (zero)" in fit.warnings[0]
+    assert np.isnan(fit.se["mu1"])
+
+
+def test_replicates_keep_the_plan_and_the_censoring(step_stress, rng):
+    spec = bh.Model(step_stress, design="scheduled", threshold=10)._spec
+    rows = simulate_like(spec, np.log([1, 2, 3, 4]) - spec.family.log_units, 200, rng)
+    assert set(rows.s[rows.reached]) == {6, 10}
+    assert set((rows.s + rows.r)[~rows.seen].round(9)) == {5, 11}
+    shares = np.bincount(rows.outcome.ravel()) / rows.outcome.size
+    assert stats.chisquare(np.bincount(spec.rows.outcome), 300 * shares).pvalue > reference.P
+
+
+@pytest.mark.parametrize("design", ["scheduled", "conditional"])
+def test_everything_works_in_each_design(step_stress, design, tmp_path):
+    data = step_stress[:120] if design == "scheduled" else step_stress[:120].dropna()
+    model = bh.Model(data, design=design, threshold=10, variance="proportional")
+    with doubts_allowed():
+        posterior = sample(model, draws=200)
+        posterior.save(tmp_path / "fit.nc")
+        effect = bh.load(tmp_path / "fit.nc").effect()
+        test = model.likelihood_ratio_test(calibration="bootstrap", replicates=39, random_seed=1)
+        factor = model.bayes_factor(draws=200, random_seed=1)
+    draws = [posterior.idata.posterior[name].to_numpy().reshape(-1, 1) for name in NAMES]
+    means = bh.HittingTimes(*draws, 10).after_given(data.dropna().s).mean().mean(axis=1)
+    assert effect.table.loc["mean_time_with", "median"] == pytest.approx(np.median(means))
+    assert ("S" in posterior.check(replicates=39).table.index) == (design == "scheduled")
+    assert len(bh.plots.joint(posterior).collections[1].get_offsets()) == data.dropna().event.sum()
+    assert bh.plots.survival(posterior).lines[1].get_ydata()[0] == 1
+    if design == "scheduled":
+        assert test.pvalue == 1 / 40
+        assert factor.log_bf10 > 3
+
+
+def test_a_design_that_looks_wrong_is_reported(pairs):
+    with pytest.warns(bh.ResultWarning, match="s is constant.*scheduled"):
+        bh.Model(pairs.assign(s=5.0))
+    with pytest.warns(bh.ResultWarning, match="s varies less"):
+        bh.Model(pairs.assign(s=pairs.s + 50))
+    with pytest.warns(bh.ResultWarning, match="No unit ended before"):
+        bh.Model(bh.datasets.motoneurone(), design="scheduled")
+    with pytest.raises(bh.InputError, match="No unit reached"):
+        bh.Model(pairs.assign(r=np.nan), design="scheduled")
+
+
+def test_a_parameter_that_the_data_barely_inform_is_reported():
+    model = bh.Model(frame(LAW.rvs_conditional(np.full(60, 0.01), 1)), design="conditional")
+    with doubts_allowed():
+        assert any("barely inform mu1" in doubt for doubt in sample(model, draws=300).warnings)
+        assert any("var1" in doubt for doubt in model.mle().warnings)

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+import bayes_hitting as bh
+
+from ...processes import table_of, trains
+
+WINDOW = (-3, 2)
+PULSE = ([0.5, 1], [1, 4, 1])
+
+
+def intervals(events, **settings):
+    model = bh.Model.from_events(events, **{"window": WINDOW, "response": None} | settings)
+    rows = model._spec.rows
+    return np.c_[rows.entry, rows.table()]
+
+
+@pytest.fixture
+def trials(rng):
+    return trains("Wiener", 30, WINDOW, rng, PULSE)
+
+
+def test_duplicates_and_empty_trials_are_reported(trials):
+    with pytest.warns(bh.ResultWarning, match=r"\(trial 0\) has the same time twice.*2 duplicates"):
+        found = intervals([np.append(trials[0], trials[0][:2]), *trials[1:]])
+    np.testing.assert_array_equal(found, intervals(trials))
+    with pytest.warns(bh.ResultWarning, match="2 trials .trial 30, and so on. has no event"):
+        model = bh.Model.from_events([*trials, [], [50.0]], window=WINDOW)
+    assert f"{len(found)} events in 32 trials" in repr(model)
+    assert "has no event" in model.model_free_test().warnings[0]
+
+
+def test_overlapping_windows_count_each_event_once():
+    with pytest.warns(bh.ResultWarning, match="3 trials.*overlaps"):
+        model = bh.Model.from_events(np.arange(0, 30.0, 0.5), onset=[5, 6, 10, 20], window=WINDOW)
+    cut = model._spec.design.trials
+    np.testing.assert_array_equal(cut.windows, [[-3, 1], [0, 2], [-2, 2], [-3, 2]])
+    used = cut.times + np.array([5, 6, 10, 20])[cut.trial]
+    np.testing.assert_array_equal(used, [*np.arange(2, 12.5, 0.5), *np.arange(17, 22.5, 0.5)])
+
+
+def test_what_would_make_a_false_effect_is_warned_of(trials):
+    with pytest.warns(bh.ResultWarning, match="No trial has an event from 1.9"):
+        intervals(trials, window=(-3, 6))
+    with pytest.warns(bh.ResultWarning, match="'neuron' varies within a train"):
+        intervals(table_of(trials, neuron=lambda x: x.index % 2))
+    with pytest.warns(bh.ResultWarning, match="onset 900.*outside the recording"):
+        intervals(np.arange(40.0), onset=[10, 20, 900])
+
+
+def test_trials_that_stop_early_are_warned_of(rng):
+    trials = trains("Wiener", 20, (-20, 10), rng)
+    with pytest.warns(bh.ResultWarning, match="5 trials are silent"):
+        intervals([*(x[x < 3] for x in trials[:5]), *trials[5:]], window=(-20, 10))

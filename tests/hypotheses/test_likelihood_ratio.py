@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayes_hitting as bh
+from bayes_hitting._prediction.replicates import simulate_like
+
+from .. import reference
+from ..conftest import censor, doubts_allowed, frame
+from ..processes import PROCESSES, interrupted
+
+LOGLIK = {name: fit.get("loglik") for name, fit in reference.FITS.items()}
+
+
+@pytest.mark.parametrize(
+    ("variance", "null", "same_as", "df"),
+    [
+        ("free", "no_effect", "no_effect", 2),
+        ("free", "equal_drift", "equal_drift", 1),
+        ("free", "equal_variance", "equal", 1),
+        ("free", "proportional", "proportional", 1),
+        ("equal", "no_effect", "no_effect", 1),
+        ("equal", "equal_drift", "no_effect", 1),
+        ("proportional", "no_effect", "no_effect", 1),
+        ("proportional", "equal_drift", "no_effect", 1),
+    ],
+)
+def test_statistics_and_degrees_of_freedom(variance, null, same_as, df):
+    test = bh.Model(bh.datasets.motoneurone(), variance=variance).likelihood_ratio_test(null)
+    assert test.statistic == pytest.approx(2 * (LOGLIK[variance] - LOGLIK[same_as]), abs=1e-4)
+    assert (test.df, test.pvalue) == (df, pytest.approx(stats.chi2.sf(test.statistic, df)))
+
+
+@pytest.mark.parametrize("variance", ["equal", "proportional"])
+@pytest.mark.parametrize("null", ["equal_variance", "proportional"])
+def test_a_null_that_does_not_apply_raises(pairs, variance, null):
+    for method in ("likelihood_ratio_test", "bayes_factor"):
+        with pytest.raises(bh.InputError, match="does not apply"):
+            getattr(bh.Model(pairs, variance=variance), method)(null)
+
+
+def test_the_full_fit_is_never_below_the_null(rng):
+    from bayes_hitting._hypotheses.likelihood_ratio import nested_fits
+    from bayes_hitting._specification.nulls import restricted
+
+    spec = bh.Model(frame(bh.HittingTimes(1, 2, 1, 2, 10).rvs(8, 1)))._spec
+    rows = simulate_like(spec, np.log([1, 0.2, 1, 0.2]), 300, rng)
+    for null in ("equal_drift", "equal_variance"):
+        full, small, _ = nested_fits(spec, restricted(spec, null, None)[0], rows)
+        assert (full.value > small.value - 1e-6).all()
+
+
+def test_the_bootstrap_agrees_with_chi_squared_in_a_large_sample():
+    model = bh.Model(
+        censor(frame(bh.HittingTimes(1, 0.4, 1, 0.4, 10).rvs(400, 1)), 9), variance="equal"
+    )
+    test = model.likelihood_ratio_test(calibration="bootstrap", random_seed=1)
+    assert abs(test.pvalue - model.likelihood_ratio_test().pvalue) < reference.Z * test.pvalue_se
+
+
+@pytest.mark.parametrize(("process", "end"), [("gamma", None), ("pauses", None), ("pauses", 1.2)])
+@pytest.mark.slow
+def test_randomization_keeps_its_level_where_chi_squared_does_not(process, end, rng):
+    """`make calibration` runs the same at full size."""
+    exact = chi2 = 0
+    with doubts_allowed():
+        for _ in range(200):
+            data = interrupted(PROCESSES[process], 60, rng)
+            model = bh.Model(censor(data, end) if end else data, variance="equal")
+            chi2 += model.likelihood_ratio_test().pvalue <= 0.05
+            test = model.likelihood_ratio_test(
+                calibration="randomization", replicates=19, random_seed=rng
+            )
+            exact += test.pvalue <= 0.05
+    reference.assert_rate(exact, 200, 0.05)
+    if (process, end) == ("pauses", None):
+        assert stats.binomtest(int(chi2), 200, 0.05, alternative="greater").pvalue < reference.P
+
+
+def test_randomization_finds_an_effect_and_refuses_what_it_cannot_do(motoneurone, pairs):
+    assert (
+        motoneurone.likelihood_ratio_test(calibration="randomization", replicates=99).pvalue == 0.01
+    )
+    for model, null, message in (
+        (
+            bh.Model(pairs.assign(event=pairs.index % 4 > 0)),
+            "no_effect",
+            "one common censoring time",
+        ),
+        (bh.Model(pairs, design="conditional"), "no_effect", "stationary"),
+        (motoneurone, "equal_drift", "no_effect"),
+    ):
+        with pytest.raises(bh.InputError, match=message):
+            model.likelihood_ratio_test(null, "randomization")

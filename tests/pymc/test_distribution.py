@@ -1,0 +1,134 @@
+"""Graphs are compiled only where the backend is the point; the rest run in Python, to save time."""
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+
+import bayes_hitting as bh
+
+from .. import reference
+from ..conftest import TABLE_1
+
+LAW = (1.0, 0.4, 0.1, 0.059, 10.0)
+
+
+@pytest.mark.slow
+def test_compiled_value_and_gradient_in_the_tails():
+    rows = reference.hard_rows(200, seed=6)
+    logs, event = pt.dmatrix(), pt.dvector()
+    x = pt.exp(logs)
+    logp = pm.logp(bh.PerturbedWiener.dist(*(x[:, i] for i in range(2, 7)), event=event), x[:, :2])
+    function = pytensor.function([logs, event], [logp, pytensor.grad(logp.sum(), logs)])
+
+    value, gradient = function(np.log(rows), np.ones(len(rows)))
+    assert reference.error(value, [float(reference.log_density(*row)) for row in rows]) < 1e-9
+    assert reference.error(gradient, [reference.log_density_gradient(*row) for row in rows]) < 1e-6
+
+    def censored(shift):
+        moved = (rows * np.exp(shift)).T
+        return bh.HittingTimes(*moved[2:]).log_censored(*moved[:2])
+
+    value, gradient = function(np.log(rows), np.zeros(len(rows)))
+    assert reference.error(value, censored(0)) < 1e-9
+    slopes = np.array([censored(step) - censored(-step) for step in 1e-6 * np.eye(7)]).T / 2e-6
+    assert (np.abs(gradient - slopes).max(1) < 1e-5 * np.maximum(1, np.abs(slopes).max(1))).all()
+
+
+@pytest.mark.parametrize("n", [1, 2, 3])
+@pytest.mark.parametrize("per_row", [False, True])
+def test_one_log_probability_for_each_pair(interpreted, n, per_row):
+    pairs = TABLE_1.rvs(n, 1)
+    mu2 = 0.1 * np.arange(1, n + 1) if per_row else 0.1
+    with pm.Model() as model:
+        variable = bh.PerturbedWiener("pairs", 1, 0.4, mu2, 0.059, threshold=10, observed=pairs)
+    expected = bh.HittingTimes(1, 0.4, mu2, 0.059, 10).logpdf(*pairs.T)
+    np.testing.assert_allclose(model.logp(sum=False)[0].eval(), expected, strict=True)
+    assert pm.draw(variable, random_seed=1).shape == (n, 2)
+
+
+def test_zeros_and_points_outside_have_the_right_value_and_a_finite_gradient(interpreted):
+    pairs = np.array([[0, 90], [9, 0], [0, 0], [-1, 5], [1, np.inf]] * 2)
+    event, law = np.repeat([1, 0], 5), pt.dvector()
+    logp = pm.logp(bh.PerturbedWiener.dist(*(law[i] for i in range(5)), event=event), pairs)
+    expected = np.where(event, TABLE_1.logpdf(*pairs.T), TABLE_1.log_censored(*pairs.T))
+    np.testing.assert_allclose(logp.eval({law: LAW}), expected)
+    assert np.isfinite(pytensor.grad(logp.sum(), law).eval({law: LAW})).all()
+
+
+def test_second_derivatives(interpreted):
+    pairs, event, logs = TABLE_1.rvs(4, 1), np.array([1, 0, 1, 0]), pt.dvector()
+    dist = bh.PerturbedWiener.dist(*(pt.exp(logs[i]) for i in range(4)), 10, event=event)
+    gradient = pytensor.grad(pm.logp(dist, pairs).sum(), logs)
+    both = pytensor.function([logs], [gradient, pytensor.grad(gradient.sum(), logs)])
+    at = np.log(LAW[:4])
+    np.testing.assert_allclose(
+        both(at)[1], (both(at + 1e-5)[0] - both(at - 1e-5)[0]) / 2e-5, atol=1e-4
+    )
+
+
+def test_bad_input(interpreted):
+    mu = pt.dscalar()
+    with pytest.raises(pm.logprob.utils.ParameterValueError):
+        pm.logp(bh.PerturbedWiener.dist(mu, 1, 1, 1), [1.0, 1.0]).eval({mu: -1})
+    with pytest.raises(bh.InputError, match="var2"):
+        bh.PerturbedWiener.dist(1, 1, 1, 0)
+    with pytest.raises(bh.InputError, match="event"):
+        bh.PerturbedWiener.dist(1, 1, 1, 1, event=[1, 2])
+    for observed, message in ((np.ones((2, 5)), r"\(n, 2\)"), ([[1, 1], [1, np.nan]], "row 1")):
+        with pm.Model(), pytest.raises(bh.InputError, match=message):
+            bh.PerturbedWiener("pairs", *LAW, observed=observed)
+    with pm.Model(), pytest.raises(bh.InputError, match="row 1. The columns are s and then r"):
+        bh.PerturbedWiener("pairs", *LAW, design="scheduled", observed=[[1, 1], [np.nan, 1]])
+
+
+@pytest.mark.parametrize("holder", [np.asarray, lambda pairs: pm.Data("data", pairs)])
+def test_a_planned_intervention_in_the_default_design_is_reported(holder):
+    pairs = TABLE_1.rvs_conditional(np.full(20, 4.0), 1)
+    with pm.Model():
+        observed = holder(pairs)
+        with pytest.warns(bh.ResultWarning, match="s is constant"):
+            bh.PerturbedWiener("default", *LAW, observed=observed)
+        bh.PerturbedWiener("planned", *LAW, design="conditional", observed=observed)
+
+
+def test_support_point_and_draws(interpreted):
+    with pm.Model() as model:
+        variable = bh.PerturbedWiener("pairs", *LAW, shape=(3000, 2))
+    np.testing.assert_allclose(np.exp(model.initial_point()["pairs_log__"][7]), TABLE_1.mean())
+    s, r = pm.draw(variable, random_seed=1).T
+    reference.assert_uniform(TABLE_1.after_given(s).cdf(r))
+
+
+@pytest.mark.slow
+def test_a_users_model_from_spawned_chains_to_new_predictions():
+    pairs = TABLE_1.rvs(60, 1)
+    seen = pairs[:, 1] < 90
+    pairs[~seen, 1] = 90
+    with pm.Model(coords={"row": range(60), "time": ["s", "r"]}):
+        data = pm.Data("data", pairs, dims=("row", "time"))
+        event = pm.Data("event", seen * 1.0, dims="row")
+        mu2 = pm.LogNormal("mu2", -2, 1)
+        bh.PerturbedWiener(
+            "pairs", 1, 0.4, mu2, 0.059, 10, event=event, observed=data, dims=("row", "time")
+        )
+        idata = pm.sample(
+            300, tune=300, chains=2, cores=2, mp_ctx="spawn", nuts_sampler="pymc", random_seed=1,
+            progressbar=False,
+        )  # fmt: skip
+        with pytensor.config.change_flags(mode="FAST_COMPILE"):
+            pm.compute_log_likelihood(idata, progressbar=False)
+            assert pm.sample_prior_predictive(5).prior_predictive["pairs"].shape == (1, 5, 60, 2)
+            pm.set_data({"data": np.ones((7, 2)), "event": np.ones(7)}, coords={"row": range(7)})
+            new = pm.sample_posterior_predictive(idata, predictions=True, progressbar=False)
+    assert idata.log_likelihood["pairs"].shape == (2, 300, 60)
+    assert new.predictions["pairs"].shape == (2, 300, 7, 2)
+
+    logs = np.linspace(-2.7, -1.9, 200)
+    law = bh.HittingTimes(1, 0.4, np.exp(logs)[:, None], 0.059, 10)
+    log_posterior = np.where(seen, law.logpdf(*pairs.T), law.log_censored(*pairs.T)).sum(1)
+    exact = np.average(np.exp(logs), weights=np.exp(log_posterior - (logs + 2) ** 2 / 2 + 400))
+    draws = idata.posterior["mu2"].to_numpy()
+    assert abs(draws.mean() - exact) < reference.Z * az.mcse(draws, method="mean")

@@ -1,0 +1,80 @@
+import arviz as az
+import numpy as np
+import preliz as pz
+import pymc as pm
+import pytest
+from scipy import stats
+
+import bayes_hitting as bh
+
+from ..conftest import doubts_allowed, sample
+from ..reference import Z
+
+
+def test_bounded_priors_against_importance_sampling(pairs, rng):
+    data = pairs[:30]
+    priors = {"mu1": pz.Uniform(0.8, 1.05), "var1": pz.Pareto(3, 0.1), "mu2": pz.Gamma(50, 500)}
+    with doubts_allowed():
+        posterior = sample(
+            bh.Model(data, variance="equal", threshold=10, priors=priors), target_accept=0.95
+        )
+    size = (60_000, 1)
+    mu1, var, mu2 = (
+        rng.uniform(0.8, 1.05, size),
+        0.1 * (1 + rng.pareto(3, size)),
+        rng.gamma(50, 1 / 500, size),
+    )
+    logs = bh.HittingTimes(mu1, var, mu2, var, 10).logpdf(data.s, data.r).sum(1)
+    weights = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
+    for name, values in (("mu1", mu1[:, 0]), ("var1", var[:, 0]), ("mu2", mu2[:, 0])):
+        draws, mean = posterior.idata.posterior[name].to_numpy(), weights @ values
+        error = np.hypot(az.mcse(draws, method="mean"), np.linalg.norm(weights * (values - mean)))
+        assert abs(draws.mean() - mean) < Z * error
+    assert posterior.priors["var1"] == "Pareto(alpha=3, m=0.1) (yours)"
+
+
+@pytest.mark.parametrize(
+    ("priors", "message"),
+    [
+        (lambda: {"mu3": pz.Gamma(1, 1)}, "'mu3'.*Did you mean"),
+        (lambda: {"var2": pz.Gamma(1, 1)}, "tied"),
+        (lambda: {"mu1": pz.Normal(100, 1)}, "below zero"),
+        (lambda: {"mu1": pz.Uniform(0, np.inf)}, "improper"),
+        (lambda: {"mu1": pz.Gamma()}, "no parameter values"),
+        (lambda: {"mu1": pz.Poisson(1)}, "continuous"),
+        (lambda: {"mu1": stats.gamma(1)}, "PreliZ"),
+    ],
+)
+def test_bad_priors_raise(pairs, priors, message):
+    with pytest.raises(bh.InputError, match=message):
+        bh.Model(pairs, variance="equal", priors=priors())
+
+
+@pytest.mark.parametrize(
+    ("name", "prior", "density"),
+    [
+        ("mu1", pz.LogLogistic(0.1, 3), stats.fisk(3, scale=0.1).pdf),
+        (
+            "mu1",
+            pz.Mixture([pz.Truncated(pz.Normal(0.1, 1), 0.05, 2), pz.Gamma(2, 20)], [1, 3]),
+            lambda x: (
+                stats.truncnorm.pdf(x, -0.05, 1.9, 0.1) / 4 + stats.gamma.pdf(x, 2, 0, 0.05) * 3 / 4
+            ),
+        ),
+        (
+            "mu1",
+            pz.Truncated(pz.LogLogistic(0.1, 3), upper=0.5),
+            lambda x: stats.fisk.pdf(x, 3, 0, 0.1) / stats.fisk.cdf(5, 3),
+        ),
+        # PyMC has this family, but takes its scale for a rate.
+        ("drift[x]", pz.AsymmetricLaplace(1.5, 0, 0.2), stats.laplace_asymmetric(1.5, 0, 0.2).pdf),
+    ],
+)
+def test_every_prior_has_its_true_density(interpreted, pairs, name, prior, density):
+    ours = bh.Model(pairs.assign(x=pairs.index), drift="x", priors={name: prior})
+    model, points = ours.to_pymc(), np.array([0.02, 0.1, 0.4])
+    logp = [pm.logp(model[name], point).eval() for point in points]
+    for found in (logp, ours._spec.priors[name].log_density(points)):
+        np.testing.assert_allclose(found, np.log(density(points)), rtol=1e-6)
+    assert np.isfinite(model.point_logps()[name])
+    assert prior.support[0] < pm.draw(model[name], random_seed=1) < prior.support[1]

@@ -1,0 +1,33 @@
+from functools import partial
+
+import bayes_hitting as bh
+
+from .conftest import TABLE_1, doubts_allowed
+
+
+def test_long_work_shows_progress(posterior, capsys, monkeypatch):
+    monkeypatch.setattr("bayes_hitting._display._PATIENCE", 0)
+    for call, unit in (
+        (partial(posterior.check, replicates=39), "data set"),
+        (
+            partial(posterior.model.likelihood_ratio_test, None, "bootstrap", replicates=9),
+            "data set",
+        ),
+        (partial(posterior.model.bayes_factor_curve, widths=[1], random_seed=1), "width"),
+    ):
+        call(progressbar=False)
+        assert not capsys.readouterr().err
+        call()
+        assert unit in capsys.readouterr().err
+
+
+def test_words(posterior, monkeypatch):
+    from bayes_hitting._display import probability
+
+    assert list(map(probability, [1e-4, 0.25, 0.9996])) == ["below 0.001", "0.25", "above 0.999"]
+    assert probability(1, draws=100) == "above 0.970"
+    monkeypatch.setenv("COLUMNS", "80")
+    assert max(map(len, f"{posterior}\n{posterior.predict(5)}".splitlines())) < 80
+    with doubts_allowed():
+        size = bh.sample_size(TABLE_1, replicates=50, random_seed=1, progressbar=False)
+    assert f"{size} {size.power:.1f}" == f"{size.n} {size.power.power:.1f}"
