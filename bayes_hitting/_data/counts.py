@@ -13,7 +13,7 @@ from . import columns
 
 _MOST_COUNT = 1e8  # a sum over more units could not resolve the last steps of a fit
 _MEANS_COUNT = re.compile(
-    r"n|num|cnt|counts?|freq(uency)?|(case.?)?weights?|qty|quantity"
+    r"n|num|units|cnt|counts?|freq(uency)?|(case.?)?weights?|qty|quantity"
     r"|(n|no|num|number)( of|_|\.)? ?(units|items|failures|failed|events|spikes)"
 )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data.rows import Rows
 from .._laws.grid import Grid
-from .._laws.numerics import Array
+from .._laws.numerics import EVEN_STRIDES, Array
 
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fill the unit interval evenly
 _MOST_SPREAD_UNITS = 1_000_000  # beyond that, the units of a row stay together
@@ -61,17 +61,50 @@ def spread_over_steps(rows: Rows, grid: Grid, strata: Array | None) -> tuple[Row
 
     Otherwise the untreated would have their events in heaps, and the treated one by one.
     """
-    if rows.weight is not None and rows.units <= _MOST_SPREAD_UNITS:
-        members = np.repeat(np.arange(rows.n), rows.weight)
-        rows = replace(rows[members], weight=None)
-        strata = None if strata is None else strata[members]
+    rows, strata = _unit_by_unit(rows, strata)
     last = np.where(rows.reached, rows.r, rows.s)
     moves = rows.seen & rows.reached
     ended_before = rows.seen & ~rows.reached
     if ended_before.any() and grid.holds(last[ended_before]):
         moves = rows.seen
-    keys = [rows.precision.tied(rows.s), grid.nearest(last), rows.outcome]
-    order = np.lexsort(keys if strata is None else [strata, *keys])
-    offsets = np.argsort(order) * _GOLDEN % 1 - 0.5
+    offsets = _ranks(rows, grid, strata) * _GOLDEN % 1 - 0.5
     spread = rows.with_last_time(np.abs(last + moves * offsets * grid.step))
     return replace(spread, weight=rows.weight), strata
+
+
+def grid_of_bin_centres(rows: Rows) -> Grid | None:
+    """That of s and r, if each is the middle of its own bin."""
+    grid = rows.grid_of(rows.r, rows.seen & rows.reached)
+    if grid is None or abs(grid.origin - grid.step / 2) > grid.tolerance:
+        return None
+    return grid if grid.holds(rows.s[rows.reached], rows.counts[rows.reached]) else None
+
+
+def spread_over_bins(rows: Rows, grid: Grid, strata: Array | None) -> tuple[Rows, Array | None]:
+    """With s and r each spread evenly over its bin.
+
+    Otherwise the treated would have their events half a step from those of the untreated.
+    """
+    rows, strata = _unit_by_unit(rows, strata)
+    by_s, by_r = (0.5 + np.outer(EVEN_STRIDES, _ranks(rows, grid, strata))) % 1 - 0.5
+    s = np.abs(rows.s + by_s * grid.step)
+    r = np.where(rows.reached, np.abs(rows.r + by_r * grid.step), 0.0)
+    return replace(rows, s=s, r=r, resolution=0.0), strata
+
+
+def _unit_by_unit(rows: Rows, strata: Array | None) -> tuple[Rows, Array | None]:
+    if rows.weight is None or rows.units > _MOST_SPREAD_UNITS:
+        return rows, strata
+    members = np.repeat(np.arange(rows.n), rows.weight)
+    if strata is not None:
+        strata = strata[members]
+    return replace(rows[members], weight=None), strata
+
+
+def _ranks(rows: Rows, grid: Grid, strata: Array | None) -> Array:
+    """In an order that does not depend on how the rows were listed."""
+    last = np.where(rows.reached, rows.r, rows.s)
+    keys = [rows.precision.tied(rows.s), grid.nearest(last), rows.outcome]
+    if strata is not None:
+        keys.insert(0, strata)
+    return np.argsort(np.lexsort(keys))

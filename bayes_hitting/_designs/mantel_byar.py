@@ -14,7 +14,15 @@ from .._doubts import Remark
 from .._errors import InputError, counted
 from .._laws.grid import Grid
 from .._laws.numerics import Array
-from .event_order import Ages, ages_of, grid_of_ends_alone, grid_of_r_alone, spread_over_steps
+from .event_order import (
+    Ages,
+    ages_of,
+    grid_of_bin_centres,
+    grid_of_ends_alone,
+    grid_of_r_alone,
+    spread_over_bins,
+    spread_over_steps,
+)
 from .model_free import (
     LEVEL,
     NO_TEST,
@@ -83,6 +91,8 @@ def mantel_byar(
             f"interval.{NO_TEST_ADVICE}"
         )
     is_rounding_stated = rows.resolution > 0
+    if (of_bins := grid_of_bin_centres(rows)) is not None:
+        rows, strata = spread_over_bins(rows, of_bins, strata)
     if (of_r := grid_of_r_alone(rows)) is not None:
         rows, strata = spread_over_steps(rows, of_r, strata)
     of_ends = grid_of_ends_alone(rows)
@@ -135,7 +145,10 @@ def _doubts_of_instant_events(rows: Rows) -> list[str]:
         return [Remark(doubt)]
     if count >= _LARGE_SHARE * (rows.counts @ treated_events):
         doubt += " With so many, the times are too coarse for that test to see an early effect."
-    return [f"{doubt} If the intervention is known to have come first, give r a small value."]
+    return [
+        f"{doubt} If the intervention is known to have come first, give r a small value. If such a "
+        "row had none at all, leave r empty."
+    ]
 
 
 def _doubts_of_rounded_ends(rows: Rows, grid: Grid | None, strata: Array | None) -> list[str]:

@@ -30,6 +30,7 @@ _LARGE_SHARE = 0.25
 # A main part that holds fewer rows, and varies less, has fitted a chance cluster.
 _COLLAPSED_ROWS = 30
 _COLLAPSED_CV = 0.1
+_TIED_CV = 1e-3  # so has one that varies less than this, however many tied rows it holds
 
 _FIRST_SHARE = 0.05
 # Other roles for the two parts: the background's share, and the logs of factors on its rate, on the
@@ -150,8 +151,10 @@ class Background(Wrapper):
         return self._extended(main, logit(share) - logit(_FIRST_SHARE), rate)
 
     def is_collapsed(self, logs: Array, n: int) -> Array:
-        is_few = expit(-logs[..., SHARE]) * n < min(_COLLAPSED_ROWS, n / 2)
-        return is_few & (self.main.lifetime_cv(logs[..., :SHARE]) < _COLLAPSED_CV)
+        held = expit(-logs[..., SHARE]) * n
+        cv = self.main.lifetime_cv(logs[..., :SHARE])
+        is_cluster = (held < min(_COLLAPSED_ROWS, n / 2)) & (cv < _COLLAPSED_CV)
+        return is_cluster | ((held < n / 2) & (cv < _TIED_CV))
 
     def restricted(self, null: str) -> Family:
         return self.around(self.main.restricted(null))

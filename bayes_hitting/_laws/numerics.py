@@ -12,6 +12,7 @@ from scipy import special
 from .._errors import InputError, refuse_units, shown
 
 Array: TypeAlias = NDArray[Any]
+EVEN_STRIDES = (0.7548776662, 0.5698402910)  # their multiples fill the unit square evenly
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 # A tanh-sinh rule on (0, 1). Its nodes crowd at both ends, where the callers put every feature.

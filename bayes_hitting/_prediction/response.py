@@ -10,7 +10,7 @@ from .._display import Block, Heading, Result, number, p_value, percent, qualifi
 from .._doubts import Doubt, Remark, Results
 from .._errors import InputError, check_probability
 from .._inference.draws import Draws
-from .._laws.numerics import Array
+from .._laws.numerics import EVEN_STRIDES, Array
 from .._laws.windows import Windows
 from .._specification.specification import Specification
 from .._words import rate_ratio_in_words
@@ -24,7 +24,6 @@ _ROUGH = (
     "The model-free test finds an effect, but the model does not fit. Trust the response's timing "
     "more than its size and its intervals."
 )
-_STRIDES = (0.7548776662, 0.5698402910)  # their multiples fill the unit square evenly
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -137,7 +136,7 @@ def posterior_response(
         doubts.append(Remark(text, Results.PREDICTION))
 
     main = first_substantial(episodes)
-    span = zip(span_in_each_draw(log_ratios, main), _STRIDES, strict=True)
+    span = zip(span_in_each_draw(log_ratios, main), EVEN_STRIDES, strict=True)
     starts, ends = (_times(spec, boundaries, stride) for boundaries, stride in span)
     times = {"latency": starts, "duration": np.maximum(ends - starts, 0)}
     found = [pd.Series(band(times[x], level, "inverted_cdf"), BAND, name=x) for x in times]

@@ -45,3 +45,11 @@ def cleaned(cell: Any) -> Any:
     if cell.isascii():
         return cell.strip().strip("\0\x1a")
     return unicodedata.normalize("NFC", cell).strip().strip("\0\ufeff\u200b")
+
+
+def as_clock(seconds: float) -> str:
+    """As h:mm:ss, like the durations in a text file."""
+    minutes, rest = divmod(round(abs(seconds), 6), 60)
+    hours, minutes = divmod(int(minutes), 60)
+    text = f"{hours}:{minutes:02d}:{rest:09.6f}".rstrip("0").rstrip(".")
+    return f"-{text}" if seconds < 0 else text

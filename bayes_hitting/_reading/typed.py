@@ -12,6 +12,7 @@ from .._data import tables
 from .._errors import shown
 from . import limits
 from .extras import optional_library
+from .sheet import as_clock
 
 _PARQUET_BATCH_ROWS = 1024
 _SPSS_DURATION = re.compile("[DM]?TIME")
@@ -73,16 +74,8 @@ def read_spss(content: bytes) -> pd.DataFrame:
         for name, seconds in pyreadstat.read_sav(io.BytesIO(content), **options)[0].items():
             # pyreadstat makes a time of day of it, which drops whole days.
             if (seconds < 0).any() or (seconds >= _SECONDS_IN_A_DAY).any():
-                table[name] = seconds.map(_as_clock, na_action="ignore")
+                table[name] = seconds.map(as_clock, na_action="ignore")
     return _labelled(table, about.variable_value_labels)
-
-
-def _as_clock(seconds: float) -> str:
-    """As h:mm:ss, like the durations in a text file."""
-    minutes, rest = divmod(round(abs(seconds), 6), 60)
-    hours, minutes = divmod(int(minutes), 60)
-    text = f"{hours}:{minutes:02d}:{rest:09.6f}".rstrip("0").rstrip(".")
-    return f"-{text}" if seconds < 0 else text
 
 
 def _labelled(table: pd.DataFrame, labels: Mapping[Any, Mapping[Any, str]]) -> pd.DataFrame:

@@ -11,9 +11,12 @@ from xml.etree import ElementTree
 from .._errors import InputError, counted
 from . import limits
 from .extras import optional_library
-from .sheet import Sheet, sheet_of
+from .sheet import Sheet, as_clock, sheet_of
 
 # A Strict workbook is an ordinary one under other names, which openpyxl does not know.
+_SHOWS_DATE = re.compile(r"[dy]|mmm", re.IGNORECASE)
+_LONGEST_DURATION = datetime.timedelta(days=10_000)
+_SECONDS_IN_A_DAY = 86_400
 _STRICT = b"http://purl.oclc.org/ooxml/"
 _ORDINARY = b"http://schemas.openxmlformats.org/"
 _STRICT_NAMESPACE = re.compile(re.escape(_STRICT) + rb"(\w+)/")
@@ -75,8 +78,21 @@ def _xlsx_sheets(content: bytes, data_only: bool) -> dict[str, Sheet]:
         sheets = {}
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs declare a wrong size, which would cut rows
-            sheets[sheet.title] = sheet_of(enumerate(sheet.iter_rows(values_only=True), 1))
+            rows = ([_xlsx_value(cell, book.epoch) for cell in row] for row in sheet.iter_rows())
+            sheets[sheet.title] = sheet_of(enumerate(rows, 1))
     return sheets
+
+
+def _xlsx_value(cell: Any, epoch: datetime.datetime) -> object:
+    """Under the format h:mm:ss, openpyxl makes a date of a duration of a day or more."""
+    value = cell.value
+    if not isinstance(value, datetime.datetime) or _SHOWS_DATE.search(cell.number_format):
+        return value
+    if value - epoch > _LONGEST_DURATION:  # a moment, of which only the time of day is shown
+        return value
+    from openpyxl.utils.datetime import to_excel
+
+    return as_clock(round(to_excel(value, epoch) * _SECONDS_IN_A_DAY, 3))
 
 
 def _read_ods(content: bytes, archive: zipfile.ZipFile) -> dict[str, Sheet]:

@@ -57,6 +57,15 @@ def stamped_ends(stamp, step, rng):
     return bh.Model(pairs, design="scheduled", resolution=step)
 
 
+def stamped_durations(stamp, step, rng):
+    """s and r are each put in a bin of their own."""
+    if stamp != "centred":  # rounded down or up, their sum is a whole step off
+        return None
+    pairs = bh.pairs_from_follow_up(sham_records(1000, rng), "entry", "treated", "end")
+    pairs[["s", "r"]] = stamped(pairs[["s", "r"]], stamp, step)
+    return bh.Model(pairs, design="scheduled")
+
+
 def stamped_last_times(stamp, step, rng):
     """The time of each intervention is exact, and r is on the grid."""
     if stamp in ("floored", "raised"):  # which no method can tell from an effect
@@ -74,6 +83,7 @@ CASES = {
     "stationary: s and r": stamped_pairs,
     "Mantel-Byar: the dates": stamped_records,
     "Mantel-Byar: the ends alone": stamped_ends,
+    "Mantel-Byar: s and r": stamped_durations,
     "Mantel-Byar: r alone": stamped_last_times,
 }
 

@@ -61,7 +61,7 @@ def test_a_failure_with_no_lower_limit():
     assert unsaid.mle().loglik == exact.mle().loglik != censored.mle().loglik
 
 
-@pytest.mark.parametrize("name", ["n", "weight"])
+@pytest.mark.parametrize("name", ["n", "weight", "units"])
 def test_counts_that_are_not_used(segments, name):
     with pytest.warns(bh.ResultWarning, match=f"'{name}' looks like counts"):
         bh.Model.from_segments(segments.assign(**{name: 1 + segments.unit % 3}))
