@@ -13,11 +13,12 @@ SECTIONS = {
     "Look up": ("docs", "glossary cli api reference"),
     "Notebooks": ("notebooks", "*"),
     "Behind the results": ("docs", "numerics calibration speed architecture"),
+    "The project": (".", "CHANGES CONTRIBUTING"),
 }
 
 project, release = "bayes_hitting", __version__
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "notebooks/*.ipynb"]
+include_patterns = ["*.md", "docs/*.md", "docs/*.rst", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build", "dist"]
 extensions = [
     "myst_nb",
@@ -57,7 +58,7 @@ def add_contents(app, name, source):
     """The README does not hold these directives, which a repository browser would show as code."""
     if name == root_doc:
         for caption, (folder, pages) in SECTIONS.items():
-            entries = "\n".join(f"{folder}/{page}" for page in pages.split())
+            entries = "\n".join(Path(folder, page).as_posix() for page in pages.split())
             source[0] += (
                 f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n{entries}\n```\n"
             )

@@ -1,7 +1,11 @@
+import json
+import pickle
+
 import numpy as np
 import pytest
 
 import bayes_hitting as bh
+from bayes_hitting._doubts import Results, bearing_on
 
 from .conftest import censor, doubts_allowed, sample
 
@@ -31,3 +35,27 @@ def test_a_doubt_about_the_input_stays_with_every_result(data, tmp_path):
             bh.load(tmp_path / "fit.nc").warnings,
         ]
     assert all("was read as 'the event was seen'" in doubts[0] for doubts in kept)
+
+
+def test_a_warning_knows_what_it_bears_on_and_stays_a_string(pairs):
+    table = pairs[:40].assign(age=np.arange(40.0), n=np.arange(40) % 3 + 1)
+    with doubts_allowed():
+        model = bh.Model(table, drift="age^2")
+        verdict = model.verdict(draws=100, random_seed=1)
+        free = model.model_free_test()
+
+    def bearing_of(words):
+        return next(doubt for doubt in verdict.warnings if words in doubt).bears_on
+
+    assert bearing_of("looks like counts") == Results.ALL
+    assert bearing_of("operators in a formula") == Results.OF_MODEL
+    assert bearing_of("effective sample size") == Results.POSTERIOR | Results.BAYES_FACTOR
+    assert bearing_of("Under the null") == Results.BAYES_FACTOR
+    assert free.warnings == bearing_on(Results.MODEL_FREE_TEST, verdict.warnings)
+    assert len(free.warnings) == 1
+
+    again = pickle.loads(pickle.dumps(verdict.warnings))
+    assert [(x, type(x), x.bears_on) for x in again] == [
+        (x, type(x), x.bears_on) for x in verdict.warnings
+    ]
+    assert json.loads(json.dumps(verdict.warnings)) == verdict.warnings

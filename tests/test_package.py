@@ -15,7 +15,17 @@ import bayes_hitting as bh
 PACKAGE = Path(bh.__file__).parent
 # Each may import only those before it, and the modules at the top that import none of them.
 LAYERS = ["_laws", "_data", "_reading", "_designs", "_diffusion", "_families", "_specification"]
-LAYERS += ["_pymc", "_inference", "_prediction", "_hypotheses", "_studies", "_api", "plots", "_cli"]
+LAYERS += [
+    "_pymc",
+    "_inference",
+    "_prediction",
+    "_hypotheses",
+    "_studies",
+    "_api",
+    "_plots",
+    "plots",
+    "_cli",
+]
 
 
 def run(code, **environment):
@@ -54,12 +64,15 @@ def test_a_fit_in_a_new_home_prints_no_warning(tmp_path):
     assert run(code, XDG_CACHE_HOME=str(tmp_path)).stderr == ""
 
 
-def imports():
+def imports(for_types=True):
     """What each module imports, inside functions too."""
     files = {x.relative_to(PACKAGE).with_suffix("").parts: x for x in PACKAGE.rglob("*.py")}
     graph = {module: set() for module in files}
     for module, file in files.items():
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        tree = ast.parse(file.read_text(encoding="utf-8"))
+        if not for_types:
+            tree.body = [x for x in tree.body if not ast.unparse(x).startswith("if TYPE_CHECKING")]
+        for node in ast.walk(tree):
             if (
                 isinstance(node, ast.ImportFrom)
                 and node.level
@@ -79,7 +92,8 @@ def imports():
 
 def test_imports_run_one_way():
     graph = imports()
-    TopologicalSorter(graph).prepare()  # raises at a cycle
+    # A result names the type of its model. Nothing else may form a cycle.
+    TopologicalSorter(imports(for_types=False)).prepare()
     folders = {module[0] for module in graph if len(module) > 1}
     assert folders - set(LAYERS) == {"datasets"}
     for (layer, *_), targets in graph.items():
@@ -101,3 +115,35 @@ def test_every_public_name_exists_and_is_documented():
     for name in bh.__all__:
         assert getattr(bh, name).__doc__
         assert name in manual
+
+
+def test_only_a_designs_own_files_know_which_design_it_is():
+    own = r"_designs/|_plots/(designs|trains|life_test)\.py|_prediction/stresses\.py"
+    telling = r"\b(Trains|LifeTest|Trials|Histories)\b|\.(trials|histories)\b"
+    telling += r"|histories_of|design\.name (==|!=|in)"
+    for file in PACKAGE.rglob("*.py"):
+        if not re.match(own, file.relative_to(PACKAGE).as_posix()):
+            assert not re.search(telling, ast.unparse(without_docstrings(file))), file
+
+
+def without_docstrings(file):
+    tree = ast.parse(file.read_text(encoding="utf-8"))
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            node.value.value = ""
+    return tree
+
+
+def test_each_file_of_tests_is_named_for_a_module():
+    tests = Path(__file__).parent
+    of_the_whole = {"package", "promises", "manual", "docstrings"}
+    modules = {
+        tuple(part.lstrip("_") for part in file.relative_to(PACKAGE).with_suffix("").parts)
+        for file in PACKAGE.rglob("*.py")
+    }
+    modules |= {parts[:-1] for parts in modules}
+    for file in tests.rglob("test_*.py"):
+        name = file.stem.removeprefix("test_")
+        assert name in of_the_whole or (*file.parent.relative_to(tests).parts, name) in modules, (
+            file
+        )

@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import bayes_hitting as bh
+from bayes_hitting._api.verdict.richer import RicherFit
 
 RELEASED = Path(__file__).parent / "fixtures" / "released_interface.json"
 
@@ -26,11 +27,22 @@ def signature(function):
     ]
 
 
+def life_test():
+    table = {"unit": range(6), "start": [0] * 6, "stop": [3, 4, 6, 7, 9, 14]}
+    return bh.Model.from_segments(table)
+
+
 def interface(model, posterior):
     """Each public name, with its signature if it is a function."""
     law = bh.HittingTimes(1, 1, 2, 1)
     study = {"n": 20, "replicates": 2, "progressbar": False, "variance": "proportional"}
+    windows = bh.Model(bh.datasets.motoneurone(), response=[24, 30]).mle()
     things = {name: getattr(bh, name) for name in bh.__all__} | {
+        "verdict": model.verdict(method="mle"),
+        "richer": RicherFit("", posterior, None, None, 0.0, None),
+        "model_free": model.model_free_test(),
+        "response": windows.response(),
+        "life": life_test().mle().life(),
         "posterior": posterior,
         "estimate": model.mle(),
         "test": model.likelihood_ratio_test(),

@@ -38,6 +38,13 @@ def compare(
         likelihood), the posterior `probability` from equal prior probabilities, and `elpd_loo`,
         with errors. With groups or a curve the frequentist columns are NaN. `attrs["warnings"]`
         lists the warnings.
+
+    Examples
+    --------
+    >>> pairs = bh.HittingTimes(1, 0.4, 0.5, 0.3, threshold=10).rvs(200, random_state=1)
+    >>> model = bh.Model(pd.DataFrame(pairs, columns=["s", "r"]))
+    >>> list(bh.compare(model, random_seed=1).index)
+    ['free', 'equal', 'proportional', 'no_effect']
     """
     from .._hypotheses.comparison import comparison_table
 

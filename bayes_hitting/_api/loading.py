@@ -14,6 +14,13 @@ def load(path: PathLike) -> Posterior:
     ------
     InputError
         If the file is missing, truncated, of another kind, or from a newer release.
+
+    Examples
+    --------
+    >>> posterior = bh.Model(bh.datasets.motoneurone()).sample(random_seed=1, progressbar=False)
+    >>> posterior.save("fit.nc")
+    >>> bh.load("fit.nc").summary().equals(posterior.summary())
+    True
     """
     draws, groups = load_posterior(path)
     posterior = Posterior(Model._from_specification(draws.spec), draws, groups)

@@ -100,6 +100,13 @@ class Model(Displayed):
     ------
     InputError
         For bad data or settings, with the column, row, value and remedy.
+
+    Examples
+    --------
+    >>> pairs = bh.datasets.motoneurone()  # columns s, r and event
+    >>> model = bh.Model(pairs, variance="proportional", background=True)
+    >>> list(model.priors.index)
+    ['mu1', 'k', 'mu2', 'background_share', 'background_rate']
     """
 
     def __init__(
@@ -189,6 +196,16 @@ class Model(Displayed):
         -----
         ResultWarning
             For overlapping windows, duplicate events, and trials with no event.
+
+        Examples
+        --------
+        Twenty trials of a neuron whose rate rises for 0.2 s, from 0.1 s after the onset:
+
+        >>> rng = np.random.default_rng(1)
+        >>> trials = np.hstack([rng.uniform(-1, 1, (20, 20)), rng.uniform(0.1, 0.3, (20, 6))])
+        >>> model = bh.Model.from_events(trials, window=(-1, 1))
+        >>> model.model_free_test(random_seed=1).pvalue
+        0.001
         """
         check_variance(variance)
         reading = TrainArguments(time, onset, by, window)
@@ -249,6 +266,15 @@ class Model(Displayed):
             The step that the times of the events were rounded to.
         background, event_value, threshold, priors, time_scale
             As in `Model`.
+
+        Examples
+        --------
+        >>> hours = [410, 560, 690, 820, 1000, 95, 120, 160, 185, 240]
+        >>> table = pd.DataFrame({"stop": hours, "celsius": [100] * 5 + [130] * 5})
+        >>> table = table.assign(unit=range(10), start=0, event=table["stop"] < 1000)
+        >>> model = bh.Model.from_segments(table, drift="arrhenius(celsius)")
+        >>> f"{model.mle().params['drift[arrhenius(celsius)]']:.1f} eV"
+        '0.7 eV'
         """
         reading = SegmentArguments(
             unit, start, stop, event, event_value, weights, earliest, resolution
@@ -282,7 +308,14 @@ class Model(Displayed):
         return describe(self._spec)
 
     def to_pymc(self) -> "pm.Model":
-        """Return this model as a new `pm.Model`, in the data's units, to inspect or extend."""
+        """Return this model as a new `pm.Model`, in the data's units, to inspect or extend.
+
+        Examples
+        --------
+        >>> model = bh.Model(bh.datasets.motoneurone())
+        >>> [variable.name for variable in model.to_pymc().observed_RVs]
+        ['pairs']
+        """
         from .._pymc.model import build_pymc_model
 
         return build_pymc_model(self._spec)
@@ -347,6 +380,13 @@ class Model(Displayed):
         -----
         ResultWarning
             For divergences, R-hat above 1.01, low ESS, or a parameter that the data barely inform.
+
+        Examples
+        --------
+        >>> model = bh.Model(bh.datasets.motoneurone())
+        >>> posterior = model.sample(random_seed=1, progressbar=False)
+        >>> list(posterior.summary().index)
+        ['mu1', 'var1', 'mu2', 'var2']
         """
         options = SamplingOptions(
             draws=draws,
@@ -372,11 +412,24 @@ class Model(Displayed):
         -----
         ResultWarning
             If the search does not converge, ends on a boundary, or finds a very flat maximum.
+
+        Examples
+        --------
+        >>> fit = bh.Model(bh.datasets.motoneurone(), threshold=10).mle()
+        >>> f"{fit.params['mu2'] / fit.params['mu1']:.2f}"
+        '1.29'
         """
         return self._point_estimate(with_prior=False, s_only=s_only)
 
     def map(self) -> "Estimate":
-        """Return the maximum a posteriori (MAP) estimate, on the parameters' natural scale."""
+        """Return the maximum a posteriori (MAP) estimate, on the parameters' natural scale.
+
+        Examples
+        --------
+        >>> model = bh.Model(bh.datasets.motoneurone())
+        >>> model.map().converged
+        True
+        """
         return self._point_estimate(with_prior=True, s_only=False)
 
     def likelihood_ratio_test(
@@ -408,6 +461,13 @@ class Model(Displayed):
             Seed for those data sets.
         progressbar : bool, default True
             Whether to show progress, if it takes more than two seconds.
+
+        Examples
+        --------
+        >>> model = bh.Model(bh.datasets.motoneurone())
+        >>> test = model.likelihood_ratio_test("equal_drift")
+        >>> test.df, test.pvalue < 0.001
+        (1, True)
         """
         from .._hypotheses.likelihood_ratio import likelihood_ratio_test
 
@@ -436,6 +496,12 @@ class Model(Displayed):
         InputError
             If there is no valid test: in the conditional design, with one common time of
             intervention, or with stationary pairs that are censored at different times.
+
+        Examples
+        --------
+        >>> model = bh.Model(bh.datasets.motoneurone())
+        >>> model.model_free_test(random_seed=1).pvalue
+        0.001
         """
         from .._hypotheses.model_free import model_free_test
 
@@ -460,6 +526,12 @@ class Model(Displayed):
             Seed for both fits.
         **sampling
             Settings of `sample`, such as `draws`. The progress bar is off by default.
+
+        Examples
+        --------
+        >>> model = bh.Model(bh.datasets.motoneurone())
+        >>> model.bayes_factor(random_seed=1).log_bf10 > 10
+        True
         """
         from .._hypotheses.bayes_factor import bayes_factor
         from .._inference.draws import sample_posterior
@@ -513,6 +585,13 @@ class Model(Displayed):
             Seed for all the fits and tests.
         **sampling
             Settings of `sample`, such as `draws`. The progress bar is off by default.
+
+        Examples
+        --------
+        >>> model = bh.Model(bh.datasets.motoneurone())
+        >>> verdict = model.verdict(method="mle", random_seed=1)
+        >>> verdict.conclusion
+        'effect'
         """
         from .verdict.result import reach_verdict
 

@@ -102,6 +102,13 @@ class Posterior(Displayed):
             Probability of the credible intervals, which are equal-tailed.
         random_seed : int or numpy.random.Generator, default 0
             Seed for a new group's effects.
+
+        Examples
+        --------
+        >>> posterior = bh.Model(bh.datasets.motoneurone()).sample(random_seed=1, progressbar=False)
+        >>> effect = posterior.effect(horizon=100)
+        >>> round(effect.table.loc["restricted_time_gained", "median"])
+        -11
         """
         unit = Unit(at, group, new_group, generator(random_seed))
         return issue_warnings(effects.effect(self._draws, unit, horizon, level), self.warnings)
@@ -118,6 +125,13 @@ class Posterior(Displayed):
         """Return the drift ratio over time, with the response's latency, peak and duration.
 
         It needs a model with `response=`. The arguments are those of `effect`.
+
+        Examples
+        --------
+        >>> model = bh.Model(bh.datasets.motoneurone(), response=[24, 30, 60])
+        >>> response = model.sample(random_seed=1, progressbar=False).response()
+        >>> float(response.latency["median"])
+        24.0
         """
         unit = Unit(at, group, new_group, generator(random_seed))
         return issue_warnings(posterior_response(self._draws, unit, level), self.warnings)
@@ -146,6 +160,13 @@ class Posterior(Displayed):
             Probabilities at which to give the quantiles of R.
         at, group, new_group, level, random_seed
             As in `effect`.
+
+        Examples
+        --------
+        >>> posterior = bh.Model(bh.datasets.motoneurone()).sample(random_seed=1, progressbar=False)
+        >>> prediction = posterior.predict(s=50, times=[25, 50])
+        >>> prediction.survival["with"].shape  # at each time: the median, lower and upper limit
+        (2, 3)
         """
         unit = Unit(at, group, new_group, generator(random_seed))
         return issue_warnings(predict(self._draws, unit, s, times, quantiles, level), self.warnings)
@@ -171,6 +192,16 @@ class Posterior(Displayed):
             Shares of failed units at which to give the time; 0.1 is the B10 life.
         level : float, default 0.95
             Probability of the credible intervals, which are equal-tailed.
+
+        Examples
+        --------
+        >>> hours = [410, 560, 690, 820, 1000, 95, 120, 160, 185, 240]
+        >>> table = pd.DataFrame({"stop": hours, "celsius": [100] * 5 + [130] * 5})
+        >>> table = table.assign(unit=range(10), start=0, event=table["stop"] < 1000)
+        >>> model = bh.Model.from_segments(table, drift="arrhenius(celsius)")
+        >>> life = model.mle().life(at={"celsius": 100}, quantiles=[0.5])  # or model.sample().life
+        >>> f"{life.quantiles.loc[0.5, 'estimate']:.0f} hours"
+        '689 hours'
         """
         return issue_warnings(
             life(Summariser(self._draws, level), at, times, quantiles), self.warnings
@@ -215,6 +246,12 @@ class Posterior(Displayed):
             Seed for those data sets.
         progressbar : bool, default True
             Whether to show progress, if it takes more than two seconds.
+
+        Examples
+        --------
+        >>> posterior = bh.Model(bh.datasets.motoneurone()).sample(random_seed=1, progressbar=False)
+        >>> posterior.check().passed  # this neuron's response is delayed
+        False
         """
         simulated = Replicates(replicates, generator(random_seed), progressbar)
         result = checks.check(self._draws.density, self._draws.of_main_mode, simulated)

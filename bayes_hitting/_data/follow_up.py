@@ -58,6 +58,14 @@ def pairs_from_follow_up(
     -----
     ResultWarning
         If a row could not be used.
+
+    Examples
+    --------
+    >>> records = pd.DataFrame({"intervention": [30, None], "end": [200, 45], "event": [0, 1]})
+    >>> bh.pairs_from_follow_up(records)
+          s      r  event
+    0  30.0  170.0      0
+    1  45.0    NaN      1
     """
     table = tables.as_table(table)
     sources = {"start": start, "intervention": intervention, "end": end}

@@ -40,7 +40,7 @@ class HittingTimes(JointLaw):
 
     Examples
     --------
-    >>> law = HittingTimes(mu1=1, var1=0.4, mu2=0.1, var2=0.059, threshold=10)
+    >>> law = bh.HittingTimes(mu1=1, var1=0.4, mu2=0.1, var2=0.059, threshold=10)
     >>> law.mean()
     array([ 5.2, 52. ])
     """

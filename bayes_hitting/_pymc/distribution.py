@@ -122,9 +122,13 @@ class PerturbedWiener:
 
     Examples
     --------
-    >>> with pm.Model():  # doctest: +SKIP
+    >>> import pymc as pm
+    >>> pairs = bh.datasets.motoneurone()[["s", "r"]].to_numpy()
+    >>> with pm.Model() as model:
     ...     mu1, mu2, k = (pm.LogNormal(name) for name in ["mu1", "mu2", "k"])
-    ...     PerturbedWiener("pairs", mu1, k * mu1, mu2, k * mu2, threshold=10, observed=pairs)
+    ...     seen = bh.PerturbedWiener("pairs", mu1, k * mu1, mu2, k * mu2, 100, observed=pairs)
+    >>> model.observed_RVs == [seen]
+    True
     """
 
     def __new__(  # type: ignore[misc]

@@ -57,6 +57,12 @@ def read_table(
     -----
     ResultWarning
         If the file has another reading, or a row of totals was left out.
+
+    Examples
+    --------
+    >>> pd.DataFrame({"s": [1.5, 0.25], "r": [2, 4]}).to_csv("pairs.csv", sep=";", decimal=",")
+    >>> bh.read_table("pairs.csv")["s"].tolist()
+    [1.5, 0.25]
     """
     content = formats.bytes_of_file(as_path(path))
     return numbered_table(content, sheet, encoding, decimal).reset_index(drop=True)

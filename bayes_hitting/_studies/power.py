@@ -160,6 +160,12 @@ def power(
         The level of the test.
     law, n, variance, replicates, design, s, censor, random_seed, executor, progressbar
         As in `simulation_study`.
+
+    Examples
+    --------
+    >>> law = bh.HittingTimes.proportional(mu1=1, mu2=1.3, k=2, threshold=10)
+    >>> bh.power(law, 200, "proportional", random_seed=1, progressbar=False) > 0.8
+    True
     """
     scenario = Scenario(law, variance, design_named(design), s, censor)
     rng = generator(random_seed)
@@ -191,6 +197,12 @@ def sample_size(
     ------
     InputError
         If the null holds in the law, or more than 100,000 rows would be needed.
+
+    Examples
+    --------
+    >>> law = bh.HittingTimes.proportional(mu1=1, mu2=1.3, k=2, threshold=10)
+    >>> 50 < bh.sample_size(law, 0.8, "proportional", random_seed=1, progressbar=False) < 200
+    True
     """
     scenario = Scenario(law, variance, design_named(design), s, censor)
     rng = generator(random_seed)

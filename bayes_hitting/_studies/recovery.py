@@ -168,6 +168,13 @@ def simulation_study(
         Runs batches of replicates in parallel; for Dask, pass `client.get_executor()`.
     progressbar : bool, default True
         Whether to show progress.
+
+    Examples
+    --------
+    >>> law = bh.HittingTimes.proportional(mu1=1, mu2=1.3, k=2, threshold=10)
+    >>> study = bh.simulation_study(law, 200, 100, "proportional", random_seed=1, progressbar=False)
+    >>> f"{study.summary().loc['mu2', 'mean']:.1f}"
+    '1.3'
     """
     scenario = Scenario(law, variance, design_named(design), s, censor)
     n = check_count("n", n, FEWEST_ROWS)

@@ -1,12 +1,17 @@
+from pathlib import Path
+from typing import get_args
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import bayes_hitting as bh
+from bayes_hitting._designs.design import Call
 from bayes_hitting._prediction.replicates import simulate_like
 
 from .. import reference
 from ..conftest import NAMES, censor, doubts_allowed, frame, sample
+from ..processes import STEPS, step_stress_units, trains
 
 LAW = bh.HittingTimes(1, 2, 3, 4, 10)
 
@@ -98,3 +103,30 @@ def test_a_parameter_that_the_data_barely_inform_is_reported():
     with doubts_allowed():
         assert any("barely inform mu1" in doubt for doubt in sample(model, draws=300).warnings)
         assert any("var1" in doubt for doubt in model.mle().warnings)
+
+
+def one_model_of_each_kind(pairs, rng):
+    segments = bh.segments_from_schedule(step_stress_units(40, rng), STEPS)
+    return {
+        "pairs": bh.Model(pairs, variance="proportional", background=True),
+        "trains": bh.Model.from_events(trains("Wiener", 10, (-4, 4), rng), window=(-4, 4)),
+        "segments": bh.Model.from_segments(segments, background=True),
+    }
+
+
+def test_the_manual_says_which_calls_each_design_refuses(pairs, rng):
+    page = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
+    table = page.partition("| Call | Pairs | Spike trains | Segments |\n")[2].partition("\n\n")[0]
+    rows = [line.strip("| ").split(" | ") for line in table.splitlines()[1:]]
+    models = one_model_of_each_kind(pairs, rng).values()
+    for call in get_args(Call):
+        (cells,) = [cells for names, *cells in rows if f"`{call}`" in names]
+        assert [cell != "no" for cell in cells] == [x._spec.design.offers(call) for x in models]
+
+
+def test_each_design_has_its_own_words(pairs, rng):
+    legends = {kind: x._spec.legend() for kind, x in one_model_of_each_kind(pairs, rng).items()}
+    assert "share of intervals" in legends["trains"]
+    assert "share of intervals" in legends["pairs"]
+    assert "share of lifetimes" in legends["segments"]
+    assert "intervention" not in legends["segments"]

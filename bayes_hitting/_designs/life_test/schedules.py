@@ -59,6 +59,16 @@ def segments_from_schedule(
     ------
     InputError
         If there would be more than 5 million segments.
+
+    Examples
+    --------
+    >>> units = pd.DataFrame({"time": [70, 130], "event": [1, 1]})
+    >>> steps = pd.DataFrame({"start": [0, 100], "volts": [5, 9]})
+    >>> bh.segments_from_schedule(units, steps)[["unit", "start", "stop", "volts", "event"]]
+       unit  start   stop  volts  event
+    0     0    0.0   70.0      5      1
+    1     1    0.0  100.0      5      0
+    2     1  100.0  130.0      9      1
     """
     units = tables.as_table(units)
     steps = tables.as_table(steps)

@@ -64,6 +64,14 @@ def pairs_from_events(
     ResultWarning
         If a trial could not be used, an event has no time, or the later events show a response
         that the pairs do not.
+
+    Examples
+    --------
+    >>> spikes = pd.DataFrame({"trial": [1, 1, 1, 2, 2], "time": [-30, -12, 8, -5, 40]})
+    >>> bh.pairs_from_events(spikes, by="trial")
+          s     r  event  trial
+    0  12.0   8.0      1      1
+    1   5.0  40.0      1      2
     """
     table = tables.as_table(events)
     recording = recording_in_table(table, time, onset, by, [end] if isinstance(end, str) else [])
