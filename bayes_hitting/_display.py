@@ -22,7 +22,6 @@ class Caution(str):
 Block: TypeAlias = str | pd.DataFrame | pd.Series
 # Columns in which differences matter, rather than significant digits.
 _DECIMALS = {"loglik": 2, "aic": 2, "log_evidence": 2, "elpd_loo": 2, "r_hat": 3}
-_PATIENCE = 2.0  # seconds
 _NEVER_CERTAIN = {"probability": {"0": "<1e-300", "1": ">0.9999"}, "pvalue": {"0": "<1e-300"}}
 
 
@@ -59,14 +58,6 @@ def p_value(value: float) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:g}%"
-
-
-def progress(total: int, unit: str, is_shown: bool) -> Any:
-    """A bar that appears only if the work takes a while, and is gone when it is done."""
-    from tqdm import tqdm
-
-    hidden: dict[str, Any] = {} if is_shown else {"disable": True}  # or else TQDM_DISABLE decides
-    return tqdm(total=total, unit=f" {unit}", delay=_PATIENCE, leave=False, **hidden)
 
 
 def qualifier(model_fits: bool) -> str:

@@ -12,7 +12,6 @@ from hypothesis import settings
 
 import bayes_hitting as bh
 from bayes_hitting import _compat  # noqa: F401  (ArviZ 0.x warns when it is first imported)
-from bayes_hitting._api.verdict import richer
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -106,9 +105,6 @@ def transplants():
 @pytest.fixture(scope="session")
 def transplant_verdict(transplants):
     """One that misfits, with the richer model that does not."""
-    with doubts_allowed(), pytest.MonkeyPatch.context() as patch:
-        # Free variances with a background take longest, and lose.
-        every = richer.richer_families
-        patch.setattr(richer, "richer_families", lambda *given: every(*given)[:2])
+    with doubts_allowed():
         model = bh.Model(transplants, design="scheduled", variance="proportional")
         return model.verdict(random_seed=1)

@@ -1,24 +1,6 @@
-from functools import partial
-
 import bayes_hitting as bh
 
 from .conftest import TABLE_1, doubts_allowed
-
-
-def test_long_work_shows_progress(posterior, capsys, monkeypatch):
-    monkeypatch.setattr("bayes_hitting._display._PATIENCE", 0)
-    for call, unit in (
-        (partial(posterior.check, replicates=39), "data set"),
-        (
-            partial(posterior.model.likelihood_ratio_test, None, "bootstrap", replicates=9),
-            "data set",
-        ),
-        (partial(posterior.model.bayes_factor_curve, widths=[1], random_seed=1), "width"),
-    ):
-        call(progressbar=False)
-        assert not capsys.readouterr().err
-        call()
-        assert unit in capsys.readouterr().err
 
 
 def test_words(posterior, monkeypatch):

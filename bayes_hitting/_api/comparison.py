@@ -7,7 +7,7 @@ import pandas as pd
 from .._display import Heading, probability
 from .._doubts import warn
 from .._errors import InputError
-from .._inference.options import SamplingOptions
+from .._inference.options import SamplingOptions, one_line_for
 from .._laws.numerics import Seed, generator
 from .._paths import write_text
 from .model import Model
@@ -50,8 +50,9 @@ def compare(
 
     if not isinstance(model, Model):
         raise InputError(f"compare takes a Model, not {type(model).__name__}.")
-    settings = model._settings(generator(random_seed), sampling)
-    table, doubts = comparison_table(model._spec, settings)
+    with one_line_for("comparison", sampling) as quiet:
+        settings = model._settings(generator(random_seed), quiet)
+        table, doubts = comparison_table(model._spec, settings)
     warn(*doubts)
     table.attrs["warnings"] = model._spec.doubts() + doubts
     return table

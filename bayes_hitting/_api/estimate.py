@@ -21,6 +21,7 @@ from .._prediction.residuals import obvious_misfit
 from .._prediction.response import Response, response_table, windows_of
 from .._prediction.stresses import Stresses
 from .._prediction.unit import Unit
+from .._progress import activity
 from .._specification.priors import describe
 from .._specification.specification import Specification
 
@@ -96,7 +97,8 @@ class Estimate(Displayed):
             reach = ndtri(0.5 + level / 2) * self.se
             return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
         names = self._profiled_names()
-        inner = profile_limits(self._fit, names, level)
+        with activity("profiling the likelihood"):
+            inner = profile_limits(self._fit, names, level)
         if self.converged and np.isnan(inner).any():
             warn("Some profile limits could not be found, and are NaN. Use sample() for them.")
         limits = [self._fit.spec.layout.to_user(*pair) for pair in zip(names, inner, strict=True)]

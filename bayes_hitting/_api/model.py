@@ -18,9 +18,10 @@ from .._display import Block, Displayed, Heading, cautions
 from .._doubts import Results, bearing_on, issue_warnings, warn
 from .._errors import InputError
 from .._families.family import Family, FamilyArguments
-from .._inference.options import SamplingOptions
+from .._inference.options import SamplingOptions, one_line_for
 from .._laws.numerics import Seed, generator
 from .._prediction.replicates import Replicates
+from .._progress import activity
 from .._specification.build import Assumptions, build_specification
 from .._specification.nulls import restricted
 from .._specification.priors import describe
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from .._designs.model_free import ModelFreeTest
     from .._hypotheses.bayes_factor import BayesFactor
     from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
-    from .._inference.nuts import Settings
+    from .._inference.settings import Settings
     from .estimate import Estimate
     from .posterior import Posterior
     from .verdict.result import Verdict
@@ -358,17 +359,16 @@ class Model(Displayed):
         ----------
         draws, tune : int, optional
             Draws kept in each chain, and tuning steps before them: by default 1000 and 300. Groups
-            take 1000 and 500, and a leak 500 and 200. A background with no curve, or a step-stress
-            test, takes 2000 and 500.
+            take 1000 and 500, and a leak 500 and 200.
         chains : int, default 4
             The number of chains.
         cores : int, optional
             How many chains run at once; it does not change the draws. By default nutpie uses
             every core where that helps, and PyMC's sampler, which needs a process for each, one.
         target_accept : float, optional
-            Raise it if there are divergences. The default is 0.8 if the posterior is nearly normal
-            and no draw diverges. Otherwise it is 0.9; or 0.97 with a background and no curve, or
-            0.99 for a step-stress test.
+            Raise it if there are divergences. The default is 0.9, or 0.8 if the posterior is nearly
+            normal and no draw diverges. With a background and no curve, or in a step-stress test, a
+            run that diverges or mixes poorly is repeated at 0.98.
         nuts_sampler : {"nutpie", "pymc"}
             Which implementation of NUTS to run.
         progressbar : bool, default True
@@ -505,7 +505,8 @@ class Model(Displayed):
         """
         from .._hypotheses.model_free import model_free_test
 
-        test = model_free_test(self._spec, replicates, generator(random_seed))
+        with activity("running the model-free test"):
+            test = model_free_test(self._spec, replicates, generator(random_seed))
         return issue_warnings(test, bearing_on(Results.MODEL_FREE_TEST, self._spec.doubts()))
 
     def bayes_factor(
@@ -516,7 +517,7 @@ class Model(Displayed):
         random_seed: Seed = None,
         **sampling: Unpack[SamplingOptions],
     ) -> "BayesFactor":
-        """Return the Bayes factor of this model against a null, by bridge sampling.
+        """Return the Bayes factor of this model against a null.
 
         Parameters
         ----------
@@ -525,7 +526,7 @@ class Model(Displayed):
         random_seed : int or numpy.random.Generator, optional
             Seed for both fits.
         **sampling
-            Settings of `sample`, such as `draws`. The progress bar is off by default.
+            Settings of `sample`, such as `draws`. `progressbar=False` hides the line of progress.
 
         Examples
         --------
@@ -537,11 +538,12 @@ class Model(Displayed):
         from .._inference.draws import sample_posterior
 
         smaller, hypothesis = restricted(self._spec, null, term)
-        settings = self._settings(generator(random_seed), sampling)
-        draws = sample_posterior(self._spec, settings)
-        return issue_warnings(
-            bayes_factor(draws, smaller, hypothesis, settings), self._spec.doubts()
-        )
+        with one_line_for("Bayes factor", sampling) as quiet:
+            settings = self._settings(generator(random_seed), quiet)
+            factor = bayes_factor(
+                sample_posterior(self._spec, settings), smaller, hypothesis, settings
+            )
+        return issue_warnings(factor, self._spec.doubts())
 
     def bayes_factor_curve(
         self,
@@ -584,7 +586,7 @@ class Model(Displayed):
         random_seed : int or numpy.random.Generator, optional
             Seed for all the fits and tests.
         **sampling
-            Settings of `sample`, such as `draws`. The progress bar is off by default.
+            Settings of `sample`, such as `draws`. `progressbar=False` hides the line of progress.
 
         Examples
         --------
@@ -598,7 +600,7 @@ class Model(Displayed):
         return reach_verdict(self, method, sampling, generator(random_seed))
 
     def _settings(self, rng: np.random.Generator, options: SamplingOptions) -> "Settings":
-        from .._inference.nuts import Settings
+        from .._inference.settings import Settings
 
         return Settings.of(self._spec, rng, options)
 
@@ -607,9 +609,10 @@ class Model(Displayed):
         from .posterior import Posterior
 
         sampled = sample_posterior(self._spec, settings)
-        groups = sampled.arviz_groups()
-        # Read back from those, as `load` does, so that a saved fit gives the very same answers.
-        return Posterior(self, Draws.from_groups(sampled.density, groups), groups)
+        with activity("summarising the draws", settings.progressbar):
+            groups = sampled.arviz_groups()
+            # Read back from those, as `load` does, so that a saved fit gives the very same answers.
+            return Posterior(self, Draws.from_groups(sampled.density, groups), groups)
 
     def _with_family(self, family: Family) -> Self:
         """With those of the user's priors that still apply."""
@@ -635,7 +638,8 @@ class Model(Displayed):
             spec, rows = from_s_alone(spec, rows)
             if not rows.s.any():
                 raise InputError("s is 0 in every row, so it says nothing on its own.")
-        estimate = Estimate(find_maximum(likelihood_of(spec, rows), with_prior), s_only)
+        with activity("searching for the maximum"):
+            estimate = Estimate(find_maximum(likelihood_of(spec, rows), with_prior), s_only)
         warn(*estimate._doubts)
         return estimate
 

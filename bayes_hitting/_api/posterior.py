@@ -24,6 +24,7 @@ from .._prediction.residuals import obvious_misfit
 from .._prediction.response import Response, posterior_response
 from .._prediction.stresses import Stresses
 from .._prediction.unit import Unit
+from .._progress import activity
 from .._specification.priors import describe
 from .._specification.specification import Specification
 
@@ -111,7 +112,9 @@ class Posterior(Displayed):
         -11
         """
         unit = Unit(at, group, new_group, generator(random_seed))
-        return issue_warnings(effects.effect(self._draws, unit, horizon, level), self.warnings)
+        with activity("computing the effect"):
+            found = effects.effect(self._draws, unit, horizon, level)
+        return issue_warnings(found, self.warnings)
 
     def response(
         self,
@@ -169,7 +172,9 @@ class Posterior(Displayed):
         (2, 3)
         """
         unit = Unit(at, group, new_group, generator(random_seed))
-        return issue_warnings(predict(self._draws, unit, s, times, quantiles, level), self.warnings)
+        with activity("predicting"):
+            found = predict(self._draws, unit, s, times, quantiles, level)
+        return issue_warnings(found, self.warnings)
 
     def life(
         self,
@@ -221,7 +226,8 @@ class Posterior(Displayed):
             A copy of `idata` with the group `posterior_predictive`. The studies keep the design,
             covariates, groups and censoring, and hold `pairs`, `r` and `event`.
         """
-        return predictive.posterior_predictive(self._draws, self.idata, generator(random_seed))
+        with activity("simulating studies"):
+            return predictive.posterior_predictive(self._draws, self.idata, generator(random_seed))
 
     def background_probability(self) -> Array:
         """Return each row's posterior probability of belonging to the background, in order."""

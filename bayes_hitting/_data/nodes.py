@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from .._laws.numerics import Array
-from .._laws.ops import Value, exp, larger, log, smaller, where
+from .._laws.ops import Value, larger, log, smaller, where
 from .rows import Outcome, Rows
 
 
@@ -117,21 +117,24 @@ def nodes_of(
     return Nodes(each.with_last_time(times), factors, is_difference, from_zero)
 
 
-def need_of_finer(quick: Nodes, logs: Value, has_exact_survival: bool) -> Value:
-    """From 0 to 1, given the logs at the quick rule's nodes; for arrays or tensors.
+def least_fall(has_exact_survival: bool) -> float:
+    return _LEAST_FALL_IF_EXACT if has_exact_survival else _LEAST_FALL
 
-    The two rules are blended, since a jump between them could stall the search for a maximum.
+
+def need_of_finer(fall: Value, least: Value, spread: Value, from_zero: Value) -> Value:
+    """From 0 to 1; for numbers or tensors.
+
+    `fall` is the least share by which survival falls over an interval, or 1 if there is none, and
+    `spread` the range of the logs at the quick rule's nodes. The two rules are blended, since a
+    jump between them could stall the search for a maximum.
     """
-    if quick.is_difference:
-        fall = (1 - exp(logs[..., 1::2] - logs[..., ::2])).min(axis=-1)
-        if has_exact_survival:
-            least = _LEAST_FALL_IF_EXACT
-        else:
-            least = _LEAST_FALL
-        need = 1 - log(where(fall > 0, fall, 1e-300) / least)
-        logs = logs[..., ::2]
-    else:
-        need = 0.0
-    spread = logs.max(axis=-1) - logs.min(axis=-1)
+    need = 1 - log(where(fall > 0, fall, 1e-300) / least)
     need = larger(need, where(spread < np.inf, spread - _MOST_RANGE, 1.0))
-    return smaller(larger(need, quick.from_zero.astype(float)), 1.0)
+    return smaller(larger(need, from_zero), 1.0)
+
+
+def size_of_finer_rule(kind: Kind, quick_size: int) -> int:
+    """At most: how many nodes a row has under it."""
+    if kind is Kind.INTERVAL:
+        return quick_size * len(_CROWDED.points) * len(_FINER.points) // len(_QUICK.points)
+    return quick_size * len(_FINER.points) ** 2 // len(_QUICK.points) ** 2

@@ -69,6 +69,15 @@ class Rows:
     def alike(cls, s: Array, r: Array, outcome: Outcome) -> Self:
         return cls(s, r, np.full(s.shape, outcome, dtype=np.int8))
 
+    @classmethod
+    def joined(cls, parts: "list[Rows]") -> "Rows":
+        """One after the other. They must have the same fields."""
+        arrays = [part._arrays() for part in parts]
+        whole: dict[str, Any] = {
+            name: np.concatenate([x[name] for x in arrays]) for name in arrays[0]
+        }
+        return replace(parts[0], **whole)
+
     @property
     def n(self) -> int:
         return int(self.s.shape[-1])

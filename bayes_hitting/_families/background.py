@@ -11,7 +11,7 @@ from .._doubts import Remark
 from .._laws.background import BackgroundLaw
 from .._laws.joint import JointLaw
 from .._laws.numerics import Array
-from .._laws.ops import Value, exp, larger, log, scaled
+from .._laws.ops import Value, exp, log, scaled, where
 from .._laws.terms import Formula, Formulas, Term
 from .._words import Words
 from .family import Coordinate, Family, FamilyArguments, Normal, Parameter, Wrapper
@@ -31,6 +31,8 @@ _LARGE_SHARE = 0.25
 _COLLAPSED_ROWS = 30
 _COLLAPSED_CV = 0.1
 _TIED_CV = 1e-3  # so has one that varies less than this, however many tied rows it holds
+
+_SPIKE_CV = 0.03  # the first, for a posterior
 
 _FIRST_SHARE = 0.05
 # Other roles for the two parts: the background's share, and the logs of factors on its rate, on the
@@ -68,25 +70,30 @@ def _mixed(main: Formula, term: Term) -> Formula:
         rate_after = parameters[RATE_AFTER]
         hazard = lives * rate * s
         hazard_after = lives_after * rate_after * r
-        background = log(odds) - hazard - hazard_after
-        if rate_power:
-            background = background + rate_power * log(rate)
+        factor = odds
+        if rate_power > 0:
+            factor = factor * rate
+        elif rate_power < 0:
+            factor = factor / rate
         if ends_after:
-            background = background + log(rate_after)
+            factor = factor * rate_after
+        background = log(factor) - hazard - hazard_after
         result = main(s, r, parameters[:SHARE])
 
-        top = larger(result[0], background)
-        main_part = exp(result[0] - top)
-        background_part = exp(background - top)
-        both = main_part + background_part
-        chance = background_part / both  # that the row is of the background
-        value = (top + log(both / (1 + odds)),)
+        is_main = result[0] > background
+        top = where(is_main, result[0], background)
+        lesser = exp(where(is_main, background - result[0], result[0] - background))
+        of_greater = 1 / (1 + lesser)
+        of_main = where(is_main, of_greater, lesser * of_greater)
+        chance = where(is_main, lesser * of_greater, of_greater)  # that the row is background
+        of_all_main = 1 / (1 + odds)
+        value = (top + log((1 + lesser) * of_all_main),)
         by_own = (
-            chance - odds / (1 + odds),
+            chance - odds * of_all_main,
             chance * (rate_power - hazard),
             chance * (ends_after - hazard_after),
         )
-        return value + scaled(result[1:], main_part / both) + by_own
+        return value + scaled(result[1:], of_main) + by_own
 
     formula.__qualname__ = f"{main.__qualname__}_with_background"  # Numba tells them apart by name
     return formula
@@ -155,6 +162,15 @@ class Background(Wrapper):
         cv = self.main.lifetime_cv(logs[..., :SHARE])
         is_cluster = (held < min(_COLLAPSED_ROWS, n / 2)) & (cv < _COLLAPSED_CV)
         return is_cluster | ((held < n / 2) & (cv < _TIED_CV))
+
+    def is_spike(self, logs: Array, n: int) -> Array:
+        return self.is_collapsed(logs, n) & (self.main.lifetime_cv(logs[..., :SHARE]) < _SPIKE_CV)
+
+    @property
+    def log_spread_of_part(self) -> Array | None:
+        if "k" not in self.quantities:
+            return None
+        return self.quantities["k"] / 2 - self.quantities["mu1"]
 
     def restricted(self, null: str) -> Family:
         return self.around(self.main.restricted(null))

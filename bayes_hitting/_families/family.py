@@ -125,6 +125,15 @@ class Family(ABC):
         """Whether a maximum here is a spike on a few of the n rows, and so no estimate."""
         return np.zeros(logs.shape[:-1], dtype=bool)
 
+    @property
+    def log_spread_of_part(self) -> Array | None:
+        """If one part of it could shrink onto tied times: its spread, as a sum of the `logs`."""
+        return None
+
+    def is_spike(self, logs: Array, n: int) -> Array:
+        """The same for a posterior, whose priors keep a less narrow peak in its place."""
+        return np.zeros(logs.shape[:-1], dtype=bool)
+
     def restricted(self, null: str) -> "Family":
         if null != "no_effect":
             raise InputError(f"null={null!r} does not apply to this model.")

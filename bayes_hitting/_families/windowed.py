@@ -113,6 +113,14 @@ class Windowed(Wrapper):
     def is_collapsed(self, logs: Array, n: int) -> Array:
         return self.main.is_collapsed(self._main_logs(logs), n)
 
+    @property
+    def log_spread_of_part(self) -> Array | None:
+        of_main = self.main.log_spread_of_part
+        return None if of_main is None else self._padded(of_main)
+
+    def is_spike(self, logs: Array, n: int) -> Array:
+        return self.main.is_spike(self._main_logs(logs), n)
+
     def restricted(self, null: str) -> Family:
         if null in ("no_effect", "equal_drift"):
             return self.main.restricted("no_effect")

@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from .._display import Block, Heading, Result, progress
+from .._display import Block, Heading, Result
 from .._doubts import Doubt, Results, about, prefixed, says_misfit, without_remarks
 from .._errors import InputError, check_positive, shown
-from .._inference.draws import Draws, sample_posterior
-from .._inference.nuts import Settings
+from .._inference.draws import Draws
+from .._inference.settings import Settings
 from .._prediction.residuals import obvious_misfit
+from .._progress import progress
 from .._specification.nulls import is_testable, restricted
 from .._specification.priors import describe, doubts_of_unused_priors
 from .._specification.specification import Specification
-from .marginal_likelihood import MarginalLikelihood, bridge_sampling
+from .marginal_likelihood import MarginalLikelihood, bridge_sampling, marginal_likelihood
 
 _GRADES = ((100, "extreme"), (30, "very strong"), (10, "strong"), (3, "moderate"), (1, "weak"))
 
@@ -76,10 +77,6 @@ class BayesFactor(Result):
         ]
 
 
-def _marginal_likelihood_of(spec: Specification, settings: Settings) -> MarginalLikelihood:
-    return bridge_sampling(sample_posterior(spec, settings), settings.rng)
-
-
 def _null_doubts(null: MarginalLikelihood) -> list[Doubt]:
     """Without the remarks on how to read its parameters, which the user never sees."""
     return about(Results.BAYES_FACTOR, prefixed("Under the null", without_remarks(null.doubts)))
@@ -89,7 +86,7 @@ def bayes_factor(
     draws: Draws, null: Specification, hypothesis: str, settings: Settings
 ) -> BayesFactor:
     full = bridge_sampling(draws, settings.rng)
-    small = _marginal_likelihood_of(null, settings)
+    small = marginal_likelihood(null, settings)
     # A null that only removes a parameter has no use for its prior. This one has another instead.
     if not set(null.layout.names) <= set(draws.spec.layout.names):
         small.doubts.extend(doubts_of_unused_priors(null))
@@ -129,14 +126,14 @@ def bayes_factor_curve(
         )
     is_shown = settings.progressbar
     settings = replace(settings, progressbar=False)
-    small = _marginal_likelihood_of(smaller, settings)
+    small = marginal_likelihood(smaller, settings)
     if not is_testable(spec, smaller):
         small = small._replace(log=np.nan)
     rows = []
     doubts = _null_doubts(small)
     with progress(len(widths), "width", is_shown) as bar:
         for width in widths:
-            full = _marginal_likelihood_of(
+            full = marginal_likelihood(
                 replace(spec, widths=dict.fromkeys(removed, width)), settings
             )
             rows.append((full.log - small.log, np.hypot(full.se, small.se)))

@@ -8,10 +8,11 @@ from .._doubts import Doubt, Results, about
 from .._errors import counted
 from .._inference.draws import Draws, sample_posterior
 from .._inference.likelihood import likelihood_of
-from .._inference.nuts import Settings
 from .._inference.point_estimate import PointFit
 from .._inference.search import maximise
+from .._inference.settings import Settings
 from .._prediction.replicates import Replicates
+from .._progress import activity
 from .._specification.priors import doubts_of_unused_priors
 from .._specification.specification import Specification
 from .likelihood_ratio import likelihood_ratio_test
@@ -36,7 +37,8 @@ def comparison_table(spec: Specification, settings: Settings) -> tuple[pd.DataFr
             found = []
         else:
             found = _frequentist(model, row, settings.rng)
-        found += _bayesian(model, row, settings)
+        with activity(name):
+            found += _bayesian(model, row, settings)
         if not model.family.changes_nothing:
             found += doubts_of_unused_priors(model)
         rows.append(row)

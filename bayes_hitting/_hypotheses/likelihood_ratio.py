@@ -18,6 +18,7 @@ from .._inference.search import climb, maximise
 from .._laws.numerics import Array
 from .._prediction.replicates import Replicates, batch_sizes, simulate_like
 from .._prediction.residuals import obvious_misfit
+from .._progress import activity
 from .._specification.nulls import restricted
 from .._specification.specification import Specification
 
@@ -110,7 +111,8 @@ def likelihood_ratio_test(
     if calibration == "randomization":
         _check_randomization(spec, smaller)
 
-    full, small, (statistic,) = nested_fits(spec, smaller)
+    with activity("fitting the model and the null", replicates.progressbar):
+        full, small, (statistic,) = nested_fits(spec, smaller)
     doubts: list[Doubt] = []
     on_boundary = False
     if not (spec.rows.s.any() or smaller.family == spec.family):

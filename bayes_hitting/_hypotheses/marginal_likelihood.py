@@ -1,16 +1,31 @@
-"""The marginal likelihood of a model, by bridge sampling."""
+"""The marginal likelihood of a model, by bridge sampling or by importance sampling."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.special import expit, logsumexp
 
 from .. import _compat
 from .._doubts import Doubt, Results
 from .._errors import InputError
-from .._inference.draws import Draws
+from .._inference.density import Density
+from .._inference.draws import Draws, sample_posterior
+from .._inference.importance import (
+    adapted_proposal,
+    can_be_importance_sampled,
+    importance_sample,
+    log_density_at,
+)
+from .._inference.likelihood import likelihood_of
+from .._inference.mixture import Mixture
+from .._inference.settings import Settings
 from .._laws.numerics import Array
+from .._specification.specification import Specification
+
+_BATCH = 3000  # points
+_MOST_BATCHES = 5
+_AIM = 0.015  # the error in the log at which importance sampling stops
+_MOST_ERROR = 0.04  # beyond that its weights are too uneven for the error itself to be trusted
 
 
 class MarginalLikelihood(NamedTuple):
@@ -21,8 +36,48 @@ class MarginalLikelihood(NamedTuple):
     is_usable: bool  # for a conclusion
 
 
+def marginal_likelihood(spec: Specification, settings: Settings) -> MarginalLikelihood:
+    """Of a model whose draws nobody needs."""
+    if can_be_importance_sampled(spec):
+        found = _importance_sampling(Density(likelihood_of(spec)), settings.rng)
+        if found is not None:
+            return found
+    return bridge_sampling(sample_posterior(spec, settings), settings.rng)
+
+
+def _importance_sampling(density: Density, rng: np.random.Generator) -> MarginalLikelihood | None:
+    """From fresh points, as those that the proposal was fitted to would bias it."""
+    if not np.isfinite(density.mode().value).all():
+        return None
+    proposal = adapted_proposal(density, rng)[0]
+    logs = np.empty(0)
+    for _ in range(_MOST_BATCHES):
+        logs = np.append(logs, importance_sample(density, proposal, _BATCH, rng).log_weights)
+        weights = np.exp(logs - logs.max())
+        error = float(weights.std() / weights.mean() / np.sqrt(len(logs)))
+        if error < _AIM:
+            break
+    if not error < _MOST_ERROR:
+        return None
+    estimate = logs.max() + np.log(weights.mean()) + density.likelihood.unit_change[0]
+    return MarginalLikelihood(float(estimate), error, [], chains_agree=True, is_usable=True)
+
+
+def _proposal(density: Density, points: Array) -> Mixture:
+    """A component for each mode, fitted to some draws."""
+    try:
+        root = np.linalg.cholesky(np.cov(points.T))
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "The chains hardly moved, so there is no marginal likelihood. Raise tune."
+        ) from None
+    if len(density.modes) == 1:
+        return Mixture.normal(points.mean(axis=0), root)
+    return Mixture.at_modes(density.modes).refitted(points, np.full(len(points), 1 / len(points)))
+
+
 def bridge_sampling(draws: Draws, rng: np.random.Generator) -> MarginalLikelihood:
-    """Meng and Wong's optimal bridge to a normal law, with Frühwirth-Schnatter's error."""
+    """Meng and Wong's optimal bridge to a normal mixture, with Frühwirth-Schnatter's error."""
     density = draws.density
     y = density.unconstrain(draws.theta)
     chains, length, size = y.shape
@@ -32,25 +87,18 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> MarginalLikelihoo
     # The proposal is fitted to one half and bridged with the other, or the estimate is biased.
     fitting = y[:, : length // 2].reshape(-1, size)
     kept = y[:, length // 2 :].reshape(-1, size)
-    try:
-        centre = fitting.mean(axis=0)
-        root = np.linalg.cholesky(np.cov(fitting[:, :named].T))
-    except np.linalg.LinAlgError:
-        raise InputError(
-            "The chains hardly moved, so there is no marginal likelihood. Raise tune."
-        ) from None
+    mixture = _proposal(density, fitting[:, :named])
+    centre = fitting[:, named:].mean(axis=0)
     spreads = fitting[:, named:].std(axis=0)
-    white = rng.standard_normal((2 * len(kept), size))
-    proposed = centre + np.hstack([white[:, :named] @ root.T, white[:, named:] * spreads])
-    log_volume = np.log(np.append(np.diag(root), spreads) * np.sqrt(2 * np.pi)).sum()
+    count = 2 * len(kept)
+    proposed = np.hstack(
+        [mixture.draw(count, rng), rng.normal(centre, spreads, (count, size - named))]
+    )
 
     def log_ratio(points: Array) -> Array:
-        offsets = points - centre
-        z = solve_triangular(root, offsets[:, :named].T, lower=True).T
-        normal = -0.5 * (np.hstack([z, offsets[:, named:] / spreads]) ** 2).sum(axis=1) - log_volume
-        with np.errstate(all="ignore"):
-            value = density(points, np.zeros(len(points), dtype=np.int64))[0]
-        return np.where(np.isnan(value), -np.inf, value) - normal
+        scores = (points[:, named:] - centre) / spreads
+        of_groups = -(scores**2 / 2 + np.log(spreads * np.sqrt(2 * np.pi))).sum(axis=1)
+        return log_density_at(density, points) - mixture.log_density(points[:, :named]) - of_groups
 
     on_kept = log_ratio(kept)
     on_proposed = log_ratio(proposed)

@@ -19,7 +19,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 from .._laws.numerics import Array
-from .likelihood import Step
+from .objective import Step
 
 POINT = "point"
 

@@ -1,113 +1,103 @@
-"""The likelihood of rows whose times are known only within limits; see docs/numerics.md.
-
-It is a sum over the nodes of `_data.nodes`, each an ordinary row of the same family and design. Its
-gradient is the nodes' own, each weighted by its share of that sum.
-"""
-
-from collections.abc import Callable
-from functools import lru_cache
-from typing import NamedTuple, Protocol
+"""One data set of inexact times, as exact rows for the kernel; see docs/numerics.md."""
 
 import numpy as np
 
-from .._data.nodes import Kind, Nodes, kinds_of, need_of_finer, nodes_of
+from .._data.nodes import Kind, Nodes, kinds_of, least_fall, nodes_of, size_of_finer_rule
 from .._data.rows import Rows
 from .._laws.numerics import Array
 from .._specification.layout import Layout
 from .._specification.specification import Specification
+from .cell_kernel import CellTable
+from .kernel_inputs import distinct_rows
 
-_VALUES_AT_ONCE = 2_000_000
-
-
-class Exact(Protocol):
-    def pointwise(self, theta: Array) -> Array: ...
-
-    def gradient(self, theta: Array, weights: Array) -> Array: ...
-
-
-class _Sum(NamedTuple):
-    nodes: Nodes
-    likelihood: Exact
-
-    def evaluate(self, theta: Array) -> tuple[Array, Array, Array]:
-        """Each row's log-likelihood, and its nodes' logs and shares."""
-        logs = self.likelihood.pointwise(theta).reshape(len(theta), *self.nodes.factors.shape)
-        top = np.maximum(logs.max(axis=-1, keepdims=True), -1e300)
-        parts = self.nodes.factors * np.exp(logs - top)
-        total = parts.sum(axis=-1, keepdims=True)
-        return (top + np.log(total))[..., 0], logs, parts / total
-
-    def gradient(self, theta: Array, shares: Array, weights: Array) -> Array:
-        weighted = np.where(weights[..., None] > 0, shares * weights[..., None], 0.0)
-        return self.likelihood.gradient(theta, weighted.reshape(len(theta), -1))
+_FEW_NODES = 5000  # so many cost less to make at once than to make as they are needed
 
 
 class Cells:
-    """One data set. Rows that are alike are evaluated once, and coarse times make many alike."""
+    """Rows that are alike are evaluated once, and coarse times make many alike.
 
-    def __init__(
-        self,
-        spec: Specification,
-        rows: Rows,
-        layout: Layout,
-        exact: Callable[[Specification, Rows, Layout], Exact],
-    ) -> None:
+    A cell gets the nodes of the finer rule only once it has needed them, as they are many.
+    """
+
+    def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
         self._spec = spec
-        self._exact = exact
-        if layout.columns.size:
-            own = [layout.columns, layout.values]
-        else:
-            own = []
-        keys = np.column_stack([rows.fingerprints(), *own])
-        _, first, self._cell_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        self._rows = rows[first]
+        first, self.cell_of_row = distinct_rows(rows, layout)
+        self._cells = rows[first]
         self._layout = layout.for_rows(first)
-        self._counts = np.bincount(self._cell_of, rows.counts)
-        self._kinds = kinds_of(self._rows)
-        self._coarse = {kind: self._sum(kind, x, False) for kind, x in self._kinds.items()}
-        self._finer = lru_cache(maxsize=8)(lambda kind, x: self._sum(kind, np.array(x), True))
+        self._counts = np.bincount(self.cell_of_row, rows.counts).astype(float)
+        self._kinds = kinds_of(self._cells)
+        self._quick = [
+            (chosen, self._nodes(kind, chosen, False)) for kind, chosen in self._kinds.items()
+        ]
+        self._has_finer = np.zeros(len(first), dtype=bool)
+        self._arrange()
 
-    def _sum(self, kind: Kind, chosen: Array, is_finer: bool) -> _Sum:
+    @property
+    def most_nodes(self) -> int:
+        """If every cell had its finer ones."""
+        sizes = [
+            len(chosen) * size_of_finer_rule(kind, nodes.factors.shape[1])
+            for kind, (chosen, nodes) in zip(self._kinds, self._quick, strict=True)
+        ]
+        return sum(sizes)
+
+    def add_finer(self, for_all: bool = False) -> None:
+        """For the cells that were found to lack them."""
+        self._has_finer |= self.table.lacks_finer > 0
+        if for_all or self.most_nodes <= _FEW_NODES:
+            self._has_finer[:] = True
+        self._arrange()
+
+    def _nodes(self, kind: Kind, chosen: Array, is_finer: bool) -> Nodes:
         spec = self._spec
-        rows = self._rows[chosen]
-        nodes = nodes_of(rows, kind, is_finer, spec.design.at_random_moment, spec.time_since_edge)
-        layout = self._layout.for_rows(np.repeat(chosen, nodes.factors.shape[1]))
-        return _Sum(nodes, self._exact(spec, nodes.rows, layout))
+        return nodes_of(
+            self._cells[chosen], kind, is_finer, spec.design.at_random_moment, spec.time_since_edge
+        )
 
-    def __call__(self, theta: Array, terms: Array) -> tuple[Array, Array]:
-        """Values and gradients; or, if `terms` has room, each row's value there."""
-        total = np.zeros(len(theta))
-        gradient = np.zeros(theta.shape)
-        size = max(_VALUES_AT_ONCE // (50 * self._rows.n), 1)
-        with np.errstate(all="ignore"):
-            for part in (slice(i, i + size) for i in range(0, len(theta), size)):
-                values = np.empty((len(theta[part]), self._rows.n))
-                for kind, chosen in self._kinds.items():
-                    by_theta = None if terms.size else gradient[part]
-                    values[:, chosen] = self._of_kind(kind, theta[part], by_theta)
-                total[part] = values @ self._counts
-                if terms.size:
-                    terms[part] = values[:, self._cell_of]
-        return total, gradient
+    def _arrange(self) -> None:
+        """Set the `nodes`, their `layout`, the `table`, and the `order` of the quick nodes."""
+        finer = []
+        for kind, chosen in self._kinds.items():
+            wanted = chosen[self._has_finer[chosen]]
+            if wanted.size and (kind is not Kind.EXACT or self._rounds_s):
+                finer.append((wanted, self._nodes(kind, wanted, True)))
+        parts = self._quick + finer
+        owners = np.concatenate(
+            [np.repeat(chosen, nodes.factors.shape[1]) for chosen, nodes in parts]
+        )
+        self.nodes = Rows.joined([nodes.rows for _, nodes in parts])
+        self.layout = self._layout.for_rows(owners)
 
-    def _of_kind(self, kind: Kind, theta: Array, gradient: Array | None) -> Array:
-        """The cells' values. Adds to `gradient`, if there is one."""
-        chosen = self._kinds[kind]
-        coarse = self._coarse[kind]
-        if coarse.nodes.factors.shape[1] == 1:
-            if gradient is not None:
-                gradient += coarse.likelihood.gradient(theta, self._counts[None, chosen])
-            return coarse.likelihood.pointwise(theta)
-        values, logs, shares = coarse.evaluate(theta)
-        need = need_of_finer(coarse.nodes, logs, self._spec.family.has_exact_survival)
-        values = np.where(need < 1, (1 - need) * values, 0.0)
-        if gradient is not None:
-            gradient += coarse.gradient(theta, shares, (1 - need) * self._counts[chosen])
-        if (rough := need.any(axis=0)).any():
-            finer = self._finer(kind, tuple(chosen[rough]))
-            need = need[:, rough]
-            better, _, shares = finer.evaluate(theta)
-            values[:, rough] += np.where(need > 0, need * better, 0.0)
-            if gradient is not None:
-                gradient += finer.gradient(theta, shares, need * self._counts[chosen[rough]])
-        return values
+        ranges = np.zeros((2, self._cells.n, 2), dtype=np.int64)
+        start = 0
+        for i, (chosen, nodes) in enumerate(parts):
+            bounds = start + nodes.factors.shape[1] * np.arange(len(chosen) + 1)
+            rule = 0 if i < len(self._quick) else 1
+            ranges[rule, chosen] = np.column_stack([bounds[:-1], bounds[1:]])
+            start = bounds[-1]
+        falls = np.zeros(self._cells.n)
+        from_zero = np.zeros(self._cells.n)
+        for chosen, nodes in self._quick:
+            from_zero[chosen] = nodes.from_zero
+            if nodes.is_difference:
+                falls[chosen] = least_fall(self._spec.family.has_exact_survival)
+
+        # The nodes' terms are on the inner scale, and the cells' are in the user's unit.
+        to_users_unit = self._spec.family.time_scale ** self._spec.design.time_power(
+            self.nodes.outcome
+        ).astype(float)
+        factors = np.concatenate([nodes.factors.ravel() for _, nodes in parts]) * to_users_unit
+        self.table = CellTable(
+            counts=self._counts,
+            quick=ranges[0],
+            finer=ranges[1],
+            factors=factors,
+            least_fall=falls,
+            from_zero=from_zero,
+            lacks_finer=np.zeros(self._cells.n),
+        )
+        self.order = np.argsort(self.nodes.outcome[: ranges[0].max()], kind="stable")
+
+    @property
+    def _rounds_s(self) -> bool:
+        return self._spec.design.at_random_moment and self._cells.resolution > 0

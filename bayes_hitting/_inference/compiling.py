@@ -14,8 +14,10 @@ from numba.core.errors import NumbaError
 from numba.extending import overload, register_jitable
 
 from .._laws import ops
+from .._progress import activity
 from . import vector_math
 
+_COMPILING = "compiling, which is done only once"
 not_inlined = register_jitable(**vector_math.INLINE | {"forceinline": False})
 _ON_SINGLE_NUMBERS: dict[Any, Callable[..., Any]] = {
     **{getattr(ops, name): getattr(vector_math, name) for name in ("exp", "expm1", "log", "erfcx")},
@@ -76,7 +78,8 @@ def _cached_if_possible(function: Callable[..., Any], build: Callable[..., Any])
 @cache
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     compiler = partial(numba.cfunc, signature, error_model="numpy")
-    return _cached_if_possible(function, lambda cache: compiler(cache=cache)(function))
+    with activity(_COMPILING):
+        return _cached_if_possible(function, lambda cache: compiler(cache=cache)(function))
 
 
 class Compiled:
@@ -93,5 +96,8 @@ class Compiled:
 
     def __call__(self, *arguments: Any) -> Any:
         if self.dispatcher is None:
-            self.dispatcher = _cached_if_possible(self._function, partial(self._build, arguments))
+            with activity(_COMPILING):
+                self.dispatcher = _cached_if_possible(
+                    self._function, partial(self._build, arguments)
+                )
         return self.dispatcher(*arguments)

@@ -6,23 +6,29 @@ Laplace's approximation to their marginal. The priors are those that `priors.dec
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import softmax
 
 from .._families.family import Normal
 from .._laws.numerics import Array
+from .._specification.floor import Floor
 from .._specification.priors import declared, log_density_of_z
+from . import warp
 from .group_map import NO_GROUPS, GroupMap, each_pulled_back, each_to_effects, each_to_scores
-from .likelihood import Likelihood, Step, likelihood_of
+from .likelihood import Likelihood, likelihood_of
 from .marginals import Marginal
+from .mixture import Mixture
 from .native import Priors
 from .newton import Optimum, ascend, information_at
+from .objective import Step
 from .search import climb, climb_from_restarts, distinct_modes, moment_start
 
-# A chain that stayed in a smaller mode would give it far more than its weight.
-_LEAST_SHARE = 0.01
+_LEAST_SHARE = 0.01  # of a peak that counts as a mode
+_NEGLIGIBLE_SHARE = 1e-4  # Laplace's approximation may be far too low for a broad peak
+_MOST_PEAKS = 6
+_GLANCE = 3000  # rows, on which a large study is searched for its peaks
 _FIRST_SPREAD = 0.15  # between groups
 # Of fitting the groups' coordinates.
 _MOST_ROUNDS = 12
@@ -33,10 +39,14 @@ _LONGEST_MOVE = 0.5
 class Density:
     """An `Objective`: likelihood times prior, normalised so that it integrates to the evidence.
 
-    Without `jacobian` it is the density of the user's own parameters, whose mode is the MAP.
+    Without `jacobian` it is the density of the user's own parameters, whose mode is the MAP. Its
+    peaks are sought from those of `like`, if that is given, and else from every start.
     """
 
-    def __init__(self, likelihood: Likelihood, jacobian: bool = True) -> None:
+    def __init__(
+        self, likelihood: Likelihood, jacobian: bool = True, like: "Density | None" = None
+    ) -> None:
+        self._like = like
         self.likelihood = likelihood
         self.jacobian = jacobian
         self.spec = spec = likelihood.spec
@@ -59,15 +69,15 @@ class Density:
         self._degrees = np.array([prior.degrees for prior in normals.values()])
         self._constant = -sum(np.log(prior.sd) for prior in normals.values())
 
-    def whitened(self, centre: Array, root: Array) -> Step:
-        """The density, up to a constant, where the named part of y is centre + root @ white."""
-        scales = np.linalg.norm(root, axis=1)
+    def warped(self, mixture: Mixture) -> Step:
+        """The density of the coordinates in `warp`, up to a constant."""
+        largest = np.argmax(mixture.weights)
+        centre = mixture.centres[largest]
+        scales = np.linalg.norm(mixture.roots[largest], axis=1)
         tables = [x.tabulated(centre[x.index], scales[x.index]) for x in self._marginals]
         if all(table is not None for table in tables):
+            floor = self.spec.floor or Floor(np.empty(0), 0.0)
             priors = Priors(
-                centre=centre,
-                root=root,
-                root_transposed=root.T,
                 whiten=self._whiten,
                 whiten_transposed=self._whiten.T,
                 offsets=self._centre,
@@ -77,20 +87,14 @@ class Density:
                 pieces=np.array(
                     [x.pieces.reshape(-1, 8) for x in tables if x] or np.empty((0, 0, 8))
                 ),
+                floor_direction=floor.direction,
+                floor_offset=floor.offset,
                 information=self._groups.information,
                 pull=self._groups.pull,
             )
-            if fused := self.likelihood.fused(priors):
+            if fused := self.likelihood.fused(mixture, priors):
                 return fused
-        first = np.zeros(1, dtype=np.int64)
-        named = self.named
-
-        def step(white: Array) -> tuple[float, Array]:
-            with np.errstate(all="ignore"):
-                (value,), (gradient,) = self(unwhitened(white, centre, root)[None], first)
-                return value, np.append(gradient[:named] @ root, gradient[named:])
-
-        return step
+        return partial(warp.warped, self, mixture)
 
     def standardised(self, theta: Array) -> Array:
         """How far out in its default prior each such parameter lies, in standard deviations."""
@@ -104,6 +108,11 @@ class Density:
     def theta(self, y: Array) -> Array:
         points = y.reshape(-1, y.shape[-1])
         return self._constrained(points)[0].reshape(*y.shape[:-1], self.layout.size)
+
+    def is_collapsed(self, y: Array) -> Array:
+        if not self.jacobian:  # the MAP is an estimate, like the MLE
+            return self.likelihood.is_collapsed(self.theta(y))
+        return self.spec.family.is_spike(self.layout.base_logs(self.theta(y)), self.spec.rows.units)
 
     def _constrained(self, y: Array) -> tuple[Array, Array]:
         """Theta, and the log density of the groups' coordinates."""
@@ -140,6 +149,11 @@ class Density:
         log_priors, by_z = log_density_of_z(self.standardised(theta), self._degrees)
         value += self._constant + of_groups + log_priors.sum(axis=1)
         gradient[:, : self.named] += by_z @ self._whiten.T
+        if (floor := self.spec.floor) is not None:
+            base = len(floor.direction)
+            depth = floor.depth(theta[:, :base])
+            value -= depth**2 / 2
+            gradient[:, :base] += np.outer(depth, floor.direction)
         if not self.jacobian:
             for i, name in enumerate(self.layout.base):
                 if name in self.normals:
@@ -168,24 +182,39 @@ class Density:
     def mode(self) -> Optimum:
         return self.modes[0][0]
 
-    @cached_property
+    @property
     def modes(self) -> list[tuple[Optimum, float]]:
-        """Each peak that is worth a chain, with its share of the posterior; the largest first."""
+        """The `peaks` that hold a notable share."""
+        return self.peaks[:1] + [pair for pair in self.peaks[1:] if pair[1] >= _LEAST_SHARE]
+
+    @cached_property
+    def peaks(self) -> list[tuple[Optimum, float]]:
+        """Each with its share of the posterior; the largest first."""
         if self.layout.pooled:  # a search with every group's effects would be slow
             start = self._fitted_groups[1]
-            others = self._starts_without_groups()[1:]
+            others = self._starts_from(self._without_groups)[1:]
             climbs = [ascend(self, x) for x in (start, *others)]
         elif not self.spec.family.has_many_modes:
             return [(ascend(self, self.start()), 1.0)]
         else:
             start = self.start()
-            climbs = [climb(self, start), *climb_from_restarts(self, start, np.zeros(1, np.int64))]
+            climbs = self._climbs(start)
         peaks = distinct_modes(climbs) or [ascend(self, start)]
         # Laplace's approximation. The priors bound the width in every direction.
         curvatures = (np.maximum(np.linalg.eigvalsh(x.information[0]), 0.1) for x in peaks)
         masses = [x.value[0] - np.log(c).sum() / 2 for x, c in zip(peaks, curvatures, strict=True)]
         ranked = sorted(zip(peaks, softmax(masses), strict=True), key=lambda pair: -pair[1])
-        return ranked[:1] + [(peak, share) for peak, share in ranked[1:] if share >= _LEAST_SHARE]
+        return [pair for pair in ranked[:_MOST_PEAKS] if not pair[1] < _NEGLIGIBLE_SHARE]
+
+    def _climbs(self, start: Array) -> list[Optimum]:
+        like = self._like
+        if like is None and self.spec.rows.n > 2 * _GLANCE:
+            members = self.spec.rows.members
+            chosen = np.random.default_rng(0).choice(members, _GLANCE, replace=False)
+            like = Density(likelihood_of(self.spec.of_units(chosen)))
+        if like is None:
+            return [climb(self, start), *climb_from_restarts(self, start, np.zeros(1, np.int64))]
+        return [climb(self, each) for each in self._starts_from(like)]
 
     def rough_elpd(self) -> float:
         """The log-likelihood at the mode, less the effective number of parameters; no groups."""
@@ -201,11 +230,11 @@ class Density:
 
     @cached_property
     def _without_groups(self) -> "Density":
-        return Density(likelihood_of(replace(self.spec, groups=None)))
+        like = None if self._like is None else self._like._without_groups
+        return Density(likelihood_of(replace(self.spec, groups=None)), like=like)
 
-    def _starts_without_groups(self) -> list[Array]:
-        plain = self._without_groups
-        thetas = (self.layout.embed(plain.theta(x.point), plain.layout) for x, _ in plain.modes)
+    def _starts_from(self, other: "Density") -> list[Array]:
+        thetas = (self.layout.embed(other.theta(x.point), other.layout) for x, _ in other.peaks)
         return [self.start(theta) for theta in thetas]
 
     @cached_property
@@ -219,7 +248,7 @@ class Density:
         """In turn, expand the likelihood about the groups' effects and fit the named part of y."""
         trial = Density(self.likelihood)
         count = self.layout.group_count
-        y = self._starts_without_groups()[0]
+        y = self._starts_from(self._without_groups)[0]
         trial._groups = GroupMap(np.zeros((count, 2, 2)), np.zeros((count, 2, self.named + 1)))
         theta = trial.theta(y)[0]
         for _ in range(_MOST_ROUNDS):
@@ -231,10 +260,3 @@ class Density:
             if np.abs(move).max() < _SETTLED:
                 break
         return trial._groups, y
-
-
-def unwhitened(white: Array, centre: Array, root: Array) -> Array:
-    """The groups' coordinates are white already."""
-    y = white.copy()
-    y[..., : len(root)] = centre + white[..., : len(root)] @ root.T
-    return y

@@ -9,18 +9,22 @@ import pandas as pd
 import xarray as xr
 
 from .. import _compat
-from .._doubts import Doubt, Results, about
+from .._doubts import Doubt, Remark, Results, about
 from .._laws.numerics import Array, thinned
 from .._specification.specification import Specification
 from .arviz_groups import data_groups, log_prior_group, parameter_group, sampled_group, theta_in
 from .density import Density
 from .likelihood import likelihood_of
 from .newton import Optimum
-from .nuts import Settings, run_nuts
+from .sampling import draw_by_nuts
+from .settings import Settings
 
 _MOST_R_HAT = 1.01
 _USABLE_R_HAT = 1.05  # up to which the draws may still decide a verdict
 _LEAST_ESS = 400
+_NOTABLE_SHARE = 0.05  # of a mode
+_HARDLY_DRAWN = 0.05  # of its share
+_SOME_DRAWS = 0.02  # as a share
 _FEW_DRAWS = 0.2  # as a share
 _MOST_POINTWISE = 100_000_000  # values in the log_likelihood group: 800 MB
 _MOST_REPEATED = 20_000_000  # the same with weights, where it would mostly hold copies
@@ -82,14 +86,16 @@ class Draws:
 
     @property
     def missed_modes(self) -> list[tuple[Optimum, float]]:
-        """Those that got no chain, and hardly a draw, with their shares of the posterior."""
-        modes = self._modes
-        drawn = np.bincount(self._nearest_modes, minlength=len(modes)) / len(self.flat)
+        """Those that got hardly a draw, with their shares by Laplace's approximation."""
         return [
             (mode, share)
-            for rank, (mode, share) in enumerate(modes)
-            if rank >= len(self.theta) and drawn[rank] < _FEW_DRAWS * share
+            for (mode, share), drawn in zip(self._modes, self._drawn_shares, strict=False)
+            if share >= _NOTABLE_SHARE and drawn < _HARDLY_DRAWN * share
         ]
+
+    @property
+    def _drawn_shares(self) -> Array:
+        return np.bincount(self._nearest_modes, minlength=len(self._modes)) / len(self.flat)
 
     def thinned(self, most: int) -> Array:
         return thinned(self.flat, most)
@@ -168,18 +174,7 @@ class Draws:
                 f"The chains disagree: R-hat is {worst.max():.3f} for {worst.idxmax()}, above "
                 f"{_MOST_R_HAT}. Do not use the results yet; raise tune and draws."
             )
-            if len(modes := self._modes) > 1:
-                doubts.append(
-                    f"The posterior has {len(modes)} modes, with {self._describe_modes(modes)}. "
-                    "Chains that never cross between modes give them the wrong weights; an "
-                    "informative prior can select one."
-                )
-        if missed := self.missed_modes:
-            doubts.append(
-                f"There are more modes than chains, so the draws miss the part of the posterior "
-                f"with {self._describe_modes(missed)}. Intervals and Bayes factors are then wrong. "
-                f"Raise chains to {len(self.density.modes)} or more."
-            )
+        doubts += self._doubts_of_spikes() + self._doubts_of_modes()
         least = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
         if least.min() < _LEAST_ESS:
             doubts.append(
@@ -187,6 +182,38 @@ class Draws:
                 f"below {_LEAST_ESS}, so means and intervals are noisy. Raise draws."
             )
         return about(Results.OF_DRAWS, doubts)
+
+    def _doubts_of_spikes(self) -> list[str]:
+        floor = self.spec.floor
+        if floor is None:
+            return []
+        share = np.mean(floor.depth(self.flat[:, : len(floor.direction)]) > 0)
+        if share < _SOME_DRAWS:
+            return []
+        return [
+            f"In {share:.0%} of the draws the Wiener part is as narrow as the grid of the times "
+            "allows, so it may only fit their ties. For rounded pairs or segments, give the "
+            "step as resolution= (--resolution)."
+        ]
+
+    def _doubts_of_modes(self) -> list[str]:
+        if missed := self.missed_modes:
+            return [
+                f"The draws miss the part of the posterior with {self._describe_modes(missed)}. "
+                "Intervals and Bayes factors are then wrong. Raise tune and draws, or select a "
+                "mode by an informative prior."
+            ]
+        drawn = zip(self._modes, self._drawn_shares, strict=False)
+        notable = [(mode, share) for (mode, _), share in drawn if share >= _NOTABLE_SHARE]
+        if len(notable) < 2:
+            return []
+        text = f"The posterior has {len(notable)} modes, with {self._describe_modes(notable)}."
+        if not self.chains_agree():
+            return [f"{text} These shares are unreliable; an informative prior can select one."]
+        advice = (
+            "Effects and predictions allow for all, but a parameter's mean may lie between them."
+        )
+        return [Remark(f"{text} {advice}")]
 
     def _describe_modes(self, modes: list[tuple[Optimum, float]]) -> str:
         thetas = ((self.density.theta(mode.point)[0], share) for mode, share in modes)
@@ -261,5 +288,5 @@ def _suspects(draws: Array) -> Array:
 
 def sample_posterior(spec: Specification, settings: Settings) -> Draws:
     density = Density(likelihood_of(spec))
-    y, stats = run_nuts(density, settings)
+    y, stats = draw_by_nuts(density, settings)
     return Draws(density, density.theta(y), stats)

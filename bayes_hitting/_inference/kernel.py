@@ -4,7 +4,8 @@ The data, the design and the structure are arguments, so one compilation serves 
 family. The functions here are templates: `kernel_of` copies them for each family.
 
 Rows are taken a block at a time. The scratch space `work` has one *run* of a block's length for
-each quantity below, so that the processor can treat several rows in one instruction.
+each quantity below, so that the processor can treat several rows in one instruction. They
+come in an *order* that keeps like outcomes together, so that a term is taken only where it counts.
 """
 
 import threading
@@ -15,16 +16,21 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
+from .._data.nodes import need_of_finer
+from .._data.rows import Outcome
 from .._families.family import Family
 from .._laws.numerics import Array
 from .._laws.terms import Formulas, Term
-from . import clock_kernel, group_map, native, vector_math
+from . import cell_kernel, clock_kernel, group_map, native, vector_math
+from .cell_kernel import CellTable
 from .compiling import Compiled, fingerprint_of, not_inlined, register_formula, specialised
 from .kernel_inputs import KernelInputs
 from .vector_math import inlined
 
 _BLOCK = 128
-ENDED_AFTER = int(Term.ENDED_AFTER)
+ENDED_AFTER, LASTED_AFTER, ENDED_BEFORE, LASTED_BEFORE, MEAN_LIFETIME = map(int, Term)
+_FEWEST_FOR_VECTORS = 3  # rows
+_AFTER_INTERVENTION = sum(1 << outcome for outcome in Outcome if outcome.reached)  # as bits
 _LANES = 8  # loops are padded to a multiple of the widest vector
 # POWER is that of the term in hand, times the row's WEIGHT. VALUE is the row's log so far.
 S, R, WEIGHT, POWER, VALUE = range(5)
@@ -34,12 +40,11 @@ DERIVATIVES = VALUE + 1  # the first of a run for each parameter; the parameters
 # Filled in for each family, or for each of its terms.
 PARAMETER_COUNT = 0
 BLANK_PARAMETERS = (0.0,)
-TERM = 0
 IS_COSTLY = False
 FORMULA: Any = None
 SPEEDING = (0.0,)  # the powers by which a faster clock multiplies the parameters
 ADD_ENDED_AFTER = ADD_LASTED_AFTER = ADD_ENDED_BEFORE = ADD_LASTED_BEFORE = FORMULA
-ADD_MEAN_LIFETIME = LOG_LIKELIHOOD = FORMULA
+ADD_MEAN_LIFETIME = SUM_ROWS = LOG_LIKELIHOOD = FORMULA
 
 
 @inlined
@@ -97,25 +102,32 @@ def _add_to_runs(typing_context: Any, work: Any, at: Any, power: Any, terms: Any
     return numba.void(work, at, power, numba.types.UniTuple(numba.float64, len(terms))), generate
 
 
-def _add_term(
-    work: Array, powers: Array, data_set: int, first: int, count: int, is_alike: bool
-) -> None:
-    """Add one term's log and derivatives, times its power, to each row of a block.
+def _add_term(work: Array, powers: Array, outcomes: Array, present: int, is_alike: bool) -> None:
+    """Add one term's log and derivatives, times its power for each outcome, to each row of a block.
 
-    If the term `is_alike` for all the rows, the first takes it for them all.
+    `present` has a bit for each outcome in the block. If the term `is_alike` for all the rows, the
+    first takes it for them all.
     """
-    lowest = count
-    highest = 0
+    wanted = 0
+    for outcome in range(len(powers)):
+        if powers[outcome]:
+            wanted |= 1 << outcome
+    if not wanted & present:
+        return
+    count = len(outcomes)
     for i in range(count):
-        power = powers[TERM, data_set, np.uint64(first + i)] * work[_at(WEIGHT, i)]
-        work[_at(POWER, i)] = power
-        lowest = min(lowest, i if power != 0 else count)
-        highest = max(highest, i + 1 if power != 0 else 0)
-    if is_alike and highest:
+        work[_at(POWER, i)] = powers[np.uint64(outcomes[i])] * work[_at(WEIGHT, i)]
+    lowest = 0
+    highest = count
+    while lowest < count and work[_at(POWER, lowest)] == 0:
+        lowest += 1
+    while highest > lowest and work[_at(POWER, highest - 1)] == 0:
+        highest -= 1
+    if is_alike and highest > lowest:
         work[_at(POWER, 0)] = _sum(work, POWER, count)
         lowest = 0
         highest = 1
-    elif not IS_COSTLY and highest - lowest >= _LANES:
+    elif not IS_COSTLY and highest - lowest >= _FEWEST_FOR_VECTORS:
         lowest = lowest // _LANES * _LANES
         highest = -(-highest // _LANES) * _LANES
     for i in range(lowest, highest):
@@ -127,17 +139,19 @@ def _add_term(
             _add_to_runs(work, _at(VALUE, i), power, result)
 
 
-def _log_likelihood(
+def _sum_rows(
     inputs: KernelInputs,
     data_set: int,
+    order: Array,
     weights: Array,
     theta: Array,
     gradient: Array,
     pointwise: Array,
 ) -> float:
-    """Of one data set. Adds to `gradient`, and fills `pointwise`; it or `weights` may be empty."""
-    s = inputs.s
-    r = inputs.r
+    """Of the rows in `order`. Adds to `gradient`; `weights` and `pointwise` may be empty."""
+    s = inputs.s[data_set]
+    r = inputs.r[data_set]
+    outcome = inputs.outcome[data_set]
     powers = inputs.powers
     loading = inputs.loading
     columns = inputs.columns
@@ -148,21 +162,31 @@ def _log_likelihood(
     clock = clock_kernel.clock_at(theta, inputs.clock_loading, inputs.widths)
     parameter_runs = DERIVATIVES + PARAMETER_COUNT
     work = np.ones((parameter_runs + PARAMETER_COUNT) * _BLOCK)
-    n = s.shape[1]
+    block_outcomes = np.empty(_BLOCK, dtype=np.int8)
     own_terms = columns.shape[1]
     total = lost = 0.0
-    for first in range(0, n, _BLOCK):
-        count = min(_BLOCK, n - first)
+    for first in range(0, len(order), _BLOCK):
+        block = order[first : first + _BLOCK]
+        count = len(block)
+        outcomes = block_outcomes[:count]
+        present = 0
         for i in range(count):
-            work[_at(S, i)] = s[data_set, np.uint64(first + i)]
-            work[_at(R, i)] = r[data_set, np.uint64(first + i)]
+            row = np.uint64(block[i])
+            work[_at(S, i)] = s[row]
+            work[_at(R, i)] = r[row]
+            outcomes[i] = outcome[row]
+            present |= 1 << outcome[row]
+        on_clock = has_clock and present & _AFTER_INTERVENTION != 0
         if len(weights):
             for i in range(count):
-                work[_at(WEIGHT, i)] = weights[np.uint64(first + i)]
+                work[_at(WEIGHT, i)] = weights[np.uint64(block[i])]
         work[VALUE * _BLOCK : parameter_runs * _BLOCK] = 0.0
-        if has_clock:
+        if on_clock:
             for i in range(count):
-                work[_at(R, i)] = clock_kernel.reading(clock, windows, times, data_set, first + i)
+                if work[_at(R, i)] > 0:
+                    work[_at(R, i)] = clock_kernel.reading(
+                        clock, windows, times, data_set, block[i]
+                    )
 
         if own_terms or first == 0:  # otherwise the first block's parameters still hold
             for k in range(PARAMETER_COUNT):
@@ -170,33 +194,39 @@ def _log_likelihood(
                 shared = 0.0
                 for j in range(inputs.base_size):
                     shared += theta[j] * loading[j, k]
+                if not own_terms:
+                    run[:] = vector_math.exp(shared)
+                    continue
                 run[:] = shared
                 for q in range(own_terms):
                     for i in range(count):
-                        j = columns[first + i, q]
-                        run[i] += theta[j] * values[first + i, q] * loading[j, k]
+                        j = columns[block[i], q]
+                        run[i] += theta[j] * values[block[i], q] * loading[j, k]
                 for i in range(count):
                     run[i] = vector_math.exp(run[i])
 
-        ADD_ENDED_AFTER(work, powers, data_set, first, count, np.bool_(False))
-        ADD_LASTED_AFTER(work, powers, data_set, first, count, np.bool_(False))
-        ADD_ENDED_BEFORE(work, powers, data_set, first, count, np.bool_(False))
-        ADD_LASTED_BEFORE(work, powers, data_set, first, count, np.bool_(False))
-        ADD_MEAN_LIFETIME(work, powers, data_set, first, count, not (own_terms or len(pointwise)))
+        ADD_ENDED_AFTER(work, powers[ENDED_AFTER], outcomes, present, np.bool_(False))
+        ADD_LASTED_AFTER(work, powers[LASTED_AFTER], outcomes, present, np.bool_(False))
+        ADD_ENDED_BEFORE(work, powers[ENDED_BEFORE], outcomes, present, np.bool_(False))
+        ADD_LASTED_BEFORE(work, powers[LASTED_BEFORE], outcomes, present, np.bool_(False))
+        ADD_MEAN_LIFETIME(
+            work, powers[MEAN_LIFETIME], outcomes, present, not (own_terms or len(pointwise))
+        )
 
-        if has_clock:
+        if on_clock:
             for i in range(count):
-                ended = powers[ENDED_AFTER, data_set, first + i] * work[_at(WEIGHT, i)]
-                # A longer reading acts as a faster process, but for the density's own factor.
-                by_log_reading = -ended
-                for k in range(PARAMETER_COUNT):
-                    by_log_reading += SPEEDING[k] * work[_at(DERIVATIVES + k, i)]
+                ended = powers[ENDED_AFTER, outcomes[i]] * work[_at(WEIGHT, i)]
+                by_reading = 0.0
                 if work[_at(R, i)] > 0:
+                    # A longer reading acts as a faster process, but for the density's own factor.
+                    by_log_reading = -ended
+                    for k in range(PARAMETER_COUNT):
+                        by_log_reading += SPEEDING[k] * work[_at(DERIVATIVES + k, i)]
                     by_reading = by_log_reading / work[_at(R, i)]
-                else:
-                    by_reading = 0.0
+                elif not ended:
+                    continue
                 work[_at(VALUE, i)] += clock_kernel.add_row(
-                    clock, windows, times, data_set, first + i, by_reading, ended
+                    clock, windows, times, data_set, block[i], by_reading, ended
                 )
 
         # Kahan's sum: a million rows must still resolve the last steps of a fit.
@@ -208,18 +238,48 @@ def _log_likelihood(
                 gradient[j] += summed * loading[j, k]
             for q in range(own_terms):
                 for i in range(count):
-                    j = columns[first + i, q]
+                    j = columns[block[i], q]
                     derivative = work[_at(DERIVATIVES + k, i)]
-                    gradient[j] += derivative * values[first + i, q] * loading[j, k]
+                    gradient[j] += derivative * values[block[i], q] * loading[j, k]
         if len(pointwise):
             for i in range(count):
-                pointwise[first + i] = work[_at(VALUE, i)]
+                pointwise[block[i]] = work[_at(VALUE, i)]
     clock_kernel.add_gradient(clock, inputs.clock_loading, inputs.widths, gradient)
+    return total
+
+
+def _log_likelihood(
+    inputs: KernelInputs,
+    cells: CellTable,
+    data_set: int,
+    order: Array,
+    weights: Array,
+    theta: Array,
+    gradient: Array,
+    pointwise: Array,
+) -> float:
+    """The same, or if there are `cells` the sum over those. The rows are then their quick nodes."""
+    if not len(cells.counts):
+        return SUM_ROWS(inputs, data_set, order, weights, theta, gradient, pointwise)
+    logs = np.empty(len(cells.factors))
+    nothing = logs[:0]
+    unused = np.zeros(len(theta))
+    SUM_ROWS(inputs, data_set, order, nothing, theta, unused, logs)
+    needs, finer = cell_kernel.needs_of_finer(cells, logs)
+    if len(finer):
+        SUM_ROWS(inputs, data_set, finer, nothing, theta, unused, logs)
+    total = cell_kernel.sum_cells(cells, needs, logs, pointwise)
+    if not len(pointwise):  # `logs` now holds each node's weight in the gradient
+        SUM_ROWS(inputs, data_set, order, logs, theta, gradient, nothing)
+        if len(finer):
+            SUM_ROWS(inputs, data_set, finer, logs, theta, gradient, nothing)
     return total
 
 
 def _evaluate(
     inputs: KernelInputs,
+    cells: CellTable,
+    orders: Array,
     weights: Array,
     theta: Array,
     which: Array,
@@ -227,12 +287,14 @@ def _evaluate(
 ) -> None:
     """Evaluate each point of `theta` on the data set that `which` gives it.
 
-    `weights` has one row for all the points, or one for each.
+    `orders` has one row for all the data sets, or one for each.
     """
     total, gradient, pointwise = out
     for k, data_set in enumerate(which):
-        own = weights[k % len(weights)]
-        total[k] = LOG_LIKELIHOOD(inputs, data_set, own, theta[k], gradient[k], pointwise[k])
+        order = orders[data_set % len(orders)]
+        total[k] = LOG_LIKELIHOOD(
+            inputs, cells, data_set, order, weights, theta[k], gradient[k], pointwise[k]
+        )
 
 
 class Kernel(NamedTuple):
@@ -266,6 +328,8 @@ def _build(formulas: Formulas, speeding: tuple[float, ...]) -> Kernel:
         native.Priors,
         group_map.GroupMap,
         KernelInputs,
+        CellTable,
+        need_of_finer,
     )
     sizes = {"PARAMETER_COUNT": count, "BLANK_PARAMETERS": (0.0,) * count, "SPEEDING": speeding}
 
@@ -273,10 +337,14 @@ def _build(formulas: Formulas, speeding: tuple[float, ...]) -> Kernel:
         is_costly = any(
             hasattr(function, "for_one_row") for function in register_formula(formulas[term])
         )
-        own = {"TERM": int(term), "FORMULA": formulas[term], "IS_COSTLY": is_costly}
+        own = {"FORMULA": formulas[term], "IS_COSTLY": is_costly}
         return not_inlined(specialised(_add_term, f"{version}_{term.name}", sizes | own))
 
     adders = {f"ADD_{term.name}": adder(term) for term in Term}
-    whole = {"LOG_LIKELIHOOD": not_inlined(specialised(_log_likelihood, version, sizes | adders))}
-    evaluate, step = (specialised(x, version, whole) for x in (_evaluate, native.step_template))
-    return Kernel(Compiled(evaluate), step)
+    of_rows = {"SUM_ROWS": not_inlined(specialised(_sum_rows, version, sizes | adders))}
+    whole = {"LOG_LIKELIHOOD": not_inlined(specialised(_log_likelihood, version, of_rows))}
+    posterior = {
+        "LOG_POSTERIOR": not_inlined(specialised(native.posterior_template, version, whole))
+    }
+    evaluate = specialised(_evaluate, version, whole)
+    return Kernel(Compiled(evaluate), specialised(native.step_template, version, posterior))

@@ -16,7 +16,8 @@ class KernelInputs(NamedTuple):
 
     s: Array  # (data sets, n)
     r: Array
-    powers: Array  # (terms, data sets, n): of each term in each row's likelihood
+    outcome: Array
+    powers: Array  # (terms, outcomes): of each term in a row's likelihood
     base_size: int  # this and the next three are the `Layout`'s map from theta to the rows
     loading: Array
     columns: Array
@@ -27,6 +28,8 @@ class KernelInputs(NamedTuple):
     clock_loading: Array
 
 
+_GLANCE = 2000  # rows
+_MANY_ALIKE = 0.2  # as a share of them
 _NO_PASSAGE = Passage(np.empty((2, 0, 0), np.intp), np.empty((2, 0, 0)), np.empty(0))
 
 
@@ -43,7 +46,8 @@ def kernel_inputs(spec: Specification, rows: Rows, layout: Layout) -> KernelInpu
     return KernelInputs(
         s=np.ascontiguousarray(rows.s / time_scale),
         r=np.ascontiguousarray(rows.r / time_scale),
-        powers=np.take(spec.design.powers, rows.outcome, axis=1),
+        outcome=np.array(rows.outcome, dtype=np.int8, order="C"),
+        powers=spec.design.powers.copy(),
         base_size=len(layout.base),
         loading=layout.loading,
         columns=layout.columns,
@@ -53,3 +57,31 @@ def kernel_inputs(spec: Specification, rows: Rows, layout: Layout) -> KernelInpu
         widths=passage.widths / time_scale,
         clock_loading=clock_loading,
     )
+
+
+def by_outcome(rows: Rows) -> Array:
+    """For a stack of data sets: an order for each, or one for all if they need none."""
+    if (rows.outcome == rows.outcome.flat[0]).all():
+        return np.arange(rows.n)[None]
+    return np.argsort(rows.outcome, axis=1, kind="stable")
+
+
+def distinct_rows(rows: Rows, layout: Layout) -> tuple[Array, Array]:
+    """Of one data set: the first row of each kind, by outcome; and each row's kind."""
+    keys = list(rows.fingerprints().T)
+    if layout.columns.size:
+        keys += [*layout.columns.T, *layout.values.T]
+    order = np.lexsort([*keys, rows.outcome])
+    is_new = np.zeros(rows.n, dtype=bool)
+    is_new[0] = True
+    for key in keys:
+        is_new[1:] |= key[order][1:] != key[order][:-1]
+    kinds = np.empty(rows.n, dtype=np.int64)
+    kinds[order] = np.cumsum(is_new) - 1
+    return order[is_new], kinds
+
+
+def has_many_alike(rows: Rows) -> bool:
+    """By a glance at one data set, as times on a grid often have."""
+    times = rows.total[:_GLANCE]
+    return len(np.unique(times)) < (1 - _MANY_ALIKE) * len(times)

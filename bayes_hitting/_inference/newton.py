@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from .._laws.numerics import Array
-from .likelihood import Objective
+from .objective import Objective
 
 LIMIT = 45.0  # on every coordinate; a search that gets here has found no maximum
 _DIFFERENCE_STEP = 1e-5

@@ -10,8 +10,9 @@ from .._errors import InputError
 from .._laws.numerics import Array
 from .._specification.specification import Specification
 from .density import Density
-from .likelihood import Likelihood, Objective
+from .likelihood import Likelihood
 from .newton import LIMIT, Optimum
+from .objective import Objective
 from .search import Surface, climb, distinct_modes, papers_start, retry_doubtful
 
 FLAT = 1e-4  # curvature below which a direction has no maximum worth the name

@@ -10,8 +10,9 @@ from .._data.rows import Outcome, Rows
 from .._errors import InputError
 from .._laws.numerics import Array
 from .._specification.specification import Specification
-from .likelihood import Likelihood, Objective, likelihood_of
+from .likelihood import Likelihood, likelihood_of
 from .newton import Optimum, ascend, ascend_holding, information_at
+from .objective import Objective
 
 # Below this curvature (a standard error of 0.6 in a log) a second maximum is plausible.
 _FIRM = 3.0
@@ -62,13 +63,12 @@ class Surface(Protocol):
 
     def __call__(self, points: Array, which: Array, /) -> tuple[Array, Array]: ...
 
-    def theta(self, points: Array, /) -> Array: ...
+    def is_collapsed(self, points: Array, /) -> Array: ...
 
 
 def without_collapsed(surface: Surface, found: Optimum) -> Optimum:
     """Mark as failures the climbs that shrank onto a few rows."""
-    logs = surface.spec.layout.base_logs(surface.theta(found.point))
-    collapsed = surface.spec.family.is_collapsed(logs, surface.spec.rows.units)
+    collapsed = surface.is_collapsed(found.point)
     found.value[collapsed] = -np.inf
     found.converged[collapsed] = False
     return found

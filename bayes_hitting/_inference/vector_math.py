@@ -26,6 +26,8 @@ _LN2_LOW = -1.904654299957768e-09
 _ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in a float's low bits
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _PIVOT = 3.75
+_LEAST_POWER = -700.0  # below it, slow subnormal numbers would arise on the way
+_MOST_POWER = 709.0
 
 
 def _erfcx_series() -> Array:
@@ -50,17 +52,25 @@ def _reinterpret(typing_context: Any, value: Any) -> Any:
 
 
 def _polynomial(series: Array) -> Any:
-    """Horner's rule written out in full: a loop, however short, would not vectorise."""
+    """Estrin's rule written out in full: a loop, however short, would not vectorise.
+
+    It pairs the terms, and then the pairs, so that the processor can work on several at once.
+    """
 
     @intrinsic
     def evaluate(typing_context: Any, x: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            total, *rest = (context.get_constant(numba.float64, c) for c in series[::-1].tolist())
-            kind = ir.FunctionType(total.type, [total.type] * 3)
-            multiply_add = builder.module.declare_intrinsic("llvm.fmuladd", [total.type], kind)
-            for coefficient in rest:
-                total = builder.call(multiply_add, [total, arguments[0], coefficient])
-            return total
+            terms = [context.get_constant(numba.float64, c) for c in series.tolist()]
+            double = terms[0].type
+            kind = ir.FunctionType(double, [double] * 3)
+            multiply_add = builder.module.declare_intrinsic("llvm.fmuladd", [double], kind)
+            power = arguments[0]
+            while len(terms) > 1:
+                pairs = zip(terms[::2], terms[1::2], strict=False)
+                paired = [builder.call(multiply_add, [high, power, low]) for low, high in pairs]
+                terms = paired + terms[2 * len(paired) :]
+                power = builder.fmul(power, power)
+            return terms[0]
 
         return numba.float64(numba.float64), generate
 
@@ -75,7 +85,8 @@ _scaled_erfcx = _polynomial(_erfcx_series())
 @inlined
 def _split_exp(x: float) -> tuple[float, float]:
     """exp(x) as power * (1 + rest), with the power a power of two."""
-    x = -708.0 if x < -708.0 else (709.0 if x > 709.0 else x)
+    x = _LEAST_POWER if x < _LEAST_POWER else x
+    x = _MOST_POWER if x > _MOST_POWER else x
     shifted = x * (1 / math.log(2)) + _ROUNDER
     whole = shifted - _ROUNDER
     rest = x - whole * _LN2_HIGH - whole * _LN2_LOW
@@ -86,7 +97,7 @@ def _split_exp(x: float) -> tuple[float, float]:
 @inlined
 def exp(x: float) -> float:
     power, rest = _split_exp(x)
-    return 0.0 if x < -700.0 else power + power * rest
+    return 0.0 if x < _LEAST_POWER else power + power * rest
 
 
 @inlined

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .formulas import NEAR_ZERO, ROOT_2PI, mills_and_derivatives, scaled_survival
+from .formulas import NEAR_ZERO, ROOT_2PI, mills, mills_and_derivatives, scaled_survival
 from .ops import Value, exp, expm1, for_one_row, held_fixed, larger, log, smaller, sqrt, where
 
 _NODE_COUNT = 32  # in each panel
@@ -119,9 +119,10 @@ def _integrand(offset: Value, row: _Row) -> tuple[Value, Value, Value, Value, Va
     past_travel = row.past_travel
     distance = larger(row.mode + offset, 0.0)
     per_sd = 1 / sqrt(after)
-    survival, by_mu2, by_var2 = scaled_survival(
-        distance * per_sd, row.travel_after * per_sd, (past_travel + offset) * per_sd, row.psi
-    )
+    far = distance * per_sd
+    travel = row.travel_after * per_sd
+    lead = (past_travel + offset) * per_sd
+    survival, by_mu2, by_var2 = scaled_survival(far, travel, lead, row.psi, mills(far + travel))
 
     # The change in the shortfall, taken without subtracting two large numbers.
     shortfall = smaller(past_travel, 0.0)

@@ -111,19 +111,18 @@ def log_pair(
 
 
 def scaled_survival(
-    distance: Value, travel: Value, lead: Value, psi: Value
+    distance: Value, travel: Value, lead: Value, psi: Value, mirror: Value
 ) -> tuple[Value, Value, Value]:
     """Evaluate the chance of not yet having covered a distance.
 
     `distance` and the drift's `travel` are in standard deviations of the noise, `lead` is their
-    difference and `psi` is ψ(-travel). Returns the chance and its derivatives in the log drift
-    and the log variance, all times exp(min(lead, 0)² / 2).
+    difference, `psi` is ψ(-travel) and `mirror` is M(distance + travel). Returns the chance and its
+    derivatives in the log drift and the log variance, all times exp(min(lead, 0)² / 2).
     """
     ahead = lead > 0
     above = where(ahead, lead, 0.0)
-    density = exp(-0.5 * above * above) / ROOT_2PI
+    density = exp(-0.5 * above * above) * (1 / ROOT_2PI)
     direct = mills(where(ahead, lead, -lead))
-    mirror = mills(distance + travel)
     chance = where(ahead, 1 - density * (direct + mirror), density * (direct - mirror))
     chance = where(distance < 1e-5 * (1 + travel), 2 * distance * density * psi, chance)
     by_drift = -2 * distance * density * travel * mirror
@@ -133,17 +132,19 @@ def scaled_survival(
 def log_unfinished(distance: Value, travel: Value) -> tuple[Value, Value, Value]:
     """Log of the chance in `scaled_survival`, and its derivatives."""
     lead = distance - travel
-    psi = mills_and_derivatives(travel)[1]
-    chance, by_drift, by_variance = scaled_survival(distance, travel, lead, psi)
+    mirror, psi, slope = mills_and_derivatives(distance + travel)
+    psi = psi + distance * slope  # at the travel alone; it counts only for a tiny distance
+    chance, by_drift, by_variance = scaled_survival(distance, travel, lead, psi, mirror)
     below = smaller(lead, 0.0)
-    return log(chance) - 0.5 * below * below, by_drift / chance, by_variance / chance
+    per_chance = 1 / chance
+    return log(chance) - 0.5 * below * below, by_drift * per_chance, by_variance * per_chance
 
 
 def log_survival(t: Value, mu: Value, var: Value, distance: Value) -> tuple[Value, Value, Value]:
     """Log chance that the passage over a distance takes longer than t."""
     t = larger(t, NEAR_ZERO * smaller(distance / mu, distance * distance / var))
-    spread = sqrt(var * t)
-    return log_unfinished(distance / spread, mu * t / spread)
+    per_spread = 1 / sqrt(var * t)
+    return log_unfinished(distance * per_spread, mu * t * per_spread)
 
 
 def log_passage(t: Value, mu: Value, var: Value, distance: Value) -> tuple[Value, Value, Value]:

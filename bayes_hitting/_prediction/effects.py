@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import CubicSpline
 
 from .._display import Block, Heading, Result, number, percent, probability
 from .._doubts import Doubt, Results
@@ -18,6 +19,7 @@ from .unit import Unit
 
 BAND = ["median", "lower", "upper"]
 _MOST_SOLUTIONS = 500
+_MOST_AGES = 32  # at which a mean time is computed
 MOST_CURVES = 1000
 _EXTRAPOLATED_SHARE = 0.1  # of a mean time, beyond the follow-up
 _UNSEEN = "The effect cannot be estimated: nothing was seen before the intervention."
@@ -89,8 +91,16 @@ def mean_times(spec: Specification, logs: Array, ages: Array | None) -> Array:
     if ages is None:
         return spec.family.across(logs, lambda law: law.after.mean())
     distinct, counts = np.unique(ages, return_counts=True)
-    means = spec.family.across(logs[:, None], lambda law: law.after_given(distinct).mean())
-    return means @ counts / counts.sum()
+    knots = distinct
+    if len(distinct) > _MOST_AGES:  # the mean changes smoothly with the root of the age
+        roots = np.sqrt(distinct)
+        by_rank = np.quantile(roots, np.linspace(0, 1, _MOST_AGES))
+        knots = ((by_rank + np.linspace(roots[0], roots[-1], _MOST_AGES)) / 2) ** 2
+    means = spec.family.across(logs[:, None], lambda law: law.after_given(knots).mean())
+    shares = counts / counts.sum()
+    if len(knots) < len(distinct):
+        shares = shares @ CubicSpline(np.sqrt(knots), np.eye(len(knots)))(np.sqrt(distinct))
+    return means @ shares
 
 
 def extrapolates(

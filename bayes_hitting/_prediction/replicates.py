@@ -10,10 +10,10 @@ import numpy as np
 from .._data.coarsening import inspected_like, rounded_like
 from .._data.rows import Rows
 from .._designs.imputation import Imputation
-from .._display import progress
 from .._errors import check_count
 from .._laws.joint import Law
 from .._laws.numerics import Array
+from .._progress import progress
 from .._specification.specification import Specification
 
 _ROWS_AT_ONCE = 500_000

@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .._laws.ops import Value
+from .._specification.floor import Floor
 from .._specification.layout import Layout
 from .._specification.specification import Specification
 from .pairs import Pairs, as_observed
@@ -30,6 +31,8 @@ def build_pymc_model(spec: Specification) -> pm.Model:
     with pm.Model(coords=coords) as model:
         named = variables_with_priors(spec)
         parameters = _row_parameters(spec.layout, named)
+        if spec.floor is not None:
+            pm.Potential("floor", _log_floor(spec.floor, spec.layout, named))
         if windows is not None:
             extras["speeds"] = named["drift_ratio"]
             extras["entry"] = np.array(rows.entry)
@@ -44,6 +47,14 @@ def build_pymc_model(spec: Specification) -> pm.Model:
             dims=("row", "time"),
         )
     return model
+
+
+def _log_floor(floor: Floor, layout: Layout, named: dict[str, Value]) -> Value:
+    base = [
+        pt.log(named[name]) - layout.log_unit(name) if weight else 0.0
+        for name, weight in zip(layout.base, floor.direction, strict=True)
+    ]
+    return -(floor.depth(pt.stack(base)) ** 2) / 2
 
 
 def _distribution(spec: Specification, extras: tuple[str, ...]) -> Pairs:

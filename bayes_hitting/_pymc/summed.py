@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 
-from .._data.nodes import Nodes, kinds_of, need_of_finer, nodes_of
+from .._data.nodes import Nodes, kinds_of, least_fall, need_of_finer, nodes_of
 from .._data.rows import Outcome, Rows
 from .._laws.joint import Law
 from .._laws.numerics import Array
@@ -45,7 +45,7 @@ class SummedPairs(Pairs):
             if quick.factors.shape[1] == 1:
                 found = logs[:, 0]
             else:
-                need = held_fixed(need_of_finer(quick, logs, spec.family.has_exact_survival))
+                need = held_fixed(_need_of_finer(quick, logs, spec.family.has_exact_survival))
                 found = (1 - need) * _log_sum(quick, logs, need < 1)
                 found += need * _log_sum(finer, logs_at(finer, chosen), need > 0)
             result = pt.set_subtensor(result[chosen], found)
@@ -77,6 +77,17 @@ class SummedPairs(Pairs):
         if speeds.ndim > 1:  # PyMC adds an axis for the rows
             speeds = speeds[..., 0, :]
         return self.design.on_own_clocks(law, self.spec.rows, speeds)
+
+
+def _need_of_finer(quick: Nodes, logs: Value, has_exact_survival: bool) -> Value:
+    fall = 1.0
+    if quick.is_difference:
+        fall = (1 - pt.exp(logs[:, 1::2] - logs[:, ::2])).min(axis=-1)
+        logs = logs[:, ::2]
+    spread = logs.max(axis=-1) - logs.min(axis=-1)
+    return need_of_finer(
+        fall, least_fall(has_exact_survival), spread, quick.from_zero.astype(float)
+    )
 
 
 def _log_sum(nodes: Nodes, logs: Value, is_needed: Value) -> Value:

@@ -15,6 +15,7 @@ from .._families.family import Family
 from .._laws.clock import Passage, Timetable
 from .._laws.numerics import Array
 from .covariates import Covariates
+from .floor import Floor, floor_of
 from .layout import Layout, LayoutBuilder
 from .users_priors import UsersPrior
 
@@ -75,6 +76,11 @@ class Specification:
             codes = self.groups.cat.codes.to_numpy(dtype=int)
             builder.add_groups(codes, len(self.groups.cat.categories))
         return builder.layout()
+
+    @cached_property
+    def floor(self) -> Floor | None:
+        """A part of the prior."""
+        return floor_of(self.layout, self.rows)
 
     @property
     def timetable(self) -> Timetable | None:

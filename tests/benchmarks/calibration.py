@@ -13,6 +13,7 @@ from ..conftest import NAMES, TABLE_1, censor, frame, sample
 from ..processes import LIFETIMES, PROCESSES, interrupted, sham
 from .grids import grids
 from .life_tests import lives, rounding
+from .modes import modes
 from .responses import curves, shift_sizes
 from .running import failures, repeat, show
 
@@ -238,6 +239,7 @@ if __name__ == "__main__":
         for part in (
             simulation_based_calibration,
             background_calibration,
+            modes,
             coverage,
             sizes_of_tests,
             shams,

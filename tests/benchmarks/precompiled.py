@@ -1,5 +1,7 @@
 """Whole calls of `sample()` against nutpie on `to_pymc()`, whose compilation is not counted."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -42,8 +44,6 @@ def costs(fits, names, repeats, typical=np.median):
 
 
 def precompiled():
-    import nutpie
-
     neuron = bh.datasets.motoneurone()
     works = {
         "a later fit, n = 100": (pairs(100, 1), {"threshold": 10}, 2, 9),
@@ -51,27 +51,28 @@ def precompiled():
         "the motoneurone's curve": (neuron, {"response": "curve", "background": True}, 3, 3),
         "its background": (neuron, {"variance": "proportional", "background": True}, 3, 7),
     }
+    for work, (data, settings, target, repeats) in works.items():
+        against_precompiled(work, partial(bh.Model, data, **settings), target, repeats)
+
+
+def against_precompiled(work, make_model, target, repeats):
+    import nutpie
+
     is_new = "adaptation" in nutpie.sample.__code__.co_varnames
     low_rank = {"adaptation": "low_rank"} if is_new else {"low_rank_modified_mass_matrix": True}
-    for work, (data, settings, target, repeats) in works.items():
+    built = make_model().to_pymc()
+    compiled = nutpie.compile_pymc_model(built)
 
-        def make_model(data=data, settings=settings):
-            return bh.Model(data, **settings)
+    def theirs(seed):
+        return nutpie.sample(
+            compiled, chains=4, cores=2, seed=seed + 1, progress_bar=False, **low_rank
+        )
 
-        built = make_model().to_pymc()
-        compiled = nutpie.compile_pymc_model(built)
-
-        def theirs(seed, compiled=compiled):
-            return nutpie.sample(
-                compiled, chains=4, cores=2, seed=seed + 1, progress_bar=False, **low_rank
-            )
-
-        names = sorted(set(our_fit(make_model, 0).posterior.data_vars) & set(built.named_vars))
-        # With a background the baseline's chains often stick in a minor mode, so take the best run.
-        typical = np.min if settings.get("background") else np.median
-        fits = [lambda seed, x=make_model: our_fit(x, seed), theirs]
-        found = costs(fits, names, repeats, typical)
-        report(f"{work}, against precompiled", *found, "s for 1,000 ESS", faster=target)
+    names = sorted(set(our_fit(make_model, 0).posterior.data_vars) & set(built.named_vars))
+    # With a background the baseline's chains often stick in a minor mode, so take the best run.
+    typical = np.min if "background_share" in names else np.median
+    found = costs([partial(our_fit, make_model), theirs], names, repeats, typical)
+    report(f"{work}, against precompiled", *found, "s for 1,000 ESS", faster=target)
 
 
 def users_priors():

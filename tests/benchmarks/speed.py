@@ -20,6 +20,7 @@ import bayes_hitting as bh
 from .large import checking, many_groups, reading
 from .precompiled import precompiled, users_priors
 from .timing import in_new_process, missed, peak_gigabytes, report, timed
+from .verdicts import many_spikes, verdicts
 
 LAW = bh.HittingTimes(1, 0.4, 0.1, 0.059, 10)
 
@@ -211,7 +212,7 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     print(f"Python {platform.python_version()}, PyMC {version('pymc')}, {platform.machine()}")
     parts = (studies, sampling, precompiled, users_priors, many_groups, checking, reading)
-    for part in (*parts, censoring, scaling, diffusions, shift_test):
+    for part in (*parts, verdicts, many_spikes, censoring, scaling, diffusions, shift_test):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
     sys.exit(bool(missed))

@@ -117,24 +117,6 @@ def test_a_spike_on_tied_rows_is_no_estimate(rng):
     assert fit.params["k"] > 0.01 or fit.params["background_share"] < 0.5
 
 
-def test_chains_start_in_each_mode_and_say_so(rng):
-    """Half the units end early and half late, and either may be the Wiener part."""
-    total = np.r_[rng.normal(1, 0.12, 150), rng.normal(6, 0.72, 150)]
-    data = {
-        "s": np.minimum(total, due := rng.uniform(0, 8, 300)),
-        "r": np.where(total > due, total - due, np.nan),
-    }
-    with doubts_allowed():
-        model = bh.Model(data, design="scheduled", **PROPORTIONAL)
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("bayes_hitting._inference.density._LEAST_SHARE", 0)
-            posterior = sample(model, draws=100, tune=100)
-        assert model.mle().params["mu1"] == pytest.approx(1, abs=0.1)  # narrow, but no spike
-    means = posterior.idata.posterior["mu1"].mean("draw")
-    assert means.max() > 3 * means.min()
-    assert any("modes, with a drift ratio of" in doubt for doubt in posterior.warnings)
-
-
 @pytest.mark.slow
 def test_compare_shows_both(transplants):
     with doubts_allowed():
@@ -179,13 +161,6 @@ def test_the_check_is_of_the_main_mode_and_not_of_a_point_between_modes(progress
     assert len(posterior._draws.density.modes) > 1
     assert posterior.check(replicates=39).passed
     assert "does not fit" not in repr(posterior)
-
-
-def test_modes_that_outnumber_the_chains_are_reported(progressions):
-    with doubts_allowed():
-        factor = progressions.bayes_factor(draws=600, chains=1, random_seed=1)
-    assert any("more modes than chains" in doubt for doubt in factor.warnings)
-    assert "evidence" not in repr(factor)
 
 
 def test_many_tied_rows_whose_ties_are_broken_by_noise_are_no_estimate(rng):

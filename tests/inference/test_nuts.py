@@ -10,7 +10,6 @@ import pytest
 
 import bayes_hitting as bh
 from bayes_hitting import _compat
-from bayes_hitting._inference import nuts
 from bayes_hitting._inference.density import Density
 
 from ..conftest import NAMES, censor, doubts_allowed, sample
@@ -32,30 +31,6 @@ def test_pymcs_own_sampler(motoneurone):
         ]
     assert_means(runs[0], MEANS["free"])
     assert runs[0].summary().equals(runs[1].summary())
-
-
-def test_long_steps_are_only_for_a_nearly_normal_posterior(pairs, transplants, monkeypatch):
-    asked, run = [], nuts._run
-
-    def noting(density, centre, root, settings):
-        asked.append(settings.target_accept)
-        return run(density, centre, root, settings)
-
-    def targets(model, **settings):
-        asked.clear()
-        with doubts_allowed():
-            posterior = sample(model, draws=200, **settings)
-        return asked, posterior.idata.sample_stats["diverging"].any()
-
-    monkeypatch.setattr(nuts, "_run", noting)
-    curved = bh.Model(transplants, design="scheduled", variance="proportional", background=True)
-    assert targets(bh.Model(pairs)) == ([0.8], False)
-    assert targets(bh.Model(pairs), target_accept=0.95)[0] == [0.95]
-    assert targets(bh.Model(pairs[:8]))[0] == [0.9]
-    assert set(targets(curved)[0]) == {0.97}
-    # Steps so long that they diverge are not kept.
-    monkeypatch.setattr(nuts, "_ACCEPT_IF_NORMAL", 0.01)
-    assert targets(bh.Model(pairs)) == ([0.01, 0.9], False)
 
 
 def test_bad_sampler_settings(pairs):
@@ -87,10 +62,10 @@ def test_fits_from_several_threads(pairs):
 
 def test_ctrl_c_stops_pymcs_sampler(motoneurone, monkeypatch, request):
 
-    calls, whitened = [], Density.whitened
+    calls, warped = [], Density.warped
 
     def pressing(*arguments):
-        step = whitened(*arguments)
+        step = warped(*arguments)
 
         def counted(point):
             calls.append(point)
@@ -103,7 +78,7 @@ def test_ctrl_c_stops_pymcs_sampler(motoneurone, monkeypatch, request):
     # A job in the background starts with the signal ignored.
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
-    monkeypatch.setattr(Density, "whitened", pressing)
+    monkeypatch.setattr(Density, "warped", pressing)
     with pytest.raises(KeyboardInterrupt):
         sample(motoneurone, nuts_sampler="pymc")
     assert len(calls) < 200 + 2**10  # one more draw at most

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_hitting as bh
+from bayes_hitting._prediction.effects import mean_times
 
 from .. import reference
 from ..conftest import NAMES, TABLE_1, doubts_allowed, frame, sample
@@ -54,3 +55,10 @@ def test_a_slowing_intervention_gains_time(pairs):
         < effect.table.loc["time_gained", "upper"]
     )
     assert "later" in repr(effect)
+
+
+def test_mean_times_over_many_ages_are_those_at_each_age(transplant_verdict):
+    draws = transplant_verdict.richer.posterior._draws
+    logs, ages = draws.spec.layout.base_logs(draws.thinned(20)), np.linspace(0, 40, 300) ** 2
+    each = draws.spec.family.law(logs[:, None]).after_given(ages).mean()
+    np.testing.assert_allclose(mean_times(draws.spec, logs, ages), each.mean(axis=1), rtol=1e-4)

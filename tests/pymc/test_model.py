@@ -12,6 +12,7 @@ import bayes_hitting as bh
 from bayes_hitting._designs import design_named
 from bayes_hitting._inference.density import Density
 from bayes_hitting._inference.likelihood import likelihood_of
+from bayes_hitting._inference.mixture import Mixture
 from bayes_hitting._specification.priors import log_priors
 
 from .. import reference
@@ -79,7 +80,10 @@ def assert_same_density(model, rng):
     ours = log_priors(model._spec, density.theta(np.array([y, y])))
     np.testing.assert_allclose([ours[name][0] for name in scalar_names(layout)], logs)
     # The sampler's own step differs from that density by a constant.
-    step, white = density.whitened(y[:named], np.eye(named)), rng.normal(0, 0.05, layout.size)
+    step, white = (
+        density.warped(Mixture.normal(y[:named], np.eye(named))),
+        rng.normal(0, 0.05, layout.size),
+    )
     (there,), (slope_there,) = density((y + white)[None], np.zeros(1, dtype=int))
     here = np.append(np.zeros(named), y[named:])
     assert step(here + white)[0] - step(here)[0] == pytest.approx(there - value, abs=1e-7)

@@ -13,12 +13,13 @@ from ..._hypotheses.bayes_factor import BayesFactor, bayes_factor
 from ..._hypotheses.likelihood_ratio import LikelihoodRatioTest
 from ..._inference.density import Density
 from ..._inference.likelihood import likelihood_of
-from ..._inference.nuts import Settings
 from ..._inference.options import SamplingOptions
+from ..._inference.settings import Settings
 from ..._prediction.checks import DEFAULT_REPLICATES, Check, check
 from ..._prediction.effects import Effect
 from ..._prediction.replicates import Replicates
 from ..._prediction.response import Response
+from ..._progress import activity
 from ..._specification.nulls import restricted
 from ..._specification.specification import MOST_SIMULATED_UNITS, Specification
 from ..estimate import Estimate
@@ -69,13 +70,15 @@ def gather(
         found.estimate = model.mle()
     if method in ("both", "nuts"):
         _add_posterior(found, settings)
-    _add_tests(found, settings)
+    with activity("testing for an effect"):
+        _add_tests(found, settings)
     if found.posterior is not None:
         found.response = response_given(found.posterior, found.model_free_test)
     elif found.estimate is not None and spec.family.windows is not None:
         found.response = found.estimate.response()
     if rests_on_the_model(facts_of(found)):
-        _add_what_the_model_needs_to_decide(found, settings)
+        with activity("simulating from the model"):
+            _add_what_the_model_needs_to_decide(found, settings)
     can_improve = spec.sees_effect or not spec.has_null
     if found.posterior is not None and not model_fits(found) and can_improve:
         found.richer, why_none = best_richer_fit(
@@ -88,12 +91,15 @@ def gather(
 
 def _add_posterior(found: Evidence, settings: Settings) -> None:
     spec = found.model._spec
-    posterior = issue_warnings(found.model._sampled(settings), spec.doubts())
+    with activity("sampling the posterior"):
+        posterior = issue_warnings(found.model._sampled(settings), spec.doubts())
     found.posterior = posterior
     if spec.has_null:
         null, hypothesis = restricted(spec, "no_effect", None)
-        found.bayes_factor = bayes_factor(posterior._draws, null, hypothesis, settings)
-    found.check = posterior.check(random_seed=settings.rng, progressbar=settings.progressbar)
+        with activity("computing the Bayes factor"):
+            found.bayes_factor = bayes_factor(posterior._draws, null, hypothesis, settings)
+    with activity("checking the fit"):
+        found.check = posterior.check(random_seed=settings.rng, progressbar=False)
     if spec.design.offers("effect()"):
         found.effect = posterior.effect()  # after the check, whose failure marks it
 
@@ -101,12 +107,12 @@ def _add_posterior(found: Evidence, settings: Settings) -> None:
 def _add_tests(found: Evidence, settings: Settings) -> None:
     spec = found.model._spec
     if spec.has_null and not spec.is_bayesian_only:
-        found.test = found.model.likelihood_ratio_test()
+        found.test = found.model.likelihood_ratio_test(progressbar=False)
         if _can_randomize_quickly(spec):
             found.randomization_test = found.model.likelihood_ratio_test(
                 calibration="randomization",
                 random_seed=settings.rng,
-                progressbar=settings.progressbar,
+                progressbar=False,
             )
     try:
         found.model_free_test = found.model.model_free_test(random_seed=settings.rng)
@@ -126,14 +132,14 @@ def _add_what_the_model_needs_to_decide(found: Evidence, settings: Settings) -> 
     """The full check; and, if it passes, a p-value that does not lean on chi-squared too much."""
     spec = found.model._spec
     if found.check is None:
-        replicates = Replicates(DEFAULT_REPLICATES, settings.rng, settings.progressbar)
+        replicates = Replicates(DEFAULT_REPLICATES, settings.rng)
         found.check = check(Density(likelihood_of(spec)), None, replicates)
     if found.check.passed and found.test is not None and _needs_bootstrap(spec, found.test):
         found.bootstrap_test = found.model.likelihood_ratio_test(
             calibration="bootstrap",
             replicates=_REFITS,
             random_seed=settings.rng,
-            progressbar=settings.progressbar,
+            progressbar=False,
         )
 
 

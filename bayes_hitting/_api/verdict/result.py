@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._display import Block, Displayed, as_html
-from ..._inference.options import SamplingOptions
+from ..._inference.options import SamplingOptions, one_line_for
 from ..report import Report
 from . import wording
 from .appendix import details_of, plots_of, record_of
@@ -65,7 +65,8 @@ class Verdict(Evidence, Displayed):
 def reach_verdict(
     model: "Model", method: str, sampling: SamplingOptions, rng: np.random.Generator
 ) -> Verdict:
-    evidence = gather(model, method, sampling, rng)
+    with one_line_for("verdict", sampling) as quiet:
+        evidence = gather(model, method, quiet, rng)
     decision = decide(facts_of(evidence))
     return Verdict(**vars(evidence), conclusion=decision.conclusion, _ground=decision.ground)
 

@@ -16,13 +16,15 @@ from ..._prediction.checks import Check
 from ..._prediction.effects import Effect
 from ..._prediction.response import Response, posterior_response
 from ..._prediction.unit import Unit
+from ..._progress import activity
 from ..._specification.priors import doubts_of_unused_priors
 from ..posterior import Posterior
 
 if TYPE_CHECKING:
     from ..model import Model
 
-_ELPD_MARGIN = 10  # more than a rough elpd is likely to be off by
+_LEAD = 2  # in the rough elpd
+_CURVES_LEAD = 10  # as a curve fits a little of any misfit
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -77,21 +79,19 @@ def best_richer_fit(
     if not own._draws.has_pointwise:
         return None, ["No richer model was tried: there are too many rows for LOO."]
 
-    own_elpd = _elpd(own)
-    best = None
-    best_elpd = own_elpd
-    for model in _promising(own.model, [own.model._with_family(family) for family in families]):
-        posterior = model._sampled(model._settings(rng, sampling))
-        if not posterior._draws.are_usable:
-            continue
-        elpd = _elpd(posterior)
-        if elpd > best_elpd:
-            best = posterior
-            best_elpd = elpd
-    if best is None:
+    with activity("screening richer models"):
+        promising = _promising(own, [own.model._with_family(family) for family in families])
+    for model in promising:
+        with activity("sampling a richer model"):
+            best = model._sampled(model._settings(rng, sampling))
+            gain = _elpd(best) - _elpd(own) if best._draws.are_usable else np.nan
+        if gain > 0:
+            break
+    else:
         return None, ["No richer model was found to predict better."]
 
-    checked = best.check(random_seed=rng, progressbar=sampling.get("progressbar", False))
+    with activity("checking the richer model"):
+        checked = best.check(random_seed=rng, progressbar=False)
     for doubt in best.warnings:  # the check keeps the others already
         if isinstance(doubt, Remark) and not isinstance(doubt, Misfit):
             checked.warnings.append(doubt)
@@ -102,7 +102,7 @@ def best_richer_fit(
         response=response_given(best, test),
         effect=best.effect() if spec.design.offers("effect()") else None,
         check=checked,
-        elpd_gain=best_elpd - own_elpd,
+        elpd_gain=gain,
     )
     return fit, []
 
@@ -123,24 +123,23 @@ def _elpd(posterior: Posterior) -> float:
         return np.nan
 
 
-def _promising(own: "Model", richer: list["Model"]) -> list["Model"]:
-    """The richer models that are worth sampling, by their fit at the posterior's mode."""
-    scores = {}
-    for model in (own, *richer):
-        score = Density(likelihood_of(model._spec)).rough_elpd()
-        if np.isfinite(score):
-            scores[model] = score
+def _promising(own: Posterior, richer: list["Model"]) -> list["Model"]:
+    """Those that are likely to win, by their fit at the mode; the best first.
 
-    # A curve fits a little of any misfit, so it must lead the others clearly.
-    best_without_curve = -np.inf
-    for model, score in scores.items():
-        if not model._spec.family.is_curve:
-            best_without_curve = max(best_without_curve, score)
-    candidates = []
-    for model, score in scores.items():
-        leads_clearly = score > best_without_curve + _ELPD_MARGIN
-        if model is not own and (leads_clearly or not model._spec.family.is_curve):
-            candidates.append(model)
-
-    best = max((scores[model] for model in candidates), default=-np.inf)
-    return [model for model in candidates if scores[model] > best - _ELPD_MARGIN]
+    They come from the simplest on, and each must clearly beat all before it, and the user's own.
+    """
+    density = own._draws.density
+    best_score = density.rough_elpd()
+    # Once a background's peaks are known, the other models with one start from them.
+    like = density if density.spec.family.has_many_modes else None
+    promising: list[Model] = []
+    for model in richer:
+        candidate = Density(likelihood_of(model._spec), like=like)
+        score = candidate.rough_elpd()
+        if like is None and candidate.spec.family.has_many_modes:
+            like = candidate
+        lead = _CURVES_LEAD if model._spec.family.is_curve else _LEAD
+        if score > best_score + lead:
+            best_score = score
+            promising.insert(0, model)
+    return promising

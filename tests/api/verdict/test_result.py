@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import bayes_hitting as bh
+from bayes_hitting._api.verdict.richer import _promising
+from bayes_hitting._families.choice import richer_families
 
 from ...conftest import doubts_allowed, frame
 
@@ -165,3 +167,14 @@ def test_a_null_whose_chains_disagree_decides_nothing(monkeypatch):
         verdict = model.verdict(**QUICK)
     assert verdict.bayes_factor.log_bf10 > 5
     assert (verdict.conclusion, "chains disagree" in verdict.sentence) == ("undecided", True)
+
+
+def test_no_richer_model_is_sampled_unless_it_is_likely_to_win(transplant_verdict):
+    """The transplants need a background, and with it nothing more."""
+    own = transplant_verdict.richer.posterior
+    spec = own.model._spec
+    richer = [
+        own.model._with_family(x) for x in richer_families(spec.family, spec.design, spec.rows)
+    ]
+    assert len(richer) == 2
+    assert _promising(own, richer) == []

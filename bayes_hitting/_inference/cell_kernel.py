@@ -1,0 +1,120 @@
+"""The compiled kernel's part for rows whose times are known only within limits.
+
+A *cell* is such a row, with all that are like it. Its likelihood is a sum over the nodes of
+`_data.nodes`. Its gradient is the nodes' own, each weighted by its share of that sum.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.nodes import need_of_finer
+from .._laws.numerics import Array
+from .compiling import Compiled, not_inlined, register_formula
+from .vector_math import inlined
+
+register_formula(need_of_finer)
+
+
+class CellTable(NamedTuple):
+    counts: Array  # of the units in each cell
+    quick: Array  # (cells, 2): where its nodes start and stop under the quick rule
+    finer: Array  # the same under the finer one; empty if those have not been made
+    factors: Array  # of each node
+    least_fall: Array  # if the quick nodes alternate between an interval's two ends, and else 0
+    from_zero: Array  # 1 or 0, as in `Nodes`
+    lacks_finer: Array  # the kernel writes 1 where it needed nodes that have not been made
+
+
+_NO_RANGES = np.empty((0, 2), dtype=np.int64)
+NO_CELLS = CellTable(
+    np.empty(0), _NO_RANGES, _NO_RANGES, np.empty(0), np.empty(0), np.empty(0), np.empty(0)
+)
+
+
+@not_inlined
+def needs_of_finer(cells: CellTable, logs: Array) -> tuple[Array, Array]:
+    """Each cell's, from the logs at its quick nodes; and the finer nodes that are then needed."""
+    needs = np.zeros(len(cells.counts))
+    count = 0
+    for cell in range(len(needs)):
+        needs[cell] = _need(cells, cell, logs)
+        if needs[cell] > 0:
+            size = cells.finer[cell, 1] - cells.finer[cell, 0]
+            count += size
+            if not size:
+                cells.lacks_finer[cell] = 1
+    nodes = np.empty(count, dtype=np.int64)
+    count = 0
+    for cell in range(len(needs)):
+        if needs[cell] > 0:
+            for node in range(cells.finer[cell, 0], cells.finer[cell, 1]):
+                nodes[count] = node
+                count += 1
+    return needs, nodes
+
+
+@inlined
+def _need(cells: CellTable, cell: int, logs: Array) -> float:
+    start = cells.quick[cell, 0]
+    stop = cells.quick[cell, 1]
+    if stop - start == 1:
+        return 0.0
+    is_difference = cells.least_fall[cell] > 0
+    fall = 1.0
+    lowest = highest = logs[start]
+    for node in range(start, stop, 2 if is_difference else 1):
+        if not math.isfinite(logs[node]):
+            return 1.0
+        lowest = min(lowest, logs[node])
+        highest = max(highest, logs[node])
+        if is_difference:
+            fall = min(fall, 1 - math.exp(logs[node + 1] - logs[node]))
+    least = cells.least_fall[cell] if is_difference else 1e-300
+    return need_of_finer(fall, least, highest - lowest, cells.from_zero[cell])
+
+
+@not_inlined
+def sum_cells(cells: CellTable, needs: Array, logs: Array, pointwise: Array) -> float:
+    """The log-likelihood. Each node's log gives way to its weight in the gradient."""
+    total = 0.0
+    for cell in range(len(needs)):
+        count = cells.counts[cell]
+        value = _log_sum(cells.factors, logs, cells.quick[cell], 1 - needs[cell], count)
+        if needs[cell] > 0:
+            value += _log_sum(cells.factors, logs, cells.finer[cell], needs[cell], count)
+        total += count * value
+        if len(pointwise):
+            pointwise[cell] = value
+    return total
+
+
+@inlined
+def _log_sum(factors: Array, logs: Array, nodes: Array, share: float, count: float) -> float:
+    """Under one rule, times that rule's share in the blend."""
+    start = nodes[0]
+    stop = nodes[1]
+    if share == 0:
+        logs[start:stop] = 0.0
+        return 0.0
+    top = -1e300
+    for node in range(start, stop):
+        top = max(top, logs[node])
+    total = 0.0
+    for node in range(start, stop):
+        logs[node] = factors[node] * math.exp(logs[node] - top)
+        total += logs[node]
+    for node in range(start, stop):
+        logs[node] *= share * count / total
+    return share * (top + np.log(total))
+
+
+@Compiled
+def sum_known_nodes(cells: CellTable, logs: Array, pointwise: Array) -> float:
+    """For a family with no compiled kernel, which gives the logs at all the nodes."""
+    needs = needs_of_finer(cells, logs)[0]
+    for cell in range(len(needs)):
+        if needs[cell] == 0:
+            logs[cells.finer[cell, 0] : cells.finer[cell, 1]] = 0.0
+    return sum_cells(cells, needs, logs, pointwise)

@@ -1,0 +1,74 @@
+"""Show what long work is doing. Nothing appears for work that is quick, and nothing stays."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+_PATIENCE = 2.0  # seconds
+_TICK = 0.25  # seconds
+_ACTIVITIES: ContextVar[list[str] | None] = ContextVar(
+    "activities", default=None
+)  # outermost first
+
+
+def progress(total: int, unit: str, is_shown: bool) -> Any:
+    """A bar for work that can be counted."""
+    from tqdm import tqdm
+
+    if not is_shown:
+        return tqdm(total=total, disable=True)
+    return tqdm(total=total, unit=f" {unit}", delay=_PATIENCE, leave=False)  # TQDM_DISABLE applies
+
+
+@contextmanager
+def activity(name: str, is_shown: bool | None = None) -> Iterator[None]:
+    """A line that names the work and counts the seconds. By default, where someone is watching.
+
+    Within another activity it only adds its name to that one's line, if that is shown.
+    """
+    if (names := _ACTIVITIES.get()) is not None:
+        names.append(name)
+        try:
+            yield
+        finally:
+            names.pop()
+        return
+    names = [name]
+    token = _ACTIVITIES.set(names)
+    is_done = threading.Event()
+    ticker = threading.Thread(target=_tick, args=(names, is_done), daemon=True)
+    if is_shown or (is_shown is None and _is_watched()):
+        ticker.start()
+    try:
+        yield
+    finally:
+        _ACTIVITIES.reset(token)
+        is_done.set()
+        if ticker.ident is not None:
+            ticker.join()
+
+
+def _is_watched() -> bool:
+    """In a notebook or a terminal."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def _tick(names: list[str], is_done: threading.Event) -> None:
+    """On a thread of its own, as compiled code reports nothing while it runs."""
+    if is_done.wait(_PATIENCE):
+        return
+    from tqdm import tqdm
+
+    waited = _PATIENCE
+    with tqdm(bar_format="{desc}", leave=False) as line:
+        while not line.disable:
+            first, *others = list(names)
+            doing = first[0].upper() + first[1:]
+            if others:
+                doing += f": {others[-1]}"
+            line.set_description_str(f"{doing} ({waited + line.format_dict['elapsed']:.0f} s)")
+            if is_done.wait(_TICK):
+                break
