@@ -8,8 +8,8 @@ from bayes_hitting._specification.priors import draw_theta
 KEPT = 0.8  # the effective share of the particles at each rise in temperature
 
 
-def sequential_monte_carlo(density, count, rng, moves=8):
-    """Draws of theta, and the log marginal likelihood."""
+def sequential_monte_carlo(density, count, rng, moves=8, is_inside=None):
+    """Draws of theta, and the log marginal likelihood: of all, or of the part that `is_inside`."""
 
     def evaluate(theta):
         with np.errstate(all="ignore"):
@@ -17,11 +17,18 @@ def sequential_monte_carlo(density, count, rng, moves=8):
         z = density.standardised(theta)
         constant = sum(np.log(prior.sd * np.sqrt(2 * np.pi)) for prior in density.normals.values())
         prior = -(z**2).sum(axis=1) / 2 - constant
+        if is_inside is not None:
+            posterior[~is_inside(theta)] = -np.inf
         return posterior - prior, prior
 
-    theta = draw_theta(density.spec, count, rng)
-    likelihood, prior = evaluate(theta)
     power, log_evidence = 0.0, density.likelihood.unit_change[0]
+    if is_inside is None:
+        theta = draw_theta(density.spec, count, rng)
+    else:
+        theta = draw_theta(density.spec, 500 * count, rng)
+        log_evidence += np.log(is_inside(theta).mean())
+        theta = rng.choice(theta[is_inside(theta)], count)
+    likelihood, prior = evaluate(theta)
     while power < 1:
         rise = 1 - power
         while 1 / np.sum(softmax(rise * likelihood) ** 2) < KEPT * count:
