@@ -2,12 +2,12 @@
 
 import html
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ._doubts import Doubt, says_misfit
+from ._doubts import Doubt, says_disagreement, says_misfit
 from ._errors import line_width, printable, wrapped
 
 
@@ -19,7 +19,14 @@ class Caution(str):
     """A reason to doubt the result."""
 
 
-Block: TypeAlias = str | pd.DataFrame | pd.Series
+class Lines(NamedTuple):
+    """A table of words, aligned to the left, with a name at the start of each row."""
+
+    header: list[str]
+    rows: list[list[str]]
+
+
+Block: TypeAlias = str | Lines | pd.DataFrame | pd.Series
 # Columns in which differences matter, rather than significant digits.
 _DECIMALS = {"loglik": 2, "aic": 2, "log_evidence": 2, "elpd_loo": 2, "r_hat": 3}
 _NEVER_CERTAIN = {"probability": {"0": "<1e-300", "1": ">0.9999"}, "pvalue": {"0": "<1e-300"}}
@@ -87,7 +94,9 @@ def _cells(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
 def as_text(blocks: Iterable[Block]) -> str:
     parts = []
     for block in blocks:
-        if isinstance(block, pd.Series):
+        if isinstance(block, Lines):
+            parts.append(_lines_as_text(block))
+        elif isinstance(block, pd.Series):
             cells = _cells(block).iloc[:, 0]
             width = max(map(len, cells.index))
             parts.append("\n".join(f"  {name:<{width}}  {cell}" for name, cell in cells.items()))
@@ -105,9 +114,35 @@ def as_text(blocks: Iterable[Block]) -> str:
     return "\n".join(parts).lstrip("\n")
 
 
+def _lines_as_text(table: Lines) -> str:
+    rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return "\n".join(["", *lines, ""])
+
+
+def _lines_as_html(table: Lines) -> str:
+    def cells(tag: str, texts: list[str]) -> str:
+        opening = f'<{tag} style="text-align:left">'
+        return "".join(f"{opening}{html.escape(printable(text))}</{tag}>" for text in texts)
+
+    body = "".join(f"<tr>{cells('th', row[:1])}{cells('td', row[1:])}</tr>" for row in table.rows)
+    return (
+        f"<table><thead><tr>{cells('th', table.header)}</tr></thead><tbody>{body}</tbody></table>"
+    )
+
+
+def folded(summary: str, content: str) -> str:
+    """HTML that opens on a click."""
+    return f"<details><summary>{html.escape(summary)}</summary>{content}</details>"
+
+
 def as_html(blocks: Iterable[Block]) -> str:
     parts = []
     for block in blocks:
+        if isinstance(block, Lines):
+            parts.append(_lines_as_html(block))
+            continue
         if isinstance(block, pd.DataFrame | pd.Series):
             header = isinstance(block, pd.DataFrame)
             with pd.option_context("display.max_colwidth", None):
@@ -138,6 +173,24 @@ class Displayed:
         return as_html(self._blocks())
 
 
+class Text(str):
+    """A string that a notebook shows as HTML, and a prompt without quotes."""
+
+    _html: str
+
+    @classmethod
+    def of(cls, blocks: list[Block]) -> "Text":
+        text = cls(as_text(blocks))
+        text._html = as_html(blocks)
+        return text
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
 class Result(Displayed):
     """Shown as a heading, a mark if the model does not fit, the rest of `_body`, and warnings."""
 
@@ -155,6 +208,9 @@ class Result(Displayed):
 
 def without_warnings(result: Result) -> list[Block]:
     heading, *rest = result._body()
+    if says_disagreement(result.warnings):
+        mark = "What follows is unreliable, because a method that needs no model disagrees."
+        return [heading, mark, *rest]
     if says_misfit(result.warnings):
         return [heading, result._mark_of_misfit(), *rest]
     return [heading, *rest]

@@ -13,15 +13,16 @@ from ._errors import ResultWarning, printable
 class Results(Flag):
     """What a warning can bear on. Whatever is computed from a fit inherits that fit's warnings."""
 
-    MODEL_FREE_TEST = auto()
+    MODEL_FREE_TEST = auto()  # and the model-free estimate
     ESTIMATE = auto()  # the MLE or the MAP
     LIKELIHOOD_RATIO_TEST = auto()
     POSTERIOR = auto()
+    PARAMETERS = auto()  # as they stand, rather than the effect that they imply
     BAYES_FACTOR = auto()
     CHECK = auto()
     PREDICTION = auto()  # an effect, a response, a prediction or a life
 
-    OF_DRAWS = POSTERIOR | BAYES_FACTOR
+    OF_DRAWS = POSTERIOR | PARAMETERS | BAYES_FACTOR
     OF_MODEL = ESTIMATE | LIKELIHOOD_RATIO_TEST | OF_DRAWS | CHECK | PREDICTION
     ALL = OF_MODEL | MODEL_FREE_TEST
 
@@ -48,15 +49,25 @@ class Misfit(Remark):
         return super().__new__(cls, text, bears_on)
 
 
+class Disagreement(Misfit):
+    """The remark that a method with no model contradicts the model's figure."""
+
+
+class Confirmation(Remark):
+    """The remark that such a method confirms the figure of a model that does not fit."""
+
+
 def about(results: Results, messages: Iterable[str]) -> list[Doubt]:
-    """As doubts about these results. A `Remark` stays one."""
-    return [_kind_of(message)(message, results) for message in messages]
+    """As doubts about these results. A `Remark` stays one, and one on parameters stays on those."""
+    return [_about(results, message) for message in messages]
 
 
-def _kind_of(message: str) -> type[Doubt]:
-    if isinstance(message, Doubt):
-        return type(message)
-    return Doubt
+def _about(results: Results, message: str) -> Doubt:
+    if not isinstance(message, Doubt):
+        return Doubt(message, results)
+    if message.bears_on is Results.PARAMETERS:
+        return message
+    return type(message)(message, results)
 
 
 def bearing_on(results: Results, doubts: Iterable[Doubt]) -> list[Doubt]:
@@ -66,6 +77,10 @@ def bearing_on(results: Results, doubts: Iterable[Doubt]) -> list[Doubt]:
 
 def says_misfit(doubts: Iterable[Doubt]) -> bool:
     return any(isinstance(doubt, Misfit) for doubt in doubts)
+
+
+def says_disagreement(doubts: Iterable[Doubt]) -> bool:
+    return any(isinstance(doubt, Disagreement) for doubt in doubts)
 
 
 def without_remarks(doubts: Iterable[Doubt]) -> list[Doubt]:

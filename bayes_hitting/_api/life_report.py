@@ -1,6 +1,6 @@
 """The life at a stress, as the command line adds it to a verdict."""
 
-from .._display import without_warnings
+from .._display import cautions, without_warnings
 from .._errors import InputError
 from .._prediction.stresses import numeric_stresses, schedule_of
 from .model import Model
@@ -26,7 +26,9 @@ def add_life(report: Report, verdict: Verdict, at: dict[str, object]) -> None:
     assert fit is not None
     life = fit.life(at)
     report.verdict += without_warnings(life)
-    report.warnings += life.warnings[len(fit.warnings) :]
+    own = life.warnings[len(fit.warnings) :]
+    report.after_glance += [*without_warnings(life), *cautions(own)]
+    report.warnings += own
     report.record["life"] = fields(life, "mean", "quantiles", "acceleration")
     if numeric_stresses(verdict.model._spec):
         report.plots = {"Life against stress.": Plot("life", fit, at), **report.plots}

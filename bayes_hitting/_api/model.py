@@ -32,7 +32,7 @@ from .call import call_of
 if TYPE_CHECKING:
     import pymc as pm
 
-    from .._designs.model_free import ModelFreeTest
+    from .._designs.model_free import ModelFreeEffect, ModelFreeTest
     from .._hypotheses.bayes_factor import BayesFactor
     from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
     from .._inference.settings import Settings
@@ -253,7 +253,8 @@ class Model(Displayed):
             see `segments_from_schedule`.
         unit, start, stop : str
             The columns of the unit's name and of the segment's limits. A unit's segments must
-            start at 0, and follow each other with no gap or overlap.
+            follow each other with no gap or overlap. A first start above 0 is a delayed entry:
+            the unit is known to have lasted until then, under that segment's covariates.
         event : str, optional
             As in `Model`. Only a unit's last segment can end in its event.
         drift : str, optional
@@ -476,16 +477,19 @@ class Model(Displayed):
         return issue_warnings(test, self._spec.doubts())
 
     def model_free_test(
-        self, *, replicates: int = 999, random_seed: Seed = None
+        self, *, term: str | None = None, replicates: int = 999, random_seed: Seed = None
     ) -> "ModelFreeTest":
         """Test for no effect without assuming any process.
 
-        In the scheduled design this is Mantel and Byar's test, within groups if there are any. In
-        the stationary design it redraws where each intervention fell in its interval. For whole
-        trains it shifts each trial around its window.
+        In the scheduled design this is Mantel and Byar's test, within groups if there are any. With
+        `drift=` terms, and for segments, it is the score test of Cox's model. In the stationary
+        design it redraws where each intervention fell in its interval. For whole trains it shifts
+        each trial around its window.
 
         Parameters
         ----------
+        term : str, optional
+            For segments, the term to test, adjusted for the others. By default all are tested.
         replicates : int, default 999
             Simulated data sets, where the p-value needs them. Very large data get fewer.
         random_seed : int or numpy.random.Generator, optional
@@ -506,8 +510,43 @@ class Model(Displayed):
         from .._hypotheses.model_free import model_free_test
 
         with activity("running the model-free test"):
-            test = model_free_test(self._spec, replicates, generator(random_seed))
+            test = model_free_test(self._spec, term, replicates, generator(random_seed))
         return issue_warnings(test, bearing_on(Results.MODEL_FREE_TEST, self._spec.doubts()))
+
+    def model_free_effect(
+        self, *, horizon: float | None = None, random_seed: Seed = None
+    ) -> "ModelFreeEffect":
+        """Estimate the size of the effect without assuming any process.
+
+        Pairs get restricted means from Kaplan-Meier curves. Scheduled pairs and segments get
+        Cox's hazard ratios. In the scheduled design both allow for `drift=` terms and groups.
+
+        Parameters
+        ----------
+        horizon : float, optional
+            The time after the intervention up to which the restricted means count. The default is
+            that of `Posterior.effect`, or less if the untreated were not followed for so long.
+        random_seed : int or numpy.random.Generator, optional
+            Seed for resampling the units, which gives the restricted means' limits.
+
+        Raises
+        ------
+        InputError
+            If there is no such estimate: in the conditional design, for whole trains, for events
+            known only to lie in intervals, or for a horizon beyond the follow-up.
+
+        Examples
+        --------
+        >>> model = bh.Model(bh.datasets.motoneurone())
+        >>> second = model.model_free_effect(horizon=100, random_seed=1)
+        >>> round(second.table.loc["restricted_time_gained", "estimate"])
+        -15
+        """
+        from .._hypotheses.model_free import model_free_effect
+
+        with activity("estimating the effect with no model"):
+            effect = model_free_effect(self._spec, horizon, generator(random_seed))
+        return issue_warnings(effect, bearing_on(Results.MODEL_FREE_TEST, self._spec.doubts()))
 
     def bayes_factor(
         self,
@@ -570,16 +609,27 @@ class Model(Displayed):
         return curve
 
     def verdict(
-        self, *, method: str = "both", random_seed: Seed = None, **sampling: Unpack[SamplingOptions]
+        self,
+        *,
+        horizon: float | None = None,
+        term: str | None = None,
+        method: str = "both",
+        random_seed: Seed = None,
+        **sampling: Unpack[SamplingOptions],
     ) -> "Verdict":
-        """Fit, test and check, and say whether the intervention had an effect.
+        """Fit, test and check, and say whether the intervention had an effect, and how large.
 
         The model-free test decides where there is one. Otherwise the model's test does if the fit
-        check passes, and else the conclusion is "undecided". If the model does not fit, richer ones
-        are fitted, and the one that predicts best is reported beside it.
+        check passes, and else the conclusion is "undecided". The model's time gained is reported if
+        `model_free_effect` agrees with it, and otherwise that second opinion is. If they disagree,
+        or the model does not fit, the richer model that predicts best is reported beside it.
 
         Parameters
         ----------
+        horizon : float, optional
+            As in `model_free_effect`.
+        term : str, optional
+            For segments, the term whose effect is in question. By default it is all of them.
         method : {"both", "nuts", "mle", "map"}
             "both" is NUTS and maximum likelihood. "mle" and "map" skip all sampling, and with it
             the richer models.
@@ -595,9 +645,11 @@ class Model(Displayed):
         >>> verdict.conclusion
         'effect'
         """
+        from .verdict.evidence import Question
         from .verdict.result import reach_verdict
 
-        return reach_verdict(self, method, sampling, generator(random_seed))
+        question = Question(method, horizon, term)
+        return reach_verdict(self, question, sampling, generator(random_seed))
 
     def _settings(self, rng: np.random.Generator, options: SamplingOptions) -> "Settings":
         from .._inference.settings import Settings

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from .._display import Block, Heading, as_html, cautions
+from .._display import Block, Heading, as_html, cautions, folded
 from .._errors import printable
 
 _STYLE = """
@@ -26,6 +26,8 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: 
 td, th { padding: .15rem .7rem; text-align: right; white-space: nowrap }
 tbody th, tbody th + td:last-child { text-align: left }
 tbody tr:nth-child(odd) { background: #f3f5f7 }
+details { margin-top: 1rem }
+summary { cursor: pointer; font-weight: 600 }
 figure { display: inline-block; margin: .6rem .4rem; vertical-align: top; max-width: 100% }
 img { max-width: 100% }
 figcaption, footer { color: #555; font-size: .85rem; max-width: 27rem }
@@ -45,6 +47,9 @@ class Report:
     title: str
     details: list[Block] = field(default_factory=list)
     verdict: list[Block] = field(default_factory=list)
+    # The short form, given the words for where the rest is.
+    glance: Callable[[str], list[Block]] | None = None
+    after_glance: list[Block] = field(default_factory=list)
     record: dict[str, Any] = field(default_factory=dict)
     plots: dict[str, Plot] = field(default_factory=dict)  # by caption
     save: Callable[[str], None] | None = None
@@ -66,14 +71,22 @@ class Report:
 
     def page(self, plots: ModuleType) -> str:
         title = html.escape(printable(self.title))
-        lead = as_html([*self.verdict, *cautions(self.warnings)])
+        findings = as_html([*self.verdict, *cautions(self.warnings)])
         details = as_html([Heading("Data and model"), *self.details])
-        figures = "".join(_figure(caption, plot, plots) for caption, plot in self.plots.items())
+        figures = [_figure(caption, plot, plots) for caption, plot in self.plots.items()]
+        if self.glance is None:
+            body = findings + "".join(figures) + details
+        else:
+            body = as_html([*self.glance("below"), *self.after_glance]) + "".join(figures[:1])
+            body += folded("All findings and warnings", findings)
+            if figures[1:]:
+                body += folded("More plots", "".join(figures[1:]))
+            body += folded("The fits", details)
         return (
             '<!doctype html><html lang="en"><head><meta charset="utf-8">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>"
-            f"{lead}{figures}{details}<footer><p>bayes_hitting {__version__}</p></footer>"
+            f"{body}<footer><p>bayes_hitting {__version__}</p></footer>"
             "</body></html>\n"
         )
 

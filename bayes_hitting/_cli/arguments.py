@@ -90,6 +90,10 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument("--method", choices=_METHODS, default="both", help=purpose)
     purpose = "for segments: report the life there, as in celsius=60; once for each stress"
     fit.add_argument("--at", action="append", default=[], metavar="STRESS", help=purpose)
+    purpose = "count the time gained up to this long after the intervention"
+    fit.add_argument("--horizon", type=float, metavar="TIME", help=purpose)
+    fit.add_argument("--term", help="for segments: test this term, adjusted for the others")
+    fit.add_argument("--details", action="store_true", help="print all fits, tables and warnings")
     _add_model(fit)
     _add_model(command("compare", "compare the variance structures and the null", "the CSV table"))
 
@@ -130,6 +134,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument_group("follow-up records, in place of --s and --r").add_argument
     flag("--start", metavar="COLUMN", help="numbers or dates (default: times run from 0)")
     flag("--intervention", metavar="COLUMN", help="or one time for every unit, as in 96")
+    flag("--arm", metavar="COLUMN", help="of two randomized arms, in place of --intervention")
+    flag("--treated", metavar="VALUE", help="the arm that was treated from its start")
     flag("--end", metavar="COLUMN", help="when the event came, or follow-up ended")
     flag("--unit", help="of the times made from dates (default: days)")
     flag("--dayfirst", action="store_const", const=True, help="01/02/2024 is 1 February")

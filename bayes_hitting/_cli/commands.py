@@ -11,7 +11,7 @@ import pandas as pd
 from .._api.comparison import comparison_report
 from .._api.report import Plot, Report, fields
 from .._designs import design_named
-from .._display import as_text, without_warnings
+from .._display import as_text, cautions, without_warnings
 from .._errors import InputError, ResultWarning, check_count, printable
 from .._laws.numerics import generator
 from .._paths import writable_target, write_text
@@ -26,7 +26,9 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
     command = {"fit": fit, "compare": compare, "simulate": simulate, "power": power}
     report = command[options.command](options)
     issued = [str(warning.message) for warning in caught if warning.category is ResultWarning]
-    report.warnings = list(dict.fromkeys([*issued, *map(printable, report.warnings)]))
+    known = [printable(doubt) for doubt in report.warnings]
+    report.warnings = list(dict.fromkeys([*issued, *known]))
+    report.after_glance += cautions(doubt for doubt in report.warnings if doubt not in known)
 
     if options.report:
         page = report.page(_plots())
@@ -40,8 +42,12 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
         print(report.json())
         for doubt in report.warnings:
             print(f"Warning: {doubt}", file=sys.stderr)
+    elif report.plain is not None:
+        print(report.plain)
+    elif report.glance is None or options.details:
+        print(as_text(report.blocks()))
     else:
-        print(as_text(report.blocks()) if report.plain is None else report.plain)
+        print(as_text([*report.glance("shown by --details"), *report.after_glance]))
 
 
 def _plots() -> ModuleType:
@@ -72,7 +78,13 @@ def fit(options: Namespace) -> Report:
     from .._api.verdict.result import report_on
 
     at = checked_stresses(model, stresses_from(options))
-    verdict = model.verdict(method=options.method, random_seed=options.seed, **sampling)
+    verdict = model.verdict(
+        method=options.method,
+        horizon=options.horizon,
+        term=options.term,
+        random_seed=options.seed,
+        **sampling,
+    )
     report = report_on(verdict, f"Fit of {source_name(options)}")
     if at is not None:
         add_life(report, verdict, at)

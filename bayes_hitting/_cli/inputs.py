@@ -28,7 +28,7 @@ STANDARD_INPUT = "-"
 _FOR_ALL = ("threshold", "drift", "time_scale", "background")
 _RECORDING = ("event", "event_value", "weights", "resolution")
 _INTERVENTION = ("variance", "effect", "noise", "groups", "response")
-_FOLLOW_UP = ("start", "intervention", "end", "unit", "dayfirst")
+_FOLLOW_UP = ("start", "intervention", "end", "unit", "dayfirst", "arm", "treated")
 _PAIRS = (*_RECORDING, *_INTERVENTION, *_FOLLOW_UP, "design", "leak", "r_max")
 _TRAINS = ("window", "time", "onset", "by")
 _SEGMENTS = ("segments", "stop", "earliest")
@@ -104,12 +104,15 @@ def _model_of_pairs(table: pd.DataFrame, options: Namespace, settings: dict[str,
                     f"If the rows are not pairs, add {flag}, or see --help for follow-up records."
                 )
         return Model(table, options.s, options.r, **settings)
-    if not (options.intervention and options.end):
-        raise InputError("Follow-up records need both --intervention and --end.")
-    reading |= {x: _moment(table, getattr(options, x)) for x in ("start", "intervention", "end")}
+    if not ((options.intervention or options.arm) and options.end):
+        raise InputError("Follow-up records need both --intervention (or --arm) and --end.")
+    moments = _given(options, ("start", "intervention", "end"))
+    reading |= {flag: _moment(table, text) for flag, text in moments.items()}
+    if options.arm:
+        settings.setdefault("design", "scheduled")
     reading |= {flag: settings.pop(flag, None) for flag in ("event", "event_value")}
     pairs = pairs_from_follow_up(table, **reading)
-    design = design_named(options.design or "stationary")
+    design = design_named(settings.get("design", "stationary"))
     if pairs["r"].isna().any() and not design.keeps_early_ends:
         raise InputError("Some units ended before their intervention. Add --design scheduled.")
     return Model(pairs, **settings)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._doubts import warn
-from .._errors import InputError, check_choice, refuse_units
+from .._errors import InputError, check_choice, refuse_units, shown
 from .._laws.numerics import Array
 from .._laws.precision import Precision
 from . import columns, dates, rounding, summary_rows, tables
@@ -18,6 +18,7 @@ from .event_column import seen_events
 
 _SECONDS = {"ms": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 _SECONDS |= {"weeks": 7 * 86400, "months": 30.4375 * 86400, "years": 365.25 * 86400}
+_MOST_LISTED = 10
 
 
 def pairs_from_follow_up(
@@ -30,6 +31,8 @@ def pairs_from_follow_up(
     unit: str | None = None,
     event_value: Any = None,
     dayfirst: bool | None = None,
+    arm: str | None = None,
+    treated: Any = None,
 ) -> pd.DataFrame:
     """Turn one row for each followed unit into pairs.
 
@@ -47,6 +50,9 @@ def pairs_from_follow_up(
         The unit of s and r made from dates; days by default. Numbers keep their own unit.
     dayfirst : bool, optional
         Whether 01/02/2024 is 1 February. Needed only if no date in the columns shows it.
+    arm, treated : optional
+        For two randomized arms, in place of `intervention`: their column, and its value in the arm
+        that was treated from the start.
 
     Returns
     -------
@@ -69,6 +75,9 @@ def pairs_from_follow_up(
     """
     table = tables.as_table(table)
     sources = {"start": start, "intervention": intervention, "end": end}
+    in_arm = _in_treated_arm(table, arm, treated, intervention)
+    if in_arm is not None:
+        del sources["intervention"]
     moments = {
         role: _moments(table, role, source)
         for role, source in sources.items()
@@ -77,15 +86,18 @@ def pairs_from_follow_up(
     used: list[Hashable] = [moments[k].name for k, v in sources.items() if isinstance(v, str)]
     doubts = written_times.doubts_of_units(list(moments.values()))
     moments["end"], marked = written_times.without_censoring_marks(moments["end"])
-    began, treated, ended, per_unit = _on_one_clock(moments, unit, dayfirst, doubts)
+    began, given, ended, per_unit = _on_one_clock(moments, unit, dayfirst, doubts)
+    if in_arm is not None:
+        given = np.where(in_arm, began, np.nan)
     seen, event_name, event_doubts = seen_events(table, event, event_value, marked, used)
     doubts += event_doubts + summary_rows.doubts_of_summaries(table)
+    stated_unit = written_times.stated_unit(used)
     if event_name is not None:
         used.append(event_name)
     numbers = [values.dtype for values in moments.values() if values.notna().any()]
     precision = Precision.of_storage(numbers, began)
     doubts += rounding.doubts_of_storage(precision, _typical_duration(ended - began))
-    due, total = _from_start(precision, treated - began, ended - began)
+    due, total = _from_start(precision, given - began, ended - began)
     remedy = "Correct one of the two."
     columns.refuse_where(moments["end"], total < 0, "is before the start", remedy)
 
@@ -101,7 +113,38 @@ def pairs_from_follow_up(
     pairs = pd.DataFrame({"s": s, "r": r, "event": seen.astype(int)}, table.index)
     unused = {columns.row_name(table.index, i): str(x) for i, x in enumerate(reasons) if x}
     covariates = table.loc[reasons == "", ~table.columns.isin(used)]
-    return finished_pairs(pairs[reasons == ""], covariates, unused, doubts)
+    if per_unit != 1:  # the times were dates or durations
+        unit = unit or "days"
+    finished = finished_pairs(pairs[reasons == ""], covariates, unused, doubts)
+    return written_times.with_unit(finished, unit or stated_unit)
+
+
+def _in_treated_arm(
+    table: pd.DataFrame, arm: str | None, treated: Any, intervention: Any
+) -> Array | None:
+    if arm is None and treated is None:
+        return None
+    if arm is None:
+        raise InputError("treated= is a value of the arms' column. Name that with arm= (--arm).")
+    if not (isinstance(intervention, str) and intervention == "intervention"):
+        raise InputError("Give arm= or intervention=, not both: an arm is treated from its start.")
+    values = columns.column(table, arm)
+    columns.require_filled(values, "Say which arm the unit is in, or remove the row.")
+    arms = columns.categories(values)
+    levels = list(arms.categories)
+    listed = ", ".join(map(shown, levels[:_MOST_LISTED]))
+    if len(levels) != 2:
+        raise InputError(
+            f"Column {shown(arm)} must hold two arms, and it holds {len(levels)}: {listed}. Select "
+            "the rows of two arms first."
+        )
+    level = columns.level_of(treated, levels)
+    if treated is None or level not in levels:
+        raise InputError(
+            f"Say which arm of column {shown(arm)} was treated, with treated= (--treated): one of "
+            f"{listed}, not {shown(treated)}."
+        )
+    return np.asarray(arms == level)
 
 
 def _typical_duration(durations: Array) -> float:
@@ -139,6 +182,7 @@ def _on_one_clock(
     filled = {role: values for role, values in moments.items() if not columns.blank(values).all()}
     clock = {role: np.full(len(moments["end"]), np.nan) for role in moments}
     clock.setdefault("start", np.zeros(len(moments["end"])))
+    clock.setdefault("intervention", np.full(len(moments["end"]), np.nan))
     per_unit = _SECONDS[unit or "days"]
     if any(map(dates.holds_dates, filled.values())):
         if "start" not in moments:

@@ -54,6 +54,7 @@ class Rows:
     r: Array  # 0 where there was no intervention
     outcome: Array
     late_start: Array | None = None  # see `entry`; None if that is 0 throughout
+    lasted_to: Array | None = None  # with delayed entry: the r up to which it is known to last
     weight: Array | None = None  # how many units each row stands for
     width: Array | None = None  # where it is positive, the event came in (r, r + width]
     path: Array | None = None  # through a `Timetable` that has several
@@ -133,7 +134,11 @@ class Rows:
         """Of the row's last time: r, or s if there was no intervention. A censored one is exact."""
         last = np.where(self.reached, self.r, self.s)
         lower, upper = (np.where(self.seen & ~self.is_interval, x, last) for x in self.cell(last))
-        return lower, upper if self.width is None else upper + self.width
+        if self.width is not None:
+            upper = upper + self.width
+        if self.lasted_to is not None:
+            lower = np.maximum(lower, np.minimum(self.lasted_to, upper))
+        return lower, upper
 
     def grid_of(self, times: Array, chosen: Array) -> Grid | None:
         """The grid that the chosen rows' times lie on, if any."""
@@ -189,7 +194,7 @@ class Rows:
         return self[np.newaxis][[0] * count]
 
     def in_units_of(self, time: float) -> "Rows":
-        times = {x: self._arrays().get(x) for x in ("s", "r", "late_start", "width")}
+        times = {x: self._arrays().get(x) for x in ("s", "r", "late_start", "lasted_to", "width")}
         scaled: Any = {x: np.ascontiguousarray(y / time) for x, y in times.items() if y is not None}
         precision = replace(self.precision, absolute=self.precision.absolute / time)
         return replace(self, **scaled, resolution=self.resolution / time, precision=precision)

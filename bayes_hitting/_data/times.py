@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._laws.numerics import Array
 from . import columns, tables
 
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_TIME_UNIT = "time_unit"  # a key of `DataFrame.attrs`
 _UNIT_WORDS = {
     "microseconds": "us µs μs usec microsecond microseconds",
     "milliseconds": "ms msec millisecond milliseconds",
@@ -41,6 +42,31 @@ def _unit_in_name(label: Hashable) -> str | None:
     plurals = [word for word in words if word in _UNIT_WORDS]
     named = filter(None, map(unit_named, [*words[1:][-1:], *plurals]))
     return next(named, None)
+
+
+def stated_unit(names: Iterable[Hashable]) -> str | None:
+    """In the names of these columns."""
+    named = {_unit_in_name(name) for name in names} - {None}
+    if len(named) == 1:
+        return named.pop()
+    return None
+
+
+def noted_unit(pairs: pd.DataFrame, longest: float) -> str | None:
+    """By `with_unit`. The note outlives a conversion of the times, which changes the longest."""
+    noted = pairs.attrs.get(_TIME_UNIT)
+    if isinstance(noted, dict) and np.isclose(columns.to_number(noted.get("longest")), longest):
+        return unit_named(str(noted.get("name")))
+    return None
+
+
+def with_unit(pairs: pd.DataFrame, unit: str | None) -> pd.DataFrame:
+    if unit is not None:
+        pairs.attrs[_TIME_UNIT] = {
+            "name": unit,
+            "longest": float(pairs[["s", "r"]].sum(axis=1).max()),
+        }
+    return pairs
 
 
 def doubts_of_units(used: Sequence[pd.Series]) -> list[str]:

@@ -15,6 +15,7 @@ class Conditional(Design):
     why_no_test = (
         "The conditional design has no model-free test: no unit is seen without its intervention."
     )
+    why_no_estimate = "in the conditional design no unit is seen without its intervention."
 
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         return law.rvs_conditional(s, rng)

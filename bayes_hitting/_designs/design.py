@@ -10,14 +10,16 @@ import numpy as np
 
 from .._data.rows import Outcome, Rows
 from .._display import number
-from .._errors import InputError
+from .._errors import InputError, counted
 from .._laws.clock import Timetable
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.terms import SolvedTerms, Term
 from .._words import Words
+from .adjustment import Adjustment
+from .horizon import Horizon
 from .imputation import Imputation
-from .model_free import NO_TEST_ADVICE, BlindSpot, ModelFreeTest
+from .model_free import NO_ESTIMATE, NO_TEST_ADVICE, BlindSpot, ModelFreeEffect, ModelFreeTest
 from .residual import Chances, Residual, residual_of_r
 
 # The calls that some design refuses.
@@ -81,7 +83,9 @@ class Design(ABC):
     constructor = "Model"  # which makes a model of such data
     refusals: ClassVar[Mapping[Call, str]] = {"life()": _NO_LIFE}  # each with its reason
     why_no_test = ""  # if there never is a model-free test
+    why_no_estimate = ""  # if there never is a model-free estimate
     blind_spots = BlindSpot.NONE  # of that test
+    is_adjusted = False  # whether both allow for the terms of `drift=`
 
     # The likelihood.
 
@@ -170,10 +174,16 @@ class Design(ABC):
     # What the data show with no model.
 
     def model_free_test(
-        self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
+        self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
     ) -> ModelFreeTest:
         """Test for no effect, or raise an `InputError` that says why there is no such test."""
         raise InputError(self.why_no_test + NO_TEST_ADVICE)
+
+    def model_free_effect(
+        self, rows: Rows, adjustment: Adjustment, horizon: Horizon, rng: np.random.Generator
+    ) -> ModelFreeEffect:
+        """Estimate its size, or raise an `InputError` that says why there is no such estimate."""
+        raise InputError(f"{NO_ESTIMATE}: {self.why_no_estimate}")
 
     def can_compare(self, rows: Rows) -> bool:
         """Whether anything was seen before the intervention."""
@@ -204,6 +214,10 @@ class Design(ABC):
 
     def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
         return {"R given S": residual_of_r(rows, chances)}
+
+    def counted_events(self, found: dict[str, Residual]) -> dict[str, Residual]:
+        """Where the events seen can be set against those expected: by whose they are."""
+        return {}
 
     def serial_correlation(self, found: dict[str, Residual]) -> tuple[float, float] | None:
         """If rows follow each other: that of one data set's residuals, and its z-score."""
@@ -237,6 +251,11 @@ class Design(ABC):
     def legend(self, of_process: list[str]) -> list[str]:
         """What the parameters' names mean. The family's first part is on drifts and variances."""
         return of_process
+
+    def describe_size(self, rows: Rows) -> str:
+        return (
+            f"{rows.units:,} {self.words.units}, {counted(int(rows.counts @ rows.seen), 'event')}"
+        )
 
     def describe_row(self, rows: Rows, position: int) -> str:
         if not rows.reached[position]:

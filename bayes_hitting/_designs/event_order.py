@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.rows import Rows
+from .._data.rows import Rows, outcome_of
+from .._errors import InputError
 from .._laws.grid import Grid
 from .._laws.numerics import EVEN_STRIDES, Array
+from .model_free import NO_TEST, NO_TEST_ADVICE
 
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fill the unit interval evenly
 _MOST_SPREAD_UNITS = 1_000_000  # beyond that, the units of a row stay together
@@ -23,6 +25,14 @@ class Ages(NamedTuple):
     end: Array
 
 
+def require_order_of_events(rows: Rows) -> None:
+    if rows.is_interval.any():
+        raise InputError(
+            f"{NO_TEST}: it needs the order of the events, and some are known only to lie in an "
+            f"interval.{NO_TEST_ADVICE}"
+        )
+
+
 def ages_of(rows: Rows, grid_of_ends: Grid | None = None) -> Ages:
     """If the ends were rounded to a grid, an intervention counts only from its next point on.
 
@@ -33,6 +43,14 @@ def ages_of(rows: Rows, grid_of_ends: Grid | None = None) -> Ages:
         s = np.where(rows.reached & (s > 0), grid_of_ends.rounded_up(s), s)
     ranks = np.unique(rows.precision.tied(np.array([s, rows.total])), return_inverse=True)[1]
     return Ages(*ranks)
+
+
+def without_instant_ends(rows: Rows) -> Rows:
+    """A unit that ended at the very time of its intervention counts as untreated, as in `Ages`."""
+    if grid_of_r_alone(rows) is not None:  # then r = 0 is only a short time
+        return rows
+    is_treated = rows.reached & ~rows.precision.is_same(rows.total, rows.s)
+    return replace(rows, outcome=outcome_of(is_treated, rows.seen))
 
 
 def grid_of_ends_alone(rows: Rows) -> Grid | None:
@@ -56,20 +74,20 @@ def grid_of_r_alone(rows: Rows) -> Grid | None:
     return grid
 
 
-def spread_over_steps(rows: Rows, grid: Grid, strata: Array | None) -> tuple[Rows, Array | None]:
+def spread_over_steps(rows: Rows, grid: Grid, kinds: Array) -> tuple[Rows, Array]:
     """With the events that were rounded to each point of the grid spread evenly over its step.
 
     Otherwise the untreated would have their events in heaps, and the treated one by one.
     """
-    rows, strata = _unit_by_unit(rows, strata)
+    rows, kinds = _unit_by_unit(rows, kinds)
     last = np.where(rows.reached, rows.r, rows.s)
     moves = rows.seen & rows.reached
     ended_before = rows.seen & ~rows.reached
     if ended_before.any() and grid.holds(last[ended_before]):
         moves = rows.seen
-    offsets = _ranks(rows, grid, strata) * _GOLDEN % 1 - 0.5
+    offsets = _ranks(rows, grid, kinds) * _GOLDEN % 1 - 0.5
     spread = rows.with_last_time(np.abs(last + moves * offsets * grid.step))
-    return replace(spread, weight=rows.weight), strata
+    return replace(spread, weight=rows.weight), kinds
 
 
 def grid_of_bin_centres(rows: Rows) -> Grid | None:
@@ -80,31 +98,27 @@ def grid_of_bin_centres(rows: Rows) -> Grid | None:
     return grid if grid.holds(rows.s[rows.reached], rows.counts[rows.reached]) else None
 
 
-def spread_over_bins(rows: Rows, grid: Grid, strata: Array | None) -> tuple[Rows, Array | None]:
+def spread_over_bins(rows: Rows, grid: Grid, kinds: Array) -> tuple[Rows, Array]:
     """With s and r each spread evenly over its bin.
 
     Otherwise the treated would have their events half a step from those of the untreated.
     """
-    rows, strata = _unit_by_unit(rows, strata)
-    by_s, by_r = (0.5 + np.outer(EVEN_STRIDES, _ranks(rows, grid, strata))) % 1 - 0.5
+    rows, kinds = _unit_by_unit(rows, kinds)
+    by_s, by_r = (0.5 + np.outer(EVEN_STRIDES, _ranks(rows, grid, kinds))) % 1 - 0.5
     s = np.abs(rows.s + by_s * grid.step)
     r = np.where(rows.reached, np.abs(rows.r + by_r * grid.step), 0.0)
-    return replace(rows, s=s, r=r, resolution=0.0), strata
+    return replace(rows, s=s, r=r, resolution=0.0), kinds
 
 
-def _unit_by_unit(rows: Rows, strata: Array | None) -> tuple[Rows, Array | None]:
+def _unit_by_unit(rows: Rows, kinds: Array) -> tuple[Rows, Array]:
     if rows.weight is None or rows.units > _MOST_SPREAD_UNITS:
-        return rows, strata
+        return rows, kinds
     members = np.repeat(np.arange(rows.n), rows.weight)
-    if strata is not None:
-        strata = strata[members]
-    return replace(rows[members], weight=None), strata
+    return replace(rows[members], weight=None), kinds[members]
 
 
-def _ranks(rows: Rows, grid: Grid, strata: Array | None) -> Array:
+def _ranks(rows: Rows, grid: Grid, kinds: Array) -> Array:
     """In an order that does not depend on how the rows were listed."""
     last = np.where(rows.reached, rows.r, rows.s)
-    keys = [rows.precision.tied(rows.s), grid.nearest(last), rows.outcome]
-    if strata is not None:
-        keys.insert(0, strata)
+    keys = [kinds, rows.precision.tied(rows.s), grid.nearest(last), rows.outcome]
     return np.argsort(np.lexsort(keys))

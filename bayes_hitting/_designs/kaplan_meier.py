@@ -12,17 +12,28 @@ _MOST_EM_STEPS = 5000
 _EM_TOLERANCE = 1e-8
 
 
-def _kaplan_meier(times: Array, seen: Array, counts: Array) -> tuple[Array, Array]:
+def _kaplan_meier(times: Array, seen: Array, counts: Array, entries: Array) -> tuple[Array, Array]:
     """The distinct times, and the estimated survival just after each."""
     distinct, position = np.unique(times, return_inverse=True)
     at_risk = np.cumsum(np.bincount(position, counts)[::-1])[::-1]
-    return distinct, np.cumprod(1 - np.bincount(position, counts * seen) / at_risk)
+    at_risk -= _not_yet_entered(distinct, entries, counts)
+    ends = np.bincount(position, counts * seen)
+    return distinct, np.cumprod(1 - ends / np.maximum(at_risk, np.maximum(ends, 1)))
 
 
-def _turnbull(lower: Array, upper: Array, seen: Array, counts: Array) -> tuple[Array, Array]:
+def _not_yet_entered(times: Array, entries: Array, amounts: Array) -> Array:
+    """At each of the rising times, the sum over the units that enter then or later."""
+    reached = np.searchsorted(times, entries, side="right")
+    late = np.bincount(reached, amounts * (entries > 0), len(times) + 1)
+    return np.cumsum(late[::-1])[::-1][1:]
+
+
+def _turnbull(
+    lower: Array, upper: Array, seen: Array, counts: Array, entries: Array
+) -> tuple[Array, Array]:
     """The same if events lie in (lower, upper]. Each fall is put at the end of its interval."""
     if (lower == upper).all():
-        return _kaplan_meier(lower, seen, counts)
+        return _kaplan_meier(lower, seen, counts, entries)
     times = np.append(np.union1d(lower, upper), np.inf)
     first = np.searchsorted(times, lower) + ~(seen & (lower == upper))
     beyond = np.where(seen, np.searchsorted(times, upper) + 1, len(times))
@@ -31,8 +42,12 @@ def _turnbull(lower: Array, upper: Array, seen: Array, counts: Array) -> tuple[A
         running = np.append(0, np.cumsum(masses))
         pulls = counts / counts.sum() / (running[beyond] - running[first])
         begun, ended = (np.bincount(x, pulls, len(times) + 1) for x in (first, beyond))
+        # Each late entrant stands for some like it that ended unseen.
+        entering = 1 - running[np.searchsorted(times, entries, side="right")] * (entries > 0)
+        unseen = _not_yet_entered(times, entries, counts / counts.sum() / entering)
         previous = masses
-        masses = masses * np.cumsum(begun - ended)[:-1]
+        masses = masses * (np.cumsum(begun - ended)[:-1] + unseen)
+        masses /= masses.sum()
         if np.abs(masses - previous).max() < _EM_TOLERANCE:
             break
     return times[:-1], np.maximum(1 - np.cumsum(masses)[:-1], 0)
@@ -40,6 +55,10 @@ def _turnbull(lower: Array, upper: Array, seen: Array, counts: Array) -> tuple[A
 
 def survival_of(rows: Rows) -> pd.Series:
     """Of the rows' last times, from 0. A rounded time is taken as it stands."""
-    lower, upper = rows.precision.tied(np.array(replace(rows, resolution=0.0).limits))
-    times, survival = _turnbull(lower, upper, rows.seen, rows.counts)
+    entries = np.zeros(rows.n)
+    if rows.lasted_to is not None:
+        entries = rows.lasted_to
+    limits = replace(rows, resolution=0.0).limits
+    lower, upper, entries = rows.precision.tied(np.array([*limits, entries]))
+    times, survival = _turnbull(lower, upper, rows.seen, rows.counts, entries)
     return pd.Series(np.append(1.0, survival), np.append(0.0, times))

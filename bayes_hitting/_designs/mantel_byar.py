@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import optimize
-from scipy.special import chdtrc, expit, ndtri
+from scipy.special import chdtrc, expit
 
 from .._data.rows import Rows
 from .._display import number
@@ -14,19 +14,25 @@ from .._doubts import Remark
 from .._errors import InputError, counted
 from .._laws.grid import Grid
 from .._laws.numerics import Array
+from .adjustment import Adjustment
+from .cox import Cox, Episodes, ties_of
 from .event_order import (
     Ages,
     ages_of,
     grid_of_bin_centres,
     grid_of_ends_alone,
     grid_of_r_alone,
+    require_order_of_events,
     spread_over_bins,
     spread_over_steps,
 )
+from .hazard_ratios import cox_test
 from .model_free import (
     LEVEL,
+    LIMITS,
     NO_TEST,
     NO_TEST_ADVICE,
+    NORMAL_REACH,
     ModelFreeTest,
     doubts_of_test,
     share_reaching,
@@ -38,7 +44,7 @@ _MOST_DRAWS = 20_000_000  # replicates times event times
 _MANY_INSTANT_EVENTS = 3  # fewer are only remarked on
 _LARGE_SHARE = 0.2  # of the treated units' events
 _LARGEST_LOG_RATIO = 30.0
-_MOST_BATCHES = 1000
+_INTERVENTION = "the intervention"  # as a coefficient's name
 
 
 class _RiskSets(NamedTuple):
@@ -57,8 +63,8 @@ class _RiskSets(NamedTuple):
         return float(self.ends @ share), float(variances.sum())
 
 
-def _risk_sets(rows: Rows, ages: Ages, strata: Array | None) -> _RiskSets:
-    if strata is None:
+def _risk_sets(rows: Rows, ages: Ages, strata: Array) -> _RiskSets:
+    if not strata.any():
         return _RiskSets(*_in_one_stratum(rows, *ages))
     members = pd.Series(strata).groupby(strata).indices.values()
     parts = [_in_one_stratum(rows[own], ages.intervention[own], ages.end[own]) for own in members]
@@ -83,53 +89,82 @@ def _in_one_stratum(rows: Rows, s: Array, total: Array) -> Array:
 
 
 def mantel_byar(
-    rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
+    rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
 ) -> ModelFreeTest:
-    if rows.is_interval.any():
-        raise InputError(
-            f"{NO_TEST}: it needs the order of the events, and some are known only to lie in an "
-            f"interval.{NO_TEST_ADVICE}"
-        )
+    """With covariates it becomes the score test of Cox's model."""
+    require_order_of_events(rows)
     is_rounding_stated = rows.resolution > 0
+    kinds, by_kind = adjustment.kinds()
     if (of_bins := grid_of_bin_centres(rows)) is not None:
-        rows, strata = spread_over_bins(rows, of_bins, strata)
+        rows, kinds = spread_over_bins(rows, of_bins, kinds)
     if (of_r := grid_of_r_alone(rows)) is not None:
-        rows, strata = spread_over_steps(rows, of_r, strata)
+        rows, kinds = spread_over_steps(rows, of_r, kinds)
     of_ends = grid_of_ends_alone(rows)
-    sets = _risk_sets(rows, ages_of(rows, of_ends if is_rounding_stated else None), strata)
+
+    def test_with(grid: Grid | None) -> ModelFreeTest:
+        return _test(rows, ages_of(rows, grid), by_kind[kinds], replicates, rng)
+
+    test = test_with(of_ends if is_rounding_stated else None)
+    doubts = _doubts_of_instant_events(rows)
+    if test.pvalue <= LEVEL and not (is_rounding_stated or test.replicates):
+        doubts += _doubts_of_rounded_ends(of_ends, test_with)
+        doubts += _doubts_of_rounded_r(of_r)
+    test.warnings.extend(doubts_of_test(doubts))
+    return test
+
+
+def _test(
+    rows: Rows, ages: Ages, adjustment: Adjustment, replicates: int, rng: np.random.Generator
+) -> ModelFreeTest:
+    sets = _risk_sets(rows, ages, adjustment.strata)
     expected, variance = sets.expected_and_variance()
     if not variance > 0:
         raise InputError(
             f"{NO_TEST}. It compares units that have had the intervention with units of the same "
             "age that have not, and no event came while both kinds were at risk"
-            f"{'' if strata is None else ' in one group'}, as with one common step.{NO_TEST_ADVICE}"
+            f"{' in one group' if adjustment.has_groups else ''}, as with one common step."
+            f"{NO_TEST_ADVICE}"
         )
+    if adjustment.names:
+        return _adjusted_test(rows, ages, adjustment)
     excess = abs(sets.treated_ends.sum() - expected)
     statistic = float(excess**2 / variance)
-    if strata is None:
-        method = "Mantel-Byar test"
-    else:
-        method = "Mantel-Byar test, stratified by group"
-    ratio = pd.Series(_hazard_ratio(sets), ["estimate", "lower", "upper"], name="hazard_ratio")
-    doubts = _doubts_of_instant_events(rows)
+    if rows.s[rows.reached].any():
+        method = adjustment.describe("Mantel-Byar test")
+    else:  # two arms
+        method = adjustment.describe("log-rank test")
+    ratio = pd.Series(_hazard_ratio(sets), LIMITS, name="hazard_ratio")
     if variance >= _SMOOTH_FROM:
-        pvalue = float(chdtrc(1, statistic))
-        if pvalue <= LEVEL and not is_rounding_stated:
-            doubts += _doubts_of_rounded_ends(rows, of_ends, strata)
-            doubts += _doubts_of_rounded_r(of_r)
-        return ModelFreeTest(
-            statistic, pvalue, method, hazard_ratio=ratio, warnings=doubts_of_test(doubts)
-        )
+        return ModelFreeTest(statistic, float(chdtrc(1, statistic)), method, hazard_ratio=ratio)
 
     replicates = min(replicates, max(_MOST_DRAWS // len(sets.ends), 99))
     counts = [rng.hypergeometric(*sets[:3]).sum() for _ in range(replicates)]
     simulated = np.abs(np.array(counts) - expected)
-    pvalue = share_reaching(np.append(excess, simulated), excess)
-    least = share_reaching(simulated, simulated.max())
-    method += ", permuted within risk sets"
     return ModelFreeTest(
-        statistic, pvalue, method, replicates, ratio, doubts_of_test(doubts), least
+        statistic,
+        share_reaching(np.append(excess, simulated), excess),
+        f"{method}, permuted within risk sets",
+        replicates,
+        ratio,
+        _least_pvalue=share_reaching(simulated, simulated.max()),
     )
+
+
+def _adjusted_test(rows: Rows, ages: Ages, adjustment: Adjustment) -> ModelFreeTest:
+    """Each row has an untreated episode, and perhaps a treated one."""
+    is_treated = rows.reached & (ages.intervention < ages.end)
+    members = np.append(np.arange(rows.n), np.flatnonzero(is_treated))
+    episodes = Episodes(
+        start=np.append(np.full(rows.n, -1), ages.intervention[is_treated]),
+        stop=np.append(np.where(is_treated, ages.intervention, ages.end), ages.end[is_treated]),
+        ended=np.append(rows.seen & ~is_treated, rows.seen[is_treated]),
+        counts=rows.counts[members],
+        stratum=adjustment.strata[members],
+    )
+    is_after = np.arange(len(members)) >= rows.n
+    cox = Cox(episodes, np.column_stack([is_after, adjustment.matrix[members]]))
+    method = adjustment.describe("score test of Cox's model")
+    return cox_test(cox, [_INTERVENTION, *adjustment.names], [_INTERVENTION], method)
 
 
 def _doubts_of_instant_events(rows: Rows) -> list[str]:
@@ -151,15 +186,15 @@ def _doubts_of_instant_events(rows: Rows) -> list[str]:
     ]
 
 
-def _doubts_of_rounded_ends(rows: Rows, grid: Grid | None, strata: Array | None) -> list[str]:
+def _doubts_of_rounded_ends(
+    grid: Grid | None, test_with: Callable[[Grid], ModelFreeTest]
+) -> list[str]:
     """An effect that vanishes if the ages at the events were rounded to the grid they lie on."""
     if grid is None:
         return []
-    sets = _risk_sets(rows, ages_of(rows, grid), strata)
-    expected, variance = sets.expected_and_variance()
-    if variance:
-        pvalue = chdtrc(1, (sets.treated_ends.sum() - expected) ** 2 / variance)
-    else:
+    try:
+        pvalue = test_with(grid).pvalue
+    except InputError:  # nothing is left to compare
         pvalue = 1.0
     if pvalue <= 2 * LEVEL:
         return []
@@ -182,12 +217,8 @@ def _doubts_of_rounded_r(grid: Grid | None) -> list[str]:
 
 def _hazard_ratio(sets: _RiskSets) -> tuple[float, float, float]:
     """Cox's estimate, with Efron's rule for ties, and its 95% Wald limits."""
-    # A row for each event; or, where very many are tied, for each of some equal batches of them.
-    batches = np.minimum(sets.ends, _MOST_BATCHES)
-    each = _RiskSets(*np.repeat(sets, batches, axis=1))
-    sizes = np.repeat(sets.ends / batches, batches)
-    earlier = np.arange(len(sizes)) - np.repeat(np.cumsum(batches) - batches, batches)
-    gone = (earlier * sizes + (sizes - 1) / 2) / each.ends
+    time, sizes, gone = ties_of(sets.ends)
+    each = _RiskSets(*(counts[time] for counts in sets))
     log_odds = np.log(each.treated - gone * each.treated_ends)
     log_odds -= np.log(each.untreated - gone * (each.ends - each.treated_ends))
     observed = sets.treated_ends.sum()
@@ -198,7 +229,7 @@ def _hazard_ratio(sets: _RiskSets) -> tuple[float, float, float]:
 
     def margin(log_ratio: float) -> float:
         chances = expit(log_odds + log_ratio)
-        return ndtri(0.975) * np.sqrt(sizes * chances @ expit(-log_odds - log_ratio))
+        return NORMAL_REACH * np.sqrt(sizes * chances @ expit(-log_odds - log_ratio))
 
     def root(function: Callable[[float], float]) -> float:
         return float(optimize.brentq(function, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO))
@@ -209,5 +240,5 @@ def _hazard_ratio(sets: _RiskSets) -> tuple[float, float, float]:
     if observed == sets.ends.sum():
         return np.inf, np.exp(root(lambda x: surplus(x) + margin(x))), np.inf
     estimate = root(surplus)
-    reach = ndtri(0.975) ** 2 / margin(estimate)
+    reach = NORMAL_REACH**2 / margin(estimate)
     return np.exp(estimate), np.exp(estimate - reach), np.exp(estimate + reach)

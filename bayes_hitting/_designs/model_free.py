@@ -1,6 +1,7 @@
-"""What a test that needs no model found."""
+"""What the methods that need no model found: a test, and the size of the effect."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Flag, auto
 
@@ -9,11 +10,16 @@ import pandas as pd
 
 from .._display import Block, Heading, Result, number, p_value
 from .._doubts import Doubt, Results, about
+from .._errors import InputError
 from .._laws.numerics import Array
 
 LEVEL = 0.05  # at which tests and checks decide
+NORMAL_REACH = 1.959963984540054  # of a 95% interval, in standard errors
+LIMITS = ["estimate", "lower", "upper"]
+NO_ESTIMATE = "There is no model-free estimate of the effect"
 NO_TEST = "There is no model-free test for these data"
 NO_TEST_ADVICE = " Use likelihood_ratio_test(), and check the fit."
+FEWEST_REPLICATES = 19  # with which a test can reject at 5%
 _SAME_STATISTIC = 1e-5  # two that are closer differ only by rounding
 
 
@@ -21,9 +27,9 @@ class BlindSpot(Flag):
     """What a model-free test cannot see, and a model can."""
 
     NONE = 0
-    CONFOUNDING = auto()  # covariates that influence when the intervention comes
     CANCELLING_EFFECTS = auto()  # that differ in sign between units
     BRIEF_RESPONSE = auto()
+    COMMON_CHANGE = auto()  # of a covariate, in all the units at once
 
 
 def share_reaching(statistics: Array, statistic: float) -> float:
@@ -34,6 +40,16 @@ def share_reaching(statistics: Array, statistic: float) -> float:
 def is_least_possible(pvalue: float, replicates: int) -> bool:
     """Whether no replicate reached the observed statistic."""
     return round(pvalue * (replicates + 1)) <= 1
+
+
+@contextmanager
+def without_estimate() -> Iterator[None]:
+    """Where the test that an estimate rests on is refused, refuse the estimate for that reason."""
+    try:
+        yield
+    except InputError as refusal:
+        reason = str(refusal).removeprefix(NO_TEST).removesuffix(NO_TEST_ADVICE)
+        raise InputError(NO_ESTIMATE + reason) from None
 
 
 def doubts_of_test(messages: Iterable[str]) -> list[Doubt]:
@@ -54,7 +70,7 @@ class ModelFreeTest(Result):
         The simulated data sets behind the p-value; 0 if it is from chi-squared.
     hazard_ratio : Series or None
         In the scheduled design, Cox's `estimate` for after the intervention against before it, with
-        its `lower` and `upper` 95% limit.
+        its `lower` and `upper` 95% limit. For segments, that of the one coefficient tested.
     warnings : list of str
         Warnings about this result.
     """
@@ -67,19 +83,21 @@ class ModelFreeTest(Result):
     warnings: list[Doubt] = field(default_factory=list)
     _least_pvalue: float = 0.0  # that any outcome could have given
     _detail: str = ""  # where the data depart most from the null
+    _hazard_ratios: pd.DataFrame | None = None  # of every coefficient in Cox's model
+    _hypothesis: str = "the intervention changes nothing"
 
     @property
     def _can_reject(self) -> bool:
         return self._least_pvalue <= LEVEL
 
-    def _sentence(self) -> str:
+    def _sentence(self, with_hazard_ratio: bool = True) -> str:
         text = f"{p_value(self.pvalue)} by the {self.method}"
         if self.replicates:
             text += f" ({self.replicates} replicates"
             if is_least_possible(self.pvalue, self.replicates):
                 text += ", so p cannot be smaller"
             text += ")"
-        if self.hazard_ratio is not None:
+        if with_hazard_ratio and self.hazard_ratio is not None:
             estimate, lower, upper = (number(value, 3) for value in self.hazard_ratio)
             text += f"; the hazard ratio is {estimate} (95% confidence interval {lower} to {upper})"
         if self._detail:
@@ -89,6 +107,37 @@ class ModelFreeTest(Result):
     def _body(self) -> list[Block]:
         return [
             Heading("Model-free test"),
-            "Null hypothesis: the intervention changes nothing.",
+            f"Null hypothesis: {self._hypothesis}.",
             f"Statistic {self.statistic:.4g}; {self._sentence()}.",
         ]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ModelFreeEffect(Result):
+    """The result of `Model.model_free_effect`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        Each figure's `estimate`, with its `lower` and `upper` 95% confidence limit. Pairs have
+        `restricted_mean_with`, `restricted_mean_without` and `restricted_time_gained`, as in
+        `Posterior.effect`, and scheduled ones `hazard_ratio` too. Segments have a row such as
+        `hazard_ratio[age]` for each coefficient, per unit of its column.
+    method : str
+        How they were estimated.
+    horizon : float or None
+        The time after the intervention up to which the restricted means count.
+    warnings : list of str
+        Warnings about this result.
+    """
+
+    table: pd.DataFrame
+    method: str
+    horizon: float | None = None
+    warnings: list[Doubt] = field(default_factory=list)
+
+    def _body(self) -> list[Block]:
+        notes = [f"By {self.method}. The limits are 95% confidence intervals."]
+        if self.horizon is not None:
+            notes.append(f"Restricted means count up to {self.horizon:g} after the intervention.")
+        return [Heading("The effect, with no model"), self.table, " ".join(notes)]

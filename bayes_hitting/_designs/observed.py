@@ -19,6 +19,7 @@ class Observed(NamedTuple):
     rows: Rows
     design: Design
     doubts: list[str]
+    time_unit: str | None = None
 
 
 def refuse_outcomes(used: Iterable[Hashable], outcomes: Sequence[str | None]) -> None:

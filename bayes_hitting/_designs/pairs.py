@@ -1,6 +1,6 @@
 """From a table of pairs to what was observed, in any of the three designs of pairs."""
 
-from .._data import tables
+from .._data import tables, times
 from .._data.counts import without_empty_rows
 from .._data.pairs import PairArguments, validated_rows
 from .design import Design
@@ -17,4 +17,5 @@ def observed_pairs(
     if not design.takes_s_as_given:
         outcomes.append(names.s)
     refuse_outcomes(covariates, outcomes)
-    return Observed(table, rows, design, left_out + doubts)
+    unit = times.stated_unit([names.s, names.r]) or times.noted_unit(table, rows.total.max())
+    return Observed(table, rows, design, left_out + doubts, unit)

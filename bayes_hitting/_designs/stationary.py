@@ -11,8 +11,18 @@ from .._laws.numerics import Array
 from .._laws.terms import Term
 from .._words import Words
 from . import resplitting
+from .adjustment import Adjustment
 from .design import Design
-from .model_free import NO_TEST, NO_TEST_ADVICE, BlindSpot, ModelFreeTest
+from .horizon import Horizon
+from .mean_times import NOT_FOLLOWED, merged, reach_of_treated, table_of_mean_times
+from .model_free import (
+    NO_ESTIMATE,
+    NO_TEST,
+    NO_TEST_ADVICE,
+    BlindSpot,
+    ModelFreeEffect,
+    ModelFreeTest,
+)
 from .residual import Chances, Residual
 
 
@@ -32,12 +42,24 @@ class Stationary(Design):
         return {"S": before} | super().residuals(rows, chances)
 
     def model_free_test(
-        self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
+        self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
     ) -> ModelFreeTest:
         if obstacle := resplitting.obstacle(rows):
             raise InputError(f"{NO_TEST}: it {obstacle}.{NO_TEST_ADVICE}")
         each = np.repeat(np.arange(rows.n), rows.counts)
         return resplitting.split_test(replace(rows[each], weight=None), replicates, rng)
+
+    def model_free_effect(
+        self, rows: Rows, adjustment: Adjustment, horizon: Horizon, rng: np.random.Generator
+    ) -> ModelFreeEffect:
+        """With no effect R has the law of S, for any process. So S is the control."""
+        rows, _ = merged(rows, adjustment)
+        if not (reach := reach_of_treated(rows)):
+            raise InputError(f"{NO_ESTIMATE}: no unit was followed after its intervention.")
+        time = horizon.within(reach, NOT_FOLLOWED)
+        before = np.minimum(rows.s, time)
+        table = table_of_mean_times(rows, time, lambda counts: counts @ before / rows.units, rng)
+        return ModelFreeEffect(table, "the Kaplan-Meier curve of r against s, resampled", time)
 
     def obstacle_to_resplitting(self, rows: Rows) -> str | None:
         return resplitting.obstacle(rows)

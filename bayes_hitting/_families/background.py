@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._data.rows import Rows
-from .._doubts import Remark
+from .._doubts import Remark, Results
 from .._laws.background import BackgroundLaw
 from .._laws.joint import JointLaw
 from .._laws.numerics import Array
@@ -205,4 +205,4 @@ class Background(Wrapper):
             f"process describes only part of the {words.units}. Read drift_ratio as a change in "
             "the speed of time for all of them, and do not interpret the other parameters."
         )
-        return [Remark(doubt)]
+        return [Remark(doubt, Results.PARAMETERS)]

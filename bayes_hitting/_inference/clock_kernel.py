@@ -63,6 +63,11 @@ def add_row(
 
 
 @inlined
+def add_to_window(clock: Array, window: int, by_log_ratio: float) -> None:
+    clock[BY_RATIO, window] += by_log_ratio / clock[RATIO, window]
+
+
+@inlined
 def add_gradient(clock: Array, loading: Array, widths: Array, gradient: Array) -> None:
     passing = 0.0
     for w in range(loading.shape[1]):

@@ -174,14 +174,14 @@ class Draws:
                 f"The chains disagree: R-hat is {worst.max():.3f} for {worst.idxmax()}, above "
                 f"{_MOST_R_HAT}. Do not use the results yet; raise tune and draws."
             )
-        doubts += self._doubts_of_spikes() + self._doubts_of_modes()
+        doubts += self._doubts_of_spikes()
         least = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
         if least.min() < _LEAST_ESS:
             doubts.append(
                 f"The effective sample size (ESS) is only {least.min():.0f} for {least.idxmin()}, "
                 f"below {_LEAST_ESS}, so means and intervals are noisy. Raise draws."
             )
-        return about(Results.OF_DRAWS, doubts)
+        return about(Results.OF_DRAWS, doubts) + self._doubts_of_modes()
 
     def _doubts_of_spikes(self) -> list[str]:
         floor = self.spec.floor
@@ -196,24 +196,26 @@ class Draws:
             "step as resolution= (--resolution)."
         ]
 
-    def _doubts_of_modes(self) -> list[str]:
+    def _doubts_of_modes(self) -> list[Doubt]:
         if missed := self.missed_modes:
-            return [
+            text = (
                 f"The draws miss the part of the posterior with {self._describe_modes(missed)}. "
                 "Intervals and Bayes factors are then wrong. Raise tune and draws, or select a "
                 "mode by an informative prior."
-            ]
+            )
+            return [Doubt(text, Results.OF_DRAWS)]
         drawn = zip(self._modes, self._drawn_shares, strict=False)
         notable = [(mode, share) for (mode, _), share in drawn if share >= _NOTABLE_SHARE]
         if len(notable) < 2:
             return []
         text = f"The posterior has {len(notable)} modes, with {self._describe_modes(notable)}."
         if not self.chains_agree():
-            return [f"{text} These shares are unreliable; an informative prior can select one."]
+            text += " These shares are unreliable; an informative prior can select one."
+            return [Doubt(text, Results.OF_DRAWS)]
         advice = (
             "Effects and predictions allow for all, but a parameter's mean may lie between them."
         )
-        return [Remark(f"{text} {advice}")]
+        return [Remark(f"{text} {advice}", Results.PARAMETERS)]
 
     def _describe_modes(self, modes: list[tuple[Optimum, float]]) -> str:
         thetas = ((self.density.theta(mode.point)[0], share) for mode, share in modes)
@@ -228,18 +230,30 @@ class Draws:
         doubts = []
         wanted = ~np.isin(names, [x.name for x in family.parameters if x.auxiliary])
         if (vague := names[wanted & (self.density.shares_of_prior_width(self.flat) > 0.6)]).size:
-            doubts.append(
+            text = (
                 f"The data barely inform {', '.join(vague)}: the posterior is nearly as wide as "
                 f"the default prior. Give an informative prior, {family.simplification}, or "
                 "collect more rows."
             )
+            doubts.append(Doubt(text, self._results_that_show(set(vague))))
         has_thin_tails = np.isinf([prior.degrees for prior in self.density.normals.values()])
         if (far := names[has_thin_tails & (np.abs(z.mean(axis=0)) > 3.5)]).size:
-            doubts.append(
+            text = (
                 f"The data put {', '.join(far)} far out in the tail of the default prior, which "
                 "pulls on the result. Compare with mle(), and give a prior that suits the problem."
             )
-        return about(Results.OF_DRAWS, doubts)
+            doubts.append(Doubt(text, self._results_that_show(set(far))))
+        return doubts
+
+    def _results_that_show(self, names: set[str]) -> Results:
+        """An effect hardly depends on the prior of the parameters that only shape the lifetimes."""
+        family = self.spec.family
+        of_effect = {*self.spec.layout.coefficients, *family.drift_ratios}
+        if family.drift_after.replaces not in names:  # or else it only follows the drift before
+            of_effect.add(family.drift_after.name)
+        if names & of_effect:
+            return Results.OF_DRAWS
+        return Results.PARAMETERS | Results.BAYES_FACTOR
 
     @property
     def has_pointwise(self) -> bool:

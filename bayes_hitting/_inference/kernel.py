@@ -67,6 +67,15 @@ def _sum(work: Array, run: int, count: int) -> float:
     return (a + b) + (c + d)
 
 
+@inlined
+def _by_log_speed(work: Array, row: int, speeding: tuple[float, ...]) -> float:
+    """The derivative of the row's log so far, by the log of the whole process's speed."""
+    total = 0.0
+    for k in range(len(speeding)):
+        total += speeding[k] * work[_at(DERIVATIVES + k, row)]
+    return total
+
+
 # A loop over the parameters would keep the loop over rows from vectorising, so these two write
 # out one instruction for each.
 
@@ -219,15 +228,27 @@ def _sum_rows(
                 by_reading = 0.0
                 if work[_at(R, i)] > 0:
                     # A longer reading acts as a faster process, but for the density's own factor.
-                    by_log_reading = -ended
-                    for k in range(PARAMETER_COUNT):
-                        by_log_reading += SPEEDING[k] * work[_at(DERIVATIVES + k, i)]
+                    by_log_reading = _by_log_speed(work, i, SPEEDING) - ended
                     by_reading = by_log_reading / work[_at(R, i)]
                 elif not ended:
                     continue
                 work[_at(VALUE, i)] += clock_kernel.add_row(
                     clock, windows, times, data_set, block[i], by_reading, ended
                 )
+
+        if inputs.lasted_to.size:
+            # Divide by the chance of lasting to the entry, which lies in the row's first window.
+            # That window's derivative gains what this term adds to the row's.
+            for i in range(count):
+                work[_at(R, i)] = inputs.lasted_to[data_set, block[i]]
+                if has_clock:
+                    window = windows[0, data_set, block[i]]
+                    work[_at(R, i)] *= clock[clock_kernel.RATIO, window]
+                    clock_kernel.add_to_window(clock, window, -_by_log_speed(work, i, SPEEDING))
+            ADD_LASTED_AFTER(work, np.full_like(powers[0], -1), outcomes, present, np.bool_(False))
+            for i in range(count if has_clock else 0):
+                window = windows[0, data_set, block[i]]
+                clock_kernel.add_to_window(clock, window, _by_log_speed(work, i, SPEEDING))
 
         # Kahan's sum: a million rows must still resolve the last steps of a fit.
         part = _sum(work, VALUE, count) - lost

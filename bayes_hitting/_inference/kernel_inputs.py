@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.rows import Rows
+from .._designs.adjustment import distinct
 from .._laws.clock import Passage
 from .._laws.numerics import Array
 from .._specification.layout import Layout
@@ -12,7 +13,7 @@ from .._specification.specification import Specification
 
 
 class KernelInputs(NamedTuple):
-    """Times are on the inner scale. The last four are empty if no clock changes speed."""
+    """Times are on the inner scale. The last five are empty if no clock changes speed."""
 
     s: Array  # (data sets, n)
     r: Array
@@ -26,6 +27,7 @@ class KernelInputs(NamedTuple):
     times: Array
     widths: Array
     clock_loading: Array
+    lasted_to: Array  # empty too if no unit entered late
 
 
 _GLANCE = 2000  # rows
@@ -43,6 +45,9 @@ def kernel_inputs(spec: Specification, rows: Rows, layout: Layout) -> KernelInpu
     if passage is None:
         passage = _NO_PASSAGE
         clock_loading = np.empty((0, 0))
+    lasted_to = np.empty((0, 0))
+    if rows.lasted_to is not None:
+        lasted_to = np.ascontiguousarray(rows.lasted_to / time_scale)
     return KernelInputs(
         s=np.ascontiguousarray(rows.s / time_scale),
         r=np.ascontiguousarray(rows.r / time_scale),
@@ -56,6 +61,7 @@ def kernel_inputs(spec: Specification, rows: Rows, layout: Layout) -> KernelInpu
         times=passage.times / time_scale,
         widths=passage.widths / time_scale,
         clock_loading=clock_loading,
+        lasted_to=lasted_to,
     )
 
 
@@ -71,14 +77,7 @@ def distinct_rows(rows: Rows, layout: Layout) -> tuple[Array, Array]:
     keys = list(rows.fingerprints().T)
     if layout.columns.size:
         keys += [*layout.columns.T, *layout.values.T]
-    order = np.lexsort([*keys, rows.outcome])
-    is_new = np.zeros(rows.n, dtype=bool)
-    is_new[0] = True
-    for key in keys:
-        is_new[1:] |= key[order][1:] != key[order][:-1]
-    kinds = np.empty(rows.n, dtype=np.int64)
-    kinds[order] = np.cumsum(is_new) - 1
-    return order[is_new], kinds
+    return distinct([rows.outcome, *reversed(keys)])
 
 
 def has_many_alike(rows: Rows) -> bool:

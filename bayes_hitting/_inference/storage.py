@@ -11,6 +11,7 @@ import xarray as xr
 
 from .. import _compat
 from .._data.rows import Rows
+from .._data.times import unit_named
 from .._designs import Design, restored_design
 from .._errors import InputError
 from .._families.choice import Scales, chosen_family
@@ -29,7 +30,7 @@ from .likelihood import likelihood_of
 FORMAT_VERSION = 4
 _VERSION = "bayes_hitting_format"
 _SPECIFICATION = "bayes_hitting_specification"
-_ROWS_EXTRAS = ("weight", "width", "path")
+_ROWS_EXTRAS = ("weight", "width", "path", "lasted_to")
 
 
 def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
@@ -97,6 +98,7 @@ def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -
         "warnings": list(spec.input_doubts),
         "resolution": spec.rows.resolution,
         "precision": asdict(spec.rows.precision),
+        "time_unit": spec.time_unit,
     }
     if spec.family.windows is not None:
         record["edges"] = list(spec.family.windows.edges)
@@ -106,7 +108,7 @@ def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -
 def _oldest_format(spec: Specification) -> int:
     """That holds the fit whole, so that as many releases as possible open it."""
     rows = spec.rows
-    if rows.precision.is_lossy(spec.family.time_scale):
+    if rows.lasted_to is not None or rows.precision.is_lossy(spec.family.time_scale):
         return 4
     has_extras = any(getattr(rows, name) is not None for name in _ROWS_EXTRAS)
     if rows.resolution or has_extras or spec.timetable is not None or spec.design.saved_arrays():
@@ -177,6 +179,7 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
         groups=labels,
         input_doubts=tuple(str(doubt) for doubt in record.get("warnings", [])),
         priors={name: UsersPrior(prior_from_record(x)) for name, x in record["priors"].items()},
+        time_unit=unit_named(str(record.get("time_unit"))),
     )
 
 
@@ -187,6 +190,7 @@ def _rows(record: dict[str, Any], pairs: Array, saved: dict[str, Array]) -> Rows
         weight=saved.get("weight"),
         width=saved.get("width"),
         path=saved.get("path"),
+        lasted_to=saved.get("lasted_to"),
         resolution=float(record.get("resolution", 0)),
         precision=Precision(**{part: float(value) for part, value in stated.items()}),
     )

@@ -122,3 +122,16 @@ class ClockLaw(JointLaw):
 
     def _draw_after(self, rng: np.random.Generator, s: Array) -> Array:
         return self._clock.time_until(self._untouched._draw_after(rng, s))
+
+
+class LawOfSurvivors(ClockLaw):
+    """Draws the whole lives of units with no intervention that are known to have lasted a while."""
+
+    def __init__(self, untouched: JointLaw, clock: Clock, lasted_to: Array) -> None:
+        super().__init__(untouched, clock)
+        self._lasted_to = lasted_to
+
+    def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
+        readings = self._clock.reading(s + self._lasted_to)
+        ends = readings + self._untouched._draw_after(rng, readings)
+        return np.stack(np.broadcast_arrays(s, self._clock.time_until(ends)), axis=-1)

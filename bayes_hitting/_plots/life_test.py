@@ -115,7 +115,10 @@ def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
 
     clock = timetable.clock(spec.layout.window_speeds(summary.centre), rows.path)
     lower, upper = map(clock.reading, rows.limits)
-    observed = survival_of(replace(rows, r=lower, width=upper - lower, resolution=0.0))
+    on_clock = replace(rows, r=lower, width=upper - lower, resolution=0.0)
+    if rows.lasted_to is not None:
+        on_clock = replace(on_clock, lasted_to=clock.reading(rows.lasted_to))
+    observed = survival_of(on_clock)
     times = np.linspace(0, upper.max(), 2 * _POINTS)
     fitted = summary.survival(_at_reference(spec), times)
     return [Curve("", observed, fitted, ())], True

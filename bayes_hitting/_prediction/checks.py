@@ -1,11 +1,11 @@
 """Does the model fit? Its residuals, against those of data sets simulated from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import kolmogorov, ndtr, ndtri
+from scipy.special import chdtrc, kolmogorov, ndtr, ndtri
 
 from .._data.rows import Rows
 from .._designs.model_free import LEVEL
@@ -16,6 +16,7 @@ from .._inference.likelihood import likelihood_of
 from .._inference.newton import ascend
 from .._laws.numerics import Array
 from .._specification.specification import Specification
+from . import event_counts
 from .replicates import Replicates, batch_sizes, simulate_like
 from .residuals import GRID, Residuals, advice, correlated, outliers, residuals, sizes, summaries
 from .shapes import differing_response
@@ -25,6 +26,7 @@ _FEWEST_REPLICATES = 39  # with which one of two tests can fail
 _ENOUGH_UNITS = 1500
 _ENOUGH_EVENTS = 300
 _SERIAL = "successive intervals"
+_EVENTS = "events seen and expected"
 _PASSED = "No sign of misfit: the residuals look like those of data simulated from the model."
 _MOST_WEIGHTED_UNITS = 20_000  # beyond that, simulating every unit would undo the weights' gain
 
@@ -43,7 +45,8 @@ class Check(Result):
     table : DataFrame
         The Kolmogorov-Smirnov `distance` and its `pvalue`, for `S` and for `R given S`. For trains
         these are the intervals before and after the onset, and a third row gives the correlation
-        of `successive intervals`.
+        of `successive intervals`. In the scheduled design a third row compares the `events seen and
+        expected` among the untreated and the treated.
     residuals : DataFrame
         Each row's residuals `s` and `r`, uniform on (0, 1) under the model. Where `s_censored`
         or `r_censored` is true, the value is a lower bound.
@@ -58,6 +61,7 @@ class Check(Result):
     warnings: list[Doubt]
     _curves: dict[str, pd.DataFrame]
     _faults: str  # the verdict without its advice
+    _miscount: str = ""  # the events seen and expected, if they differ
 
     def _body(self) -> list[Block]:
         return [Heading("Does the model fit?"), self.table, self.verdict]
@@ -82,7 +86,14 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
     found = residuals(spec, centre, spec.rows[None])
     (distance,), (curve,) = summaries(found, spec.rows)
 
+    (imbalance,) = event_counts.imbalances(spec, found, spec.rows)
+    names = [*found, *[_EVENTS] * len(imbalance)]
     rough = _as_if_known(distance, sizes(found, spec.rows))
+    by_chi_squared = chdtrc(event_counts.DEGREES_OF_FREEDOM, spec.rows.units * imbalance**2)
+    rough = rough._replace(pvalues=np.append(rough.pvalues, by_chi_squared))
+    distance = np.append(distance, imbalance)
+    # With fewer replicates than this, a test could not reach its share of the level.
+    replicates = replace(replicates, count=max(replicates.count, round(len(names) / LEVEL) - 1))
     passed = _PASSED
     if spec.rows.weight is not None and spec.rows.units > _MOST_WEIGHTED_UNITS:
         calibration = rough
@@ -94,12 +105,12 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
     pvalues = calibration.pvalues
     if spec.family.is_curve:  # both are cautious, and neither is always the sharper
         pvalues = np.minimum(pvalues, rough.pvalues)
-    table = pd.DataFrame({"distance": distance, "pvalue": pvalues}, index=list(found))
+    table = pd.DataFrame({"distance": distance, "pvalue": pvalues}, index=names)
     if serial := spec.design.serial_correlation(found):
         correlation, z = serial
         table.loc[_SERIAL] = correlation, 2 * ndtr(-abs(z))
 
-    faults = _faults(table, found, calibration)
+    faults = _faults(spec, table, found, calibration)
     faults += filter(None, [differing_response(spec, centre), outliers(spec, found)])
     described = ""
     if faults:
@@ -112,18 +123,30 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         warnings=_doubts_of_refits(calibration.failed, replicates.count),
         _curves=_departures_from_uniform(list(found), curve, calibration.band),
         _faults=described,
+        _miscount=event_counts.worst_in_words(spec, found)
+        if _EVENTS in _failing(table).index
+        else "",
     )
 
 
-def _faults(table: pd.DataFrame, found: Residuals, calibration: _Calibration) -> list[str]:
-    """What the tests in the table found. They share the level."""
-    failing = table[table["pvalue"] <= LEVEL / len(table)]
-    not_uniform = failing.drop(_SERIAL, errors="ignore")
+def _failing(table: pd.DataFrame) -> pd.DataFrame:
+    """The tests share the level."""
+    return table[table["pvalue"] * len(table) <= LEVEL * (1 + 1e-9)]
+
+
+def _faults(
+    spec: Specification, table: pd.DataFrame, found: Residuals, calibration: _Calibration
+) -> list[str]:
+    """What the tests in the table found."""
+    failing = _failing(table)
+    not_uniform = failing.drop([_SERIAL, _EVENTS], errors="ignore")
     faults = []
     if len(not_uniform):
         faults.append(_not_uniform(not_uniform))
     if calibration.worst_period and any(found[name].column == "r" for name in not_uniform.index):
         faults.append(calibration.worst_period)
+    if _EVENTS in failing.index:
+        faults.append(event_counts.worst_in_words(spec, found))
     if _SERIAL in failing.index:
         faults.append(correlated(failing["distance"][_SERIAL]))
     return faults
@@ -192,7 +215,7 @@ def _simulated(
             # Refitting every group or window would be slow: compare draw by draw instead.
             theta = rng.choice(pooled, count)
             rows = simulate_like(spec, theta, count, rng)
-            observed = summaries(residuals(spec, theta, spec.rows.repeated(count)), spec.rows)[0]
+            observed = _departures(spec, theta, spec.rows.repeated(count))[0]
         else:
             rows = simulate_like(spec, fitted.theta(mode)[0], count, rng)
             observed = distance / shrinking
@@ -200,15 +223,22 @@ def _simulated(
             refit = ascend(density, np.repeat(mode, count, axis=0))
             theta = density.theta(refit.point)
             failed = failed + int(np.sum(~refit.converged))
-        distances, simulated = summaries(residuals(spec, theta, rows), rows)
+        distances, simulated = _departures(spec, theta, rows)
         exceeded += np.sum(~(distances < observed), axis=0)
         curves.append(simulated)
-        counts += [_event_counts(rows[i], edges) for i in range(count)]
+        counts += [_events_by_period(rows[i], edges) for i in range(count)]
     band = np.nanquantile(np.concatenate(curves), [0.025, 0.975], axis=0)
     mean = np.mean(counts, axis=0)
     worst = _worst_period(whole, mean / shrinking**2 + (counts - mean) / shrinking, edges)
     pvalues = (1 + exceeded) / (1 + len(counts))
     return _Calibration(pvalues, GRID + (band - GRID) * shrinking, worst, failed)
+
+
+def _departures(spec: Specification, theta: Array, rows: Rows) -> tuple[Array, Array]:
+    """Of a stack of data sets: each test's statistic, and the residuals' curves."""
+    found = residuals(spec, theta, rows)
+    distances, curves = summaries(found, rows)
+    return np.hstack([distances, event_counts.imbalances(spec, found, rows)]), curves
 
 
 def _not_uniform(failing: pd.DataFrame) -> str:
@@ -227,13 +257,13 @@ def _bin_edges(rows: Rows) -> Array:
     return np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(0, longest))
 
 
-def _event_counts(rows: Rows, edges: Array) -> Array:
+def _events_by_period(rows: Rows, edges: Array) -> Array:
     ended = rows.seen & rows.reached
     return np.histogram(rows.until[ended], edges, weights=rows.counts[ended])[0]
 
 
 def _worst_period(rows: Rows, simulated: Array, edges: Array) -> str:
-    observed = _event_counts(rows, edges)
+    observed = _events_by_period(rows, edges)
     expected = simulated.mean(axis=0)
     surprise = np.abs(observed - expected) / np.sqrt(simulated.var(axis=0) + 1)
     worst = int(np.argmax(surprise))

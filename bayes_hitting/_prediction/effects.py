@@ -8,19 +8,21 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
+from .._designs.horizon import default_horizon
 from .._display import Block, Heading, Result, number, percent, probability
-from .._doubts import Doubt, Results
+from .._doubts import Confirmation, Doubt, Results
 from .._errors import check_positive, check_probability
 from .._inference.draws import Draws
 from .._laws.numerics import Array, thinned
 from .._specification.specification import Specification
-from .restricted_means import default_horizon, restricted_means
+from .restricted_means import restricted_means
 from .unit import Unit
 
 BAND = ["median", "lower", "upper"]
 _MOST_SOLUTIONS = 500
 _MOST_AGES = 32  # at which a mean time is computed
 MOST_CURVES = 1000
+MOST_AGES_AVERAGED = 500
 _EXTRAPOLATED_SHARE = 0.1  # of a mean time, beyond the follow-up
 _UNSEEN = "The effect cannot be estimated: nothing was seen before the intervention."
 
@@ -66,6 +68,12 @@ class Effect(Result):
 
     def _body(self) -> list[Block]:
         return [Heading("Effect of the intervention"), *self._notes, self.table, self._sentence]
+
+    def _mark_of_misfit(self) -> str:
+        for doubt in self.warnings:
+            if isinstance(doubt, Confirmation):
+                return "The model does not fit. Trust only the figure that is confirmed below."
+        return super()._mark_of_misfit()
 
 
 def spread_of_ages(spec: Specification, most: int) -> Array:
@@ -131,7 +139,7 @@ def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Eff
         within = check_positive("horizon", horizon)
     ages = None
     if not spec.design.at_random_moment:
-        ages = spec.rows.s[spread_of_ages(spec, 500)]
+        ages = spec.rows.s[spread_of_ages(spec, MOST_AGES_AVERAGED)]
 
     solved = affordable(spec, logs)
     arms = [solved, family.untouched(solved)]

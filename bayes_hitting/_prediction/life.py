@@ -1,7 +1,7 @@
 """How long a unit of a life test lasts at a given stress, or under a new schedule."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -198,7 +198,7 @@ def life(
 
 def _doubts_of_follow_up(summary: Summariser) -> list[str]:
     chances = FittedChances(summary.spec, summary.centre[None])
-    reached = 1 - chances.lasting_after(summary.spec.rows).min()
+    reached = 1 - chances.lasting_after(replace(summary.spec.rows, lasted_to=None)).min()
     if reached >= _FOLLOWED_FAR:
         return []
     return [

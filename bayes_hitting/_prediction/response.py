@@ -150,7 +150,7 @@ def posterior_response(
 
 def _model_free_pvalue(spec: Specification, rng: np.random.Generator) -> float:
     try:
-        return spec.design.model_free_test(spec.rows, spec.strata, _REPLICATES, rng).pvalue
+        return spec.design.model_free_test(spec.rows, spec.adjustment, _REPLICATES, rng).pvalue
     except InputError:  # the design has none
         return np.nan
 

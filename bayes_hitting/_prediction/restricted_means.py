@@ -1,11 +1,8 @@
 """The mean time to the event within a horizon: the area under the survival curve up to there."""
 
-import math
-
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from .._data.rows import Rows
 from .._laws.numerics import Array, thinned
 from .._specification.specification import Specification
 from .survival import FittedChances, survival_curves
@@ -19,16 +16,6 @@ _TAIL_GROWTH = 2.5
 _MOST_TAIL_PANELS = 15
 _BEYOND_PILOTS = 3.0  # times where their curve has vanished
 _FOR_EVER = 1e5  # times the longest follow-up
-_STILL_FOLLOWED = 0.1  # the share of the units that outlast the default horizon
-
-
-def default_horizon(rows: Rows) -> float:
-    """Rounded down to two digits."""
-    rows = rows.typical
-    times = rows.r[rows.interrupted]
-    time = float(np.quantile(times, 1 - _STILL_FOLLOWED) or times.max() or rows.s.max())
-    unit = 10.0 ** (math.floor(math.log10(time)) - 1)
-    return float(f"{math.floor(time / unit + 1e-9) * unit:.2g}")
 
 
 def restricted_means(spec: Specification, logs: Array, ages: Array | None, horizon: float) -> Array:
@@ -44,7 +31,7 @@ def restricted_means(spec: Specification, logs: Array, ages: Array | None, horiz
     if len(ages) > len(_AGE_QUANTILES):
         positions = np.searchsorted(np.cumsum(shares.mean(axis=0)), _AGE_QUANTILES)
         knots = ages[np.unique(np.minimum(positions, len(ages) - 1))]
-    times, weights = _quadrature(spec, logs, knots, horizon)
+    times, weights = quadrature(spec, logs, knots, horizon)
     areas = survival_curves(spec, logs[:, None], knots, times) @ weights
     if 1 < len(knots) < len(ages):
         by_root_of_age = PchipInterpolator(np.sqrt(knots), areas, axis=1)
@@ -64,7 +51,7 @@ def _law_of_s(spec: Specification, logs: Array) -> tuple[Array, Array]:
     return middles, shares / shares.sum(axis=1, keepdims=True)
 
 
-def _quadrature(
+def quadrature(
     spec: Specification, logs: Array, ages: Array, horizon: float
 ) -> tuple[Array, Array]:
     """Gauss-Legendre panels, each with an equal part of the curve's fall, area and log time."""

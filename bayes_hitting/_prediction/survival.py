@@ -54,6 +54,13 @@ class FittedChances:
         return likelihood.pointwise(self.points)
 
 
+def own_survival_curves(spec: Specification, logs: Array, ages: Array, times: Array) -> Array:
+    """Curves of R of shape (points, times), where each point of `logs` has its own age."""
+    s, r = np.meshgrid(ages, times, indexing="ij")
+    lasted = Rows.alike(s, r, Outcome.CENSORED_AFTER)
+    return FittedChances(spec, logs, of_logs=True).lasting_after(lasted)
+
+
 def survival_curves(spec: Specification, logs: Array, ages: Array, times: Array) -> Array:
     """Curves of R of shape (draws, ages, times), from `logs` for (draws, 1 or ages)."""
     if logs.shape[1] > 1:

@@ -61,14 +61,27 @@ class SummedPairs(Pairs):
         scale = self.family.time_scale
         r = pt.as_tensor(rows.r)
         log_speed = 0.0
+        log_entering = 0.0
         if spec.timetable is not None:
             clock = spec.timetable.clock(speeds, rows.path, rows.entry)
             log_speed = clock.log_speed(r) * (rows.outcome == Outcome.ENDED_AFTER)
             r = clock.reading(r)
+            if rows.lasted_to is not None:
+                ages = clock.reading(pt.as_tensor(rows.lasted_to)) / scale
+                log_entering = self._log_lasting(ages, rows.lasted_to > 0, parameters)
         inner = (pt.as_tensor(rows.s / scale), r / scale, pt.as_tensor(rows.outcome), parameters)
         possible = [Outcome(x) for x in np.unique(rows.outcome)]
         value = log_rows(self.family.steady, spec.design, *inner, possible)
-        return value + log_speed + spec.design.time_power(rows.outcome) * np.log(scale)
+        unit_change = spec.design.time_power(rows.outcome) * np.log(scale)
+        return value + log_speed - log_entering + unit_change
+
+    def _log_lasting(self, ages: Value, is_late: Array, parameters: list[Value]) -> Value:
+        """Of units that entered late; 0 for the others."""
+        outcome = Outcome.CENSORED_BEFORE
+        outcomes = pt.as_tensor(np.full(len(is_late), outcome, dtype=np.int8))
+        ages = pt.switch(is_late, ages, 1.0)
+        inner = (ages, pt.zeros_like(ages), outcomes, parameters)
+        return is_late * log_rows(self.family.steady, self.design, *inner, [outcome])
 
     def _law_of_rows(self, law: Law, extras: dict[str, Array]) -> Law:
         speeds = extras.get("speeds")

@@ -50,7 +50,10 @@ def build_specification(observed: Observed, assumed: Assumptions) -> Specificati
     members = design.rows_by_covariates(rows).members
     covariates = checked_covariates(assumed.formulas, table, members)
     family = _checked_family(observed, assumed, has_terms=groups is not None or bool(covariates))
-    spec = Specification(rows, design, family, covariates, groups, tuple(dict.fromkeys(doubts)))
+    kept = tuple(dict.fromkeys(doubts))
+    spec = Specification(
+        rows, design, family, covariates, groups, kept, time_unit=observed.time_unit
+    )
     _check_size(spec)
     spec = replace(spec, priors=checked_priors(assumed.priors, spec.layout))
     warn(*(doubt for doubt in spec.doubts() if doubt not in already_issued))

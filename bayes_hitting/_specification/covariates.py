@@ -75,6 +75,11 @@ class Covariates:
         return np.asarray(self._coding.get_model_matrix(frame, context={}))[0, 1:] / self.spreads
 
 
+def bare_name(coefficient: str) -> str:
+    """'age' for 'drift[age]'."""
+    return coefficient.partition("[")[2][:-1]
+
+
 def checked_covariates(
     formulas: Mapping[str, Any], table: pd.DataFrame, members: Array
 ) -> dict[str, Covariates]:

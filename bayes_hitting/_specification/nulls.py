@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from .._errors import InputError, check_choice, shown, suggest
+from .covariates import bare_name
 from .specification import Specification
 
 NULLS = {
@@ -21,7 +22,7 @@ def restricted(
     if term is not None:
         if null is not None:
             raise InputError("Give null= or term=, not both: a term is tested in the full model.")
-        dropped = _coefficients_of(spec, term)
+        dropped = coefficients_of(spec, term)
         return replace(spec, dropped=frozenset(dropped)), " = ".join([*dropped, "0"])
 
     if null is None:
@@ -44,13 +45,13 @@ def restricted(
     return spec.with_family(family), NULLS[null]
 
 
-def _coefficients_of(spec: Specification, term: str) -> tuple[str, ...]:
+def coefficients_of(spec: Specification, term: str) -> tuple[str, ...]:
     known: dict[str, tuple[str, ...]] = {name: (name,) for name in spec.layout.coefficients}
     for block, covariates in spec.covariates.items():
         known |= {f"{block}[{name}]": names for name, names in covariates.terms.items()}
     if not known:
         raise InputError("term= needs a model with a drift, effect or noise formula.")
-    matches = [name for name in known if term in (name, name.partition("[")[2][:-1])]
+    matches = [name for name in known if term in (name, bare_name(name))]
     if len(matches) > 1:
         raise InputError(f"term={shown(term)} is in several formulas. {suggest('', matches)}")
     if not matches:

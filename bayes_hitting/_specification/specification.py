@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from .._data.rows import Rows
+from .._designs.adjustment import Adjustment
 from .._designs.design import Design
 from .._doubts import Doubt, Results, about
 from .._errors import InputError
 from .._families.family import Family
 from .._laws.clock import Passage, Timetable
 from .._laws.numerics import Array
-from .covariates import Covariates
+from .covariates import Covariates, bare_name
 from .floor import Floor, floor_of
 from .layout import Layout, LayoutBuilder
 from .users_priors import UsersPrior
@@ -33,6 +34,7 @@ class Specification:
     priors: Mapping[str, UsersPrior] = field(default_factory=dict)
     dropped: frozenset[str] = frozenset()  # coefficients that a null fixes at zero
     widths: Mapping[str, float] = field(default_factory=dict)  # factors on default priors' sd
+    time_unit: str | None = None  # if the data name it
 
     @property
     def sees_effect(self) -> bool:
@@ -56,6 +58,18 @@ class Specification:
         if self.groups is None:
             return None
         return self.groups.cat.codes.to_numpy()
+
+    @property
+    def adjustment(self) -> Adjustment:
+        """For the methods that need no model."""
+        size = self.design.rows_by_covariates(self.rows).n
+        strata = self.strata
+        if strata is None:
+            strata = np.zeros(size, dtype=np.int64)
+        if "drift" not in self.covariates:
+            return Adjustment(strata, np.empty((size, 0)))
+        drift = self.covariates["drift"]
+        return Adjustment(strata, drift.matrix * drift.spreads, tuple(map(bare_name, drift.names)))
 
     @property
     def traits(self) -> list[Array]:

@@ -16,6 +16,7 @@ from .life_tests import lives, rounding
 from .modes import modes
 from .responses import curves, shift_sizes
 from .running import failures, repeat, show
+from .second_opinions import disagreements, sham_intervals
 
 SHORT = {"chains": 2, "draws": 500, "tune": 200}
 WITH_BACKGROUND = ["mu1", "k", "mu2", "background_share", "background_rate"]
@@ -220,7 +221,9 @@ def false_alarms(pool):
 
 
 def bayes_factor(n, rng):
-    factor = bh.Model(bh.datasets.motoneurone()[:n]).bayes_factor(random_seed=rng)
+    factor = bh.Model(bh.datasets.motoneurone()[:n]).bayes_factor(
+        random_seed=rng, progressbar=False
+    )
     return factor.log_bf10, factor.se
 
 
@@ -243,6 +246,8 @@ if __name__ == "__main__":
             coverage,
             sizes_of_tests,
             shams,
+            sham_intervals,
+            disagreements,
             false_alarms,
             bridge_errors,
             curves,

@@ -60,3 +60,17 @@ def test_packed_dates_and_a_train_with_no_pair_are_refused():
         )
     with pytest.raises(bh.InputError, match="No pair could be made.*no event came before"):
         bh.pairs_from_events({"time": [5, 3]}, end=10)
+
+
+def test_randomized_arms():
+    table = pd.DataFrame({"end": [5, 7, 9], "arm": ["drug", "placebo", "drug"], "event": [1, 1, 0]})
+    pairs = bh.pairs_from_follow_up(table, arm="arm", treated="drug")
+    np.testing.assert_array_equal(pairs[["s", "r"]], [[0, 5], [7, np.nan], [0, 9]])
+    for settings, message in (
+        ({"arm": "arm", "treated": "Drugs"}, "one of 'drug', 'placebo', not 'Drugs'"),
+        ({"arm": "end", "treated": 5}, "must hold two arms"),
+        ({"treated": "drug"}, "Name that with arm="),
+        ({"arm": "arm", "treated": "drug", "intervention": 3}, "not both"),
+    ):
+        with pytest.raises(bh.InputError, match=message):
+            bh.pairs_from_follow_up(table, **settings)

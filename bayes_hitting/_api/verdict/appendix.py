@@ -10,6 +10,7 @@ from .richer import RicherFit
 _TEST_FIELDS = ("statistic", "df", "pvalue", "calibration")
 _FIELDS = {  # of each result, in the JSON
     "model_free_test": ("statistic", "pvalue", "method", "hazard_ratio"),
+    "model_free_effect": ("method", "table", "horizon"),
     "test": _TEST_FIELDS,
     "randomization_test": _TEST_FIELDS,
     "bootstrap_test": _TEST_FIELDS,
@@ -32,6 +33,8 @@ def details_of(found: Evidence) -> list[Block]:
         blocks += found.posterior._core_blocks()
     if found.effect is not None:
         blocks += [Heading("Effect of the intervention"), *found.effect._notes, found.effect.table]
+    if found.model_free_effect is not None:
+        blocks += found.model_free_effect._body()
     if found.check is not None:
         blocks += [Heading("Fit check"), found.check.table]
     if (richer := found.richer) is not None:
@@ -62,7 +65,9 @@ def record_of(found: Evidence) -> dict[str, object]:
             "divergences": posterior._draws.divergences,
         }
         record["priors"] = posterior.priors
-    record.update(_records(found, "bayes_factor", "effect", "response", "check"))
+    record.update(
+        _records(found, "bayes_factor", "effect", "model_free_effect", "response", "check")
+    )
     if (richer := found.richer) is not None:
         results = _records(richer, "check", "effect", "response")
         record["richer"] = {"call": richer.call, "elpd_gain": richer.elpd_gain, **results}
@@ -96,10 +101,10 @@ def plots_of(found: Evidence) -> dict[str, Plot]:
         )
     if found.response is not None:
         plots["The drift ratio over time."] = Plot("response", fit)
-    elif found.effect is not None:
-        plots["The drift ratio: posterior against prior."] = Plot("effect", fit)
     if found.effect is not None:
         plots["Survival: observed, fitted and counterfactual."] = Plot("survival", fit)
+    if found.effect is not None and found.response is None:
+        plots["The drift ratio: posterior against prior."] = Plot("effect", fit)
     if _has_profile_of_drift_ratio(found.estimate):
         plots["The profile likelihood of the drift ratio."] = Plot("profile", found.estimate)
     if found.check is not None:

@@ -40,10 +40,9 @@ class Ground(Enum):
     NOTHING_TO_TEST = auto()
     NOTHING_SEEN_BEFORE = auto()
     WRONG_DESIGN = auto()
-    MAY_BE_CONFOUNDED = auto()
     EFFECTS_MAY_CANCEL = auto()
-    MAY_BE_MASKED = auto()
     MAY_BE_BRIEF = auto()
+    MAY_BE_COMMON = auto()
     MODEL_FREE_TEST = auto()
     MISFIT = auto()
     FAILED_FIT = auto()
@@ -92,18 +91,12 @@ def _obstacle_in_data(facts: Facts) -> Ground | None:
 
 def _blind_spot(facts: Facts, test_finds_effect: bool) -> Ground | None:
     """The model-free test cannot overrule a model that sees what the test ignores."""
-    if facts.model_finds_effect in (None, test_finds_effect):
-        return None
-    if test_finds_effect:
-        if BlindSpot.CONFOUNDING not in facts.blind_spots:
-            return None
-        return Ground.MAY_BE_CONFOUNDED
-    if not facts.model_fits:
+    if test_finds_effect or not (facts.model_fits and facts.model_finds_effect):
         return None
     if BlindSpot.CANCELLING_EFFECTS in facts.blind_spots:
         return Ground.EFFECTS_MAY_CANCEL
-    if BlindSpot.CONFOUNDING in facts.blind_spots:
-        return Ground.MAY_BE_MASKED
+    if BlindSpot.COMMON_CHANGE in facts.blind_spots:
+        return Ground.MAY_BE_COMMON
     if BlindSpot.BRIEF_RESPONSE in facts.blind_spots:
         return Ground.MAY_BE_BRIEF
     return None

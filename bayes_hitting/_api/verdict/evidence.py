@@ -1,16 +1,29 @@
 """The first step: run the fits and tests that a verdict needs."""
 
+import copy
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..._designs.model_free import NO_TEST_ADVICE, BlindSpot, ModelFreeTest
+from ..._designs.horizon import HorizonTooLong, default_horizon
+from ..._designs.mean_times import GAIN
+from ..._designs.model_free import NO_TEST_ADVICE, BlindSpot, ModelFreeEffect, ModelFreeTest
 from ..._display import Result
-from ..._doubts import Doubt, Misfit, issue_warnings, says_misfit, warn
+from ..._doubts import (
+    Confirmation,
+    Disagreement,
+    Doubt,
+    Misfit,
+    Results,
+    issue_warnings,
+    says_misfit,
+    warn,
+)
 from ..._errors import InputError, check_choice
 from ..._hypotheses.bayes_factor import BayesFactor, bayes_factor
 from ..._hypotheses.likelihood_ratio import LikelihoodRatioTest
+from ..._hypotheses.model_free import checked_horizon, model_free_effect, tested_by
 from ..._inference.density import Density
 from ..._inference.likelihood import likelihood_of
 from ..._inference.options import SamplingOptions
@@ -24,7 +37,9 @@ from ..._specification.nulls import restricted
 from ..._specification.specification import MOST_SIMULATED_UNITS, Specification
 from ..estimate import Estimate
 from ..posterior import Posterior
+from . import headlines
 from .decision import Facts, rests_on_the_model
+from .figures import Figure, Limits
 from .richer import RicherFit, best_richer_fit, response_given
 
 if TYPE_CHECKING:
@@ -43,6 +58,7 @@ class Evidence:
 
     model: "Model"
     model_free_test: ModelFreeTest | None = None
+    model_free_effect: ModelFreeEffect | None = None
     test: LikelihoodRatioTest | None = None
     randomization_test: LikelihoodRatioTest | None = None
     bootstrap_test: LikelihoodRatioTest | None = None
@@ -55,15 +71,32 @@ class Evidence:
     richer: RicherFit | None = None
     warnings: list[Doubt] = field(default_factory=list)
     _omissions: list[str] = field(default_factory=list)  # what could not be done, and why
+    _term: str | None = None  # what is tested, where there is no one intervention
+    _horizon: float = np.nan
+    _figures: dict[str, Figure] = field(default_factory=dict)
+    _gain_in_richer_model: Limits | None = None
+
+
+class Question(NamedTuple):
+    """The arguments of `Model.verdict` that say what to find out."""
+
+    method: str
+    horizon: float | None
+    term: str | None
 
 
 def gather(
-    model: "Model", method: str, sampling: SamplingOptions, rng: np.random.Generator
+    model: "Model", question: Question, sampling: SamplingOptions, rng: np.random.Generator
 ) -> Evidence:
-    check_choice("method", method, METHODS)
     spec = model._spec
+    method = question.method
+    # Refuse a mistake before the work, not after it.
+    check_choice("method", method, METHODS)
+    horizon = checked_horizon(spec, question.horizon)
+    tested_by(spec, question.term)
+    for_second_opinion = copy.deepcopy(rng)  # so that it is that of the call with this seed
     settings = model._settings(rng, sampling)
-    found = Evidence(model)
+    found = Evidence(model, _term=question.term, _horizon=horizon.time)
     if method == "map":
         found.estimate = model.map()
     elif method == "mle" or (method == "both" and not spec.is_bayesian_only):
@@ -72,19 +105,15 @@ def gather(
         _add_posterior(found, settings)
     with activity("testing for an effect"):
         _add_tests(found, settings)
-    if found.posterior is not None:
-        found.response = response_given(found.posterior, found.model_free_test)
-    elif found.estimate is not None and spec.family.windows is not None:
-        found.response = found.estimate.response()
     if rests_on_the_model(facts_of(found)):
         with activity("simulating from the model"):
             _add_what_the_model_needs_to_decide(found, settings)
-    can_improve = spec.sees_effect or not spec.has_null
-    if found.posterior is not None and not model_fits(found) and can_improve:
-        found.richer, why_none = best_richer_fit(
-            found.posterior, found.model_free_test, sampling, rng
-        )
-        found._omissions += why_none
+    with activity("estimating the size of the effect"):
+        _add_second_opinion(found, question.horizon, for_second_opinion)
+        _add_figures(found, question.horizon)
+    is_in_doubt = not model_fits(found) or is_contradicted(found)
+    if found.posterior is not None and is_in_doubt and (spec.sees_effect or not spec.has_null):
+        _add_richer_fit(found, found.posterior, sampling, rng)
     found.warnings = _collected_warnings(found)
     return found
 
@@ -95,19 +124,17 @@ def _add_posterior(found: Evidence, settings: Settings) -> None:
         posterior = issue_warnings(found.model._sampled(settings), spec.doubts())
     found.posterior = posterior
     if spec.has_null:
-        null, hypothesis = restricted(spec, "no_effect", None)
+        null, hypothesis = restricted(spec, None, found._term)
         with activity("computing the Bayes factor"):
             found.bayes_factor = bayes_factor(posterior._draws, null, hypothesis, settings)
     with activity("checking the fit"):
         found.check = posterior.check(random_seed=settings.rng, progressbar=False)
-    if spec.design.offers("effect()"):
-        found.effect = posterior.effect()  # after the check, whose failure marks it
 
 
 def _add_tests(found: Evidence, settings: Settings) -> None:
     spec = found.model._spec
     if spec.has_null and not spec.is_bayesian_only:
-        found.test = found.model.likelihood_ratio_test(progressbar=False)
+        found.test = found.model.likelihood_ratio_test(term=found._term, progressbar=False)
         if _can_randomize_quickly(spec):
             found.randomization_test = found.model.likelihood_ratio_test(
                 calibration="randomization",
@@ -115,9 +142,97 @@ def _add_tests(found: Evidence, settings: Settings) -> None:
                 progressbar=False,
             )
     try:
-        found.model_free_test = found.model.model_free_test(random_seed=settings.rng)
+        found.model_free_test = found.model.model_free_test(
+            term=found._term, random_seed=settings.rng
+        )
     except InputError as refusal:
         found._omissions.append(str(refusal).removesuffix(NO_TEST_ADVICE))
+
+
+def _add_second_opinion(found: Evidence, horizon: float | None, rng: np.random.Generator) -> None:
+    spec = found.model._spec
+    if spec.design.doubts_of_plan(spec.rows.typical):  # it rests on the design, as the tests do
+        return
+    try:
+        second = model_free_effect(spec, horizon, rng)
+    except HorizonTooLong as refusal:
+        found.warnings.append(Doubt(str(refusal), Results.MODEL_FREE_TEST))
+    except InputError as refusal:
+        if found.model_free_test is not None:  # otherwise the reason has been given
+            found._omissions.append(str(refusal))
+    else:
+        found.model_free_effect = second
+        found._horizon = second.horizon or found._horizon
+
+
+def _add_figures(found: Evidence, asked_horizon: float | None) -> None:
+    """Also the model's effect and response, once it is known how they are to be marked."""
+    spec = found.model._spec
+    fit = found.posterior or found.estimate
+    assert fit is not None
+    if found.posterior is not None and spec.design.offers("effect()"):
+        is_default = asked_horizon is None and found._horizon == default_horizon(spec.rows)
+        found.effect = found.posterior.effect(horizon=None if is_default else found._horizon)
+
+    figures = headlines.model_free_figures(found.model_free_effect, found.model_free_test)
+    second = None
+    if found.model_free_effect is not None and GAIN in found.model_free_effect.table.index:
+        second = Limits.of(found.model_free_effect.table.loc[GAIN])
+    # For whole trains the time to the next event is no headline.
+    if spec.design.has_independent_rows:
+        by_model = headlines.model_time_gained(fit, found.effect, found._horizon)
+        gain = Figure(by_model, second, model_fits=model_fits(found))
+        if gain.model or gain.second:
+            figures[GAIN] = gain
+            _mark_the_fit(found, gain)
+
+    if found.posterior is not None:
+        found.response = response_given(found.posterior, found.model_free_test)
+    elif found.estimate is not None and spec.family.windows is not None:
+        found.response = found.estimate.response()
+    figures |= headlines.figures_of_response(found.response, is_richer=False)
+    found._figures = figures | headlines.figures_of_drift(fit, found.effect)
+
+
+def _mark_the_fit(found: Evidence, gain: Figure) -> None:
+    """So that its later effects and predictions say what the comparison showed."""
+    if gain.model is None or gain.second is None:
+        return
+    both = (
+        f"The model gives {gain.model.in_words()} for the restricted time gained within "
+        f"{found._horizon:g}, and a method that needs no model {gain.second.in_words()}."
+    )
+    if not gain.agree:
+        mark: Doubt = Disagreement(f"{both} They disagree, so report the second.")
+        found.warnings.append(mark)
+    elif gain.is_by_model and not gain.model_fits:
+        mark = Confirmation(f"{both} That confirms this one figure.", Results.PREDICTION)
+    else:
+        return
+    for result in (found.posterior, found.effect):
+        if result is not None:
+            result.warnings.append(mark)
+
+
+def _add_richer_fit(
+    found: Evidence, posterior: Posterior, sampling: SamplingOptions, rng: np.random.Generator
+) -> None:
+    richer, why_none = best_richer_fit(
+        posterior, found.model_free_test, found._horizon, sampling, rng
+    )
+    found.richer = richer
+    found._omissions += why_none
+    if richer is None:
+        return
+    if GAIN in found._figures:
+        gain = headlines.model_time_gained(richer.posterior, richer.effect, found._horizon)
+        found._gain_in_richer_model = gain
+    if found.response is None:
+        found._figures |= headlines.figures_of_response(richer.response, is_richer=True)
+
+
+def is_contradicted(found: Evidence) -> bool:
+    return any(figure.agree is False for figure in found._figures.values())
 
 
 def _can_randomize_quickly(spec: Specification) -> bool:
@@ -137,6 +252,7 @@ def _add_what_the_model_needs_to_decide(found: Evidence, settings: Settings) -> 
     if found.check.passed and found.test is not None and _needs_bootstrap(spec, found.test):
         found.bootstrap_test = found.model.likelihood_ratio_test(
             calibration="bootstrap",
+            term=found._term,
             replicates=_REFITS,
             random_seed=settings.rng,
             progressbar=False,
@@ -160,11 +276,14 @@ def _collected_warnings(found: Evidence) -> list[Doubt]:
         found.randomization_test,
         found.bootstrap_test,
         found.model_free_test,
+        found.effect,
+        found.response,
     )
-    doubts = list(dict.fromkeys(issued + _warnings_of(found.bayes_factor, found.check)))
+    others = _warnings_of(found.model_free_effect, found.bayes_factor, found.check)
+    doubts = list(dict.fromkeys(issued + others + found.warnings))
     warn(*(doubt for doubt in doubts if doubt not in issued))
     # The full check says more than the quick screens for misfit. Without it, one is enough.
-    redundant = [doubt for doubt in doubts if isinstance(doubt, Misfit)]
+    redundant = [doubt for doubt in doubts if type(doubt) is Misfit]
     if found.check is None:
         redundant = redundant[1:]
     return [doubt for doubt in doubts if doubt not in redundant]
@@ -204,8 +323,8 @@ def facts_of(found: Evidence) -> Facts:
 
 def _seen_by_the_model(spec: Specification) -> BlindSpot:
     seen = BlindSpot.NONE
-    if spec.covariates:
-        seen |= BlindSpot.CONFOUNDING
+    if spec.design.timetable is not None and spec.design.timetable.longest_path > 1:
+        seen |= BlindSpot.COMMON_CHANGE
     if "effect" in spec.covariates:
         seen |= BlindSpot.CANCELLING_EFFECTS
     if spec.family.windows is not None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._designs.horizon import default_horizon
 from ..._designs.model_free import LEVEL, ModelFreeTest
 from ..._display import Block, Caution, Displayed, qualifier
 from ..._doubts import Misfit, Remark, issue_warnings
@@ -18,6 +19,7 @@ from ..._prediction.response import Response, posterior_response
 from ..._prediction.unit import Unit
 from ..._progress import activity
 from ..._specification.priors import doubts_of_unused_priors
+from ..._specification.specification import Specification
 from ..posterior import Posterior
 
 if TYPE_CHECKING:
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
 _LEAD = 2  # in the rough elpd
 _CURVES_LEAD = 10  # as a curve fits a little of any misfit
+_FEW_CENSORED = 10  # rows
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -69,7 +72,11 @@ class RicherFit(Displayed):
 
 
 def best_richer_fit(
-    own: Posterior, test: ModelFreeTest | None, sampling: SamplingOptions, rng: np.random.Generator
+    own: Posterior,
+    test: ModelFreeTest | None,
+    horizon: float,
+    sampling: SamplingOptions,
+    rng: np.random.Generator,
 ) -> tuple[RicherFit | None, list[str]]:
     """Or else why there is none, if any was worth a thought."""
     spec = own.model._spec
@@ -83,7 +90,7 @@ def best_richer_fit(
         promising = _promising(own, [own.model._with_family(family) for family in families])
     for model in promising:
         with activity("sampling a richer model"):
-            best = model._sampled(model._settings(rng, sampling))
+            best = model._sampled(model._settings(rng, _affordable(model._spec, sampling)))
             gain = _elpd(best) - _elpd(own) if best._draws.are_usable else np.nan
         if gain > 0:
             break
@@ -96,15 +103,32 @@ def best_richer_fit(
         if isinstance(doubt, Remark) and not isinstance(doubt, Misfit):
             checked.warnings.append(doubt)
     checked.warnings.extend(doubts_of_unused_priors(spec.with_family(best.model._spec.family)))
+    effect = None
+    if spec.design.offers("effect()"):
+        is_default = horizon == default_horizon(spec.rows)
+        effect = best.effect(horizon=None if is_default else horizon)
     fit = RicherFit(
         call=best.model._call(),
         posterior=best,
         response=response_given(best, test),
-        effect=best.effect() if spec.design.offers("effect()") else None,
+        effect=effect,
         check=checked,
         elpd_gain=gain,
     )
     return fit, []
+
+
+def _affordable(spec: Specification, sampling: SamplingOptions) -> SamplingOptions:
+    """A quadrature for each censored row, in each of several modes, would take over a minute."""
+    family = spec.family
+    is_censored = spec.rows.reached & ~spec.rows.seen
+    if family.has_exact_survival or not family.has_many_modes or is_censored.sum() < _FEW_CENSORED:
+        return sampling
+    short = sampling.copy()
+    short["draws"] = sampling.get("draws") or 250
+    short["tune"] = sampling.get("tune") or 100
+    short["target_accept"] = sampling.get("target_accept") or 0.85
+    return short
 
 
 def response_given(posterior: Posterior, test: ModelFreeTest | None) -> Response | None:

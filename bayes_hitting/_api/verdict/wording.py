@@ -7,23 +7,20 @@ from ..._display import Block, Caution, Heading, number, qualifier
 from ..._prediction.unit import Unit
 from ..estimate import Estimate
 from .decision import Decision, Ground
-from .evidence import Evidence, deciding_test, facts_of, model_fits
+from .evidence import Evidence, deciding_test, facts_of, is_contradicted, model_fits
 from .richer import RicherFit
 
 _LEADS = {
     "effect": "{} had an effect",
-    "no_effect_seen": "No effect of {} was seen",
-    "undecided": "These data leave it undecided whether {} had an effect",
+    "no_effect_seen": "no effect of {} was seen",
+    "undecided": "these data leave it undecided whether {} had an effect",
 }
 _BLIND_SPOTS = {
-    Ground.MAY_BE_CONFOUNDED: (
-        "that test ignores the covariates, and the model finds no effect after adjusting for them"
-    ),
     Ground.EFFECTS_MAY_CANCEL: (
         "effects that differ between units may cancel in that test, and the model finds some"
     ),
-    Ground.MAY_BE_MASKED: (
-        "that test ignores the covariates, and the model finds an effect after adjusting"
+    Ground.MAY_BE_COMMON: (
+        "that test cannot see a change that all units get at once, and the model finds an effect"
     ),
     Ground.MAY_BE_BRIEF: "that test may miss a transient response, and the model finds one",
 }
@@ -39,11 +36,22 @@ _PASSES = "in a model that passes its fit check"
 
 
 def sentence(found: Evidence, decision: Decision) -> str:
-    lead = _LEADS[decision.conclusion].format(found.model._spec.design.words.cause)
-    return f"{lead.capitalize()}: {_reason(found, decision.ground)}."
+    lead = conclusion_in_words(found, decision)
+    return f"{lead[0].upper()}{lead[1:]}: {reason(found, decision.ground)}."
 
 
-def _reason(found: Evidence, ground: Ground) -> str:
+def conclusion_in_words(found: Evidence, decision: Decision) -> str:
+    return _LEADS[decision.conclusion].format(_cause(found))
+
+
+def _cause(found: Evidence) -> str:
+    if found._term is None:
+        return found.model._spec.design.words.cause
+    return f"the term {found._term}"
+
+
+def reason(found: Evidence, ground: Ground, is_brief: bool = False) -> str:
+    """A brief one leaves out the hazard ratio."""
     if ground in _OBSTACLES:
         return _OBSTACLES[ground].format(design=found.model._spec.design.name)
     if ground is Ground.BAYES_FACTOR:
@@ -54,14 +62,15 @@ def _reason(found: Evidence, ground: Ground) -> str:
         assert test is not None
         return f"{test._sentence()}, {_PASSES}"
     assert found.model_free_test is not None
+    by_test = found.model_free_test._sentence(with_hazard_ratio=not is_brief)
     if ground in _BLIND_SPOTS:
-        return f"{found.model_free_test._sentence()}; but {_BLIND_SPOTS[ground]}"
-    return found.model_free_test._sentence()
+        return f"{by_test}; but {_BLIND_SPOTS[ground]}"
+    return by_test
 
 
 def summary(found: Evidence, decision: Decision) -> list[Block]:
-    cause = found.model._spec.design.words.cause
-    blocks: list[Block] = [Heading(f"Verdict: did {cause} change the process?")]
+    """Every result in a sentence."""
+    blocks: list[Block] = [Heading(f"Verdict: did {_cause(found)} change the process?")]
     blocks.append(sentence(found, decision))
     if decision.conclusion == "no_effect_seen":
         blocks.append(_not_ruled_out(found))
@@ -79,7 +88,7 @@ def summary(found: Evidence, decision: Decision) -> list[Block]:
 
 def _size_of_effect(found: Evidence) -> list[Block]:
     spec = found.model._spec
-    fits = model_fits(found)
+    fits = model_fits(found) and not is_contradicted(found)
     blocks: list[Block] = []
     if found.response is not None:
         blocks.append(f"Response{found.response._qualifier(fits)}: {found.response._sentence}")

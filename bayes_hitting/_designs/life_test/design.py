@@ -3,16 +3,22 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
+import numpy as np
+
 from ..._data.rows import Rows
 from ..._errors import InputError
 from ..._laws.clock import Timetable
-from ..._laws.clock_law import ClockLaw
+from ..._laws.clock_law import ClockLaw, LawOfSurvivors
 from ..._laws.joint import JointLaw, Law
 from ..._laws.numerics import Array
 from ..._words import Words
+from ..adjustment import Adjustment
 from ..design import Call, Design, SavedArrays, describe_rows
 from ..from_start import FromStart
+from ..horizon import Horizon
+from ..model_free import BlindSpot, ModelFreeEffect, ModelFreeTest, without_estimate
 from ..residual import Chances, Residual, residual_of_r
+from .cox_model import score_test
 from .histories import Histories
 
 
@@ -34,7 +40,8 @@ class LifeTest(FromStart):
     variances = ("proportional",)  # a stress changes the speed of time
     words = Words(cause="the stress or treatment")
     constructor = "Model.from_segments"
-    why_no_test = "Segments have no model-free test, as they have no one intervention."
+    blind_spots = BlindSpot.COMMON_CHANGE
+    is_adjusted = True
     refusals: ClassVar[Mapping[Call, str]] = {
         "effect()": _no_meaning("effect()", "life(at=...), which gives the acceleration factors"),
         "predict()": _no_meaning("predict()", "life(at=...)"),
@@ -66,11 +73,28 @@ class LifeTest(FromStart):
 
     def on_own_clocks(self, law: Law, rows: Rows, speeds: Array) -> Law:
         assert isinstance(law, JointLaw)
-        return ClockLaw(law, self.timetable.clock(speeds, rows.path))
+        clock = self.timetable.clock(speeds, rows.path)
+        if rows.lasted_to is None:
+            return ClockLaw(law, clock)
+        return LawOfSurvivors(law, clock, rows.lasted_to)
 
     def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
         assert rows.path is not None
         return [rows.path]
+
+    def model_free_test(
+        self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
+    ) -> ModelFreeTest:
+        return score_test(rows, self.histories, adjustment)
+
+    def model_free_effect(
+        self, rows: Rows, adjustment: Adjustment, horizon: Horizon, rng: np.random.Generator
+    ) -> ModelFreeEffect:
+        with without_estimate():
+            test = score_test(rows, self.histories, adjustment)
+        assert test._hazard_ratios is not None
+        table = test._hazard_ratios.rename(index=lambda name: f"hazard_ratio[{name}]")
+        return ModelFreeEffect(table, "Cox's model", warnings=test.warnings)
 
     def can_compare(self, rows: Rows) -> bool:
         return True
@@ -88,7 +112,10 @@ class LifeTest(FromStart):
             raise InputError(_no_meaning(f"null={null!r}", instead))
 
     def describe(self, rows: Rows, process: list[str]) -> list[str]:
-        return [*describe_rows(rows, "units"), "followed in segments", *process[1:]]
+        followed = "followed in segments"
+        if rows.lasted_to is not None:
+            followed += f", {rows.counts @ (rows.lasted_to > 0)} with delayed entry"
+        return [*describe_rows(rows, "units"), followed, *process[1:]]
 
     def legend(self, of_process: list[str]) -> list[str]:
         own = "mu1 is the drift and var1 the variance, and the formula multiplies both"

@@ -10,12 +10,15 @@ import pandas as pd
 
 from ..._data import columns, counts, event_column, rounding, tables, times
 from ..._data.rows import Rows, check_enough
+from ..._doubts import Remark
 from ..._errors import InputError, counted, shown
 from ..._laws.numerics import Array
 from ..._laws.precision import Precision
 from ..observed import CovariatesIn, Observed, refuse_outcomes
 from .design import LifeTest
 from .histories import Histories
+
+_SHORT_UNSEEN_SHARE = 0.1  # of a typical life
 
 
 class Segments(NamedTuple):
@@ -54,7 +57,8 @@ def observed_segments(
     precision = found.rows.precision
     histories, paths = Histories.of(found.unit, found.start, found.stop, stresses, precision)
     rows = replace(found.rows, path=paths)
-    return Observed(found.table, rows, LifeTest(histories), found.doubts)
+    unit = times.stated_unit([names.start, names.stop])
+    return Observed(found.table, rows, LifeTest(histories), found.doubts, unit)
 
 
 def _validated(
@@ -100,8 +104,6 @@ def _validated(
     is_instant = is_first & is_last & seen & (stops == 0)
 
     refuse = partial(_refuse_in_unit, table, unit)
-    remedy = "Count time from the unit's own start, 0."
-    refuse(start, is_first & (starts != 0), "is the first start", remedy)
     remedy = "If the times were rounded, give resolution=."
     refuse(stop, is_instant & (step == 0), "is the time of the event", remedy)
     remedy = "Correct or remove the row."
@@ -116,9 +118,12 @@ def _validated(
     lower = stops[is_last]
     if earliest is not None:
         lower = _earliest(table, unit, earliest, stops, seen, is_last, precision)
+        lower = np.maximum(lower, starts[is_first])
         doubts += _doubts_of_empty_limits(table, earliest, stop, seen, event_name is not None)
+    entries = starts[is_first]
     rows = replace(
         Rows.of(np.zeros_like(lower), lower, seen[is_last]),
+        lasted_to=entries if entries.any() else None,
         weight=None if weight is None else weight[is_last],
         width=None if earliest is None else stops[is_last] - lower,
         resolution=step,
@@ -128,7 +133,24 @@ def _validated(
     doubts += found + times.doubts_of_units(timed) + rounding.doubts_of_resolution(rows)
     doubts += counts.doubts_of_unused_counts(table, weights, used)
     doubts += rounding.doubts_of_unused_limits(table, "earliest", earliest)
+    doubts += _doubts_of_entries(entries, stops[is_last])
+    # A unit that entered late had its first segment's covariates from 0.
+    starts = np.where(is_first, 0.0, starts)
     return Segments(table, numbers, precision.tied(starts), stops, rows, doubts)
+
+
+def _doubts_of_entries(entries: Array, ends: Array) -> list[str]:
+    """Dates, or a clock that was not reset, would pass for delayed entry."""
+    if not entries.all():
+        return []
+    doubt = (
+        f"No unit starts at 0, so all are taken to have entered late, at the age of their first "
+        f"start ({entries.min():g} or more), and the model extrapolates to earlier ages. If those "
+        "starts are not ages, count time from each unit's own start."
+    )
+    if entries.min() < _SHORT_UNSEEN_SHARE * np.median(ends):
+        return [Remark(doubt)]
+    return [doubt]
 
 
 def filled_times(table: pd.DataFrame, name: str) -> Array:

@@ -11,6 +11,7 @@ from ..._laws.clock_law import ClockLaw
 from ..._laws.joint import Law
 from ..._laws.numerics import Array
 from ..._words import Words, rate_ratio_in_words
+from ..adjustment import Adjustment
 from ..design import SavedArrays
 from ..from_start import FromStart
 from ..imputation import Imputation
@@ -28,6 +29,7 @@ class Trains(FromStart):
     variances = ("proportional",)  # the stimulus changes the speed of time
     words = Words(onset="onset", lifetimes="intervals", units="intervals")
     constructor = "Model.from_events"
+    why_no_estimate = "for whole trains, see the observed rates in response().table."
 
     def __init__(self, trials: Trials) -> None:
         self.trials = trials
@@ -74,7 +76,7 @@ class Trains(FromStart):
         return True  # silence before the onset is an observation too
 
     def model_free_test(
-        self, rows: Rows, strata: Array | None, replicates: int, rng: np.random.Generator
+        self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
     ) -> ModelFreeTest:
         shifted = shift_test(self.trials, replicates, rng)
         start, end = (number(time, 3) for time in shifted.period)
@@ -116,8 +118,10 @@ class Trains(FromStart):
 
     def describe(self, rows: Rows, process: list[str]) -> list[str]:
         start, end = self.trials.span
-        counts = f"{counted(rows.n, 'event')} in {counted(len(self.trials.windows), 'trial')}"
-        return [f"{counts}, from {start:g} to {end:g} around the onset", *process]
+        return [f"{self.describe_size(rows)}, from {start:g} to {end:g} around the onset", *process]
+
+    def describe_size(self, rows: Rows) -> str:
+        return f"{counted(rows.n, 'event')} in {counted(len(self.trials.windows), 'trial')}"
 
     def describe_coverage(self, rows: Rows) -> str:
         return f"The data cover the first {self.end_of_response:g} time units after the onset."

@@ -27,7 +27,7 @@ def pvalues_of(model_free, model, blind_spots=BlindSpot.NONE, **others):
     return {**pvalues, "blind_spots": blind_spots, **others}
 
 
-CONFOUNDING, CANCELLING = BlindSpot.CONFOUNDING, BlindSpot.CANCELLING_EFFECTS
+COMMON, CANCELLING = BlindSpot.COMMON_CHANGE, BlindSpot.CANCELLING_EFFECTS
 BRIEF = BlindSpot.BRIEF_RESPONSE
 # By how each row of the table starts: the facts, the conclusion, and its ground.
 ROWS = {
@@ -36,15 +36,11 @@ ROWS = {
         (pvalues_of(0.001, 0.001, can_compare=False), "undecided", "NOTHING_SEEN_BEFORE"),
     ],
     "the data [do not look like the design]": [
-        (pvalues_of(0.001, 0.5, CONFOUNDING, suits_design=False), "undecided", "WRONG_DESIGN"),
+        (pvalues_of(0.001, 0.5, suits_design=False), "undecided", "WRONG_DESIGN"),
     ],
-    "covariates could explain": [
-        (pvalues_of(0.001, 0.5, CONFOUNDING), "undecided", "MAY_BE_CONFOUNDED"),
-        (pvalues_of(0.001, 0.5, CONFOUNDING, model_fits=False), "undecided", "MAY_BE_CONFOUNDED"),
-        (pvalues_of(0.5, 0.001, CONFOUNDING | BRIEF), "undecided", "MAY_BE_MASKED"),
+    "the model-free test finds no effect, but": [
         (pvalues_of(0.5, 0.001, CANCELLING), "undecided", "EFFECTS_MAY_CANCEL"),
-    ],
-    "the Mantel-Byar test finds no effect": [
+        (pvalues_of(0.5, 0.001, COMMON), "undecided", "MAY_BE_COMMON"),
         (pvalues_of(0.5, 0.001, BRIEF), "undecided", "MAY_BE_BRIEF"),
         (pvalues_of(0.5, None, BRIEF), "undecided", "MAY_BE_BRIEF"),
     ],
@@ -52,14 +48,14 @@ ROWS = {
         (pvalues_of(0.05, 0.9, model_fits=False), "effect", "MODEL_FREE_TEST"),
         (pvalues_of(0.051, 1e-9), "no_effect_seen", "MODEL_FREE_TEST"),
         (pvalues_of(0.001, 0.9, CANCELLING | BRIEF), "effect", "MODEL_FREE_TEST"),
-        (pvalues_of(0.001, 0.001, CONFOUNDING), "effect", "MODEL_FREE_TEST"),
+        (pvalues_of(0.5, 0.5, COMMON), "no_effect_seen", "MODEL_FREE_TEST"),
         (
             pvalues_of(0.5, 0.001, ~BlindSpot.NONE, model_fits=False),
             "no_effect_seen",
             "MODEL_FREE_TEST",
         ),
         (
-            pvalues_of(0.001, math.nan, CONFOUNDING, log_bayes_factor=None),
+            pvalues_of(0.001, math.nan, COMMON, log_bayes_factor=None),
             "effect",
             "MODEL_FREE_TEST",
         ),

@@ -16,6 +16,8 @@ QUICK = {"draws": 200, "tune": 200, "random_seed": 1}
 
 
 def words(result):
+    if hasattr(result, "details"):
+        result = result.details()
     return " ".join(str(result).split())
 
 
@@ -28,7 +30,7 @@ def test_a_false_effect_is_not_the_verdict(transplant_verdict, transplants):
     verdict, text = transplant_verdict, words(transplant_verdict)
     assert (verdict.conclusion, verdict.check.passed) == ("no_effect_seen", False)
     assert verdict.test.pvalue < 0.01
-    assert str(verdict).splitlines()[2].startswith("No effect of the intervention was seen")
+    assert str(verdict).startswith("Verdict: no effect of the intervention was seen")
     for part in (
         "Effect (unreliable",
         "Bayes factor (unreliable",
@@ -117,13 +119,13 @@ def test_a_richer_model_that_disagrees_is_marked_too(transplant_verdict):
 @pytest.mark.parametrize(
     ("settings", "ratios", "pvalue", "conclusion"),
     [
-        ({"drift": "x"}, (1, 1), 0.001, "undecided"),  # x may have set the time of intervention
+        ({"drift": "x"}, (1, 1), 0.001, "effect"),
         ({"effect": "x"}, (3, 0.5), 0.6, "undecided"),  # the arms' effects may cancel
         ({"effect": "x"}, (3, 0.5), 0.001, "effect"),
         ({}, (1, 1), 0.001, "effect"),
     ],
 )
-def test_a_test_that_ignores_covariates_does_not_overrule_them(
+def test_the_model_free_test_yields_only_to_effects_that_cancel(
     settings, ratios, pvalue, conclusion, rng, monkeypatch
 ):
     x = np.arange(300) % 2
@@ -136,7 +138,7 @@ def test_a_test_that_ignores_covariates_does_not_overrule_them(
         assert model.verdict(method="mle").conclusion == conclusion
 
 
-def test_an_effect_that_a_covariate_masks_is_not_denied(rng):
+def test_an_effect_that_a_covariate_masks_is_found(rng):
     """The frail are treated sooner, which offsets a benefit in the unadjusted test."""
     frail = np.arange(600) % 2
     law = bh.HittingTimes.proportional(1 + 2 * frail, 0.6 * (1 + 2 * frail), 0.6)
@@ -144,7 +146,8 @@ def test_an_effect_that_a_covariate_masks_is_not_denied(rng):
     model = bh.Model(data, design="scheduled", variance="proportional", drift="frail")
     verdict = model.verdict(method="mle")
     assert verdict.test.pvalue < 1e-4
-    assert (verdict.model_free_test.pvalue > 0.05, verdict.conclusion) == (True, "undecided")
+    assert bh.Model(data[["s", "r"]], design="scheduled").model_free_test().pvalue > 0.05
+    assert verdict.conclusion == "effect"
 
 
 @pytest.mark.parametrize(("method", "n"), [("map", 300), ("mle", 20_001)])

@@ -11,6 +11,7 @@ from scipy import integrate, optimize, stats
 
 import bayes_hitting as bh
 from bayes_hitting._cli.main import main
+from bayes_hitting._plots.life_test import fitted_survival
 
 from ... import reference
 from ...conftest import doubts_allowed, frame, sample
@@ -284,3 +285,54 @@ def test_the_command_line(segments, model, tmp_path, capsys):
     assert "Life against stress" in (tmp_path / "out.html").read_text()
     assert main([*flags, "--effect", "celsius"]) == 2
     assert "--effect does not apply to segments" in capsys.readouterr().err
+
+
+@pytest.fixture(scope="module")
+def late(units):
+    """Most units come under observation at an age of their own, if they last until then."""
+    entries = np.random.default_rng(2).uniform(-100, 390, len(units)).clip(0)
+    kept = units.assign(entry=entries).query("time > entry")
+    table = bh.segments_from_schedule(kept, STEPS)
+    return kept, table.assign(start=table.start.where(table.start > 0, table.entry))
+
+
+def test_delayed_entry_against_scipy(late):
+    units, table = late
+    speeds = STEPS.celsius.to_numpy()[np.searchsorted(STEPS.start, units.time) - 1]
+
+    def log_likelihood(law, energy):
+        age = worn(units.time, energy)
+        seen = law.logpdf(age) + np.log(speed_at(speeds, energy))
+        return np.sum(np.where(units.event, seen, law.logsf(age)) - law.logsf(units.entry))
+
+    fit = bh.Model.from_segments(table, drift=FORMULA).mle()
+    assert (fit.loglik, fit.params[ENERGY]) == pytest.approx(maximum(log_likelihood), abs=1e-5)
+
+
+@pytest.mark.parametrize("settings", [{}, {"background": True, "resolution": 10}])
+def test_delayed_entry_in_pymc(late, settings, rng, interpreted):
+    with doubts_allowed():
+        assert_same_density(bh.Model.from_segments(late[1], drift=FORMULA, **settings), rng)
+
+
+def test_late_entrants_are_checked_simulated_plotted_and_saved(rng, tmp_path):
+    """Nearly half the units end unseen, so ignoring the entries would show everywhere."""
+    speed = 1 + np.arange(1500) % 2
+    table = pd.DataFrame({"stop": rng.wald(1, 3, 1500) / speed, "load": speed})
+    table = table.assign(start=rng.uniform(-0.3, 1.5, 1500).clip(0), unit=range(1500))
+    table = table.query("stop > start")
+    posterior = sample(bh.Model.from_segments(table, drift="load"), draws=500)
+    mean = posterior.life({"load": 1}).mean
+    assert abs(mean["median"] - 1) < 3 * (mean.upper - mean.lower) / 3.92
+    assert posterior.check(replicates=99).table.pvalue.item() > 0.01
+
+    drawn = posterior.sample_posterior_predictive(random_seed=1).posterior_predictive["r"].values
+    assert (drawn > table.start.to_numpy()).all()
+    assert drawn.mean() == pytest.approx(table.stop.mean(), abs=3 * table.stop.sem())
+    for curve in fitted_survival(posterior)[0]:
+        fitted = np.interp(curve.observed.index, curve.fitted.index, curve.fitted["median"])
+        assert np.abs(curve.observed - fitted).max() < 0.1
+
+    posterior.save(tmp_path / "fit.nc")
+    with doubts_allowed():
+        assert bh.load(tmp_path / "fit.nc").model.mle().loglik == posterior.model.mle().loglik

@@ -18,7 +18,6 @@ def test_plain_lifetimes_are_told_how_to_become_segments():
 @pytest.mark.parametrize(
     ("row", "change", "message"),
     [
-        (0, {"start": 1}, "first start of unit 'b'"),
         (1, {"start": 11}, "gap in the history of unit 'b'"),
         (1, {"start": 9}, "overlaps the segment before it of unit 'b'"),
         (1, {"stop": 10}, "not after its start.*unit 'b'"),
@@ -65,3 +64,9 @@ def test_a_failure_with_no_lower_limit():
 def test_counts_that_are_not_used(segments, name):
     with pytest.warns(bh.ResultWarning, match=f"'{name}' looks like counts"):
         bh.Model.from_segments(segments.assign(**{name: 1 + segments.unit % 3}))
+
+
+def test_starts_that_may_be_dates_are_doubted():
+    table = pd.DataFrame({"unit": range(6), "start": 2000.0, "stop": 2001.0 + np.arange(6)})
+    with pytest.warns(bh.ResultWarning, match="No unit starts at 0.*2000 or more"):
+        bh.Model.from_segments(table)

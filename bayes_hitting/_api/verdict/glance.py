@@ -1,0 +1,238 @@
+"""The verdict on one screen: the conclusion, one table, and the warnings that bear on it."""
+
+import re
+
+from ..._designs.mean_times import GAIN
+from ..._display import Block, Caution, Heading, Lines, as_text, number
+from ..._doubts import Confirmation, Doubt, Misfit, Results, bearing_on
+from ..._errors import counted
+from ..._specification.covariates import bare_name
+from ..._specification.nulls import coefficients_of
+from .decision import Decision, Ground
+from .evidence import Evidence, is_contradicted, model_fits
+from .figures import Figure, agree
+from .headlines import LANDMARKS
+from .wording import conclusion_in_words, reason
+
+MOST_LINES = 25
+_MOST_WARNINGS = 3
+_MOST_ROWS = 6
+_LONGEST_NAME = 18  # of a user's term
+_SHORT_UNITS = {"milliseconds": "ms", "microseconds": "µs"}
+_OF_GROUND = {
+    Ground.LIKELIHOOD_RATIO_TEST: Results.LIKELIHOOD_RATIO_TEST | Results.CHECK,
+    Ground.FAILED_FIT: Results.LIKELIHOOD_RATIO_TEST,
+    Ground.BAYES_FACTOR: Results.BAYES_FACTOR | Results.CHECK,
+    Ground.CHAINS_DISAGREE: Results.BAYES_FACTOR,
+}
+
+
+def at_a_glance(found: Evidence, decision: Decision, where_the_rest_is: str) -> list[Block]:
+    spec = found.model._spec
+    why = reason(found, decision.ground, is_brief=True)
+    blocks: list[Block] = [
+        Heading(f"Verdict: {conclusion_in_words(found, decision)}"),
+        f"{spec.design.describe_size(spec.rows)}; {why}.",
+    ]
+    if names := _names_shown(found):
+        rows = [_row(found, name) for name in names]
+        blocks.append(Lines(["", "to report (95% limits)", "source"], rows))
+    blocks += filter(None, [_comparison(found), _richer_model(found), _parameters(found)])
+    if decision.conclusion == "no_effect_seen":
+        blocks.append("An effect is not ruled out: the limits show how large it may be.")
+
+    groups = _merged(_bearing_on_the_screen(found, decision))[:_MOST_WARNINGS]
+    return _with_warnings_that_fit(blocks, groups, len(found.warnings), where_the_rest_is)
+
+
+# The table.
+
+
+def _names_shown(found: Evidence) -> list[str]:
+    spec = found.model._spec
+    names = list(found._figures)
+    if spec.design.has_intervention:  # then the coefficients only adjust, unless they modify it
+        names = [name for name in names if not name.startswith(("drift[", "noise["))]
+    elif found._term is not None:
+        tested = set(map(bare_name, coefficients_of(spec, found._term)))
+        names = [name for name in names if bare_name(name) in tested]
+    return names[:_MOST_ROWS]
+
+
+def _row(found: Evidence, name: str) -> list[str]:
+    figure = found._figures[name]
+    return [_label(found, name), figure.reported.in_words(), _source(found, name, figure)]
+
+
+def _label(found: Evidence, name: str) -> str:
+    unit = found.model._spec.time_unit or ""
+    unit = _SHORT_UNITS.get(unit, unit)
+    if name == GAIN:
+        return f"Time gained within {found._horizon:g} {unit}".rstrip()
+    if name == "peak":
+        return "Peak drift ratio"
+    if name in LANDMARKS and unit:
+        return f"{name.capitalize()} in {unit}"
+    kind, _, term = name.removesuffix("]").partition("[")
+    if len(term) > _LONGEST_NAME:
+        term = f"{term[: _LONGEST_NAME // 2 - 1]}..{term[1 - _LONGEST_NAME // 2 :]}"
+    if kind == "hazard_ratio" and term:
+        return f"Hazard ratio, {term}"
+    if term:
+        return f"{kind}[{term}]"
+    return kind.replace("_", " ").capitalize()
+
+
+def _source(found: Evidence, name: str, figure: Figure) -> str:
+    if not figure.is_by_model:
+        return figure.source
+    if figure.agree:
+        return "model, confirmed"
+    fits = model_fits(found) and not is_contradicted(found)
+    response = found.response
+    if figure.is_of_richer_model:
+        assert found.richer is not None
+        fits = found.richer.check.passed
+        response = found.richer.response
+    if fits:
+        return figure.source
+    if name in LANDMARKS and response is not None and response._is_confirmed:
+        return f"{figure.source}, approximate"
+    return f"{figure.source}, unreliable"
+
+
+# The sentences below it.
+
+
+def _comparison(found: Evidence) -> str:
+    """What the second opinion and the fit check say of the model."""
+    gain = found._figures.get(GAIN)
+    if gain is None or gain.model is None or gain.second is None:
+        return _fit_check(found)
+    if not gain.agree:
+        text = f"The model's time gained, {gain.model.in_words()}, disagrees with the data."
+        if found.check is not None and found.check._miscount:
+            text += f" {found.check._miscount}"
+        return text
+    if not gain.is_by_model:
+        text = f"The model's time gained, {gain.model.in_words()}, is not contradicted"
+        if gain.model_fits:
+            return f"{text}."
+        return f"{text}, but the model does not fit, and the data do not show that effect."
+    text = f"With no model the time gained is {gain.second.in_words()}, which confirms the model's."
+    if not model_fits(found):
+        return f"{text} The model does not fit in every respect, so its limits may be too narrow."
+    return text
+
+
+def _fit_check(found: Evidence) -> str:
+    if not model_fits(found):
+        return "The model does not fit, and its figures have no second opinion."
+    if found.check is None:
+        return "The model's figures have no second opinion, and its fit was only screened."
+    return "The model's figures have no second opinion. It passes its fit check."
+
+
+def _richer_model(found: Evidence) -> str:
+    if found.richer is None:
+        return ""
+    own = vars(found.model._spec.family.arguments)
+    richer = vars(found.richer.posterior.model._spec.family.arguments)
+    changed = {name: value for name, value in richer.items() if value != own[name]}
+    if richer["response"] is not None:
+        changed.pop("variance", None)  # which is implied
+    arguments = ", ".join(f"{name}={value!r}" for name, value in changed.items())
+    text = f"A richer model predicts better: {arguments}."
+    gain = found._gain_in_richer_model
+    if gain is None or not is_contradicted(found):
+        return text
+    second = found._figures[GAIN].second
+    assert second is not None
+    if agree(gain, second):
+        return f"{text} It agrees, with {gain.in_words()}."
+    return f"{text} It disagrees too, with {gain.in_words()}."
+
+
+def _shows_parameters(found: Evidence) -> bool:
+    """The paper's four, in the paper's design."""
+    spec = found.model._spec
+    if found.posterior is None and not (found.estimate and found.estimate.converged):
+        return False
+    return spec.design.at_random_moment and spec.family.windows is None
+
+
+def _parameters(found: Evidence) -> str:
+    if not _shows_parameters(found):
+        return ""
+    names = ["mu1", "var1", "mu2", "var2"]
+    if found.posterior is not None:
+        lead = "Posterior means"
+        values = found.posterior.summary()["mean"]
+    else:
+        assert found.estimate is not None
+        lead = "Estimates"
+        values = found.estimate._table["estimate"]
+    listed = ", ".join(f"{name} = {number(values[name], 3)}" for name in names)
+    return f"{lead}: {listed}."
+
+
+# The warnings.
+
+
+def _bearing_on_the_screen(found: Evidence, decision: Decision) -> list[Doubt]:
+    shown = (
+        Results.MODEL_FREE_TEST | Results.PREDICTION | _OF_GROUND.get(decision.ground, Results(0))
+    )
+    if found.posterior is None:
+        shown |= Results.ESTIMATE
+    else:
+        shown |= Results.POSTERIOR
+    if _shows_parameters(found):
+        shown |= Results.PARAMETERS
+    doubts = bearing_on(shown, found.warnings)
+    if found.richer is not None and any(x.is_of_richer_model for x in found._figures.values()):
+        own = [x for x in found.richer.check.warnings if x not in found.warnings]
+        for doubt in bearing_on(Results.POSTERIOR, own):
+            doubts.append(Doubt(f"In the richer model: {doubt}", Results.POSTERIOR))
+    # The table and its sentences have said those already.
+    doubts = [doubt for doubt in doubts if not isinstance(doubt, Misfit | Confirmation)]
+    if is_contradicted(found):  # then no figure of the model's is to be reported
+        return bearing_on(Results.MODEL_FREE_TEST, doubts)
+    return doubts
+
+
+def _merged(doubts: list[Doubt]) -> list[list[Doubt]]:
+    """Those that bear on the same results go together. The sampler's come first."""
+    groups: dict[Results, list[Doubt]] = {}
+    for doubt in sorted(doubts, key=lambda doubt: doubt.bears_on != Results.OF_DRAWS):
+        groups.setdefault(doubt.bears_on, []).append(doubt)
+    return list(groups.values())
+
+
+def _first_sentence(text: str) -> str:
+    return re.split(r"(?<=[.?]) (?=[A-Z]|attrs)", text, maxsplit=1)[0]
+
+
+def _with_warnings_that_fit(
+    blocks: list[Block], groups: list[list[Doubt]], total: int, where_the_rest_is: str
+) -> list[Block]:
+    """With their remedies if there is room, and else without; and then fewer of them."""
+    groups = [list(group) for group in groups]
+    with_remedies = True
+    while True:
+        cautions = []
+        for *earlier, last in groups:
+            ending = last if with_remedies else _first_sentence(last)
+            cautions.append(Caution(" ".join([*map(_first_sentence, earlier), ending])))
+        rest = "The fits"
+        if (hidden := total - sum(map(len, groups))) > 0:
+            rest += f" and {counted(hidden, 'more note')}"
+        screen = [*blocks, *cautions, f"{rest} are {where_the_rest_is}."]
+        if not groups or len(as_text(screen).splitlines()) <= MOST_LINES:
+            return screen
+        if with_remedies:
+            with_remedies = False
+            continue
+        # Shorten the longest group, and the last of those first.
+        max(reversed(groups), key=len).pop()
+        groups = [group for group in groups if group]

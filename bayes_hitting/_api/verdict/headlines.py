@@ -1,0 +1,74 @@
+"""Collect the figures that a verdict leads with, from the results that hold them."""
+
+import numpy as np
+
+from ..._designs.mean_times import GAIN
+from ..._designs.model_free import ModelFreeEffect, ModelFreeTest
+from ..._prediction.effects import Effect
+from ..._prediction.response import Response
+from ..._prediction.time_gained import time_gained
+from ..estimate import Estimate
+from ..posterior import Posterior
+from .figures import Figure, Limits
+
+LANDMARKS = ("latency", "peak", "duration")
+
+
+def model_free_figures(
+    second: ModelFreeEffect | None, test: ModelFreeTest | None
+) -> dict[str, Figure]:
+    """The hazard ratios. A horizon that is too long leaves the test's."""
+    if second is not None:
+        ratios = dict(second.table.filter(like="hazard_ratio", axis=0).T.items())
+    elif test is not None and test.hazard_ratio is not None:
+        ratios = {"hazard_ratio": test.hazard_ratio}
+    else:
+        return {}
+    return {str(name): Figure(second=x) for name, row in ratios.items() if (x := Limits.of(row))}
+
+
+def model_time_gained(
+    fit: Posterior | Estimate, effect: Effect | None, horizon: float
+) -> Limits | None:
+    spec = fit._source.spec
+    if not (spec.design.offers("effect()") and spec.sees_effect):
+        return None
+    if effect is not None and not spec.layout.columns.size:  # it is for every unit
+        return Limits.of(effect.table.loc[GAIN])
+    return Limits.of(time_gained(fit._source, horizon))
+
+
+def figures_of_drift(fit: Posterior | Estimate, effect: Effect | None) -> dict[str, Figure]:
+    """The drift ratio, and the formulas' coefficients."""
+    spec = fit._source.spec
+    found: dict[str, Limits | None] = {}
+    if isinstance(fit, Posterior):
+        if effect is not None and spec.family.windows is None:
+            found["drift_ratio"] = Limits.of(effect.table.loc["drift_ratio"])
+        for name in spec.layout.coefficients:
+            values = spec.layout.value(name, fit._draws.flat)
+            found[name] = Limits.of(np.quantile(values, [0.5, 0.025, 0.975]))
+    elif fit.converged:
+        if spec.design.offers("effect()") and spec.sees_effect and spec.family.windows is None:
+            found["drift_ratio"] = _estimated_drift_ratio(fit)
+        for name in set(spec.layout.coefficients) - set(fit.at_boundary):
+            found[name] = Limits.of(fit._table.loc[name, ["estimate", "lower", "upper"]])
+    order = ["drift_ratio", *spec.layout.coefficients]
+    return {name: Figure(model=x) for name in order if (x := found.get(name))}
+
+
+def _estimated_drift_ratio(estimate: Estimate) -> Limits | None:
+    fit = estimate._fit
+    if fit.at_boundary(["drift_ratio"]):
+        return None
+    ratio = float(fit.spec.layout.value("drift_ratio", fit.theta))
+    return Limits.of([ratio, *estimate._limits_of_drift_ratio()])
+
+
+def figures_of_response(response: Response | None, is_richer: bool) -> dict[str, Figure]:
+    if response is None or response.latency is None:
+        return {}
+    return {
+        name: Figure(model=Limits.of(getattr(response, name)), is_of_richer_model=is_richer)
+        for name in LANDMARKS
+    }

@@ -1,0 +1,74 @@
+"""Cox's test and hazard ratios as a user gets them: by name, with limits and doubts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from .._errors import InputError, shown
+from .cox import Cox, CoxFit
+from .model_free import LIMITS, NO_TEST, NO_TEST_ADVICE, NORMAL_REACH, ModelFreeTest, doubts_of_test
+
+_FEWEST_EVENTS = 5  # for each coefficient, for chi-squared to be close
+_NO_CONTRAST = (
+    "It compares units that are at risk at the same time, and those never differ in {} beyond "
+    "what the other terms explain, as with collinear terms or one common step."
+)
+
+
+def cox_test(cox: Cox, names: Sequence[str], tested: Sequence[str], method: str) -> ModelFreeTest:
+    """The score test. It has the hazard ratio too, if one coefficient is tested."""
+    is_tested = np.isin(names, tested)
+    statistic, df = cox.score_test(is_tested)
+    if not df:
+        raise InputError(f"{NO_TEST}. {_NO_CONTRAST.format(_listed(tested))}{NO_TEST_ADVICE}")
+    fit = cox.fit()
+    table = _table_of(fit, names)
+    ratio = None
+    if len(tested) == 1:
+        ratio = table.loc[tested[0]].rename("hazard_ratio")
+    doubts = _doubts_of(fit, np.array(names))
+    if cox.events < _FEWEST_EVENTS * len(names):
+        doubts.append(
+            f"Cox's model has under {_FEWEST_EVENTS} events for each coefficient, so its p-value "
+            "and limits are rough."
+        )
+    return ModelFreeTest(
+        statistic,
+        float(chdtrc(df, statistic)),
+        method,
+        hazard_ratio=ratio,
+        warnings=doubts_of_test(doubts),
+        _hazard_ratios=table,
+    )
+
+
+def _table_of(fit: CoxFit, names: Sequence[str]) -> pd.DataFrame:
+    """With Wald's limits."""
+    reach = NORMAL_REACH * np.sqrt(np.abs(np.diag(fit.covariance)))
+    logs = fit.coefficients[:, None] + reach[:, None] * [0, -1, 1]
+    logs[fit.is_unknown | fit.is_infinite] = np.nan
+    logs[fit.is_infinite, 0] = np.copysign(np.inf, fit.coefficients[fit.is_infinite])
+    with np.errstate(over="ignore"):
+        return pd.DataFrame(np.exp(logs), list(names), LIMITS)
+
+
+def _doubts_of(fit: CoxFit, names: np.ndarray) -> list[str]:
+    doubts = []
+    if fit.is_unknown.any():
+        unknown = _listed(names[fit.is_unknown].tolist())
+        doubts.append(
+            f"Cox's model gives no hazard ratio for {unknown}. {_NO_CONTRAST.format('that')}"
+        )
+    if fit.is_infinite.any():
+        doubts.append(
+            f"Cox's likelihood is monotone in {_listed(names[fit.is_infinite].tolist())}, so that "
+            "hazard ratio is 0 or infinite and has no limits. That happens when a level has no "
+            "events, or all of them come first. The score test still holds."
+        )
+    return doubts
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(map(shown, names))

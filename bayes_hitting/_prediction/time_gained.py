@@ -1,0 +1,68 @@
+"""The restricted time gained, averaged over the units that were treated, as a model has it."""
+
+import numpy as np
+
+from .._designs.model_free import NORMAL_REACH
+from .._inference.draws import Draws
+from .._inference.point_estimate import PointFit, standard_errors
+from .._laws.numerics import Array, thinned
+from .._specification.specification import Specification
+from .effects import MOST_AGES_AVERAGED, MOST_CURVES, affordable, band, spread_of_ages
+from .restricted_means import quadrature, restricted_means
+from .survival import own_survival_curves
+
+_MOST_UNITS = 2000  # from which a few are chosen to stand for all
+_CHOSEN_UNITS = 32
+_DRAWS_WITH_COVARIATES = 400
+_DIFFERENCE_STEP = 1e-3
+
+
+def time_gained(fit: Draws | PointFit, horizon: float) -> Array:
+    """Its centre and 95% limits: credible ones, or Wald's."""
+    spec = fit.spec
+    if isinstance(fit, Draws):
+        most = MOST_CURVES
+        if spec.layout.columns.size:
+            most = _DRAWS_WITH_COVARIATES
+        theta = thinned(affordable(spec, fit.flat), most)
+        return band(_gains(spec, theta, fit.centre, horizon), 0.95)
+    if not fit.converged:
+        return np.full(3, np.nan)
+    steps = _DIFFERENCE_STEP * np.eye(len(fit.theta))
+    theta = np.vstack([fit.theta, fit.theta + steps, fit.theta - steps])
+    gains = _gains(spec, theta, fit.theta, horizon)
+    above, below = np.split(gains[1:] / horizon, 2)
+    slopes = (above - below)[None] / (2 * _DIFFERENCE_STEP)
+    if fit.density is not None:
+        slopes *= fit.density.slopes(fit.optimum.point)
+    reach = NORMAL_REACH * horizon * standard_errors(fit.optimum.information, slopes)[0]
+    return gains[0] + np.array([0, -reach, reach])
+
+
+def _gains(spec: Specification, theta: Array, centre: Array, horizon: float) -> Array:
+    """At each point."""
+    if not spec.layout.columns.size:  # the units differ only in age
+        logs = spec.layout.base_logs(theta)
+        ages = None
+        if not spec.design.at_random_moment:
+            ages = spec.rows.s[spread_of_ages(spec, MOST_AGES_AVERAGED)]
+        untreated = restricted_means(spec, spec.family.untouched(logs), ages, horizon)
+        return restricted_means(spec, logs, ages, horizon) - untreated
+
+    units = spread_of_ages(spec, _MOST_UNITS)
+    at_centre = _gain_of_each(spec, centre[None], units, horizon)[0]
+    count = min(len(units), _CHOSEN_UNITS)
+    chosen = np.argsort(at_centre)[((np.arange(count) + 0.5) * len(units) / count).astype(int)]
+    correction = at_centre.mean() - at_centre[chosen].mean()
+    return _gain_of_each(spec, theta, units[chosen], horizon).mean(axis=1) + correction
+
+
+def _gain_of_each(spec: Specification, theta: Array, units: Array, horizon: float) -> Array:
+    """Of shape (points, units)."""
+    logs = spec.layout.row_logs(theta, units).reshape(len(theta) * len(units), -1)
+    ages = np.tile(spec.rows.s[units], len(theta))
+    areas = []
+    for arm in (logs, spec.family.untouched(logs)):
+        times, weights = quadrature(spec, arm, spec.rows.s[units], horizon)
+        areas.append(own_survival_curves(spec, arm, ages, times) @ weights)
+    return (areas[0] - areas[1]).reshape(len(theta), len(units))
