@@ -29,9 +29,10 @@ _OF_GROUND = {
 
 def at_a_glance(found: Evidence, decision: Decision, where_the_rest_is: str) -> list[Block]:
     spec = found.model._spec
+    conclusion = conclusion_in_words(found, decision).removeprefix("these data leave it ")
     why = reason(found, decision.ground, is_brief=True)
     blocks: list[Block] = [
-        Heading(f"Verdict: {conclusion_in_words(found, decision)}"),
+        Heading(f"Verdict: {conclusion}"),
         f"{spec.design.describe_size(spec.rows)}; {why}.",
     ]
     if names := _names_shown(found):
@@ -127,10 +128,14 @@ def _comparison(found: Evidence) -> str:
 
 def _fit_check(found: Evidence) -> str:
     if not model_fits(found):
-        return "The model does not fit, and its figures have no second opinion."
-    if found.check is None:
-        return "The model's figures have no second opinion, and its fit was only screened."
-    return "The model's figures have no second opinion. It passes its fit check."
+        text = "The model does not fit"
+    elif found.check is None:
+        text = "The model's fit was only screened"
+    else:
+        text = "The model passes its fit check"
+    if any(figure.model for figure in found._figures.values()):
+        return f"{text}, and its figures have no second opinion."
+    return f"{text}."
 
 
 def _richer_model(found: Evidence) -> str:
