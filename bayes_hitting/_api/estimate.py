@@ -27,6 +27,7 @@ from .._specification.specification import Specification
 
 # With more rows than this, profiling is slow and adds little to the Wald interval.
 _PROFILE_UP_TO = 20_000
+_LIMITS_NOT_FOUND = "Some profile limits could not be found, and are NaN."
 
 
 class Estimate(Displayed):
@@ -92,15 +93,21 @@ class Estimate(Displayed):
             Columns `lower` and `upper`. A profile limit that the data do not set is 0 or inf.
         """
         check_choice("method", method, ("wald", "profile"))
-        check_probability("level", level)
+        limits = self._limits(method, check_probability("level", level))
+        if method == "profile" and self._lacks_some(limits):
+            warn(f"{_LIMITS_NOT_FOUND} Use sample() for them.")
+        return limits
+
+    def _lacks_some(self, table: pd.DataFrame) -> bool:
+        return self.converged and bool(table[["lower", "upper"]].isna().any(axis=None))
+
+    def _limits(self, method: str, level: float) -> pd.DataFrame:
         if method == "wald":
             reach = ndtri(0.5 + level / 2) * self.se
             return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
         names = self._profiled_names()
         with activity("profiling the likelihood"):
             inner = profile_limits(self._fit, names, level)
-        if self.converged and np.isnan(inner).any():
-            warn("Some profile limits could not be found, and are NaN. Use sample() for them.")
         limits = [self._fit.spec.layout.to_user(*pair) for pair in zip(names, inner, strict=True)]
         return pd.DataFrame(limits, index=names, columns=["lower", "upper"])
 
@@ -110,7 +117,9 @@ class Estimate(Displayed):
         The limits are profile limits for a maximum-likelihood fit of up to 20,000 rows, and
         Wald limits otherwise.
         """
-        limits = self.confint(self._interval, level)
+        return self._with_estimates(self.confint(self._interval, level))
+
+    def _with_estimates(self, limits: pd.DataFrame) -> pd.DataFrame:
         table = pd.DataFrame({"estimate": self.params, "se": self.se}).reindex(limits.index)
         if "drift_ratio" in table.index:
             ratio = self._fit.spec.layout.value("drift_ratio", self._fit.theta)
@@ -197,7 +206,7 @@ class Estimate(Displayed):
 
     @cached_property
     def _table(self) -> pd.DataFrame:
-        table = self.summary().astype(object)
+        table = self._with_estimates(self._limits(self._interval, 0.95)).astype(object)
         for name, where in self._fit.at_boundary(list(table.index)).items():
             table.loc[name, "estimate"] = f"({where})"
         return table
@@ -225,7 +234,10 @@ class Estimate(Displayed):
         fit = f"Log-likelihood {self.loglik:.2f}"
         if is_mle:
             fit += f", AIC {self.aic:.2f}"
-        return [Heading(title), self._table, f"{fit}. The limits are 95% {kind} intervals."]
+        note = f"{fit}. The limits are 95% {kind} intervals."
+        if self._interval == "profile" and self._lacks_some(self._table):
+            note += f" {_LIMITS_NOT_FOUND}"
+        return [Heading(title), self._table, note]
 
     def _blocks(self) -> list[Block]:
         spec = self._fit.spec

@@ -88,15 +88,18 @@ class Untreated:
         """The restricted mean without the intervention, averaged over the treated."""
         counts = counts.astype(float)
         if self._fit is None:
-            areas = self._areas(self._kaplan_meier_hazards(counts), np.ones(1))[:, 0]
+            areas = self._areas(self._hazards(counts, counts), np.ones(1))[:, 0]
         else:
             areas = self._areas_by_cox(self._fit, counts)
         return float(np.average(areas, weights=counts[self._treated]))
 
-    def _kaplan_meier_hazards(self, counts: Array) -> Array:
-        shares = self._sets.sum_ending(counts) / np.maximum(self._sets.sum_at_risk(counts), 1)
-        with np.errstate(divide="ignore"):
-            return np.minimum(-np.log1p(-shares), _CERTAIN_END)
+    def _hazards(self, counts: Array, risks: Array) -> Array:
+        """Kalbfleisch and Prentice's, which with equal risks are Kaplan and Meier's."""
+        ending = self._sets.sum_ending(risks)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shares = np.minimum(ending / self._sets.sum_at_risk(risks), 1)
+            of_mean_risk = np.minimum(-np.log1p(-shares), _CERTAIN_END)
+            return np.nan_to_num(of_mean_risk * self._sets.sum_ending(counts) / ending)
 
     def _areas(self, hazards: Array, risks: Array) -> Array:
         """For each treated row and each relative risk."""
@@ -114,7 +117,7 @@ class Untreated:
         expected = sets.expected_events(risks, ties, sets.denominators(risks, ties))
         step = fit.covariance @ ((counts * sets.ended - expected) @ self._matrix)
         log_risks = self._log_risks(fit.coefficients + np.where(fit.is_infinite, 0, step))
-        hazards = sets.by_time(ties, 1 / sets.denominators(counts * np.exp(log_risks), ties))
+        hazards = self._hazards(counts, counts * np.exp(log_risks))
 
         own = log_risks[self._treated]
         size = min(int(np.ptp(own) / _RISK_STEP) + 2, _MOST_RISKS)

@@ -55,10 +55,9 @@ def test_a_contradicted_figure_is_replaced_and_marked():
     assert not verdict.check.passed
     with doubts_allowed():
         prediction = verdict.posterior.predict(s=20)
-        record = json.loads(verdict.to_json())
     for later in (verdict.effect, verdict.posterior.effect(), prediction):
         assert "a method that needs no model disagrees" in " ".join(str(later).split())
-    assert record["figures"][GAIN]["agree"] is False
+    assert json.loads(verdict.to_json())["figures"][GAIN]["agree"] is False
     assert len(str(verdict).splitlines()) <= 25
     assert "background=True (--" not in str(verdict)
 
