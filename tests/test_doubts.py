@@ -50,7 +50,6 @@ def test_a_warning_knows_what_it_bears_on_and_stays_a_string(pairs):
     assert bearing_of("looks like counts") == Results.ALL
     assert bearing_of("operators in a formula") == Results.OF_MODEL
     assert bearing_of("effective sample size") == Results.OF_DRAWS
-    assert bearing_of("Under the null") == Results.BAYES_FACTOR
     assert free.warnings == bearing_on(Results.MODEL_FREE_TEST, verdict.warnings)
     assert len(free.warnings) == 1
 

@@ -127,7 +127,7 @@ def test_the_default_fit_and_what_follows_it(trials, monkeypatch):
     with doubts_allowed():
         model = bh.Model.from_events(table, window=WINDOW, effect="dose")
         verdict = model.verdict(draws=300, tune=200, chains=2, random_seed=1)
-        posterior, text = verdict.posterior, " ".join(str(verdict).split())
+        posterior, text = verdict.posterior, " ".join(verdict.details().split())
         response = posterior.response(level=0.999)
     assert (verdict.conclusion, verdict.bayes_factor.log_bf10 > 10) == ("effect", True)
     assert response.latency["lower"] < 0.5 < response.latency["upper"]
