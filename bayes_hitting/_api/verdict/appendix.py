@@ -53,7 +53,7 @@ def record_of(found: Evidence) -> dict[str, object]:
         _records(found, "model_free_test", "test", "randomization_test", "bootstrap_test")
     )
     if (estimate := found.estimate) is not None:
-        interval = estimate.summary()[["lower", "upper"]]
+        interval = estimate._table[["lower", "upper"]].astype(float)
         record[estimate._label.lower()] = dict(
             fields(estimate, *_ESTIMATE_FIELDS), interval=interval
         )
