@@ -17,6 +17,9 @@ class Ranges:
         # As in a heap: block k is made of blocks 2k and 2k + 1, and position j is block size + j.
         self._blocks_of_ranges = _blocks_that_make_up(first + size, beyond + size, 2 * size)
         self._positions_of_blocks = _positions_in_blocks(size)
+        # Transposing takes longer than a small product, and each resample needs several.
+        self._ranges_of_blocks = self._blocks_of_ranges.T
+        self._blocks_of_positions = self._positions_of_blocks.T
 
     def sum_in_each(self, by_position: Array) -> Array:
         """For each range, over its positions."""
@@ -24,7 +27,7 @@ class Ranges:
 
     def sum_at_each_position(self, by_range: Array) -> Array:
         """Over the ranges that hold it."""
-        return self._positions_of_blocks.T @ (self._blocks_of_ranges.T @ by_range)
+        return self._blocks_of_positions @ (self._ranges_of_blocks @ by_range)
 
 
 def _blocks_that_make_up(low: Array, high: Array, count: int) -> sparse.csr_array:
