@@ -128,17 +128,30 @@ def prediction(predicted: "Prediction", ax: "Axes | None" = None) -> "Axes":
 
 
 def effect(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
-    """Draw the drift ratio's posterior against its prior, at the covariates' reference values."""
+    """Draw the drift ratio's posterior against its prior, at the covariates' reference values.
+
+    With `cure=True` it draws the restricted time gained by the treated units instead.
+    """
     _expect(posterior, "the result of sample()", "Posterior")
-    densities = _data.drift_ratio_densities(posterior)
-    ax = _draw.axes(ax, xlabel=r"drift ratio, $\mu_2 / \mu_1$", ylabel="density of the log ratio")
+    if _data.can_cure(posterior):
+        densities = _data.densities_of_time_gained(posterior)
+        ax = _draw.axes(
+            ax, xlabel=f"time gained within {densities.columns.name:g}", ylabel="density"
+        )
+        no_effect = 0
+    else:
+        densities = _data.drift_ratio_densities(posterior)
+        label = r"drift ratio, $\mu_2 / \mu_1$"
+        ax = _draw.axes(ax, xlabel=label, ylabel="density of the log ratio")
+        no_effect = 1
     ax.fill_between(densities.index, densities["posterior"], color=_draw.BLUE, alpha=0.22, lw=0)
     ax.plot(densities.index, densities["posterior"], color=_draw.BLUE, label="posterior")
     ax.plot(densities.index, densities["prior"], "--", color=_draw.ORANGE, label="prior")
-    ax.axvline(1, color=_draw.GREY, lw=1, ls=":", label="no effect")
+    ax.axvline(no_effect, color=_draw.GREY, lw=1, ls=":", label="no effect")
     ax.margins(x=0)
     ax.set_ylim(bottom=0)
-    _draw.plain_log_axis(ax.xaxis)
+    if not _data.can_cure(posterior):
+        _draw.plain_log_axis(ax.xaxis)
     ax.legend(frameon=False)
     return ax
 

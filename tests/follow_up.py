@@ -19,6 +19,7 @@ STUDIES = {
     "rotterdam": ("survival", "rotterdam", lambda x: x.rtime.where(x.recur == 1), "dtime", "death"),
 }  # fmt: skip
 RECOMMENDED = {"design": "scheduled", "variance": "proportional", "background": True}
+WITH_CURE = {"design": "scheduled", "cure": True, "background": True}
 
 
 @cache

@@ -17,7 +17,15 @@ FITS = json.loads((Path(__file__).parent / "fixtures" / "reference_fits.json").r
 
 
 def log_density(s, r, mu1, var1, mu2, var2, threshold):
-    """The paper's joint density as printed, with enough digits to outlast its cancellation."""
+    """The paper's joint density."""
+    with mp.workdps(max(mp.mp.dps, 120)):
+        return log_from_start(s, r, mu1, var1, mu2, var2, threshold) + mp.log(
+            mp.mpf(mu1) / threshold
+        )
+
+
+def log_from_start(s, r, mu1, var1, mu2, var2, threshold):
+    """Its formula as printed, less mu1 / B, with enough digits to outlast its cancellation."""
     with mp.workdps(max(mp.mp.dps, 120)):
         s, r, mu1, var1, mu2, var2, b = map(mp.mpf, (s, r, mu1, var1, mu2, var2, threshold))
         total = var1 * s + var2 * r
@@ -26,7 +34,7 @@ def log_density(s, r, mu1, var1, mu2, var2, threshold):
         mirror = direct - 2 * b * var2
         tilt = mp.exp(2 * r * b * (mu1 * var2 - mu2 * var1) / (var1 * total))
         braces = direct * mp.ncdf(scale * direct) - tilt * mirror * mp.ncdf(scale * mirror)
-        front = mu1 / (b * mp.sqrt(2 * mp.pi * total**3))
+        front = 1 / mp.sqrt(2 * mp.pi * total**3)
         return mp.log(front * braces) - (b - mu1 * s - mu2 * r) ** 2 / (2 * total)
 
 
@@ -47,6 +55,10 @@ def survival(t, mu, var, distance):
 
 
 def log_censored(*row):
+    return log_censored_from_start(*row) + np.log(row[2] / row[6])
+
+
+def log_censored_from_start(*row):
     """Quadrature between points that are found by search, not by the package's envelope."""
     with mp.workdps(45):
         s, r, mu1, var1, mu2, var2, b = map(mp.mpf, row)
@@ -56,7 +68,7 @@ def log_censored(*row):
             alive = -mp.expm1(-2 * b * d / a) * survival(r, mu2, var2, d)
             return mp.log(alive) - (d - m) ** 2 / (2 * a)
 
-        low, high = mp.mpf(0), max(m, mu2 * r) + 20 * mp.sqrt(a + var2 * r)
+        low, high = mp.mpf(0), max(m, mu2 * r, 0) + 20 * mp.sqrt(a + var2 * r)
         far = high
         for _ in range(60):  # the integrand is log-concave
             left, right = low + (high - low) / 3, high - (high - low) / 3
@@ -73,7 +85,7 @@ def log_censored(*row):
             if max(log_integrand(inside[0]), log_integrand(inside[-1])) > peak - 40:
                 values = (mp.exp(log_integrand(d) - peak) for d in inside)
                 total += (right - left) / 2 * mp.fdot(weights.tolist(), values)
-        return float(mp.log(mu1 / b * total / mp.sqrt(2 * mp.pi * a)) + peak)
+        return float(mp.log(total / mp.sqrt(2 * mp.pi * a)) + peak)
 
 
 def hard_rows(count, seed):

@@ -33,7 +33,8 @@ def compare(
     -------
     DataFrame
         A row for each model. A model with a response adds the row "response", and one with a
-        background adds rows such as "free + background". The columns are `parameters`, `loglik`,
+        background adds rows such as "free + background". With `cure=True` the rows are "cure",
+        "proportional" (positive drifts) and "no_effect". The columns are `parameters`, `loglik`,
         `aic`, the chi-squared `pvalue` against no effect, `log_evidence` (the log marginal
         likelihood), the posterior `probability` from equal prior probabilities, and `elpd_loo`,
         with errors. With groups or a curve the frequentist columns are NaN. `attrs["warnings"]`

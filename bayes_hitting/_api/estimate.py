@@ -55,9 +55,12 @@ class Estimate(Displayed):
         layout = fit.spec.layout
         after = [x.name for x in layout.family.parameters if x.replaces and s_only]
         self._names = names = [name for name in layout.parameters if name not in after]
-        self.params = pd.Series({name: float(layout.value(name, fit.theta)) for name in names})
+        derived = layout.family.derived
+        listed = [*derived, *names]
+        self.params = pd.Series({name: float(layout.value(name, fit.theta)) for name in listed})
         slopes = [layout.slope(name, fit.theta @ layout.direction(name)) for name in names]
-        self.se = pd.Series(fit.inner_errors(names) * slopes, index=names)
+        errors = [*map(fit.error_of_derived, derived), *fit.inner_errors(names) * slopes]
+        self.se = pd.Series(errors, index=listed)
         self.loglik = fit.loglik
         self.aic = 2 * (layout.size - fit.loglik)
         self.at_boundary = list(fit.at_boundary(names))
@@ -83,7 +86,8 @@ class Estimate(Displayed):
         method : {"wald", "profile"}
             "wald" is the paper's estimate ± z standard errors, and NaN on a boundary. "profile"
             covers better in small samples, stays valid where a variance sits at zero, and has
-            a row for `drift_ratio`, mu2 / mu1. It needs the maximum-likelihood fit.
+            a row for `drift_ratio`, mu2 / mu1. It needs the maximum-likelihood fit. With
+            `cure=True` there is no such row, and mu1 and mu2 keep their Wald limits.
         level : float, default 0.95
             Nominal coverage.
 
@@ -109,7 +113,10 @@ class Estimate(Displayed):
         with activity("profiling the likelihood"):
             inner = profile_limits(self._fit, names, level)
         limits = [self._fit.spec.layout.to_user(*pair) for pair in zip(names, inner, strict=True)]
-        return pd.DataFrame(limits, index=names, columns=["lower", "upper"])
+        table = pd.DataFrame(limits, index=names, columns=["lower", "upper"])
+        if derived := list(self._fit.spec.family.derived):
+            return pd.concat([self._limits("wald", level).loc[derived], table])
+        return table
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Return each `estimate` with its `se`, `lower` and `upper` limit.
@@ -207,7 +214,8 @@ class Estimate(Displayed):
     @cached_property
     def _table(self) -> pd.DataFrame:
         table = self._with_estimates(self._limits(self._interval, 0.95)).astype(object)
-        for name, where in self._fit.at_boundary(list(table.index)).items():
+        linear = table.index.drop(list(self._fit.spec.family.derived))
+        for name, where in self._fit.at_boundary(list(linear)).items():
             table.loc[name, "estimate"] = f"({where})"
         return table
 
@@ -235,6 +243,8 @@ class Estimate(Displayed):
         if is_mle:
             fit += f", AIC {self.aic:.2f}"
         note = f"{fit}. The limits are 95% {kind} intervals."
+        if self._interval == "profile" and (derived := self._fit.spec.family.derived):
+            note += f" Those of {' and '.join(derived)} are Wald's."
         if self._interval == "profile" and self._lacks_some(self._table):
             note += f" {_LIMITS_NOT_FOUND}"
         return [Heading(title), self._table, note]

@@ -96,6 +96,10 @@ class Model(Displayed):
         A column for interval censoring. Where it is filled, the event came after r and by r_max.
     resolution : float, optional
         The step that s and r were rounded to, each to its nearest multiple.
+    cure : bool, default False
+        Whether a drift may point away from the threshold, so that some units never have their
+        event. It is for the scheduled and conditional designs, and has free variances. `drift`,
+        `effect` and `groups` then multiply the drift and the variance together.
 
     Raises
     ------
@@ -133,10 +137,11 @@ class Model(Displayed):
         weights: str | None = None,
         r_max: str | None = None,
         resolution: float | None = None,
+        cure: bool = False,
     ) -> None:
         reading = PairArguments(s, r, event, event_value, weights, r_max, resolution)
         assumed = Assumptions(
-            family=FamilyArguments(variance, leak, background, response),
+            family=FamilyArguments(variance, leak, background, response, cure),
             formulas={"drift": drift, "effect": effect, "noise": noise},
             groups=groups,
             priors=priors,
@@ -168,6 +173,7 @@ class Model(Displayed):
         groups: str | Sequence[str] | None = None,
         priors: Mapping[str, Any] | None = None,
         time_scale: float | None = None,
+        cure: bool = False,
     ) -> Self:
         """Return a model of whole spike trains, which uses every interval around each onset.
 
@@ -192,6 +198,8 @@ class Model(Displayed):
         variance, threshold, drift, effect, noise, groups, priors, time_scale
             As in `Model`. The variances are proportional, and a column that a formula or the
             groups name must be constant within each trial.
+        cure : bool, default False
+            True is refused, since every interval of a train must end.
 
         Warns
         -----
@@ -211,7 +219,7 @@ class Model(Displayed):
         check_variance(variance)
         reading = TrainArguments(time, onset, by, window)
         assumed = Assumptions(
-            family=FamilyArguments("proportional", None, background, response),
+            family=FamilyArguments("proportional", None, background, response, cure),
             formulas={"drift": drift, "effect": effect, "noise": noise},
             groups=groups,
             priors=priors,
@@ -243,6 +251,7 @@ class Model(Displayed):
         threshold: float = 1.0,
         priors: Mapping[str, Any] | None = None,
         time_scale: float | None = None,
+        cure: bool = False,
     ) -> Self:
         """Return the cumulative-exposure model of an accelerated life test.
 
@@ -268,6 +277,8 @@ class Model(Displayed):
             The step that the times of the events were rounded to.
         background, event_value, threshold, priors, time_scale
             As in `Model`.
+        cure : bool, default False
+            True is refused, since a change of speed cures no unit.
 
         Examples
         --------
@@ -282,7 +293,7 @@ class Model(Displayed):
             unit, start, stop, event, event_value, weights, earliest, resolution
         )
         assumed = Assumptions(
-            family=FamilyArguments(background=background),
+            family=FamilyArguments(background=background, cure=cure),
             formulas={"drift": drift},
             groups=None,
             priors=priors,

@@ -17,6 +17,7 @@ from .._laws.numerics import Array, Seed, generator
 from .._paths import PathLike
 from .._prediction import checks, effects, predictive
 from .._prediction.background import background_probability
+from .._prediction.cures import effect_with_cure
 from .._prediction.life import Life, Summariser, life
 from .._prediction.predictions import Prediction, predict
 from .._prediction.replicates import Replicates
@@ -70,11 +71,11 @@ class Posterior(Displayed):
         check_probability("level", level)
         layout = self._draws.spec.layout
         rows = {}
-        for name in layout.parameters:
+        for name in layout.listed:
             values = layout.value(name, self._draws.flat)
             rows[name] = [values.mean(), values.std(ddof=1), *effects.band(values, level)[1:]]
         table = pd.DataFrame.from_dict(rows, "index", columns=["mean", "sd", "lower", "upper"])
-        return table.join(self._draws.diagnostics_of(layout.parameters))
+        return table.join(self._draws.diagnostics_of(layout.listed))
 
     def effect(
         self,
@@ -87,6 +88,8 @@ class Posterior(Displayed):
         random_seed: Seed = 0,
     ) -> effects.Effect:
         """Return the effect of the intervention: ratios, mean times and the time gained.
+
+        With `cure=True` it is the restricted time gained, and the share cured.
 
         Parameters
         ----------
@@ -113,7 +116,10 @@ class Posterior(Displayed):
         """
         unit = Unit(at, group, new_group, generator(random_seed))
         with activity("computing the effect"):
-            found = effects.effect(self._draws, unit, horizon, level)
+            if self._draws.spec.family.can_cure:
+                found = effect_with_cure(self._draws, unit, horizon, level)
+            else:
+                found = effects.effect(self._draws, unit, horizon, level)
         return issue_warnings(found, self.warnings)
 
     def response(

@@ -171,6 +171,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--leak", type=float, help="known leak rate, for the leaky integrate-and-fire model")
     purpose = "allow for early events, long tails and outliers (default: only for trains)"
     flag("--background", action=argparse.BooleanOptionalAction, help=purpose)
+    purpose = "let a drift point away from the threshold, so that some units never have their event"
+    flag("--cure", action="store_true", default=None, help=purpose)
     flag("--prior", action="append", default=[], help="as in 'mu1=LogNormal(0, 1)'; repeatable")
     flag("--time-scale", type=float, help="centres the default priors (default: median s + r)")
 

@@ -25,7 +25,7 @@ from .._specification.users_priors import prior_from_record
 
 STANDARD_INPUT = "-"
 # The flags that suit each kind of data; any other is refused.
-_FOR_ALL = ("threshold", "drift", "time_scale", "background")
+_FOR_ALL = ("threshold", "drift", "time_scale", "background", "cure")
 _RECORDING = ("event", "event_value", "weights", "resolution")
 _INTERVENTION = ("variance", "effect", "noise", "groups", "response")
 _FOLLOW_UP = ("start", "intervention", "end", "unit", "dayfirst", "arm", "treated")

@@ -86,6 +86,7 @@ class Design(ABC):
     why_no_estimate = ""  # if there never is a model-free estimate
     blind_spots = BlindSpot.NONE  # of that test
     is_adjusted = False  # whether both allow for the terms of `drift=`
+    why_no_cure = ""  # if the drifts must be positive; it follows "cure=True does not work"
 
     # The likelihood.
 

@@ -8,6 +8,7 @@ from .._data.rows import Rows
 from .._errors import InputError
 from .._laws.joint import Law
 from .._laws.numerics import Array
+from .._laws.signed import NO_RANDOM_MOMENT
 from .._laws.terms import Term
 from .._words import Words
 from . import resplitting
@@ -32,6 +33,10 @@ class Stationary(Design):
     at_random_moment = True
     words = Words(lifetimes="intervals", units="intervals")
     blind_spots = BlindSpot.CANCELLING_EFFECTS
+    why_no_cure = (
+        f"in the stationary design: {NO_RANDOM_MOMENT}. For units that were followed from their "
+        "start, give design='scheduled'."
+    )
 
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         return law.rvs(s.shape, rng)

@@ -1,5 +1,6 @@
 """Any family with closed forms, mixed with a share of lifetimes that have a constant hazard."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
@@ -54,6 +55,11 @@ _ROLES = (
     (0.90, 0.0, 0.5, -3.0),
     (0.97, 0.0, 3.0, -1.0),
 )
+_ROLES_WITH_MAIN_MODES = (
+    2,
+    4,
+    6,
+)  # those that are also tried from each of the main part's restarts
 
 
 @cache
@@ -132,7 +138,7 @@ class Background(Wrapper):
         self, main: Array, log_odds: Array | float = 0.0, log_rate: Array | float = 0.0
     ) -> Array:
         """From the main family's `logs`, or a shift of them."""
-        after = log_rate + main @ self.main.quantities["drift_ratio"]
+        after = log_rate + main @ self.main.quantities[self.speed_ratio]
         own = np.stack(np.broadcast_arrays(log_odds, log_rate, after), axis=-1)
         return np.concatenate([main, own], axis=-1)
 
@@ -154,8 +160,31 @@ class Background(Wrapper):
     def restarts(self) -> Array:
         faster = -np.array([parameter.unit[1] for parameter in self.main.parameters])
         share, rate, speed, noise = np.array(_ROLES).T
-        main = np.outer(speed, faster) + np.outer(noise, self.main.block_loading("noise"))
-        return self._extended(main, logit(share) - logit(_FIRST_SHARE), rate)
+        main = np.outer(speed, faster) + np.outer(noise, self.main.noisier)
+        shifts = self._extended(main, logit(share) - logit(_FIRST_SHARE), rate)
+        if not self.main.has_many_modes:
+            return shifts
+        of_main = self._extended(self.main.restarts)
+        return np.vstack([shifts, *(shifts[role] + of_main for role in _ROLES_WITH_MAIN_MODES)])
+
+    @property
+    def can_cure(self) -> bool:
+        return self.main.can_cure
+
+    @property
+    def speed_ratio(self) -> str:
+        return self.main.speed_ratio
+
+    @property
+    def drift_ratios(self) -> tuple[str, ...]:
+        return self.main.drift_ratios
+
+    @property
+    def derived(self) -> tuple[str, ...]:
+        return self.main.derived
+
+    def derive(self, name: str, value_of: Callable[[str], Value]) -> Value:
+        return self.main.derive(name, value_of)
 
     def is_collapsed(self, logs: Array, n: int) -> Array:
         held = expit(-logs[..., SHARE]) * n
@@ -200,9 +229,12 @@ class Background(Wrapper):
     def doubts_of_fit(self, logs: Array, words: Words) -> list[str]:
         if (share := np.median(expit(logs[:, SHARE]))) < _LARGE_SHARE:
             return []
+        reading = "drift_ratio as a change in the speed of time for all of them"
+        if self.can_cure:
+            reading = "effect() for all of them"
         doubt = (
             f"About {min(share, 0.99):.0%} of the {words.lifetimes} are background, so the Wiener "
-            f"process describes only part of the {words.units}. Read drift_ratio as a change in "
-            "the speed of time for all of them, and do not interpret the other parameters."
+            f"process describes only part of the {words.units}. Read {reading}, and do not "
+            "interpret the other parameters."
         )
         return [Remark(doubt, Results.PARAMETERS)]

@@ -11,6 +11,7 @@ from .._designs.design import Design
 from .._errors import InputError, check_positive, refuse_units, shown
 from .._laws.precision import DOUBLE
 from .background import Background
+from .cure import Cure
 from .curve import Curve, curve_edges
 from .family import Family, FamilyArguments
 from .wiener import Wiener
@@ -34,6 +35,11 @@ def chosen_family(
     edges: Sequence[float] | None = None,
 ) -> Family:
     """`edges` are those that a saved fit was drawn under."""
+    for name in ("background", "cure"):
+        if not isinstance(value := getattr(given, name), bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {shown(value)}.")
+    if given.cure:
+        return _with_cure(given, scales, design)
     variance = given.variance
     response = given.response
     if variance is None:
@@ -67,9 +73,31 @@ def chosen_family(
     return replace(kind.around(main), edges=tuple(edges), precision=rows.precision)
 
 
+def _with_cure(given: FamilyArguments, scales: Scales, design: Design) -> Family:
+    if design.why_no_cure:
+        raise InputError(f"cure=True does not work {design.why_no_cure}")
+    if given.variance not in (None, "free"):
+        raise InputError(
+            f"variance={shown(given.variance)} does not work with cure=True, which needs free "
+            "variances: the share cured depends on the drift over the variance. Leave variance out."
+        )
+    if given.response is not None:
+        raise InputError(
+            "response= does not work with cure=True: a response changes only the speed of time, "
+            "which cures no unit. Leave one of them out."
+        )
+    if given.leak is not None and check_positive("leak", given.leak, or_zero=True):
+        raise InputError(
+            "cure=True does not work with a leak, which pulls every unit back, so that none "
+            "escapes for good. Leave one of them out."
+        )
+    family = Cure(threshold=scales.threshold, time_scale=scales.time_scale)
+    if given.background:
+        return Background.around(family)
+    return family
+
+
 def _steady(variance: str, leak: float | None, background: bool, scales: Scales) -> Family:
-    if not isinstance(background, bool | np.bool_):
-        raise InputError(f"background must be True or False, not {shown(background)}.")
     if leak is None or not check_positive("leak", leak, or_zero=True):
         plain = Wiener(variance=variance, threshold=scales.threshold, time_scale=scales.time_scale)
         if background:
@@ -122,22 +150,26 @@ def _checked(response: Any, rows: Rows) -> tuple[float, ...]:
     return edges
 
 
-def richer_families(family: Family, design: Design, rows: Rows) -> list[Family]:
-    """Those that add a background, free variances, or a response curve."""
+def richer_families(
+    family: Family, design: Design, rows: Rows, has_noise_terms: bool
+) -> list[Family]:
+    """Those that add a background, free variances, a cure or a response curve; simplest first."""
     own = family.arguments
     if family.is_costly or own.variance is None:
         return []
     can_free_variances = "free" in design.variances and family.windows is None
     candidates = []
-    if can_free_variances:
+    if can_free_variances and not own.background:
         candidates.append(replace(own, variance="free"))
     if not own.background:
-        # A background seldom leaves enough information for two variances, so those come last.
         candidates.append(replace(own, background=True))
+    if not (own.background or own.cure):
         candidates.append(replace(own, variance="proportional", background=True))
-        if can_free_variances:
-            candidates.append(replace(own, variance="free", background=True))
-    candidates.append(replace(own, variance="proportional", background=True, response="curve"))
+    if can_free_variances:
+        # A background seldom leaves enough information for two variances, so those come last.
+        may_cure = not (design.why_no_cure or has_noise_terms or rows.seen.all())
+        candidates.append(replace(own, variance="free", background=True, cure=own.cure or may_cure))
+    candidates.append(FamilyArguments("proportional", background=True, response="curve"))
 
     scales = Scales(family.threshold, family.time_scale)
     richer: list[Family] = []

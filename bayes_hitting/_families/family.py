@@ -16,6 +16,7 @@ from .._data.rows import Rows
 from .._errors import InputError
 from .._laws.joint import Law
 from .._laws.numerics import Array
+from .._laws.ops import Value
 from .._laws.terms import Formulas, SolvedTerms
 from .._laws.windows import Windows
 from .._words import Words
@@ -37,7 +38,7 @@ class Parameter(NamedTuple):
     unit: tuple[int, int] = (0, -1)  # the powers of the threshold and of time
     blocks: tuple[str, ...] = ()  # the formulas that multiply it: "drift", "effect" or "noise"
     replaces: str | None = None  # the parameter whose place it takes at the intervention
-    ratio: str | None = None  # the name of its ratio to that one; one must be "drift_ratio"
+    ratio: str | None = None  # the name of its ratio to that one; one is the `speed_ratio`
     link: Link = LOG
     auxiliary: bool = False  # the data need not inform it
 
@@ -57,6 +58,7 @@ class FamilyArguments:
     leak: float | None = None
     background: bool = False
     response: Sequence[float] | str | None = None
+    cure: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +97,11 @@ class Family(ABC):
     def restarts(self) -> Array:
         """Shifts of the starting `logs`, from which a doubtful fit is tried again."""
         return np.empty((0, len(self.parameters)))
+
+    @property
+    def noisier(self) -> Array:
+        """The shift of the `logs` that makes the lifetimes less regular, and hardly longer."""
+        return self.block_loading("noise")
 
     @property
     def arguments(self) -> FamilyArguments:
@@ -148,6 +155,27 @@ class Family(ABC):
     def _untied_coordinates(self) -> dict[str, Coordinate]:
         return {x.name: Coordinate(self.quantities[x.name], x.prior) for x in self.parameters}
 
+    # For a family whose drifts may have either sign.
+
+    @property
+    def can_cure(self) -> bool:
+        """If so, a unit may never end: there is no drift ratio, and perhaps no mean time."""
+        return False
+
+    @property
+    def speed_ratio(self) -> str:
+        """Which of the `quantities` says how much faster time runs after the intervention."""
+        return "drift_ratio"
+
+    @property
+    def derived(self) -> tuple[str, ...]:
+        """What results list beside the parameters, though it is no combination of the `logs`."""
+        return ()
+
+    def derive(self, name: str, value_of: Callable[[str], Value]) -> Value:
+        """One of those, from the parameters in the user's units; for arrays or tensors."""
+        raise NotImplementedError
+
     # For a family whose effect changes with time. It runs a `steady` one on a clock.
 
     is_curve: ClassVar[bool] = False  # only a prior holds its windows together
@@ -159,7 +187,7 @@ class Family(ABC):
 
     @property
     def drift_ratios(self) -> tuple[str, ...]:
-        """The `quantities` that give the drift ratio: one, or one for each window."""
+        """The `quantities` that give the drift ratio: one, one for each window, or none."""
         return ("drift_ratio",)
 
     @property
@@ -224,7 +252,12 @@ class Family(ABC):
 
     @property
     def drift_after(self) -> Parameter:
-        return next(parameter for parameter in self.parameters if parameter.ratio == "drift_ratio")
+        """The parameter that sets the speed after the intervention."""
+        return next(x for x in self.parameters if x.ratio == self.speed_ratio)
+
+    @property
+    def has_one_drift_ratio(self) -> bool:
+        return self.drift_ratios == ("drift_ratio",)
 
     @property
     def changes_drift(self) -> bool:
@@ -253,7 +286,7 @@ class Family(ABC):
 
     def clock_speeds(self, logs: Array) -> Array | None:
         """If at all these `logs` the intervention only changes the speed of time, the factors."""
-        log_speeds = logs @ self.quantities["drift_ratio"]
+        log_speeds = logs @ self.quantities[self.speed_ratio]
         if self.is_costly:  # a leak keeps its own time, so only no change is a change of speed
             log_speeds = np.zeros_like(log_speeds)
         on_a_clock = self.untouched(logs) + log_speeds[..., None] * self.speeding

@@ -1,39 +1,50 @@
 """How a parameter is mapped to the whole real line."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
 
 from .._laws.numerics import Array
-from .._laws.ops import Value
+from .._laws.ops import Value, arcsinh, exp
+
+_Map: TypeAlias = Callable[[Array | float], Array]
 
 
 class Link(NamedTuple):
     name: str
-    upper: float  # of the parameter, which is always positive
-    forward: Callable[[Array | float], Array]
-    inverse: Callable[[Array | float], Array]
-
-    def exp_of_forward(self, value: Value) -> Value:
-        """What a formula takes: the value itself, or the odds of a share."""
-        if self.upper == np.inf:
-            return value
-        return value / (1 - value)
-
-    def slope(self, linked: Array | float) -> Array:
-        """The derivative of `inverse`."""
-        if self.upper == np.inf:
-            return self.inverse(linked)
-        return self.inverse(linked) * self.inverse(-linked)
-
-    def log_slope(self, linked: Array) -> tuple[Array, Array | float]:
-        """The log of that, and its own derivative."""
-        if self.upper == np.inf:
-            return linked, 1.0
-        return np.log(self.slope(linked)), 1 - 2 * self.inverse(linked)
+    lower: float  # the limits of the parameter
+    upper: float
+    forward: _Map
+    inverse: _Map
+    slope: _Map  # the derivative of `inverse`
+    bend: _Map  # the derivative of the log of that
+    exp_of_forward: Callable[[Value], Value]  # what a formula takes, as the odds of a share
 
 
-LOG = Link("log", np.inf, np.log, np.exp)
-LOGIT = Link("logit", 1.0, special.logit, special.expit)
+def _itself(value: Value) -> Value:
+    return value
+
+
+def _odds(share: Value) -> Value:
+    return share / (1 - share)
+
+
+def _slope_of_share(log_odds: Array | float) -> Array:
+    return special.expit(log_odds) * special.expit(-log_odds)
+
+
+def _bend_of_share(log_odds: Array | float) -> Array:
+    return 1 - 2 * special.expit(log_odds)
+
+
+def _exp_of_asinh(value: Value) -> Value:
+    return exp(arcsinh(value))
+
+
+LOG = Link("log", 0.0, np.inf, np.log, np.exp, np.exp, np.ones_like, _itself)
+LOGIT = Link(
+    "logit", 0.0, 1.0, special.logit, special.expit, _slope_of_share, _bend_of_share, _odds
+)
+ASINH = Link("asinh", -np.inf, np.inf, np.arcsinh, np.sinh, np.cosh, np.tanh, _exp_of_asinh)

@@ -46,7 +46,7 @@ def theta_in(posterior: xr.Dataset, layout: Layout) -> Array:
 
 def parameter_group(spec: Specification, theta: Array) -> xr.Dataset:
     layout = spec.layout
-    variables, windows = _by_window(layout, {x: layout.value(x, theta) for x in layout.parameters})
+    variables, windows = _by_window(layout, {x: layout.value(x, theta) for x in layout.listed})
     for block in layout.pooled:
         effects = theta[..., layout.group_slice(block)]
         spread = layout.value(f"sd_{block}", theta)[..., None]

@@ -157,9 +157,9 @@ class Density:
         if not self.jacobian:
             for i, name in enumerate(self.layout.base):
                 if name in self.normals:
-                    log_slope, its_derivative = self.layout.link(name).log_slope(theta[:, i])
-                    value -= log_slope
-                    gradient[:, i] -= its_derivative
+                    link = self.layout.link(name)
+                    value -= np.log(link.slope(theta[:, i]))
+                    gradient[:, i] -= link.bend(theta[:, i])
         if self._bounded:
             gradient *= self.slopes(y)
         for marginal in self._marginals:

@@ -108,17 +108,13 @@ class Draws:
         """ESS and R-hat. They rest on ranks, so tied parameters share them."""
         rows = {}
         for name in names:
+            if name in self.spec.family.derived:
+                rows[name] = _diagnosed(self.spec.layout.value(name, self.theta))
+                continue
             direction = self._direction(name)
             if (key := direction.tobytes()) not in self._diagnosed:
                 draws = self.theta[..., direction != 0] @ direction[direction != 0]
-                # One chain is judged by its two halves.
-                if len(draws) > 1:
-                    halves = draws
-                else:
-                    halves = draws[0, : draws.size // 2 * 2].reshape(2, -1)
-                with np.errstate(all="ignore"):
-                    ess = _compat.ess(draws, "bulk"), _compat.ess(draws, "tail")
-                    self._diagnosed[key] = (*ess, _compat.rhat(halves))
+                self._diagnosed[key] = _diagnosed(draws)
             rows[name] = self._diagnosed[key]
         return pd.DataFrame.from_dict(rows, "index", columns=["ess_bulk", "ess_tail", "r_hat"])
 
@@ -145,7 +141,7 @@ class Draws:
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
         """Of the main parameters, and of those among the many others that mix worst."""
-        names = [name for name in self.spec.layout.parameters if name not in self._many]
+        names = [name for name in self.spec.layout.listed if name not in self._many]
         if self._many:
             many = list(self._many)
             names += [many[i] for i in _suspects(self.theta[..., list(self._many.values())])]
@@ -249,8 +245,12 @@ class Draws:
         """An effect hardly depends on the prior of the parameters that only shape the lifetimes."""
         family = self.spec.family
         of_effect = {*self.spec.layout.coefficients, *family.drift_ratios}
-        if family.drift_after.replaces not in names:  # or else it only follows the drift before
-            of_effect.add(family.drift_after.name)
+        changed = [family.drift_after]
+        if family.can_cure:
+            changed = [parameter for parameter in family.parameters if parameter.replaces]
+        for parameter in changed:
+            if parameter.replaces not in names:  # or else it only follows the one before
+                of_effect.add(parameter.name)
         if names & of_effect:
             return Results.OF_DRAWS
         return Results.PARAMETERS | Results.BAYES_FACTOR
@@ -285,6 +285,15 @@ class Draws:
         if len(self.flat) * spec.rows.units <= most:
             groups["log_likelihood"] = self._pointwise(spec.rows.weight)
         return groups
+
+
+def _diagnosed(draws: Array) -> tuple[float, ...]:
+    """The bulk and tail ESS, and R-hat."""
+    halves = draws
+    if len(draws) == 1:  # one chain is judged by its two halves
+        halves = draws[0, : draws.size // 2 * 2].reshape(2, -1)
+    with np.errstate(all="ignore"):
+        return _compat.ess(draws, "bulk"), _compat.ess(draws, "tail"), _compat.rhat(halves)
 
 
 def _suspects(draws: Array) -> Array:

@@ -19,6 +19,9 @@ FLAT = 1e-4  # curvature below which a direction has no maximum worth the name
 _FAR_OUT = 5  # on the inner scale: a flat maximum beyond it is at zero or infinity
 _RUN_OFF = 15  # the same for a search that found no maximum
 _RESTARTS = 4
+_DIFFERENCE_STEP = 1e-5
+_LIMIT_IN_WORDS = {-np.inf: "minus infinity", 0: "zero", 1: "one", np.inf: "infinity"}
+_SIDE = {"minus infinity": -1, "zero": -1, "one": 1, "infinity": 1}
 _RIVAL_DROP = 1.92  # in log-likelihood: a maximum within it lies inside every 95% profile interval
 
 
@@ -63,7 +66,17 @@ class PointFit:
         return float((value + self.likelihood.unit_change)[0])
 
     def inner_errors(self, names: list[str]) -> Array:
-        directions = np.array([self.spec.layout.direction(name) for name in names])
+        return self._errors_along(np.array([self.spec.layout.direction(name) for name in names]))
+
+    def error_of_derived(self, name: str) -> float:
+        """In the user's units, by the delta method."""
+        steps = _DIFFERENCE_STEP * np.eye(len(self.theta))
+        above, below = (self.spec.layout.value(name, self.theta + x) for x in (steps, -steps))
+        slopes = (above - below) / (2 * _DIFFERENCE_STEP)
+        length = np.linalg.norm(slopes)
+        return float(length * self._errors_along(slopes[None] / length)[0])
+
+    def _errors_along(self, directions: Array) -> Array:
         errors = standard_errors(self.optimum.information, directions)
         if self.density is not None:
             stretched = directions * self.density.slopes(self.optimum.point)
@@ -71,7 +84,7 @@ class PointFit:
             errors = np.where(np.isnan(errors), np.nan, rescaled)
         if self.converged:
             return errors
-        return np.full(len(names), np.nan)
+        return np.full(len(directions), np.nan)
 
     def at_boundary(self, names: list[str]) -> dict[str, str]:
         """Each quantity that has no interior maximum, and where it went."""
@@ -95,15 +108,13 @@ class PointFit:
                 return "an end of its prior"
             return "no single value"
         if inner < 0:
-            return "zero"
-        if layout.link(name).upper == np.inf:
-            return "infinity"
-        return "one"
+            return _LIMIT_IN_WORDS[layout.link(name).lower]
+        return _LIMIT_IN_WORDS[layout.link(name).upper]
 
     def boundary_sides(self, names: list[str]) -> list[int]:
         """For each quantity: -1 if it went to the bottom of its range, 1 to the top, else 0."""
         found = self.at_boundary(names)
-        return [{"zero": -1, "infinity": 1, "one": 1}.get(found.get(x, ""), 0) for x in names]
+        return [_SIDE.get(found.get(x, ""), 0) for x in names]
 
     def doubts(self, names: list[str]) -> list[Doubt]:
         doubts = self.likelihood.doubts(self.theta[None])

@@ -23,7 +23,7 @@ _ACCEPT_AFTER_TROUBLE = 0.98
 # A little stricter than the limits at which a user is warned.
 _MOST_R_HAT = 1.008
 _LEAST_ESS = 500
-_FEWEST_TO_JUDGE = 4000  # draws; fewer often miss those limits by chance
+_FEWEST_TO_JUDGE = 2000  # draws; fewer often miss those limits by chance
 _PROBES = 256  # points
 _NEARLY_NORMAL = 0.5  # the spread of the log density's error at them
 

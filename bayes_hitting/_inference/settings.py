@@ -47,5 +47,7 @@ class Settings:
 def _defaults(spec: Specification) -> dict[str, Any]:
     if spec.family.is_costly:
         return {"draws": 500, "tune": 200}
+    if spec.family.can_cure and spec.groups is None:  # each draw is costly, and nearly independent
+        return {"draws": 500, "tune": 300}
     # NUTS starts whitened, and but for groups it has little left to learn.
     return {"tune": 300} if spec.groups is None else {}

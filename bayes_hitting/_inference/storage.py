@@ -108,7 +108,8 @@ def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -
 def _oldest_format(spec: Specification) -> int:
     """That holds the fit whole, so that as many releases as possible open it."""
     rows = spec.rows
-    if rows.lasted_to is not None or rows.precision.is_lossy(spec.family.time_scale):
+    is_lossy = rows.precision.is_lossy(spec.family.time_scale)
+    if is_lossy or rows.lasted_to is not None or spec.family.can_cure:
         return 4
     has_extras = any(getattr(rows, name) is not None for name in _ROWS_EXTRAS)
     if rows.resolution or has_extras or spec.timetable is not None or spec.design.saved_arrays():
@@ -212,7 +213,11 @@ def _columns(record: dict[str, Any], saved: dict[str, Array]) -> list[pd.Series]
 
 def _family(record: dict[str, Any], design: Design, rows: Rows) -> Family:
     arguments = FamilyArguments(
-        record["variance"], record["leak"], record.get("background", False), record.get("response")
+        variance=record["variance"],
+        leak=record["leak"],
+        background=record.get("background", False),
+        response=record.get("response"),
+        cure=record.get("cure", False),
     )
     edges = None
     if arguments.response is not None:

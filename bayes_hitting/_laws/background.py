@@ -57,7 +57,11 @@ class _Mixture(Univariate):
 
     def var(self) -> Array:
         mean = self.mean()
-        return _mixed(self._log_odds, *(x.var() + (x.mean() - mean) ** 2 for x in self._parts))
+        with np.errstate(invalid="ignore"):
+            spread = _mixed(
+                self._log_odds, *(x.var() + (x.mean() - mean) ** 2 for x in self._parts)
+            )
+        return np.where(np.isinf(mean), np.inf, spread)[()]
 
 
 class BackgroundLaw(JointLaw):
@@ -75,8 +79,8 @@ class BackgroundLaw(JointLaw):
 
     def _log_odds_given(self, s: ArrayLike) -> Array:
         """Of the background, among the units that last to s. At 0 they are those of all units."""
-        main, background = (x.logpdf(s) - x.logpdf(0) for x in (self._main.before, self._before))
-        return self._parameters[0] + background - main
+        log_odds, rate, _ = self._parameters
+        return log_odds - rate * np.asarray(s) - self._main._log_lasting(s)
 
     @property
     def _log_odds(self) -> Array:

@@ -10,13 +10,22 @@ two shapes make the *envelope*, whose mode and level sets have closed forms. The
 Gauss-Legendre panels. Nodes are offsets from the mode, so that a narrow peak keeps its digits.
 """
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from .formulas import NEAR_ZERO, ROOT_2PI, mills, mills_and_derivatives, scaled_survival
+from .formulas import (
+    NEAR_ZERO,
+    ROOT_2PI,
+    mills,
+    mills_and_derivatives,
+    scaled_survival,
+    typical_time,
+)
 from .ops import Value, exp, expm1, for_one_row, held_fixed, larger, log, smaller, sqrt, where
+from .orthants import log_censored_by_orthants
 
 _NODE_COUNT = 32  # in each panel
 _points, _weights = np.polynomial.legendre.leggauss(_NODE_COUNT)
@@ -47,7 +56,7 @@ class _Row(NamedTuple):
 def _row(
     s: Value, r: Value, mu1: Value, var1: Value, mu2: Value, var2: Value, threshold: Value
 ) -> _Row:
-    floor = NEAR_ZERO * (s + r + threshold / mu1)
+    floor = NEAR_ZERO * (s + r + typical_time(mu1, var1, threshold))
     s = larger(s, floor)
     r = larger(r, floor)
     travel1 = mu1 * s
@@ -55,7 +64,7 @@ def _row(
     travel2 = mu2 * r
     variance2 = var2 * r
     peak = envelope_mode(threshold - travel1, variance1, travel2, variance2)
-    psi = mills_and_derivatives(travel2 / sqrt(variance2))[1]
+    psi = mills_and_derivatives(abs(travel2) / sqrt(variance2))[1]
     return _Row(threshold, travel1, variance1, travel2, variance2, *peak, psi)
 
 
@@ -105,7 +114,11 @@ def _panel_edges(row: _Row) -> tuple[Value, Value, Value, Value]:
     """Split the range where the absorbing layer ends, and where survival levels off."""
     start, end = _range(row)
     layer = _LAYER_DEPTH * row.variance_before / row.threshold - row.mode
-    cliff = _CLIFF_WIDTH * sqrt(row.variance_after) - row.past_travel
+    cliff_width = _CLIFF_WIDTH * sqrt(row.variance_after)
+    # With a drift away from the threshold, survival levels off in a layer of its own.
+    retreat = larger(-row.travel_after, _LAYER_DEPTH * row.variance_after / cliff_width)
+    escape = _LAYER_DEPTH * row.variance_after / retreat
+    cliff = where(row.travel_after > 0, cliff_width - row.past_travel, escape - row.mode)
     wide = start + _WIDE_FEATURE * (end - start)
     layer = where(layer > wide, end, larger(layer, start))
     cliff = where(cliff > wide, end, larger(cliff, start))
@@ -122,7 +135,8 @@ def _integrand(offset: Value, row: _Row) -> tuple[Value, Value, Value, Value, Va
     far = distance * per_sd
     travel = row.travel_after * per_sd
     lead = (past_travel + offset) * per_sd
-    survival, by_mu2, by_var2 = scaled_survival(far, travel, lead, row.psi, mills(far + travel))
+    mirror = mills(abs(far + travel))
+    survival, by_mu2, by_var2 = scaled_survival(far, travel, lead, row.psi, mirror)
 
     # The change in the shortfall, taken without subtracting two large numbers.
     shortfall = smaller(past_travel, 0.0)
@@ -159,7 +173,13 @@ def _log_term(row: _Row, sums: Value) -> tuple[Value, ...]:
 def _log_censored_row(
     s: float, r: float, mu1: float, var1: float, mu2: float, var2: float, threshold: float
 ) -> tuple[float, ...]:
-    """As a loop, which can skip the panels of no width."""
+    """In closed form where that is accurate; else as a loop, which skips panels of no width."""
+    floor = NEAR_ZERO * (s + r)
+    if r > floor:
+        age = larger(s, floor)
+        quick = log_censored_by_orthants(mu1 * age, var1 * age, mu2 * r, var2 * r, threshold)
+        if not math.isnan(quick[0]):
+            return quick
     row = _row(s, r, mu1, var1, mu2, var2, threshold)
     edges = _panel_edges(row)
     # A sum for each node lets the compiler work on several nodes at once.

@@ -1,13 +1,14 @@
 """The closed forms, in a shape that survives floating point; see docs/numerics.md.
 
 Each `log_*` function is the term for a unit followed from its start, and returns its value
-followed by its derivatives in the log-parameters. Both sides of a `where` are evaluated, so each
-side's argument is clamped to where that side is finite.
+followed by its derivatives in the log-parameters. A drift may have either sign, and its log is then
+that of its size. Both sides of a `where` are evaluated, so each side's argument is clamped to where
+that side is finite.
 """
 
 import math
 
-from .ops import Value, erfcx, exp, larger, log, smaller, sqrt, where
+from .ops import Value, erfcx, exp, expm1, larger, log, smaller, sqrt, where
 
 ROOT_2PI = math.sqrt(2 * math.pi)
 # A time of zero is replaced by this fraction of the row's scale, which gives the limit exactly.
@@ -116,33 +117,46 @@ def scaled_survival(
     """Evaluate the chance of not yet having covered a distance.
 
     `distance` and the drift's `travel` are in standard deviations of the noise, `lead` is their
-    difference, `psi` is ψ(-travel) and `mirror` is M(distance + travel). Returns the chance and its
-    derivatives in the log drift and the log variance, all times exp(min(lead, 0)² / 2).
+    difference, `psi` is ψ(-|travel|) and `mirror` is M(|distance + travel|). Returns the chance and
+    its derivatives in the log drift and the log variance, all times exp(min(lead, 0)² / 2).
     """
     ahead = lead > 0
     above = where(ahead, lead, 0.0)
     density = exp(-0.5 * above * above) * (1 / ROOT_2PI)
     direct = mills(where(ahead, lead, -lead))
     chance = where(ahead, 1 - density * (direct + mirror), density * (direct - mirror))
-    chance = where(distance < 1e-5 * (1 + travel), 2 * distance * density * psi, chance)
-    by_drift = -2 * distance * density * travel * mirror
+    # A drift away from the threshold leaves a chance of never getting there.
+    never = -expm1(2 * distance * smaller(travel, 0.0))
+    is_receding = distance + travel < 0
+    chance = where(is_receding, never + density * (mirror - direct), chance)
+    is_close = distance < 1e-5 * (1 + abs(travel))
+    chance = where(is_close, never + 2 * distance * density * psi, chance)
+    reflected = where(is_receding, 1 - never - density * mirror, density * mirror)
+    by_drift = -2 * distance * travel * reflected
     return chance, by_drift, -distance * density - by_drift
 
 
 def log_unfinished(distance: Value, travel: Value) -> tuple[Value, Value, Value]:
     """Log of the chance in `scaled_survival`, and its derivatives."""
     lead = distance - travel
-    mirror, psi, slope = mills_and_derivatives(distance + travel)
-    psi = psi + distance * slope  # at the travel alone; it counts only for a tiny distance
+    reach = abs(distance + travel)
+    mirror, psi, slope = mills_and_derivatives(reach)
+    beyond_travel = where(travel < 0, reach + travel, distance)
+    psi = psi + beyond_travel * slope  # at the travel alone; it counts only for a tiny distance
     chance, by_drift, by_variance = scaled_survival(distance, travel, lead, psi, mirror)
     below = smaller(lead, 0.0)
     per_chance = 1 / chance
     return log(chance) - 0.5 * below * below, by_drift * per_chance, by_variance * per_chance
 
 
+def typical_time(mu: Value, var: Value, distance: Value) -> Value:
+    """That the drift or the noise takes over a distance, whichever is the quicker."""
+    return distance * distance / (abs(mu) * distance + var)
+
+
 def log_survival(t: Value, mu: Value, var: Value, distance: Value) -> tuple[Value, Value, Value]:
     """Log chance that the passage over a distance takes longer than t."""
-    t = larger(t, NEAR_ZERO * smaller(distance / mu, distance * distance / var))
+    t = larger(t, NEAR_ZERO * typical_time(mu, var, distance))
     per_spread = 1 / sqrt(var * t)
     return log_unfinished(distance * per_spread, mu * t * per_spread)
 

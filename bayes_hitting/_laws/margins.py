@@ -27,7 +27,7 @@ def _log_length_biased_cdf(t: Array, mu: Array, var: Array, distance: Array) -> 
 
 
 def _floored(s: Array, mu: Array, var: Array, threshold: Array) -> Array:
-    return np.maximum(s, NEAR_ZERO * np.minimum(threshold / mu, threshold**2 / var))
+    return np.maximum(s, NEAR_ZERO * formulas.typical_time(mu, var, threshold))
 
 
 def _log_partial_distance(s: Array, mu: Array, var: Array, threshold: Array) -> Array:

@@ -28,6 +28,7 @@ def _either(numeric: Callable[..., Value]) -> Callable[..., Value]:
     return function
 
 
+arcsinh = _either(np.arcsinh)
 exp = _either(np.exp)
 expm1 = _either(np.expm1)
 log = _either(np.log)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .formulas import log_survival
+from .formulas import log_survival, typical_time
 from .numerics import Array, bisect_in_logs
 
 
@@ -29,8 +29,8 @@ class FirstPassage(NamedTuple):
     def time_beyond(self, rng: np.random.Generator, s: Array) -> Array:
         """Draws of the passage time given that it exceeds s."""
         target = log_survival(s, *self)[0] - rng.standard_exponential(s.shape)
-        mean = self.distance / self.mu
-        return s + bisect_in_logs(lambda rest: log_survival(s + rest, *self)[0] > target, mean)
+        guess = typical_time(*self)
+        return s + bisect_in_logs(lambda rest: log_survival(s + rest, *self)[0] > target, guess)
 
     def distance_left(self, rng: np.random.Generator, total: Array, share: Array) -> Array:
         """A share of the way through a passage that takes `total`."""

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from .._errors import InputError
 from . import margins
 from .censoring import log_censored_pair
-from .formulas import log_pair
+from .formulas import log_pair, log_survival
 from .joint import JointLaw
-from .numerics import Array, as_positive, check_shapes
+from .numerics import Array, as_positive, check_shapes, in_blocks
 from .simulation import FirstPassage
 from .univariate import Univariate
 
@@ -99,12 +99,16 @@ class HittingTimes(JointLaw):
     def _reachable(self, s: ArrayLike) -> Array:
         """Conditioning subtracts the log chance of lasting to s, which must leave some digits."""
         ages = self._ages(s)
-        if (bad := ~(self.before.logpdf(ages) > -1e9)).any():
+        if (bad := ~(self._log_lasting(ages) > -1e9)).any():
             raise InputError(
                 f"No unit lasts to s = {ages[bad][0]:g} under these parameters: the log of its "
                 "chance is below -1e9. Check the unit of s."
             )
         return ages
+
+    def _log_lasting(self, s: ArrayLike) -> Array:
+        ages = np.asarray(s, dtype=float)
+        return in_blocks(lambda *row: log_survival(*row)[0], ages, *self._before_intervention())
 
     def _before_intervention(self) -> FirstPassage:
         mu1, var1, _, _, threshold = np.broadcast_arrays(*self._parameters)

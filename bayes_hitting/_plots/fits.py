@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.rows import Outcome, Rows
+from .._designs.horizon import default_horizon
 from .._designs.kaplan_meier import survival_of
 from .._errors import InputError, check_choice
 from .._families.family import Normal
@@ -16,6 +17,7 @@ from .._laws.numerics import Array, thinned
 from .._prediction.effects import BAND, band, spread_of_ages
 from .._prediction.predictions import side_by_side
 from .._prediction.survival import survival_curves
+from .._prediction.time_gained import gains_at
 from .._specification.priors import draw_theta
 
 if TYPE_CHECKING:
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from .._api.posterior import Posterior
     from .._prediction.checks import Check
 
+_DRAWS_OF_GAIN = 500
 _SKEWED = 10  # the largest time over the median
 
 
@@ -127,6 +130,10 @@ def main_parameters(fit: "Posterior | Estimate") -> pd.DataFrame:
     return fit.summary().drop(hidden, errors="ignore").rename_axis(columns=fit._label)
 
 
+def can_cure(fit: "Posterior") -> bool:
+    return fit._draws.spec.family.can_cure
+
+
 def drift_ratio_densities(fit: "Posterior") -> pd.DataFrame:
     """Prior and posterior density of the log drift ratio, indexed by the ratio."""
     from scipy import stats
@@ -147,6 +154,26 @@ def drift_ratio_densities(fit: "Posterior") -> pd.DataFrame:
     grid = np.linspace(min(posterior.min(), 0) - margin, max(posterior.max(), 0) + margin, 500)
     densities = {"prior": prior(grid), "posterior": stats.gaussian_kde(posterior)(grid)}
     return pd.DataFrame(densities, index=np.exp(grid))
+
+
+def densities_of_time_gained(fit: "Posterior") -> pd.DataFrame:
+    """The same for the restricted time gained. The columns' name is the horizon."""
+    from scipy import stats
+
+    draws = fit._draws
+    horizon = default_horizon(draws.spec.rows)
+    of_prior = draw_theta(draws.spec, _DRAWS_OF_GAIN, np.random.default_rng(0))
+    prior, posterior = (
+        gains_at(draws.spec, theta, draws.centre, horizon)
+        for theta in (of_prior, draws.thinned(_DRAWS_OF_GAIN))
+    )
+    margin = 2 * posterior.std()
+    grid = np.linspace(min(posterior.min(), 0) - margin, max(posterior.max(), 0) + margin, 500)
+    densities = {
+        "prior": stats.gaussian_kde(prior[np.isfinite(prior)])(grid),
+        "posterior": stats.gaussian_kde(posterior)(grid),
+    }
+    return pd.DataFrame(densities, index=grid).rename_axis(columns=horizon)
 
 
 def profile_curve(estimate: "Estimate", name: str) -> pd.Series:

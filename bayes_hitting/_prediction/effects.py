@@ -24,7 +24,7 @@ _MOST_AGES = 32  # at which a mean time is computed
 MOST_CURVES = 1000
 MOST_AGES_AVERAGED = 500
 _EXTRAPOLATED_SHARE = 0.1  # of a mean time, beyond the follow-up
-_UNSEEN = "The effect cannot be estimated: nothing was seen before the intervention."
+UNSEEN = "The effect cannot be estimated: nothing was seen before the intervention."
 
 
 def band(
@@ -32,6 +32,8 @@ def band(
 ) -> Array:
     """The median and the central interval over the first axis, on a new last axis."""
     shares = [0.5, 0.5 - level / 2, 0.5 + level / 2]
+    if np.isinf(values).any():  # there is no interpolating between infinities
+        method = "inverted_cdf"
     return np.moveaxis(np.quantile(values, shares, axis=0, method=method), 0, -1)
 
 
@@ -47,7 +49,9 @@ class Effect(Result):
         `time_gained`, their difference, which is negative if the event comes sooner; and
         `restricted_mean_with`, `restricted_mean_without` and `restricted_time_gained`, the same
         with time counted only up to the horizon. With a response, both ratios are
-        `mean_time_without` over `mean_time_with`.
+        `mean_time_without` over `mean_time_with`. With `cure=True` it has the restricted means,
+        and in place of the others `cured_with` and `cured_without`: the share of the treated units
+        that never have their event.
     horizon : float
         The time after the intervention up to which the restricted means count.
     prob_drift_fell : float
@@ -125,6 +129,20 @@ def extrapolates(
     return False
 
 
+def horizon_or_default(spec: Specification, horizon: float | None) -> float:
+    if horizon is None:
+        return default_horizon(spec.rows)
+    return check_positive("horizon", horizon)
+
+
+def doubts_of_horizon(spec: Specification, horizon: float | None) -> list[Doubt]:
+    longest = spec.rows.until.max()
+    if horizon is None or horizon <= longest:
+        return []
+    text = f"No unit was followed beyond r = {longest:g}, so this horizon extrapolates."
+    return [Doubt(text, Results.PREDICTION)]
+
+
 def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Effect:
     check_probability("level", level)
     spec = draws.spec
@@ -133,10 +151,7 @@ def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Eff
     logs = unit.logs(spec, draws.flat)
     names = [parameter.ratio for parameter in family.parameters if parameter.ratio]
     ratios = {name: np.exp(logs @ family.quantities[name]) for name in names}
-    if horizon is None:
-        within = default_horizon(spec.rows)
-    else:
-        within = check_positive("horizon", horizon)
+    within = horizon_or_default(spec, horizon)
     ages = None
     if not spec.design.at_random_moment:
         ages = spec.rows.s[spread_of_ages(spec, MOST_AGES_AVERAGED)]
@@ -163,20 +178,17 @@ def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Eff
         fell = np.nan
 
     notes = unit.describe(spec)
-    doubts = []
+    doubts = doubts_of_horizon(spec, horizon)
     if ages is not None:
         notes.append("Mean times are over the ages at which units reached the intervention.")
     notes.append(f"Restricted means count the first {within:g} time units after the intervention.")
-    if within > (longest := spec.rows.until.max()) and horizon is not None:
-        text = f"No unit was followed beyond r = {longest:g}, so this horizon extrapolates."
-        doubts.append(Doubt(text, Results.PREDICTION))
     if family.windows is not None:
         notes.append(
             "The drift ratio changes with time; see response(). The one here is the constant ratio "
             "that would give the same mean time to the next event."
         )
     if not spec.sees_effect:
-        return Effect(table, fell, level, doubts, within, notes, _UNSEEN)
+        return Effect(table, fell, level, doubts, within, notes, UNSEEN)
 
     is_beyond = extrapolates(spec, solved, ages, means)
     shift = _shift_in_words(table, level, within if is_beyond or horizon is not None else None)
@@ -198,20 +210,23 @@ def _shift_in_words(table: pd.DataFrame, level: float, horizon: float | None) ->
     """With a horizon, it is about the restricted means."""
     ratio = table.loc["drift_ratio"]
     gain = table.loc["restricted_time_gained" if horizon else "time_gained"]
-    middle, low, high = (number(abs(value), 3) for value in gain)
-    way = "sooner" if gain["median"] < 0 else "later"
-    if gain["median"] < 0:
-        shift = f"{high} to {low}"
-    else:
-        shift = f"{low} to {high}"
-    if gain["lower"] < 0 < gain["upper"]:
-        shift = f"{low} sooner to {high} later"
     if horizon:
         within = f"within the first {horizon:g} time units "
     else:
         within = ""
     return (
         f"drift is multiplied by {ratio['median']:.3g} ({percent(level)} credible interval "
-        f"{ratio['lower']:.3g} to {ratio['upper']:.3g}), and {within}on average the event comes "
-        f"{middle} time units {way} ({shift})."
+        f"{ratio['lower']:.3g} to {ratio['upper']:.3g}), and {within}{gain_in_words(gain)}."
     )
+
+
+def gain_in_words(gain: pd.Series) -> str:
+    middle, low, high = (number(abs(value), 3) for value in gain)
+    way = "later"
+    limits = f"{low} to {high}"
+    if gain["median"] < 0:
+        way = "sooner"
+        limits = f"{high} to {low}"
+    if gain["lower"] < 0 < gain["upper"]:
+        limits = f"{low} sooner to {high} later"
+    return f"on average the event comes {middle} time units {way} ({limits})"

@@ -18,6 +18,10 @@ from .effects import BAND, MOST_CURVES, affordable, band, extrapolates, mean_tim
 from .survival import survival_curves
 from .unit import Unit
 
+_POINTS_A_DECADE = 30
+_SCALES_WITH_CURE = np.array([1, 1e4])  # in typical lifetimes; they stand in for the mean times
+_NEVER = "A time of inf means that too many units are cured for that share to have its event."
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Prediction(Result):
@@ -33,7 +37,8 @@ class Prediction(Result):
     quantiles : DataFrame
         The time by which the event has come with each probability.
     mean : DataFrame
-        One row: the mean of R.
+        One row: the mean of R. With `cure=True` it and the quantiles are infinite in the draws
+        where too many units never have their event.
     s, level : float
         How long the unit has run, and the probability of the credible intervals.
     warnings : list of str
@@ -50,10 +55,12 @@ class Prediction(Result):
 
     def _body(self) -> list[Block]:
         quantiles = self.quantiles.rename(index=lambda share: f"{percent(share)} quantile")
+        if np.isfinite(self.mean.fillna(0)).all(axis=None):
+            quantiles = pd.concat([self.mean, quantiles])
         return [
             Heading(f"Time to the event for a unit that has run for s = {self.s:g}"),
             *self._notes,
-            pd.concat([self.mean, quantiles]),
+            quantiles,
             f"With and without the intervention; posterior medians and {percent(self.level)} "
             "credible intervals. The curves are in .survival.",
         ]
@@ -90,20 +97,30 @@ def predict(
     logs = unit.logs(spec, affordable(spec, draws.thinned(MOST_CURVES)))[:, None]
     arms = [logs, spec.family.untouched(logs)]
     means = [mean_times(spec, arm[:, 0], ages)[:, None] for arm in arms]
+    notes = unit.describe(spec)
+    if spec.family.can_cure:
+        notes.append(_NEVER)
+        end = spec.design.follow_up(spec.rows).max()
+        scales = [spec.family.time_scale * _SCALES_WITH_CURE] * 2
+    else:
+        end = 3 * max(np.median(mean) for mean in means)
+        scales = means
     if times is None:
-        times = np.linspace(0, 3 * max(np.median(mean) for mean in means), 101)
+        times = np.linspace(0, end, 101)
     times = as_positive("times", times, or_zero=True).ravel()
 
     doubts = []
     if s > (oldest := spec.rows.total.max()):
         doubts.append(f"No unit in the data ran beyond {oldest:g}, so this extrapolates.")
+    elif spec.family.can_cure:
+        notes.append(f"Times beyond r = {spec.rows.until.max():g} rest on extrapolation.")
     elif extrapolates(spec, logs[:, 0], ages, [mean[:, 0] for mean in means]):
         doubts.append(
             f"No unit was followed beyond r = {spec.rows.until.max():g}, so the mean and the later "
             "quantiles rest on extrapolation. Read the survival curve up to there instead."
         )
     curves = [survival_curves(spec, arm, ages, times)[:, 0] for arm in arms]
-    limits = [_quantiles(spec, *pair, ages, shares) for pair in zip(arms, means, strict=True)]
+    limits = [_quantiles(spec, *pair, ages, shares) for pair in zip(arms, scales, strict=True)]
     if not spec.sees_effect:
         for _, without in (curves, limits, means):
             without[:] = np.nan
@@ -111,17 +128,20 @@ def predict(
     by_share = side_by_side(limits, pd.Index(shares, name="probability"), level)
     mean = side_by_side(means, pd.Index(["mean"]), level)
     warnings = about(Results.PREDICTION, doubts)
-    return Prediction(survival, by_share, mean, s, level, warnings, unit.describe(spec))
+    return Prediction(survival, by_share, mean, s, level, warnings, notes)
 
 
-def _quantiles(spec: Specification, logs: Array, means: Array, ages: Array, shares: Array) -> Array:
+def _quantiles(
+    spec: Specification, logs: Array, scales: Array, ages: Array, shares: Array
+) -> Array:
     """Invert each draw's curve on a grid, where its probit is nearly linear in log time."""
-    coarse = np.geomspace(1e-8 * means.min(), 2e4 * means.max(), 40)
+    coarse = np.geomspace(1e-8 * scales.min(), 2e4 * scales.max(), 40)
     ended = 1 - survival_curves(spec, logs, ages, coarse)[:, 0]
     first = max(int(np.argmax(ended.max(axis=0) >= shares.min())) - 1, 0)
     last = np.argmax(ended.min(axis=0) >= shares.max()) or -1
-    grid = np.geomspace(coarse[first], coarse[last], 150)
+    decades = np.log10(coarse[last] / coarse[first])
+    grid = np.geomspace(coarse[first], coarse[last], max(150, round(_POINTS_A_DECADE * decades)))
     if (windows := spec.family.windows) is not None:  # the curve bends at each edge
         grid = np.union1d(grid, windows.edges)
     probits = ndtri(np.clip(1 - survival_curves(spec, logs, ages, grid)[:, 0], 1e-9, 1 - 1e-9))
-    return np.exp([np.interp(ndtri(shares), row, np.log(grid)) for row in probits])
+    return np.exp([np.interp(ndtri(shares), row, np.log(grid), right=np.inf) for row in probits])

@@ -64,7 +64,10 @@ def simulate_like(spec: Specification, theta: Array, count: int, rng: np.random.
         as_many_rows = rows.n * spec.timetable.longest_path // _WINDOWS_IN_A_ROWS_MEMORY
         cuts = np.cumsum(list(batch_sizes(count, as_many_rows)))[:-1]
         pairs = np.vstack(list(map(draw_from, np.split(theta, cuts), np.split(planned, cuts))))
-    new = design.censored(pairs, design.ends_of_follow_up(rows, studies))
+    ends = design.ends_of_follow_up(rows, studies)
+    if spec.family.can_cure:  # a study that waits for every event would never end
+        ends = np.minimum(ends, design.follow_up(rows.typical).max())
+    new = design.censored(pairs, ends)
     like = rows.repeated(count)  # which keeps the rows' late starts and paths
     exact = replace(like, s=new.s, r=new.r, outcome=new.outcome, width=None, resolution=0.0)
     return rounded_like(inspected_like(exact, rows, rng), rows, design.at_random_moment)

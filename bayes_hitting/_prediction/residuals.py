@@ -5,7 +5,6 @@ import numpy as np
 from .._data.rows import Rows
 from .._designs.residual import Residual
 from .._doubts import Doubt, Misfit
-from .._families.choice import richer_families
 from .._laws.numerics import Array
 from .._specification.specification import Specification
 from .shapes import differing_response
@@ -109,10 +108,12 @@ def correlated(correlation: float) -> str:
 
 
 def advice(spec: Specification) -> str:
-    richer = richer_families(spec.family, spec.design, spec.rows)
+    richer = spec.richer_families()
     remedies = []
     if richer and not spec.family.arguments.background:
         remedies.append("background=True (--background)")
+    if not spec.family.can_cure and any(family.can_cure for family in richer):
+        remedies.append("cure=True (--cure) if survival levels off")
     if not spec.family.is_curve and any(family.is_curve for family in richer):
         remedies.append(_TRY_CURVE)
     return spec.design.advice_on_misfit(remedies)

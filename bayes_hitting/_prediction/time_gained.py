@@ -25,12 +25,12 @@ def time_gained(fit: Draws | PointFit, horizon: float) -> Array:
         if spec.layout.columns.size:
             most = _DRAWS_WITH_COVARIATES
         theta = thinned(affordable(spec, fit.flat), most)
-        return band(_gains(spec, theta, fit.centre, horizon), 0.95)
+        return band(gains_at(spec, theta, fit.centre, horizon), 0.95)
     if not fit.converged:
         return np.full(3, np.nan)
     steps = _DIFFERENCE_STEP * np.eye(len(fit.theta))
     theta = np.vstack([fit.theta, fit.theta + steps, fit.theta - steps])
-    gains = _gains(spec, theta, fit.theta, horizon)
+    gains = gains_at(spec, theta, fit.theta, horizon)
     above, below = np.split(gains[1:] / horizon, 2)
     slopes = (above - below)[None] / (2 * _DIFFERENCE_STEP)
     if fit.density is not None:
@@ -39,7 +39,7 @@ def time_gained(fit: Draws | PointFit, horizon: float) -> Array:
     return gains[0] + np.array([0, -reach, reach])
 
 
-def _gains(spec: Specification, theta: Array, centre: Array, horizon: float) -> Array:
+def gains_at(spec: Specification, theta: Array, centre: Array, horizon: float) -> Array:
     """At each point."""
     if not spec.layout.columns.size:  # the units differ only in age
         logs = spec.layout.base_logs(theta)

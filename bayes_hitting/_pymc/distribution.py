@@ -12,7 +12,10 @@ from .._data.rows import FEWEST_ROWS, Rows
 from .._designs import Design, design_named
 from .._doubts import warn
 from .._errors import InputError, shown
+from .._families.cure import Cure
+from .._families.family import Family
 from .._families.wiener import Wiener
+from .._laws.formulas import typical_time
 from .._laws.numerics import Array, as_floats, as_positive
 from .._laws.ops import Value, is_tensor
 from .._laws.wiener import PARAMETERS
@@ -32,6 +35,24 @@ def _support_point(rv: Value, size: Value, *inputs: Value) -> Value:
     return pt.zeros_like(rv) + mean
 
 
+def _support_point_of_deltas(rv: Value, size: Value, *inputs: Value) -> Value:
+    delta1, var1, delta2, var2, threshold = inputs[:5]
+    before = typical_time(delta1 * var1 / threshold, var1, threshold / 2)
+    after = typical_time(delta2 * var2 / threshold, var2, threshold / 2)
+    return pt.zeros_like(rv) + pt.stack(pt.broadcast_arrays(before, after), axis=-1)
+
+
+def _checked_parameter(name: str, value: Value, design: Design) -> Value:
+    if is_tensor(value):
+        return value
+    if design.why_no_cure or not name.startswith("mu"):
+        return as_positive(name, value)
+    drift = as_floats(name, value)
+    if not np.isfinite(drift).all():
+        raise InputError(f"{name} must be finite, not {shown(drift[~np.isfinite(drift)][0])}.")
+    return drift
+
+
 def _build(
     make: Callable[..., Value],
     law: tuple[Value, ...],
@@ -40,10 +61,15 @@ def _build(
     s: Value,
     **kwargs: Any,
 ) -> Value:
-    inputs = [
-        value if is_tensor(value) else as_positive(name, value)
-        for name, value in zip((*PARAMETERS, "threshold"), law, strict=True)
-    ]
+    named = zip((*PARAMETERS, "threshold"), law, strict=True)
+    inputs = [_checked_parameter(name, value, design) for name, value in named]
+    family: Family = Wiener()
+    support_point = _support_point
+    if not design.why_no_cure:
+        mu1, var1, mu2, var2, threshold = (_in_double_precision(value) for value in inputs)
+        inputs = [threshold * mu1 / var1, var1, threshold * mu2 / var2, var2, threshold]
+        family = Cure()
+        support_point = _support_point_of_deltas
     if event is not None and not is_tensor(event):
         event = as_floats("event", event)
         wrong = event[(event != 0) & (event != 1)]
@@ -60,8 +86,15 @@ def _build(
     if (observed := kwargs.get("observed")) is not None:
         kwargs["observed"] = _checked_observed(observed, design)
         current = getattr(observed, "get_value", None) or pt.as_tensor(kwargs["observed"]).eval
-    pairs = Pairs(Wiener(), design, tuple(extras), current, None)
-    return pairs.variable(make, [*inputs, *extras.values()], support_point=_support_point, **kwargs)
+    kwargs |= {"support_point": support_point, "class_name": "PerturbedWiener"}
+    pairs = Pairs(family, design, tuple(extras), current, None)
+    return pairs.variable(make, [*inputs, *extras.values()], **kwargs)
+
+
+def _in_double_precision(value: Value) -> Value:
+    if is_tensor(value):
+        return pt.cast(value, "float64")
+    return value
 
 
 def _checked_observed(observed: Value, design: Design) -> Value:
@@ -105,7 +138,9 @@ class PerturbedWiener:
     name : str
         Name of the variable in the model.
     mu1, var1, mu2, var2 : tensor_like
-        Drift and variance before and after the intervention: scalars, or one value a row.
+        Drift and variance before and after the intervention: scalars, or one value a row. In the
+        scheduled and conditional designs a drift may be zero or negative; a draw of r is then inf
+        for a unit that never has its event.
     threshold : tensor_like, default 1
         The level B.
     event : tensor_like, optional

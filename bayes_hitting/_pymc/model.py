@@ -31,6 +31,8 @@ def build_pymc_model(spec: Specification) -> pm.Model:
     with pm.Model(coords=coords) as model:
         named = variables_with_priors(spec)
         parameters = _row_parameters(spec.layout, named)
+        for name in spec.family.derived:
+            pm.Deterministic(name, spec.family.derive(name, named.__getitem__))
         if spec.floor is not None:
             pm.Potential("floor", _log_floor(spec.floor, spec.layout, named))
         if windows is not None:

@@ -36,8 +36,8 @@ class Pairs:
         shapes = ["()"] * (len(inputs) - len(self.extras))
         shapes += ["(window)" if name == "speeds" else "()" for name in self.extras]
         kwargs |= {"logp": self.logp, "random": self.random}
-        name = f"Perturbed{type(self.family).__name__}"
-        return make(*inputs, signature=",".join(shapes) + "->(2)", class_name=name, **kwargs)
+        kwargs.setdefault("class_name", f"Perturbed{type(self.family).__name__}")
+        return make(*inputs, signature=",".join(shapes) + "->(2)", **kwargs)
 
     def logp(self, value: Value, *inputs: Value) -> Value:
         inputs = tuple(pt.cast(x, "float64") for x in inputs)

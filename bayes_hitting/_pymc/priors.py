@@ -9,18 +9,38 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions import transforms
+from pymc.logprob.transforms import ArcsinhTransform
 
 from .. import _compat
 from .._families.family import Normal
-from .._families.links import LOG
+from .._families.links import ASINH, LOG, LOGIT
 from .._laws.numerics import Array
 from .._laws.ops import Value
 from .._specification.priors import HalfNormal, declared, users_centre
 from .._specification.specification import Specification
 from .._specification.users_priors import UsersPrior
 
-# PyMC 6 gives it no transform of its own.
-_logit_normal = partial(pm.LogitNormal, default_transform=transforms.logodds)
+
+def _asinh_normal(name: str, centre: Value, sd: Value) -> Value:
+    def sinh_of_normal(centre: Value, sd: Value, size: Value) -> Value:
+        return pt.sinh(pm.Normal.dist(centre, sd, size=size))
+
+    return pm.CustomDist(
+        name,
+        pt.as_tensor(centre).astype("float64"),
+        sd,
+        dist=sinh_of_normal,
+        class_name="AsinhNormal",
+        default_transform=ArcsinhTransform(),
+    )
+
+
+_NORMAL_THROUGH = {
+    LOG: pm.LogNormal,
+    # PyMC 6 gives it no transform of its own.
+    LOGIT: partial(pm.LogitNormal, default_transform=transforms.logodds),
+    ASINH: _asinh_normal,
+}
 
 
 def variables_with_priors(spec: Specification) -> dict[str, Value]:
@@ -33,11 +53,10 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
             case Normal() if name in layout.coefficients:
                 named[name] = pm.Normal(name, 0.0, layout.to_user(name, prior.sd))
             case Normal():
-                if layout.link(name) == LOG:
-                    kind = pm.LogNormal
-                else:
-                    kind = _logit_normal
-                if prior.follows:
+                kind = _NORMAL_THROUGH[layout.link(name)]
+                if prior.follows and layout.link(name) == ASINH:
+                    followed = pt.arcsinh(named[prior.follows])
+                elif prior.follows:
                     followed = pt.log(named[prior.follows])
                 else:
                     followed = 0.0

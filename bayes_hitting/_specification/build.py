@@ -78,6 +78,11 @@ def _checked_family(observed: Observed, assumed: Assumptions, has_terms: bool) -
             "solved once for all rows, so they must share their parameters. Fit each group on its "
             "own."
         )
+    if family.can_cure and assumed.formulas.get("noise") is not None:
+        raise InputError(
+            "noise= does not work with cure=True, where a formula multiplies the drift and the "
+            "variance together. Put those covariates in drift=."
+        )
     if not 1 / _MOST_SCALE_RATIO < family.time_scale / typical < _MOST_SCALE_RATIO:
         raise InputError(
             f"time_scale={time_scale:g} is far from every time. Give it in the data's unit."

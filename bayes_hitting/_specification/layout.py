@@ -69,11 +69,16 @@ class Layout:
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        """What results list: the family's parameters whether tied or not, then all the others."""
+        """The family's parameters whether tied or not, then all the others."""
         main = [x for x in self.family.parameters if x.name and not x.auxiliary]
         if not self.has_intervention:
             main = [x for x in main if not x.replaces]
         return tuple(dict.fromkeys((*(x.name for x in main), *self.names)))
+
+    @property
+    def listed(self) -> tuple[str, ...]:
+        """Those, after any that the family derives from them."""
+        return (*self.family.derived, *self.parameters)
 
     def direction(self, name: str) -> Array:
         """The vector whose product with theta gives a quantity on the inner scale."""
@@ -112,10 +117,14 @@ class Layout:
         return self.link(name).slope(inner + self.log_unit(name))
 
     def value(self, name: str, theta: Array) -> Array:
+        if name in self.family.derived:
+            return self.family.derive(name, lambda parameter: self.value(parameter, theta))
         return self.to_user(name, theta @ self.direction(name))
 
     def describe_effect(self, theta: Array) -> str:
         """Enough to tell one mode from another."""
+        if self.family.derived:
+            return " and ".join(f"{x} = {self.value(x, theta):.3g}" for x in self.family.derived)
         ratios = np.exp(self.family.log_drift_ratios(self.base_logs(theta)))
         if self.family.changes_nothing:
             return f"{self.base[0]} = {self.value(self.base[0], theta):.3g}"

@@ -132,7 +132,7 @@ def describe(spec: Specification) -> pd.Series:
             link = layout.link(name)
             median = f"{link.inverse(users_centre(layout, name, prior)):.3g}"
             if prior.follows:
-                if median == "1":
+                if median == f"{link.inverse(0.0):.3g}":
                     median = prior.follows
                 else:
                     median = f"{median} * {prior.follows}"

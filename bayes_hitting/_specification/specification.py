@@ -12,6 +12,7 @@ from .._designs.adjustment import Adjustment
 from .._designs.design import Design
 from .._doubts import Doubt, Results, about
 from .._errors import InputError
+from .._families.choice import richer_families
 from .._families.family import Family
 from .._laws.clock import Passage, Timetable
 from .._laws.numerics import Array
@@ -162,6 +163,10 @@ class Specification:
                 "in the log per unit of its column."
             )
         return text
+
+    def richer_families(self) -> list[Family]:
+        """Those to try if this one misfits, the simplest first."""
+        return richer_families(self.family, self.design, self.rows, "noise" in self.covariates)
 
     def with_family(self, family: Family) -> "Specification":
         """A family whose drift does not change has no use for the effect's terms."""

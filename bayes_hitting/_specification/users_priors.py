@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, shown, suggest
+from .._families.links import Link
 from .._laws.numerics import Array
 from .layout import Layout
 
@@ -82,7 +83,7 @@ def checked_priors(priors: Any, layout: Layout) -> dict[str, UsersPrior]:
     checked = {}
     for name, prior in priors.items():
         if name not in layout.names:
-            if name in layout.parameters:
+            if name in layout.listed:
                 tied = "is tied to others in"
             else:
                 tied = "is not a parameter of"
@@ -97,7 +98,7 @@ def checked_priors(priors: Any, layout: Layout) -> dict[str, UsersPrior]:
             )
         checked[name] = _checked(name, prior)
         if name not in layout.coefficients:
-            _check_support(name, checked[name], layout.link(name).upper)
+            _check_support(name, checked[name], layout.link(name))
     return checked
 
 
@@ -125,10 +126,12 @@ def _checked(name: str, prior: Any) -> UsersPrior:
     return prior
 
 
-def _check_support(name: str, prior: UsersPrior, upper: float) -> None:
-    if prior.support[1] > upper:
-        raise InputError(f"The prior for {shown(name)} has mass above {upper:g}. Use a pz.Beta.")
-    if prior.support[0] < 0:
+def _check_support(name: str, prior: UsersPrior, link: Link) -> None:
+    if prior.support[1] > link.upper:
+        raise InputError(
+            f"The prior for {shown(name)} has mass above {link.upper:g}. Use a pz.Beta."
+        )
+    if prior.support[0] < link.lower:
         raise InputError(
             f"The prior for {shown(name)} has mass below zero, but {name} is positive. Use a "
             "positive family such as pz.LogNormal or pz.Gamma, or pz.Truncated(prior, lower=0)."

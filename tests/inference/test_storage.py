@@ -181,8 +181,9 @@ def test_a_released_curve_whose_edges_were_cut_short():
     np.testing.assert_allclose(terms, posterior.idata.log_likelihood["pairs"][0], atol=1e-9)
 
 
-def test_format_4():
+@pytest.mark.parametrize("name", ["format_4", "format_4_entry", "format_4_cure"])
+def test_format_4(name):
     with doubts_allowed():
-        posterior = bh.load(FIXTURES / "format_4.nc")
+        posterior = bh.load(FIXTURES / f"{name}.nc")
     terms = posterior._draws.density.likelihood.pointwise(posterior._draws.theta[0])
     np.testing.assert_allclose(terms, posterior.idata.log_likelihood["pairs"][0], atol=1e-9)

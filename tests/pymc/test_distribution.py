@@ -58,6 +58,27 @@ def test_zeros_and_points_outside_have_the_right_value_and_a_finite_gradient(int
     assert np.isfinite(pytensor.grad(logp.sum(), law).eval({law: LAW})).all()
 
 
+@pytest.mark.parametrize("drifts", [(-0.5, 0.0), (0.0, -0.3), (1.0, 0.1)])
+def test_drifts_of_either_sign_for_units_followed_from_their_start(interpreted, drifts):
+    def exact(mu1, mu2):
+        row = (2.0, 3.0, mu1, 0.8, mu2, 1.5, 2.0)
+        return [float(reference.log_from_start(*row)), reference.log_censored_from_start(*row)]
+
+    mu = pt.dvector()
+    settings = {"design": "scheduled", "s": 2.0}
+    dist = bh.PerturbedWiener.dist(mu[0], 0.8, mu[1], 1.5, 2, event=[1, 0], **settings)
+    logp = pm.logp(dist, np.array([[2.0, 3.0]] * 2))
+    function = pytensor.function([mu], [logp, pytensor.grad(logp.sum(), mu)])
+    value, gradient = function(np.array(drifts))
+    np.testing.assert_allclose(value, exact(*drifts), atol=1e-8)
+    slopes = [(function(drifts + x)[0] - function(drifts - x)[0]).sum() for x in 1e-5 * np.eye(2)]
+    np.testing.assert_allclose(gradient, np.divide(slopes, 2e-5), atol=1e-6)
+
+    dist = bh.PerturbedWiener.dist(drifts[0], 0.8, drifts[1], 1.5, 2, size=5000, **settings)
+    r = pm.draw(dist, random_seed=1)[:, 1]
+    reference.assert_rate(np.sum(r > 3), 5000, np.exp(value[1]))
+
+
 def test_second_derivatives(interpreted):
     pairs, event, logs = TABLE_1.rvs(4, 1), np.array([1, 0, 1, 0]), pt.dvector()
     dist = bh.PerturbedWiener.dist(*(pt.exp(logs[i]) for i in range(4)), 10, event=event)

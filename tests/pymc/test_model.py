@@ -20,6 +20,7 @@ from ..conftest import NAMES, TABLE_1, doubts_allowed, sample
 from ..families.test_family import model_of
 
 DESIGNS = ["stationary", "scheduled", "conditional"]
+TRANSFORMS = {"log": "log", "logit": "logodds", "asinh": "arcsinh"}
 
 
 def study(name, n, rng):
@@ -39,7 +40,7 @@ def pymc_point(layout, theta):
         if name in layout.coefficients:
             point[name] = value
         else:
-            transform = "log" if layout.link(name).upper == np.inf else "logodds"
+            transform = TRANSFORMS[layout.link(name).name]
             point[f"{name}_{transform}__"] = layout.link(name).forward(value)
     if family.is_curve:
         logs = family.log_drift_ratios(layout.base_logs(theta))
@@ -104,6 +105,7 @@ def assert_same_density(model, rng):
         {"resolution": 4, "weights": "w", "effect": "x"},
         {"r_max": "r_max", "design": "scheduled", "response": [20, 45], "resolution": 1},
         {"weights": "w", "design": "conditional", "variance": "proportional", "groups": "g"},
+        {"cure": True, "background": True, "design": "scheduled", "effect": "x", "groups": "g"},
         {"leak": 0.01, "priors": {"mu2": pz.Gamma(2, 3)}},
         {"leak": 0.01, "design": "scheduled"},
     ],

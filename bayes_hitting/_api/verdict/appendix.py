@@ -104,7 +104,7 @@ def plots_of(found: Evidence) -> dict[str, Plot]:
     if found.effect is not None:
         plots["Survival: observed, fitted and counterfactual."] = Plot("survival", fit)
     if found.effect is not None and found.response is None:
-        plots["The drift ratio: posterior against prior."] = Plot("effect", fit)
+        plots["The effect: posterior against prior."] = Plot("effect", fit)
     if _has_profile_of_drift_ratio(found.estimate):
         plots["The profile likelihood of the drift ratio."] = Plot("profile", found.estimate)
     if found.check is not None:

@@ -6,6 +6,7 @@ from ..._designs.mean_times import GAIN
 from ..._display import Block, Caution, Heading, Lines, as_text, number
 from ..._doubts import Confirmation, Doubt, Misfit, Results, bearing_on
 from ..._errors import counted
+from ..._prediction.cures import CURED
 from ..._specification.covariates import bare_name
 from ..._specification.nulls import coefficients_of
 from .decision import Decision, Ground
@@ -70,6 +71,8 @@ def _label(found: Evidence, name: str) -> str:
     unit = _SHORT_UNITS.get(unit, unit)
     if name == GAIN:
         return f"Time gained within {found._horizon:g} {unit}".rstrip()
+    if name in CURED:
+        return f"Share {name.replace('_', ' ')} it"
     if name == "peak":
         return "Peak drift ratio"
     if name in LANDMARKS and unit:
@@ -95,6 +98,8 @@ def _source(found: Evidence, name: str, figure: Figure) -> str:
         assert found.richer is not None
         fits = found.richer.check.passed
         response = found.richer.response
+    if fits and name in CURED:
+        return f"{figure.source}, extrapolated"
     if fits:
         return figure.source
     if name in LANDMARKS and response is not None and response._is_confirmed:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._designs.mean_times import GAIN
 from ..._designs.model_free import ModelFreeEffect, ModelFreeTest
+from ..._prediction.cures import CURED
 from ..._prediction.effects import Effect
 from ..._prediction.response import Response
 from ..._prediction.time_gained import time_gained
@@ -39,21 +40,24 @@ def model_time_gained(
 
 
 def figures_of_drift(fit: Posterior | Estimate, effect: Effect | None) -> dict[str, Figure]:
-    """The drift ratio, and the formulas' coefficients."""
+    """The drift ratio or the shares cured, and the formulas' coefficients."""
     spec = fit._source.spec
     found: dict[str, Limits | None] = {}
+    has_one_ratio = spec.family.has_one_drift_ratio
     if isinstance(fit, Posterior):
-        if effect is not None and spec.family.windows is None:
+        if effect is not None and has_one_ratio:
             found["drift_ratio"] = Limits.of(effect.table.loc["drift_ratio"])
+        if effect is not None and spec.family.can_cure and not spec.layout.columns.size:
+            found |= {name: Limits.of(effect.table.loc[name]) for name in CURED}
         for name in spec.layout.coefficients:
             values = spec.layout.value(name, fit._draws.flat)
             found[name] = Limits.of(np.quantile(values, [0.5, 0.025, 0.975]))
     elif fit.converged:
-        if spec.design.offers("effect()") and spec.sees_effect and spec.family.windows is None:
+        if spec.design.offers("effect()") and spec.sees_effect and has_one_ratio:
             found["drift_ratio"] = _estimated_drift_ratio(fit)
         for name in set(spec.layout.coefficients) - set(fit.at_boundary):
             found[name] = Limits.of(fit._table.loc[name, ["estimate", "lower", "upper"]])
-    order = ["drift_ratio", *spec.layout.coefficients]
+    order = ["drift_ratio", *CURED, *spec.layout.coefficients]
     return {name: Figure(model=x) for name in order if (x := found.get(name))}
 
 

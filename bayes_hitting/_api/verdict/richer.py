@@ -9,7 +9,6 @@ from ..._designs.horizon import default_horizon
 from ..._designs.model_free import LEVEL, ModelFreeTest
 from ..._display import Block, Caution, Displayed, qualifier
 from ..._doubts import Misfit, Remark, issue_warnings
-from ..._families.choice import richer_families
 from ..._inference.density import Density
 from ..._inference.likelihood import likelihood_of
 from ..._inference.options import SamplingOptions
@@ -80,7 +79,7 @@ def best_richer_fit(
 ) -> tuple[RicherFit | None, list[str]]:
     """Or else why there is none, if any was worth a thought."""
     spec = own.model._spec
-    families = richer_families(spec.family, spec.design, spec.rows)
+    families = spec.richer_families()
     if not families:
         return None, []
     if not own._draws.has_pointwise:
@@ -147,6 +146,10 @@ def _elpd(posterior: Posterior) -> float:
         return np.nan
 
 
+def _parameters_of(spec: Specification) -> tuple[str, ...]:
+    return tuple(parameter.name for parameter in spec.family.steady.parameters)
+
+
 def _promising(own: Posterior, richer: list["Model"]) -> list["Model"]:
     """Those that are likely to win, by their fit at the mode; the best first.
 
@@ -154,14 +157,14 @@ def _promising(own: Posterior, richer: list["Model"]) -> list["Model"]:
     """
     density = own._draws.density
     best_score = density.rough_elpd()
-    # Once a background's peaks are known, the other models with one start from them.
-    like = density if density.spec.family.has_many_modes else None
+    # Once a model's peaks are known, the others with its parameters start from them.
+    searched = {_parameters_of(density.spec): density}
     promising: list[Model] = []
     for model in richer:
-        candidate = Density(likelihood_of(model._spec), like=like)
+        kind = _parameters_of(model._spec)
+        candidate = Density(likelihood_of(model._spec), like=searched.get(kind))
+        searched.setdefault(kind, candidate)
         score = candidate.rough_elpd()
-        if like is None and candidate.spec.family.has_many_modes:
-            like = candidate
         lead = _CURVES_LEAD if model._spec.family.is_curve else _LEAD
         if score > best_score + lead:
             best_score = score

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ..._designs.mean_times import GAIN
 from ..._designs.model_free import LEVEL
 from ..._display import Block, Caution, Heading, number, qualifier
 from ..._prediction.unit import Unit
@@ -110,6 +111,8 @@ def _estimated_effect(estimate: Estimate) -> str:
         return ""
     if not fit.spec.sees_effect:
         return "It cannot be estimated, as s is 0 in every row."
+    if fit.spec.family.can_cure:
+        return "The table of figures has the time gained. For the shares cured, sample()."
     if fit.at_boundary(["drift_ratio"]):
         return "There is no single estimate; see the interval of drift_ratio."
     text = f"The drift is multiplied by {fit.spec.layout.value('drift_ratio', fit.theta):.3g}"
@@ -145,6 +148,9 @@ def _finds_effect(richer: RicherFit) -> bool | None:
         return richer.response.latency is not None
     if richer.effect is None:
         return None
+    if "drift_ratio" not in richer.effect.table.index:
+        _, lower, upper = richer.effect.table.loc[GAIN]
+        return not lower <= 0 <= upper
     _, lower, upper = richer.effect.table.loc["drift_ratio"]
     return not lower <= 1 <= upper
 
@@ -183,8 +189,13 @@ def _compatible_ratios(found: Evidence) -> tuple[pd.Series | None, str]:
         return pd.Series(limits), f"drift ratio in some window{mark}"
     if found.model_free_test is not None and found.model_free_test.hazard_ratio is not None:
         return found.model_free_test.hazard_ratio, "hazard ratio"
+    if found.model._spec.family.can_cure:
+        if GAIN not in found._figures:
+            return None, ""
+        return pd.Series(found._figures[GAIN].reported._asdict()), f"restricted time gained{mark}"
     richer = found.richer
-    if richer and richer.effect and richer.check.passed and not richer.response:
+    has_ratio = richer is not None and richer.posterior.model._spec.family.has_one_drift_ratio
+    if richer and richer.effect and richer.check.passed and has_ratio:
         return richer.effect.table.loc["drift_ratio"], "drift ratio, in the richer model,"
     if found.effect is not None:
         return found.effect.table.loc["drift_ratio"], f"drift ratio{mark}"

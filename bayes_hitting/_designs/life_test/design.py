@@ -39,6 +39,10 @@ class LifeTest(FromStart):
     has_intervention = False
     variances = ("proportional",)  # a stress changes the speed of time
     words = Words(cause="the stress or treatment")
+    why_no_cure = (
+        "with segments: their covariates change only the speed of time, which cures no unit. For a "
+        "treatment that may cure, enter the data as scheduled pairs."
+    )
     constructor = "Model.from_segments"
     blind_spots = BlindSpot.COMMON_CHANGE
     is_adjusted = True

@@ -28,6 +28,10 @@ class Trains(FromStart):
     has_independent_rows = False
     variances = ("proportional",)  # the stimulus changes the speed of time
     words = Words(onset="onset", lifetimes="intervals", units="intervals")
+    why_no_cure = (
+        "with whole trains: a cured interval would never end, so the train would fall silent for "
+        "good. For a pause in the firing, use the response curve."
+    )
     constructor = "Model.from_events"
     why_no_estimate = "for whole trains, see the observed rates in response().table."
 

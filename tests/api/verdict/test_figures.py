@@ -60,6 +60,7 @@ def test_a_contradicted_figure_is_replaced_and_marked():
     assert json.loads(verdict.to_json())["figures"][GAIN]["agree"] is False
     assert len(str(verdict).splitlines()) <= 25
     assert "background=True (--" not in str(verdict)
+    assert "cure=True. It agrees" in " ".join(str(verdict).split())
 
 
 @pytest.mark.parametrize(
