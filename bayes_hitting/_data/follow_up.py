@@ -18,6 +18,8 @@ from .event_column import seen_events
 
 _SECONDS = {"ms": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 _SECONDS |= {"weeks": 7 * 86400, "months": 30.4375 * 86400, "years": 365.25 * 86400}
+_FEW_AT_START = 3  # events
+_SMALL_SHARE_AT_START = 0.02
 _MOST_LISTED = 10
 
 
@@ -108,6 +110,7 @@ def pairs_from_follow_up(
         "it lasted no time": seen & (total == 0),
     }
     reasons = np.select(list(faults.values()), list(faults), "")
+    doubts += _doubts_of_events_at_start(int(np.sum(seen & (total == 0))), int(seen.sum()))
     s = np.fmin(due, total) / per_unit
     r = precision.as_decimals(np.where(due <= total, total - due, np.nan)) / per_unit
     pairs = pd.DataFrame({"s": s, "r": r, "event": seen.astype(int)}, table.index)
@@ -145,6 +148,15 @@ def _in_treated_arm(
             f"{listed}, not {shown(treated)}."
         )
     return np.asarray(arms == level)
+
+
+def _doubts_of_events_at_start(count: int, events: int) -> list[str]:
+    if count < max(_FEW_AT_START, _SMALL_SHARE_AT_START * events):
+        return []
+    return [
+        f"{count} of the {events} events came at time 0 and are left out, which biases every "
+        "result. If the times were rounded, keep them: replace each 0 by a quarter of the step."
+    ]
 
 
 def _typical_duration(durations: Array) -> float:

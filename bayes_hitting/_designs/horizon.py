@@ -14,8 +14,8 @@ _STILL_FOLLOWED = 0.1  # the share of the units that outlast the default horizon
 _ROUNDING = 1e-6  # relative, of the times
 
 
-class HorizonTooLong(InputError):
-    """A shorter one would have given an estimate."""
+class UnusableHorizon(InputError):
+    """Another one would have given an estimate."""
 
 
 class Horizon(NamedTuple):
@@ -27,7 +27,7 @@ class Horizon(NamedTuple):
         if self.time <= reach * (1 + _ROUNDING):
             return self.time
         if not self.is_default:
-            raise HorizonTooLong(
+            raise UnusableHorizon(
                 f"{NO_ESTIMATE} up to a horizon of {self.time:g}: {why_no_longer}. Give a horizon "
                 f"of at most {number(_rounded_down(reach))}."
             )

@@ -11,12 +11,14 @@ from .._data.rows import Rows
 from .._errors import InputError
 from .._laws.numerics import Array
 from .adjustment import Adjustment, distinct
+from .horizon import UnusableHorizon
 from .model_free import LIMITS, NO_ESTIMATE, NORMAL_REACH
 
 GAIN = "restricted_time_gained"
 MEAN_TIMES = ["restricted_mean_with", "restricted_mean_without", GAIN]
 NOT_FOLLOWED = "no unit was followed for so long after its intervention"
 _FEWEST_UNITS = 5  # that had the intervention
+_NO_SPREAD = 1e-10  # of the time gained, as a share of the horizon
 _MOST_RESAMPLES = 500
 _FEWEST_RESAMPLES = 100
 _RESAMPLED_ROWS = 3_000_000  # between those two, in all
@@ -80,6 +82,11 @@ def table_of_mean_times(
         if counts @ rows.reached:
             resampled.append(figures(counts))
     reach = NORMAL_REACH * np.std(resampled, axis=0, ddof=1)
+    if reach[-1] < _NO_SPREAD * horizon:
+        raise UnusableHorizon(
+            f"{NO_ESTIMATE} up to a horizon of {horizon:g}: no event came so soon. Give a longer "
+            "horizon, in the data's unit of time."
+        )
     limits = np.array(figures(rows.counts))[:, None] + reach[:, None] * [0, -1, 1]
     lowest = np.array([[0], [0], [-horizon]])
     return pd.DataFrame(np.clip(limits, lowest, horizon), MEAN_TIMES, LIMITS)

@@ -231,7 +231,7 @@ class Background(Wrapper):
             return []
         reading = "drift_ratio as a change in the speed of time for all of them"
         if self.can_cure:
-            reading = "effect() for all of them"
+            reading = "the posterior's effect(), which is for all of them"
         doubt = (
             f"About {min(share, 0.99):.0%} of the {words.lifetimes} are background, so the Wiener "
             f"process describes only part of the {words.units}. Read {reading}, and do not "

@@ -87,7 +87,7 @@ class SignedHittingTimes(HittingTimes):
     def after_given(self, s: ArrayLike) -> Univariate:
         return _AfterGiven(self._reachable(s), *self._parameters)
 
-    def _refuse(self, *arguments: Any) -> NoReturn:
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise InputError(
             f"This needs the stationary design, but {NO_RANDOM_MOMENT}. Use after_given(s), "
             "position_given(s), rvs_scheduled(s) or rvs_conditional(s)."

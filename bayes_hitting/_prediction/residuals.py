@@ -114,6 +114,7 @@ def advice(spec: Specification) -> str:
         remedies.append("background=True (--background)")
     if not spec.family.can_cure and any(family.can_cure for family in richer):
         remedies.append("cure=True (--cure) if survival levels off")
-    if not spec.family.is_curve and any(family.is_curve for family in richer):
+    can_add_curve = not (spec.family.is_curve or spec.family.can_cure)
+    if can_add_curve and any(family.is_curve for family in richer):
         remedies.append(_TRY_CURVE)
     return spec.design.advice_on_misfit(remedies)

@@ -144,7 +144,23 @@ class Specification:
         of_data = [*self.input_doubts, *self.design.doubts(self.rows)]
         of_model = [doubt for terms in self.covariates.values() for doubt in terms.doubts()]
         of_model += self.family.doubts_of_rows(self.rows.typical)
+        of_data += self._doubts_of_arm_as_covariate()
         return about(Results.ALL, of_data) + about(Results.OF_MODEL, dict.fromkeys(of_model))
+
+    def _doubts_of_arm_as_covariate(self) -> list[str]:
+        rows = self.rows
+        has_arms = not (rows.reached.all() or rows.s[rows.reached].any())
+        if not (self.design.has_intervention and has_arms and "drift" in self.covariates):
+            return []
+        drift = self.covariates["drift"]
+        terms = np.column_stack([np.ones(rows.n), drift.matrix])
+        fitted = terms @ np.linalg.lstsq(terms, rows.reached.astype(float), rcond=None)[0]
+        if not np.allclose(fitted, rows.reached, atol=1e-6):
+            return []
+        return [
+            f"drift={drift.formula!r} already says which arm was treated, so its terms cannot be "
+            "told from the intervention's effect. Leave the arm out of the formula."
+        ]
 
     def overview(self) -> str:
         """The line that says what was fitted."""

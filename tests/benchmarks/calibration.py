@@ -11,6 +11,7 @@ import bayes_hitting as bh
 
 from ..conftest import NAMES, TABLE_1, censor, frame, sample
 from ..processes import LIFETIMES, PROCESSES, interrupted, sham
+from .cures import cure_calibration, cure_on_real_studies, cure_shams
 from .grids import grids
 from .life_tests import lives, rounding
 from .modes import modes
@@ -242,10 +243,13 @@ if __name__ == "__main__":
         for part in (
             simulation_based_calibration,
             background_calibration,
+            cure_calibration,
             modes,
             coverage,
             sizes_of_tests,
             shams,
+            cure_shams,
+            cure_on_real_studies,
             sham_intervals,
             disagreements,
             false_alarms,

@@ -74,3 +74,18 @@ def test_randomized_arms():
     ):
         with pytest.raises(bh.InputError, match=message):
             bh.pairs_from_follow_up(table, **settings)
+
+
+def test_many_events_at_time_zero_are_named_as_a_bias():
+    table = {"end": [0, 0, 0, 1, 2, 3, 4], "arm": list("abababa"), "event": [1] * 7}
+    with pytest.warns(bh.ResultWarning) as caught:
+        bh.pairs_from_follow_up(pd.DataFrame(table), end="end", arm="arm", treated="b")
+    assert "3 of the 7 events came at time 0 and are left out" in str(caught[0].message)
+
+
+def test_the_arm_as_a_covariate_is_reported(rng):
+    table = pd.DataFrame({"end": rng.gamma(2, 1, 20), "arm": list("ab") * 10, "x": range(20)})
+    pairs = bh.pairs_from_follow_up(table, end="end", arm="arm", treated="b")
+    bh.Model(pairs, design="scheduled", drift="x")
+    with pytest.warns(bh.ResultWarning, match="already says which arm was treated"):
+        bh.Model(pairs, design="scheduled", drift="x + arm")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..._designs.horizon import HorizonTooLong, default_horizon
+from ..._designs.horizon import UnusableHorizon, default_horizon
 from ..._designs.mean_times import GAIN
 from ..._designs.model_free import NO_TEST_ADVICE, BlindSpot, ModelFreeEffect, ModelFreeTest
 from ..._display import Result
@@ -155,7 +155,7 @@ def _add_second_opinion(found: Evidence, horizon: float | None, rng: np.random.G
         return
     try:
         second = model_free_effect(spec, horizon, rng)
-    except HorizonTooLong as refusal:
+    except UnusableHorizon as refusal:
         found.warnings.append(Doubt(str(refusal), Results.MODEL_FREE_TEST))
     except InputError as refusal:
         if found.model_free_test is not None:  # otherwise the reason has been given

@@ -98,7 +98,8 @@ def _source(found: Evidence, name: str, figure: Figure) -> str:
         assert found.richer is not None
         fits = found.richer.check.passed
         response = found.richer.response
-    if fits and name in CURED:
+    is_beyond_data = name == GAIN and found._horizon > found.model._spec.rows.until.max()
+    if fits and (name in CURED or is_beyond_data):
         return f"{figure.source}, extrapolated"
     if fits:
         return figure.source

@@ -18,7 +18,7 @@ LANDMARKS = ("latency", "peak", "duration")
 def model_free_figures(
     second: ModelFreeEffect | None, test: ModelFreeTest | None
 ) -> dict[str, Figure]:
-    """The hazard ratios. A horizon that is too long leaves the test's."""
+    """The hazard ratios. A horizon that cannot be used leaves the test's."""
     if second is not None:
         ratios = dict(second.table.filter(like="hazard_ratio", axis=0).T.items())
     elif test is not None and test.hazard_ratio is not None:

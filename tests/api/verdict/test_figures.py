@@ -123,3 +123,9 @@ def test_the_unit_of_time_is_named_only_while_it_is_known(tmp_path):
     named = bh.Model(in_seconds.rename(columns=lambda x: x.replace("r", "r_sec")), r="r_sec")
     sample(named).save(tmp_path / "fit.nc")
     assert label(bh.load(tmp_path / "fit.nc").model) == "Time gained within 0.2 seconds"
+
+
+def test_a_horizon_before_the_first_event_contradicts_nothing():
+    verdict = verdict_on("myeloid arms", 2, method="mle")
+    assert verdict.figures.loc[GAIN, "agree"] is None
+    assert "no event came so soon" in " ".join(str(verdict).split())

@@ -8,7 +8,6 @@ import pytest
 
 import bayes_hitting as bh
 from bayes_hitting._api.verdict.richer import _promising
-from bayes_hitting._families.choice import richer_families
 
 from ...conftest import doubts_allowed, frame
 
@@ -176,8 +175,6 @@ def test_no_richer_model_is_sampled_unless_it_is_likely_to_win(transplant_verdic
     """The transplants need a background, and with it nothing more."""
     own = transplant_verdict.richer.posterior
     spec = own.model._spec
-    richer = [
-        own.model._with_family(x) for x in richer_families(spec.family, spec.design, spec.rows)
-    ]
+    richer = [own.model._with_family(family) for family in spec.richer_families()]
     assert len(richer) == 2
     assert _promising(own, richer) == []
