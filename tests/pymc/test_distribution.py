@@ -79,11 +79,14 @@ def test_drifts_of_either_sign_for_units_followed_from_their_start(interpreted, 
     reference.assert_rate(np.sum(r > 3), 5000, np.exp(value[1]))
 
 
+@pytest.mark.once
 def test_second_derivatives(interpreted):
     pairs, event, logs = TABLE_1.rvs(4, 1), np.array([1, 0, 1, 0]), pt.dvector()
     dist = bh.PerturbedWiener.dist(*(pt.exp(logs[i]) for i in range(4)), 10, event=event)
     gradient = pytensor.grad(pm.logp(dist, pairs).sum(), logs)
-    both = pytensor.function([logs], [gradient, pytensor.grad(gradient.sum(), logs)])
+    # Merged products would pass the 32 operands that PyTensor's interpreter can take.
+    mode = pytensor.compile.get_default_mode().excluding("local_mul_canonizer")
+    both = pytensor.function([logs], [gradient, pytensor.grad(gradient.sum(), logs)], mode=mode)
     at = np.log(LAW[:4])
     np.testing.assert_allclose(
         both(at)[1], (both(at + 1e-5)[0] - both(at - 1e-5)[0]) / 2e-5, atol=1e-4

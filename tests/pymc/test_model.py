@@ -23,6 +23,10 @@ DESIGNS = ["stationary", "scheduled", "conditional"]
 TRANSFORMS = {"log": "log", "logit": "logodds", "asinh": "arcsinh"}
 
 
+def once(settings):
+    return pytest.param(settings, marks=pytest.mark.once)
+
+
 def study(name, n, rng):
     design = design_named(name)
     rows = design.censored(design.draw(TABLE_1, np.resize([6.0, 9.0], n), rng), 55)
@@ -95,17 +99,21 @@ def assert_same_density(model, rng):
     "settings",
     [
         {"variance": "proportional", "drift": "x", "effect": "C(g)", "noise": "x"},
-        {"design": "scheduled", "groups": "g", "priors": {"sd_drift": pz.Gamma(2, 3)}},
+        once({"design": "scheduled", "groups": "g", "priors": {"sd_drift": pz.Gamma(2, 3)}}),
         {"design": "conditional", "variance": "equal", "priors": {"var1": pz.Gamma(2, 3)}},
         {"background": True, "effect": "x", "priors": {"background_share": pz.Beta(2, 9)}},
-        {"background": True, "design": "scheduled", "variance": "proportional", "groups": "g"},
+        once(
+            {"background": True, "design": "scheduled", "variance": "proportional", "groups": "g"}
+        ),
         {"response": [20, 45], "effect": "x", "priors": {"drift_ratio[45:]": pz.Gamma(2, 3)}},
-        {"response": [20], "design": "conditional", "groups": "g", "background": True},
+        once({"response": [20], "design": "conditional", "groups": "g", "background": True}),
         {"response": "curve", "design": "scheduled"},
-        {"resolution": 4, "weights": "w", "effect": "x"},
+        once({"resolution": 4, "weights": "w", "effect": "x"}),
         {"r_max": "r_max", "design": "scheduled", "response": [20, 45], "resolution": 1},
-        {"weights": "w", "design": "conditional", "variance": "proportional", "groups": "g"},
-        {"cure": True, "background": True, "design": "scheduled", "effect": "x", "groups": "g"},
+        once({"weights": "w", "design": "conditional", "variance": "proportional", "groups": "g"}),
+        once(
+            {"cure": True, "background": True, "design": "scheduled", "effect": "x", "groups": "g"}
+        ),
         {"leak": 0.01, "priors": {"mu2": pz.Gamma(2, 3)}},
         {"leak": 0.01, "design": "scheduled"},
     ],
@@ -122,6 +130,7 @@ def test_values_and_gradients_agree(interpreted, settings, rng):
     assert_same_density(bh.Model(data, threshold=10, **settings), rng)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("design", DESIGNS)
 def test_they_agree_for_a_new_family(interpreted, design, rng):
     rows = bh.Model(study(design, 30, rng), design=design)._spec.rows
