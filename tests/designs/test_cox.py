@@ -91,8 +91,10 @@ def test_a_monotone_likelihood_is_named(heart):
 
 def test_a_covariate_that_is_the_treatment_is_refused():
     data = follow_up("myeloid arms", "trt")
+    with pytest.warns(bh.ResultWarning, match="already says which arm"):
+        model = bh.Model(data, design="scheduled", drift="trt")
     with pytest.raises(bh.InputError, match="never differ in 'the intervention'.*collinear"):
-        bh.Model(data, design="scheduled", drift="trt").model_free_test()
+        model.model_free_test()
 
 
 def test_a_step_that_all_units_share_has_no_hazard_ratio(rng):

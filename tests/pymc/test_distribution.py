@@ -16,6 +16,7 @@ LAW = (1.0, 0.4, 0.1, 0.059, 10.0)
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_compiled_value_and_gradient_in_the_tails():
     rows = reference.hard_rows(200, seed=6)
     logs, event = pt.dmatrix(), pt.dvector()

@@ -100,7 +100,7 @@ def assert_same_density(model, rng):
     [
         {"variance": "proportional", "drift": "x", "effect": "C(g)", "noise": "x"},
         once({"design": "scheduled", "groups": "g", "priors": {"sd_drift": pz.Gamma(2, 3)}}),
-        {"design": "conditional", "variance": "equal", "priors": {"var1": pz.Gamma(2, 3)}},
+        once({"design": "conditional", "variance": "equal", "priors": {"var1": pz.Gamma(2, 3)}}),
         {"background": True, "effect": "x", "priors": {"background_share": pz.Beta(2, 9)}},
         once(
             {"background": True, "design": "scheduled", "variance": "proportional", "groups": "g"}
@@ -109,7 +109,7 @@ def assert_same_density(model, rng):
         once({"response": [20], "design": "conditional", "groups": "g", "background": True}),
         {"response": "curve", "design": "scheduled"},
         once({"resolution": 4, "weights": "w", "effect": "x"}),
-        {"r_max": "r_max", "design": "scheduled", "response": [20, 45], "resolution": 1},
+        once({"r_max": "r_max", "design": "scheduled", "response": [20, 45], "resolution": 1}),
         once({"weights": "w", "design": "conditional", "variance": "proportional", "groups": "g"}),
         once(
             {"cure": True, "background": True, "design": "scheduled", "effect": "x", "groups": "g"}
