@@ -10,10 +10,10 @@ from scipy.special import expit, logit
 from .._data.rows import Rows
 from .._doubts import Remark, Results
 from .._laws.background import BackgroundLaw
-from .._laws.joint import JointLaw
 from .._laws.numerics import Array
 from .._laws.ops import Value, exp, log, scaled, where
 from .._laws.terms import Formula, Formulas, Term
+from .._laws.wiener import HittingTimes
 from .._words import Words
 from .family import Coordinate, Family, FamilyArguments, Normal, Parameter, Wrapper
 from .links import LOGIT
@@ -55,11 +55,8 @@ _ROLES = (
     (0.90, 0.0, 0.5, -3.0),
     (0.97, 0.0, 3.0, -1.0),
 )
-_ROLES_WITH_MAIN_MODES = (
-    2,
-    4,
-    6,
-)  # those that are also tried from each of the main part's restarts
+# The positions of those that are also tried from each of the main part's restarts.
+_ROLES_WITH_MAIN_MODES = (2, 4, 6)
 
 
 @cache
@@ -145,7 +142,7 @@ class Background(Wrapper):
     def law(self, logs: Array) -> BackgroundLaw:
         main = self.main.law(logs[..., :SHARE])
         own = np.moveaxis(logs + self.log_units, -1, 0)
-        assert isinstance(main, JointLaw)
+        assert isinstance(main, HittingTimes)
         return BackgroundLaw(main, own[SHARE], np.exp(own[RATE]), np.exp(own[RATE_AFTER]))
 
     def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:

@@ -35,7 +35,7 @@ class Draws:
     density: Density
     theta: Array  # (chains, draws, p)
     stats: xr.Dataset
-    _diagnosed: dict[bytes, tuple[float, ...]] = field(default_factory=dict, init=False)
+    _diagnosed: dict[bytes | str, tuple[float, ...]] = field(default_factory=dict, init=False)
 
     @classmethod
     def from_groups(cls, density: Density, groups: dict[str, xr.Dataset]) -> "Draws":
@@ -109,7 +109,9 @@ class Draws:
         rows = {}
         for name in names:
             if name in self.spec.family.derived:
-                rows[name] = _diagnosed(self.spec.layout.value(name, self.theta))
+                if name not in self._diagnosed:
+                    self._diagnosed[name] = _diagnosed(self.spec.layout.value(name, self.theta))
+                rows[name] = self._diagnosed[name]
                 continue
             direction = self._direction(name)
             if (key := direction.tobytes()) not in self._diagnosed:

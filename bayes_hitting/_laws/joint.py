@@ -178,10 +178,6 @@ class JointLaw(ABC):
     @abstractmethod
     def _draw_after(self, rng: np.random.Generator, s: Array) -> Array: ...
 
-    def _log_lasting(self, s: ArrayLike) -> Array:
-        """The log chance that a unit lasts to s, to which the density of S is proportional."""
-        return self.before.logpdf(s) - self.before.logpdf(0)
-
     def _ages(self, s: ArrayLike) -> Array:
         s = as_positive("s", s, or_zero=True)
         return np.broadcast_to(s, check_shapes(s, *self._parameters))

@@ -107,6 +107,7 @@ class HittingTimes(JointLaw):
         return ages
 
     def _log_lasting(self, s: ArrayLike) -> Array:
+        """The log chance that a unit lasts to s."""
         ages = np.asarray(s, dtype=float)
         return in_blocks(lambda *row: log_survival(*row)[0], ages, *self._before_intervention())
 

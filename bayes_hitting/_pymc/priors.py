@@ -53,11 +53,10 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
             case Normal() if name in layout.coefficients:
                 named[name] = pm.Normal(name, 0.0, layout.to_user(name, prior.sd))
             case Normal():
-                kind = _NORMAL_THROUGH[layout.link(name)]
-                if prior.follows and layout.link(name) == ASINH:
-                    followed = pt.arcsinh(named[prior.follows])
-                elif prior.follows:
-                    followed = pt.log(named[prior.follows])
+                link = layout.link(name)
+                kind = _NORMAL_THROUGH[link]
+                if prior.follows:
+                    followed = pt.log(link.exp_of_forward(named[prior.follows]))
                 else:
                     followed = 0.0
                 # As an array, or PyTensor would keep a round number in single precision.
