@@ -28,6 +28,7 @@ if _typing.TYPE_CHECKING:
     from ._studies.power import power as power
     from ._studies.power import sample_size as sample_size
     from ._studies.recovery import simulation_study as simulation_study
+    from ._studies.screen import screen as screen
 
 _HOMES = {
     "Diffusion": "._diffusion.process",
@@ -45,6 +46,7 @@ _HOMES = {
     "power": "._studies.power",
     "read_table": "._reading.table",
     "sample_size": "._studies.power",
+    "screen": "._studies.screen",
     "segments_from_schedule": "._designs.life_test.schedules",
     "simulation_study": "._studies.recovery",
 }

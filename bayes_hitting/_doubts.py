@@ -1,6 +1,7 @@
 """Warnings about results. Each knows which results it bears on, and is a string to users."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Collection, Iterable
@@ -85,6 +86,11 @@ def says_disagreement(doubts: Iterable[Doubt]) -> bool:
 
 def without_remarks(doubts: Iterable[Doubt]) -> list[Doubt]:
     return [doubt for doubt in doubts if not isinstance(doubt, Remark)]
+
+
+def first_sentence(doubt: str) -> str:
+    """What is wrong, without the remedy."""
+    return re.split(r"(?<=[.?]) (?=[A-Z]|attrs)", doubt, maxsplit=1)[0]
 
 
 def prefixed(prefix: str, doubts: Iterable[Doubt]) -> list[Doubt]:

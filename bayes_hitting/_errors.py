@@ -74,6 +74,9 @@ def carries_units(value: Any) -> bool:
     """Whether it is or holds a timedelta, a date or a quantity, which NumPy would make bare."""
     if type(value) in (float, int, str):
         return False
+    is_numpy_scalar = type(value).__module__ == "numpy" and getattr(value, "shape", None) == ()
+    if is_numpy_scalar and value.dtype.kind in "iuf":  # the usual cell, for which the rest is slow
+        return False
     if isinstance(value, datetime.timedelta | datetime.date):
         return True
     # Statically, or a table with a column named "unit" would pass for a quantity.

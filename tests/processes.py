@@ -141,3 +141,31 @@ def sham_records(n, rng):
 def table_of(trials, **columns):
     parts = (pd.DataFrame({"trial": i, "time": times}) for i, times in enumerate(trials))
     return pd.concat(parts, ignore_index=True).assign(**columns)
+
+
+# Trials, the baseline and the response in Hz, and the spikes in a burst.
+RATE_CASES = {
+    "nearly silent": (40, 0.1, 40, 1),
+    "sparse": (40, 1, 12, 1),
+    "few trials": (20, 10, 30, 1),
+    "bursty": (30, 10, 40, 3),
+    "a fall": (30, 20, 4, 1),
+}
+RATE_WINDOW = (-0.5, 0.5)
+
+
+def evoked_trials(count, baseline, response, burst, rng):
+    """Poisson spikes, or Poisson bursts of spikes 4 ms apart. They respond from 0.1 to 0.25 s."""
+    trials = []
+    for _ in range(count):
+        pieces = [(-0.6, 0.1, baseline), (0.1, 0.25, response), (0.25, 0.5, baseline)]
+        times = np.concatenate(
+            [rng.uniform(a, b, rng.poisson(rate * (b - a) / burst)) for a, b, rate in pieces]
+        )
+        sizes = 1 + rng.poisson(burst - 1, len(times))
+        later = [
+            x + np.cumsum(rng.exponential(0.004, n - 1)) for x, n in zip(times, sizes, strict=True)
+        ]
+        times = np.sort(np.concatenate([times, *later]))
+        trials.append(times[np.abs(times) < 0.5])
+    return trials

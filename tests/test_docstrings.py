@@ -15,7 +15,7 @@ from .conftest import doubts_allowed
 FUNCTIONS = """Model Model.from_events Model.from_segments Model.to_pymc Model.sample Model.mle
 Model.map Model.likelihood_ratio_test Model.model_free_test Model.model_free_effect
 Model.bayes_factor Model.verdict compare load
-read_table pairs_from_events pairs_from_follow_up segments_from_schedule power sample_size
+read_table pairs_from_events pairs_from_follow_up segments_from_schedule power sample_size screen
 simulation_study HittingTimes PerturbedWiener"""
 MAIN_CALLS = {name: operator.attrgetter(name)(bh) for name in FUNCTIONS.split()} | {
     f"Posterior.{name}": getattr(Posterior, name)

@@ -15,7 +15,7 @@ from .._designs.pairs import observed_pairs
 from .._designs.trains.arrays import in_unit
 from .._designs.trains.observed import TrainArguments, check_variance, observed_trains
 from .._display import Block, Displayed, Heading, cautions
-from .._doubts import Results, bearing_on, issue_warnings, warn
+from .._doubts import Doubt, Results, bearing_on, issue_warnings, warn
 from .._errors import InputError
 from .._families.family import Family, FamilyArguments
 from .._inference.options import SamplingOptions, one_line_for
@@ -163,6 +163,7 @@ class Model(Displayed):
         by: str | Sequence[str] | None = None,
         window: tuple[float, float] | None = None,
         *,
+        trials: pd.DataFrame | None = None,
         response: Sequence[float] | str | None = "curve",
         background: bool = True,
         variance: str | None = None,
@@ -192,6 +193,9 @@ class Model(Displayed):
         window : (float, float)
             The start and the end of a trial, counted from its onset. All of it must have been
             recorded. It is optional only for Neo's spike trains, which carry their own limits.
+        trials : DataFrame, optional
+            For one long train: a row for each trial. `onset` then names its column of onsets, and
+            the formulas and groups its other columns.
         response, background
             As in `Model`, but the defaults are a curve with a background. `response=None` is an
             immediate, lasting change.
@@ -217,7 +221,7 @@ class Model(Displayed):
         0.001
         """
         check_variance(variance)
-        reading = TrainArguments(time, onset, by, window)
+        reading = TrainArguments(time, onset, by, window, trials)
         assumed = Assumptions(
             family=FamilyArguments("proportional", None, background, response, cure),
             formulas={"drift": drift, "effect": effect, "noise": noise},
@@ -500,7 +504,9 @@ class Model(Displayed):
         Parameters
         ----------
         term : str, optional
-            For segments, the term to test, adjusted for the others. By default all are tested.
+            For segments, the term to test, adjusted for the others. By default all are tested. For
+            whole trains, a column of the formulas: it tests whether its levels get different
+            responses, by permuting the trials' labels.
         replicates : int, default 999
             Simulated data sets, where the p-value needs them. Very large data get fewer.
         random_seed : int or numpy.random.Generator, optional
@@ -531,6 +537,7 @@ class Model(Displayed):
 
         Pairs get restricted means from Kaplan-Meier curves. Scheduled pairs and segments get
         Cox's hazard ratios. In the scheduled design both allow for `drift=` terms and groups.
+        Whole trains get the baseline rate and the response's timing and peak, from the histogram.
 
         Parameters
         ----------
@@ -538,12 +545,12 @@ class Model(Displayed):
             The time after the intervention up to which the restricted means count. The default is
             that of `Posterior.effect`, or less if the untreated were not followed for so long.
         random_seed : int or numpy.random.Generator, optional
-            Seed for resampling the units, which gives the restricted means' limits.
+            Seed for resampling the units or the trials, which gives the limits.
 
         Raises
         ------
         InputError
-            If there is no such estimate: in the conditional design, for whole trains, for events
+            If there is no such estimate: in the conditional design, for events
             known only to lie in intervals, or for a horizon beyond the follow-up.
 
         Examples
@@ -593,6 +600,8 @@ class Model(Displayed):
             factor = bayes_factor(
                 sample_posterior(self._spec, settings), smaller, hypothesis, settings
             )
+        if term is not None and self._spec.design.test_of_term:
+            factor.warnings.append(Doubt(self._spec.design.test_of_term, Results.BAYES_FACTOR))
         return issue_warnings(factor, self._spec.doubts())
 
     def bayes_factor_curve(

@@ -7,6 +7,7 @@ from functools import cache
 from typing import ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from .._data.rows import Outcome, Rows
 from .._display import number
@@ -86,6 +87,7 @@ class Design(ABC):
     why_no_estimate = ""  # if there never is a model-free estimate
     blind_spots = BlindSpot.NONE  # of that test
     is_adjusted = False  # whether both allow for the terms of `drift=`
+    test_of_term = ""  # if the model's test of a term is not to be trusted: which to use
     why_no_cure = ""  # if the drifts must be positive; it follows "cure=True does not work"
 
     # The likelihood.
@@ -179,6 +181,15 @@ class Design(ABC):
     ) -> ModelFreeTest:
         """Test for no effect, or raise an `InputError` that says why there is no such test."""
         raise InputError(self.why_no_test + NO_TEST_ADVICE)
+
+    def test_of_levels(
+        self, covariates: pd.DataFrame, tested: list[str], replicates: int, rng: np.random.Generator
+    ) -> ModelFreeTest:
+        """Test that the levels of some of the formulas' columns get the same effect."""
+        raise InputError(
+            "Here term= is for segments and whole trains. To test a covariate of this model, use "
+            "likelihood_ratio_test(term=...)."
+        )
 
     def model_free_effect(
         self, rows: Rows, adjustment: Adjustment, horizon: Horizon, rng: np.random.Generator

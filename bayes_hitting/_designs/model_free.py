@@ -122,7 +122,9 @@ class ModelFreeEffect(Result):
         Each figure's `estimate`, with its `lower` and `upper` 95% confidence limit. Pairs have
         `restricted_mean_with`, `restricted_mean_without` and `restricted_time_gained`, as in
         `Posterior.effect`, and scheduled ones `hazard_ratio` too. Segments have a row such as
-        `hazard_ratio[age]` for each coefficient, per unit of its column.
+        `hazard_ratio[age]` for each coefficient, per unit of its column. Whole trains have
+        `baseline_rate`, `latency`, `peak_time`, `peak` (a ratio to the baseline) and `duration`;
+        all but the first are NaN if the shift test finds no response.
     method : str
         How they were estimated.
     horizon : float or None

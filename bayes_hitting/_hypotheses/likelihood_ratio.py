@@ -103,6 +103,9 @@ def likelihood_ratio_test(
     calibration: str,
     replicates: Replicates,
 ) -> LikelihoodRatioTest:
+    better_test = spec.design.test_of_term if term is not None else ""
+    if better_test and spec.is_bayesian_only:
+        raise InputError(f"There is no likelihood-ratio test with groups or a curve. {better_test}")
     refuse_if_bayesian_only(spec, "A likelihood-ratio test")
     check_choice("calibration", calibration, CALIBRATIONS)
     if calibration != "chi2":
@@ -113,17 +116,18 @@ def likelihood_ratio_test(
 
     with activity("fitting the model and the null", replicates.progressbar):
         full, small, (statistic,) = nested_fits(spec, smaller)
-    doubts: list[Doubt] = []
+    doubts = [_doubt(better_test)] if better_test else []
     on_boundary = False
     if not (spec.rows.s.any() or smaller.family == spec.family):
         statistic = np.nan  # which the model's own warning explains
     elif np.isnan(statistic):
         doubts.append(_doubt(_failed_fits(full, small)))
     elif calibration == "chi2":
-        doubts += _doubts_of_boundary(
+        of_boundary = _doubts_of_boundary(
             PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
         )
-        on_boundary = bool(doubts)
+        doubts += of_boundary
+        on_boundary = bool(of_boundary)
     if calibration != "randomization" and not np.isnan(statistic):
         doubts += obvious_misfit(spec, full.point[0])
     df = spec.layout.size - smaller.layout.size

@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from .._designs.horizon import Horizon, default_horizon
 from .._designs.model_free import FEWEST_REPLICATES, NO_ESTIMATE, ModelFreeEffect, ModelFreeTest
 from .._doubts import Doubt, Remark, Results
-from .._errors import InputError, check_count, check_positive
+from .._errors import InputError, check_count, check_positive, shown
 from .._specification.covariates import bare_name
 from .._specification.nulls import coefficients_of
 from .._specification.specification import Specification
@@ -28,13 +29,45 @@ def model_free_test(
     spec: Specification, term: str | None, count: int, rng: np.random.Generator
 ) -> ModelFreeTest:
     count = check_count("replicates", count, least=FEWEST_REPLICATES)
+    if term is not None and spec.design.has_intervention:
+        test = _test_of_levels(spec, term, count, rng)
+    else:
+        test = _test_of_effect(spec, term, count, rng)
+    if not test._can_reject:
+        test.warnings.append(_TOO_FEW)
+    return test
+
+
+def _test_of_levels(
+    spec: Specification, term: str, count: int, rng: np.random.Generator
+) -> ModelFreeTest:
+    of_formulas = {name: x for terms in spec.covariates.values() for name, x in terms.data.items()}
+    tested = []
+    if spec.design.test_of_term:
+        tested = _columns_of(spec, term)
+    return spec.design.test_of_levels(pd.DataFrame(of_formulas), tested, count, rng)
+
+
+def _columns_of(spec: Specification, term: str) -> list[str]:
+    """A column's name serves for any term that is made of it."""
+    if not spec.covariates:
+        raise InputError(f"term= needs the labels in a formula, as in effect={shown(term)}.")
+    for terms in spec.covariates.values():
+        if term in terms.data:
+            return [term]
+    first, *_ = coefficients_of(spec, term)
+    terms = spec.covariates[first.partition("[")[0]]
+    return list(terms.columns_of(next(name for name, own in terms.terms.items() if first in own)))
+
+
+def _test_of_effect(
+    spec: Specification, term: str | None, count: int, rng: np.random.Generator
+) -> ModelFreeTest:
     adjustment = replace(spec.adjustment, tested=tuple(map(bare_name, tested_by(spec, term))))
     if not spec.design.can_compare(spec.rows):
         raise InputError(f"There is no test: {_NOTHING_BEFORE}")
     test = spec.design.model_free_test(spec.rows, adjustment, count, rng)
     test.warnings.extend(_doubts_of_covariates(spec))
-    if not test._can_reject:
-        test.warnings.append(_TOO_FEW)
     return test
 
 
@@ -54,9 +87,10 @@ def tested_by(spec: Specification, term: str | None) -> tuple[str, ...]:
     if term is None:
         return ()
     if spec.design.has_intervention:
+        call = "model_free_test" if spec.design.test_of_term else "likelihood_ratio_test"
         raise InputError(
             "Here term= is for segments, which have no one intervention. To test a covariate of "
-            "this model, use likelihood_ratio_test(term=...)."
+            f"this model, use {call}(term=...)."
         )
     return coefficients_of(spec, term)
 

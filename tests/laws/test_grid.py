@@ -68,7 +68,8 @@ def test_onsets_between_the_frames_make_no_effect(rng):
         onsets = np.arange(3, 595, 5) + rng.choice([0.01, 0.02, 0.06], 119)
         with doubts_allowed():
             model = bh.Model.from_events(frames, onset=onsets, window=(-1, 1), response=None)
-        rejected += model.model_free_test(replicates=39, random_seed=rng).pvalue <= 0.05
+        with doubts_allowed():  # one steady baseline in a hundred looks unsteady
+            rejected += model.model_free_test(replicates=39, random_seed=rng).pvalue <= 0.05
     assert rejected <= 1.5 + reference.Z * np.sqrt(30 * 0.05 * 0.95)
 
 

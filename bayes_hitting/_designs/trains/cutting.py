@@ -38,7 +38,8 @@ class _Cut(NamedTuple):
 
 def checked_window(window: Any, trains: list[Train]) -> tuple[float, float]:
     """Trains that know their own limits need none."""
-    if window is None and all(np.isfinite(x.recorded).all() and len(x.onsets) == 1 for x in trains):
+    know_limits = [np.isfinite(x.recorded).all() and len(x.onsets) == 1 for x in trains]
+    if window is None and trains and all(know_limits):
         limits = np.array([np.subtract(train.recorded, train.onsets) for train in trains])
         window = [limits[:, 0].min(), limits[:, 1].max()]
         if not window[0] < 0 < window[1]:
@@ -60,42 +61,52 @@ def checked_window(window: Any, trains: list[Train]) -> tuple[float, float]:
 
 
 def cut_into_trials(
-    recording: Recording, window: tuple[float, float]
+    recording: Recording, window: tuple[float, float], is_for_fit: bool = True
 ) -> tuple[Trials, Array, list[str]]:
-    """The trials, the table's row that describes each, and what was done to make them."""
+    """The trials, the table's row that describes each, and what was done to make them.
+
+    Only a fit needs some event, and is told of the trials that have none.
+    """
     trains = recording.trains
     precision = recording.precision
     of_storage = rounding.doubts_of_storage(precision, min(-window[0], window[1]))
     cuts = [cut for train in trains for cut in _cuts(train, *window, precision)]
     kept = [cut for cut in cuts if cut.window[0] <= 0 < cut.window[1]]
-    distinct = [_without_repeats(cut.times, precision) for cut in kept]
-    trials = Trials.of(distinct, [cut.window for cut in kept], precision)
-    if not trials.times.size:
+    trials, repeating = _tidied(
+        Trials.of([x.times for x in kept], [x.window for x in kept], precision)
+    )
+    if is_for_fit and not trials.times.size:
         raise InputError(
             f"No event lies from {window[0]:g} to {window[1]:g} around an onset. Check that the "
             "times, the onsets and the window share one clock and one unit."
         )
     unrecorded = [cut.name for cut in cuts if not cut.window[0] <= 0 < cut.window[1]]
-    repeats = sum(len(cut.times) for cut in kept) - len(trials.times)
-    twice = f"the same time twice. That counts once: {counted(repeats, 'duplicate')} removed."
+    repeats = counted(len(repeating), "duplicate")
+    twice = f"the same time twice. That counts once: {repeats} removed."
     reports = {
         "no onset. It is left out.": [x.name for x in trains if not x.onsets.size],
         "an onset outside the recording. It is left out.": unrecorded,
         _OVERRUNS: [cut.name for cut in kept if cut.overruns],
         _OVERLAPS: [cut.name for cut in kept if cut.overlaps],
-        twice: [x.name for x, own in zip(kept, distinct, strict=True) if len(own) < len(x.times)],
-        _EMPTY: [cut.name for cut in kept if not cut.times.size],
+        twice: [kept[trial].name for trial in np.unique(repeating)],
+        _EMPTY: [cut.name for cut in kept if is_for_fit and not cut.times.size],
     }
     doubts = [_report(names, problem) for problem, names in reports.items() if names]
-    trials = _without_unstamped_ends(trials)
-    doubts += of_storage + _doubts_of_silence(trials)
-    return trials, np.array([cut.source for cut in kept]), doubts
+    if trials.times.size:
+        trials = _without_unstamped_ends(trials)
+        doubts += of_storage + _doubts_of_silence(trials)
+    return trials, np.array([cut.source for cut in kept], dtype=int), doubts
 
 
-def _without_repeats(times: Array, precision: Precision) -> Array:
+def _tidied(trials: Trials) -> tuple[Trials, Array]:
+    """With each time inside its window, and once. Also returns the trial of each duplicate."""
+    precision = trials.precision
+    starts, ends = trials.windows[trials.trial].T
+    times = precision.moved_onto(precision.moved_onto(trials.times, 0.0), ends)
+    times = np.clip(times, starts, ends)
     is_new = np.ones(len(times), dtype=bool)
-    is_new[1:] = precision.is_after(times[1:], times[:-1])
-    return times[is_new]
+    is_new[1:] = precision.is_after(times[1:], times[:-1]) | trials.is_last[:-1]
+    return replace(trials, times=times[is_new], trial=trials.trial[is_new]), trials.trial[~is_new]
 
 
 def _without_unstamped_ends(trials: Trials) -> Trials:
@@ -121,7 +132,7 @@ def _report(names: list[str], problem: str) -> str:
 
 def _cuts(train: Train, start: float, end: float, precision: Precision) -> Iterator[_Cut]:
     times = train.times
-    onsets = train.onsets
+    onsets = train.onsets.tolist()
     earliest, latest = train.recorded
     if len(onsets) > 1 and np.isinf(latest) and len(times) > 1:
         # A long recording hardly goes on without an event for more than its longest interval.
@@ -145,12 +156,11 @@ def _cuts(train: Train, start: float, end: float, precision: Precision) -> Itera
             ends = min(following, latest) - onset
         else:
             ends = end
-        first = max(taken, int(np.searchsorted(times, onset + precision.earliest(begins))))
-        taken = int(np.searchsorted(times, onset + precision.latest(ends), side="right"))
-        from_onset = precision.moved_onto(times[first:taken] - onset, 0.0)
+        first = max(taken, int(times.searchsorted(onset + precision.earliest(begins))))
+        taken = int(times.searchsorted(onset + precision.latest(ends), side="right"))
         yield _Cut(
             name=train.name_at(onset),
-            times=np.clip(precision.moved_onto(from_onset, ends), begins, ends),
+            times=times[first:taken] - onset,
             window=(begins, ends),
             source=source,
             overlaps=overlaps_before or overlaps_after,

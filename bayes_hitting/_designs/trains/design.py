@@ -1,24 +1,55 @@
 """Whole trains: each interval is a unit, followed from the event that starts it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..._data.rows import Rows
 from ..._display import number, p_value
-from ..._errors import counted
+from ..._doubts import Remark, Results
+from ..._errors import InputError, counted, shown
 from ..._laws.clock_law import ClockLaw
 from ..._laws.joint import Law
 from ..._laws.numerics import Array
 from ..._words import Words, rate_ratio_in_words
-from ..adjustment import Adjustment
+from ..adjustment import Adjustment, distinct
 from ..design import SavedArrays
 from ..from_start import FromStart
+from ..horizon import Horizon
 from ..imputation import Imputation
-from ..model_free import ModelFreeTest, doubts_of_test, share_reaching
+from ..model_free import (
+    LEVEL,
+    LIMITS,
+    ModelFreeEffect,
+    ModelFreeTest,
+    doubts_of_test,
+    share_reaching,
+)
 from ..residual import Chances, Residual
+from .baseline import doubts_of_baseline
+from .conditions import ConditionScores
+from .largest_score import Judged
+from .rate import ObservedRate
 from .shift_test import shift_test
 from .trials import Trials
+
+_REPLICATES = 999
+NO_LABEL = -1
+
+
+def _as_test(judged: Judged, method: str, detail: str, doubts: list[str]) -> ModelFreeTest:
+    statistics = judged.statistics
+    return ModelFreeTest(
+        float(statistics[0]),
+        judged.pvalue,
+        method,
+        len(statistics) - 1,
+        warnings=doubts_of_test(doubts),
+        _least_pvalue=share_reaching(statistics, statistics.max()),
+        _detail=detail,
+    )
 
 
 class Trains(FromStart):
@@ -33,10 +64,18 @@ class Trains(FromStart):
         "good. For a pause in the firing, use the response curve."
     )
     constructor = "Model.from_events"
-    why_no_estimate = "for whole trains, see the observed rates in response().table."
+    test_of_term = (
+        "For whole trains the model's test of a term finds too many differences, as it ignores "
+        "that trials vary. Use model_free_test(term=...), which permutes the trials' labels."
+    )
 
-    def __init__(self, trials: Trials) -> None:
+    def __init__(self, trials: Trials, labels: Array | None = None) -> None:
+        """`labels` numbers each trial's values of the formulas' columns, and then of the groups'.
+
+        A trial with no event has no row, so the rows cannot tell its labels.
+        """
         self.trials = trials
+        self.labels = labels
 
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         if isinstance(law, ClockLaw):
@@ -72,8 +111,8 @@ class Trains(FromStart):
         return (
             "The intervals are not independent draws from the fitted distribution, as in a bursty "
             "train or one whose rate differs between trials. The drift ratio may then understate a "
-            "change in rate, and its intervals are too narrow. Rely on the shift test and the "
-            f"observed rates{alternatives}."
+            "change in rate, and its intervals are too narrow. Rely on the shift test and "
+            f"model_free_effect(){alternatives}."
         )
 
     def can_compare(self, rows: Rows) -> bool:
@@ -85,14 +124,62 @@ class Trains(FromStart):
         shifted = shift_test(self.trials, replicates, rng)
         start, end = (number(time, 3) for time in shifted.period)
         ratio = rate_ratio_in_words(shifted.rate_ratio)
-        return ModelFreeTest(
-            float(shifted.statistics[0]),
-            shifted.pvalue,
-            "shift test",
-            len(shifted.statistics) - 1,
-            warnings=doubts_of_test(shifted.doubts),
-            _least_pvalue=share_reaching(shifted.statistics, shifted.statistics.max()),
-            _detail=f"the most unusual period is {start} to {end}, where the rate is {ratio}",
+        detail = f"the most unusual period is {start} to {end}, where the rate is {ratio}"
+        doubts = shifted.doubts + doubts_of_baseline(self.trials)
+        return _as_test(shifted.judged, "shift test", detail, doubts)
+
+    def test_of_levels(
+        self, covariates: pd.DataFrame, tested: list[str], replicates: int, rng: np.random.Generator
+    ) -> ModelFreeTest:
+        if self.labels is None:
+            raise InputError(
+                "This fit was saved without its trials' labels. Make the model again from its data."
+            )
+        if unlabelled := int((self.labels == NO_LABEL).any(axis=1).sum()):
+            raise InputError(
+                f"A label is missing in {counted(unlabelled, 'trial')} with no event. This test "
+                "counts such trials too, so fill it in."
+            )
+        is_tested = np.zeros(self.labels.shape[1], dtype=bool)
+        is_tested[covariates.columns.get_indexer(pd.Index(tested))] = True
+        levels = distinct(list(self.labels[:, is_tested].T))[1]
+        strata = distinct([np.zeros_like(levels), *self.labels[:, ~is_tested].T])[1]
+        named = " and ".join(map(shown, tested))
+        if levels.max() + 1 > len(levels) / 2:
+            raise InputError(
+                f"{named} has {levels.max() + 1} levels in {len(levels)} trials, so they cannot be "
+                "compared. Merge them into a few."
+            )
+        scores = ConditionScores(self.trials, levels, strata)
+        judged = scores.judged(replicates, rng)
+        level, has_more, period = scores.most_unusual(judged.kind)
+        start, end = (number(time, 3) for time in period)
+        detail = f"they differ most from {start} to {end}"
+        if (rows := np.flatnonzero(levels[self.trials.trial] == level)).size:
+            label = ", ".join(number(value) for value in covariates[tested].iloc[rows[0]])
+            detail += f", where {label} has {'more' if has_more else 'fewer'} events than the rest"
+        method = "permutation test of the trials' labels"
+        if strata.any():
+            method += ", within each level of the other terms and groups"
+        test = _as_test(judged, method, detail, [])
+        return replace(test, _hypothesis=f"the levels of {named} get the same response")
+
+    def model_free_effect(
+        self, rows: Rows, adjustment: Adjustment, horizon: Horizon, rng: np.random.Generator
+    ) -> ModelFreeEffect:
+        test = self.model_free_test(rows, adjustment, _REPLICATES, rng)
+        rate = ObservedRate(self.trials, _REPLICATES, rng)
+        figures = rate.figures(has_response=test.pvalue <= LEVEL)
+        remarks = [Remark(text) for text in rate.doubts(figures)]
+        if test.pvalue > LEVEL:
+            text = f"The shift test finds no response ({p_value(test.pvalue)}), and so no latency."
+            remarks.append(Remark(text, Results.PARAMETERS))
+        if self.labels is not None and self.labels.size:
+            remarks.append(Remark("The observed rate pools all the trials, whatever their labels."))
+        return ModelFreeEffect(
+            pd.DataFrame(list(figures.values()), list(figures), LIMITS),
+            "the observed rate, with the trials resampled",
+            warnings=test.warnings + doubts_of_test(remarks),
         )
 
     def observed_effect(self, chosen: Array) -> str:
@@ -131,21 +218,25 @@ class Trains(FromStart):
         return f"The data cover the first {self.end_of_response:g} time units after the onset."
 
     def saved_arrays(self) -> SavedArrays:
-        return {
+        saved: SavedArrays = {
             "start": (("row",), self.trials.times),
             "trial": (("row",), self.trials.trial),
             "trial_window": (("trial_number", "limit"), self.trials.windows),
         }
+        if self.labels is not None and self.labels.size:
+            saved["trial_labels"] = (("trial_number", "label"), self.labels)
+        return saved
 
     @classmethod
     def restored(cls, rows: Rows, saved: Mapping[str, Array]) -> tuple["Trains", Rows]:
         trials = Trials(saved["start"], saved["trial"], saved["trial_window"], rows.precision)
-        return cls(trials), trials.intervals()
+        return cls(trials, saved.get("trial_labels")), trials.intervals()
 
     def doubts(self, rows: Rows) -> list[str]:
         if rows.s.any():
             return []
         return [
             "No event came before an onset, so there is no baseline and no drift ratio. Check "
-            "onset=. If the trains were recorded and silent, the shift test holds."
+            "onset=. If the trains were recorded and silent, the shift test and the observed "
+            "rate's latency hold."
         ]

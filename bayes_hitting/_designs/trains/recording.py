@@ -65,9 +65,10 @@ def recording_in_table(
     listed = np.unique(given).astype(float)
     numbers = _numbered(labels, len(table))
 
+    cells = [(label.name, label.array) for label in labels]
     trains = []
     for rows in pd.Series(numbers).groupby(numbers).indices.values():
-        name = ", ".join(f"{x.name} {shown(x.iloc[rows[0]])}" for x in labels) or "the train"
+        name = ", ".join(f"{key} {shown(values[rows[0]])}" for key, values in cells) or "the train"
         own = listed
         sources = np.full(len(listed), rows[0])
         if onsets is not None:
@@ -118,10 +119,9 @@ def listed_onsets(onset: Any) -> Array:
     """In a type that tells their precision."""
     refuse_units("onset", onset)
     given = np.ravel(onset)
-    checked = np.array([check_finite("onset", x) for x in given])
-    if given.dtype.kind == "f":
+    if given.dtype.kind == "f" and np.isfinite(given).all():
         return restored_decimals(given)
-    return checked
+    return np.array([check_finite("onset", x) for x in given])
 
 
 def sorted_times(times: Array) -> Array:

@@ -11,59 +11,42 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._display import number
 from ..._laws.numerics import Array
-from ..model_free import share_reaching
+from .bins import TEST_BINS, Bins, root_of
+from .largest_score import Judged, LargestScore
 from .trials import Trials
 
-_MOST_BINS = 64  # after the onset
-_RUN_SHARES = 2.0 ** np.arange(-5, 1)  # of those bins
-_LONGEST_BASELINE = 100  # times the window's end; anything earlier is left out
-_LEAST_BIN = 16  # times the error of the clock
 _FEWEST_BINS = 4  # after the onset, for the times not to count as coarse
-_LEAST_SPREAD = 0.3  # where some run is nearly always empty, the lowest score hardly varies
-_BATCH = 80  # replicates at a time, so that their scores stay in the processor's cache
+_BATCH = 200  # replicates at a time, so that their scores stay in the processor's cache
 _MOST_SHIFTS = 10_000_000  # replicates times trials
+_MOST_CELLS = 2_000_000  # trials times bins, that are prepared at once
+_TILTS = np.geomspace(0.01, 60, 40)  # of a sum's distribution, in Chernoff's bound
+_LARGEST_STEP = float(root_of(np.array(1)) - root_of(np.array(0)))
+_ROUNDING = 1e-4  # of a score, in single precision
 
 
 class Shifted(NamedTuple):
-    statistics: Array  # the observed one, and then those of the replicates
-    period: tuple[float, float]  # where the observed one was found
+    judged: Judged
+    period: tuple[float, float]  # where the observed statistic was found
     rate_ratio: float  # there
     doubts: list[str]
 
-    @property
-    def pvalue(self) -> float:
-        return share_reaching(self.statistics, self.statistics[0])
 
+class _Circles(NamedTuple):
+    """The trials that have the same window, and any event in it."""
 
-class _Circle(NamedTuple):
-    """One trial's counts in its whole bins, which are numbered from the onset."""
-
-    first: int
-    counts: Array
-
-    @property
-    def beyond(self) -> int:
-        return self.first + len(self.counts)
+    first: int  # bin
+    size: int
+    counts: Array  # (trials, positions, lengths): in the run from each bin, round the circle
+    roots: Array  # the same as centred roots
+    inside: Array  # (bins, lengths): whether the window holds the run from each bin after the onset
 
 
 def shift_test(trials: Trials, replicates: int, rng: np.random.Generator) -> Shifted:
-    """The statistic is the largest z-score, over runs of bins, of the summed roots of the counts.
-
-    The root keeps one trial's burst from passing for a response.
-    """
     replicates = min(replicates, max(_MOST_SHIFTS // len(trials.windows), 199))
-    width, bins, circles = _binned(trials)
-    lengths = np.unique(np.maximum(np.round(bins * _RUN_SHARES), 1).astype(int))
-    scores = _scores(circles, bins, lengths, replicates, rng)
-
-    # Short runs and rises reach larger scores by chance, so each length and sign is judged apart.
-    extremes = np.vstack([_extremes(scores[i : i + _BATCH]) for i in range(0, len(scores), _BATCH)])
-    surprises = (extremes - extremes.mean(axis=0)) / np.maximum(extremes.std(axis=0), _LEAST_SPREAD)
-    is_fall, length = divmod(int(surprises[0].argmax()), len(lengths))
-    observed = scores[0, :, length]
-    first = int(observed.argmin() if is_fall else observed.argmax())
-    start = first * width
-    end = min((first + lengths[length]) * width, trials.span[1])
+    scores = ShiftScores(trials)
+    judged = scores.judged(replicates, rng)
+    start, end = scores.period_of(judged.kind)
+    end = min(end, trials.span[1])
 
     # A bin holds the point of the grid at its start, and a rate that at its end.
     if trials.grid is None:
@@ -71,74 +54,114 @@ def shift_test(trials: Trials, replicates: int, rng: np.random.Generator) -> Shi
     else:
         offset = trials.grid.origin - trials.grid.step / 2
     ratio = float(trials.rate_ratio(start + offset, end + offset))
-    doubts = []
-    if bins < _FEWEST_BINS:
-        doubts.append(
-            f"The times are too coarse for the shift test to see much: they are known to "
-            f"{number(width)}, and the window ends at {trials.span[1]:g}. It may miss a response."
-        )
-    return Shifted(surprises.max(axis=1), (start, end), ratio, doubts)
+    return Shifted(judged, (start, end), ratio, scores.doubts)
 
 
-def _binned(trials: Trials) -> tuple[float, int, list[_Circle]]:
-    """The width of a bin, their number after the onset, and the trials that have events in any.
+class ShiftScores(LargestScore):
+    """The z-scores, over runs of bins, of the summed roots of the counts.
 
-    On a grid each bin holds equally many of its points, or the grid itself would look like a
-    response.
+    The kinds are each length's rises, and then each length's falls.
     """
-    if trials.grid is None:
-        precision = trials.precision
-        width = max(trials.span[1] / _MOST_BINS, _LEAST_BIN * precision.absolute)
-        position = precision.whole_steps(trials.times, width)
-        starts = np.maximum(trials.windows[:, 0], -_LONGEST_BASELINE * trials.span[1])
-        first = -precision.whole_steps(-starts, width)
-        beyond = precision.whole_steps(trials.windows[:, 1], width)
-    else:
-        points, first_point, last_point = trials.points
-        in_a_bin = max(-(-(int(last_point.max()) + 1) // _MOST_BINS), 1)
-        width = in_a_bin * trials.grid.step
-        position = points // in_a_bin
-        first = -(-first_point // in_a_bin)
-        beyond = (last_point + 1) // in_a_bin
-    bins = max(int(beyond.max()), 1)
-    first = np.maximum(first, -_LONGEST_BASELINE * bins)
 
-    circles = []
-    for own, lowest, highest in zip(trials.by_trial(position), first, beyond, strict=True):
-        inside = own[(own >= lowest) & (own < highest)]
-        if inside.size and highest > 0:
-            circles.append(
-                _Circle(lowest, np.bincount(inside - lowest, minlength=highest - lowest))
-            )
-    # In one order, so that a seed gives the same answer however the trials were listed.
-    circles.sort(key=lambda circle: (circle.first, circle.counts.tobytes()))
-    return width, bins, circles
-
-
-def _scores(
-    circles: list[_Circle], bins: int, lengths: Array, replicates: int, rng: np.random.Generator
-) -> Array:
-    """The z-score of each run, by its start and length: as observed, and for each replicate."""
-    run_starts = np.arange(bins)[:, None]
-    run_ends = run_starts + lengths
-    sums = np.zeros((1 + replicates, run_ends.size), dtype=np.float32)
-    variances = np.zeros(run_ends.shape)
-    for circle in circles:
-        size = len(circle.counts)
-        roots = _centred_roots(circle.counts, bins, lengths)
-        inside = (run_starts >= circle.first) & (run_ends <= circle.beyond)
-        variances += inside * roots[:size].var(axis=0)
-        onsets = np.append(-circle.first % size, rng.integers(size, size=replicates))
-        by_onset = sliding_window_view(roots.ravel(), run_ends.size)[:: len(lengths)]
+    def __init__(self, trials: Trials) -> None:
+        self._bins = Bins.of(trials, TEST_BINS)
+        self._lengths = self._bins.run_lengths
+        self._groups = _circles_of(self._bins)
+        variances = np.zeros((self._bins.after_onset, len(self._lengths)))
+        for group in self._groups:
+            variances += group.inside * np.square(group.roots[:, : group.size]).mean(axis=1).sum(0)
         # A run past every trial's end gets no variance, and so no score.
-        is_whole = circle.first <= 0 and circle.beyond == bins
-        for first in range(0, len(onsets), _BATCH):
-            turned = by_onset[onsets[first : first + _BATCH]]
-            sums[first : first + _BATCH] += turned if is_whole else turned * inside.ravel()
-    scales = np.where(variances > 1e-9, 1 / np.sqrt(variances + 1e-12), 0).astype(np.float32)
-    scores = sums.reshape(-1, *scales.shape)
-    scores *= scales
-    return scores
+        self._scales = np.where(variances > 1e-9, 1 / np.sqrt(variances + 1e-12), 0)
+        unturned = [np.full((len(x.roots), 1), -x.first % x.size) for x in self._groups]
+        (self._observed,) = self._scores(unturned, 1)
+        self.doubts = []
+        if self._bins.after_onset < _FEWEST_BINS:
+            self.doubts.append(
+                f"The times are too coarse for the shift test to see much: they are known to "
+                f"{number(self._bins.width)}, and the window ends at {trials.span[1]:g}. It may "
+                "miss a response."
+            )
+
+    def observed(self) -> Array:
+        return _extremes(self._observed[None])[0]
+
+    def replicated(self, count: int, rng: np.random.Generator) -> Array:
+        batches = []
+        for done in range(0, count, _BATCH):
+            size = min(_BATCH, count - done)
+            onsets = [rng.integers(x.size, size=(len(x.roots), size)) for x in self._groups]
+            batches.append(_extremes(self._scores(onsets, size)))
+        return np.vstack(batches)
+
+    def period_of(self, kind: int) -> tuple[float, float]:
+        is_fall, length = divmod(kind, len(self._lengths))
+        scores = self._observed[:, length]
+        first = int(scores.argmin() if is_fall else scores.argmax())
+        return first * self._bins.width, (first + self._lengths[length]) * self._bins.width
+
+    def _scores(self, onsets: list[Array], count: int) -> Array:
+        """Of shape (count, bins, lengths), with each trial's onset put at those positions."""
+        runs = self._scales.size
+        sums = np.zeros((count, runs), dtype=np.float32)
+        for group, of_group in zip(self._groups, onsets, strict=True):
+            flat = group.roots.reshape(len(group.roots), -1)
+            by_onset = sliding_window_view(flat, runs, axis=1)[:, :: len(self._lengths)]
+            own = np.zeros_like(sums)
+            for turned, positions in zip(by_onset, of_group, strict=True):
+                own += turned[positions]
+            sums += own * group.inside.ravel()
+        return sums.reshape(count, *self._scales.shape) * self._scales.astype(np.float32)
+
+    def chance_of_reaching(self, thresholds: Array) -> float:
+        """Bonferroni's sum over the runs. Each run's sum has independent terms, of known laws."""
+        total = 0.0
+        for sign, of_lengths in zip((1, -1), np.split(thresholds - _ROUNDING, 2), strict=True):
+            cumulants = np.zeros((*self._scales.shape, len(_TILTS)))
+            variances = np.zeros_like(cumulants)
+            for group in self._groups:
+                cumulant, variance = _tilted(group, sign)
+                cumulants += group.inside[..., None] * cumulant
+                variances += group.inside[..., None] * variance
+            has_score = self._scales > 0
+            targets = of_lengths / np.where(has_score, self._scales, 1)
+            total += _tail_of_sum(targets, cumulants, variances)[has_score].sum()
+        return total
+
+
+def _circles_of(bins: Bins) -> list[_Circles]:
+    has_events = np.bincount(bins.trial, minlength=len(bins.first)) > 0
+    used = np.flatnonzero(has_events & (bins.beyond > 0))
+    windows, window_of = np.unique(
+        np.column_stack([bins.first, bins.beyond])[used], axis=0, return_inverse=True
+    )
+    starts = np.searchsorted(bins.trial, np.arange(len(bins.first) + 1))
+    groups = []
+    for i, (first, beyond) in enumerate(windows):
+        positions = [bins.position[starts[x] : starts[x + 1]] for x in used[window_of.ravel() == i]]
+        # In one order, so that a seed gives the same answer however the trials were listed.
+        positions.sort(key=lambda own: own.tobytes())
+        at_once = max(_MOST_CELLS // (beyond - first + 2 * bins.after_onset), 1)
+        for done in range(0, len(positions), at_once):
+            groups.append(_circles(positions[done : done + at_once], first, beyond, bins))
+    return groups
+
+
+def _circles(positions: list[Array], first: int, beyond: int, bins: Bins) -> _Circles:
+    size = beyond - first
+    lengths = bins.run_lengths
+    trial = np.repeat(np.arange(len(positions)), [len(own) for own in positions])
+    cells = trial * size + np.concatenate(positions) - first
+    in_bins = np.bincount(cells, minlength=len(positions) * size).reshape(-1, size)
+    # Round the circle and on, so that the runs from any onset follow each other.
+    running = in_bins.take(np.arange(-1, size + 2 * bins.after_onset), axis=1, mode="wrap")
+    running = running.cumsum(axis=1, dtype=np.int32)
+    reach = size + bins.after_onset
+    counts = np.stack([running[:, x : x + reach] - running[:, :reach] for x in lengths], axis=-1)
+    roots = root_of(counts.astype(np.float32))
+    roots -= np.einsum("tpl->tl", roots[:, :size])[:, None] / size
+    run_starts = np.arange(bins.after_onset)[:, None]
+    inside = (run_starts >= first) & (run_starts + lengths <= beyond)
+    return _Circles(first, size, counts, roots, inside)
 
 
 def _extremes(scores: Array) -> Array:
@@ -147,9 +170,29 @@ def _extremes(scores: Array) -> Array:
     return np.vstack([by_start.max(axis=1), -by_start.min(axis=1)]).T
 
 
-def _centred_roots(counts: Array, bins: int, lengths: Array) -> Array:
-    """For the run of each length from each bin of the circle, and on for so many `bins` more."""
-    starts = np.arange(len(counts) + bins)[:, None]
-    running = np.append(0, counts.take(np.arange(len(counts) + 2 * bins), mode="wrap").cumsum())
-    roots = np.sqrt(running[starts + lengths] - running[starts] + 3 / 8)
-    return (roots - roots[: len(counts)].mean(axis=0)).astype(np.float32)
+def _tilted(group: _Circles, sign: int) -> tuple[Array, Array]:
+    """Of the trials' sum, for each length and tilt: its cumulant function, and its variance."""
+    counts = group.counts[:, : group.size]
+    trials, _, lengths = counts.shape
+    values = sign * root_of(np.arange(counts.max() + 1))
+    cells = np.arange(trials * lengths).reshape(trials, 1, lengths) * len(values) + counts
+    shares = np.bincount(cells.ravel(), minlength=trials * lengths * len(values)) / group.size
+    shares = shares.reshape(trials, lengths, len(values))
+    # The largest tilts would overflow with many events, and only sparse trains need them.
+    tilts = np.where(_TILTS * np.ptp(values) < 600, _TILTS, np.nan)
+    weights = np.exp(np.outer(values - values.max(), tilts))
+    mass, first, second = ((shares * values**power) @ weights for power in range(3))
+    cumulants = np.log(mass) + np.multiply.outer(values.max() - shares @ values, tilts)
+    variances = np.maximum(second / mass - (first / mass) ** 2, 0)
+    return cumulants.sum(axis=0), variances.sum(axis=0)
+
+
+def _tail_of_sum(targets: Array, cumulants: Array, variances: Array) -> Array:
+    """Chernoff's bound, with Bahadur and Rao's factor for the coarsest lattice that roots have."""
+    exponents = np.nan_to_num(cumulants - targets[..., None] * _TILTS, nan=np.inf)
+    best = exponents.argmin(axis=-1)
+    exponent, variance = (
+        np.take_along_axis(x, best[..., None], axis=-1)[..., 0] for x in (exponents, variances)
+    )
+    width = -np.expm1(-_TILTS[best] * _LARGEST_STEP) / _LARGEST_STEP * np.sqrt(2 * np.pi * variance)
+    return np.exp(np.minimum(exponent, 0)) / np.maximum(width, 1)

@@ -174,7 +174,9 @@ def _doubts_of_later_events(trials: Trials, pairs: pd.DataFrame) -> list[str]:
         return []
     shifted = shift_test(trials, _REPLICATES, rng)
     ratio = shifted.rate_ratio
-    if shifted.pvalue > _CLEAR_PVALUE or not (ratio > _CLEAR_RATIO or ratio < 1 / _CLEAR_RATIO):
+    if shifted.judged.pvalue > _CLEAR_PVALUE or not (
+        ratio > _CLEAR_RATIO or ratio < 1 / _CLEAR_RATIO
+    ):
         return []
     s, r, event = pairs[["s", "r", "event"]].to_numpy(float).T
     rows = Rows.of(s, r, event == 1)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +23,7 @@ class Trials:
     trial: Array  # of each event
     windows: Array  # (trials, 2): each trial's start and end
     precision: Precision
+    known_grid: Grid | None = None  # that of a larger set, since a few trials may not show it
 
     @classmethod
     def of(cls, trains: list[Array], windows: Any, precision: Precision) -> Self:
@@ -31,7 +33,8 @@ class Trials:
 
     def by_trial(self, values: Array) -> list[Array]:
         """From a value for each event."""
-        return np.split(values, np.searchsorted(self.trial, np.arange(1, len(self.windows))))
+        edges = np.searchsorted(self.trial, np.arange(len(self.windows) + 1)).tolist()
+        return [values[start:end] for start, end in pairwise(edges)]
 
     @cached_property
     def trains(self) -> list[Array]:
@@ -40,6 +43,8 @@ class Trials:
     @cached_property
     def grid(self) -> Grid | None:
         """That of the recording. The intervals show it even if the onsets are not on it."""
+        if self.known_grid is not None:
+            return self.known_grid
         shared = self.precision.grid_of(self.times)
         intervals = np.diff(self.times)[~self.is_last[:-1]]
         own = self.precision.grid_of(np.append(intervals, 0.0))
@@ -54,7 +59,7 @@ class Trials:
         grid = self.grid
         assert grid is not None
         origins = np.full(len(self.windows), grid.origin)
-        if not grid.holds(self.times):
+        if self.times.size and not grid.holds(self.times):
             last = self.times[self.is_last]
             origins[self.trial[self.is_last]] = last - grid.step * grid.whole_steps(last)
         return origins
@@ -83,7 +88,8 @@ class Trials:
         return np.diff(self.trial, append=-1) != 0
 
     def only(self, chosen: Array) -> Self:
-        return self.of([self.trains[i] for i in chosen], self.windows[chosen], self.precision)
+        part = self.of([self.trains[i] for i in chosen], self.windows[chosen], self.precision)
+        return replace(part, known_grid=self.grid)
 
     def intervals(self) -> Rows:
         """The one that each event starts. A trial's last is censored at its window's end."""

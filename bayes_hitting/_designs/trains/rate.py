@@ -1,0 +1,299 @@
+"""A response's latency, peak and duration from the observed rate; see docs/numerics.md."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from ..._display import number
+from ..._laws.numerics import Array
+from ..model_free import LEVEL
+from .bins import Bins, canonical_order
+from .trials import Trials
+
+FIGURES = ("baseline_rate", "latency", "peak_time", "peak", "duration")
+_BINS = 256  # after the onset, at most
+_ROUGH_STARTS = 32  # of the runs in the first search
+_ROUGH_LENGTHS = (1, 2, 3, 5, 8, 12, 20, 32)  # in steps between those starts
+_CLEAR_GAIN = 12.0  # in log-likelihood, which steady events hardly reach
+_AS_GOOD = 2.0  # a loss of log-likelihood that does not tell two ends apart
+_BANDWIDTHS = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32)  # as shares of the duration
+_EVENTS_IN_A_BANDWIDTH = 10  # at least, or a gap between two events would pass for a pause
+_FEWEST_TRIALS = 5
+_MOST_WEIGHTS = 2_000_000  # resamples times trials, at once
+_TINY = np.float32(1e-12)
+_NO_LIMITS = (np.nan, np.nan, np.nan)
+Figure = tuple[float, float, float]  # the estimate, and its lower and upper limit
+
+
+class _Totals(NamedTuple):
+    """Of some samples of the trials: from the baseline's start up to each edge of the bins."""
+
+    events: Array  # (samples, bins + 1)
+    watched: Array  # in bins
+    fit: Array  # of one rate for all that time
+
+    @classmethod
+    def of(cls, counts: Array, watched: Array) -> "_Totals":
+        events = counts.cumsum(axis=1)
+        watched = watched.cumsum(axis=1)
+        return cls(events, watched, _fit(events, watched))
+
+    def at(self, edges: Array) -> "_Totals":
+        """The same edges for all the samples, or a row for each."""
+        if edges.ndim == 1:
+            return _Totals(*(x.take(edges, axis=1) for x in self))
+        return _Totals(*(np.take_along_axis(x, edges, axis=1) for x in self))
+
+
+class _Span(NamedTuple):
+    """In each sample, as edges of the bins."""
+
+    start: Array
+    end: Array
+    outlasts: Array  # the window
+
+
+class ObservedRate:
+    """The counts of all the trials, and of resamples of them."""
+
+    def __init__(self, trials: Trials, resamples: int, rng: np.random.Generator) -> None:
+        self._bins = bins = Bins.of(trials, _BINS)
+        self._origin = 0.0 if trials.grid is None else trials.grid.origin
+        self._resamples = resamples
+        self._rng = rng
+        before = np.bincount(bins.trial[bins.position < 0], minlength=len(bins.first))
+        # The first column is the whole baseline.
+        counts = np.column_stack([before, bins.counts_after()])
+        watched = np.column_stack([np.maximum(-bins.first, 0), bins.is_watched()])
+        order = canonical_order(counts, bins.first, bins.beyond)
+        self._counts = counts[order].astype(np.float32)
+        self._watched = watched[order].astype(np.float32)
+
+    @property
+    def baseline_rate(self) -> float:
+        """NaN unless most of the trials have a baseline."""
+        watched = self._watched[:, 0]
+        if np.mean(watched > 0) <= 0.5:
+            return np.nan
+        return float(self._counts[:, 0].sum()) / float(watched.sum()) / self._bins.width
+
+    def figures(self, has_response: bool) -> dict[str, Figure]:
+        found = dict.fromkeys(FIGURES, _NO_LIMITS)
+        if np.isnan(self.baseline_rate):
+            return found
+        counts, watched = self._samples
+        found["baseline_rate"] = _rate_limits(counts[:, 0], watched[:, 0] * self._bins.width)
+        if has_response:
+            found |= self._of_response(found["baseline_rate"])
+        if len(self._counts) == 1:
+            return {name: (figure[0], np.nan, np.nan) for name, figure in found.items()}
+        return found
+
+    def doubts(self, figures: dict[str, Figure]) -> list[str]:
+        if np.isnan(self.baseline_rate):
+            return [
+                "Most trials have no baseline, so there is no latency or peak. If the window "
+                "reaches the next onset, end it sooner."
+            ]
+        doubts = []
+        latency, _, latest = figures["latency"]
+        if latency <= self._origin + self._bins.width:
+            doubts.append(
+                "The response starts at the onset, so it has no latency to speak of: at most "
+                f"{number(latest, 3)}. If it began earlier, check the onset's time."
+            )
+        if len(self._counts) < _FEWEST_TRIALS:
+            doubts.append(
+                "The limits come from resampling the trials, so with fewer than "
+                f"{_FEWEST_TRIALS} they are too narrow."
+            )
+        return doubts
+
+    @cached_property
+    def _samples(self) -> tuple[Array, Array]:
+        """The counts and the time watched in each bin: as observed, and then in each resample."""
+        n = len(self._counts)
+        drawn = max(n - 1, 1)  # which makes the variance unbiased
+        both = np.hstack([self._counts, self._watched])
+        sums = [both.sum(axis=0, keepdims=True)]
+        at_once = max(_MOST_WEIGHTS // n, 1)
+        for done in range(0, self._resamples, at_once):
+            size = min(at_once, self._resamples - done)
+            cells = np.arange(size)[:, None] * n + self._rng.integers(n, size=(size, drawn))
+            weights = np.bincount(cells.ravel(), minlength=size * n).reshape(size, n)
+            sums.append(weights.astype(np.float32) @ both)
+        counts, watched = np.hsplit(np.vstack(sums), 2)
+        return counts, watched
+
+    def _of_response(self, baseline: Figure) -> dict[str, Figure]:
+        counts, watched = self._samples
+        sign = _direction(_Totals.of(counts[:1], watched[:1]), self._dispersion)
+        span = _span(_Totals.of(counts, watched), sign, self._rng)
+        durations = np.where(span.outlasts, np.inf, span.end - span.start)
+        peak_bins, peak = self._peak(int(span.start[0]), int(span.end[0]), sign, baseline)
+        return {
+            "latency": self._as_times(span.start, self._origin),
+            "peak_time": self._as_times(peak_bins + 0.5, self._origin),
+            "peak": peak,
+            "duration": self._as_times(durations, 0.0),
+        }
+
+    @property
+    def _dispersion(self) -> float:
+        """How much more than Poisson's the baseline's counts vary between trials."""
+        counts = self._counts[:, 0]
+        return max(float(counts.var() / max(counts.mean(), _TINY)), 1.0)
+
+    def _as_times(self, in_bins: Array, origin: float) -> Figure:
+        estimate, lower, upper = _limits(in_bins)
+        times = np.array([estimate, max(lower - 0.5, 0), upper + 0.5]) * self._bins.width + origin
+        return float(times[0]), float(times[1]), float(times[2])
+
+    def _peak(self, start: int, end: int, sign: int, baseline: Figure) -> tuple[Array, Figure]:
+        """Its bin in each sample, and its ratio to the baseline."""
+        during = slice(1 + start, 1 + end)
+        counts, watched = self._samples
+        at_baseline = baseline[0] * self._bins.width * watched[0, during].mean()
+        narrowest = _EVENTS_IN_A_BANDWIDTH / np.max([counts[0, during].mean(), at_baseline, _TINY])
+        kernel = _best_kernel(self._counts[:, during], self._watched[:, during], narrowest)
+        rates = counts[:, during] @ kernel / np.maximum(watched[:, during] @ kernel, _TINY)
+        positions = np.argmax(sign * rates, axis=1)
+        peaks = rates[np.arange(len(rates)), positions].astype(float)
+        # Resampling finds no spread in a count of 0, so Poisson's limit stands in.
+        if not baseline[0]:
+            return start + positions, (
+                np.inf,
+                _limits(peaks)[1] / self._bins.width / baseline[2],
+                np.inf,
+            )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio, lower, upper = _limits(peaks * watched[:, 0] / counts[:, 0])
+        # Noise makes any extreme more extreme, and a resample's more so again. The limit toward
+        # the baseline therefore mirrors the other (in logs for a rise, and in roots for a fall), if
+        # that reaches further.
+        if sign > 0:
+            lower = min(lower, ratio**2 / upper) if upper < np.inf else lower
+        else:
+            upper = max(upper, (2 * ratio**0.5 - lower**0.5) ** 2)
+        if not counts[0, during].any():
+            upper = _rate_limits(np.zeros(1), watched[:1, during].sum(1) * self._bins.width)[2]
+            upper /= baseline[0]
+        return start + positions, (ratio, lower, upper)
+
+
+def _limits(values: Array) -> Figure:
+    """From the observed value, and then the resamples'. They may be infinite."""
+    ordered = np.sort(values[~np.isnan(values)])
+    outside = int(LEVEL / 2 * len(ordered))
+    estimate = float(values[0])
+    return (
+        estimate,
+        min(float(ordered[outside]), estimate),
+        max(float(ordered[-1 - outside]), estimate),
+    )
+
+
+def _rate_limits(counts: Array, times: Array) -> Figure:
+    if not counts[0]:
+        return 0.0, 0.0, float(gammaincinv(1, 1 - LEVEL / 2) / times[0])
+    with np.errstate(invalid="ignore"):
+        return _limits(counts.astype(float) / times)
+
+
+def _fit(events: Array, watched: Array) -> Array:
+    """The Poisson log-likelihood of a constant rate, but for terms that cancel."""
+    fit = (np.abs(events) + _TINY) / (np.abs(watched) + _TINY)
+    np.log(fit, out=fit)
+    fit *= events
+    return fit
+
+
+def _gains(start: _Totals, end: _Totals, sign: int) -> Array:
+    """In Poisson log-likelihood, if a run has its own rate against all the time before it.
+
+    It is 0 where the rate changes the other way, and for a run that ends before it starts.
+    """
+    events = end.events - start.events
+    watched = end.watched - start.watched
+    gains = _fit(events, watched)
+    gains += start.fit
+    gains -= end.fit
+    is_that_way = events * (sign * start.watched) > (sign * start.events) * watched
+    gains *= is_that_way & (watched > 0)
+    return gains
+
+
+def _best_run(totals: _Totals, sign: int) -> tuple[Array, Array, Array]:
+    """A rough search. Each sample's gain, and the run's start and end."""
+    count = totals.events.shape[1] - 1
+    step = -(-count // _ROUGH_STARTS)
+    starts, lengths = np.meshgrid(np.arange(0, count, step), step * np.array(_ROUGH_LENGTHS))
+    runs = np.unique(starts * (count + 1) + np.minimum(starts + lengths, count))
+    starts, ends = np.divmod(runs, count + 1)
+    gains = _gains(totals.at(starts), totals.at(ends), sign)
+    best = gains.argmax(axis=1)
+    return gains.max(axis=1), starts[best], ends[best]
+
+
+def _change(observed: _Totals, sign: int) -> tuple[float, int]:
+    """The best run's gain and start. The end of a rise is no fall, nor that of a fall a rise."""
+    (gain,), start, end = _best_run(observed, sign)
+    baseline, before, after = (observed.at(edge) for edge in (np.zeros(1, int), start, end))
+    events = baseline.events + after.events - before.events
+    watched = baseline.watched + after.watched - before.watched
+    against_baseline = _gains(baseline, _Totals(events, watched, _fit(events, watched)), sign)
+    if against_baseline.item() < _AS_GOOD:
+        gain = min(gain, against_baseline.item())
+    return float(gain), int(start[0])
+
+
+def _direction(observed: _Totals, dispersion: float) -> int:
+    """That of the larger change; but of a clear rise and a clear fall, that of the first."""
+    rise, rise_start = _change(observed, 1)
+    fall, fall_start = _change(observed, -1)
+    if min(rise, fall) > _CLEAR_GAIN * dispersion and rise_start != fall_start:
+        return 1 if rise_start < fall_start else -1
+    return 1 if rise >= fall else -1
+
+
+def _span(totals: _Totals, sign: int, rng: np.random.Generator) -> _Span:
+    edges = np.arange(totals.events.shape[1])
+    _, start, end = _best_run(totals, sign)
+    start = _gains(totals, totals.at(end[:, None]), sign).argmax(axis=1)
+    by_end = _gains(totals.at(start[:, None]), totals, sign)
+    end = np.maximum(by_end.argmax(axis=1), start + 1)
+    outlasts = by_end[:, -1] > by_end.max(axis=1) - _AS_GOOD
+
+    # The best change point jumps between a few events, and so varies too little in resamples. The
+    # estimate is the median of its likelihood, and each resample draws from its own.
+    by_start = _gains(totals, totals.at(end[:, None]), sign)
+    weights = np.exp(np.maximum(by_start - by_start.max(axis=1, keepdims=True), -60))
+    running = np.cumsum(weights * (edges < end[:, None]), axis=1)
+    shares = np.append(0.5, rng.random(len(end) - 1))
+    start = np.sum(running < shares[:, None] * running[:, -1:], axis=1)
+    return _Span(start, end, outlasts)
+
+
+def _best_kernel(counts: Array, watched: Array, narrowest: float) -> Array:
+    """The Gaussian one with which the other trials best predict each trial; else the widest."""
+    size = counts.shape[1]
+    distances = np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
+    folds = min(len(counts), 10)
+    left_out = [
+        np.array([x[fold::folds].sum(axis=0) for fold in range(folds)]) for x in (counts, watched)
+    ]
+    other_counts, other_watched = (x.sum(axis=0) - x for x in left_out)
+    best = None
+    least_error = np.inf
+    for bandwidth in np.unique(np.maximum(size * np.array(_BANDWIDTHS), max(narrowest, 0.5)))[::-1]:
+        squares = np.minimum((np.arange(size) / bandwidth) ** 2, 60)
+        kernel = np.exp(-squares / 2).astype(np.float32)[distances]
+        rates = other_counts @ kernel / np.maximum(other_watched @ kernel, _TINY)
+        error = np.square(left_out[0] - rates * left_out[1]).sum()
+        if best is None or error < least_error:
+            best = kernel
+            least_error = error
+    assert best is not None
+    return best

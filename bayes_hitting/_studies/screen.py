@@ -1,0 +1,247 @@
+"""Test every unit and condition of an experiment, with no model."""
+
+from collections import deque
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._data import columns, tables
+from .._designs.trains.arrays import is_table
+from .._designs.trains.cutting import checked_window
+from .._designs.trains.observed import labels_in
+from .._designs.trains.recording import listed_onsets
+from .._designs.trains.schedule import TrialTable
+from .._doubts import warn
+from .._errors import InputError, carries_units, printable, shown
+from .._laws.numerics import Seed, generator
+from .._progress import progress
+from .screen_unit import Protocol, Screened
+
+_FIGURES = ["baseline_rate", "peak", "peak_time", "duration"]
+_FIGURES += ["latency", "latency_lower", "latency_upper"]
+_MOST_WAITING = 64  # units that an executor holds at once
+
+
+class _Units(NamedTuple):
+    label: Hashable  # of their index
+    size: int
+    spikes: Iterator[tuple[Hashable, Any]]  # each is fetched only when its turn comes
+    doubts: list[str]
+
+
+def screen(
+    spikes: Any,
+    unit: str = "unit",
+    by: str | Sequence[str] | None = None,
+    time: str = "time",
+    onset: ArrayLike | str = 0.0,
+    condition: str | None = None,
+    window: tuple[float, float] | None = None,
+    *,
+    trials: pd.DataFrame | None = None,
+    random_seed: Seed = 0,
+    executor: Executor | None = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Test every unit of an experiment for a response, in each condition, and estimate its latency.
+
+    It runs the shift test and `Model.model_free_effect`, and fits no model.
+
+    Parameters
+    ----------
+    spikes : DataFrame, dict, Series or list
+        A table with a row for each spike; or each unit's spikes, by its name or position, in any
+        form that `Model.from_events` takes.
+    unit : str
+        A table's column that tells the units apart.
+    by, time, onset, window, trials
+        As in `Model.from_events`.
+    condition : str, optional
+        A column of the table, or of `trials`, whose levels are each tested on their own.
+    random_seed : int or numpy.random.Generator, default 0
+        The same seed gives the same table, with any executor.
+    executor : concurrent.futures.Executor, optional
+        Threads, processes or Dask's workers, to share the units between.
+    progressbar : bool, default True
+        Whether to show progress, if it takes more than two seconds.
+
+    Returns
+    -------
+    DataFrame
+        A row for each unit, or unit and condition. `pvalue` is the shift test's, and `qvalue`
+        Benjamini and Hochberg's over all the rows. `baseline_rate` is in spikes per unit of time.
+        Where `pvalue` is at most 0.05 there are also `peak` (a ratio to the baseline), `peak_time`,
+        `duration`, and `latency` with its 95% limits `latency_lower` and `latency_upper`. With a
+        condition, `pvalue_difference` and `qvalue_difference` say whether the unit tells the
+        conditions apart. `note` says what is wrong with a row; one that could not be tested has
+        NaN. `attrs["warnings"]` lists what bears on all the rows.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> trials = pd.DataFrame({"start_time": np.arange(1.0, 80, 2)})
+    >>> steady = rng.uniform(0, 80, 400)
+    >>> evoked = trials["start_time"].repeat(4) + rng.uniform(0.1, 0.2, 160)
+    >>> spikes = {"a": steady, "b": np.append(steady, evoked)}
+    >>> table = bh.screen(spikes, trials=trials, onset="start_time", window=(-1, 1))
+    >>> (table["qvalue"] < 0.001).tolist(), f"{table.loc['b', 'latency']:.1f}"
+    ([False, True], '0.1')
+    """
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError("executor must be a concurrent.futures executor, or None.")
+    if not carries_units(window):
+        checked_window(window, [])
+    schedule = None if trials is None else TrialTable.checked(trials, onset)
+    if schedule is not None and by is not None:
+        raise InputError("Give by= or trials=, not both: trials= is for long trains.")
+    if schedule is not None and condition is not None:
+        labels_in(schedule.table, condition)
+    if not (isinstance(onset, str) or carries_units(onset)):
+        listed_onsets(onset)
+    seed = int(generator(random_seed).integers(2**63))
+    protocol = Protocol(time, onset, by, window, schedule, condition, seed)
+    if is_table(spikes) and not (isinstance(spikes, Mapping) and time not in spikes):
+        units, protocol = _units_in_table(tables.as_table(spikes), unit, protocol)
+    else:
+        units = _units_by_name(spikes, protocol)
+
+    found = []
+    with progress(units.size, "unit", progressbar) as bar:
+        for each in _screened(units.spikes, protocol, executor):
+            found.append(each)
+            bar.update()
+    table, doubts = _as_table(found, units.label, condition)
+    warn(*doubts)
+    table.attrs["warnings"] = [str(doubt) for doubt in units.doubts + doubts]
+    return table
+
+
+def _units_in_table(table: pd.DataFrame, unit: str, protocol: Protocol) -> tuple[_Units, Protocol]:
+    """A mistake in the call is refused here, and is not left to spoil every unit."""
+    if table.empty:
+        raise InputError("The table has no rows.")
+    names = columns.column(table, unit, if_absent="Name the units' column with unit= (--unit).")
+    columns.require_filled(names, "Say which unit the spike belongs to.")
+    times = columns.column(table, protocol.time)
+    used = [times.name]
+    if protocol.trials is None:
+        keys = _keys_of_trials(table, protocol.by)
+        for name in (protocol.onset, protocol.condition):
+            if isinstance(name, str):
+                columns.column(table, name)
+        protocol = replace(protocol, by=[key for key in keys if key != names.name])
+        if keys and not columns.blank(times).any():
+            per_unit = table.groupby([names.name, *protocol.by], observed=True).size()
+            protocol = replace(
+                protocol, most_trials=per_unit.index.get_level_values(0).value_counts().max()
+            )
+        used = [name for name in table.columns if name != names.name]
+
+    positions = (
+        pd.Series(np.arange(len(table)))
+        .groupby(names.reset_index(drop=True), observed=True)
+        .indices
+    )
+    chosen = table.columns.get_indexer_for(pd.Index(used).unique())
+    spikes = ((name, table.iloc[own, chosen]) for name, own in positions.items())
+    return _Units(names.name, len(positions), spikes, tables.warnings_of(table)), protocol
+
+
+def _keys_of_trials(table: pd.DataFrame, by: str | Sequence[str] | None) -> list[Hashable]:
+    if by is None:
+        by = ["trial"] if columns.has_column(table, "trial") else []
+    elif not isinstance(by, list | tuple):
+        by = [str(by)]
+    return [columns.column(table, key).name for key in by]
+
+
+def _units_by_name(spikes: Any, protocol: Protocol) -> _Units:
+    if isinstance(spikes, list | tuple):
+        spikes = dict(enumerate(spikes))
+    if not (isinstance(spikes, Mapping | pd.Series) and len(spikes)):
+        raise InputError(
+            "spikes must be a table with a row for each spike, or a dict with each unit's spike "
+            f"times; not {shown(spikes)}."
+        )
+    if isinstance(spikes, pd.Series) and not spikes.index.is_unique:
+        raise InputError("Two units have the same name. Give each a name of its own.")
+    if protocol.trials is None and protocol.condition is not None:
+        raise InputError("condition= names a column of trials=, so give that table too.")
+    if protocol.trials is None and isinstance(protocol.onset, str):
+        raise InputError(f"onset={shown(protocol.onset)} names a column of trials=, so give that.")
+    return _Units("unit", len(spikes), iter(spikes.items()), [])
+
+
+def _screened(
+    spikes: Iterator[tuple[Hashable, Any]], protocol: Protocol, executor: Executor | None
+) -> Iterator[tuple[Hashable, Screened]]:
+    """In order. Only a few units wait at a time, so that memory does not grow with their number."""
+    if executor is None:
+        yield from ((name, protocol.screen(name, own)) for name, own in spikes)
+        return
+    waiting: deque[tuple[Hashable, Future[Screened]]] = deque()
+    try:
+        for name, own in spikes:
+            waiting.append((name, executor.submit(protocol.screen, name, own)))
+            if len(waiting) >= _MOST_WAITING:
+                first, future = waiting.popleft()
+                yield first, future.result()
+        while waiting:
+            first, future = waiting.popleft()
+            yield first, future.result()
+    finally:
+        for _, future in waiting:
+            future.cancel()
+
+
+def _as_table(
+    found: list[tuple[Hashable, Screened]], label: Hashable, condition: str | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """A doubt that all the units share is one warning, and any other a note."""
+    tested = [unit for _, unit in found if any("pvalue" in row for row in unit.rows.values())]
+    shared = []
+    if tested:
+        shared = [x for x in tested[0].doubts if all(x in unit.doubts for unit in tested)]
+    keys = []
+    rows = []
+    for name, unit in found:
+        own = [printable(doubt) for doubt in unit.doubts if doubt not in shared]
+        for level, row in unit.rows.items():
+            keys.append((name, level))
+            rows.append(row | {"note": " ".join(filter(None, [row["note"], *own]))})
+
+    if condition is None:
+        index = pd.Index([name for name, _ in keys], name=label, tupleize_cols=False)
+    else:
+        index = pd.MultiIndex.from_tuples(keys, names=[label, condition])
+    table = pd.DataFrame(rows, index).reindex(columns=["pvalue", "qvalue", *_FIGURES, "note"])
+    table["qvalue"] = _qvalues(table["pvalue"].to_numpy())
+    if condition is not None:
+        pvalues = np.array([unit.pvalue_difference for _, unit in found])
+        sizes = [len(unit.rows) for _, unit in found]
+        notes = table.pop("note")
+        table["pvalue_difference"] = np.repeat(pvalues, sizes)
+        table["qvalue_difference"] = np.repeat(_qvalues(pvalues), sizes)
+        table["note"] = notes
+    if not tested:
+        shared.append(
+            "No unit could be tested. The first has this note: "
+            f"{table['note'].iloc[0]} Check that the spikes, the onsets and the window share one "
+            "clock and one unit."
+        )
+    return table, shared
+
+
+def _qvalues(pvalues: np.ndarray) -> np.ndarray:
+    from scipy.stats import false_discovery_control
+
+    qvalues = np.full(len(pvalues), np.nan)
+    is_tested = ~np.isnan(pvalues)
+    if is_tested.any():
+        qvalues[is_tested] = false_discovery_control(pvalues[is_tested])
+    return qvalues

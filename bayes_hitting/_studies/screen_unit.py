@@ -1,0 +1,151 @@
+"""One unit's rows of a screen: from its spikes to its tests, whatever may be wrong with them."""
+
+import zlib
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._data import columns
+from .._designs.model_free import LEVEL
+from .._designs.trains.arrays import in_unit, recording_of
+from .._designs.trains.baseline import doubts_of_baseline
+from .._designs.trains.conditions import ConditionScores
+from .._designs.trains.cutting import checked_window, cut_into_trials
+from .._designs.trains.observed import labels_in
+from .._designs.trains.rate import ObservedRate
+from .._designs.trains.schedule import TrialTable
+from .._designs.trains.shift_test import ShiftScores
+from .._designs.trains.trials import Trials
+from .._doubts import first_sentence
+from .._errors import InputError, counted, printable, shown
+
+_RESAMPLES = 199
+# How the doubt about empty times ends. A screen asks for just such rows, for its silent trials.
+_EMPTY_TIMES = "row marks no event."
+_FEW_SPIKES = 10
+_NOTABLE_SHARE = 0.1  # of the trials
+_MISSING_SPIKES = 20  # that chance does not explain
+_NO_SPIKE = "No spike in any window."
+
+
+class Screened(NamedTuple):
+    rows: dict[Hashable, dict[str, Any]]  # by condition, or under None
+    pvalue_difference: float
+    doubts: list[str]  # of reading the unit's spikes
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """What all the units share."""
+
+    time: str
+    onset: Any
+    by: Any
+    window: Any
+    trials: TrialTable | None
+    condition: str | None
+    seed: int
+    most_trials: int = 0  # that any unit has, if a trial with no spike may have been left out
+
+    def screen(self, name: Hashable, spikes: Any) -> Screened:
+        try:
+            trials, by_trial, doubts = self._read(spikes)
+            conditions = self._conditions(by_trial)
+        except InputError as refusal:
+            return self._refused(spikes, str(refusal))
+        if 0 < len(trials.windows) < self.most_trials:
+            doubts.append(
+                f"It has rows for {counted(len(trials.windows), 'trial')}, and another unit for "
+                f"{self.most_trials}. If it was silent in the rest, its rates are too high: give "
+                "each such trial a row with an empty time."
+            )
+        if self.trials is not None:
+            doubts += _doubts_of_absence(trials)
+        rows = {}
+        for condition, members in conditions.items():
+            rng = self._generator(name, condition)
+            rows[condition] = _row(trials.only(members), rng)
+        difference = np.nan
+        if len(conditions) > 1 and trials.times.size:
+            levels = np.zeros(len(trials.windows), dtype=np.int64)
+            for level, members in enumerate(conditions.values()):
+                levels[members] = level
+            difference = ConditionScores(trials, levels).sequential_pvalue(self._generator(name))
+        return Screened(rows, difference, doubts)
+
+    def _read(self, spikes: Any) -> tuple[Trials, pd.DataFrame, list[str]]:
+        if isinstance(spikes, np.ndarray | list | tuple) and not len(spikes):
+            spikes = np.array([np.nan])  # which marks no event
+        if self.trials is None:
+            recording, unit = recording_of(spikes, self.time, self.onset, self.by)
+        else:
+            recording, unit = self.trials.recording(spikes, self.time, self.by)
+        if self.condition is not None and columns.has_column(recording.varying, self.condition):
+            raise InputError(
+                f"Column {shown(self.condition)} varies within a trial. If trials are numbered "
+                "within each condition, add it to by=."
+            )
+        window = checked_window(in_unit(self.window, unit), recording.trains)
+        trials, sources, doubts = cut_into_trials(recording, window, is_for_fit=False)
+        if not len(sources):
+            raise InputError("No onset lies within its recording.")
+        of_reading = [doubt for doubt in recording.doubts if not doubt.endswith(_EMPTY_TIMES)]
+        return trials, recording.steady.iloc[sources], of_reading + doubts
+
+    def _conditions(self, by_trial: pd.DataFrame) -> dict[Hashable, np.ndarray]:
+        """Each one's trials, under the label that the table gives it."""
+        if self.condition is None:
+            return {None: np.arange(len(by_trial))}
+        codes = labels_in(by_trial, self.condition).codes
+        values = columns.column(by_trial, self.condition)
+        each = (np.flatnonzero(codes == code) for code in np.unique(codes))
+        return {values.iloc[members[0]]: members for members in each}
+
+    def _refused(self, spikes: Any, reason: str) -> Screened:
+        """With a row for each condition that can still be told."""
+        table = spikes if self.trials is None else self.trials.table
+        conditions: list[Hashable] = [None]
+        if self.condition is not None and isinstance(table, pd.DataFrame):
+            conditions = list(columns.column(table, self.condition).dropna().unique()) or [None]
+        return Screened({x: {"note": printable(reason)} for x in conditions}, np.nan, [])
+
+    def _generator(self, *names: Hashable) -> np.random.Generator:
+        """A row's draws depend on its own names, and not on which other rows there are."""
+        keys = [zlib.crc32(str(name).encode(errors="replace")) for name in names]
+        return np.random.default_rng([self.seed, *keys])
+
+
+def _doubts_of_absence(trials: Trials) -> list[str]:
+    """For trials in order of time. A sorter may find a unit late, or lose it."""
+    if not trials.times.size:
+        return []
+    present = trials.trial[-1] - trials.trial[0] + 1
+    absent = len(trials.windows) - present
+    if absent < _NOTABLE_SHARE * present or absent * len(trials.times) < _MISSING_SPIKES * present:
+        return []
+    return [
+        f"It has no spike in {absent} trials at the start or the end of the recording. If it was "
+        "not held then, its rates are too low."
+    ]
+
+
+def _row(trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
+    if not trials.times.size:
+        return {"baseline_rate": 0.0, "note": _NO_SPIKE}
+    scores = ShiftScores(trials)
+    pvalue = scores.sequential_pvalue(rng)
+    rate = ObservedRate(trials, _RESAMPLES, rng)
+    row: dict[str, Any] = {"pvalue": pvalue, "baseline_rate": rate.baseline_rate}
+    notes = scores.doubts + doubts_of_baseline(trials)
+    if pvalue <= LEVEL or np.isnan(rate.baseline_rate):
+        figures = rate.figures(has_response=True)
+        row.update({name: figures[name][0] for name in ("peak", "peak_time", "duration")})
+        row["latency"], row["latency_lower"], row["latency_upper"] = figures["latency"]
+        notes += rate.doubts(figures)
+    if len(trials.times) < _FEW_SPIKES:
+        notes.append(f"Only {counted(len(trials.times), 'spike')}, so the test has little power.")
+    row["note"] = " ".join(map(first_sentence, notes))
+    return row
