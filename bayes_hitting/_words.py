@@ -1,5 +1,6 @@
 """What a design calls the things that its results speak of."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,14 @@ class Words:
     onset: str = "intervention"  # from which a response's time is counted
     lifetimes: str = "lifetimes"  # from a start to an event
     units: str = "units"  # what has such a lifetime
+
+
+def listed(names: Iterable[str]) -> str:
+    """As in 'a, b and c'."""
+    *first, last = names
+    if not first:
+        return last
+    return f"{', '.join(first)} and {last}"
 
 
 def rate_ratio_in_words(rate_ratio: float) -> str:

@@ -16,7 +16,9 @@ from ._laws import wiener as _wiener
 from ._plots import designs as _designs
 from ._plots import drawing as _draw
 from ._plots import fits as _data
-from ._plots import life_test as _life_data
+from ._plots import life_against_stress as _life_plot
+from ._plots import population as _population
+from ._plots import probability as _probability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +38,9 @@ __all__ = [
     "joint",
     "life",
     "paths",
+    "population",
     "prediction",
+    "probability",
     "profile",
     "residuals",
     "response",
@@ -94,29 +98,28 @@ def life(
     stress: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw a life test's B10 and median life against one stress, with 95% bands.
+    """Draw a life test's B10 and median life against one stress, with 95% bands and the units.
+
+    The axes make the formula straight. A unit that had steps, or other values of the other
+    stresses, is drawn at the time that would have caused the same wear.
 
     `at` is a dict: the plot reaches to its value of that stress, and holds the others at theirs.
     `stress` is by default the formula's first numeric column.
     """
     _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
-    tested, asked, curves = _life_data.life_against_stress(fit, stress, at)
-    ax = _draw.axes(ax, xlabel=_draw.plain(str(tested.name)), ylabel="life", yscale="log")
-    ax.axvspan(tested.min(), tested.max(), color=_draw.GREY, alpha=0.12, lw=0, label="tested range")
-    ax.plot(
-        tested,
-        _np.zeros(len(tested)),
-        "|",
-        color="black",
-        ms=14,
-        transform=ax.get_xaxis_transform(),
-    )
-    for (name, curve), colour in zip(curves.items(), (_draw.ORANGE, _draw.BLUE), strict=True):
-        _draw.draw_band(ax, curve, colour, name)
-    if asked is not None:
-        ax.axvline(asked, color=_draw.GREY, lw=1, ls=":")
-    ax.legend(frameon=False)
-    return ax
+    return _life_plot.draw_life(fit, at, stress, ax)
+
+
+def probability(
+    fit: "Posterior | Estimate", at: "Stresses" = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw a life test's probability plot, on which the fit's distribution is a straight line.
+
+    Each stress has its failures, its line and a 95% band, and `at` adds the use stress. With steps,
+    or more than ten levels, the failures are drawn at their equivalent times at one stress.
+    """
+    _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
+    return _probability.draw_probability(fit, at, ax)
 
 
 def prediction(predicted: "Prediction", ax: "Axes | None" = None) -> "Axes":
@@ -159,7 +162,8 @@ def effect(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
 def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     """Draw the drift ratio over time, with its 95% band and the latency.
 
-    For whole trains two more panels, below it, show the raster and the histogram of the events.
+    For whole trains the dots are the observed rate over its baseline, and two more panels show the
+    raster and the histogram of the events.
     """
     _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
     found = fit.response()
@@ -168,12 +172,18 @@ def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     ax = _draw.axes(ax, own.size_of_response, ylabel="drift ratio")
     edges = _np.append(found.table["start"], end)
     ratios = found.table.iloc[:, 2:5].to_numpy()
-    drawn = _np.append(ratios[(ratios > 0) & _np.isfinite(ratios)], 1)
+    observed = found.table.reindex(columns=["rate_ratio"]).to_numpy()
+    both = _np.hstack([ratios, observed])
+    drawn = _np.append(both[(both > 0) & _np.isfinite(both)], 1)
     limits = drawn.min() / 1.3, drawn.max() * 1.3
     # A limit of zero or infinity runs off the axis.
     centre, lower, upper = _np.clip(ratios, limits[0] / 2, limits[1] * 2).T
     ax.stairs(upper, edges, baseline=lower, fill=True, color=_draw.BLUE, alpha=0.22, lw=0)
     ax.stairs(centre, edges, baseline=None, color=_draw.BLUE, lw=1.5, label="drift ratio, 95% band")
+    if _np.isfinite(observed).any():  # a window with no event is drawn at the foot
+        middles = (edges[:-1] + edges[1:]) / 2
+        seen = _np.maximum(observed[:, 0], limits[0])
+        ax.plot(middles, seen, "o", color="black", ms=2.5, clip_on=False, label="observed rate")
     ax.axhline(1, color=_draw.GREY, lw=1, ls=":")
     ax.set(xlim=(0, end), ylim=limits)
     _draw.plain_log_axis(ax.yaxis)
@@ -187,6 +197,16 @@ def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     away_from_one: Any = "lower left" if limits[0] * limits[1] < 1 else "upper left"
     ax.legend(frameon=False, loc="best" if len(panels) == 1 else away_from_one)
     return ax
+
+
+def population(table: _pd.DataFrame, level: float = 0.05, ax: "Axes | None" = None) -> "Axes":
+    """Draw the responses that `bh.screen` found, sorted by latency.
+
+    Each row with a q-value of at most `level` is a bar from its latency to its end, coloured by its
+    peak. The black lines are the latencies' 95% limits.
+    """
+    _expect(table, "the result of bh.screen()", "DataFrame")
+    return _population.draw_population(table, _errors.check_probability("level", level), ax)
 
 
 def residuals(check: "Check") -> "Figure":

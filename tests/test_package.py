@@ -118,8 +118,9 @@ def test_every_public_name_exists_and_is_documented():
 
 
 def test_only_a_designs_own_files_know_which_design_it_is():
-    own = r"_designs/|_plots/(designs|trains|life_test)\.py|_prediction/stresses\.py"
-    telling = r"\b(Trains|LifeTest|Trials|Histories)\b|\.(trials|histories)\b"
+    own = r"_designs/|_plots/(designs|trains|life_test|life_against_stress|probability)\.py"
+    own += r"|_prediction/extrapolation\.py|_specification/stress_priors\.py|_studies/screen"
+    telling = r"\b(Trains|LifeTest|Trials|Histories)\b|(?<!options)\.(trials|histories)\b"
     telling += r"|histories_of|design\.name (==|!=|in)"
     for file in PACKAGE.rglob("*.py"):
         if not re.match(own, file.relative_to(PACKAGE).as_posix()):

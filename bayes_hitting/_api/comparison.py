@@ -19,6 +19,8 @@ def compare(
 ) -> pd.DataFrame:
     """Compare the three variance structures and the model with no effect, in one table.
 
+    For segments it ranks the three distributions of life instead, the lowest `aic` first.
+
     Parameters
     ----------
     model : Model
@@ -84,6 +86,11 @@ def _ranking(table: pd.DataFrame) -> str:
     evidence = table["log_evidence"]
     chance = probability(table["probability"].max())
     is_null = evidence.index.str.startswith("no_effect")
+    if not is_null.any():
+        return (
+            f"The most probable distribution is '{best}' (probability {chance}). This ranks them; "
+            "'bayes-hitting fit' checks whether one fits, and allows for all that may."
+        )
     gain = evidence[~is_null].max() - evidence[is_null].max()
     return (
         f"The most probable model is '{best}' (probability {chance}). "

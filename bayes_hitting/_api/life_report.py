@@ -1,34 +1,28 @@
-"""The life at a stress, as the command line adds it to a verdict."""
+"""One distribution's mean life and acceleration factors, which the command line adds."""
 
-from .._display import cautions, without_warnings
-from .._errors import InputError
-from .._prediction.stresses import numeric_stresses, schedule_of
-from .model import Model
-from .report import Plot, Report, fields
+from .._display import without_warnings
+from .._families.lives import IN_WORDS
+from .._prediction.life import Summariser, life
+from .report import Report, fields
 from .verdict.result import Verdict
 
-
-def checked_stresses(model: Model, at: dict[str, object]) -> dict[str, object] | None:
-    """Where to report a life, if anywhere. A mistake is refused before the fit, not after it."""
-    spec = model._spec
-    if not spec.design.offers("life()"):
-        if at:
-            raise InputError("--at is for a life test in segments. Add --segments.")
-        return None
-    if spec.covariates and not at:
-        return None
-    schedule_of(spec, at)
-    return at
+_QUANTILES = (0.1, 0.5, 0.9)  # that the JSON always has
 
 
-def add_life(report: Report, verdict: Verdict, at: dict[str, object]) -> None:
-    fit = verdict.posterior or verdict.estimate
-    assert fit is not None
-    life = fit.life(at)
-    report.verdict += without_warnings(life)
-    own = life.warnings[len(fit.warnings) :]
-    report.after_glance += [*without_warnings(life), *cautions(own)]
-    report.warnings += own
-    report.record["life"] = fields(life, "mean", "quantiles", "acceleration")
-    if numeric_stresses(verdict.model._spec):
-        report.plots = {"Life against stress.": Plot("life", fit, at), **report.plots}
+def add_life(report: Report, verdict: Verdict) -> None:
+    """To the details and the JSON. The screen has the lives that allow for every distribution."""
+    weighed = verdict._distributions
+    if weighed is None or weighed.use is None:
+        return
+    fit = weighed.fit_to_show
+    distribution = fit._source.spec.family.arguments.distribution
+    shares = sorted({*_QUANTILES, *weighed.use.shares})
+    found = life(Summariser(fit._source, 0.95), weighed.use.at, None, shares)
+    report.record["life"] = {
+        "distribution": distribution,
+        "fits": weighed.check.passed,
+        **fields(found, "mean", "quantiles", "acceleration"),
+    }
+    if weighed.check.passed:
+        heading, *rest = without_warnings(found)
+        report.details += [heading, f"With the {IN_WORDS[distribution]} life alone:", *rest]

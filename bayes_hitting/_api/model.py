@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from .._hypotheses.bayes_factor import BayesFactor
     from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
     from .._inference.settings import Settings
+    from .._prediction.stresses import Stresses
     from .estimate import Estimate
     from .posterior import Posterior
     from .verdict.result import Verdict
@@ -256,6 +257,7 @@ class Model(Displayed):
         priors: Mapping[str, Any] | None = None,
         time_scale: float | None = None,
         cure: bool = False,
+        distribution: str = "inverse_gaussian",
     ) -> Self:
         """Return the cumulative-exposure model of an accelerated life test.
 
@@ -283,6 +285,8 @@ class Model(Displayed):
             As in `Model`.
         cure : bool, default False
             True is refused, since a change of speed cures no unit.
+        distribution : {"inverse_gaussian", "weibull", "lognormal"}
+            Of the life at a constant stress. `verdict` and `compare` fit all three.
 
         Examples
         --------
@@ -297,7 +301,7 @@ class Model(Displayed):
             unit, start, stop, event, event_value, weights, earliest, resolution
         )
         assumed = Assumptions(
-            family=FamilyArguments(background=background, cure=cure),
+            family=FamilyArguments(background=background, cure=cure, distribution=distribution),
             formulas={"drift": drift},
             groups=None,
             priors=priors,
@@ -633,6 +637,9 @@ class Model(Displayed):
         *,
         horizon: float | None = None,
         term: str | None = None,
+        at: "Stresses" = None,
+        quantiles: Sequence[float] | None = None,
+        times: ArrayLike | None = None,
         method: str = "both",
         random_seed: Seed = None,
         **sampling: Unpack[SamplingOptions],
@@ -644,12 +651,18 @@ class Model(Displayed):
         `model_free_effect` agrees with it, and otherwise that second opinion is. If they disagree,
         or the model does not fit, the richer model that predicts best is reported beside it.
 
+        For segments it reports lives and coefficients, with limits that allow for each of the
+        three distributions of life that the data do not rule out.
+
         Parameters
         ----------
         horizon : float, optional
             As in `model_free_effect`.
         term : str, optional
             For segments, the term whose effect is in question. By default it is all of them.
+        at, quantiles, times : optional
+            For segments, as in `Posterior.life`: the use stress, the shares failed at which to give
+            the life (by default B1, B10 and the median), and the times of any reliabilities.
         method : {"both", "nuts", "mle", "map"}
             "both" is NUTS and maximum likelihood. "mle" and "map" skip all sampling, and with it
             the richer models.
@@ -665,10 +678,12 @@ class Model(Displayed):
         >>> verdict.conclusion
         'effect'
         """
-        from .verdict.evidence import Question
+        from .._prediction.life_figures import UseConditions
+        from .verdict.gathering import Question
         from .verdict.result import reach_verdict
 
-        question = Question(method, horizon, term)
+        use = UseConditions.checked(self._spec, at, quantiles, times)
+        question = Question(method, horizon, term, use)
         return reach_verdict(self, question, sampling, generator(random_seed))
 
     def _settings(self, rng: np.random.Generator, options: SamplingOptions) -> "Settings":

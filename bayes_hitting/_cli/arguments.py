@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Callable
 from difflib import get_close_matches
 from itertools import takewhile
 from typing import Any, NoReturn
@@ -26,6 +27,7 @@ _RESPONSE_HELP = (
     "windows as in 24,30,60, or 'none'"
 )
 _VARIANCES = ["free", "equal", "proportional"]
+_DISTRIBUTIONS = ["inverse_gaussian", "weibull", "lognormal"]
 _METHODS = ["both", "nuts", "mle", "map"]
 _DESIGNS = ["stationary", "scheduled", "conditional"]
 _NULLS = ["no_effect", "equal_drift", "equal_variance", "proportional"]
@@ -90,12 +92,19 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument("--method", choices=_METHODS, default="both", help=purpose)
     purpose = "for segments: report the life there, as in celsius=60; once for each stress"
     fit.add_argument("--at", action="append", default=[], metavar="STRESS", help=purpose)
+    purpose = "for segments: the shares failed at which to give the life (default: 0.01,0.1,0.5)"
+    fit.add_argument("--quantiles", action="extend", nargs="+", metavar="SHARES", help=purpose)
+    purpose = "for segments: give the reliability at these times, as in 1000,5000"
+    fit.add_argument("--times", action="extend", nargs="+", metavar="TIMES", help=purpose)
     purpose = "count the time gained up to this long after the intervention"
     fit.add_argument("--horizon", type=float, metavar="TIME", help=purpose)
     fit.add_argument("--term", help="for segments: test this term, adjusted for the others")
     fit.add_argument("--details", action="store_true", help="print all fits, tables and warnings")
     _add_model(fit)
-    _add_model(command("compare", "compare the variance structures and the null", "the CSV table"))
+    purpose = "compare the variance structures and the null, or the distributions of life"
+    _add_model(command("compare", purpose, "the CSV table"))
+
+    _add_screen(command("screen", "test every neuron of an experiment, as CSV", "the table as CSV"))
 
     simulate = command("simulate", "simulate pairs, as CSV", "the pairs as CSV")
     simulate.add_argument("-n", "--n", type=int, default=100, help="rows (default: 100)")
@@ -127,9 +136,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--weights", metavar="COLUMN", help="how many units each row stands for")
     flag("--r-max", metavar="COLUMN", help="where filled, the event came after r and by then")
     flag("--resolution", type=float, metavar="STEP", help="that the times were rounded to")
-    flag("--sheet", help="the worksheet, if several hold a table")
-    flag("--encoding", help="the code page of a file that is not Unicode")
-    flag("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if it is ambiguous")
+    _add_reading(flag)
 
     flag = parser.add_argument_group("follow-up records, in place of --s and --r").add_argument
     flag("--start", metavar="COLUMN", help="numbers or dates (default: times run from 0)")
@@ -155,6 +162,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--segments", action="store_true", default=None, help="the file is such a table")
     flag("--stop", metavar="COLUMN", help="the end of each period (default: stop)")
     flag("--earliest", metavar="COLUMN", help="where filled, the event came after it and by stop")
+    flag("--distribution", choices=_DISTRIBUTIONS, help="of life (default: inverse_gaussian)")
 
     flag = parser.add_argument_group("model").add_argument
     flag("--variance", choices=_VARIANCES, help=_VARIANCE_HELP)
@@ -183,6 +191,28 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--cores", type=int, help="chains to run at once (default: as many as help)")
     flag("--target-accept", type=float, help="default: 0.8 to 0.99, by the model")
     flag("--nuts-sampler", choices=["nutpie", "pymc"], help="default: nutpie")
+
+
+def _add_screen(parser: argparse.ArgumentParser) -> None:
+    purpose = "a table with a row for each spike; - for standard input"
+    parser.add_argument("file", metavar="FILE", help=purpose)
+    flag = parser.add_argument_group("columns and files").add_argument
+    purpose = "counted from the onset"
+    flag("--window", type=float, nargs=2, required=True, metavar=("START", "END"), help=purpose)
+    flag("--unit", default="unit", metavar="COLUMN", help="tells neurons apart (default: unit)")
+    flag("--by", action=_Once, metavar="COLUMN", help="tells trials apart; 'a,b' (default: trial)")
+    flag("--time", default="time", metavar="COLUMN", help="of the spikes (default: time)")
+    flag("--onset", metavar="COLUMN", help="or one time, or several as in 10,20,30 (default: 0)")
+    flag("--condition", metavar="COLUMN", help="test each of its levels, and compare them")
+    purpose = "a table with a row for each trial, which then holds --onset and --condition"
+    flag("--trials", metavar="FILE", help=purpose)
+    _add_reading(flag)
+
+
+def _add_reading(flag: Callable[..., object]) -> None:
+    flag("--sheet", help="the worksheet, if several hold a table")
+    flag("--encoding", help="the code page of a file that is not Unicode")
+    flag("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if it is ambiguous")
 
 
 def _add_law(parser: argparse.ArgumentParser) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._api.comparison import comparison_report
 from .._api.report import Plot, Report, fields
+from .._api.screen_report import screen_report
 from .._designs import design_named
 from .._display import as_text, cautions, without_warnings
 from .._errors import InputError, ResultWarning, check_count, printable
@@ -17,14 +18,24 @@ from .._laws.numerics import generator
 from .._paths import writable_target, write_text
 from .._studies import power as studies
 from .._studies.scenario import Scenario
-from .inputs import STANDARD_INPUT, law_from, model_from, sampling_from, source_name, stresses_from
+from .inputs import (
+    STANDARD_INPUT,
+    law_from,
+    model_from,
+    numbers_from,
+    sampling_from,
+    screen_from,
+    source_name,
+    stresses_from,
+)
 
 
 def run(options: Namespace, caught: list[WarningMessage]) -> None:
     save = getattr(options, "save", None)
-    _check_targets([save, options.report], getattr(options, "file", None))
-    command = {"fit": fit, "compare": compare, "simulate": simulate, "power": power}
-    report = command[options.command](options)
+    for source in ("file", "trials"):
+        _check_targets([save, options.report], getattr(options, source, None))
+    commands = {command.__name__: command for command in (fit, compare, screen, simulate, power)}
+    report = commands[options.command](options)
     issued = [str(warning.message) for warning in caught if warning.category is ResultWarning]
     known = [printable(doubt) for doubt in report.warnings]
     report.warnings = list(dict.fromkeys([*issued, *known]))
@@ -38,12 +49,10 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
         report.save(save)
     if options.report:
         write_text(options.report, page)
-    if options.json:
-        print(report.json())
+    if options.json or report.plain is not None:
+        print(report.json() if options.json else report.plain)
         for doubt in report.warnings:
             print(f"Warning: {doubt}", file=sys.stderr)
-    elif report.plain is not None:
-        print(report.plain)
     elif report.glance is None or options.details:
         print(as_text(report.blocks()))
     else:
@@ -74,20 +83,21 @@ def fit(options: Namespace) -> Report:
     model = model_from(options)
     sampling = sampling_from(options)
     # Late, as these are slow to import.
-    from .._api.life_report import add_life, checked_stresses
+    from .._api.life_report import add_life
     from .._api.verdict.result import report_on
 
-    at = checked_stresses(model, stresses_from(options))
     verdict = model.verdict(
         method=options.method,
         horizon=options.horizon,
         term=options.term,
+        at=stresses_from(options) or None,
+        quantiles=numbers_from(options, "quantiles"),
+        times=numbers_from(options, "times"),
         random_seed=options.seed,
         **sampling,
     )
     report = report_on(verdict, f"Fit of {source_name(options)}")
-    if at is not None:
-        add_life(report, verdict, at)
+    add_life(report, verdict)
     return report
 
 
@@ -95,6 +105,11 @@ def compare(options: Namespace) -> Report:
     model = model_from(options)
     title = f"Models for {source_name(options)}"
     return comparison_report(model, title, options.seed, sampling_from(options))
+
+
+def screen(options: Namespace) -> Report:
+    title = f"Screen of {source_name(options)}"
+    return screen_report(screen_from(options), title, is_saved=bool(options.save))
 
 
 def simulate(options: Namespace) -> Report:

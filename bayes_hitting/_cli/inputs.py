@@ -22,6 +22,7 @@ from .._paths import as_path
 from .._reading import formats
 from .._reading.table import numbered_table
 from .._specification.users_priors import prior_from_record
+from .._studies.screen import screen
 
 STANDARD_INPUT = "-"
 # The flags that suit each kind of data; any other is refused.
@@ -31,13 +32,13 @@ _INTERVENTION = ("variance", "effect", "noise", "groups", "response")
 _FOLLOW_UP = ("start", "intervention", "end", "unit", "dayfirst", "arm", "treated")
 _PAIRS = (*_RECORDING, *_INTERVENTION, *_FOLLOW_UP, "design", "leak", "r_max")
 _TRAINS = ("window", "time", "onset", "by")
-_SEGMENTS = ("segments", "stop", "earliest")
+_SEGMENTS = ("segments", "stop", "earliest", "distribution")
 
 
 def source_name(options: Namespace) -> str:
     if options.file == STANDARD_INPUT:
         return "standard input"
-    return options.example or Path(options.file).name
+    return getattr(options, "example", None) or Path(options.file).name
 
 
 def model_from(options: Namespace) -> Model:
@@ -81,6 +82,16 @@ def _numbers(text: str) -> list[float] | None:
     found = [columns.to_number(part) for part in text.replace(",", " ").split()]
     if not (found and all(map(math.isfinite, found))):
         return None
+    return found
+
+
+def numbers_from(options: Namespace, flag: str) -> list[float] | None:
+    words = getattr(options, flag)
+    if words is None:
+        return None
+    text = " ".join(words)
+    if (found := _numbers(text)) is None:
+        raise InputError(f"--{flag} takes numbers, as in 0.01,0.1; not {shown(text)}.")
     return found
 
 
@@ -135,12 +146,41 @@ def stresses_from(options: Namespace) -> dict[str, Any]:
 def _table_from(options: Namespace) -> pd.DataFrame:
     if options.example:
         return datasets.motoneurone()
-    if options.file == STANDARD_INPUT:
+    return _table_in(options.file, options.sheet, options, (options.s, options.r))
+
+
+def _table_in(
+    file: str, sheet: str | None, options: Namespace, time_columns: tuple[str, ...]
+) -> pd.DataFrame:
+    if file == STANDARD_INPUT:
         content = formats.bytes_of_stream(sys.stdin.buffer)
     else:
-        content = formats.bytes_of_file(as_path(options.file))
-    reading = (options.sheet, options.encoding, options.decimal)
-    return numbered_table(content, *reading, time_columns=(options.s, options.r))
+        content = formats.bytes_of_file(as_path(file))
+    return numbered_table(
+        content, sheet, options.encoding, options.decimal, time_columns=time_columns
+    )
+
+
+def screen_from(options: Namespace) -> pd.DataFrame:
+    spikes = _table_in(options.file, options.sheet, options, (options.time,))
+    trials = None
+    if options.trials is not None:
+        trials = _table_in(options.trials, None, options, (options.onset or "",))
+    onset = options.onset or "0"
+    if not columns.has_column(spikes if trials is None else trials, onset):
+        onset = _numbers(onset) or onset
+    return screen(
+        spikes,
+        unit=options.unit,
+        by=_columns(spikes, options.by),
+        time=options.time,
+        onset=onset,
+        condition=options.condition,
+        window=options.window,
+        trials=trials,
+        random_seed=options.seed or 0,
+        progressbar=sys.stderr.isatty(),
+    )
 
 
 def _moment(table: pd.DataFrame, text: str | None) -> Any:

@@ -28,6 +28,8 @@ def inspected_like(exact: Rows, observed: Rows, rng: np.random.Generator) -> Row
     inspected = np.where(ended, observed.is_interval, rng.random(exact.s.shape) < share)
     inspected &= exact.seen & exact.reached
     lower, upper = _inspections_around(exact.r, observed, rng)
+    if observed.lasted_to is not None:  # a unit's entry is its first inspection
+        lower = np.maximum(lower, observed.lasted_to)
     outlasted = inspected & np.isinf(upper)
     return replace(
         exact,

@@ -25,9 +25,8 @@ from .residual import Chances, Residual, residual_of_r
 
 # The calls that some design refuses.
 Call: TypeAlias = Literal[
-    "effect()", "predict()", "response()", "law()", "life()", "compare()", "plots.joint",
-    "plots.effect",
-]  # fmt: skip
+    "effect()", "predict()", "response()", "law()", "life()", "plots.joint", "plots.effect"
+]
 SavedArrays: TypeAlias = dict[str, tuple[tuple[str, ...], Array]]  # each with its dimensions
 
 _NO_LIFE = (
@@ -259,10 +258,6 @@ class Design(ABC):
     def describe(self, rows: Rows, process: list[str]) -> list[str]:
         """The parts of a model's first line. `process` holds the family's, its variances first."""
         return [*describe_rows(rows), f"{self.name} design", *process]
-
-    def legend(self, of_process: list[str]) -> list[str]:
-        """What the parameters' names mean. The family's first part is on drifts and variances."""
-        return of_process
 
     def describe_size(self, rows: Rows) -> str:
         return (

@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 from .._data.rows import Rows
 from .._doubts import Remark, Results
 from .._laws.background import BackgroundLaw
+from .._laws.lifetimes import LifetimeLaw
 from .._laws.numerics import Array
 from .._laws.ops import Value, exp, log, scaled, where
 from .._laws.terms import Formula, Formulas, Term
@@ -142,7 +143,7 @@ class Background(Wrapper):
     def law(self, logs: Array) -> BackgroundLaw:
         main = self.main.law(logs[..., :SHARE])
         own = np.moveaxis(logs + self.log_units, -1, 0)
-        assert isinstance(main, HittingTimes)
+        assert isinstance(main, HittingTimes | LifetimeLaw)
         return BackgroundLaw(main, own[SHARE], np.exp(own[RATE]), np.exp(own[RATE_AFTER]))
 
     def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
@@ -183,6 +184,9 @@ class Background(Wrapper):
     def derive(self, name: str, value_of: Callable[[str], Value]) -> Value:
         return self.main.derive(name, value_of)
 
+    def lifetime_cv(self, logs: Array) -> Array:
+        return self.main.lifetime_cv(logs[..., :SHARE])
+
     def is_collapsed(self, logs: Array, n: int) -> Array:
         held = expit(-logs[..., SHARE]) * n
         cv = self.main.lifetime_cv(logs[..., :SHARE])
@@ -194,9 +198,9 @@ class Background(Wrapper):
 
     @property
     def log_spread_of_part(self) -> Array | None:
-        if "k" not in self.quantities:
+        if self.main.log_spread is None:
             return None
-        return self.quantities["k"] / 2 - self.quantities["mu1"]
+        return np.append(self.main.log_spread, np.zeros(len(_PARAMETERS)))
 
     def restricted(self, null: str) -> Family:
         return self.around(self.main.restricted(null))
@@ -227,10 +231,12 @@ class Background(Wrapper):
         if (share := np.median(expit(logs[:, SHARE]))) < _LARGE_SHARE:
             return []
         reading = "drift_ratio as a change in the speed of time for all of them"
+        if self.changes_nothing:
+            reading = "any coefficient as a change in the speed of time for all of them"
         if self.can_cure:
             reading = "the posterior's effect(), which is for all of them"
         doubt = (
-            f"About {min(share, 0.99):.0%} of the {words.lifetimes} are background, so the Wiener "
+            f"About {min(share, 0.99):.0%} of the {words.lifetimes} are background, so the main "
             f"process describes only part of the {words.units}. Read {reading}, and do not "
             "interpret the other parameters."
         )

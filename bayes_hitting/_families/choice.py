@@ -8,12 +8,13 @@ import numpy as np
 
 from .._data.rows import Rows
 from .._designs.design import Design
-from .._errors import InputError, check_positive, refuse_units, shown
+from .._errors import InputError, check_choice, check_positive, refuse_units, shown
 from .._laws.precision import DOUBLE
 from .background import Background
 from .cure import Cure
 from .curve import Curve, curve_edges
 from .family import Family, FamilyArguments
+from .lives import IN_WORDS, life_family
 from .wiener import Wiener
 from .windowed import Windowed
 
@@ -40,6 +41,8 @@ def chosen_family(
             raise InputError(f"{name} must be True or False, not {shown(value)}.")
     if given.cure:
         return _with_cure(given, scales, design)
+    if not design.has_intervention:
+        return _of_life(given.distribution, given.background, scales)
     variance = given.variance
     response = given.response
     if variance is None:
@@ -48,8 +51,6 @@ def chosen_family(
         else:
             variance = "proportional"
     main = _steady(variance, given.leak, given.background, scales)
-    if not design.has_intervention:
-        return main.restricted("no_effect")
     if response is None:
         return main
     if main.is_costly:
@@ -71,6 +72,20 @@ def chosen_family(
             edges = _checked(response, rows)
     kind = Curve if is_curve else Windowed
     return replace(kind.around(main), edges=tuple(edges), precision=rows.precision)
+
+
+def _of_life(distribution: str, background: bool, scales: Scales) -> Family:
+    check_choice("distribution", distribution, IN_WORDS)
+    life = life_family(distribution, *scales)
+    if background:
+        return Background.around(life)
+    return life
+
+
+def with_distribution(family: Family, distribution: str) -> Family:
+    """For segments."""
+    scales = Scales(family.threshold, family.time_scale)
+    return _of_life(distribution, family.arguments.background, scales)
 
 
 def _with_cure(given: FamilyArguments, scales: Scales, design: Design) -> Family:
@@ -169,7 +184,8 @@ def richer_families(
         # A background seldom leaves enough information for two variances, so those come last.
         may_cure = not (design.why_no_cure or has_noise_terms or rows.seen.all())
         candidates.append(replace(own, variance="free", background=True, cure=own.cure or may_cure))
-    candidates.append(FamilyArguments("proportional", background=True, response="curve"))
+    if design.has_intervention:
+        candidates.append(FamilyArguments("proportional", background=True, response="curve"))
 
     scales = Scales(family.threshold, family.time_scale)
     richer: list[Family] = []

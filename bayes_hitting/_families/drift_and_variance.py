@@ -81,6 +81,10 @@ class DriftAndVariance(Family):
         return np.exp(logs @ self.quantities["k"] / 2)
 
     @property
+    def log_spread(self) -> Array:
+        return self.quantities["k"] / 2 - self.quantities["mu1"]
+
+    @property
     def arguments(self) -> FamilyArguments:
         return FamilyArguments(variance=self.variance)
 

@@ -30,6 +30,7 @@ class Normal(NamedTuple):
     sd: float
     follows: str | None = None
     degrees: float = np.inf  # of freedom. With few it has Student's heavy tails, and the scale `sd`
+    moves_with: tuple[tuple[str, float], ...] = ()  # coefficients, and what each adds to the mean
 
 
 class Parameter(NamedTuple):
@@ -59,6 +60,7 @@ class FamilyArguments:
     background: bool = False
     response: Sequence[float] | str | None = None
     cure: bool = False
+    distribution: str = "inverse_gaussian"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,6 +133,11 @@ class Family(ABC):
     def is_collapsed(self, logs: Array, n: int) -> Array:
         """Whether a maximum here is a spike on a few of the n rows, and so no estimate."""
         return np.zeros(logs.shape[:-1], dtype=bool)
+
+    @property
+    def log_spread(self) -> Array | None:
+        """A lifetime's rough standard deviation as a sum of the `logs`, if it is one."""
+        return None
 
     @property
     def log_spread_of_part(self) -> Array | None:
@@ -231,8 +238,13 @@ class Family(ABC):
         """What can be reported, as combinations of the `logs`."""
         names = [parameter.name for parameter in self.parameters]
         axes = dict(zip(names, np.eye(len(names)), strict=True))
-        changed = [x for x in self.parameters if x.ratio and x.replaces]
-        return axes | {str(x.ratio): axes[x.name] - axes[str(x.replaces)] for x in changed}
+        ratios = {}
+        for parameter in self.parameters:
+            if parameter.ratio and parameter.replaces:
+                change = axes[parameter.name] - axes[parameter.replaces]
+                is_a_time = parameter.unit[1] > 0  # which falls as the speed rises
+                ratios[parameter.ratio] = -change if is_a_time else change
+        return axes | ratios
 
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:

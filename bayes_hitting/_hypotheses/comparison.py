@@ -1,4 +1,4 @@
-"""The variance structures and the null, side by side."""
+"""The variance structures and the null, or the distributions of life, side by side."""
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,6 @@ _COLUMNS += ["probability", "elpd_loo", "elpd_loo_se"]
 
 
 def comparison_table(spec: Specification, settings: Settings) -> tuple[pd.DataFrame, list[Doubt]]:
-    spec.design.require("compare()")
     models = {
         name: spec.with_family(family)
         for name, family in spec.family.rivals().items()
@@ -39,15 +38,21 @@ def comparison_table(spec: Specification, settings: Settings) -> tuple[pd.DataFr
             found = _frequentist(model, row, settings.rng)
         with activity(name):
             found += _bayesian(model, row, settings)
-        if not model.family.changes_nothing:
+        if not _is_null(model):
             found += doubts_of_unused_priors(model)
         rows.append(row)
         doubts += [Doubt(f"{name}: {doubt}", doubt.bears_on) for doubt in found]
     table = pd.DataFrame(rows, pd.Index(list(models), name="model")).reindex(columns=_COLUMNS)
     table["probability"] = softmax(table["log_evidence"].to_numpy())
+    if not spec.design.has_intervention:
+        return table.sort_values("aic", kind="stable"), doubts
     if not spec.sees_effect:
         table["probability"] = np.nan
     return table, doubts
+
+
+def _is_null(model: Specification) -> bool:
+    return model.design.has_intervention and model.family.changes_nothing
 
 
 def _frequentist(
@@ -57,7 +62,7 @@ def _frequentist(
     fit = PointFit(likelihood, maximise(likelihood)[0])
     if fit.converged:
         row |= {"loglik": fit.loglik, "aic": 2 * (model.layout.size - fit.loglik)}
-    if not model.family.changes_nothing:
+    if model.has_null and not _is_null(model):
         row["pvalue"] = likelihood_ratio_test(model, None, None, "chi2", Replicates(0, rng)).pvalue
     return fit.doubts(list(model.layout.names))
 

@@ -14,7 +14,7 @@ from scipy.special import softmax
 from .._families.family import Normal
 from .._laws.numerics import Array
 from .._specification.floor import Floor
-from .._specification.priors import declared, log_density_of_z
+from .._specification.priors import declared, followed_direction, log_density_of_z
 from . import warp
 from .group_map import NO_GROUPS, GroupMap, each_pulled_back, each_to_effects, each_to_scores
 from .likelihood import Likelihood, likelihood_of
@@ -61,9 +61,7 @@ class Density:
         # The default priors together: `theta @ self._whiten - self._centre` holds their z-scores.
         self._whiten = np.zeros((self.named, len(normals)))
         for i, (name, prior) in enumerate(normals.items()):
-            direction = layout.direction(name)
-            if prior.follows:
-                direction -= layout.direction(prior.follows)
+            direction = layout.direction(name) - followed_direction(layout, prior)
             self._whiten[:, i] = direction[: self.named] / prior.sd
         self._centre = np.array([prior.mean / prior.sd for prior in normals.values()])
         self._degrees = np.array([prior.degrees for prior in normals.values()])

@@ -189,7 +189,7 @@ class Draws:
         if share < _SOME_DRAWS:
             return []
         return [
-            f"In {share:.0%} of the draws the Wiener part is as narrow as the grid of the times "
+            f"In {share:.0%} of the draws the main part is as narrow as the grid of the times "
             "allows, so it may only fit their ties. For rounded pairs or segments, give the "
             "step as resolution= (--resolution)."
         ]

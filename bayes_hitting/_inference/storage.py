@@ -21,6 +21,7 @@ from .._laws.precision import Precision
 from .._paths import PathLike, as_path, replacing
 from .._specification.covariates import restored_covariates
 from .._specification.specification import Specification
+from .._specification.stress_priors import StressPriors
 from .._specification.users_priors import UsersPrior, prior_from_record, prior_record
 from .arviz_groups import data_groups, log_prior_group
 from .density import Density
@@ -102,6 +103,8 @@ def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -
     }
     if spec.family.windows is not None:
         record["edges"] = list(spec.family.windows.edges)
+    if spec.stress_priors is not None:
+        record["stress_priors"] = spec.stress_priors._asdict()
     return record
 
 
@@ -109,7 +112,7 @@ def _oldest_format(spec: Specification) -> int:
     """That holds the fit whole, so that as many releases as possible open it."""
     rows = spec.rows
     is_lossy = rows.precision.is_lossy(spec.family.time_scale)
-    if is_lossy or rows.lasted_to is not None or spec.family.can_cure:
+    if is_lossy or rows.lasted_to is not None or spec.family.can_cure or spec.stress_priors:
         return 4
     has_extras = any(getattr(rows, name) is not None for name in _ROWS_EXTRAS)
     if rows.resolution or has_extras or spec.timetable is not None or spec.design.saved_arrays():
@@ -181,6 +184,17 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
         input_doubts=tuple(str(doubt) for doubt in record.get("warnings", [])),
         priors={name: UsersPrior(prior_from_record(x)) for name, x in record["priors"].items()},
         time_unit=unit_named(str(record.get("time_unit"))),
+        stress_priors=_stress_priors(record.get("stress_priors")),
+    )
+
+
+def _stress_priors(record: dict[str, Any] | None) -> StressPriors | None:
+    if record is None:
+        return None
+    return StressPriors(
+        speed_sd=float(record["speed_sd"]),
+        coefficient_sds={name: float(sd) for name, sd in record["coefficient_sds"].items()},
+        centre={name: float(mean) for name, mean in record["centre"].items()},
     )
 
 
@@ -218,6 +232,7 @@ def _family(record: dict[str, Any], design: Design, rows: Rows) -> Family:
         background=record.get("background", False),
         response=record.get("response"),
         cure=record.get("cure", False),
+        distribution=record.get("distribution", "inverse_gaussian"),
     )
     edges = None
     if arguments.response is not None:

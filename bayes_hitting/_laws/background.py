@@ -8,6 +8,7 @@ from scipy.special import expit, log_expit
 
 from .._errors import InputError
 from .joint import JointLaw
+from .lifetimes import LifetimeLaw
 from .numerics import Array
 from .univariate import Univariate
 from .wiener import HittingTimes
@@ -68,7 +69,9 @@ class _Mixture(Univariate):
 class BackgroundLaw(JointLaw):
     """The law of a fit with a background. It has the methods of `HittingTimes`, but no position."""
 
-    def __init__(self, main: HittingTimes, log_odds: Array, rate1: Array, rate2: Array) -> None:
+    def __init__(
+        self, main: HittingTimes | LifetimeLaw, log_odds: Array, rate1: Array, rate2: Array
+    ) -> None:
         self._main = main
         self._parameters = (log_odds, rate1, rate2)
         self._before = _Exponential(rate1)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from scipy.interpolate import make_interp_spline
 
 from .._errors import printable
 from .._laws.numerics import Array
@@ -61,6 +62,13 @@ def plain_log_axis(axis: Any) -> None:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,)))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(ticker.NullLocator())
+
+
+def set_scale_from_table(axis: Any, values: Array, positions: Array) -> None:
+    """Both must rise. Beyond the table the scale goes on as it ended."""
+    forward = make_interp_spline(values, positions, k=1)
+    inverse = make_interp_spline(positions, values, k=1)
+    getattr(axis.axes, f"set_{axis.axis_name}scale")("function", functions=(forward, inverse))
 
 
 def scale_if_skewed(axis: Any, times: Array) -> bool:

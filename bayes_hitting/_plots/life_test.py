@@ -1,23 +1,20 @@
-"""The plots of a life test, and the numbers behind them."""
+"""The survival plot of a life test, and the numbers behind it."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .._data import columns
+from .._data.rows import Rows
 from .._designs.kaplan_meier import survival_of
 from .._designs.life_test.design import histories_of
-from .._errors import InputError, check_choice
 from .._laws.numerics import Array
 from .._laws.windows import Windows
 from .._prediction import stresses
 from .._prediction.life import Summariser, UnderSchedule
-from .._prediction.stresses import Schedule, Stresses, schedule_of, tested_stresses
+from .._prediction.stresses import Schedule, tested_stresses
 from .._specification.specification import Specification
 from . import drawing
 from .pairs import PairPlots
@@ -27,7 +24,6 @@ if TYPE_CHECKING:
     from .._api.posterior import Posterior
 
 _MOST_CURVES = 6
-_SHARES = {"B10": 0.1, "median": 0.5}
 _POINTS = 40
 
 
@@ -77,9 +73,20 @@ class LifeTestPlots(PairPlots):
         return ax
 
 
-def _at_reference(spec: Specification) -> UnderSchedule:
+def at_reference(spec: Specification) -> UnderSchedule:
     terms = np.zeros((1, len(spec.layout.coefficients)))
     return UnderSchedule(spec, Schedule(Windows(()), pd.DataFrame(), terms))
+
+
+def rows_at_reference(spec: Specification, theta: Array) -> Rows:
+    """With the times that would have caused the same wear at the reference stress."""
+    rows = spec.rows
+    clock = histories_of(spec.design).timetable.clock(spec.layout.window_speeds(theta), rows.path)
+    lower, upper = map(clock.reading, rows.limits)
+    on_clock = replace(rows, r=lower, width=upper - lower, resolution=0.0)
+    if rows.lasted_to is None:
+        return on_clock
+    return replace(on_clock, lasted_to=clock.reading(rows.lasted_to))
 
 
 def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
@@ -113,44 +120,8 @@ def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
             curves.append(Curve(label, survival_of(own), fitted, steps))
         return curves, False
 
-    clock = timetable.clock(spec.layout.window_speeds(summary.centre), rows.path)
-    lower, upper = map(clock.reading, rows.limits)
-    on_clock = replace(rows, r=lower, width=upper - lower, resolution=0.0)
-    if rows.lasted_to is not None:
-        on_clock = replace(on_clock, lasted_to=clock.reading(rows.lasted_to))
+    on_clock = rows_at_reference(spec, summary.centre)
     observed = survival_of(on_clock)
-    times = np.linspace(0, upper.max(), 2 * _POINTS)
-    fitted = summary.survival(_at_reference(spec), times)
+    times = np.linspace(0, on_clock.limits[1].max(), 2 * _POINTS)
+    fitted = summary.survival(at_reference(spec), times)
     return [Curve("", observed, fitted, ())], True
-
-
-def life_against_stress(
-    fit: "Posterior | Estimate", stress: str | None, at: Stresses
-) -> tuple[pd.Series, float | None, dict[str, pd.DataFrame]]:
-    """A stress's tested values, the one asked for, and quantiles of life over their range."""
-    summary = Summariser(fit._source, 0.95)
-    spec = summary.spec
-    tested = tested_stresses(summary.spec)
-    if not (numeric := stresses.numeric_stresses(spec)):
-        raise InputError("The formula has no numeric stress to draw. Use plots.survival.")
-    if stress is None:
-        stress = str(numeric[0])
-    check_choice("stress", stress, list(map(str, numeric)))
-    if not (at is None or isinstance(at, Mapping)):
-        raise InputError("Here at must be a dict of constant stresses. For steps, use life().")
-    given = dict(at or {})
-    is_asked = columns.has_column(given, stress)
-    if not is_asked:
-        given[stress] = tested[stress].min()
-    point = schedule_of(spec, given).stresses
-    asked = float(columns.numeric(point[stress])[0])
-    grid = np.linspace(min(asked, tested[stress].min()), max(asked, tested[stress].max()), _POINTS)
-    formula = spec.covariates["drift"]
-    reference = _at_reference(spec)
-    terms = np.array([formula.row(dict(point.iloc[0]) | {stress: x}) for x in grid])
-
-    def lives(share: float, theta: Array) -> Array:
-        return reference.quantiles(theta, np.array([share])) / spec.layout.speeds(theta, terms)
-
-    curves = {name: summary.table(partial(lives, share), grid) for name, share in _SHARES.items()}
-    return tested[stress].drop_duplicates(), asked if is_asked else None, curves

@@ -20,6 +20,7 @@ from . import event_counts
 from .replicates import Replicates, batch_sizes, simulate_like
 from .residuals import GRID, Residuals, advice, correlated, outliers, residuals, sizes, summaries
 from .shapes import differing_response
+from .stress_levels import FormulaTest
 
 DEFAULT_REPLICATES = 399
 _FEWEST_REPLICATES = 39  # with which one of two tests can fail
@@ -27,6 +28,7 @@ _ENOUGH_UNITS = 1500
 _ENOUGH_EVENTS = 300
 _SERIAL = "successive intervals"
 _EVENTS = "events seen and expected"
+FORMULA = "the formula"
 _PASSED = "No sign of misfit: the residuals look like those of data simulated from the model."
 _MOST_WEIGHTED_UNITS = 20_000  # beyond that, simulating every unit would undo the weights' gain
 
@@ -46,7 +48,8 @@ class Check(Result):
         The Kolmogorov-Smirnov `distance` and its `pvalue`, for `S` and for `R given S`. For trains
         these are the intervals before and after the onset, and a third row gives the correlation
         of `successive intervals`. In the scheduled design a third row compares the `events seen and
-        expected` among the untreated and the treated.
+        expected` among the untreated and the treated. Segments have `the lifetimes`; and, where
+        stresses repeat, `the formula` against a free factor for each level.
     residuals : DataFrame
         Each row's residuals `s` and `r`, uniform on (0, 1) under the model. Where `s_censored`
         or `r_censored` is true, the value is a lower bound.
@@ -62,6 +65,7 @@ class Check(Result):
     _curves: dict[str, pd.DataFrame]
     _faults: str  # the verdict without its advice
     _miscount: str = ""  # the events seen and expected, if they differ
+    _against_formula: str = ""  # the level of stress that departs, if one does
 
     def _body(self) -> list[Block]:
         return [Heading("Does the model fit?"), self.table, self.verdict]
@@ -92,6 +96,13 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
     by_chi_squared = chdtrc(event_counts.DEGREES_OF_FREEDOM, spec.rows.units * imbalance**2)
     rough = rough._replace(pvalues=np.append(rough.pvalues, by_chi_squared))
     distance = np.append(distance, imbalance)
+    formula = FormulaTest.of(spec)
+    if formula is not None:
+        (departure,) = formula.departures(spec, centre, spec.rows[None])
+        by_chi_squared = chdtrc(formula.degrees_of_freedom, spec.rows.units * departure**2)
+        rough = rough._replace(pvalues=np.append(rough.pvalues, by_chi_squared))
+        distance = np.append(distance, departure)
+        names.append(FORMULA)
     # With fewer replicates than this, a test could not reach its share of the level.
     replicates = replace(replicates, count=max(replicates.count, round(len(names) / LEVEL) - 1))
     passed = _PASSED
@@ -99,7 +110,7 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         calibration = rough
         passed += " With such large counts this check runs no simulation, and may miss a poor fit."
     else:
-        calibration = _simulated(fitted, pooled, distance, replicates)
+        calibration = _simulated(fitted, pooled, formula, distance, replicates)
         if pooled is not None:
             passed += " With groups or a curve this check may miss a poor fit."
     pvalues = calibration.pvalues
@@ -111,6 +122,10 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         table.loc[_SERIAL] = correlation, 2 * ndtr(-abs(z))
 
     faults = _faults(spec, table, found, calibration)
+    against_formula = ""
+    if formula is not None and FORMULA in _failing(table).index:
+        against_formula = formula.worst_in_words(spec, centre)
+        faults.insert(0, against_formula)
     faults += filter(None, [differing_response(spec, centre), outliers(spec, found)])
     described = ""
     if faults:
@@ -126,6 +141,7 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         _miscount=event_counts.worst_in_words(spec, found)
         if _EVENTS in _failing(table).index
         else "",
+        _against_formula=against_formula,
     )
 
 
@@ -139,7 +155,7 @@ def _faults(
 ) -> list[str]:
     """What the tests in the table found."""
     failing = _failing(table)
-    not_uniform = failing.drop([_SERIAL, _EVENTS], errors="ignore")
+    not_uniform = failing.drop([_SERIAL, _EVENTS, FORMULA], errors="ignore")
     faults = []
     if len(not_uniform):
         faults.append(_not_uniform(not_uniform))
@@ -197,7 +213,11 @@ def _as_if_known(distance: Array, units: Array) -> _Calibration:
 
 
 def _simulated(
-    fitted: Density, pooled: Array | None, distance: Array, replicates: Replicates
+    fitted: Density,
+    pooled: Array | None,
+    formula: FormulaTest | None,
+    distance: Array,
+    replicates: Replicates,
 ) -> _Calibration:
     whole = fitted.spec.rows
     mode = fitted.mode().point
@@ -224,6 +244,8 @@ def _simulated(
             theta = density.theta(refit.point)
             failed = failed + int(np.sum(~refit.converged))
         distances, simulated = _departures(spec, theta, rows)
+        if formula is not None:
+            distances = np.hstack([distances, formula.departures(spec, theta, rows)])
         exceeded += np.sum(~(distances < observed), axis=0)
         curves.append(simulated)
         counts += [_events_by_period(rows[i], edges) for i in range(count)]

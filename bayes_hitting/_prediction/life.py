@@ -1,7 +1,7 @@
 """How long a unit of a life test lasts at a given stress, or under a new schedule."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -17,14 +17,20 @@ from .._laws.clock import Clock
 from .._laws.numerics import Array, as_positive, bisect_in_logs
 from .._specification.specification import Specification
 from .effects import BAND, band
+from .extrapolation import (
+    doubts_of_early_tail,
+    doubts_of_late_tail,
+    doubts_of_stresses,
+    name_of_quantile,
+)
 from .predictions import checked_quantiles
-from .stresses import Schedule, Stresses, doubts_of_extrapolation, schedule_of, tested_terms
+from .stresses import Schedule, Stresses, schedule_of, tested_terms
 from .survival import FittedChances
 
 _MOST_DRAWS = 10_000
 _DIFFERENCE_STEP = 1e-4
 _PROBITS = np.linspace(-5.5, 5.5, 221)
-_FOLLOWED_FAR = 0.9  # the quantile up to which some unit must have lasted, to show the law's tail
+_OTHERS_DIFFER = "Other distributions may differ widely there: verdict(at=...) allows for them."
 
 # Takes theta of shape (points, p), and gives positive figures of shape (points, q).
 Figures = Callable[[Array], Array]
@@ -63,7 +69,7 @@ class Life(Result):
     _kind: str  # of the intervals
 
     def _body(self) -> list[Block]:
-        named = self.quantiles.rename(index=lambda x: "median" if x == 0.5 else f"B{100 * x:g}")
+        named = self.quantiles.rename(index=name_of_quantile)
         blocks: list[Block] = [Heading(f"Life {self._conditions}")]
         blocks.append(pd.concat([self.mean.to_frame().T, named]))
         if len(self.acceleration):
@@ -182,7 +188,11 @@ def life(
         times = np.linspace(0, unit.quantiles(summary.centre[None], np.array([0.99]))[0, 0], 101)
     times = as_positive("times", times, or_zero=True).ravel()
     labels, tested = tested_terms(spec, summary.centre)
-    doubts = doubts_of_extrapolation(spec, unit.schedule) + _doubts_of_follow_up(summary)
+    remarks = doubts_of_stresses(spec, summary.centre, unit.schedule)
+    remarks += doubts_of_late_tail(spec, summary.centre)
+    doubts: list[Doubt] = [Remark(text, Results.PREDICTION) for text in remarks]
+    for text in doubts_of_early_tail(spec, summary.centre, shares):
+        doubts.append(Doubt(f"{text} {_OTHERS_DIFFER}", Results.PREDICTION))
     index = pd.Index(shares, name="probability")
     return Life(
         mean=summary.table(unit.mean, ["mean"]).iloc[0],
@@ -190,18 +200,7 @@ def life(
         survival=summary.survival(unit, times),
         acceleration=summary.table(lambda theta: unit.acceleration(theta, tested), labels),
         level=summary.level,
-        warnings=[Remark(text, Results.PREDICTION) for text in doubts],
+        warnings=doubts,
         _conditions=unit.schedule.describe(),
         _kind=summary.kind,
     )
-
-
-def _doubts_of_follow_up(summary: Summariser) -> list[str]:
-    chances = FittedChances(summary.spec, summary.centre[None])
-    reached = 1 - chances.lasting_after(replace(summary.spec.rows, lasted_to=None)).min()
-    if reached >= _FOLLOWED_FAR:
-        return []
-    return [
-        f"No unit was seen to last beyond the time by which {100 * reached:.2g}% have failed. "
-        "The mean and the later quantiles extrapolate the shape of the life distribution."
-    ]

@@ -21,8 +21,8 @@ from .unit import Unit
 _REPLICATES = 999
 _MOST_ROWS_SHOWN = 12
 _ROUGH = (
-    "The model-free test finds an effect, but the model does not fit. Trust the response's timing "
-    "more than its size and its intervals."
+    "The model-free test finds an effect, but the model does not fit. The response's size and "
+    "timing may both be off: verdict() sets them against a second opinion, where there is one."
 )
 
 
@@ -55,6 +55,7 @@ class Response(Result):
     duration: pd.Series | None = None
     _notes: list[str] = field(default_factory=list)
     _is_confirmed: bool = False  # by the model-free test
+    _peak_time: pd.Series | None = None
 
     def _body(self) -> list[Block]:
         is_long = len(self.table) > _MOST_ROWS_SHOWN
@@ -145,7 +146,25 @@ def posterior_response(
         notes.append("The latency and the duration can only fall on the edges that you gave.")
     sentence = _in_words(table, episodes, found, level)
     latency, duration = found
-    return Response(table, level, doubts, sentence, latency, peak, duration, notes, pvalue <= LEVEL)
+    if spec.family.is_curve and latency["median"] < table["end"].iloc[0]:
+        sentence += " It starts at the onset, so there is no latency to speak of."
+    peak_time = pd.Series(band(_peak_times(table, log_ratios, main), level, "inverted_cdf"), BAND)
+    is_confirmed = pvalue <= LEVEL
+    return Response(
+        table, level, doubts, sentence, latency, peak, duration, notes, is_confirmed, peak_time
+    )
+
+
+def _peak_times(table: pd.DataFrame, log_ratios: Array, episode: Episode) -> Array:
+    """In each draw: some time in its most extreme window, among those of the episode."""
+    first, beyond = span_in_each_draw(log_ratios, episode)
+    windows = np.arange(log_ratios.shape[1])
+    is_inside = (windows >= first[:, None]) & (windows < beyond[:, None])
+    is_inside[:, episode.peak] = True
+    peaks = np.where(is_inside, episode.sign * log_ratios, -np.inf).argmax(axis=1)
+    starts = table["start"].to_numpy()[peaks]
+    widths = np.nan_to_num(table["end"].to_numpy()[peaks] - starts, posinf=0)
+    return starts + widths * (np.arange(len(peaks)) * EVEN_STRIDES[0] % 1)
 
 
 def _model_free_pvalue(spec: Specification, rng: np.random.Generator) -> float:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns, tables
-from .._designs.life_test.design import histories_of
 from .._designs.life_test.schedules import steps_in_order
 from .._display import number
 from .._errors import InputError, shown
@@ -93,44 +92,3 @@ def tested_terms(spec: Specification, theta: Array) -> tuple[list[str], Array]:
     if not (len(order) <= _MOST_TESTED):
         order = order[[0, -1]]
     return [label_of(tested_stresses(spec).iloc[i]) for i in first[order]], terms[order]
-
-
-def doubts_of_extrapolation(spec: Specification, schedule: Schedule) -> list[str]:
-    doubts: list[str] = []
-    unit = histories_of(spec.design).unit
-    ends_in_failure = (np.diff(unit, append=-1) != 0) & spec.rows.seen[unit]
-    for name in numeric_stresses(spec):
-        tested = tested_stresses(spec)[name]
-        failing = tested[ends_in_failure]
-        asked = columns.numeric(schedule.stresses[name])
-        low = tested.min()
-        high = tested.max()
-        for value, beyond, side, nearest in (
-            (asked.min(), low - asked.min(), "below", failing.min()),
-            (asked.max(), asked.max() - high, "above", failing.max()),
-        ):
-            failures = ""
-            if low < nearest < high:
-                failures = f" No unit failed {side} {nearest:g}."
-            if beyond > 0:
-                doubts.append(
-                    f"This extrapolates: {name} = {value:g} lies {number(beyond, 3)} {side} "
-                    f"the tested range, {low:g} to {high:g}; that is "
-                    f"{beyond / (high - low):.0%} of the range's width.{failures} The "
-                    "intervals assume that the formula holds there."
-                )
-    if not doubts and _is_new_combination(spec, schedule):
-        doubts.append("This extrapolates: each stress was tested, but not in such a combination.")
-    return doubts
-
-
-def _is_new_combination(spec: Specification, schedule: Schedule) -> bool:
-    """By its leverage: whether it is further from the tested stresses' centre than any of them."""
-    if schedule.terms.shape[1] < 2:
-        return False
-    tested = spec.covariates["drift"].matrix
-    centre = tested.mean(axis=0)
-    precision = np.linalg.pinv(np.cov(tested.T))
-    offsets = schedule.terms - centre, tested - centre
-    asked, seen = (np.sum(x @ precision * x, axis=1).max() for x in offsets)
-    return bool(asked > seen * (1 + 1e-9))

@@ -16,7 +16,7 @@ from .._families.family import Normal
 from .._families.links import ASINH, LOG, LOGIT
 from .._laws.numerics import Array
 from .._laws.ops import Value
-from .._specification.priors import HalfNormal, declared, users_centre
+from .._specification.priors import HalfNormal, declared, in_order_of_drawing, users_centre
 from .._specification.specification import Specification
 from .._specification.users_priors import UsersPrior
 
@@ -46,7 +46,7 @@ _NORMAL_THROUGH = {
 def variables_with_priors(spec: Specification) -> dict[str, Value]:
     layout = spec.layout
     named: dict[str, Value] = {}
-    for name, prior in declared(spec).items():
+    for name, prior in in_order_of_drawing(declared(spec)).items():
         match prior:
             case Normal() if prior.degrees < np.inf:
                 step = prior  # a curve's steps are alike, and make one variable
@@ -59,6 +59,8 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
                     followed = pt.log(link.exp_of_forward(named[prior.follows]))
                 else:
                     followed = 0.0
+                for term, weight in prior.moves_with:
+                    followed += named[term] * layout.to_inner(term, np.array(weight))
                 # As an array, or PyTensor would keep a round number in single precision.
                 sd = np.array(prior.sd)
                 named[name] = kind(name, users_centre(layout, name, prior) + followed, sd)

@@ -15,6 +15,7 @@ from .._families.family import Family, FamilyArguments
 from .covariates import checked_covariates, formula_columns
 from .groups import build_groups, group_columns
 from .specification import Specification
+from .stress_priors import stress_priors
 from .users_priors import checked_priors
 
 _MOST_SCALE_RATIO = 1e9  # between `time_scale` and the typical time, either way
@@ -55,6 +56,9 @@ def build_specification(observed: Observed, assumed: Assumptions) -> Specificati
         rows, design, family, covariates, groups, kept, time_unit=observed.time_unit
     )
     _check_size(spec)
+    if design.offers("life()"):
+        suited = stress_priors(rows, design, covariates.get("drift"))
+        spec = replace(spec, stress_priors=suited)
     spec = replace(spec, priors=checked_priors(assumed.priors, spec.layout))
     warn(*(doubt for doubt in spec.doubts() if doubt not in already_issued))
     return spec

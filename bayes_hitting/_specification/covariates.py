@@ -42,6 +42,11 @@ class Covariates:
     def meant_as_levels(self) -> set[str]:
         return {name for factor in self._factors for name in factor.categorical_columns}
 
+    def columns_of(self, term: str) -> list[str]:
+        """Those of the table that one of the `terms` is made of."""
+        chosen = [each for each in _parse(self.block, self.formula) if str(each) == term]
+        return list(dict.fromkeys(name for x in _expressions(chosen) for name in x.columns))
+
     def doubts(self) -> list[str]:
         doubts = _doubts_of_operators(self.block, self.formula)
         doubts += [doubt for factor in self._factors for doubt in factor.doubts(self.data)]
@@ -61,6 +66,15 @@ class Covariates:
 
     def row(self, at: Mapping[str, Any]) -> Array:
         """The matrix's row for a unit with these values, and the reference for the others."""
+        return self._coded_at(self._point(at))[0]
+
+    def rows_along(self, at: Mapping[str, Any], name: str, values: Array) -> Array:
+        """The same for each of these values of one numeric column."""
+        points = self._point(at).iloc[np.zeros(len(values), dtype=int)].copy()
+        points[name] = values
+        return self._coded_at(points.reset_index(drop=True))
+
+    def _point(self, at: Mapping[str, Any]) -> pd.DataFrame:
         point = _reference(self._units, self._factors)
         given = pd.DataFrame([dict(at)], index=pd.Index(["at="], name="argument"))
         for name in self.data:
@@ -71,8 +85,11 @@ class Covariates:
                     point[name] = columns.numeric(columns.widened(value))
                 else:
                     point[name] = columns.level_of(value.iloc[0], list(known.cat.categories))
-        frame = _factor_frame(self._factors, self._units, point.set_axis(given.index))
-        return np.asarray(self._coding.get_model_matrix(frame, context={}))[0, 1:] / self.spreads
+        return point.set_axis(given.index)
+
+    def _coded_at(self, points: pd.DataFrame) -> Array:
+        frame = _factor_frame(self._factors, self._units, points)
+        return np.asarray(self._coding.get_model_matrix(frame, context={}))[:, 1:] / self.spreads
 
 
 def bare_name(coefficient: str) -> str:

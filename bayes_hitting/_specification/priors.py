@@ -58,14 +58,51 @@ def declared(spec: Specification) -> dict[str, Prior]:
         if name in spec.priors:
             priors[name] = spec.priors[name]
         elif name in layout.base or name in layout.coefficients:
-            if name in layout.base:
-                prior = spec.family.coordinates[name].prior
-            else:
-                prior = _COEFFICIENT
+            prior = _default(spec, name)
             priors[name] = prior._replace(sd=prior.sd * width)
         else:
             priors[name] = HalfNormal(_GROUP_SPREAD_SCALE * width)
     return priors
+
+
+def _default(spec: Specification, name: str) -> Normal:
+    suited = spec.stress_priors
+    if name in spec.layout.coefficients:
+        if suited is None:
+            return _COEFFICIENT
+        return _COEFFICIENT._replace(sd=suited.coefficient_sds.get(name, _COEFFICIENT.sd))
+
+    family = spec.family
+    prior = family.coordinates[name].prior
+    if suited is None:
+        return prior
+    time_power = family.quantities[name] @ [parameter.unit[1] for parameter in family.parameters]
+    if not time_power:
+        return prior
+    # The parameter holds at the reference stress, and its prior where the failures were.
+    centre = [pair for pair in suited.centre.items() if pair[0] not in spec.dropped]
+    shifts = [(term, time_power * mean) for term, mean in centre]
+    prior = prior._replace(moves_with=tuple(shifts))
+    if name in [parameter.name for parameter in family.parameters if parameter.auxiliary]:
+        return prior
+    return prior._replace(sd=suited.speed_sd)
+
+
+def followed_direction(layout: Layout, prior: Normal) -> Array:
+    """The vector whose product with theta the prior's mean gains."""
+    direction = np.zeros(layout.size)
+    if prior.follows:
+        direction += layout.direction(prior.follows)
+    for name, weight in prior.moves_with:
+        direction += weight * layout.direction(name)
+    return direction
+
+
+def in_order_of_drawing(priors: dict[str, Prior]) -> dict[str, Prior]:
+    """Each after those that its mean depends on."""
+    normals = [prior for prior in priors.values() if isinstance(prior, Normal)]
+    leading = {name: priors[name] for prior in normals for name, _ in prior.moves_with}
+    return leading | priors
 
 
 def users_centre(layout: Layout, name: str, prior: Normal) -> float:
@@ -78,8 +115,8 @@ def users_centre(layout: Layout, name: str, prior: Normal) -> float:
 
 
 def _inner_mean(layout: Layout, prior: Normal, theta: Array) -> Array | float:
-    if prior.follows:
-        return prior.mean + theta @ layout.direction(prior.follows)
+    if prior.follows or prior.moves_with:
+        return prior.mean + theta @ followed_direction(layout, prior)
     return prior.mean
 
 
@@ -100,7 +137,8 @@ def log_priors(spec: Specification, theta: Array) -> dict[str, Array]:
 def draw_theta(spec: Specification, count: int, rng: np.random.Generator) -> Array:
     layout = spec.layout
     theta = np.zeros((count, spec.layout.size))
-    for i, (name, prior) in enumerate(declared(spec).items()):
+    for name, prior in in_order_of_drawing(declared(spec)).items():
+        i = layout.names.index(name)
         if isinstance(prior, Normal):
             is_heavy = prior.degrees < np.inf
             if is_heavy:
@@ -138,6 +176,8 @@ def describe(spec: Specification) -> pd.Series:
                     median = f"{median} * {prior.follows}"
             spread = f"sd of {link.name}={prior.sd:g}"
             lines[name] = f"{link.name.title()}Normal(median={median}, {spread})"
+            if prior.moves_with:
+                lines[name] += " at the failures' stress"
     return pd.Series(lines, name="prior")
 
 

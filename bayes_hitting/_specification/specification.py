@@ -19,6 +19,7 @@ from .._laws.numerics import Array
 from .covariates import Covariates, bare_name
 from .floor import Floor, floor_of
 from .layout import Layout, LayoutBuilder
+from .stress_priors import StressPriors
 from .users_priors import UsersPrior
 
 MOST_SIMULATED_UNITS = 1_000_000
@@ -36,6 +37,7 @@ class Specification:
     dropped: frozenset[str] = frozenset()  # coefficients that a null fixes at zero
     widths: Mapping[str, float] = field(default_factory=dict)  # factors on default priors' sd
     time_unit: str | None = None  # if the data name it
+    stress_priors: StressPriors | None = None  # for segments, unless they were saved without
 
     @property
     def sees_effect(self) -> bool:
@@ -172,7 +174,7 @@ class Specification:
 
     def legend(self) -> str:
         """What the parameters' names mean."""
-        text = "; ".join(self.design.legend(self.family.legend(self.design.words))) + "."
+        text = "; ".join(self.family.legend(self.design.words)) + "."
         if self.covariates:
             text += (
                 " They hold at the covariates' means and first levels; a coefficient is the change "

@@ -75,7 +75,9 @@ def assert_same_density(model, rng):
 
     built = model.to_pymc()
     priors = built.logp([built[name] for name in scalar_names(layout)], jacobian=False, sum=False)
-    logp, slope, *logs = built.compile_fn([built.logp(), built.dlogp(), *priors])(point(y))
+    by_name = {value.name: variable for value, variable in built.values_to_rvs.items()}
+    slopes = built.dlogp([by_name[name] for name in point(y)])
+    logp, slope, *logs = built.compile_fn([built.logp(), slopes, *priors])(point(y))
     (value,), (gradient,) = density(y[None], np.zeros(1, dtype=int))
     assert value + density.likelihood.unit_change[0] == pytest.approx(
         logp + log_volume(y), abs=1e-6

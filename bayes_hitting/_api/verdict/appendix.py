@@ -1,9 +1,13 @@
 """What follows a verdict's summary: the tables, the JSON and the plots of its evidence."""
 
 from ..._display import Block, Heading
+from ..._families.lives import IN_WORDS
+from ..._prediction.stresses import numeric_stresses
 from ..estimate import Estimate
 from ..posterior import Posterior
 from ..report import Plot, fields
+from . import life_wording
+from .distributions import Distributions
 from .evidence import Evidence
 from .richer import RicherFit
 
@@ -37,6 +41,8 @@ def details_of(found: Evidence) -> list[Block]:
         blocks += found.model_free_effect._body()
     if found.check is not None:
         blocks += [Heading("Fit check"), found.check.table]
+    if found._distributions is not None:
+        blocks += life_wording.details(found._distributions)
     if (richer := found.richer) is not None:
         blocks += [Heading("The richer model"), richer.posterior.model._spec.overview()]
         blocks.append(richer.posterior._table)
@@ -68,6 +74,11 @@ def record_of(found: Evidence) -> dict[str, object]:
     record.update(
         _records(found, "bayes_factor", "effect", "model_free_effect", "response", "check")
     )
+    if (weighed := found._distributions) is not None:
+        record["distributions"] = {
+            x.distribution: {"loglik": x.loglik, "ruled_out": x.is_ruled_out, "figures": x.table()}
+            for x in weighed.candidates
+        }
     if (richer := found.richer) is not None:
         results = _records(richer, "check", "effect", "response")
         record["richer"] = {"call": richer.call, "elpd_gain": richer.elpd_gain, **results}
@@ -92,9 +103,9 @@ def plots_of(found: Evidence) -> dict[str, Plot]:
     fits = [fit for fit in (found.estimate, found.posterior) if fit is not None]
     fit = fits[-1]
     converged = isinstance(fit, Posterior) or fit.converged
-    plots = {}
-    if converged and design.offers("life()"):
-        plots["Survival: observed and fitted."] = Plot("survival", fit)
+    plots: dict[str, Plot] = {}
+    if found._distributions is not None:
+        plots |= _plots_of_lives(found._distributions)
     if richer is not None and richer.response is not None:
         plots["The drift ratio over time, in the richer model."] = Plot(
             "response", richer.posterior
@@ -116,6 +127,20 @@ def plots_of(found: Evidence) -> dict[str, Plot]:
         plots["The estimates, with 95% intervals."] = Plot("estimates", *fits)
     if converged and design.offers("plots.joint"):
         plots["The data over the fitted density."] = Plot("joint", fit)
+    return plots
+
+
+def _plots_of_lives(weighed: Distributions) -> dict[str, Plot]:
+    fit = weighed.fit_to_show
+    if isinstance(fit, Estimate) and not fit.converged:
+        return {}
+    spec = fit._source.spec
+    name = IN_WORDS[spec.family.arguments.distribution]
+    at = None if weighed.use is None else weighed.use.at
+    plots = {f"The probability plot of the {name} life.": Plot("probability", fit, at)}
+    if at is not None and numeric_stresses(spec):
+        plots[f"Life against stress, if {name}."] = Plot("life", fit, at)
+    plots["Survival: observed and fitted."] = Plot("survival", fit)
     return plots
 
 

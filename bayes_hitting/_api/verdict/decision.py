@@ -22,6 +22,7 @@ class Facts:
     model_fits: bool
     likelihood_ratio_pvalue: float | None  # None if there is no such test; NaN if a fit failed
     log_bayes_factor: float | None  # None if there is none that can be used
+    another_distribution_finds_effect: bool = False  # than that of the deciding test
 
     @property
     def model_finds_effect(self) -> bool | None:
@@ -46,6 +47,7 @@ class Ground(Enum):
     MODEL_FREE_TEST = auto()
     MISFIT = auto()
     FAILED_FIT = auto()
+    DISTRIBUTIONS_DIFFER = auto()
     LIKELIHOOD_RATIO_TEST = auto()
     CHAINS_DISAGREE = auto()
     BAYES_FACTOR = auto()
@@ -68,6 +70,8 @@ def decide(facts: Facts) -> Decision:
     if facts.likelihood_ratio_pvalue is not None:
         if math.isnan(facts.likelihood_ratio_pvalue):
             return Decision("undecided", Ground.FAILED_FIT)
+        if facts.likelihood_ratio_pvalue > LEVEL and facts.another_distribution_finds_effect:
+            return Decision("undecided", Ground.DISTRIBUTIONS_DIFFER)
         return Decision(_at_level(facts.likelihood_ratio_pvalue), Ground.LIKELIHOOD_RATIO_TEST)
     if facts.log_bayes_factor is None:
         return Decision("undecided", Ground.CHAINS_DISAGREE)

@@ -12,6 +12,7 @@ from ..._designs.model_free import LIMITS, NORMAL_REACH
 from ..._display import number
 
 _APART = 2.0  # standard errors of the difference
+_CLEARLY_VAGUER = 1.5  # as a ratio of standard errors
 _LEAST_SHARE = 0.25  # of the second opinion's variance, that the difference is taken to have
 
 
@@ -50,7 +51,7 @@ def agree(model: Limits, second: Limits) -> bool:
     variance = max(
         second.error**2 - np.nan_to_num(model.error) ** 2, _LEAST_SHARE * second.error**2
     )
-    return abs(model.estimate - second.estimate) <= _APART * math.sqrt(variance)
+    return bool(abs(model.estimate - second.estimate) <= _APART * math.sqrt(variance))
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Figure:
             return self.second is None
         if not self.model_fits and self.second.holds_zero and not self.model.holds_zero:
             return False  # a vague second opinion cannot vouch for such a model's claim
-        return agree(self.model, self.second) and math.isfinite(self.model.error)
+        return bool(self.agree) and math.isfinite(self.model.error)
 
     @property
     def reported(self) -> Limits:
@@ -91,6 +92,40 @@ class Figure:
         if self.is_of_richer_model:
             return "richer model"
         return "model"
+
+
+@dataclass(frozen=True)
+class Landmark(Figure):
+    """Of a response. Either estimate may be infinite, and either may be the sharper."""
+
+    is_ratio: bool = False  # so that it is compared in logs
+
+    def _compared(self) -> list[Limits]:
+        """The model's and the second opinion's."""
+        both = [limits for limits in (self.model, self.second) if limits is not None]
+        if not self.is_ratio:
+            return both
+        with np.errstate(divide="ignore"):
+            return [Limits(*np.log(limits).tolist()) for limits in both]
+
+    @property
+    def agree(self) -> bool | None:
+        if self.model is None or self.second is None:
+            return None
+        model, second = both = self._compared()
+        if np.isinf(both).any():  # such a limit gives no standard error
+            return model.lower <= second.upper and second.lower <= model.upper
+        if self.model_fits and second.lower <= model.estimate <= second.upper:
+            return True  # the peak of a plateau may come at any time on it, by either method
+        return agree(*sorted(both, key=lambda limits: limits.error))
+
+    @property
+    def is_by_model(self) -> bool:
+        if self.model is None or self.second is None:
+            return self.second is None
+        model, second = self._compared()
+        is_vaguer = model.error > _CLEARLY_VAGUER * second.error
+        return super().is_by_model and (self.model_fits or not is_vaguer)
 
 
 def table_of(figures: dict[str, Figure]) -> pd.DataFrame:

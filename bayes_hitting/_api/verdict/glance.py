@@ -1,23 +1,26 @@
 """The verdict on one screen: the conclusion, one table, and the warnings that bear on it."""
 
-import re
-
 from ..._designs.mean_times import GAIN
 from ..._display import Block, Caution, Heading, Lines, as_text, number
-from ..._doubts import Confirmation, Doubt, Misfit, Results, bearing_on
+from ..._doubts import Confirmation, Doubt, Misfit, Remark, Results, bearing_on, first_sentence
 from ..._errors import counted
 from ..._prediction.cures import CURED
+from ..._prediction.life_figures import UseConditions
 from ..._specification.covariates import bare_name
 from ..._specification.nulls import coefficients_of
+from ..._words import listed
+from . import life_wording
 from .decision import Decision, Ground
-from .evidence import Evidence, is_contradicted, model_fits
+from .distributions import Distributions, JointFigure
+from .evidence import Evidence, deciding_test, is_contradicted, model_fits
 from .figures import Figure, agree
-from .headlines import LANDMARKS
+from .headlines import BASELINE, LANDMARKS
 from .wording import conclusion_in_words, reason
 
 MOST_LINES = 25
 _MOST_WARNINGS = 3
 _MOST_ROWS = 6
+_FEWEST_COEFFICIENTS = 3  # that are shown below many lives
 _LONGEST_NAME = 18  # of a user's term
 _SHORT_UNITS = {"milliseconds": "ms", "microseconds": "µs"}
 _OF_GROUND = {
@@ -32,16 +35,24 @@ def at_a_glance(found: Evidence, decision: Decision, where_the_rest_is: str) -> 
     spec = found.model._spec
     conclusion = conclusion_in_words(found, decision).removeprefix("these data leave it ")
     why = reason(found, decision.ground, is_brief=True)
-    blocks: list[Block] = [
-        Heading(f"Verdict: {conclusion}"),
-        f"{spec.design.describe_size(spec.rows)}; {why}.",
-    ]
+    size = spec.design.describe_size(spec.rows)
+    blocks: list[Block] = [Heading(f"Verdict: {conclusion}"), f"{size}; {why}."]
+    use = _use_conditions(found)
+    if use is not None and decision.ground is Ground.NOTHING_TO_TEST:
+        blocks = [Heading("Verdict: the life of these units"), f"{size}."]
+    elif use is not None:
+        blocks.append(f"Life {use.schedule.describe()}:")
     if names := _names_shown(found):
         rows = [_row(found, name) for name in names]
         blocks.append(Lines(["", "to report (95% limits)", "source"], rows))
-    blocks += filter(None, [_comparison(found), _richer_model(found), _parameters(found)])
+    if found._distributions is None:
+        blocks.append(_comparison(found))
+    else:
+        blocks += life_wording.sentences(found._distributions)
+    blocks += filter(None, [_richer_model(found), _parameters(found)])
     if decision.conclusion == "no_effect_seen":
-        blocks.append("An effect is not ruled out: the limits show how large it may be.")
+        where = "the limits show" if set(names) - {BASELINE} else "the details say"
+        blocks.append(f"An effect is not ruled out: {where} how large it may be.")
 
     groups = _merged(_bearing_on_the_screen(found, decision))[:_MOST_WARNINGS]
     return _with_warnings_that_fit(blocks, groups, len(found.warnings), where_the_rest_is)
@@ -50,9 +61,19 @@ def at_a_glance(found: Evidence, decision: Decision, where_the_rest_is: str) -> 
 # The table.
 
 
+def _use_conditions(found: Evidence) -> UseConditions | None:
+    if found._distributions is None:
+        return None
+    return found._distributions.use
+
+
 def _names_shown(found: Evidence) -> list[str]:
     spec = found.model._spec
     names = list(found._figures)
+    if (use := _use_conditions(found)) is not None:
+        lives = [name for name in names if name in use.names]
+        coefficients = [name for name in names if name in spec.layout.coefficients]
+        return lives + coefficients[: max(_MOST_ROWS - len(lives), _FEWEST_COEFFICIENTS)]
     if spec.design.has_intervention:  # then the coefficients only adjust, unless they modify it
         names = [name for name in names if not name.startswith(("drift[", "noise["))]
     elif found._term is not None:
@@ -69,14 +90,16 @@ def _row(found: Evidence, name: str) -> list[str]:
 def _label(found: Evidence, name: str) -> str:
     unit = found.model._spec.time_unit or ""
     unit = _SHORT_UNITS.get(unit, unit)
+    if of_life := life_wording.label_of(name, unit):
+        return of_life
     if name == GAIN:
         return f"Time gained within {found._horizon:g} {unit}".rstrip()
     if name in CURED:
         return f"Share {name.replace('_', ' ')} it"
     if name == "peak":
-        return "Peak drift ratio"
+        return "Peak, over the baseline" if BASELINE in found._figures else "Peak drift ratio"
     if name in LANDMARKS and unit:
-        return f"{name.capitalize()} in {unit}"
+        return f"{_in_words(name).capitalize()} in {unit}"
     kind, _, term = name.removesuffix("]").partition("[")
     if len(term) > _LONGEST_NAME:
         term = f"{term[: _LONGEST_NAME // 2 - 1]}..{term[1 - _LONGEST_NAME // 2 :]}"
@@ -84,10 +107,17 @@ def _label(found: Evidence, name: str) -> str:
         return f"Hazard ratio, {term}"
     if term:
         return f"{kind}[{term}]"
-    return kind.replace("_", " ").capitalize()
+    return _in_words(kind).capitalize()
+
+
+def _in_words(name: str) -> str:
+    return name.replace("_", " ")
 
 
 def _source(found: Evidence, name: str, figure: Figure) -> str:
+    if isinstance(figure, JointFigure):
+        assert found._distributions is not None
+        return life_wording.source_of(found._distributions, figure)
     if not figure.is_by_model:
         return figure.source
     if figure.agree:
@@ -113,6 +143,8 @@ def _source(found: Evidence, name: str, figure: Figure) -> str:
 
 def _comparison(found: Evidence) -> str:
     """What the second opinion and the fit check say of the model."""
+    if compared := _comparison_of_responses(found):
+        return compared
     gain = found._figures.get(GAIN)
     if gain is None or gain.model is None or gain.second is None:
         return _fit_check(found)
@@ -130,6 +162,30 @@ def _comparison(found: Evidence) -> str:
     if not model_fits(found):
         return f"{text} The model does not fit in every respect, so its limits may be too narrow."
     return text
+
+
+def _comparison_of_responses(found: Evidence) -> str:
+    figures = {name: found._figures[name] for name in LANDMARKS if name in found._figures}
+    if not any(figure.second for figure in figures.values()):
+        return ""
+    if not any(figure.model for figure in figures.values()):
+        return "These figures are the observed rate's; the model gives none."
+    confirmed = [_in_words(name) for name, figure in figures.items() if figure.agree]
+    disputed = [
+        f"{_in_words(name)} of {number(figure.model.estimate, 3)}"
+        for name, figure in figures.items()
+        if figure.model is not None and figure.agree is False
+    ]
+    sentences = []
+    if confirmed:
+        sentences.append(f"The observed rate confirms the model's {listed(confirmed)}.")
+    if disputed:
+        sentences.append(f"The observed rate disagrees with the model's {listed(disputed)}.")
+    if any(figure.is_by_model for figure in figures.values()) and not model_fits(found):
+        sentences.append(
+            "The model does not fit in every respect, so its limits may be too narrow."
+        )
+    return " ".join(sentences)
 
 
 def _fit_check(found: Evidence) -> str:
@@ -155,7 +211,7 @@ def _richer_model(found: Evidence) -> str:
     arguments = ", ".join(f"{name}={value!r}" for name, value in changed.items())
     text = f"A richer model predicts better: {arguments}."
     gain = found._gain_in_richer_model
-    if gain is None or not is_contradicted(found):
+    if gain is None or found._figures[GAIN].agree is not False:
         return text
     second = found._figures[GAIN].second
     assert second is not None
@@ -191,6 +247,8 @@ def _parameters(found: Evidence) -> str:
 
 
 def _bearing_on_the_screen(found: Evidence, decision: Decision) -> list[Doubt]:
+    if found._distributions is not None:
+        return _bearing_on_lives(found, found._distributions, decision)
     shown = (
         Results.MODEL_FREE_TEST | Results.PREDICTION | _OF_GROUND.get(decision.ground, Results(0))
     )
@@ -207,9 +265,21 @@ def _bearing_on_the_screen(found: Evidence, decision: Decision) -> list[Doubt]:
             doubts.append(Doubt(f"In the richer model: {doubt}", Results.POSTERIOR))
     # The table and its sentences have said those already.
     doubts = [doubt for doubt in doubts if not isinstance(doubt, Misfit | Confirmation)]
-    if is_contradicted(found):  # then no figure of the model's is to be reported
+    is_confirmed = any(figure.agree for figure in found._figures.values())
+    if is_contradicted(found) and not is_confirmed:  # no figure of the model's is to be reported
         return bearing_on(Results.MODEL_FREE_TEST, doubts)
     return doubts
+
+
+def _bearing_on_lives(found: Evidence, weighed: Distributions, decision: Decision) -> list[Doubt]:
+    """The figures are not the model's own, so of its warnings only its test's can count."""
+    of_test = bearing_on(Results.MODEL_FREE_TEST, found.warnings)
+    of_test += bearing_on(Results.OF_MODEL, found.model._spec.doubts())
+    test = deciding_test(found)
+    if decision.ground in _OF_GROUND and test is not None:
+        of_test += test.warnings
+    of_test = [doubt for doubt in of_test if not isinstance(doubt, Remark)]
+    return list(dict.fromkeys(weighed.doubts + of_test))
 
 
 def _merged(doubts: list[Doubt]) -> list[list[Doubt]]:
@@ -218,10 +288,6 @@ def _merged(doubts: list[Doubt]) -> list[list[Doubt]]:
     for doubt in sorted(doubts, key=lambda doubt: doubt.bears_on != Results.OF_DRAWS):
         groups.setdefault(doubt.bears_on, []).append(doubt)
     return list(groups.values())
-
-
-def _first_sentence(text: str) -> str:
-    return re.split(r"(?<=[.?]) (?=[A-Z]|attrs)", text, maxsplit=1)[0]
 
 
 def _with_warnings_that_fit(
@@ -233,8 +299,8 @@ def _with_warnings_that_fit(
     while True:
         cautions = []
         for *earlier, last in groups:
-            ending = last if with_remedies else _first_sentence(last)
-            cautions.append(Caution(" ".join([*map(_first_sentence, earlier), ending])))
+            ending = last if with_remedies else first_sentence(last)
+            cautions.append(Caution(" ".join([*map(first_sentence, earlier), ending])))
         rest = "The fits"
         if (hidden := total - sum(map(len, groups))) > 0:
             rest += f" and {counted(hidden, 'more note')}"

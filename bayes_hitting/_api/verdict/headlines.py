@@ -3,16 +3,17 @@
 import numpy as np
 
 from ..._designs.mean_times import GAIN
-from ..._designs.model_free import ModelFreeEffect, ModelFreeTest
+from ..._designs.model_free import LEVEL, ModelFreeEffect, ModelFreeTest
 from ..._prediction.cures import CURED
 from ..._prediction.effects import Effect
 from ..._prediction.response import Response
 from ..._prediction.time_gained import time_gained
 from ..estimate import Estimate
 from ..posterior import Posterior
-from .figures import Figure, Limits
+from .figures import Figure, Landmark, Limits
 
-LANDMARKS = ("latency", "peak", "duration")
+LANDMARKS = ("latency", "peak_time", "peak", "duration")
+BASELINE = "baseline_rate"
 
 
 def model_free_figures(
@@ -69,10 +70,51 @@ def _estimated_drift_ratio(estimate: Estimate) -> Limits | None:
     return Limits.of([ratio, *estimate._limits_of_drift_ratio()])
 
 
-def figures_of_response(response: Response | None, is_richer: bool) -> dict[str, Figure]:
-    if response is None or response.latency is None:
+def observed_landmarks(
+    second: ModelFreeEffect | None, test: ModelFreeTest | None
+) -> dict[str, Limits]:
+    """Of the observed rate. It has a response only if the deciding test sees one."""
+    if second is None or BASELINE not in second.table.index:
         return {}
+    names = [BASELINE]
+    if test is not None and test.pvalue <= LEVEL:
+        names += LANDMARKS
+    return {name: limits for name in names if (limits := Limits.of(second.table.loc[name]))}
+
+
+def figures_of_response(
+    response: Response | None,
+    observed: dict[str, Limits],
+    *,
+    model_fits: bool,
+    has_terms: bool,
+    is_richer: bool = False,
+) -> dict[str, Figure]:
+    """With formulas or groups the model's peak is that of one kind of trial, and so stays out."""
+    by_model: dict[str, Limits | None] = {}
+    if response is not None and response.latency is not None:
+        assert response._peak_time is not None
+        values = (response.latency, response._peak_time, response.peak, response.duration)
+        by_model = {
+            name: Limits.of(x) for name, x in zip(LANDMARKS, values, strict=True) if x is not None
+        }
+    if not observed:
+        by_model.pop("peak_time", None)
+    elif has_terms:
+        by_model.pop("peak", None)
+    # A bursty train can pass the fit check. Then it is the peak that gives the model away.
+    peak = Landmark(
+        by_model.get("peak"), observed.get("peak"), model_fits=model_fits, is_ratio=True
+    )
+    model_fits = model_fits and peak.agree is not False
     return {
-        name: Figure(model=Limits.of(getattr(response, name)), is_of_richer_model=is_richer)
-        for name in LANDMARKS
+        name: Landmark(
+            model=by_model.get(name),
+            second=observed.get(name),
+            is_of_richer_model=is_richer,
+            model_fits=model_fits,
+            is_ratio=name == "peak",
+        )
+        for name in (*LANDMARKS, BASELINE)
+        if by_model.get(name) or observed.get(name)
     }

@@ -13,8 +13,9 @@ from ..report import Report
 from . import wording
 from .appendix import details_of, plots_of, record_of
 from .decision import Conclusion, Decision, Ground, decide
-from .evidence import Evidence, Question, facts_of, gather
+from .evidence import Evidence, facts_of
 from .figures import table_of
+from .gathering import Question, gather
 from .glance import at_a_glance
 
 if TYPE_CHECKING:
@@ -35,7 +36,8 @@ class Verdict(Evidence, Displayed):
         A row for each headline figure. `estimate`, `lower` and `upper` are what to report, at 95%,
         and `source` says whose they are: "model", "richer model" or "model-free". `model` and
         `second` are the estimates with and without the model, and `agree` is whether they agree,
-        or None if there is only one.
+        or None if there is only one. For segments `source` names the distributions that the limits
+        allow for, and `second` is the one among them that differs most from the model's.
     model : Model
         The model as it was given.
     model_free_test, test, randomization_test, bootstrap_test

@@ -41,7 +41,8 @@ class RicherFit(Displayed):
         Its results; `response` is None unless it has one, and `effect` for segments.
         `posterior.model` is the model itself.
     elpd_gain : float
-        By how much its `elpd_loo` exceeds that of the user's model.
+        By how much its `elpd_loo` exceeds that of the user's model; for segments, that of the best
+        distribution.
     """
 
     call: str

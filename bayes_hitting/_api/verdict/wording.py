@@ -7,6 +7,7 @@ from ..._designs.model_free import LEVEL
 from ..._display import Block, Caution, Heading, number, qualifier
 from ..._prediction.unit import Unit
 from ..estimate import Estimate
+from . import life_wording
 from .decision import Decision, Ground
 from .evidence import Evidence, deciding_test, facts_of, is_contradicted, model_fits
 from .richer import RicherFit
@@ -55,12 +56,19 @@ def reason(found: Evidence, ground: Ground, is_brief: bool = False) -> str:
     """A brief one leaves out the hazard ratio."""
     if ground in _OBSTACLES:
         return _OBSTACLES[ground].format(design=found.model._spec.design.name)
+    if ground is Ground.DISTRIBUTIONS_DIFFER:
+        finding = " or ".join(found._finding_effect)
+        return (
+            f"an effect is seen if the life is {finding}, but not with every distribution that fits"
+        )
     if ground is Ground.BAYES_FACTOR:
         assert found.bayes_factor is not None
         return f"the data are {found.bayes_factor._sentence()}, {_PASSES}"
     if ground is Ground.LIKELIHOOD_RATIO_TEST:
         test = deciding_test(found)
         assert test is not None
+        if found._rival:
+            return f"{test._sentence()}, if the life is {found._rival}"
         return f"{test._sentence()}, {_PASSES}"
     assert found.model_free_test is not None
     by_test = found.model_free_test._sentence(with_hazard_ratio=not is_brief)
@@ -80,6 +88,8 @@ def summary(found: Evidence, decision: Decision) -> list[Block]:
     elif found.check is not None:
         blocks.append(Caution(found.check.verdict))
     blocks += _size_of_effect(found)
+    if found._distributions is not None:
+        blocks += life_wording.sentences(found._distributions)
     blocks += _tests_of_the_model(found)
     if found.richer is not None:
         blocks += found.richer._blocks()

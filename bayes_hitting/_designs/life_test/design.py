@@ -51,9 +51,6 @@ class LifeTest(FromStart):
         "predict()": _no_meaning("predict()", "life(at=...)"),
         "response()": _no_meaning("A response", "life(at=...)"),
         "law()": _no_meaning("law(), the distribution of (S, R),", "life(at=...)"),
-        "compare()": _no_meaning(
-            "compare()", "bayes_factor(term=...), or the aic of each model's mle()"
-        ),
         "plots.joint": _no_meaning("plots.joint", "plots.survival"),
         "plots.effect": _no_meaning("plots.effect", "plots.life"),
     }
@@ -107,7 +104,9 @@ class LifeTest(FromStart):
         return {"the lifetimes": residual_of_r(rows, chances, column="lifetime")}
 
     def advice_on_misfit(self, remedies: list[str]) -> str:
-        listed = ", or ".join([*remedies, "another formula"])
+        listed = ", or ".join(
+            ["another distribution= (--distribution)", *remedies, "another formula"]
+        )
         return f"Its tests and life estimates are unreliable. Try {listed}."
 
     def require_null(self, null: str) -> None:
@@ -119,11 +118,7 @@ class LifeTest(FromStart):
         followed = "followed in segments"
         if rows.lasted_to is not None:
             followed += f", {rows.counts @ (rows.lasted_to > 0)} with delayed entry"
-        return [*describe_rows(rows, "units"), followed, *process[1:]]
-
-    def legend(self, of_process: list[str]) -> list[str]:
-        own = "mu1 is the drift and var1 the variance, and the formula multiplies both"
-        return [own, *of_process[1:]]
+        return [*describe_rows(rows, "units"), followed, *process]
 
     def describe_row(self, rows: Rows, position: int) -> str:
         return f"a time of {rows.limits[1][position]:g}"

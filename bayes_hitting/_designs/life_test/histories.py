@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ..._data.rows import Rows
 from ..._laws.clock import Timetable
 from ..._laws.numerics import Array
 from ..._laws.precision import Precision
@@ -20,6 +21,17 @@ class Histories:
     timetable: Timetable
     segment: Array  # the table's row that gives each window's stresses
     unit: Array  # of each of the table's rows
+
+    @property
+    def last_segments(self) -> Array:
+        """Of each unit, in order."""
+        return np.flatnonzero(np.diff(self.unit, append=-1))
+
+    def failures_by_segment(self, rows: Rows) -> Array:
+        """How many units failed in each of the table's rows."""
+        failures = np.zeros(len(self.unit))
+        failures[self.last_segments] = rows.counts * rows.seen
+        return failures
 
     @classmethod
     def of(

@@ -67,7 +67,19 @@ ROWS = {
     "a maximum-likelihood fit did not converge": [
         (pvalues_of(None, math.nan), "undecided", "FAILED_FIT"),
     ],
+    "for segments, only some of the distributions": [
+        (
+            pvalues_of(None, 0.2, another_distribution_finds_effect=True),
+            "undecided",
+            "DISTRIBUTIONS_DIFFER",
+        ),
+    ],
     "there are no groups and no curve": [
+        (
+            pvalues_of(None, 0.04, another_distribution_finds_effect=True),
+            "effect",
+            "LIKELIHOOD_RATIO_TEST",
+        ),
         (pvalues_of(None, 0.05, log_bayes_factor=None), "effect", "LIKELIHOOD_RATIO_TEST"),
         (pvalues_of(None, 0.051), "no_effect_seen", "LIKELIHOOD_RATIO_TEST"),
     ],

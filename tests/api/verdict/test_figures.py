@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bayes_hitting as bh
-from bayes_hitting._api.verdict.figures import Figure, Limits
+from bayes_hitting._api.verdict.figures import Figure, Landmark, Limits
 
 from ...conftest import doubts_allowed, sample
 from ...follow_up import RECOMMENDED, follow_up
@@ -129,3 +129,19 @@ def test_a_horizon_before_the_first_event_contradicts_nothing():
     verdict = verdict_on("myeloid arms", 2, method="mle")
     assert verdict.figures.loc[GAIN, "agree"] is None
     assert "no event came so soon" in " ".join(str(verdict).split())
+
+
+@pytest.mark.parametrize(
+    ("model", "second", "fits", "agrees", "source"),
+    [
+        ((3.5, 2.3, 5.1), (3.0, 2.6, 3.4), True, True, "model"),
+        ((3.5, 2.3, 5.1), (3.0, 2.6, 3.4), False, True, "model-free"),
+        ((1.8, 1.2, 2.5), (2.5, 1.0, 2.5), True, True, "model"),
+        ((1.8, 1.2, 2.5), (2.5, 1.0, 2.5), False, False, "model-free"),
+        ((5.6, 4.5, 7.0), (15.0, 11.0, 20.0), True, False, "model-free"),
+        ((5.6, 4.5, 7.0), (float("inf"), 20.0, float("inf")), True, False, "model-free"),
+    ],
+)
+def test_which_landmark_is_reported(model, second, fits, agrees, source):
+    figure = Landmark(Limits(*model), Limits(*second), model_fits=fits)
+    assert (figure.agree, figure.source) == (agrees, source)

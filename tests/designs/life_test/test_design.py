@@ -161,12 +161,12 @@ def test_life_under_a_new_schedule(segments):
 
     assert life.survival["estimate"].item() == pytest.approx(lasting(2050))
     np.testing.assert_allclose(lasting(life.quantiles["estimate"]), [0.9, 0.5, 0.1])
-    area = integrate.quad(lasting, 0, 1e6, points=[2000, 2100, 1e4, 1e5])[0]
+    area = integrate.quad(lasting, 0, 1e8, points=[2000, 2100, 1e4, 1e5, 1e6, 1e7])[0]
     assert life.mean["estimate"] == pytest.approx(area, rel=1e-5)
 
 
 def test_the_check_and_the_simulated_studies(fitted, units):
-    assert fitted.check().table["pvalue"].item() > 1 / 400
+    assert fitted.check().table["pvalue"].min() > 1 / 400
     drawn = fitted.sample_posterior_predictive(random_seed=1).posterior_predictive["r"].to_numpy()
     # A unit that failed early may last into the last step when it is simulated.
     early, in_last_step = (units.time < 450).to_numpy(), drawn > STEPS.start.iloc[-1]
@@ -196,7 +196,7 @@ def test_the_bayes_factor_against_savage_and_dickey(rng):
     model = bh.Model.from_segments(table, drift=f"{FORMULA} + x")
     draws = sample(model).idata.posterior["drift[x]"].to_numpy().ravel()
     at_zero = stats.norm(draws.mean(), draws.std()).logpdf(0)
-    expected = stats.norm(0, 1 / table.x.std(ddof=0)).logpdf(0) - at_zero
+    expected = stats.norm(0, 5 / table.x.std(ddof=0)).logpdf(0) - at_zero
     # The posterior is near to normal, and its density at 0 has an error of about 0.05 in the log.
     assert model.bayes_factor(term="x", random_seed=1).log_bf10 == pytest.approx(expected, abs=0.2)
 
@@ -231,7 +231,6 @@ def test_what_has_no_meaning_names_the_call_to_use(fitted, model, posterior):
         (model.mle().law, "life"),
         (model.model_free_test, "likelihood_ratio_test"),
         (lambda: model.likelihood_ratio_test("equal_drift"), "term="),
-        (lambda: bh.compare(model), "bayes_factor"),
         (lambda: bh.plots.joint(fitted), "plots.survival"),
         (lambda: bh.plots.effect(fitted), "plots.life"),
         (lambda: bh.plots.life(fitted, STEPS), "dict of constant"),
@@ -277,10 +276,12 @@ def test_units_with_histories_of_their_own(rng):
 def test_the_command_line(segments, model, tmp_path, capsys):
     segments.rename(columns={"unit": "id"}).to_csv(path := tmp_path / "test.csv", index=False)
     flags = ["fit", str(path), "--segments", "--unit", "id", "--drift", FORMULA, "--seed", "1"]
+    asked = ["--quantiles", "0.05,0.5", "--times", "5000"]
     report = ["--json", "--report", str(tmp_path / "out.html")]
-    assert main([*flags, "--method", "mle", "--at", "celsius=60", *report]) == 0
+    assert main([*flags, "--method", "mle", "--at", "celsius=60", *asked, *report]) == 0
     result = json.loads(capsys.readouterr().out)
     assert result["life"]["mean"] == pytest.approx(model.mle().life({"celsius": 60}).mean.to_dict())
+    assert list(result["figures"])[:4] == ["B5", "median", "reliability[5000]", ENERGY]
     assert result["sentence"].startswith("The stress or treatment had an effect")
     assert "Life against stress" in (tmp_path / "out.html").read_text()
     assert main([*flags, "--effect", "celsius"]) == 2

@@ -1,0 +1,147 @@
+"""The three distributions of life that segments can have. Their stresses set the speed of time."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from .._data.rows import Rows
+from .._laws import lifetime_formulas
+from .._laws.lifetimes import LognormalLaw, WeibullLaw
+from .._laws.numerics import Array
+from .._words import Words
+from .family import Family, FamilyArguments, Normal, Parameter
+from .wiener import Wiener
+
+# As results name them.
+IN_WORDS = {"inverse_gaussian": "inverse Gaussian", "weibull": "Weibull", "lognormal": "lognormal"}
+# The priors put a life's coefficient of variation near 1/2, as that of k does.
+_LOG_SPREAD = np.log(1 / 2)
+_FIRST_SPREADS = (0.1, 2.0)  # the least and the most from which a search starts
+_SD_OF_LOG_EXPONENTIAL = np.pi / np.sqrt(6)
+
+
+def life_family(distribution: str, threshold: float, time_scale: float) -> Family:
+    kinds = {"inverse_gaussian": InverseGaussian, "weibull": Weibull, "lognormal": Lognormal}
+    return kinds[distribution](threshold=threshold, time_scale=time_scale).restricted("no_effect")
+
+
+def _all_three(family: Family) -> dict[str, Family]:
+    return {name: life_family(name, family.threshold, family.time_scale) for name in IN_WORDS}
+
+
+@dataclass(frozen=True, kw_only=True)
+class InverseGaussian(Wiener):
+    """The time that a Brownian motion takes to reach its threshold."""
+
+    variance: str = "proportional"
+
+    def rivals(self) -> dict[str, Family]:
+        return _all_three(self)
+
+    @property
+    def simplification(self) -> str:
+        return "try another distribution="
+
+    def describe(self) -> list[str]:
+        return ["inverse Gaussian life", f"threshold {self.threshold:g}"]
+
+    def legend(self, words: Words) -> list[str]:
+        own = "mu1 is the drift and var1 the variance, and the formula multiplies both"
+        return [own, "k is var / mu"]
+
+
+def _parameters(scale: str, second: str, log_median_of_second: float) -> tuple[Parameter, ...]:
+    return (
+        Parameter(scale, Normal(0.0, 1.5), unit=(0, 1)),
+        Parameter(second, Normal(log_median_of_second, 1.0), unit=(0, 0)),
+        Parameter(f"{scale}_after", Normal(0.0, 1.0, scale), (0, 1), (), scale, "drift_ratio"),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LogLocationScale(Family):
+    """Its parameters are a scale, a second one that sets the spread, and the scale after."""
+
+    distribution: ClassVar[str]
+    spread_power: ClassVar[int]  # the spread of the log life is the second parameter to this power
+    has_exact_survival = True
+    simplification = "try another distribution="
+    restarts = np.array([[3.0, 0, 3], [-3, 0, -3]])
+
+    @abstractmethod
+    def _first_spread(self, sd_of_log: Array) -> Array: ...
+
+    def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
+        mean = rows.total.sum(axis=1) / np.maximum(rows.seen.sum(axis=1), 1)
+        logs = np.log(rows.total + 1e-6 * mean[:, None])
+        spread = np.clip(self._first_spread(logs.std(axis=1)), *_FIRST_SPREADS)
+        # Censored lives look more alike than they are.
+        spread = np.maximum(spread, 1 - rows.seen.mean(axis=1))
+        return np.log([mean, spread**self.spread_power, mean]).T
+
+    @property
+    def noisier(self) -> Array:
+        return np.array([0.0, self.spread_power / 2, 0.0])
+
+    def lifetime_cv(self, logs: Array) -> Array:
+        return np.exp(self.spread_power * logs[..., 1])
+
+    @property
+    def log_spread(self) -> Array:
+        return np.array([1.0, self.spread_power, 0.0])
+
+    def rivals(self) -> dict[str, Family]:
+        return _all_three(self)
+
+    @property
+    def arguments(self) -> FamilyArguments:
+        return replace(InverseGaussian().arguments, distribution=self.distribution)
+
+    def describe(self) -> list[str]:
+        return [f"{IN_WORDS[self.distribution]} life"]
+
+    def _law_parameters(self, logs: Array) -> list[Array]:
+        scale, second, scale_after = np.moveaxis(np.exp(logs + self.log_units), -1, 0)
+        return [scale, second**self.spread_power, scale_after]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weibull(_LogLocationScale):
+    distribution = "weibull"
+    spread_power = -1
+    parameters = _parameters("scale", "shape", -_LOG_SPREAD)
+    formulas = lifetime_formulas.WEIBULL
+
+    def law(self, logs: Array) -> WeibullLaw:
+        return WeibullLaw(*self._law_parameters(logs))
+
+    def _first_spread(self, sd_of_log: Array) -> Array:
+        return sd_of_log / _SD_OF_LOG_EXPONENTIAL
+
+    def legend(self, words: Words) -> list[str]:
+        return [
+            "scale is the time by which 63% have failed, and the formula divides it",
+            "a shape above 1 is a rising hazard",
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lognormal(_LogLocationScale):
+    distribution = "lognormal"
+    spread_power = 1
+    parameters = _parameters("median", "sd_of_log", _LOG_SPREAD)
+    formulas = lifetime_formulas.LOGNORMAL
+
+    def law(self, logs: Array) -> LognormalLaw:
+        return LognormalLaw(*self._law_parameters(logs))
+
+    def _first_spread(self, sd_of_log: Array) -> Array:
+        return sd_of_log
+
+    def legend(self, words: Words) -> list[str]:
+        return [
+            "median is the median life, and the formula divides it",
+            "sd_of_log is the standard deviation of the life's natural log",
+        ]

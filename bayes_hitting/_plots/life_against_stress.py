@@ -1,0 +1,131 @@
+"""The life against one stress, with the data, on the axes that make the formula straight."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from .._api.estimate import Estimate
+from .._api.posterior import Posterior
+from .._data import columns
+from .._designs.life_test.design import histories_of
+from .._errors import InputError, check_choice
+from .._laws.numerics import Array
+from .._prediction.extrapolation import tested_range
+from .._prediction.life import Summariser
+from .._prediction.stresses import Stresses, numeric_stresses, schedule_of, tested_stresses
+from .._specification.specification import Specification
+from . import drawing
+from .life_test import at_reference, rows_at_reference
+
+_SHARES = {"B10": (0.1, drawing.ORANGE), "median": (0.5, drawing.BLUE)}
+_LEVEL = 0.95
+_POINTS = 40
+_SIZE = (6.5, 4.2)
+_MOST_COUNTS = 20  # that are written beside their marks
+
+
+class _Slice:
+    """The formula along one stress, with the others held."""
+
+    def __init__(self, spec: Specification, stress: str | None, at: Stresses) -> None:
+        numeric = numeric_stresses(spec)
+        if not numeric:
+            raise InputError("The formula has no numeric stress to draw. Use plots.probability.")
+        if stress is None:
+            stress = numeric[0]
+        check_choice("stress", stress, numeric)
+        if isinstance(at, pd.Series):
+            at = at.to_dict()
+        if not (at is None or isinstance(at, Mapping)):
+            raise InputError("Here at must be a dict of constant stresses. For steps, use life().")
+        given = dict(at or {})
+        is_asked = columns.has_column(given, stress)
+        if not is_asked:
+            given[stress] = tested_stresses(spec)[stress].min()
+        self.stress = stress
+        self._formula = spec.covariates["drift"]
+        self._held = schedule_of(spec, given).stresses
+        self.asked = float(columns.numeric(self._held[stress])[0]) if is_asked else None
+
+    def terms(self, values: Array) -> Array:
+        return self._formula.rows_along(dict(self._held.iloc[0]), self.stress, values)
+
+
+def draw_life(fit: Posterior | Estimate, at: Stresses, stress: str | None, ax: Axes | None) -> Axes:
+    summary = Summariser(fit._source, _LEVEL)
+    spec = summary.spec
+    along = _Slice(spec, stress, at)
+    low, high = tested_range(spec, summary.centre, along.stress)
+    units = _units(summary, along)
+    shown = [low, high, *units["stress"], low if along.asked is None else along.asked]
+    grid = np.linspace(min(shown), max(shown), _POINTS)
+    terms = along.terms(grid)
+    reference = at_reference(spec)
+
+    def lives(share: float, theta: Array) -> Array:
+        return reference.quantiles(theta, np.array([share])) / spec.layout.speeds(theta, terms)
+
+    has_steps = histories_of(spec.design).timetable.longest_path > 1
+    is_as_seen = not has_steps and tested_stresses(spec).shape[1] == 1
+    ax = drawing.axes(ax, _SIZE, xlabel=drawing.plain(along.stress), yscale="log")
+    ax.set_ylabel("life" if is_as_seen else "life, and the units' equivalent times")
+    _straighten(ax, grid, np.log(spec.layout.speeds(summary.centre[None], terms)[0]))
+    ax.axvspan(low, high, color=drawing.GREY, alpha=0.1, lw=0, label="tested range")
+    for name, (share, colour) in _SHARES.items():
+        drawing.draw_band(ax, summary.table(partial(lives, share), grid), colour, name)
+    _draw_units(ax, units)
+    if along.asked is not None:
+        ax.axvline(along.asked, color=drawing.GREY, lw=1, ls=":", label="use")
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def _units(summary: Summariser, along: _Slice) -> pd.DataFrame:
+    """Each at its last value of the stress, with the time that gives its wear there."""
+    spec = summary.spec
+    last = histories_of(spec.design).last_segments
+    values = tested_stresses(spec)[along.stress].to_numpy()[last]
+    (speeds,) = spec.layout.speeds(summary.centre[None], along.terms(values))
+    lower, upper = rows_at_reference(spec, summary.centre).limits
+    seen = spec.rows.seen
+    table = pd.DataFrame({"stress": values, "seen": seen, "count": spec.rows.counts})
+    table["lower"] = lower / speeds
+    table["upper"] = np.where(seen, upper, lower) / speeds
+    return table.groupby(["stress", "seen", "lower", "upper"], as_index=False).sum()
+
+
+def _draw_units(ax: Axes, units: pd.DataFrame) -> None:
+    failed = units[units["seen"]]
+    censored = units[~units["seen"]]
+    ax.plot(failed["stress"], failed["upper"], "x", color="black", ms=5, mew=0.9, label="failed")
+    inspected = failed[(failed["lower"] < failed["upper"]) & (failed["lower"] > 0)]
+    ax.plot([inspected["stress"]] * 2, inspected[["lower", "upper"]].T, color="black", lw=0.7)
+    if len(censored):
+        style = {"color": drawing.GREEN, "mfc": "none", "ms": 6, "label": "censored"}
+        ax.plot(censored["stress"], censored["upper"], "^", **style)  # type: ignore[arg-type]
+    counted = units[units["count"] > 1]
+    if len(counted) <= _MOST_COUNTS:
+        for stress, time, count in counted[["stress", "upper", "count"]].to_numpy():
+            ax.annotate(
+                f"{count:.0f}",
+                (stress, time),
+                (5, -3),
+                textcoords="offset points",
+                fontsize="x-small",
+            )
+
+
+def _straighten(ax: Axes, grid: Array, log_speeds: Array) -> None:
+    """Space the stress as the formula does, unless that turns back."""
+    rises = np.diff(log_speeds) * np.sign(log_speeds[-1] - log_speeds[0])
+    if not (rises > 0).all():
+        return
+    drawing.set_scale_from_table(ax.xaxis, grid, np.append(0, np.cumsum(rises)))
+    ticks = ticker.MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(grid[0], grid[-1])
+    ax.xaxis.set_major_locator(
+        ticker.FixedLocator([*ticks[(ticks >= grid[0]) & (ticks <= grid[-1])]])
+    )

@@ -1,0 +1,152 @@
+"""The probability plot of a life test, on the paper that makes the fitted distribution straight."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps, ticker
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from scipy.special import ndtr
+
+from .._api.estimate import Estimate
+from .._api.posterior import Posterior
+from .._data.rows import Rows
+from .._designs.kaplan_meier import survival_of
+from .._designs.life_test.design import histories_of
+from .._families.lives import IN_WORDS
+from .._laws.numerics import Array
+from .._laws.windows import Windows
+from .._prediction.life import Summariser, UnderSchedule
+from .._prediction.stresses import Schedule, Stresses, label_of, schedule_of, tested_stresses
+from .._specification.specification import Specification
+from . import drawing
+from .life_test import at_reference, rows_at_reference
+
+_LEVEL = 0.95
+_MARKERS = "os^Dv<>ph*d"  # hollow and unlike, so that none hides another
+_MOST_LEVELS = 10
+_PAPER = ndtr(np.linspace(-5, 5, 401))  # the shares at which the axis is worked out
+_POINTS = 40
+# The ticks, in the order in which they are given room.
+_TICKS = (0.1, 0.5, 0.01, 0.9, 0.001, 0.99, 1e-4, 0.05, 0.2, 0.02, 0.7, 0.3, 0.005, 0.002, 0.95)
+_LEAST_TICK_GAP = 0.05  # of the axis
+_LOWEST_SHOWN = 0.01  # or lower, if the data go lower
+_HIGHEST_SHOWN = 0.5
+_BAND_OPACITY = 0.15
+_ALL_BANDS_OPACITY = 0.7  # where they all overlap
+_SIZE = (7.5, 4.4)
+_NEGLIGIBLE_FALL = 1e-4  # of the survival curve, as Turnbull's iteration leaves them
+
+
+class Level(NamedTuple):
+    label: str
+    schedule: Schedule
+    failed: pd.Series  # the share by each failure's time
+
+
+def plotting_positions(rows: Rows) -> pd.Series:
+    """The middle of each step of Kaplan and Meier's curve; or its value at each inspection."""
+    survival = survival_of(rows)
+    falls = -survival.diff()
+    failed = 1 - survival
+    if not rows.is_interval.any():
+        failed -= falls / 2
+    is_drawn = (falls > _NEGLIGIBLE_FALL / rows.units) & (failed < 1 - _NEGLIGIBLE_FALL)
+    return failed[is_drawn & (failed > _NEGLIGIBLE_FALL / rows.units) & (survival.index > 0)]
+
+
+def _constant(spec: Specification, segment: int) -> Schedule:
+    if not spec.covariates:
+        return at_reference(spec).schedule
+    stresses = tested_stresses(spec).iloc[[segment]]
+    return Schedule(Windows(()), stresses, spec.covariates["drift"].matrix[[segment]])
+
+
+def levels_of(spec: Specification, theta: Array) -> tuple[list[Level], bool]:
+    """The mildest first. With steps or many levels, all units as if at one stress: True."""
+    rows = spec.rows
+    histories = histories_of(spec.design)
+    timetable = histories.timetable
+    speeds = spec.layout.window_speeds(theta)
+    distinct, first, level = np.unique(speeds, return_index=True, return_inverse=True)
+    level_of_path = level[timetable.first_windows]
+    if len(distinct) <= _MOST_LEVELS and (level == level_of_path[timetable.path]).all():
+        levels = []
+        for i, segment in enumerate(histories.segment[first]):
+            schedule = _constant(spec, segment)
+            label = label_of(schedule.stresses.iloc[0]) if spec.covariates else "fitted"
+            own = rows[level_of_path[rows.path] == i]
+            levels.append(Level(label, schedule, plotting_positions(own)))
+        return levels, False
+
+    (speeds,) = spec.layout.speeds(theta[None], spec.covariates["drift"].matrix)
+    failing = np.flatnonzero(histories.failures_by_segment(rows))
+    typical = failing[np.argsort(speeds[failing])[len(failing) // 2]]
+    schedule = _constant(spec, typical)
+    failed = plotting_positions(rows_at_reference(spec, theta))
+    failed.index = failed.index / speeds[typical]
+    return [Level(f"all, as if at {label_of(schedule.stresses.iloc[0])}", schedule, failed)], True
+
+
+def draw_probability(fit: Posterior | Estimate, at: Stresses, ax: Axes | None) -> Axes:
+    summary = Summariser(fit._source, _LEVEL)
+    spec = summary.spec
+    levels, is_pooled = levels_of(spec, summary.centre)
+    colours = _colours(len(levels))
+    if at is not None:
+        use = schedule_of(spec, at)
+        levels.insert(0, Level(f"use {use.describe()}", use, pd.Series(dtype=float)))
+        colours.insert(0, "black")
+    seen = np.concatenate([level.failed for level in levels])
+    lowest = max(min(seen.min(initial=1) / 1.5, _LOWEST_SHOWN), _PAPER[0])
+    highest = min(max(1 - (1 - seen.max(initial=0)) / 1.5, _HIGHEST_SHOWN), _PAPER[-1])
+
+    ax = drawing.axes(ax, _SIZE, xscale="log", ylabel="share failed")
+    _set_paper(ax, summary, lowest, highest)
+    scale = ax.yaxis.get_transform()
+    bottom, top = scale.transform([lowest, highest])
+    shares = scale.inverted().transform(np.linspace(bottom, top, _POINTS))
+    opacity = min(_BAND_OPACITY, _ALL_BANDS_OPACITY / len(levels))
+    reach = []
+    for level, colour, marker in zip(levels, colours, _MARKERS, strict=False):
+        unit = UnderSchedule(spec, level.schedule)
+        band = summary.table(partial(unit.quantiles, shares=shares), shares)
+        centre = band.iloc[:, 0]
+        ax.fill_betweenx(shares, band["lower"], band["upper"], color=colour, alpha=opacity, lw=0)
+        ax.plot(centre, shares, color=colour, lw=1.3, label=drawing.plain(level.label))
+        ax.plot(level.failed.index, level.failed, marker, color=colour, ms=5.5, mfc="none")
+        reach += [centre.min(), centre.max(), *level.failed.index]
+    ax.set_xlim(min(reach) / 2, max(reach) * 2)
+    ax.set_xlabel("equivalent time" if is_pooled else "time")
+    name = IN_WORDS[spec.family.arguments.distribution]
+    if spec.family.arguments.background:
+        name += " with a background"
+    ax.set_title(f"{name[0].upper()}{name[1:]}, with 95% bands", fontsize="medium")
+    ax.grid(color="0.92", lw=0.6)
+    ax.set_axisbelow(True)
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def _colours(count: int) -> list[str]:
+    if count <= len(drawing.COLOURS):
+        return list(drawing.COLOURS[:count])
+    return [to_hex(colour) for colour in colormaps["viridis"](np.linspace(0, 0.9, count))]
+
+
+def _set_paper(ax: Axes, summary: Summariser, lowest: float, highest: float) -> None:
+    """A share's height is the log of its fitted quantile."""
+    (heights,) = np.log(at_reference(summary.spec).quantiles(summary.centre[None], _PAPER))
+    drawing.set_scale_from_table(ax.yaxis, _PAPER, heights)
+    ax.set_ylim(lowest, highest)
+    bottom, top = np.interp([lowest, highest], _PAPER, heights)
+    ticks: dict[float, float] = {}
+    for share in _TICKS:
+        height = np.interp(share, _PAPER, heights)
+        gaps = np.abs(height - np.array(list(ticks.values())))
+        if lowest <= share <= highest and (gaps > _LEAST_TICK_GAP * (top - bottom)).all():
+            ticks[share] = height
+    ax.yaxis.set_major_locator(ticker.FixedLocator(sorted(ticks)))
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")

@@ -1,0 +1,136 @@
+"""How far a life reaches beyond the test: in the stresses, and in the share of units failed."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._data import columns
+from .._designs.life_test.design import histories_of
+from .._display import number
+from .._laws.numerics import Array
+from .._specification.specification import Specification
+from .stresses import Schedule, numeric_stresses, tested_stresses
+from .survival import FittedChances
+
+_REAL_WEAR = 0.25  # of the wear at which the typical failure came
+_FOLLOWED_FAR = 0.9  # the quantile up to which some unit must have lasted, to show the law's tail
+
+
+def name_of_quantile(share: float) -> str:
+    if share == 0.5:
+        return "median"
+    return f"B{100 * share:g}"
+
+
+def tested_range(spec: Specification, theta: Array, stress: str) -> tuple[float, float]:
+    """Of one stress. At each end, the values that caused no failure and hardly any wear are out."""
+    histories = histories_of(spec.design)
+    values = tested_stresses(spec)[stress].to_numpy()
+    windows = pd.DataFrame(
+        {
+            "path": histories.timetable.path,
+            "stress": values[histories.segment],
+            "wear": _relative_wear(spec, theta),
+        }
+    )
+    tested = list(values[histories.failures_by_segment(spec.rows) > 0])
+    for is_rising in (True, False):
+        ordered = windows.sort_values("stress", ascending=is_rising)
+        is_worn = ordered.groupby("path")["wear"].cumsum() >= _REAL_WEAR
+        tested += ordered["stress"][is_worn].head(1).tolist()
+    return min(tested), max(tested)
+
+
+def _relative_wear(spec: Specification, theta: Array) -> Array:
+    """In each window, of the unit that lasted longest on its path."""
+    rows = spec.rows
+    timetable = histories_of(spec.design).timetable
+    speeds = spec.layout.window_speeds(theta)
+    ends = np.where(rows.seen, rows.limits[1], rows.r)
+    readings = timetable.clock(speeds, rows.path).reading(ends)
+    typical = np.median(np.repeat(readings[rows.seen], rows.counts[rows.seen]))
+
+    longest = pd.Series(ends).groupby(rows.path).max().to_numpy()[timetable.path]
+    is_last = np.diff(timetable.path, append=-1) != 0
+    stops = np.where(is_last, longest, np.minimum(np.roll(timetable.starts, -1), longest))
+    return speeds * np.maximum(stops - timetable.starts, 0) / typical
+
+
+def doubts_of_stresses(spec: Specification, theta: Array, schedule: Schedule) -> list[str]:
+    doubts: list[str] = []
+    is_tested = np.ones(len(tested_stresses(spec)), dtype=bool)
+    ends_in_failure = histories_of(spec.design).failures_by_segment(spec.rows) > 0
+    for name in numeric_stresses(spec):
+        applied = tested_stresses(spec)[name]
+        failing = applied[ends_in_failure]
+        asked = columns.numeric(schedule.stresses[name])
+        low, high = tested_range(spec, theta, name)
+        is_tested &= applied.between(low, high).to_numpy()
+        for value, beyond, side, edge, nearest in (
+            (asked.min(), low - asked.min(), "below", low, failing.min()),
+            (asked.max(), asked.max() - high, "above", high, failing.max()),
+        ):
+            if beyond <= 0:
+                continue
+            text = f"This extrapolates: {name} = {value:g} lies {number(beyond, 3)} {side} the "
+            text += f"tested range, {low:g} to {high:g}"
+            if high > low:
+                text += f"; that is {beyond / (high - low):.0%} of the range's width"
+            text += "."
+            if applied.min() < edge < applied.max():
+                text += f" The time spent {side} that range caused next to no wear."
+            if nearest != edge:
+                text += f" No unit failed {side} {nearest:g}."
+            doubts.append(f"{text} The intervals assume that the formula holds there.")
+    if not doubts and _is_new_combination(spec, schedule, is_tested):
+        doubts.append("This extrapolates: each stress was tested, but not in such a combination.")
+    return doubts
+
+
+def _is_new_combination(spec: Specification, schedule: Schedule, is_tested: Array) -> bool:
+    """By its leverage: whether it is further from the tested stresses' centre than any of them."""
+    if schedule.terms.shape[1] < 2 or is_tested.sum() < 2:
+        return False
+    tested = spec.covariates["drift"].matrix[is_tested]
+    centre = tested.mean(axis=0)
+    precision = np.linalg.pinv(np.cov(tested.T))
+    offsets = schedule.terms - centre, tested - centre
+    asked, seen = (np.sum(x @ precision * x, axis=1).max() for x in offsets)
+    return bool(asked > seen * (1 + 1e-9))
+
+
+def _shares_failed(spec: Specification, theta: Array, times: Array) -> Array:
+    """By those times, of units with each row's stresses."""
+    rows = replace(spec.rows, r=times, lasted_to=None)
+    return 1 - FittedChances(spec, theta[None]).lasting_after(rows)[0]
+
+
+def latest_share(spec: Specification, theta: Array) -> float:
+    """The highest quantile to which a unit was seen to last."""
+    return float(_shares_failed(spec, theta, spec.rows.r).max())
+
+
+def doubts_of_late_tail(spec: Specification, theta: Array) -> list[str]:
+    reached = latest_share(spec, theta)
+    if reached >= _FOLLOWED_FAR:
+        return []
+    return [
+        f"No unit was seen to last beyond the time by which {100 * reached:.2g}% have failed. "
+        "The mean and the later quantiles extrapolate the shape of the life distribution."
+    ]
+
+
+def doubts_of_early_tail(spec: Specification, theta: Array, shares: Array) -> list[str]:
+    """A fit may put the first failure far out in its tail, but n units show no share below 1/n."""
+    rows = spec.rows
+    times = np.where(rows.seen, rows.limits[1], rows.r)
+    first = _shares_failed(spec, theta, times)[rows.seen].min()
+    reached = max(first, 1 / (rows.units + 1))
+    names = [name_of_quantile(share) for share in np.unique(shares) if share < reached]
+    if not names:
+        return []
+    return [
+        f"The data reach down only to the time by which about {100 * reached:.2g}% have failed, "
+        f"so the distribution's shape alone sets {' and '.join(names)}."
+    ]

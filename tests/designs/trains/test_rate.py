@@ -1,0 +1,127 @@
+"""The response from the observed rate, and the verdict that sets it against the model's."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayes_hitting as bh
+
+from ... import reference
+from ...conftest import doubts_allowed
+from ...processes import RATE_CASES, RATE_WINDOW, evoked_trials, trains
+
+
+def observed(trials, window=RATE_WINDOW, seed=1):
+    with doubts_allowed():
+        return bh.Model.from_events(trials, window=window).model_free_effect(random_seed=seed)
+
+
+@pytest.mark.parametrize("case", ["sparse", "bursty", "a fall"])
+def test_the_latency_is_covered(case, rng):
+    found = np.array(
+        [
+            observed(evoked_trials(*RATE_CASES[case], rng), seed=rng).table.loc["latency"]
+            for _ in range(30)
+        ]
+    )
+    estimates, lower, upper = found[~np.isnan(found[:, 0])].T
+    assert len(estimates) >= 20
+    assert np.median(np.abs(estimates - 0.1)) < 0.015
+    missed = np.sum((lower > 0.1) | (upper < 0.1))
+    assert missed <= 0.05 * 30 + reference.Z * np.sqrt(30 * 0.05 * 0.95)
+
+
+def test_all_the_figures_with_many_trials(rng):
+    table = observed(evoked_trials(400, 10, 40, 1, rng)).table
+    truth = {"baseline_rate": 10, "latency": 0.1, "peak": 4, "duration": 0.15}
+    for name, value in truth.items():
+        estimate, lower, upper = table.loc[name]
+        assert abs(estimate - value) < reference.Z * (upper - lower) / 3.92
+        assert upper - lower < 0.3 * value
+    assert 0.1 < table.estimate["peak_time"] < 0.25
+
+
+def test_a_late_peak_is_found(rng):
+    response = ([0.2, 0.55, 0.65, 0.8], [1, 4, 15, 4, 1])
+    trials = [
+        x / 5
+        for x in trains("Poisson", 200, (-5, 5), rng, (5 * np.array(response[0]), response[1]))
+    ]
+    table = observed(trials, (-1, 1)).table
+    assert 0.55 < table.estimate["peak_time"] < 0.65
+    assert table.lower["peak"] < 15 * 1.1
+    assert table.upper["peak"] > 15 / 1.1
+
+
+def test_a_silent_baseline_has_a_latency(rng):
+    trials = evoked_trials(20, 0, 40, 1, rng)
+    table = observed(trials).table
+    assert table.lower["latency"] <= 0.1 <= table.upper["latency"] < 0.11
+    assert table.estimate["peak"] == np.inf
+    assert table.loc["baseline_rate"].tolist() == pytest.approx(
+        [0, 0, stats.gamma(1).ppf(0.975) / 10]
+    )
+
+
+def test_no_response_has_no_latency():
+    steady = [np.arange(-0.5, 0.5, 0.1) + phase for phase in np.linspace(0.001, 0.099, 20)]
+    found = observed(steady)
+    assert found.table.estimate.isna().tolist() == [False, True, True, True, True]
+    assert "finds no response" in found.warnings[-1]
+
+
+def test_another_unit_and_another_order(rng):
+    trials = evoked_trials(*RATE_CASES["few trials"], rng)
+    in_ms = observed([1000 * x for x in trials[::-1]], (-500, 500)).table
+    np.testing.assert_allclose(
+        in_ms, observed(trials).table.mul([1e-3, 1e3, 1e3, 1, 1e3], axis=0), 1e-5
+    )
+
+
+def test_a_response_at_the_onset_and_an_unsteady_baseline(rng):
+    trials = evoked_trials(40, 5, 80, 1, rng)
+    at_onset = observed([x - 0.1 for x in trials], (-0.6, 0.4))
+    assert any("no latency to speak of" in doubt for doubt in at_onset.warnings)
+    model = bh.Model.from_events([x - 0.15 for x in trials], window=(-0.6, 0.3))
+    with pytest.warns(bh.ResultWarning, match="not steady before the onset"):
+        model.model_free_test(random_seed=1)
+
+
+@pytest.mark.slow
+def test_the_model_wins_for_a_regular_neuron(rng):
+    trials = trains("Wiener", 20, (-5, 4), rng, ([1, 2.5], [1, 3, 1]))
+    with doubts_allowed():
+        verdict = bh.Model.from_events(trials, window=(-5, 4)).verdict(random_seed=1, draws=400)
+    figures = verdict.figures
+    assert list(figures.index) == ["latency", "peak_time", "peak", "duration", "baseline_rate"]
+    assert figures.source["latency"] == "model"
+    assert "confirms the model's latency" in " ".join(str(verdict).split())
+    dots = next(
+        x for x in bh.plots.response(verdict.posterior).lines if "observed" in x.get_label()
+    )
+    ratios = verdict.response.table.rate_ratio
+    np.testing.assert_allclose(dots.get_ydata()[ratios > 0], ratios[ratios > 0])
+    plt.close("all")
+
+
+@pytest.mark.slow
+def test_the_rate_wins_for_a_bursty_or_silent_neuron(rng):
+    for baseline, agree in ((4, False), (0, None)):
+        trials = evoked_trials(60, baseline, 80, 5, rng)
+        with doubts_allowed():
+            verdict = bh.Model.from_events(trials, window=RATE_WINDOW).verdict(
+                random_seed=1, draws=200
+            )
+        peak = verdict.figures.loc["peak"]
+        assert (peak.source, peak.agree) == ("model-free", agree)
+        assert abs(verdict.figures.estimate["latency"] - 0.1) < 0.02
+        assert len(str(verdict).splitlines()) <= 25
+
+
+def test_the_end_of_a_rise_is_no_fall(rng):
+    """With so short a baseline, the return to it is the clearer change."""
+    trials = [x - 0.09 for x in evoked_trials(100, 10, 40, 1, rng)]
+    table = observed(trials, (-0.015, 0.4)).table
+    assert table.estimate["peak"] > 2
+    assert table.estimate["latency"] < 0.03

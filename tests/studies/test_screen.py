@@ -1,0 +1,147 @@
+"""Many units at once."""
+
+import io
+import json
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_hitting as bh
+from bayes_hitting._cli.main import main
+
+from ..processes import RATE_WINDOW, evoked_trials
+
+TRIALS = pd.DataFrame({"start": 5 + 2.0 * np.arange(60), "object": ["car"] * 30 + ["face"] * 30})
+LONG = {"unit": "neuron", "condition": "object", "window": RATE_WINDOW}
+BY_UNIT = {"trials": TRIALS, "onset": "start", "condition": "object", "window": RATE_WINDOW}
+
+
+@pytest.fixture(scope="module")
+def trials():
+    rng = np.random.default_rng(1)
+    return {
+        "=both": evoked_trials(60, 10, 60, 1, rng),
+        "faces": evoked_trials(30, 0, 0, 1, rng) + evoked_trials(30, 0, 40, 1, rng),
+        "neither": evoked_trials(60, 10, 10, 3, rng),
+        "silent": evoked_trials(60, 0, 0, 1, rng),
+    }
+
+
+@pytest.fixture(scope="module")
+def units(trials):
+    def on_one_clock(own):
+        return np.concatenate([x + start for x, start in zip(own, TRIALS.start, strict=True)])
+
+    return {name: on_one_clock(own) for name, own in trials.items()}
+
+
+@pytest.fixture(scope="module")
+def long(trials):
+    parts = [TRIALS.assign(neuron=name, trial=range(60), time=own) for name, own in trials.items()]
+    return (
+        pd.concat(parts)
+        .explode("time", ignore_index=True)
+        .astype({"time": float})
+        .drop(columns="start")
+    )
+
+
+@pytest.fixture(scope="module")
+def table(units):
+    return bh.screen(units, **BY_UNIT)
+
+
+def test_the_table(table):
+    responding = [("=both", "car"), ("=both", "face"), ("faces", "face")]
+    assert list(table.index[table.pvalue < 1e-8]) == responding
+    np.testing.assert_allclose(table.latency[responding], 0.1, atol=0.01)
+    assert table.peak["faces", "face"] == np.inf
+    assert table.pvalue_difference["faces", "car"] < 1e-5
+    assert (table.pvalue_difference["=both"] > 0.001).all()
+    assert table.note["silent", "car"] == "No spike in any window."
+    assert table.note["faces", "car"].startswith("No spike in any window.")
+    tested = table.pvalue.dropna().sort_values()
+    step_up = (tested * len(tested) / np.arange(1, len(tested) + 1))[::-1].cummin()
+    np.testing.assert_allclose(table.qvalue[step_up.index], step_up)
+
+
+def test_a_long_table_in_any_order(long, table):
+    found = bh.screen(long.sample(frac=1, random_state=1), **LONG)
+    assert found.index.names == ["neuron", "object"]
+    figures = found.rename_axis(["unit", "object"]).drop(columns="note")
+    pd.testing.assert_frame_equal(figures, table.drop(columns="note"), rtol=1e-4)
+
+
+def test_trials_that_were_left_out_are_noted(long):
+    found = bh.screen(long.dropna(), **LONG)
+    assert "rows for 30 trials, and another unit for 60" in found.note["faces", "face"]
+
+
+def test_a_broken_unit_costs_no_other_row(units, table):
+    broken = {"text": ["a", "b"], "endless": [1.0, np.inf], "nothing": None, "one": np.array([5.1])}
+    found = bh.screen(broken | units, **BY_UNIT)
+    assert (found.note[list(broken)] != "").all()
+    assert len(found) == 16
+    pd.testing.assert_series_equal(found.pvalue[table.index], table.pvalue)
+
+
+def test_any_number_of_workers(units, table):
+    processes = ProcessPoolExecutor(1, mp_context=get_context("spawn"))
+    for executor in (ThreadPoolExecutor(3), processes):
+        with executor:
+            pd.testing.assert_frame_equal(bh.screen(units, executor=executor, **BY_UNIT), table)
+
+
+def test_mistakes_in_the_call(units, long):
+    for spikes, settings, message in (
+        (long, LONG | {"unit": "cell"}, "unit="),
+        (long, LONG | {"condition": "objet"}, "Did you mean 'object'"),
+        (long, LONG | {"window": None}, "window must give"),
+        (units, BY_UNIT | {"onset": 0.0}, "must name its column"),
+        (units, BY_UNIT | {"trials": None}, "give that table"),
+    ):
+        with pytest.raises(bh.InputError, match=message):
+            bh.screen(spikes, **settings)
+    with pytest.warns(bh.ResultWarning, match="one clock and one unit"):
+        bh.screen({name: 1e6 + times for name, times in units.items()}, **BY_UNIT)
+
+
+def test_the_plot(table):
+    ax = bh.plots.population(table, level=1e-5)
+    starts = [bar.get_x() for bar in ax.patches]
+    assert starts == sorted(table.latency[table.qvalue < 1e-5])
+    plt.close("all")
+
+
+def test_the_command_line(units, table, tmp_path, capsys):
+    pd.Series(units, name="time").explode().rename_axis("unit").to_csv(
+        path := tmp_path / "spikes.csv"
+    )
+    TRIALS.to_csv(tmp_path / "trials.csv", index=False)
+    flags = ["screen", str(path), "--trials", str(tmp_path / "trials.csv"), "--onset", "start"]
+    flags += ["--condition", "object", "--window", "-0.5", "0.5"]
+    assert main([*flags, "--report", str(tmp_path / "out.html")]) == 0
+    printed = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    np.testing.assert_allclose(printed.pvalue, table.pvalue)
+    assert printed.unit[0] == "'=both"
+    assert "sorted by latency" in (tmp_path / "out.html").read_text()
+    assert main([*flags, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["rows"][0]["unit"] == "=both"
+    assert main([*flags, "--save", str(tmp_path / "trials.csv")]) == 2
+
+
+def test_a_window_that_leaves_no_baseline_gives_no_figures(units):
+    with pytest.warns(bh.ResultWarning, match="overlaps"):
+        found = bh.screen([units["=both"]], trials=TRIALS, onset="start", window=(-0.5, 2))
+    assert found[["baseline_rate", "peak", "latency"]].isna().all(axis=None)
+    assert found.note[0].startswith("Most trials have no baseline")
+
+
+def test_a_unit_that_was_lost_is_noted(units):
+    early = units["=both"][units["=both"] < TRIALS.start[20] - 1]
+    found = bh.screen([early, units["=both"]], trials=TRIALS, onset="start", window=RATE_WINDOW)
+    assert "no spike in 40 trials" in found.note[0]
