@@ -13,8 +13,9 @@ from ..conftest import NAMES, TABLE_1, censor, frame, sample
 from ..processes import LIFETIMES, PROCESSES, interrupted, sham
 from .cures import cure_calibration, cure_on_real_studies, cure_shams
 from .grids import grids
-from .life_tests import lives, rounding
+from .life_tests import formula_checks, lives, lives_to_sign, rounding
 from .modes import modes
+from .populations import observed_latencies, screen_sizes
 from .responses import curves, shift_sizes
 from .running import failures, repeat, show
 from .second_opinions import disagreements, sham_intervals
@@ -256,8 +257,12 @@ if __name__ == "__main__":
             bridge_errors,
             curves,
             shift_sizes,
+            observed_latencies,
+            screen_sizes,
             grids,
             lives,
+            lives_to_sign,
+            formula_checks,
             rounding,
         ):
             if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:

@@ -1,8 +1,18 @@
 """The parts of `make calibration` that concern life tests and rounded times."""
 
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
 from scipy import stats
 
 import bayes_hitting as bh
+from bayes_hitting._api.verdict.distributions import weigh_distributions
+from bayes_hitting._inference.density import Density
+from bayes_hitting._inference.likelihood import likelihood_of
+from bayes_hitting._prediction.checks import check
+from bayes_hitting._prediction.life_figures import UseConditions
+from bayes_hitting._prediction.replicates import Replicates
 
 from ..conftest import frame, sample
 from ..processes import STEPS, speed_at, step_stress_units
@@ -29,6 +39,60 @@ def lives(pool):
         for n in (40, 200)
     ]
     show("Coverage of the B10 life at 60 °C (400 tests, error 0.011; credible 100, 0.022)", rows)
+
+
+LIVES = {
+    "weibull": stats.weibull_min(2, scale=1000),
+    "lognormal": stats.lognorm(0.55, scale=800),
+    "inverse_gaussian": stats.invgauss(0.33, scale=2700),
+}
+
+
+def thirty_units(truth, rng):
+    """At three temperatures, for 1,000 hours. The laws hold at the lowest."""
+    celsius = np.repeat([120, 140, 160], 10)
+    hours = LIVES[truth].rvs(30, rng) * speed_at(120) / speed_at(celsius)
+    table = pd.DataFrame({"stop": hours.clip(max=1000), "event": hours < 1000, "celsius": celsius})
+    return table.assign(unit=table.index, start=0)
+
+
+def limits_of_b1(truth, method, rng):
+    model = bh.Model.from_segments(thirty_units(truth, rng), drift="arrhenius(celsius)")
+    use = UseConditions.checked(model._spec, {"celsius": 120}, [0.01], None)
+    settings = model._settings(rng, {"chains": 1, "draws": 1500, "progressbar": False})
+    fit = model._sampled(settings) if method == "nuts" else model.mle()
+    with patch("bayes_hitting._api.verdict.distributions._checked"):  # it does not move the limits
+        found = weigh_distributions(model, fit, None, use, settings).figures()["B1"]
+    b1 = LIVES[truth].ppf(0.01)
+    _, lower, upper = found.reported
+    return lower > b1, upper < b1, upper / lower
+
+
+def lives_to_sign(pool):
+    rows = []
+    for truth in LIVES:
+        for method in ("nuts", "mle"):
+            above, below, width = repeat(pool, limits_of_b1, 200, truth, method).T
+            rows.append({"truth": truth, "method": method, "lower limit too high": above.mean()})
+            rows[-1] |= {"upper too low": below.mean(), "upper / lower": np.median(width)}
+            failures.extend([f"B1, {truth}, {method}"] if above.mean() > 0.06 else [])
+    show("The verdict's B1 at 120 °C (200 tests of 30 units, error 0.013)", rows)
+
+
+def formula_fails(truth, rng):
+    table = thirty_units(truth, rng)
+    model = bh.Model.from_segments(table, drift="arrhenius(celsius)", distribution=truth)
+    checked = check(Density(likelihood_of(model._spec)), None, Replicates(79, rng))
+    return not checked.passed, checked.table.pvalue["the formula"] <= 0.05
+
+
+def formula_checks(pool):
+    rows = []
+    for truth in LIVES:
+        whole, alone = repeat(pool, formula_fails, 300, truth).mean(axis=0)
+        rows.append({"truth": truth, "check fails": whole, "the formula's p <= 0.05": alone})
+        failures.extend([f"formula, {truth}"] if abs(whole - 0.05) > 4 * 0.0126 else [])
+    show("The check of a life test from the model (300 tests of 30 units, error 0.013)", rows)
 
 
 def rounded_rejections(design, n, rng):

@@ -207,12 +207,41 @@ def shift_test():
     report("its time, model included", *1e3 * np.median(seconds, axis=(0, 1)), "ms", faster=1)
 
 
+def screening():
+    from zetapy import zetatest
+
+    from ..processes import RATE_CASES, RATE_WINDOW, evoked_trials
+    from .populations import as_one_train
+
+    rng = np.random.default_rng(1)
+    units = []
+    for _, baseline, response, burst in [*RATE_CASES.values()] * 4:
+        for rate in (baseline, response):
+            times, onsets = as_one_train(evoked_trials(60, baseline, rate, burst, rng))
+            units.append(times)
+    settings = {"trials": {"onset": onsets}, "onset": "onset", "window": RATE_WINDOW}
+    bh.screen(units[:2], **settings)
+    ours, _ = timed(partial(bh.screen, units, progressbar=False, **settings))
+    theirs, _ = timed(lambda: [zetatest(x, onsets, max_duration=0.5) for x in units])
+    work = "a row of a screen against ZETA, 60 trials, half responding"
+    report(work, 1e3 * ours / len(units), 1e3 * theirs / len(units), "ms", faster=2)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     print(f"Python {platform.python_version()}, PyMC {version('pymc')}, {platform.machine()}")
     parts = (studies, sampling, precompiled, users_priors, many_groups, checking, reading)
-    for part in (*parts, verdicts, many_spikes, censoring, scaling, diffusions, shift_test):
+    for part in (
+        *parts,
+        verdicts,
+        many_spikes,
+        censoring,
+        scaling,
+        diffusions,
+        shift_test,
+        screening,
+    ):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
     sys.exit(bool(missed))

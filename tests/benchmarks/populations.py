@@ -1,0 +1,57 @@
+"""The parts of `make calibration` that concern the observed rate and screens."""
+
+import numpy as np
+import pandas as pd
+
+import bayes_hitting as bh
+
+from ..processes import RATE_CASES, RATE_WINDOW, evoked_trials
+from .running import failures, repeat, show
+
+
+def observed_response(case, rng):
+    _, baseline, response, _ = RATE_CASES[case]
+    model = bh.Model.from_events(evoked_trials(*RATE_CASES[case], rng), window=RATE_WINDOW)
+    table = model.model_free_effect(random_seed=rng).table
+    truth = pd.Series({"latency": 0.1, "peak": response / baseline, "duration": 0.15})
+    table = table.loc[truth.index]
+    covers = (table["lower"] <= truth) & (truth <= table["upper"])
+    return 1000 * abs(table["estimate"]["latency"] - 0.1), *covers
+
+
+def observed_latencies(pool):
+    rows = []
+    for case in RATE_CASES:
+        found = repeat(pool, observed_response, 200, case)
+        errors, latency, peak, duration = found[~np.isnan(found[:, 0])].T
+        rows.append({"case": case, "given": len(errors) / 200, "median error": np.median(errors)})
+        rows[-1] |= {"covers": latency.mean(), "peak": peak.mean(), "duration": duration.mean()}
+        failures.extend([f"observed latency, {case}"] if latency.mean() < 0.9 else [])
+    show("The observed latency, in ms (200 data sets, error of a coverage 0.015)", rows)
+
+
+def as_one_train(trials):
+    onsets = 1.0 + np.arange(len(trials))
+    return np.concatenate([x + onset for x, onset in zip(trials, onsets, strict=True)]), onsets
+
+
+def null_pvalues(case, rng):
+    count, baseline, _, burst = RATE_CASES[case]
+    times, onsets = as_one_train(evoked_trials(2 * count, baseline, baseline, burst, rng))
+    trials = pd.DataFrame({"onset": onsets, "half": np.arange(2 * count) % 2})
+    settings = {"onset": "onset", "condition": "half", "window": RATE_WINDOW, "random_seed": rng}
+    table = bh.screen([times], trials=trials, progressbar=False, **settings)
+    return *table["pvalue"], table["pvalue_difference"].iloc[0]
+
+
+def screen_sizes(pool):
+    rows = []
+    for case in ("sparse", "few trials", "bursty"):
+        found = repeat(pool, null_pvalues, 500, case)
+        for test, pvalues in (("response", found[:, :2]), ("difference", found[:, 2])):
+            rates = {f"at {level}": np.mean(pvalues <= level) for level in (0.05, 0.01, 0.001)}
+            rows.append({"case": case, "test": test, **rates})
+            failures.extend(
+                [f"screen, {case}, {test}"] if rates["at 0.05"] > 0.05 + 4 * 0.01 else []
+            )
+    show("True nulls that a screen rejects (1,000 rows and 500 units)", rows)
