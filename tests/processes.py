@@ -169,3 +169,22 @@ def evoked_trials(count, baseline, response, burst, rng):
         times = np.sort(np.concatenate([times, *later]))
         trials.append(times[np.abs(times) < 0.5])
     return trials
+
+
+# Trials, the baseline and the peak in Hz, and the standard deviation of a bell around 0.2 s.
+PEAKED_CASES = {
+    "a broad peak": (30, 10, 50, 0.04),
+    "a sharp peak": (30, 5, 100, 0.01),
+    "a dip": (40, 30, 3, 0.05),
+}
+
+
+def peaked_trials(count, baseline, peak, width, rng):
+    """Poisson spikes, by thinning."""
+    highest = max(baseline, peak)
+    trials = []
+    for _ in range(count):
+        times = np.sort(rng.uniform(*RATE_WINDOW, rng.poisson(highest)))
+        rates = baseline + (peak - baseline) * np.exp(-(((times - 0.2) / width) ** 2) / 2)
+        trials.append(times[highest * rng.random(len(times)) < rates])
+    return trials

@@ -5,7 +5,7 @@ import pandas as pd
 
 import bayes_hitting as bh
 
-from ..processes import RATE_CASES, RATE_WINDOW, evoked_trials
+from ..processes import PEAKED_CASES, RATE_CASES, RATE_WINDOW, evoked_trials, peaked_trials
 from .running import failures, repeat, show
 
 
@@ -26,8 +26,28 @@ def observed_latencies(pool):
         errors, latency, peak, duration = found[~np.isnan(found[:, 0])].T
         rows.append({"case": case, "given": len(errors) / 200, "median error": np.median(errors)})
         rows[-1] |= {"covers": latency.mean(), "peak": peak.mean(), "duration": duration.mean()}
-        failures.extend([f"observed latency, {case}"] if latency.mean() < 0.9 else [])
+        if min(latency.mean(), peak.mean(), duration.mean()) < 0.9:
+            failures.append(f"observed response, {case}")
     show("The observed latency, in ms (200 data sets, error of a coverage 0.015)", rows)
+
+
+def observed_peak(case, rng):
+    _, baseline, peak, _ = PEAKED_CASES[case]
+    model = bh.Model.from_events(peaked_trials(*PEAKED_CASES[case], rng), window=RATE_WINDOW)
+    table = model.model_free_effect(random_seed=rng).table
+    truth = pd.Series({"peak": peak / baseline, "peak_time": 0.2})
+    table = table.loc[truth.index]
+    covers = (table["lower"] <= truth) & (truth <= table["upper"])
+    return table["estimate"]["peak"] / truth["peak"], *covers
+
+
+def observed_peaks(pool):
+    rows = []
+    for case in PEAKED_CASES:
+        ratios, peak, peak_time = repeat(pool, observed_peak, 200, case).T
+        rows.append({"case": case, "median over the truth": np.median(ratios)})
+        rows[-1] |= {"covers": peak.mean(), "peak time": peak_time.mean()}
+    show("The observed peak of a bell (200 data sets, error of a coverage 0.015)", rows)
 
 
 def as_one_train(trials):

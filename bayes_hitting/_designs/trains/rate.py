@@ -19,7 +19,9 @@ _ROUGH_LENGTHS = (1, 2, 3, 5, 8, 12, 20, 32)  # in steps between those starts
 _CLEAR_GAIN = 12.0  # in log-likelihood, which steady events hardly reach
 _AS_GOOD = 2.0  # a loss of log-likelihood that does not tell two ends apart
 _BANDWIDTHS = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32)  # as shares of the duration
+_SHARPER = 0.5  # of the best bandwidth
 _EVENTS_IN_A_BANDWIDTH = 10  # at least, or a gap between two events would pass for a pause
+_ENDS_OF_A_RUN = 2
 _FEWEST_TRIALS = 5
 _MOST_WEIGHTS = 2_000_000  # resamples times trials, at once
 _TINY = np.float32(1e-12)
@@ -157,30 +159,41 @@ class ObservedRate:
         counts, watched = self._samples
         at_baseline = baseline[0] * self._bins.width * watched[0, during].mean()
         narrowest = _EVENTS_IN_A_BANDWIDTH / np.max([counts[0, during].mean(), at_baseline, _TINY])
-        kernel = _best_kernel(self._counts[:, during], self._watched[:, during], narrowest)
-        rates = counts[:, during] @ kernel / np.maximum(watched[:, during] @ kernel, _TINY)
+        bandwidth = _best_bandwidth(self._counts[:, during], self._watched[:, during], narrowest)
+        rates = _smoothed(counts[:, during], watched[:, during], bandwidth)
         positions = np.argmax(sign * rates, axis=1)
-        peaks = rates[np.arange(len(rates)), positions].astype(float)
+        peak = float(rates[0, positions[0]])
+        mildest = _mildest_peaks(rates, peak, float(watched[0, during].sum()), sign)
+        # Smoothing blunts a peak, so the limit away from the baseline smooths less.
+        sharper = _smoothed(counts[:, during], watched[:, during], _SHARPER * bandwidth)
+        most_extreme = sign * np.max(sign * sharper, axis=1)
+
         # Resampling finds no spread in a count of 0, so Poisson's limit stands in.
         if not baseline[0]:
-            return start + positions, (
-                np.inf,
-                _limits(peaks)[1] / self._bins.width / baseline[2],
-                np.inf,
-            )
+            lower = _limits(mildest)[1] / self._bins.width / baseline[2]
+            return start + positions, (np.inf, lower, np.inf)
+        lowest, highest = mildest, most_extreme
+        if sign < 0:
+            lowest, highest = most_extreme, mildest
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratio, lower, upper = _limits(peaks * watched[:, 0] / counts[:, 0])
-        # Noise makes any extreme more extreme, and a resample's more so again. The limit toward
-        # the baseline therefore mirrors the other (in logs for a rise, and in roots for a fall), if
-        # that reaches further.
-        if sign > 0:
-            lower = min(lower, ratio**2 / upper) if upper < np.inf else lower
-        else:
-            upper = max(upper, (2 * ratio**0.5 - lower**0.5) ** 2)
+            per_baseline = watched[:, 0].astype(float) / counts[:, 0]
+            ratio = peak * float(per_baseline[0])
+            lower = min(_limits(lowest * per_baseline)[1], ratio)
+            upper = max(_limits(highest * per_baseline)[2], ratio)
         if not counts[0, during].any():
             upper = _rate_limits(np.zeros(1), watched[:1, during].sum(1) * self._bins.width)[2]
             upper /= baseline[0]
         return start + positions, (ratio, lower, upper)
+
+
+def _mildest_peaks(rates: Array, peak: float, watched: float, sign: int) -> Array:
+    """For the limit toward the baseline: the peak, with each resample's worst noise in the run.
+
+    The search also takes an event into a rise at each end, and leaves it out of a fall.
+    """
+    noise = sign * (np.sqrt(rates) - np.sqrt(rates[0]))
+    mildest = np.maximum(np.sqrt(peak) + sign * noise.min(axis=1), 0) ** 2
+    return np.maximum(mildest - sign * _ENDS_OF_A_RUN / watched, 0)
 
 
 def _limits(values: Array) -> Figure:
@@ -276,24 +289,26 @@ def _span(totals: _Totals, sign: int, rng: np.random.Generator) -> _Span:
     return _Span(start, end, outlasts)
 
 
-def _best_kernel(counts: Array, watched: Array, narrowest: float) -> Array:
-    """The Gaussian one with which the other trials best predict each trial; else the widest."""
-    size = counts.shape[1]
-    distances = np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
+def _smoothed(counts: Array, watched: Array, bandwidth: float) -> Array:
+    """Each row's rates, under a Gaussian kernel."""
+    bins = np.arange(counts.shape[1])
+    squares = np.minimum((bins / bandwidth) ** 2, 60)
+    kernel = np.exp(-squares / 2).astype(np.float32)[np.abs(np.subtract.outer(bins, bins))]
+    return counts @ kernel / np.maximum(watched @ kernel, _TINY)
+
+
+def _best_bandwidth(counts: Array, watched: Array, narrowest: float) -> float:
+    """That with which the other trials best predict each trial; else the widest."""
     folds = min(len(counts), 10)
-    left_out = [
+    own_counts, own_watched = (
         np.array([x[fold::folds].sum(axis=0) for fold in range(folds)]) for x in (counts, watched)
-    ]
-    other_counts, other_watched = (x.sum(axis=0) - x for x in left_out)
-    best = None
-    least_error = np.inf
-    for bandwidth in np.unique(np.maximum(size * np.array(_BANDWIDTHS), max(narrowest, 0.5)))[::-1]:
-        squares = np.minimum((np.arange(size) / bandwidth) ** 2, 60)
-        kernel = np.exp(-squares / 2).astype(np.float32)[distances]
-        rates = other_counts @ kernel / np.maximum(other_watched @ kernel, _TINY)
-        error = np.square(left_out[0] - rates * left_out[1]).sum()
-        if best is None or error < least_error:
-            best = kernel
-            least_error = error
-    assert best is not None
-    return best
+    )
+    other_counts = own_counts.sum(axis=0) - own_counts
+    other_watched = own_watched.sum(axis=0) - own_watched
+
+    def error(bandwidth: float) -> float:
+        expected = own_watched * _smoothed(other_counts, other_watched, bandwidth)
+        return float(np.square(own_counts - expected).sum())
+
+    bandwidths = np.maximum(counts.shape[1] * np.array(_BANDWIDTHS), max(narrowest, 0.5))
+    return float(min(np.unique(bandwidths)[::-1], key=error))

@@ -9,7 +9,7 @@ import bayes_hitting as bh
 
 from ... import reference
 from ...conftest import doubts_allowed
-from ...processes import RATE_CASES, RATE_WINDOW, evoked_trials, trains
+from ...processes import RATE_CASES, RATE_WINDOW, evoked_trials, peaked_trials, trains
 
 
 def observed(trials, window=RATE_WINDOW, seed=1):
@@ -30,6 +30,16 @@ def test_the_latency_is_covered(case, rng):
     assert np.median(np.abs(estimates - 0.1)) < 0.015
     missed = np.sum((lower > 0.1) | (upper < 0.1))
     assert missed <= 0.05 * 30 + reference.Z * np.sqrt(30 * 0.05 * 0.95)
+
+
+def test_the_limits_of_a_sharp_peak_allow_for_the_smoothing(rng):
+    count = 60
+    limits = [
+        observed(peaked_trials(30, 5, 100, 0.01, rng), seed=rng).table.loc["peak"]
+        for _ in range(count)
+    ]
+    missed = sum(not x.lower <= 20 <= x.upper for x in limits)
+    assert missed <= 0.05 * count + reference.Z * np.sqrt(count * 0.05 * 0.95)
 
 
 def test_all_the_figures_with_many_trials(rng):
