@@ -41,6 +41,7 @@ def interface(model, posterior):
         "verdict": model.verdict(method="mle"),
         "richer": RicherFit("", posterior, None, None, 0.0, None),
         "model_free": model.model_free_test(),
+        "second opinion": model.model_free_effect(),
         "response": windows.response(),
         "life": life_test().mle().life(),
         "posterior": posterior,
@@ -64,7 +65,7 @@ def interface(model, posterior):
         else None
         for name, thing in things.items()
     }
-    for command in ("fit", "compare", "simulate", "power"):
+    for command in ("fit", "compare", "screen", "simulate", "power"):
         text = subprocess.check_output(
             [sys.executable, "-m", "bayes_hitting", command, "--help"], text=True
         )

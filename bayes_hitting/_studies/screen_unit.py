@@ -16,6 +16,7 @@ from .._designs.trains.conditions import ConditionScores
 from .._designs.trains.cutting import checked_window, cut_into_trials
 from .._designs.trains.observed import labels_in
 from .._designs.trains.rate import ObservedRate
+from .._designs.trains.recording import MARKS_NO_EVENT
 from .._designs.trains.schedule import TrialTable
 from .._designs.trains.shift_test import ShiftScores
 from .._designs.trains.trials import Trials
@@ -23,8 +24,6 @@ from .._doubts import first_sentence
 from .._errors import InputError, counted, printable, shown
 
 _RESAMPLES = 199
-# How the doubt about empty times ends. A screen asks for just such rows, for its silent trials.
-_EMPTY_TIMES = "row marks no event."
 _FEW_SPIKES = 10
 _NOTABLE_SHARE = 0.1  # of the trials
 _MISSING_SPIKES = 20  # that chance does not explain
@@ -92,7 +91,8 @@ class Protocol:
         trials, sources, doubts = cut_into_trials(recording, window, is_for_fit=False)
         if not len(sources):
             raise InputError("No onset lies within its recording.")
-        of_reading = [doubt for doubt in recording.doubts if not doubt.endswith(_EMPTY_TIMES)]
+        # A screen asks for rows with an empty time, for its silent trials.
+        of_reading = [doubt for doubt in recording.doubts if MARKS_NO_EVENT not in doubt]
         return trials, recording.steady.iloc[sources], of_reading + doubts
 
     def _conditions(self, by_trial: pd.DataFrame) -> dict[Hashable, np.ndarray]:

@@ -17,6 +17,8 @@ _MOST_LABELS = 500  # a column with more fractions than this is a measurement
 _NAMES_TRAINS = re.compile(r"trial|sweep|repe[at]|neuron|unit|cell|cluster|channel")
 _NAMES_ONSETS = re.compile(r".*onset.*|stim(ulus)?.?(on|start|times?)(.?time)?|(cue|trigger).?time")
 
+MARKS_NO_EVENT = "Such a row marks no event."
+
 
 class Train(NamedTuple):
     name: str
@@ -85,8 +87,8 @@ def recording_in_table(
     if untimed := np.isnan(times).sum():
         first_row = columns.row_name(table.index, int(np.argmax(np.isnan(times))))
         doubts.append(
-            f"Column {shown(time)} is empty in {counted(untimed, 'row')}, from {first_row}. Such a "
-            "row marks no event."
+            f"Column {shown(time)} is empty in {counted(untimed, 'row')}, from {first_row}. "
+            f"{MARKS_NO_EVENT}"
         )
     if onsets is None:
         trials = numbers
