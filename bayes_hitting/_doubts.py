@@ -4,11 +4,15 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from enum import Flag, auto
 from typing import Protocol, Self, TypeVar
 
 from ._errors import ResultWarning, printable
+
+_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class Results(Flag):
@@ -97,8 +101,22 @@ def prefixed(prefix: str, doubts: Iterable[Doubt]) -> list[Doubt]:
     return [type(doubt)(f"{prefix}: {doubt}", doubt.bears_on) for doubt in doubts]
 
 
+@contextmanager
+def held_back() -> Iterator[list[str]]:
+    """Within it `warn` only collects, for work that learns late which of its results count."""
+    held: list[str] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
+
+
 def warn(*messages: str) -> None:
     """Issue each message but a `Remark` as a `ResultWarning` that points at the user's own line."""
+    if (held := _HELD.get()) is not None:
+        held.extend(messages)
+        return
     package = os.path.dirname(__file__) + os.sep
     frame = sys._getframe()
     level = 1

@@ -19,6 +19,7 @@ FLAT = 1e-4  # curvature below which a direction has no maximum worth the name
 _FAR_OUT = 5  # on the inner scale: a flat maximum beyond it is at zero or infinity
 _RUN_OFF = 15  # the same for a search that found no maximum
 _RESTARTS = 4
+_CLEARLY_NOT_ZERO = 3.0  # standard errors
 _DIFFERENCE_STEP = 1e-5
 _LIMIT_IN_WORDS = {-np.inf: "minus infinity", 0: "zero", 1: "one", np.inf: "infinity"}
 _SIDE = {"minus infinity": -1, "zero": -1, "one": 1, "infinity": 1}
@@ -116,6 +117,18 @@ class PointFit:
         found = self.at_boundary(names)
         return [_SIDE.get(found.get(x, ""), 0) for x in names]
 
+    def _barely_informed(self, names: list[str]) -> list[str]:
+        """A steep coefficient may have a large error, and still be well known for its size."""
+        layout = self.spec.layout
+        vague = []
+        for name, error in zip(names, self.inner_errors(names), strict=True):
+            if not (name in layout.names and error > 1):
+                continue
+            is_steep = abs(layout.direction(name) @ self.theta) > _CLEARLY_NOT_ZERO * error
+            if not (name in layout.coefficients and is_steep):
+                vague.append(name)
+        return vague
+
     def doubts(self, names: list[str]) -> list[Doubt]:
         doubts = self.likelihood.doubts(self.theta[None])
         simplify = self.spec.family.simplification
@@ -138,9 +151,7 @@ class PointFit:
                 f"intervals or sample(), or {remedy}."
             )
         layout = self.spec.layout
-        errors = zip(names, self.inner_errors(names), strict=True)
-        wanted = set(layout.names) - auxiliary
-        if vague := [name for name, error in errors if error > 1 and name in wanted]:
+        if vague := [name for name in self._barely_informed(names) if name not in auxiliary]:
             doubts.append(
                 f"The data barely inform {', '.join(vague)}: the standard error exceeds 1 on the "
                 f"log scale. Use the profile intervals, {simplify}, or collect more rows."

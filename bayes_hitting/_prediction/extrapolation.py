@@ -75,8 +75,10 @@ def doubts_of_stresses(spec: Specification, theta: Array, schedule: Schedule) ->
                 continue
             text = f"This extrapolates: {name} = {value:g} lies {number(beyond, 3)} {side} the "
             text += f"tested range, {low:g} to {high:g}"
-            if high > low:
-                text += f"; that is {beyond / (high - low):.0%} of the range's width"
+            width = _distance_in_formula(spec, name, low, high)
+            if width > 0:
+                share = _distance_in_formula(spec, name, edge, value) / width
+                text += f"; in the formula that is {share:.0%} of the range's width"
             text += "."
             if applied.min() < edge < applied.max():
                 text += f" The time spent {side} that range caused next to no wear."
@@ -86,6 +88,12 @@ def doubts_of_stresses(spec: Specification, theta: Array, schedule: Schedule) ->
     if not doubts and _is_new_combination(spec, schedule, is_tested):
         doubts.append("This extrapolates: each stress was tested, but not in such a combination.")
     return doubts
+
+
+def _distance_in_formula(spec: Specification, stress: str, first: float, second: float) -> float:
+    """Under a power law, half the lowest voltage is much further off than it looks."""
+    terms = spec.covariates["drift"].rows_along({}, stress, np.array([first, second]))
+    return float(np.linalg.norm(terms[1] - terms[0]))
 
 
 def _is_new_combination(spec: Specification, schedule: Schedule, is_tested: Array) -> bool:

@@ -7,10 +7,7 @@ import numpy as np
 
 from ..._designs.model_free import BlindSpot, ModelFreeEffect, ModelFreeTest
 from ..._display import Result
-from ..._doubts import (
-    Doubt,
-    says_misfit,
-)
+from ..._doubts import Doubt, says_misfit
 from ..._hypotheses.bayes_factor import BayesFactor
 from ..._hypotheses.likelihood_ratio import LikelihoodRatioTest
 from ..._prediction.checks import Check
@@ -65,6 +62,16 @@ def is_contradicted(found: Evidence) -> bool:
 
 def warnings_of(*results: Result | Estimate | Posterior | None) -> list[Doubt]:
     return [doubt for result in results if result is not None for doubt in result.warnings]
+
+
+def warnings_of_ruled_out_model(found: Evidence) -> list[Doubt]:
+    """No figure and no conclusion rests on such a model, so these are only kept."""
+    weighed = found._distributions
+    if weighed is None or not weighed.own.is_ruled_out:
+        return []
+    own = warnings_of(found.estimate, found.posterior, found.test, found.bayes_factor)
+    of_others = weighed.doubts + warnings_of(found._test_of_rival)
+    return [doubt for doubt in own if doubt not in of_others]
 
 
 def model_fits(found: Evidence) -> bool:

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..._display import Block, Displayed, Text, as_html, folded
+from ..._doubts import held_back, warn
 from ..._inference.options import SamplingOptions, one_line_for
 from ..report import Report
 from . import wording
 from .appendix import details_of, plots_of, record_of
 from .decision import Conclusion, Decision, Ground, decide
-from .evidence import Evidence, facts_of
+from .evidence import Evidence, facts_of, warnings_of_ruled_out_model
 from .figures import table_of
 from .gathering import Question, gather
 from .glance import at_a_glance
@@ -90,8 +91,10 @@ class Verdict(Evidence, Displayed):
 def reach_verdict(
     model: "Model", question: Question, sampling: SamplingOptions, rng: np.random.Generator
 ) -> Verdict:
-    with one_line_for("verdict", sampling) as quiet:
+    with one_line_for("verdict", sampling) as quiet, held_back() as held:
         evidence = gather(model, question, quiet, rng)
+    moot = warnings_of_ruled_out_model(evidence)
+    warn(*(doubt for doubt in dict.fromkeys(held) if doubt not in moot))
     decision = decide(facts_of(evidence))
     return Verdict(**vars(evidence), conclusion=decision.conclusion, _ground=decision.ground)
 

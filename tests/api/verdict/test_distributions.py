@@ -69,6 +69,17 @@ def test_a_distribution_that_is_ruled_out_does_not_count(tmp_path, capsys):
     assert f"{b1.model:.0f}" not in printed
 
 
+def test_the_warnings_of_a_model_that_is_ruled_out_are_kept_but_not_issued():
+    """Early failures of a few units put the inverse Gaussian on its boundary."""
+    table = ideal_test(stats.weibull_min(0.4, scale=1e6), 100)
+    table = table.assign(event=table.stop < 1000, stop=table.stop.clip(upper=1000))
+    model = model_of(table)
+    with pytest.warns(bh.ResultWarning, match="on a boundary"):
+        model.mle()
+    verdict = model.verdict(method="mle", random_seed=1)  # here a warning would be an error
+    assert any("on a boundary" in doubt for doubt in verdict.warnings)
+
+
 def test_profile_limits_against_scipy():
     verdict = model_of(LARGE, distribution="weibull").verdict(
         at=USE, quantiles=[0.01], times=[2000], method="mle", random_seed=1
@@ -130,11 +141,13 @@ def test_the_priors_suit_a_steep_stress_and_are_saved(steep, distribution, tmp_p
     model = model_of(steep, distribution=distribution)
     with doubts_allowed():
         fit = model.mle()
+    assert not any(f"barely inform {EXPONENT}" in doubt for doubt in fit.warnings)
     posterior = sample(model)
     median = float(posterior.idata.posterior[EXPONENT].median())
     assert abs(median - fit.params[EXPONENT]) < fit.se[EXPONENT] / 2
     life = posterior.life({"volts": 20}, quantiles=[0.5])
     assert "lies 80 below the tested range, 100 to 120" in life.warnings[0]
+    assert f"{np.log(100 / 20) / np.log(120 / 100):.0%} of the range's width" in life.warnings[0]
 
     posterior.save(tmp_path / "fit.nc")
     again = bh.load(tmp_path / "fit.nc")
