@@ -1,5 +1,7 @@
 """`cure=True`: fits against an independent likelihood, invariances, and refusals."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import preliz as pz
@@ -7,6 +9,7 @@ import pytest
 from scipy import optimize, stats
 
 import bayes_hitting as bh
+from bayes_hitting._cli.main import main
 from bayes_hitting._inference.likelihood import likelihood_of
 
 from ..conftest import doubts_allowed
@@ -105,6 +108,23 @@ def test_the_nulls_remove_what_they_say():
     assert tests[0].statistic > tests[1].statistic > 15 > tests[2].statistic
     with pytest.raises(bh.InputError, match="null='proportional'"):
         model.likelihood_ratio_test(null="equal_drift")
+
+
+def test_the_command_line_fits_a_cure(tmp_path, capsys):
+    follow_up("bmt").to_csv(path := tmp_path / "bmt.csv", index=False)
+    flags = ["--design", "scheduled", "--cure", "--background", "--method", "mle", "--json"]
+    assert main(["fit", str(path), *flags, "--seed", "1"]) == 0
+    found = json.loads(capsys.readouterr().out)["mle"]
+    assert found["loglik"] == pytest.approx(mle(follow_up("bmt")).loglik)
+
+
+@pytest.mark.slow
+def test_compare_prefers_a_cure_where_survival_levels_off():
+    with doubts_allowed():
+        table = bh.compare(
+            bh.Model(follow_up("bmt"), **WITH_CURE), draws=200, random_seed=1, progressbar=False
+        )
+    assert table["aic"].idxmin() == table["probability"].idxmax() == "cure + background"
 
 
 def test_a_prior_on_delta_may_be_negative():

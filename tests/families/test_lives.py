@@ -120,13 +120,14 @@ def test_real_motors_against_scipy():
 
 
 @pytest.mark.slow
-def test_with_a_background(units, rng, interpreted):
+@each_distribution
+def test_with_a_background(distribution, units, rng, interpreted):
     with doubts_allowed():
-        model = model_of(units, "weibull", background=True)
+        model = model_of(units, distribution, background=True)
         fit = model.map()
     share, rate = fit.params[["background_share", "background_rate"]]
     main = law_at(100, model, fit.params)
-    other = stats.expon(scale=main.kwds["scale"] / fit.params["scale"] / rate)
+    other = stats.expon(scale=main.kwds["scale"] / fit.params[NAMES[distribution][0]] / rate)
 
     def lasting(time):
         return (1 - share) * main.sf(time) + share * other.sf(time)

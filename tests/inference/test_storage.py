@@ -181,9 +181,25 @@ def test_a_released_curve_whose_edges_were_cut_short():
     np.testing.assert_allclose(terms, posterior.idata.log_likelihood["pairs"][0], atol=1e-9)
 
 
-@pytest.mark.parametrize("name", ["format_4", "format_4_entry", "format_4_cure"])
+@pytest.mark.parametrize(
+    "name", ["format_4", "format_4_entry", "format_4_cure", "format_4_weibull"]
+)
 def test_format_4(name):
     with doubts_allowed():
         posterior = bh.load(FIXTURES / f"{name}.nc")
     terms = posterior._draws.density.likelihood.pointwise(posterior._draws.theta[0])
     np.testing.assert_allclose(terms, posterior.idata.log_likelihood["pairs"][0], atol=1e-9)
+
+
+def test_a_saved_life_keeps_its_priors():
+    with doubts_allowed():
+        posterior = bh.load(FIXTURES / "format_4_weibull.nc")
+    assert posterior.priors["drift[log(volts)]"] == "Normal(0, sd=20)"
+    assert posterior.priors["scale"].endswith("sd of log=5) at the failures' stress")
+
+
+def test_saved_trials_keep_their_labels():
+    with doubts_allowed():
+        model = bh.load(FIXTURES / "format_3_labels.nc").model
+    assert model._spec.design.labels.ravel().tolist() == [0, 1] * 6
+    assert model.model_free_test(term="odour", random_seed=1).pvalue > 0.05
