@@ -188,3 +188,16 @@ def peaked_trials(count, baseline, peak, width, rng):
         rates = baseline + (peak - baseline) * np.exp(-(((times - 0.2) / width) ** 2) / 2)
         trials.append(times[highest * rng.random(len(times)) < rates])
     return trials
+
+
+def regular_trials(count, cv, baseline, response, rng):
+    """A perfect integrate-and-fire neuron, which responds from 0.1 to 0.25 s."""
+    clock = np.array([-2, 0.1, 0.25, 0.5])
+    charge = np.cumsum([0, *np.diff(clock) * [baseline, response, baseline]])
+    trials = []
+    for _ in range(count):
+        intervals = rng.wald(1, cv**-2, int(2 * charge[-1]) + 50)
+        thresholds = np.cumsum(intervals) - rng.uniform(0, 10)
+        times = np.interp(thresholds[thresholds < charge[-1]], charge, clock)
+        trials.append(times[times > RATE_WINDOW[0]])
+    return trials

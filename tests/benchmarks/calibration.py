@@ -15,7 +15,7 @@ from .cures import cure_calibration, cure_on_real_studies, cure_shams
 from .grids import grids
 from .life_tests import formula_checks, lives, lives_to_sign, rounding
 from .modes import modes
-from .populations import observed_latencies, observed_peaks, screen_sizes
+from .populations import observed_latencies, observed_peaks, regular_neurons, screen_sizes
 from .responses import curves, shift_sizes
 from .running import failures, repeat, show
 from .second_opinions import disagreements, sham_intervals
@@ -259,6 +259,7 @@ if __name__ == "__main__":
             shift_sizes,
             observed_latencies,
             observed_peaks,
+            regular_neurons,
             screen_sizes,
             grids,
             lives,

@@ -5,7 +5,14 @@ import pandas as pd
 
 import bayes_hitting as bh
 
-from ..processes import PEAKED_CASES, RATE_CASES, RATE_WINDOW, evoked_trials, peaked_trials
+from ..processes import (
+    PEAKED_CASES,
+    RATE_CASES,
+    RATE_WINDOW,
+    evoked_trials,
+    peaked_trials,
+    regular_trials,
+)
 from .running import failures, repeat, show
 
 
@@ -48,6 +55,30 @@ def observed_peaks(pool):
         rows.append({"case": case, "median over the truth": np.median(ratios)})
         rows[-1] |= {"covers": peak.mean(), "peak time": peak_time.mean()}
     show("The observed peak of a bell (200 data sets, error of a coverage 0.015)", rows)
+
+
+def widths_by_both(count, cv, baseline, response, rng):
+    """Of the latency's interval in ms, and of the peak's as a factor."""
+    trials = regular_trials(count, cv, baseline, response, rng)
+    model = bh.Model.from_events(trials, window=RATE_WINDOW)
+    fitted = model.sample(500, chains=2, cores=1, random_seed=rng, progressbar=False).response()
+    observed = model.model_free_effect(random_seed=rng).table
+    if fitted.latency is None:
+        return [np.nan] * 4
+    latencies = (fitted.latency, observed.loc["latency"])
+    peaks = (fitted.peak, observed.loc["peak"])
+    with np.errstate(divide="ignore"):
+        factors = [x["upper"] / x["lower"] for x in peaks]
+    return [1000 * (x["upper"] - x["lower"]) for x in latencies] + factors
+
+
+def regular_neurons(pool):
+    names = ["latency, model", "latency, observed", "peak, model", "peak, observed"]
+    rows = []
+    for case in ((5, 0.2, 20, 40), (10, 0.2, 20, 10), (10, 0.5, 10, 40), (40, 0.5, 10, 40)):
+        widths = pd.DataFrame(repeat(pool, widths_by_both, 40, *case), columns=names).dropna()
+        rows.append({"case": case, "given by both": len(widths), **widths.median()})
+    show("Median widths of the intervals for regular neurons (40 data sets)", rows)
 
 
 def as_one_train(trials):
