@@ -201,3 +201,23 @@ def regular_trials(count, cv, baseline, response, rng):
         times = np.interp(thresholds[thresholds < charge[-1]], charge, clock)
         trials.append(times[times > RATE_WINDOW[0]])
     return trials
+
+
+def swinging_trials(count, rng):
+    """No response. Each trial's rate rises or falls steadily, by up to a factor of five."""
+    trials = []
+    for slope in rng.uniform(-4 / 3, 4 / 3, count):
+        times = np.sort(rng.uniform(*RATE_WINDOW, rng.poisson(200)))
+        trials.append(times[2 * rng.random(len(times)) < 1 + slope * times])
+    return trials
+
+
+def long_bursts(count, rng):
+    """No response. Bursts at 60 Hz and pauses at 3 Hz alternate, each for about half the window."""
+    trials = []
+    for _ in range(count):
+        switches = np.cumsum(rng.gamma(2, 0.25, 60)) - 10
+        times = np.sort(rng.uniform(*RATE_WINDOW, rng.poisson(60)))
+        is_in_burst = (np.searchsorted(switches, times) + rng.integers(2)) % 2 == 0
+        trials.append(times[is_in_burst | (rng.random(len(times)) < 3 / 60)])
+    return trials

@@ -5,7 +5,7 @@ import numpy as np
 import bayes_hitting as bh
 
 from ..conftest import sample
-from ..processes import RESPONSES, responding_pairs, retimed, trains
+from ..processes import RATE_WINDOW, RESPONSES, long_bursts, responding_pairs, retimed, trains
 from .running import failures, repeat, show
 
 SHORT = {"chains": 2, "draws": 500, "tune": 300}
@@ -64,6 +64,11 @@ def shift_test_rejects(kind, count, window, rng):
     return model.model_free_test(replicates=199, random_seed=rng).pvalue <= 0.05
 
 
+def rejects_long_bursts(count, rng):
+    model = bh.Model.from_events(long_bursts(count, rng), window=RATE_WINDOW, response=None)
+    return model.model_free_test(replicates=199, random_seed=rng).pvalue <= 0.05
+
+
 def shift_sizes(pool):
     rows = []
     for kind in ("Poisson", "regular", "bursty"):
@@ -73,4 +78,6 @@ def shift_sizes(pool):
         }
         rows.append({"intervals": kind, **rates})
         failures.extend([f"shift test, {kind}"] if max(rates.values()) > 0.05 + 4 * 0.007 else [])
+    rates = {f"{n} trials": repeat(pool, rejects_long_bursts, 1000, n).mean() for n in (5, 20, 200)}
+    rows.append({"intervals": "long bursts", **rates})
     show("Rejections of a true null by the shift test at 5% (1,000 data sets, error 0.007)", rows)

@@ -1,7 +1,8 @@
 """With no effect, a train looks alike wherever in its window the onset falls.
 
 So turning each trial around its window, as on a circle, gives the null law of a statistic while
-every burst and rhythm stays whole.
+every burst and rhythm stays whole. Only a slow swing of the rate is cut where the window's ends
+meet, and the longest runs allow for that.
 """
 
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from .largest_score import Judged, LargestScore
 from .trials import Trials
 
 _FEWEST_BINS = 4  # after the onset, for the times not to count as coarse
+_LONG_LENGTHS = 2  # of runs; in shorter ones a response itself would pass for excess variance
 _BATCH = 200  # replicates at a time, so that their scores stay in the processor's cache
 _MOST_SHIFTS = 10_000_000  # replicates times trials
 _MOST_CELLS = 2_000_000  # trials times bins, that are prepared at once
@@ -73,7 +75,7 @@ class ShiftScores(LargestScore):
         # A run past every trial's end gets no variance, and so no score.
         self._scales = np.where(variances > 1e-9, 1 / np.sqrt(variances + 1e-12), 0)
         unturned = [np.full((len(x.roots), 1), -x.first % x.size) for x in self._groups]
-        (self._observed,) = self._scores(unturned, 1)
+        self._observed = self._scores(unturned, 1)[0] / np.sqrt(self._excess_variances())
         self.doubts = []
         if self._bins.after_onset < _FEWEST_BINS:
             self.doubts.append(
@@ -81,6 +83,23 @@ class ShiftScores(LargestScore):
                 f"{number(self._bins.width)}, and the window ends at {trials.span[1]:g}. It may "
                 "miss a response."
             )
+
+    def _excess_variances(self) -> Array:
+        """How much more each long run varies between the trials than between their shifts.
+
+        A slow swing of the rate sets a window's halves further apart than any shifted halves.
+        """
+        counts, sums, squares = np.zeros((3, *self._scales.shape))
+        for group in self._groups:
+            start = -group.first % group.size
+            roots = group.roots[:, start : start + self._bins.after_onset] * group.inside
+            counts += len(roots) * group.inside
+            sums += roots.sum(axis=0, dtype=float)
+            squares += np.square(roots).sum(axis=0, dtype=float)
+        variances = (counts * squares - sums**2) / np.maximum(counts - 1, 1)
+        excess = np.maximum(variances * self._scales**2, 1)
+        excess[:, :-_LONG_LENGTHS] = 1
+        return excess
 
     def observed(self) -> Array:
         return _extremes(self._observed[None])[0]

@@ -9,7 +9,7 @@ from bayes_hitting._designs.trains.trials import Trials
 from bayes_hitting._laws.precision import DOUBLE
 
 from ... import reference
-from ...processes import evoked_trials
+from ...processes import RATE_WINDOW, evoked_trials, swinging_trials
 
 
 @pytest.mark.parametrize("is_of_conditions", [False, True])
@@ -32,3 +32,12 @@ def test_the_tail_errs_on_the_large_side(is_of_conditions, count, rate, burst, r
     assert bound > (20 - reference.Z * np.sqrt(20)) / 20_000
     if not is_of_conditions:
         assert bound < 0.05
+
+
+def test_a_slow_swing_of_the_rate_is_no_response(rng):
+    count = 800
+    rejected = 0
+    for _ in range(count):
+        trials = Trials.of(swinging_trials(30, rng), [RATE_WINDOW] * 30, DOUBLE)
+        rejected += ShiftScores(trials).judged(39, rng).pvalue <= 0.05
+    assert rejected <= 0.05 * count + reference.Z * np.sqrt(count * 0.05 * 0.95)
