@@ -193,7 +193,7 @@ def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
         latency, earliest, latest = found.latency
         ax.axvspan(earliest, latest, color=_draw.ORANGE, alpha=0.22, lw=0)
         for panel in panels:
-            panel.axvline(latency, color=_draw.ORANGE, lw=1, label=f"latency {latency:.3g}")
+            panel.axvline(latency, color=_draw.ORANGE, lw=1, label=f"fitted latency {latency:.3g}")
     away_from_one: Any = "lower left" if limits[0] * limits[1] < 1 else "upper left"
     ax.legend(frameon=False, loc="best" if len(panels) == 1 else away_from_one)
     return ax

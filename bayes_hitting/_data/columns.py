@@ -42,6 +42,8 @@ def column(table: pd.DataFrame, name: Hashable, if_absent: str = "") -> pd.Serie
     labels = list(table.columns)
     found = [i for i, label in enumerate(labels) if isinstance(name, Hashable) and label == name]
     found = found or [i for i, label in enumerate(labels) if folded(label) == folded(name)]
+    if not found and isinstance(name, list):
+        raise InputError(f"Name one column here, and not the list {shown(name)}.")
     if not found:
         advice = f"{suggest(name, labels)} {if_absent}".rstrip()
         raise InputError(f"There is no column {shown(name)}. {advice}")

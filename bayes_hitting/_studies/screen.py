@@ -28,7 +28,7 @@ _MOST_WAITING = 64  # units that an executor holds at once
 
 
 class _Units(NamedTuple):
-    label: Hashable  # of their index
+    labels: list[Hashable]  # of their index
     size: int
     spikes: Iterator[tuple[Hashable, Any]]  # each is fetched only when its turn comes
     doubts: list[str]
@@ -36,7 +36,7 @@ class _Units(NamedTuple):
 
 def screen(
     spikes: Any,
-    unit: str = "unit",
+    unit: str | Sequence[str] = "unit",
     by: str | Sequence[str] | None = None,
     time: str = "time",
     onset: ArrayLike | str = 0.0,
@@ -57,8 +57,8 @@ def screen(
     spikes : DataFrame, dict, Series or list
         A table with a row for each spike; or each unit's spikes, by its name or position, in any
         form that `Model.from_events` takes.
-    unit : str
-        A table's column that tells the units apart.
+    unit : str or list of str
+        A table's columns that tell the units apart.
     by, time, onset, window, trials
         As in `Model.from_events`.
     condition : str, optional
@@ -115,18 +115,22 @@ def screen(
         for each in _screened(units.spikes, protocol, executor):
             found.append(each)
             bar.update()
-    table, doubts = _as_table(found, units.label, condition)
+    table, doubts = _as_table(found, units.labels, condition)
     warn(*doubts)
     table.attrs["warnings"] = [str(doubt) for doubt in units.doubts + doubts]
     return table
 
 
-def _units_in_table(table: pd.DataFrame, unit: str, protocol: Protocol) -> tuple[_Units, Protocol]:
+def _units_in_table(table: pd.DataFrame, unit: Any, protocol: Protocol) -> tuple[_Units, Protocol]:
     """A mistake in the call is refused here, and is not left to spoil every unit."""
     if table.empty:
         raise InputError("The table has no rows.")
-    names = columns.column(table, unit, if_absent="Name the units' column with unit= (--unit).")
-    columns.require_filled(names, "Say which unit the spike belongs to.")
+    given = list(unit) if isinstance(unit, list | tuple) and unit else [unit]
+    remedy = "Name the units' column with unit= (--unit)."
+    names = [columns.column(table, name, if_absent=remedy).reset_index(drop=True) for name in given]
+    labels = [values.name for values in names]
+    for values in names:
+        columns.require_filled(values.set_axis(table.index), "Say which unit the spike belongs to.")
     times = columns.column(table, protocol.time)
     used = [times.name]
     if protocol.trials is None:
@@ -134,22 +138,16 @@ def _units_in_table(table: pd.DataFrame, unit: str, protocol: Protocol) -> tuple
         for name in (protocol.onset, protocol.condition):
             if isinstance(name, str):
                 columns.column(table, name)
-        protocol = replace(protocol, by=[key for key in keys if key != names.name])
+        protocol = replace(protocol, by=[key for key in keys if key not in labels])
         if keys and not columns.blank(times).any():
-            per_unit = table.groupby([names.name, *protocol.by], observed=True).size()
-            protocol = replace(
-                protocol, most_trials=per_unit.index.get_level_values(0).value_counts().max()
-            )
-        used = [name for name in table.columns if name != names.name]
+            each_trial = table[[*labels, *protocol.by]].drop_duplicates()
+            protocol = replace(protocol, most_trials=each_trial.value_counts(labels).max())
+        used = [name for name in table.columns if name not in labels]
 
-    positions = (
-        pd.Series(np.arange(len(table)))
-        .groupby(names.reset_index(drop=True), observed=True)
-        .indices
-    )
+    positions = pd.Series(np.arange(len(table))).groupby(names, observed=True).indices
     chosen = table.columns.get_indexer_for(pd.Index(used).unique())
     spikes = ((name, table.iloc[own, chosen]) for name, own in positions.items())
-    return _Units(names.name, len(positions), spikes, tables.warnings_of(table)), protocol
+    return _Units(labels, len(positions), spikes, tables.warnings_of(table)), protocol
 
 
 def _keys_of_trials(table: pd.DataFrame, by: str | Sequence[str] | None) -> list[Hashable]:
@@ -174,7 +172,7 @@ def _units_by_name(spikes: Any, protocol: Protocol) -> _Units:
         raise InputError("condition= names a column of trials=, so give that table too.")
     if protocol.trials is None and isinstance(protocol.onset, str):
         raise InputError(f"onset={shown(protocol.onset)} names a column of trials=, so give that.")
-    return _Units("unit", len(spikes), iter(spikes.items()), [])
+    return _Units(["unit"], len(spikes), iter(spikes.items()), [])
 
 
 def _screened(
@@ -200,7 +198,7 @@ def _screened(
 
 
 def _as_table(
-    found: list[tuple[Hashable, Screened]], label: Hashable, condition: str | None
+    found: list[tuple[Hashable, Screened]], labels: list[Hashable], condition: str | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """A doubt that all the units share is one warning, and any other a note."""
     tested = [unit for _, unit in found if any("pvalue" in row for row in unit.rows.values())]
@@ -212,13 +210,18 @@ def _as_table(
     for name, unit in found:
         own = [printable(doubt) for doubt in unit.doubts if doubt not in shared]
         for level, row in unit.rows.items():
-            keys.append((name, level))
+            key = list(name) if len(labels) > 1 and isinstance(name, tuple) else [name]
+            if condition is not None:
+                key.append(level)
+            keys.append(key)
             rows.append(row | {"note": " ".join(filter(None, [row["note"], *own]))})
 
-    if condition is None:
-        index = pd.Index([name for name, _ in keys], name=label, tupleize_cols=False)
+    if condition is not None:
+        labels = [*labels, condition]
+    if len(labels) == 1:
+        index = pd.Index([name for (name,) in keys], name=labels[0], tupleize_cols=False)
     else:
-        index = pd.MultiIndex.from_tuples(keys, names=[label, condition])
+        index = pd.MultiIndex.from_tuples(map(tuple, keys), names=labels)
     table = pd.DataFrame(rows, index).reindex(columns=["pvalue", "qvalue", *_FIGURES, "note"])
     table["qvalue"] = _qvalues(table["pvalue"].to_numpy())
     if condition is not None:

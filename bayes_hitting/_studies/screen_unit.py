@@ -16,7 +16,6 @@ from .._designs.trains.conditions import ConditionScores
 from .._designs.trains.cutting import checked_window, cut_into_trials
 from .._designs.trains.observed import labels_in
 from .._designs.trains.rate import ObservedRate
-from .._designs.trains.recording import MARKS_NO_EVENT
 from .._designs.trains.schedule import TrialTable
 from .._designs.trains.shift_test import ShiftScores
 from .._designs.trains.trials import Trials
@@ -91,9 +90,7 @@ class Protocol:
         trials, sources, doubts = cut_into_trials(recording, window, is_for_fit=False)
         if not len(sources):
             raise InputError("No onset lies within its recording.")
-        # A screen asks for rows with an empty time, for its silent trials.
-        of_reading = [doubt for doubt in recording.doubts if MARKS_NO_EVENT not in doubt]
-        return trials, recording.steady.iloc[sources], of_reading + doubts
+        return trials, recording.steady.iloc[sources], recording.doubts + doubts
 
     def _conditions(self, by_trial: pd.DataFrame) -> dict[Hashable, np.ndarray]:
         """Each one's trials, under the label that the table gives it."""

@@ -145,3 +145,18 @@ def test_a_unit_that_was_lost_is_noted(units):
     early = units["=both"][units["=both"] < TRIALS.start[20] - 1]
     found = bh.screen([early, units["=both"]], trials=TRIALS, onset="start", window=RATE_WINDOW)
     assert "no spike in 40 trials" in found.note[0]
+
+
+def test_several_columns_may_name_a_unit(long):
+    sessions = pd.concat([long.assign(day=1), long.assign(day=2)])
+    table = bh.screen(sessions, **LONG | {"unit": ["day", "neuron"]})
+    assert table.index.names == ["day", "neuron", "object"]
+    alone = bh.screen(long, **LONG)
+    pd.testing.assert_series_equal(table.loc[2, "baseline_rate"], alone["baseline_rate"])
+    with pytest.raises(bh.InputError, match="Name one column"):
+        bh.screen(long, **LONG | {"condition": ["object", "start"]})
+
+
+def test_spikes_in_another_unit_than_the_trials(units):
+    with pytest.warns(bh.ResultWarning, match="may be in different units"):
+        bh.screen([1000 * units["neither"]], **BY_UNIT)

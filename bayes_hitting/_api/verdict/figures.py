@@ -125,7 +125,10 @@ class Landmark(Figure):
             return self.second is None
         model, second = self._compared()
         is_vaguer = model.error > _CLEARLY_VAGUER * second.error
-        return super().is_by_model and (self.model_fits or not is_vaguer)
+        is_inside = second.lower <= model.estimate <= second.upper
+        if is_vaguer and not (self.model_fits and is_inside):
+            return False
+        return super().is_by_model
 
 
 def table_of(figures: dict[str, Figure]) -> pd.DataFrame:

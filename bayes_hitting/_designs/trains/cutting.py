@@ -18,6 +18,7 @@ _MISSING_EVENTS = 20
 _SILENT_SHARE = 0.05
 _FULL_STEP = 10  # events; a step that should hold so many is not empty by chance
 _LONG_SILENCE = 1.5  # times the longest interval
+_MISSING_TRIALS = 10  # that chance does not explain
 _OVERRUNS = "a window that runs past the recording. It is cut short there."
 _OVERLAPS = (
     "a window that overlaps another. Each event counts once: a window ends at the next onset, and "
@@ -94,7 +95,7 @@ def cut_into_trials(
     doubts = [_report(names, problem) for problem, names in reports.items() if names]
     if trials.times.size:
         trials = _without_unstamped_ends(trials)
-        doubts += of_storage + _doubts_of_silence(trials)
+        doubts += of_storage + _doubts_of_silence(trials) + _doubts_of_missing_trials(trains)
     return trials, np.array([cut.source for cut in kept], dtype=int), doubts
 
 
@@ -167,6 +168,19 @@ def _cuts(train: Train, start: float, end: float, precision: Precision) -> Itera
             overruns=overruns_before or overruns_after,
         )
         free_from = min(onset + ends, following)
+
+
+def _doubts_of_missing_trials(trains: list[Train]) -> list[str]:
+    """Chao's estimate of the trials with no event, from those with one and those with two."""
+    if any(len(train.onsets) != 1 for train in trains):
+        return []
+    with_none, with_one, with_two, *_ = np.bincount([len(x.times) for x in trains], minlength=3)
+    if with_none or not with_two or with_one**2 / (2 * with_two) < _MISSING_TRIALS:
+        return []
+    return [
+        f"{with_one} trials have one event, but no trial has none. If the silent trials were left "
+        "out, the rates are too high: give each a row with an empty time, or an empty array."
+    ]
 
 
 def _doubts_of_silence(trials: Trials) -> list[str]:

@@ -1,7 +1,6 @@
 """A response's latency, peak and duration from the observed rate; see docs/numerics.md."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -10,51 +9,19 @@ from ..._display import number
 from ..._laws.numerics import Array
 from ..model_free import LEVEL
 from .bins import Bins, canonical_order
+from .change_points import TINY, Found, Totals, first_response
 from .trials import Trials
 
 FIGURES = ("baseline_rate", "latency", "peak_time", "peak", "duration")
 _BINS = 256  # after the onset, at most
-_ROUGH_STARTS = 32  # of the runs in the first search
-_ROUGH_LENGTHS = (1, 2, 3, 5, 8, 12, 20, 32)  # in steps between those starts
-_CLEAR_GAIN = 12.0  # in log-likelihood, which steady events hardly reach
-_AS_GOOD = 2.0  # a loss of log-likelihood that does not tell two ends apart
 _BANDWIDTHS = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32)  # as shares of the duration
 _SHARPER = 0.5  # of the best bandwidth
 _EVENTS_IN_A_BANDWIDTH = 10  # at least, or a gap between two events would pass for a pause
 _ENDS_OF_A_RUN = 2
 _FEWEST_TRIALS = 5
 _MOST_WEIGHTS = 2_000_000  # resamples times trials, at once
-_TINY = np.float32(1e-12)
 _NO_LIMITS = (np.nan, np.nan, np.nan)
 Figure = tuple[float, float, float]  # the estimate, and its lower and upper limit
-
-
-class _Totals(NamedTuple):
-    """Of some samples of the trials: from the baseline's start up to each edge of the bins."""
-
-    events: Array  # (samples, bins + 1)
-    watched: Array  # in bins
-    fit: Array  # of one rate for all that time
-
-    @classmethod
-    def of(cls, counts: Array, watched: Array) -> "_Totals":
-        events = counts.cumsum(axis=1)
-        watched = watched.cumsum(axis=1)
-        return cls(events, watched, _fit(events, watched))
-
-    def at(self, edges: Array) -> "_Totals":
-        """The same edges for all the samples, or a row for each."""
-        if edges.ndim == 1:
-            return _Totals(*(x.take(edges, axis=1) for x in self))
-        return _Totals(*(np.take_along_axis(x, edges, axis=1) for x in self))
-
-
-class _Span(NamedTuple):
-    """In each sample, as edges of the bins."""
-
-    start: Array
-    end: Array
-    outlasts: Array  # the window
 
 
 class ObservedRate:
@@ -106,6 +73,12 @@ class ObservedRate:
                 "The response starts at the onset, so it has no latency to speak of: at most "
                 f"{number(latest, 3)}. If it began earlier, check the onset's time."
             )
+        if not np.isnan(latency) and self._response.later is not None:
+            later = self._origin + self._response.later * self._bins.width
+            doubts.append(
+                f"These figures are of the first phase, and a larger change follows near "
+                f"{number(later, 2)}. Look at the histogram."
+            )
         if len(self._counts) < _FEWEST_TRIALS:
             doubts.append(
                 "The limits come from resampling the trials, so with fewer than "
@@ -129,10 +102,12 @@ class ObservedRate:
         counts, watched = np.hsplit(np.vstack(sums), 2)
         return counts, watched
 
+    @cached_property
+    def _response(self) -> Found:
+        return first_response(Totals.of(*self._samples), self._dispersion, self._rng)
+
     def _of_response(self, baseline: Figure) -> dict[str, Figure]:
-        counts, watched = self._samples
-        sign = _direction(_Totals.of(counts[:1], watched[:1]), self._dispersion)
-        span = _span(_Totals.of(counts, watched), sign, self._rng)
+        sign, span, _ = self._response
         durations = np.where(span.outlasts, np.inf, span.end - span.start)
         peak_bins, peak = self._peak(int(span.start[0]), int(span.end[0]), sign, baseline)
         return {
@@ -146,7 +121,7 @@ class ObservedRate:
     def _dispersion(self) -> float:
         """How much more than Poisson's the baseline's counts vary between trials."""
         counts = self._counts[:, 0]
-        return max(float(counts.var() / max(counts.mean(), _TINY)), 1.0)
+        return max(float(counts.var() / max(counts.mean(), TINY)), 1.0)
 
     def _as_times(self, in_bins: Array, origin: float) -> Figure:
         estimate, lower, upper = _limits(in_bins)
@@ -158,11 +133,12 @@ class ObservedRate:
         during = slice(1 + start, 1 + end)
         counts, watched = self._samples
         at_baseline = baseline[0] * self._bins.width * watched[0, during].mean()
-        narrowest = _EVENTS_IN_A_BANDWIDTH / np.max([counts[0, during].mean(), at_baseline, _TINY])
+        narrowest = _EVENTS_IN_A_BANDWIDTH / np.max([counts[0, during].mean(), at_baseline, TINY])
         bandwidth = _best_bandwidth(self._counts[:, during], self._watched[:, during], narrowest)
         rates = _smoothed(counts[:, during], watched[:, during], bandwidth)
         positions = np.argmax(sign * rates, axis=1)
         peak = float(rates[0, positions[0]])
+        positions[0] = _middle_of_peak(rates, peak)
         mildest = _mildest_peaks(rates, peak, float(watched[0, during].sum()), sign)
         # Smoothing blunts a peak, so the limit away from the baseline smooths less.
         sharper = _smoothed(counts[:, during], watched[:, during], _SHARPER * bandwidth)
@@ -184,6 +160,14 @@ class ObservedRate:
             upper = _rate_limits(np.zeros(1), watched[:1, during].sum(1) * self._bins.width)[2]
             upper /= baseline[0]
         return start + positions, (ratio, lower, upper)
+
+
+def _middle_of_peak(rates: Array, peak: float) -> int:
+    """Of the bins that could be the peak's. On a plateau the most extreme one is mostly an edge."""
+    roots = np.sqrt(rates)
+    errors = np.median(roots.std(axis=0)) + TINY
+    weights = np.exp(-np.minimum(((roots[0] - np.sqrt(peak)) / errors) ** 2, 60) / 2)
+    return int(np.searchsorted(np.cumsum(weights), weights.sum() / 2))
 
 
 def _mildest_peaks(rates: Array, peak: float, watched: float, sign: int) -> Array:
@@ -215,86 +199,12 @@ def _rate_limits(counts: Array, times: Array) -> Figure:
         return _limits(counts.astype(float) / times)
 
 
-def _fit(events: Array, watched: Array) -> Array:
-    """The Poisson log-likelihood of a constant rate, but for terms that cancel."""
-    fit = (np.abs(events) + _TINY) / (np.abs(watched) + _TINY)
-    np.log(fit, out=fit)
-    fit *= events
-    return fit
-
-
-def _gains(start: _Totals, end: _Totals, sign: int) -> Array:
-    """In Poisson log-likelihood, if a run has its own rate against all the time before it.
-
-    It is 0 where the rate changes the other way, and for a run that ends before it starts.
-    """
-    events = end.events - start.events
-    watched = end.watched - start.watched
-    gains = _fit(events, watched)
-    gains += start.fit
-    gains -= end.fit
-    is_that_way = events * (sign * start.watched) > (sign * start.events) * watched
-    gains *= is_that_way & (watched > 0)
-    return gains
-
-
-def _best_run(totals: _Totals, sign: int) -> tuple[Array, Array, Array]:
-    """A rough search. Each sample's gain, and the run's start and end."""
-    count = totals.events.shape[1] - 1
-    step = -(-count // _ROUGH_STARTS)
-    starts, lengths = np.meshgrid(np.arange(0, count, step), step * np.array(_ROUGH_LENGTHS))
-    runs = np.unique(starts * (count + 1) + np.minimum(starts + lengths, count))
-    starts, ends = np.divmod(runs, count + 1)
-    gains = _gains(totals.at(starts), totals.at(ends), sign)
-    best = gains.argmax(axis=1)
-    return gains.max(axis=1), starts[best], ends[best]
-
-
-def _change(observed: _Totals, sign: int) -> tuple[float, int]:
-    """The best run's gain and start. The end of a rise is no fall, nor that of a fall a rise."""
-    (gain,), start, end = _best_run(observed, sign)
-    baseline, before, after = (observed.at(edge) for edge in (np.zeros(1, int), start, end))
-    events = baseline.events + after.events - before.events
-    watched = baseline.watched + after.watched - before.watched
-    against_baseline = _gains(baseline, _Totals(events, watched, _fit(events, watched)), sign)
-    if against_baseline.item() < _AS_GOOD:
-        gain = min(gain, against_baseline.item())
-    return float(gain), int(start[0])
-
-
-def _direction(observed: _Totals, dispersion: float) -> int:
-    """That of the larger change; but of a clear rise and a clear fall, that of the first."""
-    rise, rise_start = _change(observed, 1)
-    fall, fall_start = _change(observed, -1)
-    if min(rise, fall) > _CLEAR_GAIN * dispersion and rise_start != fall_start:
-        return 1 if rise_start < fall_start else -1
-    return 1 if rise >= fall else -1
-
-
-def _span(totals: _Totals, sign: int, rng: np.random.Generator) -> _Span:
-    edges = np.arange(totals.events.shape[1])
-    _, start, end = _best_run(totals, sign)
-    start = _gains(totals, totals.at(end[:, None]), sign).argmax(axis=1)
-    by_end = _gains(totals.at(start[:, None]), totals, sign)
-    end = np.maximum(by_end.argmax(axis=1), start + 1)
-    outlasts = by_end[:, -1] > by_end.max(axis=1) - _AS_GOOD
-
-    # The best change point jumps between a few events, and so varies too little in resamples. The
-    # estimate is the median of its likelihood, and each resample draws from its own.
-    by_start = _gains(totals, totals.at(end[:, None]), sign)
-    weights = np.exp(np.maximum(by_start - by_start.max(axis=1, keepdims=True), -60))
-    running = np.cumsum(weights * (edges < end[:, None]), axis=1)
-    shares = np.append(0.5, rng.random(len(end) - 1))
-    start = np.sum(running < shares[:, None] * running[:, -1:], axis=1)
-    return _Span(start, end, outlasts)
-
-
 def _smoothed(counts: Array, watched: Array, bandwidth: float) -> Array:
     """Each row's rates, under a Gaussian kernel."""
     bins = np.arange(counts.shape[1])
     squares = np.minimum((bins / bandwidth) ** 2, 60)
     kernel = np.exp(-squares / 2).astype(np.float32)[np.abs(np.subtract.outer(bins, bins))]
-    return counts @ kernel / np.maximum(watched @ kernel, _TINY)
+    return counts @ kernel / np.maximum(watched @ kernel, TINY)
 
 
 def _best_bandwidth(counts: Array, watched: Array, narrowest: float) -> float:

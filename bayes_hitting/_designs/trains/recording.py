@@ -17,8 +17,6 @@ _MOST_LABELS = 500  # a column with more fractions than this is a measurement
 _NAMES_TRAINS = re.compile(r"trial|sweep|repe[at]|neuron|unit|cell|cluster|channel")
 _NAMES_ONSETS = re.compile(r".*onset.*|stim(ulus)?.?(on|start|times?)(.?time)?|(cue|trigger).?time")
 
-MARKS_NO_EVENT = "Such a row marks no event."
-
 
 class Train(NamedTuple):
     name: str
@@ -84,16 +82,18 @@ def recording_in_table(
         named.insert(1, onset)
     used = [columns.time_column(table, name) for name in named]
     doubts = written_times.doubts_of_units(used)
-    if untimed := np.isnan(times).sum():
-        first_row = columns.row_name(table.index, int(np.argmax(np.isnan(times))))
-        doubts.append(
-            f"Column {shown(time)} is empty in {counted(untimed, 'row')}, from {first_row}. "
-            f"{MARKS_NO_EVENT}"
-        )
     if onsets is None:
         trials = numbers
     else:
         trials = _numbered([numbers, onsets], len(table))
+    # Alone in its trial, such a row is the way to list a trial with no event.
+    is_untimed = np.isnan(times) & pd.Series(trials).duplicated(keep=False).to_numpy()
+    if untimed := is_untimed.sum():
+        first_row = columns.row_name(table.index, int(np.argmax(is_untimed)))
+        doubts.append(
+            f"Column {shown(time)} is empty in {counted(untimed, 'row')}, from {first_row}. Such a "
+            "row marks no event."
+        )
     others = table.loc[:, ~table.columns.isin([values.name for values in used])]
     steady = np.array([_is_steady(values, trials) for _, values in others.items()], dtype=bool)
     varying = others.loc[:, ~steady]

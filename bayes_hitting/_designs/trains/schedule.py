@@ -13,6 +13,7 @@ from .recording import Recording
 
 # The trials were recorded by definition, however silent a unit was around them.
 _ALWAYS = (-np.finfo(float).max, np.finfo(float).max)
+_FAR_LONGER = 300
 
 
 class TrialTable(NamedTuple):
@@ -54,4 +55,13 @@ class TrialTable(NamedTuple):
         train = train._replace(sources=self.rows)
         if np.isinf(train.recorded[1]):
             train = train._replace(recorded=_ALWAYS)
-        return recording._replace(trains=[train], steady=self.table), unit
+        doubts = recording.doubts + self._doubts_of_unit(train.times)
+        return recording._replace(trains=[train], steady=self.table, doubts=doubts), unit
+
+    def _doubts_of_unit(self, times: Array) -> list[str]:
+        if not (times.size and 0 < _FAR_LONGER * np.ptp(self.onsets) < np.ptp(times)):
+            return []
+        return [
+            f"The events span over {_FAR_LONGER} times as long as the trials, so the two may be in "
+            "different units. Divide samples or milliseconds, if the trials are in seconds."
+        ]

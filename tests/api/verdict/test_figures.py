@@ -134,7 +134,8 @@ def test_a_horizon_before_the_first_event_contradicts_nothing():
 @pytest.mark.parametrize(
     ("model", "second", "fits", "agrees", "source"),
     [
-        ((3.5, 2.3, 5.1), (3.0, 2.6, 3.4), True, True, "model"),
+        ((3.3, 2.3, 5.1), (3.0, 2.6, 3.4), True, True, "model"),
+        ((3.5, 2.3, 5.1), (3.0, 2.6, 3.4), True, True, "model-free"),
         ((3.5, 2.3, 5.1), (3.0, 2.6, 3.4), False, True, "model-free"),
         ((1.8, 1.2, 2.5), (2.5, 1.0, 2.5), True, True, "model"),
         ((1.8, 1.2, 2.5), (2.5, 1.0, 2.5), False, False, "model-free"),

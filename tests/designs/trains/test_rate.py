@@ -2,6 +2,7 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -135,3 +136,50 @@ def test_the_end_of_a_rise_is_no_fall(rng):
     table = observed(trials, (-0.015, 0.4)).table
     assert table.estimate["peak"] > 2
     assert table.estimate["latency"] < 0.03
+
+
+def in_phases(rates, rng):
+    """The rates hold before 0.05, until 0.1, until 0.3, until 0.4, and from then on."""
+    edges = [-0.5, 0.05, 0.1, 0.3, 0.4, 0.5]
+    pieces = list(zip(edges[:-1], edges[1:], rates, strict=True))
+    return [
+        np.concatenate([rng.uniform(a, b, rng.poisson(rate * (b - a))) for a, b, rate in pieces])
+        for _ in range(100)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rates", "peak", "duration", "is_followed"),
+    [
+        ([20, 60, 20, 100, 20], 3, 0.05, True),
+        ([20, 2, 20, 100, 20], 0.1, 0.05, True),
+        ([5, 15, 15, 200, 5], 40, 0.35, False),
+        ([20, 100, 20, 50, 20], 5, 0.05, False),
+    ],
+)
+def test_the_latency_is_that_of_the_first_phase(rates, peak, duration, is_followed, rng):
+    found = observed(in_phases(rates, rng))
+    for name, value in {"latency": 0.05, "peak": peak, "duration": duration}.items():
+        estimate, lower, upper = found.table.loc[name]
+        assert abs(estimate - value) < reference.Z * min(upper - lower, 2 * value) / 3.92
+    assert found.table.estimate["latency"] < 0.1
+    assert any("a larger change follows near 0.3" in x for x in found.warnings) == is_followed
+
+
+def test_the_peak_of_a_plateau_is_seldom_at_its_edge(rng):
+    times = [
+        observed(evoked_trials(40, 10, 40, 1, rng)).table.estimate["peak_time"] for _ in range(12)
+    ]
+    assert np.median(np.abs(np.array(times) - 0.175)) < 0.075 / 2
+
+
+def test_silent_trials_that_were_left_out_are_warned_of(rng):
+    trials = evoked_trials(200, 0.5, 3, 1, rng)
+    with pytest.warns(bh.ResultWarning, match="no trial has none"):
+        bh.Model.from_events([x for x in trials if x.size], window=RATE_WINDOW)
+    table = pd.DataFrame({"trial": range(200), "time": trials}).explode("time")
+    with pytest.warns(bh.ResultWarning, match="no event in its window") as issued:
+        bh.Model.from_events(table.astype(float), window=RATE_WINDOW)
+    assert len(issued) == 1
+    with pytest.warns(bh.ResultWarning, match="is empty in 1 row"):
+        bh.Model.from_events({"time": [np.nan, *rng.uniform(-0.5, 0.5, 9)]}, window=RATE_WINDOW)
