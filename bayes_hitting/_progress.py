@@ -9,6 +9,7 @@ from typing import Any
 
 _PATIENCE = 2.0  # seconds
 _TICK = 0.25  # seconds
+_SLOWER_IN_A_LOG = 8  # which keeps every tick
 _ACTIVITIES: ContextVar[list[str] | None] = ContextVar(
     "activities", default=None
 )  # outermost first
@@ -63,6 +64,7 @@ def _tick(names: list[str], is_done: threading.Event) -> None:
     from tqdm import tqdm
 
     waited = _PATIENCE
+    tick = _TICK if _is_watched() else _SLOWER_IN_A_LOG * _TICK
     with tqdm(bar_format="{desc}", leave=False) as line:
         while not line.disable:
             first, *others = list(names)
@@ -70,5 +72,5 @@ def _tick(names: list[str], is_done: threading.Event) -> None:
             if others:
                 doing += f": {others[-1]}"
             line.set_description_str(f"{doing} ({waited + line.format_dict['elapsed']:.0f} s)")
-            if is_done.wait(_TICK):
+            if is_done.wait(tick):
                 break

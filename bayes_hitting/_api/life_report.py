@@ -1,7 +1,7 @@
 """One distribution's mean life and acceleration factors, which the command line adds."""
 
 from .._display import without_warnings
-from .._families.lives import IN_WORDS
+from .._doubts import warn
 from .._prediction.life import Summariser, life
 from .report import Report, fields
 from .verdict.result import Verdict
@@ -24,5 +24,13 @@ def add_life(report: Report, verdict: Verdict) -> None:
         **fields(found, "mean", "quantiles", "acceleration"),
     }
     if weighed.check.passed:
-        heading, *rest = without_warnings(found)
-        report.details += [heading, f"With the {IN_WORDS[distribution]} life alone:", *rest]
+        report.details += without_warnings(found)
+
+
+def warn_if_saving_a_ruled_out_life(verdict: Verdict) -> None:
+    weighed = verdict._distributions
+    if weighed is not None and weighed.own.is_ruled_out:
+        warn(
+            f"--save keeps the {weighed.own.name} fit, which the data rule out. To save the best "
+            f"one, give --distribution {weighed.best.distribution}."
+        )

@@ -243,7 +243,7 @@ class Model(Displayed):
         cls,
         table: pd.DataFrame,
         unit: str = "unit",
-        start: str = "start",
+        start: str | int = "start",
         stop: str = "stop",
         event: str | None = None,
         *,
@@ -269,7 +269,8 @@ class Model(Displayed):
         unit, start, stop : str
             The columns of the unit's name and of the segment's limits. A unit's segments must
             follow each other with no gap or overlap. A first start above 0 is a delayed entry:
-            the unit is known to have lasted until then, under that segment's covariates.
+            the unit is known to have lasted until then, under that segment's covariates. If each
+            row is one unit's whole life, give `start=0`, and no `unit`.
         event : str, optional
             As in `Model`. Only a unit's last segment can end in its event.
         drift : str, optional
@@ -292,8 +293,8 @@ class Model(Displayed):
         --------
         >>> hours = [410, 560, 690, 820, 1000, 95, 120, 160, 185, 240]
         >>> table = pd.DataFrame({"stop": hours, "celsius": [100] * 5 + [130] * 5})
-        >>> table = table.assign(unit=range(10), start=0, event=table["stop"] < 1000)
-        >>> model = bh.Model.from_segments(table, drift="arrhenius(celsius)")
+        >>> table["event"] = table["stop"] < 1000
+        >>> model = bh.Model.from_segments(table, start=0, drift="arrhenius(celsius)")
         >>> f"{model.mle().params['drift[arrhenius(celsius)]']:.1f} eV"
         '0.7 eV'
         """

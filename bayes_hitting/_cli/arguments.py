@@ -199,7 +199,12 @@ def _add_screen(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument_group("columns and files").add_argument
     purpose = "counted from the onset"
     flag("--window", type=float, nargs=2, required=True, metavar=("START", "END"), help=purpose)
-    flag("--unit", default="unit", metavar="COLUMN", help="tells neurons apart (default: unit)")
+    flag(
+        "--unit",
+        default="unit",
+        metavar="COLUMN",
+        help="tells neurons apart; 'a,b' (default: unit)",
+    )
     flag("--by", action=_Once, metavar="COLUMN", help="tells trials apart; 'a,b' (default: trial)")
     flag("--time", default="time", metavar="COLUMN", help="of the spikes (default: time)")
     flag("--onset", metavar="COLUMN", help="or one time, or several as in 10,20,30 (default: 0)")

@@ -83,7 +83,7 @@ def fit(options: Namespace) -> Report:
     model = model_from(options)
     sampling = sampling_from(options)
     # Late, as these are slow to import.
-    from .._api.life_report import add_life
+    from .._api.life_report import add_life, warn_if_saving_a_ruled_out_life
     from .._api.verdict.result import report_on
 
     verdict = model.verdict(
@@ -98,6 +98,8 @@ def fit(options: Namespace) -> Report:
     )
     report = report_on(verdict, f"Fit of {source_name(options)}")
     add_life(report, verdict)
+    if options.save:
+        warn_if_saving_a_ruled_out_life(verdict)
     return report
 
 

@@ -46,6 +46,8 @@ def model_from(options: Namespace) -> Model:
     if _given(options, _SEGMENTS):
         settings = _settings(table, options, "segments", (*_SEGMENTS, *_RECORDING, "unit", "start"))
         settings.pop("segments", None)
+        if options.start == "0" and not columns.has_column(table, "0"):
+            settings["start"] = 0
         return Model.from_segments(table, **settings)
     if _given(options, _TRAINS):
         settings = _settings(table, options, "whole trains", (*_TRAINS, *_INTERVENTION))
@@ -171,7 +173,7 @@ def screen_from(options: Namespace) -> pd.DataFrame:
         onset = _numbers(onset) or onset
     return screen(
         spikes,
-        unit=options.unit,
+        unit=_columns(spikes, options.unit) or "unit",
         by=_columns(spikes, options.by),
         time=options.time,
         onset=onset,

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from .._display import Block, Heading, Result, percent
 from .._doubts import Doubt, Remark, Results
 from .._errors import check_probability
+from .._families.lives import IN_WORDS
 from .._inference.draws import Draws
 from .._inference.point_estimate import PointFit, standard_errors
 from .._laws.clock import Clock
@@ -67,6 +68,7 @@ class Life(Result):
     warnings: list[Doubt]
     _conditions: str
     _kind: str  # of the intervals
+    _distribution: str  # in words
 
     def _body(self) -> list[Block]:
         named = self.quantiles.rename(index=name_of_quantile)
@@ -75,8 +77,9 @@ class Life(Result):
         if len(self.acceleration):
             blocks += ["Acceleration factors of the tested stresses:", self.acceleration]
         blocks.append(
-            f"The limits are {percent(self.level)} {self._kind}. B10 is the time by which 10% of "
-            "the units have failed. The curve is in .survival."
+            f"The limits are {percent(self.level)} {self._kind}, if the life is "
+            f"{self._distribution}. B10 is the time by which 10% of the units have failed. The "
+            "curve is in .survival."
         )
         return blocks
 
@@ -203,4 +206,5 @@ def life(
         warnings=doubts,
         _conditions=unit.schedule.describe(),
         _kind=summary.kind,
+        _distribution=IN_WORDS[spec.family.arguments.distribution],
     )

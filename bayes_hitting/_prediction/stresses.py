@@ -18,6 +18,10 @@ from .unit import Unit
 # A value for each stress, or a table of steps.
 Stresses: TypeAlias = Mapping[Any, Any] | pd.Series | pd.DataFrame | None
 _MOST_TESTED = 12  # with more distinct stresses, only the extremes are listed
+_FORMS_OF_AT = (
+    "at must give one value for each stress, as in at={'celsius': 60}, or be a table of steps with "
+    "a column 'start'. For several stresses, call life() for each."
+)
 
 
 class Schedule(NamedTuple):
@@ -58,16 +62,15 @@ def schedule_of(spec: Specification, at: Stresses) -> Schedule:
         at = {}
     elif isinstance(at, pd.Series):
         at = at.to_dict()
+    elif pd.api.types.is_scalar(at) or isinstance(at, list | tuple):
+        raise InputError(_FORMS_OF_AT)
     if isinstance(at, Mapping) and all(map(pd.api.types.is_scalar, at.values())):
         table = pd.DataFrame([dict(Unit(at).checked_values(spec))])
         windows = Windows(())
     else:
         table = tables.as_table(at)
         if table.empty or not columns.has_column(table, "start"):
-            raise InputError(
-                "at must give one value for each stress, as in at={'celsius': 60}, or be a table "
-                "of steps with a column 'start'. For several stresses, call life() for each."
-            )
+            raise InputError(_FORMS_OF_AT)
         order, windows = steps_in_order(table, "start")
         table = table.iloc[order]
     if missing := [name for name in names if not columns.has_column(table, name)]:

@@ -18,7 +18,7 @@ from ..._inference.point_estimate import PointFit
 from ..._inference.search import maximise
 from ..._inference.settings import Settings
 from ..._prediction import extrapolation
-from ..._prediction.checks import FORMULA, Check, check
+from ..._prediction.checks import Check, check
 from ..._prediction.life_figures import RELIABILITY, UseConditions, life_figures
 from ..._prediction.replicates import Replicates
 from ..._progress import activity
@@ -35,8 +35,8 @@ if TYPE_CHECKING:
 # is too high in about 6% of small Weibull tests.
 RULED_OUT = 3.0
 _REPLICATES = 199  # in the best one's fit check
-_CLOSE_CALL = 0.06  # a p-value of the formula's test
-_REPLICATES_IF_CLOSE = 999
+_CLOSE_CALL = (0.0075, 0.06)  # for its smallest p-value
+_REPLICATES_IF_CLOSE = 1999
 _NOTABLE_FACTOR = 1.5  # between two lives, however uncertain they are
 
 
@@ -77,7 +77,10 @@ class JointFigure(Figure):
 
     @property
     def source(self) -> str:
-        return ", ".join(self.each)
+        names = ", ".join(self.each)
+        if self.model_fits:
+            return names
+        return f"unreliable: {names}"
 
     @property
     def agree(self) -> bool | None:
@@ -124,6 +127,7 @@ class Distributions:
     use: UseConditions | None
     check: Check  # of the best
     doubts: list[Doubt]  # that bear on the figures
+    is_reliable: bool  # the best one fits, and the data bound its coefficients
 
     @property
     def best(self) -> Candidate:
@@ -155,7 +159,9 @@ class Distributions:
             own = self.own.figures.get(name)
             others = [limits for whose, limits in each.items() if whose != self.own.name]
             second = _furthest(name, others, own)
-            found[name] = JointFigure(model=own, second=second, each=each, name=name)
+            found[name] = JointFigure(
+                model=own, second=second, model_fits=self.is_reliable, each=each, name=name
+            )
         return found
 
     def ranking(self) -> pd.DataFrame:
@@ -207,8 +213,9 @@ def weigh_distributions(
     best = candidates[0]
     with activity("checking the best distribution"):
         checked = _checked(best, own_check, settings)
-    doubts = _doubts_of_open_ends(maxima[best.distribution]) + _doubts(model, candidates, use)
-    return Distributions(candidates, use, checked, doubts)
+    of_open_ends = _doubts_of_open_ends(maxima[best.distribution])
+    doubts = of_open_ends + _doubts(model, candidates, use)
+    return Distributions(candidates, use, checked, doubts, checked.passed and not of_open_ends)
 
 
 def _doubts_of_open_ends(maximum: PointFit) -> list[Doubt]:
@@ -242,7 +249,7 @@ def _figures_of(fit: Posterior | Estimate, use: UseConditions | None) -> dict[st
 
 
 def _checked(best: Candidate, own_check: Check | None, settings: Settings) -> Check:
-    """A close call on the formula is settled with more replicates, and not left to the seed."""
+    """A close call is settled with more replicates, and not left to the seed."""
     fit = best.fit
     assert fit is not None
     source = fit._source
@@ -250,7 +257,8 @@ def _checked(best: Candidate, own_check: Check | None, settings: Settings) -> Ch
     checked = own_check
     if checked is None or not best.is_own:
         checked = check(density, None, Replicates(_REPLICATES, settings.rng))
-    if checked.passed and checked.table["pvalue"].get(FORMULA, 1.0) < _CLOSE_CALL:
+    if _CLOSE_CALL[0] < checked.table["pvalue"].min() < _CLOSE_CALL[1]:
+        fit.warnings[:] = [doubt for doubt in fit.warnings if doubt != checked.verdict]
         checked = check(density, None, Replicates(_REPLICATES_IF_CLOSE, settings.rng))
     if not (checked.passed or says_misfit(fit.warnings)):
         fit.warnings.append(Misfit(checked.verdict))

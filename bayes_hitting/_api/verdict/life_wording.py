@@ -21,7 +21,7 @@ def label_of(name: str, unit: str) -> str | None:
 
 
 def source_of(found: Distributions, figure: JointFigure) -> str:
-    if not found.check.passed:
+    if not found.is_reliable:
         return "unreliable"
     if len(figure.each) == 1:
         return figure.source

@@ -38,7 +38,8 @@ class Verdict(Evidence, Displayed):
         and `source` says whose they are: "model", "richer model" or "model-free". `model` and
         `second` are the estimates with and without the model, and `agree` is whether they agree,
         or None if there is only one. For segments `source` names the distributions that the limits
-        allow for, and `second` is the one among them that differs most from the model's.
+        allow for, after "unreliable: " if they are not to be reported; and `second` is the one
+        among them that differs most from the model's.
     model : Model
         The model as it was given.
     model_free_test, test, randomization_test, bootstrap_test

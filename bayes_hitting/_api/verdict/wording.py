@@ -83,6 +83,9 @@ def summary(found: Evidence, decision: Decision) -> list[Block]:
     blocks.append(sentence(found, decision))
     if decision.conclusion == "no_effect_seen":
         blocks.append(_not_ruled_out(found))
+    if found._distributions is not None:
+        own = found._distributions.own.name
+        blocks.append(f"Below, 'the model' is the one that was given, with the {own} life.")
     if found.check is not None and found.check.passed:
         blocks.append(f"Fit check: {found.check.verdict}")
     elif found.check is not None:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from ..observed import CovariatesIn, Observed, refuse_outcomes
 from .design import LifeTest
 from .histories import Histories
 
+_FROM_ZERO = "start=0"  # the column that this argument makes
 _SHORT_UNSEEN_SHARE = 0.1  # of a typical life
 
 
@@ -35,7 +36,7 @@ class SegmentArguments:
     """The arguments of `Model.from_segments` that say how to read its table."""
 
     unit: str
-    start: str
+    start: Any  # a column, or 0
     stop: str
     event: str | None
     event_value: object
@@ -47,7 +48,7 @@ class SegmentArguments:
 def observed_segments(
     data: object, names: SegmentArguments, covariates_in: CovariatesIn
 ) -> Observed:
-    table = tables.as_table(data)
+    table, names = _with_starts(tables.as_table(data), names)
     covariates = covariates_in(table)
     refuse_outcomes(covariates, [names.stop, names.event or "event", names.earliest])
     found = _validated(table, names, covariates)
@@ -61,6 +62,18 @@ def observed_segments(
     return Observed(found.table, rows, LifeTest(histories), found.doubts, unit)
 
 
+def _with_starts(
+    table: pd.DataFrame, names: SegmentArguments
+) -> tuple[pd.DataFrame, SegmentArguments]:
+    """`start=0` says that each row is a whole life, which then needs no name."""
+    if names.start != 0 or columns.has_column(table, names.start):
+        return table, names
+    table = table.assign(**{_FROM_ZERO: 0})
+    if names.unit == "unit" and not columns.has_column(table, "unit"):
+        table = table.assign(unit=np.arange(len(table)))
+    return table, replace(names, start=_FROM_ZERO)
+
+
 def _validated(
     table: pd.DataFrame, names: SegmentArguments, covariates: Collection[Hashable]
 ) -> Segments:
@@ -71,9 +84,8 @@ def _validated(
     earliest = names.earliest
     if table.empty:
         raise InputError("The table has no rows.")
-    for name, role, value in ((unit, "unit", "range(len(table))"), (start, "start", "0")):
-        # A table of plain lifetimes lacks these two.
-        remedy = f"If each row is one unit's whole life, add it with table.assign({role}={value})."
+    remedy = "If each row is one unit's whole life, give start=0 (--start 0)."
+    for name, role in ((unit, "unit"), (start, "start")):
         columns.column(table, name, if_absent=f"Name it with {role}=. {remedy}")
     columns.require_filled(columns.column(table, unit), "Say which unit the segment belongs to.")
     _check_counts(table, unit, weights)

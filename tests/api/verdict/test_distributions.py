@@ -61,12 +61,18 @@ def test_a_distribution_that_is_ruled_out_does_not_count(tmp_path, capsys):
     assert b1.lower < 16 * stats.weibull_min(2, scale=1000).ppf(0.01) < b1.upper < b1.model
     assert "unreliable" in str(verdict.estimate.life(USE))
 
-    LARGE.to_csv(path := tmp_path / "test.csv", index=False)
-    flags = ["--segments", "--drift", "log(volts)", "--at", "volts=50", "--method", "mle"]
-    assert main(["fit", str(path), *flags, "--seed", "1"]) == 0
+    LARGE[["stop", "volts"]].to_csv(path := tmp_path / "test.csv", index=False)
+    flags = ["--segments", "--start", "0", "--drift", "log(volts)", "--at", "volts=50"]
+    assert main(["fit", str(path), *flags, "--method", "mle", "--seed", "1"]) == 0
     printed = capsys.readouterr().out
     assert f"{b1.estimate:.0f}" in printed
     assert f"{b1.model:.0f}" not in printed
+
+    saved = tmp_path / "fit.nc"
+    assert main(["fit", str(path), *flags, "--seed", "1", "--save", str(saved)]) == 0
+    assert "give --distribution weibull" in " ".join(capsys.readouterr().out.split())
+    with doubts_allowed():
+        assert "if the life is inverse Gaussian" in " ".join(str(bh.load(saved).life(USE)).split())
 
 
 def test_the_warnings_of_a_model_that_is_ruled_out_are_kept_but_not_issued():
@@ -120,6 +126,7 @@ def test_the_level_that_departs_is_named():
     verdict = model_of(table).verdict(at=USE, method="mle", random_seed=1)
     screen = " ".join(str(verdict).split())
     assert "Do not report these figures" in screen
+    assert verdict.figures.source["B1"].startswith("unreliable")
     assert "at volts = 300 the life is 0.1 times" in screen
     checked = sample(model_of(table.query("volts < 300")), draws=500).check()
     assert checked.passed
@@ -190,6 +197,8 @@ def test_the_plots(small):
 
 
 def test_lives_are_for_segments(motoneurone):
+    with pytest.raises(bh.InputError, match="one value for each stress"):
+        model_of(SMALL).verdict(at=50)
     with pytest.raises(bh.InputError, match="from_segments"):
         motoneurone.verdict(at=USE)
     with pytest.raises(bh.InputError, match="give 'volts' in at="):
@@ -202,3 +211,4 @@ def test_a_level_with_no_failure_is_warned_of():
     with doubts_allowed():
         verdict = model.verdict(at={"volts": 100}, method="mle", random_seed=1)
     assert "on one side at most" in " ".join(str(verdict).split())
+    assert verdict.figures.source["B1"].startswith("unreliable")

@@ -9,10 +9,13 @@ from ...processes import STEPS, step_stress_units
 
 def test_plain_lifetimes_are_told_how_to_become_segments():
     table = pd.DataFrame({"stop": [3.0, 4, 6, 7, 9]})
-    with pytest.raises(bh.InputError, match=r"assign\(unit=range\(len\(table\)\)\)"):
-        bh.Model.from_segments(table)
-    with pytest.raises(bh.InputError, match=r"assign\(start=0\)"):
-        bh.Model.from_segments(table.assign(unit=range(len(table))))
+    for lacking in (table, table.assign(unit=range(5))):
+        with pytest.raises(bh.InputError, match="whole life, give start=0"):
+            bh.Model.from_segments(lacking)
+    whole = bh.Model.from_segments(table.assign(unit=range(5), start=0)).mle()
+    assert bh.Model.from_segments(table, start=0).mle().params.equals(whole.params)
+    with pytest.raises(bh.InputError, match="overlaps the segment before it"):
+        bh.Model.from_segments(table.assign(unit=[1, 1, 2, 3, 4]), start=0)
 
 
 @pytest.mark.parametrize(
