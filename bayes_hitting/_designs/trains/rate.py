@@ -138,7 +138,7 @@ class ObservedRate:
         rates = _smoothed(counts[:, during], watched[:, during], bandwidth)
         positions = np.argmax(sign * rates, axis=1)
         peak = float(rates[0, positions[0]])
-        positions[0] = _middle_of_peak(rates, peak)
+        positions[0] = _middle_of_peak(rates, positions[0])
         mildest = _mildest_peaks(rates, peak, float(watched[0, during].sum()), sign)
         # Smoothing blunts a peak, so the limit away from the baseline smooths less.
         sharper = _smoothed(counts[:, during], watched[:, during], _SHARPER * bandwidth)
@@ -162,12 +162,12 @@ class ObservedRate:
         return start + positions, (ratio, lower, upper)
 
 
-def _middle_of_peak(rates: Array, peak: float) -> int:
-    """Of the bins that could be the peak's. On a plateau the most extreme one is mostly an edge."""
+def _middle_of_peak(rates: Array, most_extreme: int) -> int:
+    """Of the bins within an error of it. On a plateau the most extreme one is mostly an edge."""
     roots = np.sqrt(rates)
-    errors = np.median(roots.std(axis=0)) + TINY
-    weights = np.exp(-np.minimum(((roots[0] - np.sqrt(peak)) / errors) ** 2, 60) / 2)
-    return int(np.searchsorted(np.cumsum(weights), weights.sum() / 2))
+    error = np.median(roots.std(axis=0))
+    near = np.flatnonzero(np.abs(roots[0] - roots[0, most_extreme]) <= error)
+    return int(near[len(near) // 2])
 
 
 def _mildest_peaks(rates: Array, peak: float, watched: float, sign: int) -> Array:
