@@ -77,6 +77,7 @@ def test_in_the_stationary_design_s_is_the_control(rng):
     assert (table.upper - table.lower)[GAIN] / 3.92 == pytest.approx((r - s).sem(), rel=0.12)
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_under_shams_the_interval_holds_zero(rng):
     tables = [second_opinion(sham("gbsg", 150, rng), seed=rng).table for _ in range(100)]

@@ -117,6 +117,7 @@ def test_a_spike_on_tied_rows_is_no_estimate(rng):
     assert fit.params["k"] > 0.01 or fit.params["background_share"] < 0.5
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_compare_shows_both(transplants):
     with doubts_allowed():

@@ -118,6 +118,7 @@ def test_the_command_line_fits_a_cure(tmp_path, capsys):
     assert found["loglik"] == pytest.approx(mle(follow_up("bmt")).loglik)
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_compare_prefers_a_cure_where_survival_levels_off():
     with doubts_allowed():

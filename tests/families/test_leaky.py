@@ -71,6 +71,7 @@ def test_very_early_events_match_a_much_finer_grid():
     np.testing.assert_allclose(gradient, slopes, rtol=1e-3, atol=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_the_leaky_posterior_and_what_follows_from_it(spikes, leaky_mle, tmp_path):
     model = bh.Model(spikes, leak=1)

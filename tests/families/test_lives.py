@@ -120,7 +120,9 @@ def test_real_motors_against_scipy():
 
 
 @pytest.mark.slow
-@each_distribution
+@pytest.mark.parametrize(
+    "distribution", ["weibull", pytest.param("lognormal", marks=pytest.mark.long)]
+)
 def test_with_a_background(distribution, units, rng, interpreted):
     with doubts_allowed():
         model = model_of(units, distribution, background=True)

@@ -59,6 +59,7 @@ def test_the_bootstrap_agrees_with_chi_squared_in_a_large_sample():
 
 
 @pytest.mark.parametrize(("process", "end"), [("gamma", None), ("pauses", None), ("pauses", 1.2)])
+@pytest.mark.long
 @pytest.mark.slow
 def test_randomization_keeps_its_level_where_chi_squared_does_not(process, end, rng):
     """`make calibration` runs the same at full size."""

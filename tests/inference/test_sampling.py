@@ -26,6 +26,7 @@ def test_every_chain_visits_every_mode(progressions):
     assert any("modes, with a drift ratio of" in doubt for doubt in progressions.warnings)
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_each_mode_has_the_share_that_another_sampler_gives(progressions, rng):
     density = progressions._draws.density

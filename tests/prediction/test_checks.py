@@ -19,6 +19,7 @@ def test_the_motoneurone_misfits_and_the_check_says_where(check):
 
 
 @pytest.mark.parametrize("design", ["stationary", "scheduled"])
+@pytest.mark.long
 @pytest.mark.slow
 def test_data_from_the_model_pass_at_the_nominal_rate(design, rng):
     """`make calibration` runs the same at full size."""

@@ -10,6 +10,7 @@ QUIET = {"random_seed": 1, "progressbar": False}
 NO_EFFECT = bh.HittingTimes(1, 0.4, 1, 0.4, 10)
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_sample_size_reaches_its_power():
     law = bh.HittingTimes(1, 0.4, 1.2, 0.4, 10)
