@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,22 +26,29 @@ def writable_target(path: PathLike) -> Path:
         raise InputError(f"Cannot write {str(path)!r}: it is not a regular file. Give a file name.")
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {str(path)!r}: its folder does not exist. Create it first.")
+    # Permission bits do not tell of a read-only disk, so try. Not with `tempfile`, which on Windows
+    # takes a refusal for a name in use, and tries other names almost without end.
+    probe = _scratch_beside(target)
     try:
-        # Permission bits do not tell of a read-only disk, so try.
-        with tempfile.NamedTemporaryFile(dir=target.parent, prefix=".", suffix=".part"):
-            return target
+        probe.touch(exist_ok=False)
     except OSError as error:
         raise type(error)(
             f"Cannot write {str(path)!r}: its folder takes no new file ({error.strerror}). Choose "
             "another."
         ) from None
+    probe.unlink()
+    return target
+
+
+def _scratch_beside(target: Path) -> Path:
+    return target.with_name(f".{uuid.uuid4().hex}.part")
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` only if the block completes."""
     target = writable_target(path)
-    scratch = target.with_name(f".{uuid.uuid4().hex}.part")
+    scratch = _scratch_beside(target)
     _unfinished.add(scratch)
     try:
         yield scratch

@@ -173,7 +173,7 @@ def test_an_unwritable_folder_fails_before_the_fit(run, monkeypatch):
     def refuse(*arguments, **options):
         raise PermissionError(13, "Permission denied")
 
-    monkeypatch.setattr("tempfile.NamedTemporaryFile", refuse)
+    monkeypatch.setattr("pathlib.Path.touch", refuse)
     assert "takes no new file" in run("fit", "missing.csv", "--save", "fit.nc", status=1)
 
 
