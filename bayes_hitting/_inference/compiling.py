@@ -3,13 +3,14 @@
 import hashlib
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache, partial
 from types import FunctionType
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core.errors import NumbaError
 from numba.extending import overload, register_jitable
 
@@ -38,21 +39,48 @@ def register_formula(function: Callable[..., Any]) -> tuple[Callable[..., Any], 
     """Let Numba inline a formula and every function that it calls by name. Returns them all."""
     if function is ops.scaled:
         return (function,)
-    scalar = _ON_SINGLE_NUMBERS.get(function) or getattr(function, "for_one_row", function)
+    scalar = _ON_SINGLE_NUMBERS.get(function) or _for_one_row(function)
     overload(function, strict=False, jit_options=vector_math.INLINE)(lambda *types: scalar)
     if function in _ON_SINGLE_NUMBERS:
         return (function,)
-    named = inspect.getclosurevars(scalar)
-    helpers = filter(inspect.isfunction, [*named.nonlocals.values(), *named.globals.values()])
+    helpers = filter(inspect.isfunction, _named_by(scalar).values())
     return (function, *(each for helper in helpers for each in register_formula(helper)))
 
 
-def fingerprint_of(*definitions: Any) -> str:
-    """Of the source of their modules. Numba's cache watches only the file of the outermost call."""
+def _for_one_row(function: Callable[..., Any]) -> Callable[..., Any]:
+    return getattr(function, "for_one_row", function)
+
+
+def _named_by(function: Callable[..., Any]) -> dict[str, Any]:
+    """Return the functions and constants that a function takes from outside itself."""
+    named = inspect.getclosurevars(function)
+    return dict(sorted({**named.globals, **named.nonlocals}.items()))
+
+
+def recipe_of(ingredient: Any) -> str:
+    """Describe a formula by its name, and by all the functions and constants that it uses.
+
+    Numba freezes those into the machine code, and two closures of one function differ only in them.
+    """
+    if inspect.ismodule(ingredient):
+        return ingredient.__name__
+    if not inspect.isfunction(ingredient):
+        return repr(np.asarray(ingredient).tolist())
+    if ingredient in _ON_SINGLE_NUMBERS or ingredient is ops.scaled:
+        return ingredient.__qualname__
+    named = _named_by(_for_one_row(ingredient))
+    parts = ", ".join(f"{name}={recipe_of(value)}" for name, value in named.items())
+    return f"{ingredient.__module__}.{ingredient.__qualname__}({parts})"
+
+
+def fingerprint_of(definitions: Iterable[Any], recipe: str) -> str:
+    """Return a hash of a recipe and of the source of the definitions' modules.
+
+    Numba's own cache watches only the file of the outermost call.
+    """
     modules: Any = {x.__module__: inspect.getmodule(x) for x in (*definitions, register_formula)}
     sources = "".join(inspect.getsource(modules[name]) for name in sorted(modules))
-    names = "".join(sorted(definition.__qualname__ for definition in definitions))
-    return hashlib.sha256((sources + names).encode()).hexdigest()[:12]
+    return hashlib.sha256((sources + recipe).encode()).hexdigest()[:12]
 
 
 def specialised(template: Any, suffix: str, constants: dict[str, Any]) -> Callable[..., Any]:

@@ -23,7 +23,14 @@ from .._laws.numerics import Array
 from .._laws.terms import Formulas, Term
 from . import cell_kernel, clock_kernel, group_map, native, vector_math
 from .cell_kernel import CellTable
-from .compiling import Compiled, fingerprint_of, not_inlined, register_formula, specialised
+from .compiling import (
+    Compiled,
+    fingerprint_of,
+    not_inlined,
+    recipe_of,
+    register_formula,
+    specialised,
+)
 from .kernel_inputs import KernelInputs
 from .vector_math import inlined
 
@@ -323,7 +330,7 @@ class Kernel(NamedTuple):
     step: Callable[..., int]  # which a `NativeStep` compiles
 
 
-_kernels: dict[Formulas, Kernel] = {}
+_kernels: dict[tuple[Formulas, tuple[float, ...]], Kernel] = {}
 _lock = threading.Lock()
 
 
@@ -331,17 +338,17 @@ def kernel_of(family: Family) -> Kernel:
     """A family with windows shares the kernel of its steady one."""
     formulas = family.steady.formulas
     assert formulas is not None
+    key = formulas, tuple(family.steady.speeding.tolist())
     with _lock:
-        if formulas not in _kernels:
-            _kernels[formulas] = _build(formulas, tuple(family.steady.speeding.tolist()))
-        return _kernels[formulas]
+        if key not in _kernels:
+            _kernels[key] = _build(*key)
+        return _kernels[key]
 
 
-def _build(formulas: Formulas, speeding: tuple[float, ...]) -> Kernel:
-    count = len(speeding)
+def _version_of(formulas: Formulas, speeding: tuple[float, ...]) -> str:
+    """Return the name under which a kernel is cached on disk."""
     used = [function for formula in formulas for function in register_formula(formula)]
-    version = fingerprint_of(
-        *used,
+    frame = [
         _build,
         Term,
         vector_math.exp,
@@ -351,7 +358,14 @@ def _build(formulas: Formulas, speeding: tuple[float, ...]) -> Kernel:
         KernelInputs,
         CellTable,
         need_of_finer,
-    )
+    ]
+    recipe = "; ".join(map(recipe_of, [*formulas, speeding, _AFTER_INTERVENTION]))
+    return fingerprint_of(used + frame, recipe)
+
+
+def _build(formulas: Formulas, speeding: tuple[float, ...]) -> Kernel:
+    count = len(speeding)
+    version = _version_of(formulas, speeding)
     sizes = {"PARAMETER_COUNT": count, "BLANK_PARAMETERS": (0.0,) * count, "SPEEDING": speeding}
 
     def adder(term: Term) -> Callable[..., None]:

@@ -50,3 +50,30 @@ def test_one_compilation_serves_every_model(pairs):
             sample(model, draws=20, tune=20).check(replicates=39)
             model.mle().confint("profile")
     assert len(kernel.kernel_of(Wiener()).evaluate.dispatcher.signatures) == 1
+
+
+def test_a_kernel_is_cached_under_all_that_it_is_built_from():
+    def constant(value):
+        return lambda s, r, parameters: (value, 0.0, 0.0, 0.0, 0.0)
+
+    def with_formulas(**changes):
+        return Wiener().formulas._replace(**changes), (0.0, 0.0, 1.0, 1.0)
+
+    own, speeding = with_formulas()
+    builds = [
+        (own, speeding),
+        (own, (0.0, 0.0, 1.0, 2.0)),
+        with_formulas(ended_before=own.lasted_before, lasted_before=own.ended_before),
+        with_formulas(mean_lifetime=constant(1.0)),
+        with_formulas(mean_lifetime=constant(2.0)),
+    ]
+    assert len({kernel._version_of(*build) for build in builds}) == len(builds)
+    assert kernel._version_of(*with_formulas(mean_lifetime=constant(2.0))) == kernel._version_of(
+        *builds[-1]
+    )
+
+
+def test_the_same_formulas_on_another_clock_get_another_kernel():
+    other = Wiener()
+    vars(other)["speeding"] = 2 * other.speeding
+    assert kernel.kernel_of(other).step.__name__ != kernel.kernel_of(Wiener()).step.__name__
