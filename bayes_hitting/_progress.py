@@ -1,4 +1,7 @@
-"""Show what long work is doing. Nothing appears for work that is quick, and nothing stays."""
+"""Show what long work is doing, in a terminal or a notebook.
+
+Nothing appears for work that is quick, nothing stays, and nothing goes to a log or a pipe.
+"""
 
 import sys
 import threading
@@ -9,7 +12,6 @@ from typing import Any
 
 _PATIENCE = 2.0  # seconds
 _TICK = 0.25  # seconds
-_SLOWER_IN_A_LOG = 8  # which keeps every tick
 _ACTIVITIES: ContextVar[list[str] | None] = ContextVar(
     "activities", default=None
 )  # outermost first
@@ -19,14 +21,14 @@ def progress(total: int, unit: str, is_shown: bool) -> Any:
     """A bar for work that can be counted."""
     from tqdm import tqdm
 
-    if not is_shown:
+    if not (is_shown and is_watched()):
         return tqdm(total=total, disable=True)
     return tqdm(total=total, unit=f" {unit}", delay=_PATIENCE, leave=False)  # TQDM_DISABLE applies
 
 
 @contextmanager
-def activity(name: str, is_shown: bool | None = None) -> Iterator[None]:
-    """A line that names the work and counts the seconds. By default, where someone is watching.
+def activity(name: str, is_shown: bool = True) -> Iterator[None]:
+    """A line that names the work and counts the seconds.
 
     Within another activity it only adds its name to that one's line, if that is shown.
     """
@@ -41,7 +43,7 @@ def activity(name: str, is_shown: bool | None = None) -> Iterator[None]:
     token = _ACTIVITIES.set(names)
     is_done = threading.Event()
     ticker = threading.Thread(target=_tick, args=(names, is_done), daemon=True)
-    if is_shown or (is_shown is None and _is_watched()):
+    if is_shown and is_watched():
         ticker.start()
     try:
         yield
@@ -52,8 +54,8 @@ def activity(name: str, is_shown: bool | None = None) -> Iterator[None]:
             ticker.join()
 
 
-def _is_watched() -> bool:
-    """In a notebook or a terminal."""
+def is_watched() -> bool:
+    """Return whether output goes to a notebook or a terminal, which can rewrite a line."""
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
@@ -64,7 +66,6 @@ def _tick(names: list[str], is_done: threading.Event) -> None:
     from tqdm import tqdm
 
     waited = _PATIENCE
-    tick = _TICK if _is_watched() else _SLOWER_IN_A_LOG * _TICK
     with tqdm(bar_format="{desc}", leave=False) as line:
         while not line.disable:
             first, *others = list(names)
@@ -72,5 +73,5 @@ def _tick(names: list[str], is_done: threading.Event) -> None:
             if others:
                 doing += f": {others[-1]}"
             line.set_description_str(f"{doing} ({waited + line.format_dict['elapsed']:.0f} s)")
-            if is_done.wait(tick):
+            if is_done.wait(_TICK):
                 break

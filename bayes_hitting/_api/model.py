@@ -393,7 +393,7 @@ class Model(Displayed):
         nuts_sampler : {"nutpie", "pymc"}
             Which implementation of NUTS to run.
         progressbar : bool, default True
-            Whether to show progress.
+            Whether to show progress in a terminal or a notebook.
         random_seed : int or numpy.random.Generator, optional
             The same seed gives the same draws.
 
@@ -481,7 +481,7 @@ class Model(Displayed):
         random_seed : int or numpy.random.Generator, optional
             Seed for those data sets.
         progressbar : bool, default True
-            Whether to show progress, if it takes more than two seconds.
+            Whether to show progress in a terminal or a notebook, after two seconds.
 
         Examples
         --------

@@ -257,7 +257,7 @@ class Posterior(Displayed):
         random_seed : int or numpy.random.Generator, default 0
             Seed for those data sets.
         progressbar : bool, default True
-            Whether to show progress, if it takes more than two seconds.
+            Whether to show progress in a terminal or a notebook, after two seconds.
 
         Examples
         --------

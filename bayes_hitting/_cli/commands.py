@@ -134,7 +134,7 @@ def simulate(options: Namespace) -> Report:
 def power(options: Namespace) -> Report:
     law = law_from(options)
     settings = fields(options, "variance", "null", "alpha", "replicates", "design", "s", "censor")
-    settings.update(random_seed=options.seed, progressbar=sys.stderr.isatty())
+    settings.update(random_seed=options.seed)
     if options.power is None:
         result = studies.power(law, options.n, **settings)
         blocks = without_warnings(result)

@@ -181,7 +181,6 @@ def screen_from(options: Namespace) -> pd.DataFrame:
         window=options.window,
         trials=trials,
         random_seed=options.seed or 0,
-        progressbar=sys.stderr.isatty(),
     )
 
 
@@ -225,7 +224,6 @@ def sampling_from(options: Namespace) -> SamplingOptions:
         cores=options.cores,
         target_accept=options.target_accept,
         nuts_sampler=options.nuts_sampler,
-        progressbar=sys.stderr.isatty(),
     )
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 
 from .. import _compat
 from .._laws.numerics import Array, usable_cores
+from .._progress import is_watched
 from .density import Density
 from .mixture import Mixture
 from .native import NativeStep
@@ -80,7 +81,7 @@ def _nutpie(function: Step, size: int, settings: Settings) -> Run:
         cores=cores,
         seed=int(settings.rng.integers(2**63)),
         target_accept=settings.target_accept,
-        progress_bar=settings.progressbar,
+        progress_bar=settings.progressbar and is_watched(),
         save_warmup=False,
         return_raw_trace=is_native,
         blocking=False,  # or Ctrl-C would return a part of the draws as if it were the whole
@@ -144,7 +145,7 @@ def _pymc(function: Step, size: int, settings: Settings) -> Run:
                 cores=min(settings.cores or 1, settings.chains),
                 random_seed=int(settings.rng.integers(2**31)),
                 target_accept=settings.target_accept,
-                progressbar=settings.progressbar,
+                progressbar=settings.progressbar and is_watched(),
                 nuts_sampler="pymc",
                 compute_convergence_checks=False,
                 callback=after_each_draw,

@@ -167,7 +167,7 @@ def simulation_study(
     executor : concurrent.futures.Executor, optional
         Runs batches of replicates in parallel; for Dask, pass `client.get_executor()`.
     progressbar : bool, default True
-        Whether to show progress.
+        Whether to show progress in a terminal or a notebook, after two seconds.
 
     Examples
     --------

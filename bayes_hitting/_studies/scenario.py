@@ -15,6 +15,7 @@ from .._families.wiener import Wiener
 from .._laws.numerics import Array, Seed, as_positive
 from .._laws.wiener import PARAMETERS, HittingTimes
 from .._prediction.replicates import Replicates
+from .._progress import progress
 from .._specification.specification import Specification
 
 # Fixed, so that the batches and their seeds do not depend on who runs them.
@@ -91,8 +92,6 @@ def run_batches(
     task: Callable[[Rows], Array], scenario: Scenario, n: int, replicates: Replicates
 ) -> Array:
     """Stack what the task gives for each batch of data sets of n rows, in order."""
-    from tqdm import tqdm
-
     total = replicates.count
     rng = replicates.rng
     executor = replicates.executor
@@ -109,7 +108,7 @@ def run_batches(
         # The base class's map needs only `submit`, and cancels the waiting batches after a failure.
         batches = Executor.map(executor, run_batch, counts, seeds)
     results = []
-    with tqdm(total=total, unit="fit", desc=f"n = {n}", disable=not replicates.progressbar) as bar:
+    with progress(total, f"studies of {n}", replicates.progressbar) as bar:
         for batch in batches:
             results.append(batch)
             bar.update(len(batch))

@@ -68,7 +68,7 @@ def screen(
     executor : concurrent.futures.Executor, optional
         Threads, processes or Dask's workers, to share the units between.
     progressbar : bool, default True
-        Whether to show progress, if it takes more than two seconds.
+        Whether to show progress in a terminal or a notebook, after two seconds.
 
     Returns
     -------
