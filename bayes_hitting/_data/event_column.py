@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Collection, Hashable
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, shown
+from .._errors import InputError, counted, shown
 from .._laws.numerics import Array
 from . import columns
 
@@ -19,6 +20,7 @@ _MEANS_CENSORED = re.compile(
 )
 _MEANS_EVENT = re.compile(r"event|status|died|dead|death|fail|observ|outcome|delta|relaps|recur")
 _MEANS_NEITHER = re.compile(r"sex|gender|(fe)?male|arm|group|treat(ment|ed)?|trt|rx")
+_MOST_REASONS = 8  # for censoring; a column with more values is hardly the event's
 _EVENT_CODINGS = [{"True", "False"}, {"True", "2"}, {"y", "n"}, {"t", "f"}, {"True", "-1"}]
 
 
@@ -39,7 +41,7 @@ def seen_events(
     seen = _decoded(values, event_value)
     problem = "says that the event was seen, but the row's time is marked as censored"
     columns.refuse_where(values, seen & marked, problem, "Correct one of the two.")
-    doubts = []
+    doubts = _doubts_of_reasons(values[~seen])
     if event_value is None and _MEANS_CENSORED.search(columns.folded(values.name)):
         doubts.append(
             f"In column {shown(values.name)}, 1 (or true, or yes) was read as 'the event was "
@@ -48,6 +50,23 @@ def seen_events(
             "event_value=1 to confirm this reading."
         )
     return seen, values.name, doubts
+
+
+def _doubts_of_reasons(censored: pd.Series) -> list[str]:
+    """Several codes may be the reasons for censoring, as in CDISC's ADaM, or other events."""
+    codes, distinct = pd.factorize(censored)
+    words = np.array([_word(value) for value in distinct])
+    if len(set(words)) < 2:
+        return []
+    each = ", ".join(
+        f"{shown(distinct[list(words).index(word)])} ({counted(int(count), 'row')})"
+        for word, count in zip(*np.unique(words[codes], return_counts=True), strict=True)
+    )
+    return [
+        f"In column {shown(censored.name)}, these codes were all taken as censored: {each}; none "
+        "should be a competing event. If one is, hazard ratios are specific to the cause, and "
+        "survival curves and restricted means are those of a world without that event."
+    ]
 
 
 def _doubts_of_unused_columns(table: pd.DataFrame, used: Collection[Hashable]) -> list[str]:
@@ -95,11 +114,16 @@ def _decoded(values: pd.Series, event_value: Any) -> Array:
             f"event_value={shown(event_value)} is not in column {shown(values.name)}, "
             f"which holds {listed}."
         )
-    others = pd.Series(words[codes]).loc[lambda word: word != wanted]
-    if others.nunique() > 1:
-        rarest = words[codes] == others.value_counts().index[-1]
-        remedy = f"The column holds {listed}; recode it to one event and one censored value."
-        raise columns.refusal(values, rarest, "is a third value", remedy)
+    others = sorted(set(words) - {wanted})
+    if len(others) > _MOST_REASONS:
+        raise InputError(
+            f"Column {shown(values.name)} holds {len(others) + 1} values, such as {listed}, which "
+            "is too many for an event and its reasons for censoring. Name another column."
+        )
+    if len(others) > 1:
+        is_misspelt = np.isin(words, get_close_matches(wanted, others, cutoff=0.7))[codes]
+        remedy = f"If it means {shown(event_value)}, correct it. If not, give it a plainer name."
+        columns.refuse_where(values, is_misspelt, "is a third value, much like the event's", remedy)
     return (words == wanted)[codes]
 
 

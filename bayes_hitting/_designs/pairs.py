@@ -2,6 +2,7 @@
 
 from .._data import tables, times
 from .._data.counts import without_empty_rows
+from .._data.identifiers import doubts_of_repeated_units
 from .._data.pairs import PairArguments, validated_rows
 from .design import Design
 from .observed import CovariatesIn, Observed, refuse_outcomes
@@ -17,5 +18,7 @@ def observed_pairs(
     if not design.takes_s_as_given:
         outcomes.append(names.s)
     refuse_outcomes(covariates, outcomes)
+    if not design.at_random_moment:  # where one unit gives many intervals
+        doubts += doubts_of_repeated_units(table, [names.s, *filter(None, outcomes), *covariates])
     unit = times.stated_unit([names.s, names.r]) or times.noted_unit(table, rows.total.max())
     return Observed(table, rows, design, left_out + doubts, unit)

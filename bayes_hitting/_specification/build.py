@@ -50,6 +50,7 @@ def build_specification(observed: Observed, assumed: Assumptions) -> Specificati
         doubts += of_groups
     members = design.rows_by_covariates(rows).members
     covariates = checked_covariates(assumed.formulas, table, members)
+    doubts += [doubt for terms in covariates.values() for doubt in terms.doubts_of_outliers()]
     family = _checked_family(observed, assumed, has_terms=groups is not None or bool(covariates))
     kept = tuple(dict.fromkeys(doubts))
     spec = Specification(

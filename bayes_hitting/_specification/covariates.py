@@ -11,11 +11,15 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns
-from .._errors import InputError, carries_units, shown
+from .._errors import InputError, carries_units, counted, shown
 from .._laws.numerics import Array
 from .expressions import Expression
 
 _MOST_TERMS = 200
+_FEWEST_USUAL_VALUES = 10  # of a covariate, among which one can stand out
+_MOST_OUTLYING_SHARE = 0.2
+# Above and below, in ranges of the usual values. Real covariates often have a long upper tail.
+_OUTLYING_GAPS = {1: 3.0, -1: 1.0}
 _RESERVED = "Intercept"  # formulaic's name for its own first column
 _STAND_IN = "\0Intercept"
 # Inside a function, formulaic takes such a name for Python's keyword, unless it bears a mark.
@@ -64,6 +68,27 @@ class Covariates:
                 )
         return doubts
 
+    def doubts_of_outliers(self) -> list[str]:
+        """Name a value so far from the rest that it alone sets a coefficient, as 999 would."""
+        doubts = []
+        for term, names in self.terms.items():
+            positions = _outliers_in(self.matrix[:, self.names.index(names[0])])
+            if not positions.size:
+                continue
+            row = self.data.iloc[positions[0]]
+            values = " and ".join(f"{shown(x)} is {shown(row[x])}" for x in self.columns_of(term))
+            text = (
+                f"In {columns.row_name(self.data.index, positions[0])}, {values}, which is so far "
+                f"from the other values that it all but sets the coefficient of {shown(term)}"
+            )
+            if positions.size > 1:
+                text += f", with {counted(positions.size - 1, 'more row')} like it"
+            doubts.append(
+                f"{text}. If it is a slip or a code for a missing value, correct it or leave that "
+                "row out."
+            )
+        return doubts
+
     def row(self, at: Mapping[str, Any]) -> Array:
         """The matrix's row for a unit with these values, and the reference for the others."""
         return self._coded_at(self._point(at))[0]
@@ -92,9 +117,27 @@ class Covariates:
         return np.asarray(self._coding.get_model_matrix(frame, context={}))[:, 1:] / self.spreads
 
 
+def _outliers_in(values: Array) -> Array:
+    """Return the positions of the few values that a wide gap sets apart, the furthest first."""
+    for sign, gap in _OUTLYING_GAPS.items():
+        distinct, counts = np.unique(sign * values, return_counts=True)
+        is_wide = np.diff(distinct) > gap * (distinct[:-1] - distinct[0])
+        is_wide &= np.cumsum(counts)[:-1] >= (1 - _MOST_OUTLYING_SHARE) * len(values)
+        is_wide[: _FEWEST_USUAL_VALUES - 1] = False
+        if is_wide.any():
+            beyond = counts[is_wide.argmax() + 1 :].sum()
+            return np.argsort(-sign * values, kind="stable")[:beyond]
+    return np.empty(0, dtype=int)
+
+
 def bare_name(coefficient: str) -> str:
     """'age' for 'drift[age]'."""
     return coefficient.partition("[")[2][:-1]
+
+
+def plain_name(bare: str) -> str:
+    """'sex=m' for 'C(sex)[T.m]'."""
+    return re.sub(r"(?:\bC\((\w+)\))?\[T\.(.*?)\](?=:|$)", r"\1=\2", bare)
 
 
 def checked_covariates(

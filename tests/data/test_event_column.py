@@ -40,3 +40,21 @@ def test_an_event_coding_is_never_guessed(pairs):
     data.loc[9, "event"] = "daed"
     with pytest.raises(bh.InputError, match="row 9: 'daed' is a third value"):
         bh.Model(data, event_value="dead")
+
+
+@pytest.mark.parametrize(
+    ("codes", "listed"),
+    [([0, 1, 2, 0, 3], r"2 \(40 rows\)"), (["died", "lost", "alive", "died", "moved"], "'moved'")],
+)
+def test_reasons_for_censoring_are_read_and_listed(pairs, codes, listed):
+    data = pairs.assign(CNSR=codes * 40)
+    with pytest.raises(bh.InputError, match="Which value means"):
+        bh.Model(data, event="CNSR")
+    with pytest.warns(bh.ResultWarning, match=f"all taken as censored.*{listed}.*competing"):
+        model = bh.Model(data, event="CNSR", event_value=codes[0])
+    assert list(model._spec.rows.seen) == [True, False, False, True, False] * 40
+
+
+def test_a_column_of_many_values_is_not_the_events(pairs):
+    with pytest.raises(bh.InputError, match="holds 20 values"):
+        bh.Model(pairs.assign(site=pairs.index % 20), event="site", event_value=1)

@@ -193,3 +193,14 @@ def test_labels_stay_text(data):
     assert "&lt;script&gt;" in fit._repr_html_()
     assert "\x1b" not in repr(fit)
     bh.plots.estimates(fit).canvas.draw()
+
+
+@pytest.mark.parametrize(
+    ("code", "rows", "ending"), [(-99, 1, "'age'[.]"), (999, 5, "4 more rows")]
+)
+def test_a_code_for_a_missing_value_is_named(pairs, code, rows, ending):
+    ages = np.linspace(18, 95, 200)
+    bh.Model(pairs.assign(age=ages, skewed=np.exp(ages / 10)), drift="age + skewed")
+    ages[7 : 7 + rows] = code
+    with pytest.warns(bh.ResultWarning, match=f"In row 7, 'age' is {code}.*{ending}"):
+        bh.Model(pairs.assign(age=ages), drift="age")
