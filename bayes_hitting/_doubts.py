@@ -58,10 +58,6 @@ class Disagreement(Misfit):
     """The remark that a method with no model contradicts the model's figure."""
 
 
-class Confirmation(Remark):
-    """The remark that such a method confirms the figure of a model that does not fit."""
-
-
 def about(results: Results, messages: Iterable[str]) -> list[Doubt]:
     """As doubts about these results. A `Remark` stays one, and one on parameters stays on those."""
     return [_about(results, message) for message in messages]

@@ -24,6 +24,13 @@ def listed(names: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}"
 
 
+def note_on_unit(time_unit: str | None) -> list[str]:
+    """Return the sentence that names the unit of time, if it is known."""
+    if time_unit is None:
+        return []
+    return [f"Times are in {time_unit}."]
+
+
 def rate_ratio_in_words(rate_ratio: float) -> str:
     if np.isinf(rate_ratio):
         return "up from none before the onset"

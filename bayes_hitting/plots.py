@@ -11,8 +11,10 @@ from matplotlib import ticker as _ticker
 from scipy import special as _special
 
 from . import _errors
+from ._api.verdict.result import Verdict as _Verdict
 from ._laws import numerics as _numerics
 from ._laws import wiener as _wiener
+from ._plots import arms as _arms
 from ._plots import designs as _designs
 from ._plots import drawing as _draw
 from ._plots import fits as _data
@@ -81,14 +83,20 @@ def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def survival(posterior: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
-    """Draw the Kaplan-Meier curve of R against the fitted and the counterfactual survival.
+def survival(posterior: "Posterior | Estimate | _Verdict", ax: "Axes | None" = None) -> "Axes":
+    """Draw survival with and without the intervention, as observed and as fitted.
 
-    The bands are 95% credible intervals. In the scheduled design a panel to the left shows the time
+    For a verdict on pairs it draws both nonparametric curves, with pointwise bands, censoring marks
+    and the numbers at risk. The model's curves are dashed.
+
+    For a posterior it draws the Kaplan-Meier curve of R against the fitted and the counterfactual
+    survival, with 95% credible bands. In the scheduled design a panel to the left shows the time
     before the intervention. For a life test it draws the fit against the data, and takes the result
     of `mle` too.
     """
-    _expect(posterior, "the result of sample()", "Posterior", "Estimate")
+    _expect(posterior, "the result of sample() or verdict()", "Posterior", "Estimate", "Verdict")
+    if isinstance(posterior, _Verdict):
+        return _arms.draw_verdict(posterior, ax)
     return _designs.plots_for(posterior).survival(ax)
 
 
@@ -126,7 +134,7 @@ def prediction(predicted: "Prediction", ax: "Axes | None" = None) -> "Axes":
     """Draw one unit's survival with and without the intervention, with credible intervals."""
     _expect(predicted, "the result of posterior.predict()", "Prediction")
     ax = _draw.axes(ax, title=f"A unit that has run for s = {predicted.s:g}")
-    _draw.draw_arms(ax, predicted.survival)
+    _draw.draw_arms(ax, predicted.survival, _data.time_unit_of(predicted))
     return ax
 
 
@@ -188,7 +196,9 @@ def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     ax.set(xlim=(0, end), ylim=limits)
     _draw.plain_log_axis(ax.yaxis)
     panels = own.panels_of_response(ax)
-    panels[-1].set_xlabel(f"time after the {own.spec.design.words.onset}")
+    panels[-1].set_xlabel(
+        _draw.time_label(f"time after the {own.spec.design.words.onset}", own.spec.time_unit)
+    )
     if found.latency is not None:
         latency, earliest, latest = found.latency
         ax.axvspan(earliest, latest, color=_draw.ORANGE, alpha=0.22, lw=0)

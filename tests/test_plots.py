@@ -8,7 +8,8 @@ import bayes_hitting as bh
 from bayes_hitting._laws.wiener import sample_path
 
 from . import reference
-from .conftest import NAMES, TABLE_1
+from .conftest import NAMES, TABLE_1, doubts_allowed
+from .follow_up import RECOMMENDED, follow_up
 
 
 @pytest.fixture(autouse=True)
@@ -141,3 +142,37 @@ def test_the_response_over_the_raster_and_the_histogram(spike_trains):
     assert len(raster.lines[0].get_xdata()) == count
     rates, edges, _ = histogram.patches[0].get_data()
     assert rates @ np.diff(edges) * len(spike_trains) == pytest.approx(count, abs=3)
+
+
+def test_a_verdicts_curves_bands_marks_and_numbers_at_risk():
+    """The figures are from `survfit` in R, with log-log limits."""
+    data = follow_up("myeloid arms")
+    with doubts_allowed():
+        verdict = bh.Model(data, **RECOMMENDED).verdict(method="mle", random_seed=1)
+    ax = bh.plots.survival(verdict)
+    expected = {"with": (0.5621, 0.5055, 0.6147), "without": (0.4614, 0.4033, 0.5174)}
+    for band, (side, (estimate, *limits)) in zip(ax.collections, expected.items(), strict=True):
+        times, curve = lines(ax)[f"{side} the intervention"]
+        last = np.searchsorted(times, 1000, "right") - 1
+        assert curve[last] == pytest.approx(estimate, abs=1e-4)
+        (path,) = band.get_paths()
+        heights = path.vertices[path.vertices[:, 0] == times[last], 1]
+        # 500 resamples give a margin of 0.055 to about 3%.
+        np.testing.assert_allclose([heights.min(), heights.max()], limits, atol=0.008)
+    marks = next(line for line in ax.lines if line.get_marker() == "|")
+    assert set(marks.get_xdata()) == set(data.r[data.event == 0].dropna())
+    assert [x.get_text() for x in ax.texts if x.xy[0] == 1000] == ["173", "132"]
+    assert sum(line.get_linestyle() == "--" and len(line.get_xdata()) > 0 for line in ax.lines) == 2
+
+
+@pytest.mark.parametrize("settings", [{}, {"drift": "z1"}, {"groups": "z3"}])
+def test_the_areas_under_a_verdicts_curves_are_its_restricted_means(settings):
+    with doubts_allowed():
+        model = bh.Model(follow_up("bmt", "z1", "z3"), design="scheduled", **settings)
+        effect = model.model_free_effect(horizon=100, random_seed=1)
+    arms = effect._arms
+    times = np.arange(0.005, 100, 0.01)
+    areas = [
+        100 * arm.survival(arms.rows.counts, times).mean() for arm in (arms.treated, arms.untreated)
+    ]
+    np.testing.assert_allclose(areas, effect.table.estimate[:2], rtol=1e-3)

@@ -25,7 +25,7 @@ def long_calls(posterior):
         (partial(model.bayes_factor_curve, widths=[1], random_seed=1), "width"),
         (partial(model.bayes_factor, random_seed=1), "Bayes factor"),
         (partial(model.verdict, method="mle", random_seed=1), "Verdict: testing for an effect"),
-        (partial(bh.power, TABLE_1, 50, "equal", replicates=20, random_seed=1), "studies of 50"),
+        (partial(bh.power, TABLE_1, 50, "free", replicates=20, random_seed=1), "studies of 50"),
     )
 
 

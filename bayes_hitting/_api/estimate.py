@@ -24,6 +24,7 @@ from .._prediction.unit import Unit
 from .._progress import activity
 from .._specification.priors import describe
 from .._specification.specification import Specification
+from .._words import note_on_unit
 
 # With more rows than this, profiling is slow and adds little to the Wald interval.
 _PROFILE_UP_TO = 20_000
@@ -66,6 +67,7 @@ class Estimate(Displayed):
         self.at_boundary = list(fit.at_boundary(names))
         self.converged = fit.converged
         self._doubts = fit.doubts(names)
+        self._tables: dict[float, pd.DataFrame] = {}  # by level, since profiling is slow
 
     @cached_property
     def warnings(self) -> list[Doubt]:
@@ -146,7 +148,8 @@ class Estimate(Displayed):
         sides = np.array(self._fit.boundary_sides(names))
         limits["estimate"] = np.select([sides < 0, sides > 0], [0, np.inf], limits["estimate"])
         sentence = "The drift ratio in each window. For a latency, sample() with response='curve'."
-        return Response(response_table(spec, Unit(), limits), level, self.warnings, sentence)
+        table = response_table(spec, Unit(), limits)
+        return Response(table, level, self.warnings, sentence, _notes=note_on_unit(spec.time_unit))
 
     def life(
         self,
@@ -211,19 +214,26 @@ class Estimate(Displayed):
             return "profile"
         return "wald"
 
-    @cached_property
+    @property
     def _table(self) -> pd.DataFrame:
-        table = self._with_estimates(self._limits(self._interval, 0.95)).astype(object)
+        return self._table_at(0.95)
+
+    def _table_at(self, level: float) -> pd.DataFrame:
+        if level in self._tables:
+            return self._tables[level]
+        table = self._with_estimates(self._limits(self._interval, level)).astype(object)
         linear = table.index.drop(list(self._fit.spec.family.derived))
         for name, where in self._fit.at_boundary(list(linear)).items():
             table.loc[name, "estimate"] = f"({where})"
+        self._tables[level] = table
         return table
 
-    def _limits_of_drift_ratio(self) -> pd.Series:
-        """At 95%: the summary's profile limits, or else Wald's on the log scale."""
-        if "drift_ratio" in self._table.index:
-            return self._table.loc["drift_ratio", ["lower", "upper"]].astype(float)
-        reach = ndtri(0.975) * self._fit.inner_errors(["drift_ratio"])[0]
+    def _limits_of_drift_ratio(self, level: float) -> pd.Series:
+        """The summary's profile limits, or else Wald's on the log scale."""
+        table = self._table_at(level)
+        if "drift_ratio" in table.index:
+            return table.loc["drift_ratio", ["lower", "upper"]].astype(float)
+        reach = ndtri(0.5 + level / 2) * self._fit.inner_errors(["drift_ratio"])[0]
         ratio = self._fit.spec.layout.value("drift_ratio", self._fit.theta)
         return pd.Series({"lower": ratio * np.exp(-reach), "upper": ratio * np.exp(reach)})
 

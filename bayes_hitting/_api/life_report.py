@@ -17,7 +17,7 @@ def add_life(report: Report, verdict: Verdict) -> None:
     fit = weighed.fit_to_show
     distribution = fit._source.spec.family.arguments.distribution
     shares = sorted({*_QUANTILES, *weighed.use.shares})
-    found = life(Summariser(fit._source, 0.95), weighed.use.at, None, shares)
+    found = life(Summariser(fit._source, weighed.level), weighed.use.at, None, shares)
     report.record["life"] = {
         "distribution": distribution,
         "fits": weighed.check.passed,

@@ -556,7 +556,8 @@ class Model(Displayed):
         ------
         InputError
             If there is no such estimate: in the conditional design, for events
-            known only to lie in intervals, or for a horizon beyond the follow-up.
+            known only to lie in intervals, or for stationary pairs with a horizon beyond the
+            follow-up. Scheduled pairs then keep their hazard ratios, with a warning.
 
         Examples
         --------
@@ -642,15 +643,16 @@ class Model(Displayed):
         quantiles: Sequence[float] | None = None,
         times: ArrayLike | None = None,
         method: str = "both",
+        level: float = 0.95,
         random_seed: Seed = None,
         **sampling: Unpack[SamplingOptions],
     ) -> "Verdict":
         """Fit, test and check, and say whether the intervention had an effect, and how large.
 
         The model-free test decides where there is one. Otherwise the model's test does if the fit
-        check passes, and else the conclusion is "undecided". The model's time gained is reported if
-        `model_free_effect` agrees with it, and otherwise that second opinion is. If they disagree,
-        or the model does not fit, the richer model that predicts best is reported beside it.
+        check passes, and else the conclusion is "undecided". Wherever `model_free_effect` estimates
+        a figure, that estimate is reported, with the model's beside it. Any other figure rests on
+        the model, and is marked as unreliable if the model does not fit or is contradicted.
 
         For segments it reports lives and coefficients, with limits that allow for each of the
         three distributions of life that the data do not rule out.
@@ -667,6 +669,8 @@ class Model(Displayed):
         method : {"both", "nuts", "mle", "map"}
             "both" is NUTS and maximum likelihood. "mle" and "map" skip all sampling, and with it
             the richer models.
+        level : float, default 0.95
+            Of the reported intervals. The conclusion is always drawn at 5%.
         random_seed : int or numpy.random.Generator, optional
             Seed for all the fits and tests.
         **sampling
@@ -684,7 +688,7 @@ class Model(Displayed):
         from .verdict.result import reach_verdict
 
         use = UseConditions.checked(self._spec, at, quantiles, times)
-        question = Question(method, horizon, term, use)
+        question = Question(method, horizon, term, use, level)
         return reach_verdict(self, question, sampling, generator(random_seed))
 
     def _settings(self, rng: np.random.Generator, options: SamplingOptions) -> "Settings":

@@ -47,8 +47,8 @@ class Report:
     title: str
     details: list[Block] = field(default_factory=list)
     verdict: list[Block] = field(default_factory=list)
-    # The short form, given the words for where the rest is.
-    glance: Callable[[str], list[Block]] | None = None
+    # The short form, given the words for where the rest is, and where any richer model is.
+    glance: Callable[[str, str], list[Block]] | None = None
     after_glance: list[Block] = field(default_factory=list)
     record: dict[str, Any] = field(default_factory=dict)
     plots: dict[str, Plot] = field(default_factory=dict)  # by caption
@@ -77,7 +77,9 @@ class Report:
         if self.glance is None:
             body = findings + "".join(figures) + details
         else:
-            body = as_html([*self.glance("below"), *self.after_glance]) + "".join(figures[:1])
+            body = as_html(
+                [*self.glance("below", "the findings below"), *self.after_glance]
+            ) + "".join(figures[:1])
             body += folded("All findings and warnings", findings)
             if figures[1:]:
                 body += folded("More plots", "".join(figures[1:]))

@@ -98,6 +98,8 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument("--times", action="extend", nargs="+", metavar="TIMES", help=purpose)
     purpose = "count the time gained up to this long after the intervention"
     fit.add_argument("--horizon", type=float, metavar="TIME", help=purpose)
+    purpose = "of the reported intervals (default: 0.95); tests stay at 5%%"
+    fit.add_argument("--level", type=float, default=0.95, help=purpose)
     fit.add_argument("--term", help="for segments: test this term, adjusted for the others")
     fit.add_argument("--details", action="store_true", help="print all fits, tables and warnings")
     _add_model(fit)

@@ -56,7 +56,7 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
     elif report.glance is None or options.details:
         print(as_text(report.blocks()))
     else:
-        print(as_text([*report.glance("shown by --details"), *report.after_glance]))
+        print(as_text([*report.glance("shown by --details", "--details"), *report.after_glance]))
 
 
 def _plots() -> ModuleType:
@@ -89,6 +89,7 @@ def fit(options: Namespace) -> Report:
     verdict = model.verdict(
         method=options.method,
         horizon=options.horizon,
+        level=options.level,
         term=options.term,
         at=stresses_from(options) or None,
         quantiles=numbers_from(options, "quantiles"),
@@ -96,7 +97,8 @@ def fit(options: Namespace) -> Report:
         random_seed=options.seed,
         **sampling,
     )
-    report = report_on(verdict, f"Fit of {source_name(options)}")
+    shows_all = bool(options.details or options.json or options.report)
+    report = report_on(verdict, f"Fit of {source_name(options)}", with_richer=shows_all)
     add_life(report, verdict)
     if options.save:
         warn_if_saving_a_ruled_out_life(verdict)

@@ -125,6 +125,11 @@ class Rows:
     def is_exact(self) -> bool:
         return not (self.resolution or self.is_interval.any())
 
+    @property
+    def has_arms(self) -> bool:
+        """Whether some units were treated from their start, and the others never."""
+        return not (self.reached.all() or self.s[self.reached].any())
+
     def cell(self, times: Array) -> tuple[Array, Array]:
         """The limits of what rounds to them."""
         return np.maximum(times - self.resolution / 2, 0), times + self.resolution / 2

@@ -59,7 +59,7 @@ class RiskSets:
         start = self._keys_of(episodes.stratum, episodes.start)
         stop = self._keys_of(episodes.stratum, episodes.stop)
         self.ended = episodes.ended
-        self.keys, self._time_of_end = np.unique(stop[episodes.ended], return_inverse=True)
+        self.keys, self.set_of_end = np.unique(stop[episodes.ended], return_inverse=True)
         first = np.searchsorted(self.keys, start, side="right")
         beyond = np.searchsorted(self.keys, stop, side="right")
         self._at_risk = Ranges(first, beyond, len(self.keys))
@@ -71,7 +71,7 @@ class RiskSets:
         return self._at_risk.sum_at_each_position(values)
 
     def sum_ending(self, values: Array) -> Array:
-        return np.bincount(self._time_of_end, values[self.ended], len(self.keys))
+        return np.bincount(self.set_of_end, values[self.ended], len(self.keys))
 
     def denominators(self, risks: Array, ties: Ties) -> Array:
         at_risk = self.sum_at_risk(risks)[ties.time]
@@ -80,11 +80,16 @@ class RiskSets:
     def by_time(self, ties: Ties, values: Array) -> Array:
         return np.bincount(ties.time, ties.size * values, len(self.keys))
 
+    @property
+    def ranks(self) -> Array:
+        """The time of each set."""
+        return self.keys % self._span
+
     def expected_events(self, risks: Array, ties: Ties, denominators: Array) -> Array:
         """Of each episode."""
         hazards = self._at_risk.sum_in_each(self.by_time(ties, 1 / denominators))
         spared = self.by_time(ties, ties.share_gone / denominators)
-        hazards[self.ended] -= spared[self._time_of_end]
+        hazards[self.ended] -= spared[self.set_of_end]
         return risks * hazards
 
 
@@ -102,14 +107,30 @@ class ScoreTest(NamedTuple):
     df: int  # 0 if the risk sets say nothing of what is tested
 
 
+def centres_and_spreads(matrix: Array, counts: Array) -> tuple[Array, Array]:
+    """Return each column's median, and its median distance from that among the rows that differ.
+
+    One wild value would drag a mean and a standard deviation, and every tolerance with them.
+    """
+
+    def median(values: Array, weights: Array) -> float:
+        return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
+
+    centres = np.array([median(column, counts) for column in matrix.T])
+    spreads = np.ones(len(centres))
+    for j, distances in enumerate(np.abs(matrix - centres).T):
+        if (differs := distances > 0).any():
+            spreads[j] = median(distances[differs], counts[differs])
+    return centres, spreads
+
+
 class Cox:
     def __init__(self, episodes: Episodes, matrix: Array) -> None:
+        self._episodes = episodes
         self._sets = RiskSets(episodes)
         self._counts = episodes.counts.astype(float)
-        centred = matrix - np.average(matrix, axis=0, weights=self._counts)
-        spreads = np.sqrt(np.average(centred**2, axis=0, weights=self._counts))
-        self._spreads = np.where(spreads > 0, spreads, 1.0)
-        self._matrix = centred / self._spreads
+        centres, self._spreads = centres_and_spreads(matrix, episodes.counts)
+        self._matrix = (matrix - centres) / self._spreads
         self._ties = ties_of(self._sets.sum_ending(self._counts))
         self.events = int(self._counts @ episodes.ended)
         self._least_information = _NO_INFORMATION * self.events
@@ -140,6 +161,31 @@ class Cox:
         scores = (found.score @ left @ axes)[is_informed]
         return ScoreTest(float(np.sum(scores**2 / variances[is_informed])), len(scores))
 
+    def test_of_proportional_hazards(self, fit: CoxFit) -> Array:
+        """Return Grambsch and Therneau's chi-squared statistic for each coefficient.
+
+        It is the score test that the coefficient changes with the Kaplan-Meier transform of time.
+        """
+        statistics = np.full(len(self._spreads), np.nan)
+        is_usable = ~(fit.is_unknown | fit.is_infinite)
+        point = fit.coefficients * self._spreads
+        times = self._share_ended_before()
+        times -= np.average(times, weights=self._sets.sum_ending(self._counts))
+        plain, linear, squared = (self._evaluate(point, times**power) for power in range(3))
+        inverse = np.linalg.pinv(plain.information, 1e-12)
+        variances = np.diag(squared.information - linear.information @ inverse @ linear.information)
+        is_usable &= variances > self._least_information
+        statistics[is_usable] = linear.score[is_usable] ** 2 / variances[is_usable]
+        return statistics
+
+    def _share_ended_before(self) -> Array:
+        """At each risk set: one less the Kaplan-Meier estimate, over all strata, just before it."""
+        pooled = RiskSets(self._episodes._replace(stratum=np.zeros_like(self._episodes.stratum)))
+        survival = np.cumprod(
+            1 - pooled.sum_ending(self._counts) / pooled.sum_at_risk(self._counts)
+        )
+        return 1 - np.append(1, survival)[np.searchsorted(pooled.ranks, self._sets.ranks)]
+
     def _informed_axes(self, is_free: Array) -> Array:
         """As columns: the directions, among these coefficients, that the risk sets tell of."""
         free = np.eye(len(is_free))[:, is_free]
@@ -166,15 +212,20 @@ class Cox:
             found = tried
         return point, found
 
-    def _evaluate(self, point: Array) -> Evaluation:
+    def _evaluate(self, point: Array, by_set: Array | None = None) -> Evaluation:
+        """`by_set` weighs each risk set's part in the score and the information."""
         sets = self._sets
         ties = self._ties
-        log_risks = self._matrix @ point
-        if np.abs(log_risks).max() > _WIDEST_LOG_RISK:
+        log_risks = np.maximum(self._matrix @ point, -_WIDEST_LOG_RISK)
+        events = self._counts * sets.ended
+        # A unit that has next to no risk does no harm, unless it has an event.
+        if max(log_risks.max(), -log_risks[sets.ended].min(initial=0)) >= _WIDEST_LOG_RISK:
             return Evaluation(-np.inf, point, np.eye(len(point)))
         risks = self._counts * np.exp(log_risks)
         denominators = sets.denominators(risks, ties)
-        events = self._counts * sets.ended
+        if by_set is not None:
+            ties = ties._replace(size=ties.size * by_set[ties.time])
+            events[sets.ended] *= by_set[sets.set_of_end]
         expected = sets.expected_events(risks, ties, denominators)
 
         weighted = risks[:, None] * self._matrix

@@ -73,6 +73,7 @@ class Design(ABC):
     name: str
     normaliser: Term | None  # what each row's term is divided by
     at_random_moment = False  # so that S has a law of its own
+    shows_cause = False  # the timing of the intervention cannot depend on the unit's state
     takes_s_as_given = False  # so that s may be a covariate
     keeps_early_ends = False  # the units that had no intervention are in the data
     has_intervention = True  # or else the covariates are all that can have an effect
@@ -191,7 +192,12 @@ class Design(ABC):
         )
 
     def model_free_effect(
-        self, rows: Rows, adjustment: Adjustment, horizon: Horizon, rng: np.random.Generator
+        self,
+        rows: Rows,
+        adjustment: Adjustment,
+        horizon: Horizon,
+        level: float,
+        rng: np.random.Generator,
     ) -> ModelFreeEffect:
         """Estimate its size, or raise an `InputError` that says why there is no such estimate."""
         raise InputError(f"{NO_ESTIMATE}: {self.why_no_estimate}")

@@ -8,8 +8,17 @@ from scipy.special import chdtrc
 
 from .._errors import InputError, shown
 from .cox import Cox, CoxFit
-from .model_free import LIMITS, NO_TEST, NO_TEST_ADVICE, NORMAL_REACH, ModelFreeTest, doubts_of_test
+from .model_free import (
+    COVERAGE,
+    LIMITS,
+    NO_TEST,
+    NO_TEST_ADVICE,
+    ModelFreeTest,
+    doubts_of_test,
+    normal_reach,
+)
 
+HAZARD_RATIO = "hazard_ratio"
 _FEWEST_EVENTS = 5  # for each coefficient, for chi-squared to be close
 _NO_CONTRAST = (
     "It compares units that are at risk at the same time, and those never differ in {} beyond "
@@ -24,10 +33,10 @@ def cox_test(cox: Cox, names: Sequence[str], tested: Sequence[str], method: str)
     if not df:
         raise InputError(f"{NO_TEST}. {_NO_CONTRAST.format(_listed(tested))}{NO_TEST_ADVICE}")
     fit = cox.fit()
-    table = _table_of(fit, names)
+    table = _table_of(fit, names, COVERAGE)
     ratio = None
     if len(tested) == 1:
-        ratio = table.loc[tested[0]].rename("hazard_ratio")
+        ratio = table.loc[tested[0]].rename(HAZARD_RATIO)
     doubts = _doubts_of(fit, np.array(names))
     if cox.events < _FEWEST_EVENTS * len(names):
         doubts.append(
@@ -40,13 +49,23 @@ def cox_test(cox: Cox, names: Sequence[str], tested: Sequence[str], method: str)
         method,
         hazard_ratio=ratio,
         warnings=doubts_of_test(doubts),
-        _hazard_ratios=table,
     )
 
 
-def _table_of(fit: CoxFit, names: Sequence[str]) -> pd.DataFrame:
+def name_of_hazard_ratio(coefficient: str) -> str:
+    return f"{HAZARD_RATIO}[{coefficient}]"
+
+
+def hazard_ratios(cox: Cox, names: Sequence[str], level: float) -> tuple[pd.DataFrame, pd.Series]:
+    """Return them with their limits, and each one's p-value for proportional hazards."""
+    fit = cox.fit()
+    pvalues = chdtrc(1, cox.test_of_proportional_hazards(fit))
+    return _table_of(fit, names, level), pd.Series(pvalues, list(names), name="pvalue")
+
+
+def _table_of(fit: CoxFit, names: Sequence[str], level: float) -> pd.DataFrame:
     """With Wald's limits."""
-    reach = NORMAL_REACH * np.sqrt(np.abs(np.diag(fit.covariance)))
+    reach = normal_reach(level) * np.sqrt(np.abs(np.diag(fit.covariance)))
     logs = fit.coefficients[:, None] + reach[:, None] * [0, -1, 1]
     logs[fit.is_unknown | fit.is_infinite] = np.nan
     logs[fit.is_infinite, 0] = np.copysign(np.inf, fit.coefficients[fit.is_infinite])

@@ -1,21 +1,27 @@
 """The time after the intervention up to which restricted means count."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._data.rows import Rows
 from .._display import number
 from .._errors import InputError
-from .model_free import NO_ESTIMATE
 
 _STILL_FOLLOWED = 0.1  # the share of the units that outlast the default horizon
+SLIVER = 0.5  # of the default horizon; a shorter one leaves out much of the follow-up
 _ROUNDING = 1e-6  # relative, of the times
 
 
 class UnusableHorizon(InputError):
     """Another one would have given an estimate."""
+
+    @classmethod
+    def because(cls, horizon: float, reason: str) -> Self:
+        return cls(
+            f"There is no model-free restricted mean up to a horizon of {horizon:g}: {reason}."
+        )
 
 
 class Horizon(NamedTuple):
@@ -27,10 +33,8 @@ class Horizon(NamedTuple):
         if self.time <= reach * (1 + _ROUNDING):
             return self.time
         if not self.is_default:
-            raise UnusableHorizon(
-                f"{NO_ESTIMATE} up to a horizon of {self.time:g}: {why_no_longer}. Give a horizon "
-                f"of at most {number(_rounded_down(reach))}."
-            )
+            advice = f"Give a horizon of at most {number(_rounded_down(reach))}"
+            raise UnusableHorizon.because(self.time, f"{why_no_longer}. {advice}")
         return _rounded_down(reach)
 
 

@@ -26,20 +26,21 @@ from .event_order import (
     spread_over_bins,
     spread_over_steps,
 )
-from .hazard_ratios import cox_test
+from .hazard_ratios import HAZARD_RATIO, cox_test, hazard_ratios, name_of_hazard_ratio
 from .model_free import (
+    COVERAGE,
     LEVEL,
     LIMITS,
     NO_TEST,
     NO_TEST_ADVICE,
-    NORMAL_REACH,
     ModelFreeTest,
     doubts_of_test,
+    normal_reach,
     share_reaching,
 )
 
-# Below this variance, that of 20 evenly split events, the count is too coarse for chi-squared.
-_SMOOTH_FROM = 5.0
+# Mantel and Fleiss's criterion for chi-squared: the count must have this much room on either side.
+_LEAST_ROOM = 5.0
 _MOST_DRAWS = 20_000_000  # replicates times event times
 _MANY_INSTANT_EVENTS = 3  # fewer are only remarked on
 _LARGE_SHARE = 0.2  # of the treated units' events
@@ -61,6 +62,12 @@ class _RiskSets(NamedTuple):
         share = self.treated / at_risk
         variances = self.ends * share * (1 - share) * (at_risk - self.ends) / (at_risk - 1)
         return float(self.ends @ share), float(variances.sum())
+
+    def suits_chi_squared(self) -> bool:
+        expected, _ = self.expected_and_variance()
+        fewest = np.maximum(self.ends - self.untreated, 0).sum()
+        most = np.minimum(self.ends, self.treated).sum()
+        return bool(min(expected - fewest, most - expected) >= _LEAST_ROOM)
 
 
 def _risk_sets(rows: Rows, ages: Ages, strata: Array) -> _RiskSets:
@@ -88,21 +95,41 @@ def _in_one_stratum(rows: Rows, s: Array, total: Array) -> Array:
     return table[:, (table[0] > 0) & (table[1] > 0)]
 
 
-def mantel_byar(
-    rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
-) -> ModelFreeTest:
-    """With covariates it becomes the score test of Cox's model."""
+def _off_their_grids(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment, Grid | None]:
+    """With heaped times spread out. Also returns the grid that r alone lay on, if any."""
     require_order_of_events(rows)
-    is_rounding_stated = rows.resolution > 0
     kinds, by_kind = adjustment.kinds()
     if (of_bins := grid_of_bin_centres(rows)) is not None:
         rows, kinds = spread_over_bins(rows, of_bins, kinds)
     if (of_r := grid_of_r_alone(rows)) is not None:
         rows, kinds = spread_over_steps(rows, of_r, kinds)
+    return rows, by_kind[kinds], of_r
+
+
+def hazard_ratios_of_pairs(
+    rows: Rows, adjustment: Adjustment, level: float
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Return those of the intervention and the covariates, and their tests of proportionality."""
+    is_rounding_stated = rows.resolution > 0
+    rows, adjustment, _ = _off_their_grids(rows, adjustment)
+    ages = ages_of(rows, grid_of_ends_alone(rows) if is_rounding_stated else None)
+    names = [HAZARD_RATIO, *map(name_of_hazard_ratio, adjustment.names)]
+    table, pvalues = hazard_ratios(_cox_of(rows, ages, adjustment), names, level)
+    if not adjustment.names:  # this has a limit even if every event is on one side
+        table.loc[HAZARD_RATIO] = _hazard_ratio(_risk_sets(rows, ages, adjustment.strata), level)
+    return table, pvalues
+
+
+def mantel_byar(
+    rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
+) -> ModelFreeTest:
+    """With covariates it becomes the score test of Cox's model."""
+    is_rounding_stated = rows.resolution > 0
+    rows, adjustment, of_r = _off_their_grids(rows, adjustment)
     of_ends = grid_of_ends_alone(rows)
 
     def test_with(grid: Grid | None) -> ModelFreeTest:
-        return _test(rows, ages_of(rows, grid), by_kind[kinds], replicates, rng)
+        return _test(rows, ages_of(rows, grid), adjustment, replicates, rng)
 
     test = test_with(of_ends if is_rounding_stated else None)
     doubts = _doubts_of_instant_events(rows)
@@ -126,15 +153,14 @@ def _test(
             f"{NO_TEST_ADVICE}"
         )
     if adjustment.names:
-        return _adjusted_test(rows, ages, adjustment)
+        method = adjustment.describe("score test of Cox's model")
+        names = [_INTERVENTION, *adjustment.names]
+        return cox_test(_cox_of(rows, ages, adjustment), names, [_INTERVENTION], method)
     excess = abs(sets.treated_ends.sum() - expected)
     statistic = float(excess**2 / variance)
-    if rows.s[rows.reached].any():
-        method = adjustment.describe("Mantel-Byar test")
-    else:  # two arms
-        method = adjustment.describe("log-rank test")
-    ratio = pd.Series(_hazard_ratio(sets), LIMITS, name="hazard_ratio")
-    if variance >= _SMOOTH_FROM:
+    method = adjustment.describe("log-rank test" if rows.has_arms else "Mantel-Byar test")
+    ratio = pd.Series(_hazard_ratio(sets, COVERAGE), LIMITS, name=HAZARD_RATIO)
+    if sets.suits_chi_squared():
         return ModelFreeTest(statistic, float(chdtrc(1, statistic)), method, hazard_ratio=ratio)
 
     replicates = min(replicates, max(_MOST_DRAWS // len(sets.ends), 99))
@@ -150,7 +176,7 @@ def _test(
     )
 
 
-def _adjusted_test(rows: Rows, ages: Ages, adjustment: Adjustment) -> ModelFreeTest:
+def _cox_of(rows: Rows, ages: Ages, adjustment: Adjustment) -> Cox:
     """Each row has an untreated episode, and perhaps a treated one."""
     is_treated = rows.reached & (ages.intervention < ages.end)
     members = np.append(np.arange(rows.n), np.flatnonzero(is_treated))
@@ -162,9 +188,7 @@ def _adjusted_test(rows: Rows, ages: Ages, adjustment: Adjustment) -> ModelFreeT
         stratum=adjustment.strata[members],
     )
     is_after = np.arange(len(members)) >= rows.n
-    cox = Cox(episodes, np.column_stack([is_after, adjustment.matrix[members]]))
-    method = adjustment.describe("score test of Cox's model")
-    return cox_test(cox, [_INTERVENTION, *adjustment.names], [_INTERVENTION], method)
+    return Cox(episodes, np.column_stack([is_after, adjustment.matrix[members]]))
 
 
 def _doubts_of_instant_events(rows: Rows) -> list[str]:
@@ -173,8 +197,8 @@ def _doubts_of_instant_events(rows: Rows) -> list[str]:
     if not count:
         return []
     doubt = (
-        f"{counted(count, 'event')} came at the very time of the intervention (r = 0). The "
-        "Mantel-Byar test counts such an event as untreated, and the model as treated."
+        f"{counted(count, 'event')} came at the very time of the intervention (r = 0), which "
+        "the Mantel-Byar test counts as untreated, and the model as treated."
     )
     if count < _MANY_INSTANT_EVENTS:
         return [Remark(doubt)]
@@ -215,8 +239,9 @@ def _doubts_of_rounded_r(grid: Grid | None) -> list[str]:
     ]
 
 
-def _hazard_ratio(sets: _RiskSets) -> tuple[float, float, float]:
-    """Cox's estimate, with Efron's rule for ties, and its 95% Wald limits."""
+def _hazard_ratio(sets: _RiskSets, level: float) -> tuple[float, float, float]:
+    """Cox's estimate, with Efron's rule for ties, and its Wald limits."""
+    z = normal_reach(level)
     time, sizes, gone = ties_of(sets.ends)
     each = _RiskSets(*(counts[time] for counts in sets))
     log_odds = np.log(each.treated - gone * each.treated_ends)
@@ -229,7 +254,7 @@ def _hazard_ratio(sets: _RiskSets) -> tuple[float, float, float]:
 
     def margin(log_ratio: float) -> float:
         chances = expit(log_odds + log_ratio)
-        return NORMAL_REACH * np.sqrt(sizes * chances @ expit(-log_odds - log_ratio))
+        return z * np.sqrt(sizes * chances @ expit(-log_odds - log_ratio))
 
     def root(function: Callable[[float], float]) -> float:
         return float(optimize.brentq(function, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO))
@@ -240,5 +265,5 @@ def _hazard_ratio(sets: _RiskSets) -> tuple[float, float, float]:
     if observed == sets.ends.sum():
         return np.inf, np.exp(root(lambda x: surplus(x) + margin(x))), np.inf
     estimate = root(surplus)
-    reach = NORMAL_REACH**2 / margin(estimate)
+    reach = z**2 / margin(estimate)
     return np.exp(estimate), np.exp(estimate - reach), np.exp(estimate + reach)

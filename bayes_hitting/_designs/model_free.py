@@ -4,17 +4,23 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Flag, auto
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from .._display import Block, Heading, Result, number, p_value
+from .._display import Block, Heading, Result, number, p_value, percent
 from .._doubts import Doubt, Results, about
 from .._errors import InputError
 from .._laws.numerics import Array
+from .._words import note_on_unit
+
+if TYPE_CHECKING:
+    from .arms import Arms
 
 LEVEL = 0.05  # at which tests and checks decide
-NORMAL_REACH = 1.959963984540054  # of a 95% interval, in standard errors
+COVERAGE = 0.95  # of an interval, unless another is asked for
 LIMITS = ["estimate", "lower", "upper"]
 NO_ESTIMATE = "There is no model-free estimate of the effect"
 NO_TEST = "There is no model-free test for these data"
@@ -30,6 +36,11 @@ class BlindSpot(Flag):
     CANCELLING_EFFECTS = auto()  # that differ in sign between units
     BRIEF_RESPONSE = auto()
     COMMON_CHANGE = auto()  # of a covariate, in all the units at once
+
+
+def normal_reach(level: float) -> float:
+    """Return half the width of a normal interval, in standard errors."""
+    return float(ndtri(0.5 + level / 2))
 
 
 def share_reaching(statistics: Array, statistic: float) -> float:
@@ -83,7 +94,6 @@ class ModelFreeTest(Result):
     warnings: list[Doubt] = field(default_factory=list)
     _least_pvalue: float = 0.0  # that any outcome could have given
     _detail: str = ""  # where the data depart most from the null
-    _hazard_ratios: pd.DataFrame | None = None  # of every coefficient in Cox's model
     _hypothesis: str = "the intervention changes nothing"
 
     @property
@@ -119,16 +129,20 @@ class ModelFreeEffect(Result):
     Attributes
     ----------
     table : DataFrame
-        Each figure's `estimate`, with its `lower` and `upper` 95% confidence limit. Pairs have
-        `restricted_mean_with`, `restricted_mean_without` and `restricted_time_gained`, as in
-        `Posterior.effect`, and scheduled ones `hazard_ratio` too. Segments have a row such as
-        `hazard_ratio[age]` for each coefficient, per unit of its column. Whole trains have
+        Each figure's `estimate`, with its `lower` and `upper` confidence limit, at 95% or at the
+        verdict's `level`. Pairs have `restricted_mean_with`, `restricted_mean_without` and
+        `restricted_time_gained`, as in `Posterior.effect`, and scheduled ones `hazard_ratio` too.
+        Scheduled pairs and segments have a row such as `hazard_ratio[age]` for each coefficient
+        of `drift=`, per unit of its column. Whole trains have
         `baseline_rate`, `latency`, `peak_time`, `peak` (a ratio to the baseline) and `duration`;
         all but the first are NaN if the shift test finds no response.
     method : str
         How they were estimated.
     horizon : float or None
         The time after the intervention up to which the restricted means count.
+    proportional_hazards : Series or None
+        For each hazard ratio, the p-value of Grambsch and Therneau's test that it is constant
+        over time.
     warnings : list of str
         Warnings about this result.
     """
@@ -137,9 +151,17 @@ class ModelFreeEffect(Result):
     method: str
     horizon: float | None = None
     warnings: list[Doubt] = field(default_factory=list)
+    proportional_hazards: pd.Series | None = None
+    _level: float = COVERAGE
+    _time_unit: str | None = None
+    _arms: "Arms | None" = None  # whose curves the restricted means are the areas of
 
     def _body(self) -> list[Block]:
-        notes = [f"By {self.method}. The limits are 95% confidence intervals."]
+        notes = [f"By {self.method}. The limits are {percent(self._level)} confidence intervals."]
         if self.horizon is not None:
             notes.append(f"Restricted means count up to {self.horizon:g} after the intervention.")
-        return [Heading("The effect, with no model"), self.table, " ".join(notes)]
+        notes += note_on_unit(self._time_unit)
+        blocks: list[Block] = [Heading("The effect, with no model"), self.table, " ".join(notes)]
+        if self.proportional_hazards is not None:
+            blocks += ["P-values of the test of proportional hazards:", self.proportional_hazards]
+        return blocks

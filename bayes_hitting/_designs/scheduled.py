@@ -1,15 +1,27 @@
 """Every unit is followed from its start, and its intervention is planned or left to chance."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from .._data.rows import Rows
+from .._doubts import Remark
+from .._errors import counted
 from .adjustment import Adjustment
+from .arms import Arms, KaplanMeier
 from .event_order import without_instant_ends
 from .from_start import FromStart
-from .horizon import Horizon
-from .mantel_byar import mantel_byar
-from .mean_times import MEAN_TIMES, NOT_FOLLOWED, merged, reach_of_treated, table_of_mean_times
+from .horizon import SLIVER, Horizon, UnusableHorizon
+from .mantel_byar import hazard_ratios_of_pairs, mantel_byar
+from .mean_times import (
+    FEWEST_UNITS,
+    MEAN_TIMES,
+    NOT_FOLLOWED,
+    merged,
+    reach_of_treated,
+    table_of_mean_times,
+)
 from .model_free import (
     FEWEST_REPLICATES,
     LIMITS,
@@ -22,10 +34,16 @@ from .model_free import (
 from .residual import Residual
 from .untreated import Untreated, reach_of_untreated
 
-_NO_UNTREATED = "too few units were followed untreated to the ages that the treated then reach"
+_FEWEST_EVENTS = 10
+_NO_UNTREATED = "too few units were followed untreated for so long"
 _NO_MEAN_TIMES = (
-    "There are no model-free restricted means. They need five treated units or more, and for "
-    "nearly each of those an untreated unit of its group that was followed to a greater age."
+    f"There are no model-free restricted means. They need {FEWEST_UNITS} treated units or more, "
+    "and as many that were followed untreated, beyond the times of nearly all the interventions."
+)
+_POOLED = (
+    "The restricted means pool the groups, as some have too little untreated follow-up of their "
+    "own. That holds if the chance of treatment did not depend on the group. The test and the "
+    "hazard ratio are stratified."
 )
 
 
@@ -40,29 +58,33 @@ class Scheduled(FromStart):
         return mantel_byar(rows, adjustment, replicates, rng)
 
     def model_free_effect(
-        self, rows: Rows, adjustment: Adjustment, horizon: Horizon, rng: np.random.Generator
+        self,
+        rows: Rows,
+        adjustment: Adjustment,
+        horizon: Horizon,
+        level: float,
+        rng: np.random.Generator,
     ) -> ModelFreeEffect:
         rows, adjustment = merged(rows, adjustment)
         with without_estimate():
             test = mantel_byar(rows, adjustment, FEWEST_REPLICATES, rng)
-        rows = without_instant_ends(rows)
-        method = adjustment.describe("Kaplan-Meier curves, resampled, and Cox's model")
-        reach, why_no_longer = min(
-            (reach_of_treated(rows), NOT_FOLLOWED),
-            (reach_of_untreated(rows, adjustment.strata), _NO_UNTREATED),
+        ratios, pvalues = hazard_ratios_of_pairs(rows, adjustment, level)
+        means = _restricted_means(without_instant_ends(rows), adjustment, horizon, level, rng)
+        return replace(
+            means,
+            table=pd.concat([means.table, ratios]),
+            warnings=test.warnings + means.warnings,
+            proportional_hazards=pvalues,
         )
-        time = None
-        doubts = test.warnings
-        if reach:
-            time = horizon.within(reach, why_no_longer)
-            untreated = Untreated(rows, adjustment, time)
-            table = table_of_mean_times(rows, time, untreated.mean_area, rng)
-            doubts = doubts + doubts_of_test(untreated.doubts)
-        else:
-            table = pd.DataFrame(np.nan, MEAN_TIMES, LIMITS)
-            doubts = doubts + doubts_of_test([_NO_MEAN_TIMES])
-        table.loc["hazard_ratio"] = test.hazard_ratio
-        return ModelFreeEffect(table, method, time, doubts)
+
+    def describe_size(self, rows: Rows) -> str:
+        treated = rows[rows.reached]
+        untreated = rows[~rows.reached]
+        events = [counted(int(x.counts @ x.seen), "event") for x in (treated, untreated)]
+        return (
+            f"{counted(int(treated.counts.sum()), 'unit')} with the intervention ({events[0]}) and "
+            f"{untreated.counts.sum():,} without it ({events[1]})"
+        )
 
     def counted_events(self, found: dict[str, Residual]) -> dict[str, Residual]:
         return {"untreated": found["S"], "treated": found["R given S"]}
@@ -76,3 +98,59 @@ class Scheduled(FromStart):
             "other units' events. design='scheduled' needs the units that ended first, with r "
             "empty. If they were not recorded, use design='conditional'."
         ]
+
+
+def _restricted_means(
+    rows: Rows, adjustment: Adjustment, horizon: Horizon, level: float, rng: np.random.Generator
+) -> ModelFreeEffect:
+    """Where there are none, they are NaN with the reason, so that the hazard ratios still stand."""
+    doubts: list[str] = []
+    if _groups_are_too_small(rows, adjustment, horizon):
+        adjustment = replace(adjustment, strata=np.zeros_like(adjustment.strata))
+        doubts.append(Remark(_POOLED))
+    method = adjustment.describe("Kaplan-Meier curves, resampled") + ", and Cox's model"
+    table = pd.DataFrame(np.nan, MEAN_TIMES, LIMITS)
+    reach, why_no_longer = min(
+        (reach_of_treated(rows), NOT_FOLLOWED),
+        (reach_of_untreated(rows, adjustment.strata), _NO_UNTREATED),
+    )
+    if not reach:
+        return ModelFreeEffect(table, method, None, doubts_of_test([_NO_MEAN_TIMES]))
+
+    time = horizon._replace(is_default=True).within(reach, why_no_longer)
+    untreated = Untreated(rows, adjustment, time)
+    treated = KaplanMeier(rows.reached, rows.r, rows.seen, time)
+    arms = Arms(rows, treated, untreated, reach, _note_on_untreated(rows, adjustment))
+    try:
+        table = table_of_mean_times(arms, horizon.within(reach, why_no_longer), level, rng)
+    except UnusableHorizon as refusal:
+        return ModelFreeEffect(table, method, None, doubts_of_test([str(refusal)]), _arms=arms)
+    doubts += untreated.doubts
+    for name, side in (("treated", rows.reached), ("untreated", ~rows.reached)):
+        if rows.counts @ (side & rows.seen) < _FEWEST_EVENTS:
+            doubts.append(
+                f"The {name} had under {_FEWEST_EVENTS} events, so the limits of the model-free "
+                "restricted means may be too narrow."
+            )
+    return ModelFreeEffect(table, method, time, doubts_of_test(doubts), _arms=arms)
+
+
+def _note_on_untreated(rows: Rows, adjustment: Adjustment) -> str:
+    notes = []
+    if adjustment.names or adjustment.has_groups:
+        notes.append(
+            "The untreated curve is standardized to the treated units' covariates or groups."
+        )
+    if not rows.has_arms:
+        notes.append("The untreated at risk are counted from the median time of the intervention.")
+    return " ".join(notes)
+
+
+def _groups_are_too_small(rows: Rows, adjustment: Adjustment, horizon: Horizon) -> bool:
+    """Whether they would cost the horizon that all the units together allow."""
+    if not adjustment.has_groups:
+        return False
+    needed = min(horizon.time, reach_of_untreated(rows, np.zeros_like(adjustment.strata)))
+    if horizon.is_default:
+        needed *= SLIVER
+    return reach_of_untreated(rows, adjustment.strata) < needed

@@ -13,6 +13,7 @@ from .._laws.terms import Term
 from .._words import Words
 from . import resplitting
 from .adjustment import Adjustment
+from .arms import Arms, KaplanMeier
 from .design import Design
 from .horizon import Horizon
 from .mean_times import NOT_FOLLOWED, merged, reach_of_treated, table_of_mean_times
@@ -31,6 +32,7 @@ class Stationary(Design):
     name = "stationary"
     normaliser = Term.MEAN_LIFETIME
     at_random_moment = True
+    shows_cause = True
     words = Words(lifetimes="intervals", units="intervals")
     blind_spots = BlindSpot.CANCELLING_EFFECTS
     why_no_cure = (
@@ -55,16 +57,24 @@ class Stationary(Design):
         return resplitting.split_test(replace(rows[each], weight=None), replicates, rng)
 
     def model_free_effect(
-        self, rows: Rows, adjustment: Adjustment, horizon: Horizon, rng: np.random.Generator
+        self,
+        rows: Rows,
+        adjustment: Adjustment,
+        horizon: Horizon,
+        level: float,
+        rng: np.random.Generator,
     ) -> ModelFreeEffect:
         """With no effect R has the law of S, for any process. So S is the control."""
         rows, _ = merged(rows, adjustment)
         if not (reach := reach_of_treated(rows)):
             raise InputError(f"{NO_ESTIMATE}: no unit was followed after its intervention.")
         time = horizon.within(reach, NOT_FOLLOWED)
-        before = np.minimum(rows.s, time)
-        table = table_of_mean_times(rows, time, lambda counts: counts @ before / rows.units, rng)
-        return ModelFreeEffect(table, "the Kaplan-Meier curve of r against s, resampled", time)
+        everyone = np.ones(rows.n, dtype=bool)
+        after = KaplanMeier(everyone, rows.r, rows.seen, time)
+        arms = Arms(rows, after, KaplanMeier(everyone, rows.s, everyone, time), reach)
+        table = table_of_mean_times(arms, time, level, rng)
+        method = "the Kaplan-Meier curve of r against s, resampled"
+        return ModelFreeEffect(table, method, time, _arms=arms)
 
     def obstacle_to_resplitting(self, rows: Rows) -> str | None:
         return resplitting.obstacle(rows)

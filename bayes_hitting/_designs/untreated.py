@@ -8,9 +8,11 @@ more with the chance K(s + u) / K(s).
 import numpy as np
 
 from .._data.rows import Rows
-from .._laws.numerics import Array
+from .._laws.numerics import Array, thinned
 from .adjustment import Adjustment
-from .cox import Cox, CoxFit, Episodes, RiskSets, ties_of
+from .arms import FollowUp
+from .cox import Cox, CoxFit, Episodes, RiskSets, centres_and_spreads, ties_of
+from .mean_times import FEWEST_UNITS
 from .ranges import Ranges
 
 _MOST_BEYOND = 0.05  # the share of the treated whose horizon may lie beyond the untreated time
@@ -19,11 +21,7 @@ _MOST_HAZARD = 600.0  # so that no chance is rounded to zero
 _RISK_STEP = 0.2  # between the log risks at which the areas are computed
 _MOST_RISKS = 60
 _MOST_LOG_RISK = 20.0  # away from the mean
-_FEWEST_EVENTS = 10
-_FEW_EVENTS = (
-    f"The untreated had under {_FEWEST_EVENTS} events, so the limits of the model-free restricted "
-    "means may be too narrow."
-)
+_MOST_UNITS_DRAWN = 200  # that a curve is averaged over
 _UNSURE_OF_COVARIATES = (
     "The untreated time alone does not show the effect of every covariate, as when a level has no "
     "untreated event. The model-free restricted means are then rough."
@@ -43,6 +41,7 @@ def reach_of_untreated(rows: Rows, strata: Array) -> float:
     has_survivor = np.bincount(strata, (left == 0) & (rows.reached | ~rows.seen)) > 0
     # Where the last ones ended, the curve is 0 from then on.
     left[~has_survivor[strata]] = np.inf
+    left[np.bincount(strata, rows.counts * (ages > 0))[strata] < FEWEST_UNITS] = 0.0
     order = np.argsort(left[rows.reached])
     shares = np.cumsum(rows.counts[rows.reached][order]) / (rows.counts @ rows.reached)
     return float(left[rows.reached][order][np.argmax(shares > _MOST_BEYOND)])
@@ -52,22 +51,31 @@ class Untreated:
     """Prepared once for the rows, and then asked for any counts of them."""
 
     def __init__(self, rows: Rows, adjustment: Adjustment, horizon: float) -> None:
+        self._rows = rows
+        self._strata = adjustment.strata
         self._treated = rows.reached
         strata = adjustment.strata
         both = np.append(rows.s, rows.s[rows.reached] + horizon)
         ages, ranks = np.unique(rows.precision.tied(both), return_inverse=True)
         episodes = _episodes(rows, strata, ranks[: rows.n])
         self._sets = RiskSets(episodes)
+        self._ages = ages
         self._lay_out_steps(ages, episodes, ranks[rows.n :])
-        self._matrix = adjustment.matrix - np.average(adjustment.matrix, 0, rows.counts)
+        self._matrix = adjustment.matrix - centres_and_spreads(adjustment.matrix, rows.counts)[0]
         self._fit: CoxFit | None = None
         self.doubts = []
         if adjustment.names and episodes.ended.any():
             self._fit = Cox(episodes, self._matrix).fit()
             if (self._fit.is_unknown | self._fit.is_infinite).any():
                 self.doubts.append(_UNSURE_OF_COVARIATES)
-        if rows.counts @ episodes.ended < _FEWEST_EVENTS:
-            self.doubts.append(_FEW_EVENTS)
+
+        # No one unit follows this curve. These are the untreated at the typical age of treatment.
+        typical_age = np.median(rows.typical.s[rows.typical.reached])
+        members = rows.s > 0
+        is_lost = ~rows.seen & ~rows.reached
+        self.follow_up = FollowUp(
+            members, rows.s[members] - typical_age, episodes.ended[members], is_lost[members]
+        )
 
     def _lay_out_steps(self, ages: Array, episodes: Episodes, rank_of_horizon: Array) -> None:
         """The curves' steps, in one list: each starts at an event, an intervention or a horizon."""
@@ -75,7 +83,7 @@ class Untreated:
         own_ends = strata * len(ages) + episodes.stop
         starts = own_ends[self._treated]
         ends = strata[self._treated] * len(ages) + rank_of_horizon
-        events = np.unique(own_ends[episodes.ended])
+        events = self._events = np.unique(own_ends[episodes.ended])
         steps = np.unique(np.concatenate([starts, ends, events]))
         step_ages = ages[steps % len(ages)]
         self._widths = np.diff(step_ages, append=step_ages[-1])  # no range holds a stratum's last
@@ -84,14 +92,40 @@ class Untreated:
         self._first_step = np.searchsorted(steps, starts)
         self._within_horizon = Ranges(self._first_step, np.searchsorted(steps, ends), len(steps))
 
-    def mean_area(self, counts: Array) -> float:
-        """The restricted mean without the intervention, averaged over the treated."""
-        counts = counts.astype(float)
+    def restricted_mean(self, counts: Array) -> float:
+        """Averaged over the treated."""
+        hazards, log_risks = self._fitted(counts.astype(float))
+        own = log_risks[self._treated]
         if self._fit is None:
-            areas = self._areas(self._hazards(counts, counts), np.ones(1))[:, 0]
+            areas = self._areas(hazards, np.ones(1))[:, 0]
         else:
-            areas = self._areas_by_cox(self._fit, counts)
+            areas = self._interpolated_areas(hazards, own)
         return float(np.average(areas, weights=counts[self._treated]))
+
+    def survival(self, counts: Array, times: Array) -> Array:
+        """Averaged over the treated, or over an even selection of them."""
+        hazards, log_risks = self._fitted(counts.astype(float))
+        chosen = thinned(self._rows.members[self._treated[self._rows.members]], _MOST_UNITS_DRAWN)
+        ages = self._rows.s[chosen, None] + np.append(0, times)
+        ranks = np.searchsorted(self._ages, self._rows.precision.latest(ages), "right") - 1
+        keys = self._strata[chosen, None].astype(np.int64) * len(self._ages) + ranks
+        cumulative = np.append(0, np.cumsum(hazards))[np.searchsorted(self._events, keys, "right")]
+        since = (cumulative[:, 1:] - cumulative[:, :1]) * np.exp(log_risks[chosen, None])
+        return np.exp(-since).mean(axis=0)
+
+    def _fitted(self, counts: Array) -> tuple[Array, Array]:
+        """The baseline hazard at each event, and each row's log of its relative risk."""
+        fit = self._fit
+        if fit is None:
+            return self._hazards(counts, counts), np.zeros(len(counts))
+        sets = self._sets
+        ties = ties_of(sets.sum_ending(counts))
+        # For other counts than the observed ones, one Newton step is as good as a new fit.
+        risks = counts * np.exp(self._log_risks(fit.coefficients))
+        expected = sets.expected_events(risks, ties, sets.denominators(risks, ties))
+        step = fit.covariance @ ((counts * sets.ended - expected) @ self._matrix)
+        log_risks = self._log_risks(fit.coefficients + np.where(fit.is_infinite, 0, step))
+        return self._hazards(counts, counts * np.exp(log_risks)), log_risks
 
     def _hazards(self, counts: Array, risks: Array) -> Array:
         """Kalbfleisch and Prentice's, which with equal risks are Kaplan and Meier's."""
@@ -109,17 +143,8 @@ class Untreated:
         areas = self._within_horizon.sum_in_each(lasting * self._widths[:, None])
         return areas / lasting[self._first_step]
 
-    def _areas_by_cox(self, fit: CoxFit, counts: Array) -> Array:
-        sets = self._sets
-        ties = ties_of(sets.sum_ending(counts))
-        # For other counts than the observed ones, one Newton step is as good as a new fit.
-        risks = counts * np.exp(self._log_risks(fit.coefficients))
-        expected = sets.expected_events(risks, ties, sets.denominators(risks, ties))
-        step = fit.covariance @ ((counts * sets.ended - expected) @ self._matrix)
-        log_risks = self._log_risks(fit.coefficients + np.where(fit.is_infinite, 0, step))
-        hazards = self._hazards(counts, counts * np.exp(log_risks))
-
-        own = log_risks[self._treated]
+    def _interpolated_areas(self, hazards: Array, own: Array) -> Array:
+        """For each treated row, at its `own` log risk."""
         size = min(int(np.ptp(own) / _RISK_STEP) + 2, _MOST_RISKS)
         grid = np.linspace(own.min(), own.max() + 1e-6, size)
         areas = self._areas(hazards, np.exp(grid))

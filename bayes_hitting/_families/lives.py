@@ -45,7 +45,7 @@ class InverseGaussian(Wiener):
         return "try another distribution="
 
     def describe(self) -> list[str]:
-        return ["inverse Gaussian life", f"threshold {self.threshold:g}"]
+        return ["inverse Gaussian distribution", f"threshold {self.threshold:g}"]
 
     def legend(self, words: Words) -> list[str]:
         own = "mu1 is the drift and var1 the variance, and the formula multiplies both"
@@ -100,7 +100,7 @@ class _LogLocationScale(Family):
         return replace(InverseGaussian().arguments, distribution=self.distribution)
 
     def describe(self) -> list[str]:
-        return [f"{IN_WORDS[self.distribution]} life"]
+        return [f"{IN_WORDS[self.distribution]} distribution"]
 
     def _law_parameters(self, logs: Array) -> list[Array]:
         scale, second, scale_after = np.moveaxis(np.exp(logs + self.log_units), -1, 0)
@@ -122,7 +122,7 @@ class Weibull(_LogLocationScale):
 
     def legend(self, words: Words) -> list[str]:
         return [
-            "scale is the time by which 63% have failed, and the formula divides it",
+            "scale is the time by which 63% have had their event, and the formula divides it",
             "a shape above 1 is a rising hazard",
         ]
 
@@ -142,6 +142,6 @@ class Lognormal(_LogLocationScale):
 
     def legend(self, words: Words) -> list[str]:
         return [
-            "median is the median life, and the formula divides it",
-            "sd_of_log is the standard deviation of the life's natural log",
+            "median is the median time to the event, and the formula divides it",
+            "sd_of_log is the standard deviation of that time's natural log",
         ]

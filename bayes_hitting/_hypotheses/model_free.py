@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 
 from .._designs.horizon import Horizon, default_horizon
-from .._designs.model_free import FEWEST_REPLICATES, NO_ESTIMATE, ModelFreeEffect, ModelFreeTest
+from .._designs.model_free import (
+    COVERAGE,
+    FEWEST_REPLICATES,
+    NO_ESTIMATE,
+    ModelFreeEffect,
+    ModelFreeTest,
+)
 from .._doubts import Doubt, Remark, Results
 from .._errors import InputError, check_count, check_positive, shown
 from .._specification.covariates import bare_name
@@ -72,14 +78,14 @@ def _test_of_effect(
 
 
 def model_free_effect(
-    spec: Specification, horizon: float | None, rng: np.random.Generator
+    spec: Specification, horizon: float | None, rng: np.random.Generator, level: float = COVERAGE
 ) -> ModelFreeEffect:
     wanted = checked_horizon(spec, horizon)
     if not spec.design.can_compare(spec.rows):
         raise InputError(f"{NO_ESTIMATE}: {_NOTHING_BEFORE}")
-    effect = spec.design.model_free_effect(spec.rows, spec.adjustment, wanted, rng)
+    effect = spec.design.model_free_effect(spec.rows, spec.adjustment, wanted, level, rng)
     effect.warnings.extend(_doubts_of_covariates(spec))
-    return effect
+    return replace(effect, _level=level, _time_unit=spec.time_unit)
 
 
 def tested_by(spec: Specification, term: str | None) -> tuple[str, ...]:

@@ -53,6 +53,12 @@ def short_lines(name: str) -> str:
     return "\n".join(map(plain, lines))
 
 
+def time_label(text: str, time_unit: str | None) -> str:
+    if time_unit is None:
+        return text
+    return f"{text} ({time_unit})"
+
+
 def plain_log_axis(axis: Any) -> None:
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     low, high = axis.get_view_interval()
@@ -104,10 +110,11 @@ def draw_band(ax: Axes, band: pd.DataFrame, colour: str, label: str, style: str 
     ax.plot(band.index, band.iloc[:, 0], style, color=colour, label=label)
 
 
-def draw_arms(ax: Axes, curves: pd.DataFrame) -> None:
+def draw_arms(ax: Axes, curves: pd.DataFrame, time_unit: str | None) -> None:
     for arm, colour, style in (("with", BLUE, "-"), ("without", ORANGE, "--")):
         draw_band(ax, pd.DataFrame(curves[arm]), colour, f"{arm} the intervention", style)
-    ax.set(xlabel="time after the intervention, r", ylabel="share with no event yet")
+    ax.set_xlabel(time_label("time after the intervention, r", time_unit))
+    ax.set_ylabel("share with no event yet")
     ax.set_ylim(0, 1.02)
     ax.margins(x=0)
     ax.legend(frameon=False)

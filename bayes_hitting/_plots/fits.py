@@ -11,6 +11,7 @@ from .._designs.horizon import default_horizon
 from .._designs.kaplan_meier import survival_of
 from .._errors import InputError, check_choice
 from .._families.family import Normal
+from .._inference.draws import Draws
 from .._inference.likelihood import likelihood_of
 from .._inference.profile import profile_deviance, profile_limits
 from .._laws.numerics import Array, thinned
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from .._api.estimate import Estimate
     from .._api.posterior import Posterior
     from .._prediction.checks import Check
+    from .._prediction.predictions import Prediction
 
 _DRAWS_OF_GAIN = 500
 _SKEWED = 10  # the largest time over the median
@@ -103,13 +105,19 @@ def _times_to_draw(times: Array) -> Array:
     return np.append(0, _grid(times, 50, False)[0] / 1.1)
 
 
-def survival_after(posterior: "Posterior", level: float) -> tuple[pd.Series, pd.DataFrame]:
+def survival_after(
+    fit: "Posterior | Estimate", level: float, end: float | None = None
+) -> tuple[pd.Series, pd.DataFrame]:
     """Kaplan-Meier for R, and the model's curves averaged over the rows' own s and covariates."""
-    spec = posterior._draws.spec
+    source = fit._source
+    spec = source.spec
     rows = spec.rows[spec.rows.interrupted]
     chosen = spread_of_ages(spec, 100)
-    logs = spec.layout.row_logs(posterior._draws.thinned(150), chosen)
+    points = source.thinned(150) if isinstance(source, Draws) else source.theta[None]
+    logs = spec.layout.row_logs(points, chosen)
     times = _times_to_draw(rows.limits[1])
+    if end is not None:
+        times = np.union1d(times, np.linspace(0, end, 20))
     if (windows := spec.family.windows) is not None:  # the curves bend at each edge
         times = np.union1d(times, windows.starts[windows.starts < times[-1]])
     arms = (logs, spec.family.untouched(logs))
@@ -128,6 +136,10 @@ def main_parameters(fit: "Posterior | Estimate") -> pd.DataFrame:
     if family.is_curve:
         hidden += family.drift_ratios
     return fit.summary().drop(hidden, errors="ignore").rename_axis(columns=fit._label)
+
+
+def time_unit_of(prediction: "Prediction") -> str | None:
+    return prediction._time_unit
 
 
 def can_cure(fit: "Posterior") -> bool:

@@ -54,10 +54,11 @@ class LifeTestPlots(PairPlots):
                 line.set(marker="o", markersize=4, linestyle="")
             ax.vlines(curve.steps, 0, 1.02, color=colour, lw=0.8, ls=":")
         if is_pooled:
-            time = "equivalent time at the mean stress"
+            time = "equivalent time at the covariates' means"
         else:
             time = "time"
-        ax.set(xlabel=time, ylabel="share surviving", ylim=(0, 1.02))
+        ax.set_xlabel(drawing.time_label(time, self.spec.time_unit))
+        ax.set(ylabel="share surviving", ylim=(0, 1.02))
         ax.set_xlim(left=0)
         if is_alone:
             ax.legend(frameon=False)

@@ -30,7 +30,7 @@ class PairPlots:
         before = fits.survival_before(self.fit, _LEVEL)
         ax = drawing.axes(ax, drawing.USUAL_SIZE if before is None else (9, 3.8))
         drawing.draw_observed(ax, observed)
-        drawing.draw_arms(ax, fitted)
+        drawing.draw_arms(ax, fitted, self.spec.time_unit)
         drawing.scale_if_skewed(ax.xaxis, observed.index.to_numpy())
         if before is not None:
             _add_time_before(ax, *before)

@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 
 from .._display import percent
+from .._doubts import Remark, Results
 from .._errors import check_probability
 from .._inference.draws import Draws
 from .._laws.numerics import Array, thinned
 from .._specification.layout import Layout
 from .._specification.specification import Specification
+from .._words import listed
 from . import effects
 from .restricted_means import restricted_means
 from .survival import survival_curves
@@ -18,6 +20,10 @@ CURED = ("cured_with", "cured_without")
 _FOR_EVER = 1e18  # times a typical lifetime; with no drift at all, 1e-9 of the units last so long
 _MOST_AGES = 50
 _LEVELLED_OFF = 0.05  # the share that may still have its event after the follow-up has ended
+_UNKNOWN = (
+    "There is no figure for {}: the data cannot tell whether the units that outlast the follow-up "
+    "are cured or only slow. Report the survival at a fixed time, or the restricted means."
+)
 
 
 def shares_lasting(spec: Specification, logs: Array, ages: Array, time: float) -> Array:
@@ -53,10 +59,20 @@ def effect_with_cure(
     }
     rows = {name: effects.band(values, level) for name, values in figures.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=effects.BAND)
+    at_end = _shares_lasting_to_the_end(spec, arms, few_ages)
+    still_falling = [
+        name
+        for name, lasting, share in zip(CURED, at_end, cured, strict=True)
+        if np.median(lasting - share) > _LEVELLED_OFF
+    ]
+    if spec.family.arguments.background:
+        # A slow background holds a plateau as well as a cure does, and counts as never cured.
+        table.loc[list(CURED), "upper"] = [effects.band(x, level)[-1] for x in at_end]
+        table.loc[still_falling] = np.nan
     notes = [
         *unit.describe(spec),
         "The figures are over the ages at which units reached the intervention.",
-        f"Restricted means count the first {within:g} time units after the intervention.",
+        f"Restricted means count the first {within:g} {spec.time_units} after the intervention.",
     ]
     doubts = effects.doubts_of_horizon(spec, horizon)
     if not spec.sees_effect:  # the rest would only repeat the default prior
@@ -65,38 +81,38 @@ def effect_with_cure(
 
     of_logs = Layout.of_logs(spec.family)
     fell = float(np.mean(of_logs.value("mu2", logs) < of_logs.value("mu1", logs)))
-    gain = effects.gain_in_words(table.loc["restricted_time_gained"])
+    gain = effects.gain_in_words(table.loc["restricted_time_gained"], spec.time_units)
     sentences = [
-        f"Within the first {within:g} time units {gain}.",
-        f"The share cured is {_in_words(table.loc['cured_with'])} with the intervention, and "
-        f"{_in_words(table.loc['cured_without'])} without it.",
+        f"Within the first {within:g} {spec.time_units} {gain}.",
+        *(_share_in_words(name, table.loc[name]) for name in CURED),
         f"The limits are {percent(level)} credible intervals.",
         "The shares extrapolate, unless the follow-up shows a plateau.",
-        *_fall_after_follow_up(spec, arms, cured, few_ages),
     ]
+    if still_falling:
+        sides = " and ".join(name.removeprefix("cured_") for name in still_falling)
+        sentences.append(
+            f"Here the fitted survival {sides} the intervention still falls after the follow-up "
+            "ends."
+        )
+    if unknown := [name for name in CURED if np.isnan(table.loc[name, "median"])]:
+        doubts.append(Remark(_UNKNOWN.format(listed(unknown)), Results.PREDICTION))
     return effects.Effect(table, fell, level, doubts, within, notes, " ".join(sentences))
 
 
-def _in_words(share: pd.Series) -> str:
-    return f"{share['median']:.0%} ({share['lower']:.0%} to {share['upper']:.0%})"
+def _share_in_words(name: str, share: pd.Series) -> str:
+    lead = f"The share {name.replace('_', ' ')} the intervention"
+    if np.isnan(share["median"]):
+        return f"{lead} cannot be estimated."
+    return f"{lead} is {share['median']:.0%} ({share['lower']:.0%} to {share['upper']:.0%})."
 
 
-def _fall_after_follow_up(
-    spec: Specification, arms: list[Array], cured: list[Array], ages: Array
-) -> list[str]:
-    """Where the fitted curves show that there is no plateau yet."""
+def _shares_lasting_to_the_end(spec: Specification, arms: list[Array], ages: Array) -> list[Array]:
+    """In each draw, with and without the intervention. No more than those can be cured."""
     # The time before the intervention also shows what happens without it.
     untreated_reach = max(spec.rows.s.max() - np.median(ages), 0)
     if not spec.design.keeps_early_ends:
         untreated_reach = 0
     reaches = (spec.rows.until.max(), untreated_reach)
-    falling = []
-    for side, arm, share, reach in zip(("with", "without"), arms, cured, reaches, strict=True):
-        if np.median(shares_lasting(spec, arm, ages, reach) - share) > _LEVELLED_OFF:
-            falling.append(side)
-    if not falling:
-        return []
     return [
-        f"Here the fitted survival {' and '.join(falling)} the intervention still falls after the "
-        "follow-up ends."
+        shares_lasting(spec, arm, ages, reach) for arm, reach in zip(arms, reaches, strict=True)
     ]

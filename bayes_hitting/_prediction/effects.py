@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from .._designs.horizon import default_horizon
 from .._display import Block, Heading, Result, number, percent, probability
-from .._doubts import Confirmation, Doubt, Results
+from .._doubts import Doubt, Results
 from .._errors import check_positive, check_probability
 from .._inference.draws import Draws
 from .._laws.numerics import Array, thinned
@@ -72,12 +72,6 @@ class Effect(Result):
 
     def _body(self) -> list[Block]:
         return [Heading("Effect of the intervention"), *self._notes, self.table, self._sentence]
-
-    def _mark_of_misfit(self) -> str:
-        for doubt in self.warnings:
-            if isinstance(doubt, Confirmation):
-                return "The model does not fit. Trust only the figure that is confirmed below."
-        return super()._mark_of_misfit()
 
 
 def spread_of_ages(spec: Specification, most: int) -> Array:
@@ -181,7 +175,9 @@ def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Eff
     doubts = doubts_of_horizon(spec, horizon)
     if ages is not None:
         notes.append("Mean times are over the ages at which units reached the intervention.")
-    notes.append(f"Restricted means count the first {within:g} time units after the intervention.")
+    notes.append(
+        f"Restricted means count the first {within:g} {spec.time_units} after the intervention."
+    )
     if family.windows is not None:
         notes.append(
             "The drift ratio changes with time; see response(). The one here is the constant ratio "
@@ -191,7 +187,8 @@ def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Eff
         return Effect(table, fell, level, doubts, within, notes, UNSEEN)
 
     is_beyond = extrapolates(spec, solved, ages, means)
-    shift = _shift_in_words(table, level, within if is_beyond or horizon is not None else None)
+    restricted_to = within if is_beyond or horizon is not None else None
+    shift = _shift_in_words(table, level, restricted_to, spec.time_units)
     if is_beyond:
         shift += " The unrestricted mean times rest on extrapolation beyond the data."
     lead = "The"
@@ -206,21 +203,21 @@ def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Eff
     return Effect(table, fell, level, doubts, within, notes, f"{lead} {shift} {closing}")
 
 
-def _shift_in_words(table: pd.DataFrame, level: float, horizon: float | None) -> str:
+def _shift_in_words(table: pd.DataFrame, level: float, horizon: float | None, units: str) -> str:
     """With a horizon, it is about the restricted means."""
     ratio = table.loc["drift_ratio"]
     gain = table.loc["restricted_time_gained" if horizon else "time_gained"]
     if horizon:
-        within = f"within the first {horizon:g} time units "
+        within = f"within the first {horizon:g} {units} "
     else:
         within = ""
     return (
         f"drift is multiplied by {ratio['median']:.3g} ({percent(level)} credible interval "
-        f"{ratio['lower']:.3g} to {ratio['upper']:.3g}), and {within}{gain_in_words(gain)}."
+        f"{ratio['lower']:.3g} to {ratio['upper']:.3g}), and {within}{gain_in_words(gain, units)}."
     )
 
 
-def gain_in_words(gain: pd.Series) -> str:
+def gain_in_words(gain: pd.Series, units: str) -> str:
     middle, low, high = (number(abs(value), 3) for value in gain)
     way = "later"
     limits = f"{low} to {high}"
@@ -229,4 +226,4 @@ def gain_in_words(gain: pd.Series) -> str:
         limits = f"{high} to {low}"
     if gain["lower"] < 0 < gain["upper"]:
         limits = f"{low} sooner to {high} later"
-    return f"on average the event comes {middle} time units {way} ({limits})"
+    return f"on average the event comes {middle} {units} {way} ({limits})"

@@ -17,6 +17,7 @@ from .._inference.point_estimate import PointFit, standard_errors
 from .._laws.clock import Clock
 from .._laws.numerics import Array, as_positive, bisect_in_logs
 from .._specification.specification import Specification
+from .._words import note_on_unit
 from .effects import BAND, band
 from .extrapolation import (
     doubts_of_early_tail,
@@ -69,10 +70,12 @@ class Life(Result):
     _conditions: str
     _kind: str  # of the intervals
     _distribution: str  # in words
+    _time_unit: str | None
 
     def _body(self) -> list[Block]:
         named = self.quantiles.rename(index=name_of_quantile)
         blocks: list[Block] = [Heading(f"Life {self._conditions}")]
+        blocks += note_on_unit(self._time_unit)
         blocks.append(pd.concat([self.mean.to_frame().T, named]))
         if len(self.acceleration):
             blocks += ["Acceleration factors of the tested stresses:", self.acceleration]
@@ -207,4 +210,5 @@ def life(
         _conditions=unit.schedule.describe(),
         _kind=summary.kind,
         _distribution=IN_WORDS[spec.family.arguments.distribution],
+        _time_unit=spec.time_unit,
     )

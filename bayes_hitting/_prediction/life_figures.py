@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import chdtr, stdtrit
 
-from .._designs.model_free import LEVEL, LIMITS
+from .._designs.model_free import LIMITS
 from .._errors import InputError
 from .._inference.draws import Draws
 from .._inference.implicit_profile import implicit_limits
@@ -17,6 +17,7 @@ from .._inference.point_estimate import PointFit
 from .._inference.profile import profile_limits
 from .._laws.numerics import Array, as_positive
 from .._specification.specification import Specification
+from .effects import band
 from .extrapolation import name_of_quantile
 from .life import Summariser, UnderSchedule
 from .predictions import checked_quantiles
@@ -69,21 +70,21 @@ class UseConditions:
         return self.quantile_names + [f"{RELIABILITY}[{time:.10g}]" for time in self.times]
 
 
-def life_figures(fit: Draws | PointFit, use: UseConditions | None) -> pd.DataFrame:
-    """With 95% limits: the lives and the reliabilities that are asked for, and the coefficients."""
+def life_figures(fit: Draws | PointFit, use: UseConditions | None, level: float) -> pd.DataFrame:
+    """Return the lives and the reliabilities that are asked for, and the coefficients."""
     names = list(fit.spec.layout.coefficients)
     if use is not None:
         names = use.names + names
     if isinstance(fit, Draws):
-        rows = _from_draws(fit, use)
+        rows = _from_draws(fit, use, level)
     else:
-        rows = _from_profiles(fit, use)
+        rows = _from_profiles(fit, use, level)
     return pd.DataFrame(rows, names, LIMITS, dtype=float)
 
 
-def _from_draws(draws: Draws, use: UseConditions | None) -> list[ArrayLike]:
+def _from_draws(draws: Draws, use: UseConditions | None, level: float) -> list[ArrayLike]:
     layout = draws.spec.layout
-    summary = Summariser(draws, 1 - LEVEL)
+    summary = Summariser(draws, level)
     rows: list[ArrayLike] = []
     if use is not None:
         unit = UnderSchedule(draws.spec, use.schedule)
@@ -91,13 +92,13 @@ def _from_draws(draws: Draws, use: UseConditions | None) -> list[ArrayLike]:
         if use.times.size:
             rows.extend(summary.survival(unit, use.times).to_numpy())
     for name in layout.coefficients:
-        rows.append(np.quantile(layout.value(name, draws.flat), [0.5, LEVEL / 2, 1 - LEVEL / 2]))
+        rows.append(band(layout.value(name, draws.flat), level))
     return rows
 
 
-def _from_profiles(fit: PointFit, use: UseConditions | None) -> list[ArrayLike]:
+def _from_profiles(fit: PointFit, use: UseConditions | None, level: float) -> list[ArrayLike]:
     layout = fit.spec.layout
-    level = _level_for_few_failures(fit.spec)
+    level = _level_for_few_failures(fit.spec, level)
     rows: list[ArrayLike] = []
     if use is not None:
         unit = UnderSchedule(fit.spec, use.schedule)
@@ -109,11 +110,11 @@ def _from_profiles(fit: PointFit, use: UseConditions | None) -> list[ArrayLike]:
     return rows
 
 
-def _level_for_few_failures(spec: Specification) -> float:
+def _level_for_few_failures(spec: Specification, level: float) -> float:
     """That at which a profile interval is Student's, in a regression with so many observations."""
     failures = spec.rows.counts @ spec.rows.seen
     freedom = max(failures - len(spec.layout.coefficients) - 1, 1)
-    deviance = max(failures, 2) * np.log1p(stdtrit(freedom, LEVEL / 2) ** 2 / freedom)
+    deviance = max(failures, 2) * np.log1p(stdtrit(freedom, (1 - level) / 2) ** 2 / freedom)
     return float(chdtr(1, deviance))
 
 

@@ -14,6 +14,7 @@ from .._errors import InputError, check_positive, check_probability, refuse_unit
 from .._inference.draws import Draws
 from .._laws.numerics import Array, as_positive
 from .._specification.specification import Specification
+from .._words import note_on_unit
 from .effects import BAND, MOST_CURVES, affordable, band, extrapolates, mean_times
 from .survival import survival_curves
 from .unit import Unit
@@ -52,6 +53,7 @@ class Prediction(Result):
     level: float
     warnings: list[Doubt]
     _notes: list[str]
+    _time_unit: str | None
 
     def _body(self) -> list[Block]:
         quantiles = self.quantiles.rename(index=lambda share: f"{percent(share)} quantile")
@@ -60,6 +62,7 @@ class Prediction(Result):
         return [
             Heading(f"Time to the event for a unit that has run for s = {self.s:g}"),
             *self._notes,
+            *note_on_unit(self._time_unit),
             quantiles,
             f"With and without the intervention; posterior medians and {percent(self.level)} "
             "credible intervals. The curves are in .survival.",
@@ -128,7 +131,7 @@ def predict(
     by_share = side_by_side(limits, pd.Index(shares, name="probability"), level)
     mean = side_by_side(means, pd.Index(["mean"]), level)
     warnings = about(Results.PREDICTION, doubts)
-    return Prediction(survival, by_share, mean, s, level, warnings, notes)
+    return Prediction(survival, by_share, mean, s, level, warnings, notes, spec.time_unit)
 
 
 def _quantiles(

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from .._designs.model_free import LEVEL
-from .._display import Block, Heading, Result, number, p_value, percent, qualifier
+from .._display import Block, Heading, Result, number, p_value, percent
 from .._doubts import Doubt, Remark, Results
 from .._errors import InputError, check_probability
 from .._inference.draws import Draws
 from .._laws.numerics import EVEN_STRIDES, Array
 from .._laws.windows import Windows
 from .._specification.specification import Specification
-from .._words import rate_ratio_in_words
+from .._words import note_on_unit, rate_ratio_in_words
 from .effects import BAND, band
 from .episodes import Episode, clear_episodes, first_substantial, span_in_each_draw
 from .unit import Unit
@@ -22,7 +22,7 @@ _REPLICATES = 999
 _MOST_ROWS_SHOWN = 12
 _ROUGH = (
     "The model-free test finds an effect, but the model does not fit. The response's size and "
-    "timing may both be off: verdict() sets them against a second opinion, where there is one."
+    "timing may both be off: verdict() reports those of the observed rate, for whole trains."
 )
 
 
@@ -54,7 +54,7 @@ class Response(Result):
     peak: pd.Series | None = None
     duration: pd.Series | None = None
     _notes: list[str] = field(default_factory=list)
-    _is_confirmed: bool = False  # by the model-free test
+    _test_finds_effect: bool = False  # the model-free one
     _peak_time: pd.Series | None = None
 
     def _body(self) -> list[Block]:
@@ -65,14 +65,8 @@ class Response(Result):
             curve = self.table
         return [Heading("Response"), *self._notes, self._sentence, curve]
 
-    def _qualifier(self, model_fits: bool) -> str:
-        """A response that needs no model to be seen is not made up by a misfit."""
-        if self._is_confirmed and not model_fits:
-            return " (approximate, as the model does not fit)"
-        return qualifier(model_fits)
-
     def _mark_of_misfit(self) -> str:
-        if self._is_confirmed:
+        if self._test_finds_effect:
             return _ROUGH
         return super()._mark_of_misfit()
 
@@ -114,6 +108,7 @@ def posterior_response(
     table = response_table(spec, unit, pd.DataFrame(band(np.exp(log_ratios), level), columns=BAND))
     if notes := unit.describe(spec):
         notes.append("All rows share the response's shape and timing; only its level differs.")
+    notes += note_on_unit(spec.time_unit)
 
     def without_landmarks(sentence: str) -> Response:
         return Response(table, level, doubts, sentence, _notes=notes)
@@ -149,9 +144,8 @@ def posterior_response(
     if spec.family.is_curve and latency["median"] < table["end"].iloc[0]:
         sentence += " It starts at the onset, so there is no latency to speak of."
     peak_time = pd.Series(band(_peak_times(table, log_ratios, main), level, "inverted_cdf"), BAND)
-    is_confirmed = pvalue <= LEVEL
     return Response(
-        table, level, doubts, sentence, latency, peak, duration, notes, is_confirmed, peak_time
+        table, level, doubts, sentence, latency, peak, duration, notes, pvalue <= LEVEL, peak_time
     )
 
 

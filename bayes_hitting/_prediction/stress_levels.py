@@ -70,13 +70,13 @@ class FormulaTest:
         (speeds,) = spec.layout.speeds(theta, spec.covariates["drift"].matrix[first[suspects]])
         worst = suspects[np.argmax(speeds)]
         text = (
-            f"The formula does not hold at every stress: at "
-            f"{label_of(tested_stresses(spec).iloc[first[worst]])} the life is "
+            f"The formula does not hold at every level: at "
+            f"{label_of(tested_stresses(spec).iloc[first[worst]])} the time to the event is "
             f"{number(factors[worst], 2)} times what the other levels predict."
         )
         if len(suspects) > 1:
             text += " Another level could as well be the one that departs."
-        return f"{text} If those units failed by another mechanism, leave that level out."
+        return text
 
 
 def _gain_from(

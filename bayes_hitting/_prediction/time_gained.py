@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._designs.model_free import NORMAL_REACH
+from .._designs.model_free import normal_reach
 from .._inference.draws import Draws
 from .._inference.point_estimate import PointFit, standard_errors
 from .._laws.numerics import Array, thinned
@@ -17,15 +17,15 @@ _DRAWS_WITH_COVARIATES = 400
 _DIFFERENCE_STEP = 1e-3
 
 
-def time_gained(fit: Draws | PointFit, horizon: float) -> Array:
-    """Its centre and 95% limits: credible ones, or Wald's."""
+def time_gained(fit: Draws | PointFit, horizon: float, level: float) -> Array:
+    """Its centre and limits: credible ones, or Wald's."""
     spec = fit.spec
     if isinstance(fit, Draws):
         most = MOST_CURVES
         if spec.layout.columns.size:
             most = _DRAWS_WITH_COVARIATES
         theta = thinned(affordable(spec, fit.flat), most)
-        return band(gains_at(spec, theta, fit.centre, horizon), 0.95)
+        return band(gains_at(spec, theta, fit.centre, horizon), level)
     if not fit.converged:
         return np.full(3, np.nan)
     steps = _DIFFERENCE_STEP * np.eye(len(fit.theta))
@@ -35,7 +35,7 @@ def time_gained(fit: Draws | PointFit, horizon: float) -> Array:
     slopes = (above - below)[None] / (2 * _DIFFERENCE_STEP)
     if fit.density is not None:
         slopes *= fit.density.slopes(fit.optimum.point)
-    reach = NORMAL_REACH * horizon * standard_errors(fit.optimum.information, slopes)[0]
+    reach = normal_reach(level) * horizon * standard_errors(fit.optimum.information, slopes)[0]
     return gains[0] + np.array([0, -reach, reach])
 
 

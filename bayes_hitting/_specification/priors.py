@@ -177,7 +177,7 @@ def describe(spec: Specification) -> pd.Series:
             spread = f"sd of {link.name}={prior.sd:g}"
             lines[name] = f"{link.name.title()}Normal(median={median}, {spread})"
             if prior.moves_with:
-                lines[name] += " at the failures' stress"
+                lines[name] += " at the events' mean covariates"
     return pd.Series(lines, name="prior")
 
 

@@ -151,8 +151,7 @@ class Specification:
 
     def _doubts_of_arm_as_covariate(self) -> list[str]:
         rows = self.rows
-        has_arms = not (rows.reached.all() or rows.s[rows.reached].any())
-        if not (self.design.has_intervention and has_arms and "drift" in self.covariates):
+        if not (self.design.has_intervention and rows.has_arms and "drift" in self.covariates):
             return []
         drift = self.covariates["drift"]
         terms = np.column_stack([np.ones(rows.n), drift.matrix])
@@ -170,7 +169,14 @@ class Specification:
         parts += [f"{block} ~ {terms.formula}" for block, terms in self.covariates.items()]
         if self.groups is not None:
             parts.append(f"pooled over {self.layout.group_count} groups of {self.groups.name}")
+        if self.time_unit is not None:
+            parts.append(f"times in {self.time_unit}")
         return "; ".join(parts) + "."
+
+    @property
+    def time_units(self) -> str:
+        """What follows a number of them."""
+        return self.time_unit or "time units"
 
     def legend(self) -> str:
         """What the parameters' names mean."""

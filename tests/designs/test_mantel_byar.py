@@ -6,6 +6,7 @@ import bayes_hitting as bh
 
 from .. import reference
 from ..conftest import doubts_allowed
+from ..follow_up import follow_up
 from ..processes import sham
 
 
@@ -89,3 +90,13 @@ def test_with_every_event_on_one_side_the_interval_inverts_the_test(treated_end)
         treated_end,
         not treated_end,
     )
+
+
+def test_chi_squared_is_used_where_both_sides_expect_five_events():
+    data = follow_up("bmt")
+    with doubts_allowed():
+        test = bh.Model(data, design="scheduled").model_free_test()
+        assert bh.Model(data[::3], design="scheduled").model_free_test().replicates == 999
+    assert test.replicates == 0
+    assert test.pvalue == pytest.approx(stats.chi2.sf(textbook_statistic([data]), 1))
+    assert test.pvalue < 1e-4

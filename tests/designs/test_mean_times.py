@@ -6,6 +6,7 @@ import pytest
 
 import bayes_hitting as bh
 
+from .. import real_curves, reference
 from ..conftest import doubts_allowed
 from ..follow_up import follow_up
 from ..processes import PROCESSES, interrupted, sham
@@ -66,7 +67,9 @@ def test_no_order_unit_or_count_changes_it(settings, rng):
     other = repeated.assign(s=repeated.s / 7, r=repeated.r / 7).sample(frac=1, random_state=rng)
     expected = second_opinion(data, 70, weights="count", **settings).table
     found = second_opinion(other, 10, **settings).table
-    np.testing.assert_allclose(found.mul([7, 7, 7, 1], axis=0), expected, rtol=1e-7)
+    np.testing.assert_allclose(
+        found.mul(np.where(found.index.str.startswith("hazard"), 1, 7), axis=0), expected, rtol=1e-7
+    )
 
 
 def test_in_the_stationary_design_s_is_the_control(rng):
@@ -91,8 +94,29 @@ def test_a_horizon_must_lie_within_the_untreated_time():
     )
     data["event"] = data.s < 20
     assert second_opinion(data).horizon == 20
-    with pytest.raises(bh.InputError, match="horizon of 50: too few.*at most 20"):
-        second_opinion(data, 50)
+    with pytest.warns(bh.ResultWarning, match="horizon of 50: too few.*at most 20"):
+        refused = bh.Model(data, design="scheduled").model_free_effect(horizon=50)
+    assert refused.table.loc[GAIN].isna().all()
+    assert refused.table.loc["hazard_ratio"].equals(second_opinion(data).table.loc["hazard_ratio"])
+
+
+def test_groups_that_lack_an_arm_are_pooled_with_a_note():
+    data = follow_up("myeloid arms").assign(site=lambda x: np.arange(len(x)) // 4)
+    pooled, grouped = second_opinion(data, 1000), second_opinion(data, 1000, groups="site")
+    assert grouped.table.estimate[GAIN] == pytest.approx(pooled.table.estimate[GAIN])
+    assert grouped.table.estimate["hazard_ratio"] != pooled.table.estimate["hazard_ratio"]
+    assert any("pool the groups" in doubt for doubt in grouped.warnings)
+
+
+@pytest.mark.parametrize("design", real_curves.DESIGNS)
+def test_a_large_study_from_a_real_curve_finds_its_true_difference(design, rng):
+    name = "myeloid (plateau)"
+    data = real_curves.study(name, design, 6000, rng)
+    table = second_opinion(data, real_curves.horizon_of(name)).table
+    errors = (table.upper - table.lower) / 3.92
+    truths = {GAIN: real_curves.true_difference(name, design), "hazard_ratio": 0.6}
+    for row, truth in truths.items():
+        assert abs(table.estimate[row] - truth) < reference.Z * errors[row]
 
 
 @pytest.mark.parametrize(

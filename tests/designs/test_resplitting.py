@@ -11,6 +11,7 @@ from ..processes import PROCESSES, interrupted
 @pytest.mark.parametrize(
     ("process", "end", "step"), [("gamma", 9, 0), ("pauses", 1.2, 0), ("uniform", 9, 0.05)]
 )
+@pytest.mark.slow
 def test_the_split_test_keeps_its_level(process, end, step, rng):
     pvalues = []
     with doubts_allowed():

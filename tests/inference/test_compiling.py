@@ -6,6 +6,7 @@ import pytest
 
 
 @pytest.mark.parametrize("damaged", ["*.nbi", "*.nbc"])
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again(tmp_path, damaged):
     (tmp_path / "cached.py").write_text(
         "from bayes_hitting._inference.compiling import Compiled\n"

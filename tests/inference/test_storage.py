@@ -36,6 +36,7 @@ def saved(posterior, tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 def test_a_new_process_and_arviz_open_the_file(saved, posterior):
     code = "import sys, bayes_hitting as bh; p = bh.load(sys.argv[1]); print(p, p.effect())"
     result = subprocess.run(
@@ -195,7 +196,7 @@ def test_a_saved_life_keeps_its_priors():
     with doubts_allowed():
         posterior = bh.load(FIXTURES / "format_4_weibull.nc")
     assert posterior.priors["drift[log(volts)]"] == "Normal(0, sd=20)"
-    assert posterior.priors["scale"].endswith("sd of log=5) at the failures' stress")
+    assert posterior.priors["scale"].endswith("sd of log=5) at the events' mean covariates")
 
 
 def test_saved_trials_keep_their_labels():

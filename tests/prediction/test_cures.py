@@ -9,7 +9,7 @@ import bayes_hitting as bh
 from bayes_hitting._prediction.cures import shares_cured
 
 from .. import reference
-from ..conftest import doubts_allowed
+from ..conftest import doubts_allowed, sample
 from ..follow_up import WITH_CURE, follow_up
 
 GAIN = "restricted_time_gained"
@@ -28,8 +28,8 @@ def verdict():
         return model.verdict(horizon=730, random_seed=1, draws=250, progressbar=False)
 
 
-def test_the_verdict_confirms_the_time_gained_and_shows_no_drift_ratio(verdict):
-    assert list(verdict.figures.loc[GAIN, ["source", "agree"]]) == ["model", True]
+def test_the_verdict_reports_the_time_gained_and_shows_no_drift_ratio(verdict):
+    assert list(verdict.figures.loc[GAIN, ["source", "agree"]]) == ["model-free", True]
     assert list(verdict.figures.index) == ["hazard_ratio", GAIN, "cured_with", "cured_without"]
     assert verdict.check.passed
     assert verdict.bayes_factor.log_bf10 > 2
@@ -39,6 +39,7 @@ def test_the_verdict_confirms_the_time_gained_and_shows_no_drift_ratio(verdict):
     assert json.loads(verdict.to_json())["figures"]["cured_with"]["estimate"] > 0.3
 
 
+@pytest.mark.slow
 def test_the_effect_is_that_of_simulated_patients(verdict, rng):
     effect = verdict.effect
     assert effect.table.index[0] == GAIN
@@ -86,3 +87,17 @@ def test_simulated_studies_end_and_the_plot_shows_the_time_gained(verdict):
     lower, upper = verdict.posterior.effect().table.loc[GAIN, ["lower", "upper"]]
     assert ax.get_xlabel().startswith("time gained")
     assert lower < gains[densities.argmax()] < upper
+
+
+@pytest.mark.slow
+def test_a_plateau_that_the_background_may_hold_is_not_called_uncured(rng):
+    """A fifth of the controls are cured."""
+    cured = np.repeat([0.4, 0.2], 60)
+    life = np.where(rng.random(120) < cured, np.inf, 400 * rng.weibull(1.3, 120))
+    end = np.minimum(life, rng.uniform(1000, 2000, 120))
+    table = {"end": end, "event": life == end, "arm": cured}
+    model = bh.Model(bh.pairs_from_follow_up(table, arm="arm", treated=0.4), **WITH_CURE)
+    effect = sample(model, draws=200, chains=2).effect()
+    share = effect.table.loc["cured_without"]
+    has_reason = any("cured or only slow" in doubt for doubt in effect.warnings)
+    assert has_reason if share.isna().all() else share.lower <= 0.2 <= share.upper

@@ -14,7 +14,7 @@ from .richer import RicherFit
 _TEST_FIELDS = ("statistic", "df", "pvalue", "calibration")
 _FIELDS = {  # of each result, in the JSON
     "model_free_test": ("statistic", "pvalue", "method", "hazard_ratio"),
-    "model_free_effect": ("method", "table", "horizon"),
+    "model_free_effect": ("method", "table", "horizon", "proportional_hazards"),
     "test": _TEST_FIELDS,
     "randomization_test": _TEST_FIELDS,
     "bootstrap_test": _TEST_FIELDS,
@@ -26,7 +26,7 @@ _FIELDS = {  # of each result, in the JSON
 _ESTIMATE_FIELDS = ("params", "se", "loglik", "aic", "at_boundary", "converged")
 
 
-def details_of(found: Evidence) -> list[Block]:
+def details_of(found: Evidence, richer: RicherFit | None) -> list[Block]:
     spec = found.model._spec
     blocks: list[Block] = [spec.overview(), spec.legend()]
     if found.estimate is not None:
@@ -43,7 +43,7 @@ def details_of(found: Evidence) -> list[Block]:
         blocks += [Heading("Fit check"), found.check.table]
     if found._distributions is not None:
         blocks += life_wording.details(found._distributions)
-    if (richer := found.richer) is not None:
+    if richer is not None:
         blocks += [Heading("The richer model"), richer.posterior.model._spec.overview()]
         blocks.append(richer.posterior._table)
         if richer.effect is not None:
@@ -52,7 +52,7 @@ def details_of(found: Evidence) -> list[Block]:
     return blocks
 
 
-def record_of(found: Evidence) -> dict[str, object]:
+def record_of(found: Evidence, richer: RicherFit | None) -> dict[str, object]:
     spec = found.model._spec
     record: dict[str, object] = {"n": spec.rows.units, "model": spec.overview()}
     record.update(
@@ -79,7 +79,7 @@ def record_of(found: Evidence) -> dict[str, object]:
             x.distribution: {"loglik": x.loglik, "ruled_out": x.is_ruled_out, "figures": x.table()}
             for x in weighed.candidates
         }
-    if (richer := found.richer) is not None:
+    if richer is not None:
         results = _records(richer, "check", "effect", "response")
         record["richer"] = {"call": richer.call, "elpd_gain": richer.elpd_gain, **results}
     return record
@@ -96,14 +96,16 @@ def _records(owner: Evidence | RicherFit, *names: str) -> dict[str, dict[str, ob
     return records
 
 
-def plots_of(found: Evidence) -> dict[str, Plot]:
+def plots_of(found: Evidence, richer: RicherFit | None) -> dict[str, Plot]:
     """By caption, the most telling first."""
     design = found.model._spec.design
-    richer = found.richer
     fits = [fit for fit in (found.estimate, found.posterior) if fit is not None]
     fit = fits[-1]
     converged = isinstance(fit, Posterior) or fit.converged
     plots: dict[str, Plot] = {}
+    if found.model_free_effect is not None and found.model_free_effect._arms is not None:
+        caption = "Survival with and without the intervention, with the model's curves dashed."
+        plots[caption] = Plot("survival", found)
     if found._distributions is not None:
         plots |= _plots_of_lives(found._distributions)
     if richer is not None and richer.response is not None:
@@ -137,7 +139,7 @@ def _plots_of_lives(weighed: Distributions) -> dict[str, Plot]:
     spec = fit._source.spec
     name = IN_WORDS[spec.family.arguments.distribution]
     at = None if weighed.use is None else weighed.use.at
-    plots = {f"The probability plot of the {name} life.": Plot("probability", fit, at)}
+    plots = {f"The probability plot of the {name} distribution.": Plot("probability", fit, at)}
     if at is not None and numeric_stresses(spec):
         plots[f"Life against stress, if {name}."] = Plot("life", fit, at)
     plots["Survival: observed and fitted."] = Plot("survival", fit)

@@ -1,4 +1,4 @@
-"""The second opinion on segments: the three distributions of life, and what they allow together."""
+"""The three distributions of life that segments may have, and what they allow together."""
 
 from dataclasses import dataclass, field, replace
 from itertools import combinations
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..._designs.model_free import LIMITS
+from ..._designs.model_free import LIMITS, normal_reach
 from ..._doubts import Doubt, Misfit, Remark, Results, bearing_on, prefixed, says_misfit
 from ..._families.choice import with_distribution
 from ..._families.lives import IN_WORDS
@@ -26,7 +26,7 @@ from ..._specification.priors import doubts_of_unused_priors
 from ..._words import listed
 from ..estimate import Estimate
 from ..posterior import Posterior
-from .figures import Figure, Limits, agree
+from .figures import Figure, Limits
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -38,6 +38,8 @@ _REPLICATES = 199  # in the best one's fit check
 _CLOSE_CALL = (0.0075, 0.06)  # for its smallest p-value
 _REPLICATES_IF_CLOSE = 1999
 _NOTABLE_FACTOR = 1.5  # between two lives, however uncertain they are
+_APART = 2.0  # standard errors of the difference between two distributions' estimates
+_LEAST_SHARE = 0.25  # of the vaguer estimate's variance, that the difference is taken to have
 
 
 @dataclass(frozen=True)
@@ -78,25 +80,40 @@ class JointFigure(Figure):
     @property
     def source(self) -> str:
         names = ", ".join(self.each)
-        if self.model_fits:
+        if self.model_is_reliable:
             return names
         return f"unreliable: {names}"
+
+    @property
+    def is_reliable(self) -> bool:
+        return self.model_is_reliable
 
     @property
     def agree(self) -> bool | None:
         if self.model is None or self.second is None:
             return None
-        return _agree(self.name, self.model, self.second)
+        return self._are_close(self.model, self.second)
 
     @property
     def depends_on_choice(self) -> bool:
         pairs = list(combinations(self.each.values(), 2))
-        if not all(_agree(self.name, *pair) for pair in pairs):
+        if not all(self._are_close(*pair) for pair in pairs):
             return True
         if not _is_life(self.name):
             return False
         estimates = [limits.estimate for limits in self.each.values()]
         return max(estimates) > _NOTABLE_FACTOR * min(estimates)
+
+    def _are_close(self, first: Limits, second: Limits) -> bool:
+        """Hausman's comparison, in which the wider interval sets the allowance."""
+        estimates, lowers, uppers = np.transpose(
+            [_on_even_scale(self.name, limits) for limits in (first, second)]
+        )
+        if not np.isfinite([lowers, uppers]).all():
+            return True  # the limits already allow for anything
+        sharper, vaguer = np.sort((uppers - lowers) / (2 * normal_reach(self.level))) ** 2
+        variance = max(vaguer - sharper, _LEAST_SHARE * vaguer)
+        return bool(np.ptp(estimates) <= _APART * np.sqrt(variance))
 
 
 def _is_life(name: str) -> bool:
@@ -113,14 +130,6 @@ def _on_even_scale(name: str, limits: Limits) -> Limits:
     return limits
 
 
-def _agree(name: str, first: Limits, second: Limits) -> bool:
-    """Neither is the sharper by design, so the wider one sets the allowance."""
-    pair = sorted((_on_even_scale(name, x) for x in (first, second)), key=lambda x: x.error)
-    if not all(np.isfinite(limits.error) for limits in pair):
-        return True  # the limits already allow for anything
-    return agree(*pair)
-
-
 @dataclass(frozen=True)
 class Distributions:
     candidates: list[Candidate]  # the best first
@@ -128,6 +137,7 @@ class Distributions:
     check: Check  # of the best
     doubts: list[Doubt]  # that bear on the figures
     is_reliable: bool  # the best one fits, and the data bound its coefficients
+    level: float
 
     @property
     def best(self) -> Candidate:
@@ -160,7 +170,7 @@ class Distributions:
             others = [limits for whose, limits in each.items() if whose != self.own.name]
             second = _furthest(name, others, own)
             found[name] = JointFigure(
-                model=own, second=second, model_fits=self.is_reliable, each=each, name=name
+                own, second, self.level, self.is_reliable, each=each, name=name
             )
         return found
 
@@ -184,6 +194,7 @@ def weigh_distributions(
     own: Posterior | Estimate,
     own_check: Check | None,
     use: UseConditions | None,
+    level: float,
     settings: Settings,
 ) -> Distributions:
     """Those that are not ruled out are sampled if the user's own was, and else profiled."""
@@ -205,9 +216,9 @@ def weigh_distributions(
             is_own=distribution == spec.family.arguments.distribution,
         )
         if candidate.is_own or not candidate.is_ruled_out:
-            with activity(f"fitting the {candidate.name} life"):
+            with activity(f"fitting the {candidate.name} distribution"):
                 fit = _fit_like(own, candidate, maxima[distribution], settings)
-                candidate = replace(candidate, fit=fit, figures=_figures_of(fit, use))
+                candidate = replace(candidate, fit=fit, figures=_figures_of(fit, use, level))
         candidates.append(candidate)
 
     best = candidates[0]
@@ -215,7 +226,9 @@ def weigh_distributions(
         checked = _checked(best, own_check, settings)
     of_open_ends = _doubts_of_open_ends(maxima[best.distribution])
     doubts = of_open_ends + _doubts(model, candidates, use)
-    return Distributions(candidates, use, checked, doubts, checked.passed and not of_open_ends)
+    return Distributions(
+        candidates, use, checked, doubts, checked.passed and not of_open_ends, level
+    )
 
 
 def _doubts_of_open_ends(maximum: PointFit) -> list[Doubt]:
@@ -223,9 +236,9 @@ def _doubts_of_open_ends(maximum: PointFit) -> list[Doubt]:
     if not names or not (unbounded := maximum.at_boundary(names)):
         return []
     text = (
-        f"The data bound {listed(unbounded)} on one side at most, as when a level has no failure, "
+        f"The data bound {listed(unbounded)} on one side at most, as when a level has no event, "
         "so the estimates and the other limits are arbitrary or the prior's. Merge or leave out "
-        "that level, or test for longer."
+        "that level, or follow the units for longer."
     )
     return [Doubt(text, Results.ESTIMATE | Results.POSTERIOR)]
 
@@ -243,8 +256,10 @@ def _fit_like(
     return Estimate(maximum)
 
 
-def _figures_of(fit: Posterior | Estimate, use: UseConditions | None) -> dict[str, Limits]:
-    table = life_figures(fit._source, use)
+def _figures_of(
+    fit: Posterior | Estimate, use: UseConditions | None, level: float
+) -> dict[str, Limits]:
+    table = life_figures(fit._source, use, level)
     return {str(name): limits for name, row in table.iterrows() if (limits := Limits.of(row))}
 
 
@@ -279,7 +294,7 @@ def _doubts(model: "Model", candidates: list[Candidate], use: UseConditions | No
             of_fit = _doubts_of_profiles(source, candidate.figures)
         of_fit = bearing_on(Results.POSTERIOR | Results.ESTIMATE, of_fit)
         if not candidate.is_own:
-            of_fit = prefixed(f"With the {candidate.name} life", of_fit)
+            of_fit = prefixed(f"With the {candidate.name} distribution", of_fit)
         doubts += of_fit
     if use is None:
         return doubts

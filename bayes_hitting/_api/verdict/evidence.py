@@ -5,21 +5,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._designs.model_free import BlindSpot, ModelFreeEffect, ModelFreeTest
+from ..._designs.model_free import COVERAGE, BlindSpot, ModelFreeEffect, ModelFreeTest
 from ..._display import Result
 from ..._doubts import Doubt, says_misfit
 from ..._hypotheses.bayes_factor import BayesFactor
 from ..._hypotheses.likelihood_ratio import LikelihoodRatioTest
 from ..._prediction.checks import Check
 from ..._prediction.effects import Effect
+from ..._prediction.life_figures import UseConditions
 from ..._prediction.response import Response
 from ..._specification.specification import Specification
 from ..estimate import Estimate
 from ..posterior import Posterior
 from .decision import Facts
 from .distributions import Distributions, JointFigure
-from .figures import Figure, Limits
-from .richer import RicherFit
+from .figures import Figure
+from .richer import RicherSearch
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -41,23 +42,38 @@ class Evidence:
     response: Response | None = None
     bayes_factor: BayesFactor | None = None
     check: Check | None = None
-    richer: RicherFit | None = None
     warnings: list[Doubt] = field(default_factory=list)
     _omissions: list[str] = field(default_factory=list)  # what could not be done, and why
     _term: str | None = None  # what is tested, where there is no one intervention
-    _horizon: float = np.nan
+    _horizon: float = np.nan  # of the model's effect
+    _at_usable_horizon: ModelFreeEffect | None = None  # if the one asked for was refused
+    _level: float = COVERAGE  # of the figures' intervals
     _figures: dict[str, Figure] = field(default_factory=dict)
-    _gain_in_richer_model: Limits | None = None
+    _richer_search: RicherSearch | None = None  # if the model misfits or is contradicted
     _distributions: Distributions | None = None  # for segments
     _test_of_rival: LikelihoodRatioTest | None = None  # if another distribution's decides
     _rival: str = ""  # its name
     _finding_effect: list[str] = field(default_factory=list)  # the other distributions that do
 
 
-def is_contradicted(found: Evidence) -> bool:
-    """By a method that needs no model."""
-    figures = [figure for figure in found._figures.values() if not isinstance(figure, JointFigure)]
-    return any(figure.agree is False for figure in figures)
+def disputed(found: Evidence) -> list[str]:
+    """Return the figures on which a method that needs no model contradicts the model."""
+    return [
+        name
+        for name, figure in found._figures.items()
+        if figure.agree is False and not isinstance(figure, JointFigure)
+    ]
+
+
+def model_is_reliable(found: Evidence) -> bool:
+    return model_fits(found) and not disputed(found)
+
+
+def use_conditions(found: Evidence) -> UseConditions | None:
+    """Return where lives were asked for. Only then are the covariates known to be stresses."""
+    if found._distributions is None:
+        return None
+    return found._distributions.use
 
 
 def warnings_of(*results: Result | Estimate | Posterior | None) -> list[Doubt]:

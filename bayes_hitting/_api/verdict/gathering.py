@@ -1,38 +1,30 @@
 """The first step: run the fits and tests that a verdict needs."""
 
 import copy
+from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..._designs.horizon import UnusableHorizon, default_horizon
-from ..._designs.mean_times import GAIN
+from ..._designs.horizon import UnusableHorizon
 from ..._designs.model_free import LEVEL, NO_TEST_ADVICE
-from ..._doubts import (
-    Confirmation,
-    Disagreement,
-    Doubt,
-    Misfit,
-    Remark,
-    Results,
-    issue_warnings,
-    warn,
-)
-from ..._errors import InputError, check_choice
+from ..._doubts import Disagreement, Doubt, Misfit, Remark, Results, issue_warnings, warn
+from ..._errors import InputError, check_choice, check_probability
 from ..._hypotheses.bayes_factor import bayes_factor
 from ..._hypotheses.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
 from ..._hypotheses.model_free import checked_horizon, model_free_effect, tested_by
 from ..._inference.density import Density
 from ..._inference.likelihood import likelihood_of
-from ..._inference.options import SamplingOptions
+from ..._inference.options import SamplingOptions, one_line_for
 from ..._inference.settings import Settings
 from ..._prediction.checks import DEFAULT_REPLICATES, check
 from ..._prediction.life_figures import UseConditions
 from ..._prediction.replicates import Replicates
-from ..._prediction.response import Response
 from ..._progress import activity
 from ..._specification.nulls import restricted
 from ..._specification.specification import MOST_SIMULATED_UNITS, Specification
+from ..._words import listed
 from ..posterior import Posterior
 from . import headlines
 from .decision import rests_on_the_model
@@ -40,13 +32,12 @@ from .distributions import Candidate, Distributions, weigh_distributions
 from .evidence import (
     Evidence,
     can_rest_on_a_model,
+    disputed,
     facts_of,
-    is_contradicted,
-    model_fits,
+    model_is_reliable,
     warnings_of,
 )
-from .figures import Figure, Limits
-from .richer import best_richer_fit, response_given
+from .richer import RicherSearch, effect_within, response_given
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -56,6 +47,11 @@ _RANDOMIZATION_UP_TO = 5000  # rows
 _CHI2_FROM = 50  # rows; with fewer, or on a boundary, a bootstrap calibrates the deciding test
 _REFITS = 199  # in that bootstrap
 _BEYOND_DOUBT = 1e-12  # a chi-squared p-value that no bootstrap would bring near the level
+_TOO_FEW_UNITS = Doubt(
+    "So few units were seen with the intervention, or without it, that the model's figures get no "
+    "limits. Those of its own results rest on its shape and its priors.",
+    Results.PREDICTION,
+)
 
 
 class Question(NamedTuple):
@@ -65,9 +61,28 @@ class Question(NamedTuple):
     horizon: float | None
     term: str | None
     use: UseConditions | None
+    level: float
 
 
 def gather(
+    model: "Model", question: Question, sampling: SamplingOptions, rng: np.random.Generator
+) -> Evidence:
+    with one_line_for("verdict", sampling) as quiet:
+        found = _fits_and_tests(model, question, quiet, rng)
+    if (in_doubt := _posterior_in_doubt(found)) is not None:
+        found._richer_search = RicherSearch(
+            own=in_doubt,
+            test=found.model_free_test,
+            horizon=found._horizon,
+            level=found._level,
+            sampling=sampling,
+            seed=int(rng.integers(2**63)),
+        )
+    found.warnings = _collected_warnings(found)
+    return found
+
+
+def _fits_and_tests(
     model: "Model", question: Question, sampling: SamplingOptions, rng: np.random.Generator
 ) -> Evidence:
     spec = model._spec
@@ -76,9 +91,10 @@ def gather(
     check_choice("method", method, METHODS)
     horizon = checked_horizon(spec, question.horizon)
     tested_by(spec, question.term)
+    level = check_probability("level", question.level)
     for_second_opinion = copy.deepcopy(rng)  # so that it is that of the call with this seed
     settings = model._settings(rng, sampling)
-    found = Evidence(model, _term=question.term, _horizon=horizon.time)
+    found = Evidence(model, _term=question.term, _horizon=horizon.time, _level=level)
     if method == "map":
         found.estimate = model.map()
     elif method == "mle" or (method == "both" and not spec.is_bayesian_only):
@@ -98,13 +114,11 @@ def gather(
         _add_deciding_test(found, needs_the_model, settings)
     with activity("estimating the size of the effect"):
         _add_second_opinion(found, question.horizon, for_second_opinion)
-        _add_figures(found, question.horizon)
+        if question.horizon is not None:
+            _add_usable_horizon(found, for_second_opinion)
+        _add_figures(found)
     if found._distributions is not None:
         _join_figures(found, found._distributions)
-    in_doubt = _posterior_in_doubt(found)
-    if in_doubt is not None and (spec.sees_effect or not spec.has_null):
-        _add_richer_fit(found, in_doubt, sampling, rng)
-    found.warnings = _collected_warnings(found)
     return found
 
 
@@ -144,7 +158,7 @@ def _add_second_opinion(found: Evidence, horizon: float | None, rng: np.random.G
     if spec.design.doubts_of_plan(spec.rows.typical):  # it rests on the design, as the tests do
         return
     try:
-        second = model_free_effect(spec, horizon, rng)
+        second = model_free_effect(spec, horizon, rng, found._level)
     except UnusableHorizon as refusal:
         found.warnings.append(Doubt(str(refusal), Results.MODEL_FREE_TEST))
     except InputError as refusal:
@@ -152,102 +166,64 @@ def _add_second_opinion(found: Evidence, horizon: float | None, rng: np.random.G
             found._omissions.append(str(refusal))
     else:
         found.model_free_effect = second
-        found._horizon = second.horizon or found._horizon
+        found._horizon = headlines.horizon_of_model(found._horizon, second.horizon)
 
 
-def _add_figures(found: Evidence, asked_horizon: float | None) -> None:
-    """Also the model's effect and response, once it is known how they are to be marked."""
+def _add_usable_horizon(found: Evidence, rng: np.random.Generator) -> None:
+    """After a refused horizon, so that the data can still contradict the model."""
     spec = found.model._spec
-    fit = found.posterior or found.estimate
-    assert fit is not None
-    if found.posterior is not None and spec.design.offers("effect()"):
-        is_default = asked_horizon is None and found._horizon == default_horizon(spec.rows)
-        found.effect = found.posterior.effect(horizon=None if is_default else found._horizon)
+    if found.model_free_test is None or not spec.design.has_independent_rows:
+        return
+    if found.model_free_effect is not None and found.model_free_effect.horizon is not None:
+        return
+    with suppress(InputError):  # no horizon will do, and the reason has been given
+        found._at_usable_horizon = model_free_effect(spec, None, rng, found._level)
 
-    figures = headlines.model_free_figures(found.model_free_effect, found.model_free_test)
-    second = None
-    if found.model_free_effect is not None and GAIN in found.model_free_effect.table.index:
-        second = Limits.of(found.model_free_effect.table.loc[GAIN])
-    # For whole trains the time to the next event is no headline.
-    if spec.design.has_independent_rows:
-        by_model = headlines.model_time_gained(fit, found.effect, found._horizon)
-        gain = Figure(by_model, second, model_fits=model_fits(found))
-        if gain.model or gain.second:
-            figures[GAIN] = gain
-            _mark_the_fit(found, gain)
 
+def _add_figures(found: Evidence) -> None:
+    """Also the model's effect and response, which some of them come from."""
+    spec = found.model._spec
     if found.posterior is not None:
-        found.response = response_given(found.posterior, found.model_free_test)
+        found.effect = effect_within(found.posterior, found._horizon, found._level)
+        found.response = response_given(found.posterior, found.model_free_test, found._level)
     elif found.estimate is not None and spec.family.windows is not None:
-        found.response = found.estimate.response()
-    of_response = _figures_of_response(found, found.response, model_fits(found))
-    _mark_the_response(found, of_response)
-    figures |= of_response
-    found._figures = figures | headlines.figures_of_drift(fit, found.effect)
+        found.response = found.estimate.response(found._level)
+    if headlines.has_too_few_units(spec):
+        found.warnings.append(_TOO_FEW_UNITS)
 
-
-def _figures_of_response(
-    found: Evidence, response: Response | None, fits: bool, is_richer: bool = False
-) -> dict[str, Figure]:
-    return headlines.figures_of_response(
-        response,
-        headlines.observed_landmarks(found.model_free_effect, found.model_free_test),
-        model_fits=fits,
-        has_terms=bool(found.model._spec.layout.columns.size),
-        is_richer=is_richer,
-    )
-
-
-def _mark_the_response(found: Evidence, figures: dict[str, Figure]) -> None:
-    disputed = [name for name, figure in figures.items() if figure.agree is False]
-    if not disputed:
-        return
-    mark = Remark(
-        f"The observed rate disagrees with the model's {' and '.join(disputed)}. Report the "
-        "observed one, from model_free_effect().",
-        Results.PARAMETERS,
-    )
-    for result in (found.posterior, found.response):
-        if result is not None:
-            result.warnings.append(mark)
-
-
-def _mark_the_fit(found: Evidence, gain: Figure) -> None:
-    """So that its later effects and predictions say what the comparison showed."""
-    if gain.model is None or gain.second is None:
-        return
-    both = (
-        f"The model gives {gain.model.in_words()} for the restricted time gained within "
-        f"{found._horizon:g}, and a method that needs no model {gain.second.in_words()}."
-    )
-    if not gain.agree:
-        mark: Doubt = Disagreement(f"{both} They disagree, so report the second.")
-        found.warnings.append(mark)
-    elif gain.is_by_model and not gain.model_fits:
-        mark = Confirmation(f"{both} That confirms this one figure.", Results.PREDICTION)
-    else:
-        return
-    for result in (found.posterior, found.effect):
-        if result is not None:
-            result.warnings.append(mark)
+    found._figures = headlines.figures_of(found)
+    is_reliable = model_is_reliable(found)
+    for name, figure in found._figures.items():
+        found._figures[name] = replace(figure, model_is_reliable=is_reliable)
+    if names := disputed(found):
+        mark = Disagreement(
+            f"The model disagrees with model_free_effect() on {listed(names)}, so do not rely on "
+            "its figures."
+        )
+        for result in (found, found.posterior, found.effect, found.response):
+            if result is not None:  # so that the posterior's later results are marked too
+                result.warnings.append(mark)
 
 
 def _add_distributions(found: Evidence, use: UseConditions | None, settings: Settings) -> None:
     fit = found.posterior or found.estimate
     assert fit is not None
-    weighed = weigh_distributions(found.model, fit, found.check, use, settings)
+    weighed = weigh_distributions(found.model, fit, found.check, use, found._level, settings)
     found._distributions = weighed
     found.warnings += weighed.doubts
     if weighed.best.is_own:
         found.check = weighed.check
     elif not weighed.check.passed:
         found.warnings.append(
-            Remark(f"With the {weighed.best.name} life: {weighed.check._faults}", Results.OF_MODEL)
+            Remark(
+                f"With the {weighed.best.name} distribution: {weighed.check._faults}",
+                Results.OF_MODEL,
+            )
         )
     if weighed.own.is_ruled_out:
         text = (
-            f"The {weighed.best.name} life fits clearly better than the {weighed.own.name}. Use "
-            f"distribution={weighed.best.distribution!r} (--distribution)."
+            f"The {weighed.best.name} distribution fits clearly better than the "
+            f"{weighed.own.name}. Use distribution={weighed.best.distribution!r} (--distribution)."
         )
         found.warnings.append(Remark(text, Results.OF_MODEL))
         fit.warnings.append(Misfit(text))  # so that its later lives are marked
@@ -264,30 +240,15 @@ def _join_figures(found: Evidence, weighed: Distributions) -> None:
 
 def _posterior_in_doubt(found: Evidence) -> Posterior | None:
     """That which a richer model might improve on."""
+    spec = found.model._spec
     weighed = found._distributions
+    if spec.has_null and not spec.sees_effect:
+        return None
     if weighed is None:
-        return found.posterior if not model_fits(found) or is_contradicted(found) else None
+        return None if model_is_reliable(found) else found.posterior
     if weighed.check.passed or weighed.check._against_formula:
         return None
     return weighed.best.fit if isinstance(weighed.best.fit, Posterior) else None
-
-
-def _add_richer_fit(
-    found: Evidence, posterior: Posterior, sampling: SamplingOptions, rng: np.random.Generator
-) -> None:
-    richer, why_none = best_richer_fit(
-        posterior, found.model_free_test, found._horizon, sampling, rng
-    )
-    found.richer = richer
-    found._omissions += why_none
-    if richer is None:
-        return
-    if GAIN in found._figures:
-        gain = headlines.model_time_gained(richer.posterior, richer.effect, found._horizon)
-        found._gain_in_richer_model = gain
-    if found.response is None:
-        fits = richer.check.passed
-        found._figures |= _figures_of_response(found, richer.response, fits, is_richer=True)
 
 
 def _can_randomize_quickly(spec: Specification) -> bool:

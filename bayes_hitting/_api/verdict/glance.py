@@ -1,27 +1,27 @@
 """The verdict on one screen: the conclusion, one table, and the warnings that bear on it."""
 
-from ..._designs.mean_times import GAIN
-from ..._display import Block, Caution, Heading, Lines, as_text, number
-from ..._doubts import Confirmation, Doubt, Misfit, Remark, Results, bearing_on, first_sentence
+from ..._designs.hazard_ratios import HAZARD_RATIO
+from ..._designs.model_free import LEVEL
+from ..._display import Block, Caution, Heading, Lines, as_text, number, p_value, percent
+from ..._doubts import Doubt, Misfit, Remark, Results, bearing_on, first_sentence
 from ..._errors import counted
 from ..._prediction.cures import CURED
-from ..._prediction.life_figures import UseConditions
-from ..._specification.covariates import bare_name
-from ..._specification.nulls import coefficients_of
+from ..._specification.covariates import bare_name, plain_name
 from ..._words import listed
 from . import life_wording
 from .decision import Decision, Ground
 from .distributions import Distributions, JointFigure
-from .evidence import Evidence, deciding_test, is_contradicted, model_fits
-from .figures import Figure, agree
-from .headlines import BASELINE, LANDMARKS
-from .wording import conclusion_in_words, reason
+from .evidence import Evidence, deciding_test, disputed, model_fits, use_conditions
+from .figures import Figure
+from .headlines import BASELINE, LANDMARKS, horizons_of
+from .wording import conclusion_in_words, reason, tested_coefficients
 
 MOST_LINES = 25
 _MOST_WARNINGS = 3
-_MOST_ROWS = 6
+_MOST_ROWS = 8
+_MOST_LIVES_AND_COEFFICIENTS = 6
 _FEWEST_COEFFICIENTS = 3  # that are shown below many lives
-_LONGEST_NAME = 18  # of a user's term
+_LONGEST_NAME = 20  # of a user's term
 _SHORT_UNITS = {"milliseconds": "ms", "microseconds": "µs"}
 _OF_GROUND = {
     Ground.LIKELIHOOD_RATIO_TEST: Results.LIKELIHOOD_RATIO_TEST | Results.CHECK,
@@ -31,27 +31,38 @@ _OF_GROUND = {
 }
 
 
-def at_a_glance(found: Evidence, decision: Decision, where_the_rest_is: str) -> list[Block]:
+def at_a_glance(
+    found: Evidence, decision: Decision, where_the_rest_is: str, where_richer_is: str
+) -> list[Block]:
     spec = found.model._spec
     conclusion = conclusion_in_words(found, decision).removeprefix("these data leave it ")
     why = reason(found, decision.ground, is_brief=True)
     size = spec.design.describe_size(spec.rows)
     blocks: list[Block] = [Heading(f"Verdict: {conclusion}"), f"{size}; {why}."]
-    use = _use_conditions(found)
+    use = use_conditions(found)
     if use is not None and decision.ground is Ground.NOTHING_TO_TEST:
         blocks = [Heading("Verdict: the life of these units"), f"{size}."]
     elif use is not None:
         blocks.append(f"Life {use.schedule.describe()}:")
-    if names := _names_shown(found):
-        rows = [_row(found, name) for name in names]
-        blocks.append(Lines(["", "to report (95% limits)", "source"], rows))
+
+    wanted = _names_wanted(found)
+    labels = _labels(found, wanted[:_MOST_ROWS])
+    if labels:
+        blocks.append(_table(found, labels))
+    if len(labels) < len(wanted):
+        blocks.append(
+            f"The table goes on for {counted(len(wanted) - len(labels), 'row')} in the details."
+        )
+    blocks += _proportional_hazards(found, labels)
     if found._distributions is None:
-        blocks.append(_comparison(found))
+        blocks.append(_standing_of_model(found))
     else:
         blocks += life_wording.sentences(found._distributions)
-    blocks += filter(None, [_richer_model(found), _parameters(found)])
+    if found._richer_search is not None and spec.richer_families():
+        blocks.append(f"To look for a richer model, see {where_richer_is}.")
+    blocks += filter(None, [_parameters(found)])
     if decision.conclusion == "no_effect_seen":
-        where = "the limits show" if set(names) - {BASELINE} else "the details say"
+        where = "the limits show" if set(labels) - {BASELINE} else "the details say"
         blocks.append(f"An effect is not ruled out: {where} how large it may be.")
 
     groups = _merged(_bearing_on_the_screen(found, decision))[:_MOST_WARNINGS]
@@ -61,50 +72,89 @@ def at_a_glance(found: Evidence, decision: Decision, where_the_rest_is: str) -> 
 # The table.
 
 
-def _use_conditions(found: Evidence) -> UseConditions | None:
-    if found._distributions is None:
-        return None
-    return found._distributions.use
-
-
-def _names_shown(found: Evidence) -> list[str]:
+def _names_wanted(found: Evidence) -> list[str]:
     spec = found.model._spec
     names = list(found._figures)
-    if (use := _use_conditions(found)) is not None:
+    if (use := use_conditions(found)) is not None:
         lives = [name for name in names if name in use.names]
         coefficients = [name for name in names if name in spec.layout.coefficients]
-        return lives + coefficients[: max(_MOST_ROWS - len(lives), _FEWEST_COEFFICIENTS)]
-    if spec.design.has_intervention:  # then the coefficients only adjust, unless they modify it
-        names = [name for name in names if not name.startswith(("drift[", "noise["))]
-    elif found._term is not None:
-        tested = set(map(bare_name, coefficients_of(spec, found._term)))
-        names = [name for name in names if bare_name(name) in tested]
-    return names[:_MOST_ROWS]
+        room = max(_MOST_LIVES_AND_COEFFICIENTS - len(lives), _FEWEST_COEFFICIENTS)
+        return lives + coefficients[:room]
+    if spec.design.has_intervention:  # then the model's coefficients only adjust
+        return [name for name in names if not name.startswith(("drift[", "noise["))]
+    tested = tested_coefficients(found)
+    names = [x for x in names if x.startswith(HAZARD_RATIO) or bare_name(x) in tested]
+    return sorted(
+        names, key=lambda name: (not name.startswith(HAZARD_RATIO), bare_name(name) not in tested)
+    )
 
 
-def _row(found: Evidence, name: str) -> list[str]:
-    figure = found._figures[name]
-    return [_label(found, name), figure.reported.in_words(), _source(found, name, figure)]
+def _table(found: Evidence, labels: dict[str, str]) -> Lines:
+    level = percent(found._level)
+    figures = {name: found._figures[name] for name in labels}
+    if found._distributions is not None:
+        rows = [[labels[name], x.reported.in_words(), _source(x)] for name, x in figures.items()]
+        return Lines(["", f"estimate ({level} limits)", "source"], rows)
+    rows = [
+        [
+            labels[name],
+            x.second.in_words() if x.second else _mark_of_model(found, name),
+            x.model.in_words() if x.model else "",
+        ]
+        for name, x in figures.items()
+    ]
+    kind = "CI" if found.posterior is None else "credible"
+    return Lines(["", f"estimate ({level} CI)", f"the model ({level} {kind})"], rows)
 
 
-def _label(found: Evidence, name: str) -> str:
+def _mark_of_model(found: Evidence, name: str) -> str:
+    if not found._figures[name].is_reliable:
+        return "model only, unreliable"
+    if name in CURED or horizons_of(found).get(name, 0) > found.model._spec.rows.until.max():
+        return "model only, extrapolated"
+    return "model only"
+
+
+def _source(figure: Figure) -> str:
+    if isinstance(figure, JointFigure):
+        return life_wording.source_of(figure)
+    return "Cox's model"
+
+
+def _labels(found: Evidence, names: list[str]) -> dict[str, str]:
+    """Long terms are cut short, unless two would then look the same."""
+    terms = {name: plain_name(bare_name(name)) for name in names}
+    short = [_label(found, name, _shortened(term)) for name, term in terms.items()]
+    return {
+        name: label if short.count(label) == 1 else _label(found, name, terms[name])
+        for name, label in zip(names, short, strict=True)
+    }
+
+
+def _shortened(term: str) -> str:
+    if len(term) <= _LONGEST_NAME:
+        return term
+    return f"{term[: _LONGEST_NAME // 2 - 1]}..{term[1 - _LONGEST_NAME // 2 :]}"
+
+
+def _label(found: Evidence, name: str, term: str) -> str:
     unit = found.model._spec.time_unit or ""
     unit = _SHORT_UNITS.get(unit, unit)
     if of_life := life_wording.label_of(name, unit):
         return of_life
-    if name == GAIN:
-        return f"Time gained within {found._horizon:g} {unit}".rstrip()
+    if name in (horizons := horizons_of(found)):
+        return f"RMST difference at {horizons[name]:g} {unit}".rstrip()
     if name in CURED:
-        return f"Share {name.replace('_', ' ')} it"
+        return f"Share {_in_words(name)} it"
     if name == "peak":
         return "Peak, over the baseline" if BASELINE in found._figures else "Peak drift ratio"
     if name in LANDMARKS and unit:
         return f"{_in_words(name).capitalize()} in {unit}"
-    kind, _, term = name.removesuffix("]").partition("[")
-    if len(term) > _LONGEST_NAME:
-        term = f"{term[: _LONGEST_NAME // 2 - 1]}..{term[1 - _LONGEST_NAME // 2 :]}"
-    if kind == "hazard_ratio" and term:
-        return f"Hazard ratio, {term}"
+    if name == BASELINE and unit:
+        return f"Baseline rate per {unit.removesuffix('s') if len(unit) > 2 else unit}"
+    kind = name.partition("[")[0]
+    if kind == HAZARD_RATIO:
+        return f"Hazard ratio, {term or 'Cox'}"
     if term:
         return f"{kind}[{term}]"
     return _in_words(kind).capitalize()
@@ -114,110 +164,36 @@ def _in_words(name: str) -> str:
     return name.replace("_", " ")
 
 
-def _source(found: Evidence, name: str, figure: Figure) -> str:
-    if isinstance(figure, JointFigure):
-        assert found._distributions is not None
-        return life_wording.source_of(found._distributions, figure)
-    if not figure.is_by_model:
-        return figure.source
-    if figure.agree:
-        return "model, confirmed"
-    fits = model_fits(found) and not is_contradicted(found)
-    response = found.response
-    if figure.is_of_richer_model:
-        assert found.richer is not None
-        fits = found.richer.check.passed
-        response = found.richer.response
-    is_beyond_data = name == GAIN and found._horizon > found.model._spec.rows.until.max()
-    if fits and (name in CURED or is_beyond_data):
-        return f"{figure.source}, extrapolated"
-    if fits:
-        return figure.source
-    if name in LANDMARKS and response is not None and response._is_confirmed:
-        return f"{figure.source}, approximate"
-    return f"{figure.source}, unreliable"
-
-
 # The sentences below it.
 
 
-def _comparison(found: Evidence) -> str:
-    """What the second opinion and the fit check say of the model."""
-    if compared := _comparison_of_responses(found):
-        return compared
-    gain = found._figures.get(GAIN)
-    if gain is None or gain.model is None or gain.second is None:
-        return _fit_check(found)
-    if not gain.agree:
-        text = f"The model's time gained, {gain.model.in_words()}, disagrees with the data."
-        if found.check is not None and found.check._miscount:
-            text += f" {found.check._miscount}"
-        return text
-    if not gain.is_by_model:
-        text = f"The model's time gained, {gain.model.in_words()}, is not contradicted"
-        if gain.model_fits:
-            return f"{text}."
-        return f"{text}, but the model does not fit, and the data do not show that effect."
-    text = f"With no model the time gained is {gain.second.in_words()}, which confirms the model's."
-    if not model_fits(found):
-        return f"{text} The model does not fit in every respect, so its limits may be too narrow."
-    return text
-
-
-def _comparison_of_responses(found: Evidence) -> str:
-    figures = {name: found._figures[name] for name in LANDMARKS if name in found._figures}
-    if not any(figure.second for figure in figures.values()):
-        return ""
-    if not any(figure.model for figure in figures.values()):
-        return "These figures are the observed rate's; the model gives none."
-    confirmed = [_in_words(name) for name, figure in figures.items() if figure.agree]
-    disputed = [
-        f"{_in_words(name)} of {number(figure.model.estimate, 3)}"
-        for name, figure in figures.items()
-        if figure.model is not None and figure.agree is False
+def _proportional_hazards(found: Evidence, shown: dict[str, str]) -> list[Block]:
+    effect = found.model_free_effect
+    if effect is None or effect.proportional_hazards is None:
+        return []
+    failing = [
+        f"{plain_name(bare_name(str(name))) or 'the intervention'} ({p_value(pvalue)})"
+        for name, pvalue in effect.proportional_hazards.items()
+        if pvalue <= LEVEL and name in shown
     ]
-    sentences = []
-    if confirmed:
-        sentences.append(f"The observed rate confirms the model's {listed(confirmed)}.")
-    if disputed:
-        sentences.append(f"The observed rate disagrees with the model's {listed(disputed)}.")
-    if any(figure.is_by_model for figure in figures.values()) and not model_fits(found):
-        sentences.append(
-            "The model does not fit in every respect, so its limits may be too narrow."
-        )
-    return " ".join(sentences)
+    if not failing:
+        return []
+    return [
+        f"The hazards are not proportional for {listed(failing)}, so "
+        f"{'that ratio is an average' if len(failing) == 1 else 'those ratios are averages'} "
+        "over time."
+    ]
 
 
-def _fit_check(found: Evidence) -> str:
+def _standing_of_model(found: Evidence) -> str:
+    """What speaks against it. No comparison can confirm it."""
+    if disputed(found):
+        return "The model disagrees with the data, so do not rely on its figures."
     if not model_fits(found):
-        text = "The model does not fit"
-    elif found.check is None:
-        text = "The model's fit was only screened"
-    else:
-        text = "The model passes its fit check"
-    if any(figure.model for figure in found._figures.values()):
-        return f"{text}, and its figures have no second opinion."
-    return f"{text}."
-
-
-def _richer_model(found: Evidence) -> str:
-    if found.richer is None:
-        return ""
-    own = vars(found.model._spec.family.arguments)
-    richer = vars(found.richer.posterior.model._spec.family.arguments)
-    changed = {name: value for name, value in richer.items() if value != own[name]}
-    if richer["response"] is not None:
-        changed.pop("variance", None)  # which is implied
-    arguments = ", ".join(f"{name}={value!r}" for name, value in changed.items())
-    text = f"A richer model predicts better: {arguments}."
-    gain = found._gain_in_richer_model
-    if gain is None or found._figures[GAIN].agree is not False:
-        return text
-    second = found._figures[GAIN].second
-    assert second is not None
-    if agree(gain, second):
-        return f"{text} It agrees, with {gain.in_words()}."
-    return f"{text} It disagrees too, with {gain.in_words()}."
+        return "The model does not fit, so do not rely on its figures."
+    if found.check is None:
+        return "The model's fit was not checked in full, as nothing was sampled."
+    return "The model passes its fit check."
 
 
 def _shows_parameters(found: Evidence) -> bool:
@@ -239,8 +215,8 @@ def _parameters(found: Evidence) -> str:
         assert found.estimate is not None
         lead = "Estimates"
         values = found.estimate._table["estimate"]
-    listed = ", ".join(f"{name} = {number(values[name], 3)}" for name in names)
-    return f"{lead}: {listed}."
+    pairs = ", ".join(f"{name} = {number(values[name], 3)}" for name in names)
+    return f"{lead}: {pairs}."
 
 
 # The warnings.
@@ -258,17 +234,10 @@ def _bearing_on_the_screen(found: Evidence, decision: Decision) -> list[Doubt]:
         shown |= Results.POSTERIOR
     if _shows_parameters(found):
         shown |= Results.PARAMETERS
-    doubts = bearing_on(shown, found.warnings)
-    if found.richer is not None and any(x.is_of_richer_model for x in found._figures.values()):
-        own = [x for x in found.richer.check.warnings if x not in found.warnings]
-        for doubt in bearing_on(Results.POSTERIOR, own):
-            doubts.append(Doubt(f"In the richer model: {doubt}", Results.POSTERIOR))
-    # The table and its sentences have said those already.
-    doubts = [doubt for doubt in doubts if not isinstance(doubt, Misfit | Confirmation)]
-    is_confirmed = any(figure.agree for figure in found._figures.values())
-    if is_contradicted(found) and not is_confirmed:  # no figure of the model's is to be reported
-        return bearing_on(Results.MODEL_FREE_TEST, doubts)
-    return doubts
+    if disputed(found):  # the model's other faults no longer matter
+        shown = Results.MODEL_FREE_TEST
+    # The sentence below the table has spoken of any misfit already.
+    return [doubt for doubt in bearing_on(shown, found.warnings) if not isinstance(doubt, Misfit)]
 
 
 def _bearing_on_lives(found: Evidence, weighed: Distributions, decision: Decision) -> list[Doubt]:

@@ -1,6 +1,6 @@
 """What the three distributions of life say, in words."""
 
-from ..._display import Block, Caution, Heading, number
+from ..._display import Block, Caution, Heading, number, percent
 from ..._prediction.checks import FORMULA
 from ..._prediction.life_figures import RELIABILITY
 from ..._words import listed
@@ -20,9 +20,9 @@ def label_of(name: str, unit: str) -> str | None:
     return label
 
 
-def source_of(found: Distributions, figure: JointFigure) -> str:
-    if not found.is_reliable:
-        return "unreliable"
+def source_of(figure: JointFigure) -> str:
+    if not figure.is_reliable:
+        return "model, unreliable"
     if len(figure.each) == 1:
         return figure.source
     return f"{len(figure.each)} distributions"
@@ -35,23 +35,26 @@ def sentences(found: Distributions) -> list[Block]:
     choice = " ".join(filter(None, [_which_count(found), _whether_it_matters(found)]))
     if found.check.passed:
         return [f"{choice} {_passes(found)}"]
-    if found.check._against_formula:
-        return [choice, Caution(f"Do not report these figures. {found.check._against_formula}")]
-    return [
-        choice,
-        Caution(
-            "Do not report these figures: even the best distribution fails its fit check. Look at "
-            "plots.probability for outliers, or for two ways of failing."
-        ),
-    ]
+    fault = found.check._against_formula
+    if found.use is None:  # the units may be patients, and Cox's figures stand
+        fault = fault or "Even the best distribution fails its fit check."
+        return [choice, Caution(f"Do not rely on the model's rows. {fault}")]
+    if fault:
+        fault += " If those units failed by another mechanism, leave that level out."
+    else:
+        fault = (
+            "Even the best distribution fails its fit check. Look at plots.probability for "
+            "outliers, or for two ways of failing."
+        )
+    return [choice, Caution(f"Do not report these figures. {fault}")]
 
 
 def _which_count(found: Distributions) -> str:
     kept = [candidate.name for candidate in found.plausible]
     dropped = [candidate.name for candidate in found.candidates if candidate.is_ruled_out]
     if len(kept) == 1:
-        return f"The {kept[0]} life fits clearly better than the {listed(dropped)}."
-    text = f"The limits allow for {listed(kept)} lives"
+        return f"The {kept[0]} distribution fits clearly better than the {listed(dropped)}."
+    text = f"The model's limits allow for the {listed(kept)} distributions"
     if dropped:
         text += f"; the data rule out the {dropped[0]}"
     return f"{text}. The estimates are the {kept[0]}'s, which fits best."
@@ -81,21 +84,24 @@ def _passes(found: Distributions) -> str:
 
 
 def details(found: Distributions) -> list[Block]:
+    level = percent(found.level)
     if isinstance(found.best.fit, Posterior):
-        kind = "posterior medians, with 95% credible intervals"
+        kind = f"posterior medians, with {level} credible intervals"
     else:
-        kind = "maximum-likelihood estimates, with 95% profile intervals widened for few failures"
-    blocks: list[Block] = [Heading("The distributions of life"), found.ranking()]
+        kind = (
+            f"maximum-likelihood estimates, with {level} profile intervals widened for few events"
+        )
+    blocks: list[Block] = [Heading("The three distributions"), found.ranking()]
     blocks.append(
         f"One is ruled out if its log-likelihood is more than {RULED_OUT:g} below the best. Below "
         f"are {kind}."
     )
     for candidate in found.candidates:
         if candidate.figures:
-            lead = f"With the {candidate.name} life"
+            lead = f"With the {candidate.name} distribution"
             if candidate.is_ruled_out:
                 lead += ", which is ruled out"
             blocks += [f"{lead}:", candidate.table()]
     if not found.best.is_own:
-        blocks += [f"The fit check of the {found.best.name} life:", found.check.table]
+        blocks += [f"The fit check of the {found.best.name} distribution:", found.check.table]
     return blocks

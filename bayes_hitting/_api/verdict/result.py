@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..._display import Block, Displayed, Text, as_html, folded
+from ..._designs.model_free import LIMITS
+from ..._display import Block, Displayed, Heading, Text, as_html, folded
 from ..._doubts import held_back, warn
-from ..._inference.options import SamplingOptions, one_line_for
+from ..._inference.options import SamplingOptions
 from ..report import Report
 from . import wording
 from .appendix import details_of, plots_of, record_of
@@ -18,6 +19,8 @@ from .evidence import Evidence, facts_of, warnings_of_ruled_out_model
 from .figures import table_of
 from .gathering import Question, gather
 from .glance import at_a_glance
+from .headlines import with_richer_response
+from .richer import Richer, RicherFit
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -34,10 +37,12 @@ class Verdict(Evidence, Displayed):
     sentence : str
         The conclusion and the reason for it, in words.
     figures : DataFrame
-        A row for each headline figure. `estimate`, `lower` and `upper` are what to report, at 95%,
-        and `source` says whose they are: "model", "richer model" or "model-free". `model` and
-        `second` are the estimates with and without the model, and `agree` is whether they agree,
-        or None if there is only one. For segments `source` names the distributions that the limits
+        A row for each headline figure. `estimate`, `lower` and `upper` are what to report, and
+        `source` says whose they are: "model-free" wherever there is such an estimate, and else
+        "model" or "richer model". `reliable` is False if they rest on a model that does not fit or
+        is contradicted. `model`, `model_lower` and `model_upper` are the model's own. `second` is
+        the model-free estimate, and `agree` is False if it contradicts the model's, or None if the
+        two cannot be compared. For segments `source` names the distributions that the limits
         allow for, after "unreliable: " if they are not to be reported; and `second` is the one
         among them that differs most from the model's.
     model : Model
@@ -45,11 +50,12 @@ class Verdict(Evidence, Displayed):
     model_free_test, test, randomization_test, bootstrap_test
         The tests of no effect. `test` is by chi-squared. Each is None if it was not run.
     model_free_effect : ModelFreeEffect or None
-        The second opinion on the size of the effect.
+        The nonparametric and Cox estimates of the effect.
     estimate, posterior, effect, response, bayes_factor, check
         The model's own results, or None.
     richer : RicherFit or None
-        The richer model that predicts best, if this one does not fit or is contradicted.
+        The richer model that predicts best, if this one does not fit or is contradicted. The search
+        runs when this, `figures`, `details()`, `to_json()` or `to_html()` first needs it.
     warnings : list of str
         Warnings about this result.
     """
@@ -63,7 +69,16 @@ class Verdict(Evidence, Displayed):
 
     @property
     def figures(self) -> pd.DataFrame:
-        return table_of(self._figures)
+        search = self._richer_search
+        if search is None or self.response is not None or not search.may_find_a_response:
+            return table_of(self._figures)
+        if (richer := self.richer) is None:
+            return table_of(self._figures)
+        return table_of(with_richer_response(self._figures, richer.response, richer.check.passed))
+
+    @property
+    def richer(self) -> RicherFit | None:
+        return self._richer.fit
 
     def details(self) -> str:
         """Return all the fits, tables and warnings, as text. A notebook shows them as HTML."""
@@ -75,14 +90,23 @@ class Verdict(Evidence, Displayed):
 
     def to_html(self) -> str:
         """Return the printed form as an HTML fragment, with the details folded below it."""
-        glance = as_html(at_a_glance(self, self._decision, "below"))
-        return glance + folded("Details", as_html(report_on(self).blocks()))
+        return self._html(report_on(self), "the details")
 
     def _repr_html_(self) -> str:
-        return self.to_html()
+        return self._html(report_on(self, with_richer=False), "verdict.richer")
+
+    def _html(self, report: Report, where_richer_is: str) -> str:
+        glance = as_html(at_a_glance(self, self._decision, "below", where_richer_is))
+        return glance + folded("Details", as_html(report.blocks()))
 
     def _blocks(self) -> list[Block]:
-        return at_a_glance(self, self._decision, "in verdict.details()")
+        return at_a_glance(self, self._decision, "in verdict.details()", "verdict.richer")
+
+    @property
+    def _richer(self) -> Richer:
+        if self._richer_search is None:
+            return Richer()
+        return self._richer_search.outcome
 
     @property
     def _decision(self) -> Decision:
@@ -92,28 +116,37 @@ class Verdict(Evidence, Displayed):
 def reach_verdict(
     model: "Model", question: Question, sampling: SamplingOptions, rng: np.random.Generator
 ) -> Verdict:
-    with one_line_for("verdict", sampling) as quiet, held_back() as held:
-        evidence = gather(model, question, quiet, rng)
+    with held_back() as held:
+        evidence = gather(model, question, sampling, rng)
     moot = warnings_of_ruled_out_model(evidence)
     warn(*(doubt for doubt in dict.fromkeys(held) if doubt not in moot))
     decision = decide(facts_of(evidence))
     return Verdict(**vars(evidence), conclusion=decision.conclusion, _ground=decision.ground)
 
 
-def report_on(verdict: Verdict, title: str = "The fit") -> Report:
+def report_on(verdict: Verdict, title: str = "The fit", with_richer: bool = True) -> Report:
     """Everything that the text, the JSON and the HTML page show."""
+    richer = Richer()
+    figures = table_of(verdict._figures)
+    if with_richer:
+        richer = verdict._richer
+        figures = verdict.figures
+    details = details_of(verdict, richer.fit)
+    if len(figures):
+        details += [Heading("All the figures"), figures[[*LIMITS, "source", "reliable"]]]
     return Report(
         title,
         glance=partial(at_a_glance, verdict, verdict._decision),
-        verdict=wording.summary(verdict, verdict._decision),
-        details=details_of(verdict),
+        verdict=wording.summary(verdict, verdict._decision, richer),
+        details=details,
         record={
             "conclusion": verdict.conclusion,
             "sentence": verdict.sentence,
-            "figures": verdict.figures,
-            **record_of(verdict),
+            "level": verdict._level,
+            "figures": figures,
+            **record_of(verdict, richer.fit),
         },
-        plots=plots_of(verdict),
+        plots=plots_of(verdict, richer.fit),
         save=None if verdict.posterior is None else verdict.posterior.save,
         warnings=list(verdict.warnings),
     )

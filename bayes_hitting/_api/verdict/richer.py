@@ -1,22 +1,22 @@
 """Where the user's model does not fit, look for a richer one that predicts better."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..._designs.horizon import default_horizon
-from ..._designs.model_free import LEVEL, ModelFreeTest
+from ..._designs.model_free import ModelFreeTest
 from ..._display import Block, Caution, Displayed, qualifier
 from ..._doubts import Misfit, Remark, issue_warnings
 from ..._inference.density import Density
 from ..._inference.likelihood import likelihood_of
-from ..._inference.options import SamplingOptions
+from ..._inference.options import SamplingOptions, one_line_for
 from ..._prediction.checks import Check
 from ..._prediction.effects import Effect
 from ..._prediction.response import Response, posterior_response
 from ..._prediction.unit import Unit
-from ..._progress import activity
 from ..._specification.priors import doubts_of_unused_priors
 from ..._specification.specification import Specification
 from ..posterior import Posterior
@@ -58,9 +58,7 @@ class RicherFit(Displayed):
             f"A richer model predicts better, by {self.elpd_gain:.1f} in elpd_loo: {self.call}"
         ]
         if self.response is not None:
-            blocks.append(
-                f"Its response{self.response._qualifier(fits)}: {self.response._sentence}"
-            )
+            blocks.append(f"Its response{qualifier(fits)}: {self.response._sentence}")
         if self.effect is not None:
             blocks.append(f"Its effect{qualifier(fits)}: {self.effect._sentence}")
         blocks.append(f"Its fit check: {self.check.verdict if fits else self.check._faults}")
@@ -71,51 +69,73 @@ class RicherFit(Displayed):
         return blocks
 
 
-def best_richer_fit(
-    own: Posterior,
-    test: ModelFreeTest | None,
-    horizon: float,
-    sampling: SamplingOptions,
-    rng: np.random.Generator,
-) -> tuple[RicherFit | None, list[str]]:
-    """Or else why there is none, if any was worth a thought."""
-    spec = own.model._spec
-    families = spec.richer_families()
-    if not families:
-        return None, []
-    if not own._draws.has_pointwise:
-        return None, ["No richer model was tried: there are too many rows for LOO."]
+class Richer(NamedTuple):
+    fit: RicherFit | None = None
+    why_none: tuple[str, ...] = ()  # if any was worth a thought
 
-    with activity("screening richer models"):
-        promising = _promising(own, [own.model._with_family(family) for family in families])
-    for model in promising:
-        with activity("sampling a richer model"):
-            best = model._sampled(model._settings(rng, _affordable(model._spec, sampling)))
-            gain = _elpd(best) - _elpd(own) if best._draws.are_usable else np.nan
-        if gain > 0:
-            break
-    else:
-        return None, ["No richer model was found to predict better."]
 
-    with activity("checking the richer model"):
+@dataclass(eq=False)
+class RicherSearch:
+    """It takes seconds, and so runs only when its outcome is first asked for."""
+
+    own: Posterior
+    test: ModelFreeTest | None
+    horizon: float
+    level: float
+    sampling: SamplingOptions
+    seed: int
+
+    @cached_property
+    def promising(self) -> list["Model"]:
+        if not self.own._draws.has_pointwise:
+            return []
+        model = self.own.model
+        richer = [model._with_family(family) for family in model._spec.richer_families()]
+        with one_line_for("screening richer models", self.sampling):
+            return _promising(self.own, richer)
+
+    @property
+    def may_find_a_response(self) -> bool:
+        return any(model._spec.family.is_curve for model in self.promising)
+
+    @cached_property
+    def outcome(self) -> Richer:
+        if not self.own.model._spec.richer_families():
+            return Richer()
+        if not self.own._draws.has_pointwise:
+            return Richer(why_none=("No richer model was tried: there are too many rows for LOO.",))
+        rng = np.random.default_rng(self.seed)
+        for model in self.promising:
+            with one_line_for("fitting a richer model", self.sampling) as quiet:
+                best = model._sampled(model._settings(rng, _affordable(model._spec, quiet)))
+                gain = _elpd(best) - _elpd(self.own) if best._draws.are_usable else np.nan
+                if gain > 0:
+                    return Richer(self._described(best, gain, rng))
+        return Richer(why_none=("No richer model was found to predict better.",))
+
+    def _described(self, best: Posterior, gain: float, rng: np.random.Generator) -> RicherFit:
+        spec = self.own.model._spec
         checked = best.check(random_seed=rng, progressbar=False)
-    for doubt in best.warnings:  # the check keeps the others already
-        if isinstance(doubt, Remark) and not isinstance(doubt, Misfit):
-            checked.warnings.append(doubt)
-    checked.warnings.extend(doubts_of_unused_priors(spec.with_family(best.model._spec.family)))
-    effect = None
-    if spec.design.offers("effect()"):
-        is_default = horizon == default_horizon(spec.rows)
-        effect = best.effect(horizon=None if is_default else horizon)
-    fit = RicherFit(
-        call=best.model._call(),
-        posterior=best,
-        response=response_given(best, test),
-        effect=effect,
-        check=checked,
-        elpd_gain=gain,
-    )
-    return fit, []
+        for doubt in best.warnings:  # the check keeps the others already
+            if isinstance(doubt, Remark) and not isinstance(doubt, Misfit):
+                checked.warnings.append(doubt)
+        checked.warnings.extend(doubts_of_unused_priors(spec.with_family(best.model._spec.family)))
+        return RicherFit(
+            call=best.model._call(),
+            posterior=best,
+            response=response_given(best, self.test, self.level),
+            effect=effect_within(best, self.horizon, self.level),
+            check=checked,
+            elpd_gain=gain,
+        )
+
+
+def effect_within(posterior: Posterior, horizon: float, level: float) -> Effect | None:
+    spec = posterior.model._spec
+    if not spec.design.offers("effect()"):
+        return None
+    is_default = horizon == default_horizon(spec.rows)
+    return posterior.effect(horizon=None if is_default else horizon, level=level)
 
 
 def _affordable(spec: Specification, sampling: SamplingOptions) -> SamplingOptions:
@@ -131,12 +151,14 @@ def _affordable(spec: Specification, sampling: SamplingOptions) -> SamplingOptio
     return short
 
 
-def response_given(posterior: Posterior, test: ModelFreeTest | None) -> Response | None:
+def response_given(
+    posterior: Posterior, test: ModelFreeTest | None, level: float
+) -> Response | None:
     """It must rest on the very test that decides the verdict."""
     if posterior.model._spec.family.windows is None:
         return None
     pvalue = np.nan if test is None else test.pvalue
-    response = posterior_response(posterior._draws, Unit(), 1 - LEVEL, pvalue)
+    response = posterior_response(posterior._draws, Unit(), level, pvalue)
     return issue_warnings(response, posterior.warnings)
 
 

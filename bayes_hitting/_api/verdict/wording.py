@@ -1,22 +1,25 @@
 """The third step: put the decision, and the evidence behind it, into words."""
 
-import pandas as pd
-
+from ..._designs.hazard_ratios import HAZARD_RATIO, name_of_hazard_ratio
 from ..._designs.mean_times import GAIN
-from ..._designs.model_free import LEVEL
-from ..._display import Block, Caution, Heading, number, qualifier
+from ..._designs.model_free import COVERAGE, LEVEL
+from ..._display import Block, Caution, Heading, number, percent, qualifier
 from ..._prediction.unit import Unit
+from ..._specification.covariates import bare_name, plain_name
+from ..._specification.nulls import coefficients_of
 from ..estimate import Estimate
 from . import life_wording
 from .decision import Decision, Ground
-from .evidence import Evidence, deciding_test, facts_of, is_contradicted, model_fits
-from .richer import RicherFit
+from .evidence import (
+    Evidence,
+    deciding_test,
+    facts_of,
+    model_fits,
+    model_is_reliable,
+    use_conditions,
+)
+from .richer import Richer, RicherFit
 
-_LEADS = {
-    "effect": "{} had an effect",
-    "no_effect_seen": "no effect of {} was seen",
-    "undecided": "these data leave it undecided whether {} had an effect",
-}
 _BLIND_SPOTS = {
     Ground.EFFECTS_MAY_CANCEL: (
         "effects that differ between units may cancel in that test, and the model finds some"
@@ -43,13 +46,56 @@ def sentence(found: Evidence, decision: Decision) -> str:
 
 
 def conclusion_in_words(found: Evidence, decision: Decision) -> str:
-    return _LEADS[decision.conclusion].format(_cause(found))
+    if decision.conclusion == "undecided":
+        return f"these data leave it undecided whether {_cause(found)} had an effect"
+    if decision.conclusion == "no_effect_seen":
+        return f"no effect of {_cause(found)} was seen"
+    design = found.model._spec.design
+    if not design.has_intervention:
+        return _association(found)
+    direction = _direction(found)
+    if design.shows_cause:
+        return ": ".join(filter(None, ["the intervention had an effect", direction]))
+    if direction:
+        return f"{direction} with the intervention than without it"
+    return "the timing of events differed with the intervention"
+
+
+def _direction(found: Evidence) -> str:
+    """By Cox's hazard ratio, or else by a time gained whose interval leaves no doubt."""
+    if (ratio := found._figures.get(HAZARD_RATIO)) is not None:
+        is_later = ratio.reported.estimate < 1
+    elif (gain := found._figures.get(GAIN)) and gain.is_reliable and gain.reported.excludes(0):
+        is_later = gain.reported.estimate > 0
+    else:
+        return ""
+    return f"events came {'later' if is_later else 'sooner'}"
+
+
+def tested_coefficients(found: Evidence) -> list[str]:
+    """Return the bare names of the coefficients that segments are tested for."""
+    spec = found.model._spec
+    if found._term is None:
+        return [bare_name(name) for name in spec.layout.coefficients]
+    return [bare_name(name) for name in coefficients_of(spec, found._term)]
+
+
+def _association(found: Evidence) -> str:
+    if use_conditions(found) is not None:
+        return f"the life depends on {_cause(found)}"
+    name, *others = tested_coefficients(found)
+    ratio = found._figures.get(name_of_hazard_ratio(name))
+    if others or ratio is None:
+        return f"the hazard was associated with {_cause(found)}"
+    return f"the hazard {'fell' if ratio.reported.estimate < 1 else 'rose'} with {plain_name(name)}"
 
 
 def _cause(found: Evidence) -> str:
-    if found._term is None:
-        return found.model._spec.design.words.cause
-    return f"the term {found._term}"
+    if found._term is not None:
+        return f"the term {found._term}"
+    if use_conditions(found) is not None:
+        return "the stress"
+    return found.model._spec.design.words.cause
 
 
 def reason(found: Evidence, ground: Ground, is_brief: bool = False) -> str:
@@ -59,7 +105,7 @@ def reason(found: Evidence, ground: Ground, is_brief: bool = False) -> str:
     if ground is Ground.DISTRIBUTIONS_DIFFER:
         finding = " or ".join(found._finding_effect)
         return (
-            f"an effect is seen if the life is {finding}, but not with every distribution that fits"
+            f"an effect is seen with the {finding} distribution, but not with every one that fits"
         )
     if ground is Ground.BAYES_FACTOR:
         assert found.bayes_factor is not None
@@ -68,16 +114,17 @@ def reason(found: Evidence, ground: Ground, is_brief: bool = False) -> str:
         test = deciding_test(found)
         assert test is not None
         if found._rival:
-            return f"{test._sentence()}, if the life is {found._rival}"
+            return f"{test._sentence()}, with the {found._rival} distribution"
         return f"{test._sentence()}, {_PASSES}"
     assert found.model_free_test is not None
-    by_test = found.model_free_test._sentence(with_hazard_ratio=not is_brief)
+    is_at_level = found._level == COVERAGE  # as the test's own hazard ratio is
+    by_test = found.model_free_test._sentence(with_hazard_ratio=is_at_level and not is_brief)
     if ground in _BLIND_SPOTS:
         return f"{by_test}; but {_BLIND_SPOTS[ground]}"
     return by_test
 
 
-def summary(found: Evidence, decision: Decision) -> list[Block]:
+def summary(found: Evidence, decision: Decision, richer: Richer) -> list[Block]:
     """Every result in a sentence."""
     blocks: list[Block] = [Heading(f"Verdict: did {_cause(found)} change the process?")]
     blocks.append(sentence(found, decision))
@@ -85,7 +132,7 @@ def summary(found: Evidence, decision: Decision) -> list[Block]:
         blocks.append(_not_ruled_out(found))
     if found._distributions is not None:
         own = found._distributions.own.name
-        blocks.append(f"Below, 'the model' is the one that was given, with the {own} life.")
+        blocks.append(f"Below, 'the model' is the one that was given, with the {own} distribution.")
     if found.check is not None and found.check.passed:
         blocks.append(f"Fit check: {found.check.verdict}")
     elif found.check is not None:
@@ -94,31 +141,31 @@ def summary(found: Evidence, decision: Decision) -> list[Block]:
     if found._distributions is not None:
         blocks += life_wording.sentences(found._distributions)
     blocks += _tests_of_the_model(found)
-    if found.richer is not None:
-        blocks += found.richer._blocks()
-        blocks += _disagreement(found, "the richer model", _finds_effect(found.richer))
-    return [*blocks, *found._omissions]
+    if richer.fit is not None:
+        blocks += richer.fit._blocks()
+        blocks += _disagreement(found, "the richer model", _finds_effect(richer.fit))
+    return [*blocks, *found._omissions, *richer.why_none]
 
 
 def _size_of_effect(found: Evidence) -> list[Block]:
     spec = found.model._spec
-    fits = model_fits(found) and not is_contradicted(found)
+    fits = model_is_reliable(found)
     blocks: list[Block] = []
     if found.response is not None:
-        blocks.append(f"Response{found.response._qualifier(fits)}: {found.response._sentence}")
+        blocks.append(f"Response{qualifier(fits)}: {found.response._sentence}")
         if not spec.family.is_curve:
             blocks.append(found.response.table)
     effect = ""
     if found.effect is not None:
         effect = found.effect._sentence
     elif found.estimate is not None and found.response is None and spec.design.offers("effect()"):
-        effect = _estimated_effect(found.estimate)
+        effect = _estimated_effect(found, found.estimate)
     if effect:
         blocks.append(" ".join([f"Effect{qualifier(fits)}:", *Unit().describe(spec), effect]))
     return blocks
 
 
-def _estimated_effect(estimate: Estimate) -> str:
+def _estimated_effect(found: Evidence, estimate: Estimate) -> str:
     fit = estimate._fit
     if not fit.converged:
         return ""
@@ -126,17 +173,14 @@ def _estimated_effect(estimate: Estimate) -> str:
         return "It cannot be estimated, as s is 0 in every row."
     if fit.spec.family.can_cure:
         return "The table of figures has the time gained. For the shares cured, sample()."
-    if fit.at_boundary(["drift_ratio"]):
+    if "drift_ratio" not in found._figures:
         return "There is no single estimate; see the interval of drift_ratio."
-    text = f"The drift is multiplied by {fit.spec.layout.value('drift_ratio', fit.theta):.3g}"
-    limits = estimate._limits_of_drift_ratio()
-    if limits.isna().any():
-        return f"{text}."
-    if fit.density is None:
-        kind = "confidence"
-    else:
-        kind = "approximate credible"
-    return f"{text} (95% {kind} interval {limits['lower']:.3g} to {limits['upper']:.3g})."
+    ratio = found._figures["drift_ratio"].reported
+    kind = "confidence" if fit.density is None else "approximate credible"
+    return (
+        f"The drift is multiplied by {ratio.in_words()}, with a {percent(found._level)} {kind} "
+        "interval."
+    )
 
 
 def _tests_of_the_model(found: Evidence) -> list[Block]:
@@ -185,33 +229,11 @@ def _not_ruled_out(found: Evidence) -> str:
     covered = spec.design.describe_coverage(spec.rows)
     if not spec.design.offers("effect()"):
         return covered
-    limits, ratio = _compatible_ratios(found)
-    if limits is None or limits.isna().any():
-        return f"{covered} No limits to the effect could be found, so it may be large."
-    lower = number(limits["lower"], 3)
-    upper = number(limits["upper"], 3)
-    return f"{covered} They are compatible with any {ratio} from {lower} to {upper}."
-
-
-def _compatible_ratios(found: Evidence) -> tuple[pd.Series | None, str]:
-    """The most trustworthy limits that there are, and what they are of."""
-    mark = qualifier(model_fits(found))
+    for name in (HAZARD_RATIO, GAIN):
+        if (figure := found._figures.get(name)) is not None and figure.reported.has_interval:
+            _, lower, upper = (number(value, 3) for value in figure.reported)
+            what = name.replace("_", " ") + qualifier(figure.is_reliable)
+            return f"{covered} They are compatible with any {what} from {lower} to {upper}."
     if found.response is not None:
-        table = found.response.table
-        limits = {"lower": table["lower"].min(skipna=False), "upper": table["upper"].max()}
-        return pd.Series(limits), f"drift ratio in some window{mark}"
-    if found.model_free_test is not None and found.model_free_test.hazard_ratio is not None:
-        return found.model_free_test.hazard_ratio, "hazard ratio"
-    if found.model._spec.family.can_cure:
-        if GAIN not in found._figures:
-            return None, ""
-        return pd.Series(found._figures[GAIN].reported._asdict()), f"restricted time gained{mark}"
-    richer = found.richer
-    has_ratio = richer is not None and richer.posterior.model._spec.family.has_one_drift_ratio
-    if richer and richer.effect and richer.check.passed and has_ratio:
-        return richer.effect.table.loc["drift_ratio"], "drift ratio, in the richer model,"
-    if found.effect is not None:
-        return found.effect.table.loc["drift_ratio"], f"drift ratio{mark}"
-    if found.estimate is not None:
-        return found.estimate._limits_of_drift_ratio(), f"drift ratio{mark}"
-    return None, ""
+        return f"{covered} The response's table shows which effects are compatible with them."
+    return f"{covered} No limits to the effect could be found, so it may be large."

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..._data.rows import Rows
 from ..._errors import InputError
@@ -10,7 +11,7 @@ from ..._laws.numerics import Array
 from ..adjustment import Adjustment
 from ..cox import Cox, Episodes
 from ..event_order import require_order_of_events
-from ..hazard_ratios import cox_test
+from ..hazard_ratios import cox_test, hazard_ratios, name_of_hazard_ratio
 from ..model_free import NO_TEST, ModelFreeTest
 from .histories import Histories
 
@@ -21,13 +22,24 @@ def score_test(rows: Rows, histories: Histories, adjustment: Adjustment) -> Mode
         raise InputError(f"{NO_TEST}: give from_segments a formula, as drift=.")
     require_order_of_events(rows)
     adjustment = replace(adjustment, tested=adjustment.tested or adjustment.names)
-    episodes, windows = _episodes_of(rows, histories)
-    cox = Cox(episodes, adjustment.matrix[histories.segment[windows]])
+    cox = _cox_of(rows, histories, adjustment)
     method = adjustment.describe("score test of Cox's model")
     test = cox_test(cox, adjustment.names, adjustment.tested, method)
     return replace(
         test, _hypothesis=f"the hazard does not depend on {', '.join(adjustment.tested)}"
     )
+
+
+def hazard_ratios_of_segments(
+    rows: Rows, histories: Histories, adjustment: Adjustment, level: float
+) -> tuple[pd.DataFrame, pd.Series]:
+    names = [name_of_hazard_ratio(name) for name in adjustment.names]
+    return hazard_ratios(_cox_of(rows, histories, adjustment), names, level)
+
+
+def _cox_of(rows: Rows, histories: Histories, adjustment: Adjustment) -> Cox:
+    episodes, windows = _episodes_of(rows, histories)
+    return Cox(episodes, adjustment.matrix[histories.segment[windows]])
 
 
 def _episodes_of(rows: Rows, histories: Histories) -> tuple[Episodes, Array]:

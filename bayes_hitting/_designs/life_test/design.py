@@ -18,13 +18,13 @@ from ..from_start import FromStart
 from ..horizon import Horizon
 from ..model_free import BlindSpot, ModelFreeEffect, ModelFreeTest, without_estimate
 from ..residual import Chances, Residual, residual_of_r
-from .cox_model import score_test
+from .cox_model import hazard_ratios_of_segments, score_test
 from .histories import Histories
 
 
 def _no_meaning(call: str, instead: str) -> str:
     return (
-        f"{call} has no meaning for segments, which have stresses in place of one intervention. "
+        f"{call} has no meaning for segments, which have covariates in place of one intervention. "
         f"Use {instead}."
     )
 
@@ -38,7 +38,7 @@ class LifeTest(FromStart):
     name = "segments"
     has_intervention = False
     variances = ("proportional",)  # a stress changes the speed of time
-    words = Words(cause="the stress or treatment")
+    words = Words(cause="the covariates")
     why_no_cure = (
         "with segments: their covariates change only the speed of time, which cures no unit. For a "
         "treatment that may cure, enter the data as scheduled pairs."
@@ -89,13 +89,17 @@ class LifeTest(FromStart):
         return score_test(rows, self.histories, adjustment)
 
     def model_free_effect(
-        self, rows: Rows, adjustment: Adjustment, horizon: Horizon, rng: np.random.Generator
+        self,
+        rows: Rows,
+        adjustment: Adjustment,
+        horizon: Horizon,
+        level: float,
+        rng: np.random.Generator,
     ) -> ModelFreeEffect:
         with without_estimate():
             test = score_test(rows, self.histories, adjustment)
-        assert test._hazard_ratios is not None
-        table = test._hazard_ratios.rename(index=lambda name: f"hazard_ratio[{name}]")
-        return ModelFreeEffect(table, "Cox's model", warnings=test.warnings)
+        table, pvalues = hazard_ratios_of_segments(rows, self.histories, adjustment, level)
+        return ModelFreeEffect(table, "Cox's model", None, test.warnings, pvalues)
 
     def can_compare(self, rows: Rows) -> bool:
         return True
@@ -107,7 +111,7 @@ class LifeTest(FromStart):
         listed = ", or ".join(
             ["another distribution= (--distribution)", *remedies, "another formula"]
         )
-        return f"Its tests and life estimates are unreliable. Try {listed}."
+        return f"Its tests and estimates are unreliable. Try {listed}."
 
     def require_null(self, null: str) -> None:
         if null != "no_effect":

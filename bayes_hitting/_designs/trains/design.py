@@ -57,6 +57,7 @@ class Trains(FromStart):
 
     name = "trains"
     has_independent_rows = False
+    shows_cause = True
     variances = ("proportional",)  # the stimulus changes the speed of time
     words = Words(onset="onset", lifetimes="intervals", units="intervals")
     why_no_cure = (
@@ -165,10 +166,15 @@ class Trains(FromStart):
         return replace(test, _hypothesis=f"the levels of {named} get the same response")
 
     def model_free_effect(
-        self, rows: Rows, adjustment: Adjustment, horizon: Horizon, rng: np.random.Generator
+        self,
+        rows: Rows,
+        adjustment: Adjustment,
+        horizon: Horizon,
+        level: float,
+        rng: np.random.Generator,
     ) -> ModelFreeEffect:
         test = self.model_free_test(rows, adjustment, _REPLICATES, rng)
-        rate = ObservedRate(self.trials, _REPLICATES, rng)
+        rate = ObservedRate(self.trials, _REPLICATES, rng, level)
         figures = rate.figures(has_response=test.pvalue <= LEVEL)
         remarks = [Remark(text) for text in rate.doubts(figures)]
         if test.pvalue > LEVEL:
@@ -215,7 +221,7 @@ class Trains(FromStart):
         return f"{counted(rows.n, 'event')} in {counted(len(self.trials.windows), 'trial')}"
 
     def describe_coverage(self, rows: Rows) -> str:
-        return f"The data cover the first {self.end_of_response:g} time units after the onset."
+        return f"The data cover the time from the onset to {self.end_of_response:g}."
 
     def saved_arrays(self) -> SavedArrays:
         saved: SavedArrays = {

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._data import columns
+from ..._data import columns, times
 from ..._data.rows import FEWEST_ROWS
 from ..._errors import InputError, counted, shown
 from ..observed import CovariatesIn, Observed
@@ -61,7 +61,8 @@ def observed_trains(
         is_filled = ~columns.blank(columns.column(by_trial, name))
         labels[is_filled, i] = labels_in(by_trial[is_filled], name).codes
     table = by_trial.iloc[trials.trial]
-    return Observed(table, rows, Trains(trials, labels), recording.doubts + doubts), unit
+    named = times.stated_unit([given.time if unit is None else f"time in {unit}"])
+    return Observed(table, rows, Trains(trials, labels), recording.doubts + doubts, named), unit
 
 
 def labels_in(by_trial: pd.DataFrame, name: Hashable) -> pd.Categorical:

@@ -7,7 +7,7 @@ from scipy.special import gammaincinv
 
 from ..._display import number
 from ..._laws.numerics import Array
-from ..model_free import LEVEL
+from ..model_free import COVERAGE
 from .bins import Bins, canonical_order
 from .change_points import TINY, Found, Totals, first_response
 from .trials import Trials
@@ -27,7 +27,10 @@ Figure = tuple[float, float, float]  # the estimate, and its lower and upper lim
 class ObservedRate:
     """The counts of all the trials, and of resamples of them."""
 
-    def __init__(self, trials: Trials, resamples: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, trials: Trials, resamples: int, rng: np.random.Generator, level: float = COVERAGE
+    ) -> None:
+        self._tail = (1 - level) / 2
         self._bins = bins = Bins.of(trials, _BINS)
         self._origin = 0.0 if trials.grid is None else trials.grid.origin
         self._resamples = resamples
@@ -53,7 +56,7 @@ class ObservedRate:
         if np.isnan(self.baseline_rate):
             return found
         counts, watched = self._samples
-        found["baseline_rate"] = _rate_limits(counts[:, 0], watched[:, 0] * self._bins.width)
+        found["baseline_rate"] = self._rate_limits(counts[:, 0], watched[:, 0] * self._bins.width)
         if has_response:
             found |= self._of_response(found["baseline_rate"])
         if len(self._counts) == 1:
@@ -123,8 +126,25 @@ class ObservedRate:
         counts = self._counts[:, 0]
         return max(float(counts.var() / max(counts.mean(), TINY)), 1.0)
 
+    def _limits(self, values: Array) -> Figure:
+        """From the observed value, and then the resamples'. They may be infinite."""
+        ordered = np.sort(values[~np.isnan(values)])
+        outside = int(self._tail * len(ordered))
+        estimate = float(values[0])
+        return (
+            estimate,
+            min(float(ordered[outside]), estimate),
+            max(float(ordered[-1 - outside]), estimate),
+        )
+
+    def _rate_limits(self, counts: Array, times: Array) -> Figure:
+        if not counts[0]:
+            return 0.0, 0.0, float(gammaincinv(1, 1 - self._tail) / times[0])
+        with np.errstate(invalid="ignore"):
+            return self._limits(counts.astype(float) / times)
+
     def _as_times(self, in_bins: Array, origin: float) -> Figure:
-        estimate, lower, upper = _limits(in_bins)
+        estimate, lower, upper = self._limits(in_bins)
         times = np.array([estimate, max(lower - 0.5, 0), upper + 0.5]) * self._bins.width + origin
         return float(times[0]), float(times[1]), float(times[2])
 
@@ -146,7 +166,7 @@ class ObservedRate:
 
         # Resampling finds no spread in a count of 0, so Poisson's limit stands in.
         if not baseline[0]:
-            lower = _limits(mildest)[1] / self._bins.width / baseline[2]
+            lower = self._limits(mildest)[1] / self._bins.width / baseline[2]
             return start + positions, (np.inf, lower, np.inf)
         lowest, highest = mildest, most_extreme
         if sign < 0:
@@ -154,10 +174,10 @@ class ObservedRate:
         with np.errstate(divide="ignore", invalid="ignore"):
             per_baseline = watched[:, 0].astype(float) / counts[:, 0]
             ratio = peak * float(per_baseline[0])
-            lower = min(_limits(lowest * per_baseline)[1], ratio)
-            upper = max(_limits(highest * per_baseline)[2], ratio)
+            lower = min(self._limits(lowest * per_baseline)[1], ratio)
+            upper = max(self._limits(highest * per_baseline)[2], ratio)
         if not counts[0, during].any():
-            upper = _rate_limits(np.zeros(1), watched[:1, during].sum(1) * self._bins.width)[2]
+            upper = self._rate_limits(np.zeros(1), watched[:1, during].sum(1) * self._bins.width)[2]
             upper /= baseline[0]
         return start + positions, (ratio, lower, upper)
 
@@ -178,25 +198,6 @@ def _mildest_peaks(rates: Array, peak: float, watched: float, sign: int) -> Arra
     noise = sign * (np.sqrt(rates) - np.sqrt(rates[0]))
     mildest = np.maximum(np.sqrt(peak) + sign * noise.min(axis=1), 0) ** 2
     return np.maximum(mildest - sign * _ENDS_OF_A_RUN / watched, 0)
-
-
-def _limits(values: Array) -> Figure:
-    """From the observed value, and then the resamples'. They may be infinite."""
-    ordered = np.sort(values[~np.isnan(values)])
-    outside = int(LEVEL / 2 * len(ordered))
-    estimate = float(values[0])
-    return (
-        estimate,
-        min(float(ordered[outside]), estimate),
-        max(float(ordered[-1 - outside]), estimate),
-    )
-
-
-def _rate_limits(counts: Array, times: Array) -> Figure:
-    if not counts[0]:
-        return 0.0, 0.0, float(gammaincinv(1, 1 - LEVEL / 2) / times[0])
-    with np.errstate(invalid="ignore"):
-        return _limits(counts.astype(float) / times)
 
 
 def _smoothed(counts: Array, watched: Array, bandwidth: float) -> Array:

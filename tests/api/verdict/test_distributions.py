@@ -51,7 +51,7 @@ def test_the_limits_cover_each_distribution_that_is_not_ruled_out(small):
     screen = str(small)
     assert len(screen.splitlines()) <= 25
     assert "The choice matters: B1" in " ".join(screen.split())
-    assert "With the lognormal life" in small.details()
+    assert "With the lognormal distribution" in small.details()
 
 
 def test_a_distribution_that_is_ruled_out_does_not_count(tmp_path, capsys):
@@ -127,7 +127,7 @@ def test_the_level_that_departs_is_named():
     screen = " ".join(str(verdict).split())
     assert "Do not report these figures" in screen
     assert verdict.figures.source["B1"].startswith("unreliable")
-    assert "at volts = 300 the life is 0.1 times" in screen
+    assert "at volts = 300 the time to the event is 0.1 times" in screen
     checked = sample(model_of(table.query("volts < 300")), draws=500).check()
     assert checked.passed
     assert checked.table.pvalue["the formula"] > 0.9
@@ -212,3 +212,13 @@ def test_a_level_with_no_failure_is_warned_of():
         verdict = model.verdict(at={"volts": 100}, method="mle", random_seed=1)
     assert "on one side at most" in " ".join(str(verdict).split())
     assert verdict.figures.source["B1"].startswith("unreliable")
+
+
+def test_a_life_at_another_level():
+    model = model_of(LARGE, distribution="weibull")
+    usual, narrow = (
+        model.verdict(at=USE, quantiles=[0.5], method="mle", level=level, random_seed=1).figures
+        for level in (0.95, 0.8)
+    )
+    widths = [np.log(x.upper / x.lower)[["median", EXPONENT]] for x in (narrow, usual)]
+    np.testing.assert_allclose(widths[0] / widths[1], 1.2816 / 1.96, rtol=0.03)

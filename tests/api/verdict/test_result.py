@@ -1,5 +1,4 @@
 import json
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -71,7 +70,7 @@ def test_a_model_that_fits_decides_where_no_other_test_can(mu2, conclusion):
         verdict = step_stress(mu2).verdict(**QUICK)
     assert (verdict.conclusion, verdict.model_free_test, verdict.richer) == (conclusion, None, None)
     assert "one common step" in words(verdict)
-    assert ("compatible with any drift ratio" in words(verdict)) == (mu2 == 1)
+    assert ("compatible with any restricted time gained" in words(verdict)) == (mu2 == 1)
     assert "unreliable" not in words(verdict)
 
 
@@ -80,7 +79,7 @@ def test_the_effect_in_words_has_its_limits_and_says_for_whom(pairs):
     lower, upper = model.mle().confint("profile").loc["drift_ratio"]
     text = words(model.verdict(method="mle", random_seed=1))
     assert "Effect: For covariates at their means or first levels. The drift is" in text
-    assert f"(95% confidence interval {lower:.3g} to {upper:.3g})" in text
+    assert f"({lower:.3g} to {upper:.3g}), with a 95% confidence interval" in text
 
 
 def test_a_model_that_misfits_does_not(transplants):
@@ -154,8 +153,9 @@ def test_no_effect_seen_has_limits_without_a_profile(method, n, rng, monkeypatch
     model = bh.Model(frame(bh.HittingTimes(1, 0.3, 1, 0.3).rvs(n, rng)), variance="proportional")
     found = replace(model.model_free_test(replicates=39), pvalue=0.5)
     monkeypatch.setattr(model, "model_free_test", lambda **_: found)
-    text = words(model.verdict(method=method, random_seed=1))
-    limits = re.search(r"any drift ratio from ([\d.]+) to ([\d.]+\d)", text).groups()
+    limits = model.verdict(method=method, random_seed=1).figures.loc[
+        "drift_ratio", ["lower", "upper"]
+    ]
     profile = model.mle().confint("profile").loc["drift_ratio"]
     np.testing.assert_allclose(np.array(limits, dtype=float), profile, rtol=0.01)
 

@@ -282,7 +282,7 @@ def test_the_command_line(segments, model, tmp_path, capsys):
     result = json.loads(capsys.readouterr().out)
     assert result["life"]["mean"] == pytest.approx(model.mle().life({"celsius": 60}).mean.to_dict())
     assert list(result["figures"])[:4] == ["B5", "median", "reliability[5000]", ENERGY]
-    assert result["sentence"].startswith("The stress or treatment had an effect")
+    assert result["sentence"].startswith("The life depends on the stress")
     assert "Life against stress" in (tmp_path / "out.html").read_text()
     assert main([*flags, "--effect", "celsius"]) == 2
     assert "--effect does not apply to segments" in capsys.readouterr().err
@@ -311,6 +311,7 @@ def test_delayed_entry_against_scipy(late):
 
 
 @pytest.mark.parametrize("settings", [{}, {"background": True, "resolution": 10}])
+@pytest.mark.slow
 def test_delayed_entry_in_pymc(late, settings, rng, interpreted):
     with doubts_allowed():
         assert_same_density(bh.Model.from_segments(late[1], drift=FORMULA, **settings), rng)
@@ -327,7 +328,9 @@ def test_late_entrants_are_checked_simulated_plotted_and_saved(rng, tmp_path):
     assert abs(mean["median"] - 1) < 3 * (mean.upper - mean.lower) / 3.92
     assert posterior.check(replicates=99).table.pvalue.item() > 0.01
 
-    drawn = posterior.sample_posterior_predictive(random_seed=1).posterior_predictive["r"].values
+    with doubts_allowed():
+        few = sample(posterior.model, draws=25)
+    drawn = few.sample_posterior_predictive(random_seed=1).posterior_predictive["r"].values
     assert (drawn > table.start.to_numpy()).all()
     assert drawn.mean() == pytest.approx(table.stop.mean(), abs=3 * table.stop.sem())
     for curve in fitted_survival(posterior)[0]:

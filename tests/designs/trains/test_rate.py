@@ -100,14 +100,15 @@ def test_a_response_at_the_onset_and_an_unsteady_baseline(rng):
 
 
 @pytest.mark.slow
-def test_the_model_wins_for_a_regular_neuron(rng):
+def test_the_observed_rate_is_reported_even_where_the_model_fits(rng):
     trials = trains("Wiener", 20, (-5, 4), rng, ([1, 2.5], [1, 3, 1]))
     with doubts_allowed():
         verdict = bh.Model.from_events(trials, window=(-5, 4)).verdict(random_seed=1, draws=400)
     figures = verdict.figures
     assert list(figures.index) == ["latency", "peak_time", "peak", "duration", "baseline_rate"]
-    assert figures.source["latency"] == "model"
-    assert "confirms the model's latency" in " ".join(str(verdict).split())
+    assert (figures.source == "model-free").all()
+    assert figures.agree["latency"]
+    assert figures.model["latency"] == verdict.response.latency["median"]
     dots = next(
         x for x in bh.plots.response(verdict.posterior).lines if "observed" in x.get_label()
     )
@@ -117,7 +118,7 @@ def test_the_model_wins_for_a_regular_neuron(rng):
 
 
 @pytest.mark.slow
-def test_the_rate_wins_for_a_bursty_or_silent_neuron(rng):
+def test_the_rate_contradicts_the_model_of_a_bursty_neuron(rng):
     for baseline, agree in ((4, False), (0, None)):
         trials = evoked_trials(60, baseline, 80, 5, rng)
         with doubts_allowed():

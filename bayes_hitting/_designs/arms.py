@@ -1,0 +1,79 @@
+"""Survival after the intervention, with and without it, as the data show it with no model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.special import stdtrit
+
+from .._data.rows import Rows
+from .._laws.numerics import Array
+
+_MOST_RESAMPLES = 500
+_FEWEST_RESAMPLES = 100
+_RESAMPLED_ROWS = 3_000_000  # between those two, in all
+
+
+class FollowUp(NamedTuple):
+    """The units behind a curve."""
+
+    members: Array  # which rows they are
+    times: Array  # how long each was followed, on the curve's axis
+    seen: Array
+    censored: Array  # an untreated unit that leaves to be treated is neither
+
+
+class Arm(Protocol):
+    """A survival curve. Each method takes a count for each row, so that it serves any resample."""
+
+    follow_up: FollowUp
+
+    def restricted_mean(self, counts: Array) -> float: ...
+
+    def survival(self, counts: Array, times: Array) -> Array: ...
+
+
+class KaplanMeier:
+    def __init__(self, members: Array, times: Array, seen: Array, horizon: float) -> None:
+        self.follow_up = FollowUp(members, times[members], seen[members], ~seen[members])
+        self._times, self._position = np.unique(times[members], return_inverse=True)
+        self._widths = np.diff(np.minimum(self._times, horizon), prepend=0, append=horizon)
+
+    def restricted_mean(self, counts: Array) -> float:
+        return float(self._steps(counts) @ self._widths)
+
+    def survival(self, counts: Array, times: Array) -> Array:
+        return self._steps(counts)[np.searchsorted(self._times, times, side="right")]
+
+    def _steps(self, counts: Array) -> Array:
+        own = counts[self.follow_up.members]
+        at_risk = np.cumsum(np.bincount(self._position, own)[::-1])[::-1]
+        ends = np.bincount(self._position, own * self.follow_up.seen)
+        return np.append(1, np.cumprod(1 - ends / np.maximum(at_risk, 1)))
+
+
+@dataclass(frozen=True)
+class Arms:
+    rows: Rows
+    treated: Arm
+    untreated: Arm
+    reach: float  # the time up to which both curves are known
+    note: str = ""  # on how to read the untreated curve
+
+    def with_margins(
+        self, statistic: Callable[[Array], Array], level: float, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Return a statistic of the counts, and its margins of error from resampling the units."""
+        rows = self.rows
+        arms = [arm.follow_up.members for arm in (self.treated, self.untreated)]
+        wanted = np.clip(_RESAMPLED_ROWS // rows.n, _FEWEST_RESAMPLES, _MOST_RESAMPLES)
+        resampled: list[Array] = []
+        while len(resampled) < wanted:
+            counts = rng.multinomial(rows.units, rows.counts / rows.units)
+            if all(counts @ members for members in arms):
+                resampled.append(statistic(counts))
+        # Student's quantile, since a small arm gives only a rough standard error.
+        freedom = min(rows.counts @ members for members in arms) - 1
+        margins = stdtrit(freedom, 0.5 + level / 2) * np.std(resampled, axis=0, ddof=1)
+        return statistic(rows.counts), margins
