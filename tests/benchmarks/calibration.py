@@ -18,7 +18,7 @@ from .modes import modes
 from .populations import observed_latencies, observed_peaks, regular_neurons, screen_sizes
 from .responses import curves, shift_sizes
 from .running import failures, repeat, show
-from .second_opinions import disagreements, sham_intervals
+from .second_opinions import cured_coverage, model_coverage, reported_coverage, sham_intervals
 
 SHORT = {"chains": 2, "draws": 500, "tune": 200}
 WITH_BACKGROUND = ["mu1", "k", "mu2", "background_share", "background_rate"]
@@ -252,7 +252,9 @@ if __name__ == "__main__":
             cure_shams,
             cure_on_real_studies,
             sham_intervals,
-            disagreements,
+            reported_coverage,
+            model_coverage,
+            cured_coverage,
             false_alarms,
             bridge_errors,
             curves,

@@ -62,7 +62,7 @@ def limits_of_b1(truth, method, rng):
     settings = model._settings(rng, {"chains": 1, "draws": 1500, "progressbar": False})
     fit = model._sampled(settings) if method == "nuts" else model.mle()
     with patch("bayes_hitting._api.verdict.distributions._checked"):  # it does not move the limits
-        found = weigh_distributions(model, fit, None, use, settings).figures()["B1"]
+        found = weigh_distributions(model, fit, None, use, 0.95, settings).figures()["B1"]
     b1 = LIVES[truth].ppf(0.01)
     _, lower, upper = found.reported
     return lower > b1, upper < b1, upper / lower

@@ -1,18 +1,24 @@
-"""The parts of `make calibration` on the estimates that need no model."""
+"""The parts of `make calibration` on the intervals that a verdict reports."""
 
 import numpy as np
+import pandas as pd
 
 import bayes_hitting as bh
-from bayes_hitting._api.verdict.figures import Limits, agree
-from bayes_hitting._api.verdict.headlines import model_time_gained
+from bayes_hitting._api.verdict.figures import Figure, Limits
 
-from ..conftest import frame, sample
+from .. import real_curves
+from ..conftest import sample
+from ..follow_up import RECOMMENDED, WITH_CURE
 from ..processes import LIFETIMES, sham
 from .running import failures, repeat, show
 
 GAIN = "restricted_time_gained"
 SHAMS = 200
-STUDIES = 500
+PATIENTS = 300
+STUDIES = 400
+STUDIES_WITH_A_POSTERIOR = 20
+TRIALS_WITH_A_CURE = 60
+SHORT = {"chains": 1, "draws": 300, "tune": 150}
 
 
 def sham_holds_zero(name, rng):
@@ -27,30 +33,77 @@ def sham_intervals(pool):
     show(f"Model-free intervals that hold 0 ({SHAMS} shams, error 0.015)", [shares])
 
 
-def disagrees(design, rng):
-    """At the default horizon, and at half of it. A whole verdict would take too long."""
-    x = rng.normal(size=200) * (design == "adjusted")
-    law = bh.HittingTimes.proportional(np.exp(0.4 * x), 0.6 * np.exp(0.4 * x), 0.5)
-    if design == "stationary":
-        model = bh.Model(frame(law.rvs(200, rng)), variance="proportional")
-    else:
-        data = frame(law.rvs_scheduled(rng.exponential(1, 200), rng), x=x)
-        drift = "x" if design == "adjusted" else None
-        model = bh.Model(data, design="scheduled", variance="proportional", drift=drift)
-    posterior = sample(model, rng, chains=1, draws=1000, tune=200)
-    usual = model.model_free_effect(random_seed=rng)
-    shorter = model.model_free_effect(horizon=usual.horizon / 2, random_seed=rng)
-    return [
-        not agree(model_time_gained(posterior, None, x.horizon), Limits.of(x.table.loc[GAIN]))
-        for x in (usual, shorter)
-    ]
+def reported_covers(name, design, rng):
+    """A verdict reports these very intervals, as a test shows, and takes far longer."""
+    model = bh.Model(real_curves.study(name, design, PATIENTS, rng), design="scheduled")
+    table = model.model_free_effect(horizon=real_curves.horizon_of(name), random_seed=rng).table
+    truths = {
+        GAIN: real_curves.true_difference(name, design),
+        "hazard_ratio": real_curves.HAZARD_RATIO,
+    }
+    covers = [table.lower[row] <= truth <= table.upper[row] for row, truth in truths.items()]
+    return *covers, table.estimate[GAIN]
 
 
-def disagreements(pool):
+def reported_coverage(pool):
     rows = []
-    for design in ("stationary", "scheduled", "adjusted"):
-        usual, shorter = repeat(pool, disagrees, STUDIES, design).mean(axis=0)
-        rows.append({"design": design, "default horizon": usual, "half of it": shorter})
-        if max(usual, shorter) > 0.05 + 4 * 0.0097:
-            failures.append(f"disagreement, {design}")
-    show(f"Disagreements on data from the model ({STUDIES} of 200 rows, error 0.01)", rows)
+    error = np.sqrt(0.95 * 0.05 / STUDIES)
+    for name in real_curves.CURVES:
+        for design in real_curves.DESIGNS:
+            gain, ratio, mean = repeat(pool, reported_covers, STUDIES, name, design).mean(axis=0)
+            row = {"curve": name, "design": design, "RMST difference": gain, "hazard ratio": ratio}
+            rows.append(row | {"truth": real_curves.true_difference(name, design), "mean": mean})
+            if max(abs(gain - 0.95), abs(ratio - 0.95)) > 4 * error:
+                failures.append(f"reported coverage, {name}, {design}")
+    if not 0.93 <= np.mean([row["RMST difference"] for row in rows]) <= 0.97:
+        failures.append("reported coverage, in all")
+    show(f"Coverage of the reported intervals ({STUDIES} studies, error {error:.3f})", rows)
+
+
+def model_covers(name, design, rng):
+    """With proportional variances and with a cure; and whether each is contradicted."""
+    data = real_curves.study(name, design, PATIENTS, rng)
+    horizon = real_curves.horizon_of(name)
+    free = bh.Model(data, design="scheduled").model_free_effect(horizon=horizon, random_seed=rng)
+    found = []
+    for settings in (RECOMMENDED, WITH_CURE):
+        effect = sample(bh.Model(data, **settings), rng, **SHORT).effect(horizon=horizon)
+        figure = Figure(Limits.of(effect.table.loc[GAIN]), Limits.of(free.table.loc[GAIN]))
+        found += [
+            figure.model.holds(real_curves.true_difference(name, design)),
+            figure.agree is False,
+        ]
+    return found
+
+
+def model_coverage(pool):
+    rows = []
+    columns = ["covers", "contradicted", "covers with a cure", "contradicted with a cure"]
+    for name in real_curves.CURVES:
+        for design in real_curves.DESIGNS:
+            shares = repeat(pool, model_covers, STUDIES_WITH_A_POSTERIOR, name, design).mean(axis=0)
+            rows.append(
+                {"curve": name, "design": design, **dict(zip(columns, shares, strict=True))}
+            )
+    show(f"The model's interval ({STUDIES_WITH_A_POSTERIOR} studies, error up to 0.11)", rows)
+
+
+def shares_cured_cover(rng):
+    """Two arms of 60, of which 20% and 40% are cured. The others have Weibull lives."""
+    cured = np.repeat([0.4, 0.2], 60)
+    life = np.where(rng.random(120) < cured, np.inf, 400 * rng.weibull(1.3, 120))
+    end = np.minimum(life, rng.uniform(1000, 2000, 120))
+    table = pd.DataFrame({"end": end, "event": life == end, "arm": cured})
+    model = bh.Model(bh.pairs_from_follow_up(table, arm="arm", treated=0.4), **WITH_CURE)
+    shares = sample(model, rng, **SHORT).effect().table.loc[["cured_with", "cured_without"]]
+    covers = (shares.lower <= [0.4, 0.2]) & (shares.upper >= [0.4, 0.2])
+    return covers.astype(float).mask(shares["median"].isna())
+
+
+def cured_coverage(pool):
+    covers = repeat(pool, shares_cured_cover, TRIALS_WITH_A_CURE)
+    given = np.sum(~np.isnan(covers))
+    if np.nansum(covers) < 0.95 * given - 4 * np.sqrt(0.95 * 0.05 * given):
+        failures.append("coverage of the shares cured")
+    row = {"shares": covers.size, "given": given, "covered": int(np.nansum(covers))}
+    show("The shares cured, with a background", [row])
