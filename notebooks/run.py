@@ -1,9 +1,10 @@
-"""Execute notebooks; fail on an error or on a deprecation warning in their output."""
+"""Execute notebooks. Fail on an error, a deprecation warning, or a figure that is not stored."""
 
 import argparse
 import base64
 import os
 import re
+import time
 from pathlib import Path
 
 import nbformat
@@ -11,6 +12,7 @@ from nbclient import NotebookClient
 
 HERE = Path(__file__).parent
 os.environ["TQDM_DISABLE"] = "1"  # a bar would stay in the stored output
+os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"  # others store no figure
 
 
 def execute(path):
@@ -30,6 +32,23 @@ def execute(path):
 
 def outputs(notebook):
     return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+def figures_by_cell(notebook):
+    return [
+        sum("image/png" in output.get("data", {}) for output in cell.get("outputs", []))
+        for cell in notebook.cells
+    ]
+
+
+def check_figures(path, executed):
+    stored = figures_by_cell(nbformat.read(path, as_version=4))
+    for cell, (kept, drawn) in enumerate(zip(stored, figures_by_cell(executed), strict=True)):
+        if kept != drawn:
+            raise SystemExit(
+                f"{path.name}: cell {cell + 1} draws {drawn} figures, and stores {kept}. "
+                "Store them with --update."
+            )
 
 
 def export(notebook, folder):
@@ -53,11 +72,16 @@ if __name__ == "__main__":
     parser.add_argument("names", nargs="*", help="default: all")
     parser.add_argument("--update", action="store_true", help="store the outputs")
     parser.add_argument("--export", type=Path, metavar="FOLDER", help="print text, write figures")
+    parser.add_argument("--skip", metavar="NAME", help="leave this one out")
     options = parser.parse_args()
     for path in [HERE / name for name in options.names] or sorted(HERE.glob("*.ipynb")):
-        print(f"Running {path.name}", flush=True)
+        if path.name == options.skip:
+            continue
+        start = time.perf_counter()
         notebook = execute(path)
+        print(f"Ran {path.name} in {time.perf_counter() - start:.0f} s", flush=True)
         if options.update:
             nbformat.write(notebook, path)
+        check_figures(path, notebook)
         if options.export:
             export(notebook, options.export)

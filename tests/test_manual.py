@@ -1,9 +1,12 @@
 """The manual's own tools, and what the site's build does not check."""
 
+import ast
+import json
 import re
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import bayes_hitting as bh
@@ -12,19 +15,44 @@ ROOT = Path(__file__).parents[1]
 EXAMPLES = runpy.run_path(ROOT / "docs" / "examples.py")
 
 
+SHOWN = "469 intervals; p = 0.001; ratio 2.05 (1.52 to 2.5)"
+ERRORS = [0, 0, 0, 0.01, 0.1]  # only the limits are sampled
+
+
 @pytest.mark.parametrize(
-    ("printed", "agrees"),
+    ("old", "new", "agrees"),
     [
-        ("ratio 1.9 (1.4 to\n2.6)\np = 0.001", True),
-        ("ratio 1.2 (1.5 to 2.5)\np = 0.001", False),
-        ("ratio 2 (1.5 to 2.5)\np = 0.002", False),
-        ("rate 2 (1.5 to 2.5)\np = 0.001", False),
-        ("ratio nan (1.5 to 2.5)\np = 0.001", False),
-        ("", False),
+        ("; ratio", ";\nratio", True),
+        ("2.05", "2.06", True),
+        ("1.52 to 2.5", "1.57 to 3", True),
+        ("0.001", "0.9", False),
+        ("0.001", "0.002", False),
+        ("469", "468", False),
+        ("2.05", "2.07", False),
+        ("1.52", "1.6", False),
+        ("2.5)", "3.2)", False),
+        ("ratio", "rate", False),
+        ("2.05", "nan", False),
+        (SHOWN, "", False),
     ],
 )
-def test_an_output_must_keep_its_words_and_nearly_its_numbers(printed, agrees):
-    assert EXAMPLES["agrees"]("ratio 2 (1.5 to 2.5)\np = 0.001", printed) == agrees
+def test_each_number_of_an_output_has_its_own_tolerance(old, new, agrees):
+    assert EXAMPLES["agrees"](SHOWN, SHOWN.replace(old, new), ERRORS) == agrees
+
+
+def test_a_wrong_p_value_in_the_readme_fails():
+    shown = (ROOT / "README.md").read_text(encoding="utf-8").split("```text\n")[1].split("```")[0]
+    (errors, *_) = json.loads(EXAMPLES["ERRORS"].read_text(encoding="utf-8"))["README.md"]
+    assert EXAMPLES["agrees"](shown, shown, errors)
+    for wrong in ("0.9", "0.002"):
+        assert not EXAMPLES["agrees"](shown, shown.replace("p = 0.001", f"p = {wrong}"), errors)
+
+
+def test_monte_carlo_errors_are_measured_with_other_seeds(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("```python\nrandom_seed=1\nprint(7, random_seed)\n```\n\n```text\n7 1\n```\n")
+    errors = EXAMPLES["monte_carlo_errors"](page, list(EXAMPLES["outputs_of"](page)))
+    assert errors == [[0, pytest.approx(np.std([1, *EXAMPLES["OTHER_SEEDS"]], ddof=1), abs=0.05)]]
 
 
 def test_a_pages_blocks_run_in_order_and_their_outputs_are_stored(tmp_path):
@@ -36,10 +64,38 @@ def test_a_pages_blocks_run_in_order_and_their_outputs_are_stored(tmp_path):
     assert page.read_text() == text.replace("old\nlines", "42")
 
 
+def draws(source):
+    """Whether a notebook's cell calls a plot, outside the functions that it defines."""
+    statements = [x for x in ast.parse(source).body if not isinstance(x, ast.FunctionDef)]
+    calls = [x for each in statements for x in ast.walk(each) if isinstance(x, ast.Call)]
+    return any(re.search(r"plot|errorbar|legend", ast.unparse(call.func)) for call in calls)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda x: x.name)
+def test_each_plotting_cell_has_a_stored_figure(path):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    plotting = [x for x in cells if x["cell_type"] == "code" and draws("".join(x["source"]))]
+    assert plotting
+    for cell in plotting:
+        assert any("image/png" in x.get("data", {}) for x in cell["outputs"]), cell["source"]
+
+
+def public_names():
+    """The manual lists the data sets one by one."""
+    return set(bh.__all__) - {"datasets"} | {f"datasets.{name}" for name in bh.datasets.__all__}
+
+
+def test_the_overview_has_a_row_for_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    first_cells = re.findall(r"(?m)^\| (.*?) \|", page.partition("### Which calls apply")[0])
+    first_cells += re.findall(r"(?m)^\| (.*?) \|", page.partition("## The rest")[2])
+    assert public_names() <= set(re.findall(r"`([\w.]+)[`(]", " ".join(first_cells)))
+
+
 def test_the_reference_has_every_public_name():
     reference = (ROOT / "docs" / "reference.rst").read_text(encoding="utf-8")
-    documented = " ".join(re.findall(r"\.\. auto\w+:: (\S+)", reference))
-    assert set(bh.__all__) <= set(re.findall(r"\w+", documented))
+    documented = set(re.findall(r"(?m)^\.\. auto\w+:: (?:bayes_hitting\.)?(\S+)$", reference))
+    assert public_names() <= documented
 
 
 def test_the_citation_is_of_this_version():
