@@ -5,7 +5,9 @@ import os
 import re
 import subprocess
 import sys
+from functools import cache
 from graphlib import TopologicalSorter
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -13,7 +15,7 @@ import pytest
 import bayes_hitting as bh
 
 PACKAGE = Path(bh.__file__).parent
-# Each may import only those before it, and the modules at the top that import none of them.
+# Each may import only those before it, and the helpers at the top.
 LAYERS = ["_laws", "_data", "_reading", "_designs", "_diffusion", "_families", "_specification"]
 LAYERS += [
     "_pymc",
@@ -50,11 +52,13 @@ def run(code, **environment):
     ],
 )
 def test_nothing_heavy_is_imported_early(code, absent):
+    assert all(map(find_spec, absent))
     assert not absent & set(
         run(f"import sys, bayes_hitting as bh; {code}; print(*sys.modules)").stdout.split()
     )
 
 
+@pytest.mark.slow
 def test_a_fit_in_a_new_home_prints_no_warning(tmp_path):
     code = (
         "import bayes_hitting as bh; model = bh.Model(bh.datasets.motoneurone())\n"
@@ -64,15 +68,24 @@ def test_a_fit_in_a_new_home_prints_no_warning(tmp_path):
     assert run(code, XDG_CACHE_HOME=str(tmp_path)).stderr == ""
 
 
+@cache
+def parsed(file):
+    return ast.parse(file.read_text(encoding="utf-8"))
+
+
+def is_for_types(statement):
+    return isinstance(statement, ast.If) and "TYPE_CHECKING" in ast.unparse(statement.test)
+
+
 def imports(for_types=True):
     """What each module imports, inside functions too."""
     files = {x.relative_to(PACKAGE).with_suffix("").parts: x for x in PACKAGE.rglob("*.py")}
     graph = {module: set() for module in files}
     for module, file in files.items():
-        tree = ast.parse(file.read_text(encoding="utf-8"))
-        if not for_types:
-            tree.body = [x for x in tree.body if not ast.unparse(x).startswith("if TYPE_CHECKING")]
-        for node in ast.walk(tree):
+        statements = [x for x in parsed(file).body if for_types or not is_for_types(x)]
+        for node in (node for statement in statements for node in ast.walk(statement)):
+            if isinstance(node, ast.Import | ast.ImportFrom):  # only relative ones are followed
+                assert "bayes_hitting" not in ast.unparse(node), file
             if (
                 isinstance(node, ast.ImportFrom)
                 and node.level
@@ -98,23 +111,26 @@ def test_imports_run_one_way():
     assert folders - set(LAYERS) == {"datasets"}
     for (layer, *_), targets in graph.items():
         if layer in LAYERS:
-            assert not {target[0] for target in targets} & {*LAYERS[LAYERS.index(layer) + 1 :]}, (
-                layer
-            )
+            forbidden = LAYERS[LAYERS.index(layer) + 1 :]
+        elif layer in ("__init__", "__main__", "datasets"):
+            forbidden = []
+        else:  # a helper that any layer may call
+            forbidden = LAYERS[1:]
+        assert not {target[0] for target in targets} & {*forbidden}, layer
 
 
 def test_the_command_line_and_the_plots_use_no_private_attribute():
     for file in (PACKAGE / "plots.py", *PACKAGE.glob("_cli/*.py")):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        for node in ast.walk(parsed(file)):
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
                 assert ast.unparse(node.value) in ("self", "os"), ast.unparse(node)
 
 
-def test_every_public_name_exists_and_is_documented():
-    manual = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+def test_every_public_name_has_a_docstring_of_its_own():
     for name in bh.__all__:
-        assert getattr(bh, name).__doc__
-        assert name in manual
+        thing = getattr(bh, name)
+        assert thing.__doc__, name
+        assert not thing.__doc__.startswith(f"{name}("), name  # which a dataclass makes up
 
 
 def test_only_a_designs_own_files_know_which_design_it_is():

@@ -5,13 +5,15 @@
 
 import inspect
 import json
-import re
-import subprocess
-import sys
 from pathlib import Path
+
+import pytest
 
 import bayes_hitting as bh
 from bayes_hitting._api.verdict.richer import RicherFit
+from bayes_hitting._cli.arguments import build_parser
+
+from .conftest import doubts_allowed
 
 RELEASED = Path(__file__).parent / "fixtures" / "released_interface.json"
 
@@ -65,30 +67,70 @@ def interface(model, posterior):
         else None
         for name, thing in things.items()
     }
-    for command in ("fit", "compare", "screen", "simulate", "power"):
-        text = subprocess.check_output(
-            [sys.executable, "-m", "bayes_hitting", command, "--help"], text=True
-        )
-        found |= {
-            f"{command} {flag}": None
-            for flag in re.findall(r"(?m)(?:^  |, )(--?[a-z][\w-]*)", text)
-        }
-    return dict(sorted(found.items()))
+    tables = {
+        "verdict.figures": things["verdict"].figures,
+        "effect.table": things["effect"].table,
+        "check.table": things["check"].table,
+        "second opinion.table": things["second opinion"].table,
+        "posterior.summary()": posterior.summary(),
+        "estimate.summary()": things["estimate"].summary(),
+    }
+    for name, table in tables.items():
+        found |= {f"{name}[{label!r}]": None for label in (*table.columns, *table.index)}
+    found |= {f"JSON {key}": None for key in json.loads(things["verdict"].to_json())}
+    return dict(sorted((found | flags()).items()))
+
+
+def flags():
+    """Each flag of each command, each of its choices, and its default."""
+    (commands,) = build_parser()._subparsers._group_actions
+    found = []
+    for command, parser in commands.choices.items():
+        for action in parser._actions:
+            for flag in action.option_strings:
+                found.append(f"{command} {flag}")
+                found += [f"{command} {flag} {choice}" for choice in action.choices or ()]
+                if action.default not in (None, False, [], "==SUPPRESS=="):
+                    found.append(f"{command} {flag} is {action.default} by default")
+    return dict.fromkeys(found)
+
+
+def keeps(old, new):
+    """Whether every call that fits the old signature means the same with the new one."""
+    if old is None or new is None:
+        return old is new
+    positional = [x for x in old if x[1] == "POSITIONAL_OR_KEYWORD"]
+    added = [x for x in new if x not in old]
+    return (
+        new[: len(positional)] == positional
+        and all(x in new for x in old)
+        and all(default is not None or kind.startswith("VAR_") for _, kind, default in added)
+    )
 
 
 def test_every_released_call_still_works(motoneurone, posterior):
-    from .conftest import doubts_allowed
-
     with doubts_allowed():
         now = interface(motoneurone, posterior)
-    for name, old in json.loads(RELEASED.read_text()).items():
-        assert name in now
-        if old is not None:
-            positional = [x for x in old if x[1] == "POSITIONAL_OR_KEYWORD"]
-            assert now[name][: len(positional)] == positional, name
-            # A default may become None, for one that depends on the model.
-            assert all(x in now[name] or [*x[:2], "None"] in now[name] for x in old), name
-            assert all(x in old or x[2] is not None for x in now[name]), name
+    released = json.loads(RELEASED.read_text())
+    assert released.keys() - now.keys() == set()
+    assert [name for name, old in released.items() if not keeps(old, now[name])] == []
+
+
+@pytest.mark.parametrize(
+    ("new", "is_kept"),
+    [
+        (lambda a, b=1, *, c=2: 0, True),
+        (lambda a, b=1, d=3, *, e=4, c=2, **more: 0, True),
+        (lambda a, d=3, b=1, *, c=2: 0, False),
+        (lambda a, *, b=1, c=2: 0, False),
+        (lambda a, b=1: 0, False),
+        (lambda a, b=1, *, c=3: 0, False),
+        (lambda a, b=1, *, c=None: 0, False),
+        (lambda a, b=1, *, c=2, d: 0, False),
+    ],
+)
+def test_which_changes_of_a_signature_break_a_program(new, is_kept):
+    assert keeps(signature(lambda a, b=1, *, c=2: 0), signature(new)) == is_kept
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 import arviz as az
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -26,7 +27,10 @@ def test_motoneurone(variance):
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_arviz_takes_the_draws(posterior):
     assert list(az.summary(posterior.idata).index) == NAMES
-    assert az.plot_trace(posterior.idata) is not None
+    az.plot_trace(posterior.idata)
+    traces = [line.get_ydata() for ax in plt.gcf().axes for line in ax.lines]
+    plt.close("all")
+    assert any(np.array_equal(posterior.idata.posterior["mu2"][3], trace) for trace in traces)
     assert az.loo(posterior.idata, pointwise=True).pareto_k.size == 469
     data, draw = bh.datasets.motoneurone(), posterior.idata.posterior.isel(chain=2, draw=17)
     law = bh.HittingTimes(*(draw[name] for name in NAMES), 10)

@@ -173,7 +173,9 @@ def test_predictions_keep_the_design_and_arviz_draws_them(design, rng):
     assert prior.prior_predictive["pairs"].shape == (1, 500, 60, 2)
     reference.assert_uniform(stats.norm.cdf(np.log(prior.prior["mu2"] / prior.prior["mu1"])[0]))
     plot = getattr(az, "plot_ppc_dist", None) or az.plot_ppc
-    assert plot(idata) is not None
+    plt.close("all")
+    plot(idata)
+    assert max(len(ax.lines) for ax in plt.gcf().axes) > 10  # a curve for each of many studies
     plt.close("all")
 
 
