@@ -3,16 +3,28 @@ PYTHON ?= python3
 VENV ?= .venv
 WORKERS ?= auto
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/python -m pip install --quiet
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(WORKERS)
 
-.PHONY: demo test lint docs examples picture notebooks paper reference calibration bench clean
+.PHONY: demo test long floors lint docs examples picture notebooks paper reference calibration bench clean
 
 demo: $(VENV)/.with-core
 	@$(BIN)/bayes-hitting fit --example motoneurone --threshold 10 --seed 1
 
 # SLOW=1 adds the tests that simulate or compile for long.
 test: $(VENV)/.with-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile \
-		$(if $(SLOW),,-m "not slow") $(ARGS)
+	$(if $(ARGS),,OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.kernels)
+	$(PYTEST) --dist loadfile -m "not $(if $(SLOW),long,slow)" $(ARGS)
+
+long: $(VENV)/.with-test
+	$(PYTEST) -m long $(ARGS)
+
+# The quick tests, with every dependency at the lowest version that pyproject.toml allows.
+floors:
+	mkdir -p build
+	sed -n '/^dependencies/,/^test =/p' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' \
+		| sed 's/>=/==/' > build/floors.txt
+	$(MAKE) test VENV=.venv-floors PINS="--constraint build/floors.txt"
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .
@@ -56,5 +68,5 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.with-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter core,$*),,[$*])"
+	$(INSTALL) $(PINS) --editable ".$(if $(filter core,$*),,[$*])"
 	@touch $@

@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import contextmanager
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -19,6 +20,27 @@ settings.load_profile("seeded")
 
 TABLE_1 = bh.HittingTimes(mu1=1, var1=0.4, mu2=0.1, var2=0.059, threshold=10)
 NAMES = ["mu1", "var1", "mu2", "var2"]
+
+
+# What calls PyMC, PyTensor, ArviZ, nutpie, PreliZ, Numba or Matplotlib in earnest.
+DIFFERS_BETWEEN_STACKS = (
+    "api/test_posterior.py",
+    "hypotheses/test_comparison.py",
+    "inference/",
+    "pymc/",
+    "specification/test_users_priors.py",
+    "test_package.py",
+    "test_plots.py",
+)
+
+
+def pytest_itemcollected(item):
+    path = item.path.relative_to(Path(__file__).parent).as_posix()
+    builds_a_graph = "interpreted" in getattr(item, "fixturenames", ())
+    if builds_a_graph or path.startswith(DIFFERS_BETWEEN_STACKS):
+        item.add_marker("both_stacks")
+    if item.get_closest_marker("once"):
+        item.add_marker("slow")
 
 
 def frame(pairs, **columns):
@@ -107,4 +129,6 @@ def transplant_verdict(transplants):
     """One that misfits, with the richer model that does not."""
     with doubts_allowed():
         model = bh.Model(transplants, design="scheduled", variance="proportional")
-        return model.verdict(random_seed=1)
+        verdict = model.verdict(random_seed=1)
+        assert verdict.richer is not None
+    return verdict

@@ -123,6 +123,7 @@ def test_the_cells_of_a_scheduled_study_hold_all_the_probability():
     assert np.exp(terms_at(model, (1, 2.0, 1.5, 1.0))).sum() == pytest.approx(1, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_resolution_cures_the_false_effect_of_rounding(rng):
     law = bh.HittingTimes(1, 0.4, 1, 0.4, 10)
     step = np.median(law.rvs(10_000, rng)[:, 1]) / 4

@@ -75,6 +75,7 @@ def model_of(rows, design):
 
 
 @pytest.mark.parametrize("name", ["stationary", "scheduled"])
+@pytest.mark.slow
 def test_a_new_family_gets_every_method(name, rng):
     design = design_named(name)
     rows = design.censored(design.draw(ExponentialLaw(0.2, 0.5), np.full(300, 4.0), rng), 7)

@@ -28,6 +28,7 @@ def test_evidence_for_equal_drifts_and_in_other_units(motoneurone):
     assert "Priors of the null" in repr(factor)
 
 
+@pytest.mark.slow
 def test_evidence_under_a_users_prior_by_quadrature(slight):
     priors = {"mu1": pz.Uniform(0.5, 1.5), "var1": pz.Gamma(2, 2)}
     model = bh.Model(slight, variance="equal", threshold=10, priors=priors)

@@ -59,6 +59,7 @@ def test_the_chance_of_lasting_and_its_gradient():
             assert reference.error(in_sizes, slopes(exact, row, enumerate(sizes, 1))) < 1e-6
 
 
+@pytest.mark.slow
 def test_the_censored_term():
     rows = signed_rows(24, seed=4)
     exact = [reference.log_censored_from_start(*row) for row in rows]

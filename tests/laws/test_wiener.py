@@ -104,6 +104,7 @@ def test_draws_follow_the_densities(law):
     assert_uniform(law.after_given(s).cdf(r))
 
 
+@pytest.mark.slow
 def test_draws_match_paths_simulated_step_by_step(rng):
     law = bh.HittingTimes(1, 0.3, 0.5, 0.6, 1.5)
     before, after = (lambda x: 1.0, lambda x: 0.3), (lambda x: 0.5, lambda x: 0.6)

@@ -13,6 +13,7 @@ from .. import reference
 from ..conftest import TABLE_1
 
 LAW = (1.0, 0.4, 0.1, 0.059, 10.0)
+long_on_pymc_5 = pytest.mark.long if pm.__version__.startswith("5.") else pytest.mark.slow
 
 
 @pytest.mark.slow
@@ -128,6 +129,7 @@ def test_support_point_and_draws(interpreted):
 
 
 @pytest.mark.slow
+@long_on_pymc_5
 def test_a_users_model_from_spawned_chains_to_new_predictions():
     pairs = TABLE_1.rvs(60, 1)
     seen = pairs[:, 1] < 90

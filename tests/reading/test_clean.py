@@ -65,6 +65,7 @@ def test_a_clean_file_is_read_quickly(separator, ending, rng, monkeypatch):
 
 
 @pytest.mark.parametrize("cell", ODD_CELLS)
+@pytest.mark.slow
 def test_one_odd_cell(cell, rng, monkeypatch):
     monkeypatch.setattr(reading, "_QUICK_FROM", 15_000)
     for column in ("id", "r", "event", "dose"):

@@ -45,6 +45,7 @@ def test_refits_agree_with_find_map(variance, rng):
 
 @pytest.mark.parametrize("design", DESIGNS, ids=lambda x: x.get("design", "stationary"))
 @pytest.mark.parametrize("variance", ["free", "equal", "proportional"])
+@pytest.mark.slow
 def test_large_samples_cover_and_keep_their_size(design, variance):
     with doubts_allowed():
         study = bh.simulation_study(
@@ -71,6 +72,7 @@ def test_boundaries_and_failures_are_counted():
     assert f"{study.failed} of 50 replicates gave no fit" in repr(study)
 
 
+@pytest.mark.slow
 def test_monte_carlo_errors_match_repeated_studies():
     summaries = [
         bh.simulation_study(NO_EFFECT, 60, 200, "equal", random_seed=i, progressbar=False).summary()
