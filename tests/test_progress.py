@@ -29,6 +29,7 @@ def long_calls(posterior):
     )
 
 
+@pytest.mark.slow
 def test_long_work_shows_progress_in_a_terminal(posterior, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     for call, words in long_calls(posterior):

@@ -42,6 +42,7 @@ def test_two_arms_have_greenwoods_errors():
 
 
 @pytest.mark.parametrize("settings", [{"drift": "frail"}, {"groups": "frail"}])
+@pytest.mark.slow
 def test_confounding_is_allowed_for(settings, rng):
     """The frail are treated sooner, which halves everyone's constant hazard."""
     frail = np.arange(6000) % 2

@@ -97,6 +97,7 @@ def test_the_leaky_posterior_and_what_follows_from_it(spikes, leaky_mle, tmp_pat
 
 
 @pytest.mark.parametrize("design", ["stationary", "scheduled"])
+@pytest.mark.slow
 def test_a_users_family_agrees_with_the_leaky_model(spikes, design):
     data = (
         spikes

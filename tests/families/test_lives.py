@@ -143,6 +143,7 @@ def test_with_a_background(distribution, units, rng, interpreted):
 
 
 @each_distribution
+@pytest.mark.slow
 def test_the_pymc_model(distribution, units, rng, interpreted):
     model = model_of(units, distribution)
     assert_same_density(model, rng)

@@ -1,5 +1,6 @@
 import arviz as az
 import numpy as np
+import pytest
 from scipy import special
 
 import bayes_hitting as bh
@@ -20,6 +21,7 @@ def test_no_column_costs_the_table(pairs, monkeypatch):
     assert all(x in " ".join(table.attrs["warnings"]) for x in ("no LOO", "no probability"))
 
 
+@pytest.mark.slow
 def test_compare_on_the_motoneurone(motoneurone):
     with doubts_allowed():  # one outlying row can make LOO doubtful
         table = bh.compare(motoneurone, random_seed=1)

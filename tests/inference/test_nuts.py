@@ -42,6 +42,7 @@ def test_bad_sampler_settings(pairs):
         model.bayes_factor(draw=10)
 
 
+@pytest.mark.slow
 def test_fits_from_several_threads(pairs):
     models = [bh.Model(pairs[i : 100 + i], priors={"mu1": pz.Gamma(2 + i, 20)}) for i in range(4)]
 

@@ -73,6 +73,7 @@ def edges_of(model):
 
 @settings(max_examples=25)
 @studies
+@pytest.mark.slow
 def test_trains(storage, seed, stamp, step):
     trials = trains("Poisson", 40, (-2, 2), np.random.default_rng(seed), ([0.5, 1], [1, 2, 1]))
     onsets = 10 + 5.0 * np.arange(len(trials))

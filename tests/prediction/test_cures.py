@@ -13,6 +13,7 @@ from ..conftest import doubts_allowed, sample
 from ..follow_up import WITH_CURE, follow_up
 
 GAIN = "restricted_time_gained"
+pytestmark = pytest.mark.slow  # each draw with a cure is costly
 
 
 @pytest.fixture(autouse=True)
@@ -39,7 +40,6 @@ def test_the_verdict_reports_the_time_gained_and_shows_no_drift_ratio(verdict):
     assert json.loads(verdict.to_json())["figures"]["cured_with"]["estimate"] > 0.3
 
 
-@pytest.mark.slow
 def test_the_effect_is_that_of_simulated_patients(verdict, rng):
     effect = verdict.effect
     assert effect.table.index[0] == GAIN
@@ -89,7 +89,6 @@ def test_simulated_studies_end_and_the_plot_shows_the_time_gained(verdict):
     assert lower < gains[densities.argmax()] < upper
 
 
-@pytest.mark.slow
 def test_a_plateau_that_the_background_may_hold_is_not_called_uncured(rng):
     """A fifth of the controls are cured."""
     cured = np.repeat([0.4, 0.2], 60)

@@ -16,7 +16,6 @@ LAW = (1.0, 0.4, 0.1, 0.059, 10.0)
 long_on_pymc_5 = pytest.mark.long if pm.__version__.startswith("5.") else pytest.mark.slow
 
 
-@pytest.mark.slow
 @pytest.mark.once
 def test_compiled_value_and_gradient_in_the_tails():
     rows = reference.hard_rows(200, seed=6)

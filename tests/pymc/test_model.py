@@ -141,6 +141,7 @@ def test_they_agree_for_a_new_family(interpreted, design, rng):
 
 @pytest.mark.filterwarnings("ignore:Deleting a single level")  # within ArviZ
 @pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.slow
 def test_predictions_keep_the_design_and_arviz_draws_them(design, rng):
     data = study(design, 60, rng)
     with doubts_allowed():

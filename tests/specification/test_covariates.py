@@ -126,6 +126,7 @@ def test_transforms_equal_computed_columns(data):
     )
 
 
+@pytest.mark.slow
 def test_testing_one_term(data):
     full = bh.Model(data, drift="dose + site", effect="site")
     test = full.likelihood_ratio_test(term="effect[site]")

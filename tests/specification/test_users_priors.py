@@ -11,6 +11,7 @@ from ..conftest import doubts_allowed, sample
 from ..reference import Z
 
 
+@pytest.mark.slow
 def test_bounded_priors_against_importance_sampling(pairs, rng):
     data = pairs[:30]
     priors = {"mu1": pz.Uniform(0.8, 1.05), "var1": pz.Pareto(3, 0.1), "mu2": pz.Gamma(50, 500)}

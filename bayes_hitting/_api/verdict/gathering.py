@@ -114,8 +114,6 @@ def _fits_and_tests(
         _add_deciding_test(found, needs_the_model, settings)
     with activity("estimating the size of the effect"):
         _add_second_opinion(found, question.horizon, for_second_opinion)
-        if question.horizon is not None:
-            _add_usable_horizon(found, for_second_opinion)
         _add_figures(found)
     if found._distributions is not None:
         _join_figures(found, found._distributions)
@@ -164,20 +162,16 @@ def _add_second_opinion(found: Evidence, horizon: float | None, rng: np.random.G
     except InputError as refusal:
         if found.model_free_test is not None:  # otherwise the reason has been given
             found._omissions.append(str(refusal))
+        return
     else:
         found.model_free_effect = second
         found._horizon = headlines.horizon_of_model(found._horizon, second.horizon)
-
-
-def _add_usable_horizon(found: Evidence, rng: np.random.Generator) -> None:
-    """After a refused horizon, so that the data can still contradict the model."""
-    spec = found.model._spec
-    if found.model_free_test is None or not spec.design.has_independent_rows:
-        return
-    if found.model_free_effect is not None and found.model_free_effect.horizon is not None:
-        return
-    with suppress(InputError):  # no horizon will do, and the reason has been given
-        found._at_usable_horizon = model_free_effect(spec, None, rng, found._level)
+        if second.horizon is not None or second._arms is None:
+            return
+    # The horizon was refused. At the default one the data can still contradict the model.
+    if horizon is not None:
+        with suppress(UnusableHorizon):
+            found._at_usable_horizon = model_free_effect(spec, None, rng, found._level)
 
 
 def _add_figures(found: Evidence) -> None:

@@ -54,6 +54,7 @@ def test_the_limits_cover_each_distribution_that_is_not_ruled_out(small):
     assert "With the lognormal distribution" in small.details()
 
 
+@pytest.mark.slow
 def test_a_distribution_that_is_ruled_out_does_not_count(tmp_path, capsys):
     verdict = model_of(LARGE).verdict(at=USE, method="mle", random_seed=1)
     b1 = verdict.figures.loc["B1"]

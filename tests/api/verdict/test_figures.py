@@ -91,6 +91,7 @@ def test_a_misfit_marks_the_figures_that_rest_on_the_model(pairs):
     assert verdict_on(pairs, settings={"design": "conditional"}).figures.reliable.all()
 
 
+@pytest.mark.slow
 def test_printing_runs_no_search_and_the_richer_model_comes_when_asked_for(transplants):
     settings = {"design": "scheduled", "variance": "proportional"}
     verdict = verdict_on(transplants, "nuts", settings, draws=200)
@@ -105,6 +106,7 @@ def test_printing_runs_no_search_and_the_richer_model_comes_when_asked_for(trans
 
 
 @pytest.mark.parametrize("method", ["mle", "nuts"])
+@pytest.mark.slow
 def test_every_interval_is_at_the_level(method, rng):
     x = rng.normal(size=300)
     law = bh.HittingTimes.proportional(np.exp(0.3 * x), 0.7 * np.exp(0.3 * x), 0.3)

@@ -273,6 +273,7 @@ def test_units_with_histories_of_their_own(rng):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_the_command_line(segments, model, tmp_path, capsys):
     segments.rename(columns={"unit": "id"}).to_csv(path := tmp_path / "test.csv", index=False)
     flags = ["fit", str(path), "--segments", "--unit", "id", "--drift", FORMULA, "--seed", "1"]
@@ -317,6 +318,7 @@ def test_delayed_entry_in_pymc(late, settings, rng, interpreted):
         assert_same_density(bh.Model.from_segments(late[1], drift=FORMULA, **settings), rng)
 
 
+@pytest.mark.slow
 def test_late_entrants_are_checked_simulated_plotted_and_saved(rng, tmp_path):
     """Nearly half the units end unseen, so ignoring the entries would show everywhere."""
     speed = 1 + np.arange(1500) % 2

@@ -148,6 +148,7 @@ def test_the_default_fit_and_what_follows_it(trials, monkeypatch):
         bh.Model.from_events(table.assign(x=table.time**2), window=WINDOW, drift="x")
 
 
+@pytest.mark.slow
 def test_the_pymc_model(interpreted, trials, rng):
     assert_same_density(bh.Model.from_events(trials[:6], window=WINDOW, response=PULSE[0]), rng)
     model = bh.Model.from_events(trials, window=WINDOW, **PLAIN)

@@ -184,3 +184,15 @@ def test_silent_trials_that_were_left_out_are_warned_of(rng):
     assert len(issued) == 1
     with pytest.warns(bh.ResultWarning, match="is empty in 1 row"):
         bh.Model.from_events({"time": [np.nan, *rng.uniform(-0.5, 0.5, 9)]}, window=RATE_WINDOW)
+
+
+def test_the_verdict_gives_the_observed_rate_at_its_level(rng):
+    trials = evoked_trials(40, 10, 40, 1, rng)
+    with doubts_allowed():
+        model = bh.Model.from_events(trials, window=RATE_WINDOW, response=None, background=False)
+        usual, narrow = (
+            model.verdict(method="mle", level=level, random_seed=1).figures for level in (0.95, 0.5)
+        )
+    ratios = ((narrow.upper - narrow.lower) / (usual.upper - usual.lower)).astype(float)
+    assert ratios["baseline_rate"] == pytest.approx(0.6745 / 1.96, rel=0.15)
+    assert (ratios[["latency", "peak"]] < 1).all()
