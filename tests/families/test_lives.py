@@ -119,10 +119,10 @@ def test_real_motors_against_scipy():
     assert (fit.loglik, fit.params["shape"]) == pytest.approx((-found.fun, found.x[0]), abs=1e-4)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "distribution", ["weibull", pytest.param("lognormal", marks=pytest.mark.long)]
 )
+@pytest.mark.once
 def test_with_a_background(distribution, units, rng, interpreted):
     with doubts_allowed():
         model = model_of(units, distribution, background=True)
@@ -143,7 +143,7 @@ def test_with_a_background(distribution, units, rng, interpreted):
 
 
 @each_distribution
-@pytest.mark.slow
+@pytest.mark.once
 def test_the_pymc_model(distribution, units, rng, interpreted):
     model = model_of(units, distribution)
     assert_same_density(model, rng)

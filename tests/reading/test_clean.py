@@ -68,8 +68,9 @@ def test_a_clean_file_is_read_quickly(separator, ending, rng, monkeypatch):
 @pytest.mark.slow
 def test_one_odd_cell(cell, rng, monkeypatch):
     monkeypatch.setattr(reading, "_QUICK_FROM", 15_000)
+    clean = cells(rng)[:300]
     for column in ("id", "r", "event", "dose"):
-        table = cells(rng)[:300]
+        table = clean.copy()
         table.loc[250, column] = cell
         assert_same_either_way(lines_of(table), monkeypatch)
 

@@ -312,7 +312,7 @@ def test_delayed_entry_against_scipy(late):
 
 
 @pytest.mark.parametrize("settings", [{}, {"background": True, "resolution": 10}])
-@pytest.mark.slow
+@pytest.mark.once
 def test_delayed_entry_in_pymc(late, settings, rng, interpreted):
     with doubts_allowed():
         assert_same_density(bh.Model.from_segments(late[1], drift=FORMULA, **settings), rng)
