@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
+from .._designs.model_free import normal_reach
 from .._display import Block, Displayed, Heading, cautions
 from .._doubts import Doubt, issue_warnings, warn
 from .._errors import InputError, check_choice, check_probability
@@ -109,7 +109,7 @@ class Estimate(Displayed):
 
     def _limits(self, method: str, level: float) -> pd.DataFrame:
         if method == "wald":
-            reach = ndtri(0.5 + level / 2) * self.se
+            reach = normal_reach(level) * self.se
             return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
         names = self._profiled_names()
         with activity("profiling the likelihood"):
@@ -233,7 +233,7 @@ class Estimate(Displayed):
         table = self._table_at(level)
         if "drift_ratio" in table.index:
             return table.loc["drift_ratio", ["lower", "upper"]].astype(float)
-        reach = ndtri(0.5 + level / 2) * self._fit.inner_errors(["drift_ratio"])[0]
+        reach = normal_reach(level) * self._fit.inner_errors(["drift_ratio"])[0]
         ratio = self._fit.spec.layout.value("drift_ratio", self._fit.theta)
         return pd.Series({"lower": ratio * np.exp(-reach), "upper": ratio * np.exp(reach)})
 

@@ -18,7 +18,7 @@ def observed_pairs(
     if not design.takes_s_as_given:
         outcomes.append(names.s)
     refuse_outcomes(covariates, outcomes)
-    if not design.at_random_moment:  # where one unit gives many intervals
+    if not design.at_random_moment:  # otherwise one unit may well give many intervals
         doubts += doubts_of_repeated_units(table, [names.s, *filter(None, outcomes), *covariates])
     unit = times.stated_unit([names.s, names.r]) or times.noted_unit(table, rows.total.max())
     return Observed(table, rows, design, left_out + doubts, unit)

@@ -64,7 +64,6 @@ class Check(Result):
     warnings: list[Doubt]
     _curves: dict[str, pd.DataFrame]
     _faults: str  # the verdict without its advice
-    _miscount: str = ""  # the events seen and expected, if they differ
     _against_formula: str = ""  # the level of stress that departs, if one does
 
     def _body(self) -> list[Block]:
@@ -138,9 +137,6 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         warnings=_doubts_of_refits(calibration.failed, replicates.count),
         _curves=_departures_from_uniform(list(found), curve, calibration.band),
         _faults=described,
-        _miscount=event_counts.worst_in_words(spec, found)
-        if _EVENTS in _failing(table).index
-        else "",
         _against_formula=against_formula,
     )
 
