@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ._doubts import Doubt, says_disagreement, says_misfit
 from ._errors import line_width, printable, wrapped
+from ._warnings import Doubt, says_disagreement, says_misfit
 
 
 class Heading(str):

@@ -11,7 +11,6 @@ from matplotlib import ticker as _ticker
 from scipy import special as _special
 
 from . import _errors
-from ._api.verdict.result import Verdict as _Verdict
 from ._laws import numerics as _numerics
 from ._laws import wiener as _wiener
 from ._plots import arms as _arms
@@ -21,6 +20,7 @@ from ._plots import fits as _data
 from ._plots import life_against_stress as _life_plot
 from ._plots import population as _population
 from ._plots import probability as _probability
+from ._verdict.verdict import Verdict as _Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 
     from ._api.estimate import Estimate
     from ._api.posterior import Posterior
+    from ._diagnostics.fit_check import Check
     from ._laws.wiener import HittingTimes
-    from ._prediction.checks import Check
     from ._prediction.predictions import Prediction
     from ._prediction.stresses import Stresses
 

@@ -27,6 +27,8 @@ DIFFERS_BETWEEN_STACKS = (
     "api/test_posterior.py",
     "hypotheses/test_comparison.py",
     "inference/",
+    "io/",
+    "likelihood/",
     "pymc/",
     "specification/test_users_priors.py",
     "test_package.py",

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import bayes_hitting as bh
-from bayes_hitting._api.verdict.richer import RicherFit
 from bayes_hitting._cli.arguments import build_parser
+from bayes_hitting._verdict.richer import RicherFit
 
 from .conftest import doubts_allowed
 

@@ -5,13 +5,13 @@ from typing import Unpack
 import pandas as pd
 
 from .._display import Heading, probability
-from .._doubts import warn
 from .._errors import InputError
-from .._inference.options import SamplingOptions, one_line_for
+from .._inference.mcmc.options import SamplingOptions, one_line_for
+from .._io.report import Report
 from .._laws.numerics import Seed, generator
 from .._paths import write_text
+from .._warnings import warn
 from .model import Model
-from .report import Report
 
 
 def compare(

@@ -7,23 +7,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._designs.model_free import normal_reach
+from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Displayed, Heading, cautions
-from .._doubts import Doubt, issue_warnings, warn
 from .._errors import InputError, check_choice, check_probability
-from .._inference.point_estimate import PointFit
-from .._inference.profile import profile_limits
+from .._inference.optimize.point_estimate import PointFit
+from .._inference.optimize.profile import profile_limits
 from .._laws.joint import Law
 from .._laws.numerics import Array
+from .._nonparametric.results import normal_reach
 from .._prediction.background import background_probability
 from .._prediction.life import Life, Summariser, life
-from .._prediction.residuals import obvious_misfit
 from .._prediction.response import Response, response_table, windows_of
 from .._prediction.stresses import Stresses
-from .._prediction.unit import Unit
+from .._prediction.target import Unit
 from .._progress import activity
 from .._specification.priors import describe
 from .._specification.specification import Specification
+from .._warnings import Doubt, issue_warnings, warn
 from .._words import note_on_unit
 
 # With more rows than this, profiling is slow and adds little to the Wald interval.

@@ -1,8 +1,8 @@
 """Restore a saved posterior, with its model."""
 
-from .._doubts import warn
-from .._inference.storage import load_posterior
+from .._io.storage import load_posterior
 from .._paths import PathLike
+from .._warnings import warn
 from .model import Model
 from .posterior import Posterior
 

@@ -8,17 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._data.observed_pairs import observed_pairs
 from .._data.pairs import PairArguments
+from .._data.segments.start_stop import SegmentArguments, observed_segments
+from .._data.trains.arrays import in_unit
+from .._data.trains.observed import TrainArguments, check_variance, observed_trains
 from .._designs import design_named
-from .._designs.life_test.segments import SegmentArguments, observed_segments
-from .._designs.pairs import observed_pairs
-from .._designs.trains.arrays import in_unit
-from .._designs.trains.observed import TrainArguments, check_variance, observed_trains
 from .._display import Block, Displayed, Heading, cautions
-from .._doubts import Doubt, Results, bearing_on, issue_warnings, warn
 from .._errors import InputError
 from .._families.family import Family, FamilyArguments
-from .._inference.options import SamplingOptions, one_line_for
+from .._inference.mcmc.options import SamplingOptions, one_line_for
 from .._laws.numerics import Seed, generator
 from .._prediction.replicates import Replicates
 from .._progress import activity
@@ -26,20 +25,21 @@ from .._specification.build import Assumptions, build_specification
 from .._specification.nulls import restricted
 from .._specification.priors import describe
 from .._specification.specification import Specification
+from .._warnings import Doubt, Results, bearing_on, issue_warnings, warn
 from .call import call_of
 
 # The layers that load Numba, ArviZ or PyMC are imported by the methods that need them.
 if TYPE_CHECKING:
     import pymc as pm
 
-    from .._designs.model_free import ModelFreeEffect, ModelFreeTest
     from .._hypotheses.bayes_factor import BayesFactor
     from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
-    from .._inference.settings import Settings
+    from .._inference.mcmc.settings import Settings
+    from .._nonparametric.results import ModelFreeEffect, ModelFreeTest
     from .._prediction.stresses import Stresses
+    from .._verdict.verdict import Verdict
     from .estimate import Estimate
     from .posterior import Posterior
-    from .verdict.result import Verdict
 
 
 class Model(Displayed):
@@ -598,7 +598,7 @@ class Model(Displayed):
         True
         """
         from .._hypotheses.bayes_factor import bayes_factor
-        from .._inference.draws import sample_posterior
+        from .._inference.mcmc.draws import sample_posterior
 
         smaller, hypothesis = restricted(self._spec, null, term)
         with one_line_for("Bayes factor", sampling) as quiet:
@@ -683,21 +683,21 @@ class Model(Displayed):
         >>> verdict.conclusion
         'effect'
         """
-        from .._prediction.life_figures import UseConditions
-        from .verdict.gathering import Question
-        from .verdict.result import reach_verdict
+        from .._prediction.life_estimates import UseConditions
+        from .._verdict.fitting import Question
+        from .._verdict.verdict import reach_verdict
 
         use = UseConditions.checked(self._spec, at, quantiles, times)
         question = Question(method, horizon, term, use, level)
         return reach_verdict(self, question, sampling, generator(random_seed))
 
     def _settings(self, rng: np.random.Generator, options: SamplingOptions) -> "Settings":
-        from .._inference.settings import Settings
+        from .._inference.mcmc.settings import Settings
 
         return Settings.of(self._spec, rng, options)
 
     def _sampled(self, settings: "Settings") -> "Posterior":
-        from .._inference.draws import Draws, sample_posterior
+        from .._inference.mcmc.draws import Draws, sample_posterior
         from .posterior import Posterior
 
         sampled = sample_posterior(self._spec, settings)
@@ -718,9 +718,9 @@ class Model(Displayed):
         return call_of(getattr(Model, method, Model), self._spec, self._given)
 
     def _point_estimate(self, with_prior: bool, s_only: bool) -> "Estimate":
-        from .._inference.likelihood import likelihood_of
-        from .._inference.point_estimate import find_maximum, refuse_if_bayesian_only
-        from .._inference.search import from_s_alone
+        from .._inference.optimize.point_estimate import find_maximum, refuse_if_bayesian_only
+        from .._inference.optimize.search import from_s_alone
+        from .._likelihood.likelihood import likelihood_of
         from .estimate import Estimate
 
         spec = self._spec

@@ -8,26 +8,27 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .. import _compat
+from .._diagnostics import fit_check as checks
+from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Displayed, Heading, cautions
-from .._doubts import Misfit, issue_warnings, says_misfit, without_remarks
 from .._errors import check_probability
-from .._inference import storage
-from .._inference.draws import Draws
+from .._inference.mcmc.draws import Draws
+from .._io import storage
 from .._laws.numerics import Array, Seed, generator
 from .._paths import PathLike
-from .._prediction import checks, effects, predictive
+from .._prediction import effects, predictive
 from .._prediction.background import background_probability
 from .._prediction.cures import effect_with_cure
 from .._prediction.life import Life, Summariser, life
 from .._prediction.predictions import Prediction, predict
 from .._prediction.replicates import Replicates
-from .._prediction.residuals import obvious_misfit
 from .._prediction.response import Response, posterior_response
 from .._prediction.stresses import Stresses
-from .._prediction.unit import Unit
+from .._prediction.target import Unit
 from .._progress import activity
 from .._specification.priors import describe
 from .._specification.specification import Specification
+from .._warnings import Misfit, issue_warnings, says_misfit, without_remarks
 
 if TYPE_CHECKING:
     from .model import Model

@@ -8,8 +8,8 @@ from itertools import takewhile
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._doubts import warn
 from .._errors import InputError
+from .._warnings import warn
 
 _PROGRAM = "bayes-hitting"
 _DESIGN_HELP = (

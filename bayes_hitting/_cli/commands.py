@@ -9,11 +9,10 @@ from warnings import WarningMessage
 import pandas as pd
 
 from .._api.comparison import comparison_report
-from .._api.report import Plot, Report, fields
-from .._api.screen_report import screen_report
 from .._designs import design_named
 from .._display import as_text, cautions, without_warnings
 from .._errors import InputError, ResultWarning, check_count, printable
+from .._io.report import Plot, Report, fields
 from .._laws.numerics import generator
 from .._paths import writable_target, write_text
 from .._studies import power as studies
@@ -28,6 +27,7 @@ from .inputs import (
     source_name,
     stresses_from,
 )
+from .screen_report import screen_report
 
 
 def run(options: Namespace, caught: list[WarningMessage]) -> None:
@@ -83,8 +83,8 @@ def fit(options: Namespace) -> Report:
     model = model_from(options)
     sampling = sampling_from(options)
     # Late, as these are slow to import.
-    from .._api.life_report import add_life, warn_if_saving_a_ruled_out_life
-    from .._api.verdict.result import report_on
+    from .._verdict.verdict import report_on
+    from .life_report import add_life, warn_if_saving_a_ruled_out_life
 
     verdict = model.verdict(
         method=options.method,

@@ -16,7 +16,7 @@ from .._data import columns
 from .._data.follow_up import pairs_from_follow_up
 from .._designs import design_named
 from .._errors import InputError, shown, suggest
-from .._inference.options import SamplingOptions
+from .._inference.mcmc.options import SamplingOptions
 from .._laws.wiener import HittingTimes
 from .._paths import as_path
 from .._reading import formats

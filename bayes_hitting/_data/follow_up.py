@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._doubts import warn
 from .._errors import InputError, check_choice, refuse_units, shown
 from .._laws.numerics import Array
 from .._laws.precision import Precision
+from .._warnings import warn
 from . import columns, dates, rounding, summary_rows, tables
 from . import times as written_times
 from .event_column import seen_events

@@ -7,10 +7,10 @@ from .._errors import check_choice
 from .._laws.numerics import Array
 from .conditional import Conditional
 from .design import Design
-from .life_test.design import LifeTest
 from .scheduled import Scheduled
+from .segments import LifeTest
 from .stationary import Stationary
-from .trains.design import Trains
+from .trains import Trains
 
 STATIONARY = Stationary()
 SCHEDULED = Scheduled()

@@ -16,12 +16,18 @@ from .._laws.clock import Timetable
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.terms import SolvedTerms, Term
+from .._nonparametric.adjustment import Adjustment
+from .._nonparametric.horizon import Horizon
+from .._nonparametric.results import (
+    NO_ESTIMATE,
+    NO_TEST_ADVICE,
+    BlindSpot,
+    ModelFreeEffect,
+    ModelFreeTest,
+)
 from .._words import Words
-from .adjustment import Adjustment
-from .horizon import Horizon
 from .imputation import Imputation
-from .model_free import NO_ESTIMATE, NO_TEST_ADVICE, BlindSpot, ModelFreeEffect, ModelFreeTest
-from .residual import Chances, Residual, residual_of_r
+from .residuals import Chances, Residual, residual_of_r
 
 # The calls that some design refuses.
 Call: TypeAlias = Literal[

@@ -7,7 +7,7 @@ from .._laws.joint import Law
 from .._laws.numerics import Array
 from .design import Design
 from .imputation import Imputation
-from .residual import Chances, Residual
+from .residuals import Chances, Residual
 
 _NEVER = 1e9  # times the longest follow-up
 

@@ -6,15 +6,13 @@ import numpy as np
 import pandas as pd
 
 from .._data.rows import Rows
-from .._doubts import Remark
 from .._errors import counted
-from .adjustment import Adjustment
-from .arms import Arms, KaplanMeier
-from .event_order import without_instant_ends
-from .from_start import FromStart
-from .horizon import SLIVER, Horizon, UnusableHorizon
-from .mantel_byar import hazard_ratios_of_pairs, mantel_byar
-from .mean_times import (
+from .._nonparametric.adjustment import Adjustment
+from .._nonparametric.arms import Arms, KaplanMeier
+from .._nonparametric.event_order import without_instant_ends
+from .._nonparametric.horizon import SLIVER, Horizon, UnusableHorizon
+from .._nonparametric.mantel_byar import hazard_ratios_of_pairs, mantel_byar
+from .._nonparametric.restricted_means import (
     FEWEST_UNITS,
     MEAN_TIMES,
     NOT_FOLLOWED,
@@ -22,7 +20,7 @@ from .mean_times import (
     reach_of_treated,
     table_of_mean_times,
 )
-from .model_free import (
+from .._nonparametric.results import (
     FEWEST_REPLICATES,
     LIMITS,
     BlindSpot,
@@ -31,8 +29,10 @@ from .model_free import (
     doubts_of_test,
     without_estimate,
 )
-from .residual import Residual
-from .untreated import Untreated, reach_of_untreated
+from .._nonparametric.untreated_survival import Untreated, reach_of_untreated
+from .._warnings import Remark
+from .from_start import FromStart
+from .residuals import Residual
 
 _FEWEST_EVENTS = 10
 _NO_UNTREATED = "too few units were followed untreated for so long"

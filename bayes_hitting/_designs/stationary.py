@@ -10,14 +10,17 @@ from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.signed import NO_RANDOM_MOMENT
 from .._laws.terms import Term
-from .._words import Words
-from . import resplitting
-from .adjustment import Adjustment
-from .arms import Arms, KaplanMeier
-from .design import Design
-from .horizon import Horizon
-from .mean_times import NOT_FOLLOWED, merged, reach_of_treated, table_of_mean_times
-from .model_free import (
+from .._nonparametric import randomization as resplitting
+from .._nonparametric.adjustment import Adjustment
+from .._nonparametric.arms import Arms, KaplanMeier
+from .._nonparametric.horizon import Horizon
+from .._nonparametric.restricted_means import (
+    NOT_FOLLOWED,
+    merged,
+    reach_of_treated,
+    table_of_mean_times,
+)
+from .._nonparametric.results import (
     NO_ESTIMATE,
     NO_TEST,
     NO_TEST_ADVICE,
@@ -25,7 +28,9 @@ from .model_free import (
     ModelFreeEffect,
     ModelFreeTest,
 )
-from .residual import Chances, Residual
+from .._words import Words
+from .design import Design
+from .residuals import Chances, Residual
 
 
 class Stationary(Design):

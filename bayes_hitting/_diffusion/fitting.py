@@ -15,9 +15,9 @@ from .._data.pairs import PairArguments, validated_rows
 from .._data.rows import Rows
 from .._designs import Design, design_named
 from .._display import Block, Heading, Result
-from .._doubts import Doubt, Results, about, warn
 from .._errors import InputError, check_finite, check_positive, shown, suggest
 from .._laws.numerics import Array
+from .._warnings import Doubt, Results, about, warn
 from .flow import one_thread
 from .law import DiffusionHittingTimes
 

@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._doubts import warn
 from .._errors import InputError, check_finite, check_probability, shown
 from .._laws.joint import JointLaw
 from .._laws.numerics import Array
 from .._laws.univariate import Univariate
+from .._warnings import warn
 from . import draws, margins
 from .elements import Elements
 from .flow import one_thread

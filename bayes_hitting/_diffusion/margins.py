@@ -7,9 +7,9 @@ from contextvars import ContextVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._doubts import warn
 from .._laws.numerics import Array, in_blocks
 from .._laws.univariate import Univariate
+from .._warnings import warn
 from .flow import one_thread
 from .solution import Solution, log_of
 

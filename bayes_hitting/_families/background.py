@@ -8,13 +8,13 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._data.rows import Rows
-from .._doubts import Remark, Results
 from .._laws.background import BackgroundLaw
 from .._laws.lifetimes import LifetimeLaw
 from .._laws.numerics import Array
 from .._laws.ops import Value, exp, log, scaled, where
 from .._laws.terms import Formula, Formulas, Term
 from .._laws.wiener import HittingTimes
+from .._warnings import Remark, Results
 from .._words import Words
 from .family import Coordinate, Family, FamilyArguments, Normal, Parameter, Wrapper
 from .links import LOGIT

@@ -14,7 +14,7 @@ from .background import Background
 from .cure import Cure
 from .curve import Curve, curve_edges
 from .family import Family, FamilyArguments
-from .lives import IN_WORDS, life_family
+from .lifetime_distributions import IN_WORDS, life_family
 from .wiener import Wiener
 from .windowed import Windowed
 

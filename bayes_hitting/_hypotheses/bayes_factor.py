@@ -6,17 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Heading, Result
-from .._doubts import Doubt, Results, about, prefixed, says_misfit, without_remarks
 from .._errors import InputError, check_positive, shown
-from .._inference.draws import Draws
-from .._inference.settings import Settings
-from .._prediction.residuals import obvious_misfit
+from .._inference.mcmc.draws import Draws
+from .._inference.mcmc.marginal_likelihood import (
+    MarginalLikelihood,
+    bridge_sampling,
+    marginal_likelihood,
+)
+from .._inference.mcmc.settings import Settings
 from .._progress import progress
 from .._specification.nulls import is_testable, restricted
 from .._specification.priors import describe, doubts_of_unused_priors
 from .._specification.specification import Specification
-from .marginal_likelihood import MarginalLikelihood, bridge_sampling, marginal_likelihood
+from .._warnings import Doubt, Results, about, prefixed, says_misfit, without_remarks
 
 _GRADES = ((100, "extreme"), (30, "very strong"), (10, "strong"), (3, "moderate"), (1, "weak"))
 

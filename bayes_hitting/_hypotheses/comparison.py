@@ -4,19 +4,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from .._doubts import Doubt, Results, about
 from .._errors import counted
-from .._inference.draws import Draws, sample_posterior
-from .._inference.likelihood import likelihood_of
-from .._inference.point_estimate import PointFit
-from .._inference.search import maximise
-from .._inference.settings import Settings
+from .._inference.mcmc.draws import Draws, sample_posterior
+from .._inference.mcmc.marginal_likelihood import bridge_sampling
+from .._inference.mcmc.settings import Settings
+from .._inference.optimize.point_estimate import PointFit
+from .._inference.optimize.search import maximise
+from .._likelihood.likelihood import likelihood_of
 from .._prediction.replicates import Replicates
 from .._progress import activity
 from .._specification.priors import doubts_of_unused_priors
 from .._specification.specification import Specification
+from .._warnings import Doubt, Results, about
 from .likelihood_ratio import likelihood_ratio_test
-from .marginal_likelihood import bridge_sampling
 
 _COLUMNS = ["parameters", "loglik", "aic", "pvalue", "log_evidence", "log_evidence_se"]
 _COLUMNS += ["probability", "elpd_loo", "elpd_loo_se"]

@@ -6,21 +6,21 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._data.rows import Rows
-from .._designs.model_free import is_least_possible
-from .._designs.resplitting import resplit
+from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Heading, Result, p_value
-from .._doubts import Doubt, Results
 from .._errors import InputError, check_choice
-from .._inference.likelihood import likelihood_of
-from .._inference.newton import Optimum
-from .._inference.point_estimate import PointFit, refuse_if_bayesian_only
-from .._inference.search import climb, maximise
+from .._inference.optimize.newton import Optimum
+from .._inference.optimize.point_estimate import PointFit, refuse_if_bayesian_only
+from .._inference.optimize.search import climb, maximise
 from .._laws.numerics import Array
+from .._likelihood.likelihood import likelihood_of
+from .._nonparametric.randomization import resplit
+from .._nonparametric.results import is_least_possible
 from .._prediction.replicates import Replicates, batch_sizes, simulate_like
-from .._prediction.residuals import obvious_misfit
 from .._progress import activity
 from .._specification.nulls import restricted
 from .._specification.specification import Specification
+from .._warnings import Doubt, Results
 
 CALIBRATIONS = ("chi2", "bootstrap", "randomization")
 

@@ -5,19 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._designs.horizon import Horizon, default_horizon
-from .._designs.model_free import (
+from .._errors import InputError, check_count, check_positive, shown
+from .._nonparametric.horizon import Horizon, default_horizon
+from .._nonparametric.results import (
     COVERAGE,
     FEWEST_REPLICATES,
     NO_ESTIMATE,
     ModelFreeEffect,
     ModelFreeTest,
 )
-from .._doubts import Doubt, Remark, Results
-from .._errors import InputError, check_count, check_positive, shown
 from .._specification.covariates import bare_name
 from .._specification.nulls import coefficients_of
 from .._specification.specification import Specification
+from .._warnings import Doubt, Remark, Results
 
 _IGNORES_NOISE = Remark(
     "The model-free methods adjust for drift= but not for noise=. They hold only if the covariates "

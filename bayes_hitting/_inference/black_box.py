@@ -19,7 +19,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 from .._laws.numerics import Array
-from .objective import Step
+from .._likelihood.objective import Step
 
 POINT = "point"
 

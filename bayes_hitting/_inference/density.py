@@ -13,17 +13,23 @@ from scipy.special import softmax
 
 from .._families.family import Normal
 from .._laws.numerics import Array
+from .._likelihood.group_map import (
+    NO_GROUPS,
+    GroupMap,
+    each_pulled_back,
+    each_to_effects,
+    each_to_scores,
+)
+from .._likelihood.likelihood import Likelihood, likelihood_of
+from .._likelihood.native import Priors
+from .._likelihood.objective import Step
 from .._specification.floor import Floor
 from .._specification.priors import declared, followed_direction, log_density_of_z
-from . import warp
-from .group_map import NO_GROUPS, GroupMap, each_pulled_back, each_to_effects, each_to_scores
-from .likelihood import Likelihood, likelihood_of
 from .marginals import Marginal
-from .mixture import Mixture
-from .native import Priors
-from .newton import Optimum, ascend, information_at
-from .objective import Step
-from .search import climb, climb_from_restarts, distinct_modes, moment_start
+from .mcmc import warp
+from .mcmc.mixture import Mixture
+from .optimize.newton import Optimum, ascend, information_at
+from .optimize.search import climb, climb_from_restarts, distinct_modes, moment_start
 
 _LEAST_SHARE = 0.01  # of a peak that counts as a mode
 _NEGLIGIBLE_SHARE = 1e-4  # Laplace's approximation may be far too low for a broad peak

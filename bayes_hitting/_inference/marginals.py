@@ -10,7 +10,7 @@ from .._laws.numerics import Array
 from .._specification.layout import Layout
 from .._specification.priors import HalfNormal
 from .._specification.users_priors import UsersPrior
-from .newton import LIMIT
+from .optimize.newton import LIMIT
 
 _STENCIL = np.array([0.0, 1e-5, -1e-5])
 _PIECES = 2000  # of a table

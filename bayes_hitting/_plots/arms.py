@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .._api.verdict.evidence import model_is_reliable
-from .._designs.arms import Arm, Arms, FollowUp
 from .._display import percent
 from .._errors import InputError
 from .._laws.numerics import Array, thinned
+from .._nonparametric.arms import Arm, Arms, FollowUp
+from .._verdict.evidence import model_is_reliable
 from . import drawing, fits
 
 if TYPE_CHECKING:
-    from .._api.verdict.result import Verdict
+    from .._verdict.verdict import Verdict
 
 _SIZE = (6.5, 4.8)
 _EVEN_TIMES = 100

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .._data.rows import Outcome, Rows
-from .._designs.horizon import default_horizon
-from .._designs.kaplan_meier import survival_of
 from .._errors import InputError, check_choice
 from .._families.family import Normal
-from .._inference.draws import Draws
-from .._inference.likelihood import likelihood_of
-from .._inference.profile import profile_deviance, profile_limits
+from .._inference.mcmc.draws import Draws
+from .._inference.optimize.profile import profile_deviance, profile_limits
 from .._laws.numerics import Array, thinned
+from .._likelihood.likelihood import likelihood_of
+from .._nonparametric.horizon import default_horizon
+from .._nonparametric.kaplan_meier import survival_of
 from .._prediction.effects import BAND, band, spread_of_ages
 from .._prediction.predictions import side_by_side
 from .._prediction.survival import survival_curves
@@ -24,7 +24,7 @@ from .._specification.priors import draw_theta
 if TYPE_CHECKING:
     from .._api.estimate import Estimate
     from .._api.posterior import Posterior
-    from .._prediction.checks import Check
+    from .._diagnostics.fit_check import Check
     from .._prediction.predictions import Prediction
 
 _DRAWS_OF_GAIN = 500

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from .._api.estimate import Estimate
 from .._api.posterior import Posterior
 from .._data import columns
-from .._designs.life_test.design import histories_of
+from .._designs.segments import histories_of
 from .._errors import InputError, check_choice
 from .._laws.numerics import Array
 from .._prediction.extrapolation import tested_range

@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._data.rows import Rows
-from .._designs.kaplan_meier import survival_of
-from .._designs.life_test.design import histories_of
+from .._designs.segments import histories_of
 from .._laws.numerics import Array
 from .._laws.windows import Windows
+from .._nonparametric.kaplan_meier import survival_of
 from .._prediction import stresses
 from .._prediction.life import Summariser, UnderSchedule
 from .._prediction.stresses import Schedule, tested_stresses

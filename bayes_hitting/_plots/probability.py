@@ -13,11 +13,11 @@ from scipy.special import ndtr
 from .._api.estimate import Estimate
 from .._api.posterior import Posterior
 from .._data.rows import Rows
-from .._designs.kaplan_meier import survival_of
-from .._designs.life_test.design import histories_of
-from .._families.lives import IN_WORDS
+from .._designs.segments import histories_of
+from .._families.lifetime_distributions import IN_WORDS
 from .._laws.numerics import Array
 from .._laws.windows import Windows
+from .._nonparametric.kaplan_meier import survival_of
 from .._prediction.life import Summariser, UnderSchedule
 from .._prediction.stresses import Schedule, Stresses, label_of, schedule_of, tested_stresses
 from .._specification.specification import Specification

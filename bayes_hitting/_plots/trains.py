@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from .._designs.trains.design import Trains
-from .._designs.trains.trials import Trials
+from .._data.trains.trials import Trials
+from .._designs.trains import Trains
 from . import drawing
 from .pairs import PairPlots
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import log_expit
 
 from .._errors import InputError
-from .._inference.likelihood import likelihood_of
 from .._laws.numerics import Array
+from .._likelihood.likelihood import likelihood_of
 from .._specification.specification import Specification
 
 _NO_BACKGROUND = -600.0  # as log odds

@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 
 from .._display import percent
-from .._doubts import Remark, Results
 from .._errors import check_probability
-from .._inference.draws import Draws
+from .._inference.mcmc.draws import Draws
 from .._laws.numerics import Array, thinned
 from .._specification.layout import Layout
 from .._specification.specification import Specification
+from .._warnings import Remark, Results
 from .._words import listed
 from . import effects
 from .restricted_means import restricted_means
 from .survival import survival_curves
-from .unit import Unit
+from .target import Unit
 
 CURED = ("cured_with", "cured_without")
 _FOR_EVER = 1e18  # times a typical lifetime; with no drift at all, 1e-9 of the units last so long

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from .._designs.horizon import default_horizon
 from .._display import Block, Heading, Result, number, percent, probability
-from .._doubts import Doubt, Results
 from .._errors import check_positive, check_probability
-from .._inference.draws import Draws
+from .._inference.mcmc.draws import Draws
 from .._laws.numerics import Array, thinned
+from .._nonparametric.horizon import default_horizon
 from .._specification.specification import Specification
+from .._warnings import Doubt, Results
 from .restricted_means import restricted_means
-from .unit import Unit
+from .target import Unit
 
 BAND = ["median", "lower", "upper"]
 _MOST_SOLUTIONS = 500

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns
-from .._designs.life_test.design import histories_of
+from .._designs.segments import histories_of
 from .._display import number
 from .._laws.numerics import Array
 from .._specification.specification import Specification

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from .._display import Block, Heading, Result, percent
-from .._doubts import Doubt, Remark, Results
 from .._errors import check_probability
-from .._families.lives import IN_WORDS
-from .._inference.draws import Draws
-from .._inference.point_estimate import PointFit, standard_errors
+from .._families.lifetime_distributions import IN_WORDS
+from .._inference.mcmc.draws import Draws
+from .._inference.optimize.point_estimate import PointFit, standard_errors
 from .._laws.clock import Clock
 from .._laws.numerics import Array, as_positive, bisect_in_logs
 from .._specification.specification import Specification
+from .._warnings import Doubt, Remark, Results
 from .._words import note_on_unit
 from .effects import BAND, band
 from .extrapolation import (

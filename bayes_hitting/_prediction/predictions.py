@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from .._display import Block, Heading, Result, percent
-from .._doubts import Doubt, Results, about
 from .._errors import InputError, check_positive, check_probability, refuse_units
-from .._inference.draws import Draws
+from .._inference.mcmc.draws import Draws
 from .._laws.numerics import Array, as_positive
 from .._specification.specification import Specification
+from .._warnings import Doubt, Results, about
 from .._words import note_on_unit
 from .effects import BAND, MOST_CURVES, affordable, band, extrapolates, mean_times
 from .survival import survival_curves
-from .unit import Unit
+from .target import Unit
 
 _POINTS_A_DECADE = 30
 _SCALES_WITH_CURE = np.array([1, 1e4])  # in typical lifetimes; they stand in for the mean times

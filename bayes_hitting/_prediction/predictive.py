@@ -6,8 +6,8 @@ import numpy as np
 
 from .. import _compat
 from .._errors import InputError, check_count
-from .._inference.arviz_groups import data_groups, parameter_group, predictive_groups
-from .._inference.draws import Draws
+from .._inference.mcmc.arviz_groups import data_groups, parameter_group, predictive_groups
+from .._inference.mcmc.draws import Draws
 from .._specification.priors import draw_theta
 from .._specification.specification import Specification
 from .replicates import simulate_like

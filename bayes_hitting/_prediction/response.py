@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from .._designs.model_free import LEVEL
 from .._display import Block, Heading, Result, number, p_value, percent
-from .._doubts import Doubt, Remark, Results
 from .._errors import InputError, check_probability
-from .._inference.draws import Draws
+from .._inference.mcmc.draws import Draws
 from .._laws.numerics import EVEN_STRIDES, Array
 from .._laws.windows import Windows
+from .._nonparametric.results import LEVEL
 from .._specification.specification import Specification
+from .._warnings import Doubt, Remark, Results
 from .._words import note_on_unit, rate_ratio_in_words
 from .effects import BAND, band
 from .episodes import Episode, clear_episodes, first_substantial, span_in_each_draw
-from .unit import Unit
+from .target import Unit
 
 _REPLICATES = 999
 _MOST_ROWS_SHOWN = 12

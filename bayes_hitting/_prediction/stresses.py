@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns, tables
-from .._designs.life_test.schedules import steps_in_order
+from .._data.segments.schedules import steps_in_order
 from .._display import number
 from .._errors import InputError, shown
 from .._laws.numerics import Array
 from .._laws.windows import Windows
 from .._specification.specification import Specification
-from .unit import Unit
+from .target import Unit
 
 # A value for each stress, or a table of steps.
 Stresses: TypeAlias = Mapping[Any, Any] | pd.Series | pd.DataFrame | None

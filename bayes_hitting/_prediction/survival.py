@@ -6,8 +6,8 @@ import numpy as np
 
 from .._data.rows import Outcome, Rows
 from .._designs import Design
-from .._inference.likelihood import likelihood_of
 from .._laws.numerics import Array
+from .._likelihood.likelihood import likelihood_of
 from .._specification.specification import Specification
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._designs.model_free import normal_reach
-from .._inference.draws import Draws
-from .._inference.point_estimate import PointFit, standard_errors
+from .._inference.mcmc.draws import Draws
+from .._inference.optimize.point_estimate import PointFit, standard_errors
 from .._laws.numerics import Array, thinned
+from .._nonparametric.results import normal_reach
 from .._specification.specification import Specification
 from .effects import MOST_AGES_AVERAGED, MOST_CURVES, affordable, band, spread_of_ages
 from .restricted_means import quadrature, restricted_means

@@ -10,7 +10,6 @@ import pytensor.tensor as pt
 
 from .._data.rows import FEWEST_ROWS, Rows
 from .._designs import Design, design_named
-from .._doubts import warn
 from .._errors import InputError, shown
 from .._families.cure import Cure
 from .._families.family import Family
@@ -19,6 +18,7 @@ from .._laws.formulas import typical_time
 from .._laws.numerics import Array, as_floats, as_positive
 from .._laws.ops import Value, is_tensor
 from .._laws.wiener import PARAMETERS
+from .._warnings import warn
 from .pairs import Pairs, as_observed
 
 _IF_MISSING = (  # s, or r

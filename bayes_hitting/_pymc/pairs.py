@@ -11,12 +11,12 @@ from pymc.distributions.dist_math import check_parameters
 from .._data.rows import Outcome, Rows, outcome_of
 from .._designs.design import Design
 from .._designs.imputation import Imputation
-from .._doubts import warn
 from .._errors import InputError
 from .._families.family import Family
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.ops import Value
+from .._warnings import warn
 from .graph import log_rows
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from .._data import columns, dates, summary_rows, tables, times
 from .._data.columns import folded
-from .._doubts import warn
 from .._errors import InputError, check_choice, counted, shown, suggest
 from .._paths import PathLike, as_path
+from .._warnings import warn
 from . import formats, header, numerals
 from .sheet import Sheet
 from .text import SAMPLE_LINES

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from .._data import tables
-from .._designs.observed import Observed
-from .._doubts import warn
+from .._data.observed import Observed
 from .._errors import InputError, check_positive
 from .._families.choice import Scales, chosen_family
 from .._families.family import Family, FamilyArguments
+from .._warnings import warn
 from .covariates import checked_covariates, formula_columns
 from .groups import build_groups, group_columns
 from .specification import Specification

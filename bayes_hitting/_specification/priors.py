@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln, ndtri
 
-from .._doubts import Doubt, Results
 from .._families.family import Normal
 from .._laws.numerics import Array
+from .._warnings import Doubt, Results
 from .layout import Layout
 from .specification import Specification
 from .users_priors import UsersPrior

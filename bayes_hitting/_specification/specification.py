@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from .._data.rows import Rows
-from .._designs.adjustment import Adjustment
 from .._designs.design import Design
-from .._doubts import Doubt, Results, about
 from .._errors import InputError
 from .._families.choice import richer_families
 from .._families.family import Family
 from .._laws.clock import Passage, Timetable
 from .._laws.numerics import Array
+from .._nonparametric.adjustment import Adjustment
+from .._warnings import Doubt, Results, about
 from .covariates import Covariates, bare_name
 from .floor import Floor, floor_of
 from .layout import Layout, LayoutBuilder

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.rows import Rows
 from .._designs.design import Design
-from .._designs.life_test.design import histories_of
+from .._designs.segments import histories_of
 from .covariates import Covariates, bare_name
 
 _SPEED_SD = 5.0  # in the log. In a heavily censored test a typical life is far beyond its end

@@ -11,14 +11,14 @@ from scipy.special import chdtrc, chdtri, chndtrinc
 from .._data.rows import FEWEST_ROWS, Rows
 from .._designs import design_named
 from .._display import Block, Heading, Result, percent, probability
-from .._doubts import Doubt, Results, about, warn
 from .._errors import InputError, check_count, check_probability
 from .._hypotheses.likelihood_ratio import nested_fits
-from .._inference.point_estimate import FLAT
+from .._inference.optimize.point_estimate import FLAT
 from .._laws.numerics import Array, Seed, generator
 from .._laws.wiener import HittingTimes
 from .._prediction.replicates import Replicates
 from .._specification.nulls import restricted
+from .._warnings import Doubt, Results, about, warn
 from .scenario import Scenario, fittable, run_batches, share_and_error
 
 _LARGEST_N = 100_000

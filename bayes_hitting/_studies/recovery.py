@@ -12,15 +12,15 @@ from scipy.special import ndtri
 from .._data.rows import FEWEST_ROWS, Rows
 from .._designs import design_named
 from .._display import Block, Heading, Result, percent
-from .._doubts import Doubt, Results, about, warn
 from .._errors import check_choice, check_count, check_probability
-from .._inference.likelihood import Likelihood, likelihood_of
-from .._inference.point_estimate import standard_errors
-from .._inference.profile import fit_holding
-from .._inference.search import from_s_alone, maximise
+from .._inference.optimize.point_estimate import standard_errors
+from .._inference.optimize.profile import fit_holding
+from .._inference.optimize.search import from_s_alone, maximise
 from .._laws.numerics import Array, Seed, generator
 from .._laws.wiener import HittingTimes
+from .._likelihood.likelihood import Likelihood, likelihood_of
 from .._prediction.replicates import Replicates
+from .._warnings import Doubt, Results, about, warn
 from .scenario import Scenario, fittable, run_batches, share_and_error
 
 

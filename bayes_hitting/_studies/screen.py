@@ -11,15 +11,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._data import columns, tables
-from .._designs.trains.arrays import is_table
-from .._designs.trains.cutting import checked_window
-from .._designs.trains.observed import labels_in
-from .._designs.trains.recording import listed_onsets
-from .._designs.trains.schedule import TrialTable
-from .._doubts import warn
+from .._data.trains.arrays import is_table
+from .._data.trains.cutting import checked_window
+from .._data.trains.observed import labels_in
+from .._data.trains.recording import listed_onsets
+from .._data.trains.trial_table import TrialTable
 from .._errors import InputError, carries_units, printable, shown
 from .._laws.numerics import Seed, generator
 from .._progress import progress
+from .._warnings import warn
 from .screen_unit import Protocol, Screened
 
 _FIGURES = ["baseline_rate", "peak", "peak_time", "duration"]

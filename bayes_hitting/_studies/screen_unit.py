@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns
-from .._designs.model_free import LEVEL
-from .._designs.trains.arrays import in_unit, recording_of
-from .._designs.trains.baseline import doubts_of_baseline
-from .._designs.trains.conditions import ConditionScores
-from .._designs.trains.cutting import checked_window, cut_into_trials
-from .._designs.trains.observed import labels_in
-from .._designs.trains.rate import ObservedRate
-from .._designs.trains.schedule import TrialTable
-from .._designs.trains.shift_test import ShiftScores
-from .._designs.trains.trials import Trials
-from .._doubts import first_sentence
+from .._data.trains.arrays import in_unit, recording_of
+from .._data.trains.cutting import checked_window, cut_into_trials
+from .._data.trains.observed import labels_in
+from .._data.trains.trial_table import TrialTable
+from .._data.trains.trials import Trials
 from .._errors import InputError, counted, printable, shown
+from .._nonparametric.results import LEVEL
+from .._nonparametric.trains.baseline import doubts_of_baseline
+from .._nonparametric.trains.conditions import ConditionScores
+from .._nonparametric.trains.observed_rate import ObservedRate
+from .._nonparametric.trains.shift_test import ShiftScores
+from .._warnings import first_sentence
 
 _RESAMPLES = 199
 _FEW_SPIKES = 10

@@ -15,10 +15,10 @@ from .cures import cure_calibration, cure_on_real_studies, cure_shams
 from .grids import grids
 from .life_tests import formula_checks, lives, lives_to_sign, rounding
 from .modes import modes
+from .nonparametric import cured_coverage, model_coverage, reported_coverage, sham_intervals
 from .populations import observed_latencies, observed_peaks, regular_neurons, screen_sizes
 from .responses import curves, shift_sizes
 from .running import failures, repeat, show
-from .second_opinions import cured_coverage, model_coverage, reported_coverage, sham_intervals
 
 SHORT = {"chains": 2, "draws": 500, "tune": 200}
 WITH_BACKGROUND = ["mu1", "k", "mu2", "background_share", "background_rate"]

@@ -7,12 +7,12 @@ import pandas as pd
 from scipy import stats
 
 import bayes_hitting as bh
-from bayes_hitting._api.verdict.distributions import weigh_distributions
+from bayes_hitting._diagnostics.fit_check import check
 from bayes_hitting._inference.density import Density
-from bayes_hitting._inference.likelihood import likelihood_of
-from bayes_hitting._prediction.checks import check
-from bayes_hitting._prediction.life_figures import UseConditions
+from bayes_hitting._likelihood.likelihood import likelihood_of
+from bayes_hitting._prediction.life_estimates import UseConditions
 from bayes_hitting._prediction.replicates import Replicates
+from bayes_hitting._verdict.life_test.distributions import weigh_distributions
 
 from ..conftest import frame, sample
 from ..processes import STEPS, speed_at, step_stress_units
@@ -61,7 +61,9 @@ def limits_of_b1(truth, method, rng):
     use = UseConditions.checked(model._spec, {"celsius": 120}, [0.01], None)
     settings = model._settings(rng, {"chains": 1, "draws": 1500, "progressbar": False})
     fit = model._sampled(settings) if method == "nuts" else model.mle()
-    with patch("bayes_hitting._api.verdict.distributions._checked"):  # it does not move the limits
+    with patch(
+        "bayes_hitting._verdict.life_test.distributions._checked"
+    ):  # it does not move the limits
         found = weigh_distributions(model, fit, None, use, 0.95, settings).figures()["B1"]
     b1 = LIVES[truth].ppf(0.01)
     _, lower, upper = found.reported

@@ -5,7 +5,7 @@ from scipy.special import softmax
 
 import bayes_hitting as bh
 from bayes_hitting._inference.density import Density
-from bayes_hitting._inference.likelihood import likelihood_of
+from bayes_hitting._likelihood.likelihood import likelihood_of
 
 from ..conftest import sample
 from ..follow_up import RECOMMENDED, STUDIES, follow_up

@@ -91,7 +91,7 @@ def sampling():
 
 
 def censoring():
-    from bayes_hitting._inference.likelihood import likelihood_of
+    from bayes_hitting._likelihood.likelihood import likelihood_of
 
     whole = pd.DataFrame(LAW.rvs(1000, 1), columns=["s", "r"])
     end = whole.r.quantile(0.7)

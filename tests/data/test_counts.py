@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import bayes_hitting as bh
-from bayes_hitting._designs.kaplan_meier import survival_of
+from bayes_hitting._nonparametric.kaplan_meier import survival_of
 
 from ..conftest import doubts_allowed, frame, sample
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, stats
 
 import bayes_hitting as bh
-from bayes_hitting._designs.kaplan_meier import survival_of
-from bayes_hitting._inference.likelihood import likelihood_of
+from bayes_hitting._likelihood.likelihood import likelihood_of
+from bayes_hitting._nonparametric.kaplan_meier import survival_of
 
 from .. import reference
 from ..conftest import NAMES, TABLE_1, censor, doubts_allowed, frame, sample

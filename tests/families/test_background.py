@@ -11,7 +11,7 @@ import bayes_hitting as bh
 from bayes_hitting._designs import design_named
 from bayes_hitting._families.background import Background
 from bayes_hitting._families.wiener import Wiener
-from bayes_hitting._inference.likelihood import likelihood_of
+from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._prediction.background import background_probability
 
 from .. import reference

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 import bayes_hitting as bh
 from bayes_hitting._cli.main import main
-from bayes_hitting._inference.likelihood import likelihood_of
+from bayes_hitting._likelihood.likelihood import likelihood_of
 
 from ..conftest import doubts_allowed
 from ..follow_up import WITH_CURE, follow_up

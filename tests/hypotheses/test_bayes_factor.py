@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 import bayes_hitting as bh
-from bayes_hitting._inference.sampling import draw_by_nuts
+from bayes_hitting._inference.mcmc.sampling import draw_by_nuts
 
 from .. import reference
 from ..conftest import doubts_allowed, frame, sample
@@ -89,7 +89,7 @@ def test_chains_that_disagree_give_no_grade_of_evidence(motoneurone, monkeypatch
         return np.zeros_like(points), statistics
 
     with monkeypatch.context() as patch:
-        patch.setattr("bayes_hitting._inference.draws.draw_by_nuts", stuck)
+        patch.setattr("bayes_hitting._inference.mcmc.draws.draw_by_nuts", stuck)
         with pytest.raises(bh.InputError, match="hardly moved"):
             motoneurone.bayes_factor(draws=50, random_seed=1)
     monkeypatch.setattr("bayes_hitting._compat.rhat", lambda draws: 1.2)

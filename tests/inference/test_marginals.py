@@ -3,7 +3,7 @@ import preliz as pz
 import pytest
 
 import bayes_hitting as bh
-from bayes_hitting._inference.mixture import Mixture
+from bayes_hitting._inference.mcmc.mixture import Mixture
 
 
 @pytest.mark.parametrize(
@@ -12,8 +12,8 @@ from bayes_hitting._inference.mixture import Mixture
 )
 def test_a_users_prior_is_compiled_unless_it_has_a_corner(pairs, prior, is_smooth):
     from bayes_hitting._inference.density import Density
-    from bayes_hitting._inference.likelihood import likelihood_of
-    from bayes_hitting._inference.native import NativeStep
+    from bayes_hitting._likelihood.likelihood import likelihood_of
+    from bayes_hitting._likelihood.native import NativeStep
 
     density = Density(likelihood_of(bh.Model(pairs, threshold=10, priors={"mu1": prior})._spec))
     centre, points = density.mode().point[0], np.outer([0, 1, -3, 30], np.ones(4))

@@ -11,8 +11,8 @@ from scipy import stats
 import bayes_hitting as bh
 from bayes_hitting._designs import design_named
 from bayes_hitting._inference.density import Density
-from bayes_hitting._inference.likelihood import likelihood_of
-from bayes_hitting._inference.mixture import Mixture
+from bayes_hitting._inference.mcmc.mixture import Mixture
+from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._specification.priors import log_priors
 
 from .. import reference

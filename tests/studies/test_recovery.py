@@ -8,9 +8,9 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bayes_hitting as bh
-from bayes_hitting._inference import point_estimate
-from bayes_hitting._inference.likelihood import likelihood_of
-from bayes_hitting._inference.search import maximise, papers_start
+from bayes_hitting._inference.optimize import point_estimate
+from bayes_hitting._inference.optimize.search import maximise, papers_start
+from bayes_hitting._likelihood.likelihood import likelihood_of
 
 from ..conftest import TABLE_1, censor, doubts_allowed, frame
 from ..reference import Z, assert_rate

@@ -1,0 +1,54 @@
+"""A screen as the command line reports it."""
+
+import pandas as pd
+
+from .._display import Block, Heading
+from .._errors import counted, printable, wrapped
+from .._io.report import Plot, Report
+from .._nonparametric.results import LEVEL
+from .._paths import write_text
+
+_STARTS_A_FORMULA = ("=", "+", "-", "@")
+
+
+def screen_report(table: pd.DataFrame, title: str, is_saved: bool) -> Report:
+    """Unless the CSV is saved, it is what is printed."""
+    flat = table.reset_index(allow_duplicates=True)
+    text = flat.map(_as_text).rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
+    summary: list[Block] = [Heading(title), _summary(table)]
+    named = table.set_axis([", ".join(map(str, key)) for key in table.index.to_frame().to_numpy()])
+    return Report(
+        title,
+        verdict=summary,
+        details=[named],
+        record={"rows": flat.astype(object).map(_as_json).to_dict("records")},
+        plots={"The responses, sorted by latency.": Plot("population", table)},
+        save=lambda path: write_text(path, text),
+        plain=wrapped(_summary(table)) if is_saved else text.rstrip(),
+    )
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a name that looks like a formula."""
+    if not isinstance(cell, str):
+        return cell
+    if cell.lstrip().startswith(_STARTS_A_FORMULA) and pd.isna(pd.to_numeric(cell, "coerce")):
+        return f"'{printable(cell)}"
+    return printable(cell)
+
+
+def _as_json(cell: object) -> object:
+    return cell if isinstance(cell, int | float) else str(cell)
+
+
+def _summary(table: pd.DataFrame) -> str:
+    units = table.groupby(level=0, sort=False, dropna=False)
+    responding = int((units["qvalue"].min() <= LEVEL).sum())
+    text = f"Of {counted(units.ngroups, 'unit')}, {responding} responded"
+    if "qvalue_difference" in table:
+        differing = int((units["qvalue_difference"].min() <= LEVEL).sum())
+        text += f" in some condition, and {differing} told the conditions apart"
+    text += f", at a false discovery rate of {LEVEL:.0%}."
+    if noted := int((table["note"] != "").sum()):
+        text += f" Read the notes, which {counted(noted, 'row')} of {len(table)} had."
+    return text

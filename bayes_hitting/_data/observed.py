@@ -1,0 +1,32 @@
+"""A user's data once a design has read and checked them."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import pandas as pd
+
+from .._designs.design import Design
+from .._errors import InputError, shown
+from . import columns
+from .rows import Rows
+
+# Gives the columns of a table that the formulas and the groups name.
+CovariatesIn: TypeAlias = Callable[[pd.DataFrame], list[Hashable]]
+
+
+class Observed(NamedTuple):
+    table: pd.DataFrame  # with the covariates
+    rows: Rows
+    design: Design
+    doubts: list[str]
+    time_unit: str | None = None
+
+
+def refuse_outcomes(used: Iterable[Hashable], outcomes: Sequence[str | None]) -> None:
+    """A covariate must be known beforehand."""
+    for name in used:
+        if columns.has_column(filter(None, outcomes), name):
+            raise InputError(
+                f"Column {shown(name)} is an outcome of the model, so it cannot also explain it. "
+                "Take it out of the formulas and groups."
+            )

@@ -1,0 +1,24 @@
+"""From a table of pairs to what was observed, in any of the three designs of pairs."""
+
+from .._designs.design import Design
+from . import tables, times
+from .counts import without_empty_rows
+from .identifiers import doubts_of_repeated_units
+from .observed import CovariatesIn, Observed, refuse_outcomes
+from .pairs import PairArguments, validated_rows
+
+
+def observed_pairs(
+    data: object, design: Design, names: PairArguments, covariates_in: CovariatesIn
+) -> Observed:
+    table, left_out = without_empty_rows(tables.as_table(data), names.weights)
+    covariates = covariates_in(table)
+    rows, doubts = validated_rows(table, names, design.keeps_early_ends, covariates)
+    outcomes = [names.r, names.event or "event", names.r_max]
+    if not design.takes_s_as_given:
+        outcomes.append(names.s)
+    refuse_outcomes(covariates, outcomes)
+    if not design.at_random_moment:  # otherwise one unit may well give many intervals
+        doubts += doubts_of_repeated_units(table, [names.s, *filter(None, outcomes), *covariates])
+    unit = times.stated_unit([names.s, names.r]) or times.noted_unit(table, rows.total.max())
+    return Observed(table, rows, design, left_out + doubts, unit)

@@ -1,0 +1,230 @@
+"""From a start-stop table to checked rows, one for each unit."""
+
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._designs.segments import LifeTest
+from ..._errors import InputError, counted, shown
+from ..._laws.numerics import Array
+from ..._laws.precision import Precision
+from ..._warnings import Remark
+from .. import columns, counts, event_column, rounding, tables, times
+from ..observed import CovariatesIn, Observed, refuse_outcomes
+from ..rows import Rows, check_enough
+from .histories import Histories
+
+_FROM_ZERO = "start=0"  # the column that this argument makes
+_SHORT_UNSEEN_SHARE = 0.1  # of a typical life
+
+
+class Segments(NamedTuple):
+    table: pd.DataFrame  # sorted by unit and time
+    unit: Array  # each segment's, as a position in `rows`
+    start: Array
+    stop: Array
+    rows: Rows
+    doubts: list[str]
+
+
+@dataclass(frozen=True)
+class SegmentArguments:
+    """The arguments of `Model.from_segments` that say how to read its table."""
+
+    unit: str
+    start: Any  # a column, or 0
+    stop: str
+    event: str | None
+    event_value: object
+    weights: str | None
+    earliest: str | None
+    resolution: float | None
+
+
+def observed_segments(
+    data: object, names: SegmentArguments, covariates_in: CovariatesIn
+) -> Observed:
+    table, names = _with_starts(tables.as_table(data), names)
+    covariates = covariates_in(table)
+    refuse_outcomes(covariates, [names.stop, names.event or "event", names.earliest])
+    found = _validated(table, names, covariates)
+    stresses = pd.DataFrame({name: columns.column(found.table, name).array for name in covariates})
+    for _, values in stresses.items():
+        columns.require_filled(values.set_axis(found.table.index))
+    precision = found.rows.precision
+    histories, paths = Histories.of(found.unit, found.start, found.stop, stresses, precision)
+    rows = replace(found.rows, path=paths)
+    unit = times.stated_unit([names.start, names.stop])
+    return Observed(found.table, rows, LifeTest(histories), found.doubts, unit)
+
+
+def _with_starts(
+    table: pd.DataFrame, names: SegmentArguments
+) -> tuple[pd.DataFrame, SegmentArguments]:
+    """`start=0` says that each row is a whole life, which then needs no name."""
+    if names.start != 0 or columns.has_column(table, names.start):
+        return table, names
+    table = table.assign(**{_FROM_ZERO: 0})
+    if names.unit == "unit" and not columns.has_column(table, "unit"):
+        table = table.assign(unit=np.arange(len(table)))
+    return table, replace(names, start=_FROM_ZERO)
+
+
+def _validated(
+    table: pd.DataFrame, names: SegmentArguments, covariates: Collection[Hashable]
+) -> Segments:
+    unit = names.unit
+    start = names.start
+    stop = names.stop
+    weights = names.weights
+    earliest = names.earliest
+    if table.empty:
+        raise InputError("The table has no rows.")
+    remedy = "If each row is one unit's whole life, give start=0 (--start 0)."
+    for name, role in ((unit, "unit"), (start, "start")):
+        columns.column(table, name, if_absent=f"Name it with {role}=. {remedy}")
+    columns.require_filled(columns.column(table, unit), "Say which unit the segment belongs to.")
+    _check_counts(table, unit, weights)
+    table, doubts = counts.without_empty_rows(table, weights)
+    numbers = pd.factorize(columns.column(table, unit))[0]
+    order = np.lexsort((filled_times(table, stop), filled_times(table, start), numbers))
+    table = table.iloc[order]
+    numbers = numbers[order]
+    starts = filled_times(table, start)
+    stops = filled_times(table, stop)
+    timed = [columns.time_column(table, name) for name in filter(None, (start, stop, earliest))]
+    weight = counts.counts_in(table, weights)
+    precision = Precision.of_storage(values.dtype for values in timed).learnt_from(stops, weight)
+    starts = precision.moved_onto(starts, 0.0)
+    is_first = np.diff(numbers, prepend=-1) != 0
+    is_last = np.diff(numbers, append=-1) != 0
+
+    used = [unit, start, stop, *covariates, *filter(None, (weights, earliest))]
+    unmarked = np.zeros_like(is_last)
+    seen, event_name, found = event_column.seen_events(
+        table, names.event, names.event_value, unmarked, used
+    )
+    if event_name is None:
+        seen = is_last
+    step = rounding.checked_resolution(names.resolution)
+    is_after = precision.as_typed().is_after
+    previous_stops = np.where(is_first, starts, np.roll(stops, 1))
+    is_instant = is_first & is_last & seen & (stops == 0)
+
+    refuse = partial(_refuse_in_unit, table, unit)
+    remedy = "If the times were rounded, give resolution=."
+    refuse(stop, is_instant & (step == 0), "is the time of the event", remedy)
+    remedy = "Correct or remove the row."
+    refuse(stop, (stops <= starts) & ~is_instant, "is not after its start, in a segment", remedy)
+    remedy = "Add a segment for that time."
+    refuse(start, is_after(starts, previous_stops), "leaves a gap in the history", remedy)
+    remedy = "Correct one of them, or give each unit a name of its own."
+    refuse(start, is_after(previous_stops, starts), "overlaps the segment before it", remedy)
+    remedy = "A unit has one event. Give a repaired unit a new name, and start it at 0."
+    refuse(event_name, seen & ~is_last, "marks an event before the last segment", remedy)
+
+    lower = stops[is_last]
+    if earliest is not None:
+        lower = _earliest(table, unit, earliest, stops, seen, is_last, precision)
+        lower = np.maximum(lower, starts[is_first])
+        doubts += _doubts_of_empty_limits(table, earliest, stop, seen, event_name is not None)
+    entries = starts[is_first]
+    rows = replace(
+        Rows.of(np.zeros_like(lower), lower, seen[is_last]),
+        lasted_to=entries if entries.any() else None,
+        weight=None if weight is None else weight[is_last],
+        width=None if earliest is None else stops[is_last] - lower,
+        resolution=step,
+        precision=precision,
+    )
+    check_enough(rows)
+    doubts += found + times.doubts_of_units(timed) + rounding.doubts_of_resolution(rows)
+    doubts += counts.doubts_of_unused_counts(table, weights, used)
+    doubts += rounding.doubts_of_unused_limits(table, "earliest", earliest)
+    doubts += _doubts_of_entries(entries, stops[is_last])
+    # A unit that entered late had its first segment's covariates from 0.
+    starts = np.where(is_first, 0.0, starts)
+    return Segments(table, numbers, precision.tied(starts), stops, rows, doubts)
+
+
+def _doubts_of_entries(entries: Array, ends: Array) -> list[str]:
+    """Dates, or a clock that was not reset, would pass for delayed entry."""
+    if not entries.all():
+        return []
+    doubt = (
+        f"No unit starts at 0, so all are taken to have entered late, at the age of their first "
+        f"start ({entries.min():g} or more), and the model extrapolates to earlier ages. If those "
+        "starts are not ages, count time from each unit's own start."
+    )
+    if entries.min() < _SHORT_UNSEEN_SHARE * np.median(ends):
+        return [Remark(doubt)]
+    return [doubt]
+
+
+def filled_times(table: pd.DataFrame, name: str) -> Array:
+    values = columns.time_column(table, name)
+    columns.require_filled(values)
+    return columns.durations(values)
+
+
+def _refuse_in_unit(
+    table: pd.DataFrame, unit: str, name: Hashable, bad: Array, problem: str, remedy: str
+) -> None:
+    if bad.any():
+        whose = f"unit {shown(columns.column(table, unit).iloc[int(np.argmax(bad))])}"
+        raise columns.refusal(columns.column(table, name), bad, f"{problem} of {whose}", remedy)
+
+
+def _check_counts(table: pd.DataFrame, unit: str, weights: str | None) -> None:
+    if (weight := counts.counts_in(table, weights)) is not None:
+        numbers = pd.factorize(columns.column(table, unit))[0]
+        first = weight[np.unique(numbers, return_index=True)[1]][numbers]
+        problem = "differs from another count"
+        remedy = "Give all of a unit's segments one count."
+        _refuse_in_unit(table, unit, weights, weight != first, problem, remedy)
+
+
+def _earliest(
+    table: pd.DataFrame,
+    unit: str,
+    name: str,
+    stops: Array,
+    seen: Array,
+    is_last: Array,
+    precision: Precision,
+) -> Array:
+    """The last time at which each unit was known to have had no event."""
+    given = columns.durations(columns.time_column(table, name))
+    of_unit = given[is_last][np.cumsum(is_last) - is_last]
+    refuse = partial(_refuse_in_unit, table, unit, name)
+    remedy = "The event came after earliest, and by stop."
+    refuse(is_last & precision.is_after(given, stops), "is after the stop", remedy)
+    remedy = "Mark the event, or leave it empty."
+    is_filled = precision.is_after(stops, given)
+    refuse(is_last & ~seen & is_filled, "is filled, but there is no event", remedy)
+    remedy = "Give it in the row with the event."
+    refuse(~is_last & ~np.isnan(given) & (given != of_unit), "is not in the last segment", remedy)
+    return np.where(seen, np.fmin(given, stops), stops)[is_last]
+
+
+def _doubts_of_empty_limits(
+    table: pd.DataFrame, earliest: str, stop: str, seen: Array, has_event_column: bool
+) -> list[str]:
+    """R's interval2 reads a failure with no lower limit as left-censored, and we as exact."""
+    is_empty = seen & columns.blank(columns.column(table, earliest))
+    if not is_empty.any():
+        return []
+    first = columns.row_name(table.index, int(is_empty.argmax()))
+    doubt = (
+        f"Column {shown(earliest)} is empty in {counted(int(is_empty.sum()), 'row')} with an "
+        f"event, from {first}. Such an event is taken as seen exactly at {shown(stop)}. If it "
+        "came at some time before that (left censoring, as R's interval2 means it), write 0 "
+        f"there. If it is exact, repeat {shown(stop)} there."
+    )
+    if not has_event_column:
+        doubt += " If those units never failed, mark them with 0 in a column 'event'."
+    return [doubt]

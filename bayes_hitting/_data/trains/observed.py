@@ -1,0 +1,79 @@
+"""From the arguments of `Model.from_events` to what was observed."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..._designs.trains import NO_LABEL, Trains
+from ..._errors import InputError, counted, shown
+from .. import columns, times
+from ..observed import CovariatesIn, Observed
+from ..rows import FEWEST_ROWS
+from .arrays import in_unit, recording_of
+from .cutting import checked_window, cut_into_trials
+from .trial_table import TrialTable
+
+
+@dataclass(frozen=True)
+class TrainArguments:
+    """The arguments of `Model.from_events` that say how to read its events."""
+
+    time: str
+    onset: ArrayLike | str
+    by: str | Sequence[str] | None
+    window: tuple[float, float] | None
+    trials: object = None
+
+
+def observed_trains(
+    events: object, given: TrainArguments, covariates_in: CovariatesIn
+) -> tuple[Observed, object]:
+    """Also returns the unit of Neo's spike trains, or None."""
+    if given.trials is None:
+        recording, unit = recording_of(events, given.time, given.onset, given.by)
+    else:
+        schedule = TrialTable.checked(given.trials, given.onset)
+        recording, unit = schedule.recording(events, given.time, given.by)
+    limits = checked_window(in_unit(given.window, unit), recording.trains)
+    trials, sources, doubts = cut_into_trials(recording, limits)
+    rows = trials.intervals()
+    whole = int(rows.seen.sum())
+    if whole < FEWEST_ROWS:
+        raise InputError(
+            f"Too few events: the trials hold {counted(whole, 'whole interval')}, and a fit needs "
+            f"at least {FEWEST_ROWS}. Widen the window, or check by= and the unit of time. "
+            "bh.screen tests such a train with no fit."
+        )
+    names = list(dict.fromkeys(covariates_in(recording.steady)))
+    for name in names:
+        if columns.has_column(recording.varying, name):
+            raise InputError(
+                f"Column {shown(name)} varies within a trial, but formulas and groups describe "
+                "whole trials. If it tells trains apart, add it to by=."
+            )
+    by_trial = recording.steady.iloc[sources]
+    # The fit needs no label for a trial with no event, so a missing one is not refused here.
+    labels = np.full((len(by_trial), len(names)), NO_LABEL)
+    for i, name in enumerate(names):
+        is_filled = ~columns.blank(columns.column(by_trial, name))
+        labels[is_filled, i] = labels_in(by_trial[is_filled], name).codes
+    table = by_trial.iloc[trials.trial]
+    named = times.stated_unit([given.time if unit is None else f"time in {unit}"])
+    return Observed(table, rows, Trains(trials, labels), recording.doubts + doubts, named), unit
+
+
+def labels_in(by_trial: pd.DataFrame, name: Hashable) -> pd.Categorical:
+    values = columns.column(by_trial, name)
+    columns.require_filled(values)
+    return columns.categories(values)
+
+
+def check_variance(variance: str | None) -> None:
+    if variance is not None and variance not in Trains.variances:
+        raise InputError(
+            f"variance={shown(variance)} does not work with whole trains, where the stimulus "
+            "changes the speed of time and so the variances are proportional. Leave it out."
+        )

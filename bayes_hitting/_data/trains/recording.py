@@ -1,0 +1,196 @@
+"""Trains of events with their onsets, and how a long table gives them."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import check_finite, counted, refuse_units, shown
+from ..._laws.numerics import Array
+from ..._laws.precision import Precision, restored_decimals
+from .. import columns, counts
+from .. import times as written_times
+
+_MOST_LABELS = 500  # a column with more fractions than this is a measurement
+_NAMES_TRAINS = re.compile(r"trial|sweep|repe[at]|neuron|unit|cell|cluster|channel")
+_NAMES_ONSETS = re.compile(r".*onset.*|stim(ulus)?.?(on|start|times?)(.?time)?|(cue|trigger).?time")
+
+
+class Train(NamedTuple):
+    name: str
+    times: Array  # sorted
+    onsets: Array  # sorted and distinct
+    rows: Array  # its positions in the table
+    sources: Array  # for each onset, the position of a row that describes its trial
+    recorded: tuple[float, float] = (-np.inf, np.inf)
+
+    def name_at(self, onset: float) -> str:
+        if len(self.onsets) > 1:
+            return f"{self.name} at onset {onset:g}"
+        return self.name
+
+
+class Recording(NamedTuple):
+    trains: list[Train]
+    steady: pd.DataFrame  # the table's other columns that are constant within each trial
+    varying: pd.DataFrame  # and those that are not
+    doubts: list[str]
+    precision: Precision
+
+
+def recording_in_table(
+    table: pd.DataFrame, time: str, onset: Any, by: Any, other_times: Sequence[str] = ()
+) -> Recording:
+    """`other_times` are further columns on the same clock."""
+    times = numbers_in(table, time)
+    if by is None:
+        keys = []
+    else:
+        if isinstance(by, list | tuple):
+            keys = list(by)
+        else:
+            keys = [by]
+    labels = [columns.column(table, key) for key in keys]
+    for label in labels:
+        columns.require_filled(label, "Say which trial the event belongs to.")
+    onsets = None
+    if isinstance(onset, str):
+        onsets = numbers_in(table, onset)
+    if isinstance(onset, str):
+        given = np.empty(0)
+    else:
+        given = listed_onsets(onset)
+    listed = np.unique(given).astype(float)
+    numbers = _numbered(labels, len(table))
+
+    cells = [(label.name, label.array) for label in labels]
+    trains = []
+    for rows in pd.Series(numbers).groupby(numbers).indices.values():
+        name = ", ".join(f"{key} {shown(values[rows[0]])}" for key, values in cells) or "the train"
+        own = listed
+        sources = np.full(len(listed), rows[0])
+        if onsets is not None:
+            filled = rows[~np.isnan(onsets[rows])]
+            own, first = np.unique(onsets[filled], return_index=True)
+            sources = filled[first]
+        trains.append(Train(name, sorted_times(times[rows]), own, rows, sources))
+
+    named = [time, *other_times]
+    if isinstance(onset, str):
+        named.insert(1, onset)
+    used = [columns.time_column(table, name) for name in named]
+    doubts = written_times.doubts_of_units(used)
+    if onsets is None:
+        trials = numbers
+    else:
+        trials = _numbered([numbers, onsets], len(table))
+    # Alone in its trial, such a row is the way to list a trial with no event.
+    is_untimed = np.isnan(times) & pd.Series(trials).duplicated(keep=False).to_numpy()
+    if untimed := is_untimed.sum():
+        first_row = columns.row_name(table.index, int(np.argmax(is_untimed)))
+        doubts.append(
+            f"Column {shown(time)} is empty in {counted(untimed, 'row')}, from {first_row}. Such a "
+            "row marks no event."
+        )
+    others = table.loc[:, ~table.columns.isin([values.name for values in used])]
+    steady = np.array([_is_steady(values, trials) for _, values in others.items()], dtype=bool)
+    varying = others.loc[:, ~steady]
+    doubts += _doubts_of_merging(trains, varying) + _doubts_of_counts(others)
+    if not isinstance(onset, str):
+        doubts += _doubts_of_unused_onsets(others, listed)
+    dtypes = [given.dtype, *(values.dtype for values in used)]
+    return Recording(trains, others.loc[:, steady], varying, doubts, precision_of(trains, dtypes))
+
+
+def precision_of(trains: list[Train], dtypes: list[Any]) -> Precision:
+    onsets = np.concatenate([[], *(train.onsets for train in trains)])
+    intervals = np.concatenate([[0.0], *(np.diff(train.times) for train in trains)])
+    precision = Precision.of_storage(dtypes, onsets).learnt_from(intervals)
+    # Trials with an event or two have few intervals, but show their grid together.
+    aligned = [train.times - train.onsets[0] for train in trains if len(train.onsets) == 1]
+    return precision.learnt_from(np.concatenate([[], *aligned]))
+
+
+def numbers_in(table: pd.DataFrame, name: str) -> Array:
+    return columns.numeric(columns.time_column(table, name))
+
+
+def listed_onsets(onset: Any) -> Array:
+    """In a type that tells their precision."""
+    refuse_units("onset", onset)
+    given = np.ravel(onset)
+    if given.dtype.kind == "f" and np.isfinite(given).all():
+        return restored_decimals(given)
+    return np.array([check_finite("onset", x) for x in given])
+
+
+def sorted_times(times: Array) -> Array:
+    return np.sort(times[~np.isnan(times)])
+
+
+def _numbered(labels: Sequence[Any], count: int) -> Array:
+    if not labels:
+        return np.zeros(count, dtype=int)
+    frame = pd.DataFrame({i: np.asarray(label) for i, label in enumerate(labels)})
+    return frame.groupby(list(frame.columns), sort=False, dropna=False).ngroup().to_numpy()
+
+
+def _is_steady(values: pd.Series, trials: Array) -> bool:
+    """Whether the column is constant within each trial."""
+    try:
+        return bool(columns.plain(values).groupby(trials).nunique(dropna=False).le(1).all())
+    except TypeError:  # cells that hold arrays, such as waveforms
+        return False
+
+
+def _doubts_of_merging(trains: list[Train], varying: pd.DataFrame) -> list[str]:
+    """Columns of labels that recur within a train, as when several neurons were taken as one."""
+    likely = []
+    for name, values in varying.items():
+        try:
+            codes, distinct = pd.factorize(columns.plain(values))
+        except TypeError:
+            continue
+        if distinct.dtype.kind == "f" and len(distinct) > _MOST_LABELS and (distinct % 1).any():
+            continue
+        within = sum(len(np.unique(codes[train.rows])) for train in trains)
+        is_named_so = _NAMES_TRAINS.search(columns.folded(name)) is not None
+        if 2 * within <= len(values) or (is_named_so and within < len(values)):
+            likely.append(name)
+    if not likely:
+        return []
+    return [
+        f"Column {' or '.join(map(shown, likely))} varies within a train. If it tells neurons or "
+        "trials apart, their events have been merged and the results are wrong: add it to by= "
+        "(--by), or select one. If not, remove the column."
+    ]
+
+
+def _doubts_of_unused_onsets(others: pd.DataFrame, onsets: Array) -> list[str]:
+    for name, values in others.items():
+        if _NAMES_ONSETS.fullmatch(columns.folded(name)) and values.dtype.kind in "iuf":
+            listed = columns.as_times(values.dropna()).to_numpy(dtype=float)
+            if not np.isin(listed, onsets).all():
+                if len(onsets) == 1:
+                    used = f"at {onsets[0]:g}"
+                else:
+                    used = "as given"
+                return [
+                    f"Every onset is taken to be {used}, and column {shown(name)} is not used. If "
+                    f"it holds the onsets, pass onset={shown(name)} (--onset). If the times are "
+                    "counted from them already, remove the column."
+                ]
+    return []
+
+
+def _doubts_of_counts(others: pd.DataFrame) -> list[str]:
+    for name, values in others.items():
+        is_binned = columns.folded(name) in ("count", "counts", "spike", "spikes")
+        if (is_binned and values.isin([0]).any()) or counts.looks_like_counts(values):
+            return [
+                f"Every row is taken as one event, but column {shown(name)} looks like counts. If "
+                "the rows are bins, keep only those that hold an event. If not, remove the column."
+            ]
+    return []

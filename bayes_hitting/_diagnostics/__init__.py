@@ -1,0 +1,1 @@
+"""Goodness of fit: residuals, and the tests that are built on them."""

@@ -1,0 +1,293 @@
+"""Does the model fit? Its residuals, against those of data sets simulated from it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, kolmogorov, ndtr, ndtri
+
+from .._data.rows import Rows
+from .._display import Block, Heading, Result, number
+from .._inference.density import Density
+from .._inference.optimize.newton import ascend
+from .._laws.numerics import Array
+from .._likelihood.likelihood import likelihood_of
+from .._nonparametric.results import LEVEL
+from .._prediction.replicates import Replicates, batch_sizes, simulate_like
+from .._specification.specification import Specification
+from .._warnings import Doubt, Results
+from . import event_counts
+from .formula_test import FormulaTest
+from .residuals import GRID, Residuals, advice, correlated, outliers, residuals, sizes, summaries
+from .response_shape import differing_response
+
+DEFAULT_REPLICATES = 399
+_FEWEST_REPLICATES = 39  # with which one of two tests can fail
+_ENOUGH_UNITS = 1500
+_ENOUGH_EVENTS = 300
+_SERIAL = "successive intervals"
+_EVENTS = "events seen and expected"
+FORMULA = "the formula"
+_PASSED = "No sign of misfit: the residuals look like those of data simulated from the model."
+_MOST_WEIGHTED_UNITS = 20_000  # beyond that, simulating every unit would undo the weights' gain
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Check(Result):
+    """The result of `Posterior.check`.
+
+    Attributes
+    ----------
+    passed : bool
+        False if the residuals depart from uniform at the 5% level, all tests taken together,
+        or if a row is a gross outlier.
+    verdict : str
+        The conclusion in words.
+    table : DataFrame
+        The Kolmogorov-Smirnov `distance` and its `pvalue`, for `S` and for `R given S`. For trains
+        these are the intervals before and after the onset, and a third row gives the correlation
+        of `successive intervals`. In the scheduled design a third row compares the `events seen and
+        expected` among the untreated and the treated. Segments have `the lifetimes`; and, where
+        stresses repeat, `the formula` against a free factor for each level.
+    residuals : DataFrame
+        Each row's residuals `s` and `r`, uniform on (0, 1) under the model. Where `s_censored`
+        or `r_censored` is true, the value is a lower bound.
+    warnings : list of str
+        Warnings about this result.
+    """
+
+    passed: bool
+    verdict: str
+    table: pd.DataFrame
+    residuals: pd.DataFrame
+    warnings: list[Doubt]
+    _curves: dict[str, pd.DataFrame]
+    _faults: str  # the verdict without its advice
+    _against_formula: str = ""  # the level of stress that departs, if one does
+
+    def _body(self) -> list[Block]:
+        return [Heading("Does the model fit?"), self.table, self.verdict]
+
+
+class _Calibration(NamedTuple):
+    pvalues: Array
+    band: Array  # (2, kinds, grid): where the residuals' CDF lies under the model
+    worst_period: str = ""  # where the count of events departs most, if it clearly does
+    failed: int = 0
+
+
+def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check:
+    """Only groups or a curve need the `draws` of theta; any other model is checked at its mode."""
+    replicates = replicates.checked(least=_FEWEST_REPLICATES)
+    spec = fitted.spec
+    pooled = draws if spec.is_bayesian_only else None
+    if pooled is None:
+        centre = fitted.theta(fitted.mode().point)
+    else:
+        centre = pooled.mean(axis=0)[None]
+    found = residuals(spec, centre, spec.rows[None])
+    (distance,), (curve,) = summaries(found, spec.rows)
+
+    (imbalance,) = event_counts.imbalances(spec, found, spec.rows)
+    names = [*found, *[_EVENTS] * len(imbalance)]
+    rough = _as_if_known(distance, sizes(found, spec.rows))
+    by_chi_squared = chdtrc(event_counts.DEGREES_OF_FREEDOM, spec.rows.units * imbalance**2)
+    rough = rough._replace(pvalues=np.append(rough.pvalues, by_chi_squared))
+    distance = np.append(distance, imbalance)
+    formula = FormulaTest.of(spec)
+    if formula is not None:
+        (departure,) = formula.departures(spec, centre, spec.rows[None])
+        by_chi_squared = chdtrc(formula.degrees_of_freedom, spec.rows.units * departure**2)
+        rough = rough._replace(pvalues=np.append(rough.pvalues, by_chi_squared))
+        distance = np.append(distance, departure)
+        names.append(FORMULA)
+    # With fewer replicates than this, a test could not reach its share of the level.
+    replicates = replace(replicates, count=max(replicates.count, round(len(names) / LEVEL) - 1))
+    passed = _PASSED
+    if spec.rows.weight is not None and spec.rows.units > _MOST_WEIGHTED_UNITS:
+        calibration = rough
+        passed += " With such large counts this check runs no simulation, and may miss a poor fit."
+    else:
+        calibration = _simulated(fitted, pooled, formula, distance, replicates)
+        if pooled is not None:
+            passed += " With groups or a curve this check may miss a poor fit."
+    pvalues = calibration.pvalues
+    if spec.family.is_curve:  # both are cautious, and neither is always the sharper
+        pvalues = np.minimum(pvalues, rough.pvalues)
+    table = pd.DataFrame({"distance": distance, "pvalue": pvalues}, index=names)
+    if serial := spec.design.serial_correlation(found):
+        correlation, z = serial
+        table.loc[_SERIAL] = correlation, 2 * ndtr(-abs(z))
+
+    faults = _faults(spec, table, found, calibration)
+    against_formula = ""
+    if formula is not None and FORMULA in _failing(table).index:
+        against_formula = formula.worst_in_words(spec, centre)
+        faults.insert(0, against_formula)
+    faults += filter(None, [differing_response(spec, centre), outliers(spec, found)])
+    described = ""
+    if faults:
+        described = " ".join(["The model does not fit.", *faults])
+    return Check(
+        passed=not faults,
+        verdict=f"{described} {advice(spec)}" if faults else passed,
+        table=table,
+        residuals=_residual_table(found),
+        warnings=_doubts_of_refits(calibration.failed, replicates.count),
+        _curves=_departures_from_uniform(list(found), curve, calibration.band),
+        _faults=described,
+        _against_formula=against_formula,
+    )
+
+
+def _failing(table: pd.DataFrame) -> pd.DataFrame:
+    """The tests share the level."""
+    return table[table["pvalue"] * len(table) <= LEVEL * (1 + 1e-9)]
+
+
+def _faults(
+    spec: Specification, table: pd.DataFrame, found: Residuals, calibration: _Calibration
+) -> list[str]:
+    """What the tests in the table found."""
+    failing = _failing(table)
+    not_uniform = failing.drop([_SERIAL, _EVENTS, FORMULA], errors="ignore")
+    faults = []
+    if len(not_uniform):
+        faults.append(_not_uniform(not_uniform))
+    if calibration.worst_period and any(found[name].column == "r" for name in not_uniform.index):
+        faults.append(calibration.worst_period)
+    if _EVENTS in failing.index:
+        faults.append(event_counts.worst_in_words(spec, found))
+    if _SERIAL in failing.index:
+        faults.append(correlated(failing["distance"][_SERIAL]))
+    return faults
+
+
+def _doubts_of_refits(failed: int, count: int) -> list[Doubt]:
+    if not failed:
+        return []
+    text = f"{failed} of {count} refits did not converge. They were counted as they stood."
+    return [Doubt(text, Results.CHECK)]
+
+
+def _residual_table(found: Residuals) -> pd.DataFrame:
+    columns = {}
+    for column, (value,), (upper,), (used,) in found.values():
+        columns[column] = np.where(used, value, np.nan)
+        columns[f"{column}_censored"] = used & (upper > value)
+    return pd.DataFrame(columns)
+
+
+def _departures_from_uniform(
+    names: list[str], curves: Array, band: Array
+) -> dict[str, pd.DataFrame]:
+    tables = {}
+    for name, observed, lower, upper in zip(names, curves, *band, strict=True):
+        table = pd.DataFrame({"observed": observed, "lower": lower, "upper": upper}, index=GRID)
+        tables[name] = table.sub(GRID, axis=0)
+    return tables
+
+
+def _enough_units(spec: Specification, rng: np.random.Generator) -> Specification:
+    """A random part of a large study, with enough events of each kind that it has."""
+    rows = spec.rows
+    if spec.is_bayesian_only or not spec.design.has_independent_rows:
+        return spec
+    events = [np.sum(rows.seen & side) for side in (rows.reached, ~rows.reached)]
+    share = max(_ENOUGH_UNITS / rows.n, *(_ENOUGH_EVENTS / count for count in events if count))
+    if share >= 1:
+        return spec
+    return spec.of_units(rng.permutation(rows.n)[: round(share * rows.n)])
+
+
+def _as_if_known(distance: Array, units: Array) -> _Calibration:
+    """Kolmogorov's law, which ignores that the parameters were fitted."""
+    reach = ndtri(0.975) * np.sqrt(GRID * (1 - GRID) / np.maximum(units, 1)[:, None])
+    band = np.array([GRID - reach, GRID + reach])
+    return _Calibration(kolmogorov(distance * np.sqrt(units)), band)
+
+
+def _simulated(
+    fitted: Density,
+    pooled: Array | None,
+    formula: FormulaTest | None,
+    distance: Array,
+    replicates: Replicates,
+) -> _Calibration:
+    whole = fitted.spec.rows
+    mode = fitted.mode().point
+    rng = replicates.rng
+    spec = _enough_units(fitted.spec.unit_by_unit(), rng)
+    edges = _bin_edges(whole.typical)
+    # The root of n times a distance has the same law for any large n.
+    shrinking = np.sqrt(spec.rows.n / whole.units)
+    exceeded = np.zeros(len(distance))
+    curves = []
+    counts = []
+    failed = 0
+    for count in batch_sizes(replicates.count, spec.rows.n, replicates.progressbar):
+        if pooled is not None:
+            # Refitting every group or window would be slow: compare draw by draw instead.
+            theta = rng.choice(pooled, count)
+            rows = simulate_like(spec, theta, count, rng)
+            observed = _departures(spec, theta, spec.rows.repeated(count))[0]
+        else:
+            rows = simulate_like(spec, fitted.theta(mode)[0], count, rng)
+            observed = distance / shrinking
+            density = Density(likelihood_of(spec, rows))
+            refit = ascend(density, np.repeat(mode, count, axis=0))
+            theta = density.theta(refit.point)
+            failed = failed + int(np.sum(~refit.converged))
+        distances, simulated = _departures(spec, theta, rows)
+        if formula is not None:
+            distances = np.hstack([distances, formula.departures(spec, theta, rows)])
+        exceeded += np.sum(~(distances < observed), axis=0)
+        curves.append(simulated)
+        counts += [_events_by_period(rows[i], edges) for i in range(count)]
+    band = np.nanquantile(np.concatenate(curves), [0.025, 0.975], axis=0)
+    mean = np.mean(counts, axis=0)
+    worst = _worst_period(whole, mean / shrinking**2 + (counts - mean) / shrinking, edges)
+    pvalues = (1 + exceeded) / (1 + len(counts))
+    return _Calibration(pvalues, GRID + (band - GRID) * shrinking, worst, failed)
+
+
+def _departures(spec: Specification, theta: Array, rows: Rows) -> tuple[Array, Array]:
+    """Of a stack of data sets: each test's statistic, and the residuals' curves."""
+    found = residuals(spec, theta, rows)
+    distances, curves = summaries(found, rows)
+    return np.hstack([distances, event_counts.imbalances(spec, found, rows)]), curves
+
+
+def _not_uniform(failing: pd.DataFrame) -> str:
+    parts = [
+        f"{name} (distance {row['distance']:.3f}, p = {row['pvalue']:.2g})"
+        for name, row in failing.iterrows()
+    ]
+    return f"The residuals are not uniform for {' and '.join(parts)}."
+
+
+def _bin_edges(rows: Rows) -> Array:
+    from matplotlib.ticker import MaxNLocator
+
+    longest = np.quantile(rows.until[rows.reached], 0.95) or 1.0
+    bins = int(np.clip(np.sqrt(rows.n), 4, 20))
+    return np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(0, longest))
+
+
+def _events_by_period(rows: Rows, edges: Array) -> Array:
+    ended = rows.seen & rows.reached
+    return np.histogram(rows.until[ended], edges, weights=rows.counts[ended])[0]
+
+
+def _worst_period(rows: Rows, simulated: Array, edges: Array) -> str:
+    observed = _events_by_period(rows, edges)
+    expected = simulated.mean(axis=0)
+    surprise = np.abs(observed - expected) / np.sqrt(simulated.var(axis=0) + 1)
+    worst = int(np.argmax(surprise))
+    if surprise[worst] < 3:
+        return ""
+    return (
+        f"The fit is worst for r from {number(edges[worst])} to {number(edges[worst + 1])}, with "
+        f"{observed[worst]} events where the model expects {expected[worst]:.0f}."
+    )

@@ -1,0 +1,120 @@
+"""Probability-integral residuals, their distance from uniform, and the quick screen for misfit."""
+
+import numpy as np
+
+from .._data.rows import Rows
+from .._designs.residuals import Residual
+from .._laws.numerics import Array
+from .._prediction.survival import FittedChances
+from .._specification.specification import Specification
+from .._warnings import Doubt, Misfit
+from .response_shape import differing_response
+
+GRID = np.linspace(0, 1, 101)
+_OBVIOUS_DISTANCE = 1.48  # times the root of n: the 2.5% point, as there are two tests
+_OBVIOUS_Z = 3.0
+_NARROWEST = 1e-7  # a residual's range below this is taken as a point
+_TRY_CURVE = "response='curve' (--response curve) if the effect may be delayed or transient"
+Residuals = dict[str, Residual]
+
+
+def residuals(spec: Specification, theta: Array, rows: Rows) -> Residuals:
+    """For a stack of data sets, each under its own theta."""
+    return spec.design.residuals(rows, FittedChances(spec, theta))
+
+
+def _departures(value: Array, upper: Array, counts: Array) -> tuple[float, Array]:
+    """The Kolmogorov-Smirnov distance from uniform, and the residuals' CDF on `GRID`.
+
+    A residual that is known only within limits has its mass spread evenly between them.
+    """
+    if not counts.any():
+        return 0.0, GRID
+    used = counts > 0
+    is_point = upper - value < _NARROWEST
+    points = used & is_point
+    spread = used & ~is_point
+    slopes = counts[spread] / (upper - value)[spread]
+    corners = np.concatenate([value[points], value[spread], upper[spread]])
+    order = np.argsort(corners)
+    jumps = np.append(counts[points], np.zeros(2 * len(slopes)))[order]
+    bends = np.concatenate([np.zeros(points.sum()), slopes, -slopes])[order]
+    corners = corners[order]
+    rises = np.append(0, np.cumsum(bends)[:-1] * np.diff(corners))
+    after = np.cumsum(jumps + rises) / counts.sum()
+    both = np.column_stack([after - jumps / counts.sum(), after])
+    distance = np.abs(both - corners[:, None]).max()
+    return float(distance), np.interp(GRID, np.repeat(corners, 2), both.ravel(), 0, 1)
+
+
+def summaries(found: Residuals, rows: Rows) -> tuple[Array, Array]:
+    """Distances of shape (sets, kinds), and curves of shape (sets, kinds, grid)."""
+    each = [
+        [_departures(*one) for one in zip(value, upper, used * rows.counts, strict=True)]
+        for _, value, upper, used in found.values()
+    ]
+    distances = np.array([[one[0] for one in kind] for kind in each])
+    return distances.T, np.array([[one[1] for one in kind] for kind in each]).swapaxes(0, 1)
+
+
+def sizes(found: Residuals, rows: Rows) -> Array:
+    """How many units have each kind of residual."""
+    return np.array([np.sum(residual.used * rows.counts) for residual in found.values()])
+
+
+def outliers(spec: Specification, found: Residuals) -> str:
+    """Name the outliers: rows whose tail probability, times the number of rows, is below 0.001."""
+    rows = spec.rows
+    tail = np.ones(rows.n)
+    for column, (value,), (upper,), (used,) in found.values():
+        # A time that was rounded to zero is not early, unless the rounding is allowed for.
+        times = rows.s if column == "s" else rows.r
+        is_zero = (times == 0) & rows.is_exact
+        early = np.where(is_zero, 1, upper)
+        tail = np.fmin(tail, np.where(used, np.minimum(early, 1 - value), 1))
+    count = int(rows.counts @ (tail < 1e-3 / (2 * len(found) * rows.units)))
+    if not count:
+        return ""
+    worst = spec.design.describe_row(rows, int(tail.argmin()))
+    if count == 1:
+        which = "One row is an outlier"
+    else:
+        which = f"{count} rows are outliers"
+    return (
+        f"{which}, with a tail probability below 0.001 after allowing for the number of rows. The "
+        f"most extreme has {worst}. One such row can make a false effect."
+    )
+
+
+def obvious_misfit(spec: Specification, theta: Array) -> list[Doubt]:
+    """A screen with no simulation. It ignores that theta was fitted, so it rarely cries wolf."""
+    found = residuals(spec, theta[None], spec.rows[None])
+    (distances,), _ = summaries(found, spec.rows)
+    faults = [
+        f"The residuals of {name} are {distance:.3f} from uniform (Kolmogorov-Smirnov)."
+        for name, distance, size in zip(found, distances, sizes(found, spec.rows), strict=True)
+        if distance * np.sqrt(size) > _OBVIOUS_DISTANCE
+    ]
+    if (serial := spec.design.serial_correlation(found)) and abs(serial[1]) > _OBVIOUS_Z:
+        faults.append(correlated(serial[0]))
+    faults += filter(None, [differing_response(spec, theta[None])])
+    if not (text := " ".join(faults) or outliers(spec, found)):
+        return []
+    return [Misfit(f"The model does not fit these data. {text} {advice(spec)}")]
+
+
+def correlated(correlation: float) -> str:
+    return f"Successive intervals are correlated ({correlation:.2f}, between their residuals)."
+
+
+def advice(spec: Specification) -> str:
+    richer = spec.richer_families()
+    remedies = []
+    if richer and not spec.family.arguments.background:
+        remedies.append("background=True (--background)")
+    if not spec.family.can_cure and any(family.can_cure for family in richer):
+        remedies.append("cure=True (--cure) if survival levels off")
+    can_add_curve = not (spec.family.is_curve or spec.family.can_cure)
+    if can_add_curve and any(family.is_curve for family in richer):
+        remedies.append(_TRY_CURVE)
+    return spec.design.advice_on_misfit(remedies)

@@ -1,0 +1,68 @@
+"""All rows share one response, up to a factor. This looks for those that have another."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from .._display import number
+from .._errors import shown
+from .._laws.numerics import Array, thinned
+from .._prediction.survival import FittedChances
+from .._specification.specification import Specification
+
+_MOST_PERIODS = 8
+_FEWEST_EXPECTED = 5
+_LEVEL = 0.001  # over all the comparisons
+
+
+def _partitions(spec: Specification) -> dict[str, pd.Categorical]:
+    if spec.groups is None:
+        found = {}
+    else:
+        found = {spec.groups.name: spec.groups}
+    for covariates in spec.covariates.values():
+        found |= dict(covariates.data.items())
+    for name, values in found.items():
+        if values.dtype.kind == "f":
+            found[name] = pd.Series(np.where(values > values.mean(), "high", "low"))
+    return {str(name): pd.Categorical(values) for name, values in found.items()}
+
+
+def differing_response(spec: Specification, theta: Array) -> str:
+    """Compare each level's events with its cumulative hazard, in a few periods of time."""
+    rows = spec.rows
+    windows = spec.family.windows
+    if windows is None or rows.is_interval.any() or not (partitions := _partitions(spec)):
+        return ""
+    bounds = np.append(thinned(windows.starts, _MOST_PERIODS), np.inf)
+    chances = FittedChances(spec, theta)
+    limits = (np.clip(bound - rows.entry, 0, rows.r) for bound in bounds)
+    lasting = np.vstack([chances.lasting_after(replace(rows, r=r)) for r in limits])
+    expected = -np.diff(np.log(np.maximum(lasting, 1e-300)), axis=0)
+    period = np.searchsorted(rows.precision.latest(bounds[1:]), rows.until)
+    observed = (period == np.arange(len(expected))[:, None]) & rows.seen & rows.reached
+
+    cells = len(expected) * sum(len(levels.categories) for levels in partitions.values())
+    worst = -ndtri(_LEVEL / 2 / cells)
+    text = ""
+    for name, levels in partitions.items():
+        seen, due = (
+            np.array([np.bincount(levels.codes, each * rows.counts) for each in x])
+            for x in (observed, expected)
+        )
+        # The root of a count has the spread 1/2.
+        scores = 2 * np.abs(np.sqrt(seen + 3 / 8) - np.sqrt(np.maximum(due, 0) + 3 / 8))
+        scores[np.maximum(seen, due) < _FEWEST_EXPECTED] = 0
+        if scores.max() > worst:
+            worst = scores.max()
+            i, level = np.unravel_index(scores.argmax(), scores.shape)
+            label = shown(levels.categories[level])
+            start, end = map(number, bounds[i : i + 2])
+            text = (
+                f"The response differs in shape by {shown(name)}: {label} has {seen[i, level]:.0f} "
+                f"events from {start} to {end}, where the model expects {due[i, level]:.0f}. Fit "
+                "each level on its own."
+            )
+    return text

@@ -1,0 +1,1 @@
+"""Sampling by NUTS, its diagnostics, and the marginal likelihood."""

@@ -1,0 +1,317 @@
+"""Posterior draws: their ArviZ form, and whether they can be trusted."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ... import _compat
+from ..._laws.numerics import Array, thinned
+from ..._likelihood.likelihood import likelihood_of
+from ..._specification.specification import Specification
+from ..._warnings import Doubt, Remark, Results, about
+from ..density import Density
+from ..optimize.newton import Optimum
+from .arviz_groups import data_groups, log_prior_group, parameter_group, sampled_group, theta_in
+from .sampling import draw_by_nuts
+from .settings import Settings
+
+_MOST_R_HAT = 1.01
+_USABLE_R_HAT = 1.05  # up to which the draws may still decide a verdict
+_LEAST_ESS = 400
+_NOTABLE_SHARE = 0.05  # of a mode
+_HARDLY_DRAWN = 0.05  # of its share
+_SOME_DRAWS = 0.02  # as a share
+_FEW_DRAWS = 0.2  # as a share
+_MOST_POINTWISE = 100_000_000  # values in the log_likelihood group: 800 MB
+_MOST_REPEATED = 20_000_000  # the same with weights, where it would mostly hold copies
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    density: Density
+    theta: Array  # (chains, draws, p)
+    stats: xr.Dataset
+    _diagnosed: dict[bytes | str, tuple[float, ...]] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def from_groups(cls, density: Density, groups: dict[str, xr.Dataset]) -> "Draws":
+        stats = groups["sample_stats"].copy()  # the user's idata holds the same group
+        return cls(density, theta_in(groups["posterior"], density.layout), stats)
+
+    @property
+    def spec(self) -> Specification:
+        return self.density.spec
+
+    @property
+    def flat(self) -> Array:
+        return self.theta.reshape(-1, self.theta.shape[-1])
+
+    @property
+    def centre(self) -> Array:
+        """One theta to stand for all. The mean of a curved posterior may lie outside it."""
+        if self.spec.family.has_many_modes and not self.spec.is_bayesian_only:
+            return self.density.theta(self.density.mode().point)[0]
+        return self.of_main_mode.mean(axis=0)
+
+    @property
+    def _modes(self) -> list[tuple[Optimum, float]]:
+        """Only a family that may have several is searched for them."""
+        if not self.spec.family.has_many_modes:
+            return []
+        return self.density.modes
+
+    @cached_property
+    def _nearest_modes(self) -> Array:
+        """For each draw, the rank of the mode whose normal approximation makes it likeliest."""
+        modes = self._modes
+        if len(modes) < 2:
+            return np.zeros(len(self.flat), dtype=int)
+        y = self.density.unconstrain(self.flat)[:, : self.density.named]
+        heights = []
+        for mode, _ in modes:
+            offsets = y - mode.point
+            heights.append(mode.value - np.sum(offsets @ mode.information[0] * offsets, axis=1) / 2)
+        return np.argmax(heights, axis=0)
+
+    @property
+    def of_main_mode(self) -> Array:
+        """The draws in the largest mode that has many. The mean of all may lie between modes."""
+        shares = np.bincount(self._nearest_modes) / len(self.flat)
+        main = np.argmax(shares >= min(_FEW_DRAWS, shares.max()))
+        return self.flat[self._nearest_modes == main]
+
+    @property
+    def missed_modes(self) -> list[tuple[Optimum, float]]:
+        """Those that got hardly a draw, with their shares by Laplace's approximation."""
+        return [
+            (mode, share)
+            for (mode, share), drawn in zip(self._modes, self._drawn_shares, strict=False)
+            if share >= _NOTABLE_SHARE and drawn < _HARDLY_DRAWN * share
+        ]
+
+    @property
+    def _drawn_shares(self) -> Array:
+        return np.bincount(self._nearest_modes, minlength=len(self._modes)) / len(self.flat)
+
+    def thinned(self, most: int) -> Array:
+        return thinned(self.flat, most)
+
+    @property
+    def divergences(self) -> int:
+        return int(self.stats["diverging"].sum())
+
+    def diagnostics_of(self, names: Iterable[str]) -> pd.DataFrame:
+        """ESS and R-hat. They rest on ranks, so tied parameters share them."""
+        rows = {}
+        for name in names:
+            if name in self.spec.family.derived:
+                if name not in self._diagnosed:
+                    self._diagnosed[name] = _diagnosed(self.spec.layout.value(name, self.theta))
+                rows[name] = self._diagnosed[name]
+                continue
+            direction = self._direction(name)
+            if (key := direction.tobytes()) not in self._diagnosed:
+                draws = self.theta[..., direction != 0] @ direction[direction != 0]
+                self._diagnosed[key] = _diagnosed(draws)
+            rows[name] = self._diagnosed[key]
+        return pd.DataFrame.from_dict(rows, "index", columns=["ess_bulk", "ess_tail", "r_hat"])
+
+    @cached_property
+    def _many(self) -> dict[str, int]:
+        """The positions of a curve's windows and of the groups' own effects."""
+        layout = self.spec.layout
+        family = self.spec.family
+        if family.is_curve:
+            found = {x: layout.names.index(x) for x in family.drift_ratios}
+        else:
+            found = {}
+        for block in layout.pooled:
+            assert self.spec.groups is not None
+            levels = enumerate(self.spec.groups.cat.categories, layout.group_slice(block).start)
+            found |= {f"group_{block}[{level}]": position for position, level in levels}
+        return found
+
+    def _direction(self, name: str) -> Array:
+        if name in self._many:
+            return np.eye(1, self.spec.layout.size, self._many[name])[0]
+        return self.spec.layout.direction(name)
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """Of the main parameters, and of those among the many others that mix worst."""
+        names = [name for name in self.spec.layout.listed if name not in self._many]
+        if self._many:
+            many = list(self._many)
+            names += [many[i] for i in _suspects(self.theta[..., list(self._many.values())])]
+        return self.diagnostics_of(names)
+
+    def chains_agree(self, most_r_hat: float = _MOST_R_HAT) -> bool:
+        return bool((self.diagnostics["r_hat"] <= most_r_hat).all())
+
+    @property
+    def are_usable(self) -> bool:
+        """Whether a conclusion may rest on them."""
+        return self.chains_agree(_USABLE_R_HAT) and not self.missed_modes
+
+    def sampling_doubts(self) -> list[Doubt]:
+        doubts = self.density.likelihood.doubts(self.flat)
+        if self.divergences:
+            doubts.append(
+                f"{self.divergences} of {len(self.flat)} draws were divergent, so the sampler may "
+                "have missed part of the posterior. Raise target_accept toward 0.99; if "
+                f"divergences remain, {self.spec.family.simplification} or give tighter priors."
+            )
+        table = self.diagnostics
+        if not self.chains_agree():
+            worst = table["r_hat"].fillna(np.inf)
+            doubts.append(
+                f"The chains disagree: R-hat is {worst.max():.3f} for {worst.idxmax()}, above "
+                f"{_MOST_R_HAT}. Do not use the results yet; raise tune and draws."
+            )
+        doubts += self._doubts_of_spikes()
+        least = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+        if least.min() < _LEAST_ESS:
+            doubts.append(
+                f"The effective sample size (ESS) is only {least.min():.0f} for {least.idxmin()}, "
+                f"below {_LEAST_ESS}, so means and intervals are noisy. Raise draws."
+            )
+        return about(Results.OF_DRAWS, doubts) + self._doubts_of_modes()
+
+    def _doubts_of_spikes(self) -> list[str]:
+        floor = self.spec.floor
+        if floor is None:
+            return []
+        share = np.mean(floor.depth(self.flat[:, : len(floor.direction)]) > 0)
+        if share < _SOME_DRAWS:
+            return []
+        return [
+            f"In {share:.0%} of the draws the main part is as narrow as the grid of the times "
+            "allows, so it may only fit their ties. For rounded pairs or segments, give the "
+            "step as resolution= (--resolution)."
+        ]
+
+    def _doubts_of_modes(self) -> list[Doubt]:
+        if missed := self.missed_modes:
+            text = (
+                f"The draws miss the part of the posterior with {self._describe_modes(missed)}. "
+                "Intervals and Bayes factors are then wrong. Raise tune and draws, or select a "
+                "mode by an informative prior."
+            )
+            return [Doubt(text, Results.OF_DRAWS)]
+        drawn = zip(self._modes, self._drawn_shares, strict=False)
+        notable = [(mode, share) for (mode, _), share in drawn if share >= _NOTABLE_SHARE]
+        if len(notable) < 2:
+            return []
+        text = f"The posterior has {len(notable)} modes, with {self._describe_modes(notable)}."
+        if not self.chains_agree():
+            text += " These shares are unreliable; an informative prior can select one."
+            return [Doubt(text, Results.OF_DRAWS)]
+        advice = (
+            "Effects and predictions allow for all, but a parameter's mean may lie between them."
+        )
+        return [Remark(f"{text} {advice}", Results.PARAMETERS)]
+
+    def _describe_modes(self, modes: list[tuple[Optimum, float]]) -> str:
+        thetas = ((self.density.theta(mode.point)[0], share) for mode, share in modes)
+        describe = self.spec.layout.describe_effect
+        return "; ".join(f"{describe(theta)} (about {share:.0%})" for theta, share in thetas)
+
+    def prior_doubts(self) -> list[Doubt]:
+        """Where a default prior, rather than the data, shapes the answer."""
+        names = np.array(list(self.density.normals))
+        z = self.density.standardised(self.flat)
+        family = self.spec.family
+        doubts = []
+        wanted = ~np.isin(names, [x.name for x in family.parameters if x.auxiliary])
+        if (vague := names[wanted & (self.density.shares_of_prior_width(self.flat) > 0.6)]).size:
+            text = (
+                f"The data barely inform {', '.join(vague)}: the posterior is nearly as wide as "
+                f"the default prior. Give an informative prior, {family.simplification}, or "
+                "collect more rows."
+            )
+            doubts.append(Doubt(text, self._results_that_show(set(vague))))
+        has_thin_tails = np.isinf([prior.degrees for prior in self.density.normals.values()])
+        if (far := names[has_thin_tails & (np.abs(z.mean(axis=0)) > 3.5)]).size:
+            text = (
+                f"The data put {', '.join(far)} far out in the tail of the default prior, which "
+                "pulls on the result. Compare with mle(), and give a prior that suits the problem."
+            )
+            doubts.append(Doubt(text, self._results_that_show(set(far))))
+        return doubts
+
+    def _results_that_show(self, names: set[str]) -> Results:
+        """An effect hardly depends on the prior of the parameters that only shape the lifetimes."""
+        family = self.spec.family
+        of_effect = {*self.spec.layout.coefficients, *family.drift_ratios}
+        changed = [family.drift_after]
+        if family.can_cure:
+            changed = [parameter for parameter in family.parameters if parameter.replaces]
+        for parameter in changed:
+            if parameter.replaces not in names:  # or else it only follows the one before
+                of_effect.add(parameter.name)
+        if names & of_effect:
+            return Results.OF_DRAWS
+        return Results.PARAMETERS | Results.BAYES_FACTOR
+
+    @property
+    def has_pointwise(self) -> bool:
+        return len(self.flat) * self.spec.rows.n <= _MOST_POINTWISE
+
+    def _pointwise(self, repeats: Array | None = None) -> xr.Dataset:
+        terms = self.density.likelihood.pointwise(self.flat).reshape(*self.theta.shape[:2], -1)
+        if repeats is not None:
+            terms = np.repeat(terms, repeats, axis=-1)
+        return sampled_group({"pairs": (["row"], terms)})
+
+    def loo(self) -> tuple[float, float, int]:
+        parameters = parameter_group(self.spec, self.theta)
+        return _compat.loo(parameters, self._pointwise()["pairs"], self.spec.rows.counts)
+
+    def arviz_groups(self) -> dict[str, xr.Dataset]:
+        spec = self.spec
+        groups = {
+            "posterior": parameter_group(spec, self.theta),
+            "sample_stats": self.stats,
+            "log_prior": log_prior_group(spec, self.theta),
+            **data_groups(spec),
+        }
+        # ArviZ leaves out one value at a time, so it needs a value for each unit.
+        if spec.rows.weight is None:
+            most = _MOST_POINTWISE
+        else:
+            most = _MOST_REPEATED
+        if len(self.flat) * spec.rows.units <= most:
+            groups["log_likelihood"] = self._pointwise(spec.rows.weight)
+        return groups
+
+
+def _diagnosed(draws: Array) -> tuple[float, ...]:
+    """The bulk and tail ESS, and R-hat."""
+    halves = draws
+    if len(draws) == 1:  # one chain is judged by its two halves
+        halves = draws[0, : draws.size // 2 * 2].reshape(2, -1)
+    with np.errstate(all="ignore"):
+        return _compat.ess(draws, "bulk"), _compat.ess(draws, "tail"), _compat.rhat(halves)
+
+
+def _suspects(draws: Array) -> Array:
+    """The series whose half chains differ most, or that move slowest: in place, or in size."""
+    found = []
+    centred = (draws - draws.mean(axis=(0, 1))).astype(np.float32)
+    for series in (centred, np.abs(centred)):
+        series = series - series.mean(axis=(0, 1))
+        variances = np.maximum(np.einsum("cdi,cdi->i", series, series), 1e-30)
+        halves = np.vstack([half.mean(axis=1) for half in np.array_split(series, 2, axis=1)])
+        persistence = np.einsum("cdi,cdi->i", series[:, 1:], series[:, :-1])
+        found += [np.argmax(x / variances) for x in (halves.var(axis=0), persistence)]
+    return np.unique(found)
+
+
+def sample_posterior(spec: Specification, settings: Settings) -> Draws:
+    density = Density(likelihood_of(spec))
+    y, stats = draw_by_nuts(density, settings)
+    return Draws(density, density.theta(y), stats)

@@ -1,0 +1,129 @@
+"""The marginal likelihood of a model, by bridge sampling or by importance sampling."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logsumexp
+
+from ... import _compat
+from ..._errors import InputError
+from ..._laws.numerics import Array
+from ..._likelihood.likelihood import likelihood_of
+from ..._specification.specification import Specification
+from ..._warnings import Doubt, Results
+from ..density import Density
+from .draws import Draws, sample_posterior
+from .importance import (
+    adapted_proposal,
+    can_be_importance_sampled,
+    importance_sample,
+    log_density_at,
+)
+from .mixture import Mixture
+from .settings import Settings
+
+_BATCH = 3000  # points
+_MOST_BATCHES = 5
+_AIM = 0.015  # the error in the log at which importance sampling stops
+_MOST_ERROR = 0.04  # beyond that its weights are too uneven for the error itself to be trusted
+
+
+class MarginalLikelihood(NamedTuple):
+    log: float
+    se: float
+    doubts: list[Doubt]
+    chains_agree: bool
+    is_usable: bool  # for a conclusion
+
+
+def marginal_likelihood(spec: Specification, settings: Settings) -> MarginalLikelihood:
+    """Of a model whose draws nobody needs."""
+    if can_be_importance_sampled(spec):
+        found = _importance_sampling(Density(likelihood_of(spec)), settings.rng)
+        if found is not None:
+            return found
+    return bridge_sampling(sample_posterior(spec, settings), settings.rng)
+
+
+def _importance_sampling(density: Density, rng: np.random.Generator) -> MarginalLikelihood | None:
+    """From fresh points, as those that the proposal was fitted to would bias it."""
+    if not np.isfinite(density.mode().value).all():
+        return None
+    proposal = adapted_proposal(density, rng)[0]
+    logs = np.empty(0)
+    for _ in range(_MOST_BATCHES):
+        logs = np.append(logs, importance_sample(density, proposal, _BATCH, rng).log_weights)
+        weights = np.exp(logs - logs.max())
+        error = float(weights.std() / weights.mean() / np.sqrt(len(logs)))
+        if error < _AIM:
+            break
+    if not error < _MOST_ERROR:
+        return None
+    estimate = logs.max() + np.log(weights.mean()) + density.likelihood.unit_change[0]
+    return MarginalLikelihood(float(estimate), error, [], chains_agree=True, is_usable=True)
+
+
+def _proposal(density: Density, points: Array) -> Mixture:
+    """A component for each mode, fitted to some draws."""
+    try:
+        root = np.linalg.cholesky(np.cov(points.T))
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "The chains hardly moved, so there is no marginal likelihood. Raise tune."
+        ) from None
+    if len(density.modes) == 1:
+        return Mixture.normal(points.mean(axis=0), root)
+    return Mixture.at_modes(density.modes).refitted(points, np.full(len(points), 1 / len(points)))
+
+
+def bridge_sampling(draws: Draws, rng: np.random.Generator) -> MarginalLikelihood:
+    """Meng and Wong's optimal bridge to a normal mixture, with Frühwirth-Schnatter's error."""
+    density = draws.density
+    y = density.unconstrain(draws.theta)
+    chains, length, size = y.shape
+    named = density.named  # the groups' coordinates are nearly independent, of these and each other
+    if chains * length < (fewest := max(200, 10 * named)):
+        raise InputError(f"Bridge sampling needs {fewest} draws or more. Raise draws.")
+    # The proposal is fitted to one half and bridged with the other, or the estimate is biased.
+    fitting = y[:, : length // 2].reshape(-1, size)
+    kept = y[:, length // 2 :].reshape(-1, size)
+    mixture = _proposal(density, fitting[:, :named])
+    centre = fitting[:, named:].mean(axis=0)
+    spreads = fitting[:, named:].std(axis=0)
+    count = 2 * len(kept)
+    proposed = np.hstack(
+        [mixture.draw(count, rng), rng.normal(centre, spreads, (count, size - named))]
+    )
+
+    def log_ratio(points: Array) -> Array:
+        scores = (points[:, named:] - centre) / spreads
+        of_groups = -(scores**2 / 2 + np.log(spreads * np.sqrt(2 * np.pi))).sum(axis=1)
+        return log_density_at(density, points) - mixture.log_density(points[:, :named]) - of_groups
+
+    on_kept = log_ratio(kept)
+    on_proposed = log_ratio(proposed)
+    odds = np.log(min(_compat.ess(on_kept.reshape(chains, -1), "bulk"), len(kept)) / len(proposed))
+    estimate = float(np.median(on_kept))
+    change = np.inf
+    for _ in range(1000):
+        above = -np.logaddexp(0, estimate - on_proposed - odds)
+        below = -np.logaddexp(0, on_kept + odds - estimate)
+        change = logsumexp(above) - logsumexp(below) - np.log(len(above) / len(below)) - odds
+        estimate += change
+        if abs(change) < 1e-9:
+            break
+
+    numerator = expit(on_proposed + odds - estimate)
+    denominator = expit(estimate - on_kept - odds)
+    effective = _compat.ess(denominator.reshape(chains, -1), "mean")
+    error = np.sqrt(
+        numerator.var() / numerator.mean() ** 2 / len(numerator)
+        + denominator.var() / denominator.mean() ** 2 / effective
+    )
+    doubts = draws.sampling_doubts()
+    if not (abs(change) < 1e-6 and error < 0.2):
+        text = f"Bridge sampling is imprecise (error {error:.2g} in the log). Raise draws."
+        doubts.append(Doubt(text, Results.BAYES_FACTOR))
+    in_users_unit = float(estimate + density.likelihood.unit_change[0])
+    agree = draws.chains_agree() and not draws.missed_modes
+    return MarginalLikelihood(in_users_unit, float(error), doubts, agree, draws.are_usable)

@@ -1,0 +1,143 @@
+"""A mixture of normal laws, which stands in for a posterior that is not one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..._laws.numerics import Array
+from ..optimize.newton import Optimum
+
+_LEAST_CURVATURE = 0.25  # the priors bound the width in every direction
+_EM_STEPS = 6
+_LEAST_VARIANCE = 1e-10  # for points that coincide, as those of a chain that stuck
+_SPLIT_OFFSET = 0.7  # in standard deviations
+_PRIOR_POINTS = 3.0  # a component's old shape counts as so many effective points for each dimension
+
+
+def log_sum(logs: Array) -> Array:
+    """Over the first axis. SciPy's is several times slower."""
+    top = logs.max(axis=0)
+    return top + np.log(np.exp(logs - top).sum(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Component k is the law of `centres[k] + roots[k] @ z`, with z standard normal.
+
+    With finite `degrees` of freedom z is Student's instead, whose tails suit a proposal.
+    """
+
+    weights: Array  # (k,)
+    centres: Array  # (k, d)
+    roots: Array  # (k, d, d)
+
+    @classmethod
+    def at_modes(cls, modes: Sequence[tuple[Optimum, float]]) -> Self:
+        """Laplace's approximation at each mode, with its share."""
+        roots = []
+        for mode, _ in modes:
+            curvature, axes = np.linalg.eigh(mode.information[0])
+            roots.append(axes / np.sqrt(np.maximum(np.abs(curvature), _LEAST_CURVATURE)))
+        shares = np.array([share for _, share in modes])
+        centres = np.vstack([mode.point for mode, _ in modes])
+        if len(modes) > 1:  # so that like directions of the components meet in z
+            roots = list(np.linalg.cholesky([root @ root.T for root in roots]))
+        return cls(shares / shares.sum(), centres, np.array(roots))
+
+    @classmethod
+    def normal(cls, centre: Array, root: Array) -> Self:
+        return cls(np.ones(1), centre[None], root[None])
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def inverse_roots(self) -> Array:
+        return np.linalg.inv(self.roots)
+
+    @cached_property
+    def log_volumes(self) -> Array:
+        return np.linalg.slogdet(self.roots)[1]
+
+    def scores(self, points: Array) -> Array:
+        """Each point's z in each component: (k, points, d)."""
+        return (points - self.centres[:, None]) @ self.inverse_roots.mT
+
+    def log_parts(self, points: Array, degrees: float = np.inf) -> Array:
+        """Each component's weighted density at each point: (k, points)."""
+        size = points.shape[-1]
+        scores = self.scores(points)
+        squares = np.einsum("kpd,kpd->kp", scores, scores)
+        if degrees == np.inf:
+            logs = -(squares + size * np.log(2 * np.pi)) / 2
+        else:
+            constant = gammaln((degrees + size) / 2) - gammaln(degrees / 2)
+            constant -= size / 2 * np.log(degrees * np.pi)
+            logs = constant - (degrees + size) / 2 * np.log1p(squares / degrees)
+        return logs + (np.log(self.weights) - self.log_volumes)[:, None]
+
+    def log_density(self, points: Array, degrees: float = np.inf) -> Array:
+        return log_sum(self.log_parts(points, degrees))
+
+    def draw(self, count: int, rng: np.random.Generator, degrees: float = np.inf) -> Array:
+        component = rng.choice(len(self), count, p=self.weights)
+        z = rng.standard_normal((count, self.centres.shape[1]))
+        if degrees < np.inf:
+            z /= np.sqrt(rng.chisquare(degrees, (count, 1)) / degrees)
+        return self.centres[component] + np.einsum("pij,pj->pi", self.roots[component], z)
+
+    def refitted(self, points: Array, weights: Array) -> "Mixture":
+        """By EM, to points whose weights add up to 1."""
+        mixture = self
+        for _ in range(_EM_STEPS):
+            mixture = mixture._after_em_step(points, weights)
+        return mixture
+
+    def _after_em_step(self, points: Array, weights: Array) -> "Mixture":
+        parts = self.log_parts(points)
+        owned = np.exp(parts - log_sum(parts)) * weights + 1e-300
+        shares = owned.sum(axis=1)
+        owned /= shares[:, None]
+        effective = 1 / (owned**2).sum(axis=1)
+        trust = (effective / (effective + _PRIOR_POINTS * points.shape[1]))[:, None]
+        centres = trust * (owned @ points) + (1 - trust) * self.centres
+        offsets = points - centres[:, None]
+        scatter = (offsets * owned[..., None]).mT @ offsets
+        covariances = (
+            trust[..., None] * scatter + (1 - trust[..., None]) * self.roots @ self.roots.mT
+        )
+        covariances += _LEAST_VARIANCE * np.eye(points.shape[1])
+        return Mixture(shares / shares.sum(), centres, np.linalg.cholesky(covariances))
+
+    def with_component(self, centre: Array, weight: float) -> "Mixture":
+        """One more, shaped like that which is now likeliest there."""
+        nearest = self.log_parts(centre[None]).argmax()
+        return Mixture(
+            np.append(self.weights * (1 - weight), weight),
+            np.vstack([self.centres, centre]),
+            self.roots[[*range(len(self)), nearest]],
+        )
+
+    def split(self, k: int, axis: int) -> "Mixture":
+        """With one component in two halves along one of its axes, of which 0 is the longest."""
+        covariance = self.roots[k] @ self.roots[k].T
+        variances, axes = np.linalg.eigh(covariance)
+        offset = _SPLIT_OFFSET * np.sqrt(variances[-1 - axis]) * axes[:, -1 - axis]
+        both = [*range(len(self)), k]
+        weights, centres, roots = self.weights[both], self.centres[both], self.roots[both]
+        weights[[k, -1]] /= 2
+        centres[[k, -1]] += [-offset, offset]
+        roots[[k, -1]] = np.linalg.cholesky(covariance - np.outer(offset, offset))
+        return Mixture(weights, centres, roots)
+
+    def evened(self, share: float) -> "Mixture":
+        """With that share of the weight spread evenly, so that no component goes untried."""
+        return replace(self, weights=(1 - share) * self.weights + share / len(self))
+
+    def only(self, chosen: Array) -> "Mixture":
+        weights = self.weights[chosen]
+        return Mixture(weights / weights.sum(), self.centres[chosen], self.roots[chosen])

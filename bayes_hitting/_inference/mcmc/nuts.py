@@ -1,0 +1,156 @@
+"""One run of NUTS, by nutpie or by PyMC, in the coordinates that a mixture gives."""
+
+import logging
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ... import _compat
+from ..._laws.numerics import Array, usable_cores
+from ..._likelihood.native import NativeStep
+from ..._likelihood.objective import Step
+from ..._progress import is_watched
+from ..density import Density
+from .mixture import Mixture
+from .settings import Settings
+from .warp import unwarped
+
+_STATS = {"diverging", "energy", "step_size", "n_steps", "depth", "tree_depth", "acceptance_rate"}
+_STATS |= {"mean_tree_accept", "maxdepth_reached", "reached_max_treedepth", "energy_error"}
+
+
+class Run(NamedTuple):
+    draws: Array  # (chains, draws, p)
+    stats: xr.Dataset
+
+
+def run_nuts(density: Density, mixture: Mixture, settings: Settings) -> Run:
+    """The draws are of the density's own coordinates."""
+    size = density.layout.size
+    if settings.nuts_sampler == "nutpie":
+        z, stats = _nutpie(density.warped(mixture), size, settings)
+    else:
+        z, stats = _pymc(_Portable(density, mixture), size, settings)
+    if z.shape[:2] != (settings.chains, settings.draws) or np.isnan(z).any():
+        raise KeyboardInterrupt  # a sampler that is stopped returns the part that it has
+    stats = stats[[name for name in stats.data_vars if name in _STATS]]
+    stats = stats.assign_coords(chain=np.arange(settings.chains))
+    stats.attrs = {"inference_library": settings.nuts_sampler}
+    return Run(unwarped(density, mixture, z, settings.rng), stats)
+
+
+class _Portable:
+    """The warped density, in a form that PyMC can send to another process."""
+
+    def __init__(self, density: Density, mixture: Mixture) -> None:
+        self._arguments = (density, mixture)
+        self._step = density.warped(mixture)
+
+    def __call__(self, white: Array) -> tuple[float, Array]:
+        return self._step(white)
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return _Portable, self._arguments
+
+
+def _nutpie(function: Step, size: int, settings: Settings) -> Run:
+    import nutpie
+
+    def first_point(seed: int) -> Array:
+        return np.random.default_rng(seed).uniform(-2, 2, size)
+
+    model = None
+    if isinstance(function, NativeStep):
+        model = _compat.native_model(function, size, first_point)
+    is_native = model is not None
+    # Threads that call Python would mostly wait for the interpreter's lock.
+    cores = min(settings.cores or (usable_cores() if is_native else 1), settings.chains)
+    if (model := model or _compat.python_model(function, size, first_point)) is None:
+        return _pymc(function, size, replace(settings, cores=1))
+    sampler = nutpie.sample(
+        model,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=cores,
+        seed=int(settings.rng.integers(2**63)),
+        target_accept=settings.target_accept,
+        progress_bar=settings.progressbar and is_watched(),
+        save_warmup=False,
+        return_raw_trace=is_native,
+        blocking=False,  # or Ctrl-C would return a part of the draws as if it were the whole
+    )
+    try:
+        trace = sampler.wait()
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise
+    if is_native:
+        return Run(*_compat.native_draws(trace, _STATS))
+    groups = _compat.groups_of(trace)
+    return Run(groups["posterior"][_compat.DRAWN].to_numpy(), groups["sample_stats"])
+
+
+class _StoppedError(Exception):
+    """Ctrl-C, in a form that PyMC does not swallow."""
+
+
+@contextmanager
+def _interruptible() -> Iterator[Callable[..., None]]:
+    """Hold Ctrl-C back until the yielded function is next called.
+
+    Raised inside compiled code it becomes a SystemError; raised elsewhere, PyMC takes it to end one
+    chain and goes on with the next.
+    """
+    pressed = threading.Event()
+
+    def stop_if_pressed(**_: Any) -> None:
+        if pressed.is_set():
+            raise _StoppedError
+
+    is_main = threading.current_thread() is threading.main_thread()
+    is_ours = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if is_ours:
+        signal.signal(signal.SIGINT, lambda *_: pressed.set())
+    try:
+        yield stop_if_pressed
+        stop_if_pressed()
+    except _StoppedError:
+        raise KeyboardInterrupt from None
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _pymc(function: Step, size: int, settings: Settings) -> Run:
+    import pymc as pm
+
+    from ..black_box import POINT, as_pymc_model
+
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.ERROR)  # its notes would name the inner coordinates
+    try:
+        with as_pymc_model(function, size), _interruptible() as after_each_draw:
+            trace = pm.sample(
+                draws=settings.draws,
+                tune=settings.tune,
+                chains=settings.chains,
+                cores=min(settings.cores or 1, settings.chains),
+                random_seed=int(settings.rng.integers(2**31)),
+                target_accept=settings.target_accept,
+                progressbar=settings.progressbar and is_watched(),
+                nuts_sampler="pymc",
+                compute_convergence_checks=False,
+                callback=after_each_draw,
+            )
+    finally:
+        logger.setLevel(level)
+    groups = _compat.groups_of(trace)
+    return Run(groups["posterior"][POINT].to_numpy(), groups["sample_stats"])

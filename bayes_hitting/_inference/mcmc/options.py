@@ -1,0 +1,28 @@
+"""The settings of `Model.sample`, as other calls take them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TypedDict
+
+from ..._progress import activity
+
+
+class SamplingOptions(TypedDict, total=False):
+    """None leaves one at the default that suits the model."""
+
+    draws: int | None
+    tune: int | None
+    chains: int | None
+    cores: int | None
+    target_accept: float | None
+    nuts_sampler: str | None
+    progressbar: bool
+
+
+@contextmanager
+def one_line_for(name: str, options: SamplingOptions) -> Iterator[SamplingOptions]:
+    """Work of several fits shows one line of progress. Yields the options for those fits."""
+    quiet = options.copy()
+    quiet["progressbar"] = False
+    with activity(name, options.get("progressbar", True)):
+        yield quiet

@@ -1,0 +1,145 @@
+"""Choose the coordinates and the length of step that suit a posterior, and run NUTS in them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ... import _compat
+from ..._errors import InputError
+from ..._laws.numerics import thinned
+from ..._progress import activity
+from ..._specification.specification import Specification
+from ..density import Density
+from .importance import Weighted, adapted_proposal, can_be_importance_sampled, log_density_at
+from .mixture import Mixture
+from .nuts import Run, run_nuts
+from .settings import Settings
+
+# Target acceptance rates. PyMC's own suits a posterior that is nearly normal, and higher ones give
+# shorter steps.
+_ACCEPT_IF_NORMAL = 0.8
+_ACCEPT = 0.9
+_ACCEPT_AFTER_TROUBLE = 0.98
+# A little stricter than the limits at which a user is warned.
+_MOST_R_HAT = 1.008
+_LEAST_ESS = 500
+_FEWEST_TO_JUDGE = 2000  # draws; fewer often miss those limits by chance
+_PROBES = 256  # points
+_NEARLY_NORMAL = 0.5  # the spread of the log density's error at them
+
+_FEWEST_EFFECTIVE_POINTS = 500  # to fit a mixture to; with fewer, a short run of NUTS gives them
+_LEAST_WEIGHT = 0.001  # of a mode that gets a component
+_MOST_POINTS = 4000
+_EVEN_START = 0.1  # the weight that is given to components before they are fitted
+_MOST_ADDED = 3  # components
+_WORTH_A_COMPONENT = 0.04  # in the mean log density; each component costs a gradient at every step
+_CHEAP_ROWS = 700  # with more, a component must be worth more
+_WORTH_IT_AFTER_TROUBLE = 0.02
+
+
+def draw_by_nuts(density: Density, settings: Settings) -> Run:
+    """Unless the user chose `target_accept`, a bold first run that goes wrong is done again."""
+    with activity("searching for the posterior's modes", settings.progressbar):
+        laplace = _laplaces_approximation(density)
+    if _is_nearly_normal(density, laplace):
+        run = _run(density, laplace, settings, _ACCEPT_IF_NORMAL)
+        if settings.target_accept is not None or not _had_trouble(run, density):
+            return run
+    if not _may_be_curved(density.spec):
+        return _run(density, laplace, settings, _ACCEPT)
+
+    # The curvature at one point says little of a curved posterior, so let a sample tell.
+    with activity("adapting to the posterior's shape", settings.progressbar):
+        mixture = _fitted_mixture(density, _rough_sample(density, laplace, settings))
+    run = _run(density, mixture, settings, _ACCEPT)
+    if settings.target_accept is not None or not _had_trouble(run, density):
+        return run
+    with activity("adapting to the posterior's shape", settings.progressbar):
+        mixture = _grown(mixture, _as_sample(run, density.named), _WORTH_IT_AFTER_TROUBLE)
+    return _run(density, mixture, settings, _ACCEPT_AFTER_TROUBLE)
+
+
+def _run(density: Density, mixture: Mixture, settings: Settings, default_rate: float) -> Run:
+    rate = settings.target_accept or default_rate
+    return run_nuts(density, mixture, replace(settings, target_accept=rate))
+
+
+def _had_trouble(run: Run, density: Density) -> bool:
+    if run.stats["diverging"].any():
+        return True
+    chains, draws, _ = run.draws.shape
+    if chains < 2 or chains * draws < _FEWEST_TO_JUDGE or not _may_be_curved(density.spec):
+        return False
+    for series in np.moveaxis(run.draws[..., : density.named], -1, 0):
+        if not (_compat.rhat(series) <= _MOST_R_HAT and _compat.ess(series, "tail") >= _LEAST_ESS):
+            return True
+    return False
+
+
+def _laplaces_approximation(density: Density) -> Mixture:
+    if not np.isfinite(density.mode().value).all():
+        raise InputError(
+            "The posterior density is zero at the starting values. Check the times for extreme "
+            "values, and the priors against the data's units."
+        )
+    return Mixture.at_modes(density.modes)
+
+
+def _is_nearly_normal(density: Density, laplace: Mixture) -> bool:
+    """Whether Laplace's approximation holds at draws from it. They are the same every time."""
+    if density.spec.family.is_costly or density.spec.is_bayesian_only or len(density.peaks) > 1:
+        return False
+    points = laplace.draw(_PROBES, np.random.default_rng(0))
+    with np.errstate(invalid="ignore"):
+        errors = log_density_at(density, points) - laplace.log_density(points)
+        return bool(np.std(errors) < _NEARLY_NORMAL)
+
+
+def _may_be_curved(spec: Specification) -> bool:
+    if spec.family.is_curve:  # it has too many parameters for a mixture to be fitted
+        return False
+    # In a step-stress test, wear can pass for stress, which bends and narrows the posterior.
+    has_steps = spec.design.timetable is not None and spec.design.timetable.starts.any()
+    return spec.family.has_many_modes or bool(has_steps)
+
+
+def _rough_sample(density: Density, laplace: Mixture, settings: Settings) -> Weighted:
+    if can_be_importance_sampled(density.spec):
+        sample = adapted_proposal(density, settings.rng)[1]
+        if sample.effective_size >= _FEWEST_EFFECTIVE_POINTS:
+            return sample
+    short = replace(settings, chains=1, tune=200, draws=1000, target_accept=0.95, progressbar=False)
+    return _as_sample(run_nuts(density, laplace, short), density.named)
+
+
+def _as_sample(run: Run, named: int) -> Weighted:
+    points = thinned(run.draws[..., :named].reshape(-1, named), _MOST_POINTS)
+    return Weighted(points, np.zeros(len(points)))
+
+
+def _fitted_mixture(density: Density, sample: Weighted) -> Mixture:
+    """A component for each mode that the sample shows, and more where a mode is not normal."""
+    weights = sample.tamed_weights
+    mixture = Mixture.at_modes(density.peaks).evened(_EVEN_START).refitted(sample.points, weights)
+    worthwhile = _WORTH_A_COMPONENT * max(density.spec.rows.n / _CHEAP_ROWS, 1)
+    return _grown(mixture.only(mixture.weights >= _LEAST_WEIGHT), sample, worthwhile)
+
+
+def _grown(mixture: Mixture, sample: Weighted, worthwhile: float) -> Mixture:
+    """With more components, for as long as each adds that much to the mean log density."""
+    points, weights = sample.points, sample.tamed_weights
+    mixture = mixture.refitted(points, weights)
+    by_chance = points.shape[1] ** 2 / 2 / sample.effective_size
+    for _ in range(_MOST_ADDED):
+        logs = mixture.log_density(points)
+        largest = np.argsort(-mixture.weights)[:2]
+        tries = [mixture.split(k, axis) for k in largest for axis in (0, 1)]
+        tries.append(
+            mixture.with_component(points[np.argmax(weights * (logs.max() - logs))], _EVEN_START)
+        )
+        tries = [each.refitted(points, weights) for each in tries]
+        gains = [weights @ (each.log_density(points) - logs) for each in tries]
+        if max(gains) < worthwhile + by_chance:
+            break
+        mixture = tries[int(np.argmax(gains))].refitted(points, weights)
+    return mixture

@@ -1,0 +1,53 @@
+"""The sampler's settings: those that the user gave, and defaults that suit the model."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ..._errors import InputError, check_choice, check_count, check_probability, shown, suggest
+from ..._specification.specification import Specification
+from .options import SamplingOptions
+
+SAMPLERS = ("nutpie", "pymc")
+
+
+@dataclass(frozen=True)
+class Settings:
+    rng: np.random.Generator
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    target_accept: float | None = None  # None leaves it to the shape of the posterior
+    nuts_sampler: str = "nutpie"
+    progressbar: bool = False
+    cores: int | None = None
+
+    @classmethod
+    def of(cls, spec: Specification, rng: np.random.Generator, given: SamplingOptions) -> Self:
+        """What the user gave, and for the rest the defaults that suit the model."""
+        known = list(SamplingOptions.__annotations__)
+        for name in given.keys() - known:
+            advice = suggest(name, known)
+            raise InputError(f"{shown(name)} is not a setting of the sampler. {advice}")
+        chosen = _defaults(spec)
+        chosen.update({name: value for name, value in given.items() if value is not None})
+        return cls(rng, **chosen)
+
+    def __post_init__(self) -> None:
+        for name, least in (("draws", 4), ("tune", 1), ("chains", 1)):
+            object.__setattr__(self, name, check_count(name, getattr(self, name), least))
+        if self.cores is not None:
+            object.__setattr__(self, "cores", check_count("cores", self.cores))
+        if self.target_accept is not None:
+            check_probability("target_accept", self.target_accept)
+        check_choice("nuts_sampler", self.nuts_sampler, SAMPLERS)
+
+
+def _defaults(spec: Specification) -> dict[str, Any]:
+    if spec.family.is_costly:
+        return {"draws": 500, "tune": 200}
+    if spec.family.can_cure and spec.groups is None:  # each draw is costly, and nearly independent
+        return {"draws": 500, "tune": 300}
+    # NUTS starts whitened, and but for groups it has little left to learn.
+    return {"tune": 300} if spec.groups is None else {}

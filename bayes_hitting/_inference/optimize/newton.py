@@ -1,0 +1,179 @@
+"""A damped Newton ascent that solves many small problems side by side."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from ..._laws.numerics import Array
+from ..._likelihood.objective import Objective
+
+LIMIT = 45.0  # on every coordinate; a search that gets here has found no maximum
+_DIFFERENCE_STEP = 1e-5
+_LONGEST_STEP = 2.0
+_GAIN_TOLERANCE = 1e-9
+_MOST_STEPS = 120
+_MOST_QUASI_STEPS = 40
+_MOST_STALLS = 4  # steps that gain almost none of what they promised
+_State = tuple[Array, Array, Array]  # each problem's point, value and gradient
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    point: Array  # (problems, p)
+    value: Array
+    information: Array  # (problems, p, p): minus the Hessian
+    converged: Array
+
+    def __getitem__(self, key: Array | int | slice) -> "Optimum":
+        return Optimum(*(getattr(self, field.name)[key] for field in fields(self)))
+
+    def peaks_only(self) -> "Optimum":
+        """With no height for the climbs that did not converge."""
+        return replace(self, value=np.where(self.converged, self.value, -np.inf))
+
+    def improve(self, where: Array, rival: "Optimum") -> None:
+        """Take the rival's answer to the problems `where`, wherever it is the better one."""
+        with np.errstate(invalid="ignore"):
+            gain = rival.value - self.value[where]
+        better = (gain > 1e-7) | (rival.converged & ~self.converged[where] & (gain > -1e-7))
+        for field in fields(self):
+            getattr(self, field.name)[where[better]] = getattr(rival, field.name)[better]
+
+
+def information_at(objective: Objective, point: Array, which: Array) -> Array:
+    """Minus the Hessian, by central differences of the gradient."""
+    count, size = point.shape
+    steps = _DIFFERENCE_STEP * np.concatenate([np.eye(size), -np.eye(size)])
+    nearby = (point[:, None] + steps).reshape(-1, size)
+    gradients = objective(nearby, np.repeat(which, 2 * size))[1].reshape(count, 2, size, size)
+    slopes = (gradients[:, 1] - gradients[:, 0]) / (2 * _DIFFERENCE_STEP)
+    return (slopes + slopes.mT) / 2
+
+
+def ascend(objective: Objective, start: Array, which: Array | None = None) -> Optimum:
+    """Climb from each start to a local maximum, or along a ridge until nothing is left to gain."""
+    if which is None:
+        which = np.arange(len(start))
+    point = np.clip(start, 1 - LIMIT, LIMIT - 1)
+    information = np.zeros((*point.shape, point.shape[1]))
+    converged = np.zeros(len(point), dtype=bool)
+    stalls = np.zeros(len(point), dtype=int)
+    with np.errstate(all="ignore"):
+        value, gradient = objective(point, which)
+        value = np.where(np.isfinite(value + gradient.sum(axis=1)), value, -np.inf)
+        state = (point, value, gradient)
+        active = np.flatnonzero(np.isfinite(value))
+        _approach(objective, state, which, active)
+        for _ in range(_MOST_STEPS):
+            if not active.size:
+                break
+            curvature = information_at(objective, point[active], which[active])
+            finite = np.isfinite(curvature).all(axis=(1, 2))
+            active = active[finite]
+            information[active] = curvature[finite]
+            step, gain, peaked = _newton_step(information[active], gradient[active])
+
+            done = (gain < _GAIN_TOLERANCE) & peaked
+            converged[active[done]] = True
+            active = active[~done]
+            step = step[~done]
+            gain = gain[~done]
+            peaked = peaked[~done]
+            previous = value[active]
+            moved = _line_search(objective, state, which, active, step, gain)
+            stalls[active] += value[active] - previous < 5e-3 * gain
+            stuck = ~moved | (stalls[active] >= _MOST_STALLS)
+            converged[active[stuck & (gain < 1e-6) & peaked]] = True
+            active = active[~stuck & (np.abs(point[active]).max(axis=1) < LIMIT)]
+    return Optimum(point, value, information, converged)
+
+
+def ascend_holding(
+    objective: Objective, directions: Array, targets: Array, start: Array, which: Array
+) -> Optimum:
+    """Climb with `direction @ point` held at its target, one problem a row.
+
+    The points are whole, but the information is that of the free directions alone.
+    """
+    free = np.linalg.svd(directions[:, None])[2][:, 1:]
+    anchor = directions * (targets / (directions**2).sum(axis=1))[:, None]
+
+    def expand(point: Array, problem: Array) -> Array:
+        return anchor[problem] + np.einsum("ki,kij->kj", point, free[problem])
+
+    def restricted(point: Array, problem: Array) -> tuple[Array, Array]:
+        value, gradient = objective(expand(point, problem), which[problem])
+        return value, np.einsum("kij,kj->ki", free[problem], gradient)
+
+    best = ascend(restricted, np.einsum("kij,kj->ki", free, start))
+    return replace(best, point=expand(best.point, np.arange(len(targets))))
+
+
+def _approach(objective: Objective, state: _State, which: Array, active: Array) -> None:
+    """Do most of the climb, in place, by BFGS steps that cost one gradient each."""
+    point, value, gradient = state
+    size = point.shape[1]
+    nearby = (point[active, None] + _DIFFERENCE_STEP * np.eye(size)).reshape(-1, size)
+    shifted = objective(nearby, np.repeat(which[active], size))[1].reshape(-1, size, size)
+    slopes = (gradient[active, None] - shifted) / _DIFFERENCE_STEP
+    slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
+    curvature, axes = np.linalg.eigh((slopes + slopes.mT) / 2)
+    inverse = axes / np.maximum(np.abs(curvature), 1e-2)[:, None] @ axes.mT
+    for _ in range(_MOST_QUASI_STEPS):
+        step = np.einsum("kij,kj->ki", inverse, gradient[active])
+        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
+        gain = (step * gradient[active]).sum(axis=1)
+        going = (gain > _GAIN_TOLERANCE / 10) & (np.abs(point[active]).max(axis=1) < LIMIT - 2)
+        active = active[going]
+        step = step[going]
+        gain = gain[going]
+        inverse = inverse[going]
+        if not active.size:
+            return
+        old_point = point[active]
+        old_gradient = gradient[active]
+        previous = value[active]
+        moved = _line_search(objective, state, which, active, step, gain)
+        taken = point[active] - old_point
+        change = old_gradient - gradient[active]
+        bend = (taken * change).sum(axis=1)
+        weighted = taken * np.where(bend > 0, 1 / bend, 0.0)[:, None]
+        projection = np.eye(size) - weighted[:, :, None] * change[:, None]
+        inverse = projection @ inverse @ projection.mT + weighted[:, :, None] * taken[:, None]
+        moved &= value[active] - previous > 1e-3 * gain - 1e-8
+        active = active[moved]
+        inverse = inverse[moved]
+
+
+def _newton_step(information: Array, gradient: Array) -> tuple[Array, Array, Array]:
+    """A step uphill whatever the curvature, its expected gain, and whether no axis curves up."""
+    curvature, axes = np.linalg.eigh(information)
+    slope = np.einsum("kij,ki->kj", axes, gradient)
+    along = np.clip(slope / np.maximum(np.abs(curvature), 1e-12), -_LONGEST_STEP, _LONGEST_STEP)
+    peaked = curvature[:, 0] > -1e-4 - 1e-9 * curvature[:, -1]
+    return np.einsum("kij,kj->ki", axes, along), (along * slope).sum(axis=1), peaked
+
+
+def _line_search(
+    objective: Objective, state: _State, which: Array, active: Array, step: Array, gain: Array
+) -> Array:
+    """Halve each step until it climbs, update the arrays in place, and say which moved."""
+    point, value, gradient = state
+    moved = np.zeros(len(active), dtype=bool)
+    waiting = np.arange(len(active))
+    for halvings in range(30):
+        if not waiting.size:
+            break
+        rows = active[waiting]
+        trial = point[rows] + step[waiting] / 2**halvings
+        new_value, new_gradient = objective(trial, which[rows])
+        # So near the top, rounding can hide a real gain: trust a full Newton step.
+        slack = np.where((halvings == 0) & (gain[waiting] < 1e-6), 1e-8, 0.0)
+        climbed = (new_value > value[rows] - slack) & np.isfinite(new_value + new_gradient.sum(1))
+        rows = rows[climbed]
+        point[rows] = trial[climbed]
+        value[rows] = new_value[climbed]
+        gradient[rows] = new_gradient[climbed]
+        moved[waiting[climbed]] = True
+        waiting = waiting[~climbed]
+    return moved

@@ -1,0 +1,233 @@
+"""Maximum-likelihood and MAP estimates, with their standard errors and their doubts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._errors import InputError
+from ..._laws.numerics import Array
+from ..._likelihood.likelihood import Likelihood
+from ..._likelihood.objective import Objective
+from ..._specification.specification import Specification
+from ..._warnings import Doubt, Results, about
+from ..density import Density
+from .newton import LIMIT, Optimum
+from .search import Surface, climb, distinct_modes, papers_start, retry_doubtful
+
+FLAT = 1e-4  # curvature below which a direction has no maximum worth the name
+_FAR_OUT = 5  # on the inner scale: a flat maximum beyond it is at zero or infinity
+_RUN_OFF = 15  # the same for a search that found no maximum
+_RESTARTS = 4
+_CLEARLY_NOT_ZERO = 3.0  # standard errors
+_DIFFERENCE_STEP = 1e-5
+_LIMIT_IN_WORDS = {-np.inf: "minus infinity", 0: "zero", 1: "one", np.inf: "infinity"}
+_SIDE = {"minus infinity": -1, "zero": -1, "one": 1, "infinity": 1}
+_RIVAL_DROP = 1.92  # in log-likelihood: a maximum within it lies inside every 95% profile interval
+
+
+def standard_errors(information: Array, directions: Array) -> Array:
+    """Of linear quantities: (..., p, p) and (q, p) give (..., q).
+
+    A quantity that moves along a flat direction gets NaN. The others are taken with the flat
+    directions held where they are, at the boundary.
+    """
+    curvature, axes = np.linalg.eigh(information)
+    along = directions @ axes
+    flat = (curvature < FLAT)[..., None, :]
+    variance = np.where(flat, 0.0, along**2 / np.maximum(curvature, FLAT)[..., None, :]).sum(-1)
+    return np.where((flat & (np.abs(along) > 0.02)).any(axis=-1), np.nan, np.sqrt(variance))
+
+
+@dataclass(frozen=True, eq=False)
+class PointFit:
+    likelihood: Likelihood
+    optimum: Optimum  # of one problem, in the objective's own coordinates
+    density: Density | None = None  # for the MAP
+    other_modes: tuple[Optimum, ...] = ()
+
+    @property
+    def spec(self) -> Specification:
+        return self.likelihood.spec
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.optimum.converged)
+
+    @cached_property
+    def theta(self) -> Array:
+        point = self.optimum.point
+        if self.density is None:
+            return point
+        return self.density.theta(point)
+
+    @cached_property
+    def loglik(self) -> float:
+        value = self.likelihood(self.theta[None], np.zeros(1, dtype=np.int64))[0]
+        return float((value + self.likelihood.unit_change)[0])
+
+    def inner_errors(self, names: list[str]) -> Array:
+        return self._errors_along(np.array([self.spec.layout.direction(name) for name in names]))
+
+    def error_of_derived(self, name: str) -> float:
+        """In the user's units, by the delta method."""
+        steps = _DIFFERENCE_STEP * np.eye(len(self.theta))
+        above, below = (self.spec.layout.value(name, self.theta + x) for x in (steps, -steps))
+        slopes = (above - below) / (2 * _DIFFERENCE_STEP)
+        length = np.linalg.norm(slopes)
+        return float(length * self._errors_along(slopes[None] / length)[0])
+
+    def _errors_along(self, directions: Array) -> Array:
+        errors = standard_errors(self.optimum.information, directions)
+        if self.density is not None:
+            stretched = directions * self.density.slopes(self.optimum.point)
+            rescaled = standard_errors(self.optimum.information, stretched)
+            errors = np.where(np.isnan(errors), np.nan, rescaled)
+        if self.converged:
+            return errors
+        return np.full(len(directions), np.nan)
+
+    def at_boundary(self, names: list[str]) -> dict[str, str]:
+        """Each quantity that has no interior maximum, and where it went."""
+        layout = self.spec.layout
+        found = {}
+        directions = np.array([layout.direction(name) for name in names])
+        flat = np.isnan(standard_errors(self.optimum.information, directions))
+        for name, inner, is_flat in zip(names, directions @ self.theta, flat, strict=True):
+            if self.converged:
+                has_run_off = is_flat
+            else:
+                has_run_off = abs(inner) > _RUN_OFF
+            if has_run_off:
+                found[name] = self._where_it_went(name, inner)
+        return found
+
+    def _where_it_went(self, name: str, inner: float) -> str:
+        layout = self.spec.layout
+        if name in layout.coefficients or abs(inner) < _FAR_OUT:
+            if self.density is not None and name in self.spec.priors:
+                return "an end of its prior"
+            return "no single value"
+        if inner < 0:
+            return _LIMIT_IN_WORDS[layout.link(name).lower]
+        return _LIMIT_IN_WORDS[layout.link(name).upper]
+
+    def boundary_sides(self, names: list[str]) -> list[int]:
+        """For each quantity: -1 if it went to the bottom of its range, 1 to the top, else 0."""
+        found = self.at_boundary(names)
+        return [_SIDE.get(found.get(x, ""), 0) for x in names]
+
+    def _barely_informed(self, names: list[str]) -> list[str]:
+        """A steep coefficient may have a large error, and still be well known for its size."""
+        layout = self.spec.layout
+        vague = []
+        for name, error in zip(names, self.inner_errors(names), strict=True):
+            if not (name in layout.names and error > 1):
+                continue
+            is_steep = abs(layout.direction(name) @ self.theta) > _CLEARLY_NOT_ZERO * error
+            if not (name in layout.coefficients and is_steep):
+                vague.append(name)
+        return vague
+
+    def doubts(self, names: list[str]) -> list[Doubt]:
+        doubts = self.likelihood.doubts(self.theta[None])
+        simplify = self.spec.family.simplification
+        auxiliary = {x.name for x in self.spec.family.parameters if x.auxiliary}
+        if not self.converged:
+            doubts.append(
+                "The search for the maximum did not converge, so do not use these estimates. The "
+                "likelihood may grow without bound, as when s + r hardly varies or many r are 0. "
+                f"Check the data and the design, {simplify}, or use sample()."
+            )
+        if boundary := self.at_boundary(names):
+            if auxiliary >= set(boundary):
+                remedy = "leave out that part of the model"
+            else:
+                remedy = simplify
+            listed = ", ".join(f"{name} ({where})" for name, where in boundary.items())
+            doubts.append(
+                f"The maximum is on a boundary for {listed}. There is no standard error or Wald "
+                "interval for these, and the others' errors take them as known. Use the profile "
+                f"intervals or sample(), or {remedy}."
+            )
+        layout = self.spec.layout
+        if vague := [name for name in self._barely_informed(names) if name not in auxiliary]:
+            doubts.append(
+                f"The data barely inform {', '.join(vague)}: the standard error exceeds 1 on the "
+                f"log scale. Use the profile intervals, {simplify}, or collect more rows."
+            )
+        for mode in self.other_modes[:1]:
+            if (drop := self.optimum.value - mode.value) < _RIVAL_DROP:
+                if self.density is None:
+                    theta = mode.point
+                else:
+                    theta = self.density.theta(mode.point)
+                doubts.append(
+                    f"There is a second maximum, only {drop:.2g} lower, with "
+                    f"{layout.describe_effect(theta)}. Standard errors ignore it: use the "
+                    "profile intervals, or sample()."
+                )
+        return about(Results.ESTIMATE, doubts)
+
+
+def refuse_if_bayesian_only(spec: Specification, what: str) -> None:
+    if spec.family.is_curve:
+        raise InputError(
+            f"{what} is not available with response='curve' (the default for whole trains), which "
+            "needs its prior to smooth the windows. Use sample() and bayes_factor(), or give a few "
+            "edges, as in response=[24, 30, 60] (--response 24,30,60)."
+        )
+    if spec.groups is not None:
+        raise InputError(
+            f"{what} is not available with groups=: partial pooling is Bayesian only, because the "
+            "likelihood alone would not pool. Use sample() and bayes_factor(), or put the groups "
+            "in a formula, as in drift='C(group)'."
+        )
+
+
+def find_maximum(likelihood: Likelihood, with_prior: bool) -> PointFit:
+    """Run `pm.find_MAP` from the paper's start, and restart it while a higher point is known."""
+    density = None
+    if with_prior:
+        density = Density(likelihood, jacobian=False)
+    surface: Surface = density or likelihood
+    first = papers_start(likelihood)
+    if density is not None:
+        first = density.start(first)
+    start = first
+    for _ in range(_RESTARTS):
+        found, height = _find_map(surface, start[0], likelihood.rows.units)
+        # Newton steps settle the last digits, and run a boundary out to where it shows as flat.
+        best = climb(surface, found[None])
+        tries = retry_doubtful(surface, best, first)
+        # With many modes every start has been tried by now.
+        has_risen = best.converged[0] and not best.value[0] < height + 1e-3
+        if not has_risen or likelihood.family.has_many_modes:
+            break
+        start = best.point
+    if likelihood.family.has_many_modes:
+        others = distinct_modes(tries)[1:]
+    else:
+        others = []
+    return PointFit(likelihood, best[0], density, tuple(mode[0] for mode in others))
+
+
+def _find_map(objective: Objective, start: Array, n: int) -> tuple[Array, float]:
+    from ... import _compat
+    from ..black_box import POINT, as_pymc_model
+
+    def per_row(point: Array) -> tuple[float, Array]:
+        # L-BFGS-B's first step is as long as the gradient, so keep that of order 1.
+        with np.errstate(all="ignore"):
+            value, gradient = objective(point[None], np.zeros(1, dtype=np.int64))
+        return value[0] / n, gradient[0] / n
+
+    if not np.isfinite(per_row(start)[0]):
+        raise InputError(
+            "The likelihood is zero at the starting values. Check the times for extreme values, "
+            "and the priors against the data's units."
+        )
+    with as_pymc_model(per_row, len(start)) as model:
+        bounds = [(1 - LIMIT, LIMIT - 1)] * len(start)
+        point = _compat.find_map(model, POINT, start, bounds=bounds, tol=1e-13)
+    return point, per_row(point)[0] * n

@@ -1,0 +1,164 @@
+"""Starting values, and the search for the highest maximum that every refit shares."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from ..._data.rows import Outcome, Rows
+from ..._errors import InputError
+from ..._laws.numerics import Array
+from ..._likelihood.likelihood import Likelihood, likelihood_of
+from ..._likelihood.objective import Objective
+from ..._specification.specification import Specification
+from .newton import Optimum, ascend, ascend_holding, information_at
+
+# Below this curvature (a standard error of 0.6 in a log) a second maximum is plausible.
+_FIRM = 3.0
+_SAME_PEAK = 1e-3  # a difference in height
+_RIDGE_STRIDE = 2.0
+_MOST_STRIDES = 8
+_RIDGE_LEVEL = 2e-4  # a gain over one stride below which the ridge has levelled off
+_RIDGE_STEEP = 0.1  # and one above which it shows no sign of that
+_EDGE = 1e6  # times the gentlest curvature across the ridge
+
+
+def from_s_alone(spec: Specification, rows: Rows) -> tuple[Specification, Rows]:
+    """The model of S alone: each row says only that the unit had not ended by s."""
+    if not spec.design.at_random_moment:
+        raise InputError("s_only needs design='stationary'; in the others S is not random.")
+    lasted = np.full_like(rows.outcome, Outcome.CENSORED_BEFORE)
+    covariates = {block: terms for block, terms in spec.covariates.items() if block != "effect"}
+    alone = replace(spec, family=spec.family.restricted("no_effect"), covariates=covariates)
+    return alone, replace(rows, r=np.zeros_like(rows.r), outcome=lasted, width=None)
+
+
+def moment_start(likelihood: Likelihood, known: Array | None = None) -> Array:
+    """The family's own starting values, as a theta for each data set."""
+    spec = likelihood.spec
+    logs = spec.family.start(likelihood.rows.typical, spec.design.at_random_moment, known)
+    return spec.layout.from_logs(logs)
+
+
+def papers_start(likelihood: Likelihood) -> Array:
+    """Fit S alone first, then take the moments of R."""
+    spec = likelihood.spec
+    has_both = likelihood.rows.reached.any() and spec.rows.s.any()
+    is_simple = not (spec.family.is_costly or spec.family.has_many_modes)
+    if not (spec.design.at_random_moment and has_both and is_simple):
+        return moment_start(likelihood)
+    alone = likelihood_of(*from_s_alone(replace(spec, covariates={}), spec.rows))
+    fit = ascend(alone, moment_start(alone))
+    known = None
+    if fit.converged.all():
+        known = alone.spec.layout.base_logs(fit.point)
+    return moment_start(likelihood, known)
+
+
+class Surface(Protocol):
+    """What is searched: a likelihood, or a posterior density."""
+
+    spec: Specification
+
+    def __call__(self, points: Array, which: Array, /) -> tuple[Array, Array]: ...
+
+    def is_collapsed(self, points: Array, /) -> Array: ...
+
+
+def without_collapsed(surface: Surface, found: Optimum) -> Optimum:
+    """Mark as failures the climbs that shrank onto a few rows."""
+    collapsed = surface.is_collapsed(found.point)
+    found.value[collapsed] = -np.inf
+    found.converged[collapsed] = False
+    return found
+
+
+def climb(surface: Surface, start: Array, which: Array | None = None) -> Optimum:
+    return without_collapsed(surface, ascend(surface, start, which))
+
+
+def climb_from_restarts(surface: Surface, start: Array, which: Array) -> list[Optimum]:
+    """One answer to the problems `which` for each of the family's restarts."""
+    shifts = surface.spec.layout.from_logs(surface.spec.family.restarts)
+    if not (len(shifts) and len(which)):
+        return []
+    starts = (start + shifts[:, None]).reshape(-1, start.shape[1])
+    found = climb(surface, starts, np.tile(which, len(shifts)))
+    return [found[i : i + len(which)] for i in range(0, len(starts), len(which))]
+
+
+def distinct_modes(found: Sequence[Optimum]) -> list[Optimum]:
+    """Of some climbs on one problem, those that reached different peaks, the highest first."""
+    modes: list[Optimum] = []
+    for mode in sorted((x for x in found if x.converged[0]), key=lambda x: -x.value[0]):
+        if not modes or modes[-1].value[0] - mode.value[0] > _SAME_PEAK:
+            modes.append(mode)
+    return modes
+
+
+def maximise(likelihood: Likelihood) -> Optimum:
+    """The maximum-likelihood fit of every data set."""
+    start = moment_start(likelihood)
+    best = climb(likelihood, start)
+    retry_doubtful(likelihood, best, start)
+    return best
+
+
+def retry_doubtful(surface: Surface, best: Optimum, start: Array) -> list[Optimum]:
+    """Search again, from around `start`, wherever a higher peak is plausible. Returns the tries."""
+    family = surface.spec.family
+    is_flat = np.linalg.eigvalsh(best.information)[:, 0] < _FIRM
+    doubtful = np.flatnonzero(~best.converged | is_flat | family.has_many_modes)
+    tries = [best[doubtful], *climb_from_restarts(surface, start[doubtful], doubtful)]
+    for rival in tries[1:]:
+        best.improve(doubtful, rival)
+    if not family.is_costly:
+        for problem in np.flatnonzero(~best.converged & np.isfinite(best.value)):
+            _follow_ridge(surface, best, int(problem))
+    if family.has_many_modes:
+        # A mixture's likelihood has no upper bound, so the estimate is the highest true peak.
+        best.value[~best.converged & np.any([x.converged for x in tries], axis=0)] = -np.inf
+        for rival in tries:
+            best.improve(doubtful, rival.peaks_only())
+    return tries
+
+
+def _follow_ridge(objective: Objective, best: Optimum, problem: int) -> None:
+    """Newton steps stall on a ridge that narrows as it nears a finite height, so stride along it.
+
+    If it levels off, that is the maximum, and the ridge is a flat direction of it.
+    """
+    here = best[problem]
+    which = np.array([problem])
+    point = here.point
+    value = here.value
+    along = np.linalg.eigh(here.information)[1][:, 0]
+    along *= np.sign(along @ point) or 1.0  # a ridge runs outward
+    for _ in range(_MOST_STRIDES):
+        ahead = (point + _RIDGE_STRIDE * along)[None]
+        step = ascend_holding(objective, along[None], ahead @ along, ahead, which)[0]
+        gain = step.value - value
+        if not (step.converged and -1e-6 < gain < _RIDGE_STEEP):
+            return
+        along = (step.point - point) / np.linalg.norm(step.point - point)
+        point = step.point
+        value = step.value
+        if gain < _RIDGE_LEVEL:
+            best.point[problem] = point
+            best.value[problem] = value
+            best.converged[problem] = True
+            information = information_at(objective, point[None], which)[0]
+            best.information[problem] = _flat_along(along, information)
+            return
+
+
+def _flat_along(direction: Array, information: Array) -> Array:
+    """The same with no curvature along a ridge, nor across it where it closes to an edge.
+
+    An error taken from the curvature across that edge would be zero.
+    """
+    across = np.linalg.svd(direction[None])[2][1:]
+    curvature, axes = np.linalg.eigh(across @ information @ across.T)
+    axes = across.T @ axes
+    return axes * np.where(curvature > _EDGE * curvature[0], 0, curvature) @ axes.T

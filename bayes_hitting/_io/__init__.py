@@ -1,0 +1,1 @@
+"""What is written out and read back: saved fits and reports."""

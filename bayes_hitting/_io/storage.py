@@ -1,0 +1,243 @@
+"""A posterior as one netCDF file of numbers and JSON; docs/architecture.md gives the format."""
+
+import json
+from collections.abc import Hashable
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .. import _compat
+from .._data.rows import Rows
+from .._data.times import unit_named
+from .._designs import Design, restored_design
+from .._errors import InputError
+from .._families.choice import Scales, chosen_family
+from .._families.family import Family, FamilyArguments
+from .._inference.density import Density
+from .._inference.mcmc.arviz_groups import data_groups, log_prior_group
+from .._inference.mcmc.draws import Draws
+from .._laws.numerics import Array
+from .._laws.precision import Precision
+from .._likelihood.likelihood import likelihood_of
+from .._paths import PathLike, as_path, replacing
+from .._specification.covariates import restored_covariates
+from .._specification.specification import Specification
+from .._specification.stress_priors import StressPriors
+from .._specification.users_priors import UsersPrior, prior_from_record, prior_record
+
+FORMAT_VERSION = 4
+_VERSION = "bayes_hitting_format"
+_SPECIFICATION = "bayes_hitting_specification"
+_ROWS_EXTRAS = ("weight", "width", "path", "lasted_to")
+
+
+def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
+    columns = _covariate_columns(spec)
+    record = _record_of(spec, columns)
+    stored = spec.design.saved_arrays()
+    for name in _ROWS_EXTRAS:
+        if getattr(spec.rows, name) is not None:
+            stored[name] = (("row",), getattr(spec.rows, name))
+    for i, (_, values) in enumerate(columns):
+        if _is_factor(values):
+            numbers = values.cat.codes
+        else:
+            numbers = values
+        stored[f"column_{i}"] = ((spec.design.covariate_dimension,), numbers.to_numpy())
+
+    groups = _compat.groups_of(idata)
+    # The data come from the specification, whatever a user may have done to idata since.
+    for name, dataset in data_groups(spec).items():
+        if name == "constant_data":
+            groups[name] = dataset.assign(stored)
+        else:
+            groups[name] = dataset
+    root = xr.Dataset(attrs={_VERSION: _oldest_format(spec), _SPECIFICATION: json.dumps(record)})
+    tree = xr.DataTree.from_dict({"/": root, **{k: v.drop_encoding() for k, v in groups.items()}})
+    checksums = {
+        f"/{name}": {
+            variable: {"fletcher32": True}
+            for variable, values in dataset.data_vars.items()
+            if values.ndim and values.dtype.kind in "fiub"
+        }
+        for name, dataset in groups.items()
+    }
+    with replacing(path) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf", encoding=checksums)
+
+
+def _covariate_columns(spec: Specification) -> list[tuple[Hashable, pd.Series]]:
+    """Each with its name. The groups come last."""
+    of_formulas = {name: x for terms in spec.covariates.values() for name, x in terms.data.items()}
+    columns = list(of_formulas.items())
+    if spec.groups is not None:
+        columns.append(("groups", spec.groups))
+    return columns
+
+
+def _is_factor(values: pd.Series) -> bool:
+    return values.dtype.kind != "f"
+
+
+def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -> dict[str, Any]:
+    """All that is saved as JSON."""
+    record = {
+        **asdict(spec.family.arguments),
+        "design": spec.design.name,
+        "threshold": spec.family.threshold,
+        "time_scale": spec.family.time_scale,
+        "formulas": {block: terms.formula for block, terms in spec.covariates.items()},
+        "groups": None if spec.groups is None else str(spec.groups.name),
+        "columns": [
+            {"name": name, "levels": list(values.cat.categories) if _is_factor(values) else None}
+            for name, values in columns
+        ],
+        "priors": {name: prior_record(prior.distribution) for name, prior in spec.priors.items()},
+        "warnings": list(spec.input_doubts),
+        "resolution": spec.rows.resolution,
+        "precision": asdict(spec.rows.precision),
+        "time_unit": spec.time_unit,
+    }
+    if spec.family.windows is not None:
+        record["edges"] = list(spec.family.windows.edges)
+    if spec.stress_priors is not None:
+        record["stress_priors"] = spec.stress_priors._asdict()
+    return record
+
+
+def _oldest_format(spec: Specification) -> int:
+    """That holds the fit whole, so that as many releases as possible open it."""
+    rows = spec.rows
+    is_lossy = rows.precision.is_lossy(spec.family.time_scale)
+    if is_lossy or rows.lasted_to is not None or spec.family.can_cure or spec.stress_priors:
+        return 4
+    has_extras = any(getattr(rows, name) is not None for name in _ROWS_EXTRAS)
+    if rows.resolution or has_extras or spec.timetable is not None or spec.design.saved_arrays():
+        return 3
+    if spec.family.arguments.background or spec.input_doubts:
+        return 2
+    return 1
+
+
+def load_posterior(path: PathLike) -> tuple[Draws, dict[str, xr.Dataset]]:
+    file = as_path(path)
+    name = repr(str(path))
+    if not file.is_file():
+        raise InputError(f"There is no file {name}. Check the path.")
+    try:
+        # Given a path, xarray may answer from a handle on an older file of the same name.
+        with (
+            file.open("rb") as stream,
+            xr.open_datatree(stream, engine="h5netcdf", decode_times=False) as opened,
+        ):
+            _check_version(opened.attrs, name)
+            tree = opened.load()
+        groups = {group: node.to_dataset() for group, node in tree.children.items()}
+        spec = _specification(json.loads(tree.attrs[_SPECIFICATION]), groups)
+        draws = Draws.from_groups(Density(likelihood_of(spec)), groups)
+        if draws.theta.shape[-1] != spec.layout.size or not np.isfinite(draws.theta).all():
+            raise ValueError("its draws do not match its model")
+    except (InputError, PermissionError):
+        raise
+    except Exception as error:  # HDF5 and JSON fail in many ways, and all mean the same here
+        raise InputError(
+            f"{name} is not a whole saved posterior: it is truncated, damaged or of another "
+            "kind. Copy it again from its source, or fit and save again."
+        ) from error
+    groups.setdefault("log_prior", log_prior_group(spec, draws.theta))
+    return draws, groups
+
+
+def _check_version(attributes: dict[Any, Any], name: str) -> None:
+    if _VERSION not in attributes:
+        raise InputError(
+            f"{name} is a netCDF file, but posterior.save() did not write it. Open it with "
+            "arviz.from_netcdf instead."
+        )
+    if (version := int(attributes[_VERSION])) > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format version {version}, newer than the {FORMAT_VERSION} that this "
+            "release reads. Upgrade bayes_hitting."
+        )
+
+
+def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Specification:
+    """A release accepted this model, so only the file's wholeness is checked again."""
+    saved = {str(name): values.to_numpy() for name, values in groups["constant_data"].items()}
+    rows = _rows(record, groups["observed_data"]["pairs"].to_numpy(), saved)
+    design, rows = restored_design(record["design"], rows, saved)
+    columns = _columns(record, saved)
+    labels = None
+    if record["groups"] is not None:
+        labels = columns.pop().rename(record["groups"])
+    table = pd.DataFrame({column.name: column for column in columns})
+    members = design.rows_by_covariates(rows).members
+    return Specification(
+        rows=rows,
+        design=design,
+        family=_family(record, design, rows),
+        covariates=restored_covariates(record["formulas"], table, members),
+        groups=labels,
+        input_doubts=tuple(str(doubt) for doubt in record.get("warnings", [])),
+        priors={name: UsersPrior(prior_from_record(x)) for name, x in record["priors"].items()},
+        time_unit=unit_named(str(record.get("time_unit"))),
+        stress_priors=_stress_priors(record.get("stress_priors")),
+    )
+
+
+def _stress_priors(record: dict[str, Any] | None) -> StressPriors | None:
+    if record is None:
+        return None
+    return StressPriors(
+        speed_sd=float(record["speed_sd"]),
+        coefficient_sds={name: float(sd) for name, sd in record["coefficient_sds"].items()},
+        centre={name: float(mean) for name, mean in record["centre"].items()},
+    )
+
+
+def _rows(record: dict[str, Any], pairs: Array, saved: dict[str, Array]) -> Rows:
+    stated = record.get("precision", {})
+    rows = replace(
+        Rows.of(pairs[:, 0], pairs[:, 1], saved["event"] == 1),
+        weight=saved.get("weight"),
+        width=saved.get("width"),
+        path=saved.get("path"),
+        lasted_to=saved.get("lasted_to"),
+        resolution=float(record.get("resolution", 0)),
+        precision=Precision(**{part: float(value) for part, value in stated.items()}),
+    )
+    if not (np.isfinite(rows.total) & (np.minimum(rows.s, rows.r) >= 0)).all():
+        raise ValueError("its times are no durations")
+    return rows
+
+
+def _columns(record: dict[str, Any], saved: dict[str, Array]) -> list[pd.Series]:
+    columns = []
+    for i, column in enumerate(record["columns"]):
+        values = pd.Series(saved[f"column_{i}"], name=column["name"])
+        if column["levels"] is not None:
+            factor = pd.Categorical.from_codes(values, column["levels"])
+            values = pd.Series(factor, name=column["name"])
+        columns.append(values)
+    return columns
+
+
+def _family(record: dict[str, Any], design: Design, rows: Rows) -> Family:
+    arguments = FamilyArguments(
+        variance=record["variance"],
+        leak=record["leak"],
+        background=record.get("background", False),
+        response=record.get("response"),
+        cure=record.get("cure", False),
+        distribution=record.get("distribution", "inverse_gaussian"),
+    )
+    edges = None
+    if arguments.response is not None:
+        edges = [float(edge) for edge in record["edges"]]
+        if not (np.diff([0.0, *edges, np.inf]) > 0).all():
+            raise ValueError("its edges do not rise")
+    scales = Scales(float(record["threshold"]), float(record["time_scale"]))
+    return chosen_family(arguments, scales, design, rows, edges)

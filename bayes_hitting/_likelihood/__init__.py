@@ -1,0 +1,1 @@
+"""The log-likelihood and its gradient, compiled by Numba from a family's formulas."""

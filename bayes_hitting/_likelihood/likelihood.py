@@ -1,0 +1,271 @@
+"""The log-likelihood of a specification, for many points and many data sets at once."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.rows import Rows
+from .._families.family import Family
+from .._inference.mcmc.mixture import Mixture
+from .._laws.numerics import Array, thinned
+from .._specification.layout import Layout
+from .._specification.specification import Specification
+from .cell_kernel import NO_CELLS, CellTable, sum_known_nodes
+from .cells import Cells
+from .kernel import kernel_of
+from .kernel_inputs import KernelInputs, by_outcome, distinct_rows, has_many_alike, kernel_inputs
+from .native import NativeStep, Priors
+from .objective import Evaluated
+
+_UNWEIGHTED = np.empty(0)
+_MOST_NODES = 10_000_000  # for the C function, which must be given all that it might need
+_SOLVED_ROWS_AT_ONCE = 20_000
+_POINTS_ON_A_FINER_GRID = 10
+_GRID_TOLERANCE = 0.05  # in the log-likelihood
+
+
+class Likelihood(ABC):
+    """An `Objective` on the inner scale. Add `unit_change` for the user's unit of time."""
+
+    def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
+        self.spec = spec
+        self.family = spec.family
+        self._layout = layout
+        self._given = rows if rows.s.ndim == 2 else rows[None]
+        self.rows = self._given.in_units_of(spec.family.time_scale)
+        self.unit_change = (self._unit_changes * self.rows.counts).sum(axis=-1)
+
+    @abstractmethod
+    def __call__(self, theta: Array, which: Array) -> Evaluated: ...
+
+    def is_collapsed(self, theta: Array) -> Array:
+        return self.family.is_collapsed(self._layout.base_logs(theta), self.spec.rows.units)
+
+    def pointwise(self, theta: Array) -> Array:
+        """The term of one unit in each row, in the user's unit of time: shape (points, n).
+
+        With several data sets, each point goes with its own.
+        """
+        terms = self._inner_terms(theta, np.arange(len(theta)) % len(self.rows.s))
+        terms += self._unit_changes
+        return terms
+
+    def doubts(self, theta: Array) -> list[str]:
+        """Whether the likelihood can be trusted at these points."""
+        return self.family.doubts_of_fit(self._layout.base_logs(theta), self.spec.design.words)
+
+    def fused(self, mixture: Mixture, priors: Priors) -> NativeStep | None:
+        """The likelihood and the priors in one compiled call, if there is one."""
+        return None
+
+    @cached_property
+    def _unit_changes(self) -> Array:
+        return self.spec.design.time_power(self.rows.outcome) * np.log(self.family.time_scale)
+
+    @abstractmethod
+    def _inner_terms(self, theta: Array, which: Array) -> Array: ...
+
+
+class _KernelCall(NamedTuple):
+    """All that the compiled kernel takes, but for the points."""
+
+    inputs: KernelInputs
+    cells: CellTable
+    orders: Array
+    weights: Array
+
+    def evaluate(self, family: Family, theta: Array, which: Array, terms: Array) -> Evaluated:
+        """Values and gradients; or, if `terms` has room, each row's value there."""
+        total = np.empty(len(theta))
+        gradient = np.zeros(theta.shape)
+        out = (total, gradient, terms)
+        kernel_of(family).evaluate(*self, np.ascontiguousarray(theta), which, out)
+        return total, gradient
+
+
+class _CompiledLikelihood(Likelihood):
+    def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
+        super().__init__(spec, rows, layout)
+        inputs = kernel_inputs(spec, self._given, layout)
+        self._each_row = _KernelCall(inputs, NO_CELLS, by_outcome(self._given), _UNWEIGHTED)
+
+    @cached_property
+    def _summed(self) -> _KernelCall:
+        """Rows that are alike are taken once. Only a data set that stands alone has counts."""
+        if len(self._given.s) > 1:
+            return self._each_row
+        rows = self._given[0]
+        if has_many_alike(rows):
+            first, kinds = distinct_rows(rows, self._layout)
+            weights = np.zeros(rows.n)
+            weights[first] = np.bincount(kinds, rows.counts)
+            return self._each_row._replace(orders=first[None], weights=weights)
+        if rows.weight is None:
+            return self._each_row
+        return self._each_row._replace(weights=rows.weight.astype(float))
+
+    def __call__(self, theta: Array, which: Array) -> Evaluated:
+        return self._summed.evaluate(self.family, theta, which, np.empty((len(theta), 0)))
+
+    def fused(self, mixture: Mixture, priors: Priors) -> NativeStep:
+        return NativeStep(kernel_of(self.family).step, mixture, priors, *self._summed)
+
+    def _inner_terms(self, theta: Array, which: Array) -> Array:
+        terms = np.empty((len(theta), self.rows.n))
+        self._each_row.evaluate(self.family, theta, which, terms)
+        return terms
+
+
+class _InexactLikelihood(Likelihood):
+    """For rounded times and intervals. Its values are in the user's unit already."""
+
+    def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
+        super().__init__(spec, rows, layout)
+        self._cells: dict[int, Cells] = {}
+        self._calls: dict[int, _KernelCall] = {}
+
+    def __call__(self, theta: Array, which: Array) -> Evaluated:
+        total = np.empty(len(theta))
+        gradient = np.empty(theta.shape)
+        for data_set, own in _by_data_set(which):
+            total[own], gradient[own] = self._evaluate(
+                data_set, theta[own], np.empty((len(own), 0))
+            )
+        return total, gradient
+
+    def fused(self, mixture: Mixture, priors: Priors) -> NativeStep | None:
+        cells = self._cells_of(0)
+        if self.family.is_costly or cells.most_nodes > _MOST_NODES:
+            return None
+        cells.add_finer(for_all=True)
+        self._calls.clear()
+        return NativeStep(kernel_of(self.family).step, mixture, priors, *self._call_for(0))
+
+    @cached_property
+    def _unit_changes(self) -> Array:
+        return np.zeros(self.rows.s.shape)
+
+    def _inner_terms(self, theta: Array, which: Array) -> Array:
+        terms = np.empty((len(theta), self.rows.n))
+        for data_set, own in _by_data_set(which):
+            cells = self._cells_of(data_set)
+            by_cell = np.empty((len(own), len(cells.table.counts)))
+            self._evaluate(data_set, theta[own], by_cell)
+            terms[own] = by_cell[:, cells.cell_of_row]
+        return terms
+
+    def _cells_of(self, data_set: int) -> Cells:
+        if data_set not in self._cells:
+            self._cells[data_set] = Cells(self.spec, self._given[data_set], self._layout)
+        return self._cells[data_set]
+
+    def _call_for(self, data_set: int) -> _KernelCall:
+        if data_set not in self._calls:
+            cells = self._cells_of(data_set)
+            inputs = kernel_inputs(self.spec, cells.nodes[None], cells.layout)
+            self._calls[data_set] = _KernelCall(inputs, cells.table, cells.order[None], _UNWEIGHTED)
+        return self._calls[data_set]
+
+    def _evaluate(self, data_set: int, theta: Array, terms: Array) -> Evaluated:
+        cells = self._cells_of(data_set)
+        while True:
+            if self.family.is_costly:
+                found = self._solved(cells, theta, terms)
+            else:
+                first = np.zeros(len(theta), dtype=np.int64)
+                found = self._call_for(data_set).evaluate(self.family, theta, first, terms)
+            if not cells.table.lacks_finer.any():
+                return found
+            cells.add_finer()
+            self._calls.pop(data_set, None)
+
+    def _solved(self, cells: Cells, theta: Array, terms: Array) -> Evaluated:
+        of_nodes = _SolvedLikelihood(self.spec, cells.nodes, cells.layout)
+        total = np.full(len(theta), -np.inf)
+        gradient = np.zeros(theta.shape)
+        for k, point in enumerate(theta):
+            if not (terms.size or self.family.can_solve(self._layout.base_logs(point))):
+                continue
+            logs, by_logs = of_nodes.log_rows(point, 0, gradient=not terms.size)
+            total[k] = sum_known_nodes(cells.table, logs, terms[k])
+            if not terms.size:  # `logs` now holds each node's weight in the gradient
+                gradient[k] = of_nodes.gradient(by_logs, logs)
+        return total, gradient
+
+
+def _by_data_set(which: Array) -> Iterator[tuple[int, Array]]:
+    """Each data set, with the positions of its points."""
+    order = np.argsort(which, kind="stable")
+    for own in np.split(order, np.flatnonzero(np.diff(which[order])) + 1):
+        if own.size:
+            yield int(which[own[0]]), own
+
+
+class _SolvedLikelihood(Likelihood):
+    def log_rows(
+        self, theta: Array, data_set: int, gradient: bool = False, finer: bool = False
+    ) -> tuple[Array, Array]:
+        solved = self.family.solve(self._layout.base_logs(theta), self.rows, gradient, finer)
+        parts = [
+            self.spec.design.log_rows(self.rows[data_set, i : i + _SOLVED_ROWS_AT_ONCE], solved)
+            for i in range(0, self.rows.n, _SOLVED_ROWS_AT_ONCE)
+        ]
+        values, gradients = zip(*parts, strict=True)
+        return np.concatenate(values), np.hstack(gradients)
+
+    def __call__(self, theta: Array, which: Array) -> Evaluated:
+        total = np.full(len(theta), -np.inf)
+        gradient = np.zeros(theta.shape)
+        for k, (point, data_set) in enumerate(zip(theta, which, strict=True)):
+            if self.family.can_solve(self._layout.base_logs(point)):
+                values, by_logs = self.log_rows(point, data_set, gradient=True)
+                counts = self.rows.counts[data_set]
+                total[k] = values @ counts
+                gradient[k] = self.gradient(by_logs, counts)
+        return total, gradient
+
+    def gradient(self, by_logs: Array, weights: Array) -> Array:
+        """In theta, from the rows' derivatives. One with no weight may have none."""
+        counted = weights != 0
+        return self._layout.loading @ by_logs[:, counted] @ weights[counted]
+
+    def _inner_terms(self, theta: Array, which: Array) -> Array:
+        return np.array([self.log_rows(*pair)[0] for pair in zip(theta, which, strict=True)])
+
+    def doubts(self, theta: Array) -> list[str]:
+        doubts = super().doubts(theta)
+        with np.errstate(all="ignore"):
+            changes = [
+                (self.log_rows(point, 0)[0] - self.log_rows(point, 0, finer=True)[0])
+                @ self.rows.counts[0]
+                for point in thinned(theta, _POINTS_ON_A_FINER_GRID)
+            ]
+        if not (error := np.abs(changes).max()) < _GRID_TOLERANCE:
+            doubts.append(
+                f"The log-likelihood changes by {error:.2g} on a finer grid: some rows lie further "
+                "in a tail than it resolves. Look for outliers, and treat the fit as rough."
+            )
+        return doubts
+
+
+def likelihood_of(
+    spec: Specification, rows: Rows | None = None, of_logs: bool = False
+) -> Likelihood:
+    """Of the specification's own rows, or of a stack of others like them.
+
+    It is a function of theta; or, with `of_logs`, of the family's `logs`, shared by all the rows.
+    """
+    if rows is None:
+        rows = spec.rows
+    if of_logs:
+        layout = Layout.of_logs(spec.family)
+    else:
+        layout = spec.layout
+    if not rows.is_exact:
+        return _InexactLikelihood(spec, rows, layout)
+    if spec.family.is_costly:
+        return _SolvedLikelihood(spec, rows, layout)
+    return _CompiledLikelihood(spec, rows, layout)

@@ -1,0 +1,1 @@
+"""The standard estimators and tests, which know nothing of the model."""

@@ -1,0 +1,124 @@
+"""The order of interventions and events in age, where their times may lie on a grid."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.rows import Rows, outcome_of
+from .._errors import InputError
+from .._laws.grid import Grid
+from .._laws.numerics import EVEN_STRIDES, Array
+from .results import NO_TEST, NO_TEST_ADVICE
+
+_GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fill the unit interval evenly
+_MOST_SPREAD_UNITS = 1_000_000  # beyond that, the units of a row stay together
+
+
+class Ages(NamedTuple):
+    """Of each row, as ranks among them all, so that tied ones are equal.
+
+    An intervention counts from just after its time, and so after any event at that time.
+    """
+
+    intervention: Array
+    end: Array
+
+
+def require_order_of_events(rows: Rows) -> None:
+    if rows.is_interval.any():
+        raise InputError(
+            f"{NO_TEST}: it needs the order of the events, and some are known only to lie in an "
+            f"interval.{NO_TEST_ADVICE}"
+        )
+
+
+def ages_of(rows: Rows, grid_of_ends: Grid | None = None) -> Ages:
+    """If the ends were rounded to a grid, an intervention counts only from its next point on.
+
+    A unit that was treated in mid-step had lasted so long, which would favour the treatment.
+    """
+    s = rows.s
+    if grid_of_ends is not None:
+        s = np.where(rows.reached & (s > 0), grid_of_ends.rounded_up(s), s)
+    ranks = np.unique(rows.precision.tied(np.array([s, rows.total])), return_inverse=True)[1]
+    return Ages(*ranks)
+
+
+def without_instant_ends(rows: Rows) -> Rows:
+    """A unit that ended at the very time of its intervention counts as untreated, as in `Ages`."""
+    if grid_of_r_alone(rows) is not None:  # then r = 0 is only a short time
+        return rows
+    is_treated = rows.reached & ~rows.precision.is_same(rows.total, rows.s)
+    return replace(rows, outcome=outcome_of(is_treated, rows.seen))
+
+
+def grid_of_ends_alone(rows: Rows) -> Grid | None:
+    """That of the ages at the events, if the interventions are not on it."""
+    later = rows.reached & (rows.s > 0)
+    if not later.any():
+        return None
+    grid = rows.grid_of(rows.total, rows.seen)
+    if grid is None or grid.holds(rows.s[later], rows.counts[later]):
+        return None
+    return grid
+
+
+def grid_of_r_alone(rows: Rows) -> Grid | None:
+    """That of r, if neither the interventions nor the ages at the events are on it."""
+    grid = rows.grid_of(rows.r, rows.seen & rows.reached)
+    if grid is None or grid.holds(rows.s[rows.reached], rows.counts[rows.reached]):
+        return None
+    if not (grid.is_coarser_than(rows.grid_of(rows.total, rows.seen))):
+        return None
+    return grid
+
+
+def spread_over_steps(rows: Rows, grid: Grid, kinds: Array) -> tuple[Rows, Array]:
+    """With the events that were rounded to each point of the grid spread evenly over its step.
+
+    Otherwise the untreated would have their events in heaps, and the treated one by one.
+    """
+    rows, kinds = _unit_by_unit(rows, kinds)
+    last = np.where(rows.reached, rows.r, rows.s)
+    moves = rows.seen & rows.reached
+    ended_before = rows.seen & ~rows.reached
+    if ended_before.any() and grid.holds(last[ended_before]):
+        moves = rows.seen
+    offsets = _ranks(rows, grid, kinds) * _GOLDEN % 1 - 0.5
+    spread = rows.with_last_time(np.abs(last + moves * offsets * grid.step))
+    return replace(spread, weight=rows.weight), kinds
+
+
+def grid_of_bin_centres(rows: Rows) -> Grid | None:
+    """That of s and r, if each is the middle of its own bin."""
+    grid = rows.grid_of(rows.r, rows.seen & rows.reached)
+    if grid is None or abs(grid.origin - grid.step / 2) > grid.tolerance:
+        return None
+    return grid if grid.holds(rows.s[rows.reached], rows.counts[rows.reached]) else None
+
+
+def spread_over_bins(rows: Rows, grid: Grid, kinds: Array) -> tuple[Rows, Array]:
+    """With s and r each spread evenly over its bin.
+
+    Otherwise the treated would have their events half a step from those of the untreated.
+    """
+    rows, kinds = _unit_by_unit(rows, kinds)
+    by_s, by_r = (0.5 + np.outer(EVEN_STRIDES, _ranks(rows, grid, kinds))) % 1 - 0.5
+    s = np.abs(rows.s + by_s * grid.step)
+    r = np.where(rows.reached, np.abs(rows.r + by_r * grid.step), 0.0)
+    return replace(rows, s=s, r=r, resolution=0.0), kinds
+
+
+def _unit_by_unit(rows: Rows, kinds: Array) -> tuple[Rows, Array]:
+    if rows.weight is None or rows.units > _MOST_SPREAD_UNITS:
+        return rows, kinds
+    members = np.repeat(np.arange(rows.n), rows.weight)
+    return replace(rows[members], weight=None), kinds[members]
+
+
+def _ranks(rows: Rows, grid: Grid, kinds: Array) -> Array:
+    """In an order that does not depend on how the rows were listed."""
+    last = np.where(rows.reached, rows.r, rows.s)
+    keys = [kinds, rows.precision.tied(rows.s), grid.nearest(last), rows.outcome]
+    return np.argsort(np.lexsort(keys))

@@ -1,0 +1,93 @@
+"""Cox's test and hazard ratios as a user gets them: by name, with limits and doubts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from .._errors import InputError, shown
+from .cox import Cox, CoxFit
+from .results import (
+    COVERAGE,
+    LIMITS,
+    NO_TEST,
+    NO_TEST_ADVICE,
+    ModelFreeTest,
+    doubts_of_test,
+    normal_reach,
+)
+
+HAZARD_RATIO = "hazard_ratio"
+_FEWEST_EVENTS = 5  # for each coefficient, for chi-squared to be close
+_NO_CONTRAST = (
+    "It compares units that are at risk at the same time, and those never differ in {} beyond "
+    "what the other terms explain, as with collinear terms or one common step."
+)
+
+
+def cox_test(cox: Cox, names: Sequence[str], tested: Sequence[str], method: str) -> ModelFreeTest:
+    """The score test. It has the hazard ratio too, if one coefficient is tested."""
+    is_tested = np.isin(names, tested)
+    statistic, df = cox.score_test(is_tested)
+    if not df:
+        raise InputError(f"{NO_TEST}. {_NO_CONTRAST.format(_listed(tested))}{NO_TEST_ADVICE}")
+    fit = cox.fit()
+    table = _table_of(fit, names, COVERAGE)
+    ratio = None
+    if len(tested) == 1:
+        ratio = table.loc[tested[0]].rename(HAZARD_RATIO)
+    doubts = _doubts_of(fit, np.array(names))
+    if cox.events < _FEWEST_EVENTS * len(names):
+        doubts.append(
+            f"Cox's model has under {_FEWEST_EVENTS} events for each coefficient, so its p-value "
+            "and limits are rough."
+        )
+    return ModelFreeTest(
+        statistic,
+        float(chdtrc(df, statistic)),
+        method,
+        hazard_ratio=ratio,
+        warnings=doubts_of_test(doubts),
+    )
+
+
+def name_of_hazard_ratio(coefficient: str) -> str:
+    return f"{HAZARD_RATIO}[{coefficient}]"
+
+
+def hazard_ratios(cox: Cox, names: Sequence[str], level: float) -> tuple[pd.DataFrame, pd.Series]:
+    """Return them with their limits, and each one's p-value for proportional hazards."""
+    fit = cox.fit()
+    pvalues = chdtrc(1, cox.test_of_proportional_hazards(fit))
+    return _table_of(fit, names, level), pd.Series(pvalues, list(names), name="pvalue")
+
+
+def _table_of(fit: CoxFit, names: Sequence[str], level: float) -> pd.DataFrame:
+    """With Wald's limits."""
+    reach = normal_reach(level) * np.sqrt(np.abs(np.diag(fit.covariance)))
+    logs = fit.coefficients[:, None] + reach[:, None] * [0, -1, 1]
+    logs[fit.is_unknown | fit.is_infinite] = np.nan
+    logs[fit.is_infinite, 0] = np.copysign(np.inf, fit.coefficients[fit.is_infinite])
+    with np.errstate(over="ignore"):
+        return pd.DataFrame(np.exp(logs), list(names), LIMITS)
+
+
+def _doubts_of(fit: CoxFit, names: np.ndarray) -> list[str]:
+    doubts = []
+    if fit.is_unknown.any():
+        unknown = _listed(names[fit.is_unknown].tolist())
+        doubts.append(
+            f"Cox's model gives no hazard ratio for {unknown}. {_NO_CONTRAST.format('that')}"
+        )
+    if fit.is_infinite.any():
+        doubts.append(
+            f"Cox's likelihood is monotone in {_listed(names[fit.is_infinite].tolist())}, so that "
+            "hazard ratio is 0 or infinite and has no limits. That happens when a level has no "
+            "events, or all of them come first. The score test still holds."
+        )
+    return doubts
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(map(shown, names))

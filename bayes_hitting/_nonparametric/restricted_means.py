@@ -1,0 +1,61 @@
+"""Restricted means with and without the intervention, with limits from resampling whole units."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._data.rows import Rows
+from .._errors import InputError
+from .._laws.numerics import Array
+from .adjustment import Adjustment, distinct
+from .arms import Arms
+from .horizon import UnusableHorizon
+from .results import LIMITS, NO_ESTIMATE
+
+GAIN = "restricted_time_gained"
+MEAN_TIMES = ["restricted_mean_with", "restricted_mean_without", GAIN]
+NOT_FOLLOWED = "no unit was followed for so long after its intervention"
+FEWEST_UNITS = 5  # behind either curve
+_NO_SPREAD = 1e-10  # of the time gained, as a share of the horizon
+
+
+def merged(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment]:
+    """Each kind of row once, with its count. So no order or repetition changes a resample."""
+    if rows.is_interval.any():
+        raise InputError(
+            f"{NO_ESTIMATE}: it needs the times of the events, and some are known only to lie in "
+            "an interval."
+        )
+    times = [rows.precision.tied(rows.s), rows.precision.tied(rows.r)]
+    first, kinds = distinct([*times, rows.outcome, adjustment.strata, *adjustment.matrix.T])
+    counts = np.bincount(kinds, rows.counts).astype(np.int64)
+    rows = replace(rows, s=times[0], r=times[1])
+    return replace(rows[first], weight=counts), adjustment[first]
+
+
+def reach_of_treated(rows: Rows) -> float:
+    """How long after the intervention their Kaplan-Meier curve is known; 0 if they are too few."""
+    treated = rows[rows.reached]
+    if treated.units < FEWEST_UNITS:
+        return 0.0
+    if treated.seen[treated.r == treated.r.max()].all():
+        return np.inf
+    return float(treated.r.max())
+
+
+def table_of_mean_times(
+    arms: Arms, horizon: float, level: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    def mean_times(counts: Array) -> Array:
+        means = [arm.restricted_mean(counts) for arm in (arms.treated, arms.untreated)]
+        return np.array([*means, means[0] - means[1]])
+
+    estimates, margins = arms.with_margins(mean_times, level, rng)
+    if margins[-1] < _NO_SPREAD * horizon:
+        raise UnusableHorizon.because(
+            horizon, "no event came so soon. Give a longer horizon, in the data's unit of time"
+        )
+    limits = estimates[:, None] + margins[:, None] * [0, -1, 1]
+    lowest = np.array([[0], [0], [-horizon]])
+    return pd.DataFrame(np.clip(limits, lowest, horizon), MEAN_TIMES, LIMITS)

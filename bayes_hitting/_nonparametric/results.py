@@ -1,0 +1,167 @@
+"""What the methods that need no model found: a test, and the size of the effect."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from enum import Flag, auto
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from .._display import Block, Heading, Result, number, p_value, percent
+from .._errors import InputError
+from .._laws.numerics import Array
+from .._warnings import Doubt, Results, about
+from .._words import note_on_unit
+
+if TYPE_CHECKING:
+    from .arms import Arms
+
+LEVEL = 0.05  # at which tests and checks decide
+COVERAGE = 0.95  # of an interval, unless another is asked for
+LIMITS = ["estimate", "lower", "upper"]
+NO_ESTIMATE = "There is no model-free estimate of the effect"
+NO_TEST = "There is no model-free test for these data"
+NO_TEST_ADVICE = " Use likelihood_ratio_test(), and check the fit."
+FEWEST_REPLICATES = 19  # with which a test can reject at 5%
+_SAME_STATISTIC = 1e-5  # two that are closer differ only by rounding
+
+
+class BlindSpot(Flag):
+    """What a model-free test cannot see, and a model can."""
+
+    NONE = 0
+    CANCELLING_EFFECTS = auto()  # that differ in sign between units
+    BRIEF_RESPONSE = auto()
+    COMMON_CHANGE = auto()  # of a covariate, in all the units at once
+
+
+def normal_reach(level: float) -> float:
+    """Return half the width of a normal interval, in standard errors."""
+    return float(ndtri(0.5 + level / 2))
+
+
+def share_reaching(statistics: Array, statistic: float) -> float:
+    """The p-value of a statistic, among the observed one and its replicates."""
+    return float(np.mean(statistics >= statistic - _SAME_STATISTIC))
+
+
+def is_least_possible(pvalue: float, replicates: int) -> bool:
+    """Whether no replicate reached the observed statistic."""
+    return round(pvalue * (replicates + 1)) <= 1
+
+
+@contextmanager
+def without_estimate() -> Iterator[None]:
+    """Where the test that an estimate rests on is refused, refuse the estimate for that reason."""
+    try:
+        yield
+    except InputError as refusal:
+        reason = str(refusal).removeprefix(NO_TEST).removesuffix(NO_TEST_ADVICE)
+        raise InputError(NO_ESTIMATE + reason) from None
+
+
+def doubts_of_test(messages: Iterable[str]) -> list[Doubt]:
+    return about(Results.MODEL_FREE_TEST, messages)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ModelFreeTest(Result):
+    """The result of `Model.model_free_test`.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        The test statistic, and the p-value for no effect.
+    method : str
+        The test's name.
+    replicates : int
+        The simulated data sets behind the p-value; 0 if it is from chi-squared.
+    hazard_ratio : Series or None
+        In the scheduled design, Cox's `estimate` for after the intervention against before it, with
+        its `lower` and `upper` 95% limit. For segments, that of the one coefficient tested.
+    warnings : list of str
+        Warnings about this result.
+    """
+
+    statistic: float
+    pvalue: float
+    method: str
+    replicates: int = 0
+    hazard_ratio: pd.Series | None = None
+    warnings: list[Doubt] = field(default_factory=list)
+    _least_pvalue: float = 0.0  # that any outcome could have given
+    _detail: str = ""  # where the data depart most from the null
+    _hypothesis: str = "the intervention changes nothing"
+
+    @property
+    def _can_reject(self) -> bool:
+        return self._least_pvalue <= LEVEL
+
+    def _sentence(self, with_hazard_ratio: bool = True) -> str:
+        text = f"{p_value(self.pvalue)} by the {self.method}"
+        if self.replicates:
+            text += f" ({self.replicates} replicates"
+            if is_least_possible(self.pvalue, self.replicates):
+                text += ", so p cannot be smaller"
+            text += ")"
+        if with_hazard_ratio and self.hazard_ratio is not None:
+            estimate, lower, upper = (number(value, 3) for value in self.hazard_ratio)
+            text += f"; the hazard ratio is {estimate} (95% confidence interval {lower} to {upper})"
+        if self._detail:
+            return f"{text}; {self._detail}"
+        return text
+
+    def _body(self) -> list[Block]:
+        return [
+            Heading("Model-free test"),
+            f"Null hypothesis: {self._hypothesis}.",
+            f"Statistic {self.statistic:.4g}; {self._sentence()}.",
+        ]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ModelFreeEffect(Result):
+    """The result of `Model.model_free_effect`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        Each figure's `estimate`, with its `lower` and `upper` confidence limit, at 95% or at the
+        verdict's `level`. Pairs have `restricted_mean_with`, `restricted_mean_without` and
+        `restricted_time_gained`, as in `Posterior.effect`, and scheduled ones `hazard_ratio` too.
+        Scheduled pairs and segments have a row such as `hazard_ratio[age]` for each coefficient
+        of `drift=`, per unit of its column. Whole trains have
+        `baseline_rate`, `latency`, `peak_time`, `peak` (a ratio to the baseline) and `duration`;
+        all but the first are NaN if the shift test finds no response.
+    method : str
+        How they were estimated.
+    horizon : float or None
+        The time after the intervention up to which the restricted means count.
+    proportional_hazards : Series or None
+        For each hazard ratio, the p-value of Grambsch and Therneau's test that it is constant
+        over time.
+    warnings : list of str
+        Warnings about this result.
+    """
+
+    table: pd.DataFrame
+    method: str
+    horizon: float | None = None
+    warnings: list[Doubt] = field(default_factory=list)
+    proportional_hazards: pd.Series | None = None
+    _level: float = COVERAGE
+    _time_unit: str | None = None
+    _arms: "Arms | None" = None  # whose curves the restricted means are the areas of
+
+    def _body(self) -> list[Block]:
+        notes = [f"By {self.method}. The limits are {percent(self._level)} confidence intervals."]
+        if self.horizon is not None:
+            notes.append(f"Restricted means count up to {self.horizon:g} after the intervention.")
+        notes += note_on_unit(self._time_unit)
+        blocks: list[Block] = [Heading("The effect, with no model"), self.table, " ".join(notes)]
+        if self.proportional_hazards is not None:
+            blocks += ["P-values of the test of proportional hazards:", self.proportional_hazards]
+        return blocks

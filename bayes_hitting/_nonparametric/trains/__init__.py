@@ -1,0 +1,1 @@
+"""Nonparametric tests and estimates for spike trains, from their counts in bins."""

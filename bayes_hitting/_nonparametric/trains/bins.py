@@ -1,0 +1,76 @@
+"""Each trial's events as counts in bins, which the methods that need no model share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._data.trains.trials import Trials
+from ..._laws.numerics import Array
+
+_LONGEST_BASELINE = 100  # times the window's end; anything earlier is left out
+_LEAST_BIN = 16  # times the error of the clock
+_ROOT_OFFSET = 3 / 8  # Anscombe's
+_RUN_SHARES = 2.0 ** np.arange(-5, 1)  # of the bins after the onset
+TEST_BINS = 64  # after the onset, at most
+
+
+class Bins(NamedTuple):
+    """They are numbered from the onset. Only those that a trial covers whole count in it."""
+
+    width: float
+    after_onset: int  # how many there are
+    position: Array  # each event's bin
+    trial: Array  # and its trial
+    first: Array  # each trial's first bin
+    beyond: Array  # and the one after its last
+
+    @classmethod
+    def of(cls, trials: Trials, most: int) -> "Bins":
+        """On a grid each holds equally many points, or the grid would look like a response."""
+        if trials.grid is None:
+            precision = trials.precision
+            width = max(trials.span[1] / most, _LEAST_BIN * precision.absolute)
+            position = precision.whole_steps(trials.times, width)
+            starts = np.maximum(trials.windows[:, 0], -_LONGEST_BASELINE * trials.span[1])
+            first = -precision.whole_steps(-starts, width)
+            beyond = precision.whole_steps(trials.windows[:, 1], width)
+        else:
+            points, first_point, last_point = trials.points
+            in_a_bin = max(-(-(int(last_point.max()) + 1) // most), 1)
+            width = in_a_bin * trials.grid.step
+            position = points // in_a_bin
+            first = -(-first_point // in_a_bin)
+            beyond = (last_point + 1) // in_a_bin
+        count = max(int(beyond.max()), 1)
+        first = np.maximum(first, -_LONGEST_BASELINE * count)
+        inside = (position >= first[trials.trial]) & (position < beyond[trials.trial])
+        return cls(width, count, position[inside], trials.trial[inside], first, beyond)
+
+    def counts_after(self) -> Array:
+        """Of shape (trials, bins)."""
+        is_after = self.position >= 0
+        cells = self.trial[is_after] * self.after_onset + self.position[is_after]
+        return np.bincount(cells, minlength=len(self.first) * self.after_onset).reshape(
+            -1, self.after_onset
+        )
+
+    def is_watched(self) -> Array:
+        """For the same cells."""
+        bins = np.arange(self.after_onset)
+        return (bins >= self.first[:, None]) & (bins < self.beyond[:, None])
+
+    @property
+    def run_lengths(self) -> Array:
+        """Of the runs of bins that the tests look at."""
+        return np.unique(np.maximum(np.round(self.after_onset * _RUN_SHARES), 1).astype(int))
+
+
+def root_of(counts: Array) -> Array:
+    """It keeps one trial's burst from passing for a response."""
+    return np.sqrt(counts + _ROOT_OFFSET)
+
+
+def canonical_order(*columns: Array) -> Array:
+    """Of the trials, so that a seed gives the same answer however they were listed."""
+    table = np.ascontiguousarray(np.column_stack(columns), dtype=np.int64)
+    return np.array(sorted(range(len(table)), key=lambda trial: table[trial].tobytes()), dtype=int)

@@ -1,0 +1,70 @@
+"""What the shift test and the test of conditions share: the most surprising of many scores."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._laws.numerics import Array
+from ..results import share_reaching
+
+_STAGES = (199, 800)  # replicates, in a screen
+_CLEARLY_LARGE = 0.1  # a p-value that needs no second stage
+_FLOOR = 1 / (1 + sum(_STAGES))
+_LEAST_PVALUE = 1e-300
+_LEAST_SPREAD = 0.3  # where some run is nearly always empty, the lowest score hardly varies
+
+
+class Judged(NamedTuple):
+    statistics: Array  # the observed one, and then those of the replicates
+    kind: int  # of the observed score that is the most surprising
+
+    @property
+    def pvalue(self) -> float:
+        return share_reaching(self.statistics, self.statistics[0])
+
+
+class LargestScore(ABC):
+    """Short runs reach larger scores by chance, so each *kind* of score is judged apart."""
+
+    @abstractmethod
+    def observed(self) -> Array:
+        """The largest score of each kind."""
+
+    @abstractmethod
+    def replicated(self, count: int, rng: np.random.Generator) -> Array:
+        """The same for data sets under the null: shape (count, kinds)."""
+
+    @abstractmethod
+    def chance_of_reaching(self, thresholds: Array) -> float:
+        """That any score reaches its kind's threshold under the null. It errs on the large side."""
+
+    def judged(self, replicates: int, rng: np.random.Generator) -> Judged:
+        return _judged(np.vstack([self.observed(), self.replicated(replicates, rng)]))
+
+    def sequential_pvalue(self, rng: np.random.Generator) -> float:
+        """Resample only while p may be small, and compute it where resampling cannot reach."""
+        extremes = self.observed()[None]
+        for count in _STAGES:
+            extremes = np.vstack([extremes, self.replicated(count, rng)])
+            pvalue = _judged(extremes).pvalue
+            if pvalue > _CLEARLY_LARGE:
+                break
+            if pvalue * len(extremes) < 1.5 and (bound := self._tail(extremes)) < _FLOOR:
+                return max(bound, _LEAST_PVALUE)
+        return pvalue
+
+    def _tail(self, extremes: Array) -> float:
+        centre, spread = _centre_and_spread(extremes[1:])
+        surprise = np.max((extremes[0] - centre) / spread)
+        return self.chance_of_reaching(centre + surprise * spread)
+
+
+def _centre_and_spread(extremes: Array) -> tuple[Array, Array]:
+    return extremes.mean(axis=0), np.maximum(extremes.std(axis=0), _LEAST_SPREAD)
+
+
+def _judged(extremes: Array) -> Judged:
+    centre, spread = _centre_and_spread(extremes)
+    surprises = (extremes - centre) / spread
+    return Judged(surprises.max(axis=1), int(surprises[0].argmax()))

@@ -1,0 +1,120 @@
+"""The second step: from plain facts to a conclusion. It follows the table in docs/results.md."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Literal, NamedTuple, TypeAlias
+
+from .._nonparametric.results import LEVEL, BlindSpot
+
+Conclusion: TypeAlias = Literal["effect", "no_effect_seen", "undecided"]
+CONVINCING_ODDS = 10
+UNCONVINCING_ODDS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    has_null: bool
+    can_compare: bool  # something was seen before the intervention
+    suits_design: bool
+    model_free_pvalue: float | None  # None if there is no such test, or it could not have rejected
+    blind_spots: BlindSpot  # of that test, where the model does see
+    model_fits: bool
+    likelihood_ratio_pvalue: float | None  # None if there is no such test; NaN if a fit failed
+    log_bayes_factor: float | None  # None if there is none that can be used
+    another_distribution_finds_effect: bool = False  # than that of the deciding test
+
+    @property
+    def model_finds_effect(self) -> bool | None:
+        """None if the model cannot say."""
+        pvalue = self.likelihood_ratio_pvalue
+        if pvalue is not None and not math.isnan(pvalue):
+            return pvalue <= LEVEL
+        if self.log_bayes_factor is not None:
+            return self.log_bayes_factor >= math.log(UNCONVINCING_ODDS)
+        return None
+
+
+class Ground(Enum):
+    """Why the conclusion is what it is."""
+
+    NOTHING_TO_TEST = auto()
+    NOTHING_SEEN_BEFORE = auto()
+    WRONG_DESIGN = auto()
+    EFFECTS_MAY_CANCEL = auto()
+    MAY_BE_BRIEF = auto()
+    MAY_BE_COMMON = auto()
+    MODEL_FREE_TEST = auto()
+    MISFIT = auto()
+    FAILED_FIT = auto()
+    DISTRIBUTIONS_DIFFER = auto()
+    LIKELIHOOD_RATIO_TEST = auto()
+    CHAINS_DISAGREE = auto()
+    BAYES_FACTOR = auto()
+
+
+class Decision(NamedTuple):
+    conclusion: Conclusion
+    ground: Ground
+
+
+def decide(facts: Facts) -> Decision:
+    if obstacle := _obstacle_in_data(facts):
+        return Decision("undecided", obstacle)
+    if facts.model_free_pvalue is not None:
+        if blind_spot := _blind_spot(facts, test_finds_effect=facts.model_free_pvalue <= LEVEL):
+            return Decision("undecided", blind_spot)
+        return Decision(_at_level(facts.model_free_pvalue), Ground.MODEL_FREE_TEST)
+    if not facts.model_fits:
+        return Decision("undecided", Ground.MISFIT)
+    if facts.likelihood_ratio_pvalue is not None:
+        if math.isnan(facts.likelihood_ratio_pvalue):
+            return Decision("undecided", Ground.FAILED_FIT)
+        if facts.likelihood_ratio_pvalue > LEVEL and facts.another_distribution_finds_effect:
+            return Decision("undecided", Ground.DISTRIBUTIONS_DIFFER)
+        return Decision(_at_level(facts.likelihood_ratio_pvalue), Ground.LIKELIHOOD_RATIO_TEST)
+    if facts.log_bayes_factor is None:
+        return Decision("undecided", Ground.CHAINS_DISAGREE)
+    return Decision(_by_odds(facts.log_bayes_factor), Ground.BAYES_FACTOR)
+
+
+def rests_on_the_model(facts: Facts) -> bool:
+    """Whether the model's own check and test will be needed to decide."""
+    return _obstacle_in_data(facts) is None and facts.model_free_pvalue is None
+
+
+def _obstacle_in_data(facts: Facts) -> Ground | None:
+    if not facts.has_null:
+        return Ground.NOTHING_TO_TEST
+    if not facts.can_compare:
+        return Ground.NOTHING_SEEN_BEFORE
+    if not facts.suits_design:
+        return Ground.WRONG_DESIGN
+    return None
+
+
+def _blind_spot(facts: Facts, test_finds_effect: bool) -> Ground | None:
+    """The model-free test cannot overrule a model that sees what the test ignores."""
+    if test_finds_effect or not (facts.model_fits and facts.model_finds_effect):
+        return None
+    if BlindSpot.CANCELLING_EFFECTS in facts.blind_spots:
+        return Ground.EFFECTS_MAY_CANCEL
+    if BlindSpot.COMMON_CHANGE in facts.blind_spots:
+        return Ground.MAY_BE_COMMON
+    if BlindSpot.BRIEF_RESPONSE in facts.blind_spots:
+        return Ground.MAY_BE_BRIEF
+    return None
+
+
+def _at_level(pvalue: float) -> Conclusion:
+    if pvalue <= LEVEL:
+        return "effect"
+    return "no_effect_seen"
+
+
+def _by_odds(log_bayes_factor: float) -> Conclusion:
+    if log_bayes_factor >= math.log(CONVINCING_ODDS):
+        return "effect"
+    if log_bayes_factor < math.log(UNCONVINCING_ODDS):
+        return "no_effect_seen"
+    return "undecided"

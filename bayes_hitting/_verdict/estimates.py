@@ -1,0 +1,106 @@
+"""A headline figure: the estimate that needs no model, if there is one, and the model's own."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._display import number
+from .._nonparametric.results import COVERAGE, LIMITS, normal_reach
+
+_DIGITS = 3
+_MOST_DIGITS = 6
+
+
+class Limits(NamedTuple):
+    """An estimate with its interval."""
+
+    estimate: float
+    lower: float
+    upper: float
+
+    @classmethod
+    def of(cls, values: Iterable[float]) -> "Limits | None":
+        """None if there is no estimate."""
+        limits = cls(*map(float, values))
+        if math.isnan(limits.estimate):
+            return None
+        return limits
+
+    def in_words(self) -> str:
+        if math.isnan(self.lower) and math.isnan(self.upper):
+            return f"{number(self.estimate, _DIGITS)} (no limits)"
+        for digits in range(_DIGITS, _MOST_DIGITS + 1):
+            estimate, lower, upper = (number(value, digits) for value in self)
+            if len({estimate, lower, upper}) == len(set(self)):  # so never "1 (1 to 1)"
+                break
+        return f"{estimate} ({lower} to {upper})"
+
+    @property
+    def has_interval(self) -> bool:
+        return not (math.isnan(self.lower) or math.isnan(self.upper))
+
+    def excludes(self, value: float) -> bool:
+        return value < self.lower or value > self.upper
+
+    def holds(self, value: float, stretch: float = 1.0) -> bool:
+        """Return whether the interval holds a value, once it is stretched about the estimate."""
+        if math.isinf(self.estimate):
+            return self.lower <= value <= self.upper
+        return self.lower <= self.estimate + (value - self.estimate) / stretch <= self.upper
+
+
+_MISSING = Limits(np.nan, np.nan, np.nan)
+
+
+@dataclass(frozen=True)
+class Figure:
+    """It has at least one of the two estimates. The outcomes never decide which is reported."""
+
+    model: Limits | None = None
+    second: Limits | None = None  # nonparametric, or Cox's
+    level: float = COVERAGE
+    model_is_reliable: bool = True
+    is_of_richer_model: bool = False
+
+    @property
+    def reported(self) -> Limits:
+        return self.second or self.model or _MISSING
+
+    @property
+    def source(self) -> str:
+        if self.second is not None:
+            return "model-free"
+        if self.is_of_richer_model:
+            return "richer model"
+        return "model"
+
+    @property
+    def is_reliable(self) -> bool:
+        return self.second is not None or self.model_is_reliable
+
+    @property
+    def agree(self) -> bool | None:
+        """False if each estimate lies outside the other's 95% interval; None without two."""
+        model = self.model or _MISSING
+        second = self.second or _MISSING
+        if not (model.has_interval and second.has_interval):
+            return None
+        to_95 = normal_reach(COVERAGE) / normal_reach(self.level)
+        return bool(second.holds(model.estimate, to_95) or model.holds(second.estimate, to_95))
+
+
+def table_of(figures: dict[str, Figure]) -> pd.DataFrame:
+    each = figures.values()
+    table = pd.DataFrame([x.reported for x in each], list(figures), LIMITS, dtype=float)
+    table["source"] = [x.source for x in each]
+    by_model = np.reshape([x.model or _MISSING for x in each], (-1, len(LIMITS)))
+    table["model"] = by_model[:, 0]
+    table["second"] = [(x.second or _MISSING).estimate for x in each]
+    table["agree"] = pd.Series([x.agree for x in each], table.index, dtype=object)
+    table[["model_lower", "model_upper"]] = by_model[:, 1:]
+    table["reliable"] = [x.is_reliable for x in each]
+    return table

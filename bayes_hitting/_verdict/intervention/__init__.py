@@ -1,0 +1,1 @@
+"""The verdict on an intervention: pairs and spike trains."""

@@ -1,0 +1,1 @@
+"""The verdict on segments, as in a life test."""

@@ -1,0 +1,14 @@
+import numpy as np
+
+import bayes_hitting as bh
+from bayes_hitting._diagnostics.residuals import obvious_misfit
+
+from ..conftest import TABLE_1, frame
+
+
+def test_an_outlier_with_no_intervention_has_no_r():
+    data = frame(TABLE_1.rvs_scheduled(np.full(200, 9.0), 1))
+    data.loc[0] = [0.5, np.nan]
+    spec = bh.Model(data, design="scheduled", threshold=10)._spec
+    (doubt,) = obvious_misfit(spec, np.log([1, 0.4, 0.1, 0.059]) - spec.family.log_units)
+    assert "s = 0.5 and no intervention" in doubt
