@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ._errors import line_width, printable, wrapped
-from ._warnings import Doubt, says_disagreement, says_misfit
+from ._warnings import WarningRecord, says_disagreement, says_misfit
 
 
 class Heading(str):
@@ -43,7 +43,7 @@ def number(value: Any, digits: int = 4) -> str:
     return f"{value:.{digits}g}"
 
 
-def probability(value: float, draws: float = np.inf) -> str:
+def format_probability(value: float, draws: float = np.inf) -> str:
     """Never 0.000 or 1.000, which would claim certainty. It may be a share of so many draws."""
     # With no draw on one side, that side may still have a probability of 3 / draws.
     least = np.clip(3 / draws if value in (0, 1) else 0, 0.001, 0.5)
@@ -194,7 +194,7 @@ class Text(str):
 class Result(Displayed):
     """Shown as a heading, a mark if the model does not fit, the rest of `_body`, and warnings."""
 
-    warnings: list[Doubt]
+    warnings: list[WarningRecord]
 
     def _body(self) -> list[Block]:
         raise NotImplementedError

@@ -32,18 +32,18 @@ class Results(Flag):
     ALL = OF_MODEL | MODEL_FREE_TEST
 
 
-class Doubt(str):
+class WarningRecord(str):
     """A reason not to take some results at face value."""
 
     bears_on: Results
 
     def __new__(cls, text: str, bears_on: Results = Results.ALL) -> Self:
-        doubt = super().__new__(cls, text)
-        doubt.bears_on = bears_on
-        return doubt
+        warning = super().__new__(cls, text)
+        warning.bears_on = bears_on
+        return warning
 
 
-class Remark(Doubt):
+class Remark(WarningRecord):
     """A doubt about the model rather than the computation: printed and kept, but not issued."""
 
 
@@ -58,43 +58,43 @@ class Disagreement(Misfit):
     """The remark that a method with no model contradicts the model's figure."""
 
 
-def about(results: Results, messages: Iterable[str]) -> list[Doubt]:
+def about(results: Results, messages: Iterable[str]) -> list[WarningRecord]:
     """As doubts about these results. A `Remark` stays one, and one on parameters stays on those."""
     return [_about(results, message) for message in messages]
 
 
-def _about(results: Results, message: str) -> Doubt:
-    if not isinstance(message, Doubt):
-        return Doubt(message, results)
+def _about(results: Results, message: str) -> WarningRecord:
+    if not isinstance(message, WarningRecord):
+        return WarningRecord(message, results)
     if message.bears_on is Results.PARAMETERS:
         return message
     return type(message)(message, results)
 
 
-def bearing_on(results: Results, doubts: Iterable[Doubt]) -> list[Doubt]:
+def bearing_on(results: Results, warnings: Iterable[WarningRecord]) -> list[WarningRecord]:
     """Those that bear on any of these results."""
-    return [doubt for doubt in doubts if doubt.bears_on & results]
+    return [warning for warning in warnings if warning.bears_on & results]
 
 
-def says_misfit(doubts: Iterable[Doubt]) -> bool:
-    return any(isinstance(doubt, Misfit) for doubt in doubts)
+def says_misfit(warnings: Iterable[WarningRecord]) -> bool:
+    return any(isinstance(warning, Misfit) for warning in warnings)
 
 
-def says_disagreement(doubts: Iterable[Doubt]) -> bool:
-    return any(isinstance(doubt, Disagreement) for doubt in doubts)
+def says_disagreement(warnings: Iterable[WarningRecord]) -> bool:
+    return any(isinstance(warning, Disagreement) for warning in warnings)
 
 
-def without_remarks(doubts: Iterable[Doubt]) -> list[Doubt]:
-    return [doubt for doubt in doubts if not isinstance(doubt, Remark)]
+def without_notes(warnings: Iterable[WarningRecord]) -> list[WarningRecord]:
+    return [warning for warning in warnings if not isinstance(warning, Remark)]
 
 
-def first_sentence(doubt: str) -> str:
+def first_sentence(warning: str) -> str:
     """What is wrong, without the remedy."""
-    return re.split(r"(?<=[.?]) (?=[A-Z]|attrs)", doubt, maxsplit=1)[0]
+    return re.split(r"(?<=[.?]) (?=[A-Z]|attrs)", warning, maxsplit=1)[0]
 
 
-def prefixed(prefix: str, doubts: Iterable[Doubt]) -> list[Doubt]:
-    return [type(doubt)(f"{prefix}: {doubt}", doubt.bears_on) for doubt in doubts]
+def prefixed(prefix: str, warnings: Iterable[WarningRecord]) -> list[WarningRecord]:
+    return [type(warning)(f"{prefix}: {warning}", warning.bears_on) for warning in warnings]
 
 
 @contextmanager
@@ -126,15 +126,15 @@ def warn(*messages: str) -> None:
 
 class _HasWarnings(Protocol):
     @property
-    def warnings(self) -> list[Doubt]: ...
+    def warnings(self) -> list[WarningRecord]: ...
 
 
 _Result = TypeVar("_Result", bound=_HasWarnings)
 
 
-def issue_warnings(result: _Result, inherited: Collection[Doubt]) -> _Result:
+def issue_warnings(result: _Result, inherited: Collection[WarningRecord]) -> _Result:
     """Issue a result's own warnings. Those `inherited` were issued before, and are only kept."""
-    own = [doubt for doubt in result.warnings if doubt not in inherited]
+    own = [warning for warning in result.warnings if warning not in inherited]
     warn(*own)
     result.warnings[:] = [*inherited, *own]
     return result

@@ -71,8 +71,8 @@ def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     if any(stretched):
         label += ", on these axes"
     ax.figure.colorbar(filled, ax=ax, label=label, format="%.1e", ticks=levels[::2])
-    seen = rows[rows.seen]
-    censored = rows[~rows.seen]
+    seen = rows[rows.event_observed]
+    censored = rows[~rows.event_observed]
     dots: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.3}
     ax.scatter(seen.s, seen.r, 12, "black", label="event", rasterized=rows.n > 5000, **dots)
     if censored.n:

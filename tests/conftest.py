@@ -58,7 +58,7 @@ def sample(model, seed=1, **settings):
 
 
 @contextmanager
-def doubts_allowed():
+def warnings_allowed():
     """For a test whose subject is not the warnings; elsewhere they are errors."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bh.ResultWarning)
@@ -129,7 +129,7 @@ def transplants():
 @pytest.fixture(scope="session")
 def transplant_verdict(transplants):
     """One that misfits, with the richer model that does not."""
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(transplants, design="scheduled", variance="proportional")
         verdict = model.verdict(random_seed=1)
         assert verdict.richer is not None

@@ -10,7 +10,7 @@ import pytest
 import bayes_hitting as bh
 from bayes_hitting._api.posterior import Posterior
 
-from .conftest import doubts_allowed
+from .conftest import warnings_allowed
 
 FUNCTIONS = """Model Model.from_events Model.from_segments Model.to_pymc Model.sample Model.mle
 Model.map Model.likelihood_ratio_test Model.model_free_test Model.model_free_effect
@@ -28,7 +28,7 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     known = {"bh": bh, "np": np, "pd": pd}
     example = doctest.DocTestParser().get_doctest(MAIN_CALLS[name].__doc__, known, name, None, None)
-    with doubts_allowed():  # a sampler's rare warnings differ between machines
+    with warnings_allowed():  # a sampler's rare warnings differ between machines
         outcome = doctest.DocTestRunner().run(example)
     assert outcome.attempted
     assert not outcome.failed

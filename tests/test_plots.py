@@ -8,7 +8,7 @@ import bayes_hitting as bh
 from bayes_hitting._laws.wiener import sample_path
 
 from . import reference
-from .conftest import NAMES, TABLE_1, doubts_allowed
+from .conftest import NAMES, TABLE_1, warnings_allowed
 from .follow_up import RECOMMENDED, follow_up
 
 
@@ -147,7 +147,7 @@ def test_the_response_over_the_raster_and_the_histogram(spike_trains):
 def test_a_verdicts_curves_bands_marks_and_numbers_at_risk():
     """The figures are from `survfit` in R, with log-log limits."""
     data = follow_up("myeloid arms")
-    with doubts_allowed():
+    with warnings_allowed():
         verdict = bh.Model(data, **RECOMMENDED).verdict(method="mle", random_seed=1)
     ax = bh.plots.survival(verdict)
     expected = {"with": (0.5621, 0.5055, 0.6147), "without": (0.4614, 0.4033, 0.5174)}
@@ -167,7 +167,7 @@ def test_a_verdicts_curves_bands_marks_and_numbers_at_risk():
 
 @pytest.mark.parametrize("settings", [{}, {"drift": "z1"}, {"groups": "z3"}])
 def test_the_areas_under_a_verdicts_curves_are_its_restricted_means(settings):
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(follow_up("bmt", "z1", "z3"), design="scheduled", **settings)
         effect = model.model_free_effect(horizon=100, random_seed=1)
     arms = effect._arms

@@ -13,7 +13,7 @@ import bayes_hitting as bh
 from bayes_hitting._cli.arguments import build_parser
 from bayes_hitting._verdict.richer import RicherFit
 
-from .conftest import doubts_allowed
+from .conftest import warnings_allowed
 
 RELEASED = Path(__file__).parent / "fixtures" / "released_interface.json"
 
@@ -109,7 +109,7 @@ def keeps(old, new):
 
 
 def test_every_released_call_still_works(motoneurone, posterior):
-    with doubts_allowed():
+    with warnings_allowed():
         now = interface(motoneurone, posterior)
     released = json.loads(RELEASED.read_text())
     assert released.keys() - now.keys() == set()

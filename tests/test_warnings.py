@@ -7,7 +7,7 @@ import pytest
 import bayes_hitting as bh
 from bayes_hitting._warnings import Results, bearing_on
 
-from .conftest import censor, doubts_allowed, sample
+from .conftest import censor, sample, warnings_allowed
 
 
 @pytest.fixture(scope="module")
@@ -16,10 +16,10 @@ def data(pairs):
     return censor(pairs[:60], 80).assign(**columns)[["age", "r", "arm", "event", "s"]]
 
 
-def test_a_doubt_about_the_input_stays_with_every_result(data, tmp_path):
+def test_a_warning_about_the_input_stays_with_every_result(data, tmp_path):
     table = data.rename(columns={"event": "censored"})
     assert bh.Model(table, event="censored", event_value=1).mle().warnings == []
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(table, event="censored")
         posterior = sample(model, draws=100)
         posterior.save(tmp_path / "fit.nc")
@@ -34,18 +34,18 @@ def test_a_doubt_about_the_input_stays_with_every_result(data, tmp_path):
             posterior.check(replicates=39).warnings,
             bh.load(tmp_path / "fit.nc").warnings,
         ]
-    assert all("was read as 'the event was seen'" in doubts[0] for doubts in kept)
+    assert all("was read as 'the event was seen'" in warnings[0] for warnings in kept)
 
 
 def test_a_warning_knows_what_it_bears_on_and_stays_a_string(pairs):
     table = pairs[:40].assign(age=np.arange(40.0), n=np.arange(40) % 3 + 1)
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(table, drift="age^2")
         verdict = model.verdict(draws=100, random_seed=1)
         free = model.model_free_test()
 
     def bearing_of(words):
-        return next(doubt for doubt in verdict.warnings if words in doubt).bears_on
+        return next(warning for warning in verdict.warnings if words in warning).bears_on
 
     assert bearing_of("looks like counts") == Results.ALL
     assert bearing_of("operators in a formula") == Results.OF_MODEL

@@ -4,7 +4,7 @@ from typing import Unpack
 
 import pandas as pd
 
-from .._display import Heading, probability
+from .._display import Heading, format_probability
 from .._errors import InputError
 from .._inference.mcmc.options import SamplingOptions, one_line_for
 from .._io.report import Report
@@ -38,7 +38,7 @@ def compare(
         background adds rows such as "free + background". With `cure=True` the rows are "cure",
         "proportional" (positive drifts) and "no_effect". The columns are `parameters`, `loglik`,
         `aic`, the chi-squared `pvalue` against no effect, `log_evidence` (the log marginal
-        likelihood), the posterior `probability` from equal prior probabilities, and `elpd_loo`,
+        likelihood), the posterior `format_probability` from equal prior probabilities, and `elpd_loo`,
         with errors. With groups or a curve the frequentist columns are NaN. `attrs["warnings"]`
         lists the warnings.
 
@@ -55,9 +55,9 @@ def compare(
         raise InputError(f"compare takes a Model, not {type(model).__name__}.")
     with one_line_for("comparison", sampling) as quiet:
         settings = model._settings(generator(random_seed), quiet)
-        table, doubts = comparison_table(model._spec, settings)
-    warn(*doubts)
-    table.attrs["warnings"] = model._spec.doubts() + doubts
+        table, warnings = comparison_table(model._spec, settings)
+    warn(*warnings)
+    table.attrs["warnings"] = model._spec.warnings() + warnings
     return table
 
 
@@ -84,7 +84,7 @@ def _ranking(table: pd.DataFrame) -> str:
         return "The models cannot be ranked by their marginal likelihood; the warnings say why."
     best = table["probability"].idxmax()
     evidence = table["log_evidence"]
-    chance = probability(table["probability"].max())
+    chance = format_probability(table["probability"].max())
     is_null = evidence.index.str.startswith("no_effect")
     if not is_null.any():
         return (

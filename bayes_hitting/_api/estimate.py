@@ -11,19 +11,19 @@ from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Displayed, Heading, cautions
 from .._errors import InputError, check_choice, check_probability
 from .._inference.optimize.point_estimate import PointFit
-from .._inference.optimize.profile import profile_limits
+from .._inference.optimize.profile import profile_intervals
 from .._laws.joint import Law
 from .._laws.numerics import Array
-from .._nonparametric.results import normal_reach
+from .._nonparametric.results import normal_critical_value
 from .._prediction.background import background_probability
 from .._prediction.life import Life, Summariser, life
 from .._prediction.response import Response, response_table, windows_of
 from .._prediction.stresses import Stresses
-from .._prediction.target import Unit
+from .._prediction.target import Target
 from .._progress import activity
 from .._specification.priors import describe
 from .._specification.specification import Specification
-from .._warnings import Doubt, issue_warnings, warn
+from .._warnings import WarningRecord, issue_warnings, warn
 from .._words import note_on_unit
 
 # With more rows than this, profiling is slow and adds little to the Wald interval.
@@ -66,11 +66,11 @@ class Estimate(Displayed):
         self.aic = 2 * (layout.size - fit.loglik)
         self.at_boundary = list(fit.at_boundary(names))
         self.converged = fit.converged
-        self._doubts = fit.doubts(names)
+        self._own_warnings = fit.warnings(names)
         self._tables: dict[float, pd.DataFrame] = {}  # by level, since profiling is slow
 
     @cached_property
-    def warnings(self) -> list[Doubt]:
+    def warnings(self) -> list[WarningRecord]:
         """Warnings about this result. The test for lack of fit runs when they are first read."""
         fit = self._fit
         screened = fit.converged and not self._s_only
@@ -78,7 +78,7 @@ class Estimate(Displayed):
             misfit = obvious_misfit(fit.spec, fit.theta)
         else:
             misfit = []
-        return fit.spec.doubts() + self._doubts + misfit
+        return fit.spec.warnings() + self._own_warnings + misfit
 
     def confint(self, method: str = "wald", level: float = 0.95) -> pd.DataFrame:
         """Return confidence intervals.
@@ -109,11 +109,11 @@ class Estimate(Displayed):
 
     def _limits(self, method: str, level: float) -> pd.DataFrame:
         if method == "wald":
-            reach = normal_reach(level) * self.se
+            reach = normal_critical_value(level) * self.se
             return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
         names = self._profiled_names()
         with activity("profiling the likelihood"):
-            inner = profile_limits(self._fit, names, level)
+            inner = profile_intervals(self._fit, names, level)
         limits = [self._fit.spec.layout.to_user(*pair) for pair in zip(names, inner, strict=True)]
         table = pd.DataFrame(limits, index=names, columns=["lower", "upper"])
         if derived := list(self._fit.spec.family.derived):
@@ -148,7 +148,7 @@ class Estimate(Displayed):
         sides = np.array(self._fit.boundary_sides(names))
         limits["estimate"] = np.select([sides < 0, sides > 0], [0, np.inf], limits["estimate"])
         sentence = "The drift ratio in each window. For a latency, sample() with response='curve'."
-        table = response_table(spec, Unit(), limits)
+        table = response_table(spec, Target(), limits)
         return Response(table, level, self.warnings, sentence, _notes=note_on_unit(spec.time_unit))
 
     def life(
@@ -233,7 +233,7 @@ class Estimate(Displayed):
         table = self._table_at(level)
         if "drift_ratio" in table.index:
             return table.loc["drift_ratio", ["lower", "upper"]].astype(float)
-        reach = normal_reach(level) * self._fit.inner_errors(["drift_ratio"])[0]
+        reach = normal_critical_value(level) * self._fit.inner_errors(["drift_ratio"])[0]
         ratio = self._fit.spec.layout.value("drift_ratio", self._fit.theta)
         return pd.Series({"lower": ratio * np.exp(-reach), "upper": ratio * np.exp(reach)})
 
@@ -265,5 +265,5 @@ class Estimate(Displayed):
         if self._s_only:
             return [heading, f"{spec.rows.n} rows.", *rest, *cautions(self.warnings)]
         priors: list[Block] = [] if self._fit.density is None else ["Priors:", describe(spec)]
-        doubts = cautions(self.warnings)
-        return [heading, spec.overview(), *rest, spec.legend(), *priors, *doubts]
+        warnings = cautions(self.warnings)
+        return [heading, spec.overview(), *rest, spec.legend(), *priors, *warnings]

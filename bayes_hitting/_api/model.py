@@ -25,7 +25,7 @@ from .._specification.build import Assumptions, build_specification
 from .._specification.nulls import restricted
 from .._specification.priors import describe
 from .._specification.specification import Specification
-from .._warnings import Doubt, Results, bearing_on, issue_warnings, warn
+from .._warnings import Results, WarningRecord, bearing_on, issue_warnings, warn
 from .call import call_of
 
 # The layers that load Numba, ArviZ or PyMC are imported by the methods that need them.
@@ -419,7 +419,7 @@ class Model(Displayed):
             progressbar=progressbar,
         )
         posterior = self._sampled(self._settings(generator(random_seed), options))
-        return issue_warnings(posterior, self._spec.doubts())
+        return issue_warnings(posterior, self._spec.warnings())
 
     def mle(self, *, s_only: bool = False) -> "Estimate":
         """Return the maximum-likelihood estimate (MLE). No prior is used.
@@ -494,7 +494,7 @@ class Model(Displayed):
 
         simulated = Replicates(replicates, generator(random_seed), progressbar)
         test = likelihood_ratio_test(self._spec, null, term, calibration, simulated)
-        return issue_warnings(test, self._spec.doubts())
+        return issue_warnings(test, self._spec.warnings())
 
     def model_free_test(
         self, *, term: str | None = None, replicates: int = 999, random_seed: Seed = None
@@ -533,7 +533,7 @@ class Model(Displayed):
 
         with activity("running the model-free test"):
             test = model_free_test(self._spec, term, replicates, generator(random_seed))
-        return issue_warnings(test, bearing_on(Results.MODEL_FREE_TEST, self._spec.doubts()))
+        return issue_warnings(test, bearing_on(Results.MODEL_FREE_TEST, self._spec.warnings()))
 
     def model_free_effect(
         self, *, horizon: float | None = None, random_seed: Seed = None
@@ -570,7 +570,7 @@ class Model(Displayed):
 
         with activity("estimating the effect with no model"):
             effect = model_free_effect(self._spec, horizon, generator(random_seed))
-        return issue_warnings(effect, bearing_on(Results.MODEL_FREE_TEST, self._spec.doubts()))
+        return issue_warnings(effect, bearing_on(Results.MODEL_FREE_TEST, self._spec.warnings()))
 
     def bayes_factor(
         self,
@@ -607,8 +607,10 @@ class Model(Displayed):
                 sample_posterior(self._spec, settings), smaller, hypothesis, settings
             )
         if term is not None and self._spec.design.test_of_term:
-            factor.warnings.append(Doubt(self._spec.design.test_of_term, Results.BAYES_FACTOR))
-        return issue_warnings(factor, self._spec.doubts())
+            factor.warnings.append(
+                WarningRecord(self._spec.design.test_of_term, Results.BAYES_FACTOR)
+            )
+        return issue_warnings(factor, self._spec.warnings())
 
     def bayes_factor_curve(
         self,
@@ -629,9 +631,9 @@ class Model(Displayed):
 
         sampling.setdefault("progressbar", True)
         settings = self._settings(generator(random_seed), sampling)
-        curve, doubts = bayes_factor_curve(self._spec, null, term, widths, settings)
-        warn(*doubts)
-        curve.attrs["warnings"] = self._spec.doubts() + doubts
+        curve, warnings = bayes_factor_curve(self._spec, null, term, widths, settings)
+        warn(*warnings)
+        curve.attrs["warnings"] = self._spec.warnings() + warnings
         return curve
 
     def verdict(
@@ -732,9 +734,9 @@ class Model(Displayed):
                 raise InputError("s is 0 in every row, so it says nothing on its own.")
         with activity("searching for the maximum"):
             estimate = Estimate(find_maximum(likelihood_of(spec, rows), with_prior), s_only)
-        warn(*estimate._doubts)
+        warn(*estimate._own_warnings)
         return estimate
 
     def _blocks(self) -> list[Block]:
-        doubts = cautions(self._spec.doubts())
-        return [Heading("Model"), self._spec.overview(), "Priors:", self.priors, *doubts]
+        warnings = cautions(self._spec.warnings())
+        return [Heading("Model"), self._spec.overview(), "Priors:", self.priors, *warnings]

@@ -24,11 +24,11 @@ from .._prediction.predictions import Prediction, predict
 from .._prediction.replicates import Replicates
 from .._prediction.response import Response, posterior_response
 from .._prediction.stresses import Stresses
-from .._prediction.target import Unit
+from .._prediction.target import Target
 from .._progress import activity
 from .._specification.priors import describe
 from .._specification.specification import Specification
-from .._warnings import Misfit, issue_warnings, says_misfit, without_remarks
+from .._warnings import Misfit, issue_warnings, says_misfit, without_notes
 
 if TYPE_CHECKING:
     from .model import Model
@@ -59,7 +59,7 @@ class Posterior(Displayed):
         self.model = model
         self.idata = _compat.inference_data(groups)
         self.priors = describe(spec)
-        self.warnings = spec.doubts() + draws.sampling_doubts() + draws.prior_doubts()
+        self.warnings = spec.warnings() + draws.sampling_warnings() + draws.prior_warnings()
         self.warnings += obvious_misfit(*self._centre())
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
@@ -115,7 +115,7 @@ class Posterior(Displayed):
         >>> round(effect.table.loc["restricted_time_gained", "median"])
         -11
         """
-        unit = Unit(at, group, new_group, generator(random_seed))
+        unit = Target(at, group, new_group, generator(random_seed))
         with activity("computing the effect"):
             if self._draws.spec.family.can_cure:
                 found = effect_with_cure(self._draws, unit, horizon, level)
@@ -143,7 +143,7 @@ class Posterior(Displayed):
         >>> float(response.latency["median"])
         24.0
         """
-        unit = Unit(at, group, new_group, generator(random_seed))
+        unit = Target(at, group, new_group, generator(random_seed))
         return issue_warnings(posterior_response(self._draws, unit, level), self.warnings)
 
     def predict(
@@ -178,7 +178,7 @@ class Posterior(Displayed):
         >>> prediction.survival["with"].shape  # at each time: the median, lower and upper limit
         (2, 3)
         """
-        unit = Unit(at, group, new_group, generator(random_seed))
+        unit = Target(at, group, new_group, generator(random_seed))
         with activity("predicting"):
             found = predict(self._draws, unit, s, times, quantiles, level)
         return issue_warnings(found, self.warnings)
@@ -268,7 +268,7 @@ class Posterior(Displayed):
         """
         simulated = Replicates(replicates, generator(random_seed), progressbar)
         result = checks.check(self._draws.density, self._draws.of_main_mode, simulated)
-        result.warnings[:0] = without_remarks(self.warnings)
+        result.warnings[:0] = without_notes(self.warnings)
         if not (result.passed or says_misfit(self.warnings)):
             self.warnings = [*self.warnings, Misfit(result.verdict)]
         return result
@@ -305,9 +305,9 @@ class Posterior(Displayed):
     def _blocks(self) -> list[Block]:
         spec = self._draws.spec
         heading, table, *rest = self._core_blocks()
-        doubts = cautions(self.warnings)
+        warnings = cautions(self.warnings)
         if spec.family.windows is None:
             over_time = []
         else:
             over_time = [self.response()._sentence]
-        return [heading, spec.overview(), table, spec.legend(), *over_time, *rest, *doubts]
+        return [heading, spec.overview(), table, spec.legend(), *over_time, *rest, *warnings]

@@ -37,9 +37,9 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
     commands = {command.__name__: command for command in (fit, compare, screen, simulate, power)}
     report = commands[options.command](options)
     issued = [str(warning.message) for warning in caught if warning.category is ResultWarning]
-    known = [printable(doubt) for doubt in report.warnings]
+    known = [printable(warning) for warning in report.warnings]
     report.warnings = list(dict.fromkeys([*issued, *known]))
-    report.after_glance += cautions(doubt for doubt in report.warnings if doubt not in known)
+    report.after_summary += cautions(warning for warning in report.warnings if warning not in known)
 
     if options.report:
         page = report.page(_plots())
@@ -51,12 +51,12 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
         write_text(options.report, page)
     if options.json or report.plain is not None:
         print(report.json() if options.json else report.plain)
-        for doubt in report.warnings:
-            print(f"Warning: {doubt}", file=sys.stderr)
-    elif report.glance is None or options.details:
+        for warning in report.warnings:
+            print(f"Warning: {warning}", file=sys.stderr)
+    elif report.summary is None or options.details:
         print(as_text(report.blocks()))
     else:
-        print(as_text([*report.glance("shown by --details", "--details"), *report.after_glance]))
+        print(as_text([*report.summary("shown by --details", "--details"), *report.after_summary]))
 
 
 def _plots() -> ModuleType:

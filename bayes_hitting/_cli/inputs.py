@@ -126,7 +126,7 @@ def _model_of_pairs(table: pd.DataFrame, options: Namespace, settings: dict[str,
     reading |= {flag: settings.pop(flag, None) for flag in ("event", "event_value")}
     pairs = pairs_from_follow_up(table, **reading)
     design = design_named(settings.get("design", "stationary"))
-    if pairs["r"].isna().any() and not design.keeps_early_ends:
+    if pairs["r"].isna().any() and not design.includes_untreated:
         raise InputError("Some units ended before their intervention. Add --design scheduled.")
     return Model(pairs, **settings)
 

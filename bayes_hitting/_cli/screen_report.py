@@ -5,7 +5,7 @@ import pandas as pd
 from .._display import Block, Heading
 from .._errors import counted, printable, wrapped
 from .._io.report import Plot, Report
-from .._nonparametric.results import LEVEL
+from .._nonparametric.results import SIGNIFICANCE_LEVEL
 from .._paths import write_text
 
 _STARTS_A_FORMULA = ("=", "+", "-", "@")
@@ -43,12 +43,12 @@ def _as_json(cell: object) -> object:
 
 def _summary(table: pd.DataFrame) -> str:
     units = table.groupby(level=0, sort=False, dropna=False)
-    responding = int((units["qvalue"].min() <= LEVEL).sum())
+    responding = int((units["qvalue"].min() <= SIGNIFICANCE_LEVEL).sum())
     text = f"Of {counted(units.ngroups, 'unit')}, {responding} responded"
     if "qvalue_difference" in table:
-        differing = int((units["qvalue_difference"].min() <= LEVEL).sum())
+        differing = int((units["qvalue_difference"].min() <= SIGNIFICANCE_LEVEL).sum())
         text += f" in some condition, and {differing} told the conditions apart"
-    text += f", at a false discovery rate of {LEVEL:.0%}."
+    text += f", at a false discovery rate of {SIGNIFICANCE_LEVEL:.0%}."
     if noted := int((table["note"] != "").sum()):
         text += f" Read the notes, which {counted(noted, 'row')} of {len(table)} had."
     return text

@@ -13,9 +13,11 @@ _MOST_SHARED_INSPECTIONS = 50  # with more distinct times, each unit is taken to
 def rounded_like(exact: Rows, observed: Rows, s_is_random: bool) -> Rows:
     if not (step := observed.resolution):
         return exact
-    is_rounded = s_is_random | (exact.seen & ~exact.reached)
+    is_rounded = s_is_random | (exact.event_observed & ~exact.treated)
     s = np.where(is_rounded, np.round(exact.s / step) * step, exact.s)
-    r = np.where(exact.seen & ~exact.is_interval, np.round(exact.r / step) * step, exact.r)
+    r = np.where(
+        exact.event_observed & ~exact.is_interval, np.round(exact.r / step) * step, exact.r
+    )
     return replace(exact, s=s, r=r, resolution=step)
 
 
@@ -23,13 +25,13 @@ def inspected_like(exact: Rows, observed: Rows, rng: np.random.Generator) -> Row
     """The data show only a unit's last two inspections, so the others are inferred."""
     if not observed.is_interval.any():
         return exact
-    ended = observed.seen & observed.reached
+    ended = observed.event_observed & observed.treated
     share = np.mean(observed.is_interval[ended])
     inspected = np.where(ended, observed.is_interval, rng.random(exact.s.shape) < share)
-    inspected &= exact.seen & exact.reached
+    inspected &= exact.event_observed & exact.treated
     lower, upper = _inspections_around(exact.r, observed, rng)
-    if observed.lasted_to is not None:  # a unit's entry is its first inspection
-        lower = np.maximum(lower, observed.lasted_to)
+    if observed.entry_time is not None:  # a unit's entry is its first inspection
+        lower = np.maximum(lower, observed.entry_time)
     outlasted = inspected & np.isinf(upper)
     return replace(
         exact,
@@ -41,7 +43,7 @@ def inspected_like(exact: Rows, observed: Rows, rng: np.random.Generator) -> Row
 
 def _inspections_around(r: Array, observed: Rows, rng: np.random.Generator) -> tuple[Array, Array]:
     lower, upper = (limit[observed.is_interval] for limit in observed.limits)
-    ends = observed.r[observed.reached & ~observed.seen]
+    ends = observed.r[observed.treated & ~observed.event_observed]
     if len(np.union1d(lower, upper)) <= min(_MOST_SHARED_INSPECTIONS, len(lower)):
         grid = np.unique([0, *lower, *upper, ends.max(initial=0), np.inf])
         after = np.clip(np.searchsorted(grid, r), 1, len(grid) - 1)

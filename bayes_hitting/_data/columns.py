@@ -213,18 +213,18 @@ def level_of(value: Any, levels: Sequence[str]) -> str:
         return next((x for x in levels if np.float32(to_number(x)) == np.float32(number)), text)
 
 
-def doubts_of_levels(name: Hashable, levels: Sequence[str]) -> list[str]:
+def warnings_about_levels(name: Hashable, levels: Sequence[str]) -> list[str]:
     """Labels that were probably meant as one, or as no label at all."""
-    doubts = []
+    warnings = []
     spelling = {folded(level): level for level in levels}
     if twins := [(x, spelling[folded(x)]) for x in levels if spelling[folded(x)] != x]:
-        doubts.append(
+        warnings.append(
             f"Column {shown(name)} holds both {shown(twins[0][0])} and {shown(twins[0][1])}, which "
             "count as two levels. If they are one, spell them alike."
         )
     if blanks := [x for x in levels if x in (".", "?", "nan") or is_spreadsheet_error(x)]:
-        doubts.append(
+        warnings.append(
             f"In column {shown(name)}, {shown(blanks[0])} counts as a level of its own. If it "
             "means missing, fill it in or remove its rows."
         )
-    return doubts
+    return warnings

@@ -40,7 +40,7 @@ def without_empty_rows(table: pd.DataFrame, weights: Any) -> tuple[pd.DataFrame,
     return table[~empty], [f"{text} Such a row stands for no unit, and is left out."]
 
 
-def doubts_of_unused_counts(
+def warnings_about_unused_counts(
     table: pd.DataFrame, weights: str | None, used: Collection[Hashable]
 ) -> list[str]:
     if weights is not None:

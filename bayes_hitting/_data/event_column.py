@@ -24,7 +24,7 @@ _MOST_REASONS = 8  # for censoring; a column with more values is hardly the even
 _EVENT_CODINGS = [{"True", "False"}, {"True", "2"}, {"y", "n"}, {"t", "f"}, {"True", "-1"}]
 
 
-def seen_events(
+def observed_events(
     table: pd.DataFrame,
     name: str | None,
     event_value: Any,
@@ -36,23 +36,23 @@ def seen_events(
     `marked` says which times were written as censored, and `used` which columns have other jobs.
     """
     if name is None and event_value is None and not columns.has_column(table, "event"):
-        return ~marked, None, [] if marked.any() else _doubts_of_unused_columns(table, used)
+        return ~marked, None, [] if marked.any() else _warnings_about_unused_columns(table, used)
     values = columns.column(table, name or "event")
     seen = _decoded(values, event_value)
     problem = "says that the event was seen, but the row's time is marked as censored"
     columns.refuse_where(values, seen & marked, problem, "Correct one of the two.")
-    doubts = _doubts_of_reasons(values[~seen])
+    warnings = _warnings_about_reasons(values[~seen])
     if event_value is None and _MEANS_CENSORED.search(columns.folded(values.name)):
-        doubts.append(
+        warnings.append(
             f"In column {shown(values.name)}, 1 (or true, or yes) was read as 'the event was "
             f"seen', which leaves {np.sum(~seen)} of {len(seen)} rows censored. If 1 means "
             "censored, the results are wrong: pass event_value=0 (--event-value 0). Pass "
             "event_value=1 to confirm this reading."
         )
-    return seen, values.name, doubts
+    return seen, values.name, warnings
 
 
-def _doubts_of_reasons(censored: pd.Series) -> list[str]:
+def _warnings_about_reasons(censored: pd.Series) -> list[str]:
     """Several codes may be the reasons for censoring, as in CDISC's ADaM, or other events."""
     codes, distinct = pd.factorize(censored)
     words = np.array([_word(value) for value in distinct])
@@ -69,7 +69,7 @@ def _doubts_of_reasons(censored: pd.Series) -> list[str]:
     ]
 
 
-def _doubts_of_unused_columns(table: pd.DataFrame, used: Collection[Hashable]) -> list[str]:
+def _warnings_about_unused_columns(table: pd.DataFrame, used: Collection[Hashable]) -> list[str]:
     unused = (x for name, x in table.items() if not columns.has_column(used, name))
     likely = [values.name for values in unused if _could_mark_events(columns.plain(values))]
     if not likely:

@@ -14,7 +14,7 @@ from .._laws.precision import Precision
 from .._warnings import warn
 from . import columns, dates, rounding, summary_rows, tables
 from . import times as written_times
-from .event_column import seen_events
+from .event_column import observed_events
 
 _SECONDS = {"ms": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 _SECONDS |= {"weeks": 7 * 86400, "months": 30.4375 * 86400, "years": 365.25 * 86400}
@@ -86,19 +86,19 @@ def pairs_from_follow_up(
         if role != "start" or source is not None
     }
     used: list[Hashable] = [moments[k].name for k, v in sources.items() if isinstance(v, str)]
-    doubts = written_times.doubts_of_units(list(moments.values()))
+    warnings = written_times.warnings_about_units(list(moments.values()))
     moments["end"], marked = written_times.without_censoring_marks(moments["end"])
-    began, given, ended, per_unit = _on_one_clock(moments, unit, dayfirst, doubts)
+    began, given, ended, per_unit = _on_one_clock(moments, unit, dayfirst, warnings)
     if in_arm is not None:
         given = np.where(in_arm, began, np.nan)
-    seen, event_name, event_doubts = seen_events(table, event, event_value, marked, used)
-    doubts += event_doubts + summary_rows.doubts_of_summaries(table)
+    seen, event_name, event_warnings = observed_events(table, event, event_value, marked, used)
+    warnings += event_warnings + summary_rows.warnings_about_summaries(table)
     stated_unit = written_times.stated_unit(used)
     if event_name is not None:
         used.append(event_name)
     numbers = [values.dtype for values in moments.values() if values.notna().any()]
     precision = Precision.of_storage(numbers, began)
-    doubts += rounding.doubts_of_storage(precision, _typical_duration(ended - began))
+    warnings += rounding.warnings_about_storage(precision, _typical_duration(ended - began))
     due, total = _from_start(precision, given - began, ended - began)
     remedy = "Correct one of the two."
     columns.refuse_where(moments["end"], total < 0, "is before the start", remedy)
@@ -110,7 +110,7 @@ def pairs_from_follow_up(
         "it lasted no time": seen & (total == 0),
     }
     reasons = np.select(list(faults.values()), list(faults), "")
-    doubts += _doubts_of_events_at_start(int(np.sum(seen & (total == 0))), int(seen.sum()))
+    warnings += _warnings_about_events_at_start(int(np.sum(seen & (total == 0))), int(seen.sum()))
     s = np.fmin(due, total) / per_unit
     r = precision.as_decimals(np.where(due <= total, total - due, np.nan)) / per_unit
     pairs = pd.DataFrame({"s": s, "r": r, "event": seen.astype(int)}, table.index)
@@ -118,7 +118,7 @@ def pairs_from_follow_up(
     covariates = table.loc[reasons == "", ~table.columns.isin(used)]
     if per_unit != 1:  # the times were dates or durations
         unit = unit or "days"
-    finished = finished_pairs(pairs[reasons == ""], covariates, unused, doubts)
+    finished = finished_pairs(pairs[reasons == ""], covariates, unused, warnings)
     return written_times.with_unit(finished, unit or stated_unit)
 
 
@@ -150,7 +150,7 @@ def _in_treated_arm(
     return np.asarray(arms == level)
 
 
-def _doubts_of_events_at_start(count: int, events: int) -> list[str]:
+def _warnings_about_events_at_start(count: int, events: int) -> list[str]:
     if count < max(_FEW_AT_START, _SMALL_SHARE_AT_START * events):
         return []
     return [
@@ -186,7 +186,7 @@ def _moments(table: pd.DataFrame, role: str, source: Any) -> pd.Series:
 
 
 def _on_one_clock(
-    moments: dict[str, pd.Series], unit: str | None, dayfirst: bool | None, doubts: list[str]
+    moments: dict[str, pd.Series], unit: str | None, dayfirst: bool | None, warnings: list[str]
 ) -> tuple[Array, Array, Array, float]:
     """Start, intervention and end as numbers, and how many of those make one unit of time."""
     if unit is not None:
@@ -209,10 +209,10 @@ def _on_one_clock(
     elif filled and all(map(written_times.holds_durations, filled.values())):
         clock |= {role: written_times.in_seconds(x).to_numpy() for role, x in filled.items()}
         if unit is None and any(map(written_times.is_clock_column, filled.values())):
-            doubts.append("The h:mm:ss became days. Choose another unit with unit= (--unit).")
+            warnings.append("The h:mm:ss became days. Choose another unit with unit= (--unit).")
     else:
         if unit is not None:
-            doubts.append(f"The times are numbers, not dates, so they are taken to be in {unit}.")
+            warnings.append(f"The times are numbers, not dates, so they are taken to be in {unit}.")
         clock |= {role: columns.numeric(values) for role, values in filled.items()}
         per_unit = 1
         if filled and all(map(dates.looks_packed, filled.values())):
@@ -225,7 +225,7 @@ def _on_one_clock(
 
 
 def finished_pairs(
-    pairs: pd.DataFrame, covariates: pd.DataFrame, unused: dict[str, str], doubts: list[str]
+    pairs: pd.DataFrame, covariates: pd.DataFrame, unused: dict[str, str], warnings: list[str]
 ) -> pd.DataFrame:
     clashes = {name: f"{name}_original" for name in covariates if columns.folded(name) in pairs}
     result = pd.concat([pairs, covariates.rename(columns=clashes)], axis="columns")
@@ -241,8 +241,10 @@ def finished_pairs(
         raise InputError(f"No pair could be made. {report or 'The table has no rows'}.")
     if unused:
         total = len(unused) + len(result)
-        doubt = f"{len(unused)} of {total} could not be used ({report}). attrs['unused'] lists all."
-        doubts = [*doubts, doubt]
-    warn(*doubts)
+        warning = (
+            f"{len(unused)} of {total} could not be used ({report}). attrs['unused'] lists all."
+        )
+        warnings = [*warnings, warning]
+    warn(*warnings)
     result.attrs = covariates.attrs | {"unused": unused}
-    return tables.with_warnings(result, doubts)
+    return tables.with_warnings(result, warnings)

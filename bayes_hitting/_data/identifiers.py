@@ -15,7 +15,7 @@ _MEANS_IDENTIFIER = re.compile(
 _MOST_ROWS_EACH = 10  # on average; with more the column names groups, and not units
 
 
-def doubts_of_repeated_units(table: pd.DataFrame, used: Collection[Hashable]) -> list[str]:
+def warnings_about_repeated_units(table: pd.DataFrame, used: Collection[Hashable]) -> list[str]:
     """`used` are the columns that have a job in the model, as the groups' has."""
     others = table.loc[:, [not columns.has_column(used, name) for name in table]]
     for name, values in others.items():

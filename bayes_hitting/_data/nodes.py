@@ -60,7 +60,7 @@ class Nodes(NamedTuple):
 
 def kinds_of(rows: Rows) -> dict[Kind, Array]:
     """The positions of the rows of each kind that occurs."""
-    is_rounded = rows.seen & ~rows.is_interval & (rows.resolution > 0)
+    is_rounded = rows.event_observed & ~rows.is_interval & (rows.resolution > 0)
     chosen = (~is_rounded & ~rows.is_interval, is_rounded, rows.is_interval)
     return {kind: np.flatnonzero(x) for kind, x in zip(Kind, chosen, strict=True) if x.any()}
 
@@ -97,7 +97,7 @@ def nodes_of(
         bounds = [lower, upper]
         if (since := time_since_edge(rows.with_last_time(upper))) is not None:
             # The density jumps where the clock changes speed.
-            has_jump = rows.reached & (since < upper - lower)
+            has_jump = rows.treated & (since < upper - lower)
             bounds.insert(1, np.where(has_jump, upper - since, (lower + upper) / 2))
         own = _CROWDED if kind is Kind.INTERVAL else rule
         pieces = [_placed(own, *bounds[i : i + 2]) for i in range(len(bounds) - 1)]
@@ -113,7 +113,7 @@ def nodes_of(
     times = np.tile(last, s.shape[1]).ravel()
     if s.shape[1] > 1:
         each = replace(each, s=np.repeat(s, last.shape[1], axis=1).ravel())
-        times = np.where(each.reached, times, each.s)
+        times = np.where(each.treated, times, each.s)
     return Nodes(each.with_last_time(times), factors, is_difference, from_zero)
 
 

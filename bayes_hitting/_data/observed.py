@@ -18,7 +18,7 @@ class Observed(NamedTuple):
     table: pd.DataFrame  # with the covariates
     rows: Rows
     design: Design
-    doubts: list[str]
+    warnings: list[str]
     time_unit: str | None = None
 
 

@@ -3,7 +3,7 @@
 from .._designs.design import Design
 from . import tables, times
 from .counts import without_empty_rows
-from .identifiers import doubts_of_repeated_units
+from .identifiers import warnings_about_repeated_units
 from .observed import CovariatesIn, Observed, refuse_outcomes
 from .pairs import PairArguments, validated_rows
 
@@ -13,12 +13,14 @@ def observed_pairs(
 ) -> Observed:
     table, left_out = without_empty_rows(tables.as_table(data), names.weights)
     covariates = covariates_in(table)
-    rows, doubts = validated_rows(table, names, design.keeps_early_ends, covariates)
+    rows, warnings = validated_rows(table, names, design.includes_untreated, covariates)
     outcomes = [names.r, names.event or "event", names.r_max]
     if not design.takes_s_as_given:
         outcomes.append(names.s)
     refuse_outcomes(covariates, outcomes)
     if not design.at_random_moment:  # otherwise one unit may well give many intervals
-        doubts += doubts_of_repeated_units(table, [names.s, *filter(None, outcomes), *covariates])
+        warnings += warnings_about_repeated_units(
+            table, [names.s, *filter(None, outcomes), *covariates]
+        )
     unit = times.stated_unit([names.s, names.r]) or times.noted_unit(table, rows.total.max())
-    return Observed(table, rows, design, left_out + doubts, unit)
+    return Observed(table, rows, design, left_out + warnings, unit)

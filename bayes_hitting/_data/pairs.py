@@ -30,7 +30,7 @@ class PairArguments:
 def validated_rows(
     table: pd.DataFrame,
     names: PairArguments,
-    keeps_early_ends: bool,
+    includes_untreated: bool,
     covariates: Collection[Hashable] = (),
 ) -> tuple[Rows, list[str]]:
     """The rows, and the doubts about how the table was understood."""
@@ -44,14 +44,14 @@ def validated_rows(
         "If the event had not come, give the time followed and event 0. If the unit ended "
         "before its intervention, use design='scheduled' (--design scheduled)."
     )
-    refuse_where(r_column, np.isnan(after) & (not keeps_early_ends), "is missing", remedy)
+    refuse_where(r_column, np.isnan(after) & (not includes_untreated), "is missing", remedy)
     problem = "is marked as censored, but the row goes on after the intervention"
     remedy = "Only a row's last time can be censored."
     refuse_where(s_column, s_marked & ~np.isnan(after), problem, remedy)
 
     used = [names.s, names.r, *covariates, *filter(None, (names.weights, names.r_max))]
     marked = s_marked | r_marked
-    seen, event_name, doubts = event_column.seen_events(
+    seen, event_name, warnings = event_column.observed_events(
         table, names.event, names.event_value, marked, used
     )
     timed = [s_column, r_column]
@@ -62,10 +62,12 @@ def validated_rows(
     precision = precision.learnt_from(before, weight).learnt_from(after, weight)
     width = None
     if names.r_max is not None:
-        width, seen = _intervals(timed[-1], after, seen, event_name is not None, precision, doubts)
-    doubts += times.doubts_of_units(timed)
+        width, seen = _intervals(
+            timed[-1], after, seen, event_name is not None, precision, warnings
+        )
+    warnings += times.warnings_about_units(timed)
     clocks = [x.name for x in timed if times.is_clock_column(x)]
-    doubts += times.notice_of_seconds(clocks) + summary_rows.doubts_of_summaries(table)
+    warnings += times.notice_of_seconds(clocks) + summary_rows.warnings_about_summaries(table)
     rows = replace(
         Rows.of(precision.moved_onto(before, 0.0), precision.moved_onto(after, 0.0), seen),
         weight=weight,
@@ -75,12 +77,12 @@ def validated_rows(
     )
     problem = f"with no time in {shown(r_column.name)} either (s = r = 0) is impossible"
     remedy = "An event takes some time. If the times were rounded, give resolution= (--resolution)."
-    refuse_where(s_column, rows.seen & (rows.s + rows.limits[1] == 0), problem, remedy)
+    refuse_where(s_column, rows.event_observed & (rows.s + rows.limits[1] == 0), problem, remedy)
     _check_fittable(rows)
-    doubts += rounding.doubts_of_resolution(rows)
-    doubts += counts.doubts_of_unused_counts(table, names.weights, used)
-    doubts += rounding.doubts_of_unused_limits(table, "r_max", names.r_max)
-    return rows, doubts
+    warnings += rounding.warnings_about_resolution(rows)
+    warnings += counts.warnings_about_unused_counts(table, names.weights, used)
+    warnings += rounding.warnings_about_unused_limits(table, "r_max", names.r_max)
+    return rows, warnings
 
 
 def _durations(values: pd.Series) -> tuple[Array, Array]:
@@ -97,7 +99,7 @@ def _intervals(
     seen: Array,
     has_event_column: bool,
     precision: Precision,
-    doubts: list[str],
+    warnings: list[str],
 ) -> tuple[Array, Array]:
     """Each row's width, and whether its event came. An interval with no end is a censored row."""
     is_open = np.array([columns.to_number(x) == np.inf for x in r_max], dtype=bool)
@@ -115,7 +117,7 @@ def _intervals(
     remedy = "Mark the row as censored, or give the time by which it had come."
     refuse_where(r_max, is_open & seen & has_event_column, problem, remedy)
     if not has_event_column and (exact := np.sum(seen & columns.blank(r_max))):
-        doubts.append(
+        warnings.append(
             f"Where {shown(r_max.name)} is empty ({exact} of {len(r)} rows), the event is taken as "
             "seen at r. If those rows are censored, mark them with 0 in a column 'event'."
         )
@@ -124,7 +126,7 @@ def _intervals(
 
 def _check_fittable(rows: Rows) -> None:
     check_enough(rows)
-    if not rows.reached.any():
+    if not rows.treated.any():
         raise InputError(
             "No unit reached its intervention: r is empty in every row, so the data say nothing "
             "of its effect. Check the column that r names."

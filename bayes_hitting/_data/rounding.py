@@ -25,7 +25,7 @@ def checked_resolution(resolution: Any) -> float:
     return check_positive("resolution", resolution)
 
 
-def doubts_of_storage(precision: Precision, typical: float) -> list[str]:
+def warnings_about_storage(precision: Precision, typical: float) -> list[str]:
     """`typical` is the size of the durations that matter. If nothing of them is left, refuse."""
     error = precision.error(typical)
     if not typical or error < _NOTABLE_ERROR * typical:
@@ -39,11 +39,11 @@ def doubts_of_storage(precision: Precision, typical: float) -> list[str]:
     return [f"{fault} Times that are closer than that count as one. {_STORE_IN_DOUBLE}"]
 
 
-def doubts_of_resolution(rows: Rows) -> list[str]:
+def warnings_about_resolution(rows: Rows) -> list[str]:
     """A step in the wrong unit would blur the times with no other sign."""
     if not rows.resolution:
         return []
-    times = np.where(rows.reached, rows.r, rows.s)[rows.seen & ~rows.is_interval]
+    times = np.where(rows.treated, rows.r, rows.s)[rows.event_observed & ~rows.is_interval]
     # r may be a rounded time less an exact one, and so lie on a grid that misses zero.
     gaps = np.diff(np.unique(rows.precision.tied(times))) / rows.resolution
     if not gaps.size or np.mean(gaps < 0.9) < 0.5:
@@ -54,7 +54,9 @@ def doubts_of_resolution(rows: Rows) -> list[str]:
     ]
 
 
-def doubts_of_unused_limits(table: pd.DataFrame, argument: str, given: str | None) -> list[str]:
+def warnings_about_unused_limits(
+    table: pd.DataFrame, argument: str, given: str | None
+) -> list[str]:
     """For the `argument` that names the column of the intervals' limits."""
     if given is not None or not columns.has_column(table, argument):
         return []

@@ -21,25 +21,25 @@ _MOST_MEMBERS = 50_000
 class Outcome(IntEnum):
     """What a row saw. One that had no intervention keeps its whole time in s."""
 
-    ENDED_AFTER = 0
+    EVENT_AFTER = 0
     CENSORED_AFTER = 1
-    ENDED_BEFORE = 2
+    EVENT_BEFORE = 2
     CENSORED_BEFORE = 3
 
     @property
-    def reached(self) -> bool:
+    def treated(self) -> bool:
         """Whether the unit had its intervention."""
-        return self in (Outcome.ENDED_AFTER, Outcome.CENSORED_AFTER)
+        return self in (Outcome.EVENT_AFTER, Outcome.CENSORED_AFTER)
 
     @property
-    def seen(self) -> bool:
-        return self in (Outcome.ENDED_AFTER, Outcome.ENDED_BEFORE)
+    def event_observed(self) -> bool:
+        return self in (Outcome.EVENT_AFTER, Outcome.EVENT_BEFORE)
 
 
 def outcome_of(reached: Value, seen: Value) -> Value:
     """For arrays or tensors."""
-    after = where(seen, Outcome.ENDED_AFTER.value, Outcome.CENSORED_AFTER.value)
-    before = where(seen, Outcome.ENDED_BEFORE.value, Outcome.CENSORED_BEFORE.value)
+    after = where(seen, Outcome.EVENT_AFTER.value, Outcome.CENSORED_AFTER.value)
+    before = where(seen, Outcome.EVENT_BEFORE.value, Outcome.CENSORED_BEFORE.value)
     return where(reached, after, before).astype("int8")
 
 
@@ -54,10 +54,10 @@ class Rows:
     r: Array  # 0 where there was no intervention
     outcome: Array
     late_start: Array | None = None  # see `entry`; None if that is 0 throughout
-    lasted_to: Array | None = None  # with delayed entry: the r up to which it is known to last
+    entry_time: Array | None = None  # with delayed entry: the r up to which it is known to last
     weight: Array | None = None  # how many units each row stands for
     width: Array | None = None  # where it is positive, the event came in (r, r + width]
-    path: Array | None = None  # through a `Timetable` that has several
+    history: Array | None = None  # through a `CovariateHistories` that has several
     resolution: float = 0.0  # the step that the times were rounded to
     precision: Precision = DOUBLE
 
@@ -128,7 +128,7 @@ class Rows:
     @property
     def has_arms(self) -> bool:
         """Whether some units were treated from their start, and the others never."""
-        return not (self.reached.all() or self.s[self.reached].any())
+        return not (self.treated.all() or self.s[self.treated].any())
 
     def cell(self, times: Array) -> tuple[Array, Array]:
         """The limits of what rounds to them."""
@@ -137,12 +137,14 @@ class Rows:
     @cached_property
     def limits(self) -> tuple[Array, Array]:
         """Of the row's last time: r, or s if there was no intervention. A censored one is exact."""
-        last = np.where(self.reached, self.r, self.s)
-        lower, upper = (np.where(self.seen & ~self.is_interval, x, last) for x in self.cell(last))
+        last = np.where(self.treated, self.r, self.s)
+        lower, upper = (
+            np.where(self.event_observed & ~self.is_interval, x, last) for x in self.cell(last)
+        )
         if self.width is not None:
             upper = upper + self.width
-        if self.lasted_to is not None:
-            lower = np.maximum(lower, np.minimum(self.lasted_to, upper))
+        if self.entry_time is not None:
+            lower = np.maximum(lower, np.minimum(self.entry_time, upper))
         return lower, upper
 
     def grid_of(self, times: Array, chosen: Array) -> Grid | None:
@@ -151,8 +153,8 @@ class Rows:
 
     def with_last_time(self, times: Array) -> "Rows":
         """Exact rows, of one unit each."""
-        s = np.where(self.reached, self.s, times)
-        r = np.where(self.reached, times, 0.0)
+        s = np.where(self.treated, self.s, times)
+        r = np.where(self.treated, times, 0.0)
         return replace(self, s=s, r=r, weight=None, width=None, resolution=0.0)
 
     def fingerprints(self) -> Array:
@@ -168,29 +170,29 @@ class Rows:
         return self.s + self.r
 
     @property
-    def entry(self) -> Array:
+    def r_start(self) -> Array:
         """How long after the intervention r begins. Only in a train can a row start after it."""
         if self.late_start is None:
             return np.broadcast_to(0.0, self.s.shape)
         return self.late_start
 
     @property
-    def until(self) -> Array:
+    def r_end(self) -> Array:
         """How long after the intervention r ends."""
-        return self.entry + self.r
+        return self.r_start + self.r
 
     @cached_property
     def interrupted(self) -> Array:
         """The rows that were under way when the intervention came; or else the first after it."""
-        return self.reached & (self.entry == self.entry[self.reached].min(initial=np.inf))
+        return self.treated & (self.r_start == self.r_start[self.treated].min(initial=np.inf))
 
     @cached_property
-    def reached(self) -> Array:
-        return np.array([outcome.reached for outcome in Outcome])[self.outcome]
+    def treated(self) -> Array:
+        return np.array([outcome.treated for outcome in Outcome])[self.outcome]
 
     @cached_property
-    def seen(self) -> Array:
-        return np.array([outcome.seen for outcome in Outcome])[self.outcome]
+    def event_observed(self) -> Array:
+        return np.array([outcome.event_observed for outcome in Outcome])[self.outcome]
 
     def __getitem__(self, key: Any) -> "Rows":
         return replace(self, **{name: array[key] for name, array in self._arrays().items()})
@@ -199,17 +201,19 @@ class Rows:
         return self[np.newaxis][[0] * count]
 
     def in_units_of(self, time: float) -> "Rows":
-        times = {x: self._arrays().get(x) for x in ("s", "r", "late_start", "lasted_to", "width")}
+        times = {x: self._arrays().get(x) for x in ("s", "r", "late_start", "entry_time", "width")}
         scaled: Any = {x: np.ascontiguousarray(y / time) for x, y in times.items() if y is not None}
         precision = replace(self.precision, absolute=self.precision.absolute / time)
         return replace(self, **scaled, resolution=self.resolution / time, precision=precision)
 
     def pairs(self) -> Array:
         """The times as users give them, on the last axis."""
-        return np.stack([self.s, np.where(self.reached, self.r, np.nan)], axis=-1)
+        return np.stack([self.s, np.where(self.treated, self.r, np.nan)], axis=-1)
 
     def table(self) -> pd.DataFrame:
-        return pd.DataFrame(self.pairs(), columns=["s", "r"]).assign(event=self.seen.astype(int))
+        return pd.DataFrame(self.pairs(), columns=["s", "r"]).assign(
+            event=self.event_observed.astype(int)
+        )
 
 
 def check_enough(rows: Rows) -> None:
@@ -218,7 +222,7 @@ def check_enough(rows: Rows) -> None:
             f"Too few rows: the data have {rows.units}, and a fit needs at least {FEWEST_ROWS}. "
             "Collect more, or use PerturbedWiener with informative priors in your own model."
         )
-    if not rows.seen.any():
+    if not rows.event_observed.any():
         raise InputError(
             f"No event was seen: all {rows.n} rows are censored. Check that the event column "
             "holds 1 for an event that was seen, or follow the units for longer."

@@ -119,7 +119,7 @@ def without_summaries(table: pd.DataFrame) -> pd.DataFrame:
     return tables.with_warnings(kept, [f"{notice}{_listed(table, proven)}."])
 
 
-def doubts_of_summaries(table: pd.DataFrame) -> list[str]:
+def warnings_about_summaries(table: pd.DataFrame) -> list[str]:
     """For a table that is about to be used whole."""
     proven, suspected = _find(table, also_unlabelled=True)
     if not (rows := proven | suspected):

@@ -69,18 +69,18 @@ def with_unit(pairs: pd.DataFrame, unit: str | None) -> pd.DataFrame:
     return pairs
 
 
-def doubts_of_units(used: Sequence[pd.Series]) -> list[str]:
-    return _doubts_of_mixing({values.name: _unit_in_name(values.name) for values in used})
+def warnings_about_units(used: Sequence[pd.Series]) -> list[str]:
+    return _warnings_about_mixing({values.name: _unit_in_name(values.name) for values in used})
 
 
-def doubts_of_stated_units(stated: Mapping[str, str]) -> list[str]:
+def warnings_about_stated_units(stated: Mapping[str, str]) -> list[str]:
     """For a file's row of units: those of s and r, or of all columns if it has other names."""
     own = {name: unit for name, unit in stated.items() if columns.folded(name) in ("s", "r")}
     compared = own if len(own) == 2 else stated
-    return _doubts_of_mixing({name: unit_named(unit) for name, unit in compared.items()})
+    return _warnings_about_mixing({name: unit_named(unit) for name, unit in compared.items()})
 
 
-def _doubts_of_mixing(units: Mapping[Any, str | None]) -> list[str]:
+def _warnings_about_mixing(units: Mapping[Any, str | None]) -> list[str]:
     named = {unit: name for name, unit in units.items() if unit}
     if len(named) < 2:
         return []

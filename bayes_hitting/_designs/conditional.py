@@ -10,7 +10,7 @@ from .design import Design
 
 class Conditional(Design):
     name = "conditional"
-    normaliser = Term.LASTED_BEFORE
+    normaliser = Term.SURVIVAL_BEFORE
     takes_s_as_given = True
     why_no_test = (
         "The conditional design has no model-free test: no unit is seen without its intervention."

@@ -12,7 +12,7 @@ import pandas as pd
 from .._data.rows import Outcome, Rows
 from .._display import number
 from .._errors import InputError, counted
-from .._laws.clock import Timetable
+from .._laws.clock import CovariateHistories
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.terms import SolvedTerms, Term
@@ -27,7 +27,7 @@ from .._nonparametric.results import (
 )
 from .._words import Words
 from .imputation import Imputation
-from .residuals import Chances, Residual, residual_of_r
+from .residuals import Probabilities, Residual, residual_of_r
 
 # The calls that some design refuses.
 Call: TypeAlias = Literal[
@@ -40,10 +40,10 @@ _NO_LIFE = (
     "new unit's life with and without the intervention."
 )
 _TERM_OF = {
-    Outcome.ENDED_AFTER: Term.ENDED_AFTER,
-    Outcome.CENSORED_AFTER: Term.LASTED_AFTER,
-    Outcome.ENDED_BEFORE: Term.ENDED_BEFORE,
-    Outcome.CENSORED_BEFORE: Term.LASTED_BEFORE,
+    Outcome.EVENT_AFTER: Term.EVENT_AFTER,
+    Outcome.CENSORED_AFTER: Term.SURVIVAL_AFTER,
+    Outcome.EVENT_BEFORE: Term.EVENT_BEFORE,
+    Outcome.CENSORED_BEFORE: Term.SURVIVAL_BEFORE,
 }
 
 
@@ -62,9 +62,9 @@ def describe_rows(rows: Rows, noun: str = "rows") -> list[str]:
     size = f"{rows.n} {noun}"
     if rows.weight is not None:
         size = f"{rows.units} units in {rows.n} rows"
-    counts = [size, f"{rows.counts @ ~rows.seen} censored"]
-    if not rows.reached.all():
-        counts.append(f"{rows.counts @ ~rows.reached} with no intervention")
+    counts = [size, f"{rows.counts @ ~rows.event_observed} censored"]
+    if not rows.treated.all():
+        counts.append(f"{rows.counts @ ~rows.treated} with no intervention")
     if rows.is_interval.any():
         counts.append(f"{rows.counts @ rows.is_interval} ended in an interval")
     parts = [", ".join(counts)]
@@ -81,7 +81,7 @@ class Design(ABC):
     at_random_moment = False  # so that S has a law of its own
     shows_cause = False  # the timing of the intervention cannot depend on the unit's state
     takes_s_as_given = False  # so that s may be a covariate
-    keeps_early_ends = False  # the units that had no intervention are in the data
+    includes_untreated = False  # the units that had no intervention are in the data
     has_intervention = True  # or else the covariates are all that can have an effect
     has_independent_rows = True  # so that a random part of them is a smaller study
     variances: tuple[str, ...] = ("free", "equal", "proportional")  # that have a meaning
@@ -106,10 +106,10 @@ class Design(ABC):
         """
         return _powers(self.normaliser)
 
-    def with_s_given(self, lasted_to_s: bool) -> Self:
+    def with_s_given(self, survived_to_s: bool) -> Self:
         """The same data, had each intervention been due at s; and perhaps known to have come."""
         other = copy.copy(self)
-        other.normaliser = Term.LASTED_BEFORE if lasted_to_s else None
+        other.normaliser = Term.SURVIVAL_BEFORE if survived_to_s else None
         other.at_random_moment = False
         return other
 
@@ -134,12 +134,12 @@ class Design(ABC):
     # Covariates. Those that change with time set the speed of each unit's clock.
 
     @property
-    def timetable(self) -> Timetable | None:
+    def histories(self) -> CovariateHistories | None:
         """When the covariates change, if they can."""
         return None
 
     def covariates_by_window(self, matrix: Array) -> Array:
-        """From a row for each of the table's to one for each window of the `timetable`."""
+        """From a row for each of the table's to one for each window of the `histories`."""
         raise NotImplementedError
 
     def rows_by_covariates(self, rows: Rows) -> Rows:
@@ -157,7 +157,7 @@ class Design(ABC):
         """One uncensored pair for each planned time of intervention."""
 
     def on_own_clocks(self, law: Law, rows: Rows, speeds: Array) -> Law:
-        """Each row's law, given the speed in each window of the `timetable`."""
+        """Each row's law, given the speed in each window of the `histories`."""
         return law
 
     def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
@@ -178,7 +178,7 @@ class Design(ABC):
 
     def ends_of_follow_up(self, rows: Rows, studies: Imputation) -> Array:
         """In studies like this one."""
-        return studies.filled_in(rows.precision.tied(self.follow_up(rows)), ~rows.seen)
+        return studies.filled_in(rows.precision.tied(self.follow_up(rows)), ~rows.event_observed)
 
     # What the data show with no model.
 
@@ -212,7 +212,7 @@ class Design(ABC):
         """Whether anything was seen before the intervention."""
         return bool(rows.s.any())
 
-    def obstacle_to_resplitting(self, rows: Rows) -> str | None:
+    def obstacle_to_randomization(self, rows: Rows) -> str | None:
         """Why the randomization test is not valid, if it is not."""
         return "is for pairs with design='stationary', whose intervention comes at a random moment"
 
@@ -235,7 +235,7 @@ class Design(ABC):
 
     # The fit check.
 
-    def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
+    def residuals(self, rows: Rows, chances: Probabilities) -> dict[str, Residual]:
         return {"R given S": residual_of_r(rows, chances)}
 
     def counted_events(self, found: dict[str, Residual]) -> dict[str, Residual]:
@@ -272,20 +272,18 @@ class Design(ABC):
         return [*describe_rows(rows), f"{self.name} design", *process]
 
     def describe_size(self, rows: Rows) -> str:
-        return (
-            f"{rows.units:,} {self.words.units}, {counted(int(rows.counts @ rows.seen), 'event')}"
-        )
+        return f"{rows.units:,} {self.words.units}, {counted(int(rows.counts @ rows.event_observed), 'event')}"
 
     def describe_row(self, rows: Rows, position: int) -> str:
-        if not rows.reached[position]:
+        if not rows.treated[position]:
             return f"s = {rows.s[position]:g} and no intervention"
         return f"s = {rows.s[position]:g} and r = {rows.r[position]:g}"
 
     def describe_coverage(self, rows: Rows) -> str:
         """Which times the data can speak for."""
         rows = rows.typical
-        s = rows.s[rows.reached]
-        r = rows.r[rows.reached]
+        s = rows.s[rows.treated]
+        r = rows.r[rows.treated]
         return (
             f"The data cover interventions at s from {number(s.min(), 3)} to {number(s.max(), 3)}, "
             f"and up to {number(r.max(), 3)} after them (median r {number(np.median(r), 3)})."
@@ -305,7 +303,7 @@ class Design(ABC):
 
     # Doubts about the data.
 
-    def doubts(self, rows: Rows) -> list[str]:
+    def warnings(self, rows: Rows) -> list[str]:
         """Signs that the data came about in another way."""
         if not rows.s.any():
             return [
@@ -313,10 +311,10 @@ class Design(ABC):
                 "cannot be estimated. Add units with a later intervention or none, or compare "
                 "arms with drift=."
             ]
-        return self.doubts_of_plan(rows.typical) + self.doubts_of_censoring(rows)
+        return self.warnings_about_plan(rows.typical) + self.warnings_about_censoring(rows)
 
-    def doubts_of_censoring(self, rows: Rows) -> list[str]:
-        if rows.is_interval.any() or not rows.seen.all():
+    def warnings_about_censoring(self, rows: Rows) -> list[str]:
+        if rows.is_interval.any() or not rows.event_observed.all():
             return []
         followed = self.follow_up(rows.typical)
         ties = np.unique(rows.precision.tied(followed), return_counts=True)[1]
@@ -327,5 +325,5 @@ class Design(ABC):
             "end of follow-up. If they are censored, mark them with 0 in an event column."
         ]
 
-    def doubts_of_plan(self, rows: Rows) -> list[str]:
+    def warnings_about_plan(self, rows: Rows) -> list[str]:
         return []

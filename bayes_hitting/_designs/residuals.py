@@ -10,16 +10,16 @@ from .._data.rows import Rows
 from .._laws.numerics import Array
 
 
-class Chances(Protocol):
+class Probabilities(Protocol):
     """What a fitted process says of each row's times."""
 
-    def age_below(self, s: Array) -> Array:
+    def cdf_of_s(self, s: Array) -> Array:
         """P(S ≤ s) for an intervention at a random moment."""
 
-    def lasting(self, s: Array) -> Array:
+    def survival(self, s: Array) -> Array:
         """P(T > s) with no intervention."""
 
-    def lasting_after(self, rows: Rows) -> Array:
+    def conditional_survival(self, rows: Rows) -> Array:
         """P(R > r | S = s), whatever the rows saw."""
 
 
@@ -47,8 +47,8 @@ class Residual(NamedTuple):
         return cls(column, value, np.where(seen, upper, 1.0), used)
 
 
-def residual_of_r(rows: Rows, chances: Chances, column: str = "r") -> Residual:
+def residual_of_r(rows: Rows, chances: Probabilities, column: str = "r") -> Residual:
     def below(r: Array) -> Array:
-        return 1 - chances.lasting_after(replace(rows, r=r * rows.reached))
+        return 1 - chances.conditional_survival(replace(rows, r=r * rows.treated))
 
-    return Residual.of(column, below, rows.limits, rows.seen, rows.reached)
+    return Residual.of(column, below, rows.limits, rows.event_observed, rows.treated)

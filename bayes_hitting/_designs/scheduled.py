@@ -16,20 +16,20 @@ from .._nonparametric.restricted_means import (
     FEWEST_UNITS,
     MEAN_TIMES,
     NOT_FOLLOWED,
+    follow_up_of_treated,
     merged,
-    reach_of_treated,
     table_of_mean_times,
 )
 from .._nonparametric.results import (
     FEWEST_REPLICATES,
-    LIMITS,
+    INTERVAL_COLUMNS,
     BlindSpot,
     ModelFreeEffect,
     ModelFreeTest,
-    doubts_of_test,
+    warnings_about_test,
     without_estimate,
 )
-from .._nonparametric.untreated_survival import Untreated, reach_of_untreated
+from .._nonparametric.untreated_survival import Untreated, follow_up_of_untreated
 from .._warnings import Remark
 from .from_start import FromStart
 from .residuals import Residual
@@ -78,9 +78,9 @@ class Scheduled(FromStart):
         )
 
     def describe_size(self, rows: Rows) -> str:
-        treated = rows[rows.reached]
-        untreated = rows[~rows.reached]
-        events = [counted(int(x.counts @ x.seen), "event") for x in (treated, untreated)]
+        treated = rows[rows.treated]
+        untreated = rows[~rows.treated]
+        events = [counted(int(x.counts @ x.event_observed), "event") for x in (treated, untreated)]
         return (
             f"{counted(int(treated.counts.sum()), 'unit')} with the intervention ({events[0]}) and "
             f"{untreated.counts.sum():,} without it ({events[1]})"
@@ -89,9 +89,9 @@ class Scheduled(FromStart):
     def counted_events(self, found: dict[str, Residual]) -> dict[str, Residual]:
         return {"untreated": found["S"], "treated": found["R given S"]}
 
-    def doubts_of_plan(self, rows: Rows) -> list[str]:
-        early = np.quantile(rows.total[rows.seen], 0.1)
-        if not rows.reached.all() or np.sum(rows.precision.is_after(rows.s, early)) < 10:
+    def warnings_about_plan(self, rows: Rows) -> list[str]:
+        early = np.quantile(rows.total[rows.event_observed], 0.1)
+        if not rows.treated.all() or np.sum(rows.precision.is_after(rows.s, early)) < 10:
             return []
         return [
             "No unit ended before its intervention, though many interventions came later than "
@@ -104,35 +104,35 @@ def _restricted_means(
     rows: Rows, adjustment: Adjustment, horizon: Horizon, level: float, rng: np.random.Generator
 ) -> ModelFreeEffect:
     """Where there are none, they are NaN with the reason, so that the hazard ratios still stand."""
-    doubts: list[str] = []
+    warnings: list[str] = []
     if _groups_are_too_small(rows, adjustment, horizon):
         adjustment = replace(adjustment, strata=np.zeros_like(adjustment.strata))
-        doubts.append(Remark(_POOLED))
+        warnings.append(Remark(_POOLED))
     method = adjustment.describe("Kaplan-Meier curves, resampled") + ", and Cox's model"
-    table = pd.DataFrame(np.nan, MEAN_TIMES, LIMITS)
+    table = pd.DataFrame(np.nan, MEAN_TIMES, INTERVAL_COLUMNS)
     reach, why_no_longer = min(
-        (reach_of_treated(rows), NOT_FOLLOWED),
-        (reach_of_untreated(rows, adjustment.strata), _NO_UNTREATED),
+        (follow_up_of_treated(rows), NOT_FOLLOWED),
+        (follow_up_of_untreated(rows, adjustment.strata), _NO_UNTREATED),
     )
     if not reach:
-        return ModelFreeEffect(table, method, None, doubts_of_test([_NO_MEAN_TIMES]))
+        return ModelFreeEffect(table, method, None, warnings_about_test([_NO_MEAN_TIMES]))
 
     time = horizon._replace(is_default=True).within(reach, why_no_longer)
     untreated = Untreated(rows, adjustment, time)
-    treated = KaplanMeier(rows.reached, rows.r, rows.seen, time)
+    treated = KaplanMeier(rows.treated, rows.r, rows.event_observed, time)
     arms = Arms(rows, treated, untreated, reach, _note_on_untreated(rows, adjustment))
     try:
         table = table_of_mean_times(arms, horizon.within(reach, why_no_longer), level, rng)
     except UnusableHorizon as refusal:
-        return ModelFreeEffect(table, method, None, doubts_of_test([str(refusal)]), _arms=arms)
-    doubts += untreated.doubts
-    for name, side in (("treated", rows.reached), ("untreated", ~rows.reached)):
-        if rows.counts @ (side & rows.seen) < _FEWEST_EVENTS:
-            doubts.append(
+        return ModelFreeEffect(table, method, None, warnings_about_test([str(refusal)]), _arms=arms)
+    warnings += untreated.warnings
+    for name, side in (("treated", rows.treated), ("untreated", ~rows.treated)):
+        if rows.counts @ (side & rows.event_observed) < _FEWEST_EVENTS:
+            warnings.append(
                 f"The {name} had under {_FEWEST_EVENTS} events, so the limits of the model-free "
                 "restricted means may be too narrow."
             )
-    return ModelFreeEffect(table, method, time, doubts_of_test(doubts), _arms=arms)
+    return ModelFreeEffect(table, method, time, warnings_about_test(warnings), _arms=arms)
 
 
 def _note_on_untreated(rows: Rows, adjustment: Adjustment) -> str:
@@ -150,7 +150,7 @@ def _groups_are_too_small(rows: Rows, adjustment: Adjustment, horizon: Horizon) 
     """Whether they would cost the horizon that all the units together allow."""
     if not adjustment.has_groups:
         return False
-    needed = min(horizon.time, reach_of_untreated(rows, np.zeros_like(adjustment.strata)))
+    needed = min(horizon.time, follow_up_of_untreated(rows, np.zeros_like(adjustment.strata)))
     if horizon.is_default:
         needed *= SLIVER
-    return reach_of_untreated(rows, adjustment.strata) < needed
+    return follow_up_of_untreated(rows, adjustment.strata) < needed

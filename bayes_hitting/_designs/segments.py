@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from .._data.rows import Rows
-from .._data.segments.histories import Histories
+from .._data.segments.segments import Segments
 from .._errors import InputError
-from .._laws.clock import Timetable
+from .._laws.clock import CovariateHistories
 from .._laws.clock_law import ClockLaw, LawOfSurvivors
 from .._laws.joint import JointLaw, Law
 from .._laws.numerics import Array
@@ -19,7 +19,7 @@ from .._nonparametric.segments import hazard_ratios_of_segments, score_test
 from .._words import Words
 from .design import Call, Design, SavedArrays, describe_rows
 from .from_start import FromStart
-from .residuals import Chances, Residual, residual_of_r
+from .residuals import Probabilities, Residual, residual_of_r
 
 
 def _no_meaning(call: str, instead: str) -> str:
@@ -56,37 +56,37 @@ class LifeTest(FromStart):
     }
     covariate_dimension = "segment"
 
-    def __init__(self, histories: Histories) -> None:
-        self.histories = histories
+    def __init__(self, segments: Segments) -> None:
+        self.segments = segments
 
     @property
-    def timetable(self) -> Timetable:
-        return self.histories.timetable
+    def histories(self) -> CovariateHistories:
+        return self.segments.histories
 
     def covariates_by_window(self, matrix: Array) -> Array:
-        return matrix[self.histories.segment]
+        return matrix[self.segments.segment]
 
     def rows_by_covariates(self, rows: Rows) -> Rows:
-        return rows[self.histories.unit]
+        return rows[self.segments.unit]
 
     def covariates_of(self, matrix: Array, members: Array) -> Array:
         return matrix  # the rows find theirs through their paths
 
     def on_own_clocks(self, law: Law, rows: Rows, speeds: Array) -> Law:
         assert isinstance(law, JointLaw)
-        clock = self.timetable.clock(speeds, rows.path)
-        if rows.lasted_to is None:
+        clock = self.histories.clock(speeds, rows.history)
+        if rows.entry_time is None:
             return ClockLaw(law, clock)
-        return LawOfSurvivors(law, clock, rows.lasted_to)
+        return LawOfSurvivors(law, clock, rows.entry_time)
 
     def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
-        assert rows.path is not None
-        return [rows.path]
+        assert rows.history is not None
+        return [rows.history]
 
     def model_free_test(
         self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
     ) -> ModelFreeTest:
-        return score_test(rows, self.histories, adjustment)
+        return score_test(rows, self.segments, adjustment)
 
     def model_free_effect(
         self,
@@ -97,14 +97,14 @@ class LifeTest(FromStart):
         rng: np.random.Generator,
     ) -> ModelFreeEffect:
         with without_estimate():
-            test = score_test(rows, self.histories, adjustment)
-        table, pvalues = hazard_ratios_of_segments(rows, self.histories, adjustment, level)
+            test = score_test(rows, self.segments, adjustment)
+        table, pvalues = hazard_ratios_of_segments(rows, self.segments, adjustment, level)
         return ModelFreeEffect(table, "Cox's model", None, test.warnings, pvalues)
 
     def can_compare(self, rows: Rows) -> bool:
         return True
 
-    def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
+    def residuals(self, rows: Rows, chances: Probabilities) -> dict[str, Residual]:
         return {"the lifetimes": residual_of_r(rows, chances, column="lifetime")}
 
     def advice_on_misfit(self, remedies: list[str]) -> str:
@@ -120,8 +120,8 @@ class LifeTest(FromStart):
 
     def describe(self, rows: Rows, process: list[str]) -> list[str]:
         followed = "followed in segments"
-        if rows.lasted_to is not None:
-            followed += f", {rows.counts @ (rows.lasted_to > 0)} with delayed entry"
+        if rows.entry_time is not None:
+            followed += f", {rows.counts @ (rows.entry_time > 0)} with delayed entry"
         return [*describe_rows(rows, "units"), followed, *process]
 
     def describe_row(self, rows: Rows, position: int) -> str:
@@ -133,23 +133,25 @@ class LifeTest(FromStart):
     def saved_arrays(self) -> SavedArrays:
         # The format calls a window a stretch.
         return {
-            "stretch_start": (("stretch",), self.timetable.starts),
-            "stretch_path": (("stretch",), self.timetable.path),
-            "stretch_segment": (("stretch",), self.histories.segment),
-            "segment_row": (("segment",), self.histories.unit),
+            "stretch_start": (("stretch",), self.histories.starts),
+            "stretch_path": (("stretch",), self.histories.history),
+            "stretch_segment": (("stretch",), self.segments.segment),
+            "segment_row": (("segment",), self.segments.unit),
         }
 
     @classmethod
     def restored(cls, rows: Rows, saved: Mapping[str, Array]) -> tuple["LifeTest", Rows]:
-        timetable = Timetable(saved["stretch_start"], saved["stretch_path"], rows.precision)
-        return cls(Histories(timetable, saved["stretch_segment"], saved["segment_row"])), rows
+        histories = CovariateHistories(
+            saved["stretch_start"], saved["stretch_path"], rows.precision
+        )
+        return cls(Segments(histories, saved["stretch_segment"], saved["segment_row"])), rows
 
-    def doubts(self, rows: Rows) -> list[str]:
-        return self.doubts_of_censoring(rows)
+    def warnings(self, rows: Rows) -> list[str]:
+        return self.warnings_about_censoring(rows)
 
 
-def histories_of(design: Design) -> Histories:
+def segments_of(design: Design) -> Segments:
     """For what only a life test has. Any other design refuses, with its reason."""
     design.require("life()")
     assert isinstance(design, LifeTest)
-    return design.histories
+    return design.segments

@@ -10,14 +10,14 @@ from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.signed import NO_RANDOM_MOMENT
 from .._laws.terms import Term
-from .._nonparametric import randomization as resplitting
+from .._nonparametric import randomization
 from .._nonparametric.adjustment import Adjustment
 from .._nonparametric.arms import Arms, KaplanMeier
 from .._nonparametric.horizon import Horizon
 from .._nonparametric.restricted_means import (
     NOT_FOLLOWED,
+    follow_up_of_treated,
     merged,
-    reach_of_treated,
     table_of_mean_times,
 )
 from .._nonparametric.results import (
@@ -30,7 +30,7 @@ from .._nonparametric.results import (
 )
 from .._words import Words
 from .design import Design
-from .residuals import Chances, Residual
+from .residuals import Probabilities, Residual
 
 
 class Stationary(Design):
@@ -48,18 +48,18 @@ class Stationary(Design):
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         return law.rvs(s.shape, rng)
 
-    def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
-        everyone = np.ones_like(rows.seen)
-        before = Residual.of("s", chances.age_below, rows.cell(rows.s), everyone, everyone)
+    def residuals(self, rows: Rows, chances: Probabilities) -> dict[str, Residual]:
+        everyone = np.ones_like(rows.event_observed)
+        before = Residual.of("s", chances.cdf_of_s, rows.cell(rows.s), everyone, everyone)
         return {"S": before} | super().residuals(rows, chances)
 
     def model_free_test(
         self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
     ) -> ModelFreeTest:
-        if obstacle := resplitting.obstacle(rows):
+        if obstacle := randomization.obstacle(rows):
             raise InputError(f"{NO_TEST}: it {obstacle}.{NO_TEST_ADVICE}")
         each = np.repeat(np.arange(rows.n), rows.counts)
-        return resplitting.split_test(replace(rows[each], weight=None), replicates, rng)
+        return randomization.randomization_test(replace(rows[each], weight=None), replicates, rng)
 
     def model_free_effect(
         self,
@@ -71,20 +71,20 @@ class Stationary(Design):
     ) -> ModelFreeEffect:
         """With no effect R has the law of S, for any process. So S is the control."""
         rows, _ = merged(rows, adjustment)
-        if not (reach := reach_of_treated(rows)):
+        if not (reach := follow_up_of_treated(rows)):
             raise InputError(f"{NO_ESTIMATE}: no unit was followed after its intervention.")
         time = horizon.within(reach, NOT_FOLLOWED)
         everyone = np.ones(rows.n, dtype=bool)
-        after = KaplanMeier(everyone, rows.r, rows.seen, time)
+        after = KaplanMeier(everyone, rows.r, rows.event_observed, time)
         arms = Arms(rows, after, KaplanMeier(everyone, rows.s, everyone, time), reach)
         table = table_of_mean_times(arms, time, level, rng)
         method = "the Kaplan-Meier curve of r against s, resampled"
         return ModelFreeEffect(table, method, time, _arms=arms)
 
-    def obstacle_to_resplitting(self, rows: Rows) -> str | None:
-        return resplitting.obstacle(rows)
+    def obstacle_to_randomization(self, rows: Rows) -> str | None:
+        return randomization.obstacle(rows)
 
-    def doubts_of_plan(self, rows: Rows) -> list[str]:
+    def warnings_about_plan(self, rows: Rows) -> list[str]:
         values, counts = np.unique(rows.precision.tied(rows.s), return_counts=True)
         is_constant = len(values) == 1
         if rows.s.min() < rows.resolution:  # so coarse a step leaves few values of any s

@@ -16,14 +16,14 @@ from .._laws.numerics import Array
 from .._nonparametric.adjustment import Adjustment, distinct
 from .._nonparametric.horizon import Horizon
 from .._nonparametric.results import (
-    LEVEL,
-    LIMITS,
+    INTERVAL_COLUMNS,
+    SIGNIFICANCE_LEVEL,
     ModelFreeEffect,
     ModelFreeTest,
-    doubts_of_test,
-    share_reaching,
+    monte_carlo_pvalue,
+    warnings_about_test,
 )
-from .._nonparametric.trains.baseline import doubts_of_baseline
+from .._nonparametric.trains.baseline import warnings_about_baseline
 from .._nonparametric.trains.conditions import ConditionScores
 from .._nonparametric.trains.largest_score import Judged
 from .._nonparametric.trains.observed_rate import ObservedRate
@@ -33,21 +33,21 @@ from .._words import Words, rate_ratio_in_words
 from .design import SavedArrays
 from .from_start import FromStart
 from .imputation import Imputation
-from .residuals import Chances, Residual
+from .residuals import Probabilities, Residual
 
 _REPLICATES = 999
 NO_LABEL = -1
 
 
-def _as_test(judged: Judged, method: str, detail: str, doubts: list[str]) -> ModelFreeTest:
+def _as_test(judged: Judged, method: str, detail: str, warnings: list[str]) -> ModelFreeTest:
     statistics = judged.statistics
     return ModelFreeTest(
         float(statistics[0]),
         judged.pvalue,
         method,
         len(statistics) - 1,
-        warnings=doubts_of_test(doubts),
-        _least_pvalue=share_reaching(statistics, statistics.max()),
+        warnings=warnings_about_test(warnings),
+        _least_pvalue=monte_carlo_pvalue(statistics, statistics.max()),
         _detail=detail,
     )
 
@@ -90,7 +90,7 @@ class Trains(FromStart):
         """Each interval is drawn anew from its observed start, so that all studies have n rows."""
         return self.trials.windows[self.trials.trial, 1] - self.trials.times
 
-    def residuals(self, rows: Rows, chances: Chances) -> dict[str, Residual]:
+    def residuals(self, rows: Rows, chances: Probabilities) -> dict[str, Residual]:
         found = super().residuals(rows, chances)
         found["S"] = found["S"]._replace(used=rows.s > 0)
         return found
@@ -126,8 +126,8 @@ class Trains(FromStart):
         start, end = (number(time, 3) for time in shifted.period)
         ratio = rate_ratio_in_words(shifted.rate_ratio)
         detail = f"the most unusual period is {start} to {end}, where the rate is {ratio}"
-        doubts = shifted.doubts + doubts_of_baseline(self.trials)
-        return _as_test(shifted.judged, "shift test", detail, doubts)
+        warnings = shifted.warnings + warnings_about_baseline(self.trials)
+        return _as_test(shifted.judged, "shift test", detail, warnings)
 
     def test_of_levels(
         self, covariates: pd.DataFrame, tested: list[str], replicates: int, rng: np.random.Generator
@@ -175,17 +175,17 @@ class Trains(FromStart):
     ) -> ModelFreeEffect:
         test = self.model_free_test(rows, adjustment, _REPLICATES, rng)
         rate = ObservedRate(self.trials, _REPLICATES, rng, level)
-        figures = rate.figures(has_response=test.pvalue <= LEVEL)
-        remarks = [Remark(text) for text in rate.doubts(figures)]
-        if test.pvalue > LEVEL:
+        figures = rate.figures(has_response=test.pvalue <= SIGNIFICANCE_LEVEL)
+        notes = [Remark(text) for text in rate.warnings(figures)]
+        if test.pvalue > SIGNIFICANCE_LEVEL:
             text = f"The shift test finds no response ({p_value(test.pvalue)}), and so no latency."
-            remarks.append(Remark(text, Results.PARAMETERS))
+            notes.append(Remark(text, Results.PARAMETERS))
         if self.labels is not None and self.labels.size:
-            remarks.append(Remark("The observed rate pools all the trials, whatever their labels."))
+            notes.append(Remark("The observed rate pools all the trials, whatever their labels."))
         return ModelFreeEffect(
-            pd.DataFrame(list(figures.values()), list(figures), LIMITS),
+            pd.DataFrame(list(figures.values()), list(figures), INTERVAL_COLUMNS),
             "the observed rate, with the trials resampled",
-            warnings=test.warnings + doubts_of_test(remarks),
+            warnings=test.warnings + warnings_about_test(notes),
         )
 
     def observed_effect(self, chosen: Array) -> str:
@@ -238,7 +238,7 @@ class Trains(FromStart):
         trials = Trials(saved["start"], saved["trial"], saved["trial_window"], rows.precision)
         return cls(trials, saved.get("trial_labels")), trials.intervals()
 
-    def doubts(self, rows: Rows) -> list[str]:
+    def warnings(self, rows: Rows) -> list[str]:
         if rows.s.any():
             return []
         return [

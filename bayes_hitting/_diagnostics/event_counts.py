@@ -21,7 +21,7 @@ _LEAST_CHANCE = 1e-12
 
 def _seen_and_expected(residual: Residual, rows: Rows) -> tuple[Array, Array]:
     """Of shapes (sets, parts) and (sets, 1)."""
-    ended = rows.seen & (rows.reached == (residual.column == "r"))
+    ended = rows.event_observed & (rows.treated == (residual.column == "r"))
     passed = np.where(ended, (residual.value + residual.upper) / 2, residual.value)
     order = np.argsort(passed, axis=-1)
     passed, units, ended = (

@@ -10,13 +10,13 @@ from scipy.special import chdtrc, kolmogorov, ndtr, ndtri
 from .._data.rows import Rows
 from .._display import Block, Heading, Result, number
 from .._inference.density import Density
-from .._inference.optimize.newton import ascend
+from .._inference.optimize.newton import newton_maximize
 from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
-from .._nonparametric.results import LEVEL
+from .._nonparametric.results import SIGNIFICANCE_LEVEL
 from .._prediction.replicates import Replicates, batch_sizes, simulate_like
 from .._specification.specification import Specification
-from .._warnings import Doubt, Results
+from .._warnings import Results, WarningRecord
 from . import event_counts
 from .formula_test import FormulaTest
 from .residuals import GRID, Residuals, advice, correlated, outliers, residuals, sizes, summaries
@@ -61,7 +61,7 @@ class Check(Result):
     verdict: str
     table: pd.DataFrame
     residuals: pd.DataFrame
-    warnings: list[Doubt]
+    warnings: list[WarningRecord]
     _curves: dict[str, pd.DataFrame]
     _faults: str  # the verdict without its advice
     _against_formula: str = ""  # the level of stress that departs, if one does
@@ -103,7 +103,9 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         distance = np.append(distance, departure)
         names.append(FORMULA)
     # With fewer replicates than this, a test could not reach its share of the level.
-    replicates = replace(replicates, count=max(replicates.count, round(len(names) / LEVEL) - 1))
+    replicates = replace(
+        replicates, count=max(replicates.count, round(len(names) / SIGNIFICANCE_LEVEL) - 1)
+    )
     passed = _PASSED
     if spec.rows.weight is not None and spec.rows.units > _MOST_WEIGHTED_UNITS:
         calibration = rough
@@ -134,7 +136,7 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         verdict=f"{described} {advice(spec)}" if faults else passed,
         table=table,
         residuals=_residual_table(found),
-        warnings=_doubts_of_refits(calibration.failed, replicates.count),
+        warnings=_warnings_about_refits(calibration.failed, replicates.count),
         _curves=_departures_from_uniform(list(found), curve, calibration.band),
         _faults=described,
         _against_formula=against_formula,
@@ -143,7 +145,7 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
 
 def _failing(table: pd.DataFrame) -> pd.DataFrame:
     """The tests share the level."""
-    return table[table["pvalue"] * len(table) <= LEVEL * (1 + 1e-9)]
+    return table[table["pvalue"] * len(table) <= SIGNIFICANCE_LEVEL * (1 + 1e-9)]
 
 
 def _faults(
@@ -164,11 +166,11 @@ def _faults(
     return faults
 
 
-def _doubts_of_refits(failed: int, count: int) -> list[Doubt]:
+def _warnings_about_refits(failed: int, count: int) -> list[WarningRecord]:
     if not failed:
         return []
     text = f"{failed} of {count} refits did not converge. They were counted as they stood."
-    return [Doubt(text, Results.CHECK)]
+    return [WarningRecord(text, Results.CHECK)]
 
 
 def _residual_table(found: Residuals) -> pd.DataFrame:
@@ -194,7 +196,7 @@ def _enough_units(spec: Specification, rng: np.random.Generator) -> Specificatio
     rows = spec.rows
     if spec.is_bayesian_only or not spec.design.has_independent_rows:
         return spec
-    events = [np.sum(rows.seen & side) for side in (rows.reached, ~rows.reached)]
+    events = [np.sum(rows.event_observed & side) for side in (rows.treated, ~rows.treated)]
     share = max(_ENOUGH_UNITS / rows.n, *(_ENOUGH_EVENTS / count for count in events if count))
     if share >= 1:
         return spec
@@ -236,7 +238,7 @@ def _simulated(
             rows = simulate_like(spec, fitted.theta(mode)[0], count, rng)
             observed = distance / shrinking
             density = Density(likelihood_of(spec, rows))
-            refit = ascend(density, np.repeat(mode, count, axis=0))
+            refit = newton_maximize(density, np.repeat(mode, count, axis=0))
             theta = density.theta(refit.point)
             failed = failed + int(np.sum(~refit.converged))
         distances, simulated = _departures(spec, theta, rows)
@@ -270,14 +272,14 @@ def _not_uniform(failing: pd.DataFrame) -> str:
 def _bin_edges(rows: Rows) -> Array:
     from matplotlib.ticker import MaxNLocator
 
-    longest = np.quantile(rows.until[rows.reached], 0.95) or 1.0
+    longest = np.quantile(rows.r_end[rows.treated], 0.95) or 1.0
     bins = int(np.clip(np.sqrt(rows.n), 4, 20))
     return np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(0, longest))
 
 
 def _events_by_period(rows: Rows, edges: Array) -> Array:
-    ended = rows.seen & rows.reached
-    return np.histogram(rows.until[ended], edges, weights=rows.counts[ended])[0]
+    ended = rows.event_observed & rows.treated
+    return np.histogram(rows.r_end[ended], edges, weights=rows.counts[ended])[0]
 
 
 def _worst_period(rows: Rows, simulated: Array, edges: Array) -> str:

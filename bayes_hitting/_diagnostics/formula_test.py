@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 from .._data.rows import Rows
 from .._display import number
 from .._inference.density import Density
-from .._inference.optimize.newton import ascend
+from .._inference.optimize.newton import newton_maximize
 from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
 from .._prediction.stresses import label_of, tested_stresses
@@ -30,11 +30,11 @@ class FormulaTest:
     @classmethod
     def of(cls, spec: Specification) -> Self | None:
         """None unless some stresses repeat, at more levels than the formula can match."""
-        if spec.design.timetable is None or not spec.covariates:
+        if spec.design.histories is None or not spec.covariates:
             return None
         codes = np.column_stack([pd.factorize(x)[0] for _, x in tested_stresses(spec).items()])
         _, first, level = np.unique(codes, axis=0, return_index=True, return_inverse=True)
-        failures = spec.rows.counts @ spec.rows.seen
+        failures = spec.rows.counts @ spec.rows.event_observed
         if len(first) > min(_MOST_LEVELS, failures / _FAILURES_PER_LEVEL):
             return None
         terms = np.column_stack([np.ones(len(first)), spec.covariates["drift"].matrix[first]])
@@ -96,7 +96,7 @@ def _gain_from(
         likelihood_of(replace(spec, covariates={"drift": longer}, widths=widths), rows)
     )
     start = np.pad(theta, [(0, 0), (0, len(names))])
-    free = density.theta(ascend(density, density.unconstrain(start)).point)
+    free = density.theta(newton_maximize(density, density.unconstrain(start)).point)
     each = np.arange(len(theta))
     gain = density.likelihood(free, each)[0] - density.likelihood(start, each)[0]
     return 2 * np.maximum(gain, 0), free

@@ -5,9 +5,9 @@ import numpy as np
 from .._data.rows import Rows
 from .._designs.residuals import Residual
 from .._laws.numerics import Array
-from .._prediction.survival import FittedChances
+from .._prediction.survival import FittedProbabilities
 from .._specification.specification import Specification
-from .._warnings import Doubt, Misfit
+from .._warnings import Misfit, WarningRecord
 from .response_shape import differing_response
 
 GRID = np.linspace(0, 1, 101)
@@ -20,7 +20,7 @@ Residuals = dict[str, Residual]
 
 def residuals(spec: Specification, theta: Array, rows: Rows) -> Residuals:
     """For a stack of data sets, each under its own theta."""
-    return spec.design.residuals(rows, FittedChances(spec, theta))
+    return spec.design.residuals(rows, FittedProbabilities(spec, theta))
 
 
 def _departures(value: Array, upper: Array, counts: Array) -> tuple[float, Array]:
@@ -86,7 +86,7 @@ def outliers(spec: Specification, found: Residuals) -> str:
     )
 
 
-def obvious_misfit(spec: Specification, theta: Array) -> list[Doubt]:
+def obvious_misfit(spec: Specification, theta: Array) -> list[WarningRecord]:
     """A screen with no simulation. It ignores that theta was fitted, so it rarely cries wolf."""
     found = residuals(spec, theta[None], spec.rows[None])
     (distances,), _ = summaries(found, spec.rows)

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from .._display import number
 from .._errors import shown
 from .._laws.numerics import Array, thinned
-from .._prediction.survival import FittedChances
+from .._prediction.survival import FittedProbabilities
 from .._specification.specification import Specification
 
 _MOST_PERIODS = 8
@@ -37,12 +37,12 @@ def differing_response(spec: Specification, theta: Array) -> str:
     if windows is None or rows.is_interval.any() or not (partitions := _partitions(spec)):
         return ""
     bounds = np.append(thinned(windows.starts, _MOST_PERIODS), np.inf)
-    chances = FittedChances(spec, theta)
-    limits = (np.clip(bound - rows.entry, 0, rows.r) for bound in bounds)
-    lasting = np.vstack([chances.lasting_after(replace(rows, r=r)) for r in limits])
+    chances = FittedProbabilities(spec, theta)
+    limits = (np.clip(bound - rows.r_start, 0, rows.r) for bound in bounds)
+    lasting = np.vstack([chances.conditional_survival(replace(rows, r=r)) for r in limits])
     expected = -np.diff(np.log(np.maximum(lasting, 1e-300)), axis=0)
-    period = np.searchsorted(rows.precision.latest(bounds[1:]), rows.until)
-    observed = (period == np.arange(len(expected))[:, None]) & rows.seen & rows.reached
+    period = np.searchsorted(rows.precision.latest(bounds[1:]), rows.r_end)
+    observed = (period == np.arange(len(expected))[:, None]) & rows.event_observed & rows.treated
 
     cells = len(expected) * sum(len(levels.categories) for levels in partitions.values())
     worst = -ndtri(_LEVEL / 2 / cells)

@@ -17,7 +17,7 @@ from .._designs import Design, design_named
 from .._display import Block, Heading, Result
 from .._errors import InputError, check_finite, check_positive, shown, suggest
 from .._laws.numerics import Array
-from .._warnings import Doubt, Results, about, warn
+from .._warnings import Results, WarningRecord, about, warn
 from .flow import one_thread
 from .law import DiffusionHittingTimes
 
@@ -41,7 +41,7 @@ class DiffusionEstimate(Result):
     aic: float
     at_boundary: list[str]
     converged: bool
-    warnings: list[Doubt]
+    warnings: list[WarningRecord]
     _law: DiffusionHittingTimes
 
     def law(self) -> DiffusionHittingTimes:
@@ -91,7 +91,7 @@ def fit_diffusion(
     study = design_named(design)
     table = tables.as_table(data)
     arguments = PairArguments(s, r, event, event_value)
-    rows, input_doubts = validated_rows(table, arguments, study.keeps_early_ends)
+    rows, input_warnings = validated_rows(table, arguments, study.includes_untreated)
     if not isinstance(start, Mapping) or not start or not callable(law):
         raise InputError(
             "Give law, a function of the parameters, and start, a dict of their values."
@@ -130,7 +130,7 @@ def fit_diffusion(
 
     if not np.isfinite(_log_likelihood(law_at(np.zeros(len(names))), rows, study)):
         raise InputError("Some rows are impossible at the starting values. Start with more noise.")
-    point, value, information, converged = _maximise(loglik, len(names), rows.n)
+    point, value, information, converged = _maximize(loglik, len(names), rows.n)
 
     curvature, axes = np.linalg.eigh(information)
     flat = curvature < _FLAT
@@ -141,21 +141,21 @@ def fit_diffusion(
     at_boundary = [name for name, is_loose in zip(names, loose, strict=True) if is_loose]
 
     fitted = law_at(point)
-    doubts = input_doubts + study.doubts(rows)
+    warnings = input_warnings + study.warnings(rows)
     if not converged:
-        doubts.append(
+        warnings.append(
             "The search did not converge, so do not use these estimates. Try another start."
         )
     if at_boundary:
-        doubts.append(
+        warnings.append(
             f"The likelihood is flat in {', '.join(at_boundary)}: on a boundary, or not "
             "identified. There is no standard error for these. Fix one of them, or tie them."
         )
     error = abs(value - _log_likelihood(fitted, rows, study, degree=12))
     if not error < 0.02:
-        doubts.append(f"The log-likelihood is off by about {error:.2g}: look for outlying rows.")
-    warn(*doubts)
-    kept = about(Results.ESTIMATE, tables.warnings_of(table) + doubts)
+        warnings.append(f"The log-likelihood is off by about {error:.2g}: look for outlying rows.")
+    warn(*warnings)
+    kept = about(Results.ESTIMATE, tables.warnings_of(table) + warnings)
     params = pd.Series(natural(point), names)
     se = pd.Series(errors, names)
     aic = 2 * (len(names) - value)
@@ -174,7 +174,7 @@ def _log_likelihood(
         return float(design.log_rows(rows, solution.log_term)[0].sum())
 
 
-def _maximise(
+def _maximize(
     loglik: Callable[[Array], float], size: int, n: int
 ) -> tuple[Array, float, Array, bool]:
     def loss(point: Array) -> float:

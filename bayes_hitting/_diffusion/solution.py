@@ -89,16 +89,16 @@ class Solution:
         if term is Term.MEAN_LIFETIME:
             slopes = self.before[1:] @ self.time_left @ self.occupation
             jet = np.tile(np.append(self.mean_passage, slopes)[:, None], len(s))
-        elif term is Term.LASTED_BEFORE:
+        elif term is Term.SURVIVAL_BEFORE:
             jet = self.forward.at(s).sum(axis=2)
-        elif term is Term.ENDED_BEFORE:
+        elif term is Term.EVENT_BEFORE:
             mass = self.forward.at(s)
             outflow = -self.before.sum(axis=2)
             jet = mass @ outflow[0]
             jet[1:] += outflow[1:] @ mass[0].T
         else:
             mass = self.forward.at(s)
-            if term is Term.ENDED_AFTER:
+            if term is Term.EVENT_AFTER:
                 passage = self.backward.at(r)
             else:
                 passage = self.survival(r)

@@ -62,10 +62,10 @@ _ROLES_WITH_MAIN_MODES = (2, 4, 6)
 
 @cache
 def _mixed(main: Formula, term: Term) -> Formula:
-    ends_before = float(term is Term.ENDED_BEFORE)
-    ends_after = float(term is Term.ENDED_AFTER)
+    ends_before = float(term is Term.EVENT_BEFORE)
+    ends_after = float(term is Term.EVENT_AFTER)
     lives = float(term is not Term.MEAN_LIFETIME)
-    lives_after = float(term in (Term.ENDED_AFTER, Term.LASTED_AFTER))
+    lives_after = float(term in (Term.EVENT_AFTER, Term.SURVIVAL_AFTER))
     rate_power = ends_before + lives - 1  # the mean lifetime is 1 / rate
 
     def formula(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
@@ -150,7 +150,7 @@ class Background(Wrapper):
         # Outliers belong to the background, so they must not set the main part's moments.
         cap = 2 * np.quantile(rows.total, 0.9, axis=1, keepdims=True)
         tamed = replace(rows, s=np.minimum(rows.s, cap), r=np.minimum(rows.r, cap))
-        rate = np.maximum(tamed.seen.sum(axis=1), 1) / tamed.total.sum(axis=1)
+        rate = np.maximum(tamed.event_observed.sum(axis=1), 1) / tamed.total.sum(axis=1)
         main = self.main.start(tamed, at_random_moment)
         return self._extended(main, logit(_FIRST_SHARE), np.log(rate))
 
@@ -224,10 +224,10 @@ class Background(Wrapper):
         share = f"background_share is the share of {words.lifetimes} with a constant hazard"
         return [*self.main.legend(words), f"{share}, and background_rate that hazard"]
 
-    def doubts_of_rows(self, rows: Rows) -> list[str]:
-        return self.main.doubts_of_rows(rows)
+    def warnings_about_rows(self, rows: Rows) -> list[str]:
+        return self.main.warnings_about_rows(rows)
 
-    def doubts_of_fit(self, logs: Array, words: Words) -> list[str]:
+    def warnings_about_fit(self, logs: Array, words: Words) -> list[str]:
         if (share := np.median(expit(logs[:, SHARE]))) < _LARGE_SHARE:
             return []
         reading = "drift_ratio as a change in the speed of time for all of them"
@@ -235,9 +235,9 @@ class Background(Wrapper):
             reading = "any coefficient as a change in the speed of time for all of them"
         if self.can_cure:
             reading = "the posterior's effect(), which is for all of them"
-        doubt = (
+        warning = (
             f"About {min(share, 0.99):.0%} of the {words.lifetimes} are background, so the main "
             f"process describes only part of the {words.units}. Read {reading}, and do not "
             "interpret the other parameters."
         )
-        return [Remark(doubt, Results.PARAMETERS)]
+        return [Remark(warning, Results.PARAMETERS)]

@@ -156,7 +156,7 @@ def _checked(response: Any, rows: Rows) -> tuple[float, ...]:
             f"A window in response is narrower than resolution={rows.resolution:g}, so the times "
             "cannot tell what it holds. Remove an edge."
         )
-    longest = (rows.entry + rows.limits[1])[rows.reached].max(initial=0)
+    longest = (rows.r_start + rows.limits[1])[rows.treated].max(initial=0)
     if beyond := [edge for edge in edges if not rows.precision.is_after(longest, edge)]:
         raise InputError(
             f"No row reaches the window that starts at {beyond[0]:g}: the longest is followed to "
@@ -182,7 +182,7 @@ def richer_families(
         candidates.append(replace(own, variance="proportional", background=True))
     if can_free_variances:
         # A background seldom leaves enough information for two variances, so those come last.
-        may_cure = not (design.why_no_cure or has_noise_terms or rows.seen.all())
+        may_cure = not (design.why_no_cure or has_noise_terms or rows.event_observed.all())
         candidates.append(replace(own, variance="free", background=True, cure=own.cure or may_cure))
     if design.has_intervention:
         candidates.append(FamilyArguments("proportional", background=True, response="curve"))

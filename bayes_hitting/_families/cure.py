@@ -124,5 +124,5 @@ class Cure(Family):
             f"delta is threshold * mu / var, and below 0 some {words.units} are cured",
         ]
 
-    def doubts_of_rows(self, rows: Rows) -> list[str]:
-        return Wiener().doubts_of_rows(rows)
+    def warnings_about_rows(self, rows: Rows) -> list[str]:
+        return Wiener().warnings_about_rows(rows)

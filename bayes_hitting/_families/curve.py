@@ -63,8 +63,8 @@ def curve_edges(rows: Rows) -> tuple[float, ...]:
     """
     rows = rows.typical
     precision = rows.precision
-    times = rows.until[rows.reached]
-    events = np.sort(rows.until[rows.reached & rows.seen])
+    times = rows.r_end[rows.treated]
+    events = np.sort(rows.r_end[rows.treated & rows.event_observed])
     span = np.quantile(times, _COVERED, method="lower")
     if not (span and events.size):
         return ()

@@ -104,8 +104,8 @@ class DriftAndVariance(Family):
             return [text, "k is var / mu"]
         return [text]
 
-    def doubts_of_rows(self, rows: Rows) -> list[str]:
-        zeros = int(np.sum((rows.outcome == Outcome.ENDED_AFTER) & (rows.r == 0)))
+    def warnings_about_rows(self, rows: Rows) -> list[str]:
+        zeros = int(np.sum((rows.outcome == Outcome.EVENT_AFTER) & (rows.r == 0)))
         if self.variance != "free" or rows.resolution or zeros < max(3, 0.02 * rows.n):
             return []
         return [
@@ -117,7 +117,7 @@ class DriftAndVariance(Family):
     def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
         """Moment estimates for a Brownian motion, as in the paper's appendix."""
         if not at_random_moment:
-            mu = np.maximum(rows.seen.sum(axis=1), 1) / rows.total.sum(axis=1)
+            mu = np.maximum(rows.event_observed.sum(axis=1), 1) / rows.total.sum(axis=1)
             var = mu * np.clip(rows.total.var(axis=1) / rows.total.mean(axis=1) ** 2, 0.01, 10)
             return np.log([mu, var, mu, var]).T
 
@@ -136,6 +136,6 @@ class DriftAndVariance(Family):
         spread = rows.r.var(axis=1) * mu2**2
         var2 = mu2 * np.maximum(spread - (1 + 3 * k**2) / 12, k * distance / 2) / distance
         logs = np.log(np.column_stack([mu1, k * mu1, mu2, var2]))
-        if rows.reached.any():
+        if rows.treated.any():
             return logs
-        return self.untouched(logs)
+        return self.without_intervention(logs)

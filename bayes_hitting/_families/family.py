@@ -153,10 +153,10 @@ class Family(ABC):
             raise InputError(f"null={null!r} does not apply to this model.")
         return replace(self, unchanged=frozenset(x.name for x in self.parameters if x.replaces))
 
-    def doubts_of_rows(self, rows: Rows) -> list[str]:
+    def warnings_about_rows(self, rows: Rows) -> list[str]:
         return []
 
-    def doubts_of_fit(self, logs: Array, words: Words) -> list[str]:
+    def warnings_about_fit(self, logs: Array, words: Words) -> list[str]:
         return []
 
     def _untied_coordinates(self) -> dict[str, Coordinate]:
@@ -291,7 +291,7 @@ class Family(ABC):
         """What a term of that formula, or a group's effect, adds to each of the `logs`."""
         return np.array([float(block in parameter.blocks) for parameter in self.parameters])
 
-    def untouched(self, logs: Array) -> Array:
+    def without_intervention(self, logs: Array) -> Array:
         """The `logs` had the intervention changed nothing."""
         names = [parameter.name for parameter in self.parameters]
         return logs[..., [names.index(x.replaces or x.name) for x in self.parameters]]
@@ -301,7 +301,7 @@ class Family(ABC):
         log_speeds = logs @ self.quantities[self.speed_ratio]
         if self.is_costly:  # a leak keeps its own time, so only no change is a change of speed
             log_speeds = np.zeros_like(log_speeds)
-        on_a_clock = self.untouched(logs) + log_speeds[..., None] * self.speeding
+        on_a_clock = self.without_intervention(logs) + log_speeds[..., None] * self.speeding
         if not (np.allclose(logs, on_a_clock, 0, 1e-12)):
             return None
         return np.exp(log_speeds)

@@ -123,13 +123,13 @@ class Leaky(DriftAndVariance):
 
         def log_term(term: Term, s: Array, r: Array) -> tuple[Array, Array]:
             on_grid = solution.log_term(term, s, r)
-            if term not in (Term.ENDED_AFTER, Term.ENDED_BEFORE):
+            if term not in (Term.EVENT_AFTER, Term.EVENT_BEFORE):
                 return on_grid
-            return with_early_tail(*on_grid, logs, self._inner_leak, s, r, term is Term.ENDED_AFTER)
+            return with_early_tail(*on_grid, logs, self._inner_leak, s, r, term is Term.EVENT_AFTER)
 
         return log_term
 
-    def doubts_of_fit(self, logs: Array, words: Words) -> list[str]:
+    def warnings_about_fit(self, logs: Array, words: Words) -> list[str]:
         if min(_shape(point, self._inner_leak)[0] for point in logs) >= 1.3 * _LEAST_NOISE:
             return []
         return [

@@ -74,11 +74,11 @@ class _LogLocationScale(Family):
     def _first_spread(self, sd_of_log: Array) -> Array: ...
 
     def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
-        mean = rows.total.sum(axis=1) / np.maximum(rows.seen.sum(axis=1), 1)
+        mean = rows.total.sum(axis=1) / np.maximum(rows.event_observed.sum(axis=1), 1)
         logs = np.log(rows.total + 1e-6 * mean[:, None])
         spread = np.clip(self._first_spread(logs.std(axis=1)), *_FIRST_SPREADS)
         # Censored lives look more alike than they are.
-        spread = np.maximum(spread, 1 - rows.seen.mean(axis=1))
+        spread = np.maximum(spread, 1 - rows.event_observed.mean(axis=1))
         return np.log([mean, spread**self.spread_power, mean]).T
 
     @property

@@ -14,22 +14,22 @@ from .._laws.wiener import HittingTimes
 from .drift_and_variance import DriftAndVariance
 
 
-def _ended_after(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
+def _event_after(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
     mu1, var1, mu2, var2 = parameters
     return log_pair(s, r, mu1, var1, mu2, var2, 1.0)
 
 
-def _lasted_after(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
+def _survival_after(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
     mu1, var1, mu2, var2 = parameters
     return log_censored_pair(s, r, mu1, var1, mu2, var2, 1.0)
 
 
-def _ended_before(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
+def _event_before(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
     value, by_mu1, by_var1 = log_passage(s, parameters[0], parameters[1], 1.0)
     return value, by_mu1, by_var1, 0.0, 0.0
 
 
-def _lasted_before(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
+def _survival_before(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
     value, by_mu1, by_var1 = log_survival(s, parameters[0], parameters[1], 1.0)
     return value, by_mu1, by_var1, 0.0, 0.0
 
@@ -56,11 +56,11 @@ def _on_a_clock(
     return value, by_mu1 - by_speed, by_var1, by_speed, 0.0
 
 
-def _ended_on_a_clock(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
+def _event_on_a_clock(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
     return _on_a_clock(s, r, parameters, True)
 
 
-def _lasted_on_a_clock(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
+def _survival_on_a_clock(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
     return _on_a_clock(s, r, parameters, False)
 
 
@@ -74,14 +74,16 @@ class Wiener(DriftAndVariance):
     @cached_property
     def formulas(self) -> Formulas:
         if self.has_exact_survival:
-            ended_after = _ended_on_a_clock
+            event_after = _event_on_a_clock
         else:
-            ended_after = _ended_after
+            event_after = _event_after
         if self.has_exact_survival:
-            lasted_after = _lasted_on_a_clock
+            survival_after = _survival_on_a_clock
         else:
-            lasted_after = _lasted_after
-        return Formulas(ended_after, lasted_after, _ended_before, _lasted_before, _mean_lifetime)
+            survival_after = _survival_after
+        return Formulas(
+            event_after, survival_after, _event_before, _survival_before, _mean_lifetime
+        )
 
     @property
     def has_exact_survival(self) -> bool:

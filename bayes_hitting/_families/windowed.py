@@ -88,20 +88,22 @@ class Windowed(Wrapper):
         return logs[..., : -len(self.windows)]
 
     def from_steady(self, logs: Array) -> Array:
-        return self._padded(self.main.untouched(logs), logs @ self.main.quantities["drift_ratio"])
+        return self._padded(
+            self.main.without_intervention(logs), logs @ self.main.quantities["drift_ratio"]
+        )
 
     def to_steady(self, logs: Array) -> Array:
         typical = np.median(logs[..., -len(self.windows) :], axis=-1, keepdims=True)
         return self._main_logs(logs) + typical * self.main.speeding
 
-    def untouched(self, logs: Array) -> Array:
-        return self._padded(self.main.untouched(self._main_logs(logs)))
+    def without_intervention(self, logs: Array) -> Array:
+        return self._padded(self.main.without_intervention(self._main_logs(logs)))
 
     def law(self, logs: Array) -> ClockLaw:
-        untouched = self.main.law(self.main.untouched(self._main_logs(logs)))
-        assert isinstance(untouched, JointLaw)
+        without_intervention = self.main.law(self.main.without_intervention(self._main_logs(logs)))
+        assert isinstance(without_intervention, JointLaw)
         ratios = np.exp(self.log_drift_ratios(logs))
-        return ClockLaw(untouched, self.windows.clock(ratios))
+        return ClockLaw(without_intervention, self.windows.clock(ratios))
 
     def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
         return self.from_steady(self.main.start(rows, at_random_moment, known))
@@ -156,8 +158,8 @@ class Windowed(Wrapper):
             "drift_ratio[a:b] multiplies both from a to b after it",
         ]
 
-    def doubts_of_fit(self, logs: Array, words: Words) -> list[str]:
-        return self.main.doubts_of_fit(self._main_logs(logs), words)
+    def warnings_about_fit(self, logs: Array, words: Words) -> list[str]:
+        return self.main.warnings_about_fit(self._main_logs(logs), words)
 
     def clock_speeds(self, logs: Array) -> None:
         return None

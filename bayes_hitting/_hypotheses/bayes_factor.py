@@ -18,9 +18,9 @@ from .._inference.mcmc.marginal_likelihood import (
 from .._inference.mcmc.settings import Settings
 from .._progress import progress
 from .._specification.nulls import is_testable, restricted
-from .._specification.priors import describe, doubts_of_unused_priors
+from .._specification.priors import describe, warnings_about_unused_priors
 from .._specification.specification import Specification
-from .._warnings import Doubt, Results, about, prefixed, says_misfit, without_remarks
+from .._warnings import Results, WarningRecord, about, prefixed, says_misfit, without_notes
 
 _GRADES = ((100, "extreme"), (30, "very strong"), (10, "strong"), (3, "moderate"), (1, "weak"))
 
@@ -50,7 +50,7 @@ class BayesFactor(Result):
     hypothesis: str
     priors: pd.Series
     priors_null: pd.Series
-    warnings: list[Doubt]
+    warnings: list[WarningRecord]
     _chains_agree: bool
     _is_usable: bool
 
@@ -81,9 +81,9 @@ class BayesFactor(Result):
         ]
 
 
-def _null_doubts(null: MarginalLikelihood) -> list[Doubt]:
+def _warnings_about_null(null: MarginalLikelihood) -> list[WarningRecord]:
     """Without the remarks on how to read its parameters, which the user never sees."""
-    return about(Results.BAYES_FACTOR, prefixed("Under the null", without_remarks(null.doubts)))
+    return about(Results.BAYES_FACTOR, prefixed("Under the null", without_notes(null.warnings)))
 
 
 def bayes_factor(
@@ -93,7 +93,7 @@ def bayes_factor(
     small = marginal_likelihood(null, settings)
     # A null that only removes a parameter has no use for its prior. This one has another instead.
     if not set(null.layout.names) <= set(draws.spec.layout.names):
-        small.doubts.extend(doubts_of_unused_priors(null))
+        small.warnings.extend(warnings_about_unused_priors(null))
     return BayesFactor(
         log_bf10=full.log - small.log if is_testable(draws.spec, null) else np.nan,
         se=float(np.hypot(full.se, small.se)),
@@ -102,7 +102,9 @@ def bayes_factor(
         hypothesis=hypothesis,
         priors=describe(draws.spec),
         priors_null=describe(null),
-        warnings=full.doubts + _null_doubts(small) + obvious_misfit(draws.spec, draws.centre),
+        warnings=full.warnings
+        + _warnings_about_null(small)
+        + obvious_misfit(draws.spec, draws.centre),
         _chains_agree=full.chains_agree and small.chains_agree,
         _is_usable=full.is_usable and small.is_usable,
     )
@@ -114,7 +116,7 @@ def bayes_factor_curve(
     term: str | None,
     widths: Sequence[float],
     settings: Settings,
-) -> tuple[pd.DataFrame, list[Doubt]]:
+) -> tuple[pd.DataFrame, list[WarningRecord]]:
     """Refit with the default priors of what the null removes scaled by each width."""
     if np.ndim(widths) != 1 or not len(widths):
         raise InputError(f"widths must be a list of positive numbers, not {shown(widths)}.")
@@ -134,13 +136,13 @@ def bayes_factor_curve(
     if not is_testable(spec, smaller):
         small = small._replace(log=np.nan)
     rows = []
-    doubts = _null_doubts(small)
+    warnings = _warnings_about_null(small)
     with progress(len(widths), "width", is_shown) as bar:
         for width in widths:
             full = marginal_likelihood(
                 replace(spec, widths=dict.fromkeys(removed, width)), settings
             )
             rows.append((full.log - small.log, np.hypot(full.se, small.se)))
-            doubts += prefixed(f"At width {width:g}", full.doubts)
+            warnings += prefixed(f"At width {width:g}", full.warnings)
             bar.update()
-    return pd.DataFrame(rows, pd.Index(widths, name="width"), ["log_bf10", "se"]), doubts
+    return pd.DataFrame(rows, pd.Index(widths, name="width"), ["log_bf10", "se"]), warnings

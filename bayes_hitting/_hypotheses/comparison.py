@@ -9,27 +9,29 @@ from .._inference.mcmc.draws import Draws, sample_posterior
 from .._inference.mcmc.marginal_likelihood import bridge_sampling
 from .._inference.mcmc.settings import Settings
 from .._inference.optimize.point_estimate import PointFit
-from .._inference.optimize.search import maximise
+from .._inference.optimize.search import maximize
 from .._likelihood.likelihood import likelihood_of
 from .._prediction.replicates import Replicates
 from .._progress import activity
-from .._specification.priors import doubts_of_unused_priors
+from .._specification.priors import warnings_about_unused_priors
 from .._specification.specification import Specification
-from .._warnings import Doubt, Results, about
+from .._warnings import Results, WarningRecord, about
 from .likelihood_ratio import likelihood_ratio_test
 
 _COLUMNS = ["parameters", "loglik", "aic", "pvalue", "log_evidence", "log_evidence_se"]
 _COLUMNS += ["probability", "elpd_loo", "elpd_loo_se"]
 
 
-def comparison_table(spec: Specification, settings: Settings) -> tuple[pd.DataFrame, list[Doubt]]:
+def comparison_table(
+    spec: Specification, settings: Settings
+) -> tuple[pd.DataFrame, list[WarningRecord]]:
     models = {
         name: spec.with_family(family)
         for name, family in spec.family.rivals().items()
         if family.changes_nothing or family.arguments.variance in (None, *spec.design.variances)
     }
     rows = []
-    doubts = []
+    warnings = []
     for name, model in models.items():
         row: dict[str, float] = {"parameters": len(model.layout.names)}
         if model.is_bayesian_only:
@@ -39,16 +41,16 @@ def comparison_table(spec: Specification, settings: Settings) -> tuple[pd.DataFr
         with activity(name):
             found += _bayesian(model, row, settings)
         if not _is_null(model):
-            found += doubts_of_unused_priors(model)
+            found += warnings_about_unused_priors(model)
         rows.append(row)
-        doubts += [Doubt(f"{name}: {doubt}", doubt.bears_on) for doubt in found]
+        warnings += [WarningRecord(f"{name}: {warning}", warning.bears_on) for warning in found]
     table = pd.DataFrame(rows, pd.Index(list(models), name="model")).reindex(columns=_COLUMNS)
     table["probability"] = softmax(table["log_evidence"].to_numpy())
     if not spec.design.has_intervention:
-        return table.sort_values("aic", kind="stable"), doubts
+        return table.sort_values("aic", kind="stable"), warnings
     if not spec.sees_effect:
         table["probability"] = np.nan
-    return table, doubts
+    return table, warnings
 
 
 def _is_null(model: Specification) -> bool:
@@ -57,26 +59,31 @@ def _is_null(model: Specification) -> bool:
 
 def _frequentist(
     model: Specification, row: dict[str, float], rng: np.random.Generator
-) -> list[Doubt]:
+) -> list[WarningRecord]:
     likelihood = likelihood_of(model)
-    fit = PointFit(likelihood, maximise(likelihood)[0])
+    fit = PointFit(likelihood, maximize(likelihood)[0])
     if fit.converged:
         row |= {"loglik": fit.loglik, "aic": 2 * (model.layout.size - fit.loglik)}
     if model.has_null and not _is_null(model):
         row["pvalue"] = likelihood_ratio_test(model, None, None, "chi2", Replicates(0, rng)).pvalue
-    return fit.doubts(list(model.layout.names))
+    return fit.warnings(list(model.layout.names))
 
 
-def _bayesian(model: Specification, row: dict[str, float], settings: Settings) -> list[Doubt]:
+def _bayesian(
+    model: Specification, row: dict[str, float], settings: Settings
+) -> list[WarningRecord]:
     draws = sample_posterior(model, settings)
     try:
         evidence = bridge_sampling(draws, settings.rng)
         row |= {"log_evidence": evidence.log, "log_evidence_se": evidence.se}
-        doubts = evidence.doubts
+        warnings = evidence.warnings
     except (ValueError, ArithmeticError) as error:
-        doubt = "The marginal likelihood could not be computed, and so there is no probability."
-        doubts = [*draws.sampling_doubts(), Doubt(f"{doubt} {error}", Results.BAYES_FACTOR)]
-    return doubts + about(Results.POSTERIOR, _add_loo(draws, row))
+        warning = "The marginal likelihood could not be computed, and so there is no probability."
+        warnings = [
+            *draws.sampling_warnings(),
+            WarningRecord(f"{warning} {error}", Results.BAYES_FACTOR),
+        ]
+    return warnings + about(Results.POSTERIOR, _add_loo(draws, row))
 
 
 def _add_loo(draws: Draws, row: dict[str, float]) -> list[str]:

@@ -11,16 +11,16 @@ from .._display import Block, Heading, Result, p_value
 from .._errors import InputError, check_choice
 from .._inference.optimize.newton import Optimum
 from .._inference.optimize.point_estimate import PointFit, refuse_if_bayesian_only
-from .._inference.optimize.search import climb, maximise
+from .._inference.optimize.search import maximize, maximize_locally
 from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
-from .._nonparametric.randomization import resplit
+from .._nonparametric.randomization import randomized
 from .._nonparametric.results import is_least_possible
 from .._prediction.replicates import Replicates, batch_sizes, simulate_like
 from .._progress import activity
 from .._specification.nulls import restricted
 from .._specification.specification import Specification
-from .._warnings import Doubt, Results
+from .._warnings import Results, WarningRecord
 
 CALIBRATIONS = ("chi2", "bootstrap", "randomization")
 
@@ -50,7 +50,7 @@ class LikelihoodRatioTest(Result):
     pvalue: float
     hypothesis: str
     calibration: str
-    warnings: list[Doubt]
+    warnings: list[WarningRecord]
     _on_boundary: bool
     pvalue_se: float = 0.0
     replicates: int = 0
@@ -80,17 +80,17 @@ def nested_fits(
     """Fit both models to each data set. The statistic is NaN where either fit failed."""
     likelihood = likelihood_of(spec, rows)
     of_null = likelihood_of(null, rows)
-    full = maximise(likelihood)
-    small = maximise(of_null)
+    full = maximize(likelihood)
+    small = maximize(of_null)
     # The null's maximum is a point of the full model, so a lower one was only local.
-    doubtful = np.flatnonzero((full.value < small.value) | spec.family.has_many_modes)
+    uncertain = np.flatnonzero((full.value < small.value) | spec.family.has_many_modes)
     if spec.family.has_many_modes:
         # Search as hard for the null, or a mode that only the full model found would be an effect.
         start = null.layout.embed(full.point, spec.layout)
-        small.improve(doubtful, climb(of_null, start, doubtful))
-    if doubtful.size:
-        start = spec.layout.embed(small.point[doubtful], null.layout)
-        full.improve(doubtful, climb(likelihood, start, doubtful))
+        small.improve(uncertain, maximize_locally(of_null, start, uncertain))
+    if uncertain.size:
+        start = spec.layout.embed(small.point[uncertain], null.layout)
+        full.improve(uncertain, maximize_locally(likelihood, start, uncertain))
     with np.errstate(invalid="ignore"):
         statistic = np.maximum(2 * (full.value - small.value), 0.0)
     return full, small, np.where(full.converged & small.converged, statistic, np.nan)
@@ -116,24 +116,24 @@ def likelihood_ratio_test(
 
     with activity("fitting the model and the null", replicates.progressbar):
         full, small, (statistic,) = nested_fits(spec, smaller)
-    doubts = [_doubt(better_test)] if better_test else []
+    warnings = [_warning(better_test)] if better_test else []
     on_boundary = False
     if not (spec.rows.s.any() or smaller.family == spec.family):
         statistic = np.nan  # which the model's own warning explains
     elif np.isnan(statistic):
-        doubts.append(_doubt(_failed_fits(full, small)))
+        warnings.append(_warning(_failed_fits(full, small)))
     elif calibration == "chi2":
-        of_boundary = _doubts_of_boundary(
+        of_boundary = _warnings_about_boundary(
             PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
         )
-        doubts += of_boundary
+        warnings += of_boundary
         on_boundary = bool(of_boundary)
     if calibration != "randomization" and not np.isnan(statistic):
-        doubts += obvious_misfit(spec, full.point[0])
+        warnings += obvious_misfit(spec, full.point[0])
     df = spec.layout.size - smaller.layout.size
     pvalue = float(chdtrc(df, statistic))
     test = LikelihoodRatioTest(
-        float(statistic), df, pvalue, hypothesis, calibration, doubts, on_boundary
+        float(statistic), df, pvalue, hypothesis, calibration, warnings, on_boundary
     )
     if calibration == "chi2" or np.isnan(statistic):
         return test
@@ -142,11 +142,11 @@ def likelihood_ratio_test(
     )
 
 
-def _doubt(text: str) -> Doubt:
-    return Doubt(text, Results.LIKELIHOOD_RATIO_TEST)
+def _warning(text: str) -> WarningRecord:
+    return WarningRecord(text, Results.LIKELIHOOD_RATIO_TEST)
 
 
-def _doubts_of_boundary(full: PointFit, null: PointFit) -> list[Doubt]:
+def _warnings_about_boundary(full: PointFit, null: PointFit) -> list[WarningRecord]:
     in_full = full.at_boundary(list(full.spec.layout.names))
     in_either = null.at_boundary(list(null.spec.layout.names)) | in_full
     if not in_either:
@@ -157,7 +157,7 @@ def _doubts_of_boundary(full: PointFit, null: PointFit) -> list[Doubt]:
         f"{which} lies on a boundary or a ridge, for {listed}. The statistic holds, but the "
         "chi-squared approximation may fail there. Use calibration='bootstrap'."
     )
-    return [_doubt(text)]
+    return [_warning(text)]
 
 
 def _calibrated(
@@ -175,14 +175,14 @@ def _calibrated(
         if test.calibration == "bootstrap":
             rows = simulate_like(null, fit, count, rng)
         else:
-            rows = resplit(spec.rows, count, rng)
+            rows = randomized(spec.rows, count, rng)
         statistics = np.append(statistics, nested_fits(spec, null, rows)[2])
     if failed := int(np.isnan(statistics).sum()):
         text = (
             f"{failed} of {wanted} refits did not converge. They count as extreme, so the "
             "p-value errs on the large side. Equal or proportional variances make fits easier."
         )
-        test.warnings.append(_doubt(text))
+        test.warnings.append(_warning(text))
     pvalue = float(1 + failed + np.sum(statistics >= test.statistic - 1e-7)) / (1 + wanted)
     error = float(np.sqrt(pvalue * (1 - pvalue) / wanted))
     return replace(test, pvalue=pvalue, pvalue_se=error, replicates=wanted, failed=failed)
@@ -196,7 +196,7 @@ def _failed_fits(full: Optimum, small: Optimum) -> str:
 
 
 def _check_randomization(spec: Specification, null: Specification) -> None:
-    obstacle = spec.design.obstacle_to_resplitting(spec.rows)
+    obstacle = spec.design.obstacle_to_randomization(spec.rows)
     if not null.family.changes_nothing:
         obstacle = "holds for null='no_effect' only"
     if obstacle:

@@ -8,7 +8,7 @@ import pandas as pd
 from .._errors import InputError, check_count, check_positive, shown
 from .._nonparametric.horizon import Horizon, default_horizon
 from .._nonparametric.results import (
-    COVERAGE,
+    DEFAULT_LEVEL,
     FEWEST_REPLICATES,
     NO_ESTIMATE,
     ModelFreeEffect,
@@ -17,14 +17,14 @@ from .._nonparametric.results import (
 from .._specification.covariates import bare_name
 from .._specification.nulls import coefficients_of
 from .._specification.specification import Specification
-from .._warnings import Doubt, Remark, Results
+from .._warnings import Remark, Results, WarningRecord
 
 _IGNORES_NOISE = Remark(
     "The model-free methods adjust for drift= but not for noise=. They hold only if the covariates "
     "of noise= do not influence when the intervention comes, or are in drift= too.",
     Results.MODEL_FREE_TEST,
 )
-_TOO_FEW = Doubt(
+_TOO_FEW = WarningRecord(
     "So few events can be compared that the model-free test could not have found an effect.",
     Results.MODEL_FREE_TEST,
 )
@@ -73,18 +73,21 @@ def _test_of_effect(
     if not spec.design.can_compare(spec.rows):
         raise InputError(f"There is no test: {_NOTHING_BEFORE}")
     test = spec.design.model_free_test(spec.rows, adjustment, count, rng)
-    test.warnings.extend(_doubts_of_covariates(spec))
+    test.warnings.extend(_warnings_about_covariates(spec))
     return test
 
 
 def model_free_effect(
-    spec: Specification, horizon: float | None, rng: np.random.Generator, level: float = COVERAGE
+    spec: Specification,
+    horizon: float | None,
+    rng: np.random.Generator,
+    level: float = DEFAULT_LEVEL,
 ) -> ModelFreeEffect:
     wanted = checked_horizon(spec, horizon)
     if not spec.design.can_compare(spec.rows):
         raise InputError(f"{NO_ESTIMATE}: {_NOTHING_BEFORE}")
     effect = spec.design.model_free_effect(spec.rows, spec.adjustment, wanted, level, rng)
-    effect.warnings.extend(_doubts_of_covariates(spec))
+    effect.warnings.extend(_warnings_about_covariates(spec))
     return replace(effect, _level=level, _time_unit=spec.time_unit)
 
 
@@ -112,7 +115,7 @@ def checked_horizon(spec: Specification, horizon: float | None) -> Horizon:
     return Horizon(check_positive("horizon", horizon), is_default=False)
 
 
-def _doubts_of_covariates(spec: Specification) -> list[Doubt]:
+def _warnings_about_covariates(spec: Specification) -> list[WarningRecord]:
     if not spec.design.is_adjusted or "noise" not in spec.covariates:
         return []
     if set(map(bare_name, spec.covariates["noise"].names)) <= set(spec.adjustment.names):

@@ -28,8 +28,8 @@ from .._specification.priors import declared, followed_direction, log_density_of
 from .marginals import Marginal
 from .mcmc import warp
 from .mcmc.mixture import Mixture
-from .optimize.newton import Optimum, ascend, information_at
-from .optimize.search import climb, climb_from_restarts, distinct_modes, moment_start
+from .optimize.newton import Optimum, information_at, newton_maximize
+from .optimize.search import distinct_modes, maximize_from_restarts, maximize_locally, moment_start
 
 _LEAST_SHARE = 0.01  # of a peak that counts as a mode
 _NEGLIGIBLE_SHARE = 1e-4  # Laplace's approximation may be far too low for a broad peak
@@ -104,7 +104,7 @@ class Density:
         """How far out in its default prior each such parameter lies, in standard deviations."""
         return theta[..., : self.named] @ self._whiten - self._centre
 
-    def shares_of_prior_width(self, theta: Array) -> Array:
+    def posterior_to_prior_widths(self, theta: Array) -> Array:
         """The same parameters' spread in some draws, over their prior's with all others known."""
         columns = [self.layout.names.index(name) for name in self.normals]
         return (theta[:, : self.named].std(axis=0) * np.linalg.norm(self._whiten, axis=1))[columns]
@@ -137,12 +137,12 @@ class Density:
             y[..., marginal.index] = marginal.unconstrain(theta[..., marginal.index])
         return y
 
-    def slopes(self, y: Array) -> Array:
+    def derivatives(self, y: Array) -> Array:
         """The derivative of each named coordinate of theta in its own y."""
-        slopes = np.ones_like(y)
+        gradient = np.ones_like(y)
         for marginal in self._bounded:
-            slopes[..., marginal.index] = marginal.constrain(y[..., marginal.index])[1]
-        return slopes
+            gradient[..., marginal.index] = marginal.constrain(y[..., marginal.index])[1]
+        return gradient
 
     def __call__(self, y: Array, which: Array) -> tuple[Array, Array]:
         theta, of_groups = self._constrained(y)
@@ -165,7 +165,7 @@ class Density:
                     value -= np.log(link.slope(theta[:, i]))
                     gradient[:, i] -= link.bend(theta[:, i])
         if self._bounded:
-            gradient *= self.slopes(y)
+            gradient *= self.gradient(y)
         for marginal in self._marginals:
             term, slope = marginal.log_density(y[:, marginal.index], self.jacobian)
             value += term
@@ -197,28 +197,31 @@ class Density:
         if self.layout.pooled:  # a search with every group's effects would be slow
             start = self._fitted_groups[1]
             others = self._starts_from(self._without_groups)[1:]
-            climbs = [ascend(self, x) for x in (start, *others)]
+            climbs = [newton_maximize(self, x) for x in (start, *others)]
         elif not self.spec.family.has_many_modes:
-            return [(ascend(self, self.start()), 1.0)]
+            return [(newton_maximize(self, self.start()), 1.0)]
         else:
             start = self.start()
-            climbs = self._climbs(start)
-        peaks = distinct_modes(climbs) or [ascend(self, start)]
+            climbs = self._local_maxima(start)
+        peaks = distinct_modes(climbs) or [newton_maximize(self, start)]
         # Laplace's approximation. The priors bound the width in every direction.
         curvatures = (np.maximum(np.linalg.eigvalsh(x.information[0]), 0.1) for x in peaks)
         masses = [x.value[0] - np.log(c).sum() / 2 for x, c in zip(peaks, curvatures, strict=True)]
         ranked = sorted(zip(peaks, softmax(masses), strict=True), key=lambda pair: -pair[1])
         return [pair for pair in ranked[:_MOST_PEAKS] if not pair[1] < _NEGLIGIBLE_SHARE]
 
-    def _climbs(self, start: Array) -> list[Optimum]:
+    def _local_maxima(self, start: Array) -> list[Optimum]:
         like = self._like
         if like is None and self.spec.rows.n > 2 * _GLANCE:
             members = self.spec.rows.members
             chosen = np.random.default_rng(0).choice(members, _GLANCE, replace=False)
             like = Density(likelihood_of(self.spec.of_units(chosen)))
         if like is None:
-            return [climb(self, start), *climb_from_restarts(self, start, np.zeros(1, np.int64))]
-        return [climb(self, each) for each in self._starts_from(like)]
+            return [
+                maximize_locally(self, start),
+                *maximize_from_restarts(self, start, np.zeros(1, np.int64)),
+            ]
+        return [maximize_locally(self, each) for each in self._starts_from(like)]
 
     def rough_elpd(self) -> float:
         """The log-likelihood at the mode, less the effective number of parameters; no groups."""
@@ -227,8 +230,8 @@ class Density:
         mode = self.mode()
         first = np.zeros(1, dtype=np.int64)
         theta = self.theta(mode.point)
-        slopes = self.slopes(mode.point)
-        of_data = information_at(self.likelihood, theta, first)[0] * slopes * slopes.T
+        gradient = self.gradient(mode.point)
+        of_data = information_at(self.likelihood, theta, first)[0] * gradient * gradient.T
         effective = np.trace(np.linalg.pinv(mode.information[0]) @ np.nan_to_num(of_data))
         return float(self.likelihood(theta, first)[0][0] - np.clip(effective, 0, self.layout.size))
 
@@ -257,7 +260,7 @@ class Density:
         theta = trial.theta(y)[0]
         for _ in range(_MOST_ROUNDS):
             trial._groups = GroupMap.about(self.likelihood, theta, self.named, count)
-            y = ascend(trial, y).point
+            y = newton_maximize(trial, y).point
             move = trial.theta(y)[0] - theta
             move[self.named :] = np.clip(move[self.named :], -_LONGEST_MOVE, _LONGEST_MOVE)
             theta = theta + move

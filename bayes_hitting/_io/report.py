@@ -48,8 +48,8 @@ class Report:
     details: list[Block] = field(default_factory=list)
     verdict: list[Block] = field(default_factory=list)
     # The short form, given the words for where the rest is, and where any richer model is.
-    glance: Callable[[str, str], list[Block]] | None = None
-    after_glance: list[Block] = field(default_factory=list)
+    summary: Callable[[str, str], list[Block]] | None = None
+    after_summary: list[Block] = field(default_factory=list)
     record: dict[str, Any] = field(default_factory=dict)
     plots: dict[str, Plot] = field(default_factory=dict)  # by caption
     save: Callable[[str], None] | None = None
@@ -58,13 +58,13 @@ class Report:
 
     def blocks(self) -> list[Block]:
         if self.warnings:
-            doubts = [Heading("Warnings"), *cautions(self.warnings)]
+            warnings = [Heading("Warnings"), *cautions(self.warnings)]
         else:
-            doubts = []
+            warnings = []
         details = [Heading(self.title), *self.details]
         if self.verdict:
-            return [*self.verdict, *doubts, *details]
-        return [*details, *doubts]
+            return [*self.verdict, *warnings, *details]
+        return [*details, *warnings]
 
     def json(self) -> str:
         return json.dumps(_plain(self.record | {"warnings": self.warnings}), indent=2)
@@ -74,11 +74,11 @@ class Report:
         findings = as_html([*self.verdict, *cautions(self.warnings)])
         details = as_html([Heading("Data and model"), *self.details])
         figures = [_figure(caption, plot, plots) for caption, plot in self.plots.items()]
-        if self.glance is None:
+        if self.summary is None:
             body = findings + "".join(figures) + details
         else:
             body = as_html(
-                [*self.glance("below", "the findings below"), *self.after_glance]
+                [*self.summary("below", "the findings below"), *self.after_summary]
             ) + "".join(figures[:1])
             body += folded("All findings and warnings", findings)
             if figures[1:]:

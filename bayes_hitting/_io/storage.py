@@ -31,16 +31,17 @@ from .._specification.users_priors import UsersPrior, prior_from_record, prior_r
 FORMAT_VERSION = 4
 _VERSION = "bayes_hitting_format"
 _SPECIFICATION = "bayes_hitting_specification"
-_ROWS_EXTRAS = ("weight", "width", "path", "lasted_to")
+# The optional fields of `Rows`, each with its name in the file.
+_ROWS_EXTRAS = {"weight": "weight", "width": "width", "history": "path", "entry_time": "lasted_to"}
 
 
 def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
     columns = _covariate_columns(spec)
     record = _record_of(spec, columns)
     stored = spec.design.saved_arrays()
-    for name in _ROWS_EXTRAS:
+    for name, name_in_file in _ROWS_EXTRAS.items():
         if getattr(spec.rows, name) is not None:
-            stored[name] = (("row",), getattr(spec.rows, name))
+            stored[name_in_file] = (("row",), getattr(spec.rows, name))
     for i, (_, values) in enumerate(columns):
         if _is_factor(values):
             numbers = values.cat.codes
@@ -96,7 +97,7 @@ def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -
             for name, values in columns
         ],
         "priors": {name: prior_record(prior.distribution) for name, prior in spec.priors.items()},
-        "warnings": list(spec.input_doubts),
+        "warnings": list(spec.input_warnings),
         "resolution": spec.rows.resolution,
         "precision": asdict(spec.rows.precision),
         "time_unit": spec.time_unit,
@@ -112,12 +113,12 @@ def _oldest_format(spec: Specification) -> int:
     """That holds the fit whole, so that as many releases as possible open it."""
     rows = spec.rows
     is_lossy = rows.precision.is_lossy(spec.family.time_scale)
-    if is_lossy or rows.lasted_to is not None or spec.family.can_cure or spec.stress_priors:
+    if is_lossy or rows.entry_time is not None or spec.family.can_cure or spec.stress_priors:
         return 4
     has_extras = any(getattr(rows, name) is not None for name in _ROWS_EXTRAS)
-    if rows.resolution or has_extras or spec.timetable is not None or spec.design.saved_arrays():
+    if rows.resolution or has_extras or spec.histories is not None or spec.design.saved_arrays():
         return 3
-    if spec.family.arguments.background or spec.input_doubts:
+    if spec.family.arguments.background or spec.input_warnings:
         return 2
     return 1
 
@@ -181,7 +182,7 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
         family=_family(record, design, rows),
         covariates=restored_covariates(record["formulas"], table, members),
         groups=labels,
-        input_doubts=tuple(str(doubt) for doubt in record.get("warnings", [])),
+        input_warnings=tuple(str(warning) for warning in record.get("warnings", [])),
         priors={name: UsersPrior(prior_from_record(x)) for name, x in record["priors"].items()},
         time_unit=unit_named(str(record.get("time_unit"))),
         stress_priors=_stress_priors(record.get("stress_priors")),
@@ -204,8 +205,8 @@ def _rows(record: dict[str, Any], pairs: Array, saved: dict[str, Array]) -> Rows
         Rows.of(pairs[:, 0], pairs[:, 1], saved["event"] == 1),
         weight=saved.get("weight"),
         width=saved.get("width"),
-        path=saved.get("path"),
-        lasted_to=saved.get("lasted_to"),
+        history=saved.get("path"),
+        entry_time=saved.get("lasted_to"),
         resolution=float(record.get("resolution", 0)),
         precision=Precision(**{part: float(value) for part, value in stated.items()}),
     )

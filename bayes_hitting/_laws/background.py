@@ -84,7 +84,7 @@ class BackgroundLaw(JointLaw):
     def _log_odds_given(self, s: ArrayLike) -> Array:
         """Of the background, among the units that last to s. At 0 they are those of all units."""
         log_odds, rate, _ = self._parameters
-        return log_odds - rate * np.asarray(s) - self._main._log_lasting(s)
+        return log_odds - rate * np.asarray(s) - self._main._log_survival(s)
 
     @property
     def _log_odds(self) -> Array:

@@ -1,6 +1,6 @@
 """A clock that keeps one speed in each window of time: after an intervention, or under a stress.
 
-A `Timetable` says when the windows start. With their speeds it makes a `Clock`, which is read by
+A `CovariateHistories` says when the windows start. With their speeds it makes a `Clock`, which is read by
 the same code for arrays and for PyTensor's graph. The compiled kernel reads a `Passage` instead.
 """
 
@@ -87,41 +87,41 @@ class Passage(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Timetable:
+class CovariateHistories:
     """The windows of one or more *paths*, in one list. Each starts at 0, and its last never ends.
 
     A response has one path for all the rows. Segments have one for each history of covariates.
     """
 
     starts: Array  # of the windows, by path and then by time
-    path: Array  # of each window
+    history: Array  # of each window
     precision: Precision = DOUBLE  # of the times that are set against the starts
 
     @cached_property
     def first_windows(self) -> Array:
         """Of each path."""
-        return np.flatnonzero(np.diff(self.path, prepend=-1))
+        return np.flatnonzero(np.diff(self.history, prepend=-1))
 
     @property
-    def longest_path(self) -> int:
+    def longest_history(self) -> int:
         """In windows."""
-        return int(np.bincount(self.path).max())
+        return int(np.bincount(self.history).max())
 
-    def clock(self, speeds: Value, path: Array | None, entry: Value = 0.0) -> Clock:
+    def clock(self, speeds: Value, history: Array | None, entry: Value = 0.0) -> Clock:
         """Of units on these paths, given each window's speed on the last axis."""
-        if path is None:
+        if history is None:
             return Clock(
                 np.append(self.starts, np.inf), speeds[..., None, :], entry, self.precision
             )
         windows, bounds = self._padded
-        return Clock(bounds[path], speeds[..., windows[path]], entry, self.precision)
+        return Clock(bounds[history], speeds[..., windows[history]], entry, self.precision)
 
-    def passage(self, path: Array | None, entry: Array, time: Array) -> Passage:
+    def passage(self, history: Array | None, entry: Array, time: Array) -> Passage:
         """Of units that run for so much time from their entry."""
-        lowest = self.first_windows[0 if path is None else path]
-        begun = self._search(self.precision.latest(self.starts), path, entry + time, "left")
+        lowest = self.first_windows[0 if history is None else history]
+        begun = self._search(self.precision.latest(self.starts), history, entry + time, "left")
         last = np.maximum(begun - 1, lowest)
-        first = np.minimum(self._search(self.starts, path, entry, "right") - 1, last)
+        first = np.minimum(self._search(self.starts, history, entry, "right") - 1, last)
         following = np.append(self.starts[1:], 0.0)
         in_first = np.where(first == last, time, following[first] - entry)
         in_last = np.where(first == last, 0.0, entry + time - self.starts[last])
@@ -129,17 +129,17 @@ class Timetable:
         return Passage(np.stack([first, last]), np.stack([in_first, in_last]), widths)
 
     def _search(
-        self, starts: Array, path: Array | None, moments: Array, side: Literal["left", "right"]
+        self, starts: Array, history: Array | None, moments: Array, side: Literal["left", "right"]
     ) -> Array:
-        if path is None:
+        if history is None:
             return np.searchsorted(starts, moments, side)
         # NumPy orders complex numbers by one part and then by the other.
-        return np.searchsorted(self.path + 1j * starts, path + 1j * moments, side)
+        return np.searchsorted(self.history + 1j * starts, history + 1j * moments, side)
 
     @cached_property
     def _padded(self) -> tuple[Array, Array]:
         """Each path's windows and their bounds, made as long as the longest by empty ones at 0."""
         beyond = np.append(self.first_windows[1:], len(self.starts))
-        steps = np.arange(-self.longest_path, 0)
+        steps = np.arange(-self.longest_history, 0)
         windows = np.maximum(beyond[:, None] + steps, self.first_windows[:, None])
         return windows, np.column_stack([self.starts[windows], np.full(len(beyond), np.inf)])

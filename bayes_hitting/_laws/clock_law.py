@@ -64,49 +64,51 @@ class _OnClock(Univariate):
 class ClockLaw(JointLaw):
     """The law of a fit with a response. It has the methods of `HittingTimes`, but no `cov`."""
 
-    def __init__(self, untouched: JointLaw, clock: Clock) -> None:
-        self._untouched = untouched
+    def __init__(self, without_intervention: JointLaw, clock: Clock) -> None:
+        self._without_intervention = without_intervention
         self._clock = clock
-        self._parameters = untouched._parameters
+        self._parameters = without_intervention._parameters
 
     def __repr__(self) -> str:
         ratios = self._clock.speeds
         starts = self._clock.bounds[..., :-1]
-        return f"{self._untouched}, with the drift ratios {ratios} from the times {starts}"
+        return (
+            f"{self._without_intervention}, with the drift ratios {ratios} from the times {starts}"
+        )
 
     def entered_at(self, entry: Array) -> "ClockLaw":
         """For units that start so long after the intervention."""
-        return ClockLaw(self._untouched, replace(self._clock, entry=entry))
+        return ClockLaw(self._without_intervention, replace(self._clock, entry=entry))
 
     @property
     def before(self) -> Univariate:
-        return self._untouched.before
+        return self._without_intervention.before
 
     @property
     def after(self) -> Univariate:
         # With no effect R has the law of S, whose forms are the simpler.
-        return _OnClock(self._untouched.before, self._clock)
+        return _OnClock(self._without_intervention.before, self._clock)
 
     def after_given(self, s: ArrayLike) -> Univariate:
-        return _OnClock(self._untouched.after_given(s), self._clock)
+        return _OnClock(self._without_intervention.after_given(s), self._clock)
 
     @property
     def position(self) -> Univariate:
-        return self._untouched.position
+        return self._without_intervention.position
 
     def position_given(self, s: ArrayLike) -> Univariate:
-        return self._untouched.position_given(s)
+        return self._without_intervention.position_given(s)
 
     def logpdf(self, s: ArrayLike, r: ArrayLike) -> Array:
-        return self._untouched.logpdf(s, self._clock.reading(_as_times(r))) + self._clock.log_speed(
-            _as_times(r)
-        )
+        return self._without_intervention.logpdf(
+            s, self._clock.reading(_as_times(r))
+        ) + self._clock.log_speed(_as_times(r))
 
     def log_censored(self, s: ArrayLike, r: ArrayLike) -> Array:
-        return self._untouched.log_censored(s, self._clock.reading(_as_times(r)))
+        return self._without_intervention.log_censored(s, self._clock.reading(_as_times(r)))
 
     def cdf(self, s: ArrayLike, r: ArrayLike) -> Array:
-        return self._untouched.cdf(s, self._clock.reading(_as_times(r)))
+        return self._without_intervention.cdf(s, self._clock.reading(_as_times(r)))
 
     def _covariance(self) -> NoReturn:
         raise InputError("With a response cov, cv and corr have no closed form. Use rvs().")
@@ -115,23 +117,23 @@ class ClockLaw(JointLaw):
         return np.stack([pairs[..., 0], self._clock.time_until(pairs[..., 1])], axis=-1)
 
     def _draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
-        return self._retimed(self._untouched._draw(rng, size))
+        return self._retimed(self._without_intervention._draw(rng, size))
 
     def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
-        return self._retimed(self._untouched._draw_scheduled(rng, s))
+        return self._retimed(self._without_intervention._draw_scheduled(rng, s))
 
     def _draw_after(self, rng: np.random.Generator, s: Array) -> Array:
-        return self._clock.time_until(self._untouched._draw_after(rng, s))
+        return self._clock.time_until(self._without_intervention._draw_after(rng, s))
 
 
 class LawOfSurvivors(ClockLaw):
     """Draws the whole lives of units with no intervention that are known to have lasted a while."""
 
-    def __init__(self, untouched: JointLaw, clock: Clock, lasted_to: Array) -> None:
-        super().__init__(untouched, clock)
-        self._lasted_to = lasted_to
+    def __init__(self, without_intervention: JointLaw, clock: Clock, entry_time: Array) -> None:
+        super().__init__(without_intervention, clock)
+        self._entry_time = entry_time
 
     def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
-        readings = self._clock.reading(s + self._lasted_to)
-        ends = readings + self._untouched._draw_after(rng, readings)
+        readings = self._clock.reading(s + self._entry_time)
+        ends = readings + self._without_intervention._draw_after(rng, readings)
         return np.stack(np.broadcast_arrays(s, self._clock.time_until(ends)), axis=-1)

@@ -50,10 +50,10 @@ def _lognormal_density(log_age: Value, sd: Value) -> tuple[Value, Value, Value]:
 
 
 def _formula(of_age: _OfAge, term: Term) -> Formula:
-    ends_before = float(term is Term.ENDED_BEFORE)
-    ends_after = float(term is Term.ENDED_AFTER)
+    ends_before = float(term is Term.EVENT_BEFORE)
+    ends_after = float(term is Term.EVENT_AFTER)
     ends = ends_before + ends_after
-    lives_after = float(term in (Term.ENDED_AFTER, Term.LASTED_AFTER))
+    lives_after = float(term in (Term.EVENT_AFTER, Term.SURVIVAL_AFTER))
 
     def formula(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
         scale, second, scale_after = parameters
@@ -79,10 +79,10 @@ def _no_mean_lifetime(s: Value, r: Value, parameters: tuple[Value, ...]) -> tupl
 
 def _formulas(density: _OfAge, survival: _OfAge) -> Formulas:
     return Formulas(
-        ended_after=_formula(density, Term.ENDED_AFTER),
-        lasted_after=_formula(survival, Term.LASTED_AFTER),
-        ended_before=_formula(density, Term.ENDED_BEFORE),
-        lasted_before=_formula(survival, Term.LASTED_BEFORE),
+        event_after=_formula(density, Term.EVENT_AFTER),
+        survival_after=_formula(survival, Term.SURVIVAL_AFTER),
+        event_before=_formula(density, Term.EVENT_BEFORE),
+        survival_before=_formula(survival, Term.SURVIVAL_BEFORE),
         mean_lifetime=_no_mean_lifetime,
     )
 

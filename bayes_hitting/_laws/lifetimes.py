@@ -44,14 +44,14 @@ class LifetimeLaw(JointLaw):
     def before(self) -> Univariate:
         return _Age(type(self), *self._parameters[:2])
 
-    def _log_lasting(self, s: ArrayLike) -> Array:
+    def _log_survival(self, s: ArrayLike) -> Array:
         scale, spread, _ = self._parameters
         with np.errstate(divide="ignore", over="ignore"):
             return self.log_standard_survival(np.log(np.asarray(s) / scale) / spread)
 
     def _life_beyond(self, rng: np.random.Generator, s: Array) -> Array:
         scale, spread, _ = self._parameters
-        log_survival = self._log_lasting(s) - rng.standard_exponential(s.shape)
+        log_survival = self._log_survival(s) - rng.standard_exponential(s.shape)
         with np.errstate(over="ignore"):
             return scale * np.exp(spread * self.standard_quantile(log_survival))
 

@@ -29,7 +29,7 @@ class SignedPassage(NamedTuple):
     distance: Array
 
     @property
-    def chance_of_never(self) -> Array:
+    def probability_of_cure(self) -> Array:
         return -np.expm1(2 * np.minimum(self.mu, 0) * self.distance / self.var)
 
     @property
@@ -39,7 +39,7 @@ class SignedPassage(NamedTuple):
 
     def time(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
         time = self.if_it_ends.time(rng, size)
-        return np.where(rng.random(size) < self.chance_of_never, np.inf, time)
+        return np.where(rng.random(size) < self.probability_of_cure, np.inf, time)
 
     def distance_if_never(self, rng: np.random.Generator, s: Array) -> Array:
         """At time s. It is the length of a drifting motion in three dimensions.
@@ -104,9 +104,9 @@ class SignedHittingTimes(HittingTimes):
 
     def _draw_after(self, rng: np.random.Generator, s: Array) -> Array:
         before = SignedPassage(*self._before_intervention())
-        log_lasting = self._log_lasting(self._reachable(s))
+        log_survival = self._log_survival(self._reachable(s))
         total = np.maximum(before.if_it_ends.time_beyond(rng, s), np.nextafter(s, np.inf))
-        never_ends = rng.random(s.shape) * np.exp(log_lasting) < before.chance_of_never
+        never_ends = rng.random(s.shape) * np.exp(log_survival) < before.probability_of_cure
         return self._time_after(rng, np.where(never_ends, np.inf, total), s)
 
     def _time_after(self, rng: np.random.Generator, total: Array, s: Array) -> Array:

@@ -11,16 +11,16 @@ from .ops import Value
 class Term(IntEnum):
     """Each is for a unit followed from its start, whose intervention is due at s."""
 
-    ENDED_AFTER = 0  # the density of lasting to s, and ending r later
-    LASTED_AFTER = 1  # the chance of lasting to s, and longer than r after it
-    ENDED_BEFORE = 2  # the density of ending at s, with no intervention
-    LASTED_BEFORE = 3  # the chance of lasting to s
+    EVENT_AFTER = 0  # the density of lasting to s, and ending r later
+    SURVIVAL_AFTER = 1  # the chance of lasting to s, and longer than r after it
+    EVENT_BEFORE = 2  # the density of ending at s, with no intervention
+    SURVIVAL_BEFORE = 3  # the chance of lasting to s
     MEAN_LIFETIME = 4  # with no intervention
 
     @property
     def time_power(self) -> int:
         """The power of the unit of time that the term carries."""
-        return {Term.ENDED_AFTER: -1, Term.ENDED_BEFORE: -1, Term.MEAN_LIFETIME: 1}.get(self, 0)
+        return {Term.EVENT_AFTER: -1, Term.EVENT_BEFORE: -1, Term.MEAN_LIFETIME: 1}.get(self, 0)
 
 
 # Takes s, r and a tuple of parameters, and uses only arithmetic and `ops`. Returns the term's log,
@@ -33,8 +33,8 @@ SolvedTerms: TypeAlias = Callable[[Term, Array, Array], tuple[Array, Array]]
 class Formulas(NamedTuple):
     """A closed form for each `Term`, in that order."""
 
-    ended_after: Formula
-    lasted_after: Formula
-    ended_before: Formula
-    lasted_before: Formula
+    event_after: Formula
+    survival_after: Formula
+    event_before: Formula
+    survival_before: Formula
     mean_lifetime: Formula

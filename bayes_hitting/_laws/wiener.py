@@ -99,14 +99,14 @@ class HittingTimes(JointLaw):
     def _reachable(self, s: ArrayLike) -> Array:
         """Conditioning subtracts the log chance of lasting to s, which must leave some digits."""
         ages = self._ages(s)
-        if (bad := ~(self._log_lasting(ages) > -1e9)).any():
+        if (bad := ~(self._log_survival(ages) > -1e9)).any():
             raise InputError(
                 f"No unit lasts to s = {ages[bad][0]:g} under these parameters: the log of its "
                 "chance is below -1e9. Check the unit of s."
             )
         return ages
 
-    def _log_lasting(self, s: ArrayLike) -> Array:
+    def _log_survival(self, s: ArrayLike) -> Array:
         """The log chance that a unit lasts to s."""
         ages = np.asarray(s, dtype=float)
         return in_blocks(lambda *row: log_survival(*row)[0], ages, *self._before_intervention())

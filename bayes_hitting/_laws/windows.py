@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .clock import Clock, Timetable
+from .clock import Clock, CovariateHistories
 from .numerics import Array
 from .ops import Value
 from .precision import DOUBLE, Precision
@@ -41,11 +41,11 @@ class Windows:
         return [f"{start}:{end}" for start, end in zip(["0", *edges], [*edges, ""], strict=True)]
 
     @cached_property
-    def timetable(self) -> Timetable:
-        return Timetable(self.starts, np.zeros(len(self), dtype=np.intp), self.precision)
+    def histories(self) -> CovariateHistories:
+        return CovariateHistories(self.starts, np.zeros(len(self), dtype=np.intp), self.precision)
 
     def index_of(self, times: Array) -> Array:
-        return self.timetable.passage(None, np.zeros_like(times), times).windows[1]
+        return self.histories.passage(None, np.zeros_like(times), times).windows[1]
 
     def clock(self, speeds: Value, entry: Value = 0.0) -> Clock:
         return Clock(self.bounds, speeds, entry, self.precision)

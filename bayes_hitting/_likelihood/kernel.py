@@ -35,9 +35,9 @@ from .kernel_inputs import KernelInputs
 from .vector_math import inlined
 
 _BLOCK = 128
-ENDED_AFTER, LASTED_AFTER, ENDED_BEFORE, LASTED_BEFORE, MEAN_LIFETIME = map(int, Term)
+EVENT_AFTER, SURVIVAL_AFTER, EVENT_BEFORE, SURVIVAL_BEFORE, MEAN_LIFETIME = map(int, Term)
 _FEWEST_FOR_VECTORS = 3  # rows
-_AFTER_INTERVENTION = sum(1 << outcome for outcome in Outcome if outcome.reached)  # as bits
+_AFTER_INTERVENTION = sum(1 << outcome for outcome in Outcome if outcome.treated)  # as bits
 _LANES = 8  # loops are padded to a multiple of the widest vector
 # POWER is that of the term in hand, times the row's WEIGHT. VALUE is the row's log so far.
 S, R, WEIGHT, POWER, VALUE = range(5)
@@ -50,7 +50,7 @@ BLANK_PARAMETERS = (0.0,)
 IS_COSTLY = False
 FORMULA: Any = None
 SPEEDING = (0.0,)  # the powers by which a faster clock multiplies the parameters
-ADD_ENDED_AFTER = ADD_LASTED_AFTER = ADD_ENDED_BEFORE = ADD_LASTED_BEFORE = FORMULA
+ADD_EVENT_AFTER = ADD_SURVIVAL_AFTER = ADD_EVENT_BEFORE = ADD_SURVIVAL_BEFORE = FORMULA
 ADD_MEAN_LIFETIME = SUM_ROWS = LOG_LIKELIHOOD = FORMULA
 
 
@@ -221,17 +221,17 @@ def _sum_rows(
                 for i in range(count):
                     run[i] = vector_math.exp(run[i])
 
-        ADD_ENDED_AFTER(work, powers[ENDED_AFTER], outcomes, present, np.bool_(False))
-        ADD_LASTED_AFTER(work, powers[LASTED_AFTER], outcomes, present, np.bool_(False))
-        ADD_ENDED_BEFORE(work, powers[ENDED_BEFORE], outcomes, present, np.bool_(False))
-        ADD_LASTED_BEFORE(work, powers[LASTED_BEFORE], outcomes, present, np.bool_(False))
+        ADD_EVENT_AFTER(work, powers[EVENT_AFTER], outcomes, present, np.bool_(False))
+        ADD_SURVIVAL_AFTER(work, powers[SURVIVAL_AFTER], outcomes, present, np.bool_(False))
+        ADD_EVENT_BEFORE(work, powers[EVENT_BEFORE], outcomes, present, np.bool_(False))
+        ADD_SURVIVAL_BEFORE(work, powers[SURVIVAL_BEFORE], outcomes, present, np.bool_(False))
         ADD_MEAN_LIFETIME(
             work, powers[MEAN_LIFETIME], outcomes, present, not (own_terms or len(pointwise))
         )
 
         if on_clock:
             for i in range(count):
-                ended = powers[ENDED_AFTER, outcomes[i]] * work[_at(WEIGHT, i)]
+                ended = powers[EVENT_AFTER, outcomes[i]] * work[_at(WEIGHT, i)]
                 by_reading = 0.0
                 if work[_at(R, i)] > 0:
                     # A longer reading acts as a faster process, but for the density's own factor.
@@ -243,16 +243,18 @@ def _sum_rows(
                     clock, windows, times, data_set, block[i], by_reading, ended
                 )
 
-        if inputs.lasted_to.size:
+        if inputs.entry_time.size:
             # Divide by the chance of lasting to the entry, which lies in the row's first window.
             # That window's derivative gains what this term adds to the row's.
             for i in range(count):
-                work[_at(R, i)] = inputs.lasted_to[data_set, block[i]]
+                work[_at(R, i)] = inputs.entry_time[data_set, block[i]]
                 if has_clock:
                     window = windows[0, data_set, block[i]]
                     work[_at(R, i)] *= clock[clock_kernel.RATIO, window]
                     clock_kernel.add_to_window(clock, window, -_by_log_speed(work, i, SPEEDING))
-            ADD_LASTED_AFTER(work, np.full_like(powers[0], -1), outcomes, present, np.bool_(False))
+            ADD_SURVIVAL_AFTER(
+                work, np.full_like(powers[0], -1), outcomes, present, np.bool_(False)
+            )
             for i in range(count if has_clock else 0):
                 window = windows[0, data_set, block[i]]
                 clock_kernel.add_to_window(clock, window, _by_log_speed(work, i, SPEEDING))

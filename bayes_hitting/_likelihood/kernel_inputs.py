@@ -27,7 +27,7 @@ class KernelInputs(NamedTuple):
     times: Array
     widths: Array
     clock_loading: Array
-    lasted_to: Array  # empty too if no unit entered late
+    entry_time: Array  # empty too if no unit entered late
 
 
 _GLANCE = 2000  # rows
@@ -45,9 +45,9 @@ def kernel_inputs(spec: Specification, rows: Rows, layout: Layout) -> KernelInpu
     if passage is None:
         passage = _NO_PASSAGE
         clock_loading = np.empty((0, 0))
-    lasted_to = np.empty((0, 0))
-    if rows.lasted_to is not None:
-        lasted_to = np.ascontiguousarray(rows.lasted_to / time_scale)
+    entry_time = np.empty((0, 0))
+    if rows.entry_time is not None:
+        entry_time = np.ascontiguousarray(rows.entry_time / time_scale)
     return KernelInputs(
         s=np.ascontiguousarray(rows.s / time_scale),
         r=np.ascontiguousarray(rows.r / time_scale),
@@ -61,7 +61,7 @@ def kernel_inputs(spec: Specification, rows: Rows, layout: Layout) -> KernelInpu
         times=passage.times / time_scale,
         widths=passage.widths / time_scale,
         clock_loading=clock_loading,
-        lasted_to=lasted_to,
+        entry_time=entry_time,
     )
 
 

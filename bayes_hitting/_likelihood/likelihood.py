@@ -53,9 +53,9 @@ class Likelihood(ABC):
         terms += self._unit_changes
         return terms
 
-    def doubts(self, theta: Array) -> list[str]:
+    def warnings(self, theta: Array) -> list[str]:
         """Whether the likelihood can be trusted at these points."""
-        return self.family.doubts_of_fit(self._layout.base_logs(theta), self.spec.design.words)
+        return self.family.warnings_about_fit(self._layout.base_logs(theta), self.spec.design.words)
 
     def fused(self, mixture: Mixture, priors: Priors) -> NativeStep | None:
         """The likelihood and the priors in one compiled call, if there is one."""
@@ -235,8 +235,8 @@ class _SolvedLikelihood(Likelihood):
     def _inner_terms(self, theta: Array, which: Array) -> Array:
         return np.array([self.log_rows(*pair)[0] for pair in zip(theta, which, strict=True)])
 
-    def doubts(self, theta: Array) -> list[str]:
-        doubts = super().doubts(theta)
+    def warnings(self, theta: Array) -> list[str]:
+        warnings = super().warnings(theta)
         with np.errstate(all="ignore"):
             changes = [
                 (self.log_rows(point, 0)[0] - self.log_rows(point, 0, finer=True)[0])
@@ -244,11 +244,11 @@ class _SolvedLikelihood(Likelihood):
                 for point in thinned(theta, _POINTS_ON_A_FINER_GRID)
             ]
         if not (error := np.abs(changes).max()) < _GRID_TOLERANCE:
-            doubts.append(
+            warnings.append(
                 f"The log-likelihood changes by {error:.2g} on a finer grid: some rows lie further "
                 "in a tail than it resolves. Look for outliers, and treat the fit as rough."
             )
-        return doubts
+        return warnings
 
 
 def likelihood_of(

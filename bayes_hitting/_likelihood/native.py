@@ -119,7 +119,7 @@ def _kernel_inputs(at: Any) -> KernelInputs:
         times=_stack(at.times),
         widths=_vector(at.widths),
         clock_loading=_matrix(at.clock_loading),
-        lasted_to=_matrix(at.lasted_to),
+        entry_time=_matrix(at.entry_time),
     )
 
 

@@ -20,7 +20,7 @@ class FollowUp(NamedTuple):
 
     members: Array  # which rows they are
     times: Array  # how long each was followed, on the curve's axis
-    seen: Array
+    event_observed: Array
     censored: Array  # an untreated unit that leaves to be treated is neither
 
 
@@ -49,7 +49,7 @@ class KaplanMeier:
     def _steps(self, counts: Array) -> Array:
         own = counts[self.follow_up.members]
         at_risk = np.cumsum(np.bincount(self._position, own)[::-1])[::-1]
-        ends = np.bincount(self._position, own * self.follow_up.seen)
+        ends = np.bincount(self._position, own * self.follow_up.event_observed)
         return np.append(1, np.cumprod(1 - ends / np.maximum(at_risk, 1)))
 
 

@@ -38,7 +38,7 @@ class Ties(NamedTuple):
 
     time: Array  # as a position among the event times
     size: Array
-    share_gone: Array
+    fraction_removed: Array
 
 
 def ties_of(ends: Array) -> Ties:
@@ -75,7 +75,7 @@ class RiskSets:
 
     def denominators(self, risks: Array, ties: Ties) -> Array:
         at_risk = self.sum_at_risk(risks)[ties.time]
-        return at_risk - ties.share_gone * self.sum_ending(risks)[ties.time]
+        return at_risk - ties.fraction_removed * self.sum_ending(risks)[ties.time]
 
     def by_time(self, ties: Ties, values: Array) -> Array:
         return np.bincount(ties.time, ties.size * values, len(self.keys))
@@ -88,7 +88,7 @@ class RiskSets:
     def expected_events(self, risks: Array, ties: Ties, denominators: Array) -> Array:
         """Of each episode."""
         hazards = self._at_risk.sum_in_each(self.by_time(ties, 1 / denominators))
-        spared = self.by_time(ties, ties.share_gone / denominators)
+        spared = self.by_time(ties, ties.fraction_removed / denominators)
         hazards[self.ended] -= spared[self.set_of_end]
         return risks * hazards
 
@@ -231,7 +231,8 @@ class Cox:
         weighted = risks[:, None] * self._matrix
         ending = np.array([sets.sum_ending(column) for column in weighted.T]).T
         totals = (
-            sets.sum_at_risk(weighted)[ties.time] - ties.share_gone[:, None] * ending[ties.time]
+            sets.sum_at_risk(weighted)[ties.time]
+            - ties.fraction_removed[:, None] * ending[ties.time]
         )
         means = totals / denominators[:, None]
         return Evaluation(

@@ -15,7 +15,7 @@ _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fill the unit interval evenly
 _MOST_SPREAD_UNITS = 1_000_000  # beyond that, the units of a row stay together
 
 
-class Ages(NamedTuple):
+class TimeRanks(NamedTuple):
     """Of each row, as ranks among them all, so that tied ones are equal.
 
     An intervention counts from just after its time, and so after any event at that time.
@@ -33,32 +33,32 @@ def require_order_of_events(rows: Rows) -> None:
         )
 
 
-def ages_of(rows: Rows, grid_of_ends: Grid | None = None) -> Ages:
+def time_ranks_of(rows: Rows, grid_of_ends: Grid | None = None) -> TimeRanks:
     """If the ends were rounded to a grid, an intervention counts only from its next point on.
 
     A unit that was treated in mid-step had lasted so long, which would favour the treatment.
     """
     s = rows.s
     if grid_of_ends is not None:
-        s = np.where(rows.reached & (s > 0), grid_of_ends.rounded_up(s), s)
+        s = np.where(rows.treated & (s > 0), grid_of_ends.rounded_up(s), s)
     ranks = np.unique(rows.precision.tied(np.array([s, rows.total])), return_inverse=True)[1]
-    return Ages(*ranks)
+    return TimeRanks(*ranks)
 
 
 def without_instant_ends(rows: Rows) -> Rows:
-    """A unit that ended at the very time of its intervention counts as untreated, as in `Ages`."""
+    """A unit that ended at the very time of its intervention counts as untreated, as in `TimeRanks`."""
     if grid_of_r_alone(rows) is not None:  # then r = 0 is only a short time
         return rows
-    is_treated = rows.reached & ~rows.precision.is_same(rows.total, rows.s)
-    return replace(rows, outcome=outcome_of(is_treated, rows.seen))
+    is_treated = rows.treated & ~rows.precision.is_same(rows.total, rows.s)
+    return replace(rows, outcome=outcome_of(is_treated, rows.event_observed))
 
 
 def grid_of_ends_alone(rows: Rows) -> Grid | None:
     """That of the ages at the events, if the interventions are not on it."""
-    later = rows.reached & (rows.s > 0)
+    later = rows.treated & (rows.s > 0)
     if not later.any():
         return None
-    grid = rows.grid_of(rows.total, rows.seen)
+    grid = rows.grid_of(rows.total, rows.event_observed)
     if grid is None or grid.holds(rows.s[later], rows.counts[later]):
         return None
     return grid
@@ -66,10 +66,10 @@ def grid_of_ends_alone(rows: Rows) -> Grid | None:
 
 def grid_of_r_alone(rows: Rows) -> Grid | None:
     """That of r, if neither the interventions nor the ages at the events are on it."""
-    grid = rows.grid_of(rows.r, rows.seen & rows.reached)
-    if grid is None or grid.holds(rows.s[rows.reached], rows.counts[rows.reached]):
+    grid = rows.grid_of(rows.r, rows.event_observed & rows.treated)
+    if grid is None or grid.holds(rows.s[rows.treated], rows.counts[rows.treated]):
         return None
-    if not (grid.is_coarser_than(rows.grid_of(rows.total, rows.seen))):
+    if not (grid.is_coarser_than(rows.grid_of(rows.total, rows.event_observed))):
         return None
     return grid
 
@@ -80,11 +80,11 @@ def spread_over_steps(rows: Rows, grid: Grid, kinds: Array) -> tuple[Rows, Array
     Otherwise the untreated would have their events in heaps, and the treated one by one.
     """
     rows, kinds = _unit_by_unit(rows, kinds)
-    last = np.where(rows.reached, rows.r, rows.s)
-    moves = rows.seen & rows.reached
-    ended_before = rows.seen & ~rows.reached
-    if ended_before.any() and grid.holds(last[ended_before]):
-        moves = rows.seen
+    last = np.where(rows.treated, rows.r, rows.s)
+    moves = rows.event_observed & rows.treated
+    event_before = rows.event_observed & ~rows.treated
+    if event_before.any() and grid.holds(last[event_before]):
+        moves = rows.event_observed
     offsets = _ranks(rows, grid, kinds) * _GOLDEN % 1 - 0.5
     spread = rows.with_last_time(np.abs(last + moves * offsets * grid.step))
     return replace(spread, weight=rows.weight), kinds
@@ -92,10 +92,10 @@ def spread_over_steps(rows: Rows, grid: Grid, kinds: Array) -> tuple[Rows, Array
 
 def grid_of_bin_centres(rows: Rows) -> Grid | None:
     """That of s and r, if each is the middle of its own bin."""
-    grid = rows.grid_of(rows.r, rows.seen & rows.reached)
+    grid = rows.grid_of(rows.r, rows.event_observed & rows.treated)
     if grid is None or abs(grid.origin - grid.step / 2) > grid.tolerance:
         return None
-    return grid if grid.holds(rows.s[rows.reached], rows.counts[rows.reached]) else None
+    return grid if grid.holds(rows.s[rows.treated], rows.counts[rows.treated]) else None
 
 
 def spread_over_bins(rows: Rows, grid: Grid, kinds: Array) -> tuple[Rows, Array]:
@@ -106,7 +106,7 @@ def spread_over_bins(rows: Rows, grid: Grid, kinds: Array) -> tuple[Rows, Array]
     rows, kinds = _unit_by_unit(rows, kinds)
     by_s, by_r = (0.5 + np.outer(EVEN_STRIDES, _ranks(rows, grid, kinds))) % 1 - 0.5
     s = np.abs(rows.s + by_s * grid.step)
-    r = np.where(rows.reached, np.abs(rows.r + by_r * grid.step), 0.0)
+    r = np.where(rows.treated, np.abs(rows.r + by_r * grid.step), 0.0)
     return replace(rows, s=s, r=r, resolution=0.0), kinds
 
 
@@ -119,6 +119,6 @@ def _unit_by_unit(rows: Rows, kinds: Array) -> tuple[Rows, Array]:
 
 def _ranks(rows: Rows, grid: Grid, kinds: Array) -> Array:
     """In an order that does not depend on how the rows were listed."""
-    last = np.where(rows.reached, rows.r, rows.s)
+    last = np.where(rows.treated, rows.r, rows.s)
     keys = [kinds, rows.precision.tied(rows.s), grid.nearest(last), rows.outcome]
     return np.argsort(np.lexsort(keys))

@@ -9,13 +9,13 @@ from scipy.special import chdtrc
 from .._errors import InputError, shown
 from .cox import Cox, CoxFit
 from .results import (
-    COVERAGE,
-    LIMITS,
+    DEFAULT_LEVEL,
+    INTERVAL_COLUMNS,
     NO_TEST,
     NO_TEST_ADVICE,
     ModelFreeTest,
-    doubts_of_test,
-    normal_reach,
+    normal_critical_value,
+    warnings_about_test,
 )
 
 HAZARD_RATIO = "hazard_ratio"
@@ -33,13 +33,13 @@ def cox_test(cox: Cox, names: Sequence[str], tested: Sequence[str], method: str)
     if not df:
         raise InputError(f"{NO_TEST}. {_NO_CONTRAST.format(_listed(tested))}{NO_TEST_ADVICE}")
     fit = cox.fit()
-    table = _table_of(fit, names, COVERAGE)
+    table = _table_of(fit, names, DEFAULT_LEVEL)
     ratio = None
     if len(tested) == 1:
         ratio = table.loc[tested[0]].rename(HAZARD_RATIO)
-    doubts = _doubts_of(fit, np.array(names))
+    warnings = _warnings_of(fit, np.array(names))
     if cox.events < _FEWEST_EVENTS * len(names):
-        doubts.append(
+        warnings.append(
             f"Cox's model has under {_FEWEST_EVENTS} events for each coefficient, so its p-value "
             "and limits are rough."
         )
@@ -48,7 +48,7 @@ def cox_test(cox: Cox, names: Sequence[str], tested: Sequence[str], method: str)
         float(chdtrc(df, statistic)),
         method,
         hazard_ratio=ratio,
-        warnings=doubts_of_test(doubts),
+        warnings=warnings_about_test(warnings),
     )
 
 
@@ -65,28 +65,28 @@ def hazard_ratios(cox: Cox, names: Sequence[str], level: float) -> tuple[pd.Data
 
 def _table_of(fit: CoxFit, names: Sequence[str], level: float) -> pd.DataFrame:
     """With Wald's limits."""
-    reach = normal_reach(level) * np.sqrt(np.abs(np.diag(fit.covariance)))
+    reach = normal_critical_value(level) * np.sqrt(np.abs(np.diag(fit.covariance)))
     logs = fit.coefficients[:, None] + reach[:, None] * [0, -1, 1]
     logs[fit.is_unknown | fit.is_infinite] = np.nan
     logs[fit.is_infinite, 0] = np.copysign(np.inf, fit.coefficients[fit.is_infinite])
     with np.errstate(over="ignore"):
-        return pd.DataFrame(np.exp(logs), list(names), LIMITS)
+        return pd.DataFrame(np.exp(logs), list(names), INTERVAL_COLUMNS)
 
 
-def _doubts_of(fit: CoxFit, names: np.ndarray) -> list[str]:
-    doubts = []
+def _warnings_of(fit: CoxFit, names: np.ndarray) -> list[str]:
+    warnings = []
     if fit.is_unknown.any():
         unknown = _listed(names[fit.is_unknown].tolist())
-        doubts.append(
+        warnings.append(
             f"Cox's model gives no hazard ratio for {unknown}. {_NO_CONTRAST.format('that')}"
         )
     if fit.is_infinite.any():
-        doubts.append(
+        warnings.append(
             f"Cox's likelihood is monotone in {_listed(names[fit.is_infinite].tolist())}, so that "
             "hazard ratio is 0 or infinite and has no limits. That happens when a level has no "
             "events, or all of them come first. The score test still holds."
         )
-    return doubts
+    return warnings
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -56,9 +56,9 @@ def _turnbull(
 def survival_of(rows: Rows) -> pd.Series:
     """Of the rows' last times, from 0. A rounded time is taken as it stands."""
     entries = np.zeros(rows.n)
-    if rows.lasted_to is not None:
-        entries = rows.lasted_to
+    if rows.entry_time is not None:
+        entries = rows.entry_time
     limits = replace(rows, resolution=0.0).limits
     lower, upper, entries = rows.precision.tied(np.array([*limits, entries]))
-    times, survival = _turnbull(lower, upper, rows.seen, rows.counts, entries)
+    times, survival = _turnbull(lower, upper, rows.event_observed, rows.counts, entries)
     return pd.Series(np.append(1.0, survival), np.append(0.0, times))

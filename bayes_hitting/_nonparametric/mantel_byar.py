@@ -17,26 +17,26 @@ from .._warnings import Remark
 from .adjustment import Adjustment
 from .cox import Cox, Episodes, ties_of
 from .event_order import (
-    Ages,
-    ages_of,
+    TimeRanks,
     grid_of_bin_centres,
     grid_of_ends_alone,
     grid_of_r_alone,
     require_order_of_events,
     spread_over_bins,
     spread_over_steps,
+    time_ranks_of,
 )
 from .hazard_ratios import HAZARD_RATIO, cox_test, hazard_ratios, name_of_hazard_ratio
 from .results import (
-    COVERAGE,
-    LEVEL,
-    LIMITS,
+    DEFAULT_LEVEL,
+    INTERVAL_COLUMNS,
     NO_TEST,
     NO_TEST_ADVICE,
+    SIGNIFICANCE_LEVEL,
     ModelFreeTest,
-    doubts_of_test,
-    normal_reach,
-    share_reaching,
+    monte_carlo_pvalue,
+    normal_critical_value,
+    warnings_about_test,
 )
 
 # Mantel and Fleiss's criterion for chi-squared: the count must have this much room on either side.
@@ -70,7 +70,7 @@ class _RiskSets(NamedTuple):
         return bool(min(expected - fewest, most - expected) >= _LEAST_ROOM)
 
 
-def _risk_sets(rows: Rows, ages: Ages, strata: Array) -> _RiskSets:
+def _risk_sets(rows: Rows, ages: TimeRanks, strata: Array) -> _RiskSets:
     if not strata.any():
         return _RiskSets(*_in_one_stratum(rows, *ages))
     members = pd.Series(strata).groupby(strata).indices.values()
@@ -79,8 +79,8 @@ def _risk_sets(rows: Rows, ages: Ages, strata: Array) -> _RiskSets:
 
 
 def _in_one_stratum(rows: Rows, s: Array, total: Array) -> Array:
-    times, position = np.unique(total[rows.seen], return_inverse=True)
-    treated = rows.reached & (s < total)
+    times, position = np.unique(total[rows.event_observed], return_inverse=True)
+    treated = rows.treated & (s < total)
 
     def count_before(moments: Array, counts: Array) -> Array:
         order = np.argsort(moments)
@@ -90,7 +90,9 @@ def _in_one_stratum(rows: Rows, s: Array, total: Array) -> Array:
     of_treated = rows.counts * treated
     at_risk = rows.units - count_before(total, everyone)
     treated_at_risk = count_before(s, of_treated) - count_before(total, of_treated)
-    ends = (np.bincount(position, x[rows.seen], len(times)) for x in (everyone, of_treated))
+    ends = (
+        np.bincount(position, x[rows.event_observed], len(times)) for x in (everyone, of_treated)
+    )
     table = np.array([treated_at_risk, at_risk - treated_at_risk, *ends], dtype=np.int64)
     return table[:, (table[0] > 0) & (table[1] > 0)]
 
@@ -112,7 +114,7 @@ def hazard_ratios_of_pairs(
     """Return those of the intervention and the covariates, and their tests of proportionality."""
     is_rounding_stated = rows.resolution > 0
     rows, adjustment, _ = _off_their_grids(rows, adjustment)
-    ages = ages_of(rows, grid_of_ends_alone(rows) if is_rounding_stated else None)
+    ages = time_ranks_of(rows, grid_of_ends_alone(rows) if is_rounding_stated else None)
     names = [HAZARD_RATIO, *map(name_of_hazard_ratio, adjustment.names)]
     table, pvalues = hazard_ratios(_cox_of(rows, ages, adjustment), names, level)
     if not adjustment.names:  # this has a limit even if every event is on one side
@@ -129,19 +131,19 @@ def mantel_byar(
     of_ends = grid_of_ends_alone(rows)
 
     def test_with(grid: Grid | None) -> ModelFreeTest:
-        return _test(rows, ages_of(rows, grid), adjustment, replicates, rng)
+        return _test(rows, time_ranks_of(rows, grid), adjustment, replicates, rng)
 
     test = test_with(of_ends if is_rounding_stated else None)
-    doubts = _doubts_of_instant_events(rows)
-    if test.pvalue <= LEVEL and not (is_rounding_stated or test.replicates):
-        doubts += _doubts_of_rounded_ends(of_ends, test_with)
-        doubts += _doubts_of_rounded_r(of_r)
-    test.warnings.extend(doubts_of_test(doubts))
+    warnings = _warnings_about_instant_events(rows)
+    if test.pvalue <= SIGNIFICANCE_LEVEL and not (is_rounding_stated or test.replicates):
+        warnings += _warnings_about_rounded_ends(of_ends, test_with)
+        warnings += _warnings_about_rounded_r(of_r)
+    test.warnings.extend(warnings_about_test(warnings))
     return test
 
 
 def _test(
-    rows: Rows, ages: Ages, adjustment: Adjustment, replicates: int, rng: np.random.Generator
+    rows: Rows, ages: TimeRanks, adjustment: Adjustment, replicates: int, rng: np.random.Generator
 ) -> ModelFreeTest:
     sets = _risk_sets(rows, ages, adjustment.strata)
     expected, variance = sets.expected_and_variance()
@@ -159,7 +161,7 @@ def _test(
     excess = abs(sets.treated_ends.sum() - expected)
     statistic = float(excess**2 / variance)
     method = adjustment.describe("log-rank test" if rows.has_arms else "Mantel-Byar test")
-    ratio = pd.Series(_hazard_ratio(sets, COVERAGE), LIMITS, name=HAZARD_RATIO)
+    ratio = pd.Series(_hazard_ratio(sets, DEFAULT_LEVEL), INTERVAL_COLUMNS, name=HAZARD_RATIO)
     if sets.suits_chi_squared():
         return ModelFreeTest(statistic, float(chdtrc(1, statistic)), method, hazard_ratio=ratio)
 
@@ -168,22 +170,22 @@ def _test(
     simulated = np.abs(np.array(counts) - expected)
     return ModelFreeTest(
         statistic,
-        share_reaching(np.append(excess, simulated), excess),
+        monte_carlo_pvalue(np.append(excess, simulated), excess),
         f"{method}, permuted within risk sets",
         replicates,
         ratio,
-        _least_pvalue=share_reaching(simulated, simulated.max()),
+        _least_pvalue=monte_carlo_pvalue(simulated, simulated.max()),
     )
 
 
-def _cox_of(rows: Rows, ages: Ages, adjustment: Adjustment) -> Cox:
+def _cox_of(rows: Rows, ages: TimeRanks, adjustment: Adjustment) -> Cox:
     """Each row has an untreated episode, and perhaps a treated one."""
-    is_treated = rows.reached & (ages.intervention < ages.end)
+    is_treated = rows.treated & (ages.intervention < ages.end)
     members = np.append(np.arange(rows.n), np.flatnonzero(is_treated))
     episodes = Episodes(
         start=np.append(np.full(rows.n, -1), ages.intervention[is_treated]),
         stop=np.append(np.where(is_treated, ages.intervention, ages.end), ages.end[is_treated]),
-        ended=np.append(rows.seen & ~is_treated, rows.seen[is_treated]),
+        ended=np.append(rows.event_observed & ~is_treated, rows.event_observed[is_treated]),
         counts=rows.counts[members],
         stratum=adjustment.strata[members],
     )
@@ -191,26 +193,26 @@ def _cox_of(rows: Rows, ages: Ages, adjustment: Adjustment) -> Cox:
     return Cox(episodes, np.column_stack([is_after, adjustment.matrix[members]]))
 
 
-def _doubts_of_instant_events(rows: Rows) -> list[str]:
-    treated_events = rows.seen & rows.reached
+def _warnings_about_instant_events(rows: Rows) -> list[str]:
+    treated_events = rows.event_observed & rows.treated
     count = int(rows.counts @ (treated_events & rows.precision.is_same(rows.total, rows.s)))
     if not count:
         return []
-    doubt = (
+    warning = (
         f"{counted(count, 'event')} came at the very time of the intervention (r = 0), which "
         "the Mantel-Byar test counts as untreated, and the model as treated."
     )
     if count < _MANY_INSTANT_EVENTS:
-        return [Remark(doubt)]
+        return [Remark(warning)]
     if count >= _LARGE_SHARE * (rows.counts @ treated_events):
-        doubt += " With so many, the times are too coarse for that test to see an early effect."
+        warning += " With so many, the times are too coarse for that test to see an early effect."
     return [
-        f"{doubt} If the intervention is known to have come first, give r a small value. If such a "
+        f"{warning} If the intervention is known to have come first, give r a small value. If such a "
         "row had none at all, leave r empty."
     ]
 
 
-def _doubts_of_rounded_ends(
+def _warnings_about_rounded_ends(
     grid: Grid | None, test_with: Callable[[Grid], ModelFreeTest]
 ) -> list[str]:
     """An effect that vanishes if the ages at the events were rounded to the grid they lie on."""
@@ -220,7 +222,7 @@ def _doubts_of_rounded_ends(
         pvalue = test_with(grid).pvalue
     except InputError:  # nothing is left to compare
         pvalue = 1.0
-    if pvalue <= 2 * LEVEL:
+    if pvalue <= 2 * SIGNIFICANCE_LEVEL:
         return []
     return [
         f"The ages at the events lie on a grid of {number(grid.step)}, and the interventions do "
@@ -229,7 +231,7 @@ def _doubts_of_rounded_ends(
     ]
 
 
-def _doubts_of_rounded_r(grid: Grid | None) -> list[str]:
+def _warnings_about_rounded_r(grid: Grid | None) -> list[str]:
     if grid is None:
         return []
     return [
@@ -241,7 +243,7 @@ def _doubts_of_rounded_r(grid: Grid | None) -> list[str]:
 
 def _hazard_ratio(sets: _RiskSets, level: float) -> tuple[float, float, float]:
     """Cox's estimate, with Efron's rule for ties, and its Wald limits."""
-    z = normal_reach(level)
+    z = normal_critical_value(level)
     time, sizes, gone = ties_of(sets.ends)
     each = _RiskSets(*(counts[time] for counts in sets))
     log_odds = np.log(each.treated - gone * each.treated_ends)

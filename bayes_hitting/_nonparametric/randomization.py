@@ -13,7 +13,7 @@ from .._data.rows import FEWEST_ROWS, Rows
 from .._display import number
 from .._laws.grid import Grid
 from .._laws.numerics import Array
-from .results import ModelFreeTest, doubts_of_test, share_reaching
+from .results import ModelFreeTest, monte_carlo_pvalue, warnings_about_test
 
 _METHOD = "randomization test of the intervention's timing"
 _BINS = 64
@@ -33,7 +33,7 @@ def obstacle(rows: Rows) -> str | None:
         return "needs the time of each event, and some are known only to lie in an interval"
     if rows.units > max(rows.n, _MOST_UNITS):
         return f"redraws every unit, and the weights add up to over {_MOST_UNITS:,}"
-    if rows.seen.all():
+    if rows.event_observed.all():
         return None
     end = _end_of_follow_up(rows)
     if rows.precision.is_after(rows.r.max(), end):
@@ -47,7 +47,7 @@ def obstacle(rows: Rows) -> str | None:
 
 
 def _end_of_follow_up(rows: Rows) -> float:
-    return float(rows.r[~rows.seen].min(initial=np.inf))
+    return float(rows.r[~rows.event_observed].min(initial=np.inf))
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,8 @@ class _Splits:
         places = np.where(is_inside, down + up + 1, 1)
         # A cell at 0 may be whole, half or shut. If both s and r have it, the two can swap.
         is_shared = not (coarser.is_coarser_than(of_s) or coarser.is_coarser_than(of_r))
-        only_r_is_zero = rows.seen & (down < 0) & (up >= 0)
-        only_s_is_zero = rows.seen & (up < 0) & (down >= 0)
+        only_r_is_zero = rows.event_observed & (down < 0) & (up >= 0)
+        only_s_is_zero = rows.event_observed & (up < 0) & (down >= 0)
         if is_shared and only_r_is_zero.any() and only_s_is_zero.any():
             at_zero = only_r_is_zero | only_s_is_zero
             lowest = np.where(at_zero, 0.0, lowest)
@@ -89,7 +89,7 @@ class _Splits:
 
     def _within_follow_up(self, rows: Rows) -> Self:
         """A row can move only if its event would have been seen, however it was split."""
-        moves = rows.seen & ~rows.precision.is_after(
+        moves = rows.event_observed & ~rows.precision.is_after(
             self.highest + self.step, _end_of_follow_up(rows)
         )
         lowest, highest = (np.where(moves, x, rows.r) for x in (self.lowest, self.highest))
@@ -116,9 +116,11 @@ class _Splits:
 
 def _grids(rows: Rows) -> tuple[Grid | None, Grid | None]:
     """Those of s and of r. A grid that they share shows more readily in both together."""
-    both = np.append(rows.s[rows.seen], rows.r[rows.seen])
+    both = np.append(rows.s[rows.event_observed], rows.r[rows.event_observed])
     shared = rows.precision.grid_of(both, resolution=rows.resolution)
-    return rows.grid_of(rows.s, rows.seen) or shared, rows.grid_of(rows.r, rows.seen) or shared
+    return rows.grid_of(rows.s, rows.event_observed) or shared, rows.grid_of(
+        rows.r, rows.event_observed
+    ) or shared
 
 
 def _first_whole_cell(grid: Grid | None) -> float:
@@ -128,29 +130,29 @@ def _first_whole_cell(grid: Grid | None) -> float:
     return grid.origin or grid.step
 
 
-def resplit(rows: Rows, count: int, rng: np.random.Generator) -> Rows:
+def randomized(rows: Rows, count: int, rng: np.random.Generator) -> Rows:
     """Data sets with the same totals, and each intervention at a new random moment."""
     r = np.clip(_Splits.of(rows).draw((count, rows.n), rng), 0, rows.total)
     return replace(rows.repeated(count), s=rows.total - r, r=r)
 
 
-def split_test(rows: Rows, replicates: int, rng: np.random.Generator) -> ModelFreeTest:
+def randomization_test(rows: Rows, replicates: int, rng: np.random.Generator) -> ModelFreeTest:
     """The larger of two z-scores: for a lasting change of speed, and for a brief response."""
     # In one order, so that a seed gives the same answer however the rows were listed.
-    rows = rows[np.lexsort((rows.r, rows.seen, rows.precision.tied(rows.total)))]
+    rows = rows[np.lexsort((rows.r, rows.event_observed, rows.precision.tied(rows.total)))]
     splits = _Splits.of(rows)
-    doubts = doubts_of_test(_doubts_of_grid(rows, splits))
+    warnings = warnings_about_test(_warnings_about_grid(rows, splits))
     if splits.can_move.sum() < 2:
-        return ModelFreeTest(0.0, 1.0, _METHOD, warnings=doubts, _least_pvalue=1.0)
+        return ModelFreeTest(0.0, 1.0, _METHOD, warnings=warnings, _least_pvalue=1.0)
     replicates = min(replicates, max(_MOST_DRAWS // rows.n, 199))
     statistics = _statistics(rows[splits.can_move], splits.only(splits.can_move), replicates, rng)
     return ModelFreeTest(
         float(statistics[0]),
-        share_reaching(statistics, statistics[0]),
+        monte_carlo_pvalue(statistics, statistics[0]),
         _METHOD,
         replicates,
-        warnings=doubts,
-        _least_pvalue=share_reaching(statistics, statistics.max()),
+        warnings=warnings,
+        _least_pvalue=monte_carlo_pvalue(statistics, statistics.max()),
     )
 
 
@@ -174,7 +176,7 @@ def _statistics(rows: Rows, splits: _Splits, replicates: int, rng: np.random.Gen
     return np.maximum(lasting, brief - handicap)
 
 
-def _doubts_of_grid(rows: Rows, splits: _Splits) -> list[str]:
+def _warnings_about_grid(rows: Rows, splits: _Splits) -> list[str]:
     if not splits.step:
         return []
     step = number(splits.step)
@@ -184,7 +186,7 @@ def _doubts_of_grid(rows: Rows, splits: _Splits) -> list[str]:
             f"{step}, and the median of s + r is only {number(np.median(rows.total))}. It could "
             f"use {splits.can_move.sum():,} of {rows.n:,} units, and may miss an effect."
         ]
-    zeros = int(np.sum(rows.seen & (rows.r == 0)))
+    zeros = int(np.sum(rows.event_observed & (rows.r == 0)))
     if zeros >= _MANY_ZEROS and not splits.can_move[rows.r == 0].any():
         return [
             f"The model-free test leaves out the {zeros:,} events at r = 0, which rounding to "

@@ -11,7 +11,7 @@ from .._laws.numerics import Array
 from .adjustment import Adjustment, distinct
 from .arms import Arms
 from .horizon import UnusableHorizon
-from .results import LIMITS, NO_ESTIMATE
+from .results import INTERVAL_COLUMNS, NO_ESTIMATE
 
 GAIN = "restricted_time_gained"
 MEAN_TIMES = ["restricted_mean_with", "restricted_mean_without", GAIN]
@@ -34,12 +34,12 @@ def merged(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment]:
     return replace(rows[first], weight=counts), adjustment[first]
 
 
-def reach_of_treated(rows: Rows) -> float:
+def follow_up_of_treated(rows: Rows) -> float:
     """How long after the intervention their Kaplan-Meier curve is known; 0 if they are too few."""
-    treated = rows[rows.reached]
+    treated = rows[rows.treated]
     if treated.units < FEWEST_UNITS:
         return 0.0
-    if treated.seen[treated.r == treated.r.max()].all():
+    if treated.event_observed[treated.r == treated.r.max()].all():
         return np.inf
     return float(treated.r.max())
 
@@ -58,4 +58,4 @@ def table_of_mean_times(
         )
     limits = estimates[:, None] + margins[:, None] * [0, -1, 1]
     lowest = np.array([[0], [0], [-horizon]])
-    return pd.DataFrame(np.clip(limits, lowest, horizon), MEAN_TIMES, LIMITS)
+    return pd.DataFrame(np.clip(limits, lowest, horizon), MEAN_TIMES, INTERVAL_COLUMNS)

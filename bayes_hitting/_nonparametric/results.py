@@ -13,15 +13,15 @@ from scipy.special import ndtri
 from .._display import Block, Heading, Result, number, p_value, percent
 from .._errors import InputError
 from .._laws.numerics import Array
-from .._warnings import Doubt, Results, about
+from .._warnings import Results, WarningRecord, about
 from .._words import note_on_unit
 
 if TYPE_CHECKING:
     from .arms import Arms
 
-LEVEL = 0.05  # at which tests and checks decide
-COVERAGE = 0.95  # of an interval, unless another is asked for
-LIMITS = ["estimate", "lower", "upper"]
+SIGNIFICANCE_LEVEL = 0.05  # at which tests and checks decide
+DEFAULT_LEVEL = 0.95  # of an interval, unless another is asked for
+INTERVAL_COLUMNS = ["estimate", "lower", "upper"]
 NO_ESTIMATE = "There is no model-free estimate of the effect"
 NO_TEST = "There is no model-free test for these data"
 NO_TEST_ADVICE = " Use likelihood_ratio_test(), and check the fit."
@@ -38,12 +38,12 @@ class BlindSpot(Flag):
     COMMON_CHANGE = auto()  # of a covariate, in all the units at once
 
 
-def normal_reach(level: float) -> float:
+def normal_critical_value(level: float) -> float:
     """Return half the width of a normal interval, in standard errors."""
     return float(ndtri(0.5 + level / 2))
 
 
-def share_reaching(statistics: Array, statistic: float) -> float:
+def monte_carlo_pvalue(statistics: Array, statistic: float) -> float:
     """The p-value of a statistic, among the observed one and its replicates."""
     return float(np.mean(statistics >= statistic - _SAME_STATISTIC))
 
@@ -63,7 +63,7 @@ def without_estimate() -> Iterator[None]:
         raise InputError(NO_ESTIMATE + reason) from None
 
 
-def doubts_of_test(messages: Iterable[str]) -> list[Doubt]:
+def warnings_about_test(messages: Iterable[str]) -> list[WarningRecord]:
     return about(Results.MODEL_FREE_TEST, messages)
 
 
@@ -91,14 +91,14 @@ class ModelFreeTest(Result):
     method: str
     replicates: int = 0
     hazard_ratio: pd.Series | None = None
-    warnings: list[Doubt] = field(default_factory=list)
+    warnings: list[WarningRecord] = field(default_factory=list)
     _least_pvalue: float = 0.0  # that any outcome could have given
     _detail: str = ""  # where the data depart most from the null
     _hypothesis: str = "the intervention changes nothing"
 
     @property
     def _can_reject(self) -> bool:
-        return self._least_pvalue <= LEVEL
+        return self._least_pvalue <= SIGNIFICANCE_LEVEL
 
     def _sentence(self, with_hazard_ratio: bool = True) -> str:
         text = f"{p_value(self.pvalue)} by the {self.method}"
@@ -150,9 +150,9 @@ class ModelFreeEffect(Result):
     table: pd.DataFrame
     method: str
     horizon: float | None = None
-    warnings: list[Doubt] = field(default_factory=list)
+    warnings: list[WarningRecord] = field(default_factory=list)
     proportional_hazards: pd.Series | None = None
-    _level: float = COVERAGE
+    _level: float = DEFAULT_LEVEL
     _time_unit: str | None = None
     _arms: "Arms | None" = None  # whose curves the restricted means are the areas of
 

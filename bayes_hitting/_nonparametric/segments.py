@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.rows import Rows
-from .._data.segments.histories import Histories
+from .._data.segments.segments import Segments
 from .._errors import InputError
 from .._laws.numerics import Array
 from .adjustment import Adjustment
@@ -16,13 +16,13 @@ from .hazard_ratios import cox_test, hazard_ratios, name_of_hazard_ratio
 from .results import NO_TEST, ModelFreeTest
 
 
-def score_test(rows: Rows, histories: Histories, adjustment: Adjustment) -> ModelFreeTest:
+def score_test(rows: Rows, segments: Segments, adjustment: Adjustment) -> ModelFreeTest:
     """Of the terms that are to be tested, or else of all."""
     if not adjustment.names:
         raise InputError(f"{NO_TEST}: give from_segments a formula, as drift=.")
     require_order_of_events(rows)
     adjustment = replace(adjustment, tested=adjustment.tested or adjustment.names)
-    cox = _cox_of(rows, histories, adjustment)
+    cox = _cox_of(rows, segments, adjustment)
     method = adjustment.describe("score test of Cox's model")
     test = cox_test(cox, adjustment.names, adjustment.tested, method)
     return replace(
@@ -31,34 +31,34 @@ def score_test(rows: Rows, histories: Histories, adjustment: Adjustment) -> Mode
 
 
 def hazard_ratios_of_segments(
-    rows: Rows, histories: Histories, adjustment: Adjustment, level: float
+    rows: Rows, segments: Segments, adjustment: Adjustment, level: float
 ) -> tuple[pd.DataFrame, pd.Series]:
     names = [name_of_hazard_ratio(name) for name in adjustment.names]
-    return hazard_ratios(_cox_of(rows, histories, adjustment), names, level)
+    return hazard_ratios(_cox_of(rows, segments, adjustment), names, level)
 
 
-def _cox_of(rows: Rows, histories: Histories, adjustment: Adjustment) -> Cox:
-    episodes, windows = _episodes_of(rows, histories)
-    return Cox(episodes, adjustment.matrix[histories.segment[windows]])
+def _cox_of(rows: Rows, segments: Segments, adjustment: Adjustment) -> Cox:
+    episodes, windows = _episodes_of(rows, segments)
+    return Cox(episodes, adjustment.matrix[segments.segment[windows]])
 
 
-def _episodes_of(rows: Rows, histories: Histories) -> tuple[Episodes, Array]:
+def _episodes_of(rows: Rows, segments: Segments) -> tuple[Episodes, Array]:
     """One for each unit and each window that it reached; and those windows."""
-    timetable = histories.timetable
-    first, last = timetable.passage(rows.path, rows.entry, rows.r).windows
+    histories = segments.histories
+    first, last = histories.passage(rows.history, rows.r_start, rows.r).windows
     sizes = last - first + 1
     unit = np.repeat(np.arange(rows.n), sizes)
     windows = first[unit] + np.arange(len(unit)) - (np.cumsum(sizes) - sizes)[unit]
     is_last = windows == last[unit]
-    start = timetable.starts[windows]
-    if rows.lasted_to is not None:
-        start = np.maximum(start, rows.lasted_to[unit])
-    stop = np.where(is_last, rows.r[unit], np.append(timetable.starts[1:], 0.0)[windows])
+    start = histories.starts[windows]
+    if rows.entry_time is not None:
+        start = np.maximum(start, rows.entry_time[unit])
+    stop = np.where(is_last, rows.r[unit], np.append(histories.starts[1:], 0.0)[windows])
     ranks = np.unique(rows.precision.tied(np.append(start, stop)), return_inverse=True)[1]
     start_rank, stop_rank = np.split(ranks, 2)
     # An event that was rounded to its unit's start came just after that.
     start_rank = np.where(
         (start == 0) | (is_last & (start_rank == stop_rank)), start_rank - 1, start_rank
     )
-    ended = is_last & rows.seen[unit]
+    ended = is_last & rows.event_observed[unit]
     return Episodes(start_rank, stop_rank, ended, rows.counts[unit], np.zeros_like(unit)), windows

@@ -29,22 +29,24 @@ _UNSURE_OF_COVARIATES = (
 
 
 def _episodes(rows: Rows, strata: Array, ranks: Array) -> Episodes:
-    return Episodes(np.full(rows.n, -1), ranks, rows.seen & ~rows.reached, rows.counts, strata)
+    return Episodes(
+        np.full(rows.n, -1), ranks, rows.event_observed & ~rows.treated, rows.counts, strata
+    )
 
 
-def reach_of_untreated(rows: Rows, strata: Array) -> float:
+def follow_up_of_untreated(rows: Rows, strata: Array) -> float:
     """The longest horizon for which nearly all the treated have untreated units to compare with."""
     ages = rows.precision.tied(rows.s)
     last = np.zeros(strata.max() + 1)
     np.maximum.at(last, strata, ages)
     left = last[strata] - ages
-    has_survivor = np.bincount(strata, (left == 0) & (rows.reached | ~rows.seen)) > 0
+    has_survivor = np.bincount(strata, (left == 0) & (rows.treated | ~rows.event_observed)) > 0
     # Where the last ones ended, the curve is 0 from then on.
     left[~has_survivor[strata]] = np.inf
     left[np.bincount(strata, rows.counts * (ages > 0))[strata] < FEWEST_UNITS] = 0.0
-    order = np.argsort(left[rows.reached])
-    shares = np.cumsum(rows.counts[rows.reached][order]) / (rows.counts @ rows.reached)
-    return float(left[rows.reached][order][np.argmax(shares > _MOST_BEYOND)])
+    order = np.argsort(left[rows.treated])
+    shares = np.cumsum(rows.counts[rows.treated][order]) / (rows.counts @ rows.treated)
+    return float(left[rows.treated][order][np.argmax(shares > _MOST_BEYOND)])
 
 
 class Untreated:
@@ -53,9 +55,9 @@ class Untreated:
     def __init__(self, rows: Rows, adjustment: Adjustment, horizon: float) -> None:
         self._rows = rows
         self._strata = adjustment.strata
-        self._treated = rows.reached
+        self._treated = rows.treated
         strata = adjustment.strata
-        both = np.append(rows.s, rows.s[rows.reached] + horizon)
+        both = np.append(rows.s, rows.s[rows.treated] + horizon)
         ages, ranks = np.unique(rows.precision.tied(both), return_inverse=True)
         episodes = _episodes(rows, strata, ranks[: rows.n])
         self._sets = RiskSets(episodes)
@@ -63,16 +65,16 @@ class Untreated:
         self._lay_out_steps(ages, episodes, ranks[rows.n :])
         self._matrix = adjustment.matrix - centres_and_spreads(adjustment.matrix, rows.counts)[0]
         self._fit: CoxFit | None = None
-        self.doubts = []
+        self.warnings = []
         if adjustment.names and episodes.ended.any():
             self._fit = Cox(episodes, self._matrix).fit()
             if (self._fit.is_unknown | self._fit.is_infinite).any():
-                self.doubts.append(_UNSURE_OF_COVARIATES)
+                self.warnings.append(_UNSURE_OF_COVARIATES)
 
         # No one unit follows this curve. These are the untreated at the typical age of treatment.
-        typical_age = np.median(rows.typical.s[rows.typical.reached])
+        typical_age = np.median(rows.typical.s[rows.typical.treated])
         members = rows.s > 0
-        is_lost = ~rows.seen & ~rows.reached
+        is_lost = ~rows.event_observed & ~rows.treated
         self.follow_up = FollowUp(
             members, rows.s[members] - typical_age, episodes.ended[members], is_lost[members]
         )

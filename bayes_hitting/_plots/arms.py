@@ -59,7 +59,7 @@ def _times_to_draw(arms: Arms) -> Array:
     end = max(x.times.max() for x in follow_ups)
     if np.isfinite(arms.reach):
         end = min(end, max(arms.reach, arms.treated.follow_up.times.max()))
-    events = np.unique(np.concatenate([x.times[x.seen] for x in follow_ups]))
+    events = np.unique(np.concatenate([x.times[x.event_observed] for x in follow_ups]))
     events = np.append(0, events[(events > 0) & (events < end)])
     lasts = np.clip([x.times.max() for x in follow_ups], 0, end)
     even = np.linspace(0, end, _EVEN_TIMES)

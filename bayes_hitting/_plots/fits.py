@@ -10,12 +10,12 @@ from .._data.rows import Outcome, Rows
 from .._errors import InputError, check_choice
 from .._families.family import Normal
 from .._inference.mcmc.draws import Draws
-from .._inference.optimize.profile import profile_deviance, profile_limits
+from .._inference.optimize.profile import profile_deviance, profile_intervals
 from .._laws.numerics import Array, thinned
 from .._likelihood.likelihood import likelihood_of
 from .._nonparametric.horizon import default_horizon
 from .._nonparametric.kaplan_meier import survival_of
-from .._prediction.effects import BAND, band, spread_of_ages
+from .._prediction.effects import CREDIBLE_COLUMNS, band, representative_treated
 from .._prediction.predictions import side_by_side
 from .._prediction.survival import survival_curves
 from .._prediction.time_gained import gains_at
@@ -48,11 +48,11 @@ def fitted_density(fit: "Posterior | Estimate") -> FittedDensity:
     is_joint = spec.design.at_random_moment
     s, s_width = _grid(rows.s, 70, not is_joint)
     r, r_width = _grid(rows.r, 80, False)
-    grid = Rows.alike(np.tile(s, len(r)), np.repeat(r, len(s)), Outcome.ENDED_AFTER)
+    grid = Rows.alike(np.tile(s, len(r)), np.repeat(r, len(s)), Outcome.EVENT_AFTER)
     shown = spec
     if not is_joint:
-        shown = replace(spec, design=spec.design.with_s_given(lasted_to_s=True))
-    logs = spec.layout.row_logs(theta, spread_of_ages(spec, 200))
+        shown = replace(spec, design=spec.design.with_s_given(survived_to_s=True))
+    logs = spec.layout.row_logs(theta, representative_treated(spec, 200))
     density = np.exp(likelihood_of(shown, grid, of_logs=True).pointwise(logs)).mean(axis=0)
     density = density.reshape(len(r), len(s))
     # On a stretched axis the density must be stretched too, or it would not follow the points.
@@ -86,16 +86,20 @@ def _grid(times: Array, count: int, may_zoom: bool) -> tuple[Array, float | None
 def survival_before(posterior: "Posterior", level: float) -> tuple[pd.Series, pd.DataFrame] | None:
     """If units are followed from their start: the same for the time with no intervention."""
     spec = posterior._draws.spec
-    if not (spec.design.keeps_early_ends and spec.rows.s.any()):
+    if not (spec.design.includes_untreated and spec.rows.s.any()):
         return None
     before = Rows.of(
-        spec.rows.s, np.full_like(spec.rows.s, np.nan), spec.rows.seen & ~spec.rows.reached
+        spec.rows.s,
+        np.full_like(spec.rows.s, np.nan),
+        spec.rows.event_observed & ~spec.rows.treated,
     )
     times = _times_to_draw(spec.rows.s)
     chosen = thinned(spec.rows.members, 100)
-    logs = spec.family.untouched(spec.layout.row_logs(posterior._draws.thinned(150), chosen))
+    logs = spec.family.without_intervention(
+        spec.layout.row_logs(posterior._draws.thinned(150), chosen)
+    )
     curves = survival_curves(spec, logs, np.zeros(logs.shape[1]), times).mean(axis=1)
-    fitted = pd.DataFrame(band(curves, level), times, BAND)
+    fitted = pd.DataFrame(band(curves, level), times, CREDIBLE_COLUMNS)
     return survival_of(
         replace(before, weight=spec.rows.weight, precision=spec.rows.precision)
     ), fitted
@@ -112,7 +116,7 @@ def survival_after(
     source = fit._source
     spec = source.spec
     rows = spec.rows[spec.rows.interrupted]
-    chosen = spread_of_ages(spec, 100)
+    chosen = representative_treated(spec, 100)
     points = source.thinned(150) if isinstance(source, Draws) else source.theta[None]
     logs = spec.layout.row_logs(points, chosen)
     times = _times_to_draw(rows.limits[1])
@@ -120,7 +124,7 @@ def survival_after(
         times = np.union1d(times, np.linspace(0, end, 20))
     if (windows := spec.family.windows) is not None:  # the curves bend at each edge
         times = np.union1d(times, windows.starts[windows.starts < times[-1]])
-    arms = (logs, spec.family.untouched(logs))
+    arms = (logs, spec.family.without_intervention(logs))
     curves = [survival_curves(spec, arm, spec.rows.s[chosen], times).mean(axis=1) for arm in arms]
     return survival_of(rows), side_by_side(curves, pd.Index(times), level)
 
@@ -196,7 +200,7 @@ def profile_curve(estimate: "Estimate", name: str) -> pd.Series:
         raise InputError("The fit did not converge, so it has no profile likelihood.")
     layout = fit.spec.layout
     centre = float(layout.direction(name) @ fit.theta)
-    lower, upper = profile_limits(fit, [name], 0.995)[0]
+    lower, upper = profile_intervals(fit, [name], 0.995)[0]
     inside = np.clip(centre, -5, 5)
     if not np.isfinite(upper):
         upper = np.fmax(inside, np.nan_to_num(lower, neginf=-5)) + 3

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from .._api.estimate import Estimate
 from .._api.posterior import Posterior
 from .._data import columns
-from .._designs.segments import histories_of
+from .._designs.segments import segments_of
 from .._errors import InputError, check_choice
 from .._laws.numerics import Array
 from .._prediction.extrapolation import tested_range
@@ -69,7 +69,7 @@ def draw_life(fit: Posterior | Estimate, at: Stresses, stress: str | None, ax: A
     def lives(share: float, theta: Array) -> Array:
         return reference.quantiles(theta, np.array([share])) / spec.layout.speeds(theta, terms)
 
-    has_steps = histories_of(spec.design).timetable.longest_path > 1
+    has_steps = segments_of(spec.design).histories.longest_history > 1
     is_as_seen = not has_steps and tested_stresses(spec).shape[1] == 1
     ax = drawing.axes(ax, _SIZE, xlabel=drawing.plain(along.stress), yscale="log")
     ax.set_ylabel("life" if is_as_seen else "life, and the units' equivalent times")
@@ -87,11 +87,11 @@ def draw_life(fit: Posterior | Estimate, at: Stresses, stress: str | None, ax: A
 def _units(summary: Summariser, along: _Slice) -> pd.DataFrame:
     """Each at its last value of the stress, with the time that gives its wear there."""
     spec = summary.spec
-    last = histories_of(spec.design).last_segments
+    last = segments_of(spec.design).last_segments
     values = tested_stresses(spec)[along.stress].to_numpy()[last]
     (speeds,) = spec.layout.speeds(summary.centre[None], along.terms(values))
     lower, upper = rows_at_reference(spec, summary.centre).limits
-    seen = spec.rows.seen
+    seen = spec.rows.event_observed
     table = pd.DataFrame({"stress": values, "seen": seen, "count": spec.rows.counts})
     table["lower"] = lower / speeds
     table["upper"] = np.where(seen, upper, lower) / speeds

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._data.rows import Rows
-from .._designs.segments import histories_of
+from .._designs.segments import segments_of
 from .._laws.numerics import Array
 from .._laws.windows import Windows
 from .._nonparametric.kaplan_meier import survival_of
@@ -82,12 +82,12 @@ def at_reference(spec: Specification) -> UnderSchedule:
 def rows_at_reference(spec: Specification, theta: Array) -> Rows:
     """With the times that would have caused the same wear at the reference stress."""
     rows = spec.rows
-    clock = histories_of(spec.design).timetable.clock(spec.layout.window_speeds(theta), rows.path)
+    clock = segments_of(spec.design).histories.clock(spec.layout.window_speeds(theta), rows.history)
     lower, upper = map(clock.reading, rows.limits)
     on_clock = replace(rows, r=lower, width=upper - lower, resolution=0.0)
-    if rows.lasted_to is None:
+    if rows.entry_time is None:
         return on_clock
-    return replace(on_clock, lasted_to=clock.reading(rows.lasted_to))
+    return replace(on_clock, entry_time=clock.reading(rows.entry_time))
 
 
 def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
@@ -95,27 +95,27 @@ def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
     summary = Summariser(fit._source, 0.95)
     spec = summary.spec
     rows = summary.spec.rows
-    histories = histories_of(spec.design)
-    timetable = histories.timetable
-    assert rows.path is not None
+    segments = segments_of(spec.design)
+    histories = segments.histories
+    assert rows.history is not None
     tested = tested_stresses(spec)
     terms = spec.layout.clock_loading[len(spec.layout.base) :].T
     if (
-        len(np.unique(terms[timetable.first_windows], axis=0))
-        == len(timetable.first_windows)
+        len(np.unique(terms[histories.first_windows], axis=0))
+        == len(histories.first_windows)
         <= _MOST_CURVES
     ):
         curves = []
-        for path, first in enumerate(timetable.first_windows):
-            own = rows[rows.path == path]
-            windows = timetable.path == path
-            steps = tuple(timetable.starts[windows][1:])
+        for history, first in enumerate(histories.first_windows):
+            own = rows[rows.history == history]
+            windows = histories.history == history
+            steps = tuple(histories.starts[windows][1:])
             unit = UnderSchedule(spec, Schedule(Windows(steps), tested, terms[windows]))
             times = np.union1d(np.linspace(0, own.limits[1].max(), 2 * _POINTS), steps)
             fitted = summary.survival(unit, times)
             label = ""
             if tested.size:
-                label = stresses.label_of(tested.iloc[histories.segment[first]])
+                label = stresses.label_of(tested.iloc[segments.segment[first]])
             if steps:
                 label = f"from {label}"
             curves.append(Curve(label, survival_of(own), fitted, steps))

@@ -41,7 +41,7 @@ class PairPlots:
         """How far after the intervention to draw."""
         rows = self.spec.rows
         last_edge = windows_of(self.spec).starts[-1]
-        return max(1.15 * last_edge, np.quantile(rows.r[rows.reached], _SHOWN_SHARE))
+        return max(1.15 * last_edge, np.quantile(rows.r[rows.treated], _SHOWN_SHARE))
 
     def panels_of_response(self, ax: Axes) -> list[Axes]:
         """The axes of the response, and any that show the data below it."""

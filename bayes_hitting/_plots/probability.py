@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from .._api.estimate import Estimate
 from .._api.posterior import Posterior
 from .._data.rows import Rows
-from .._designs.segments import histories_of
+from .._designs.segments import segments_of
 from .._families.lifetime_distributions import IN_WORDS
 from .._laws.numerics import Array
 from .._laws.windows import Windows
@@ -67,22 +67,22 @@ def _constant(spec: Specification, segment: int) -> Schedule:
 def levels_of(spec: Specification, theta: Array) -> tuple[list[Level], bool]:
     """The mildest first. With steps or many levels, all units as if at one stress: True."""
     rows = spec.rows
-    histories = histories_of(spec.design)
-    timetable = histories.timetable
+    segments = segments_of(spec.design)
+    histories = segments.histories
     speeds = spec.layout.window_speeds(theta)
     distinct, first, level = np.unique(speeds, return_index=True, return_inverse=True)
-    level_of_path = level[timetable.first_windows]
-    if len(distinct) <= _MOST_LEVELS and (level == level_of_path[timetable.path]).all():
+    level_of_history = level[histories.first_windows]
+    if len(distinct) <= _MOST_LEVELS and (level == level_of_history[histories.history]).all():
         levels = []
-        for i, segment in enumerate(histories.segment[first]):
+        for i, segment in enumerate(segments.segment[first]):
             schedule = _constant(spec, segment)
             label = label_of(schedule.stresses.iloc[0]) if spec.covariates else "fitted"
-            own = rows[level_of_path[rows.path] == i]
+            own = rows[level_of_history[rows.history] == i]
             levels.append(Level(label, schedule, plotting_positions(own)))
         return levels, False
 
     (speeds,) = spec.layout.speeds(theta[None], spec.covariates["drift"].matrix)
-    failing = np.flatnonzero(histories.failures_by_segment(rows))
+    failing = np.flatnonzero(segments.failures_by_segment(rows))
     typical = failing[np.argsort(speeds[failing])[len(failing) // 2]]
     schedule = _constant(spec, typical)
     failed = plotting_positions(rows_at_reference(spec, theta))

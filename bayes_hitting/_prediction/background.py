@@ -18,8 +18,8 @@ def background_probability(spec: Specification, theta: Array) -> Array:
     if "background_share" not in spec.layout.names:
         raise InputError("The model has no background. Fit it with background=True first.")
     # A design's normaliser divides both parts alike, so leave it out.
-    design = spec.design.with_s_given(lasted_to_s=False)
-    likelihood = likelihood_of(replace(spec, design=design), replace(spec.rows, lasted_to=None))
+    design = spec.design.with_s_given(survived_to_s=False)
+    likelihood = likelihood_of(replace(spec, design=design), replace(spec.rows, entry_time=None))
     share = spec.layout.names.index("background_share")
     main = np.zeros(spec.rows.n)
     for point in theta:

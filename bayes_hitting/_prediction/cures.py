@@ -14,7 +14,7 @@ from .._words import listed
 from . import effects
 from .restricted_means import restricted_means
 from .survival import survival_curves
-from .target import Unit
+from .target import Target
 
 CURED = ("cured_with", "cured_without")
 _FOR_EVER = 1e18  # times a typical lifetime; with no drift at all, 1e-9 of the units last so long
@@ -33,24 +33,24 @@ def shares_lasting(spec: Specification, logs: Array, ages: Array, time: float) -
     return curves[..., 0] @ counts / counts.sum()
 
 
-def shares_cured(spec: Specification, logs: Array, ages: Array) -> Array:
+def proportions_cured(spec: Specification, logs: Array, ages: Array) -> Array:
     shares = shares_lasting(spec, logs, ages, _FOR_EVER * spec.family.time_scale)
     return np.round(shares, 8)
 
 
 def effect_with_cure(
-    draws: Draws, unit: Unit, horizon: float | None, level: float
+    draws: Draws, unit: Target, horizon: float | None, level: float
 ) -> effects.Effect:
     check_probability("level", level)
     spec = draws.spec
     within = effects.horizon_or_default(spec, horizon)
     logs = unit.logs(spec, draws.flat)
     treated = thinned(logs, effects.MOST_CURVES)
-    arms = [treated, spec.family.untouched(treated)]
-    ages = spec.rows.s[effects.spread_of_ages(spec, effects.MOST_AGES_AVERAGED)]
-    few_ages = spec.rows.s[effects.spread_of_ages(spec, _MOST_AGES)]
+    arms = [treated, spec.family.without_intervention(treated)]
+    ages = spec.rows.s[effects.representative_treated(spec, effects.MOST_UNITS_AVERAGED)]
+    few_ages = spec.rows.s[effects.representative_treated(spec, _MOST_AGES)]
     areas = [restricted_means(spec, arm, ages, within) for arm in arms]
-    cured = [shares_cured(spec, arm, few_ages) for arm in arms]
+    cured = [proportions_cured(spec, arm, few_ages) for arm in arms]
     figures = {
         "restricted_time_gained": areas[0] - areas[1],
         "restricted_mean_with": areas[0],
@@ -58,7 +58,7 @@ def effect_with_cure(
         **dict(zip(CURED, cured, strict=True)),
     }
     rows = {name: effects.band(values, level) for name, values in figures.items()}
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=effects.BAND)
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=effects.CREDIBLE_COLUMNS)
     at_end = _shares_lasting_to_the_end(spec, arms, few_ages)
     still_falling = [
         name
@@ -74,10 +74,10 @@ def effect_with_cure(
         "The figures are over the ages at which units reached the intervention.",
         f"Restricted means count the first {within:g} {spec.time_units} after the intervention.",
     ]
-    doubts = effects.doubts_of_horizon(spec, horizon)
+    warnings = effects.warnings_about_horizon(spec, horizon)
     if not spec.sees_effect:  # the rest would only repeat the default prior
         table.loc[~table.index.str.endswith("_with")] = np.nan
-        return effects.Effect(table, np.nan, level, doubts, within, notes, effects.UNSEEN)
+        return effects.Effect(table, np.nan, level, warnings, within, notes, effects.UNSEEN)
 
     of_logs = Layout.of_logs(spec.family)
     fell = float(np.mean(of_logs.value("mu2", logs) < of_logs.value("mu1", logs)))
@@ -95,8 +95,8 @@ def effect_with_cure(
             "ends."
         )
     if unknown := [name for name in CURED if np.isnan(table.loc[name, "median"])]:
-        doubts.append(Remark(_UNKNOWN.format(listed(unknown)), Results.PREDICTION))
-    return effects.Effect(table, fell, level, doubts, within, notes, " ".join(sentences))
+        warnings.append(Remark(_UNKNOWN.format(listed(unknown)), Results.PREDICTION))
+    return effects.Effect(table, fell, level, warnings, within, notes, " ".join(sentences))
 
 
 def _share_in_words(name: str, share: pd.Series) -> str:
@@ -110,9 +110,9 @@ def _shares_lasting_to_the_end(spec: Specification, arms: list[Array], ages: Arr
     """In each draw, with and without the intervention. No more than those can be cured."""
     # The time before the intervention also shows what happens without it.
     untreated_reach = max(spec.rows.s.max() - np.median(ages), 0)
-    if not spec.design.keeps_early_ends:
+    if not spec.design.includes_untreated:
         untreated_reach = 0
-    reaches = (spec.rows.until.max(), untreated_reach)
+    reaches = (spec.rows.r_end.max(), untreated_reach)
     return [
         shares_lasting(spec, arm, ages, reach) for arm, reach in zip(arms, reaches, strict=True)
     ]

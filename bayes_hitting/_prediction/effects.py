@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from .._display import Block, Heading, Result, number, percent, probability
+from .._display import Block, Heading, Result, format_probability, number, percent
 from .._errors import check_positive, check_probability
 from .._inference.mcmc.draws import Draws
 from .._laws.numerics import Array, thinned
 from .._nonparametric.horizon import default_horizon
 from .._specification.specification import Specification
-from .._warnings import Doubt, Results
+from .._warnings import Results, WarningRecord
 from .restricted_means import restricted_means
-from .target import Unit
+from .target import Target
 
-BAND = ["median", "lower", "upper"]
+CREDIBLE_COLUMNS = ["median", "lower", "upper"]
 _MOST_SOLUTIONS = 500
 _MOST_AGES = 32  # at which a mean time is computed
 MOST_CURVES = 1000
-MOST_AGES_AVERAGED = 500
+MOST_UNITS_AVERAGED = 500
 _EXTRAPOLATED_SHARE = 0.1  # of a mean time, beyond the follow-up
 UNSEEN = "The effect cannot be estimated: nothing was seen before the intervention."
 
@@ -65,7 +65,7 @@ class Effect(Result):
     table: pd.DataFrame
     prob_drift_fell: float
     level: float
-    warnings: list[Doubt]
+    warnings: list[WarningRecord]
     horizon: float
     _notes: list[str]
     _sentence: str
@@ -74,7 +74,7 @@ class Effect(Result):
         return [Heading("Effect of the intervention"), *self._notes, self.table, self._sentence]
 
 
-def spread_of_ages(spec: Specification, most: int) -> Array:
+def representative_treated(spec: Specification, most: int) -> Array:
     """Rows that reached the intervention, thinned evenly along s."""
     reached = spec.rows.members[spec.rows.interrupted[spec.rows.members]]
     ordered = reached[np.argsort(spec.rows.s[reached], kind="stable")]
@@ -113,9 +113,12 @@ def extrapolates(
     spec: Specification, logs: Array, ages: Array | None, means: Sequence[Array]
 ) -> bool:
     """Whether much of either arm's mean time comes from later than the data reach."""
-    followed = spec.rows.until.max()
+    followed = spec.rows.r_end.max()
     # The time before the intervention also shows what happens without it.
-    arms = ((logs, followed), (spec.family.untouched(logs), max(followed, spec.rows.s.max())))
+    arms = (
+        (logs, followed),
+        (spec.family.without_intervention(logs), max(followed, spec.rows.s.max())),
+    )
     for (arm, reach), mean in zip(arms, means, strict=True):
         inside = restricted_means(spec, thinned(arm, 25), ages, reach or spec.rows.s.max())
         if np.median(inside / thinned(mean, 25)) < 1 - _EXTRAPOLATED_SHARE:
@@ -129,15 +132,15 @@ def horizon_or_default(spec: Specification, horizon: float | None) -> float:
     return check_positive("horizon", horizon)
 
 
-def doubts_of_horizon(spec: Specification, horizon: float | None) -> list[Doubt]:
-    longest = spec.rows.until.max()
+def warnings_about_horizon(spec: Specification, horizon: float | None) -> list[WarningRecord]:
+    longest = spec.rows.r_end.max()
     if horizon is None or horizon <= longest:
         return []
     text = f"No unit was followed beyond r = {longest:g}, so this horizon extrapolates."
-    return [Doubt(text, Results.PREDICTION)]
+    return [WarningRecord(text, Results.PREDICTION)]
 
 
-def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Effect:
+def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> Effect:
     check_probability("level", level)
     spec = draws.spec
     family = draws.spec.family
@@ -148,10 +151,10 @@ def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Eff
     within = horizon_or_default(spec, horizon)
     ages = None
     if not spec.design.at_random_moment:
-        ages = spec.rows.s[spread_of_ages(spec, MOST_AGES_AVERAGED)]
+        ages = spec.rows.s[representative_treated(spec, MOST_UNITS_AVERAGED)]
 
     solved = affordable(spec, logs)
-    arms = [solved, family.untouched(solved)]
+    arms = [solved, family.without_intervention(solved)]
     means = [mean_times(spec, arm, ages) for arm in arms]
     if family.windows is not None:
         ratios = dict.fromkeys(("drift_ratio", "variance_ratio"), means[1] / means[0])
@@ -165,14 +168,14 @@ def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Eff
         "restricted_time_gained": areas[0] - areas[1],
     }
     rows = {name: band(values, level) for name, values in (ratios | times).items()}
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=BAND)
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=CREDIBLE_COLUMNS)
     fell = float(np.mean(ratios["drift_ratio"] < 1))
     if not spec.sees_effect:  # the rest would only repeat the default prior
         table.loc[~table.index.str.endswith("_with")] = np.nan
         fell = np.nan
 
     notes = unit.describe(spec)
-    doubts = doubts_of_horizon(spec, horizon)
+    warnings = warnings_about_horizon(spec, horizon)
     if ages is not None:
         notes.append("Mean times are over the ages at which units reached the intervention.")
     notes.append(
@@ -184,7 +187,7 @@ def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Eff
             "that would give the same mean time to the next event."
         )
     if not spec.sees_effect:
-        return Effect(table, fell, level, doubts, within, notes, UNSEEN)
+        return Effect(table, fell, level, warnings, within, notes, UNSEEN)
 
     is_beyond = extrapolates(spec, solved, ages, means)
     restricted_to = within if is_beyond or horizon is not None else None
@@ -198,9 +201,9 @@ def effect(draws: Draws, unit: Unit, horizon: float | None, level: float) -> Eff
         claim = "it comes later"
     closing = spec.design.observed_effect(unit.rows_like(spec))
     if not closing:
-        chance = probability(fell, len(ratios["drift_ratio"]))
+        chance = format_probability(fell, len(ratios["drift_ratio"]))
         closing = f"The probability that {claim} is {chance}."
-    return Effect(table, fell, level, doubts, within, notes, f"{lead} {shift} {closing}")
+    return Effect(table, fell, level, warnings, within, notes, f"{lead} {shift} {closing}")
 
 
 def _shift_in_words(table: pd.DataFrame, level: float, horizon: float | None, units: str) -> str:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns
-from .._designs.segments import histories_of
+from .._designs.segments import segments_of
 from .._display import number
 from .._laws.numerics import Array
 from .._specification.specification import Specification
 from .stresses import Schedule, numeric_stresses, tested_stresses
-from .survival import FittedChances
+from .survival import FittedProbabilities
 
 _REAL_WEAR = 0.25  # of the wear at which the typical failure came
 _FOLLOWED_FAR = 0.9  # the quantile up to which some unit must have lasted, to show the law's tail
@@ -25,19 +25,19 @@ def name_of_quantile(share: float) -> str:
 
 def tested_range(spec: Specification, theta: Array, stress: str) -> tuple[float, float]:
     """Of one stress. At each end, the values that caused no failure and hardly any wear are out."""
-    histories = histories_of(spec.design)
+    segments = segments_of(spec.design)
     values = tested_stresses(spec)[stress].to_numpy()
     windows = pd.DataFrame(
         {
-            "path": histories.timetable.path,
-            "stress": values[histories.segment],
+            "history": segments.histories.history,
+            "stress": values[segments.segment],
             "wear": _relative_wear(spec, theta),
         }
     )
-    tested = list(values[histories.failures_by_segment(spec.rows) > 0])
+    tested = list(values[segments.failures_by_segment(spec.rows) > 0])
     for is_rising in (True, False):
         ordered = windows.sort_values("stress", ascending=is_rising)
-        is_worn = ordered.groupby("path")["wear"].cumsum() >= _REAL_WEAR
+        is_worn = ordered.groupby("history")["wear"].cumsum() >= _REAL_WEAR
         tested += ordered["stress"][is_worn].head(1).tolist()
     return min(tested), max(tested)
 
@@ -45,22 +45,22 @@ def tested_range(spec: Specification, theta: Array, stress: str) -> tuple[float,
 def _relative_wear(spec: Specification, theta: Array) -> Array:
     """In each window, of the unit that lasted longest on its path."""
     rows = spec.rows
-    timetable = histories_of(spec.design).timetable
+    histories = segments_of(spec.design).histories
     speeds = spec.layout.window_speeds(theta)
-    ends = np.where(rows.seen, rows.limits[1], rows.r)
-    readings = timetable.clock(speeds, rows.path).reading(ends)
-    typical = np.median(np.repeat(readings[rows.seen], rows.counts[rows.seen]))
+    ends = np.where(rows.event_observed, rows.limits[1], rows.r)
+    readings = histories.clock(speeds, rows.history).reading(ends)
+    typical = np.median(np.repeat(readings[rows.event_observed], rows.counts[rows.event_observed]))
 
-    longest = pd.Series(ends).groupby(rows.path).max().to_numpy()[timetable.path]
-    is_last = np.diff(timetable.path, append=-1) != 0
-    stops = np.where(is_last, longest, np.minimum(np.roll(timetable.starts, -1), longest))
-    return speeds * np.maximum(stops - timetable.starts, 0) / typical
+    longest = pd.Series(ends).groupby(rows.history).max().to_numpy()[histories.history]
+    is_last = np.diff(histories.history, append=-1) != 0
+    stops = np.where(is_last, longest, np.minimum(np.roll(histories.starts, -1), longest))
+    return speeds * np.maximum(stops - histories.starts, 0) / typical
 
 
-def doubts_of_stresses(spec: Specification, theta: Array, schedule: Schedule) -> list[str]:
-    doubts: list[str] = []
+def warnings_about_stresses(spec: Specification, theta: Array, schedule: Schedule) -> list[str]:
+    warnings: list[str] = []
     is_tested = np.ones(len(tested_stresses(spec)), dtype=bool)
-    ends_in_failure = histories_of(spec.design).failures_by_segment(spec.rows) > 0
+    ends_in_failure = segments_of(spec.design).failures_by_segment(spec.rows) > 0
     for name in numeric_stresses(spec):
         applied = tested_stresses(spec)[name]
         failing = applied[ends_in_failure]
@@ -84,10 +84,10 @@ def doubts_of_stresses(spec: Specification, theta: Array, schedule: Schedule) ->
                 text += f" The time spent {side} that range caused next to no wear."
             if nearest != edge:
                 text += f" No unit failed {side} {nearest:g}."
-            doubts.append(f"{text} The intervals assume that the formula holds there.")
-    if not doubts and _is_new_combination(spec, schedule, is_tested):
-        doubts.append("This extrapolates: each stress was tested, but not in such a combination.")
-    return doubts
+            warnings.append(f"{text} The intervals assume that the formula holds there.")
+    if not warnings and _is_new_combination(spec, schedule, is_tested):
+        warnings.append("This extrapolates: each stress was tested, but not in such a combination.")
+    return warnings
 
 
 def _distance_in_formula(spec: Specification, stress: str, first: float, second: float) -> float:
@@ -110,17 +110,17 @@ def _is_new_combination(spec: Specification, schedule: Schedule, is_tested: Arra
 
 def _shares_failed(spec: Specification, theta: Array, times: Array) -> Array:
     """By those times, of units with each row's stresses."""
-    rows = replace(spec.rows, r=times, lasted_to=None)
-    return 1 - FittedChances(spec, theta[None]).lasting_after(rows)[0]
+    rows = replace(spec.rows, r=times, entry_time=None)
+    return 1 - FittedProbabilities(spec, theta[None]).conditional_survival(rows)[0]
 
 
-def latest_share(spec: Specification, theta: Array) -> float:
+def latest_probability(spec: Specification, theta: Array) -> float:
     """The highest quantile to which a unit was seen to last."""
     return float(_shares_failed(spec, theta, spec.rows.r).max())
 
 
-def doubts_of_late_tail(spec: Specification, theta: Array) -> list[str]:
-    reached = latest_share(spec, theta)
+def warnings_about_late_tail(spec: Specification, theta: Array) -> list[str]:
+    reached = latest_probability(spec, theta)
     if reached >= _FOLLOWED_FAR:
         return []
     return [
@@ -129,11 +129,11 @@ def doubts_of_late_tail(spec: Specification, theta: Array) -> list[str]:
     ]
 
 
-def doubts_of_early_tail(spec: Specification, theta: Array, shares: Array) -> list[str]:
+def warnings_about_early_tail(spec: Specification, theta: Array, shares: Array) -> list[str]:
     """A fit may put the first failure far out in its tail, but n units show no share below 1/n."""
     rows = spec.rows
-    times = np.where(rows.seen, rows.limits[1], rows.r)
-    first = _shares_failed(spec, theta, times)[rows.seen].min()
+    times = np.where(rows.event_observed, rows.limits[1], rows.r)
+    first = _shares_failed(spec, theta, times)[rows.event_observed].min()
     reached = max(first, 1 / (rows.units + 1))
     names = [name_of_quantile(share) for share in np.unique(shares) if share < reached]
     if not names:

@@ -16,18 +16,18 @@ from .._inference.optimize.point_estimate import PointFit, standard_errors
 from .._laws.clock import Clock
 from .._laws.numerics import Array, as_positive, bisect_in_logs
 from .._specification.specification import Specification
-from .._warnings import Doubt, Remark, Results
+from .._warnings import Remark, Results, WarningRecord
 from .._words import note_on_unit
-from .effects import BAND, band
+from .effects import CREDIBLE_COLUMNS, band
 from .extrapolation import (
-    doubts_of_early_tail,
-    doubts_of_late_tail,
-    doubts_of_stresses,
     name_of_quantile,
+    warnings_about_early_tail,
+    warnings_about_late_tail,
+    warnings_about_stresses,
 )
 from .predictions import checked_quantiles
 from .stresses import Schedule, Stresses, schedule_of, tested_terms
-from .survival import FittedChances
+from .survival import FittedProbabilities
 
 _MOST_DRAWS = 10_000
 _DIFFERENCE_STEP = 1e-4
@@ -66,7 +66,7 @@ class Life(Result):
     survival: pd.DataFrame
     acceleration: pd.DataFrame
     level: float
-    warnings: list[Doubt]
+    warnings: list[WarningRecord]
     _conditions: str
     _kind: str  # of the intervals
     _distribution: str  # in words
@@ -97,7 +97,7 @@ class Summariser:
         self._fit = fit
         if isinstance(fit, Draws):
             self.centre = fit.centre
-            self.columns = BAND
+            self.columns = CREDIBLE_COLUMNS
             self.kind = "credible intervals"
         else:
             self.centre = fit.theta
@@ -131,7 +131,7 @@ class Summariser:
             above, below = np.split(logs[1:], 2)
             slopes = np.nan_to_num((above - below).T / (2 * _DIFFERENCE_STEP), posinf=0, neginf=0)
             if fit.density is not None:
-                slopes *= fit.density.slopes(fit.optimum.point)
+                slopes *= fit.density.derivatives(fit.optimum.point)
             errors = standard_errors(fit.optimum.information, slopes)
             if not fit.converged:
                 errors[:] = np.nan
@@ -181,7 +181,7 @@ class UnderSchedule:
     def _reference_hazards(self, theta: Array, times: Array) -> Array:
         """Cumulative, at the covariates' reference point. Each point has its own row of times."""
         logs = self.spec.layout.base_logs(theta)
-        return -FittedChances(self.spec, logs, of_logs=True).log_lasting(times)
+        return -FittedProbabilities(self.spec, logs, of_logs=True).log_survival(times)
 
 
 def life(
@@ -194,11 +194,11 @@ def life(
         times = np.linspace(0, unit.quantiles(summary.centre[None], np.array([0.99]))[0, 0], 101)
     times = as_positive("times", times, or_zero=True).ravel()
     labels, tested = tested_terms(spec, summary.centre)
-    remarks = doubts_of_stresses(spec, summary.centre, unit.schedule)
-    remarks += doubts_of_late_tail(spec, summary.centre)
-    doubts: list[Doubt] = [Remark(text, Results.PREDICTION) for text in remarks]
-    for text in doubts_of_early_tail(spec, summary.centre, shares):
-        doubts.append(Doubt(f"{text} {_OTHERS_DIFFER}", Results.PREDICTION))
+    notes = warnings_about_stresses(spec, summary.centre, unit.schedule)
+    notes += warnings_about_late_tail(spec, summary.centre)
+    warnings: list[WarningRecord] = [Remark(text, Results.PREDICTION) for text in notes]
+    for text in warnings_about_early_tail(spec, summary.centre, shares):
+        warnings.append(WarningRecord(f"{text} {_OTHERS_DIFFER}", Results.PREDICTION))
     index = pd.Index(shares, name="probability")
     return Life(
         mean=summary.table(unit.mean, ["mean"]).iloc[0],
@@ -206,7 +206,7 @@ def life(
         survival=summary.survival(unit, times),
         acceleration=summary.table(lambda theta: unit.acceleration(theta, tested), labels),
         level=summary.level,
-        warnings=doubts,
+        warnings=warnings,
         _conditions=unit.schedule.describe(),
         _kind=summary.kind,
         _distribution=IN_WORDS[spec.family.arguments.distribution],

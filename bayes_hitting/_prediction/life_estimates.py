@@ -13,9 +13,9 @@ from .._errors import InputError
 from .._inference.mcmc.draws import Draws
 from .._inference.optimize.implicit_profile import implicit_limits
 from .._inference.optimize.point_estimate import PointFit
-from .._inference.optimize.profile import profile_limits
+from .._inference.optimize.profile import profile_intervals
 from .._laws.numerics import Array, as_positive
-from .._nonparametric.results import LIMITS
+from .._nonparametric.results import INTERVAL_COLUMNS
 from .._specification.specification import Specification
 from .effects import band
 from .extrapolation import name_of_quantile
@@ -70,7 +70,7 @@ class UseConditions:
         return self.quantile_names + [f"{RELIABILITY}[{time:.10g}]" for time in self.times]
 
 
-def life_figures(fit: Draws | PointFit, use: UseConditions | None, level: float) -> pd.DataFrame:
+def life_estimates(fit: Draws | PointFit, use: UseConditions | None, level: float) -> pd.DataFrame:
     """Return the lives and the reliabilities that are asked for, and the coefficients."""
     names = list(fit.spec.layout.coefficients)
     if use is not None:
@@ -79,7 +79,7 @@ def life_figures(fit: Draws | PointFit, use: UseConditions | None, level: float)
         rows = _from_draws(fit, use, level)
     else:
         rows = _from_profiles(fit, use, level)
-    return pd.DataFrame(rows, names, LIMITS, dtype=float)
+    return pd.DataFrame(rows, names, INTERVAL_COLUMNS, dtype=float)
 
 
 def _from_draws(draws: Draws, use: UseConditions | None, level: float) -> list[ArrayLike]:
@@ -105,14 +105,14 @@ def _from_profiles(fit: PointFit, use: UseConditions | None, level: float) -> li
         rows += [_profiled_quantile(fit, unit, share, level) for share in use.shares]
         rows += [_profiled_reliability(fit, unit, time, level) for time in use.times]
     if names := list(layout.coefficients):
-        for name, limits in zip(names, profile_limits(fit, names, level), strict=True):
+        for name, limits in zip(names, profile_intervals(fit, names, level), strict=True):
             rows.append([layout.value(name, fit.theta), *layout.to_user(name, limits)])
     return rows
 
 
 def _level_for_few_failures(spec: Specification, level: float) -> float:
     """That at which a profile interval is Student's, in a regression with so many observations."""
-    failures = spec.rows.counts @ spec.rows.seen
+    failures = spec.rows.counts @ spec.rows.event_observed
     freedom = max(failures - len(spec.layout.coefficients) - 1, 1)
     deviance = max(failures, 2) * np.log1p(stdtrit(freedom, (1 - level) / 2) ** 2 / freedom)
     return float(chdtr(1, deviance))

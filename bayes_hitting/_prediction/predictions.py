@@ -13,11 +13,11 @@ from .._errors import InputError, check_positive, check_probability, refuse_unit
 from .._inference.mcmc.draws import Draws
 from .._laws.numerics import Array, as_positive
 from .._specification.specification import Specification
-from .._warnings import Doubt, Results, about
+from .._warnings import Results, WarningRecord, about
 from .._words import note_on_unit
-from .effects import BAND, MOST_CURVES, affordable, band, extrapolates, mean_times
+from .effects import CREDIBLE_COLUMNS, MOST_CURVES, affordable, band, extrapolates, mean_times
 from .survival import survival_curves
-from .target import Unit
+from .target import Target
 
 _POINTS_A_DECADE = 30
 _SCALES_WITH_CURE = np.array([1, 1e4])  # in typical lifetimes; they stand in for the mean times
@@ -51,7 +51,7 @@ class Prediction(Result):
     mean: pd.DataFrame
     s: float
     level: float
-    warnings: list[Doubt]
+    warnings: list[WarningRecord]
     _notes: list[str]
     _time_unit: str | None
 
@@ -71,7 +71,7 @@ class Prediction(Result):
 
 def side_by_side(values: Sequence[Array], index: pd.Index, level: float) -> pd.DataFrame:
     """Bands of draws of shape (draws, rows), with and without the intervention."""
-    names = pd.MultiIndex.from_product([["with", "without"], BAND])
+    names = pd.MultiIndex.from_product([["with", "without"], CREDIBLE_COLUMNS])
     return pd.DataFrame(np.hstack([band(value, level) for value in values]), index, names)
 
 
@@ -85,7 +85,7 @@ def checked_quantiles(quantiles: Sequence[float]) -> Array:
 
 def predict(
     draws: Draws,
-    unit: Unit,
+    unit: Target,
     s: float,
     times: ArrayLike | None,
     quantiles: Sequence[float],
@@ -98,7 +98,7 @@ def predict(
     spec = draws.spec
     ages = np.array([s])
     logs = unit.logs(spec, affordable(spec, draws.thinned(MOST_CURVES)))[:, None]
-    arms = [logs, spec.family.untouched(logs)]
+    arms = [logs, spec.family.without_intervention(logs)]
     means = [mean_times(spec, arm[:, 0], ages)[:, None] for arm in arms]
     notes = unit.describe(spec)
     if spec.family.can_cure:
@@ -112,14 +112,14 @@ def predict(
         times = np.linspace(0, end, 101)
     times = as_positive("times", times, or_zero=True).ravel()
 
-    doubts = []
+    warnings = []
     if s > (oldest := spec.rows.total.max()):
-        doubts.append(f"No unit in the data ran beyond {oldest:g}, so this extrapolates.")
+        warnings.append(f"No unit in the data ran beyond {oldest:g}, so this extrapolates.")
     elif spec.family.can_cure:
-        notes.append(f"Times beyond r = {spec.rows.until.max():g} rest on extrapolation.")
+        notes.append(f"Times beyond r = {spec.rows.r_end.max():g} rest on extrapolation.")
     elif extrapolates(spec, logs[:, 0], ages, [mean[:, 0] for mean in means]):
-        doubts.append(
-            f"No unit was followed beyond r = {spec.rows.until.max():g}, so the mean and the later "
+        warnings.append(
+            f"No unit was followed beyond r = {spec.rows.r_end.max():g}, so the mean and the later "
             "quantiles rest on extrapolation. Read the survival curve up to there instead."
         )
     curves = [survival_curves(spec, arm, ages, times)[:, 0] for arm in arms]
@@ -130,8 +130,8 @@ def predict(
     survival = side_by_side(curves, pd.Index(times, name="r"), level)
     by_share = side_by_side(limits, pd.Index(shares, name="probability"), level)
     mean = side_by_side(means, pd.Index(["mean"]), level)
-    warnings = about(Results.PREDICTION, doubts)
-    return Prediction(survival, by_share, mean, s, level, warnings, notes, spec.time_unit)
+    kept = about(Results.PREDICTION, warnings)
+    return Prediction(survival, by_share, mean, s, level, kept, notes, spec.time_unit)
 
 
 def _quantiles(

@@ -58,10 +58,10 @@ def simulate_like(spec: Specification, theta: Array, count: int, rng: np.random.
         return spec.family.across(spec.layout.row_logs(theta), draw_rows, planned)
 
     planned = design.planned_times(rows, studies)
-    if theta.ndim == 1 or spec.timetable is None:
+    if theta.ndim == 1 or spec.histories is None:
         pairs = draw_from(theta, planned)
     else:  # every row of every draw may have its own speed in each window, so go a few at a time
-        as_many_rows = rows.n * spec.timetable.longest_path // _WINDOWS_IN_A_ROWS_MEMORY
+        as_many_rows = rows.n * spec.histories.longest_history // _WINDOWS_IN_A_ROWS_MEMORY
         cuts = np.cumsum(list(batch_sizes(count, as_many_rows)))[:-1]
         pairs = np.vstack(list(map(draw_from, np.split(theta, cuts), np.split(planned, cuts))))
     ends = design.ends_of_follow_up(rows, studies)

@@ -10,13 +10,13 @@ from .._errors import InputError, check_probability
 from .._inference.mcmc.draws import Draws
 from .._laws.numerics import EVEN_STRIDES, Array
 from .._laws.windows import Windows
-from .._nonparametric.results import LEVEL
+from .._nonparametric.results import SIGNIFICANCE_LEVEL
 from .._specification.specification import Specification
-from .._warnings import Doubt, Remark, Results
+from .._warnings import Remark, Results, WarningRecord
 from .._words import note_on_unit, rate_ratio_in_words
-from .effects import BAND, band
+from .effects import CREDIBLE_COLUMNS, band
 from .episodes import Episode, clear_episodes, first_substantial, span_in_each_draw
-from .target import Unit
+from .target import Target
 
 _REPLICATES = 999
 _MOST_ROWS_SHOWN = 12
@@ -48,7 +48,7 @@ class Response(Result):
 
     table: pd.DataFrame
     level: float
-    warnings: list[Doubt]
+    warnings: list[WarningRecord]
     _sentence: str
     latency: pd.Series | None = None
     peak: pd.Series | None = None
@@ -81,7 +81,7 @@ def windows_of(spec: Specification) -> Windows:
     return spec.family.windows
 
 
-def response_table(spec: Specification, unit: Unit, limits: pd.DataFrame) -> pd.DataFrame:
+def response_table(spec: Specification, unit: Target, limits: pd.DataFrame) -> pd.DataFrame:
     """From the drift ratio's centre and limits in each window."""
     windows = windows_of(spec)
     ends = np.minimum(windows.ends, spec.design.end_of_response)
@@ -97,21 +97,23 @@ def response_table(spec: Specification, unit: Unit, limits: pd.DataFrame) -> pd.
 
 
 def posterior_response(
-    draws: Draws, unit: Unit, level: float, pvalue: float | None = None
+    draws: Draws, unit: Target, level: float, pvalue: float | None = None
 ) -> Response:
     """`pvalue` is that of the model-free test, if it has been run."""
     check_probability("level", level)
     spec = draws.spec
-    doubts: list[Doubt] = []
+    warnings: list[WarningRecord] = []
     windows_of(spec)
     log_ratios = spec.family.log_drift_ratios(unit.logs(spec, draws.flat))
-    table = response_table(spec, unit, pd.DataFrame(band(np.exp(log_ratios), level), columns=BAND))
+    table = response_table(
+        spec, unit, pd.DataFrame(band(np.exp(log_ratios), level), columns=CREDIBLE_COLUMNS)
+    )
     if notes := unit.describe(spec):
         notes.append("All rows share the response's shape and timing; only its level differs.")
     notes += note_on_unit(spec.time_unit)
 
     def without_landmarks(sentence: str) -> Response:
-        return Response(table, level, doubts, sentence, _notes=notes)
+        return Response(table, level, warnings, sentence, _notes=notes)
 
     if not spec.sees_effect:
         return without_landmarks("It cannot be estimated: nothing was seen before the onset.")
@@ -122,30 +124,43 @@ def posterior_response(
         )
     if pvalue is None:
         pvalue = _model_free_pvalue(spec, unit.rng)
-    if pvalue > LEVEL:
+    if pvalue > SIGNIFICANCE_LEVEL:
         if reason := spec.design.why_no_response(pvalue):
             return without_landmarks(reason)
         text = (
             f"The model-free test finds no effect ({p_value(pvalue)}), so this response rests on "
             "the model alone. Run check()."
         )
-        doubts.append(Remark(text, Results.PREDICTION))
+        warnings.append(Remark(text, Results.PREDICTION))
 
     main = first_substantial(episodes)
     span = zip(span_in_each_draw(log_ratios, main), EVEN_STRIDES, strict=True)
     starts, ends = (_times(spec, boundaries, stride) for boundaries, stride in span)
     times = {"latency": starts, "duration": np.maximum(ends - starts, 0)}
-    found = [pd.Series(band(times[x], level, "inverted_cdf"), BAND, name=x) for x in times]
-    peak = table.loc[main.peak, BAND].rename("peak")
+    found = [
+        pd.Series(band(times[x], level, "inverted_cdf"), CREDIBLE_COLUMNS, name=x) for x in times
+    ]
+    peak = table.loc[main.peak, CREDIBLE_COLUMNS].rename("peak")
     if not spec.family.is_curve:
         notes.append("The latency and the duration can only fall on the edges that you gave.")
     sentence = _in_words(table, episodes, found, level)
     latency, duration = found
     if spec.family.is_curve and latency["median"] < table["end"].iloc[0]:
         sentence += " It starts at the onset, so there is no latency to speak of."
-    peak_time = pd.Series(band(_peak_times(table, log_ratios, main), level, "inverted_cdf"), BAND)
+    peak_time = pd.Series(
+        band(_peak_times(table, log_ratios, main), level, "inverted_cdf"), CREDIBLE_COLUMNS
+    )
     return Response(
-        table, level, doubts, sentence, latency, peak, duration, notes, pvalue <= LEVEL, peak_time
+        table,
+        level,
+        warnings,
+        sentence,
+        latency,
+        peak,
+        duration,
+        notes,
+        pvalue <= SIGNIFICANCE_LEVEL,
+        peak_time,
     )
 
 
@@ -184,7 +199,7 @@ def _in_words(
     table: pd.DataFrame, episodes: list[Episode], times: list[pd.Series], level: float
 ) -> str:
     def with_limits(values: pd.Series, kind: str = "") -> str:
-        middle, lower, upper = (number(values[name], 3) for name in BAND)
+        middle, lower, upper = (number(values[name], 3) for name in CREDIBLE_COLUMNS)
         return f"{middle} ({kind}{lower} to {'beyond the data' if upper == 'inf' else upper})"
 
     def when(window: pd.Series) -> str:

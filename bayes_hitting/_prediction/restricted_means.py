@@ -5,7 +5,7 @@ from scipy.interpolate import PchipInterpolator
 
 from .._laws.numerics import Array, thinned
 from .._specification.specification import Specification
-from .survival import FittedChances, survival_curves
+from .survival import FittedProbabilities, survival_curves
 
 _PILOT_DRAWS = 8  # whose average curve shows where to put the nodes
 _PANELS = 10
@@ -21,7 +21,7 @@ _FOR_EVER = 1e5  # times the longest follow-up
 def restricted_means(spec: Specification, logs: Array, ages: Array | None, horizon: float) -> Array:
     """For each draw of `logs`: averaged over `ages`, or else over the law of S under that draw."""
     if horizon == np.inf:
-        horizon = _FOR_EVER * max(spec.family.time_scale, spec.rows.until.max())
+        horizon = _FOR_EVER * max(spec.family.time_scale, spec.rows.r_end.max())
     if ages is None:
         ages, shares = _law_of_s(spec, logs)
     else:
@@ -44,9 +44,9 @@ def _law_of_s(spec: Specification, logs: Array) -> tuple[Array, Array]:
     means = spec.family.across(thinned(logs, _PILOT_DRAWS), lambda law: law.before.mean())
     edges = np.append(0, np.geomspace(1e-4 * means.min(), 1e4 * means.max(), 240))
     middles = (edges[1:] + edges[:-1]) / 2
-    chances = FittedChances(spec, logs, of_logs=True)
+    chances = FittedProbabilities(spec, logs, of_logs=True)
     # The density of S is proportional to the chance of lasting that long.
-    shares = chances.lasting(middles) * np.diff(edges)
+    shares = chances.survival(middles) * np.diff(edges)
     shares[:, 0] += 1e-300  # for a draw whose every age lies within the first bin
     return middles, shares / shares.sum(axis=1, keepdims=True)
 

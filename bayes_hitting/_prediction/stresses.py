@@ -13,7 +13,7 @@ from .._errors import InputError, shown
 from .._laws.numerics import Array
 from .._laws.windows import Windows
 from .._specification.specification import Specification
-from .target import Unit
+from .target import Target
 
 # A value for each stress, or a table of steps.
 Stresses: TypeAlias = Mapping[Any, Any] | pd.Series | pd.DataFrame | None
@@ -65,7 +65,7 @@ def schedule_of(spec: Specification, at: Stresses) -> Schedule:
     elif pd.api.types.is_scalar(at) or isinstance(at, list | tuple):
         raise InputError(_FORMS_OF_AT)
     if isinstance(at, Mapping) and all(map(pd.api.types.is_scalar, at.values())):
-        table = pd.DataFrame([dict(Unit(at).checked_values(spec))])
+        table = pd.DataFrame([dict(Target(at).checked_values(spec))])
         windows = Windows(())
     else:
         table = tables.as_table(at)

@@ -12,8 +12,8 @@ from .._specification.specification import Specification
 
 
 @dataclass(frozen=True)
-class FittedChances:
-    """The `Chances` at each point, which is a theta or, with `of_logs`, the family's `logs`.
+class FittedProbabilities:
+    """The `Probabilities` at each point, which is a theta or, with `of_logs`, the family's `logs`.
 
     Most are the likelihood of a row that saw just that.
     """
@@ -22,26 +22,26 @@ class FittedChances:
     points: Array
     of_logs: bool = False
 
-    def age_below(self, s: Array) -> Array:
+    def cdf_of_s(self, s: Array) -> Array:
         if self.of_logs:
             logs = self.points[:, None]
         else:
             logs = self.spec.layout.row_logs(self.points)
         return self.spec.family.across(logs, lambda law, s: law.before.cdf(s), s)
 
-    def lasting(self, s: Array) -> Array:
-        return np.exp(self.log_lasting(s))
+    def survival(self, s: Array) -> Array:
+        return np.exp(self.log_survival(s))
 
-    def log_lasting(self, s: Array) -> Array:
+    def log_survival(self, s: Array) -> Array:
         rows = Rows.alike(s, np.zeros_like(s), Outcome.CENSORED_BEFORE)
-        return np.minimum(self.logs(self.spec.design.with_s_given(lasted_to_s=False), rows), 0)
+        return np.minimum(self.logs(self.spec.design.with_s_given(survived_to_s=False), rows), 0)
 
-    def lasting_after(self, rows: Rows) -> Array:
+    def conditional_survival(self, rows: Rows) -> Array:
         lasted = np.full_like(rows.outcome, Outcome.CENSORED_AFTER)
         rows = replace(rows, outcome=lasted, weight=None, width=None)
         design = self.spec.design
         if not (rows.resolution and design.at_random_moment):
-            logs = self.logs(design.with_s_given(lasted_to_s=True), replace(rows, resolution=0.0))
+            logs = self.logs(design.with_s_given(survived_to_s=True), replace(rows, resolution=0.0))
             return np.exp(np.minimum(logs, 0))
         # Given only that S rounds to s.
         later, at_all = (
@@ -58,7 +58,7 @@ def own_survival_curves(spec: Specification, logs: Array, ages: Array, times: Ar
     """Curves of R of shape (points, times), where each point of `logs` has its own age."""
     s, r = np.meshgrid(ages, times, indexing="ij")
     lasted = Rows.alike(s, r, Outcome.CENSORED_AFTER)
-    return FittedChances(spec, logs, of_logs=True).lasting_after(lasted)
+    return FittedProbabilities(spec, logs, of_logs=True).conditional_survival(lasted)
 
 
 def survival_curves(spec: Specification, logs: Array, ages: Array, times: Array) -> Array:
@@ -67,11 +67,11 @@ def survival_curves(spec: Specification, logs: Array, ages: Array, times: Array)
         each = (survival_curves(spec, logs[:, [i]], ages[[i]], times) for i in range(len(ages)))
         return np.concatenate(list(each), axis=1)
     s, r = (grid.ravel() for grid in np.meshgrid(ages, times, indexing="ij"))
-    chances = FittedChances(spec, logs[:, 0], of_logs=True)
+    chances = FittedProbabilities(spec, logs[:, 0], of_logs=True)
     if (speeds := spec.family.clock_speeds(logs[:, 0])) is None:
-        curves = chances.lasting_after(Rows.alike(s, r, Outcome.CENSORED_AFTER))
+        curves = chances.conditional_survival(Rows.alike(s, r, Outcome.CENSORED_AFTER))
     else:  # many times quicker: last, with no intervention, to the age that the clock shows
         both = np.hstack([np.tile(s, (len(logs), 1)), s + speeds[:, None] * r])
-        at_s, later = np.split(chances.log_lasting(both), 2, axis=1)
+        at_s, later = np.split(chances.log_survival(both), 2, axis=1)
         curves = np.exp(np.minimum(later - at_s, 0))
     return np.where(times == 0, 1.0, curves.reshape(len(logs), len(ages), len(times)))

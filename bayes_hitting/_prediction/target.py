@@ -16,7 +16,7 @@ from .._specification.specification import Specification
 
 
 @dataclass(frozen=True)
-class Unit:
+class Target:
     at: Mapping[str, Any] | None = None
     group: Any = None
     new_group: bool = False

@@ -5,9 +5,9 @@ import numpy as np
 from .._inference.mcmc.draws import Draws
 from .._inference.optimize.point_estimate import PointFit, standard_errors
 from .._laws.numerics import Array, thinned
-from .._nonparametric.results import normal_reach
+from .._nonparametric.results import normal_critical_value
 from .._specification.specification import Specification
-from .effects import MOST_AGES_AVERAGED, MOST_CURVES, affordable, band, spread_of_ages
+from .effects import MOST_CURVES, MOST_UNITS_AVERAGED, affordable, band, representative_treated
 from .restricted_means import quadrature, restricted_means
 from .survival import own_survival_curves
 
@@ -34,8 +34,10 @@ def time_gained(fit: Draws | PointFit, horizon: float, level: float) -> Array:
     above, below = np.split(gains[1:] / horizon, 2)
     slopes = (above - below)[None] / (2 * _DIFFERENCE_STEP)
     if fit.density is not None:
-        slopes *= fit.density.slopes(fit.optimum.point)
-    reach = normal_reach(level) * horizon * standard_errors(fit.optimum.information, slopes)[0]
+        slopes *= fit.density.derivatives(fit.optimum.point)
+    reach = (
+        normal_critical_value(level) * horizon * standard_errors(fit.optimum.information, slopes)[0]
+    )
     return gains[0] + np.array([0, -reach, reach])
 
 
@@ -45,11 +47,11 @@ def gains_at(spec: Specification, theta: Array, centre: Array, horizon: float) -
         logs = spec.layout.base_logs(theta)
         ages = None
         if not spec.design.at_random_moment:
-            ages = spec.rows.s[spread_of_ages(spec, MOST_AGES_AVERAGED)]
-        untreated = restricted_means(spec, spec.family.untouched(logs), ages, horizon)
+            ages = spec.rows.s[representative_treated(spec, MOST_UNITS_AVERAGED)]
+        untreated = restricted_means(spec, spec.family.without_intervention(logs), ages, horizon)
         return restricted_means(spec, logs, ages, horizon) - untreated
 
-    units = spread_of_ages(spec, _MOST_UNITS)
+    units = representative_treated(spec, _MOST_UNITS)
     at_centre = _gain_of_each(spec, centre[None], units, horizon)[0]
     count = min(len(units), _CHOSEN_UNITS)
     chosen = np.argsort(at_centre)[((np.arange(count) + 0.5) * len(units) / count).astype(int)]
@@ -62,7 +64,7 @@ def _gain_of_each(spec: Specification, theta: Array, units: Array, horizon: floa
     logs = spec.layout.row_logs(theta, units).reshape(len(theta) * len(units), -1)
     ages = np.tile(spec.rows.s[units], len(theta))
     areas = []
-    for arm in (logs, spec.family.untouched(logs)):
+    for arm in (logs, spec.family.without_intervention(logs)):
         times, weights = quadrature(spec, arm, spec.rows.s[units], horizon)
         areas.append(own_survival_curves(spec, arm, ages, times) @ weights)
     return (areas[0] - areas[1]).reshape(len(theta), len(units))

@@ -114,7 +114,7 @@ def _checked_observed(observed: Value, design: Design) -> Value:
             _warn_if_planned(observed.get_value(), design)
         return observed
     values = as_floats("observed", observed)
-    if (missing := np.isnan(values) & [True, not design.keeps_early_ends]).any():
+    if (missing := np.isnan(values) & [True, not design.includes_untreated]).any():
         where = np.argwhere(missing)[0]
         raise InputError(f"observed has a missing time in row {where[0]}. {_IF_MISSING[where[-1]]}")
     _warn_if_planned(values, design)
@@ -125,7 +125,7 @@ def _warn_if_planned(pairs: Array, design: Design) -> None:
     """The default design can reverse the effect in data whose intervention was planned."""
     s, r = pairs.reshape(-1, 2).T
     if design.at_random_moment and len(s) >= FEWEST_ROWS:
-        warn(*design.doubts_of_plan(Rows.of(s, r, True)))
+        warn(*design.warnings_about_plan(Rows.of(s, r, True)))
 
 
 class PerturbedWiener:

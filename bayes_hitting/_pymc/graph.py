@@ -58,7 +58,7 @@ def _term_graph(formula: Formula, term: Term, declared: tuple[Parameter, ...]) -
     def gradient(inputs: list[Value], outputs: list[Value], upstream: list[Value]) -> list[Value]:
         by_logs = formula(inputs[0], inputs[1], tuple(inputs[2:]))[1:]
         # Stretching a time is the same as changing the unit of the parameters that act during it.
-        by_times = [-1.0 * (term is Term.ENDED_BEFORE), -1.0 * (term is Term.ENDED_AFTER)]
+        by_times = [-1.0 * (term is Term.EVENT_BEFORE), -1.0 * (term is Term.EVENT_AFTER)]
         if term is not Term.MEAN_LIFETIME:
             for parameter, by_log in zip(declared, by_logs, strict=True):
                 by_times[parameter.replaces is not None] -= parameter.unit[1] * by_log

@@ -22,10 +22,10 @@ def build_pymc_model(spec: Specification) -> pm.Model:
     coords: dict[str, Any] = {"row": np.arange(rows.n), "time": ["s", "r"]}
     if spec.groups is not None:
         coords["group"] = list(spec.groups.cat.categories)
-    if rows.seen.all():
+    if rows.event_observed.all():
         extras = {}
     else:
-        extras = {"event": rows.seen.astype(float)}
+        extras = {"event": rows.event_observed.astype(float)}
     if (windows := spec.family.windows) is not None:
         coords["window"] = windows.labels
     with pm.Model(coords=coords) as model:
@@ -37,8 +37,8 @@ def build_pymc_model(spec: Specification) -> pm.Model:
             pm.Potential("floor", _log_floor(spec.floor, spec.layout, named))
         if windows is not None:
             extras["speeds"] = named["drift_ratio"]
-            extras["entry"] = np.array(rows.entry)
-        if spec.design.timetable is not None:
+            extras["entry"] = np.array(rows.r_start)
+        if spec.design.histories is not None:
             extras["speeds"] = _speeds_from_covariates(spec.layout, named)
         if rows.weight is not None:
             extras["count"] = rows.weight.astype(float)
@@ -60,7 +60,7 @@ def _log_floor(floor: Floor, layout: Layout, named: dict[str, Value]) -> Value:
 
 
 def _distribution(spec: Specification, extras: tuple[str, ...]) -> Pairs:
-    if spec.rows.is_exact and spec.design.timetable is None:
+    if spec.rows.is_exact and spec.design.histories is None:
         return Pairs(spec.family, spec.design, extras, spec.rows.pairs, spec.traits)
     return SummedPairs(spec.family, spec.design, extras, spec.rows.pairs, spec.traits, spec)
 

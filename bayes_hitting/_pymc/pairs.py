@@ -47,7 +47,7 @@ class Pairs:
         arrays = pt.broadcast_arrays(*given)
         s, r, log_speed, event, *parameters = (pt.cast(x, "float64").ravel() for x in arrays)
 
-        if self.design.keeps_early_ends:
+        if self.design.includes_untreated:
             reached = ~pt.isnan(r)
         else:
             reached = pt.ones_like(r, dtype="bool")
@@ -56,8 +56,8 @@ class Pairs:
         inside = (s >= 0) & (r >= 0) & (s + r < np.inf) & ((s + r > 0) | ~seen)
         s, r = (pt.switch(inside, time / self.family.time_scale, 1.0) for time in (s, r))
         outcome = outcome_of(reached, seen)
-        possible = [x for x in Outcome if x.seen or "event" in extras]
-        possible = [x for x in possible if x.reached or self.design.keeps_early_ends]
+        possible = [x for x in Outcome if x.event_observed or "event" in extras]
+        possible = [x for x in possible if x.treated or self.design.includes_untreated]
         result = log_rows(self.family.steady, self.design, s, r, outcome, parameters, possible)
         result += pt.switch(reached & seen, log_speed, 0.0)
         unit_changes = self.design.time_power(np.array(Outcome)) * np.log(self.family.time_scale)
@@ -123,9 +123,9 @@ class Pairs:
             raise InputError(f"To draw in the {name} design, give the planned times as s=.")
         pairs = np.asarray(self.observed(), dtype=float)
         rows = Rows.of(pairs[..., 0].ravel(), pairs[..., 1].ravel(), True)
-        has_one_time = rows.s.max() <= rows.s[rows.reached].min(initial=np.inf)
+        has_one_time = rows.s.max() <= rows.s[rows.treated].min(initial=np.inf)
         may_have_arms = self.traits is None and logs.size > logs.shape[-1]
-        if may_have_arms and not (rows.reached.all() or has_one_time):
+        if may_have_arms and not (rows.treated.all() or has_one_time):
             warn(
                 "Units that had no intervention are given the planned times of any other units, "
                 "whatever their parameters. If the plan differed between arms, these draws are "

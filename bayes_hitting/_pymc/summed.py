@@ -62,20 +62,20 @@ class SummedPairs(Pairs):
         r = pt.as_tensor(rows.r)
         log_speed = 0.0
         log_entering = 0.0
-        if spec.timetable is not None:
-            clock = spec.timetable.clock(speeds, rows.path, rows.entry)
-            log_speed = clock.log_speed(r) * (rows.outcome == Outcome.ENDED_AFTER)
+        if spec.histories is not None:
+            clock = spec.histories.clock(speeds, rows.history, rows.r_start)
+            log_speed = clock.log_speed(r) * (rows.outcome == Outcome.EVENT_AFTER)
             r = clock.reading(r)
-            if rows.lasted_to is not None:
-                ages = clock.reading(pt.as_tensor(rows.lasted_to)) / scale
-                log_entering = self._log_lasting(ages, rows.lasted_to > 0, parameters)
+            if rows.entry_time is not None:
+                ages = clock.reading(pt.as_tensor(rows.entry_time)) / scale
+                log_entering = self._log_survival(ages, rows.entry_time > 0, parameters)
         inner = (pt.as_tensor(rows.s / scale), r / scale, pt.as_tensor(rows.outcome), parameters)
         possible = [Outcome(x) for x in np.unique(rows.outcome)]
         value = log_rows(self.family.steady, spec.design, *inner, possible)
         unit_change = spec.design.time_power(rows.outcome) * np.log(scale)
         return value + log_speed - log_entering + unit_change
 
-    def _log_lasting(self, ages: Value, is_late: Array, parameters: list[Value]) -> Value:
+    def _log_survival(self, ages: Value, is_late: Array, parameters: list[Value]) -> Value:
         """Of units that entered late; 0 for the others."""
         outcome = Outcome.CENSORED_BEFORE
         outcomes = pt.as_tensor(np.full(len(is_late), outcome, dtype=np.int8))

@@ -89,8 +89,8 @@ def _are_numbers(cells: Any) -> Array:
 
 def _column(cells: Any, separator: str) -> tuple[pd.Series, list[str]]:
     others = cells.filter(~_are_numbers(cells))
-    doubtful = others.filter(compute.invert(compute.match_substring_regex(others, _SURELY_TEXT)))
-    judged = doubtful.unique().to_pylist()
+    uncertain = others.filter(compute.invert(compute.match_substring_regex(others, _SURELY_TEXT)))
+    judged = uncertain.unique().to_pylist()
     marks = [cell for cell in judged if columns.is_missing_mark(cell)]
     present = cells
     if marks:

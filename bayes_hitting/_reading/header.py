@@ -119,9 +119,9 @@ def framed(sheet: Sheet, header: int) -> pd.DataFrame:
     units = sheet.rows[body.pop(0)] if has_units else []
     if not body:
         raise InputError("The file has a header but no rows. Export the table again.")
-    doubts = sheet.warnings + _doubts_of_other_lines(sheet, header, body)
-    doubts += times.doubts_of_stated_units(dict(zip(names, map(str, units), strict=False)))
-    if _has_row_names(sheet, names, header, body, doubts):
+    warnings = sheet.warnings + _warnings_about_other_lines(sheet, header, body)
+    warnings += times.warnings_about_stated_units(dict(zip(names, map(str, units), strict=False)))
+    if _has_row_names(sheet, names, header, body, warnings):
         names = ["", *names]
     _check_widths(sheet, len(names), header, body)
 
@@ -130,7 +130,7 @@ def framed(sheet: Sheet, header: int) -> pd.DataFrame:
     table = pd.DataFrame(padded, index=lines, dtype=object)
     kept = [i for i, name in enumerate(names) if name or not all(map(is_missing_mark, table[i]))]
     table = table[kept].set_axis([names[i] or f"column_{i + 1}" for i in kept], axis="columns")
-    return tables.with_warnings(table, doubts)
+    return tables.with_warnings(table, warnings)
 
 
 def _holds_a_record(sheet: Sheet, i: int) -> bool:
@@ -140,8 +140,8 @@ def _holds_a_record(sheet: Sheet, i: int) -> bool:
     return not _is_comment(row) or (holds_values(row[1:]) and not is_bare_mark)
 
 
-def _doubts_of_other_lines(sheet: Sheet, header: int, body: list[int]) -> list[str]:
-    doubts = []
+def _warnings_about_other_lines(sheet: Sheet, header: int, body: list[int]) -> list[str]:
+    warnings = []
     usual = _usual_kinds(sheet)
     above = [
         sheet.lines[i]
@@ -149,22 +149,22 @@ def _doubts_of_other_lines(sheet: Sheet, header: int, body: list[int]) -> list[s
         if not _is_comment(row) and _looks_like_data(row, usual)
     ]
     if above:
-        doubts.append(
+        warnings.append(
             f"Line {sheet.lines[header]} was taken as the header, so {counted(len(above), 'line')} "
             f"like data above it, from line {above[0]}, went unread. If they are data, move the "
             "header to the top."
         )
     marked = [sheet.lines[i] for i in body if _is_comment(sheet.rows[i])]
     if 0 < len(marked) < len(body):
-        doubts.append(
+        warnings.append(
             f"Line {marked[0]} starts with '#' but holds numbers, so it was read as data, like "
             "any other such line. If it is a comment, remove it."
         )
-    return doubts
+    return warnings
 
 
 def _has_row_names(
-    sheet: Sheet, names: list[str], header: int, body: list[int], doubts: list[str]
+    sheet: Sheet, names: list[str], header: int, body: list[int], warnings: list[str]
 ) -> bool:
     """R's write.table starts each row with its name, and leaves that column out of the header."""
     extra = sheet.written_widths[header] - (len(sheet.rows[header]) - len(names)) + 1
@@ -191,7 +191,7 @@ def _has_row_names(
             reading = "R's row names"
         else:
             reading = f"column {shown(names[0])}"
-        doubts.append(
+        warnings.append(
             "Each row has one cell more than the header, and starts with its own number, which "
             f"was read as {reading}. Check that the columns line up, and name every one."
         )

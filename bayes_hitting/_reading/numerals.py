@@ -62,7 +62,7 @@ class _Evidence:
 
     proofs: Counter[str]  # cells such as 1.5, which are numbers under one mark only
     certain: set[str]  # marks shown by a cell such as 1,234.5, which is no label and no typo
-    doubtful: list[str]  # cells such as 1.250, which are numbers under both
+    uncertain: list[str]  # cells such as 1.250, which are numbers under both
     has_hundreds: bool  # a cell such as 850, beside which 1.250 is likely to be 1250
 
     @classmethod
@@ -87,20 +87,20 @@ def with_numbers(table: pd.DataFrame, decimal: str | None, separator: str | None
     in_file = _Evidence.of({text: x for styles in found.values() for text, x in styles.items()})
 
     table = table.copy()
-    doubts = []
+    warnings = []
     for i, styles in found.items():
         values = table.iloc[:, i]
         mark = decimal
         if mark is None:
             own = _Evidence.of(styles)
             mark = _decimal_mark(values, own, in_file, separator)
-            doubts += _doubts_of_mark(values, mark, own, in_file, separator)
+            warnings += _warnings_about_mark(values, mark, own, in_file, separator)
         numbers = {text: _number(text, mark) for text, style in styles.items() if mark in style}
-        doubts += _doubts_of_merged_labels(values, numbers)
+        warnings += _warnings_about_merged_labels(values, numbers)
         table.isetitem(i, pd.Series([numbers.get(x, x) for x in values], table.index, dtype=object))
     for i in range(table.shape[1]):
         table.isetitem(i, pd.Series(table.iloc[:, i].tolist(), table.index))
-    return tables.with_warnings(table, doubts)
+    return tables.with_warnings(table, warnings)
 
 
 def _decimal_mark(
@@ -109,10 +109,10 @@ def _decimal_mark(
     """One label or one typo must not be enough to make 12,345 a thousand times larger."""
     # Where cells prove both marks, the rarer ones stay text and are refused if the column is used.
     proven = max(".,", key=lambda mark: own.proofs[mark])
-    if not own.doubtful:
+    if not own.uncertain:
         return proven
-    written = max(".,", key="".join(own.doubtful).count)
-    if own.proofs and (proven == written or own.certain or own.proofs[proven] > len(own.doubtful)):
+    written = max(".,", key="".join(own.uncertain).count)
+    if own.proofs and (proven == written or own.certain or own.proofs[proven] > len(own.uncertain)):
         return proven
     if len(in_file.certain) == 1:
         return next(iter(in_file.certain))
@@ -126,14 +126,14 @@ def _decimal_mark(
         return written
     problem = "is ambiguous: its mark may be a decimal or a thousands mark"
     remedy = f"Give the decimal mark with {_ASK}."
-    raise columns.refusal(values, values == own.doubtful[0], problem, remedy)
+    raise columns.refusal(values, values == own.uncertain[0], problem, remedy)
 
 
-def _doubts_of_mark(
+def _warnings_about_mark(
     values: pd.Series, mark: str, own: _Evidence, in_file: _Evidence, separator: str | None
 ) -> list[str]:
-    as_thousands = [text for text in own.doubtful if mark not in text]
-    if not own.doubtful or in_file.certain == {mark}:
+    as_thousands = [text for text in own.uncertain if mark not in text]
+    if not own.uncertain or in_file.certain == {mark}:
         return []
     if as_thousands:
         is_usual = mark == _USUAL_MARK.get(separator) and set(in_file.proofs) == {mark}
@@ -145,7 +145,7 @@ def _doubts_of_mark(
         sure = not (own.has_hundreds or unproven or in_file.proofs[_OTHER_MARK[mark]])
     if sure:
         return []
-    text = (as_thousands or own.doubtful)[0]
+    text = (as_thousands or own.uncertain)[0]
     read, other = (_number(text, x) for x in (mark, _OTHER_MARK[mark]))
     return [
         f"In column {shown(values.name)}, {shown(text)} was read as {read}, but it could be "
@@ -153,7 +153,9 @@ def _doubts_of_mark(
     ]
 
 
-def _doubts_of_merged_labels(values: pd.Series, numbers: dict[str, int | float | str]) -> list[str]:
+def _warnings_about_merged_labels(
+    values: pd.Series, numbers: dict[str, int | float | str]
+) -> list[str]:
     """In a column of repeated values, 1.1 and 1.10 may be two labels."""
     if values.name in ("s", "r", "event") or 2 * len(numbers) > len(values):
         return []

@@ -160,7 +160,7 @@ def _framed(sheet: Sheet) -> pd.DataFrame:
 def _with_missing_values(table: pd.DataFrame) -> pd.DataFrame:
     """Blank the cells that mean missing, and remember their spelling for a later refusal."""
     spellings = {}
-    doubts = []
+    warnings = []
     for i, (name, values) in enumerate(table.items()):
         marks = [cell for cell in values.unique() if columns.is_missing_mark(cell)]
         table.isetitem(i, values.mask(values.isin(marks), np.nan))
@@ -168,14 +168,14 @@ def _with_missing_values(table: pd.DataFrame) -> pd.DataFrame:
             spellings[name] = spelt
         errors = values[values.isin(list(filter(columns.is_spreadsheet_error, marks)))]
         if len(errors):
-            doubts.append(
+            warnings.append(
                 f"Column {shown(name)} has {counted(len(errors), 'spreadsheet error')}, read as "
                 f"missing: the first is {shown(errors.iloc[0])} on line {errors.index[0]}. "
                 "Correct the formulas."
             )
     if spellings:
         table.attrs[columns.MISSING_SPELLINGS] = spellings
-    return tables.with_warnings(table, doubts)
+    return tables.with_warnings(table, warnings)
 
 
 def _with_own_names(table: pd.DataFrame) -> pd.DataFrame:

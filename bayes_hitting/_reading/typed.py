@@ -80,7 +80,7 @@ def read_spss(content: bytes) -> pd.DataFrame:
 
 def _labelled(table: pd.DataFrame, labels: Mapping[Any, Mapping[Any, str]]) -> pd.DataFrame:
     """A column whose every code has a label is a factor. Otherwise its numbers stay."""
-    doubts = []
+    warnings = []
     for name, meanings in labels.items():
         if meanings:
             codes = sorted(table[name].dropna().unique())
@@ -91,9 +91,9 @@ def _labelled(table: pd.DataFrame, labels: Mapping[Any, Mapping[Any, str]]) -> p
             levels = list(dict.fromkeys(meanings[code] for code in codes))
             table[name] = pd.Categorical(table[name].map(meanings), levels)
         elif known:
-            doubts.append(
+            warnings.append(
                 f"In column {shown(name)} the code {shown(known[-1])} is labelled "
                 f"{shown(meanings[known[-1]])}, but it was read as it stands, since other values "
                 "have no label. If it means missing, recode it."
             )
-    return tables.with_warnings(table, doubts)
+    return tables.with_warnings(table, warnings)

@@ -43,16 +43,18 @@ def build_specification(observed: Observed, assumed: Assumptions) -> Specificati
     rows = observed.rows
     design = observed.design
     already_issued = tables.warnings_of(table)
-    doubts = already_issued + observed.doubts
+    warnings = already_issued + observed.warnings
     groups = None
     if names := group_columns(table, assumed.groups):
         groups, of_groups = build_groups(table, names, rows.units)
-        doubts += of_groups
+        warnings += of_groups
     members = design.rows_by_covariates(rows).members
     covariates = checked_covariates(assumed.formulas, table, members)
-    doubts += [doubt for terms in covariates.values() for doubt in terms.doubts_of_outliers()]
+    warnings += [
+        warning for terms in covariates.values() for warning in terms.warnings_about_outliers()
+    ]
     family = _checked_family(observed, assumed, has_terms=groups is not None or bool(covariates))
-    kept = tuple(dict.fromkeys(doubts))
+    kept = tuple(dict.fromkeys(warnings))
     spec = Specification(
         rows, design, family, covariates, groups, kept, time_unit=observed.time_unit
     )
@@ -61,7 +63,7 @@ def build_specification(observed: Observed, assumed: Assumptions) -> Specificati
         suited = stress_priors(rows, design, covariates.get("drift"))
         spec = replace(spec, stress_priors=suited)
     spec = replace(spec, priors=checked_priors(assumed.priors, spec.layout))
-    warn(*(doubt for doubt in spec.doubts() if doubt not in already_issued))
+    warn(*(warning for warning in spec.warnings() if warning not in already_issued))
     return spec
 
 

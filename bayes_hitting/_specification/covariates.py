@@ -51,26 +51,26 @@ class Covariates:
         chosen = [each for each in _parse(self.block, self.formula) if str(each) == term]
         return list(dict.fromkeys(name for x in _expressions(chosen) for name in x.columns))
 
-    def doubts(self) -> list[str]:
-        doubts = _doubts_of_operators(self.block, self.formula)
-        doubts += [doubt for factor in self._factors for doubt in factor.doubts(self.data)]
+    def warnings(self) -> list[str]:
+        warnings = _warnings_about_operators(self.block, self.formula)
+        warnings += [warning for factor in self._factors for warning in factor.warnings(self.data)]
         for name, values in self.data.items():
             if values.dtype.kind == "f":
                 levels = []
             else:
                 levels = list(values.cat.categories)
-            doubts += columns.doubts_of_levels(name, levels)
+            warnings += columns.warnings_about_levels(name, levels)
             words = [level for level in levels if np.isnan(columns.to_number(level))]
             if 0 < len(words) < len(levels) / 2 and name not in self.meant_as_levels:
-                doubts.append(
+                warnings.append(
                     f"Column {shown(name)} holds {shown(words[0])} among numbers, so each number "
                     f"counts as a level. Correct that value, or write C({name}) if that is meant."
                 )
-        return doubts
+        return warnings
 
-    def doubts_of_outliers(self) -> list[str]:
+    def warnings_about_outliers(self) -> list[str]:
         """Name a value so far from the rest that it alone sets a coefficient, as 999 would."""
-        doubts = []
+        warnings = []
         for term, names in self.terms.items():
             positions = _outliers_in(self.matrix[:, self.names.index(names[0])])
             if not positions.size:
@@ -83,11 +83,11 @@ class Covariates:
             )
             if positions.size > 1:
                 text += f", with {counted(positions.size - 1, 'more row')} like it"
-            doubts.append(
+            warnings.append(
                 f"{text}. If it is a slip or a code for a missing value, correct it or leave that "
                 "row out."
             )
-        return doubts
+        return warnings
 
     def row(self, at: Mapping[str, Any]) -> Array:
         """The matrix's row for a unit with these values, and the reference for the others."""
@@ -224,7 +224,7 @@ def _unreserved(factor: str) -> str:
     return _STAND_IN if factor == _RESERVED else factor
 
 
-def _doubts_of_operators(block: str, formula: str) -> list[str]:
+def _warnings_about_operators(block: str, formula: str) -> list[str]:
     """Arithmetic that a formula reads as an operation on terms, and so does nothing with."""
     from formulaic.parser.algos.tokenize import tokenize
 

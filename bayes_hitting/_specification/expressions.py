@@ -24,7 +24,7 @@ def _arrhenius(celsius: Any) -> Any:
     return -_KELVIN_PER_EV / np.where(celsius > -_ZERO_CELSIUS, celsius + _ZERO_CELSIUS, np.nan)
 
 
-def _doubt_of_scale(argument: Array, column: pd.Series) -> str:
+def _warning_about_scale(argument: Array, column: pd.Series) -> str:
     """Why the argument of arrhenius(), which is made from this column, may not be in Celsius."""
     name = str(column.name)
     if np.allclose(argument, column):
@@ -95,7 +95,7 @@ class Expression:
         columns.refuse_where(at[self.columns[0]], ~np.isfinite(values), problem, remedy)
         return values
 
-    def doubts(self, data: pd.DataFrame) -> list[str]:
+    def warnings(self, data: pd.DataFrame) -> list[str]:
         """A temperature on another scale gives a wrong energy, and fits as well."""
         for node in ast.walk(self._tree):
             if not (isinstance(node, ast.Call) and _called(node) == "arrhenius"):
@@ -107,8 +107,8 @@ class Expression:
             if not known:
                 continue
             argument = self._compute(node.args[0], data, data)
-            if doubt := _doubt_of_scale(argument, data[known[0]]):
-                return [f"arrhenius() takes degrees Celsius, and {doubt}"]
+            if warning := _warning_about_scale(argument, data[known[0]]):
+                return [f"arrhenius() takes degrees Celsius, and {warning}"]
         return []
 
     def _unquote(self, match: re.Match[str]) -> str:

@@ -30,7 +30,7 @@ class Floor(NamedTuple):
 
 def floor_of(layout: Layout, rows: Rows) -> Floor | None:
     spread = layout.family.log_spread_of_part
-    is_exact = rows.seen & ~rows.is_interval
+    is_exact = rows.event_observed & ~rows.is_interval
     if spread is None or rows.resolution or not is_exact.any():
         return None
     grid = rows.grid_of(rows.total, is_exact)

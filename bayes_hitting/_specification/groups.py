@@ -36,10 +36,10 @@ def build_groups(
     _check_count(name, len(combinations), units)
     labels = (x.categories[combinations.get_level_values(i)] for i, x in enumerate(factors))
     levels = [_joined(each) for each in zip(*labels, strict=True)]
-    doubts = []
+    warnings = []
     for part, factor in zip(parts, factors, strict=True):
-        doubts += columns.doubts_of_levels(part.name, list(factor.categories))
-    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels)), name=name), doubts
+        warnings += columns.warnings_about_levels(part.name, list(factor.categories))
+    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels)), name=name), warnings
 
 
 def position_of_group(groups: pd.Series, group: Any) -> int:

@@ -12,7 +12,7 @@ from scipy.special import betaln, ndtri
 
 from .._families.family import Normal
 from .._laws.numerics import Array
-from .._warnings import Doubt, Results
+from .._warnings import Results, WarningRecord
 from .layout import Layout
 from .specification import Specification
 from .users_priors import UsersPrior
@@ -181,10 +181,10 @@ def describe(spec: Specification) -> pd.Series:
     return pd.Series(lines, name="prior")
 
 
-def doubts_of_unused_priors(spec: Specification) -> list[Doubt]:
+def warnings_about_unused_priors(spec: Specification) -> list[WarningRecord]:
     """For a model that was derived from the user's own."""
     unused = [name for name in spec.priors if name not in spec.layout.names]
     if not unused:
         return []
     text = f"It has no {', '.join(unused)}, so your prior for it is not used."
-    return [Doubt(text, Results.OF_DRAWS)]
+    return [WarningRecord(text, Results.OF_DRAWS)]

@@ -12,10 +12,10 @@ from .._designs.design import Design
 from .._errors import InputError
 from .._families.choice import richer_families
 from .._families.family import Family
-from .._laws.clock import Passage, Timetable
+from .._laws.clock import CovariateHistories, Passage
 from .._laws.numerics import Array
 from .._nonparametric.adjustment import Adjustment
-from .._warnings import Doubt, Results, about
+from .._warnings import Results, WarningRecord, about
 from .covariates import Covariates, bare_name
 from .floor import Floor, floor_of
 from .layout import Layout, LayoutBuilder
@@ -32,7 +32,7 @@ class Specification:
     family: Family
     covariates: Mapping[str, Covariates] = field(default_factory=dict)  # by block
     groups: pd.Series | None = None  # categorical
-    input_doubts: tuple[str, ...] = ()  # about how the file and the table were understood
+    input_warnings: tuple[str, ...] = ()  # about how the file and the table were understood
     priors: Mapping[str, UsersPrior] = field(default_factory=dict)
     dropped: frozenset[str] = frozenset()  # coefficients that a null fixes at zero
     widths: Mapping[str, float] = field(default_factory=dict)  # factors on default priors' sd
@@ -100,16 +100,16 @@ class Specification:
         return floor_of(self.layout, self.rows)
 
     @property
-    def timetable(self) -> Timetable | None:
+    def histories(self) -> CovariateHistories | None:
         """When the rows' clocks change speed, if they do: after the intervention, or by design."""
         if self.family.windows is not None:
-            return self.family.windows.timetable
-        return self.design.timetable
+            return self.family.windows.histories
+        return self.design.histories
 
     def passage(self, rows: Rows) -> Passage | None:
-        if self.timetable is None:
+        if self.histories is None:
             return None
-        return self.timetable.passage(rows.path, rows.entry, rows.r)
+        return self.histories.passage(rows.history, rows.r_start, rows.r)
 
     def time_since_edge(self, rows: Rows) -> Array | None:
         """At each row's end, since its clock last changed speed."""
@@ -141,22 +141,22 @@ class Specification:
             groups = self.groups.iloc[members]
         return replace(self, rows=rows, covariates=covariates, groups=groups)
 
-    def doubts(self) -> list[Doubt]:
+    def warnings(self) -> list[WarningRecord]:
         """What looks wrong before anything is fitted."""
-        of_data = [*self.input_doubts, *self.design.doubts(self.rows)]
-        of_model = [doubt for terms in self.covariates.values() for doubt in terms.doubts()]
-        of_model += self.family.doubts_of_rows(self.rows.typical)
-        of_data += self._doubts_of_arm_as_covariate()
+        of_data = [*self.input_warnings, *self.design.warnings(self.rows)]
+        of_model = [warning for terms in self.covariates.values() for warning in terms.warnings()]
+        of_model += self.family.warnings_about_rows(self.rows.typical)
+        of_data += self._warnings_about_arm_as_covariate()
         return about(Results.ALL, of_data) + about(Results.OF_MODEL, dict.fromkeys(of_model))
 
-    def _doubts_of_arm_as_covariate(self) -> list[str]:
+    def _warnings_about_arm_as_covariate(self) -> list[str]:
         rows = self.rows
         if not (self.design.has_intervention and rows.has_arms and "drift" in self.covariates):
             return []
         drift = self.covariates["drift"]
         terms = np.column_stack([np.ones(rows.n), drift.matrix])
-        fitted = terms @ np.linalg.lstsq(terms, rows.reached.astype(float), rcond=None)[0]
-        if not np.allclose(fitted, rows.reached, atol=1e-6):
+        fitted = terms @ np.linalg.lstsq(terms, rows.treated.astype(float), rcond=None)[0]
+        if not np.allclose(fitted, rows.treated, atol=1e-6):
             return []
         return [
             f"drift={drift.formula!r} already says which arm was treated, so its terms cannot be "

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.rows import Rows
 from .._designs.design import Design
-from .._designs.segments import histories_of
+from .._designs.segments import segments_of
 from .covariates import Covariates, bare_name
 
 _SPEED_SD = 5.0  # in the log. In a heavily censored test a typical life is far beyond its end
@@ -36,7 +36,7 @@ class StressPriors(NamedTuple):
 def stress_priors(rows: Rows, design: Design, formula: Covariates | None) -> StressPriors:
     if formula is None:
         return StressPriors(_SPEED_SD, {}, {})
-    failures = histories_of(design).failures_by_segment(rows)
+    failures = segments_of(design).failures_by_segment(rows)
     centre = np.average(formula.matrix, axis=0, weights=failures if failures.any() else None)
     sds = {}
     for name, spread, column in zip(formula.names, formula.spreads, formula.matrix.T, strict=True):

@@ -10,7 +10,7 @@ from scipy.special import chdtrc, chdtri, chndtrinc
 
 from .._data.rows import FEWEST_ROWS, Rows
 from .._designs import design_named
-from .._display import Block, Heading, Result, percent, probability
+from .._display import Block, Heading, Result, format_probability, percent
 from .._errors import InputError, check_count, check_probability
 from .._hypotheses.likelihood_ratio import nested_fits
 from .._inference.optimize.point_estimate import FLAT
@@ -18,7 +18,7 @@ from .._laws.numerics import Array, Seed, generator
 from .._laws.wiener import HittingTimes
 from .._prediction.replicates import Replicates
 from .._specification.nulls import restricted
-from .._warnings import Doubt, Results, about, warn
+from .._warnings import Results, WarningRecord, about, warn
 from .scenario import Scenario, fittable, run_batches, share_and_error
 
 _LARGEST_N = 100_000
@@ -45,7 +45,7 @@ class Power(Result, float):
     replicates: int
     failed: int
     at_boundary: int
-    warnings: list[Doubt]
+    warnings: list[WarningRecord]
     _notes: list[str]
 
     def __format__(self, style: str) -> str:
@@ -55,7 +55,7 @@ class Power(Result, float):
         return [
             Heading("Power"),
             *self._notes,
-            f"With n = {self.n} the power is {probability(self.power, self.replicates)} (Monte "
+            f"With n = {self.n} the power is {format_probability(self.power, self.replicates)} (Monte "
             f"Carlo error {self.se:.1g}). Of {self.replicates} replicates, {self.failed} failed "
             f"and {self.at_boundary} ended on a boundary.",
         ]
@@ -120,12 +120,12 @@ def _power(scenario: Scenario, null: str, alpha: float, simulated: Replicates, n
     result.replicates = replicates
     result.failed = int(np.isnan(statistic).sum())
     result.at_boundary = int(flat[~np.isnan(statistic)].sum())
-    doubts = scenario.doubts()
+    warnings = scenario.warnings()
     if result.failed:
-        doubts.append(
+        warnings.append(
             f"{result.failed} of {replicates} replicates gave no test, and count as not rejecting."
         )
-    result.warnings = about(Results.LIKELIHOOD_RATIO_TEST, doubts)
+    result.warnings = about(Results.LIKELIHOOD_RATIO_TEST, warnings)
     result._notes = [
         scenario.describe(),
         f"Chi-squared test at {percent(alpha)} that {hypothesis}.",
@@ -240,14 +240,14 @@ def sample_size(
     result.warnings = result.power.warnings
     low, high = (noncentrality(trial + side * trial.se) for side in (-1, 1))
     result.se = float(n * (high - low) / (high + low))
-    doubts = []
+    warnings = []
     if result.power < power - 4 * result.power.se:
-        doubts.append("The search did not reach the wanted power. Raise replicates.")
+        warnings.append("The search did not reach the wanted power. Raise replicates.")
     if result.n < 30:
-        doubts.append(
+        warnings.append(
             "With so few rows the chi-squared test rejects a true null too often, which inflates "
             "its power. Check its size with power() on a law with no effect."
         )
-    result.warnings.extend(about(Results.LIKELIHOOD_RATIO_TEST, doubts))
+    result.warnings.extend(about(Results.LIKELIHOOD_RATIO_TEST, warnings))
     warn(*result.warnings)
     return result

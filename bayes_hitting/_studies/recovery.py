@@ -15,12 +15,12 @@ from .._display import Block, Heading, Result, percent
 from .._errors import check_choice, check_count, check_probability
 from .._inference.optimize.point_estimate import standard_errors
 from .._inference.optimize.profile import fit_holding
-from .._inference.optimize.search import from_s_alone, maximise
+from .._inference.optimize.search import from_s_alone, maximize
 from .._laws.numerics import Array, Seed, generator
 from .._laws.wiener import HittingTimes
 from .._likelihood.likelihood import Likelihood, likelihood_of
 from .._prediction.replicates import Replicates
-from .._warnings import Doubt, Results, about, warn
+from .._warnings import Results, WarningRecord, about, warn
 from .scenario import Scenario, fittable, run_batches, share_and_error
 
 
@@ -47,7 +47,7 @@ class SimulationStudy(Result):
     truth: pd.Series
     failed: int
     at_boundary: int
-    warnings: list[Doubt]
+    warnings: list[WarningRecord]
     _notes: list[str]
 
     def summary(self) -> pd.DataFrame:
@@ -108,7 +108,7 @@ def _refit(scenario: Scenario, s_only: bool, interval: str, level: float, rows: 
     likelihood, names = _likelihood(scenario, rows, s_only)
     count = len(rows.s)
     layout = likelihood.spec.layout
-    fits = maximise(likelihood)
+    fits = maximize(likelihood)
     directions = np.array([layout.direction(name) for name in names])
     usable = (fits.converged & (s_only | fittable(rows)))[:, None]
     inner = np.where(usable, np.einsum("kp,qp->kq", fits.point, directions), np.nan)
@@ -189,15 +189,17 @@ def simulation_study(
     estimates, errors, covered = (pd.DataFrame(x, columns=names) for x in results.swapaxes(0, 1))
     failed = int(estimates.isna().any(axis=1).sum())
     at_boundary = int(errors.isna().any(axis=1).sum()) - failed
-    doubts = scenario.doubts()
+    warnings = scenario.warnings()
     if failed:
-        doubts.append(f"{failed} of {replicates} replicates gave no fit. Raise n, or censor later.")
+        warnings.append(
+            f"{failed} of {replicates} replicates gave no fit. Raise n, or censor later."
+        )
     if at_boundary:
-        doubts.append(
+        warnings.append(
             f"{at_boundary} of {replicates} replicates ended on a boundary, with no standard error "
             "or Wald interval for that parameter. Raise n, or use equal or proportional variances."
         )
-    warn(*doubts)
+    warn(*warnings)
     truth = {name: law.var1 / law.mu1 if name == "k" else getattr(law, name) for name in names}
     size = f"{replicates} replicates of n = {n}; {percent(level)} {interval} intervals."
     return SimulationStudy(
@@ -207,6 +209,6 @@ def simulation_study(
         truth=pd.Series(truth),
         failed=failed,
         at_boundary=at_boundary,
-        warnings=about(Results.ESTIMATE, doubts),
+        warnings=about(Results.ESTIMATE, warnings),
         _notes=[scenario.describe(), size],
     )

@@ -41,7 +41,7 @@ class Scenario:
             raise InputError(f"design={self.design.name!r} needs s, the time(s) of intervention.")
         if self.censor is not None:
             check_positive("censor", self.censor)
-            if self.design.keeps_early_ends and self.censor <= ages.min():
+            if self.design.includes_untreated and self.censor <= ages.min():
                 raise InputError("censor runs from the start when scheduled: set it later than s.")
 
     @property
@@ -69,7 +69,7 @@ class Scenario:
         logs = self.true_logs
         return np.allclose(spec.layout.base_logs(spec.layout.from_logs(logs)), logs, 0, 1e-9)
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         if self.holds_in(self.specification()):
             return []
         return [f"The law does not have {self.variance} variances, so the fitted model is wrong."]
@@ -85,7 +85,7 @@ class Scenario:
 
 def fittable(rows: Rows) -> Array:
     """The data sets that `Model` would not refuse."""
-    return np.logical_and(rows.seen.any(axis=1), rows.reached.any(axis=1))
+    return np.logical_and(rows.event_observed.any(axis=1), rows.treated.any(axis=1))
 
 
 def run_batches(

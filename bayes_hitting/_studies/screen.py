@@ -31,7 +31,7 @@ class _Units(NamedTuple):
     labels: list[Hashable]  # of their index
     size: int
     spikes: Iterator[tuple[Hashable, Any]]  # each is fetched only when its turn comes
-    doubts: list[str]
+    warnings: list[str]
 
 
 def screen(
@@ -115,9 +115,9 @@ def screen(
         for each in _screened(units.spikes, protocol, executor):
             found.append(each)
             bar.update()
-    table, doubts = _as_table(found, units.labels, condition)
-    warn(*doubts)
-    table.attrs["warnings"] = [str(doubt) for doubt in units.doubts + doubts]
+    table, warnings = _as_table(found, units.labels, condition)
+    warn(*warnings)
+    table.attrs["warnings"] = [str(warning) for warning in units.warnings + warnings]
     return table
 
 
@@ -204,11 +204,11 @@ def _as_table(
     tested = [unit for _, unit in found if any("pvalue" in row for row in unit.rows.values())]
     shared = []
     if tested:
-        shared = [x for x in tested[0].doubts if all(x in unit.doubts for unit in tested)]
+        shared = [x for x in tested[0].warnings if all(x in unit.warnings for unit in tested)]
     keys = []
     rows = []
     for name, unit in found:
-        own = [printable(doubt) for doubt in unit.doubts if doubt not in shared]
+        own = [printable(warning) for warning in unit.warnings if warning not in shared]
         for level, row in unit.rows.items():
             key = list(name) if len(labels) > 1 and isinstance(name, tuple) else [name]
             if condition is not None:

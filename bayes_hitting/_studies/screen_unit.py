@@ -15,8 +15,8 @@ from .._data.trains.observed import labels_in
 from .._data.trains.trial_table import TrialTable
 from .._data.trains.trials import Trials
 from .._errors import InputError, counted, printable, shown
-from .._nonparametric.results import LEVEL
-from .._nonparametric.trains.baseline import doubts_of_baseline
+from .._nonparametric.results import SIGNIFICANCE_LEVEL
+from .._nonparametric.trains.baseline import warnings_about_baseline
 from .._nonparametric.trains.conditions import ConditionScores
 from .._nonparametric.trains.observed_rate import ObservedRate
 from .._nonparametric.trains.shift_test import ShiftScores
@@ -32,7 +32,7 @@ _NO_SPIKE = "No spike in any window."
 class Screened(NamedTuple):
     rows: dict[Hashable, dict[str, Any]]  # by condition, or under None
     pvalue_difference: float
-    doubts: list[str]  # of reading the unit's spikes
+    warnings: list[str]  # of reading the unit's spikes
 
 
 @dataclass(frozen=True)
@@ -50,18 +50,18 @@ class Protocol:
 
     def screen(self, name: Hashable, spikes: Any) -> Screened:
         try:
-            trials, by_trial, doubts = self._read(spikes)
+            trials, by_trial, warnings = self._read(spikes)
             conditions = self._conditions(by_trial)
         except InputError as refusal:
             return self._refused(spikes, str(refusal))
         if 0 < len(trials.windows) < self.most_trials:
-            doubts.append(
+            warnings.append(
                 f"It has rows for {counted(len(trials.windows), 'trial')}, and another unit for "
                 f"{self.most_trials}. If it was silent in the rest, its rates are too high: give "
                 "each such trial a row with an empty time."
             )
         if self.trials is not None:
-            doubts += _doubts_of_absence(trials)
+            warnings += _warnings_about_absence(trials)
         rows = {}
         for condition, members in conditions.items():
             rng = self._generator(name, condition)
@@ -72,7 +72,7 @@ class Protocol:
             for level, members in enumerate(conditions.values()):
                 levels[members] = level
             difference = ConditionScores(trials, levels).sequential_pvalue(self._generator(name))
-        return Screened(rows, difference, doubts)
+        return Screened(rows, difference, warnings)
 
     def _read(self, spikes: Any) -> tuple[Trials, pd.DataFrame, list[str]]:
         if isinstance(spikes, np.ndarray | list | tuple) and not len(spikes):
@@ -87,10 +87,10 @@ class Protocol:
                 "within each condition, add it to by=."
             )
         window = checked_window(in_unit(self.window, unit), recording.trains)
-        trials, sources, doubts = cut_into_trials(recording, window, is_for_fit=False)
+        trials, sources, warnings = cut_into_trials(recording, window, is_for_fit=False)
         if not len(sources):
             raise InputError("No onset lies within its recording.")
-        return trials, recording.steady.iloc[sources], recording.doubts + doubts
+        return trials, recording.steady.iloc[sources], recording.warnings + warnings
 
     def _conditions(self, by_trial: pd.DataFrame) -> dict[Hashable, np.ndarray]:
         """Each one's trials, under the label that the table gives it."""
@@ -115,7 +115,7 @@ class Protocol:
         return np.random.default_rng([self.seed, *keys])
 
 
-def _doubts_of_absence(trials: Trials) -> list[str]:
+def _warnings_about_absence(trials: Trials) -> list[str]:
     """For trials in order of time. A sorter may find a unit late, or lose it."""
     if not trials.times.size:
         return []
@@ -136,12 +136,12 @@ def _row(trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
     pvalue = scores.sequential_pvalue(rng)
     rate = ObservedRate(trials, _RESAMPLES, rng)
     row: dict[str, Any] = {"pvalue": pvalue, "baseline_rate": rate.baseline_rate}
-    notes = scores.doubts + doubts_of_baseline(trials)
-    if pvalue <= LEVEL or np.isnan(rate.baseline_rate):
+    notes = scores.warnings + warnings_about_baseline(trials)
+    if pvalue <= SIGNIFICANCE_LEVEL or np.isnan(rate.baseline_rate):
         figures = rate.figures(has_response=True)
         row.update({name: figures[name][0] for name in ("peak", "peak_time", "duration")})
         row["latency"], row["latency_lower"], row["latency_upper"] = figures["latency"]
-        notes += rate.doubts(figures)
+        notes += rate.warnings(figures)
     if len(trials.times) < _FEW_SPIKES:
         notes.append(f"Only {counted(len(trials.times), 'spike')}, so the test has little power.")
     row["note"] = " ".join(map(first_sentence, notes))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal, NamedTuple, TypeAlias
 
-from .._nonparametric.results import LEVEL, BlindSpot
+from .._nonparametric.results import SIGNIFICANCE_LEVEL, BlindSpot
 
 Conclusion: TypeAlias = Literal["effect", "no_effect_seen", "undecided"]
 CONVINCING_ODDS = 10
@@ -29,13 +29,13 @@ class Facts:
         """None if the model cannot say."""
         pvalue = self.likelihood_ratio_pvalue
         if pvalue is not None and not math.isnan(pvalue):
-            return pvalue <= LEVEL
+            return pvalue <= SIGNIFICANCE_LEVEL
         if self.log_bayes_factor is not None:
             return self.log_bayes_factor >= math.log(UNCONVINCING_ODDS)
         return None
 
 
-class Ground(Enum):
+class Basis(Enum):
     """Why the conclusion is what it is."""
 
     NOTHING_TO_TEST = auto()
@@ -55,27 +55,32 @@ class Ground(Enum):
 
 class Decision(NamedTuple):
     conclusion: Conclusion
-    ground: Ground
+    basis: Basis
 
 
 def decide(facts: Facts) -> Decision:
     if obstacle := _obstacle_in_data(facts):
         return Decision("undecided", obstacle)
     if facts.model_free_pvalue is not None:
-        if blind_spot := _blind_spot(facts, test_finds_effect=facts.model_free_pvalue <= LEVEL):
+        if blind_spot := _blind_spot(
+            facts, test_finds_effect=facts.model_free_pvalue <= SIGNIFICANCE_LEVEL
+        ):
             return Decision("undecided", blind_spot)
-        return Decision(_at_level(facts.model_free_pvalue), Ground.MODEL_FREE_TEST)
+        return Decision(_at_level(facts.model_free_pvalue), Basis.MODEL_FREE_TEST)
     if not facts.model_fits:
-        return Decision("undecided", Ground.MISFIT)
+        return Decision("undecided", Basis.MISFIT)
     if facts.likelihood_ratio_pvalue is not None:
         if math.isnan(facts.likelihood_ratio_pvalue):
-            return Decision("undecided", Ground.FAILED_FIT)
-        if facts.likelihood_ratio_pvalue > LEVEL and facts.another_distribution_finds_effect:
-            return Decision("undecided", Ground.DISTRIBUTIONS_DIFFER)
-        return Decision(_at_level(facts.likelihood_ratio_pvalue), Ground.LIKELIHOOD_RATIO_TEST)
+            return Decision("undecided", Basis.FAILED_FIT)
+        if (
+            facts.likelihood_ratio_pvalue > SIGNIFICANCE_LEVEL
+            and facts.another_distribution_finds_effect
+        ):
+            return Decision("undecided", Basis.DISTRIBUTIONS_DIFFER)
+        return Decision(_at_level(facts.likelihood_ratio_pvalue), Basis.LIKELIHOOD_RATIO_TEST)
     if facts.log_bayes_factor is None:
-        return Decision("undecided", Ground.CHAINS_DISAGREE)
-    return Decision(_by_odds(facts.log_bayes_factor), Ground.BAYES_FACTOR)
+        return Decision("undecided", Basis.CHAINS_DISAGREE)
+    return Decision(_by_odds(facts.log_bayes_factor), Basis.BAYES_FACTOR)
 
 
 def rests_on_the_model(facts: Facts) -> bool:
@@ -83,31 +88,31 @@ def rests_on_the_model(facts: Facts) -> bool:
     return _obstacle_in_data(facts) is None and facts.model_free_pvalue is None
 
 
-def _obstacle_in_data(facts: Facts) -> Ground | None:
+def _obstacle_in_data(facts: Facts) -> Basis | None:
     if not facts.has_null:
-        return Ground.NOTHING_TO_TEST
+        return Basis.NOTHING_TO_TEST
     if not facts.can_compare:
-        return Ground.NOTHING_SEEN_BEFORE
+        return Basis.NOTHING_SEEN_BEFORE
     if not facts.suits_design:
-        return Ground.WRONG_DESIGN
+        return Basis.WRONG_DESIGN
     return None
 
 
-def _blind_spot(facts: Facts, test_finds_effect: bool) -> Ground | None:
+def _blind_spot(facts: Facts, test_finds_effect: bool) -> Basis | None:
     """The model-free test cannot overrule a model that sees what the test ignores."""
     if test_finds_effect or not (facts.model_fits and facts.model_finds_effect):
         return None
     if BlindSpot.CANCELLING_EFFECTS in facts.blind_spots:
-        return Ground.EFFECTS_MAY_CANCEL
+        return Basis.EFFECTS_MAY_CANCEL
     if BlindSpot.COMMON_CHANGE in facts.blind_spots:
-        return Ground.MAY_BE_COMMON
+        return Basis.MAY_BE_COMMON
     if BlindSpot.BRIEF_RESPONSE in facts.blind_spots:
-        return Ground.MAY_BE_BRIEF
+        return Basis.MAY_BE_BRIEF
     return None
 
 
 def _at_level(pvalue: float) -> Conclusion:
-    if pvalue <= LEVEL:
+    if pvalue <= SIGNIFICANCE_LEVEL:
         return "effect"
     return "no_effect_seen"
 

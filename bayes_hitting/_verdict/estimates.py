@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._display import number
-from .._nonparametric.results import COVERAGE, LIMITS, normal_reach
+from .._nonparametric.results import DEFAULT_LEVEL, INTERVAL_COLUMNS, normal_critical_value
 
 _DIGITS = 3
 _MOST_DIGITS = 6
@@ -62,7 +62,7 @@ class Figure:
 
     model: Limits | None = None
     second: Limits | None = None  # nonparametric, or Cox's
-    level: float = COVERAGE
+    level: float = DEFAULT_LEVEL
     model_is_reliable: bool = True
     is_of_richer_model: bool = False
 
@@ -89,15 +89,15 @@ class Figure:
         second = self.second or _MISSING
         if not (model.has_interval and second.has_interval):
             return None
-        to_95 = normal_reach(COVERAGE) / normal_reach(self.level)
+        to_95 = normal_critical_value(DEFAULT_LEVEL) / normal_critical_value(self.level)
         return bool(second.holds(model.estimate, to_95) or model.holds(second.estimate, to_95))
 
 
 def table_of(figures: dict[str, Figure]) -> pd.DataFrame:
     each = figures.values()
-    table = pd.DataFrame([x.reported for x in each], list(figures), LIMITS, dtype=float)
+    table = pd.DataFrame([x.reported for x in each], list(figures), INTERVAL_COLUMNS, dtype=float)
     table["source"] = [x.source for x in each]
-    by_model = np.reshape([x.model or _MISSING for x in each], (-1, len(LIMITS)))
+    by_model = np.reshape([x.model or _MISSING for x in each], (-1, len(INTERVAL_COLUMNS)))
     table["model"] = by_model[:, 0]
     table["second"] = [(x.second or _MISSING).estimate for x in each]
     table["agree"] = pd.Series([x.agree for x in each], table.index, dtype=object)

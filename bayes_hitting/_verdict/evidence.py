@@ -11,12 +11,12 @@ from .._diagnostics.fit_check import Check
 from .._display import Result
 from .._hypotheses.bayes_factor import BayesFactor
 from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
-from .._nonparametric.results import COVERAGE, BlindSpot, ModelFreeEffect, ModelFreeTest
+from .._nonparametric.results import DEFAULT_LEVEL, BlindSpot, ModelFreeEffect, ModelFreeTest
 from .._prediction.effects import Effect
 from .._prediction.life_estimates import UseConditions
 from .._prediction.response import Response
 from .._specification.specification import Specification
-from .._warnings import Doubt, says_misfit
+from .._warnings import WarningRecord, says_misfit
 from .decision import Facts
 from .estimates import Figure
 from .life_test.distributions import Distributions, JointFigure
@@ -42,12 +42,12 @@ class Evidence:
     response: Response | None = None
     bayes_factor: BayesFactor | None = None
     check: Check | None = None
-    warnings: list[Doubt] = field(default_factory=list)
+    warnings: list[WarningRecord] = field(default_factory=list)
     _omissions: list[str] = field(default_factory=list)  # what could not be done, and why
     _term: str | None = None  # what is tested, where there is no one intervention
     _horizon: float = np.nan  # of the model's effect
     _at_usable_horizon: ModelFreeEffect | None = None  # if the one asked for was refused
-    _level: float = COVERAGE  # of the figures' intervals
+    _level: float = DEFAULT_LEVEL  # of the figures' intervals
     _figures: dict[str, Figure] = field(default_factory=dict)
     _richer_search: RicherSearch | None = None  # if the model misfits or is contradicted
     _distributions: Distributions | None = None  # for segments
@@ -76,18 +76,18 @@ def use_conditions(found: Evidence) -> UseConditions | None:
     return found._distributions.use
 
 
-def warnings_of(*results: Result | Estimate | Posterior | None) -> list[Doubt]:
-    return [doubt for result in results if result is not None for doubt in result.warnings]
+def warnings_of(*results: Result | Estimate | Posterior | None) -> list[WarningRecord]:
+    return [warning for result in results if result is not None for warning in result.warnings]
 
 
-def warnings_of_ruled_out_model(found: Evidence) -> list[Doubt]:
+def warnings_of_ruled_out_model(found: Evidence) -> list[WarningRecord]:
     """No figure and no conclusion rests on such a model, so these are only kept."""
     weighed = found._distributions
     if weighed is None or not weighed.own.is_ruled_out:
         return []
     own = warnings_of(found.estimate, found.posterior, found.test, found.bayes_factor)
-    of_others = weighed.doubts + warnings_of(found._test_of_rival)
-    return [doubt for doubt in own if doubt not in of_others]
+    of_others = weighed.warnings + warnings_of(found._test_of_rival)
+    return [warning for warning in own if warning not in of_others]
 
 
 def model_fits(found: Evidence) -> bool:
@@ -115,7 +115,7 @@ def facts_of(found: Evidence) -> Facts:
     return Facts(
         has_null=spec.has_null,
         can_compare=spec.design.can_compare(spec.rows),
-        suits_design=not spec.design.doubts_of_plan(spec.rows.typical),
+        suits_design=not spec.design.warnings_about_plan(spec.rows.typical),
         model_free_pvalue=free.pvalue if free is not None and free._can_reject else None,
         blind_spots=spec.design.blind_spots & _seen_by_the_model(spec),
         model_fits=can_rest_on_a_model(found),
@@ -127,7 +127,7 @@ def facts_of(found: Evidence) -> Facts:
 
 def _seen_by_the_model(spec: Specification) -> BlindSpot:
     seen = BlindSpot.NONE
-    if spec.design.timetable is not None and spec.design.timetable.longest_path > 1:
+    if spec.design.histories is not None and spec.design.histories.longest_history > 1:
         seen |= BlindSpot.COMMON_CHANGE
     if "effect" in spec.covariates:
         seen |= BlindSpot.CANCELLING_EFFECTS

@@ -18,13 +18,13 @@ from .._inference.mcmc.options import SamplingOptions, one_line_for
 from .._inference.mcmc.settings import Settings
 from .._likelihood.likelihood import likelihood_of
 from .._nonparametric.horizon import UnusableHorizon
-from .._nonparametric.results import LEVEL, NO_TEST_ADVICE
+from .._nonparametric.results import NO_TEST_ADVICE, SIGNIFICANCE_LEVEL
 from .._prediction.life_estimates import UseConditions
 from .._prediction.replicates import Replicates
 from .._progress import activity
 from .._specification.nulls import restricted
 from .._specification.specification import MOST_SIMULATED_UNITS, Specification
-from .._warnings import Disagreement, Doubt, Misfit, Remark, Results, issue_warnings, warn
+from .._warnings import Disagreement, Misfit, Remark, Results, WarningRecord, issue_warnings, warn
 from .._words import listed
 from .decision import rests_on_the_model
 from .evidence import (
@@ -46,8 +46,8 @@ METHODS = ("both", "nuts", "mle", "map")
 _RANDOMIZATION_UP_TO = 5000  # rows
 _CHI2_FROM = 50  # rows; with fewer, or on a boundary, a bootstrap calibrates the deciding test
 _REFITS = 199  # in that bootstrap
-_BEYOND_DOUBT = 1e-12  # a chi-squared p-value that no bootstrap would bring near the level
-_TOO_FEW_UNITS = Doubt(
+_DECISIVE_PVALUE = 1e-12  # a chi-squared p-value that no bootstrap would bring near the level
+_TOO_FEW_UNITS = WarningRecord(
     "So few units were seen with the intervention, or without it, that the model's figures get no "
     "limits. Those of its own results rest on its shape and its priors.",
     Results.PREDICTION,
@@ -123,7 +123,7 @@ def _fits_and_tests(
 def _add_posterior(found: Evidence, settings: Settings) -> None:
     spec = found.model._spec
     with activity("sampling the posterior"):
-        posterior = issue_warnings(found.model._sampled(settings), spec.doubts())
+        posterior = issue_warnings(found.model._sampled(settings), spec.warnings())
     found.posterior = posterior
     if spec.has_null:
         null, hypothesis = restricted(spec, None, found._term)
@@ -153,12 +153,14 @@ def _add_tests(found: Evidence, settings: Settings) -> None:
 
 def _add_second_opinion(found: Evidence, horizon: float | None, rng: np.random.Generator) -> None:
     spec = found.model._spec
-    if spec.design.doubts_of_plan(spec.rows.typical):  # it rests on the design, as the tests do
+    if spec.design.warnings_about_plan(
+        spec.rows.typical
+    ):  # it rests on the design, as the tests do
         return
     try:
         second = model_free_effect(spec, horizon, rng, found._level)
     except UnusableHorizon as refusal:
-        found.warnings.append(Doubt(str(refusal), Results.MODEL_FREE_TEST))
+        found.warnings.append(WarningRecord(str(refusal), Results.MODEL_FREE_TEST))
     except InputError as refusal:
         if found.model_free_test is not None:  # otherwise the reason has been given
             found._omissions.append(str(refusal))
@@ -204,7 +206,7 @@ def _add_distributions(found: Evidence, use: UseConditions | None, settings: Set
     assert fit is not None
     weighed = weigh_distributions(found.model, fit, found.check, use, found._level, settings)
     found._distributions = weighed
-    found.warnings += weighed.doubts
+    found.warnings += weighed.warnings
     if weighed.best.is_own:
         found.check = weighed.check
     elif not weighed.check.passed:
@@ -250,7 +252,7 @@ def _can_randomize_quickly(spec: Specification) -> bool:
         return False
     if spec.rows.units > _RANDOMIZATION_UP_TO:
         return False
-    return spec.design.obstacle_to_resplitting(spec.rows) is None
+    return spec.design.obstacle_to_randomization(spec.rows) is None
 
 
 def _add_deciding_test(found: Evidence, is_needed: bool, settings: Settings) -> None:
@@ -263,7 +265,9 @@ def _add_deciding_test(found: Evidence, is_needed: bool, settings: Settings) -> 
     test = found.test
     if found._distributions is not None:
         (candidate, test), *others = _tests_by_distribution(found, found._distributions)
-        found._finding_effect = [other.name for other, its in others if its.pvalue <= LEVEL]
+        found._finding_effect = [
+            other.name for other, its in others if its.pvalue <= SIGNIFICANCE_LEVEL
+        ]
         if not candidate.is_own:
             model = candidate.model
             found._rival = candidate.name
@@ -302,12 +306,12 @@ def _tests_by_distribution(
 def _needs_bootstrap(spec: Specification, test: LikelihoodRatioTest) -> bool:
     if spec.family.is_costly or spec.rows.units > MOST_SIMULATED_UNITS:
         return False
-    if test.pvalue < _BEYOND_DOUBT:
+    if test.pvalue < _DECISIVE_PVALUE:
         return False
     return spec.rows.units < _CHI2_FROM or test._on_boundary
 
 
-def _collected_warnings(found: Evidence) -> list[Doubt]:
+def _collected_warnings(found: Evidence) -> list[WarningRecord]:
     """Each once. Issues those that no public call has issued yet."""
     issued = warnings_of(
         found.estimate,
@@ -321,10 +325,10 @@ def _collected_warnings(found: Evidence) -> list[Doubt]:
         found.response,
     )
     others = warnings_of(found.model_free_effect, found.bayes_factor, found.check)
-    doubts = list(dict.fromkeys(issued + others + found.warnings))
-    warn(*(doubt for doubt in doubts if doubt not in issued))
+    warnings = list(dict.fromkeys(issued + others + found.warnings))
+    warn(*(warning for warning in warnings if warning not in issued))
     # The full check says more than the quick screens for misfit. Without it, one is enough.
-    redundant = [doubt for doubt in doubts if type(doubt) is Misfit]
+    redundant = [warning for warning in warnings if type(warning) is Misfit]
     if found.check is None:
         redundant = redundant[1:]
-    return [doubt for doubt in doubts if doubt not in redundant]
+    return [warning for warning in warnings if warning not in redundant]

@@ -16,8 +16,8 @@ from .._nonparametric.horizon import default_horizon
 from .._nonparametric.results import ModelFreeTest
 from .._prediction.effects import Effect
 from .._prediction.response import Response, posterior_response
-from .._prediction.target import Unit
-from .._specification.priors import doubts_of_unused_priors
+from .._prediction.target import Target
+from .._specification.priors import warnings_about_unused_priors
 from .._specification.specification import Specification
 from .._warnings import Misfit, Remark, issue_warnings
 
@@ -62,10 +62,10 @@ class RicherFit(Displayed):
         if self.effect is not None:
             blocks.append(f"Its effect{qualifier(fits)}: {self.effect._sentence}")
         blocks.append(f"Its fit check: {self.check.verdict if fits else self.check._faults}")
-        of_data = self.posterior.model._spec.doubts()
-        for doubt in self.check.warnings:
-            if doubt not in of_data:
-                blocks.append(Caution(f"In the richer model: {doubt}"))
+        of_data = self.posterior.model._spec.warnings()
+        for warning in self.check.warnings:
+            if warning not in of_data:
+                blocks.append(Caution(f"In the richer model: {warning}"))
         return blocks
 
 
@@ -116,10 +116,12 @@ class RicherSearch:
     def _described(self, best: Posterior, gain: float, rng: np.random.Generator) -> RicherFit:
         spec = self.own.model._spec
         checked = best.check(random_seed=rng, progressbar=False)
-        for doubt in best.warnings:  # the check keeps the others already
-            if isinstance(doubt, Remark) and not isinstance(doubt, Misfit):
-                checked.warnings.append(doubt)
-        checked.warnings.extend(doubts_of_unused_priors(spec.with_family(best.model._spec.family)))
+        for warning in best.warnings:  # the check keeps the others already
+            if isinstance(warning, Remark) and not isinstance(warning, Misfit):
+                checked.warnings.append(warning)
+        checked.warnings.extend(
+            warnings_about_unused_priors(spec.with_family(best.model._spec.family))
+        )
         return RicherFit(
             call=best.model._call(),
             posterior=best,
@@ -141,7 +143,7 @@ def effect_within(posterior: Posterior, horizon: float, level: float) -> Effect 
 def _affordable(spec: Specification, sampling: SamplingOptions) -> SamplingOptions:
     """A quadrature for each censored row, in each of several modes, would take over a minute."""
     family = spec.family
-    is_censored = spec.rows.reached & ~spec.rows.seen
+    is_censored = spec.rows.treated & ~spec.rows.event_observed
     if family.has_exact_survival or not family.has_many_modes or is_censored.sum() < _FEW_CENSORED:
         return sampling
     short = sampling.copy()
@@ -158,7 +160,7 @@ def response_given(
     if posterior.model._spec.family.windows is None:
         return None
     pvalue = np.nan if test is None else test.pvalue
-    response = posterior_response(posterior._draws, Unit(), level, pvalue)
+    response = posterior_response(posterior._draws, Target(), level, pvalue)
     return issue_warnings(response, posterior.warnings)
 
 

@@ -10,16 +10,16 @@ import pandas as pd
 from .._display import Block, Displayed, Heading, Text, as_html, folded
 from .._inference.mcmc.options import SamplingOptions
 from .._io.report import Report
-from .._nonparametric.results import LIMITS
+from .._nonparametric.results import INTERVAL_COLUMNS
 from .._warnings import held_back, warn
-from .decision import Conclusion, Decision, Ground, decide
+from .decision import Basis, Conclusion, Decision, decide
 from .estimates import table_of
 from .evidence import Evidence, facts_of, warnings_of_ruled_out_model
 from .fitting import Question, gather
 from .intervention.estimates import with_richer_response
 from .report import findings as wording
 from .report.appendix import details_of, plots_of, record_of
-from .report.summary import at_a_glance
+from .report.summary import one_screen
 from .richer import Richer, RicherFit
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ class Verdict(Evidence, Displayed):
     """
 
     conclusion: Conclusion
-    _ground: Ground
+    _basis: Basis
 
     @property
     def sentence(self) -> str:
@@ -96,11 +96,11 @@ class Verdict(Evidence, Displayed):
         return self._html(report_on(self, with_richer=False), "verdict.richer")
 
     def _html(self, report: Report, where_richer_is: str) -> str:
-        glance = as_html(at_a_glance(self, self._decision, "below", where_richer_is))
-        return glance + folded("Details", as_html(report.blocks()))
+        summary = as_html(one_screen(self, self._decision, "below", where_richer_is))
+        return summary + folded("Details", as_html(report.blocks()))
 
     def _blocks(self) -> list[Block]:
-        return at_a_glance(self, self._decision, "in verdict.details()", "verdict.richer")
+        return one_screen(self, self._decision, "in verdict.details()", "verdict.richer")
 
     @property
     def _richer(self) -> Richer:
@@ -110,7 +110,7 @@ class Verdict(Evidence, Displayed):
 
     @property
     def _decision(self) -> Decision:
-        return Decision(self.conclusion, self._ground)
+        return Decision(self.conclusion, self._basis)
 
 
 def reach_verdict(
@@ -119,9 +119,9 @@ def reach_verdict(
     with held_back() as held:
         evidence = gather(model, question, sampling, rng)
     moot = warnings_of_ruled_out_model(evidence)
-    warn(*(doubt for doubt in dict.fromkeys(held) if doubt not in moot))
+    warn(*(warning for warning in dict.fromkeys(held) if warning not in moot))
     decision = decide(facts_of(evidence))
-    return Verdict(**vars(evidence), conclusion=decision.conclusion, _ground=decision.ground)
+    return Verdict(**vars(evidence), conclusion=decision.conclusion, _basis=decision.basis)
 
 
 def report_on(verdict: Verdict, title: str = "The fit", with_richer: bool = True) -> Report:
@@ -133,10 +133,10 @@ def report_on(verdict: Verdict, title: str = "The fit", with_richer: bool = True
         figures = verdict.figures
     details = details_of(verdict, richer.fit)
     if len(figures):
-        details += [Heading("All the figures"), figures[[*LIMITS, "source", "reliable"]]]
+        details += [Heading("All the figures"), figures[[*INTERVAL_COLUMNS, "source", "reliable"]]]
     return Report(
         title,
-        glance=partial(at_a_glance, verdict, verdict._decision),
+        summary=partial(one_screen, verdict, verdict._decision),
         verdict=wording.summary(verdict, verdict._decision, richer),
         details=details,
         record={

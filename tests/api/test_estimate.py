@@ -7,11 +7,11 @@ from scipy import optimize, stats
 
 import bayes_hitting as bh
 
-from ..conftest import NAMES, TABLE_1, censor, doubts_allowed, frame
+from ..conftest import NAMES, TABLE_1, censor, frame, warnings_allowed
 from ..reference import FITS
 
 
-def climb(function, start):
+def maximize_locally(function, start):
     options = {"xatol": 1e-8, "fatol": 1e-10, "maxfev": 5000}
     fit = optimize.minimize(
         lambda x: -function(*np.exp(x)), np.log(start), method="Nelder-Mead", options=options
@@ -28,7 +28,7 @@ def at_zero():
     """The first sample, at the paper's mu2 = 10, whose likelihood peaks at var2 = 0."""
     for seed in range(50):
         data = frame(bh.HittingTimes(1, 0.4, 10, 0.1, 10).rvs(100, seed))
-        best, height = climb(lambda *x, data=data: loglik(data, *x, 1e-12), [1, 0.4, 10])
+        best, height = maximize_locally(lambda *x, data=data: loglik(data, *x, 1e-12), [1, 0.4, 10])
         if all(loglik(data, *best, var2) < height - var2 for var2 in (1e-3, 1e-2, 0.1)):
             return data, best, height
     pytest.fail("no such sample")
@@ -71,9 +71,11 @@ def test_the_mle_ignores_priors_and_the_map_is_the_natural_mode(pairs):
         return loglik(data, mu1, var1, mu2, var2) + prior + stats.gamma.logpdf(var1, 3, scale=0.1)
 
     start = [1, 0.4, 0.1, 0.06]
-    np.testing.assert_allclose(model.map().params, climb(log_posterior, start)[0], rtol=1e-5)
     np.testing.assert_allclose(
-        model.mle().params, climb(lambda *x: loglik(data, *x), start)[0], rtol=1e-5
+        model.map().params, maximize_locally(log_posterior, start)[0], rtol=1e-5
+    )
+    np.testing.assert_allclose(
+        model.mle().params, maximize_locally(lambda *x: loglik(data, *x), start)[0], rtol=1e-5
     )
 
 
@@ -83,7 +85,10 @@ def test_fit_from_s_alone(pairs):
             stats.invgauss.logsf(pairs["s"], var / (10 * mu), scale=100 / var) + np.log(mu / 10)
         ).sum()
 
-    fit, (best, height) = bh.Model(pairs, threshold=10).mle(s_only=True), climb(of_s, [1, 0.4])
+    fit, (best, height) = (
+        bh.Model(pairs, threshold=10).mle(s_only=True),
+        maximize_locally(of_s, [1, 0.4]),
+    )
     np.testing.assert_allclose(fit.params[["mu1", "var1"]], best, rtol=1e-5)
     assert fit.loglik == pytest.approx(height, abs=1e-6)
     assert "from S alone" in repr(fit)
@@ -114,12 +119,12 @@ def test_a_variance_at_zero_is_reported_and_profiled(at_zero):
     limits = fit.confint("profile")
     lower, upper = limits.loc["var2"]
     assert lower == 0
-    held = climb(lambda *x: loglik(data, *x, upper), best)[1]
+    held = maximize_locally(lambda *x: loglik(data, *x, upper), best)[1]
     assert 2 * (height - held) == pytest.approx(3.8415, abs=1e-3)
     for ratio in limits.loc["drift_ratio"]:
-        held = climb(lambda a, b, c, ratio=ratio: loglik(data, a, b, ratio * a, c), [1, 0.4, 0.1])[
-            1
-        ]
+        held = maximize_locally(
+            lambda a, b, c, ratio=ratio: loglik(data, a, b, ratio * a, c), [1, 0.4, 0.1]
+        )[1]
         assert 2 * (height - held) == pytest.approx(3.8415, abs=1e-3)
 
 
@@ -127,7 +132,9 @@ def test_intervals(pairs):
     fit = bh.Model(pairs, threshold=10).mle()
     np.testing.assert_allclose(fit.confint(level=0.9)["upper"], fit.params + 1.644854 * fit.se)
     for var1 in fit.confint("profile", level=0.9).loc["var1"]:
-        held = climb(lambda a, b, c, var1=var1: loglik(pairs, a, var1, b, c), [1, 0.1, 0.06])[1]
+        held = maximize_locally(
+            lambda a, b, c, var1=var1: loglik(pairs, a, var1, b, c), [1, 0.1, 0.06]
+        )[1]
         assert 2 * (fit.loglik - held) == pytest.approx(2.70554, abs=1e-3)
     with pytest.raises(bh.InputError, match="mle"):
         bh.Model(pairs).map().confint("profile")
@@ -147,7 +154,7 @@ def test_rounded_data_with_zeros_fit():
     data = frame(TABLE_1.rvs(300, 2).round())
     assert (data["s"] == 0).any()
     assert (data["r"] == 0).any()
-    with doubts_allowed():
+    with warnings_allowed():
         fit = bh.Model(data, threshold=10).mle()
     assert fit.loglik == pytest.approx(loglik(data, *fit.params))
 
@@ -155,5 +162,5 @@ def test_rounded_data_with_zeros_fit():
 def test_reprs_show_the_fit_and_its_misfit(mle, pairs):
     for text in (repr(mle), mle._repr_html_()):
         assert all(part in text for part in ("0.08033", "-4302.61", "profile", "does not fit"))
-    with doubts_allowed():
+    with warnings_allowed():
         assert "does not fit" not in repr(bh.Model(pairs).mle())

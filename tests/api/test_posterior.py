@@ -5,7 +5,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ..conftest import NAMES, doubts_allowed, frame, sample
+from ..conftest import NAMES, frame, sample, warnings_allowed
 from ..reference import FITS, Z
 
 MEANS = {name: FITS[name]["means"] for name in ("free", "equal", "proportional")}
@@ -39,7 +39,7 @@ def test_arviz_takes_the_draws(posterior):
 
 
 def test_a_seed_reproduces_and_units_rescale(pairs):
-    with doubts_allowed():
+    with warnings_allowed():
         first, again, other = (sample(bh.Model(pairs), seed, draws=50) for seed in (5, 5, 6))
     assert first.summary().equals(again.summary())
     assert not first.summary().equals(other.summary())

@@ -106,11 +106,11 @@ def background_calibration(pool):
             stats.chisquare(np.bincount(x.astype(int) // 10, minlength=10)).pvalue
             for x in results.T[:5]
         ]
-        doubts = dict(
+        warnings = dict(
             zip(["divergent fits", "R-hat above 1.05"], results[:, 5:].mean(axis=0), strict=True)
         )
         rows.append(
-            {"design": design, **dict(zip(WITH_BACKGROUND, pvalues, strict=True)), **doubts}
+            {"design": design, **dict(zip(WITH_BACKGROUND, pvalues, strict=True)), **warnings}
         )
         failures.extend([f"ranks, background, {design}"] if min(pvalues) < 0.01 / 10 else [])
     show("Uniformity of ranks with a background (p-values; 200 data sets of 50 rows each)", rows)

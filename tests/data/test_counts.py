@@ -5,7 +5,7 @@ import pytest
 import bayes_hitting as bh
 from bayes_hitting._nonparametric.kaplan_meier import survival_of
 
-from ..conftest import doubts_allowed, frame, sample
+from ..conftest import frame, sample, warnings_allowed
 
 QUICK = {"draws": 200, "tune": 200, "chains": 2}
 
@@ -26,7 +26,7 @@ def test_counts_equal_repeated_rows(design, rng):
     models = bh.Model(counted, weights="w", **settings), bh.Model(repeated, **settings)
 
     def both(function, rtol=1e-6):
-        with doubts_allowed():
+        with warnings_allowed():
             np.testing.assert_allclose(*map(function, models), rtol=rtol)
 
     assert models[0].priors.equals(models[1].priors)
@@ -46,12 +46,12 @@ def test_counts_equal_repeated_rows(design, rng):
         )
     )
     both(lambda x: x.model_free_test(random_seed=1).pvalue)
-    both(lambda x: survival_of(x._spec.rows[x._spec.rows.reached]))
+    both(lambda x: survival_of(x._spec.rows[x._spec.rows.treated]))
     if design == "scheduled":
         both(lambda x: x.model_free_test().hazard_ratio)
 
     # The same draws must give the same answers.
-    with doubts_allowed():
+    with warnings_allowed():
         first = sample(models[0], **QUICK)
         density = sample(models[1], draws=4, tune=4)._draws.density
         draws = type(first._draws)(density, first._draws.theta, first._draws.stats)
@@ -72,7 +72,7 @@ def test_large_counts_cost_nothing(rng):
     np.testing.assert_allclose(fits[0].se, 1000 * fits[1].se, rtol=1e-3)
     verdict = large.verdict(method="mle")
     assert verdict.model_free_test.pvalue < 1e-300
-    with doubts_allowed():
+    with warnings_allowed():
         assert not sample(large, draws=20, tune=50).check().passed
     with pytest.raises(bh.InputError, match="simulates every unit"):
         large.likelihood_ratio_test(calibration="bootstrap")

@@ -27,7 +27,7 @@ def test_event_codings(pairs, yes, no, event_value):
     data = censor(pairs, 70)
     coded = data.assign(event=data["event"].map({1: yes, 0: no})).rename(columns=str.upper)
     np.testing.assert_array_equal(
-        bh.Model(coded, event_value=event_value)._spec.rows.seen, data["event"]
+        bh.Model(coded, event_value=event_value)._spec.rows.event_observed, data["event"]
     )
 
 
@@ -52,7 +52,7 @@ def test_reasons_for_censoring_are_read_and_listed(pairs, codes, listed):
         bh.Model(data, event="CNSR")
     with pytest.warns(bh.ResultWarning, match=f"all taken as censored.*{listed}.*competing"):
         model = bh.Model(data, event="CNSR", event_value=codes[0])
-    assert list(model._spec.rows.seen) == [True, False, False, True, False] * 40
+    assert list(model._spec.rows.event_observed) == [True, False, False, True, False] * 40
 
 
 def test_a_column_of_many_values_is_not_the_events(pairs):

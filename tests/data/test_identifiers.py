@@ -24,4 +24,4 @@ def test_repeats_that_are_meant_get_no_warning(colon, pairs):
         bh.Model(colon.rename(columns={"id": "site_id"}), design="scheduled"),
         bh.Model(pairs.assign(subject=pairs.index // 2)),  # many intervals of one process
     ):
-        assert model._spec.doubts() == []
+        assert model._spec.warnings() == []

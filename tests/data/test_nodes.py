@@ -11,7 +11,7 @@ from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._nonparametric.kaplan_meier import survival_of
 
 from .. import reference
-from ..conftest import NAMES, TABLE_1, censor, doubts_allowed, frame, sample
+from ..conftest import NAMES, TABLE_1, censor, frame, sample, warnings_allowed
 
 
 def terms_at(model, values):
@@ -130,7 +130,7 @@ def test_resolution_cures_the_false_effect_of_rounding(rng):
     pvalues = []
     for _ in range(60):
         data = (frame(law.rvs(200, rng)) / step).round() * step
-        with doubts_allowed():
+        with warnings_allowed():
             models = bh.Model(data), bh.Model(data, resolution=step)
             pvalues.append([model.likelihood_ratio_test().pvalue for model in models])
     taken_as_exact, allowed_for = np.transpose(pvalues)
@@ -149,7 +149,7 @@ def test_a_resolution_in_the_wrong_unit(pairs):
 
 def test_they_come_back_from_a_file(pairs, tmp_path):
     data = pairs[:30].round().assign(w=2, r_max=lambda x: (x.r + 5).where(x.index < 9), event=1)
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(data, variance="proportional", weights="w", r_max="r_max", resolution=1)
         before = sample(model, draws=10, tune=20, chains=2)
         before.save(tmp_path / "fit.nc")

@@ -11,7 +11,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ..conftest import TABLE_1, censor, doubts_allowed, sample
+from ..conftest import TABLE_1, censor, sample, warnings_allowed
 
 QUICK = {"draws": 20, "tune": 20, "chains": 1}
 
@@ -60,7 +60,7 @@ def test_arrow_backed_columns_act_like_plain_ones(data):
 @pytest.mark.parametrize("dtype", ["float32", "Float32", "float[pyarrow]"])
 def test_single_precision_labels(data, dtype):
     table = data.assign(dose=pd.array([0.1, 0.2] * 30, dtype), lot=np.float32([0.1, 0.3, 0.7] * 20))
-    with doubts_allowed():
+    with warnings_allowed():
         posterior = sample(bh.Model(table, effect="C(dose)", groups="lot"), **QUICK)
     assert "effect[C(dose)[T.0.2]]" in posterior.priors
     effects = [posterior.effect(at={"dose": x(0.2)}, group=x(0.3)) for x in (float, np.float32)]

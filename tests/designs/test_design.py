@@ -10,7 +10,7 @@ from bayes_hitting._designs.design import Call
 from bayes_hitting._prediction.replicates import simulate_like
 
 from .. import reference
-from ..conftest import NAMES, censor, doubts_allowed, frame, sample
+from ..conftest import NAMES, censor, frame, sample, warnings_allowed
 from ..processes import STEPS, step_stress_units, trains
 
 LAW = bh.HittingTimes(1, 2, 3, 4, 10)
@@ -50,7 +50,7 @@ def test_a_drift_pushed_to_zero_is_a_boundary():
     # Four fail at once and the rest last: more spread than any positive drift allows.
     s = np.r_[0.1, 0.15, 0.2, 0.4, np.full(20, 5.0)]
     r = np.r_[np.full(4, np.nan), np.linspace(0.2, 2, 20)]
-    with doubts_allowed():
+    with warnings_allowed():
         fit = bh.Model({"s": s, "r": r}, design="scheduled").mle()
     assert "mu1" in fit.at_boundary
     assert "mu1 (zero)" in fit.warnings[0]
@@ -60,8 +60,8 @@ def test_a_drift_pushed_to_zero_is_a_boundary():
 def test_replicates_keep_the_plan_and_the_censoring(step_stress, rng):
     spec = bh.Model(step_stress, design="scheduled", threshold=10)._spec
     rows = simulate_like(spec, np.log([1, 2, 3, 4]) - spec.family.log_units, 200, rng)
-    assert set(rows.s[rows.reached]) == {6, 10}
-    assert set((rows.s + rows.r)[~rows.seen].round(9)) == {5, 11}
+    assert set(rows.s[rows.treated]) == {6, 10}
+    assert set((rows.s + rows.r)[~rows.event_observed].round(9)) == {5, 11}
     shares = np.bincount(rows.outcome.ravel()) / rows.outcome.size
     assert stats.chisquare(np.bincount(spec.rows.outcome), 300 * shares).pvalue > reference.P
 
@@ -70,7 +70,7 @@ def test_replicates_keep_the_plan_and_the_censoring(step_stress, rng):
 def test_everything_works_in_each_design(step_stress, design, tmp_path):
     data = step_stress[:120] if design == "scheduled" else step_stress[:120].dropna()
     model = bh.Model(data, design=design, threshold=10, variance="proportional")
-    with doubts_allowed():
+    with warnings_allowed():
         posterior = sample(model, draws=200)
         posterior.save(tmp_path / "fit.nc")
         effect = bh.load(tmp_path / "fit.nc").effect()
@@ -100,9 +100,9 @@ def test_a_design_that_looks_wrong_is_reported(pairs):
 
 def test_a_parameter_that_the_data_barely_inform_is_reported():
     model = bh.Model(frame(LAW.rvs_conditional(np.full(60, 0.01), 1)), design="conditional")
-    with doubts_allowed():
-        assert any("barely inform mu1" in doubt for doubt in sample(model, draws=300).warnings)
-        assert any("var1" in doubt for doubt in model.mle().warnings)
+    with warnings_allowed():
+        assert any("barely inform mu1" in warning for warning in sample(model, draws=300).warnings)
+        assert any("var1" in warning for warning in model.mle().warnings)
 
 
 def one_model_of_each_kind(pairs, rng):

@@ -74,8 +74,8 @@ def test_each_stress_of_a_life_test_keeps_its_end(rng):
     model = bh.Model.from_segments(pd.DataFrame(table).assign(hot=1 * IS_HOT), drift="hot")
     fit = model.mle()
     rows = simulate_like(model._spec, fit._fit.theta, 200, rng)
-    assert (np.where(rows.seen, rows.r <= END, rows.r == END)).all()
-    assert_share(~rows.seen[:, IS_HOT], fit.life({"hot": 1}, [5.5]).survival.iloc[0, 0])
+    assert (np.where(rows.event_observed, rows.r <= END, rows.r == END)).all()
+    assert_share(~rows.event_observed[:, IS_HOT], fit.life({"hot": 1}, [5.5]).survival.iloc[0, 0])
 
 
 def test_the_pymc_model_keeps_each_arms_step(interpreted, arms):

@@ -14,7 +14,7 @@ from bayes_hitting._cli.main import main
 from bayes_hitting._plots.life_test import fitted_survival
 
 from .. import reference
-from ..conftest import doubts_allowed, frame, sample
+from ..conftest import frame, sample, warnings_allowed
 from ..processes import STEPS, speed_at, step_stress_units, worn
 from ..pymc.test_model import assert_same_density
 
@@ -104,7 +104,7 @@ def test_two_segments_are_the_scheduled_model(transplants, background):
     before = data.assign(start=0.0, stop=data.s, event=data.event * data.r.isna(), treated=0)
     after = data.assign(start=data.s, stop=data.s + data.r, treated=1).dropna()
     table = pd.concat([after, before.query("stop > 0")])
-    with doubts_allowed():
+    with warnings_allowed():
         ours = bh.Model.from_segments(table, drift="treated", background=background).mle()
         settings = {"design": "scheduled", "variance": "proportional", "background": background}
         theirs = bh.Model(data, **settings).mle()
@@ -148,7 +148,7 @@ def test_life_at_a_constant_stress(model, fitted, segments):
 
 
 def test_life_under_a_new_schedule(segments):
-    with doubts_allowed():
+    with warnings_allowed():
         fit = bh.Model.from_segments(segments, drift=FORMULA, background=True).map()
     steps = pd.DataFrame({"start": [2000, 0, 2100], "celsius": [150, 60, 80]})
     life, energy = fit.life(steps, [2050]), fit.params[ENERGY]
@@ -174,7 +174,7 @@ def test_the_check_and_the_simulated_studies(fitted, units):
         in_last_step[..., ~early].mean(), abs=0.02
     )
     odd = units.assign(time=units.time.where(units.index % 3 > 0, 290 + units.index / 100), event=1)
-    with doubts_allowed():
+    with warnings_allowed():
         faulty = bh.Model.from_segments(bh.segments_from_schedule(odd, STEPS), drift=FORMULA)
         assert "another formula" in sample(faulty, draws=20, tune=20).check().verdict
 
@@ -314,7 +314,7 @@ def test_delayed_entry_against_scipy(late):
 @pytest.mark.parametrize("settings", [{}, {"background": True, "resolution": 10}])
 @pytest.mark.once
 def test_delayed_entry_in_pymc(late, settings, rng, interpreted):
-    with doubts_allowed():
+    with warnings_allowed():
         assert_same_density(bh.Model.from_segments(late[1], drift=FORMULA, **settings), rng)
 
 
@@ -330,7 +330,7 @@ def test_late_entrants_are_checked_simulated_plotted_and_saved(rng, tmp_path):
     assert abs(mean["median"] - 1) < 3 * (mean.upper - mean.lower) / 3.92
     assert posterior.check(replicates=99).table.pvalue.item() > 0.01
 
-    with doubts_allowed():
+    with warnings_allowed():
         few = sample(posterior.model, draws=25)
     drawn = few.sample_posterior_predictive(random_seed=1).posterior_predictive["r"].values
     assert (drawn > table.start.to_numpy()).all()
@@ -340,5 +340,5 @@ def test_late_entrants_are_checked_simulated_plotted_and_saved(rng, tmp_path):
         assert np.abs(curve.observed - fitted).max() < 0.1
 
     posterior.save(tmp_path / "fit.nc")
-    with doubts_allowed():
+    with warnings_allowed():
         assert bh.load(tmp_path / "fit.nc").model.mle().loglik == posterior.model.mle().loglik

@@ -10,7 +10,7 @@ from scipy import stats
 import bayes_hitting as bh
 
 from .. import reference
-from ..conftest import doubts_allowed, sample
+from ..conftest import sample, warnings_allowed
 from ..processes import table_of, trains
 from ..pymc.test_model import assert_same_density
 
@@ -22,7 +22,7 @@ PLAIN = {"response": PULSE[0], "background": False}
 def intervals(events, **settings):
     model = bh.Model.from_events(events, **{"window": WINDOW, "response": None} | settings)
     rows = model._spec.rows
-    return np.c_[rows.entry, rows.table()]
+    return np.c_[rows.r_start, rows.table()]
 
 
 @pytest.fixture
@@ -97,7 +97,7 @@ def test_bad_input(trials, settings, message):
 
 
 def test_a_neuron_that_is_silent_until_the_stimulus(rng):
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model.from_events(rng.uniform(0.3, 1.5, (15, 6)), window=WINDOW, **PLAIN)
         verdict = model.verdict(draws=100, tune=100, chains=2, random_seed=1)
     assert (verdict.conclusion, verdict.response.latency) == ("effect", None)
@@ -111,7 +111,7 @@ def test_the_check_tells_independent_intervals_from_trials_that_differ(trials, r
         for speed in (0.5, 1, 2)
         for x in trains("Wiener", 10, speed * np.array(WINDOW), rng)
     ]
-    with doubts_allowed():
+    with warnings_allowed():
         sound, faulty = (
             sample(bh.Model.from_events(x, window=WINDOW, **PLAIN), draws=20, tune=20).check()
             for x in (trials, uneven)
@@ -124,7 +124,7 @@ def test_the_check_tells_independent_intervals_from_trials_that_differ(trials, r
 
 def test_the_default_fit_and_what_follows_it(trials, monkeypatch):
     table = table_of(trials, dose=lambda x: x.trial % 3)
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model.from_events(table, window=WINDOW, effect="dose")
         verdict = model.verdict(draws=300, tune=200, chains=2, random_seed=1)
         posterior, text = verdict.posterior, " ".join(verdict.details().split())
@@ -137,7 +137,7 @@ def test_the_default_fit_and_what_follows_it(trials, monkeypatch):
     assert shift.mean() == pytest.approx(posterior.summary().loc["effect[dose]", "mean"], abs=0.02)
 
     drawn = posterior.sample_posterior_predictive(random_seed=1).posterior_predictive
-    ends = model._spec.rows.entry + drawn["r"].to_numpy()
+    ends = model._spec.rows.r_start + drawn["r"].to_numpy()
     np.testing.assert_allclose(ends[drawn["event"].to_numpy() == 0], 2)
     counts = np.sum((ends > 0.5) & (ends <= 1), axis=-1)
     assert abs(table.eval("0.5 < time <= 1").sum() - counts.mean()) < reference.Z * counts.std()
@@ -163,7 +163,7 @@ def test_the_pymc_model(interpreted, trials, rng):
 
 def test_a_brief_early_response_gets_edges_of_its_own(rng):
     trials = trains("Wiener", 30, (-20, 10), rng, ([0.12, 0.16], [1, 25, 1]))
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model.from_events(trials, window=(-20, 10), background=False)
         response = sample(model, draws=300, tune=200, chains=2).response(level=0.999)
     assert response.latency["lower"] < 0.12 < response.latency["upper"]
@@ -180,7 +180,7 @@ def test_neurons_that_respond_differently_are_named(settings, rng):
             table_of(alone, neuron="b"),
         ]
         named = {"by": ["neuron", "trial"], "window": WINDOW}
-        with doubts_allowed():
+        with warnings_allowed():
             model = bh.Model.from_events(pd.concat(parts), **named, **PLAIN, **settings)
             posterior = sample(model, draws=50, tune=100, chains=2)
         return posterior, np.concatenate(alone)

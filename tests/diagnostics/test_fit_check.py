@@ -5,7 +5,7 @@ from scipy import stats
 import bayes_hitting as bh
 
 from .. import reference
-from ..conftest import TABLE_1, censor, doubts_allowed, frame, sample
+from ..conftest import TABLE_1, censor, frame, sample, warnings_allowed
 
 
 def test_the_motoneurone_misfits_and_the_check_says_where(check):
@@ -24,7 +24,7 @@ def test_the_motoneurone_misfits_and_the_check_says_where(check):
 def test_data_from_the_model_pass_at_the_nominal_rate(design, rng):
     """`make calibration` runs the same at full size."""
     pvalues = []
-    with doubts_allowed():
+    with warnings_allowed():
         for _ in range(60):
             if design == "stationary":
                 data = censor(frame(TABLE_1.rvs(40, rng)), rng.exponential(200, 40))

@@ -10,5 +10,5 @@ def test_an_outlier_with_no_intervention_has_no_r():
     data = frame(TABLE_1.rvs_scheduled(np.full(200, 9.0), 1))
     data.loc[0] = [0.5, np.nan]
     spec = bh.Model(data, design="scheduled", threshold=10)._spec
-    (doubt,) = obvious_misfit(spec, np.log([1, 0.4, 0.1, 0.059]) - spec.family.log_units)
-    assert "s = 0.5 and no intervention" in doubt
+    (warning,) = obvious_misfit(spec, np.log([1, 0.4, 0.1, 0.059]) - spec.family.log_units)
+    assert "s = 0.5 and no intervention" in warning

@@ -15,7 +15,7 @@ from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._prediction.background import background_probability
 
 from .. import reference
-from ..conftest import doubts_allowed, frame, sample
+from ..conftest import frame, sample, warnings_allowed
 
 MAIN = bh.HittingTimes(1, 0.1, 2, 0.5)
 LOGS = np.log([1, 0.1, 2, 0.5, 0.25, 3, 6])  # a share of 0.2, at the rates 3 and 6
@@ -93,7 +93,7 @@ def test_the_transplants(transplant_verdict):
 def test_one_outlier_makes_no_effect_and_clean_data_lose_little(tmp_path):
     data = frame(bh.HittingTimes(1, 0.4, 1, 0.4, 10).rvs(200, 1))
     dirty = data.assign(s=data.s.mask(data.index == 7, 300))
-    with doubts_allowed():
+    with warnings_allowed():
         assert bh.Model(dirty, variance="proportional").likelihood_ratio_test().pvalue < 1e-3
         assert bh.Model(dirty, **PROPORTIONAL).likelihood_ratio_test().pvalue > 0.05
         sample(bh.Model(dirty, **PROPORTIONAL), draws=200).save(tmp_path / "fit.nc")
@@ -111,7 +111,7 @@ def test_one_outlier_makes_no_effect_and_clean_data_lose_little(tmp_path):
 def test_a_spike_on_tied_rows_is_no_estimate(rng):
     total = np.append(rng.exponential(10, 60), [5.0] * 4)
     data = {"s": np.minimum(total, 8), "r": np.where(total > 8, total - 8, np.nan)}
-    with doubts_allowed():
+    with warnings_allowed():
         fit = bh.Model(data, design="scheduled", **PROPORTIONAL).mle()
     assert pickle.loads(pickle.dumps(fit)).converged
     assert fit.params["k"] > 0.01 or fit.params["background_share"] < 0.5
@@ -120,7 +120,7 @@ def test_a_spike_on_tied_rows_is_no_estimate(rng):
 @pytest.mark.long
 @pytest.mark.slow
 def test_compare_shows_both(transplants):
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(transplants, design="scheduled", **PROPORTIONAL)
         table = bh.compare(model, draws=100, tune=100, chains=2, random_seed=1)
     assert len(table) == 8
@@ -157,7 +157,7 @@ def progressions():
 
 
 def test_the_check_is_of_the_main_mode_and_not_of_a_point_between_modes(progressions):
-    with doubts_allowed():
+    with warnings_allowed():
         posterior = sample(progressions, draws=200)
     assert len(posterior._draws.density.modes) > 1
     assert posterior.check(replicates=39).passed
@@ -173,7 +173,7 @@ def test_many_tied_rows_whose_ties_are_broken_by_noise_are_no_estimate(rng):
             (age + x / 12).astype(dtype) for x in (0 * table.futime, due, table.futime)
         )
         pairs = {"s": treated.fillna(end) - start, "r": end - treated, "event": table.death}
-        with doubts_allowed():
+        with warnings_allowed():
             model = bh.Model(pairs, design="scheduled", variance="proportional", background=True)
             fits.append(model.mle())
     assert fits[1].loglik == pytest.approx(fits[0].loglik, abs=0.01)

@@ -12,14 +12,14 @@ import bayes_hitting as bh
 from bayes_hitting._cli.main import main
 from bayes_hitting._likelihood.likelihood import likelihood_of
 
-from ..conftest import doubts_allowed
+from ..conftest import warnings_allowed
 from ..follow_up import WITH_CURE, follow_up
 
 NAMES = ["mu1", "var1", "mu2", "var2", "background_share", "background_rate"]
 
 
 def mle(data, **settings):
-    with doubts_allowed():
+    with warnings_allowed():
         return bh.Model(data, **WITH_CURE | settings).mle()
 
 
@@ -62,7 +62,7 @@ def test_with_positive_drifts_it_is_the_plain_likelihood(design):
     data = follow_up("bmt")
     if design == "conditional":
         data = data.dropna(subset="r")
-    with doubts_allowed():
+    with warnings_allowed():
         plain, signed = (
             bh.Model(data, design=design, background=True, **settings)._spec
             for settings in ({"variance": "proportional"}, {"cure": True})
@@ -100,7 +100,7 @@ def test_a_formula_multiplies_the_speed(rng):
 
 
 def test_the_nulls_remove_what_they_say():
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(follow_up("bmt"), **WITH_CURE)
         nulls = ("no_effect", "proportional", "equal_variance")
         tests = [model.likelihood_ratio_test(null=null) for null in nulls]
@@ -121,7 +121,7 @@ def test_the_command_line_fits_a_cure(tmp_path, capsys):
 @pytest.mark.long
 @pytest.mark.slow
 def test_compare_prefers_a_cure_where_survival_levels_off():
-    with doubts_allowed():
+    with warnings_allowed():
         table = bh.compare(
             bh.Model(follow_up("bmt"), **WITH_CURE), draws=200, random_seed=1, progressbar=False
         )
@@ -129,7 +129,7 @@ def test_compare_prefers_a_cure_where_survival_levels_off():
 
 
 def test_a_prior_on_delta_may_be_negative():
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(follow_up("bmt"), **WITH_CURE, priors={"delta2": pz.Uniform(-3, -2)})
         drawn = model.sample_prior_predictive(50, random_seed=1)
     assert ((drawn.prior["delta2"] > -3) & (drawn.prior["mu2"] < 0)).all()
@@ -150,7 +150,7 @@ def test_a_prior_on_delta_may_be_negative():
 )
 def test_refusals(settings, reason):
     data = follow_up("bmt", "z1").dropna(subset="r")
-    with doubts_allowed(), pytest.raises(bh.InputError, match=reason):
+    with warnings_allowed(), pytest.raises(bh.InputError, match=reason):
         bh.Model(data, **WITH_CURE | settings)
 
 

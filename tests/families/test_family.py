@@ -18,19 +18,19 @@ from .. import reference
 from ..conftest import sample
 
 
-def ended_after(s, r, rates):
+def event_after(s, r, rates):
     return log(rates[1]) - rates[0] * s - rates[1] * r, -rates[0] * s, 1 - rates[1] * r
 
 
-def lasted_after(s, r, rates):
+def survival_after(s, r, rates):
     return -rates[0] * s - rates[1] * r, -rates[0] * s, -rates[1] * r
 
 
-def ended_before(s, r, rates):
+def event_before(s, r, rates):
     return log(rates[0]) - rates[0] * s, 1 - rates[0] * s, 0.0
 
 
-def lasted_before(s, r, rates):
+def survival_before(s, r, rates):
     return -rates[0] * s, -rates[0] * s, 0.0
 
 
@@ -60,7 +60,7 @@ class Exponential(Family):
             "rate2", Normal(0, 1, "rate1"), (0, -1), ("drift", "effect"), "rate1", "drift_ratio"
         ),
     )
-    formulas = Formulas(ended_after, lasted_after, ended_before, lasted_before, mean_lifetime)
+    formulas = Formulas(event_after, survival_after, event_before, survival_before, mean_lifetime)
 
     def law(self, logs):
         return ExponentialLaw(*np.moveaxis(np.exp(logs + self.log_units), -1, 0))
@@ -80,8 +80,8 @@ def test_a_new_family_gets_every_method(name, rng):
     design = design_named(name)
     rows = design.censored(design.draw(ExponentialLaw(0.2, 0.5), np.full(300, 4.0), rng), 7)
     model = model_of(rows, name)
-    before = rows.n if design.at_random_moment else np.sum(rows.seen & ~rows.reached)
-    counts = np.array([before, np.sum(rows.seen & rows.reached)])
+    before = rows.n if design.at_random_moment else np.sum(rows.event_observed & ~rows.treated)
+    counts = np.array([before, np.sum(rows.event_observed & rows.treated)])
     exposures = np.array([rows.s.sum(), rows.r.sum()])
 
     fit, rates = model.mle(), counts / exposures
@@ -94,5 +94,5 @@ def test_a_new_family_gets_every_method(name, rng):
     summary = posterior.summary()
     assert (np.abs(summary["mean"] - [0.2, 0.5]) < reference.Z * summary["sd"]).all()
     assert posterior.check().table["pvalue"].min() > 1 / 400
-    regular = Rows(rows.s, np.where(rows.reached, 2 + rows.r / 10, 0), rows.outcome)
+    regular = Rows(rows.s, np.where(rows.treated, 2 + rows.r / 10, 0), rows.outcome)
     assert not sample(model_of(regular, name)).check().passed

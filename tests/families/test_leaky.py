@@ -4,7 +4,7 @@ import pytest
 import bayes_hitting as bh
 from bayes_hitting import Diffusion, DiffusionHittingTimes
 
-from ..conftest import censor, doubts_allowed, frame, sample
+from ..conftest import censor, frame, sample, warnings_allowed
 from ..reference import Z
 
 ou = Diffusion.ornstein_uhlenbeck
@@ -49,8 +49,8 @@ def test_very_early_events_match_a_much_finer_grid():
     finer = leaky._solution(logs, 2.24, False, level=3)
     earliest = []
     for term, in_force, share in (
-        (Term.ENDED_AFTER, logs, 0.4),
-        (Term.ENDED_BEFORE, logs[[0, 1, 0, 1]], 1),
+        (Term.EVENT_AFTER, logs, 0.4),
+        (Term.EVENT_BEFORE, logs[[0, 1, 0, 1]], 1),
     ):
         given = (in_force, 2.24, share * total, (1 - share) * total)
         earliest.append(leaky_early.earliness(*given).max())
@@ -63,10 +63,10 @@ def test_very_early_events_match_a_much_finer_grid():
     rows = Rows.of(*times, True)
 
     def blend(logs):
-        return family.solve(logs, rows, gradient=True)(Term.ENDED_AFTER, *times)
+        return family.solve(logs, rows, gradient=True)(Term.EVENT_AFTER, *times)
 
     value, gradient = blend(logs)
-    np.testing.assert_allclose(value, finer.log_term(Term.ENDED_AFTER, *times)[0], atol=3e-3)
+    np.testing.assert_allclose(value, finer.log_term(Term.EVENT_AFTER, *times)[0], atol=3e-3)
     slopes = [(blend(logs + step)[0] - blend(logs - step)[0]) / 2e-5 for step in 1e-5 * np.eye(4)]
     np.testing.assert_allclose(gradient, slopes, rtol=1e-3, atol=1e-3)
 
@@ -75,7 +75,7 @@ def test_very_early_events_match_a_much_finer_grid():
 @pytest.mark.slow
 def test_the_leaky_posterior_and_what_follows_from_it(spikes, leaky_mle, tmp_path):
     model = bh.Model(spikes, leak=1)
-    with doubts_allowed():
+    with warnings_allowed():
         sample(model, draws=100, tune=50, chains=2).save(tmp_path / "fit.nc")
         posterior = bh.load(tmp_path / "fit.nc")
     summary = posterior.summary()

@@ -11,7 +11,7 @@ import bayes_hitting as bh
 from bayes_hitting._laws import lifetime_formulas
 
 from .. import reference
-from ..conftest import doubts_allowed
+from ..conftest import warnings_allowed
 from ..processes import STEPS, speed_at, step_stress_units, worn
 from ..pymc.test_model import assert_same_density
 
@@ -48,7 +48,7 @@ def law_at(celsius, model, params):
     distribution = model._spec.family.arguments.distribution
     scale, second = (params[name] for name in NAMES[distribution])
     table = model._spec.covariates["drift"].data
-    counts = model._spec.rows.counts[model._spec.design.histories.unit]
+    counts = model._spec.rows.counts[model._spec.design.segments.unit]
     centre = np.average(table.celsius, weights=counts)
     speed = speed_at(celsius, params[ENERGY]) / speed_at(centre, params[ENERGY])
     return LAWS[distribution](second, scale=scale / speed)
@@ -124,7 +124,7 @@ def test_real_motors_against_scipy():
 )
 @pytest.mark.once
 def test_with_a_background(distribution, units, rng, interpreted):
-    with doubts_allowed():
+    with warnings_allowed():
         model = model_of(units, distribution, background=True)
         fit = model.map()
     share, rate = fit.params[["background_share", "background_rate"]]

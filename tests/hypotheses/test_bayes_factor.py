@@ -7,7 +7,7 @@ import bayes_hitting as bh
 from bayes_hitting._inference.mcmc.sampling import draw_by_nuts
 
 from .. import reference
-from ..conftest import doubts_allowed, frame, sample
+from ..conftest import frame, sample, warnings_allowed
 
 EVIDENCE = {name: fit.get("log_evidence") for name, fit in reference.FITS.items()}
 
@@ -72,7 +72,7 @@ def test_savage_dickey_ratio_and_the_curve(slight):
 @pytest.mark.slow
 def test_the_stated_error_matches_the_spread_of_repeated_runs(slight):
     model = bh.Model(slight, variance="equal")
-    with doubts_allowed():
+    with warnings_allowed():
         runs = [
             model.bayes_factor(random_seed=seed, chains=2, draws=400, tune=100)
             for seed in range(40)

@@ -6,7 +6,7 @@ from scipy import special
 import bayes_hitting as bh
 
 from .. import reference
-from ..conftest import doubts_allowed
+from ..conftest import warnings_allowed
 
 LOGLIK = {name: fit.get("loglik") for name, fit in reference.FITS.items()}
 EVIDENCE = {name: fit.get("log_evidence") for name, fit in reference.FITS.items()}
@@ -14,7 +14,7 @@ EVIDENCE = {name: fit.get("log_evidence") for name, fit in reference.FITS.items(
 
 def test_no_column_costs_the_table(pairs, monkeypatch):
     monkeypatch.setattr(az, "loo", lambda *a, **k: float("tail"))
-    with doubts_allowed():
+    with warnings_allowed():
         table = bh.compare(bh.Model(pairs), draws=20, tune=20, random_seed=1)
     assert table["aic"].notna().all()
     assert table[["elpd_loo", "probability"]].isna().all(axis=None)
@@ -23,7 +23,7 @@ def test_no_column_costs_the_table(pairs, monkeypatch):
 
 @pytest.mark.slow
 def test_compare_on_the_motoneurone(motoneurone):
-    with doubts_allowed():  # one outlying row can make LOO doubtful
+    with warnings_allowed():  # one outlying row can make LOO doubtful
         table = bh.compare(motoneurone, random_seed=1)
     assert list(table.index) == ["free", "equal", "proportional", "no_effect"]
     evidence = np.array([EVIDENCE[name] for name in table.index])

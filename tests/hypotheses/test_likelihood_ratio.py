@@ -6,7 +6,7 @@ import bayes_hitting as bh
 from bayes_hitting._prediction.replicates import simulate_like
 
 from .. import reference
-from ..conftest import censor, doubts_allowed, frame
+from ..conftest import censor, frame, warnings_allowed
 from ..processes import PROCESSES, interrupted
 
 LOGLIK = {name: fit.get("loglik") for name, fit in reference.FITS.items()}
@@ -64,7 +64,7 @@ def test_the_bootstrap_agrees_with_chi_squared_in_a_large_sample():
 def test_randomization_keeps_its_level_where_chi_squared_does_not(process, end, rng):
     """`make calibration` runs the same at full size."""
     exact = chi2 = 0
-    with doubts_allowed():
+    with warnings_allowed():
         for _ in range(200):
             data = interrupted(PROCESSES[process], 60, rng)
             model = bh.Model(censor(data, end) if end else data, variance="equal")

@@ -14,13 +14,13 @@ import xarray as xr
 
 import bayes_hitting as bh
 
-from ..conftest import doubts_allowed, sample
+from ..conftest import sample, warnings_allowed
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def test_a_file_that_arviz_holds_open_is_read_afresh(pairs, tmp_path):
-    with doubts_allowed():
+    with warnings_allowed():
         first, second = (sample(bh.Model(pairs), seed, draws=20, tune=20) for seed in (1, 2))
         first.save(tmp_path / "fit.nc")
         held = az.from_netcdf(tmp_path / "fit.nc")
@@ -53,7 +53,7 @@ def test_everything_comes_back(pairs, tmp_path):
     mixture = pz.Mixture([pz.Gamma(2, 20), pz.Gamma(2, 2)], [0.3, 0.7])
     priors = {"mu1": mixture, "drift[dose]": pz.Truncated(pz.Normal(0, 0.1), upper=0.05)}
     model = bh.Model(data, drift="dose", effect="site", groups="g", priors=priors, time_scale=30)
-    with doubts_allowed():
+    with warnings_allowed():
         before = sample(model, draws=20, tune=20, chains=2)
         before.save(tmp_path / "fit.nc")
         after = bh.load(tmp_path / "fit.nc")
@@ -65,7 +65,7 @@ def test_everything_comes_back(pairs, tmp_path):
 
 @pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
 def test_format_1_from_either_stack(stack):
-    with doubts_allowed():
+    with warnings_allowed():
         posterior = bh.load(FIXTURES / f"format_1_{stack}.nc")
     expected = pd.read_csv(FIXTURES / f"format_1_{stack}.csv", index_col=0)
     np.testing.assert_allclose(posterior.effect(at={"site": "b"}, group="y").table[:5], expected)
@@ -77,7 +77,7 @@ def test_format_1_from_either_stack(stack):
 
 
 def test_format_2():
-    with doubts_allowed():
+    with warnings_allowed():
         posterior = bh.load(FIXTURES / "format_2.nc")
     expected = pd.read_csv(FIXTURES / "format_2.csv", index_col=0)
     np.testing.assert_allclose(posterior.summary()[["mean", "sd"]], expected)
@@ -87,7 +87,7 @@ def test_format_2():
 
 
 def test_format_3():
-    with doubts_allowed():
+    with warnings_allowed():
         posterior = bh.load(FIXTURES / "format_3.nc")
     expected = pd.read_csv(FIXTURES / "format_3.csv", index_col=0)
     np.testing.assert_allclose(posterior.response(at={"dose": 2}).table, expected)
@@ -98,7 +98,7 @@ def test_format_3():
 
 def test_windows_come_back_with_their_priors(pairs, tmp_path):
     model = bh.Model(pairs, response=[20, 50.5], priors={"drift_ratio[50.5:]": pz.Gamma(2, 20)})
-    with doubts_allowed():
+    with warnings_allowed():
         before = sample(model, draws=20, tune=20, chains=2)
         before.save(tmp_path / "fit.nc")
         assert repr(bh.load(tmp_path / "fit.nc")) == repr(before)
@@ -163,7 +163,7 @@ def test_loading_does_not_recheck_what_a_release_accepted(pairs, tmp_path, monke
     def refuse(*_):
         raise bh.InputError("A later release is stricter.")
 
-    with doubts_allowed():
+    with warnings_allowed():
         before = sample(model, draws=5, tune=5, chains=1)
         before.save(tmp_path / "fit.nc")
         monkeypatch.setattr("bayes_hitting._families.choice._checked", refuse)
@@ -175,7 +175,7 @@ def test_loading_does_not_recheck_what_a_release_accepted(pairs, tmp_path, monke
 
 def test_a_released_curve_whose_edges_were_cut_short():
     """Its windows are one frame of 1/30 wide, less what nine digits leave out."""
-    with doubts_allowed():
+    with warnings_allowed():
         posterior = bh.load(FIXTURES / "format_3_frames.nc")
     assert list(posterior.response().table["end"][:2]) == [0.0333333333, 0.0666666667]
     terms = posterior._draws.density.likelihood.pointwise(posterior._draws.theta[0])
@@ -186,21 +186,21 @@ def test_a_released_curve_whose_edges_were_cut_short():
     "name", ["format_4", "format_4_entry", "format_4_cure", "format_4_weibull"]
 )
 def test_format_4(name):
-    with doubts_allowed():
+    with warnings_allowed():
         posterior = bh.load(FIXTURES / f"{name}.nc")
     terms = posterior._draws.density.likelihood.pointwise(posterior._draws.theta[0])
     np.testing.assert_allclose(terms, posterior.idata.log_likelihood["pairs"][0], atol=1e-9)
 
 
 def test_a_saved_life_keeps_its_priors():
-    with doubts_allowed():
+    with warnings_allowed():
         posterior = bh.load(FIXTURES / "format_4_weibull.nc")
     assert posterior.priors["drift[log(volts)]"] == "Normal(0, sd=20)"
     assert posterior.priors["scale"].endswith("sd of log=5) at the events' mean covariates")
 
 
 def test_saved_trials_keep_their_labels():
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.load(FIXTURES / "format_3_labels.nc").model
     assert model._spec.design.labels.ravel().tolist() == [0, 1] * 6
     assert model.model_free_test(term="odour", random_seed=1).pvalue > 0.05

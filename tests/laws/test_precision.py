@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import bayes_hitting as bh
 
-from ..conftest import doubts_allowed
+from ..conftest import warnings_allowed
 from ..processes import STAMPS, STEPS, sham_records, stamped, step_stress_units, trains
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_hitting.ResultWarning")
@@ -193,7 +193,7 @@ def test_a_fit_on_a_large_clock_is_saved_with_its_precision(rng, tmp_path):
     trials = [np.unique(x.round(1)) + 1.7e9 for x in trains("Wiener", 30, (-3, 2), rng)]
     settings = {"onset": 1.7e9, "window": (-3, 2), "response": [0.3, 0.7], "background": False}
     model = bh.Model.from_events(trials, **settings)
-    with doubts_allowed():
+    with warnings_allowed():
         before = model.sample(20, tune=20, chains=1, random_seed=1, progressbar=False)
         before.save(tmp_path / "fit.nc")
         after = bh.load(tmp_path / "fit.nc")

@@ -11,7 +11,7 @@ from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._specification.specification import Specification
 
 from .. import reference
-from ..conftest import censor, doubts_allowed, sample
+from ..conftest import censor, sample, warnings_allowed
 
 
 def one_row_each(rows, seen):
@@ -44,7 +44,7 @@ def test_censored_rows_match_the_law_and_their_own_differences():
 
 
 def test_one_compilation_serves_every_model(pairs):
-    with doubts_allowed():
+    with warnings_allowed():
         for variance, data in (("free", pairs), ("equal", censor(pairs[:57], 70))):
             model = bh.Model(data.assign(x=data.index % 3), variance=variance, drift="x")
             sample(model, draws=20, tune=20).check(replicates=39)
@@ -63,7 +63,7 @@ def test_a_kernel_is_cached_under_all_that_it_is_built_from():
     builds = [
         (own, speeding),
         (own, (0.0, 0.0, 1.0, 2.0)),
-        with_formulas(ended_before=own.lasted_before, lasted_before=own.ended_before),
+        with_formulas(event_before=own.survival_before, survival_before=own.event_before),
         with_formulas(mean_lifetime=constant(1.0)),
         with_formulas(mean_lifetime=constant(2.0)),
     ]

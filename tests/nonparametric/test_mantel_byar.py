@@ -5,7 +5,7 @@ from scipy import optimize, stats
 import bayes_hitting as bh
 
 from .. import reference
-from ..conftest import doubts_allowed
+from ..conftest import warnings_allowed
 from ..follow_up import follow_up
 from ..processes import sham
 
@@ -63,7 +63,7 @@ def test_groups_are_strata(transplants):
 @pytest.mark.slow
 def test_shams_on_real_lifetimes(n, rng):
     """`make calibration` runs the same at full size."""
-    with doubts_allowed():
+    with warnings_allowed():
         models = (bh.Model(sham("veteran", n, rng), design="scheduled") for _ in range(400))
         pvalues = np.array(
             [x.model_free_test(replicates=99, random_seed=rng).pvalue for x in models]
@@ -94,7 +94,7 @@ def test_with_every_event_on_one_side_the_interval_inverts_the_test(treated_end)
 
 def test_chi_squared_is_used_where_both_sides_expect_five_events():
     data = follow_up("bmt")
-    with doubts_allowed():
+    with warnings_allowed():
         test = bh.Model(data, design="scheduled").model_free_test()
         assert bh.Model(data[::3], design="scheduled").model_free_test().replicates == 999
     assert test.replicates == 0

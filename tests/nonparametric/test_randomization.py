@@ -4,7 +4,7 @@ import pytest
 import bayes_hitting as bh
 
 from .. import reference
-from ..conftest import censor, doubts_allowed, frame
+from ..conftest import censor, frame, warnings_allowed
 from ..processes import PROCESSES, interrupted
 
 
@@ -14,7 +14,7 @@ from ..processes import PROCESSES, interrupted
 @pytest.mark.slow
 def test_the_split_test_keeps_its_level(process, end, step, rng):
     pvalues = []
-    with doubts_allowed():
+    with warnings_allowed():
         for _ in range(300):
             data = interrupted(PROCESSES[process], 200, rng)
             data = (data / step).round() * step if step else data

@@ -7,7 +7,7 @@ import pytest
 import bayes_hitting as bh
 
 from .. import real_curves, reference
-from ..conftest import doubts_allowed
+from ..conftest import warnings_allowed
 from ..follow_up import follow_up
 from ..processes import PROCESSES, interrupted, sham
 
@@ -15,7 +15,7 @@ GAIN = "restricted_time_gained"
 
 
 def second_opinion(data, horizon=None, seed=1, design="scheduled", **settings):
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(data, design=design, **settings)
         return model.model_free_effect(horizon=horizon, random_seed=seed)
 
@@ -106,7 +106,7 @@ def test_groups_that_lack_an_arm_are_pooled_with_a_note():
     pooled, grouped = second_opinion(data, 1000), second_opinion(data, 1000, groups="site")
     assert grouped.table.estimate[GAIN] == pytest.approx(pooled.table.estimate[GAIN])
     assert grouped.table.estimate["hazard_ratio"] != pooled.table.estimate["hazard_ratio"]
-    assert any("pool the groups" in doubt for doubt in grouped.warnings)
+    assert any("pool the groups" in warning for warning in grouped.warnings)
 
 
 @pytest.mark.parametrize("design", real_curves.DESIGNS)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import bayes_hitting as bh
-from bayes_hitting._prediction.cures import shares_cured
+from bayes_hitting._prediction.cures import proportions_cured
 
 from .. import reference
-from ..conftest import doubts_allowed, sample
+from ..conftest import sample, warnings_allowed
 from ..follow_up import WITH_CURE, follow_up
 
 GAIN = "restricted_time_gained"
@@ -17,14 +17,14 @@ pytestmark = pytest.mark.slow  # each draw with a cure is costly
 
 
 @pytest.fixture(autouse=True)
-def _with_its_remarks():
-    with doubts_allowed():
+def _with_its_notes():
+    with warnings_allowed():
         yield
 
 
 @pytest.fixture(scope="module")
 def verdict():
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(follow_up("bmt"), **WITH_CURE)
         return model.verdict(horizon=730, random_seed=1, draws=250, progressbar=False)
 
@@ -47,14 +47,14 @@ def test_the_effect_is_that_of_simulated_patients(verdict, rng):
     assert "extrapolate, unless the follow-up shows a plateau" in " ".join(str(effect).split())
     spec = verdict.posterior.model._spec
     logs = spec.layout.base_logs(verdict.posterior._draws.flat)
-    ages = np.tile(spec.rows.s[spec.rows.reached], 3)
+    ages = np.tile(spec.rows.s[spec.rows.treated], 3)
     r = spec.family.law(logs[:, None]).rvs_conditional(ages, rng)[..., 1]
     # The posterior is nearly symmetric, so the simulation's noise hardly moves its median.
     areas = np.minimum(r, 730).mean(axis=1)
     error = 1.25 * areas.std() / np.sqrt(len(areas))
     ours = effect.table.loc["restricted_mean_with", "median"]
     assert abs(np.median(areas) - ours) < reference.Z * error
-    cured = shares_cured(spec, logs, ages)
+    cured = proportions_cured(spec, logs, ages)
     reference.assert_rate(np.isinf(r).sum(), r.size, cured.mean())
     assert effect.table.loc["cured_with", "median"] == pytest.approx(np.median(cured), abs=2e-3)
     draws = verdict.posterior.idata.posterior
@@ -98,5 +98,5 @@ def test_a_plateau_that_the_background_may_hold_is_not_called_uncured(rng):
     model = bh.Model(bh.pairs_from_follow_up(table, arm="arm", treated=0.4), **WITH_CURE)
     effect = sample(model, draws=200, chains=2).effect()
     share = effect.table.loc["cured_without"]
-    has_reason = any("cured or only slow" in doubt for doubt in effect.warnings)
+    has_reason = any("cured or only slow" in warning for warning in effect.warnings)
     assert has_reason if share.isna().all() else share.lower <= 0.2 <= share.upper

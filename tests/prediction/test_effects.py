@@ -8,13 +8,13 @@ import bayes_hitting as bh
 from bayes_hitting._prediction.effects import mean_times
 
 from .. import reference
-from ..conftest import NAMES, TABLE_1, doubts_allowed, frame, sample
+from ..conftest import NAMES, TABLE_1, frame, sample, warnings_allowed
 
 
 @pytest.mark.parametrize("design", ["stationary", "scheduled", "conditional"])
 def test_with_nothing_seen_before_there_is_no_effect_to_report(design):
     data = frame(TABLE_1.rvs_conditional(np.zeros(40), 1), arm=[0, 1] * 20)
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(data, design=design, variance="proportional", effect="arm")
         posterior = sample(model, draws=100)
         results = [model.likelihood_ratio_test(), model.bayes_factor(draws=100), posterior.effect()]

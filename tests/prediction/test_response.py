@@ -10,7 +10,7 @@ from scipy import integrate, stats
 import bayes_hitting as bh
 
 from .. import reference
-from ..conftest import censor, doubts_allowed, frame, sample
+from ..conftest import censor, frame, sample, warnings_allowed
 from ..processes import RESPONSES, responding_pairs, retimed
 
 EDGES = [24, 30, 60]
@@ -23,7 +23,7 @@ def windows():
 
 @pytest.fixture(scope="module")
 def windows_posterior(windows):
-    with doubts_allowed():
+    with warnings_allowed():
         return sample(windows, draws=100, tune=200, chains=2)
 
 
@@ -171,7 +171,7 @@ def test_the_motoneurones_curve(curve, posterior):
 @pytest.mark.parametrize("name", ["delayed step", "dip"])
 def test_a_known_response_is_recovered(name, rng):
     model = bh.Model(censor(responding_pairs(300, RESPONSES[name], rng), 1.2), response="curve")
-    with doubts_allowed():
+    with warnings_allowed():
         response = sample(model, draws=300, tune=200, chains=2).response(level=0.999)
     assert response.latency["lower"] < 0.3 < response.latency["upper"] < 0.45
     if name == "dip":
@@ -183,7 +183,7 @@ def test_a_known_response_is_recovered(name, rng):
 
 def test_compare_and_the_bayes_factor(rng):
     model = bh.Model(responding_pairs(100, RESPONSES["pulse"], rng), response=[0.3, 0.45])
-    with doubts_allowed():
+    with warnings_allowed():
         table = bh.compare(model, draws=200, tune=200, chains=2, random_seed=1)
         factor = model.bayes_factor("constant_effect", draws=200, tune=200, random_seed=2)
     assert list(table.index) == ["free", "equal", "response", "proportional", "no_effect"]

@@ -4,7 +4,7 @@ from scipy import integrate, stats
 
 import bayes_hitting as bh
 
-from ..conftest import NAMES, doubts_allowed, frame, sample
+from ..conftest import NAMES, frame, sample, warnings_allowed
 
 
 def draws_of(posterior, every=1):
@@ -13,7 +13,7 @@ def draws_of(posterior, every=1):
 
 @pytest.mark.parametrize("horizon", [20, 90, 1e5])
 def test_restricted_means_in_the_stationary_design(motoneurone, horizon):
-    with doubts_allowed():
+    with warnings_allowed():
         posterior = sample(motoneurone, draws=5, chains=1)
         table = posterior.effect(horizon=horizon).table
     mu1, var1, mu2, var2 = (x[:, None] for x in draws_of(posterior))
@@ -59,7 +59,7 @@ def test_restricted_means_reach_the_means_at_a_long_horizon(design, squared_cv, 
     law = bh.HittingTimes.proportional(1, 0.5, squared_cv)
     ages = rng.exponential(1, 400)
     pairs = law.rvs(400, rng) if design == "stationary" else law.rvs_scheduled(ages, rng)
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(frame(pairs), design=design, variance="proportional")
         table = sample(model, draws=100, chains=1).effect(horizon=1e4).table
     for arm in ("with", "without"):

@@ -16,7 +16,7 @@ from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._specification.priors import log_priors
 
 from .. import reference
-from ..conftest import NAMES, TABLE_1, doubts_allowed, sample
+from ..conftest import NAMES, TABLE_1, sample, warnings_allowed
 from ..families.test_family import model_of
 
 DESIGNS = ["stationary", "scheduled", "conditional"]
@@ -144,7 +144,7 @@ def test_they_agree_for_a_new_family(interpreted, design, rng):
 @pytest.mark.slow
 def test_predictions_keep_the_design_and_arviz_draws_them(design, rng):
     data = study(design, 60, rng)
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(data, design=design, threshold=10, variance="equal")
         posterior = sample(model, draws=50, chains=2)
     idata = posterior.sample_posterior_predictive(random_seed=1)

@@ -93,7 +93,7 @@ def test_refusals_name_their_cause(read, content, message):
         read(content)
 
 
-def test_doubtful_cells_are_not_made_into_numbers(read):
+def test_warningful_cells_are_not_made_into_numbers(read):
     assert list(read("s\tr\n1,234\t5\n", decimal=",").s) == [1.234]
     assert list(read("s\tr\n1,234\t5\n", decimal=".").s) == [1234]
     assert list(read("s;r\n1,5;1\n2,5;1\n3.5;1\n10²;1\n").s) == [1.5, 2.5, "3.5", "10²"]
@@ -247,7 +247,10 @@ def test_censoring_marks(read, mark):
     cells = [mark.format("8,4"), "3,5", mark.format("1.030,5"), "2", "7", "9"]
     table = read("s;r\n" + "".join(f"{2**i},5;{cell}\n" for i, cell in enumerate(cells)))
     rows = bh.Model(table)._spec.rows
-    assert (list(rows.r[:3]), list(rows.seen[:3])) == ([8.4, 3.5, 1030.5], [False, True, False])
+    assert (list(rows.r[:3]), list(rows.event_observed[:3])) == (
+        [8.4, 3.5, 1030.5],
+        [False, True, False],
+    )
     assert list(bh.pairs_from_follow_up(table, None, "s", "r").event[:3]) == [0, 1, 0]
     with pytest.raises(bh.InputError, match="marked as censored"):
         bh.Model(table.assign(event=1))

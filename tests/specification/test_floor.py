@@ -3,14 +3,14 @@ import pytest
 
 import bayes_hitting as bh
 
-from ..conftest import doubts_allowed, sample
+from ..conftest import sample, warnings_allowed
 from ..follow_up import RECOMMENDED, follow_up
 from ..pymc.test_model import assert_same_density
 
 
 def test_tied_times_do_not_draw_the_chains_into_a_spike():
     """43 of these deaths came at one month."""
-    with doubts_allowed():
+    with warnings_allowed():
         posterior = sample(bh.Model(follow_up("mgus2"), **RECOMMENDED))
     assert posterior.summary()["r_hat"].max() < 1.01
     mu1, k = (posterior.idata.posterior[name] for name in ("mu1", "k"))

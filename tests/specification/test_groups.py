@@ -4,7 +4,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ..conftest import NAMES, TABLE_1, censor, doubts_allowed, frame, sample
+from ..conftest import NAMES, TABLE_1, censor, frame, sample, warnings_allowed
 from ..reference import Z
 
 QUICK = {"draws": 20, "tune": 20, "chains": 1}
@@ -19,7 +19,7 @@ def labelled(pairs):
 def test_groups_from_several_columns(labelled, tmp_path):
     table = labelled.assign(odour=[1, 2] * 30)
     pasted = table.assign(both=table.arm + ", " + table.odour.astype(str))
-    with doubts_allowed():
+    with warnings_allowed():
         sample(bh.Model(table, groups=["arm", "odour"]), **QUICK).save(tmp_path / "fit.nc")
         effect = bh.load(tmp_path / "fit.nc").effect(group=("b", 2))
         expected = sample(bh.Model(pasted, groups="both"), **QUICK).effect(group="b, 2")
@@ -84,7 +84,7 @@ def test_groups_are_bayesian_only(grouped):
         with pytest.raises(bh.InputError, match="Bayesian only"):
             getattr(posterior.model, method)()
     assert posterior.check(replicates=99).passed
-    with doubts_allowed():
+    with warnings_allowed():
         table = bh.compare(posterior.model, draws=300, tune=150, chains=2, random_seed=1)
     assert pd.isna(table["loglik"]).all()
     assert table.loc["no_effect", "probability"] < 1e-6

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayes_hitting as bh
 
-from ..conftest import doubts_allowed, sample
+from ..conftest import sample, warnings_allowed
 from ..reference import Z
 
 
@@ -15,7 +15,7 @@ from ..reference import Z
 def test_bounded_priors_against_importance_sampling(pairs, rng):
     data = pairs[:30]
     priors = {"mu1": pz.Uniform(0.8, 1.05), "var1": pz.Pareto(3, 0.1), "mu2": pz.Gamma(50, 500)}
-    with doubts_allowed():
+    with warnings_allowed():
         posterior = sample(
             bh.Model(data, variance="equal", threshold=10, priors=priors), target_accept=0.95
         )

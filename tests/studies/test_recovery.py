@@ -9,10 +9,10 @@ from distributed import Client, LocalCluster
 
 import bayes_hitting as bh
 from bayes_hitting._inference.optimize import point_estimate
-from bayes_hitting._inference.optimize.search import maximise, papers_start
+from bayes_hitting._inference.optimize.search import maximize, papers_start
 from bayes_hitting._likelihood.likelihood import likelihood_of
 
-from ..conftest import TABLE_1, censor, doubts_allowed, frame
+from ..conftest import TABLE_1, censor, frame, warnings_allowed
 from ..reference import Z, assert_rate
 
 QUIET = {"random_seed": 1, "progressbar": False}
@@ -25,7 +25,7 @@ DESIGNS = [
 
 
 def test_a_row_of_the_papers_table_1():
-    with doubts_allowed():
+    with warnings_allowed():
         ours = bh.simulation_study(TABLE_1, 100, 1000, **QUIET).summary()
     path = Path(__file__).parents[2] / "notebooks" / "paper_table_1.csv"
     published = pd.read_csv(path, comment="#", index_col=[0, 1]).loc[0.059]
@@ -40,14 +40,14 @@ def test_refits_agree_with_find_map(variance, rng):
         spec = bh.Model(censor(frame(TABLE_1.rvs(100, rng)), end), variance=variance)._spec
         likelihood = likelihood_of(spec)
         height = point_estimate._find_map(likelihood, papers_start(likelihood)[0], 100)[1]
-        assert maximise(likelihood).value[0] == pytest.approx(height, abs=1e-6)
+        assert maximize(likelihood).value[0] == pytest.approx(height, abs=1e-6)
 
 
 @pytest.mark.parametrize("design", DESIGNS, ids=lambda x: x.get("design", "stationary"))
 @pytest.mark.parametrize("variance", ["free", "equal", "proportional"])
 @pytest.mark.slow
 def test_large_samples_cover_and_keep_their_size(design, variance):
-    with doubts_allowed():
+    with warnings_allowed():
         study = bh.simulation_study(
             NO_EFFECT, 500, 150, variance, interval="profile", **design, **QUIET
         )
@@ -66,7 +66,7 @@ def test_boundaries_and_failures_are_counted():
         study.summary().loc["var2", "coverage"]
         <= 1 - study.summary().loc["var2", "at_boundary"] / 300
     )
-    with doubts_allowed():
+    with warnings_allowed():
         study = bh.simulation_study(TABLE_1, 5, 50, censor=3, **QUIET)
     assert len(study.estimates) == 50
     assert f"{study.failed} of 50 replicates gave no fit" in repr(study)

@@ -32,8 +32,8 @@ def stored_verdict(figures, model=None, pvalue=4.4e-5, fits=True, proportional=N
         _figures=figures,
         **others,
     )
-    conclusion, ground = decide(facts_of(evidence))
-    return Verdict(**vars(evidence), conclusion=conclusion, _ground=ground)
+    conclusion, basis = decide(facts_of(evidence))
+    return Verdict(**vars(evidence), conclusion=conclusion, _basis=basis)
 
 
 def words(result):

@@ -114,9 +114,9 @@ def test_the_cases_follow_the_manual_row_for_row():
 
 
 @pytest.mark.parametrize(("row", "facts", "conclusion", "ground"), CASES)
-def test_each_row(row, facts, conclusion, ground):
+def test_each_row(row, facts, conclusion, basis):
     facts = replace(BY_BAYES_FACTOR, **facts)
     decision = decide(facts)
-    assert (decision.conclusion, decision.ground.name) == (conclusion, ground)
+    assert (decision.conclusion, decision.basis.name) == (conclusion, basis)
     first_that_needs_it = list(ROWS).index("the model does not fit")
     assert rests_on_the_model(facts) == (list(ROWS).index(row) >= first_that_needs_it)

@@ -8,7 +8,7 @@ import pytest
 import bayes_hitting as bh
 from bayes_hitting._verdict.richer import _promising
 
-from ..conftest import doubts_allowed, frame
+from ..conftest import frame, warnings_allowed
 
 QUICK = {"draws": 200, "tune": 200, "random_seed": 1}
 
@@ -66,7 +66,7 @@ def test_a_misfit_is_never_graded_as_evidence(transplant_verdict):
 
 @pytest.mark.parametrize(("mu2", "conclusion"), [(3, "effect"), (1, "no_effect_seen")])
 def test_a_model_that_fits_decides_where_no_other_test_can(mu2, conclusion):
-    with doubts_allowed():
+    with warnings_allowed():
         verdict = step_stress(mu2).verdict(**QUICK)
     assert (verdict.conclusion, verdict.model_free_test, verdict.richer) == (conclusion, None, None)
     assert "one common step" in words(verdict)
@@ -85,13 +85,13 @@ def test_the_effect_in_words_has_its_limits_and_says_for_whom(pairs):
 def test_a_model_that_misfits_does_not(transplants):
     total = transplants.s + transplants.r.fillna(0)
     data = transplants.assign(s=total.clip(upper=30), r=(total - 30).where(total > 30))
-    with doubts_allowed():
+    with warnings_allowed():
         verdict = bh.Model(data, design="scheduled", variance="proportional").verdict(method="mle")
     assert (verdict.conclusion, verdict.check.passed) == ("undecided", False)
 
 
 def test_the_wrong_design_or_no_time_before_decides_nothing(pairs):
-    with doubts_allowed():
+    with warnings_allowed():
         for s, reason in ((5.0, "stationary design"), (0.0, "cannot be estimated")):
             verdict = bh.Model(pairs.assign(s=s), variance="equal").verdict(method="mle")
             assert (verdict.conclusion, reason in verdict.sentence) == ("undecided", True)
@@ -99,7 +99,7 @@ def test_the_wrong_design_or_no_time_before_decides_nothing(pairs):
 
 def test_with_groups_and_one_step_the_bayes_factor_decides():
     data = step_stress(3)._spec.rows.table().assign(lot=pd.Series(["<b>", "x"] * 40))
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(data, design="scheduled", variance="proportional", groups="lot")
         verdict = model.verdict(random_seed=1)  # with fewer draws the chains often disagree
     assert (verdict.conclusion, verdict.test) == ("effect", None)
@@ -129,7 +129,7 @@ def test_the_model_free_test_yields_only_to_effects_that_cancel(
     x = np.arange(300) % 2
     law = bh.HittingTimes.proportional(1, np.take(ratios, x), 3, 10)
     data = frame(law.rvs_scheduled(rng.uniform(0, 12, 300), rng), x=x)
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(data, design="scheduled", variance="proportional", **settings)
         found = replace(model.model_free_test(), pvalue=pvalue)
         monkeypatch.setattr(model, "model_free_test", lambda **_: found)
@@ -165,7 +165,7 @@ def test_a_null_whose_chains_disagree_decides_nothing(monkeypatch):
     model = bh.Model(data, design="scheduled", variance="proportional", groups="lot")
     only_the_model = property(lambda draws: draws.spec.family.changes_drift)
     monkeypatch.setattr("bayes_hitting._inference.mcmc.draws.Draws.are_usable", only_the_model)
-    with doubts_allowed():
+    with warnings_allowed():
         verdict = model.verdict(**QUICK)
     assert verdict.bayes_factor.log_bf10 > 5
     assert (verdict.conclusion, "chains disagree" in verdict.sentence) == ("undecided", True)

@@ -10,15 +10,15 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..._laws.clock import Timetable
+from ..._laws.clock import CovariateHistories
 from ..._laws.numerics import Array
 from ..._laws.precision import Precision
 from ..rows import Rows
 
 
 @dataclass(frozen=True, eq=False)
-class Histories:
-    timetable: Timetable
+class Segments:
+    histories: CovariateHistories
     segment: Array  # the table's row that gives each window's stresses
     unit: Array  # of each of the table's rows
 
@@ -30,7 +30,7 @@ class Histories:
     def failures_by_segment(self, rows: Rows) -> Array:
         """How many units failed in each of the table's rows."""
         failures = np.zeros(len(self.unit))
-        failures[self.last_segments] = rows.counts * rows.seen
+        failures[self.last_segments] = rows.counts * rows.event_observed
         return failures
 
     @classmethod
@@ -53,7 +53,9 @@ class Histories:
             node[own] = node.max() + 1 + np.unique(keys, axis=0, return_inverse=True)[1]
         order = np.lexsort((stop[last][unit], stop, node))
         longest = order[np.searchsorted(node[order], node[last], side="right") - 1]
-        kept, paths = np.unique(unit[longest], return_inverse=True)
+        kept, history_of_unit = np.unique(unit[longest], return_inverse=True)
         segment = np.flatnonzero(np.isin(unit, kept))
-        timetable = Timetable(start[segment], np.searchsorted(kept, unit[segment]), precision)
-        return cls(timetable, segment, unit), paths
+        histories = CovariateHistories(
+            start[segment], np.searchsorted(kept, unit[segment]), precision
+        )
+        return cls(histories, segment, unit), history_of_unit

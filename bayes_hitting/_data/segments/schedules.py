@@ -78,11 +78,11 @@ def segments_from_schedule(
     start_column = columns.time_column(steps, start)
     bare, marked = written_times.without_censoring_marks(time_column)
     ends = filled_times(bare.to_frame(), str(bare.name))
-    seen, event_name, doubts = event_column.seen_events(
+    seen, event_name, warnings = event_column.observed_events(
         units, event, event_value, marked, [time, by]
     )
-    doubts += written_times.doubts_of_units([time_column, start_column])
-    doubts += summary_rows.doubts_of_summaries(units)
+    warnings += written_times.warnings_about_units([time_column, start_column])
+    warnings += summary_rows.warnings_about_summaries(units)
 
     followed, offered = (_schedule_names(table, by) for table in (units, steps))
     if (bad := ~np.isin(followed, offered)).any():
@@ -98,7 +98,7 @@ def segments_from_schedule(
         own = np.flatnonzero(offered == name)
         order, windows = steps_in_order(steps.iloc[own], start, precision)
         last = windows.index_of(ends[members])
-        doubts += _doubts_of_pauses(steps.iloc[own[order]], windows, ends[members].max())
+        warnings += _warnings_about_pauses(steps.iloc[own[order]], windows, ends[members].max())
         count += int(np.sum(last + 1))
         if count > MOST_SEGMENTS:
             raise InputError(
@@ -139,14 +139,14 @@ def segments_from_schedule(
     others = [of_steps.iloc[table.pop("step").to_numpy()], of_units.iloc[position]]
     renamed = (x.rename(columns=_unclashing).reset_index(drop=True) for x in others)
     result = pd.concat([table, *renamed], axis="columns")
-    doubts = list(dict.fromkeys(doubts))
-    warn(*doubts)
+    warnings = list(dict.fromkeys(warnings))
+    warn(*warnings)
     result.attrs = {}
     inherited = tables.warnings_of(units) + tables.warnings_of(steps)
-    return tables.with_warnings(result, inherited + doubts)
+    return tables.with_warnings(result, inherited + warnings)
 
 
-def _doubts_of_pauses(steps: pd.DataFrame, windows: Windows, longest: float) -> list[str]:
+def _warnings_about_pauses(steps: pd.DataFrame, windows: Windows, longest: float) -> list[str]:
     """For one schedule's steps, in order: a column that says that they end at other times."""
     for name, values in steps.items():
         if values.dtype.kind not in "iuf":

@@ -16,19 +16,19 @@ from ..._warnings import Remark
 from .. import columns, counts, event_column, rounding, tables, times
 from ..observed import CovariatesIn, Observed, refuse_outcomes
 from ..rows import Rows, check_enough
-from .histories import Histories
+from .segments import Segments
 
 _FROM_ZERO = "start=0"  # the column that this argument makes
 _SHORT_UNSEEN_SHARE = 0.1  # of a typical life
 
 
-class Segments(NamedTuple):
+class CheckedTable(NamedTuple):
     table: pd.DataFrame  # sorted by unit and time
     unit: Array  # each segment's, as a position in `rows`
     start: Array
     stop: Array
     rows: Rows
-    doubts: list[str]
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,12 @@ def observed_segments(
     for _, values in stresses.items():
         columns.require_filled(values.set_axis(found.table.index))
     precision = found.rows.precision
-    histories, paths = Histories.of(found.unit, found.start, found.stop, stresses, precision)
-    rows = replace(found.rows, path=paths)
+    segments, history_of_unit = Segments.of(
+        found.unit, found.start, found.stop, stresses, precision
+    )
+    rows = replace(found.rows, history=history_of_unit)
     unit = times.stated_unit([names.start, names.stop])
-    return Observed(found.table, rows, LifeTest(histories), found.doubts, unit)
+    return Observed(found.table, rows, LifeTest(segments), found.warnings, unit)
 
 
 def _with_starts(
@@ -76,7 +78,7 @@ def _with_starts(
 
 def _validated(
     table: pd.DataFrame, names: SegmentArguments, covariates: Collection[Hashable]
-) -> Segments:
+) -> CheckedTable:
     unit = names.unit
     start = names.start
     stop = names.stop
@@ -89,7 +91,7 @@ def _validated(
         columns.column(table, name, if_absent=f"Name it with {role}=. {remedy}")
     columns.require_filled(columns.column(table, unit), "Say which unit the segment belongs to.")
     _check_counts(table, unit, weights)
-    table, doubts = counts.without_empty_rows(table, weights)
+    table, warnings = counts.without_empty_rows(table, weights)
     numbers = pd.factorize(columns.column(table, unit))[0]
     order = np.lexsort((filled_times(table, stop), filled_times(table, start), numbers))
     table = table.iloc[order]
@@ -105,7 +107,7 @@ def _validated(
 
     used = [unit, start, stop, *covariates, *filter(None, (weights, earliest))]
     unmarked = np.zeros_like(is_last)
-    seen, event_name, found = event_column.seen_events(
+    seen, event_name, found = event_column.observed_events(
         table, names.event, names.event_value, unmarked, used
     )
     if event_name is None:
@@ -131,38 +133,40 @@ def _validated(
     if earliest is not None:
         lower = _earliest(table, unit, earliest, stops, seen, is_last, precision)
         lower = np.maximum(lower, starts[is_first])
-        doubts += _doubts_of_empty_limits(table, earliest, stop, seen, event_name is not None)
+        warnings += _warnings_about_empty_limits(
+            table, earliest, stop, seen, event_name is not None
+        )
     entries = starts[is_first]
     rows = replace(
         Rows.of(np.zeros_like(lower), lower, seen[is_last]),
-        lasted_to=entries if entries.any() else None,
+        entry_time=entries if entries.any() else None,
         weight=None if weight is None else weight[is_last],
         width=None if earliest is None else stops[is_last] - lower,
         resolution=step,
         precision=precision,
     )
     check_enough(rows)
-    doubts += found + times.doubts_of_units(timed) + rounding.doubts_of_resolution(rows)
-    doubts += counts.doubts_of_unused_counts(table, weights, used)
-    doubts += rounding.doubts_of_unused_limits(table, "earliest", earliest)
-    doubts += _doubts_of_entries(entries, stops[is_last])
+    warnings += found + times.warnings_about_units(timed) + rounding.warnings_about_resolution(rows)
+    warnings += counts.warnings_about_unused_counts(table, weights, used)
+    warnings += rounding.warnings_about_unused_limits(table, "earliest", earliest)
+    warnings += _warnings_about_entries(entries, stops[is_last])
     # A unit that entered late had its first segment's covariates from 0.
     starts = np.where(is_first, 0.0, starts)
-    return Segments(table, numbers, precision.tied(starts), stops, rows, doubts)
+    return CheckedTable(table, numbers, precision.tied(starts), stops, rows, warnings)
 
 
-def _doubts_of_entries(entries: Array, ends: Array) -> list[str]:
+def _warnings_about_entries(entries: Array, ends: Array) -> list[str]:
     """Dates, or a clock that was not reset, would pass for delayed entry."""
     if not entries.all():
         return []
-    doubt = (
+    warning = (
         f"No unit starts at 0, so all are taken to have entered late, at the age of their first "
         f"start ({entries.min():g} or more), and the model extrapolates to earlier ages. If those "
         "starts are not ages, count time from each unit's own start."
     )
     if entries.min() < _SHORT_UNSEEN_SHARE * np.median(ends):
-        return [Remark(doubt)]
-    return [doubt]
+        return [Remark(warning)]
+    return [warning]
 
 
 def filled_times(table: pd.DataFrame, name: str) -> Array:
@@ -211,7 +215,7 @@ def _earliest(
     return np.where(seen, np.fmin(given, stops), stops)[is_last]
 
 
-def _doubts_of_empty_limits(
+def _warnings_about_empty_limits(
     table: pd.DataFrame, earliest: str, stop: str, seen: Array, has_event_column: bool
 ) -> list[str]:
     """R's interval2 reads a failure with no lower limit as left-censored, and we as exact."""
@@ -219,12 +223,12 @@ def _doubts_of_empty_limits(
     if not is_empty.any():
         return []
     first = columns.row_name(table.index, int(is_empty.argmax()))
-    doubt = (
+    warning = (
         f"Column {shown(earliest)} is empty in {counted(int(is_empty.sum()), 'row')} with an "
         f"event, from {first}. Such an event is taken as seen exactly at {shown(stop)}. If it "
         "came at some time before that (left censoring, as R's interval2 means it), write 0 "
         f"there. If it is exact, repeat {shown(stop)} there."
     )
     if not has_event_column:
-        doubt += " If those units never failed, mark them with 0 in a column 'event'."
-    return [doubt]
+        warning += " If those units never failed, mark them with 0 in a column 'event'."
+    return [warning]

@@ -158,7 +158,7 @@ def recording_of(events: Any, time: str, onset: Any, by: Any) -> tuple[Recording
         by = "trial"
     recording = recording_in_table(table, time, onset, by)
     if np.size(onset) == len(recording.trains) > 1:
-        recording.doubts.append(
+        recording.warnings.append(
             f"Each of the {np.size(onset)} onsets is taken to come in every train. If each train "
             "has its own, put them in a column, and give its name as onset=."
         )

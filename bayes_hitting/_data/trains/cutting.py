@@ -70,7 +70,7 @@ def cut_into_trials(
     """
     trains = recording.trains
     precision = recording.precision
-    of_storage = rounding.doubts_of_storage(precision, min(-window[0], window[1]))
+    of_storage = rounding.warnings_about_storage(precision, min(-window[0], window[1]))
     cuts = [cut for train in trains for cut in _cuts(train, *window, precision)]
     kept = [cut for cut in cuts if cut.window[0] <= 0 < cut.window[1]]
     trials, repeating = _tidied(
@@ -92,11 +92,13 @@ def cut_into_trials(
         twice: [kept[trial].name for trial in np.unique(repeating)],
         _EMPTY: [cut.name for cut in kept if is_for_fit and not cut.times.size],
     }
-    doubts = [_report(names, problem) for problem, names in reports.items() if names]
+    warnings = [_report(names, problem) for problem, names in reports.items() if names]
     if trials.times.size:
         trials = _without_unstamped_ends(trials)
-        doubts += of_storage + _doubts_of_silence(trials) + _doubts_of_missing_trials(trains)
-    return trials, np.array([cut.source for cut in kept], dtype=int), doubts
+        warnings += (
+            of_storage + _warnings_about_silence(trials) + _warnings_about_missing_trials(trains)
+        )
+    return trials, np.array([cut.source for cut in kept], dtype=int), warnings
 
 
 def _tidied(trials: Trials) -> tuple[Trials, Array]:
@@ -170,7 +172,7 @@ def _cuts(train: Train, start: float, end: float, precision: Precision) -> Itera
         free_from = min(onset + ends, following)
 
 
-def _doubts_of_missing_trials(trains: list[Train]) -> list[str]:
+def _warnings_about_missing_trials(trains: list[Train]) -> list[str]:
     """Chao's estimate of the trials with no event, from those with one and those with two."""
     if any(len(train.onsets) != 1 for train in trains):
         return []
@@ -183,9 +185,9 @@ def _doubts_of_missing_trials(trains: list[Train]) -> list[str]:
     ]
 
 
-def _doubts_of_silence(trials: Trials) -> list[str]:
+def _warnings_about_silence(trials: Trials) -> list[str]:
     start, end = trials.span
-    doubts = []
+    warnings = []
     if trials.grid is None:
         step = 0.0
     else:
@@ -193,14 +195,14 @@ def _doubts_of_silence(trials: Trials) -> list[str]:
     for first, last in ((start, trials.times.min()), (trials.times.max(), end)):
         share = (last - first - step) / (end - start)
         if share > _SILENT_SHARE and share * len(trials.times) > _MISSING_EVENTS * (1 - share):
-            doubts.append(
+            warnings.append(
                 f"No trial has an event from {first:g} to {last:g}. If that time was not recorded, "
                 "it makes a false effect in every test: check onset=, or narrow the window."
             )
-    return doubts or _doubts_of_short_trials(trials)
+    return warnings or _warnings_about_short_trials(trials)
 
 
-def _doubts_of_short_trials(trials: Trials) -> list[str]:
+def _warnings_about_short_trials(trials: Trials) -> list[str]:
     longest = np.diff(trials.times)[~trials.is_last[:-1]].max(initial=0)
     silences = [
         max(train[0] - start, end - train[-1])

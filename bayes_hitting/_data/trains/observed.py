@@ -38,9 +38,9 @@ def observed_trains(
         schedule = TrialTable.checked(given.trials, given.onset)
         recording, unit = schedule.recording(events, given.time, given.by)
     limits = checked_window(in_unit(given.window, unit), recording.trains)
-    trials, sources, doubts = cut_into_trials(recording, limits)
+    trials, sources, warnings = cut_into_trials(recording, limits)
     rows = trials.intervals()
-    whole = int(rows.seen.sum())
+    whole = int(rows.event_observed.sum())
     if whole < FEWEST_ROWS:
         raise InputError(
             f"Too few events: the trials hold {counted(whole, 'whole interval')}, and a fit needs "
@@ -62,7 +62,7 @@ def observed_trains(
         labels[is_filled, i] = labels_in(by_trial[is_filled], name).codes
     table = by_trial.iloc[trials.trial]
     named = times.stated_unit([given.time if unit is None else f"time in {unit}"])
-    return Observed(table, rows, Trains(trials, labels), recording.doubts + doubts, named), unit
+    return Observed(table, rows, Trains(trials, labels), recording.warnings + warnings, named), unit
 
 
 def labels_in(by_trial: pd.DataFrame, name: Hashable) -> pd.Categorical:

@@ -36,7 +36,7 @@ class Recording(NamedTuple):
     trains: list[Train]
     steady: pd.DataFrame  # the table's other columns that are constant within each trial
     varying: pd.DataFrame  # and those that are not
-    doubts: list[str]
+    warnings: list[str]
     precision: Precision
 
 
@@ -81,7 +81,7 @@ def recording_in_table(
     if isinstance(onset, str):
         named.insert(1, onset)
     used = [columns.time_column(table, name) for name in named]
-    doubts = written_times.doubts_of_units(used)
+    warnings = written_times.warnings_about_units(used)
     if onsets is None:
         trials = numbers
     else:
@@ -90,18 +90,18 @@ def recording_in_table(
     is_untimed = np.isnan(times) & pd.Series(trials).duplicated(keep=False).to_numpy()
     if untimed := is_untimed.sum():
         first_row = columns.row_name(table.index, int(np.argmax(is_untimed)))
-        doubts.append(
+        warnings.append(
             f"Column {shown(time)} is empty in {counted(untimed, 'row')}, from {first_row}. Such a "
             "row marks no event."
         )
     others = table.loc[:, ~table.columns.isin([values.name for values in used])]
     steady = np.array([_is_steady(values, trials) for _, values in others.items()], dtype=bool)
     varying = others.loc[:, ~steady]
-    doubts += _doubts_of_merging(trains, varying) + _doubts_of_counts(others)
+    warnings += _warnings_about_merging(trains, varying) + _warnings_about_counts(others)
     if not isinstance(onset, str):
-        doubts += _doubts_of_unused_onsets(others, listed)
+        warnings += _warnings_about_unused_onsets(others, listed)
     dtypes = [given.dtype, *(values.dtype for values in used)]
-    return Recording(trains, others.loc[:, steady], varying, doubts, precision_of(trains, dtypes))
+    return Recording(trains, others.loc[:, steady], varying, warnings, precision_of(trains, dtypes))
 
 
 def precision_of(trains: list[Train], dtypes: list[Any]) -> Precision:
@@ -145,7 +145,7 @@ def _is_steady(values: pd.Series, trials: Array) -> bool:
         return False
 
 
-def _doubts_of_merging(trains: list[Train], varying: pd.DataFrame) -> list[str]:
+def _warnings_about_merging(trains: list[Train], varying: pd.DataFrame) -> list[str]:
     """Columns of labels that recur within a train, as when several neurons were taken as one."""
     likely = []
     for name, values in varying.items():
@@ -168,7 +168,7 @@ def _doubts_of_merging(trains: list[Train], varying: pd.DataFrame) -> list[str]:
     ]
 
 
-def _doubts_of_unused_onsets(others: pd.DataFrame, onsets: Array) -> list[str]:
+def _warnings_about_unused_onsets(others: pd.DataFrame, onsets: Array) -> list[str]:
     for name, values in others.items():
         if _NAMES_ONSETS.fullmatch(columns.folded(name)) and values.dtype.kind in "iuf":
             listed = columns.as_times(values.dropna()).to_numpy(dtype=float)
@@ -185,7 +185,7 @@ def _doubts_of_unused_onsets(others: pd.DataFrame, onsets: Array) -> list[str]:
     return []
 
 
-def _doubts_of_counts(others: pd.DataFrame) -> list[str]:
+def _warnings_about_counts(others: pd.DataFrame) -> list[str]:
     for name, values in others.items():
         is_binned = columns.folded(name) in ("count", "counts", "spike", "spikes")
         if (is_binned and values.isin([0]).any()) or counts.looks_like_counts(values):

@@ -9,8 +9,8 @@ from ..._display import number
 from ..._errors import check_finite
 from ..._laws.numerics import Array, thinned
 from ..._laws.precision import Precision
-from ..._nonparametric import randomization as resplitting
-from ..._nonparametric.results import LEVEL
+from ..._nonparametric import randomization
+from ..._nonparametric.results import SIGNIFICANCE_LEVEL
 from ..._nonparametric.trains.shift_test import shift_test
 from .. import rounding, tables
 from ..follow_up import finished_pairs
@@ -106,14 +106,14 @@ def pairs_from_events(
     covariates = recording.steady.iloc[pairs.pop("source").to_numpy(dtype=int)]
     if pairs["onset"].nunique() <= 1:
         del pairs["onset"]
-    doubts = recording.doubts
+    warnings = recording.warnings
     if made:
         # A table of pairs cannot tell of the clock's noise, so it is taken out here.
         both = pairs[["s", "r"]].to_numpy(dtype=float)
         pairs[["s", "r"]] = precision.as_decimals(precision.tied(both))
-        doubts += rounding.doubts_of_storage(precision, float(np.median(both.sum(axis=1))))
-        doubts += _doubts_of_later_events(_evident_trials(usable, precision), pairs)
-    return finished_pairs(pairs, covariates.reset_index(drop=True), unused, doubts)
+        warnings += rounding.warnings_about_storage(precision, float(np.median(both.sum(axis=1))))
+        warnings += _warnings_about_later_events(_evident_trials(usable, precision), pairs)
+    return finished_pairs(pairs, covariates.reset_index(drop=True), unused, warnings)
 
 
 def _pairs_in_train(
@@ -168,7 +168,7 @@ def _evident_trials(trains: list[Train], precision: Precision) -> Trials:
     return Trials.of(times, windows, precision)
 
 
-def _doubts_of_later_events(trials: Trials, pairs: pd.DataFrame) -> list[str]:
+def _warnings_about_later_events(trials: Trials, pairs: pd.DataFrame) -> list[str]:
     rng = np.random.default_rng(0)
     if np.sum(trials.times > 0) <= 2 * len(trials.windows):
         return []
@@ -181,8 +181,11 @@ def _doubts_of_later_events(trials: Trials, pairs: pd.DataFrame) -> list[str]:
     s, r, event = pairs[["s", "r", "event"]].to_numpy(float).T
     rows = Rows.of(s, r, event == 1)
     is_reached = np.mean(rows.r > shifted.period[0]) >= _FEW_WAITING
-    can_show_it = is_reached and rows.seen.any() and not resplitting.obstacle(rows)
-    if can_show_it and resplitting.split_test(rows, _REPLICATES, rng).pvalue <= LEVEL:
+    can_show_it = is_reached and rows.event_observed.any() and not randomization.obstacle(rows)
+    if (
+        can_show_it
+        and randomization.randomization_test(rows, _REPLICATES, rng).pvalue <= SIGNIFICANCE_LEVEL
+    ):
         return []
     start, end = (number(time, 3) for time in shifted.period)
     return [

@@ -55,10 +55,10 @@ class TrialTable(NamedTuple):
         train = train._replace(sources=self.rows)
         if np.isinf(train.recorded[1]):
             train = train._replace(recorded=_ALWAYS)
-        doubts = recording.doubts + self._doubts_of_unit(train.times)
-        return recording._replace(trains=[train], steady=self.table, doubts=doubts), unit
+        warnings = recording.warnings + self._warnings_about_unit(train.times)
+        return recording._replace(trains=[train], steady=self.table, warnings=warnings), unit
 
-    def _doubts_of_unit(self, times: Array) -> list[str]:
+    def _warnings_about_unit(self, times: Array) -> list[str]:
         if not (times.size and 0 < _FAR_LONGER * np.ptp(self.onsets) < np.ptp(times)):
             return []
         return [

@@ -68,7 +68,7 @@ def log_prior_group(spec: Specification, theta: Array) -> xr.Dataset:
 def data_groups(spec: Specification) -> dict[str, xr.Dataset]:
     return {
         "observed_data": _numbered({"pairs": (["row", "time"], spec.rows.pairs())}, time=_TIMES),
-        "constant_data": _numbered({"event": ("row", spec.rows.seen.astype(int))}),
+        "constant_data": _numbered({"event": ("row", spec.rows.event_observed.astype(int))}),
     }
 
 
@@ -79,7 +79,7 @@ def predictive_groups(
 
     def variables(rows: Rows, shape: tuple[int, ...]) -> dict[str, tuple[list[str], Array]]:
         pairs = rows.pairs().reshape(*shape, rows.n, 2)
-        apart = {"s": pairs[..., 0], "r": pairs[..., 1], "event": rows.seen.astype(int)}
+        apart = {"s": pairs[..., 0], "r": pairs[..., 1], "event": rows.event_observed.astype(int)}
         if not spec.design.at_random_moment:  # a planned s is often constant, and has no density
             del apart["s"]
         by_row = {name: (["row"], x.reshape(*shape, rows.n)) for name, x in apart.items()}

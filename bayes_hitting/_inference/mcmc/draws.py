@@ -12,7 +12,7 @@ from ... import _compat
 from ..._laws.numerics import Array, thinned
 from ..._likelihood.likelihood import likelihood_of
 from ..._specification.specification import Specification
-from ..._warnings import Doubt, Remark, Results, about
+from ..._warnings import Remark, Results, WarningRecord, about
 from ..density import Density
 from ..optimize.newton import Optimum
 from .arviz_groups import data_groups, log_prior_group, parameter_group, sampled_group, theta_in
@@ -157,10 +157,10 @@ class Draws:
         """Whether a conclusion may rest on them."""
         return self.chains_agree(_USABLE_R_HAT) and not self.missed_modes
 
-    def sampling_doubts(self) -> list[Doubt]:
-        doubts = self.density.likelihood.doubts(self.flat)
+    def sampling_warnings(self) -> list[WarningRecord]:
+        warnings = self.density.likelihood.warnings(self.flat)
         if self.divergences:
-            doubts.append(
+            warnings.append(
                 f"{self.divergences} of {len(self.flat)} draws were divergent, so the sampler may "
                 "have missed part of the posterior. Raise target_accept toward 0.99; if "
                 f"divergences remain, {self.spec.family.simplification} or give tighter priors."
@@ -168,20 +168,20 @@ class Draws:
         table = self.diagnostics
         if not self.chains_agree():
             worst = table["r_hat"].fillna(np.inf)
-            doubts.append(
+            warnings.append(
                 f"The chains disagree: R-hat is {worst.max():.3f} for {worst.idxmax()}, above "
                 f"{_MOST_R_HAT}. Do not use the results yet; raise tune and draws."
             )
-        doubts += self._doubts_of_spikes()
+        warnings += self._warnings_about_spikes()
         least = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
         if least.min() < _LEAST_ESS:
-            doubts.append(
+            warnings.append(
                 f"The effective sample size (ESS) is only {least.min():.0f} for {least.idxmin()}, "
                 f"below {_LEAST_ESS}, so means and intervals are noisy. Raise draws."
             )
-        return about(Results.OF_DRAWS, doubts) + self._doubts_of_modes()
+        return about(Results.OF_DRAWS, warnings) + self._warnings_about_modes()
 
-    def _doubts_of_spikes(self) -> list[str]:
+    def _warnings_about_spikes(self) -> list[str]:
         floor = self.spec.floor
         if floor is None:
             return []
@@ -194,14 +194,14 @@ class Draws:
             "step as resolution= (--resolution)."
         ]
 
-    def _doubts_of_modes(self) -> list[Doubt]:
+    def _warnings_about_modes(self) -> list[WarningRecord]:
         if missed := self.missed_modes:
             text = (
                 f"The draws miss the part of the posterior with {self._describe_modes(missed)}. "
                 "Intervals and Bayes factors are then wrong. Raise tune and draws, or select a "
                 "mode by an informative prior."
             )
-            return [Doubt(text, Results.OF_DRAWS)]
+            return [WarningRecord(text, Results.OF_DRAWS)]
         drawn = zip(self._modes, self._drawn_shares, strict=False)
         notable = [(mode, share) for (mode, _), share in drawn if share >= _NOTABLE_SHARE]
         if len(notable) < 2:
@@ -209,7 +209,7 @@ class Draws:
         text = f"The posterior has {len(notable)} modes, with {self._describe_modes(notable)}."
         if not self.chains_agree():
             text += " These shares are unreliable; an informative prior can select one."
-            return [Doubt(text, Results.OF_DRAWS)]
+            return [WarningRecord(text, Results.OF_DRAWS)]
         advice = (
             "Effects and predictions allow for all, but a parameter's mean may lie between them."
         )
@@ -220,28 +220,30 @@ class Draws:
         describe = self.spec.layout.describe_effect
         return "; ".join(f"{describe(theta)} (about {share:.0%})" for theta, share in thetas)
 
-    def prior_doubts(self) -> list[Doubt]:
+    def prior_warnings(self) -> list[WarningRecord]:
         """Where a default prior, rather than the data, shapes the answer."""
         names = np.array(list(self.density.normals))
         z = self.density.standardised(self.flat)
         family = self.spec.family
-        doubts = []
+        warnings = []
         wanted = ~np.isin(names, [x.name for x in family.parameters if x.auxiliary])
-        if (vague := names[wanted & (self.density.shares_of_prior_width(self.flat) > 0.6)]).size:
+        if (
+            vague := names[wanted & (self.density.posterior_to_prior_widths(self.flat) > 0.6)]
+        ).size:
             text = (
                 f"The data barely inform {', '.join(vague)}: the posterior is nearly as wide as "
                 f"the default prior. Give an informative prior, {family.simplification}, or "
                 "collect more rows."
             )
-            doubts.append(Doubt(text, self._results_that_show(set(vague))))
+            warnings.append(WarningRecord(text, self._results_that_show(set(vague))))
         has_thin_tails = np.isinf([prior.degrees for prior in self.density.normals.values()])
         if (far := names[has_thin_tails & (np.abs(z.mean(axis=0)) > 3.5)]).size:
             text = (
                 f"The data put {', '.join(far)} far out in the tail of the default prior, which "
                 "pulls on the result. Compare with mle(), and give a prior that suits the problem."
             )
-            doubts.append(Doubt(text, self._results_that_show(set(far))))
-        return doubts
+            warnings.append(WarningRecord(text, self._results_that_show(set(far))))
+        return warnings
 
     def _results_that_show(self, names: set[str]) -> Results:
         """An effect hardly depends on the prior of the parameters that only shape the lifetimes."""

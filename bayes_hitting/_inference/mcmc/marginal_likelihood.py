@@ -10,7 +10,7 @@ from ..._errors import InputError
 from ..._laws.numerics import Array
 from ..._likelihood.likelihood import likelihood_of
 from ..._specification.specification import Specification
-from ..._warnings import Doubt, Results
+from ..._warnings import Results, WarningRecord
 from ..density import Density
 from .draws import Draws, sample_posterior
 from .importance import (
@@ -31,7 +31,7 @@ _MOST_ERROR = 0.04  # beyond that its weights are too uneven for the error itsel
 class MarginalLikelihood(NamedTuple):
     log: float
     se: float
-    doubts: list[Doubt]
+    warnings: list[WarningRecord]
     chains_agree: bool
     is_usable: bool  # for a conclusion
 
@@ -120,10 +120,10 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> MarginalLikelihoo
         numerator.var() / numerator.mean() ** 2 / len(numerator)
         + denominator.var() / denominator.mean() ** 2 / effective
     )
-    doubts = draws.sampling_doubts()
+    warnings = draws.sampling_warnings()
     if not (abs(change) < 1e-6 and error < 0.2):
         text = f"Bridge sampling is imprecise (error {error:.2g} in the log). Raise draws."
-        doubts.append(Doubt(text, Results.BAYES_FACTOR))
+        warnings.append(WarningRecord(text, Results.BAYES_FACTOR))
     in_users_unit = float(estimate + density.likelihood.unit_change[0])
     agree = draws.chains_agree() and not draws.missed_modes
-    return MarginalLikelihood(in_users_unit, float(error), doubts, agree, draws.are_usable)
+    return MarginalLikelihood(in_users_unit, float(error), warnings, agree, draws.are_usable)

@@ -50,7 +50,7 @@ def information_at(objective: Objective, point: Array, which: Array) -> Array:
     return (slopes + slopes.mT) / 2
 
 
-def ascend(objective: Objective, start: Array, which: Array | None = None) -> Optimum:
+def newton_maximize(objective: Objective, start: Array, which: Array | None = None) -> Optimum:
     """Climb from each start to a local maximum, or along a ridge until nothing is left to gain."""
     if which is None:
         which = np.arange(len(start))
@@ -88,7 +88,7 @@ def ascend(objective: Objective, start: Array, which: Array | None = None) -> Op
     return Optimum(point, value, information, converged)
 
 
-def ascend_holding(
+def newton_maximize_holding(
     objective: Objective, directions: Array, targets: Array, start: Array, which: Array
 ) -> Optimum:
     """Climb with `direction @ point` held at its target, one problem a row.
@@ -105,7 +105,7 @@ def ascend_holding(
         value, gradient = objective(expand(point, problem), which[problem])
         return value, np.einsum("kij,kj->ki", free[problem], gradient)
 
-    best = ascend(restricted, np.einsum("kij,kj->ki", free, start))
+    best = newton_maximize(restricted, np.einsum("kij,kj->ki", free, start))
     return replace(best, point=expand(best.point, np.arange(len(targets))))
 
 

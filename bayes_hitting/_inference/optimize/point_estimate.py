@@ -10,10 +10,10 @@ from ..._laws.numerics import Array
 from ..._likelihood.likelihood import Likelihood
 from ..._likelihood.objective import Objective
 from ..._specification.specification import Specification
-from ..._warnings import Doubt, Results, about
+from ..._warnings import Results, WarningRecord, about
 from ..density import Density
 from .newton import LIMIT, Optimum
-from .search import Surface, climb, distinct_modes, papers_start, retry_doubtful
+from .search import Surface, distinct_modes, maximize_locally, papers_start, retry_uncertain
 
 FLAT = 1e-4  # curvature below which a direction has no maximum worth the name
 _FAR_OUT = 5  # on the inner scale: a flat maximum beyond it is at zero or infinity
@@ -73,14 +73,14 @@ class PointFit:
         """In the user's units, by the delta method."""
         steps = _DIFFERENCE_STEP * np.eye(len(self.theta))
         above, below = (self.spec.layout.value(name, self.theta + x) for x in (steps, -steps))
-        slopes = (above - below) / (2 * _DIFFERENCE_STEP)
-        length = np.linalg.norm(slopes)
-        return float(length * self._errors_along(slopes[None] / length)[0])
+        gradient = (above - below) / (2 * _DIFFERENCE_STEP)
+        length = np.linalg.norm(gradient)
+        return float(length * self._errors_along(gradient[None] / length)[0])
 
     def _errors_along(self, directions: Array) -> Array:
         errors = standard_errors(self.optimum.information, directions)
         if self.density is not None:
-            stretched = directions * self.density.slopes(self.optimum.point)
+            stretched = directions * self.density.derivatives(self.optimum.point)
             rescaled = standard_errors(self.optimum.information, stretched)
             errors = np.where(np.isnan(errors), np.nan, rescaled)
         if self.converged:
@@ -129,12 +129,12 @@ class PointFit:
                 vague.append(name)
         return vague
 
-    def doubts(self, names: list[str]) -> list[Doubt]:
-        doubts = self.likelihood.doubts(self.theta[None])
+    def warnings(self, names: list[str]) -> list[WarningRecord]:
+        warnings = self.likelihood.warnings(self.theta[None])
         simplify = self.spec.family.simplification
         auxiliary = {x.name for x in self.spec.family.parameters if x.auxiliary}
         if not self.converged:
-            doubts.append(
+            warnings.append(
                 "The search for the maximum did not converge, so do not use these estimates. The "
                 "likelihood may grow without bound, as when s + r hardly varies or many r are 0. "
                 f"Check the data and the design, {simplify}, or use sample()."
@@ -145,14 +145,14 @@ class PointFit:
             else:
                 remedy = simplify
             listed = ", ".join(f"{name} ({where})" for name, where in boundary.items())
-            doubts.append(
+            warnings.append(
                 f"The maximum is on a boundary for {listed}. There is no standard error or Wald "
                 "interval for these, and the others' errors take them as known. Use the profile "
                 f"intervals or sample(), or {remedy}."
             )
         layout = self.spec.layout
         if vague := [name for name in self._barely_informed(names) if name not in auxiliary]:
-            doubts.append(
+            warnings.append(
                 f"The data barely inform {', '.join(vague)}: the standard error exceeds 1 on the "
                 f"log scale. Use the profile intervals, {simplify}, or collect more rows."
             )
@@ -162,12 +162,12 @@ class PointFit:
                     theta = mode.point
                 else:
                     theta = self.density.theta(mode.point)
-                doubts.append(
+                warnings.append(
                     f"There is a second maximum, only {drop:.2g} lower, with "
                     f"{layout.describe_effect(theta)}. Standard errors ignore it: use the "
                     "profile intervals, or sample()."
                 )
-        return about(Results.ESTIMATE, doubts)
+        return about(Results.ESTIMATE, warnings)
 
 
 def refuse_if_bayesian_only(spec: Specification, what: str) -> None:
@@ -198,8 +198,8 @@ def find_maximum(likelihood: Likelihood, with_prior: bool) -> PointFit:
     for _ in range(_RESTARTS):
         found, height = _find_map(surface, start[0], likelihood.rows.units)
         # Newton steps settle the last digits, and run a boundary out to where it shows as flat.
-        best = climb(surface, found[None])
-        tries = retry_doubtful(surface, best, first)
+        best = maximize_locally(surface, found[None])
+        tries = retry_uncertain(surface, best, first)
         # With many modes every start has been tried by now.
         has_risen = best.converged[0] and not best.value[0] < height + 1e-3
         if not has_risen or likelihood.family.has_many_modes:

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 from ..._laws.numerics import Array
 from ..._likelihood.likelihood import Likelihood
-from .newton import Optimum, ascend_holding
+from .newton import Optimum, newton_maximize_holding
 from .point_estimate import PointFit
 from .search import moment_start, without_collapsed
 
@@ -22,7 +22,7 @@ def fit_holding(
     likelihood: Likelihood, directions: Array, targets: Array, near: Array, which: Array
 ) -> Optimum:
     """Maximise with `direction @ theta` fixed, one problem a row."""
-    best = _climb_holding(likelihood, directions, targets, near, which)
+    best = _maximize_holding(likelihood, directions, targets, near, which)
     # A parameter that starts at zero cannot feel its way back, and one inside may belong there.
     again = np.flatnonzero(~best.converged | (np.linalg.eigvalsh(best.information)[:, 0] < _FIRM))
     if again.size:
@@ -30,12 +30,12 @@ def fit_holding(
         shifts = likelihood.spec.layout.from_logs(likelihood.family.restarts[:2])
         for start in (np.clip(near, usual - 2, usual + 2), *(usual + shift for shift in shifts)):
             held = (directions[again], targets[again], start[again], which[again])
-            best.improve(again, _climb_holding(likelihood, *held))
+            best.improve(again, _maximize_holding(likelihood, *held))
     return best
 
 
-def _climb_holding(likelihood: Likelihood, *problem: Array) -> Optimum:
-    return without_collapsed(likelihood, ascend_holding(likelihood, *problem))
+def _maximize_holding(likelihood: Likelihood, *problem: Array) -> Optimum:
+    return without_collapsed(likelihood, newton_maximize_holding(likelihood, *problem))
 
 
 def _held(fit: PointFit, directions: Array, targets: Array, near: Array) -> Optimum:
@@ -44,10 +44,10 @@ def _held(fit: PointFit, directions: Array, targets: Array, near: Array) -> Opti
     others = [x for x in fit.other_modes if fit.optimum.value - x.value < _RELEVANT_DROP]
     if not fit.spec.family.has_many_modes:
         return fit_holding(fit.likelihood, directions, targets, near, which)
-    best = _climb_holding(fit.likelihood, directions, targets, near, which)
+    best = _maximize_holding(fit.likelihood, directions, targets, near, which)
     for other in others[:_MOST_OTHER_MODES]:
         starts = np.tile(other.point, (len(near), 1))
-        rival = _climb_holding(fit.likelihood, directions, targets, starts, which)
+        rival = _maximize_holding(fit.likelihood, directions, targets, starts, which)
         best.improve(np.arange(len(near)), rival.peaks_only())
     return best
 
@@ -60,7 +60,7 @@ def profile_deviance(fit: PointFit, name: str, targets: Array) -> Array:
     return np.where(best.converged, np.maximum(2 * (fit.optimum.value - best.value), 0), np.nan)
 
 
-def profile_limits(fit: PointFit, names: list[str], level: float) -> Array:
+def profile_intervals(fit: PointFit, names: list[str], level: float) -> Array:
     """Inner lower and upper limits, of shape (names, 2); NaN where they could not be found.
 
     Each of those *ends* is where the deviance reaches its cut-off. All are sought together: first

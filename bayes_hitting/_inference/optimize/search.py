@@ -12,7 +12,7 @@ from ..._laws.numerics import Array
 from ..._likelihood.likelihood import Likelihood, likelihood_of
 from ..._likelihood.objective import Objective
 from ..._specification.specification import Specification
-from .newton import Optimum, ascend, ascend_holding, information_at
+from .newton import Optimum, information_at, newton_maximize, newton_maximize_holding
 
 # Below this curvature (a standard error of 0.6 in a log) a second maximum is plausible.
 _FIRM = 3.0
@@ -44,12 +44,12 @@ def moment_start(likelihood: Likelihood, known: Array | None = None) -> Array:
 def papers_start(likelihood: Likelihood) -> Array:
     """Fit S alone first, then take the moments of R."""
     spec = likelihood.spec
-    has_both = likelihood.rows.reached.any() and spec.rows.s.any()
+    has_both = likelihood.rows.treated.any() and spec.rows.s.any()
     is_simple = not (spec.family.is_costly or spec.family.has_many_modes)
     if not (spec.design.at_random_moment and has_both and is_simple):
         return moment_start(likelihood)
     alone = likelihood_of(*from_s_alone(replace(spec, covariates={}), spec.rows))
-    fit = ascend(alone, moment_start(alone))
+    fit = newton_maximize(alone, moment_start(alone))
     known = None
     if fit.converged.all():
         known = alone.spec.layout.base_logs(fit.point)
@@ -74,17 +74,17 @@ def without_collapsed(surface: Surface, found: Optimum) -> Optimum:
     return found
 
 
-def climb(surface: Surface, start: Array, which: Array | None = None) -> Optimum:
-    return without_collapsed(surface, ascend(surface, start, which))
+def maximize_locally(surface: Surface, start: Array, which: Array | None = None) -> Optimum:
+    return without_collapsed(surface, newton_maximize(surface, start, which))
 
 
-def climb_from_restarts(surface: Surface, start: Array, which: Array) -> list[Optimum]:
+def maximize_from_restarts(surface: Surface, start: Array, which: Array) -> list[Optimum]:
     """One answer to the problems `which` for each of the family's restarts."""
     shifts = surface.spec.layout.from_logs(surface.spec.family.restarts)
     if not (len(shifts) and len(which)):
         return []
     starts = (start + shifts[:, None]).reshape(-1, start.shape[1])
-    found = climb(surface, starts, np.tile(which, len(shifts)))
+    found = maximize_locally(surface, starts, np.tile(which, len(shifts)))
     return [found[i : i + len(which)] for i in range(0, len(starts), len(which))]
 
 
@@ -97,22 +97,22 @@ def distinct_modes(found: Sequence[Optimum]) -> list[Optimum]:
     return modes
 
 
-def maximise(likelihood: Likelihood) -> Optimum:
+def maximize(likelihood: Likelihood) -> Optimum:
     """The maximum-likelihood fit of every data set."""
     start = moment_start(likelihood)
-    best = climb(likelihood, start)
-    retry_doubtful(likelihood, best, start)
+    best = maximize_locally(likelihood, start)
+    retry_uncertain(likelihood, best, start)
     return best
 
 
-def retry_doubtful(surface: Surface, best: Optimum, start: Array) -> list[Optimum]:
+def retry_uncertain(surface: Surface, best: Optimum, start: Array) -> list[Optimum]:
     """Search again, from around `start`, wherever a higher peak is plausible. Returns the tries."""
     family = surface.spec.family
     is_flat = np.linalg.eigvalsh(best.information)[:, 0] < _FIRM
-    doubtful = np.flatnonzero(~best.converged | is_flat | family.has_many_modes)
-    tries = [best[doubtful], *climb_from_restarts(surface, start[doubtful], doubtful)]
+    uncertain = np.flatnonzero(~best.converged | is_flat | family.has_many_modes)
+    tries = [best[uncertain], *maximize_from_restarts(surface, start[uncertain], uncertain)]
     for rival in tries[1:]:
-        best.improve(doubtful, rival)
+        best.improve(uncertain, rival)
     if not family.is_costly:
         for problem in np.flatnonzero(~best.converged & np.isfinite(best.value)):
             _follow_ridge(surface, best, int(problem))
@@ -120,7 +120,7 @@ def retry_doubtful(surface: Surface, best: Optimum, start: Array) -> list[Optimu
         # A mixture's likelihood has no upper bound, so the estimate is the highest true peak.
         best.value[~best.converged & np.any([x.converged for x in tries], axis=0)] = -np.inf
         for rival in tries:
-            best.improve(doubtful, rival.peaks_only())
+            best.improve(uncertain, rival.peaks_only())
     return tries
 
 
@@ -137,7 +137,7 @@ def _follow_ridge(objective: Objective, best: Optimum, problem: int) -> None:
     along *= np.sign(along @ point) or 1.0  # a ridge runs outward
     for _ in range(_MOST_STRIDES):
         ahead = (point + _RIDGE_STRIDE * along)[None]
-        step = ascend_holding(objective, along[None], ahead @ along, ahead, which)[0]
+        step = newton_maximize_holding(objective, along[None], ahead @ along, ahead, which)[0]
         gain = step.value - value
         if not (step.converged and -1e-6 < gain < _RIDGE_STEEP):
             return

@@ -17,7 +17,7 @@ _FEWEST_EVENTS = 20
 _NOTABLE_RATIO = 1.2
 
 
-def doubts_of_baseline(trials: Trials) -> list[str]:
+def warnings_about_baseline(trials: Trials) -> list[str]:
     """Student's test, over trials, of the late part of the baseline against the rest."""
     bins = Bins.of(trials, TEST_BINS)
     is_before = bins.position < 0

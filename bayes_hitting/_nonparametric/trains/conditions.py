@@ -84,7 +84,7 @@ class ConditionScores(LargestScore):
         period = self._starts[run] * self._width, self._ends[run] * self._width
         return int(self._compared[level]), bool(scores[level, run] > 0), period
 
-    def chance_of_reaching(self, thresholds: Array) -> float:
+    def tail_bound(self, thresholds: Array) -> float:
         """Bonferroni's sum of Chernoff's bounds, as if each trial drew its label on its own."""
         assert len(self._strata) == 1
         runs = len(self._kinds)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._laws.numerics import Array
-from ..results import share_reaching
+from ..results import monte_carlo_pvalue
 
 _STAGES = (199, 800)  # replicates, in a screen
 _CLEARLY_LARGE = 0.1  # a p-value that needs no second stage
@@ -21,7 +21,7 @@ class Judged(NamedTuple):
 
     @property
     def pvalue(self) -> float:
-        return share_reaching(self.statistics, self.statistics[0])
+        return monte_carlo_pvalue(self.statistics, self.statistics[0])
 
 
 class LargestScore(ABC):
@@ -36,7 +36,7 @@ class LargestScore(ABC):
         """The same for data sets under the null: shape (count, kinds)."""
 
     @abstractmethod
-    def chance_of_reaching(self, thresholds: Array) -> float:
+    def tail_bound(self, thresholds: Array) -> float:
         """That any score reaches its kind's threshold under the null. It errs on the large side."""
 
     def judged(self, replicates: int, rng: np.random.Generator) -> Judged:
@@ -57,7 +57,7 @@ class LargestScore(ABC):
     def _tail(self, extremes: Array) -> float:
         centre, spread = _centre_and_spread(extremes[1:])
         surprise = np.max((extremes[0] - centre) / spread)
-        return self.chance_of_reaching(centre + surprise * spread)
+        return self.tail_bound(centre + surprise * spread)
 
 
 def _centre_and_spread(extremes: Array) -> tuple[Array, Array]:

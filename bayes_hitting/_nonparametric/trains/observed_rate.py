@@ -8,7 +8,7 @@ from scipy.special import gammaincinv
 from ..._data.trains.trials import Trials
 from ..._display import number
 from ..._laws.numerics import Array
-from ..results import COVERAGE
+from ..results import DEFAULT_LEVEL
 from .bins import Bins, canonical_order
 from .change_points import TINY, Found, Totals, first_response
 
@@ -28,7 +28,7 @@ class ObservedRate:
     """The counts of all the trials, and of resamples of them."""
 
     def __init__(
-        self, trials: Trials, resamples: int, rng: np.random.Generator, level: float = COVERAGE
+        self, trials: Trials, resamples: int, rng: np.random.Generator, level: float = DEFAULT_LEVEL
     ) -> None:
         self._tail = (1 - level) / 2
         self._bins = bins = Bins.of(trials, _BINS)
@@ -63,31 +63,31 @@ class ObservedRate:
             return {name: (figure[0], np.nan, np.nan) for name, figure in found.items()}
         return found
 
-    def doubts(self, figures: dict[str, Figure]) -> list[str]:
+    def warnings(self, figures: dict[str, Figure]) -> list[str]:
         if np.isnan(self.baseline_rate):
             return [
                 "Most trials have no baseline, so there is no latency or peak. If the window "
                 "reaches the next onset, end it sooner."
             ]
-        doubts = []
+        warnings = []
         latency, _, latest = figures["latency"]
         if latency <= self._origin + self._bins.width:
-            doubts.append(
+            warnings.append(
                 "The response starts at the onset, so it has no latency to speak of: at most "
                 f"{number(latest, 3)}. If it began earlier, check the onset's time."
             )
         if not np.isnan(latency) and self._response.later is not None:
             later = self._origin + self._response.later * self._bins.width
-            doubts.append(
+            warnings.append(
                 f"These figures are of the first phase, and a larger change follows near "
                 f"{number(later, 2)}. Look at the histogram."
             )
         if len(self._counts) < _FEWEST_TRIALS:
-            doubts.append(
+            warnings.append(
                 "The limits come from resampling the trials, so with fewer than "
                 f"{_FEWEST_TRIALS} they are too narrow."
             )
-        return doubts
+        return warnings
 
     @cached_property
     def _samples(self) -> tuple[Array, Array]:

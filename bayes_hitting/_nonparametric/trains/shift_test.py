@@ -30,7 +30,7 @@ class Shifted(NamedTuple):
     judged: Judged
     period: tuple[float, float]  # where the observed statistic was found
     rate_ratio: float  # there
-    doubts: list[str]
+    warnings: list[str]
 
 
 class _Circles(NamedTuple):
@@ -56,7 +56,7 @@ def shift_test(trials: Trials, replicates: int, rng: np.random.Generator) -> Shi
     else:
         offset = trials.grid.origin - trials.grid.step / 2
     ratio = float(trials.rate_ratio(start + offset, end + offset))
-    return Shifted(judged, (start, end), ratio, scores.doubts)
+    return Shifted(judged, (start, end), ratio, scores.warnings)
 
 
 class ShiftScores(LargestScore):
@@ -76,9 +76,9 @@ class ShiftScores(LargestScore):
         self._scales = np.where(variances > 1e-9, 1 / np.sqrt(variances + 1e-12), 0)
         unturned = [np.full((len(x.roots), 1), -x.first % x.size) for x in self._groups]
         self._observed = self._scores(unturned, 1)[0] / np.sqrt(self._excess_variances())
-        self.doubts = []
+        self.warnings = []
         if self._bins.after_onset < _FEWEST_BINS:
-            self.doubts.append(
+            self.warnings.append(
                 f"The times are too coarse for the shift test to see much: they are known to "
                 f"{number(self._bins.width)}, and the window ends at {trials.span[1]:g}. It may "
                 "miss a response."
@@ -131,7 +131,7 @@ class ShiftScores(LargestScore):
             sums += own * group.inside.ravel()
         return sums.reshape(count, *self._scales.shape) * self._scales.astype(np.float32)
 
-    def chance_of_reaching(self, thresholds: Array) -> float:
+    def tail_bound(self, thresholds: Array) -> float:
         """Bonferroni's sum over the runs. Each run's sum has independent terms, of known laws."""
         total = 0.0
         for sign, of_lengths in zip((1, -1), np.split(thresholds - _ROUNDING, 2), strict=True):

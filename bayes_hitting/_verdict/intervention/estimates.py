@@ -9,7 +9,7 @@ from ..._api.posterior import Posterior
 from ..._nonparametric.hazard_ratios import HAZARD_RATIO
 from ..._nonparametric.horizon import SLIVER
 from ..._nonparametric.restricted_means import FEWEST_UNITS, GAIN
-from ..._nonparametric.results import LEVEL, LIMITS
+from ..._nonparametric.results import INTERVAL_COLUMNS, SIGNIFICANCE_LEVEL
 from ..._prediction.cures import CURED
 from ..._prediction.effects import band
 from ..._prediction.response import Response
@@ -67,7 +67,7 @@ def has_too_few_units(spec: Specification) -> bool:
     """Whether so few units were seen with or without the intervention that no interval holds."""
     if not (spec.design.has_intervention and spec.design.has_independent_rows):
         return False
-    sizes = (spec.rows.counts @ side for side in (spec.rows.reached, spec.rows.s > 0))
+    sizes = (spec.rows.counts @ side for side in (spec.rows.treated, spec.rows.s > 0))
     return any(0 < size < FEWEST_UNITS for size in sizes)
 
 
@@ -103,7 +103,7 @@ def _model_free(found: Evidence) -> _Estimates:
     table = found.model_free_effect.table
     names = [name for name in table.index if not name.startswith("restricted_mean")]
     # The observed rate has a response only if the deciding test sees one.
-    if found.model_free_test is None or found.model_free_test.pvalue > LEVEL:
+    if found.model_free_test is None or found.model_free_test.pvalue > SIGNIFICANCE_LEVEL:
         names = [name for name in names if name not in LANDMARKS]
     return estimates | {name: Limits.of(table.loc[name]) for name in names}
 
@@ -154,5 +154,5 @@ def _of_drift(found: Evidence) -> _Estimates:
             estimates["drift_ratio"] = Limits.of([ratio, *fit._limits_of_drift_ratio(found._level)])
         for name in spec.layout.coefficients:
             if name not in fit.at_boundary:
-                estimates[name] = Limits.of(fit._table_at(found._level).loc[name, LIMITS])
+                estimates[name] = Limits.of(fit._table_at(found._level).loc[name, INTERVAL_COLUMNS])
     return estimates

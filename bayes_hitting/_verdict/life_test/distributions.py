@@ -16,15 +16,15 @@ from ..._inference.density import Density
 from ..._inference.mcmc.draws import Draws
 from ..._inference.mcmc.settings import Settings
 from ..._inference.optimize.point_estimate import PointFit
-from ..._inference.optimize.search import maximise
+from ..._inference.optimize.search import maximize
 from ..._likelihood.likelihood import likelihood_of
-from ..._nonparametric.results import LIMITS, normal_reach
+from ..._nonparametric.results import INTERVAL_COLUMNS, normal_critical_value
 from ..._prediction import extrapolation
-from ..._prediction.life_estimates import RELIABILITY, UseConditions, life_figures
+from ..._prediction.life_estimates import RELIABILITY, UseConditions, life_estimates
 from ..._prediction.replicates import Replicates
 from ..._progress import activity
-from ..._specification.priors import doubts_of_unused_priors
-from ..._warnings import Doubt, Misfit, Remark, Results, bearing_on, prefixed, says_misfit
+from ..._specification.priors import warnings_about_unused_priors
+from ..._warnings import Misfit, Remark, Results, WarningRecord, bearing_on, prefixed, says_misfit
 from ..._words import listed
 from ..estimates import Figure, Limits
 
@@ -62,7 +62,7 @@ class Candidate:
         return IN_WORDS[self.distribution]
 
     def table(self) -> pd.DataFrame:
-        return pd.DataFrame(list(self.figures.values()), list(self.figures), LIMITS)
+        return pd.DataFrame(list(self.figures.values()), list(self.figures), INTERVAL_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class JointFigure(Figure):
         )
         if not np.isfinite([lowers, uppers]).all():
             return True  # the limits already allow for anything
-        sharper, vaguer = np.sort((uppers - lowers) / (2 * normal_reach(self.level))) ** 2
+        sharper, vaguer = np.sort((uppers - lowers) / (2 * normal_critical_value(self.level))) ** 2
         variance = max(vaguer - sharper, _LEAST_SHARE * vaguer)
         return bool(np.ptp(estimates) <= _APART * np.sqrt(variance))
 
@@ -135,7 +135,7 @@ class Distributions:
     candidates: list[Candidate]  # the best first
     use: UseConditions | None
     check: Check  # of the best
-    doubts: list[Doubt]  # that bear on the figures
+    warnings: list[WarningRecord]  # that bear on the figures
     is_reliable: bool  # the best one fits, and the data bound its coefficients
     level: float
 
@@ -204,7 +204,7 @@ def weigh_distributions(
     for distribution in IN_WORDS:
         models[distribution] = model._with_family(with_distribution(spec.family, distribution))
         likelihood = likelihood_of(models[distribution]._spec)
-        maxima[distribution] = PointFit(likelihood, maximise(likelihood)[0])
+        maxima[distribution] = PointFit(likelihood, maximize(likelihood)[0])
     logliks = pd.Series({name: fit.loglik for name, fit in maxima.items()}).fillna(-np.inf)
 
     candidates = []
@@ -224,14 +224,14 @@ def weigh_distributions(
     best = candidates[0]
     with activity("checking the best distribution"):
         checked = _checked(best, own_check, settings)
-    of_open_ends = _doubts_of_open_ends(maxima[best.distribution])
-    doubts = of_open_ends + _doubts(model, candidates, use)
+    of_open_ends = _warnings_about_open_ends(maxima[best.distribution])
+    warnings = of_open_ends + _own_warnings(model, candidates, use)
     return Distributions(
-        candidates, use, checked, doubts, checked.passed and not of_open_ends, level
+        candidates, use, checked, warnings, checked.passed and not of_open_ends, level
     )
 
 
-def _doubts_of_open_ends(maximum: PointFit) -> list[Doubt]:
+def _warnings_about_open_ends(maximum: PointFit) -> list[WarningRecord]:
     names = list(maximum.spec.layout.coefficients)
     if not names or not (unbounded := maximum.at_boundary(names)):
         return []
@@ -240,7 +240,7 @@ def _doubts_of_open_ends(maximum: PointFit) -> list[Doubt]:
         "so the estimates and the other limits are arbitrary or the prior's. Merge or leave out "
         "that level, or follow the units for longer."
     )
-    return [Doubt(text, Results.ESTIMATE | Results.POSTERIOR)]
+    return [WarningRecord(text, Results.ESTIMATE | Results.POSTERIOR)]
 
 
 def _fit_like(
@@ -259,7 +259,7 @@ def _fit_like(
 def _figures_of(
     fit: Posterior | Estimate, use: UseConditions | None, level: float
 ) -> dict[str, Limits]:
-    table = life_figures(fit._source, use, level)
+    table = life_estimates(fit._source, use, level)
     return {str(name): limits for name, row in table.iterrows() if (limits := Limits.of(row))}
 
 
@@ -273,42 +273,44 @@ def _checked(best: Candidate, own_check: Check | None, settings: Settings) -> Ch
     if checked is None or not best.is_own:
         checked = check(density, None, Replicates(_REPLICATES, settings.rng))
     if _CLOSE_CALL[0] < checked.table["pvalue"].min() < _CLOSE_CALL[1]:
-        fit.warnings[:] = [doubt for doubt in fit.warnings if doubt != checked.verdict]
+        fit.warnings[:] = [warning for warning in fit.warnings if warning != checked.verdict]
         checked = check(density, None, Replicates(_REPLICATES_IF_CLOSE, settings.rng))
     if not (checked.passed or says_misfit(fit.warnings)):
         fit.warnings.append(Misfit(checked.verdict))
     return checked
 
 
-def _doubts(model: "Model", candidates: list[Candidate], use: UseConditions | None) -> list[Doubt]:
+def _own_warnings(
+    model: "Model", candidates: list[Candidate], use: UseConditions | None
+) -> list[WarningRecord]:
     """Of the fits that count, and of how far the lives extrapolate."""
-    doubts: list[Doubt] = []
+    warnings: list[WarningRecord] = []
     for candidate in candidates:
         if candidate.fit is None or candidate.is_ruled_out:
             continue
         source = candidate.fit._source
         if isinstance(source, Draws):
-            of_fit = source.sampling_doubts() + source.prior_doubts()
-            of_fit += doubts_of_unused_priors(model._spec.with_family(source.spec.family))
+            of_fit = source.sampling_warnings() + source.prior_warnings()
+            of_fit += warnings_about_unused_priors(model._spec.with_family(source.spec.family))
         else:
-            of_fit = _doubts_of_profiles(source, candidate.figures)
+            of_fit = _warnings_about_profiles(source, candidate.figures)
         of_fit = bearing_on(Results.POSTERIOR | Results.ESTIMATE, of_fit)
         if not candidate.is_own:
             of_fit = prefixed(f"With the {candidate.name} distribution", of_fit)
-        doubts += of_fit
+        warnings += of_fit
     if use is None:
-        return doubts
+        return warnings
 
     assert candidates[0].fit is not None
     spec, centre = candidates[0].fit._centre()
-    remarks = extrapolation.doubts_of_stresses(spec, centre, use.schedule)
-    remarks += extrapolation.doubts_of_early_tail(spec, centre, use.shares)
-    if extrapolation.latest_share(spec, centre) < use.shares.max():
-        remarks += extrapolation.doubts_of_late_tail(spec, centre)
-    return doubts + [Remark(text, Results.PREDICTION) for text in remarks]
+    notes = extrapolation.warnings_about_stresses(spec, centre, use.schedule)
+    notes += extrapolation.warnings_about_early_tail(spec, centre, use.shares)
+    if extrapolation.latest_probability(spec, centre) < use.shares.max():
+        notes += extrapolation.warnings_about_late_tail(spec, centre)
+    return warnings + [Remark(text, Results.PREDICTION) for text in notes]
 
 
-def _doubts_of_profiles(fit: PointFit, figures: dict[str, Limits]) -> list[Doubt]:
+def _warnings_about_profiles(fit: PointFit, figures: dict[str, Limits]) -> list[WarningRecord]:
     lacking = [name for name, limits in figures.items() if np.isnan(limits).any()]
     if not fit.converged:
         text = "The search for the maximum did not converge, so do not use these estimates."
@@ -316,4 +318,8 @@ def _doubts_of_profiles(fit: PointFit, figures: dict[str, Limits]) -> list[Doubt
         text = f"A limit of {', '.join(lacking)} could not be found."
     else:
         return []
-    return [Doubt(f"{text} The default method, which samples, needs no maximum.", Results.ESTIMATE)]
+    return [
+        WarningRecord(
+            f"{text} The default method, which samples, needs no maximum.", Results.ESTIMATE
+        )
+    ]

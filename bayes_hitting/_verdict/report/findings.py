@@ -4,11 +4,11 @@ from ..._api.estimate import Estimate
 from ..._display import Block, Caution, Heading, number, percent, qualifier
 from ..._nonparametric.hazard_ratios import HAZARD_RATIO, name_of_hazard_ratio
 from ..._nonparametric.restricted_means import GAIN
-from ..._nonparametric.results import COVERAGE, LEVEL
-from ..._prediction.target import Unit
+from ..._nonparametric.results import DEFAULT_LEVEL, SIGNIFICANCE_LEVEL
+from ..._prediction.target import Target
 from ..._specification.covariates import bare_name, plain_name
 from ..._specification.nulls import coefficients_of
-from ..decision import Decision, Ground
+from ..decision import Basis, Decision
 from ..evidence import (
     Evidence,
     deciding_test,
@@ -21,28 +21,28 @@ from ..life_test import wording as life_wording
 from ..richer import Richer, RicherFit
 
 _BLIND_SPOTS = {
-    Ground.EFFECTS_MAY_CANCEL: (
+    Basis.EFFECTS_MAY_CANCEL: (
         "effects that differ between units may cancel in that test, and the model finds some"
     ),
-    Ground.MAY_BE_COMMON: (
+    Basis.MAY_BE_COMMON: (
         "that test cannot see a change that all units get at once, and the model finds an effect"
     ),
-    Ground.MAY_BE_BRIEF: "that test may miss a transient response, and the model finds one",
+    Basis.MAY_BE_BRIEF: "that test may miss a transient response, and the model finds one",
 }
 _OBSTACLES = {
-    Ground.NOTHING_TO_TEST: "the model has no formula, so there is nothing to test",
-    Ground.NOTHING_SEEN_BEFORE: "nothing was seen before it, so its effect cannot be estimated",
-    Ground.WRONG_DESIGN: "they do not look like the {design} design, on which every test rests",
-    Ground.MISFIT: "no model-free test can decide, and the model does not fit",
-    Ground.FAILED_FIT: "no model-free test can decide, and a fit did not converge",
-    Ground.CHAINS_DISAGREE: "no model-free test can decide, and the sampler's chains disagree",
+    Basis.NOTHING_TO_TEST: "the model has no formula, so there is nothing to test",
+    Basis.NOTHING_SEEN_BEFORE: "nothing was seen before it, so its effect cannot be estimated",
+    Basis.WRONG_DESIGN: "they do not look like the {design} design, on which every test rests",
+    Basis.MISFIT: "no model-free test can decide, and the model does not fit",
+    Basis.FAILED_FIT: "no model-free test can decide, and a fit did not converge",
+    Basis.CHAINS_DISAGREE: "no model-free test can decide, and the sampler's chains disagree",
 }
 _PASSES = "in a model that passes its fit check"
 
 
 def sentence(found: Evidence, decision: Decision) -> str:
     lead = conclusion_in_words(found, decision)
-    return f"{lead[0].upper()}{lead[1:]}: {reason(found, decision.ground)}."
+    return f"{lead[0].upper()}{lead[1:]}: {reason(found, decision.basis)}."
 
 
 def conclusion_in_words(found: Evidence, decision: Decision) -> str:
@@ -98,29 +98,29 @@ def _cause(found: Evidence) -> str:
     return found.model._spec.design.words.cause
 
 
-def reason(found: Evidence, ground: Ground, is_brief: bool = False) -> str:
+def reason(found: Evidence, basis: Basis, is_brief: bool = False) -> str:
     """A brief one leaves out the hazard ratio."""
-    if ground in _OBSTACLES:
-        return _OBSTACLES[ground].format(design=found.model._spec.design.name)
-    if ground is Ground.DISTRIBUTIONS_DIFFER:
+    if basis in _OBSTACLES:
+        return _OBSTACLES[basis].format(design=found.model._spec.design.name)
+    if basis is Basis.DISTRIBUTIONS_DIFFER:
         finding = " or ".join(found._finding_effect)
         return (
             f"an effect is seen with the {finding} distribution, but not with every one that fits"
         )
-    if ground is Ground.BAYES_FACTOR:
+    if basis is Basis.BAYES_FACTOR:
         assert found.bayes_factor is not None
         return f"the data are {found.bayes_factor._sentence()}, {_PASSES}"
-    if ground is Ground.LIKELIHOOD_RATIO_TEST:
+    if basis is Basis.LIKELIHOOD_RATIO_TEST:
         test = deciding_test(found)
         assert test is not None
         if found._rival:
             return f"{test._sentence()}, with the {found._rival} distribution"
         return f"{test._sentence()}, {_PASSES}"
     assert found.model_free_test is not None
-    is_at_level = found._level == COVERAGE  # as the test's own hazard ratio is
+    is_at_level = found._level == DEFAULT_LEVEL  # as the test's own hazard ratio is
     by_test = found.model_free_test._sentence(with_hazard_ratio=is_at_level and not is_brief)
-    if ground in _BLIND_SPOTS:
-        return f"{by_test}; but {_BLIND_SPOTS[ground]}"
+    if basis in _BLIND_SPOTS:
+        return f"{by_test}; but {_BLIND_SPOTS[basis]}"
     return by_test
 
 
@@ -161,7 +161,7 @@ def _size_of_effect(found: Evidence) -> list[Block]:
     elif found.estimate is not None and found.response is None and spec.design.offers("effect()"):
         effect = _estimated_effect(found, found.estimate)
     if effect:
-        blocks.append(" ".join([f"Effect{qualifier(fits)}:", *Unit().describe(spec), effect]))
+        blocks.append(" ".join([f"Effect{qualifier(fits)}:", *Target().describe(spec), effect]))
     return blocks
 
 
@@ -214,7 +214,11 @@ def _finds_effect(richer: RicherFit) -> bool | None:
 
 def _disagreement(found: Evidence, model: str, model_finds_effect: bool | None) -> list[Block]:
     test = found.model_free_test
-    if test is None or not test._can_reject or model_finds_effect in (None, test.pvalue <= LEVEL):
+    if (
+        test is None
+        or not test._can_reject
+        or model_finds_effect in (None, test.pvalue <= SIGNIFICANCE_LEVEL)
+    ):
         return []
     if model_finds_effect:
         text = f"{model} finds an effect, and the model-free test does not"

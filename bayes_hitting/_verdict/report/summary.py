@@ -3,12 +3,12 @@
 from ..._display import Block, Caution, Heading, Lines, as_text, number, p_value, percent
 from ..._errors import counted
 from ..._nonparametric.hazard_ratios import HAZARD_RATIO
-from ..._nonparametric.results import LEVEL
+from ..._nonparametric.results import SIGNIFICANCE_LEVEL
 from ..._prediction.cures import CURED
 from ..._specification.covariates import bare_name, plain_name
-from ..._warnings import Doubt, Misfit, Remark, Results, bearing_on, first_sentence
+from ..._warnings import Misfit, Remark, Results, WarningRecord, bearing_on, first_sentence
 from ..._words import listed
-from ..decision import Decision, Ground
+from ..decision import Basis, Decision
 from ..estimates import Figure
 from ..evidence import Evidence, deciding_test, disputed, model_fits, use_conditions
 from ..intervention.estimates import BASELINE, LANDMARKS, horizons_of
@@ -23,24 +23,24 @@ _MOST_LIVES_AND_COEFFICIENTS = 6
 _FEWEST_COEFFICIENTS = 3  # that are shown below many lives
 _LONGEST_NAME = 20  # of a user's term
 _SHORT_UNITS = {"milliseconds": "ms", "microseconds": "µs"}
-_OF_GROUND = {
-    Ground.LIKELIHOOD_RATIO_TEST: Results.LIKELIHOOD_RATIO_TEST | Results.CHECK,
-    Ground.FAILED_FIT: Results.LIKELIHOOD_RATIO_TEST,
-    Ground.BAYES_FACTOR: Results.BAYES_FACTOR | Results.CHECK,
-    Ground.CHAINS_DISAGREE: Results.BAYES_FACTOR,
+_OF_BASIS = {
+    Basis.LIKELIHOOD_RATIO_TEST: Results.LIKELIHOOD_RATIO_TEST | Results.CHECK,
+    Basis.FAILED_FIT: Results.LIKELIHOOD_RATIO_TEST,
+    Basis.BAYES_FACTOR: Results.BAYES_FACTOR | Results.CHECK,
+    Basis.CHAINS_DISAGREE: Results.BAYES_FACTOR,
 }
 
 
-def at_a_glance(
+def one_screen(
     found: Evidence, decision: Decision, where_the_rest_is: str, where_richer_is: str
 ) -> list[Block]:
     spec = found.model._spec
     conclusion = conclusion_in_words(found, decision).removeprefix("these data leave it ")
-    why = reason(found, decision.ground, is_brief=True)
+    why = reason(found, decision.basis, is_brief=True)
     size = spec.design.describe_size(spec.rows)
     blocks: list[Block] = [Heading(f"Verdict: {conclusion}"), f"{size}; {why}."]
     use = use_conditions(found)
-    if use is not None and decision.ground is Ground.NOTHING_TO_TEST:
+    if use is not None and decision.basis is Basis.NOTHING_TO_TEST:
         blocks = [Heading("Verdict: the life of these units"), f"{size}."]
     elif use is not None:
         blocks.append(f"Life {use.schedule.describe()}:")
@@ -110,7 +110,7 @@ def _table(found: Evidence, labels: dict[str, str]) -> Lines:
 def _mark_of_model(found: Evidence, name: str) -> str:
     if not found._figures[name].is_reliable:
         return "model only, unreliable"
-    if name in CURED or horizons_of(found).get(name, 0) > found.model._spec.rows.until.max():
+    if name in CURED or horizons_of(found).get(name, 0) > found.model._spec.rows.r_end.max():
         return "model only, extrapolated"
     return "model only"
 
@@ -174,7 +174,7 @@ def _proportional_hazards(found: Evidence, shown: dict[str, str]) -> list[Block]
     failing = [
         f"{plain_name(bare_name(str(name))) or 'the intervention'} ({p_value(pvalue)})"
         for name, pvalue in effect.proportional_hazards.items()
-        if pvalue <= LEVEL and name in shown
+        if pvalue <= SIGNIFICANCE_LEVEL and name in shown
     ]
     if not failing:
         return []
@@ -222,12 +222,10 @@ def _parameters(found: Evidence) -> str:
 # The warnings.
 
 
-def _bearing_on_the_screen(found: Evidence, decision: Decision) -> list[Doubt]:
+def _bearing_on_the_screen(found: Evidence, decision: Decision) -> list[WarningRecord]:
     if found._distributions is not None:
         return _bearing_on_lives(found, found._distributions, decision)
-    shown = (
-        Results.MODEL_FREE_TEST | Results.PREDICTION | _OF_GROUND.get(decision.ground, Results(0))
-    )
+    shown = Results.MODEL_FREE_TEST | Results.PREDICTION | _OF_BASIS.get(decision.basis, Results(0))
     if found.posterior is None:
         shown |= Results.ESTIMATE
     else:
@@ -237,30 +235,34 @@ def _bearing_on_the_screen(found: Evidence, decision: Decision) -> list[Doubt]:
     if disputed(found):  # the model's other faults no longer matter
         shown = Results.MODEL_FREE_TEST
     # The sentence below the table has spoken of any misfit already.
-    return [doubt for doubt in bearing_on(shown, found.warnings) if not isinstance(doubt, Misfit)]
+    return [
+        warning for warning in bearing_on(shown, found.warnings) if not isinstance(warning, Misfit)
+    ]
 
 
-def _bearing_on_lives(found: Evidence, weighed: Distributions, decision: Decision) -> list[Doubt]:
+def _bearing_on_lives(
+    found: Evidence, weighed: Distributions, decision: Decision
+) -> list[WarningRecord]:
     """The figures are not the model's own, so of its warnings only its test's can count."""
     of_test = bearing_on(Results.MODEL_FREE_TEST, found.warnings)
-    of_test += bearing_on(Results.OF_MODEL, found.model._spec.doubts())
+    of_test += bearing_on(Results.OF_MODEL, found.model._spec.warnings())
     test = deciding_test(found)
-    if decision.ground in _OF_GROUND and test is not None:
+    if decision.basis in _OF_BASIS and test is not None:
         of_test += test.warnings
-    of_test = [doubt for doubt in of_test if not isinstance(doubt, Remark)]
-    return list(dict.fromkeys(weighed.doubts + of_test))
+    of_test = [warning for warning in of_test if not isinstance(warning, Remark)]
+    return list(dict.fromkeys(weighed.warnings + of_test))
 
 
-def _merged(doubts: list[Doubt]) -> list[list[Doubt]]:
+def _merged(warnings: list[WarningRecord]) -> list[list[WarningRecord]]:
     """Those that bear on the same results go together. The sampler's come first."""
-    groups: dict[Results, list[Doubt]] = {}
-    for doubt in sorted(doubts, key=lambda doubt: doubt.bears_on != Results.OF_DRAWS):
-        groups.setdefault(doubt.bears_on, []).append(doubt)
+    groups: dict[Results, list[WarningRecord]] = {}
+    for warning in sorted(warnings, key=lambda warning: warning.bears_on != Results.OF_DRAWS):
+        groups.setdefault(warning.bears_on, []).append(warning)
     return list(groups.values())
 
 
 def _with_warnings_that_fit(
-    blocks: list[Block], groups: list[list[Doubt]], total: int, where_the_rest_is: str
+    blocks: list[Block], groups: list[list[WarningRecord]], total: int, where_the_rest_is: str
 ) -> list[Block]:
     """With their remedies if there is room, and else without; and then fewer of them."""
     groups = [list(group) for group in groups]

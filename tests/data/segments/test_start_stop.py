@@ -69,7 +69,7 @@ def test_counts_that_are_not_used(segments, name):
         bh.Model.from_segments(segments.assign(**{name: 1 + segments.unit % 3}))
 
 
-def test_starts_that_may_be_dates_are_doubted():
+def test_starts_that_may_be_dates_are_warninged():
     table = pd.DataFrame({"unit": range(6), "start": 2000.0, "stop": 2001.0 + np.arange(6)})
     with pytest.warns(bh.ResultWarning, match="No unit starts at 0.*2000 or more"):
         bh.Model.from_segments(table)

@@ -12,7 +12,7 @@ PULSE = ([0.5, 1], [1, 4, 1])
 def intervals(events, **settings):
     model = bh.Model.from_events(events, **{"window": WINDOW, "response": None} | settings)
     rows = model._spec.rows
-    return np.c_[rows.entry, rows.table()]
+    return np.c_[rows.r_start, rows.table()]
 
 
 @pytest.fixture

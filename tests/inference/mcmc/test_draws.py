@@ -4,7 +4,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ...conftest import TABLE_1, doubts_allowed
+from ...conftest import TABLE_1, warnings_allowed
 
 
 def test_loo_with_units_that_drop_out_at_once(rng):
@@ -13,7 +13,7 @@ def test_loo_with_units_that_drop_out_at_once(rng):
     log = {"time": np.minimum(total, stop), "event": total <= stop}
     model = bh.Model(bh.pairs_from_follow_up(log, None, 8, "time"), design="scheduled")
     settings = {"stats.ic_scale": "deviance"} if "stats.ic_scale" in az.rcParams else {}
-    with doubts_allowed(), az.rc_context(settings):
+    with warnings_allowed(), az.rc_context(settings):
         table = bh.compare(model, draws=300, random_seed=1)
     assert (table["loglik"] - table["elpd_loo"]).between(0.5, 8).all()
 

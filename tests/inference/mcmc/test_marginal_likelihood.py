@@ -7,7 +7,7 @@ from bayes_hitting._inference.mcmc.marginal_likelihood import bridge_sampling, m
 from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._specification.nulls import restricted
 
-from ...conftest import doubts_allowed, sample
+from ...conftest import sample, warnings_allowed
 from ...follow_up import RECOMMENDED, follow_up
 from ...reference import Z
 
@@ -26,7 +26,7 @@ def test_importance_sampling_against_a_grid(pairs, rng):
 
 
 def test_the_two_methods_agree_where_there_are_several_modes(rng):
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model(follow_up("bmt"), **RECOMMENDED)
         bridged = bridge_sampling(sample(model)._draws, rng)
     weighted = marginal_likelihood(model._spec, model._settings(rng, {}))

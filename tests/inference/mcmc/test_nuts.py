@@ -12,7 +12,7 @@ import bayes_hitting as bh
 from bayes_hitting import _compat
 from bayes_hitting._inference.density import Density
 
-from ...conftest import NAMES, censor, doubts_allowed, sample
+from ...conftest import NAMES, censor, sample, warnings_allowed
 from ...reference import FITS, Z
 
 MEANS = {name: FITS[name]["means"] for name in ("free", "equal", "proportional")}
@@ -25,7 +25,7 @@ def assert_means(posterior, expected, names=NAMES):
 
 
 def test_pymcs_own_sampler(motoneurone):
-    with doubts_allowed():
+    with warnings_allowed():
         runs = [
             sample(motoneurone, nuts_sampler="pymc", chains=2, draws=400, tune=200) for _ in "ab"
         ]
@@ -90,7 +90,7 @@ def test_another_nutpie_is_slower_but_not_broken(pairs, monkeypatch):
     from nutpie import compile_pymc, compiled_pyfunc
 
     def draws():
-        with doubts_allowed():
+        with warnings_allowed():
             return sample(bh.Model(pairs), draws=100, tune=100, chains=2).idata.posterior["mu2"]
 
     with monkeypatch.context() as patch:  # the installed one must take the quick route
@@ -107,6 +107,6 @@ def test_another_nutpie_is_slower_but_not_broken(pairs, monkeypatch):
 @pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
 def test_cores_do_not_change_the_draws(pairs, sampler):
     settings = {"draws": 20, "tune": 20, "chains": 2, "nuts_sampler": sampler}
-    with doubts_allowed():
+    with warnings_allowed():
         one, two = (sample(bh.Model(pairs), cores=n, **settings).summary() for n in (1, 2))
     assert one.equals(two)

@@ -4,7 +4,7 @@ import pytest
 import bayes_hitting as bh
 from bayes_hitting._inference.mcmc import sampling
 
-from ...conftest import doubts_allowed, sample
+from ...conftest import sample, warnings_allowed
 from ...follow_up import RECOMMENDED, follow_up
 from ...reference import Z
 from ...sequential_monte_carlo import sequential_monte_carlo
@@ -13,7 +13,7 @@ from ...sequential_monte_carlo import sequential_monte_carlo
 @pytest.fixture(scope="module")
 def progressions():
     """Their posterior has distant modes."""
-    with doubts_allowed():
+    with warnings_allowed():
         return sample(bh.Model(follow_up("mgus2")[:600], **RECOMMENDED))
 
 
@@ -23,7 +23,7 @@ def test_every_chain_visits_every_mode(progressions):
     assert table[["ess_bulk", "ess_tail"]].min().min() > 400
     by_chain = (progressions.idata.posterior["background_share"] > 0.5).mean("draw")
     assert ((by_chain > 0.1) & (by_chain < 0.4)).all()
-    assert any("modes, with a drift ratio of" in doubt for doubt in progressions.warnings)
+    assert any("modes, with a drift ratio of" in warning for warning in progressions.warnings)
 
 
 @pytest.mark.long
@@ -42,7 +42,7 @@ def test_a_mode_with_no_draws_is_reported(progressions):
     main = draws.of_main_mode
     stuck = type(draws)(draws.density, main[: len(main) // 2 * 2].reshape(2, -1, 5), draws.stats)
     assert not stuck.are_usable
-    assert any("The draws miss the part" in doubt for doubt in stuck.sampling_doubts())
+    assert any("The draws miss the part" in warning for warning in stuck.sampling_warnings())
 
 
 def test_the_steps_suit_the_posterior_unless_the_user_chose_them(pairs, monkeypatch):
@@ -54,7 +54,7 @@ def test_the_steps_suit_the_posterior_unless_the_user_chose_them(pairs, monkeypa
 
     def runs(model, **settings):
         asked.clear()
-        with doubts_allowed():
+        with warnings_allowed():
             sample(model, draws=200, **settings)
         return asked
 

@@ -10,7 +10,7 @@ from bayes_hitting._inference.mcmc.mixture import Mixture
 from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._likelihood.native import NativeStep
 
-from ...conftest import doubts_allowed
+from ...conftest import warnings_allowed
 from ...follow_up import RECOMMENDED, cracks, follow_up
 from ...reference import Z
 
@@ -50,7 +50,7 @@ MODELS = {
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_c_function_is_the_warped_density(name, rng):
-    with doubts_allowed():
+    with warnings_allowed():
         density = Density(likelihood_of(MODELS[name]()._spec))
     centres = density.mode().point + rng.normal(0, 0.5, (3, density.named))
     roots = np.tril(rng.normal(0, 0.1, (3, density.named, density.named))) + 0.4 * np.eye(

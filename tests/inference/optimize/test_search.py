@@ -4,13 +4,13 @@ from scipy import stats
 
 import bayes_hitting as bh
 
-from ...conftest import doubts_allowed
+from ...conftest import warnings_allowed
 
 
 def test_a_ridge_has_a_height_and_so_a_test():
     total = np.array([280, 310, 330, 352, 360, 366, 371, 374, 378, 381, 385.0])
     model = bh.Model({"s": 250, "r": total - 250}, design="scheduled", variance="proportional")
-    with doubts_allowed():
+    with warnings_allowed():
         fit, test = model.mle(), model.likelihood_ratio_test()
     # Along the ridge the lifetimes' law tends to a normal one.
     height = stats.norm(total.mean(), total.std()).logpdf(total).sum()

@@ -7,7 +7,7 @@ import pytest
 import bayes_hitting as bh
 
 from ... import reference
-from ...conftest import doubts_allowed, sample
+from ...conftest import sample, warnings_allowed
 from ...processes import RATE_WINDOW, evoked_trials
 
 
@@ -16,7 +16,7 @@ def model_of(trials, labels, **settings):
     onsets = 10 + 2.0 * np.arange(len(trials))
     times = np.concatenate([x + onset for x, onset in zip(trials, onsets, strict=True)])
     table = pd.DataFrame({"start": onsets, **labels})[::-1]
-    with doubts_allowed():
+    with warnings_allowed():
         return bh.Model.from_events(
             times, trials=table, onset="start", window=RATE_WINDOW, **settings
         )
@@ -42,7 +42,7 @@ def test_silent_trials_keep_their_labels_when_saved(rng, tmp_path):
     test = model.model_free_test(term="C(odour)", random_seed=1)
     assert test.pvalue == 0.001
     assert "a has more events" in " ".join(str(test).split())
-    with doubts_allowed():
+    with warnings_allowed():
         sample(model, draws=10, tune=10).save(tmp_path / "fit.nc")
         again = bh.load(tmp_path / "fit.nc").model
     assert again.model_free_test(term="odour", random_seed=1).statistic == test.statistic

@@ -28,7 +28,7 @@ def test_the_tail_errs_on_the_large_side(is_of_conditions, count, rate, burst, r
     centre, spread = extremes.mean(axis=0), np.maximum(extremes.std(axis=0), 0.3)
     surprises = ((extremes - centre) / spread).max(axis=1)
     # That which 20 of the replicates reach.
-    bound = scores.chance_of_reaching(centre + np.sort(surprises)[-20] * spread)
+    bound = scores.tail_bound(centre + np.sort(surprises)[-20] * spread)
     assert bound > (20 - reference.Z * np.sqrt(20)) / 20_000
     if not is_of_conditions:
         assert bound < 0.05

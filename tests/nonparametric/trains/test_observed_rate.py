@@ -9,12 +9,12 @@ from scipy import stats
 import bayes_hitting as bh
 
 from ... import reference
-from ...conftest import doubts_allowed
+from ...conftest import warnings_allowed
 from ...processes import RATE_CASES, RATE_WINDOW, evoked_trials, peaked_trials, trains
 
 
 def observed(trials, window=RATE_WINDOW, seed=1):
-    with doubts_allowed():
+    with warnings_allowed():
         return bh.Model.from_events(trials, window=window).model_free_effect(random_seed=seed)
 
 
@@ -93,7 +93,7 @@ def test_another_unit_and_another_order(rng):
 def test_a_response_at_the_onset_and_an_unsteady_baseline(rng):
     trials = evoked_trials(40, 5, 80, 1, rng)
     at_onset = observed([x - 0.1 for x in trials], (-0.6, 0.4))
-    assert any("no latency to speak of" in doubt for doubt in at_onset.warnings)
+    assert any("no latency to speak of" in warning for warning in at_onset.warnings)
     model = bh.Model.from_events([x - 0.15 for x in trials], window=(-0.6, 0.3))
     with pytest.warns(bh.ResultWarning, match="not steady before the onset"):
         model.model_free_test(random_seed=1)
@@ -102,7 +102,7 @@ def test_a_response_at_the_onset_and_an_unsteady_baseline(rng):
 @pytest.mark.slow
 def test_the_observed_rate_is_reported_even_where_the_model_fits(rng):
     trials = trains("Wiener", 20, (-5, 4), rng, ([1, 2.5], [1, 3, 1]))
-    with doubts_allowed():
+    with warnings_allowed():
         verdict = bh.Model.from_events(trials, window=(-5, 4)).verdict(random_seed=1, draws=400)
     figures = verdict.figures
     assert list(figures.index) == ["latency", "peak_time", "peak", "duration", "baseline_rate"]
@@ -121,7 +121,7 @@ def test_the_observed_rate_is_reported_even_where_the_model_fits(rng):
 def test_the_rate_contradicts_the_model_of_a_bursty_neuron(rng):
     for baseline, agree in ((4, False), (0, None)):
         trials = evoked_trials(60, baseline, 80, 5, rng)
-        with doubts_allowed():
+        with warnings_allowed():
             verdict = bh.Model.from_events(trials, window=RATE_WINDOW).verdict(
                 random_seed=1, draws=200
             )
@@ -188,7 +188,7 @@ def test_silent_trials_that_were_left_out_are_warned_of(rng):
 
 def test_the_verdict_gives_the_observed_rate_at_its_level(rng):
     trials = evoked_trials(40, 10, 40, 1, rng)
-    with doubts_allowed():
+    with warnings_allowed():
         model = bh.Model.from_events(trials, window=RATE_WINDOW, response=None, background=False)
         usual, narrow = (
             model.verdict(method="mle", level=level, random_seed=1).figures for level in (0.95, 0.5)

@@ -4,7 +4,7 @@ import pytest
 import bayes_hitting as bh
 
 from ... import reference
-from ...conftest import doubts_allowed
+from ...conftest import warnings_allowed
 from ...processes import trains
 
 WINDOW = (-3, 2)
@@ -23,7 +23,7 @@ def test_the_shift_test_holds_its_level(kind, step, rng):
     for _ in range(200):
         trials = trains(kind, 40 if step else 10, (-6, 3), rng)
         trials = [np.unique(np.round(x / step)) * step if step else x for x in trials]
-        with doubts_allowed():
+        with warnings_allowed():
             model = bh.Model.from_events(trials, window=(-6, 3), response=None)
             rejected += model.model_free_test(replicates=39, random_seed=rng).pvalue <= 0.05
     assert rejected <= 10 + reference.Z * np.sqrt(200 * 0.05 * 0.95)

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 import bayes_hitting as bh
 from bayes_hitting._cli.main import main
 
-from ...conftest import doubts_allowed, sample
+from ...conftest import sample, warnings_allowed
 
 EXPONENT, USE = "drift[log(volts)]", {"volts": 50}
 
@@ -39,7 +39,7 @@ def test_the_limits_cover_each_distribution_that_is_not_ruled_out(small):
     figures = small.figures
     assert list(figures.index[:5]) == ["B1", "B10", "median", "reliability[3000]", EXPONENT]
     assert figures.source["B1"] == "Weibull, inverse Gaussian, lognormal"
-    with doubts_allowed():
+    with warnings_allowed():
         each = [
             x.fit.life(USE, quantiles=[0.01]).quantiles for x in small._distributions.candidates
         ]
@@ -72,7 +72,7 @@ def test_a_distribution_that_is_ruled_out_does_not_count(tmp_path, capsys):
     saved = tmp_path / "fit.nc"
     assert main(["fit", str(path), *flags, "--seed", "1", "--save", str(saved)]) == 0
     assert "give --distribution weibull" in " ".join(capsys.readouterr().out.split())
-    with doubts_allowed():
+    with warnings_allowed():
         assert "if the life is inverse Gaussian" in " ".join(str(bh.load(saved).life(USE)).split())
 
 
@@ -84,7 +84,7 @@ def test_the_warnings_of_a_model_that_is_ruled_out_are_kept_but_not_issued():
     with pytest.warns(bh.ResultWarning, match="on a boundary"):
         model.mle()
     verdict = model.verdict(method="mle", random_seed=1)  # here a warning would be an error
-    assert any("on a boundary" in doubt for doubt in verdict.warnings)
+    assert any("on a boundary" in warning for warning in verdict.warnings)
 
 
 def test_profile_limits_against_scipy():
@@ -112,7 +112,7 @@ def test_profile_limits_against_scipy():
 
 
 def test_compare_ranks_the_three():
-    with doubts_allowed():
+    with warnings_allowed():
         table = bh.compare(model_of(LARGE), random_seed=1, draws=300)
     assert list(table.index) == ["weibull", "lognormal", "inverse_gaussian"]
     assert table.probability["weibull"] > 0.99
@@ -147,9 +147,9 @@ def steep():
 @pytest.mark.parametrize("distribution", ["inverse_gaussian", "weibull"])
 def test_the_priors_suit_a_steep_stress_and_are_saved(steep, distribution, tmp_path):
     model = model_of(steep, distribution=distribution)
-    with doubts_allowed():
+    with warnings_allowed():
         fit = model.mle()
-    assert not any(f"barely inform {EXPONENT}" in doubt for doubt in fit.warnings)
+    assert not any(f"barely inform {EXPONENT}" in warning for warning in fit.warnings)
     posterior = sample(model)
     median = float(posterior.idata.posterior[EXPONENT].median())
     assert abs(median - fit.params[EXPONENT]) < fit.se[EXPONENT] / 2
@@ -209,7 +209,7 @@ def test_lives_are_for_segments(motoneurone):
 def test_a_level_with_no_failure_is_warned_of():
     table = SMALL.assign(event=SMALL.volts > 100)
     model = bh.Model.from_segments(table, drift="C(volts)", distribution="weibull")
-    with doubts_allowed():
+    with warnings_allowed():
         verdict = model.verdict(at={"volts": 100}, method="mle", random_seed=1)
     assert "on one side at most" in " ".join(str(verdict).split())
     assert verdict.figures.source["B1"].startswith("unreliable")
