@@ -14,9 +14,9 @@ if _typing.TYPE_CHECKING:
     from ._api.comparison import compare as compare
     from ._api.loading import load as load
     from ._api.model import Model as Model
+    from ._api.pairs_from_events import pairs_from_events as pairs_from_events
     from ._data.follow_up import pairs_from_follow_up as pairs_from_follow_up
     from ._data.segments.schedules import segments_from_schedule as segments_from_schedule
-    from ._data.trains.to_pairs import pairs_from_events as pairs_from_events
     from ._diffusion.fitting import fit_diffusion as fit_diffusion
     from ._diffusion.law import DiffusionHittingTimes as DiffusionHittingTimes
     from ._diffusion.process import Diffusion as Diffusion
@@ -41,7 +41,7 @@ _HOMES = {
     "compare": "._api.comparison",
     "fit_diffusion": "._diffusion.fitting",
     "load": "._api.loading",
-    "pairs_from_events": "._data.trains.to_pairs",
+    "pairs_from_events": "._api.pairs_from_events",
     "pairs_from_follow_up": "._data.follow_up",
     "power": "._studies.power",
     "read_table": "._reading.table",

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ._errors import line_width, printable, wrapped
-from ._warnings import WarningRecord, says_disagreement, says_misfit
+from ._warning_kinds import Kind
+from ._warnings import WarningRecord, has_kind, says_misfit
 
 
 class Heading(str):
@@ -17,6 +18,10 @@ class Heading(str):
 
 class Caution(str):
     """A reason to doubt the result."""
+
+
+class Advice(str):
+    """A paragraph that may name arguments, and is no warning."""
 
 
 class Lines(NamedTuple):
@@ -166,6 +171,10 @@ class Displayed:
     def _blocks(self) -> list[Block]:
         raise NotImplementedError
 
+    def _tables(self) -> list[Block]:
+        """Return the part that a longer report quotes, which has no warnings."""
+        raise NotImplementedError
+
     def __repr__(self) -> str:
         return as_text(self._blocks())
 
@@ -199,6 +208,9 @@ class Result(Displayed):
     def _body(self) -> list[Block]:
         raise NotImplementedError
 
+    def _tables(self) -> list[Block]:
+        return self._body()
+
     def _mark_of_misfit(self) -> str:
         return "What follows is unreliable, because the model does not fit."
 
@@ -208,9 +220,18 @@ class Result(Displayed):
 
 def without_warnings(result: Result) -> list[Block]:
     heading, *rest = result._body()
-    if says_disagreement(result.warnings):
+    if has_kind(result.warnings, Kind.DISAGREEMENT):
         mark = "What follows is unreliable, because a method that needs no model disagrees."
         return [heading, mark, *rest]
     if says_misfit(result.warnings):
         return [heading, result._mark_of_misfit(), *rest]
     return [heading, *rest]
+
+
+def blocks_of(result: Displayed) -> list[Block]:
+    return result._blocks()
+
+
+def tables_of(result: Displayed) -> list[Block]:
+    """Return the part of a result that a longer report quotes."""
+    return result._tables()

@@ -21,7 +21,15 @@ class InputError(ValueError):
 
 
 class ResultWarning(UserWarning):
-    """A result should not be taken at face value. The message says why and what to do."""
+    """A result should not be taken at face value. The message says why and what to do.
+
+    Attributes
+    ----------
+    kind : str
+        What it is about, such as "divergences". Match this rather than the message.
+    """
+
+    kind: str = "unclassified"
 
 
 def printable(text: Any) -> str:

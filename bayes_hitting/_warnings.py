@@ -1,106 +1,113 @@
-"""Warnings about results. Each knows which results it bears on, and is a string to users."""
+"""The one record of a warning, and how it is issued."""
 
+import copy
 import os
-import re
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from enum import Flag, auto
-from typing import Protocol, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 from ._errors import ResultWarning, printable
+from ._warning_kinds import Kind, Results
 
-_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
-
-
-class Results(Flag):
-    """What a warning can bear on. Whatever is computed from a fit inherits that fit's warnings."""
-
-    MODEL_FREE_TEST = auto()  # and the model-free estimate
-    ESTIMATE = auto()  # the MLE or the MAP
-    LIKELIHOOD_RATIO_TEST = auto()
-    POSTERIOR = auto()
-    PARAMETERS = auto()  # as they stand, rather than the effect that they imply
-    BAYES_FACTOR = auto()
-    CHECK = auto()
-    PREDICTION = auto()  # an effect, a response, a prediction or a life
-
-    OF_DRAWS = POSTERIOR | PARAMETERS | BAYES_FACTOR
-    OF_MODEL = ESTIMATE | LIKELIHOOD_RATIO_TEST | OF_DRAWS | CHECK | PREDICTION
-    ALL = OF_MODEL | MODEL_FREE_TEST
+_MISFITS = (Kind.MISFIT, Kind.FAILED_CHECK, Kind.DISAGREEMENT, Kind.DISTRIBUTION_RULED_OUT)
 
 
 class WarningRecord(str):
-    """A reason not to take some results at face value."""
+    """A reason not to take some results at face value. As a string it is the whole message.
 
+    Attributes
+    ----------
+    kind : str
+        What it is about, such as "divergences". Match this rather than the text.
+    fact, advice : str
+        What was found; and what follows from it, with the remedy.
+    is_note : bool
+        A note is printed with the result and kept, but not issued as a `ResultWarning`.
+    """
+
+    kind: Kind
+    fact: str
+    advice: str
+    is_note: bool
     bears_on: Results
 
-    def __new__(cls, text: str, bears_on: Results = Results.ALL) -> Self:
-        warning = super().__new__(cls, text)
-        warning.bears_on = bears_on
-        return warning
+    def __new__(
+        cls,
+        kind: Kind,
+        fact: str,
+        advice: str = "",
+        is_note: bool = False,
+        bears_on: Results | None = None,
+    ) -> Self:
+        record = super().__new__(cls, f"{fact} {advice}" if advice else fact)
+        record.kind = kind
+        record.fact = fact
+        record.advice = advice
+        record.is_note = is_note
+        record.bears_on = bears_on or kind.bears_on
+        return record
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.kind, self.fact, self.advice, self.is_note, self.bears_on)
 
 
-class Remark(WarningRecord):
-    """A doubt about the model rather than the computation: printed and kept, but not issued."""
+def about(results: Results, record: WarningRecord) -> WarningRecord:
+    """Return the same warning, bearing on other results than its kind usually does."""
+    return WarningRecord(record.kind, record.fact, record.advice, record.is_note, results)
 
 
-class Misfit(Remark):
-    """The remark that the model does not fit the data."""
-
-    def __new__(cls, text: str, bears_on: Results = Results.OF_MODEL) -> Self:
-        return super().__new__(cls, text, bears_on)
-
-
-class Disagreement(Misfit):
-    """The remark that a method with no model contradicts the model's figure."""
+def prefixed(prefix: str, records: Iterable[WarningRecord]) -> list[WarningRecord]:
+    return [
+        WarningRecord(x.kind, f"{prefix}: {x.fact}", x.advice, x.is_note, x.bears_on)
+        for x in records
+    ]
 
 
-def about(results: Results, messages: Iterable[str]) -> list[WarningRecord]:
-    """As doubts about these results. A `Remark` stays one, and one on parameters stays on those."""
-    return [_about(results, message) for message in messages]
+def bearing_on(results: Results, records: Iterable[WarningRecord]) -> list[WarningRecord]:
+    """Return those that bear on any of these results."""
+    return [record for record in records if record.bears_on & results]
 
 
-def _about(results: Results, message: str) -> WarningRecord:
-    if not isinstance(message, WarningRecord):
-        return WarningRecord(message, results)
-    if message.bears_on is Results.PARAMETERS:
-        return message
-    return type(message)(message, results)
+def without_notes(records: Iterable[WarningRecord]) -> list[WarningRecord]:
+    return [record for record in records if not record.is_note]
 
 
-def bearing_on(results: Results, warnings: Iterable[WarningRecord]) -> list[WarningRecord]:
-    """Those that bear on any of these results."""
-    return [warning for warning in warnings if warning.bears_on & results]
+def has_kind(records: Iterable[WarningRecord], *kinds: Kind) -> bool:
+    return any(record.kind in kinds for record in records)
 
 
-def says_misfit(warnings: Iterable[WarningRecord]) -> bool:
-    return any(isinstance(warning, Misfit) for warning in warnings)
+def says_misfit(records: Iterable[WarningRecord]) -> bool:
+    """Return whether any says that the model does not describe the data."""
+    return has_kind(records, *_MISFITS)
 
 
-def says_disagreement(warnings: Iterable[WarningRecord]) -> bool:
-    return any(isinstance(warning, Disagreement) for warning in warnings)
+def to_plain_data(record: WarningRecord) -> dict[str, Any]:
+    """Return the record as JSON can hold it."""
+    names = ("kind", "fact", "advice", "is_note")
+    return {name: getattr(record, name) for name in names}
 
 
-def without_notes(warnings: Iterable[WarningRecord]) -> list[WarningRecord]:
-    return [warning for warning in warnings if not isinstance(warning, Remark)]
+def restored_warning(saved: object) -> WarningRecord:
+    """Return the record that `to_plain_data` gave, or one for a bare text."""
+    if isinstance(saved, WarningRecord):
+        return saved
+    if not isinstance(saved, Mapping):
+        return WarningRecord(Kind.UNCLASSIFIED, str(saved))
+    # A later release may have added kinds.
+    kind = next((kind for kind in Kind if kind == saved["kind"]), Kind.UNCLASSIFIED)
+    return WarningRecord(kind, str(saved["fact"]), str(saved["advice"]), bool(saved["is_note"]))
 
 
-def first_sentence(warning: str) -> str:
-    """What is wrong, without the remedy."""
-    return re.split(r"(?<=[.?]) (?=[A-Z]|attrs)", warning, maxsplit=1)[0]
-
-
-def prefixed(prefix: str, warnings: Iterable[WarningRecord]) -> list[WarningRecord]:
-    return [type(warning)(f"{prefix}: {warning}", warning.bears_on) for warning in warnings]
+_HELD: ContextVar[list[WarningRecord] | None] = ContextVar("held", default=None)
 
 
 @contextmanager
-def held_back() -> Iterator[list[str]]:
-    """Within it `warn` only collects, for work that learns late which of its results count."""
-    held: list[str] = []
+def held_back() -> Iterator[list[WarningRecord]]:
+    """Make `warn` only collect, for work that learns late which of its results count."""
+    held: list[WarningRecord] = []
     token = _HELD.set(held)
     try:
         yield held
@@ -108,10 +115,10 @@ def held_back() -> Iterator[list[str]]:
         _HELD.reset(token)
 
 
-def warn(*messages: str) -> None:
-    """Issue each message but a `Remark` as a `ResultWarning` that points at the user's own line."""
+def warn(*records: WarningRecord) -> None:
+    """Issue all but the notes, each as a `ResultWarning` that points at the user's own line."""
     if (held := _HELD.get()) is not None:
-        held.extend(messages)
+        held.extend(records)
         return
     package = os.path.dirname(__file__) + os.sep
     frame = sys._getframe()
@@ -119,22 +126,30 @@ def warn(*messages: str) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame = frame.f_back
         level += 1
-    for message in messages:
-        if not isinstance(message, Remark):
-            warnings.warn(printable(message), ResultWarning, stacklevel=level)
+    for record in without_notes(records):
+        issued = ResultWarning(printable(record))
+        issued.kind = record.kind
+        warnings.warn(issued, stacklevel=level)
 
 
-class _HasWarnings(Protocol):
+class HasWarnings(Protocol):
     @property
     def warnings(self) -> list[WarningRecord]: ...
 
 
-_Result = TypeVar("_Result", bound=_HasWarnings)
+_Result = TypeVar("_Result", bound=HasWarnings)
+
+
+def marked(result: _Result, *records: WarningRecord) -> _Result:
+    """Return a copy of a result with more warnings, which its own later results inherit."""
+    other = copy.copy(result)
+    vars(other)["warnings"] = [*result.warnings, *records]  # results may be frozen
+    return other
 
 
 def issue_warnings(result: _Result, inherited: Collection[WarningRecord]) -> _Result:
-    """Issue a result's own warnings. Those `inherited` were issued before, and are only kept."""
-    own = [warning for warning in result.warnings if warning not in inherited]
+    """Issue a new result's own warnings, and add the `inherited` ones, which were issued before."""
+    own = [record for record in result.warnings if record not in inherited]
     warn(*own)
     result.warnings[:] = [*inherited, *own]
     return result

@@ -35,3 +35,8 @@ def rate_ratio_in_words(rate_ratio: float) -> str:
     if np.isinf(rate_ratio):
         return "up from none before the onset"
     return f"{number(rate_ratio, 3)} times that before the onset"
+
+
+def short_unit(time_unit: str | None) -> str:
+    """Return the unit of time as a table's label gives it, or "" if it is not known."""
+    return {"milliseconds": "ms", "microseconds": "µs"}.get(time_unit or "", time_unit or "")

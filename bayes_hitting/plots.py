@@ -197,7 +197,9 @@ def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     _draw.plain_log_axis(ax.yaxis)
     panels = own.panels_of_response(ax)
     panels[-1].set_xlabel(
-        _draw.time_label(f"time after the {own.spec.design.words.onset}", own.spec.time_unit)
+        _draw.time_label(
+            f"time after the {own.spec.design.wording.words.onset}", own.spec.time_unit
+        )
     )
     if found.latency is not None:
         latency, earliest, latest = found.latency

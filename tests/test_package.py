@@ -16,14 +16,27 @@ import bayes_hitting as bh
 
 PACKAGE = Path(bh.__file__).parent
 # Each may import only those before it, and the helpers at the top.
-LAYERS = ["_laws", "_data", "_reading", "_designs", "_diffusion", "_families", "_specification"]
+LAYERS = [
+    "_laws",
+    "_data",
+    "_reading",
+    "_nonparametric",
+    "_designs",
+    "_diffusion",
+    "_families",
+    "_specification",
+]
 LAYERS += [
     "_pymc",
+    "_likelihood",
     "_inference",
+    "_io",
     "_prediction",
+    "_diagnostics",
     "_hypotheses",
     "_studies",
     "_api",
+    "_verdict",
     "_plots",
     "plots",
     "_cli",

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import bayes_hitting as bh
-from bayes_hitting._warnings import Results, bearing_on
+from bayes_hitting._warning_kinds import Results
+from bayes_hitting._warnings import bearing_on
 
 from .conftest import censor, sample, warnings_allowed
 
@@ -50,7 +51,7 @@ def test_a_warning_knows_what_it_bears_on_and_stays_a_string(pairs):
     assert bearing_of("looks like counts") == Results.ALL
     assert bearing_of("operators in a formula") == Results.OF_MODEL
     assert bearing_of("effective sample size") == Results.OF_DRAWS
-    assert free.warnings == bearing_on(Results.MODEL_FREE_TEST, verdict.warnings)
+    assert free.warnings == bearing_on(Results.MODEL_FREE, verdict.warnings)
     assert len(free.warnings) == 1
 
     again = pickle.loads(pickle.dumps(verdict.warnings))

@@ -20,7 +20,7 @@ def call_of(
         **{block: terms.formula for block, terms in spec.covariates.items()},
         **given,
     }
-    if family.response is not None or family.variance == spec.design.variances[0]:
+    if family.response is not None or family.variance == spec.design.restrictions.variances[0]:
         del arguments["variance"]  # which is implied
 
     data, *others = inspect.signature(constructor).parameters.values()
@@ -33,4 +33,4 @@ def call_of(
             listed.append(f"{parameter.name}={value!r}")
     if spec.priors:
         listed.append(f"priors={{name: priors[name] for name in {list(spec.priors)}}}")
-    return f"bh.{spec.design.constructor}({', '.join(listed)})"
+    return f"bh.{spec.design.wording.constructor}({', '.join(listed)})"

@@ -1,15 +1,12 @@
-"""Models side by side, as a table and as the command line reports it."""
+"""Models side by side, in one table."""
 
 from typing import Unpack
 
 import pandas as pd
 
-from .._display import Heading, format_probability
 from .._errors import InputError
 from .._inference.mcmc.options import SamplingOptions, one_line_for
-from .._io.report import Report
 from .._laws.numerics import Seed, generator
-from .._paths import write_text
 from .._warnings import warn
 from .model import Model
 
@@ -59,41 +56,3 @@ def compare(
     warn(*warnings)
     table.attrs["warnings"] = model._spec.warnings() + warnings
     return table
-
-
-def comparison_report(model: Model, title: str, seed: Seed, sampling: SamplingOptions) -> Report:
-    table = compare(model, random_seed=seed, **sampling)
-    return Report(
-        title,
-        details=[
-            model._spec.overview(),
-            table.drop(columns=["log_evidence_se", "elpd_loo_se"]),
-            "Lower aic and higher log_evidence and elpd_loo are better; pvalue tests no effect. "
-            f"log_evidence has a Monte Carlo error of up to {table['log_evidence_se'].max():.1g}.",
-            "Priors of the model as given:",
-            model.priors,
-        ],
-        verdict=[Heading("Verdict"), _ranking(table)],
-        record={"n": model._spec.rows.units, "models": table},
-        save=lambda path: write_text(path, table.to_csv()),
-    )
-
-
-def _ranking(table: pd.DataFrame) -> str:
-    if table["probability"].isna().any():
-        return "The models cannot be ranked by their marginal likelihood; the warnings say why."
-    best = table["probability"].idxmax()
-    evidence = table["log_evidence"]
-    chance = format_probability(table["probability"].max())
-    is_null = evidence.index.str.startswith("no_effect")
-    if not is_null.any():
-        return (
-            f"The most probable distribution is '{best}' (probability {chance}). This ranks them; "
-            "'bayes-hitting fit' checks whether one fits, and allows for all that may."
-        )
-    gain = evidence[~is_null].max() - evidence[is_null].max()
-    return (
-        f"The most probable model is '{best}' (probability {chance}). "
-        f"The log Bayes factor of the best model with an effect over no effect is {gain:.2f}. This "
-        "ranks the models; 'bayes-hitting fit' checks whether one fits."
-    )

@@ -12,9 +12,9 @@ from .._display import Block, Displayed, Heading, cautions
 from .._errors import InputError, check_choice, check_probability
 from .._inference.optimize.point_estimate import PointFit
 from .._inference.optimize.profile import profile_intervals
+from .._intervals import DEFAULT_LEVEL, normal_critical_value
 from .._laws.joint import Law
 from .._laws.numerics import Array
-from .._nonparametric.results import normal_critical_value
 from .._prediction.background import background_probability
 from .._prediction.life import Life, Summariser, life
 from .._prediction.response import Response, response_table, windows_of
@@ -23,6 +23,7 @@ from .._prediction.target import Target
 from .._progress import activity
 from .._specification.priors import describe
 from .._specification.specification import Specification
+from .._warning_kinds import Kind
 from .._warnings import WarningRecord, issue_warnings, warn
 from .._words import note_on_unit
 
@@ -60,14 +61,17 @@ class Estimate(Displayed):
         listed = [*derived, *names]
         self.params = pd.Series({name: float(layout.value(name, fit.theta)) for name in listed})
         slopes = [layout.slope(name, fit.theta @ layout.direction(name)) for name in names]
-        errors = [*map(fit.error_of_derived, derived), *fit.inner_errors(names) * slopes]
+        errors = [
+            *(_error_of_derived(fit, name) for name in derived),
+            *fit.inner_errors(names) * slopes,
+        ]
         self.se = pd.Series(errors, index=listed)
         self.loglik = fit.loglik
         self.aic = 2 * (layout.size - fit.loglik)
         self.at_boundary = list(fit.at_boundary(names))
         self.converged = fit.converged
         self._own_warnings = fit.warnings(names)
-        self._tables: dict[float, pd.DataFrame] = {}  # by level, since profiling is slow
+        self._profiles: dict[float, Array] = {}  # by level, since profiling is slow
 
     @cached_property
     def warnings(self) -> list[WarningRecord]:
@@ -101,7 +105,9 @@ class Estimate(Displayed):
         check_choice("method", method, ("wald", "profile"))
         limits = self._limits(method, check_probability("level", level))
         if method == "profile" and self._lacks_some(limits):
-            warn(f"{_LIMITS_NOT_FOUND} Use sample() for them.")
+            warn(
+                WarningRecord(Kind.INTERVAL_NOT_FOUND, _LIMITS_NOT_FOUND, "Use sample() for them.")
+            )
         return limits
 
     def _lacks_some(self, table: pd.DataFrame) -> bool:
@@ -112,8 +118,10 @@ class Estimate(Displayed):
             reach = normal_critical_value(level) * self.se
             return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
         names = self._profiled_names()
-        with activity("profiling the likelihood"):
-            inner = profile_intervals(self._fit, names, level)
+        if level not in self._profiles:
+            with activity("profiling the likelihood"):
+                self._profiles[level] = profile_intervals(self._fit, names, level)
+        inner = self._profiles[level]
         limits = [self._fit.spec.layout.to_user(*pair) for pair in zip(names, inner, strict=True)]
         table = pd.DataFrame(limits, index=names, columns=["lower", "upper"])
         if derived := list(self._fit.spec.family.derived):
@@ -170,12 +178,15 @@ class Estimate(Displayed):
     def law(self) -> Law:
         """Return the fitted distribution of (S, R), at the reference values of any covariates."""
         spec, theta = self._centre()
-        spec.design.require("law()")
+        spec.design.restrictions.require("law()")
         if self.at_boundary:
             warn(
-                f"The fit is on a boundary for {', '.join(self.at_boundary)}, so this "
-                "distribution's far tails, and perhaps its moments, depend on where the search "
-                "stopped."
+                WarningRecord(
+                    Kind.BOUNDARY,
+                    f"The fit is on a boundary for {', '.join(self.at_boundary)}, so this "
+                    "distribution's far tails, and perhaps its moments, depend on where the "
+                    "search stopped.",
+                )
             )
         return spec.family.law(spec.layout.base_logs(theta))
 
@@ -216,28 +227,14 @@ class Estimate(Displayed):
 
     @property
     def _table(self) -> pd.DataFrame:
-        return self._table_at(0.95)
-
-    def _table_at(self, level: float) -> pd.DataFrame:
-        if level in self._tables:
-            return self._tables[level]
-        table = self._with_estimates(self._limits(self._interval, level)).astype(object)
+        """The summary as it is printed, with words for an estimate on a boundary."""
+        table = self._with_estimates(self._limits(self._interval, DEFAULT_LEVEL)).astype(object)
         linear = table.index.drop(list(self._fit.spec.family.derived))
         for name, where in self._fit.at_boundary(list(linear)).items():
             table.loc[name, "estimate"] = f"({where})"
-        self._tables[level] = table
         return table
 
-    def _limits_of_drift_ratio(self, level: float) -> pd.Series:
-        """The summary's profile limits, or else Wald's on the log scale."""
-        table = self._table_at(level)
-        if "drift_ratio" in table.index:
-            return table.loc["drift_ratio", ["lower", "upper"]].astype(float)
-        reach = normal_critical_value(level) * self._fit.inner_errors(["drift_ratio"])[0]
-        ratio = self._fit.spec.layout.value("drift_ratio", self._fit.theta)
-        return pd.Series({"lower": ratio * np.exp(-reach), "upper": ratio * np.exp(reach)})
-
-    def _core_blocks(self) -> list[Block]:
+    def _tables(self) -> list[Block]:
         is_mle = self._fit.density is None
         if is_mle:
             title = "Maximum-likelihood fit"
@@ -261,9 +258,14 @@ class Estimate(Displayed):
 
     def _blocks(self) -> list[Block]:
         spec = self._fit.spec
-        heading, *rest = self._core_blocks()
+        heading, *rest = self._tables()
         if self._s_only:
             return [heading, f"{spec.rows.n} rows.", *rest, *cautions(self.warnings)]
         priors: list[Block] = [] if self._fit.density is None else ["Priors:", describe(spec)]
         warnings = cautions(self.warnings)
         return [heading, spec.overview(), *rest, spec.legend(), *priors, *warnings]
+
+
+def _error_of_derived(fit: PointFit, name: str) -> float:
+    _, (error,) = fit.delta_method(lambda theta: fit.spec.layout.value(name, theta)[:, None])
+    return float(error)

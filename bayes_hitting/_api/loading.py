@@ -2,7 +2,7 @@
 
 from .._io.storage import load_posterior
 from .._paths import PathLike
-from .._warnings import warn
+from .._warnings import marked, warn
 from .model import Model
 from .posterior import Posterior
 
@@ -22,7 +22,7 @@ def load(path: PathLike) -> Posterior:
     >>> bh.load("fit.nc").summary().equals(posterior.summary())
     True
     """
-    draws, groups = load_posterior(path)
-    posterior = Posterior(Model._from_specification(draws.spec), draws, groups)
+    draws, groups, marks = load_posterior(path)
+    posterior = marked(Posterior(Model._from_specification(draws.spec), draws, groups), *marks)
     warn(*posterior.warnings)
     return posterior

@@ -12,11 +12,12 @@ from .._data.observed_pairs import observed_pairs
 from .._data.pairs import PairArguments
 from .._data.segments.start_stop import SegmentArguments, observed_segments
 from .._data.trains.arrays import in_unit
-from .._data.trains.observed import TrainArguments, check_variance, observed_trains
-from .._designs import design_named
+from .._data.trains.observed import TrainArguments, observed_trains
+from .._designs.catalogue import design_named, design_of_segments, design_of_trains
+from .._designs.restrictions import FOR_TRAINS
 from .._display import Block, Displayed, Heading, cautions
-from .._errors import InputError
-from .._families.family import Family, FamilyArguments
+from .._errors import InputError, shown
+from .._families.description import FamilyArguments
 from .._inference.mcmc.options import SamplingOptions, one_line_for
 from .._laws.numerics import Seed, generator
 from .._prediction.replicates import Replicates
@@ -25,8 +26,8 @@ from .._specification.build import Assumptions, build_specification
 from .._specification.nulls import restricted
 from .._specification.priors import describe
 from .._specification.specification import Specification
-from .._warnings import Results, WarningRecord, bearing_on, issue_warnings, warn
-from .call import call_of
+from .._warning_kinds import Results
+from .._warnings import bearing_on, issue_warnings, warn
 
 # The layers that load Numba, ArviZ or PyMC are imported by the methods that need them.
 if TYPE_CHECKING:
@@ -149,8 +150,9 @@ class Model(Displayed):
             threshold=threshold,
             time_scale=time_scale,
         )
-        observed = observed_pairs(data, design_named(design), reading, assumed.covariates_in)
-        self._spec = build_specification(observed, assumed)
+        study = design_named(design)
+        observed = observed_pairs(data, study, reading, assumed.covariates_in)
+        self._spec = build_specification(observed, study, assumed)
         self._given: Mapping[str, object] = dict(
             vars(reading), groups=groups, time_scale=time_scale
         )
@@ -221,7 +223,11 @@ class Model(Displayed):
         >>> model.model_free_test(random_seed=1).pvalue
         0.001
         """
-        check_variance(variance)
+        if variance is not None and variance not in FOR_TRAINS.variances:
+            raise InputError(
+                f"variance={shown(variance)} does not work with whole trains, where the stimulus "
+                "changes the speed of time and so the variances are proportional. Leave it out."
+            )
         reading = TrainArguments(time, onset, by, window, trials)
         assumed = Assumptions(
             family=FamilyArguments("proportional", None, background, response, cure),
@@ -231,9 +237,10 @@ class Model(Displayed):
             threshold=threshold,
             time_scale=time_scale,
         )
-        observed, unit = observed_trains(events, reading, assumed.covariates_in)
+        observed, cut_trials, labels, unit = observed_trains(events, reading, assumed.covariates_in)
         family = replace(assumed.family, response=in_unit(response, unit))
-        spec = build_specification(observed, replace(assumed, family=family))
+        design = design_of_trains(cut_trials, labels)
+        spec = build_specification(observed, design, replace(assumed, family=family))
         return cls._from_specification(
             spec, dict(vars(reading), groups=groups, time_scale=time_scale)
         )
@@ -309,9 +316,8 @@ class Model(Displayed):
             threshold=threshold,
             time_scale=time_scale,
         )
-        spec = build_specification(
-            observed_segments(table, reading, assumed.covariates_in), assumed
-        )
+        observed, segments = observed_segments(table, reading, assumed.covariates_in)
+        spec = build_specification(observed, design_of_segments(segments), assumed)
         return cls._from_specification(spec, dict(vars(reading), time_scale=time_scale))
 
     @classmethod
@@ -409,6 +415,9 @@ class Model(Displayed):
         >>> list(posterior.summary().index)
         ['mu1', 'var1', 'mu2', 'var2']
         """
+        from .._inference.mcmc.draws import Draws, sample_posterior
+        from .posterior import Posterior
+
         options = SamplingOptions(
             draws=draws,
             tune=tune,
@@ -418,7 +427,12 @@ class Model(Displayed):
             nuts_sampler=nuts_sampler,
             progressbar=progressbar,
         )
-        posterior = self._sampled(self._settings(generator(random_seed), options))
+        settings = self._settings(generator(random_seed), options)
+        sampled = sample_posterior(self._spec, settings)
+        with activity("summarising the draws", settings.progressbar):
+            groups = sampled.arviz_groups()
+            # Read back from those, as `load` does, so that a saved fit gives the very same answers.
+            posterior = Posterior(self, Draws.from_groups(sampled.density, groups), groups)
         return issue_warnings(posterior, self._spec.warnings())
 
     def mle(self, *, s_only: bool = False) -> "Estimate":
@@ -533,7 +547,7 @@ class Model(Displayed):
 
         with activity("running the model-free test"):
             test = model_free_test(self._spec, term, replicates, generator(random_seed))
-        return issue_warnings(test, bearing_on(Results.MODEL_FREE_TEST, self._spec.warnings()))
+        return issue_warnings(test, bearing_on(Results.MODEL_FREE, self._spec.warnings()))
 
     def model_free_effect(
         self, *, horizon: float | None = None, random_seed: Seed = None
@@ -570,7 +584,7 @@ class Model(Displayed):
 
         with activity("estimating the effect with no model"):
             effect = model_free_effect(self._spec, horizon, generator(random_seed))
-        return issue_warnings(effect, bearing_on(Results.MODEL_FREE_TEST, self._spec.warnings()))
+        return issue_warnings(effect, bearing_on(Results.MODEL_FREE, self._spec.warnings()))
 
     def bayes_factor(
         self,
@@ -606,10 +620,8 @@ class Model(Displayed):
             factor = bayes_factor(
                 sample_posterior(self._spec, settings), smaller, hypothesis, settings
             )
-        if term is not None and self._spec.design.test_of_term:
-            factor.warnings.append(
-                WarningRecord(self._spec.design.test_of_term, Results.BAYES_FACTOR)
-            )
+        if term is not None and self._spec.design.restrictions.test_of_term:
+            factor.warnings.append(self._spec.design.restrictions.test_of_term)
         return issue_warnings(factor, self._spec.warnings())
 
     def bayes_factor_curve(
@@ -685,39 +697,17 @@ class Model(Displayed):
         >>> verdict.conclusion
         'effect'
         """
-        from .._prediction.life_estimates import UseConditions
-        from .._verdict.fitting import Question
+        # The verdict is built on this class, and this is the one place where the class reaches it.
+        from .._verdict.evidence import Question
         from .._verdict.verdict import reach_verdict
 
-        use = UseConditions.checked(self._spec, at, quantiles, times)
-        question = Question(method, horizon, term, use, level)
-        return reach_verdict(self, question, sampling, generator(random_seed))
+        question = Question(method, level, horizon, term, at, quantiles, times, sampling)
+        return reach_verdict(self, question, generator(random_seed))
 
     def _settings(self, rng: np.random.Generator, options: SamplingOptions) -> "Settings":
         from .._inference.mcmc.settings import Settings
 
         return Settings.of(self._spec, rng, options)
-
-    def _sampled(self, settings: "Settings") -> "Posterior":
-        from .._inference.mcmc.draws import Draws, sample_posterior
-        from .posterior import Posterior
-
-        sampled = sample_posterior(self._spec, settings)
-        with activity("summarising the draws", settings.progressbar):
-            groups = sampled.arviz_groups()
-            # Read back from those, as `load` does, so that a saved fit gives the very same answers.
-            return Posterior(self, Draws.from_groups(sampled.density, groups), groups)
-
-    def _with_family(self, family: Family) -> Self:
-        """With those of the user's priors that still apply."""
-        spec = self._spec.with_family(family)
-        priors = {name: prior for name, prior in spec.priors.items() if name in spec.layout.names}
-        return self._from_specification(replace(spec, priors=priors), self._given)
-
-    def _call(self) -> str:
-        """The call that makes this model from the user's `data`."""
-        method = self._spec.design.constructor.removeprefix("Model").removeprefix(".")
-        return call_of(getattr(Model, method, Model), self._spec, self._given)
 
     def _point_estimate(self, with_prior: bool, s_only: bool) -> "Estimate":
         from .._inference.optimize.point_estimate import find_maximum, refuse_if_bayesian_only

@@ -8,7 +8,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .. import _compat
-from .._diagnostics import fit_check as checks
+from .._diagnostics import fit_check
+from .._diagnostics.fit_check import with_outcome_of
 from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Displayed, Heading, cautions
 from .._errors import check_probability
@@ -28,10 +29,14 @@ from .._prediction.target import Target
 from .._progress import activity
 from .._specification.priors import describe
 from .._specification.specification import Specification
-from .._warnings import Misfit, issue_warnings, says_misfit, without_notes
+from .._warning_kinds import Kind
+from .._warnings import issue_warnings, without_notes
 
 if TYPE_CHECKING:
     from .model import Model
+
+
+_FOUND_LATER = (Kind.FAILED_CHECK, Kind.DISAGREEMENT, Kind.DISTRIBUTION_RULED_OUT)
 
 
 class Posterior(Displayed):
@@ -243,10 +248,10 @@ class Posterior(Displayed):
     def check(
         self,
         *,
-        replicates: int = checks.DEFAULT_REPLICATES,
+        replicates: int = fit_check.DEFAULT_REPLICATES,
         random_seed: Seed = 0,
         progressbar: bool = True,
-    ) -> checks.Check:
+    ) -> fit_check.Check:
         """Test the goodness of fit, from residuals that are uniform if the model is right.
 
         A failure joins `warnings`, and marks this posterior's later results as unreliable.
@@ -267,10 +272,9 @@ class Posterior(Displayed):
         False
         """
         simulated = Replicates(replicates, generator(random_seed), progressbar)
-        result = checks.check(self._draws.density, self._draws.of_main_mode, simulated)
+        result = fit_check.check(self._draws.density, self._draws.of_main_mode, simulated)
         result.warnings[:0] = without_notes(self.warnings)
-        if not (result.passed or says_misfit(self.warnings)):
-            self.warnings = [*self.warnings, Misfit(result.verdict)]
+        self.warnings = with_outcome_of(result, self).warnings
         return result
 
     def save(self, path: PathLike) -> None:
@@ -278,7 +282,9 @@ class Posterior(Displayed):
 
         `load` restores it, and ArviZ opens it. A failed write leaves any older file whole.
         """
-        storage.save_posterior(self._draws.spec, self.idata, path)
+        # The other warnings follow from the draws and the data, and loading finds them again.
+        marks = [warning for warning in self.warnings if warning.kind in _FOUND_LATER]
+        storage.save_posterior(self._draws.spec, self.idata, marks, path)
 
     @property
     def _source(self) -> Draws:
@@ -296,7 +302,7 @@ class Posterior(Displayed):
             return table.drop(list(family.drift_ratios))
         return table
 
-    def _core_blocks(self) -> list[Block]:
+    def _tables(self) -> list[Block]:
         chains, draws, _ = self._draws.theta.shape
         run = f"{chains} chains of {draws} draws, {self._draws.divergences} divergences."
         run += " The limits are 95% credible intervals."
@@ -304,7 +310,7 @@ class Posterior(Displayed):
 
     def _blocks(self) -> list[Block]:
         spec = self._draws.spec
-        heading, table, *rest = self._core_blocks()
+        heading, table, *rest = self._tables()
         warnings = cautions(self.warnings)
         if spec.family.windows is None:
             over_time = []

@@ -9,7 +9,8 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from .._errors import InputError
-from .._warnings import warn
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord, warn
 
 _PROGRAM = "bayes-hitting"
 _DESIGN_HELP = (
@@ -62,7 +63,13 @@ class _Once(argparse.Action):
         if (earlier := getattr(namespace, self.dest)) is not None:
             joiner = " + " if self.metavar == "FORMULA" else ","
             both = f"{earlier}{joiner}{value}"
-            warn(f"{flag} is repeated, and only the last counts. For both, give {both!r}.")
+            warn(
+                WarningRecord(
+                    Kind.REPEATED_FLAG,
+                    f"{flag} is repeated, and only the last counts.",
+                    f"For both, give {both!r}.",
+                )
+            )
         setattr(namespace, self.dest, value)
 
 

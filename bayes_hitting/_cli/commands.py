@@ -2,21 +2,24 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from warnings import WarningMessage
 
 import pandas as pd
 
-from .._api.comparison import comparison_report
-from .._designs import design_named
-from .._display import as_text, cautions, without_warnings
+from .._designs.catalogue import design_named
+from .._display import Advice, Block, Caution, as_text, cautions, without_warnings
 from .._errors import InputError, ResultWarning, check_count, printable
 from .._io.report import Plot, Report, fields
 from .._laws.numerics import generator
 from .._paths import writable_target, write_text
 from .._studies import power as studies
 from .._studies.scenario import Scenario
+from .comparison_report import comparison_report
+from .flags import with_flags
 from .inputs import (
     STANDARD_INPUT,
     law_from,
@@ -35,16 +38,9 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
     for source in ("file", "trials"):
         _check_targets([save, options.report], getattr(options, source, None))
     commands = {command.__name__: command for command in (fit, compare, screen, simulate, power)}
-    report = commands[options.command](options)
-    issued = [str(warning.message) for warning in caught if warning.category is ResultWarning]
-    known = [printable(warning) for warning in report.warnings]
-    report.warnings = list(dict.fromkeys([*issued, *known]))
-    report.after_summary += cautions(warning for warning in report.warnings if warning not in known)
+    report = _for_command_line(commands[options.command](options), caught, vars(options))
 
-    if options.report:
-        page = report.page(_plots())
-    else:
-        page = ""
+    page = report.page(_plots()) if options.report else ""
     if save and report.save:
         report.save(save)
     if options.report:
@@ -56,7 +52,30 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
     elif report.summary is None or options.details:
         print(as_text(report.blocks()))
     else:
-        print(as_text([*report.summary("shown by --details", "--details"), *report.after_summary]))
+        print(as_text(report.summary("shown by --details", "--details")))
+
+
+def _for_command_line(
+    report: Report, caught: list[WarningMessage], options: Collection[str]
+) -> Report:
+    """Return the report with the warnings that were issued meanwhile, and with flags named."""
+    issued = [str(warning.message) for warning in caught if warning.category is ResultWarning]
+    known = [printable(warning) for warning in report.warnings]
+    warnings = list(dict.fromkeys([*issued, *known]))
+    others = cautions(warning for warning in warnings if warning not in known)
+
+    def summary(where_the_rest_is: str, where_richer_is: str) -> list[Block]:
+        assert report.summary is not None
+        return _blocks_with_flags(
+            report.summary(where_the_rest_is, where_richer_is) + others, options
+        )
+
+    return replace(
+        report,
+        verdict=_blocks_with_flags(report.verdict, options),
+        summary=None if report.summary is None else summary,
+        warnings=[with_flags(warning, options) for warning in warnings],
+    )
 
 
 def _plots() -> ModuleType:
@@ -148,3 +167,11 @@ def power(options: Namespace) -> Report:
         record = {"n_se": size.se}
     record |= fields(result, "n", "power", "se", "replicates", "failed", "at_boundary")
     return Report(str(blocks[0]), blocks[1:], record=record)
+
+
+def _blocks_with_flags(blocks: Iterable[Block], options: Collection[str]) -> list[Block]:
+    """Rewrite those blocks that give advice. The others may hold the user's labels, as in arm=2."""
+    return [
+        type(block)(with_flags(block, options)) if isinstance(block, Caution | Advice) else block
+        for block in blocks
+    ]

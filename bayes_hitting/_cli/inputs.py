@@ -14,7 +14,7 @@ from .. import datasets
 from .._api.model import Model
 from .._data import columns
 from .._data.follow_up import pairs_from_follow_up
-from .._designs import design_named
+from .._designs.catalogue import design_named
 from .._errors import InputError, shown, suggest
 from .._inference.mcmc.options import SamplingOptions
 from .._laws.wiener import HittingTimes

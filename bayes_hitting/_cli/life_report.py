@@ -1,36 +1,43 @@
 """One distribution's mean life and acceleration factors, which the command line adds."""
 
-from .._display import without_warnings
+from .._api.internals import specification_of
+from .._display import tables_of
 from .._io.report import Report, fields
-from .._prediction.life import Summariser, life
-from .._verdict.verdict import Verdict
-from .._warnings import warn
+from .._verdict.life_test.evidence import LifeEvidence
+from .._verdict.verdict import Verdict, evidence_of
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord, held_back, warn
 
 _QUANTILES = (0.1, 0.5, 0.9)  # that the JSON always has
 
 
 def add_life(report: Report, verdict: Verdict) -> None:
-    """To the details and the JSON. The screen has the lives that allow for every distribution."""
-    weighed = verdict._distributions
-    if weighed is None or weighed.use is None:
+    """Add them to the details and the JSON. The screen's lives allow for every distribution."""
+    evidence = evidence_of(verdict)
+    if not isinstance(evidence, LifeEvidence) or evidence.distributions.use is None:
         return
+    weighed = evidence.distributions
+    use = evidence.distributions.use
     fit = weighed.fit_to_show
-    distribution = fit._source.spec.family.arguments.distribution
-    shares = sorted({*_QUANTILES, *weighed.use.shares})
-    found = life(Summariser(fit._source, weighed.level), weighed.use.at, None, shares)
+    with held_back():  # the verdict has given the warnings that count
+        life = fit.life(use.at, quantiles=sorted({*_QUANTILES, *use.shares}), level=weighed.level)
     report.record["life"] = {
-        "distribution": distribution,
+        "distribution": specification_of(fit).family.arguments.distribution,
         "fits": weighed.check.passed,
-        **fields(found, "mean", "quantiles", "acceleration"),
+        **fields(life, "mean", "quantiles", "acceleration"),
     }
     if weighed.check.passed:
-        report.details += without_warnings(found)
+        report.details += tables_of(life)
 
 
 def warn_if_saving_a_ruled_out_life(verdict: Verdict) -> None:
-    weighed = verdict._distributions
-    if weighed is not None and weighed.own.is_ruled_out:
+    evidence = evidence_of(verdict)
+    if isinstance(evidence, LifeEvidence) and evidence.distributions.own.is_ruled_out:
+        weighed = evidence.distributions
         warn(
-            f"--save keeps the {weighed.own.name} fit, which the data rule out. To save the best "
-            f"one, give --distribution {weighed.best.distribution}."
+            WarningRecord(
+                Kind.DISTRIBUTION_RULED_OUT,
+                f"--save keeps the {weighed.own.name} fit, which the data rule out.",
+                f"To save the best one, give --distribution {weighed.best.distribution}.",
+            )
         )

@@ -5,12 +5,14 @@ import os
 import signal
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
 from .._errors import InputError, ResultWarning, printable, wrapped
 from .._paths import discard_unfinished
 from .arguments import build_parser
+from .flags import with_flags
 
 _SHOW_CURSOR = b"\x1b[?25h"
 
@@ -28,8 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     previous = signal.signal(signal.SIGINT, _stop)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    options = Namespace()
     try:
-        # Doubts belong in the output itself, and other libraries' notes nowhere.
+        # Our warnings belong in the output itself, and other libraries' notes nowhere.
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", ResultWarning)
@@ -42,7 +45,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (InputError, OSError, MemoryError) as error:
-        message = f"bayes-hitting: error: {printable(error) or 'out of memory'}"
+        text = printable(error) or "out of memory"
+        if isinstance(error, InputError):
+            text = with_flags(text, vars(options))
+        message = f"bayes-hitting: error: {text}"
         print(wrapped(message) if sys.stderr.isatty() else message, file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     finally:

@@ -4,8 +4,8 @@ import pandas as pd
 
 from .._display import Block, Heading
 from .._errors import counted, printable, wrapped
+from .._intervals import SIGNIFICANCE_LEVEL
 from .._io.report import Plot, Report
-from .._nonparametric.results import SIGNIFICANCE_LEVEL
 from .._paths import write_text
 
 _STARTS_A_FORMULA = ("=", "+", "-", "@")

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from .._errors import WITHOUT_UNITS, InputError, carries_units, shown, suggest
 from .._laws.numerics import Array
 from .._laws.precision import restored_decimals
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .tables import from_arrow_column
 
 # A key of `DataFrame.attrs`: how a file spelt the missing values of each column.
@@ -213,18 +215,25 @@ def level_of(value: Any, levels: Sequence[str]) -> str:
         return next((x for x in levels if np.float32(to_number(x)) == np.float32(number)), text)
 
 
-def warnings_about_levels(name: Hashable, levels: Sequence[str]) -> list[str]:
+def warnings_about_levels(name: Hashable, levels: Sequence[str]) -> list[WarningRecord]:
     """Labels that were probably meant as one, or as no label at all."""
     warnings = []
     spelling = {folded(level): level for level in levels}
     if twins := [(x, spelling[folded(x)]) for x in levels if spelling[folded(x)] != x]:
         warnings.append(
-            f"Column {shown(name)} holds both {shown(twins[0][0])} and {shown(twins[0][1])}, which "
-            "count as two levels. If they are one, spell them alike."
+            WarningRecord(
+                Kind.AMBIGUOUS_LABELS,
+                f"Column {shown(name)} holds both {shown(twins[0][0])} and {shown(twins[0][1])}, "
+                "which count as two levels.",
+                "If they are one, spell them alike.",
+            )
         )
     if blanks := [x for x in levels if x in (".", "?", "nan") or is_spreadsheet_error(x)]:
         warnings.append(
-            f"In column {shown(name)}, {shown(blanks[0])} counts as a level of its own. If it "
-            "means missing, fill it in or remove its rows."
+            WarningRecord(
+                Kind.AMBIGUOUS_LABELS,
+                f"In column {shown(name)}, {shown(blanks[0])} counts as a level of its own.",
+                "If it means missing, fill it in or remove its rows.",
+            )
         )
     return warnings

@@ -9,6 +9,8 @@ import pandas as pd
 
 from .._errors import InputError, counted, shown
 from .._laws.numerics import Array
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from . import columns
 
 _MOST_COUNT = 1e8  # a sum over more units could not resolve the last steps of a fit
@@ -32,24 +34,30 @@ def counts_in(table: pd.DataFrame, name: Any) -> Array | None:
     return counts.astype(np.int64)
 
 
-def without_empty_rows(table: pd.DataFrame, weights: Any) -> tuple[pd.DataFrame, list[str]]:
+def without_empty_rows(
+    table: pd.DataFrame, weights: Any
+) -> tuple[pd.DataFrame, list[WarningRecord]]:
     if (counts := counts_in(table, weights)) is None or not (empty := counts == 0).any():
         return table, []
     first = columns.row_name(table.index, int(empty.argmax()))
     text = f"Column {shown(weights)} is 0 in {counted(int(empty.sum()), 'row')}, from {first}."
-    return table[~empty], [f"{text} Such a row stands for no unit, and is left out."]
+    advice = "Such a row stands for no unit, and is left out."
+    return table[~empty], [WarningRecord(Kind.ROWS_LEFT_OUT, text, advice)]
 
 
 def warnings_about_unused_counts(
     table: pd.DataFrame, weights: str | None, used: Collection[Hashable]
-) -> list[str]:
+) -> list[WarningRecord]:
     if weights is not None:
         return []
     for name, values in table.items():
         if not columns.has_column(used, name) and looks_like_counts(values):
             return [
-                f"Every row is taken as one unit, but column {shown(name)} looks like counts. If "
-                "so, name it with weights= (--weights). If not, rename or remove it."
+                WarningRecord(
+                    Kind.UNUSED_COLUMN,
+                    f"Every row is taken as one unit, but column {shown(name)} looks like counts.",
+                    "If so, name it with weights=. If not, rename or remove it.",
+                )
             ]
     return []
 

@@ -98,7 +98,7 @@ def _timestamp(cell: Any, dayfirst: bool | None) -> pd.Timestamp:
         return pd.Timestamp(cell)
     first, second, year, clock = parts.groups()
     if dayfirst is None and (int(first) != int(second) or len(year) == 2):
-        remedy = "Say which with dayfirst=True or False (--dayfirst or --monthfirst)."
+        remedy = "Say which with dayfirst=True or dayfirst=False."
         raise _UnclearDateError("is ambiguous: the day or the month may come first", remedy)
     if dayfirst:
         day = first

@@ -10,6 +10,8 @@ import pandas as pd
 
 from .._errors import InputError, counted, shown
 from .._laws.numerics import Array
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from . import columns
 
 _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
@@ -30,7 +32,7 @@ def observed_events(
     event_value: Any,
     marked: Array,
     used: Collection[Hashable],
-) -> tuple[Array, Hashable | None, list[str]]:
+) -> tuple[Array, Hashable | None, list[WarningRecord]]:
     """True where the event was seen, the column that said so, and the doubts about it.
 
     `marked` says which times were written as censored, and `used` which columns have other jobs.
@@ -44,15 +46,18 @@ def observed_events(
     warnings = _warnings_about_reasons(values[~seen])
     if event_value is None and _MEANS_CENSORED.search(columns.folded(values.name)):
         warnings.append(
-            f"In column {shown(values.name)}, 1 (or true, or yes) was read as 'the event was "
-            f"seen', which leaves {np.sum(~seen)} of {len(seen)} rows censored. If 1 means "
-            "censored, the results are wrong: pass event_value=0 (--event-value 0). Pass "
-            "event_value=1 to confirm this reading."
+            WarningRecord(
+                Kind.EVENT_CODING,
+                f"In column {shown(values.name)}, 1 (or true, or yes) was read as 'the event was "
+                f"seen', which leaves {np.sum(~seen)} of {len(seen)} rows censored.",
+                "If 1 means censored, the results are wrong: pass event_value=0. "
+                "Pass event_value=1 to confirm this reading.",
+            )
         )
     return seen, values.name, warnings
 
 
-def _warnings_about_reasons(censored: pd.Series) -> list[str]:
+def _warnings_about_reasons(censored: pd.Series) -> list[WarningRecord]:
     """Several codes may be the reasons for censoring, as in CDISC's ADaM, or other events."""
     codes, distinct = pd.factorize(censored)
     words = np.array([_word(value) for value in distinct])
@@ -63,21 +68,31 @@ def _warnings_about_reasons(censored: pd.Series) -> list[str]:
         for word, count in zip(*np.unique(words[codes], return_counts=True), strict=True)
     )
     return [
-        f"In column {shown(censored.name)}, these codes were all taken as censored: {each}; none "
-        "should be a competing event. If one is, hazard ratios are specific to the cause, and "
-        "survival curves and restricted means are those of a world without that event."
+        WarningRecord(
+            Kind.COMPETING_EVENTS,
+            f"In column {shown(censored.name)}, these codes were all taken as censored: {each}; "
+            "none should be a competing event.",
+            "If one is, hazard ratios are specific to the cause, and survival curves and "
+            "restricted means are those of a world without that event.",
+        )
     ]
 
 
-def _warnings_about_unused_columns(table: pd.DataFrame, used: Collection[Hashable]) -> list[str]:
+def _warnings_about_unused_columns(
+    table: pd.DataFrame, used: Collection[Hashable]
+) -> list[WarningRecord]:
     unused = (x for name, x in table.items() if not columns.has_column(used, name))
     likely = [values.name for values in unused if _could_mark_events(columns.plain(values))]
     if not likely:
         return []
     return [
-        f"Every event is taken as seen, but column {' or '.join(map(shown, likely))} may mark "
-        "censoring. If so, name it with event= (--event), and give the value that means 'seen' "
-        "with event_value= (--event-value). If not, add a column 'event' of ones."
+        WarningRecord(
+            Kind.UNUSED_COLUMN,
+            f"Every event is taken as seen, but column {' or '.join(map(shown, likely))} may mark "
+            "censoring.",
+            "If so, name it with event=, and give the value that means 'seen' with "
+            "event_value=. If not, add a column 'event' of ones.",
+        )
     ]
 
 
@@ -103,7 +118,7 @@ def _decoded(values: pd.Series, event_value: Any) -> Array:
     if event_value is None:
         remedy = (
             f"The column holds {listed}. Which value means that the event was seen? "
-            "Pass it as event_value= (--event-value on the command line)."
+            "Pass it as event_value=."
         )
         is_other = ~np.isin(words, ["True", "False"])[codes]
         columns.refuse_where(values, is_other, "is not 0/1, true/false or yes/no", remedy)

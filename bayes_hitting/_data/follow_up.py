@@ -11,7 +11,8 @@ import pandas as pd
 from .._errors import InputError, check_choice, refuse_units, shown
 from .._laws.numerics import Array
 from .._laws.precision import Precision
-from .._warnings import warn
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord, warn
 from . import columns, dates, rounding, summary_rows, tables
 from . import times as written_times
 from .event_column import observed_events
@@ -128,7 +129,7 @@ def _in_treated_arm(
     if arm is None and treated is None:
         return None
     if arm is None:
-        raise InputError("treated= is a value of the arms' column. Name that with arm= (--arm).")
+        raise InputError("treated= is a value of the arms' column. Name that with arm=.")
     if not (isinstance(intervention, str) and intervention == "intervention"):
         raise InputError("Give arm= or intervention=, not both: an arm is treated from its start.")
     values = columns.column(table, arm)
@@ -144,18 +145,22 @@ def _in_treated_arm(
     level = columns.level_of(treated, levels)
     if treated is None or level not in levels:
         raise InputError(
-            f"Say which arm of column {shown(arm)} was treated, with treated= (--treated): one of "
+            f"Say which arm of column {shown(arm)} was treated, with treated=: one of "
             f"{listed}, not {shown(treated)}."
         )
     return np.asarray(arms == level)
 
 
-def _warnings_about_events_at_start(count: int, events: int) -> list[str]:
+def _warnings_about_events_at_start(count: int, events: int) -> list[WarningRecord]:
     if count < max(_FEW_AT_START, _SMALL_SHARE_AT_START * events):
         return []
     return [
-        f"{count} of the {events} events came at time 0 and are left out, which biases every "
-        "result. If the times were rounded, keep them: replace each 0 by a quarter of the step."
+        WarningRecord(
+            Kind.ROWS_LEFT_OUT,
+            f"{count} of the {events} events came at time 0 and are left out, which biases every "
+            "result.",
+            "If the times were rounded, keep them: replace each 0 by a quarter of the step.",
+        )
     ]
 
 
@@ -186,7 +191,10 @@ def _moments(table: pd.DataFrame, role: str, source: Any) -> pd.Series:
 
 
 def _on_one_clock(
-    moments: dict[str, pd.Series], unit: str | None, dayfirst: bool | None, warnings: list[str]
+    moments: dict[str, pd.Series],
+    unit: str | None,
+    dayfirst: bool | None,
+    warnings: list[WarningRecord],
 ) -> tuple[Array, Array, Array, float]:
     """Start, intervention and end as numbers, and how many of those make one unit of time."""
     if unit is not None:
@@ -209,10 +217,21 @@ def _on_one_clock(
     elif filled and all(map(written_times.holds_durations, filled.values())):
         clock |= {role: written_times.in_seconds(x).to_numpy() for role, x in filled.items()}
         if unit is None and any(map(written_times.is_clock_column, filled.values())):
-            warnings.append("The h:mm:ss became days. Choose another unit with unit= (--unit).")
+            warnings.append(
+                WarningRecord(
+                    Kind.TIME_UNIT,
+                    "The h:mm:ss became days.",
+                    "Choose another unit with unit=.",
+                )
+            )
     else:
         if unit is not None:
-            warnings.append(f"The times are numbers, not dates, so they are taken to be in {unit}.")
+            warnings.append(
+                WarningRecord(
+                    Kind.TIME_UNIT,
+                    f"The times are numbers, not dates, so they are taken to be in {unit}.",
+                )
+            )
         clock |= {role: columns.numeric(values) for role, values in filled.items()}
         per_unit = 1
         if filled and all(map(dates.looks_packed, filled.values())):
@@ -225,7 +244,10 @@ def _on_one_clock(
 
 
 def finished_pairs(
-    pairs: pd.DataFrame, covariates: pd.DataFrame, unused: dict[str, str], warnings: list[str]
+    pairs: pd.DataFrame,
+    covariates: pd.DataFrame,
+    unused: dict[str, str],
+    warnings: list[WarningRecord],
 ) -> pd.DataFrame:
     clashes = {name: f"{name}_original" for name in covariates if columns.folded(name) in pairs}
     result = pd.concat([pairs, covariates.rename(columns=clashes)], axis="columns")
@@ -241,8 +263,10 @@ def finished_pairs(
         raise InputError(f"No pair could be made. {report or 'The table has no rows'}.")
     if unused:
         total = len(unused) + len(result)
-        warning = (
-            f"{len(unused)} of {total} could not be used ({report}). attrs['unused'] lists all."
+        warning = WarningRecord(
+            Kind.ROWS_LEFT_OUT,
+            f"{len(unused)} of {total} could not be used ({report}).",
+            "attrs['unused'] lists all.",
         )
         warnings = [*warnings, warning]
     warn(*warnings)

@@ -6,6 +6,8 @@ from collections.abc import Collection, Hashable
 import pandas as pd
 
 from .._errors import shown
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from . import columns
 
 _UNITS = "u?subj(ect)?|pat(ient)?|participant|person|animal"
@@ -15,7 +17,9 @@ _MEANS_IDENTIFIER = re.compile(
 _MOST_ROWS_EACH = 10  # on average; with more the column names groups, and not units
 
 
-def warnings_about_repeated_units(table: pd.DataFrame, used: Collection[Hashable]) -> list[str]:
+def warnings_about_repeated_units(
+    table: pd.DataFrame, used: Collection[Hashable]
+) -> list[WarningRecord]:
     """`used` are the columns that have a job in the model, as the groups' has."""
     others = table.loc[:, [not columns.has_column(used, name) for name in table]]
     for name, values in others.items():
@@ -32,8 +36,12 @@ def warnings_about_repeated_units(table: pd.DataFrame, used: Collection[Hashable
         if (apart := _telling_apart(others[values.notna().to_numpy()], labels)) is not None:
             text += f"; column {shown(apart)} tells the rows apart"
         return [
-            f"{text}. If the rows are different endpoints, keep one. If they are separate units, "
-            f"such as two eyes, give groups={shown(name)}."
+            WarningRecord(
+                Kind.REPEATED_UNITS,
+                f"{text}.",
+                "If the rows are different endpoints, keep one. If they are separate units, such "
+                f"as two eyes, give groups={shown(name)}.",
+            )
         ]
     return []
 

@@ -16,7 +16,7 @@ from .._laws.ops import Value, larger, log, smaller, where
 from .rows import Outcome, Rows
 
 
-class Kind(Enum):
+class CellKind(Enum):
     """What is known of the row's last time."""
 
     EXACT = "itself"
@@ -58,11 +58,11 @@ class Nodes(NamedTuple):
     from_zero: Array  # (n,): rounded to zero, where a density may change sharply
 
 
-def kinds_of(rows: Rows) -> dict[Kind, Array]:
+def kinds_of(rows: Rows) -> dict[CellKind, Array]:
     """The positions of the rows of each kind that occurs."""
     is_rounded = rows.event_observed & ~rows.is_interval & (rows.resolution > 0)
     chosen = (~is_rounded & ~rows.is_interval, is_rounded, rows.is_interval)
-    return {kind: np.flatnonzero(x) for kind, x in zip(Kind, chosen, strict=True) if x.any()}
+    return {kind: np.flatnonzero(x) for kind, x in zip(CellKind, chosen, strict=True) if x.any()}
 
 
 def _placed(rule: Rule, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -76,7 +76,7 @@ def _placed(rule: Rule, lower: Array, upper: Array) -> tuple[Array, Array]:
 
 def nodes_of(
     rows: Rows,
-    kind: Kind,
+    kind: CellKind,
     is_finer: bool,
     s_is_random: bool,
     time_since_edge: Callable[[Rows], Array | None],
@@ -85,8 +85,8 @@ def nodes_of(
     rule = _FINER if is_finer else _QUICK
     lower, upper = rows.limits
     outcome = rows.outcome
-    is_difference = kind is Kind.INTERVAL and not is_finer
-    if kind is Kind.EXACT:
+    is_difference = kind is CellKind.INTERVAL and not is_finer
+    if kind is CellKind.EXACT:
         last = lower[:, None]
         factors = np.ones((rows.n, 1))
     elif is_difference:
@@ -99,12 +99,12 @@ def nodes_of(
             # The density jumps where the clock changes speed.
             has_jump = rows.treated & (since < upper - lower)
             bounds.insert(1, np.where(has_jump, upper - since, (lower + upper) / 2))
-        own = _CROWDED if kind is Kind.INTERVAL else rule
+        own = _CROWDED if kind is CellKind.INTERVAL else rule
         pieces = [_placed(own, *bounds[i : i + 2]) for i in range(len(bounds) - 1)]
         last, factors = (np.hstack(x) for x in zip(*pieces, strict=True))
 
     s = rows.s[:, None]
-    from_zero = (lower == 0) & (kind is Kind.ROUNDED)
+    from_zero = (lower == 0) & (kind is CellKind.ROUNDED)
     if s_is_random and rows.resolution:
         s, by_s = _placed(rule, *rows.cell(rows.s))
         factors = (by_s[:, :, None] * factors[:, None]).reshape(rows.n, -1)
@@ -133,8 +133,8 @@ def need_of_finer(fall: Value, least: Value, spread: Value, from_zero: Value) ->
     return smaller(larger(need, from_zero), 1.0)
 
 
-def size_of_finer_rule(kind: Kind, quick_size: int) -> int:
+def size_of_finer_rule(kind: CellKind, quick_size: int) -> int:
     """At most: how many nodes a row has under it."""
-    if kind is Kind.INTERVAL:
+    if kind is CellKind.INTERVAL:
         return quick_size * len(_CROWDED.points) * len(_FINER.points) // len(_QUICK.points)
     return quick_size * len(_FINER.points) ** 2 // len(_QUICK.points) ** 2

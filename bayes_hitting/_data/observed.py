@@ -1,12 +1,12 @@
-"""A user's data once a design has read and checked them."""
+"""A user's data once they have been read and checked."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
-from .._designs.design import Design
 from .._errors import InputError, shown
+from .._warnings import WarningRecord
 from . import columns
 from .rows import Rows
 
@@ -17,8 +17,8 @@ CovariatesIn: TypeAlias = Callable[[pd.DataFrame], list[Hashable]]
 class Observed(NamedTuple):
     table: pd.DataFrame  # with the covariates
     rows: Rows
-    design: Design
-    warnings: list[str]
+
+    warnings: list[WarningRecord]
     time_unit: str | None = None
 
 

@@ -1,6 +1,7 @@
 """From a table of pairs to what was observed, in any of the three designs of pairs."""
 
-from .._designs.design import Design
+from typing import Protocol
+
 from . import tables, times
 from .counts import without_empty_rows
 from .identifiers import warnings_about_repeated_units
@@ -8,8 +9,19 @@ from .observed import CovariatesIn, Observed, refuse_outcomes
 from .pairs import PairArguments, validated_rows
 
 
+class Sampling(Protocol):
+    """What a design says of which pairs can occur."""
+
+    @property
+    def includes_untreated(self) -> bool: ...
+    @property
+    def takes_s_as_given(self) -> bool: ...
+    @property
+    def at_random_moment(self) -> bool: ...
+
+
 def observed_pairs(
-    data: object, design: Design, names: PairArguments, covariates_in: CovariatesIn
+    data: object, design: Sampling, names: PairArguments, covariates_in: CovariatesIn
 ) -> Observed:
     table, left_out = without_empty_rows(tables.as_table(data), names.weights)
     covariates = covariates_in(table)
@@ -23,4 +35,4 @@ def observed_pairs(
             table, [names.s, *filter(None, outcomes), *covariates]
         )
     unit = times.stated_unit([names.s, names.r]) or times.noted_unit(table, rows.total.max())
-    return Observed(table, rows, design, left_out + warnings, unit)
+    return Observed(table, rows, left_out + warnings, unit)

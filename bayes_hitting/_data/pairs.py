@@ -9,6 +9,8 @@ import pandas as pd
 from .._errors import InputError, shown
 from .._laws.numerics import Array
 from .._laws.precision import Precision
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from . import columns, counts, event_column, rounding, summary_rows, times
 from .columns import refuse_where
 from .rows import Rows, check_enough
@@ -32,7 +34,7 @@ def validated_rows(
     names: PairArguments,
     includes_untreated: bool,
     covariates: Collection[Hashable] = (),
-) -> tuple[Rows, list[str]]:
+) -> tuple[Rows, list[WarningRecord]]:
     """The rows, and the doubts about how the table was understood."""
     s_column = columns.time_column(table, names.s)
     r_column = columns.time_column(table, names.r)
@@ -42,7 +44,7 @@ def validated_rows(
     refuse_where(s_column, np.isnan(before), "is missing", "Fill it in, or remove the row.")
     remedy = (
         "If the event had not come, give the time followed and event 0. If the unit ended "
-        "before its intervention, use design='scheduled' (--design scheduled)."
+        "before its intervention, use design='scheduled'."
     )
     refuse_where(r_column, np.isnan(after) & (not includes_untreated), "is missing", remedy)
     problem = "is marked as censored, but the row goes on after the intervention"
@@ -76,7 +78,7 @@ def validated_rows(
         precision=precision,
     )
     problem = f"with no time in {shown(r_column.name)} either (s = r = 0) is impossible"
-    remedy = "An event takes some time. If the times were rounded, give resolution= (--resolution)."
+    remedy = "An event takes some time. If the times were rounded, give resolution=."
     refuse_where(s_column, rows.event_observed & (rows.s + rows.limits[1] == 0), problem, remedy)
     _check_fittable(rows)
     warnings += rounding.warnings_about_resolution(rows)
@@ -99,7 +101,7 @@ def _intervals(
     seen: Array,
     has_event_column: bool,
     precision: Precision,
-    warnings: list[str],
+    warnings: list[WarningRecord],
 ) -> tuple[Array, Array]:
     """Each row's width, and whether its event came. An interval with no end is a censored row."""
     is_open = np.array([columns.to_number(x) == np.inf for x in r_max], dtype=bool)
@@ -118,8 +120,12 @@ def _intervals(
     refuse_where(r_max, is_open & seen & has_event_column, problem, remedy)
     if not has_event_column and (exact := np.sum(seen & columns.blank(r_max))):
         warnings.append(
-            f"Where {shown(r_max.name)} is empty ({exact} of {len(r)} rows), the event is taken as "
-            "seen at r. If those rows are censored, mark them with 0 in a column 'event'."
+            WarningRecord(
+                Kind.EVENT_CODING,
+                f"Where {shown(r_max.name)} is empty ({exact} of {len(r)} rows), the event is "
+                "taken as seen at r.",
+                "If those rows are censored, mark them with 0 in a column 'event'.",
+            )
         )
     return np.nan_to_num(width), seen & ~is_open
 

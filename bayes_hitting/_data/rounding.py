@@ -7,6 +7,8 @@ import pandas as pd
 
 from .._errors import InputError, check_positive, shown
 from .._laws.precision import Precision
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from . import columns
 from .rows import Rows
 
@@ -25,7 +27,7 @@ def checked_resolution(resolution: Any) -> float:
     return check_positive("resolution", resolution)
 
 
-def warnings_about_storage(precision: Precision, typical: float) -> list[str]:
+def warnings_about_storage(precision: Precision, typical: float) -> list[WarningRecord]:
     """`typical` is the size of the durations that matter. If nothing of them is left, refuse."""
     error = precision.error(typical)
     if not typical or error < _NOTABLE_ERROR * typical:
@@ -36,10 +38,16 @@ def warnings_about_storage(precision: Precision, typical: float) -> list[str]:
     )
     if error >= _RUINOUS_ERROR * typical:
         raise InputError(f"{fault} {_STORE_IN_DOUBLE}")
-    return [f"{fault} Times that are closer than that count as one. {_STORE_IN_DOUBLE}"]
+    return [
+        WarningRecord(
+            Kind.COARSE_CLOCK,
+            f"{fault} Times that are closer than that count as one.",
+            f"{_STORE_IN_DOUBLE}",
+        )
+    ]
 
 
-def warnings_about_resolution(rows: Rows) -> list[str]:
+def warnings_about_resolution(rows: Rows) -> list[WarningRecord]:
     """A step in the wrong unit would blur the times with no other sign."""
     if not rows.resolution:
         return []
@@ -49,19 +57,26 @@ def warnings_about_resolution(rows: Rows) -> list[str]:
     if not gaps.size or np.mean(gaps < 0.9) < 0.5:
         return []
     return [
-        f"resolution={rows.resolution:g} is coarser than the times, most of which lie closer "
-        "together than that. Give the step that they were rounded to, in their own unit."
+        WarningRecord(
+            Kind.WRONG_RESOLUTION,
+            f"resolution={rows.resolution:g} is coarser than the times, most of which lie closer "
+            "together than that.",
+            "Give the step that they were rounded to, in their own unit.",
+        )
     ]
 
 
 def warnings_about_unused_limits(
     table: pd.DataFrame, argument: str, given: str | None
-) -> list[str]:
+) -> list[WarningRecord]:
     """For the `argument` that names the column of the intervals' limits."""
     if given is not None or not columns.has_column(table, argument):
         return []
     return [
-        f"Every event time is taken as exact, and column {shown(argument)} is not used. If it "
-        f"holds the limits of intervals, pass {argument}={shown(argument)} "
-        f"(--{argument.replace('_', '-')} {argument}). If not, remove it."
+        WarningRecord(
+            Kind.UNUSED_COLUMN,
+            f"Every event time is taken as exact, and column {shown(argument)} is not used.",
+            f"If it holds the limits of intervals, pass {argument}={shown(argument)} "
+            f"(--{argument.replace('_', '-')} {argument}). If not, remove it.",
+        )
     ]

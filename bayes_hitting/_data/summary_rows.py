@@ -7,6 +7,8 @@ import pandas as pd
 
 from .._errors import counted, shown
 from .._laws.numerics import Array
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from . import columns, tables
 
 # The first words are rarely anything else. The others may be a name, a state or an initial.
@@ -116,15 +118,20 @@ def without_summaries(table: pd.DataFrame) -> pd.DataFrame:
         if dtype.kind == "O" and not isinstance(dtype, pd.CategoricalDtype):
             # The label may have been the only text in a column of numbers.
             kept.isetitem(i, kept.iloc[:, i].infer_objects())
-    return tables.with_warnings(kept, [f"{notice}{_listed(table, proven)}."])
+    return tables.with_warnings(
+        kept, [WarningRecord(Kind.SUMMARY_ROWS, f"{notice}{_listed(table, proven)}.")]
+    )
 
 
-def warnings_about_summaries(table: pd.DataFrame) -> list[str]:
+def warnings_about_summaries(table: pd.DataFrame) -> list[WarningRecord]:
     """For a table that is about to be used whole."""
     proven, suspected = _find(table, also_unlabelled=True)
     if not (rows := proven | suspected):
         return []
     return [
-        f"Every row is taken as a unit, but these look like summaries: {_listed(table, rows)}. "
-        "If they are, remove them: one such row can change every result."
+        WarningRecord(
+            Kind.SUMMARY_ROWS,
+            f"Every row is taken as a unit, but these look like summaries: {_listed(table, rows)}.",
+            "If they are, remove them: one such row can change every result.",
+        )
     ]

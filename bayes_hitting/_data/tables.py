@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, carries_units
+from .._warnings import WarningRecord, restored_warning
 
 _WARNINGS = "warnings"  # a key of `DataFrame.attrs`, which pandas keeps through most operations
 
@@ -67,15 +68,15 @@ def from_arrow_column(column: Any) -> pd.Series:
     return column.to_pandas(date_as_object=False)
 
 
-def warnings_of(table: pd.DataFrame) -> list[str]:
+def warnings_of(table: pd.DataFrame) -> list[WarningRecord]:
     """The doubts that arose while the table was read or made."""
     kept = table.attrs.get(_WARNINGS)
     if not isinstance(kept, list):
         return []
-    return [str(message) for message in kept]
+    return [restored_warning(warning) for warning in kept]
 
 
-def with_warnings(table: pd.DataFrame, messages: Iterable[str]) -> pd.DataFrame:
+def with_warnings(table: pd.DataFrame, messages: Iterable[WarningRecord]) -> pd.DataFrame:
     if messages := list(messages):
         table.attrs[_WARNINGS] = [*warnings_of(table), *messages]
     return table

@@ -10,6 +10,8 @@ import pandas as pd
 
 from .._errors import shown
 from .._laws.numerics import Array
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from . import columns, tables
 
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
@@ -69,25 +71,29 @@ def with_unit(pairs: pd.DataFrame, unit: str | None) -> pd.DataFrame:
     return pairs
 
 
-def warnings_about_units(used: Sequence[pd.Series]) -> list[str]:
+def warnings_about_units(used: Sequence[pd.Series]) -> list[WarningRecord]:
     return _warnings_about_mixing({values.name: _unit_in_name(values.name) for values in used})
 
 
-def warnings_about_stated_units(stated: Mapping[str, str]) -> list[str]:
+def warnings_about_stated_units(stated: Mapping[str, str]) -> list[WarningRecord]:
     """For a file's row of units: those of s and r, or of all columns if it has other names."""
     own = {name: unit for name, unit in stated.items() if columns.folded(name) in ("s", "r")}
     compared = own if len(own) == 2 else stated
     return _warnings_about_mixing({name: unit_named(unit) for name, unit in compared.items()})
 
 
-def _warnings_about_mixing(units: Mapping[Any, str | None]) -> list[str]:
+def _warnings_about_mixing(units: Mapping[Any, str | None]) -> list[WarningRecord]:
     named = {unit: name for name, unit in units.items() if unit}
     if len(named) < 2:
         return []
     listed = " and ".join(f"{shown(name)} is in {unit}" for unit, name in named.items())
     return [
-        f"By the header, {listed}, and nothing was converted. A model's times must share one "
-        "unit, or every result is wrong. Convert one, and correct its header."
+        WarningRecord(
+            Kind.MIXED_UNITS,
+            f"By the header, {listed}, and nothing was converted.",
+            "A model's times must share one unit, or every result is wrong. Convert one, and "
+            "correct its header.",
+        )
     ]
 
 
@@ -148,11 +154,15 @@ def in_seconds(values: pd.Series) -> pd.Series:
     return seconds
 
 
-def notice_of_seconds(names: Sequence[Any]) -> list[str]:
+def notice_of_seconds(names: Sequence[Any]) -> list[WarningRecord]:
     listed = " and ".join(map(shown, names))
     if not names:
         return []
-    return [f"The h:mm:ss in {listed} were read as durations, in seconds."]
+    return [
+        WarningRecord(
+            Kind.TIME_UNIT, f"The h:mm:ss in {listed} were read as durations, in seconds."
+        )
+    ]
 
 
 def with_seconds(table: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:

@@ -46,7 +46,7 @@ def imbalances(spec: Specification, found: Residuals, rows: Rows) -> Array:
 
     Of shape (sets, 1), or (sets, 0) in a design that counts no events.
     """
-    sides = spec.design.counted_events(found).values()
+    sides = spec.design.residuals.counted_events(found).values()
     if not sides:
         sets = len(next(iter(found.values())).value)
         return np.empty((sets, 0))
@@ -56,7 +56,7 @@ def imbalances(spec: Specification, found: Residuals, rows: Rows) -> Array:
 
 def worst_in_words(spec: Specification, found: Residuals) -> str:
     parts = []
-    for whose, residual in spec.design.counted_events(found).items():
+    for whose, residual in spec.design.residuals.counted_events(found).items():
         (seen,), ((expected,),) = _seen_and_expected(residual, spec.rows)
         for when, count in zip(_PARTS, seen, strict=True):
             text = (

@@ -1,7 +1,7 @@
 """Does the model fit? Its residuals, against those of data sets simulated from it."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,13 @@ from .._data.rows import Rows
 from .._display import Block, Heading, Result, number
 from .._inference.density import Density
 from .._inference.optimize.newton import newton_maximize
+from .._intervals import SIGNIFICANCE_LEVEL
 from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
-from .._nonparametric.results import SIGNIFICANCE_LEVEL
 from .._prediction.replicates import Replicates, batch_sizes, simulate_like
 from .._specification.specification import Specification
-from .._warnings import Results, WarningRecord
+from .._warning_kinds import Kind, Results
+from .._warnings import HasWarnings, WarningRecord, marked, says_misfit
 from . import event_counts
 from .formula_test import FormulaTest
 from .residuals import GRID, Residuals, advice, correlated, outliers, residuals, sizes, summaries
@@ -63,11 +64,31 @@ class Check(Result):
     residuals: pd.DataFrame
     warnings: list[WarningRecord]
     _curves: dict[str, pd.DataFrame]
-    _faults: str  # the verdict without its advice
+    _misfit: WarningRecord | None  # the verdict, if it is a failure
     _against_formula: str = ""  # the level of stress that departs, if one does
 
     def _body(self) -> list[Block]:
         return [Heading("Does the model fit?"), self.table, self.verdict]
+
+
+_Fit = TypeVar("_Fit", bound=HasWarnings)
+
+
+def with_outcome_of(checked: Check, fit: _Fit) -> _Fit:
+    """Return the fit, or a copy that is marked as misfitting if the check failed."""
+    if checked._misfit is None or says_misfit(fit.warnings):
+        return fit
+    return marked(fit, checked._misfit)
+
+
+def findings_of(checked: Check) -> str:
+    """Return the check's verdict without its advice."""
+    return checked.verdict if checked._misfit is None else checked._misfit.fact
+
+
+def fault_of_formula(checked: Check) -> str:
+    """Return a sentence on the level of stress that departs from the formula, if one does."""
+    return checked._against_formula
 
 
 class _Calibration(NamedTuple):
@@ -118,7 +139,7 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
     if spec.family.is_curve:  # both are cautious, and neither is always the sharper
         pvalues = np.minimum(pvalues, rough.pvalues)
     table = pd.DataFrame({"distance": distance, "pvalue": pvalues}, index=names)
-    if serial := spec.design.serial_correlation(found):
+    if serial := spec.design.residuals.serial_correlation(found):
         correlation, z = serial
         table.loc[_SERIAL] = correlation, 2 * ndtr(-abs(z))
 
@@ -128,17 +149,18 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         against_formula = formula.worst_in_words(spec, centre)
         faults.insert(0, against_formula)
     faults += filter(None, [differing_response(spec, centre), outliers(spec, found)])
-    described = ""
+    misfit = None
     if faults:
         described = " ".join(["The model does not fit.", *faults])
+        misfit = WarningRecord(Kind.FAILED_CHECK, described, advice(spec), is_note=True)
     return Check(
         passed=not faults,
-        verdict=f"{described} {advice(spec)}" if faults else passed,
+        verdict=str(misfit or passed),
         table=table,
         residuals=_residual_table(found),
         warnings=_warnings_about_refits(calibration.failed, replicates.count),
         _curves=_departures_from_uniform(list(found), curve, calibration.band),
-        _faults=described,
+        _misfit=misfit,
         _against_formula=against_formula,
     )
 
@@ -169,8 +191,9 @@ def _faults(
 def _warnings_about_refits(failed: int, count: int) -> list[WarningRecord]:
     if not failed:
         return []
-    text = f"{failed} of {count} refits did not converge. They were counted as they stood."
-    return [WarningRecord(text, Results.CHECK)]
+    fact = f"{failed} of {count} refits did not converge."
+    advice = "They were counted as they stood."
+    return [WarningRecord(Kind.FAILED_REFITS, fact, advice, bears_on=Results.CHECK)]
 
 
 def _residual_table(found: Residuals) -> pd.DataFrame:

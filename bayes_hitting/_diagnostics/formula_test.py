@@ -30,7 +30,7 @@ class FormulaTest:
     @classmethod
     def of(cls, spec: Specification) -> Self | None:
         """None unless some stresses repeat, at more levels than the formula can match."""
-        if spec.design.histories is None or not spec.covariates:
+        if spec.design.structure.histories is None or not spec.covariates:
             return None
         codes = np.column_stack([pd.factorize(x)[0] for _, x in tested_stresses(spec).items()])
         _, first, level = np.unique(codes, axis=0, return_index=True, return_inverse=True)

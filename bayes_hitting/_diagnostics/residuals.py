@@ -7,20 +7,21 @@ from .._designs.residuals import Residual
 from .._laws.numerics import Array
 from .._prediction.survival import FittedProbabilities
 from .._specification.specification import Specification
-from .._warnings import Misfit, WarningRecord
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .response_shape import differing_response
 
 GRID = np.linspace(0, 1, 101)
 _OBVIOUS_DISTANCE = 1.48  # times the root of n: the 2.5% point, as there are two tests
 _OBVIOUS_Z = 3.0
 _NARROWEST = 1e-7  # a residual's range below this is taken as a point
-_TRY_CURVE = "response='curve' (--response curve) if the effect may be delayed or transient"
+_TRY_CURVE = "response='curve' if the effect may be delayed or transient"
 Residuals = dict[str, Residual]
 
 
 def residuals(spec: Specification, theta: Array, rows: Rows) -> Residuals:
     """For a stack of data sets, each under its own theta."""
-    return spec.design.residuals(rows, FittedProbabilities(spec, theta))
+    return spec.design.residuals.of(rows, FittedProbabilities(spec, theta))
 
 
 def _departures(value: Array, upper: Array, counts: Array) -> tuple[float, Array]:
@@ -75,7 +76,7 @@ def outliers(spec: Specification, found: Residuals) -> str:
     count = int(rows.counts @ (tail < 1e-3 / (2 * len(found) * rows.units)))
     if not count:
         return ""
-    worst = spec.design.describe_row(rows, int(tail.argmin()))
+    worst = spec.design.wording.describe_row(rows, int(tail.argmin()))
     if count == 1:
         which = "One row is an outlier"
     else:
@@ -95,12 +96,19 @@ def obvious_misfit(spec: Specification, theta: Array) -> list[WarningRecord]:
         for name, distance, size in zip(found, distances, sizes(found, spec.rows), strict=True)
         if distance * np.sqrt(size) > _OBVIOUS_DISTANCE
     ]
-    if (serial := spec.design.serial_correlation(found)) and abs(serial[1]) > _OBVIOUS_Z:
+    if (serial := spec.design.residuals.serial_correlation(found)) and abs(serial[1]) > _OBVIOUS_Z:
         faults.append(correlated(serial[0]))
     faults += filter(None, [differing_response(spec, theta[None])])
     if not (text := " ".join(faults) or outliers(spec, found)):
         return []
-    return [Misfit(f"The model does not fit these data. {text} {advice(spec)}")]
+    return [
+        WarningRecord(
+            Kind.MISFIT,
+            "The model does not fit these data.",
+            f"{text} {advice(spec)}",
+            is_note=True,
+        )
+    ]
 
 
 def correlated(correlation: float) -> str:
@@ -111,10 +119,10 @@ def advice(spec: Specification) -> str:
     richer = spec.richer_families()
     remedies = []
     if richer and not spec.family.arguments.background:
-        remedies.append("background=True (--background)")
+        remedies.append("background=True")
     if not spec.family.can_cure and any(family.can_cure for family in richer):
-        remedies.append("cure=True (--cure) if survival levels off")
+        remedies.append("cure=True if survival levels off")
     can_add_curve = not (spec.family.is_curve or spec.family.can_cure)
     if can_add_curve and any(family.is_curve for family in richer):
         remedies.append(_TRY_CURVE)
-    return spec.design.advice_on_misfit(remedies)
+    return spec.design.wording.advice_on_misfit(remedies)

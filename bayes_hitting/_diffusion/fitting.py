@@ -13,11 +13,13 @@ from scipy import optimize
 from .._data import tables
 from .._data.pairs import PairArguments, validated_rows
 from .._data.rows import Rows
-from .._designs import Design, design_named
+from .._designs.catalogue import design_named
+from .._designs.design import Design
 from .._display import Block, Heading, Result
 from .._errors import InputError, check_finite, check_positive, shown, suggest
 from .._laws.numerics import Array
-from .._warnings import Results, WarningRecord, about, warn
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord, warn
 from .flow import one_thread
 from .law import DiffusionHittingTimes
 
@@ -141,21 +143,34 @@ def fit_diffusion(
     at_boundary = [name for name, is_loose in zip(names, loose, strict=True) if is_loose]
 
     fitted = law_at(point)
-    warnings = input_warnings + study.warnings(rows)
+    warnings = input_warnings + study.checks.warnings(rows)
     if not converged:
         warnings.append(
-            "The search did not converge, so do not use these estimates. Try another start."
+            WarningRecord(
+                Kind.NOT_CONVERGED,
+                "The search did not converge, so do not use these estimates.",
+                "Try another start.",
+            )
         )
     if at_boundary:
         warnings.append(
-            f"The likelihood is flat in {', '.join(at_boundary)}: on a boundary, or not "
-            "identified. There is no standard error for these. Fix one of them, or tie them."
+            WarningRecord(
+                Kind.BOUNDARY,
+                f"The likelihood is flat in {', '.join(at_boundary)}: on a boundary, or not "
+                "identified.",
+                "There is no standard error for these. Fix one of them, or tie them.",
+            )
         )
     error = abs(value - _log_likelihood(fitted, rows, study, degree=12))
     if not error < 0.02:
-        warnings.append(f"The log-likelihood is off by about {error:.2g}: look for outlying rows.")
+        warnings.append(
+            WarningRecord(
+                Kind.NUMERICAL_ERROR,
+                f"The log-likelihood is off by about {error:.2g}: look for outlying rows.",
+            )
+        )
     warn(*warnings)
-    kept = about(Results.ESTIMATE, tables.warnings_of(table) + warnings)
+    kept = tables.warnings_of(table) + warnings
     params = pd.Series(natural(point), names)
     se = pd.Series(errors, names)
     aic = 2 * (len(names) - value)

@@ -9,7 +9,8 @@ from .._errors import InputError, check_finite, check_probability, shown
 from .._laws.joint import JointLaw
 from .._laws.numerics import Array
 from .._laws.univariate import Univariate
-from .._warnings import warn
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord, warn
 from . import draws, margins
 from .elements import Elements
 from .flow import one_thread
@@ -204,7 +205,12 @@ class DiffusionHittingTimes(SolvedLaw):
                 "coefficients are not smooth, or it almost never reaches the threshold."
             )
         if best[1] > self._tolerance:
-            warn(f"The finest grid leaves an error of {best[1]:.1g}, above the tolerance.")
+            warn(
+                WarningRecord(
+                    Kind.NUMERICAL_ERROR,
+                    f"The finest grid leaves an error of {best[1]:.1g}, above the tolerance.",
+                )
+            )
         return best
 
     @property

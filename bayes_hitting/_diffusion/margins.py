@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._laws.numerics import Array, in_blocks
 from .._laws.univariate import Univariate
-from .._warnings import warn
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord, warn
 from .flow import one_thread
 from .solution import Solution, log_of
 
@@ -27,8 +28,12 @@ def verified(
     allowed = _DISAGREEMENT * np.abs(value) + max(harmless, _harmless_error.get())
     if any(not np.all(np.abs(value - other) <= allowed) for other in others):
         warn(
-            "Some values lie too far in a tail, or are too sharp, for the grid to resolve, and "
-            "may be wrong by more than 1%. A smaller tolerance= reaches further."
+            WarningRecord(
+                Kind.NUMERICAL_ERROR,
+                "Some values lie too far in a tail, or are too sharp, for the grid to resolve, "
+                "and may be wrong by more than 1%.",
+                "A smaller tolerance= reaches further.",
+            )
         )
     return value
 
@@ -126,7 +131,12 @@ class Position(Margin):
     def _logpdf(self, x: Array, *s: Array) -> Array:
         below = x < self._solutions[0].grid.edges[0]
         if below.any() and not _harmless_error.get():
-            warn("Some positions lie below the grid, where the density is taken as zero.")
+            warn(
+                WarningRecord(
+                    Kind.NUMERICAL_ERROR,
+                    "Some positions lie below the grid, where the density is taken as zero.",
+                )
+            )
         return super()._logpdf(x, *s)
 
     def _density(self, solution: Solution, x: Array, *s: Array) -> Array:

@@ -14,10 +14,13 @@ from .._laws.numerics import Array
 from .._laws.ops import Value, exp, log, scaled, where
 from .._laws.terms import Formula, Formulas, Term
 from .._laws.wiener import HittingTimes
-from .._warnings import Remark, Results
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .._words import Words
-from .family import Coordinate, Family, FamilyArguments, Normal, Parameter, Wrapper
+from .description import FamilyArguments
+from .family import Family, Wrapper
 from .links import LOGIT
+from .parameters import Coordinate, Normal, Parameter
 
 # The main family's parameters come first, and these last.
 SHARE = -3
@@ -224,10 +227,10 @@ class Background(Wrapper):
         share = f"background_share is the share of {words.lifetimes} with a constant hazard"
         return [*self.main.legend(words), f"{share}, and background_rate that hazard"]
 
-    def warnings_about_rows(self, rows: Rows) -> list[str]:
+    def warnings_about_rows(self, rows: Rows) -> list[WarningRecord]:
         return self.main.warnings_about_rows(rows)
 
-    def warnings_about_fit(self, logs: Array, words: Words) -> list[str]:
+    def warnings_about_fit(self, logs: Array, words: Words) -> list[WarningRecord]:
         if (share := np.median(expit(logs[:, SHARE]))) < _LARGE_SHARE:
             return []
         reading = "drift_ratio as a change in the speed of time for all of them"
@@ -235,9 +238,11 @@ class Background(Wrapper):
             reading = "any coefficient as a change in the speed of time for all of them"
         if self.can_cure:
             reading = "the posterior's effect(), which is for all of them"
-        warning = (
-            f"About {min(share, 0.99):.0%} of the {words.lifetimes} are background, so the main "
-            f"process describes only part of the {words.units}. Read {reading}, and do not "
-            "interpret the other parameters."
+        warning = WarningRecord(
+            Kind.LARGE_BACKGROUND,
+            f"About {min(share, 0.99):.0%} of the {words.lifetimes} are background, so the "
+            f"main process describes only part of the {words.units}.",
+            f"Read {reading}, and do not interpret the other parameters.",
+            is_note=True,
         )
-        return [Remark(warning, Results.PARAMETERS)]
+        return [warning]

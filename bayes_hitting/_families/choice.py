@@ -13,7 +13,8 @@ from .._laws.precision import DOUBLE
 from .background import Background
 from .cure import Cure
 from .curve import Curve, curve_edges
-from .family import Family, FamilyArguments
+from .description import FamilyArguments
+from .family import Family
 from .lifetime_distributions import IN_WORDS, life_family
 from .wiener import Wiener
 from .windowed import Windowed
@@ -47,7 +48,7 @@ def chosen_family(
     response = given.response
     if variance is None:
         if response is None:
-            variance = design.variances[0]
+            variance = design.restrictions.variances[0]
         else:
             variance = "proportional"
     main = _steady(variance, given.leak, given.background, scales)
@@ -89,8 +90,8 @@ def with_distribution(family: Family, distribution: str) -> Family:
 
 
 def _with_cure(given: FamilyArguments, scales: Scales, design: Design) -> Family:
-    if design.why_no_cure:
-        raise InputError(f"cure=True does not work {design.why_no_cure}")
+    if design.restrictions.why_no_cure:
+        raise InputError(f"cure=True does not work {design.restrictions.why_no_cure}")
     if given.variance not in (None, "free"):
         raise InputError(
             f"variance={shown(given.variance)} does not work with cure=True, which needs free "
@@ -172,7 +173,7 @@ def richer_families(
     own = family.arguments
     if family.is_costly or own.variance is None:
         return []
-    can_free_variances = "free" in design.variances and family.windows is None
+    can_free_variances = "free" in design.restrictions.variances and family.windows is None
     candidates = []
     if can_free_variances and not own.background:
         candidates.append(replace(own, variance="free"))
@@ -182,7 +183,9 @@ def richer_families(
         candidates.append(replace(own, variance="proportional", background=True))
     if can_free_variances:
         # A background seldom leaves enough information for two variances, so those come last.
-        may_cure = not (design.why_no_cure or has_noise_terms or rows.event_observed.all())
+        may_cure = not (
+            design.restrictions.why_no_cure or has_noise_terms or rows.event_observed.all()
+        )
         candidates.append(replace(own, variance="free", background=True, cure=own.cure or may_cure))
     if design.has_intervention:
         candidates.append(FamilyArguments("proportional", background=True, response="curve"))

@@ -16,9 +16,12 @@ from .._laws.numerics import Array
 from .._laws.ops import Value, where
 from .._laws.signed import SignedHittingTimes
 from .._laws.terms import Formula, Formulas
+from .._warnings import WarningRecord
 from .._words import Words
-from .family import Family, FamilyArguments, Normal, Parameter
+from .description import FamilyArguments
+from .family import Family
 from .links import ASINH
+from .parameters import Normal, Parameter
 from .wiener import Wiener
 
 _DELTAS = [0, 2]  # among the parameters
@@ -124,5 +127,5 @@ class Cure(Family):
             f"delta is threshold * mu / var, and below 0 some {words.units} are cured",
         ]
 
-    def warnings_about_rows(self, rows: Rows) -> list[str]:
+    def warnings_about_rows(self, rows: Rows) -> list[WarningRecord]:
         return Wiener().warnings_about_rows(rows)

@@ -12,7 +12,8 @@ from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._laws.windows import Windows
 from .._words import Words
-from .family import FamilyArguments, Normal, Parameter
+from .description import FamilyArguments
+from .parameters import Normal, Parameter
 from .windowed import Windowed
 
 # Of the log ratio from one window to the next. The heavy tails let the curve lie flat, then jump.

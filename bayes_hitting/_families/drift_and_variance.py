@@ -8,8 +8,12 @@ import numpy as np
 from .._data.rows import Outcome, Rows
 from .._errors import InputError, check_choice
 from .._laws.numerics import Array
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .._words import Words
-from .family import Coordinate, Family, FamilyArguments, Normal, Parameter
+from .description import FamilyArguments
+from .family import Family
+from .parameters import Coordinate, Normal, Parameter
 
 VARIANCES = ("free", "equal", "proportional")
 _VARIANCE_OVER_DRIFT = Normal(np.log(1 / 4), 2.0)  # which is a lifetime's squared CV
@@ -104,14 +108,17 @@ class DriftAndVariance(Family):
             return [text, "k is var / mu"]
         return [text]
 
-    def warnings_about_rows(self, rows: Rows) -> list[str]:
+    def warnings_about_rows(self, rows: Rows) -> list[WarningRecord]:
         zeros = int(np.sum((rows.outcome == Outcome.EVENT_AFTER) & (rows.r == 0)))
         if self.variance != "free" or rows.resolution or zeros < max(3, 0.02 * rows.n):
             return []
         return [
-            f"r is exactly 0 in {zeros} rows, so the times look coarsely rounded. With free "
-            "variances that inflates var2 and can make a false effect in every test. Give "
-            "the rounding step as resolution= (--resolution)."
+            WarningRecord(
+                Kind.ROUNDED_TIMES,
+                f"r is exactly 0 in {zeros} rows, so the times look coarsely rounded.",
+                "With free variances that inflates var2 and can make a false effect in every "
+                "test. Give the rounding step as resolution=.",
+            )
         ]
 
     def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:

@@ -15,9 +15,11 @@ from .._diffusion.process import Diffusion
 from .._diffusion.solution import Solution
 from .._laws.numerics import Array
 from .._laws.terms import SolvedTerms, Term
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .._words import Words
+from .description import FamilyArguments
 from .drift_and_variance import DriftAndVariance
-from .family import FamilyArguments
 from .leaky_early import with_early_tail
 
 _LEAST_NOISE = 2e-3  # see `_shape`; below it the grid would be too large
@@ -129,10 +131,14 @@ class Leaky(DriftAndVariance):
 
         return log_term
 
-    def warnings_about_fit(self, logs: Array, words: Words) -> list[str]:
+    def warnings_about_fit(self, logs: Array, words: Words) -> list[WarningRecord]:
         if min(_shape(point, self._inner_leak)[0] for point in logs) >= 1.3 * _LEAST_NOISE:
             return []
         return [
-            "A variance is as small as the leaky model's grid allows, and may belong at zero, so "
-            "the fit is cut short there. Use equal or proportional variances, or lower the leak."
+            WarningRecord(
+                Kind.NUMERICAL_ERROR,
+                "A variance is as small as the leaky model's grid allows, and may belong at "
+                "zero, so the fit is cut short there.",
+                "Use equal or proportional variances, or lower the leak.",
+            )
         ]

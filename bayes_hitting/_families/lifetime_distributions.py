@@ -11,7 +11,9 @@ from .._laws import lifetime_formulas
 from .._laws.lifetimes import LognormalLaw, WeibullLaw
 from .._laws.numerics import Array
 from .._words import Words
-from .family import Family, FamilyArguments, Normal, Parameter
+from .description import FamilyArguments
+from .family import Family
+from .parameters import Normal, Parameter
 from .wiener import Wiener
 
 # As results name them.

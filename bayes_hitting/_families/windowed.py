@@ -17,8 +17,11 @@ from .._laws.numerics import Array
 from .._laws.precision import DOUBLE, Precision
 from .._laws.terms import Formulas
 from .._laws.windows import Windows
+from .._warnings import WarningRecord
 from .._words import Words
-from .family import Coordinate, Family, FamilyArguments, Normal, Parameter, Wrapper
+from .description import FamilyArguments
+from .family import Family, Wrapper
+from .parameters import Coordinate, Normal, Parameter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,11 +161,8 @@ class Windowed(Wrapper):
             "drift_ratio[a:b] multiplies both from a to b after it",
         ]
 
-    def warnings_about_fit(self, logs: Array, words: Words) -> list[str]:
+    def warnings_about_fit(self, logs: Array, words: Words) -> list[WarningRecord]:
         return self.main.warnings_about_fit(self._main_logs(logs), words)
-
-    def clock_speeds(self, logs: Array) -> None:
-        return None
 
     @property
     def drift_after(self) -> Parameter:

@@ -20,7 +20,8 @@ from .._progress import progress
 from .._specification.nulls import is_testable, restricted
 from .._specification.priors import describe, warnings_about_unused_priors
 from .._specification.specification import Specification
-from .._warnings import Results, WarningRecord, about, prefixed, says_misfit, without_notes
+from .._warning_kinds import Results
+from .._warnings import WarningRecord, about, prefixed, says_misfit, without_notes
 
 _GRADES = ((100, "extreme"), (30, "very strong"), (10, "strong"), (3, "moderate"), (1, "weak"))
 
@@ -54,26 +55,11 @@ class BayesFactor(Result):
     _chains_agree: bool
     _is_usable: bool
 
-    def _sentence(self, graded: bool = True) -> str:
-        if np.isnan(self.log_bf10):
-            return "uninformative about the null, because nothing was seen before the intervention"
-        size = abs(self.log_bf10)
-        if size < 700:
-            odds = f"{np.exp(size):.3g}"
-        else:
-            odds = "over 1e300"
-        side = "against" if self.log_bf10 > 0 else "for"
-        text = f"{odds} to 1 {side} the null"
-        if graded and self._chains_agree:
-            grade = next((word for least, word in _GRADES if size >= np.log(least)), "no")
-            text += f", which is {grade} evidence"
-        return f"{text} (log BF10 = {self.log_bf10:.2f}, Monte Carlo error {self.se:.1g})"
-
     def _body(self) -> list[Block]:
         return [
             Heading("Bayes factor"),
             f"Null hypothesis: {self.hypothesis}.",
-            f"The data are {self._sentence(graded=not says_misfit(self.warnings))}.",
+            f"The data are {describe_odds(self, graded=not says_misfit(self.warnings))}.",
             "Priors of the model:",
             self.priors,
             "Priors of the null:",
@@ -81,9 +67,34 @@ class BayesFactor(Result):
         ]
 
 
+def describe_odds(factor: BayesFactor, graded: bool = True) -> str:
+    """Return the odds as part of a sentence, with Jeffreys's grade if `graded`."""
+    if np.isnan(factor.log_bf10):
+        return "uninformative about the null, because nothing was seen before the intervention"
+    size = abs(factor.log_bf10)
+    if size < 700:
+        odds = f"{np.exp(size):.3g}"
+    else:
+        odds = "over 1e300"
+    side = "against" if factor.log_bf10 > 0 else "for"
+    text = f"{odds} to 1 {side} the null"
+    if graded and factor._chains_agree:
+        grade = next((word for least, word in _GRADES if size >= np.log(least)), "no")
+        text += f", which is {grade} evidence"
+    return f"{text} (log BF10 = {factor.log_bf10:.2f}, Monte Carlo error {factor.se:.1g})"
+
+
+def usable_log_bayes_factor(factor: BayesFactor | None) -> float | None:
+    """Return the log Bayes factor, if the sampling was good enough to draw a conclusion."""
+    if factor is None or not factor._is_usable:
+        return None
+    return factor.log_bf10
+
+
 def _warnings_about_null(null: MarginalLikelihood) -> list[WarningRecord]:
     """Without the remarks on how to read its parameters, which the user never sees."""
-    return about(Results.BAYES_FACTOR, prefixed("Under the null", without_notes(null.warnings)))
+    of_null = prefixed("Under the null", without_notes(null.warnings))
+    return [about(Results.BAYES_FACTOR, warning) for warning in of_null]
 
 
 def bayes_factor(

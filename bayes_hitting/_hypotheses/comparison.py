@@ -15,7 +15,8 @@ from .._prediction.replicates import Replicates
 from .._progress import activity
 from .._specification.priors import warnings_about_unused_priors
 from .._specification.specification import Specification
-from .._warnings import Results, WarningRecord, about
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord, prefixed
 from .likelihood_ratio import likelihood_ratio_test
 
 _COLUMNS = ["parameters", "loglik", "aic", "pvalue", "log_evidence", "log_evidence_se"]
@@ -28,7 +29,8 @@ def comparison_table(
     models = {
         name: spec.with_family(family)
         for name, family in spec.family.rivals().items()
-        if family.changes_nothing or family.arguments.variance in (None, *spec.design.variances)
+        if family.changes_nothing
+        or family.arguments.variance in (None, *spec.design.restrictions.variances)
     }
     rows = []
     warnings = []
@@ -43,7 +45,7 @@ def comparison_table(
         if not _is_null(model):
             found += warnings_about_unused_priors(model)
         rows.append(row)
-        warnings += [WarningRecord(f"{name}: {warning}", warning.bears_on) for warning in found]
+        warnings += prefixed(name, found)
     table = pd.DataFrame(rows, pd.Index(list(models), name="model")).reindex(columns=_COLUMNS)
     table["probability"] = softmax(table["log_evidence"].to_numpy())
     if not spec.design.has_intervention:
@@ -78,22 +80,38 @@ def _bayesian(
         row |= {"log_evidence": evidence.log, "log_evidence_se": evidence.se}
         warnings = evidence.warnings
     except (ValueError, ArithmeticError) as error:
-        warning = "The marginal likelihood could not be computed, and so there is no probability."
+        fact = "The marginal likelihood could not be computed, and so there is no probability."
         warnings = [
             *draws.sampling_warnings(),
-            WarningRecord(f"{warning} {error}", Results.BAYES_FACTOR),
+            WarningRecord(Kind.IMPRECISE_EVIDENCE, fact, str(error)),
         ]
-    return warnings + about(Results.POSTERIOR, _add_loo(draws, row))
+    return warnings + _add_loo(draws, row)
 
 
-def _add_loo(draws: Draws, row: dict[str, float]) -> list[str]:
+def _add_loo(draws: Draws, row: dict[str, float]) -> list[WarningRecord]:
     if not draws.has_pointwise:
-        return ["There are too many rows times draws for LOO. Lower draws."]
+        return [
+            WarningRecord(
+                Kind.UNRELIABLE_LOO, "There are too many rows times draws for LOO.", "Lower draws."
+            )
+        ]
     try:
         row["elpd_loo"], row["elpd_loo_se"], unreliable = draws.loo()
     except (ValueError, ArithmeticError) as error:
-        return [f"There is no LOO, because ArviZ says: {error}. Raise draws."]
+        return [
+            WarningRecord(
+                Kind.UNRELIABLE_LOO,
+                f"There is no LOO, because ArviZ says: {error}.",
+                "Raise draws.",
+            )
+        ]
     if not unreliable:
         return []
     rows = counted(unreliable, "row")
-    return [f"LOO is unreliable: Pareto k exceeds 0.7 in {rows}. Look for outliers."]
+    return [
+        WarningRecord(
+            Kind.UNRELIABLE_LOO,
+            f"LOO is unreliable: Pareto k exceeds 0.7 in {rows}.",
+            "Look for outliers.",
+        )
+    ]

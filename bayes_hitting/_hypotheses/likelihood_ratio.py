@@ -20,7 +20,8 @@ from .._prediction.replicates import Replicates, batch_sizes, simulate_like
 from .._progress import activity
 from .._specification.nulls import restricted
 from .._specification.specification import Specification
-from .._warnings import Results, WarningRecord
+from .._warning_kinds import Kind, Results
+from .._warnings import WarningRecord
 
 CALIBRATIONS = ("chi2", "bootstrap", "randomization")
 
@@ -51,27 +52,31 @@ class LikelihoodRatioTest(Result):
     hypothesis: str
     calibration: str
     warnings: list[WarningRecord]
-    _on_boundary: bool
+
     pvalue_se: float = 0.0
     replicates: int = 0
     failed: int = 0
 
-    def _sentence(self) -> str:
-        if np.isnan(self.pvalue):
-            return "there is no p-value, for the reason that the warning gives"
-        if not self.replicates:
-            return f"{p_value(self.pvalue)} by the chi-squared approximation"
-        error = f"Monte Carlo error {self.pvalue_se:.1g}"
-        if is_least_possible(self.pvalue, self.replicates):
-            error = "so p cannot be smaller"
-        method = f"{self.calibration} ({self.replicates} replicates; {error})"
-        return f"p = {self.pvalue:.2g} by {method}"
-
     def _body(self) -> list[Block]:
-        found = f"Statistic {self.statistic:.2f} on {self.df} df; {self._sentence()}."
+        found = (
+            f"Statistic {self.statistic:.2f} on {self.df} df; {describe_likelihood_ratio(self)}."
+        )
         if not np.isfinite(self.statistic):
-            found = f"{self._sentence().capitalize()}."
+            found = f"{describe_likelihood_ratio(self).capitalize()}."
         return [Heading("Likelihood-ratio test"), f"Null hypothesis: {self.hypothesis}.", found]
+
+
+def describe_likelihood_ratio(test: LikelihoodRatioTest) -> str:
+    """Return the p-value and how it was found, as part of a sentence."""
+    if np.isnan(test.pvalue):
+        return "there is no p-value, for the reason that the warning gives"
+    if not test.replicates:
+        return f"{p_value(test.pvalue)} by the chi-squared approximation"
+    error = f"Monte Carlo error {test.pvalue_se:.1g}"
+    if is_least_possible(test.pvalue, test.replicates):
+        error = "so p cannot be smaller"
+    method = f"{test.calibration} ({test.replicates} replicates; {error})"
+    return f"p = {test.pvalue:.2g} by {method}"
 
 
 def nested_fits(
@@ -103,7 +108,7 @@ def likelihood_ratio_test(
     calibration: str,
     replicates: Replicates,
 ) -> LikelihoodRatioTest:
-    better_test = spec.design.test_of_term if term is not None else ""
+    better_test = spec.design.restrictions.test_of_term if term is not None else None
     if better_test and spec.is_bayesian_only:
         raise InputError(f"There is no likelihood-ratio test with groups or a curve. {better_test}")
     refuse_if_bayesian_only(spec, "A likelihood-ratio test")
@@ -116,34 +121,26 @@ def likelihood_ratio_test(
 
     with activity("fitting the model and the null", replicates.progressbar):
         full, small, (statistic,) = nested_fits(spec, smaller)
-    warnings = [_warning(better_test)] if better_test else []
-    on_boundary = False
+    warnings = [better_test] if better_test else []
     if not (spec.rows.s.any() or smaller.family == spec.family):
         statistic = np.nan  # which the model's own warning explains
     elif np.isnan(statistic):
-        warnings.append(_warning(_failed_fits(full, small)))
+        warnings.append(_warning_about_failed_fits(full, small))
     elif calibration == "chi2":
-        of_boundary = _warnings_about_boundary(
+        warnings += _warnings_about_boundary(
             PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
         )
-        warnings += of_boundary
-        on_boundary = bool(of_boundary)
+
     if calibration != "randomization" and not np.isnan(statistic):
         warnings += obvious_misfit(spec, full.point[0])
     df = spec.layout.size - smaller.layout.size
     pvalue = float(chdtrc(df, statistic))
-    test = LikelihoodRatioTest(
-        float(statistic), df, pvalue, hypothesis, calibration, warnings, on_boundary
-    )
+    test = LikelihoodRatioTest(float(statistic), df, pvalue, hypothesis, calibration, warnings)
     if calibration == "chi2" or np.isnan(statistic):
         return test
     return _calibrated(
         test, spec.unit_by_unit(), smaller.unit_by_unit(), small.point[0], replicates
     )
-
-
-def _warning(text: str) -> WarningRecord:
-    return WarningRecord(text, Results.LIKELIHOOD_RATIO_TEST)
 
 
 def _warnings_about_boundary(full: PointFit, null: PointFit) -> list[WarningRecord]:
@@ -153,11 +150,15 @@ def _warnings_about_boundary(full: PointFit, null: PointFit) -> list[WarningReco
         return []
     which = "A fit" if in_full else "The null's fit"
     listed = ", ".join(f"{name} ({where})" for name, where in in_either.items())
-    text = (
-        f"{which} lies on a boundary or a ridge, for {listed}. The statistic holds, but the "
-        "chi-squared approximation may fail there. Use calibration='bootstrap'."
-    )
-    return [_warning(text)]
+    return [
+        WarningRecord(
+            Kind.BOUNDARY,
+            f"{which} lies on a boundary or a ridge, for {listed}.",
+            "The statistic holds, but the chi-squared approximation may fail there. Use "
+            "calibration='bootstrap'.",
+            bears_on=Results.LIKELIHOOD_RATIO_TEST,
+        )
+    ]
 
 
 def _calibrated(
@@ -178,25 +179,29 @@ def _calibrated(
             rows = randomized(spec.rows, count, rng)
         statistics = np.append(statistics, nested_fits(spec, null, rows)[2])
     if failed := int(np.isnan(statistics).sum()):
-        text = (
-            f"{failed} of {wanted} refits did not converge. They count as extreme, so the "
-            "p-value errs on the large side. Equal or proportional variances make fits easier."
+        test.warnings.append(
+            WarningRecord(
+                Kind.FAILED_REFITS,
+                f"{failed} of {wanted} refits did not converge.",
+                "They count as extreme, so the p-value errs on the large side. Equal or "
+                "proportional variances make fits easier.",
+            )
         )
-        test.warnings.append(_warning(text))
     pvalue = float(1 + failed + np.sum(statistics >= test.statistic - 1e-7)) / (1 + wanted)
     error = float(np.sqrt(pvalue * (1 - pvalue) / wanted))
     return replace(test, pvalue=pvalue, pvalue_se=error, replicates=wanted, failed=failed)
 
 
-def _failed_fits(full: Optimum, small: Optimum) -> str:
-    text = "A fit did not converge, so there is no test."
+def _warning_about_failed_fits(full: Optimum, small: Optimum) -> WarningRecord:
+    advice = "mle() says more, and bayes_factor() needs no maximum."
     if small.converged[0] and (reached := 2 * (full.value[0] - small.value[0])) > 0:
-        text += f" The statistic is at least {reached:.3g}, and may have no bound."
-    return f"{text} mle() says more, and bayes_factor() needs no maximum."
+        advice = f"The statistic is at least {reached:.3g}, and may have no bound. {advice}"
+    fact = "A fit did not converge, so there is no test."
+    return WarningRecord(Kind.NOT_CONVERGED, fact, advice, bears_on=Results.LIKELIHOOD_RATIO_TEST)
 
 
 def _check_randomization(spec: Specification, null: Specification) -> None:
-    obstacle = spec.design.obstacle_to_randomization(spec.rows)
+    obstacle = spec.design.estimators.obstacle_to_randomization(spec.rows)
     if not null.family.changes_nothing:
         obstacle = "holds for null='no_effect' only"
     if obstacle:

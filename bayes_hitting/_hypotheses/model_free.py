@@ -6,27 +6,32 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_count, check_positive, shown
+from .._intervals import DEFAULT_LEVEL
 from .._nonparametric.horizon import Horizon, default_horizon
 from .._nonparametric.results import (
-    DEFAULT_LEVEL,
     FEWEST_REPLICATES,
-    NO_ESTIMATE,
     ModelFreeEffect,
     ModelFreeTest,
+    NoEstimate,
+    NoTest,
+    can_reject,
 )
 from .._specification.covariates import bare_name
 from .._specification.nulls import coefficients_of
 from .._specification.specification import Specification
-from .._warnings import Remark, Results, WarningRecord
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 
-_IGNORES_NOISE = Remark(
-    "The model-free methods adjust for drift= but not for noise=. They hold only if the covariates "
-    "of noise= do not influence when the intervention comes, or are in drift= too.",
-    Results.MODEL_FREE_TEST,
+_IGNORES_NOISE = WarningRecord(
+    Kind.INCOMPLETE_ADJUSTMENT,
+    "The model-free methods adjust for drift= but not for noise=.",
+    "They hold only if the covariates of noise= do not influence when the intervention "
+    "comes, or are in drift= too.",
+    is_note=True,
 )
 _TOO_FEW = WarningRecord(
+    Kind.FEW_EVENTS,
     "So few events can be compared that the model-free test could not have found an effect.",
-    Results.MODEL_FREE_TEST,
 )
 _NOTHING_BEFORE = "s is 0 in every row, so there is nothing to compare."
 
@@ -39,7 +44,7 @@ def model_free_test(
         test = _test_of_levels(spec, term, count, rng)
     else:
         test = _test_of_effect(spec, term, count, rng)
-    if not test._can_reject:
+    if not can_reject(test):
         test.warnings.append(_TOO_FEW)
     return test
 
@@ -49,9 +54,9 @@ def _test_of_levels(
 ) -> ModelFreeTest:
     of_formulas = {name: x for terms in spec.covariates.values() for name, x in terms.data.items()}
     tested = []
-    if spec.design.test_of_term:
+    if spec.design.restrictions.test_of_term:
         tested = _columns_of(spec, term)
-    return spec.design.test_of_levels(pd.DataFrame(of_formulas), tested, count, rng)
+    return spec.design.estimators.test_of_levels(pd.DataFrame(of_formulas), tested, count, rng)
 
 
 def _columns_of(spec: Specification, term: str) -> list[str]:
@@ -70,9 +75,9 @@ def _test_of_effect(
     spec: Specification, term: str | None, count: int, rng: np.random.Generator
 ) -> ModelFreeTest:
     adjustment = replace(spec.adjustment, tested=tuple(map(bare_name, tested_by(spec, term))))
-    if not spec.design.can_compare(spec.rows):
-        raise InputError(f"There is no test: {_NOTHING_BEFORE}")
-    test = spec.design.model_free_test(spec.rows, adjustment, count, rng)
+    if not spec.design.estimators.can_compare(spec.rows):
+        raise NoTest(_NOTHING_BEFORE)
+    test = spec.design.estimators.test(spec.rows, adjustment, count, rng)
     test.warnings.extend(_warnings_about_covariates(spec))
     return test
 
@@ -84,9 +89,9 @@ def model_free_effect(
     level: float = DEFAULT_LEVEL,
 ) -> ModelFreeEffect:
     wanted = checked_horizon(spec, horizon)
-    if not spec.design.can_compare(spec.rows):
-        raise InputError(f"{NO_ESTIMATE}: {_NOTHING_BEFORE}")
-    effect = spec.design.model_free_effect(spec.rows, spec.adjustment, wanted, level, rng)
+    if not spec.design.estimators.can_compare(spec.rows):
+        raise NoEstimate(_NOTHING_BEFORE)
+    effect = spec.design.estimators.effect(spec.rows, spec.adjustment, wanted, level, rng)
     effect.warnings.extend(_warnings_about_covariates(spec))
     return replace(effect, _level=level, _time_unit=spec.time_unit)
 
@@ -96,7 +101,9 @@ def tested_by(spec: Specification, term: str | None) -> tuple[str, ...]:
     if term is None:
         return ()
     if spec.design.has_intervention:
-        call = "model_free_test" if spec.design.test_of_term else "likelihood_ratio_test"
+        call = (
+            "model_free_test" if spec.design.restrictions.test_of_term else "likelihood_ratio_test"
+        )
         raise InputError(
             "Here term= is for segments, which have no one intervention. To test a covariate of "
             f"this model, use {call}(term=...)."
@@ -116,7 +123,7 @@ def checked_horizon(spec: Specification, horizon: float | None) -> Horizon:
 
 
 def _warnings_about_covariates(spec: Specification) -> list[WarningRecord]:
-    if not spec.design.is_adjusted or "noise" not in spec.covariates:
+    if not spec.design.estimators.is_adjusted or "noise" not in spec.covariates:
         return []
     if set(map(bare_name, spec.covariates["noise"].names)) <= set(spec.adjustment.names):
         return []

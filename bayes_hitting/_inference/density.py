@@ -11,7 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import softmax
 
-from .._families.family import Normal
+from .._families.parameters import Normal
 from .._laws.numerics import Array
 from .._likelihood.group_map import (
     NO_GROUPS,
@@ -96,7 +96,7 @@ class Density:
                 information=self._groups.information,
                 pull=self._groups.pull,
             )
-            if fused := self.likelihood.fused(mixture, priors):
+            if fused := self.likelihood.fused(mixture.components(), priors):
                 return fused
         return partial(warp.warped, self, mixture)
 
@@ -165,7 +165,7 @@ class Density:
                     value -= np.log(link.slope(theta[:, i]))
                     gradient[:, i] -= link.bend(theta[:, i])
         if self._bounded:
-            gradient *= self.gradient(y)
+            gradient *= self.derivatives(y)
         for marginal in self._marginals:
             term, slope = marginal.log_density(y[:, marginal.index], self.jacobian)
             value += term
@@ -230,7 +230,7 @@ class Density:
         mode = self.mode()
         first = np.zeros(1, dtype=np.int64)
         theta = self.theta(mode.point)
-        gradient = self.gradient(mode.point)
+        gradient = self.derivatives(mode.point)
         of_data = information_at(self.likelihood, theta, first)[0] * gradient * gradient.T
         effective = np.trace(np.linalg.pinv(mode.information[0]) @ np.nan_to_num(of_data))
         return float(self.likelihood(theta, first)[0][0] - np.clip(effective, 0, self.layout.size))

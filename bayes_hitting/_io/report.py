@@ -49,7 +49,6 @@ class Report:
     verdict: list[Block] = field(default_factory=list)
     # The short form, given the words for where the rest is, and where any richer model is.
     summary: Callable[[str, str], list[Block]] | None = None
-    after_summary: list[Block] = field(default_factory=list)
     record: dict[str, Any] = field(default_factory=dict)
     plots: dict[str, Plot] = field(default_factory=dict)  # by caption
     save: Callable[[str], None] | None = None
@@ -77,9 +76,7 @@ class Report:
         if self.summary is None:
             body = findings + "".join(figures) + details
         else:
-            body = as_html(
-                [*self.summary("below", "the findings below"), *self.after_summary]
-            ) + "".join(figures[:1])
+            body = as_html(self.summary("below", "the findings below")) + "".join(figures[:1])
             body += folded("All findings and warnings", findings)
             if figures[1:]:
                 body += folded("More plots", "".join(figures[1:]))

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Hashable
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,12 @@ import xarray as xr
 from .. import _compat
 from .._data.rows import Rows
 from .._data.times import unit_named
-from .._designs import Design, restored_design
+from .._designs.catalogue import restored_design
+from .._designs.design import Design
 from .._errors import InputError
 from .._families.choice import Scales, chosen_family
-from .._families.family import Family, FamilyArguments
+from .._families.description import FamilyArguments
+from .._families.family import Family
 from .._inference.density import Density
 from .._inference.mcmc.arviz_groups import data_groups, log_prior_group
 from .._inference.mcmc.draws import Draws
@@ -27,6 +29,7 @@ from .._specification.covariates import restored_covariates
 from .._specification.specification import Specification
 from .._specification.stress_priors import StressPriors
 from .._specification.users_priors import UsersPrior, prior_from_record, prior_record
+from .._warnings import WarningRecord, restored_warning, to_plain_data
 
 FORMAT_VERSION = 4
 _VERSION = "bayes_hitting_format"
@@ -35,10 +38,13 @@ _SPECIFICATION = "bayes_hitting_specification"
 _ROWS_EXTRAS = {"weight": "weight", "width": "width", "history": "path", "entry_time": "lasted_to"}
 
 
-def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
+def save_posterior(
+    spec: Specification, idata: Any, marks: list[WarningRecord], path: PathLike
+) -> None:
+    """Write a fit. `marks` are the warnings that a later check or verdict added to it."""
     columns = _covariate_columns(spec)
-    record = _record_of(spec, columns)
-    stored = spec.design.saved_arrays()
+    record = _record_of(spec, columns) | {"marks": list(map(to_plain_data, marks))}
+    stored = spec.design.structure.saved_arrays()
     for name, name_in_file in _ROWS_EXTRAS.items():
         if getattr(spec.rows, name) is not None:
             stored[name_in_file] = (("row",), getattr(spec.rows, name))
@@ -47,7 +53,7 @@ def save_posterior(spec: Specification, idata: Any, path: PathLike) -> None:
             numbers = values.cat.codes
         else:
             numbers = values
-        stored[f"column_{i}"] = ((spec.design.covariate_dimension,), numbers.to_numpy())
+        stored[f"column_{i}"] = ((spec.design.structure.covariate_dimension,), numbers.to_numpy())
 
     groups = _compat.groups_of(idata)
     # The data come from the specification, whatever a user may have done to idata since.
@@ -97,7 +103,8 @@ def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -
             for name, values in columns
         ],
         "priors": {name: prior_record(prior.distribution) for name, prior in spec.priors.items()},
-        "warnings": list(spec.input_warnings),
+        "warnings": list(spec.input_warnings),  # as text, for the releases that read only this
+        "warning_records": list(map(to_plain_data, spec.input_warnings)),
         "resolution": spec.rows.resolution,
         "precision": asdict(spec.rows.precision),
         "time_unit": spec.time_unit,
@@ -116,14 +123,25 @@ def _oldest_format(spec: Specification) -> int:
     if is_lossy or rows.entry_time is not None or spec.family.can_cure or spec.stress_priors:
         return 4
     has_extras = any(getattr(rows, name) is not None for name in _ROWS_EXTRAS)
-    if rows.resolution or has_extras or spec.histories is not None or spec.design.saved_arrays():
+    if (
+        rows.resolution
+        or has_extras
+        or spec.histories is not None
+        or spec.design.structure.saved_arrays()
+    ):
         return 3
     if spec.family.arguments.background or spec.input_warnings:
         return 2
     return 1
 
 
-def load_posterior(path: PathLike) -> tuple[Draws, dict[str, xr.Dataset]]:
+class Loaded(NamedTuple):
+    draws: Draws
+    groups: dict[str, xr.Dataset]
+    marks: list[WarningRecord]
+
+
+def load_posterior(path: PathLike) -> Loaded:
     file = as_path(path)
     name = repr(str(path))
     if not file.is_file():
@@ -137,7 +155,9 @@ def load_posterior(path: PathLike) -> tuple[Draws, dict[str, xr.Dataset]]:
             _check_version(opened.attrs, name)
             tree = opened.load()
         groups = {group: node.to_dataset() for group, node in tree.children.items()}
-        spec = _specification(json.loads(tree.attrs[_SPECIFICATION]), groups)
+        record = json.loads(tree.attrs[_SPECIFICATION])
+        spec = _specification(record, groups)
+        marks = list(map(restored_warning, record.get("marks", [])))
         draws = Draws.from_groups(Density(likelihood_of(spec)), groups)
         if draws.theta.shape[-1] != spec.layout.size or not np.isfinite(draws.theta).all():
             raise ValueError("its draws do not match its model")
@@ -149,7 +169,7 @@ def load_posterior(path: PathLike) -> tuple[Draws, dict[str, xr.Dataset]]:
             "kind. Copy it again from its source, or fit and save again."
         ) from error
     groups.setdefault("log_prior", log_prior_group(spec, draws.theta))
-    return draws, groups
+    return Loaded(draws, groups, marks)
 
 
 def _check_version(attributes: dict[Any, Any], name: str) -> None:
@@ -175,14 +195,16 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
     if record["groups"] is not None:
         labels = columns.pop().rename(record["groups"])
     table = pd.DataFrame({column.name: column for column in columns})
-    members = design.rows_by_covariates(rows).members
+    members = design.structure.rows_by_covariates(rows).members
     return Specification(
         rows=rows,
         design=design,
         family=_family(record, design, rows),
         covariates=restored_covariates(record["formulas"], table, members),
         groups=labels,
-        input_warnings=tuple(str(warning) for warning in record.get("warnings", [])),
+        input_warnings=tuple(
+            map(restored_warning, record.get("warning_records", record.get("warnings", [])))
+        ),
         priors={name: UsersPrior(prior_from_record(x)) for name, x in record["priors"].items()},
         time_unit=unit_named(str(record.get("time_unit"))),
         stress_priors=_stress_priors(record.get("stress_priors")),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._data.nodes import Kind, Nodes, kinds_of, least_fall, nodes_of, size_of_finer_rule
+from .._data.nodes import CellKind, Nodes, kinds_of, least_fall, nodes_of, size_of_finer_rule
 from .._data.rows import Rows
 from .._laws.numerics import Array
 from .._specification.layout import Layout
@@ -48,7 +48,7 @@ class Cells:
             self._has_finer[:] = True
         self._arrange()
 
-    def _nodes(self, kind: Kind, chosen: Array, is_finer: bool) -> Nodes:
+    def _nodes(self, kind: CellKind, chosen: Array, is_finer: bool) -> Nodes:
         spec = self._spec
         return nodes_of(
             self._cells[chosen], kind, is_finer, spec.design.at_random_moment, spec.time_since_edge
@@ -59,7 +59,7 @@ class Cells:
         finer = []
         for kind, chosen in self._kinds.items():
             wanted = chosen[self._has_finer[chosen]]
-            if wanted.size and (kind is not Kind.EXACT or self._rounds_s):
+            if wanted.size and (kind is not CellKind.EXACT or self._rounds_s):
                 finer.append((wanted, self._nodes(kind, wanted, True)))
         parts = self._quick + finer
         owners = np.concatenate(

@@ -9,15 +9,16 @@ import numpy as np
 
 from .._data.rows import Rows
 from .._families.family import Family
-from .._inference.mcmc.mixture import Mixture
 from .._laws.numerics import Array, thinned
 from .._specification.layout import Layout
 from .._specification.specification import Specification
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .cell_kernel import NO_CELLS, CellTable, sum_known_nodes
 from .cells import Cells
 from .kernel import kernel_of
 from .kernel_inputs import KernelInputs, by_outcome, distinct_rows, has_many_alike, kernel_inputs
-from .native import NativeStep, Priors
+from .native import Components, NativeStep, Priors
 from .objective import Evaluated
 
 _UNWEIGHTED = np.empty(0)
@@ -53,11 +54,13 @@ class Likelihood(ABC):
         terms += self._unit_changes
         return terms
 
-    def warnings(self, theta: Array) -> list[str]:
+    def warnings(self, theta: Array) -> list[WarningRecord]:
         """Whether the likelihood can be trusted at these points."""
-        return self.family.warnings_about_fit(self._layout.base_logs(theta), self.spec.design.words)
+        return self.family.warnings_about_fit(
+            self._layout.base_logs(theta), self.spec.design.wording.words
+        )
 
-    def fused(self, mixture: Mixture, priors: Priors) -> NativeStep | None:
+    def fused(self, components: Components, priors: Priors) -> NativeStep | None:
         """The likelihood and the priors in one compiled call, if there is one."""
         return None
 
@@ -110,8 +113,8 @@ class _CompiledLikelihood(Likelihood):
     def __call__(self, theta: Array, which: Array) -> Evaluated:
         return self._summed.evaluate(self.family, theta, which, np.empty((len(theta), 0)))
 
-    def fused(self, mixture: Mixture, priors: Priors) -> NativeStep:
-        return NativeStep(kernel_of(self.family).step, mixture, priors, *self._summed)
+    def fused(self, components: Components, priors: Priors) -> NativeStep:
+        return NativeStep(kernel_of(self.family).step, components, priors, *self._summed)
 
     def _inner_terms(self, theta: Array, which: Array) -> Array:
         terms = np.empty((len(theta), self.rows.n))
@@ -136,13 +139,13 @@ class _InexactLikelihood(Likelihood):
             )
         return total, gradient
 
-    def fused(self, mixture: Mixture, priors: Priors) -> NativeStep | None:
+    def fused(self, components: Components, priors: Priors) -> NativeStep | None:
         cells = self._cells_of(0)
         if self.family.is_costly or cells.most_nodes > _MOST_NODES:
             return None
         cells.add_finer(for_all=True)
         self._calls.clear()
-        return NativeStep(kernel_of(self.family).step, mixture, priors, *self._call_for(0))
+        return NativeStep(kernel_of(self.family).step, components, priors, *self._call_for(0))
 
     @cached_property
     def _unit_changes(self) -> Array:
@@ -235,7 +238,7 @@ class _SolvedLikelihood(Likelihood):
     def _inner_terms(self, theta: Array, which: Array) -> Array:
         return np.array([self.log_rows(*pair)[0] for pair in zip(theta, which, strict=True)])
 
-    def warnings(self, theta: Array) -> list[str]:
+    def warnings(self, theta: Array) -> list[WarningRecord]:
         warnings = super().warnings(theta)
         with np.errstate(all="ignore"):
             changes = [
@@ -245,8 +248,12 @@ class _SolvedLikelihood(Likelihood):
             ]
         if not (error := np.abs(changes).max()) < _GRID_TOLERANCE:
             warnings.append(
-                f"The log-likelihood changes by {error:.2g} on a finer grid: some rows lie further "
-                "in a tail than it resolves. Look for outliers, and treat the fit as rough."
+                WarningRecord(
+                    Kind.NUMERICAL_ERROR,
+                    f"The log-likelihood changes by {error:.2g} on a finer grid: some rows lie "
+                    "further in a tail than it resolves.",
+                    "Look for outliers, and treat the fit as rough.",
+                )
             )
         return warnings
 

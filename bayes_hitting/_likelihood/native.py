@@ -7,13 +7,12 @@ The function takes its arrays through one pointer, to a table of their addresses
 import ctypes
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from .._inference.mcmc.mixture import Mixture
 from .._laws.numerics import Array
 from . import group_map, vector_math
 from .cell_kernel import CellTable
@@ -40,17 +39,6 @@ class Components(NamedTuple):
     inverse_roots: Array
     log_heights: Array  # of each component at its centre
     log_volumes: Array
-
-    @classmethod
-    def of(cls, mixture: Mixture) -> Self:
-        return cls(
-            centres=mixture.centres,
-            roots=mixture.roots,
-            roots_transposed=mixture.roots.mT,
-            inverse_roots=mixture.inverse_roots,
-            log_heights=np.log(mixture.weights) - mixture.log_volumes,
-            log_volumes=mixture.log_volumes,
-        )
 
 
 class Priors(NamedTuple):
@@ -305,7 +293,7 @@ class NativeStep:
     def __init__(
         self,
         step: Callable[..., int],
-        mixture: Mixture,
+        components: Components,
         priors: Priors,
         inputs: KernelInputs,
         cells: CellTable,
@@ -317,7 +305,7 @@ class NativeStep:
         # Kept here, as the table holds only their addresses.
         self._arrays = [
             np.ascontiguousarray(x)
-            for x in (*Components.of(mixture), *priors, *inputs, *cells, orders, weights)
+            for x in (*components, *priors, *inputs, *cells, orders, weights)
         ]
         self.table = np.zeros(1, _TABLE).view(np.int64).reshape(-1, 4)
         for entry, array in zip(self.table, self._arrays, strict=True):

@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from .._data.rows import Rows
 from .._laws.numerics import Array
+from .kaplan_meier import KaplanMeier
 
 _MOST_RESAMPLES = 500
 _FEWEST_RESAMPLES = 100
@@ -34,23 +35,21 @@ class Arm(Protocol):
     def survival(self, counts: Array, times: Array) -> Array: ...
 
 
-class KaplanMeier:
-    def __init__(self, members: Array, times: Array, seen: Array, horizon: float) -> None:
-        self.follow_up = FollowUp(members, times[members], seen[members], ~seen[members])
-        self._times, self._position = np.unique(times[members], return_inverse=True)
-        self._widths = np.diff(np.minimum(self._times, horizon), prepend=0, append=horizon)
+class KaplanMeierArm:
+    """The Kaplan-Meier curve of some of the rows."""
+
+    def __init__(self, members: Array, times: Array, event_observed: Array, horizon: float) -> None:
+        has_event = event_observed[members]
+        self.follow_up = FollowUp(members, times[members], has_event, ~has_event)
+        self._curve = KaplanMeier(times[members], has_event)
+        self._widths = np.diff(np.minimum(self._curve.times, horizon), prepend=0, append=horizon)
 
     def restricted_mean(self, counts: Array) -> float:
-        return float(self._steps(counts) @ self._widths)
+        return float(self._curve.steps(counts[self.follow_up.members]) @ self._widths)
 
     def survival(self, counts: Array, times: Array) -> Array:
-        return self._steps(counts)[np.searchsorted(self._times, times, side="right")]
-
-    def _steps(self, counts: Array) -> Array:
-        own = counts[self.follow_up.members]
-        at_risk = np.cumsum(np.bincount(self._position, own)[::-1])[::-1]
-        ends = np.bincount(self._position, own * self.follow_up.event_observed)
-        return np.append(1, np.cumprod(1 - ends / np.maximum(at_risk, 1)))
+        steps = self._curve.steps(counts[self.follow_up.members])
+        return steps[np.searchsorted(self._curve.times, times, side="right")]
 
 
 @dataclass(frozen=True)

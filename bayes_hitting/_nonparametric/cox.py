@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._laws.numerics import Array
+from .kaplan_meier import KaplanMeier
 from .ranges import Ranges
 
 _MOST_BATCHES = 1000  # very many tied events are taken in so many equal batches
@@ -15,6 +16,7 @@ _STILL_MOVING = 1e-2  # a step that large at the end, in spreads of its column, 
 _NO_INFORMATION = 1e-9  # for each event
 _INVOLVED = 1e-4  # a coefficient's part in a direction that has no information
 _WIDEST_LOG_RISK = 300.0
+_LEAST_VARIANCE = 1e-300
 
 
 class Episodes(NamedTuple):
@@ -161,6 +163,11 @@ class Cox:
         scores = (found.score @ left @ axes)[is_informed]
         return ScoreTest(float(np.sum(scores**2 / variances[is_informed])), len(scores))
 
+    def score_statistic(self, coefficient: float) -> float:
+        """Return the signed score statistic at a value of the only coefficient."""
+        found = self._evaluate(coefficient * self._spreads)
+        return float(found.score[0] / np.sqrt(max(found.information[0, 0], _LEAST_VARIANCE)))
+
     def test_of_proportional_hazards(self, fit: CoxFit) -> Array:
         """Return Grambsch and Therneau's chi-squared statistic for each coefficient.
 
@@ -169,7 +176,7 @@ class Cox:
         statistics = np.full(len(self._spreads), np.nan)
         is_usable = ~(fit.is_unknown | fit.is_infinite)
         point = fit.coefficients * self._spreads
-        times = self._share_ended_before()
+        times = self._transformed_times()
         times -= np.average(times, weights=self._sets.sum_ending(self._counts))
         plain, linear, squared = (self._evaluate(point, times**power) for power in range(3))
         inverse = np.linalg.pinv(plain.information, 1e-12)
@@ -178,13 +185,11 @@ class Cox:
         statistics[is_usable] = linear.score[is_usable] ** 2 / variances[is_usable]
         return statistics
 
-    def _share_ended_before(self) -> Array:
-        """At each risk set: one less the Kaplan-Meier estimate, over all strata, just before it."""
-        pooled = RiskSets(self._episodes._replace(stratum=np.zeros_like(self._episodes.stratum)))
-        survival = np.cumprod(
-            1 - pooled.sum_ending(self._counts) / pooled.sum_at_risk(self._counts)
-        )
-        return 1 - np.append(1, survival)[np.searchsorted(pooled.ranks, self._sets.ranks)]
+    def _transformed_times(self) -> Array:
+        """Return one less the Kaplan-Meier estimate over all strata, just before each risk set."""
+        episodes = self._episodes
+        curve = KaplanMeier(episodes.stop, episodes.ended, episodes.start)
+        return 1 - curve.steps(self._counts)[np.searchsorted(curve.times, self._sets.ranks)]
 
     def _informed_axes(self, is_free: Array) -> Array:
         """As columns: the directions, among these coefficients, that the risk sets tell of."""

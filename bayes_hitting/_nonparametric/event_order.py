@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.rows import Rows, outcome_of
-from .._errors import InputError
 from .._laws.grid import Grid
 from .._laws.numerics import EVEN_STRIDES, Array
-from .results import NO_TEST, NO_TEST_ADVICE
+from .results import NoTest
 
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fill the unit interval evenly
 _MOST_SPREAD_UNITS = 1_000_000  # beyond that, the units of a row stay together
@@ -27,9 +26,8 @@ class TimeRanks(NamedTuple):
 
 def require_order_of_events(rows: Rows) -> None:
     if rows.is_interval.any():
-        raise InputError(
-            f"{NO_TEST}: it needs the order of the events, and some are known only to lie in an "
-            f"interval.{NO_TEST_ADVICE}"
+        raise NoTest(
+            "it needs the order of the events, and some are known only to lie in an interval."
         )
 
 

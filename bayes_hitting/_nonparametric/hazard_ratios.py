@@ -4,24 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 from scipy.special import chdtrc
 
-from .._errors import InputError, shown
+from .._errors import shown
+from .._intervals import DEFAULT_LEVEL, INTERVAL_COLUMNS, normal_critical_value, wald_intervals
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .cox import Cox, CoxFit
-from .results import (
-    DEFAULT_LEVEL,
-    INTERVAL_COLUMNS,
-    NO_TEST,
-    NO_TEST_ADVICE,
-    ModelFreeTest,
-    normal_critical_value,
-    warnings_about_test,
-)
+from .results import ModelFreeTest, NoTest
 
 HAZARD_RATIO = "hazard_ratio"
+_LARGEST_LOG_RATIO = 20.0
 _FEWEST_EVENTS = 5  # for each coefficient, for chi-squared to be close
 _NO_CONTRAST = (
-    "It compares units that are at risk at the same time, and those never differ in {} beyond "
+    "it compares units that are at risk at the same time, and those never differ in {} beyond "
     "what the other terms explain, as with collinear terms or one common step."
 )
 
@@ -31,7 +28,7 @@ def cox_test(cox: Cox, names: Sequence[str], tested: Sequence[str], method: str)
     is_tested = np.isin(names, tested)
     statistic, df = cox.score_test(is_tested)
     if not df:
-        raise InputError(f"{NO_TEST}. {_NO_CONTRAST.format(_listed(tested))}{NO_TEST_ADVICE}")
+        raise NoTest(_NO_CONTRAST.format(_listed(tested)))
     fit = cox.fit()
     table = _table_of(fit, names, DEFAULT_LEVEL)
     ratio = None
@@ -40,15 +37,18 @@ def cox_test(cox: Cox, names: Sequence[str], tested: Sequence[str], method: str)
     warnings = _warnings_of(fit, np.array(names))
     if cox.events < _FEWEST_EVENTS * len(names):
         warnings.append(
-            f"Cox's model has under {_FEWEST_EVENTS} events for each coefficient, so its p-value "
-            "and limits are rough."
+            WarningRecord(
+                Kind.FEW_EVENTS,
+                f"Cox's model has under {_FEWEST_EVENTS} events for each coefficient, so its "
+                "p-value and limits are rough.",
+            )
         )
     return ModelFreeTest(
         statistic,
         float(chdtrc(df, statistic)),
         method,
         hazard_ratio=ratio,
-        warnings=warnings_about_test(warnings),
+        warnings=warnings,
     )
 
 
@@ -63,28 +63,51 @@ def hazard_ratios(cox: Cox, names: Sequence[str], level: float) -> tuple[pd.Data
     return _table_of(fit, names, level), pd.Series(pvalues, list(names), name="pvalue")
 
 
+def unadjusted_hazard_ratio(cox: Cox, level: float) -> pd.Series:
+    """Return the hazard ratio of a model with one coefficient, with its interval.
+
+    If every event is on one side there is no Wald interval, so the score test is inverted.
+    """
+    fit = cox.fit()
+    ratio = _table_of(fit, [HAZARD_RATIO], level).iloc[0]
+    if fit.is_infinite[0]:
+        side = np.sign(fit.coefficients[0])
+        critical = side * normal_critical_value(level)
+        bracket = (-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
+        limit = brentq(lambda log_ratio: cox.score_statistic(log_ratio) - critical, *bracket)
+        ratio[["lower", "upper"]] = sorted([np.exp(limit), ratio["estimate"]])
+    return ratio
+
+
 def _table_of(fit: CoxFit, names: Sequence[str], level: float) -> pd.DataFrame:
     """With Wald's limits."""
-    reach = normal_critical_value(level) * np.sqrt(np.abs(np.diag(fit.covariance)))
-    logs = fit.coefficients[:, None] + reach[:, None] * [0, -1, 1]
+    logs = wald_intervals(fit.coefficients, np.sqrt(np.abs(np.diag(fit.covariance))), level)
     logs[fit.is_unknown | fit.is_infinite] = np.nan
     logs[fit.is_infinite, 0] = np.copysign(np.inf, fit.coefficients[fit.is_infinite])
     with np.errstate(over="ignore"):
         return pd.DataFrame(np.exp(logs), list(names), INTERVAL_COLUMNS)
 
 
-def _warnings_of(fit: CoxFit, names: np.ndarray) -> list[str]:
+def _warnings_of(fit: CoxFit, names: np.ndarray) -> list[WarningRecord]:
     warnings = []
     if fit.is_unknown.any():
         unknown = _listed(names[fit.is_unknown].tolist())
         warnings.append(
-            f"Cox's model gives no hazard ratio for {unknown}. {_NO_CONTRAST.format('that')}"
+            WarningRecord(
+                Kind.NO_HAZARD_RATIO,
+                f"Cox's model gives no hazard ratio for {unknown}.",
+                _NO_CONTRAST.format("that").capitalize(),
+            )
         )
     if fit.is_infinite.any():
         warnings.append(
-            f"Cox's likelihood is monotone in {_listed(names[fit.is_infinite].tolist())}, so that "
-            "hazard ratio is 0 or infinite and has no limits. That happens when a level has no "
-            "events, or all of them come first. The score test still holds."
+            WarningRecord(
+                Kind.MONOTONE_LIKELIHOOD,
+                f"Cox's likelihood is monotone in {_listed(names[fit.is_infinite].tolist())}, so "
+                "that hazard ratio is 0 or infinite and has no limits.",
+                "That happens when a level has no events, or all of them come first. The score "
+                "test still holds.",
+            )
         )
     return warnings
 

@@ -8,6 +8,8 @@ import numpy as np
 from .._data.rows import Rows
 from .._display import number
 from .._errors import InputError
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 
 _STILL_FOLLOWED = 0.1  # the share of the units that outlast the default horizon
 SLIVER = 0.5  # of the default horizon; a shorter one leaves out much of the follow-up
@@ -22,6 +24,11 @@ class UnusableHorizon(InputError):
         return cls(
             f"There is no model-free restricted mean up to a horizon of {horizon:g}: {reason}."
         )
+
+    @property
+    def warning(self) -> WarningRecord:
+        """The refusal as a warning, for a result that stands without the restricted means."""
+        return WarningRecord(Kind.UNUSABLE_HORIZON, str(self))
 
 
 class Horizon(NamedTuple):

@@ -12,19 +12,30 @@ _MOST_EM_STEPS = 5000
 _EM_TOLERANCE = 1e-8
 
 
-def _kaplan_meier(times: Array, seen: Array, counts: Array, entries: Array) -> tuple[Array, Array]:
-    """The distinct times, and the estimated survival just after each."""
-    distinct, position = np.unique(times, return_inverse=True)
-    at_risk = np.cumsum(np.bincount(position, counts)[::-1])[::-1]
-    at_risk -= _not_yet_entered(distinct, entries, counts)
-    ends = np.bincount(position, counts * seen)
-    return distinct, np.cumprod(1 - ends / np.maximum(at_risk, np.maximum(ends, 1)))
+class KaplanMeier:
+    """The product-limit estimate. It is prepared once, and then takes any counts of the rows.
+
+    A row is at risk after its entry, up to and including its time.
+    """
+
+    def __init__(self, times: Array, event_observed: Array, entries: Array | None = None) -> None:
+        self.times, self._position = np.unique(times, return_inverse=True)
+        self._event_observed = event_observed
+        self._entries = entries
+
+    def steps(self, counts: Array) -> Array:
+        """Return the survival before the first of the distinct `times`, and just after each."""
+        at_risk = np.cumsum(np.bincount(self._position, counts)[::-1])[::-1]
+        if self._entries is not None:
+            at_risk -= _not_yet_entered(self.times, self._entries, counts)
+        events = np.bincount(self._position, counts * self._event_observed)
+        return np.append(1, np.cumprod(1 - events / np.maximum(at_risk, np.maximum(events, 1))))
 
 
 def _not_yet_entered(times: Array, entries: Array, amounts: Array) -> Array:
     """At each of the rising times, the sum over the units that enter then or later."""
     reached = np.searchsorted(times, entries, side="right")
-    late = np.bincount(reached, amounts * (entries > 0), len(times) + 1)
+    late = np.bincount(reached, amounts, len(times) + 1)
     return np.cumsum(late[::-1])[::-1][1:]
 
 
@@ -33,7 +44,8 @@ def _turnbull(
 ) -> tuple[Array, Array]:
     """The same if events lie in (lower, upper]. Each fall is put at the end of its interval."""
     if (lower == upper).all():
-        return _kaplan_meier(lower, seen, counts, entries)
+        curve = KaplanMeier(lower, seen, entries)
+        return curve.times, curve.steps(counts)[1:]
     times = np.append(np.union1d(lower, upper), np.inf)
     first = np.searchsorted(times, lower) + ~(seen & (lower == upper))
     beyond = np.where(seen, np.searchsorted(times, upper) + 1, len(times))
@@ -43,7 +55,7 @@ def _turnbull(
         pulls = counts / counts.sum() / (running[beyond] - running[first])
         begun, ended = (np.bincount(x, pulls, len(times) + 1) for x in (first, beyond))
         # Each late entrant stands for some like it that ended unseen.
-        entering = 1 - running[np.searchsorted(times, entries, side="right")] * (entries > 0)
+        entering = 1 - running[np.searchsorted(times, entries, side="right")]
         unseen = _not_yet_entered(times, entries, counts / counts.sum() / entering)
         previous = masses
         masses = masses * (np.cumsum(begun - ended)[:-1] + unseen)
@@ -60,5 +72,6 @@ def survival_of(rows: Rows) -> pd.Series:
         entries = rows.entry_time
     limits = replace(rows, resolution=0.0).limits
     lower, upper, entries = rows.precision.tied(np.array([*limits, entries]))
+    entries = np.where(entries > 0, entries, -np.inf)  # so that an event at 0 counts
     times, survival = _turnbull(lower, upper, rows.event_observed, rows.counts, entries)
     return pd.Series(np.append(1.0, survival), np.append(0.0, times))

@@ -5,17 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
-from scipy.special import chdtrc, expit
+from scipy.special import chdtrc
 
 from .._data.rows import Rows
 from .._display import number
 from .._errors import InputError, counted
+from .._intervals import DEFAULT_LEVEL, SIGNIFICANCE_LEVEL
 from .._laws.grid import Grid
 from .._laws.numerics import Array
-from .._warnings import Remark
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .adjustment import Adjustment
-from .cox import Cox, Episodes, ties_of
+from .cox import Cox, Episodes, RiskSets
 from .event_order import (
     TimeRanks,
     grid_of_bin_centres,
@@ -26,29 +27,24 @@ from .event_order import (
     spread_over_steps,
     time_ranks_of,
 )
-from .hazard_ratios import HAZARD_RATIO, cox_test, hazard_ratios, name_of_hazard_ratio
-from .results import (
-    DEFAULT_LEVEL,
-    INTERVAL_COLUMNS,
-    NO_TEST,
-    NO_TEST_ADVICE,
-    SIGNIFICANCE_LEVEL,
-    ModelFreeTest,
-    monte_carlo_pvalue,
-    normal_critical_value,
-    warnings_about_test,
+from .hazard_ratios import (
+    HAZARD_RATIO,
+    cox_test,
+    hazard_ratios,
+    name_of_hazard_ratio,
+    unadjusted_hazard_ratio,
 )
+from .results import ModelFreeTest, NoTest, monte_carlo_pvalue
 
 # Mantel and Fleiss's criterion for chi-squared: the count must have this much room on either side.
 _LEAST_ROOM = 5.0
 _MOST_DRAWS = 20_000_000  # replicates times event times
 _MANY_INSTANT_EVENTS = 3  # fewer are only remarked on
 _LARGE_SHARE = 0.2  # of the treated units' events
-_LARGEST_LOG_RATIO = 30.0
 _INTERVENTION = "the intervention"  # as a coefficient's name
 
 
-class _RiskSets(NamedTuple):
+class _Tables(NamedTuple):
     """At each event time with both kinds of unit at risk. Treated means after the intervention."""
 
     treated: Array
@@ -70,31 +66,14 @@ class _RiskSets(NamedTuple):
         return bool(min(expected - fewest, most - expected) >= _LEAST_ROOM)
 
 
-def _risk_sets(rows: Rows, ages: TimeRanks, strata: Array) -> _RiskSets:
-    if not strata.any():
-        return _RiskSets(*_in_one_stratum(rows, *ages))
-    members = pd.Series(strata).groupby(strata).indices.values()
-    parts = [_in_one_stratum(rows[own], ages.intervention[own], ages.end[own]) for own in members]
-    return _RiskSets(*np.hstack(parts))
-
-
-def _in_one_stratum(rows: Rows, s: Array, total: Array) -> Array:
-    times, position = np.unique(total[rows.event_observed], return_inverse=True)
-    treated = rows.treated & (s < total)
-
-    def count_before(moments: Array, counts: Array) -> Array:
-        order = np.argsort(moments)
-        return np.append(0, np.cumsum(counts[order]))[np.searchsorted(moments[order], times)]
-
-    everyone = rows.counts
-    of_treated = rows.counts * treated
-    at_risk = rows.units - count_before(total, everyone)
-    treated_at_risk = count_before(s, of_treated) - count_before(total, of_treated)
-    ends = (
-        np.bincount(position, x[rows.event_observed], len(times)) for x in (everyone, of_treated)
-    )
-    table = np.array([treated_at_risk, at_risk - treated_at_risk, *ends], dtype=np.int64)
-    return table[:, (table[0] > 0) & (table[1] > 0)]
+def _tables_of(episodes: Episodes, is_treated: Array) -> _Tables:
+    sets = RiskSets(episodes)
+    of_treated = 1.0 * episodes.counts * is_treated
+    of_untreated = episodes.counts - of_treated
+    at_risk = [sets.sum_at_risk(of_treated), sets.sum_at_risk(of_untreated)]
+    events = [sets.sum_ending(episodes.counts), sets.sum_ending(of_treated)]
+    table = np.rint([*at_risk, *events]).astype(np.int64)
+    return _Tables(*table[:, (table[0] > 0) & (table[1] > 0)])
 
 
 def _off_their_grids(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment, Grid | None]:
@@ -116,9 +95,10 @@ def hazard_ratios_of_pairs(
     rows, adjustment, _ = _off_their_grids(rows, adjustment)
     ages = time_ranks_of(rows, grid_of_ends_alone(rows) if is_rounding_stated else None)
     names = [HAZARD_RATIO, *map(name_of_hazard_ratio, adjustment.names)]
-    table, pvalues = hazard_ratios(_cox_of(rows, ages, adjustment), names, level)
-    if not adjustment.names:  # this has a limit even if every event is on one side
-        table.loc[HAZARD_RATIO] = _hazard_ratio(_risk_sets(rows, ages, adjustment.strata), level)
+    cox = Cox(*_episodes_of(rows, ages, adjustment))
+    table, pvalues = hazard_ratios(cox, names, level)
+    if not adjustment.names:
+        table.loc[HAZARD_RATIO] = unadjusted_hazard_ratio(cox, level)
     return table, pvalues
 
 
@@ -138,30 +118,30 @@ def mantel_byar(
     if test.pvalue <= SIGNIFICANCE_LEVEL and not (is_rounding_stated or test.replicates):
         warnings += _warnings_about_rounded_ends(of_ends, test_with)
         warnings += _warnings_about_rounded_r(of_r)
-    test.warnings.extend(warnings_about_test(warnings))
+    test.warnings.extend(warnings)
     return test
 
 
 def _test(
     rows: Rows, ages: TimeRanks, adjustment: Adjustment, replicates: int, rng: np.random.Generator
 ) -> ModelFreeTest:
-    sets = _risk_sets(rows, ages, adjustment.strata)
+    episodes, matrix = _episodes_of(rows, ages, adjustment)
+    sets = _tables_of(episodes, matrix[:, 0])
     expected, variance = sets.expected_and_variance()
     if not variance > 0:
-        raise InputError(
-            f"{NO_TEST}. It compares units that have had the intervention with units of the same "
+        raise NoTest(
+            "it compares units that have had the intervention with units of the same "
             "age that have not, and no event came while both kinds were at risk"
             f"{' in one group' if adjustment.has_groups else ''}, as with one common step."
-            f"{NO_TEST_ADVICE}"
         )
     if adjustment.names:
         method = adjustment.describe("score test of Cox's model")
         names = [_INTERVENTION, *adjustment.names]
-        return cox_test(_cox_of(rows, ages, adjustment), names, [_INTERVENTION], method)
+        return cox_test(Cox(episodes, matrix), names, [_INTERVENTION], method)
     excess = abs(sets.treated_ends.sum() - expected)
     statistic = float(excess**2 / variance)
     method = adjustment.describe("log-rank test" if rows.has_arms else "Mantel-Byar test")
-    ratio = pd.Series(_hazard_ratio(sets, DEFAULT_LEVEL), INTERVAL_COLUMNS, name=HAZARD_RATIO)
+    ratio = unadjusted_hazard_ratio(Cox(episodes, matrix), DEFAULT_LEVEL)
     if sets.suits_chi_squared():
         return ModelFreeTest(statistic, float(chdtrc(1, statistic)), method, hazard_ratio=ratio)
 
@@ -178,8 +158,11 @@ def _test(
     )
 
 
-def _cox_of(rows: Rows, ages: TimeRanks, adjustment: Adjustment) -> Cox:
-    """Each row has an untreated episode, and perhaps a treated one."""
+def _episodes_of(rows: Rows, ages: TimeRanks, adjustment: Adjustment) -> tuple[Episodes, Array]:
+    """Return each row's untreated episode and any treated one, and the covariates of each.
+
+    The first covariate is 1 after the intervention.
+    """
     is_treated = rows.treated & (ages.intervention < ages.end)
     members = np.append(np.arange(rows.n), np.flatnonzero(is_treated))
     episodes = Episodes(
@@ -190,31 +173,33 @@ def _cox_of(rows: Rows, ages: TimeRanks, adjustment: Adjustment) -> Cox:
         stratum=adjustment.strata[members],
     )
     is_after = np.arange(len(members)) >= rows.n
-    return Cox(episodes, np.column_stack([is_after, adjustment.matrix[members]]))
+    return episodes, np.column_stack([is_after, adjustment.matrix[members]])
 
 
-def _warnings_about_instant_events(rows: Rows) -> list[str]:
+def _warnings_about_instant_events(rows: Rows) -> list[WarningRecord]:
     treated_events = rows.event_observed & rows.treated
     count = int(rows.counts @ (treated_events & rows.precision.is_same(rows.total, rows.s)))
     if not count:
         return []
-    warning = (
+    fact = (
         f"{counted(count, 'event')} came at the very time of the intervention (r = 0), which "
         "the Mantel-Byar test counts as untreated, and the model as treated."
     )
     if count < _MANY_INSTANT_EVENTS:
-        return [Remark(warning)]
+        return [WarningRecord(Kind.EVENTS_AT_INTERVENTION, fact, is_note=True)]
+    advice = (
+        "If the intervention is known to have come first, give r a small value. If such a row had "
+        "none at all, leave r empty."
+    )
     if count >= _LARGE_SHARE * (rows.counts @ treated_events):
-        warning += " With so many, the times are too coarse for that test to see an early effect."
-    return [
-        f"{warning} If the intervention is known to have come first, give r a small value. If such a "
-        "row had none at all, leave r empty."
-    ]
+        too_coarse = "With so many, the times are too coarse for that test to see an early effect."
+        advice = f"{too_coarse} {advice}"
+    return [WarningRecord(Kind.EVENTS_AT_INTERVENTION, fact, advice)]
 
 
 def _warnings_about_rounded_ends(
     grid: Grid | None, test_with: Callable[[Grid], ModelFreeTest]
-) -> list[str]:
+) -> list[WarningRecord]:
     """An effect that vanishes if the ages at the events were rounded to the grid they lie on."""
     if grid is None:
         return []
@@ -225,47 +210,25 @@ def _warnings_about_rounded_ends(
     if pvalue <= 2 * SIGNIFICANCE_LEVEL:
         return []
     return [
-        f"The ages at the events lie on a grid of {number(grid.step)}, and the interventions do "
-        "not. If those ages were rounded, they are too coarse for this p-value, which would be "
-        f"{pvalue:.2g}. Give the step as resolution= (--resolution)."
+        WarningRecord(
+            Kind.COARSE_TIMES,
+            f"The ages at the events lie on a grid of {number(grid.step)}, and the interventions "
+            "do not.",
+            "If those ages were rounded, they are too coarse for this p-value, which would be "
+            f"{pvalue:.2g}. Give the step as resolution=.",
+        )
     ]
 
 
-def _warnings_about_rounded_r(grid: Grid | None) -> list[str]:
+def _warnings_about_rounded_r(grid: Grid | None) -> list[WarningRecord]:
     if grid is None:
         return []
     return [
-        f"r lies on a grid of {number(grid.step)} and s does not, so r was taken as rounded to the "
-        "nearest point. If it was rounded down or up, that alone can make an effect: add or take "
-        "off half a step. Give the step as resolution= (--resolution) to confirm this reading."
+        WarningRecord(
+            Kind.COARSE_TIMES,
+            f"r lies on a grid of {number(grid.step)} and s does not, so r was taken as rounded "
+            "to the nearest point.",
+            "If it was rounded down or up, that alone can make an effect: add or take off half a "
+            "step. Give the step as resolution= to confirm this reading.",
+        )
     ]
-
-
-def _hazard_ratio(sets: _RiskSets, level: float) -> tuple[float, float, float]:
-    """Cox's estimate, with Efron's rule for ties, and its Wald limits."""
-    z = normal_critical_value(level)
-    time, sizes, gone = ties_of(sets.ends)
-    each = _RiskSets(*(counts[time] for counts in sets))
-    log_odds = np.log(each.treated - gone * each.treated_ends)
-    log_odds -= np.log(each.untreated - gone * (each.ends - each.treated_ends))
-    observed = sets.treated_ends.sum()
-
-    def surplus(log_ratio: float) -> float:
-        """Of the events expected after the intervention, over those observed."""
-        return float(expit(log_odds + log_ratio) @ sizes - observed)
-
-    def margin(log_ratio: float) -> float:
-        chances = expit(log_odds + log_ratio)
-        return z * np.sqrt(sizes * chances @ expit(-log_odds - log_ratio))
-
-    def root(function: Callable[[float], float]) -> float:
-        return float(optimize.brentq(function, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO))
-
-    # With every event on one side there is no Wald interval, so invert the score test.
-    if observed == 0:
-        return 0.0, 0.0, np.exp(root(lambda x: surplus(x) - margin(x)))
-    if observed == sets.ends.sum():
-        return np.inf, np.exp(root(lambda x: surplus(x) + margin(x))), np.inf
-    estimate = root(surplus)
-    reach = z**2 / margin(estimate)
-    return np.exp(estimate), np.exp(estimate - reach), np.exp(estimate + reach)

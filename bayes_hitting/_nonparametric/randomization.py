@@ -13,7 +13,9 @@ from .._data.rows import FEWEST_ROWS, Rows
 from .._display import number
 from .._laws.grid import Grid
 from .._laws.numerics import Array
-from .results import ModelFreeTest, monte_carlo_pvalue, warnings_about_test
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
+from .results import ModelFreeTest, monte_carlo_pvalue
 
 _METHOD = "randomization test of the intervention's timing"
 _BINS = 64
@@ -141,7 +143,7 @@ def randomization_test(rows: Rows, replicates: int, rng: np.random.Generator) ->
     # In one order, so that a seed gives the same answer however the rows were listed.
     rows = rows[np.lexsort((rows.r, rows.event_observed, rows.precision.tied(rows.total)))]
     splits = _Splits.of(rows)
-    warnings = warnings_about_test(_warnings_about_grid(rows, splits))
+    warnings = _warnings_about_grid(rows, splits)
     if splits.can_move.sum() < 2:
         return ModelFreeTest(0.0, 1.0, _METHOD, warnings=warnings, _least_pvalue=1.0)
     replicates = min(replicates, max(_MOST_DRAWS // rows.n, 199))
@@ -176,22 +178,30 @@ def _statistics(rows: Rows, splits: _Splits, replicates: int, rng: np.random.Gen
     return np.maximum(lasting, brief - handicap)
 
 
-def _warnings_about_grid(rows: Rows, splits: _Splits) -> list[str]:
+def _warnings_about_grid(rows: Rows, splits: _Splits) -> list[WarningRecord]:
     if not splits.step:
         return []
     step = number(splits.step)
     if np.round(np.median(rows.total) / splits.step, 1) < _FEWEST_STEPS:
         return [
-            f"The times are too coarse for the model-free test to see much: they lie on a grid of "
-            f"{step}, and the median of s + r is only {number(np.median(rows.total))}. It could "
-            f"use {splits.can_move.sum():,} of {rows.n:,} units, and may miss an effect."
+            WarningRecord(
+                Kind.COARSE_TIMES,
+                "The times are too coarse for the model-free test to see much: they lie on a "
+                f"grid of {step}, and the median of s + r is only "
+                f"{number(np.median(rows.total))}.",
+                f"It could use {splits.can_move.sum():,} of {rows.n:,} units, and may miss an "
+                "effect.",
+            )
         ]
     zeros = int(np.sum(rows.event_observed & (rows.r == 0)))
     if zeros >= _MANY_ZEROS and not splits.can_move[rows.r == 0].any():
         return [
-            f"The model-free test leaves out the {zeros:,} events at r = 0, which rounding to "
-            f"{step} alone can explain. The times are too coarse for it to see a response within "
-            "that step."
+            WarningRecord(
+                Kind.COARSE_TIMES,
+                f"The model-free test leaves out the {zeros:,} events at r = 0, which rounding to "
+                f"{step} alone can explain.",
+                "The times are too coarse for it to see a response within that step.",
+            )
         ]
     return []
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from .._data.rows import Rows
-from .._errors import InputError
+from .._intervals import INTERVAL_COLUMNS
 from .._laws.numerics import Array
 from .adjustment import Adjustment, distinct
 from .arms import Arms
 from .horizon import UnusableHorizon
-from .results import INTERVAL_COLUMNS, NO_ESTIMATE
+from .results import NoEstimate
 
 GAIN = "restricted_time_gained"
 MEAN_TIMES = ["restricted_mean_with", "restricted_mean_without", GAIN]
@@ -23,9 +23,8 @@ _NO_SPREAD = 1e-10  # of the time gained, as a share of the horizon
 def merged(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment]:
     """Each kind of row once, with its count. So no order or repetition changes a resample."""
     if rows.is_interval.any():
-        raise InputError(
-            f"{NO_ESTIMATE}: it needs the times of the events, and some are known only to lie in "
-            "an interval."
+        raise NoEstimate(
+            "it needs the times of the events, and some are known only to lie in an interval."
         )
     times = [rows.precision.tied(rows.s), rows.precision.tied(rows.r)]
     first, kinds = distinct([*times, rows.outcome, adjustment.strata, *adjustment.matrix.T])

@@ -1,30 +1,21 @@
 """What the methods that need no model found: a test, and the size of the effect."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Flag, auto
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from .._display import Block, Heading, Result, number, p_value, percent
 from .._errors import InputError
+from .._intervals import DEFAULT_LEVEL, SIGNIFICANCE_LEVEL
 from .._laws.numerics import Array
-from .._warnings import Results, WarningRecord, about
+from .._warnings import WarningRecord
 from .._words import note_on_unit
+from .arms import Arms
 
-if TYPE_CHECKING:
-    from .arms import Arms
-
-SIGNIFICANCE_LEVEL = 0.05  # at which tests and checks decide
-DEFAULT_LEVEL = 0.95  # of an interval, unless another is asked for
-INTERVAL_COLUMNS = ["estimate", "lower", "upper"]
-NO_ESTIMATE = "There is no model-free estimate of the effect"
-NO_TEST = "There is no model-free test for these data"
-NO_TEST_ADVICE = " Use likelihood_ratio_test(), and check the fit."
 FEWEST_REPLICATES = 19  # with which a test can reject at 5%
 _SAME_STATISTIC = 1e-5  # two that are closer differ only by rounding
 
@@ -38,11 +29,6 @@ class BlindSpot(Flag):
     COMMON_CHANGE = auto()  # of a covariate, in all the units at once
 
 
-def normal_critical_value(level: float) -> float:
-    """Return half the width of a normal interval, in standard errors."""
-    return float(ndtri(0.5 + level / 2))
-
-
 def monte_carlo_pvalue(statistics: Array, statistic: float) -> float:
     """The p-value of a statistic, among the observed one and its replicates."""
     return float(np.mean(statistics >= statistic - _SAME_STATISTIC))
@@ -53,18 +39,32 @@ def is_least_possible(pvalue: float, replicates: int) -> bool:
     return round(pvalue * (replicates + 1)) <= 1
 
 
+class NoTest(InputError):
+    """These data have no model-free test."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+        self.reason = reason
+        self.fact = f"There is no model-free test for these data: {reason}"
+
+    def __str__(self) -> str:
+        return f"{self.fact} Use likelihood_ratio_test(), and check the fit."
+
+
+class NoEstimate(InputError):
+    """These data have no model-free estimate. The argument is the reason."""
+
+    def __str__(self) -> str:
+        return f"There is no model-free estimate of the effect: {self.args[0]}"
+
+
 @contextmanager
 def without_estimate() -> Iterator[None]:
-    """Where the test that an estimate rests on is refused, refuse the estimate for that reason."""
+    """Refuse an estimate for the same reason as the test that it rests on."""
     try:
         yield
-    except InputError as refusal:
-        reason = str(refusal).removeprefix(NO_TEST).removesuffix(NO_TEST_ADVICE)
-        raise InputError(NO_ESTIMATE + reason) from None
-
-
-def warnings_about_test(messages: Iterable[str]) -> list[WarningRecord]:
-    return about(Results.MODEL_FREE_TEST, messages)
+    except NoTest as refusal:
+        raise NoEstimate(refusal.reason) from None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -96,30 +96,33 @@ class ModelFreeTest(Result):
     _detail: str = ""  # where the data depart most from the null
     _hypothesis: str = "the intervention changes nothing"
 
-    @property
-    def _can_reject(self) -> bool:
-        return self._least_pvalue <= SIGNIFICANCE_LEVEL
-
-    def _sentence(self, with_hazard_ratio: bool = True) -> str:
-        text = f"{p_value(self.pvalue)} by the {self.method}"
-        if self.replicates:
-            text += f" ({self.replicates} replicates"
-            if is_least_possible(self.pvalue, self.replicates):
-                text += ", so p cannot be smaller"
-            text += ")"
-        if with_hazard_ratio and self.hazard_ratio is not None:
-            estimate, lower, upper = (number(value, 3) for value in self.hazard_ratio)
-            text += f"; the hazard ratio is {estimate} (95% confidence interval {lower} to {upper})"
-        if self._detail:
-            return f"{text}; {self._detail}"
-        return text
-
     def _body(self) -> list[Block]:
         return [
             Heading("Model-free test"),
             f"Null hypothesis: {self._hypothesis}.",
-            f"Statistic {self.statistic:.4g}; {self._sentence()}.",
+            f"Statistic {self.statistic:.4g}; {describe_test(self)}.",
         ]
+
+
+def can_reject(test: ModelFreeTest) -> bool:
+    """Return whether any outcome of the test could have been significant."""
+    return test._least_pvalue <= SIGNIFICANCE_LEVEL
+
+
+def describe_test(test: ModelFreeTest, with_hazard_ratio: bool = True) -> str:
+    """Return the p-value and how it was found, as part of a sentence."""
+    text = f"{p_value(test.pvalue)} by the {test.method}"
+    if test.replicates:
+        text += f" ({test.replicates} replicates"
+        if is_least_possible(test.pvalue, test.replicates):
+            text += ", so p cannot be smaller"
+        text += ")"
+    if with_hazard_ratio and test.hazard_ratio is not None:
+        estimate, lower, upper = (number(value, 3) for value in test.hazard_ratio)
+        text += f"; the hazard ratio is {estimate} (95% confidence interval {lower} to {upper})"
+    if test._detail:
+        return f"{text}; {test._detail}"
+    return text
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -154,7 +157,7 @@ class ModelFreeEffect(Result):
     proportional_hazards: pd.Series | None = None
     _level: float = DEFAULT_LEVEL
     _time_unit: str | None = None
-    _arms: "Arms | None" = None  # whose curves the restricted means are the areas of
+    _arms: Arms | None = None  # whose curves the restricted means are the areas of
 
     def _body(self) -> list[Block]:
         notes = [f"By {self.method}. The limits are {percent(self._level)} confidence intervals."]
@@ -165,3 +168,8 @@ class ModelFreeEffect(Result):
         if self.proportional_hazards is not None:
             blocks += ["P-values of the test of proportional hazards:", self.proportional_hazards]
         return blocks
+
+
+def arms_of(effect: ModelFreeEffect | None) -> Arms | None:
+    """Return the survival curves behind the restricted means, if there are any."""
+    return None if effect is None else effect._arms

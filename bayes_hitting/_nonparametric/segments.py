@@ -3,23 +3,53 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from .._data.rows import Rows
-from .._data.segments.segments import Segments
-from .._errors import InputError
+from .._data.segments.histories import Segments
 from .._laws.numerics import Array
 from .adjustment import Adjustment
 from .cox import Cox, Episodes
+from .estimators import Estimators
 from .event_order import require_order_of_events
 from .hazard_ratios import cox_test, hazard_ratios, name_of_hazard_ratio
-from .results import NO_TEST, ModelFreeTest
+from .horizon import Horizon
+from .results import BlindSpot, ModelFreeEffect, ModelFreeTest, NoTest, without_estimate
 
 
-def score_test(rows: Rows, segments: Segments, adjustment: Adjustment) -> ModelFreeTest:
+class SegmentEstimators(Estimators):
+    blind_spots = BlindSpot.COMMON_CHANGE
+    is_adjusted = True
+
+    def __init__(self, segments: Segments) -> None:
+        self.segments = segments
+
+    def can_compare(self, rows: Rows) -> bool:
+        return True
+
+    def test(
+        self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
+    ) -> ModelFreeTest:
+        return _score_test(rows, self.segments, adjustment)
+
+    def effect(
+        self,
+        rows: Rows,
+        adjustment: Adjustment,
+        horizon: Horizon,
+        level: float,
+        rng: np.random.Generator,
+    ) -> ModelFreeEffect:
+        with without_estimate():
+            test = _score_test(rows, self.segments, adjustment)
+        names = [name_of_hazard_ratio(name) for name in adjustment.names]
+        table, pvalues = hazard_ratios(_cox_of(rows, self.segments, adjustment), names, level)
+        return ModelFreeEffect(table, "Cox's model", None, test.warnings, pvalues)
+
+
+def _score_test(rows: Rows, segments: Segments, adjustment: Adjustment) -> ModelFreeTest:
     """Of the terms that are to be tested, or else of all."""
     if not adjustment.names:
-        raise InputError(f"{NO_TEST}: give from_segments a formula, as drift=.")
+        raise NoTest("give from_segments a formula, as drift=.")
     require_order_of_events(rows)
     adjustment = replace(adjustment, tested=adjustment.tested or adjustment.names)
     cox = _cox_of(rows, segments, adjustment)
@@ -28,13 +58,6 @@ def score_test(rows: Rows, segments: Segments, adjustment: Adjustment) -> ModelF
     return replace(
         test, _hypothesis=f"the hazard does not depend on {', '.join(adjustment.tested)}"
     )
-
-
-def hazard_ratios_of_segments(
-    rows: Rows, segments: Segments, adjustment: Adjustment, level: float
-) -> tuple[pd.DataFrame, pd.Series]:
-    names = [name_of_hazard_ratio(name) for name in adjustment.names]
-    return hazard_ratios(_cox_of(rows, segments, adjustment), names, level)
 
 
 def _cox_of(rows: Rows, segments: Segments, adjustment: Adjustment) -> Cox:

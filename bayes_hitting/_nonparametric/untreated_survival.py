@@ -9,6 +9,8 @@ import numpy as np
 
 from .._data.rows import Rows
 from .._laws.numerics import Array, thinned
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .adjustment import Adjustment
 from .arms import FollowUp
 from .cox import Cox, CoxFit, Episodes, RiskSets, centres_and_spreads, ties_of
@@ -22,9 +24,11 @@ _RISK_STEP = 0.2  # between the log risks at which the areas are computed
 _MOST_RISKS = 60
 _MOST_LOG_RISK = 20.0  # away from the mean
 _MOST_UNITS_DRAWN = 200  # that a curve is averaged over
-_UNSURE_OF_COVARIATES = (
-    "The untreated time alone does not show the effect of every covariate, as when a level has no "
-    "untreated event. The model-free restricted means are then rough."
+_UNSURE_OF_COVARIATES = WarningRecord(
+    Kind.INCOMPLETE_ADJUSTMENT,
+    "The untreated time alone does not show the effect of every covariate, as when a level "
+    "has no untreated event.",
+    "The model-free restricted means are then rough.",
 )
 
 

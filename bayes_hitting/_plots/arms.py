@@ -1,7 +1,5 @@
 """A verdict's plot: both nonparametric survival curves, with the model's laid over them."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -10,11 +8,9 @@ from .._display import percent
 from .._errors import InputError
 from .._laws.numerics import Array, thinned
 from .._nonparametric.arms import Arm, Arms, FollowUp
-from .._verdict.evidence import model_is_reliable
+from .._nonparametric.results import arms_of
+from .._verdict.verdict import Verdict, evidence_of
 from . import drawing, fits
-
-if TYPE_CHECKING:
-    from .._verdict.verdict import Verdict
 
 _SIZE = (6.5, 4.8)
 _EVEN_TIMES = 100
@@ -27,28 +23,31 @@ _NO_CURVES = (
 )
 
 
-def draw_verdict(verdict: "Verdict", ax: Axes | None) -> Axes:
+def draw_verdict(verdict: Verdict, ax: Axes | None) -> Axes:
     effect = verdict.model_free_effect
     fit = verdict.posterior or verdict.estimate
-    if effect is None or effect._arms is None or fit is None:
+    arms = arms_of(effect)
+    if effect is None or arms is None or fit is None:
         raise InputError(_NO_CURVES)
-    arms = effect._arms
+    level = evidence_of(verdict).question.level
     sides = {"with": arms.treated, "without": arms.untreated}
     times = _times_to_draw(arms)
     ax = drawing.axes(ax, _SIZE, ylabel="proportion with no event")
-    for (side, arm), band in zip(sides.items(), _bands(arms, times, effect._level), strict=True):
+    for (side, arm), band in zip(sides.items(), _bands(arms, times, level), strict=True):
         _draw_arm(ax, band, arm.follow_up, _COLOURS[side], f"{side} the intervention")
     if verdict.posterior is not None or (verdict.estimate and verdict.estimate.converged):
-        _, fitted = fits.survival_after(fit, effect._level, times[-1])
+        _, fitted = fits.survival_after(fit, level, times[-1])
         for side, colour in _COLOURS.items():
             ax.plot(fitted.index, fitted[side, "median"], "--", color=colour, lw=1)
-        label = "the model" if model_is_reliable(verdict) else "the model (unreliable)"
+        label = "the model" if evidence_of(verdict).model_is_reliable else "the model (unreliable)"
         ax.plot([], [], "--", color=drawing.GREY, lw=1, label=label)
     if effect.horizon is not None:
         ax.axvline(effect.horizon, color=drawing.GREY, lw=1, ls=":", label="horizon")
     ax.set(xlim=(0, times[-1]), ylim=(0, 1.02))
-    ax.set_xlabel(drawing.time_label("time after the intervention", verdict.model._spec.time_unit))
-    ax.legend(frameon=False, title=f"{percent(effect._level)} pointwise bands", alignment="left")
+    ax.set_xlabel(
+        drawing.time_label("time after the intervention", evidence_of(verdict).spec.time_unit)
+    )
+    ax.legend(frameon=False, title=f"{percent(level)} pointwise bands", alignment="left")
     ax.set_title(arms.note.replace(". ", ".\n"), fontsize="small", loc="left", color=drawing.GREY)
     _write_numbers_at_risk(ax, sides, arms.rows.counts)
     return ax

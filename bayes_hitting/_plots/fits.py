@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._data.rows import Outcome, Rows
 from .._errors import InputError, check_choice
-from .._families.family import Normal
+from .._families.parameters import Normal
 from .._inference.mcmc.draws import Draws
 from .._inference.optimize.profile import profile_deviance, profile_intervals
 from .._laws.numerics import Array, thinned
@@ -43,7 +43,7 @@ class FittedDensity(NamedTuple):
 def fitted_density(fit: "Posterior | Estimate") -> FittedDensity:
     """Over the data's range, averaged over the rows' covariates."""
     spec, theta = fit._centre()
-    spec.design.require("plots.joint")
+    spec.design.restrictions.require("plots.joint")
     rows = spec.rows.typical[spec.rows.typical.interrupted]
     is_joint = spec.design.at_random_moment
     s, s_width = _grid(rows.s, 70, not is_joint)
@@ -62,7 +62,7 @@ def fitted_density(fit: "Posterior | Estimate") -> FittedDensity:
         density *= np.hypot(s, s_width)
     note = ""
     if hidden := spec.rows.typical.n - rows.n:
-        words = spec.design.words
+        words = spec.design.wording.words
         note = f"{hidden} {words.units} with no {words.onset} are not shown"
     return FittedDensity(s, r, density, is_joint, rows, note)
 
@@ -154,7 +154,7 @@ def drift_ratio_densities(fit: "Posterior") -> pd.DataFrame:
     """Prior and posterior density of the log drift ratio, indexed by the ratio."""
     from scipy import stats
 
-    fit._draws.spec.design.require("plots.effect")
+    fit._draws.spec.design.restrictions.require("plots.effect")
     if fit._draws.spec.family.windows is not None:
         raise InputError("With a response there is no single drift ratio. Use plots.response.")
     spec = fit._draws.spec

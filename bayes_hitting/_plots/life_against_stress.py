@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from .._api.estimate import Estimate
 from .._api.posterior import Posterior
 from .._data import columns
-from .._designs.segments import segments_of
+from .._designs.catalogue import segments_of
 from .._errors import InputError, check_choice
 from .._laws.numerics import Array
 from .._prediction.extrapolation import tested_range

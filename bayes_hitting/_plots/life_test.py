@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._data.rows import Rows
-from .._designs.segments import segments_of
+from .._designs.catalogue import segments_of
 from .._laws.numerics import Array
 from .._laws.windows import Windows
 from .._nonparametric.kaplan_meier import survival_of

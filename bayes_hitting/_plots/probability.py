@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from .._api.estimate import Estimate
 from .._api.posterior import Posterior
 from .._data.rows import Rows
-from .._designs.segments import segments_of
+from .._designs.catalogue import segments_of
 from .._families.lifetime_distributions import IN_WORDS
 from .._laws.numerics import Array
 from .._laws.windows import Windows

@@ -5,7 +5,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from .._data.trains.trials import Trials
-from .._designs.trains import Trains
+from .._designs.structures import TrainStructure
 from . import drawing
 from .pairs import PairPlots
 
@@ -17,11 +17,12 @@ class TrainPlots(PairPlots):
 
     @property
     def end_of_response(self) -> float:
-        return self.spec.design.end_of_response
+        assert self.spec.design.rate_ratios is not None
+        return self.spec.design.rate_ratios.end
 
     def panels_of_response(self, ax: Axes) -> list[Axes]:
-        assert isinstance(self.spec.design, Trains)
-        trials = self.spec.design.trials
+        assert isinstance(self.spec.design.structure, TrainStructure)
+        trials = self.spec.design.structure.trials
         end = self.end_of_response
         start = max(trials.span[0], -end)
         _, raster, histogram = drawing.split(ax, [3, 2, 2], down=True, own=0)

@@ -9,7 +9,8 @@ from .._inference.mcmc.draws import Draws
 from .._laws.numerics import Array, thinned
 from .._specification.layout import Layout
 from .._specification.specification import Specification
-from .._warnings import Remark, Results
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .._words import listed
 from . import effects
 from .restricted_means import restricted_means
@@ -20,10 +21,6 @@ CURED = ("cured_with", "cured_without")
 _FOR_EVER = 1e18  # times a typical lifetime; with no drift at all, 1e-9 of the units last so long
 _MOST_AGES = 50
 _LEVELLED_OFF = 0.05  # the share that may still have its event after the follow-up has ended
-_UNKNOWN = (
-    "There is no figure for {}: the data cannot tell whether the units that outlast the follow-up "
-    "are cured or only slow. Report the survival at a fixed time, or the restricted means."
-)
 
 
 def shares_lasting(spec: Specification, logs: Array, ages: Array, time: float) -> Array:
@@ -95,7 +92,15 @@ def effect_with_cure(
             "ends."
         )
     if unknown := [name for name in CURED if np.isnan(table.loc[name, "median"])]:
-        warnings.append(Remark(_UNKNOWN.format(listed(unknown)), Results.PREDICTION))
+        warnings.append(
+            WarningRecord(
+                Kind.CURE_NOT_IDENTIFIED,
+                f"There is no estimate of {listed(unknown)}: the data cannot tell whether the "
+                "units that outlast the follow-up are cured or only slow.",
+                "Report the survival at a fixed time, or the restricted means.",
+                is_note=True,
+            )
+        )
     return effects.Effect(table, fell, level, warnings, within, notes, " ".join(sentences))
 
 

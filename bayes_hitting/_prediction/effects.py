@@ -14,7 +14,8 @@ from .._inference.mcmc.draws import Draws
 from .._laws.numerics import Array, thinned
 from .._nonparametric.horizon import default_horizon
 from .._specification.specification import Specification
-from .._warnings import Results, WarningRecord
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .restricted_means import restricted_means
 from .target import Target
 
@@ -71,7 +72,14 @@ class Effect(Result):
     _sentence: str
 
     def _body(self) -> list[Block]:
-        return [Heading("Effect of the intervention"), *self._notes, self.table, self._sentence]
+        return [*self._tables(), self._sentence]
+
+    def _tables(self) -> list[Block]:
+        return [Heading("Effect of the intervention"), *self._notes, self.table]
+
+
+def describe_effect(effect: Effect) -> str:
+    return effect._sentence
 
 
 def representative_treated(spec: Specification, most: int) -> Array:
@@ -136,15 +144,18 @@ def warnings_about_horizon(spec: Specification, horizon: float | None) -> list[W
     longest = spec.rows.r_end.max()
     if horizon is None or horizon <= longest:
         return []
-    text = f"No unit was followed beyond r = {longest:g}, so this horizon extrapolates."
-    return [WarningRecord(text, Results.PREDICTION)]
+    warning = WarningRecord(
+        Kind.EXTRAPOLATION,
+        f"No unit was followed beyond r = {longest:g}, so this horizon extrapolates.",
+    )
+    return [warning]
 
 
 def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> Effect:
     check_probability("level", level)
     spec = draws.spec
     family = draws.spec.family
-    spec.design.require("effect()")
+    spec.design.restrictions.require("effect()")
     logs = unit.logs(spec, draws.flat)
     names = [parameter.ratio for parameter in family.parameters if parameter.ratio]
     ratios = {name: np.exp(logs @ family.quantities[name]) for name in names}
@@ -199,7 +210,9 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
     if family.windows is not None:  # so that the drift ratio is an average
         lead = "Up to the next event, on average, the"
         claim = "it comes later"
-    closing = spec.design.observed_effect(unit.rows_like(spec))
+    closing = ""
+    if spec.design.rate_ratios is not None:
+        closing = spec.design.rate_ratios.in_words(unit.rows_like(spec))
     if not closing:
         chance = format_probability(fell, len(ratios["drift_ratio"]))
         closing = f"The probability that {claim} is {chance}."

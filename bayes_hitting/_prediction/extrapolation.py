@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns
-from .._designs.segments import segments_of
+from .._designs.catalogue import segments_of
 from .._display import number
 from .._laws.numerics import Array
 from .._specification.specification import Specification
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .stresses import Schedule, numeric_stresses, tested_stresses
 from .survival import FittedProbabilities
 
@@ -57,8 +59,10 @@ def _relative_wear(spec: Specification, theta: Array) -> Array:
     return speeds * np.maximum(stops - histories.starts, 0) / typical
 
 
-def warnings_about_stresses(spec: Specification, theta: Array, schedule: Schedule) -> list[str]:
-    warnings: list[str] = []
+def warnings_about_stresses(
+    spec: Specification, theta: Array, schedule: Schedule
+) -> list[WarningRecord]:
+    warnings: list[WarningRecord] = []
     is_tested = np.ones(len(tested_stresses(spec)), dtype=bool)
     ends_in_failure = segments_of(spec.design).failures_by_segment(spec.rows) > 0
     for name in numeric_stresses(spec):
@@ -79,14 +83,23 @@ def warnings_about_stresses(spec: Specification, theta: Array, schedule: Schedul
             if width > 0:
                 share = _distance_in_formula(spec, name, edge, value) / width
                 text += f"; in the formula that is {share:.0%} of the range's width"
-            text += "."
+            advice = []
             if applied.min() < edge < applied.max():
-                text += f" The time spent {side} that range caused next to no wear."
+                advice.append(f"The time spent {side} that range caused next to no wear.")
             if nearest != edge:
-                text += f" No unit failed {side} {nearest:g}."
-            warnings.append(f"{text} The intervals assume that the formula holds there.")
+                advice.append(f"No unit failed {side} {nearest:g}.")
+            advice.append("The intervals assume that the formula holds there.")
+            warnings.append(
+                WarningRecord(Kind.EXTRAPOLATION, f"{text}.", " ".join(advice), is_note=True)
+            )
     if not warnings and _is_new_combination(spec, schedule, is_tested):
-        warnings.append("This extrapolates: each stress was tested, but not in such a combination.")
+        warnings.append(
+            WarningRecord(
+                Kind.EXTRAPOLATION,
+                "This extrapolates: each stress was tested, but not in such a combination.",
+                is_note=True,
+            )
+        )
     return warnings
 
 
@@ -119,17 +132,23 @@ def latest_probability(spec: Specification, theta: Array) -> float:
     return float(_shares_failed(spec, theta, spec.rows.r).max())
 
 
-def warnings_about_late_tail(spec: Specification, theta: Array) -> list[str]:
+def warnings_about_late_tail(spec: Specification, theta: Array) -> list[WarningRecord]:
     reached = latest_probability(spec, theta)
     if reached >= _FOLLOWED_FAR:
         return []
     return [
-        f"No unit was seen to last beyond the time by which {100 * reached:.2g}% have failed. "
-        "The mean and the later quantiles extrapolate the shape of the life distribution."
+        WarningRecord(
+            Kind.EXTRAPOLATION,
+            f"No unit was seen to last beyond the time by which {100 * reached:.2g}% have failed.",
+            "The mean and the later quantiles extrapolate the shape of the life distribution.",
+            is_note=True,
+        )
     ]
 
 
-def warnings_about_early_tail(spec: Specification, theta: Array, shares: Array) -> list[str]:
+def warnings_about_early_tail(
+    spec: Specification, theta: Array, shares: Array
+) -> list[WarningRecord]:
     """A fit may put the first failure far out in its tail, but n units show no share below 1/n."""
     rows = spec.rows
     times = np.where(rows.event_observed, rows.limits[1], rows.r)
@@ -139,6 +158,10 @@ def warnings_about_early_tail(spec: Specification, theta: Array, shares: Array) 
     if not names:
         return []
     return [
-        f"The data reach down only to the time by which about {100 * reached:.2g}% have failed, "
-        f"so the distribution's shape alone sets {' and '.join(names)}."
+        WarningRecord(
+            Kind.EXTRAPOLATION,
+            f"The data reach down only to the time by which about {100 * reached:.2g}% have "
+            f"failed, so the distribution's shape alone sets {' and '.join(names)}.",
+            is_note=True,
+        )
     ]

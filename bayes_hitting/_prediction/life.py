@@ -6,17 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from .._display import Block, Heading, Result, percent
 from .._errors import check_probability
 from .._families.lifetime_distributions import IN_WORDS
 from .._inference.mcmc.draws import Draws
-from .._inference.optimize.point_estimate import PointFit, standard_errors
+from .._inference.optimize.point_estimate import PointFit
+from .._intervals import wald_intervals
 from .._laws.clock import Clock
 from .._laws.numerics import Array, as_positive, bisect_in_logs
 from .._specification.specification import Specification
-from .._warnings import Remark, Results, WarningRecord
+from .._warnings import WarningRecord
 from .._words import note_on_unit
 from .effects import CREDIBLE_COLUMNS, band
 from .extrapolation import (
@@ -30,7 +31,6 @@ from .stresses import Schedule, Stresses, schedule_of, tested_terms
 from .survival import FittedProbabilities
 
 _MOST_DRAWS = 10_000
-_DIFFERENCE_STEP = 1e-4
 _PROBITS = np.linspace(-5.5, 5.5, 221)
 _OTHERS_DIFFER = "Other distributions may differ widely there: verdict(at=...) allows for them."
 
@@ -93,7 +93,7 @@ class Summariser:
     def __init__(self, fit: Draws | PointFit, level: float) -> None:
         self.spec = fit.spec
         self.level = check_probability("level", level)
-        self.spec.design.require("life()")
+        self.spec.design.restrictions.require("life()")
         self._fit = fit
         if isinstance(fit, Draws):
             self.centre = fit.centre
@@ -108,7 +108,9 @@ class Summariser:
         if isinstance(self._fit, Draws):
             found = band(figures(self._fit.thinned(_MOST_DRAWS)), self.level)
         else:
-            found = self._by_delta_method(self._fit, figures)
+            logs, errors = self._fit.delta_method(lambda theta: np.log(figures(theta)), scale=1.0)
+            with np.errstate(over="ignore"):
+                found = np.exp(wald_intervals(logs, errors, self.level))
         return pd.DataFrame(found, index, self.columns)
 
     def survival(self, unit: "UnderSchedule", times: Array) -> pd.DataFrame:
@@ -123,20 +125,6 @@ class Summariser:
         estimate = np.exp(-unit.hazards(self.centre[None], times))[0]
         table = [estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)]
         return pd.DataFrame(np.transpose(table), index, self.columns)
-
-    def _by_delta_method(self, fit: PointFit, figures: Figures) -> Array:
-        steps = _DIFFERENCE_STEP * np.eye(len(fit.theta))
-        with np.errstate(all="ignore"):
-            logs = np.log(figures(np.vstack([fit.theta, fit.theta + steps, fit.theta - steps])))
-            above, below = np.split(logs[1:], 2)
-            slopes = np.nan_to_num((above - below).T / (2 * _DIFFERENCE_STEP), posinf=0, neginf=0)
-            if fit.density is not None:
-                slopes *= fit.density.derivatives(fit.optimum.point)
-            errors = standard_errors(fit.optimum.information, slopes)
-            if not fit.converged:
-                errors[:] = np.nan
-            reach = ndtri(0.5 + self.level / 2) * errors
-            return np.exp(np.column_stack([logs[0], logs[0] - reach, logs[0] + reach]))
 
 
 def _survival_from(quantiles: Array, times: Array) -> Array:
@@ -194,11 +182,11 @@ def life(
         times = np.linspace(0, unit.quantiles(summary.centre[None], np.array([0.99]))[0, 0], 101)
     times = as_positive("times", times, or_zero=True).ravel()
     labels, tested = tested_terms(spec, summary.centre)
-    notes = warnings_about_stresses(spec, summary.centre, unit.schedule)
-    notes += warnings_about_late_tail(spec, summary.centre)
-    warnings: list[WarningRecord] = [Remark(text, Results.PREDICTION) for text in notes]
-    for text in warnings_about_early_tail(spec, summary.centre, shares):
-        warnings.append(WarningRecord(f"{text} {_OTHERS_DIFFER}", Results.PREDICTION))
+    warnings = warnings_about_stresses(spec, summary.centre, unit.schedule)
+    warnings += warnings_about_late_tail(spec, summary.centre)
+    # A verdict only notes this, as it allows for the other distributions.
+    for note in warnings_about_early_tail(spec, summary.centre, shares):
+        warnings.append(WarningRecord(note.kind, note.fact, _OTHERS_DIFFER))
     index = pd.Index(shares, name="probability")
     return Life(
         mean=summary.table(unit.mean, ["mean"]).iloc[0],

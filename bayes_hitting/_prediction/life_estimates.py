@@ -9,13 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import chdtr, stdtrit
 
-from .._errors import InputError
 from .._inference.mcmc.draws import Draws
-from .._inference.optimize.implicit_profile import implicit_limits
+from .._inference.optimize.constraints import maximize_under
 from .._inference.optimize.point_estimate import PointFit
-from .._inference.optimize.profile import profile_intervals
+from .._inference.optimize.profile import Profiled, intervals_of, profile_intervals
+from .._intervals import INTERVAL_COLUMNS, normal_critical_value
 from .._laws.numerics import Array, as_positive
-from .._nonparametric.results import INTERVAL_COLUMNS
 from .._specification.specification import Specification
 from .effects import band
 from .extrapolation import name_of_quantile
@@ -27,6 +26,9 @@ DEFAULT_QUANTILES = (0.01, 0.1, 0.5)
 RELIABILITY = "reliability"
 _LEAST_HAZARD = 1e-300
 _HAZARD_OF_NOTE = 1e-13  # a smaller one is lost in rounding
+_FARTHEST = 40.0  # from the estimate, in a log; an interval that gets this far is open at that end
+_LEAST_CURVATURE = 0.25  # so that a flat direction counts as having a standard error of 2
+_MOST_BIAS = 1.0  # in standard errors
 
 
 @dataclass(frozen=True)
@@ -48,13 +50,6 @@ class UseConditions:
     ) -> Self | None:
         """None if no life is asked for. With no formula it needs no asking."""
         is_asked = not (at is None and quantiles is None and times is None)
-        if not spec.design.offers("life()"):
-            if is_asked:
-                raise InputError(
-                    "at=, quantiles= and times= (--at, --quantiles, --times) are for a life test "
-                    "in segments. Use Model.from_segments (--segments)."
-                )
-            return None
         if spec.covariates and not is_asked:
             return None
         shares = checked_quantiles(DEFAULT_QUANTILES if quantiles is None else quantiles)
@@ -101,9 +96,7 @@ def _from_profiles(fit: PointFit, use: UseConditions | None, level: float) -> li
     level = _level_for_few_failures(fit.spec, level)
     rows: list[ArrayLike] = []
     if use is not None:
-        unit = UnderSchedule(fit.spec, use.schedule)
-        rows += [_profiled_quantile(fit, unit, share, level) for share in use.shares]
-        rows += [_profiled_reliability(fit, unit, time, level) for time in use.times]
+        rows.extend(_profiled_lives(fit, use, level))
     if names := list(layout.coefficients):
         for name, limits in zip(names, profile_intervals(fit, names, level), strict=True):
             rows.append([layout.value(name, fit.theta), *layout.to_user(name, limits)])
@@ -118,36 +111,62 @@ def _level_for_few_failures(spec: Specification, level: float) -> float:
     return float(chdtr(1, deviance))
 
 
-def _tilt(fit: PointFit) -> Array:
-    """The fitted spread is too small, which flatters the early lives.
+def _profiled_lives(fit: PointFit, use: UseConditions, level: float) -> Array:
+    """Return a row for each quantile and then for each reliability, with its interval.
 
-    As in restricted maximum likelihood, each term of the location restores one log of the spread.
+    Both are a point on the curve of the log cumulative hazard against the log time. A quantile
+    fixes the hazard and is profiled in the time, and a reliability the other way round.
+    """
+    unit = UnderSchedule(fit.spec, use.schedule)
+    is_quantile = np.arange(len(use.names)) < len(use.shares)
+    fixed = np.log(np.append(-np.log1p(-use.shares), use.times))
+
+    def constraint(theta: Array, values: Array, which: Array) -> Array:
+        log_times = np.where(is_quantile[which], values, fixed[which])
+        log_hazards = np.where(is_quantile[which], fixed[which], values)
+        hazards = unit.hazards(theta, np.exp(log_times)[:, None])[:, 0]
+        return np.log(np.maximum(hazards, _LEAST_HAZARD)) - log_hazards
+
+    def estimated(theta: Array) -> Array:
+        hazards = np.maximum(unit.hazards(theta, use.times), _LEAST_HAZARD)
+        return np.log(np.hstack([unit.quantiles(theta, use.shares), hazards]))
+
+    estimates, gradients = fit.with_gradients(estimated)
+    table = np.column_stack([estimates, np.full((len(estimates), 2), np.nan)])
+    is_lost = ~is_quantile & (estimates < np.log(_HAZARD_OF_NOTE))
+    (usable,) = np.nonzero(np.isfinite(estimates) & ~is_lost)
+    if fit.converged and usable.size:
+        errors, biases = _errors_and_biases(fit, gradients[usable])
+        bounds = estimates[usable, None] + [-_FARTHEST, _FARTHEST]
+        bounds[~is_quantile[usable], 0] = np.log(_HAZARD_OF_NOTE)
+        quantities = Profiled(
+            estimates[usable],
+            errors,
+            bounds,
+            lambda values, which, near: maximize_under(
+                fit.likelihood, constraint, values, usable[which], near
+            ),
+        )
+        widening = np.clip(np.outer(biases, [-1, 1]), 0, _MOST_BIAS)
+        table[usable, 1:] = intervals_of(fit, quantities, normal_critical_value(level) + widening)
+    table[is_lost, 1] = -np.inf
+    with np.errstate(over="ignore"):
+        table = np.exp(table)
+    return np.where(is_quantile[:, None], table, np.exp(-table[:, [0, 2, 1]]))
+
+
+def _errors_and_biases(fit: PointFit, gradients: Array) -> tuple[Array, Array]:
+    """Return rough standard errors, and how many of them a small sample's bias amounts to.
+
+    The fitted spread is too small, which flatters the early lives. As in restricted maximum
+    likelihood, each term of the location restores one log of the spread. The limit on the side to
+    which that would move a quantity goes further out, by the same number of standard errors.
     """
     layout = fit.spec.layout
     log_spreads = np.log(layout.family.lifetime_cv(layout.base_logs(np.eye(layout.size))))
-    return (1 + len(layout.coefficients)) * log_spreads
-
-
-def _log_hazards(unit: UnderSchedule, theta: Array, log_times: Array) -> Array:
-    """Cumulative, for each point at its own time."""
-    hazards = unit.hazards(theta, np.exp(log_times)[:, None])[:, 0]
-    return np.log(np.maximum(hazards, _LEAST_HAZARD))
-
-
-def _profiled_quantile(fit: PointFit, unit: UnderSchedule, share: float, level: float) -> Array:
-    def gap(theta: Array, log_times: Array) -> Array:
-        return _log_hazards(unit, theta, log_times) - np.log(-np.log1p(-share))
-
-    estimate = np.log(unit.quantiles(fit.theta[None], np.array([share]))).item()
-    return np.exp([estimate, *implicit_limits(fit, gap, estimate, level, _tilt(fit))])
-
-
-def _profiled_reliability(fit: PointFit, unit: UnderSchedule, time: float, level: float) -> Array:
-    def gap(theta: Array, log_hazards: Array) -> Array:
-        return _log_hazards(unit, theta, np.full(len(theta), np.log(time))) - log_hazards
-
-    estimate = gap(fit.theta[None], np.zeros(1)).item()
-    least, most = implicit_limits(fit, gap, estimate, level, _tilt(fit))
-    if estimate < np.log(_HAZARD_OF_NOTE):  # the search has no slope to follow
-        least, most = -np.inf, np.nan
-    return np.exp(-np.exp([estimate, most, least]))
+    correction = (1 + len(layout.coefficients)) * log_spreads
+    curvature, axes = np.linalg.eigh(fit.optimum.information)
+    root = axes / np.sqrt(np.maximum(curvature, _LEAST_CURVATURE))  # of the covariance
+    errors = np.linalg.norm(gradients @ root, axis=1)
+    with np.errstate(invalid="ignore"):
+        return errors, np.nan_to_num(gradients @ root @ (correction @ root) / errors)

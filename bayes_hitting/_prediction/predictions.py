@@ -13,7 +13,8 @@ from .._errors import InputError, check_positive, check_probability, refuse_unit
 from .._inference.mcmc.draws import Draws
 from .._laws.numerics import Array, as_positive
 from .._specification.specification import Specification
-from .._warnings import Results, WarningRecord, about
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .._words import note_on_unit
 from .effects import CREDIBLE_COLUMNS, MOST_CURVES, affordable, band, extrapolates, mean_times
 from .survival import survival_curves
@@ -91,7 +92,7 @@ def predict(
     quantiles: Sequence[float],
     level: float,
 ) -> Prediction:
-    draws.spec.design.require("predict()")
+    draws.spec.design.restrictions.require("predict()")
     s = check_positive("s", s, or_zero=True)
     check_probability("level", level)
     shares = checked_quantiles(quantiles)
@@ -103,7 +104,7 @@ def predict(
     notes = unit.describe(spec)
     if spec.family.can_cure:
         notes.append(_NEVER)
-        end = spec.design.follow_up(spec.rows).max()
+        end = spec.design.simulator.follow_up(spec.rows).max()
         scales = [spec.family.time_scale * _SCALES_WITH_CURE] * 2
     else:
         end = 3 * max(np.median(mean) for mean in means)
@@ -114,13 +115,22 @@ def predict(
 
     warnings = []
     if s > (oldest := spec.rows.total.max()):
-        warnings.append(f"No unit in the data ran beyond {oldest:g}, so this extrapolates.")
+        warnings.append(
+            WarningRecord(
+                Kind.EXTRAPOLATION,
+                f"No unit in the data ran beyond {oldest:g}, so this extrapolates.",
+            )
+        )
     elif spec.family.can_cure:
         notes.append(f"Times beyond r = {spec.rows.r_end.max():g} rest on extrapolation.")
     elif extrapolates(spec, logs[:, 0], ages, [mean[:, 0] for mean in means]):
         warnings.append(
-            f"No unit was followed beyond r = {spec.rows.r_end.max():g}, so the mean and the later "
-            "quantiles rest on extrapolation. Read the survival curve up to there instead."
+            WarningRecord(
+                Kind.EXTRAPOLATION,
+                f"No unit was followed beyond r = {spec.rows.r_end.max():g}, so the mean and the "
+                "later quantiles rest on extrapolation.",
+                "Read the survival curve up to there instead.",
+            )
         )
     curves = [survival_curves(spec, arm, ages, times)[:, 0] for arm in arms]
     limits = [_quantiles(spec, *pair, ages, shares) for pair in zip(arms, scales, strict=True)]
@@ -130,8 +140,8 @@ def predict(
     survival = side_by_side(curves, pd.Index(times, name="r"), level)
     by_share = side_by_side(limits, pd.Index(shares, name="probability"), level)
     mean = side_by_side(means, pd.Index(["mean"]), level)
-    kept = about(Results.PREDICTION, warnings)
-    return Prediction(survival, by_share, mean, s, level, kept, notes, spec.time_unit)
+
+    return Prediction(survival, by_share, mean, s, level, warnings, notes, spec.time_unit)
 
 
 def _quantiles(

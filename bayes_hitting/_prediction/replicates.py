@@ -53,21 +53,21 @@ def simulate_like(spec: Specification, theta: Array, count: int, rng: np.random.
         speeds = spec.layout.window_speeds(theta)
 
         def draw_rows(law: Law, s: Array) -> Array:
-            return design.draw(design.on_own_clocks(law, rows, speeds), s, rng)
+            return design.simulator.draw(design.simulator.on_own_clocks(law, rows, speeds), s, rng)
 
         return spec.family.across(spec.layout.row_logs(theta), draw_rows, planned)
 
-    planned = design.planned_times(rows, studies)
+    planned = design.simulator.planned_times(rows, studies)
     if theta.ndim == 1 or spec.histories is None:
         pairs = draw_from(theta, planned)
     else:  # every row of every draw may have its own speed in each window, so go a few at a time
         as_many_rows = rows.n * spec.histories.longest_history // _WINDOWS_IN_A_ROWS_MEMORY
         cuts = np.cumsum(list(batch_sizes(count, as_many_rows)))[:-1]
         pairs = np.vstack(list(map(draw_from, np.split(theta, cuts), np.split(planned, cuts))))
-    ends = design.ends_of_follow_up(rows, studies)
+    ends = design.simulator.ends_of_follow_up(rows, studies)
     if spec.family.can_cure:  # a study that waits for every event would never end
-        ends = np.minimum(ends, design.follow_up(rows.typical).max())
-    new = design.censored(pairs, ends)
+        ends = np.minimum(ends, design.simulator.follow_up(rows.typical).max())
+    new = design.simulator.censored(pairs, ends)
     like = rows.repeated(count)  # which keeps the rows' late starts and paths
     exact = replace(like, s=new.s, r=new.r, outcome=new.outcome, width=None, resolution=0.0)
     return rounded_like(inspected_like(exact, rows, rng), rows, design.at_random_moment)

@@ -8,11 +8,12 @@ import pandas as pd
 from .._display import Block, Heading, Result, number, p_value, percent
 from .._errors import InputError, check_probability
 from .._inference.mcmc.draws import Draws
+from .._intervals import SIGNIFICANCE_LEVEL
 from .._laws.numerics import EVEN_STRIDES, Array
 from .._laws.windows import Windows
-from .._nonparametric.results import SIGNIFICANCE_LEVEL
 from .._specification.specification import Specification
-from .._warnings import Remark, Results, WarningRecord
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .._words import note_on_unit, rate_ratio_in_words
 from .effects import CREDIBLE_COLUMNS, band
 from .episodes import Episode, clear_episodes, first_substantial, span_in_each_draw
@@ -71,8 +72,16 @@ class Response(Result):
         return super()._mark_of_misfit()
 
 
+def describe_response(response: Response) -> str:
+    return response._sentence
+
+
+def peak_time_of(response: Response) -> pd.Series | None:
+    return response._peak_time
+
+
 def windows_of(spec: Specification) -> Windows:
-    spec.design.require("response()")
+    spec.design.restrictions.require("response()")
     if spec.family.windows is None:
         raise InputError(
             "This model's effect is immediate and lasts, so it has no response over time. Fit it "
@@ -84,15 +93,14 @@ def windows_of(spec: Specification) -> Windows:
 def response_table(spec: Specification, unit: Target, limits: pd.DataFrame) -> pd.DataFrame:
     """From the drift ratio's centre and limits in each window."""
     windows = windows_of(spec)
-    ends = np.minimum(windows.ends, spec.design.end_of_response)
+    observed = spec.design.rate_ratios
+    ends = windows.ends if observed is None else np.minimum(windows.ends, observed.end)
     if not spec.sees_effect:
         limits = limits * np.nan
     table = pd.DataFrame({"start": windows.starts, "end": ends})
     table = table.join(limits.reset_index(drop=True))
-    for name, values in spec.design.observed_response(
-        unit.rows_like(spec), windows.starts, ends
-    ).items():
-        table[name] = values
+    if observed is not None:
+        table["rate_ratio"] = observed.in_windows(unit.rows_like(spec), windows.starts, ends)
     return table
 
 
@@ -125,13 +133,20 @@ def posterior_response(
     if pvalue is None:
         pvalue = _model_free_pvalue(spec, unit.rng)
     if pvalue > SIGNIFICANCE_LEVEL:
-        if reason := spec.design.why_no_response(pvalue):
-            return without_landmarks(reason)
-        text = (
-            f"The model-free test finds no effect ({p_value(pvalue)}), so this response rests on "
-            "the model alone. Run check()."
+        if not spec.design.has_independent_rows:
+            return without_landmarks(
+                f"The curve differs from 1, but the shift test finds no effect ({p_value(pvalue)}), "
+                "so no latency is given. Bursts can make such a curve, and with very few trials "
+                "that test has little power."
+            )
+        note = WarningRecord(
+            Kind.RESPONSE_FROM_MODEL_ALONE,
+            f"The model-free test finds no effect ({p_value(pvalue)}), so this response rests "
+            "on the model alone.",
+            "Run check().",
+            is_note=True,
         )
-        warnings.append(Remark(text, Results.PREDICTION))
+        warnings.append(note)
 
     main = first_substantial(episodes)
     span = zip(span_in_each_draw(log_ratios, main), EVEN_STRIDES, strict=True)
@@ -178,7 +193,7 @@ def _peak_times(table: pd.DataFrame, log_ratios: Array, episode: Episode) -> Arr
 
 def _model_free_pvalue(spec: Specification, rng: np.random.Generator) -> float:
     try:
-        return spec.design.model_free_test(spec.rows, spec.adjustment, _REPLICATES, rng).pvalue
+        return spec.design.estimators.test(spec.rows, spec.adjustment, _REPLICATES, rng).pvalue
     except InputError:  # the design has none
         return np.nan
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data.rows import Outcome, Rows
-from .._designs import Design
+from .._designs.design import Design
+from .._families.family import Family
 from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
 from .._specification.specification import Specification
@@ -68,10 +69,23 @@ def survival_curves(spec: Specification, logs: Array, ages: Array, times: Array)
         return np.concatenate(list(each), axis=1)
     s, r = (grid.ravel() for grid in np.meshgrid(ages, times, indexing="ij"))
     chances = FittedProbabilities(spec, logs[:, 0], of_logs=True)
-    if (speeds := spec.family.clock_speeds(logs[:, 0])) is None:
+    if (speeds := _clock_speeds(spec.family, logs[:, 0])) is None:
         curves = chances.conditional_survival(Rows.alike(s, r, Outcome.CENSORED_AFTER))
     else:  # many times quicker: last, with no intervention, to the age that the clock shows
         both = np.hstack([np.tile(s, (len(logs), 1)), s + speeds[:, None] * r])
         at_s, later = np.split(chances.log_survival(both), 2, axis=1)
         curves = np.exp(np.minimum(later - at_s, 0))
     return np.where(times == 0, 1.0, curves.reshape(len(logs), len(ages), len(times)))
+
+
+def _clock_speeds(family: Family, logs: Array) -> Array | None:
+    """Return the factors on the speed of time, if that is all that the intervention changes."""
+    if family.windows is not None:
+        return None
+    log_speeds = logs @ family.quantities[family.speed_ratio]
+    if family.is_costly:  # a leak keeps its own time, so only no change is a change of speed
+        log_speeds = np.zeros_like(log_speeds)
+    on_a_clock = family.without_intervention(logs) + log_speeds[..., None] * family.speeding
+    if not np.allclose(logs, on_a_clock, 0, 1e-12):
+        return None
+    return np.exp(log_speeds)

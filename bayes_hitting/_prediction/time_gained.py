@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._inference.mcmc.draws import Draws
-from .._inference.optimize.point_estimate import PointFit, standard_errors
+from .._inference.optimize.point_estimate import PointFit
+from .._intervals import wald_intervals
 from .._laws.numerics import Array, thinned
-from .._nonparametric.results import normal_critical_value
 from .._specification.specification import Specification
 from .effects import MOST_CURVES, MOST_UNITS_AVERAGED, affordable, band, representative_treated
 from .restricted_means import quadrature, restricted_means
@@ -14,7 +14,6 @@ from .survival import own_survival_curves
 _MOST_UNITS = 2000  # from which a few are chosen to stand for all
 _CHOSEN_UNITS = 32
 _DRAWS_WITH_COVARIATES = 400
-_DIFFERENCE_STEP = 1e-3
 
 
 def time_gained(fit: Draws | PointFit, horizon: float, level: float) -> Array:
@@ -28,17 +27,10 @@ def time_gained(fit: Draws | PointFit, horizon: float, level: float) -> Array:
         return band(gains_at(spec, theta, fit.centre, horizon), level)
     if not fit.converged:
         return np.full(3, np.nan)
-    steps = _DIFFERENCE_STEP * np.eye(len(fit.theta))
-    theta = np.vstack([fit.theta, fit.theta + steps, fit.theta - steps])
-    gains = gains_at(spec, theta, fit.theta, horizon)
-    above, below = np.split(gains[1:] / horizon, 2)
-    slopes = (above - below)[None] / (2 * _DIFFERENCE_STEP)
-    if fit.density is not None:
-        slopes *= fit.density.derivatives(fit.optimum.point)
-    reach = (
-        normal_critical_value(level) * horizon * standard_errors(fit.optimum.information, slopes)[0]
+    gain, error = fit.delta_method(
+        lambda theta: gains_at(spec, theta, fit.theta, horizon)[:, None], scale=horizon
     )
-    return gains[0] + np.array([0, -reach, reach])
+    return wald_intervals(gain, error, level)[0]
 
 
 def gains_at(spec: Specification, theta: Array, centre: Array, horizon: float) -> Array:

@@ -9,7 +9,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .._data.rows import FEWEST_ROWS, Rows
-from .._designs import Design, design_named
+from .._designs.catalogue import design_named
+from .._designs.design import Design
 from .._errors import InputError, shown
 from .._families.cure import Cure
 from .._families.family import Family
@@ -45,7 +46,7 @@ def _support_point_of_deltas(rv: Value, size: Value, *inputs: Value) -> Value:
 def _checked_parameter(name: str, value: Value, design: Design) -> Value:
     if is_tensor(value):
         return value
-    if design.why_no_cure or not name.startswith("mu"):
+    if design.restrictions.why_no_cure or not name.startswith("mu"):
         return as_positive(name, value)
     drift = as_floats(name, value)
     if not np.isfinite(drift).all():
@@ -65,7 +66,7 @@ def _build(
     inputs = [_checked_parameter(name, value, design) for name, value in named]
     family: Family = Wiener()
     support_point = _support_point
-    if not design.why_no_cure:
+    if not design.restrictions.why_no_cure:
         mu1, var1, mu2, var2, threshold = (_in_double_precision(value) for value in inputs)
         inputs = [threshold * mu1 / var1, var1, threshold * mu2 / var2, var2, threshold]
         family = Cure()
@@ -125,7 +126,7 @@ def _warn_if_planned(pairs: Array, design: Design) -> None:
     """The default design can reverse the effect in data whose intervention was planned."""
     s, r = pairs.reshape(-1, 2).T
     if design.at_random_moment and len(s) >= FEWEST_ROWS:
-        warn(*design.warnings_about_plan(Rows.of(s, r, True)))
+        warn(*design.checks.warnings_about_plan(Rows.of(s, r, True)))
 
 
 class PerturbedWiener:

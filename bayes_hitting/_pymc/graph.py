@@ -13,7 +13,8 @@ from pytensor.graph.op import Op
 from .. import _compat
 from .._data.rows import Outcome, Rows
 from .._designs.design import Design
-from .._families.family import Family, Parameter
+from .._families.family import Family
+from .._families.parameters import Parameter
 from .._laws.ops import Value
 from .._laws.terms import Formula, Term
 

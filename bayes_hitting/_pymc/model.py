@@ -38,7 +38,7 @@ def build_pymc_model(spec: Specification) -> pm.Model:
         if windows is not None:
             extras["speeds"] = named["drift_ratio"]
             extras["entry"] = np.array(rows.r_start)
-        if spec.design.histories is not None:
+        if spec.design.structure.histories is not None:
             extras["speeds"] = _speeds_from_covariates(spec.layout, named)
         if rows.weight is not None:
             extras["count"] = rows.weight.astype(float)
@@ -60,7 +60,7 @@ def _log_floor(floor: Floor, layout: Layout, named: dict[str, Value]) -> Value:
 
 
 def _distribution(spec: Specification, extras: tuple[str, ...]) -> Pairs:
-    if spec.rows.is_exact and spec.design.histories is None:
+    if spec.rows.is_exact and spec.design.structure.histories is None:
         return Pairs(spec.family, spec.design, extras, spec.rows.pairs, spec.traits)
     return SummedPairs(spec.family, spec.design, extras, spec.rows.pairs, spec.traits, spec)
 

@@ -16,7 +16,8 @@ from .._families.family import Family
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.ops import Value
-from .._warnings import warn
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord, warn
 from .graph import log_rows
 
 
@@ -97,7 +98,7 @@ class Pairs:
             planned = self._planned_times(logs, rng)
 
         def draw(law: Law, s: Array) -> Array:
-            return self.design.draw(self._law_of_rows(law, extras), s, rng)
+            return self.design.simulator.draw(self._law_of_rows(law, extras), s, rng)
 
         return self.family.across(logs, draw, np.broadcast_to(planned, shape))
 
@@ -127,12 +128,16 @@ class Pairs:
         may_have_arms = self.traits is None and logs.size > logs.shape[-1]
         if may_have_arms and not (rows.treated.all() or has_one_time):
             warn(
-                "Units that had no intervention are given the planned times of any other units, "
-                "whatever their parameters. If the plan differed between arms, these draws are "
-                "wrong: give each unit's planned time as s=."
+                WarningRecord(
+                    Kind.UNKNOWN_PLAN,
+                    "Units that had no intervention are given the planned times of any other "
+                    "units, whatever their parameters.",
+                    "If the plan differed between arms, these draws are wrong: give each unit's "
+                    "planned time as s=.",
+                )
             )
         studies = Imputation(self.traits or [], 1, rng)
-        return self.design.planned_times(rows, studies).reshape(pairs.shape[:-1])
+        return self.design.simulator.planned_times(rows, studies).reshape(pairs.shape[:-1])
 
 
 def as_observed(pairs: Array) -> Value:

@@ -12,8 +12,8 @@ from pymc.distributions import transforms
 from pymc.logprob.transforms import ArcsinhTransform
 
 from .. import _compat
-from .._families.family import Normal
 from .._families.links import ASINH, LOG, LOGIT
+from .._families.parameters import Normal
 from .._laws.numerics import Array
 from .._laws.ops import Value
 from .._specification.priors import HalfNormal, declared, in_order_of_drawing, users_centre

@@ -89,7 +89,7 @@ class SummedPairs(Pairs):
             return law
         if speeds.ndim > 1:  # PyMC adds an axis for the rows
             speeds = speeds[..., 0, :]
-        return self.design.on_own_clocks(law, self.spec.rows, speeds)
+        return self.design.simulator.on_own_clocks(law, self.spec.rows, speeds)
 
 
 def _need_of_finer(quick: Nodes, logs: Value, has_exact_survival: bool) -> Value:

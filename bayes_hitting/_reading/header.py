@@ -10,6 +10,8 @@ import pandas as pd
 from .._data import dates, tables, times
 from .._data.columns import folded, is_missing_mark
 from .._errors import InputError, counted, shown
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from . import numerals
 from .sheet import Sheet
 
@@ -140,7 +142,7 @@ def _holds_a_record(sheet: Sheet, i: int) -> bool:
     return not _is_comment(row) or (holds_values(row[1:]) and not is_bare_mark)
 
 
-def _warnings_about_other_lines(sheet: Sheet, header: int, body: list[int]) -> list[str]:
+def _warnings_about_other_lines(sheet: Sheet, header: int, body: list[int]) -> list[WarningRecord]:
     warnings = []
     usual = _usual_kinds(sheet)
     above = [
@@ -150,21 +152,29 @@ def _warnings_about_other_lines(sheet: Sheet, header: int, body: list[int]) -> l
     ]
     if above:
         warnings.append(
-            f"Line {sheet.lines[header]} was taken as the header, so {counted(len(above), 'line')} "
-            f"like data above it, from line {above[0]}, went unread. If they are data, move the "
-            "header to the top."
+            WarningRecord(
+                Kind.HEADER,
+                f"Line {sheet.lines[header]} was taken as the header, so "
+                f"{counted(len(above), 'line')} like data above it, from line {above[0]}, went "
+                "unread.",
+                "If they are data, move the header to the top.",
+            )
         )
     marked = [sheet.lines[i] for i in body if _is_comment(sheet.rows[i])]
     if 0 < len(marked) < len(body):
         warnings.append(
-            f"Line {marked[0]} starts with '#' but holds numbers, so it was read as data, like "
-            "any other such line. If it is a comment, remove it."
+            WarningRecord(
+                Kind.HEADER,
+                f"Line {marked[0]} starts with '#' but holds numbers, so it was read as data, "
+                "like any other such line.",
+                "If it is a comment, remove it.",
+            )
         )
     return warnings
 
 
 def _has_row_names(
-    sheet: Sheet, names: list[str], header: int, body: list[int], warnings: list[str]
+    sheet: Sheet, names: list[str], header: int, body: list[int], warnings: list[WarningRecord]
 ) -> bool:
     """R's write.table starts each row with its name, and leaves that column out of the header."""
     extra = sheet.written_widths[header] - (len(sheet.rows[header]) - len(names)) + 1
@@ -192,8 +202,12 @@ def _has_row_names(
         else:
             reading = f"column {shown(names[0])}"
         warnings.append(
-            "Each row has one cell more than the header, and starts with its own number, which "
-            f"was read as {reading}. Check that the columns line up, and name every one."
+            WarningRecord(
+                Kind.HEADER,
+                "Each row has one cell more than the header, and starts with its own number, "
+                f"which was read as {reading}.",
+                "Check that the columns line up, and name every one.",
+            )
         )
         return is_time
     return False

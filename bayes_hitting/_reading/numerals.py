@@ -10,6 +10,8 @@ import pandas as pd
 from .._data import columns, tables
 from .._data.times import split_censoring_mark
 from .._errors import shown
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -23,7 +25,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 # A locale that writes decimal commas parts its columns with semicolons.
 _USUAL_MARK: dict[str | None, str] = {";": ",", ",": "."}
 _LONGEST_INTEGER = 18  # digits; a longer run is an identifier, which no number would keep whole
-_ASK = "decimal='.' or decimal=',' (--decimal on the command line)"
+_ASK = "decimal='.' or decimal=','"
 
 
 def _plain(text: str) -> str:
@@ -131,7 +133,7 @@ def _decimal_mark(
 
 def _warnings_about_mark(
     values: pd.Series, mark: str, own: _Evidence, in_file: _Evidence, separator: str | None
-) -> list[str]:
+) -> list[WarningRecord]:
     as_thousands = [text for text in own.uncertain if mark not in text]
     if not own.uncertain or in_file.certain == {mark}:
         return []
@@ -148,21 +150,29 @@ def _warnings_about_mark(
     text = (as_thousands or own.uncertain)[0]
     read, other = (_number(text, x) for x in (mark, _OTHER_MARK[mark]))
     return [
-        f"In column {shown(values.name)}, {shown(text)} was read as {read}, but it could be "
-        f"{other}. Settle the decimal mark with {_ASK}."
+        WarningRecord(
+            Kind.DECIMAL_MARK,
+            f"In column {shown(values.name)}, {shown(text)} was read as {read}, but it could be "
+            f"{other}.",
+            f"Settle the decimal mark with {_ASK}.",
+        )
     ]
 
 
 def _warnings_about_merged_labels(
     values: pd.Series, numbers: dict[str, int | float | str]
-) -> list[str]:
+) -> list[WarningRecord]:
     """In a column of repeated values, 1.1 and 1.10 may be two labels."""
     if values.name in ("s", "r", "event") or 2 * len(numbers) > len(values):
         return []
     spelling = {number: text for text, number in numbers.items()}
     merged = [(text, spelling[x]) for text, x in numbers.items() if spelling[x] != text]
     return [
-        f"Column {shown(values.name)} holds both {shown(first)} and {shown(second)}, which were "
-        "read as one number. If they are different labels, put a letter in front of each."
+        WarningRecord(
+            Kind.AMBIGUOUS_LABELS,
+            f"Column {shown(values.name)} holds both {shown(first)} and {shown(second)}, which "
+            "were read as one number.",
+            "If they are different labels, put a letter in front of each.",
+        )
         for first, second in merged[:1]
     ]

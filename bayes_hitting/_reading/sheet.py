@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from .._warnings import WarningRecord
 from . import limits
 
 
@@ -17,7 +18,7 @@ class Sheet:
     rows: list[list[Any]] = field(default_factory=list)
     written_widths: list[int] = field(default_factory=list)  # with the empty cells at the end
     first_lines: list[str] = field(default_factory=list)  # of a text file, as they were written
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[WarningRecord] = field(default_factory=list)
 
 
 def sheet_of(numbered: Iterable[tuple[int, Iterable[Any]]], separator: str | None = None) -> Sheet:

@@ -10,7 +10,8 @@ from .._data import columns, dates, summary_rows, tables, times
 from .._data.columns import folded
 from .._errors import InputError, check_choice, counted, shown, suggest
 from .._paths import PathLike, as_path
-from .._warnings import warn
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord, warn
 from . import formats, header, numerals
 from .sheet import Sheet
 from .text import SAMPLE_LINES
@@ -139,8 +140,7 @@ def _choose_sheet(sheets: dict[str, Sheet], wanted: str | None) -> Sheet:
     names = with_pairs or list(headers) or list(sheets)[:1]
     if len(names) > 1:
         raise InputError(
-            f"Several sheets hold a table: {', '.join(map(shown, names))}. Choose one with sheet= "
-            "(--sheet on the command line)."
+            f"Several sheets hold a table: {', '.join(map(shown, names))}. Choose one with sheet=."
         )
     return sheets[names[0]] if names else Sheet()
 
@@ -169,9 +169,12 @@ def _with_missing_values(table: pd.DataFrame) -> pd.DataFrame:
         errors = values[values.isin(list(filter(columns.is_spreadsheet_error, marks)))]
         if len(errors):
             warnings.append(
-                f"Column {shown(name)} has {counted(len(errors), 'spreadsheet error')}, read as "
-                f"missing: the first is {shown(errors.iloc[0])} on line {errors.index[0]}. "
-                "Correct the formulas."
+                WarningRecord(
+                    Kind.SPREADSHEET_ERROR,
+                    f"Column {shown(name)} has {counted(len(errors), 'spreadsheet error')}, read "
+                    f"as missing: the first is {shown(errors.iloc[0])} on line {errors.index[0]}.",
+                    "Correct the formulas.",
+                )
             )
     if spellings:
         table.attrs[columns.MISSING_SPELLINGS] = spellings

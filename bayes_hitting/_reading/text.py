@@ -10,6 +10,8 @@ from itertools import islice
 
 from .._data.dates import looks_like_date
 from .._errors import InputError, shown
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from . import numerals
 from .sheet import Sheet, sheet_of
 
@@ -22,7 +24,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NAME_IT = "Save it as UTF-8, or name its code page with encoding= (--encoding), as in 'cp1251'."
+_NAME_IT = "Save it as UTF-8, or name its code page with encoding=, as in 'cp1251'."
 
 
 def read_text(content: bytes, encoding: str | None) -> Sheet:
@@ -42,7 +44,7 @@ def read_text(content: bytes, encoding: str | None) -> Sheet:
     return sheet
 
 
-def _decoded(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
+def _decoded(content: bytes, encoding: str | None) -> tuple[str, list[WarningRecord]]:
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     for first, name in ((1, "utf-16-le"), (0, "utf-16-be")):
         if not marked and content[first:400:2].count(0) > 0.6 * len(content[first:400:2]):
@@ -59,7 +61,11 @@ def _decoded(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     # Accents that stand alone are typical of Western code pages; runs of them are another script.
     western = not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content)
     if western and not (encoding or marked) and content.decode("utf-8", "ignore").isascii():
-        warning = f"{problem}, so the file was read as Windows-1252. Check accented labels."
+        warning = WarningRecord(
+            Kind.ENCODING,
+            f"{problem}, so the file was read as Windows-1252.",
+            "Check accented labels.",
+        )
         return content.decode("cp1252"), [warning]
     raise InputError(f"{problem}, and the file's encoding cannot be told. {_NAME_IT}")
 

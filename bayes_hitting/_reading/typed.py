@@ -10,6 +10,8 @@ import pandas as pd
 
 from .._data import tables
 from .._errors import shown
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from . import limits
 from .extras import optional_library
 from .sheet import as_clock
@@ -92,8 +94,12 @@ def _labelled(table: pd.DataFrame, labels: Mapping[Any, Mapping[Any, str]]) -> p
             table[name] = pd.Categorical(table[name].map(meanings), levels)
         elif known:
             warnings.append(
-                f"In column {shown(name)} the code {shown(known[-1])} is labelled "
-                f"{shown(meanings[known[-1]])}, but it was read as it stands, since other values "
-                "have no label. If it means missing, recode it."
+                WarningRecord(
+                    Kind.AMBIGUOUS_LABELS,
+                    f"In column {shown(name)} the code {shown(known[-1])} is labelled "
+                    f"{shown(meanings[known[-1]])}, but it was read as it stands, since other "
+                    "values have no label.",
+                    "If it means missing, recode it.",
+                )
             )
     return tables.with_warnings(table, warnings)

@@ -9,6 +9,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 from .._errors import InputError, counted
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from . import limits
 from .extras import optional_library
 from .sheet import Sheet, as_clock, sheet_of
@@ -105,8 +107,11 @@ def _read_ods(content: bytes, archive: zipfile.ZipFile) -> dict[str, Sheet]:
         sheets[name] = sheet_of(enumerate(([_whole(x) for x in row] for row in rows), 1))
         if errors.get(name):
             sheets[name].warnings.append(
-                f"The sheet has {counted(errors[name], 'spreadsheet error')}, read as missing. "
-                "Correct the formulas."
+                WarningRecord(
+                    Kind.SPREADSHEET_ERROR,
+                    f"The sheet has {counted(errors[name], 'spreadsheet error')}, read as missing.",
+                    "Correct the formulas.",
+                )
             )
     return sheets
 

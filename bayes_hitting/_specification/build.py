@@ -8,9 +8,12 @@ import pandas as pd
 
 from .._data import tables
 from .._data.observed import Observed
+from .._data.rows import Rows
+from .._designs.design import Design
 from .._errors import InputError, check_positive
 from .._families.choice import Scales, chosen_family
-from .._families.family import Family, FamilyArguments
+from .._families.description import FamilyArguments
+from .._families.family import Family
 from .._warnings import warn
 from .covariates import checked_covariates, formula_columns
 from .groups import build_groups, group_columns
@@ -37,29 +40,30 @@ class Assumptions:
         return [*formula_columns(self.formulas), *group_columns(table, self.groups)]
 
 
-def build_specification(observed: Observed, assumed: Assumptions) -> Specification:
+def build_specification(observed: Observed, design: Design, assumed: Assumptions) -> Specification:
     """For a new model, which is refused if it cannot be fitted. Issues its doubts."""
     table = observed.table
     rows = observed.rows
-    design = observed.design
     already_issued = tables.warnings_of(table)
     warnings = already_issued + observed.warnings
     groups = None
     if names := group_columns(table, assumed.groups):
         groups, of_groups = build_groups(table, names, rows.units)
         warnings += of_groups
-    members = design.rows_by_covariates(rows).members
+    members = design.structure.rows_by_covariates(rows).members
     covariates = checked_covariates(assumed.formulas, table, members)
     warnings += [
         warning for terms in covariates.values() for warning in terms.warnings_about_outliers()
     ]
-    family = _checked_family(observed, assumed, has_terms=groups is not None or bool(covariates))
+    family = _checked_family(
+        rows, design, assumed, has_terms=groups is not None or bool(covariates)
+    )
     kept = tuple(dict.fromkeys(warnings))
     spec = Specification(
         rows, design, family, covariates, groups, kept, time_unit=observed.time_unit
     )
     _check_size(spec)
-    if design.offers("life()"):
+    if design.restrictions.offers("life()"):
         suited = stress_priors(rows, design, covariates.get("drift"))
         spec = replace(spec, stress_priors=suited)
     spec = replace(spec, priors=checked_priors(assumed.priors, spec.layout))
@@ -67,8 +71,7 @@ def build_specification(observed: Observed, assumed: Assumptions) -> Specificati
     return spec
 
 
-def _checked_family(observed: Observed, assumed: Assumptions, has_terms: bool) -> Family:
-    rows = observed.rows
+def _checked_family(rows: Rows, design: Design, assumed: Assumptions, has_terms: bool) -> Family:
     totals = rows.typical.total
     typical = float(np.median(totals) or totals.mean() or rows.resolution)
     if assumed.time_scale is None:
@@ -78,7 +81,7 @@ def _checked_family(observed: Observed, assumed: Assumptions, has_terms: bool) -
     scales = Scales(
         check_positive("threshold", assumed.threshold), check_positive("time_scale", time_scale)
     )
-    family = chosen_family(assumed.family, scales, observed.design, rows)
+    family = chosen_family(assumed.family, scales, design, rows)
     if family.is_costly and has_terms:
         raise InputError(
             f"A model with {family.describe()[-1]} takes no formulas or groups: its equations are "

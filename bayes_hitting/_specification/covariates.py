@@ -13,6 +13,8 @@ import pandas as pd
 from .._data import columns
 from .._errors import InputError, carries_units, counted, shown
 from .._laws.numerics import Array
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .expressions import Expression
 
 _MOST_TERMS = 200
@@ -51,7 +53,7 @@ class Covariates:
         chosen = [each for each in _parse(self.block, self.formula) if str(each) == term]
         return list(dict.fromkeys(name for x in _expressions(chosen) for name in x.columns))
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[WarningRecord]:
         warnings = _warnings_about_operators(self.block, self.formula)
         warnings += [warning for factor in self._factors for warning in factor.warnings(self.data)]
         for name, values in self.data.items():
@@ -63,12 +65,16 @@ class Covariates:
             words = [level for level in levels if np.isnan(columns.to_number(level))]
             if 0 < len(words) < len(levels) / 2 and name not in self.meant_as_levels:
                 warnings.append(
-                    f"Column {shown(name)} holds {shown(words[0])} among numbers, so each number "
-                    f"counts as a level. Correct that value, or write C({name}) if that is meant."
+                    WarningRecord(
+                        Kind.AMBIGUOUS_LABELS,
+                        f"Column {shown(name)} holds {shown(words[0])} among numbers, so each "
+                        "number counts as a level.",
+                        f"Correct that value, or write C({name}) if that is meant.",
+                    )
                 )
         return warnings
 
-    def warnings_about_outliers(self) -> list[str]:
+    def warnings_about_outliers(self) -> list[WarningRecord]:
         """Name a value so far from the rest that it alone sets a coefficient, as 999 would."""
         warnings = []
         for term, names in self.terms.items():
@@ -84,8 +90,12 @@ class Covariates:
             if positions.size > 1:
                 text += f", with {counted(positions.size - 1, 'more row')} like it"
             warnings.append(
-                f"{text}. If it is a slip or a code for a missing value, correct it or leave that "
-                "row out."
+                WarningRecord(
+                    Kind.COVARIATE_OUTLIER,
+                    f"{text}.",
+                    "If it is a slip or a code for a missing value, correct it or leave that row "
+                    "out.",
+                )
             )
         return warnings
 
@@ -224,7 +234,7 @@ def _unreserved(factor: str) -> str:
     return _STAND_IN if factor == _RESERVED else factor
 
 
-def _warnings_about_operators(block: str, formula: str) -> list[str]:
+def _warnings_about_operators(block: str, formula: str) -> list[WarningRecord]:
     """Arithmetic that a formula reads as an operation on terms, and so does nothing with."""
     from formulaic.parser.algos.tokenize import tokenize
 
@@ -241,8 +251,12 @@ def _warnings_about_operators(block: str, formula: str) -> list[str]:
         elif operator == "-" and right != "(" and right not in texts[: i + 1]:
             meant.append(f"I({left} - {right})")
     return [
-        f"Part of {block}={shown(formula)} has no effect, because operators in a formula combine "
-        f"terms and do no arithmetic. For the arithmetic, write {arithmetic}."
+        WarningRecord(
+            Kind.FORMULA_OPERATOR,
+            f"Part of {block}={shown(formula)} has no effect, because operators in a formula "
+            "combine terms and do no arithmetic.",
+            f"For the arithmetic, write {arithmetic}.",
+        )
         for arithmetic in meant
     ]
 

@@ -11,6 +11,8 @@ import pandas as pd
 from .._data import columns
 from .._errors import InputError, shown
 from .._laws.numerics import Array
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 
 _KELVIN_PER_EV = 11604.518
 _ZERO_CELSIUS = 273.15
@@ -95,7 +97,7 @@ class Expression:
         columns.refuse_where(at[self.columns[0]], ~np.isfinite(values), problem, remedy)
         return values
 
-    def warnings(self, data: pd.DataFrame) -> list[str]:
+    def warnings(self, data: pd.DataFrame) -> list[WarningRecord]:
         """A temperature on another scale gives a wrong energy, and fits as well."""
         for node in ast.walk(self._tree):
             if not (isinstance(node, ast.Call) and _called(node) == "arrhenius"):
@@ -108,7 +110,11 @@ class Expression:
                 continue
             argument = self._compute(node.args[0], data, data)
             if warning := _warning_about_scale(argument, data[known[0]]):
-                return [f"arrhenius() takes degrees Celsius, and {warning}"]
+                return [
+                    WarningRecord(
+                        Kind.TEMPERATURE_SCALE, f"arrhenius() takes degrees Celsius, and {warning}"
+                    )
+                ]
         return []
 
     def _unquote(self, match: re.Match[str]) -> str:

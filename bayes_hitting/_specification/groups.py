@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._data import columns
 from .._errors import InputError, shown, suggest
+from .._warnings import WarningRecord
 
 # The draws of so many groups' effects take about a gigabyte, with their copies.
 MOST_GROUPS = 2000
@@ -24,7 +25,7 @@ def group_columns(table: pd.DataFrame, groups: Any) -> list[Hashable]:
 
 def build_groups(
     table: pd.DataFrame, names: Sequence[Hashable], units: int
-) -> tuple[pd.Series, list[str]]:
+) -> tuple[pd.Series, list[WarningRecord]]:
     """Each row's group as a categorical, and the doubts about its labels."""
     parts = [columns.column(table, name) for name in names]
     factors = [columns.categories(part) for part in parts]

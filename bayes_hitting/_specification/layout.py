@@ -182,8 +182,8 @@ class LayoutBuilder:
 
     def add_term(self, block: str, name: str, values: Array, spread: float) -> None:
         self._spreads[name] = spread
-        if self._design.histories is not None:  # it acts through the clock alone
-            self._on_clock.append(self._design.covariates_by_window(values))
+        if self._design.structure.histories is not None:  # it acts through the clock alone
+            self._on_clock.append(self._design.structure.covariates_by_window(values))
             self._loading.append(self._no_loading)
             return
         self._columns.append(np.full(self._n, len(self._loading)))
@@ -204,8 +204,8 @@ class LayoutBuilder:
 
     def layout(self) -> Layout:
         on_clock = None
-        if self._design.histories is not None:
-            windows = len(self._design.histories.starts)
+        if self._design.structure.histories is not None:
+            windows = len(self._design.structure.histories.starts)
             on_clock = np.reshape(self._on_clock, (len(self._on_clock), windows))
         return Layout(
             family=self._family,

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from .._designs.restrictions import no_meaning_for_segments
 from .._errors import InputError, check_choice, shown, suggest
 from .covariates import bare_name
 from .specification import Specification
@@ -28,8 +29,10 @@ def restricted(
     if null is None:
         null = "no_effect"
     check_choice("null", null, NULLS)
-    spec.design.require_null(null)
     if not spec.design.has_intervention:
+        if null != "no_effect":
+            instead = "term=, or leave both out to test all the terms"
+            raise InputError(no_meaning_for_segments(f"null={null!r}", instead))
         if not (names := spec.layout.coefficients):
             raise InputError("There is nothing to test: give from_segments a formula, as drift=.")
         return replace(spec, dropped=frozenset(names)), "no term of the formula has an effect"

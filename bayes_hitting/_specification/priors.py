@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln, ndtri
 
-from .._families.family import Normal
+from .._families.parameters import Normal
 from .._laws.numerics import Array
-from .._warnings import Results, WarningRecord
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .layout import Layout
 from .specification import Specification
 from .users_priors import UsersPrior
@@ -186,5 +187,7 @@ def warnings_about_unused_priors(spec: Specification) -> list[WarningRecord]:
     unused = [name for name in spec.priors if name not in spec.layout.names]
     if not unused:
         return []
-    text = f"It has no {', '.join(unused)}, so your prior for it is not used."
-    return [WarningRecord(text, Results.OF_DRAWS)]
+    warning = WarningRecord(
+        Kind.UNUSED_PRIOR, f"It has no {', '.join(unused)}, so your prior for it is not used."
+    )
+    return [warning]

@@ -15,7 +15,8 @@ from .._families.family import Family
 from .._laws.clock import CovariateHistories, Passage
 from .._laws.numerics import Array
 from .._nonparametric.adjustment import Adjustment
-from .._warnings import Results, WarningRecord, about
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 from .covariates import Covariates, bare_name
 from .floor import Floor, floor_of
 from .layout import Layout, LayoutBuilder
@@ -32,7 +33,9 @@ class Specification:
     family: Family
     covariates: Mapping[str, Covariates] = field(default_factory=dict)  # by block
     groups: pd.Series | None = None  # categorical
-    input_warnings: tuple[str, ...] = ()  # about how the file and the table were understood
+    input_warnings: tuple[
+        WarningRecord, ...
+    ] = ()  # about how the file and the table were understood
     priors: Mapping[str, UsersPrior] = field(default_factory=dict)
     dropped: frozenset[str] = frozenset()  # coefficients that a null fixes at zero
     widths: Mapping[str, float] = field(default_factory=dict)  # factors on default priors' sd
@@ -65,7 +68,7 @@ class Specification:
     @property
     def adjustment(self) -> Adjustment:
         """For the methods that need no model."""
-        size = self.design.rows_by_covariates(self.rows).n
+        size = self.design.structure.rows_by_covariates(self.rows).n
         strata = self.strata
         if strata is None:
             strata = np.zeros(size, dtype=np.int64)
@@ -80,7 +83,7 @@ class Specification:
         columns = [column for terms in self.covariates.values() for column in terms.matrix.T]
         if self.strata is not None:
             columns.append(self.strata)
-        return self.design.traits(self.rows, columns)
+        return self.design.simulator.traits(self.rows, columns)
 
     @cached_property
     def layout(self) -> Layout:
@@ -104,7 +107,7 @@ class Specification:
         """When the rows' clocks change speed, if they do: after the intervention, or by design."""
         if self.family.windows is not None:
             return self.family.windows.histories
-        return self.design.histories
+        return self.design.structure.histories
 
     def passage(self, rows: Rows) -> Passage | None:
         if self.histories is None:
@@ -132,7 +135,7 @@ class Specification:
     def of_units(self, members: Array) -> "Specification":
         """One unit for each of these positions of rows."""
         covariates = {
-            block: replace(terms, matrix=self.design.covariates_of(terms.matrix, members))
+            block: replace(terms, matrix=self.design.structure.covariates_of(terms.matrix, members))
             for block, terms in self.covariates.items()
         }
         rows = replace(self.rows[members], weight=None)
@@ -143,13 +146,13 @@ class Specification:
 
     def warnings(self) -> list[WarningRecord]:
         """What looks wrong before anything is fitted."""
-        of_data = [*self.input_warnings, *self.design.warnings(self.rows)]
+        of_data = [*self.input_warnings, *self.design.checks.warnings(self.rows)]
         of_model = [warning for terms in self.covariates.values() for warning in terms.warnings()]
         of_model += self.family.warnings_about_rows(self.rows.typical)
         of_data += self._warnings_about_arm_as_covariate()
-        return about(Results.ALL, of_data) + about(Results.OF_MODEL, dict.fromkeys(of_model))
+        return list(dict.fromkeys(of_data + of_model))
 
-    def _warnings_about_arm_as_covariate(self) -> list[str]:
+    def _warnings_about_arm_as_covariate(self) -> list[WarningRecord]:
         rows = self.rows
         if not (self.design.has_intervention and rows.has_arms and "drift" in self.covariates):
             return []
@@ -159,13 +162,17 @@ class Specification:
         if not np.allclose(fitted, rows.treated, atol=1e-6):
             return []
         return [
-            f"drift={drift.formula!r} already says which arm was treated, so its terms cannot be "
-            "told from the intervention's effect. Leave the arm out of the formula."
+            WarningRecord(
+                Kind.ARM_AS_COVARIATE,
+                f"drift={drift.formula!r} already says which arm was treated, so its terms cannot "
+                "be told from the intervention's effect.",
+                "Leave the arm out of the formula.",
+            )
         ]
 
     def overview(self) -> str:
         """The line that says what was fitted."""
-        parts = self.design.describe(self.rows, self.family.describe())
+        parts = self.design.wording.describe(self.rows, self.design.name, self.family.describe())
         parts += [f"{block} ~ {terms.formula}" for block, terms in self.covariates.items()]
         if self.groups is not None:
             parts.append(f"pooled over {self.layout.group_count} groups of {self.groups.name}")
@@ -180,7 +187,7 @@ class Specification:
 
     def legend(self) -> str:
         """What the parameters' names mean."""
-        text = "; ".join(self.family.legend(self.design.words)) + "."
+        text = "; ".join(self.family.legend(self.design.wording.words)) + "."
         if self.covariates:
             text += (
                 " They hold at the covariates' means and first levels; a coefficient is the change "

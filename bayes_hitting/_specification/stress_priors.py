@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.rows import Rows
+from .._designs.catalogue import segments_of
 from .._designs.design import Design
-from .._designs.segments import segments_of
 from .covariates import Covariates, bare_name
 
 _SPEED_SD = 5.0  # in the log. In a heavily censored test a typical life is far beyond its end

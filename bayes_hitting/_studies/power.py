@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc, chdtri, chndtrinc
 
 from .._data.rows import FEWEST_ROWS, Rows
-from .._designs import design_named
+from .._designs.catalogue import design_named
 from .._display import Block, Heading, Result, format_probability, percent
 from .._errors import InputError, check_count, check_probability
 from .._hypotheses.likelihood_ratio import nested_fits
@@ -18,7 +18,8 @@ from .._laws.numerics import Array, Seed, generator
 from .._laws.wiener import HittingTimes
 from .._prediction.replicates import Replicates
 from .._specification.nulls import restricted
-from .._warnings import Results, WarningRecord, about, warn
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord, warn
 from .scenario import Scenario, fittable, run_batches, share_and_error
 
 _LARGEST_N = 100_000
@@ -123,9 +124,13 @@ def _power(scenario: Scenario, null: str, alpha: float, simulated: Replicates, n
     warnings = scenario.warnings()
     if result.failed:
         warnings.append(
-            f"{result.failed} of {replicates} replicates gave no test, and count as not rejecting."
+            WarningRecord(
+                Kind.FAILED_REFITS,
+                f"{result.failed} of {replicates} replicates gave no test, and count as not "
+                "rejecting.",
+            )
         )
-    result.warnings = about(Results.LIKELIHOOD_RATIO_TEST, warnings)
+    result.warnings = warnings
     result._notes = [
         scenario.describe(),
         f"Chi-squared test at {percent(alpha)} that {hypothesis}.",
@@ -242,12 +247,22 @@ def sample_size(
     result.se = float(n * (high - low) / (high + low))
     warnings = []
     if result.power < power - 4 * result.power.se:
-        warnings.append("The search did not reach the wanted power. Raise replicates.")
+        warnings.append(
+            WarningRecord(
+                Kind.NOT_CONVERGED,
+                "The search did not reach the wanted power.",
+                "Raise replicates.",
+            )
+        )
     if result.n < 30:
         warnings.append(
-            "With so few rows the chi-squared test rejects a true null too often, which inflates "
-            "its power. Check its size with power() on a law with no effect."
+            WarningRecord(
+                Kind.UNRELIABLE_TEST,
+                "With so few rows the chi-squared test rejects a true null too often, which "
+                "inflates its power.",
+                "Check its size with power() on a law with no effect.",
+            )
         )
-    result.warnings.extend(about(Results.LIKELIHOOD_RATIO_TEST, warnings))
+    result.warnings.extend(warnings)
     warn(*result.warnings)
     return result

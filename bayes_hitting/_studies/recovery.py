@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from .._data.rows import FEWEST_ROWS, Rows
-from .._designs import design_named
+from .._designs.catalogue import design_named
 from .._display import Block, Heading, Result, percent
 from .._errors import check_choice, check_count, check_probability
 from .._inference.optimize.point_estimate import standard_errors
@@ -20,7 +20,8 @@ from .._laws.numerics import Array, Seed, generator
 from .._laws.wiener import HittingTimes
 from .._likelihood.likelihood import Likelihood, likelihood_of
 from .._prediction.replicates import Replicates
-from .._warnings import Results, WarningRecord, about, warn
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord, warn
 from .scenario import Scenario, fittable, run_batches, share_and_error
 
 
@@ -192,12 +193,20 @@ def simulation_study(
     warnings = scenario.warnings()
     if failed:
         warnings.append(
-            f"{failed} of {replicates} replicates gave no fit. Raise n, or censor later."
+            WarningRecord(
+                Kind.FAILED_REFITS,
+                f"{failed} of {replicates} replicates gave no fit.",
+                "Raise n, or censor later.",
+            )
         )
     if at_boundary:
         warnings.append(
-            f"{at_boundary} of {replicates} replicates ended on a boundary, with no standard error "
-            "or Wald interval for that parameter. Raise n, or use equal or proportional variances."
+            WarningRecord(
+                Kind.BOUNDARY,
+                f"{at_boundary} of {replicates} replicates ended on a boundary, with no standard "
+                "error or Wald interval for that parameter.",
+                "Raise n, or use equal or proportional variances.",
+            )
         )
     warn(*warnings)
     truth = {name: law.var1 / law.mu1 if name == "k" else getattr(law, name) for name in names}
@@ -209,6 +218,6 @@ def simulation_study(
         truth=pd.Series(truth),
         failed=failed,
         at_boundary=at_boundary,
-        warnings=about(Results.ESTIMATE, warnings),
+        warnings=warnings,
         _notes=[scenario.describe(), size],
     )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.rows import Rows
-from .._designs import Design
+from .._designs.design import Design
 from .._errors import InputError, check_positive
 from .._families.wiener import Wiener
 from .._laws.numerics import Array, Seed, as_positive
@@ -17,6 +17,8 @@ from .._laws.wiener import PARAMETERS, HittingTimes
 from .._prediction.replicates import Replicates
 from .._progress import progress
 from .._specification.specification import Specification
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 
 # Fixed, so that the batches and their seeds do not depend on who runs them.
 _BATCH_REPLICATES = 250
@@ -56,8 +58,8 @@ class Scenario:
 
     def simulate(self, count: int, n: int, rng: np.random.Generator) -> Rows:
         ages = np.resize(np.asarray(0 if self.s is None else self.s, dtype=float), n)
-        pairs = self.design.draw(self.law, np.broadcast_to(ages, (count, n)), rng)
-        return self.design.censored(pairs, self.censor or np.inf)
+        pairs = self.design.simulator.draw(self.law, np.broadcast_to(ages, (count, n)), rng)
+        return self.design.simulator.censored(pairs, self.censor or np.inf)
 
     def specification(self, rows: Rows | None = None) -> Specification:
         """Without rows, it serves only to ask what the model's parameters are."""
@@ -69,10 +71,15 @@ class Scenario:
         logs = self.true_logs
         return np.allclose(spec.layout.base_logs(spec.layout.from_logs(logs)), logs, 0, 1e-9)
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[WarningRecord]:
         if self.holds_in(self.specification()):
             return []
-        return [f"The law does not have {self.variance} variances, so the fitted model is wrong."]
+        return [
+            WarningRecord(
+                Kind.MISSPECIFIED_STUDY,
+                f"The law does not have {self.variance} variances, so the fitted model is wrong.",
+            )
+        ]
 
     def describe(self) -> str:
         if self.censor is None:

@@ -19,7 +19,8 @@ from .._data.trains.trial_table import TrialTable
 from .._errors import InputError, carries_units, printable, shown
 from .._laws.numerics import Seed, generator
 from .._progress import progress
-from .._warnings import warn
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord, warn
 from .screen_unit import Protocol, Screened
 
 _FIGURES = ["baseline_rate", "peak", "peak_time", "duration"]
@@ -31,7 +32,7 @@ class _Units(NamedTuple):
     labels: list[Hashable]  # of their index
     size: int
     spikes: Iterator[tuple[Hashable, Any]]  # each is fetched only when its turn comes
-    warnings: list[str]
+    warnings: list[WarningRecord]
 
 
 def screen(
@@ -117,7 +118,7 @@ def screen(
             bar.update()
     table, warnings = _as_table(found, units.labels, condition)
     warn(*warnings)
-    table.attrs["warnings"] = [str(warning) for warning in units.warnings + warnings]
+    table.attrs["warnings"] = units.warnings + warnings
     return table
 
 
@@ -126,7 +127,7 @@ def _units_in_table(table: pd.DataFrame, unit: Any, protocol: Protocol) -> tuple
     if table.empty:
         raise InputError("The table has no rows.")
     given = list(unit) if isinstance(unit, list | tuple) and unit else [unit]
-    remedy = "Name the units' column with unit= (--unit)."
+    remedy = "Name the units' column with unit=."
     names = [columns.column(table, name, if_absent=remedy).reset_index(drop=True) for name in given]
     labels = [values.name for values in names]
     for values in names:
@@ -199,7 +200,7 @@ def _screened(
 
 def _as_table(
     found: list[tuple[Hashable, Screened]], labels: list[Hashable], condition: str | None
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[WarningRecord]]:
     """A doubt that all the units share is one warning, and any other a note."""
     tested = [unit for _, unit in found if any("pvalue" in row for row in unit.rows.values())]
     shared = []
@@ -233,9 +234,12 @@ def _as_table(
         table["note"] = notes
     if not tested:
         shared.append(
-            "No unit could be tested. The first has this note: "
-            f"{table['note'].iloc[0]} Check that the spikes, the onsets and the window share one "
-            "clock and one unit."
+            WarningRecord(
+                Kind.NO_UNIT_TESTED,
+                "No unit could be tested.",
+                f"The first has this note: {table['note'].iloc[0]} Check that the spikes, the "
+                "onsets and the window share one clock and one unit.",
+            )
         )
     return table, shared
 

@@ -15,12 +15,13 @@ from .._data.trains.observed import labels_in
 from .._data.trains.trial_table import TrialTable
 from .._data.trains.trials import Trials
 from .._errors import InputError, counted, printable, shown
-from .._nonparametric.results import SIGNIFICANCE_LEVEL
+from .._intervals import SIGNIFICANCE_LEVEL
 from .._nonparametric.trains.baseline import warnings_about_baseline
 from .._nonparametric.trains.conditions import ConditionScores
 from .._nonparametric.trains.observed_rate import ObservedRate
 from .._nonparametric.trains.shift_test import ShiftScores
-from .._warnings import first_sentence
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
 
 _RESAMPLES = 199
 _FEW_SPIKES = 10
@@ -32,7 +33,7 @@ _NO_SPIKE = "No spike in any window."
 class Screened(NamedTuple):
     rows: dict[Hashable, dict[str, Any]]  # by condition, or under None
     pvalue_difference: float
-    warnings: list[str]  # of reading the unit's spikes
+    warnings: list[WarningRecord]  # of reading the unit's spikes
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,13 @@ class Protocol:
             return self._refused(spikes, str(refusal))
         if 0 < len(trials.windows) < self.most_trials:
             warnings.append(
-                f"It has rows for {counted(len(trials.windows), 'trial')}, and another unit for "
-                f"{self.most_trials}. If it was silent in the rest, its rates are too high: give "
-                "each such trial a row with an empty time."
+                WarningRecord(
+                    Kind.MISSING_TRIALS,
+                    f"It has rows for {counted(len(trials.windows), 'trial')}, and another unit "
+                    f"for {self.most_trials}.",
+                    "If it was silent in the rest, its rates are too high: give each such trial "
+                    "a row with an empty time.",
+                )
             )
         if self.trials is not None:
             warnings += _warnings_about_absence(trials)
@@ -74,7 +79,7 @@ class Protocol:
             difference = ConditionScores(trials, levels).sequential_pvalue(self._generator(name))
         return Screened(rows, difference, warnings)
 
-    def _read(self, spikes: Any) -> tuple[Trials, pd.DataFrame, list[str]]:
+    def _read(self, spikes: Any) -> tuple[Trials, pd.DataFrame, list[WarningRecord]]:
         if isinstance(spikes, np.ndarray | list | tuple) and not len(spikes):
             spikes = np.array([np.nan])  # which marks no event
         if self.trials is None:
@@ -115,7 +120,7 @@ class Protocol:
         return np.random.default_rng([self.seed, *keys])
 
 
-def _warnings_about_absence(trials: Trials) -> list[str]:
+def _warnings_about_absence(trials: Trials) -> list[WarningRecord]:
     """For trials in order of time. A sorter may find a unit late, or lose it."""
     if not trials.times.size:
         return []
@@ -124,8 +129,11 @@ def _warnings_about_absence(trials: Trials) -> list[str]:
     if absent < _NOTABLE_SHARE * present or absent * len(trials.times) < _MISSING_SPIKES * present:
         return []
     return [
-        f"It has no spike in {absent} trials at the start or the end of the recording. If it was "
-        "not held then, its rates are too low."
+        WarningRecord(
+            Kind.INCOMPLETE_RECORDING,
+            f"It has no spike in {absent} trials at the start or the end of the recording.",
+            "If it was not held then, its rates are too low.",
+        )
     ]
 
 
@@ -143,6 +151,11 @@ def _row(trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
         row["latency"], row["latency_lower"], row["latency_upper"] = figures["latency"]
         notes += rate.warnings(figures)
     if len(trials.times) < _FEW_SPIKES:
-        notes.append(f"Only {counted(len(trials.times), 'spike')}, so the test has little power.")
-    row["note"] = " ".join(map(first_sentence, notes))
+        notes.append(
+            WarningRecord(
+                Kind.FEW_EVENTS,
+                f"Only {counted(len(trials.times), 'spike')}, so the test has little power.",
+            )
+        )
+    row["note"] = " ".join(note.fact for note in notes)
     return row

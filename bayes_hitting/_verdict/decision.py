@@ -1,11 +1,13 @@
-"""The second step: from plain facts to a conclusion. It follows the table in docs/results.md."""
+"""Draw the conclusion from plain facts, as the table in docs/guides/verdict.md says."""
 
 import math
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal, NamedTuple, TypeAlias
 
-from .._nonparametric.results import SIGNIFICANCE_LEVEL, BlindSpot
+from .._intervals import SIGNIFICANCE_LEVEL
+from .._nonparametric.results import BlindSpot
+from .._warning_kinds import Results
 
 Conclusion: TypeAlias = Literal["effect", "no_effect_seen", "undecided"]
 CONVINCING_ODDS = 10
@@ -81,6 +83,16 @@ def decide(facts: Facts) -> Decision:
     if facts.log_bayes_factor is None:
         return Decision("undecided", Basis.CHAINS_DISAGREE)
     return Decision(_by_odds(facts.log_bayes_factor), Basis.BAYES_FACTOR)
+
+
+def results_behind(basis: Basis) -> Results:
+    """Return those of the model's results that a conclusion on this basis depends on."""
+    return {
+        Basis.LIKELIHOOD_RATIO_TEST: Results.LIKELIHOOD_RATIO_TEST | Results.CHECK,
+        Basis.FAILED_FIT: Results.LIKELIHOOD_RATIO_TEST,
+        Basis.BAYES_FACTOR: Results.BAYES_FACTOR | Results.CHECK,
+        Basis.CHAINS_DISAGREE: Results.BAYES_FACTOR,
+    }.get(basis, Results(0))
 
 
 def rests_on_the_model(facts: Facts) -> bool:

@@ -1,7 +1,7 @@
-"""A headline figure: the estimate that needs no model, if there is one, and the model's own."""
+"""One row of a verdict's table: the estimate that needs no model, if any, and the model's own."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from .._display import number
-from .._nonparametric.results import DEFAULT_LEVEL, INTERVAL_COLUMNS, normal_critical_value
+from .._intervals import DEFAULT_LEVEL, INTERVAL_COLUMNS, normal_critical_value
 
 _DIGITS = 3
 _MOST_DIGITS = 6
 
 
-class Limits(NamedTuple):
+class Interval(NamedTuple):
     """An estimate with its interval."""
 
     estimate: float
@@ -23,16 +23,16 @@ class Limits(NamedTuple):
     upper: float
 
     @classmethod
-    def of(cls, values: Iterable[float]) -> "Limits | None":
-        """None if there is no estimate."""
-        limits = cls(*map(float, values))
-        if math.isnan(limits.estimate):
+    def of(cls, values: Iterable[float]) -> "Interval | None":
+        """Return None if there is no estimate."""
+        interval = cls(*map(float, values))
+        if math.isnan(interval.estimate):
             return None
-        return limits
+        return interval
 
     def in_words(self) -> str:
         if math.isnan(self.lower) and math.isnan(self.upper):
-            return f"{number(self.estimate, _DIGITS)} (no limits)"
+            return f"{number(self.estimate, _DIGITS)} (no interval)"
         for digits in range(_DIGITS, _MOST_DIGITS + 1):
             estimate, lower, upper = (number(value, digits) for value in self)
             if len({estimate, lower, upper}) == len(set(self)):  # so never "1 (1 to 1)"
@@ -40,7 +40,7 @@ class Limits(NamedTuple):
         return f"{estimate} ({lower} to {upper})"
 
     @property
-    def has_interval(self) -> bool:
+    def has_limits(self) -> bool:
         return not (math.isnan(self.lower) or math.isnan(self.upper))
 
     def excludes(self, value: float) -> bool:
@@ -53,26 +53,31 @@ class Limits(NamedTuple):
         return self.lower <= self.estimate + (value - self.estimate) / stretch <= self.upper
 
 
-_MISSING = Limits(np.nan, np.nan, np.nan)
+_MISSING = Interval(np.nan, np.nan, np.nan)
 
 
 @dataclass(frozen=True)
-class Figure:
+class ReportedEstimate:
     """It has at least one of the two estimates. The outcomes never decide which is reported."""
 
-    model: Limits | None = None
-    second: Limits | None = None  # nonparametric, or Cox's
+    model: Interval | None = None
+    model_free: Interval | None = None  # nonparametric, or Cox's
     level: float = DEFAULT_LEVEL
     model_is_reliable: bool = True
     is_of_richer_model: bool = False
 
     @property
-    def reported(self) -> Limits:
-        return self.second or self.model or _MISSING
+    def reported(self) -> Interval:
+        return self.model_free or self.model or _MISSING
+
+    @property
+    def comparison(self) -> Interval | None:
+        """The estimate that the model's is checked against."""
+        return self.model_free
 
     @property
     def source(self) -> str:
-        if self.second is not None:
+        if self.model_free is not None:
             return "model-free"
         if self.is_of_richer_model:
             return "richer model"
@@ -80,27 +85,28 @@ class Figure:
 
     @property
     def is_reliable(self) -> bool:
-        return self.second is not None or self.model_is_reliable
+        return self.model_free is not None or self.model_is_reliable
 
     @property
     def agree(self) -> bool | None:
         """False if each estimate lies outside the other's 95% interval; None without two."""
         model = self.model or _MISSING
-        second = self.second or _MISSING
-        if not (model.has_interval and second.has_interval):
+        other = self.model_free or _MISSING
+        if not (model.has_limits and other.has_limits):
             return None
         to_95 = normal_critical_value(DEFAULT_LEVEL) / normal_critical_value(self.level)
-        return bool(second.holds(model.estimate, to_95) or model.holds(second.estimate, to_95))
+        return bool(other.holds(model.estimate, to_95) or model.holds(other.estimate, to_95))
 
 
-def table_of(figures: dict[str, Figure]) -> pd.DataFrame:
-    each = figures.values()
-    table = pd.DataFrame([x.reported for x in each], list(figures), INTERVAL_COLUMNS, dtype=float)
-    table["source"] = [x.source for x in each]
-    by_model = np.reshape([x.model or _MISSING for x in each], (-1, len(INTERVAL_COLUMNS)))
+def table_of(estimates: Mapping[str, ReportedEstimate]) -> pd.DataFrame:
+    """Return them as `Verdict.figures` has them."""
+    rows = estimates.values()
+    table = pd.DataFrame([x.reported for x in rows], list(estimates), INTERVAL_COLUMNS, dtype=float)
+    table["source"] = [x.source for x in rows]
+    by_model = np.reshape([x.model or _MISSING for x in rows], (-1, len(INTERVAL_COLUMNS)))
     table["model"] = by_model[:, 0]
-    table["second"] = [(x.second or _MISSING).estimate for x in each]
-    table["agree"] = pd.Series([x.agree for x in each], table.index, dtype=object)
+    table["second"] = [(x.comparison or _MISSING).estimate for x in rows]
+    table["agree"] = pd.Series([x.agree for x in rows], table.index, dtype=object)
     table[["model_lower", "model_upper"]] = by_model[:, 1:]
-    table["reliable"] = [x.is_reliable for x in each]
+    table["reliable"] = [x.is_reliable for x in rows]
     return table

@@ -2,27 +2,25 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._api.internals import code_of, draws_of, specification_of, with_family
+from .._api.model import Model
 from .._api.posterior import Posterior
-from .._diagnostics.fit_check import Check
+from .._diagnostics.fit_check import Check, findings_of
 from .._display import Block, Caution, Displayed, qualifier
 from .._inference.density import Density
 from .._inference.mcmc.options import SamplingOptions, one_line_for
 from .._likelihood.likelihood import likelihood_of
-from .._nonparametric.horizon import default_horizon
 from .._nonparametric.results import ModelFreeTest
-from .._prediction.effects import Effect
-from .._prediction.response import Response, posterior_response
-from .._prediction.target import Target
+from .._prediction.effects import Effect, describe_effect
+from .._prediction.response import Response, describe_response
 from .._specification.priors import warnings_about_unused_priors
 from .._specification.specification import Specification
-from .._warnings import Misfit, Remark, issue_warnings
-
-if TYPE_CHECKING:
-    from .._api.model import Model
+from .._warnings import held_back, marked, says_misfit
+from .posteriors import effect_within, response_given, sampled
 
 _LEAD = 2  # in the rough elpd
 _CURVES_LEAD = 10  # as a curve fits a little of any misfit
@@ -58,11 +56,11 @@ class RicherFit(Displayed):
             f"A richer model predicts better, by {self.elpd_gain:.1f} in elpd_loo: {self.call}"
         ]
         if self.response is not None:
-            blocks.append(f"Its response{qualifier(fits)}: {self.response._sentence}")
+            blocks.append(f"Its response{qualifier(fits)}: {describe_response(self.response)}")
         if self.effect is not None:
-            blocks.append(f"Its effect{qualifier(fits)}: {self.effect._sentence}")
-        blocks.append(f"Its fit check: {self.check.verdict if fits else self.check._faults}")
-        of_data = self.posterior.model._spec.warnings()
+            blocks.append(f"Its effect{qualifier(fits)}: {describe_effect(self.effect)}")
+        blocks.append(f"Its fit check: {findings_of(self.check)}")
+        of_data = specification_of(self.posterior).warnings()
         for warning in self.check.warnings:
             if warning not in of_data:
                 blocks.append(Caution(f"In the richer model: {warning}"))
@@ -80,64 +78,57 @@ class RicherSearch:
 
     own: Posterior
     test: ModelFreeTest | None
-    horizon: float
+    horizon: float | None  # None if the design has no one intervention
     level: float
     sampling: SamplingOptions
     seed: int
 
     @cached_property
-    def promising(self) -> list["Model"]:
-        if not self.own._draws.has_pointwise:
+    def promising(self) -> list[Model]:
+        if not draws_of(self.own).has_pointwise:
             return []
         model = self.own.model
-        richer = [model._with_family(family) for family in model._spec.richer_families()]
+        richer = [
+            with_family(model, family) for family in specification_of(model).richer_families()
+        ]
         with one_line_for("screening richer models", self.sampling):
             return _promising(self.own, richer)
 
     @property
     def may_find_a_response(self) -> bool:
-        return any(model._spec.family.is_curve for model in self.promising)
+        return any(specification_of(model).family.is_curve for model in self.promising)
 
     @cached_property
     def outcome(self) -> Richer:
-        if not self.own.model._spec.richer_families():
+        if not specification_of(self.own).richer_families():
             return Richer()
-        if not self.own._draws.has_pointwise:
+        if not draws_of(self.own).has_pointwise:
             return Richer(why_none=("No richer model was tried: there are too many rows for LOO.",))
         rng = np.random.default_rng(self.seed)
         for model in self.promising:
-            with one_line_for("fitting a richer model", self.sampling) as quiet:
-                best = model._sampled(model._settings(rng, _affordable(model._spec, quiet)))
-                gain = _elpd(best) - _elpd(self.own) if best._draws.are_usable else np.nan
+            # Its warnings are shown with it, and not issued long after the verdict's own.
+            with one_line_for("fitting a richer model", self.sampling), held_back():
+                best = sampled(model, _affordable(specification_of(model), self.sampling), rng)
+                gain = _elpd(best) - _elpd(self.own) if draws_of(best).are_usable else np.nan
                 if gain > 0:
                     return Richer(self._described(best, gain, rng))
         return Richer(why_none=("No richer model was found to predict better.",))
 
     def _described(self, best: Posterior, gain: float, rng: np.random.Generator) -> RicherFit:
-        spec = self.own.model._spec
         checked = best.check(random_seed=rng, progressbar=False)
-        for warning in best.warnings:  # the check keeps the others already
-            if isinstance(warning, Remark) and not isinstance(warning, Misfit):
-                checked.warnings.append(warning)
-        checked.warnings.extend(
-            warnings_about_unused_priors(spec.with_family(best.model._spec.family))
-        )
+        notes = [x for x in best.warnings if x.is_note and not says_misfit([x])]
+        with_users_priors = specification_of(self.own).with_family(specification_of(best).family)
+        effect = None
+        if self.horizon is not None:
+            effect = effect_within(best, self.horizon, self.level)
         return RicherFit(
-            call=best.model._call(),
+            call=code_of(best.model),
             posterior=best,
             response=response_given(best, self.test, self.level),
-            effect=effect_within(best, self.horizon, self.level),
-            check=checked,
+            effect=effect,
+            check=marked(checked, *notes, *warnings_about_unused_priors(with_users_priors)),
             elpd_gain=gain,
         )
-
-
-def effect_within(posterior: Posterior, horizon: float, level: float) -> Effect | None:
-    spec = posterior.model._spec
-    if not spec.design.offers("effect()"):
-        return None
-    is_default = horizon == default_horizon(spec.rows)
-    return posterior.effect(horizon=None if is_default else horizon, level=level)
 
 
 def _affordable(spec: Specification, sampling: SamplingOptions) -> SamplingOptions:
@@ -153,20 +144,9 @@ def _affordable(spec: Specification, sampling: SamplingOptions) -> SamplingOptio
     return short
 
 
-def response_given(
-    posterior: Posterior, test: ModelFreeTest | None, level: float
-) -> Response | None:
-    """It must rest on the very test that decides the verdict."""
-    if posterior.model._spec.family.windows is None:
-        return None
-    pvalue = np.nan if test is None else test.pvalue
-    response = posterior_response(posterior._draws, Target(), level, pvalue)
-    return issue_warnings(response, posterior.warnings)
-
-
 def _elpd(posterior: Posterior) -> float:
     try:
-        return posterior._draws.loo()[0]
+        return draws_of(posterior).loo()[0]
     except (ValueError, ArithmeticError):
         return np.nan
 
@@ -175,22 +155,22 @@ def _parameters_of(spec: Specification) -> tuple[str, ...]:
     return tuple(parameter.name for parameter in spec.family.steady.parameters)
 
 
-def _promising(own: Posterior, richer: list["Model"]) -> list["Model"]:
+def _promising(own: Posterior, richer: list[Model]) -> list[Model]:
     """Those that are likely to win, by their fit at the mode; the best first.
 
     They come from the simplest on, and each must clearly beat all before it, and the user's own.
     """
-    density = own._draws.density
+    density = draws_of(own).density
     best_score = density.rough_elpd()
     # Once a model's peaks are known, the others with its parameters start from them.
     searched = {_parameters_of(density.spec): density}
     promising: list[Model] = []
     for model in richer:
-        kind = _parameters_of(model._spec)
-        candidate = Density(likelihood_of(model._spec), like=searched.get(kind))
+        kind = _parameters_of(specification_of(model))
+        candidate = Density(likelihood_of(specification_of(model)), like=searched.get(kind))
         searched.setdefault(kind, candidate)
         score = candidate.rough_elpd()
-        lead = _CURVES_LEAD if model._spec.family.is_curve else _LEAD
+        lead = _CURVES_LEAD if specification_of(model).family.is_curve else _LEAD
         if score > best_score + lead:
             best_score = score
             promising.insert(0, model)

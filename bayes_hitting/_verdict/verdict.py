@@ -1,33 +1,48 @@
 """The answer to "did the intervention change the process?", with the fits behind it."""
 
-from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from .._api.internals import specification_of
+from .._api.model import Model
 from .._display import Block, Displayed, Heading, Text, as_html, folded
-from .._inference.mcmc.options import SamplingOptions
-from .._io.report import Report
-from .._nonparametric.results import INTERVAL_COLUMNS
+from .._inference.mcmc.options import one_line_for
+from .._intervals import INTERVAL_COLUMNS
+from .._io.report import Plot, Report
+from .._nonparametric.results import arms_of
 from .._warnings import held_back, warn
-from .decision import Basis, Conclusion, Decision, decide
 from .estimates import table_of
-from .evidence import Evidence, facts_of, warnings_of_ruled_out_model
-from .fitting import Question, gather
+from .evidence import Evidence, Question
+from .intervention import analysis as intervention_analysis
+from .intervention import wording as intervention_wording
 from .intervention.estimates import with_richer_response
-from .report import findings as wording
+from .life_test import analysis as life_analysis
+from .life_test import wording as life_wording
+from .report.account import Account
 from .report.appendix import details_of, plots_of, record_of
+from .report.conclusion import sentence
+from .report.findings import findings
 from .report.summary import one_screen
 from .richer import Richer, RicherFit
 
-if TYPE_CHECKING:
-    from .._api.model import Model
+
+def reach_verdict(model: Model, question: Question, rng: np.random.Generator) -> "Verdict":
+    found: Evidence
+    # Only at the end is it known which of the fits count, and so which warnings to issue.
+    with one_line_for("verdict", question.sampling), held_back():
+        if specification_of(model).design.has_intervention:
+            found = intervention_analysis.analyse(model, question, rng)
+            account = intervention_wording.account_of(found)
+        else:
+            found = life_analysis.analyse(model, question, rng)
+            account = life_wording.account_of(found)
+    warn(*found.warnings_to_issue)
+    return Verdict(found, account)
 
 
-@dataclass(repr=False, eq=False, kw_only=True)
-class Verdict(Evidence, Displayed):
+class Verdict(Displayed):
     """The result of `Model.verdict`. Print it for one screen; `details()` has the rest.
 
     Attributes
@@ -37,13 +52,13 @@ class Verdict(Evidence, Displayed):
     sentence : str
         The conclusion and the reason for it, in words.
     figures : DataFrame
-        A row for each headline figure. `estimate`, `lower` and `upper` are what to report, and
+        A row for each main estimate. `estimate`, `lower` and `upper` are what to report, and
         `source` says whose they are: "model-free" wherever there is such an estimate, and else
         "model" or "richer model". `reliable` is False if they rest on a model that does not fit or
         is contradicted. `model`, `model_lower` and `model_upper` are the model's own. `second` is
         the model-free estimate, and `agree` is False if it contradicts the model's, or None if the
-        two cannot be compared. For segments `source` names the distributions that the limits
-        allow for, after "unreliable: " if they are not to be reported; and `second` is the one
+        two cannot be compared. For segments `source` names the distributions that the interval
+        allows for, after "unreliable: " if they are not to be reported; and `second` is the one
         among them that differs most from the model's.
     model : Model
         The model as it was given.
@@ -60,25 +75,40 @@ class Verdict(Evidence, Displayed):
         Warnings about this result.
     """
 
-    conclusion: Conclusion
-    _basis: Basis
+    def __init__(self, found: Evidence, account: Account) -> None:
+        self._found = found
+        self._account = account
+        self.conclusion = account.decision.conclusion
+        self.model = found.model
+        self.model_free_test = found.model_free_test
+        self.model_free_effect = found.model_free_effect
+        self.test = found.test
+        self.randomization_test = found.randomization_test
+        self.bootstrap_test = found.bootstrap_test
+        self.estimate = found.estimate
+        self.posterior = found.posterior
+        self.effect = found.effect
+        self.response = found.response
+        self.bayes_factor = found.bayes_factor
+        self.check = found.check
+        self.warnings = found.all_warnings
 
     @property
     def sentence(self) -> str:
-        return wording.sentence(self, self._decision)
+        return sentence(self._found, self._account)
 
     @property
     def figures(self) -> pd.DataFrame:
-        search = self._richer_search
-        if search is None or self.response is not None or not search.may_find_a_response:
-            return table_of(self._figures)
-        if (richer := self.richer) is None:
-            return table_of(self._figures)
-        return table_of(with_richer_response(self._figures, richer.response, richer.check.passed))
+        estimates = self._found.estimates
+        search = self._found.richer_search
+        may_gain_response = self.response is None and search and search.may_find_a_response
+        if may_gain_response and (richer := self.richer) is not None:
+            estimates = with_richer_response(estimates, richer.response, richer.check.passed)
+        return table_of(estimates)
 
     @property
     def richer(self) -> RicherFit | None:
-        return self._richer.fit
+        return _richer_of(self._found).fit
 
     def details(self) -> str:
         """Return all the fits, tables and warnings, as text. A notebook shows them as HTML."""
@@ -96,57 +126,53 @@ class Verdict(Evidence, Displayed):
         return self._html(report_on(self, with_richer=False), "verdict.richer")
 
     def _html(self, report: Report, where_richer_is: str) -> str:
-        summary = as_html(one_screen(self, self._decision, "below", where_richer_is))
+        summary = as_html(one_screen(self._found, self._account, "below", where_richer_is))
         return summary + folded("Details", as_html(report.blocks()))
 
     def _blocks(self) -> list[Block]:
-        return one_screen(self, self._decision, "in verdict.details()", "verdict.richer")
-
-    @property
-    def _richer(self) -> Richer:
-        if self._richer_search is None:
-            return Richer()
-        return self._richer_search.outcome
-
-    @property
-    def _decision(self) -> Decision:
-        return Decision(self.conclusion, self._basis)
+        return one_screen(self._found, self._account, "in verdict.details()", "verdict.richer")
 
 
-def reach_verdict(
-    model: "Model", question: Question, sampling: SamplingOptions, rng: np.random.Generator
-) -> Verdict:
-    with held_back() as held:
-        evidence = gather(model, question, sampling, rng)
-    moot = warnings_of_ruled_out_model(evidence)
-    warn(*(warning for warning in dict.fromkeys(held) if warning not in moot))
-    decision = decide(facts_of(evidence))
-    return Verdict(**vars(evidence), conclusion=decision.conclusion, _basis=decision.basis)
+def evidence_of(verdict: Verdict) -> Evidence:
+    return verdict._found
+
+
+def _richer_of(found: Evidence) -> Richer:
+    if found.richer_search is None:
+        return Richer()
+    return found.richer_search.outcome
 
 
 def report_on(verdict: Verdict, title: str = "The fit", with_richer: bool = True) -> Report:
-    """Everything that the text, the JSON and the HTML page show."""
+    """Return everything that the text, the JSON and the HTML page show."""
+    found = verdict._found
+    account = verdict._account
     richer = Richer()
-    figures = table_of(verdict._figures)
+    estimates = table_of(found.estimates)
     if with_richer:
-        richer = verdict._richer
-        figures = verdict.figures
-    details = details_of(verdict, richer.fit)
-    if len(figures):
-        details += [Heading("All the figures"), figures[[*INTERVAL_COLUMNS, "source", "reliable"]]]
+        richer = _richer_of(found)
+        estimates = verdict.figures
+    details = details_of(found, account, richer.fit)
+    if len(estimates):
+        columns = [*INTERVAL_COLUMNS, "source", "reliable"]
+        details += [Heading("All the estimates"), estimates[columns]]
+    plots = {}
+    if arms_of(found.model_free_effect) is not None:
+        caption = "Survival with and without the intervention, with the model's curves dashed."
+        plots[caption] = Plot("survival", verdict)
     return Report(
         title,
-        summary=partial(one_screen, verdict, verdict._decision),
-        verdict=wording.summary(verdict, verdict._decision, richer),
+        summary=partial(one_screen, found, account),
+        verdict=findings(found, account, richer),
         details=details,
         record={
             "conclusion": verdict.conclusion,
             "sentence": verdict.sentence,
-            "level": verdict._level,
-            "figures": figures,
-            **record_of(verdict, richer.fit),
+            "level": found.question.level,
+            "figures": estimates,
+            **record_of(found, account, richer.fit),
         },
-        plots=plots_of(verdict, richer.fit),
-        save=None if verdict.posterior is None else verdict.posterior.save,
+        plots=plots | plots_of(found, account, richer.fit),
+        save=None if found.posterior is None else found.posterior.save,
         warnings=list(verdict.warnings),
     )

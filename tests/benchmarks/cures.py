@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import bayes_hitting as bh
 from bayes_hitting._laws.signed import SignedHittingTimes
-from bayes_hitting._verdict.estimates import Figure, Limits
+from bayes_hitting._verdict.estimates import Interval, ReportedEstimate
 
 from ..conftest import frame, sample
 from ..follow_up import RECOMMENDED, WITH_CURE, follow_up
@@ -83,12 +83,16 @@ def cure_on_real_studies(pool):
         table = (
             bh.Model(data, **RECOMMENDED).model_free_effect(horizon=horizon, random_seed=1).table
         )
-        second = Limits.of(table.loc["restricted_time_gained"])
+        second = Interval.of(table.loc["restricted_time_gained"])
         row = {"study": name, "model-free": second.in_words()}
         for label, settings in (("proportional", RECOMMENDED), ("cure", WITH_CURE)):
             posterior = sample(bh.Model(data, **settings))
-            gain = Limits.of(posterior.effect(horizon=horizon).table.loc["restricted_time_gained"])
-            row[label] = f"{gain.in_words()}{'' if Figure(gain, second).agree else ', disagrees'}"
+            gain = Interval.of(
+                posterior.effect(horizon=horizon).table.loc["restricted_time_gained"]
+            )
+            row[label] = (
+                f"{gain.in_words()}{'' if ReportedEstimate(gain, second).agree else ', disagrees'}"
+            )
         summary = posterior.summary()
         row["R-hat"] = summary["r_hat"].max()
         row["ESS"] = summary[["ess_bulk", "ess_tail"]].min(axis=None)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_hitting as bh
-from bayes_hitting._verdict.estimates import Figure, Limits
+from bayes_hitting._verdict.estimates import Interval, ReportedEstimate
 
 from .. import real_curves
 from ..conftest import sample
@@ -68,7 +68,9 @@ def model_covers(name, design, rng):
     found = []
     for settings in (RECOMMENDED, WITH_CURE):
         effect = sample(bh.Model(data, **settings), rng, **SHORT).effect(horizon=horizon)
-        figure = Figure(Limits.of(effect.table.loc[GAIN]), Limits.of(free.table.loc[GAIN]))
+        figure = ReportedEstimate(
+            Interval.of(effect.table.loc[GAIN]), Interval.of(free.table.loc[GAIN])
+        )
         found += [
             figure.model.holds(real_curves.true_difference(name, design)),
             figure.agree is False,

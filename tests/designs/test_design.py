@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayes_hitting as bh
-from bayes_hitting._designs.design import Call
+from bayes_hitting._designs.restrictions import Call
 from bayes_hitting._prediction.replicates import simulate_like
 
 from .. import reference
@@ -121,7 +121,9 @@ def test_the_manual_says_which_calls_each_design_refuses(pairs, rng):
     models = one_model_of_each_kind(pairs, rng).values()
     for call in get_args(Call):
         (cells,) = [cells for names, *cells in rows if f"`{call}`" in names]
-        assert [cell != "no" for cell in cells] == [x._spec.design.offers(call) for x in models]
+        assert [cell != "no" for cell in cells] == [
+            x._spec.design.restrictions.offers(call) for x in models
+        ]
 
 
 def test_each_design_has_its_own_words(pairs, rng):

@@ -8,8 +8,9 @@ from scipy import stats
 
 import bayes_hitting as bh
 from bayes_hitting._data.rows import Rows
-from bayes_hitting._designs import design_named
-from bayes_hitting._families.family import Family, Normal, Parameter
+from bayes_hitting._designs.catalogue import design_named
+from bayes_hitting._families.family import Family
+from bayes_hitting._families.parameters import Normal, Parameter
 from bayes_hitting._laws.ops import log
 from bayes_hitting._laws.terms import Formulas
 from bayes_hitting._specification.specification import Specification
@@ -78,7 +79,9 @@ def model_of(rows, design):
 @pytest.mark.slow
 def test_a_new_family_gets_every_method(name, rng):
     design = design_named(name)
-    rows = design.censored(design.draw(ExponentialLaw(0.2, 0.5), np.full(300, 4.0), rng), 7)
+    rows = design.simulator.censored(
+        design.simulator.draw(ExponentialLaw(0.2, 0.5), np.full(300, 4.0), rng), 7
+    )
     model = model_of(rows, name)
     before = rows.n if design.at_random_moment else np.sum(rows.event_observed & ~rows.treated)
     counts = np.array([before, np.sum(rows.event_observed & rows.treated)])

@@ -4,6 +4,7 @@ import pytest
 from scipy import special, stats
 
 import bayes_hitting as bh
+from bayes_hitting._hypotheses.bayes_factor import describe_odds
 from bayes_hitting._inference.mcmc.sampling import draw_by_nuts
 
 from .. import reference
@@ -94,7 +95,7 @@ def test_chains_that_disagree_give_no_grade_of_evidence(motoneurone, monkeypatch
             motoneurone.bayes_factor(draws=50, random_seed=1)
     monkeypatch.setattr("bayes_hitting._compat.rhat", lambda draws: 1.2)
     with pytest.warns(bh.ResultWarning, match="chains disagree"):
-        assert "which is" not in motoneurone.bayes_factor(draws=300, random_seed=1)._sentence()
+        assert "which is" not in describe_odds(motoneurone.bayes_factor(draws=300, random_seed=1))
 
 
 def test_a_null_that_cannot_use_a_prior_says_so(pairs):

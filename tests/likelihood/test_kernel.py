@@ -4,7 +4,7 @@ import numpy as np
 
 import bayes_hitting as bh
 from bayes_hitting._data.rows import Rows
-from bayes_hitting._designs import STATIONARY
+from bayes_hitting._designs.catalogue import STATIONARY
 from bayes_hitting._families.wiener import Wiener
 from bayes_hitting._likelihood import kernel
 from bayes_hitting._likelihood.likelihood import likelihood_of

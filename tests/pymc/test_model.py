@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import bayes_hitting as bh
-from bayes_hitting._designs import design_named
+from bayes_hitting._designs.catalogue import design_named
 from bayes_hitting._inference.density import Density
 from bayes_hitting._inference.mcmc.mixture import Mixture
 from bayes_hitting._likelihood.likelihood import likelihood_of
@@ -29,7 +29,9 @@ def once(settings):
 
 def study(name, n, rng):
     design = design_named(name)
-    rows = design.censored(design.draw(TABLE_1, np.resize([6.0, 9.0], n), rng), 55)
+    rows = design.simulator.censored(
+        design.simulator.draw(TABLE_1, np.resize([6.0, 9.0], n), rng), 55
+    )
     return rows.table().assign(x=rng.normal(5, 3, n), g=np.arange(n) % 3)
 
 

@@ -6,7 +6,10 @@ import pandas as pd
 import pytest
 
 import bayes_hitting as bh
+from bayes_hitting._api.internals import with_family
+from bayes_hitting._verdict.intervention.wording import account_of
 from bayes_hitting._verdict.richer import _promising
+from bayes_hitting._verdict.verdict import Verdict, evidence_of
 
 from ..conftest import frame, warnings_allowed
 
@@ -109,9 +112,8 @@ def test_with_groups_and_one_step_the_bayes_factor_decides():
 def test_a_richer_model_that_disagrees_is_marked_too(transplant_verdict):
     assert "the richer model does not" not in words(transplant_verdict)
     significant = replace(transplant_verdict.model_free_test, pvalue=0.001)
-    assert "the richer model does not" in words(
-        replace(transplant_verdict, model_free_test=significant)
-    )
+    evidence = replace(evidence_of(transplant_verdict), model_free_test=significant)
+    assert "the richer model does not" in words(Verdict(evidence, account_of(evidence)))
 
 
 @pytest.mark.parametrize(
@@ -175,6 +177,6 @@ def test_no_richer_model_is_sampled_unless_it_is_likely_to_win(transplant_verdic
     """The transplants need a background, and with it nothing more."""
     own = transplant_verdict.richer.posterior
     spec = own.model._spec
-    richer = [own.model._with_family(family) for family in spec.richer_families()]
+    richer = [with_family(own.model, family) for family in spec.richer_families()]
     assert len(richer) == 2
     assert _promising(own, richer) == []

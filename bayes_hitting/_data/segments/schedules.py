@@ -9,7 +9,8 @@ from ..._errors import InputError, shown
 from ..._laws.numerics import Array
 from ..._laws.precision import DOUBLE, Precision
 from ..._laws.windows import Windows
-from ..._warnings import warn
+from ..._warning_kinds import Kind
+from ..._warnings import WarningRecord, warn
 from .. import columns, event_column, summary_rows, tables
 from .. import times as written_times
 from .start_stop import filled_times
@@ -146,7 +147,9 @@ def segments_from_schedule(
     return tables.with_warnings(result, inherited + warnings)
 
 
-def _warnings_about_pauses(steps: pd.DataFrame, windows: Windows, longest: float) -> list[str]:
+def _warnings_about_pauses(
+    steps: pd.DataFrame, windows: Windows, longest: float
+) -> list[WarningRecord]:
     """For one schedule's steps, in order: a column that says that they end at other times."""
     for name, values in steps.items():
         if values.dtype.kind not in "iuf":
@@ -161,10 +164,13 @@ def _warnings_about_pauses(steps: pd.DataFrame, windows: Windows, longest: float
         if (is_odd := is_early | is_late).any():
             first = int(is_odd.argmax())
             return [
-                f"Each step is taken to last until the next one starts, and the last for ever. But "
-                f"by column {shown(name)} the step from {windows.starts[first]:g} ends at "
-                f"{stated[first]:g}. A pause then counts as time under stress: add a step for it, "
-                "or take it out of the times."
+                WarningRecord(
+                    Kind.PAUSED_SCHEDULE,
+                    "Each step is taken to last until the next one starts, and the last for ever.",
+                    f"But by column {shown(name)} the step from {windows.starts[first]:g} ends at "
+                    f"{stated[first]:g}. A pause then counts as time under stress: add a step "
+                    "for it, or take it out of the times.",
+                )
             ]
     return []
 

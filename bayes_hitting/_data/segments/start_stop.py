@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._designs.segments import LifeTest
 from ..._errors import InputError, counted, shown
 from ..._laws.numerics import Array
 from ..._laws.precision import Precision
-from ..._warnings import Remark
+from ..._warning_kinds import Kind
+from ..._warnings import WarningRecord
 from .. import columns, counts, event_column, rounding, tables, times
 from ..observed import CovariatesIn, Observed, refuse_outcomes
 from ..rows import Rows, check_enough
-from .segments import Segments
+from .histories import Segments
 
 _FROM_ZERO = "start=0"  # the column that this argument makes
 _SHORT_UNSEEN_SHARE = 0.1  # of a typical life
@@ -28,7 +28,7 @@ class CheckedTable(NamedTuple):
     start: Array
     stop: Array
     rows: Rows
-    warnings: list[str]
+    warnings: list[WarningRecord]
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class SegmentArguments:
 
 def observed_segments(
     data: object, names: SegmentArguments, covariates_in: CovariatesIn
-) -> Observed:
+) -> tuple[Observed, Segments]:
     table, names = _with_starts(tables.as_table(data), names)
     covariates = covariates_in(table)
     refuse_outcomes(covariates, [names.stop, names.event or "event", names.earliest])
@@ -61,7 +61,7 @@ def observed_segments(
     )
     rows = replace(found.rows, history=history_of_unit)
     unit = times.stated_unit([names.start, names.stop])
-    return Observed(found.table, rows, LifeTest(segments), found.warnings, unit)
+    return Observed(found.table, rows, found.warnings, unit), segments
 
 
 def _with_starts(
@@ -86,7 +86,7 @@ def _validated(
     earliest = names.earliest
     if table.empty:
         raise InputError("The table has no rows.")
-    remedy = "If each row is one unit's whole life, give start=0 (--start 0)."
+    remedy = "If each row is one unit's whole life, give start=0."
     for name, role in ((unit, "unit"), (start, "start")):
         columns.column(table, name, if_absent=f"Name it with {role}=. {remedy}")
     columns.require_filled(columns.column(table, unit), "Say which unit the segment belongs to.")
@@ -155,18 +155,19 @@ def _validated(
     return CheckedTable(table, numbers, precision.tied(starts), stops, rows, warnings)
 
 
-def _warnings_about_entries(entries: Array, ends: Array) -> list[str]:
-    """Dates, or a clock that was not reset, would pass for delayed entry."""
+def _warnings_about_entries(entries: Array, ends: Array) -> list[WarningRecord]:
+    """Warn if no unit starts at 0, as dates would pass for delayed entry."""
     if not entries.all():
         return []
-    warning = (
-        f"No unit starts at 0, so all are taken to have entered late, at the age of their first "
-        f"start ({entries.min():g} or more), and the model extrapolates to earlier ages. If those "
-        "starts are not ages, count time from each unit's own start."
-    )
-    if entries.min() < _SHORT_UNSEEN_SHARE * np.median(ends):
-        return [Remark(warning)]
-    return [warning]
+    return [
+        WarningRecord(
+            Kind.DELAYED_ENTRY,
+            "No unit starts at 0, so all are taken to have entered late, at the age of their first "
+            f"start ({entries.min():g} or more), and the model extrapolates to earlier ages.",
+            "If those starts are not ages, count time from each unit's own start.",
+            is_note=bool(entries.min() < _SHORT_UNSEEN_SHARE * np.median(ends)),
+        )
+    ]
 
 
 def filled_times(table: pd.DataFrame, name: str) -> Array:
@@ -217,18 +218,21 @@ def _earliest(
 
 def _warnings_about_empty_limits(
     table: pd.DataFrame, earliest: str, stop: str, seen: Array, has_event_column: bool
-) -> list[str]:
+) -> list[WarningRecord]:
     """R's interval2 reads a failure with no lower limit as left-censored, and we as exact."""
     is_empty = seen & columns.blank(columns.column(table, earliest))
     if not is_empty.any():
         return []
     first = columns.row_name(table.index, int(is_empty.argmax()))
-    warning = (
+    fact = (
         f"Column {shown(earliest)} is empty in {counted(int(is_empty.sum()), 'row')} with an "
-        f"event, from {first}. Such an event is taken as seen exactly at {shown(stop)}. If it "
-        "came at some time before that (left censoring, as R's interval2 means it), write 0 "
-        f"there. If it is exact, repeat {shown(stop)} there."
+        f"event, from {first}."
+    )
+    advice = (
+        f"Such an event is taken as seen exactly at {shown(stop)}. If it came at some time before "
+        "that (left censoring, as R's interval2 means it), write 0 there. If it is exact, repeat "
+        f"{shown(stop)} there."
     )
     if not has_event_column:
-        warning += " If those units never failed, mark them with 0 in a column 'event'."
-    return [warning]
+        advice += " If those units never failed, mark them with 0 in a column 'event'."
+    return [WarningRecord(Kind.EVENT_CODING, fact, advice)]

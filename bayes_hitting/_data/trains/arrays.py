@@ -9,6 +9,8 @@ import pandas as pd
 from ..._errors import InputError, carries_units, refuse_units, shown
 from ..._laws.numerics import Array
 from ..._laws.precision import restored_decimals
+from ..._warning_kinds import Kind
+from ..._warnings import WarningRecord
 from .. import columns, tables
 from .recording import (
     Recording,
@@ -159,7 +161,10 @@ def recording_of(events: Any, time: str, onset: Any, by: Any) -> tuple[Recording
     recording = recording_in_table(table, time, onset, by)
     if np.size(onset) == len(recording.trains) > 1:
         recording.warnings.append(
-            f"Each of the {np.size(onset)} onsets is taken to come in every train. If each train "
-            "has its own, put them in a column, and give its name as onset=."
+            WarningRecord(
+                Kind.SHARED_ONSETS,
+                f"Each of the {np.size(onset)} onsets is taken to come in every train.",
+                "If each train has its own, put them in a column, and give its name as onset=.",
+            )
         )
     return recording, None

@@ -9,6 +9,8 @@ import numpy as np
 from ..._errors import InputError, check_finite, counted, refuse_units, shown
 from ..._laws.numerics import Array
 from ..._laws.precision import Precision
+from ..._warning_kinds import Kind
+from ..._warnings import WarningRecord
 from .. import rounding
 from .recording import Recording, Train
 from .trials import Trials
@@ -19,13 +21,6 @@ _SILENT_SHARE = 0.05
 _FULL_STEP = 10  # events; a step that should hold so many is not empty by chance
 _LONG_SILENCE = 1.5  # times the longest interval
 _MISSING_TRIALS = 10  # that chance does not explain
-_OVERRUNS = "a window that runs past the recording. It is cut short there."
-_OVERLAPS = (
-    "a window that overlaps another. Each event counts once: a window ends at the next onset, and "
-    "starts where the last one ended. A response that outlasts its window would count as the next "
-    "trial's baseline."
-)
-_EMPTY = "no event in its window. It counts in the rates, but gives the fit no interval."
 
 
 class _Cut(NamedTuple):
@@ -49,7 +44,7 @@ def checked_window(window: Any, trains: list[Train]) -> tuple[float, float]:
     if isinstance(window, str) or np.shape(window) != (2,):
         raise InputError(
             "window must give the start and the end of each trial, counted from its onset, as in "
-            f"window=(-4, 2) (--window -4 2); not {shown(window)}. The events alone cannot tell "
+            f"window=(-4, 2); not {shown(window)}. The events alone cannot tell "
             "silence from time that was not recorded."
         )
     start, end = (check_finite("Each end of window", x) for x in window)
@@ -63,7 +58,7 @@ def checked_window(window: Any, trains: list[Train]) -> tuple[float, float]:
 
 def cut_into_trials(
     recording: Recording, window: tuple[float, float], is_for_fit: bool = True
-) -> tuple[Trials, Array, list[str]]:
+) -> tuple[Trials, Array, list[WarningRecord]]:
     """The trials, the table's row that describes each, and what was done to make them.
 
     Only a fit needs some event, and is told of the trials that have none.
@@ -83,16 +78,43 @@ def cut_into_trials(
         )
     unrecorded = [cut.name for cut in cuts if not cut.window[0] <= 0 < cut.window[1]]
     repeats = counted(len(repeating), "duplicate")
-    twice = f"the same time twice. That counts once: {repeats} removed."
-    reports = {
-        "no onset. It is left out.": [x.name for x in trains if not x.onsets.size],
-        "an onset outside the recording. It is left out.": unrecorded,
-        _OVERRUNS: [cut.name for cut in kept if cut.overruns],
-        _OVERLAPS: [cut.name for cut in kept if cut.overlaps],
-        twice: [kept[trial].name for trial in np.unique(repeating)],
-        _EMPTY: [cut.name for cut in kept if is_for_fit and not cut.times.size],
-    }
-    warnings = [_report(names, problem) for problem, names in reports.items() if names]
+    warnings = [
+        *_report(
+            Kind.ROWS_LEFT_OUT,
+            [train.name for train in trains if not train.onsets.size],
+            "no onset",
+            "It is left out.",
+        ),
+        *_report(
+            Kind.ROWS_LEFT_OUT, unrecorded, "an onset outside the recording", "It is left out."
+        ),
+        *_report(
+            Kind.INCOMPLETE_RECORDING,
+            [cut.name for cut in kept if cut.overruns],
+            "a window that runs past the recording",
+            "It is cut short there.",
+        ),
+        *_report(
+            Kind.OVERLAPPING_WINDOWS,
+            [cut.name for cut in kept if cut.overlaps],
+            "a window that overlaps another",
+            "Each event counts once: a window ends at the next onset, and starts where the last "
+            "one ended. A response that outlasts its window would count as the next trial's "
+            "baseline.",
+        ),
+        *_report(
+            Kind.DUPLICATE_EVENTS,
+            [kept[trial].name for trial in np.unique(repeating)],
+            "the same time twice",
+            f"That counts once: {repeats} removed.",
+        ),
+        *_report(
+            Kind.EMPTY_TRIALS,
+            [cut.name for cut in kept if is_for_fit and not cut.times.size],
+            "no event in its window",
+            "It counts in the rates, but gives the fit no interval.",
+        ),
+    ]
     if trials.times.size:
         trials = _without_unstamped_ends(trials)
         warnings += (
@@ -127,10 +149,14 @@ def _without_unstamped_ends(trials: Trials) -> Trials:
     return replace(trials, times=times, windows=np.column_stack([starts, ends]))
 
 
-def _report(names: list[str], problem: str) -> str:
+def _report(kind: Kind, names: list[str], problem: str, advice: str) -> list[WarningRecord]:
+    """Return one warning for all the named trials, if there are any."""
+    if not names:
+        return []
+    trials = f"Each of {len(names):,} trials ({names[0]}, and so on)"
     if len(names) == 1:
-        return f"One trial ({names[0]}) has {problem}"
-    return f"Each of {len(names):,} trials ({names[0]}, and so on) has {problem}"
+        trials = f"One trial ({names[0]})"
+    return [WarningRecord(kind, f"{trials} has {problem}.", advice)]
 
 
 def _cuts(train: Train, start: float, end: float, precision: Precision) -> Iterator[_Cut]:
@@ -172,7 +198,7 @@ def _cuts(train: Train, start: float, end: float, precision: Precision) -> Itera
         free_from = min(onset + ends, following)
 
 
-def _warnings_about_missing_trials(trains: list[Train]) -> list[str]:
+def _warnings_about_missing_trials(trains: list[Train]) -> list[WarningRecord]:
     """Chao's estimate of the trials with no event, from those with one and those with two."""
     if any(len(train.onsets) != 1 for train in trains):
         return []
@@ -180,12 +206,16 @@ def _warnings_about_missing_trials(trains: list[Train]) -> list[str]:
     if with_none or not with_two or with_one**2 / (2 * with_two) < _MISSING_TRIALS:
         return []
     return [
-        f"{with_one} trials have one event, but no trial has none. If the silent trials were left "
-        "out, the rates are too high: give each a row with an empty time, or an empty array."
+        WarningRecord(
+            Kind.MISSING_TRIALS,
+            f"{with_one} trials have one event, but no trial has none.",
+            "If the silent trials were left out, the rates are too high: give each a row with an "
+            "empty time, or an empty array.",
+        )
     ]
 
 
-def _warnings_about_silence(trials: Trials) -> list[str]:
+def _warnings_about_silence(trials: Trials) -> list[WarningRecord]:
     start, end = trials.span
     warnings = []
     if trials.grid is None:
@@ -196,13 +226,17 @@ def _warnings_about_silence(trials: Trials) -> list[str]:
         share = (last - first - step) / (end - start)
         if share > _SILENT_SHARE and share * len(trials.times) > _MISSING_EVENTS * (1 - share):
             warnings.append(
-                f"No trial has an event from {first:g} to {last:g}. If that time was not recorded, "
-                "it makes a false effect in every test: check onset=, or narrow the window."
+                WarningRecord(
+                    Kind.INCOMPLETE_RECORDING,
+                    f"No trial has an event from {first:g} to {last:g}.",
+                    "If that time was not recorded, it makes a false effect in every test: check "
+                    "onset=, or narrow the window.",
+                )
             )
     return warnings or _warnings_about_short_trials(trials)
 
 
-def _warnings_about_short_trials(trials: Trials) -> list[str]:
+def _warnings_about_short_trials(trials: Trials) -> list[WarningRecord]:
     longest = np.diff(trials.times)[~trials.is_last[:-1]].max(initial=0)
     silences = [
         max(train[0] - start, end - train[-1])
@@ -213,7 +247,10 @@ def _warnings_about_short_trials(trials: Trials) -> list[str]:
     if count < max(2, _SILENT_SHARE * len(silences)):
         return []
     return [
-        f"{count} trials are silent at an end of the window for far longer than any interval. If "
-        "they were not recorded there, that makes a false effect in every test: narrow the window, "
-        "or give Neo's spike trains, which know their own limits."
+        WarningRecord(
+            Kind.INCOMPLETE_RECORDING,
+            f"{count} trials are silent at an end of the window for far longer than any interval.",
+            "If they were not recorded there, that makes a false effect in every test: narrow "
+            "the window, or give Neo's spike trains, which know their own limits.",
+        )
     ]

@@ -2,19 +2,21 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._designs.trains import NO_LABEL, Trains
 from ..._errors import InputError, counted, shown
+from ..._laws.numerics import Array
 from .. import columns, times
 from ..observed import CovariatesIn, Observed
 from ..rows import FEWEST_ROWS
 from .arrays import in_unit, recording_of
 from .cutting import checked_window, cut_into_trials
 from .trial_table import TrialTable
+from .trials import Trials
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,21 @@ class TrainArguments:
     trials: object = None
 
 
+NO_LABEL = -1
+
+
+class ObservedTrains(NamedTuple):
+    observed: Observed  # with a row for each interval
+    trials: Trials
+    # A code for each trial's value in the formulas' columns, and then in those of the groups. A
+    # trial with no event has no row, so the rows cannot tell its labels.
+    labels: Array
+    unit: object  # that of Neo's spike trains, or None
+
+
 def observed_trains(
     events: object, given: TrainArguments, covariates_in: CovariatesIn
-) -> tuple[Observed, object]:
-    """Also returns the unit of Neo's spike trains, or None."""
+) -> ObservedTrains:
     if given.trials is None:
         recording, unit = recording_of(events, given.time, given.onset, given.by)
     else:
@@ -62,18 +75,11 @@ def observed_trains(
         labels[is_filled, i] = labels_in(by_trial[is_filled], name).codes
     table = by_trial.iloc[trials.trial]
     named = times.stated_unit([given.time if unit is None else f"time in {unit}"])
-    return Observed(table, rows, Trains(trials, labels), recording.warnings + warnings, named), unit
+    observed = Observed(table, rows, recording.warnings + warnings, named)
+    return ObservedTrains(observed, trials, labels, unit)
 
 
 def labels_in(by_trial: pd.DataFrame, name: Hashable) -> pd.Categorical:
     values = columns.column(by_trial, name)
     columns.require_filled(values)
     return columns.categories(values)
-
-
-def check_variance(variance: str | None) -> None:
-    if variance is not None and variance not in Trains.variances:
-        raise InputError(
-            f"variance={shown(variance)} does not work with whole trains, where the stimulus "
-            "changes the speed of time and so the variances are proportional. Leave it out."
-        )

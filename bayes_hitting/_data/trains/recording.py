@@ -10,6 +10,8 @@ import pandas as pd
 from ..._errors import check_finite, counted, refuse_units, shown
 from ..._laws.numerics import Array
 from ..._laws.precision import Precision, restored_decimals
+from ..._warning_kinds import Kind
+from ..._warnings import WarningRecord
 from .. import columns, counts
 from .. import times as written_times
 
@@ -36,7 +38,7 @@ class Recording(NamedTuple):
     trains: list[Train]
     steady: pd.DataFrame  # the table's other columns that are constant within each trial
     varying: pd.DataFrame  # and those that are not
-    warnings: list[str]
+    warnings: list[WarningRecord]
     precision: Precision
 
 
@@ -91,8 +93,11 @@ def recording_in_table(
     if untimed := is_untimed.sum():
         first_row = columns.row_name(table.index, int(np.argmax(is_untimed)))
         warnings.append(
-            f"Column {shown(time)} is empty in {counted(untimed, 'row')}, from {first_row}. Such a "
-            "row marks no event."
+            WarningRecord(
+                Kind.UNTIMED_EVENTS,
+                f"Column {shown(time)} is empty in {counted(untimed, 'row')}, from {first_row}.",
+                "Such a row marks no event.",
+            )
         )
     others = table.loc[:, ~table.columns.isin([values.name for values in used])]
     steady = np.array([_is_steady(values, trials) for _, values in others.items()], dtype=bool)
@@ -145,7 +150,7 @@ def _is_steady(values: pd.Series, trials: Array) -> bool:
         return False
 
 
-def _warnings_about_merging(trains: list[Train], varying: pd.DataFrame) -> list[str]:
+def _warnings_about_merging(trains: list[Train], varying: pd.DataFrame) -> list[WarningRecord]:
     """Columns of labels that recur within a train, as when several neurons were taken as one."""
     likely = []
     for name, values in varying.items():
@@ -162,13 +167,16 @@ def _warnings_about_merging(trains: list[Train], varying: pd.DataFrame) -> list[
     if not likely:
         return []
     return [
-        f"Column {' or '.join(map(shown, likely))} varies within a train. If it tells neurons or "
-        "trials apart, their events have been merged and the results are wrong: add it to by= "
-        "(--by), or select one. If not, remove the column."
+        WarningRecord(
+            Kind.MERGED_TRAINS,
+            f"Column {' or '.join(map(shown, likely))} varies within a train.",
+            "If it tells neurons or trials apart, their events have been merged and the results "
+            "are wrong: add it to by=, or select one. If not, remove the column.",
+        )
     ]
 
 
-def _warnings_about_unused_onsets(others: pd.DataFrame, onsets: Array) -> list[str]:
+def _warnings_about_unused_onsets(others: pd.DataFrame, onsets: Array) -> list[WarningRecord]:
     for name, values in others.items():
         if _NAMES_ONSETS.fullmatch(columns.folded(name)) and values.dtype.kind in "iuf":
             listed = columns.as_times(values.dropna()).to_numpy(dtype=float)
@@ -178,19 +186,26 @@ def _warnings_about_unused_onsets(others: pd.DataFrame, onsets: Array) -> list[s
                 else:
                     used = "as given"
                 return [
-                    f"Every onset is taken to be {used}, and column {shown(name)} is not used. If "
-                    f"it holds the onsets, pass onset={shown(name)} (--onset). If the times are "
-                    "counted from them already, remove the column."
+                    WarningRecord(
+                        Kind.UNUSED_COLUMN,
+                        f"Every onset is taken to be {used}, and column {shown(name)} is not used.",
+                        f"If it holds the onsets, pass onset={shown(name)}. If the "
+                        "times are counted from them already, remove the column.",
+                    )
                 ]
     return []
 
 
-def _warnings_about_counts(others: pd.DataFrame) -> list[str]:
+def _warnings_about_counts(others: pd.DataFrame) -> list[WarningRecord]:
     for name, values in others.items():
         is_binned = columns.folded(name) in ("count", "counts", "spike", "spikes")
         if (is_binned and values.isin([0]).any()) or counts.looks_like_counts(values):
             return [
-                f"Every row is taken as one event, but column {shown(name)} looks like counts. If "
-                "the rows are bins, keep only those that hold an event. If not, remove the column."
+                WarningRecord(
+                    Kind.UNUSED_COLUMN,
+                    f"Every row is taken as one event, but column {shown(name)} looks like counts.",
+                    "If the rows are bins, keep only those that hold an event. If not, remove "
+                    "the column.",
+                )
             ]
     return []

@@ -7,6 +7,8 @@ import pandas as pd
 
 from ..._errors import InputError, shown
 from ..._laws.numerics import Array
+from ..._warning_kinds import Kind
+from ..._warnings import WarningRecord
 from .. import columns, tables
 from .arrays import recording_of
 from .recording import Recording
@@ -58,10 +60,14 @@ class TrialTable(NamedTuple):
         warnings = recording.warnings + self._warnings_about_unit(train.times)
         return recording._replace(trains=[train], steady=self.table, warnings=warnings), unit
 
-    def _warnings_about_unit(self, times: Array) -> list[str]:
+    def _warnings_about_unit(self, times: Array) -> list[WarningRecord]:
         if not (times.size and 0 < _FAR_LONGER * np.ptp(self.onsets) < np.ptp(times)):
             return []
         return [
-            f"The events span over {_FAR_LONGER} times as long as the trials, so the two may be in "
-            "different units. Divide samples or milliseconds, if the trials are in seconds."
+            WarningRecord(
+                Kind.MIXED_UNITS,
+                f"The events span over {_FAR_LONGER} times as long as the trials, so the two may "
+                "be in different units.",
+                "Divide samples or milliseconds, if the trials are in seconds.",
+            )
         ]

@@ -12,7 +12,8 @@ from ... import _compat
 from ..._laws.numerics import Array, thinned
 from ..._likelihood.likelihood import likelihood_of
 from ..._specification.specification import Specification
-from ..._warnings import Remark, Results, WarningRecord, about
+from ..._warning_kinds import Kind, Results
+from ..._warnings import WarningRecord, about
 from ..density import Density
 from ..optimize.newton import Optimum
 from .arviz_groups import data_groups, log_prior_group, parameter_group, sampled_group, theta_in
@@ -161,27 +162,39 @@ class Draws:
         warnings = self.density.likelihood.warnings(self.flat)
         if self.divergences:
             warnings.append(
-                f"{self.divergences} of {len(self.flat)} draws were divergent, so the sampler may "
-                "have missed part of the posterior. Raise target_accept toward 0.99; if "
-                f"divergences remain, {self.spec.family.simplification} or give tighter priors."
+                WarningRecord(
+                    Kind.DIVERGENCES,
+                    f"{self.divergences} of {len(self.flat)} draws were divergent, so the sampler "
+                    "may have missed part of the posterior.",
+                    "Raise target_accept toward 0.99; if divergences remain, "
+                    f"{self.spec.family.simplification} or give tighter priors.",
+                )
             )
         table = self.diagnostics
         if not self.chains_agree():
             worst = table["r_hat"].fillna(np.inf)
             warnings.append(
-                f"The chains disagree: R-hat is {worst.max():.3f} for {worst.idxmax()}, above "
-                f"{_MOST_R_HAT}. Do not use the results yet; raise tune and draws."
+                WarningRecord(
+                    Kind.R_HAT,
+                    f"The chains disagree: R-hat is {worst.max():.3f} for {worst.idxmax()}, above "
+                    f"{_MOST_R_HAT}.",
+                    "Do not use the results yet; raise tune and draws.",
+                )
             )
         warnings += self._warnings_about_spikes()
         least = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
         if least.min() < _LEAST_ESS:
             warnings.append(
-                f"The effective sample size (ESS) is only {least.min():.0f} for {least.idxmin()}, "
-                f"below {_LEAST_ESS}, so means and intervals are noisy. Raise draws."
+                WarningRecord(
+                    Kind.LOW_ESS,
+                    f"The effective sample size (ESS) is only {least.min():.0f} for "
+                    f"{least.idxmin()}, below {_LEAST_ESS}, so means and intervals are noisy.",
+                    "Raise draws.",
+                )
             )
-        return about(Results.OF_DRAWS, warnings) + self._warnings_about_modes()
+        return warnings + self._warnings_about_modes()
 
-    def _warnings_about_spikes(self) -> list[str]:
+    def _warnings_about_spikes(self) -> list[WarningRecord]:
         floor = self.spec.floor
         if floor is None:
             return []
@@ -189,31 +202,39 @@ class Draws:
         if share < _SOME_DRAWS:
             return []
         return [
-            f"In {share:.0%} of the draws the main part is as narrow as the grid of the times "
-            "allows, so it may only fit their ties. For rounded pairs or segments, give the "
-            "step as resolution= (--resolution)."
+            WarningRecord(
+                Kind.FITTED_TIES,
+                f"In {share:.0%} of the draws the main part is as narrow as the grid of the times "
+                "allows, so it may only fit their ties.",
+                "For rounded pairs or segments, give the step as resolution=.",
+            )
         ]
 
     def _warnings_about_modes(self) -> list[WarningRecord]:
         if missed := self.missed_modes:
-            text = (
-                f"The draws miss the part of the posterior with {self._describe_modes(missed)}. "
-                "Intervals and Bayes factors are then wrong. Raise tune and draws, or select a "
-                "mode by an informative prior."
+            warning = WarningRecord(
+                Kind.MISSED_MODE,
+                f"The draws miss the part of the posterior with {self._describe_modes(missed)}.",
+                "Intervals and Bayes factors are then wrong. Raise tune and draws, or select "
+                "a mode by an informative prior.",
             )
-            return [WarningRecord(text, Results.OF_DRAWS)]
+            return [warning]
         drawn = zip(self._modes, self._drawn_shares, strict=False)
         notable = [(mode, share) for (mode, _), share in drawn if share >= _NOTABLE_SHARE]
         if len(notable) < 2:
             return []
         text = f"The posterior has {len(notable)} modes, with {self._describe_modes(notable)}."
         if not self.chains_agree():
-            text += " These shares are unreliable; an informative prior can select one."
-            return [WarningRecord(text, Results.OF_DRAWS)]
+            advice = "These shares are unreliable; an informative prior can select one."
+            return [WarningRecord(Kind.SEVERAL_MODES, text, advice)]
         advice = (
             "Effects and predictions allow for all, but a parameter's mean may lie between them."
         )
-        return [Remark(f"{text} {advice}", Results.PARAMETERS)]
+        return [
+            WarningRecord(
+                Kind.SEVERAL_MODES, text, advice, is_note=True, bears_on=Results.PARAMETERS
+            )
+        ]
 
     def _describe_modes(self, modes: list[tuple[Optimum, float]]) -> str:
         thetas = ((self.density.theta(mode.point)[0], share) for mode, share in modes)
@@ -230,19 +251,22 @@ class Draws:
         if (
             vague := names[wanted & (self.density.posterior_to_prior_widths(self.flat) > 0.6)]
         ).size:
-            text = (
+            warning = WarningRecord(
+                Kind.WEAKLY_IDENTIFIED,
                 f"The data barely inform {', '.join(vague)}: the posterior is nearly as wide as "
-                f"the default prior. Give an informative prior, {family.simplification}, or "
-                "collect more rows."
+                "the default prior.",
+                f"Give an informative prior, {family.simplification}, or collect more rows.",
             )
-            warnings.append(WarningRecord(text, self._results_that_show(set(vague))))
+            warnings.append(about(self._results_that_show(set(vague)), warning))
         has_thin_tails = np.isinf([prior.degrees for prior in self.density.normals.values()])
         if (far := names[has_thin_tails & (np.abs(z.mean(axis=0)) > 3.5)]).size:
-            text = (
-                f"The data put {', '.join(far)} far out in the tail of the default prior, which "
-                "pulls on the result. Compare with mle(), and give a prior that suits the problem."
+            warning = WarningRecord(
+                Kind.PRIOR_CONFLICT,
+                f"The data put {', '.join(far)} far out in the tail of the default prior, "
+                "which pulls on the result.",
+                "Compare with mle(), and give a prior that suits the problem.",
             )
-            warnings.append(WarningRecord(text, self._results_that_show(set(far))))
+            warnings.append(about(self._results_that_show(set(far)), warning))
         return warnings
 
     def _results_that_show(self, names: set[str]) -> Results:

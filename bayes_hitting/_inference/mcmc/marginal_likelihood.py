@@ -10,7 +10,8 @@ from ..._errors import InputError
 from ..._laws.numerics import Array
 from ..._likelihood.likelihood import likelihood_of
 from ..._specification.specification import Specification
-from ..._warnings import Results, WarningRecord
+from ..._warning_kinds import Kind
+from ..._warnings import WarningRecord
 from ..density import Density
 from .draws import Draws, sample_posterior
 from .importance import (
@@ -122,8 +123,8 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> MarginalLikelihoo
     )
     warnings = draws.sampling_warnings()
     if not (abs(change) < 1e-6 and error < 0.2):
-        text = f"Bridge sampling is imprecise (error {error:.2g} in the log). Raise draws."
-        warnings.append(WarningRecord(text, Results.BAYES_FACTOR))
+        fact = f"Bridge sampling is imprecise (error {error:.2g} in the log)."
+        warnings.append(WarningRecord(Kind.IMPRECISE_EVIDENCE, fact, "Raise draws."))
     in_users_unit = float(estimate + density.likelihood.unit_change[0])
     agree = draws.chains_agree() and not draws.missed_modes
     return MarginalLikelihood(in_users_unit, float(error), warnings, agree, draws.are_usable)

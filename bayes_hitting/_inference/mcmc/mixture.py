@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..._laws.numerics import Array
+from ..._likelihood.native import Components
 from ..optimize.newton import Optimum
 
 _LEAST_CURVATURE = 0.25  # the priors bound the width in every direction
@@ -82,6 +83,17 @@ class Mixture:
 
     def log_density(self, points: Array, degrees: float = np.inf) -> Array:
         return log_sum(self.log_parts(points, degrees))
+
+    def components(self) -> Components:
+        """Return the arrays that the compiled sampler takes."""
+        return Components(
+            centres=self.centres,
+            roots=self.roots,
+            roots_transposed=self.roots.mT,
+            inverse_roots=self.inverse_roots,
+            log_heights=np.log(self.weights) - self.log_volumes,
+            log_volumes=self.log_volumes,
+        )
 
     def draw(self, count: int, rng: np.random.Generator, degrees: float = np.inf) -> Array:
         component = rng.choice(len(self), count, p=self.weights)

@@ -22,7 +22,12 @@ class SamplingOptions(TypedDict, total=False):
 @contextmanager
 def one_line_for(name: str, options: SamplingOptions) -> Iterator[SamplingOptions]:
     """Work of several fits shows one line of progress. Yields the options for those fits."""
+    with activity(name, options.get("progressbar", True)):
+        yield quietly(options)
+
+
+def quietly(options: SamplingOptions) -> SamplingOptions:
+    """Return the same options with no progress bar."""
     quiet = options.copy()
     quiet["progressbar"] = False
-    with activity(name, options.get("progressbar", True)):
-        yield quiet
+    return quiet

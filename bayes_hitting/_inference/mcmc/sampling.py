@@ -99,7 +99,9 @@ def _may_be_curved(spec: Specification) -> bool:
     if spec.family.is_curve:  # it has too many parameters for a mixture to be fitted
         return False
     # In a step-stress test, wear can pass for stress, which bends and narrows the posterior.
-    has_steps = spec.design.histories is not None and spec.design.histories.starts.any()
+    has_steps = (
+        spec.design.structure.histories is not None and spec.design.structure.histories.starts.any()
+    )
     return spec.family.has_many_modes or bool(has_steps)
 
 

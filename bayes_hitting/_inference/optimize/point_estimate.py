@@ -1,5 +1,6 @@
 """Maximum-likelihood and MAP estimates, with their standard errors and their doubts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +11,8 @@ from ..._laws.numerics import Array
 from ..._likelihood.likelihood import Likelihood
 from ..._likelihood.objective import Objective
 from ..._specification.specification import Specification
-from ..._warnings import Results, WarningRecord, about
+from ..._warning_kinds import Kind
+from ..._warnings import WarningRecord
 from ..density import Density
 from .newton import LIMIT, Optimum
 from .search import Surface, distinct_modes, maximize_locally, papers_start, retry_uncertain
@@ -20,7 +22,7 @@ _FAR_OUT = 5  # on the inner scale: a flat maximum beyond it is at zero or infin
 _RUN_OFF = 15  # the same for a search that found no maximum
 _RESTARTS = 4
 _CLEARLY_NOT_ZERO = 3.0  # standard errors
-_DIFFERENCE_STEP = 1e-5
+_DIFFERENCE_STEP = 1e-4
 _LIMIT_IN_WORDS = {-np.inf: "minus infinity", 0: "zero", 1: "one", np.inf: "infinity"}
 _SIDE = {"minus infinity": -1, "zero": -1, "one": 1, "infinity": 1}
 _RIVAL_DROP = 1.92  # in log-likelihood: a maximum within it lies inside every 95% profile interval
@@ -69,13 +71,29 @@ class PointFit:
     def inner_errors(self, names: list[str]) -> Array:
         return self._errors_along(np.array([self.spec.layout.direction(name) for name in names]))
 
-    def error_of_derived(self, name: str) -> float:
-        """In the user's units, by the delta method."""
+    def delta_method(
+        self, function: Callable[[Array], Array], scale: float | None = None
+    ) -> tuple[Array, Array]:
+        """Return the estimates of some quantities, and their standard errors.
+
+        `function` takes points of theta of shape (k, p), and gives values of shape (k, q). An error
+        is NaN if its quantity moves along a flat direction of the likelihood, by more than a small
+        part of `scale`. By default that is the length of the quantity's own gradient.
+        """
+        values, gradients = self.with_gradients(function)
+        scales = (
+            np.linalg.norm(gradients, axis=1) if scale is None else np.full(len(gradients), scale)
+        )
+        return values, scales * self._errors_along(gradients / scales[:, None])
+
+    def with_gradients(self, function: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """Return a function's values at the estimate, and their gradients of shape (q, p)."""
         steps = _DIFFERENCE_STEP * np.eye(len(self.theta))
-        above, below = (self.spec.layout.value(name, self.theta + x) for x in (steps, -steps))
-        gradient = (above - below) / (2 * _DIFFERENCE_STEP)
-        length = np.linalg.norm(gradient)
-        return float(length * self._errors_along(gradient[None] / length)[0])
+        with np.errstate(all="ignore"):
+            values = function(np.vstack([self.theta, self.theta + steps, self.theta - steps]))
+            above, below = np.split(values[1:], 2)
+            gradients = (above - below).T / (2 * _DIFFERENCE_STEP)
+        return values[0], np.nan_to_num(gradients, posinf=0, neginf=0)
 
     def _errors_along(self, directions: Array) -> Array:
         errors = standard_errors(self.optimum.information, directions)
@@ -135,9 +153,12 @@ class PointFit:
         auxiliary = {x.name for x in self.spec.family.parameters if x.auxiliary}
         if not self.converged:
             warnings.append(
-                "The search for the maximum did not converge, so do not use these estimates. The "
-                "likelihood may grow without bound, as when s + r hardly varies or many r are 0. "
-                f"Check the data and the design, {simplify}, or use sample()."
+                WarningRecord(
+                    Kind.NOT_CONVERGED,
+                    "The search for the maximum did not converge, so do not use these estimates.",
+                    "The likelihood may grow without bound, as when s + r hardly varies or many "
+                    f"r are 0. Check the data and the design, {simplify}, or use sample().",
+                )
             )
         if boundary := self.at_boundary(names):
             if auxiliary >= set(boundary):
@@ -146,15 +167,23 @@ class PointFit:
                 remedy = simplify
             listed = ", ".join(f"{name} ({where})" for name, where in boundary.items())
             warnings.append(
-                f"The maximum is on a boundary for {listed}. There is no standard error or Wald "
-                "interval for these, and the others' errors take them as known. Use the profile "
-                f"intervals or sample(), or {remedy}."
+                WarningRecord(
+                    Kind.BOUNDARY,
+                    f"The maximum is on a boundary for {listed}.",
+                    "There is no standard error or Wald interval for these, and the others' "
+                    "errors take them as known. Use the profile intervals or sample(), or "
+                    f"{remedy}.",
+                )
             )
         layout = self.spec.layout
         if vague := [name for name in self._barely_informed(names) if name not in auxiliary]:
             warnings.append(
-                f"The data barely inform {', '.join(vague)}: the standard error exceeds 1 on the "
-                f"log scale. Use the profile intervals, {simplify}, or collect more rows."
+                WarningRecord(
+                    Kind.WEAKLY_IDENTIFIED,
+                    f"The data barely inform {', '.join(vague)}: the standard error exceeds 1 on "
+                    "the log scale.",
+                    f"Use the profile intervals, {simplify}, or collect more rows.",
+                )
             )
         for mode in self.other_modes[:1]:
             if (drop := self.optimum.value - mode.value) < _RIVAL_DROP:
@@ -163,11 +192,14 @@ class PointFit:
                 else:
                     theta = self.density.theta(mode.point)
                 warnings.append(
-                    f"There is a second maximum, only {drop:.2g} lower, with "
-                    f"{layout.describe_effect(theta)}. Standard errors ignore it: use the "
-                    "profile intervals, or sample()."
+                    WarningRecord(
+                        Kind.SECOND_MAXIMUM,
+                        f"There is a second maximum, only {drop:.2g} lower, with "
+                        f"{layout.describe_effect(theta)}.",
+                        "Standard errors ignore it: use the profile intervals, or sample().",
+                    )
                 )
-        return about(Results.ESTIMATE, warnings)
+        return warnings
 
 
 def refuse_if_bayesian_only(spec: Specification, what: str) -> None:
@@ -175,7 +207,7 @@ def refuse_if_bayesian_only(spec: Specification, what: str) -> None:
         raise InputError(
             f"{what} is not available with response='curve' (the default for whole trains), which "
             "needs its prior to smooth the windows. Use sample() and bayes_factor(), or give a few "
-            "edges, as in response=[24, 30, 60] (--response 24,30,60)."
+            "edges, as in response=[24, 30, 60]."
         )
     if spec.groups is not None:
         raise InputError(

@@ -1,9 +1,12 @@
-"""Profile likelihood: the best fit with one quantity held at each value."""
+"""Profile-likelihood intervals: where the best fit with one quantity held has fallen far enough."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import elementwise
-from scipy.special import ndtri
 
+from ..._intervals import normal_critical_value
 from ..._laws.numerics import Array
 from ..._likelihood.likelihood import Likelihood
 from .newton import Optimum, newton_maximize_holding
@@ -16,6 +19,19 @@ _LARGEST_EXCESS = 10.0  # where the likelihood is zero, so that the root finder 
 _RELEVANT_DROP = 6.0
 _MOST_OTHER_MODES = 3
 _FIRM = 2.0  # curvature below which a second maximum is plausible
+
+
+_OUTWARD = np.array([-1.0, 1.0])  # for a lower and an upper limit
+
+
+class Profiled(NamedTuple):
+    """Some quantities to profile, each on a scale where a step of 1 is large."""
+
+    estimates: Array
+    errors: Array  # rough, or NaN; they only set the first step
+    bounds: Array  # (quantities, 2): an interval that gets so far is open at that end
+    # Takes values, the quantity that each is of, and points of theta to start from.
+    best_fit: Callable[[Array, Array, Array], Optimum]
 
 
 def fit_holding(
@@ -61,38 +77,54 @@ def profile_deviance(fit: PointFit, name: str, targets: Array) -> Array:
 
 
 def profile_intervals(fit: PointFit, names: list[str], level: float) -> Array:
-    """Inner lower and upper limits, of shape (names, 2); NaN where they could not be found.
-
-    Each of those *ends* is where the deviance reaches its cut-off. All are sought together: first
-    step outward until that is passed, and then find the root between the last two steps.
-    """
+    """Return the intervals of named parameters, on the inner scale and of shape (names, 2)."""
     if not fit.converged:
         return np.full((len(names), 2), np.nan)
-    cutoff = ndtri(0.5 + level / 2)
-    directions = np.repeat([fit.spec.layout.direction(name) for name in names], 2, axis=0)
-    outward = np.tile([-1.0, 1.0], len(names))
-    last_inside = np.tile(fit.theta, (len(outward), 1))  # from which each end's next fit starts
-    converged = np.zeros(len(outward), dtype=bool)
+    directions = np.array([fit.spec.layout.direction(name) for name in names])
+    sides = np.array(fit.boundary_sides(names))[:, None]
+    estimates = directions @ fit.theta
+    quantities = Profiled(
+        estimates=estimates,
+        errors=fit.inner_errors(names),
+        bounds=np.where(sides == _OUTWARD, estimates[:, None], _FARTHEST * _OUTWARD),
+        best_fit=lambda values, which, near: _held(fit, directions[which], values, near),
+    )
+    return intervals_of(fit, quantities, normal_critical_value(level))
 
-    def excess(target: Array, ends: Array) -> Array:
-        """The root of the deviance less that of the cut-off, which is nearly linear."""
+
+def intervals_of(fit: PointFit, quantities: Profiled, critical: Array | float) -> Array:
+    """Return where the root of each quantity's deviance is `critical`, below and above its estimate.
+
+    A limit is infinite if the search reaches its bound, and NaN if it could not be found. All the
+    limits are sought together: step outward until the critical value is passed, and then find the
+    root between the last two steps.
+    """
+    count = len(quantities.estimates)
+    outward = np.tile(_OUTWARD, count)
+    bounds = quantities.bounds.ravel()
+    critical = np.broadcast_to(critical, (count, 2)).ravel()
+    last_inside = np.tile(fit.theta, (2 * count, 1))  # from which each limit's next fit starts
+    converged = np.zeros(2 * count, dtype=bool)
+
+    def excess(values: Array, ends: Array) -> Array:
+        """Return the root of the deviance less the critical value, which is nearly linear."""
         ends = ends.astype(np.int64)
-        best = _held(fit, directions[ends], target, last_inside[ends])
-        over = np.sqrt(np.maximum(2 * (fit.optimum.value - best.value), 0)) - cutoff
+        best = quantities.best_fit(values, ends // 2, last_inside[ends])
+        over = np.sqrt(np.maximum(2 * (fit.optimum.value - best.value), 0)) - critical[ends]
         last_inside[ends[over < 0]] = best.point[over < 0]
         converged[ends] = best.converged
         return np.minimum(over, _LARGEST_EXCESS)
 
-    inside = directions @ fit.theta
-    outside = np.full(len(outward), np.nan)
-    is_open = np.repeat(fit.boundary_sides(names), 2) == outward
-    step = np.fmin(1.05 * cutoff * np.repeat(fit.inner_errors(names), 2), 1.0)  # just past Wald's
+    inside = np.repeat(quantities.estimates, 2)
+    outside = np.full(2 * count, np.nan)
+    is_open = inside == bounds
+    step = np.fmin(1.05 * critical * np.repeat(quantities.errors, 2), 1.0)  # just past Wald's
     while (ends := np.flatnonzero(np.isnan(outside) & ~is_open)).size:
         trial = (inside + outward * step)[ends]
         passed = excess(trial, ends) >= 0
         outside[ends[passed]] = trial[passed]
         inside[ends[~passed]] = trial[~passed]
-        is_open |= np.isnan(outside) & (outward * inside >= _FARTHEST)
+        is_open |= np.isnan(outside) & (outward * (inside - bounds) >= 0)
         step = np.minimum(2 * step, _LONGEST_STEP)
 
     limits = outward * np.inf

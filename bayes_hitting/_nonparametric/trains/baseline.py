@@ -5,6 +5,8 @@ from scipy.special import stdtr
 
 from ..._data.trains.trials import Trials
 from ..._display import number
+from ..._warning_kinds import Kind
+from ..._warnings import WarningRecord
 from .bins import TEST_BINS, Bins
 
 _LEVEL = 0.005  # for each of the two comparisons
@@ -17,7 +19,7 @@ _FEWEST_EVENTS = 20
 _NOTABLE_RATIO = 1.2
 
 
-def warnings_about_baseline(trials: Trials) -> list[str]:
+def warnings_about_baseline(trials: Trials) -> list[WarningRecord]:
     """Student's test, over trials, of the late part of the baseline against the rest."""
     bins = Bins.of(trials, TEST_BINS)
     is_before = bins.position < 0
@@ -39,9 +41,13 @@ def warnings_about_baseline(trials: Trials) -> list[str]:
         early_rate = (totals - late).sum() / (watched - watched_late).sum() / bins.width
         if max(late_rate, early_rate) > _NOTABLE_RATIO * min(late_rate, early_rate):
             return [
-                f"The rate was not steady before the onset: it was {number(late_rate, 3)} from "
-                f"{number(-length * bins.width, 3)} on, and {number(early_rate, 3)} earlier. That "
-                "can pass for a response, and it biases the latency and the peak. Check onset=, "
-                "or start the window later."
+                WarningRecord(
+                    Kind.UNSTEADY_BASELINE,
+                    f"The rate was not steady before the onset: it was {number(late_rate, 3)} "
+                    f"from {number(-length * bins.width, 3)} on, and {number(early_rate, 3)} "
+                    "earlier.",
+                    "That can pass for a response, and it biases the latency and the peak. Check "
+                    "onset=, or start the window later.",
+                )
             ]
     return []

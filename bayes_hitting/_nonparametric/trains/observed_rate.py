@@ -7,8 +7,10 @@ from scipy.special import gammaincinv
 
 from ..._data.trains.trials import Trials
 from ..._display import number
+from ..._intervals import DEFAULT_LEVEL
 from ..._laws.numerics import Array
-from ..results import DEFAULT_LEVEL
+from ..._warning_kinds import Kind
+from ..._warnings import WarningRecord
 from .bins import Bins, canonical_order
 from .change_points import TINY, Found, Totals, first_response
 
@@ -63,29 +65,47 @@ class ObservedRate:
             return {name: (figure[0], np.nan, np.nan) for name, figure in found.items()}
         return found
 
-    def warnings(self, figures: dict[str, Figure]) -> list[str]:
+    def warnings(self, figures: dict[str, Figure]) -> list[WarningRecord]:
         if np.isnan(self.baseline_rate):
             return [
-                "Most trials have no baseline, so there is no latency or peak. If the window "
-                "reaches the next onset, end it sooner."
+                WarningRecord(
+                    Kind.NO_BASELINE,
+                    "Most trials have no baseline, so there is no latency or peak.",
+                    "If the window reaches the next onset, end it sooner.",
+                    is_note=True,
+                )
             ]
         warnings = []
         latency, _, latest = figures["latency"]
         if latency <= self._origin + self._bins.width:
             warnings.append(
-                "The response starts at the onset, so it has no latency to speak of: at most "
-                f"{number(latest, 3)}. If it began earlier, check the onset's time."
+                WarningRecord(
+                    Kind.NO_LATENCY,
+                    "The response starts at the onset, so it has no latency to speak of: at most "
+                    f"{number(latest, 3)}.",
+                    "If it began earlier, check the onset's time.",
+                    is_note=True,
+                )
             )
         if not np.isnan(latency) and self._response.later is not None:
             later = self._origin + self._response.later * self._bins.width
             warnings.append(
-                f"These figures are of the first phase, and a larger change follows near "
-                f"{number(later, 2)}. Look at the histogram."
+                WarningRecord(
+                    Kind.LATER_PHASE,
+                    "These figures are of the first phase, and a larger change follows near "
+                    f"{number(later, 2)}.",
+                    "Look at the histogram.",
+                    is_note=True,
+                )
             )
         if len(self._counts) < _FEWEST_TRIALS:
             warnings.append(
-                "The limits come from resampling the trials, so with fewer than "
-                f"{_FEWEST_TRIALS} they are too narrow."
+                WarningRecord(
+                    Kind.FEW_EVENTS,
+                    "The limits come from resampling the trials, so with fewer than "
+                    f"{_FEWEST_TRIALS} they are too narrow.",
+                    is_note=True,
+                )
             )
         return warnings
 

@@ -13,6 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..._data.trains.trials import Trials
 from ..._display import number
 from ..._laws.numerics import Array
+from ..._warning_kinds import Kind
+from ..._warnings import WarningRecord
 from .bins import TEST_BINS, Bins, root_of
 from .largest_score import Judged, LargestScore
 
@@ -30,7 +32,7 @@ class Shifted(NamedTuple):
     judged: Judged
     period: tuple[float, float]  # where the observed statistic was found
     rate_ratio: float  # there
-    warnings: list[str]
+    warnings: list[WarningRecord]
 
 
 class _Circles(NamedTuple):
@@ -79,9 +81,12 @@ class ShiftScores(LargestScore):
         self.warnings = []
         if self._bins.after_onset < _FEWEST_BINS:
             self.warnings.append(
-                f"The times are too coarse for the shift test to see much: they are known to "
-                f"{number(self._bins.width)}, and the window ends at {trials.span[1]:g}. It may "
-                "miss a response."
+                WarningRecord(
+                    Kind.COARSE_TIMES,
+                    "The times are too coarse for the shift test to see much: they are known to "
+                    f"{number(self._bins.width)}, and the window ends at {trials.span[1]:g}.",
+                    "It may miss a response.",
+                )
             )
 
     def _excess_variances(self) -> Array:

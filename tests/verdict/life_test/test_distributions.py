@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 import bayes_hitting as bh
 from bayes_hitting._cli.main import main
+from bayes_hitting._verdict.verdict import evidence_of
 
 from ...conftest import sample, warnings_allowed
 
@@ -41,7 +42,8 @@ def test_the_limits_cover_each_distribution_that_is_not_ruled_out(small):
     assert figures.source["B1"] == "Weibull, inverse Gaussian, lognormal"
     with warnings_allowed():
         each = [
-            x.fit.life(USE, quantiles=[0.01]).quantiles for x in small._distributions.candidates
+            x.fit.life(USE, quantiles=[0.01]).quantiles
+            for x in evidence_of(small).distributions.candidates
         ]
     each = pd.concat(each)
     expected = [each["median"].iloc[0], each.lower.min(), each.upper.max()]
@@ -177,7 +179,7 @@ def test_a_quantile_below_the_data_is_warned_of(small):
 
 
 def test_the_plots(small):
-    fit = small._distributions.best.fit
+    fit = evidence_of(small).distributions.best.fit
     ax = bh.plots.probability(fit, USE)
     lines = {line.get_label(): line for line in ax.lines}
     assert {"use at volts = 50", "volts = 100", "volts = 200"} <= set(lines)

@@ -1,4 +1,4 @@
-"""Every unit is followed from its start, and its intervention is planned or left to chance."""
+"""Mantel and Byar's test, Cox's hazard ratios and the restricted means, for follow-up."""
 
 from dataclasses import replace
 
@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 
 from .._data.rows import Rows
-from .._errors import counted
-from .._nonparametric.adjustment import Adjustment
-from .._nonparametric.arms import Arms, KaplanMeier
-from .._nonparametric.event_order import without_instant_ends
-from .._nonparametric.horizon import SLIVER, Horizon, UnusableHorizon
-from .._nonparametric.mantel_byar import hazard_ratios_of_pairs, mantel_byar
-from .._nonparametric.restricted_means import (
+from .._intervals import INTERVAL_COLUMNS
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
+from .adjustment import Adjustment
+from .arms import Arms, KaplanMeierArm
+from .estimators import Estimators
+from .event_order import without_instant_ends
+from .horizon import SLIVER, Horizon, UnusableHorizon
+from .mantel_byar import hazard_ratios_of_pairs, mantel_byar
+from .restricted_means import (
     FEWEST_UNITS,
     MEAN_TIMES,
     NOT_FOLLOWED,
@@ -20,44 +23,37 @@ from .._nonparametric.restricted_means import (
     merged,
     table_of_mean_times,
 )
-from .._nonparametric.results import (
-    FEWEST_REPLICATES,
-    INTERVAL_COLUMNS,
-    BlindSpot,
-    ModelFreeEffect,
-    ModelFreeTest,
-    warnings_about_test,
-    without_estimate,
-)
-from .._nonparametric.untreated_survival import Untreated, follow_up_of_untreated
-from .._warnings import Remark
-from .from_start import FromStart
-from .residuals import Residual
+from .results import FEWEST_REPLICATES, BlindSpot, ModelFreeEffect, ModelFreeTest, without_estimate
+from .untreated_survival import Untreated, follow_up_of_untreated
 
 _FEWEST_EVENTS = 10
 _NO_UNTREATED = "too few units were followed untreated for so long"
-_NO_MEAN_TIMES = (
-    f"There are no model-free restricted means. They need {FEWEST_UNITS} treated units or more, "
-    "and as many that were followed untreated, beyond the times of nearly all the interventions."
+_NO_MEAN_TIMES = WarningRecord(
+    Kind.NO_RESTRICTED_MEANS,
+    "There are no model-free restricted means.",
+    f"They need {FEWEST_UNITS} treated units or more, and as many that were followed "
+    "untreated, beyond the times of nearly all the interventions.",
 )
-_POOLED = (
-    "The restricted means pool the groups, as some have too little untreated follow-up of their "
-    "own. That holds if the chance of treatment did not depend on the group. The test and the "
-    "hazard ratio are stratified."
+_POOLED = WarningRecord(
+    Kind.POOLED_GROUPS,
+    "The restricted means pool the groups, as some have too little untreated follow-up of "
+    "their own.",
+    "That holds if the chance of treatment did not depend on the group. The test and the "
+    "hazard ratio are stratified.",
+    is_note=True,
 )
 
 
-class Scheduled(FromStart):
-    name = "scheduled"
+class ScheduledEstimators(Estimators):
     blind_spots = BlindSpot.CANCELLING_EFFECTS | BlindSpot.BRIEF_RESPONSE
     is_adjusted = True
 
-    def model_free_test(
+    def test(
         self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
     ) -> ModelFreeTest:
         return mantel_byar(rows, adjustment, replicates, rng)
 
-    def model_free_effect(
+    def effect(
         self,
         rows: Rows,
         adjustment: Adjustment,
@@ -77,37 +73,15 @@ class Scheduled(FromStart):
             proportional_hazards=pvalues,
         )
 
-    def describe_size(self, rows: Rows) -> str:
-        treated = rows[rows.treated]
-        untreated = rows[~rows.treated]
-        events = [counted(int(x.counts @ x.event_observed), "event") for x in (treated, untreated)]
-        return (
-            f"{counted(int(treated.counts.sum()), 'unit')} with the intervention ({events[0]}) and "
-            f"{untreated.counts.sum():,} without it ({events[1]})"
-        )
-
-    def counted_events(self, found: dict[str, Residual]) -> dict[str, Residual]:
-        return {"untreated": found["S"], "treated": found["R given S"]}
-
-    def warnings_about_plan(self, rows: Rows) -> list[str]:
-        early = np.quantile(rows.total[rows.event_observed], 0.1)
-        if not rows.treated.all() or np.sum(rows.precision.is_after(rows.s, early)) < 10:
-            return []
-        return [
-            "No unit ended before its intervention, though many interventions came later than "
-            "other units' events. design='scheduled' needs the units that ended first, with r "
-            "empty. If they were not recorded, use design='conditional'."
-        ]
-
 
 def _restricted_means(
     rows: Rows, adjustment: Adjustment, horizon: Horizon, level: float, rng: np.random.Generator
 ) -> ModelFreeEffect:
     """Where there are none, they are NaN with the reason, so that the hazard ratios still stand."""
-    warnings: list[str] = []
+    warnings: list[WarningRecord] = []
     if _groups_are_too_small(rows, adjustment, horizon):
         adjustment = replace(adjustment, strata=np.zeros_like(adjustment.strata))
-        warnings.append(Remark(_POOLED))
+        warnings.append(_POOLED)
     method = adjustment.describe("Kaplan-Meier curves, resampled") + ", and Cox's model"
     table = pd.DataFrame(np.nan, MEAN_TIMES, INTERVAL_COLUMNS)
     reach, why_no_longer = min(
@@ -115,24 +89,27 @@ def _restricted_means(
         (follow_up_of_untreated(rows, adjustment.strata), _NO_UNTREATED),
     )
     if not reach:
-        return ModelFreeEffect(table, method, None, warnings_about_test([_NO_MEAN_TIMES]))
+        return ModelFreeEffect(table, method, None, [_NO_MEAN_TIMES])
 
     time = horizon._replace(is_default=True).within(reach, why_no_longer)
     untreated = Untreated(rows, adjustment, time)
-    treated = KaplanMeier(rows.treated, rows.r, rows.event_observed, time)
+    treated = KaplanMeierArm(rows.treated, rows.r, rows.event_observed, time)
     arms = Arms(rows, treated, untreated, reach, _note_on_untreated(rows, adjustment))
     try:
         table = table_of_mean_times(arms, horizon.within(reach, why_no_longer), level, rng)
     except UnusableHorizon as refusal:
-        return ModelFreeEffect(table, method, None, warnings_about_test([str(refusal)]), _arms=arms)
+        return ModelFreeEffect(table, method, None, [refusal.warning], _arms=arms)
     warnings += untreated.warnings
     for name, side in (("treated", rows.treated), ("untreated", ~rows.treated)):
         if rows.counts @ (side & rows.event_observed) < _FEWEST_EVENTS:
             warnings.append(
-                f"The {name} had under {_FEWEST_EVENTS} events, so the limits of the model-free "
-                "restricted means may be too narrow."
+                WarningRecord(
+                    Kind.FEW_EVENTS,
+                    f"The {name} had under {_FEWEST_EVENTS} events, so the limits of the "
+                    "model-free restricted means may be too narrow.",
+                )
             )
-    return ModelFreeEffect(table, method, time, warnings_about_test(warnings), _arms=arms)
+    return ModelFreeEffect(table, method, time, warnings, _arms=arms)
 
 
 def _note_on_untreated(rows: Rows, adjustment: Adjustment) -> str:

@@ -1,0 +1,81 @@
+"""What the verdict, the plots and the command line may ask of a model beyond its public calls.
+
+None of these changes its argument. They are functions so that users do not see them as methods.
+"""
+
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .._diagnostics.fit_check import Check, check
+from .._families.family import Family
+from .._inference.density import Density
+from .._inference.mcmc.draws import Draws
+from .._inference.optimize.point_estimate import PointFit
+from .._inference.optimize.search import maximize
+from .._laws.numerics import Array
+from .._likelihood.likelihood import likelihood_of
+from .._prediction.replicates import Replicates
+from .._specification.specification import Specification
+from .._warnings import without_notes
+from .call import call_of
+from .estimate import Estimate
+from .model import Model
+from .posterior import Posterior
+
+Fit: TypeAlias = Posterior | Estimate
+
+
+def specification_of(holder: Model | Fit) -> Specification:
+    if isinstance(holder, Model):
+        return holder._spec
+    return source_of(holder).spec
+
+
+def source_of(fit: Fit) -> Draws | PointFit:
+    """Return the draws or the maximum that a fit reports, on the inner scale."""
+    return fit._source
+
+
+def draws_of(posterior: Posterior) -> Draws:
+    return posterior._draws
+
+
+def centre_of(fit: Fit) -> Array:
+    """Return one point of theta to stand for the fit."""
+    return fit._centre()[1]
+
+
+def printed_table(fit: Fit) -> pd.DataFrame:
+    """Return the table of parameters as the fit prints it."""
+    return fit._table
+
+
+def with_family(model: Model, family: Family) -> Model:
+    """Return a model of the same data, with those of the user's priors that still apply."""
+    spec = model._spec.with_family(family)
+    priors = {name: prior for name, prior in spec.priors.items() if name in spec.layout.names}
+    return Model._from_specification(replace(spec, priors=priors), model._given)
+
+
+def code_of(model: Model) -> str:
+    """Return the call that makes this model from the user's `data`."""
+    method = model._spec.design.wording.constructor.removeprefix("Model").removeprefix(".")
+    return call_of(getattr(Model, method, Model), model._spec, model._given)
+
+
+def quick_mle(model: Model) -> Estimate:
+    """Return the maximum-likelihood fit by Newton's method alone, as every refit finds it."""
+    likelihood = likelihood_of(model._spec)
+    return Estimate(PointFit(likelihood, maximize(likelihood)[0]))
+
+
+def fit_check_of(fit: Fit, replicates: int, rng: np.random.Generator) -> Check:
+    """Return what `Posterior.check` does, for any fit, and leave the fit unmarked."""
+    simulated = Replicates(replicates, rng)
+    if isinstance(fit, Estimate):
+        return check(Density(likelihood_of(specification_of(fit))), None, simulated)
+    checked = check(fit._draws.density, fit._draws.of_main_mode, simulated)
+    return replace(checked, warnings=without_notes(fit.warnings) + checked.warnings)

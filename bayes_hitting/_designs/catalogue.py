@@ -1,0 +1,136 @@
+"""The five designs, each put together from its parts."""
+
+from collections.abc import Mapping
+
+from .._data.rows import Rows
+from .._data.segments.histories import Segments
+from .._data.trains.trials import Trials
+from .._errors import check_choice
+from .._laws.numerics import Array
+from .._laws.terms import Term
+from .._nonparametric.estimators import NoEstimators
+from .._nonparametric.scheduled_pairs import ScheduledEstimators
+from .._nonparametric.segments import SegmentEstimators
+from .._nonparametric.stationary_pairs import StationaryEstimators
+from .._nonparametric.trains.estimators import TrainEstimators
+from .._nonparametric.trains.rate_ratios import RateRatios
+from . import restrictions
+from .data_checks import DataChecks, ScheduledChecks, SegmentChecks, StationaryChecks, TrainChecks
+from .design import Design
+from .residuals import (
+    ResidualScheme,
+    ScheduledResiduals,
+    SegmentResiduals,
+    StationaryResiduals,
+    TrainResiduals,
+)
+from .simulators import (
+    ConditionalSimulator,
+    ScheduledSimulator,
+    SegmentSimulator,
+    StationarySimulator,
+    TrainSimulator,
+)
+from .structures import SegmentStructure, TrainStructure
+from .wording import ScheduledWording, SegmentWording, StationaryWording, TrainWording, Wording
+
+# The process restarts after each event, and the intervention falls at a random moment.
+STATIONARY = Design(
+    name="stationary",
+    normaliser=Term.MEAN_LIFETIME,
+    at_random_moment=True,
+    simulator=StationarySimulator(),
+    estimators=StationaryEstimators(),
+    residuals=StationaryResiduals(),
+    checks=StationaryChecks(),
+    wording=StationaryWording(),
+    restrictions=restrictions.FOR_STATIONARY_PAIRS,
+)
+
+# Every unit is followed from its start, and its intervention is planned or left to chance.
+SCHEDULED = Design(
+    name="scheduled",
+    normaliser=None,
+    includes_untreated=True,
+    simulator=ScheduledSimulator(),
+    estimators=ScheduledEstimators(),
+    residuals=ScheduledResiduals(),
+    checks=ScheduledChecks(),
+    wording=ScheduledWording(),
+    restrictions=restrictions.Restrictions(),
+)
+
+# Only the units that survived to their intervention are seen, and S is not modelled.
+CONDITIONAL = Design(
+    name="conditional",
+    normaliser=Term.SURVIVAL_BEFORE,
+    takes_s_as_given=True,
+    simulator=ConditionalSimulator(),
+    estimators=NoEstimators(),
+    residuals=ResidualScheme(),
+    checks=DataChecks(),
+    wording=Wording(),
+    restrictions=restrictions.Restrictions(),
+)
+
+
+def design_of_trains(trials: Trials, labels: Array | None) -> Design:
+    """Return the design in which each interval is a unit, followed from the event before it."""
+    return Design(
+        name="trains",
+        normaliser=None,
+        includes_untreated=True,
+        has_independent_rows=False,
+        simulator=TrainSimulator(trials),
+        estimators=TrainEstimators(trials, labels),
+        rate_ratios=RateRatios(trials),
+        residuals=TrainResiduals(trials),
+        checks=TrainChecks(),
+        wording=TrainWording(trials),
+        restrictions=restrictions.FOR_TRAINS,
+        structure=TrainStructure(trials, labels),
+    )
+
+
+def design_of_segments(segments: Segments) -> Design:
+    """Return the design of units whose covariates may change from segment to segment.
+
+    A unit's whole time is its r, so that all of it runs on the clock that its covariates set.
+    """
+    return Design(
+        name="segments",
+        normaliser=None,
+        includes_untreated=True,
+        has_intervention=False,
+        simulator=SegmentSimulator(segments.histories),
+        estimators=SegmentEstimators(segments),
+        residuals=SegmentResiduals(),
+        checks=SegmentChecks(),
+        wording=SegmentWording(),
+        restrictions=restrictions.FOR_SEGMENTS,
+        structure=SegmentStructure(segments),
+    )
+
+
+def design_named(name: str) -> Design:
+    """Return one of the three designs of pairs."""
+    designs = {design.name: design for design in (STATIONARY, SCHEDULED, CONDITIONAL)}
+    check_choice("design", name, designs)
+    return designs[name]
+
+
+def restored_design(name: str, rows: Rows, saved: Mapping[str, Array]) -> tuple[Design, Rows]:
+    """Return the design of a saved fit, and its rows with all that the design adds to them."""
+    if name == "trains":
+        trains = TrainStructure.restored(saved, rows.precision)
+        return design_of_trains(trains.trials, trains.labels), trains.trials.intervals()
+    if name == "segments":
+        return design_of_segments(SegmentStructure.restored(saved, rows.precision).segments), rows
+    return design_named(name), rows
+
+
+def segments_of(design: Design) -> Segments:
+    """Return a life test's segments. Any other design refuses, with its reason."""
+    design.restrictions.require("life()")
+    assert isinstance(design.structure, SegmentStructure)
+    return design.structure.segments

@@ -1,0 +1,114 @@
+"""Simulate studies like an observed one: the same plan of interventions, and the same censoring."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._data.rows import Rows
+from .._data.trains.trials import Trials
+from .._laws.clock import CovariateHistories
+from .._laws.clock_law import ClockLaw, LawOfSurvivors
+from .._laws.joint import JointLaw, Law
+from .._laws.numerics import Array
+from .imputation import Imputation
+
+_NEVER = 1e9  # times the longest follow-up
+
+
+class Simulator(ABC):
+    """The defaults suit pairs that are censored on the time after the intervention."""
+
+    @abstractmethod
+    def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
+        """Draw one uncensored pair for each planned time of intervention."""
+
+    def on_own_clocks(self, law: Law, rows: Rows, speeds: Array) -> Law:
+        """Return each row's law, given the speed of time in each window of its history."""
+        return law
+
+    def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
+        """Return what tells the rows apart beforehand, and so may have decided their plans."""
+        return covariates
+
+    def planned_times(self, rows: Rows, studies: Imputation) -> Array:
+        """Return the planned times of intervention in each simulated study."""
+        return np.tile(rows.s, (studies.count, 1))
+
+    def follow_up(self, rows: Rows) -> Array:
+        """Return each row's time on the clock that censoring runs by."""
+        return rows.r
+
+    def censored(self, pairs: Array, end: Array | float) -> Rows:
+        """Return the rows that are seen if follow-up stops at `end` on that clock."""
+        return Rows.of(pairs[..., 0], np.minimum(pairs[..., 1], end), pairs[..., 1] <= end)
+
+    def ends_of_follow_up(self, rows: Rows, studies: Imputation) -> Array:
+        """Return when each row's follow-up ends in each simulated study."""
+        return studies.filled_in(rows.precision.tied(self.follow_up(rows)), ~rows.event_observed)
+
+
+class StationarySimulator(Simulator):
+    def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
+        return law.rvs(s.shape, rng)
+
+
+class ConditionalSimulator(Simulator):
+    def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
+        return law.rvs_conditional(s, rng)
+
+
+class ScheduledSimulator(Simulator):
+    """Every unit is followed from its start, and is censored on its total time."""
+
+    def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
+        return law.rvs_scheduled(s, rng)
+
+    def planned_times(self, rows: Rows, studies: Imputation) -> Array:
+        # A unit that ended early shows only that its intervention was due later.
+        return np.minimum(studies.filled_in(rows.s, rows.treated), _NEVER * rows.total.max())
+
+    def follow_up(self, rows: Rows) -> Array:
+        return rows.total
+
+    def censored(self, pairs: Array, end: Array | float) -> Rows:
+        s = pairs[..., 0]
+        r = pairs[..., 1]
+        seen = s + np.nan_to_num(r) <= end
+        return Rows.of(np.minimum(s, end), np.where(s < end, np.minimum(r, end - s), np.nan), seen)
+
+
+@dataclass(frozen=True, eq=False)
+class TrainSimulator(ScheduledSimulator):
+    """Each interval is drawn anew from its observed start, so that all studies have n rows."""
+
+    trials: Trials
+
+    def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
+        if isinstance(law, ClockLaw):
+            law = law.entered_at(np.maximum(self.trials.times, 0))
+        return law.rvs_scheduled(s, rng)
+
+    def planned_times(self, rows: Rows, studies: Imputation) -> Array:
+        return np.tile(np.maximum(-self.trials.times, 0), (studies.count, 1))
+
+    def ends_of_follow_up(self, rows: Rows, studies: Imputation) -> Array:
+        return self.trials.windows[self.trials.trial, 1] - self.trials.times
+
+
+@dataclass(frozen=True, eq=False)
+class SegmentSimulator(ScheduledSimulator):
+    """Each unit keeps its own covariate history and its entry time."""
+
+    histories: CovariateHistories
+
+    def on_own_clocks(self, law: Law, rows: Rows, speeds: Array) -> Law:
+        assert isinstance(law, JointLaw)
+        clock = self.histories.clock(speeds, rows.history)
+        if rows.entry_time is None:
+            return ClockLaw(law, clock)
+        return LawOfSurvivors(law, clock, rows.entry_time)
+
+    def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
+        assert rows.history is not None
+        return [rows.history]

@@ -1,0 +1,100 @@
+"""A design's own data beyond the rows, and how the table of covariates lines up with the rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self, TypeAlias
+
+from .._data.rows import Rows
+from .._data.segments.histories import Segments
+from .._data.trains.trials import Trials
+from .._laws.clock import CovariateHistories
+from .._laws.numerics import Array
+from .._laws.precision import Precision
+
+SavedArrays: TypeAlias = dict[str, tuple[tuple[str, ...], Array]]  # each with its dimensions
+
+
+class Structure:
+    """The structure of pairs, where each row of the table is one unit."""
+
+    covariate_dimension = "row"  # its name in a saved fit
+
+    @property
+    def histories(self) -> CovariateHistories | None:
+        """When the covariates change, if they can. They then set the speed of each unit's clock."""
+        return None
+
+    def covariates_by_window(self, matrix: Array) -> Array:
+        """Turn a row for each of the table's into one for each window of the `histories`."""
+        raise NotImplementedError
+
+    def rows_by_covariates(self, rows: Rows) -> Rows:
+        """Return the row that each of the table's rows belongs to."""
+        return rows
+
+    def covariates_of(self, matrix: Array, members: Array) -> Array:
+        """Return the covariates for a study of the rows at these positions."""
+        return matrix[members]
+
+    def saved_arrays(self) -> SavedArrays:
+        """Return the arrays that a saved fit needs beyond the rows."""
+        return {}
+
+
+@dataclass(frozen=True, eq=False)
+class TrainStructure(Structure):
+    """The rows are `trials.intervals()`."""
+
+    trials: Trials
+    labels: Array | None  # see `ObservedTrains`; None in a fit that was saved without them
+
+    def saved_arrays(self) -> SavedArrays:
+        saved: SavedArrays = {
+            "start": (("row",), self.trials.times),
+            "trial": (("row",), self.trials.trial),
+            "trial_window": (("trial_number", "limit"), self.trials.windows),
+        }
+        if self.labels is not None and self.labels.size:
+            saved["trial_labels"] = (("trial_number", "label"), self.labels)
+        return saved
+
+    @classmethod
+    def restored(cls, saved: Mapping[str, Array], precision: Precision) -> Self:
+        trials = Trials(saved["start"], saved["trial"], saved["trial_window"], precision)
+        return cls(trials, saved.get("trial_labels"))
+
+
+@dataclass(frozen=True, eq=False)
+class SegmentStructure(Structure):
+    """The table has a row for each segment, and each unit has one or more of those."""
+
+    segments: Segments
+
+    covariate_dimension = "segment"
+
+    @property
+    def histories(self) -> CovariateHistories:
+        return self.segments.histories
+
+    def covariates_by_window(self, matrix: Array) -> Array:
+        return matrix[self.segments.segment]
+
+    def rows_by_covariates(self, rows: Rows) -> Rows:
+        return rows[self.segments.unit]
+
+    def covariates_of(self, matrix: Array, members: Array) -> Array:
+        return matrix  # the rows find theirs through their histories
+
+    def saved_arrays(self) -> SavedArrays:
+        # The format calls a window a stretch.
+        return {
+            "stretch_start": (("stretch",), self.histories.starts),
+            "stretch_path": (("stretch",), self.histories.history),
+            "stretch_segment": (("stretch",), self.segments.segment),
+            "segment_row": (("segment",), self.segments.unit),
+        }
+
+    @classmethod
+    def restored(cls, saved: Mapping[str, Array], precision: Precision) -> Self:
+        histories = CovariateHistories(saved["stretch_start"], saved["stretch_path"], precision)
+        return cls(Segments(histories, saved["stretch_segment"], saved["segment_row"]))

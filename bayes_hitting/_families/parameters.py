@@ -1,0 +1,103 @@
+"""A family's parameters, and what follows from how it declares them.
+
+A family works on the *inner scale*, where the threshold is 1 and time is in units of `time_scale`.
+`logs` are its parameters there, each through its link, along the last axis.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._laws.numerics import Array
+from .._laws.ops import Value
+from .links import LOG, Link
+
+
+class Normal(NamedTuple):
+    """A prior on the inner scale, through the link. Its mean may follow an earlier parameter."""
+
+    mean: float
+    sd: float
+    follows: str | None = None
+    degrees: float = np.inf  # of freedom. With few it has Student's heavy tails, and the scale `sd`
+    moves_with: tuple[tuple[str, float], ...] = ()  # coefficients, and what each adds to the mean
+
+
+class Parameter(NamedTuple):
+    name: str  # empty for one that only the formulas need, and no result lists
+    prior: Normal
+    unit: tuple[int, int] = (0, -1)  # the powers of the threshold and of time
+    blocks: tuple[str, ...] = ()  # the formulas that multiply it: "drift", "effect" or "noise"
+    replaces: str | None = None  # the parameter whose place it takes at the intervention
+    ratio: str | None = None  # the name of its ratio to that one; one is the `speed_ratio`
+    link: Link = LOG
+    auxiliary: bool = False  # the data need not inform it
+
+
+class Coordinate(NamedTuple):
+    """A number that a fit is free to choose."""
+
+    loading: Array  # what it adds to each of the `logs`
+    prior: Normal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameterization(ABC):
+    """What `_specification` needs to map free coordinates to the `logs`, and to report them."""
+
+    threshold: float = 1.0
+    time_scale: float = 1.0
+    unchanged: frozenset[str] = frozenset()  # parameters that equal those that they replace
+
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[Parameter, ...]: ...
+
+    @cached_property
+    def quantities(self) -> dict[str, Array]:
+        """What can be reported, as combinations of the `logs`."""
+        names = [parameter.name for parameter in self.parameters]
+        axes = dict(zip(names, np.eye(len(names)), strict=True))
+        ratios = {}
+        for parameter in self.parameters:
+            if parameter.ratio and parameter.replaces:
+                change = axes[parameter.name] - axes[parameter.replaces]
+                is_a_time = parameter.unit[1] > 0  # which falls as the speed rises
+                ratios[parameter.ratio] = -change if is_a_time else change
+        return axes | ratios
+
+    @cached_property
+    def coordinates(self) -> dict[str, Coordinate]:
+        free = self._untied_coordinates()
+        for parameter in self.parameters:
+            if parameter.name in self.unchanged & free.keys() and parameter.replaces:
+                loading, prior = free[parameter.replaces]
+                own = free.pop(parameter.name)
+                free[parameter.replaces] = Coordinate(loading + own.loading, prior)
+        return free
+
+    def _untied_coordinates(self) -> dict[str, Coordinate]:
+        return {x.name: Coordinate(self.quantities[x.name], x.prior) for x in self.parameters}
+
+    @cached_property
+    def log_units(self) -> Array:
+        """What takes `logs` from the inner scale to the user's."""
+        powers = np.array([parameter.unit for parameter in self.parameters])
+        return powers @ np.log([self.threshold, self.time_scale])
+
+    def block_loading(self, block: str) -> Array:
+        """What a term of that formula, or a group's effect, adds to each of the `logs`."""
+        return np.array([float(block in parameter.blocks) for parameter in self.parameters])
+
+    @property
+    def derived(self) -> tuple[str, ...]:
+        """What results list beside the parameters, though it is no combination of the `logs`."""
+        return ()
+
+    def derive(self, name: str, value_of: Callable[[str], Value]) -> Value:
+        """One of those, from the parameters in the user's units; for arrays or tensors."""
+        raise NotImplementedError

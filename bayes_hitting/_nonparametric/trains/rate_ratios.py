@@ -1,0 +1,36 @@
+"""The observed rate over its baseline, to stand beside a model's drift ratios."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._data.trains.trials import Trials
+from ..._laws.numerics import Array
+from ..._words import rate_ratio_in_words
+
+
+@dataclass(frozen=True, eq=False)
+class RateRatios:
+    """Each method takes `chosen`, which marks the intervals of the trials to use."""
+
+    trials: Trials
+
+    @property
+    def end(self) -> float:
+        """The time after the onset beyond which nothing was recorded."""
+        return self.trials.span[1]
+
+    def in_words(self, chosen: Array) -> str:
+        """Return a sentence on the ratio over the whole window."""
+        ratio = float(self._trials_of(chosen).rate_ratio(0.0, np.inf))
+        if np.isnan(ratio):
+            return ""
+        return f"Over the whole window the observed rate is {rate_ratio_in_words(ratio)}."
+
+    def in_windows(self, chosen: Array, starts: Array, ends: Array) -> Array:
+        return self._trials_of(chosen).rate_ratio(starts, ends)
+
+    def _trials_of(self, chosen: Array) -> Trials:
+        if chosen.all():  # which keeps the trials with no event
+            return self.trials
+        return self.trials.only(np.unique(self.trials.trial[chosen]))

@@ -1,0 +1,110 @@
+"""Gather the evidence on one intervention: in pairs, in follow-up or in spike trains."""
+
+import copy
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..._api.model import Model
+from ..._diagnostics.fit_check import with_outcome_of
+from ..._errors import InputError
+from ..._hypotheses.model_free import checked_horizon, model_free_effect
+from ..._nonparametric.horizon import SLIVER, UnusableHorizon
+from ..._progress import activity
+from ..._warning_kinds import Kind
+from ..._warnings import WarningRecord, has_kind, marked
+from ..._words import listed
+from ..decision import rests_on_the_model
+from ..evidence import Question
+from ..fitting import add_model_free_effect, bootstrapped, fit_and_test
+from ..posteriors import effect_within, response_given
+from ..richer import RicherSearch
+from . import estimates
+from .evidence import InterventionEvidence
+
+_TOO_FEW_UNITS = WarningRecord(
+    Kind.TOO_FEW_UNITS,
+    "So few units were seen with the intervention, or without it, that the model's estimates get "
+    "no intervals.",
+    "Those of its own results rest on its shape and its priors.",
+)
+
+
+def analyse(model: Model, question: Question, rng: np.random.Generator) -> InterventionEvidence:
+    if not (question.at is None and question.quantiles is None and question.times is None):
+        raise InputError(
+            "at=, quantiles= and times= are for a life test in segments. Use Model.from_segments."
+        )
+    found = InterventionEvidence(model, question)
+    found.horizon = checked_horizon(found.spec, question.horizon).time
+    for_model_free_effect = copy.deepcopy(rng)  # so that it is that of the call with this seed
+
+    fit_and_test(found, rng)
+    if found.posterior is not None and found.check is not None:
+        found.posterior = with_outcome_of(found.check, found.posterior)
+    if found.test is not None and found.model_fits and rests_on_the_model(found.facts):
+        with activity("testing with the model"):
+            found.bootstrap_test = bootstrapped(model, found.test, None, rng)
+    with activity("estimating the size of the effect"):
+        add_model_free_effect(found, for_model_free_effect)
+        _settle_horizon(found, for_model_free_effect)
+        _add_estimates(found)
+    if found.disputed:
+        _mark_disagreement(found)
+
+    if found.posterior is not None and found.spec.sees_effect and not found.model_is_reliable:
+        found.richer_search = RicherSearch(
+            own=found.posterior,
+            test=found.model_free_test,
+            horizon=found.horizon,
+            level=question.level,
+            sampling=question.sampling,
+            seed=int(rng.integers(2**63)),
+        )
+    return found
+
+
+def _settle_horizon(found: InterventionEvidence, rng: np.random.Generator) -> None:
+    """Give the model the same horizon as the nonparametric estimate, where that can be done."""
+    effect = found.model_free_effect
+    if effect is not None and effect.horizon is not None:
+        if effect.horizon >= SLIVER * found.horizon:
+            found.horizon = effect.horizon
+    elif found.question.horizon is not None and has_kind(found.all_warnings, Kind.UNUSABLE_HORIZON):
+        # At the default horizon the data can still contradict the model.
+        with suppress(UnusableHorizon):
+            found.at_usable_horizon = model_free_effect(found.spec, None, rng, found.question.level)
+
+
+def _add_estimates(found: InterventionEvidence) -> None:
+    """Add the rows of the table, and the model's effect and response that some come from."""
+    level = found.question.level
+    if found.posterior is not None:
+        found.effect = effect_within(found.posterior, found.horizon, level)
+        found.response = response_given(found.posterior, found.model_free_test, level)
+    elif found.estimate is not None and found.spec.family.windows is not None:
+        found.response = found.estimate.response(level)
+    if estimates.has_too_few_units(found.spec):
+        found.own_warnings.append(_TOO_FEW_UNITS)
+    found.estimates = estimates.estimates_of(found)
+    is_reliable = found.model_is_reliable  # which depends on how those compare
+    for name, estimate in found.estimates.items():
+        found.estimates[name] = replace(estimate, model_is_reliable=is_reliable)
+
+
+def _mark_disagreement(found: InterventionEvidence) -> None:
+    """Keep marked copies of the model's results, so that the posterior's later ones say so too."""
+    mark = WarningRecord(
+        Kind.DISAGREEMENT,
+        f"The model disagrees with model_free_effect() on {listed(found.disputed)}, so do not rely "
+        "on its estimates.",
+        is_note=True,
+    )
+    found.own_warnings.append(mark)
+    if found.posterior is not None:
+        found.posterior = marked(found.posterior, mark)
+    if found.effect is not None:
+        found.effect = marked(found.effect, mark)
+    if found.response is not None:
+        found.response = marked(found.response, mark)

@@ -1,0 +1,184 @@
+"""Put the evidence on an intervention into words."""
+
+from ..._api.internals import printed_table
+from ..._display import Block, number, percent, qualifier
+from ..._nonparametric.hazard_ratios import HAZARD_RATIO
+from ..._nonparametric.restricted_means import GAIN
+from ..._prediction.cures import CURED
+from ..._prediction.effects import describe_effect
+from ..._prediction.response import describe_response
+from ..._prediction.target import Target
+from ..._warning_kinds import Results
+from ..._warnings import WarningRecord, bearing_on, says_misfit
+from ..._words import short_unit
+from ..decision import Decision, decide, results_behind
+from ..report.account import Account, ScreenTable
+from .estimates import BASELINE, RESPONSE_FEATURES
+from .evidence import InterventionEvidence
+
+_PAPERS_PARAMETERS = ("mu1", "var1", "mu2", "var2")
+
+
+def account_of(found: InterventionEvidence) -> Account:
+    decision = decide(found.facts)
+    return Account(
+        decision=decision,
+        cause=found.spec.design.wording.words.cause,
+        effect_in_words=_effect_in_words(found),
+        table=_table(found),
+        comments=[_standing_of_model(found), *_parameters(found)],
+        warnings=_bearing_on_the_screen(found, decision),
+        findings=_size_of_effect(found),
+        not_ruled_out=_not_ruled_out(found),
+    )
+
+
+def _effect_in_words(found: InterventionEvidence) -> str:
+    direction = _direction(found)
+    if found.spec.design.wording.shows_cause:
+        return ": ".join(filter(None, ["the intervention had an effect", direction]))
+    if direction:
+        return f"{direction} with the intervention than without it"
+    return "the timing of events differed with the intervention"
+
+
+def _direction(found: InterventionEvidence) -> str:
+    """Return it by Cox's hazard ratio, or else by a time gained whose interval excludes 0."""
+    if (ratio := found.estimates.get(HAZARD_RATIO)) is not None:
+        is_later = ratio.reported.estimate < 1
+    elif (gain := found.estimates.get(GAIN)) and gain.is_reliable and gain.reported.excludes(0):
+        is_later = gain.reported.estimate > 0
+    else:
+        return ""
+    return f"events came {'later' if is_later else 'sooner'}"
+
+
+# One screen.
+
+
+def _table(found: InterventionEvidence) -> ScreenTable:
+    level = percent(found.question.level)
+    kind = "CI" if found.posterior is None else "credible"
+    cells = {
+        name: [
+            row.model_free.in_words() if row.model_free else _mark_of_model(found, name),
+            row.model.in_words() if row.model else "",
+        ]
+        for name, row in found.estimates.items()
+        if not name.startswith(("drift[", "noise["))  # which only adjust
+    }
+    return ScreenTable(
+        [f"estimate ({level} CI)", f"the model ({level} {kind})"], cells, _labels(found)
+    )
+
+
+def _mark_of_model(found: InterventionEvidence, name: str) -> str:
+    if not found.estimates[name].is_reliable:
+        return "model only, unreliable"
+    if name in CURED or found.horizons.get(name, 0) > found.spec.rows.r_end.max():
+        return "model only, extrapolated"
+    return "model only"
+
+
+def _labels(found: InterventionEvidence) -> dict[str, str]:
+    unit = short_unit(found.spec.time_unit)
+    labels = {name: f"Proportion {name.replace('_', ' ')} it" for name in CURED}
+    for name, horizon in found.horizons.items():
+        labels[name] = f"RMST difference at {horizon:g} {unit}".rstrip()
+    if unit:
+        for name in RESPONSE_FEATURES:
+            labels[name] = f"{name.replace('_', ' ').capitalize()} in {unit}"
+        labels[BASELINE] = f"Baseline rate per {unit.removesuffix('s') if len(unit) > 2 else unit}"
+    labels["peak"] = (
+        "Peak, over the baseline" if BASELINE in found.estimates else "Peak drift ratio"
+    )
+    return labels
+
+
+def _standing_of_model(found: InterventionEvidence) -> str:
+    """Return what speaks against the model. No comparison can confirm it."""
+    if found.disputed:
+        return "The model disagrees with the data, so do not rely on its estimates."
+    if not found.model_fits:
+        return "The model does not fit, so do not rely on its estimates."
+    if found.check is None:
+        return "The model's fit was not checked in full, as nothing was sampled."
+    return "The model passes its fit check."
+
+
+def _shows_parameters(found: InterventionEvidence) -> bool:
+    """Return whether this is the paper's model in the paper's design, and was fitted."""
+    if found.posterior is None and not (found.estimate and found.estimate.converged):
+        return False
+    return found.spec.design.at_random_moment and found.spec.family.windows is None
+
+
+def _parameters(found: InterventionEvidence) -> list[str]:
+    if not _shows_parameters(found):
+        return []
+    lead = "Estimates" if found.posterior is None else "Posterior means"
+    values = printed_table(found.fit).iloc[:, 0]
+    pairs = ", ".join(f"{name} = {number(values[name], 3)}" for name in _PAPERS_PARAMETERS)
+    return [f"{lead}: {pairs}."]
+
+
+def _bearing_on_the_screen(found: InterventionEvidence, decision: Decision) -> list[WarningRecord]:
+    shown = Results.MODEL_FREE | Results.PREDICTION | results_behind(decision.basis)
+    if found.posterior is None:
+        shown |= Results.ESTIMATE
+    else:
+        shown |= Results.POSTERIOR
+    if _shows_parameters(found):
+        shown |= Results.PARAMETERS
+    if found.disputed:  # the model's other faults no longer matter
+        shown = Results.MODEL_FREE
+    # The sentence below the table has spoken of any misfit already.
+    return [x for x in bearing_on(shown, found.all_warnings) if not says_misfit([x])]
+
+
+# The full report.
+
+
+def _size_of_effect(found: InterventionEvidence) -> list[Block]:
+    mark = qualifier(found.model_is_reliable)
+    blocks: list[Block] = []
+    if found.response is not None:
+        blocks.append(f"Response{mark}: {describe_response(found.response)}")
+        if not found.spec.family.is_curve:
+            blocks.append(found.response.table)
+    effect = ""
+    if found.effect is not None:
+        effect = describe_effect(found.effect)
+    elif found.response is None and found.estimate is not None and found.estimate.converged:
+        effect = _estimated_effect(found)
+    if effect:
+        blocks.append(" ".join([f"Effect{mark}:", *Target().describe(found.spec), effect]))
+    return blocks
+
+
+def _estimated_effect(found: InterventionEvidence) -> str:
+    if not found.spec.sees_effect:
+        return "It cannot be estimated, as s is 0 in every row."
+    if found.spec.family.can_cure:
+        return (
+            "The table of estimates has the time gained. For the proportions cured, use sample()."
+        )
+    if "drift_ratio" not in found.estimates:
+        return "There is no single estimate; see the interval of drift_ratio."
+    ratio = found.estimates["drift_ratio"].reported
+    kind = "approximate credible" if found.question.method == "map" else "confidence"
+    return (
+        f"The drift is multiplied by {ratio.in_words()}, with a {percent(found.question.level)} "
+        f"{kind} interval."
+    )
+
+
+def _not_ruled_out(found: InterventionEvidence) -> str:
+    for name in (HAZARD_RATIO, GAIN):
+        if (row := found.estimates.get(name)) is not None and row.reported.has_limits:
+            _, lower, upper = (number(value, 3) for value in row.reported)
+            what = name.replace("_", " ") + qualifier(row.is_reliable)
+            return f"They are compatible with any {what} from {lower} to {upper}."
+    if found.response is not None:
+        return "The response's table shows which effects are compatible with them."
+    return "No interval for the effect could be found, so it may be large."

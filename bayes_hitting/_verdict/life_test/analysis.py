@@ -1,0 +1,108 @@
+"""Gather the evidence on segments: the lives, and whether they depend on the covariates."""
+
+import copy
+
+import numpy as np
+
+from ..._api.model import Model
+from ..._api.posterior import Posterior
+from ..._diagnostics.fit_check import fault_of_formula, findings_of, with_outcome_of
+from ..._prediction.life_estimates import UseConditions
+from ..._progress import activity
+from ..._warning_kinds import Kind
+from ..._warnings import WarningRecord, marked
+from ..decision import rests_on_the_model
+from ..estimates import Interval, ReportedEstimate
+from ..evidence import Evidence, Question
+from ..fitting import add_model_free_effect, bootstrapped, fit_and_test
+from ..richer import RicherSearch
+from .distributions import weigh_distributions
+from .evidence import LifeEvidence, TestOfCandidate
+
+
+def analyse(model: Model, question: Question, rng: np.random.Generator) -> LifeEvidence:
+    shared = Evidence(model, question)
+    use = UseConditions.checked(shared.spec, question.at, question.quantiles, question.times)
+    for_model_free_effect = copy.deepcopy(rng)  # so that it is that of the call with this seed
+
+    fit_and_test(shared, rng)
+    found = LifeEvidence(**vars(shared), distributions=weigh_distributions(shared, use, rng))
+    _judge_own_distribution(found)
+    with activity("testing with the model"):
+        _add_tests(found, rng)
+    add_model_free_effect(found, for_model_free_effect)
+    found.estimates = _estimates_of(found)
+
+    weighed = found.distributions
+    blames_distribution = not (weighed.check.passed or fault_of_formula(weighed.check))
+    if blames_distribution and isinstance(weighed.best.fit, Posterior):
+        found.richer_search = RicherSearch(
+            own=weighed.best.fit,
+            test=found.model_free_test,
+            horizon=None,
+            level=question.level,
+            sampling=question.sampling,
+            seed=int(rng.integers(2**63)),
+        )
+    return found
+
+
+def _judge_own_distribution(found: LifeEvidence) -> None:
+    """Keep a marked copy of the user's fit if it misfits, so that its later lives say so too."""
+    weighed = found.distributions
+    best = weighed.best
+    found.own_warnings += weighed.warnings
+    if best.is_own:
+        found.check = weighed.check
+    elif not weighed.check.passed:
+        fact = f"With the {best.name} distribution: {findings_of(weighed.check)}"
+        found.own_warnings.append(WarningRecord(Kind.NO_DISTRIBUTION_FITS, fact, is_note=True))
+
+    fit = found.fit
+    if found.check is not None:
+        fit = with_outcome_of(found.check, fit)
+    if weighed.own.is_ruled_out:
+        mark = WarningRecord(
+            Kind.DISTRIBUTION_RULED_OUT,
+            f"The {best.name} distribution fits clearly better than the {weighed.own.name}.",
+            f"Use distribution={best.distribution!r}.",
+            is_note=True,
+        )
+        fit = marked(fit, mark)
+    if isinstance(fit, Posterior):
+        found.posterior = fit
+    else:
+        found.estimate = fit
+
+
+def _add_tests(found: LifeEvidence, rng: np.random.Generator) -> None:
+    """Test with each plausible distribution, so that no conclusion rests on one shape."""
+    facts = found.facts
+    is_needed = rests_on_the_model(facts)
+    if found.test is None or not facts.model_fits or not (is_needed or facts.blind_spots):
+        return
+    term = found.question.term
+    for candidate in found.distributions.plausible:
+        test = found.test
+        if not candidate.is_own:
+            test = candidate.model.likelihood_ratio_test(term=term, progressbar=False)
+        found.tests.append(TestOfCandidate(candidate, test))
+    found.tests.sort(key=lambda x: -np.nan_to_num(x.test.pvalue, nan=np.inf))
+
+    candidate, test = found.tests[0]
+    if is_needed and (calibrated := bootstrapped(candidate.model, test, term, rng)):
+        found.tests[0] = TestOfCandidate(candidate, calibrated)
+        if candidate.is_own:
+            found.bootstrap_test = calibrated
+
+
+def _estimates_of(found: LifeEvidence) -> dict[str, ReportedEstimate]:
+    of_cox = {}
+    if found.model_free_effect is not None:
+        for name, row in found.model_free_effect.table.iterrows():
+            if ratio := Interval.of(row):
+                of_cox[str(name)] = ReportedEstimate(None, ratio, found.question.level)
+    of_distributions = found.distributions.estimates()
+    if found.distributions.use is None:
+        return {**of_cox, **of_distributions}
+    return {**of_distributions, **of_cox}  # the lives lead

@@ -1,0 +1,50 @@
+"""The evidence on segments, where three lifetime distributions compete."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from ..._hypotheses.likelihood_ratio import LikelihoodRatioTest
+from ..._intervals import SIGNIFICANCE_LEVEL
+from ..._warnings import WarningRecord
+from ..decision import Facts
+from ..evidence import Evidence, warnings_in
+from .distributions import Candidate, Distributions
+
+
+class TestOfCandidate(NamedTuple):
+    candidate: Candidate
+    test: LikelihoodRatioTest
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class LifeEvidence(Evidence):
+    distributions: Distributions
+    # If the model's test is needed: that of each plausible distribution, least significant first.
+    tests: list[TestOfCandidate] = field(default_factory=list)
+
+    @property
+    def deciding_test(self) -> LikelihoodRatioTest | None:
+        return self.tests[0].test if self.tests else self.test
+
+    @property
+    def others_finding_effect(self) -> list[str]:
+        """The distributions, but for that of the deciding test, whose test is significant."""
+        return [x.candidate.name for x in self.tests[1:] if x.test.pvalue <= SIGNIFICANCE_LEVEL]
+
+    @property
+    def facts(self) -> Facts:
+        return replace(
+            super().facts,
+            model_fits=self.distributions.check.passed,
+            another_distribution_finds_effect=bool(self.others_finding_effect),
+        )
+
+    @property
+    def warnings_to_issue(self) -> list[WarningRecord]:
+        """Nothing rests on a distribution that is ruled out, so its warnings are only kept."""
+        warnings = super().warnings_to_issue
+        if not self.distributions.own.is_ruled_out:
+            return warnings
+        of_own = warnings_in(self.estimate, self.posterior, self.test, self.bayes_factor)
+        of_others = self.distributions.warnings + warnings_in(*(x.test for x in self.tests))
+        return [x for x in warnings if x in of_others or x not in of_own]
