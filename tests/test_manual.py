@@ -86,7 +86,7 @@ def public_names():
 
 
 def test_the_overview_has_a_row_for_every_public_name():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
     first_cells = re.findall(r"(?m)^\| (.*?) \|", page.partition("### Which calls apply")[0])
     first_cells += re.findall(r"(?m)^\| (.*?) \|", page.partition("## The rest")[2])
     assert public_names() <= set(re.findall(r"`([\w.]+)[`(]", " ".join(first_cells)))

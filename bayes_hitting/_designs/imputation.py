@@ -1,4 +1,4 @@
-"""Draw the parts of a study's plan that its data hide; see docs/numerics.md."""
+"""Draw the parts of a study's plan that its data hide; see docs/background/numerics.md."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

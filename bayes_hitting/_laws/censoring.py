@@ -1,4 +1,4 @@
-"""The term of a row whose event had not come by r; see docs/numerics.md.
+"""The term of a row whose event had not come by r; see docs/background/numerics.md.
 
 It is an integral, over the distance d left at the intervention, of
 

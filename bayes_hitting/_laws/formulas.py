@@ -1,4 +1,4 @@
-"""The closed forms, in a shape that survives floating point; see docs/numerics.md.
+"""The closed forms, in a shape that survives floating point; see docs/background/numerics.md.
 
 Each `log_*` function is the term for a unit followed from its start, and returns its value
 followed by its derivatives in the log-parameters. A drift may have either sign, and its log is then

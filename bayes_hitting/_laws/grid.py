@@ -1,4 +1,4 @@
-"""Evenly spaced points that times were recorded on, and how to find them; see docs/numerics.md."""
+"""Evenly spaced points that times were recorded on, and how to find them; see docs/background/numerics.md."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The censored term as four bivariate normal probabilities; see docs/numerics.md.
+"""The censored term as four bivariate normal probabilities; see docs/background/numerics.md.
 
 The density of the distance left at the intervention is a normal one less its image in the
 threshold. The chance of not covering that distance is likewise a direct part less a reflected one.

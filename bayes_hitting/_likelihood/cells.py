@@ -1,4 +1,4 @@
-"""One data set of inexact times, as exact rows for the kernel; see docs/numerics.md."""
+"""One data set of inexact times, as exact rows for the kernel; see docs/background/numerics.md."""
 
 import numpy as np
 

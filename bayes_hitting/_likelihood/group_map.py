@@ -1,4 +1,4 @@
-"""The sampler's coordinates for the groups' own effects; see docs/numerics.md.
+"""The sampler's coordinates for the groups' own effects; see docs/background/numerics.md.
 
 With the likelihood replaced by a quadratic, a group's effects given all else are normal. Its
 coordinates z are their standard scores under that law. They are nearly independent of everything,

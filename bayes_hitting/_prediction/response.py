@@ -29,7 +29,7 @@ _ROUGH = (
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Response(Result):
-    """The result of `Posterior.response` or `Estimate.response`; see docs/response.md.
+    """The result of `Posterior.response` or `Estimate.response`; see docs/guides/response.md.
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""The one declaration of a model's priors; see docs/pymc.md.
+"""The one declaration of a model's priors; see docs/guides/pymc.md.
 
 The sampler's density, the PyMC model, prior draws and the printed list all come from `declared`.
 A group's effect is normal about 0, with the spread that is declared here.

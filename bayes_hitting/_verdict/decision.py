@@ -1,4 +1,4 @@
-"""Draw the conclusion from plain facts, as the table in docs/guides/verdict.md says."""
+"""Draw the conclusion from plain facts, as the table in docs/guides/results.md says."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The decision against the table in docs/results.md, row by row. Nothing is fitted."""
+"""The decision against the table in docs/guides/results.md, row by row. Nothing is fitted."""
 
 import math
 from dataclasses import replace
@@ -97,7 +97,7 @@ CASES = [(row, *case) for row, cases in ROWS.items() for case in cases]
 
 
 def table_in_the_manual():
-    page = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "guides" / "results.md").read_text(encoding="utf-8")
     lines = page.partition("| If | The conclusion is |\n|---|---|\n")[2].partition("\n\n")[0]
     return [line.strip("| ").split(" | ") for line in lines.splitlines()]
 

@@ -1,4 +1,4 @@
-"""A response's latency, peak and duration from the observed rate; see docs/numerics.md."""
+"""A response's latency, peak and duration from the observed rate; see docs/background/numerics.md."""
 
 from functools import cached_property
 
