@@ -1,4 +1,4 @@
-"""Record simulated times as the observed ones were: rounded, or seen only at inspections."""
+"""Coarsen simulated times as the observed ones were: by rounding or interval censoring."""
 
 from dataclasses import replace
 
@@ -22,27 +22,30 @@ def rounded_like(exact: Rows, observed: Rows, s_is_random: bool) -> Rows:
 
 
 def inspected_like(exact: Rows, observed: Rows, rng: np.random.Generator) -> Rows:
-    """The data show only a unit's last two inspections, so the others are inferred."""
+    """Censor simulated times to intervals like those of the observed data.
+
+    The data show only a unit's last two inspections, so the others are inferred.
+    """
     if not observed.is_interval.any():
         return exact
     ended = observed.event_observed & observed.treated
-    share = np.mean(observed.is_interval[ended])
-    inspected = np.where(ended, observed.is_interval, rng.random(exact.s.shape) < share)
+    proportion = np.mean(observed.is_interval[ended])
+    inspected = np.where(ended, observed.is_interval, rng.random(exact.s.shape) < proportion)
     inspected &= exact.event_observed & exact.treated
     lower, upper = _inspections_around(exact.r, observed, rng)
     if observed.entry_time is not None:  # a unit's entry is its first inspection
         lower = np.maximum(lower, observed.entry_time)
-    outlasted = inspected & np.isinf(upper)
+    is_right_censored = inspected & np.isinf(upper)
     return replace(
         exact,
         r=np.where(inspected, lower, exact.r),
-        outcome=np.where(outlasted, Outcome.CENSORED_AFTER, exact.outcome).astype(np.int8),
-        width=np.where(inspected & ~outlasted, upper - lower, 0.0),
+        outcome=np.where(is_right_censored, Outcome.CENSORED_AFTER, exact.outcome).astype(np.int8),
+        width=np.where(inspected & ~is_right_censored, upper - lower, 0.0),
     )
 
 
 def _inspections_around(r: Array, observed: Rows, rng: np.random.Generator) -> tuple[Array, Array]:
-    lower, upper = (limit[observed.is_interval] for limit in observed.limits)
+    lower, upper = (bound[observed.is_interval] for bound in observed.limits)
     ends = observed.r[observed.treated & ~observed.event_observed]
     if len(np.union1d(lower, upper)) <= min(_MOST_SHARED_INSPECTIONS, len(lower)):
         grid = np.unique([0, *lower, *upper, ends.max(initial=0), np.inf])

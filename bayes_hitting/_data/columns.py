@@ -35,17 +35,17 @@ def folded(name: object) -> str:
 
 
 def has_column(labels: Iterable[Any], name: object) -> bool:
-    """In a table, or in a list of names."""
+    """Return whether a table or a list of names has this name, ignoring case and spacing."""
     return folded(name) in map(folded, labels)
 
 
 def column(table: pd.DataFrame, name: Hashable, if_absent: str = "") -> pd.Series:
-    """The column of that name; failing that, the one that differs only in case or spacing."""
+    """Return the column of that name, or else the one that differs only in case or spacing."""
     labels = list(table.columns)
     found = [i for i, label in enumerate(labels) if isinstance(name, Hashable) and label == name]
     found = found or [i for i, label in enumerate(labels) if folded(label) == folded(name)]
     if not found and isinstance(name, list):
-        raise InputError(f"Name one column here, and not the list {shown(name)}.")
+        raise InputError(f"Name one column here, not the list {shown(name)}.")
     if not found:
         advice = f"{suggest(name, labels)} {if_absent}".rstrip()
         raise InputError(f"There is no column {shown(name)}. {advice}")
@@ -58,7 +58,7 @@ def column(table: pd.DataFrame, name: Hashable, if_absent: str = "") -> pd.Serie
 
 
 def plain(values: pd.Series) -> pd.Series:
-    """The same column in NumPy's types, if Arrow backs it."""
+    """Convert an Arrow-backed column to NumPy's types, and return any other unchanged."""
     if not isinstance(values.dtype, pd.ArrowDtype):
         return values
     import pyarrow as pa
@@ -69,7 +69,7 @@ def plain(values: pd.Series) -> pd.Series:
 
 
 def _short_floats(values: pd.Series) -> Array | None:
-    """If they are in less than double precision."""
+    """Return the values if they are floats of less than double precision, and otherwise None."""
     size = getattr(values.dtype, "itemsize", 8)
     if values.dtype.kind != "f" or size >= 8:
         return None
@@ -77,7 +77,7 @@ def _short_floats(values: pd.Series) -> Array | None:
 
 
 def widened(values: pd.Series) -> pd.Series:
-    """Short floats as the decimals that they print as: 0.1, not 0.10000000149."""
+    """Convert short floats to the doubles that they print as: 0.1, not 0.10000000149."""
     if (short := _short_floats(values)) is None:
         return values
     distinct, codes = np.unique(short, return_inverse=True)
@@ -85,7 +85,7 @@ def widened(values: pd.Series) -> pd.Series:
 
 
 def time_column(table: pd.DataFrame, name: Hashable) -> pd.Series:
-    """Its type tells how precisely the times are known."""
+    """Return a column of times, in a dtype that shows how precisely they are known."""
     return as_times(column(table, name))
 
 
@@ -108,6 +108,7 @@ def row_name(index: pd.Index, position: int) -> str:
 
 
 def refusal(values: pd.Series, bad: ArrayLike, problem: str, remedy: str) -> InputError:
+    """Return an error that names the column, and the row and value of its first bad cell."""
     first = int(np.argmax(bad))
     count = np.count_nonzero(bad)
     value = values.iloc[first]
@@ -134,7 +135,7 @@ def blank(values: pd.Series) -> Array:
 
 
 def require_filled(values: pd.Series, remedy: str = "Fill it in, or remove the row.") -> None:
-    """For a column of labels or codes, which must also be single values."""
+    """Refuse a column that has a missing cell, or a cell that is not a single value."""
     if (missing := blank(values)).any():
         if spelt := values.attrs.get(MISSING_SPELLINGS, {}).get(values.name):
             remedy += f" The file's {' or '.join(map(shown, spelt))} was read as missing."
@@ -148,7 +149,7 @@ def require_filled(values: pd.Series, remedy: str = "Fill it in, or remove the r
 
 
 def to_number(value: Any) -> float:
-    """The number that a cell holds, or NaN."""
+    """Return the number that a cell holds, or NaN."""
     if isinstance(value, bool | np.bool_ | complex | np.timedelta64):
         return np.nan
     if not isinstance(value, str | numbers.Number) or "_" in str(value) or carries_units(value):
@@ -160,7 +161,7 @@ def to_number(value: Any) -> float:
 
 
 def numeric(values: pd.Series) -> Array:
-    """Finite floats, with NaN for the blanks."""
+    """Return the column as finite floats with NaN for blanks, and refuse any other cell."""
     if values.dtype.kind in "iuf":
         result = values.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:
@@ -185,14 +186,14 @@ def durations(values: pd.Series) -> Array:
 
 
 def label(value: Any) -> str:
-    """One spelling for a category, so that 2, 2.0 and ' 2' are the same level."""
+    """Return a category's canonical spelling, so that 2, 2.0 and ' 2' are the same level."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value).strip()
 
 
 def categories(values: pd.Series) -> pd.Categorical:
-    """Text labels, in the column's own order if it is categorical and else sorted."""
+    """Return the column as text labels, in its own order if it is categorical, or else sorted."""
     require_filled(values)
     if isinstance(values.dtype, pd.CategoricalDtype):
         used = values.cat.remove_unused_categories()
@@ -207,7 +208,7 @@ def categories(values: pd.Series) -> pd.Categorical:
 
 
 def level_of(value: Any, levels: Sequence[str]) -> str:
-    """The value's label; or the level that it equals in single precision, if only that is there."""
+    """Return the value's label, or, if that is no level, a level equal in single precision."""
     text = label(value)
     if text in levels or not abs(number := to_number(value)) < 1e7:
         return text
@@ -216,7 +217,7 @@ def level_of(value: Any, levels: Sequence[str]) -> str:
 
 
 def warnings_about_levels(name: Hashable, levels: Sequence[str]) -> list[WarningRecord]:
-    """Labels that were probably meant as one, or as no label at all."""
+    """Warn of labels that are probably two spellings of one level, or missing values."""
     warnings = []
     spelling = {folded(level): level for level in levels}
     if twins := [(x, spelling[folded(x)]) for x in levels if spelling[folded(x)] != x]:

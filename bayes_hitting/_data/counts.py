@@ -1,4 +1,4 @@
-"""How many units a row stands for."""
+"""Frequency weights: how many units each row stands for."""
 
 import re
 from collections.abc import Collection, Hashable
@@ -13,7 +13,7 @@ from .._warning_kinds import Kind
 from .._warnings import WarningRecord
 from . import columns
 
-_MOST_COUNT = 1e8  # a sum over more units could not resolve the last steps of a fit
+_MOST_COUNT = 1e8  # with more units, rounding error would hide the last steps of a fit
 _MEANS_COUNT = re.compile(
     r"n|num|units|cnt|counts?|freq(uency)?|(case.?)?weights?|qty|quantity"
     r"|(n|no|num|number)( of|_|\.)? ?(units|items|failures|failed|events|spikes)"

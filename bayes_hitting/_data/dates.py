@@ -33,7 +33,7 @@ _ZONE_HOURS |= {"EDT": -4, "EST": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8
 
 
 class _UnclearDateError(Exception):
-    """Holds the problem and its remedy."""
+    """An ambiguous date. The arguments are the problem and its remedy."""
 
 
 def looks_like_date(cell: Any) -> bool:
@@ -43,6 +43,7 @@ def looks_like_date(cell: Any) -> bool:
 
 
 def looks_packed(values: pd.Series) -> bool:
+    """Return whether every value looks like a date without separators, such as 20240131."""
     packed = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
     return all(packed.fullmatch(columns.label(cell)) for cell in values.dropna().unique())
 
@@ -54,7 +55,10 @@ def holds_dates(values: pd.Series) -> bool:
 
 
 def day_comes_first(dated: Iterable[pd.Series]) -> bool | None:
-    """What the dates themselves prove, if anything. A short year could be any of the three."""
+    """Return whether the day comes before the month, or None if the dates do not prove it.
+
+    A date with a two-digit year proves nothing, since any of its three numbers could be the year.
+    """
     proofs = set()
     for values in dated:
         if values.dtype.kind != "O":
@@ -69,7 +73,7 @@ def day_comes_first(dated: Iterable[pd.Series]) -> bool | None:
 
 
 def parsed(values: pd.Series, dayfirst: bool | None) -> pd.Series:
-    """Timestamps, with NaT for the blanks."""
+    """Return the column as timestamps, with NaT for blanks."""
     if values.dtype.kind == "M":
         return values
     stamps = {}
@@ -79,12 +83,14 @@ def parsed(values: pd.Series, dayfirst: bool | None) -> pd.Series:
         except _UnclearDateError as fault:
             raise columns.refusal(values, values == cell, *fault.args) from None
         except (ValueError, OverflowError):
-            remedy = "Write it as 2024-01-31, and keep to dates throughout the column."
+            remedy = "Write it as 2024-01-31, and use only dates in this column."
             raise columns.refusal(values, values == cell, "is not a date", remedy) from None
     zoned = [cell for cell, stamp in stamps.items() if stamp.tzinfo]
     if 0 < len(zoned) < len(stamps):
         problem = "has a time zone, and other dates have none"
-        raise columns.refusal(values, values.isin(zoned), problem, "Give all one, or none.")
+        raise columns.refusal(
+            values, values.isin(zoned), problem, "Give a time zone for every date, or for none."
+        )
     return pd.to_datetime(values.astype(object).map(stamps), utc=bool(zoned))
 
 
@@ -98,7 +104,7 @@ def _timestamp(cell: Any, dayfirst: bool | None) -> pd.Timestamp:
         return pd.Timestamp(cell)
     first, second, year, clock = parts.groups()
     if dayfirst is None and (int(first) != int(second) or len(year) == 2):
-        remedy = "Say which with dayfirst=True or dayfirst=False."
+        remedy = "Choose with dayfirst=True or dayfirst=False."
         raise _UnclearDateError("is ambiguous: the day or the month may come first", remedy)
     if dayfirst:
         day = first
@@ -111,7 +117,10 @@ def _timestamp(cell: Any, dayfirst: bool | None) -> pd.Timestamp:
 
 
 def _with_numeric_zone(text: str) -> str:
-    """The parser in pandas takes GMT+1 to lie west of Greenwich, and knows few names."""
+    """Replace a named time zone with its offset from UTC.
+
+    The parser in pandas knows few names, and takes GMT+1 to lie west of Greenwich.
+    """
     if not (parts := _ZONE.fullmatch(text)) or parts["name"].upper() in ("AM", "PM"):
         return text
     hours = _ZONE_HOURS.get(parts["name"].upper())
@@ -126,7 +135,7 @@ def _with_numeric_zone(text: str) -> str:
 
 
 def with_dates(table: pd.DataFrame) -> pd.DataFrame:
-    """Convert the columns that are plainly dates. Doubtful ones stay text until they are used."""
+    """Convert the columns that are clearly dates. Ambiguous ones stay text until they are used."""
     dated = {i: values for i, (_, values) in enumerate(table.items()) if holds_dates(values)}
     dayfirst = day_comes_first(dated.values())
     for i, values in dated.items():

@@ -1,4 +1,4 @@
-"""Which events were seen, and which times are censored."""
+"""Decide which events were observed and which times are censored."""
 
 import re
 from collections.abc import Collection, Hashable
@@ -15,14 +15,14 @@ from .._warnings import WarningRecord
 from . import columns
 
 _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
-# Names under which 1 may well mean that the event was not seen.
+# Names under which 1 may well mean that the event was not observed.
 _MEANS_CENSORED = re.compile(
     r"cens|cnsr|zens|alive|surviv|living|suspen|withdr|lost|drop.?out|running"
     r"|\b0 ?[=:] ?(yes|d|ev|f)"
 )
 _MEANS_EVENT = re.compile(r"event|status|died|dead|death|fail|observ|outcome|delta|relaps|recur")
 _MEANS_NEITHER = re.compile(r"sex|gender|(fe)?male|arm|group|treat(ment|ed)?|trt|rx")
-_MOST_REASONS = 8  # for censoring; a column with more values is hardly the event's
+_MOST_REASONS = 8  # for censoring; a column with more values is unlikely to be the event column
 _EVENT_CODINGS = [{"True", "False"}, {"True", "2"}, {"y", "n"}, {"t", "f"}, {"True", "-1"}]
 
 
@@ -33,32 +33,37 @@ def observed_events(
     marked: Array,
     used: Collection[Hashable],
 ) -> tuple[Array, Hashable | None, list[WarningRecord]]:
-    """True where the event was seen, the column that said so, and the doubts about it.
+    """Return where the event was observed, the name of the event column, and any warnings.
 
-    `marked` says which times were written as censored, and `used` which columns have other jobs.
+    `marked` says which times carry a censoring mark, and `used` names the columns that the model
+    uses for something else.
     """
     if name is None and event_value is None and not columns.has_column(table, "event"):
         return ~marked, None, [] if marked.any() else _warnings_about_unused_columns(table, used)
     values = columns.column(table, name or "event")
-    seen = _decoded(values, event_value)
-    problem = "says that the event was seen, but the row's time is marked as censored"
-    columns.refuse_where(values, seen & marked, problem, "Correct one of the two.")
-    warnings = _warnings_about_reasons(values[~seen])
+    event_observed = _decoded(values, event_value)
+    problem = "says that the event was observed, but the row's time is marked as censored"
+    columns.refuse_where(values, event_observed & marked, problem, "Correct one of the two.")
+    warnings = _warnings_about_reasons(values[~event_observed])
     if event_value is None and _MEANS_CENSORED.search(columns.folded(values.name)):
         warnings.append(
             WarningRecord(
                 Kind.EVENT_CODING,
                 f"In column {shown(values.name)}, 1 (or true, or yes) was read as 'the event was "
-                f"seen', which leaves {np.sum(~seen)} of {len(seen)} rows censored.",
+                f"observed', which leaves {np.sum(~event_observed)} of {len(event_observed)} rows "
+                "censored.",
                 "If 1 means censored, the results are wrong: pass event_value=0. "
                 "Pass event_value=1 to confirm this reading.",
             )
         )
-    return seen, values.name, warnings
+    return event_observed, values.name, warnings
 
 
 def _warnings_about_reasons(censored: pd.Series) -> list[WarningRecord]:
-    """Several codes may be the reasons for censoring, as in CDISC's ADaM, or other events."""
+    """Warn if several codes were all taken as censored.
+
+    They may be reasons for censoring, as in CDISC's ADaM, but they may be competing events.
+    """
     codes, distinct = pd.factorize(censored)
     words = np.array([_word(value) for value in distinct])
     if len(set(words)) < 2:
@@ -72,8 +77,8 @@ def _warnings_about_reasons(censored: pd.Series) -> list[WarningRecord]:
             Kind.COMPETING_EVENTS,
             f"In column {shown(censored.name)}, these codes were all taken as censored: {each}; "
             "none should be a competing event.",
-            "If one is, hazard ratios are specific to the cause, and survival curves and "
-            "restricted means are those of a world without that event.",
+            "If one is, hazard ratios are cause-specific, and survival curves and restricted "
+            "means describe a world in which that event cannot occur.",
         )
     ]
 
@@ -88,9 +93,9 @@ def _warnings_about_unused_columns(
     return [
         WarningRecord(
             Kind.UNUSED_COLUMN,
-            f"Every event is taken as seen, but column {' or '.join(map(shown, likely))} may mark "
-            "censoring.",
-            "If so, name it with event=, and give the value that means 'seen' with "
+            f"Every event is taken as observed, but column {' or '.join(map(shown, likely))} may "
+            "mark censoring.",
+            "If so, name it with event=, and give the value that means an event with "
             "event_value=. If not, add a column 'event' of ones.",
         )
     ]
@@ -110,14 +115,14 @@ def _could_mark_events(values: pd.Series) -> bool:
 
 
 def _decoded(values: pd.Series, event_value: Any) -> Array:
-    """A coding that could mean either is never guessed."""
-    columns.require_filled(values, "Say whether the event was seen (1) or censored (0).")
+    """Return where the event was observed. An ambiguous coding is refused, never guessed."""
+    columns.require_filled(values, "Say whether the event was observed (1) or censored (0).")
     codes, distinct = pd.factorize(values)
     words = np.array([_word(value) for value in distinct])
     listed = ", ".join(shown(value) for value in list(distinct)[:8])
     if event_value is None:
         remedy = (
-            f"The column holds {listed}. Which value means that the event was seen? "
+            f"The column holds {listed}. Which value means that the event was observed? "
             "Pass it as event_value=."
         )
         is_other = ~np.isin(words, ["True", "False"])[codes]
@@ -137,7 +142,7 @@ def _decoded(values: pd.Series, event_value: Any) -> Array:
         )
     if len(others) > 1:
         is_misspelt = np.isin(words, get_close_matches(wanted, others, cutoff=0.7))[codes]
-        remedy = f"If it means {shown(event_value)}, correct it. If not, give it a plainer name."
+        remedy = f"If it means {shown(event_value)}, correct it. If not, give it a distinct name."
         columns.refuse_where(values, is_misspelt, "is a third value, much like the event's", remedy)
     return (words == wanted)[codes]
 

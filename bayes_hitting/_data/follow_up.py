@@ -19,8 +19,8 @@ from .event_column import observed_events
 
 _SECONDS = {"ms": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 _SECONDS |= {"weeks": 7 * 86400, "months": 30.4375 * 86400, "years": 365.25 * 86400}
-_FEW_AT_START = 3  # events
-_SMALL_SHARE_AT_START = 0.02
+_FEW_AT_START = 3  # fewer events at time 0 than this need no warning
+_SMALL_PROPORTION_AT_START = 0.02
 _MOST_LISTED = 10
 
 
@@ -92,7 +92,9 @@ def pairs_from_follow_up(
     began, given, ended, per_unit = _on_one_clock(moments, unit, dayfirst, warnings)
     if in_arm is not None:
         given = np.where(in_arm, began, np.nan)
-    seen, event_name, event_warnings = observed_events(table, event, event_value, marked, used)
+    event_observed, event_name, event_warnings = observed_events(
+        table, event, event_value, marked, used
+    )
     warnings += event_warnings + summary_rows.warnings_about_summaries(table)
     stated_unit = written_times.stated_unit(used)
     if event_name is not None:
@@ -108,13 +110,15 @@ def pairs_from_follow_up(
         "it has no start": np.isnan(began),
         "it has no end": np.isnan(ended),
         "its intervention is before its start": due < 0,
-        "it lasted no time": seen & (total == 0),
+        "it lasted no time": event_observed & (total == 0),
     }
     reasons = np.select(list(faults.values()), list(faults), "")
-    warnings += _warnings_about_events_at_start(int(np.sum(seen & (total == 0))), int(seen.sum()))
+    warnings += _warnings_about_events_at_start(
+        int(np.sum(event_observed & (total == 0))), int(event_observed.sum())
+    )
     s = np.fmin(due, total) / per_unit
     r = precision.as_decimals(np.where(due <= total, total - due, np.nan)) / per_unit
-    pairs = pd.DataFrame({"s": s, "r": r, "event": seen.astype(int)}, table.index)
+    pairs = pd.DataFrame({"s": s, "r": r, "event": event_observed.astype(int)}, table.index)
     unused = {columns.row_name(table.index, i): str(x) for i, x in enumerate(reasons) if x}
     covariates = table.loc[reasons == "", ~table.columns.isin(used)]
     if per_unit != 1:  # the times were dates or durations
@@ -129,7 +133,7 @@ def _in_treated_arm(
     if arm is None and treated is None:
         return None
     if arm is None:
-        raise InputError("treated= is a value of the arms' column. Name that with arm=.")
+        raise InputError("treated= needs the column that holds the arms. Name that with arm=.")
     if not (isinstance(intervention, str) and intervention == "intervention"):
         raise InputError("Give arm= or intervention=, not both: an arm is treated from its start.")
     values = columns.column(table, arm)
@@ -139,7 +143,7 @@ def _in_treated_arm(
     listed = ", ".join(map(shown, levels[:_MOST_LISTED]))
     if len(levels) != 2:
         raise InputError(
-            f"Column {shown(arm)} must hold two arms, and it holds {len(levels)}: {listed}. Select "
+            f"Column {shown(arm)} must hold two arms, but it holds {len(levels)}: {listed}. Select "
             "the rows of two arms first."
         )
     level = columns.level_of(treated, levels)
@@ -152,14 +156,15 @@ def _in_treated_arm(
 
 
 def _warnings_about_events_at_start(count: int, events: int) -> list[WarningRecord]:
-    if count < max(_FEW_AT_START, _SMALL_SHARE_AT_START * events):
+    if count < max(_FEW_AT_START, _SMALL_PROPORTION_AT_START * events):
         return []
     return [
         WarningRecord(
             Kind.ROWS_LEFT_OUT,
             f"{count} of the {events} events came at time 0 and are left out, which biases every "
             "result.",
-            "If the times were rounded, keep them: replace each 0 by a quarter of the step.",
+            "If the times were rounded, keep them: replace each 0 by a quarter of the rounding "
+            "step.",
         )
     ]
 
@@ -172,7 +177,7 @@ def _typical_duration(durations: Array) -> float:
 
 
 def _from_start(precision: Precision, due: Array, total: Array) -> tuple[Array, Array]:
-    """With the clock's noise taken out, since a table of pairs cannot tell of it."""
+    """Return both durations without floating-point noise, which pairs alone would not reveal."""
     both = np.concatenate([due, total])
     precision = precision.learnt_from(both)
     both = precision.as_decimals(precision.tied(precision.moved_onto(both, 0.0)))
@@ -180,7 +185,7 @@ def _from_start(precision: Precision, due: Array, total: Array) -> tuple[Array, 
 
 
 def _moments(table: pd.DataFrame, role: str, source: Any) -> pd.Series:
-    """A column, or one value for every row."""
+    """Return the column that `source` names, or a column that repeats it if it is a value."""
     if isinstance(source, str):
         is_value = dates.looks_like_date(source) or written_times.looks_like_clock(source)
         if not is_value or columns.has_column(table, source):
@@ -196,7 +201,7 @@ def _on_one_clock(
     dayfirst: bool | None,
     warnings: list[WarningRecord],
 ) -> tuple[Array, Array, Array, float]:
-    """Start, intervention and end as numbers, and how many of those make one unit of time."""
+    """Return start, intervention and end as numbers, and the divisor that gives the time unit."""
     if unit is not None:
         check_choice("unit", unit, _SECONDS)
     filled = {role: values for role, values in moments.items() if not columns.blank(values).all()}
@@ -211,7 +216,10 @@ def _on_one_clock(
             dayfirst = dates.day_comes_first(filled.values())
         stamps = {role: dates.parsed(values, dayfirst) for role, values in filled.items()}
         if len({values.dt.tz is None for values in stamps.values()}) > 1:
-            raise InputError("Some date columns have a time zone and some none. Give all one.")
+            raise InputError(
+                "Some date columns have a time zone and others do not. Give one for every column, "
+                "or for none."
+            )
         origin = next(iter(stamps.values())).min()
         clock |= {role: (x - origin).dt.total_seconds().to_numpy() for role, x in stamps.items()}
     elif filled and all(map(written_times.holds_durations, filled.values())):
@@ -220,7 +228,7 @@ def _on_one_clock(
             warnings.append(
                 WarningRecord(
                     Kind.TIME_UNIT,
-                    "The h:mm:ss became days.",
+                    "The h:mm:ss values were converted to days.",
                     "Choose another unit with unit=.",
                 )
             )
@@ -249,6 +257,7 @@ def finished_pairs(
     unused: dict[str, str],
     warnings: list[WarningRecord],
 ) -> pd.DataFrame:
+    """Join the pairs to their covariates, and warn of the rows that could not be used."""
     clashes = {name: f"{name}_original" for name in covariates if columns.folded(name) in pairs}
     result = pd.concat([pairs, covariates.rename(columns=clashes)], axis="columns")
     examples = {reason: name for name, reason in reversed(unused.items())}

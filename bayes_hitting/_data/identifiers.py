@@ -20,7 +20,10 @@ _MOST_ROWS_EACH = 10  # on average; with more the column names groups, and not u
 def warnings_about_repeated_units(
     table: pd.DataFrame, used: Collection[Hashable]
 ) -> list[WarningRecord]:
-    """`used` are the columns that have a job in the model, as the groups' has."""
+    """Warn if a column that is named like an identifier has repeated values.
+
+    `used` names the columns that the model uses, such as the groups. They are not checked.
+    """
     others = table.loc[:, [not columns.has_column(used, name) for name in table]]
     for name, values in others.items():
         if not _MEANS_IDENTIFIER.fullmatch(columns.folded(name)):
@@ -33,7 +36,7 @@ def warnings_about_repeated_units(
             f"Column {shown(name)} repeats, first with {shown(values.dropna()[repeated].iloc[0])}: "
             f"{len(labels)} rows have {labels.nunique()} values, and each row counts as a unit"
         )
-        if (apart := _telling_apart(others[values.notna().to_numpy()], labels)) is not None:
+        if (apart := _distinguishing_column(others[values.notna().to_numpy()], labels)) is not None:
             text += f"; column {shown(apart)} tells the rows apart"
         return [
             WarningRecord(
@@ -46,7 +49,7 @@ def warnings_about_repeated_units(
     return []
 
 
-def _telling_apart(table: pd.DataFrame, labels: pd.Series) -> Hashable | None:
+def _distinguishing_column(table: pd.DataFrame, labels: pd.Series) -> Hashable | None:
     """Return the column with the fewest values that differs within every repeated label."""
     levels = {}
     for name, values in table.items():

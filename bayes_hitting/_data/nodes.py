@@ -1,6 +1,6 @@
-"""A time that is known only within limits, as a weighted sum of exact ones.
+"""Quadrature for rounded and interval-censored times, as weighted sums over exact times.
 
-Each kind of row has a quick rule, and a finer one for where the quick one would lose digits.
+Each kind of row has a quick rule, and a finer one for where the quick one would lose precision.
 """
 
 from collections.abc import Callable
@@ -25,7 +25,7 @@ class CellKind(Enum):
 
 
 class Rule(NamedTuple):
-    """For an integral over (0, 1)."""
+    """A quadrature rule for an integral over (0, 1)."""
 
     points: Array
     weights: Array
@@ -44,34 +44,37 @@ def _tanh_sinh(step: float, count: int) -> Rule:
 
 _QUICK = _gauss(4)
 _FINER = _gauss(14)
-_CROWDED = _tanh_sinh(1 / 9, 25)  # far in the left tail, all of an interval's mass is at its end
-# A difference of two survival chances is kept while it exceeds this share of them.
+_TANH_SINH = _tanh_sinh(1 / 9, 25)  # far in the left tail, all of an interval's mass is at its end
+# A difference of two survival probabilities is used only while it exceeds this fraction of them.
 _LEAST_FALL_IF_EXACT = 1e-5
 _LEAST_FALL = 1e-2
 _MOST_RANGE = 2.0  # of the log density over the quick rule's nodes
 
 
 class Nodes(NamedTuple):
-    rows: Rows  # exact ones, m for each of n rows
-    factors: Array  # (n, m); a row's likelihood is its nodes', times these, summed
-    is_difference: bool  # then the nodes alternate between an interval's two ends
+    rows: Rows  # exact rows: m nodes for each of the n original rows
+    factors: Array  # (n, m): the weights with which the nodes' likelihoods sum to the row's
+    is_difference: bool  # if so, the nodes alternate between an interval's two ends
     from_zero: Array  # (n,): rounded to zero, where a density may change sharply
 
 
 def kinds_of(rows: Rows) -> dict[CellKind, Array]:
-    """The positions of the rows of each kind that occurs."""
+    """Return the positions of the rows of each kind that occurs."""
     is_rounded = rows.event_observed & ~rows.is_interval & (rows.resolution > 0)
     chosen = (~is_rounded & ~rows.is_interval, is_rounded, rows.is_interval)
     return {kind: np.flatnonzero(x) for kind, x in zip(CellKind, chosen, strict=True) if x.any()}
 
 
-def _placed(rule: Rule, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """Nodes and weights, (n, m), in the root of time, in which the densities are smooth."""
+def _on_intervals(rule: Rule, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Map a rule onto each interval, and return its nodes and weights, of shape (n, m).
+
+    The rule is applied in the square root of time, in which the densities are smooth.
+    """
     lower, width = lower[:, None], (upper - lower)[:, None]
     start = np.sqrt(lower)
-    reach = width / np.maximum(start + np.sqrt(lower + width), 1e-300)  # without cancelling
-    roots = np.maximum(start + reach * rule.points, 1e-30)
-    return roots**2, 2 * roots * reach * rule.weights
+    root_width = width / np.maximum(start + np.sqrt(lower + width), 1e-300)  # avoids cancellation
+    roots = np.maximum(start + root_width * rule.points, 1e-30)
+    return roots**2, 2 * roots * root_width * rule.weights
 
 
 def nodes_of(
@@ -81,7 +84,10 @@ def nodes_of(
     s_is_random: bool,
     time_since_edge: Callable[[Rows], Array | None],
 ) -> Nodes:
-    """For rows of one kind. A planned s is taken as exact, and a random one as rounded."""
+    """Return the quadrature nodes for rows that are all of one kind.
+
+    A planned s is taken as exact, and a random one as rounded.
+    """
     rule = _FINER if is_finer else _QUICK
     lower, upper = rows.limits
     outcome = rows.outcome
@@ -99,15 +105,15 @@ def nodes_of(
             # The density jumps where the clock changes speed.
             has_jump = rows.treated & (since < upper - lower)
             bounds.insert(1, np.where(has_jump, upper - since, (lower + upper) / 2))
-        own = _CROWDED if kind is CellKind.INTERVAL else rule
-        pieces = [_placed(own, *bounds[i : i + 2]) for i in range(len(bounds) - 1)]
+        own = _TANH_SINH if kind is CellKind.INTERVAL else rule
+        pieces = [_on_intervals(own, *bounds[i : i + 2]) for i in range(len(bounds) - 1)]
         last, factors = (np.hstack(x) for x in zip(*pieces, strict=True))
 
     s = rows.s[:, None]
     from_zero = (lower == 0) & (kind is CellKind.ROUNDED)
     if s_is_random and rows.resolution:
-        s, by_s = _placed(rule, *rows.cell(rows.s))
-        factors = (by_s[:, :, None] * factors[:, None]).reshape(rows.n, -1)
+        s, s_weights = _on_intervals(rule, *rows.cell(rows.s))
+        factors = (s_weights[:, :, None] * factors[:, None]).reshape(rows.n, -1)
         from_zero |= rows.s < rows.resolution
     each = replace(rows, outcome=outcome)[np.repeat(np.arange(rows.n), factors.shape[1])]
     times = np.tile(last, s.shape[1]).ravel()
@@ -118,15 +124,16 @@ def nodes_of(
 
 
 def least_fall(has_exact_survival: bool) -> float:
+    """Return the smallest relative fall in survival at which a difference is still accurate."""
     return _LEAST_FALL_IF_EXACT if has_exact_survival else _LEAST_FALL
 
 
 def need_of_finer(fall: Value, least: Value, spread: Value, from_zero: Value) -> Value:
-    """From 0 to 1; for numbers or tensors.
+    """Return the weight of the finer rule, from 0 to 1, for numbers or tensors.
 
-    `fall` is the least share by which survival falls over an interval, or 1 if there is none, and
-    `spread` the range of the logs at the quick rule's nodes. The two rules are blended, since a
-    jump between them could stall the search for a maximum.
+    `fall` is the smallest relative fall in survival over an interval, or 1 if there is no interval.
+    `spread` is the range of the log density over the quick rule's nodes. The two rules are blended,
+    since a jump between them could stall the maximization.
     """
     need = 1 - log(where(fall > 0, fall, 1e-300) / least)
     need = larger(need, where(spread < np.inf, spread - _MOST_RANGE, 1.0))
@@ -134,7 +141,7 @@ def need_of_finer(fall: Value, least: Value, spread: Value, from_zero: Value) ->
 
 
 def size_of_finer_rule(kind: CellKind, quick_size: int) -> int:
-    """At most: how many nodes a row has under it."""
+    """Return an upper bound on a row's number of nodes under the finer rule."""
     if kind is CellKind.INTERVAL:
-        return quick_size * len(_CROWDED.points) * len(_FINER.points) // len(_QUICK.points)
+        return quick_size * len(_TANH_SINH.points) * len(_FINER.points) // len(_QUICK.points)
     return quick_size * len(_FINER.points) ** 2 // len(_QUICK.points) ** 2

@@ -23,10 +23,10 @@ class Observed(NamedTuple):
 
 
 def refuse_outcomes(used: Iterable[Hashable], outcomes: Sequence[str | None]) -> None:
-    """A covariate must be known beforehand."""
+    """Refuse a covariate that is also an outcome, since covariates must be known beforehand."""
     for name in used:
         if columns.has_column(filter(None, outcomes), name):
             raise InputError(
-                f"Column {shown(name)} is an outcome of the model, so it cannot also explain it. "
+                f"Column {shown(name)} is an outcome of the model, so it cannot be a covariate. "
                 "Take it out of the formulas and groups."
             )

@@ -1,4 +1,4 @@
-"""From a table of pairs to what was observed, in any of the three designs of pairs."""
+"""Read a table of pairs into an `Observed`, under any of the three designs of pairs."""
 
 from typing import Protocol
 
@@ -10,7 +10,7 @@ from .pairs import PairArguments, validated_rows
 
 
 class Sampling(Protocol):
-    """What a design says of which pairs can occur."""
+    """The properties of a design that decide which pairs can occur."""
 
     @property
     def includes_untreated(self) -> bool: ...

@@ -35,7 +35,7 @@ def validated_rows(
     includes_untreated: bool,
     covariates: Collection[Hashable] = (),
 ) -> tuple[Rows, list[WarningRecord]]:
-    """The rows, and the doubts about how the table was understood."""
+    """Return the checked rows, and any warnings about how the table was read."""
     s_column = columns.time_column(table, names.s)
     r_column = columns.time_column(table, names.r)
     if s_column.name == r_column.name:
@@ -53,7 +53,7 @@ def validated_rows(
 
     used = [names.s, names.r, *covariates, *filter(None, (names.weights, names.r_max))]
     marked = s_marked | r_marked
-    seen, event_name, warnings = event_column.observed_events(
+    event_observed, event_name, warnings = event_column.observed_events(
         table, names.event, names.event_value, marked, used
     )
     timed = [s_column, r_column]
@@ -64,14 +64,16 @@ def validated_rows(
     precision = precision.learnt_from(before, weight).learnt_from(after, weight)
     width = None
     if names.r_max is not None:
-        width, seen = _intervals(
-            timed[-1], after, seen, event_name is not None, precision, warnings
+        width, event_observed = _intervals(
+            timed[-1], after, event_observed, event_name is not None, precision, warnings
         )
     warnings += times.warnings_about_units(timed)
     clocks = [x.name for x in timed if times.is_clock_column(x)]
     warnings += times.notice_of_seconds(clocks) + summary_rows.warnings_about_summaries(table)
     rows = replace(
-        Rows.of(precision.moved_onto(before, 0.0), precision.moved_onto(after, 0.0), seen),
+        Rows.of(
+            precision.moved_onto(before, 0.0), precision.moved_onto(after, 0.0), event_observed
+        ),
         weight=weight,
         width=width,
         resolution=rounding.checked_resolution(names.resolution),
@@ -83,12 +85,12 @@ def validated_rows(
     _check_fittable(rows)
     warnings += rounding.warnings_about_resolution(rows)
     warnings += counts.warnings_about_unused_counts(table, names.weights, used)
-    warnings += rounding.warnings_about_unused_limits(table, "r_max", names.r_max)
+    warnings += rounding.warnings_about_unused_bounds(table, "r_max", names.r_max)
     return rows, warnings
 
 
 def _durations(values: pd.Series) -> tuple[Array, Array]:
-    """The times, and which of them are marked as censored."""
+    """Return the times, and which of them are marked as censored."""
     bare, marked = times.without_censoring_marks(values)
     if times.is_clock_column(bare):
         bare = times.in_seconds(bare)
@@ -98,36 +100,41 @@ def _durations(values: pd.Series) -> tuple[Array, Array]:
 def _intervals(
     r_max: pd.Series,
     r: Array,
-    seen: Array,
+    event_observed: Array,
     has_event_column: bool,
     precision: Precision,
     warnings: list[WarningRecord],
 ) -> tuple[Array, Array]:
-    """Each row's width, and whether its event came. An interval with no end is a censored row."""
+    """Return the width of each row's censoring interval, and whether its event was observed.
+
+    A row whose interval has no upper bound is right-censored.
+    """
     is_open = np.array([columns.to_number(x) == np.inf for x in r_max], dtype=bool)
-    limit = _durations(r_max.mask(is_open))[0]
-    is_interval = seen & (limit > r)  # however narrow
-    width = np.where(is_interval, limit, precision.moved_onto(limit, r)) - r
+    upper = _durations(r_max.mask(is_open))[0]
+    is_interval = event_observed & (upper > r)  # however narrow
+    width = np.where(is_interval, upper, precision.moved_onto(upper, r)) - r
     is_filled = ~columns.blank(r_max) & ~is_open
     remedy = "For an interval before the intervention, use Model.from_segments with earliest=."
     refuse_where(r_max, np.isnan(r) & is_filled, "is filled, but r is empty", remedy)
-    remedy = "The event came after r and no later than r_max. Swap them?"
+    remedy = "The event came after r and no later than r_max. Check whether they are swapped."
     refuse_where(r_max, width < 0, "is below r", remedy)
     problem = "says that the event came, but the row is marked as censored"
-    refuse_where(r_max, (width > 0) & ~seen, problem, "Mark it as an event, or leave r_max empty.")
-    problem = "sets no limit, but the row says that the event was seen"
+    refuse_where(
+        r_max, (width > 0) & ~event_observed, problem, "Mark it as an event, or leave r_max empty."
+    )
+    problem = "sets no upper bound, but the row says that the event was observed"
     remedy = "Mark the row as censored, or give the time by which it had come."
-    refuse_where(r_max, is_open & seen & has_event_column, problem, remedy)
-    if not has_event_column and (exact := np.sum(seen & columns.blank(r_max))):
+    refuse_where(r_max, is_open & event_observed & has_event_column, problem, remedy)
+    if not has_event_column and (exact := np.sum(event_observed & columns.blank(r_max))):
         warnings.append(
             WarningRecord(
                 Kind.EVENT_CODING,
                 f"Where {shown(r_max.name)} is empty ({exact} of {len(r)} rows), the event is "
-                "taken as seen at r.",
+                "taken as observed at r.",
                 "If those rows are censored, mark them with 0 in a column 'event'.",
             )
         )
-    return np.nan_to_num(width), seen & ~is_open
+    return np.nan_to_num(width), event_observed & ~is_open
 
 
 def _check_fittable(rows: Rows) -> None:
@@ -135,7 +142,7 @@ def _check_fittable(rows: Rows) -> None:
     if not rows.treated.any():
         raise InputError(
             "No unit reached its intervention: r is empty in every row, so the data say nothing "
-            "of its effect. Check the column that r names."
+            "about its effect. Check the column that r names."
         )
     if all(rows.precision.is_same(x.max(), x.min()) for x in (rows.s, rows.r, rows.limits[1])):
         raise InputError(

@@ -1,4 +1,4 @@
-"""Doubts about how finely a table's times were recorded."""
+"""Checks and warnings about how finely a table's times were recorded."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from .._warnings import WarningRecord
 from . import columns
 from .rows import Rows
 
-# Shares of a typical time that its floating-point error may reach.
+# Floating-point error, relative to a typical time, at which to warn and at which to refuse.
 _NOTABLE_ERROR = 0.01
 _RUINOUS_ERROR = 0.5
 _STORE_IN_DOUBLE = (
@@ -28,12 +28,12 @@ def checked_resolution(resolution: Any) -> float:
 
 
 def warnings_about_storage(precision: Precision, typical: float) -> list[WarningRecord]:
-    """`typical` is the size of the durations that matter. If nothing of them is left, refuse."""
+    """Warn if floating-point error blurs a `typical` duration, and refuse if it swamps it."""
     error = precision.error(typical)
     if not typical or error < _NOTABLE_ERROR * typical:
         return []
     fault = (
-        f"The clock's readings are too large for the type that holds them, so a duration of "
+        f"The recorded times are too large for the type that holds them, so a duration of "
         f"{typical:.3g} is known only to about {error:.2g}."
     )
     if error >= _RUINOUS_ERROR * typical:
@@ -42,13 +42,16 @@ def warnings_about_storage(precision: Precision, typical: float) -> list[Warning
         WarningRecord(
             Kind.COARSE_CLOCK,
             f"{fault} Times that are closer than that count as one.",
-            f"{_STORE_IN_DOUBLE}",
+            _STORE_IN_DOUBLE,
         )
     ]
 
 
 def warnings_about_resolution(rows: Rows) -> list[WarningRecord]:
-    """A step in the wrong unit would blur the times with no other sign."""
+    """Warn if the resolution is coarser than the spacing of the times.
+
+    A resolution in the wrong unit would blur the times with no other sign.
+    """
     if not rows.resolution:
         return []
     times = np.where(rows.treated, rows.r, rows.s)[rows.event_observed & ~rows.is_interval]
@@ -66,17 +69,17 @@ def warnings_about_resolution(rows: Rows) -> list[WarningRecord]:
     ]
 
 
-def warnings_about_unused_limits(
+def warnings_about_unused_bounds(
     table: pd.DataFrame, argument: str, given: str | None
 ) -> list[WarningRecord]:
-    """For the `argument` that names the column of the intervals' limits."""
+    """Warn if a column is named like `argument`, an interval's bound, but was not passed."""
     if given is not None or not columns.has_column(table, argument):
         return []
     return [
         WarningRecord(
             Kind.UNUSED_COLUMN,
             f"Every event time is taken as exact, and column {shown(argument)} is not used.",
-            f"If it holds the limits of intervals, pass {argument}={shown(argument)} "
-            f"(--{argument.replace('_', '-')} {argument}). If not, remove it.",
+            f"If it holds the bounds of censoring intervals, pass {argument}={shown(argument)}. "
+            "If not, remove it.",
         )
     ]

@@ -19,7 +19,7 @@ _MOST_MEMBERS = 50_000
 
 
 class Outcome(IntEnum):
-    """What a row saw. One that had no intervention keeps its whole time in s."""
+    """How a row ended. A row with no intervention keeps its whole time in s."""
 
     EVENT_AFTER = 0
     CENSORED_AFTER = 1
@@ -36,43 +36,44 @@ class Outcome(IntEnum):
         return self in (Outcome.EVENT_AFTER, Outcome.EVENT_BEFORE)
 
 
-def outcome_of(reached: Value, seen: Value) -> Value:
-    """For arrays or tensors."""
-    after = where(seen, Outcome.EVENT_AFTER.value, Outcome.CENSORED_AFTER.value)
-    before = where(seen, Outcome.EVENT_BEFORE.value, Outcome.CENSORED_BEFORE.value)
-    return where(reached, after, before).astype("int8")
+def outcome_of(treated: Value, event_observed: Value) -> Value:
+    """Return the `Outcome` code of each row, for arrays or tensors."""
+    after = where(event_observed, Outcome.EVENT_AFTER.value, Outcome.CENSORED_AFTER.value)
+    before = where(event_observed, Outcome.EVENT_BEFORE.value, Outcome.CENSORED_BEFORE.value)
+    return where(treated, after, before).astype("int8")
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
     """One data set, of shape (n,), or a stack of them, of shape (sets, n).
 
-    Make others from it by its methods or by `dataclasses.replace`, which keep every field.
+    Derive new rows with its methods or with `dataclasses.replace`, so that no field is lost.
     """
 
     s: Array
     r: Array  # 0 where there was no intervention
     outcome: Array
-    late_start: Array | None = None  # see `entry`; None if that is 0 throughout
-    entry_time: Array | None = None  # with delayed entry: the r up to which it is known to last
+    late_start: Array | None = None  # see `r_start`; None if that is 0 throughout
+    entry_time: Array | None = None  # the r at which a unit with delayed entry came under study
     weight: Array | None = None  # how many units each row stands for
     width: Array | None = None  # where it is positive, the event came in (r, r + width]
-    history: Array | None = None  # through a `CovariateHistories` that has several
+    history: Array | None = None  # each row's index in a `CovariateHistories`, if that has several
     resolution: float = 0.0  # the step that the times were rounded to
     precision: Precision = DOUBLE
 
     @classmethod
-    def of(cls, s: Array, r: Array, seen: Array | bool) -> Self:
-        """From times as users give them, with NaN in r where no intervention came."""
-        return cls(np.array(s), np.nan_to_num(r), outcome_of(~np.isnan(r), seen))
+    def of(cls, s: Array, r: Array, event_observed: Array | bool) -> Self:
+        """Build rows from times as users give them, with NaN in r for an untreated unit."""
+        return cls(np.array(s), np.nan_to_num(r), outcome_of(~np.isnan(r), event_observed))
 
     @classmethod
     def alike(cls, s: Array, r: Array, outcome: Outcome) -> Self:
+        """Build rows that all have the same outcome."""
         return cls(s, r, np.full(s.shape, outcome, dtype=np.int8))
 
     @classmethod
     def joined(cls, parts: "list[Rows]") -> "Rows":
-        """One after the other. They must have the same fields."""
+        """Concatenate sets of rows, which must have the same fields."""
         arrays = [part._arrays() for part in parts]
         whole: dict[str, Any] = {
             name: np.concatenate([x[name] for x in arrays]) for name in arrays[0]
@@ -97,7 +98,7 @@ class Rows:
 
     @cached_property
     def members(self) -> Array:
-        """Each row's position, as often as it counts. Very large counts are scaled down."""
+        """Each row's position, repeated by its count. Very large counts are scaled down."""
         if self.weight is None:
             return np.arange(self.n)
         counts = self.weight.reshape(-1, self.n)[0]
@@ -106,7 +107,7 @@ class Rows:
 
     @cached_property
     def typical(self) -> "Rows":
-        """For rough figures: a row for each of the `members`, with its event mid-interval."""
+        """Rows for rough estimates: one for each of the `members`, with midpoints for intervals."""
         if self.weight is None:
             rows = self
         else:
@@ -131,12 +132,15 @@ class Rows:
         return not (self.treated.all() or self.s[self.treated].any())
 
     def cell(self, times: Array) -> tuple[Array, Array]:
-        """The limits of what rounds to them."""
+        """Return the lower and upper bounds of the values that round to these times."""
         return np.maximum(times - self.resolution / 2, 0), times + self.resolution / 2
 
     @cached_property
     def limits(self) -> tuple[Array, Array]:
-        """Of the row's last time: r, or s if there was no intervention. A censored one is exact."""
+        """The bounds of each row's last time, which is r, or s if the unit was not treated.
+
+        A right-censored time is taken as exact.
+        """
         last = np.where(self.treated, self.r, self.s)
         lower, upper = (
             np.where(self.event_observed & ~self.is_interval, x, last) for x in self.cell(last)
@@ -148,17 +152,17 @@ class Rows:
         return lower, upper
 
     def grid_of(self, times: Array, chosen: Array) -> Grid | None:
-        """The grid that the chosen rows' times lie on, if any."""
+        """Return the grid that the chosen rows' times lie on, or None."""
         return self.precision.grid_of(times[chosen], self.counts[chosen], self.resolution)
 
     def with_last_time(self, times: Array) -> "Rows":
-        """Exact rows, of one unit each."""
+        """Return exact rows of one unit each, with `times` as their last times."""
         s = np.where(self.treated, self.s, times)
         r = np.where(self.treated, times, 0.0)
         return replace(self, s=s, r=r, weight=None, width=None, resolution=0.0)
 
     def fingerprints(self) -> Array:
-        """Equal for rows that differ at most in their counts."""
+        """Return a key for each row, which is equal for rows that differ only in their counts."""
         return np.column_stack([x for name, x in self._arrays().items() if name != "weight"])
 
     def _arrays(self) -> dict[str, Any]:
@@ -183,7 +187,7 @@ class Rows:
 
     @cached_property
     def interrupted(self) -> Array:
-        """The rows that were under way when the intervention came; or else the first after it."""
+        """A mask of the rows under way at the intervention, or else of the first after it."""
         return self.treated & (self.r_start == self.r_start[self.treated].min(initial=np.inf))
 
     @cached_property
@@ -207,7 +211,7 @@ class Rows:
         return replace(self, **scaled, resolution=self.resolution / time, precision=precision)
 
     def pairs(self) -> Array:
-        """The times as users give them, on the last axis."""
+        """Return s and r as users give them, stacked on the last axis."""
         return np.stack([self.s, np.where(self.treated, self.r, np.nan)], axis=-1)
 
     def table(self) -> pd.DataFrame:
@@ -224,6 +228,6 @@ def check_enough(rows: Rows) -> None:
         )
     if not rows.event_observed.any():
         raise InputError(
-            f"No event was seen: all {rows.n} rows are censored. Check that the event column "
-            "holds 1 for an event that was seen, or follow the units for longer."
+            f"No event was observed: all {rows.n} rows are censored. Check that the event column "
+            "holds 1 for an observed event, or follow the units for longer."
         )

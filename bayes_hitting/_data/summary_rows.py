@@ -1,4 +1,4 @@
-"""Rows of totals, means and the like, which a spreadsheet keeps among its units."""
+"""Find the rows of totals, means and other summaries that a spreadsheet holds among its data."""
 
 import re
 
@@ -11,23 +11,23 @@ from .._warning_kinds import Kind
 from .._warnings import WarningRecord
 from . import columns, tables
 
-# The first words are rarely anything else. The others may be a name, a state or an initial.
+# A plain word nearly always labels a summary. The others may also be a name, a state or an initial.
 _PLAIN_WORDS = "(?:grand |sub-?)?totals?|sum|means?|average|median|summe|gesamt|mittelwert|moyenne"
 _OTHER_WORDS = r"avg|s\.?d|std(?:\.? ?dev)?|stdev|standard (?:deviation|error)|se|sem|variance|var"
 _OTHER_WORDS += r"|min(?:imum)?|max(?:imum)?|count|n|all|overall|totale|somme|suma|\d\d%|st\.? ?dev"
 _OTHER_WORDS += rf"|.*\b(?:{_PLAIN_WORDS})\b.*"
 _LABEL = re.compile(rf"\s*(?:({_PLAIN_WORDS})|{_OTHER_WORDS})[\s:.=]*(?:\(.*\))?", re.IGNORECASE)
-_MOST_CANDIDATES = 100  # more are the levels of a factor
+_MOST_CANDIDATES = 100  # a column with more such labels is a factor
 _LABEL_COLUMNS = 3  # only the first few columns of text are searched
-_ROWS_AT_EACH_END = 10_000  # and only so many rows
+_ROWS_AT_EACH_END = 10_000  # only this many rows are searched, at the top and the bottom
 _FEWEST_SUMMED = 3
 _MOST_LISTED = 5
-_NEAR = 0.005  # in standard deviations
-_ROUNDING = 0.006  # relative: three significant digits
+_NEAR = 0.005  # how close an unlabelled row must be to the mean, in standard deviations
+_ROUNDING = 0.006  # relative error of a summary with three significant digits
 
 
 def _labels(table: pd.DataFrame) -> dict[int, str]:
-    """The position and the label of each row that is named like a summary."""
+    """Return the label of each row that is named like a summary, by the row's position."""
     texts = [table.iloc[:, i] for i, dtype in enumerate(table.dtypes) if dtype.kind in "OU"]
     if table.index.nlevels == 1 and table.index.dtype.kind == "O":
         texts.insert(0, table.index.to_series())
@@ -43,15 +43,15 @@ def _labels(table: pd.DataFrame) -> dict[int, str]:
 
 
 def _statistics(values: Array) -> Array:
-    """The sum and the mean come first."""
+    """Return the statistics that a summary row may hold, with the sum and the mean first."""
     spread = values.std(ddof=1)
-    telling = [values.sum(), values.mean(), spread, values.std(), spread**2, len(values)]
+    common = [values.sum(), values.mean(), spread, values.std(), spread**2, len(values)]
     others = [spread / np.sqrt(len(values)), *np.quantile(values, [0, 0.25, 0.5, 0.75, 1])]
-    return np.array(telling + others)
+    return np.array(common + others)
 
 
 def _summarises(table: pd.DataFrame, position: int, others: Array, unlabelled: bool) -> bool:
-    """Whether one statistic of the other rows gives this row's value in most of its columns."""
+    """Return whether one statistic of the other rows matches this row in most columns."""
     matches = []
     for column in (x for _, x in table.items() if x.dtype.kind in "iuf"):
         values = column.to_numpy(dtype=float, na_value=np.nan)
@@ -61,7 +61,7 @@ def _summarises(table: pd.DataFrame, position: int, others: Array, unlabelled: b
                 statistics = np.array([rest.sum(), rest.mean()])
             else:
                 statistics = _statistics(rest)
-            # A unit of its own is near the mean too, if the values hardly vary.
+            # If the values hardly vary, an ordinary row also matches the mean to three digits.
             near = _NEAR * rest.std() if unlabelled else np.inf
             allowed = np.minimum(_ROUNDING * np.abs(statistics), near)
             allowed[0] = _ROUNDING * abs(statistics[0])
@@ -74,7 +74,7 @@ def _summarises(table: pd.DataFrame, position: int, others: Array, unlabelled: b
 
 
 def _find(table: pd.DataFrame, also_unlabelled: bool) -> tuple[dict[int, str], dict[int, str]]:
-    """The rows that the numbers prove to be summaries, and those only labelled like one."""
+    """Return the rows whose numbers prove them to be summaries, and those only suspected."""
     labels = _labels(table)
     positions = np.arange(len(table))
     units = np.ones(len(table), dtype=bool)
@@ -109,7 +109,7 @@ def _listed(table: pd.DataFrame, rows: dict[int, str]) -> str:
 
 
 def without_summaries(table: pd.DataFrame) -> pd.DataFrame:
-    """For a file: leave out the proven ones, with a notice."""
+    """Drop the rows of a file that are proven to be summaries, and attach a warning."""
     if not (proven := _find(table, also_unlabelled=False)[0]):
         return table
     notice = f"Left out {counted(len(proven), 'row')} of summary statistics: "
@@ -124,7 +124,7 @@ def without_summaries(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def warnings_about_summaries(table: pd.DataFrame) -> list[WarningRecord]:
-    """For a table that is about to be used whole."""
+    """Warn of rows that look like summaries in a table that will be used whole."""
     proven, suspected = _find(table, also_unlabelled=True)
     if not (rows := proven | suspected):
         return []

@@ -1,4 +1,4 @@
-"""Any table in memory as a DataFrame, and the warnings that travel with it."""
+"""Convert any table in memory to a DataFrame, and keep warnings attached to it."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -36,7 +36,10 @@ def as_table(data: Any) -> pd.DataFrame:
 
 
 def _keeping_units(values: Any) -> Any:
-    """A DataFrame would strip the units. As objects, the values are refused if they are used."""
+    """Protect quantities from a DataFrame, which would silently strip their units.
+
+    They are stored as objects, so that the column is refused if it is used.
+    """
     if not carries_units(values):
         if hasattr(type(values), "units"):
             return getattr(values, "magnitude", values)
@@ -69,7 +72,7 @@ def from_arrow_column(column: Any) -> pd.Series:
 
 
 def warnings_of(table: pd.DataFrame) -> list[WarningRecord]:
-    """The doubts that arose while the table was read or made."""
+    """Return the warnings that arose while the table was read or made."""
     kept = table.attrs.get(_WARNINGS)
     if not isinstance(kept, list):
         return []

@@ -34,11 +34,12 @@ _UNIT_OF_WORD = {word: unit for unit, words in _UNIT_WORDS.items() for word in w
 
 
 def unit_named(text: str) -> str | None:
+    """Return the unit that a word such as 'ms' stands for, or None."""
     return _UNIT_OF_WORD.get(columns.folded(text).strip("()[]. "))
 
 
 def _unit_in_name(label: Hashable) -> str | None:
-    """As in 'R (ms)', 'r_ms' or 'days_before'."""
+    """Return the unit in a column name such as 'R (ms)', 'r_ms' or 'days_before', or None."""
     name = re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", str(label))
     words = re.findall(r"[^\W\d_]+", name.casefold())
     plurals = [word for word in words if word in _UNIT_WORDS]
@@ -47,7 +48,7 @@ def _unit_in_name(label: Hashable) -> str | None:
 
 
 def stated_unit(names: Iterable[Hashable]) -> str | None:
-    """In the names of these columns."""
+    """Return the unit that these column names state, or None unless they state exactly one."""
     named = {_unit_in_name(name) for name in names} - {None}
     if len(named) == 1:
         return named.pop()
@@ -55,7 +56,10 @@ def stated_unit(names: Iterable[Hashable]) -> str | None:
 
 
 def noted_unit(pairs: pd.DataFrame, longest: float) -> str | None:
-    """By `with_unit`. The note outlives a conversion of the times, which changes the longest."""
+    """Return the unit that `with_unit` recorded, if the times are still in that unit.
+
+    The record survives a rescaling of the times, so it is trusted only if the longest is unchanged.
+    """
     noted = pairs.attrs.get(_TIME_UNIT)
     if isinstance(noted, dict) and np.isclose(columns.to_number(noted.get("longest")), longest):
         return unit_named(str(noted.get("name")))
@@ -63,6 +67,7 @@ def noted_unit(pairs: pd.DataFrame, longest: float) -> str | None:
 
 
 def with_unit(pairs: pd.DataFrame, unit: str | None) -> pd.DataFrame:
+    """Record the unit of time in `attrs`, with the longest time so that a rescaling shows."""
     if unit is not None:
         pairs.attrs[_TIME_UNIT] = {
             "name": unit,
@@ -76,7 +81,10 @@ def warnings_about_units(used: Sequence[pd.Series]) -> list[WarningRecord]:
 
 
 def warnings_about_stated_units(stated: Mapping[str, str]) -> list[WarningRecord]:
-    """For a file's row of units: those of s and r, or of all columns if it has other names."""
+    """Warn if a file's row of units gives more than one unit of time.
+
+    Only s and r are compared if the file has both, and otherwise all of its columns.
+    """
     own = {name: unit for name, unit in stated.items() if columns.folded(name) in ("s", "r")}
     compared = own if len(own) == 2 else stated
     return _warnings_about_mixing({name: unit_named(unit) for name, unit in compared.items()})
@@ -90,7 +98,7 @@ def _warnings_about_mixing(units: Mapping[Any, str | None]) -> list[WarningRecor
     return [
         WarningRecord(
             Kind.MIXED_UNITS,
-            f"By the header, {listed}, and nothing was converted.",
+            f"The header says that {listed}, but the times were not converted.",
             "A model's times must share one unit, or every result is wrong. Convert one, and "
             "correct its header.",
         )
@@ -102,7 +110,7 @@ def looks_like_clock(text: str) -> bool:
 
 
 def split_censoring_mark(text: str) -> tuple[str, bool]:
-    """Survival tables write a censored time as 8.4+ or >8.4."""
+    """Return the time without a censoring mark (8.4+ or >8.4), and whether it had one."""
     if text.endswith("+"):
         return text[:-1].strip(), True
     if text.startswith((">", "≥")):
@@ -111,7 +119,7 @@ def split_censoring_mark(text: str) -> tuple[str, bool]:
 
 
 def without_censoring_marks(values: pd.Series) -> tuple[pd.Series, Array]:
-    """The column with bare times, and which of them were marked."""
+    """Return the column without its censoring marks, and which times had one."""
     if values.dtype.kind != "O":
         return values, np.zeros(len(values), dtype=bool)
     bare = {}
@@ -133,7 +141,10 @@ def _seconds(cell: Any) -> float:
 
 
 def is_clock_column(values: pd.Series) -> bool:
-    """Whether it is written as h:mm:ss. A timedelta is not: its owner must choose the unit."""
+    """Return whether the column is written as h:mm:ss.
+
+    A timedelta column does not count, since the user must choose its unit.
+    """
     if values.dtype.kind == "O":
         first = values.dropna().head(20)
     else:
@@ -150,7 +161,7 @@ def in_seconds(values: pd.Series) -> pd.Series:
         return values.dt.total_seconds()
     seconds = pd.Series([_seconds(cell) for cell in values], values.index, name=values.name)
     bad = seconds.isna() & ~columns.blank(values)
-    columns.refuse_where(values, bad, "is not h:mm:ss", "Write the whole column in one way.")
+    columns.refuse_where(values, bad, "is not h:mm:ss", "Use one format for the whole column.")
     return seconds
 
 
@@ -160,7 +171,7 @@ def notice_of_seconds(names: Sequence[Any]) -> list[WarningRecord]:
         return []
     return [
         WarningRecord(
-            Kind.TIME_UNIT, f"The h:mm:ss in {listed} were read as durations, in seconds."
+            Kind.TIME_UNIT, f"The h:mm:ss values in {listed} were read as durations, in seconds."
         )
     ]
 

@@ -1,1 +1,1 @@
-"""From a file, as people save it, to a table."""
+"""Read a table from a file, in the formats and layouts that people use."""

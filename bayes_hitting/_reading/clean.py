@@ -1,7 +1,7 @@
-"""A quick way through a large text file with nothing odd in it.
+"""A fast reader for large text files with nothing unusual in them.
 
-Each column must be plain numbers or plain text, so that the careful reader would find the same and
-have no doubt. At any other sight this gives up, and leaves the file to that reader.
+Each column must be plain numbers or plain text, so that the general reader would give the same
+table with no warning. On anything else this reader gives up, and the general one takes over.
 """
 
 from typing import Any
@@ -21,11 +21,11 @@ _INTEGER = r"^-?\d+$"
 _NUMBER = rf"^-?(\d{{1,{_MOST_DIGITS}}}|\d+\.\d*|\.\d+)([eE][+-]?\d\d?)?$"
 _HUNDREDS = r"^\d{3}$"
 _MAYBE_THOUSANDS = r"^-?[1-9]\d{0,2}\.\d{3}([eE]|$)"
-# Text that is surely no number and no missing value, or a date; all else is judged cell by cell.
+# A date, or text that cannot be a number or a missing value. The rest is checked cell by cell.
 _SURELY_TEXT = r"^([a-hj-mo-zA-HJ-MO-Z]([\w ./-]*\w)?|\d{4}-\d\d-\d\d([T ][\d:.]+)?)$"
 _EVERY_LINE = {"newlines_in_values": True, "ignore_empty_lines": False}
 _FIRST_CELLS = 1000
-_REPEATING = 0.9  # with a smaller share of distinct cells, each is judged only once
+_REPEATING = 0.9  # below this proportion of distinct cells, each distinct cell is parsed once
 
 
 class _NotCleanError(Exception):
@@ -33,7 +33,7 @@ class _NotCleanError(Exception):
 
 
 def clean_table(content: bytes, names: list[str], separator: str) -> pd.DataFrame | None:
-    """The rows under a header on the first line, indexed by their lines."""
+    """Return the rows under a first-line header, indexed by line, or None if any is unusual."""
     keys = [str(i) for i in range(len(names))]
     try:
         cells = csv.read_csv(
@@ -59,7 +59,7 @@ def clean_table(content: bytes, names: list[str], separator: str) -> pd.DataFram
 
 
 def _by_distinct_cells(cells: Any, name: str, separator: str) -> tuple[pd.Series, list[str]]:
-    """A column's values, and how the missing ones were spelt."""
+    """Return a column's values and the spellings of its missing ones, parsing repeats once."""
     codes = None
     first = cells[: 5 * _FIRST_CELLS]
     if len(first.unique()) < _REPEATING * len(first):

@@ -54,10 +54,10 @@ def bytes_of_stream(stream: BinaryIO) -> bytes:
 
 def contents(content: bytes, encoding: str | None) -> Contents:
     if content.startswith(_GZIP):
-        content = _whole_or_refused(_unpacked, content, "gzip file")
+        content = _read_or_refuse(_unpacked, content, "gzip file")
     for signature, kind, reader in _READERS:
         if re.match(signature, content):
-            return _whole_or_refused(reader, content, kind)
+            return _read_or_refuse(reader, content, kind)
     for signature, kind in _NOT_READ.items():
         if re.match(signature, content):
             raise InputError(
@@ -73,7 +73,7 @@ def _unpacked(content: bytes) -> bytes:
     return unpacked
 
 
-def _whole_or_refused(reader: Callable[[bytes], _T], content: bytes, kind: str) -> _T:
+def _read_or_refuse(reader: Callable[[bytes], _T], content: bytes, kind: str) -> _T:
     try:
         return reader(content)
     except InputError:

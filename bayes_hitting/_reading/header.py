@@ -1,4 +1,4 @@
-"""Find the header among titles, comments and units, and set the rows under it."""
+"""Find the header among titles, comments and units, and make a table of the rows under it."""
 
 import re
 from collections import Counter
@@ -24,7 +24,7 @@ _COUNTER_NAME = re.compile(
 
 
 def _kind(cell: Any) -> str:
-    """What a cell holds: "number", "date", "text", or nothing."""
+    """Return what a cell holds: "number", "date", "text", or "" if it is missing."""
     if dates.looks_like_date(cell):
         return "date"
     if not isinstance(cell, str) or numerals.looks_numeric(cell) or times.looks_like_clock(cell):
@@ -45,7 +45,10 @@ def _is_comment(row: list[Any]) -> bool:
 
 
 def _uncommented(sheet: Sheet, i: int) -> list[Any]:
-    """NumPy writes its header as a comment, but a column may also be named '#'."""
+    """Return row `i` without its comment mark.
+
+    NumPy writes its header as a comment, but a column may also be named '#'.
+    """
     first, *rest = row = sheet.rows[i]
     if first == "#" and sheet.separator == " " and len(row) > len(sheet.rows[-1]):
         return rest
@@ -62,7 +65,7 @@ def _is_units(row: list[Any]) -> bool:
 
 
 def _usual_kinds(sheet: Sheet) -> list[str]:
-    """What each column holds, judged well below any title."""
+    """Return the commonest kind of cell in each column, judged well below any title."""
     sample = sheet.rows[: 2 * _HEADER_WITHIN]
     body = sample[len(sample) // 2 :]
     kinds = [
@@ -80,7 +83,10 @@ def _looks_like_data(row: list[Any], usual: list[str]) -> bool:
 
 
 def header_row(sheet: Sheet) -> int | None:
-    """The row that names s and r, or else the fullest row of names above the first row of data."""
+    """Return the position of the header, or None if there is none.
+
+    It is the row that names s and r, or else the fullest row of names above the first row of data.
+    """
     if not sheet.rows:
         return None
     top = [_uncommented(sheet, i) for i in range(min(len(sheet.rows), _HEADER_WITHIN))]
@@ -114,7 +120,7 @@ def header_row(sheet: Sheet) -> int | None:
 
 
 def framed(sheet: Sheet, header: int) -> pd.DataFrame:
-    """The cells under the header, as objects, indexed by their lines."""
+    """Return the cells under the header as a table of objects, indexed by line number."""
     names = [" ".join(str(cell).split()) for cell in _uncommented(sheet, header)]
     body = [i for i in range(header + 1, len(sheet.rows)) if _holds_a_record(sheet, i)]
     has_units = body[1:] and _is_units(sheet.rows[body[0]]) and holds_values(sheet.rows[body[1]])
@@ -136,7 +142,7 @@ def framed(sheet: Sheet, header: int) -> pd.DataFrame:
 
 
 def _holds_a_record(sheet: Sheet, i: int) -> bool:
-    """An identifier such as #12 does not make its line a comment."""
+    """Return whether row `i` is data and not a comment. It may start with an identifier: #12."""
     row = sheet.rows[i]
     is_bare_mark = sheet.separator == " " and row[0] == "#"
     return not _is_comment(row) or (holds_values(row[1:]) and not is_bare_mark)
@@ -154,9 +160,8 @@ def _warnings_about_other_lines(sheet: Sheet, header: int, body: list[int]) -> l
         warnings.append(
             WarningRecord(
                 Kind.HEADER,
-                f"Line {sheet.lines[header]} was taken as the header, so "
-                f"{counted(len(above), 'line')} like data above it, from line {above[0]}, went "
-                "unread.",
+                f"Line {sheet.lines[header]} was taken as the header, which skips "
+                f"{counted(len(above), 'line')} like data above it, from line {above[0]}.",
                 "If they are data, move the header to the top.",
             )
         )
@@ -176,7 +181,7 @@ def _warnings_about_other_lines(sheet: Sheet, header: int, body: list[int]) -> l
 def _has_row_names(
     sheet: Sheet, names: list[str], header: int, body: list[int], warnings: list[WarningRecord]
 ) -> bool:
-    """R's write.table starts each row with its name, and leaves that column out of the header."""
+    """Return whether each row starts with a name that has no header, as from R's write.table."""
     extra = sheet.written_widths[header] - (len(sheet.rows[header]) - len(names)) + 1
     if any(sheet.written_widths[i] != extra for i in body):
         return False
@@ -218,7 +223,7 @@ def _check_widths(sheet: Sheet, width: int, header: int, body: list[int]) -> Non
         row = sheet.rows[i]
         remedy = ""
         if sheet.separator == " " and sheet.written_widths[i] != width:
-            remedy = "Where spaces part the columns, write NA in an empty cell, and put quotes "
+            remedy = "If spaces separate the columns, write NA in an empty cell, and put quotes "
             remedy += "around text that holds a space."
         elif len(row) > width:
             remedy = "Name every column, and put quotes around a value that holds the separator, "

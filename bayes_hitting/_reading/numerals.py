@@ -22,9 +22,9 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _STYLES = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _OTHER_MARK = {".": ",", ",": "."}
-# A locale that writes decimal commas parts its columns with semicolons.
+# A locale that writes decimal commas separates its columns with semicolons.
 _USUAL_MARK: dict[str | None, str] = {";": ",", ",": "."}
-_LONGEST_INTEGER = 18  # digits; a longer run is an identifier, which no number would keep whole
+_LONGEST_INTEGER = 18  # digits; a longer run is an identifier, whose digits a number would lose
 _ASK = "decimal='.' or decimal=','"
 
 
@@ -37,7 +37,7 @@ def _plain(text: str) -> str:
 
 
 def _styles(text: str) -> str:
-    """The decimal marks under which the text is a number, censored or not."""
+    """Return the decimal marks under which the text is a number, censored or not."""
     text = split_censoring_mark(_plain(text))[0]
     if text.isdigit() and len(text) > _LONGEST_INTEGER:
         return ""
@@ -49,7 +49,7 @@ def looks_numeric(text: str) -> bool:
 
 
 def _number(text: str, decimal: str) -> int | float | str:
-    """A censored time stays text, with its mark, in the one spelling that a model reads."""
+    """Parse a number. A censored time stays text, with its mark, in the form that a model reads."""
     bare = _plain(text).replace(_OTHER_MARK[decimal], "")
     bare = bare.replace(" ", "").replace("'", "").replace(",", ".")
     if split_censoring_mark(bare)[1]:
@@ -60,7 +60,7 @@ def _number(text: str, decimal: str) -> int | float | str:
 
 @dataclass
 class _Evidence:
-    """What some cells show of the decimal mark."""
+    """The evidence that a set of cells gives about the decimal mark."""
 
     proofs: Counter[str]  # cells such as 1.5, which are numbers under one mark only
     certain: set[str]  # marks shown by a cell such as 1,234.5, which is no label and no typo
@@ -79,7 +79,7 @@ class _Evidence:
 
 
 def with_numbers(table: pd.DataFrame, decimal: str | None, separator: str | None) -> pd.DataFrame:
-    """Convert each column that is mostly numbers. A stray word stays, for the model to name."""
+    """Convert each column that is mostly numbers. A stray word stays, for the model to report."""
     found = {}
     for i in range(table.shape[1]):
         cells = table.iloc[:, i].dropna().unique()
@@ -108,7 +108,10 @@ def with_numbers(table: pd.DataFrame, decimal: str | None, separator: str | None
 def _decimal_mark(
     values: pd.Series, own: _Evidence, in_file: _Evidence, separator: str | None
 ) -> str:
-    """One label or one typo must not be enough to make 12,345 a thousand times larger."""
+    """Return a column's decimal mark, or refuse the column if the mark is ambiguous.
+
+    One label or one typo must not be enough to make 12,345 a thousand times larger.
+    """
     # Where cells prove both marks, the rarer ones stay text and are refused if the column is used.
     proven = max(".,", key=lambda mark: own.proofs[mark])
     if not own.uncertain:
@@ -154,7 +157,7 @@ def _warnings_about_mark(
             Kind.DECIMAL_MARK,
             f"In column {shown(values.name)}, {shown(text)} was read as {read}, but it could be "
             f"{other}.",
-            f"Settle the decimal mark with {_ASK}.",
+            f"Give the decimal mark with {_ASK}.",
         )
     ]
 
@@ -162,7 +165,7 @@ def _warnings_about_mark(
 def _warnings_about_merged_labels(
     values: pd.Series, numbers: dict[str, int | float | str]
 ) -> list[WarningRecord]:
-    """In a column of repeated values, 1.1 and 1.10 may be two labels."""
+    """Warn if two spellings such as 1.1 and 1.10, which may be two labels, became one number."""
     if values.name in ("s", "r", "event") or 2 * len(numbers) > len(values):
         return []
     spelling = {number: text for text, number in numbers.items()}

@@ -49,7 +49,7 @@ def cleaned(cell: Any) -> Any:
 
 
 def as_clock(seconds: float) -> str:
-    """As h:mm:ss, like the durations in a text file."""
+    """Format seconds as h:mm:ss, like the durations in a text file."""
     minutes, rest = divmod(round(abs(seconds), 6), 60)
     hours, minutes = divmod(int(minutes), 60)
     text = f"{hours}:{minutes:02d}:{rest:09.6f}".rstrip("0").rstrip(".")

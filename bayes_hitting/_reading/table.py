@@ -17,7 +17,7 @@ from .sheet import Sheet
 from .text import SAMPLE_LINES
 
 _OWN_NAMES = ("s", "r", "event")
-_QUICK_FROM = 100_000  # bytes
+_QUICK_FROM = 100_000  # bytes; the fast reader is tried on larger files
 
 
 def read_table(
@@ -57,7 +57,7 @@ def read_table(
     Warns
     -----
     ResultWarning
-        If the file has another reading, or a row of totals was left out.
+        If the file could be read in another way, or a row of totals was left out.
 
     Examples
     --------
@@ -76,7 +76,7 @@ def numbered_table(
     decimal: str | None,
     time_columns: Collection[str] = ("s", "r"),
 ) -> pd.DataFrame:
-    """The table, indexed by the line of each row in the file if it has lines."""
+    """Read a file's bytes into a table, indexed by line number if the format has lines."""
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     is_unguided = sheet is None and encoding is None and decimal is None
@@ -92,7 +92,10 @@ def numbered_table(
 
 
 def _quickly(content: bytes) -> pd.DataFrame | None:
-    """The first lines, which settle the separator and the header, are read carefully."""
+    """Read a large, plain text file with the fast reader, or return None if it is not plain.
+
+    The first lines, which settle the separator and the header, go through the general reader.
+    """
     from .clean import clean_table  # pyarrow is slow to import
 
     first_lines = b"\n".join(content[:_QUICK_FROM].split(b"\n")[:-1][:SAMPLE_LINES])
@@ -112,11 +115,12 @@ def _quickly(content: bytes) -> pd.DataFrame | None:
 def _carefully(
     content: bytes, sheet: str | None, encoding: str | None, decimal: str | None
 ) -> pd.DataFrame:
+    """Read a file of any format with the general reader."""
     found = formats.contents(content, encoding)
     if isinstance(found, dict):
         found = _choose_sheet(found, sheet)
     elif sheet is not None:
-        raise InputError("A sheet was named, but the file is not a workbook. Leave it out.")
+        raise InputError("sheet= was given, but the file is not a workbook. Leave it out.")
     if isinstance(found, Sheet):
         table = _with_missing_values(_with_own_names(_framed(found)))
         return numerals.with_numbers(table, decimal, found.separator)
@@ -151,14 +155,14 @@ def _framed(sheet: Sheet) -> pd.DataFrame:
     if (top := header.header_row(sheet)) is None:
         raise InputError(
             f"The file has no header; line {sheet.lines[0]} begins {shown(sheet.rows[0][:4])}. Put "
-            "a row of column names, such as s and r, above the data, and part the columns with "
+            "a row of column names, such as s and r, above the data, and separate the columns with "
             "commas, semicolons, tabs or spaces."
         )
     return header.framed(sheet, top)
 
 
 def _with_missing_values(table: pd.DataFrame) -> pd.DataFrame:
-    """Blank the cells that mean missing, and remember their spelling for a later refusal."""
+    """Set the cells that mean missing to NaN, and keep their spellings for error messages."""
     spellings = {}
     warnings = []
     for i, (name, values) in enumerate(table.items()):

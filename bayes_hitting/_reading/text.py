@@ -67,11 +67,11 @@ def _decoded(content: bytes, encoding: str | None) -> tuple[str, list[WarningRec
             "Check accented labels.",
         )
         return content.decode("cp1252"), [warning]
-    raise InputError(f"{problem}, and the file's encoding cannot be told. {_NAME_IT}")
+    raise InputError(f"{problem}, and the file's encoding could not be detected. {_NAME_IT}")
 
 
 def _separator(first_lines: list[str]) -> str:
-    """The one that splits the most lines into the same number of cells."""
+    """Return the separator that splits the most lines into the same number of cells."""
     lines = [line for line in first_lines if not line.startswith("#")] or first_lines
 
     def split(line: str, separator: str) -> list[str]:
@@ -85,7 +85,7 @@ def _separator(first_lines: list[str]) -> str:
         return any(map(numerals.looks_numeric, row)) or sum(map(looks_like_date, row)) > 1
 
     best = max(_SEPARATORS, key=agreement)
-    # Spaces part the columns only if no other mark does, decimal commas aside, and numbers result.
+    # Split at spaces only if that gives numbers, and no other mark (but a decimal comma) fits.
     spaced = [row for line in lines if len(row := split(line.strip(), " ")) > 1]
     holds_numbers = 2 * sum(map(has_values, spaced)) >= len(lines)
     only_in_numbers = best == "," and not any(re.search(r"(?<!\d),|,(?!\d)", x) for x in lines)
@@ -107,7 +107,7 @@ def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(
-            f"Line {line} opens a quotation mark that swallows the rows below it, or is not text. "
+            f"Line {line} opens a quotation mark that encloses the rows below it, or is not text. "
             "Close or remove the quotation mark."
         ) from None
 

@@ -81,7 +81,7 @@ def read_spss(content: bytes) -> pd.DataFrame:
 
 
 def _labelled(table: pd.DataFrame, labels: Mapping[Any, Mapping[Any, str]]) -> pd.DataFrame:
-    """A column whose every code has a label is a factor. Otherwise its numbers stay."""
+    """Make a factor of each column whose codes all have labels. Other columns keep their codes."""
     warnings = []
     for name, meanings in labels.items():
         if meanings:
@@ -97,7 +97,7 @@ def _labelled(table: pd.DataFrame, labels: Mapping[Any, Mapping[Any, str]]) -> p
                 WarningRecord(
                     Kind.AMBIGUOUS_LABELS,
                     f"In column {shown(name)} the code {shown(known[-1])} is labelled "
-                    f"{shown(meanings[known[-1]])}, but it was read as it stands, since other "
+                    f"{shown(meanings[known[-1]])}, but it was kept as a code, since other "
                     "values have no label.",
                     "If it means missing, recode it.",
                 )

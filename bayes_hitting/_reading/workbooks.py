@@ -15,10 +15,10 @@ from . import limits
 from .extras import optional_library
 from .sheet import Sheet, as_clock, sheet_of
 
-# A Strict workbook is an ordinary one under other names, which openpyxl does not know.
 _SHOWS_DATE = re.compile(r"[dy]|mmm", re.IGNORECASE)
 _LONGEST_DURATION = datetime.timedelta(days=10_000)
 _SECONDS_IN_A_DAY = 86_400
+# A Strict workbook is an ordinary one with other XML namespaces, which openpyxl does not know.
 _STRICT = b"http://purl.oclc.org/ooxml/"
 _ORDINARY = b"http://schemas.openxmlformats.org/"
 _STRICT_NAMESPACE = re.compile(re.escape(_STRICT) + rb"(\w+)/")
@@ -86,7 +86,10 @@ def _xlsx_sheets(content: bytes, data_only: bool) -> dict[str, Sheet]:
 
 
 def _xlsx_value(cell: Any, epoch: datetime.datetime) -> object:
-    """Under the format h:mm:ss, openpyxl makes a date of a duration of a day or more."""
+    """Return a cell's value, with a long duration as h:mm:ss text.
+
+    Under the format h:mm:ss, openpyxl turns a duration of a day or more into a date.
+    """
     value = cell.value
     if not isinstance(value, datetime.datetime) or _SHOWS_DATE.search(cell.number_format):
         return value
@@ -181,6 +184,6 @@ def read_xls(content: bytes) -> dict[str, Sheet]:
 
 
 def _whole(cell: Any) -> Any:
-    """These formats store every number as a float."""
+    """Return a whole float as an int, since ods and xls store every number as a float."""
     is_whole = isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53
     return int(cell) if is_whole else cell

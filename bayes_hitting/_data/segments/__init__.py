@@ -1,1 +1,1 @@
-"""Units that are followed in segments, as in a life test: their tables, histories and design."""
+"""Units that are followed in segments, as in a life test: their tables and covariate histories."""

@@ -1,7 +1,7 @@
-"""The histories of stress in a life test, as one long list of windows.
+"""The covariate histories of a life test, as one long list of windows.
 
-A *path* is one history. Units that had the same share one, which runs on as far as any of them
-lasted, so that a simulated unit can outlive the observed one.
+Units with the same history share it. It extends as far as any of them survived, so that a simulated
+unit can outlive the observed one.
 """
 
 from dataclasses import dataclass
@@ -20,15 +20,15 @@ from ..rows import Rows
 class Segments:
     histories: CovariateHistories
     segment: Array  # the table's row that gives each window's stresses
-    unit: Array  # of each of the table's rows
+    unit: Array  # the unit of each of the table's rows
 
     @property
     def last_segments(self) -> Array:
-        """Of each unit, in order."""
+        """The position in the table of each unit's last segment, in the units' order."""
         return np.flatnonzero(np.diff(self.unit, append=-1))
 
     def failures_by_segment(self, rows: Rows) -> Array:
-        """How many units failed in each of the table's rows."""
+        """Return how many units failed in each of the table's rows."""
         failures = np.zeros(len(self.unit))
         failures[self.last_segments] = rows.counts * rows.event_observed
         return failures
@@ -37,7 +37,10 @@ class Segments:
     def of(
         cls, unit: Array, start: Array, stop: Array, stresses: pd.DataFrame, precision: Precision
     ) -> tuple[Self, Array]:
-        """From segments sorted by unit and time. Also returns each unit's path."""
+        """Return the shared covariate histories, and the index of each unit's history.
+
+        The segments must be sorted by unit and time.
+        """
         codes = np.column_stack([start, *(pd.factorize(x)[0] for _, x in stresses.items())])
         first = np.flatnonzero(np.diff(unit, prepend=-1))
         last = np.append(first[1:], len(unit)) - 1

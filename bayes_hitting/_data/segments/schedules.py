@@ -36,7 +36,7 @@ def segments_from_schedule(
     Parameters
     ----------
     units : DataFrame
-        One row for each unit, or for each count of like units.
+        One row for each unit, or for each group of identical units with its count.
     steps : DataFrame
         One row for each step, with its start and its stresses. A step lasts until the next one
         starts, and a failure at that very time belongs to the earlier step.
@@ -79,7 +79,7 @@ def segments_from_schedule(
     start_column = columns.time_column(steps, start)
     bare, marked = written_times.without_censoring_marks(time_column)
     ends = filled_times(bare.to_frame(), str(bare.name))
-    seen, event_name, warnings = event_column.observed_events(
+    event_observed, event_name, warnings = event_column.observed_events(
         units, event, event_value, marked, [time, by]
     )
     warnings += written_times.warnings_about_units([time_column, start_column])
@@ -90,7 +90,9 @@ def segments_from_schedule(
         if by is None:
             raise InputError("The table of steps has no rows.")
         remedy = f"The steps have {', '.join(map(shown, np.unique(offered)[:20]))}."
-        raise columns.refusal(columns.column(units, by), bad, "is no schedule in the steps", remedy)
+        raise columns.refusal(
+            columns.column(units, by), bad, "matches no schedule in the steps", remedy
+        )
     precision = Precision.of_storage([bare.dtype, start_column.dtype]).learnt_from(ends)
     parts = []
     count = 0
@@ -104,7 +106,8 @@ def segments_from_schedule(
         if count > MOST_SEGMENTS:
             raise InputError(
                 f"These units and steps make over {MOST_SEGMENTS:,} segments, which is the limit. "
-                "Merge neighbouring steps of like stress, or give like units one row and a count."
+                "Merge neighbouring steps of similar stress, or give identical units one row and "
+                "a count."
             )
         member = np.repeat(np.arange(len(members)), last + 1)
         step = np.arange(len(member)) - np.searchsorted(member, member)
@@ -112,7 +115,7 @@ def segments_from_schedule(
         unit = members[member]
         stop = np.where(is_last, ends[unit], windows.ends[step])
         made = {"unit": unit, "start": windows.starts[step], "stop": stop}
-        made |= {"event": 1 * (is_last & seen[unit]), "step": own[order][step]}
+        made |= {"event": 1 * (is_last & event_observed[unit]), "step": own[order][step]}
         parts.append(pd.DataFrame(made))
     if not parts:
         raise InputError("The table of units has no rows.")
@@ -150,7 +153,10 @@ def segments_from_schedule(
 def _warnings_about_pauses(
     steps: pd.DataFrame, windows: Windows, longest: float
 ) -> list[WarningRecord]:
-    """For one schedule's steps, in order: a column that says that they end at other times."""
+    """Warn if a column of ends or durations shows that a step does not end as the next starts.
+
+    `steps` are those of one schedule, in order.
+    """
     for name, values in steps.items():
         if values.dtype.kind not in "iuf":
             continue
@@ -190,7 +196,7 @@ def _schedule_names(table: pd.DataFrame, by: str | None) -> Array:
 def steps_in_order(
     steps: pd.DataFrame, start: str, precision: Precision = DOUBLE
 ) -> tuple[Array, Windows]:
-    """For one schedule: its rows' order in time, and its steps."""
+    """Return the order in time of one schedule's rows, and its steps as windows."""
     starts = filled_times(steps, start)
     values = columns.column(steps, start)
     is_late = (starts == starts.min()) & (starts > 0)

@@ -18,13 +18,13 @@ from ..observed import CovariatesIn, Observed, refuse_outcomes
 from ..rows import Rows, check_enough
 from .histories import Segments
 
-_FROM_ZERO = "start=0"  # the column that this argument makes
-_SHORT_UNSEEN_SHARE = 0.1  # of a typical life
+_FROM_ZERO = "start=0"  # the name of the column of zeros that `start=0` adds
+_EARLY_ENTRY = 0.1  # an entry before this proportion of the median time gives only a note
 
 
 class CheckedTable(NamedTuple):
     table: pd.DataFrame  # sorted by unit and time
-    unit: Array  # each segment's, as a position in `rows`
+    unit: Array  # each segment's unit, as a position in `rows`
     start: Array
     stop: Array
     rows: Rows
@@ -67,7 +67,7 @@ def observed_segments(
 def _with_starts(
     table: pd.DataFrame, names: SegmentArguments
 ) -> tuple[pd.DataFrame, SegmentArguments]:
-    """`start=0` says that each row is a whole life, which then needs no name."""
+    """Add the columns that `start=0` implies: each row is one unit's whole lifetime."""
     if names.start != 0 or columns.has_column(table, names.start):
         return table, names
     table = table.assign(**{_FROM_ZERO: 0})
@@ -107,15 +107,15 @@ def _validated(
 
     used = [unit, start, stop, *covariates, *filter(None, (weights, earliest))]
     unmarked = np.zeros_like(is_last)
-    seen, event_name, found = event_column.observed_events(
+    event_observed, event_name, found = event_column.observed_events(
         table, names.event, names.event_value, unmarked, used
     )
     if event_name is None:
-        seen = is_last
+        event_observed = is_last
     step = rounding.checked_resolution(names.resolution)
     is_after = precision.as_typed().is_after
     previous_stops = np.where(is_first, starts, np.roll(stops, 1))
-    is_instant = is_first & is_last & seen & (stops == 0)
+    is_instant = is_first & is_last & event_observed & (stops == 0)
 
     refuse = partial(_refuse_in_unit, table, unit)
     remedy = "If the times were rounded, give resolution=."
@@ -127,18 +127,18 @@ def _validated(
     remedy = "Correct one of them, or give each unit a name of its own."
     refuse(start, is_after(previous_stops, starts), "overlaps the segment before it", remedy)
     remedy = "A unit has one event. Give a repaired unit a new name, and start it at 0."
-    refuse(event_name, seen & ~is_last, "marks an event before the last segment", remedy)
+    refuse(event_name, event_observed & ~is_last, "marks an event before the last segment", remedy)
 
     lower = stops[is_last]
     if earliest is not None:
-        lower = _earliest(table, unit, earliest, stops, seen, is_last, precision)
+        lower = _earliest(table, unit, earliest, stops, event_observed, is_last, precision)
         lower = np.maximum(lower, starts[is_first])
-        warnings += _warnings_about_empty_limits(
-            table, earliest, stop, seen, event_name is not None
+        warnings += _warnings_about_empty_bounds(
+            table, earliest, stop, event_observed, event_name is not None
         )
     entries = starts[is_first]
     rows = replace(
-        Rows.of(np.zeros_like(lower), lower, seen[is_last]),
+        Rows.of(np.zeros_like(lower), lower, event_observed[is_last]),
         entry_time=entries if entries.any() else None,
         weight=None if weight is None else weight[is_last],
         width=None if earliest is None else stops[is_last] - lower,
@@ -148,7 +148,7 @@ def _validated(
     check_enough(rows)
     warnings += found + times.warnings_about_units(timed) + rounding.warnings_about_resolution(rows)
     warnings += counts.warnings_about_unused_counts(table, weights, used)
-    warnings += rounding.warnings_about_unused_limits(table, "earliest", earliest)
+    warnings += rounding.warnings_about_unused_bounds(table, "earliest", earliest)
     warnings += _warnings_about_entries(entries, stops[is_last])
     # A unit that entered late had its first segment's covariates from 0.
     starts = np.where(is_first, 0.0, starts)
@@ -156,16 +156,16 @@ def _validated(
 
 
 def _warnings_about_entries(entries: Array, ends: Array) -> list[WarningRecord]:
-    """Warn if no unit starts at 0, as dates would pass for delayed entry."""
+    """Warn if no unit starts at 0, since calendar times would be mistaken for delayed entry."""
     if not entries.all():
         return []
     return [
         WarningRecord(
             Kind.DELAYED_ENTRY,
-            "No unit starts at 0, so all are taken to have entered late, at the age of their first "
-            f"start ({entries.min():g} or more), and the model extrapolates to earlier ages.",
-            "If those starts are not ages, count time from each unit's own start.",
-            is_note=bool(entries.min() < _SHORT_UNSEEN_SHARE * np.median(ends)),
+            "No unit starts at 0, so all are taken to have entered late, at their first start "
+            f"({entries.min():g} or more), and the model extrapolates to earlier times.",
+            "If those starts are not delayed entries, count time from each unit's own start.",
+            is_note=bool(entries.min() < _EARLY_ENTRY * np.median(ends)),
         )
     ]
 
@@ -198,11 +198,11 @@ def _earliest(
     unit: str,
     name: str,
     stops: Array,
-    seen: Array,
+    event_observed: Array,
     is_last: Array,
     precision: Precision,
 ) -> Array:
-    """The last time at which each unit was known to have had no event."""
+    """Return the last time at which each unit was known to be free of the event."""
     given = columns.durations(columns.time_column(table, name))
     of_unit = given[is_last][np.cumsum(is_last) - is_last]
     refuse = partial(_refuse_in_unit, table, unit, name)
@@ -210,17 +210,17 @@ def _earliest(
     refuse(is_last & precision.is_after(given, stops), "is after the stop", remedy)
     remedy = "Mark the event, or leave it empty."
     is_filled = precision.is_after(stops, given)
-    refuse(is_last & ~seen & is_filled, "is filled, but there is no event", remedy)
+    refuse(is_last & ~event_observed & is_filled, "is filled, but there is no event", remedy)
     remedy = "Give it in the row with the event."
     refuse(~is_last & ~np.isnan(given) & (given != of_unit), "is not in the last segment", remedy)
-    return np.where(seen, np.fmin(given, stops), stops)[is_last]
+    return np.where(event_observed, np.fmin(given, stops), stops)[is_last]
 
 
-def _warnings_about_empty_limits(
-    table: pd.DataFrame, earliest: str, stop: str, seen: Array, has_event_column: bool
+def _warnings_about_empty_bounds(
+    table: pd.DataFrame, earliest: str, stop: str, event_observed: Array, has_event_column: bool
 ) -> list[WarningRecord]:
-    """R's interval2 reads a failure with no lower limit as left-censored, and we as exact."""
-    is_empty = seen & columns.blank(columns.column(table, earliest))
+    """Warn of events with no lower bound: exact here, but left-censored in R's interval2."""
+    is_empty = event_observed & columns.blank(columns.column(table, earliest))
     if not is_empty.any():
         return []
     first = columns.row_name(table.index, int(is_empty.argmax()))
@@ -229,8 +229,8 @@ def _warnings_about_empty_limits(
         f"event, from {first}."
     )
     advice = (
-        f"Such an event is taken as seen exactly at {shown(stop)}. If it came at some time before "
-        "that (left censoring, as R's interval2 means it), write 0 there. If it is exact, repeat "
+        f"Such an event is taken as observed exactly at {shown(stop)}. If it came at some earlier "
+        "time (left censoring, as R's interval2 means it), write 0 there. If it is exact, repeat "
         f"{shown(stop)} there."
     )
     if not has_event_column:

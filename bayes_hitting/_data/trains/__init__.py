@@ -1,1 +1,1 @@
-"""Whole trains of events: from a recording to trials, their intervals, and the shift test."""
+"""Whole trains of events: from a recording to its trials, intervals and pairs."""

@@ -1,4 +1,4 @@
-"""A recording from arrays of times, such as Neo's spike trains; or from events in any form."""
+"""Read a recording from arrays of times, such as Neo's spike trains, or from a table."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -31,14 +31,17 @@ def is_table(events: Any) -> bool:
 
 
 def recording_in_arrays(events: Any, onset: Any) -> tuple[Recording, Any]:
-    """Also returns the unit of Neo's spike trains, or None. NaN is padding, and marks no event."""
+    """Return the recording, and the unit of Neo's spike trains or None.
+
+    NaN is padding, and marks no event.
+    """
     if isinstance(events, str | bytes) or not hasattr(events, "__len__") or not len(events):
         raise InputError(
             "events must be a table with a row for each event, a list with an array of times for "
             f"each trial, or one array of times; not {shown(events)}."
         )
     if isinstance(onset, str):
-        raise InputError(f"onset={shown(onset)} names a column, but events is no table.")
+        raise InputError(f"onset={shown(onset)} names a column, but events is not a table.")
     if isinstance(events, np.ndarray) and events.shape[1:] == (1,):
         events = events[:, 0]  # one column, as Kilosort writes it
     if np.ndim(next(iter(events))):
@@ -50,7 +53,7 @@ def recording_in_arrays(events: Any, onset: Any) -> tuple[Recording, Any]:
     if len(units) > 1:
         raise InputError(
             f"The trains are in different units ({', '.join(sorted(x or 'none' for x in units))}), "
-            "so plain numbers could mean either. Give all one unit, as with train.rescale('s')."
+            "so plain numbers could mean either. Use one unit, as with train.rescale('s')."
         )
     unit = None
     if hasattr(arrays[0], "rescale"):
@@ -85,7 +88,10 @@ def recording_in_arrays(events: Any, onset: Any) -> tuple[Recording, Any]:
 
 
 def _with_decimals_restored(arrays: list[Array]) -> list[Array]:
-    """All are judged together, as a few times may pass for decimals by chance."""
+    """Restore the decimals that were stored as short floats.
+
+    All trains are judged together, since a few times may look like decimals by accident.
+    """
     filled = [times for times in arrays if times.size]
     if not filled or all(times.dtype == float for times in filled):
         return arrays
@@ -96,14 +102,14 @@ def _with_decimals_restored(arrays: list[Array]) -> list[Array]:
 
 
 def _refuse_raster(arrays: list[Any]) -> None:
-    """Counts in bins would pass for times that are nearly all duplicates."""
+    """Refuse binned counts, which would be mistaken for times that are nearly all duplicates."""
     if any(getattr(x, "ndim", 1) != 1 or not hasattr(x, "__len__") for x in arrays):
         return
     if len({len(x) for x in arrays}) != 1 or len(arrays[0]) < _FEWEST_BINS:
         return
     try:
         cells = np.array(arrays, dtype=float)
-    except (TypeError, ValueError):  # which the times' own check reports
+    except (TypeError, ValueError):  # `_times_in` reports these
         return
     known = cells[np.isfinite(cells)]
     if not known.size or known.min() < 0 or (known % 1).any():
@@ -119,7 +125,7 @@ def _refuse_raster(arrays: list[Any]) -> None:
 
 
 def in_unit(value: Any, unit: Any) -> Any:
-    """Plain numbers from the quantities that Neo uses. Anything else is left as it is."""
+    """Convert Neo's quantities to plain numbers in `unit`, and return anything else unchanged."""
     if unit is None or not carries_units(value):
         return value
     if isinstance(value, list | tuple):
@@ -150,7 +156,7 @@ def _times_in(array: Any, name: str) -> Array:
 
 
 def recording_of(events: Any, time: str, onset: Any, by: Any) -> tuple[Recording, Any]:
-    """Of events in any form, with their unit if they carry one."""
+    """Return the recording of events in any form, and their unit of time if they carry one."""
     if not is_table(events):
         return recording_in_arrays(events, onset)
     table = tables.as_table(events)
@@ -163,7 +169,7 @@ def recording_of(events: Any, time: str, onset: Any, by: Any) -> tuple[Recording
         recording.warnings.append(
             WarningRecord(
                 Kind.SHARED_ONSETS,
-                f"Each of the {np.size(onset)} onsets is taken to come in every train.",
+                f"Each of the {np.size(onset)} onsets is applied to every train.",
                 "If each train has its own, put them in a column, and give its name as onset=.",
             )
         )

@@ -1,4 +1,4 @@
-"""Cut a recording into one trial around each onset, and say what that took."""
+"""Cut a recording into one trial around each onset, and report what had to be adjusted."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,12 +15,13 @@ from .. import rounding
 from .recording import Recording, Train
 from .trials import Trials
 
-# A silence at an end of the window is suspect if it would have held so many events, and is so long.
+# A silence at an end of the window is suspect if this many events were expected in it, and it
+# covers this proportion of the window.
 _MISSING_EVENTS = 20
-_SILENT_SHARE = 0.05
-_FULL_STEP = 10  # events; a step that should hold so many is not empty by chance
+_SILENT_PROPORTION = 0.05
+_FULL_STEP = 10  # a step that is expected to hold this many events is not empty by accident
 _LONG_SILENCE = 1.5  # times the longest interval
-_MISSING_TRIALS = 10  # that chance does not explain
+_MISSING_TRIALS = 10  # warn if at least this many empty trials are expected and none is found
 
 
 class _Cut(NamedTuple):
@@ -28,18 +29,18 @@ class _Cut(NamedTuple):
     times: Array
     window: tuple[float, float]
     source: int
-    overlaps: bool  # a neighbour's window, before it was cut
-    overruns: bool  # the recording
+    overlaps: bool  # whether the window overlapped a neighbour's before it was cut
+    overruns: bool  # whether the window ran past the recording
 
 
 def checked_window(window: Any, trains: list[Train]) -> tuple[float, float]:
-    """Trains that know their own limits need none."""
-    know_limits = [np.isfinite(x.recorded).all() and len(x.onsets) == 1 for x in trains]
-    if window is None and trains and all(know_limits):
-        limits = np.array([np.subtract(train.recorded, train.onsets) for train in trains])
-        window = [limits[:, 0].min(), limits[:, 1].max()]
+    """Return the window's start and end. It is optional if every train has its own."""
+    has_range = [np.isfinite(x.recorded).all() and len(x.onsets) == 1 for x in trains]
+    if window is None and trains and all(has_range):
+        ranges = np.array([np.subtract(train.recorded, train.onsets) for train in trains])
+        window = [ranges[:, 0].min(), ranges[:, 1].max()]
         if not window[0] < 0 < window[1]:
-            raise InputError("The onset is not within the trains' limits. Give its time as onset=.")
+            raise InputError("The onset is outside the recorded time. Give its time as onset=.")
     refuse_units("window", window)
     if isinstance(window, str) or np.shape(window) != (2,):
         raise InputError(
@@ -59,9 +60,9 @@ def checked_window(window: Any, trains: list[Train]) -> tuple[float, float]:
 def cut_into_trials(
     recording: Recording, window: tuple[float, float], is_for_fit: bool = True
 ) -> tuple[Trials, Array, list[WarningRecord]]:
-    """The trials, the table's row that describes each, and what was done to make them.
+    """Return the trials, the row of the table that describes each, and any warnings.
 
-    Only a fit needs some event, and is told of the trials that have none.
+    Only with `is_for_fit` are empty trials reported, and a recording with no event refused.
     """
     trains = recording.trains
     precision = recording.precision
@@ -106,7 +107,7 @@ def cut_into_trials(
             Kind.DUPLICATE_EVENTS,
             [kept[trial].name for trial in np.unique(repeating)],
             "the same time twice",
-            f"That counts once: {repeats} removed.",
+            f"It is counted once: {repeats} removed.",
         ),
         *_report(
             Kind.EMPTY_TRIALS,
@@ -124,7 +125,7 @@ def cut_into_trials(
 
 
 def _tidied(trials: Trials) -> tuple[Trials, Array]:
-    """With each time inside its window, and once. Also returns the trial of each duplicate."""
+    """Clip the times to their windows and drop duplicates. Also return each duplicate's trial."""
     precision = trials.precision
     starts, ends = trials.windows[trials.trial].T
     times = precision.moved_onto(precision.moved_onto(trials.times, 0.0), ends)
@@ -135,7 +136,10 @@ def _tidied(trials: Trials) -> tuple[Trials, Array]:
 
 
 def _without_unstamped_ends(trials: Trials) -> Trials:
-    """If a time is the start of its bin, nothing is known of the last step, which looks silent."""
+    """Shorten the windows by one step if the time stamps mark the starts of their bins.
+
+    Nothing is then known of the last step, which would look silent.
+    """
     if (grid := trials.grid) is None:
         return trials
     starts, ends = trials.windows.T
@@ -164,7 +168,7 @@ def _cuts(train: Train, start: float, end: float, precision: Precision) -> Itera
     onsets = train.onsets.tolist()
     earliest, latest = train.recorded
     if len(onsets) > 1 and np.isinf(latest) and len(times) > 1:
-        # A long recording hardly goes on without an event for more than its longest interval.
+        # A long recording is unlikely to run past its events by more than its longest interval.
         longest = np.diff(times).max()
         earliest = times[0] - longest
         latest = times[-1] + longest
@@ -199,7 +203,10 @@ def _cuts(train: Train, start: float, end: float, precision: Precision) -> Itera
 
 
 def _warnings_about_missing_trials(trains: list[Train]) -> list[WarningRecord]:
-    """Chao's estimate of the trials with no event, from those with one and those with two."""
+    """Warn if trials with no event seem to have been left out.
+
+    Their number is Chao's estimate, from the numbers of trials with one event and with two.
+    """
     if any(len(train.onsets) != 1 for train in trains):
         return []
     with_none, with_one, with_two, *_ = np.bincount([len(x.times) for x in trains], minlength=3)
@@ -223,8 +230,10 @@ def _warnings_about_silence(trials: Trials) -> list[WarningRecord]:
     else:
         step = trials.grid.step
     for first, last in ((start, trials.times.min()), (trials.times.max(), end)):
-        share = (last - first - step) / (end - start)
-        if share > _SILENT_SHARE and share * len(trials.times) > _MISSING_EVENTS * (1 - share):
+        proportion = (last - first - step) / (end - start)
+        if proportion > _SILENT_PROPORTION and proportion * len(trials.times) > _MISSING_EVENTS * (
+            1 - proportion
+        ):
             warnings.append(
                 WarningRecord(
                     Kind.INCOMPLETE_RECORDING,
@@ -244,13 +253,13 @@ def _warnings_about_short_trials(trials: Trials) -> list[WarningRecord]:
         if train.size
     ]
     count = int(np.sum(np.array(silences) > _LONG_SILENCE * longest))
-    if count < max(2, _SILENT_SHARE * len(silences)):
+    if count < max(2, _SILENT_PROPORTION * len(silences)):
         return []
     return [
         WarningRecord(
             Kind.INCOMPLETE_RECORDING,
             f"{count} trials are silent at an end of the window for far longer than any interval.",
             "If they were not recorded there, that makes a false effect in every test: narrow "
-            "the window, or give Neo's spike trains, which know their own limits.",
+            "the window, or give Neo's spike trains, which carry their own start and end.",
         )
     ]

@@ -1,4 +1,4 @@
-"""From the arguments of `Model.from_events` to what was observed."""
+"""Read the arguments of `Model.from_events` into trials and their intervals."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ class ObservedTrains(NamedTuple):
     # A code for each trial's value in the formulas' columns, and then in those of the groups. A
     # trial with no event has no row, so the rows cannot tell its labels.
     labels: Array
-    unit: object  # that of Neo's spike trains, or None
+    unit: object  # the time unit of Neo's spike trains, or None
 
 
 def observed_trains(
@@ -50,8 +50,8 @@ def observed_trains(
     else:
         schedule = TrialTable.checked(given.trials, given.onset)
         recording, unit = schedule.recording(events, given.time, given.by)
-    limits = checked_window(in_unit(given.window, unit), recording.trains)
-    trials, sources, warnings = cut_into_trials(recording, limits)
+    window = checked_window(in_unit(given.window, unit), recording.trains)
+    trials, sources, warnings = cut_into_trials(recording, window)
     rows = trials.intervals()
     whole = int(rows.event_observed.sum())
     if whole < FEWEST_ROWS:

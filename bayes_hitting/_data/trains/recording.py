@@ -1,4 +1,4 @@
-"""Trains of events with their onsets, and how a long table gives them."""
+"""Trains of events with their onsets, and how to read them from a long table."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from ..._warnings import WarningRecord
 from .. import columns, counts
 from .. import times as written_times
 
-_MOST_LABELS = 500  # a column with more fractions than this is a measurement
+_MOST_LABELS = 500  # a column with more distinct non-integer values is a measurement
 _NAMES_TRAINS = re.compile(r"trial|sweep|repe[at]|neuron|unit|cell|cluster|channel")
 _NAMES_ONSETS = re.compile(r".*onset.*|stim(ulus)?.?(on|start|times?)(.?time)?|(cue|trigger).?time")
 
@@ -37,7 +37,7 @@ class Train(NamedTuple):
 class Recording(NamedTuple):
     trains: list[Train]
     steady: pd.DataFrame  # the table's other columns that are constant within each trial
-    varying: pd.DataFrame  # and those that are not
+    varying: pd.DataFrame  # the other columns that vary within a trial
     warnings: list[WarningRecord]
     precision: Precision
 
@@ -45,7 +45,10 @@ class Recording(NamedTuple):
 def recording_in_table(
     table: pd.DataFrame, time: str, onset: Any, by: Any, other_times: Sequence[str] = ()
 ) -> Recording:
-    """`other_times` are further columns on the same clock."""
+    """Read a recording from a table with one row for each event.
+
+    `other_times` names further columns of times on the same clock.
+    """
     times = numbers_in(table, time)
     if by is None:
         keys = []
@@ -100,7 +103,9 @@ def recording_in_table(
             )
         )
     others = table.loc[:, ~table.columns.isin([values.name for values in used])]
-    steady = np.array([_is_steady(values, trials) for _, values in others.items()], dtype=bool)
+    steady = np.array(
+        [_is_constant_within_trials(values, trials) for _, values in others.items()], dtype=bool
+    )
     varying = others.loc[:, ~steady]
     warnings += _warnings_about_merging(trains, varying) + _warnings_about_counts(others)
     if not isinstance(onset, str):
@@ -123,7 +128,7 @@ def numbers_in(table: pd.DataFrame, name: str) -> Array:
 
 
 def listed_onsets(onset: Any) -> Array:
-    """In a type that tells their precision."""
+    """Return the onsets as a flat array, in a dtype that shows their precision."""
     refuse_units("onset", onset)
     given = np.ravel(onset)
     if given.dtype.kind == "f" and np.isfinite(given).all():
@@ -142,8 +147,8 @@ def _numbered(labels: Sequence[Any], count: int) -> Array:
     return frame.groupby(list(frame.columns), sort=False, dropna=False).ngroup().to_numpy()
 
 
-def _is_steady(values: pd.Series, trials: Array) -> bool:
-    """Whether the column is constant within each trial."""
+def _is_constant_within_trials(values: pd.Series, trials: Array) -> bool:
+    """Return whether the column is constant within each trial."""
     try:
         return bool(columns.plain(values).groupby(trials).nunique(dropna=False).le(1).all())
     except TypeError:  # cells that hold arrays, such as waveforms
@@ -151,7 +156,7 @@ def _is_steady(values: pd.Series, trials: Array) -> bool:
 
 
 def _warnings_about_merging(trains: list[Train], varying: pd.DataFrame) -> list[WarningRecord]:
-    """Columns of labels that recur within a train, as when several neurons were taken as one."""
+    """Warn of labels that vary within a train, as when several neurons were taken as one."""
     likely = []
     for name, values in varying.items():
         try:

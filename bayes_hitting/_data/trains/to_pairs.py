@@ -19,7 +19,7 @@ class Converted(NamedTuple):
     covariates: pd.DataFrame
     unused: dict[str, str]  # the trials that gave no pair, each with the reason
     warnings: list[WarningRecord]
-    trains: list[Train]  # those that could be used, up to the end of observation
+    trains: list[Train]  # the usable trains, up to the end of observation
     precision: Precision
 
 
@@ -66,7 +66,7 @@ def converted_to_pairs(
         del pairs["onset"]
     warnings = recording.warnings
     if made:
-        # A table of pairs cannot tell of the clock's noise, so it is taken out here.
+        # Remove floating-point noise here, since the pairs alone would not reveal its size.
         both = pairs[["s", "r"]].to_numpy(dtype=float)
         pairs[["s", "r"]] = precision.as_decimals(precision.tied(both))
         warnings += rounding.warnings_about_storage(precision, float(np.median(both.sum(axis=1))))
@@ -77,13 +77,13 @@ def converted_to_pairs(
 def _pairs_in_train(
     times: Array, onsets: Array, end: float, precision: Precision
 ) -> Iterator[tuple[float, float, int] | str]:
-    """For each onset its s, r and event, or the reason why it has none."""
+    """Yield s, r and the event indicator for each onset, or the reason why it gives no pair."""
     before = np.searchsorted(times, onsets + precision.error(0.0), side="right")
     for i, (onset, count) in enumerate(zip(onsets, before, strict=True)):
         if i + 1 < len(onsets):
-            limit = min(end, onsets[i + 1])
+            censoring_time = min(end, onsets[i + 1])
         else:
-            limit = end
+            censoring_time = end
         if count < len(times):
             following = times[count]
         else:
@@ -94,9 +94,9 @@ def _pairs_in_train(
             yield "no event came before the onset"
         elif i and before[i - 1] == count:
             yield "no event came since the previous onset"
-        elif np.isinf(min(following, limit)):
+        elif np.isinf(min(following, censoring_time)):
             yield "no event followed, and leaving it out biases the fit: give end="
         else:
             s = float(precision.moved_onto(onset - times[count - 1], 0.0))
-            is_seen = not precision.is_after(following - onset, limit - onset)
-            yield s, min(following, limit) - onset, int(is_seen)
+            event_observed = not precision.is_after(following - onset, censoring_time - onset)
+            yield s, min(following, censoring_time) - onset, int(event_observed)

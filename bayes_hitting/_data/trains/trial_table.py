@@ -15,20 +15,20 @@ from .recording import Recording
 
 # The trials were recorded by definition, however silent a unit was around them.
 _ALWAYS = (-np.finfo(float).max, np.finfo(float).max)
-_FAR_LONGER = 300
+_FAR_LONGER = 300  # events that span this many times the onsets' range suggest mixed units
 
 
 class TrialTable(NamedTuple):
     table: pd.DataFrame
-    onsets: Array  # rising, in a type that tells their precision
-    rows: Array  # of each in the table
+    onsets: Array  # increasing, in a dtype that shows their precision
+    rows: Array  # the position of each onset in the table
 
     @classmethod
     def checked(cls, trials: Any, onset: Any) -> Self:
         table = tables.as_table(trials)
         if not isinstance(onset, str):
             raise InputError(
-                "With trials=, onset must name its column of the onsets' times, as in "
+                "With trials=, onset= must name its column of onset times, as in "
                 "onset='start_time'."
             )
         if table.empty:
@@ -44,13 +44,13 @@ class TrialTable(NamedTuple):
         return cls(table, onsets[order], order)
 
     def recording(self, events: Any, time: str, by: Any) -> tuple[Recording, Any]:
-        """Of one long train, with its unit if it carries one."""
+        """Return the recording of one long train, and its unit of time if it carries one."""
         if by is not None:
             raise InputError("Give by= or trials=, not both: trials= is for one long train.")
         recording, unit = recording_of(events, time, self.onsets, [])
         if len(recording.trains) != 1:
             raise InputError(
-                f"With trials=, the events must be one long train, and not {shown(events)}. For "
+                f"With trials=, the events must be one long train, not {shown(events)}. For "
                 "many neurons, use bh.screen."
             )
         (train,) = recording.trains
@@ -68,6 +68,6 @@ class TrialTable(NamedTuple):
                 Kind.MIXED_UNITS,
                 f"The events span over {_FAR_LONGER} times as long as the trials, so the two may "
                 "be in different units.",
-                "Divide samples or milliseconds, if the trials are in seconds.",
+                "If the trials are in seconds, convert the events from samples or milliseconds.",
             )
         ]

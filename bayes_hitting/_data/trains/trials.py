@@ -12,27 +12,27 @@ from ..._laws.numerics import Array
 from ..._laws.precision import Precision
 from ..rows import Rows
 
-_MOST_STEPS = 1e15  # of a grid, from the onset: whole numbers are exact up to there
+_MOST_STEPS = 1e15  # grid steps from the onset; floats hold whole numbers exactly up to here
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """Every time is counted from its own trial's onset."""
+    """The events of a set of trials, with every time counted from its own trial's onset."""
 
     times: Array  # of all events, by trial and then by time
-    trial: Array  # of each event
+    trial: Array  # the trial of each event
     windows: Array  # (trials, 2): each trial's start and end
     precision: Precision
-    known_grid: Grid | None = None  # that of a larger set, since a few trials may not show it
+    known_grid: Grid | None = None  # from a larger set of trials, since a few may not show it
 
     @classmethod
     def of(cls, trains: list[Array], windows: Any, precision: Precision) -> Self:
         trial = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
-        limits = np.array(windows, dtype=float).reshape(-1, 2)
-        return cls(np.concatenate([[], *trains]), trial, limits, precision)
+        bounds = np.array(windows, dtype=float).reshape(-1, 2)
+        return cls(np.concatenate([[], *trains]), trial, bounds, precision)
 
     def by_trial(self, values: Array) -> list[Array]:
-        """From a value for each event."""
+        """Split an array with a value for each event into one array for each trial."""
         edges = np.searchsorted(self.trial, np.arange(len(self.windows) + 1)).tolist()
         return [values[start:end] for start, end in pairwise(edges)]
 
@@ -42,7 +42,7 @@ class Trials:
 
     @cached_property
     def grid(self) -> Grid | None:
-        """That of the recording. The intervals show it even if the onsets are not on it."""
+        """The recording's time grid, if any. Intervals show it even if the onsets are off it."""
         if self.known_grid is not None:
             return self.known_grid
         shared = self.precision.grid_of(self.times)
@@ -66,10 +66,10 @@ class Trials:
 
     @cached_property
     def points(self) -> tuple[Array, Array, Array]:
-        """On a grid: each event's point, and each trial's first and last *whole* point.
+        """The grid index of each event, and of each trial's first and last fully recorded step.
 
-        A stamp may mark the start, the middle or the end of its step. So only a point that lies a
-        step inside the window is sure to stand for time that was all recorded.
+        A time stamp may mark the start, the middle or the end of its step. So only a point that
+        lies a step inside the window is sure to stand for time that was all recorded.
         """
         grid = self.grid
         assert grid is not None
@@ -92,7 +92,7 @@ class Trials:
         return replace(part, known_grid=self.grid)
 
     def intervals(self) -> Rows:
-        """The one that each event starts. A trial's last is censored at its window's end."""
+        """Return the interval that each event starts. A trial's last is censored at its end."""
         starts = self.times
         ends = np.where(self.is_last, self.windows[self.trial, 1], np.roll(starts, -1))
         entry = np.maximum(starts, 0)
@@ -101,26 +101,28 @@ class Trials:
         return replace(rows, late_start=entry, precision=self.precision)
 
     def rate(self, start: Any, end: Any) -> Array:
-        """Events per unit of time and trial, after each start and up to its end."""
+        """Return the events per unit of time and per trial in each interval (start, end]."""
         events_before, time_before = self._up_to(start)
         events, time = self._up_to(end)
         with np.errstate(invalid="ignore", divide="ignore"):
             return (events - events_before) / (time - time_before).sum(axis=-1)
 
     def _up_to(self, moments: Any) -> tuple[Array, Array]:
-        """The number of events by each moment, and how far each trial had been watched."""
-        reached = np.clip(np.expand_dims(moments, -1), *self.windows.T)
+        """Return the number of events by each moment, and how far each trial had been followed."""
+        followed_to = np.clip(np.expand_dims(moments, -1), *self.windows.T)
         if self.grid is None:
-            return self.precision.count_up_to(np.sort(self.times), moments), reached
+            return self.precision.count_up_to(np.sort(self.times), moments), followed_to
         points, first, last = self.points
         is_whole = (points >= first[self.trial]) & (points <= last[self.trial])
         ordered = np.sort((self._origins[self.trial] + self.grid.step * points)[is_whole])
         events = np.searchsorted(ordered, np.add(moments, self.grid.tolerance), side="right")
-        reached = np.clip(reached, -_MOST_STEPS * self.grid.step, _MOST_STEPS * self.grid.step)
-        steps = np.clip(self.grid.whole_steps(reached - self._origins), first - 1, last)
+        followed_to = np.clip(
+            followed_to, -_MOST_STEPS * self.grid.step, _MOST_STEPS * self.grid.step
+        )
+        steps = np.clip(self.grid.whole_steps(followed_to - self._origins), first - 1, last)
         return events, self.grid.step * steps
 
     def rate_ratio(self, start: Any, end: Any) -> Array:
-        """The same over the rate before the onset."""
+        """Return the rate in each interval (start, end], divided by the rate before the onset."""
         with np.errstate(invalid="ignore", divide="ignore"):
             return self.rate(start, end) / self.rate(-np.inf, 0.0)
