@@ -21,8 +21,8 @@ with warnings.catch_warnings():
 _DATATREE = int(az.__version__.split(".")[0]) >= 1
 # PyTensor's settings are global, so only one thread at a time may change or rely on them.
 PYTENSOR_LOCK = threading.RLock()
-DRAWN = "white"  # the one variable of a model for nutpie
-# A changed C interface would crash rather than raise, so only this series is trusted with it.
+DRAWN = "white"  # the name of nutpie's only variable, the whitened parameters
+# A changed C interface would crash rather than raise, so only this release series is used natively.
 _NATIVE_NUTPIE = "0.16."
 _UNRELIABLE_PARETO_K = 0.7
 _CONSTANT_TERM = 1e-6  # a log-likelihood that varies less than this needs no importance sampling
@@ -50,7 +50,7 @@ def rhat(draws: Array) -> float:
 
 
 def loo(posterior: xr.Dataset, terms: xr.DataArray, counts: Array) -> tuple[float, float, int]:
-    """The expected log predictive density, its error, and how many rows make it unreliable.
+    """Return the leave-one-out ELPD, its standard error, and how many units have a high Pareto k.
 
     `terms` are the rows' log-likelihoods. A row's `counts` of units are left out one at a time.
     """
@@ -66,7 +66,7 @@ def loo(posterior: xr.Dataset, terms: xr.DataArray, counts: Array) -> tuple[floa
         result = az.loo(inference_data(kept), pointwise=True, **scale)
     by_row[varies] = result.elpd_i if _DATATREE else result.loo_i
     unreliable = int(counts[varies] @ (np.asarray(result.pareto_k) > _UNRELIABLE_PARETO_K))
-    variance = np.cov(by_row, fweights=counts, ddof=1 if _DATATREE else 0)  # as each ArviZ has it
+    variance = np.cov(by_row, fweights=counts, ddof=1 if _DATATREE else 0)  # to match each ArviZ
     return float(by_row @ counts), float(np.sqrt(counts.sum() * variance)), unreliable
 
 
@@ -85,7 +85,7 @@ def find_map(model: Any, name: str, start: Array, **options: Any) -> Array:
 
 
 def native_model(step: Any, size: int, first_point: Callable[[int], Array]) -> Any:
-    """A model that nutpie runs with no Python, or None if this nutpie is not as expected.
+    """Return a model that nutpie runs without Python, or None if this nutpie is not supported.
 
     `step` is a `NativeStep`, which the model keeps alive.
     """
@@ -110,18 +110,18 @@ def native_model(step: Any, size: int, first_point: Callable[[int], Array]) -> A
 
 
 def native_draws(trace: Any, wanted: Collection[str]) -> tuple[Array, xr.Dataset]:
-    """The draws and statistics in a `native_model`'s raw trace, far quicker than through ArviZ."""
+    """Read the draws and statistics from a `native_model`'s raw trace, as ArviZ is far slower."""
     import pyarrow as pa
 
     draws = []
     stats = []
-    for points, figures in zip(*trace.get_arrow_trace(), strict=True):
+    for points, sampler_stats in zip(*trace.get_arrow_trace(), strict=True):
         points = pa.record_batch(points)
-        figures = pa.record_batch(figures)
-        tuned = np.asarray(figures["tuning"]).sum()
+        sampler_stats = pa.record_batch(sampler_stats)
+        tuned = np.asarray(sampler_stats["tuning"]).sum()
         draws.append(np.asarray(points[DRAWN].flatten()).reshape(len(points), -1)[tuned:])
-        names = [name for name in figures.schema.names if name in wanted]
-        stats.append({name: np.asarray(figures[name])[tuned:] for name in names})
+        names = [name for name in sampler_stats.schema.names if name in wanted]
+        stats.append({name: np.asarray(sampler_stats[name])[tuned:] for name in names})
     if len({len(chain) for chain in draws}) > 1:
         raise KeyboardInterrupt  # a sampler that is stopped returns the part that it has
     variables = {name: (("chain", "draw"), np.array([x[name] for x in stats])) for name in stats[0]}
@@ -129,7 +129,7 @@ def native_draws(trace: Any, wanted: Collection[str]) -> tuple[Array, xr.Dataset
 
 
 def python_model(step: Callable[..., Any], size: int, first_point: Callable[[int], Array]) -> Any:
-    """A model that nutpie runs through Python, or None. This route too is undocumented."""
+    """Return a model that nutpie runs through Python, or None if its undocumented API changed."""
     try:
         from nutpie.compiled_pyfunc import from_pyfunc
 
@@ -147,13 +147,13 @@ def python_model(step: Callable[..., Any], size: int, first_point: Callable[[int
 
 
 def with_gradient(op: Any) -> Any:
-    """Class decorator: register an Op's `_gradient` under the name that PyTensor looks for."""
+    """Register an Op class's `_gradient` under the name that PyTensor looks for."""
     setattr(op, "pullback" if hasattr(op.__base__, "pullback") else "L_op", op._gradient)
     return op
 
 
 def graph_with_gradient(inputs: list[Any], output: Any, gradient: Any) -> Any:
-    """An inlined `OpFromGraph` whose gradient is given rather than derived."""
+    """Return an inlined `OpFromGraph` whose gradient is given rather than derived."""
     from pytensor.compile.builders import OpFromGraph
 
     modern = "pullback" in inspect.signature(OpFromGraph.__init__).parameters

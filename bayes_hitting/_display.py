@@ -17,11 +17,11 @@ class Heading(str):
 
 
 class Caution(str):
-    """A reason to doubt the result."""
+    """A paragraph that is shown as a warning."""
 
 
 class Advice(str):
-    """A paragraph that may name arguments, and is no warning."""
+    """A paragraph that is not a warning, but may name arguments that the command line rewrites."""
 
 
 class Lines(NamedTuple):
@@ -49,7 +49,10 @@ def number(value: Any, digits: int = 4) -> str:
 
 
 def format_probability(value: float, draws: float = np.inf) -> str:
-    """Never 0.000 or 1.000, which would claim certainty. It may be a share of so many draws."""
+    """Format a probability, but never as 0.000 or 1.000, which would claim certainty.
+
+    If it is a proportion of Monte Carlo draws, `draws` is their number.
+    """
     # With no draw on one side, that side may still have a probability of 3 / draws.
     least = np.clip(3 / draws if value in (0, 1) else 0, 0.001, 0.5)
     if value < least:
@@ -68,12 +71,12 @@ def p_value(value: float) -> str:
     return f"p = {value:.2g}"
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:g}%"
+def percent(proportion: float) -> str:
+    return f"{100 * proportion:g}%"
 
 
 def qualifier(model_fits: bool) -> str:
-    """What follows the name of one of the model's figures."""
+    """Return the text that marks a model-based estimate as unreliable, or "" if the model fits."""
     if model_fits:
         return ""
     return " (unreliable, as the model does not fit)"
@@ -138,7 +141,7 @@ def _lines_as_html(table: Lines) -> str:
 
 
 def folded(summary: str, content: str) -> str:
-    """HTML that opens on a click."""
+    """Return a collapsed HTML section that opens on a click."""
     return f"<details><summary>{html.escape(summary)}</summary>{content}</details>"
 
 
@@ -166,7 +169,7 @@ def as_html(blocks: Iterable[Block]) -> str:
 
 
 class Displayed:
-    """Gives a result its text and notebook forms."""
+    """A base class that gives a result its text and notebook forms."""
 
     def _blocks(self) -> list[Block]:
         raise NotImplementedError
@@ -201,7 +204,7 @@ class Text(str):
 
 
 class Result(Displayed):
-    """Shown as a heading, a mark if the model does not fit, the rest of `_body`, and warnings."""
+    """A result that prints its `_body` and warnings, with a notice if the model does not fit."""
 
     warnings: list[WarningRecord]
 

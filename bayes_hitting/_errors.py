@@ -38,7 +38,7 @@ def printable(text: Any) -> str:
 
 
 def line_width() -> int:
-    """Of printed text: 80 columns less one, or less on a narrower terminal."""
+    """Return the width of printed text: 79 columns, or fewer on a narrower terminal."""
     return max(min(shutil.get_terminal_size().columns, 80) - 1, 40)
 
 
@@ -79,15 +79,15 @@ def check_choice(name: str, value: Any, options: Collection[str]) -> None:
 
 
 def carries_units(value: Any) -> bool:
-    """Whether it is or holds a timedelta, a date or a quantity, which NumPy would make bare."""
+    """Return whether a value is or holds a timedelta, date or quantity, whose unit NumPy drops."""
     if type(value) in (float, int, str):
         return False
     is_numpy_scalar = type(value).__module__ == "numpy" and getattr(value, "shape", None) == ()
-    if is_numpy_scalar and value.dtype.kind in "iuf":  # the usual cell, for which the rest is slow
+    if is_numpy_scalar and value.dtype.kind in "iuf":  # the common case, so skip the slow checks
         return False
     if isinstance(value, datetime.timedelta | datetime.date):
         return True
-    # Statically, or a table with a column named "unit" would pass for a quantity.
+    # Look it up statically, or a table with a column named "unit" would pass for a quantity.
     for name in ("unit", "units"):
         if inspect.getattr_static(value, name, None) is not None:
             return str(getattr(value, name)).removeprefix("1.0 ") not in ("", "dimensionless")

@@ -1,4 +1,4 @@
-"""Levels, and the normal interval that every layer uses."""
+"""Default significance and confidence levels, and the Wald interval."""
 
 import numpy as np
 from scipy.special import ndtri

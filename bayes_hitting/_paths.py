@@ -26,8 +26,8 @@ def writable_target(path: PathLike) -> Path:
         raise InputError(f"Cannot write {str(path)!r}: it is not a regular file. Give a file name.")
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {str(path)!r}: its folder does not exist. Create it first.")
-    # Permission bits do not tell of a read-only disk, so try. Not with `tempfile`, which on Windows
-    # takes a refusal for a name in use, and tries other names almost without end.
+    # Permission bits do not reveal a read-only disk, so create a file. Avoid `tempfile`: on Windows
+    # it mistakes a refusal for a name in use, and tries other names almost endlessly.
     probe = _scratch_beside(target)
     try:
         probe.touch(exist_ok=False)

@@ -1,6 +1,6 @@
 """Show what long work is doing, in a terminal or a notebook.
 
-Nothing appears for work that is quick, nothing stays, and nothing goes to a log or a pipe.
+Quick work shows nothing, the line is erased afterwards, and nothing goes to a log or a pipe.
 """
 
 import sys
@@ -10,15 +10,14 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-_PATIENCE = 2.0  # seconds
-_TICK = 0.25  # seconds
-_ACTIVITIES: ContextVar[list[str] | None] = ContextVar(
-    "activities", default=None
-)  # outermost first
+_PATIENCE = 2.0  # seconds before any progress is shown
+_TICK = 0.25  # seconds between updates
+# The names of the nested activities, outermost first.
+_ACTIVITIES: ContextVar[list[str] | None] = ContextVar("activities", default=None)
 
 
 def progress(total: int, unit: str, is_shown: bool) -> Any:
-    """A bar for work that can be counted."""
+    """Return a progress bar for work that can be counted."""
     from tqdm import tqdm
 
     if not (is_shown and is_watched()):
@@ -28,7 +27,7 @@ def progress(total: int, unit: str, is_shown: bool) -> Any:
 
 @contextmanager
 def activity(name: str, is_shown: bool = True) -> Iterator[None]:
-    """A line that names the work and counts the seconds.
+    """Show a line that names the work and counts the seconds.
 
     Within another activity it only adds its name to that one's line, if that is shown.
     """
@@ -60,7 +59,7 @@ def is_watched() -> bool:
 
 
 def _tick(names: list[str], is_done: threading.Event) -> None:
-    """On a thread of its own, as compiled code reports nothing while it runs."""
+    """Keep the line up to date from another thread, since compiled code reports no progress."""
     if is_done.wait(_PATIENCE):
         return
     from tqdm import tqdm

@@ -1,4 +1,4 @@
-"""Every kind of warning, and the results that it bears on; docs/reference/warnings.md lists them."""
+"""Every kind of warning, and the results that it bears on. See docs/reference/warnings.md."""
 
 from enum import Flag, StrEnum, auto
 from typing import Self
@@ -11,7 +11,7 @@ class Results(Flag):
     ESTIMATE = auto()  # the MLE or the MAP
     LIKELIHOOD_RATIO_TEST = auto()
     POSTERIOR = auto()
-    PARAMETERS = auto()  # as they stand, rather than the effect that they imply
+    PARAMETERS = auto()  # the parameters themselves, rather than the effect that they imply
     BAYES_FACTOR = auto()
     CHECK = auto()
     PREDICTION = auto()  # an effect, a response, a prediction or a life

@@ -1,4 +1,4 @@
-"""The one record of a warning, and how it is issued."""
+"""The record that holds a warning, and the functions that filter and issue such records."""
 
 import copy
 import os
@@ -23,7 +23,7 @@ class WarningRecord(str):
     kind : str
         What it is about, such as "divergences". Match this rather than the text.
     fact, advice : str
-        What was found; and what follows from it, with the remedy.
+        `fact` says what was found, and `advice` gives its consequence and the remedy.
     is_note : bool
         A note is printed with the result and kept, but not issued as a `ResultWarning`.
     """
@@ -55,7 +55,7 @@ class WarningRecord(str):
 
 
 def about(results: Results, record: WarningRecord) -> WarningRecord:
-    """Return the same warning, bearing on other results than its kind usually does."""
+    """Return a copy of a warning that bears on other results than its kind usually does."""
     return WarningRecord(record.kind, record.fact, record.advice, record.is_note, results)
 
 
@@ -67,7 +67,7 @@ def prefixed(prefix: str, records: Iterable[WarningRecord]) -> list[WarningRecor
 
 
 def bearing_on(results: Results, records: Iterable[WarningRecord]) -> list[WarningRecord]:
-    """Return those that bear on any of these results."""
+    """Return the warnings that bear on any of these results."""
     return [record for record in records if record.bears_on & results]
 
 
@@ -80,18 +80,18 @@ def has_kind(records: Iterable[WarningRecord], *kinds: Kind) -> bool:
 
 
 def says_misfit(records: Iterable[WarningRecord]) -> bool:
-    """Return whether any says that the model does not describe the data."""
+    """Return whether any warning says that the model does not describe the data."""
     return has_kind(records, *_MISFITS)
 
 
 def to_plain_data(record: WarningRecord) -> dict[str, Any]:
-    """Return the record as JSON can hold it."""
+    """Return the record as a dict that can be written as JSON."""
     names = ("kind", "fact", "advice", "is_note")
     return {name: getattr(record, name) for name in names}
 
 
 def restored_warning(saved: object) -> WarningRecord:
-    """Return the record that `to_plain_data` gave, or one for a bare text."""
+    """Rebuild a record from the output of `to_plain_data`, or from a bare message."""
     if isinstance(saved, WarningRecord):
         return saved
     if not isinstance(saved, Mapping):
@@ -106,7 +106,7 @@ _HELD: ContextVar[list[WarningRecord] | None] = ContextVar("held", default=None)
 
 @contextmanager
 def held_back() -> Iterator[list[WarningRecord]]:
-    """Make `warn` only collect, for work that learns late which of its results count."""
+    """Collect warnings without issuing them, for work that decides later which ones apply."""
     held: list[WarningRecord] = []
     token = _HELD.set(held)
     try:

@@ -1,4 +1,4 @@
-"""What a design calls the things that its results speak of."""
+"""The terms that each design uses in its results, and helpers for writing sentences."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,12 +12,12 @@ from ._display import number
 class Words:
     cause: str = "the intervention"  # whose effect is in question
     onset: str = "intervention"  # from which a response's time is counted
-    lifetimes: str = "lifetimes"  # from a start to an event
+    lifetimes: str = "lifetimes"  # the times from a start to an event
     units: str = "units"  # what has such a lifetime
 
 
 def listed(names: Iterable[str]) -> str:
-    """As in 'a, b and c'."""
+    """Join names as in 'a, b and c'."""
     *first, last = names
     if not first:
         return last

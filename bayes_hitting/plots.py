@@ -56,7 +56,7 @@ def _expect(result: object, source: str, *kinds: str) -> None:
 
 
 def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
-    """Draw the pairs over the fitted density: joint if stationary, and else of R given S."""
+    """Draw the pairs over the fitted density: of (S, R) if stationary, otherwise of R given S."""
     _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
     s, r, density, is_joint, rows, note = _data.fitted_density(fit)
     ax = _draw.axes(ax, xlabel="time before the intervention, s", ylabel="time after it, r")
@@ -71,10 +71,10 @@ def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     if any(stretched):
         label += ", on these axes"
     ax.figure.colorbar(filled, ax=ax, label=label, format="%.1e", ticks=levels[::2])
-    seen = rows[rows.event_observed]
+    events = rows[rows.event_observed]
     censored = rows[~rows.event_observed]
     dots: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.3}
-    ax.scatter(seen.s, seen.r, 12, "black", label="event", rasterized=rows.n > 5000, **dots)
+    ax.scatter(events.s, events.r, 12, "black", label="event", rasterized=rows.n > 5000, **dots)
     if censored.n:
         ax.scatter(censored.s, censored.r, 24, _draw.ORANGE, marker="^", label="censored", **dots)
         ax.legend(framealpha=0.9)
@@ -108,10 +108,11 @@ def life(
 ) -> "Axes":
     """Draw a life test's B10 and median life against one stress, with 95% bands and the units.
 
-    The axes make the formula straight. A unit that had steps, or other values of the other
-    stresses, is drawn at the time that would have caused the same wear.
+    The axes are scaled to linearize the formula. A unit that had steps, or other values of the
+    other stresses, is drawn at the time that would have caused the same wear.
 
-    `at` is a dict: the plot reaches to its value of that stress, and holds the others at theirs.
+    `at` is a dict: the plot extends to its value of that stress, and holds the other stresses at
+    their values in it.
     `stress` is by default the formula's first numeric column.
     """
     _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
@@ -183,17 +184,17 @@ def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     observed = found.table.reindex(columns=["rate_ratio"]).to_numpy()
     both = _np.hstack([ratios, observed])
     drawn = _np.append(both[(both > 0) & _np.isfinite(both)], 1)
-    limits = drawn.min() / 1.3, drawn.max() * 1.3
-    # A limit of zero or infinity runs off the axis.
-    centre, lower, upper = _np.clip(ratios, limits[0] / 2, limits[1] * 2).T
+    y_range = drawn.min() / 1.3, drawn.max() * 1.3
+    # An interval that ends at zero or infinity runs off the axis.
+    centre, lower, upper = _np.clip(ratios, y_range[0] / 2, y_range[1] * 2).T
     ax.stairs(upper, edges, baseline=lower, fill=True, color=_draw.BLUE, alpha=0.22, lw=0)
     ax.stairs(centre, edges, baseline=None, color=_draw.BLUE, lw=1.5, label="drift ratio, 95% band")
-    if _np.isfinite(observed).any():  # a window with no event is drawn at the foot
+    if _np.isfinite(observed).any():  # a window with no event is drawn at the bottom
         middles = (edges[:-1] + edges[1:]) / 2
-        seen = _np.maximum(observed[:, 0], limits[0])
-        ax.plot(middles, seen, "o", color="black", ms=2.5, clip_on=False, label="observed rate")
+        rates = _np.maximum(observed[:, 0], y_range[0])
+        ax.plot(middles, rates, "o", color="black", ms=2.5, clip_on=False, label="observed rate")
     ax.axhline(1, color=_draw.GREY, lw=1, ls=":")
-    ax.set(xlim=(0, end), ylim=limits)
+    ax.set(xlim=(0, end), ylim=y_range)
     _draw.plain_log_axis(ax.yaxis)
     panels = own.panels_of_response(ax)
     panels[-1].set_xlabel(
@@ -206,7 +207,7 @@ def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
         ax.axvspan(earliest, latest, color=_draw.ORANGE, alpha=0.22, lw=0)
         for panel in panels:
             panel.axvline(latency, color=_draw.ORANGE, lw=1, label=f"fitted latency {latency:.3g}")
-    away_from_one: Any = "lower left" if limits[0] * limits[1] < 1 else "upper left"
+    away_from_one: Any = "lower left" if y_range[0] * y_range[1] < 1 else "upper left"
     ax.legend(frameon=False, loc="best" if len(panels) == 1 else away_from_one)
     return ax
 
@@ -215,7 +216,7 @@ def population(table: _pd.DataFrame, level: float = 0.05, ax: "Axes | None" = No
     """Draw the responses that `bh.screen` found, sorted by latency.
 
     Each row with a q-value of at most `level` is a bar from its latency to its end, coloured by its
-    peak. The black lines are the latencies' 95% limits.
+    peak. The black lines are the latencies' 95% confidence intervals.
     """
     _expect(table, "the result of bh.screen()", "DataFrame")
     return _population.draw_population(table, _errors.check_probability("level", level), ax)

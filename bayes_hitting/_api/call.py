@@ -10,7 +10,10 @@ from .._specification.specification import Specification
 def call_of(
     constructor: Callable[..., object], spec: Specification, given: Mapping[str, object]
 ) -> str:
-    """`given` holds the arguments that the specification does not keep as they were."""
+    """Return the call of `constructor` that makes this model, leaving out default arguments.
+
+    `given` holds the arguments that the specification does not keep in their original form.
+    """
     family = spec.family.arguments
     arguments: dict[str, object] = {
         "design": spec.design.name,
@@ -21,7 +24,7 @@ def call_of(
         **given,
     }
     if family.response is not None or family.variance == spec.design.restrictions.variances[0]:
-        del arguments["variance"]  # which is implied
+        del arguments["variance"]  # the other arguments imply it
 
     data, *others = inspect.signature(constructor).parameters.values()
     listed = [data.name]

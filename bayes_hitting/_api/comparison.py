@@ -16,7 +16,7 @@ def compare(
 ) -> pd.DataFrame:
     """Compare the three variance structures and the model with no effect, in one table.
 
-    For segments it ranks the three distributions of life instead, the lowest `aic` first.
+    For segments it ranks the three lifetime distributions instead, the lowest `aic` first.
 
     Parameters
     ----------
@@ -35,9 +35,9 @@ def compare(
         background adds rows such as "free + background". With `cure=True` the rows are "cure",
         "proportional" (positive drifts) and "no_effect". The columns are `parameters`, `loglik`,
         `aic`, the chi-squared `pvalue` against no effect, `log_evidence` (the log marginal
-        likelihood), the posterior `format_probability` from equal prior probabilities, and `elpd_loo`,
-        with errors. With groups or a curve the frequentist columns are NaN. `attrs["warnings"]`
-        lists the warnings.
+        likelihood), the posterior `probability` from equal prior probabilities, and `elpd_loo`,
+        with standard errors. With groups or a curve the frequentist columns are NaN.
+        `attrs["warnings"]` lists the warnings.
 
     Examples
     --------

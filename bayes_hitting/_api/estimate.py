@@ -60,10 +60,10 @@ class Estimate(Displayed):
         derived = layout.family.derived
         listed = [*derived, *names]
         self.params = pd.Series({name: float(layout.value(name, fit.theta)) for name in listed})
-        slopes = [layout.slope(name, fit.theta @ layout.direction(name)) for name in names]
+        derivatives = [layout.slope(name, fit.theta @ layout.direction(name)) for name in names]
         errors = [
             *(_error_of_derived(fit, name) for name in derived),
-            *fit.inner_errors(names) * slopes,
+            *fit.inner_errors(names) * derivatives,
         ]
         self.se = pd.Series(errors, index=listed)
         self.loglik = fit.loglik
@@ -93,70 +93,74 @@ class Estimate(Displayed):
             "wald" is the paper's estimate ± z standard errors, and NaN on a boundary. "profile"
             covers better in small samples, stays valid where a variance sits at zero, and has
             a row for `drift_ratio`, mu2 / mu1. It needs the maximum-likelihood fit. With
-            `cure=True` there is no such row, and mu1 and mu2 keep their Wald limits.
+            `cure=True` there is no such row, and mu1 and mu2 keep their Wald intervals.
         level : float, default 0.95
             Nominal coverage.
 
         Returns
         -------
         DataFrame
-            Columns `lower` and `upper`. A profile limit that the data do not set is 0 or inf.
+            Columns `lower` and `upper`. A profile limit is 0 or inf where the data set no bound.
         """
         check_choice("method", method, ("wald", "profile"))
-        limits = self._limits(method, check_probability("level", level))
-        if method == "profile" and self._lacks_some(limits):
+        intervals = self._intervals(method, check_probability("level", level))
+        if method == "profile" and self._has_missing_limits(intervals):
             warn(
                 WarningRecord(Kind.INTERVAL_NOT_FOUND, _LIMITS_NOT_FOUND, "Use sample() for them.")
             )
-        return limits
+        return intervals
 
-    def _lacks_some(self, table: pd.DataFrame) -> bool:
+    def _has_missing_limits(self, table: pd.DataFrame) -> bool:
         return self.converged and bool(table[["lower", "upper"]].isna().any(axis=None))
 
-    def _limits(self, method: str, level: float) -> pd.DataFrame:
+    def _intervals(self, method: str, level: float) -> pd.DataFrame:
         if method == "wald":
-            reach = normal_critical_value(level) * self.se
-            return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
+            margin = normal_critical_value(level) * self.se
+            return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
         names = self._profiled_names()
         if level not in self._profiles:
             with activity("profiling the likelihood"):
                 self._profiles[level] = profile_intervals(self._fit, names, level)
         inner = self._profiles[level]
-        limits = [self._fit.spec.layout.to_user(*pair) for pair in zip(names, inner, strict=True)]
-        table = pd.DataFrame(limits, index=names, columns=["lower", "upper"])
+        intervals = [
+            self._fit.spec.layout.to_user(*pair) for pair in zip(names, inner, strict=True)
+        ]
+        table = pd.DataFrame(intervals, index=names, columns=["lower", "upper"])
         if derived := list(self._fit.spec.family.derived):
-            return pd.concat([self._limits("wald", level).loc[derived], table])
+            return pd.concat([self._intervals("wald", level).loc[derived], table])
         return table
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Return each `estimate` with its `se`, `lower` and `upper` limit.
 
-        The limits are profile limits for a maximum-likelihood fit of up to 20,000 rows, and
-        Wald limits otherwise.
+        The confidence intervals come from the profile likelihood for a maximum-likelihood fit of up
+        to 20,000 rows, and are Wald intervals otherwise.
         """
         return self._with_estimates(self.confint(self._interval, level))
 
-    def _with_estimates(self, limits: pd.DataFrame) -> pd.DataFrame:
-        table = pd.DataFrame({"estimate": self.params, "se": self.se}).reindex(limits.index)
+    def _with_estimates(self, intervals: pd.DataFrame) -> pd.DataFrame:
+        table = pd.DataFrame({"estimate": self.params, "se": self.se}).reindex(intervals.index)
         if "drift_ratio" in table.index:
             ratio = self._fit.spec.layout.value("drift_ratio", self._fit.theta)
             table.loc["drift_ratio", "estimate"] = ratio
-        return table.join(limits)
+        return table.join(intervals)
 
     def response(self, level: float = 0.95) -> Response:
         """Return the drift ratio in each window, at the reference values of any covariates.
 
-        It needs a model with `response=[edges]`. The limits are those of `summary`, and the
+        It needs a model with `response=[edges]`. The intervals are those of `summary`, and the
         estimate for a window with no event is 0.
         """
         spec, _ = self._centre()
         windows_of(spec)
         names = list(spec.family.drift_ratios)
-        limits = self.summary(level).loc[names, ["estimate", "lower", "upper"]]
+        intervals = self.summary(level).loc[names, ["estimate", "lower", "upper"]]
         sides = np.array(self._fit.boundary_sides(names))
-        limits["estimate"] = np.select([sides < 0, sides > 0], [0, np.inf], limits["estimate"])
+        intervals["estimate"] = np.select(
+            [sides < 0, sides > 0], [0, np.inf], intervals["estimate"]
+        )
         sentence = "The drift ratio in each window. For a latency, sample() with response='curve'."
-        table = response_table(spec, Target(), limits)
+        table = response_table(spec, Target(), intervals)
         return Response(table, level, self.warnings, sentence, _notes=note_on_unit(spec.time_unit))
 
     def life(
@@ -167,7 +171,7 @@ class Estimate(Displayed):
         quantiles: Sequence[float] = (0.1, 0.5, 0.9),
         level: float = 0.95,
     ) -> Life:
-        """Return how long a unit of a life test lasts, with Wald intervals on the log scale.
+        """Return the lifetime distribution in a life test, with Wald intervals on the log scale.
 
         The arguments are those of `Posterior.life`.
         """
@@ -201,7 +205,9 @@ class Estimate(Displayed):
 
     def _centre(self) -> tuple[Specification, Array]:
         if self._s_only:
-            raise InputError("A fit from S alone says nothing of R. Call mle() without s_only.")
+            raise InputError(
+                "A fit from S alone says nothing of R. Call mle() without s_only=True."
+            )
         return self._fit.spec, self._fit.theta
 
     def _profiled_names(self) -> list[str]:
@@ -228,7 +234,7 @@ class Estimate(Displayed):
     @property
     def _table(self) -> pd.DataFrame:
         """The summary as it is printed, with words for an estimate on a boundary."""
-        table = self._with_estimates(self._limits(self._interval, DEFAULT_LEVEL)).astype(object)
+        table = self._with_estimates(self._intervals(self._interval, DEFAULT_LEVEL)).astype(object)
         linear = table.index.drop(list(self._fit.spec.family.derived))
         for name, where in self._fit.at_boundary(list(linear)).items():
             table.loc[name, "estimate"] = f"({where})"
@@ -249,10 +255,10 @@ class Estimate(Displayed):
         fit = f"Log-likelihood {self.loglik:.2f}"
         if is_mle:
             fit += f", AIC {self.aic:.2f}"
-        note = f"{fit}. The limits are 95% {kind} intervals."
+        note = f"{fit}. The table gives 95% {kind} intervals."
         if self._interval == "profile" and (derived := self._fit.spec.family.derived):
-            note += f" Those of {' and '.join(derived)} are Wald's."
-        if self._interval == "profile" and self._lacks_some(self._table):
+            note += f" Those of {' and '.join(derived)} are Wald intervals."
+        if self._interval == "profile" and self._has_missing_limits(self._table):
             note += f" {_LIMITS_NOT_FOUND}"
         return [Heading(title), self._table, note]
 

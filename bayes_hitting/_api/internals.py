@@ -44,7 +44,7 @@ def draws_of(posterior: Posterior) -> Draws:
 
 
 def centre_of(fit: Fit) -> Array:
-    """Return one point of theta to stand for the fit."""
+    """Return one value of theta that represents the fit."""
     return fit._centre()[1]
 
 
@@ -73,7 +73,7 @@ def quick_mle(model: Model) -> Estimate:
 
 
 def fit_check_of(fit: Fit, replicates: int, rng: np.random.Generator) -> Check:
-    """Return what `Posterior.check` does, for any fit, and leave the fit unmarked."""
+    """Run the goodness-of-fit check on any fit, without adding to the fit's warnings."""
     simulated = Replicates(replicates, rng)
     if isinstance(fit, Estimate):
         return check(Density(likelihood_of(specification_of(fit))), None, simulated)

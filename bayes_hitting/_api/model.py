@@ -51,13 +51,13 @@ class Model(Displayed):
     Parameters
     ----------
     data : DataFrame
-        One row for each unit; a polars or Arrow table serves too. Column names match in any
+        One row for each unit; a polars or Arrow table also works. Column names match in any
         letter case.
     s, r : str
         The columns of the time from the start to the intervention, and from there to the event.
     event : str, optional
-        The column that says whether the event was seen (1, true, yes) or censored at r (0, false,
-        no). The default is the column "event", if there is one.
+        The column that says whether the event was observed (1, true, yes) or censored at r (0,
+        false, no). The default is the column "event", if there is one.
     variance : {"free", "equal", "proportional"}, optional
         Separate variances before and after the intervention, one shared variance, or variances that
         are k times their drifts. The default is "free", or "proportional" with a response.
@@ -66,7 +66,7 @@ class Model(Displayed):
     design : {"stationary", "scheduled", "conditional"}
         How the data were collected. "stationary": the intervention came at a random moment of a
         process that restarts after each event. "scheduled": units were followed from their start,
-        and r is empty where no intervention came. "conditional": only units that reached the
+        and r is empty where no intervention came. "conditional": only units that survived to the
         intervention were recorded (left truncation).
     drift, effect, noise : str, optional
         Formulas of covariates, such as "age + sex", with a log link. `drift` acts on both drifts,
@@ -81,17 +81,17 @@ class Model(Displayed):
         A typical lifetime, on which the default priors are centred. The default is the median of
         s + r.
     event_value : optional
-        The value that marks a seen event, for a coding such as 1/2 or "dead"/"alive".
+        The value that marks an observed event, for a coding such as 1/2 or "dead"/"alive".
     leak : float, optional
         A known leak rate λ, per unit of time, for the leaky integrate-and-fire model
         dX = (mu - λX) dt + sigma dW. It takes no formulas or groups.
     background : bool, default False
-        Whether a share of the lifetimes has a constant hazard instead. That covers early events,
-        long tails and outliers, which otherwise make false effects. It does not work with a leak.
+        Whether to mix in a component with a constant hazard. It covers early events, long tails
+        and outliers, which otherwise produce spurious effects. It does not work with a leak.
     response : sequence of float or "curve", optional
         For a delayed or transient effect. Times after the intervention split it into
         windows, each with its own drift ratio; "curve" takes many narrow windows and smooths
-        them by a prior. By default the effect is immediate and lasts.
+        them by a prior. By default the effect is immediate and permanent.
     weights : str, optional
         A column of whole counts: how many units each row stands for.
     r_max : str, optional
@@ -195,13 +195,13 @@ class Model(Displayed):
             The columns that tell the trains apart. The default is "trial", if there is one.
         window : (float, float)
             The start and the end of a trial, counted from its onset. All of it must have been
-            recorded. It is optional only for Neo's spike trains, which carry their own limits.
+            recorded. It is optional only for Neo's spike trains, which carry their own bounds.
         trials : DataFrame, optional
             For one long train: a row for each trial. `onset` then names its column of onsets, and
             the formulas and groups its other columns.
         response, background
             As in `Model`, but the defaults are a curve with a background. `response=None` is an
-            immediate, lasting change.
+            immediate, permanent change.
         variance, threshold, drift, effect, noise, groups, priors, time_scale
             As in `Model`. The variances are proportional, and a column that a formula or the
             groups name must be constant within each trial.
@@ -274,17 +274,17 @@ class Model(Displayed):
             One row for each unit and period of constant stress (start-stop format), in any order;
             see `segments_from_schedule`.
         unit, start, stop : str
-            The columns of the unit's name and of the segment's limits. A unit's segments must
+            The columns of the unit's name and of the segment's bounds. A unit's segments must
             follow each other with no gap or overlap. A first start above 0 is a delayed entry:
-            the unit is known to have lasted until then, under that segment's covariates. If each
-            row is one unit's whole life, give `start=0`, and no `unit`.
+            the unit is known to have survived until then, under that segment's covariates. If
+            each row is one unit's whole life, give `start=0`, and no `unit`.
         event : str, optional
             As in `Model`. Only a unit's last segment can end in its event.
         drift : str, optional
             The life-stress relationship, such as "arrhenius(celsius) + log(volts)". It is a formula
             for the log of the acceleration factor.
         weights : str, optional
-            A column of whole counts: how many like units each one stands for.
+            A column of whole counts: how many identical units each one stands for.
         earliest : str, optional
             A column for inspections. Where it is filled, the event came after it and by `stop`.
         resolution : float, optional
@@ -294,7 +294,7 @@ class Model(Displayed):
         cure : bool, default False
             True is refused, since a change of speed cures no unit.
         distribution : {"inverse_gaussian", "weibull", "lognormal"}
-            Of the life at a constant stress. `verdict` and `compare` fit all three.
+            The lifetime distribution at a constant stress. `verdict` and `compare` fit all three.
 
         Examples
         --------
@@ -324,7 +324,7 @@ class Model(Displayed):
     def _from_specification(
         cls, spec: Specification, given: Mapping[str, object] | None = None
     ) -> Self:
-        """`given` holds the user's arguments that the specification does not keep."""
+        """Make a model from a specification, and the `given` arguments that it does not keep."""
         model = cls.__new__(cls)
         model._spec = spec
         model._given = given or {}
@@ -431,7 +431,7 @@ class Model(Displayed):
         sampled = sample_posterior(self._spec, settings)
         with activity("summarising the draws", settings.progressbar):
             groups = sampled.arviz_groups()
-            # Read back from those, as `load` does, so that a saved fit gives the very same answers.
+            # Rebuild the draws from the groups, as `load` does, so a saved fit answers identically.
             posterior = Posterior(self, Draws.from_groups(sampled.density, groups), groups)
         return issue_warnings(posterior, self._spec.warnings())
 
@@ -564,7 +564,7 @@ class Model(Displayed):
             The time after the intervention up to which the restricted means count. The default is
             that of `Posterior.effect`, or less if the untreated were not followed for so long.
         random_seed : int or numpy.random.Generator, optional
-            Seed for resampling the units or the trials, which gives the limits.
+            Seed for resampling the units or the trials, which gives the confidence intervals.
 
         Raises
         ------
@@ -663,13 +663,14 @@ class Model(Displayed):
     ) -> "Verdict":
         """Fit, test and check, and say whether the intervention had an effect, and how large.
 
-        The model-free test decides where there is one. Otherwise the model's test does if the fit
-        check passes, and else the conclusion is "undecided". Wherever `model_free_effect` estimates
-        a figure, that estimate is reported, with the model's beside it. Any other figure rests on
-        the model, and is marked as unreliable if the model does not fit or is contradicted.
+        The model-free test decides where there is one. Otherwise the model's test decides if the
+        fit check passes, and the conclusion is "undecided" if it fails. Wherever
+        `model_free_effect` gives an estimate, it is reported with the model's beside it. Any other
+        estimate rests on the model, and is marked as unreliable if the model does not fit or is
+        contradicted.
 
-        For segments it reports lives and coefficients, with limits that allow for each of the
-        three distributions of life that the data do not rule out.
+        For segments it reports lifetimes and coefficients, with intervals that allow for each of
+        the three lifetime distributions that the data do not rule out.
 
         Parameters
         ----------
@@ -678,13 +679,14 @@ class Model(Displayed):
         term : str, optional
             For segments, the term whose effect is in question. By default it is all of them.
         at, quantiles, times : optional
-            For segments, as in `Posterior.life`: the use stress, the shares failed at which to give
-            the life (by default B1, B10 and the median), and the times of any reliabilities.
+            For segments, as in `Posterior.life`: the use stress, the failure probabilities at which
+            to give the life (by default B1, B10 and the median), and the times at which to give the
+            reliability.
         method : {"both", "nuts", "mle", "map"}
             "both" is NUTS and maximum likelihood. "mle" and "map" skip all sampling, and with it
             the richer models.
         level : float, default 0.95
-            Of the reported intervals. The conclusion is always drawn at 5%.
+            The level of the reported intervals. The conclusion is always drawn at 5%.
         random_seed : int or numpy.random.Generator, optional
             Seed for all the fits and tests.
         **sampling
@@ -697,7 +699,7 @@ class Model(Displayed):
         >>> verdict.conclusion
         'effect'
         """
-        # The verdict is built on this class, and this is the one place where the class reaches it.
+        # Imported here because the verdict itself depends on this class.
         from .._verdict.evidence import Question
         from .._verdict.verdict import reach_verdict
 
@@ -721,7 +723,9 @@ class Model(Displayed):
         if s_only:
             spec, rows = from_s_alone(spec, rows)
             if not rows.s.any():
-                raise InputError("s is 0 in every row, so it says nothing on its own.")
+                raise InputError(
+                    "s is 0 in every row, so it says nothing on its own. Leave out s_only=True."
+                )
         with activity("searching for the maximum"):
             estimate = Estimate(find_maximum(likelihood_of(spec, rows), with_prior), s_only)
         warn(*estimate._own_warnings)

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from .model import Model
 
 
+# Warnings that a check or a verdict adds after sampling, which must therefore be saved.
 _FOUND_LATER = (Kind.FAILED_CHECK, Kind.DISAGREEMENT, Kind.DISTRIBUTION_RULED_OUT)
 
 
@@ -95,7 +96,7 @@ class Posterior(Displayed):
     ) -> effects.Effect:
         """Return the effect of the intervention: ratios, mean times and the time gained.
 
-        With `cure=True` it is the restricted time gained, and the share cured.
+        With `cure=True` it is the restricted time gained, and the cure probability.
 
         Parameters
         ----------
@@ -107,7 +108,7 @@ class Posterior(Displayed):
         group : optional
             A group in the data. The default is a typical group, with no effect of its own.
         new_group : bool, default False
-            Whether to answer for a group not yet seen, with the spread between groups added.
+            Whether to answer for a new group, which adds the variation between groups.
         level : float, default 0.95
             Probability of the credible intervals, which are equal-tailed.
         random_seed : int or numpy.random.Generator, default 0
@@ -120,12 +121,12 @@ class Posterior(Displayed):
         >>> round(effect.table.loc["restricted_time_gained", "median"])
         -11
         """
-        unit = Target(at, group, new_group, generator(random_seed))
+        target = Target(at, group, new_group, generator(random_seed))
         with activity("computing the effect"):
             if self._draws.spec.family.can_cure:
-                found = effect_with_cure(self._draws, unit, horizon, level)
+                found = effect_with_cure(self._draws, target, horizon, level)
             else:
-                found = effects.effect(self._draws, unit, horizon, level)
+                found = effects.effect(self._draws, target, horizon, level)
         return issue_warnings(found, self.warnings)
 
     def response(
@@ -148,8 +149,8 @@ class Posterior(Displayed):
         >>> float(response.latency["median"])
         24.0
         """
-        unit = Target(at, group, new_group, generator(random_seed))
-        return issue_warnings(posterior_response(self._draws, unit, level), self.warnings)
+        target = Target(at, group, new_group, generator(random_seed))
+        return issue_warnings(posterior_response(self._draws, target, level), self.warnings)
 
     def predict(
         self,
@@ -163,7 +164,7 @@ class Posterior(Displayed):
         level: float = 0.95,
         random_seed: Seed = 0,
     ) -> Prediction:
-        """Predict the time left, with and without the intervention, for a unit of age `s`.
+        """Predict the time left, with and without the intervention, after surviving to `s`.
 
         Parameters
         ----------
@@ -183,9 +184,9 @@ class Posterior(Displayed):
         >>> prediction.survival["with"].shape  # at each time: the median, lower and upper limit
         (2, 3)
         """
-        unit = Target(at, group, new_group, generator(random_seed))
+        target = Target(at, group, new_group, generator(random_seed))
         with activity("predicting"):
-            found = predict(self._draws, unit, s, times, quantiles, level)
+            found = predict(self._draws, target, s, times, quantiles, level)
         return issue_warnings(found, self.warnings)
 
     def life(
@@ -196,7 +197,7 @@ class Posterior(Displayed):
         quantiles: Sequence[float] = (0.1, 0.5, 0.9),
         level: float = 0.95,
     ) -> Life:
-        """Return how long a unit of a life test lasts, at a constant stress or under a schedule.
+        """Return the lifetime distribution in a life test, at a constant stress or on a schedule.
 
         Parameters
         ----------
@@ -206,7 +207,7 @@ class Posterior(Displayed):
         times : array_like, optional
             Times at which to give the survival curve.
         quantiles : sequence of float
-            Shares of failed units at which to give the time; 0.1 is the B10 life.
+            Failure probabilities at which to give the time; 0.1 is the B10 life.
         level : float, default 0.95
             Probability of the credible intervals, which are equal-tailed.
 
@@ -305,7 +306,7 @@ class Posterior(Displayed):
     def _tables(self) -> list[Block]:
         chains, draws, _ = self._draws.theta.shape
         run = f"{chains} chains of {draws} draws, {self._draws.divergences} divergences."
-        run += " The limits are 95% credible intervals."
+        run += " The table gives 95% credible intervals."
         return [Heading("Posterior (NUTS)"), self._table, run, "Priors:", self.priors]
 
     def _blocks(self) -> list[Block]:

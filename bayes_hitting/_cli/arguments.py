@@ -17,7 +17,7 @@ _DESIGN_HELP = (
     "how the data were collected. stationary (the default): the process restarts after each event, "
     "and the intervention came at a random moment. scheduled: each unit was followed from its "
     "start, with r empty if it ended before its intervention. conditional: only the units that "
-    "reached the intervention were recorded"
+    "survived to the intervention were recorded"
 )
 _VARIANCE_HELP = (
     "what the intervention may do to the fitted model's noise. free (the default): change it in "
@@ -27,6 +27,7 @@ _RESPONSE_HELP = (
     "for a delayed or transient effect: 'curve' (the default for trains), times that split it into "
     "windows as in 24,30,60, or 'none'"
 )
+_ONSET_HELP = "stimulus onset: a column, one time, or several as in 10,20,30 (default: 0)"
 _VARIANCES = ["free", "equal", "proportional"]
 _DISTRIBUTIONS = ["inverse_gaussian", "weibull", "lognormal"]
 _METHODS = ["both", "nuts", "mle", "map"]
@@ -57,7 +58,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Once(argparse.Action):
-    """The last value counts, as for any flag. But a user may have meant the values to add up."""
+    """An action that keeps a repeated flag's last value, and warns in case both were meant."""
 
     def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
         if (earlier := getattr(namespace, self.dest)) is not None:
@@ -99,18 +100,18 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument("--method", choices=_METHODS, default="both", help=purpose)
     purpose = "for segments: report the life there, as in celsius=60; once for each stress"
     fit.add_argument("--at", action="append", default=[], metavar="STRESS", help=purpose)
-    purpose = "for segments: the shares failed at which to give the life (default: 0.01,0.1,0.5)"
-    fit.add_argument("--quantiles", action="extend", nargs="+", metavar="SHARES", help=purpose)
+    purpose = "for segments: give the life at these failure probabilities (default: 0.01,0.1,0.5)"
+    fit.add_argument("--quantiles", action="extend", nargs="+", metavar="PROBS", help=purpose)
     purpose = "for segments: give the reliability at these times, as in 1000,5000"
     fit.add_argument("--times", action="extend", nargs="+", metavar="TIMES", help=purpose)
     purpose = "count the time gained up to this long after the intervention"
     fit.add_argument("--horizon", type=float, metavar="TIME", help=purpose)
-    purpose = "of the reported intervals (default: 0.95); tests stay at 5%%"
+    purpose = "level of the reported intervals (default: 0.95); tests stay at 5%%"
     fit.add_argument("--level", type=float, default=0.95, help=purpose)
     fit.add_argument("--term", help="for segments: test this term, adjusted for the others")
     fit.add_argument("--details", action="store_true", help="print all fits, tables and warnings")
     _add_model(fit)
-    purpose = "compare the variance structures and the null, or the distributions of life"
+    purpose = "compare the variance structures and the null, or the lifetime distributions"
     _add_model(command("compare", purpose, "the CSV table"))
 
     _add_screen(command("screen", "test every neuron of an experiment, as CSV", "the table as CSV"))
@@ -135,32 +136,38 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     purpose = "a text, Excel, ods, Parquet, Stata or SPSS file; - for standard input"
     source.add_argument("file", nargs="?", metavar="FILE", help=purpose)
-    source.add_argument("--example", choices=["motoneurone"], help="use data that ship here")
+    source.add_argument("--example", choices=["motoneurone"], help="use a built-in data set")
 
     flag = parser.add_argument_group("columns and file").add_argument
     flag("--s", default="s", metavar="COLUMN", help="time before the intervention (default: s)")
     flag("--r", default="r", metavar="COLUMN", help="time after the intervention (default: r)")
-    flag("--event", metavar="COLUMN", help="1 seen, 0 censored (default: event, if present)")
-    flag("--event-value", metavar="VALUE", help="the value that marks a seen event")
+    flag("--event", metavar="COLUMN", help="1 observed, 0 censored (default: event, if present)")
+    flag("--event-value", metavar="VALUE", help="the value that marks an observed event")
     flag("--weights", metavar="COLUMN", help="how many units each row stands for")
     flag("--r-max", metavar="COLUMN", help="where filled, the event came after r and by then")
-    flag("--resolution", type=float, metavar="STEP", help="that the times were rounded to")
+    flag("--resolution", type=float, metavar="STEP", help="the step that times were rounded to")
     _add_reading(flag)
 
     flag = parser.add_argument_group("follow-up records, in place of --s and --r").add_argument
     flag("--start", metavar="COLUMN", help="numbers or dates (default: times run from 0)")
-    flag("--intervention", metavar="COLUMN", help="or one time for every unit, as in 96")
-    flag("--arm", metavar="COLUMN", help="of two randomized arms, in place of --intervention")
+    flag("--intervention", metavar="COLUMN", help="its time, or one for all units, as in 96")
+    flag("--arm", metavar="COLUMN", help="the randomized arm, in place of --intervention")
     flag("--treated", metavar="VALUE", help="the arm that was treated from its start")
     flag("--end", metavar="COLUMN", help="when the event came, or follow-up ended")
-    flag("--unit", help="of the times made from dates (default: days)")
+    flag("--unit", help="unit of times computed from dates (default: days)")
     flag("--dayfirst", action="store_const", const=True, help="01/02/2024 is 1 February")
-    flag("--monthfirst", action="store_const", const=False, dest="dayfirst", help="it is 2 January")
+    flag(
+        "--monthfirst",
+        action="store_const",
+        const=False,
+        dest="dayfirst",
+        help="01/02/2024 is 2 January",
+    )
 
     flag = parser.add_argument_group("whole spike trains, with a row for each event").add_argument
     flag("--window", type=float, nargs=2, metavar=("START", "END"), help="counted from the onset")
-    flag("--time", metavar="COLUMN", help="of the events (default: time)")
-    flag("--onset", metavar="COLUMN", help="or one time, or several as in 10,20,30 (default: 0)")
+    flag("--time", metavar="COLUMN", help="event times (default: time)")
+    flag("--onset", metavar="COLUMN", help=_ONSET_HELP)
     flag("--by", action=_Once, metavar="COLUMN", help="tells trains apart; 'a,b' (default: trial)")
 
     flag = parser.add_argument_group(
@@ -171,7 +178,11 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--segments", action="store_true", default=None, help="the file is such a table")
     flag("--stop", metavar="COLUMN", help="the end of each period (default: stop)")
     flag("--earliest", metavar="COLUMN", help="where filled, the event came after it and by stop")
-    flag("--distribution", choices=_DISTRIBUTIONS, help="of life (default: inverse_gaussian)")
+    flag(
+        "--distribution",
+        choices=_DISTRIBUTIONS,
+        help="of the lifetimes (default: inverse_gaussian)",
+    )
 
     flag = parser.add_argument_group("model").add_argument
     flag("--variance", choices=_VARIANCES, help=_VARIANCE_HELP)
@@ -194,8 +205,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--time-scale", type=float, help="centres the default priors (default: median s + r)")
 
     flag = parser.add_argument_group("sampling").add_argument
-    flag("--draws", type=int, help="for each chain (default: 500 to 2000, by the model)")
-    flag("--tune", type=int, help="default: 200 to 500, by the model")
+    flag("--draws", type=int, help="draws per chain (default: 500 to 2000, by the model)")
+    flag("--tune", type=int, help="tuning steps (default: 200 to 500, by the model)")
     flag("--chains", type=int, help="default: 4")
     flag("--cores", type=int, help="chains to run at once (default: as many as help)")
     flag("--target-accept", type=float, help="default: 0.8 to 0.99, by the model")
@@ -215,8 +226,8 @@ def _add_screen(parser: argparse.ArgumentParser) -> None:
         help="tells neurons apart; 'a,b' (default: unit)",
     )
     flag("--by", action=_Once, metavar="COLUMN", help="tells trials apart; 'a,b' (default: trial)")
-    flag("--time", default="time", metavar="COLUMN", help="of the spikes (default: time)")
-    flag("--onset", metavar="COLUMN", help="or one time, or several as in 10,20,30 (default: 0)")
+    flag("--time", default="time", metavar="COLUMN", help="spike times (default: time)")
+    flag("--onset", metavar="COLUMN", help=_ONSET_HELP)
     flag("--condition", metavar="COLUMN", help="test each of its levels, and compare them")
     purpose = "a table with a row for each trial, which then holds --onset and --condition"
     flag("--trials", metavar="FILE", help=purpose)
@@ -240,6 +251,6 @@ def _add_law(parser: argparse.ArgumentParser) -> None:
 
     flag = parser.add_argument_group("design").add_argument
     flag("--design", choices=_DESIGNS, default="stationary", help=_DESIGN_HELP)
-    flag("--s", type=float, nargs="+", metavar="TIME", help="of intervention, unless stationary")
+    flag("--s", type=float, nargs="+", metavar="TIME", help="intervention times, unless stationary")
     purpose = "end of follow-up: of s + r if scheduled, else r"
     flag("--censor", type=float, metavar="TIME", help=purpose)

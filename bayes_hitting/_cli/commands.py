@@ -58,7 +58,7 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
 def _for_command_line(
     report: Report, caught: list[WarningMessage], options: Collection[str]
 ) -> Report:
-    """Return the report with the warnings that were issued meanwhile, and with flags named."""
+    """Return the report with the warnings that were issued meanwhile, and flags for arguments."""
     issued = [str(warning.message) for warning in caught if warning.category is ResultWarning]
     known = [printable(warning) for warning in report.warnings]
     warnings = list(dict.fromkeys([*issued, *known]))
@@ -101,9 +101,9 @@ def fit(options: Namespace) -> Report:
         raise InputError(f"--save writes a posterior, and --method {options.method} draws none.")
     model = model_from(options)
     sampling = sampling_from(options)
-    # Late, as these are slow to import.
+    # Imported late because they are slow to load.
     from .._verdict.verdict import report_on
-    from .life_report import add_life, warn_if_saving_a_ruled_out_life
+    from .life_report import add_life, warn_if_saving_a_ruled_out_distribution
 
     verdict = model.verdict(
         method=options.method,
@@ -120,7 +120,7 @@ def fit(options: Namespace) -> Report:
     report = report_on(verdict, f"Fit of {source_name(options)}", with_richer=shows_all)
     add_life(report, verdict)
     if options.save:
-        warn_if_saving_a_ruled_out_life(verdict)
+        warn_if_saving_a_ruled_out_distribution(verdict)
     return report
 
 

@@ -35,16 +35,17 @@ def _ranking(table: pd.DataFrame) -> str:
         return "The models cannot be ranked by their marginal likelihood; the warnings say why."
     best = table["probability"].idxmax()
     evidence = table["log_evidence"]
-    chance = format_probability(table["probability"].max())
+    probability_of_best = format_probability(table["probability"].max())
     is_null = evidence.index.str.startswith("no_effect")
     if not is_null.any():
         return (
-            f"The most probable distribution is '{best}' (probability {chance}). This ranks them; "
-            "'bayes-hitting fit' checks whether one fits, and allows for all that may."
+            f"The most probable distribution is '{best}' (probability {probability_of_best}). This "
+            "only ranks them; 'bayes-hitting fit' checks whether one fits, and allows for every "
+            "distribution that the data do not rule out."
         )
     gain = evidence[~is_null].max() - evidence[is_null].max()
     return (
-        f"The most probable model is '{best}' (probability {chance}). "
+        f"The most probable model is '{best}' (probability {probability_of_best}). "
         f"The log Bayes factor of the best model with an effect over no effect is {gain:.2f}. This "
         "ranks the models; 'bayes-hitting fit' checks whether one fits."
     )

@@ -185,7 +185,7 @@ def screen_from(options: Namespace) -> pd.DataFrame:
 
 
 def _moment(table: pd.DataFrame, text: str | None) -> Any:
-    """A column's name or a date as it stands, and otherwise a number if it is one."""
+    """Return the text as a number if it is one, but leave a column's name or a date as it is."""
     if text is None or columns.has_column(table, text):
         return text
     return _number_or_text(text)

@@ -8,18 +8,21 @@ from .._verdict.verdict import Verdict, evidence_of
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord, held_back, warn
 
-_QUANTILES = (0.1, 0.5, 0.9)  # that the JSON always has
+_QUANTILES = (0.1, 0.5, 0.9)  # always included in the JSON
 
 
 def add_life(report: Report, verdict: Verdict) -> None:
-    """Add them to the details and the JSON. The screen's lives allow for every distribution."""
+    """Add one distribution's lifetime estimates to the report's details and JSON.
+
+    They stay out of the summary, whose intervals allow for every plausible distribution.
+    """
     evidence = evidence_of(verdict)
     if not isinstance(evidence, LifeEvidence) or evidence.distributions.use is None:
         return
     weighed = evidence.distributions
     use = evidence.distributions.use
     fit = weighed.fit_to_show
-    with held_back():  # the verdict has given the warnings that count
+    with held_back():  # the verdict has already issued the relevant warnings
         life = fit.life(use.at, quantiles=sorted({*_QUANTILES, *use.shares}), level=weighed.level)
     report.record["life"] = {
         "distribution": specification_of(fit).family.arguments.distribution,
@@ -30,7 +33,7 @@ def add_life(report: Report, verdict: Verdict) -> None:
         report.details += tables_of(life)
 
 
-def warn_if_saving_a_ruled_out_life(verdict: Verdict) -> None:
+def warn_if_saving_a_ruled_out_distribution(verdict: Verdict) -> None:
     evidence = evidence_of(verdict)
     if isinstance(evidence, LifeEvidence) and evidence.distributions.own.is_ruled_out:
         weighed = evidence.distributions

@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     options = Namespace()
     try:
-        # Our warnings belong in the output itself, and other libraries' notes nowhere.
+        # Our warnings belong in the output itself, and other libraries' are hidden.
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", ResultWarning)

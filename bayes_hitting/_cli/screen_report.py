@@ -12,7 +12,7 @@ _STARTS_A_FORMULA = ("=", "+", "-", "@")
 
 
 def screen_report(table: pd.DataFrame, title: str, is_saved: bool) -> Report:
-    """Unless the CSV is saved, it is what is printed."""
+    """Return the report of a screen, which prints the CSV table, or a summary if that is saved."""
     flat = table.reset_index(allow_duplicates=True)
     text = flat.map(_as_text).rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
     summary: list[Block] = [Heading(title), _summary(table)]
@@ -29,7 +29,7 @@ def screen_report(table: pd.DataFrame, title: str, is_saved: bool) -> Report:
 
 
 def _as_text(cell: object) -> object:
-    """A spreadsheet would run a name that looks like a formula."""
+    """Escape a cell that a spreadsheet would otherwise run as a formula."""
     if not isinstance(cell, str):
         return cell
     if cell.lstrip().startswith(_STARTS_A_FORMULA) and pd.isna(pd.to_numeric(cell, "coerce")):
@@ -50,5 +50,5 @@ def _summary(table: pd.DataFrame) -> str:
         text += f" in some condition, and {differing} told the conditions apart"
     text += f", at a false discovery rate of {SIGNIFICANCE_LEVEL:.0%}."
     if noted := int((table["note"] != "").sum()):
-        text += f" Read the notes, which {counted(noted, 'row')} of {len(table)} had."
+        text += f" See the note column for {counted(noted, 'row')} of {len(table)}."
     return text

@@ -14,7 +14,7 @@ from . import drawing, fits
 
 _SIZE = (6.5, 4.8)
 _EVEN_TIMES = 100
-_MOST_EVENT_TIMES = 400  # at which a curve steps
+_MOST_EVENT_TIMES = 400  # more are thinned before the curves are evaluated
 _MOST_MARKS = 400
 _COLOURS = {"with": drawing.BLUE, "without": drawing.ORANGE}
 _NO_CURVES = (
@@ -60,13 +60,13 @@ def _times_to_draw(arms: Arms) -> Array:
         end = min(end, max(arms.reach, arms.treated.follow_up.times.max()))
     events = np.unique(np.concatenate([x.times[x.event_observed] for x in follow_ups]))
     events = np.append(0, events[(events > 0) & (events < end)])
-    lasts = np.clip([x.times.max() for x in follow_ups], 0, end)
+    last_times = np.clip([x.times.max() for x in follow_ups], 0, end)
     even = np.linspace(0, end, _EVEN_TIMES)
-    return np.unique(np.concatenate([thinned(events, _MOST_EVENT_TIMES), lasts, even]))
+    return np.unique(np.concatenate([thinned(events, _MOST_EVENT_TIMES), last_times, even]))
 
 
 def _bands(arms: Arms, times: Array, level: float) -> list[pd.DataFrame]:
-    """Each curve as far as it is known, with limits that are normal in log(-log(survival))."""
+    """Return each arm's curve over its follow-up, with log(-log) pointwise confidence intervals."""
     both = (arms.treated, arms.untreated)
     curves, margins = arms.with_margins(
         lambda counts: np.array([arm.survival(counts, times) for arm in both]),
@@ -84,8 +84,8 @@ def _bands(arms: Arms, times: Array, level: float) -> list[pd.DataFrame]:
 
 
 def _draw_arm(ax: Axes, band: pd.DataFrame, units: FollowUp, colour: str, label: str) -> None:
-    limits = (band.index, band["lower"], band["upper"])
-    ax.fill_between(*limits, step="post", color=colour, alpha=0.18, lw=0)
+    outline = (band.index, band["lower"], band["upper"])
+    ax.fill_between(*outline, step="post", color=colour, alpha=0.18, lw=0)
     ax.step(band.index, band["estimate"], where="post", color=colour, label=label)
     censored = np.unique(units.times[units.censored & (units.times >= 0)])
     if censored.size:

@@ -25,7 +25,7 @@ _TITLE_WIDTH = 20  # characters
 
 
 def panels(down: int, across: int, size: tuple[float, float]) -> tuple[Any, list[Axes]]:
-    """A new figure, whose panels are each of that size in inches."""
+    """Return a new figure and its panels, each of which has this `size` in inches."""
     figure = plt.figure(figsize=(across * size[0], down * size[1]), layout="constrained")
     return figure, list(figure.subplots(down, across, sharey=True, squeeze=False).flat)
 
@@ -44,7 +44,7 @@ def plain(name: str) -> str:
 
 
 def short_lines(name: str) -> str:
-    """A title that fits a narrow panel, broken after a bracket, a colon or a space if it can be."""
+    """Wrap a title to fit a narrow panel, after a bracket, a colon or a space where possible."""
     lines = [""]
     for part in re.findall(r"[^\[: ]{1,18}[\[: ]?|.", printable(name)):
         if len(lines[-1] + part) > _TITLE_WIDTH:
@@ -71,7 +71,7 @@ def plain_log_axis(axis: Any) -> None:
 
 
 def set_scale_from_table(axis: Any, values: Array, positions: Array) -> None:
-    """Both must rise. Beyond the table the scale goes on as it ended."""
+    """Scale an axis by linear interpolation and extrapolation. Both arrays must increase."""
     forward = make_interp_spline(values, positions, k=1)
     inverse = make_interp_spline(positions, values, k=1)
     getattr(axis.axes, f"set_{axis.axis_name}scale")("function", functions=(forward, inverse))
@@ -93,7 +93,7 @@ def scale_if_skewed(axis: Any, times: Array) -> bool:
 
 
 def split(ax: Axes, sizes: list[int], down: bool, own: int) -> list[Axes]:
-    """Share the axes' place with new ones, side by side or one below the other."""
+    """Split the space of `ax` into a row or column of panels, with `ax` at index `own`."""
     if (place := ax.get_subplotspec()) is None:
         x, y, width, height = ax.get_position().bounds
         place = ax.figure.add_gridspec(left=x, bottom=y, right=x + width, top=y + height)[0]
@@ -114,7 +114,7 @@ def draw_arms(ax: Axes, curves: pd.DataFrame, time_unit: str | None) -> None:
     for arm, colour, style in (("with", BLUE, "-"), ("without", ORANGE, "--")):
         draw_band(ax, pd.DataFrame(curves[arm]), colour, f"{arm} the intervention", style)
     ax.set_xlabel(time_label("time after the intervention, r", time_unit))
-    ax.set_ylabel("share with no event yet")
+    ax.set_ylabel("proportion with no event")
     ax.set_ylim(0, 1.02)
     ax.margins(x=0)
     ax.legend(frameon=False)

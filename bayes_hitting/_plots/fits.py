@@ -28,20 +28,20 @@ if TYPE_CHECKING:
     from .._prediction.predictions import Prediction
 
 _DRAWS_OF_GAIN = 500
-_SKEWED = 10  # the largest time over the median
+_SKEWED = 10  # times are skewed if the largest is this many times the median
 
 
 class FittedDensity(NamedTuple):
     s: Array
     r: Array
     density: Array  # (r, s)
-    is_joint: bool  # or else that of R given S
-    rows: Rows  # those that the intervention fell in
-    note: str  # on the others
+    is_joint: bool  # if not, it is the density of R given S
+    rows: Rows  # the rows in which an intervention came
+    note: str  # says how many other rows are not shown
 
 
 def fitted_density(fit: "Posterior | Estimate") -> FittedDensity:
-    """Over the data's range, averaged over the rows' covariates."""
+    """Return the fitted density on a grid over the data, averaged over the rows' covariates."""
     spec, theta = fit._centre()
     spec.design.restrictions.require("plots.joint")
     rows = spec.rows.typical[spec.rows.typical.interrupted]
@@ -68,7 +68,7 @@ def fitted_density(fit: "Posterior | Estimate") -> FittedDensity:
 
 
 def linear_width(times: Array) -> float | None:
-    """For skewed times, where an axis should turn from linear to logarithmic."""
+    """Return where an axis should turn from linear to logarithmic, or None if there is no skew."""
     positive = times[times > 0]
     if not positive.size or positive.max() < _SKEWED * np.median(positive):
         return None
@@ -84,7 +84,10 @@ def _grid(times: Array, count: int, may_zoom: bool) -> tuple[Array, float | None
 
 
 def survival_before(posterior: "Posterior", level: float) -> tuple[pd.Series, pd.DataFrame] | None:
-    """If units are followed from their start: the same for the time with no intervention."""
+    """Return the Kaplan-Meier and fitted survival curves before any intervention.
+
+    The result is None unless units are followed from their start.
+    """
     spec = posterior._draws.spec
     if not (spec.design.includes_untreated and spec.rows.s.any()):
         return None
@@ -112,7 +115,7 @@ def _times_to_draw(times: Array) -> Array:
 def survival_after(
     fit: "Posterior | Estimate", level: float, end: float | None = None
 ) -> tuple[pd.Series, pd.DataFrame]:
-    """Kaplan-Meier for R, and the model's curves averaged over the rows' own s and covariates."""
+    """Return the Kaplan-Meier curve of R, and the fitted curves averaged over s and covariates."""
     source = fit._source
     spec = source.spec
     rows = spec.rows[spec.rows.interrupted]
@@ -134,7 +137,7 @@ def residual_curves(check: "Check") -> dict[str, pd.DataFrame]:
 
 
 def main_parameters(fit: "Posterior | Estimate") -> pd.DataFrame:
-    """The summary, without the rows that other plots show better. It is named for its method."""
+    """Return the summary, labelled by method, without the rows that other plots show better."""
     family = fit._source.spec.family
     hidden = ["drift_ratio"]
     if family.is_curve:
@@ -151,7 +154,7 @@ def can_cure(fit: "Posterior") -> bool:
 
 
 def drift_ratio_densities(fit: "Posterior") -> pd.DataFrame:
-    """Prior and posterior density of the log drift ratio, indexed by the ratio."""
+    """Return the prior and posterior densities of the log drift ratio, indexed by the ratio."""
     from scipy import stats
 
     fit._draws.spec.design.restrictions.require("plots.effect")
@@ -173,7 +176,10 @@ def drift_ratio_densities(fit: "Posterior") -> pd.DataFrame:
 
 
 def densities_of_time_gained(fit: "Posterior") -> pd.DataFrame:
-    """The same for the restricted time gained. The columns' name is the horizon."""
+    """Return the prior and posterior densities of the restricted time gained.
+
+    The name of the column index is the horizon.
+    """
     from scipy import stats
 
     draws = fit._draws
@@ -193,7 +199,7 @@ def densities_of_time_gained(fit: "Posterior") -> pd.DataFrame:
 
 
 def profile_curve(estimate: "Estimate", name: str) -> pd.Series:
-    """The deviance over a range a little wider than the 95% interval."""
+    """Return the profile deviance over a range a little wider than the 95% interval."""
     check_choice("name", name, estimate._profiled_names())
     fit = estimate._fit
     if not fit.converged:

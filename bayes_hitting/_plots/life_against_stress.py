@@ -1,4 +1,4 @@
-"""The life against one stress, with the data, on the axes that make the formula straight."""
+"""The life against one stress, with the data, on axes that linearize the formula."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -21,15 +21,15 @@ from .._specification.specification import Specification
 from . import drawing
 from .life_test import at_reference, rows_at_reference
 
-_SHARES = {"B10": (0.1, drawing.ORANGE), "median": (0.5, drawing.BLUE)}
+_QUANTILES = {"B10": (0.1, drawing.ORANGE), "median": (0.5, drawing.BLUE)}
 _LEVEL = 0.95
 _POINTS = 40
 _SIZE = (6.5, 4.2)
-_MOST_COUNTS = 20  # that are written beside their marks
+_MOST_COUNTS = 20  # with more marks than this, their counts are not written
 
 
 class _Slice:
-    """The formula along one stress, with the others held."""
+    """The formula along one stress, with the other stresses held fixed."""
 
     def __init__(self, spec: Specification, stress: str | None, at: Stresses) -> None:
         numeric = numeric_stresses(spec)
@@ -41,7 +41,9 @@ class _Slice:
         if isinstance(at, pd.Series):
             at = at.to_dict()
         if not (at is None or isinstance(at, Mapping)):
-            raise InputError("Here at must be a dict of constant stresses. For steps, use life().")
+            raise InputError(
+                "This plot takes a dict of constant stresses as at=. For steps, use life()."
+            )
         given = dict(at or {})
         is_asked = columns.has_column(given, stress)
         if not is_asked:
@@ -66,17 +68,21 @@ def draw_life(fit: Posterior | Estimate, at: Stresses, stress: str | None, ax: A
     terms = along.terms(grid)
     reference = at_reference(spec)
 
-    def lives(share: float, theta: Array) -> Array:
-        return reference.quantiles(theta, np.array([share])) / spec.layout.speeds(theta, terms)
+    def life_quantiles(probability: float, theta: Array) -> Array:
+        return reference.quantiles(theta, np.array([probability])) / spec.layout.speeds(
+            theta, terms
+        )
 
     has_steps = segments_of(spec.design).histories.longest_history > 1
-    is_as_seen = not has_steps and tested_stresses(spec).shape[1] == 1
+    are_actual_times = not has_steps and tested_stresses(spec).shape[1] == 1
     ax = drawing.axes(ax, _SIZE, xlabel=drawing.plain(along.stress), yscale="log")
-    ax.set_ylabel("life" if is_as_seen else "life, and the units' equivalent times")
+    ax.set_ylabel("life" if are_actual_times else "life, and the units' equivalent times")
     _straighten(ax, grid, np.log(spec.layout.speeds(summary.centre[None], terms)[0]))
     ax.axvspan(low, high, color=drawing.GREY, alpha=0.1, lw=0, label="tested range")
-    for name, (share, colour) in _SHARES.items():
-        drawing.draw_band(ax, summary.table(partial(lives, share), grid), colour, name)
+    for name, (probability, colour) in _QUANTILES.items():
+        drawing.draw_band(
+            ax, summary.table(partial(life_quantiles, probability), grid), colour, name
+        )
     _draw_units(ax, units)
     if along.asked is not None:
         ax.axvline(along.asked, color=drawing.GREY, lw=1, ls=":", label="use")
@@ -85,22 +91,24 @@ def draw_life(fit: Posterior | Estimate, at: Stresses, stress: str | None, ax: A
 
 
 def _units(summary: Summariser, along: _Slice) -> pd.DataFrame:
-    """Each at its last value of the stress, with the time that gives its wear there."""
+    """Return each unit's last value of the stress, and its equivalent time at that stress."""
     spec = summary.spec
     last = segments_of(spec.design).last_segments
     values = tested_stresses(spec)[along.stress].to_numpy()[last]
     (speeds,) = spec.layout.speeds(summary.centre[None], along.terms(values))
     lower, upper = rows_at_reference(spec, summary.centre).limits
-    seen = spec.rows.event_observed
-    table = pd.DataFrame({"stress": values, "seen": seen, "count": spec.rows.counts})
+    event_observed = spec.rows.event_observed
+    table = pd.DataFrame(
+        {"stress": values, "event_observed": event_observed, "count": spec.rows.counts}
+    )
     table["lower"] = lower / speeds
-    table["upper"] = np.where(seen, upper, lower) / speeds
-    return table.groupby(["stress", "seen", "lower", "upper"], as_index=False).sum()
+    table["upper"] = np.where(event_observed, upper, lower) / speeds
+    return table.groupby(["stress", "event_observed", "lower", "upper"], as_index=False).sum()
 
 
 def _draw_units(ax: Axes, units: pd.DataFrame) -> None:
-    failed = units[units["seen"]]
-    censored = units[~units["seen"]]
+    failed = units[units["event_observed"]]
+    censored = units[~units["event_observed"]]
     ax.plot(failed["stress"], failed["upper"], "x", color="black", ms=5, mew=0.9, label="failed")
     inspected = failed[(failed["lower"] < failed["upper"]) & (failed["lower"] > 0)]
     ax.plot([inspected["stress"]] * 2, inspected[["lower", "upper"]].T, color="black", lw=0.7)
@@ -120,7 +128,7 @@ def _draw_units(ax: Axes, units: pd.DataFrame) -> None:
 
 
 def _straighten(ax: Axes, grid: Array, log_speeds: Array) -> None:
-    """Space the stress as the formula does, unless that turns back."""
+    """Scale the stress axis to linearize the formula, unless the formula is not monotone."""
     rises = np.diff(log_speeds) * np.sign(log_speeds[-1] - log_speeds[0])
     if not (rises > 0).all():
         return

@@ -58,7 +58,7 @@ class LifeTestPlots(PairPlots):
         else:
             time = "time"
         ax.set_xlabel(drawing.time_label(time, self.spec.time_unit))
-        ax.set(ylabel="share surviving", ylim=(0, 1.02))
+        ax.set(ylabel="proportion surviving", ylim=(0, 1.02))
         ax.set_xlim(left=0)
         if is_alone:
             ax.legend(frameon=False)
@@ -80,7 +80,7 @@ def at_reference(spec: Specification) -> UnderSchedule:
 
 
 def rows_at_reference(spec: Specification, theta: Array) -> Rows:
-    """With the times that would have caused the same wear at the reference stress."""
+    """Return the rows with the times that would cause the same wear at the reference stress."""
     rows = spec.rows
     clock = segments_of(spec.design).histories.clock(spec.layout.window_speeds(theta), rows.history)
     lower, upper = map(clock.reading, rows.limits)
@@ -91,7 +91,11 @@ def rows_at_reference(spec: Specification, theta: Array) -> Rows:
 
 
 def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
-    """One curve for each schedule. If those cannot be told apart, one on a common clock: True."""
+    """Return a survival curve for each schedule, and whether the schedules were pooled.
+
+    Schedules that are too many, or that start at the same stress, share one curve in equivalent
+    time.
+    """
     summary = Summariser(fit._source, 0.95)
     spec = summary.spec
     rows = summary.spec.rows

@@ -1,4 +1,4 @@
-"""The plots that differ between designs, as pairs have them."""
+"""The design-specific plots for pairs, which the other designs override."""
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,11 @@ from .._prediction.response import windows_of
 from . import drawing, fits
 
 _LEVEL = 0.95
-_SHOWN_SHARE = 0.98  # of the times after the intervention
+_SHOWN_QUANTILE = 0.98  # of r, up to which the response is drawn
 
 
 class PairPlots:
-    """A design with other data overrides what differs."""
+    """The plots of a fit to pairs. Trains and life tests override what differs."""
 
     size_of_response = drawing.USUAL_SIZE
 
@@ -38,13 +38,13 @@ class PairPlots:
 
     @property
     def end_of_response(self) -> float:
-        """How far after the intervention to draw."""
+        """The time after the intervention at which the plot ends."""
         rows = self.spec.rows
         last_edge = windows_of(self.spec).starts[-1]
-        return max(1.15 * last_edge, np.quantile(rows.r[rows.treated], _SHOWN_SHARE))
+        return max(1.15 * last_edge, np.quantile(rows.r[rows.treated], _SHOWN_QUANTILE))
 
     def panels_of_response(self, ax: Axes) -> list[Axes]:
-        """The axes of the response, and any that show the data below it."""
+        """Return the axes of the response, and any that show the data below it."""
         return [ax]
 
 

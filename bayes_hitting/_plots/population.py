@@ -11,7 +11,7 @@ from .._errors import InputError
 from . import drawing
 
 _NEEDED = ["qvalue", "latency", "latency_lower", "latency_upper", "peak", "peak_time", "duration"]
-_LARGEST_RATIO = 16  # that has a colour of its own
+_LARGEST_RATIO = 16  # the end of the colour scale
 _MOST_NAMES = 40
 _MARGIN = 1.1
 

@@ -25,29 +25,29 @@ from . import drawing
 from .life_test import at_reference, rows_at_reference
 
 _LEVEL = 0.95
-_MARKERS = "os^Dv<>ph*d"  # hollow and unlike, so that none hides another
+_MARKERS = "os^Dv<>ph*d"  # distinct and drawn hollow, so that none hides another
 _MOST_LEVELS = 10
-_PAPER = ndtr(np.linspace(-5, 5, 401))  # the shares at which the axis is worked out
+_PAPER = ndtr(np.linspace(-5, 5, 401))  # the probabilities at which the axis is tabulated
 _POINTS = 40
-# The ticks, in the order in which they are given room.
+# In order of priority, since ticks that would crowd earlier ones are dropped.
 _TICKS = (0.1, 0.5, 0.01, 0.9, 0.001, 0.99, 1e-4, 0.05, 0.2, 0.02, 0.7, 0.3, 0.005, 0.002, 0.95)
-_LEAST_TICK_GAP = 0.05  # of the axis
+_LEAST_TICK_GAP = 0.05  # as a fraction of the axis
 _LOWEST_SHOWN = 0.01  # or lower, if the data go lower
 _HIGHEST_SHOWN = 0.5
 _BAND_OPACITY = 0.15
 _ALL_BANDS_OPACITY = 0.7  # where they all overlap
 _SIZE = (7.5, 4.4)
-_NEGLIGIBLE_FALL = 1e-4  # of the survival curve, as Turnbull's iteration leaves them
+_NEGLIGIBLE_FALL = 1e-4  # Turnbull's iteration leaves such tiny steps in the survival curve
 
 
 class Level(NamedTuple):
     label: str
     schedule: Schedule
-    failed: pd.Series  # the share by each failure's time
+    failed: pd.Series  # the proportion failed by each failure time
 
 
 def plotting_positions(rows: Rows) -> pd.Series:
-    """The middle of each step of Kaplan and Meier's curve; or its value at each inspection."""
+    """Return the proportion failed at the middle of each Kaplan-Meier step, or at inspections."""
     survival = survival_of(rows)
     falls = -survival.diff()
     failed = 1 - survival
@@ -65,7 +65,10 @@ def _constant(spec: Specification, segment: int) -> Schedule:
 
 
 def levels_of(spec: Specification, theta: Array) -> tuple[list[Level], bool]:
-    """The mildest first. With steps or many levels, all units as if at one stress: True."""
+    """Return the stress levels, mildest first, and whether they were pooled.
+
+    With steps or many levels, all units are converted to equivalent times at one stress.
+    """
     rows = spec.rows
     segments = segments_of(spec.design)
     histories = segments.histories
@@ -99,26 +102,28 @@ def draw_probability(fit: Posterior | Estimate, at: Stresses, ax: Axes | None) -
         use = schedule_of(spec, at)
         levels.insert(0, Level(f"use {use.describe()}", use, pd.Series(dtype=float)))
         colours.insert(0, "black")
-    seen = np.concatenate([level.failed for level in levels])
-    lowest = max(min(seen.min(initial=1) / 1.5, _LOWEST_SHOWN), _PAPER[0])
-    highest = min(max(1 - (1 - seen.max(initial=0)) / 1.5, _HIGHEST_SHOWN), _PAPER[-1])
+    positions = np.concatenate([level.failed for level in levels])
+    lowest = max(min(positions.min(initial=1) / 1.5, _LOWEST_SHOWN), _PAPER[0])
+    highest = min(max(1 - (1 - positions.max(initial=0)) / 1.5, _HIGHEST_SHOWN), _PAPER[-1])
 
-    ax = drawing.axes(ax, _SIZE, xscale="log", ylabel="share failed")
+    ax = drawing.axes(ax, _SIZE, xscale="log", ylabel="proportion failed")
     _set_paper(ax, summary, lowest, highest)
     scale = ax.yaxis.get_transform()
     bottom, top = scale.transform([lowest, highest])
-    shares = scale.inverted().transform(np.linspace(bottom, top, _POINTS))
+    probabilities = scale.inverted().transform(np.linspace(bottom, top, _POINTS))
     opacity = min(_BAND_OPACITY, _ALL_BANDS_OPACITY / len(levels))
-    reach = []
+    times_drawn = []
     for level, colour, marker in zip(levels, colours, _MARKERS, strict=False):
         unit = UnderSchedule(spec, level.schedule)
-        band = summary.table(partial(unit.quantiles, shares=shares), shares)
+        band = summary.table(partial(unit.quantiles, shares=probabilities), probabilities)
         centre = band.iloc[:, 0]
-        ax.fill_betweenx(shares, band["lower"], band["upper"], color=colour, alpha=opacity, lw=0)
-        ax.plot(centre, shares, color=colour, lw=1.3, label=drawing.plain(level.label))
+        ax.fill_betweenx(
+            probabilities, band["lower"], band["upper"], color=colour, alpha=opacity, lw=0
+        )
+        ax.plot(centre, probabilities, color=colour, lw=1.3, label=drawing.plain(level.label))
         ax.plot(level.failed.index, level.failed, marker, color=colour, ms=5.5, mfc="none")
-        reach += [centre.min(), centre.max(), *level.failed.index]
-    ax.set_xlim(min(reach) / 2, max(reach) * 2)
+        times_drawn += [centre.min(), centre.max(), *level.failed.index]
+    ax.set_xlim(min(times_drawn) / 2, max(times_drawn) * 2)
     ax.set_xlabel("equivalent time" if is_pooled else "time")
     name = IN_WORDS[spec.family.arguments.distribution]
     if spec.family.arguments.background:
@@ -137,16 +142,16 @@ def _colours(count: int) -> list[str]:
 
 
 def _set_paper(ax: Axes, summary: Summariser, lowest: float, highest: float) -> None:
-    """A share's height is the log of its fitted quantile."""
+    """Scale the y axis so that a probability's height is the log of its fitted quantile."""
     (heights,) = np.log(at_reference(summary.spec).quantiles(summary.centre[None], _PAPER))
     drawing.set_scale_from_table(ax.yaxis, _PAPER, heights)
     ax.set_ylim(lowest, highest)
     bottom, top = np.interp([lowest, highest], _PAPER, heights)
     ticks: dict[float, float] = {}
-    for share in _TICKS:
-        height = np.interp(share, _PAPER, heights)
+    for probability in _TICKS:
+        height = np.interp(probability, _PAPER, heights)
         gaps = np.abs(height - np.array(list(ticks.values())))
-        if lowest <= share <= highest and (gaps > _LEAST_TICK_GAP * (top - bottom)).all():
-            ticks[share] = height
+        if lowest <= probability <= highest and (gaps > _LEAST_TICK_GAP * (top - bottom)).all():
+            ticks[probability] = height
     ax.yaxis.set_major_locator(ticker.FixedLocator(sorted(ticks)))
-    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    ax.yaxis.set_major_formatter(lambda probability, _: f"{100 * probability:g}%")

@@ -22,10 +22,10 @@ from .._laws.wiener import PARAMETERS
 from .._warnings import warn
 from .pairs import Pairs, as_observed
 
-_IF_MISSING = (  # s, or r
+_IF_MISSING = (  # the advice for a missing s, and for a missing r
     "The columns are s and then r, and a unit with no intervention has its whole time as s.",
-    "For an event that was not seen, give the time followed as r, and 0 in event=. For a unit that "
-    "had no intervention, use design='scheduled'.",
+    "For a censored unit, give the time followed as r, and 0 in event=. For a unit that had no "
+    "intervention, use design='scheduled'.",
 )
 
 
@@ -75,7 +75,7 @@ def _build(
         event = as_floats("event", event)
         wrong = event[(event != 0) & (event != 1)]
         if wrong.size:
-            raise InputError(f"event must be 1 (seen) or 0 (censored), not {shown(wrong[0])}.")
+            raise InputError(f"event must be 1 (observed) or 0 (censored), not {shown(wrong[0])}.")
         if event.all():
             event = None
     if s is not None and design.at_random_moment:
@@ -123,7 +123,7 @@ def _checked_observed(observed: Value, design: Design) -> Value:
 
 
 def _warn_if_planned(pairs: Array, design: Design) -> None:
-    """The default design can reverse the effect in data whose intervention was planned."""
+    """Warn if the interventions look planned, as the default design can then reverse the effect."""
     s, r = pairs.reshape(-1, 2).T
     if design.at_random_moment and len(s) >= FEWEST_ROWS:
         warn(*design.checks.warnings_about_plan(Rows.of(s, r, True)))
@@ -145,7 +145,7 @@ class PerturbedWiener:
     threshold : tensor_like, default 1
         The level B.
     event : tensor_like, optional
-        1 where the event was seen at r, and 0 where it had not come by r. Draws are never
+        1 where the event was observed at r, and 0 where it had not come by r. Draws are never
         censored. To predict at a new length, make this a `pm.Data` and resize it too.
     design : {"stationary", "scheduled", "conditional"}
         As in `Model`. If scheduled, a unit with no intervention has its whole time as s, and NaN

@@ -28,7 +28,10 @@ def log_rows(
     parameters: list[Value],
     possible: Collection[Outcome],
 ) -> Value:
-    """From vectors on the inner scale. Only what the `possible` outcomes need is compiled."""
+    """Return each row's log-likelihood, from vectors on the inner scale.
+
+    Only the terms that the `possible` outcomes need are compiled.
+    """
     if (formulas := family.formulas) is None:
         shared = pt.log(pt.stack([values[0] for values in parameters]))
         return _SolvedRows(family, design)(shared, s, r, outcome)[0]  # type: ignore[index]
@@ -51,7 +54,7 @@ def log_rows(
 
 @cache
 def _term_graph(formula: Formula, term: Term, declared: tuple[Parameter, ...]) -> Any:
-    """A term over vectors, with the formula's own derivatives as its gradient.
+    """Return the graph of a likelihood term, with the formula's own derivatives as its gradient.
 
     Differentiating the branches automatically agrees, but takes several times longer to compile.
     """
@@ -74,7 +77,7 @@ def _term_graph(formula: Formula, term: Term, declared: tuple[Parameter, ...]) -
 
 @_compat.with_gradient
 class _SolvedRows(Op):
-    """Each row's log-likelihood at shared `logs`, and its derivatives in them."""
+    """An Op that solves numerically for each row's log-likelihood and its gradient in `logs`."""
 
     def __init__(self, family: Family, design: Design) -> None:
         self._family = family

@@ -73,7 +73,7 @@ def _speeds_from_covariates(layout: Layout, named: dict[str, Value]) -> Value:
 
 
 def _row_parameters(layout: Layout, named: dict[str, Value]) -> list[Value]:
-    """The layout's linear map, as products in the user's units."""
+    """Return each row's parameters, by applying the layout's log-linear map in the user's units."""
     parameters = []
     steady = layout.family.parameters[: len(layout.family.steady.parameters)]
     for parameter, powers in zip(steady, layout.loading.T, strict=False):

@@ -23,14 +23,17 @@ from .graph import log_rows
 
 @dataclass(frozen=True)
 class Pairs:
-    """Its inputs are the parameters in the user's units, the threshold, and the `extras`."""
+    """The `logp` and `random` functions of a distribution of pairs.
+
+    Their inputs are the parameters in the user's units, the threshold, and the `extras`.
+    """
 
     family: Family
     design: Design
     # "event" if any row may be censored; "s" if times are planned; with windows, their "speeds" and
     # each row's "entry"; and each row's "count" of units.
     extras: tuple[str, ...]
-    observed: Callable[[], Array] | None  # which show the plan, if there is no "s"
+    observed: Callable[[], Array] | None  # the pairs, to infer planned times if "s" is absent
     traits: list[Array] | None  # for `Imputation`; None in a user's own model, which hides them
 
     def variable(self, make: Callable[..., Value], inputs: list[Value], **kwargs: Any) -> Value:
@@ -49,18 +52,18 @@ class Pairs:
         s, r, log_speed, event, *parameters = (pt.cast(x, "float64").ravel() for x in arrays)
 
         if self.design.includes_untreated:
-            reached = ~pt.isnan(r)
+            treated = ~pt.isnan(r)
         else:
-            reached = pt.ones_like(r, dtype="bool")
-        r = pt.switch(reached, r, 0.0)
-        seen = pt.neq(event, 0)
-        inside = (s >= 0) & (r >= 0) & (s + r < np.inf) & ((s + r > 0) | ~seen)
+            treated = pt.ones_like(r, dtype="bool")
+        r = pt.switch(treated, r, 0.0)
+        event_observed = pt.neq(event, 0)
+        inside = (s >= 0) & (r >= 0) & (s + r < np.inf) & ((s + r > 0) | ~event_observed)
         s, r = (pt.switch(inside, time / self.family.time_scale, 1.0) for time in (s, r))
-        outcome = outcome_of(reached, seen)
+        outcome = outcome_of(treated, event_observed)
         possible = [x for x in Outcome if x.event_observed or "event" in extras]
         possible = [x for x in possible if x.treated or self.design.includes_untreated]
         result = log_rows(self.family.steady, self.design, s, r, outcome, parameters, possible)
-        result += pt.switch(reached & seen, log_speed, 0.0)
+        result += pt.switch(treated & event_observed, log_speed, 0.0)
         unit_changes = self.design.time_power(np.array(Outcome)) * np.log(self.family.time_scale)
         result = pt.switch(inside, result + pt.as_tensor(unit_changes)[outcome], -np.inf)
 
@@ -73,11 +76,11 @@ class Pairs:
         )
 
     def _on_the_clock(self, r: Value, extras: dict[str, Value]) -> tuple[Value, Value]:
-        """What a row's own clock shows after r, and the log of its speed then."""
+        """Return each row's operational time at r, and the log of its clock's speed there."""
         if (windows := self.family.windows) is None:
             return r, 0.0
         clock = windows.clock(extras["speeds"], extras["entry"])
-        is_time = (r >= 0) & (r < np.inf)  # any other value goes on as it is
+        is_time = (r >= 0) & (r < np.inf)  # any other value passes through unchanged
         time = pt.switch(is_time, r, 0.0)
         return pt.switch(is_time, clock.reading(time), r), clock.log_speed(time)
 
@@ -106,7 +109,7 @@ class Pairs:
         return law
 
     def _split(self, inputs: tuple[Value, ...]) -> tuple[list[Value], dict[str, Value]]:
-        """The parameters as the formulas take them, and the extras by name."""
+        """Split the inputs into the parameters, on the inner scale, and the extras by name."""
         count = len(self.family.steady.parameters)
         time_scale = self.family.time_scale
         threshold = inputs[count] * 1.0

@@ -49,7 +49,7 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
     for name, prior in in_order_of_drawing(declared(spec)).items():
         match prior:
             case Normal() if prior.degrees < np.inf:
-                step = prior  # a curve's steps are alike, and make one variable
+                step = prior  # a curve's steps share a prior, and become one vector below
             case Normal() if name in layout.coefficients:
                 named[name] = pm.Normal(name, 0.0, layout.to_user(name, prior.sd))
             case Normal():
@@ -80,7 +80,7 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
 
 
 def _users_variable(name: str, prior: UsersPrior) -> Value:
-    """PyMC's own distribution where it is the same one, and else PreliZ's formula."""
+    """Return a variable with the user's prior: PyMC's version if it agrees, otherwise PreliZ's."""
     quartiles = prior.quantiles(np.array([0.25, 0.5, 0.75]))
     if _pymc_agrees(prior, quartiles):
         return prior.distribution.to_pymc(name)
@@ -98,7 +98,10 @@ def _users_variable(name: str, prior: UsersPrior) -> Value:
 
 
 def _pymc_agrees(prior: UsersPrior, points: Array) -> bool:
-    """PyMC lacks some families, and gives the parameters of others another meaning."""
+    """Return whether PyMC's version of the prior has PreliZ's density at these points.
+
+    PyMC lacks some families, and parametrizes others differently.
+    """
     if prior.kind == "Mixture":  # PyMC finds no transform if the supports differ
         return False
     if any(part.parts or not _pymc_agrees(part, points) for part in prior.parts):

@@ -18,7 +18,10 @@ from .pairs import Pairs
 
 @dataclass(frozen=True)
 class SummedPairs(Pairs):
-    """The nodes are fixed by the observed rows, so it has a density at those alone."""
+    """Pairs whose likelihood is a weighted sum over quadrature nodes.
+
+    The observed rows fix the nodes, so the density is defined only at those rows.
+    """
 
     spec: Specification
 
@@ -67,20 +70,20 @@ class SummedPairs(Pairs):
             log_speed = clock.log_speed(r) * (rows.outcome == Outcome.EVENT_AFTER)
             r = clock.reading(r)
             if rows.entry_time is not None:
-                ages = clock.reading(pt.as_tensor(rows.entry_time)) / scale
-                log_entering = self._log_survival(ages, rows.entry_time > 0, parameters)
+                entry_times = clock.reading(pt.as_tensor(rows.entry_time)) / scale
+                log_entering = self._log_survival(entry_times, rows.entry_time > 0, parameters)
         inner = (pt.as_tensor(rows.s / scale), r / scale, pt.as_tensor(rows.outcome), parameters)
         possible = [Outcome(x) for x in np.unique(rows.outcome)]
         value = log_rows(self.family.steady, spec.design, *inner, possible)
         unit_change = spec.design.time_power(rows.outcome) * np.log(scale)
         return value + log_speed - log_entering + unit_change
 
-    def _log_survival(self, ages: Value, is_late: Array, parameters: list[Value]) -> Value:
-        """Of units that entered late; 0 for the others."""
+    def _log_survival(self, entry_times: Value, is_late: Array, parameters: list[Value]) -> Value:
+        """Return the log probability of surviving to a delayed entry, and 0 for the other units."""
         outcome = Outcome.CENSORED_BEFORE
         outcomes = pt.as_tensor(np.full(len(is_late), outcome, dtype=np.int8))
-        ages = pt.switch(is_late, ages, 1.0)
-        inner = (ages, pt.zeros_like(ages), outcomes, parameters)
+        entry_times = pt.switch(is_late, entry_times, 1.0)
+        inner = (entry_times, pt.zeros_like(entry_times), outcomes, parameters)
         return is_late * log_rows(self.family.steady, self.design, *inner, [outcome])
 
     def _law_of_rows(self, law: Law, extras: dict[str, Array]) -> Law:
