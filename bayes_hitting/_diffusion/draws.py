@@ -12,7 +12,7 @@ def _probit(survival: Array) -> Array:
 
 
 def _invert(times: Array, survival: Array, z: Array) -> Array:
-    """The time at which each row's probit reaches its z, linear between the stepped times."""
+    """Return the time at which each row's probit reaches its z, by linear interpolation."""
     if survival.ndim == 1:
         return np.interp(z, np.maximum.accumulate(_probit(survival)), times)
     above = np.clip((survival > ndtr(-z)[:, None]).sum(axis=1), 1, len(times) - 1)
@@ -27,7 +27,7 @@ def _refined(times: Array) -> Array:
 def first_time(
     solution: Solution, rng: np.random.Generator, size: tuple[int, ...], stationary: bool
 ) -> Array:
-    """Draws of S in the stationary design, or else of the passage time with no intervention."""
+    """Draw S in the stationary design, or else the passage time with no intervention."""
     times = _refined(_refined(solution.forward.times_until_spent()))
     left = solution.time_left / solution.mean_passage
     survival = solution.forward.at(times)[0] @ (left if stationary else solution.ones)

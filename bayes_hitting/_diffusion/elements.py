@@ -10,7 +10,7 @@ from .._laws.numerics import Array
 
 @cache
 def _reference_element(degree: int) -> tuple[Array, Array, Array, Array]:
-    """Gauss-Lobatto nodes and weights, the basis as Legendre series, and its derivative."""
+    """Return Gauss-Lobatto nodes and weights, the basis as Legendre series, and its derivative."""
     top = legendre.Legendre.basis(degree)
     nodes = np.concatenate([[-1], top.deriv().roots().real, [1]])
     basis = np.linalg.inv(legendre.legvander(nodes, degree))
@@ -20,10 +20,10 @@ def _reference_element(degree: int) -> tuple[Array, Array, Array, Array]:
 
 
 class Elements:
-    """A function is a polynomial between two edges, given by its values at the nodes `x`.
+    """Piecewise polynomials between some edges, given by their values at the nodes `x`.
 
-    Neighbouring elements share a node. That at the threshold, where every solution is zero, is
-    left out. `weights` integrate over the nodes, and `origin` is the node at the start.
+    Neighbouring elements share a node. The node at the threshold, where every solution is zero,
+    is left out. `weights` integrate over the nodes, and `origin` is the node at the start.
     """
 
     def __init__(self, edges: Array, start: float, degree: int) -> None:
@@ -38,7 +38,7 @@ class Elements:
         self.origin = degree * int(np.searchsorted(edges, start))
 
     def generator(self, drift: Array | float, var: Array | float) -> Array:
-        """The matrix of drift u' + var u'' / 2, reflecting below and absorbing above."""
+        """Return the matrix of drift u' + var u'' / 2, reflecting below and absorbing above."""
         _, weights, _, derivative = _reference_element(self.degree)
         first, second = np.zeros((2, len(self.x) + 1, len(self.x) + 1))
         advection = weights[:, None] * derivative
@@ -51,7 +51,7 @@ class Elements:
         return by_row[0] * first[:-1, :-1] + by_row[1] * second[:-1, :-1]
 
     def basis(self, x: Array, integrated: bool = False) -> Array:
-        """Each node's basis function at each x, or its integral up to x: shape (points, nodes)."""
+        """Return each basis function at each x, or its integral up to x: shape (points, nodes)."""
         series = _reference_element(self.degree)[2]
         if integrated:
             series = legendre.legint(series, lbnd=-1)

@@ -23,7 +23,7 @@ from .._warnings import WarningRecord, warn
 from .flow import one_thread
 from .law import DiffusionHittingTimes
 
-_STEP = 0.01  # of the differences; far above the solver's noise
+_STEP = 0.01  # for finite differences; far above the solver's noise
 _FLAT = 0.02  # curvature below which a direction has no maximum that the differences can see
 
 
@@ -96,11 +96,11 @@ def fit_diffusion(
     rows, input_warnings = validated_rows(table, arguments, study.includes_untreated)
     if not isinstance(start, Mapping) or not start or not callable(law):
         raise InputError(
-            "Give law, a function of the parameters, and start, a dict of their values."
+            "law= must be a function of the parameters, and start= a dict of their starting values."
         )
     for name in set(signed) - set(start):
         raise InputError(
-            f"signed names {shown(name)}, which is not in start. {suggest(name, start)}"
+            f"signed= names {shown(name)}, which is not in start=. {suggest(name, start)}"
         )
     try:
         inspect.signature(law).bind(**start)
@@ -131,16 +131,18 @@ def fit_diffusion(
             return -np.inf
 
     if not np.isfinite(_log_likelihood(law_at(np.zeros(len(names))), rows, study)):
-        raise InputError("Some rows are impossible at the starting values. Start with more noise.")
+        raise InputError(
+            "Some rows are impossible at the starting values. Start with a larger variance."
+        )
     point, value, information, converged = _maximize(loglik, len(names), rows.n)
 
     curvature, axes = np.linalg.eigh(information)
     flat = curvature < _FLAT
-    loose = (np.abs(axes[:, flat]) > 0.05).any(axis=1) & converged
+    unidentified = (np.abs(axes[:, flat]) > 0.05).any(axis=1) & converged
     errors = np.sqrt((axes[:, ~flat] ** 2 / curvature[~flat]).sum(axis=1))
     errors *= np.where(is_signed, scale, natural(point))
-    errors[loose | (not converged)] = np.nan
-    at_boundary = [name for name, is_loose in zip(names, loose, strict=True) if is_loose]
+    errors[unidentified | (not converged)] = np.nan
+    at_boundary = [name for name, is_flat in zip(names, unidentified, strict=True) if is_flat]
 
     fitted = law_at(point)
     warnings = input_warnings + study.checks.warnings(rows)
@@ -158,7 +160,7 @@ def fit_diffusion(
                 Kind.BOUNDARY,
                 f"The likelihood is flat in {', '.join(at_boundary)}: on a boundary, or not "
                 "identified.",
-                "There is no standard error for these. Fix one of them, or tie them.",
+                "These have no standard error. Fix one of them, or make one depend on another.",
             )
         )
     error = abs(value - _log_likelihood(fitted, rows, study, degree=12))
@@ -166,7 +168,8 @@ def fit_diffusion(
         warnings.append(
             WarningRecord(
                 Kind.NUMERICAL_ERROR,
-                f"The log-likelihood is off by about {error:.2g}: look for outlying rows.",
+                f"The log-likelihood has a numerical error of about {error:.2g}: look for "
+                "outlying rows.",
             )
         )
     warn(*warnings)
@@ -181,7 +184,7 @@ def fit_diffusion(
 def _log_likelihood(
     law: DiffusionHittingTimes, rows: Rows, design: Design, degree: int = 9
 ) -> float:
-    """On the law's first grid: refining at each step would make the surface rough."""
+    """Return the log likelihood on the law's first grid; refining would make the surface rough."""
     if degree * len(law._edges) > 1000:
         return -np.inf
     with np.errstate(all="ignore"):
@@ -204,12 +207,12 @@ def _maximize(
     value = loglik(point)
     steps = _STEP * np.eye(size)
 
-    def bend(step: Array) -> float:
+    def curvature_along(step: Array) -> float:
         return (2 * value - loglik(point + step) - loglik(point - step)) / _STEP**2
 
-    information = np.diag([bend(step) for step in steps])
+    information = np.diag([curvature_along(step) for step in steps])
     for i, j in combinations(range(size), 2):
-        mixed = (bend(steps[i] + steps[j]) - bend(steps[i] - steps[j])) / 4
+        mixed = (curvature_along(steps[i] + steps[j]) - curvature_along(steps[i] - steps[j])) / 4
         information[i, j] = information[j, i] = mixed
     if not np.isfinite(information).all():
         return point, value, np.eye(size), False

@@ -22,7 +22,7 @@ _RESIDUE = (6 + 2 * _POLE) / (2j * _POLE.imag)
 
 
 class _OneThread(ContextDecorator):
-    """BLAS threads slow products as small as these several times over.
+    """A context that limits BLAS to one thread, as more slow such small products several times.
 
     The limit is global, so the first caller to enter sets it and the last to leave lifts it.
     """
@@ -57,7 +57,7 @@ def product(left: Array, right: Array) -> Array:
 
 
 def _radau(matrix: Array) -> Array:
-    """The (1, 2) Padé exponential and its derivatives. It damps the modes it cannot follow."""
+    """Return the (1, 2) Padé exponential and its derivatives. It damps unresolved modes."""
     inverse = linalg.inv(matrix[0] - _POLE * np.eye(matrix.shape[-1]), check_finite=False)
     return 2 * (_RESIDUE * np.concatenate([[inverse], -inverse @ matrix[1:] @ inverse])).real
 
@@ -70,9 +70,9 @@ class Flow:
 
     @one_thread
     def __init__(self, matrix: Array, initial: Array, per_octave: int, step: float | None) -> None:
-        """`matrix` has shape (jet, N, N) and `initial` (jet, N).
+        """Solve the first octave. `matrix` has shape (jet, N, N) and `initial` (jet, N).
 
-        Without a first `step`, it is short enough to resolve the matrix's fastest mode.
+        If `step` is None, the first step is short enough to resolve the matrix's fastest mode.
         """
         self._steps = 2 * per_octave
         if step is None:
@@ -96,12 +96,12 @@ class Flow:
             self._octaves.append(np.concatenate([early, product(early, self._advance)], axis=1))
 
     def at(self, times: Array) -> Array:
-        """The solution at each time: shape (jet, times, N)."""
+        """Return the solution at each time: shape (jet, times, N)."""
         if not times.size:
             return self._octaves[0][:, :0]
-        reach = self._step * (self._steps - len(_STENCIL) / 2)
-        times = np.minimum(times, reach * 2.0**_MOST_OCTAVES)
-        octave = np.ceil(np.log2(np.maximum(times / reach, 1))).astype(int)
+        first_range = self._step * (self._steps - len(_STENCIL) / 2)
+        times = np.minimum(times, first_range * 2.0**_MOST_OCTAVES)
+        octave = np.ceil(np.log2(np.maximum(times / first_range, 1))).astype(int)
         self._grow(octave.max() + 1)
         position = times / (self._step * 2.0**octave)
         first = np.clip(position.astype(int) - 3, 0, self._steps - len(_STENCIL))
@@ -116,7 +116,7 @@ class Flow:
         return np.stack([lagrange @ part for part in table])
 
     def times_until_spent(self) -> Array:
-        """The stepped times, up to where nothing is left of a decaying solution."""
+        """Return the stepped times, up to where a decaying solution has vanished."""
         while len(self._octaves) < _MOST_OCTAVES and np.abs(self._advance[0]).max() > 1e-13:
             self._grow(len(self._octaves) + 1)
         doublings = 2.0 ** np.arange(len(self._octaves))

@@ -44,10 +44,10 @@ class SolvedLaw(JointLaw):
         return margins.Position(self._position_solutions, self._lower)
 
     def position_given(self, s: ArrayLike) -> Univariate:
-        return margins.Position(self._position_solutions, self._lower, self._ages(s))
+        return margins.Position(self._position_solutions, self._lower, self._checked_s(s))
 
     def after_given(self, s: ArrayLike) -> Univariate:
-        return margins.After(self._solutions, self._ages(s))
+        return margins.After(self._solutions, self._checked_s(s))
 
     def pdf(self, s: ArrayLike, r: ArrayLike) -> Array:
         with tolerating(1e-5 / float(np.prod(self.mean()))):
@@ -57,7 +57,7 @@ class SolvedLaw(JointLaw):
         return log_of(verified(self._solutions, _joint, s, r))
 
     def _log_censored(self, s: Array, r: Array) -> Array:
-        return log_of(verified(self._solutions, lambda x: _joint(x, s, r, seen=False)))
+        return log_of(verified(self._solutions, lambda x: _joint(x, s, r, event_observed=False)))
 
     def _cdf(self, s: Array, r: Array) -> Array:
         def reading(solution: Solution) -> Array:
@@ -84,13 +84,13 @@ class SolvedLaw(JointLaw):
         return np.stack([np.minimum(s, total), np.where(total > s, r, np.nan)], axis=-1)
 
     def _draw_after(self, rng: np.random.Generator, s: Array) -> Array:
-        self.after_given(np.unique(s)).mean()  # warns of an age that the grid cannot resolve
+        self.after_given(np.unique(s)).mean()  # warns of an s that the grid cannot resolve
         return draws.time_after(self._solutions[0], rng, s)
 
 
-def _joint(solution: Solution, s: Array, r: Array, seen: bool = True) -> Array:
+def _joint(solution: Solution, s: Array, r: Array, event_observed: bool = True) -> Array:
     mass = solution.forward.at(s)[0]
-    passage = (solution.backward.at if seen else solution.survival)(r)[0]
+    passage = (solution.backward.at if event_observed else solution.survival)(r)[0]
     return np.einsum("in,in->i", mass, passage) / solution.mean_passage
 
 
@@ -148,7 +148,8 @@ class DiffusionHittingTimes(SolvedLaw):
             )
         if given < self._lower and before._floor != after._floor:
             raise InputError(
-                "A Feller process stays above 0 and the other does not. Give lower=0 to reflect it."
+                "One process is a Feller process, which stays above 0, and the other is not. Give "
+                "lower=0 to reflect the other at 0."
             )
         for process in self._processes:
             checked_coefficients(process, np.linspace(start, threshold, 200)[1:], strictly=True)
@@ -180,7 +181,7 @@ class DiffusionHittingTimes(SolvedLaw):
         return Solution(grid, before, after, per_octave)
 
     def _pair(self, density: float, around_start: bool = False) -> list[Solution]:
-        """A solution, and a rougher one that differs in degree, time step and depth."""
+        """Return a solution, and a rougher one that differs in degree, time step and depth."""
         shape = (self._start, self._threshold, density, around_start)
         fine = element_edges(self._processes, self._bottom, *shape)
         rough = element_edges(self._processes, self._lowest(100 * NEGLIGIBLE), *shape)
@@ -224,10 +225,10 @@ class DiffusionHittingTimes(SolvedLaw):
 
 @one_thread
 def _disagreement(fine: Solution, rough: Solution) -> float:
-    """The largest difference in log density, at quantiles of S and of R given each of those."""
+    """Return the largest difference in log density, at quantiles of S and of R given S."""
 
-    def nearest(times: Array, survival: Array, shares: list[float]) -> Array:
-        return times[(survival[..., None] < 1 - np.array(shares)).argmax(axis=-2)]
+    def nearest(times: Array, survival: Array, probabilities: list[float]) -> Array:
+        return times[(survival[..., None] < 1 - np.array(probabilities)).argmax(axis=-2)]
 
     with np.errstate(all="ignore"):
         times = fine.forward.times_until_spent()[::2]

@@ -32,7 +32,7 @@ def verified(
                 Kind.NUMERICAL_ERROR,
                 "Some values lie too far in a tail, or are too sharp, for the grid to resolve, "
                 "and may be wrong by more than 1%.",
-                "A smaller tolerance= reaches further.",
+                "Give a smaller tolerance= to refine the grid.",
             )
         )
     return value
@@ -40,7 +40,7 @@ def verified(
 
 @contextmanager
 def tolerating(error: float) -> Iterator[None]:
-    """For a density rather than its log, an error far below its usual size is harmless."""
+    """Treat this absolute error as harmless, as it is for a density though not for its log."""
     token = _harmless_error.set(error)
     try:
         yield
@@ -49,7 +49,7 @@ def tolerating(error: float) -> Iterator[None]:
 
 
 class Margin(Univariate):
-    """A law that is given S = s if `s` is passed, and else is not."""
+    """A law that is conditional on S = s if `s` is passed, and marginal otherwise."""
 
     def __init__(self, solutions: Sequence[Solution], *s: Array) -> None:
         super().__init__(*s)
@@ -57,7 +57,7 @@ class Margin(Univariate):
 
     _density: Reading
     _survival: Reading
-    _moments: Reading  # the first two
+    _moments: Reading  # the first two moments
 
     def pdf(self, x: ArrayLike) -> Array:
         with tolerating(1e-5 / float(np.sqrt(np.max(self.var(), initial=1e-300)))):

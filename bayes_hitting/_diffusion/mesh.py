@@ -9,12 +9,12 @@ from .._errors import InputError
 from .._laws.numerics import Array
 from .process import Diffusion
 
-NEGLIGIBLE = 1e-11  # share of the time that a path may spend below the grid
+NEGLIGIBLE = 1e-11  # the proportion of the time that a path may spend below the grid
 
 # The walk down from the start. Lengths are in spans, from the start to the threshold.
 _MOST_STEPS = 3000
 _STEP_GROWTH = 1.6
-_APPROACH = 0.7  # the share of the way to a lower bound that one step may cover
+_APPROACH = 0.7  # the fraction of the way to a lower bound that one step may cover
 _AT_BOUND = 1e-6
 _FARTHEST = 1e14
 _NEAREST_TO_ZERO = 1e-60
@@ -86,11 +86,11 @@ def element_edges(
     around_start: bool = False,
     finest: float = 0.01,
 ) -> Array:
-    """Elements as wide as the solution's features: fine at the threshold, wider away from it.
+    """Return edges that follow the solution's features: close at the threshold, wider away.
 
     Count the elements needed between many probes, and put an edge at each whole number. Only the
     position's density also needs fine ones `around_start`. `finest` is where the grading stops, as
-    a share of the boundary layer's width.
+    a fraction of the boundary layer's width.
     """
     probes = _probes(bottom, start, threshold)
     origin = int(np.searchsorted(probes, start))
@@ -110,8 +110,8 @@ def element_edges(
         pieces = math.ceil(count[last] - count[first])
         if pieces > _MOST_ELEMENTS:
             raise InputError(
-                "The process is too nearly deterministic for a grid: its variance is tiny beside "
-                "its drift. Check the units; for constant coefficients use HittingTimes."
+                "The process is too nearly deterministic for a grid: its variance is tiny compared "
+                "with its drift. Check the units; for constant coefficients use HittingTimes."
             )
         if last > first:
             whole_numbers = np.linspace(count[first], count[last], pieces + 1)[1:-1]
@@ -120,12 +120,12 @@ def element_edges(
 
 
 def _probes(bottom: float, start: float, threshold: float) -> Array:
-    """Points that crowd toward the bottom, the start and the threshold."""
+    """Return points that crowd toward the bottom, the start and the threshold."""
     half = np.geomspace(1e-9, 0.5, 250)
-    shares = np.concatenate([[0], half, 1 - half[-2::-1], [1]])
+    fractions = np.concatenate([[0], half, 1 - half[-2::-1], [1]])
     span = threshold - start
     depth = start - bottom
-    x = np.concatenate([bottom + depth * shares, threshold - span * shares])
+    x = np.concatenate([bottom + depth * fractions, threshold - span * fractions])
     if 0 < bottom < 1e-6 * depth:  # a process that lives on a log scale near zero
         x = np.append(x, bottom + np.geomspace(1e-3 * bottom, 1e-9 * depth, 500))
     return np.unique(np.append(x[np.abs(x - start) > 1e-12 * span], start))
@@ -134,7 +134,7 @@ def _probes(bottom: float, start: float, threshold: float) -> Array:
 def _elements_for_fronts(
     process: Diffusion, probes: Array, origin: int, anchors: list[int], finest: float
 ) -> Array:
-    """Per unit of length, between the probes, for fronts that spread from the anchor probes.
+    """Return the elements per unit length that fronts spreading from the anchor probes need.
 
     A front that has come a distance y, in units of the noise, against a drift ν in the same units
     is about sqrt(y / ν) wide.
@@ -154,7 +154,7 @@ def _elements_for_fronts(
 
 
 def _elements_for_variance(process: Diffusion, probes: Array, start: float) -> Array:
-    """A variance that dies away needs elements that shrink with it, short of a true zero."""
+    """Return the elements per unit length that a vanishing variance needs, short of a true zero."""
     var = process._at(probes)[1]
     with np.errstate(all="ignore"):
         change = np.nan_to_num(np.abs(np.diff(np.log(var))), posinf=0)
@@ -169,6 +169,6 @@ def checked_coefficients(process: Diffusion, x: Array, strictly: bool) -> tuple[
         raise InputError(
             f"At x = {x[bad][-1]:.6g}, which the process can reach, the drift is "
             f"{drift[bad][-1]:g} and the variance {var[bad][-1]:g}. Both must be finite and the "
-            "variance positive: mend the functions, or bound the process with lower=."
+            "variance positive: correct the functions, or bound the process with lower=."
         )
     return drift, var

@@ -47,7 +47,7 @@ class Diffusion:
         return cls(np.polynomial.Polynomial([mu, -leak]), variance, _floor=0.0)
 
     def _at(self, x: Array) -> tuple[Array, Array]:
-        """The drift and the variance at each point."""
+        """Return the drift and the variance at each point."""
         return _evaluated("drift", self.drift, x), _evaluated("var", self.var, x)
 
 

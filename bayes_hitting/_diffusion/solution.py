@@ -12,7 +12,7 @@ from .flow import Flow, one_thread
 
 
 class Solution:
-    """`before` and `after` are the two generators, as jets in their own parameters."""
+    """The solutions for the generators `before` and `after`, each a jet in its own parameters."""
 
     def __init__(
         self,
@@ -30,18 +30,18 @@ class Solution:
 
     @cached_property
     def forward(self) -> Flow:
-        """The chance of being at each node, and not yet absorbed, a time after the start."""
+        """The probability of being at each node, not yet absorbed, by time since the start."""
         initial = np.zeros((len(self.before), len(self.ones)))
         initial[0, self.grid.origin] = 1
         return Flow(self.before, initial, *self._stepping)
 
     @cached_property
     def backward(self) -> Flow:
-        """From each node, the density of the time to the threshold."""
+        """The density of the time to the threshold from each node, after the intervention."""
         return Flow(np.ascontiguousarray(self.after.mT), -self.after.sum(axis=2), *self._stepping)
 
     def survival(self, r: Array) -> Array:
-        """From each node, the chance of lasting beyond each r: the density summed from there on."""
+        """Return the probability of surviving beyond each r from each node."""
         density = self.backward.at(r)
         value = self.accumulate_after(density[0].T)
         by_parameter = zip(density[1:], self.after[1:], strict=True)
@@ -53,7 +53,7 @@ class Solution:
         return [linalg.lu_factor(-jet[0], check_finite=False) for jet in (self.before, self.after)]
 
     def accumulate_before(self, rate: Array, transposed: bool = False) -> Array:
-        """From each node, the mean of a rate summed until the passage, with no intervention."""
+        """Return, by starting node, the mean integral of a rate over an untreated passage."""
         return linalg.lu_solve(self._factors[0], rate, int(transposed), check_finite=False)
 
     def accumulate_after(self, rate: Array) -> Array:
@@ -61,7 +61,7 @@ class Solution:
 
     @cached_property
     def time_left(self) -> Array:
-        """From each node, the mean time to the passage with no intervention."""
+        """The mean time to the threshold from each node, with no intervention."""
         return self.accumulate_before(self.ones)
 
     @cached_property
@@ -78,17 +78,17 @@ class Solution:
         return self.occupation / self.mean_passage
 
     def given(self, s: Array) -> Array:
-        """The law of the node at the intervention, for units that lasted to each s."""
+        """Return the distribution of the node at the intervention, given survival to each s."""
         mass = self.forward.at(s)[0]
         return mass / mass.sum(axis=1, keepdims=True)
 
     @one_thread
     def log_term(self, term: Term, s: Array, r: Array) -> tuple[Array, Array]:
-        """A `SolvedTerms`: the derivatives are in the generators' own parameters."""
+        """Return a term's logs, and their derivatives in the generators' own parameters."""
         by_after = np.zeros((len(self.after) - 1, len(s)))
         if term is Term.MEAN_LIFETIME:
-            slopes = self.before[1:] @ self.time_left @ self.occupation
-            jet = np.tile(np.append(self.mean_passage, slopes)[:, None], len(s))
+            gradient = self.before[1:] @ self.time_left @ self.occupation
+            jet = np.tile(np.append(self.mean_passage, gradient)[:, None], len(s))
         elif term is Term.SURVIVAL_BEFORE:
             jet = self.forward.at(s).sum(axis=2)
         elif term is Term.EVENT_BEFORE:
@@ -108,6 +108,6 @@ class Solution:
 
 
 def log_of(value: Array) -> Array:
-    """Rounding can leave a vanishing density below zero."""
+    """Return the log, or -inf where rounding has left a vanishing density below zero."""
     with np.errstate(divide="ignore"):
         return np.log(np.maximum(value, 0))

@@ -1,4 +1,4 @@
-"""Any family with closed forms, mixed with a share of lifetimes that have a constant hazard."""
+"""Any family with closed forms, mixed with a proportion of lifetimes of constant hazard."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ from .links import LOGIT
 from .parameters import Coordinate, Normal, Parameter
 
 # The main family's parameters come first, and these last.
-SHARE = -3
+WEIGHT = -3
 RATE = -2
 RATE_AFTER = -1
 _PARAMETERS = (
@@ -31,17 +31,17 @@ _PARAMETERS = (
     Parameter("background_rate", Normal(0.0, 1.5), blocks=("drift",), auxiliary=True),
     Parameter("", Normal(0.0, 0.0), blocks=("drift", "effect"), replaces="background_rate"),
 )
-_LARGE_SHARE = 0.25
-# A main part that holds fewer rows, and varies less, has fitted a chance cluster.
+_LARGE_WEIGHT = 0.25
+# A main part that holds fewer rows, and varies less, has fitted a spurious cluster.
 _COLLAPSED_ROWS = 30
 _COLLAPSED_CV = 0.1
-_TIED_CV = 1e-3  # so has one that varies less than this, however many tied rows it holds
+_TIED_CV = 1e-3  # below this CV it has fitted tied rows, however many it holds
 
-_SPIKE_CV = 0.03  # the first, for a posterior
+_SPIKE_CV = 0.03  # takes the place of `_COLLAPSED_CV` for a posterior
 
-_FIRST_SHARE = 0.05
-# Other roles for the two parts: the background's share, and the logs of factors on its rate, on the
-# speed of the main part, and on the main part's noise.
+_STARTING_WEIGHT = 0.05
+# Other roles for the two parts, from which to restart: the background's weight, and the logs of
+# factors on its rate, on the speed of the main part, and on the main part's noise.
 _ROLES = (
     (0.05, 0.0, 0.0, -1.5),  # outliers on both sides
     (0.05, 5.0, 0.0, 0.0),  # a few very early ends
@@ -59,7 +59,7 @@ _ROLES = (
     (0.90, 0.0, 0.5, -3.0),
     (0.97, 0.0, 3.0, -1.0),
 )
-# The positions of those that are also tried from each of the main part's restarts.
+# The indices of the roles that are also tried from each of the main part's restarts.
 _ROLES_WITH_MAIN_MODES = (2, 4, 6)
 
 
@@ -67,16 +67,16 @@ _ROLES_WITH_MAIN_MODES = (2, 4, 6)
 def _mixed(main: Formula, term: Term) -> Formula:
     ends_before = float(term is Term.EVENT_BEFORE)
     ends_after = float(term is Term.EVENT_AFTER)
-    lives = float(term is not Term.MEAN_LIFETIME)
-    lives_after = float(term in (Term.EVENT_AFTER, Term.SURVIVAL_AFTER))
-    rate_power = ends_before + lives - 1  # the mean lifetime is 1 / rate
+    is_timed = float(term is not Term.MEAN_LIFETIME)
+    is_treated = float(term in (Term.EVENT_AFTER, Term.SURVIVAL_AFTER))
+    rate_power = ends_before + is_timed - 1  # the mean lifetime is 1 / rate
 
     def formula(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
-        odds = parameters[SHARE]
+        odds = parameters[WEIGHT]
         rate = parameters[RATE]
         rate_after = parameters[RATE_AFTER]
-        hazard = lives * rate * s
-        hazard_after = lives_after * rate_after * r
+        hazard = is_timed * rate * s
+        hazard_after = is_treated * rate_after * r
         factor = odds
         if rate_power > 0:
             factor = factor * rate
@@ -85,22 +85,22 @@ def _mixed(main: Formula, term: Term) -> Formula:
         if ends_after:
             factor = factor * rate_after
         background = log(factor) - hazard - hazard_after
-        result = main(s, r, parameters[:SHARE])
+        result = main(s, r, parameters[:WEIGHT])
 
         is_main = result[0] > background
         top = where(is_main, result[0], background)
         lesser = exp(where(is_main, background - result[0], result[0] - background))
-        of_greater = 1 / (1 + lesser)
-        of_main = where(is_main, of_greater, lesser * of_greater)
-        chance = where(is_main, lesser * of_greater, of_greater)  # that the row is background
-        of_all_main = 1 / (1 + odds)
-        value = (top + log((1 + lesser) * of_all_main),)
+        greater_probability = 1 / (1 + lesser)
+        main_probability = where(is_main, greater_probability, lesser * greater_probability)
+        background_probability = where(is_main, lesser * greater_probability, greater_probability)
+        main_weight = 1 / (1 + odds)
+        value = (top + log((1 + lesser) * main_weight),)
         by_own = (
-            chance - odds * of_all_main,
-            chance * (rate_power - hazard),
-            chance * (ends_after - hazard_after),
+            background_probability - odds * main_weight,
+            background_probability * (rate_power - hazard),
+            background_probability * (ends_after - hazard_after),
         )
-        return value + scaled(result[1:], of_main) + by_own
+        return value + scaled(result[1:], main_probability) + by_own
 
     formula.__qualname__ = f"{main.__qualname__}_with_background"  # Numba tells them apart by name
     return formula
@@ -108,7 +108,7 @@ def _mixed(main: Formula, term: Term) -> Formula:
 
 @dataclass(frozen=True, kw_only=True)
 class Background(Wrapper):
-    """Whatever multiplies a row's drift multiplies its background rate, the intervention too."""
+    """A mixture with an exponential background, whose rate scales as the row's drift does."""
 
     has_many_modes = True
 
@@ -131,38 +131,38 @@ class Background(Wrapper):
         own = self.main.coordinates.items()
         main = {name: Coordinate(self._extended(x.loading), x.prior) for name, x in own}
         axes = np.eye(len(self.parameters))
-        share, rate, _ = _PARAMETERS
-        main[share.name] = Coordinate(axes[SHARE], share.prior)
+        weight, rate, _ = _PARAMETERS
+        main[weight.name] = Coordinate(axes[WEIGHT], weight.prior)
         return main | {rate.name: Coordinate(axes[RATE] + axes[RATE_AFTER], rate.prior)}
 
     def _extended(
         self, main: Array, log_odds: Array | float = 0.0, log_rate: Array | float = 0.0
     ) -> Array:
-        """From the main family's `logs`, or a shift of them."""
+        """Append the background's entries to the main family's `logs`, or to a shift of them."""
         after = log_rate + main @ self.main.quantities[self.speed_ratio]
         own = np.stack(np.broadcast_arrays(log_odds, log_rate, after), axis=-1)
         return np.concatenate([main, own], axis=-1)
 
     def law(self, logs: Array) -> BackgroundLaw:
-        main = self.main.law(logs[..., :SHARE])
+        main = self.main.law(logs[..., :WEIGHT])
         own = np.moveaxis(logs + self.log_units, -1, 0)
         assert isinstance(main, HittingTimes | LifetimeLaw)
-        return BackgroundLaw(main, own[SHARE], np.exp(own[RATE]), np.exp(own[RATE_AFTER]))
+        return BackgroundLaw(main, own[WEIGHT], np.exp(own[RATE]), np.exp(own[RATE_AFTER]))
 
     def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
         # Outliers belong to the background, so they must not set the main part's moments.
         cap = 2 * np.quantile(rows.total, 0.9, axis=1, keepdims=True)
-        tamed = replace(rows, s=np.minimum(rows.s, cap), r=np.minimum(rows.r, cap))
-        rate = np.maximum(tamed.event_observed.sum(axis=1), 1) / tamed.total.sum(axis=1)
-        main = self.main.start(tamed, at_random_moment)
-        return self._extended(main, logit(_FIRST_SHARE), np.log(rate))
+        capped = replace(rows, s=np.minimum(rows.s, cap), r=np.minimum(rows.r, cap))
+        rate = np.maximum(capped.event_observed.sum(axis=1), 1) / capped.total.sum(axis=1)
+        main = self.main.start(capped, at_random_moment)
+        return self._extended(main, logit(_STARTING_WEIGHT), np.log(rate))
 
     @cached_property
     def restarts(self) -> Array:
         faster = -np.array([parameter.unit[1] for parameter in self.main.parameters])
-        share, rate, speed, noise = np.array(_ROLES).T
+        weight, rate, speed, noise = np.array(_ROLES).T
         main = np.outer(speed, faster) + np.outer(noise, self.main.noisier)
-        shifts = self._extended(main, logit(share) - logit(_FIRST_SHARE), rate)
+        shifts = self._extended(main, logit(weight) - logit(_STARTING_WEIGHT), rate)
         if not self.main.has_many_modes:
             return shifts
         of_main = self._extended(self.main.restarts)
@@ -188,16 +188,16 @@ class Background(Wrapper):
         return self.main.derive(name, value_of)
 
     def lifetime_cv(self, logs: Array) -> Array:
-        return self.main.lifetime_cv(logs[..., :SHARE])
+        return self.main.lifetime_cv(logs[..., :WEIGHT])
 
     def is_collapsed(self, logs: Array, n: int) -> Array:
-        held = expit(-logs[..., SHARE]) * n
-        cv = self.main.lifetime_cv(logs[..., :SHARE])
+        held = expit(-logs[..., WEIGHT]) * n
+        cv = self.main.lifetime_cv(logs[..., :WEIGHT])
         is_cluster = (held < min(_COLLAPSED_ROWS, n / 2)) & (cv < _COLLAPSED_CV)
         return is_cluster | ((held < n / 2) & (cv < _TIED_CV))
 
     def is_spike(self, logs: Array, n: int) -> Array:
-        return self.is_collapsed(logs, n) & (self.main.lifetime_cv(logs[..., :SHARE]) < _SPIKE_CV)
+        return self.is_collapsed(logs, n) & (self.main.lifetime_cv(logs[..., :WEIGHT]) < _SPIKE_CV)
 
     @property
     def log_spread_of_part(self) -> Array | None:
@@ -224,14 +224,17 @@ class Background(Wrapper):
         return [*self.main.describe(), "with a background"]
 
     def legend(self, words: Words) -> list[str]:
-        share = f"background_share is the share of {words.lifetimes} with a constant hazard"
-        return [*self.main.legend(words), f"{share}, and background_rate that hazard"]
+        return [
+            *self.main.legend(words),
+            f"background_share is the proportion of {words.lifetimes} with a constant hazard, "
+            "and background_rate is that hazard",
+        ]
 
     def warnings_about_rows(self, rows: Rows) -> list[WarningRecord]:
         return self.main.warnings_about_rows(rows)
 
     def warnings_about_fit(self, logs: Array, words: Words) -> list[WarningRecord]:
-        if (share := np.median(expit(logs[:, SHARE]))) < _LARGE_SHARE:
+        if (weight := np.median(expit(logs[:, WEIGHT]))) < _LARGE_WEIGHT:
             return []
         reading = "drift_ratio as a change in the speed of time for all of them"
         if self.changes_nothing:
@@ -240,7 +243,7 @@ class Background(Wrapper):
             reading = "the posterior's effect(), which is for all of them"
         warning = WarningRecord(
             Kind.LARGE_BACKGROUND,
-            f"About {min(share, 0.99):.0%} of the {words.lifetimes} are background, so the "
+            f"About {min(weight, 0.99):.0%} of the {words.lifetimes} are background, so the "
             f"main process describes only part of the {words.units}.",
             f"Read {reading}, and do not interpret the other parameters.",
             is_note=True,

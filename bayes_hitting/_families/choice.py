@@ -1,4 +1,4 @@
-"""From the arguments of `Model` to a family, and to the richer ones to try if it misfits."""
+"""Choose a family from the arguments of `Model`, and richer ones to try if it misfits."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +15,7 @@ from .cure import Cure
 from .curve import Curve, curve_edges
 from .description import FamilyArguments
 from .family import Family
-from .lifetime_distributions import IN_WORDS, life_family
+from .lifetime_distributions import IN_WORDS, lifetime_family
 from .wiener import Wiener
 from .windowed import Windowed
 
@@ -36,14 +36,14 @@ def chosen_family(
     rows: Rows,
     edges: Sequence[float] | None = None,
 ) -> Family:
-    """`edges` are those that a saved fit was drawn under."""
+    """Return the family that the arguments ask for. `edges` restores a saved fit's windows."""
     for name in ("background", "cure"):
         if not isinstance(value := getattr(given, name), bool | np.bool_):
             raise InputError(f"{name} must be True or False, not {shown(value)}.")
     if given.cure:
         return _with_cure(given, scales, design)
     if not design.has_intervention:
-        return _of_life(given.distribution, given.background, scales)
+        return _for_life_test(given.distribution, given.background, scales)
     variance = given.variance
     response = given.response
     if variance is None:
@@ -63,7 +63,7 @@ def chosen_family(
         raise InputError(
             f"variance={variance!r} does not work with a response. Only with proportional "
             "variances is a changing drift a change in the speed of time, which gives the "
-            "likelihood a closed form. Leave variance out."
+            "likelihood a closed form. Leave variance= out."
         )
     is_curve = isinstance(response, str) and response == "curve"
     if edges is None:
@@ -75,18 +75,18 @@ def chosen_family(
     return replace(kind.around(main), edges=tuple(edges), precision=rows.precision)
 
 
-def _of_life(distribution: str, background: bool, scales: Scales) -> Family:
+def _for_life_test(distribution: str, background: bool, scales: Scales) -> Family:
     check_choice("distribution", distribution, IN_WORDS)
-    life = life_family(distribution, *scales)
+    family = lifetime_family(distribution, *scales)
     if background:
-        return Background.around(life)
-    return life
+        return Background.around(family)
+    return family
 
 
 def with_distribution(family: Family, distribution: str) -> Family:
-    """For segments."""
+    """Return a life test's family with another lifetime distribution."""
     scales = Scales(family.threshold, family.time_scale)
-    return _of_life(distribution, family.arguments.background, scales)
+    return _for_life_test(distribution, family.arguments.background, scales)
 
 
 def _with_cure(given: FamilyArguments, scales: Scales, design: Design) -> Family:
@@ -95,7 +95,8 @@ def _with_cure(given: FamilyArguments, scales: Scales, design: Design) -> Family
     if given.variance not in (None, "free"):
         raise InputError(
             f"variance={shown(given.variance)} does not work with cure=True, which needs free "
-            "variances: the share cured depends on the drift over the variance. Leave variance out."
+            "variances: the proportion cured depends on the drift over the variance. Leave "
+            "variance= out."
         )
     if given.response is not None:
         raise InputError(
@@ -147,15 +148,15 @@ def _checked(response: Any, rows: Rows) -> tuple[float, ...]:
         advice = "The first window starts at 0 and the last has no end, so leave those out."
         raise InputError(f"{error} {advice}") from None
     if len(edges) > _MOST_EDGES:
-        raise InputError(f"response has over {_MOST_EDGES} edges. Use response='curve'.")
+        raise InputError(f"response= has more than {_MOST_EDGES} edges. Use response='curve'.")
     starts = np.array(edges[:-1])
     ends = np.array(edges[1:])
     if not DOUBLE.as_typed().is_after(ends, starts).all():
-        raise InputError(f"The edges in response={shown(response)} must rise, with none twice.")
+        raise InputError(f"The edges in response={shown(response)} must rise, with no repeats.")
     if rows.precision.as_typed().is_after(starts + rows.resolution, ends).any():
         raise InputError(
             f"A window in response is narrower than resolution={rows.resolution:g}, so the times "
-            "cannot tell what it holds. Remove an edge."
+            "are too coarse to estimate its effect. Remove an edge."
         )
     longest = (rows.r_start + rows.limits[1])[rows.treated].max(initial=0)
     if beyond := [edge for edge in edges if not rows.precision.is_after(longest, edge)]:
@@ -169,7 +170,10 @@ def _checked(response: Any, rows: Rows) -> tuple[float, ...]:
 def richer_families(
     family: Family, design: Design, rows: Rows, has_noise_terms: bool
 ) -> list[Family]:
-    """Those that add a background, free variances, a cure or a response curve; simplest first."""
+    """Return the families that add a background, free variances, a cure or a response curve.
+
+    The simplest comes first.
+    """
     own = family.arguments
     if family.is_costly or own.variance is None:
         return []

@@ -1,7 +1,7 @@
 """A Brownian motion whose drifts may have either sign, so that some units never end.
 
 Its coordinates are each side's variance, which sets the speed, and delta = drift × threshold /
-variance, which sets the shape. So whatever multiplies the speed leaves the share cured as it is.
+variance, which sets the shape. So a change of speed leaves the proportion cured as it is.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from .links import ASINH
 from .parameters import Normal, Parameter
 from .wiener import Wiener
 
-_DELTAS = [0, 2]  # among the parameters
+_DELTAS = [0, 2]  # indices among the parameters
 _VARIANCES = [1, 3]
 _PARAMETERS = (
     Parameter("delta1", Normal(0.5, 2.0), (0, 0), link=ASINH),
@@ -42,7 +42,7 @@ _LEAST_DELTA = 1e-30
 
 
 def _drift(exp_of_asinh: Value, var: Value) -> tuple[Value, Value]:
-    """The drift, and the derivative of the log of its size in asinh(delta)."""
+    """Return the drift, and the derivative of the log of its size in asinh(delta)."""
     inverse = 1 / exp_of_asinh
     delta = 0.5 * (exp_of_asinh - inverse)
     delta = where(abs(delta) < _LEAST_DELTA, _LEAST_DELTA, delta)
@@ -53,10 +53,10 @@ def _drift(exp_of_asinh: Value, var: Value) -> tuple[Value, Value]:
 def _of_deltas(of_drifts: Formula) -> Formula:
     def formula(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
         shape1, var1, shape2, var2 = parameters
-        mu1, slope1 = _drift(shape1, var1)
-        mu2, slope2 = _drift(shape2, var2)
+        mu1, derivative1 = _drift(shape1, var1)
+        mu2, derivative2 = _drift(shape2, var2)
         value, by_mu1, by_var1, by_mu2, by_var2 = of_drifts(s, r, (mu1, var1, mu2, var2))
-        return value, by_mu1 * slope1, by_mu1 + by_var1, by_mu2 * slope2, by_mu2 + by_var2
+        return value, by_mu1 * derivative1, by_mu1 + by_var1, by_mu2 * derivative2, by_mu2 + by_var2
 
     formula.__qualname__ = f"{of_drifts.__qualname__}_of_deltas"  # Numba tells them apart by name
     return formula
@@ -98,7 +98,7 @@ class Cure(Family):
         return logs
 
     def lifetime_cv(self, logs: Array) -> Array:
-        """Of the units that end, on the more regular side: either could shrink onto a few rows."""
+        """Return the CV of uncured units on the more regular side, as either could collapse."""
         return 1 / np.sqrt(np.cosh(logs[..., _DELTAS]).max(axis=-1))
 
     def restricted(self, null: str) -> Family:
@@ -108,7 +108,7 @@ class Cure(Family):
             raise InputError(
                 "null='equal_drift' does not apply with cure=True, where the drift is a product of "
                 "two parameters. Use null='proportional', under which the intervention changes "
-                "the speed and not the share cured."
+                "the speed and not the proportion cured."
             )
         return super().restricted(null)
 

@@ -16,16 +16,16 @@ from .description import FamilyArguments
 from .parameters import Normal, Parameter
 from .windowed import Windowed
 
-# Of the log ratio from one window to the next. The heavy tails let the curve lie flat, then jump.
+# The prior of the log ratio's step between windows. Heavy tails let the curve lie flat, then jump.
 STEP = Normal(0.0, 0.2, degrees=3.0)
 _FEWEST_WINDOWS = 12
 _MOST_WINDOWS = 48
 _EVENTS_IN_A_WINDOW = 5
-_COVERED = 0.98  # the share of the events before the last window
+_COVERED = 0.98  # the proportion of the treated rows that end before the last window
 _MOST_SPLITS = 12
 _SHARP_GAIN = 8.0  # in log-likelihood; steady events seldom reach it in any window
 _CANDIDATES = 200  # times for the edges to choose from
-_OFF_TIES = 1e-3 * np.pi  # of a window; so that no candidate meets its target exactly
+_OFF_TIES = 1e-3 * np.pi  # a fraction of a window, so that no candidate meets its target exactly
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +58,7 @@ class Curve(Windowed):
 
 
 def curve_edges(rows: Rows) -> tuple[float, ...]:
-    """Times that are spread half by time and half by events, and alike in any unit.
+    """Return edges that are spaced half by time and half by events, alike in any unit of time.
 
     A peak then gets narrow windows, and a pause still gets some.
     """
@@ -85,7 +85,7 @@ def curve_edges(rows: Rows) -> tuple[float, ...]:
 
 
 def _candidates(span: float, count: int, step: float, precision: Precision) -> Array:
-    """About so many times or more, up to the span.
+    """Return evenly spaced times up to the span, about `count` of them or more.
 
     They are multiples of the data's own step, if there is one, or some windows would hold more of
     its points than their width allows for.
@@ -105,7 +105,7 @@ def _with_sharp_changes(
         return precision.count_up_to(events, times)
 
     def fit(start: Array, end: Array) -> Array:
-        """Of a constant rate. Times of 0 are left out, as they come from rounding."""
+        """Return a constant rate's log likelihood, without times of 0, which are from rounding."""
         return xlogy(count(end) - count(start), (count(end) - count(start)) / (end - start))
 
     if not edges.size:
@@ -128,6 +128,6 @@ def _with_sharp_changes(
 
 
 def _round_below(value: float) -> float:
-    """The largest of 1, 2 and 5 times a power of ten that does not exceed it."""
+    """Return the largest of 1, 2 and 5 times a power of ten that does not exceed the value."""
     power = 10.0 ** np.floor(np.log10(value))
     return float(max((x * power for x in (2, 5) if x * power <= value), default=power))

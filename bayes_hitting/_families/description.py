@@ -26,7 +26,7 @@ class Description:
 
     @property
     def arguments(self) -> FamilyArguments:
-        """Those that choose this family."""
+        """The arguments of `Model` that choose this family."""
         return FamilyArguments()
 
     @property
@@ -38,7 +38,7 @@ class Description:
         return []
 
     def legend(self, words: Words) -> list[str]:
-        """What the parameters' names mean."""
+        """Return phrases that say what the parameters' names mean."""
         return []
 
     def warnings_about_rows(self, rows: Rows) -> list[WarningRecord]:

@@ -116,13 +116,13 @@ class DriftAndVariance(Family):
             WarningRecord(
                 Kind.ROUNDED_TIMES,
                 f"r is exactly 0 in {zeros} rows, so the times look coarsely rounded.",
-                "With free variances that inflates var2 and can make a false effect in every "
+                "With free variances that inflates var2 and can produce a false effect in every "
                 "test. Give the rounding step as resolution=.",
             )
         ]
 
     def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
-        """Moment estimates for a Brownian motion, as in the paper's appendix."""
+        """Return moment estimates for a Brownian motion, as in the paper's appendix."""
         if not at_random_moment:
             mu = np.maximum(rows.event_observed.sum(axis=1), 1) / rows.total.sum(axis=1)
             var = mu * np.clip(rows.total.var(axis=1) / rows.total.mean(axis=1) ** 2, 0.01, 10)

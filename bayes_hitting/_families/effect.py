@@ -13,11 +13,11 @@ from .parameters import Parameter, Parameterization
 
 @dataclass(frozen=True, kw_only=True)
 class EffectStructure(Parameterization):
-    """What `_prediction` needs to set a unit's course with the intervention against that without."""
+    """What `_prediction` needs to compare a unit's course with and without the intervention."""
 
     @property
     def can_cure(self) -> bool:
-        """If so, a unit may never end: there is no drift ratio, and perhaps no mean time."""
+        """Whether a unit may never end. Then there is no drift ratio, and perhaps no mean time."""
         return False
 
     @property
@@ -52,25 +52,25 @@ class EffectStructure(Parameterization):
         return logs @ np.transpose([self.quantities[name] for name in self.drift_ratios])
 
     def without_intervention(self, logs: Array) -> Array:
-        """The `logs` had the intervention changed nothing."""
+        """Return the `logs` as they would be had the intervention changed nothing."""
         names = [parameter.name for parameter in self.parameters]
         return logs[..., [names.index(x.replaces or x.name) for x in self.parameters]]
 
 
 class ResponseStructure:
-    """An effect that changes with time, by running a family with a lasting effect on a clock."""
+    """An effect that changes with time, by running a family with a constant effect on a clock."""
 
-    is_curve: ClassVar[bool] = False  # only a prior holds its windows together
+    is_curve: ClassVar[bool] = False  # whether a smoothing prior ties the windows together
 
     @property
     def windows(self) -> Windows | None:
-        """If there are any, their ratios are the last `parameters`, and alike for all rows."""
+        """The windows, if any. Their ratios are the last `parameters`, and alike for all rows."""
         return None
 
     def from_steady(self, logs: Array) -> Array:
-        """Return the `logs` that match these of the family with a lasting effect."""
+        """Return the `logs` that match those of the family with a constant effect."""
         return logs
 
     def to_steady(self, logs: Array) -> Array:
-        """Return the nearest `logs` of the family with a lasting effect."""
+        """Return the nearest `logs` of the family with a constant effect."""
         return logs

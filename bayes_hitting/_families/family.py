@@ -15,7 +15,7 @@ from .search_hints import SearchHints
 
 @dataclass(frozen=True, kw_only=True)
 class Family(EffectStructure, ResponseStructure, Process, SearchHints, Description):
-    """A subclass gives `parameters`, `formulas`, `law` and `start`. The rest has defaults."""
+    """A family of processes. A subclass gives `parameters`, `formulas`, `law` and `start`."""
 
     def restricted(self, null: str) -> "Family":
         """Return the family under a null hypothesis."""
@@ -24,12 +24,12 @@ class Family(EffectStructure, ResponseStructure, Process, SearchHints, Descripti
         return replace(self, unchanged=frozenset(x.name for x in self.parameters if x.replaces))
 
     def rivals(self) -> dict[str, "Family"]:
-        """The variants that `compare` sets side by side."""
+        """Return the variants that `compare` sets side by side."""
         return {"effect": self, "no_effect": self.restricted("no_effect")}
 
     @property
     def steady(self) -> "Family":
-        """The family with a lasting effect, whose parameters the formulas take."""
+        """The family with a constant effect, whose parameters the formulas take."""
         return self
 
     @property

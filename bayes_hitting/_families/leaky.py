@@ -23,13 +23,13 @@ from .drift_and_variance import DriftAndVariance
 from .leaky_early import with_early_tail
 
 _LEAST_NOISE = 2e-3  # see `_shape`; below it the grid would be too large
-_USUAL_STEP = 2**-14  # the first one in time, on the inner scale
+_USUAL_STEP = 2**-14  # the first time step, on the inner scale
 
 
 def _shape(logs: Array, leak: float) -> tuple[float, float, float]:
-    """What the grid depends on.
+    """Return the three numbers that the grid depends on.
 
-    That is the noise and the leak, each over the drift at the threshold, and how far below the
+    They are the noise and the leak, each over the drift at the threshold, and how far below the
     start a path strays.
     """
     mu = np.exp(logs[::2])
@@ -41,7 +41,7 @@ def _shape(logs: Array, leak: float) -> tuple[float, float, float]:
 
 @lru_cache(maxsize=128)
 def _operators(noise: float, leak: float, depth: float, level: int) -> tuple[Elements, Array]:
-    """A grid on the inner scale, and its generators for a unit drift, variance and leak."""
+    """Return a grid on the inner scale, and its generators for a unit drift, variance and leak."""
     # Freeing one large block teaches glibc to keep the megabytes that each solve needs, rather than
     # return them to the system every time; that is a third of the cost.
     np.empty(3_000_000)
@@ -96,7 +96,7 @@ class Leaky(DriftAndVariance):
         return [*super().describe(), f"leak {self.leak:g}"]
 
     def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
-        # The input must also pay for the leak, and ample noise keeps every row within reach.
+        # The input must also pay for the leak, and ample noise keeps every row's density above 0.
         brownian = np.exp(super().start(rows, at_random_moment))
         return np.log(brownian * [1, 2, 1, 2] + self._inner_leak * np.array([0.7, 0.1, 0.7, 0.1]))
 
@@ -106,7 +106,7 @@ class Leaky(DriftAndVariance):
         return DiffusionHittingTimes(before, after, threshold=self.threshold)
 
     def across(self, logs: Array, function: Callable[..., Array], *arrays: Array) -> Array:
-        """Draw by draw, on the likelihood's own grid, which is quicker than that of `law`."""
+        """Apply a function draw by draw on the likelihood's grid, which is quicker than `law`."""
         if logs.size > len(self.parameters):
             each = zip(logs, *arrays, strict=True)
             return np.array([self.across(one, function, *parts) for one, *parts in each])
@@ -137,8 +137,8 @@ class Leaky(DriftAndVariance):
         return [
             WarningRecord(
                 Kind.NUMERICAL_ERROR,
-                "A variance is as small as the leaky model's grid allows, and may belong at "
-                "zero, so the fit is cut short there.",
+                "A variance is at the smallest value that the leaky model's grid allows, so the "
+                "fit stopped there. The best value may be zero.",
                 "Use equal or proportional variances, or lower the leak.",
             )
         ]

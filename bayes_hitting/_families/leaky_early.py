@@ -18,7 +18,7 @@ _TO = 5.3
 
 
 def _free_path(logs: Array, leak: float, s: Array, r: Array) -> tuple[Array, Array, Array]:
-    """At the event, how far short a path with no threshold is, and its variance from each phase."""
+    """Return a free path's mean shortfall at the event, and its variance from each phase."""
     mu1, var1, mu2, var2 = np.exp(logs)
     decay = np.exp(-leak * r)
     miss = 1 - mu1 * s * exprel(-leak * s) * decay - mu2 * r * exprel(-leak * r)
@@ -26,11 +26,11 @@ def _free_path(logs: Array, leak: float, s: Array, r: Array) -> tuple[Array, Arr
 
 
 def earliness(logs: Array, leak: float, s: Array, r: Array) -> Array:
-    """How many standard deviations short the free path is, beyond what it is in the long run."""
+    """Return how many standard deviations short the free path is, beyond its long-run shortfall."""
     miss, a, b = _free_path(logs, leak, s, r)
     mu2, var2 = np.exp(logs[2:])
-    lasting = 2 * np.maximum(leak - mu2, 0) ** 2 / (leak * var2)
-    return np.sqrt(np.maximum(np.maximum(miss, 0) ** 2 / (a + b) - lasting, 0))
+    long_run = 2 * np.maximum(leak - mu2, 0) ** 2 / (leak * var2)
+    return np.sqrt(np.maximum(np.maximum(miss, 0) ** 2 / (a + b) - long_run, 0))
 
 
 def log_density_by_tangents(logs: Array, leak: float, s: Array, r: Array) -> Array:
@@ -45,22 +45,22 @@ def log_density_by_tangents(logs: Array, leak: float, s: Array, r: Array) -> Arr
 
 
 def with_early_tail(
-    term: Array, derivatives: Array, logs: Array, leak: float, s: Array, r: Array, reached: bool
+    term: Array, derivatives: Array, logs: Array, leak: float, s: Array, r: Array, treated: bool
 ) -> tuple[Array, Array]:
     """Blend the tangents' value into the grid's log densities and their derivatives, in place."""
-    in_force = [0, 1, 2, 3] if reached else [0, 1, 0, 1]
+    in_force = [0, 1, 2, 3] if treated else [0, 1, 0, 1]
     early = earliness(logs[in_force], leak, s, r) > _FROM
     if not early.any():
         return term, derivatives
     nearby = logs[:, None] + 1e-6 * np.hstack([np.zeros((4, 1)), np.eye(4), -np.eye(4)])
     given = (nearby[in_force, :, None], leak, s[early], r[early])
     density = log_density_by_tangents(*given)
-    share = np.clip((earliness(*given) - _FROM) / (_TO - _FROM), 0, 1)
-    share = share**2 * (3 - 2 * share)
+    weight = np.clip((earliness(*given) - _FROM) / (_TO - _FROM), 0, 1)
+    weight = weight**2 * (3 - 2 * weight)
     # The grid's term, carried to the nearby points along its own derivatives.
     steps = (nearby - logs[:, None])[: len(derivatives)]
     on_grid = term[early] + steps.T @ derivatives[:, early]
-    blend = share * density + (1 - share) * np.where(np.isfinite(on_grid), on_grid, density)
+    blend = weight * density + (1 - weight) * np.where(np.isfinite(on_grid), on_grid, density)
     term[early] = blend[0]
     derivatives[:, early] = ((blend[1:5] - blend[5:]) / 2e-6)[: len(derivatives)]
     return term, derivatives

@@ -1,4 +1,4 @@
-"""The three distributions of life that segments can have. Their stresses set the speed of time."""
+"""The three lifetime distributions that segments can have. Stresses set the speed of time."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
@@ -16,21 +16,21 @@ from .family import Family
 from .parameters import Normal, Parameter
 from .wiener import Wiener
 
-# As results name them.
+# The distributions' names in printed results.
 IN_WORDS = {"inverse_gaussian": "inverse Gaussian", "weibull": "Weibull", "lognormal": "lognormal"}
-# The priors put a life's coefficient of variation near 1/2, as that of k does.
+# The priors put a lifetime's coefficient of variation near 1/2, as that of k does.
 _LOG_SPREAD = np.log(1 / 2)
 _FIRST_SPREADS = (0.1, 2.0)  # the least and the most from which a search starts
 _SD_OF_LOG_EXPONENTIAL = np.pi / np.sqrt(6)
 
 
-def life_family(distribution: str, threshold: float, time_scale: float) -> Family:
+def lifetime_family(distribution: str, threshold: float, time_scale: float) -> Family:
     kinds = {"inverse_gaussian": InverseGaussian, "weibull": Weibull, "lognormal": Lognormal}
     return kinds[distribution](threshold=threshold, time_scale=time_scale).restricted("no_effect")
 
 
-def _all_three(family: Family) -> dict[str, Family]:
-    return {name: life_family(name, family.threshold, family.time_scale) for name in IN_WORDS}
+def _all_distributions(family: Family) -> dict[str, Family]:
+    return {name: lifetime_family(name, family.threshold, family.time_scale) for name in IN_WORDS}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +40,7 @@ class InverseGaussian(Wiener):
     variance: str = "proportional"
 
     def rivals(self) -> dict[str, Family]:
-        return _all_three(self)
+        return _all_distributions(self)
 
     @property
     def simplification(self) -> str:
@@ -64,10 +64,10 @@ def _parameters(scale: str, second: str, log_median_of_second: float) -> tuple[P
 
 @dataclass(frozen=True, kw_only=True)
 class _LogLocationScale(Family):
-    """Its parameters are a scale, a second one that sets the spread, and the scale after."""
+    """A family whose parameters are a scale, one that sets the spread, and the scale after."""
 
     distribution: ClassVar[str]
-    spread_power: ClassVar[int]  # the spread of the log life is the second parameter to this power
+    spread_power: ClassVar[int]  # the log lifetime's spread is the second parameter to this power
     has_exact_survival = True
     simplification = "try another distribution="
     restarts = np.array([[3.0, 0, 3], [-3, 0, -3]])
@@ -79,7 +79,7 @@ class _LogLocationScale(Family):
         mean = rows.total.sum(axis=1) / np.maximum(rows.event_observed.sum(axis=1), 1)
         logs = np.log(rows.total + 1e-6 * mean[:, None])
         spread = np.clip(self._first_spread(logs.std(axis=1)), *_FIRST_SPREADS)
-        # Censored lives look more alike than they are.
+        # Censored lifetimes look more alike than they are.
         spread = np.maximum(spread, 1 - rows.event_observed.mean(axis=1))
         return np.log([mean, spread**self.spread_power, mean]).T
 
@@ -95,7 +95,7 @@ class _LogLocationScale(Family):
         return np.array([1.0, self.spread_power, 0.0])
 
     def rivals(self) -> dict[str, Family]:
-        return _all_three(self)
+        return _all_distributions(self)
 
     @property
     def arguments(self) -> FamilyArguments:

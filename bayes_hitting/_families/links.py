@@ -14,28 +14,28 @@ _Map: TypeAlias = Callable[[Array | float], Array]
 
 class Link(NamedTuple):
     name: str
-    lower: float  # the limits of the parameter
+    lower: float  # the bounds of the parameter
     upper: float
     forward: _Map
     inverse: _Map
     slope: _Map  # the derivative of `inverse`
-    bend: _Map  # the derivative of the log of that
-    exp_of_forward: Callable[[Value], Value]  # what a formula takes, as the odds of a share
+    bend: _Map  # the derivative of the log of `slope`
+    exp_of_forward: Callable[[Value], Value]  # what a formula takes, such as the odds of a weight
 
 
 def _itself(value: Value) -> Value:
     return value
 
 
-def _odds(share: Value) -> Value:
-    return share / (1 - share)
+def _odds(probability: Value) -> Value:
+    return probability / (1 - probability)
 
 
-def _slope_of_share(log_odds: Array | float) -> Array:
+def _expit_derivative(log_odds: Array | float) -> Array:
     return special.expit(log_odds) * special.expit(-log_odds)
 
 
-def _bend_of_share(log_odds: Array | float) -> Array:
+def _expit_log_jacobian_derivative(log_odds: Array | float) -> Array:
     return 1 - 2 * special.expit(log_odds)
 
 
@@ -45,6 +45,13 @@ def _exp_of_asinh(value: Value) -> Value:
 
 LOG = Link("log", 0.0, np.inf, np.log, np.exp, np.exp, np.ones_like, _itself)
 LOGIT = Link(
-    "logit", 0.0, 1.0, special.logit, special.expit, _slope_of_share, _bend_of_share, _odds
+    "logit",
+    0.0,
+    1.0,
+    special.logit,
+    special.expit,
+    _expit_derivative,
+    _expit_log_jacobian_derivative,
+    _odds,
 )
 ASINH = Link("asinh", -np.inf, np.inf, np.arcsinh, np.sinh, np.cosh, np.tanh, _exp_of_asinh)

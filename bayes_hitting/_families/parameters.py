@@ -85,19 +85,19 @@ class Parameterization(ABC):
 
     @cached_property
     def log_units(self) -> Array:
-        """What takes `logs` from the inner scale to the user's."""
+        """The shift that takes `logs` from the inner scale to the user's units."""
         powers = np.array([parameter.unit for parameter in self.parameters])
         return powers @ np.log([self.threshold, self.time_scale])
 
     def block_loading(self, block: str) -> Array:
-        """What a term of that formula, or a group's effect, adds to each of the `logs`."""
+        """Return what a term of the named formula, or a group's effect, adds to each of `logs`."""
         return np.array([float(block in parameter.blocks) for parameter in self.parameters])
 
     @property
     def derived(self) -> tuple[str, ...]:
-        """What results list beside the parameters, though it is no combination of the `logs`."""
+        """The names of the reported quantities that are not linear in the `logs`."""
         return ()
 
     def derive(self, name: str, value_of: Callable[[str], Value]) -> Value:
-        """One of those, from the parameters in the user's units; for arrays or tensors."""
+        """Compute a `derived` quantity from parameters in the user's units, arrays or tensors."""
         raise NotImplementedError

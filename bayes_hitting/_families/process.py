@@ -15,11 +15,11 @@ class Process(ABC):
     @property
     @abstractmethod
     def formulas(self) -> Formulas | None:
-        """The closed forms, which need hold only where the `coordinates` reach. Or give `solve`."""
+        """The closed forms, or None with `solve`. They may assume the ties of `coordinates`."""
 
     @abstractmethod
     def law(self, logs: Array) -> Law:
-        """The law in the user's units, which simulates and gives means."""
+        """Return the law in the user's units, which simulates and gives means."""
 
     def across(self, logs: Array, function: Callable[..., Array], *arrays: Array) -> Array:
         """Apply a function to the law of each set of `logs`, with its own part of each array."""
@@ -32,12 +32,12 @@ class Process(ABC):
 
     @property
     def has_exact_survival(self) -> bool:
-        """Whether the chance of lasting after the intervention needs no quadrature."""
+        """Whether the survival function after the intervention needs no quadrature."""
         return False
 
     def can_solve(self, logs: Array) -> bool:
         return True
 
     def solve(self, logs: Array, rows: Rows, gradient: bool, finer: bool = False) -> SolvedTerms:
-        """The terms at one point, fit for times like those of `rows`."""
+        """Return the terms at one set of `logs`, accurate for times like those of `rows`."""
         raise NotImplementedError

@@ -13,17 +13,17 @@ class SearchHints(ABC):
 
     @abstractmethod
     def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
-        """Rough `logs` for each of a stack of data sets. `known` may hold a fit to S alone."""
+        """Return rough `logs` for each of a stack of data sets. `known` may be a fit to S alone."""
 
     @property
     def has_many_modes(self) -> bool:
-        """If so, every fit is tried from all the `restarts`."""
+        """Whether the likelihood is multimodal, so that every fit tries all the `restarts`."""
         return False
 
     @property
     @abstractmethod
     def restarts(self) -> Array:
-        """Shifts of the starting `logs`, from which a doubtful fit is tried again."""
+        """Shifts of the starting `logs`, from which a suspect fit is tried again."""
 
     @property
     @abstractmethod
@@ -31,23 +31,23 @@ class SearchHints(ABC):
         """The shift of the `logs` that makes the lifetimes less regular, and hardly longer."""
 
     def lifetime_cv(self, logs: Array) -> Array:
-        """Roughly, with no intervention."""
+        """Return a lifetime's rough coefficient of variation, with no intervention."""
         return np.ones(logs.shape[:-1])
 
     def is_collapsed(self, logs: Array, n: int) -> Array:
-        """Whether a maximum here is a spike on a few of the n rows, and so no estimate."""
+        """Return whether a maximum here is a spike on a few of the n rows, and so no estimate."""
         return np.zeros(logs.shape[:-1], dtype=bool)
 
     def is_spike(self, logs: Array, n: int) -> Array:
-        """Return the same as `is_collapsed` for a posterior, whose priors widen such a peak."""
+        """Return whether a posterior mode here is a spike on a few rows, widened by the priors."""
         return np.zeros(logs.shape[:-1], dtype=bool)
 
     @property
     def log_spread(self) -> Array | None:
-        """A lifetime's rough standard deviation as a sum of the `logs`, if it is one."""
+        """The log of a lifetime's rough sd as a combination of the `logs`, if it is one."""
         return None
 
     @property
     def log_spread_of_part(self) -> Array | None:
-        """If one part of it could shrink onto tied times: its spread, as a sum of the `logs`."""
+        """The `log_spread` of a mixture component that could shrink onto tied times, if any."""
         return None

@@ -39,20 +39,20 @@ def _mean_lifetime(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[V
 
 
 def _on_a_clock(
-    s: Value, r: Value, parameters: tuple[Value, ...], ended: bool
+    s: Value, r: Value, parameters: tuple[Value, ...], event_observed: bool
 ) -> tuple[Value, ...]:
-    """With proportional variances the intervention only changes the speed of time."""
+    """Return a term for proportional variances, where only the speed of time changes."""
     mu1, var1, mu2, _ = parameters
     speed = mu2 / mu1
-    age = s + speed * r
-    if ended:
-        value, by_mu1, by_var1 = log_passage(age, mu1, var1, 1.0)
+    clock_time = s + speed * r
+    if event_observed:
+        value, by_mu1, by_var1 = log_passage(clock_time, mu1, var1, 1.0)
         value = value + log(speed)
     else:
-        value, by_mu1, by_var1 = log_survival(age, mu1, var1, 1.0)
+        value, by_mu1, by_var1 = log_survival(clock_time, mu1, var1, 1.0)
     # A longer time acts as a larger drift and variance together.
-    factor = 1.0 if ended else 0.0  # the power of the speed in the term
-    by_speed = factor + (by_mu1 + by_var1 - factor) * speed * r / larger(age, NEAR_ZERO)
+    factor = 1.0 if event_observed else 0.0  # the power of the speed in the term
+    by_speed = factor + (by_mu1 + by_var1 - factor) * speed * r / larger(clock_time, NEAR_ZERO)
     return value, by_mu1 - by_speed, by_var1, by_speed, 0.0
 
 
@@ -75,11 +75,9 @@ class Wiener(DriftAndVariance):
     def formulas(self) -> Formulas:
         if self.has_exact_survival:
             event_after = _event_on_a_clock
-        else:
-            event_after = _event_after
-        if self.has_exact_survival:
             survival_after = _survival_on_a_clock
         else:
+            event_after = _event_after
             survival_after = _survival_after
         return Formulas(
             event_after, survival_after, _event_before, _survival_before, _mean_lifetime

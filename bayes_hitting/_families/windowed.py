@@ -26,7 +26,7 @@ from .parameters import Coordinate, Normal, Parameter
 
 @dataclass(frozen=True, kw_only=True)
 class Windowed(Wrapper):
-    """Its `logs` are those of `main`, and then the windows' ratios.
+    """A family whose `logs` are those of `main`, and then the windows' drift ratios.
 
     What `main` changes at the intervention is left to carry a row's `effect` terms alone.
     """
@@ -135,7 +135,10 @@ class Windowed(Wrapper):
                 "null='no_effect' or 'constant_effect'."
             )
         if not self.edges:
-            raise InputError("With one window the effect is constant already. Give edges.")
+            raise InputError(
+                "With one window the effect is constant already, so there is nothing to test. Give "
+                "at least one edge in response=."
+            )
         return self.main
 
     def rivals(self) -> dict[str, Family]:

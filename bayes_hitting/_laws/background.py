@@ -1,4 +1,4 @@
-"""The law of (S, R) when a share of the lifetimes is memoryless."""
+"""The law of (S, R) when a proportion of the lifetimes is exponential."""
 
 from typing import NoReturn
 
@@ -82,13 +82,13 @@ class BackgroundLaw(JointLaw):
         return f"{self._main}, with background_share={expit(log_odds)} and background_rate={rate}"
 
     def _log_odds_given(self, s: ArrayLike) -> Array:
-        """Of the background, among the units that last to s. At 0 they are those of all units."""
+        """Return the log odds of the background among the units that survive to s."""
         log_odds, rate, _ = self._parameters
         return log_odds - rate * np.asarray(s) - self._main._log_survival(s)
 
     @property
     def _log_odds(self) -> Array:
-        """At a random moment, which falls in each part in proportion to its mean lifetime."""
+        """The background's log odds at a random moment, which weights each part by its mean."""
         return self._parameters[0] + self._main.before.logpdf(0) - self._before.logpdf(0)
 
     @property
@@ -100,14 +100,16 @@ class BackgroundLaw(JointLaw):
         return _Mixture(self._log_odds, self._main.after, self._after)
 
     def after_given(self, s: ArrayLike) -> Univariate:
-        log_odds = self._log_odds_given(s := self._ages(s))
-        # The main part refuses an age that it cannot reach, and there it has no weight.
+        log_odds = self._log_odds_given(s := self._checked_s(s))
+        # The main part rejects an s that it cannot survive to, and there it has no weight.
         reachable = np.where(expit(-log_odds) > 0, s, 0)
         return _Mixture(log_odds, self._main.after_given(reachable), self._after)
 
     @property
     def position(self) -> NoReturn:
-        raise InputError("A background unit has no hidden position, so this law has none.")
+        raise InputError(
+            "The position is not defined with background=True, because a background unit has none."
+        )
 
     def position_given(self, s: ArrayLike) -> Univariate:
         return self.position
@@ -139,8 +141,8 @@ class BackgroundLaw(JointLaw):
 
     def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
         chosen = np.asarray(rng.random(s.shape) < expit(self._parameters[0]))[..., None]
-        life, r = self._memoryless(rng, s.shape)
-        background = np.stack([np.minimum(life, s), np.where(life > s, r, np.nan)], axis=-1)
+        lifetime, r = self._memoryless(rng, s.shape)
+        background = np.stack([np.minimum(lifetime, s), np.where(lifetime > s, r, np.nan)], axis=-1)
         return np.where(chosen, background, self._main._draw_scheduled(rng, s))
 
     def _draw_after(self, rng: np.random.Generator, s: Array) -> Array:

@@ -1,8 +1,8 @@
-"""The term of a row whose event had not come by r; see docs/background/numerics.md.
+"""The likelihood term of a row that is right-censored at r; see docs/background/numerics.md.
 
 It is an integral, over the distance d left at the intervention, of
 
-    the density of being d from the threshold at s  ×  the chance of not covering d within r.
+    the density of being d from the threshold at s  ×  the probability of not covering d within r.
 
 The first factor is nearly a normal density about the expected distance. The second is nearly 1 for
 d beyond the drift's travel after the intervention, and falls like a normal density below it. Those
@@ -31,14 +31,14 @@ _NODE_COUNT = 32  # in each panel
 _points, _weights = np.polynomial.legendre.leggauss(_NODE_COUNT)
 _NODES = (_points + 1) / 2
 _WEIGHTS = _weights / 2
-# For all the nodes in a column: how much of each panel lies behind it, and its weight in each.
-_PASSED = (np.kron(np.eye(3), _NODES) + np.kron(np.tri(3, k=-1).T, _NODES**0))[..., None]
-_SHARES = np.kron(np.eye(3), _WEIGHTS)[..., None]
+# For each node of the three panels: the fraction of each panel below it, and its weight in each.
+_PANEL_FRACTIONS = (np.kron(np.eye(3), _NODES) + np.kron(np.tri(3, k=-1).T, _NODES**0))[..., None]
+_PANEL_WEIGHTS = np.kron(np.eye(3), _WEIGHTS)[..., None]
 
-_REACH = 50.0  # twice the fall of the log envelope at which the integral is cut off
+_CUTOFF = 50.0  # twice the fall of the log envelope at which the integral is cut off
 _LAYER_DEPTH = 12.0  # in variance / threshold: beyond it, absorption takes less than e^-24
 _CLIFF_WIDTH = 6.0  # in standard deviations: beyond it, survival is within 1e-9 of 1
-_WIDE_FEATURE = 0.8  # a feature that fills this share of the range needs no panel of its own
+_WIDE_FEATURE = 0.8  # a feature that fills this fraction of the range needs no panel of its own
 
 
 class _Row(NamedTuple):
@@ -71,7 +71,7 @@ def _row(
 def envelope_mode(
     expected: Value, variance_before: Value, travel: Value, variance_after: Value
 ) -> tuple[Value, Value, Value]:
-    """The likeliest distance d ≥ 0, then d - expected and d - travel.
+    """Return the envelope's mode d ≥ 0, then d - expected and d - travel.
 
     A travel beyond the expected distance pulls d up toward it, in proportion to the variances.
     """
@@ -86,7 +86,7 @@ def envelope_mode(
 
 
 def _range(row: _Row) -> tuple[Value, Value]:
-    """Where the envelope has fallen by `_REACH` on each side, as offsets from the mode.
+    """Return the offsets from the mode at which the envelope has fallen to the cutoff.
 
     It is steep below the travel, where both shapes act, and gentle above it.
     """
@@ -97,15 +97,15 @@ def _range(row: _Row) -> tuple[Value, Value]:
     shortfall = smaller(row.past_travel, 0.0)
     excess = larger(row.past_travel, 0.0)
 
-    gentle_start = -sqrt(_REACH * before)
-    steep_room = larger(_REACH - excess * excess / total, 0.0)
+    gentle_start = -sqrt(_CUTOFF * before)
+    steep_room = larger(_CUTOFF - excess * excess / total, 0.0)
     steep_start = -excess * (before / total) - sqrt(steep_variance * steep_room)
     start = where(row.past_travel + gentle_start > 0, gentle_start, steep_start)
 
     # The envelope has a slope at its mode only if that is at d = 0.
     slope = where(row.mode > 0, 0.0, larger(row.past_expected / before + shortfall / after, 0.0))
-    steep_end = _REACH / (slope + sqrt(slope * slope + _REACH / steep_variance))
-    room = (_REACH + shortfall * shortfall / after) * before
+    steep_end = _CUTOFF / (slope + sqrt(slope * slope + _CUTOFF / steep_variance))
+    room = (_CUTOFF + shortfall * shortfall / after) * before
     gentle_end = room / (row.past_expected + sqrt(row.past_expected * row.past_expected + room))
     return larger(start, -row.mode), where(row.past_travel + steep_end < 0, steep_end, gentle_end)
 
@@ -126,7 +126,7 @@ def _panel_edges(row: _Row) -> tuple[Value, Value, Value, Value]:
 
 
 def _integrand(offset: Value, row: _Row) -> tuple[Value, Value, Value, Value, Value]:
-    """The integrand at mode + offset, over the envelope's peak, and its four derivatives."""
+    """Return the integrand at mode + offset over the envelope's peak, and its four derivatives."""
     before = row.variance_before
     after = row.variance_after
     past_travel = row.past_travel
@@ -147,7 +147,7 @@ def _integrand(offset: Value, row: _Row) -> tuple[Value, Value, Value, Value, Va
     envelope = exp(-0.5 * smaller(larger(fall, -1.0), 1000.0))  # clamped for empty panels
 
     depth = 2 * row.threshold * distance / before
-    unabsorbed = -expm1(-depth)  # the share of the paths to here that never met the threshold
+    unabsorbed = -expm1(-depth)  # the proportion of the paths to here that never met the threshold
     density = envelope * unabsorbed
     value = density * survival
     miss = row.past_expected + offset
@@ -161,7 +161,7 @@ def _integrand(offset: Value, row: _Row) -> tuple[Value, Value, Value, Value, Va
 
 
 def _log_term(row: _Row, sums: Value) -> tuple[Value, ...]:
-    """From the integrals of the integrand and its derivatives; puts the envelope's peak back."""
+    """Return the log term and its derivatives from their integrals, restoring the peak's height."""
     total = sums[0]
     shortfall = smaller(row.past_travel, 0.0)
     peak = row.past_expected * row.past_expected / row.variance_before
@@ -173,13 +173,15 @@ def _log_term(row: _Row, sums: Value) -> tuple[Value, ...]:
 def _log_censored_row(
     s: float, r: float, mu1: float, var1: float, mu2: float, var2: float, threshold: float
 ) -> tuple[float, ...]:
-    """In closed form where that is accurate; else as a loop, which skips panels of no width."""
+    """Return one row's log term and derivatives, in closed form if accurate, else by quadrature."""
     floor = NEAR_ZERO * (s + r)
     if r > floor:
-        age = larger(s, floor)
-        quick = log_censored_by_orthants(mu1 * age, var1 * age, mu2 * r, var2 * r, threshold)
-        if not math.isnan(quick[0]):
-            return quick
+        floored_s = larger(s, floor)
+        closed_form = log_censored_by_orthants(
+            mu1 * floored_s, var1 * floored_s, mu2 * r, var2 * r, threshold
+        )
+        if not math.isnan(closed_form[0]):
+            return closed_form
     row = _row(s, r, mu1, var1, mu2, var2, threshold)
     edges = _panel_edges(row)
     # A sum for each node lets the compiler work on several nodes at once.
@@ -207,13 +209,15 @@ def _log_censored_row(
 def log_censored_pair(
     s: Value, r: Value, mu1: Value, var1: Value, mu2: Value, var2: Value, threshold: Value
 ) -> tuple[Value, ...]:
-    """Log chance of lasting to an intervention at s and for longer than r after it.
+    """Return the log probability of surviving to an intervention at s and beyond r after it.
 
     Takes vectors of one length, and returns the value followed by its four derivatives.
     """
     row = _row(s, r, mu1, var1, mu2, var2, threshold)
     edges = [held_fixed(edge) for edge in _panel_edges(row)]
     widths = [right - left for left, right in pairwise(edges)]
-    offset = edges[0] + sum(width * share for width, share in zip(widths, _PASSED, strict=True))
-    weight = sum(width * share for width, share in zip(widths, _SHARES, strict=True))
+    offset = edges[0] + sum(
+        width * part for width, part in zip(widths, _PANEL_FRACTIONS, strict=True)
+    )
+    weight = sum(width * part for width, part in zip(widths, _PANEL_WEIGHTS, strict=True))
     return _log_term(row, [(weight * term).sum(axis=0) for term in _integrand(offset, row)])

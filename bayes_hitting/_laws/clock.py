@@ -1,7 +1,7 @@
 """A clock that keeps one speed in each window of time: after an intervention, or under a stress.
 
-A `CovariateHistories` says when the windows start. With their speeds it makes a `Clock`, which is read by
-the same code for arrays and for PyTensor's graph. The compiled kernel reads a `Passage` instead.
+A `CovariateHistories` says when the windows start. With their speeds it makes a `Clock`, which
+serves both arrays and PyTensor's graph. The compiled kernel reads a `Passage` instead.
 """
 
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ from .precision import DOUBLE, Precision
 
 @dataclass(frozen=True, eq=False)
 class Clock:
-    """A window holds its end but not its start. Its speeds and times may be arrays or tensors."""
+    """A piecewise linear time scale, on arrays or tensors. Windows are open on the left."""
 
     bounds: Array  # (..., windows + 1), from 0 to infinity
     speeds: Value  # (..., windows)
@@ -26,7 +26,7 @@ class Clock:
     precision: Precision = DOUBLE
 
     def reading(self, time: Value) -> Value:
-        """How far it runs in so much time. A negative time stays negative."""
+        """Return how far the clock runs in the given time. A negative time stays negative."""
         starts, widths = self._windows_from_entry
         reading = smaller(time, 0.0)
         for batch in self._batches(time):
@@ -35,14 +35,14 @@ class Clock:
         return reading
 
     def log_speed(self, time: Value) -> Value:
-        """At the end of so much time."""
+        """Return the log of the clock's speed at the given time since entry."""
         edges = self.precision.latest(self.bounds[..., 1:-1])
         passed = ((self.entry + time)[..., None] > edges).sum(axis=-1, keepdims=True)
         is_current = abs(passed - np.arange(self._count)) < 1  # tensors have no ==
         return (is_current * log(self.speeds)).sum(axis=-1)
 
     def time_until(self, reading: Array) -> Array:
-        """The reverse of `reading`, for arrays."""
+        """Return the time at which the clock shows this reading. It takes arrays only."""
         widths = self._windows_from_entry[1]
         time = np.zeros(())
         for window in range(self._count - 1):
@@ -58,7 +58,7 @@ class Clock:
 
     @cached_property
     def _windows_from_entry(self) -> tuple[Value, Value]:
-        """Their starts and widths. One that is over by then has no width."""
+        """The windows' starts and widths from entry. One that ends before entry has no width."""
         if is_tensor(self.entry):
             entry = self.entry
         else:
@@ -67,7 +67,7 @@ class Clock:
         return bounds[..., :-1], bounds[..., 1:] - bounds[..., :-1]
 
     def _batches(self, time: Value) -> Iterator[slice]:
-        """Of the windows. One at a time saves an array's memory, and all at once a graph's size."""
+        """Yield slices of the windows: singly to save memory, or all at once for a small graph."""
         if is_tensor(time, self.speeds):
             yield slice(None)
         else:
@@ -79,7 +79,7 @@ class Passage(NamedTuple):
 
     windows: Array  # (2, ...): the first and the last
     times: Array  # (2, ...): the time in each of the two; all in the first, if they are one
-    widths: Array  # of the windows. One that has no end has 0, and the next starts a new path
+    widths: Array  # of the windows. One that has no end has 0, and the next starts a new history
 
     @property
     def time_in_last_window(self) -> Array:
@@ -88,27 +88,28 @@ class Passage(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CovariateHistories:
-    """The windows of one or more *paths*, in one list. Each starts at 0, and its last never ends.
+    """The windows of one or more covariate histories, in one list.
 
-    A response has one path for all the rows. Segments have one for each history of covariates.
+    Each history starts at 0, and its last window never ends. A response has one history for all
+    the rows; segments may have many.
     """
 
-    starts: Array  # of the windows, by path and then by time
-    history: Array  # of each window
-    precision: Precision = DOUBLE  # of the times that are set against the starts
+    starts: Array  # of the windows, by history and then by time
+    history: Array  # the index of each window's history
+    precision: Precision = DOUBLE  # of the times that are compared with the starts
 
     @cached_property
     def first_windows(self) -> Array:
-        """Of each path."""
+        """The index of each history's first window."""
         return np.flatnonzero(np.diff(self.history, prepend=-1))
 
     @property
     def longest_history(self) -> int:
-        """In windows."""
+        """The number of windows in the longest history."""
         return int(np.bincount(self.history).max())
 
     def clock(self, speeds: Value, history: Array | None, entry: Value = 0.0) -> Clock:
-        """Of units on these paths, given each window's speed on the last axis."""
+        """Return the clock of units with these histories. `speeds` has the windows last."""
         if history is None:
             return Clock(
                 np.append(self.starts, np.inf), speeds[..., None, :], entry, self.precision
@@ -117,7 +118,7 @@ class CovariateHistories:
         return Clock(bounds[history], speeds[..., windows[history]], entry, self.precision)
 
     def passage(self, history: Array | None, entry: Array, time: Array) -> Passage:
-        """Of units that run for so much time from their entry."""
+        """Return the windows that units pass through in the given time from their entry."""
         lowest = self.first_windows[0 if history is None else history]
         begun = self._search(self.precision.latest(self.starts), history, entry + time, "left")
         last = np.maximum(begun - 1, lowest)
@@ -138,7 +139,7 @@ class CovariateHistories:
 
     @cached_property
     def _padded(self) -> tuple[Array, Array]:
-        """Each path's windows and their bounds, made as long as the longest by empty ones at 0."""
+        """Each history's windows and bounds, padded to one length by empty windows at 0."""
         beyond = np.append(self.first_windows[1:], len(self.starts))
         steps = np.arange(-self.longest_history, 0)
         windows = np.maximum(beyond[:, None] + steps, self.first_windows[:, None])

@@ -1,6 +1,6 @@
 """The law of (S, R) when the speed of time changes, window by window.
 
-A unit ends once its own clock has run for as long as it would have lasted at the usual speed.
+A unit ends once its own clock has run for as long as it would have survived at the usual speed.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from .joint import JointLaw
 from .numerics import Array, as_floats, log_integral
 from .univariate import Univariate
 
-_TAIL_STEPS = 4.0 ** np.arange(-2, 10)  # in mean times: where an integral's pieces end
+_TAIL_STEPS = 4.0 ** np.arange(-2, 10)  # where an integral's pieces end, in sds above the mean
 
 
 def _as_times(values: ArrayLike) -> Array:
@@ -48,7 +48,7 @@ class _OnClock(Univariate):
         return self._weighted_area(lambda r: 2 * r) - self.mean() ** 2
 
     def _weighted_area(self, weight: Callable[[Array], Array]) -> Array:
-        """Under the survival curve."""
+        """Return the integral of the weight times the survival function."""
         mean = self._steady.mean()
         spread = np.sqrt(self._steady.var())
         readings = [np.maximum(mean - 4 * spread, 0), *(mean + x * spread for x in _TAIL_STEPS)]
@@ -77,7 +77,7 @@ class ClockLaw(JointLaw):
         )
 
     def entered_at(self, entry: Array) -> "ClockLaw":
-        """For units that start so long after the intervention."""
+        """Return the law of units whose entry time is this long after the intervention."""
         return ClockLaw(self._without_intervention, replace(self._clock, entry=entry))
 
     @property
@@ -111,7 +111,10 @@ class ClockLaw(JointLaw):
         return self._without_intervention.cdf(s, self._clock.reading(_as_times(r)))
 
     def _covariance(self) -> NoReturn:
-        raise InputError("With a response cov, cv and corr have no closed form. Use rvs().")
+        raise InputError(
+            "cov(), cv() and corr() have no closed form in a model with response=. Estimate them "
+            "from the draws of rvs()."
+        )
 
     def _retimed(self, pairs: Array) -> Array:
         return np.stack([pairs[..., 0], self._clock.time_until(pairs[..., 1])], axis=-1)
@@ -127,7 +130,7 @@ class ClockLaw(JointLaw):
 
 
 class LawOfSurvivors(ClockLaw):
-    """Draws the whole lives of units with no intervention that are known to have lasted a while."""
+    """The law of the whole lifetimes of untreated units, given survival to their entry times."""
 
     def __init__(self, without_intervention: JointLaw, clock: Clock, entry_time: Array) -> None:
         super().__init__(without_intervention, clock)

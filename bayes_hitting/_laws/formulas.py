@@ -1,4 +1,4 @@
-"""The closed forms, in a shape that survives floating point; see docs/background/numerics.md.
+"""The closed forms, arranged to be accurate in floating point; see docs/background/numerics.md.
 
 Each `log_*` function is the term for a unit followed from its start, and returns its value
 followed by its derivatives in the log-parameters. A drift may have either sign, and its log is then
@@ -18,12 +18,12 @@ _GAUSS_INSET = 0.5 - 0.5 / math.sqrt(3)
 
 
 def mills(x: Value) -> Value:
-    """Mills' ratio M(x) = Φ(-x) / φ(x), for x ≥ 0."""
+    """Return Mills' ratio M(x) = Φ(-x) / φ(x), for x ≥ 0."""
     return math.sqrt(math.pi / 2) * erfcx(x * math.sqrt(0.5))
 
 
 def mills_and_derivatives(x: Value) -> tuple[Value, Value, Value]:
-    """M(x), -M'(x) = ψ(-x) and M''(x) = ψ'(-x), for x ≥ 0."""
+    """Return M(x), -M'(x) = ψ(-x) and M''(x) = ψ'(-x), for x ≥ 0."""
     far = x > _SERIES_FROM
     near_x = where(far, _SERIES_FROM, x)
     ratio = mills(near_x)
@@ -44,7 +44,7 @@ def mills_and_derivatives(x: Value) -> tuple[Value, Value, Value]:
 
 
 def _scaled_psi(z: Value, below: Value, damping: Value) -> tuple[Value, Value, Value]:
-    """Φ/φ, ψ and ψ' at z - below, each times damping = exp(-max(z, 0)² / 2)."""
+    """Return Φ/φ, ψ and ψ' at z - below, each times damping = exp(-max(z, 0)² / 2)."""
     point = z - below
     positive = point > 0
     ratio, first, second = mills_and_derivatives(where(positive, point, -point))
@@ -67,30 +67,30 @@ def psi_difference(z: Value, gap: Value) -> tuple[Value, Value, Value]:
     # Across a narrow gap the difference cancels: integrate ψ' by two-point Gauss instead.
     narrow = gap * (1 + above) < 3e-4 * (1 + above - z)
     inset = where(narrow, _GAUSS_INSET * gap, 0.0)
-    upper_ratio, upper, upper_slope = _scaled_psi(z, inset, damping)
-    lower_ratio, lower, lower_slope = _scaled_psi(z, gap - inset, damping)
-    difference = where(narrow, 0.5 * gap * (upper_slope + lower_slope), upper - lower)
+    upper_ratio, upper, upper_derivative = _scaled_psi(z, inset, damping)
+    lower_ratio, lower, lower_derivative = _scaled_psi(z, gap - inset, damping)
+    difference = where(narrow, 0.5 * gap * (upper_derivative + lower_derivative), upper - lower)
 
     ratio_difference = where(narrow, 0.5 * gap * (upper + lower), upper_ratio - lower_ratio)
     beyond = where(narrow, _GAUSS_INSET / (1 - 2 * _GAUSS_INSET), 0.0)
-    by_z = (ratio_difference + gap * (lower - inset * lower_slope)) / difference
-    by_gap = gap * (lower_slope - beyond * (upper_slope - lower_slope)) / difference
+    by_z = (ratio_difference + gap * (lower - inset * lower_derivative)) / difference
+    by_gap = gap * (lower_derivative - beyond * (upper_derivative - lower_derivative)) / difference
     return difference / ROOT_2PI, by_z, by_gap
 
 
 def log_pair(
     s: Value, r: Value, mu1: Value, var1: Value, mu2: Value, var2: Value, threshold: Value
 ) -> tuple[Value, Value, Value, Value, Value]:
-    """Log density of lasting to an intervention at s and ending r after it."""
+    """Return the log density of surviving to an intervention at s and ending r after it."""
     floor = NEAR_ZERO * (s + r)
     s = larger(s, floor)
     r = larger(r, floor)
     a = var1 * s
     b = var2 * r
     total = a + b
-    share_a = a / total
-    share_b = b / total
-    tau = sqrt(a * share_b)
+    weight_a = a / total
+    weight_b = b / total
+    tau = sqrt(a * weight_b)
     miss = threshold - mu1 * s - mu2 * r
     z_before = tau / a * (threshold - mu1 * s)
     z_after = tau / b * (mu2 * r)
@@ -99,70 +99,72 @@ def log_pair(
 
     pull = miss / total
     below = smaller(z, 0.0)
-    value = log(scaled * sqrt(share_a * share_b) / (ROOT_2PI * r))
+    value = log(scaled * sqrt(weight_a * weight_b) / (ROOT_2PI * r))
     by_total = 0.5 * (miss * pull - 1)
     by_tau = 0.5 * (1 + by_z * z + by_gap)
     return (
         value - 0.5 * (miss * pull + below * below),
         mu1 * s * (pull - by_z * tau / a),
-        share_a * by_total + share_b * by_tau - by_z * z_before - by_gap,
+        weight_a * by_total + weight_b * by_tau - by_z * z_before - by_gap,
         mu2 * r * pull + by_z * z_after,
-        share_b * by_total + share_a * by_tau - by_z * z_after,
+        weight_b * by_total + weight_a * by_tau - by_z * z_after,
     )
 
 
 def scaled_survival(
     distance: Value, travel: Value, lead: Value, psi: Value, mirror: Value
 ) -> tuple[Value, Value, Value]:
-    """Evaluate the chance of not yet having covered a distance.
+    """Return the scaled probability of not yet having covered a distance.
 
     `distance` and the drift's `travel` are in standard deviations of the noise, `lead` is their
-    difference, `psi` is ψ(-|travel|) and `mirror` is M(|distance + travel|). Returns the chance and
-    its derivatives in the log drift and the log variance, all times exp(min(lead, 0)² / 2).
+    difference, `psi` is ψ(-|travel|) and `mirror` is M(|distance + travel|). The probability comes
+    with its derivatives in the log drift and the log variance, all times exp(min(lead, 0)² / 2).
     """
     ahead = lead > 0
     above = where(ahead, lead, 0.0)
     density = exp(-0.5 * above * above) * (1 / ROOT_2PI)
     direct = mills(where(ahead, lead, -lead))
-    chance = where(ahead, 1 - density * (direct + mirror), density * (direct - mirror))
-    # A drift away from the threshold leaves a chance of never getting there.
+    survival = where(ahead, 1 - density * (direct + mirror), density * (direct - mirror))
+    # A drift away from the threshold leaves a probability of never getting there.
     never = -expm1(2 * distance * smaller(travel, 0.0))
     is_receding = distance + travel < 0
-    chance = where(is_receding, never + density * (mirror - direct), chance)
+    survival = where(is_receding, never + density * (mirror - direct), survival)
     is_close = distance < 1e-5 * (1 + abs(travel))
-    chance = where(is_close, never + 2 * distance * density * psi, chance)
+    survival = where(is_close, never + 2 * distance * density * psi, survival)
     reflected = where(is_receding, 1 - never - density * mirror, density * mirror)
     by_drift = -2 * distance * travel * reflected
-    return chance, by_drift, -distance * density - by_drift
+    return survival, by_drift, -distance * density - by_drift
 
 
 def log_unfinished(distance: Value, travel: Value) -> tuple[Value, Value, Value]:
-    """Log of the chance in `scaled_survival`, and its derivatives."""
+    """Return the log of the unscaled probability in `scaled_survival`, and its derivatives."""
     lead = distance - travel
-    reach = abs(distance + travel)
-    mirror, psi, slope = mills_and_derivatives(reach)
-    beyond_travel = where(travel < 0, reach + travel, distance)
-    psi = psi + beyond_travel * slope  # at the travel alone; it counts only for a tiny distance
-    chance, by_drift, by_variance = scaled_survival(distance, travel, lead, psi, mirror)
+    mirror_point = abs(distance + travel)
+    mirror, psi, psi_derivative = mills_and_derivatives(mirror_point)
+    beyond_travel = where(travel < 0, mirror_point + travel, distance)
+    psi = (
+        psi + beyond_travel * psi_derivative
+    )  # at the travel alone; it counts only for a tiny distance
+    survival, by_drift, by_variance = scaled_survival(distance, travel, lead, psi, mirror)
     below = smaller(lead, 0.0)
-    per_chance = 1 / chance
-    return log(chance) - 0.5 * below * below, by_drift * per_chance, by_variance * per_chance
+    per_survival = 1 / survival
+    return log(survival) - 0.5 * below * below, by_drift * per_survival, by_variance * per_survival
 
 
 def typical_time(mu: Value, var: Value, distance: Value) -> Value:
-    """That the drift or the noise takes over a distance, whichever is the quicker."""
+    """Return roughly the time that the quicker of drift and noise takes to cover a distance."""
     return distance * distance / (abs(mu) * distance + var)
 
 
 def log_survival(t: Value, mu: Value, var: Value, distance: Value) -> tuple[Value, Value, Value]:
-    """Log chance that the passage over a distance takes longer than t."""
+    """Return the log probability that the passage over a distance takes longer than t."""
     t = larger(t, NEAR_ZERO * typical_time(mu, var, distance))
     per_spread = 1 / sqrt(var * t)
     return log_unfinished(distance * per_spread, mu * t * per_spread)
 
 
 def log_passage(t: Value, mu: Value, var: Value, distance: Value) -> tuple[Value, Value, Value]:
-    """Log density that the passage over a distance takes t: the inverse Gaussian."""
+    """Return the log density of the passage time over a distance: the inverse Gaussian."""
     miss = distance - mu * t
     square = miss * miss / (var * t)
     value = log(distance / (ROOT_2PI * t * sqrt(var * t))) - 0.5 * square

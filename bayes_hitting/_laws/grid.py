@@ -1,4 +1,4 @@
-"""Evenly spaced points that times were recorded on, and how to find them; see docs/background/numerics.md."""
+"""Detect the evenly spaced grid that times were recorded on; see docs/background/numerics.md."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -9,14 +9,14 @@ from .numerics import Array
 from .ops import Value
 
 _MOST_NOISE = 0.05  # in steps: how far from its point a time may lie
-_LEAST_ON_GRID = 0.9  # the share of the times
+_LEAST_ON_GRID = 0.9  # the proportion of the times that must lie on a grid
 _LEAST_REPEATED = 0.1  # a grid on which fewer times coincide is too fine to matter
-_BY_CHANCE = 1e-6  # that times with no grid lie as near to one
+_MOST_P_VALUE = 1e-6  # the probability that times with no grid lie as near to one
 _CLEARLY_COARSER = 1.5  # as a ratio of steps
-_FINEST_STEP = 3.0  # times the known error
-# The gaps between the times at one point, against those between points.
+_FINEST_STEP = 3.0  # as a multiple of the known error
+# The least ratio of the gaps between grid points to the gaps among the times at one point.
 _CLEAR_JUMP = 8.0
-# The step is refined on gaps of up to so many steps, so that it counts the longer ones right.
+# The step is refined on gaps of up to these many steps in turn, so longer gaps are counted right.
 _GAPS_IN_TURN = (1.5, 4.5, 32.5, np.inf)
 
 
@@ -26,18 +26,18 @@ class Grid:
 
     step: float
     origin: float  # from 0 up to the step
-    tolerance: float  # a time so near a point is on it
-    noise: float = 0.0  # how far from their points the times were seen to lie
+    tolerance: float  # a time this near a point is on it
+    noise: float = 0.0  # how far from their points the times were found to lie
 
     def nearest(self, times: Value) -> Array:
-        """The k of each time's point."""
+        """Return the index k of the point nearest to each time."""
         return np.round((times - self.origin) / self.step).astype(np.int64)
 
     def distance(self, times: Value) -> Array:
         return np.abs(times - self.origin - self.step * self.nearest(times))
 
     def holds(self, times: Array, counts: Array | None = None) -> bool:
-        """Whether nearly all the times lie on it."""
+        """Return whether nearly all the times lie on the grid."""
         is_on_it = self.distance(times) <= self.tolerance
         return bool(np.average(is_on_it, weights=counts) >= _LEAST_ON_GRID)
 
@@ -45,18 +45,18 @@ class Grid:
         return other is None or self.step > _CLEARLY_COARSER * other.step
 
     def whole_steps(self, durations: Value) -> Array:
-        """Rounded down."""
+        """Return the number of steps in each duration, rounded down."""
         return np.floor((durations + self.tolerance) / self.step).astype(np.int64)
 
     def rounded_up(self, times: Array) -> Array:
-        """The first point at or after each time."""
+        """Return the first point at or after each time."""
         return self.origin - self.step * self.whole_steps(self.origin - times)
 
 
 def find_grid(
     times: Array, counts: Array | None, error: Callable[[Value], Value], resolution: float
 ) -> Grid | None:
-    """The coarsest grid that holds the times. `error` gives what is known to be noise."""
+    """Return the coarsest grid that holds the times, if any. `error` gives their known error."""
     is_known = ~np.isnan(times)
     values, position = np.unique(times[is_known], return_inverse=True)
     counts = np.bincount(position, None if counts is None else counts[is_known])
@@ -80,7 +80,7 @@ def find_grid(
 
 
 def _clusterings(values: Array, counts: Array) -> Iterator[Array]:
-    """Ways to take neighbouring values as one, the coarsest first: where each cluster starts."""
+    """Yield clusterings of neighbouring values, coarsest first, as each cluster's first index."""
     gaps = np.diff(values)
     ordered = np.sort(gaps)
     jumps = np.flatnonzero(ordered[1:] > _CLEAR_JUMP * ordered[:-1])
@@ -91,7 +91,7 @@ def _clusterings(values: Array, counts: Array) -> Iterator[Array]:
 
 
 def _grid_through(values: Array, cluster: Array, error: Callable[[Value], Value]) -> Grid | None:
-    """With one point in each cluster of the values, if there is such a grid."""
+    """Return the grid with one point in each cluster of the values, or None if there is none."""
     _, firsts, cluster = np.unique(cluster, return_index=True, return_inverse=True)
     if len(firsts) < 2:
         return None
@@ -113,14 +113,14 @@ def _grid_through(values: Array, cluster: Array, error: Callable[[Value], Value]
         return None
     # Any two clusters lie on some grid, so only the others are evidence of it.
     known_error = min(error(np.abs(values).max()), _MOST_NOISE * step)
-    if noise > known_error and (2 * noise / step) ** (len(centres) - 2) > _BY_CHANCE:
+    if noise > known_error and (2 * noise / step) ** (len(centres) - 2) > _MOST_P_VALUE:
         return None
     fitted = Grid(float(step), float(origin % step), float(2 * noise + known_error), float(noise))
     return _simplest(fitted, values)
 
 
 def _simplest(fitted: Grid, values: Array) -> Grid:
-    """With a point at 0, and a short decimal as its step, if those fit the values as well."""
+    """Return the grid with a point at 0 and a short decimal step, if those fit as well."""
     points = np.round(values / fitted.step)
     if not points.any():
         return fitted

@@ -137,11 +137,11 @@ class JointLaw(ABC):
             Pairs on the last axis. A unit that ended before its intervention has its whole
             lifetime in place of s, and NaN for r.
         """
-        return self._draw_scheduled(generator(random_state), self._ages(s))
+        return self._draw_scheduled(generator(random_state), self._checked_s(s))
 
     def rvs_conditional(self, s: ArrayLike, random_state: Seed = None) -> Array:
-        """Draw R for units known to have lasted to `s`, and return the pairs on the last axis."""
-        s = self._ages(s)
+        """Draw R for units known to survive to `s`, and return the pairs on the last axis."""
+        s = self._checked_s(s)
         return np.stack([s, self._draw_after(generator(random_state), s)], axis=-1)
 
     def mean(self) -> Array:
@@ -178,7 +178,7 @@ class JointLaw(ABC):
     @abstractmethod
     def _draw_after(self, rng: np.random.Generator, s: Array) -> Array: ...
 
-    def _ages(self, s: ArrayLike) -> Array:
+    def _checked_s(self, s: ArrayLike) -> Array:
         s = as_positive("s", s, or_zero=True)
         return np.broadcast_to(s, check_shapes(s, *self._parameters))
 

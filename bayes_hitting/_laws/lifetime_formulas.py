@@ -1,4 +1,4 @@
-"""The terms of Weibull and lognormal lives, with their derivatives in the log-parameters.
+"""The terms of Weibull and lognormal lifetimes, with their derivatives in the log-parameters.
 
 The parameters are the scale, the shape or the sd of the log, and the scale after the intervention.
 """
@@ -15,8 +15,8 @@ _LEAST_AGE = 1e-300  # in units of the scale; it stands in for 0
 _LARGEST_EXPONENT = 600.0
 _LOG_ROOT_2PI = math.log(ROOT_2PI)
 
-# Takes the log of the age in units of the scale, and the second parameter. Returns a log chance,
-# or the log density of that log, and then its derivatives in the logs of both.
+# Takes the log of the age in units of the scale, and the second parameter. Returns the log survival
+# or the log density of the log age, and then its derivatives in the logs of both.
 _OfAge: TypeAlias = Callable[[Value, Value], tuple[Value, Value, Value]]
 
 
@@ -38,7 +38,7 @@ def _lognormal_survival(log_age: Value, sd: Value) -> tuple[Value, Value, Value]
     ratio = mills(where(is_late, z, -z))
     log_density = -0.5 * z * z - _LOG_ROOT_2PI
     density = exp(log_density)
-    # Late, the chance is the density times Mills' ratio, which keeps its log from underflowing.
+    # In the right tail survival is the density times Mills' ratio, whose log does not underflow.
     factor = where(is_late, ratio, 1 - density * ratio)
     hazard = where(is_late, 1.0, density) / factor
     return log(factor) + where(is_late, log_density, 0.0), -hazard / sd, hazard * z
@@ -53,12 +53,12 @@ def _formula(of_age: _OfAge, term: Term) -> Formula:
     ends_before = float(term is Term.EVENT_BEFORE)
     ends_after = float(term is Term.EVENT_AFTER)
     ends = ends_before + ends_after
-    lives_after = float(term in (Term.EVENT_AFTER, Term.SURVIVAL_AFTER))
+    is_treated = float(term in (Term.EVENT_AFTER, Term.SURVIVAL_AFTER))
 
     def formula(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
         scale, second, scale_after = parameters
         before = s / scale
-        after = lives_after * r / scale_after
+        after = is_treated * r / scale_after
         age = larger(before + after, _LEAST_AGE)
         log_age = log(age)
         value, by_age, by_second = of_age(log_age, second)
@@ -73,7 +73,7 @@ def _formula(of_age: _OfAge, term: Term) -> Formula:
 
 
 def _no_mean_lifetime(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
-    """Only an intervention at a random moment needs it, and a life test has none."""
+    """Return NaN: only the stationary design needs the mean, and a life test never has it."""
     return math.nan * parameters[0], 0.0, 0.0, 0.0
 
 

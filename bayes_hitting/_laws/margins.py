@@ -13,7 +13,7 @@ from .univariate import Univariate
 
 
 def log_passed(t: Array, mu: Array, var: Array, distance: Array) -> Array:
-    """Log chance that the passage over a distance takes at most t."""
+    """Return the log probability that the passage over a distance takes at most t."""
     spread = np.sqrt(var * t)
     lead = (distance - mu * t) / spread
     mirror = np.log(erfcx((distance + mu * t) / spread / np.sqrt(2)) / 2) - lead**2 / 2
@@ -21,7 +21,7 @@ def log_passed(t: Array, mu: Array, var: Array, distance: Array) -> Array:
 
 
 def _log_length_biased_cdf(t: Array, mu: Array, var: Array, distance: Array) -> Array:
-    """Log of E[T; T ≤ t] / E[T]: the survival function with distance and travel swapped."""
+    """Return log(E[T; T ≤ t] / E[T]): the survival function with distance and travel swapped."""
     spread = np.sqrt(var * t)
     return formulas.log_unfinished(mu * t / spread, distance / spread)[0]
 
@@ -31,7 +31,7 @@ def _floored(s: Array, mu: Array, var: Array, threshold: Array) -> Array:
 
 
 def _log_partial_distance(s: Array, mu: Array, var: Array, threshold: Array) -> Array:
-    """Log of E[D; T > s] for a unit that started s ago."""
+    """Return log E[D; T > s] for a unit that started s ago."""
     spread = np.sqrt(var * _floored(s, mu, var, threshold))
     z = (threshold - mu * s) / spread
     scaled = formulas.psi_difference(z, 2 * threshold / spread)[0]
@@ -44,7 +44,7 @@ def _mean_distance(s: Array, mu: Array, var: Array, threshold: Array) -> Array:
 
 
 def _log_distance_density(d: Array, mu: Array, var: Array, threshold: Array) -> Array:
-    """D is a uniform on (0, B) plus an exponential with rate 2μ / σ²."""
+    """Return the log density of D: a uniform on (0, B) plus an exponential with rate 2μ / σ²."""
     rate = 2 * mu / var
     rise = np.log(-np.expm1(-rate * np.minimum(d, threshold)) / threshold)
     return rise - rate * np.maximum(d - threshold, 0)
@@ -104,7 +104,7 @@ class Position(Univariate):
 def _over_distance(
     log_kernel: Callable[[Array], Array], r: Array, law: tuple[Array, ...], *extra: Array
 ) -> Array:
-    """Integrate, over all D, a function that holds the passage from D in time r."""
+    """Return the log integral over D of a function that involves the passage from D in time r."""
     mu1, var1, mu2, var2, threshold = law
     layer = var1 / (2 * mu1)
     travel = mu2 * r
@@ -151,7 +151,7 @@ class After(Univariate):
 
 
 def joint_cdf(s: Array, r: Array, *law: Array) -> Array:
-    """P(S ≤ s, R ≤ r), from the time that the path spends at each distance up to s."""
+    """Return P(S ≤ s, R ≤ r), from the time that the path spends at each distance up to s."""
     mu1, var1, mu2, var2, threshold = law
     rate = 2 * mu1 / var1
 
@@ -172,7 +172,7 @@ def joint_cdf(s: Array, r: Array, *law: Array) -> Array:
 
 
 def _log_absorbed(x: Array, s: Array, mu: Array, var: Array, threshold: Array) -> Array:
-    """Log density of being at x after s without having met the threshold."""
+    """Return the log density of being at x after s without having met the threshold."""
     a = var * s
     unabsorbed = -np.expm1(-2 * threshold * (threshold - x) / a)
     return np.log(unabsorbed / (ROOT_2PI * np.sqrt(a))) - (x - mu * s) ** 2 / (2 * a)

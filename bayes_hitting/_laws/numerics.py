@@ -68,7 +68,7 @@ def usable_cores() -> int:
 
 
 def thinned(values: Array, most: int) -> Array:
-    """At most so many, evenly spread along the first axis."""
+    """Return at most `most` of the values, evenly spaced along the first axis."""
     return values[:: math.ceil(len(values) / most)]
 
 
@@ -93,7 +93,7 @@ def in_blocks(
 def log_integral(
     log_integrand: Callable[[Array], Array], lower: Array, upper: Array, features: Sequence[Array]
 ) -> Array:
-    """Integrate between two bounds, in pieces that end at each feature.
+    """Return the log of an integral between two bounds, taken in pieces that end at each feature.
 
     The bounds and features have shape (n,); the integrand sees shape (pieces, nodes, n).
     """
@@ -106,15 +106,15 @@ def log_integral(
 
 
 def around(centre: Array, width: Array) -> list[Array]:
-    """Features that isolate a peak or a step of the given width."""
+    """Return the break points that isolate a peak or a step of the given width."""
     return [centre - 9 * width, centre, centre + 9 * width]
 
 
 def bisect_in_logs(is_below: Callable[[Array], Array], guess: Array, steps: int = 56) -> Array:
     """Find where `is_below` turns false, within a factor e^40 of a positive guess."""
     middle = np.log(guess)
-    reach = 40.0
+    step = 40.0
     for _ in range(steps):
-        reach /= 2
-        middle = middle + np.where(is_below(np.exp(middle)), reach, -reach)
+        step /= 2
+        middle = middle + np.where(is_below(np.exp(middle)), step, -step)
     return np.exp(middle)

@@ -1,9 +1,9 @@
 """The censored term as four bivariate normal probabilities; see docs/background/numerics.md.
 
 The density of the distance left at the intervention is a normal one less its image in the
-threshold. The chance of not covering that distance is likewise a direct part less a reflected one.
-Each of the four products integrates to the chance of an orthant. That is several times quicker than
-`censoring`'s quadrature, but it cancels in the tails, so it answers only where it is accurate.
+threshold. The probability of not covering that distance is likewise a direct part less a reflected
+one. Each of the four products integrates to an orthant probability. That is several times quicker
+than `censoring`'s quadrature, but it cancels in the tails, so it answers only where it is accurate.
 The functions take single numbers, for the compiled kernel.
 """
 
@@ -19,18 +19,18 @@ _points, _weights = np.polynomial.legendre.leggauss(_NODE_COUNT)
 _NODES = (_points + 1) / 2
 _WEIGHTS = _weights / 2
 
-# Within these limits the chance has a relative error below 1e-9, and so have its derivatives.
+# Within these limits the probability and its derivatives have relative errors below 1e-9.
 _MOST_VARIANCE_RATIO = 20.0  # of the noise before the intervention to that after it
 _MOST_SHIFT = 10.0  # of any of the four normal laws from the threshold, in standard deviations
-_LEAST_CHANCE = 1e-4
+_LEAST_PROBABILITY = 1e-4
 _NEGLIGIBLE_POWER = -40.0
-_CERTAIN = 8.5  # standard deviations
-_MOST_POWER = 200.0  # of a weight; its log is subtracted from others, which costs digits
+_CERTAIN = 8.5  # in standard deviations: beyond it, Φ rounds to 1
+_MOST_POWER = 200.0  # the largest log weight; it is subtracted from others, which costs digits
 NO_ANSWER = (math.nan, 0.0, 0.0, 0.0, 0.0)
 
 
 def _scaled_cdf(x: float) -> float:
-    """Φ(x) exp(min(x, 0)² / 2)."""
+    """Return Φ(x) exp(min(x, 0)² / 2)."""
     if x > _CERTAIN:
         return 1.0
     tail = mills(abs(x)) * (1 / ROOT_2PI)
@@ -40,7 +40,7 @@ def _scaled_cdf(x: float) -> float:
 
 
 def _if_independent(h: float, k: float, log_weight: float, log_edge: float) -> float:
-    """Φ(h) Φ(k) times a weight, whose log less h² / 2 is `log_edge`."""
+    """Return Φ(h) Φ(k) times a weight, whose log less h² / 2 is `log_edge`."""
     if h < 0:
         log_weight = log_edge
     below = min(k, 0.0)
@@ -50,18 +50,18 @@ def _if_independent(h: float, k: float, log_weight: float, log_edge: float) -> f
     return exp(power) * _scaled_cdf(h) * _scaled_cdf(k)
 
 
-def _of_correlation(
-    h: tuple[float, ...], k: tuple[float, ...], log_edge: float, reach: float
+def _correlation_terms(
+    h: tuple[float, ...], k: tuple[float, ...], log_edge: float, upper: float
 ) -> tuple[float, float, float, float]:
-    """What the correlation adds to each of the four, by Plackett's integral.
+    """Return what the correlation adds to each orthant probability, by Plackett's integral.
 
-    The variable u is the tangent of half the angle whose sine is the correlation, up to `reach`.
+    The variable u is the tangent of half the angle whose sine is the correlation, up to `upper`.
     """
     if log_edge < _NEGLIGIBLE_POWER:
         return 0.0, 0.0, 0.0, 0.0
     by_node = np.empty((4, _NODE_COUNT))
     for node in range(_NODE_COUNT):
-        u = reach * _NODES[node]
+        u = upper * _NODES[node]
         outer = 1 + u * u
         per_both = 1 / (outer * (1 - u * u))
         of_k = outer * outer * per_both
@@ -74,13 +74,13 @@ def _of_correlation(
     for node in range(1, _NODE_COUNT):
         for part in range(4):
             by_node[part, 0] += by_node[part, node]
-    factor = reach / math.pi * exp(log_edge)
+    factor = upper / math.pi * exp(log_edge)
     sums = by_node[:, 0]
     return factor * sums[0], -factor * sums[1], factor * sums[2], -factor * sums[3]
 
 
 def _meeting(lead: float, z: float, log_weight: float, log_corner: float) -> float:
-    """φ(lead) Φ(z) times a weight, whose log less (lead² + z²) / 2 is `log_corner`."""
+    """Return φ(lead) Φ(z) times a weight, whose log less (lead² + z²) / 2 is `log_corner`."""
     power = log_corner
     if z > 0:
         power = log_weight - 0.5 * lead * lead
@@ -92,7 +92,7 @@ def _meeting(lead: float, z: float, log_weight: float, log_corner: float) -> flo
 def log_censored_by_orthants(
     travel_before: float, before: float, travel: float, after: float, threshold: float
 ) -> tuple[float, float, float, float, float]:
-    """The term and its derivatives in the log-parameters, or else `NO_ANSWER`.
+    """Return the log term and its derivatives in the log-parameters, or else `NO_ANSWER`.
 
     `before` and `after` are the variances of the noise over s and r, and `travel` is that over r.
     """
@@ -130,14 +130,14 @@ def log_censored_by_orthants(
     log_of_both = log_image + tilt * (image + 0.5 * shift)
     if max(log_reflected, log_of_both, abs(tilt) * threshold, abs(log_image)) > _MOST_POWER:
         return NO_ANSWER
-    added = _of_correlation(h, k, log_edge, sd_before / (sd + sd_after))
+    added = _correlation_terms(h, k, log_edge, sd_before / (sd + sd_after))
     direct = added[0] + _if_independent(h[0], k[0], 0.0, log_edge)
     reflected = added[1] + _if_independent(h[1], k[1], log_reflected, log_edge)
     image_direct = added[2] + _if_independent(h[2], k[2], log_image, log_edge)
     image_reflected = added[3] + _if_independent(h[3], k[3], log_of_both, log_edge)
     of_image = image_direct - image_reflected
-    chance = direct - reflected - of_image
-    if not chance > _LEAST_CHANCE:
+    survival = direct - reflected - of_image
+    if not survival > _LEAST_PROBABILITY:
         return NO_ANSWER
 
     # The derivatives need the integrals of the two normal densities' product as well.
@@ -148,13 +148,21 @@ def log_censored_by_orthants(
         k[2], (image + 0.5 * shift) * per_narrow, log_image, log_corner
     )
     net_meeting = meeting - image_meeting
-    meeting_slope = (k[2] * image_meeting - k[0] * meeting) * per_sd
+    meeting_derivative = (k[2] * image_meeting - k[0] * meeting) * per_sd
     net_reflected = reflected - image_reflected
-    reflected_slope = tilt * net_reflected - net_meeting
+    reflected_derivative = tilt * net_reflected - net_meeting
 
     by_image = log_image * of_image
     by_mu1 = -travel_before * (2 * net_meeting - tilt * net_reflected) - by_image
-    by_var1 = before * (meeting_slope - 0.5 * tilt * reflected_slope) + by_image
-    by_mu2 = -tilt * (expected * reflected - image * image_reflected + before * reflected_slope)
-    by_var2 = image * image_meeting - expected * meeting - before * meeting_slope - by_mu2
-    return log(chance), by_mu1 / chance, by_var1 / chance, by_mu2 / chance, by_var2 / chance
+    by_var1 = before * (meeting_derivative - 0.5 * tilt * reflected_derivative) + by_image
+    by_mu2 = -tilt * (
+        expected * reflected - image * image_reflected + before * reflected_derivative
+    )
+    by_var2 = image * image_meeting - expected * meeting - before * meeting_derivative - by_mu2
+    return (
+        log(survival),
+        by_mu1 / survival,
+        by_var1 / survival,
+        by_mu2 / survival,
+        by_var2 / survival,
+    )

@@ -32,7 +32,7 @@ class Precision:
 
     @classmethod
     def of_storage(cls, dtypes: Iterable[Any], origins: Array | float = 0.0) -> Self:
-        """Of times that were stored in these types, once the `origins` are taken off them."""
+        """Return the precision of times stored in these types, once `origins` is subtracted."""
         size = min((x.itemsize for x in dtypes if x.kind == "f"), default=8)
         stored = np.finfo(f"f{min(size, 8)}")
         clock = np.nanmax(np.abs(origins), initial=0)
@@ -43,7 +43,10 @@ class Precision:
         return cls(max(_ARITHMETIC, _ROUNDINGS * float(stored.eps)), float(2 * spacing))
 
     def learnt_from(self, times: Array, counts: Array | None = None) -> Self:
-        """Times on a grid show their own error, even that of a clock that is no longer known."""
+        """Return this precision, widened by the scatter of the times about their grid, if any.
+
+        The scatter reveals even the rounding error of an origin that is no longer known.
+        """
         grid = self.grid_of(times, counts)
         if grid is None:
             return self
@@ -52,26 +55,26 @@ class Precision:
     def grid_of(
         self, times: Array, counts: Array | None = None, resolution: float = 0.0
     ) -> Grid | None:
-        """The grid that they lie on, if any. `resolution` is a step that the user stated."""
+        """Return the grid that the times lie on, if any. `resolution` is the user's own step."""
         return find_grid(times, counts, self.error, resolution)
 
     def as_typed(self) -> Self:
-        """For one time that a user gave twice, perhaps once with only ten digits."""
+        """Return the precision for a time that a user typed twice, perhaps to only ten digits."""
         return replace(self, relative=max(self.relative, _TEN_DIGITS))
 
     def is_lossy(self, typical: float) -> bool:
-        """Whether times of this size are known less well than double precision keeps them."""
+        """Return whether times of this size are known to less than double precision."""
         return self.relative > _ARITHMETIC or self.absolute > _ARITHMETIC * typical
 
     def error(self, times: Value) -> Value:
         return self.absolute + self.relative * abs(times)
 
     def latest(self, edges: Value) -> Value:
-        """The last time that still counts as on each edge."""
+        """Return the last time that still counts as on each edge."""
         return edges + self.error(edges)
 
     def earliest(self, edges: Value) -> Value:
-        """The first time that counts as on each edge."""
+        """Return the first time that counts as on each edge."""
         return edges - self.error(edges)
 
     def is_after(self, times: Value, others: Value) -> Value:
@@ -81,27 +84,27 @@ class Precision:
         return abs(times - others) <= self.error(others)
 
     def count_up_to(self, ordered: Array, edges: Value) -> Array:
-        """How many of the times come before each edge, or on it."""
+        """Count the times that come before each edge, or on it."""
         finite = np.nan_to_num(edges)
         return np.searchsorted(ordered, edges + self.error(finite), side="right")
 
     def whole_steps(self, times: Value, step: float) -> Array:
-        """How many steps lie between 0 and each time, rounded down."""
+        """Count the whole steps between 0 and each time."""
         return np.floor(self.latest(times) / step).astype(np.int64)
 
     def moved_onto(self, times: Array, edge: Value) -> Array:
-        """With those that count as on the edge made equal to it."""
+        """Return the times, with those that count as on the edge set equal to it."""
         return np.where(self.is_same(times, edge), edge, times)
 
     def tied(self, times: Array) -> Array:
-        """With those that count as one made equal, to the earliest of them."""
+        """Return the times, with each set that counts as tied made equal to its earliest."""
         distinct, position = np.unique(times, return_inverse=True)
         is_new = np.ones(len(distinct), dtype=bool)
         is_new[1:] = ~self.is_same(distinct[1:], distinct[:-1])
         return distinct[is_new][np.cumsum(is_new) - 1][position]
 
     def as_decimals(self, times: Array) -> Array:
-        """0.03 for 0.0299999713, if every one of the times is such a short decimal."""
+        """Round 0.0299999713 to 0.03, if every one of the times is such a short decimal."""
         known = times[~np.isnan(times)]
         if not known.any():
             return times
@@ -113,7 +116,7 @@ class Precision:
 
 
 def restored_decimals(times: Array) -> Array:
-    """Short floats in double precision, if they are all decimals that their type kept whole.
+    """Convert short floats to double precision, if they are all decimals that their type kept.
 
     Any others stay as they are, so that their type still tells their precision.
     """

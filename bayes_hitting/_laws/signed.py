@@ -22,7 +22,7 @@ NO_RANDOM_MOMENT = (
 
 
 class SignedPassage(NamedTuple):
-    """Of a Brownian motion with a drift of either sign, over a distance."""
+    """The first passage over a distance of a Brownian motion with a drift of either sign."""
 
     mu: Array
     var: Array
@@ -42,9 +42,10 @@ class SignedPassage(NamedTuple):
         return np.where(rng.random(size) < self.probability_of_cure, np.inf, time)
 
     def distance_if_never(self, rng: np.random.Generator, s: Array) -> Array:
-        """At time s. It is the length of a drifting motion in three dimensions.
+        """Draw the distance from the threshold at time s, for a unit that never ends.
 
-        That starts on a sphere, by von Mises and Fisher's law (Rogers and Pitman, 1981).
+        It is the length of a drifting motion in three dimensions, which starts on a sphere with
+        the von Mises-Fisher distribution (Rogers and Pitman, 1981).
         """
         mu, var, distance = self.if_it_ends
         pull = mu * distance / var
@@ -56,7 +57,7 @@ class SignedPassage(NamedTuple):
 
 
 class _AfterGiven(margins.AfterGiven):
-    """Its moments are infinite unless the drift after the intervention is positive."""
+    """The law of R given S = s, whose moments are infinite unless the drift after is positive."""
 
     def mean(self) -> Array:
         with np.errstate(divide="ignore"):
@@ -75,7 +76,7 @@ class _AfterGiven(margins.AfterGiven):
 class SignedHittingTimes(HittingTimes):
     """The law of a fit with `cure=True`. A time is infinite if the event never comes.
 
-    Of the methods of `HittingTimes` it has those that take s as given.
+    It has only the methods of `HittingTimes` that take s as given.
     """
 
     def __init__(self, mu1: Array, var1: Array, mu2: Array, var2: Array, threshold: float) -> None:
@@ -98,9 +99,9 @@ class SignedHittingTimes(HittingTimes):
 
     def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
         total = SignedPassage(*self._before_intervention()).time(rng, s.shape)
-        has_lasted = total > s
-        r = self._time_after(rng, total, np.where(has_lasted, s, 0.0))
-        return np.stack([np.minimum(s, total), np.where(has_lasted, r, np.nan)], axis=-1)
+        is_treated = total > s
+        r = self._time_after(rng, total, np.where(is_treated, s, 0.0))
+        return np.stack([np.minimum(s, total), np.where(is_treated, r, np.nan)], axis=-1)
 
     def _draw_after(self, rng: np.random.Generator, s: Array) -> Array:
         before = SignedPassage(*self._before_intervention())
@@ -110,7 +111,7 @@ class SignedHittingTimes(HittingTimes):
         return self._time_after(rng, np.where(never_ends, np.inf, total), s)
 
     def _time_after(self, rng: np.random.Generator, total: Array, s: Array) -> Array:
-        """R, for units that would have taken `total` with no intervention at s."""
+        """Draw R for units that would have taken `total` with no intervention at s."""
         before = SignedPassage(*self._before_intervention())
         ends = np.isfinite(total)
         on_the_way = before.if_it_ends.distance_left(rng, np.where(ends, total, 0.0), s / total)

@@ -9,12 +9,12 @@ from .ops import Value
 
 
 class Term(IntEnum):
-    """Each is for a unit followed from its start, whose intervention is due at s."""
+    """A factor of the likelihood of a unit followed from its start, with intervention due at s."""
 
-    EVENT_AFTER = 0  # the density of lasting to s, and ending r later
-    SURVIVAL_AFTER = 1  # the chance of lasting to s, and longer than r after it
+    EVENT_AFTER = 0  # the density of surviving to s, and ending r later
+    SURVIVAL_AFTER = 1  # the probability of surviving to s, and longer than r after it
     EVENT_BEFORE = 2  # the density of ending at s, with no intervention
-    SURVIVAL_BEFORE = 3  # the chance of lasting to s
+    SURVIVAL_BEFORE = 3  # the probability of surviving to s
     MEAN_LIFETIME = 4  # with no intervention
 
     @property
@@ -26,7 +26,7 @@ class Term(IntEnum):
 # Takes s, r and a tuple of parameters, and uses only arithmetic and `ops`. Returns the term's log,
 # followed by its derivative in the log of each parameter.
 Formula: TypeAlias = Callable[[Value, Value, tuple[Value, ...]], tuple[Value, ...]]
-# The same at fixed parameters, for n rows: logs (n,), and derivatives (parameters or 0, n).
+# Takes a term, s and r for n rows. Returns the logs (n,), and derivatives (parameters or 0, n).
 SolvedTerms: TypeAlias = Callable[[Term, Array, Array], tuple[Array, Array]]
 
 

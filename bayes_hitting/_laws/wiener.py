@@ -97,19 +97,19 @@ class HittingTimes(JointLaw):
         return margins.AfterGiven(self._reachable(s), *self._parameters)
 
     def _reachable(self, s: ArrayLike) -> Array:
-        """Conditioning subtracts the log chance of lasting to s, which must leave some digits."""
-        ages = self._ages(s)
-        if (bad := ~(self._log_survival(ages) > -1e9)).any():
+        """Return s, unless its log survival is so low that conditioning would lose all digits."""
+        times = self._checked_s(s)
+        if (bad := ~(self._log_survival(times) > -1e9)).any():
             raise InputError(
-                f"No unit lasts to s = {ages[bad][0]:g} under these parameters: the log of its "
-                "chance is below -1e9. Check the unit of s."
+                f"No unit survives to s={times[bad][0]:g} under these parameters: the log "
+                "probability is below -1e9. Check the unit of s."
             )
-        return ages
+        return times
 
     def _log_survival(self, s: ArrayLike) -> Array:
-        """The log chance that a unit lasts to s."""
-        ages = np.asarray(s, dtype=float)
-        return in_blocks(lambda *row: log_survival(*row)[0], ages, *self._before_intervention())
+        """Return the log probability that a unit survives to s."""
+        times = np.asarray(s, dtype=float)
+        return in_blocks(lambda *row: log_survival(*row)[0], times, *self._before_intervention())
 
     def _before_intervention(self) -> FirstPassage:
         mu1, var1, _, _, threshold = np.broadcast_arrays(*self._parameters)
@@ -129,8 +129,8 @@ class HittingTimes(JointLaw):
 
     def _draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
         total = self._before_intervention().length_biased_time(rng, size)
-        share = rng.random(size)
-        return np.stack([share * total, self._time_left(rng, total, share)], axis=-1)
+        fraction = rng.random(size)
+        return np.stack([fraction * total, self._time_left(rng, total, fraction)], axis=-1)
 
     def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
         total = self._before_intervention().time(rng, s.shape)
@@ -142,25 +142,27 @@ class HittingTimes(JointLaw):
         total = np.maximum(total, np.nextafter(s, np.inf))
         return self._time_left(rng, total, s / total)
 
-    def _time_left(self, rng: np.random.Generator, total: Array, share: Array) -> Array:
-        """R, for units that are a share of the way through what would have taken `total`."""
-        left = self._before_intervention().distance_left(rng, total, share)
+    def _time_left(self, rng: np.random.Generator, total: Array, fraction: Array) -> Array:
+        """Draw R for units that are a fraction of the way through a passage that takes `total`."""
+        left = self._before_intervention().distance_left(rng, total, fraction)
         return FirstPassage(self.mu2, self.var2, left).time(rng, total.shape)
 
 
 def sample_path(
     law: HittingTimes, rng: np.random.Generator, steps: int = 300
 ) -> tuple[Array, Array]:
-    """One exact path of the stationary design: times since the intervention, and positions."""
+    """Draw one exact path of the stationary design: times since the intervention, and positions."""
     if any(parameter.ndim for parameter in law._parameters):
-        raise InputError("Paths need a law with scalar parameters.")
+        raise InputError("A path can be drawn only from a law with scalar parameters.")
 
     def bridge(distance: float, var: float, times: Array) -> Array:
-        """The distance left, on a passage that ends at the last time: a Bessel bridge."""
+        """Draw the distance left on a passage that ends at the last time: a Bessel bridge."""
         moves = rng.standard_normal((len(times) - 1, 3)) * np.sqrt(var * np.diff(times))[:, None]
         walk = np.vstack([np.zeros(3), np.cumsum(moves, axis=0)])
-        share = (times / times[-1])[:, None]
-        return np.linalg.norm(walk - share * walk[-1] + (1 - share) * [distance, 0, 0], axis=1)
+        fraction = (times / times[-1])[:, None]
+        return np.linalg.norm(
+            walk - fraction * walk[-1] + (1 - fraction) * [distance, 0, 0], axis=1
+        )
 
     total = float(law._before_intervention().length_biased_time(rng, ()))
     before = np.linspace(0, total * rng.random(), steps)

@@ -13,10 +13,10 @@ from .precision import DOUBLE, Precision
 
 @dataclass(frozen=True)
 class Windows:
-    """A window holds its end but not its start. The first also holds 0, and the last never ends."""
+    """Consecutive intervals, open on the left. The first also holds 0, and the last never ends."""
 
     edges: tuple[float, ...]
-    precision: Precision = DOUBLE  # of the times that are set against the edges
+    precision: Precision = DOUBLE  # of the times that are compared with the edges
     label_digits: int = 12
 
     def __len__(self) -> int:
@@ -36,7 +36,7 @@ class Windows:
 
     @cached_property
     def labels(self) -> list[str]:
-        """As in "24:30", and "60:" for the last."""
+        """The windows' names, such as "24:30", and "60:" for the last."""
         edges = [f"{edge:.{self.label_digits}g}" for edge in self.edges]
         return [f"{start}:{end}" for start, end in zip(["0", *edges], [*edges, ""], strict=True)]
 
