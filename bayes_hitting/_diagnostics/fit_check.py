@@ -1,4 +1,4 @@
-"""Does the model fit? Its residuals, against those of data sets simulated from it."""
+"""Check a model's fit by comparing its residuals with those of data simulated from it."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
@@ -24,14 +24,14 @@ from .residuals import GRID, Residuals, advice, correlated, outliers, residuals,
 from .response_shape import differing_response
 
 DEFAULT_REPLICATES = 399
-_FEWEST_REPLICATES = 39  # with which one of two tests can fail
+_FEWEST_REPLICATES = 39  # the fewest with which one of two tests can reject
 _ENOUGH_UNITS = 1500
 _ENOUGH_EVENTS = 300
 _SERIAL = "successive intervals"
 _EVENTS = "events seen and expected"
 FORMULA = "the formula"
 _PASSED = "No sign of misfit: the residuals look like those of data simulated from the model."
-_MOST_WEIGHTED_UNITS = 20_000  # beyond that, simulating every unit would undo the weights' gain
+_MOST_WEIGHTED_UNITS = 20_000  # beyond this, simulating every unit would be too slow
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -99,7 +99,7 @@ class _Calibration(NamedTuple):
 
 
 def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check:
-    """Only groups or a curve need the `draws` of theta; any other model is checked at its mode."""
+    """Check the fit. Only groups or a curve need `draws`; other models are checked at the mode."""
     replicates = replicates.checked(least=_FEWEST_REPLICATES)
     spec = fitted.spec
     pooled = draws if spec.is_bayesian_only else None
@@ -112,7 +112,7 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
 
     (imbalance,) = event_counts.imbalances(spec, found, spec.rows)
     names = [*found, *[_EVENTS] * len(imbalance)]
-    rough = _as_if_known(distance, sizes(found, spec.rows))
+    rough = _asymptotic(distance, sizes(found, spec.rows))
     by_chi_squared = chdtrc(event_counts.DEGREES_OF_FREEDOM, spec.rows.units * imbalance**2)
     rough = rough._replace(pvalues=np.append(rough.pvalues, by_chi_squared))
     distance = np.append(distance, imbalance)
@@ -123,7 +123,7 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         rough = rough._replace(pvalues=np.append(rough.pvalues, by_chi_squared))
         distance = np.append(distance, departure)
         names.append(FORMULA)
-    # With fewer replicates than this, a test could not reach its share of the level.
+    # With fewer replicates than this, a test could not reach its Bonferroni-corrected level.
     replicates = replace(
         replicates, count=max(replicates.count, round(len(names) / SIGNIFICANCE_LEVEL) - 1)
     )
@@ -136,25 +136,25 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         if pooled is not None:
             passed += " With groups or a curve this check may miss a poor fit."
     pvalues = calibration.pvalues
-    if spec.family.is_curve:  # both are cautious, and neither is always the sharper
+    if spec.family.is_curve:  # both are conservative, and neither is always the more powerful
         pvalues = np.minimum(pvalues, rough.pvalues)
     table = pd.DataFrame({"distance": distance, "pvalue": pvalues}, index=names)
     if serial := spec.design.residuals.serial_correlation(found):
         correlation, z = serial
         table.loc[_SERIAL] = correlation, 2 * ndtr(-abs(z))
 
-    faults = _faults(spec, table, found, calibration)
+    findings = _findings(spec, table, found, calibration)
     against_formula = ""
     if formula is not None and FORMULA in _failing(table).index:
         against_formula = formula.worst_in_words(spec, centre)
-        faults.insert(0, against_formula)
-    faults += filter(None, [differing_response(spec, centre), outliers(spec, found)])
+        findings.insert(0, against_formula)
+    findings += filter(None, [differing_response(spec, centre), outliers(spec, found)])
     misfit = None
-    if faults:
-        described = " ".join(["The model does not fit.", *faults])
+    if findings:
+        described = " ".join(["The model does not fit.", *findings])
         misfit = WarningRecord(Kind.FAILED_CHECK, described, advice(spec), is_note=True)
     return Check(
-        passed=not faults,
+        passed=not findings,
         verdict=str(misfit or passed),
         table=table,
         residuals=_residual_table(found),
@@ -166,33 +166,33 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
 
 
 def _failing(table: pd.DataFrame) -> pd.DataFrame:
-    """The tests share the level."""
+    """Return the tests that reject, after a Bonferroni correction."""
     return table[table["pvalue"] * len(table) <= SIGNIFICANCE_LEVEL * (1 + 1e-9)]
 
 
-def _faults(
+def _findings(
     spec: Specification, table: pd.DataFrame, found: Residuals, calibration: _Calibration
 ) -> list[str]:
-    """What the tests in the table found."""
+    """Return a sentence for each kind of misfit that the tests in the table found."""
     failing = _failing(table)
     not_uniform = failing.drop([_SERIAL, _EVENTS, FORMULA], errors="ignore")
-    faults = []
+    findings = []
     if len(not_uniform):
-        faults.append(_not_uniform(not_uniform))
+        findings.append(_not_uniform(not_uniform))
     if calibration.worst_period and any(found[name].column == "r" for name in not_uniform.index):
-        faults.append(calibration.worst_period)
+        findings.append(calibration.worst_period)
     if _EVENTS in failing.index:
-        faults.append(event_counts.worst_in_words(spec, found))
+        findings.append(event_counts.worst_in_words(spec, found))
     if _SERIAL in failing.index:
-        faults.append(correlated(failing["distance"][_SERIAL]))
-    return faults
+        findings.append(correlated(failing["distance"][_SERIAL]))
+    return findings
 
 
 def _warnings_about_refits(failed: int, count: int) -> list[WarningRecord]:
     if not failed:
         return []
     fact = f"{failed} of {count} refits did not converge."
-    advice = "They were counted as they stood."
+    advice = "Their last iterates were used as the estimates."
     return [WarningRecord(Kind.FAILED_REFITS, fact, advice, bears_on=Results.CHECK)]
 
 
@@ -215,21 +215,21 @@ def _departures_from_uniform(
 
 
 def _enough_units(spec: Specification, rng: np.random.Generator) -> Specification:
-    """A random part of a large study, with enough events of each kind that it has."""
+    """Return a random subsample of a large study, with enough treated and untreated events."""
     rows = spec.rows
     if spec.is_bayesian_only or not spec.design.has_independent_rows:
         return spec
     events = [np.sum(rows.event_observed & side) for side in (rows.treated, ~rows.treated)]
-    share = max(_ENOUGH_UNITS / rows.n, *(_ENOUGH_EVENTS / count for count in events if count))
-    if share >= 1:
+    proportion = max(_ENOUGH_UNITS / rows.n, *(_ENOUGH_EVENTS / count for count in events if count))
+    if proportion >= 1:
         return spec
-    return spec.of_units(rng.permutation(rows.n)[: round(share * rows.n)])
+    return spec.of_units(rng.permutation(rows.n)[: round(proportion * rows.n)])
 
 
-def _as_if_known(distance: Array, units: Array) -> _Calibration:
-    """Kolmogorov's law, which ignores that the parameters were fitted."""
-    reach = ndtri(0.975) * np.sqrt(GRID * (1 - GRID) / np.maximum(units, 1)[:, None])
-    band = np.array([GRID - reach, GRID + reach])
+def _asymptotic(distance: Array, units: Array) -> _Calibration:
+    """Calibrate by Kolmogorov's distribution, which ignores that the parameters were fitted."""
+    margin = ndtri(0.975) * np.sqrt(GRID * (1 - GRID) / np.maximum(units, 1)[:, None])
+    band = np.array([GRID - margin, GRID + margin])
     return _Calibration(kolmogorov(distance * np.sqrt(units)), band)
 
 
@@ -245,7 +245,7 @@ def _simulated(
     rng = replicates.rng
     spec = _enough_units(fitted.spec.unit_by_unit(), rng)
     edges = _bin_edges(whole.typical)
-    # The root of n times a distance has the same law for any large n.
+    # sqrt(n) times a distance has the same law for any large n.
     shrinking = np.sqrt(spec.rows.n / whole.units)
     exceeded = np.zeros(len(distance))
     curves = []
@@ -278,7 +278,7 @@ def _simulated(
 
 
 def _departures(spec: Specification, theta: Array, rows: Rows) -> tuple[Array, Array]:
-    """Of a stack of data sets: each test's statistic, and the residuals' curves."""
+    """Return each test's statistic and the residuals' CDFs, for a stack of data sets."""
     found = residuals(spec, theta, rows)
     distances, curves = summaries(found, rows)
     return np.hstack([distances, event_counts.imbalances(spec, found, rows)]), curves
@@ -308,9 +308,9 @@ def _events_by_period(rows: Rows, edges: Array) -> Array:
 def _worst_period(rows: Rows, simulated: Array, edges: Array) -> str:
     observed = _events_by_period(rows, edges)
     expected = simulated.mean(axis=0)
-    surprise = np.abs(observed - expected) / np.sqrt(simulated.var(axis=0) + 1)
-    worst = int(np.argmax(surprise))
-    if surprise[worst] < 3:
+    z_scores = np.abs(observed - expected) / np.sqrt(simulated.var(axis=0) + 1)
+    worst = int(np.argmax(z_scores))
+    if z_scores[worst] < 3:
         return ""
     return (
         f"The fit is worst for r from {number(edges[worst])} to {number(edges[worst + 1])}, with "

@@ -18,7 +18,7 @@ from .._specification.specification import Specification
 
 _MOST_LEVELS = 30
 _FAILURES_PER_LEVEL = 2  # on average, for the stresses to count as repeated
-_PRIOR_SD = 5.0  # of a level's log factor, which keeps that of a level with no failure finite
+_PRIOR_SD = 5.0  # of a level's log factor, to keep it finite at a level with no failure
 _NEAR_TIE = 2.0  # in deviance, between two levels that could be blamed
 
 
@@ -29,7 +29,7 @@ class FormulaTest:
 
     @classmethod
     def of(cls, spec: Specification) -> Self | None:
-        """None unless some stresses repeat, at more levels than the formula can match."""
+        """Return the test, or None unless stresses repeat at more levels than the formula fits."""
         if spec.design.structure.histories is None or not spec.covariates:
             return None
         codes = np.column_stack([pd.factorize(x)[0] for _, x in tested_stresses(spec).items()])
@@ -48,9 +48,9 @@ class FormulaTest:
         return self.contrasts.shape[1]
 
     def departures(self, spec: Specification, theta: Array, rows: Rows) -> Array:
-        """The root of the deviance for each unit, which shrinks with n as a distance does.
+        """Return sqrt(deviance / units), which shrinks with n as a distance does.
 
-        For a stack of data sets, each with its own fit; of shape (sets, 1).
+        It takes a stack of data sets, each with its own fit, and has the shape (sets, 1).
         """
         deviance, _ = _gain_from(self.contrasts[self.level], spec, theta, rows)
         return np.sqrt(deviance / rows.units)[:, None]
@@ -75,14 +75,14 @@ class FormulaTest:
             f"{number(factors[worst], 2)} times what the other levels predict."
         )
         if len(suspects) > 1:
-            text += " Another level could as well be the one that departs."
+            text += " The fault could equally lie at another level."
         return text
 
 
 def _gain_from(
     columns: Array, spec: Specification, theta: Array, rows: Rows
 ) -> tuple[Array, Array]:
-    """The deviance that more terms explain in each data set, and the fit with them."""
+    """Return the deviance that extra terms explain in each data set, and the fit with them."""
     formula = spec.covariates["drift"]
     names = tuple(f"contrast {i}" for i in range(columns.shape[1]))
     longer = replace(

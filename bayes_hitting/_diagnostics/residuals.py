@@ -12,7 +12,7 @@ from .._warnings import WarningRecord
 from .response_shape import differing_response
 
 GRID = np.linspace(0, 1, 101)
-_OBVIOUS_DISTANCE = 1.48  # times the root of n: the 2.5% point, as there are two tests
+_OBVIOUS_DISTANCE = 1.48  # Kolmogorov's 2.5% point for sqrt(n) D, as there are two tests
 _OBVIOUS_Z = 3.0
 _NARROWEST = 1e-7  # a residual's range below this is taken as a point
 _TRY_CURVE = "response='curve' if the effect may be delayed or transient"
@@ -20,14 +20,14 @@ Residuals = dict[str, Residual]
 
 
 def residuals(spec: Specification, theta: Array, rows: Rows) -> Residuals:
-    """For a stack of data sets, each under its own theta."""
+    """Return the residuals of a stack of data sets, each under its own theta."""
     return spec.design.residuals.of(rows, FittedProbabilities(spec, theta))
 
 
 def _departures(value: Array, upper: Array, counts: Array) -> tuple[float, Array]:
-    """The Kolmogorov-Smirnov distance from uniform, and the residuals' CDF on `GRID`.
+    """Return the Kolmogorov-Smirnov distance from uniform, and the residuals' CDF on `GRID`.
 
-    A residual that is known only within limits has its mass spread evenly between them.
+    A residual that is known only within bounds has its mass spread evenly between them.
     """
     if not counts.any():
         return 0.0, GRID
@@ -35,11 +35,11 @@ def _departures(value: Array, upper: Array, counts: Array) -> tuple[float, Array
     is_point = upper - value < _NARROWEST
     points = used & is_point
     spread = used & ~is_point
-    slopes = counts[spread] / (upper - value)[spread]
+    densities = counts[spread] / (upper - value)[spread]
     corners = np.concatenate([value[points], value[spread], upper[spread]])
     order = np.argsort(corners)
-    jumps = np.append(counts[points], np.zeros(2 * len(slopes)))[order]
-    bends = np.concatenate([np.zeros(points.sum()), slopes, -slopes])[order]
+    jumps = np.append(counts[points], np.zeros(2 * len(densities)))[order]
+    bends = np.concatenate([np.zeros(points.sum()), densities, -densities])[order]
     corners = corners[order]
     rises = np.append(0, np.cumsum(bends)[:-1] * np.diff(corners))
     after = np.cumsum(jumps + rises) / counts.sum()
@@ -49,7 +49,7 @@ def _departures(value: Array, upper: Array, counts: Array) -> tuple[float, Array
 
 
 def summaries(found: Residuals, rows: Rows) -> tuple[Array, Array]:
-    """Distances of shape (sets, kinds), and curves of shape (sets, kinds, grid)."""
+    """Return the distances, of shape (sets, kinds), and the CDFs, of shape (sets, kinds, grid)."""
     each = [
         [_departures(*one) for one in zip(value, upper, used * rows.counts, strict=True)]
         for _, value, upper, used in found.values()
@@ -59,7 +59,7 @@ def summaries(found: Residuals, rows: Rows) -> tuple[Array, Array]:
 
 
 def sizes(found: Residuals, rows: Rows) -> Array:
-    """How many units have each kind of residual."""
+    """Return how many units have each kind of residual."""
     return np.array([np.sum(residual.used * rows.counts) for residual in found.values()])
 
 
@@ -83,23 +83,23 @@ def outliers(spec: Specification, found: Residuals) -> str:
         which = f"{count} rows are outliers"
     return (
         f"{which}, with a tail probability below 0.001 after allowing for the number of rows. The "
-        f"most extreme has {worst}. One such row can make a false effect."
+        f"most extreme has {worst}. One such row can produce a false effect."
     )
 
 
 def obvious_misfit(spec: Specification, theta: Array) -> list[WarningRecord]:
-    """A screen with no simulation. It ignores that theta was fitted, so it rarely cries wolf."""
+    """Screen for misfit without simulation. It is conservative, as it treats theta as known."""
     found = residuals(spec, theta[None], spec.rows[None])
     (distances,), _ = summaries(found, spec.rows)
-    faults = [
+    findings = [
         f"The residuals of {name} are {distance:.3f} from uniform (Kolmogorov-Smirnov)."
         for name, distance, size in zip(found, distances, sizes(found, spec.rows), strict=True)
         if distance * np.sqrt(size) > _OBVIOUS_DISTANCE
     ]
     if (serial := spec.design.residuals.serial_correlation(found)) and abs(serial[1]) > _OBVIOUS_Z:
-        faults.append(correlated(serial[0]))
-    faults += filter(None, [differing_response(spec, theta[None])])
-    if not (text := " ".join(faults) or outliers(spec, found)):
+        findings.append(correlated(serial[0]))
+    findings += filter(None, [differing_response(spec, theta[None])])
+    if not (text := " ".join(findings) or outliers(spec, found)):
         return []
     return [
         WarningRecord(

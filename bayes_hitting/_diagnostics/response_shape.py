@@ -1,4 +1,4 @@
-"""All rows share one response, up to a factor. This looks for those that have another."""
+"""Look for levels whose response differs in shape, where the model allows only a factor."""
 
 from dataclasses import replace
 
@@ -37,10 +37,10 @@ def differing_response(spec: Specification, theta: Array) -> str:
     if windows is None or rows.is_interval.any() or not (partitions := _partitions(spec)):
         return ""
     bounds = np.append(thinned(windows.starts, _MOST_PERIODS), np.inf)
-    chances = FittedProbabilities(spec, theta)
-    limits = (np.clip(bound - rows.r_start, 0, rows.r) for bound in bounds)
-    lasting = np.vstack([chances.conditional_survival(replace(rows, r=r)) for r in limits])
-    expected = -np.diff(np.log(np.maximum(lasting, 1e-300)), axis=0)
+    fitted = FittedProbabilities(spec, theta)
+    times = (np.clip(bound - rows.r_start, 0, rows.r) for bound in bounds)
+    survival = np.vstack([fitted.conditional_survival(replace(rows, r=r)) for r in times])
+    expected = -np.diff(np.log(np.maximum(survival, 1e-300)), axis=0)
     period = np.searchsorted(rows.precision.latest(bounds[1:]), rows.r_end)
     observed = (period == np.arange(len(expected))[:, None]) & rows.event_observed & rows.treated
 
@@ -48,21 +48,23 @@ def differing_response(spec: Specification, theta: Array) -> str:
     worst = -ndtri(_LEVEL / 2 / cells)
     text = ""
     for name, levels in partitions.items():
-        seen, due = (
+        n_observed, n_expected = (
             np.array([np.bincount(levels.codes, each * rows.counts) for each in x])
             for x in (observed, expected)
         )
-        # The root of a count has the spread 1/2.
-        scores = 2 * np.abs(np.sqrt(seen + 3 / 8) - np.sqrt(np.maximum(due, 0) + 3 / 8))
-        scores[np.maximum(seen, due) < _FEWEST_EXPECTED] = 0
+        # Anscombe's transform: the square root of a Poisson count has a standard deviation of 1/2.
+        scores = 2 * np.abs(
+            np.sqrt(n_observed + 3 / 8) - np.sqrt(np.maximum(n_expected, 0) + 3 / 8)
+        )
+        scores[np.maximum(n_observed, n_expected) < _FEWEST_EXPECTED] = 0
         if scores.max() > worst:
             worst = scores.max()
             i, level = np.unravel_index(scores.argmax(), scores.shape)
             label = shown(levels.categories[level])
             start, end = map(number, bounds[i : i + 2])
             text = (
-                f"The response differs in shape by {shown(name)}: {label} has {seen[i, level]:.0f} "
-                f"events from {start} to {end}, where the model expects {due[i, level]:.0f}. Fit "
-                "each level on its own."
+                f"The response differs in shape by {shown(name)}: {label} has "
+                f"{n_observed[i, level]:.0f} events from {start} to {end}, where the model "
+                f"expects {n_expected[i, level]:.0f}. Fit each level on its own."
             )
     return text

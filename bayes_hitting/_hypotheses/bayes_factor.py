@@ -70,7 +70,7 @@ class BayesFactor(Result):
 def describe_odds(factor: BayesFactor, graded: bool = True) -> str:
     """Return the odds as part of a sentence, with Jeffreys's grade if `graded`."""
     if np.isnan(factor.log_bf10):
-        return "uninformative about the null, because nothing was seen before the intervention"
+        return "uninformative about the null, because nothing was observed before the intervention"
     size = abs(factor.log_bf10)
     if size < 700:
         odds = f"{np.exp(size):.3g}"
@@ -92,7 +92,7 @@ def usable_log_bayes_factor(factor: BayesFactor | None) -> float | None:
 
 
 def _warnings_about_null(null: MarginalLikelihood) -> list[WarningRecord]:
-    """Without the remarks on how to read its parameters, which the user never sees."""
+    """Return the null's warnings, less the notes on its parameters, which the user never sees."""
     of_null = prefixed("Under the null", without_notes(null.warnings))
     return [about(Results.BAYES_FACTOR, warning) for warning in of_null]
 
@@ -102,7 +102,7 @@ def bayes_factor(
 ) -> BayesFactor:
     full = bridge_sampling(draws, settings.rng)
     small = marginal_likelihood(null, settings)
-    # A null that only removes a parameter has no use for its prior. This one has another instead.
+    # A null that only removes a parameter has no use for its prior. This null also adds a new one.
     if not set(null.layout.names) <= set(draws.spec.layout.names):
         small.warnings.extend(warnings_about_unused_priors(null))
     return BayesFactor(
@@ -130,7 +130,7 @@ def bayes_factor_curve(
 ) -> tuple[pd.DataFrame, list[WarningRecord]]:
     """Refit with the default priors of what the null removes scaled by each width."""
     if np.ndim(widths) != 1 or not len(widths):
-        raise InputError(f"widths must be a list of positive numbers, not {shown(widths)}.")
+        raise InputError(f"widths= must be a list of positive numbers, not {shown(widths)}.")
     widths = [check_positive("Each width", width) for width in widths]
     smaller, _ = restricted(spec, null, term)
     if not set(smaller.layout.names) <= set(spec.layout.names):

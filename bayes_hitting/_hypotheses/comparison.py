@@ -1,4 +1,4 @@
-"""The variance structures and the null, or the distributions of life, side by side."""
+"""Compare the variance structures and the null, or the lifetime distributions, in one table."""
 
 import numpy as np
 import pandas as pd
@@ -92,7 +92,9 @@ def _add_loo(draws: Draws, row: dict[str, float]) -> list[WarningRecord]:
     if not draws.has_pointwise:
         return [
             WarningRecord(
-                Kind.UNRELIABLE_LOO, "There are too many rows times draws for LOO.", "Lower draws."
+                Kind.UNRELIABLE_LOO,
+                "The number of rows times the number of draws is too large for LOO.",
+                "Use fewer draws.",
             )
         ]
     try:
@@ -101,8 +103,8 @@ def _add_loo(draws: Draws, row: dict[str, float]) -> list[WarningRecord]:
         return [
             WarningRecord(
                 Kind.UNRELIABLE_LOO,
-                f"There is no LOO, because ArviZ says: {error}.",
-                "Raise draws.",
+                f"There is no LOO, because ArviZ failed: {error}.",
+                "Use more draws.",
             )
         ]
     if not unreliable:

@@ -69,7 +69,7 @@ class LikelihoodRatioTest(Result):
 def describe_likelihood_ratio(test: LikelihoodRatioTest) -> str:
     """Return the p-value and how it was found, as part of a sentence."""
     if np.isnan(test.pvalue):
-        return "there is no p-value, for the reason that the warning gives"
+        return "there is no p-value, for the reason given in the warning"
     if not test.replicates:
         return f"{p_value(test.pvalue)} by the chi-squared approximation"
     error = f"Monte Carlo error {test.pvalue_se:.1g}"
@@ -168,7 +168,7 @@ def _calibrated(
     fit: Array,
     replicates: Replicates,
 ) -> LikelihoodRatioTest:
-    """With its p-value from simulated data sets. `fit` is that of the null."""
+    """Return the test with a p-value from simulated data sets. `fit` is the null's estimate."""
     wanted = replicates.count
     rng = replicates.rng
     statistics = np.empty(0)
@@ -183,7 +183,7 @@ def _calibrated(
             WarningRecord(
                 Kind.FAILED_REFITS,
                 f"{failed} of {wanted} refits did not converge.",
-                "They count as extreme, so the p-value errs on the large side. Equal or "
+                "They count as extreme, so the p-value is conservative. Equal or "
                 "proportional variances make fits easier.",
             )
         )
@@ -193,9 +193,9 @@ def _calibrated(
 
 
 def _warning_about_failed_fits(full: Optimum, small: Optimum) -> WarningRecord:
-    advice = "mle() says more, and bayes_factor() needs no maximum."
-    if small.converged[0] and (reached := 2 * (full.value[0] - small.value[0])) > 0:
-        advice = f"The statistic is at least {reached:.3g}, and may have no bound. {advice}"
+    advice = "Run mle() for details, or use bayes_factor(), which needs no maximum."
+    if small.converged[0] and (lower_bound := 2 * (full.value[0] - small.value[0])) > 0:
+        advice = f"The statistic is at least {lower_bound:.3g}, and may have no bound. {advice}"
     fact = "A fit did not converge, so there is no test."
     return WarningRecord(Kind.NOT_CONVERGED, fact, advice, bears_on=Results.LIKELIHOOD_RATIO_TEST)
 

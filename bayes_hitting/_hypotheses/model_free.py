@@ -1,4 +1,4 @@
-"""The test and the estimate that need no model, as their design gives them."""
+"""The model-free test and the nonparametric estimate of the effect, which each design supplies."""
 
 from dataclasses import replace
 
@@ -60,7 +60,7 @@ def _test_of_levels(
 
 
 def _columns_of(spec: Specification, term: str) -> list[str]:
-    """A column's name serves for any term that is made of it."""
+    """Return the columns that a term uses. A column's name stands for any term made of it."""
     if not spec.covariates:
         raise InputError(f"term= needs the labels in a formula, as in effect={shown(term)}.")
     for terms in spec.covariates.values():
@@ -97,7 +97,7 @@ def model_free_effect(
 
 
 def tested_by(spec: Specification, term: str | None) -> tuple[str, ...]:
-    """The coefficients that take the place of an intervention."""
+    """Return the coefficients to test in segments, where a term replaces the intervention."""
     if term is None:
         return ()
     if spec.design.has_intervention:
@@ -105,8 +105,8 @@ def tested_by(spec: Specification, term: str | None) -> tuple[str, ...]:
             "model_free_test" if spec.design.restrictions.test_of_term else "likelihood_ratio_test"
         )
         raise InputError(
-            "Here term= is for segments, which have no one intervention. To test a covariate of "
-            f"this model, use {call}(term=...)."
+            "Here term= is for segments, which have no single intervention. To test a covariate "
+            f"of this model, use {call}(term=...)."
         )
     return coefficients_of(spec, term)
 
@@ -116,8 +116,8 @@ def checked_horizon(spec: Specification, horizon: float | None) -> Horizon:
         return Horizon(default_horizon(spec.rows), is_default=True)
     if not spec.design.has_intervention:
         raise InputError(
-            "horizon= counts from the intervention, and segments have no one intervention. Leave "
-            "it out, or enter the data as scheduled pairs."
+            "horizon= counts from the intervention, and segments have no single intervention. "
+            "Leave it out, or enter the data as scheduled pairs."
         )
     return Horizon(check_positive("horizon", horizon), is_default=False)
 

@@ -1,1 +1,1 @@
-"""What a fit predicts: effects, survival, new data, and whether the data agree."""
+"""What a fit predicts: effects, responses, survival, lifetimes and replicated data."""

@@ -1,4 +1,4 @@
-"""The effect of an intervention that may cure: the restricted time gained, and the share cured."""
+"""The effect of an intervention that may cure: restricted time gained and proportion cured."""
 
 import numpy as np
 import pandas as pd
@@ -18,21 +18,21 @@ from .survival import survival_curves
 from .target import Target
 
 CURED = ("cured_with", "cured_without")
-_FOR_EVER = 1e18  # times a typical lifetime; with no drift at all, 1e-9 of the units last so long
-_MOST_AGES = 50
-_LEVELLED_OFF = 0.05  # the share that may still have its event after the follow-up has ended
+_INFINITE_TIME = 1e18  # in typical lifetimes; with no drift, 1e-9 of the units survive so long
+_MOST_S_VALUES = 50
+_LEVELLED_OFF = 0.05  # the most that survival may fall after the follow-up, to count as a plateau
 
 
-def shares_lasting(spec: Specification, logs: Array, ages: Array, time: float) -> Array:
-    """For each draw of `logs`: the chance of lasting so long after s, averaged over the ages."""
-    distinct, counts = np.unique(ages, return_counts=True)
+def _mean_survival(spec: Specification, logs: Array, s_values: Array, time: float) -> Array:
+    """Return P(R > time) for each draw of `logs`, averaged over `s_values`."""
+    distinct, counts = np.unique(s_values, return_counts=True)
     curves = survival_curves(spec, logs[:, None], distinct, np.array([time]))
     return curves[..., 0] @ counts / counts.sum()
 
 
-def proportions_cured(spec: Specification, logs: Array, ages: Array) -> Array:
-    shares = shares_lasting(spec, logs, ages, _FOR_EVER * spec.family.time_scale)
-    return np.round(shares, 8)
+def proportions_cured(spec: Specification, logs: Array, s_values: Array) -> Array:
+    proportions = _mean_survival(spec, logs, s_values, _INFINITE_TIME * spec.family.time_scale)
+    return np.round(proportions, 8)
 
 
 def effect_with_cure(
@@ -44,23 +44,23 @@ def effect_with_cure(
     logs = unit.logs(spec, draws.flat)
     treated = thinned(logs, effects.MOST_CURVES)
     arms = [treated, spec.family.without_intervention(treated)]
-    ages = spec.rows.s[effects.representative_treated(spec, effects.MOST_UNITS_AVERAGED)]
-    few_ages = spec.rows.s[effects.representative_treated(spec, _MOST_AGES)]
-    areas = [restricted_means(spec, arm, ages, within) for arm in arms]
-    cured = [proportions_cured(spec, arm, few_ages) for arm in arms]
-    figures = {
+    s_values = spec.rows.s[effects.representative_treated(spec, effects.MOST_UNITS_AVERAGED)]
+    few_s_values = spec.rows.s[effects.representative_treated(spec, _MOST_S_VALUES)]
+    areas = [restricted_means(spec, arm, s_values, within) for arm in arms]
+    cured = [proportions_cured(spec, arm, few_s_values) for arm in arms]
+    quantities = {
         "restricted_time_gained": areas[0] - areas[1],
         "restricted_mean_with": areas[0],
         "restricted_mean_without": areas[1],
         **dict(zip(CURED, cured, strict=True)),
     }
-    rows = {name: effects.band(values, level) for name, values in figures.items()}
+    rows = {name: effects.band(values, level) for name, values in quantities.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=effects.CREDIBLE_COLUMNS)
-    at_end = _shares_lasting_to_the_end(spec, arms, few_ages)
+    at_end = _survival_at_end_of_follow_up(spec, arms, few_s_values)
     still_falling = [
         name
-        for name, lasting, share in zip(CURED, at_end, cured, strict=True)
-        if np.median(lasting - share) > _LEVELLED_OFF
+        for name, surviving, proportion in zip(CURED, at_end, cured, strict=True)
+        if np.median(surviving - proportion) > _LEVELLED_OFF
     ]
     if spec.family.arguments.background:
         # A slow background holds a plateau as well as a cure does, and counts as never cured.
@@ -68,7 +68,7 @@ def effect_with_cure(
         table.loc[still_falling] = np.nan
     notes = [
         *unit.describe(spec),
-        "The figures are over the ages at which units reached the intervention.",
+        "The estimates are averaged over the treated units' times of intervention.",
         f"Restricted means count the first {within:g} {spec.time_units} after the intervention.",
     ]
     warnings = effects.warnings_about_horizon(spec, horizon)
@@ -81,9 +81,9 @@ def effect_with_cure(
     gain = effects.gain_in_words(table.loc["restricted_time_gained"], spec.time_units)
     sentences = [
         f"Within the first {within:g} {spec.time_units} {gain}.",
-        *(_share_in_words(name, table.loc[name]) for name in CURED),
-        f"The limits are {percent(level)} credible intervals.",
-        "The shares extrapolate, unless the follow-up shows a plateau.",
+        *(_proportion_in_words(name, table.loc[name]) for name in CURED),
+        f"The ranges are {percent(level)} credible intervals.",
+        "The proportions cured extrapolate, unless the follow-up shows a plateau.",
     ]
     if still_falling:
         sides = " and ".join(name.removeprefix("cured_") for name in still_falling)
@@ -104,20 +104,27 @@ def effect_with_cure(
     return effects.Effect(table, fell, level, warnings, within, notes, " ".join(sentences))
 
 
-def _share_in_words(name: str, share: pd.Series) -> str:
-    lead = f"The share {name.replace('_', ' ')} the intervention"
-    if np.isnan(share["median"]):
+def _proportion_in_words(name: str, proportion: pd.Series) -> str:
+    lead = f"The proportion {name.replace('_', ' ')} the intervention"
+    if np.isnan(proportion["median"]):
         return f"{lead} cannot be estimated."
-    return f"{lead} is {share['median']:.0%} ({share['lower']:.0%} to {share['upper']:.0%})."
+    median, lower, upper = proportion[effects.CREDIBLE_COLUMNS]
+    return f"{lead} is {median:.0%} ({lower:.0%} to {upper:.0%})."
 
 
-def _shares_lasting_to_the_end(spec: Specification, arms: list[Array], ages: Array) -> list[Array]:
-    """In each draw, with and without the intervention. No more than those can be cured."""
+def _survival_at_end_of_follow_up(
+    spec: Specification, arms: list[Array], s_values: Array
+) -> list[Array]:
+    """Return each draw's survival at the end of follow-up, with and without the intervention.
+
+    It is an upper bound on the proportion cured.
+    """
     # The time before the intervention also shows what happens without it.
-    untreated_reach = max(spec.rows.s.max() - np.median(ages), 0)
+    untreated_follow_up = max(spec.rows.s.max() - np.median(s_values), 0)
     if not spec.design.includes_untreated:
-        untreated_reach = 0
-    reaches = (spec.rows.r_end.max(), untreated_reach)
+        untreated_follow_up = 0
+    follow_ups = (spec.rows.r_end.max(), untreated_follow_up)
     return [
-        shares_lasting(spec, arm, ages, reach) for arm, reach in zip(arms, reaches, strict=True)
+        _mean_survival(spec, arm, s_values, follow_up)
+        for arm, follow_up in zip(arms, follow_ups, strict=True)
     ]

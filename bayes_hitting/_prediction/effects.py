@@ -1,4 +1,4 @@
-"""The effect in the user's terms."""
+"""The effect of the intervention, as ratios and as mean times."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,22 +20,22 @@ from .restricted_means import restricted_means
 from .target import Target
 
 CREDIBLE_COLUMNS = ["median", "lower", "upper"]
-_MOST_SOLUTIONS = 500
-_MOST_AGES = 32  # at which a mean time is computed
+_MOST_SOLUTIONS = 500  # draws, for a family whose equations are solved numerically
+_MOST_KNOTS = 32  # values of s at which a mean time is computed
 MOST_CURVES = 1000
 MOST_UNITS_AVERAGED = 500
-_EXTRAPOLATED_SHARE = 0.1  # of a mean time, beyond the follow-up
-UNSEEN = "The effect cannot be estimated: nothing was seen before the intervention."
+_MOST_EXTRAPOLATED = 0.1  # the fraction of a mean time that may lie beyond the follow-up
+UNSEEN = "The effect cannot be estimated: nothing was observed before the intervention."
 
 
 def band(
     values: Array, level: float, method: Literal["linear", "inverted_cdf"] = "linear"
 ) -> Array:
-    """The median and the central interval over the first axis, on a new last axis."""
-    shares = [0.5, 0.5 - level / 2, 0.5 + level / 2]
+    """Return the median and the central interval over the first axis, on a new last axis."""
+    probabilities = [0.5, 0.5 - level / 2, 0.5 + level / 2]
     if np.isinf(values).any():  # there is no interpolating between infinities
         method = "inverted_cdf"
-    return np.moveaxis(np.quantile(values, shares, axis=0, method=method), 0, -1)
+    return np.moveaxis(np.quantile(values, probabilities, axis=0, method=method), 0, -1)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,8 +51,8 @@ class Effect(Result):
         `restricted_mean_with`, `restricted_mean_without` and `restricted_time_gained`, the same
         with time counted only up to the horizon. With a response, both ratios are
         `mean_time_without` over `mean_time_with`. With `cure=True` it has the restricted means,
-        and in place of the others `cured_with` and `cured_without`: the share of the treated units
-        that never have their event.
+        and in place of the others `cured_with` and `cured_without`: the proportion of the treated
+        units that never have their event.
     horizon : float
         The time after the intervention up to which the restricted means count.
     prob_drift_fell : float
@@ -83,9 +83,9 @@ def describe_effect(effect: Effect) -> str:
 
 
 def representative_treated(spec: Specification, most: int) -> Array:
-    """Rows that reached the intervention, thinned evenly along s."""
-    reached = spec.rows.members[spec.rows.interrupted[spec.rows.members]]
-    ordered = reached[np.argsort(spec.rows.s[reached], kind="stable")]
+    """Return the positions of at most `most` treated rows, evenly spaced in the order of s."""
+    treated = spec.rows.members[spec.rows.interrupted[spec.rows.members]]
+    ordered = treated[np.argsort(spec.rows.s[treated], kind="stable")]
     count = min(most, len(ordered))
     return ordered[((np.arange(count) + 0.5) * len(ordered) / count).astype(int)]
 
@@ -98,38 +98,41 @@ def affordable(spec: Specification, draws: Array) -> Array:
     return thinned(draws, MOST_CURVES)
 
 
-def mean_times(spec: Specification, logs: Array, ages: Array | None) -> Array:
-    """For each draw of `logs`: averaged over `ages`, or else over the law of S under that draw."""
+def mean_times(spec: Specification, logs: Array, s_values: Array | None) -> Array:
+    """Return the mean of R for each draw of `logs`.
+
+    It is averaged over `s_values`, or, if that is None, over the law of S under that draw.
+    """
     if spec.family.windows is not None:  # there is no closed form
-        return restricted_means(spec, logs, ages, np.inf)
-    if ages is None:
+        return restricted_means(spec, logs, s_values, np.inf)
+    if s_values is None:
         return spec.family.across(logs, lambda law: law.after.mean())
-    distinct, counts = np.unique(ages, return_counts=True)
+    distinct, counts = np.unique(s_values, return_counts=True)
     knots = distinct
-    if len(distinct) > _MOST_AGES:  # the mean changes smoothly with the root of the age
+    if len(distinct) > _MOST_KNOTS:  # the mean changes smoothly with the square root of s
         roots = np.sqrt(distinct)
-        by_rank = np.quantile(roots, np.linspace(0, 1, _MOST_AGES))
-        knots = ((by_rank + np.linspace(roots[0], roots[-1], _MOST_AGES)) / 2) ** 2
+        by_rank = np.quantile(roots, np.linspace(0, 1, _MOST_KNOTS))
+        knots = ((by_rank + np.linspace(roots[0], roots[-1], _MOST_KNOTS)) / 2) ** 2
     means = spec.family.across(logs[:, None], lambda law: law.after_given(knots).mean())
-    shares = counts / counts.sum()
+    weights = counts / counts.sum()
     if len(knots) < len(distinct):
-        shares = shares @ CubicSpline(np.sqrt(knots), np.eye(len(knots)))(np.sqrt(distinct))
-    return means @ shares
+        weights = weights @ CubicSpline(np.sqrt(knots), np.eye(len(knots)))(np.sqrt(distinct))
+    return means @ weights
 
 
 def extrapolates(
-    spec: Specification, logs: Array, ages: Array | None, means: Sequence[Array]
+    spec: Specification, logs: Array, s_values: Array | None, means: Sequence[Array]
 ) -> bool:
-    """Whether much of either arm's mean time comes from later than the data reach."""
+    """Return whether much of either arm's mean time lies beyond the follow-up."""
     followed = spec.rows.r_end.max()
     # The time before the intervention also shows what happens without it.
     arms = (
         (logs, followed),
         (spec.family.without_intervention(logs), max(followed, spec.rows.s.max())),
     )
-    for (arm, reach), mean in zip(arms, means, strict=True):
-        inside = restricted_means(spec, thinned(arm, 25), ages, reach or spec.rows.s.max())
-        if np.median(inside / thinned(mean, 25)) < 1 - _EXTRAPOLATED_SHARE:
+    for (arm, follow_up), mean in zip(arms, means, strict=True):
+        inside = restricted_means(spec, thinned(arm, 25), s_values, follow_up or spec.rows.s.max())
+        if np.median(inside / thinned(mean, 25)) < 1 - _MOST_EXTRAPOLATED:
             return True
     return False
 
@@ -160,16 +163,16 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
     names = [parameter.ratio for parameter in family.parameters if parameter.ratio]
     ratios = {name: np.exp(logs @ family.quantities[name]) for name in names}
     within = horizon_or_default(spec, horizon)
-    ages = None
+    s_values = None
     if not spec.design.at_random_moment:
-        ages = spec.rows.s[representative_treated(spec, MOST_UNITS_AVERAGED)]
+        s_values = spec.rows.s[representative_treated(spec, MOST_UNITS_AVERAGED)]
 
     solved = affordable(spec, logs)
     arms = [solved, family.without_intervention(solved)]
-    means = [mean_times(spec, arm, ages) for arm in arms]
+    means = [mean_times(spec, arm, s_values) for arm in arms]
     if family.windows is not None:
         ratios = dict.fromkeys(("drift_ratio", "variance_ratio"), means[1] / means[0])
-    areas = [restricted_means(spec, thinned(arm, MOST_CURVES), ages, within) for arm in arms]
+    areas = [restricted_means(spec, thinned(arm, MOST_CURVES), s_values, within) for arm in arms]
     times = {
         "mean_time_with": means[0],
         "mean_time_without": means[1],
@@ -187,8 +190,8 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
 
     notes = unit.describe(spec)
     warnings = warnings_about_horizon(spec, horizon)
-    if ages is not None:
-        notes.append("Mean times are over the ages at which units reached the intervention.")
+    if s_values is not None:
+        notes.append("Mean times are averaged over the treated units' times of intervention.")
     notes.append(
         f"Restricted means count the first {within:g} {spec.time_units} after the intervention."
     )
@@ -200,7 +203,7 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
     if not spec.sees_effect:
         return Effect(table, fell, level, warnings, within, notes, UNSEEN)
 
-    is_beyond = extrapolates(spec, solved, ages, means)
+    is_beyond = extrapolates(spec, solved, s_values, means)
     restricted_to = within if is_beyond or horizon is not None else None
     shift = _shift_in_words(table, level, restricted_to, spec.time_units)
     if is_beyond:
@@ -214,13 +217,13 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
     if spec.design.rate_ratios is not None:
         closing = spec.design.rate_ratios.in_words(unit.rows_like(spec))
     if not closing:
-        chance = format_probability(fell, len(ratios["drift_ratio"]))
-        closing = f"The probability that {claim} is {chance}."
+        probability = format_probability(fell, len(ratios["drift_ratio"]))
+        closing = f"The probability that {claim} is {probability}."
     return Effect(table, fell, level, warnings, within, notes, f"{lead} {shift} {closing}")
 
 
 def _shift_in_words(table: pd.DataFrame, level: float, horizon: float | None, units: str) -> str:
-    """With a horizon, it is about the restricted means."""
+    """Describe the drift ratio and the time gained, which is restricted if there is a horizon."""
     ratio = table.loc["drift_ratio"]
     gain = table.loc["restricted_time_gained" if horizon else "time_gained"]
     if horizon:
@@ -236,10 +239,10 @@ def _shift_in_words(table: pd.DataFrame, level: float, horizon: float | None, un
 def gain_in_words(gain: pd.Series, units: str) -> str:
     middle, low, high = (number(abs(value), 3) for value in gain)
     way = "later"
-    limits = f"{low} to {high}"
+    interval = f"{low} to {high}"
     if gain["median"] < 0:
         way = "sooner"
-        limits = f"{high} to {low}"
+        interval = f"{high} to {low}"
     if gain["lower"] < 0 < gain["upper"]:
-        limits = f"{low} sooner to {high} later"
-    return f"on average the event comes {middle} {units} {way} ({limits})"
+        interval = f"{low} sooner to {high} later"
+    return f"on average the event comes {middle} {units} {way} ({interval})"

@@ -1,4 +1,7 @@
-"""Where a curve clearly leaves 1. All here take draws of its log, of shape (draws, windows)."""
+"""Find where a response curve clearly differs from 1.
+
+The functions take draws of the curve's log, of shape (draws, windows).
+"""
 
 from typing import NamedTuple
 
@@ -10,7 +13,7 @@ from .._laws.numerics import Array
 # High enough that under no effect, with all runs of windows tried, under 5% of curves reach it.
 _CLEAR_Z = 3.2
 _NOTABLE_Z = 2.0
-_SUBSTANTIAL = 1 / 3  # of the largest peak's log
+_SUBSTANTIAL = 1 / 3  # a fraction of the largest peak's log ratio
 _HIGHEST_HALFWAY = np.log(2)  # a doubling is a response, however high the peak
 
 
@@ -24,7 +27,10 @@ class Episode(NamedTuple):
 
 
 def _z_scores(draws: Array) -> Array:
-    """From the spread on the side of zero, since a deep dip has a long tail on the other."""
+    """Return z-scores from the spread on the side facing zero.
+
+    A deep dip has a long tail on the other side.
+    """
     lower, median, upper = np.quantile(draws, ndtr([-_NOTABLE_Z, 0, _NOTABLE_Z]), axis=0)
     spread = np.where(median > 0, median - lower, upper - median) / _NOTABLE_Z
     return median / np.maximum(spread, 1e-12)
@@ -35,7 +41,7 @@ def _running_totals(values: Array) -> Array:
 
 
 def clear_episodes(log_ratios: Array) -> list[Episode]:
-    """Those in which the mean over some run of windows is clearly not zero, in order of time."""
+    """Return, in order of time, the episodes in which some run of windows has a clear effect."""
     medians = np.median(log_ratios, axis=0)
     found = []
     for members in np.split(np.arange(len(medians)), np.flatnonzero(np.diff(medians > 0)) + 1):
@@ -59,7 +65,7 @@ def first_substantial(episodes: list[Episode]) -> Episode:
 
 
 def span_in_each_draw(log_ratios: Array, episode: Episode) -> tuple[Array, Array]:
-    """The span about the peak that lies, on balance, more than halfway to the episode's level.
+    """Find the span around the peak that is, on balance, over halfway to the episode's level.
 
     Returns how many windows come before its start, and before its end.
     """

@@ -1,4 +1,4 @@
-"""How far a life reaches beyond the test: in the stresses, and in the share of units failed."""
+"""How far a life test's predictions extrapolate: in the stresses, and in the proportion failed."""
 
 from dataclasses import replace
 
@@ -15,18 +15,21 @@ from .._warnings import WarningRecord
 from .stresses import Schedule, numeric_stresses, tested_stresses
 from .survival import FittedProbabilities
 
-_REAL_WEAR = 0.25  # of the wear at which the typical failure came
-_FOLLOWED_FAR = 0.9  # the quantile up to which some unit must have lasted, to show the law's tail
+_LEAST_WEAR = 0.25  # the least that counts, as a fraction of the wear at the median failure
+_TAIL_PROBABILITY = 0.9  # some unit must survive to this quantile for the data to show the tail
 
 
-def name_of_quantile(share: float) -> str:
-    if share == 0.5:
+def name_of_quantile(probability: float) -> str:
+    if probability == 0.5:
         return "median"
-    return f"B{100 * share:g}"
+    return f"B{100 * probability:g}"
 
 
 def tested_range(spec: Specification, theta: Array, stress: str) -> tuple[float, float]:
-    """Of one stress. At each end, the values that caused no failure and hardly any wear are out."""
+    """Return the range over which one stress was tested.
+
+    Values at either end that caused no failure and hardly any wear are left out.
+    """
     segments = segments_of(spec.design)
     values = tested_stresses(spec)[stress].to_numpy()
     windows = pd.DataFrame(
@@ -39,13 +42,16 @@ def tested_range(spec: Specification, theta: Array, stress: str) -> tuple[float,
     tested = list(values[segments.failures_by_segment(spec.rows) > 0])
     for is_rising in (True, False):
         ordered = windows.sort_values("stress", ascending=is_rising)
-        is_worn = ordered.groupby("history")["wear"].cumsum() >= _REAL_WEAR
+        is_worn = ordered.groupby("history")["wear"].cumsum() >= _LEAST_WEAR
         tested += ordered["stress"][is_worn].head(1).tolist()
     return min(tested), max(tested)
 
 
 def _relative_wear(spec: Specification, theta: Array) -> Array:
-    """In each window, of the unit that lasted longest on its path."""
+    """Return the wear in each window, relative to the wear at the median failure.
+
+    Each covariate history is represented by the unit that survived longest on it.
+    """
     rows = spec.rows
     histories = segments_of(spec.design).histories
     speeds = spec.layout.window_speeds(theta)
@@ -81,11 +87,11 @@ def warnings_about_stresses(
             text += f"tested range, {low:g} to {high:g}"
             width = _distance_in_formula(spec, name, low, high)
             if width > 0:
-                share = _distance_in_formula(spec, name, edge, value) / width
-                text += f"; in the formula that is {share:.0%} of the range's width"
+                fraction = _distance_in_formula(spec, name, edge, value) / width
+                text += f"; in the formula that is {fraction:.0%} of the range's width"
             advice = []
             if applied.min() < edge < applied.max():
-                advice.append(f"The time spent {side} that range caused next to no wear.")
+                advice.append(f"The time spent {side} that range caused almost no wear.")
             if nearest != edge:
                 advice.append(f"No unit failed {side} {nearest:g}.")
             advice.append("The intervals assume that the formula holds there.")
@@ -104,42 +110,45 @@ def warnings_about_stresses(
 
 
 def _distance_in_formula(spec: Specification, stress: str, first: float, second: float) -> float:
-    """Under a power law, half the lowest voltage is much further off than it looks."""
+    """Return the distance between two values of a stress, on the scale of the formula's terms.
+
+    Under a power law, half the lowest voltage is much further off than it looks.
+    """
     terms = spec.covariates["drift"].rows_along({}, stress, np.array([first, second]))
     return float(np.linalg.norm(terms[1] - terms[0]))
 
 
 def _is_new_combination(spec: Specification, schedule: Schedule, is_tested: Array) -> bool:
-    """By its leverage: whether it is further from the tested stresses' centre than any of them."""
+    """Return whether the stresses asked for have a higher leverage than any that were tested."""
     if schedule.terms.shape[1] < 2 or is_tested.sum() < 2:
         return False
     tested = spec.covariates["drift"].matrix[is_tested]
     centre = tested.mean(axis=0)
     precision = np.linalg.pinv(np.cov(tested.T))
     offsets = schedule.terms - centre, tested - centre
-    asked, seen = (np.sum(x @ precision * x, axis=1).max() for x in offsets)
-    return bool(asked > seen * (1 + 1e-9))
+    asked, furthest_tested = (np.sum(x @ precision * x, axis=1).max() for x in offsets)
+    return bool(asked > furthest_tested * (1 + 1e-9))
 
 
-def _shares_failed(spec: Specification, theta: Array, times: Array) -> Array:
-    """By those times, of units with each row's stresses."""
+def _failure_probabilities(spec: Specification, theta: Array, times: Array) -> Array:
+    """Return each row's probability of failing by its entry of `times`, under its own stresses."""
     rows = replace(spec.rows, r=times, entry_time=None)
     return 1 - FittedProbabilities(spec, theta[None]).conditional_survival(rows)[0]
 
 
 def latest_probability(spec: Specification, theta: Array) -> float:
-    """The highest quantile to which a unit was seen to last."""
-    return float(_shares_failed(spec, theta, spec.rows.r).max())
+    """Return the highest fitted failure probability to which any unit was observed to survive."""
+    return float(_failure_probabilities(spec, theta, spec.rows.r).max())
 
 
 def warnings_about_late_tail(spec: Specification, theta: Array) -> list[WarningRecord]:
-    reached = latest_probability(spec, theta)
-    if reached >= _FOLLOWED_FAR:
+    highest = latest_probability(spec, theta)
+    if highest >= _TAIL_PROBABILITY:
         return []
     return [
         WarningRecord(
             Kind.EXTRAPOLATION,
-            f"No unit was seen to last beyond the time by which {100 * reached:.2g}% have failed.",
+            f"No unit was observed beyond the time by which {100 * highest:.2g}% have failed.",
             "The mean and the later quantiles extrapolate the shape of the life distribution.",
             is_note=True,
         )
@@ -147,20 +156,28 @@ def warnings_about_late_tail(spec: Specification, theta: Array) -> list[WarningR
 
 
 def warnings_about_early_tail(
-    spec: Specification, theta: Array, shares: Array
+    spec: Specification, theta: Array, probabilities: Array
 ) -> list[WarningRecord]:
-    """A fit may put the first failure far out in its tail, but n units show no share below 1/n."""
+    """Note any quantile that lies below the range of the data.
+
+    A fit may put the first failure far out in its tail, but n units say nothing about a
+    probability below about 1/n.
+    """
     rows = spec.rows
     times = np.where(rows.event_observed, rows.limits[1], rows.r)
-    first = _shares_failed(spec, theta, times)[rows.event_observed].min()
-    reached = max(first, 1 / (rows.units + 1))
-    names = [name_of_quantile(share) for share in np.unique(shares) if share < reached]
+    first = _failure_probabilities(spec, theta, times)[rows.event_observed].min()
+    lowest = max(first, 1 / (rows.units + 1))
+    names = [
+        name_of_quantile(probability)
+        for probability in np.unique(probabilities)
+        if probability < lowest
+    ]
     if not names:
         return []
     return [
         WarningRecord(
             Kind.EXTRAPOLATION,
-            f"The data reach down only to the time by which about {100 * reached:.2g}% have "
+            f"The data say nothing before the time by which about {100 * lowest:.2g}% have "
             f"failed, so the distribution's shape alone sets {' and '.join(names)}.",
             is_note=True,
         )

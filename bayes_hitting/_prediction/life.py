@@ -1,4 +1,4 @@
-"""How long a unit of a life test lasts at a given stress, or under a new schedule."""
+"""The lifetime of a unit of a life test, at a given stress or under a new schedule."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -34,24 +34,24 @@ _MOST_DRAWS = 10_000
 _PROBITS = np.linspace(-5.5, 5.5, 221)
 _OTHERS_DIFFER = "Other distributions may differ widely there: verdict(at=...) allows for them."
 
-# Takes theta of shape (points, p), and gives positive figures of shape (points, q).
-Figures = Callable[[Array], Array]
+# Maps theta of shape (points, p) to positive quantities of shape (points, q).
+Quantities = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Life(Result):
     """The result of `Posterior.life` or `Estimate.life`.
 
-    Each figure has its posterior `median` (or its `estimate`), and its `lower` and `upper` limit.
+    Each quantity has a posterior `median` (or an `estimate`), and a `lower` and `upper` limit.
 
     Attributes
     ----------
     mean : Series
         The mean life.
     quantiles : DataFrame
-        The time by which each share of the units has failed. 0.1 gives the B10 life.
+        The time by which each proportion of the units has failed. 0.1 gives the B10 life.
     survival : DataFrame
-        The reliability: the share of units that survive to each time.
+        The reliability: the probability of surviving to each time.
     acceleration : DataFrame
         The acceleration factor of each tested stress: the mean life at the stress asked for,
         divided by the mean life at the tested stress.
@@ -80,7 +80,7 @@ class Life(Result):
         if len(self.acceleration):
             blocks += ["Acceleration factors of the tested stresses:", self.acceleration]
         blocks.append(
-            f"The limits are {percent(self.level)} {self._kind}, if the life is "
+            f"The ranges are {percent(self.level)} {self._kind}, if the life is "
             f"{self._distribution}. B10 is the time by which 10% of the units have failed. The "
             "curve is in .survival."
         )
@@ -88,7 +88,7 @@ class Life(Result):
 
 
 class Summariser:
-    """How a fit gives a figure's centre and limits."""
+    """Gives estimates and intervals, from posterior draws or from a maximum-likelihood fit."""
 
     def __init__(self, fit: Draws | PointFit, level: float) -> None:
         self.spec = fit.spec
@@ -104,11 +104,15 @@ class Summariser:
             self.columns = ["estimate", "lower", "upper"]
             self.kind = "Wald intervals, on the log scale"
 
-    def table(self, figures: Figures, index: pd.Index | Array | list[str] | None) -> pd.DataFrame:
+    def table(
+        self, quantities: Quantities, index: pd.Index | Array | list[str] | None
+    ) -> pd.DataFrame:
         if isinstance(self._fit, Draws):
-            found = band(figures(self._fit.thinned(_MOST_DRAWS)), self.level)
+            found = band(quantities(self._fit.thinned(_MOST_DRAWS)), self.level)
         else:
-            logs, errors = self._fit.delta_method(lambda theta: np.log(figures(theta)), scale=1.0)
+            logs, errors = self._fit.delta_method(
+                lambda theta: np.log(quantities(theta)), scale=1.0
+            )
             with np.errstate(over="ignore"):
                 found = np.exp(wald_intervals(logs, errors, self.level))
         return pd.DataFrame(found, index, self.columns)
@@ -117,7 +121,7 @@ class Summariser:
         index = pd.Index(times, name="time")
         if isinstance(self._fit, Draws):
             return self.table(lambda theta: np.exp(-unit.hazards(theta, times)), index)
-        # The quantiles' limits, read the other way. Those of a chance would be wild in its tails.
+        # Invert the quantiles' intervals: Wald intervals for a probability are poor in the tails.
         quantiles = self.table(lambda theta: unit.quantiles(theta, ndtr(_PROBITS)), None)
         _, earliest, latest = quantiles.T.to_numpy()
         lower = _survival_from(np.minimum.accumulate(earliest[::-1])[::-1], times)
@@ -128,7 +132,7 @@ class Summariser:
 
 
 def _survival_from(quantiles: Array, times: Array) -> Array:
-    """From the quantiles at `_PROBITS`."""
+    """Interpolate the survival function at `times` from its quantiles at `_PROBITS`."""
     if not np.isfinite(quantiles).all():
         return np.full_like(times, np.nan)
     with np.errstate(divide="ignore"):
@@ -137,7 +141,7 @@ def _survival_from(quantiles: Array, times: Array) -> Array:
 
 @dataclass(frozen=True)
 class UnderSchedule:
-    """Each method takes points of theta."""
+    """A unit's lifetime distribution under a schedule. Each method takes an array of thetas."""
 
     spec: Specification
     schedule: Schedule
@@ -147,27 +151,33 @@ class UnderSchedule:
         return self.schedule.windows.clock(speeds[:, None])
 
     def hazards(self, theta: Array, times: Array) -> Array:
+        """Return the cumulative hazard at each time, of shape (points, times)."""
+        if not times.size:
+            return np.empty((len(theta), 0))
         return self._reference_hazards(theta, self._clock(theta).reading(times))
 
-    def quantiles(self, theta: Array, shares: Array) -> Array:
-        guess = np.full((len(theta), len(shares)), self.spec.family.time_scale)
-        targets = -np.log1p(-shares)
+    def quantiles(self, theta: Array, probabilities: Array) -> Array:
+        guess = np.full((len(theta), len(probabilities)), self.spec.family.time_scale)
+        targets = -np.log1p(-probabilities)
         readings = bisect_in_logs(lambda x: self._reference_hazards(theta, x) < targets, guess)
         return self._clock(theta).time_until(readings)
 
     def mean(self, theta: Array) -> Array:
-        # The age at a random moment has the survival curve, over the mean, as its density.
+        # The density of the age at a random moment is the survival function divided by the mean.
         age = self.spec.family.law(self.spec.layout.base_logs(theta)[:, None]).before
         clock = self._clock(theta)
-        shares = -np.diff(age.sf(clock.reading(self.schedule.windows.bounds)))
-        return np.sum(shares / clock.speeds[:, 0], axis=1, keepdims=True) / age.pdf(0)
+        probabilities = -np.diff(age.sf(clock.reading(self.schedule.windows.bounds)))
+        return np.sum(probabilities / clock.speeds[:, 0], axis=1, keepdims=True) / age.pdf(0)
 
     def acceleration(self, theta: Array, tested: Array) -> Array:
         age = self.spec.family.law(self.spec.layout.base_logs(theta)[:, None]).before
         return self.mean(theta) * age.pdf(0) * self.spec.layout.speeds(theta, tested)
 
     def _reference_hazards(self, theta: Array, times: Array) -> Array:
-        """Cumulative, at the covariates' reference point. Each point has its own row of times."""
+        """Return the cumulative hazards at the covariates' reference point.
+
+        Each theta has its own row of `times`.
+        """
         logs = self.spec.layout.base_logs(theta)
         return -FittedProbabilities(self.spec, logs, of_logs=True).log_survival(times)
 
@@ -176,7 +186,7 @@ def life(
     summary: Summariser, at: Stresses, times: ArrayLike | None, quantiles: Sequence[float]
 ) -> Life:
     spec = summary.spec
-    shares = checked_quantiles(quantiles)
+    probabilities = checked_quantiles(quantiles)
     unit = UnderSchedule(spec, schedule_of(spec, at))
     if times is None:
         times = np.linspace(0, unit.quantiles(summary.centre[None], np.array([0.99]))[0, 0], 101)
@@ -185,12 +195,12 @@ def life(
     warnings = warnings_about_stresses(spec, summary.centre, unit.schedule)
     warnings += warnings_about_late_tail(spec, summary.centre)
     # A verdict only notes this, as it allows for the other distributions.
-    for note in warnings_about_early_tail(spec, summary.centre, shares):
+    for note in warnings_about_early_tail(spec, summary.centre, probabilities):
         warnings.append(WarningRecord(note.kind, note.fact, _OTHERS_DIFFER))
-    index = pd.Index(shares, name="probability")
+    index = pd.Index(probabilities, name="probability")
     return Life(
         mean=summary.table(unit.mean, ["mean"]).iloc[0],
-        quantiles=summary.table(lambda theta: unit.quantiles(theta, shares), index),
+        quantiles=summary.table(lambda theta: unit.quantiles(theta, probabilities), index),
         survival=summary.survival(unit, times),
         acceleration=summary.table(lambda theta: unit.acceleration(theta, tested), labels),
         level=summary.level,

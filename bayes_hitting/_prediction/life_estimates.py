@@ -1,4 +1,4 @@
-"""The figures that a verdict takes from one distribution's fit: lives, and coefficients."""
+"""The quantiles, reliabilities and coefficients that a verdict takes from one fit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,15 +25,15 @@ from .stresses import Schedule, Stresses, schedule_of
 DEFAULT_QUANTILES = (0.01, 0.1, 0.5)
 RELIABILITY = "reliability"
 _LEAST_HAZARD = 1e-300
-_HAZARD_OF_NOTE = 1e-13  # a smaller one is lost in rounding
-_FARTHEST = 40.0  # from the estimate, in a log; an interval that gets this far is open at that end
+_LEAST_RESOLVED_HAZARD = 1e-13  # a smaller one is lost in rounding
+_FARTHEST = 40.0  # from the estimate, on the log scale; a limit this far away is left open
 _LEAST_CURVATURE = 0.25  # so that a flat direction counts as having a standard error of 2
 _MOST_BIAS = 1.0  # in standard errors
 
 
 @dataclass(frozen=True)
 class UseConditions:
-    """Where lives are asked for, and which."""
+    """The stresses in use, and the quantiles and reliabilities that are asked for there."""
 
     at: Stresses
     schedule: Schedule
@@ -48,17 +48,17 @@ class UseConditions:
         quantiles: Sequence[float] | None,
         times: ArrayLike | None,
     ) -> Self | None:
-        """None if no life is asked for. With no formula it needs no asking."""
+        """Check the request. Return None if the model has a formula and nothing was asked for."""
         is_asked = not (at is None and quantiles is None and times is None)
         if spec.covariates and not is_asked:
             return None
-        shares = checked_quantiles(DEFAULT_QUANTILES if quantiles is None else quantiles)
+        probabilities = checked_quantiles(DEFAULT_QUANTILES if quantiles is None else quantiles)
         times = as_positive("times", [] if times is None else times)
-        return cls(at, schedule_of(spec, at), pd.unique(shares), pd.unique(times.ravel()))
+        return cls(at, schedule_of(spec, at), pd.unique(probabilities), pd.unique(times.ravel()))
 
     @property
     def quantile_names(self) -> list[str]:
-        return [name_of_quantile(share) for share in self.shares]
+        return [name_of_quantile(probability) for probability in self.shares]
 
     @property
     def names(self) -> list[str]:
@@ -66,7 +66,7 @@ class UseConditions:
 
 
 def life_estimates(fit: Draws | PointFit, use: UseConditions | None, level: float) -> pd.DataFrame:
-    """Return the lives and the reliabilities that are asked for, and the coefficients."""
+    """Return the quantiles and the reliabilities that are asked for, and the coefficients."""
     names = list(fit.spec.layout.coefficients)
     if use is not None:
         names = use.names + names
@@ -96,22 +96,25 @@ def _from_profiles(fit: PointFit, use: UseConditions | None, level: float) -> li
     level = _level_for_few_failures(fit.spec, level)
     rows: list[ArrayLike] = []
     if use is not None:
-        rows.extend(_profiled_lives(fit, use, level))
+        rows.extend(_profiled_estimates(fit, use, level))
     if names := list(layout.coefficients):
-        for name, limits in zip(names, profile_intervals(fit, names, level), strict=True):
-            rows.append([layout.value(name, fit.theta), *layout.to_user(name, limits)])
+        for name, interval in zip(names, profile_intervals(fit, names, level), strict=True):
+            rows.append([layout.value(name, fit.theta), *layout.to_user(name, interval)])
     return rows
 
 
 def _level_for_few_failures(spec: Specification, level: float) -> float:
-    """That at which a profile interval is Student's, in a regression with so many observations."""
+    """Return the level at which a profile interval matches Student's t interval.
+
+    The match is for a normal regression with as many observations as there are failures.
+    """
     failures = spec.rows.counts @ spec.rows.event_observed
     freedom = max(failures - len(spec.layout.coefficients) - 1, 1)
     deviance = max(failures, 2) * np.log1p(stdtrit(freedom, (1 - level) / 2) ** 2 / freedom)
     return float(chdtr(1, deviance))
 
 
-def _profiled_lives(fit: PointFit, use: UseConditions, level: float) -> Array:
+def _profiled_estimates(fit: PointFit, use: UseConditions, level: float) -> Array:
     """Return a row for each quantile and then for each reliability, with its interval.
 
     Both are a point on the curve of the log cumulative hazard against the log time. A quantile
@@ -133,12 +136,12 @@ def _profiled_lives(fit: PointFit, use: UseConditions, level: float) -> Array:
 
     estimates, gradients = fit.with_gradients(estimated)
     table = np.column_stack([estimates, np.full((len(estimates), 2), np.nan)])
-    is_lost = ~is_quantile & (estimates < np.log(_HAZARD_OF_NOTE))
+    is_lost = ~is_quantile & (estimates < np.log(_LEAST_RESOLVED_HAZARD))
     (usable,) = np.nonzero(np.isfinite(estimates) & ~is_lost)
     if fit.converged and usable.size:
         errors, biases = _errors_and_biases(fit, gradients[usable])
         bounds = estimates[usable, None] + [-_FARTHEST, _FARTHEST]
-        bounds[~is_quantile[usable], 0] = np.log(_HAZARD_OF_NOTE)
+        bounds[~is_quantile[usable], 0] = np.log(_LEAST_RESOLVED_HAZARD)
         quantities = Profiled(
             estimates[usable],
             errors,
@@ -158,7 +161,7 @@ def _profiled_lives(fit: PointFit, use: UseConditions, level: float) -> Array:
 def _errors_and_biases(fit: PointFit, gradients: Array) -> tuple[Array, Array]:
     """Return rough standard errors, and how many of them a small sample's bias amounts to.
 
-    The fitted spread is too small, which flatters the early lives. As in restricted maximum
+    The fitted spread is too small, which inflates the low quantiles. As in restricted maximum
     likelihood, each term of the location restores one log of the spread. The limit on the side to
     which that would move a quantity goes further out, by the same number of standard errors.
     """

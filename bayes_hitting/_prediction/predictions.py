@@ -20,9 +20,11 @@ from .effects import CREDIBLE_COLUMNS, MOST_CURVES, affordable, band, extrapolat
 from .survival import survival_curves
 from .target import Target
 
-_POINTS_A_DECADE = 30
+_POINTS_PER_DECADE = 30
 _SCALES_WITH_CURE = np.array([1, 1e4])  # in typical lifetimes; they stand in for the mean times
-_NEVER = "A time of inf means that too many units are cured for that share to have its event."
+_NOTE_ON_CURE = (
+    "A time of inf means that so many units are cured that the quantile is never reached."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,7 +59,9 @@ class Prediction(Result):
     _time_unit: str | None
 
     def _body(self) -> list[Block]:
-        quantiles = self.quantiles.rename(index=lambda share: f"{percent(share)} quantile")
+        quantiles = self.quantiles.rename(
+            index=lambda probability: f"{percent(probability)} quantile"
+        )
         if np.isfinite(self.mean.fillna(0)).all(axis=None):
             quantiles = pd.concat([self.mean, quantiles])
         return [
@@ -71,17 +75,20 @@ class Prediction(Result):
 
 
 def side_by_side(values: Sequence[Array], index: pd.Index, level: float) -> pd.DataFrame:
-    """Bands of draws of shape (draws, rows), with and without the intervention."""
+    """Tabulate medians and intervals with and without the intervention.
+
+    Each of the two arrays in `values` has the shape (draws, rows).
+    """
     names = pd.MultiIndex.from_product([["with", "without"], CREDIBLE_COLUMNS])
     return pd.DataFrame(np.hstack([band(value, level) for value in values]), index, names)
 
 
 def checked_quantiles(quantiles: Sequence[float]) -> Array:
     refuse_units("quantiles", quantiles)
-    shares = np.array([check_probability("Each quantile", q) for q in np.ravel(quantiles)])
-    if not shares.size or np.abs(shares - 0.5).max() > 0.4999:
+    probabilities = np.array([check_probability("Each quantile", q) for q in np.ravel(quantiles)])
+    if not probabilities.size or np.abs(probabilities - 0.5).max() > 0.4999:
         raise InputError("Give one quantile or more, each between 0.0001 and 0.9999.")
-    return shares
+    return probabilities
 
 
 def predict(
@@ -95,15 +102,15 @@ def predict(
     draws.spec.design.restrictions.require("predict()")
     s = check_positive("s", s, or_zero=True)
     check_probability("level", level)
-    shares = checked_quantiles(quantiles)
+    probabilities = checked_quantiles(quantiles)
     spec = draws.spec
-    ages = np.array([s])
+    s_values = np.array([s])
     logs = unit.logs(spec, affordable(spec, draws.thinned(MOST_CURVES)))[:, None]
     arms = [logs, spec.family.without_intervention(logs)]
-    means = [mean_times(spec, arm[:, 0], ages)[:, None] for arm in arms]
+    means = [mean_times(spec, arm[:, 0], s_values)[:, None] for arm in arms]
     notes = unit.describe(spec)
     if spec.family.can_cure:
-        notes.append(_NEVER)
+        notes.append(_NOTE_ON_CURE)
         end = spec.design.simulator.follow_up(spec.rows).max()
         scales = [spec.family.time_scale * _SCALES_WITH_CURE] * 2
     else:
@@ -114,16 +121,16 @@ def predict(
     times = as_positive("times", times, or_zero=True).ravel()
 
     warnings = []
-    if s > (oldest := spec.rows.total.max()):
+    if s > (longest := spec.rows.total.max()):
         warnings.append(
             WarningRecord(
                 Kind.EXTRAPOLATION,
-                f"No unit in the data ran beyond {oldest:g}, so this extrapolates.",
+                f"No unit in the data ran beyond {longest:g}, so this extrapolates.",
             )
         )
     elif spec.family.can_cure:
         notes.append(f"Times beyond r = {spec.rows.r_end.max():g} rest on extrapolation.")
-    elif extrapolates(spec, logs[:, 0], ages, [mean[:, 0] for mean in means]):
+    elif extrapolates(spec, logs[:, 0], s_values, [mean[:, 0] for mean in means]):
         warnings.append(
             WarningRecord(
                 Kind.EXTRAPOLATION,
@@ -132,29 +139,33 @@ def predict(
                 "Read the survival curve up to there instead.",
             )
         )
-    curves = [survival_curves(spec, arm, ages, times)[:, 0] for arm in arms]
-    limits = [_quantiles(spec, *pair, ages, shares) for pair in zip(arms, scales, strict=True)]
+    curves = [survival_curves(spec, arm, s_values, times)[:, 0] for arm in arms]
+    percentiles = [
+        _quantiles(spec, *pair, s_values, probabilities) for pair in zip(arms, scales, strict=True)
+    ]
     if not spec.sees_effect:
-        for _, without in (curves, limits, means):
+        for _, without in (curves, percentiles, means):
             without[:] = np.nan
     survival = side_by_side(curves, pd.Index(times, name="r"), level)
-    by_share = side_by_side(limits, pd.Index(shares, name="probability"), level)
+    by_probability = side_by_side(percentiles, pd.Index(probabilities, name="probability"), level)
     mean = side_by_side(means, pd.Index(["mean"]), level)
 
-    return Prediction(survival, by_share, mean, s, level, warnings, notes, spec.time_unit)
+    return Prediction(survival, by_probability, mean, s, level, warnings, notes, spec.time_unit)
 
 
 def _quantiles(
-    spec: Specification, logs: Array, scales: Array, ages: Array, shares: Array
+    spec: Specification, logs: Array, scales: Array, s_values: Array, probabilities: Array
 ) -> Array:
     """Invert each draw's curve on a grid, where its probit is nearly linear in log time."""
     coarse = np.geomspace(1e-8 * scales.min(), 2e4 * scales.max(), 40)
-    ended = 1 - survival_curves(spec, logs, ages, coarse)[:, 0]
-    first = max(int(np.argmax(ended.max(axis=0) >= shares.min())) - 1, 0)
-    last = np.argmax(ended.min(axis=0) >= shares.max()) or -1
+    ended = 1 - survival_curves(spec, logs, s_values, coarse)[:, 0]
+    first = max(int(np.argmax(ended.max(axis=0) >= probabilities.min())) - 1, 0)
+    last = np.argmax(ended.min(axis=0) >= probabilities.max()) or -1
     decades = np.log10(coarse[last] / coarse[first])
-    grid = np.geomspace(coarse[first], coarse[last], max(150, round(_POINTS_A_DECADE * decades)))
+    grid = np.geomspace(coarse[first], coarse[last], max(150, round(_POINTS_PER_DECADE * decades)))
     if (windows := spec.family.windows) is not None:  # the curve bends at each edge
         grid = np.union1d(grid, windows.edges)
-    probits = ndtri(np.clip(1 - survival_curves(spec, logs, ages, grid)[:, 0], 1e-9, 1 - 1e-9))
-    return np.exp([np.interp(ndtri(shares), row, np.log(grid), right=np.inf) for row in probits])
+    probits = ndtri(np.clip(1 - survival_curves(spec, logs, s_values, grid)[:, 0], 1e-9, 1 - 1e-9))
+    return np.exp(
+        [np.interp(ndtri(probabilities), row, np.log(grid), right=np.inf) for row in probits]
+    )

@@ -1,4 +1,4 @@
-"""Prior and posterior predictive draws, in ArviZ's terms."""
+"""Prior and posterior predictive draws, as ArviZ groups."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ _MOST_ROWS = 20_000_000  # over all the draws; simulating them takes about 3 GB
 
 def prior_predictive(spec: Specification, count: int, rng: np.random.Generator) -> Any:
     spec = spec.unit_by_unit()
-    _check_size(count := check_count("draws", count), spec, "Lower draws.")
+    _check_size(count := check_count("draws", count), spec, "Use fewer draws.")
     theta = draw_theta(spec, count, rng)
     groups = {"prior": parameter_group(spec, theta[None]), **data_groups(spec)}
     rows = simulate_like(spec, theta, count, rng)
@@ -35,5 +35,5 @@ def posterior_predictive(draws: Draws, idata: Any, rng: np.random.Generator) -> 
 def _check_size(count: int, spec: Specification, remedy: str) -> None:
     if count * spec.rows.n > _MOST_ROWS:
         raise InputError(
-            f"{count:,} draws of {spec.rows.n:,} rows pass the limit of {_MOST_ROWS:,}. {remedy}"
+            f"{count:,} draws of {spec.rows.n:,} rows exceed the limit of {_MOST_ROWS:,}. {remedy}"
         )

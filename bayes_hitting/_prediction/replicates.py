@@ -17,8 +17,8 @@ from .._progress import progress
 from .._specification.specification import Specification
 
 _ROWS_AT_ONCE = 500_000
-_WINDOWS_IN_A_ROWS_MEMORY = 8
-_MOST_AT_ONCE = 100  # so that progress shows
+_WINDOWS_PER_ROW = 8  # so many windows take about as much memory as one row
+_MOST_SETS_AT_ONCE = 100  # so that the progress bar moves
 
 
 @dataclass(frozen=True)
@@ -28,15 +28,15 @@ class Replicates:
     count: int
     rng: np.random.Generator
     progressbar: bool = False
-    executor: Executor | None = None  # for a study, whose batches have seeds of their own
+    executor: Executor | None = None  # for a simulation study, whose batches have their own seeds
 
     def checked(self, least: int = 1) -> Self:
         return replace(self, count=check_count("replicates", self.count, least))
 
 
 def batch_sizes(count: int, n: int, progressbar: bool = False) -> Iterator[int]:
-    """How many data sets of n rows to take at a time."""
-    size = min(max(_ROWS_AT_ONCE // max(n, 1), 1), _MOST_AT_ONCE)
+    """Yield how many data sets of n rows to take at a time, and show the progress."""
+    size = min(max(_ROWS_AT_ONCE // max(n, 1), 1), _MOST_SETS_AT_ONCE)
     with progress(count, "data set", progressbar) as bar:
         for done in range(0, count, size):
             yield min(size, count - done)
@@ -61,13 +61,13 @@ def simulate_like(spec: Specification, theta: Array, count: int, rng: np.random.
     if theta.ndim == 1 or spec.histories is None:
         pairs = draw_from(theta, planned)
     else:  # every row of every draw may have its own speed in each window, so go a few at a time
-        as_many_rows = rows.n * spec.histories.longest_history // _WINDOWS_IN_A_ROWS_MEMORY
-        cuts = np.cumsum(list(batch_sizes(count, as_many_rows)))[:-1]
+        equivalent_rows = rows.n * spec.histories.longest_history // _WINDOWS_PER_ROW
+        cuts = np.cumsum(list(batch_sizes(count, equivalent_rows)))[:-1]
         pairs = np.vstack(list(map(draw_from, np.split(theta, cuts), np.split(planned, cuts))))
     ends = design.simulator.ends_of_follow_up(rows, studies)
     if spec.family.can_cure:  # a study that waits for every event would never end
         ends = np.minimum(ends, design.simulator.follow_up(rows.typical).max())
     new = design.simulator.censored(pairs, ends)
-    like = rows.repeated(count)  # which keeps the rows' late starts and paths
+    like = rows.repeated(count)  # keeps the entry times and the covariate histories
     exact = replace(like, s=new.s, r=new.r, outcome=new.outcome, width=None, resolution=0.0)
     return rounded_like(inspected_like(exact, rows, rng), rows, design.at_random_moment)

@@ -21,9 +21,9 @@ from .target import Target
 
 _REPLICATES = 999
 _MOST_ROWS_SHOWN = 12
-_ROUGH = (
+_MISFIT_WITH_EFFECT = (
     "The model-free test finds an effect, but the model does not fit. The response's size and "
-    "timing may both be off: verdict() reports those of the observed rate, for whole trains."
+    "timing may both be wrong; for whole trains, verdict() estimates them from the observed rate."
 )
 
 
@@ -68,7 +68,7 @@ class Response(Result):
 
     def _mark_of_misfit(self) -> str:
         if self._test_finds_effect:
-            return _ROUGH
+            return _MISFIT_WITH_EFFECT
         return super()._mark_of_misfit()
 
 
@@ -84,21 +84,21 @@ def windows_of(spec: Specification) -> Windows:
     spec.design.restrictions.require("response()")
     if spec.family.windows is None:
         raise InputError(
-            "This model's effect is immediate and lasts, so it has no response over time. Fit it "
-            "with response='curve', or with edges as in response=[24, 30, 60]."
+            "This model's effect is immediate and permanent, so it has no response over time. Fit "
+            "it with response='curve', or with edges as in response=[24, 30, 60]."
         )
     return spec.family.windows
 
 
-def response_table(spec: Specification, unit: Target, limits: pd.DataFrame) -> pd.DataFrame:
-    """From the drift ratio's centre and limits in each window."""
+def response_table(spec: Specification, unit: Target, estimates: pd.DataFrame) -> pd.DataFrame:
+    """Tabulate the windows, given the drift ratio's estimate and interval in each."""
     windows = windows_of(spec)
     observed = spec.design.rate_ratios
     ends = windows.ends if observed is None else np.minimum(windows.ends, observed.end)
     if not spec.sees_effect:
-        limits = limits * np.nan
+        estimates = estimates * np.nan
     table = pd.DataFrame({"start": windows.starts, "end": ends})
-    table = table.join(limits.reset_index(drop=True))
+    table = table.join(estimates.reset_index(drop=True))
     if observed is not None:
         table["rate_ratio"] = observed.in_windows(unit.rows_like(spec), windows.starts, ends)
     return table
@@ -107,7 +107,7 @@ def response_table(spec: Specification, unit: Target, limits: pd.DataFrame) -> p
 def posterior_response(
     draws: Draws, unit: Target, level: float, pvalue: float | None = None
 ) -> Response:
-    """`pvalue` is that of the model-free test, if it has been run."""
+    """Summarize the response. `pvalue` is that of the model-free test, if it has been run."""
     check_probability("level", level)
     spec = draws.spec
     warnings: list[WarningRecord] = []
@@ -120,13 +120,15 @@ def posterior_response(
         notes.append("All rows share the response's shape and timing; only its level differs.")
     notes += note_on_unit(spec.time_unit)
 
-    def without_landmarks(sentence: str) -> Response:
+    def without_features(sentence: str) -> Response:
         return Response(table, level, warnings, sentence, _notes=notes)
 
     if not spec.sees_effect:
-        return without_landmarks("It cannot be estimated: nothing was seen before the onset.")
+        return without_features(
+            "The response cannot be estimated: nothing was observed before the onset."
+        )
     if not (episodes := clear_episodes(log_ratios)):
-        return without_landmarks(
+        return without_features(
             "Allowing for the number of windows, the drift ratio never differs clearly from 1, so "
             "there is no latency."
         )
@@ -134,10 +136,10 @@ def posterior_response(
         pvalue = _model_free_pvalue(spec, unit.rng)
     if pvalue > SIGNIFICANCE_LEVEL:
         if not spec.design.has_independent_rows:
-            return without_landmarks(
-                f"The curve differs from 1, but the shift test finds no effect ({p_value(pvalue)}), "
-                "so no latency is given. Bursts can make such a curve, and with very few trials "
-                "that test has little power."
+            return without_features(
+                "The curve differs from 1, but the shift test finds no effect "
+                f"({p_value(pvalue)}), so no latency is given. Bursts can make such a curve, and "
+                "with very few trials that test has little power."
             )
         note = WarningRecord(
             Kind.RESPONSE_FROM_MODEL_ALONE,
@@ -180,7 +182,7 @@ def posterior_response(
 
 
 def _peak_times(table: pd.DataFrame, log_ratios: Array, episode: Episode) -> Array:
-    """In each draw: some time in its most extreme window, among those of the episode."""
+    """Return, for each draw, a time within the episode's most extreme window."""
     first, beyond = span_in_each_draw(log_ratios, episode)
     windows = np.arange(log_ratios.shape[1])
     is_inside = (windows >= first[:, None]) & (windows < beyond[:, None])
@@ -194,18 +196,18 @@ def _peak_times(table: pd.DataFrame, log_ratios: Array, episode: Episode) -> Arr
 def _model_free_pvalue(spec: Specification, rng: np.random.Generator) -> float:
     try:
         return spec.design.estimators.test(spec.rows, spec.adjustment, _REPLICATES, rng).pvalue
-    except InputError:  # the design has none
+    except InputError:  # the design has no model-free test
         return np.nan
 
 
 def _times(spec: Specification, boundaries: Array, stride: float) -> Array:
-    """From the number of the windows that lie before them."""
+    """Convert boundaries, each given as the number of windows before it, to times."""
     edges = np.append(windows_of(spec).starts, np.inf)
     if not spec.family.is_curve or len(edges) == 2:
         return edges[boundaries]
-    # A change may lie anywhere in the two windows at its edge, though more likely near that.
-    shares = np.arange(len(boundaries)) * stride % 1 * 2 - 1
-    offsets = np.sign(shares) * (1 - np.sqrt(1 - np.abs(shares)))
+    # A change may lie anywhere in the two windows beside its edge, most likely near the edge.
+    uniform = np.arange(len(boundaries)) * stride % 1 * 2 - 1
+    offsets = np.sign(uniform) * (1 - np.sqrt(1 - np.abs(uniform)))
     spread = np.interp(boundaries + offsets, np.arange(len(edges) - 1), edges[:-1])
     return np.where(np.isinf(edges[boundaries]), np.inf, spread)
 
@@ -213,7 +215,7 @@ def _times(spec: Specification, boundaries: Array, stride: float) -> Array:
 def _in_words(
     table: pd.DataFrame, episodes: list[Episode], times: list[pd.Series], level: float
 ) -> str:
-    def with_limits(values: pd.Series, kind: str = "") -> str:
+    def with_interval(values: pd.Series, kind: str = "") -> str:
         middle, lower, upper = (number(values[name], 3) for name in CREDIBLE_COLUMNS)
         return f"{middle} ({kind}{lower} to {'beyond the data' if upper == 'inf' else upper})"
 
@@ -229,15 +231,15 @@ def _in_words(
     peak = table.loc[main.peak]
     text = (
         f"The drift {'rises' if main.sign > 0 else 'falls'} after a latency of "
-        f"{with_limits(latency, f'{percent(level)} credible interval ')}. Its ratio reaches "
-        f"{with_limits(peak)} {when(peak)}"
+        f"{with_interval(latency, f'{percent(level)} credible interval ')}. Its ratio reaches "
+        f"{with_interval(peak)} {when(peak)}"
     )
     if not np.isnan(peak.get("rate_ratio", np.nan)):
         text += f", where the observed rate is {rate_ratio_in_words(peak['rate_ratio'])}"
     if np.isinf(duration["median"]):
         text += ". The response lasts to the end of the data."
     else:
-        text += f". The response lasts for {with_limits(duration)}."
+        text += f". The response lasts for {with_interval(duration)}."
     others = [table.loc[x.peak] for x in episodes if x is not main]
     listed = "; ".join(f"to {number(x['median'], 3)} {when(x)}" for x in others)
     if others:

@@ -1,4 +1,4 @@
-"""The stresses that a life is asked for, and how they stand to the tested ones."""
+"""The stresses at which a lifetime is predicted, and the stresses that were tested."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
@@ -19,15 +19,15 @@ from .target import Target
 Stresses: TypeAlias = Mapping[Any, Any] | pd.Series | pd.DataFrame | None
 _MOST_TESTED = 12  # with more distinct stresses, only the extremes are listed
 _FORMS_OF_AT = (
-    "at must give one value for each stress, as in at={'celsius': 60}, or be a table of steps with "
-    "a column 'start'. For several stresses, call life() for each."
+    "at= must give one value for each stress, as in at={'celsius': 60}, or be a table of steps "
+    "with a column 'start'. For several stresses, call life() for each."
 )
 
 
 class Schedule(NamedTuple):
     windows: Windows
     stresses: pd.DataFrame  # a row for each window
-    terms: Array  # (windows, coefficients): the same as the formula codes them
+    terms: Array  # (windows, coefficients): the stresses as the formula codes them
 
     def describe(self) -> str:
         if self.windows.edges:
@@ -42,7 +42,7 @@ def label_of(stresses: pd.Series) -> str:
 
 
 def tested_stresses(spec: Specification) -> pd.DataFrame:
-    """With a row for each segment."""
+    """Return the tested stresses, with a row for each segment."""
     if spec.covariates:
         return spec.covariates["drift"].data
     return pd.DataFrame()
@@ -75,8 +75,8 @@ def schedule_of(spec: Specification, at: Stresses) -> Schedule:
         table = table.iloc[order]
     if missing := [name for name in names if not columns.has_column(table, name)]:
         raise InputError(
-            f"A life depends on the stress, so give {' and '.join(map(shown, missing))} in at=, as "
-            f"in at={{{shown(missing[0])}: {shown(tested_stresses(spec)[missing[0]].iloc[0])}}}."
+            f"The life depends on the stress, so give {' and '.join(map(shown, missing))} in at=, "
+            f"as in at={{{shown(missing[0])}: {shown(tested_stresses(spec)[missing[0]].iloc[0])}}}."
         )
     stresses = pd.DataFrame({name: columns.column(table, name) for name in names}, table.index)
     if names:
@@ -87,7 +87,7 @@ def schedule_of(spec: Specification, at: Stresses) -> Schedule:
 
 
 def tested_terms(spec: Specification, theta: Array) -> tuple[list[str], Array]:
-    """The distinct tested stresses, from the mildest to the harshest: in words, and as terms."""
+    """Return the labels and the terms of the distinct tested stresses, the mildest first."""
     if not spec.covariates:
         return [], np.empty((0, 0))
     terms, first = np.unique(spec.covariates["drift"].matrix, axis=0, return_index=True)

@@ -1,4 +1,4 @@
-"""Chances under a fit, for many parameter values at once."""
+"""Survival probabilities under a fit, for many parameter values at once."""
 
 from dataclasses import dataclass, replace
 
@@ -16,7 +16,7 @@ from .._specification.specification import Specification
 class FittedProbabilities:
     """The `Probabilities` at each point, which is a theta or, with `of_logs`, the family's `logs`.
 
-    Most are the likelihood of a row that saw just that.
+    Most are computed as the likelihood of a row that records exactly that outcome.
     """
 
     spec: Specification
@@ -38,8 +38,8 @@ class FittedProbabilities:
         return np.minimum(self.logs(self.spec.design.with_s_given(survived_to_s=False), rows), 0)
 
     def conditional_survival(self, rows: Rows) -> Array:
-        lasted = np.full_like(rows.outcome, Outcome.CENSORED_AFTER)
-        rows = replace(rows, outcome=lasted, weight=None, width=None)
+        censored = np.full_like(rows.outcome, Outcome.CENSORED_AFTER)
+        rows = replace(rows, outcome=censored, weight=None, width=None)
         design = self.spec.design
         if not (rows.resolution and design.at_random_moment):
             logs = self.logs(design.with_s_given(survived_to_s=True), replace(rows, resolution=0.0))
@@ -55,27 +55,32 @@ class FittedProbabilities:
         return likelihood.pointwise(self.points)
 
 
-def own_survival_curves(spec: Specification, logs: Array, ages: Array, times: Array) -> Array:
-    """Curves of R of shape (points, times), where each point of `logs` has its own age."""
-    s, r = np.meshgrid(ages, times, indexing="ij")
-    lasted = Rows.alike(s, r, Outcome.CENSORED_AFTER)
-    return FittedProbabilities(spec, logs, of_logs=True).conditional_survival(lasted)
+def own_survival_curves(spec: Specification, logs: Array, s_values: Array, times: Array) -> Array:
+    """Return survival curves of R, of shape (points, times), where each point has its own s."""
+    s, r = np.meshgrid(s_values, times, indexing="ij")
+    censored = Rows.alike(s, r, Outcome.CENSORED_AFTER)
+    return FittedProbabilities(spec, logs, of_logs=True).conditional_survival(censored)
 
 
-def survival_curves(spec: Specification, logs: Array, ages: Array, times: Array) -> Array:
-    """Curves of R of shape (draws, ages, times), from `logs` for (draws, 1 or ages)."""
+def survival_curves(spec: Specification, logs: Array, s_values: Array, times: Array) -> Array:
+    """Return survival curves of R, of shape (draws, values of s, times).
+
+    `logs` has one row for each draw, and either one column or one for each value of s.
+    """
     if logs.shape[1] > 1:
-        each = (survival_curves(spec, logs[:, [i]], ages[[i]], times) for i in range(len(ages)))
+        each = (
+            survival_curves(spec, logs[:, [i]], s_values[[i]], times) for i in range(len(s_values))
+        )
         return np.concatenate(list(each), axis=1)
-    s, r = (grid.ravel() for grid in np.meshgrid(ages, times, indexing="ij"))
-    chances = FittedProbabilities(spec, logs[:, 0], of_logs=True)
+    s, r = (grid.ravel() for grid in np.meshgrid(s_values, times, indexing="ij"))
+    fitted = FittedProbabilities(spec, logs[:, 0], of_logs=True)
     if (speeds := _clock_speeds(spec.family, logs[:, 0])) is None:
-        curves = chances.conditional_survival(Rows.alike(s, r, Outcome.CENSORED_AFTER))
-    else:  # many times quicker: last, with no intervention, to the age that the clock shows
+        curves = fitted.conditional_survival(Rows.alike(s, r, Outcome.CENSORED_AFTER))
+    else:  # much faster: untreated survival to the time that the accelerated clock shows
         both = np.hstack([np.tile(s, (len(logs), 1)), s + speeds[:, None] * r])
-        at_s, later = np.split(chances.log_survival(both), 2, axis=1)
+        at_s, later = np.split(fitted.log_survival(both), 2, axis=1)
         curves = np.exp(np.minimum(later - at_s, 0))
-    return np.where(times == 0, 1.0, curves.reshape(len(logs), len(ages), len(times)))
+    return np.where(times == 0, 1.0, curves.reshape(len(logs), len(s_values), len(times)))
 
 
 def _clock_speeds(family: Family, logs: Array) -> Array | None:
@@ -83,7 +88,7 @@ def _clock_speeds(family: Family, logs: Array) -> Array | None:
     if family.windows is not None:
         return None
     log_speeds = logs @ family.quantities[family.speed_ratio]
-    if family.is_costly:  # a leak keeps its own time, so only no change is a change of speed
+    if family.is_costly:  # a leak has its own time scale, so the only possible factor is 1
         log_speeds = np.zeros_like(log_speeds)
     on_a_clock = family.without_intervention(logs) + log_speeds[..., None] * family.speeding
     if not np.allclose(logs, on_a_clock, 0, 1e-12):

@@ -20,10 +20,10 @@ class Target:
     at: Mapping[str, Any] | None = None
     group: Any = None
     new_group: bool = False
-    rng: np.random.Generator = field(default_factory=np.random.default_rng)  # for what is drawn
+    rng: np.random.Generator = field(default_factory=np.random.default_rng)  # for simulations
 
     def logs(self, spec: Specification, theta: Array) -> Array:
-        """The unit's inner log-parameters under each draw."""
+        """Return the unit's log-parameters under each draw, on the inner scale."""
         layout = spec.layout
         weights = np.zeros(layout.size)
         weights[: len(layout.base)] = 1
@@ -42,7 +42,7 @@ class Target:
         return logs
 
     def rows_like(self, spec: Specification) -> Array:
-        """Whether each row is like this unit. A number that is not given does not select."""
+        """Return whether each row matches this unit. A numeric covariate not given matches all."""
         given = {columns.folded(name): x for name, x in self.checked_values(spec).items()}
         is_like = np.ones(spec.rows.n, dtype=bool)
         for covariates in spec.covariates.values():
@@ -80,7 +80,9 @@ class Target:
     def checked_values(self, spec: Specification) -> Mapping[str, Any]:
         at = {} if self.at is None else self.at
         if not isinstance(at, Mapping) or not all(map(pd.api.types.is_scalar, at.values())):
-            raise InputError(f"at must be a dict with one value a covariate, not {shown(at)}.")
+            raise InputError(
+                f"at= must be a dict with one value for each covariate, not {shown(at)}."
+            )
         known = dict.fromkeys(name for terms in spec.covariates.values() for name in terms.data)
         for name in at:
             if not columns.has_column(known, name):

@@ -1,4 +1,4 @@
-"""The restricted time gained, averaged over the units that were treated, as a model has it."""
+"""A model's estimate of the restricted time gained, averaged over the treated units."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _DRAWS_WITH_COVARIATES = 400
 
 
 def time_gained(fit: Draws | PointFit, horizon: float, level: float) -> Array:
-    """Its centre and limits: credible ones, or Wald's."""
+    """Return the restricted time gained, with its credible interval or Wald interval."""
     spec = fit.spec
     if isinstance(fit, Draws):
         most = MOST_CURVES
@@ -34,14 +34,16 @@ def time_gained(fit: Draws | PointFit, horizon: float, level: float) -> Array:
 
 
 def gains_at(spec: Specification, theta: Array, centre: Array, horizon: float) -> Array:
-    """At each point."""
-    if not spec.layout.columns.size:  # the units differ only in age
+    """Return the treated units' mean restricted time gained at each theta."""
+    if not spec.layout.columns.size:  # the units differ only in s
         logs = spec.layout.base_logs(theta)
-        ages = None
+        s_values = None
         if not spec.design.at_random_moment:
-            ages = spec.rows.s[representative_treated(spec, MOST_UNITS_AVERAGED)]
-        untreated = restricted_means(spec, spec.family.without_intervention(logs), ages, horizon)
-        return restricted_means(spec, logs, ages, horizon) - untreated
+            s_values = spec.rows.s[representative_treated(spec, MOST_UNITS_AVERAGED)]
+        untreated = restricted_means(
+            spec, spec.family.without_intervention(logs), s_values, horizon
+        )
+        return restricted_means(spec, logs, s_values, horizon) - untreated
 
     units = representative_treated(spec, _MOST_UNITS)
     at_centre = _gain_of_each(spec, centre[None], units, horizon)[0]
@@ -52,11 +54,11 @@ def gains_at(spec: Specification, theta: Array, centre: Array, horizon: float) -
 
 
 def _gain_of_each(spec: Specification, theta: Array, units: Array, horizon: float) -> Array:
-    """Of shape (points, units)."""
+    """Return each unit's restricted time gained at each theta, of shape (points, units)."""
     logs = spec.layout.row_logs(theta, units).reshape(len(theta) * len(units), -1)
-    ages = np.tile(spec.rows.s[units], len(theta))
+    s_values = np.tile(spec.rows.s[units], len(theta))
     areas = []
     for arm in (logs, spec.family.without_intervention(logs)):
         times, weights = quadrature(spec, arm, spec.rows.s[units], horizon)
-        areas.append(own_survival_curves(spec, arm, ages, times) @ weights)
+        areas.append(own_survival_curves(spec, arm, s_values, times) @ weights)
     return (areas[0] - areas[1]).reshape(len(theta), len(units))

@@ -41,7 +41,7 @@ class Assumptions:
 
 
 def build_specification(observed: Observed, design: Design, assumed: Assumptions) -> Specification:
-    """For a new model, which is refused if it cannot be fitted. Issues its doubts."""
+    """Check that a new model can be fitted, issue its warnings, and return its specification."""
     table = observed.table
     rows = observed.rows
     already_issued = tables.warnings_of(table)
@@ -64,8 +64,8 @@ def build_specification(observed: Observed, design: Design, assumed: Assumptions
     )
     _check_size(spec)
     if design.restrictions.offers("life()"):
-        suited = stress_priors(rows, design, covariates.get("drift"))
-        spec = replace(spec, stress_priors=suited)
+        for_stresses = stress_priors(rows, design, covariates.get("drift"))
+        spec = replace(spec, stress_priors=for_stresses)
     spec = replace(spec, priors=checked_priors(assumed.priors, spec.layout))
     warn(*(warning for warning in spec.warnings() if warning not in already_issued))
     return spec
@@ -95,16 +95,18 @@ def _checked_family(rows: Rows, design: Design, assumed: Assumptions, has_terms:
         )
     if not 1 / _MOST_SCALE_RATIO < family.time_scale / typical < _MOST_SCALE_RATIO:
         raise InputError(
-            f"time_scale={time_scale:g} is far from every time. Give it in the data's unit."
+            f"time_scale={time_scale:g} is far from the times in the data. Give it in their unit."
         )
     if np.abs(family.log_units).max() > _MOST_LOG_UNIT:
-        raise InputError("The threshold or the times are too extreme for floating point. Rescale.")
+        raise InputError(
+            "The threshold or the times are too extreme for floating point. Rescale them."
+        )
     return family
 
 
 def _check_size(spec: Specification) -> None:
     count = len(spec.layout.base) + len(spec.layout.coefficients)
-    if spec.family.is_curve:  # whose prior makes its windows count as about one
+    if spec.family.is_curve:  # its prior makes the windows count as about one parameter
         count -= len(spec.family.drift_ratios) - 1
     if spec.rows.units <= count:
         raise InputError(

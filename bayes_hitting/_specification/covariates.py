@@ -19,8 +19,9 @@ from .expressions import Expression
 
 _MOST_TERMS = 200
 _FEWEST_USUAL_VALUES = 10  # of a covariate, among which one can stand out
-_MOST_OUTLYING_SHARE = 0.2
-# Above and below, in ranges of the usual values. Real covariates often have a long upper tail.
+_MOST_OUTLYING_PROPORTION = 0.2
+# The gap that marks an outlier above (1) or below (-1), in ranges of the usual values.
+# Real covariates often have a long upper tail.
 _OUTLYING_GAPS = {1: 3.0, -1: 1.0}
 _RESERVED = "Intercept"  # formulaic's name for its own first column
 _STAND_IN = "\0Intercept"
@@ -49,7 +50,7 @@ class Covariates:
         return {name for factor in self._factors for name in factor.categorical_columns}
 
     def columns_of(self, term: str) -> list[str]:
-        """Those of the table that one of the `terms` is made of."""
+        """Return the table's columns that one of the `terms` uses."""
         chosen = [each for each in _parse(self.block, self.formula) if str(each) == term]
         return list(dict.fromkeys(name for x in _expressions(chosen) for name in x.columns))
 
@@ -85,7 +86,7 @@ class Covariates:
             values = " and ".join(f"{shown(x)} is {shown(row[x])}" for x in self.columns_of(term))
             text = (
                 f"In {columns.row_name(self.data.index, positions[0])}, {values}, which is so far "
-                f"from the other values that it all but sets the coefficient of {shown(term)}"
+                f"from the other values that it dominates the coefficient of {shown(term)}"
             )
             if positions.size > 1:
                 text += f", with {counted(positions.size - 1, 'more row')} like it"
@@ -93,18 +94,18 @@ class Covariates:
                 WarningRecord(
                     Kind.COVARIATE_OUTLIER,
                     f"{text}.",
-                    "If it is a slip or a code for a missing value, correct it or leave that row "
+                    "If it is a typo or a code for a missing value, correct it or leave that row "
                     "out.",
                 )
             )
         return warnings
 
     def row(self, at: Mapping[str, Any]) -> Array:
-        """The matrix's row for a unit with these values, and the reference for the others."""
+        """Return the matrix's row for these values, with other covariates at their reference."""
         return self._coded_at(self._point(at))[0]
 
     def rows_along(self, at: Mapping[str, Any], name: str, values: Array) -> Array:
-        """The same for each of these values of one numeric column."""
+        """Return the matrix's row for each of `values` of one numeric column, given `at`."""
         points = self._point(at).iloc[np.zeros(len(values), dtype=int)].copy()
         points[name] = values
         return self._coded_at(points.reset_index(drop=True))
@@ -132,7 +133,7 @@ def _outliers_in(values: Array) -> Array:
     for sign, gap in _OUTLYING_GAPS.items():
         distinct, counts = np.unique(sign * values, return_counts=True)
         is_wide = np.diff(distinct) > gap * (distinct[:-1] - distinct[0])
-        is_wide &= np.cumsum(counts)[:-1] >= (1 - _MOST_OUTLYING_SHARE) * len(values)
+        is_wide &= np.cumsum(counts)[:-1] >= (1 - _MOST_OUTLYING_PROPORTION) * len(values)
         is_wide[: _FEWEST_USUAL_VALUES - 1] = False
         if is_wide.any():
             beyond = counts[is_wide.argmax() + 1 :].sum()
@@ -141,19 +142,19 @@ def _outliers_in(values: Array) -> Array:
 
 
 def bare_name(coefficient: str) -> str:
-    """'age' for 'drift[age]'."""
+    """Strip the block from a coefficient's name: 'drift[age]' becomes 'age'."""
     return coefficient.partition("[")[2][:-1]
 
 
 def plain_name(bare: str) -> str:
-    """'sex=m' for 'C(sex)[T.m]'."""
+    """Simplify formulaic's name for a level: 'C(sex)[T.m]' becomes 'sex=m'."""
     return re.sub(r"(?:\bC\((\w+)\))?\[T\.(.*?)\](?=:|$)", r"\1=\2", bare)
 
 
 def checked_covariates(
     formulas: Mapping[str, Any], table: pd.DataFrame, members: Array
 ) -> dict[str, Covariates]:
-    """`members` holds each row's position as often as the row counts."""
+    """Check and code each formula. `members` repeats each row's position by its weight."""
     found = {}
     for block, formula in formulas.items():
         if formula is None:
@@ -167,7 +168,7 @@ def checked_covariates(
 def restored_covariates(
     formulas: Mapping[str, str | None], table: pd.DataFrame, members: Array
 ) -> dict[str, Covariates]:
-    """From the columns as they were saved: floats and categories, under the formulas' names."""
+    """Code each formula from saved columns, which are already floats and categories."""
     found = {}
     for block, formula in formulas.items():
         if formula is not None:
@@ -235,7 +236,7 @@ def _unreserved(factor: str) -> str:
 
 
 def _warnings_about_operators(block: str, formula: str) -> list[WarningRecord]:
-    """Arithmetic that a formula reads as an operation on terms, and so does nothing with."""
+    """Warn of arithmetic that a formula reads as an operation on terms, and so ignores."""
     from formulaic.parser.algos.tokenize import tokenize
 
     tokens = list(tokenize(formula))
@@ -271,7 +272,7 @@ def _parse(block: str, formula: Any) -> list[Any]:
         "a keyword of Python."
     )
     if not isinstance(formula, str):
-        raise InputError(f"{block} must be a formula in a string, not {shown(formula)}. {example}")
+        raise InputError(f"{block}= must be a formula string, not {shown(formula)}. {example}")
     if len(formula) > 2000 or formula.count("*") + formula.count("^") > 12:
         raise InputError(f"{block}={shown(formula)} is too long. Compute its columns beforehand.")
     try:
@@ -287,7 +288,7 @@ def _parse(block: str, formula: Any) -> list[Any]:
             "intercept. Take out the '0 +' or '- 1'."
         )
     if not terms:
-        raise InputError(f"{block}={shown(formula)} names no column. Leave {block} out instead.")
+        raise InputError(f"{block}={shown(formula)} names no column. Leave {block}= out instead.")
 
     def unmarked(factor: Any) -> Any:
         return Factor(factor.expr.replace(_KEYWORD_MARK, ""), eval_method=factor.eval_method)
@@ -321,7 +322,7 @@ def _covariate(table: pd.DataFrame, name: str) -> Any:
 
 
 def _reference(data: pd.DataFrame, factors: list[Expression]) -> pd.DataFrame:
-    """One row that holds the mean of each numeric column and the first level of each factor."""
+    """Return one row with the mean of each numeric column and the first level of each factor."""
     as_levels = {name for factor in factors for name in factor.categorical_columns}
 
     def typical(name: str) -> Any:
@@ -335,7 +336,7 @@ def _reference(data: pd.DataFrame, factors: list[Expression]) -> pd.DataFrame:
 
 
 def _factor_frame(factors: list[Expression], data: pd.DataFrame, at: pd.DataFrame) -> pd.DataFrame:
-    """Each factor's values at some rows: categories, or numbers less the reference value."""
+    """Return each factor's values at `at`: categories, or numbers less the reference value."""
     frame = {}
     for factor in factors:
         known = factor.evaluate(data, data)

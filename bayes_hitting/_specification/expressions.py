@@ -22,12 +22,12 @@ _OTHER_SCALE = re.compile("kelvin|fahr|rankine|" + _SCALE_LETTER.format("[kf]"),
 
 
 def _arrhenius(celsius: Any) -> Any:
-    """Minus 1 / kT, so that its coefficient is an activation energy in eV."""
+    """Return -1 / kT, whose coefficient is an activation energy in eV."""
     return -_KELVIN_PER_EV / np.where(celsius > -_ZERO_CELSIUS, celsius + _ZERO_CELSIUS, np.nan)
 
 
 def _warning_about_scale(argument: Array, column: pd.Series) -> str:
-    """Why the argument of arrhenius(), which is made from this column, may not be in Celsius."""
+    """Say why the argument of arrhenius(), made from this column, may not be in Celsius."""
     name = str(column.name)
     if np.allclose(argument, column):
         is_hot = column.min() >= _ZERO_CELSIUS and not _CELSIUS.search(name)
@@ -44,7 +44,7 @@ def _warning_about_scale(argument: Array, column: pd.Series) -> str:
     if is_kelvin or is_heated or is_converted_twice:
         return (
             f"converts them to kelvin itself. Its argument here runs from {argument.min():g} to "
-            f"{argument.max():g}. If column {shown(name)} is in Celsius, give it as it stands."
+            f"{argument.max():g}. If column {shown(name)} is in Celsius, pass it unchanged."
         )
     return ""
 
@@ -84,7 +84,7 @@ class Expression:
         self.categorical_columns = self.columns if self.is_categorical else []
 
     def evaluate(self, at: pd.DataFrame, data: pd.DataFrame) -> pd.Series:
-        """The factor at some rows. `center` and `scale` take their constants from `data`."""
+        """Evaluate the factor at `at`. `center` and `scale` take their constants from `data`."""
         if isinstance(self._tree, ast.Name):
             return at[self.columns[0]]
         for name in self.columns:
@@ -98,7 +98,7 @@ class Expression:
         return values
 
     def warnings(self, data: pd.DataFrame) -> list[WarningRecord]:
-        """A temperature on another scale gives a wrong energy, and fits as well."""
+        """Warn of a temperature not in Celsius, which fits as well but gives a wrong energy."""
         for node in ast.walk(self._tree):
             if not (isinstance(node, ast.Call) and _called(node) == "arrhenius"):
                 continue
@@ -172,7 +172,7 @@ class Expression:
 
 
 def _called(node: ast.expr) -> str:
-    """The name in f(x) or np.f(x), or the empty string for anything else."""
+    """Return the name in f(x) or np.f(x), or the empty string for anything else."""
     match node:
         case ast.Call(ast.Name(name) | ast.Attribute(ast.Name("np"), name), [_], []):
             return name

@@ -1,7 +1,7 @@
 """A floor under the spread of a mixture's Wiener part, where exact times lie on a grid.
 
-Any narrower, and its density at one point of the grid would promise more than all of the
-probability. The posterior would then run off into a spike on the tied times.
+With a smaller spread, the density at one grid point times the grid's step would exceed 1. The
+posterior would then collapse into a spike on the tied times.
 """
 
 from typing import NamedTuple
@@ -14,17 +14,17 @@ from .._laws.ops import Value, larger
 from .layout import Layout
 
 _LEAST_SPREAD = 0.5  # in steps of the grid
-_SOFTNESS = 0.1  # in the log: below the floor, the prior falls as a normal law's of this width
+_SOFTNESS = 0.1  # below the floor, the prior falls like a normal density with this sd in the log
 
 
 class Floor(NamedTuple):
-    """How far a point lies below it, in widths, is `offset - theta @ direction`."""
+    """A soft lower bound. A point lies `offset - theta @ direction` sds below it."""
 
     direction: Array  # over the base coordinates
     offset: float
 
     def depth(self, base: Value) -> Value:
-        """For arrays or tensors."""
+        """Return how far a point lies below the floor, or 0. Takes arrays or tensors."""
         return larger(self.offset - base @ self.direction, 0.0)
 
 

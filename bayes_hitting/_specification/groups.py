@@ -19,14 +19,14 @@ def group_columns(table: pd.DataFrame, groups: Any) -> list[Hashable]:
         return []
     is_several = isinstance(groups, list | tuple) and not columns.has_column(table, groups)
     if is_several and not groups:
-        raise InputError("groups names no column. Leave it out instead.")
+        raise InputError("groups= names no column. Leave it out instead.")
     return list(groups) if is_several else [groups]
 
 
 def build_groups(
     table: pd.DataFrame, names: Sequence[Hashable], units: int
 ) -> tuple[pd.Series, list[WarningRecord]]:
-    """Each row's group as a categorical, and the doubts about its labels."""
+    """Return each row's group as a categorical, and any warnings about the labels."""
     parts = [columns.column(table, name) for name in names]
     factors = [columns.categories(part) for part in parts]
     if len(parts) == 1:
@@ -57,7 +57,7 @@ def position_of_group(groups: pd.Series, group: Any) -> int:
 
 
 def _joined(labels: Sequence[str]) -> str:
-    """Quotes keep ('a, b', 'c') apart from ('a', 'b, c')."""
+    """Join labels into one, with quotes to keep ('a, b', 'c') apart from ('a', 'b, c')."""
     if len(labels) == 1:
         return labels[0]
     return _JOINER.join(repr(label) if _JOINER in label else label for label in labels)
@@ -69,8 +69,8 @@ def _check_count(name: Hashable, groups: int, rows: int) -> None:
     if groups == rows:
         raise InputError(
             f"Column {shown(name)} gives every row a group of its own, so differences between "
-            "groups cannot be told from noise. Group by something that rows share, or leave "
-            "groups= out."
+            "groups cannot be separated from noise. Group by something that rows share, or "
+            "leave groups= out."
         )
     if groups > MOST_GROUPS:
         raise InputError(

@@ -1,6 +1,6 @@
 """The free coordinates of a model, and the linear map from them to each row's parameters.
 
-All is on the family's inner scale, so no fit depends on the user's units. A vector `theta` holds
+All are on the family's inner scale, so no fit depends on the user's units. A vector `theta` holds
 the family's own coordinates (the *base*), then the coefficients per spread of their columns, then
 the logs of the groups' spreads, then the groups' own effects.
 """
@@ -33,7 +33,7 @@ class Layout:
 
     @classmethod
     def of_logs(cls, family: Family) -> Self:
-        """The layout whose theta is the family's `logs` themselves."""
+        """Return the layout whose theta is the family's `logs` themselves."""
         names = tuple(parameter.name for parameter in family.parameters)
         return cls(family, names, np.eye(len(names)), np.empty((1, 0), np.int64), np.empty((1, 0)))
 
@@ -51,7 +51,7 @@ class Layout:
         return self.loading[: len(self.base), len(self.family.steady.parameters) :].copy()
 
     def window_speeds(self, theta: Array) -> Array:
-        """The clock's speed in each window, on the last axis."""
+        """Return the clock's speed in each window, on the last axis."""
         return np.exp(theta[..., : len(self.clock_loading)] @ self.clock_loading)
 
     @property
@@ -77,11 +77,11 @@ class Layout:
 
     @property
     def listed(self) -> tuple[str, ...]:
-        """Those, after any that the family derives from them."""
+        """The quantities that the family derives, followed by the `parameters`."""
         return (*self.family.derived, *self.parameters)
 
     def direction(self, name: str) -> Array:
-        """The vector whose product with theta gives a quantity on the inner scale."""
+        """Return the vector whose product with theta gives a quantity on the inner scale."""
         vector = np.zeros(self.size)
         if name in self.family.quantities:
             vector[: len(self.base)] = self.loading[: len(self.base)] @ self.family.quantities[name]
@@ -90,7 +90,7 @@ class Layout:
         return vector
 
     def link(self, name: str) -> Link:
-        """Of anything but a coefficient."""
+        """Return the link function of a quantity that is not a coefficient."""
         return next((x.link for x in self.family.parameters if x.name == name), LOG)
 
     def log_unit(self, name: str) -> float:
@@ -111,7 +111,7 @@ class Layout:
             return self.link(name).forward(value) - self.log_unit(name)
 
     def slope(self, name: str, inner: Array | float) -> Array:
-        """The derivative of `to_user`."""
+        """Return the derivative of `to_user`."""
         if name in self.coefficients:
             return self.to_user(name, np.ones_like(inner))
         return self.link(name).slope(inner + self.log_unit(name))
@@ -122,7 +122,7 @@ class Layout:
         return self.to_user(name, theta @ self.direction(name))
 
     def describe_effect(self, theta: Array) -> str:
-        """Enough to tell one mode from another."""
+        """Describe the effect at theta, in enough detail to tell one mode from another."""
         if self.family.derived:
             return " and ".join(f"{x} = {self.value(x, theta):.3g}" for x in self.family.derived)
         ratios = np.exp(self.family.log_drift_ratios(self.base_logs(theta)))
@@ -133,29 +133,29 @@ class Layout:
         return f"drift ratios from {ratios.min():.3g} to {ratios.max():.3g}"
 
     def base_logs(self, theta: Array) -> Array:
-        """The family's `logs` at the covariates' reference point: shape (..., parameters)."""
+        """Return the family's `logs` at the reference point, of shape (..., parameters)."""
         return theta[..., : len(self.base)] @ self.loading[: len(self.base)]
 
     def row_logs(self, theta: Array, rows: Array | slice = slice(None)) -> Array:
-        """The same for every row: shape (..., n, parameters), or with 1 for n if all agree."""
+        """Return each row's `logs`, of shape (..., n, parameters), with 1 for n if all agree."""
         logs = self.base_logs(theta)[..., None, :]
         for columns, values in zip(self.columns[rows].T, self.values[rows].T, strict=True):
             logs = logs + (theta[..., columns] * values)[..., None] * self.loading[columns]
         return logs
 
     def speeds(self, theta: Array, terms: Array) -> Array:
-        """Of the clock at each row of the formula's terms: (points, rows)."""
+        """Return the clock's speed at each row of `terms`, of shape (points, rows)."""
         return np.exp(theta[:, len(self.base) :] @ terms.T)
 
     def from_logs(self, logs: Array) -> Array:
-        """The theta, with no covariate effects, that comes nearest to these `logs`."""
+        """Return the theta, with no covariate effects, that comes nearest to these `logs`."""
         theta = np.zeros((*logs.shape[:-1], self.size))
         inverse = np.linalg.pinv(self.loading[: len(self.base)])
         theta[..., : len(self.base)] = np.einsum("...i,ij->...j", logs, inverse)
         return theta
 
     def embed(self, theta: Array, other: "Layout") -> Array:
-        """The nearest point to one of another model; the same point, if that model is nested."""
+        """Return the point nearest to another model's theta, which is exact if it is nested."""
         logs = other.base_logs(theta)
         if other.family.windows != self.family.windows:
             logs = self.family.from_steady(other.family.to_steady(logs))

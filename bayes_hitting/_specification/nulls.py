@@ -19,7 +19,7 @@ NULLS = {
 def restricted(
     spec: Specification, null: str | None, term: str | None
 ) -> tuple[Specification, str]:
-    """The null's specification, and the hypothesis in words."""
+    """Return the null's specification, and the hypothesis in words."""
     if term is not None:
         if null is not None:
             raise InputError("Give null= or term=, not both: a term is tested in the full model.")
@@ -42,8 +42,8 @@ def restricted(
     if any((family.block_loading(x) != steady.block_loading(x)).any() for x in blocks):
         raise InputError(
             f"null={null!r} does not apply with drift or effect terms or groups: they would act on "
-            "the variances too, so the null is not part of this model. Set the two side by side "
-            "with compare(model)."
+            "the variances too, so the null is not part of this model. Use compare(model) to "
+            "compare the two."
         )
     return spec.with_family(family), NULLS[null]
 
@@ -63,5 +63,8 @@ def coefficients_of(spec: Specification, term: str) -> tuple[str, ...]:
 
 
 def is_testable(spec: Specification, null: Specification) -> bool:
-    """With nothing seen before the intervention, only a formula's terms can be tested."""
+    """Return whether the null can be tested.
+
+    If nothing was observed before the intervention, only a formula's terms can.
+    """
     return spec.sees_effect or null.family == spec.family

@@ -30,8 +30,8 @@ class HalfNormal(NamedTuple):
     def log_density(self, values: Array) -> Array:
         return np.log(2 / self.scale) - 0.5 * (values / self.scale) ** 2 - LOG_ROOT_2PI
 
-    def quantiles(self, shares: Array) -> Array:
-        return self.scale * ndtri(0.5 + shares / 2)
+    def quantiles(self, probabilities: Array) -> Array:
+        return self.scale * ndtri(0.5 + probabilities / 2)
 
     def __str__(self) -> str:
         return f"HalfNormal({self.scale:g})"
@@ -42,7 +42,7 @@ Prior: TypeAlias = Normal | HalfNormal | UsersPrior
 
 
 def log_density_of_z(z: Array, degrees: Array | float) -> tuple[Array, Array]:
-    """Student's, which is normal for infinite degrees of freedom; and its derivative."""
+    """Return Student's log density and its derivative; normal for infinite degrees of freedom."""
     if np.isinf(degrees).all():
         return -0.5 * z * z - LOG_ROOT_2PI, -z
     finite = np.where(np.isinf(degrees), 1.0, degrees)
@@ -67,30 +67,30 @@ def declared(spec: Specification) -> dict[str, Prior]:
 
 
 def _default(spec: Specification, name: str) -> Normal:
-    suited = spec.stress_priors
+    for_stresses = spec.stress_priors
     if name in spec.layout.coefficients:
-        if suited is None:
+        if for_stresses is None:
             return _COEFFICIENT
-        return _COEFFICIENT._replace(sd=suited.coefficient_sds.get(name, _COEFFICIENT.sd))
+        return _COEFFICIENT._replace(sd=for_stresses.coefficient_sds.get(name, _COEFFICIENT.sd))
 
     family = spec.family
     prior = family.coordinates[name].prior
-    if suited is None:
+    if for_stresses is None:
         return prior
     time_power = family.quantities[name] @ [parameter.unit[1] for parameter in family.parameters]
     if not time_power:
         return prior
     # The parameter holds at the reference stress, and its prior where the failures were.
-    centre = [pair for pair in suited.centre.items() if pair[0] not in spec.dropped]
+    centre = [pair for pair in for_stresses.centre.items() if pair[0] not in spec.dropped]
     shifts = [(term, time_power * mean) for term, mean in centre]
     prior = prior._replace(moves_with=tuple(shifts))
     if name in [parameter.name for parameter in family.parameters if parameter.auxiliary]:
         return prior
-    return prior._replace(sd=suited.speed_sd)
+    return prior._replace(sd=for_stresses.speed_sd)
 
 
 def followed_direction(layout: Layout, prior: Normal) -> Array:
-    """The vector whose product with theta the prior's mean gains."""
+    """Return the vector whose product with theta is added to the prior's mean."""
     direction = np.zeros(layout.size)
     if prior.follows:
         direction += layout.direction(prior.follows)
@@ -100,14 +100,14 @@ def followed_direction(layout: Layout, prior: Normal) -> Array:
 
 
 def in_order_of_drawing(priors: dict[str, Prior]) -> dict[str, Prior]:
-    """Each after those that its mean depends on."""
+    """Order the priors so that each comes after those that its mean depends on."""
     normals = [prior for prior in priors.values() if isinstance(prior, Normal)]
     leading = {name: priors[name] for prior in normals for name, _ in prior.moves_with}
     return leading | priors
 
 
 def users_centre(layout: Layout, name: str, prior: Normal) -> float:
-    """A base prior's mean in the user's units, through the link, less what it follows."""
+    """Return a base prior's mean on the link scale in the user's units, less what it follows."""
     if prior.follows:
         followed = layout.log_unit(prior.follows)
     else:
@@ -122,7 +122,7 @@ def _inner_mean(layout: Layout, prior: Normal, theta: Array) -> Array | float:
 
 
 def log_priors(spec: Specification, theta: Array) -> dict[str, Array]:
-    """The log prior density of each named parameter, in the user's units."""
+    """Return the log prior density of each named parameter, in the user's units."""
     layout = spec.layout
     found = {}
     for i, (name, prior) in enumerate(declared(spec).items()):
@@ -156,7 +156,7 @@ def draw_theta(spec: Specification, count: int, rng: np.random.Generator) -> Arr
 
 
 def describe(spec: Specification) -> pd.Series:
-    """Each free parameter's prior, in the user's units."""
+    """Describe each free parameter's prior, in the user's units."""
     layout = spec.layout
     lines = {}
     for name, prior in declared(spec).items():
@@ -183,7 +183,7 @@ def describe(spec: Specification) -> pd.Series:
 
 
 def warnings_about_unused_priors(spec: Specification) -> list[WarningRecord]:
-    """For a model that was derived from the user's own."""
+    """Warn of the user's priors for parameters that a derived model, such as a null, lacks."""
     unused = [name for name in spec.priors if name not in spec.layout.names]
     if not unused:
         return []

@@ -33,9 +33,7 @@ class Specification:
     family: Family
     covariates: Mapping[str, Covariates] = field(default_factory=dict)  # by block
     groups: pd.Series | None = None  # categorical
-    input_warnings: tuple[
-        WarningRecord, ...
-    ] = ()  # about how the file and the table were understood
+    input_warnings: tuple[WarningRecord, ...] = ()  # about how the input was interpreted
     priors: Mapping[str, UsersPrior] = field(default_factory=dict)
     dropped: frozenset[str] = frozenset()  # coefficients that a null fixes at zero
     widths: Mapping[str, float] = field(default_factory=dict)  # factors on default priors' sd
@@ -44,14 +42,14 @@ class Specification:
 
     @property
     def sees_effect(self) -> bool:
-        """Whether the data, or else a prior of the user's, tell of the time before."""
+        """Whether the data, or a prior of the user's, can identify an effect."""
         if not self.design.has_intervention:
             return bool(self.covariates)
         return bool(self.rows.s.any()) or self.family.drift_after.replaces in self.priors
 
     @property
     def has_null(self) -> bool:
-        """Whether there is anything that could have no effect."""
+        """Whether there is an intervention or a covariate to test."""
         return self.design.has_intervention or bool(self.covariates)
 
     @property
@@ -67,7 +65,7 @@ class Specification:
 
     @property
     def adjustment(self) -> Adjustment:
-        """For the methods that need no model."""
+        """The strata and covariates that the model-free methods adjust for."""
         size = self.design.structure.rows_by_covariates(self.rows).n
         strata = self.strata
         if strata is None:
@@ -79,7 +77,7 @@ class Specification:
 
     @property
     def traits(self) -> list[Array]:
-        """What tells the rows apart beforehand, and so may have decided their plans."""
+        """The rows' baseline characteristics, on which their planned times may depend."""
         columns = [column for terms in self.covariates.values() for column in terms.matrix.T]
         if self.strata is not None:
             columns.append(self.strata)
@@ -99,12 +97,12 @@ class Specification:
 
     @cached_property
     def floor(self) -> Floor | None:
-        """A part of the prior."""
+        """The prior's soft lower bound on the spread of a mixture's Wiener part, if any."""
         return floor_of(self.layout, self.rows)
 
     @property
     def histories(self) -> CovariateHistories | None:
-        """When the rows' clocks change speed, if they do: after the intervention, or by design."""
+        """The times at which the rows' clocks change speed, in a response or by design."""
         if self.family.windows is not None:
             return self.family.windows.histories
         return self.design.structure.histories
@@ -115,14 +113,14 @@ class Specification:
         return self.histories.passage(rows.history, rows.r_start, rows.r)
 
     def time_since_edge(self, rows: Rows) -> Array | None:
-        """At each row's end, since its clock last changed speed."""
+        """Return the time from each row's last change of speed to its end."""
         passage = self.passage(rows)
         if passage is None:
             return None
         return passage.time_in_last_window
 
     def unit_by_unit(self) -> "Specification":
-        """With each row repeated as often as it counts, as simulations need it."""
+        """Return a copy with each row repeated as often as its weight, for simulation."""
         if self.rows.weight is None:
             return self
         if self.rows.units > MOST_SIMULATED_UNITS:
@@ -133,7 +131,7 @@ class Specification:
         return self.of_units(np.repeat(np.arange(self.rows.n), self.rows.weight))
 
     def of_units(self, members: Array) -> "Specification":
-        """One unit for each of these positions of rows."""
+        """Return a copy with one unit for each row position in `members`."""
         covariates = {
             block: replace(terms, matrix=self.design.structure.covariates_of(terms.matrix, members))
             for block, terms in self.covariates.items()
@@ -145,7 +143,7 @@ class Specification:
         return replace(self, rows=rows, covariates=covariates, groups=groups)
 
     def warnings(self) -> list[WarningRecord]:
-        """What looks wrong before anything is fitted."""
+        """Return the warnings about the data and the model that need no fit."""
         of_data = [*self.input_warnings, *self.design.checks.warnings(self.rows)]
         of_model = [warning for terms in self.covariates.values() for warning in terms.warnings()]
         of_model += self.family.warnings_about_rows(self.rows.typical)
@@ -165,13 +163,13 @@ class Specification:
             WarningRecord(
                 Kind.ARM_AS_COVARIATE,
                 f"drift={drift.formula!r} already says which arm was treated, so its terms cannot "
-                "be told from the intervention's effect.",
+                "be separated from the intervention's effect.",
                 "Leave the arm out of the formula.",
             )
         ]
 
     def overview(self) -> str:
-        """The line that says what was fitted."""
+        """Return the line that says what was fitted."""
         parts = self.design.wording.describe(self.rows, self.design.name, self.family.describe())
         parts += [f"{block} ~ {terms.formula}" for block, terms in self.covariates.items()]
         if self.groups is not None:
@@ -182,11 +180,11 @@ class Specification:
 
     @property
     def time_units(self) -> str:
-        """What follows a number of them."""
+        """The unit of time, as it is written after a number."""
         return self.time_unit or "time units"
 
     def legend(self) -> str:
-        """What the parameters' names mean."""
+        """Return the text that explains the parameters' names."""
         text = "; ".join(self.family.legend(self.design.wording.words)) + "."
         if self.covariates:
             text += (
@@ -196,11 +194,11 @@ class Specification:
         return text
 
     def richer_families(self) -> list[Family]:
-        """Those to try if this one misfits, the simplest first."""
+        """Return the families to try if this one does not fit, the simplest first."""
         return richer_families(self.family, self.design, self.rows, "noise" in self.covariates)
 
     def with_family(self, family: Family) -> "Specification":
-        """A family whose drift does not change has no use for the effect's terms."""
+        """Return a copy with another family, dropping the effect's terms if its drift is fixed."""
         has_terms = "effect" in self.covariates and not family.changes_drift
         if has_terms:
             dropped = self.covariates["effect"].names

@@ -11,11 +11,11 @@ from .._designs.catalogue import segments_of
 from .._designs.design import Design
 from .covariates import Covariates, bare_name
 
-_SPEED_SD = 5.0  # in the log. In a heavily censored test a typical life is far beyond its end
+_SPEED_SD = 5.0  # on the log scale; under heavy censoring most units far outlive the test
 _SD_PER_SPREAD = 5.0  # of a coefficient, for a change of one standard deviation in its column
 _SD_OF_INDICATOR = 2.5
 _EXPONENT_SD = 20.0
-# Of the coefficients that have a physical meaning: an energy in eV, and a power law's exponent.
+# For coefficients with a physical meaning: an energy in eV, and a power law's exponent.
 _SD_OF_FUNCTION = {
     "arrhenius": 1.5,
     "log": _EXPONENT_SD,
@@ -26,7 +26,7 @@ _ONE_CALL = re.compile(r"(?:np\.)?(\w+)\([^:]*\)")
 
 
 class StressPriors(NamedTuple):
-    """A saved fit keeps these numbers. The coefficients are per spread of their columns."""
+    """The default priors' constants, which a saved fit keeps. Coefficients are standardized."""
 
     speed_sd: float
     coefficient_sds: Mapping[str, float]

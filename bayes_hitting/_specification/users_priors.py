@@ -29,7 +29,7 @@ class UsersPrior:
 
     @property
     def parts(self) -> list["UsersPrior"]:
-        """What a mixture or a truncation is made of."""
+        """The components of a mixture, or the distribution that is truncated."""
         inner = getattr(self.distribution, "dist", [])
         return list(map(UsersPrior, inner if isinstance(inner, list | tuple) else [inner]))
 
@@ -42,7 +42,10 @@ class UsersPrior:
         return max(lower, min(lowers)), min(upper, max(uppers))
 
     def log_density(self, values: Array) -> Array:
-        """Mixtures are summed here: PreliZ 0.24 averages the logs of their parts."""
+        """Return the log density.
+
+        Mixtures are summed here, because PreliZ 0.24 averages the logs of their components.
+        """
         lower, upper = self.support
         if self.kind == "Mixture":
             parts = zip(self.distribution.weights, self.parts, strict=True)
@@ -56,29 +59,31 @@ class UsersPrior:
 
     @cached_property
     def log_mass_kept(self) -> float:
-        """By a truncation."""
+        """The log of the probability that a truncation keeps."""
         ends = np.array([self.distribution.lower, self.distribution.upper], dtype=float)
         with _PRELIZ_LOCK, warnings.catch_warnings(action="ignore"):
             below = np.where(np.isinf(ends), ends > 0, self.distribution.dist.cdf(ends))
             return float(np.log(below[1] - below[0]))
 
-    def quantiles(self, shares: Array) -> Array:
+    def quantiles(self, probabilities: Array) -> Array:
         # PreliZ compiles a function at its first call, with notices, and again for a single value.
         with _PRELIZ_LOCK, warnings.catch_warnings(action="ignore"):
-            found = np.array(self.distribution.ppf(np.append(shares, [0.5, 0.5])), dtype=float)
-        return found[:-2].reshape(np.shape(shares))
+            found = np.array(
+                self.distribution.ppf(np.append(probabilities, [0.5, 0.5])), dtype=float
+            )
+        return found[:-2].reshape(np.shape(probabilities))
 
     def __str__(self) -> str:
         return re.sub(r"\x1b\[\d+m|\n", "", str(self.distribution)) + " (yours)"
 
 
 def checked_priors(priors: Any, layout: Layout) -> dict[str, UsersPrior]:
-    """Copies of the user's priors, each proper and with the support that its parameter needs."""
+    """Return copies of the user's priors, each checked to be proper and of the right support."""
     if priors is None:
         return {}
     if not isinstance(priors, Mapping):
         raise InputError(
-            f"priors must be a dict such as {{'mu1': pz.LogNormal(0, 1)}}, not {shown(priors)}."
+            f"priors= must be a dict such as {{'mu1': pz.LogNormal(0, 1)}}, not {shown(priors)}."
         )
     checked = {}
     for name, prior in priors.items():
@@ -106,7 +111,7 @@ def _checked(name: str, prior: Any) -> UsersPrior:
     if not type(prior).__module__.startswith("preliz.") or not hasattr(prior, "is_frozen"):
         raise InputError(
             f"The prior for {shown(name)} must be a proper PreliZ distribution such as "
-            f"pz.LogNormal(0, 1), not {shown(prior)}. An improper (flat) prior is not taken."
+            f"pz.LogNormal(0, 1), not {shown(prior)}. An improper (flat) prior is not allowed."
         )
     if not prior.is_frozen:
         raise InputError(f"The prior for {shown(name)} has no parameter values. Give them all.")
@@ -139,7 +144,7 @@ def _check_support(name: str, prior: UsersPrior, link: Link) -> None:
 
 
 def prior_record(prior: Any) -> dict[str, Any]:
-    """A PreliZ distribution as plain data."""
+    """Return a PreliZ distribution as plain data."""
     family = type(prior).__name__
     if family == "Mixture":
         parts = [prior_record(part) for part in prior.dist]
