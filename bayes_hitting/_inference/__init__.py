@@ -1,1 +1,1 @@
-"""The compiled likelihood, optimisation, NUTS and storage."""
+"""The posterior density, maximization, and sampling by NUTS."""

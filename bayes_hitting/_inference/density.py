@@ -31,14 +31,14 @@ from .mcmc.mixture import Mixture
 from .optimize.newton import Optimum, information_at, newton_maximize
 from .optimize.search import distinct_modes, maximize_from_restarts, maximize_locally, moment_start
 
-_LEAST_SHARE = 0.01  # of a peak that counts as a mode
-_NEGLIGIBLE_SHARE = 1e-4  # Laplace's approximation may be far too low for a broad peak
+_LEAST_MODE_MASS = 0.01  # the posterior probability at which a peak counts as a mode
+_NEGLIGIBLE_MASS = 1e-4  # small, as Laplace's approximation may be far too low for a broad peak
 _MOST_PEAKS = 6
-_GLANCE = 3000  # rows, on which a large study is searched for its peaks
-_FIRST_SPREAD = 0.15  # between groups
-# Of fitting the groups' coordinates.
+_SUBSAMPLE_SIZE = 3000  # a large study is searched for its peaks on this many units
+_FIRST_SPREAD = 0.15  # the starting value of the standard deviation between groups
+# These control the iteration that fits the groups' coordinates.
 _MOST_ROUNDS = 12
-_SETTLED = 0.02
+_MOVE_TOLERANCE = 0.02
 _LONGEST_MOVE = 0.5
 
 
@@ -74,7 +74,7 @@ class Density:
         self._constant = -sum(np.log(prior.sd) for prior in normals.values())
 
     def warped(self, mixture: Mixture) -> Step:
-        """The density of the coordinates in `warp`, up to a constant."""
+        """Return the log density of the coordinates in `warp`, up to a constant, as a `Step`."""
         largest = np.argmax(mixture.weights)
         centre = mixture.centres[largest]
         scales = np.linalg.norm(mixture.roots[largest], axis=1)
@@ -101,11 +101,14 @@ class Density:
         return partial(warp.warped, self, mixture)
 
     def standardised(self, theta: Array) -> Array:
-        """How far out in its default prior each such parameter lies, in standard deviations."""
+        """Return the z-score of each parameter that has a default prior, under that prior."""
         return theta[..., : self.named] @ self._whiten - self._centre
 
     def posterior_to_prior_widths(self, theta: Array) -> Array:
-        """The same parameters' spread in some draws, over their prior's with all others known."""
+        """Return the ratio of posterior to prior SD for each parameter with a default prior.
+
+        The prior SD is conditional on all the other parameters.
+        """
         columns = [self.layout.names.index(name) for name in self.normals]
         return (theta[:, : self.named].std(axis=0) * np.linalg.norm(self._whiten, axis=1))[columns]
 
@@ -119,7 +122,7 @@ class Density:
         return self.spec.family.is_spike(self.layout.base_logs(self.theta(y)), self.spec.rows.units)
 
     def _constrained(self, y: Array) -> tuple[Array, Array]:
-        """Theta, and the log density of the groups' coordinates."""
+        """Return theta, and the log density of the groups' coordinates."""
         theta = np.zeros((len(y), self.layout.size))
         of_groups = np.zeros(len(y))
         theta[:, : y.shape[1]] = y
@@ -138,11 +141,11 @@ class Density:
         return y
 
     def derivatives(self, y: Array) -> Array:
-        """The derivative of each named coordinate of theta in its own y."""
-        gradient = np.ones_like(y)
+        """Return the derivative of each named coordinate of theta in its own y."""
+        derivatives = np.ones_like(y)
         for marginal in self._bounded:
-            gradient[..., marginal.index] = marginal.constrain(y[..., marginal.index])[1]
-        return gradient
+            derivatives[..., marginal.index] = marginal.constrain(y[..., marginal.index])[1]
+        return derivatives
 
     def __call__(self, y: Array, which: Array) -> tuple[Array, Array]:
         theta, of_groups = self._constrained(y)
@@ -167,13 +170,13 @@ class Density:
         if self._bounded:
             gradient *= self.derivatives(y)
         for marginal in self._marginals:
-            term, slope = marginal.log_density(y[:, marginal.index], self.jacobian)
+            term, derivative = marginal.log_density(y[:, marginal.index], self.jacobian)
             value += term
-            gradient[:, marginal.index] += slope
+            gradient[:, marginal.index] += derivative
         return value, gradient
 
     def start(self, theta: Array | None = None) -> Array:
-        """The named part of y."""
+        """Return starting values for the named part of y, from `theta` or from the moments."""
         if theta is None:
             theta = moment_start(self.likelihood)
         theta = theta[:, : self.named].copy()
@@ -188,33 +191,33 @@ class Density:
 
     @property
     def modes(self) -> list[tuple[Optimum, float]]:
-        """The `peaks` that hold a notable share."""
-        return self.peaks[:1] + [pair for pair in self.peaks[1:] if pair[1] >= _LEAST_SHARE]
+        """The largest of the `peaks`, and the others that have notable posterior probability."""
+        return self.peaks[:1] + [pair for pair in self.peaks[1:] if pair[1] >= _LEAST_MODE_MASS]
 
     @cached_property
     def peaks(self) -> list[tuple[Optimum, float]]:
-        """Each with its share of the posterior; the largest first."""
+        """The local maxima, each with its approximate posterior probability, the largest first."""
         if self.layout.pooled:  # a search with every group's effects would be slow
             start = self._fitted_groups[1]
             others = self._starts_from(self._without_groups)[1:]
-            climbs = [newton_maximize(self, x) for x in (start, *others)]
+            maxima = [newton_maximize(self, x) for x in (start, *others)]
         elif not self.spec.family.has_many_modes:
             return [(newton_maximize(self, self.start()), 1.0)]
         else:
             start = self.start()
-            climbs = self._local_maxima(start)
-        peaks = distinct_modes(climbs) or [newton_maximize(self, start)]
+            maxima = self._local_maxima(start)
+        peaks = distinct_modes(maxima) or [newton_maximize(self, start)]
         # Laplace's approximation. The priors bound the width in every direction.
         curvatures = (np.maximum(np.linalg.eigvalsh(x.information[0]), 0.1) for x in peaks)
         masses = [x.value[0] - np.log(c).sum() / 2 for x, c in zip(peaks, curvatures, strict=True)]
         ranked = sorted(zip(peaks, softmax(masses), strict=True), key=lambda pair: -pair[1])
-        return [pair for pair in ranked[:_MOST_PEAKS] if not pair[1] < _NEGLIGIBLE_SHARE]
+        return [pair for pair in ranked[:_MOST_PEAKS] if not pair[1] < _NEGLIGIBLE_MASS]
 
     def _local_maxima(self, start: Array) -> list[Optimum]:
         like = self._like
-        if like is None and self.spec.rows.n > 2 * _GLANCE:
+        if like is None and self.spec.rows.n > 2 * _SUBSAMPLE_SIZE:
             members = self.spec.rows.members
-            chosen = np.random.default_rng(0).choice(members, _GLANCE, replace=False)
+            chosen = np.random.default_rng(0).choice(members, _SUBSAMPLE_SIZE, replace=False)
             like = Density(likelihood_of(self.spec.of_units(chosen)))
         if like is None:
             return [
@@ -224,14 +227,17 @@ class Density:
         return [maximize_locally(self, each) for each in self._starts_from(like)]
 
     def rough_elpd(self) -> float:
-        """The log-likelihood at the mode, less the effective number of parameters; no groups."""
+        """Return the log-likelihood at the mode, less the effective number of parameters.
+
+        Any groups are left out of the model.
+        """
         if self.layout.pooled:
             return self._without_groups.rough_elpd()
         mode = self.mode()
         first = np.zeros(1, dtype=np.int64)
         theta = self.theta(mode.point)
-        gradient = self.derivatives(mode.point)
-        of_data = information_at(self.likelihood, theta, first)[0] * gradient * gradient.T
+        derivatives = self.derivatives(mode.point)
+        of_data = information_at(self.likelihood, theta, first)[0] * derivatives * derivatives.T
         effective = np.trace(np.linalg.pinv(mode.information[0]) @ np.nan_to_num(of_data))
         return float(self.likelihood(theta, first)[0][0] - np.clip(effective, 0, self.layout.size))
 
@@ -252,7 +258,10 @@ class Density:
 
     @cached_property
     def _fitted_groups(self) -> tuple[GroupMap, Array]:
-        """In turn, expand the likelihood about the groups' effects and fit the named part of y."""
+        """The groups' coordinates, and the mode of the named part of y.
+
+        Two steps alternate: expand the likelihood about the groups' effects, and maximize.
+        """
         trial = Density(self.likelihood)
         count = self.layout.group_count
         y = self._starts_from(self._without_groups)[0]
@@ -264,6 +273,6 @@ class Density:
             move = trial.theta(y)[0] - theta
             move[self.named :] = np.clip(move[self.named :], -_LONGEST_MOVE, _LONGEST_MOVE)
             theta = theta + move
-            if np.abs(move).max() < _SETTLED:
+            if np.abs(move).max() < _MOVE_TOLERANCE:
                 break
         return trial._groups, y

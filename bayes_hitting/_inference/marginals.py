@@ -13,8 +13,8 @@ from .._specification.users_priors import UsersPrior
 from .optimize.newton import LIMIT
 
 _STENCIL = np.array([0.0, 1e-5, -1e-5])
-_PIECES = 2000  # of a table
-_REACH = 8.0  # of a table: to sinh(8), or 1500, standard deviations
+_PIECES = 2000  # in a table
+_HALF_RANGE = 8.0  # in t: a table extends to sinh(8), or 1500, standard deviations
 _TABLE_TOLERANCE = 1e-6  # in the log density, and relative to its fall from the centre
 _NEGLIGIBLE_FALL = 500.0
 
@@ -39,7 +39,7 @@ class Marginal:
         self.bounded = np.isfinite(bounds)
 
     def constrain(self, y: Array) -> tuple[Array, Array]:
-        """Theta, and its derivative in y."""
+        """Return theta, and its derivative in y."""
         if self.bounded.all():
             width = self.upper - self.lower
             return self.lower + width * expit(y), width * expit(y) * expit(-y)
@@ -62,32 +62,35 @@ class Marginal:
         return outward if self.bounded[0] else -outward
 
     def central(self, theta: Array) -> Array:
-        """The nearest values in the middle of the prior: a safe place to start."""
+        """Clip theta to the prior's central 96% interval, which is a safe place to start."""
         middle = self.layout.to_inner(self.name, self.prior.quantiles(np.array([0.02, 0.98])))
         return np.clip(theta, *middle)
 
     def _values(self, y: Array, jacobian: bool) -> Array:
-        """Theta and the log density, on a new last axis."""
-        theta, slope = self.constrain(y)
+        """Return theta and the log density, stacked on a new last axis."""
+        theta, derivative = self.constrain(y)
         value = self.prior.log_density(self.layout.to_user(self.name, theta))
         if jacobian:
-            value = value + np.log(slope * self.layout.slope(self.name, theta))
+            value = value + np.log(derivative * self.layout.slope(self.name, theta))
         return np.column_stack([theta, value])
 
     def log_density(self, y: Array, jacobian: bool) -> tuple[Array, Array]:
-        """PreliZ has no derivatives; a difference serves, as NUTS needs only the value exact."""
+        """Return the log density and its derivative in y.
+
+        PreliZ has no derivatives. A finite difference serves, as NUTS needs only the value exact.
+        """
         values = self._values((y[:, None] + _STENCIL).ravel(), jacobian)[:, 1]
         centre, above, below = values.reshape(-1, 3).T
         return centre, (above - below) / (2 * _STENCIL[1])
 
     def tabulated(self, centre: float, scale: float) -> Table | None:
-        """For compiled code. None if a table cannot follow it, as at a jump or a corner."""
-        reach = min(_REACH, np.arcsinh(2 * LIMIT / scale))
-        t = np.linspace(-reach, reach, 2 * _PIECES + 1)
+        """Return a spline table for compiled code, or None if none fits, as at a jump or kink."""
+        half_range = min(_HALF_RANGE, np.arcsinh(2 * LIMIT / scale))
+        t = np.linspace(-half_range, half_range, 2 * _PIECES + 1)
         with np.errstate(all="ignore"):
             values = self._values(centre + scale * np.sinh(t), jacobian=True)
             falls = values[_PIECES, 1] - values[:, 1]
-        # It stops where the density has long vanished, and must have no hole before that.
+        # The table stops where the density has long vanished, and must have no hole before that.
         finite = np.flatnonzero(falls[::2] < 1e6 * _NEGLIGIBLE_FALL)
         if len(finite) < 4 or np.ptp(finite) >= len(finite):
             return None

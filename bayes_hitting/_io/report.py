@@ -35,7 +35,7 @@ figcaption, footer { color: #555; font-size: .85rem; max-width: 27rem }
 
 
 class Plot:
-    """A call of a function in `plots`. That module is slow to import, and only a page needs it."""
+    """A deferred call of a function in `plots`, which is slow to import and only HTML needs."""
 
     def __init__(self, function: str, *arguments: object) -> None:
         self.function = function
@@ -47,7 +47,7 @@ class Report:
     title: str
     details: list[Block] = field(default_factory=list)
     verdict: list[Block] = field(default_factory=list)
-    # The short form, given the words for where the rest is, and where any richer model is.
+    # Builds the short form from two phrases: where to find the rest, and any richer model.
     summary: Callable[[str, str], list[Block]] | None = None
     record: dict[str, Any] = field(default_factory=dict)
     plots: dict[str, Plot] = field(default_factory=dict)  # by caption
@@ -95,7 +95,7 @@ def fields(result: object, *names: str) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """Strict JSON has no NaN or infinity, so those become null."""
+    """Convert a value to plain JSON data. NaN and infinity become null, as JSON has neither."""
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("index")
     if isinstance(value, pd.Series | dict):

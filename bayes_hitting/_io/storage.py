@@ -39,11 +39,11 @@ _ROWS_EXTRAS = {"weight": "weight", "width": "width", "history": "path", "entry_
 
 
 def save_posterior(
-    spec: Specification, idata: Any, marks: list[WarningRecord], path: PathLike
+    spec: Specification, idata: Any, added_warnings: list[WarningRecord], path: PathLike
 ) -> None:
-    """Write a fit. `marks` are the warnings that a later check or verdict added to it."""
+    """Write a fit to a file. `added_warnings` are those from a later check or verdict."""
     columns = _covariate_columns(spec)
-    record = _record_of(spec, columns) | {"marks": list(map(to_plain_data, marks))}
+    record = _record_of(spec, columns) | {"marks": list(map(to_plain_data, added_warnings))}
     stored = spec.design.structure.saved_arrays()
     for name, name_in_file in _ROWS_EXTRAS.items():
         if getattr(spec.rows, name) is not None:
@@ -77,7 +77,7 @@ def save_posterior(
 
 
 def _covariate_columns(spec: Specification) -> list[tuple[Hashable, pd.Series]]:
-    """Each with its name. The groups come last."""
+    """Return each covariate's name and column, with the groups last."""
     of_formulas = {name: x for terms in spec.covariates.values() for name, x in terms.data.items()}
     columns = list(of_formulas.items())
     if spec.groups is not None:
@@ -90,7 +90,7 @@ def _is_factor(values: pd.Series) -> bool:
 
 
 def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -> dict[str, Any]:
-    """All that is saved as JSON."""
+    """Return the part of the specification that is saved as JSON."""
     record = {
         **asdict(spec.family.arguments),
         "design": spec.design.name,
@@ -117,7 +117,7 @@ def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -
 
 
 def _oldest_format(spec: Specification) -> int:
-    """That holds the fit whole, so that as many releases as possible open it."""
+    """Return the oldest format that holds the whole fit, so that most releases can open it."""
     rows = spec.rows
     is_lossy = rows.precision.is_lossy(spec.family.time_scale)
     if is_lossy or rows.entry_time is not None or spec.family.can_cure or spec.stress_priors:
@@ -165,8 +165,8 @@ def load_posterior(path: PathLike) -> Loaded:
         raise
     except Exception as error:  # HDF5 and JSON fail in many ways, and all mean the same here
         raise InputError(
-            f"{name} is not a whole saved posterior: it is truncated, damaged or of another "
-            "kind. Copy it again from its source, or fit and save again."
+            f"{name} cannot be read as a saved posterior: it is truncated, damaged or another "
+            "kind of file. Copy it again from its source, or fit and save again."
         ) from error
     groups.setdefault("log_prior", log_prior_group(spec, draws.theta))
     return Loaded(draws, groups, marks)
@@ -186,7 +186,7 @@ def _check_version(attributes: dict[Any, Any], name: str) -> None:
 
 
 def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Specification:
-    """A release accepted this model, so only the file's wholeness is checked again."""
+    """Rebuild the specification. It was validated when fitted, so check only for damage."""
     saved = {str(name): values.to_numpy() for name, values in groups["constant_data"].items()}
     rows = _rows(record, groups["observed_data"]["pairs"].to_numpy(), saved)
     design, rows = restored_design(record["design"], rows, saved)
@@ -233,7 +233,7 @@ def _rows(record: dict[str, Any], pairs: Array, saved: dict[str, Array]) -> Rows
         precision=Precision(**{part: float(value) for part, value in stated.items()}),
     )
     if not (np.isfinite(rows.total) & (np.minimum(rows.s, rows.r) >= 0)).all():
-        raise ValueError("its times are no durations")
+        raise ValueError("its times are negative or not finite")
     return rows
 
 
@@ -261,6 +261,6 @@ def _family(record: dict[str, Any], design: Design, rows: Rows) -> Family:
     if arguments.response is not None:
         edges = [float(edge) for edge in record["edges"]]
         if not (np.diff([0.0, *edges, np.inf]) > 0).all():
-            raise ValueError("its edges do not rise")
+            raise ValueError("its edges are not increasing")
     scales = Scales(float(record["threshold"]), float(record["time_scale"]))
     return chosen_family(arguments, scales, design, rows, edges)

@@ -1,7 +1,7 @@
-"""The compiled kernel's part for rows whose times are known only within limits.
+"""The compiled kernel's part for rows whose times are rounded or interval-censored.
 
-A *cell* is such a row, with all that are like it. Its likelihood is a sum over the nodes of
-`_data.nodes`. Its gradient is the nodes' own, each weighted by its share of that sum.
+A *cell* is such a row, with all that are identical to it. Its likelihood is a sum over the nodes of
+`_data.nodes`. Its gradient is the mean of the nodes' gradients, weighted by their terms in the sum.
 """
 
 import math
@@ -18,11 +18,11 @@ register_formula(need_of_finer)
 
 
 class CellTable(NamedTuple):
-    counts: Array  # of the units in each cell
+    counts: Array  # the number of units in each cell
     quick: Array  # (cells, 2): where its nodes start and stop under the quick rule
-    finer: Array  # the same under the finer one; empty if those have not been made
-    factors: Array  # of each node
-    least_fall: Array  # if the quick nodes alternate between an interval's two ends, and else 0
+    finer: Array  # their range under the finer rule; empty if those nodes have not been made
+    factors: Array  # each node's quadrature weight
+    least_fall: Array  # 0 unless the quick nodes alternate between an interval's two bounds
     from_zero: Array  # 1 or 0, as in `Nodes`
     lacks_finer: Array  # the kernel writes 1 where it needed nodes that have not been made
 
@@ -35,7 +35,10 @@ NO_CELLS = CellTable(
 
 @not_inlined
 def needs_of_finer(cells: CellTable, logs: Array) -> tuple[Array, Array]:
-    """Each cell's, from the logs at its quick nodes; and the finer nodes that are then needed."""
+    """Return the finer rule's weight in each cell, and the finer nodes that are then needed.
+
+    `logs` must hold the log-likelihood at the quick nodes.
+    """
     needs = np.zeros(len(cells.counts))
     count = 0
     for cell in range(len(needs)):
@@ -77,7 +80,7 @@ def _need(cells: CellTable, cell: int, logs: Array) -> float:
 
 @not_inlined
 def sum_cells(cells: CellTable, needs: Array, logs: Array, pointwise: Array) -> float:
-    """The log-likelihood. Each node's log gives way to its weight in the gradient."""
+    """Return the log-likelihood, and overwrite each node's log with its weight in the gradient."""
     total = 0.0
     for cell in range(len(needs)):
         count = cells.counts[cell]
@@ -91,11 +94,11 @@ def sum_cells(cells: CellTable, needs: Array, logs: Array, pointwise: Array) -> 
 
 
 @inlined
-def _log_sum(factors: Array, logs: Array, nodes: Array, share: float, count: float) -> float:
-    """Under one rule, times that rule's share in the blend."""
+def _log_sum(factors: Array, logs: Array, nodes: Array, weight: float, count: float) -> float:
+    """Return a cell's log-likelihood under one rule, times that rule's weight in the blend."""
     start = nodes[0]
     stop = nodes[1]
-    if share == 0:
+    if weight == 0:
         logs[start:stop] = 0.0
         return 0.0
     top = -1e300
@@ -106,13 +109,13 @@ def _log_sum(factors: Array, logs: Array, nodes: Array, share: float, count: flo
         logs[node] = factors[node] * math.exp(logs[node] - top)
         total += logs[node]
     for node in range(start, stop):
-        logs[node] *= share * count / total
-    return share * (top + np.log(total))
+        logs[node] *= weight * count / total
+    return weight * (top + np.log(total))
 
 
 @Compiled
 def sum_known_nodes(cells: CellTable, logs: Array, pointwise: Array) -> float:
-    """For a family with no compiled kernel, which gives the logs at all the nodes."""
+    """Return the log-likelihood from the logs at all nodes, for a family that is not compiled."""
     needs = needs_of_finer(cells, logs)[0]
     for cell in range(len(needs)):
         if needs[cell] == 0:

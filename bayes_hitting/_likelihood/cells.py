@@ -1,4 +1,4 @@
-"""One data set of inexact times, as exact rows for the kernel; see docs/background/numerics.md."""
+"""A data set of inexact times as exact rows for the kernel; see docs/background/numerics.md."""
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from .._specification.specification import Specification
 from .cell_kernel import CellTable
 from .kernel_inputs import distinct_rows
 
-_FEW_NODES = 5000  # so many cost less to make at once than to make as they are needed
+_FEW_NODES = 5000  # up to this many are cheaper to make at once than on demand
 
 
 class Cells:
-    """Rows that are alike are evaluated once, and coarse times make many alike.
+    """The distinct rows of a data set, or cells, with their quadrature nodes.
 
-    A cell gets the nodes of the finer rule only once it has needed them, as they are many.
+    Identical rows are evaluated once, and coarse times make many identical. The finer rule has many
+    nodes, so a cell gets them only once it has needed them.
     """
 
     def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
@@ -34,7 +35,7 @@ class Cells:
 
     @property
     def most_nodes(self) -> int:
-        """If every cell had its finer ones."""
+        """The number of nodes if every cell used the finer rule."""
         sizes = [
             len(chosen) * size_of_finer_rule(kind, nodes.factors.shape[1])
             for kind, (chosen, nodes) in zip(self._kinds, self._quick, strict=True)
@@ -42,7 +43,7 @@ class Cells:
         return sum(sizes)
 
     def add_finer(self, for_all: bool = False) -> None:
-        """For the cells that were found to lack them."""
+        """Make the finer rule's nodes for the cells that the kernel found to lack them."""
         self._has_finer |= self.table.lacks_finer > 0
         if for_all or self.most_nodes <= _FEW_NODES:
             self._has_finer[:] = True

@@ -12,16 +12,18 @@ from .vector_math import inlined
 
 LOG_RATIO = 0
 RATIO = 1
-READING = 2  # at the window's start
-BY_RATIO = 3  # the derivative of the log-likelihood, from the rows that pass a part of the window
-BY_WHOLE = 4  # and from those that pass all of it: per time, as a change from the window before
-ENDS = 5  # events
+READING = 2  # the clock's reading at the window's start
+BY_RATIO = 3  # the log-likelihood's derivative in the ratio, from rows that cover part of a window
+# That derivative from rows that cover the whole window: per unit of time, and stored as the change
+# from the previous window.
+BY_WHOLE = 4
+EVENTS = 5  # the weighted number of events in the window
 _FIELDS = 6
 
 
 @inlined
 def clock_at(theta: Array, loading: Array, widths: Array) -> Array:
-    """The clock at these parameters, with no row added yet."""
+    """Return the clock's table at these parameters, with no row added yet."""
     clock = np.zeros((_FIELDS, loading.shape[1]))
     for j in range(loading.shape[0]):
         for w in range(loading.shape[1]):
@@ -36,7 +38,7 @@ def clock_at(theta: Array, loading: Array, widths: Array) -> Array:
 
 @inlined
 def reading(clock: Array, windows: Array, times: Array, data_set: int, row: int) -> float:
-    """How far the row's own clock ran after the intervention."""
+    """Return the time that passed on the row's own clock after the intervention."""
     first = windows[0, data_set, row]
     last = windows[1, data_set, row]
     between = clock[READING, last] - clock[READING, min(first + 1, last)]
@@ -50,7 +52,7 @@ def add_row(
     clock: Array, windows: Array, times: Array, data_set: int, row: int,
     by_reading: float, ended: float,
 ) -> float:  # fmt: skip
-    """Note a row's derivative. Returns the log of the clock's factor in its density."""
+    """Add a row's derivative to the table, and return the log of its density's clock factor."""
     first = windows[0, data_set, row]
     last = windows[1, data_set, row]
     clock[BY_RATIO, first] += by_reading * times[0, data_set, row]
@@ -58,7 +60,7 @@ def add_row(
     if last > first + 1:
         clock[BY_WHOLE, first + 1] += by_reading
         clock[BY_WHOLE, last] -= by_reading
-    clock[ENDS, last] += ended
+    clock[EVENTS, last] += ended
     return ended * clock[LOG_RATIO, last]
 
 
@@ -75,6 +77,6 @@ def add_gradient(clock: Array, loading: Array, widths: Array, gradient: Array) -
             passing = passing + clock[BY_WHOLE, w]
         else:
             passing = 0.0
-        by_log = clock[RATIO, w] * (clock[BY_RATIO, w] + passing * widths[w]) + clock[ENDS, w]
+        by_log = clock[RATIO, w] * (clock[BY_RATIO, w] + passing * widths[w]) + clock[EVENTS, w]
         for j in range(loading.shape[0]):
             gradient[j] += by_log * loading[j, w]

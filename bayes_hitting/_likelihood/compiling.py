@@ -1,4 +1,4 @@
-"""Compile formulas with Numba once, keep the result on disk, and never trust that disk too far."""
+"""Compile formulas with Numba once, cache them on disk, and recover from a damaged cache."""
 
 import hashlib
 import inspect
@@ -36,7 +36,7 @@ def _scaled(values: Any, factor: Any) -> Callable[..., Any]:
 
 @cache
 def register_formula(function: Callable[..., Any]) -> tuple[Callable[..., Any], ...]:
-    """Let Numba inline a formula and every function that it calls by name. Returns them all."""
+    """Let Numba inline a formula and every function that it calls by name, and return them all."""
     if function is ops.scaled:
         return (function,)
     scalar = _ON_SINGLE_NUMBERS.get(function) or _for_one_row(function)
@@ -84,7 +84,7 @@ def fingerprint_of(definitions: Iterable[Any], recipe: str) -> str:
 
 
 def specialised(template: Any, suffix: str, constants: dict[str, Any]) -> Callable[..., Any]:
-    """A copy of a function that sees other values for some globals, and has a cache of its own."""
+    """Return a copy of a function with other values for some globals, and a cache of its own."""
     copy = FunctionType(template.__code__, template.__globals__ | constants)
     copy.__name__ = copy.__qualname__ = f"{template.__name__}_{suffix}"
     return copy

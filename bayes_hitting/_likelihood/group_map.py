@@ -20,10 +20,13 @@ _DIFFERENCE_STEP = 1e-5
 
 
 class GroupMap(NamedTuple):
-    """Each group has an effect on the drift and, unless the model has none, one on the effect."""
+    """A quadratic approximation to the log-likelihood in each group's own effects.
+
+    A group has an effect on the drift and, if the intervention has an effect, one on that too.
+    """
 
     information: Array  # (groups, 2, 2)
-    pull: Array  # (groups, 2, named + 1): the quadratic's slope at 0, affine in the named theta
+    pull: Array  # (groups, 2, named + 1): the quadratic's gradient at 0, affine in the named theta
 
     @classmethod
     def about(
@@ -33,7 +36,10 @@ class GroupMap(NamedTuple):
         named: int,
         count: int,
     ) -> "GroupMap":
-        """No row is in two groups, so one difference gives every group's curvature at once."""
+        """Expand the log-likelihood about `theta`, by central differences of its gradient.
+
+        No row is in two groups, so one difference gives every group's curvature at once.
+        """
         blocks = (len(theta) - named) // count
         directions = np.zeros((named + blocks, len(theta)))
         directions[:named, :named] = np.eye(named)
@@ -48,12 +54,14 @@ class GroupMap(NamedTuple):
         curvature, axes = np.linalg.eigh(-(by_own + by_own.mT) / 2)
         own = axes * np.abs(curvature)[:, None] @ axes.mT
         effects = theta[named:].reshape(blocks, count).T
-        slope = by_group[..., 0] + (own @ effects[..., None])[..., 0] - by_named @ theta[:named]
+        linear_term = (
+            by_group[..., 0] + (own @ effects[..., None])[..., 0] - by_named @ theta[:named]
+        )
 
         information = np.zeros((count, 2, 2))
         pull = np.zeros((count, 2, named + 1))
         information[:, :blocks, :blocks] = own
-        pull[:, :blocks] = np.dstack([by_named, slope])
+        pull[:, :blocks] = np.dstack([by_named, linear_term])
         return cls(information, pull)
 
 
@@ -62,7 +70,7 @@ NO_GROUPS = GroupMap(np.empty((0, 2, 2)), np.empty((0, 2, 1)))
 
 @inlined
 def _precisions(pull: Array, theta: Array) -> tuple[bool, float, float]:
-    """Whether there are two blocks, and one over each block's squared spread."""
+    """Return whether there are two blocks of effects, and each block's prior precision."""
     named = pull.shape[2] - 1
     if len(theta) == named + len(pull):
         return False, math.exp(-2 * theta[named - 1]), 1.0
@@ -73,7 +81,7 @@ def _precisions(pull: Array, theta: Array) -> tuple[bool, float, float]:
 def _conditional(
     information: Array, pull: Array, theta: Array, group: int, first: float, second: float
 ) -> tuple[float, float, float, float, float]:
-    """The upper Cholesky factor U of the group's precision, and U times its mean."""
+    """Return the upper Cholesky factor U of the group's precision, and U times its mean."""
     named = pull.shape[2] - 1
     h1 = pull[group, 0, named]
     h2 = pull[group, 1, named]
@@ -88,7 +96,7 @@ def _conditional(
 
 @inlined
 def to_effects(information: Array, pull: Array, theta: Array) -> float:
-    """Turn the z in theta into effects. Returns their log prior density, with the Jacobian."""
+    """Turn the z in theta into effects, and return their log prior density with the Jacobian."""
     count = len(pull)
     named = pull.shape[2] - 1
     value = 0.0
@@ -109,7 +117,7 @@ def to_effects(information: Array, pull: Array, theta: Array) -> float:
 
 @inlined
 def pull_back(information: Array, pull: Array, theta: Array, gradient: Array) -> None:
-    """Add the gradient of `to_effects`' value, and turn that in the effects into that in z."""
+    """Turn a gradient in the effects into one in z, and add that of the value of `to_effects`."""
     count = len(pull)
     named = pull.shape[2] - 1
     has_two, first, second = _precisions(pull, theta)
@@ -143,7 +151,7 @@ def pull_back(information: Array, pull: Array, theta: Array, gradient: Array) ->
         gradient[named - 1] += by_spread2
 
 
-# The same for many points, each a row. All work in place.
+# These take many points, one in each row, and work in place.
 
 
 @Compiled

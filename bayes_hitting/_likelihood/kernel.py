@@ -39,12 +39,12 @@ EVENT_AFTER, SURVIVAL_AFTER, EVENT_BEFORE, SURVIVAL_BEFORE, MEAN_LIFETIME = map(
 _FEWEST_FOR_VECTORS = 3  # rows
 _AFTER_INTERVENTION = sum(1 << outcome for outcome in Outcome if outcome.treated)  # as bits
 _LANES = 8  # loops are padded to a multiple of the widest vector
-# POWER is that of the term in hand, times the row's WEIGHT. VALUE is the row's log so far.
+# POWER is the current term's exponent, times the row's WEIGHT. VALUE is the row's log so far.
 S, R, WEIGHT, POWER, VALUE = range(5)
-DERIVATIVES = VALUE + 1  # the first of a run for each parameter; the parameters' own runs follow
+DERIVATIVES = VALUE + 1  # one run for each parameter, and then the parameters' own runs
 
 
-# Filled in for each family, or for each of its terms.
+# `_build` fills these in, by name, for each family or for each of its terms.
 PARAMETER_COUNT = 0
 BLANK_PARAMETERS = (0.0,)
 IS_COSTLY = False
@@ -62,7 +62,7 @@ def _at(run: int, row: int) -> Any:
 
 @inlined
 def _sum(work: Array, run: int, count: int) -> float:
-    """In four strands, which the processor adds side by side."""
+    """Sum a run in four partial sums, which the processor adds in parallel."""
     a = b = c = d = 0.0
     for i in range(0, count - 3, 4):
         a = a + work[_at(run, i)]
@@ -76,7 +76,7 @@ def _sum(work: Array, run: int, count: int) -> float:
 
 @inlined
 def _by_log_speed(work: Array, row: int, speeding: tuple[float, ...]) -> float:
-    """The derivative of the row's log so far, by the log of the whole process's speed."""
+    """Return the derivative of the row's log so far in the log speed of the whole process."""
     total = 0.0
     for k in range(len(speeding)):
         total += speeding[k] * work[_at(DERIVATIVES + k, row)]
@@ -88,7 +88,7 @@ def _by_log_speed(work: Array, row: int, speeding: tuple[float, ...]) -> float:
 
 
 def _cells(context: Any, builder: Any, types: Any, arguments: Any, count: int) -> list[Any]:
-    """Pointers to one row's cells in consecutive runs."""
+    """Return pointers to one row's entries in consecutive runs."""
     work = context.make_array(types[0])(context, builder, arguments[0])
     first = builder.gep(work.data, [arguments[1]])
     return [builder.gep(first, [arguments[1].type(k * _BLOCK)]) for k in range(count)]
@@ -105,7 +105,7 @@ def _read_runs(typing_context: Any, work: Any, at: Any, like: Any) -> Any:
 
 @intrinsic
 def _add_to_runs(typing_context: Any, work: Any, at: Any, power: Any, terms: Any) -> Any:
-    """Each cell gains power × term, and nothing where the power is 0, even for a NaN."""
+    """Add power × term to a row's entry in each run; add 0 if the power is 0, even for a NaN."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         factor = arguments[2]
@@ -118,11 +118,11 @@ def _add_to_runs(typing_context: Any, work: Any, at: Any, power: Any, terms: Any
     return numba.void(work, at, power, numba.types.UniTuple(numba.float64, len(terms))), generate
 
 
-def _add_term(work: Array, powers: Array, outcomes: Array, present: int, is_alike: bool) -> None:
+def _add_term(work: Array, powers: Array, outcomes: Array, present: int, is_shared: bool) -> None:
     """Add one term's log and derivatives, times its power for each outcome, to each row of a block.
 
-    `present` has a bit for each outcome in the block. If the term `is_alike` for all the rows, the
-    first takes it for them all.
+    `present` has a bit for each outcome in the block. If `is_shared`, the term is the same for all
+    the rows, and is added once, to the first.
     """
     wanted = 0
     for outcome in range(len(powers)):
@@ -139,7 +139,7 @@ def _add_term(work: Array, powers: Array, outcomes: Array, present: int, is_alik
         lowest += 1
     while highest > lowest and work[_at(POWER, highest - 1)] == 0:
         highest -= 1
-    if is_alike and highest > lowest:
+    if is_shared and highest > lowest:
         work[_at(POWER, 0)] = _sum(work, POWER, count)
         lowest = 0
         highest = 1
@@ -164,7 +164,10 @@ def _sum_rows(
     gradient: Array,
     pointwise: Array,
 ) -> float:
-    """Of the rows in `order`. Adds to `gradient`; `weights` and `pointwise` may be empty."""
+    """Return the log-likelihood of the rows in `order`, and add its gradient to `gradient`.
+
+    `weights` and `pointwise` may be empty.
+    """
     s = inputs.s[data_set]
     r = inputs.r[data_set]
     outcome = inputs.outcome[data_set]
@@ -234,7 +237,7 @@ def _sum_rows(
                 ended = powers[EVENT_AFTER, outcomes[i]] * work[_at(WEIGHT, i)]
                 by_reading = 0.0
                 if work[_at(R, i)] > 0:
-                    # A longer reading acts as a faster process, but for the density's own factor.
+                    # A longer reading acts as a faster process, except in the density's Jacobian.
                     by_log_reading = _by_log_speed(work, i, SPEEDING) - ended
                     by_reading = by_log_reading / work[_at(R, i)]
                 elif not ended:
@@ -244,8 +247,8 @@ def _sum_rows(
                 )
 
         if inputs.entry_time.size:
-            # Divide by the chance of lasting to the entry, which lies in the row's first window.
-            # That window's derivative gains what this term adds to the row's.
+            # Divide by the probability of surviving to the entry time, which lies in the row's
+            # first window. That window's derivative gains what this term adds to the row's.
             for i in range(count):
                 work[_at(R, i)] = inputs.entry_time[data_set, block[i]]
                 if has_clock:
@@ -288,7 +291,10 @@ def _log_likelihood(
     gradient: Array,
     pointwise: Array,
 ) -> float:
-    """The same, or if there are `cells` the sum over those. The rows are then their quick nodes."""
+    """Return the log-likelihood of the rows, or of the `cells` if there are any.
+
+    With cells, the rows in `order` are the nodes of the quick rule.
+    """
     if not len(cells.counts):
         return SUM_ROWS(inputs, data_set, order, weights, theta, gradient, pointwise)
     logs = np.empty(len(cells.factors))
@@ -337,7 +343,7 @@ _lock = threading.Lock()
 
 
 def kernel_of(family: Family) -> Kernel:
-    """A family with windows shares the kernel of its steady one."""
+    """Return a family's kernel. A family with windows shares that of its steady family."""
     formulas = family.steady.formulas
     assert formulas is not None
     key = formulas, tuple(family.steady.speeding.tolist())

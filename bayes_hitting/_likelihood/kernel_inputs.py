@@ -13,12 +13,15 @@ from .._specification.specification import Specification
 
 
 class KernelInputs(NamedTuple):
-    """Times are on the inner scale. The last five are empty if no clock changes speed."""
+    """The data and the model's structure as arrays, with times on the inner scale.
+
+    The four fields from `windows` to `clock_loading` are empty if no clock changes speed.
+    """
 
     s: Array  # (data sets, n)
     r: Array
     outcome: Array
-    powers: Array  # (terms, outcomes): of each term in a row's likelihood
+    powers: Array  # (terms, outcomes): the exponent of each term in a row's likelihood
     base_size: int  # this and the next three are the `Layout`'s map from theta to the rows
     loading: Array
     columns: Array
@@ -27,16 +30,16 @@ class KernelInputs(NamedTuple):
     times: Array
     widths: Array
     clock_loading: Array
-    entry_time: Array  # empty too if no unit entered late
+    entry_time: Array  # empty if no unit entered late
 
 
-_GLANCE = 2000  # rows
-_MANY_ALIKE = 0.2  # as a share of them
+_ROWS_TO_INSPECT = 2000
+_MANY_TIES = 0.2  # as a proportion of those rows
 _NO_PASSAGE = Passage(np.empty((2, 0, 0), np.intp), np.empty((2, 0, 0)), np.empty(0))
 
 
 def kernel_inputs(spec: Specification, rows: Rows, layout: Layout) -> KernelInputs:
-    """For a stack of data sets, in the user's unit of time."""
+    """Return the kernel's inputs for a stack of data sets given in the user's unit of time."""
     time_scale = spec.family.time_scale
     passage = None
     if layout.clock_loading.size:
@@ -66,21 +69,21 @@ def kernel_inputs(spec: Specification, rows: Rows, layout: Layout) -> KernelInpu
 
 
 def by_outcome(rows: Rows) -> Array:
-    """For a stack of data sets: an order for each, or one for all if they need none."""
+    """Return the order that sorts each data set by outcome; one order if all outcomes are equal."""
     if (rows.outcome == rows.outcome.flat[0]).all():
         return np.arange(rows.n)[None]
     return np.argsort(rows.outcome, axis=1, kind="stable")
 
 
 def distinct_rows(rows: Rows, layout: Layout) -> tuple[Array, Array]:
-    """Of one data set: the first row of each kind, by outcome; and each row's kind."""
+    """Return the first index of each distinct row, sorted by outcome, and each row's class."""
     keys = list(rows.fingerprints().T)
     if layout.columns.size:
         keys += [*layout.columns.T, *layout.values.T]
     return distinct([rows.outcome, *reversed(keys)])
 
 
-def has_many_alike(rows: Rows) -> bool:
-    """By a glance at one data set, as times on a grid often have."""
-    times = rows.total[:_GLANCE]
-    return len(np.unique(times)) < (1 - _MANY_ALIKE) * len(times)
+def has_many_ties(rows: Rows) -> bool:
+    """Return whether the first rows of a data set have many tied times, as on a coarse grid."""
+    times = rows.total[:_ROWS_TO_INSPECT]
+    return len(np.unique(times)) < (1 - _MANY_TIES) * len(times)

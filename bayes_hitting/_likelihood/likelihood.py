@@ -17,7 +17,7 @@ from .._warnings import WarningRecord
 from .cell_kernel import NO_CELLS, CellTable, sum_known_nodes
 from .cells import Cells
 from .kernel import kernel_of
-from .kernel_inputs import KernelInputs, by_outcome, distinct_rows, has_many_alike, kernel_inputs
+from .kernel_inputs import KernelInputs, by_outcome, distinct_rows, has_many_ties, kernel_inputs
 from .native import Components, NativeStep, Priors
 from .objective import Evaluated
 
@@ -46,22 +46,22 @@ class Likelihood(ABC):
         return self.family.is_collapsed(self._layout.base_logs(theta), self.spec.rows.units)
 
     def pointwise(self, theta: Array) -> Array:
-        """The term of one unit in each row, in the user's unit of time: shape (points, n).
+        """Return the log-likelihood of one unit in each row, in the user's unit of time.
 
-        With several data sets, each point goes with its own.
+        The shape is (points, n). With several data sets, each point goes with its own.
         """
         terms = self._inner_terms(theta, np.arange(len(theta)) % len(self.rows.s))
         terms += self._unit_changes
         return terms
 
     def warnings(self, theta: Array) -> list[WarningRecord]:
-        """Whether the likelihood can be trusted at these points."""
+        """Return the reasons, if any, not to trust the likelihood at these points."""
         return self.family.warnings_about_fit(
             self._layout.base_logs(theta), self.spec.design.wording.words
         )
 
     def fused(self, components: Components, priors: Priors) -> NativeStep | None:
-        """The likelihood and the priors in one compiled call, if there is one."""
+        """Return the likelihood and the priors as one compiled call, or None if there is none."""
         return None
 
     @cached_property
@@ -73,7 +73,7 @@ class Likelihood(ABC):
 
 
 class _KernelCall(NamedTuple):
-    """All that the compiled kernel takes, but for the points."""
+    """The compiled kernel's arguments, except for the points."""
 
     inputs: KernelInputs
     cells: CellTable
@@ -81,7 +81,7 @@ class _KernelCall(NamedTuple):
     weights: Array
 
     def evaluate(self, family: Family, theta: Array, which: Array, terms: Array) -> Evaluated:
-        """Values and gradients; or, if `terms` has room, each row's value there."""
+        """Return values and gradients, and write each row's value to `terms` unless it is empty."""
         total = np.empty(len(theta))
         gradient = np.zeros(theta.shape)
         out = (total, gradient, terms)
@@ -97,11 +97,11 @@ class _CompiledLikelihood(Likelihood):
 
     @cached_property
     def _summed(self) -> _KernelCall:
-        """Rows that are alike are taken once. Only a data set that stands alone has counts."""
+        """The call that takes identical rows once. Only a single data set can have weights."""
         if len(self._given.s) > 1:
             return self._each_row
         rows = self._given[0]
-        if has_many_alike(rows):
+        if has_many_ties(rows):
             first, kinds = distinct_rows(rows, self._layout)
             weights = np.zeros(rows.n)
             weights[first] = np.bincount(kinds, rows.counts)
@@ -123,7 +123,7 @@ class _CompiledLikelihood(Likelihood):
 
 
 class _InexactLikelihood(Likelihood):
-    """For rounded times and intervals. Its values are in the user's unit already."""
+    """The likelihood of rounded or interval-censored times, already in the user's unit."""
 
     def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
         super().__init__(spec, rows, layout)
@@ -200,7 +200,7 @@ class _InexactLikelihood(Likelihood):
 
 
 def _by_data_set(which: Array) -> Iterator[tuple[int, Array]]:
-    """Each data set, with the positions of its points."""
+    """Yield each data set's index, with the positions of its points."""
     order = np.argsort(which, kind="stable")
     for own in np.split(order, np.flatnonzero(np.diff(which[order])) + 1):
         if own.size:
@@ -231,7 +231,10 @@ class _SolvedLikelihood(Likelihood):
         return total, gradient
 
     def gradient(self, by_logs: Array, weights: Array) -> Array:
-        """In theta, from the rows' derivatives. One with no weight may have none."""
+        """Return the gradient in theta from the rows' derivatives.
+
+        Rows of zero weight are skipped, as their derivatives may not be finite.
+        """
         counted = weights != 0
         return self._layout.loading @ by_logs[:, counted] @ weights[counted]
 
@@ -250,9 +253,9 @@ class _SolvedLikelihood(Likelihood):
             warnings.append(
                 WarningRecord(
                     Kind.NUMERICAL_ERROR,
-                    f"The log-likelihood changes by {error:.2g} on a finer grid: some rows lie "
-                    "further in a tail than it resolves.",
-                    "Look for outliers, and treat the fit as rough.",
+                    f"The log-likelihood changes by {error:.2g} on a finer grid, because some "
+                    "rows lie too far in a tail for the numerical solution to be accurate.",
+                    "Look for outliers, and treat the fit as approximate.",
                 )
             )
         return warnings
@@ -261,9 +264,9 @@ class _SolvedLikelihood(Likelihood):
 def likelihood_of(
     spec: Specification, rows: Rows | None = None, of_logs: bool = False
 ) -> Likelihood:
-    """Of the specification's own rows, or of a stack of others like them.
+    """Return the likelihood of the specification's rows, or of a stack of similar data sets.
 
-    It is a function of theta; or, with `of_logs`, of the family's `logs`, shared by all the rows.
+    It is a function of theta or, with `of_logs`, of the family's `logs`, shared by all the rows.
     """
     if rows is None:
         rows = spec.rows

@@ -1,4 +1,4 @@
-"""A whole step of NUTS as a C function, which the sampler calls on its own threads.
+"""The sampler's log density and gradient as a C function, which NUTS calls on its own threads.
 
 The function takes its arrays through one pointer, to a table of their addresses and shapes.
 `kernel` copies the two templates for each family.
@@ -25,35 +25,35 @@ _STEP_TYPE = numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, numba.types
 _COPY_TYPE = numba.int64(numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, numba.types.voidptr)
 _SUCCESS = 0
 _DIVERGENCE = 1
-# Filled in for each family.
+# `kernel` fills these in, by name, for each family.
 LOG_LIKELIHOOD: Any = None
 LOG_POSTERIOR: Any = None
 
 
 class Components(NamedTuple):
-    """A `Mixture`, whose `warp` gives the sampler's coordinates."""
+    """The arrays of a `Mixture`, from which `warp` defines the sampler's coordinates."""
 
     centres: Array
     roots: Array
     roots_transposed: Array
     inverse_roots: Array
-    log_heights: Array  # of each component at its centre
+    log_heights: Array  # each component's weight over its volume, in logs
     log_volumes: Array
 
 
 class Priors(NamedTuple):
-    """Matrices come both ways round, so that their loops vectorise."""
+    """The priors as arrays. A matrix comes with its transpose, so that both products vectorise."""
 
     whiten: Array  # the default priors' z-scores are theta @ whiten - offsets
     whiten_transposed: Array
     offsets: Array
     degrees: Array
-    tabulated: Array  # the positions of the other priors' parameters
-    axes: Array  # and their tables
+    tabulated: Array  # the positions in theta of the parameters that have other priors
+    axes: Array  # this and the next are the `Table` of each such prior
     pieces: Array
-    floor_direction: Array  # the `Floor`; empty if there is none
+    floor_direction: Array  # this and the next are the `Floor`; empty if there is none
     floor_offset: float
-    information: Array  # the `GroupMap`
+    information: Array  # this and the next are the `GroupMap`
     pull: Array
 
 
@@ -134,20 +134,20 @@ def _add_product(total: Array, vector: Array, matrix: Array) -> None:
 
 @inlined
 def _look_up(axis: Array, pieces: Array, y: float, which: int) -> tuple[float, float]:
-    """One of a `Table`'s two curves, and its derivative. NaN beyond the table."""
+    """Interpolate one of a `Table`'s two curves and its derivative; NaN outside the table."""
     ratio = (y - axis[0]) / axis[1]
     place = (math.asinh(ratio) - axis[2]) / axis[3]
     if not 0 <= place < len(pieces):
         return np.nan, np.nan
     t = (place - int(place)) * axis[3]
     c = pieces[int(place), 4 * which : 4 * which + 4]
-    slope = ((3 * c[0] * t + 2 * c[1]) * t + c[2]) / (axis[1] * math.sqrt(1 + ratio * ratio))
-    return ((c[0] * t + c[1]) * t + c[2]) * t + c[3], slope
+    derivative = ((3 * c[0] * t + 2 * c[1]) * t + c[2]) / (axis[1] * math.sqrt(1 + ratio * ratio))
+    return ((c[0] * t + c[1]) * t + c[2]) * t + c[3], derivative
 
 
 @inlined
 def _log_floor(direction: Array, offset: float, theta: Array, by_theta: Array) -> float:
-    """Adds its gradient."""
+    """Return the log of the `Floor`'s penalty, and add its gradient to `by_theta`."""
     depth = offset
     for i in range(len(direction)):
         depth -= direction[i] * theta[i]
@@ -158,7 +158,7 @@ def _log_floor(direction: Array, offset: float, theta: Array, by_theta: Array) -
 
 
 def posterior_template(at: Any, y: Array, by_y: Array) -> float:
-    """The log density of the unconstrained coordinates, up to a constant. Fills in its gradient."""
+    """Return the log posterior density of y, up to a constant, and put its gradient in `by_y`."""
     offsets = _vector(at.offsets)
     degrees = _vector(at.degrees)
     tabulated = _vector(at.tabulated, np.int64)
@@ -194,7 +194,7 @@ def posterior_template(at: Any, y: Array, by_y: Array) -> float:
         group_map.pull_back(information, pull, theta, by_y)
 
     _add_product(z, theta, _matrix(at.whiten))
-    for i in range(len(z)):  # and each z gives way to the derivative in it
+    for i in range(len(z)):  # each z is overwritten by the derivative with respect to it
         score = z[i] - offsets[i]
         if degrees[i] == np.inf:
             value -= 0.5 * score**2
@@ -205,20 +205,20 @@ def posterior_template(at: Any, y: Array, by_y: Array) -> float:
     _add_product(by_y, z, _matrix(at.whiten_transposed))
     value += _log_floor(_vector(at.floor_direction), _vector(at.floor_offset)[0], theta, by_y)
     for k, i in enumerate(tabulated):
-        log_prior, slope = _look_up(axes[k], pieces[k], y[i], 1)
-        by_y[i] = by_y[i] * _look_up(axes[k], pieces[k], y[i], 0)[1] + slope
+        log_prior, derivative = _look_up(axes[k], pieces[k], y[i], 1)
+        by_y[i] = by_y[i] * _look_up(axes[k], pieces[k], y[i], 0)[1] + derivative
         value += log_prior
     return value
 
 
 @inlined
-def _log_share(at: Any, own: int, y: Array, by_y: Array) -> float:
-    """Of one component in the mixture at y. Adds its gradient."""
+def _log_responsibility(at: Any, own: int, y: Array, by_y: Array) -> float:
+    """Return the log probability of component `own` given y, and add its gradient to `by_y`."""
     centres = _matrix(at.centres)
     inverse_roots = _stack(at.inverse_roots)
     count, named = centres.shape
     logs = _vector(at.log_heights).copy()
-    pulls = np.zeros((count, named))
+    gradients = np.zeros((count, named))
     for k in range(count):
         for i in range(named):
             score = 0.0
@@ -226,7 +226,7 @@ def _log_share(at: Any, own: int, y: Array, by_y: Array) -> float:
                 score += inverse_roots[k, i, j] * (y[j] - centres[k, j])
             logs[k] -= 0.5 * score * score
             for j in range(named):
-                pulls[k, j] -= score * inverse_roots[k, i, j]
+                gradients[k, j] -= score * inverse_roots[k, i, j]
     top = logs[0]
     for k in range(count):
         top = max(top, logs[k])
@@ -236,14 +236,14 @@ def _log_share(at: Any, own: int, y: Array, by_y: Array) -> float:
     for k in range(count):
         factor = (k == own) - math.exp(logs[k] - top) / total
         for j in range(named):
-            by_y[j] += factor * pulls[k, j]
+            by_y[j] += factor * gradients[k, j]
     return logs[own] - top - math.log(total)
 
 
 def step_template(
     unsigned_size: int, point: Any, gradient_out: Any, value_out: Any, user: Any
 ) -> int:
-    """The log density of the sampler's coordinates, as in `warp`, and its gradient."""
+    """Write out the log density of the coordinates in `warp`, and its gradient; return a status."""
     at = numba.carray(user, 1, _TABLE)[0]
     centres = _matrix(at.centres)
     count, named = centres.shape
@@ -264,7 +264,7 @@ def step_template(
         _add_product(y, z, _stack(at.roots_transposed)[k])
         value = LOG_POSTERIOR(at, y, by_y) + _vector(at.log_volumes)[k]
         if count > 1:
-            value += _log_share(at, k, y, by_y)
+            value += _log_responsibility(at, k, y, by_y)
         checksum = value
         for i in range(size):
             own_by_z[i] = 0.0 if i < named else by_y[i]
@@ -273,22 +273,22 @@ def step_template(
             continue
         _add_product(own_by_z, by_y, _stack(at.roots)[k])
         total = np.logaddexp(total, value)
-        part = math.exp(value - total)  # of this component in the sum so far
+        weight = math.exp(value - total)  # this component's, in the sum so far
         for i in range(size):
-            by_z[i] += part * (own_by_z[i] - by_z[i])
+            by_z[i] += weight * (own_by_z[i] - by_z[i])
     value_out[0] = total
     return _SUCCESS if total > -np.inf else _DIVERGENCE
 
 
 def _copy(size: int, same_size: int, point: Any, out: Any, user: Any) -> int:
-    """What the sampler keeps of a draw: the point itself."""
+    """Copy the point, which is all that the sampler stores of a draw."""
     for i in range(size):
         out[i] = point[i]
     return _SUCCESS
 
 
 class NativeStep:
-    """A compiled `step_template` with its arrays. Python can call it too, as any `Step`."""
+    """A compiled `step_template` with its arrays. Python can also call it, as a `Step`."""
 
     def __init__(
         self,
@@ -316,8 +316,8 @@ class NativeStep:
 
     def __call__(self, white: Array) -> tuple[float, Array]:
         size = len(white)
-        cells = np.empty(2 * size + 1)  # the point, the gradient and the value
-        cells[:size] = white
-        first = cells.ctypes.data
+        buffer = np.empty(2 * size + 1)  # the point, the gradient and the value
+        buffer[:size] = white
+        first = buffer.ctypes.data
         self._call(size, first, first + 8 * size, first + 16 * size, self._address)
-        return cells[-1], cells[size:-1]
+        return buffer[-1], buffer[size:-1]

@@ -31,7 +31,10 @@ _MOST_POWER = 709.0
 
 
 def _erfcx_series() -> Array:
-    """(1 + 2x) erfcx(x) is smooth in t = (x - pivot) / (x + pivot), on all of -1 ≤ t ≤ 1."""
+    """Return the coefficients of (1 + 2x) erfcx(x) as a polynomial in t.
+
+    It is smooth in t = (x - pivot) / (x + pivot), on all of -1 ≤ t ≤ 1.
+    """
     t = chebyshev.chebpts1(400)
     x = _PIVOT * (1 + t) / (1 - t)
     values = (1 + 2 * x) * special.erfcx(x)
@@ -42,7 +45,7 @@ def _erfcx_series() -> Array:
 
 @intrinsic
 def _reinterpret(typing_context: Any, value: Any) -> Any:
-    """A float's bits as an integer, or the reverse."""
+    """Reinterpret a float's bits as an integer, or the reverse."""
     other = numba.int64 if value == numba.float64 else numba.float64
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -52,9 +55,10 @@ def _reinterpret(typing_context: Any, value: Any) -> Any:
 
 
 def _polynomial(series: Array) -> Any:
-    """Estrin's rule written out in full: a loop, however short, would not vectorise.
+    """Return a function that evaluates a polynomial by Estrin's scheme, unrolled.
 
-    It pairs the terms, and then the pairs, so that the processor can work on several at once.
+    A loop, however short, would not vectorise. The scheme pairs the terms, and then the pairs, so
+    that the processor can work on several at once.
     """
 
     @intrinsic
@@ -84,7 +88,7 @@ _scaled_erfcx = _polynomial(_erfcx_series())
 
 @inlined
 def _split_exp(x: float) -> tuple[float, float]:
-    """exp(x) as power * (1 + rest), with the power a power of two."""
+    """Split exp(x) into power * (1 + rest), where the power is a power of two."""
     x = _LEAST_POWER if x < _LEAST_POWER else x
     x = _MOST_POWER if x > _MOST_POWER else x
     shifted = x * (1 / math.log(2)) + _ROUNDER
@@ -118,7 +122,7 @@ def log(x: float) -> float:
 
 @inlined
 def erfcx(x: float) -> float:
-    """For x ≥ 0."""
+    """Return exp(x²) erfc(x), for x ≥ 0 only."""
     inverse = 1 / ((x + _PIVOT) * (1 + 2 * x))
     t = (x - _PIVOT) * (1 + 2 * x) * inverse
     return _scaled_erfcx(t) * (x + _PIVOT) * inverse

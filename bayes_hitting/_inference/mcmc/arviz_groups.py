@@ -20,13 +20,13 @@ def _numbered(variables: dict[str, Any], **labels: Any) -> xr.Dataset:
 
 
 def sampled_group(variables: dict[str, tuple[list[str], Array]], **labels: Any) -> xr.Dataset:
-    """Each variable has the dimensions chain and draw, and then those given with it."""
+    """Return a dataset whose variables have the dimensions chain, draw, and then their own."""
     whole = {name: (["chain", "draw", *dims], values) for name, (dims, values) in variables.items()}
     return _numbered(whole, **labels)
 
 
 def _by_window(layout: Layout, named: dict[str, Array]) -> tuple[dict[str, Any], list[str]]:
-    """As variables, with the windows' ratios gathered in one; and the windows' labels."""
+    """Return the variables, with the windows' ratios stacked in one, and the windows' labels."""
     variables: dict[str, Any] = {name: ([], values) for name, values in named.items()}
     if (windows := layout.family.windows) is None:
         return variables, []
@@ -35,7 +35,7 @@ def _by_window(layout: Layout, named: dict[str, Array]) -> tuple[dict[str, Any],
 
 
 def theta_in(posterior: xr.Dataset, layout: Layout) -> Array:
-    """The reverse of `parameter_group`."""
+    """Recover theta from a dataset that `parameter_group` made."""
     named = {name: x.transpose("chain", "draw", ...).to_numpy() for name, x in posterior.items()}
     if layout.family.windows is not None:
         ratios = np.moveaxis(named["drift_ratio"], -1, 0)
@@ -60,7 +60,10 @@ def parameter_group(spec: Specification, theta: Array) -> xr.Dataset:
 
 
 def log_prior_group(spec: Specification, theta: Array) -> xr.Dataset:
-    """Without the groups' own effects: a sensitivity analysis varies only the top-level priors."""
+    """Return the log priors, except those of the groups' own effects.
+
+    A sensitivity analysis varies only the top-level priors.
+    """
     variables, windows = _by_window(spec.layout, log_priors(spec, theta))
     return sampled_group(variables, window=windows)
 
@@ -75,7 +78,7 @@ def data_groups(spec: Specification) -> dict[str, xr.Dataset]:
 def predictive_groups(
     name: str, spec: Specification, rows: Rows, chains: int
 ) -> dict[str, xr.Dataset]:
-    """Simulated studies beside the observed one, with s, r and event also apart, for plotting."""
+    """Return the simulated and the observed data, with s, r and event also apart, for plotting."""
 
     def variables(rows: Rows, shape: tuple[int, ...]) -> dict[str, tuple[list[str], Array]]:
         pairs = rows.pairs().reshape(*shape, rows.n, 2)

@@ -23,12 +23,12 @@ from .settings import Settings
 _MOST_R_HAT = 1.01
 _USABLE_R_HAT = 1.05  # up to which the draws may still decide a verdict
 _LEAST_ESS = 400
-_NOTABLE_SHARE = 0.05  # of a mode
-_HARDLY_DRAWN = 0.05  # of its share
-_SOME_DRAWS = 0.02  # as a share
-_FEW_DRAWS = 0.2  # as a share
+_NOTABLE_MASS = 0.05  # the posterior probability at which a mode is reported
+_HARDLY_DRAWN = 0.05  # a mode is missed if it gets less than this fraction of its expected draws
+_SOME_DRAWS = 0.02  # the proportion of draws beyond the floor that prompts a warning
+_FEW_DRAWS = 0.2  # the proportion of draws that a mode needs to be the main one
 _MOST_POINTWISE = 100_000_000  # values in the log_likelihood group: 800 MB
-_MOST_REPEATED = 20_000_000  # the same with weights, where it would mostly hold copies
+_MOST_REPEATED = 20_000_000  # that cap for weighted rows, whose values are mostly copies
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +53,14 @@ class Draws:
 
     @property
     def centre(self) -> Array:
-        """One theta to stand for all. The mean of a curved posterior may lie outside it."""
+        """One representative theta. It is the mode where the mean could lie off the posterior."""
         if self.spec.family.has_many_modes and not self.spec.is_bayesian_only:
             return self.density.theta(self.density.mode().point)[0]
         return self.of_main_mode.mean(axis=0)
 
     @property
     def _modes(self) -> list[tuple[Optimum, float]]:
-        """Only a family that may have several is searched for them."""
+        """The posterior's modes; empty for a family that cannot have several."""
         if not self.spec.family.has_many_modes:
             return []
         return self.density.modes
@@ -80,22 +80,22 @@ class Draws:
 
     @property
     def of_main_mode(self) -> Array:
-        """The draws in the largest mode that has many. The mean of all may lie between modes."""
-        shares = np.bincount(self._nearest_modes) / len(self.flat)
-        main = np.argmax(shares >= min(_FEW_DRAWS, shares.max()))
+        """The draws in the largest well-sampled mode. The mean of all may lie between modes."""
+        proportions = np.bincount(self._nearest_modes) / len(self.flat)
+        main = np.argmax(proportions >= min(_FEW_DRAWS, proportions.max()))
         return self.flat[self._nearest_modes == main]
 
     @property
     def missed_modes(self) -> list[tuple[Optimum, float]]:
-        """Those that got hardly a draw, with their shares by Laplace's approximation."""
+        """The modes that got hardly a draw, with their masses by Laplace's approximation."""
         return [
-            (mode, share)
-            for (mode, share), drawn in zip(self._modes, self._drawn_shares, strict=False)
-            if share >= _NOTABLE_SHARE and drawn < _HARDLY_DRAWN * share
+            (mode, mass)
+            for (mode, mass), drawn in zip(self._modes, self._drawn_proportions, strict=False)
+            if mass >= _NOTABLE_MASS and drawn < _HARDLY_DRAWN * mass
         ]
 
     @property
-    def _drawn_shares(self) -> Array:
+    def _drawn_proportions(self) -> Array:
         return np.bincount(self._nearest_modes, minlength=len(self._modes)) / len(self.flat)
 
     def thinned(self, most: int) -> Array:
@@ -106,7 +106,7 @@ class Draws:
         return int(self.stats["diverging"].sum())
 
     def diagnostics_of(self, names: Iterable[str]) -> pd.DataFrame:
-        """ESS and R-hat. They rest on ranks, so tied parameters share them."""
+        """Return ESS and R-hat by parameter. They use ranks, so tied parameters share them."""
         rows = {}
         for name in names:
             if name in self.spec.family.derived:
@@ -122,7 +122,7 @@ class Draws:
         return pd.DataFrame.from_dict(rows, "index", columns=["ess_bulk", "ess_tail", "r_hat"])
 
     @cached_property
-    def _many(self) -> dict[str, int]:
+    def _indexed_positions(self) -> dict[str, int]:
         """The positions of a curve's windows and of the groups' own effects."""
         layout = self.spec.layout
         family = self.spec.family
@@ -137,17 +137,20 @@ class Draws:
         return found
 
     def _direction(self, name: str) -> Array:
-        if name in self._many:
-            return np.eye(1, self.spec.layout.size, self._many[name])[0]
+        if name in self._indexed_positions:
+            return np.eye(1, self.spec.layout.size, self._indexed_positions[name])[0]
         return self.spec.layout.direction(name)
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
-        """Of the main parameters, and of those among the many others that mix worst."""
-        names = [name for name in self.spec.layout.listed if name not in self._many]
-        if self._many:
-            many = list(self._many)
-            names += [many[i] for i in _suspects(self.theta[..., list(self._many.values())])]
+        """ESS and R-hat of the main parameters, and of the worst-mixing windows and groups."""
+        names = [name for name in self.spec.layout.listed if name not in self._indexed_positions]
+        if self._indexed_positions:
+            indexed = list(self._indexed_positions)
+            names += [
+                indexed[i]
+                for i in _worst_mixing(self.theta[..., list(self._indexed_positions.values())])
+            ]
         return self.diagnostics_of(names)
 
     def chains_agree(self, most_r_hat: float = _MOST_R_HAT) -> bool:
@@ -155,7 +158,7 @@ class Draws:
 
     @property
     def are_usable(self) -> bool:
-        """Whether a conclusion may rest on them."""
+        """Whether a conclusion may rest on these draws."""
         return self.chains_agree(_USABLE_R_HAT) and not self.missed_modes
 
     def sampling_warnings(self) -> list[WarningRecord]:
@@ -166,7 +169,7 @@ class Draws:
                     Kind.DIVERGENCES,
                     f"{self.divergences} of {len(self.flat)} draws were divergent, so the sampler "
                     "may have missed part of the posterior.",
-                    "Raise target_accept toward 0.99; if divergences remain, "
+                    "Raise target_accept= toward 0.99; if divergences remain, "
                     f"{self.spec.family.simplification} or give tighter priors.",
                 )
             )
@@ -178,7 +181,7 @@ class Draws:
                     Kind.R_HAT,
                     f"The chains disagree: R-hat is {worst.max():.3f} for {worst.idxmax()}, above "
                     f"{_MOST_R_HAT}.",
-                    "Do not use the results yet; raise tune and draws.",
+                    "Do not use the results yet; raise tune= and draws= and sample again.",
                 )
             )
         warnings += self._warnings_about_spikes()
@@ -189,7 +192,7 @@ class Draws:
                     Kind.LOW_ESS,
                     f"The effective sample size (ESS) is only {least.min():.0f} for "
                     f"{least.idxmin()}, below {_LEAST_ESS}, so means and intervals are noisy.",
-                    "Raise draws.",
+                    "Raise draws= and sample again.",
                 )
             )
         return warnings + self._warnings_about_modes()
@@ -198,15 +201,15 @@ class Draws:
         floor = self.spec.floor
         if floor is None:
             return []
-        share = np.mean(floor.depth(self.flat[:, : len(floor.direction)]) > 0)
-        if share < _SOME_DRAWS:
+        proportion = np.mean(floor.depth(self.flat[:, : len(floor.direction)]) > 0)
+        if proportion < _SOME_DRAWS:
             return []
         return [
             WarningRecord(
                 Kind.FITTED_TIES,
-                f"In {share:.0%} of the draws the main part is as narrow as the grid of the times "
-                "allows, so it may only fit their ties.",
-                "For rounded pairs or segments, give the step as resolution=.",
+                f"In {proportion:.0%} of the draws the main component is as narrow as the spacing "
+                "of the recorded times allows, so it may only be fitting tied times.",
+                "For rounded pairs or segments, give the rounding step as resolution=.",
             )
         ]
 
@@ -215,20 +218,24 @@ class Draws:
             warning = WarningRecord(
                 Kind.MISSED_MODE,
                 f"The draws miss the part of the posterior with {self._describe_modes(missed)}.",
-                "Intervals and Bayes factors are then wrong. Raise tune and draws, or select "
-                "a mode by an informative prior.",
+                "Intervals and Bayes factors are then wrong. Raise tune= and draws=, or "
+                "select a mode with an informative prior.",
             )
             return [warning]
-        drawn = zip(self._modes, self._drawn_shares, strict=False)
-        notable = [(mode, share) for (mode, _), share in drawn if share >= _NOTABLE_SHARE]
+        drawn = zip(self._modes, self._drawn_proportions, strict=False)
+        notable = [(mode, mass) for (mode, _), mass in drawn if mass >= _NOTABLE_MASS]
         if len(notable) < 2:
             return []
         text = f"The posterior has {len(notable)} modes, with {self._describe_modes(notable)}."
         if not self.chains_agree():
-            advice = "These shares are unreliable; an informative prior can select one."
+            advice = (
+                "These percentages are unreliable, as the chains disagree. An informative prior "
+                "can select one mode."
+            )
             return [WarningRecord(Kind.SEVERAL_MODES, text, advice)]
         advice = (
-            "Effects and predictions allow for all, but a parameter's mean may lie between them."
+            "Effects and predictions account for all the modes, but a parameter's mean may lie "
+            "between them."
         )
         return [
             WarningRecord(
@@ -237,12 +244,12 @@ class Draws:
         ]
 
     def _describe_modes(self, modes: list[tuple[Optimum, float]]) -> str:
-        thetas = ((self.density.theta(mode.point)[0], share) for mode, share in modes)
+        thetas = ((self.density.theta(mode.point)[0], mass) for mode, mass in modes)
         describe = self.spec.layout.describe_effect
-        return "; ".join(f"{describe(theta)} (about {share:.0%})" for theta, share in thetas)
+        return "; ".join(f"{describe(theta)} (about {mass:.0%})" for theta, mass in thetas)
 
     def prior_warnings(self) -> list[WarningRecord]:
-        """Where a default prior, rather than the data, shapes the answer."""
+        """Return a warning wherever a default prior, rather than the data, shapes the answer."""
         names = np.array(list(self.density.normals))
         z = self.density.standardised(self.flat)
         family = self.spec.family
@@ -257,20 +264,23 @@ class Draws:
                 "the default prior.",
                 f"Give an informative prior, {family.simplification}, or collect more rows.",
             )
-            warnings.append(about(self._results_that_show(set(vague)), warning))
+            warnings.append(about(self._results_affected_by(set(vague)), warning))
         has_thin_tails = np.isinf([prior.degrees for prior in self.density.normals.values()])
         if (far := names[has_thin_tails & (np.abs(z.mean(axis=0)) > 3.5)]).size:
             warning = WarningRecord(
                 Kind.PRIOR_CONFLICT,
                 f"The data put {', '.join(far)} far out in the tail of the default prior, "
-                "which pulls on the result.",
+                "so that prior influences the result.",
                 "Compare with mle(), and give a prior that suits the problem.",
             )
-            warnings.append(about(self._results_that_show(set(far)), warning))
+            warnings.append(about(self._results_affected_by(set(far)), warning))
         return warnings
 
-    def _results_that_show(self, names: set[str]) -> Results:
-        """An effect hardly depends on the prior of the parameters that only shape the lifetimes."""
+    def _results_affected_by(self, names: set[str]) -> Results:
+        """Return the results that depend on these parameters' priors.
+
+        An effect hardly depends on the priors of parameters that only shape the lifetimes.
+        """
         family = self.spec.family
         of_effect = {*self.spec.layout.coefficients, *family.drift_ratios}
         changed = [family.drift_after]
@@ -316,7 +326,7 @@ class Draws:
 
 
 def _diagnosed(draws: Array) -> tuple[float, ...]:
-    """The bulk and tail ESS, and R-hat."""
+    """Return the bulk ESS, the tail ESS and R-hat."""
     halves = draws
     if len(draws) == 1:  # one chain is judged by its two halves
         halves = draws[0, : draws.size // 2 * 2].reshape(2, -1)
@@ -324,8 +334,11 @@ def _diagnosed(draws: Array) -> tuple[float, ...]:
         return _compat.ess(draws, "bulk"), _compat.ess(draws, "tail"), _compat.rhat(halves)
 
 
-def _suspects(draws: Array) -> Array:
-    """The series whose half chains differ most, or that move slowest: in place, or in size."""
+def _worst_mixing(draws: Array) -> Array:
+    """Return the series whose half chains differ most, or whose autocorrelation is highest.
+
+    Both are judged for the values and for their absolute deviations.
+    """
     found = []
     centred = (draws - draws.mean(axis=(0, 1))).astype(np.float32)
     for series in (centred, np.abs(centred)):

@@ -13,20 +13,20 @@ from .mixture import Mixture, log_sum
 
 _DEGREES = 4.0  # of freedom of the proposal, whose tails must be heavier than the posterior's
 _MOST_PARAMETERS = 15
-_ROUND = 600  # points
+_POINTS_PER_ROUND = 600
 _FEWEST_ROUNDS = 2
 _MOST_ROUNDS = 10
-_ENOUGH = 2000  # effective points
-_EFFICIENT = 0.75  # a share of the points, at which there is nothing left to adapt
+_ENOUGH_ESS = 2000
+_EFFICIENT = 0.75  # the effective sample size per point at which adaptation stops
 _SPARE_COMPONENTS = 4  # beyond those at the peaks
 _NEW_WEIGHT = 0.1
-_EVEN_SHARE = 0.15
+_EVEN_WEIGHT = 0.15
 
 
 @dataclass(frozen=True, eq=False)
 class Weighted:
     points: Array
-    log_weights: Array  # the log density over the proposal's
+    log_weights: Array  # the log of the ratio of the posterior density to the proposal's
 
     @cached_property
     def weights(self) -> Array:
@@ -37,8 +37,8 @@ class Weighted:
         return float(1 / (self.weights @ self.weights))
 
     @property
-    def tamed_weights(self) -> Array:
-        """For a fit, which a single point must not rule."""
+    def truncated_weights(self) -> Array:
+        """The weights, capped so that no single point dominates a fit."""
         weights = np.minimum(self.weights, 1 / np.sqrt(len(self.points)))
         return weights / weights.sum()
 
@@ -65,10 +65,11 @@ def importance_sample(
 
 
 def adapted_proposal(density: Density, rng: np.random.Generator) -> tuple[Mixture, Weighted]:
-    """From the peaks, grown wherever it falls short; and all the points that were tried.
+    """Return a proposal adapted to the posterior, and all the points that were drawn for it.
 
-    Each round's points are weighted against all the rounds' proposals together, as in the adaptive
-    multiple importance sampling of Cornuet, Marin, Mira and Robert (2012).
+    It starts from the peaks, and gains a component wherever it falls short. Each round's points are
+    weighted against all the rounds' proposals together, as in the adaptive multiple importance
+    sampling of Cornuet, Marin, Mira and Robert (2012).
     """
     mixture = Mixture.at_modes(density.peaks)
     most_components = len(mixture) + _SPARE_COMPONENTS
@@ -76,8 +77,8 @@ def adapted_proposal(density: Density, rng: np.random.Generator) -> tuple[Mixtur
     points = np.empty((0, density.named))
     values = proposed = np.empty(0)
     for done in range(1, _MOST_ROUNDS + 1):
-        proposal = mixture.evened(_EVEN_SHARE)
-        new = proposal.draw(_ROUND, rng, _DEGREES)
+        proposal = mixture.with_flatter_weights(_EVEN_WEIGHT)
+        new = proposal.draw(_POINTS_PER_ROUND, rng, _DEGREES)
         proposals.append(proposal)
         at_new = np.array([each.log_density(new, _DEGREES) for each in proposals])
         at_old = np.logaddexp(proposed, proposal.log_density(points, _DEGREES))
@@ -87,11 +88,13 @@ def adapted_proposal(density: Density, rng: np.random.Generator) -> tuple[Mixtur
         sample = Weighted(points, values - proposed)
 
         efficiency = sample.effective_size / len(points)
-        is_done = sample.effective_size > _ENOUGH or efficiency > _EFFICIENT
+        is_done = sample.effective_size > _ENOUGH_ESS or efficiency > _EFFICIENT
         if done >= _FEWEST_ROUNDS and is_done:
             break
         if done > 1 and len(mixture) < most_components:
             shortfall = sample.log_weights + values - mixture.log_density(points, _DEGREES)
             mixture = mixture.with_component(points[shortfall.argmax()], _NEW_WEIGHT)
-        mixture = mixture.refitted(points, sample.tamed_weights)
-    return mixture.refitted(points, sample.tamed_weights).evened(_EVEN_SHARE), sample
+        mixture = mixture.refitted(points, sample.truncated_weights)
+    return mixture.refitted(points, sample.truncated_weights).with_flatter_weights(
+        _EVEN_WEIGHT
+    ), sample

@@ -25,7 +25,7 @@ from .settings import Settings
 
 _BATCH = 3000  # points
 _MOST_BATCHES = 5
-_AIM = 0.015  # the error in the log at which importance sampling stops
+_TARGET_ERROR = 0.015  # the error in the log at which importance sampling stops
 _MOST_ERROR = 0.04  # beyond that its weights are too uneven for the error itself to be trusted
 
 
@@ -34,11 +34,11 @@ class MarginalLikelihood(NamedTuple):
     se: float
     warnings: list[WarningRecord]
     chains_agree: bool
-    is_usable: bool  # for a conclusion
+    is_usable: bool  # whether a conclusion may rest on it
 
 
 def marginal_likelihood(spec: Specification, settings: Settings) -> MarginalLikelihood:
-    """Of a model whose draws nobody needs."""
+    """Estimate the marginal likelihood of a model whose draws are not otherwise needed."""
     if can_be_importance_sampled(spec):
         found = _importance_sampling(Density(likelihood_of(spec)), settings.rng)
         if found is not None:
@@ -47,7 +47,10 @@ def marginal_likelihood(spec: Specification, settings: Settings) -> MarginalLike
 
 
 def _importance_sampling(density: Density, rng: np.random.Generator) -> MarginalLikelihood | None:
-    """From fresh points, as those that the proposal was fitted to would bias it."""
+    """Return an importance-sampling estimate, or None if it is unreliable.
+
+    It uses fresh points, as those that the proposal was fitted to would bias it.
+    """
     if not np.isfinite(density.mode().value).all():
         return None
     proposal = adapted_proposal(density, rng)[0]
@@ -56,7 +59,7 @@ def _importance_sampling(density: Density, rng: np.random.Generator) -> Marginal
         logs = np.append(logs, importance_sample(density, proposal, _BATCH, rng).log_weights)
         weights = np.exp(logs - logs.max())
         error = float(weights.std() / weights.mean() / np.sqrt(len(logs)))
-        if error < _AIM:
+        if error < _TARGET_ERROR:
             break
     if not error < _MOST_ERROR:
         return None
@@ -65,12 +68,13 @@ def _importance_sampling(density: Density, rng: np.random.Generator) -> Marginal
 
 
 def _proposal(density: Density, points: Array) -> Mixture:
-    """A component for each mode, fitted to some draws."""
+    """Fit a normal mixture to some draws, with a component for each mode."""
     try:
         root = np.linalg.cholesky(np.cov(points.T))
     except np.linalg.LinAlgError:
         raise InputError(
-            "The chains hardly moved, so there is no marginal likelihood. Raise tune."
+            "The chains hardly moved, so the marginal likelihood cannot be estimated. Raise tune= "
+            "and sample again."
         ) from None
     if len(density.modes) == 1:
         return Mixture.normal(points.mean(axis=0), root)
@@ -78,13 +82,18 @@ def _proposal(density: Density, points: Array) -> Mixture:
 
 
 def bridge_sampling(draws: Draws, rng: np.random.Generator) -> MarginalLikelihood:
-    """Meng and Wong's optimal bridge to a normal mixture, with Frühwirth-Schnatter's error."""
+    """Estimate the marginal likelihood by Meng and Wong's optimal bridge to a normal mixture.
+
+    The standard error is Frühwirth-Schnatter's.
+    """
     density = draws.density
     y = density.unconstrain(draws.theta)
     chains, length, size = y.shape
     named = density.named  # the groups' coordinates are nearly independent, of these and each other
     if chains * length < (fewest := max(200, 10 * named)):
-        raise InputError(f"Bridge sampling needs {fewest} draws or more. Raise draws.")
+        raise InputError(
+            f"Bridge sampling needs {fewest} draws or more. Raise draws= and sample again."
+        )
     # The proposal is fitted to one half and bridged with the other, or the estimate is biased.
     fitting = y[:, : length // 2].reshape(-1, size)
     kept = y[:, length // 2 :].reshape(-1, size)
@@ -123,8 +132,12 @@ def bridge_sampling(draws: Draws, rng: np.random.Generator) -> MarginalLikelihoo
     )
     warnings = draws.sampling_warnings()
     if not (abs(change) < 1e-6 and error < 0.2):
-        fact = f"Bridge sampling is imprecise (error {error:.2g} in the log)."
-        warnings.append(WarningRecord(Kind.IMPRECISE_EVIDENCE, fact, "Raise draws."))
+        fact = (
+            "Bridge sampling is imprecise: the log marginal likelihood has a standard error of "
+            f"{error:.2g}."
+        )
+        advice = "Raise draws= and sample again."
+        warnings.append(WarningRecord(Kind.IMPRECISE_EVIDENCE, fact, advice))
     in_users_unit = float(estimate + density.likelihood.unit_change[0])
     agree = draws.chains_agree() and not draws.missed_modes
     return MarginalLikelihood(in_users_unit, float(error), warnings, agree, draws.are_usable)

@@ -1,4 +1,4 @@
-"""A mixture of normal laws, which stands in for a posterior that is not one."""
+"""A mixture of normal distributions, as an approximation to a posterior that is not normal."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ _PRIOR_POINTS = 3.0  # a component's old shape counts as so many effective point
 
 
 def log_sum(logs: Array) -> Array:
-    """Over the first axis. SciPy's is several times slower."""
+    """Return the log-sum-exp over the first axis. SciPy's is several times slower."""
     top = logs.max(axis=0)
     return top + np.log(np.exp(logs - top).sum(axis=0))
 
@@ -38,16 +38,16 @@ class Mixture:
 
     @classmethod
     def at_modes(cls, modes: Sequence[tuple[Optimum, float]]) -> Self:
-        """Laplace's approximation at each mode, with its share."""
+        """Return the mixture of Laplace's approximations at the modes, weighted by their masses."""
         roots = []
         for mode, _ in modes:
             curvature, axes = np.linalg.eigh(mode.information[0])
             roots.append(axes / np.sqrt(np.maximum(np.abs(curvature), _LEAST_CURVATURE)))
-        shares = np.array([share for _, share in modes])
+        masses = np.array([mass for _, mass in modes])
         centres = np.vstack([mode.point for mode, _ in modes])
         if len(modes) > 1:  # so that like directions of the components meet in z
             roots = list(np.linalg.cholesky([root @ root.T for root in roots]))
-        return cls(shares / shares.sum(), centres, np.array(roots))
+        return cls(masses / masses.sum(), centres, np.array(roots))
 
     @classmethod
     def normal(cls, centre: Array, root: Array) -> Self:
@@ -65,11 +65,11 @@ class Mixture:
         return np.linalg.slogdet(self.roots)[1]
 
     def scores(self, points: Array) -> Array:
-        """Each point's z in each component: (k, points, d)."""
+        """Return each point's z in each component, with shape (k, points, d)."""
         return (points - self.centres[:, None]) @ self.inverse_roots.mT
 
     def log_parts(self, points: Array, degrees: float = np.inf) -> Array:
-        """Each component's weighted density at each point: (k, points)."""
+        """Return each component's weighted log density at each point, with shape (k, points)."""
         size = points.shape[-1]
         scores = self.scores(points)
         squares = np.einsum("kpd,kpd->kp", scores, scores)
@@ -103,7 +103,7 @@ class Mixture:
         return self.centres[component] + np.einsum("pij,pj->pi", self.roots[component], z)
 
     def refitted(self, points: Array, weights: Array) -> "Mixture":
-        """By EM, to points whose weights add up to 1."""
+        """Refit the mixture by EM, to points whose weights add up to 1."""
         mixture = self
         for _ in range(_EM_STEPS):
             mixture = mixture._after_em_step(points, weights)
@@ -112,8 +112,8 @@ class Mixture:
     def _after_em_step(self, points: Array, weights: Array) -> "Mixture":
         parts = self.log_parts(points)
         owned = np.exp(parts - log_sum(parts)) * weights + 1e-300
-        shares = owned.sum(axis=1)
-        owned /= shares[:, None]
+        totals = owned.sum(axis=1)
+        owned /= totals[:, None]
         effective = 1 / (owned**2).sum(axis=1)
         trust = (effective / (effective + _PRIOR_POINTS * points.shape[1]))[:, None]
         centres = trust * (owned @ points) + (1 - trust) * self.centres
@@ -123,10 +123,10 @@ class Mixture:
             trust[..., None] * scatter + (1 - trust[..., None]) * self.roots @ self.roots.mT
         )
         covariances += _LEAST_VARIANCE * np.eye(points.shape[1])
-        return Mixture(shares / shares.sum(), centres, np.linalg.cholesky(covariances))
+        return Mixture(totals / totals.sum(), centres, np.linalg.cholesky(covariances))
 
     def with_component(self, centre: Array, weight: float) -> "Mixture":
-        """One more, shaped like that which is now likeliest there."""
+        """Add a component at `centre`, shaped like the one that is now likeliest there."""
         nearest = self.log_parts(centre[None]).argmax()
         return Mixture(
             np.append(self.weights * (1 - weight), weight),
@@ -135,7 +135,7 @@ class Mixture:
         )
 
     def split(self, k: int, axis: int) -> "Mixture":
-        """With one component in two halves along one of its axes, of which 0 is the longest."""
+        """Split component k in two along one of its principal axes, of which 0 is the longest."""
         covariance = self.roots[k] @ self.roots[k].T
         variances, axes = np.linalg.eigh(covariance)
         offset = _SPLIT_OFFSET * np.sqrt(variances[-1 - axis]) * axes[:, -1 - axis]
@@ -146,9 +146,9 @@ class Mixture:
         roots[[k, -1]] = np.linalg.cholesky(covariance - np.outer(offset, offset))
         return Mixture(weights, centres, roots)
 
-    def evened(self, share: float) -> "Mixture":
-        """With that share of the weight spread evenly, so that no component goes untried."""
-        return replace(self, weights=(1 - share) * self.weights + share / len(self))
+    def with_flatter_weights(self, fraction: float) -> "Mixture":
+        """Spread a fraction of the weight evenly, so that every component gets some draws."""
+        return replace(self, weights=(1 - fraction) * self.weights + fraction / len(self))
 
     def only(self, chosen: Array) -> "Mixture":
         weights = self.weights[chosen]

@@ -31,7 +31,7 @@ class Run(NamedTuple):
 
 
 def run_nuts(density: Density, mixture: Mixture, settings: Settings) -> Run:
-    """The draws are of the density's own coordinates."""
+    """Run NUTS, and return the draws in the density's own coordinates."""
     size = density.layout.size
     if settings.nuts_sampler == "nutpie":
         z, stats = _nutpie(density.warped(mixture), size, settings)
@@ -135,7 +135,7 @@ def _pymc(function: Step, size: int, settings: Settings) -> Run:
 
     logger = logging.getLogger("pymc")
     level = logger.level
-    logger.setLevel(logging.ERROR)  # its notes would name the inner coordinates
+    logger.setLevel(logging.ERROR)  # its messages would name the inner coordinates
     try:
         with as_pymc_model(function, size), _interruptible() as after_each_draw:
             trace = pm.sample(

@@ -8,7 +8,7 @@ from ..._progress import activity
 
 
 class SamplingOptions(TypedDict, total=False):
-    """None leaves one at the default that suits the model."""
+    """The sampler's options. None leaves an option at the default that suits the model."""
 
     draws: int | None
     tune: int | None
@@ -21,7 +21,7 @@ class SamplingOptions(TypedDict, total=False):
 
 @contextmanager
 def one_line_for(name: str, options: SamplingOptions) -> Iterator[SamplingOptions]:
-    """Work of several fits shows one line of progress. Yields the options for those fits."""
+    """Show one line of progress for several fits, and yield the options for those fits."""
     with activity(name, options.get("progressbar", True)):
         yield quietly(options)
 

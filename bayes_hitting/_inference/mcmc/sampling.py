@@ -1,4 +1,4 @@
-"""Choose the coordinates and the length of step that suit a posterior, and run NUTS in them."""
+"""Choose the coordinates and the step size that suit a posterior, and run NUTS in them."""
 
 from dataclasses import replace
 
@@ -20,25 +20,29 @@ from .settings import Settings
 _ACCEPT_IF_NORMAL = 0.8
 _ACCEPT = 0.9
 _ACCEPT_AFTER_TROUBLE = 0.98
-# A little stricter than the limits at which a user is warned.
+# A little stricter than the thresholds at which a user is warned.
 _MOST_R_HAT = 1.008
 _LEAST_ESS = 500
-_FEWEST_TO_JUDGE = 2000  # draws; fewer often miss those limits by chance
-_PROBES = 256  # points
-_NEARLY_NORMAL = 0.5  # the spread of the log density's error at them
+_FEWEST_TO_JUDGE = 2000  # draws; fewer often miss those thresholds by chance
+_PROBES = 256  # the number of points at which Laplace's approximation is checked
+_NEARLY_NORMAL = 0.5  # the largest SD of its error in the log density at those points
 
 _FEWEST_EFFECTIVE_POINTS = 500  # to fit a mixture to; with fewer, a short run of NUTS gives them
-_LEAST_WEIGHT = 0.001  # of a mode that gets a component
+_LEAST_WEIGHT = 0.001  # a component with less weight is dropped
 _MOST_POINTS = 4000
-_EVEN_START = 0.1  # the weight that is given to components before they are fitted
+_EVEN_START = 0.1  # the weight that is spread over, or given to, components not yet fitted
 _MOST_ADDED = 3  # components
-_WORTH_A_COMPONENT = 0.04  # in the mean log density; each component costs a gradient at every step
-_CHEAP_ROWS = 700  # with more, a component must be worth more
+_WORTH_A_COMPONENT = 0.04  # the least gain in mean log density; each costs a gradient per step
+_CHEAP_ROWS = 700  # with more rows, a component must gain proportionally more
 _WORTH_IT_AFTER_TROUBLE = 0.02
 
 
 def draw_by_nuts(density: Density, settings: Settings) -> Run:
-    """Unless the user chose `target_accept`, a bold first run that goes wrong is done again."""
+    """Sample the posterior by NUTS.
+
+    Unless the user set `target_accept`, a run that diverges or mixes badly may be repeated with
+    smaller steps.
+    """
     with activity("searching for the posterior's modes", settings.progressbar):
         laplace = _laplaces_approximation(density)
     if _is_nearly_normal(density, laplace):
@@ -48,7 +52,7 @@ def draw_by_nuts(density: Density, settings: Settings) -> Run:
     if not _may_be_curved(density.spec):
         return _run(density, laplace, settings, _ACCEPT)
 
-    # The curvature at one point says little of a curved posterior, so let a sample tell.
+    # The curvature at one point says little of a curved posterior, so fit to a sample.
     with activity("adapting to the posterior's shape", settings.progressbar):
         mixture = _fitted_mixture(density, _rough_sample(density, laplace, settings))
     run = _run(density, mixture, settings, _ACCEPT)
@@ -86,7 +90,7 @@ def _laplaces_approximation(density: Density) -> Mixture:
 
 
 def _is_nearly_normal(density: Density, laplace: Mixture) -> bool:
-    """Whether Laplace's approximation holds at draws from it. They are the same every time."""
+    """Return whether Laplace's approximation is accurate at a fixed set of draws from it."""
     if density.spec.family.is_costly or density.spec.is_bayesian_only or len(density.peaks) > 1:
         return False
     points = laplace.draw(_PROBES, np.random.default_rng(0))
@@ -120,18 +124,22 @@ def _as_sample(run: Run, named: int) -> Weighted:
 
 
 def _fitted_mixture(density: Density, sample: Weighted) -> Mixture:
-    """A component for each mode that the sample shows, and more where a mode is not normal."""
-    weights = sample.tamed_weights
-    mixture = Mixture.at_modes(density.peaks).evened(_EVEN_START).refitted(sample.points, weights)
-    worthwhile = _WORTH_A_COMPONENT * max(density.spec.rows.n / _CHEAP_ROWS, 1)
-    return _grown(mixture.only(mixture.weights >= _LEAST_WEIGHT), sample, worthwhile)
+    """Fit a component to each mode in the sample, and more where a mode is not normal."""
+    weights = sample.truncated_weights
+    mixture = (
+        Mixture.at_modes(density.peaks)
+        .with_flatter_weights(_EVEN_START)
+        .refitted(sample.points, weights)
+    )
+    least_gain = _WORTH_A_COMPONENT * max(density.spec.rows.n / _CHEAP_ROWS, 1)
+    return _grown(mixture.only(mixture.weights >= _LEAST_WEIGHT), sample, least_gain)
 
 
-def _grown(mixture: Mixture, sample: Weighted, worthwhile: float) -> Mixture:
-    """With more components, for as long as each adds that much to the mean log density."""
-    points, weights = sample.points, sample.tamed_weights
+def _grown(mixture: Mixture, sample: Weighted, least_gain: float) -> Mixture:
+    """Add components for as long as each raises the mean log density by `least_gain`."""
+    points, weights = sample.points, sample.truncated_weights
     mixture = mixture.refitted(points, weights)
-    by_chance = points.shape[1] ** 2 / 2 / sample.effective_size
+    gain_from_noise = points.shape[1] ** 2 / 2 / sample.effective_size
     for _ in range(_MOST_ADDED):
         logs = mixture.log_density(points)
         largest = np.argsort(-mixture.weights)[:2]
@@ -141,7 +149,7 @@ def _grown(mixture: Mixture, sample: Weighted, worthwhile: float) -> Mixture:
         )
         tries = [each.refitted(points, weights) for each in tries]
         gains = [weights @ (each.log_density(points) - logs) for each in tries]
-        if max(gains) < worthwhile + by_chance:
+        if max(gains) < least_gain + gain_from_noise:
             break
         mixture = tries[int(np.argmax(gains))].refitted(points, weights)
     return mixture

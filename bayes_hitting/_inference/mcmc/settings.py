@@ -25,7 +25,7 @@ class Settings:
 
     @classmethod
     def of(cls, spec: Specification, rng: np.random.Generator, given: SamplingOptions) -> Self:
-        """What the user gave, and for the rest the defaults that suit the model."""
+        """Return the settings that the user gave, with the model's defaults for the rest."""
         known = list(SamplingOptions.__annotations__)
         for name in given.keys() - known:
             advice = suggest(name, known)
@@ -49,5 +49,5 @@ def _defaults(spec: Specification) -> dict[str, Any]:
         return {"draws": 500, "tune": 200}
     if spec.family.can_cure and spec.groups is None:  # each draw is costly, and nearly independent
         return {"draws": 500, "tune": 300}
-    # NUTS starts whitened, and but for groups it has little left to learn.
+    # NUTS starts in whitened coordinates, so it needs little tuning unless there are groups.
     return {"tune": 300} if spec.groups is None else {}

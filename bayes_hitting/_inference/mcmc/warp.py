@@ -1,11 +1,11 @@
-"""The coordinates that NUTS moves in, in which all the components of a `Mixture` lie as one.
+"""The coordinates that NUTS moves in, in which all the components of a `Mixture` coincide.
 
-A point z stands for one point y in each component, and its density is the sum of theirs, each
-times that component's share of the mixture there. Drawing one of those points by its part in that
-sum gives an exact draw of y, however poor the mixture. So a chain changes mode at any step. This
-is the Warp-U map of Wang, Jones and Meng (2022). With one component it only whitens.
+A point z stands for one point y in each component. Its density is the sum of theirs, each times
+the probability of that component at y. Choosing one of those points in proportion to its term in
+the sum gives an exact draw of y, however poor the mixture, so a chain can change mode at any step.
+This is the Warp-U map of Wang, Jones and Meng (2022). With one component it only whitens.
 
-The mixture covers the named coordinates. The groups' own are white already.
+The mixture covers the named coordinates. The groups' coordinates are already whitened.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ from .mixture import Mixture, log_sum
 
 
 def points_of(z: Array, mixture: Mixture) -> Array:
-    """From (points, p) to (components, points, p)."""
+    """Map each z to its y in each component: shape (points, p) to (components, points, p)."""
     named = mixture.centres.shape[1]
     y = np.tile(z, (len(mixture), 1, 1))
     y[..., :named] = mixture.centres[:, None] + z[:, :named] @ mixture.roots.mT
@@ -24,7 +24,7 @@ def points_of(z: Array, mixture: Mixture) -> Array:
 
 
 def _parts(density: Objective, z: Array, mixture: Mixture) -> tuple[Array, Array]:
-    """Each component's part in the density of each z, in logs, and its gradient in z."""
+    """Return the log of each component's term in the density of each z, and its gradient in z."""
     named = mixture.centres.shape[1]
     values = np.empty((len(mixture), len(z)))
     gradients = np.empty((len(mixture), *z.shape))
@@ -32,17 +32,21 @@ def _parts(density: Objective, z: Array, mixture: Mixture) -> tuple[Array, Array
         for k, y in enumerate(points_of(z, mixture)):
             values[k], gradients[k] = density(y, np.zeros(len(z), dtype=np.int64))
             parts = mixture.log_parts(y[:, :named])
-            log_shares = parts - log_sum(parts)
-            values[k] += log_shares[k] + mixture.log_volumes[k]
-            pulls = -mixture.scores(y[:, :named]) @ mixture.inverse_roots
-            by_share = pulls[k] - (np.exp(log_shares)[..., None] * pulls).sum(axis=0)
-            gradients[k, :, :named] = (gradients[k, :, :named] + by_share) @ mixture.roots[k]
+            log_responsibilities = parts - log_sum(parts)
+            values[k] += log_responsibilities[k] + mixture.log_volumes[k]
+            component_gradients = -mixture.scores(y[:, :named]) @ mixture.inverse_roots
+            by_responsibility = component_gradients[k] - (
+                np.exp(log_responsibilities)[..., None] * component_gradients
+            ).sum(axis=0)
+            gradients[k, :, :named] = (gradients[k, :, :named] + by_responsibility) @ mixture.roots[
+                k
+            ]
     is_finite = np.isfinite(values + gradients.sum(axis=-1))
     return np.where(is_finite, values, -np.inf), np.where(is_finite[..., None], gradients, 0.0)
 
 
 def warped(density: Objective, mixture: Mixture, z: Array) -> tuple[float, Array]:
-    """The log density of one z, and its gradient. `native` has the same for compiled families."""
+    """Return the log density of one z, and its gradient. `native` has a compiled version."""
     values, gradients = _parts(density, z[None], mixture)
     total = np.logaddexp.reduce(values[:, 0])
     if total == -np.inf:
@@ -51,7 +55,7 @@ def warped(density: Objective, mixture: Mixture, z: Array) -> tuple[float, Array
 
 
 def unwarped(density: Objective, mixture: Mixture, z: Array, rng: np.random.Generator) -> Array:
-    """A draw of y for each draw of z."""
+    """Draw a y for each draw of z."""
     flat = z.reshape(-1, z.shape[-1])
     points = points_of(flat, mixture)
     if len(mixture) == 1:

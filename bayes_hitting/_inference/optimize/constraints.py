@@ -1,7 +1,7 @@
 """Maximize the likelihood while a nonlinear quantity, such as a quantile of life, is held fixed.
 
-Any point can be brought onto the constraint by changing the speed of time. So that one direction
-is solved for, and the others are free.
+Any point can be brought onto the constraint by changing the speed of time. That one direction
+is therefore solved for, and the others are free.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ Constraint: TypeAlias = Callable[[Array, Array, Array], Array]
 _DIFFERENCE_STEP = 1e-4
 _MOST_STEPS = 50
 _LONGEST_STEP = 1.0  # in the log of the speed
-_TOLERANCE = 1e-7  # of the last step, after which the error is about its square
+_TOLERANCE = 1e-7  # for the last Newton step, after which the error is about its square
 _LEAST_DERIVATIVE = 1e-12
 
 
@@ -34,7 +34,7 @@ def maximize_under(
     faster = likelihood.spec.layout.from_logs(-1.0 * time_powers)
 
     def on_constraint(theta: Array, problems: Array) -> tuple[Array, Array, Array]:
-        """Return the points moved onto the constraint, its gradients, and which got there."""
+        """Return the points moved onto the constraint, its gradients, and which converged."""
         for _ in range(_MOST_STEPS):
             miss, normals = _with_gradient(constraint, theta, values[problems], which[problems])
             step = np.nan_to_num(-miss / np.maximum(normals @ faster, _LEAST_DERIVATIVE))

@@ -28,7 +28,7 @@ class Optimum:
         return Optimum(*(getattr(self, field.name)[key] for field in fields(self)))
 
     def peaks_only(self) -> "Optimum":
-        """With no height for the climbs that did not converge."""
+        """Return a copy with a value of minus infinity wherever the search did not converge."""
         return replace(self, value=np.where(self.converged, self.value, -np.inf))
 
     def improve(self, where: Array, rival: "Optimum") -> None:
@@ -41,17 +41,17 @@ class Optimum:
 
 
 def information_at(objective: Objective, point: Array, which: Array) -> Array:
-    """Minus the Hessian, by central differences of the gradient."""
+    """Return minus the Hessian, by central differences of the gradient."""
     count, size = point.shape
     steps = _DIFFERENCE_STEP * np.concatenate([np.eye(size), -np.eye(size)])
     nearby = (point[:, None] + steps).reshape(-1, size)
     gradients = objective(nearby, np.repeat(which, 2 * size))[1].reshape(count, 2, size, size)
-    slopes = (gradients[:, 1] - gradients[:, 0]) / (2 * _DIFFERENCE_STEP)
-    return (slopes + slopes.mT) / 2
+    differences = (gradients[:, 1] - gradients[:, 0]) / (2 * _DIFFERENCE_STEP)
+    return (differences + differences.mT) / 2
 
 
 def newton_maximize(objective: Objective, start: Array, which: Array | None = None) -> Optimum:
-    """Climb from each start to a local maximum, or along a ridge until nothing is left to gain."""
+    """Find a local maximum from each start, or follow a ridge until nothing is left to gain."""
     if which is None:
         which = np.arange(len(start))
     point = np.clip(start, 1 - LIMIT, LIMIT - 1)
@@ -63,7 +63,7 @@ def newton_maximize(objective: Objective, start: Array, which: Array | None = No
         value = np.where(np.isfinite(value + gradient.sum(axis=1)), value, -np.inf)
         state = (point, value, gradient)
         active = np.flatnonzero(np.isfinite(value))
-        _approach(objective, state, which, active)
+        _approach_by_bfgs(objective, state, which, active)
         for _ in range(_MOST_STEPS):
             if not active.size:
                 break
@@ -91,9 +91,9 @@ def newton_maximize(objective: Objective, start: Array, which: Array | None = No
 def newton_maximize_holding(
     objective: Objective, directions: Array, targets: Array, start: Array, which: Array
 ) -> Optimum:
-    """Climb with `direction @ point` held at its target, one problem a row.
+    """Maximize with `direction @ point` held at its target, one problem in each row.
 
-    The points are whole, but the information is that of the free directions alone.
+    The points have all their coordinates, but the information covers only the free directions.
     """
     free = np.linalg.svd(directions[:, None])[2][:, 1:]
     anchor = directions * (targets / (directions**2).sum(axis=1))[:, None]
@@ -109,15 +109,15 @@ def newton_maximize_holding(
     return replace(best, point=expand(best.point, np.arange(len(targets))))
 
 
-def _approach(objective: Objective, state: _State, which: Array, active: Array) -> None:
-    """Do most of the climb, in place, by BFGS steps that cost one gradient each."""
+def _approach_by_bfgs(objective: Objective, state: _State, which: Array, active: Array) -> None:
+    """Move the points most of the way to their maxima, by BFGS steps of one gradient each."""
     point, value, gradient = state
     size = point.shape[1]
     nearby = (point[active, None] + _DIFFERENCE_STEP * np.eye(size)).reshape(-1, size)
     shifted = objective(nearby, np.repeat(which[active], size))[1].reshape(-1, size, size)
-    slopes = (gradient[active, None] - shifted) / _DIFFERENCE_STEP
-    slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
-    curvature, axes = np.linalg.eigh((slopes + slopes.mT) / 2)
+    differences = (gradient[active, None] - shifted) / _DIFFERENCE_STEP
+    differences = np.nan_to_num(differences, posinf=0, neginf=0)
+    curvature, axes = np.linalg.eigh((differences + differences.mT) / 2)
     inverse = axes / np.maximum(np.abs(curvature), 1e-2)[:, None] @ axes.mT
     for _ in range(_MOST_QUASI_STEPS):
         step = np.einsum("kij,kj->ki", inverse, gradient[active])
@@ -146,18 +146,20 @@ def _approach(objective: Objective, state: _State, which: Array, active: Array) 
 
 
 def _newton_step(information: Array, gradient: Array) -> tuple[Array, Array, Array]:
-    """A step uphill whatever the curvature, its expected gain, and whether no axis curves up."""
+    """Return a step that is always uphill, its expected gain, and whether no axis curves up."""
     curvature, axes = np.linalg.eigh(information)
-    slope = np.einsum("kij,ki->kj", axes, gradient)
-    along = np.clip(slope / np.maximum(np.abs(curvature), 1e-12), -_LONGEST_STEP, _LONGEST_STEP)
+    derivative = np.einsum("kij,ki->kj", axes, gradient)
+    along = np.clip(
+        derivative / np.maximum(np.abs(curvature), 1e-12), -_LONGEST_STEP, _LONGEST_STEP
+    )
     peaked = curvature[:, 0] > -1e-4 - 1e-9 * curvature[:, -1]
-    return np.einsum("kij,kj->ki", axes, along), (along * slope).sum(axis=1), peaked
+    return np.einsum("kij,kj->ki", axes, along), (along * derivative).sum(axis=1), peaked
 
 
 def _line_search(
     objective: Objective, state: _State, which: Array, active: Array, step: Array, gain: Array
 ) -> Array:
-    """Halve each step until it climbs, update the arrays in place, and say which moved."""
+    """Halve each step until the value rises, update `state` in place, and return which moved."""
     point, value, gradient = state
     moved = np.zeros(len(active), dtype=bool)
     waiting = np.arange(len(active))
@@ -167,13 +169,13 @@ def _line_search(
         rows = active[waiting]
         trial = point[rows] + step[waiting] / 2**halvings
         new_value, new_gradient = objective(trial, which[rows])
-        # So near the top, rounding can hide a real gain: trust a full Newton step.
+        # This near the maximum, rounding can hide a real gain: trust a full Newton step.
         slack = np.where((halvings == 0) & (gain[waiting] < 1e-6), 1e-8, 0.0)
-        climbed = (new_value > value[rows] - slack) & np.isfinite(new_value + new_gradient.sum(1))
-        rows = rows[climbed]
-        point[rows] = trial[climbed]
-        value[rows] = new_value[climbed]
-        gradient[rows] = new_gradient[climbed]
-        moved[waiting[climbed]] = True
-        waiting = waiting[~climbed]
+        improved = (new_value > value[rows] - slack) & np.isfinite(new_value + new_gradient.sum(1))
+        rows = rows[improved]
+        point[rows] = trial[improved]
+        value[rows] = new_value[improved]
+        gradient[rows] = new_gradient[improved]
+        moved[waiting[improved]] = True
+        waiting = waiting[~improved]
     return moved

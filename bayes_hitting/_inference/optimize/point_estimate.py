@@ -1,4 +1,4 @@
-"""Maximum-likelihood and MAP estimates, with their standard errors and their doubts."""
+"""Maximum-likelihood and MAP estimates, with their standard errors and warnings."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,9 +17,9 @@ from ..density import Density
 from .newton import LIMIT, Optimum
 from .search import Surface, distinct_modes, maximize_locally, papers_start, retry_uncertain
 
-FLAT = 1e-4  # curvature below which a direction has no maximum worth the name
+FLAT = 1e-4  # the curvature below which a direction counts as flat
 _FAR_OUT = 5  # on the inner scale: a flat maximum beyond it is at zero or infinity
-_RUN_OFF = 15  # the same for a search that found no maximum
+_RUN_OFF = 15  # on the inner scale: a search that failed beyond it has diverged
 _RESTARTS = 4
 _CLEARLY_NOT_ZERO = 3.0  # standard errors
 _DIFFERENCE_STEP = 1e-4
@@ -29,7 +29,7 @@ _RIVAL_DROP = 1.92  # in log-likelihood: a maximum within it lies inside every 9
 
 
 def standard_errors(information: Array, directions: Array) -> Array:
-    """Of linear quantities: (..., p, p) and (q, p) give (..., q).
+    """Return the standard errors of linear quantities: (..., p, p) and (q, p) give (..., q).
 
     A quantity that moves along a flat direction gets NaN. The others are taken with the flat
     directions held where they are, at the boundary.
@@ -44,7 +44,7 @@ def standard_errors(information: Array, directions: Array) -> Array:
 @dataclass(frozen=True, eq=False)
 class PointFit:
     likelihood: Likelihood
-    optimum: Optimum  # of one problem, in the objective's own coordinates
+    optimum: Optimum  # for one problem, in the objective's own coordinates
     density: Density | None = None  # for the MAP
     other_modes: tuple[Optimum, ...] = ()
 
@@ -106,7 +106,7 @@ class PointFit:
         return np.full(len(directions), np.nan)
 
     def at_boundary(self, names: list[str]) -> dict[str, str]:
-        """Each quantity that has no interior maximum, and where it went."""
+        """Map each quantity that has no interior maximum to a description of its boundary."""
         layout = self.spec.layout
         found = {}
         directions = np.array([layout.direction(name) for name in names])
@@ -117,10 +117,10 @@ class PointFit:
             else:
                 has_run_off = abs(inner) > _RUN_OFF
             if has_run_off:
-                found[name] = self._where_it_went(name, inner)
+                found[name] = self._describe_boundary(name, inner)
         return found
 
-    def _where_it_went(self, name: str, inner: float) -> str:
+    def _describe_boundary(self, name: str, inner: float) -> str:
         layout = self.spec.layout
         if name in layout.coefficients or abs(inner) < _FAR_OUT:
             if self.density is not None and name in self.spec.priors:
@@ -131,12 +131,15 @@ class PointFit:
         return _LIMIT_IN_WORDS[layout.link(name).upper]
 
     def boundary_sides(self, names: list[str]) -> list[int]:
-        """For each quantity: -1 if it went to the bottom of its range, 1 to the top, else 0."""
+        """Return -1 for each quantity at the bottom of its range, 1 at the top, and else 0."""
         found = self.at_boundary(names)
         return [_SIDE.get(found.get(x, ""), 0) for x in names]
 
-    def _barely_informed(self, names: list[str]) -> list[str]:
-        """A steep coefficient may have a large error, and still be well known for its size."""
+    def _weakly_identified(self, names: list[str]) -> list[str]:
+        """Return the parameters whose standard error exceeds 1 on the inner scale.
+
+        A coefficient that is large beside its error is left out, as it is well known for its size.
+        """
         layout = self.spec.layout
         vague = []
         for name, error in zip(names, self.inner_errors(names), strict=True):
@@ -170,13 +173,13 @@ class PointFit:
                 WarningRecord(
                     Kind.BOUNDARY,
                     f"The maximum is on a boundary for {listed}.",
-                    "There is no standard error or Wald interval for these, and the others' "
-                    "errors take them as known. Use the profile intervals or sample(), or "
-                    f"{remedy}.",
+                    "These parameters have no standard error or Wald interval, and the other "
+                    "standard errors treat them as known. Use the profile intervals or sample(), "
+                    f"or {remedy}.",
                 )
             )
         layout = self.spec.layout
-        if vague := [name for name in self._barely_informed(names) if name not in auxiliary]:
+        if vague := [name for name in self._weakly_identified(names) if name not in auxiliary]:
             warnings.append(
                 WarningRecord(
                     Kind.WEAKLY_IDENTIFIED,

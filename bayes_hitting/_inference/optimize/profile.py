@@ -1,4 +1,4 @@
-"""Profile-likelihood intervals: where the best fit with one quantity held has fallen far enough."""
+"""Profile-likelihood confidence intervals."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -16,10 +16,9 @@ from .search import moment_start, without_collapsed
 _FARTHEST = 20.0  # on the inner scale; an interval that gets this far is open at that end
 _LONGEST_STEP = 2.0
 _LARGEST_EXCESS = 10.0  # where the likelihood is zero, so that the root finder sees a number
-_RELEVANT_DROP = 6.0
+_RELEVANT_DROP = 6.0  # in log-likelihood; maxima further below the best are ignored
 _MOST_OTHER_MODES = 3
-_FIRM = 2.0  # curvature below which a second maximum is plausible
-
+_LEAST_FIRM_CURVATURE = 2.0  # below it a second maximum is plausible
 
 _OUTWARD = np.array([-1.0, 1.0])  # for a lower and an upper limit
 
@@ -37,10 +36,12 @@ class Profiled(NamedTuple):
 def fit_holding(
     likelihood: Likelihood, directions: Array, targets: Array, near: Array, which: Array
 ) -> Optimum:
-    """Maximise with `direction @ theta` fixed, one problem a row."""
+    """Maximize with `direction @ theta` fixed, one problem in each row."""
     best = _maximize_holding(likelihood, directions, targets, near, which)
-    # A parameter that starts at zero cannot feel its way back, and one inside may belong there.
-    again = np.flatnonzero(~best.converged | (np.linalg.eigvalsh(best.information)[:, 0] < _FIRM))
+    # Restart, as the gradient vanishes for a parameter at zero, and another may belong at zero.
+    again = np.flatnonzero(
+        ~best.converged | (np.linalg.eigvalsh(best.information)[:, 0] < _LEAST_FIRM_CURVATURE)
+    )
     if again.size:
         usual = moment_start(likelihood)[which]
         shifts = likelihood.spec.layout.from_logs(likelihood.family.restarts[:2])
@@ -54,8 +55,8 @@ def _maximize_holding(likelihood: Likelihood, *problem: Array) -> Optimum:
     return without_collapsed(likelihood, newton_maximize_holding(likelihood, *problem))
 
 
-def _held(fit: PointFit, directions: Array, targets: Array, near: Array) -> Optimum:
-    """From `near`, and from each other peak that is high enough to matter."""
+def _profile_fit(fit: PointFit, directions: Array, targets: Array, near: Array) -> Optimum:
+    """Return the best constrained fit from `near`, and from each other high enough peak."""
     which = np.zeros(len(targets), dtype=np.int64)
     others = [x for x in fit.other_modes if fit.optimum.value - x.value < _RELEVANT_DROP]
     if not fit.spec.family.has_many_modes:
@@ -69,10 +70,10 @@ def _held(fit: PointFit, directions: Array, targets: Array, near: Array) -> Opti
 
 
 def profile_deviance(fit: PointFit, name: str, targets: Array) -> Array:
-    """Twice the fall in log-likelihood at each inner value of a quantity; NaN if a fit fails."""
+    """Return the profile deviance at each inner value of a quantity, or NaN if a fit fails."""
     count = len(targets)
     directions = np.tile(fit.spec.layout.direction(name), (count, 1))
-    best = _held(fit, directions, targets, np.tile(fit.theta, (count, 1)))
+    best = _profile_fit(fit, directions, targets, np.tile(fit.theta, (count, 1)))
     return np.where(best.converged, np.maximum(2 * (fit.optimum.value - best.value), 0), np.nan)
 
 
@@ -87,13 +88,13 @@ def profile_intervals(fit: PointFit, names: list[str], level: float) -> Array:
         estimates=estimates,
         errors=fit.inner_errors(names),
         bounds=np.where(sides == _OUTWARD, estimates[:, None], _FARTHEST * _OUTWARD),
-        best_fit=lambda values, which, near: _held(fit, directions[which], values, near),
+        best_fit=lambda values, which, near: _profile_fit(fit, directions[which], values, near),
     )
     return intervals_of(fit, quantities, normal_critical_value(level))
 
 
 def intervals_of(fit: PointFit, quantities: Profiled, critical: Array | float) -> Array:
-    """Return where the root of each quantity's deviance is `critical`, below and above its estimate.
+    """Return the limits at which the square root of each quantity's deviance is `critical`.
 
     A limit is infinite if the search reaches its bound, and NaN if it could not be found. All the
     limits are sought together: step outward until the critical value is passed, and then find the

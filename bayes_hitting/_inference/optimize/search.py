@@ -1,4 +1,4 @@
-"""Starting values, and the search for the highest maximum that every refit shares."""
+"""Starting values, and the search for the highest maximum, which all fits and refits use."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,34 +15,34 @@ from ..._specification.specification import Specification
 from .newton import Optimum, information_at, newton_maximize, newton_maximize_holding
 
 # Below this curvature (a standard error of 0.6 in a log) a second maximum is plausible.
-_FIRM = 3.0
-_SAME_PEAK = 1e-3  # a difference in height
+_LEAST_FIRM_CURVATURE = 3.0
+_SAME_PEAK = 1e-3  # maxima whose values differ by less count as one
 _RIDGE_STRIDE = 2.0
 _MOST_STRIDES = 8
 _RIDGE_LEVEL = 2e-4  # a gain over one stride below which the ridge has levelled off
-_RIDGE_STEEP = 0.1  # and one above which it shows no sign of that
-_EDGE = 1e6  # times the gentlest curvature across the ridge
+_RIDGE_STEEP = 0.1  # a gain over one stride above which it shows no sign of levelling off
+_EDGE = 1e6  # a curvature across the ridge this many times the gentlest marks an edge
 
 
 def from_s_alone(spec: Specification, rows: Rows) -> tuple[Specification, Rows]:
-    """The model of S alone: each row says only that the unit had not ended by s."""
+    """Return the model and rows for S alone: each row says only that the unit survived to s."""
     if not spec.design.at_random_moment:
-        raise InputError("s_only needs design='stationary'; in the others S is not random.")
-    lasted = np.full_like(rows.outcome, Outcome.CENSORED_BEFORE)
+        raise InputError("s_only=True needs design='stationary'; in other designs S is not random.")
+    censored = np.full_like(rows.outcome, Outcome.CENSORED_BEFORE)
     covariates = {block: terms for block, terms in spec.covariates.items() if block != "effect"}
     alone = replace(spec, family=spec.family.restricted("no_effect"), covariates=covariates)
-    return alone, replace(rows, r=np.zeros_like(rows.r), outcome=lasted, width=None)
+    return alone, replace(rows, r=np.zeros_like(rows.r), outcome=censored, width=None)
 
 
 def moment_start(likelihood: Likelihood, known: Array | None = None) -> Array:
-    """The family's own starting values, as a theta for each data set."""
+    """Return the family's own starting values, as a theta for each data set."""
     spec = likelihood.spec
     logs = spec.family.start(likelihood.rows.typical, spec.design.at_random_moment, known)
     return spec.layout.from_logs(logs)
 
 
 def papers_start(likelihood: Likelihood) -> Array:
-    """Fit S alone first, then take the moments of R."""
+    """Return the paper's starting values: fit S alone first, then match the moments of R."""
     spec = likelihood.spec
     has_both = likelihood.rows.treated.any() and spec.rows.s.any()
     is_simple = not (spec.family.is_costly or spec.family.has_many_modes)
@@ -57,7 +57,7 @@ def papers_start(likelihood: Likelihood) -> Array:
 
 
 class Surface(Protocol):
-    """What is searched: a likelihood, or a posterior density."""
+    """The function to maximize: a likelihood, or a posterior density."""
 
     spec: Specification
 
@@ -67,7 +67,7 @@ class Surface(Protocol):
 
 
 def without_collapsed(surface: Surface, found: Optimum) -> Optimum:
-    """Mark as failures the climbs that shrank onto a few rows."""
+    """Mark as failed the fits that collapsed onto a few rows."""
     collapsed = surface.is_collapsed(found.point)
     found.value[collapsed] = -np.inf
     found.converged[collapsed] = False
@@ -79,7 +79,7 @@ def maximize_locally(surface: Surface, start: Array, which: Array | None = None)
 
 
 def maximize_from_restarts(surface: Surface, start: Array, which: Array) -> list[Optimum]:
-    """One answer to the problems `which` for each of the family's restarts."""
+    """Maximize the problems `which` once from each of the family's restarts."""
     shifts = surface.spec.layout.from_logs(surface.spec.family.restarts)
     if not (len(shifts) and len(which)):
         return []
@@ -89,7 +89,7 @@ def maximize_from_restarts(surface: Surface, start: Array, which: Array) -> list
 
 
 def distinct_modes(found: Sequence[Optimum]) -> list[Optimum]:
-    """Of some climbs on one problem, those that reached different peaks, the highest first."""
+    """Return the distinct maxima among several searches of one problem, the highest first."""
     modes: list[Optimum] = []
     for mode in sorted((x for x in found if x.converged[0]), key=lambda x: -x.value[0]):
         if not modes or modes[-1].value[0] - mode.value[0] > _SAME_PEAK:
@@ -98,7 +98,7 @@ def distinct_modes(found: Sequence[Optimum]) -> list[Optimum]:
 
 
 def maximize(likelihood: Likelihood) -> Optimum:
-    """The maximum-likelihood fit of every data set."""
+    """Return the maximum-likelihood fit of every data set."""
     start = moment_start(likelihood)
     best = maximize_locally(likelihood, start)
     retry_uncertain(likelihood, best, start)
@@ -106,9 +106,12 @@ def maximize(likelihood: Likelihood) -> Optimum:
 
 
 def retry_uncertain(surface: Surface, best: Optimum, start: Array) -> list[Optimum]:
-    """Search again, from around `start`, wherever a higher peak is plausible. Returns the tries."""
+    """Search again around `start` wherever a higher peak is plausible, and return the attempts.
+
+    `best` is updated in place.
+    """
     family = surface.spec.family
-    is_flat = np.linalg.eigvalsh(best.information)[:, 0] < _FIRM
+    is_flat = np.linalg.eigvalsh(best.information)[:, 0] < _LEAST_FIRM_CURVATURE
     uncertain = np.flatnonzero(~best.converged | is_flat | family.has_many_modes)
     tries = [best[uncertain], *maximize_from_restarts(surface, start[uncertain], uncertain)]
     for rival in tries[1:]:
@@ -125,9 +128,10 @@ def retry_uncertain(surface: Surface, best: Optimum, start: Array) -> list[Optim
 
 
 def _follow_ridge(objective: Objective, best: Optimum, problem: int) -> None:
-    """Newton steps stall on a ridge that narrows as it nears a finite height, so stride along it.
+    """Follow a ridge in long strides, and update `best` if it levels off.
 
-    If it levels off, that is the maximum, and the ridge is a flat direction of it.
+    Newton steps stall on a ridge that narrows as it nears a finite height. If it levels off, that
+    height is the maximum, and the ridge is a flat direction of it.
     """
     here = best[problem]
     which = np.array([problem])
@@ -154,9 +158,9 @@ def _follow_ridge(objective: Objective, best: Optimum, problem: int) -> None:
 
 
 def _flat_along(direction: Array, information: Array) -> Array:
-    """The same with no curvature along a ridge, nor across it where it closes to an edge.
+    """Return the information with no curvature along a ridge, nor across a sharp edge of it.
 
-    An error taken from the curvature across that edge would be zero.
+    A standard error taken from the curvature across that edge would be zero.
     """
     across = np.linalg.svd(direction[None])[2][1:]
     curvature, axes = np.linalg.eigh(across @ information @ across.T)
