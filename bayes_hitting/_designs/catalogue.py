@@ -47,7 +47,7 @@ STATIONARY = Design(
     restrictions=restrictions.FOR_STATIONARY_PAIRS,
 )
 
-# Every unit is followed from its start, and its intervention is planned or left to chance.
+# Every unit is followed from its start, and its intervention is planned or random.
 SCHEDULED = Design(
     name="scheduled",
     normaliser=None,
@@ -60,7 +60,7 @@ SCHEDULED = Design(
     restrictions=restrictions.Restrictions(),
 )
 
-# Only the units that survived to their intervention are seen, and S is not modelled.
+# Only the units that survived to their intervention are observed, and S is not modelled.
 CONDITIONAL = Design(
     name="conditional",
     normaliser=Term.SURVIVAL_BEFORE,
@@ -130,7 +130,7 @@ def restored_design(name: str, rows: Rows, saved: Mapping[str, Array]) -> tuple[
 
 
 def segments_of(design: Design) -> Segments:
-    """Return a life test's segments. Any other design refuses, with its reason."""
+    """Return a life test's segments, or raise the refusal of any other design."""
     design.restrictions.require("life()")
     assert isinstance(design.structure, SegmentStructure)
     return design.structure.segments

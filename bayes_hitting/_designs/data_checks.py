@@ -1,4 +1,4 @@
-"""Signs that the data came about in another way than their design says."""
+"""Checks for signs that the data did not arise as their design assumes."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from .._warnings import WarningRecord
 
 
 class DataChecks:
-    """The defaults suit pairs."""
+    """The checks of a design's data. The defaults suit pairs."""
 
     def _follow_up(self, rows: Rows) -> Array:
         return rows.r
@@ -20,7 +20,7 @@ class DataChecks:
             return [
                 WarningRecord(
                     Kind.NOTHING_BEFORE,
-                    "s is 0 in every row: nothing was seen before the intervention, so its "
+                    "s is 0 in every row: nothing was observed before the intervention, so its "
                     "effect cannot be estimated.",
                     "Add units with a later intervention or none, or compare arms with drift=.",
                 )
@@ -61,7 +61,7 @@ class StationaryChecks(DataChecks):
                     f"s {'is constant' if is_constant else 'takes few values'}, but "
                     "design='stationary' assumes an intervention at a random moment.",
                     "For a planned one use design='scheduled', or 'conditional' if only the "
-                    "units that reached it were recorded.",
+                    "units that survived to it were recorded.",
                 )
             ]
         if rows.n >= 20 and rows.s.std() < 0.25 * rows.s.mean():

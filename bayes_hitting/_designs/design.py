@@ -1,4 +1,4 @@
-"""What a design is. Other modules ask its parts, and never which design it is."""
+"""A design and its parts. Other modules use the parts, and never branch on the design's name."""
 
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -47,7 +47,7 @@ class Design:
     at_random_moment: bool = False  # so that S has a law of its own
     takes_s_as_given: bool = False  # so that s may be a covariate
     includes_untreated: bool = False  # the units that had no intervention are in the data
-    has_intervention: bool = True  # or else the covariates are all that can have an effect
+    has_intervention: bool = True  # if false, only the covariates can have an effect
     has_independent_rows: bool = True  # so that a random part of them is a smaller study
 
     simulator: Simulator
@@ -61,14 +61,14 @@ class Design:
 
     @property
     def powers(self) -> Array:
-        """A row's likelihood is the product of the terms, each to `powers[term, outcome]`.
+        """The table in which a row's likelihood is the product of `term ** powers[term, outcome]`.
 
         The compiled kernel, the PyTensor graph and `log_rows` all read this table.
         """
         return _powers(self.normaliser)
 
     def with_s_given(self, survived_to_s: bool) -> Self:
-        """Return the design in which each intervention was due at s, and perhaps known to come."""
+        """Return the design with each intervention planned for s, given survival to s if asked."""
         normaliser = Term.SURVIVAL_BEFORE if survived_to_s else None
         return replace(self, normaliser=normaliser, at_random_moment=False)
 

@@ -1,4 +1,4 @@
-"""Draw the parts of a study's plan that its data hide; see docs/background/numerics.md."""
+"""Impute the unobserved times of intervention and censoring; see docs/background/numerics.md."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from .._laws.numerics import Array
 
 @dataclass(frozen=True)
 class Imputation:
-    """For `count` studies like the observed one."""
+    """An imputation of the unobserved plans in `count` studies like the observed one."""
 
     traits: Sequence[Array]  # what the plan may depend on, each with a value for every row
     count: int
@@ -38,7 +38,7 @@ class Imputation:
         return values[donors].reshape(self.count, -1)
 
     def _stratifications(self, n: int) -> list[Array]:
-        """Each row's stratum: one for all, then split by each trait, those of few values first."""
+        """Return nested strata: one for all rows, then split by each trait, fewest values first."""
         found = [np.zeros(n, dtype=np.int64)]
         levels = (np.unique(trait, return_inverse=True)[1] for trait in self.traits)
         for level in sorted(levels, key=np.max):

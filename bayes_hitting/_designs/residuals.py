@@ -1,4 +1,4 @@
-"""A row's times as probabilities under a fit, which the fit check compares with uniform ones."""
+"""Probability-integral-transform residuals, which the fit check compares with uniform ones."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,20 +12,20 @@ from .._laws.numerics import Array
 
 
 class Probabilities(Protocol):
-    """What a fitted process says of each row's times."""
+    """The distribution of each row's times under a fitted process."""
 
     def cdf_of_s(self, s: Array) -> Array:
-        """P(S ≤ s) for an intervention at a random moment."""
+        """Return P(S ≤ s) for an intervention at a random moment."""
 
     def survival(self, s: Array) -> Array:
-        """P(T > s) with no intervention."""
+        """Return P(T > s) with no intervention."""
 
     def conditional_survival(self, rows: Rows) -> Array:
-        """P(R > r | S = s), whatever the rows saw."""
+        """Return P(R > r | S = s), whether or not the row's event was observed."""
 
 
 class Residual(NamedTuple):
-    """Under the model it is uniform on (0, 1). It is known to lie from `value` to `upper`."""
+    """A residual that is uniform on (0, 1) under the model, and lies from `value` to `upper`."""
 
     column: str  # its name in `Check.residuals`
     value: Array
@@ -36,34 +36,34 @@ class Residual(NamedTuple):
     def of(
         cls,
         column: str,
-        below: Callable[[Array], Array],
-        limits: tuple[Array, Array],
-        seen: Array,
+        cdf: Callable[[Array], Array],
+        bounds: tuple[Array, Array],
+        event_observed: Array,
         used: Array,
     ) -> "Residual":
-        """From a time's distribution function. A time that was not seen may be any later one."""
-        value = upper = below(limits[0])
-        if not np.array_equal(*limits):
-            upper = np.maximum(below(limits[1]), value)
-        return cls(column, value, np.where(seen, upper, 1.0), used)
+        """Apply a distribution function to a time's bounds. A censored time has no upper bound."""
+        value = upper = cdf(bounds[0])
+        if not np.array_equal(*bounds):
+            upper = np.maximum(cdf(bounds[1]), value)
+        return cls(column, value, np.where(event_observed, upper, 1.0), used)
 
 
 def _residual_of_r(rows: Rows, probabilities: Probabilities, column: str = "r") -> Residual:
-    def below(r: Array) -> Array:
+    def cdf(r: Array) -> Array:
         return 1 - probabilities.conditional_survival(replace(rows, r=r * rows.treated))
 
-    return Residual.of(column, below, rows.limits, rows.event_observed, rows.treated)
+    return Residual.of(column, cdf, rows.limits, rows.event_observed, rows.treated)
 
 
 class ResidualScheme:
-    """Which residuals a design has. By default S is taken as given, and has none."""
+    """The residuals of a design. By default S is taken as given, and has none."""
 
     def of(self, rows: Rows, probabilities: Probabilities) -> dict[str, Residual]:
         """Return the residuals, by the names that the fit check's table gives them."""
         return {"R given S": _residual_of_r(rows, probabilities)}
 
     def counted_events(self, found: dict[str, Residual]) -> dict[str, Residual]:
-        """Return the residuals of each group whose events can be set against those expected."""
+        """Return the residuals of each group whose observed and expected events can be compared."""
         return {}
 
     def serial_correlation(self, found: dict[str, Residual]) -> tuple[float, float] | None:
@@ -81,11 +81,11 @@ class StationaryResiduals(ResidualScheme):
 class _FromStartResiduals(ResidualScheme):
     def of(self, rows: Rows, probabilities: Probabilities) -> dict[str, Residual]:
         # The planned time says nothing of the model, but survival until then does.
-        ended = rows.event_observed & ~rows.treated
+        has_event = rows.event_observed & ~rows.treated
         everyone = np.ones_like(rows.event_observed)
-        lower, upper = (np.where(ended, limit, rows.s) for limit in rows.limits)
+        lower, upper = (np.where(has_event, bound, rows.s) for bound in rows.limits)
         before = Residual.of(
-            "s", lambda s: 1 - probabilities.survival(s), (lower, upper), ended, everyone
+            "s", lambda s: 1 - probabilities.survival(s), (lower, upper), has_event, everyone
         )
         return {"S": before} | super().of(rows, probabilities)
 

@@ -16,13 +16,13 @@ Call: TypeAlias = Literal[
 
 _NO_LIFE = (
     "life() is for life tests, from Model.from_segments. For pairs, posterior.predict(s=0) gives a "
-    "new unit's life with and without the intervention."
+    "new unit's lifetime with and without the intervention."
 )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Restrictions:
-    """The defaults suit pairs."""
+    """The options and calls that a design refuses. The defaults suit pairs."""
 
     variances: tuple[str, ...] = ("free", "equal", "proportional")  # those that have a meaning
     why_no_cure: str = ""  # if the drifts must be positive; it follows "cure=True does not work"

@@ -17,7 +17,7 @@ _NEVER = 1e9  # times the longest follow-up
 
 
 class Simulator(ABC):
-    """The defaults suit pairs that are censored on the time after the intervention."""
+    """A design's simulator. The defaults suit pairs that are censored on r."""
 
     @abstractmethod
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
@@ -28,7 +28,7 @@ class Simulator(ABC):
         return law
 
     def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
-        """Return what tells the rows apart beforehand, and so may have decided their plans."""
+        """Return the baseline variables on which a row's intervention and censoring may depend."""
         return covariates
 
     def planned_times(self, rows: Rows, studies: Imputation) -> Array:
@@ -36,11 +36,11 @@ class Simulator(ABC):
         return np.tile(rows.s, (studies.count, 1))
 
     def follow_up(self, rows: Rows) -> Array:
-        """Return each row's time on the clock that censoring runs by."""
+        """Return each row's follow-up, on the time scale of the censoring."""
         return rows.r
 
     def censored(self, pairs: Array, end: Array | float) -> Rows:
-        """Return the rows that are seen if follow-up stops at `end` on that clock."""
+        """Return the rows that are observed if follow-up stops at `end`."""
         return Rows.of(pairs[..., 0], np.minimum(pairs[..., 1], end), pairs[..., 1] <= end)
 
     def ends_of_follow_up(self, rows: Rows, studies: Imputation) -> Array:
@@ -59,7 +59,7 @@ class ConditionalSimulator(Simulator):
 
 
 class ScheduledSimulator(Simulator):
-    """Every unit is followed from its start, and is censored on its total time."""
+    """The simulator of units that are followed from their start and censored on s + r."""
 
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         return law.rvs_scheduled(s, rng)
@@ -74,13 +74,15 @@ class ScheduledSimulator(Simulator):
     def censored(self, pairs: Array, end: Array | float) -> Rows:
         s = pairs[..., 0]
         r = pairs[..., 1]
-        seen = s + np.nan_to_num(r) <= end
-        return Rows.of(np.minimum(s, end), np.where(s < end, np.minimum(r, end - s), np.nan), seen)
+        observed = s + np.nan_to_num(r) <= end
+        return Rows.of(
+            np.minimum(s, end), np.where(s < end, np.minimum(r, end - s), np.nan), observed
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class TrainSimulator(ScheduledSimulator):
-    """Each interval is drawn anew from its observed start, so that all studies have n rows."""
+    """The simulator of trains. It redraws each interval from its start, so a study has n rows."""
 
     trials: Trials
 
@@ -98,7 +100,7 @@ class TrainSimulator(ScheduledSimulator):
 
 @dataclass(frozen=True, eq=False)
 class SegmentSimulator(ScheduledSimulator):
-    """Each unit keeps its own covariate history and its entry time."""
+    """The simulator of segments. Each unit keeps its covariate history and its entry time."""
 
     histories: CovariateHistories
 

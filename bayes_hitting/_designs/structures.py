@@ -21,11 +21,11 @@ class Structure:
 
     @property
     def histories(self) -> CovariateHistories | None:
-        """When the covariates change, if they can. They then set the speed of each unit's clock."""
+        """The covariate histories, if covariates can change. They set each unit's clock."""
         return None
 
     def covariates_by_window(self, matrix: Array) -> Array:
-        """Turn a row for each of the table's into one for each window of the `histories`."""
+        """Expand a matrix with the table's rows to a row for each window of the `histories`."""
         raise NotImplementedError
 
     def rows_by_covariates(self, rows: Rows) -> Rows:
@@ -43,7 +43,7 @@ class Structure:
 
 @dataclass(frozen=True, eq=False)
 class TrainStructure(Structure):
-    """The rows are `trials.intervals()`."""
+    """The structure of whole trains, whose rows are `trials.intervals()`."""
 
     trials: Trials
     labels: Array | None  # see `ObservedTrains`; None in a fit that was saved without them
@@ -66,7 +66,7 @@ class TrainStructure(Structure):
 
 @dataclass(frozen=True, eq=False)
 class SegmentStructure(Structure):
-    """The table has a row for each segment, and each unit has one or more of those."""
+    """The structure of segments, where a unit has one or more rows of the table."""
 
     segments: Segments
 
@@ -86,7 +86,7 @@ class SegmentStructure(Structure):
         return matrix  # the rows find theirs through their histories
 
     def saved_arrays(self) -> SavedArrays:
-        # The format calls a window a stretch.
+        # The saved format calls a window a stretch.
         return {
             "stretch_start": (("stretch",), self.histories.starts),
             "stretch_path": (("stretch",), self.histories.history),

@@ -1,4 +1,4 @@
-"""How results speak of each kind of study."""
+"""The wording that results use for each kind of study."""
 
 from dataclasses import dataclass
 
@@ -27,18 +27,19 @@ def _describe_rows(rows: Rows, noun: str = "rows") -> list[str]:
 
 
 class Wording:
-    """The defaults suit pairs."""
+    """The sentences that describe a design's data. The defaults suit pairs."""
 
     words = Words()
     constructor = "Model"  # the call that makes a model of such data
     shows_cause = False  # true if the timing of the intervention cannot depend on the unit's state
 
     def describe(self, rows: Rows, design: str, process: list[str]) -> list[str]:
-        """Return the parts of a model's first line. `process` holds those of the family."""
+        """Return the parts of a model's first line. `process` holds those about the family."""
         return [*_describe_rows(rows), f"{design} design", *process]
 
     def describe_size(self, rows: Rows) -> str:
-        return f"{rows.units:,} {self.words.units}, {counted(int(rows.counts @ rows.event_observed), 'event')}"
+        events = counted(int(rows.counts @ rows.event_observed), "event")
+        return f"{rows.units:,} {self.words.units}, {events}"
 
     def describe_row(self, rows: Rows, position: int) -> str:
         if not rows.treated[position]:
@@ -46,7 +47,7 @@ class Wording:
         return f"s = {rows.s[position]:g} and r = {rows.r[position]:g}"
 
     def describe_coverage(self, rows: Rows) -> str:
-        """Return a sentence on which times the data can speak for."""
+        """Return a sentence on the range of times that the data cover."""
         rows = rows.typical
         s = rows.s[rows.treated]
         r = rows.r[rows.treated]

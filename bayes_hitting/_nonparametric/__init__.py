@@ -1,1 +1,1 @@
-"""The standard estimators and tests, which know nothing of the model."""
+"""The standard estimators and tests, which do not depend on the model."""

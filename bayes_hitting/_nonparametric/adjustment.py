@@ -1,4 +1,4 @@
-"""What a method that needs no model is to allow for, and what it is to test."""
+"""The covariates and strata that a model-free method adjusts for, and the terms that it tests."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -10,12 +10,12 @@ from .._laws.numerics import Array
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """With a row for each of the table's."""
+    """The strata and covariates, with a row for each row of the data's table."""
 
     strata: Array  # all 0 if there are no groups
     matrix: Array  # a column for each coefficient of `drift=`, in its own unit
     names: tuple[str, ...] = ()  # of those columns
-    tested: tuple[str, ...] = ()  # some of them, where there is no one intervention
+    tested: tuple[str, ...] = ()  # the columns to test, if there is no single intervention
 
     def __getitem__(self, positions: Array) -> Self:
         return replace(self, strata=self.strata[positions], matrix=self.matrix[positions])
@@ -25,7 +25,10 @@ class Adjustment:
         return bool(self.strata.any())
 
     def kinds(self) -> tuple[Array, Self]:
-        """Each row's kind, numbered alike in any order of the rows; and a row for each kind."""
+        """Return the number of each row's covariate pattern, and a row for each pattern.
+
+        The numbers do not depend on the order of the rows.
+        """
         first, kinds = distinct([self.strata, *self.matrix.T])
         return kinds, self[first]
 
@@ -41,7 +44,7 @@ class Adjustment:
 
 
 def distinct(keys: list[Array]) -> tuple[Array, Array]:
-    """The first row of each kind, in the order of the keys; and each row's kind."""
+    """Return the first row of each combination of keys, sorted, and each row's combination."""
     order = np.lexsort(keys[::-1])
     is_new = np.zeros(len(order), dtype=bool)
     is_new[0] = True

@@ -1,4 +1,4 @@
-"""Survival after the intervention, with and without it, as the data show it with no model."""
+"""Nonparametric survival curves after the intervention, with and without it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +13,9 @@ from .kaplan_meier import KaplanMeier
 
 _MOST_RESAMPLES = 500
 _FEWEST_RESAMPLES = 100
-_RESAMPLED_ROWS = 3_000_000  # between those two, in all
+_RESAMPLED_ROWS = (
+    3_000_000  # rows over all the resamples, which sets their number between those two
+)
 
 
 class FollowUp(NamedTuple):

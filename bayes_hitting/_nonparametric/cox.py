@@ -8,23 +8,23 @@ from .._laws.numerics import Array
 from .kaplan_meier import KaplanMeier
 from .ranges import Ranges
 
-_MOST_BATCHES = 1000  # very many tied events are taken in so many equal batches
+_MOST_BATCHES = 1000  # more tied events than this are taken in equal batches
 _MOST_STEPS = 60
 _MOST_HALVINGS = 20
-_SETTLED = 1e-9  # twice the gain that a Newton step promises
-_STILL_MOVING = 1e-2  # a step that large at the end, in spreads of its column, leads to infinity
-_NO_INFORMATION = 1e-9  # for each event
-_INVOLVED = 1e-4  # a coefficient's part in a direction that has no information
+_CONVERGED = 1e-9  # twice the gain in log-likelihood that a Newton step predicts
+_DIVERGING_STEP = 1e-2  # a last step this large, in spreads of its column, heads for infinity
+_NO_INFORMATION = 1e-9  # information per event that counts as none
+_LEAST_LOADING = 1e-4  # squared loading on a flat direction that makes a term unidentifiable
 _WIDEST_LOG_RISK = 300.0
 _LEAST_VARIANCE = 1e-300
 
 
 class Episodes(NamedTuple):
-    """Each is at risk after its start, up to and including its stop. The times are ranks."""
+    """Start-stop rows, each at risk over (start, stop]. The times are ranks."""
 
     start: Array
     stop: Array
-    ended: Array
+    has_event: Array
     counts: Array
     stratum: Array
 
@@ -36,32 +36,32 @@ class Evaluation(NamedTuple):
 
 
 class Ties(NamedTuple):
-    """The tied events leave the risk set one by one. Each has a row here, or each batch of them."""
+    """Efron's rule: tied events leave the risk set in turn, with a row for each event or batch."""
 
     time: Array  # as a position among the event times
     size: Array
     fraction_removed: Array
 
 
-def ties_of(ends: Array) -> Ties:
-    """From the number of events at each time."""
-    ends = np.rint(ends).astype(np.int64)
-    batches = np.minimum(ends, _MOST_BATCHES)
-    time = np.repeat(np.arange(len(ends)), batches)
-    size = ends[time] / batches[time]
+def ties_of(events: Array) -> Ties:
+    """Return the rows of Efron's rule, given the number of events at each time."""
+    events = np.rint(events).astype(np.int64)
+    batches = np.minimum(events, _MOST_BATCHES)
+    time = np.repeat(np.arange(len(events)), batches)
+    size = events[time] / batches[time]
     earlier = np.arange(len(time)) - (np.cumsum(batches) - batches)[time]
-    return Ties(time, size, (earlier * size + (size - 1) / 2) / ends[time])
+    return Ties(time, size, (earlier * size + (size - 1) / 2) / events[time])
 
 
 class RiskSets:
-    """One for each event time in each stratum, in order of stratum and then of time."""
+    """The risk set of each event time in each stratum, in order of stratum and then of time."""
 
     def __init__(self, episodes: Episodes) -> None:
         self._span = int(episodes.stop.max()) + 2  # of the keys in one stratum
         start = self._keys_of(episodes.stratum, episodes.start)
         stop = self._keys_of(episodes.stratum, episodes.stop)
-        self.ended = episodes.ended
-        self.keys, self.set_of_end = np.unique(stop[episodes.ended], return_inverse=True)
+        self.has_event = episodes.has_event
+        self.keys, self.set_of_event = np.unique(stop[episodes.has_event], return_inverse=True)
         first = np.searchsorted(self.keys, start, side="right")
         beyond = np.searchsorted(self.keys, stop, side="right")
         self._at_risk = Ranges(first, beyond, len(self.keys))
@@ -73,7 +73,7 @@ class RiskSets:
         return self._at_risk.sum_at_each_position(values)
 
     def sum_ending(self, values: Array) -> Array:
-        return np.bincount(self.set_of_end, values[self.ended], len(self.keys))
+        return np.bincount(self.set_of_event, values[self.has_event], len(self.keys))
 
     def denominators(self, risks: Array, ties: Ties) -> Array:
         at_risk = self.sum_at_risk(risks)[ties.time]
@@ -84,24 +84,24 @@ class RiskSets:
 
     @property
     def ranks(self) -> Array:
-        """The time of each set."""
+        """The rank of each risk set's time."""
         return self.keys % self._span
 
     def expected_events(self, risks: Array, ties: Ties, denominators: Array) -> Array:
-        """Of each episode."""
+        """Return the expected number of events in each episode."""
         hazards = self._at_risk.sum_in_each(self.by_time(ties, 1 / denominators))
         spared = self.by_time(ties, ties.fraction_removed / denominators)
-        hazards[self.ended] -= spared[self.set_of_end]
+        hazards[self.has_event] -= spared[self.set_of_event]
         return risks * hazards
 
 
 class CoxFit(NamedTuple):
-    """Per unit of each column."""
+    """A fitted Cox model, with the coefficients in the covariates' own units."""
 
     coefficients: Array
     covariance: Array
-    is_unknown: Array  # the risk sets cannot tell it from the others, or from the baseline
-    is_infinite: Array  # the likelihood rises for ever along it
+    is_unknown: Array  # not identifiable apart from the others or the baseline hazard
+    is_infinite: Array  # the likelihood is monotone in it
 
 
 class ScoreTest(NamedTuple):
@@ -110,9 +110,9 @@ class ScoreTest(NamedTuple):
 
 
 def centres_and_spreads(matrix: Array, counts: Array) -> tuple[Array, Array]:
-    """Return each column's median, and its median distance from that among the rows that differ.
+    """Return each column's median, and the median of its nonzero absolute deviations.
 
-    One wild value would drag a mean and a standard deviation, and every tolerance with them.
+    One outlier would distort a mean and a standard deviation, and every tolerance with them.
     """
 
     def median(values: Array, weights: Array) -> float:
@@ -134,25 +134,25 @@ class Cox:
         centres, self._spreads = centres_and_spreads(matrix, episodes.counts)
         self._matrix = (matrix - centres) / self._spreads
         self._ties = ties_of(self._sets.sum_ending(self._counts))
-        self.events = int(self._counts @ episodes.ended)
+        self.events = int(self._counts @ episodes.has_event)
         self._least_information = _NO_INFORMATION * self.events
         self._at_zero = self._evaluate(np.zeros(matrix.shape[1]))
 
     def fit(self) -> CoxFit:
         everything = np.ones(len(self._spreads), dtype=bool)
-        axes = self._informed_axes(everything)
-        point, found = self._maximum(axes)
+        axes = self._identifiable_axes(everything)
+        point, found = self._maximize(axes)
         covariance = axes @ np.linalg.pinv(axes.T @ found.information @ axes, 1e-15) @ axes.T
-        is_unknown = np.sum(axes**2, axis=1) < 1 - _INVOLVED
-        is_infinite = np.abs(covariance @ found.score) > _STILL_MOVING
+        is_unknown = np.sum(axes**2, axis=1) < 1 - _LEAST_LOADING
+        is_infinite = np.abs(covariance @ found.score) > _DIVERGING_STEP
         is_infinite |= np.diag(covariance) * self._least_information > 1
         covariance /= np.outer(self._spreads, self._spreads)
         return CoxFit(point / self._spreads, covariance, is_unknown, is_infinite & ~is_unknown)
 
     def score_test(self, is_tested: Array) -> ScoreTest:
-        """Of some coefficients being 0, at the others' fit without them."""
-        others = self._informed_axes(~is_tested)
-        _, found = self._maximum(others)
+        """Test that some coefficients are 0, with the others fitted under that null."""
+        others = self._identifiable_axes(~is_tested)
+        _, found = self._maximize(others)
         tested = np.eye(len(is_tested))[:, is_tested]
         shared = others.T @ found.information @ tested
         inverse = np.linalg.pinv(others.T @ found.information @ others, 1e-15)
@@ -186,25 +186,25 @@ class Cox:
         return statistics
 
     def _transformed_times(self) -> Array:
-        """Return one less the Kaplan-Meier estimate over all strata, just before each risk set."""
+        """Return 1 minus the pooled Kaplan-Meier estimate just before each risk set."""
         episodes = self._episodes
-        curve = KaplanMeier(episodes.stop, episodes.ended, episodes.start)
+        curve = KaplanMeier(episodes.stop, episodes.has_event, episodes.start)
         return 1 - curve.steps(self._counts)[np.searchsorted(curve.times, self._sets.ranks)]
 
-    def _informed_axes(self, is_free: Array) -> Array:
-        """As columns: the directions, among these coefficients, that the risk sets tell of."""
+    def _identifiable_axes(self, is_free: Array) -> Array:
+        """Return, as columns, the identifiable directions among the free coefficients."""
         free = np.eye(len(is_free))[:, is_free]
         variances, axes = np.linalg.eigh(free.T @ self._at_zero.information @ free)
         return free @ axes[:, variances > self._least_information]
 
-    def _maximum(self, axes: Array) -> tuple[Array, Evaluation]:
-        """By Newton's method, from 0."""
+    def _maximize(self, axes: Array) -> tuple[Array, Evaluation]:
+        """Maximize the partial likelihood along `axes` by Newton's method, starting from 0."""
         point = np.zeros(len(axes))
         found = self._at_zero
         for _ in range(_MOST_STEPS if axes.size else 0):
             inverse = np.linalg.pinv(axes.T @ found.information @ axes, 1e-15)
             step = axes @ inverse @ axes.T @ found.score
-            if step @ found.score < _SETTLED:
+            if step @ found.score < _CONVERGED:
                 break
             for _ in range(_MOST_HALVINGS):
                 tried = self._evaluate(point + step)
@@ -218,19 +218,22 @@ class Cox:
         return point, found
 
     def _evaluate(self, point: Array, by_set: Array | None = None) -> Evaluation:
-        """`by_set` weighs each risk set's part in the score and the information."""
+        """Return the log partial likelihood, the score and the information at `point`.
+
+        `by_set` weights each risk set's contribution.
+        """
         sets = self._sets
         ties = self._ties
         log_risks = np.maximum(self._matrix @ point, -_WIDEST_LOG_RISK)
-        events = self._counts * sets.ended
-        # A unit that has next to no risk does no harm, unless it has an event.
-        if max(log_risks.max(), -log_risks[sets.ended].min(initial=0)) >= _WIDEST_LOG_RISK:
+        events = self._counts * sets.has_event
+        # A unit with a negligible risk is harmless, unless it has an event.
+        if max(log_risks.max(), -log_risks[sets.has_event].min(initial=0)) >= _WIDEST_LOG_RISK:
             return Evaluation(-np.inf, point, np.eye(len(point)))
         risks = self._counts * np.exp(log_risks)
         denominators = sets.denominators(risks, ties)
         if by_set is not None:
             ties = ties._replace(size=ties.size * by_set[ties.time])
-            events[sets.ended] *= by_set[sets.set_of_end]
+            events[sets.has_event] *= by_set[sets.set_of_event]
         expected = sets.expected_events(risks, ties, denominators)
 
         weighted = risks[:, None] * self._matrix

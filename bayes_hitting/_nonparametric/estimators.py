@@ -40,12 +40,12 @@ class Estimators(ABC):
     ) -> ModelFreeTest:
         """Test that the levels of some of the formulas' columns get the same effect."""
         raise InputError(
-            "Here term= is for segments and whole trains. To test a covariate of this model, use "
-            "likelihood_ratio_test(term=...)."
+            "In the model-free test, term= is for segments and whole trains. To test a "
+            "covariate of this model, use likelihood_ratio_test(term=...)."
         )
 
     def can_compare(self, rows: Rows) -> bool:
-        """Return whether anything was seen before the intervention."""
+        """Return whether anything was observed before the intervention."""
         return bool(rows.s.any())
 
     def obstacle_to_randomization(self, rows: Rows) -> str | None:
@@ -54,12 +54,12 @@ class Estimators(ABC):
 
 
 class NoEstimators(Estimators):
-    """For the conditional design, which has no untreated units to compare with."""
+    """The refusals of the conditional design, which has no untreated units to compare with."""
 
     def test(
         self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
     ) -> ModelFreeTest:
-        raise NoTest("in the conditional design no unit is seen without its intervention.")
+        raise NoTest("in the conditional design no unit is observed without its intervention.")
 
     def effect(
         self,
@@ -69,4 +69,4 @@ class NoEstimators(Estimators):
         level: float,
         rng: np.random.Generator,
     ) -> ModelFreeEffect:
-        raise NoEstimate("in the conditional design no unit is seen without its intervention.")
+        raise NoEstimate("in the conditional design no unit is observed without its intervention.")

@@ -1,4 +1,4 @@
-"""The order of interventions and events in age, where their times may lie on a grid."""
+"""The order of interventions and events in time since entry, allowing for rounded times."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,7 +15,7 @@ _MOST_SPREAD_UNITS = 1_000_000  # beyond that, the units of a row stay together
 
 
 class TimeRanks(NamedTuple):
-    """Of each row, as ranks among them all, so that tied ones are equal.
+    """The ranks of each row's intervention and end among all the times. Ties get equal ranks.
 
     An intervention counts from just after its time, and so after any event at that time.
     """
@@ -32,9 +32,10 @@ def require_order_of_events(rows: Rows) -> None:
 
 
 def time_ranks_of(rows: Rows, grid_of_ends: Grid | None = None) -> TimeRanks:
-    """If the ends were rounded to a grid, an intervention counts only from its next point on.
+    """Rank the times of the interventions and of the ends of follow-up.
 
-    A unit that was treated in mid-step had lasted so long, which would favour the treatment.
+    If the ends were rounded to a grid, an intervention counts only from the next grid point: a unit
+    treated in mid-step had already survived that long, which would favour the treatment.
     """
     s = rows.s
     if grid_of_ends is not None:
@@ -44,7 +45,7 @@ def time_ranks_of(rows: Rows, grid_of_ends: Grid | None = None) -> TimeRanks:
 
 
 def without_instant_ends(rows: Rows) -> Rows:
-    """A unit that ended at the very time of its intervention counts as untreated, as in `TimeRanks`."""
+    """Count a unit as untreated if its follow-up ended at its intervention, as `TimeRanks` does."""
     if grid_of_r_alone(rows) is not None:  # then r = 0 is only a short time
         return rows
     is_treated = rows.treated & ~rows.precision.is_same(rows.total, rows.s)
@@ -52,7 +53,7 @@ def without_instant_ends(rows: Rows) -> Rows:
 
 
 def grid_of_ends_alone(rows: Rows) -> Grid | None:
-    """That of the ages at the events, if the interventions are not on it."""
+    """Return the grid of the event times s + r, unless the interventions are on it too."""
     later = rows.treated & (rows.s > 0)
     if not later.any():
         return None
@@ -63,7 +64,7 @@ def grid_of_ends_alone(rows: Rows) -> Grid | None:
 
 
 def grid_of_r_alone(rows: Rows) -> Grid | None:
-    """That of r, if neither the interventions nor the ages at the events are on it."""
+    """Return the grid of r, unless the interventions or the event times s + r are on it too."""
     grid = rows.grid_of(rows.r, rows.event_observed & rows.treated)
     if grid is None or grid.holds(rows.s[rows.treated], rows.counts[rows.treated]):
         return None
@@ -73,7 +74,7 @@ def grid_of_r_alone(rows: Rows) -> Grid | None:
 
 
 def spread_over_steps(rows: Rows, grid: Grid, kinds: Array) -> tuple[Rows, Array]:
-    """With the events that were rounded to each point of the grid spread evenly over its step.
+    """Spread the events that were rounded to each point of the grid evenly over its step.
 
     Otherwise the untreated would have their events in heaps, and the treated one by one.
     """
@@ -89,7 +90,7 @@ def spread_over_steps(rows: Rows, grid: Grid, kinds: Array) -> tuple[Rows, Array
 
 
 def grid_of_bin_centres(rows: Rows) -> Grid | None:
-    """That of s and r, if each is the middle of its own bin."""
+    """Return the grid of s and r, if each was recorded as the midpoint of a bin."""
     grid = rows.grid_of(rows.r, rows.event_observed & rows.treated)
     if grid is None or abs(grid.origin - grid.step / 2) > grid.tolerance:
         return None
@@ -97,7 +98,7 @@ def grid_of_bin_centres(rows: Rows) -> Grid | None:
 
 
 def spread_over_bins(rows: Rows, grid: Grid, kinds: Array) -> tuple[Rows, Array]:
-    """With s and r each spread evenly over its bin.
+    """Spread each s and r evenly over its bin.
 
     Otherwise the treated would have their events half a step from those of the untreated.
     """
@@ -116,7 +117,7 @@ def _unit_by_unit(rows: Rows, kinds: Array) -> tuple[Rows, Array]:
 
 
 def _ranks(rows: Rows, grid: Grid, kinds: Array) -> Array:
-    """In an order that does not depend on how the rows were listed."""
+    """Rank the rows in an order that does not depend on how they were listed."""
     last = np.where(rows.treated, rows.r, rows.s)
     keys = [kinds, rows.precision.tied(rows.s), grid.nearest(last), rows.outcome]
     return np.argsort(np.lexsort(keys))

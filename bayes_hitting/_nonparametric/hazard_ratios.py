@@ -1,4 +1,4 @@
-"""Cox's test and hazard ratios as a user gets them: by name, with limits and doubts."""
+"""Cox's score test and hazard ratios, labelled and with confidence intervals and warnings."""
 
 from collections.abc import Sequence
 
@@ -16,15 +16,15 @@ from .results import ModelFreeTest, NoTest
 
 HAZARD_RATIO = "hazard_ratio"
 _LARGEST_LOG_RATIO = 20.0
-_FEWEST_EVENTS = 5  # for each coefficient, for chi-squared to be close
+_FEWEST_EVENTS = 5  # for each coefficient, for chi-squared to be a good approximation
 _NO_CONTRAST = (
-    "it compares units that are at risk at the same time, and those never differ in {} beyond "
-    "what the other terms explain, as with collinear terms or one common step."
+    "it compares units that are at risk at the same time, and they never differ in {} once the "
+    "other terms are allowed for. That happens with collinear terms or one common step."
 )
 
 
 def cox_test(cox: Cox, names: Sequence[str], tested: Sequence[str], method: str) -> ModelFreeTest:
-    """The score test. It has the hazard ratio too, if one coefficient is tested."""
+    """Return the score test of `tested`, with the hazard ratio if that is one coefficient."""
     is_tested = np.isin(names, tested)
     statistic, df = cox.score_test(is_tested)
     if not df:
@@ -40,7 +40,7 @@ def cox_test(cox: Cox, names: Sequence[str], tested: Sequence[str], method: str)
             WarningRecord(
                 Kind.FEW_EVENTS,
                 f"Cox's model has under {_FEWEST_EVENTS} events for each coefficient, so its "
-                "p-value and limits are rough.",
+                "p-value and confidence intervals are only approximate.",
             )
         )
     return ModelFreeTest(
@@ -57,7 +57,7 @@ def name_of_hazard_ratio(coefficient: str) -> str:
 
 
 def hazard_ratios(cox: Cox, names: Sequence[str], level: float) -> tuple[pd.DataFrame, pd.Series]:
-    """Return them with their limits, and each one's p-value for proportional hazards."""
+    """Return the hazard ratios with their intervals, and the p-values for proportional hazards."""
     fit = cox.fit()
     pvalues = chdtrc(1, cox.test_of_proportional_hazards(fit))
     return _table_of(fit, names, level), pd.Series(pvalues, list(names), name="pvalue")
@@ -80,7 +80,7 @@ def unadjusted_hazard_ratio(cox: Cox, level: float) -> pd.Series:
 
 
 def _table_of(fit: CoxFit, names: Sequence[str], level: float) -> pd.DataFrame:
-    """With Wald's limits."""
+    """Return the hazard ratios with their Wald intervals."""
     logs = wald_intervals(fit.coefficients, np.sqrt(np.abs(np.diag(fit.covariance))), level)
     logs[fit.is_unknown | fit.is_infinite] = np.nan
     logs[fit.is_infinite, 0] = np.copysign(np.inf, fit.coefficients[fit.is_infinite])
@@ -96,7 +96,7 @@ def _warnings_of(fit: CoxFit, names: np.ndarray) -> list[WarningRecord]:
             WarningRecord(
                 Kind.NO_HAZARD_RATIO,
                 f"Cox's model gives no hazard ratio for {unknown}.",
-                _NO_CONTRAST.format("that").capitalize(),
+                _NO_CONTRAST.format("that term").capitalize(),
             )
         )
     if fit.is_infinite.any():
@@ -104,7 +104,7 @@ def _warnings_of(fit: CoxFit, names: np.ndarray) -> list[WarningRecord]:
             WarningRecord(
                 Kind.MONOTONE_LIKELIHOOD,
                 f"Cox's likelihood is monotone in {_listed(names[fit.is_infinite].tolist())}, so "
-                "that hazard ratio is 0 or infinite and has no limits.",
+                "that hazard ratio is 0 or infinite and has no confidence interval.",
                 "That happens when a level has no events, or all of them come first. The score "
                 "test still holds.",
             )

@@ -11,13 +11,13 @@ from .._errors import InputError
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
 
-_STILL_FOLLOWED = 0.1  # the share of the units that outlast the default horizon
-SLIVER = 0.5  # of the default horizon; a shorter one leaves out much of the follow-up
-_ROUNDING = 1e-6  # relative, of the times
+_STILL_FOLLOWED = 0.1  # the proportion of the units still followed at the default horizon
+SLIVER = 0.5  # a horizon below this fraction of the default leaves out much of the follow-up
+_ROUNDING = 1e-6  # the relative error of the times
 
 
 class UnusableHorizon(InputError):
-    """Another one would have given an estimate."""
+    """The given horizon allows no estimate, but another would."""
 
     @classmethod
     def because(cls, horizon: float, reason: str) -> Self:
@@ -33,16 +33,16 @@ class UnusableHorizon(InputError):
 
 class Horizon(NamedTuple):
     time: float
-    is_default: bool  # so that it may be shortened
+    is_default: bool  # only a default horizon may be shortened
 
-    def within(self, reach: float, why_no_longer: str) -> float:
-        """If the data speak only up to `reach`."""
-        if self.time <= reach * (1 + _ROUNDING):
+    def within(self, follow_up: float, reason: str) -> float:
+        """Return the horizon. Beyond `follow_up`, shorten a default one and refuse any other."""
+        if self.time <= follow_up * (1 + _ROUNDING):
             return self.time
         if not self.is_default:
-            advice = f"Give a horizon of at most {number(_rounded_down(reach))}"
-            raise UnusableHorizon.because(self.time, f"{why_no_longer}. {advice}")
-        return _rounded_down(reach)
+            advice = f"Give a horizon of at most {number(_rounded_down(follow_up))}"
+            raise UnusableHorizon.because(self.time, f"{reason}. {advice}")
+        return _rounded_down(follow_up)
 
 
 def default_horizon(rows: Rows) -> float:
@@ -52,6 +52,6 @@ def default_horizon(rows: Rows) -> float:
 
 
 def _rounded_down(time: float) -> float:
-    """To two digits."""
+    """Round down to two significant digits."""
     unit = 10.0 ** (math.floor(math.log10(time)) - 1)
     return float(f"{math.floor(time / unit + 1e-9) * unit:.2g}")

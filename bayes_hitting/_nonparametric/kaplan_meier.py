@@ -1,4 +1,4 @@
-"""The Kaplan-Meier estimate, and Turnbull's for intervals."""
+"""The Kaplan-Meier estimate, and Turnbull's for interval-censored times."""
 
 from dataclasses import replace
 
@@ -33,32 +33,35 @@ class KaplanMeier:
 
 
 def _not_yet_entered(times: Array, entries: Array, amounts: Array) -> Array:
-    """At each of the rising times, the sum over the units that enter then or later."""
-    reached = np.searchsorted(times, entries, side="right")
-    late = np.bincount(reached, amounts, len(times) + 1)
+    """Sum, at each of the increasing times, the amounts of the units that enter then or later."""
+    entry_positions = np.searchsorted(times, entries, side="right")
+    late = np.bincount(entry_positions, amounts, len(times) + 1)
     return np.cumsum(late[::-1])[::-1][1:]
 
 
 def _turnbull(
-    lower: Array, upper: Array, seen: Array, counts: Array, entries: Array
+    lower: Array, upper: Array, event_observed: Array, counts: Array, entries: Array
 ) -> tuple[Array, Array]:
-    """The same if events lie in (lower, upper]. Each fall is put at the end of its interval."""
+    """Return times and Turnbull's survival estimate, for events that lie in (lower, upper].
+
+    Each drop is placed at the end of its interval.
+    """
     if (lower == upper).all():
-        curve = KaplanMeier(lower, seen, entries)
+        curve = KaplanMeier(lower, event_observed, entries)
         return curve.times, curve.steps(counts)[1:]
     times = np.append(np.union1d(lower, upper), np.inf)
-    first = np.searchsorted(times, lower) + ~(seen & (lower == upper))
-    beyond = np.where(seen, np.searchsorted(times, upper) + 1, len(times))
+    first = np.searchsorted(times, lower) + ~(event_observed & (lower == upper))
+    beyond = np.where(event_observed, np.searchsorted(times, upper) + 1, len(times))
     masses = np.full(len(times), 1 / len(times))
     for _ in range(_MOST_EM_STEPS):
         running = np.append(0, np.cumsum(masses))
         pulls = counts / counts.sum() / (running[beyond] - running[first])
         begun, ended = (np.bincount(x, pulls, len(times) + 1) for x in (first, beyond))
-        # Each late entrant stands for some like it that ended unseen.
+        # Each late entrant stands for others like it whose event came before they could enter.
         entering = 1 - running[np.searchsorted(times, entries, side="right")]
-        unseen = _not_yet_entered(times, entries, counts / counts.sum() / entering)
+        truncated = _not_yet_entered(times, entries, counts / counts.sum() / entering)
         previous = masses
-        masses = masses * (np.cumsum(begun - ended)[:-1] + unseen)
+        masses = masses * (np.cumsum(begun - ended)[:-1] + truncated)
         masses /= masses.sum()
         if np.abs(masses - previous).max() < _EM_TOLERANCE:
             break
@@ -66,12 +69,12 @@ def _turnbull(
 
 
 def survival_of(rows: Rows) -> pd.Series:
-    """Of the rows' last times, from 0. A rounded time is taken as it stands."""
+    """Estimate the survival curve of the rows' last times, taking rounded times as exact."""
     entries = np.zeros(rows.n)
     if rows.entry_time is not None:
         entries = rows.entry_time
-    limits = replace(rows, resolution=0.0).limits
-    lower, upper, entries = rows.precision.tied(np.array([*limits, entries]))
+    bounds = replace(rows, resolution=0.0).limits
+    lower, upper, entries = rows.precision.tied(np.array([*bounds, entries]))
     entries = np.where(entries > 0, entries, -np.inf)  # so that an event at 0 counts
     times, survival = _turnbull(lower, upper, rows.event_observed, rows.counts, entries)
     return pd.Series(np.append(1.0, survival), np.append(0.0, times))

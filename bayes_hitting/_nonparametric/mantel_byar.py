@@ -39,30 +39,35 @@ from .results import ModelFreeTest, NoTest, monte_carlo_pvalue
 # Mantel and Fleiss's criterion for chi-squared: the count must have this much room on either side.
 _LEAST_ROOM = 5.0
 _MOST_DRAWS = 20_000_000  # replicates times event times
-_MANY_INSTANT_EVENTS = 3  # fewer are only remarked on
-_LARGE_SHARE = 0.2  # of the treated units' events
+_MANY_INSTANT_EVENTS = 3  # fewer give only a note
+_LARGE_PROPORTION = 0.2  # of the treated units' events
 _INTERVENTION = "the intervention"  # as a coefficient's name
 
 
 class _Tables(NamedTuple):
-    """At each event time with both kinds of unit at risk. Treated means after the intervention."""
+    """The 2 x 2 table at each event time with both treated and untreated units at risk.
+
+    A unit is treated from its intervention on.
+    """
 
     treated: Array
     untreated: Array
-    ends: Array
-    treated_ends: Array
+    events: Array
+    treated_events: Array
 
     def expected_and_variance(self) -> tuple[float, float]:
-        """Of the treated units' events, with no effect."""
+        """Return the null mean and variance of the number of events among the treated."""
         at_risk = self.treated + self.untreated
-        share = self.treated / at_risk
-        variances = self.ends * share * (1 - share) * (at_risk - self.ends) / (at_risk - 1)
-        return float(self.ends @ share), float(variances.sum())
+        proportion = self.treated / at_risk
+        variances = (
+            self.events * proportion * (1 - proportion) * (at_risk - self.events) / (at_risk - 1)
+        )
+        return float(self.events @ proportion), float(variances.sum())
 
     def suits_chi_squared(self) -> bool:
         expected, _ = self.expected_and_variance()
-        fewest = np.maximum(self.ends - self.untreated, 0).sum()
-        most = np.minimum(self.ends, self.treated).sum()
+        fewest = np.maximum(self.events - self.untreated, 0).sum()
+        most = np.minimum(self.events, self.treated).sum()
         return bool(min(expected - fewest, most - expected) >= _LEAST_ROOM)
 
 
@@ -77,7 +82,7 @@ def _tables_of(episodes: Episodes, is_treated: Array) -> _Tables:
 
 
 def _off_their_grids(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment, Grid | None]:
-    """With heaped times spread out. Also returns the grid that r alone lay on, if any."""
+    """Spread out heaped times, and also return the grid that only r lay on, if any."""
     require_order_of_events(rows)
     kinds, by_kind = adjustment.kinds()
     if (of_bins := grid_of_bin_centres(rows)) is not None:
@@ -90,12 +95,12 @@ def _off_their_grids(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustme
 def hazard_ratios_of_pairs(
     rows: Rows, adjustment: Adjustment, level: float
 ) -> tuple[pd.DataFrame, pd.Series]:
-    """Return those of the intervention and the covariates, and their tests of proportionality."""
+    """Return the hazard ratios of intervention and covariates, and their proportionality tests."""
     is_rounding_stated = rows.resolution > 0
     rows, adjustment, _ = _off_their_grids(rows, adjustment)
-    ages = time_ranks_of(rows, grid_of_ends_alone(rows) if is_rounding_stated else None)
+    ranks = time_ranks_of(rows, grid_of_ends_alone(rows) if is_rounding_stated else None)
     names = [HAZARD_RATIO, *map(name_of_hazard_ratio, adjustment.names)]
-    cox = Cox(*_episodes_of(rows, ages, adjustment))
+    cox = Cox(*_episodes_of(rows, ranks, adjustment))
     table, pvalues = hazard_ratios(cox, names, level)
     if not adjustment.names:
         table.loc[HAZARD_RATIO] = unadjusted_hazard_ratio(cox, level)
@@ -105,7 +110,7 @@ def hazard_ratios_of_pairs(
 def mantel_byar(
     rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
 ) -> ModelFreeTest:
-    """With covariates it becomes the score test of Cox's model."""
+    """Run the Mantel-Byar test or, with covariates, the score test of Cox's model."""
     is_rounding_stated = rows.resolution > 0
     rows, adjustment, of_r = _off_their_grids(rows, adjustment)
     of_ends = grid_of_ends_alone(rows)
@@ -123,29 +128,29 @@ def mantel_byar(
 
 
 def _test(
-    rows: Rows, ages: TimeRanks, adjustment: Adjustment, replicates: int, rng: np.random.Generator
+    rows: Rows, ranks: TimeRanks, adjustment: Adjustment, replicates: int, rng: np.random.Generator
 ) -> ModelFreeTest:
-    episodes, matrix = _episodes_of(rows, ages, adjustment)
+    episodes, matrix = _episodes_of(rows, ranks, adjustment)
     sets = _tables_of(episodes, matrix[:, 0])
     expected, variance = sets.expected_and_variance()
     if not variance > 0:
         raise NoTest(
-            "it compares units that have had the intervention with units of the same "
-            "age that have not, and no event came while both kinds were at risk"
+            "it compares treated with untreated units at the same time since entry, and no event "
+            "came while both were at risk"
             f"{' in one group' if adjustment.has_groups else ''}, as with one common step."
         )
     if adjustment.names:
         method = adjustment.describe("score test of Cox's model")
         names = [_INTERVENTION, *adjustment.names]
         return cox_test(Cox(episodes, matrix), names, [_INTERVENTION], method)
-    excess = abs(sets.treated_ends.sum() - expected)
+    excess = abs(sets.treated_events.sum() - expected)
     statistic = float(excess**2 / variance)
     method = adjustment.describe("log-rank test" if rows.has_arms else "Mantel-Byar test")
     ratio = unadjusted_hazard_ratio(Cox(episodes, matrix), DEFAULT_LEVEL)
     if sets.suits_chi_squared():
         return ModelFreeTest(statistic, float(chdtrc(1, statistic)), method, hazard_ratio=ratio)
 
-    replicates = min(replicates, max(_MOST_DRAWS // len(sets.ends), 99))
+    replicates = min(replicates, max(_MOST_DRAWS // len(sets.events), 99))
     counts = [rng.hypergeometric(*sets[:3]).sum() for _ in range(replicates)]
     simulated = np.abs(np.array(counts) - expected)
     return ModelFreeTest(
@@ -158,17 +163,17 @@ def _test(
     )
 
 
-def _episodes_of(rows: Rows, ages: TimeRanks, adjustment: Adjustment) -> tuple[Episodes, Array]:
+def _episodes_of(rows: Rows, ranks: TimeRanks, adjustment: Adjustment) -> tuple[Episodes, Array]:
     """Return each row's untreated episode and any treated one, and the covariates of each.
 
     The first covariate is 1 after the intervention.
     """
-    is_treated = rows.treated & (ages.intervention < ages.end)
+    is_treated = rows.treated & (ranks.intervention < ranks.end)
     members = np.append(np.arange(rows.n), np.flatnonzero(is_treated))
     episodes = Episodes(
-        start=np.append(np.full(rows.n, -1), ages.intervention[is_treated]),
-        stop=np.append(np.where(is_treated, ages.intervention, ages.end), ages.end[is_treated]),
-        ended=np.append(rows.event_observed & ~is_treated, rows.event_observed[is_treated]),
+        start=np.append(np.full(rows.n, -1), ranks.intervention[is_treated]),
+        stop=np.append(np.where(is_treated, ranks.intervention, ranks.end), ranks.end[is_treated]),
+        has_event=np.append(rows.event_observed & ~is_treated, rows.event_observed[is_treated]),
         counts=rows.counts[members],
         stratum=adjustment.strata[members],
     )
@@ -182,16 +187,16 @@ def _warnings_about_instant_events(rows: Rows) -> list[WarningRecord]:
     if not count:
         return []
     fact = (
-        f"{counted(count, 'event')} came at the very time of the intervention (r = 0), which "
+        f"{counted(count, 'event')} came at exactly the time of the intervention (r = 0), which "
         "the Mantel-Byar test counts as untreated, and the model as treated."
     )
     if count < _MANY_INSTANT_EVENTS:
         return [WarningRecord(Kind.EVENTS_AT_INTERVENTION, fact, is_note=True)]
     advice = (
-        "If the intervention is known to have come first, give r a small value. If such a row had "
-        "none at all, leave r empty."
+        "If the intervention is known to have come first, give r a small value. If the unit had no "
+        "intervention, leave r empty."
     )
-    if count >= _LARGE_SHARE * (rows.counts @ treated_events):
+    if count >= _LARGE_PROPORTION * (rows.counts @ treated_events):
         too_coarse = "With so many, the times are too coarse for that test to see an early effect."
         advice = f"{too_coarse} {advice}"
     return [WarningRecord(Kind.EVENTS_AT_INTERVENTION, fact, advice)]
@@ -200,7 +205,7 @@ def _warnings_about_instant_events(rows: Rows) -> list[WarningRecord]:
 def _warnings_about_rounded_ends(
     grid: Grid | None, test_with: Callable[[Grid], ModelFreeTest]
 ) -> list[WarningRecord]:
-    """An effect that vanishes if the ages at the events were rounded to the grid they lie on."""
+    """Warn if the effect vanishes once the event times are taken as rounded to their grid."""
     if grid is None:
         return []
     try:
@@ -212,10 +217,10 @@ def _warnings_about_rounded_ends(
     return [
         WarningRecord(
             Kind.COARSE_TIMES,
-            f"The ages at the events lie on a grid of {number(grid.step)}, and the interventions "
-            "do not.",
-            "If those ages were rounded, they are too coarse for this p-value, which would be "
-            f"{pvalue:.2g}. Give the step as resolution=.",
+            f"The event times s + r lie on a grid of {number(grid.step)}, and the times of the "
+            "interventions do not.",
+            "If the event times were rounded, this p-value is too small, and allowing for that "
+            f"gives {pvalue:.2g}. Give the step as resolution=.",
         )
     ]
 
@@ -228,7 +233,7 @@ def _warnings_about_rounded_r(grid: Grid | None) -> list[WarningRecord]:
             Kind.COARSE_TIMES,
             f"r lies on a grid of {number(grid.step)} and s does not, so r was taken as rounded "
             "to the nearest point.",
-            "If it was rounded down or up, that alone can make an effect: add or take off half a "
-            "step. Give the step as resolution= to confirm this reading.",
+            "If it was rounded down or up, that alone can look like an effect: add or subtract "
+            "half a step. Give the step as resolution= to confirm this reading.",
         )
     ]

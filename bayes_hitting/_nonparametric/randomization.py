@@ -1,6 +1,7 @@
-"""With no effect, an intervention at a random moment falls anywhere in its interval alike.
+"""The randomization test of an intervention at a random moment.
 
-So redrawing each total's split gives the exact null law of any statistic, for any process.
+With no effect, the intervention is uniform within its interval. So splitting each s + r at a new
+random point gives the exact null law of any statistic, for any process.
 """
 
 from dataclasses import dataclass, replace
@@ -20,8 +21,8 @@ from .results import ModelFreeTest, monte_carlo_pvalue
 _METHOD = "randomization test of the intervention's timing"
 _BINS = 64
 _RUN_LENGTHS = (1, 2, 4, 8, 16, 32)
-# How the test's 5% is shared between a lasting change and a brief one.
-_LASTING_LEVEL = 0.035
+# How the test's 5% is shared between a sustained change and a brief one.
+_SUSTAINED_LEVEL = 0.035
 _BRIEF_LEVEL = 0.015
 _MOST_UNITS = 1_000_000
 _MOST_DRAWS = 200_000_000  # replicates times rows
@@ -30,7 +31,7 @@ _MANY_ZEROS = 5
 
 
 def obstacle(rows: Rows) -> str | None:
-    """Why the data rule it out, if they do."""
+    """Return why the data rule out the test, or None if they do not."""
     if rows.is_interval.any():
         return "needs the time of each event, and some are known only to lie in an interval"
     if rows.units > max(rows.n, _MOST_UNITS):
@@ -44,7 +45,7 @@ def obstacle(rows: Rows) -> str | None:
             f"r = {end:g} and another is followed to {rows.r.max():g}"
         )
     if rows.counts @ ~rows.precision.is_after(rows.total, end) < max(FEWEST_ROWS, rows.units / 10):
-        return f"can only use rows with s + r within the censoring time {end:g}, and few are"
+        return f"can only use rows with s + r within the censoring time {end:g}, and too few are"
     return None
 
 
@@ -56,8 +57,8 @@ def _end_of_follow_up(rows: Rows) -> float:
 class _Splits:
     """The values that each row's r could as well have had, with the same total.
 
-    Off a grid that is anywhere from `lowest` to `highest`. On one it is any of so many evenly
-    spaced `places`, which holds whether the times were rounded down, up or to the nearest.
+    Without a grid that is anywhere from `lowest` to `highest`. On one it is any of `places` evenly
+    spaced points, which holds whether the times were rounded down, up or to the nearest.
     """
 
     lowest: Array
@@ -78,7 +79,7 @@ class _Splits:
         lowest = rows.r - coarser.step * np.where(is_inside, down, 0)
         highest = rows.r + coarser.step * np.where(is_inside, up, 0)
         places = np.where(is_inside, down + up + 1, 1)
-        # A cell at 0 may be whole, half or shut. If both s and r have it, the two can swap.
+        # A cell at 0 may be whole, half or empty. If both s and r have it, the two can swap.
         is_shared = not (coarser.is_coarser_than(of_s) or coarser.is_coarser_than(of_r))
         only_r_is_zero = rows.event_observed & (down < 0) & (up >= 0)
         only_s_is_zero = rows.event_observed & (up < 0) & (down >= 0)
@@ -90,7 +91,7 @@ class _Splits:
         return cls(lowest, highest, places, coarser.step)._within_follow_up(rows)
 
     def _within_follow_up(self, rows: Rows) -> Self:
-        """A row can move only if its event would have been seen, however it was split."""
+        """Hold a row fixed unless its event would have been observed under every split."""
         moves = rows.event_observed & ~rows.precision.is_after(
             self.highest + self.step, _end_of_follow_up(rows)
         )
@@ -110,14 +111,14 @@ class _Splits:
         )
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-        shares = rng.random(shape)
+        fractions = rng.random(shape)
         if self.places is not None:
-            shares = np.floor(shares * self.places) / np.maximum(self.places - 1, 1)
-        return self.lowest + shares * (self.highest - self.lowest)
+            fractions = np.floor(fractions * self.places) / np.maximum(self.places - 1, 1)
+        return self.lowest + fractions * (self.highest - self.lowest)
 
 
 def _grids(rows: Rows) -> tuple[Grid | None, Grid | None]:
-    """Those of s and of r. A grid that they share shows more readily in both together."""
+    """Return the grids of s and of r. A shared grid is easier to detect in both together."""
     both = np.append(rows.s[rows.event_observed], rows.r[rows.event_observed])
     shared = rows.precision.grid_of(both, resolution=rows.resolution)
     return rows.grid_of(rows.s, rows.event_observed) or shared, rows.grid_of(
@@ -126,20 +127,20 @@ def _grids(rows: Rows) -> tuple[Grid | None, Grid | None]:
 
 
 def _first_whole_cell(grid: Grid | None) -> float:
-    """The least time that stands for as wide a range of true times as all later ones do."""
+    """Return the first grid point that stands for a whole step of true times."""
     if grid is None:
         return 0.0
     return grid.origin or grid.step
 
 
 def randomized(rows: Rows, count: int, rng: np.random.Generator) -> Rows:
-    """Data sets with the same totals, and each intervention at a new random moment."""
+    """Draw data sets with the same s + r, and each intervention at a new random moment."""
     r = np.clip(_Splits.of(rows).draw((count, rows.n), rng), 0, rows.total)
     return replace(rows.repeated(count), s=rows.total - r, r=r)
 
 
 def randomization_test(rows: Rows, replicates: int, rng: np.random.Generator) -> ModelFreeTest:
-    """The larger of two z-scores: for a lasting change of speed, and for a brief response."""
+    """Test by the larger of two z-scores: for a sustained change of speed, and a brief response."""
     # In one order, so that a seed gives the same answer however the rows were listed.
     rows = rows[np.lexsort((rows.r, rows.event_observed, rows.precision.tied(rows.total)))]
     splits = _Splits.of(rows)
@@ -159,23 +160,23 @@ def randomization_test(rows: Rows, replicates: int, rng: np.random.Generator) ->
 
 
 def _statistics(rows: Rows, splits: _Splits, replicates: int, rng: np.random.Generator) -> Array:
-    """The observed one, and then those of the replicates."""
+    """Return the observed statistic, followed by those of the replicates."""
     total = rows.precision.tied(rows.total)
     weights = _weights(total) / total
     expected = (splits.lowest + splits.highest) / 2 @ weights
     width = np.quantile(total, 0.9) / _BINS
     slack = rows.precision.error(width * _BINS)
-    lasting = np.empty(1 + replicates)
+    sustained = np.empty(1 + replicates)
     counts = np.empty((1 + replicates, _BINS))
     for i in range(1 + replicates):
         r = splits.draw((rows.n,), rng) if i else rows.r
-        lasting[i] = abs(r @ weights - expected)
+        sustained[i] = abs(r @ weights - expected)
         bins = np.minimum((r + slack) / width, _BINS).astype(np.intp)
         counts[i] = np.bincount(bins, minlength=_BINS)[:_BINS]
     # The observed data set is treated like all the others, which keeps the test exact.
     brief = _largest_run(counts)
-    handicap = np.quantile(brief, 1 - _BRIEF_LEVEL) - np.quantile(lasting, 1 - _LASTING_LEVEL)
-    return np.maximum(lasting, brief - handicap)
+    offset = np.quantile(brief, 1 - _BRIEF_LEVEL) - np.quantile(sustained, 1 - _SUSTAINED_LEVEL)
+    return np.maximum(sustained, brief - offset)
 
 
 def _warnings_about_grid(rows: Rows, splits: _Splits) -> list[WarningRecord]:
@@ -207,7 +208,7 @@ def _warnings_about_grid(rows: Rows, splits: _Splits) -> list[WarningRecord]:
 
 
 def _weights(total: Array) -> Array:
-    """Rank scores for a change of speed in lognormal intervals, scaled to give a z-score."""
+    """Return rank scores for a change of speed in lognormal intervals, scaled to give a z-score."""
     _, position, ties = np.unique(total, return_inverse=True, return_counts=True)
     middle_ranks = np.cumsum(ties) - ties / 2
     normal_scores = ndtri(middle_ranks / len(total))[position]
@@ -219,7 +220,7 @@ def _weights(total: Array) -> Array:
 
 
 def _largest_run(counts: Array) -> Array:
-    """For each data set, the z-score of the run of bins whose count of events is most unusual."""
+    """Return each data set's largest absolute z-score of the count of events in a run of bins."""
     running = np.pad(np.cumsum(counts, axis=1), ((0, 0), (1, 0)))
     runs = np.sqrt(np.hstack([running[:, k:] - running[:, :-k] for k in _RUN_LENGTHS]) + 3 / 8)
     # The root of a count has a spread near 1/2; a floor keeps nearly empty runs from dominating.

@@ -22,11 +22,11 @@ class Ranges:
         self._blocks_of_positions = self._positions_of_blocks.T
 
     def sum_in_each(self, by_position: Array) -> Array:
-        """For each range, over its positions."""
+        """Return, for each range, the sum over its positions."""
         return self._blocks_of_ranges @ (self._positions_of_blocks @ by_position)
 
     def sum_at_each_position(self, by_range: Array) -> Array:
-        """Over the ranges that hold it."""
+        """Return, for each position, the sum over the ranges that hold it."""
         return self._blocks_of_positions @ (self._ranges_of_blocks @ by_range)
 
 

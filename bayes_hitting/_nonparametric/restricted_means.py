@@ -1,4 +1,4 @@
-"""Restricted means with and without the intervention, with limits from resampling whole units."""
+"""Restricted means with and without the intervention, with intervals from a bootstrap of units."""
 
 from dataclasses import replace
 
@@ -15,13 +15,13 @@ from .results import NoEstimate
 
 GAIN = "restricted_time_gained"
 MEAN_TIMES = ["restricted_mean_with", "restricted_mean_without", GAIN]
-NOT_FOLLOWED = "no unit was followed for so long after its intervention"
+NOT_FOLLOWED = "no unit was followed for that long after its intervention"
 FEWEST_UNITS = 5  # behind either curve
-_NO_SPREAD = 1e-10  # of the time gained, as a share of the horizon
+_NO_SPREAD = 1e-10  # a margin of the time gained that counts as 0, relative to the horizon
 
 
 def merged(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment]:
-    """Each kind of row once, with its count. So no order or repetition changes a resample."""
+    """Merge identical rows into counts, so that their order and repetition affect no resample."""
     if rows.is_interval.any():
         raise NoEstimate(
             "it needs the times of the events, and some are known only to lie in an interval."
@@ -34,7 +34,7 @@ def merged(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment]:
 
 
 def follow_up_of_treated(rows: Rows) -> float:
-    """How long after the intervention their Kaplan-Meier curve is known; 0 if they are too few."""
+    """Return how far the treated units' Kaplan-Meier curve is known, or 0 if they are too few."""
     treated = rows[rows.treated]
     if treated.units < FEWEST_UNITS:
         return 0.0
@@ -55,6 +55,6 @@ def table_of_mean_times(
         raise UnusableHorizon.because(
             horizon, "no event came so soon. Give a longer horizon, in the data's unit of time"
         )
-    limits = estimates[:, None] + margins[:, None] * [0, -1, 1]
+    intervals = estimates[:, None] + margins[:, None] * [0, -1, 1]
     lowest = np.array([[0], [0], [-horizon]])
-    return pd.DataFrame(np.clip(limits, lowest, horizon), MEAN_TIMES, INTERVAL_COLUMNS)
+    return pd.DataFrame(np.clip(intervals, lowest, horizon), MEAN_TIMES, INTERVAL_COLUMNS)

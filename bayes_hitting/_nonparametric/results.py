@@ -1,4 +1,4 @@
-"""What the methods that need no model found: a test, and the size of the effect."""
+"""The results of the model-free methods: a test, and an estimate of the effect."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,26 +16,26 @@ from .._warnings import WarningRecord
 from .._words import note_on_unit
 from .arms import Arms
 
-FEWEST_REPLICATES = 19  # with which a test can reject at 5%
-_SAME_STATISTIC = 1e-5  # two that are closer differ only by rounding
+FEWEST_REPLICATES = 19  # the fewest with which a test can reject at 5%
+_SAME_STATISTIC = 1e-5  # statistics that are closer than this differ only by rounding
 
 
 class BlindSpot(Flag):
-    """What a model-free test cannot see, and a model can."""
+    """The effects that a model-free test cannot detect but a model can."""
 
     NONE = 0
-    CANCELLING_EFFECTS = auto()  # that differ in sign between units
+    CANCELLING_EFFECTS = auto()  # effects that differ in sign between units
     BRIEF_RESPONSE = auto()
-    COMMON_CHANGE = auto()  # of a covariate, in all the units at once
+    COMMON_CHANGE = auto()  # a covariate that changes in all the units at once
 
 
 def monte_carlo_pvalue(statistics: Array, statistic: float) -> float:
-    """The p-value of a statistic, among the observed one and its replicates."""
+    """Return the proportion of `statistics`, observed and replicated, that reach `statistic`."""
     return float(np.mean(statistics >= statistic - _SAME_STATISTIC))
 
 
 def is_least_possible(pvalue: float, replicates: int) -> bool:
-    """Whether no replicate reached the observed statistic."""
+    """Return whether no replicate reached the observed statistic."""
     return round(pvalue * (replicates + 1)) <= 1
 
 
@@ -60,7 +60,7 @@ class NoEstimate(InputError):
 
 @contextmanager
 def without_estimate() -> Iterator[None]:
-    """Refuse an estimate for the same reason as the test that it rests on."""
+    """Turn a `NoTest` into a `NoEstimate` with the same reason."""
     try:
         yield
     except NoTest as refusal:
@@ -78,10 +78,11 @@ class ModelFreeTest(Result):
     method : str
         The test's name.
     replicates : int
-        The simulated data sets behind the p-value; 0 if it is from chi-squared.
+        The number of simulated data sets behind the p-value; 0 if it is from chi-squared.
     hazard_ratio : Series or None
         In the scheduled design, Cox's `estimate` for after the intervention against before it, with
-        its `lower` and `upper` 95% limit. For segments, that of the one coefficient tested.
+        its `lower` and `upper` 95% confidence limits. For segments, the hazard ratio of the tested
+        coefficient, if there is only one.
     warnings : list of str
         Warnings about this result.
     """
@@ -92,7 +93,7 @@ class ModelFreeTest(Result):
     replicates: int = 0
     hazard_ratio: pd.Series | None = None
     warnings: list[WarningRecord] = field(default_factory=list)
-    _least_pvalue: float = 0.0  # that any outcome could have given
+    _least_pvalue: float = 0.0  # the smallest that any outcome could have given
     _detail: str = ""  # where the data depart most from the null
     _hypothesis: str = "the intervention changes nothing"
 
@@ -132,7 +133,7 @@ class ModelFreeEffect(Result):
     Attributes
     ----------
     table : DataFrame
-        Each figure's `estimate`, with its `lower` and `upper` confidence limit, at 95% or at the
+        Each quantity's `estimate`, with its `lower` and `upper` confidence limit, at 95% or at the
         verdict's `level`. Pairs have `restricted_mean_with`, `restricted_mean_without` and
         `restricted_time_gained`, as in `Posterior.effect`, and scheduled ones `hazard_ratio` too.
         Scheduled pairs and segments have a row such as `hazard_ratio[age]` for each coefficient
@@ -157,10 +158,10 @@ class ModelFreeEffect(Result):
     proportional_hazards: pd.Series | None = None
     _level: float = DEFAULT_LEVEL
     _time_unit: str | None = None
-    _arms: Arms | None = None  # whose curves the restricted means are the areas of
+    _arms: Arms | None = None  # the curves whose areas are the restricted means
 
     def _body(self) -> list[Block]:
-        notes = [f"By {self.method}. The limits are {percent(self._level)} confidence intervals."]
+        notes = [f"By {self.method}, with {percent(self._level)} confidence intervals."]
         if self.horizon is not None:
             notes.append(f"Restricted means count up to {self.horizon:g} after the intervention.")
         notes += note_on_unit(self._time_unit)

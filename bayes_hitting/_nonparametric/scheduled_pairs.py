@@ -1,4 +1,4 @@
-"""Mantel and Byar's test, Cox's hazard ratios and the restricted means, for follow-up."""
+"""Mantel and Byar's test, Cox's hazard ratios and the restricted means, for scheduled pairs."""
 
 from dataclasses import replace
 
@@ -27,7 +27,7 @@ from .results import FEWEST_REPLICATES, BlindSpot, ModelFreeEffect, ModelFreeTes
 from .untreated_survival import Untreated, follow_up_of_untreated
 
 _FEWEST_EVENTS = 10
-_NO_UNTREATED = "too few units were followed untreated for so long"
+_NO_UNTREATED = "too few units were followed untreated for that long"
 _NO_MEAN_TIMES = WarningRecord(
     Kind.NO_RESTRICTED_MEANS,
     "There are no model-free restricted means.",
@@ -38,7 +38,7 @@ _POOLED = WarningRecord(
     Kind.POOLED_GROUPS,
     "The restricted means pool the groups, as some have too little untreated follow-up of "
     "their own.",
-    "That holds if the chance of treatment did not depend on the group. The test and the "
+    "That holds if the probability of treatment did not depend on the group. The test and the "
     "hazard ratio are stratified.",
     is_note=True,
 )
@@ -77,26 +77,26 @@ class ScheduledEstimators(Estimators):
 def _restricted_means(
     rows: Rows, adjustment: Adjustment, horizon: Horizon, level: float, rng: np.random.Generator
 ) -> ModelFreeEffect:
-    """Where there are none, they are NaN with the reason, so that the hazard ratios still stand."""
+    """Return the restricted means, or NaN and a warning, so that the hazard ratios still stand."""
     warnings: list[WarningRecord] = []
     if _groups_are_too_small(rows, adjustment, horizon):
         adjustment = replace(adjustment, strata=np.zeros_like(adjustment.strata))
         warnings.append(_POOLED)
     method = adjustment.describe("Kaplan-Meier curves, resampled") + ", and Cox's model"
     table = pd.DataFrame(np.nan, MEAN_TIMES, INTERVAL_COLUMNS)
-    reach, why_no_longer = min(
+    follow_up, reason = min(
         (follow_up_of_treated(rows), NOT_FOLLOWED),
         (follow_up_of_untreated(rows, adjustment.strata), _NO_UNTREATED),
     )
-    if not reach:
+    if not follow_up:
         return ModelFreeEffect(table, method, None, [_NO_MEAN_TIMES])
 
-    time = horizon._replace(is_default=True).within(reach, why_no_longer)
+    time = horizon._replace(is_default=True).within(follow_up, reason)
     untreated = Untreated(rows, adjustment, time)
     treated = KaplanMeierArm(rows.treated, rows.r, rows.event_observed, time)
-    arms = Arms(rows, treated, untreated, reach, _note_on_untreated(rows, adjustment))
+    arms = Arms(rows, treated, untreated, follow_up, _note_on_untreated(rows, adjustment))
     try:
-        table = table_of_mean_times(arms, horizon.within(reach, why_no_longer), level, rng)
+        table = table_of_mean_times(arms, horizon.within(follow_up, reason), level, rng)
     except UnusableHorizon as refusal:
         return ModelFreeEffect(table, method, None, [refusal.warning], _arms=arms)
     warnings += untreated.warnings
@@ -105,8 +105,8 @@ def _restricted_means(
             warnings.append(
                 WarningRecord(
                     Kind.FEW_EVENTS,
-                    f"The {name} had under {_FEWEST_EVENTS} events, so the limits of the "
-                    "model-free restricted means may be too narrow.",
+                    f"The {name} had under {_FEWEST_EVENTS} events, so the confidence intervals "
+                    "of the model-free restricted means may be too narrow.",
                 )
             )
     return ModelFreeEffect(table, method, time, warnings, _arms=arms)
@@ -124,7 +124,7 @@ def _note_on_untreated(rows: Rows, adjustment: Adjustment) -> str:
 
 
 def _groups_are_too_small(rows: Rows, adjustment: Adjustment, horizon: Horizon) -> bool:
-    """Whether they would cost the horizon that all the units together allow."""
+    """Return whether stratifying would rule out a horizon that the pooled units allow."""
     if not adjustment.has_groups:
         return False
     needed = min(horizon.time, follow_up_of_untreated(rows, np.zeros_like(adjustment.strata)))

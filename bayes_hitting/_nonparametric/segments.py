@@ -47,7 +47,7 @@ class SegmentEstimators(Estimators):
 
 
 def _score_test(rows: Rows, segments: Segments, adjustment: Adjustment) -> ModelFreeTest:
-    """Of the terms that are to be tested, or else of all."""
+    """Return Cox's score test of the terms in `adjustment.tested`, or of all if it is empty."""
     if not adjustment.names:
         raise NoTest("give from_segments a formula, as drift=.")
     require_order_of_events(rows)
@@ -66,7 +66,7 @@ def _cox_of(rows: Rows, segments: Segments, adjustment: Adjustment) -> Cox:
 
 
 def _episodes_of(rows: Rows, segments: Segments) -> tuple[Episodes, Array]:
-    """One for each unit and each window that it reached; and those windows."""
+    """Return an episode for each unit in each window that it was at risk in, and those windows."""
     histories = segments.histories
     first, last = histories.passage(rows.history, rows.r_start, rows.r).windows
     sizes = last - first + 1
@@ -83,5 +83,7 @@ def _episodes_of(rows: Rows, segments: Segments) -> tuple[Episodes, Array]:
     start_rank = np.where(
         (start == 0) | (is_last & (start_rank == stop_rank)), start_rank - 1, start_rank
     )
-    ended = is_last & rows.event_observed[unit]
-    return Episodes(start_rank, stop_rank, ended, rows.counts[unit], np.zeros_like(unit)), windows
+    has_event = is_last & rows.event_observed[unit]
+    return Episodes(
+        start_rank, stop_rank, has_event, rows.counts[unit], np.zeros_like(unit)
+    ), windows

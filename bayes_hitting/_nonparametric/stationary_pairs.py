@@ -33,14 +33,14 @@ class StationaryEstimators(Estimators):
         level: float,
         rng: np.random.Generator,
     ) -> ModelFreeEffect:
-        """With no effect R has the law of S, for any process. So S is the control."""
+        """Compare R with S as the control: with no effect they have one law, for any process."""
         rows, _ = merged(rows, adjustment)
-        if not (reach := follow_up_of_treated(rows)):
+        if not (follow_up := follow_up_of_treated(rows)):
             raise NoEstimate("no unit was followed after its intervention.")
-        time = horizon.within(reach, NOT_FOLLOWED)
+        time = horizon.within(follow_up, NOT_FOLLOWED)
         everyone = np.ones(rows.n, dtype=bool)
         after = KaplanMeierArm(everyone, rows.r, rows.event_observed, time)
-        arms = Arms(rows, after, KaplanMeierArm(everyone, rows.s, everyone, time), reach)
+        arms = Arms(rows, after, KaplanMeierArm(everyone, rows.s, everyone, time), follow_up)
         table = table_of_mean_times(arms, time, level, rng)
         method = "the Kaplan-Meier curve of r against s, resampled"
         return ModelFreeEffect(table, method, time, _arms=arms)

@@ -1,8 +1,8 @@
-"""How long the treated would have lasted untreated, judged by untreated units of the same ages.
+"""The survival that the treated would have had untreated, from units still untreated at the time.
 
 Every unit is untreated until its intervention. That time gives a survival curve K in each group:
-Kaplan and Meier's, or with covariates Cox's. A unit that was treated at s would have lasted for u
-more with the chance K(s + u) / K(s).
+Kaplan and Meier's, or with covariates Cox's. A unit that was treated at s would have survived a
+further time u with probability K(s + u) / K(s).
 """
 
 import numpy as np
@@ -17,18 +17,18 @@ from .cox import Cox, CoxFit, Episodes, RiskSets, centres_and_spreads, ties_of
 from .ranges import Ranges
 from .restricted_means import FEWEST_UNITS
 
-_MOST_BEYOND = 0.05  # the share of the treated whose horizon may lie beyond the untreated time
-_CERTAIN_END = 30.0  # the hazard where all that are at risk end
-_MOST_HAZARD = 600.0  # so that no chance is rounded to zero
+_MOST_BEYOND = 0.05  # the proportion of the treated whose horizon may exceed untreated follow-up
+_CERTAIN_EVENT = 30.0  # the hazard where every unit at risk has its event
+_MOST_HAZARD = 600.0  # so that no probability is rounded to zero
 _RISK_STEP = 0.2  # between the log risks at which the areas are computed
 _MOST_RISKS = 60
-_MOST_LOG_RISK = 20.0  # away from the mean
-_MOST_UNITS_DRAWN = 200  # that a curve is averaged over
-_UNSURE_OF_COVARIATES = WarningRecord(
+_MOST_LOG_RISK = 20.0  # the largest distance from the centre
+_MOST_UNITS_DRAWN = 200  # the most units that a curve is averaged over
+_INCOMPLETE_ADJUSTMENT = WarningRecord(
     Kind.INCOMPLETE_ADJUSTMENT,
     "The untreated time alone does not show the effect of every covariate, as when a level "
     "has no untreated event.",
-    "The model-free restricted means are then rough.",
+    "The model-free restricted means are then only approximate.",
 )
 
 
@@ -39,22 +39,22 @@ def _episodes(rows: Rows, strata: Array, ranks: Array) -> Episodes:
 
 
 def follow_up_of_untreated(rows: Rows, strata: Array) -> float:
-    """The longest horizon for which nearly all the treated have untreated units to compare with."""
-    ages = rows.precision.tied(rows.s)
+    """Return the longest horizon at which nearly all the treated have untreated controls."""
+    times = rows.precision.tied(rows.s)
     last = np.zeros(strata.max() + 1)
-    np.maximum.at(last, strata, ages)
-    left = last[strata] - ages
+    np.maximum.at(last, strata, times)
+    left = last[strata] - times
     has_survivor = np.bincount(strata, (left == 0) & (rows.treated | ~rows.event_observed)) > 0
-    # Where the last ones ended, the curve is 0 from then on.
+    # If the last units at risk all had events, the curve is 0 from then on.
     left[~has_survivor[strata]] = np.inf
-    left[np.bincount(strata, rows.counts * (ages > 0))[strata] < FEWEST_UNITS] = 0.0
+    left[np.bincount(strata, rows.counts * (times > 0))[strata] < FEWEST_UNITS] = 0.0
     order = np.argsort(left[rows.treated])
-    shares = np.cumsum(rows.counts[rows.treated][order]) / (rows.counts @ rows.treated)
-    return float(left[rows.treated][order][np.argmax(shares > _MOST_BEYOND)])
+    proportions = np.cumsum(rows.counts[rows.treated][order]) / (rows.counts @ rows.treated)
+    return float(left[rows.treated][order][np.argmax(proportions > _MOST_BEYOND)])
 
 
 class Untreated:
-    """Prepared once for the rows, and then asked for any counts of them."""
+    """The counterfactual curve of the treated. It is prepared once, and then takes any counts."""
 
     def __init__(self, rows: Rows, adjustment: Adjustment, horizon: float) -> None:
         self._rows = rows
@@ -62,44 +62,46 @@ class Untreated:
         self._treated = rows.treated
         strata = adjustment.strata
         both = np.append(rows.s, rows.s[rows.treated] + horizon)
-        ages, ranks = np.unique(rows.precision.tied(both), return_inverse=True)
+        since_entry, ranks = np.unique(rows.precision.tied(both), return_inverse=True)
         episodes = _episodes(rows, strata, ranks[: rows.n])
         self._sets = RiskSets(episodes)
-        self._ages = ages
-        self._lay_out_steps(ages, episodes, ranks[rows.n :])
+        self._since_entry = since_entry
+        self._lay_out_steps(since_entry, episodes, ranks[rows.n :])
         self._matrix = adjustment.matrix - centres_and_spreads(adjustment.matrix, rows.counts)[0]
         self._fit: CoxFit | None = None
         self.warnings = []
-        if adjustment.names and episodes.ended.any():
+        if adjustment.names and episodes.has_event.any():
             self._fit = Cox(episodes, self._matrix).fit()
             if (self._fit.is_unknown | self._fit.is_infinite).any():
-                self.warnings.append(_UNSURE_OF_COVARIATES)
+                self.warnings.append(_INCOMPLETE_ADJUSTMENT)
 
-        # No one unit follows this curve. These are the untreated at the typical age of treatment.
-        typical_age = np.median(rows.typical.s[rows.typical.treated])
+        # This curve has no cohort of its own, so use those untreated at the median treatment time.
+        median_s = np.median(rows.typical.s[rows.typical.treated])
         members = rows.s > 0
         is_lost = ~rows.event_observed & ~rows.treated
         self.follow_up = FollowUp(
-            members, rows.s[members] - typical_age, episodes.ended[members], is_lost[members]
+            members, rows.s[members] - median_s, episodes.has_event[members], is_lost[members]
         )
 
-    def _lay_out_steps(self, ages: Array, episodes: Episodes, rank_of_horizon: Array) -> None:
-        """The curves' steps, in one list: each starts at an event, an intervention or a horizon."""
+    def _lay_out_steps(
+        self, since_entry: Array, episodes: Episodes, rank_of_horizon: Array
+    ) -> None:
+        """List all the curves' steps, which start at events, interventions and horizons."""
         strata = episodes.stratum.astype(np.int64)
-        own_ends = strata * len(ages) + episodes.stop
+        own_ends = strata * len(since_entry) + episodes.stop
         starts = own_ends[self._treated]
-        ends = strata[self._treated] * len(ages) + rank_of_horizon
-        events = self._events = np.unique(own_ends[episodes.ended])
+        ends = strata[self._treated] * len(since_entry) + rank_of_horizon
+        events = self._events = np.unique(own_ends[episodes.has_event])
         steps = np.unique(np.concatenate([starts, ends, events]))
-        step_ages = ages[steps % len(ages)]
-        self._widths = np.diff(step_ages, append=step_ages[-1])  # no range holds a stratum's last
+        step_times = since_entry[steps % len(since_entry)]
+        self._widths = np.diff(step_times, append=step_times[-1])  # no range holds a stratum's last
         self._events_until = np.searchsorted(events, steps, side="right")
-        self._events_in_earlier_strata = np.searchsorted(events, steps - steps % len(ages))
+        self._events_in_earlier_strata = np.searchsorted(events, steps - steps % len(since_entry))
         self._first_step = np.searchsorted(steps, starts)
         self._within_horizon = Ranges(self._first_step, np.searchsorted(steps, ends), len(steps))
 
     def restricted_mean(self, counts: Array) -> float:
-        """Averaged over the treated."""
+        """Return the untreated restricted mean, averaged over the treated units."""
         hazards, log_risks = self._fitted(counts.astype(float))
         own = log_risks[self._treated]
         if self._fit is None:
@@ -109,18 +111,21 @@ class Untreated:
         return float(np.average(areas, weights=counts[self._treated]))
 
     def survival(self, counts: Array, times: Array) -> Array:
-        """Averaged over the treated, or over an even selection of them."""
+        """Return the untreated survival, averaged over an even selection of the treated units."""
         hazards, log_risks = self._fitted(counts.astype(float))
         chosen = thinned(self._rows.members[self._treated[self._rows.members]], _MOST_UNITS_DRAWN)
-        ages = self._rows.s[chosen, None] + np.append(0, times)
-        ranks = np.searchsorted(self._ages, self._rows.precision.latest(ages), "right") - 1
-        keys = self._strata[chosen, None].astype(np.int64) * len(self._ages) + ranks
+        since_entry = self._rows.s[chosen, None] + np.append(0, times)
+        ranks = (
+            np.searchsorted(self._since_entry, self._rows.precision.latest(since_entry), "right")
+            - 1
+        )
+        keys = self._strata[chosen, None].astype(np.int64) * len(self._since_entry) + ranks
         cumulative = np.append(0, np.cumsum(hazards))[np.searchsorted(self._events, keys, "right")]
         since = (cumulative[:, 1:] - cumulative[:, :1]) * np.exp(log_risks[chosen, None])
         return np.exp(-since).mean(axis=0)
 
     def _fitted(self, counts: Array) -> tuple[Array, Array]:
-        """The baseline hazard at each event, and each row's log of its relative risk."""
+        """Return the baseline hazard at each event, and each row's log relative risk."""
         fit = self._fit
         if fit is None:
             return self._hazards(counts, counts), np.zeros(len(counts))
@@ -129,35 +134,35 @@ class Untreated:
         # For other counts than the observed ones, one Newton step is as good as a new fit.
         risks = counts * np.exp(self._log_risks(fit.coefficients))
         expected = sets.expected_events(risks, ties, sets.denominators(risks, ties))
-        step = fit.covariance @ ((counts * sets.ended - expected) @ self._matrix)
+        step = fit.covariance @ ((counts * sets.has_event - expected) @ self._matrix)
         log_risks = self._log_risks(fit.coefficients + np.where(fit.is_infinite, 0, step))
         return self._hazards(counts, counts * np.exp(log_risks)), log_risks
 
     def _hazards(self, counts: Array, risks: Array) -> Array:
-        """Kalbfleisch and Prentice's, which with equal risks are Kaplan and Meier's."""
+        """Return Kalbfleisch and Prentice's hazards, which for equal risks are Kaplan-Meier's."""
         ending = self._sets.sum_ending(risks)
         with np.errstate(divide="ignore", invalid="ignore"):
-            shares = np.minimum(ending / self._sets.sum_at_risk(risks), 1)
-            of_mean_risk = np.minimum(-np.log1p(-shares), _CERTAIN_END)
+            probabilities = np.minimum(ending / self._sets.sum_at_risk(risks), 1)
+            of_mean_risk = np.minimum(-np.log1p(-probabilities), _CERTAIN_EVENT)
             return np.nan_to_num(of_mean_risk * self._sets.sum_ending(counts) / ending)
 
     def _areas(self, hazards: Array, risks: Array) -> Array:
-        """For each treated row and each relative risk."""
+        """Return the restricted mean of each treated row at each relative risk."""
         running = np.append(0, np.cumsum(hazards))
         cumulative = running[self._events_until] - running[self._events_in_earlier_strata]
-        lasting = np.exp(-np.minimum(np.outer(cumulative, risks), _MOST_HAZARD))
-        areas = self._within_horizon.sum_in_each(lasting * self._widths[:, None])
-        return areas / lasting[self._first_step]
+        surviving = np.exp(-np.minimum(np.outer(cumulative, risks), _MOST_HAZARD))
+        areas = self._within_horizon.sum_in_each(surviving * self._widths[:, None])
+        return areas / surviving[self._first_step]
 
     def _interpolated_areas(self, hazards: Array, own: Array) -> Array:
-        """For each treated row, at its `own` log risk."""
+        """Return each treated row's restricted mean, interpolated at its `own` log risk."""
         size = min(int(np.ptp(own) / _RISK_STEP) + 2, _MOST_RISKS)
         grid = np.linspace(own.min(), own.max() + 1e-6, size)
         areas = self._areas(hazards, np.exp(grid))
-        below, share = np.divmod((own - grid[0]) / (grid[1] - grid[0]), 1)
+        below, weight = np.divmod((own - grid[0]) / (grid[1] - grid[0]), 1)
         each = np.arange(len(own))
         below = below.astype(int)
-        return (1 - share) * areas[each, below] + share * areas[each, below + 1]
+        return (1 - weight) * areas[each, below] + weight * areas[each, below + 1]
 
     def _log_risks(self, coefficients: Array) -> Array:
         return np.clip(self._matrix @ coefficients, -_MOST_LOG_RISK, _MOST_LOG_RISK)

@@ -1,1 +1,1 @@
-"""Simulate, refit and summarise."""
+"""Simulation studies of recovery and power, and the screening of many units."""

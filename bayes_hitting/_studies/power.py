@@ -20,7 +20,7 @@ from .._prediction.replicates import Replicates
 from .._specification.nulls import restricted
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord, warn
-from .scenario import Scenario, fittable, run_batches, share_and_error
+from .scenario import Scenario, fittable, proportion_and_error, run_batches
 
 _LARGEST_N = 100_000
 
@@ -31,7 +31,7 @@ class Power(Result, float):
     Attributes
     ----------
     power, se : float
-        The share of replicates that rejected, and its Monte Carlo error.
+        The proportion of replicates that rejected, and its Monte Carlo error.
     n, replicates : int
         Rows in each data set, and the number of data sets.
     failed, at_boundary : int
@@ -56,9 +56,9 @@ class Power(Result, float):
         return [
             Heading("Power"),
             *self._notes,
-            f"With n = {self.n} the power is {format_probability(self.power, self.replicates)} (Monte "
-            f"Carlo error {self.se:.1g}). Of {self.replicates} replicates, {self.failed} failed "
-            f"and {self.at_boundary} ended on a boundary.",
+            f"With n = {self.n} the power is {format_probability(self.power, self.replicates)} "
+            f"(Monte Carlo error {self.se:.1g}). Of {self.replicates} replicates, {self.failed} "
+            f"failed and {self.at_boundary} ended on a boundary.",
         ]
 
 
@@ -90,7 +90,7 @@ class SampleSize(Result, int):
 
 
 def _tests(scenario: Scenario, null: str, rows: Rows) -> Array:
-    """Each replicate's statistic, and whether a fit is on a boundary."""
+    """Return each replicate's test statistic, and whether either of its fits is on a boundary."""
     spec = scenario.specification(rows)
     *fits, statistic = nested_fits(spec, restricted(spec, null, None)[0], rows)
     flat = np.any([np.linalg.eigvalsh(fit.information)[:, 0] < FLAT for fit in fits], axis=0)
@@ -98,7 +98,7 @@ def _tests(scenario: Scenario, null: str, rows: Rows) -> Array:
 
 
 def _null(scenario: Scenario, null: str) -> tuple[int, str, bool]:
-    """The degrees of freedom, the hypothesis in words, and whether it is true of the law."""
+    """Return the degrees of freedom, the hypothesis in words, and whether it is true of the law."""
     spec = scenario.specification()
     smaller, hypothesis = restricted(spec, null, None)
     return spec.layout.size - smaller.layout.size, hypothesis, scenario.holds_in(smaller)
@@ -112,10 +112,10 @@ def _power(scenario: Scenario, null: str, alpha: float, simulated: Replicates, n
     df, hypothesis, _ = _null(scenario, null)
     task = partial(_tests, scenario, null)
     statistic, flat = run_batches(task, scenario, n, simulated).T
-    share, error = share_and_error(chdtrc(df, statistic) <= alpha)
+    proportion, error = proportion_and_error(chdtrc(df, statistic) <= alpha)
 
-    result = Power(share)
-    result.power = float(share)
+    result = Power(proportion)
+    result.power = float(proportion)
     result.se = float(error)
     result.n = n
     result.replicates = replicates
@@ -212,17 +212,17 @@ def sample_size(
     scenario = Scenario(law, variance, design_named(design), s, censor)
     rng = generator(random_seed)
     if check_probability("power", power) <= check_probability("alpha", alpha):
-        raise InputError(f"power must exceed alpha={alpha:g}, which any sample reaches.")
+        raise InputError(f"power= must exceed alpha={alpha:g}, the power with no effect.")
     df, hypothesis, is_true = _null(scenario, null)
     if is_true:
         raise InputError(f"In this law {hypothesis}, so no sample size gives power. Add an effect.")
     simulated = Replicates(replicates, rng, progressbar, executor)
     simulate = partial(_power, scenario, null, alpha, simulated)
 
-    def noncentrality(share: float) -> float:
-        """It grows in proportion to n, which lets each simulation aim the next."""
-        share = np.clip(share, 1.2 * alpha, 1 - 0.5 / replicates)
-        return float(chndtrinc(chdtri(df, alpha), df, 1 - share))
+    def noncentrality(probability: float) -> float:
+        """Return the noncentrality for a power. Being proportional to n, it gives the next n."""
+        probability = np.clip(probability, 1.2 * alpha, 1 - 0.5 / replicates)
+        return float(chndtrinc(chdtri(df, alpha), df, 1 - probability))
 
     pilot_n = _LARGEST_N
     if censor is not None or not scenario.design.at_random_moment:  # such rows are slower
@@ -251,7 +251,7 @@ def sample_size(
             WarningRecord(
                 Kind.NOT_CONVERGED,
                 "The search did not reach the wanted power.",
-                "Raise replicates.",
+                "Increase replicates=.",
             )
         )
     if result.n < 30:

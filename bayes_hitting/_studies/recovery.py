@@ -22,7 +22,7 @@ from .._likelihood.likelihood import Likelihood, likelihood_of
 from .._prediction.replicates import Replicates
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord, warn
-from .scenario import Scenario, fittable, run_batches, share_and_error
+from .scenario import Scenario, fittable, proportion_and_error, run_batches
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,7 +52,7 @@ class SimulationStudy(Result):
     _notes: list[str]
 
     def summary(self) -> pd.DataFrame:
-        """Return a row for each parameter, with a `*_mcse` Monte Carlo error for each figure.
+        """Return a row for each parameter, with each estimate's Monte Carlo error as `*_mcse`.
 
         `mean` and `empirical_se` are over all converged fits, `asymptotic_se` is the median
         standard error, and `coverage` is over all replicates: one with no interval is a miss.
@@ -64,12 +64,12 @@ class SimulationStudy(Result):
         spread = estimates.std()
         fourth = ((estimates - estimates.mean()) ** 4).mean()
         variance_error = np.sqrt((fourth - estimates.var(ddof=0) ** 2).abs() / count)
-        reach = (0.5 / np.sqrt(errors.count().clip(lower=1))).to_dict()
+        margins = (0.5 / np.sqrt(errors.count().clip(lower=1))).to_dict()
         median_error = {
             name: errors[name].quantile([0.5 - step, 0.5 + step]).diff().iloc[-1] / 2
-            for name, step in reach.items()
+            for name, step in margins.items()
         }
-        coverage, coverage_error = share_and_error(self.covered)
+        coverage, coverage_error = proportion_and_error(self.covered)
         columns = {
             "truth": self.truth,
             "mean": estimates.mean(),
@@ -105,7 +105,7 @@ def _likelihood(scenario: Scenario, rows: Rows, s_only: bool) -> tuple[Likelihoo
 
 
 def _refit(scenario: Scenario, s_only: bool, interval: str, level: float, rows: Rows) -> Array:
-    """Estimates, errors and coverage, of shape (count, 3, parameters)."""
+    """Return the estimates, standard errors and coverage, of shape (count, 3, parameters)."""
     likelihood, names = _likelihood(scenario, rows, s_only)
     count = len(rows.s)
     layout = likelihood.spec.layout
@@ -196,7 +196,7 @@ def simulation_study(
             WarningRecord(
                 Kind.FAILED_REFITS,
                 f"{failed} of {replicates} replicates gave no fit.",
-                "Raise n, or censor later.",
+                "Increase n= or censor=.",
             )
         )
     if at_boundary:
@@ -205,7 +205,7 @@ def simulation_study(
                 Kind.BOUNDARY,
                 f"{at_boundary} of {replicates} replicates ended on a boundary, with no standard "
                 "error or Wald interval for that parameter.",
-                "Raise n, or use equal or proportional variances.",
+                "Increase n=, or use equal or proportional variances.",
             )
         )
     warn(*warnings)

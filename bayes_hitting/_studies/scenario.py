@@ -1,4 +1,4 @@
-"""How a simulated study's data come about, and the running of its replicates in seeded batches."""
+"""The scenario of a simulated study, and the running of its replicates in seeded batches."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
@@ -35,16 +35,22 @@ class Scenario:
 
     def __post_init__(self) -> None:
         if not isinstance(self.law, HittingTimes) or any(x.ndim for x in self.law._parameters):
-            raise InputError("law must be a HittingTimes with one value for each parameter.")
+            raise InputError("law= must be a HittingTimes with one value for each parameter.")
         if self.design.at_random_moment and self.s is not None:
-            raise InputError("In design='stationary' s is random. Leave it out, or change design.")
-        ages = as_positive("s", [] if self.s is None else self.s, or_zero=True)
-        if not (self.design.at_random_moment or ages.size):
-            raise InputError(f"design={self.design.name!r} needs s, the time(s) of intervention.")
+            raise InputError(
+                "With design='stationary' the time of intervention is random. Leave out s=, or "
+                "choose another design."
+            )
+        times_of_intervention = as_positive("s", [] if self.s is None else self.s, or_zero=True)
+        if not (self.design.at_random_moment or times_of_intervention.size):
+            raise InputError(f"design={self.design.name!r} needs s, the times of intervention.")
         if self.censor is not None:
             check_positive("censor", self.censor)
-            if self.design.includes_untreated and self.censor <= ages.min():
-                raise InputError("censor runs from the start when scheduled: set it later than s.")
+            if self.design.includes_untreated and self.censor <= times_of_intervention.min():
+                raise InputError(
+                    "With design='scheduled', censor= counts from each unit's start, so it must be "
+                    "later than the earliest s=."
+                )
 
     @property
     def family(self) -> Wiener:
@@ -57,12 +63,16 @@ class Scenario:
         return np.log([getattr(self.law, name) for name in PARAMETERS]) - self.family.log_units
 
     def simulate(self, count: int, n: int, rng: np.random.Generator) -> Rows:
-        ages = np.resize(np.asarray(0 if self.s is None else self.s, dtype=float), n)
-        pairs = self.design.simulator.draw(self.law, np.broadcast_to(ages, (count, n)), rng)
+        times_of_intervention = np.resize(
+            np.asarray(0 if self.s is None else self.s, dtype=float), n
+        )
+        pairs = self.design.simulator.draw(
+            self.law, np.broadcast_to(times_of_intervention, (count, n)), rng
+        )
         return self.design.simulator.censored(pairs, self.censor or np.inf)
 
     def specification(self, rows: Rows | None = None) -> Specification:
-        """Without rows, it serves only to ask what the model's parameters are."""
+        """Return the model to fit. Without rows it is good only for listing the parameters."""
         if rows is None:
             rows = self.simulate(1, 1, np.random.default_rng(0))
         return Specification(rows[0], self.design, self.family)
@@ -91,7 +101,7 @@ class Scenario:
 
 
 def fittable(rows: Rows) -> Array:
-    """The data sets that `Model` would not refuse."""
+    """Return whether `Model` would accept each data set."""
     return np.logical_and(rows.event_observed.any(axis=1), rows.treated.any(axis=1))
 
 
@@ -106,7 +116,7 @@ def run_batches(
     counts = [min(size, total - done) for done in range(0, total, size)]
     seeds = np.random.SeedSequence(rng.integers(2**63)).spawn(len(counts))
     if executor is not None and not hasattr(executor, "submit"):
-        raise InputError("executor must be a concurrent.futures executor, or None.")
+        raise InputError("executor= must be a concurrent.futures executor, or None.")
     run_batch = partial(_run_batch, task, scenario, n)
     batches: Iterator[Array]
     if executor is None:
@@ -128,7 +138,7 @@ def _run_batch(
     return task(scenario.simulate(count, n, np.random.default_rng(seed)))
 
 
-def share_and_error(hits: Array) -> tuple[Array, Array]:
-    """A proportion over the first axis, with an error that is not zero at 0% or 100%."""
+def proportion_and_error(hits: Array) -> tuple[Array, Array]:
+    """Return a proportion over the first axis, and a standard error that is never zero."""
     shrunk = (hits.sum(axis=0) + 0.5) / (len(hits) + 1)
     return hits.mean(axis=0), np.sqrt(shrunk * (1 - shrunk) / len(hits))

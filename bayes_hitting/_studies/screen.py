@@ -23,13 +23,13 @@ from .._warning_kinds import Kind
 from .._warnings import WarningRecord, warn
 from .screen_unit import Protocol, Screened
 
-_FIGURES = ["baseline_rate", "peak", "peak_time", "duration"]
-_FIGURES += ["latency", "latency_lower", "latency_upper"]
+_ESTIMATES = ["baseline_rate", "peak", "peak_time", "duration"]
+_ESTIMATES += ["latency", "latency_lower", "latency_upper"]
 _MOST_WAITING = 64  # units that an executor holds at once
 
 
 class _Units(NamedTuple):
-    labels: list[Hashable]  # of their index
+    labels: list[Hashable]  # the names of the index's levels
     size: int
     spikes: Iterator[tuple[Hashable, Any]]  # each is fetched only when its turn comes
     warnings: list[WarningRecord]
@@ -77,10 +77,10 @@ def screen(
         A row for each unit, or unit and condition. `pvalue` is the shift test's, and `qvalue`
         Benjamini and Hochberg's over all the rows. `baseline_rate` is in spikes per unit of time.
         Where `pvalue` is at most 0.05 there are also `peak` (a ratio to the baseline), `peak_time`,
-        `duration`, and `latency` with its 95% limits `latency_lower` and `latency_upper`. With a
-        condition, `pvalue_difference` and `qvalue_difference` say whether the unit tells the
-        conditions apart. `note` says what is wrong with a row; one that could not be tested has
-        NaN. `attrs["warnings"]` lists what bears on all the rows.
+        `duration`, and `latency` with its 95% confidence interval, `latency_lower` to
+        `latency_upper`. With a condition, `pvalue_difference` and `qvalue_difference` test whether
+        the unit responds differently to the conditions. `note` says what is wrong with a row; one
+        that could not be tested has NaN. `attrs["warnings"]` lists the warnings about all the rows.
 
     Examples
     --------
@@ -94,7 +94,7 @@ def screen(
     ([False, True], '0.1')
     """
     if executor is not None and not hasattr(executor, "submit"):
-        raise InputError("executor must be a concurrent.futures executor, or None.")
+        raise InputError("executor= must be a concurrent.futures executor, or None.")
     if not carries_units(window):
         checked_window(window, [])
     schedule = None if trials is None else TrialTable.checked(trials, onset)
@@ -123,7 +123,7 @@ def screen(
 
 
 def _units_in_table(table: pd.DataFrame, unit: Any, protocol: Protocol) -> tuple[_Units, Protocol]:
-    """A mistake in the call is refused here, and is not left to spoil every unit."""
+    """Split a table into units. A mistake in the call is refused here, not once for each unit."""
     if table.empty:
         raise InputError("The table has no rows.")
     given = list(unit) if isinstance(unit, list | tuple) and unit else [unit]
@@ -172,14 +172,16 @@ def _units_by_name(spikes: Any, protocol: Protocol) -> _Units:
     if protocol.trials is None and protocol.condition is not None:
         raise InputError("condition= names a column of trials=, so give that table too.")
     if protocol.trials is None and isinstance(protocol.onset, str):
-        raise InputError(f"onset={shown(protocol.onset)} names a column of trials=, so give that.")
+        raise InputError(
+            f"onset={shown(protocol.onset)} names a column of trials=, so give that table too."
+        )
     return _Units(["unit"], len(spikes), iter(spikes.items()), [])
 
 
 def _screened(
     spikes: Iterator[tuple[Hashable, Any]], protocol: Protocol, executor: Executor | None
 ) -> Iterator[tuple[Hashable, Screened]]:
-    """In order. Only a few units wait at a time, so that memory does not grow with their number."""
+    """Screen the units in order. Few are queued at a time, so that memory stays bounded."""
     if executor is None:
         yield from ((name, protocol.screen(name, own)) for name, own in spikes)
         return
@@ -201,7 +203,7 @@ def _screened(
 def _as_table(
     found: list[tuple[Hashable, Screened]], labels: list[Hashable], condition: str | None
 ) -> tuple[pd.DataFrame, list[WarningRecord]]:
-    """A doubt that all the units share is one warning, and any other a note."""
+    """Return the table, and the warnings that all the units share. Others go in a row's note."""
     tested = [unit for _, unit in found if any("pvalue" in row for row in unit.rows.values())]
     shared = []
     if tested:
@@ -223,7 +225,7 @@ def _as_table(
         index = pd.Index([name for (name,) in keys], name=labels[0], tupleize_cols=False)
     else:
         index = pd.MultiIndex.from_tuples(map(tuple, keys), names=labels)
-    table = pd.DataFrame(rows, index).reindex(columns=["pvalue", "qvalue", *_FIGURES, "note"])
+    table = pd.DataFrame(rows, index).reindex(columns=["pvalue", "qvalue", *_ESTIMATES, "note"])
     table["qvalue"] = _qvalues(table["pvalue"].to_numpy())
     if condition is not None:
         pvalues = np.array([unit.pvalue_difference for _, unit in found])
@@ -238,7 +240,7 @@ def _as_table(
                 Kind.NO_UNIT_TESTED,
                 "No unit could be tested.",
                 f"The first has this note: {table['note'].iloc[0]} Check that the spikes, the "
-                "onsets and the window share one clock and one unit.",
+                "onsets and the window share one clock and one unit of time.",
             )
         )
     return table, shared

@@ -1,4 +1,4 @@
-"""One unit's rows of a screen: from its spikes to its tests, whatever may be wrong with them."""
+"""Screen one unit: read its spikes, test them, and turn any fault in them into a note."""
 
 import zlib
 from collections.abc import Hashable
@@ -25,20 +25,20 @@ from .._warnings import WarningRecord
 
 _RESAMPLES = 199
 _FEW_SPIKES = 10
-_NOTABLE_SHARE = 0.1  # of the trials
-_MISSING_SPIKES = 20  # that chance does not explain
+_NOTABLE_PROPORTION = 0.1  # of the trials
+_MISSING_SPIKES = 20  # a silence with this many expected spikes is no accident
 _NO_SPIKE = "No spike in any window."
 
 
 class Screened(NamedTuple):
     rows: dict[Hashable, dict[str, Any]]  # by condition, or under None
     pvalue_difference: float
-    warnings: list[WarningRecord]  # of reading the unit's spikes
+    warnings: list[WarningRecord]  # from reading the unit's spikes
 
 
 @dataclass(frozen=True)
 class Protocol:
-    """What all the units share."""
+    """The settings of a screen, which all the units share."""
 
     time: str
     onset: Any
@@ -47,7 +47,7 @@ class Protocol:
     trials: TrialTable | None
     condition: str | None
     seed: int
-    most_trials: int = 0  # that any unit has, if a trial with no spike may have been left out
+    most_trials: int = 0  # the most that any unit has, if trials with no spike may be missing
 
     def screen(self, name: Hashable, spikes: Any) -> Screened:
         try:
@@ -98,7 +98,7 @@ class Protocol:
         return trials, recording.steady.iloc[sources], recording.warnings + warnings
 
     def _conditions(self, by_trial: pd.DataFrame) -> dict[Hashable, np.ndarray]:
-        """Each one's trials, under the label that the table gives it."""
+        """Return the trials of each condition, under the label that the table gives it."""
         if self.condition is None:
             return {None: np.arange(len(by_trial))}
         codes = labels_in(by_trial, self.condition).codes
@@ -107,7 +107,7 @@ class Protocol:
         return {values.iloc[members[0]]: members for members in each}
 
     def _refused(self, spikes: Any, reason: str) -> Screened:
-        """With a row for each condition that can still be told."""
+        """Return an untested unit, with the reason as the note of each condition that is known."""
         table = spikes if self.trials is None else self.trials.table
         conditions: list[Hashable] = [None]
         if self.condition is not None and isinstance(table, pd.DataFrame):
@@ -115,24 +115,30 @@ class Protocol:
         return Screened({x: {"note": printable(reason)} for x in conditions}, np.nan, [])
 
     def _generator(self, *names: Hashable) -> np.random.Generator:
-        """A row's draws depend on its own names, and not on which other rows there are."""
+        """Return a generator that depends on the row's own names, and not on the other rows."""
         keys = [zlib.crc32(str(name).encode(errors="replace")) for name in names]
         return np.random.default_rng([self.seed, *keys])
 
 
 def _warnings_about_absence(trials: Trials) -> list[WarningRecord]:
-    """For trials in order of time. A sorter may find a unit late, or lose it."""
+    """Warn if the first or last trials have no spikes, as when a spike sorter loses a unit.
+
+    The trials must be in order of time.
+    """
     if not trials.times.size:
         return []
     present = trials.trial[-1] - trials.trial[0] + 1
     absent = len(trials.windows) - present
-    if absent < _NOTABLE_SHARE * present or absent * len(trials.times) < _MISSING_SPIKES * present:
+    if (
+        absent < _NOTABLE_PROPORTION * present
+        or absent * len(trials.times) < _MISSING_SPIKES * present
+    ):
         return []
     return [
         WarningRecord(
             Kind.INCOMPLETE_RECORDING,
             f"It has no spike in {absent} trials at the start or the end of the recording.",
-            "If it was not held then, its rates are too low.",
+            "If the unit was not being recorded then, its rates are too low.",
         )
     ]
 
@@ -146,10 +152,10 @@ def _row(trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
     row: dict[str, Any] = {"pvalue": pvalue, "baseline_rate": rate.baseline_rate}
     notes = scores.warnings + warnings_about_baseline(trials)
     if pvalue <= SIGNIFICANCE_LEVEL or np.isnan(rate.baseline_rate):
-        figures = rate.figures(has_response=True)
-        row.update({name: figures[name][0] for name in ("peak", "peak_time", "duration")})
-        row["latency"], row["latency_lower"], row["latency_upper"] = figures["latency"]
-        notes += rate.warnings(figures)
+        estimates = rate.estimates(has_response=True)
+        row.update({name: estimates[name][0] for name in ("peak", "peak_time", "duration")})
+        row["latency"], row["latency_lower"], row["latency_upper"] = estimates["latency"]
+        notes += rate.warnings(estimates)
     if len(trials.times) < _FEW_SPIKES:
         notes.append(
             WarningRecord(

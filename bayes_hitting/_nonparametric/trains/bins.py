@@ -1,4 +1,4 @@
-"""Each trial's events as counts in bins, which the methods that need no model share."""
+"""Each trial's events as counts in bins, which all the model-free methods start from."""
 
 from typing import NamedTuple
 
@@ -10,15 +10,15 @@ from ..._laws.numerics import Array
 _LONGEST_BASELINE = 100  # times the window's end; anything earlier is left out
 _LEAST_BIN = 16  # times the error of the clock
 _ROOT_OFFSET = 3 / 8  # Anscombe's
-_RUN_SHARES = 2.0 ** np.arange(-5, 1)  # of the bins after the onset
+_RUN_FRACTIONS = 2.0 ** np.arange(-5, 1)  # run lengths, as fractions of the bins after the onset
 TEST_BINS = 64  # after the onset, at most
 
 
 class Bins(NamedTuple):
-    """They are numbered from the onset. Only those that a trial covers whole count in it."""
+    """Bins numbered from the onset. A trial contributes only those that it covers completely."""
 
     width: float
-    after_onset: int  # how many there are
+    after_onset: int  # the number of bins after the onset
     position: Array  # each event's bin
     trial: Array  # and its trial
     first: Array  # each trial's first bin
@@ -26,7 +26,10 @@ class Bins(NamedTuple):
 
     @classmethod
     def of(cls, trials: Trials, most: int) -> "Bins":
-        """On a grid each holds equally many points, or the grid would look like a response."""
+        """Bin the trials' events, with at most `most` bins after the onset.
+
+        On a grid every bin holds equally many points, or the grid would look like a response.
+        """
         if trials.grid is None:
             precision = trials.precision
             width = max(trials.span[1] / most, _LEAST_BIN * precision.absolute)
@@ -47,30 +50,30 @@ class Bins(NamedTuple):
         return cls(width, count, position[inside], trials.trial[inside], first, beyond)
 
     def counts_after(self) -> Array:
-        """Of shape (trials, bins)."""
+        """Return the counts after the onset, of shape (trials, bins)."""
         is_after = self.position >= 0
         cells = self.trial[is_after] * self.after_onset + self.position[is_after]
         return np.bincount(cells, minlength=len(self.first) * self.after_onset).reshape(
             -1, self.after_onset
         )
 
-    def is_watched(self) -> Array:
-        """For the same cells."""
+    def is_covered(self) -> Array:
+        """Return whether each trial covers each bin after the onset, of shape (trials, bins)."""
         bins = np.arange(self.after_onset)
         return (bins >= self.first[:, None]) & (bins < self.beyond[:, None])
 
     @property
     def run_lengths(self) -> Array:
-        """Of the runs of bins that the tests look at."""
-        return np.unique(np.maximum(np.round(self.after_onset * _RUN_SHARES), 1).astype(int))
+        """The lengths of the runs of bins that the tests scan."""
+        return np.unique(np.maximum(np.round(self.after_onset * _RUN_FRACTIONS), 1).astype(int))
 
 
 def root_of(counts: Array) -> Array:
-    """It keeps one trial's burst from passing for a response."""
+    """Return Anscombe's square root, which keeps one trial's burst from looking like a response."""
     return np.sqrt(counts + _ROOT_OFFSET)
 
 
 def canonical_order(*columns: Array) -> Array:
-    """Of the trials, so that a seed gives the same answer however they were listed."""
+    """Return an order of the trials, so that a seed gives one answer however they were listed."""
     table = np.ascontiguousarray(np.column_stack(columns), dtype=np.int64)
     return np.array(sorted(range(len(table)), key=lambda trial: table[trial].tobytes()), dtype=int)

@@ -1,4 +1,4 @@
-"""Where a pooled rate leaves its baseline and where it returns, by Poisson's likelihood."""
+"""Find where a pooled rate leaves its baseline and where it returns, by Poisson likelihood."""
 
 from typing import NamedTuple
 
@@ -7,26 +7,26 @@ import numpy as np
 from ..._laws.numerics import Array
 
 TINY = np.float32(1e-12)
-_ROUGH_STARTS = 32  # of the runs in the first search
+_ROUGH_STARTS = 32  # the number of starts of runs in the coarse search
 _ROUGH_LENGTHS = (1, 2, 3, 5, 8, 12, 20, 32)  # in steps between those starts
-_CLEAR_GAIN = 12.0  # in log-likelihood, which steady events hardly reach
+_CLEAR_GAIN = 12.0  # in log-likelihood, which a constant rate hardly ever reaches
 _AS_GOOD = 2.0  # a loss of log-likelihood that does not tell two ends apart
-_LEAST_SHARE = 1 / 3  # of the largest change's log ratio, for a separate earlier one to count
-_LEAST_STEP = np.log(2)  # for a step toward it, or the foot of every gradual rise would count
+_LEAST_FRACTION = 1 / 3  # of the largest change's log ratio, for a separate earlier one to count
+_LEAST_STEP = np.log(2)  # the log ratio of an earlier step; less would count any gradual rise
 
 
 class Totals(NamedTuple):
-    """Of some samples of the trials: from the baseline's start up to each edge of the bins."""
+    """Cumulative sums in each sample of trials, from the baseline's start to each bin edge."""
 
     events: Array  # (samples, bins + 1)
-    watched: Array  # in bins
-    fit: Array  # of one rate for all that time
+    exposure: Array  # in bins
+    loglik: Array  # of a constant rate over that time
 
     @classmethod
-    def of(cls, counts: Array, watched: Array) -> "Totals":
+    def of(cls, counts: Array, exposure: Array) -> "Totals":
         events = counts.cumsum(axis=1)
-        watched = watched.cumsum(axis=1)
-        return cls(events, watched, _fit(events, watched))
+        exposure = exposure.cumsum(axis=1)
+        return cls(events, exposure, _poisson_loglik(events, exposure))
 
     @property
     def bins(self) -> int:
@@ -39,18 +39,18 @@ class Totals(NamedTuple):
         return Totals(*(x[:, : edge + 1] for x in self))
 
     def at(self, edges: Array) -> "Totals":
-        """The same edges for all the samples, or a row for each."""
+        """Return the totals at these edges, given once for all the samples or in a row for each."""
         if edges.ndim == 1:
             return Totals(*(x.take(edges, axis=1) for x in self))
         return Totals(*(np.take_along_axis(x, edges, axis=1) for x in self))
 
 
 class Span(NamedTuple):
-    """In each sample, as edges of the bins."""
+    """The start and end of the response in each sample, as bin edges."""
 
     start: Array
     end: Array
-    outlasts: Array  # the window
+    outlasts: Array  # whether the response goes on beyond the window
 
 
 class Found(NamedTuple):
@@ -60,7 +60,7 @@ class Found(NamedTuple):
 
 
 def first_response(totals: Totals, dispersion: float, rng: np.random.Generator) -> Found:
-    """The observed sample says which phase all the samples are searched for."""
+    """Find the response's first phase in the observed sample, and locate it in every resample."""
     observed = totals.observed()
     sign = _direction(observed, dispersion)
     last = first = totals.bins
@@ -83,9 +83,9 @@ def first_response(totals: Totals, dispersion: float, rng: np.random.Generator) 
 def _earlier_phase(
     observed: Totals, sign: int, dispersion: float, rng: np.random.Generator
 ) -> tuple[int, bool] | None:
-    """None unless a clear change comes before the largest.
+    """Look for a clear change before the largest one, and return None if there is none.
 
-    Else where the largest starts, and whether the rate goes back between the two.
+    Otherwise return where the largest starts, and whether the rate goes back between the two.
     """
     largest = _span(observed, sign, rng)
     start = int(largest.start[0])
@@ -97,7 +97,7 @@ def _earlier_phase(
     earlier = _span(before, sign, rng)
     is_separate = not earlier.outlasts[0]
     if is_separate:
-        least = _LEAST_SHARE * sign * _log_ratio(observed, largest)
+        least = _LEAST_FRACTION * sign * _log_ratio(observed, largest)
     else:
         least = _LEAST_STEP
     if sign * _log_ratio(observed, earlier) < least:
@@ -106,38 +106,38 @@ def _earlier_phase(
 
 
 def _log_ratio(observed: Totals, span: Span) -> float:
-    """To the baseline. Half an event keeps a silence finite."""
-    events, watched = observed.events[0], observed.watched[0]
+    """Return the log of the span's rate over the baseline's. Half an event keeps it finite."""
+    events, exposure = observed.events[0], observed.exposure[0]
     start, end = span.start[0], span.end[0]
-    during = (events[end] - events[start] + 0.5) / max(watched[end] - watched[start], 1)
-    return float(np.log(during * watched[0] / (events[0] + 0.5)))
+    during = (events[end] - events[start] + 0.5) / max(exposure[end] - exposure[start], 1)
+    return float(np.log(during * exposure[0] / (events[0] + 0.5)))
 
 
-def _fit(events: Array, watched: Array) -> Array:
-    """The Poisson log-likelihood of a constant rate, but for terms that cancel."""
-    fit = (np.abs(events) + TINY) / (np.abs(watched) + TINY)
-    np.log(fit, out=fit)
-    fit *= events
-    return fit
+def _poisson_loglik(events: Array, exposure: Array) -> Array:
+    """Return the Poisson log-likelihood of a constant rate, without the terms that cancel."""
+    loglik = (np.abs(events) + TINY) / (np.abs(exposure) + TINY)
+    np.log(loglik, out=loglik)
+    loglik *= events
+    return loglik
 
 
 def _gains(start: Totals, end: Totals, sign: int) -> Array:
-    """In Poisson log-likelihood, if a run has its own rate against all the time before it.
+    """Return the gain in log-likelihood if a run's rate differs from that of all earlier time.
 
     It is 0 where the rate changes the other way, and for a run that ends before it starts.
     """
     events = end.events - start.events
-    watched = end.watched - start.watched
-    gains = _fit(events, watched)
-    gains += start.fit
-    gains -= end.fit
-    is_that_way = events * (sign * start.watched) > (sign * start.events) * watched
-    gains *= is_that_way & (watched > 0)
+    exposure = end.exposure - start.exposure
+    gains = _poisson_loglik(events, exposure)
+    gains += start.loglik
+    gains -= end.loglik
+    is_that_way = events * (sign * start.exposure) > (sign * start.events) * exposure
+    gains *= is_that_way & (exposure > 0)
     return gains
 
 
 def _best_run(totals: Totals, sign: int) -> tuple[Array, Array, Array]:
-    """A rough search. Each sample's gain, and the run's start and end."""
+    """Return each sample's best gain, and that run's start and end, from a coarse search."""
     count = totals.bins
     step = -(-count // _ROUGH_STARTS)
     starts, lengths = np.meshgrid(np.arange(0, count, step), step * np.array(_ROUGH_LENGTHS))
@@ -149,19 +149,21 @@ def _best_run(totals: Totals, sign: int) -> tuple[Array, Array, Array]:
 
 
 def _change(observed: Totals, sign: int) -> tuple[float, int]:
-    """The best run's gain and start. The end of a rise is no fall, nor that of a fall a rise."""
+    """Return the best run's gain and start. A return to the baseline is not counted as a change."""
     (gain,), start, end = _best_run(observed, sign)
     baseline, before, after = (observed.at(edge) for edge in (np.zeros(1, int), start, end))
     events = baseline.events + after.events - before.events
-    watched = baseline.watched + after.watched - before.watched
-    against_baseline = _gains(baseline, Totals(events, watched, _fit(events, watched)), sign)
+    exposure = baseline.exposure + after.exposure - before.exposure
+    against_baseline = _gains(
+        baseline, Totals(events, exposure, _poisson_loglik(events, exposure)), sign
+    )
     if against_baseline.item() < _AS_GOOD:
         gain = min(gain, against_baseline.item())
     return float(gain), int(start[0])
 
 
 def _direction(observed: Totals, dispersion: float) -> int:
-    """That of the larger change; but of a clear rise and a clear fall, that of the first."""
+    """Return the sign of the larger change or, if both directions are clear, of the first."""
     rise, rise_start = _change(observed, 1)
     fall, fall_start = _change(observed, -1)
     if min(rise, fall) > _CLEAR_GAIN * dispersion and rise_start != fall_start:
@@ -182,6 +184,6 @@ def _span(totals: Totals, sign: int, rng: np.random.Generator) -> Span:
     by_start = _gains(totals, totals.at(end[:, None]), sign)
     weights = np.exp(np.maximum(by_start - by_start.max(axis=1, keepdims=True), -60))
     running = np.cumsum(weights * (edges < end[:, None]), axis=1)
-    shares = np.append(0.5, rng.random(len(end) - 1))
-    start = np.sum(running < shares[:, None] * running[:, -1:], axis=1)
+    probabilities = np.append(0.5, rng.random(len(end) - 1))
+    start = np.sum(running < probabilities[:, None] * running[:, -1:], axis=1)
     return Span(start, end, outlasts)

@@ -1,4 +1,4 @@
-"""If the conditions get the same response, any trial could as well have had any of the labels."""
+"""The permutation test of conditions: if they get the same response, labels are exchangeable."""
 
 import numpy as np
 
@@ -8,12 +8,12 @@ from .bins import TEST_BINS, Bins, canonical_order, root_of
 from .largest_score import LargestScore
 
 _MOST_CELLS = 2_000_000  # replicates times levels times trials, at once
-_TILTS = np.array([0.3, 0.55, 1.0, 1.8])  # times that which suits a normal sum
+_TILTS = np.array([0.3, 0.55, 1.0, 1.8])  # multiples of the best tilt for a normal sum
 _ROUNDING = 1e-4  # of a score, in single precision
 
 
 class ConditionScores(LargestScore):
-    """Each level against the rest: the z-scores, over runs of bins, of the roots of the counts.
+    """The z-scores of each level against the rest, from the roots of the counts in runs of bins.
 
     The kinds are the lengths of the runs. Labels are permuted within each stratum.
     """
@@ -29,7 +29,7 @@ class ConditionScores(LargestScore):
         self._levels = levels[order]
         self._strata = np.split(np.arange(len(order)), np.flatnonzero(np.diff(strata[order])) + 1)
         self._compared = np.unique(levels)
-        if len(self._compared) == 2:  # each is the other's rest
+        if len(self._compared) == 2:  # the second comparison would mirror the first
             self._compared = self._compared[:1]
 
         lengths = bins.run_lengths
@@ -45,18 +45,20 @@ class ConditionScores(LargestScore):
         (self._observed,) = self._scores(self._levels[None])
 
     def _centred(self) -> tuple[Array, Array]:
-        """The roots, 0 outside a trial's window; and one over the spread of each level's sum."""
+        """Return the centred roots (0 outside a trial's window), and 1 / sd of each level's sum."""
         roots = root_of(self._counts.astype(np.float32)) * self._inside
         variances = np.zeros((len(self._compared), roots.shape[1]))
         for members in self._strata:
             inside = self._inside[members]
             roots[members] -= inside * roots[members].sum(0) / np.maximum(inside.sum(0), 1)
-            shares = np.mean(self._levels[members] == self._compared[:, None], axis=1)
-            variances += np.outer(shares * (1 - shares), np.square(roots[members]).sum(axis=0))
+            proportions = np.mean(self._levels[members] == self._compared[:, None], axis=1)
+            variances += np.outer(
+                proportions * (1 - proportions), np.square(roots[members]).sum(axis=0)
+            )
         return roots, np.where(variances > 1e-6, 1 / np.sqrt(variances + 1e-12), 0)
 
     def _scores(self, labels: Array) -> Array:
-        """Of shape (labellings, levels, runs)."""
+        """Return the scores under each labelling, of shape (labellings, levels, runs)."""
         members = (labels[:, None] == self._compared[:, None]).astype(np.float32)
         sums = members.reshape(-1, labels.shape[1]) @ self._roots
         return sums.reshape(len(labels), *self._scales.shape) * self._scales.astype(np.float32)
@@ -78,14 +80,14 @@ class ConditionScores(LargestScore):
         return np.vstack(batches)
 
     def most_unusual(self, kind: int) -> tuple[int, bool, tuple[float, float]]:
-        """The level, whether it has more events than the rest, and when."""
+        """Return the most extreme level, whether it has more events than the rest, and when."""
         scores = np.where(self._kinds == kind, self._observed, 0)
         level, run = np.unravel_index(np.abs(scores).argmax(), scores.shape)
         period = self._starts[run] * self._width, self._ends[run] * self._width
         return int(self._compared[level]), bool(scores[level, run] > 0), period
 
     def tail_bound(self, thresholds: Array) -> float:
-        """Bonferroni's sum of Chernoff's bounds, as if each trial drew its label on its own."""
+        """Sum Chernoff's bounds over the runs, as if the trials drew their labels independently."""
         assert len(self._strata) == 1
         runs = len(self._kinds)
         size = int(self._counts.max()) + 1
@@ -100,12 +102,12 @@ class ConditionScores(LargestScore):
         total = 0.0
         scores = thresholds[self._kinds] - _ROUNDING
         for level, scales in zip(self._compared, self._scales, strict=True):
-            share = np.mean(self._levels == level)
+            proportion = np.mean(self._levels == level)
             for sign in (1, -1):
                 exponents = []
                 for factor in _TILTS:
                     tilted = sign * factor * (scores * scales)[run] * roots[occurring]
-                    terms = np.logaddexp(np.log1p(-share), np.log(share) + tilted)
+                    terms = np.logaddexp(np.log1p(-proportion), np.log(proportion) + tilted)
                     cumulants = np.bincount(run, trials[occurring] * terms, runs)
                     exponents.append(cumulants - factor * scores**2)
                 total += np.exp(np.min(exponents, axis=0).clip(max=0))[scales > 0].sum()

@@ -66,12 +66,12 @@ class TrainEstimators(Estimators):
     ) -> ModelFreeTest:
         if self.labels is None:
             raise InputError(
-                "This fit was saved without its trials' labels. Make the model again from its data."
+                "This fit was saved without its trials' labels. Rebuild the model from its data."
             )
         if unlabelled := int((self.labels == NO_LABEL).any(axis=1).sum()):
             raise InputError(
                 f"A label is missing in {counted(unlabelled, 'trial')} with no event. This test "
-                "counts such trials too, so fill it in."
+                "counts such trials too, so fill in the label."
             )
         is_tested = np.zeros(self.labels.shape[1], dtype=bool)
         is_tested[covariates.columns.get_indexer(pd.Index(tested))] = True
@@ -107,8 +107,8 @@ class TrainEstimators(Estimators):
     ) -> ModelFreeEffect:
         test = self.test(rows, adjustment, _REPLICATES, rng)
         rate = ObservedRate(self.trials, _REPLICATES, rng, level)
-        figures = rate.figures(has_response=test.pvalue <= SIGNIFICANCE_LEVEL)
-        notes = rate.warnings(figures)
+        estimates = rate.estimates(has_response=test.pvalue <= SIGNIFICANCE_LEVEL)
+        notes = rate.warnings(estimates)
         if test.pvalue > SIGNIFICANCE_LEVEL:
             note = WarningRecord(
                 Kind.NO_RESPONSE,
@@ -125,7 +125,7 @@ class TrainEstimators(Estimators):
                 )
             )
         return ModelFreeEffect(
-            pd.DataFrame(list(figures.values()), list(figures), INTERVAL_COLUMNS),
+            pd.DataFrame(list(estimates.values()), list(estimates), INTERVAL_COLUMNS),
             "the observed rate, with the trials resampled",
             warnings=test.warnings + notes,
         )

@@ -1,4 +1,4 @@
-"""What the shift test and the test of conditions share: the most surprising of many scores."""
+"""The scan statistic of the shift test and the test of conditions: the largest of many scores."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _LEAST_SPREAD = 0.3  # where some run is nearly always empty, the lowest score h
 
 class Judged(NamedTuple):
     statistics: Array  # the observed one, and then those of the replicates
-    kind: int  # of the observed score that is the most surprising
+    kind: int  # the kind of the most extreme observed score
 
     @property
     def pvalue(self) -> float:
@@ -25,25 +25,25 @@ class Judged(NamedTuple):
 
 
 class LargestScore(ABC):
-    """Short runs reach larger scores by chance, so each *kind* of score is judged apart."""
+    """A scan statistic. Short runs score higher at random, so each *kind* is standardized apart."""
 
     @abstractmethod
     def observed(self) -> Array:
-        """The largest score of each kind."""
+        """Return the largest observed score of each kind."""
 
     @abstractmethod
     def replicated(self, count: int, rng: np.random.Generator) -> Array:
-        """The same for data sets under the null: shape (count, kinds)."""
+        """Return the largest scores of data sets under the null, of shape (count, kinds)."""
 
     @abstractmethod
     def tail_bound(self, thresholds: Array) -> float:
-        """That any score reaches its kind's threshold under the null. It errs on the large side."""
+        """Return an upper bound on the null probability that any score reaches its threshold."""
 
     def judged(self, replicates: int, rng: np.random.Generator) -> Judged:
         return _judged(np.vstack([self.observed(), self.replicated(replicates, rng)]))
 
     def sequential_pvalue(self, rng: np.random.Generator) -> float:
-        """Resample only while p may be small, and compute it where resampling cannot reach."""
+        """Resample only while p may be small, and use the tail bound for the smallest p."""
         extremes = self.observed()[None]
         for count in _STAGES:
             extremes = np.vstack([extremes, self.replicated(count, rng)])
@@ -56,8 +56,8 @@ class LargestScore(ABC):
 
     def _tail(self, extremes: Array) -> float:
         centre, spread = _centre_and_spread(extremes[1:])
-        surprise = np.max((extremes[0] - centre) / spread)
-        return self.tail_bound(centre + surprise * spread)
+        z_score = np.max((extremes[0] - centre) / spread)
+        return self.tail_bound(centre + z_score * spread)
 
 
 def _centre_and_spread(extremes: Array) -> tuple[Array, Array]:
@@ -66,5 +66,5 @@ def _centre_and_spread(extremes: Array) -> tuple[Array, Array]:
 
 def _judged(extremes: Array) -> Judged:
     centre, spread = _centre_and_spread(extremes)
-    surprises = (extremes - centre) / spread
-    return Judged(surprises.max(axis=1), int(surprises[0].argmax()))
+    z_scores = (extremes - centre) / spread
+    return Judged(z_scores.max(axis=1), int(z_scores[0].argmax()))

@@ -21,13 +21,13 @@ _REPLICATES = 399
 # The windows are guessed from the events, so only a strong and clear response is reported.
 _CLEAR_PVALUE = 0.005
 _CLEAR_RATIO = 1.3
-_FEW_WAITING = 0.1  # a share of the pairs
+_LEAST_AT_RISK = 0.1  # the least proportion of pairs still at risk when the response starts
 
 
 def warnings_about_later_events(
     trains: list[Train], precision: Precision, pairs: pd.DataFrame
 ) -> list[WarningRecord]:
-    trials = _evident_trials(trains, precision)
+    trials = _inferred_trials(trains, precision)
     rng = np.random.default_rng(0)
     if np.sum(trials.times > 0) <= 2 * len(trials.windows):
         return []
@@ -39,8 +39,10 @@ def warnings_about_later_events(
         return []
     s, r, event = pairs[["s", "r", "event"]].to_numpy(float).T
     rows = Rows.of(s, r, event == 1)
-    is_reached = np.mean(rows.r > shifted.period[0]) >= _FEW_WAITING
-    can_show_it = is_reached and rows.event_observed.any() and not randomization.obstacle(rows)
+    has_units_at_risk = np.mean(rows.r > shifted.period[0]) >= _LEAST_AT_RISK
+    can_show_it = (
+        has_units_at_risk and rows.event_observed.any() and not randomization.obstacle(rows)
+    )
     if (
         can_show_it
         and randomization.randomization_test(rows, _REPLICATES, rng).pvalue <= SIGNIFICANCE_LEVEL
@@ -59,8 +61,8 @@ def warnings_about_later_events(
     ]
 
 
-def _evident_trials(trains: list[Train], precision: Precision) -> Trials:
-    """Each reaches to its train's outermost events, or halfway to a neighbouring onset."""
+def _inferred_trials(trains: list[Train], precision: Precision) -> Trials:
+    """Infer trials that extend to the train's outermost events, or halfway to the next onset."""
     found = []
     for train in (x for x in trains if x.times.size):
         halfway = (train.onsets[1:] + train.onsets[:-1]) / 2
@@ -73,11 +75,11 @@ def _evident_trials(trains: list[Train], precision: Precision) -> Trials:
     else:
         chosen = []
     # Far beyond the typical trial's end, the test's bins would grow too wide for the others.
-    reach = np.median([end - onset for _, onset, _, end in chosen] or [0])
+    typical_end = np.median([end - onset for _, onset, _, end in chosen] or [0])
     times = []
     windows = []
     for train_times, onset, start, end in chosen:
-        windows.append((max(start - onset, -4 * reach), min(end - onset, reach)))
+        windows.append((max(start - onset, -4 * typical_end), min(end - onset, typical_end)))
         own = train_times - onset
         times.append(own[(own > windows[-1][0]) & (own < windows[-1][1])])
     return Trials.of(times, windows, precision)

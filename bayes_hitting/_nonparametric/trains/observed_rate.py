@@ -1,4 +1,7 @@
-"""A response's latency, peak and duration from the observed rate; see docs/background/numerics.md."""
+"""A response's latency, peak and duration from the observed rate.
+
+See docs/background/numerics.md.
+"""
 
 from functools import cached_property
 
@@ -14,20 +17,20 @@ from ..._warnings import WarningRecord
 from .bins import Bins, canonical_order
 from .change_points import TINY, Found, Totals, first_response
 
-FIGURES = ("baseline_rate", "latency", "peak_time", "peak", "duration")
+_QUANTITIES = ("baseline_rate", "latency", "peak_time", "peak", "duration")
 _BINS = 256  # after the onset, at most
-_BANDWIDTHS = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32)  # as shares of the duration
+_BANDWIDTHS = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32)  # as fractions of the duration
 _SHARPER = 0.5  # of the best bandwidth
-_EVENTS_IN_A_BANDWIDTH = 10  # at least, or a gap between two events would pass for a pause
-_ENDS_OF_A_RUN = 2
+_EVENTS_IN_A_BANDWIDTH = 10  # at least, or a gap between two events would look like a pause
+_ENDS_OF_A_RUN = 2  # the search biases the count by one event at each
 _FEWEST_TRIALS = 5
 _MOST_WEIGHTS = 2_000_000  # resamples times trials, at once
-_NO_LIMITS = (np.nan, np.nan, np.nan)
-Figure = tuple[float, float, float]  # the estimate, and its lower and upper limit
+_NO_ESTIMATE = (np.nan, np.nan, np.nan)
+Estimate = tuple[float, float, float]  # the estimate, and its lower and upper limit
 
 
 class ObservedRate:
-    """The counts of all the trials, and of resamples of them."""
+    """The pooled rate of all the trials, and of bootstrap resamples of them."""
 
     def __init__(
         self, trials: Trials, resamples: int, rng: np.random.Generator, level: float = DEFAULT_LEVEL
@@ -40,32 +43,34 @@ class ObservedRate:
         before = np.bincount(bins.trial[bins.position < 0], minlength=len(bins.first))
         # The first column is the whole baseline.
         counts = np.column_stack([before, bins.counts_after()])
-        watched = np.column_stack([np.maximum(-bins.first, 0), bins.is_watched()])
+        exposure = np.column_stack([np.maximum(-bins.first, 0), bins.is_covered()])
         order = canonical_order(counts, bins.first, bins.beyond)
         self._counts = counts[order].astype(np.float32)
-        self._watched = watched[order].astype(np.float32)
+        self._exposure = exposure[order].astype(np.float32)
 
     @property
     def baseline_rate(self) -> float:
-        """NaN unless most of the trials have a baseline."""
-        watched = self._watched[:, 0]
-        if np.mean(watched > 0) <= 0.5:
+        """The rate before the onset, or NaN unless most of the trials have a baseline."""
+        exposure = self._exposure[:, 0]
+        if np.mean(exposure > 0) <= 0.5:
             return np.nan
-        return float(self._counts[:, 0].sum()) / float(watched.sum()) / self._bins.width
+        return float(self._counts[:, 0].sum()) / float(exposure.sum()) / self._bins.width
 
-    def figures(self, has_response: bool) -> dict[str, Figure]:
-        found = dict.fromkeys(FIGURES, _NO_LIMITS)
+    def estimates(self, has_response: bool) -> dict[str, Estimate]:
+        found = dict.fromkeys(_QUANTITIES, _NO_ESTIMATE)
         if np.isnan(self.baseline_rate):
             return found
-        counts, watched = self._samples
-        found["baseline_rate"] = self._rate_limits(counts[:, 0], watched[:, 0] * self._bins.width)
+        counts, exposure = self._samples
+        found["baseline_rate"] = self._rate_with_interval(
+            counts[:, 0], exposure[:, 0] * self._bins.width
+        )
         if has_response:
             found |= self._of_response(found["baseline_rate"])
         if len(self._counts) == 1:
-            return {name: (figure[0], np.nan, np.nan) for name, figure in found.items()}
+            return {name: (values[0], np.nan, np.nan) for name, values in found.items()}
         return found
 
-    def warnings(self, figures: dict[str, Figure]) -> list[WarningRecord]:
+    def warnings(self, estimates: dict[str, Estimate]) -> list[WarningRecord]:
         if np.isnan(self.baseline_rate):
             return [
                 WarningRecord(
@@ -76,7 +81,7 @@ class ObservedRate:
                 )
             ]
         warnings = []
-        latency, _, latest = figures["latency"]
+        latency, _, latest = estimates["latency"]
         if latency <= self._origin + self._bins.width:
             warnings.append(
                 WarningRecord(
@@ -92,7 +97,7 @@ class ObservedRate:
             warnings.append(
                 WarningRecord(
                     Kind.LATER_PHASE,
-                    "These figures are of the first phase, and a larger change follows near "
+                    "These estimates describe the first phase, and a larger change follows near "
                     f"{number(later, 2)}.",
                     "Look at the histogram.",
                     is_note=True,
@@ -102,8 +107,8 @@ class ObservedRate:
             warnings.append(
                 WarningRecord(
                     Kind.FEW_EVENTS,
-                    "The limits come from resampling the trials, so with fewer than "
-                    f"{_FEWEST_TRIALS} they are too narrow.",
+                    "The confidence intervals come from resampling the trials, so with fewer than "
+                    f"{_FEWEST_TRIALS} trials they are too narrow.",
                     is_note=True,
                 )
             )
@@ -111,10 +116,10 @@ class ObservedRate:
 
     @cached_property
     def _samples(self) -> tuple[Array, Array]:
-        """The counts and the time watched in each bin: as observed, and then in each resample."""
+        """The counts and the exposure in each bin: as observed, and then in each resample."""
         n = len(self._counts)
         drawn = max(n - 1, 1)  # which makes the variance unbiased
-        both = np.hstack([self._counts, self._watched])
+        both = np.hstack([self._counts, self._exposure])
         sums = [both.sum(axis=0, keepdims=True)]
         at_once = max(_MOST_WEIGHTS // n, 1)
         for done in range(0, self._resamples, at_once):
@@ -122,14 +127,14 @@ class ObservedRate:
             cells = np.arange(size)[:, None] * n + self._rng.integers(n, size=(size, drawn))
             weights = np.bincount(cells.ravel(), minlength=size * n).reshape(size, n)
             sums.append(weights.astype(np.float32) @ both)
-        counts, watched = np.hsplit(np.vstack(sums), 2)
-        return counts, watched
+        counts, exposure = np.hsplit(np.vstack(sums), 2)
+        return counts, exposure
 
     @cached_property
     def _response(self) -> Found:
         return first_response(Totals.of(*self._samples), self._dispersion, self._rng)
 
-    def _of_response(self, baseline: Figure) -> dict[str, Figure]:
+    def _of_response(self, baseline: Estimate) -> dict[str, Estimate]:
         sign, span, _ = self._response
         durations = np.where(span.outlasts, np.inf, span.end - span.start)
         peak_bins, peak = self._peak(int(span.start[0]), int(span.end[0]), sign, baseline)
@@ -142,12 +147,15 @@ class ObservedRate:
 
     @property
     def _dispersion(self) -> float:
-        """How much more than Poisson's the baseline's counts vary between trials."""
+        """The variance-to-mean ratio of the trials' baseline counts, or 1 if it is smaller."""
         counts = self._counts[:, 0]
         return max(float(counts.var() / max(counts.mean(), TINY)), 1.0)
 
-    def _limits(self, values: Array) -> Figure:
-        """From the observed value, and then the resamples'. They may be infinite."""
+    def _with_interval(self, values: Array) -> Estimate:
+        """Return the observed value, which comes first, and its percentile interval.
+
+        The values may be infinite.
+        """
         ordered = np.sort(values[~np.isnan(values)])
         outside = int(self._tail * len(ordered))
         estimate = float(values[0])
@@ -157,88 +165,93 @@ class ObservedRate:
             max(float(ordered[-1 - outside]), estimate),
         )
 
-    def _rate_limits(self, counts: Array, times: Array) -> Figure:
+    def _rate_with_interval(self, counts: Array, times: Array) -> Estimate:
         if not counts[0]:
             return 0.0, 0.0, float(gammaincinv(1, 1 - self._tail) / times[0])
         with np.errstate(invalid="ignore"):
-            return self._limits(counts.astype(float) / times)
+            return self._with_interval(counts.astype(float) / times)
 
-    def _as_times(self, in_bins: Array, origin: float) -> Figure:
-        estimate, lower, upper = self._limits(in_bins)
+    def _as_times(self, in_bins: Array, origin: float) -> Estimate:
+        estimate, lower, upper = self._with_interval(in_bins)
         times = np.array([estimate, max(lower - 0.5, 0), upper + 0.5]) * self._bins.width + origin
         return float(times[0]), float(times[1]), float(times[2])
 
-    def _peak(self, start: int, end: int, sign: int, baseline: Figure) -> tuple[Array, Figure]:
-        """Its bin in each sample, and its ratio to the baseline."""
+    def _peak(self, start: int, end: int, sign: int, baseline: Estimate) -> tuple[Array, Estimate]:
+        """Return the peak's bin in each sample, and its ratio to the baseline."""
         during = slice(1 + start, 1 + end)
-        counts, watched = self._samples
-        at_baseline = baseline[0] * self._bins.width * watched[0, during].mean()
+        counts, exposure = self._samples
+        at_baseline = baseline[0] * self._bins.width * exposure[0, during].mean()
         narrowest = _EVENTS_IN_A_BANDWIDTH / np.max([counts[0, during].mean(), at_baseline, TINY])
-        bandwidth = _best_bandwidth(self._counts[:, during], self._watched[:, during], narrowest)
-        rates = _smoothed(counts[:, during], watched[:, during], bandwidth)
+        bandwidth = _best_bandwidth(self._counts[:, during], self._exposure[:, during], narrowest)
+        rates = _smoothed(counts[:, during], exposure[:, during], bandwidth)
         positions = np.argmax(sign * rates, axis=1)
         peak = float(rates[0, positions[0]])
         positions[0] = _middle_of_peak(rates, positions[0])
-        mildest = _mildest_peaks(rates, peak, float(watched[0, during].sum()), sign)
+        mildest = _mildest_peaks(rates, peak, float(exposure[0, during].sum()), sign)
         # Smoothing blunts a peak, so the limit away from the baseline smooths less.
-        sharper = _smoothed(counts[:, during], watched[:, during], _SHARPER * bandwidth)
+        sharper = _smoothed(counts[:, during], exposure[:, during], _SHARPER * bandwidth)
         most_extreme = sign * np.max(sign * sharper, axis=1)
 
         # Resampling finds no spread in a count of 0, so Poisson's limit stands in.
         if not baseline[0]:
-            lower = self._limits(mildest)[1] / self._bins.width / baseline[2]
+            lower = self._with_interval(mildest)[1] / self._bins.width / baseline[2]
             return start + positions, (np.inf, lower, np.inf)
         lowest, highest = mildest, most_extreme
         if sign < 0:
             lowest, highest = most_extreme, mildest
         with np.errstate(divide="ignore", invalid="ignore"):
-            per_baseline = watched[:, 0].astype(float) / counts[:, 0]
+            per_baseline = exposure[:, 0].astype(float) / counts[:, 0]
             ratio = peak * float(per_baseline[0])
-            lower = min(self._limits(lowest * per_baseline)[1], ratio)
-            upper = max(self._limits(highest * per_baseline)[2], ratio)
+            lower = min(self._with_interval(lowest * per_baseline)[1], ratio)
+            upper = max(self._with_interval(highest * per_baseline)[2], ratio)
         if not counts[0, during].any():
-            upper = self._rate_limits(np.zeros(1), watched[:1, during].sum(1) * self._bins.width)[2]
+            upper = self._rate_with_interval(
+                np.zeros(1), exposure[:1, during].sum(1) * self._bins.width
+            )[2]
             upper /= baseline[0]
         return start + positions, (ratio, lower, upper)
 
 
 def _middle_of_peak(rates: Array, most_extreme: int) -> int:
-    """Of the bins within an error of it. On a plateau the most extreme one is mostly an edge."""
+    """Return the middle of the bins that are within a standard error of the most extreme one.
+
+    On a plateau the most extreme bin is usually at an edge.
+    """
     roots = np.sqrt(rates)
     error = np.median(roots.std(axis=0))
     near = np.flatnonzero(np.abs(roots[0] - roots[0, most_extreme]) <= error)
     return int(near[len(near) // 2])
 
 
-def _mildest_peaks(rates: Array, peak: float, watched: float, sign: int) -> Array:
-    """For the limit toward the baseline: the peak, with each resample's worst noise in the run.
+def _mildest_peaks(rates: Array, peak: float, exposure: float, sign: int) -> Array:
+    """Return the peak less each resample's worst noise, for the limit nearer the baseline.
 
     The search also takes an event into a rise at each end, and leaves it out of a fall.
     """
     noise = sign * (np.sqrt(rates) - np.sqrt(rates[0]))
     mildest = np.maximum(np.sqrt(peak) + sign * noise.min(axis=1), 0) ** 2
-    return np.maximum(mildest - sign * _ENDS_OF_A_RUN / watched, 0)
+    return np.maximum(mildest - sign * _ENDS_OF_A_RUN / exposure, 0)
 
 
-def _smoothed(counts: Array, watched: Array, bandwidth: float) -> Array:
-    """Each row's rates, under a Gaussian kernel."""
+def _smoothed(counts: Array, exposure: Array, bandwidth: float) -> Array:
+    """Return each row's rates, smoothed with a Gaussian kernel."""
     bins = np.arange(counts.shape[1])
     squares = np.minimum((bins / bandwidth) ** 2, 60)
     kernel = np.exp(-squares / 2).astype(np.float32)[np.abs(np.subtract.outer(bins, bins))]
-    return counts @ kernel / np.maximum(watched @ kernel, TINY)
+    return counts @ kernel / np.maximum(exposure @ kernel, TINY)
 
 
-def _best_bandwidth(counts: Array, watched: Array, narrowest: float) -> float:
-    """That with which the other trials best predict each trial; else the widest."""
+def _best_bandwidth(counts: Array, exposure: Array, narrowest: float) -> float:
+    """Choose the bandwidth by cross-validation over trials, and the widest in a tie."""
     folds = min(len(counts), 10)
-    own_counts, own_watched = (
-        np.array([x[fold::folds].sum(axis=0) for fold in range(folds)]) for x in (counts, watched)
+    own_counts, own_exposure = (
+        np.array([x[fold::folds].sum(axis=0) for fold in range(folds)]) for x in (counts, exposure)
     )
     other_counts = own_counts.sum(axis=0) - own_counts
-    other_watched = own_watched.sum(axis=0) - own_watched
+    other_exposure = own_exposure.sum(axis=0) - own_exposure
 
     def error(bandwidth: float) -> float:
-        expected = own_watched * _smoothed(other_counts, other_watched, bandwidth)
+        expected = own_exposure * _smoothed(other_counts, other_exposure, bandwidth)
         return float(np.square(own_counts - expected).sum())
 
     bandwidths = np.maximum(counts.shape[1] * np.array(_BANDWIDTHS), max(narrowest, 0.5))

@@ -1,4 +1,4 @@
-"""The observed rate over its baseline, to stand beside a model's drift ratios."""
+"""The ratio of the observed rate to its baseline, for comparison with a model's drift ratios."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from ..._words import rate_ratio_in_words
 
 @dataclass(frozen=True, eq=False)
 class RateRatios:
-    """Each method takes `chosen`, which marks the intervals of the trials to use."""
+    """Observed rate ratios. In each method, `chosen` marks the intervals of the trials to use."""
 
     trials: Trials
 

@@ -1,8 +1,9 @@
-"""With no effect, a train looks alike wherever in its window the onset falls.
+"""The circular-shift test of a response in whole trains.
 
-So turning each trial around its window, as on a circle, gives the null law of a statistic while
-every burst and rhythm stays whole. Only a slow swing of the rate is cut where the window's ends
-meet, and the longest runs allow for that.
+With no effect, a train looks alike wherever in its window the onset falls. So shifting each trial
+around its window, as on a circle, gives the null law of a statistic and keeps bursts and rhythms
+intact. Only a slow swing of the rate is cut where the window's ends meet, and the longest runs
+allow for that.
 """
 
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from .bins import TEST_BINS, Bins, root_of
 from .largest_score import Judged, LargestScore
 
 _FEWEST_BINS = 4  # after the onset, for the times not to count as coarse
-_LONG_LENGTHS = 2  # of runs; in shorter ones a response itself would pass for excess variance
+_LONG_LENGTHS = 2  # run lengths that count as long; in shorter runs a response mimics variance
 _BATCH = 200  # replicates at a time, so that their scores stay in the processor's cache
 _MOST_SHIFTS = 10_000_000  # replicates times trials
 _MOST_CELLS = 2_000_000  # trials times bins, that are prepared at once
@@ -31,17 +32,17 @@ _ROUNDING = 1e-4  # of a score, in single precision
 class Shifted(NamedTuple):
     judged: Judged
     period: tuple[float, float]  # where the observed statistic was found
-    rate_ratio: float  # there
+    rate_ratio: float  # in that period
     warnings: list[WarningRecord]
 
 
 class _Circles(NamedTuple):
-    """The trials that have the same window, and any event in it."""
+    """The trials that share a window and have at least one event in it."""
 
-    first: int  # bin
+    first: int  # the window's first bin
     size: int
     counts: Array  # (trials, positions, lengths): in the run from each bin, round the circle
-    roots: Array  # the same as centred roots
+    roots: Array  # the centred roots of `counts`
     inside: Array  # (bins, lengths): whether the window holds the run from each bin after the onset
 
 
@@ -52,7 +53,7 @@ def shift_test(trials: Trials, replicates: int, rng: np.random.Generator) -> Shi
     start, end = scores.period_of(judged.kind)
     end = min(end, trials.span[1])
 
-    # A bin holds the point of the grid at its start, and a rate that at its end.
+    # A bin includes the grid point at its start, but a rate includes the one at its end.
     if trials.grid is None:
         offset = 0.0
     else:
@@ -76,8 +77,8 @@ class ShiftScores(LargestScore):
             variances += group.inside * np.square(group.roots[:, : group.size]).mean(axis=1).sum(0)
         # A run past every trial's end gets no variance, and so no score.
         self._scales = np.where(variances > 1e-9, 1 / np.sqrt(variances + 1e-12), 0)
-        unturned = [np.full((len(x.roots), 1), -x.first % x.size) for x in self._groups]
-        self._observed = self._scores(unturned, 1)[0] / np.sqrt(self._excess_variances())
+        unshifted = [np.full((len(x.roots), 1), -x.first % x.size) for x in self._groups]
+        self._observed = self._scores(unshifted, 1)[0] / np.sqrt(self._excess_variances())
         self.warnings = []
         if self._bins.after_onset < _FEWEST_BINS:
             self.warnings.append(
@@ -90,7 +91,7 @@ class ShiftScores(LargestScore):
             )
 
     def _excess_variances(self) -> Array:
-        """How much more each long run varies between the trials than between their shifts.
+        """Return how much more each long run varies between trials than between their shifts.
 
         A slow swing of the rate sets a window's halves further apart than any shifted halves.
         """
@@ -124,20 +125,20 @@ class ShiftScores(LargestScore):
         return first * self._bins.width, (first + self._lengths[length]) * self._bins.width
 
     def _scores(self, onsets: list[Array], count: int) -> Array:
-        """Of shape (count, bins, lengths), with each trial's onset put at those positions."""
+        """Return the scores with the trials' onsets at these positions: (count, bins, lengths)."""
         runs = self._scales.size
         sums = np.zeros((count, runs), dtype=np.float32)
         for group, of_group in zip(self._groups, onsets, strict=True):
             flat = group.roots.reshape(len(group.roots), -1)
             by_onset = sliding_window_view(flat, runs, axis=1)[:, :: len(self._lengths)]
             own = np.zeros_like(sums)
-            for turned, positions in zip(by_onset, of_group, strict=True):
-                own += turned[positions]
+            for shifted, positions in zip(by_onset, of_group, strict=True):
+                own += shifted[positions]
             sums += own * group.inside.ravel()
         return sums.reshape(count, *self._scales.shape) * self._scales.astype(np.float32)
 
     def tail_bound(self, thresholds: Array) -> float:
-        """Bonferroni's sum over the runs. Each run's sum has independent terms, of known laws."""
+        """Return Bonferroni's bound over the runs, each a sum of independent terms of known law."""
         total = 0.0
         for sign, of_lengths in zip((1, -1), np.split(thresholds - _ROUNDING, 2), strict=True):
             cumulants = np.zeros((*self._scales.shape, len(_TILTS)))
@@ -179,8 +180,11 @@ def _circles(positions: list[Array], first: int, beyond: int, bins: Bins) -> _Ci
     # Round the circle and on, so that the runs from any onset follow each other.
     running = in_bins.take(np.arange(-1, size + 2 * bins.after_onset), axis=1, mode="wrap")
     running = running.cumsum(axis=1, dtype=np.int32)
-    reach = size + bins.after_onset
-    counts = np.stack([running[:, x : x + reach] - running[:, :reach] for x in lengths], axis=-1)
+    positions_needed = size + bins.after_onset
+    counts = np.stack(
+        [running[:, x : x + positions_needed] - running[:, :positions_needed] for x in lengths],
+        axis=-1,
+    )
     roots = root_of(counts.astype(np.float32))
     roots -= np.einsum("tpl->tl", roots[:, :size])[:, None] / size
     run_starts = np.arange(bins.after_onset)[:, None]
@@ -189,30 +193,32 @@ def _circles(positions: list[Array], first: int, beyond: int, bins: Bins) -> _Ci
 
 
 def _extremes(scores: Array) -> Array:
-    """For each replicate: the highest score of each length, and then minus the lowest."""
+    """Return each replicate's highest score of each length, followed by minus its lowest."""
     by_start = np.ascontiguousarray(scores.T)  # NumPy is slow to reduce a middle axis
     return np.vstack([by_start.max(axis=1), -by_start.min(axis=1)]).T
 
 
 def _tilted(group: _Circles, sign: int) -> tuple[Array, Array]:
-    """Of the trials' sum, for each length and tilt: its cumulant function, and its variance."""
+    """Return the cumulant function and the variance of the trials' sum, by length and tilt."""
     counts = group.counts[:, : group.size]
     trials, _, lengths = counts.shape
     values = sign * root_of(np.arange(counts.max() + 1))
     cells = np.arange(trials * lengths).reshape(trials, 1, lengths) * len(values) + counts
-    shares = np.bincount(cells.ravel(), minlength=trials * lengths * len(values)) / group.size
-    shares = shares.reshape(trials, lengths, len(values))
+    probabilities = (
+        np.bincount(cells.ravel(), minlength=trials * lengths * len(values)) / group.size
+    )
+    probabilities = probabilities.reshape(trials, lengths, len(values))
     # The largest tilts would overflow with many events, and only sparse trains need them.
     tilts = np.where(_TILTS * np.ptp(values) < 600, _TILTS, np.nan)
     weights = np.exp(np.outer(values - values.max(), tilts))
-    mass, first, second = ((shares * values**power) @ weights for power in range(3))
-    cumulants = np.log(mass) + np.multiply.outer(values.max() - shares @ values, tilts)
+    mass, first, second = ((probabilities * values**power) @ weights for power in range(3))
+    cumulants = np.log(mass) + np.multiply.outer(values.max() - probabilities @ values, tilts)
     variances = np.maximum(second / mass - (first / mass) ** 2, 0)
     return cumulants.sum(axis=0), variances.sum(axis=0)
 
 
 def _tail_of_sum(targets: Array, cumulants: Array, variances: Array) -> Array:
-    """Chernoff's bound, with Bahadur and Rao's factor for the coarsest lattice that roots have."""
+    """Return Chernoff's bound, with Bahadur and Rao's factor for the roots' coarsest lattice."""
     exponents = np.nan_to_num(cumulants - targets[..., None] * _TILTS, nan=np.inf)
     best = exponents.argmin(axis=-1)
     exponent, variance = (
