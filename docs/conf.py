@@ -8,17 +8,19 @@ from bayes_hitting import __version__
 
 # Each heading of the sidebar, with its folder and its pages.
 SECTIONS = {
-    "Start here": ("docs", "spike_trains clinical life_tests designs"),
-    "Guide": ("docs", "data model response covariates results pymc diffusions"),
-    "Look up": ("docs", "glossary cli api reference"),
+    "Guides": (
+        "docs/guides",
+        "pymc designs data results covariates response spike_trains clinical life_tests diffusions",
+    ),
     "Notebooks": ("notebooks", "*"),
-    "Behind the results": ("docs", "numerics calibration speed architecture"),
-    "The project": (".", "CHANGES CONTRIBUTING"),
+    "Background": ("docs/background", "model numerics calibration speed"),
+    "Reference": ("docs/reference", "api docstrings cli warnings file_format glossary"),
+    "The project": (".", "CHANGES CONTRIBUTING docs/architecture"),
 }
 
 project, release = "bayes_hitting", __version__
 root_doc = "README"
-include_patterns = ["*.md", "docs/*.md", "docs/*.rst", "notebooks/*.ipynb"]
+include_patterns = ["*.md", "docs/**.md", "docs/**.rst", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build", "dist"]
 extensions = [
     "myst_nb",

@@ -147,7 +147,7 @@ def main():
 
     errors = json.loads(ERRORS.read_text(encoding="utf-8"))
     outdated = []
-    for page in options.pages or [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
+    for page in options.pages or [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]:
         start, outputs = time.perf_counter(), list(outputs_of(page.resolve()))
         print(f"Ran {page.name} in {time.perf_counter() - start:.0f} s", flush=True)
         if options.update:

@@ -1,5 +1,6 @@
 """A few real fits, shared between the tests."""
 
+import re
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
@@ -63,6 +64,22 @@ def warnings_allowed():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bh.ResultWarning)
         yield
+
+
+@contextmanager
+def warns(kind, mentioning=""):
+    """Expect a warning of this kind. `mentioning` is a pattern for what it must name or count."""
+    with pytest.warns(bh.ResultWarning) as caught:
+        yield caught
+    texts = [str(x.message) for x in caught if getattr(x.message, "kind", None) == kind]
+    assert any(re.search(mentioning, text) for text in texts), [x.message for x in caught]
+    for other in caught:
+        if getattr(other.message, "kind", None) != kind:
+            warnings.warn(other.message, stacklevel=3)
+
+
+def of_kind(kind, result):
+    return [warning for warning in result.warnings if warning.kind == kind]
 
 
 @pytest.fixture

@@ -93,7 +93,7 @@ def test_the_overview_has_a_row_for_every_public_name():
 
 
 def test_the_reference_has_every_public_name():
-    reference = (ROOT / "docs" / "reference.rst").read_text(encoding="utf-8")
+    reference = (ROOT / "docs" / "reference" / "docstrings.rst").read_text(encoding="utf-8")
     documented = set(re.findall(r"(?m)^\.\. auto\w+:: (?:bayes_hitting\.)?(\S+)$", reference))
     assert public_names() <= documented
 

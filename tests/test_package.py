@@ -17,29 +17,11 @@ import bayes_hitting as bh
 PACKAGE = Path(bh.__file__).parent
 # Each may import only those before it, and the helpers at the top.
 LAYERS = [
-    "_laws",
-    "_data",
-    "_reading",
-    "_nonparametric",
-    "_designs",
-    "_diffusion",
-    "_families",
-    "_specification",
-]
-LAYERS += [
-    "_pymc",
-    "_likelihood",
-    "_inference",
-    "_io",
-    "_prediction",
-    "_diagnostics",
-    "_hypotheses",
-    "_studies",
-    "_api",
-    "_verdict",
-    "_plots",
-    "plots",
-    "_cli",
+    *("_laws", "_data", "_reading", "_nonparametric"),
+    *("_designs", "_diffusion", "_families", "_specification"),
+    *("_pymc", "_likelihood", "_inference", "_io"),
+    *("_prediction", "_diagnostics", "_hypotheses", "_studies"),
+    *("_api", "_verdict", "_plots", "plots", "_cli"),
 ]
 
 
@@ -86,17 +68,12 @@ def parsed(file):
     return ast.parse(file.read_text(encoding="utf-8"))
 
 
-def is_for_types(statement):
-    return isinstance(statement, ast.If) and "TYPE_CHECKING" in ast.unparse(statement.test)
-
-
-def imports(for_types=True):
-    """What each module imports, inside functions too."""
+def imports():
+    """What each module imports, inside functions and for types too."""
     files = {x.relative_to(PACKAGE).with_suffix("").parts: x for x in PACKAGE.rglob("*.py")}
     graph = {module: set() for module in files}
     for module, file in files.items():
-        statements = [x for x in parsed(file).body if for_types or not is_for_types(x)]
-        for node in (node for statement in statements for node in ast.walk(statement)):
+        for node in ast.walk(parsed(file)):
             if isinstance(node, ast.Import | ast.ImportFrom):  # only relative ones are followed
                 assert "bayes_hitting" not in ast.unparse(node), file
             if (
@@ -118,8 +95,10 @@ def imports(for_types=True):
 
 def test_imports_run_one_way():
     graph = imports()
-    # A result names the type of its model. Nothing else may form a cycle.
-    TopologicalSorter(imports(for_types=False)).prepare()
+    model = graph["_api", "model"]
+    model -= {("_verdict", "verdict"), ("_verdict", "evidence")}  # in `Model.verdict`
+    graph["_api", "posterior"].remove(("_api", "model"))  # the type of `Posterior.model`
+    TopologicalSorter(graph).prepare()
     folders = {module[0] for module in graph if len(module) > 1}
     assert folders - set(LAYERS) == {"datasets"}
     for (layer, *_), targets in graph.items():
@@ -132,11 +111,19 @@ def test_imports_run_one_way():
         assert not {target[0] for target in targets} & {*forbidden}, layer
 
 
-def test_the_command_line_and_the_plots_use_no_private_attribute():
-    for file in (PACKAGE / "plots.py", *PACKAGE.glob("_cli/*.py")):
+def test_the_verdict_and_the_fronts_use_no_private_attribute():
+    files = [PACKAGE / "plots.py", *PACKAGE.glob("_cli/*.py"), *PACKAGE.glob("_verdict/**/*.py")]
+    for file in files:
+        owners = ("self", "os", "verdict") if file.name == "verdict.py" else ("self", "os")
         for node in ast.walk(parsed(file)):
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
-                assert ast.unparse(node.value) in ("self", "os"), ast.unparse(node)
+                assert ast.unparse(node.value) in owners, ast.unparse(node)
+
+
+def test_only_the_command_line_names_a_flag():
+    for file in PACKAGE.rglob("*.py"):
+        if file.parent.name != "_cli":
+            assert not re.search("--[a-z]", ast.unparse(without_docstrings(file))), file
 
 
 def test_every_public_name_has_a_docstring_of_its_own():
@@ -147,10 +134,11 @@ def test_every_public_name_has_a_docstring_of_its_own():
 
 
 def test_only_a_designs_own_files_know_which_design_it_is():
-    own = r"_designs/|_plots/(designs|trains|life_test|life_against_stress|probability)\.py"
-    own += r"|_prediction/extrapolation\.py|_specification/stress_priors\.py|_studies/screen"
-    telling = r"\b(Trains|LifeTest|Trials|Histories)\b|(?<!options)\.(trials|histories)\b"
-    telling += r"|histories_of|design\.name (==|!=|in)"
+    own = r"_designs/|_data/|_nonparametric/|_studies/screen|_specification/stress_priors\.py"
+    own += r"|_plots/(designs|trains|life_test|life_against_stress|probability)\.py"
+    own += r"|_prediction/extrapolation\.py"
+    telling = r"\b(Trials|Segments|(Train|Segment)Structure)\b|structure\.(trials|segments)\b"
+    telling += r"|\bsegments_of|design\.name (==|!=|in)"
     for file in PACKAGE.rglob("*.py"):
         if not re.match(own, file.relative_to(PACKAGE).as_posix()):
             assert not re.search(telling, ast.unparse(without_docstrings(file))), file
@@ -166,7 +154,7 @@ def without_docstrings(file):
 
 def test_each_file_of_tests_is_named_for_a_module():
     tests = Path(__file__).parent
-    of_the_whole = {"package", "promises", "manual", "docstrings"}
+    of_the_whole = {"package", "promises", "manual", "docstrings", "segments", "trains"}
     modules = {
         tuple(part.lstrip("_") for part in file.relative_to(PACKAGE).with_suffix("").parts)
         for file in PACKAGE.rglob("*.py")

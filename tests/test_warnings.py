@@ -1,14 +1,17 @@
 import json
 import pickle
+import re
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayes_hitting as bh
-from bayes_hitting._warning_kinds import Results
-from bayes_hitting._warnings import bearing_on
+from bayes_hitting._warning_kinds import Kind, Results
+from bayes_hitting._warnings import WarningRecord, bearing_on, marked, restored_warning
 
-from .conftest import censor, sample, warnings_allowed
+from .conftest import censor, of_kind, sample, warnings_allowed
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +38,7 @@ def test_a_warning_about_the_input_stays_with_every_result(data, tmp_path):
             posterior.check(replicates=39).warnings,
             bh.load(tmp_path / "fit.nc").warnings,
         ]
-    assert all("was read as 'the event was seen'" in warnings[0] for warnings in kept)
+    assert all(warnings[0].kind == "event_coding" for warnings in kept)
 
 
 def test_a_warning_knows_what_it_bears_on_and_stays_a_string(pairs):
@@ -45,17 +48,41 @@ def test_a_warning_knows_what_it_bears_on_and_stays_a_string(pairs):
         verdict = model.verdict(draws=100, random_seed=1)
         free = model.model_free_test()
 
-    def bearing_of(words):
-        return next(warning for warning in verdict.warnings if words in warning).bears_on
+    def bearing_of(kind):
+        return of_kind(kind, verdict)[0].bears_on
 
-    assert bearing_of("looks like counts") == Results.ALL
-    assert bearing_of("operators in a formula") == Results.OF_MODEL
-    assert bearing_of("effective sample size") == Results.OF_DRAWS
+    assert bearing_of("unused_column") == Results.ALL
+    assert bearing_of("formula_operator") == Results.OF_MODEL
+    assert bearing_of("low_ess") == Results.OF_DRAWS
     assert free.warnings == bearing_on(Results.MODEL_FREE, verdict.warnings)
     assert len(free.warnings) == 1
 
     again = pickle.loads(pickle.dumps(verdict.warnings))
-    assert [(x, type(x), x.bears_on) for x in again] == [
-        (x, type(x), x.bears_on) for x in verdict.warnings
-    ]
+    assert [(x, vars(x)) for x in again] == [(x, vars(x)) for x in verdict.warnings]
     assert json.loads(json.dumps(verdict.warnings)) == verdict.warnings
+
+
+def test_saving_keeps_the_kinds_and_leaves_a_note_a_note(tmp_path):
+    """Everyone enters a little late, and the lives are too regular at one end."""
+    lives = np.append(np.linspace(90, 100, 30), np.linspace(100, 400, 30))
+    table = pd.DataFrame({"unit": range(60), "start": 1.0, "stop": lives})
+    posterior = sample(bh.Model.from_segments(table))
+    mark = WarningRecord(Kind.DISAGREEMENT, "It disagrees.", "Do not rely on it.", is_note=True)
+    marked(posterior, mark).save(tmp_path / "fit.nc")
+    again = bh.load(tmp_path / "fit.nc")  # here a warning would be an error
+    assert of_kind("delayed_entry", again)[0].is_note
+    assert [vars(x) for x in again.warnings] == [vars(x) for x in (*posterior.warnings, mark)]
+
+
+def test_a_bare_text_or_a_kind_of_a_later_release_is_unclassified():
+    later = {"kind": "new", "fact": "A.", "advice": "B.", "is_note": True}
+    for saved in ("A. B.", later):
+        assert (restored_warning(saved), restored_warning(saved).kind) == ("A. B.", "unclassified")
+
+
+def test_every_kind_is_used_and_in_the_manual():
+    page = Path(__file__).parents[1] / "docs" / "reference" / "warnings.md"
+    documented = re.findall(r"`(\w+)`", page.read_text(encoding="utf-8"))
+    sources = (file.read_text(encoding="utf-8") for file in Path(bh.__file__).parent.rglob("*.py"))
+    used = re.findall(r"\bKind\.(\w+)", "".join(sources))
+    assert [kind for kind in Kind if kind not in documented or kind.name not in used] == []

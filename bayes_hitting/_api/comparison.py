@@ -5,7 +5,7 @@ from typing import Unpack
 import pandas as pd
 
 from .._errors import InputError
-from .._inference.mcmc.options import SamplingOptions, one_line_for
+from .._inference.mcmc.options import SamplingOptions, single_progress_line
 from .._laws.numerics import Seed, generator
 from .._warnings import warn
 from .model import Model
@@ -50,7 +50,7 @@ def compare(
 
     if not isinstance(model, Model):
         raise InputError(f"compare takes a Model, not {type(model).__name__}.")
-    with one_line_for("comparison", sampling) as quiet:
+    with single_progress_line("comparison", sampling) as quiet:
         settings = model._settings(generator(random_seed), quiet)
         table, warnings = comparison_table(model._spec, settings)
     warn(*warnings)

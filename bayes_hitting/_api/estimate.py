@@ -60,7 +60,9 @@ class Estimate(Displayed):
         derived = layout.family.derived
         listed = [*derived, *names]
         self.params = pd.Series({name: float(layout.value(name, fit.theta)) for name in listed})
-        derivatives = [layout.slope(name, fit.theta @ layout.direction(name)) for name in names]
+        derivatives = [
+            layout.derivative(name, fit.theta @ layout.direction(name)) for name in names
+        ]
         errors = [
             *(_error_of_derived(fit, name) for name in derived),
             *fit.inner_errors(names) * derivatives,

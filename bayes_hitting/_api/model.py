@@ -18,7 +18,7 @@ from .._designs.restrictions import FOR_TRAINS
 from .._display import Block, Displayed, Heading, cautions
 from .._errors import InputError, shown
 from .._families.description import FamilyArguments
-from .._inference.mcmc.options import SamplingOptions, one_line_for
+from .._inference.mcmc.options import SamplingOptions, single_progress_line
 from .._laws.numerics import Seed, generator
 from .._prediction.replicates import Replicates
 from .._progress import activity
@@ -615,7 +615,7 @@ class Model(Displayed):
         from .._inference.mcmc.draws import sample_posterior
 
         smaller, hypothesis = restricted(self._spec, null, term)
-        with one_line_for("Bayes factor", sampling) as quiet:
+        with single_progress_line("Bayes factor", sampling) as quiet:
             settings = self._settings(generator(random_seed), quiet)
             factor = bayes_factor(
                 sample_posterior(self._spec, settings), smaller, hypothesis, settings

@@ -23,7 +23,9 @@ def add_life(report: Report, verdict: Verdict) -> None:
     use = evidence.distributions.use
     fit = weighed.fit_to_show
     with held_back():  # the verdict has already issued the relevant warnings
-        life = fit.life(use.at, quantiles=sorted({*_QUANTILES, *use.shares}), level=weighed.level)
+        life = fit.life(
+            use.at, quantiles=sorted({*_QUANTILES, *use.probabilities}), level=weighed.level
+        )
     report.record["life"] = {
         "distribution": specification_of(fit).family.arguments.distribution,
         "fits": weighed.check.passed,

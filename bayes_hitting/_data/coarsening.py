@@ -45,7 +45,7 @@ def inspected_like(exact: Rows, observed: Rows, rng: np.random.Generator) -> Row
 
 
 def _inspections_around(r: Array, observed: Rows, rng: np.random.Generator) -> tuple[Array, Array]:
-    lower, upper = (bound[observed.is_interval] for bound in observed.limits)
+    lower, upper = (bound[observed.is_interval] for bound in observed.bounds)
     ends = observed.r[observed.treated & ~observed.event_observed]
     if len(np.union1d(lower, upper)) <= min(_MOST_SHARED_INSPECTIONS, len(lower)):
         grid = np.unique([0, *lower, *upper, ends.max(initial=0), np.inf])

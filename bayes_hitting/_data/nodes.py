@@ -89,7 +89,7 @@ def nodes_of(
     A planned s is taken as exact, and a random one as rounded.
     """
     rule = _FINER if is_finer else _QUICK
-    lower, upper = rows.limits
+    lower, upper = rows.bounds
     outcome = rows.outcome
     is_difference = kind is CellKind.INTERVAL and not is_finer
     if kind is CellKind.EXACT:
@@ -123,12 +123,12 @@ def nodes_of(
     return Nodes(each.with_last_time(times), factors, is_difference, from_zero)
 
 
-def least_fall(has_exact_survival: bool) -> float:
+def least_relative_drop(has_exact_survival: bool) -> float:
     """Return the smallest relative fall in survival at which a difference is still accurate."""
     return _LEAST_FALL_IF_EXACT if has_exact_survival else _LEAST_FALL
 
 
-def need_of_finer(fall: Value, least: Value, spread: Value, from_zero: Value) -> Value:
+def finer_rule_weight(fall: Value, least: Value, spread: Value, from_zero: Value) -> Value:
     """Return the weight of the finer rule, from 0 to 1, for numbers or tensors.
 
     `fall` is the smallest relative fall in survival over an interval, or 1 if there is no interval.

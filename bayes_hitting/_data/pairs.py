@@ -81,7 +81,7 @@ def validated_rows(
     )
     problem = f"with no time in {shown(r_column.name)} either (s = r = 0) is impossible"
     remedy = "An event takes some time. If the times were rounded, give resolution=."
-    refuse_where(s_column, rows.event_observed & (rows.s + rows.limits[1] == 0), problem, remedy)
+    refuse_where(s_column, rows.event_observed & (rows.s + rows.bounds[1] == 0), problem, remedy)
     _check_fittable(rows)
     warnings += rounding.warnings_about_resolution(rows)
     warnings += counts.warnings_about_unused_counts(table, names.weights, used)
@@ -144,7 +144,7 @@ def _check_fittable(rows: Rows) -> None:
             "No unit reached its intervention: r is empty in every row, so the data say nothing "
             "about its effect. Check the column that r names."
         )
-    if all(rows.precision.is_same(x.max(), x.min()) for x in (rows.s, rows.r, rows.limits[1])):
+    if all(rows.precision.is_same(x.max(), x.min()) for x in (rows.s, rows.r, rows.bounds[1])):
         raise InputError(
             f"All {rows.n} rows are identical (s = {rows.s[0]:g}, r = {rows.r[0]:g}), which no "
             "random process gives. Check the columns, and whether the times were rounded."

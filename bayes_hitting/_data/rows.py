@@ -136,7 +136,7 @@ class Rows:
         return np.maximum(times - self.resolution / 2, 0), times + self.resolution / 2
 
     @cached_property
-    def limits(self) -> tuple[Array, Array]:
+    def bounds(self) -> tuple[Array, Array]:
         """The bounds of each row's last time, which is r, or s if the unit was not treated.
 
         A right-censored time is taken as exact.

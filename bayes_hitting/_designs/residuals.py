@@ -52,7 +52,7 @@ def _residual_of_r(rows: Rows, probabilities: Probabilities, column: str = "r") 
     def cdf(r: Array) -> Array:
         return 1 - probabilities.conditional_survival(replace(rows, r=r * rows.treated))
 
-    return Residual.of(column, cdf, rows.limits, rows.event_observed, rows.treated)
+    return Residual.of(column, cdf, rows.bounds, rows.event_observed, rows.treated)
 
 
 class ResidualScheme:
@@ -83,7 +83,7 @@ class _FromStartResiduals(ResidualScheme):
         # The planned time says nothing of the model, but survival until then does.
         has_event = rows.event_observed & ~rows.treated
         everyone = np.ones_like(rows.event_observed)
-        lower, upper = (np.where(has_event, bound, rows.s) for bound in rows.limits)
+        lower, upper = (np.where(has_event, bound, rows.s) for bound in rows.bounds)
         before = Residual.of(
             "s", lambda s: 1 - probabilities.survival(s), (lower, upper), has_event, everyone
         )

@@ -119,7 +119,7 @@ class SegmentWording(Wording):
         return [*_describe_rows(rows, "units"), followed, *process]
 
     def describe_row(self, rows: Rows, position: int) -> str:
-        return f"a time of {rows.limits[1][position]:g}"
+        return f"a time of {rows.bounds[1][position]:g}"
 
     def describe_coverage(self, rows: Rows) -> str:
         return "The intervals of the coefficients show which effects are compatible with the data."

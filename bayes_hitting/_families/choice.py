@@ -158,7 +158,7 @@ def _checked(response: Any, rows: Rows) -> tuple[float, ...]:
             f"A window in response is narrower than resolution={rows.resolution:g}, so the times "
             "are too coarse to estimate its effect. Remove an edge."
         )
-    longest = (rows.r_start + rows.limits[1])[rows.treated].max(initial=0)
+    longest = (rows.r_start + rows.bounds[1])[rows.treated].max(initial=0)
     if beyond := [edge for edge in edges if not rows.precision.is_after(longest, edge)]:
         raise InputError(
             f"No row reaches the window that starts at {beyond[0]:g}: the longest is followed to "

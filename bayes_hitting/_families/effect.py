@@ -44,7 +44,7 @@ class EffectStructure(Parameterization):
         return not any(x.replaces and x.name in self.coordinates for x in self.parameters)
 
     @cached_property
-    def speeding(self) -> Array:
+    def speed_loading(self) -> Array:
         """What a faster clock after the intervention adds to the `logs`, per log of its speed."""
         return np.array([float(-x.unit[1]) if x.replaces else 0.0 for x in self.parameters])
 

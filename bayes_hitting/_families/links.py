@@ -18,8 +18,8 @@ class Link(NamedTuple):
     upper: float
     forward: _Map
     inverse: _Map
-    slope: _Map  # the derivative of `inverse`
-    bend: _Map  # the derivative of the log of `slope`
+    derivative: _Map  # the derivative of `inverse`
+    log_derivative_gradient: _Map  # the derivative of the log of `derivative`
     exp_of_forward: Callable[[Value], Value]  # what a formula takes, such as the odds of a weight
 
 

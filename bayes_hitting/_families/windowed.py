@@ -97,7 +97,7 @@ class Windowed(Wrapper):
 
     def to_steady(self, logs: Array) -> Array:
         typical = np.median(logs[..., -len(self.windows) :], axis=-1, keepdims=True)
-        return self._main_logs(logs) + typical * self.main.speeding
+        return self._main_logs(logs) + typical * self.main.speed_loading
 
     def without_intervention(self, logs: Array) -> Array:
         return self._padded(self.main.without_intervention(self._main_logs(logs)))

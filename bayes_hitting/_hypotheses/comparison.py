@@ -50,7 +50,7 @@ def comparison_table(
     table["probability"] = softmax(table["log_evidence"].to_numpy())
     if not spec.design.has_intervention:
         return table.sort_values("aic", kind="stable"), warnings
-    if not spec.sees_effect:
+    if not spec.identifies_effect:
         table["probability"] = np.nan
     return table, warnings
 

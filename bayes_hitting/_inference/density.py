@@ -165,8 +165,8 @@ class Density:
             for i, name in enumerate(self.layout.base):
                 if name in self.normals:
                     link = self.layout.link(name)
-                    value -= np.log(link.slope(theta[:, i]))
-                    gradient[:, i] -= link.bend(theta[:, i])
+                    value -= np.log(link.derivative(theta[:, i]))
+                    gradient[:, i] -= link.log_derivative_gradient(theta[:, i])
         if self._bounded:
             gradient *= self.derivatives(y)
         for marginal in self._marginals:

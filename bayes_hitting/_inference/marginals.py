@@ -71,7 +71,7 @@ class Marginal:
         theta, derivative = self.constrain(y)
         value = self.prior.log_density(self.layout.to_user(self.name, theta))
         if jacobian:
-            value = value + np.log(derivative * self.layout.slope(self.name, theta))
+            value = value + np.log(derivative * self.layout.derivative(self.name, theta))
         return np.column_stack([theta, value])
 
     def log_density(self, y: Array, jacobian: bool) -> tuple[Array, Array]:

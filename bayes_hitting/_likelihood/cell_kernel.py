@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.nodes import need_of_finer
+from .._data.nodes import finer_rule_weight
 from .._laws.numerics import Array
 from .compiling import Compiled, not_inlined, register_formula
 from .vector_math import inlined
 
-register_formula(need_of_finer)
+register_formula(finer_rule_weight)
 
 
 class CellTable(NamedTuple):
@@ -22,7 +22,9 @@ class CellTable(NamedTuple):
     quick: Array  # (cells, 2): where its nodes start and stop under the quick rule
     finer: Array  # their range under the finer rule; empty if those nodes have not been made
     factors: Array  # each node's quadrature weight
-    least_fall: Array  # 0 unless the quick nodes alternate between an interval's two bounds
+    least_relative_drop: (
+        Array  # 0 unless the quick nodes alternate between an interval's two bounds
+    )
     from_zero: Array  # 1 or 0, as in `Nodes`
     lacks_finer: Array  # the kernel writes 1 where it needed nodes that have not been made
 
@@ -64,7 +66,7 @@ def _need(cells: CellTable, cell: int, logs: Array) -> float:
     stop = cells.quick[cell, 1]
     if stop - start == 1:
         return 0.0
-    is_difference = cells.least_fall[cell] > 0
+    is_difference = cells.least_relative_drop[cell] > 0
     fall = 1.0
     lowest = highest = logs[start]
     for node in range(start, stop, 2 if is_difference else 1):
@@ -74,8 +76,8 @@ def _need(cells: CellTable, cell: int, logs: Array) -> float:
         highest = max(highest, logs[node])
         if is_difference:
             fall = min(fall, 1 - math.exp(logs[node + 1] - logs[node]))
-    least = cells.least_fall[cell] if is_difference else 1e-300
-    return need_of_finer(fall, least, highest - lowest, cells.from_zero[cell])
+    least = cells.least_relative_drop[cell] if is_difference else 1e-300
+    return finer_rule_weight(fall, least, highest - lowest, cells.from_zero[cell])
 
 
 @not_inlined

@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from .._data.nodes import CellKind, Nodes, kinds_of, least_fall, nodes_of, size_of_finer_rule
+from .._data.nodes import (
+    CellKind,
+    Nodes,
+    kinds_of,
+    least_relative_drop,
+    nodes_of,
+    size_of_finer_rule,
+)
 from .._data.rows import Rows
 from .._laws.numerics import Array
 from .._specification.layout import Layout
@@ -81,7 +88,7 @@ class Cells:
         for chosen, nodes in self._quick:
             from_zero[chosen] = nodes.from_zero
             if nodes.is_difference:
-                falls[chosen] = least_fall(self._spec.family.has_exact_survival)
+                falls[chosen] = least_relative_drop(self._spec.family.has_exact_survival)
 
         # The nodes' terms are on the inner scale, and the cells' are in the user's unit.
         to_users_unit = self._spec.family.time_scale ** self._spec.design.time_power(
@@ -93,7 +100,7 @@ class Cells:
             quick=ranges[0],
             finer=ranges[1],
             factors=factors,
-            least_fall=falls,
+            least_relative_drop=falls,
             from_zero=from_zero,
             lacks_finer=np.zeros(self._cells.n),
         )

@@ -16,7 +16,7 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from .._data.nodes import need_of_finer
+from .._data.nodes import finer_rule_weight
 from .._data.rows import Outcome
 from .._families.family import Family
 from .._laws.numerics import Array
@@ -75,11 +75,11 @@ def _sum(work: Array, run: int, count: int) -> float:
 
 
 @inlined
-def _by_log_speed(work: Array, row: int, speeding: tuple[float, ...]) -> float:
+def _by_log_speed(work: Array, row: int, speed_loading: tuple[float, ...]) -> float:
     """Return the derivative of the row's log so far in the log speed of the whole process."""
     total = 0.0
-    for k in range(len(speeding)):
-        total += speeding[k] * work[_at(DERIVATIVES + k, row)]
+    for k in range(len(speed_loading)):
+        total += speed_loading[k] * work[_at(DERIVATIVES + k, row)]
     return total
 
 
@@ -346,14 +346,14 @@ def kernel_of(family: Family) -> Kernel:
     """Return a family's kernel. A family with windows shares that of its steady family."""
     formulas = family.steady.formulas
     assert formulas is not None
-    key = formulas, tuple(family.steady.speeding.tolist())
+    key = formulas, tuple(family.steady.speed_loading.tolist())
     with _lock:
         if key not in _kernels:
             _kernels[key] = _build(*key)
         return _kernels[key]
 
 
-def _version_of(formulas: Formulas, speeding: tuple[float, ...]) -> str:
+def _version_of(formulas: Formulas, speed_loading: tuple[float, ...]) -> str:
     """Return the name under which a kernel is cached on disk."""
     used = [function for formula in formulas for function in register_formula(formula)]
     frame = [
@@ -365,16 +365,20 @@ def _version_of(formulas: Formulas, speeding: tuple[float, ...]) -> str:
         group_map.GroupMap,
         KernelInputs,
         CellTable,
-        need_of_finer,
+        finer_rule_weight,
     ]
-    recipe = "; ".join(map(recipe_of, [*formulas, speeding, _AFTER_INTERVENTION]))
+    recipe = "; ".join(map(recipe_of, [*formulas, speed_loading, _AFTER_INTERVENTION]))
     return fingerprint_of(used + frame, recipe)
 
 
-def _build(formulas: Formulas, speeding: tuple[float, ...]) -> Kernel:
-    count = len(speeding)
-    version = _version_of(formulas, speeding)
-    sizes = {"PARAMETER_COUNT": count, "BLANK_PARAMETERS": (0.0,) * count, "SPEEDING": speeding}
+def _build(formulas: Formulas, speed_loading: tuple[float, ...]) -> Kernel:
+    count = len(speed_loading)
+    version = _version_of(formulas, speed_loading)
+    sizes = {
+        "PARAMETER_COUNT": count,
+        "BLANK_PARAMETERS": (0.0,) * count,
+        "SPEEDING": speed_loading,
+    }
 
     def adder(term: Term) -> Callable[..., None]:
         is_costly = any(

@@ -118,7 +118,7 @@ def _cell_table(at: Any) -> CellTable:
         quick=_matrix(at.quick, np.int64),
         finer=_matrix(at.finer, np.int64),
         factors=_vector(at.factors),
-        least_fall=_vector(at.least_fall),
+        least_relative_drop=_vector(at.least_relative_drop),
         from_zero=_vector(at.from_zero),
         lacks_finer=_vector(at.lacks_finer),
     )

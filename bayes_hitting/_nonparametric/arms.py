@@ -59,7 +59,7 @@ class Arms:
     rows: Rows
     treated: Arm
     untreated: Arm
-    reach: float  # the time up to which both curves are known
+    max_follow_up: float  # the time up to which both curves are known
     note: str = ""  # on how to read the untreated curve
 
     def with_margins(

@@ -12,7 +12,9 @@ from .._warning_kinds import Kind
 from .._warnings import WarningRecord
 
 _STILL_FOLLOWED = 0.1  # the proportion of the units still followed at the default horizon
-SLIVER = 0.5  # a horizon below this fraction of the default leaves out much of the follow-up
+SHORT_HORIZON_FRACTION = (
+    0.5  # a horizon below this fraction of the default leaves out much of the follow-up
+)
 _ROUNDING = 1e-6  # the relative error of the times
 
 

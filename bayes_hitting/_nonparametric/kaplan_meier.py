@@ -73,7 +73,7 @@ def survival_of(rows: Rows) -> pd.Series:
     entries = np.zeros(rows.n)
     if rows.entry_time is not None:
         entries = rows.entry_time
-    bounds = replace(rows, resolution=0.0).limits
+    bounds = replace(rows, resolution=0.0).bounds
     lower, upper, entries = rows.precision.tied(np.array([*bounds, entries]))
     entries = np.where(entries > 0, entries, -np.inf)  # so that an event at 0 counts
     times, survival = _turnbull(lower, upper, rows.event_observed, rows.counts, entries)

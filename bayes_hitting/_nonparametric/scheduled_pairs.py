@@ -13,7 +13,7 @@ from .adjustment import Adjustment
 from .arms import Arms, KaplanMeierArm
 from .estimators import Estimators
 from .event_order import without_instant_ends
-from .horizon import SLIVER, Horizon, UnusableHorizon
+from .horizon import SHORT_HORIZON_FRACTION, Horizon, UnusableHorizon
 from .mantel_byar import hazard_ratios_of_pairs, mantel_byar
 from .restricted_means import (
     FEWEST_UNITS,
@@ -129,5 +129,5 @@ def _groups_are_too_small(rows: Rows, adjustment: Adjustment, horizon: Horizon) 
         return False
     needed = min(horizon.time, follow_up_of_untreated(rows, np.zeros_like(adjustment.strata)))
     if horizon.is_default:
-        needed *= SLIVER
+        needed *= SHORT_HORIZON_FRACTION
     return follow_up_of_untreated(rows, adjustment.strata) < needed

@@ -56,8 +56,8 @@ def draw_verdict(verdict: Verdict, ax: Axes | None) -> Axes:
 def _times_to_draw(arms: Arms) -> Array:
     follow_ups = (arms.treated.follow_up, arms.untreated.follow_up)
     end = max(x.times.max() for x in follow_ups)
-    if np.isfinite(arms.reach):
-        end = min(end, max(arms.reach, arms.treated.follow_up.times.max()))
+    if np.isfinite(arms.max_follow_up):
+        end = min(end, max(arms.max_follow_up, arms.treated.follow_up.times.max()))
     events = np.unique(np.concatenate([x.times[x.event_observed] for x in follow_ups]))
     events = np.append(0, events[(events > 0) & (events < end)])
     last_times = np.clip([x.times.max() for x in follow_ups], 0, end)

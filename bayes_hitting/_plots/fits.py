@@ -122,7 +122,7 @@ def survival_after(
     chosen = representative_treated(spec, 100)
     points = source.thinned(150) if isinstance(source, Draws) else source.theta[None]
     logs = spec.layout.row_logs(points, chosen)
-    times = _times_to_draw(rows.limits[1])
+    times = _times_to_draw(rows.bounds[1])
     if end is not None:
         times = np.union1d(times, np.linspace(0, end, 20))
     if (windows := spec.family.windows) is not None:  # the curves bend at each edge

@@ -83,7 +83,7 @@ def rows_at_reference(spec: Specification, theta: Array) -> Rows:
     """Return the rows with the times that would cause the same wear at the reference stress."""
     rows = spec.rows
     clock = segments_of(spec.design).histories.clock(spec.layout.window_speeds(theta), rows.history)
-    lower, upper = map(clock.reading, rows.limits)
+    lower, upper = map(clock.reading, rows.bounds)
     on_clock = replace(rows, r=lower, width=upper - lower, resolution=0.0)
     if rows.entry_time is None:
         return on_clock

@@ -115,7 +115,7 @@ def draw_probability(fit: Posterior | Estimate, at: Stresses, ax: Axes | None) -
     times_drawn = []
     for level, colour, marker in zip(levels, colours, _MARKERS, strict=False):
         unit = UnderSchedule(spec, level.schedule)
-        band = summary.table(partial(unit.quantiles, shares=probabilities), probabilities)
+        band = summary.table(partial(unit.quantiles, probabilities=probabilities), probabilities)
         centre = band.iloc[:, 0]
         ax.fill_betweenx(
             probabilities, band["lower"], band["upper"], color=colour, alpha=opacity, lw=0

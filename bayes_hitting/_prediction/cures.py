@@ -72,7 +72,7 @@ def effect_with_cure(
         f"Restricted means count the first {within:g} {spec.time_units} after the intervention.",
     ]
     warnings = effects.warnings_about_horizon(spec, horizon)
-    if not spec.sees_effect:  # the rest would only repeat the default prior
+    if not spec.identifies_effect:  # the rest would only repeat the default prior
         table.loc[~table.index.str.endswith("_with")] = np.nan
         return effects.Effect(table, np.nan, level, warnings, within, notes, effects.UNSEEN)
 
@@ -82,7 +82,7 @@ def effect_with_cure(
     sentences = [
         f"Within the first {within:g} {spec.time_units} {gain}.",
         *(_proportion_in_words(name, table.loc[name]) for name in CURED),
-        f"The ranges are {percent(level)} credible intervals.",
+        f"The intervals are {percent(level)} credible intervals.",
         "The proportions cured extrapolate, unless the follow-up shows a plateau.",
     ]
     if still_falling:

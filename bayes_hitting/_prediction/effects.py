@@ -184,7 +184,7 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
     rows = {name: band(values, level) for name, values in (ratios | times).items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=CREDIBLE_COLUMNS)
     fell = float(np.mean(ratios["drift_ratio"] < 1))
-    if not spec.sees_effect:  # the rest would only repeat the default prior
+    if not spec.identifies_effect:  # the rest would only repeat the default prior
         table.loc[~table.index.str.endswith("_with")] = np.nan
         fell = np.nan
 
@@ -200,7 +200,7 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
             "The drift ratio changes with time; see response(). The one here is the constant ratio "
             "that would give the same mean time to the next event."
         )
-    if not spec.sees_effect:
+    if not spec.identifies_effect:
         return Effect(table, fell, level, warnings, within, notes, UNSEEN)
 
     is_beyond = extrapolates(spec, solved, s_values, means)

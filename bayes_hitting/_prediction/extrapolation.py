@@ -55,7 +55,7 @@ def _relative_wear(spec: Specification, theta: Array) -> Array:
     rows = spec.rows
     histories = segments_of(spec.design).histories
     speeds = spec.layout.window_speeds(theta)
-    ends = np.where(rows.event_observed, rows.limits[1], rows.r)
+    ends = np.where(rows.event_observed, rows.bounds[1], rows.r)
     readings = histories.clock(speeds, rows.history).reading(ends)
     typical = np.median(np.repeat(readings[rows.event_observed], rows.counts[rows.event_observed]))
 
@@ -164,7 +164,7 @@ def warnings_about_early_tail(
     probability below about 1/n.
     """
     rows = spec.rows
-    times = np.where(rows.event_observed, rows.limits[1], rows.r)
+    times = np.where(rows.event_observed, rows.bounds[1], rows.r)
     first = _failure_probabilities(spec, theta, times)[rows.event_observed].min()
     lowest = max(first, 1 / (rows.units + 1))
     names = [

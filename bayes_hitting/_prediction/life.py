@@ -80,7 +80,7 @@ class Life(Result):
         if len(self.acceleration):
             blocks += ["Acceleration factors of the tested stresses:", self.acceleration]
         blocks.append(
-            f"The ranges are {percent(self.level)} {self._kind}, if the life is "
+            f"The intervals are {percent(self.level)} {self._kind}, if the life is "
             f"{self._distribution}. B10 is the time by which 10% of the units have failed. The "
             "curve is in .survival."
         )

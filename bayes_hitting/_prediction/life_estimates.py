@@ -37,7 +37,7 @@ class UseConditions:
 
     at: Stresses
     schedule: Schedule
-    shares: Array
+    probabilities: Array
     times: Array
 
     @classmethod
@@ -58,7 +58,7 @@ class UseConditions:
 
     @property
     def quantile_names(self) -> list[str]:
-        return [name_of_quantile(probability) for probability in self.shares]
+        return [name_of_quantile(probability) for probability in self.probabilities]
 
     @property
     def names(self) -> list[str]:
@@ -83,7 +83,9 @@ def _from_draws(draws: Draws, use: UseConditions | None, level: float) -> list[A
     rows: list[ArrayLike] = []
     if use is not None:
         unit = UnderSchedule(draws.spec, use.schedule)
-        rows.extend(summary.table(lambda theta: unit.quantiles(theta, use.shares), None).to_numpy())
+        rows.extend(
+            summary.table(lambda theta: unit.quantiles(theta, use.probabilities), None).to_numpy()
+        )
         if use.times.size:
             rows.extend(summary.survival(unit, use.times).to_numpy())
     for name in layout.coefficients:
@@ -121,8 +123,8 @@ def _profiled_estimates(fit: PointFit, use: UseConditions, level: float) -> Arra
     fixes the hazard and is profiled in the time, and a reliability the other way round.
     """
     unit = UnderSchedule(fit.spec, use.schedule)
-    is_quantile = np.arange(len(use.names)) < len(use.shares)
-    fixed = np.log(np.append(-np.log1p(-use.shares), use.times))
+    is_quantile = np.arange(len(use.names)) < len(use.probabilities)
+    fixed = np.log(np.append(-np.log1p(-use.probabilities), use.times))
 
     def constraint(theta: Array, values: Array, which: Array) -> Array:
         log_times = np.where(is_quantile[which], values, fixed[which])
@@ -132,7 +134,7 @@ def _profiled_estimates(fit: PointFit, use: UseConditions, level: float) -> Arra
 
     def estimated(theta: Array) -> Array:
         hazards = np.maximum(unit.hazards(theta, use.times), _LEAST_HAZARD)
-        return np.log(np.hstack([unit.quantiles(theta, use.shares), hazards]))
+        return np.log(np.hstack([unit.quantiles(theta, use.probabilities), hazards]))
 
     estimates, gradients = fit.with_gradients(estimated)
     table = np.column_stack([estimates, np.full((len(estimates), 2), np.nan)])

@@ -143,7 +143,7 @@ def predict(
     percentiles = [
         _quantiles(spec, *pair, s_values, probabilities) for pair in zip(arms, scales, strict=True)
     ]
-    if not spec.sees_effect:
+    if not spec.identifies_effect:
         for _, without in (curves, percentiles, means):
             without[:] = np.nan
     survival = side_by_side(curves, pd.Index(times, name="r"), level)

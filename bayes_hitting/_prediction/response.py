@@ -95,7 +95,7 @@ def response_table(spec: Specification, unit: Target, estimates: pd.DataFrame) -
     windows = windows_of(spec)
     observed = spec.design.rate_ratios
     ends = windows.ends if observed is None else np.minimum(windows.ends, observed.end)
-    if not spec.sees_effect:
+    if not spec.identifies_effect:
         estimates = estimates * np.nan
     table = pd.DataFrame({"start": windows.starts, "end": ends})
     table = table.join(estimates.reset_index(drop=True))
@@ -123,7 +123,7 @@ def posterior_response(
     def without_features(sentence: str) -> Response:
         return Response(table, level, warnings, sentence, _notes=notes)
 
-    if not spec.sees_effect:
+    if not spec.identifies_effect:
         return without_features(
             "The response cannot be estimated: nothing was observed before the onset."
         )

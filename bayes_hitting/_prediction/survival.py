@@ -90,7 +90,7 @@ def _clock_speeds(family: Family, logs: Array) -> Array | None:
     log_speeds = logs @ family.quantities[family.speed_ratio]
     if family.is_costly:  # a leak has its own time scale, so the only possible factor is 1
         log_speeds = np.zeros_like(log_speeds)
-    on_a_clock = family.without_intervention(logs) + log_speeds[..., None] * family.speeding
+    on_a_clock = family.without_intervention(logs) + log_speeds[..., None] * family.speed_loading
     if not np.allclose(logs, on_a_clock, 0, 1e-12):
         return None
     return np.exp(log_speeds)

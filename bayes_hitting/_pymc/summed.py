@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 
-from .._data.nodes import Nodes, kinds_of, least_fall, need_of_finer, nodes_of
+from .._data.nodes import Nodes, finer_rule_weight, kinds_of, least_relative_drop, nodes_of
 from .._data.rows import Outcome, Rows
 from .._laws.joint import Law
 from .._laws.numerics import Array
@@ -101,8 +101,8 @@ def _need_of_finer(quick: Nodes, logs: Value, has_exact_survival: bool) -> Value
         fall = (1 - pt.exp(logs[:, 1::2] - logs[:, ::2])).min(axis=-1)
         logs = logs[:, ::2]
     spread = logs.max(axis=-1) - logs.min(axis=-1)
-    return need_of_finer(
-        fall, least_fall(has_exact_survival), spread, quick.from_zero.astype(float)
+    return finer_rule_weight(
+        fall, least_relative_drop(has_exact_survival), spread, quick.from_zero.astype(float)
     )
 
 

@@ -82,16 +82,16 @@ def numbered_table(
     is_unguided = sheet is None and encoding is None and decimal is None
     table = None
     if is_unguided and len(content) > _QUICK_FROM:
-        table = _quickly(content)
+        table = _read_fast(content)
     if table is None:
-        table = _carefully(content, sheet, encoding, decimal)
+        table = _read_general(content, sheet, encoding, decimal)
     table = times.with_seconds(dates.with_dates(table), time_columns)
     table = summary_rows.without_summaries(table)
     warn(*tables.warnings_of(table))
     return table
 
 
-def _quickly(content: bytes) -> pd.DataFrame | None:
+def _read_fast(content: bytes) -> pd.DataFrame | None:
     """Read a large, plain text file with the fast reader, or return None if it is not plain.
 
     The first lines, which settle the separator and the header, go through the general reader.
@@ -112,7 +112,7 @@ def _quickly(content: bytes) -> pd.DataFrame | None:
     return clean_table(content, list(head), found.separator)
 
 
-def _carefully(
+def _read_general(
     content: bytes, sheet: str | None, encoding: str | None, decimal: str | None
 ) -> pd.DataFrame:
     """Read a file of any format with the general reader."""

@@ -110,11 +110,11 @@ class Layout:
         with np.errstate(divide="ignore"):
             return self.link(name).forward(value) - self.log_unit(name)
 
-    def slope(self, name: str, inner: Array | float) -> Array:
+    def derivative(self, name: str, inner: Array | float) -> Array:
         """Return the derivative of `to_user`."""
         if name in self.coefficients:
             return self.to_user(name, np.ones_like(inner))
-        return self.link(name).slope(inner + self.log_unit(name))
+        return self.link(name).derivative(inner + self.log_unit(name))
 
     def value(self, name: str, theta: Array) -> Array:
         if name in self.family.derived:

@@ -67,4 +67,4 @@ def is_testable(spec: Specification, null: Specification) -> bool:
 
     If nothing was observed before the intervention, only a formula's terms can.
     """
-    return spec.sees_effect or null.family == spec.family
+    return spec.identifies_effect or null.family == spec.family

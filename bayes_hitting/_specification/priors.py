@@ -128,7 +128,7 @@ def log_priors(spec: Specification, theta: Array) -> dict[str, Array]:
     for i, (name, prior) in enumerate(declared(spec).items()):
         if isinstance(prior, Normal):
             z = (theta[..., i] - _inner_mean(layout, prior, theta)) / prior.sd
-            width = prior.sd * layout.slope(name, theta[..., i])
+            width = prior.sd * layout.derivative(name, theta[..., i])
             found[name] = log_density_of_z(z, prior.degrees)[0] - np.log(width)
         else:
             found[name] = prior.log_density(layout.to_user(name, theta[..., i]))

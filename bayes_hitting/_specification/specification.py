@@ -41,7 +41,7 @@ class Specification:
     stress_priors: StressPriors | None = None  # for segments, unless they were saved without
 
     @property
-    def sees_effect(self) -> bool:
+    def identifies_effect(self) -> bool:
         """Whether the data, or a prior of the user's, can identify an effect."""
         if not self.design.has_intervention:
             return bool(self.covariates)

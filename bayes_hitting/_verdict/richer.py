@@ -12,7 +12,7 @@ from .._api.posterior import Posterior
 from .._diagnostics.fit_check import Check, findings_of
 from .._display import Block, Caution, Displayed, qualifier
 from .._inference.density import Density
-from .._inference.mcmc.options import SamplingOptions, one_line_for
+from .._inference.mcmc.options import SamplingOptions, single_progress_line
 from .._likelihood.likelihood import likelihood_of
 from .._nonparametric.results import ModelFreeTest
 from .._prediction.effects import Effect, describe_effect
@@ -91,7 +91,7 @@ class RicherSearch:
         richer = [
             with_family(model, family) for family in specification_of(model).richer_families()
         ]
-        with one_line_for("screening richer models", self.sampling):
+        with single_progress_line("screening richer models", self.sampling):
             return _promising(self.own, richer)
 
     @property
@@ -107,7 +107,7 @@ class RicherSearch:
         rng = np.random.default_rng(self.seed)
         for model in self.promising:
             # Its warnings are shown with it, and not issued long after the verdict's own.
-            with one_line_for("fitting a richer model", self.sampling), held_back():
+            with single_progress_line("fitting a richer model", self.sampling), held_back():
                 best = sampled(model, _affordable(specification_of(model), self.sampling), rng)
                 gain = _elpd(best) - _elpd(self.own) if draws_of(best).are_usable else np.nan
                 if gain > 0:

@@ -8,7 +8,7 @@ import pandas as pd
 from .._api.internals import specification_of
 from .._api.model import Model
 from .._display import Block, Displayed, Heading, Text, as_html, folded
-from .._inference.mcmc.options import one_line_for
+from .._inference.mcmc.options import single_progress_line
 from .._intervals import INTERVAL_COLUMNS
 from .._io.report import Plot, Report
 from .._nonparametric.results import arms_of
@@ -31,7 +31,7 @@ from .richer import Richer, RicherFit
 def reach_verdict(model: Model, question: Question, rng: np.random.Generator) -> "Verdict":
     found: Evidence
     # Only at the end is it known which of the fits count, and so which warnings to issue.
-    with one_line_for("verdict", question.sampling), held_back():
+    with single_progress_line("verdict", question.sampling), held_back():
         if specification_of(model).design.has_intervention:
             found = intervention_analysis.analyse(model, question, rng)
             account = intervention_wording.account_of(found)

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import bayes_hitting as bh
 
-from ..conftest import NAMES, TABLE_1, censor, frame, warnings_allowed
+from ..conftest import NAMES, TABLE_1, censor, frame, warnings_allowed, warns
 from ..reference import FITS
 
 
@@ -109,7 +109,7 @@ def test_other_units_give_the_same_fit(pairs, clock, threshold, method):
 
 def test_a_variance_at_zero_is_reported_and_profiled(at_zero):
     data, best, height = at_zero
-    with pytest.warns(bh.ResultWarning, match=r"boundary for var2 \(zero\)"):
+    with warns("boundary", r"boundary for var2 \(zero\)"):
         fit = bh.Model(data, threshold=10).mle()
     assert (fit.at_boundary, fit.converged) == (["var2"], True)
     assert fit.loglik == pytest.approx(height, abs=1e-6)

@@ -5,7 +5,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ..conftest import NAMES, frame, sample, warnings_allowed
+from ..conftest import NAMES, frame, of_kind, sample, warnings_allowed, warns
 from ..reference import FITS, Z
 
 MEANS = {name: FITS[name]["means"] for name in ("free", "equal", "proportional")}
@@ -50,17 +50,15 @@ def test_a_seed_reproduces_and_units_rescale(pairs):
 def test_poor_sampling_is_reported_with_remedies(pairs):
     with pytest.warns(bh.ResultWarning) as caught:
         posterior = sample(bh.Model(pairs[:8]), draws=40, tune=30, target_accept=0.02)
-    text = " ".join(str(warning.message) for warning in caught)
-    assert all(
-        words in text for words in ("divergent", "target_accept", "R-hat", "ESS", "Raise draws")
-    )
+    assert {"divergences", "r_hat", "low_ess"} <= {warning.message.kind for warning in caught}
+    assert "target_accept" in of_kind("divergences", posterior)[0].advice
     assert "divergent" in repr(posterior)
     assert caught[0].filename.endswith("conftest.py")
 
 
 def test_a_default_prior_at_odds_with_the_data_is_reported():
     data = frame(bh.HittingTimes.proportional(1, 500, 0.4, 10).rvs(100, 1))
-    with pytest.warns(bh.ResultWarning, match="mu2 far out in the tail"):
+    with warns("prior_conflict", "mu2 far out in the tail"):
         sample(bh.Model(data, variance="proportional"))
 
 

@@ -12,6 +12,7 @@ from bayes_hitting._inference.density import Density
 from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._prediction.life_estimates import UseConditions
 from bayes_hitting._prediction.replicates import Replicates
+from bayes_hitting._verdict.evidence import Evidence, Question
 from bayes_hitting._verdict.life_test.distributions import weigh_distributions
 
 from ..conftest import frame, sample
@@ -59,14 +60,16 @@ def thirty_units(truth, rng):
 def limits_of_b1(truth, method, rng):
     model = bh.Model.from_segments(thirty_units(truth, rng), drift="arrhenius(celsius)")
     use = UseConditions.checked(model._spec, {"celsius": 120}, [0.01], None)
-    settings = model._settings(rng, {"chains": 1, "draws": 1500, "progressbar": False})
-    fit = model._sampled(settings) if method == "nuts" else model.mle()
-    with patch(
-        "bayes_hitting._verdict.life_test.distributions._checked"
-    ):  # it does not move the limits
-        found = weigh_distributions(model, fit, None, use, 0.95, settings).figures()["B1"]
+    sampling = {"chains": 1, "draws": 1500}
+    found = Evidence(model, Question(method, sampling=sampling))
+    if method == "nuts":
+        found.posterior = sample(model, rng, **sampling)
+    else:
+        found.estimate = model.mle()
+    # The fit check does not move the interval.
+    with patch("bayes_hitting._verdict.life_test.distributions._settled_check"):
+        _, lower, upper = weigh_distributions(found, use, rng).estimates()["B1"].reported
     b1 = LIVES[truth].ppf(0.01)
-    _, lower, upper = found.reported
     return lower > b1, upper < b1, upper / lower
 
 

@@ -5,7 +5,7 @@ import pytest
 import bayes_hitting as bh
 from bayes_hitting._nonparametric.kaplan_meier import survival_of
 
-from ..conftest import frame, sample, warnings_allowed
+from ..conftest import frame, sample, warnings_allowed, warns
 
 QUICK = {"draws": 200, "tune": 200, "chains": 2}
 
@@ -81,7 +81,7 @@ def test_large_counts_cost_nothing(rng):
 def test_counts_that_are_odd_or_overlooked(pairs):
     with pytest.raises(bh.InputError, match="'w', row 0: 0.5 is not a whole number"):
         bh.Model(pairs.assign(w=0.5), weights="w")
-    with pytest.warns(bh.ResultWarning, match="is 0 in 100 rows, from row 0"):
+    with warns("rows_left_out", "is 0 in 100 rows, from row 0"):
         assert "100 units" in repr(bh.Model(pairs.assign(w=pairs.index % 2), weights="w"))
-    with pytest.warns(bh.ResultWarning, match="'count' looks like counts"):
+    with warns("unused_column", "'count' looks like counts"):
         bh.Model(pairs.assign(count=3))

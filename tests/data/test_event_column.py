@@ -3,7 +3,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ..conftest import censor
+from ..conftest import censor, warns
 
 
 @pytest.mark.parametrize(
@@ -12,7 +12,7 @@ from ..conftest import censor
 )
 def test_an_unused_column_that_could_be_the_event_is_named(pairs, name, codes):
     table = pairs.assign(**{name: np.resize(codes, 200)}, sex=np.resize([0, 0, 1], 200))
-    with pytest.warns(bh.ResultWarning, match="may mark censoring.*event_value=") as caught:
+    with warns("unused_column", "may mark censoring.*event_value=") as caught:
         bh.Model(table)
     assert f"column {name!r} may" in str(caught[0].message)
     bh.Model(table, drift=f"C(`{name}`)")
@@ -50,7 +50,7 @@ def test_reasons_for_censoring_are_read_and_listed(pairs, codes, listed):
     data = pairs.assign(CNSR=codes * 40)
     with pytest.raises(bh.InputError, match="Which value means"):
         bh.Model(data, event="CNSR")
-    with pytest.warns(bh.ResultWarning, match=f"all taken as censored.*{listed}.*competing"):
+    with warns("competing_events", f"all taken as censored.*{listed}.*competing"):
         model = bh.Model(data, event="CNSR", event_value=codes[0])
     assert list(model._spec.rows.event_observed) == [True, False, False, True, False] * 40
 

@@ -4,6 +4,8 @@ import pytest
 
 import bayes_hitting as bh
 
+from ..conftest import warns
+
 
 def test_follow_up_with_numbers():
     table = pd.DataFrame(
@@ -14,7 +16,7 @@ def test_follow_up_with_numbers():
             "lot": list("vwxyz"),
         }
     )
-    with pytest.warns(bh.ResultWarning, match="row 4: it has no end"):
+    with warns("rows_left_out", "row 4: it has no end"):
         pairs = bh.pairs_from_follow_up(table, None, "step", "end", "status", event_value=2)
     expected = {
         "s": [5.0, 3, 9, 5],
@@ -87,5 +89,5 @@ def test_the_arm_as_a_covariate_is_reported(rng):
     table = pd.DataFrame({"end": rng.gamma(2, 1, 20), "arm": list("ab") * 10, "x": range(20)})
     pairs = bh.pairs_from_follow_up(table, end="end", arm="arm", treated="b")
     bh.Model(pairs, design="scheduled", drift="x")
-    with pytest.warns(bh.ResultWarning, match="already says which arm was treated"):
+    with warns("arm_as_covariate"):
         bh.Model(pairs, design="scheduled", drift="x + arm")

@@ -11,7 +11,7 @@ from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._nonparametric.kaplan_meier import survival_of
 
 from .. import reference
-from ..conftest import NAMES, TABLE_1, censor, frame, sample, warnings_allowed
+from ..conftest import NAMES, TABLE_1, censor, frame, sample, warnings_allowed, warns
 
 
 def terms_at(model, values):
@@ -77,7 +77,7 @@ def test_inspections_recover_the_truth_and_pass_the_check(rng):
     [
         (3, 2, 1, "is below r"),
         (3, 4, 0, "marked as censored"),
-        (3, np.inf, 1, "sets no limit"),
+        (3, np.inf, 1, "sets no upper bound"),
         (np.nan, 4, 1, "from_segments"),
         (3, "soon", 1, "not a number"),
     ],
@@ -92,7 +92,7 @@ def test_bad_intervals(pairs, r, r_max, event, message):
 def test_an_interval_with_no_end_is_censored(pairs):
     data = pairs.assign(r_max=np.where(pairs.index < 20, np.inf, pairs.r + 1))
     assert "20 censored, 180 ended in an interval" in repr(bh.Model(data, r_max="r_max"))
-    with pytest.warns(bh.ResultWarning, match="20 of 200 rows.*taken as seen"):
+    with warns("event_coding", "20 of 200 rows.*taken as observed"):
         bh.Model(data.replace(np.inf, np.nan), r_max="r_max")
 
 
@@ -136,12 +136,12 @@ def test_resolution_cures_the_false_effect_of_rounding(rng):
     taken_as_exact, allowed_for = np.transpose(pvalues)
     assert stats.binomtest(int(np.sum(taken_as_exact <= 0.05)), 60, 0.05).pvalue < reference.P
     reference.assert_uniform(allowed_for)
-    with pytest.warns(bh.ResultWarning, match="resolution="):
+    with warns("rounded_times", "resolution="):
         bh.Model(data)
 
 
 def test_a_resolution_in_the_wrong_unit(pairs):
-    with pytest.warns(bh.ResultWarning, match="coarser than the times"):
+    with warns("wrong_resolution"):
         bh.Model(pairs.round(1), resolution=5)
     with pytest.raises(bh.InputError, match="s = r = 0.*resolution="):
         bh.Model(pd.concat([pairs, 0 * pairs[:1]]))

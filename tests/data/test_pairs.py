@@ -4,7 +4,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ..conftest import censor, frame
+from ..conftest import censor, frame, of_kind, warns
 
 
 @pytest.mark.parametrize(
@@ -35,7 +35,7 @@ def test_a_bad_cell_is_named(pairs, column, value, message):
         (lambda d: d[:4], "Too few rows"),
         (lambda d: d[:0], "Too few rows"),
         (lambda d: d.assign(s=1.0, r=2.0), "identical"),
-        (lambda d: d.assign(event=0), "No event was seen"),
+        (lambda d: d.assign(event=0), "No event was observed"),
         (lambda d: d.rename(columns={"r": "rr"}), "no column 'r'.*Did you mean 'rr'"),
         (lambda d: pd.concat([d, d["s"]], axis=1), "2 columns are named 's'"),
         (lambda d: d.assign(s=pd.to_timedelta(d["s"], "D")), "pairs_from_follow_up"),
@@ -74,15 +74,15 @@ def test_the_model_keeps_its_own_copy(pairs):
 
 def test_censoring_that_is_not_marked_is_reported(pairs):
     data = censor(pairs, 70)
-    with pytest.warns(bh.ResultWarning, match="share the longest time, 70"):
+    with warns("unmarked_censoring", "share the longest time, 70"):
         bh.Model(data[["s", "r"]])
-    with pytest.warns(bh.ResultWarning, match="'Status' may mark censoring"):
+    with warns("unused_column", "'Status' may mark censoring"):
         bh.Model(pairs.assign(Status=data["event"]))
 
 
 def test_coarse_rounding_is_reported_where_it_misleads():
     data = frame(bh.HittingTimes(1, 0.4, 1, 0.4, 10).rvs(300, 1).round())
-    with pytest.warns(bh.ResultWarning, match="coarsely rounded"):
+    with warns("rounded_times"):
         test = bh.Model(data).likelihood_ratio_test(calibration="randomization", replicates=19)
-    assert "coarsely rounded" in test.warnings[0]
-    assert not any("rounded" in x for x in bh.Model(data, variance="equal").mle().warnings)
+    assert of_kind("rounded_times", test)
+    assert not of_kind("rounded_times", bh.Model(data, variance="equal").mle())

@@ -10,7 +10,7 @@ from bayes_hitting._designs.restrictions import Call
 from bayes_hitting._prediction.replicates import simulate_like
 
 from .. import reference
-from ..conftest import NAMES, censor, frame, sample, warnings_allowed
+from ..conftest import NAMES, censor, frame, of_kind, sample, warnings_allowed, warns
 from ..processes import STEPS, step_stress_units, trains
 
 LAW = bh.HittingTimes(1, 2, 3, 4, 10)
@@ -88,11 +88,11 @@ def test_everything_works_in_each_design(step_stress, design, tmp_path):
 
 
 def test_a_design_that_looks_wrong_is_reported(pairs):
-    with pytest.warns(bh.ResultWarning, match="s is constant.*scheduled"):
+    with warns("wrong_design", "s is constant.*scheduled"):
         bh.Model(pairs.assign(s=5.0))
-    with pytest.warns(bh.ResultWarning, match="s varies less"):
+    with warns("wrong_design"):
         bh.Model(pairs.assign(s=pairs.s + 50))
-    with pytest.warns(bh.ResultWarning, match="No unit ended before"):
+    with warns("wrong_design"):
         bh.Model(bh.datasets.motoneurone(), design="scheduled")
     with pytest.raises(bh.InputError, match="No unit reached"):
         bh.Model(pairs.assign(r=np.nan), design="scheduled")
@@ -101,7 +101,7 @@ def test_a_design_that_looks_wrong_is_reported(pairs):
 def test_a_parameter_that_the_data_barely_inform_is_reported():
     model = bh.Model(frame(LAW.rvs_conditional(np.full(60, 0.01), 1)), design="conditional")
     with warnings_allowed():
-        assert any("barely inform mu1" in warning for warning in sample(model, draws=300).warnings)
+        assert "mu1" in of_kind("weakly_identified", sample(model, draws=300))[0]
         assert any("var1" in warning for warning in model.mle().warnings)
 
 

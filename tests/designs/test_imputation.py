@@ -10,6 +10,8 @@ import bayes_hitting as bh
 from bayes_hitting._designs.imputation import Imputation
 from bayes_hitting._prediction.replicates import simulate_like
 
+from ..conftest import warns
+
 IS_HOT = np.arange(200) % 2 == 0
 DRIFT = np.where(IS_HOT, 2.0, 0.5)
 LAW = bh.HittingTimes.proportional(DRIFT, 2 * DRIFT, 0.4, 10)
@@ -91,7 +93,7 @@ def test_a_users_own_model_asks_for_plans_that_may_differ(interpreted, arms):
             law = (mu, 0.4 * mu, 2 * mu, 0.8 * mu, 10)
             pm.draw(bh.PerturbedWiener("x", *law, design="scheduled", observed=pairs, **given))
 
-    with pytest.warns(bh.ResultWarning, match="planned time as s="):
+    with warns("unknown_plan", "planned time as s="):
         draw(slice(None))
     draw(slice(None), s=STEP)
     draw(IS_HOT)

@@ -14,7 +14,7 @@ from bayes_hitting._cli.main import main
 from bayes_hitting._plots.life_test import fitted_survival
 
 from .. import reference
-from ..conftest import frame, sample, warnings_allowed
+from ..conftest import frame, of_kind, sample, warnings_allowed, warns
 from ..processes import STEPS, speed_at, step_stress_units, worn
 from ..pymc.test_model import assert_same_density
 
@@ -188,7 +188,7 @@ def test_a_failed_check_marks_the_life():
     assert not posterior.check(progressbar=False).passed
     assert "What follows is unreliable" in str(posterior.life())
     assert not posterior.check(replicates=99, progressbar=False).passed
-    assert sum("does not fit" in warning for warning in posterior.warnings) == 1
+    assert len(of_kind("misfit", posterior) + of_kind("failed_check", posterior)) == 1
 
 
 def test_the_bayes_factor_against_savage_and_dickey(rng):
@@ -247,12 +247,12 @@ def test_what_has_no_meaning_names_the_call_to_use(fitted, model, posterior):
 def test_what_would_give_a_wrong_energy_is_warned_of(segments, pairs):
     for name in ("kelvin", "T"):
         table = segments.assign(**{name: segments.celsius + 273.15})
-        with pytest.warns(bh.ResultWarning, match=f"degrees Celsius, and column '{name}'"):
+        with warns("temperature_scale", f"degrees Celsius, and column '{name}'"):
             bh.Model.from_segments(table, drift=f"arrhenius({name})")
     bh.Model.from_segments(table.assign(temp_C=table["T"]), drift="arrhenius(temp_C)")
-    with pytest.warns(bh.ResultWarning, match="pass earliest='earliest'"):
+    with warns("unused_column", "pass earliest='earliest'"):
         bh.Model.from_segments(segments.assign(earliest=np.nan))
-    with pytest.warns(bh.ResultWarning, match="pass r_max='r_max'"):
+    with warns("unused_column", "pass r_max='r_max'"):
         bh.Model(pairs.assign(r_max=pairs.r + 1))
 
 

@@ -11,7 +11,7 @@ import bayes_hitting as bh
 from bayes_hitting._api.internals import code_of
 
 from .. import reference
-from ..conftest import sample, warnings_allowed
+from ..conftest import sample, warnings_allowed, warns
 from ..processes import table_of, trains
 from ..pymc.test_model import assert_same_density
 
@@ -72,7 +72,7 @@ def test_every_form_gives_the_same_intervals(trials):
         np.testing.assert_allclose(intervals(events, **settings), intervals(trials), atol=1e-9)
     with pytest.raises(bh.InputError, match=r"different units \(ms, s\)"):
         intervals([in_neo[0].rescale("ms"), *in_neo[1:]], onset=3)
-    with pytest.warns(bh.ResultWarning, match="30 trials.*runs past the recording"):
+    with warns("incomplete_recording", "30 trials.*runs past the recording"):
         np.testing.assert_allclose(intervals(in_neo, onset=3, window=(-9, 9)), intervals(trials))
 
 
@@ -84,7 +84,7 @@ def test_every_form_gives_the_same_intervals(trials):
         ({"window": (-3, np.nan)}, "finite"),
         ({"onset": 50}, "share one clock"),
         ({"onset": [0, 1]}, "2 onsets for 30 trains"),
-        ({"onset": "cue"}, "no table"),
+        ({"onset": "cue"}, "not a table"),
         ({"response": [1, 2]}, "No row reaches"),
         ({"variance": "free"}, "proportional"),
         ({"events": [[-1, 1], [-2, 1]]}, "Too few events"),

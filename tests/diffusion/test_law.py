@@ -6,6 +6,7 @@ import bayes_hitting as bh
 from bayes_hitting import Diffusion, DiffusionHittingTimes
 
 from .. import reference
+from ..conftest import warns
 from ..reference import Z, assert_uniform
 
 ou = Diffusion.ornstein_uhlenbeck
@@ -71,7 +72,7 @@ def test_every_method_matches_the_closed_form():
     s, r = law.rvs_scheduled(np.full(5000, 10.0), 1).T
     reference.assert_rate(np.isfinite(r).sum(), 5000, 10 * exact.before.pdf(10))
     assert_uniform(exact.after_given(10).cdf(r[np.isfinite(r)]))
-    with pytest.warns(bh.ResultWarning, match="too far in a tail"):
+    with warns("numerical_error"):
         law.logpdf(0.1, 0.1)
 
 

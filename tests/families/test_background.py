@@ -15,7 +15,7 @@ from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._prediction.background import background_probability
 
 from .. import reference
-from ..conftest import frame, sample, warnings_allowed
+from ..conftest import frame, of_kind, sample, warnings_allowed
 
 MAIN = bh.HittingTimes(1, 0.1, 2, 0.5)
 LOGS = np.log([1, 0.1, 2, 0.5, 0.25, 3, 6])  # a share of 0.2, at the rates 3 and 6
@@ -89,7 +89,7 @@ def test_the_transplants(transplant_verdict):
         below = (ratio < quantile).astype(float)
         variance = share * (1 - share) * (1 / az.ess(below, method="mean") + 1 / expected["ess"])
         assert abs(below.mean() - share) < reference.Z * np.sqrt(variance)
-    assert any("only part of the units" in x for x in transplant_verdict.richer.posterior.warnings)
+    assert of_kind("large_background", transplant_verdict.richer.posterior)
 
 
 def test_one_outlier_makes_no_effect_and_clean_data_lose_little(tmp_path):

@@ -8,7 +8,7 @@ from bayes_hitting._hypotheses.bayes_factor import describe_odds
 from bayes_hitting._inference.mcmc.sampling import draw_by_nuts
 
 from .. import reference
-from ..conftest import frame, sample, warnings_allowed
+from ..conftest import frame, sample, warnings_allowed, warns
 
 EVIDENCE = {name: fit.get("log_evidence") for name, fit in reference.FITS.items()}
 
@@ -94,12 +94,12 @@ def test_chains_that_disagree_give_no_grade_of_evidence(motoneurone, monkeypatch
         with pytest.raises(bh.InputError, match="hardly moved"):
             motoneurone.bayes_factor(draws=50, random_seed=1)
     monkeypatch.setattr("bayes_hitting._compat.rhat", lambda draws: 1.2)
-    with pytest.warns(bh.ResultWarning, match="chains disagree"):
+    with warns("r_hat"):
         assert "which is" not in describe_odds(motoneurone.bayes_factor(draws=300, random_seed=1))
 
 
 def test_a_null_that_cannot_use_a_prior_says_so(pairs):
     model = bh.Model(pairs, priors={"var1": pz.Gamma(2, 500)})
-    with pytest.warns(bh.ResultWarning, match="Under the null: It has no var1, so your prior"):
+    with warns("unused_prior", "Under the null: It has no var1, so your prior"):
         model.bayes_factor("proportional", random_seed=1)
     assert not model.bayes_factor("equal_variance", random_seed=1).warnings

@@ -18,7 +18,7 @@ def test_no_column_costs_the_table(pairs, monkeypatch):
         table = bh.compare(bh.Model(pairs), draws=20, tune=20, random_seed=1)
     assert table["aic"].notna().all()
     assert table[["elpd_loo", "probability"]].isna().all(axis=None)
-    assert all(x in " ".join(table.attrs["warnings"]) for x in ("no LOO", "no probability"))
+    assert {"unreliable_loo", "imprecise_evidence"} <= {x.kind for x in table.attrs["warnings"]}
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from bayes_hitting._laws.precision import DOUBLE
 
 from .. import reference
 from ..benchmarks.grids import CASES
-from ..conftest import warnings_allowed
+from ..conftest import warnings_allowed, warns
 from ..processes import sham_records, stamped, trains
 
 
@@ -108,7 +108,7 @@ def test_times_that_are_too_coarse_say_so(rng):
             bh.Model(followed, design="scheduled"),
         ]
     for model in models:
-        with pytest.warns(bh.ResultWarning, match="too coarse"):
+        with warns("events_at_intervention"), warns("coarse_times"):
             model.model_free_test(random_seed=1)
 
 
@@ -128,7 +128,7 @@ def test_events_at_the_very_time_of_the_intervention_are_counted():
     with warnings_allowed():
         pairs = bh.pairs_from_follow_up(table, None, "progressed", "futime", "death")
         model = bh.Model(pairs, design="scheduled")
-    with pytest.warns(bh.ResultWarning, match="9 events.*untreated, and the model as treated"):
+    with warns("events_at_intervention", "9 events.*untreated, and the model as treated"):
         model.model_free_test()
 
 
@@ -138,12 +138,12 @@ def test_an_effect_that_rounding_could_make_says_so(rng):
     exact = bh.pairs_from_follow_up(records, "entry", "treated", "end")
     records = records.assign(due=due, end=stamped(end, "raised", 0.25))
     for pairs, message in (
-        (bh.pairs_from_follow_up(records, None, "due", "end"), "If those ages were rounded"),
+        (bh.pairs_from_follow_up(records, None, "due", "end"), "If the event times were rounded"),
         (exact.assign(r=stamped(exact.r, "floored", 0.25)), "If it was rounded down or up"),
     ):
         with warnings_allowed():
             model = bh.Model(pairs, design="scheduled")
-        with pytest.warns(bh.ResultWarning, match=message):
+        with warns("coarse_times", message):
             model.model_free_test()
 
 

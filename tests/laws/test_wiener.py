@@ -164,5 +164,5 @@ def test_units_of_time_and_of_the_threshold_change_nothing(row, clock, ruler):
 def test_conditioning_on_a_very_old_unit():
     # The distance left tends to a gamma law with shape 2 and scale var1 / mu1.
     assert TABLE_1.after_given(1e7).mean() == pytest.approx(2 * 0.4 / 0.1, rel=1e-4)
-    with pytest.raises(bh.InputError, match="No unit lasts"):
+    with pytest.raises(bh.InputError, match="No unit survives"):
         TABLE_1.after_given(1e12)

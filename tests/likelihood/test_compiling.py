@@ -9,7 +9,7 @@ import pytest
 @pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again(tmp_path, damaged):
     (tmp_path / "cached.py").write_text(
-        "from bayes_hitting._inference.compiling import Compiled\n"
+        "from bayes_hitting._likelihood.compiling import Compiled\n"
         "def double(x): return 2 * x\n"
         "function = Compiled(double)\n"
         "print(function(21), sum(function.dispatcher.stats.cache_hits.values()))\n"

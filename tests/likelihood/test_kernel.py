@@ -59,9 +59,9 @@ def test_a_kernel_is_cached_under_all_that_it_is_built_from():
     def with_formulas(**changes):
         return Wiener().formulas._replace(**changes), (0.0, 0.0, 1.0, 1.0)
 
-    own, speeding = with_formulas()
+    own, speed_loading = with_formulas()
     builds = [
-        (own, speeding),
+        (own, speed_loading),
         (own, (0.0, 0.0, 1.0, 2.0)),
         with_formulas(event_before=own.survival_before, survival_before=own.event_before),
         with_formulas(mean_lifetime=constant(1.0)),
@@ -75,5 +75,5 @@ def test_a_kernel_is_cached_under_all_that_it_is_built_from():
 
 def test_the_same_formulas_on_another_clock_get_another_kernel():
     other = Wiener()
-    vars(other)["speeding"] = 2 * other.speeding
+    vars(other)["speed_loading"] = 2 * other.speed_loading
     assert kernel.kernel_of(other).step.__name__ != kernel.kernel_of(Wiener()).step.__name__

@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayes_hitting as bh
 
-from ..conftest import warnings_allowed
+from ..conftest import warnings_allowed, warns
 from ..follow_up import follow_up
 
 HEART = "age + surgery + transplant"
@@ -83,7 +83,7 @@ def test_no_order_unit_or_count_changes_it(heart, rng):
 def test_a_monotone_likelihood_is_named(heart):
     never_died = heart.groupby("unit").event.transform("sum") == 0
     table = heart.assign(lucky=never_died & (heart.unit % 2 == 0))
-    with pytest.warns(bh.ResultWarning, match="monotone in 'lucky"):
+    with warns("monotone_likelihood", "monotone in 'lucky"):
         found = ratios(table, "age + lucky")
     assert found.iloc[1, 0] == 0
     assert found.iloc[1, 1:].isna().all()
@@ -92,7 +92,7 @@ def test_a_monotone_likelihood_is_named(heart):
 
 def test_a_covariate_that_is_the_treatment_is_refused():
     data = follow_up("myeloid arms", "trt")
-    with pytest.warns(bh.ResultWarning, match="already says which arm"):
+    with warns("arm_as_covariate"):
         model = bh.Model(data, design="scheduled", drift="trt")
     with pytest.raises(bh.InputError, match="never differ in 'the intervention'.*collinear"):
         model.model_free_test()
@@ -102,7 +102,7 @@ def test_a_step_that_all_units_share_has_no_hazard_ratio(rng):
     units = pd.DataFrame({"time": rng.gamma(3, 1, 60), "lot": np.arange(60) % 2, "event": 1})
     table = bh.segments_from_schedule(units, pd.DataFrame({"start": [0, 2], "load": [1, 2]}))
     model = bh.Model.from_segments(table, drift="lot + load")
-    with pytest.warns(bh.ResultWarning, match="no hazard ratio for 'load'"):
+    with warns("no_hazard_ratio", "no hazard ratio for 'load'"):
         found = model.model_free_effect().table
     np.testing.assert_allclose(found.iloc[:1], ratios(table, "lot"))
     assert found.iloc[1].isna().all()
@@ -156,9 +156,7 @@ def test_a_wild_covariate_is_named_and_is_no_monotone_likelihood(wild):
     with warnings_allowed():
         without = bh.Model(data.drop(survivor), design="scheduled", drift="age").model_free_test()
     data = data.assign(age=data.age.mask(data.index == survivor, wild))
-    with pytest.warns(
-        bh.ResultWarning, match=f"row {survivor}, 'age' is {wild:.1f}, which is so far"
-    ):
+    with warns("covariate_outlier", f"row {survivor}, 'age' is {wild:.1f}, which is so far"):
         model = bh.Model(data, design="scheduled", drift="age")
     np.testing.assert_allclose(
         model.model_free_test().hazard_ratio, without.hazard_ratio, rtol=1e-4

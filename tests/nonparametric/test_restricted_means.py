@@ -7,7 +7,7 @@ import pytest
 import bayes_hitting as bh
 
 from .. import real_curves, reference
-from ..conftest import warnings_allowed
+from ..conftest import of_kind, warnings_allowed, warns
 from ..follow_up import follow_up
 from ..processes import PROCESSES, interrupted, sham
 
@@ -95,7 +95,7 @@ def test_a_horizon_must_lie_within_the_untreated_time():
     )
     data["event"] = data.s < 20
     assert second_opinion(data).horizon == 20
-    with pytest.warns(bh.ResultWarning, match="horizon of 50: too few.*at most 20"):
+    with warns("unusable_horizon", "horizon of 50: too few.*at most 20"):
         refused = bh.Model(data, design="scheduled").model_free_effect(horizon=50)
     assert refused.table.loc[GAIN].isna().all()
     assert refused.table.loc["hazard_ratio"].equals(second_opinion(data).table.loc["hazard_ratio"])
@@ -106,7 +106,7 @@ def test_groups_that_lack_an_arm_are_pooled_with_a_note():
     pooled, grouped = second_opinion(data, 1000), second_opinion(data, 1000, groups="site")
     assert grouped.table.estimate[GAIN] == pytest.approx(pooled.table.estimate[GAIN])
     assert grouped.table.estimate["hazard_ratio"] != pooled.table.estimate["hazard_ratio"]
-    assert any("pool the groups" in warning for warning in grouped.warnings)
+    assert of_kind("pooled_groups", grouped)
 
 
 @pytest.mark.parametrize("design", real_curves.DESIGNS)
@@ -123,7 +123,7 @@ def test_a_large_study_from_a_real_curve_finds_its_true_difference(design, rng):
 @pytest.mark.parametrize(
     ("settings", "reason"),
     [
-        ({"design": "conditional"}, "no unit is seen without"),
+        ({"design": "conditional"}, "no unit is observed without"),
         ({"design": "stationary", "r_max": "r_max"}, "lie in an interval"),
         ({"design": "scheduled", "s": "step"}, "one common step"),
     ],

@@ -9,7 +9,7 @@ import bayes_hitting as bh
 from bayes_hitting._prediction.cures import proportions_cured
 
 from .. import reference
-from ..conftest import sample, warnings_allowed
+from ..conftest import of_kind, sample, warnings_allowed
 from ..follow_up import WITH_CURE, follow_up
 
 GAIN = "restricted_time_gained"
@@ -98,5 +98,5 @@ def test_a_plateau_that_the_background_may_hold_is_not_called_uncured(rng):
     model = bh.Model(bh.pairs_from_follow_up(table, arm="arm", treated=0.4), **WITH_CURE)
     effect = sample(model, draws=200, chains=2).effect()
     share = effect.table.loc["cured_without"]
-    has_reason = any("cured or only slow" in warning for warning in effect.warnings)
+    has_reason = bool(of_kind("cure_not_identified", effect))
     assert has_reason if share.isna().all() else share.lower <= 0.2 <= share.upper

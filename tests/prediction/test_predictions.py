@@ -4,7 +4,7 @@ from scipy import optimize
 
 import bayes_hitting as bh
 
-from ..conftest import NAMES
+from ..conftest import NAMES, warns
 
 
 def draws_of(posterior, every=1):
@@ -23,7 +23,7 @@ def test_prediction(posterior):
         early = optimize.brentq(lambda r, law=law: np.median(law.sf(r)) - 0.95, 1, 100, xtol=1e-4)
         assert result.quantiles.loc[0.05, (arm, "median")] == pytest.approx(early, rel=1e-3)
     assert "5% quantile" in result._repr_html_()
-    with pytest.warns(bh.ResultWarning, match="extrapolates"):
+    with warns("extrapolation"):
         posterior.predict(1000)
     with pytest.raises(bh.InputError, match="s must be"):
         posterior.predict(-1)

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 import bayes_hitting as bh
 
 from .. import reference
-from ..conftest import censor, frame, sample, warnings_allowed
+from ..conftest import censor, frame, sample, warnings_allowed, warns
 from ..processes import RESPONSES, responding_pairs, retimed
 
 EDGES = [24, 30, 60]
@@ -69,7 +69,7 @@ def test_the_test_of_a_constant_effect_holds_its_level(rng):
 
 def test_a_window_with_no_event_is_a_boundary(rng):
     model = bh.Model(responding_pairs(200, ([0.2, 0.4], [1, 1e-12, 1]), rng), response=[0.21, 0.39])
-    with pytest.warns(bh.ResultWarning, match=r"boundary for drift_ratio\[0.21:0.39\] \(zero\)"):
+    with warns("boundary", r"boundary for drift_ratio\[0.21:0.39\] \(zero\)"):
         row = model.mle().response().table.loc[1]
     assert row["estimate"] == row["lower"] == 0 < row["upper"] < 0.2
 

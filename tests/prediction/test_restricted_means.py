@@ -4,7 +4,7 @@ from scipy import integrate, stats
 
 import bayes_hitting as bh
 
-from ..conftest import NAMES, frame, sample, warnings_allowed
+from ..conftest import NAMES, frame, sample, warnings_allowed, warns
 
 
 def draws_of(posterior, every=1):
@@ -47,9 +47,9 @@ def test_restricted_means_on_real_lifetimes(transplant_verdict, transplants):
     assert usual.horizon < treated.r.max()
     assert f"within the first {usual.horizon:g}" in usual._sentence
     assert "rest on extrapolation" in usual._sentence
-    with pytest.warns(bh.ResultWarning, match="rest on extrapolation"):
+    with warns("extrapolation"):
         posterior.predict(30)
-    with pytest.warns(bh.ResultWarning, match="horizon extrapolates"):
+    with warns("extrapolation"):
         posterior.effect(horizon=5000)
 
 

@@ -10,7 +10,7 @@ import pytest
 import bayes_hitting as bh
 
 from .. import reference
-from ..conftest import TABLE_1
+from ..conftest import TABLE_1, warns
 
 LAW = (1.0, 0.4, 0.1, 0.059, 10.0)
 long_on_pymc_5 = pytest.mark.long if pm.__version__.startswith("5.") else pytest.mark.slow
@@ -114,7 +114,7 @@ def test_a_planned_intervention_in_the_default_design_is_reported(holder):
     pairs = TABLE_1.rvs_conditional(np.full(20, 4.0), 1)
     with pm.Model():
         observed = holder(pairs)
-        with pytest.warns(bh.ResultWarning, match="s is constant"):
+        with warns("wrong_design"):
             bh.PerturbedWiener("default", *LAW, observed=observed)
         bh.PerturbedWiener("planned", *LAW, design="conditional", observed=observed)
 

@@ -44,7 +44,7 @@ def outcome(lines):
 def assert_same_either_way(lines, monkeypatch):
     table, words = outcome(lines)
     with monkeypatch.context() as patch:
-        patch.setattr(reading, "_quickly", lambda content: None)
+        patch.setattr(reading, "_read_fast", lambda content: None)
         expected, expected_words = outcome(lines)
     assert words == expected_words
     if expected is not None:
@@ -60,7 +60,7 @@ def test_a_clean_file_is_read_quickly(separator, ending, rng, monkeypatch):
     table = cells(rng)
     table.loc[3000, "r"] = "0.5"
     lines = [*lines_of(table, separator, ending), ""]
-    assert reading._quickly("\n".join(lines).encode()) is not None
+    assert reading._read_fast("\n".join(lines).encode()) is not None
     assert_same_either_way(lines, monkeypatch)
 
 

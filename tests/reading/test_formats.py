@@ -13,6 +13,8 @@ import xlwt
 import bayes_hitting as bh
 from bayes_hitting._reading import limits
 
+from ..conftest import warns
+
 TABLE = pd.DataFrame(
     {"S": [12.5, 3.75, 7.25], "r": [30.25, None, 8.5], "site": ["Bern", "Ås", "x"]}
 )
@@ -119,7 +121,7 @@ def test_small_files_that_unpack_to_large_ones(path, monkeypatch):
 @pytest.mark.parametrize("kind", ["xls", "ods"])
 def test_an_error_cell_is_not_blanked_in_silence(path, kind):
     WRITERS[kind](TABLE.assign(r=[1.5, "#DIV/0!", 2.5]), path)
-    with pytest.warns(bh.ResultWarning, match="1 spreadsheet error"):
+    with warns("spreadsheet_error", "1 spreadsheet error"):
         assert list(bh.read_table(path).r.isna()) == [False, True, False]
 
 
@@ -131,7 +133,7 @@ def test_value_labels(path, kind):
         table.to_stata(path, write_index=False, value_labels=labels)
     else:
         pyreadstat.write_sav(table, path, variable_value_labels=labels)
-    with pytest.warns(bh.ResultWarning, match="999.* is labelled 'refused'"):
+    with warns("ambiguous_labels", "999.* is labelled 'refused'"):
         found = bh.read_table(path)
     assert found.to_dict("list") == {"arm": ["drug", "placebo", "drug"], "age": [50, 999, 60]}
     assert list(found.arm.cat.categories) == ["placebo", "drug"]

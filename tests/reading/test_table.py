@@ -10,6 +10,8 @@ import pytest
 import bayes_hitting as bh
 from bayes_hitting._reading import limits
 
+from ..conftest import of_kind, warns
+
 CLEAN = """s,r,event,site,day
 12.5,1030.25,1,Zürich,2024-01-15
 3.125,41.5,0,Bern,2024-02-03
@@ -61,7 +63,7 @@ def test_each_variant_gives_the_clean_result(read, name):
 
 
 def test_legacy_code_pages(read):
-    with pytest.warns(bh.ResultWarning, match="Windows-1252"):
+    with warns("encoding", "Windows-1252"):
         pd.testing.assert_frame_equal(read(CLEAN.encode("cp1252")), EXPECTED)
     russian = CLEAN.replace("Zürich", "Москва").encode("cp1251")
     with pytest.raises(bh.InputError, match="Line 2.*encoding="):
@@ -134,7 +136,7 @@ def test_size_limits(tmp_path, monkeypatch):
 def test_short_rows_and_labels_that_look_like_numbers(read):
     assert list(read("s,r,event\n1,2,1\n3,4\n").event.isna()) == [False, True]
     assert read(f"s,r,id\n1,2,{10**19}\n3,4,{10**19 + 1}\n")["id"].nunique() == 2
-    with pytest.warns(bh.ResultWarning, match="both '1.1' and '1.10'"):
+    with warns("ambiguous_labels", "both '1.1' and '1.10'"):
         read("s,r,cell\n" + "1,2,1.1\n3,4,1.10\n" * 2)
 
 
@@ -181,7 +183,7 @@ def test_lines_with_two_readings_are_reported(read):
         ("1.5,2.5\ns,r\n" + ROWS, "1 line like data above it"),
         (with_row_names(",", ",").replace('"', ""), "read as R's row names"),
     ):
-        with pytest.warns(bh.ResultWarning, match=message):
+        with warns("header", message):
             pd.testing.assert_frame_equal(read(content)[["s", "r"]], SMALL)
     with pytest.raises(bh.InputError, match="Line 3 has 2 values.*write NA"):
         read("s r event\n1.5 2.5 1\n3.5    0\n4.5 5.5 1\n6.5 7.5 1\n")
@@ -202,7 +204,7 @@ def test_lines_with_two_readings_are_reported(read):
     ],
 )
 def test_no_cell_scales_a_column_by_1000_in_silence(read, content, first, warns):
-    with pytest.warns(bh.ResultWarning, match="decimal=") if warns else nullcontext():
+    with warns("decimal_mark", "decimal=") if warns else nullcontext():
         assert read(content).s[0] == first
     assert read(content, decimal=",").attrs == {}
 
@@ -216,11 +218,11 @@ def test_summary_rows_are_not_units(read, pairs, footer):
     table = pd.concat(
         [data, statistics.rename(index={"sum": "Grand Total", "std": "SD", "mean": "Group mean"})]
     )
-    with pytest.warns(bh.ResultWarning, match=f"Left out {len(footer)} row.*line 32"):
+    with warns("summary_rows", f"Left out {len(footer)} row.*line 32"):
         found = read(table.to_csv(index_label="id"))
     pd.testing.assert_frame_equal(found, data.reset_index(names="id"))
-    assert "Left out" in bh.Model(found, variance="equal").mle().warnings[0]
-    with pytest.warns(bh.ResultWarning, match="look like summaries"):
+    assert of_kind("summary_rows", bh.Model(found, variance="equal").mle())
+    with warns("summary_rows"):
         assert bh.Model(table)._spec.rows.n == 30 + len(footer)
 
 
@@ -230,12 +232,12 @@ def test_what_only_resembles_a_summary_is_kept(read, pairs):
         assert len(read(data.rename(index={29: label}).to_csv())) == 30
     unlabelled = (",{},{}\n".format(*x.round(2)) for x in (data.sum(), data.mean()))
     for last in ("Total,1,2\n", *unlabelled):
-        with pytest.warns(bh.ResultWarning, match="look like summaries: row 30"):
+        with warns("summary_rows", "look like summaries: row 30"):
             bh.Model(read(data.to_csv() + last))
 
 
 def test_missing_values_in_other_spellings(read):
-    with pytest.warns(bh.ResultWarning, match="'#DIV/0!' on line 3"):
+    with warns("spreadsheet_error", "'#DIV/0!' on line 3"):
         table = read("s,r,region\n1,.,NA\n2,#DIV/0!,EU\n" + "3,4,EU\n5,6,NA\n" * 2)
     assert list(table.r.isna()[:3]) == [True, True, False]
     with pytest.raises(bh.InputError, match=r"'NA' was read as missing.*fillna\('NA'\)"):
@@ -258,15 +260,15 @@ def test_censoring_marks(read, mark):
 
 def test_durations_and_units(read):
     lines = "".join(f"00:{i * i:02d}:10,26:30:{i:02d}.5\n" for i in range(6))
-    with pytest.warns(bh.ResultWarning, match="in seconds"):
+    with warns("time_unit"):
         assert list(read("s,r\n" + lines).iloc[1]) == [70, 95401.5]
-    with pytest.warns(bh.ResultWarning, match="in seconds"):
+    with warns("time_unit"):
         assert bh.Model(read("a,b\n" + lines), "a", "b")._spec.rows.r[1] == 95401.5
     for header, names in (
         ("a,b\ndays,months\n", "ab"),
         ("S (d),r_months\n", ("S (d)", "r_months")),
     ):
-        with pytest.warns(bh.ResultWarning, match="in days and .* in months"):
+        with warns("mixed_units", "in days and .* in months"):
             bh.Model(read(header + ROWS * 2), *names)
 
 
@@ -292,6 +294,6 @@ def test_names_that_look_like_numbers_and_tables_of_dates(read):
     ]
     assert read("a b\n2024-01-01 2024-02-01\n2024-01-05 2024-02-07\n").b[1].day == 7
     assert read("time\n2024-01-01 12:00\n2024-01-05 13:00\n").time[1].hour == 13
-    with pytest.warns(bh.ResultWarning, match="'a' is in hours and 'b' is in minutes"):
+    with warns("mixed_units", "'a' is in hours and 'b' is in minutes"):
         table = read("a,b\nh,min\n" + ROWS * 2).rename(columns={"a": "s", "b": "r"})
     assert "in hours" in repr(bh.Model(table))

@@ -3,7 +3,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ..conftest import TABLE_1, frame
+from ..conftest import TABLE_1, frame, warns
 from ..reference import Z
 
 QUIET = {"random_seed": 1, "progressbar": False}
@@ -28,5 +28,5 @@ def test_sample_size_reaches_its_power():
 
 
 def test_a_structure_that_the_law_lacks_is_reported():
-    with pytest.warns(bh.ResultWarning, match="does not have equal variances"):
+    with warns("misspecified_study"):
         bh.power(TABLE_1, variance="equal", replicates=10, **QUIET)

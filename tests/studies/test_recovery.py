@@ -12,7 +12,7 @@ from bayes_hitting._inference.optimize import point_estimate
 from bayes_hitting._inference.optimize.search import maximize, papers_start
 from bayes_hitting._likelihood.likelihood import likelihood_of
 
-from ..conftest import TABLE_1, censor, frame, warnings_allowed
+from ..conftest import TABLE_1, censor, frame, warnings_allowed, warns
 from ..reference import Z, assert_rate
 
 QUIET = {"random_seed": 1, "progressbar": False}
@@ -59,7 +59,7 @@ def test_large_samples_cover_and_keep_their_size(design, variance):
 
 
 def test_boundaries_and_failures_are_counted():
-    with pytest.warns(bh.ResultWarning, match="ended on a boundary"):
+    with warns("boundary"):
         study = bh.simulation_study(bh.HittingTimes(1, 0.4, 10, 0.1, 10), replicates=300, **QUIET)
     assert_rate(study.at_boundary, 300, 0.31)
     assert (

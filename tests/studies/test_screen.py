@@ -13,6 +13,7 @@ import pytest
 import bayes_hitting as bh
 from bayes_hitting._cli.main import main
 
+from ..conftest import warns
 from ..processes import RATE_WINDOW, evoked_trials
 
 TRIALS = pd.DataFrame({"start": 5 + 2.0 * np.arange(60), "object": ["car"] * 30 + ["face"] * 30})
@@ -106,7 +107,7 @@ def test_mistakes_in_the_call(units, long):
     ):
         with pytest.raises(bh.InputError, match=message):
             bh.screen(spikes, **settings)
-    with pytest.warns(bh.ResultWarning, match="one clock and one unit"):
+    with warns("no_unit_tested"):
         bh.screen({name: 1e6 + times for name, times in units.items()}, **BY_UNIT)
 
 
@@ -135,7 +136,7 @@ def test_the_command_line(units, table, tmp_path, capsys):
 
 
 def test_a_window_that_leaves_no_baseline_gives_no_figures(units):
-    with pytest.warns(bh.ResultWarning, match="overlaps"):
+    with warns("overlapping_windows"):
         found = bh.screen([units["=both"]], trials=TRIALS, onset="start", window=(-0.5, 2))
     assert found[["baseline_rate", "peak", "latency"]].isna().all(axis=None)
     assert found.note[0].startswith("Most trials have no baseline")
@@ -158,5 +159,5 @@ def test_several_columns_may_name_a_unit(long):
 
 
 def test_spikes_in_another_unit_than_the_trials(units):
-    with pytest.warns(bh.ResultWarning, match="may be in different units"):
+    with warns("no_unit_tested"):
         bh.screen([1000 * units["neither"]], **BY_UNIT)

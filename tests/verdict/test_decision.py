@@ -29,7 +29,7 @@ def pvalues_of(model_free, model, blind_spots=BlindSpot.NONE, **others):
 
 COMMON, CANCELLING = BlindSpot.COMMON_CHANGE, BlindSpot.CANCELLING_EFFECTS
 BRIEF = BlindSpot.BRIEF_RESPONSE
-# By how each row of the table starts: the facts, the conclusion, and its ground.
+# By how each row of the table starts: the facts, the conclusion, and its basis.
 ROWS = {
     "there is nothing to test": [
         (pvalues_of(0.001, 0.001, has_null=False), "undecided", "NOTHING_TO_TEST"),
@@ -97,7 +97,9 @@ CASES = [(row, *case) for row, cases in ROWS.items() for case in cases]
 
 
 def table_in_the_manual():
-    page = (Path(__file__).parents[2] / "docs" / "guides" / "results.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "guides" / "results.md").read_text(
+        encoding="utf-8"
+    )
     lines = page.partition("| If | The conclusion is |\n|---|---|\n")[2].partition("\n\n")[0]
     return [line.strip("| ").split(" | ") for line in lines.splitlines()]
 
@@ -113,7 +115,7 @@ def test_the_cases_follow_the_manual_row_for_row():
         assert {conclusion for _, conclusion, _ in cases} == named
 
 
-@pytest.mark.parametrize(("row", "facts", "conclusion", "ground"), CASES)
+@pytest.mark.parametrize(("row", "facts", "conclusion", "basis"), CASES)
 def test_each_row(row, facts, conclusion, basis):
     facts = replace(BY_BAYES_FACTOR, **facts)
     decision = decide(facts)

@@ -20,7 +20,7 @@ class SamplingOptions(TypedDict, total=False):
 
 
 @contextmanager
-def one_line_for(name: str, options: SamplingOptions) -> Iterator[SamplingOptions]:
+def single_progress_line(name: str, options: SamplingOptions) -> Iterator[SamplingOptions]:
     """Show one line of progress for several fits, and yield the options for those fits."""
     with activity(name, options.get("progressbar", True)):
         yield quietly(options)

@@ -21,7 +21,7 @@ from ..horizon import Horizon
 from ..results import ModelFreeEffect, ModelFreeTest, monte_carlo_pvalue
 from .baseline import warnings_about_baseline
 from .conditions import ConditionScores
-from .largest_score import Judged
+from .largest_score import MonteCarloTest
 from .observed_rate import ObservedRate
 from .shift_test import shift_test
 
@@ -29,7 +29,7 @@ _REPLICATES = 999
 
 
 def _as_test(
-    judged: Judged, method: str, detail: str, warnings: list[WarningRecord]
+    judged: MonteCarloTest, method: str, detail: str, warnings: list[WarningRecord]
 ) -> ModelFreeTest:
     statistics = judged.statistics
     return ModelFreeTest(
@@ -59,7 +59,7 @@ class TrainEstimators(Estimators):
         ratio = rate_ratio_in_words(shifted.rate_ratio)
         detail = f"the most unusual period is {start} to {end}, where the rate is {ratio}"
         warnings = shifted.warnings + warnings_about_baseline(self.trials)
-        return _as_test(shifted.judged, "shift test", detail, warnings)
+        return _as_test(shifted.monte_carlo_test, "shift test", detail, warnings)
 
     def test_of_levels(
         self, covariates: pd.DataFrame, tested: list[str], replicates: int, rng: np.random.Generator
@@ -84,7 +84,7 @@ class TrainEstimators(Estimators):
                 "compared. Merge them into a few."
             )
         scores = ConditionScores(self.trials, levels, strata)
-        judged = scores.judged(replicates, rng)
+        judged = scores.monte_carlo_test(replicates, rng)
         level, has_more, period = scores.most_unusual(judged.kind)
         start, end = (number(time, 3) for time in period)
         detail = f"they differ most from {start} to {end}"

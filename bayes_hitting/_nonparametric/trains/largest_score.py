@@ -15,7 +15,7 @@ _LEAST_PVALUE = 1e-300
 _LEAST_SPREAD = 0.3  # where some run is nearly always empty, the lowest score hardly varies
 
 
-class Judged(NamedTuple):
+class MonteCarloTest(NamedTuple):
     statistics: Array  # the observed one, and then those of the replicates
     kind: int  # the kind of the most extreme observed score
 
@@ -39,7 +39,7 @@ class LargestScore(ABC):
     def tail_bound(self, thresholds: Array) -> float:
         """Return an upper bound on the null probability that any score reaches its threshold."""
 
-    def judged(self, replicates: int, rng: np.random.Generator) -> Judged:
+    def monte_carlo_test(self, replicates: int, rng: np.random.Generator) -> MonteCarloTest:
         return _judged(np.vstack([self.observed(), self.replicated(replicates, rng)]))
 
     def sequential_pvalue(self, rng: np.random.Generator) -> float:
@@ -64,7 +64,7 @@ def _centre_and_spread(extremes: Array) -> tuple[Array, Array]:
     return extremes.mean(axis=0), np.maximum(extremes.std(axis=0), _LEAST_SPREAD)
 
 
-def _judged(extremes: Array) -> Judged:
+def _judged(extremes: Array) -> MonteCarloTest:
     centre, spread = _centre_and_spread(extremes)
     z_scores = (extremes - centre) / spread
-    return Judged(z_scores.max(axis=1), int(z_scores[0].argmax()))
+    return MonteCarloTest(z_scores.max(axis=1), int(z_scores[0].argmax()))

@@ -17,7 +17,7 @@ from ..._laws.numerics import Array
 from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord
 from .bins import TEST_BINS, Bins, root_of
-from .largest_score import Judged, LargestScore
+from .largest_score import LargestScore, MonteCarloTest
 
 _FEWEST_BINS = 4  # after the onset, for the times not to count as coarse
 _LONG_LENGTHS = 2  # run lengths that count as long; in shorter runs a response mimics variance
@@ -30,7 +30,7 @@ _ROUNDING = 1e-4  # of a score, in single precision
 
 
 class Shifted(NamedTuple):
-    judged: Judged
+    judged: MonteCarloTest
     period: tuple[float, float]  # where the observed statistic was found
     rate_ratio: float  # in that period
     warnings: list[WarningRecord]
@@ -49,7 +49,7 @@ class _Circles(NamedTuple):
 def shift_test(trials: Trials, replicates: int, rng: np.random.Generator) -> Shifted:
     replicates = min(replicates, max(_MOST_SHIFTS // len(trials.windows), 199))
     scores = ShiftScores(trials)
-    judged = scores.judged(replicates, rng)
+    judged = scores.monte_carlo_test(replicates, rng)
     start, end = scores.period_of(judged.kind)
     end = min(end, trials.span[1])
 

@@ -10,7 +10,7 @@ from ..._api.model import Model
 from ..._diagnostics.fit_check import with_outcome_of
 from ..._errors import InputError
 from ..._hypotheses.model_free import checked_horizon, model_free_effect
-from ..._nonparametric.horizon import SLIVER, UnusableHorizon
+from ..._nonparametric.horizon import SHORT_HORIZON_FRACTION, UnusableHorizon
 from ..._progress import activity
 from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord, has_kind, marked
@@ -53,7 +53,7 @@ def analyse(model: Model, question: Question, rng: np.random.Generator) -> Inter
     if found.disputed:
         _mark_disagreement(found)
 
-    if found.posterior is not None and found.spec.sees_effect and not found.model_is_reliable:
+    if found.posterior is not None and found.spec.identifies_effect and not found.model_is_reliable:
         found.richer_search = RicherSearch(
             own=found.posterior,
             test=found.model_free_test,
@@ -69,7 +69,7 @@ def _settle_horizon(found: InterventionEvidence, rng: np.random.Generator) -> No
     """Give the model the same horizon as the nonparametric estimate, where that can be done."""
     effect = found.model_free_effect
     if effect is not None and effect.horizon is not None:
-        if effect.horizon >= SLIVER * found.horizon:
+        if effect.horizon >= SHORT_HORIZON_FRACTION * found.horizon:
             found.horizon = effect.horizon
     elif found.question.horizon is not None and has_kind(found.all_warnings, Kind.UNUSABLE_HORIZON):
         # At the default horizon the data can still contradict the model.

@@ -92,7 +92,7 @@ def _model_free(found: InterventionEvidence) -> _Intervals:
 def _times_gained(found: InterventionEvidence) -> _Intervals:
     spec = found.spec
     # For whole trains the time to the next event is of little interest.
-    if not (spec.sees_effect and spec.design.has_independent_rows):
+    if not (spec.identifies_effect and spec.design.has_independent_rows):
         return {}
     effect = found.effect
     gains = {}
@@ -110,7 +110,7 @@ def _of_parameters(found: InterventionEvidence) -> _Intervals:
     """Return the drift ratio or the proportions cured, and the formulas' coefficients."""
     spec = found.spec
     level = found.question.level
-    has_ratio = spec.sees_effect and spec.family.drift_ratios == ("drift_ratio",)
+    has_ratio = spec.identifies_effect and spec.family.drift_ratios == ("drift_ratio",)
     if isinstance(found.fit, Estimate):
         return _of_point_estimate(found.fit, has_ratio, level)
 

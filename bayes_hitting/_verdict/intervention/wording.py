@@ -157,7 +157,7 @@ def _size_of_effect(found: InterventionEvidence) -> list[Block]:
 
 
 def _estimated_effect(found: InterventionEvidence) -> str:
-    if not found.spec.sees_effect:
+    if not found.spec.identifies_effect:
         return "It cannot be estimated, as s is 0 in every row."
     if found.spec.family.can_cure:
         return (

@@ -236,7 +236,7 @@ def _notes_on_extrapolation(fit: Fit, use: UseConditions) -> list[WarningRecord]
     spec = specification_of(fit)
     centre = centre_of(fit)
     notes = extrapolation.warnings_about_stresses(spec, centre, use.schedule)
-    notes += extrapolation.warnings_about_early_tail(spec, centre, use.shares)
-    if extrapolation.latest_probability(spec, centre) < use.shares.max():
+    notes += extrapolation.warnings_about_early_tail(spec, centre, use.probabilities)
+    if extrapolation.latest_probability(spec, centre) < use.probabilities.max():
         notes += extrapolation.warnings_about_late_tail(spec, centre)
     return notes

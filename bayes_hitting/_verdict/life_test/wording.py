@@ -107,7 +107,7 @@ def _table(found: LifeEvidence) -> ScreenTable:
         unit = short_unit(found.spec.time_unit)
         for name in use.quantile_names:
             labels[name] = f"{name.capitalize()} life" + (f" in {unit}" if unit else "")
-        for name, time in zip(use.names[len(use.shares) :], use.times, strict=True):
+        for name, time in zip(use.names[len(use.probabilities) :], use.times, strict=True):
             labels[name] = f"Reliability at {time:.10g} {unit}".rstrip()
     return ScreenTable(
         [f"estimate ({percent(found.question.level)} interval)", "source"], cells, labels

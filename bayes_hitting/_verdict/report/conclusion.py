@@ -19,7 +19,7 @@ _BLIND_SPOTS = {
 }
 _OBSTACLES = {
     Basis.NOTHING_TO_TEST: "the model has no formula, so there is nothing to test",
-    Basis.NOTHING_SEEN_BEFORE: "nothing was seen before it, so its effect cannot be estimated",
+    Basis.NOTHING_SEEN_BEFORE: "nothing was observed before it, so its effect cannot be estimated",
     Basis.WRONG_DESIGN: "they do not look like the {design} design, on which every test rests",
     Basis.MISFIT: "no model-free test can decide, and the model does not fit",
     Basis.FAILED_FIT: "no model-free test can decide, and a fit did not converge",

@@ -4,6 +4,7 @@ import pytest
 
 import bayes_hitting as bh
 
+from ...conftest import warns
 from ...processes import STEPS, step_stress_units
 
 
@@ -51,10 +52,10 @@ def test_a_failure_with_no_lower_limit():
         {"after": [None, 10, 20, None], "stop": [10, 20, 30, 30], "count": [4, 9, 6, 5]}
     ).assign(unit=range(4), start=0)
     settings = {"earliest": "after", "weights": "count"}
-    with pytest.warns(bh.ResultWarning, match="empty in 2 rows.*write 0.*repeat.*never failed"):
+    with warns("event_coding", "empty in 2 rows.*write 0.*repeat.*never failed"):
         bh.Model.from_segments(table, **settings)
     table["event"] = [1, 1, 1, 0]
-    with pytest.warns(bh.ResultWarning, match="empty in 1 row with an event, from row 0"):
+    with warns("event_coding", "empty in 1 row with an event, from row 0"):
         unsaid = bh.Model.from_segments(table, **settings)
     exact, censored = (
         bh.Model.from_segments(table.assign(after=[first, 10, 20, None]), **settings)
@@ -65,11 +66,11 @@ def test_a_failure_with_no_lower_limit():
 
 @pytest.mark.parametrize("name", ["n", "weight", "units"])
 def test_counts_that_are_not_used(segments, name):
-    with pytest.warns(bh.ResultWarning, match=f"'{name}' looks like counts"):
+    with warns("unused_column", f"'{name}' looks like counts"):
         bh.Model.from_segments(segments.assign(**{name: 1 + segments.unit % 3}))
 
 
 def test_starts_that_may_be_dates_are_warninged():
     table = pd.DataFrame({"unit": range(6), "start": 2000.0, "stop": 2001.0 + np.arange(6)})
-    with pytest.warns(bh.ResultWarning, match="No unit starts at 0.*2000 or more"):
+    with warns("delayed_entry", "No unit starts at 0.*2000 or more"):
         bh.Model.from_segments(table)

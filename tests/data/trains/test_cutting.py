@@ -3,6 +3,7 @@ import pytest
 
 import bayes_hitting as bh
 
+from ...conftest import of_kind, warns
 from ...processes import table_of, trains
 
 WINDOW = (-3, 2)
@@ -21,17 +22,17 @@ def trials(rng):
 
 
 def test_duplicates_and_empty_trials_are_reported(trials):
-    with pytest.warns(bh.ResultWarning, match=r"\(trial 0\) has the same time twice.*2 duplicates"):
+    with warns("duplicate_events", r"\(trial 0\) has the same time twice.*2 duplicates"):
         found = intervals([np.append(trials[0], trials[0][:2]), *trials[1:]])
     np.testing.assert_array_equal(found, intervals(trials))
-    with pytest.warns(bh.ResultWarning, match="2 trials .trial 30, and so on. has no event"):
+    with warns("empty_trials", "2 trials .trial 30, and so on. has no event"):
         model = bh.Model.from_events([*trials, [], [50.0]], window=WINDOW)
     assert f"{len(found)} events in 32 trials" in repr(model)
-    assert "has no event" in model.model_free_test().warnings[0]
+    assert of_kind("empty_trials", model.model_free_test())
 
 
 def test_overlapping_windows_count_each_event_once():
-    with pytest.warns(bh.ResultWarning, match="3 trials.*overlaps"):
+    with warns("overlapping_windows", "3 trials.*overlaps"):
         model = bh.Model.from_events(np.arange(0, 30.0, 0.5), onset=[5, 6, 10, 20], window=WINDOW)
     cut = model._spec.design.structure.trials
     np.testing.assert_array_equal(cut.windows, [[-3, 1], [0, 2], [-2, 2], [-3, 2]])
@@ -40,15 +41,15 @@ def test_overlapping_windows_count_each_event_once():
 
 
 def test_what_would_make_a_false_effect_is_warned_of(trials):
-    with pytest.warns(bh.ResultWarning, match="No trial has an event from 1.9"):
+    with warns("incomplete_recording", "No trial has an event from 1.9"):
         intervals(trials, window=(-3, 6))
-    with pytest.warns(bh.ResultWarning, match="'neuron' varies within a train"):
+    with warns("merged_trains", "'neuron' varies within a train"):
         intervals(table_of(trials, neuron=lambda x: x.index % 2))
-    with pytest.warns(bh.ResultWarning, match="onset 900.*outside the recording"):
+    with warns("rows_left_out", "onset 900.*outside the recording"):
         intervals(np.arange(40.0), onset=[10, 20, 900])
 
 
 def test_trials_that_stop_early_are_warned_of(rng):
     trials = trains("Wiener", 20, (-20, 10), rng)
-    with pytest.warns(bh.ResultWarning, match="5 trials are silent"):
+    with warns("incomplete_recording", "5 trials are silent"):
         intervals([*(x[x < 3] for x in trials[:5]), *trials[5:]], window=(-20, 10))

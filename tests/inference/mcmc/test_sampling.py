@@ -4,7 +4,7 @@ import pytest
 import bayes_hitting as bh
 from bayes_hitting._inference.mcmc import sampling
 
-from ...conftest import sample, warnings_allowed
+from ...conftest import of_kind, sample, warnings_allowed
 from ...follow_up import RECOMMENDED, follow_up
 from ...reference import Z
 from ...sequential_monte_carlo import sequential_monte_carlo
@@ -23,7 +23,7 @@ def test_every_chain_visits_every_mode(progressions):
     assert table[["ess_bulk", "ess_tail"]].min().min() > 400
     by_chain = (progressions.idata.posterior["background_share"] > 0.5).mean("draw")
     assert ((by_chain > 0.1) & (by_chain < 0.4)).all()
-    assert any("modes, with a drift ratio of" in warning for warning in progressions.warnings)
+    assert of_kind("several_modes", progressions)
 
 
 @pytest.mark.long

@@ -17,7 +17,7 @@ def test_a_ridge_has_a_height_and_so_a_test():
     shape = 1 / np.mean(1 / total - 1 / total.mean())
     null = stats.invgauss(total.mean() / shape, scale=shape).logpdf(total).sum()
     assert (fit.loglik, test.statistic) == pytest.approx((height, 2 * (height - null)), abs=1e-3)
-    assert "ridge" in test.warnings[0]
+    assert test.warnings[0].kind == "boundary"
     assert fit.se.isna().all()
     lower, upper = fit.confint("profile").loc["drift_ratio"]
     assert lower == 0

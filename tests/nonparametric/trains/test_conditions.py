@@ -7,7 +7,7 @@ import pytest
 import bayes_hitting as bh
 
 from ... import reference
-from ...conftest import sample, warnings_allowed
+from ...conftest import sample, warnings_allowed, warns
 from ...processes import RATE_WINDOW, evoked_trials
 
 
@@ -65,7 +65,7 @@ def test_the_models_own_test_points_here(rng):
     with pytest.raises(bh.InputError, match="model_free_test"):
         model_of(trials, labels, effect="odour").likelihood_ratio_test(term="odour")
     model = model_of(trials, labels, effect="odour", response=None, background=False)
-    with pytest.warns(bh.ResultWarning, match="permutes the trials' labels"):
+    with warns("unreliable_test", "permutes the trials' labels"):
         model.likelihood_ratio_test(term="odour")
     with pytest.raises(bh.InputError, match="effect='odour'"):
         model_of(trials, labels).model_free_test(term="odour")

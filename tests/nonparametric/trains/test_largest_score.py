@@ -39,5 +39,5 @@ def test_a_slow_swing_of_the_rate_is_no_response(rng):
     rejected = 0
     for _ in range(count):
         trials = Trials.of(swinging_trials(30, rng), [RATE_WINDOW] * 30, DOUBLE)
-        rejected += ShiftScores(trials).judged(39, rng).pvalue <= 0.05
+        rejected += ShiftScores(trials).monte_carlo_test(39, rng).pvalue <= 0.05
     assert rejected <= 0.05 * count + reference.Z * np.sqrt(count * 0.05 * 0.95)

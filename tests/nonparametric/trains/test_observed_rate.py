@@ -9,7 +9,7 @@ from scipy import stats
 import bayes_hitting as bh
 
 from ... import reference
-from ...conftest import warnings_allowed
+from ...conftest import of_kind, warnings_allowed, warns
 from ...processes import RATE_CASES, RATE_WINDOW, evoked_trials, peaked_trials, trains
 
 
@@ -79,7 +79,7 @@ def test_no_response_has_no_latency():
     steady = [np.arange(-0.5, 0.5, 0.1) + phase for phase in np.linspace(0.001, 0.099, 20)]
     found = observed(steady)
     assert found.table.estimate.isna().tolist() == [False, True, True, True, True]
-    assert "finds no response" in found.warnings[-1]
+    assert of_kind("no_response", found)
 
 
 def test_another_unit_and_another_order(rng):
@@ -93,9 +93,9 @@ def test_another_unit_and_another_order(rng):
 def test_a_response_at_the_onset_and_an_unsteady_baseline(rng):
     trials = evoked_trials(40, 5, 80, 1, rng)
     at_onset = observed([x - 0.1 for x in trials], (-0.6, 0.4))
-    assert any("no latency to speak of" in warning for warning in at_onset.warnings)
+    assert of_kind("no_latency", at_onset)
     model = bh.Model.from_events([x - 0.15 for x in trials], window=(-0.6, 0.3))
-    with pytest.warns(bh.ResultWarning, match="not steady before the onset"):
+    with warns("unsteady_baseline"):
         model.model_free_test(random_seed=1)
 
 
@@ -164,7 +164,7 @@ def test_the_latency_is_that_of_the_first_phase(rates, peak, duration, is_follow
         estimate, lower, upper = found.table.loc[name]
         assert abs(estimate - value) < reference.Z * min(upper - lower, 2 * value) / 3.92
     assert found.table.estimate["latency"] < 0.1
-    assert any("a larger change follows near 0.3" in x for x in found.warnings) == is_followed
+    assert any("near 0.3" in x for x in of_kind("later_phase", found)) == is_followed
 
 
 def test_the_peak_of_a_plateau_is_seldom_at_its_edge(rng):
@@ -176,13 +176,13 @@ def test_the_peak_of_a_plateau_is_seldom_at_its_edge(rng):
 
 def test_silent_trials_that_were_left_out_are_warned_of(rng):
     trials = evoked_trials(200, 0.5, 3, 1, rng)
-    with pytest.warns(bh.ResultWarning, match="no trial has none"):
+    with warns("missing_trials"):
         bh.Model.from_events([x for x in trials if x.size], window=RATE_WINDOW)
     table = pd.DataFrame({"trial": range(200), "time": trials}).explode("time")
-    with pytest.warns(bh.ResultWarning, match="no event in its window") as issued:
+    with warns("empty_trials") as issued:
         bh.Model.from_events(table.astype(float), window=RATE_WINDOW)
     assert len(issued) == 1
-    with pytest.warns(bh.ResultWarning, match="is empty in 1 row"):
+    with warns("untimed_events", "1 row"):
         bh.Model.from_events({"time": [np.nan, *rng.uniform(-0.5, 0.5, 9)]}, window=RATE_WINDOW)
 
 

@@ -10,7 +10,7 @@ import bayes_hitting as bh
 from bayes_hitting._cli.main import main
 from bayes_hitting._verdict.verdict import evidence_of
 
-from ...conftest import sample, warnings_allowed
+from ...conftest import of_kind, sample, warnings_allowed, warns
 
 EXPONENT, USE = "drift[log(volts)]", {"volts": 50}
 
@@ -83,10 +83,10 @@ def test_the_warnings_of_a_model_that_is_ruled_out_are_kept_but_not_issued():
     table = ideal_test(stats.weibull_min(0.4, scale=1e6), 100)
     table = table.assign(event=table.stop < 1000, stop=table.stop.clip(upper=1000))
     model = model_of(table)
-    with pytest.warns(bh.ResultWarning, match="on a boundary"):
+    with warns("boundary"):
         model.mle()
     verdict = model.verdict(method="mle", random_seed=1)  # here a warning would be an error
-    assert any("on a boundary" in warning for warning in verdict.warnings)
+    assert of_kind("boundary", verdict)
 
 
 def test_profile_limits_against_scipy():
@@ -151,7 +151,7 @@ def test_the_priors_suit_a_steep_stress_and_are_saved(steep, distribution, tmp_p
     model = model_of(steep, distribution=distribution)
     with warnings_allowed():
         fit = model.mle()
-    assert not any(f"barely inform {EXPONENT}" in warning for warning in fit.warnings)
+    assert not any(EXPONENT in warning for warning in of_kind("weakly_identified", fit))
     posterior = sample(model)
     median = float(posterior.idata.posterior[EXPONENT].median())
     assert abs(median - fit.params[EXPONENT]) < fit.se[EXPONENT] / 2
@@ -174,7 +174,7 @@ def test_prior_draws_are_centred_where_the_failures_were(steep):
 
 
 def test_a_quantile_below_the_data_is_warned_of(small):
-    with pytest.warns(bh.ResultWarning, match="shape alone sets B1[.]"):
+    with warns("extrapolation", "shape alone sets B1[.]"):
         small.posterior.life(USE, quantiles=[0.01, 0.5])
 
 
