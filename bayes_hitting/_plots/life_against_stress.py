@@ -96,7 +96,7 @@ def _units(summary: Summariser, along: _Slice) -> pd.DataFrame:
     last = segments_of(spec.design).last_segments
     values = tested_stresses(spec)[along.stress].to_numpy()[last]
     (speeds,) = spec.layout.speeds(summary.centre[None], along.terms(values))
-    lower, upper = rows_at_reference(spec, summary.centre).limits
+    lower, upper = rows_at_reference(spec, summary.centre).bounds
     event_observed = spec.rows.event_observed
     table = pd.DataFrame(
         {"stress": values, "event_observed": event_observed, "count": spec.rows.counts}

@@ -115,7 +115,7 @@ def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
             windows = histories.history == history
             steps = tuple(histories.starts[windows][1:])
             unit = UnderSchedule(spec, Schedule(Windows(steps), tested, terms[windows]))
-            times = np.union1d(np.linspace(0, own.limits[1].max(), 2 * _POINTS), steps)
+            times = np.union1d(np.linspace(0, own.bounds[1].max(), 2 * _POINTS), steps)
             fitted = summary.survival(unit, times)
             label = ""
             if tested.size:
@@ -127,6 +127,6 @@ def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
 
     on_clock = rows_at_reference(spec, summary.centre)
     observed = survival_of(on_clock)
-    times = np.linspace(0, on_clock.limits[1].max(), 2 * _POINTS)
+    times = np.linspace(0, on_clock.bounds[1].max(), 2 * _POINTS)
     fitted = summary.survival(at_reference(spec), times)
     return [Curve("", observed, fitted, ())], True

@@ -1,4 +1,4 @@
-"""Sample a model, and take its effect and response, in the same way for every model in a verdict."""
+"""Sample a model, and take its effect and response, alike for every model in a verdict."""
 
 from dataclasses import replace
 from typing import Any

@@ -59,7 +59,7 @@ class TrainEstimators(Estimators):
         ratio = rate_ratio_in_words(shifted.rate_ratio)
         detail = f"the most unusual period is {start} to {end}, where the rate is {ratio}"
         warnings = shifted.warnings + warnings_about_baseline(self.trials)
-        return _as_test(shifted.monte_carlo_test, "shift test", detail, warnings)
+        return _as_test(shifted.test, "shift test", detail, warnings)
 
     def test_of_levels(
         self, covariates: pd.DataFrame, tested: list[str], replicates: int, rng: np.random.Generator

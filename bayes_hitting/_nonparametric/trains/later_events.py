@@ -33,7 +33,7 @@ def warnings_about_later_events(
         return []
     shifted = shift_test(trials, _REPLICATES, rng)
     ratio = shifted.rate_ratio
-    if shifted.monte_carlo_test.pvalue > _CLEAR_PVALUE or not (
+    if shifted.test.pvalue > _CLEAR_PVALUE or not (
         ratio > _CLEAR_RATIO or ratio < 1 / _CLEAR_RATIO
     ):
         return []

@@ -30,7 +30,7 @@ _ROUNDING = 1e-4  # of a score, in single precision
 
 
 class Shifted(NamedTuple):
-    judged: MonteCarloTest
+    test: MonteCarloTest
     period: tuple[float, float]  # where the observed statistic was found
     rate_ratio: float  # in that period
     warnings: list[WarningRecord]

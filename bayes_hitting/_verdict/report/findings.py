@@ -44,9 +44,8 @@ def _tests_of_the_model(found: Evidence) -> list[Block]:
                 f"Likelihood-ratio test{qualifier(fits)}: {describe_likelihood_ratio(test)}."
             )
     if found.randomization_test is not None:
-        blocks.append(
-            f"The same statistic in an exact test: {describe_likelihood_ratio(found.randomization_test)}."
-        )
+        exact = describe_likelihood_ratio(found.randomization_test)
+        blocks.append(f"The same statistic in an exact test: {exact}.")
     return blocks + disagreement
 
 
