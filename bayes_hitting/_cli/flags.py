@@ -12,6 +12,7 @@ _CALLS = {
     "Model.from_events": "--window",
     "sample()": "--method nuts",
     "mle()": "--method mle",
+    "map()": "--method map",
     "compare(model)": "bayes-hitting compare",
     "bh.screen": "bayes-hitting screen",
 }
@@ -43,19 +44,17 @@ def _as_flag(name: str, value: str | None) -> str:
     flag = f"--{name.replace('_', '-')}"
     if value in (None, "True", "..."):
         return flag
-    if name == "dayfirst":
-        return "--monthfirst"
     if value == "False":
-        return f"no {flag}"
+        return "--monthfirst" if name == "dayfirst" else f"--no-{name}"
     if value == "None":
         return f"{flag} none"
     assert value is not None
     if value[0] == "(":  # as for --window
-        return f"{flag} {value[1:-1].replace(',', '')}"
+        return f"{flag} {' '.join(value[1:-1].replace(',', ' ').split())}"
     if value[0] == "[":
         return f"{flag} {value[1:-1].replace(' ', '')}"
     if value[0] == "{":
-        pairs = value[1:-1].replace("'", "").replace(": ", "=")
+        pairs = value[1:-1].replace("'", "").replace(": ", "=").replace(", ", f" {flag} ")
         return f"{flag} {pairs}"
     is_one_word = re.fullmatch(r"'\w+'", value)
     return f"{flag} {value[1:-1] if is_one_word else value}"

@@ -131,8 +131,8 @@ def _test(
     rows: Rows, ranks: TimeRanks, adjustment: Adjustment, replicates: int, rng: np.random.Generator
 ) -> ModelFreeTest:
     episodes, matrix = _episodes_of(rows, ranks, adjustment)
-    sets = _tables_of(episodes, matrix[:, 0])
-    expected, variance = sets.expected_and_variance()
+    tables = _tables_of(episodes, matrix[:, 0])
+    expected, variance = tables.expected_and_variance()
     if not variance > 0:
         raise NoTest(
             "it compares treated with untreated units at the same time since entry, and no event "
@@ -143,15 +143,16 @@ def _test(
         method = adjustment.describe("score test of Cox's model")
         names = [_INTERVENTION, *adjustment.names]
         return cox_test(Cox(episodes, matrix), names, [_INTERVENTION], method)
-    excess = abs(sets.treated_events.sum() - expected)
+    excess = abs(tables.treated_events.sum() - expected)
     statistic = float(excess**2 / variance)
     method = adjustment.describe("log-rank test" if rows.has_arms else "Mantel-Byar test")
     ratio = unadjusted_hazard_ratio(Cox(episodes, matrix), DEFAULT_LEVEL)
-    if sets.suits_chi_squared():
+    if tables.suits_chi_squared():
         return ModelFreeTest(statistic, float(chdtrc(1, statistic)), method, hazard_ratio=ratio)
 
-    replicates = min(replicates, max(_MOST_DRAWS // len(sets.events), 99))
-    counts = [rng.hypergeometric(*sets[:3]).sum() for _ in range(replicates)]
+    replicates = min(replicates, max(_MOST_DRAWS // len(tables.events), 99))
+    margins = (tables.treated, tables.untreated, tables.events)
+    counts = [rng.hypergeometric(*margins).sum() for _ in range(replicates)]
     simulated = np.abs(np.array(counts) - expected)
     return ModelFreeTest(
         statistic,

@@ -23,8 +23,8 @@ from .evidence import Evidence
 from .posteriors import sampled
 
 METHODS = ("both", "nuts", "mle", "map")
-_RANDOMIZATION_UP_TO = 5000  # rows
-_CHI2_FROM = 50  # rows; with fewer, or on a boundary, a bootstrap calibrates the deciding test
+_RANDOMIZATION_UP_TO = 5000  # units
+_CHI2_FROM = 50  # units; with fewer, or on a boundary, a bootstrap calibrates the deciding test
 _REFITS = 199  # in that bootstrap
 _DECISIVE_PVALUE = 1e-12  # by chi-squared; no bootstrap would bring it near the level
 

@@ -38,7 +38,8 @@ def analyse(model: Model, question: Question, rng: np.random.Generator) -> Inter
         )
     found = InterventionEvidence(model, question)
     found.horizon = checked_horizon(found.spec, question.horizon).time
-    for_model_free_effect = copy.deepcopy(rng)  # so that it is that of the call with this seed
+    # A copy, so that model_free_effect() with the same seed gives the verdict's own intervals.
+    resampling_rng = copy.deepcopy(rng)
 
     fit_and_test(found, rng)
     if found.posterior is not None and found.check is not None:
@@ -47,8 +48,8 @@ def analyse(model: Model, question: Question, rng: np.random.Generator) -> Inter
         with activity("testing with the model"):
             found.bootstrap_test = bootstrapped(model, found.test, None, rng)
     with activity("estimating the size of the effect"):
-        add_model_free_effect(found, for_model_free_effect)
-        _settle_horizon(found, for_model_free_effect)
+        add_model_free_effect(found, resampling_rng)
+        _settle_horizon(found, resampling_rng)
         _add_estimates(found)
     if found.disputed:
         _mark_disagreement(found)

@@ -23,14 +23,15 @@ from .evidence import LifeEvidence, TestOfCandidate
 def analyse(model: Model, question: Question, rng: np.random.Generator) -> LifeEvidence:
     shared = Evidence(model, question)
     use = UseConditions.checked(shared.spec, question.at, question.quantiles, question.times)
-    for_model_free_effect = copy.deepcopy(rng)  # so that it is that of the call with this seed
+    # A copy, so that model_free_effect() with the same seed gives the verdict's own intervals.
+    resampling_rng = copy.deepcopy(rng)
 
     fit_and_test(shared, rng)
     found = LifeEvidence(**vars(shared), distributions=weigh_distributions(shared, use, rng))
     _judge_own_distribution(found)
     with activity("testing with the model"):
         _add_tests(found, rng)
-    add_model_free_effect(found, for_model_free_effect)
+    add_model_free_effect(found, resampling_rng)
     found.estimates = _estimates_of(found)
 
     weighed = found.distributions

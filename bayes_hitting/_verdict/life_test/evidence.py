@@ -33,6 +33,7 @@ class LifeEvidence(Evidence):
 
     @property
     def facts(self) -> Facts:
+        """The facts for the decision, in which "the model" is the best distribution."""
         return replace(
             super().facts,
             model_fits=self.distributions.check.passed,
