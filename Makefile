@@ -9,7 +9,8 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(WORKERS)
 .PHONY: demo test long floors lint docs examples picture notebooks paper reference calibration bench clean
 
 demo: $(VENV)/.with-core
-	@$(BIN)/bayes-hitting fit --example motoneurone --threshold 10 --seed 1
+	@mkdir -p build
+	@$(BIN)/python docs/demo.py build/trace.png
 
 # SLOW=1 adds the tests that simulate or compile for long.
 test: $(VENV)/.with-test
@@ -43,6 +44,7 @@ examples: $(VENV)/.with-docs
 
 picture: $(VENV)/.with-core
 	$(BIN)/python docs/picture.py
+	$(BIN)/python docs/demo.py docs/trace.png
 
 # ARGS=--update stores the new outputs in the notebooks.
 notebooks: $(VENV)/.with-dev

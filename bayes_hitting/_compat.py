@@ -2,11 +2,12 @@
 
 import dataclasses
 import inspect
+import re
 import threading
 import warnings
 from collections.abc import Callable, Collection
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,6 +20,8 @@ with warnings.catch_warnings():
     import arviz as az
 
 _DATATREE = int(az.__version__.split(".")[0]) >= 1
+LOO_PIT_MATCHES_NAMES = _DATATREE  # it looks for a log-likelihood with each variable's name
+PLOTS_FOLLOW_OBSERVED = not _DATATREE  # a predictive plot shows the variables of `observed_data`
 # PyTensor's settings are global, so only one thread at a time may change or rely on them.
 PYTENSOR_LOCK = threading.RLock()
 DRAWN = "white"  # the name of nutpie's only variable, the whitened parameters
@@ -41,6 +44,14 @@ def groups_of(idata: Any) -> dict[str, xr.Dataset]:
     return {name: idata[name].copy() for name in idata.groups()}  # shallow, as the above is
 
 
+def set_groups(idata: Any, groups: dict[str, xr.Dataset]) -> None:
+    """Add or replace groups in place."""
+    if _DATATREE:
+        idata.update({name: xr.DataTree(group) for name, group in groups.items()})
+    else:
+        idata.extend(inference_data(groups), join="right")
+
+
 def ess(draws: Array, method: str) -> float:
     return float(az.ess(draws, method=method, prob=(0.05, 0.95) if method == "tail" else None))
 
@@ -49,8 +60,20 @@ def rhat(draws: Array) -> float:
     return float(az.rhat(draws))
 
 
-def loo(posterior: xr.Dataset, terms: xr.DataArray, counts: Array) -> tuple[float, float, int]:
-    """Return the leave-one-out ELPD, its standard error, and how many units have a high Pareto k.
+class Loo(NamedTuple):
+    elpd: float
+    se: float
+    unreliable: int  # how many units have a Pareto k that is too high
+    by_row: Array
+
+
+def error_of_sum(by_row: Array, counts: Array) -> float:
+    """Return the standard error of a sum over the units, as the installed ArviZ has it."""
+    return float(np.sqrt(counts.sum() * np.cov(by_row, fweights=counts, ddof=int(_DATATREE))))
+
+
+def loo(posterior: xr.Dataset, terms: xr.DataArray, counts: Array) -> Loo:
+    """Return the expected log predictive density by Pareto-smoothed importance sampling.
 
     `terms` are the rows' log-likelihoods. A row's `counts` of units are left out one at a time.
     """
@@ -66,8 +89,7 @@ def loo(posterior: xr.Dataset, terms: xr.DataArray, counts: Array) -> tuple[floa
         result = az.loo(inference_data(kept), pointwise=True, **scale)
     by_row[varies] = result.elpd_i if _DATATREE else result.loo_i
     unreliable = int(counts[varies] @ (np.asarray(result.pareto_k) > _UNRELIABLE_PARETO_K))
-    variance = np.cov(by_row, fweights=counts, ddof=1 if _DATATREE else 0)  # to match each ArviZ
-    return float(by_row @ counts), float(np.sqrt(counts.sum() * variance)), unreliable
+    return Loo(float(by_row @ counts), error_of_sum(by_row, counts), unreliable, by_row)
 
 
 def find_map(model: Any, name: str, start: Array, **options: Any) -> Array:
@@ -161,3 +183,20 @@ def graph_with_gradient(inputs: list[Any], output: Any, gradient: Any) -> Any:
     # The gradient has an entry for every input, even one that the output does not use.
     every = {"connection_pattern": [[True]] * len(inputs), "on_unused_input": "ignore"}
     return OpFromGraph(inputs, [output], inline=True, **every, **override)
+
+
+def without_notice_of_object_mode(variable: Any) -> Any:
+    """Stop PyTensor 3 from warning that it draws this variable in Python, and return it.
+
+    A whole array of pairs is drawn in one call of NumPy, so Numba would gain nothing.
+    """
+    if int(version("pytensor").split(".")[0]) < 3:
+        return variable
+    from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
+
+    @numba_core_rv_funcify.register(type(variable.owner.op))
+    def fall_back(op: Any, node: Any) -> None:
+        warnings.filterwarnings("ignore", f"Numba will use object mode to run {re.escape(str(op))}")
+        raise NotImplementedError
+
+    return variable

@@ -106,6 +106,7 @@ class Kind(StrEnum):
     BOUNDARY = "boundary", Results.ESTIMATE
     WEAKLY_IDENTIFIED = "weakly_identified", Results.ESTIMATE
     SECOND_MAXIMUM = "second_maximum", Results.ESTIMATE
+    INTERVAL_OUT_OF_RANGE = "interval_out_of_range", Results.ESTIMATE
     INTERVAL_NOT_FOUND = "interval_not_found", Results.ESTIMATE
     UNRELIABLE_TEST = "unreliable_test", Results.LIKELIHOOD_RATIO_TEST
     FAILED_REFITS = "failed_refits", Results.LIKELIHOOD_RATIO_TEST

@@ -3,6 +3,7 @@
 For trace, rank and pair plots, pass `posterior.idata` to ArviZ.
 """
 
+from collections import abc as _abc
 from typing import TYPE_CHECKING, Any
 
 import numpy as _np
@@ -19,10 +20,13 @@ from ._plots import drawing as _draw
 from ._plots import fits as _data
 from ._plots import life_against_stress as _life_plot
 from ._plots import population as _population
+from ._plots import predictive as _predictive
 from ._plots import probability as _probability
 from ._verdict.verdict import Verdict as _Verdict
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
+
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -42,6 +46,7 @@ __all__ = [
     "paths",
     "population",
     "prediction",
+    "predictive",
     "probability",
     "profile",
     "residuals",
@@ -132,10 +137,16 @@ def probability(
 
 
 def prediction(predicted: "Prediction", ax: "Axes | None" = None) -> "Axes":
-    """Draw one unit's survival with and without the intervention, with credible intervals."""
+    """Draw a unit's survival with and without the intervention, with credible intervals.
+
+    For several units it draws the median curves of the first ten.
+    """
     _expect(predicted, "the result of posterior.predict()", "Prediction")
+    time_unit = _data.time_unit_of(predicted)
+    if isinstance(predicted.s, _pd.Series):
+        return _predictive.draw_units(predicted.survival, predicted.s, time_unit, ax)
     ax = _draw.axes(ax, title=f"A unit that has run for s = {predicted.s:g}")
-    _draw.draw_arms(ax, predicted.survival, _data.time_unit_of(predicted))
+    _draw.draw_arms(ax, predicted.survival, time_unit)
     return ax
 
 
@@ -254,15 +265,21 @@ def profile(estimate: "Estimate", name: str = "drift_ratio", ax: "Axes | None" =
     return ax
 
 
-def estimates(*fits: "Estimate | Posterior") -> "Figure":
-    """Draw any of the MLE, the MAP and the posterior mean side by side, with 95% intervals."""
-    for fit in fits or [None]:
-        _expect(fit, "results of mle(), map() or sample()", "Estimate", "Posterior")
-    tables = [_data.main_parameters(fit) for fit in fits]
+def estimates(*fits: "Estimate | Posterior | Mapping[Any, Estimate | Posterior]") -> "Figure":
+    """Draw the estimates that several fits share side by side, with 95% intervals.
+
+    Give results of `map`, `mle` or `sample`, or one dict of them by name, as `compare` takes.
+    """
+    named = _named_fits(fits)
+    tables = [_data.main_parameters(fit) for _, fit in named]
     names = [name for name in tables[0].index if all(name in table.index for table in tables)]
     across = min(len(names), 5 if len(names) == 5 else 4)
     down = -(-len(names) // across)
-    height = 1.9 + 0.2 * max(len(_draw.short_lines(name).splitlines()) for name in names)
+    height = (
+        1.9
+        + 0.25 * max(len(named) - 3, 0)
+        + 0.2 * max(len(_draw.short_lines(name).splitlines()) for name in names)
+    )
     figure, axes = _draw.panels(down, across, (2.4, height))
     for ax, name in zip(axes, names, strict=False):
         _draw.axes(ax).set_title(_draw.short_lines(name), fontsize="medium")
@@ -270,12 +287,32 @@ def estimates(*fits: "Estimate | Posterior") -> "Figure":
             colour = (_draw.ORANGE, _draw.GREEN, _draw.BLUE)[i % 3]
             ax.hlines(i, table.loc[name, "lower"], table.loc[name, "upper"], color=colour)
             ax.plot(table.loc[name].iloc[0], i, "o", color=colour)
-        ax.set_yticks(range(len(fits)), [table.columns.name for table in tables])
-        ax.set_ylim(len(fits) - 0.5, -0.5)
+        ax.set_yticks(range(len(named)), [_draw.plain(name) for name, _ in named])
+        ax.set_ylim(len(named) - 0.5, -0.5)
         ax.xaxis.set_major_locator(_ticker.MaxNLocator(3))
     for ax in axes[len(names) :]:
         ax.remove()
     return figure
+
+
+def _named_fits(fits: tuple[Any, ...]) -> list[tuple[str, Any]]:
+    names = None
+    if len(fits) == 1 and isinstance(fits[0], _abc.Mapping):
+        names = [str(name) for name in fits[0]]
+        fits = tuple(fits[0].values())
+    for fit in fits or [None]:
+        _expect(fit, "results of mle(), map() or sample()", "Estimate", "Posterior")
+    return list(zip(names or _data.labels_of(fits), fits, strict=True))
+
+
+def predictive(idata: Any, group: str = "posterior") -> "Figure":
+    """Draw the observed Kaplan-Meier curves over those of simulated studies.
+
+    Unlike a plot of densities, this check holds with censoring. `idata` is the result of
+    `sample_posterior_predictive`, or with `group="prior"` that of `sample_prior_predictive`.
+    """
+    _errors.check_choice("group", group, ("posterior", "prior"))
+    return _predictive.draw_predictive(idata, group)
 
 
 def bayes_factor_curve(curve: _pd.DataFrame, ax: "Axes | None" = None) -> "Axes":

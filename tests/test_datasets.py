@@ -13,3 +13,11 @@ def test_the_dataset_is_boots_neuro():
         "event": after.notna() * 1,
     }
     pd.testing.assert_frame_equal(bh.datasets.motoneurone(), pd.DataFrame(expected))
+
+
+def test_the_papers_model_fits_the_light_bulbs():
+    bulbs = bh.datasets.light_bulbs()
+    assert (len(bulbs), bulbs.event.sum(), bulbs.r.count(), bulbs.s.max()) == (64, 53, 30, 96)
+    verdict = bh.Model(bulbs, design="scheduled", variance="proportional").verdict(random_seed=1)
+    assert (verdict.conclusion, verdict.check.passed) == ("effect", True)
+    assert verdict.figures.reliable.all()

@@ -41,8 +41,8 @@ def test_each_number_of_an_output_has_its_own_tolerance(old, new, agrees):
 
 
 def test_a_wrong_p_value_in_the_readme_fails():
-    shown = (ROOT / "README.md").read_text(encoding="utf-8").split("```text\n")[1].split("```")[0]
-    (errors, *_) = json.loads(EXAMPLES["ERRORS"].read_text(encoding="utf-8"))["README.md"]
+    shown = (ROOT / "README.md").read_text(encoding="utf-8").split("```text\n")[2].split("```")[0]
+    (_, errors) = json.loads(EXAMPLES["ERRORS"].read_text(encoding="utf-8"))["README.md"]
     assert EXAMPLES["agrees"](shown, shown, errors)
     for wrong in ("0.9", "0.002"):
         assert not EXAMPLES["agrees"](shown, shown.replace("p = 0.001", f"p = {wrong}"), errors)

@@ -25,7 +25,7 @@ from .._specification.priors import describe
 from .._specification.specification import Specification
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord, issue_warnings, warn
-from .._words import note_on_unit
+from .._words import listed, note_on_unit
 
 # With more rows than this, profiling is slow and adds little to the Wald interval.
 _PROFILE_UP_TO = 20_000
@@ -58,8 +58,8 @@ class Estimate(Displayed):
         after = [x.name for x in layout.family.parameters if x.replaces and s_only]
         self._names = names = [name for name in layout.parameters if name not in after]
         derived = layout.family.derived
-        listed = [*derived, *names]
-        self.params = pd.Series({name: float(layout.value(name, fit.theta)) for name in listed})
+        rows = [*derived, *names]
+        self.params = pd.Series({name: float(layout.value(name, fit.theta)) for name in rows})
         derivatives = [
             layout.derivative(name, fit.theta @ layout.direction(name)) for name in names
         ]
@@ -67,7 +67,7 @@ class Estimate(Displayed):
             *(_error_of_derived(fit, name) for name in derived),
             *fit.inner_errors(names) * derivatives,
         ]
-        self.se = pd.Series(errors, index=listed)
+        self.se = pd.Series(errors, index=rows)
         self.loglik = fit.loglik
         self.aic = 2 * (layout.size - fit.loglik)
         self.at_boundary = list(fit.at_boundary(names))
@@ -92,9 +92,11 @@ class Estimate(Displayed):
         Parameters
         ----------
         method : {"wald", "profile"}
-            "wald" is the paper's estimate ± z standard errors, and NaN on a boundary. "profile"
-            covers better in small samples, stays valid where a variance sits at zero, and has
-            a row for `drift_ratio`, mu2 / mu1. It needs the maximum-likelihood fit. With
+            "wald" is the paper's estimate ± z standard errors, and NaN on a boundary. It warns if
+            that leaves a parameter's range. For the MAP it is Laplace's approximation to the
+            credible interval, on the log scale (the logit for a proportion), and so stays in range.
+            "profile" covers better in small samples, stays valid where a variance sits at zero,
+            and has a row for `drift_ratio`, mu2 / mu1. It needs the maximum-likelihood fit. With
             `cure=True` there is no such row, and mu1 and mu2 keep their Wald intervals.
         level : float, default 0.95
             Nominal coverage.
@@ -105,46 +107,88 @@ class Estimate(Displayed):
             Columns `lower` and `upper`. A profile limit is 0 or inf where the data set no bound.
         """
         check_choice("method", method, ("wald", "profile"))
-        intervals = self._intervals(method, check_probability("level", level))
-        if method == "profile" and self._has_missing_limits(intervals):
+        level = check_probability("level", level)
+        if method == "profile":
+            return self._with_warning_of_gaps(self._profile_intervals(level))
+        if self._fit.density is not None:
+            return self._intervals_in_range(self._names, level)
+        intervals = self._wald_intervals(level)
+        if outside := self._leaving_their_range(intervals):
+            warn(
+                WarningRecord(
+                    Kind.INTERVAL_OUT_OF_RANGE,
+                    f"The Wald interval of {listed(outside)} holds impossible values.",
+                    "The likelihood is far from normal there. Use confint('profile').",
+                )
+            )
+        return intervals
+
+    def _leaving_their_range(self, intervals: pd.DataFrame) -> list[str]:
+        layout = self._fit.spec.layout
+        return [
+            name
+            for name, (lower, upper) in zip(
+                self._names, intervals.loc[self._names].to_numpy(), strict=True
+            )
+            if name not in layout.coefficients
+            and (lower < layout.link(name).lower or upper > layout.link(name).upper)
+        ]
+
+    def _with_warning_of_gaps(self, profiled: pd.DataFrame) -> pd.DataFrame:
+        if self._has_missing_limits(profiled):
             warn(
                 WarningRecord(Kind.INTERVAL_NOT_FOUND, _LIMITS_NOT_FOUND, "Use sample() for them.")
             )
-        return intervals
+        return profiled
 
     def _has_missing_limits(self, table: pd.DataFrame) -> bool:
         return self.converged and bool(table[["lower", "upper"]].isna().any(axis=None))
 
-    def _intervals(self, method: str, level: float) -> pd.DataFrame:
-        if method == "wald":
-            margin = normal_critical_value(level) * self.se
-            return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
+    def _wald_intervals(self, level: float) -> pd.DataFrame:
+        margin = normal_critical_value(level) * self.se
+        return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
+
+    def _intervals_in_range(self, names: list[str], level: float) -> pd.DataFrame:
+        return self._with_derived(names, self._fit.intervals_in_range(names, level), level)
+
+    def _profile_intervals(self, level: float) -> pd.DataFrame:
         names = self._profiled_names()
         if level not in self._profiles:
             with activity("profiling the likelihood"):
                 self._profiles[level] = profile_intervals(self._fit, names, level)
-        inner = self._profiles[level]
-        intervals = [
-            self._fit.spec.layout.to_user(*pair) for pair in zip(names, inner, strict=True)
-        ]
-        table = pd.DataFrame(intervals, index=names, columns=["lower", "upper"])
+        pairs = zip(names, self._profiles[level], strict=True)
+        limits = np.array([self._fit.spec.layout.to_user(*pair) for pair in pairs])
+        return self._with_derived(names, limits, level)
+
+    def _with_derived(self, names: list[str], limits: Array, level: float) -> pd.DataFrame:
+        """Return the intervals after those of any derived drifts, which may have either sign."""
+        table = pd.DataFrame(limits, index=names, columns=["lower", "upper"])
         if derived := list(self._fit.spec.family.derived):
-            return pd.concat([self._intervals("wald", level).loc[derived], table])
+            return pd.concat([self._wald_intervals(level).loc[derived], table])
         return table
+
+    def _best_intervals(self, level: float) -> pd.DataFrame:
+        if self._is_profiled:
+            return self._profile_intervals(level)
+        return self._intervals_in_range(self._names_with_ratios, level)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Return each `estimate` with its `se`, `lower` and `upper` limit.
 
-        The confidence intervals come from the profile likelihood for a maximum-likelihood fit of up
-        to 20,000 rows, and are Wald intervals otherwise.
+        The intervals come from the profile likelihood for a maximum-likelihood fit of up to 20,000
+        rows. Otherwise they are normal on the log scale, and so stay in range.
         """
-        return self._with_estimates(self.confint(self._interval, level))
+        intervals = self._best_intervals(check_probability("level", level))
+        if self._is_profiled:
+            self._with_warning_of_gaps(intervals)
+        return self._with_estimates(intervals)
 
     def _with_estimates(self, intervals: pd.DataFrame) -> pd.DataFrame:
         table = pd.DataFrame({"estimate": self.params, "se": self.se}).reindex(intervals.index)
         if "drift_ratio" in table.index:
             ratio = self._fit.spec.layout.value("drift_ratio", self._fit.theta)
-            table.loc["drift_ratio", "estimate"] = ratio
+            error = ratio * self._fit.inner_errors(["drift_ratio"])[0]
+            table.loc["drift_ratio", ["estimate", "se"]] = np.array([ratio, error])
         return table.join(intervals)
 
     def response(self, level: float = 0.95) -> Response:
@@ -215,6 +259,10 @@ class Estimate(Displayed):
     def _profiled_names(self) -> list[str]:
         if self._fit.density is not None:
             raise InputError("A profile belongs to the likelihood alone: use mle(), not map().")
+        return self._names_with_ratios
+
+    @property
+    def _names_with_ratios(self) -> list[str]:
         family = self._fit.spec.family
         if family.changes_nothing:
             return self._names
@@ -227,16 +275,13 @@ class Estimate(Displayed):
         return "MLE from S" if self._s_only else "MLE"
 
     @property
-    def _interval(self) -> str:
-        is_mle = self._fit.density is None
-        if is_mle and self._fit.spec.rows.n <= _PROFILE_UP_TO:
-            return "profile"
-        return "wald"
+    def _is_profiled(self) -> bool:
+        return self._fit.density is None and self._fit.spec.rows.n <= _PROFILE_UP_TO
 
     @property
     def _table(self) -> pd.DataFrame:
         """The summary as it is printed, with words for an estimate on a boundary."""
-        table = self._with_estimates(self._intervals(self._interval, DEFAULT_LEVEL)).astype(object)
+        table = self._with_estimates(self._best_intervals(DEFAULT_LEVEL)).astype(object)
         linear = table.index.drop(list(self._fit.spec.family.derived))
         for name, where in self._fit.at_boundary(list(linear)).items():
             table.loc[name, "estimate"] = f"({where})"
@@ -250,17 +295,19 @@ class Estimate(Displayed):
             title = "Posterior mode (MAP)"
         if self._s_only:
             title += " from S alone"
-        if self._interval == "profile":
-            kind = "profile-likelihood"
+        if self._is_profiled:
+            kind = "profile-likelihood intervals"
+        elif is_mle:
+            kind = "Wald intervals, on the log scale for a positive parameter"
         else:
-            kind = "Wald"
+            kind = "credible intervals, by Laplace's approximation"
         fit = f"Log-likelihood {self.loglik:.2f}"
         if is_mle:
             fit += f", AIC {self.aic:.2f}"
-        note = f"{fit}. The table gives 95% {kind} intervals."
-        if self._interval == "profile" and (derived := self._fit.spec.family.derived):
+        note = f"{fit}. The table gives 95% {kind}."
+        if self._is_profiled and (derived := self._fit.spec.family.derived):
             note += f" Those of {' and '.join(derived)} are Wald intervals."
-        if self._interval == "profile" and self._has_missing_limits(self._table):
+        if self._is_profiled and self._has_missing_limits(self._table):
             note += f" {_LIMITS_NOT_FOUND}"
         return [Heading(title), self._table, note]
 

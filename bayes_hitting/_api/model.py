@@ -76,7 +76,8 @@ class Model(Displayed):
         intervention's effect (partial pooling). With several, each combination of their values is a
         group.
     priors : dict, optional
-        PreliZ distributions, by parameter name, in place of the default priors.
+        PreliZ distributions, by parameter name, in place of the default priors. One for
+        "drift_ratio" takes the place of that for mu2.
     time_scale : float, optional
         A typical lifetime, on which the default priors are centred. The default is the median of
         s + r.
@@ -361,8 +362,9 @@ class Model(Displayed):
         Returns
         -------
         arviz.InferenceData or xarray.DataTree
-            With the groups `prior`, `prior_predictive` and `observed_data`. The studies keep the
-            design, covariates and censoring, and hold `pairs`, `r` and `event`.
+            With the groups `prior`, `prior_predictive` and `observed_data`. The studies are as in
+            `Posterior.sample_posterior_predictive`. A prior spans many powers of ten, so they also
+            hold the uncensored times on a log scale, such as `log10_r`.
         """
         from .._prediction.predictive import prior_predictive
 
@@ -379,6 +381,8 @@ class Model(Displayed):
         nuts_sampler: str = "nutpie",
         progressbar: bool = True,
         random_seed: Seed = None,
+        nuts_sampler_kwargs: Mapping[str, Any] | None = None,
+        **sampler_options: Any,
     ) -> "Posterior":
         """Sample the posterior by NUTS.
 
@@ -402,6 +406,8 @@ class Model(Displayed):
             Whether to show progress in a terminal or a notebook.
         random_seed : int or numpy.random.Generator, optional
             The same seed gives the same draws.
+        nuts_sampler_kwargs, **sampler_options
+            Further options for `nutpie.sample` or `pm.sample`, such as `max_treedepth=12`.
 
         Warns
         -----
@@ -416,6 +422,7 @@ class Model(Displayed):
         ['mu1', 'var1', 'mu2', 'var2']
         """
         from .._inference.mcmc.draws import Draws, sample_posterior
+        from .._inference.mcmc.idata import groups_of_fit
         from .posterior import Posterior
 
         options = SamplingOptions(
@@ -426,11 +433,14 @@ class Model(Displayed):
             target_accept=target_accept,
             nuts_sampler=nuts_sampler,
             progressbar=progressbar,
+            nuts_sampler_kwargs=nuts_sampler_kwargs,
         )
+        if sampler_options:
+            options["nuts_sampler_kwargs"] = {**(nuts_sampler_kwargs or {}), **sampler_options}
         settings = self._settings(generator(random_seed), options)
         sampled = sample_posterior(self._spec, settings)
         with activity("summarising the draws", settings.progressbar):
-            groups = sampled.arviz_groups()
+            groups = groups_of_fit(sampled)
             # Rebuild the draws from the groups, as `load` does, so a saved fit answers identically.
             posterior = Posterior(self, Draws.from_groups(sampled.density, groups), groups)
         return issue_warnings(posterior, self._spec.warnings())

@@ -15,13 +15,16 @@ from .._display import Block, Displayed, Heading, cautions
 from .._errors import check_probability
 from .._inference.mcmc.draws import Draws
 from .._io import storage
+from .._laws.joint import Law
 from .._laws.numerics import Array, Seed, generator
 from .._paths import PathLike
-from .._prediction import effects, predictive
+from .._prediction import effects
 from .._prediction.background import background_probability
 from .._prediction.cures import effect_with_cure
 from .._prediction.life import Life, Summariser, life
+from .._prediction.new_units import new_units
 from .._prediction.predictions import Prediction, predict
+from .._prediction.predictive import fit_for_plots, prior_groups, with_posterior_predictive
 from .._prediction.replicates import Replicates
 from .._prediction.response import Response, posterior_response
 from .._prediction.stresses import Stresses
@@ -154,7 +157,7 @@ class Posterior(Displayed):
 
     def predict(
         self,
-        s: float,
+        s: float | ArrayLike | pd.DataFrame,
         times: ArrayLike | None = None,
         *,
         quantiles: Sequence[float] = (0.1, 0.5, 0.9),
@@ -168,8 +171,9 @@ class Posterior(Displayed):
 
         Parameters
         ----------
-        s : float
-            How long the unit has run without an event.
+        s : float, array_like or DataFrame
+            How long the unit has run without an event; a list of such times; or a table of new
+            units, with a column of s, the formulas' columns, and perhaps that of the groups.
         times : array_like, optional
             Times after the intervention at which to give the survival curve.
         quantiles : sequence of float
@@ -185,8 +189,11 @@ class Posterior(Displayed):
         (2, 3)
         """
         target = Target(at, group, new_group, generator(random_seed))
+        spec = self._draws.spec
+        spec.design.restrictions.require("predict()")
+        new = new_units(spec, s, str(self.model._given.get("s", "s")), target)
         with activity("predicting"):
-            found = predict(self._draws, target, s, times, quantiles, level)
+            found = predict(self._draws, new, times, quantiles, level)
         return issue_warnings(found, self.warnings)
 
     def life(
@@ -225,22 +232,58 @@ class Posterior(Displayed):
             life(Summariser(self._draws, level), at, times, quantiles), self.warnings
         )
 
-    def sample_posterior_predictive(self, *, random_seed: Seed = None) -> Any:
+    def sample_posterior_predictive(
+        self, *, extend_inferencedata: bool = False, random_seed: Seed = None
+    ) -> Any:
         """Simulate a study like the observed one from each draw.
 
         Parameters
         ----------
+        extend_inferencedata : bool, default False
+            Whether to add the studies to `idata` itself, as in PyMC. `save` then keeps them.
         random_seed : int or numpy.random.Generator, optional
             The same seed gives the same studies.
 
         Returns
         -------
         arviz.InferenceData or xarray.DataTree
-            A copy of `idata` with the group `posterior_predictive`. The studies keep the design,
-            covariates, groups and censoring, and hold `pairs`, `r` and `event`.
+            `idata`, or a copy, with the group `posterior_predictive`. The studies keep the design,
+            covariates, groups and censoring. Their variables are `r`, with `s` if it is random, or
+            with `lifetime` (s + r) in follow-up. `pairs` and `event` are coordinates.
         """
+        groups = _compat.groups_of(self.idata)
         with activity("simulating studies"):
-            return predictive.posterior_predictive(self._draws, self.idata, generator(random_seed))
+            groups = with_posterior_predictive(self._draws, groups, generator(random_seed))
+        return self._extended(groups, extend_inferencedata)
+
+    def sample_prior_predictive(
+        self, draws: int = 500, *, extend_inferencedata: bool = False, random_seed: Seed = None
+    ) -> Any:
+        """Return `idata` with the groups of `Model.sample_prior_predictive` added.
+
+        ArviZ needs both in one object to plot the prior against the posterior. The result is a copy
+        unless `extend_inferencedata` is true. On ArviZ 1 its dimension `group` becomes `groups`,
+        as that plot needs the name for itself.
+        """
+        added = prior_groups(self._draws.spec, draws, generator(random_seed))
+        return self._extended(_compat.groups_of(self.idata) | added, extend_inferencedata)
+
+    def _extended(self, groups: dict[str, xr.Dataset], is_in_place: bool) -> Any:
+        groups = fit_for_plots(groups)
+        if not is_in_place:
+            return _compat.inference_data(groups)
+        _compat.set_groups(self.idata, groups)
+        return self.idata
+
+    def law(self) -> Law:
+        """Return the fitted distribution of (S, R), at the reference values of any covariates.
+
+        Its parameters are the posterior means on the log scale, or the highest mode if there may be
+        several. It leaves out their uncertainty, which `predict` allows for.
+        """
+        spec, theta = self._centre()
+        spec.design.restrictions.require("law()")
+        return spec.family.law(spec.layout.base_logs(theta))
 
     def background_probability(self) -> Array:
         """Return each row's posterior probability of belonging to the background, in order."""

@@ -136,7 +136,9 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     purpose = "a text, Excel, ods, Parquet, Stata or SPSS file; - for standard input"
     source.add_argument("file", nargs="?", metavar="FILE", help=purpose)
-    source.add_argument("--example", choices=["motoneurone"], help="use a built-in data set")
+    source.add_argument(
+        "--example", choices=["motoneurone", "light_bulbs"], help="use a built-in data set"
+    )
 
     flag = parser.add_argument_group("columns and file").add_argument
     flag("--s", default="s", metavar="COLUMN", help="time before the intervention (default: s)")

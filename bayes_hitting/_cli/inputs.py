@@ -147,7 +147,7 @@ def stresses_from(options: Namespace) -> dict[str, Any]:
 
 def _table_from(options: Namespace) -> pd.DataFrame:
     if options.example:
-        return datasets.motoneurone()
+        return getattr(datasets, options.example)()
     return _table_in(options.file, options.sheet, options, (options.s, options.r))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from .._compat import Loo
 from .._errors import counted
 from .._inference.mcmc.draws import Draws, sample_posterior
 from .._inference.mcmc.marginal_likelihood import bridge_sampling
@@ -23,15 +24,20 @@ _COLUMNS = ["parameters", "loglik", "aic", "pvalue", "log_evidence", "log_eviden
 _COLUMNS += ["probability", "elpd_loo", "elpd_loo_se"]
 
 
-def comparison_table(
-    spec: Specification, settings: Settings
-) -> tuple[pd.DataFrame, list[WarningRecord]]:
-    models = {
+def competing_models(spec: Specification) -> dict[str, Specification]:
+    """Return the variants of a model that `compare` sets side by side, by name."""
+    return {
         name: spec.with_family(family)
         for name, family in spec.family.rivals().items()
         if family.changes_nothing
         or family.arguments.variance in (None, *spec.design.restrictions.variances)
     }
+
+
+def comparison_table(
+    spec: Specification, settings: Settings
+) -> tuple[pd.DataFrame, list[WarningRecord]]:
+    models = competing_models(spec)
     rows = []
     warnings = []
     for name, model in models.items():
@@ -85,12 +91,16 @@ def _bayesian(
             *draws.sampling_warnings(),
             WarningRecord(Kind.IMPRECISE_EVIDENCE, fact, str(error)),
         ]
-    return warnings + _add_loo(draws, row)
+    loo, of_loo = loo_with_warnings(draws)
+    if loo is not None:
+        row |= {"elpd_loo": loo.elpd, "elpd_loo_se": loo.se}
+    return warnings + of_loo
 
 
-def _add_loo(draws: Draws, row: dict[str, float]) -> list[WarningRecord]:
+def loo_with_warnings(draws: Draws) -> tuple[Loo | None, list[WarningRecord]]:
+    """Return leave-one-out cross-validation, or None with the reason."""
     if not draws.has_pointwise:
-        return [
+        return None, [
             WarningRecord(
                 Kind.UNRELIABLE_LOO,
                 "The number of rows times the number of draws is too large for LOO.",
@@ -98,19 +108,19 @@ def _add_loo(draws: Draws, row: dict[str, float]) -> list[WarningRecord]:
             )
         ]
     try:
-        row["elpd_loo"], row["elpd_loo_se"], unreliable = draws.loo()
+        loo = draws.loo()
     except (ValueError, ArithmeticError) as error:
-        return [
+        return None, [
             WarningRecord(
                 Kind.UNRELIABLE_LOO,
                 f"There is no LOO, because ArviZ failed: {error}.",
                 "Use more draws.",
             )
         ]
-    if not unreliable:
-        return []
-    rows = counted(unreliable, "row")
-    return [
+    if not loo.unreliable:
+        return loo, []
+    rows = counted(loo.unreliable, "row")
+    return loo, [
         WarningRecord(
             Kind.UNRELIABLE_LOO,
             f"LOO is unreliable: Pareto k exceeds 0.7 in {rows}.",

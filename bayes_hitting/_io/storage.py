@@ -19,19 +19,21 @@ from .._families.choice import Scales, chosen_family
 from .._families.description import FamilyArguments
 from .._families.family import Family
 from .._inference.density import Density
-from .._inference.mcmc.arviz_groups import data_groups, log_prior_group
+from .._inference.mcmc.arviz_groups import data_groups_to_save
 from .._inference.mcmc.draws import Draws
+from .._inference.mcmc.idata import completed_groups
 from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._likelihood.likelihood import likelihood_of
 from .._paths import PathLike, as_path, replacing
 from .._specification.covariates import restored_covariates
+from .._specification.layout import DRIFT_RATIO
 from .._specification.specification import Specification
 from .._specification.stress_priors import StressPriors
 from .._specification.users_priors import UsersPrior, prior_from_record, prior_record
 from .._warnings import WarningRecord, restored_warning, to_plain_data
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _VERSION = "bayes_hitting_format"
 _SPECIFICATION = "bayes_hitting_specification"
 # The optional fields of `Rows`, each with its name in the file.
@@ -57,11 +59,10 @@ def save_posterior(
 
     groups = _compat.groups_of(idata)
     # The data come from the specification, whatever a user may have done to idata since.
-    for name, dataset in data_groups(spec).items():
-        if name == "constant_data":
-            groups[name] = dataset.assign(stored)
-        else:
-            groups[name] = dataset
+    groups |= data_groups_to_save(spec)
+    groups["constant_data"] = groups["constant_data"].assign(stored)
+    if "log_likelihood" in groups:
+        groups["log_likelihood"] = groups["log_likelihood"].reset_coords(drop=True)
     root = xr.Dataset(attrs={_VERSION: _oldest_format(spec), _SPECIFICATION: json.dumps(record)})
     tree = xr.DataTree.from_dict({"/": root, **{k: v.drop_encoding() for k, v in groups.items()}})
     checksums = {
@@ -118,6 +119,8 @@ def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -
 
 def _oldest_format(spec: Specification) -> int:
     """Return the oldest format that holds the whole fit, so that most releases can open it."""
+    if DRIFT_RATIO in spec.priors:  # which an older release would ignore
+        return 5
     rows = spec.rows
     is_lossy = rows.precision.is_lossy(spec.family.time_scale)
     if is_lossy or rows.entry_time is not None or spec.family.can_cure or spec.stress_priors:
@@ -168,7 +171,7 @@ def load_posterior(path: PathLike) -> Loaded:
             f"{name} cannot be read as a saved posterior: it is truncated, damaged or another "
             "kind of file. Copy it again from its source, or fit and save again."
         ) from error
-    groups.setdefault("log_prior", log_prior_group(spec, draws.theta))
+    groups = completed_groups(draws, groups)
     return Loaded(draws, groups, marks)
 
 

@@ -1,5 +1,6 @@
 """The numbers behind the plots."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,6 +12,7 @@ from .._errors import InputError, check_choice
 from .._families.parameters import Normal
 from .._inference.mcmc.draws import Draws
 from .._inference.optimize.profile import profile_deviance, profile_intervals
+from .._intervals import DEFAULT_LEVEL
 from .._laws.numerics import Array, thinned
 from .._likelihood.likelihood import likelihood_of
 from .._nonparametric.horizon import default_horizon
@@ -19,6 +21,7 @@ from .._prediction.effects import CREDIBLE_COLUMNS, band, representative_treated
 from .._prediction.predictions import side_by_side
 from .._prediction.survival import survival_curves
 from .._prediction.time_gained import gains_at
+from .._specification.layout import DRIFT_RATIO
 from .._specification.priors import draw_theta
 
 if TYPE_CHECKING:
@@ -137,12 +140,23 @@ def residual_curves(check: "Check") -> dict[str, pd.DataFrame]:
 
 
 def main_parameters(fit: "Posterior | Estimate") -> pd.DataFrame:
-    """Return the summary, labelled by method, without the rows that other plots show better."""
-    family = fit._source.spec.family
-    hidden = ["drift_ratio"]
-    if family.is_curve:
-        hidden += family.drift_ratios
-    return fit.summary().drop(hidden, errors="ignore").rename_axis(columns=fit._label)
+    """Return each estimate with its 95% interval, but for the many windows of a curve."""
+    source = fit._source
+    spec = source.spec
+    table = fit.summary()
+    table = table[[table.columns[0], "lower", "upper"]]
+    if spec.family.is_curve:
+        return table.drop(list(spec.family.drift_ratios))
+    if isinstance(source, Draws) and spec.has_drift_ratio:
+        ratios = spec.layout.value(DRIFT_RATIO, source.flat)
+        table.loc[DRIFT_RATIO] = [ratios.mean(), *band(ratios, DEFAULT_LEVEL)[1:]]
+    return table
+
+
+def labels_of(fits: "Sequence[Posterior | Estimate]") -> list[str]:
+    """Return each fit's method, with its position if several share one."""
+    methods = [fit._label for fit in fits]
+    return [x if methods.count(x) == 1 else f"{x} {i}" for i, x in enumerate(methods, start=1)]
 
 
 def time_unit_of(prediction: "Prediction") -> str | None:

@@ -1,12 +1,14 @@
 """The effect of an intervention that may cure: restricted time gained and proportion cured."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from .._display import percent
 from .._errors import check_probability
 from .._inference.mcmc.draws import Draws
-from .._laws.numerics import Array, thinned
+from .._laws.numerics import Array
 from .._specification.layout import Layout
 from .._specification.specification import Specification
 from .._warning_kinds import Kind
@@ -42,7 +44,8 @@ def effect_with_cure(
     spec = draws.spec
     within = effects.horizon_or_default(spec, horizon)
     logs = unit.logs(spec, draws.flat)
-    treated = thinned(logs, effects.MOST_CURVES)
+    chosen = draws.by_chain(effects.MOST_CURVES)
+    treated = unit.logs(spec, chosen.theta)
     arms = [treated, spec.family.without_intervention(treated)]
     s_values = spec.rows.s[effects.representative_treated(spec, effects.MOST_UNITS_AVERAGED)]
     few_s_values = spec.rows.s[effects.representative_treated(spec, _MOST_S_VALUES)]
@@ -56,6 +59,7 @@ def effect_with_cure(
     }
     rows = {name: effects.band(values, level) for name, values in quantities.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=effects.CREDIBLE_COLUMNS)
+    all_draws = partial(chosen.labelled, {name: ([], x) for name, x in quantities.items()})
     at_end = _survival_at_end_of_follow_up(spec, arms, few_s_values)
     still_falling = [
         name
@@ -74,7 +78,9 @@ def effect_with_cure(
     warnings = effects.warnings_about_horizon(spec, horizon)
     if not spec.identifies_effect:  # the rest would only repeat the default prior
         table.loc[~table.index.str.endswith("_with")] = np.nan
-        return effects.Effect(table, np.nan, level, warnings, within, notes, effects.UNSEEN)
+        return effects.Effect(
+            table, np.nan, level, warnings, within, notes, effects.UNSEEN, all_draws
+        )
 
     of_logs = Layout.of_logs(spec.family)
     fell = float(np.mean(of_logs.value("mu2", logs) < of_logs.value("mu1", logs)))
@@ -101,7 +107,9 @@ def effect_with_cure(
                 is_note=True,
             )
         )
-    return effects.Effect(table, fell, level, warnings, within, notes, " ".join(sentences))
+    return effects.Effect(
+        table, fell, level, warnings, within, notes, " ".join(sentences), all_draws
+    )
 
 
 def _proportion_in_words(name: str, proportion: pd.Series) -> str:

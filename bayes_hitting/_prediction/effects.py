@@ -1,11 +1,14 @@
 """The effect of the intervention, as ratios and as mean times."""
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.interpolate import CubicSpline
 
 from .._display import Block, Heading, Result, format_probability, number, percent
@@ -53,6 +56,9 @@ class Effect(Result):
         `mean_time_without` over `mean_time_with`. With `cure=True` it has the restricted means,
         and in place of the others `cured_with` and `cured_without`: the proportion of the treated
         units that never have their event.
+    draws : xarray.Dataset
+        A variable for each row of the table, over `chain` and `draw`. The table's restricted means
+        are of 1,000 of these draws. With a response, a cure or a leak, both use at most so many.
     horizon : float
         The time after the intervention up to which the restricted means count.
     prob_drift_fell : float
@@ -70,6 +76,13 @@ class Effect(Result):
     horizon: float
     _notes: list[str]
     _sentence: str
+    _draws: Callable[[], xr.Dataset]
+
+    @cached_property
+    def draws(self) -> xr.Dataset:
+        found = self._draws()
+        unknown = self.table.index[self.table["median"].isna()]
+        return found.assign({name: found[name] * np.nan for name in unknown})
 
     def _body(self) -> list[Block]:
         return [*self._tables(), self._sentence]
@@ -90,12 +103,17 @@ def representative_treated(spec: Specification, most: int) -> Array:
     return ordered[((np.arange(count) + 0.5) * len(ordered) / count).astype(int)]
 
 
-def affordable(spec: Specification, draws: Array) -> Array:
+def most_draws(spec: Specification) -> int:
+    """Return for how many draws a mean time can be computed in a few seconds."""
     if spec.family.is_costly:
-        return thinned(draws, _MOST_SOLUTIONS)
+        return _MOST_SOLUTIONS
     if spec.family.windows is None:
-        return draws
-    return thinned(draws, MOST_CURVES)
+        return sys.maxsize
+    return MOST_CURVES
+
+
+def affordable(spec: Specification, draws: Array) -> Array:
+    return thinned(draws, most_draws(spec))
 
 
 def mean_times(spec: Specification, logs: Array, s_values: Array | None) -> Array:
@@ -160,30 +178,16 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
     family = draws.spec.family
     spec.design.restrictions.require("effect()")
     logs = unit.logs(spec, draws.flat)
-    names = [parameter.ratio for parameter in family.parameters if parameter.ratio]
-    ratios = {name: np.exp(logs @ family.quantities[name]) for name in names}
     within = horizon_or_default(spec, horizon)
     s_values = None
     if not spec.design.at_random_moment:
         s_values = spec.rows.s[representative_treated(spec, MOST_UNITS_AVERAGED)]
 
-    solved = affordable(spec, logs)
-    arms = [solved, family.without_intervention(solved)]
-    means = [mean_times(spec, arm, s_values) for arm in arms]
-    if family.windows is not None:
-        ratios = dict.fromkeys(("drift_ratio", "variance_ratio"), means[1] / means[0])
-    areas = [restricted_means(spec, thinned(arm, MOST_CURVES), s_values, within) for arm in arms]
-    times = {
-        "mean_time_with": means[0],
-        "mean_time_without": means[1],
-        "time_gained": means[0] - means[1],
-        "restricted_mean_with": areas[0],
-        "restricted_mean_without": areas[1],
-        "restricted_time_gained": areas[0] - areas[1],
-    }
-    rows = {name: band(values, level) for name, values in (ratios | times).items()}
+    values = _quantities(spec, logs, s_values, within, MOST_CURVES)
+    all_draws = partial(_labelled, draws, logs, s_values, within)
+    rows = {name: band(x, level) for name, x in values.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=CREDIBLE_COLUMNS)
-    fell = float(np.mean(ratios["drift_ratio"] < 1))
+    fell = float(np.mean(values["drift_ratio"] < 1))
     if not spec.identifies_effect:  # the rest would only repeat the default prior
         table.loc[~table.index.str.endswith("_with")] = np.nan
         fell = np.nan
@@ -201,9 +205,10 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
             "that would give the same mean time to the next event."
         )
     if not spec.identifies_effect:
-        return Effect(table, fell, level, warnings, within, notes, UNSEEN)
+        return Effect(table, fell, level, warnings, within, notes, UNSEEN, all_draws)
 
-    is_beyond = extrapolates(spec, solved, s_values, means)
+    means = [values["mean_time_with"], values["mean_time_without"]]
+    is_beyond = extrapolates(spec, affordable(spec, logs), s_values, means)
     restricted_to = within if is_beyond or horizon is not None else None
     shift = _shift_in_words(table, level, restricted_to, spec.time_units)
     if is_beyond:
@@ -217,9 +222,44 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
     if spec.design.rate_ratios is not None:
         closing = spec.design.rate_ratios.in_words(unit.rows_like(spec))
     if not closing:
-        probability = format_probability(fell, len(ratios["drift_ratio"]))
+        probability = format_probability(fell, len(values["drift_ratio"]))
         closing = f"The probability that {claim} is {probability}."
-    return Effect(table, fell, level, warnings, within, notes, f"{lead} {shift} {closing}")
+    return Effect(
+        table, fell, level, warnings, within, notes, f"{lead} {shift} {closing}", all_draws
+    )
+
+
+def _quantities(
+    spec: Specification, logs: Array, s_values: Array | None, horizon: float, most_curves: int
+) -> dict[str, Array]:
+    """Return draws of each row of the table. The costlier ones are for fewer of the `logs`."""
+    family = spec.family
+    names = [parameter.ratio for parameter in family.parameters if parameter.ratio]
+    ratios = {name: np.exp(logs @ family.quantities[name]) for name in names}
+    solved = affordable(spec, logs)
+    arms = [solved, family.without_intervention(solved)]
+    means = [mean_times(spec, arm, s_values) for arm in arms]
+    if family.windows is not None:
+        ratios = dict.fromkeys(("drift_ratio", "variance_ratio"), means[1] / means[0])
+    areas = [restricted_means(spec, thinned(arm, most_curves), s_values, horizon) for arm in arms]
+    return ratios | {
+        "mean_time_with": means[0],
+        "mean_time_without": means[1],
+        "time_gained": means[0] - means[1],
+        "restricted_mean_with": areas[0],
+        "restricted_mean_without": areas[1],
+        "restricted_time_gained": areas[0] - areas[1],
+    }
+
+
+def _labelled(draws: Draws, logs: Array, s_values: Array | None, horizon: float) -> xr.Dataset:
+    """Return `Effect.draws`, from the `logs` of every draw."""
+    chosen = draws.by_chain(most_draws(draws.spec))
+    logs = logs.reshape(*draws.theta.shape[:2], -1)[:, chosen.numbers].reshape(
+        len(chosen.theta), -1
+    )
+    values = _quantities(draws.spec, logs, s_values, horizon, len(logs))
+    return chosen.labelled({name: ([], x) for name, x in values.items()})
 
 
 def _shift_in_words(table: pd.DataFrame, level: float, horizon: float | None, units: str) -> str:

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
@@ -55,6 +57,9 @@ class Life(Result):
     acceleration : DataFrame
         The acceleration factor of each tested stress: the mean life at the stress asked for,
         divided by the mean life at the tested stress.
+    draws : xarray.Dataset
+        Those four over `chain` and `draw`, by `probability`, `time` and `stress`. It is None for a
+        point estimate.
     level : float
         Probability, or nominal coverage, of the intervals.
     warnings : list of str
@@ -71,6 +76,11 @@ class Life(Result):
     _kind: str  # of the intervals
     _distribution: str  # in words
     _time_unit: str | None
+    _draws: Callable[[], xr.Dataset] | None
+
+    @cached_property
+    def draws(self) -> xr.Dataset | None:
+        return None if self._draws is None else self._draws()
 
     def _body(self) -> list[Block]:
         named = self.quantiles.rename(index=name_of_quantile)
@@ -94,7 +104,7 @@ class Summariser:
         self.spec = fit.spec
         self.level = check_probability("level", level)
         self.spec.design.restrictions.require("life()")
-        self._fit = fit
+        self.fit = fit
         if isinstance(fit, Draws):
             self.centre = fit.centre
             self.columns = CREDIBLE_COLUMNS
@@ -107,19 +117,17 @@ class Summariser:
     def table(
         self, quantities: Quantities, index: pd.Index | Array | list[str] | None
     ) -> pd.DataFrame:
-        if isinstance(self._fit, Draws):
-            found = band(quantities(self._fit.thinned(_MOST_DRAWS)), self.level)
+        if isinstance(self.fit, Draws):
+            found = band(quantities(self.fit.thinned(_MOST_DRAWS)), self.level)
         else:
-            logs, errors = self._fit.delta_method(
-                lambda theta: np.log(quantities(theta)), scale=1.0
-            )
+            logs, errors = self.fit.delta_method(lambda theta: np.log(quantities(theta)), scale=1.0)
             with np.errstate(over="ignore"):
                 found = np.exp(wald_intervals(logs, errors, self.level))
         return pd.DataFrame(found, index, self.columns)
 
     def survival(self, unit: "UnderSchedule", times: Array) -> pd.DataFrame:
         index = pd.Index(times, name="time")
-        if isinstance(self._fit, Draws):
+        if isinstance(self.fit, Draws):
             return self.table(lambda theta: np.exp(-unit.hazards(theta, times)), index)
         # Invert the quantiles' intervals: Wald intervals for a probability are poor in the tails.
         quantiles = self.table(lambda theta: unit.quantiles(theta, ndtr(_PROBITS)), None)
@@ -198,6 +206,9 @@ def life(
     for note in warnings_about_early_tail(spec, summary.centre, probabilities):
         warnings.append(WarningRecord(note.kind, note.fact, _OTHERS_DIFFER))
     index = pd.Index(probabilities, name="probability")
+    all_draws = None
+    if isinstance(summary.fit, Draws):
+        all_draws = partial(_labelled, summary.fit, unit, probabilities, times, labels, tested)
     return Life(
         mean=summary.table(unit.mean, ["mean"]).iloc[0],
         quantiles=summary.table(lambda theta: unit.quantiles(theta, probabilities), index),
@@ -209,4 +220,26 @@ def life(
         _kind=summary.kind,
         _distribution=IN_WORDS[spec.family.arguments.distribution],
         _time_unit=spec.time_unit,
+        _draws=all_draws,
     )
+
+
+def _labelled(
+    draws: Draws,
+    unit: UnderSchedule,
+    probabilities: Array,
+    times: Array,
+    stresses: list[str],
+    terms: Array,
+) -> xr.Dataset:
+    """Return `Life.draws`. `stresses` label the tested ones, whose formula's `terms` are given."""
+    chosen = draws.by_chain(_MOST_DRAWS)
+    theta = chosen.theta
+    variables = {
+        "mean": ([], unit.mean(theta)[:, 0]),
+        "quantiles": (["probability"], unit.quantiles(theta, probabilities)),
+        "survival": (["time"], np.exp(-unit.hazards(theta, times))),
+    }
+    if stresses:
+        variables["acceleration"] = (["stress"], unit.acceleration(theta, terms))
+    return chosen.labelled(variables, probability=probabilities, time=times, stress=stresses)

@@ -5,23 +5,33 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from .._display import Block, Heading, Result, percent
-from .._errors import InputError, check_positive, check_probability, refuse_units
+from .._errors import InputError, check_probability, counted, refuse_units
 from .._inference.mcmc.draws import Draws
 from .._laws.numerics import Array, as_positive
 from .._specification.specification import Specification
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
 from .._words import note_on_unit
-from .effects import CREDIBLE_COLUMNS, MOST_CURVES, affordable, band, extrapolates, mean_times
+from .effects import (
+    CREDIBLE_COLUMNS,
+    MOST_CURVES,
+    band,
+    extrapolates,
+    mean_times,
+    most_draws,
+)
+from .new_units import NewUnit, NewUnits
 from .survival import survival_curves
-from .target import Target
 
 _POINTS_PER_DECADE = 30
 _SCALES_WITH_CURE = np.array([1, 1e4])  # in typical lifetimes; they stand in for the mean times
+_ARMS = ["with", "without"]
+_MOST_UNITS_SHOWN = 10
 _NOTE_ON_CURE = (
     "A time of inf means that so many units are cured that the quantile is never reached."
 )
@@ -32,7 +42,7 @@ class Prediction(Result):
     """The result of `Posterior.predict`.
 
     Each table has the posterior `median`, `lower` and `upper` limit, under the top-level columns
-    `with` and `without` the intervention.
+    `with` and `without` the intervention. For several units, each table's index starts with `row`.
 
     Attributes
     ----------
@@ -43,8 +53,13 @@ class Prediction(Result):
     mean : DataFrame
         One row: the mean of R. With `cure=True` it and the quantiles are infinite in the draws
         where too many units never have their event.
-    s, level : float
-        How long the unit has run, and the probability of the credible intervals.
+    draws : xarray.Dataset
+        `survival`, `quantiles` and `mean` in up to 1,000 draws. Their dimensions are `chain`,
+        `draw`, `row` if there are several units, `intervention`, and `time` or `probability`.
+    s : float or Series
+        How long each unit has run.
+    level : float
+        Probability of the credible intervals.
     warnings : list of str
         Warnings about this result.
     """
@@ -52,26 +67,41 @@ class Prediction(Result):
     survival: pd.DataFrame
     quantiles: pd.DataFrame
     mean: pd.DataFrame
-    s: float
+    draws: xr.Dataset
+    s: float | pd.Series
     level: float
     warnings: list[WarningRecord]
     _notes: list[str]
     _time_unit: str | None
 
     def _body(self) -> list[Block]:
-        quantiles = self.quantiles.rename(
-            index=lambda probability: f"{percent(probability)} quantile"
-        )
-        if np.isfinite(self.mean.fillna(0)).all(axis=None):
-            quantiles = pd.concat([self.mean, quantiles])
+        if isinstance(self.s, pd.Series):
+            heading = f"Time to the event for {counted(len(self.s), 'unit')}"
+            table = self._for_several_units(self.s)
+        else:
+            heading = f"Time to the event for a unit that has run for s = {self.s:g}"
+            table = self._named(self.mean, self.quantiles)
         return [
-            Heading(f"Time to the event for a unit that has run for s = {self.s:g}"),
+            Heading(heading),
             *self._notes,
             *note_on_unit(self._time_unit),
-            quantiles,
+            table,
             f"With and without the intervention; posterior medians and {percent(self.level)} "
             "credible intervals. The curves are in .survival.",
         ]
+
+    def _named(self, mean: pd.DataFrame, quantiles: pd.DataFrame) -> pd.DataFrame:
+        quantiles = quantiles.rename(index=lambda probability: f"{percent(probability)} quantile")
+        if np.isfinite(mean.fillna(0)).all(axis=None):
+            return pd.concat([mean, quantiles])
+        return quantiles
+
+    def _for_several_units(self, s: pd.Series) -> pd.DataFrame:
+        tables = []
+        for row, time in s.head(_MOST_UNITS_SHOWN).items():
+            own = self._named(*(x.xs(row, level="row") for x in (self.mean, self.quantiles)))
+            tables.append(own.set_axis([f"{row} (s = {time:g}): {name}" for name in own.index]))
+        return pd.concat(tables)
 
 
 def side_by_side(values: Sequence[Array], index: pd.Index, level: float) -> pd.DataFrame:
@@ -79,7 +109,7 @@ def side_by_side(values: Sequence[Array], index: pd.Index, level: float) -> pd.D
 
     Each of the two arrays in `values` has the shape (draws, rows).
     """
-    names = pd.MultiIndex.from_product([["with", "without"], CREDIBLE_COLUMNS])
+    names = pd.MultiIndex.from_product([_ARMS, CREDIBLE_COLUMNS])
     return pd.DataFrame(np.hstack([band(value, level) for value in values]), index, names)
 
 
@@ -91,66 +121,106 @@ def checked_quantiles(quantiles: Sequence[float]) -> Array:
     return probabilities
 
 
-def predict(
-    draws: Draws,
-    unit: Target,
-    s: float,
-    times: ArrayLike | None,
-    quantiles: Sequence[float],
-    level: float,
-) -> Prediction:
-    draws.spec.design.restrictions.require("predict()")
-    s = check_positive("s", s, or_zero=True)
-    check_probability("level", level)
-    probabilities = checked_quantiles(quantiles)
-    spec = draws.spec
-    s_values = np.array([s])
-    logs = unit.logs(spec, affordable(spec, draws.thinned(MOST_CURVES)))[:, None]
-    arms = [logs, spec.family.without_intervention(logs)]
-    means = [mean_times(spec, arm[:, 0], s_values)[:, None] for arm in arms]
-    notes = unit.describe(spec)
-    if spec.family.can_cure:
-        notes.append(_NOTE_ON_CURE)
-        end = spec.design.simulator.follow_up(spec.rows).max()
-        scales = [spec.family.time_scale * _SCALES_WITH_CURE] * 2
-    else:
-        end = 3 * max(np.median(mean) for mean in means)
-        scales = means
-    if times is None:
-        times = np.linspace(0, end, 101)
-    times = as_positive("times", times, or_zero=True).ravel()
+class _Unit:
+    """One unit's parameters in each draw, with and without the intervention."""
 
-    warnings = []
-    if s > (longest := spec.rows.total.max()):
-        warnings.append(
-            WarningRecord(
-                Kind.EXTRAPOLATION,
-                f"No unit in the data ran beyond {longest:g}, so this extrapolates.",
-            )
-        )
-    elif spec.family.can_cure:
-        notes.append(f"Times beyond r = {spec.rows.r_end.max():g} rest on extrapolation.")
-    elif extrapolates(spec, logs[:, 0], s_values, [mean[:, 0] for mean in means]):
-        warnings.append(
+    def __init__(self, spec: Specification, theta: Array, new: NewUnit) -> None:
+        self._spec = spec
+        self._s = np.array([new.s])
+        logs = new.target.logs(spec, theta)[:, None]
+        self._arms = [logs, spec.family.without_intervention(logs)]
+        self.means = [mean_times(spec, arm[:, 0], self._s) for arm in self._arms]
+
+    def survival(self, times: Array) -> list[Array]:
+        return [survival_curves(self._spec, arm, self._s, times)[:, 0] for arm in self._arms]
+
+    def quantiles(self, probabilities: Array) -> list[Array]:
+        scales = self.means
+        if self._spec.family.can_cure:
+            scales = [self._spec.family.time_scale * _SCALES_WITH_CURE] * 2
+        pairs = zip(self._arms, scales, strict=True)
+        return [_quantiles(self._spec, *pair, self._s, probabilities) for pair in pairs]
+
+    def warnings(self) -> list[WarningRecord]:
+        spec = self._spec
+        if self._s[0] > (longest := spec.rows.total.max()):
+            fact = f"No unit in the data ran beyond {longest:g}, so this extrapolates."
+            return [WarningRecord(Kind.EXTRAPOLATION, fact)]
+        if spec.family.can_cure or not extrapolates(spec, self._arms[0][:, 0], self._s, self.means):
+            return []
+        return [
             WarningRecord(
                 Kind.EXTRAPOLATION,
                 f"No unit was followed beyond r = {spec.rows.r_end.max():g}, so the mean and the "
                 "later quantiles rest on extrapolation.",
                 "Read the survival curve up to there instead.",
             )
-        )
-    curves = [survival_curves(spec, arm, s_values, times)[:, 0] for arm in arms]
-    percentiles = [
-        _quantiles(spec, *pair, s_values, probabilities) for pair in zip(arms, scales, strict=True)
-    ]
-    if not spec.identifies_effect:
-        for _, without in (curves, percentiles, means):
-            without[:] = np.nan
-    survival = side_by_side(curves, pd.Index(times, name="r"), level)
-    by_probability = side_by_side(percentiles, pd.Index(probabilities, name="probability"), level)
-    mean = side_by_side(means, pd.Index(["mean"]), level)
+        ]
 
-    return Prediction(survival, by_probability, mean, s, level, warnings, notes, spec.time_unit)
+
+def predict(
+    draws: Draws, new: NewUnits, times: ArrayLike | None, quantiles: Sequence[float], level: float
+) -> Prediction:
+    check_probability("level", level)
+    probabilities = checked_quantiles(quantiles)
+    spec = draws.spec
+    chosen = draws.by_chain(min(MOST_CURVES, most_draws(spec)))
+    units = [_Unit(spec, chosen.theta, unit) for unit in new.units]
+    if times is None:
+        times = _default_times(spec, units)
+    times = as_positive("times", times, or_zero=True).ravel()
+
+    # Each has the shape (units, arms, draws, values).
+    survival = np.array([unit.survival(times) for unit in units])
+    percentiles = np.array([unit.quantiles(probabilities) for unit in units])
+    means = np.array([unit.means for unit in units])[..., None]
+    if not spec.identifies_effect:
+        for values in (survival, percentiles, means):
+            values[:, 1] = np.nan
+
+    def table(values: Array, index: pd.Index) -> pd.DataFrame:
+        tables = [side_by_side(list(arms), index, level) for arms in values]
+        if new.labels is None:
+            return tables[0]
+        return pd.concat(tables, keys=new.labels, names=["row"])
+
+    variables = {
+        "survival": (["row", "intervention", "time"], np.moveaxis(survival, 2, 0)),
+        "quantiles": (["row", "intervention", "probability"], np.moveaxis(percentiles, 2, 0)),
+        "mean": (["row", "intervention"], np.moveaxis(means[..., 0], 2, 0)),
+    }
+    labelled = chosen.labelled(variables, intervention=_ARMS, time=times, probability=probabilities)
+    s_values = [unit.s for unit in new.units]
+    if new.labels is None:
+        labelled = labelled.isel(row=0, drop=True)
+    else:
+        labelled = labelled.assign_coords(row=new.labels.to_numpy(), s=("row", s_values))
+
+    notes = list(new.notes)
+    if spec.family.can_cure:
+        notes.append(_NOTE_ON_CURE)
+        notes.append(f"Times beyond r = {spec.rows.r_end.max():g} rest on extrapolation.")
+    if len(units) > _MOST_UNITS_SHOWN:
+        notes.append(f"Only the first {_MOST_UNITS_SHOWN} are shown; .quantiles has all.")
+    return Prediction(
+        survival=table(survival, pd.Index(times, name="r")),
+        quantiles=table(percentiles, pd.Index(probabilities, name="probability")),
+        mean=table(means, pd.Index(["mean"])),
+        draws=labelled,
+        s=s_values[0] if new.labels is None else pd.Series(s_values, new.labels, name="s"),
+        level=level,
+        warnings=list(dict.fromkeys(warning for unit in units for warning in unit.warnings())),
+        _notes=notes,
+        _time_unit=spec.time_unit,
+    )
+
+
+def _default_times(spec: Specification, units: list[_Unit]) -> Array:
+    if spec.family.can_cure:
+        end = spec.design.simulator.follow_up(spec.rows).max()
+    else:
+        end = 3 * max(np.median(mean) for unit in units for mean in unit.means)
+    return np.linspace(0, end, 101)
 
 
 def _quantiles(

@@ -3,33 +3,82 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from .. import _compat
 from .._errors import InputError, check_count
-from .._inference.mcmc.arviz_groups import data_groups, parameter_group, predictive_groups
+from .._inference.mcmc.arviz_groups import data_groups, parameter_group, random_times, times_group
 from .._inference.mcmc.draws import Draws
+from .._inference.mcmc.idata import with_predictive
+from .._laws.numerics import Array
 from .._specification.priors import draw_theta
 from .._specification.specification import Specification
-from .replicates import simulate_like
+from .replicates import simulate_like, simulate_with_uncensored
 
 _MOST_ROWS = 20_000_000  # over all the draws; simulating them takes about 3 GB
 
 
+def prior_groups(
+    spec: Specification, count: int, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    """Return the groups `prior` and `prior_predictive`."""
+    spec = spec.unit_by_unit()
+    _check_size(count := check_count("draws", count), spec, "Lower draws=.")
+    theta = draw_theta(spec, count, rng)
+    rows, uncensored = simulate_with_uncensored(spec, theta, count, rng)
+    studies = times_group(spec, rows, chains=1)
+    studies = _with_logs(spec, studies, uncensored[None])
+    return {"prior": parameter_group(spec, theta[None]), "prior_predictive": studies}
+
+
 def prior_predictive(spec: Specification, count: int, rng: np.random.Generator) -> Any:
     spec = spec.unit_by_unit()
-    _check_size(count := check_count("draws", count), spec, "Use fewer draws.")
-    theta = draw_theta(spec, count, rng)
-    groups = {"prior": parameter_group(spec, theta[None]), **data_groups(spec)}
-    rows = simulate_like(spec, theta, count, rng)
-    return _compat.inference_data(groups | predictive_groups("prior_predictive", spec, rows, 1))
+    groups = prior_groups(spec, count, rng) | data_groups(spec)
+    if _compat.PLOTS_FOLLOW_OBSERVED:
+        groups["observed_data"] = _with_logs(spec, groups["observed_data"], spec.rows.pairs())
+    return _compat.inference_data(fit_for_plots(groups))
 
 
-def posterior_predictive(draws: Draws, idata: Any, rng: np.random.Generator) -> Any:
+def fit_for_plots(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Return the groups in a form that the installed ArviZ's default plots can take."""
+    groups = dict(groups)
+    if _compat.PLOTS_FOLLOW_OBSERVED:
+        # It fails on a study with no density, as when all its times are censored alike.
+        studies = [group for name, group in groups.items() if name.endswith("_predictive")]
+        observed = groups["observed_data"]
+        varying = [x for x in observed.data_vars if all(_all_vary(each[x]) for each in studies)]
+        groups["observed_data"] = observed.set_coords(observed.data_vars.keys() - varying)
+    elif "prior" in groups and "posterior" in groups:
+        # ArviZ 1 joins these two along a dimension of its own that is called "group".
+        for name in ("prior", "posterior"):
+            if "group" in groups[name].dims:
+                groups[name] = groups[name].rename(group="groups")
+    return groups
+
+
+def _with_logs(spec: Specification, group: xr.Dataset, pairs: Array) -> xr.Dataset:
+    """Return the group with the logs of these times first. A prior spans many powers of ten."""
+    times = random_times(spec, pairs)
+    if "lifetime" in times:  # r is missing throughout if the prior has every unit end early
+        del times["r"]
+    with np.errstate(divide="ignore"):
+        logs = {f"log10_{name}": (group[name].dims, np.log10(x)) for name, x in times.items()}
+    finite = {name: (dims, np.where(np.isinf(x), np.nan, x)) for name, (dims, x) in logs.items()}
+    return xr.Dataset(finite | dict(group.data_vars), group.coords)
+
+
+def _all_vary(studies: xr.DataArray) -> bool:
+    return bool((studies.max("row") > studies.min("row")).all())
+
+
+def with_posterior_predictive(
+    draws: Draws, groups: dict[str, xr.Dataset], rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    """Return the groups of a fit with a simulated study for each of its draws."""
     spec = draws.spec.unit_by_unit()
     _check_size(len(draws.flat), spec, "Sample fewer draws, or use check().")
     rows = simulate_like(spec, draws.flat, len(draws.flat), rng)
-    added = predictive_groups("posterior_predictive", spec, rows, len(draws.theta))
-    return _compat.inference_data(_compat.groups_of(idata) | added)
+    return with_predictive(spec, groups, times_group(spec, rows, chains=len(draws.theta)))
 
 
 def _check_size(count: int, spec: Specification, remedy: str) -> None:

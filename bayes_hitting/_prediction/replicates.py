@@ -45,6 +45,13 @@ def batch_sizes(count: int, n: int, progressbar: bool = False) -> Iterator[int]:
 
 def simulate_like(spec: Specification, theta: Array, count: int, rng: np.random.Generator) -> Rows:
     """Draw `count` data sets, from one theta or from one each. `spec` must have no weights."""
+    return simulate_with_uncensored(spec, theta, count, rng)[0]
+
+
+def simulate_with_uncensored(
+    spec: Specification, theta: Array, count: int, rng: np.random.Generator
+) -> tuple[Rows, Array]:
+    """Return what `simulate_like` does, and the pairs before any censoring or rounding."""
     design = spec.design
     rows = spec.rows
     studies = Imputation(spec.traits, count, rng)
@@ -70,4 +77,4 @@ def simulate_like(spec: Specification, theta: Array, count: int, rng: np.random.
     new = design.simulator.censored(pairs, ends)
     like = rows.repeated(count)  # keeps the entry times and the covariate histories
     exact = replace(like, s=new.s, r=new.r, outcome=new.outcome, width=None, resolution=0.0)
-    return rounded_like(inspected_like(exact, rows, rng), rows, design.at_random_moment)
+    return rounded_like(inspected_like(exact, rows, rng), rows, design.at_random_moment), pairs

@@ -1,9 +1,11 @@
 """The drift ratio over time, and the latency, peak and duration that it shows."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from .._display import Block, Heading, Result, number, p_value, percent
 from .._errors import InputError, check_probability
@@ -41,6 +43,9 @@ class Response(Result):
         The `median`, `lower` and `upper` limit of when the response starts, of its most extreme
         drift ratio, and of how long it lasts, which is infinite if it outlasts the data. They are
         None if the curve never differs clearly from 1, and for a point estimate.
+    draws : xarray.Dataset
+        `drift_ratio` by `window`, and any `latency`, `peak` and `duration`, over `chain` and
+        `draw`. It is None for a point estimate.
     level : float
         Probability of the intervals.
     warnings : list of str
@@ -57,6 +62,7 @@ class Response(Result):
     _notes: list[str] = field(default_factory=list)
     _test_finds_effect: bool = False  # the model-free one
     _peak_time: pd.Series | None = None
+    draws: xr.Dataset | None = None
 
     def _body(self) -> list[Block]:
         is_long = len(self.table) > _MOST_ROWS_SHOWN
@@ -120,8 +126,12 @@ def posterior_response(
         notes.append("All rows share the response's shape and timing; only its level differs.")
     notes += note_on_unit(spec.time_unit)
 
+    labelled = partial(draws.by_chain(len(draws.flat)).labelled, window=windows_of(spec).labels)
+    ratios = np.exp(log_ratios) if spec.identifies_effect else np.full_like(log_ratios, np.nan)
+    variables = {"drift_ratio": (["window"], ratios)}
+
     def without_features(sentence: str) -> Response:
-        return Response(table, level, warnings, sentence, _notes=notes)
+        return Response(table, level, warnings, sentence, _notes=notes, draws=labelled(variables))
 
     if not spec.identifies_effect:
         return without_features(
@@ -167,6 +177,8 @@ def posterior_response(
     peak_time = pd.Series(
         band(_peak_times(table, log_ratios, main), level, "inverted_cdf"), CREDIBLE_COLUMNS
     )
+    for name, values in (times | {"peak": ratios[:, main.peak]}).items():
+        variables[name] = ([], values)
     return Response(
         table,
         level,
@@ -178,6 +190,7 @@ def posterior_response(
         notes,
         pvalue <= SIGNIFICANCE_LEVEL,
         peak_time,
+        labelled(variables),
     )
 
 

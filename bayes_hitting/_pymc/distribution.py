@@ -5,9 +5,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
+from .._data import columns, tables
 from .._data.rows import FEWEST_ROWS, Rows
 from .._designs.catalogue import design_named
 from .._designs.design import Design
@@ -62,6 +64,8 @@ def _build(
     s: Value,
     **kwargs: Any,
 ) -> Value:
+    if hasattr(type(kwargs.get("observed")), "columns"):
+        kwargs["observed"], event = _from_table(tables.as_table(kwargs["observed"]), event)
     named = zip((*PARAMETERS, "threshold"), law, strict=True)
     inputs = [_checked_parameter(name, value, design) for name, value in named]
     family: Family = Wiener()
@@ -90,6 +94,16 @@ def _build(
     kwargs |= {"support_point": support_point, "class_name": "PerturbedWiener"}
     pairs = Pairs(family, design, tuple(extras), current, None)
     return pairs.variable(make, [*inputs, *extras.values()], **kwargs)
+
+
+def _from_table(table: pd.DataFrame, event: Value) -> tuple[Any, Value]:
+    """Return the pairs and the events by their columns' names, or else the table as it stands."""
+    if not (columns.has_column(table, "s") or columns.has_column(table, "r")):
+        return table, event
+    pairs = np.column_stack([as_floats(name, columns.column(table, name)) for name in "sr"])
+    if event is None and columns.has_column(table, "event"):
+        event = columns.column(table, "event")
+    return pairs, event
 
 
 def _in_double_precision(value: Value) -> Value:
@@ -154,7 +168,8 @@ class PerturbedWiener:
         The planned times of intervention, for draws in the other two designs. By default they
         are those that `observed` shows.
     **kwargs
-        `observed`, `dims`, `shape` and whatever else `pm.CustomDist` takes.
+        `observed`, `dims`, `shape` and whatever else `pm.CustomDist` takes. A DataFrame given as
+        `observed` is read by its columns `s`, `r` and any `event`.
 
     Examples
     --------

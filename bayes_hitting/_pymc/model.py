@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from .._laws.ops import Value
 from .._specification.floor import Floor
-from .._specification.layout import Layout
+from .._specification.layout import DRIFT_RATIO, Layout
 from .._specification.specification import Specification
 from .pairs import Pairs, as_observed
 from .priors import variables_with_priors
@@ -31,6 +31,9 @@ def build_pymc_model(spec: Specification) -> pm.Model:
     with pm.Model(coords=coords) as model:
         named = variables_with_priors(spec)
         parameters = _row_parameters(spec.layout, named)
+        if spec.has_drift_ratio and DRIFT_RATIO not in named:
+            after = spec.family.drift_after
+            pm.Deterministic(DRIFT_RATIO, named[after.name] / named[str(after.replaces)])
         for name in spec.family.derived:
             pm.Deterministic(name, spec.family.derive(name, named.__getitem__))
         if spec.floor is not None:

@@ -8,6 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 
+from .. import _compat
 from .._data.rows import Outcome, Rows, outcome_of
 from .._designs.design import Design
 from .._designs.imputation import Imputation
@@ -41,7 +42,8 @@ class Pairs:
         shapes += ["(window)" if name == "speeds" else "()" for name in self.extras]
         kwargs |= {"logp": self.logp, "random": self.random}
         kwargs.setdefault("class_name", f"Perturbed{type(self.family).__name__}")
-        return make(*inputs, signature=",".join(shapes) + "->(2)", **kwargs)
+        variable = make(*inputs, signature=",".join(shapes) + "->(2)", **kwargs)
+        return _compat.without_notice_of_object_mode(variable)
 
     def logp(self, value: Value, *inputs: Value) -> Value:
         inputs = tuple(pt.cast(x, "float64") for x in inputs)

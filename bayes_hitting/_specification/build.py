@@ -10,13 +10,14 @@ from .._data import tables
 from .._data.observed import Observed
 from .._data.rows import Rows
 from .._designs.design import Design
-from .._errors import InputError, check_positive
+from .._errors import InputError, check_positive, suggest
 from .._families.choice import Scales, chosen_family
 from .._families.description import FamilyArguments
 from .._families.family import Family
 from .._warnings import warn
 from .covariates import checked_covariates, formula_columns
 from .groups import build_groups, group_columns
+from .layout import DRIFT_RATIO, Layout
 from .specification import Specification
 from .stress_priors import stress_priors
 from .users_priors import checked_priors
@@ -66,7 +67,7 @@ def build_specification(observed: Observed, design: Design, assumed: Assumptions
     if design.restrictions.offers("life()"):
         for_stresses = stress_priors(rows, design, covariates.get("drift"))
         spec = replace(spec, stress_priors=for_stresses)
-    spec = replace(spec, priors=checked_priors(assumed.priors, spec.layout))
+    spec = replace(spec, priors=checked_priors(assumed.priors, _layout_for(spec, assumed.priors)))
     warn(*(warning for warning in spec.warnings() if warning not in already_issued))
     return spec
 
@@ -112,3 +113,22 @@ def _check_size(spec: Specification) -> None:
         raise InputError(
             f"Too few rows: {spec.rows.units} for {count} parameters. Simplify the model."
         )
+
+
+def _layout_for(spec: Specification, priors: object) -> Layout:
+    """Return the layout whose coordinates these priors are for."""
+    if not (isinstance(priors, Mapping) and DRIFT_RATIO in priors):
+        return spec.layout
+    if not spec.has_drift_ratio:
+        raise InputError(
+            "A prior was given for 'drift_ratio', but this model has no single drift ratio, as it "
+            f"has a response, a cure or segments. {suggest(DRIFT_RATIO, spec.layout.names)}"
+        )
+    after = spec.family.drift_after
+    if after.name in priors:
+        raise InputError(
+            f"Priors were given for both 'drift_ratio' and {after.name!r}. But {after.name} is "
+            f"drift_ratio times {after.replaces}, so the priors of those two already set its own. "
+            "Leave one out."
+        )
+    return replace(spec, priors=priors).layout

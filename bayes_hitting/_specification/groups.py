@@ -77,3 +77,12 @@ def _check_count(name: Hashable, groups: int, rows: int) -> None:
             f"Column {shown(name)} holds {groups:,} groups, and the limit is {MOST_GROUPS:,}. "
             "Merge some, or fit a part of the data."
         )
+
+
+def columns_behind(groups: pd.Series, table: pd.DataFrame) -> list[str]:
+    """Return the names of the columns that the groups were made from, if this table has them."""
+    name = str(groups.name)
+    for names in ([name], name.split(_JOINER)):
+        if all(columns.has_column(table, each) for each in names):
+            return names
+    return []

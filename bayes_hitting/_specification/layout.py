@@ -16,6 +16,8 @@ from .._families.family import Family
 from .._families.links import LOG, Link
 from .._laws.numerics import Array
 
+DRIFT_RATIO = "drift_ratio"
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -168,11 +170,19 @@ class Layout:
 class LayoutBuilder:
     """Starts from the family's own coordinates, and adds the terms and then the groups."""
 
-    def __init__(self, family: Family, design: Design, n: int) -> None:
+    def __init__(self, family: Family, design: Design, n: int, by_drift_ratio: bool) -> None:
+        """Start a layout. With `by_drift_ratio`, that ratio is a coordinate in place of mu2."""
+        base = {name: coordinate.loading for name, coordinate in family.coordinates.items()}
+        if by_drift_ratio:
+            after = family.drift_after
+            assert after.replaces is not None
+            base[after.replaces] = base[after.replaces] + base[after.name]
+            base = {DRIFT_RATIO if name == after.name else name: x for name, x in base.items()}
+        self._base = tuple(base)
         self._family = family
         self._design = design
         self._n = n
-        self._loading = [coordinate.loading for coordinate in family.coordinates.values()]
+        self._loading = list(base.values())
         self._spreads: dict[str, float] = {}
         self._columns: list[Array] = []
         self._values: list[Array] = []
@@ -209,7 +219,7 @@ class LayoutBuilder:
             on_clock = np.reshape(self._on_clock, (len(self._on_clock), windows))
         return Layout(
             family=self._family,
-            base=tuple(self._family.coordinates),
+            base=self._base,
             loading=np.array(self._loading),
             columns=self._by_row(self._columns, np.int64),
             values=self._by_row(self._values, float),

@@ -19,7 +19,7 @@ from .._warning_kinds import Kind
 from .._warnings import WarningRecord
 from .covariates import Covariates, bare_name
 from .floor import Floor, floor_of
-from .layout import Layout, LayoutBuilder
+from .layout import DRIFT_RATIO, Layout, LayoutBuilder
 from .stress_priors import StressPriors
 from .users_priors import UsersPrior
 
@@ -46,6 +46,13 @@ class Specification:
         if not self.design.has_intervention:
             return bool(self.covariates)
         return bool(self.rows.s.any()) or self.family.drift_after.replaces in self.priors
+
+    @property
+    def has_drift_ratio(self) -> bool:
+        """Whether the intervention multiplies the drift by one free factor."""
+        family = self.family
+        has_one = self.design.has_intervention and family.drift_ratios == (DRIFT_RATIO,)
+        return has_one and family.changes_drift
 
     @property
     def has_null(self) -> bool:
@@ -85,7 +92,8 @@ class Specification:
 
     @cached_property
     def layout(self) -> Layout:
-        builder = LayoutBuilder(self.family, self.design, self.rows.n)
+        by_drift_ratio = self.has_drift_ratio and DRIFT_RATIO in self.priors
+        builder = LayoutBuilder(self.family, self.design, self.rows.n, by_drift_ratio)
         for block, covariates in self.covariates.items():
             for i, name in enumerate(covariates.names):
                 if name not in self.dropped:

@@ -6,7 +6,29 @@ import pandas as _pd
 
 from .._data.times import with_unit as _with_unit
 
-__all__ = ["motoneurone"]
+__all__ = ["light_bulbs", "motoneurone"]
+
+
+def light_bulbs() -> _pd.DataFrame:
+    """Return a step-stress test of 64 light bulbs, whose voltage was raised after 96 hours.
+
+    Fit it with `design="scheduled"`.
+
+    Returns
+    -------
+    DataFrame
+        `s`, the hours before the step, or the whole life of a bulb that failed first; `r`, the
+        hours after the step, which is empty for such a bulb; and `event`, 0 for the 11 bulbs that
+        still burned when the test ended at 140 hours.
+
+    Notes
+    -----
+    The test is from Zhu (2010). The failure times are as listed by the R package stagelife (MIT
+    licence, © 2026 Vikas Kumar Sharma), whose notice ships beside the data. The censored rows
+    follow from the documented sample size and end of the test.
+    """
+    with (_files(__name__) / "light_bulbs.csv").open() as file:
+        return _with_unit(_pd.read_csv(file), "hours")
 
 
 def motoneurone() -> _pd.DataFrame:

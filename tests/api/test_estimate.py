@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import bayes_hitting as bh
 
-from ..conftest import NAMES, TABLE_1, censor, frame, warnings_allowed, warns
+from ..conftest import NAMES, TABLE_1, censor, frame, sample, warnings_allowed, warns
 from ..reference import FITS
 
 
@@ -164,3 +164,21 @@ def test_reprs_show_the_fit_and_its_misfit(mle, pairs):
         assert all(part in text for part in ("0.08033", "-4302.61", "profile", "does not fit"))
     with warnings_allowed():
         assert "does not fit" not in repr(bh.Model(pairs).mle())
+
+
+def test_the_intervals_of_the_map_stay_in_range_and_walds_say_when_they_do_not():
+    law = bh.HittingTimes(1, 0.4, 2, 0.1, threshold=10)
+    model = bh.Model(frame(law.rvs(100, random_state=0)), threshold=10)
+    with warnings_allowed():
+        fit = model.map()
+    assert not any("profile" in warning for warning in fit.warnings)
+    for table in (fit.confint(), fit.summary()):
+        assert (table["lower"] > 0).all()
+    # Laplace's approximation, against the draws: within a quarter of the log interval's width.
+    drawn = np.log(sample(model).summary()[["lower", "upper"]])
+    errors = (np.log(fit.confint()) - drawn).div(drawn.upper - drawn.lower, axis=0)
+    assert errors.abs().max(axis=None) < 0.25
+
+    mle = bh.Model(bh.datasets.light_bulbs(), design="scheduled", variance="proportional").mle()
+    with warns("interval_out_of_range", "var2"):
+        assert mle.confint(level=0.99).lower["var2"] < 0

@@ -26,7 +26,7 @@ def test_motoneurone(variance):
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_arviz_takes_the_draws(posterior):
-    assert list(az.summary(posterior.idata).index) == NAMES
+    assert list(az.summary(posterior.idata).index) == [*NAMES, "drift_ratio"]
     az.plot_trace(posterior.idata)
     traces = [line.get_ydata() for ax in plt.gcf().axes for line in ax.lines]
     plt.close("all")

@@ -128,7 +128,7 @@ def test_the_manual_says_which_calls_each_design_refuses(pairs, rng):
 
 def test_each_design_has_its_own_words(pairs, rng):
     legends = {kind: x._spec.legend() for kind, x in one_model_of_each_kind(pairs, rng).items()}
-    assert "share of intervals" in legends["trains"]
-    assert "share of intervals" in legends["pairs"]
-    assert "share of lifetimes" in legends["segments"]
+    assert "proportion of intervals" in legends["trains"]
+    assert "proportion of intervals" in legends["pairs"]
+    assert "proportion of lifetimes" in legends["segments"]
     assert "intervention" not in legends["segments"]

@@ -96,6 +96,18 @@ def test_format_3():
     np.testing.assert_allclose(terms, posterior.idata.log_likelihood["pairs"][0], atol=1e-9)
 
 
+def test_format_5():
+    with warnings_allowed():
+        posterior = bh.load(FIXTURES / "format_5.nc")
+    assert posterior.priors["drift_ratio"] == "Gamma(alpha=4, beta=2) (yours)"
+    assert (
+        xr.load_dataset(FIXTURES / "format_5.nc", engine="h5netcdf").attrs["bayes_hitting_format"]
+        == 5
+    )
+    terms = posterior._draws.density.likelihood.pointwise(posterior._draws.theta[0])
+    np.testing.assert_allclose(terms, posterior.idata.log_likelihood["pairs"][0])
+
+
 def test_windows_come_back_with_their_priors(pairs, tmp_path):
     model = bh.Model(pairs, response=[20, 50.5], priors={"drift_ratio[50.5:]": pz.Gamma(2, 20)})
     with warnings_allowed():

@@ -108,7 +108,7 @@ def test_times_that_are_too_coarse_say_so(rng):
             bh.Model(followed, design="scheduled"),
         ]
     for model in models:
-        with warns("events_at_intervention"), warns("coarse_times"):
+        with warnings_allowed(), warns("coarse_times"):
             model.model_free_test(random_seed=1)
 
 

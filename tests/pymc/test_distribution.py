@@ -10,7 +10,7 @@ import pytest
 import bayes_hitting as bh
 
 from .. import reference
-from ..conftest import TABLE_1, warns
+from ..conftest import TABLE_1, censor, warns
 
 LAW = (1.0, 0.4, 0.1, 0.059, 10.0)
 long_on_pymc_5 = pytest.mark.long if pm.__version__.startswith("5.") else pytest.mark.slow
@@ -158,3 +158,24 @@ def test_a_users_model_from_spawned_chains_to_new_predictions():
     exact = np.average(np.exp(logs), weights=np.exp(log_posterior - (logs + 2) ** 2 / 2 + 400))
     draws = idata.posterior["mu2"].to_numpy()
     assert abs(draws.mean() - exact) < reference.Z * az.mcse(draws, method="mean")
+
+
+def test_a_table_is_read_by_its_names(pairs, interpreted):
+    table = censor(pairs[:20], 60)
+
+    def logp(**given):
+        with pm.Model() as model:
+            bh.PerturbedWiener("pairs", 1, 0.4, 0.1, 0.06, 10, **given)
+        return model.compile_logp()({})
+
+    expected = logp(observed=table[["s", "r"]].to_numpy(), event=table.event)
+    assert logp(observed=table[["r", "event", "s"]]) == expected
+    assert logp(observed=table[["r", "s"]], event=table.event) == expected
+    with pytest.raises(bh.InputError, match="no column 's'"):
+        logp(observed=table[["r", "event"]])
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error:Numba will use object mode")
+def test_drawing_raises_no_warning():
+    assert pm.draw(bh.PerturbedWiener.dist(1, 0.4, 2, 0.1, shape=(3, 2))).shape == (3, 2)

@@ -190,7 +190,7 @@ def test_lines_with_two_readings_are_reported(read):
 
 
 @pytest.mark.parametrize(
-    ("content", "first", "warns"),
+    ("content", "first", "is_unsure"),
     [
         ("tier;s\n1.1;12,345\n1.2;8,120\n", 12.345, True),
         ("s;r\n12,345;1\n8,120;2\n1.5;3\n", 12.345, True),
@@ -203,8 +203,8 @@ def test_lines_with_two_readings_are_reported(read):
         ("s,r\n1.250,2.300\n8.125,3.500\n", 1.25, False),
     ],
 )
-def test_no_cell_scales_a_column_by_1000_in_silence(read, content, first, warns):
-    with warns("decimal_mark", "decimal=") if warns else nullcontext():
+def test_no_cell_scales_a_column_by_1000_in_silence(read, content, first, is_unsure):
+    with warns("decimal_mark", "decimal=") if is_unsure else nullcontext():
         assert read(content).s[0] == first
     assert read(content, decimal=",").attrs == {}
 

@@ -27,7 +27,7 @@ def coarse(rng):
 def test_draws_on_the_floor_ask_for_the_resolution(coarse):
     with pytest.warns(bh.ResultWarning) as caught:
         sample(bh.Model(coarse, **RECOMMENDED), draws=200)
-    assert any("as narrow as the grid" in str(x.message) for x in caught)
+    assert "fitted_ties" in {x.message.kind for x in caught}
     assert "floor" not in bh.Model(coarse, **RECOMMENDED, resolution=1).to_pymc().named_vars
 
 

@@ -8,6 +8,7 @@ from scipy import stats
 import bayes_hitting as bh
 
 from ..conftest import sample, warnings_allowed
+from ..pymc.test_model import assert_same_density
 from ..reference import Z
 
 
@@ -79,3 +80,41 @@ def test_every_prior_has_its_true_density(interpreted, pairs, name, prior, densi
         np.testing.assert_allclose(found, np.log(density(points)), rtol=1e-6)
     assert np.isfinite(model.point_logps()[name])
     assert prior.support[0] < pm.draw(model[name], random_seed=1) < prior.support[1]
+
+
+def test_a_lognormal_prior_on_the_drift_ratio_is_the_default_at_that_width(pairs, tmp_path):
+    table = pairs[:60]
+    usual = bh.Model(table, variance="proportional")
+    given = bh.Model(table, variance="proportional", priors={"drift_ratio": pz.LogNormal(0, 1)})
+    factors = [model.bayes_factor(random_seed=1) for model in (usual, given)]
+    error = np.hypot(*(factor.se for factor in factors))
+    assert abs(factors[0].log_bf10 - factors[1].log_bf10) < 4 * error
+    assert given.mle().loglik == pytest.approx(usual.mle().loglik)
+
+    posterior = sample(given)
+    posterior.save(tmp_path / "fit.nc")
+    again = bh.load(tmp_path / "fit.nc")
+    assert again.summary().equals(posterior.summary())
+    assert list(again.priors.index) == ["mu1", "k", "drift_ratio"]
+
+
+@pytest.mark.parametrize("settings", [{}, {"background": True, "variance": "proportional"}])
+def test_the_drift_ratio_keeps_to_its_prior(pairs, settings, rng, interpreted):
+    model = bh.Model(pairs[:40], priors={"drift_ratio": pz.Uniform(0.05, 0.08)}, **settings)
+    with warnings_allowed():
+        table = model.map().summary()
+        draws = sample(model, draws=100).idata.posterior
+    for ratios in (draws["mu2"] / draws["mu1"], table.loc["drift_ratio", ["lower", "upper"]]):
+        assert 0.05 <= ratios.min() < ratios.max() <= 0.08
+    assert table.estimate["mu2"] == pytest.approx(table.estimate[["mu1", "drift_ratio"]].prod())
+    assert_same_density(
+        bh.Model(pairs[:40], priors={"drift_ratio": pz.Gamma(2, 9)}, **settings), rng
+    )
+
+
+def test_a_prior_on_the_drift_ratio_is_refused_where_it_clashes_or_there_is_none(pairs):
+    prior = pz.LogNormal(0, 1)
+    with pytest.raises(bh.InputError, match="mu2 is drift_ratio times mu1"):
+        bh.Model(pairs, priors={"drift_ratio": prior, "mu2": prior})
+    with pytest.raises(bh.InputError, match=r"no single drift ratio.*drift_ratio\[0:20\]"):
+        bh.Model(pairs, response=[20], priors={"drift_ratio": prior})

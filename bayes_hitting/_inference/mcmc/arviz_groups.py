@@ -1,13 +1,16 @@
 """Draws and data as the datasets that make up ArviZ's `idata`."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from ... import _compat
 from ..._data.rows import Rows
 from ..._laws.numerics import Array
-from ..._specification.layout import Layout
+from ..._specification.layout import DRIFT_RATIO, Layout
 from ..._specification.priors import log_priors
 from ..._specification.specification import Specification
 
@@ -46,7 +49,8 @@ def theta_in(posterior: xr.Dataset, layout: Layout) -> Array:
 
 def parameter_group(spec: Specification, theta: Array) -> xr.Dataset:
     layout = spec.layout
-    variables, windows = _by_window(layout, {x: layout.value(x, theta) for x in layout.listed})
+    names = [*layout.listed, DRIFT_RATIO] if spec.has_drift_ratio else layout.listed
+    variables, windows = _by_window(layout, {name: layout.value(name, theta) for name in names})
     for block in layout.pooled:
         effects = theta[..., layout.group_slice(block)]
         spread = layout.value(f"sd_{block}", theta)[..., None]
@@ -69,26 +73,55 @@ def log_prior_group(spec: Specification, theta: Array) -> xr.Dataset:
 
 
 def data_groups(spec: Specification) -> dict[str, xr.Dataset]:
+    constants: dict[str, Any] = {"event": ("row", spec.rows.event_observed.astype(int))}
+    dimension = spec.design.structure.covariate_dimension
+    for name, values in _covariates(spec).items():
+        name = str(name).replace("/", "_")  # which would name a group
+        while name in (*constants, "row", dimension):
+            name += "_"
+        constants[name] = (dimension, values.to_numpy(float if values.dtype.kind == "f" else str))
+    observed = times_group(spec, spec.rows)
+    if _compat.LOO_PIT_MATCHES_NAMES and not spec.rows.treated.all():
+        # LOO-PIT would take a missing r for a very short one, and reject a correct model.
+        observed = observed.set_coords("r")
+    return {"observed_data": observed, "constant_data": _numbered(constants)}
+
+
+def _covariates(spec: Specification) -> dict[Hashable, pd.Series]:
+    found = {name: x for terms in spec.covariates.values() for name, x in terms.data.items()}
+    if spec.groups is not None:
+        found.setdefault(spec.groups.name, spec.groups)
+    return found
+
+
+def data_groups_to_save(spec: Specification) -> dict[str, xr.Dataset]:
+    """Return the data as every format of saved fits holds them."""
     return {
         "observed_data": _numbered({"pairs": (["row", "time"], spec.rows.pairs())}, time=_TIMES),
         "constant_data": _numbered({"event": ("row", spec.rows.event_observed.astype(int))}),
     }
 
 
-def predictive_groups(
-    name: str, spec: Specification, rows: Rows, chains: int
-) -> dict[str, xr.Dataset]:
-    """Return the simulated and the observed data, with s, r and event also apart, for plotting."""
+def times_group(spec: Specification, rows: Rows, chains: int | None = None) -> xr.Dataset:
+    """Return the observed study, or with `chains` a stack of simulated ones.
 
-    def variables(rows: Rows, shape: tuple[int, ...]) -> dict[str, tuple[list[str], Array]]:
-        pairs = rows.pairs().reshape(*shape, rows.n, 2)
-        apart = {"s": pairs[..., 0], "r": pairs[..., 1], "event": rows.event_observed.astype(int)}
-        if not spec.design.at_random_moment:  # a planned s is often constant, and has no density
-            del apart["s"]
-        by_row = {name: (["row"], x.reshape(*shape, rows.n)) for name, x in apart.items()}
-        return {"pairs": (["row", "time"], pairs)} | by_row
+    ArviZ plots every variable, so only the times that are random are variables. `pairs` and `event`
+    have no density to plot, and are coordinates.
+    """
+    sampled = [] if chains is None else ["chain", "draw"]
+    shape = (rows.n,) if chains is None else (chains, -1, rows.n)
+    pairs = rows.pairs().reshape(*shape, 2)
+    by_row = random_times(spec, pairs) | {"event": rows.event_observed.astype(int).reshape(shape)}
+    variables = {name: ([*sampled, "row"], values) for name, values in by_row.items()}
+    variables["pairs"] = ([*sampled, "row", "time"], pairs)
+    return _numbered(variables, time=_TIMES).set_coords(["pairs", "event"])
 
-    return {
-        name: sampled_group(variables(rows, (chains, -1)), time=_TIMES),
-        "observed_data": _numbered(variables(spec.rows, ()), time=_TIMES),
-    }
+
+def random_times(spec: Specification, pairs: Array) -> dict[str, Array]:
+    """Return the times that the design leaves to chance, from s and r on the last axis."""
+    s, r = pairs[..., 0], pairs[..., 1]
+    if spec.design.at_random_moment:
+        return {"s": s, "r": r}
+    if spec.design.includes_untreated and spec.design.has_intervention:
+        return {"lifetime": s + np.nan_to_num(r, posinf=np.inf), "r": r}
+    return {"r": r}

@@ -1,8 +1,10 @@
 """Posterior draws: their ArviZ form, and whether they can be trusted."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +18,7 @@ from ..._warning_kinds import Kind, Results
 from ..._warnings import WarningRecord, about
 from ..density import Density
 from ..optimize.newton import Optimum
-from .arviz_groups import data_groups, log_prior_group, parameter_group, sampled_group, theta_in
+from .arviz_groups import parameter_group, sampled_group, theta_in
 from .sampling import draw_by_nuts
 from .settings import Settings
 
@@ -27,8 +29,23 @@ _NOTABLE_MASS = 0.05  # the posterior probability at which a mode is reported
 _HARDLY_DRAWN = 0.05  # a mode is missed if it gets less than this fraction of its expected draws
 _SOME_DRAWS = 0.02  # the proportion of draws beyond the floor that prompts a warning
 _FEW_DRAWS = 0.2  # the proportion of draws that a mode needs to be the main one
-_MOST_POINTWISE = 100_000_000  # values in the log_likelihood group: 800 MB
-_MOST_REPEATED = 20_000_000  # that cap for weighted rows, whose values are mostly copies
+MOST_POINTWISE = 100_000_000  # values in the log_likelihood group: 800 MB
+
+
+class ChainDraws(NamedTuple):
+    """The same draws of every chain, one chain after the other."""
+
+    theta: Array  # (chains × draws, p)
+    numbers: Array  # of those draws in a chain
+
+    def labelled(self, variables: dict[str, tuple[list[str], Array]], **labels: Any) -> xr.Dataset:
+        """Return values for each row of `theta` as a dataset over chain and draw."""
+        shape = (len(self.theta) // len(self.numbers), len(self.numbers))
+        by_chain = {
+            name: (dimensions, values.reshape(*shape, *values.shape[1:]))
+            for name, (dimensions, values) in variables.items()
+        }
+        return sampled_group(by_chain, draw=self.numbers, **labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -295,34 +312,24 @@ class Draws:
 
     @property
     def has_pointwise(self) -> bool:
-        return len(self.flat) * self.spec.rows.n <= _MOST_POINTWISE
+        return len(self.flat) * self.spec.rows.n <= MOST_POINTWISE
 
-    def _pointwise(self, repeats: Array | None = None) -> xr.Dataset:
+    def pointwise(self, repeats: Array | None = None) -> xr.Dataset:
         terms = self.density.likelihood.pointwise(self.flat).reshape(*self.theta.shape[:2], -1)
         if repeats is not None:
             terms = np.repeat(terms, repeats, axis=-1)
         return sampled_group({"pairs": (["row"], terms)})
 
-    def loo(self) -> tuple[float, float, int]:
+    def loo(self) -> _compat.Loo:
         parameters = parameter_group(self.spec, self.theta)
-        return _compat.loo(parameters, self._pointwise()["pairs"], self.spec.rows.counts)
+        return _compat.loo(parameters, self.pointwise()["pairs"], self.spec.rows.counts)
 
-    def arviz_groups(self) -> dict[str, xr.Dataset]:
-        spec = self.spec
-        groups = {
-            "posterior": parameter_group(spec, self.theta),
-            "sample_stats": self.stats,
-            "log_prior": log_prior_group(spec, self.theta),
-            **data_groups(spec),
-        }
-        # ArviZ leaves out one value at a time, so it needs a value for each unit.
-        if spec.rows.weight is None:
-            most = _MOST_POINTWISE
-        else:
-            most = _MOST_REPEATED
-        if len(self.flat) * spec.rows.units <= most:
-            groups["log_likelihood"] = self._pointwise(spec.rows.weight)
-        return groups
+    def by_chain(self, most: int) -> "ChainDraws":
+        """Return at most `most` draws, evenly spaced in each chain."""
+        chains, draws, _ = self.theta.shape
+        step = math.ceil(draws / max(most // chains, 1))
+        numbers = np.arange(0, draws, step)
+        return ChainDraws(self.theta[:, numbers].reshape(-1, self.theta.shape[-1]), numbers)
 
 
 def _diagnosed(draws: Array) -> tuple[float, ...]:

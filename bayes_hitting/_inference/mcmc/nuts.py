@@ -6,12 +6,14 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ... import _compat
+from ... import __version__, _compat
+from ..._errors import InputError, shown
 from ..._laws.numerics import Array, usable_cores
 from ..._likelihood.native import NativeStep
 from ..._likelihood.objective import Step
@@ -25,6 +27,9 @@ _STATS = {"diverging", "energy", "step_size", "n_steps", "depth", "tree_depth", 
 _STATS |= {"mean_tree_accept", "maxdepth_reached", "reached_max_treedepth", "energy_error"}
 
 
+_NUTPIES_NAMES = {"max_treedepth": "maxdepth"}  # of PyMC's options
+
+
 class Run(NamedTuple):
     draws: Array  # (chains, draws, p)
     stats: xr.Dataset
@@ -33,16 +38,40 @@ class Run(NamedTuple):
 def run_nuts(density: Density, mixture: Mixture, settings: Settings) -> Run:
     """Run NUTS, and return the draws in the density's own coordinates."""
     size = density.layout.size
-    if settings.nuts_sampler == "nutpie":
-        z, stats = _nutpie(density.warped(mixture), size, settings)
-    else:
-        z, stats = _pymc(_Portable(density, mixture), size, settings)
+    with _refusing_bad_options(settings):
+        if settings.nuts_sampler == "nutpie":
+            z, stats = _nutpie(density.warped(mixture), size, settings)
+        else:
+            z, stats = _pymc(_Portable(density, mixture), size, settings)
     if z.shape[:2] != (settings.chains, settings.draws) or np.isnan(z).any():
         raise KeyboardInterrupt  # a sampler that is stopped returns the part that it has
     stats = stats[[name for name in stats.data_vars if name in _STATS]]
     stats = stats.assign_coords(chain=np.arange(settings.chains))
-    stats.attrs = {"inference_library": settings.nuts_sampler}
+    stats.attrs = {
+        "bayes_hitting_version": __version__,
+        "inference_library": settings.nuts_sampler,
+        "inference_library_version": version(settings.nuts_sampler),
+        "chains": settings.chains,
+        "draws": settings.draws,
+        "tuning_steps": settings.tune,
+        "target_accept": settings.target_accept,
+        "nuts_sampler_kwargs": repr(dict(settings.nuts_sampler_kwargs)),
+    }
     return Run(unwarped(density, mixture, z, settings.rng), stats)
+
+
+@contextmanager
+def _refusing_bad_options(settings: Settings) -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, TypeError, ValueError) as error:
+        if not settings.nuts_sampler_kwargs:
+            raise
+        names = ", ".join(map(shown, settings.nuts_sampler_kwargs))
+        raise InputError(
+            f"{settings.nuts_sampler} refused the options {names}: {error}. Check their spelling, "
+            "and see that sampler's documentation."
+        ) from error
 
 
 class _Portable:
@@ -85,6 +114,7 @@ def _nutpie(function: Step, size: int, settings: Settings) -> Run:
         save_warmup=False,
         return_raw_trace=is_native,
         blocking=False,  # or Ctrl-C would return a part of the draws as if it were the whole
+        **{_NUTPIES_NAMES.get(name, name): x for name, x in settings.nuts_sampler_kwargs.items()},
     )
     try:
         trace = sampler.wait()
@@ -149,6 +179,7 @@ def _pymc(function: Step, size: int, settings: Settings) -> Run:
                 nuts_sampler="pymc",
                 compute_convergence_checks=False,
                 callback=after_each_draw,
+                **settings.nuts_sampler_kwargs,
             )
     finally:
         logger.setLevel(level)

@@ -1,8 +1,8 @@
 """The settings of `Model.sample`, as other calls take them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from ..._progress import activity
 
@@ -16,6 +16,7 @@ class SamplingOptions(TypedDict, total=False):
     cores: int | None
     target_accept: float | None
     nuts_sampler: str | None
+    nuts_sampler_kwargs: Mapping[str, Any] | None
     progressbar: bool
 
 

@@ -1,6 +1,7 @@
 """The sampler's settings: those that the user gave, and defaults that suit the model."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +11,24 @@ from ..._specification.specification import Specification
 from .options import SamplingOptions
 
 SAMPLERS = ("nutpie", "pymc")
+# The samplers' options that would change what comes back, or that speak of the parameters.
+_OURS = frozenset(
+    [
+        "seed",
+        "blocking",
+        "save_warmup",
+        "return_raw_trace",
+        "progress_bar",
+        "init_mean",
+        "initvals",
+        "step",
+        "var_names",
+        "callback",
+        "discard_tuned_samples",
+        "return_inferencedata",
+        "compute_convergence_checks",
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -22,6 +41,7 @@ class Settings:
     nuts_sampler: str = "nutpie"
     progressbar: bool = False
     cores: int | None = None
+    nuts_sampler_kwargs: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, spec: Specification, rng: np.random.Generator, given: SamplingOptions) -> Self:
@@ -42,6 +62,15 @@ class Settings:
         if self.target_accept is not None:
             check_probability("target_accept", self.target_accept)
         check_choice("nuts_sampler", self.nuts_sampler, SAMPLERS)
+        if not isinstance(self.nuts_sampler_kwargs, Mapping):
+            raise InputError(
+                f"nuts_sampler_kwargs= must be a dict, not {shown(self.nuts_sampler_kwargs)}."
+            )
+        for name in _OURS.intersection(self.nuts_sampler_kwargs):
+            raise InputError(
+                f"{shown(name)} cannot be passed to the sampler, which runs in whitened "
+                "coordinates that sample() sets up. For full control, use to_pymc()."
+            )
 
 
 def _defaults(spec: Specification) -> dict[str, Any]:

@@ -44,6 +44,8 @@ def maximize_under(
         return theta, normals, is_settled & np.isfinite(miss)
 
     def objective(points: Array, problems: Array) -> Evaluated:
+        if not len(points):  # every start has failed
+            return np.empty(0), points
         theta, normals, is_held = on_constraint(points, problems)
         value, gradient = likelihood(theta, np.zeros_like(problems))
         multipliers = gradient @ faster / (normals @ faster)

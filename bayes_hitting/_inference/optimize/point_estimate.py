@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._errors import InputError
+from ..._intervals import wald_intervals
 from ..._laws.numerics import Array
 from ..._likelihood.likelihood import Likelihood
 from ..._likelihood.objective import Objective
@@ -70,6 +71,37 @@ class PointFit:
 
     def inner_errors(self, names: list[str]) -> Array:
         return self._errors_along(np.array([self.spec.layout.direction(name) for name in names]))
+
+    def intervals_in_range(self, names: list[str], level: float) -> Array:
+        """Return normal intervals on the inner scale, as rows of two limits in the user's units.
+
+        So a variance's interval is symmetric in its log, and holds only positive values.
+        """
+        layout = self.spec.layout
+        fit = self._on_inner_scale
+        estimates = np.array([layout.direction(name) @ fit.theta for name in names])
+        inner = wald_intervals(estimates, fit.inner_errors(names), level)[:, 1:]
+        rows = []
+        for name, limits in zip(names, inner, strict=True):
+            with np.errstate(over="ignore"):
+                limits = layout.to_user(name, limits)
+            if self.density is not None and name in self.spec.priors:
+                limits = np.clip(limits, *self.spec.priors[name].support)
+            rows.append(limits)
+        return np.array(rows)
+
+    @cached_property
+    def _on_inner_scale(self) -> "PointFit":
+        """The same maximum for the logs of the parameters, as Laplace's approximation needs it.
+
+        The MLE does not depend on the scale. The MAP of a skewed parameter lies below its median,
+        and an interval around it would be too low.
+        """
+        if self.density is None or not self.converged:
+            return self
+        density = Density(self.likelihood)
+        mode = maximize_locally(density, density.start(self.theta[None]))[0]
+        return PointFit(self.likelihood, mode, density) if mode.converged else self
 
     def delta_method(
         self, function: Callable[[Array], Array], scale: float | None = None
@@ -154,6 +186,8 @@ class PointFit:
         warnings = self.likelihood.warnings(self.theta[None])
         simplify = self.spec.family.simplification
         auxiliary = {x.name for x in self.spec.family.parameters if x.auxiliary}
+        # The MAP has no profile.
+        better = "the profile intervals or sample()" if self.density is None else "sample()"
         if not self.converged:
             warnings.append(
                 WarningRecord(
@@ -174,8 +208,7 @@ class PointFit:
                     Kind.BOUNDARY,
                     f"The maximum is on a boundary for {listed}.",
                     "These parameters have no standard error or Wald interval, and the other "
-                    "standard errors treat them as known. Use the profile intervals or sample(), "
-                    f"or {remedy}.",
+                    f"standard errors treat them as known. Use {better}, or {remedy}.",
                 )
             )
         layout = self.spec.layout
@@ -185,7 +218,7 @@ class PointFit:
                     Kind.WEAKLY_IDENTIFIED,
                     f"The data barely inform {', '.join(vague)}: the standard error exceeds 1 on "
                     "the log scale.",
-                    f"Use the profile intervals, {simplify}, or collect more rows.",
+                    f"Use {better}, {simplify}, or collect more rows.",
                 )
             )
         for mode in self.other_modes[:1]:
@@ -199,7 +232,7 @@ class PointFit:
                         Kind.SECOND_MAXIMUM,
                         f"There is a second maximum, only {drop:.2g} lower, with "
                         f"{layout.describe_effect(theta)}.",
-                        "Standard errors ignore it: use the profile intervals, or sample().",
+                        f"Standard errors ignore it: use {better}.",
                     )
                 )
         return warnings
@@ -220,8 +253,11 @@ def refuse_if_bayesian_only(spec: Specification, what: str) -> None:
         )
 
 
-def find_maximum(likelihood: Likelihood, with_prior: bool) -> PointFit:
-    """Run `pm.find_MAP` from the paper's start, and restart it while a higher point is known."""
+def find_maximum(likelihood: Likelihood, with_prior: bool, by_pymc: bool = True) -> PointFit:
+    """Run `pm.find_MAP` from the paper's start, and restart it while a higher point is known.
+
+    Without `by_pymc`, Newton's method does the whole search, which spares PyTensor's compilation.
+    """
     density = None
     if with_prior:
         density = Density(likelihood, jacobian=False)
@@ -231,7 +267,9 @@ def find_maximum(likelihood: Likelihood, with_prior: bool) -> PointFit:
         first = density.start(first)
     start = first
     for _ in range(_RESTARTS):
-        found, height = _find_map(surface, start[0], likelihood.rows.units)
+        found, height = start[0], np.inf
+        if by_pymc:
+            found, height = _find_map(surface, start[0], likelihood.rows.units)
         # Newton steps settle the last digits, and run a boundary out to where it shows as flat.
         best = maximize_locally(surface, found[None])
         tries = retry_uncertain(surface, best, first)

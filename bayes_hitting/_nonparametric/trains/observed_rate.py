@@ -26,7 +26,7 @@ _ENDS_OF_A_RUN = 2  # the search biases the count by one event at each
 _FEWEST_TRIALS = 5
 _MOST_WEIGHTS = 2_000_000  # resamples times trials, at once
 _NO_ESTIMATE = (np.nan, np.nan, np.nan)
-Estimate = tuple[float, float, float]  # the estimate, and its lower and upper limit
+WithInterval = tuple[float, float, float]  # the estimate, and its lower and upper limit
 
 
 class ObservedRate:
@@ -56,7 +56,7 @@ class ObservedRate:
             return np.nan
         return float(self._counts[:, 0].sum()) / float(exposure.sum()) / self._bins.width
 
-    def estimates(self, has_response: bool) -> dict[str, Estimate]:
+    def estimates(self, has_response: bool) -> dict[str, WithInterval]:
         found = dict.fromkeys(_QUANTITIES, _NO_ESTIMATE)
         if np.isnan(self.baseline_rate):
             return found
@@ -70,7 +70,7 @@ class ObservedRate:
             return {name: (values[0], np.nan, np.nan) for name, values in found.items()}
         return found
 
-    def warnings(self, estimates: dict[str, Estimate]) -> list[WarningRecord]:
+    def warnings(self, estimates: dict[str, WithInterval]) -> list[WarningRecord]:
         if np.isnan(self.baseline_rate):
             return [
                 WarningRecord(
@@ -134,7 +134,7 @@ class ObservedRate:
     def _response(self) -> Found:
         return first_response(Totals.of(*self._samples), self._dispersion, self._rng)
 
-    def _of_response(self, baseline: Estimate) -> dict[str, Estimate]:
+    def _of_response(self, baseline: WithInterval) -> dict[str, WithInterval]:
         sign, span, _ = self._response
         durations = np.where(span.outlasts, np.inf, span.end - span.start)
         peak_bins, peak = self._peak(int(span.start[0]), int(span.end[0]), sign, baseline)
@@ -151,7 +151,7 @@ class ObservedRate:
         counts = self._counts[:, 0]
         return max(float(counts.var() / max(counts.mean(), TINY)), 1.0)
 
-    def _with_interval(self, values: Array) -> Estimate:
+    def _with_interval(self, values: Array) -> WithInterval:
         """Return the observed value, which comes first, and its percentile interval.
 
         The values may be infinite.
@@ -165,18 +165,20 @@ class ObservedRate:
             max(float(ordered[-1 - outside]), estimate),
         )
 
-    def _rate_with_interval(self, counts: Array, times: Array) -> Estimate:
+    def _rate_with_interval(self, counts: Array, times: Array) -> WithInterval:
         if not counts[0]:
             return 0.0, 0.0, float(gammaincinv(1, 1 - self._tail) / times[0])
         with np.errstate(invalid="ignore"):
             return self._with_interval(counts.astype(float) / times)
 
-    def _as_times(self, in_bins: Array, origin: float) -> Estimate:
+    def _as_times(self, in_bins: Array, origin: float) -> WithInterval:
         estimate, lower, upper = self._with_interval(in_bins)
         times = np.array([estimate, max(lower - 0.5, 0), upper + 0.5]) * self._bins.width + origin
         return float(times[0]), float(times[1]), float(times[2])
 
-    def _peak(self, start: int, end: int, sign: int, baseline: Estimate) -> tuple[Array, Estimate]:
+    def _peak(
+        self, start: int, end: int, sign: int, baseline: WithInterval
+    ) -> tuple[Array, WithInterval]:
         """Return the peak's bin in each sample, and its ratio to the baseline."""
         during = slice(1 + start, 1 + end)
         counts, exposure = self._samples

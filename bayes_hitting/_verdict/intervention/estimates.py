@@ -7,7 +7,7 @@ import numpy as np
 from ..._api.estimate import Estimate
 from ..._api.internals import draws_of, source_of
 from ..._inference.optimize.point_estimate import PointFit
-from ..._intervals import INTERVAL_COLUMNS, SIGNIFICANCE_LEVEL, wald_intervals
+from ..._intervals import INTERVAL_COLUMNS, SIGNIFICANCE_LEVEL
 from ..._nonparametric.hazard_ratios import HAZARD_RATIO
 from ..._nonparametric.restricted_means import FEWEST_UNITS, GAIN
 from ..._prediction.cures import CURED
@@ -134,8 +134,4 @@ def _of_point_estimate(estimate: Estimate, has_ratio: bool, level: float) -> _In
     if not (names and estimate.converged):
         return {}
     table = estimate.summary(level)[INTERVAL_COLUMNS]
-    if has_ratio and "drift_ratio" not in table.index:
-        log_ratio = np.log([fit.spec.layout.value("drift_ratio", fit.theta)])
-        (logs,) = wald_intervals(log_ratio, fit.inner_errors(["drift_ratio"]), level)
-        table.loc["drift_ratio"] = np.exp(logs)
     return {name: Interval.of(table.loc[name]) for name in names}

@@ -1,0 +1,89 @@
+"""All the groups of a fit's `idata`, for a new fit and for a loaded one."""
+
+import numpy as np
+import xarray as xr
+
+from ... import _compat
+from ..._specification.layout import DRIFT_RATIO
+from ..._specification.priors import log_density_of_z, log_priors
+from ..._specification.specification import Specification
+from .arviz_groups import data_groups, log_prior_group, parameter_group
+from .draws import MOST_POINTWISE, Draws
+
+_MOST_REPEATED = 20_000_000  # that cap for weighted rows, whose values are mostly copies
+
+
+def groups_of_fit(draws: Draws) -> dict[str, xr.Dataset]:
+    spec = draws.spec
+    groups = {
+        "posterior": parameter_group(spec, draws.theta),
+        "sample_stats": draws.stats,
+        "log_prior": log_prior_group(spec, draws.theta),
+        **data_groups(spec),
+    }
+    # ArviZ leaves out one value at a time, so it needs a value for each unit.
+    if spec.rows.weight is None:
+        most = MOST_POINTWISE
+    else:
+        most = _MOST_REPEATED
+    if len(draws.flat) * spec.rows.units <= most:
+        groups["log_likelihood"] = draws.pointwise(spec.rows.weight)
+    groups["posterior"].attrs = dict(draws.stats.attrs)
+    return _with_lp(draws, groups)
+
+
+def completed_groups(draws: Draws, saved: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Return a saved fit's groups, with all that a new fit has and the file lacks."""
+    groups = {"log_prior": log_prior_group(draws.spec, draws.theta)} | saved
+    posterior = saved["posterior"]
+    if draws.spec.has_drift_ratio and DRIFT_RATIO not in posterior:
+        ratios = draws.spec.layout.value(DRIFT_RATIO, draws.theta)
+        groups["posterior"] = posterior.assign({DRIFT_RATIO: (("chain", "draw"), ratios)})
+    data = data_groups(draws.spec)
+    groups["observed_data"] = data["observed_data"]
+    groups["constant_data"] = saved["constant_data"].assign(data["constant_data"])
+    if "posterior_predictive" in groups:
+        groups = with_predictive(draws.spec, groups, groups["posterior_predictive"])
+    return _with_lp(draws, groups)
+
+
+def _with_lp(draws: Draws, groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Add the log density of each draw, which as in PyMC is of the unconstrained parameters."""
+    if "lp" in groups["sample_stats"]:
+        return groups
+    layout = draws.spec.layout
+    if "log_likelihood" in groups:
+        lp = groups["log_likelihood"]["pairs"].to_numpy().sum(axis=-1).ravel()
+    else:
+        likelihood = draws.density.likelihood
+        lp = likelihood(draws.flat, np.zeros(len(draws.flat), np.int64))[0]
+        lp += likelihood.unit_change
+    for i, (name, log_prior) in enumerate(log_priors(draws.spec, draws.flat).items()):
+        lp += log_prior
+        if name not in layout.coefficients:
+            lp += np.log(layout.derivative(name, draws.flat[:, i]))
+    for block in layout.pooled:
+        scores = groups["posterior"][f"group_{block}_z"].to_numpy().reshape(len(lp), -1)
+        lp += log_density_of_z(scores, np.inf)[0].sum(axis=1)
+    if (floor := draws.spec.floor) is not None:
+        lp -= floor.depth(draws.flat[:, : len(floor.direction)]) ** 2 / 2
+    by_draw = (("chain", "draw"), lp.reshape(draws.theta.shape[:2]))
+    return groups | {"sample_stats": groups["sample_stats"].assign(lp=by_draw)}
+
+
+def with_predictive(
+    spec: Specification, groups: dict[str, xr.Dataset], predictive: xr.Dataset
+) -> dict[str, xr.Dataset]:
+    """Return the groups with simulated studies, and with the data in the same form as those."""
+    spec = spec.unit_by_unit()
+    groups = groups | {"posterior_predictive": predictive}
+    groups["observed_data"] = data_groups(spec)["observed_data"]
+    if "log_likelihood" in groups and _compat.LOO_PIT_MATCHES_NAMES:
+        # Leaving out a row leaves out all its times. As coordinates these cost no memory, and
+        # `loo` still finds one variable.
+        terms = groups["log_likelihood"]["pairs"].variable
+        names = groups["observed_data"].data_vars
+        groups["log_likelihood"] = groups["log_likelihood"].assign_coords(
+            dict.fromkeys(names, terms)
+        )
+    return groups

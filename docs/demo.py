@@ -1,0 +1,21 @@
+"""The README's first example. It writes the ArviZ figure to the path that it is given."""
+
+import sys
+
+import matplotlib.pyplot as plt
+
+import bayes_hitting as bh
+
+bulbs = bh.datasets.light_bulbs()
+model = bh.Model(bulbs, design="scheduled", variance="proportional")
+posterior = model.sample(random_seed=1)
+print(posterior, posterior.effect(), sep="\n\n", end="\n\n")
+
+equal = bh.Model(bulbs, design="scheduled", variance="equal")
+print(bh.compare({"proportional": model.map(), "equal": equal.map()}).round(3).to_string())
+print("\n", model.verdict(random_seed=1), sep="")
+
+az.plot_trace(posterior.idata, var_names=["k", "drift_ratio"])
+plt.gcf().set_layout_engine("constrained")
+plt.savefig(sys.argv[1], dpi=80)
+print(f"\nThe trace plot is in {sys.argv[1]}")
