@@ -258,7 +258,7 @@ class Estimate(Displayed):
 
     def _profiled_names(self) -> list[str]:
         if self._fit.density is not None:
-            raise InputError("A profile belongs to the likelihood alone: use mle(), not map().")
+            raise InputError("Profile intervals need the likelihood alone. Use mle(), not map().")
         return self._names_with_ratios
 
     @property

@@ -17,7 +17,7 @@ from .._specification.priors import warnings_about_unused_priors
 from .._specification.specification import Specification
 from .._warnings import prefixed, warn
 from .estimate import Estimate
-from .internals import Fit, centre_of, draws_of, source_of, specification_of
+from .internals import Fit, centre_of, draws_of, draws_or_maximum_of, specification_of
 from .model import Model
 from .posterior import Posterior
 
@@ -50,7 +50,7 @@ def table_of_fits(fits: Mapping[Any, Fit]) -> pd.DataFrame:
                 loos[position] = loo
         else:
             row = _point_estimates(fit)
-        if spec.has_drift_ratio and source_of(fit).density is not None:
+        if spec.has_drift_ratio and draws_or_maximum_of(fit).density is not None:
             own += warnings_about_unused_priors(spec)
         rows.append(row | {"parameters": len(spec.layout.names)})
         warnings += prefixed(str(name), own)

@@ -31,10 +31,10 @@ Fit: TypeAlias = Posterior | Estimate
 def specification_of(holder: Model | Fit) -> Specification:
     if isinstance(holder, Model):
         return holder._spec
-    return source_of(holder).spec
+    return draws_or_maximum_of(holder).spec
 
 
-def source_of(fit: Fit) -> Draws | PointFit:
+def draws_or_maximum_of(fit: Fit) -> Draws | PointFit:
     """Return the draws or the maximum that a fit reports, on the inner scale."""
     return fit._source
 

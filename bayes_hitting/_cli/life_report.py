@@ -19,30 +19,30 @@ def add_life(report: Report, verdict: Verdict) -> None:
     evidence = evidence_of(verdict)
     if not isinstance(evidence, LifeEvidence) or evidence.distributions.use is None:
         return
-    weighed = evidence.distributions
+    compared = evidence.distributions
     use = evidence.distributions.use
-    fit = weighed.fit_to_show
+    fit = compared.fit_to_show
     with held_back():  # the verdict has already issued the relevant warnings
         life = fit.life(
-            use.at, quantiles=sorted({*_QUANTILES, *use.probabilities}), level=weighed.level
+            use.at, quantiles=sorted({*_QUANTILES, *use.probabilities}), level=compared.level
         )
     report.record["life"] = {
         "distribution": specification_of(fit).family.arguments.distribution,
-        "fits": weighed.check.passed,
+        "fits": compared.check.passed,
         **fields(life, "mean", "quantiles", "acceleration"),
     }
-    if weighed.check.passed:
+    if compared.check.passed:
         report.details += tables_of(life)
 
 
 def warn_if_saving_a_ruled_out_distribution(verdict: Verdict) -> None:
     evidence = evidence_of(verdict)
     if isinstance(evidence, LifeEvidence) and evidence.distributions.own.is_ruled_out:
-        weighed = evidence.distributions
+        compared = evidence.distributions
         warn(
             WarningRecord(
                 Kind.DISTRIBUTION_RULED_OUT,
-                f"--save keeps the {weighed.own.name} fit, which the data rule out.",
-                f"To save the best one, give --distribution {weighed.best.distribution}.",
+                f"--save keeps the {compared.own.name} fit, which the data rule out.",
+                f"To save the best one, give --distribution {compared.best.distribution}.",
             )
         )

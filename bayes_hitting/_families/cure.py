@@ -98,7 +98,7 @@ class Cure(Family):
         return logs
 
     def lifetime_cv(self, logs: Array) -> Array:
-        """Return the CV of uncured units on the more regular side, as either could collapse."""
+        """Return the smaller of the uncured units' CVs before and after the intervention."""
         return 1 / np.sqrt(np.cosh(logs[..., _DELTAS]).max(axis=-1))
 
     def restricted(self, null: str) -> Family:

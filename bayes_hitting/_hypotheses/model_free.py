@@ -74,7 +74,9 @@ def _columns_of(spec: Specification, term: str) -> list[str]:
 def _test_of_effect(
     spec: Specification, term: str | None, count: int, rng: np.random.Generator
 ) -> ModelFreeTest:
-    adjustment = replace(spec.adjustment, tested=tuple(map(bare_name, tested_by(spec, term))))
+    adjustment = replace(
+        spec.adjustment, tested=tuple(map(bare_name, coefficients_to_test(spec, term)))
+    )
     if not spec.design.estimators.can_compare(spec.rows):
         raise NoTest(_NOTHING_BEFORE)
     test = spec.design.estimators.test(spec.rows, adjustment, count, rng)
@@ -96,7 +98,7 @@ def model_free_effect(
     return replace(effect, _level=level, _time_unit=spec.time_unit)
 
 
-def tested_by(spec: Specification, term: str | None) -> tuple[str, ...]:
+def coefficients_to_test(spec: Specification, term: str | None) -> tuple[str, ...]:
     """Return the coefficients to test in segments, where a term replaces the intervention."""
     if term is None:
         return ()

@@ -1,4 +1,4 @@
-"""A posterior as one netCDF file of numbers and JSON; docs/architecture.md gives the format."""
+"""A posterior as one netCDF file of numbers and JSON; see docs/reference/file_format.md."""
 
 import json
 from collections.abc import Hashable

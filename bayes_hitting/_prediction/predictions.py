@@ -117,7 +117,9 @@ def checked_quantiles(quantiles: Sequence[float]) -> Array:
     refuse_units("quantiles", quantiles)
     probabilities = np.array([check_probability("Each quantile", q) for q in np.ravel(quantiles)])
     if not probabilities.size or np.abs(probabilities - 0.5).max() > 0.4999:
-        raise InputError("Give one quantile or more, each between 0.0001 and 0.9999.")
+        raise InputError(
+            "quantiles= needs one probability or more, each between 0.0001 and 0.9999."
+        )
     return probabilities
 
 

@@ -28,7 +28,7 @@ class Facts:
 
     @property
     def model_finds_effect(self) -> bool | None:
-        """None if the model cannot say."""
+        """Whether the model's own test finds an effect, or None if it cannot say."""
         pvalue = self.likelihood_ratio_pvalue
         if pvalue is not None and not math.isnan(pvalue):
             return pvalue <= SIGNIFICANCE_LEVEL
@@ -86,7 +86,7 @@ def decide(facts: Facts) -> Decision:
 
 
 def results_behind(basis: Basis) -> Results:
-    """Return those of the model's results that a conclusion on this basis depends on."""
+    """Return which of the model's results a conclusion on this basis depends on."""
     return {
         Basis.LIKELIHOOD_RATIO_TEST: Results.LIKELIHOOD_RATIO_TEST | Results.CHECK,
         Basis.FAILED_FIT: Results.LIKELIHOOD_RATIO_TEST,
@@ -96,7 +96,7 @@ def results_behind(basis: Basis) -> Results:
 
 
 def rests_on_the_model(facts: Facts) -> bool:
-    """Whether the model's own check and test will be needed to decide."""
+    """Return whether the conclusion needs the model's own fit check and test."""
     return _obstacle_in_data(facts) is None and facts.model_free_pvalue is None
 
 
@@ -111,7 +111,7 @@ def _obstacle_in_data(facts: Facts) -> Basis | None:
 
 
 def _blind_spot(facts: Facts, test_finds_effect: bool) -> Basis | None:
-    """The model-free test cannot overrule a model that sees what the test ignores."""
+    """Return a kind of effect that the model finds and the model-free test cannot detect."""
     if test_finds_effect or not (facts.model_fits and facts.model_finds_effect):
         return None
     if BlindSpot.CANCELLING_EFFECTS in facts.blind_spots:

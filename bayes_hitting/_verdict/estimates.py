@@ -24,7 +24,7 @@ class Interval(NamedTuple):
 
     @classmethod
     def of(cls, values: Iterable[float]) -> "Interval | None":
-        """Return None if there is no estimate."""
+        """Return these three values as an interval, or None if the estimate is NaN."""
         interval = cls(*map(float, values))
         if math.isnan(interval.estimate):
             return None
@@ -58,7 +58,10 @@ _MISSING = Interval(np.nan, np.nan, np.nan)
 
 @dataclass(frozen=True)
 class ReportedEstimate:
-    """It has at least one of the two estimates. The outcomes never decide which is reported."""
+    """A quantity's estimate by the model, by a model-free method, or by both.
+
+    The design decides which is reported, and the outcomes never do.
+    """
 
     model: Interval | None = None
     model_free: Interval | None = None  # nonparametric, or Cox's
@@ -89,7 +92,7 @@ class ReportedEstimate:
 
     @property
     def agree(self) -> bool | None:
-        """False if each estimate lies outside the other's 95% interval; None without two."""
+        """Whether either estimate lies in the other's 95% interval; None without two intervals."""
         model = self.model or _MISSING
         other = self.model_free or _MISSING
         if not (model.has_limits and other.has_limits):
@@ -99,7 +102,7 @@ class ReportedEstimate:
 
 
 def table_of(estimates: Mapping[str, ReportedEstimate]) -> pd.DataFrame:
-    """Return them as `Verdict.figures` has them."""
+    """Tabulate the estimates for `Verdict.figures`."""
     rows = estimates.values()
     table = pd.DataFrame([x.reported for x in rows], list(estimates), INTERVAL_COLUMNS, dtype=float)
     table["source"] = [x.source for x in rows]

@@ -42,7 +42,7 @@ class Question(NamedTuple):
 
 @dataclass(repr=False, eq=False)
 class Evidence:
-    """Each result is None if it was not computed. `Verdict` documents them."""
+    """The results that `Verdict` documents. Each is None if it was not computed."""
 
     model: Model
     question: Question
@@ -81,7 +81,7 @@ class Evidence:
 
     @property
     def model_fits(self) -> bool:
-        """By the full check if there is one, and else by the quick screens."""
+        """Whether the model passes its fit check or, without one, has no warning of misfit."""
         if self.check is not None:
             return self.check.passed
         return not says_misfit(warnings_in(self.estimate, self.test))
@@ -116,7 +116,7 @@ class Evidence:
 
     @property
     def all_warnings(self) -> list[WarningRecord]:
-        """Those of all the results, each once."""
+        """The warnings of all the results, without duplicates."""
         of_results = warnings_in(
             self.estimate,
             self.posterior,
@@ -140,7 +140,7 @@ class Evidence:
 
     @property
     def warnings_to_issue(self) -> list[WarningRecord]:
-        """All but those about the data, which were issued when the model was made."""
+        """The warnings not yet issued. Those about the data were, when the model was made."""
         of_data = self.spec.warnings()
         return [warning for warning in self.all_warnings if warning not in of_data]
 

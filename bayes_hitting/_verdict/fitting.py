@@ -8,7 +8,7 @@ from .._diagnostics.fit_check import DEFAULT_REPLICATES
 from .._errors import check_choice, check_probability
 from .._hypotheses.bayes_factor import bayes_factor
 from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
-from .._hypotheses.model_free import checked_horizon, model_free_effect, tested_by
+from .._hypotheses.model_free import checked_horizon, coefficients_to_test, model_free_effect
 from .._inference.mcmc.options import quietly
 from .._inference.mcmc.settings import Settings
 from .._nonparametric.horizon import UnusableHorizon
@@ -36,7 +36,7 @@ def fit_and_test(found: Evidence, rng: np.random.Generator) -> None:
     # Refuse a mistake before the work, not after it.
     check_choice("method", method, METHODS)
     checked_horizon(spec, found.question.horizon)
-    tested_by(spec, found.question.term)
+    coefficients_to_test(spec, found.question.term)
     check_probability("level", found.question.level)
     settings = Settings.of(spec, rng, quietly(found.question.sampling))
 

@@ -74,7 +74,7 @@ class Richer(NamedTuple):
 
 @dataclass(eq=False)
 class RicherSearch:
-    """It takes seconds, and so runs only when its outcome is first asked for."""
+    """The search for a richer model. It takes seconds, and so runs only when it is first needed."""
 
     own: Posterior
     test: ModelFreeTest | None
@@ -132,7 +132,7 @@ class RicherSearch:
 
 
 def _affordable(spec: Specification, sampling: SamplingOptions) -> SamplingOptions:
-    """A quadrature for each censored row, in each of several modes, would take over a minute."""
+    """Shorten the chains of a fit that needs a quadrature for each censored row in each mode."""
     family = spec.family
     is_censored = spec.rows.treated & ~spec.rows.event_observed
     if family.has_exact_survival or not family.has_many_modes or is_censored.sum() < _FEW_CENSORED:
@@ -156,9 +156,9 @@ def _parameters_of(spec: Specification) -> tuple[str, ...]:
 
 
 def _promising(own: Posterior, richer: list[Model]) -> list[Model]:
-    """Those that are likely to win, by their fit at the mode; the best first.
+    """Return the richer models that fit clearly better at their mode, the best first.
 
-    They come from the simplest on, and each must clearly beat all before it, and the user's own.
+    They are tried from the simplest on, and each must beat all before it, and the user's own.
     """
     density = draws_of(own).density
     best_score = density.rough_elpd()

@@ -13,7 +13,7 @@ from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._prediction.life_estimates import UseConditions
 from bayes_hitting._prediction.replicates import Replicates
 from bayes_hitting._verdict.evidence import Evidence, Question
-from bayes_hitting._verdict.life_test.distributions import weigh_distributions
+from bayes_hitting._verdict.life_test.distributions import compare_distributions
 
 from ..conftest import frame, sample
 from ..processes import STEPS, speed_at, step_stress_units
@@ -68,7 +68,7 @@ def limits_of_b1(truth, method, rng):
         found.estimate = model.mle()
     # The fit check does not move the interval.
     with patch("bayes_hitting._verdict.life_test.distributions._settled_check"):
-        _, lower, upper = weigh_distributions(found, use, rng).estimates()["B1"].reported
+        _, lower, upper = compare_distributions(found, use, rng).estimates()["B1"].reported
     b1 = LIVES[truth].ppf(0.01)
     return lower > b1, upper < b1, upper / lower
 

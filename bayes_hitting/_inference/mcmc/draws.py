@@ -84,7 +84,7 @@ class Draws:
 
     @cached_property
     def _nearest_modes(self) -> Array:
-        """For each draw, the rank of the mode whose normal approximation makes it likeliest."""
+        """The rank of the mode that each draw belongs to, by the modes' normal approximations."""
         modes = self._modes
         if len(modes) < 2:
             return np.zeros(len(self.flat), dtype=int)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._api.estimate import Estimate
-from ..._api.internals import draws_of, source_of
+from ..._api.internals import draws_of, draws_or_maximum_of
 from ..._inference.optimize.point_estimate import PointFit
 from ..._intervals import INTERVAL_COLUMNS, SIGNIFICANCE_LEVEL
 from ..._nonparametric.hazard_ratios import HAZARD_RATIO
@@ -101,7 +101,7 @@ def _times_gained(found: InterventionEvidence) -> _Intervals:
         if effect is not None and effect.horizon == horizon and not spec.layout.columns.size:
             gains[name] = Interval.of(effect.table.loc[GAIN])
         else:
-            gain = time_gained(source_of(found.fit), horizon, found.question.level)
+            gain = time_gained(draws_or_maximum_of(found.fit), horizon, found.question.level)
             gains[name] = Interval.of(gain)
     return gains
 
@@ -126,7 +126,7 @@ def _of_parameters(found: InterventionEvidence) -> _Intervals:
 
 
 def _of_point_estimate(estimate: Estimate, has_ratio: bool, level: float) -> _Intervals:
-    fit = source_of(estimate)
+    fit = draws_or_maximum_of(estimate)
     assert isinstance(fit, PointFit)
     names = [name for name in fit.spec.layout.coefficients if name not in estimate.at_boundary]
     if has_ratio and not fit.at_boundary(["drift_ratio"]):

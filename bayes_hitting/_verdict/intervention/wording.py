@@ -12,7 +12,7 @@ from ..._warning_kinds import Results
 from ..._warnings import WarningRecord, bearing_on, says_misfit
 from ..._words import short_unit
 from ..decision import Decision, decide, results_behind
-from ..report.account import Account, ScreenTable
+from ..report.account import Account, SummaryTable
 from .estimates import BASELINE, RESPONSE_FEATURES
 from .evidence import InterventionEvidence
 
@@ -27,7 +27,7 @@ def account_of(found: InterventionEvidence) -> Account:
         effect_in_words=_effect_in_words(found),
         table=_table(found),
         comments=[_standing_of_model(found), *_parameters(found)],
-        warnings=_bearing_on_the_screen(found, decision),
+        warnings=_summary_warnings(found, decision),
         findings=_size_of_effect(found),
         not_ruled_out=_not_ruled_out(found),
     )
@@ -43,7 +43,7 @@ def _effect_in_words(found: InterventionEvidence) -> str:
 
 
 def _direction(found: InterventionEvidence) -> str:
-    """Return it by Cox's hazard ratio, or else by a time gained whose interval excludes 0."""
+    """Return the effect's direction, by Cox's hazard ratio or else by a significant time gained."""
     if (ratio := found.estimates.get(HAZARD_RATIO)) is not None:
         is_later = ratio.reported.estimate < 1
     elif (gain := found.estimates.get(GAIN)) and gain.is_reliable and gain.reported.excludes(0):
@@ -56,7 +56,7 @@ def _direction(found: InterventionEvidence) -> str:
 # One screen.
 
 
-def _table(found: InterventionEvidence) -> ScreenTable:
+def _table(found: InterventionEvidence) -> SummaryTable:
     level = percent(found.question.level)
     kind = "CI" if found.posterior is None else "credible"
     cells = {
@@ -67,7 +67,7 @@ def _table(found: InterventionEvidence) -> ScreenTable:
         for name, row in found.estimates.items()
         if not name.startswith(("drift[", "noise["))  # which only adjust
     }
-    return ScreenTable(
+    return SummaryTable(
         [f"estimate ({level} CI)", f"the model ({level} {kind})"], cells, _labels(found)
     )
 
@@ -122,7 +122,7 @@ def _parameters(found: InterventionEvidence) -> list[str]:
     return [f"{lead}: {pairs}."]
 
 
-def _bearing_on_the_screen(found: InterventionEvidence, decision: Decision) -> list[WarningRecord]:
+def _summary_warnings(found: InterventionEvidence, decision: Decision) -> list[WarningRecord]:
     shown = Results.MODEL_FREE | Results.PREDICTION | results_behind(decision.basis)
     if found.posterior is None:
         shown |= Results.ESTIMATE

@@ -16,7 +16,7 @@ from ..estimates import Interval, ReportedEstimate
 from ..evidence import Evidence, Question
 from ..fitting import add_model_free_effect, bootstrapped, fit_and_test
 from ..richer import RicherSearch
-from .distributions import weigh_distributions
+from .distributions import compare_distributions
 from .evidence import LifeEvidence, TestOfCandidate
 
 
@@ -27,18 +27,18 @@ def analyse(model: Model, question: Question, rng: np.random.Generator) -> LifeE
     resampling_rng = copy.deepcopy(rng)
 
     fit_and_test(shared, rng)
-    found = LifeEvidence(**vars(shared), distributions=weigh_distributions(shared, use, rng))
+    found = LifeEvidence(**vars(shared), distributions=compare_distributions(shared, use, rng))
     _judge_own_distribution(found)
     with activity("testing with the model"):
         _add_tests(found, rng)
     add_model_free_effect(found, resampling_rng)
     found.estimates = _estimates_of(found)
 
-    weighed = found.distributions
-    blames_distribution = not (weighed.check.passed or fault_of_formula(weighed.check))
-    if blames_distribution and isinstance(weighed.best.fit, Posterior):
+    compared = found.distributions
+    blames_distribution = not (compared.check.passed or fault_of_formula(compared.check))
+    if blames_distribution and isinstance(compared.best.fit, Posterior):
         found.richer_search = RicherSearch(
-            own=weighed.best.fit,
+            own=compared.best.fit,
             test=found.model_free_test,
             horizon=None,
             level=question.level,
@@ -50,22 +50,22 @@ def analyse(model: Model, question: Question, rng: np.random.Generator) -> LifeE
 
 def _judge_own_distribution(found: LifeEvidence) -> None:
     """Keep a marked copy of the user's fit if it misfits, so that its later lives say so too."""
-    weighed = found.distributions
-    best = weighed.best
-    found.own_warnings += weighed.warnings
+    compared = found.distributions
+    best = compared.best
+    found.own_warnings += compared.warnings
     if best.is_own:
-        found.check = weighed.check
-    elif not weighed.check.passed:
-        fact = f"With the {best.name} distribution: {findings_of(weighed.check)}"
+        found.check = compared.check
+    elif not compared.check.passed:
+        fact = f"With the {best.name} distribution: {findings_of(compared.check)}"
         found.own_warnings.append(WarningRecord(Kind.NO_DISTRIBUTION_FITS, fact, is_note=True))
 
     fit = found.fit
     if found.check is not None:
         fit = with_outcome_of(found.check, fit)
-    if weighed.own.is_ruled_out:
+    if compared.own.is_ruled_out:
         mark = WarningRecord(
             Kind.DISTRIBUTION_RULED_OUT,
-            f"The {best.name} distribution fits clearly better than the {weighed.own.name}.",
+            f"The {best.name} distribution fits clearly better than the {compared.own.name}.",
             f"Use distribution={best.distribution!r}.",
             is_note=True,
         )

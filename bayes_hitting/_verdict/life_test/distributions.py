@@ -1,4 +1,4 @@
-"""Fit the three lifetime distributions that segments may have, and rank them."""
+"""Fit the three lifetime distributions of a life test, and rank them."""
 
 from dataclasses import dataclass, field, replace
 
@@ -9,9 +9,9 @@ from ..._api.estimate import Estimate
 from ..._api.internals import (
     Fit,
     centre_of,
+    draws_or_maximum_of,
     fit_check_of,
     quick_mle,
-    source_of,
     specification_of,
     with_family,
 )
@@ -34,23 +34,24 @@ from ..evidence import Evidence
 from ..posteriors import sampled
 from .estimates import JointEstimate
 
-# A log-likelihood so far below the best; all three have as many parameters. At 2, B1's lower limit
-# is too high in about 6% of small Weibull tests.
-RULED_OUT = 3.0
-_REPLICATES = 199  # in the best one's fit check
-_CLOSE_CALL = (0.0075, 0.06)  # for its smallest p-value
+# A distribution is ruled out if its log-likelihood is this far below the best. With 2, the lower
+# limit of the 1% quantile (B1) is too high in about 6% of small Weibull tests.
+LOGLIK_MARGIN = 3.0
+_REPLICATES = 199  # in the fit check of the best distribution
+# If the check's smallest p-value lies in this range, Monte Carlo error could change its outcome.
+_CLOSE_CALL = (0.0075, 0.06)
 _REPLICATES_IF_CLOSE = 1999
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """One distribution. If it is ruled out, only the user's own has a fit and estimates."""
+    """A lifetime distribution. One that is ruled out has a `fit` only if the user chose it."""
 
     model: Model
     maximum: Estimate
     is_ruled_out: bool
-    is_own: bool
-    fit: Fit | None = None
+    is_own: bool  # whether it is the distribution of the user's model
+    fit: Fit | None = None  # which gives the intervals: a posterior, or else the maximum
     intervals: dict[str, Interval] = field(default_factory=dict)
 
     @property
@@ -121,10 +122,13 @@ class Distributions:
         }
 
 
-def weigh_distributions(
+def compare_distributions(
     found: Evidence, use: UseConditions | None, rng: np.random.Generator
 ) -> Distributions:
-    """Rank the three. Those not ruled out are sampled if the user's own was, and else profiled."""
+    """Fit and rank the inverse Gaussian, Weibull and lognormal, and check the best one's fit.
+
+    Those that are not ruled out are sampled if the user's model was, and otherwise profiled.
+    """
     level = found.question.level
     candidates = _ranked(found.model)
     for i, candidate in enumerate(candidates):
@@ -143,18 +147,18 @@ def weigh_distributions(
         elif candidate.is_own and candidate.fit is not None and found.check is not None:
             candidates[i] = replace(candidate, fit=with_outcome_of(found.check, candidate.fit))
 
-    of_open_ends = _warnings_about_open_ends(best.maximum)
-    warnings = list(of_open_ends)
+    of_unbounded = _warnings_about_unbounded_coefficients(best.maximum)
+    warnings = list(of_unbounded)
     for candidate in candidates:
         warnings += _warnings_about_fit(candidate, found.spec)
     if use is not None:
         warnings += _notes_on_extrapolation(best.fit, use)
-    is_reliable = checked.passed and not of_open_ends
+    is_reliable = checked.passed and not of_unbounded
     return Distributions(candidates, use, checked, warnings, is_reliable, level)
 
 
 def _ranked(model: Model) -> list[Candidate]:
-    """Return the three by their maximum likelihood, the best first."""
+    """Fit each lifetime distribution by maximum likelihood, and return them with the best first."""
     family = specification_of(model).family
     candidates = []
     for distribution in IN_WORDS:
@@ -162,7 +166,7 @@ def _ranked(model: Model) -> list[Candidate]:
         is_own = distribution == family.arguments.distribution
         candidates.append(Candidate(rival, quick_mle(rival), is_ruled_out=False, is_own=is_own))
     candidates.sort(key=lambda candidate: -candidate.loglik)
-    least = candidates[0].loglik - RULED_OUT
+    least = candidates[0].loglik - LOGLIK_MARGIN
     return [replace(x, is_ruled_out=x.loglik < least) for x in candidates]
 
 
@@ -175,8 +179,9 @@ def _fit_of(candidate: Candidate, found: Evidence, rng: np.random.Generator) -> 
 
 
 def _intervals(fit: Fit, use: UseConditions | None, level: float) -> dict[str, Interval]:
-    table = life_estimates(source_of(fit), use, level)
-    return {str(name): found for name, row in table.iterrows() if (found := Interval.of(row))}
+    table = life_estimates(draws_or_maximum_of(fit), use, level)
+    intervals = {str(name): Interval.of(row) for name, row in table.iterrows()}
+    return {name: interval for name, interval in intervals.items() if interval is not None}
 
 
 def _settled_check(fit: Fit, known: Check | None, rng: np.random.Generator) -> Check:
@@ -187,7 +192,7 @@ def _settled_check(fit: Fit, known: Check | None, rng: np.random.Generator) -> C
     return checked
 
 
-def _warnings_about_open_ends(maximum: Estimate) -> list[WarningRecord]:
+def _warnings_about_unbounded_coefficients(maximum: Estimate) -> list[WarningRecord]:
     coefficients = specification_of(maximum).layout.coefficients
     unbounded = [name for name in maximum.at_boundary if name in coefficients]
     if not unbounded:
@@ -196,7 +201,7 @@ def _warnings_about_open_ends(maximum: Estimate) -> list[WarningRecord]:
         WarningRecord(
             Kind.BOUNDARY,
             f"The data bound {listed(unbounded)} on one side at most, as when a level has no "
-            "event, so the estimates and the other limits are arbitrary or the prior's.",
+            "event, so the estimates and the other limits depend on the prior or on the search.",
             "Merge or leave out that level, or follow the units for longer.",
             bears_on=Results.ESTIMATE | Results.POSTERIOR,
         )
@@ -204,10 +209,10 @@ def _warnings_about_open_ends(maximum: Estimate) -> list[WarningRecord]:
 
 
 def _warnings_about_fit(candidate: Candidate, given: Specification) -> list[WarningRecord]:
-    """Return those that bear on the estimates. `given` is the user's own model."""
+    """Return the warnings that bear on a candidate's estimates. `given` is the user's model."""
     if candidate.fit is None or candidate.is_ruled_out:
         return []
-    source = source_of(candidate.fit)
+    source = draws_or_maximum_of(candidate.fit)
     if isinstance(source, Draws):
         warnings = source.sampling_warnings() + source.prior_warnings()
         warnings += warnings_about_unused_priors(given.with_family(source.spec.family))

@@ -18,7 +18,7 @@ _LEAST_VARIANCE_RATIO = (
 
 @dataclass(frozen=True)
 class JointEstimate(ReportedEstimate):
-    """Its interval covers those of every distribution that is not ruled out."""
+    """An estimate whose interval spans those of all the distributions that are not ruled out."""
 
     each: dict[str, Interval] = field(default_factory=dict)  # by their names, the best first
     name: str = ""
@@ -31,7 +31,7 @@ class JointEstimate(ReportedEstimate):
 
     @property
     def comparison(self) -> Interval | None:
-        """That of the other distribution that differs most from the user's own."""
+        """The estimate by the distribution that differs most from the user's own."""
         others = [x for whose, x in self.each.items() if whose != self.own_distribution]
         if self.model is None or not others:
             return next(iter(others), None)

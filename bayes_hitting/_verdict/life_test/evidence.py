@@ -42,7 +42,7 @@ class LifeEvidence(Evidence):
 
     @property
     def warnings_to_issue(self) -> list[WarningRecord]:
-        """Nothing rests on a distribution that is ruled out, so its warnings are only kept."""
+        """The warnings not yet issued, without those of a distribution that is ruled out."""
         warnings = super().warnings_to_issue
         if not self.distributions.own.is_ruled_out:
             return warnings

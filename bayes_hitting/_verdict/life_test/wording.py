@@ -7,7 +7,7 @@ from ..._diagnostics.fit_check import FORMULA, fault_of_formula
 from ..._display import Block, Caution, Heading, number, percent
 from ..._families.lifetime_distributions import IN_WORDS
 from ..._hypotheses.likelihood_ratio import describe_likelihood_ratio
-from ..._hypotheses.model_free import tested_by
+from ..._hypotheses.model_free import coefficients_to_test
 from ..._io.report import Plot
 from ..._nonparametric.hazard_ratios import HAZARD_RATIO, name_of_hazard_ratio
 from ..._prediction.stresses import numeric_stresses
@@ -18,8 +18,8 @@ from ..._words import listed, short_unit
 from ..decision import Basis, Decision, decide, results_behind
 from ..estimates import ReportedEstimate
 from ..evidence import warnings_in
-from ..report.account import Account, ScreenTable
-from .distributions import RULED_OUT, Distributions
+from ..report.account import Account, SummaryTable
+from .distributions import LOGLIK_MARGIN, Distributions
 from .estimates import JointEstimate
 from .evidence import LifeEvidence
 
@@ -29,13 +29,13 @@ _FEWEST_COEFFICIENTS = 3  # that are shown below many lives
 
 def account_of(found: LifeEvidence) -> Account:
     decision = decide(found.facts)
-    weighed = found.distributions
+    compared = found.distributions
     heading = caption = ""
-    if weighed.use is not None and decision.basis is Basis.NOTHING_TO_TEST:
+    if compared.use is not None and decision.basis is Basis.NOTHING_TO_TEST:
         heading = "the life of these units"
-    elif weighed.use is not None:
-        caption = f"Life {weighed.use.schedule.describe()}:"
-    own = weighed.own.name
+    elif compared.use is not None:
+        caption = f"Life {compared.use.schedule.describe()}:"
+    own = compared.own.name
     return Account(
         decision=decision,
         cause=_cause(found),
@@ -44,14 +44,14 @@ def account_of(found: LifeEvidence) -> Account:
         heading=heading,
         caption=caption,
         table=_table(found),
-        comments=_on_distributions(weighed),
-        warnings=_bearing_on_the_screen(found, decision),
+        comments=_on_distributions(compared),
+        warnings=_summary_warnings(found, decision),
         preface=f"Below, 'the model' is the one that was given, with the {own} distribution.",
-        findings=_on_distributions(weighed),
+        findings=_on_distributions(compared),
         not_ruled_out="",
-        tables=_tables(weighed),
-        record={"distributions": _record(weighed)},
-        plots=_plots(weighed),
+        tables=_tables(compared),
+        record={"distributions": _record(compared)},
+        plots=_plots(compared),
     )
 
 
@@ -67,7 +67,7 @@ def _cause(found: LifeEvidence) -> str:
 
 
 def _tested_coefficients(found: LifeEvidence) -> list[str]:
-    names = tested_by(found.spec, found.question.term) or found.spec.layout.coefficients
+    names = coefficients_to_test(found.spec, found.question.term) or found.spec.layout.coefficients
     return [bare_name(name) for name in names]
 
 
@@ -97,7 +97,7 @@ def _reason(found: LifeEvidence, basis: Basis) -> str:
 # One screen.
 
 
-def _table(found: LifeEvidence) -> ScreenTable:
+def _table(found: LifeEvidence) -> SummaryTable:
     cells = {
         name: [found.estimates[name].reported.in_words(), _source(found.estimates[name])]
         for name in _rows_to_show(found)
@@ -109,7 +109,7 @@ def _table(found: LifeEvidence) -> ScreenTable:
             labels[name] = f"{name.capitalize()} life" + (f" in {unit}" if unit else "")
         for name, time in zip(use.names[len(use.probabilities) :], use.times, strict=True):
             labels[name] = f"Reliability at {time:.10g} {unit}".rstrip()
-    return ScreenTable(
+    return SummaryTable(
         [f"estimate ({percent(found.question.level)} interval)", "source"], cells, labels
     )
 
@@ -138,8 +138,8 @@ def _source(estimate: ReportedEstimate) -> str:
     return f"{len(estimate.each)} distributions"
 
 
-def _bearing_on_the_screen(found: LifeEvidence, decision: Decision) -> list[WarningRecord]:
-    """Return those of the estimates, the data and the deciding test, but not of the user's fit."""
+def _summary_warnings(found: LifeEvidence, decision: Decision) -> list[WarningRecord]:
+    """Return the warnings about the estimates, the data and the deciding test."""
     others = bearing_on(Results.MODEL_FREE, found.all_warnings)
     others += bearing_on(Results.OF_MODEL, found.spec.warnings())
     if results_behind(decision.basis):
@@ -147,15 +147,15 @@ def _bearing_on_the_screen(found: LifeEvidence, decision: Decision) -> list[Warn
     return list(dict.fromkeys(found.distributions.warnings + without_notes(others)))
 
 
-def _on_distributions(weighed: Distributions) -> list[Block]:
+def _on_distributions(compared: Distributions) -> list[Block]:
     """Say which distributions count, whether the choice matters, and whether the best one fits."""
-    if not weighed.best.intervals:
+    if not compared.best.intervals:
         return []
-    choice = " ".join(filter(None, [_which_count(weighed), _whether_it_matters(weighed)]))
-    if weighed.check.passed:
-        return [f"{choice} {_passes(weighed)}"]
-    fault = fault_of_formula(weighed.check)
-    if weighed.use is None:  # the units may be patients, and Cox's estimates stand
+    choice = " ".join(filter(None, [_which_count(compared), _whether_it_matters(compared)]))
+    if compared.check.passed:
+        return [f"{choice} {_passes(compared)}"]
+    fault = fault_of_formula(compared.check)
+    if compared.use is None:  # the units may be patients, and Cox's estimates stand
         fault = fault or "Even the best distribution fails its fit check."
         return [choice, Caution(f"Do not rely on the model's rows. {fault}")]
     if fault:
@@ -168,9 +168,9 @@ def _on_distributions(weighed: Distributions) -> list[Block]:
     return [choice, Caution(f"Do not report these estimates. {fault}")]
 
 
-def _which_count(weighed: Distributions) -> str:
-    kept = [candidate.name for candidate in weighed.plausible]
-    dropped = [candidate.name for candidate in weighed.candidates if candidate.is_ruled_out]
+def _which_count(compared: Distributions) -> str:
+    kept = [candidate.name for candidate in compared.plausible]
+    dropped = [candidate.name for candidate in compared.candidates if candidate.is_ruled_out]
     if len(kept) == 1:
         return f"The {kept[0]} distribution fits clearly better than the {listed(dropped)}."
     text = f"The model's intervals allow for the {listed(kept)} distributions"
@@ -179,10 +179,10 @@ def _which_count(weighed: Distributions) -> str:
     return f"{text}. The estimates are the {kept[0]}'s, which fits best."
 
 
-def _whether_it_matters(weighed: Distributions) -> str:
-    if len(weighed.plausible) == 1:
+def _whether_it_matters(compared: Distributions) -> str:
+    if len(compared.plausible) == 1:
         return ""
-    for name, estimate in weighed.estimates().items():
+    for name, estimate in compared.estimates().items():
         if estimate.depends_on_choice:
             ranked = sorted(estimate.each.items(), key=lambda pair: pair[1].estimate)
             low, high = (
@@ -193,55 +193,55 @@ def _whether_it_matters(weighed: Distributions) -> str:
     return "The choice hardly matters here."
 
 
-def _passes(weighed: Distributions) -> str:
-    if FORMULA in weighed.check.table.index:
-        return f"The {weighed.best.name} passes its fit check, and so does the formula."
-    if specification_of(weighed.own.model).covariates:
-        return f"The {weighed.best.name} passes its fit check, which could not test the formula."
-    return f"The {weighed.best.name} passes its fit check."
+def _passes(compared: Distributions) -> str:
+    if FORMULA in compared.check.table.index:
+        return f"The {compared.best.name} passes its fit check, and so does the formula."
+    if specification_of(compared.own.model).covariates:
+        return f"The {compared.best.name} passes its fit check, which could not test the formula."
+    return f"The {compared.best.name} passes its fit check."
 
 
 # The full report.
 
 
-def _tables(weighed: Distributions) -> list[Block]:
-    level = percent(weighed.level)
-    if isinstance(weighed.best.fit, Posterior):
+def _tables(compared: Distributions) -> list[Block]:
+    level = percent(compared.level)
+    if isinstance(compared.best.fit, Posterior):
         kind = f"posterior medians, with {level} credible intervals"
     else:
         kind = (
             f"maximum-likelihood estimates, with {level} profile intervals widened for few events"
         )
-    blocks: list[Block] = [Heading("The three distributions"), weighed.ranking()]
+    blocks: list[Block] = [Heading("The three distributions"), compared.ranking()]
     blocks.append(
-        f"One is ruled out if its log-likelihood is more than {RULED_OUT:g} below the best. Below "
-        f"are {kind}."
+        f"One is ruled out if its log-likelihood is more than {LOGLIK_MARGIN:g} below the best. "
+        f"Below are {kind}."
     )
-    for candidate in weighed.candidates:
+    for candidate in compared.candidates:
         if candidate.intervals:
             lead = f"With the {candidate.name} distribution"
             if candidate.is_ruled_out:
                 lead += ", which is ruled out"
             blocks += [f"{lead}:", candidate.table()]
-    if not weighed.best.is_own:
-        blocks += [f"The fit check of the {weighed.best.name} distribution:", weighed.check.table]
+    if not compared.best.is_own:
+        blocks += [f"The fit check of the {compared.best.name} distribution:", compared.check.table]
     return blocks
 
 
-def _record(weighed: Distributions) -> dict[str, object]:
+def _record(compared: Distributions) -> dict[str, object]:
     return {
         x.distribution: {"loglik": x.loglik, "ruled_out": x.is_ruled_out, "figures": x.table()}
-        for x in weighed.candidates
+        for x in compared.candidates
     }
 
 
-def _plots(weighed: Distributions) -> dict[str, Plot]:
-    fit = weighed.fit_to_show
+def _plots(compared: Distributions) -> dict[str, Plot]:
+    fit = compared.fit_to_show
     if isinstance(fit, Estimate) and not fit.converged:
         return {}
     spec = specification_of(fit)
     name = IN_WORDS[spec.family.arguments.distribution]
-    at = None if weighed.use is None else weighed.use.at
+    at = None if compared.use is None else compared.use.at
     plots = {f"The probability plot of the {name} distribution.": Plot("probability", fit, at)}
     if at is not None and numeric_stresses(spec):
         plots[f"Life against stress, if {name}."] = Plot("life", fit, at)

@@ -9,7 +9,7 @@ from ..._warnings import WarningRecord
 from ..decision import Decision
 
 
-class ScreenTable(NamedTuple):
+class SummaryTable(NamedTuple):
     """The estimates for one screen, the most important first."""
 
     header: list[str]
@@ -28,7 +28,7 @@ class Account:
     # One screen.
     heading: str = ""  # in place of the conclusion, if none was asked for
     caption: str = ""  # of the table
-    table: ScreenTable
+    table: SummaryTable
     comments: list[Block]
     warnings: list[WarningRecord]  # those that bear on the screen
 

@@ -10,7 +10,7 @@ from ..._warning_kinds import Results
 from ..._warnings import WarningRecord
 from ..._words import listed
 from ..evidence import Evidence
-from .account import Account, ScreenTable
+from .account import Account, SummaryTable
 from .conclusion import conclusion_in_words, reason
 
 MOST_LINES = 25
@@ -44,7 +44,7 @@ def one_screen(
     return _with_warnings_that_fit(blocks, groups, len(found.all_warnings), where_the_rest_is)
 
 
-def _table(table: ScreenTable, names: list[str]) -> list[Block]:
+def _table(table: SummaryTable, names: list[str]) -> list[Block]:
     """Return the named rows. Long terms are cut short, unless two would then look the same."""
     if not names:
         return []
