@@ -2,6 +2,7 @@
 
 import sys
 
+import arviz as az
 import matplotlib.pyplot as plt
 
 import bayes_hitting as bh
