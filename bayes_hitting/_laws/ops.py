@@ -1,6 +1,6 @@
 """Elementary functions that take NumPy arrays and PyTensor tensors alike.
 
-The formulas use nothing else, so each is written once. `_inference.compiling` gives Numba the
+The formulas use nothing else, so each is written once. `_likelihood.compiling` gives Numba the
 same names, which makes the very same functions compile to machine code.
 """
 

@@ -5,37 +5,73 @@ A *cell* is such a row, with all that are identical to it. Its likelihood is a s
 """
 
 import math
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._data.nodes import finer_rule_weight
 from .._laws.numerics import Array
-from .compiling import Compiled, not_inlined, register_formula
+from .compiling import Compiled, c_function, fingerprint_of, register_formula, specialised
+from .kernel import LIKELIHOOD_TYPE, call_likelihood
+from .packing import IndexMatrix, Vector, unpacker
 from .vector_math import inlined
 
-register_formula(finer_rule_weight)
+_FORMULAS = register_formula(finer_rule_weight)
 
 
 class CellTable(NamedTuple):
-    counts: Array  # the number of units in each cell
-    quick: Array  # (cells, 2): where its nodes start and stop under the quick rule
-    finer: Array  # their range under the finer rule; empty if those nodes have not been made
-    factors: Array  # each node's quadrature weight
-    least_relative_drop: (
-        Array  # 0 unless the quick nodes alternate between an interval's two bounds
-    )
-    from_zero: Array  # 1 or 0, as in `Nodes`
-    lacks_finer: Array  # the kernel writes 1 where it needed nodes that have not been made
+    counts: Vector  # the number of units in each cell
+    quick: IndexMatrix  # (cells, 2): where its nodes start and stop under the quick rule
+    finer: IndexMatrix  # their range under the finer rule; empty if those nodes have not been made
+    factors: Vector  # each node's quadrature weight
+    least_relative_drop: Vector  # 0 unless the quick nodes alternate between an interval's bounds
+    from_zero: Vector  # 1 or 0, as in `Nodes`
+    lacks_finer: Vector  # the kernel writes 1 where it needed nodes that have not been made
 
 
-_NO_RANGES = np.empty((0, 2), dtype=np.int64)
-NO_CELLS = CellTable(
-    np.empty(0), _NO_RANGES, _NO_RANGES, np.empty(0), np.empty(0), np.empty(0), np.empty(0)
-)
+class CellInputs(NamedTuple):
+    cells: CellTable
+    sum_rows: int  # the address of the C function for the nodes
+    nodes: int  # and that of their packed `KernelInputs`
 
 
-@not_inlined
+_inputs_at = unpacker(CellInputs)
+
+
+def _sum_over_cells(
+    address: int,
+    data_set: int,
+    order: Array,
+    no_weights: Array,
+    theta: Array,
+    gradient: Array,
+    pointwise: Array,
+) -> float:
+    """Return the log-likelihood of the cells. The rows in `order` are the quick rule's nodes."""
+    cells, sum_rows, nodes = _inputs_at(address)
+    logs = np.empty(len(cells.factors))
+    unused = np.zeros(len(theta))
+    call_likelihood(sum_rows, (nodes, data_set, order, no_weights, theta, unused, logs))
+    needs, finer = needs_of_finer(cells, logs)
+    if len(finer):
+        call_likelihood(sum_rows, (nodes, data_set, finer, no_weights, theta, unused, logs))
+    total = sum_cells(cells, needs, logs, pointwise)
+    if not len(pointwise):  # `logs` now holds each node's weight in the gradient
+        call_likelihood(sum_rows, (nodes, data_set, order, logs, theta, gradient, pointwise))
+        if len(finer):
+            call_likelihood(sum_rows, (nodes, data_set, finer, logs, theta, gradient, pointwise))
+    return total
+
+
+@cache
+def compiled_cells() -> int:
+    """Return the address of `_sum_over_cells`, which takes that of packed `CellInputs`."""
+    version = fingerprint_of(_FORMULAS)
+    return int(c_function(specialised(_sum_over_cells, version, {}), LIKELIHOOD_TYPE).address)
+
+
+@inlined
 def needs_of_finer(cells: CellTable, logs: Array) -> tuple[Array, Array]:
     """Return the finer rule's weight in each cell, and the finer nodes that are then needed.
 
@@ -80,7 +116,7 @@ def _need(cells: CellTable, cell: int, logs: Array) -> float:
     return finer_rule_weight(fall, least, highest - lowest, cells.from_zero[cell])
 
 
-@not_inlined
+@inlined
 def sum_cells(cells: CellTable, needs: Array, logs: Array, pointwise: Array) -> float:
     """Return the log-likelihood, and overwrite each node's log with its weight in the gradient."""
     total = 0.0
@@ -115,7 +151,7 @@ def _log_sum(factors: Array, logs: Array, nodes: Array, weight: float, count: fl
     return weight * (top + np.log(total))
 
 
-@Compiled
+@partial(Compiled, uses=_FORMULAS)
 def sum_known_nodes(cells: CellTable, logs: Array, pointwise: Array) -> float:
     """Return the log-likelihood from the logs at all nodes, for a family that is not compiled."""
     needs = needs_of_finer(cells, logs)[0]

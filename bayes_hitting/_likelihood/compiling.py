@@ -3,23 +3,24 @@
 import hashlib
 import inspect
 import math
+import threading
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache, partial
+from pathlib import Path
 from types import FunctionType
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core.errors import NumbaError
-from numba.extending import overload, register_jitable
+from numba.extending import overload
 
 from .._laws import ops
 from .._progress import activity
 from . import vector_math
 
 _COMPILING = "compiling, which is done only once"
-not_inlined = register_jitable(**vector_math.INLINE | {"forceinline": False})
 _ON_SINGLE_NUMBERS: dict[Any, Callable[..., Any]] = {
     **{getattr(ops, name): getattr(vector_math, name) for name in ("exp", "expm1", "log", "erfcx")},
     ops.sqrt: lambda x: math.sqrt(x),
@@ -73,14 +74,19 @@ def recipe_of(ingredient: Any) -> str:
     return f"{ingredient.__module__}.{ingredient.__qualname__}({parts})"
 
 
-def fingerprint_of(definitions: Iterable[Any], recipe: str) -> str:
-    """Return a hash of a recipe and of the source of the definitions' modules.
+def fingerprint_of(definitions: Iterable[Any] = (), recipe: str = "") -> str:
+    """Return a hash of a recipe, of this folder's source, and of the definitions' modules.
 
     Numba's own cache watches only the file of the outermost call.
     """
-    modules: Any = {x.__module__: inspect.getmodule(x) for x in (*definitions, register_formula)}
-    sources = "".join(inspect.getsource(modules[name]) for name in sorted(modules))
-    return hashlib.sha256((sources + recipe).encode()).hexdigest()[:12]
+    files = {Path(inspect.getfile(definition)) for definition in definitions}
+    sources = [_own_source(), *sorted(file.read_bytes() for file in files), recipe.encode()]
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
+
+
+@cache
+def _own_source() -> bytes:
+    return b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
 
 
 def specialised(template: Any, suffix: str, constants: dict[str, Any]) -> Callable[..., Any]:
@@ -103,29 +109,44 @@ def _cached_if_possible(function: Callable[..., Any], build: Callable[..., Any])
     return build(cache=False)
 
 
-@cache
+_c_functions: dict[str, Any] = {}  # never dropped, as their addresses are in use
+_lock = threading.Lock()
+
+
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Load or compile a `specialised` function, which compiled code can call by its address."""
     compiler = partial(numba.cfunc, signature, error_model="numpy")
-    with activity(_COMPILING):
-        return _cached_if_possible(function, lambda cache: compiler(cache=cache)(function))
+    with _lock:
+        if function.__name__ not in _c_functions:
+            with activity(_COMPILING):
+                _c_functions[function.__name__] = _cached_if_possible(
+                    function, lambda cache: compiler(cache=cache)(function)
+                )
+        return _c_functions[function.__name__]
 
 
 class Compiled:
-    """A function that is loaded or compiled at its first call."""
+    """A function that is loaded or compiled at its first call.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    `uses` names any functions that it calls from outside this folder.
+    """
+
+    def __init__(self, function: Callable[..., Any], uses: Iterable[Any] = ()) -> None:
         self._function = function
+        self._uses = uses
         self.dispatcher: Any = None
 
-    def _build(self, arguments: tuple[Any, ...], cache: bool) -> Any:
-        dispatcher = numba.njit(self._function, cache=cache, nogil=True, error_model="numpy")
+    @staticmethod
+    def _build(function: Callable[..., Any], arguments: tuple[Any, ...], cache: bool) -> Any:
+        dispatcher = numba.njit(
+            function, cache=cache, nogil=True, error_model="numpy", no_cfunc_wrapper=True
+        )
         dispatcher.compile(tuple(map(numba.typeof, arguments)))
         return dispatcher
 
     def __call__(self, *arguments: Any) -> Any:
         if self.dispatcher is None:
+            copy = specialised(self._function, fingerprint_of(self._uses), {})
             with activity(_COMPILING):
-                self.dispatcher = _cached_if_possible(
-                    self._function, partial(self._build, arguments)
-                )
+                self.dispatcher = _cached_if_possible(copy, partial(self._build, copy, arguments))
         return self.dispatcher(*arguments)

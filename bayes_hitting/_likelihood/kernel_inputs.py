@@ -7,9 +7,12 @@ import numpy as np
 from .._data.rows import Rows
 from .._laws.clock import Passage
 from .._laws.numerics import Array
+from .._laws.terms import Term
 from .._nonparametric.adjustment import distinct
 from .._specification.layout import Layout
 from .._specification.specification import Specification
+from .packing import CodeMatrix, IndexMatrix, IndexStack, IndexVector, Matrix, Stack, Vector
+from .term_kernel import compiled_term
 
 
 class KernelInputs(NamedTuple):
@@ -18,19 +21,21 @@ class KernelInputs(NamedTuple):
     The four fields from `windows` to `clock_loading` are empty if no clock changes speed.
     """
 
-    s: Array  # (data sets, n)
-    r: Array
-    outcome: Array
-    powers: Array  # (terms, outcomes): the exponent of each term in a row's likelihood
+    s: Matrix  # (data sets, n)
+    r: Matrix
+    outcome: CodeMatrix
+    powers: CodeMatrix  # (terms, outcomes): the exponent of each term in a row's likelihood
+    terms: IndexVector  # the address of each term's C function; 0 if no row needs it
+    speed_loading: Vector  # the powers by which a faster clock multiplies the parameters
     base_size: int  # this and the next three are the `Layout`'s map from theta to the rows
-    loading: Array
-    columns: Array
-    values: Array
-    windows: Array  # this and the next two are the rows' `Passage`
-    times: Array
-    widths: Array
-    clock_loading: Array
-    entry_time: Array  # empty if no unit entered late
+    loading: Matrix
+    columns: IndexMatrix
+    values: Matrix
+    windows: IndexStack  # this and the next two are the rows' `Passage`
+    times: Stack
+    widths: Vector
+    clock_loading: Matrix
+    entry_time: Matrix  # empty if no unit entered late
 
 
 _ROWS_TO_INSPECT = 2000
@@ -50,12 +55,14 @@ def kernel_inputs(spec: Specification, rows: Rows, layout: Layout) -> KernelInpu
         clock_loading = np.empty((0, 0))
     entry_time = np.empty((0, 0))
     if rows.entry_time is not None:
-        entry_time = np.ascontiguousarray(rows.entry_time / time_scale)
+        entry_time = rows.entry_time / time_scale
     return KernelInputs(
-        s=np.ascontiguousarray(rows.s / time_scale),
-        r=np.ascontiguousarray(rows.r / time_scale),
-        outcome=np.array(rows.outcome, dtype=np.int8, order="C"),
-        powers=spec.design.powers.copy(),
+        s=rows.s / time_scale,
+        r=rows.r / time_scale,
+        outcome=rows.outcome,
+        powers=spec.design.powers,
+        terms=_needed_terms(spec, rows),
+        speed_loading=spec.family.steady.speed_loading,
         base_size=len(layout.base),
         loading=layout.loading,
         columns=layout.columns,
@@ -66,6 +73,19 @@ def kernel_inputs(spec: Specification, rows: Rows, layout: Layout) -> KernelInpu
         clock_loading=clock_loading,
         entry_time=entry_time,
     )
+
+
+def _needed_terms(spec: Specification, rows: Rows) -> Array:
+    """Compile the terms that these rows need. A family with windows has its steady family's."""
+    steady = spec.family.steady
+    assert steady.formulas is not None
+    addresses = np.zeros(len(Term), dtype=np.int64)
+    for term, formula in zip(Term, steady.formulas, strict=True):
+        outcomes = np.flatnonzero(spec.design.powers[term]).tolist()
+        is_for_entry = term is Term.SURVIVAL_AFTER and rows.entry_time is not None
+        if is_for_entry or any((rows.outcome == outcome).any() for outcome in outcomes):
+            addresses[term] = compiled_term(formula, len(steady.speed_loading))
+    return addresses
 
 
 def by_outcome(rows: Rows) -> Array:

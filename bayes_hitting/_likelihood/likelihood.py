@@ -3,25 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from .._data.rows import Rows
-from .._families.family import Family
 from .._laws.numerics import Array, thinned
 from .._specification.layout import Layout
 from .._specification.specification import Specification
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
-from .cell_kernel import NO_CELLS, CellTable, sum_known_nodes
+from .cell_kernel import sum_known_nodes
 from .cells import Cells
-from .kernel import kernel_of
-from .kernel_inputs import KernelInputs, by_outcome, distinct_rows, has_many_ties, kernel_inputs
+from .kernel_call import KernelCall
+from .kernel_inputs import by_outcome, distinct_rows, has_many_ties
 from .native import Components, NativeStep, Priors
 from .objective import Evaluated
 
-_UNWEIGHTED = np.empty(0)
 _MOST_NODES = 10_000_000  # for the C function, which must be given all that it might need
 _SOLVED_ROWS_AT_ONCE = 20_000
 _POINTS_ON_A_FINER_GRID = 10
@@ -72,31 +69,13 @@ class Likelihood(ABC):
     def _inner_terms(self, theta: Array, which: Array) -> Array: ...
 
 
-class _KernelCall(NamedTuple):
-    """The compiled kernel's arguments, except for the points."""
-
-    inputs: KernelInputs
-    cells: CellTable
-    orders: Array
-    weights: Array
-
-    def evaluate(self, family: Family, theta: Array, which: Array, terms: Array) -> Evaluated:
-        """Return values and gradients, and write each row's value to `terms` unless it is empty."""
-        total = np.empty(len(theta))
-        gradient = np.zeros(theta.shape)
-        out = (total, gradient, terms)
-        kernel_of(family).evaluate(*self, np.ascontiguousarray(theta), which, out)
-        return total, gradient
-
-
 class _CompiledLikelihood(Likelihood):
-    def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
-        super().__init__(spec, rows, layout)
-        inputs = kernel_inputs(spec, self._given, layout)
-        self._each_row = _KernelCall(inputs, NO_CELLS, by_outcome(self._given), _UNWEIGHTED)
+    @cached_property
+    def _each_row(self) -> KernelCall:
+        return KernelCall(self.spec, self._given, self._layout, by_outcome(self._given))
 
     @cached_property
-    def _summed(self) -> _KernelCall:
+    def _summed(self) -> KernelCall:
         """The call that takes identical rows once. Only a single data set can have weights."""
         if len(self._given.s) > 1:
             return self._each_row
@@ -105,20 +84,21 @@ class _CompiledLikelihood(Likelihood):
             first, kinds = distinct_rows(rows, self._layout)
             weights = np.zeros(rows.n)
             weights[first] = np.bincount(kinds, rows.counts)
-            return self._each_row._replace(orders=first[None], weights=weights)
+            return KernelCall(self.spec, self._given, self._layout, first[None], weights)
         if rows.weight is None:
             return self._each_row
-        return self._each_row._replace(weights=rows.weight.astype(float))
+        order = by_outcome(self._given)
+        return KernelCall(self.spec, self._given, self._layout, order, rows.weight)
 
     def __call__(self, theta: Array, which: Array) -> Evaluated:
-        return self._summed.evaluate(self.family, theta, which, np.empty((len(theta), 0)))
+        return self._summed.evaluate(theta, which, np.empty((len(theta), 0)))
 
     def fused(self, components: Components, priors: Priors) -> NativeStep:
-        return NativeStep(kernel_of(self.family).step, components, priors, *self._summed)
+        return NativeStep(components, priors, self._summed)
 
     def _inner_terms(self, theta: Array, which: Array) -> Array:
         terms = np.empty((len(theta), self.rows.n))
-        self._each_row.evaluate(self.family, theta, which, terms)
+        self._each_row.evaluate(theta, which, terms)
         return terms
 
 
@@ -128,7 +108,7 @@ class _InexactLikelihood(Likelihood):
     def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
         super().__init__(spec, rows, layout)
         self._cells: dict[int, Cells] = {}
-        self._calls: dict[int, _KernelCall] = {}
+        self._calls: dict[int, KernelCall] = {}
 
     def __call__(self, theta: Array, which: Array) -> Evaluated:
         total = np.empty(len(theta))
@@ -145,7 +125,7 @@ class _InexactLikelihood(Likelihood):
             return None
         cells.add_finer(for_all=True)
         self._calls.clear()
-        return NativeStep(kernel_of(self.family).step, components, priors, *self._call_for(0))
+        return NativeStep(components, priors, self._call_for(0))
 
     @cached_property
     def _unit_changes(self) -> Array:
@@ -165,11 +145,12 @@ class _InexactLikelihood(Likelihood):
             self._cells[data_set] = Cells(self.spec, self._given[data_set], self._layout)
         return self._cells[data_set]
 
-    def _call_for(self, data_set: int) -> _KernelCall:
+    def _call_for(self, data_set: int) -> KernelCall:
         if data_set not in self._calls:
             cells = self._cells_of(data_set)
-            inputs = kernel_inputs(self.spec, cells.nodes[None], cells.layout)
-            self._calls[data_set] = _KernelCall(inputs, cells.table, cells.order[None], _UNWEIGHTED)
+            self._calls[data_set] = KernelCall(
+                self.spec, cells.nodes[None], cells.layout, cells.order[None], cells=cells.table
+            )
         return self._calls[data_set]
 
     def _evaluate(self, data_set: int, theta: Array, terms: Array) -> Evaluated:
@@ -179,7 +160,7 @@ class _InexactLikelihood(Likelihood):
                 found = self._solved(cells, theta, terms)
             else:
                 first = np.zeros(len(theta), dtype=np.int64)
-                found = self._call_for(data_set).evaluate(self.family, theta, first, terms)
+                found = self._call_for(data_set).evaluate(theta, first, terms)
             if not cells.table.lacks_finer.any():
                 return found
             cells.add_finer()

@@ -1,13 +1,18 @@
 """The compiled likelihood is the law's own formula, with a correct gradient."""
 
+import copy
+import gc
+
 import numpy as np
 
 import bayes_hitting as bh
 from bayes_hitting._data.rows import Rows
 from bayes_hitting._designs.catalogue import STATIONARY
 from bayes_hitting._families.wiener import Wiener
-from bayes_hitting._likelihood import kernel
+from bayes_hitting._laws.terms import Term
+from bayes_hitting._likelihood import compiling, kernel_inputs
 from bayes_hitting._likelihood.likelihood import likelihood_of
+from bayes_hitting._likelihood.term_kernel import version_of
 from bayes_hitting._specification.specification import Specification
 
 from .. import reference
@@ -44,36 +49,46 @@ def test_censored_rows_match_the_law_and_their_own_differences():
 
 
 def test_one_compilation_serves_every_model(pairs):
-    with warnings_allowed():
-        for variance, data in (("free", pairs), ("equal", censor(pairs[:57], 70))):
-            model = bh.Model(data.assign(x=data.index % 3), variance=variance, drift="x")
+    def fit(data, variance, drift):
+        model = bh.Model(data.assign(x=data.index % 3), variance=variance, drift=drift)
+        with warnings_allowed():
             sample(model, draws=20, tune=20).check(replicates=39)
             model.mle().confint("profile")
-    assert len(kernel.kernel_of(Wiener()).evaluate.dispatcher.signatures) == 1
+
+    fit(pairs, "free", None)
+    compiled = set(compiling._c_functions)
+    fit(censor(pairs[:57], 70), "equal", "x")
+    assert set(compiling._c_functions) == compiled
 
 
-def test_a_kernel_is_cached_under_all_that_it_is_built_from():
+def test_only_the_terms_that_the_rows_need_are_compiled(pairs):
+    def needed(data):
+        spec = bh.Model(data)._spec
+        inputs = kernel_inputs.kernel_inputs(spec, spec.rows[None], spec.layout)
+        return {Term(term) for term in np.flatnonzero(inputs.terms)}
+
+    assert needed(pairs) == {Term.EVENT_AFTER, Term.MEAN_LIFETIME}
+    assert needed(censor(pairs, 70)) == {Term.EVENT_AFTER, Term.SURVIVAL_AFTER, Term.MEAN_LIFETIME}
+
+
+def test_a_term_is_cached_under_all_that_it_is_built_from():
     def constant(value):
         return lambda s, r, parameters: (value, 0.0, 0.0, 0.0, 0.0)
 
-    def with_formulas(**changes):
-        return Wiener().formulas._replace(**changes), (0.0, 0.0, 1.0, 1.0)
-
-    own, speed_loading = with_formulas()
-    builds = [
-        (own, speed_loading),
-        (own, (0.0, 0.0, 1.0, 2.0)),
-        with_formulas(event_before=own.survival_before, survival_before=own.event_before),
-        with_formulas(mean_lifetime=constant(1.0)),
-        with_formulas(mean_lifetime=constant(2.0)),
-    ]
-    assert len({kernel._version_of(*build) for build in builds}) == len(builds)
-    assert kernel._version_of(*with_formulas(mean_lifetime=constant(2.0))) == kernel._version_of(
-        *builds[-1]
-    )
+    own = Wiener().formulas
+    builds = [(own.event_before, 4), (own.event_before, 6), (own.survival_before, 4)]
+    builds += [(constant(1.0), 4), (constant(2.0), 4)]
+    assert len({version_of(*build) for build in builds}) == len(builds)
+    assert version_of(constant(2.0), 4) == version_of(*builds[-1])
 
 
-def test_the_same_formulas_on_another_clock_get_another_kernel():
-    other = Wiener()
-    vars(other)["speed_loading"] = 2 * other.speed_loading
-    assert kernel.kernel_of(other).step.__name__ != kernel.kernel_of(Wiener()).step.__name__
+def test_a_copy_of_a_likelihood_outlives_the_original(pairs):
+    likelihood = likelihood_of(bh.Model(pairs)._spec)
+    point = (np.zeros((1, 4)), np.zeros(1, int))
+    value, gradient = likelihood(*point)
+    copied = copy.deepcopy(likelihood)
+    assert copied._summed.address != likelihood._summed.address
+    del likelihood
+    gc.collect()
+    assert copied(*point)[0] == value
+    assert (copied(*point)[1] == gradient).all()
