@@ -174,15 +174,10 @@ def with_gradient(op: Any) -> Any:
     return op
 
 
-def graph_with_gradient(inputs: list[Any], output: Any, gradient: Any) -> Any:
-    """Return an inlined `OpFromGraph` whose gradient is given rather than derived."""
-    from pytensor.compile.builders import OpFromGraph
-
-    modern = "pullback" in inspect.signature(OpFromGraph.__init__).parameters
-    override = {"pullback" if modern else "lop_overrides": gradient}
-    # The gradient has an entry for every input, even one that the output does not use.
-    every = {"connection_pattern": [[True]] * len(inputs), "on_unused_input": "ignore"}
-    return OpFromGraph(inputs, [output], inline=True, **every, **override)
+def derived_gradient(base: Any, op: Any, *arguments: Any) -> list[Any]:
+    """Return the gradient that a base class gives an Op, by the installed PyTensor's name."""
+    method = base.pullback if hasattr(base, "pullback") else base.L_op
+    return list(method(op, *arguments))
 
 
 def without_notice_of_object_mode(variable: Any) -> Any:

@@ -19,7 +19,7 @@ PACKAGE = Path(bh.__file__).parent
 LAYERS = [
     *("_laws", "_data", "_reading", "_nonparametric"),
     *("_designs", "_diffusion", "_families", "_specification"),
-    *("_pymc", "_likelihood", "_inference", "_io"),
+    *("_likelihood", "_pymc", "_inference", "_io"),
     *("_prediction", "_diagnostics", "_hypotheses", "_studies"),
     *("_api", "_verdict", "_plots", "plots", "_cli"),
 ]

@@ -1,7 +1,6 @@
 """Each row's log-likelihood as a PyTensor graph, for any family and design."""
 
 from collections.abc import Collection
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,10 @@ from .. import _compat
 from .._data.rows import Outcome, Rows
 from .._designs.design import Design
 from .._families.family import Family
-from .._families.parameters import Parameter
 from .._laws.ops import Value
-from .._laws.terms import Formula, Term
+from .._laws.terms import Term
+from . import numba_backend  # noqa: F401  (it registers a rewrite)
+from .terms import Product, op_of
 
 
 def log_rows(
@@ -35,44 +35,14 @@ def log_rows(
     if (formulas := family.formulas) is None:
         shared = pt.log(pt.stack([values[0] for values in parameters]))
         return _SolvedRows(family, design)(shared, s, r, outcome)[0]  # type: ignore[index]
-    result = pt.zeros_like(s)
-    for term in Term:
-        powers = design.powers[term]
-        if (distinct := set(powers[list(possible)])) == {0}:
-            continue
-        graph = _term_graph(formulas[term], term, family.parameters)
-        if len(distinct) == 1:
-            result = result + distinct.pop() * graph(s, r, *parameters)
-        else:
-            # Each formula sees only its own rows: a censored row costs as much as many others.
-            power = pt.as_tensor(powers)[outcome]
-            (own,) = power.nonzero()
-            value = graph(*(vector[own] for vector in (s, r, *parameters)))
-            result = pt.inc_subtensor(result[own], power[own] * value)
+    powers = tuple(map(tuple, design.powers.tolist()))
+    product = Product(formulas, family.parameters, powers, tuple(possible))
+    outputs: Any = op_of(product)(pt.cast(outcome, "int64"), s, r, *parameters)
+    result = outputs[0]
+    if (distinct := product.distinct_powers(Term.MEAN_LIFETIME)) != {0}:
+        (power,) = distinct
+        result = result + power * formulas.mean_lifetime(s, r, tuple(parameters))[0]
     return result
-
-
-@cache
-def _term_graph(formula: Formula, term: Term, declared: tuple[Parameter, ...]) -> Any:
-    """Return the graph of a likelihood term, with the formula's own derivatives as its gradient.
-
-    Differentiating the branches automatically agrees, but takes several times longer to compile.
-    """
-
-    def gradient(inputs: list[Value], outputs: list[Value], upstream: list[Value]) -> list[Value]:
-        by_logs = formula(inputs[0], inputs[1], tuple(inputs[2:]))[1:]
-        # Stretching a time is the same as changing the unit of the parameters that act during it.
-        by_times = [-1.0 * (term is Term.EVENT_BEFORE), -1.0 * (term is Term.EVENT_AFTER)]
-        if term is not Term.MEAN_LIFETIME:
-            for parameter, by_log in zip(declared, by_logs, strict=True):
-                by_times[parameter.replaces is not None] -= parameter.unit[1] * by_log
-        return [
-            upstream[0] * by_log / pt.switch(x > 0, x, np.inf)
-            for by_log, x in zip([*by_times, *by_logs], inputs, strict=True)
-        ]
-
-    s, r, *parameters = inputs = [pt.dvector() for _ in range(2 + len(declared))]
-    return _compat.graph_with_gradient(inputs, formula(s, r, tuple(parameters))[0], gradient)
 
 
 @_compat.with_gradient

@@ -38,6 +38,23 @@ def test_compiled_value_and_gradient_in_the_tails():
     assert (np.abs(gradient - slopes).max(1) < 1e-5 * np.maximum(1, np.abs(slopes).max(1))).all()
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Cannot cache")  # as PyTensor itself does
+def test_numba_takes_the_compiled_terms_and_agrees_with_the_graph():
+    pairs = TABLE_1.rvs_scheduled(np.full(300, 10.0), 1)  # more than two blocks, some untreated
+    event, logs = np.arange(300) % 3 > 0, pt.dvector()
+    law = [pt.exp(logs[i]) for i in range(4)]
+    law[2] = law[2] * np.linspace(0.5, 2, 300)
+    dist = bh.PerturbedWiener.dist(*law, 10, event=event, design="scheduled")
+    logp = pm.logp(dist, pairs)
+    outputs = [logp, pytensor.grad(logp.sum(), logs)]
+    functions = [pytensor.function([logs], outputs, mode=x) for x in ("NUMBA", "FAST_COMPILE")]
+    names = [{str(node.op) for node in each.maker.fgraph.apply_nodes} for each in functions]
+    assert ["CompiledProduct" in each for each in names] == [True, False]
+    for ours, theirs in zip(*(each(np.log(LAW[:4])) for each in functions), strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-7)
+
+
 @pytest.mark.parametrize("n", [1, 2, 3])
 @pytest.mark.parametrize("per_row", [False, True])
 def test_one_log_probability_for_each_pair(interpreted, n, per_row):

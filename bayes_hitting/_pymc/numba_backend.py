@@ -1,0 +1,109 @@
+"""Let PyTensor's Numba backend call the kernel's compiled terms.
+
+It would take half a minute to translate their graph. Importing this module registers the rewrite.
+Every other backend takes the graph as it is.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from numba import literal_unroll
+from pytensor.compile import optdb
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+
+from .._laws.numerics import Array
+from .._likelihood.compiling import fingerprint_of
+from .._likelihood.packing import linked_addresses
+from .._likelihood.term_kernel import (
+    BLOCK,
+    DERIVATIVES,
+    POWER,
+    VALUE,
+    R,
+    S,
+    at,
+    call_term,
+    compiled_term,
+    version_of,
+)
+from .terms import Product, ProductOp
+
+_BEFORE_INLINING = -1  # a position among PyTensor's rewrites
+
+
+class _CompiledProduct(Op):
+    """A `ProductOp` whose outputs are the rows of one matrix. It runs only in Numba."""
+
+    __props__ = ("product",)
+
+    def __init__(self, product: Product) -> None:
+        self.product = product
+
+    def __str__(self) -> str:
+        return "CompiledProduct"
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, inputs, [pt.dmatrix()])
+
+    def infer_shape(self, *arguments: Any) -> list[tuple[Any, Any]]:
+        return [(1 + len(self.product.declared), arguments[-1][0][0])]
+
+    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+        raise NotImplementedError
+
+    def do_constant_folding(self, *arguments: Any) -> bool:
+        return False
+
+
+@node_rewriter([ProductOp])
+def _use_compiled_terms(graph: Any, node: Any) -> list[Any]:
+    matrix: Any = _CompiledProduct(node.op.product)(*node.inputs)
+    return [matrix[k] for k in range(len(node.outputs))]
+
+
+optdb.register(
+    "bayes_hitting_compiled_terms", in2out(_use_compiled_terms), "numba", position=_BEFORE_INLINING
+)
+
+
+@register_funcify_and_cache_key(_CompiledProduct)
+def _translate(op: _CompiledProduct, node: Any = None, **_: Any) -> tuple[Any, str]:
+    product = op.product
+    count = len(product.declared)
+    formulas = [product.formulas[term] for term in product.terms]
+    powers = np.array([product.powers[term] for term in product.terms], dtype=float)
+    named = [(version_of(each, count), compiled_term(each, count)) for each in formulas]
+    addresses = linked_addresses(named)
+
+    @numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    def compiled_product(outcome: Array, s: Array, r: Array, *parameters: Array) -> Array:
+        out = np.empty((1 + count, len(s)))
+        work = np.empty((DERIVATIVES + 2 * count) * BLOCK)
+        for first in range(0, len(s), BLOCK):
+            size = min(BLOCK, len(s) - first)
+            for i in range(len(work)):
+                work[i] = 0.0
+            for i in range(size):
+                work[at(S, i)] = s[first + i]
+                work[at(R, i)] = r[first + i]
+            run = DERIVATIVES + count
+            for values in literal_unroll(parameters):
+                for i in range(size):
+                    work[at(run, i)] = values[first + i]
+                run += 1
+            for term in range(len(powers)):
+                for i in range(size):
+                    work[at(POWER, i)] = powers[term, outcome[first + i]]
+                call_term(addresses()[term], (work, 0, size))
+            for k in range(1 + count):
+                for i in range(size):
+                    out[k, first + i] = work[at(VALUE + k, i)]
+        return out
+
+    recipe = f"{[name for name, _ in named]}; {powers.tolist()}"
+    return compiled_product, fingerprint_of([_translate], recipe)
