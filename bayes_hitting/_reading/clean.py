@@ -42,8 +42,7 @@ def clean_table(content: bytes, names: list[str], separator: str) -> pd.DataFram
             csv.ParseOptions(delimiter=separator, **_EVERY_LINE),
             csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
         )
-        if cells.num_rows * len(names) > limits.MOST_CELLS:
-            return None
+        limits.check_cells(cells.num_rows * len(names))
         found = [_by_distinct_cells(cells[i], name, separator) for i, name in enumerate(names)]
     except (pa.ArrowException, _NotCleanError):
         return None

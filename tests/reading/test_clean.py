@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import bayes_hitting as bh
+from bayes_hitting._reading import limits
 from bayes_hitting._reading import table as reading
 
 ROWS = 4000
@@ -89,3 +90,9 @@ def test_a_row_of_totals_is_still_left_out(rng, monkeypatch):
     lines = [*lines_of(table), ",".join(["Total", *totals, "", "", ""])]
     assert "Left out 1 row" in outcome(lines)[1][1][0]
     assert_same_either_way(lines, monkeypatch)
+
+
+def test_too_many_cells_are_refused_without_the_slow_reader(rng, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_CELLS", 6 * ROWS)
+    monkeypatch.delattr(reading, "_read_general")
+    assert "too large" in outcome(lines_of(cells(rng)))[1]
