@@ -208,7 +208,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
     flag = parser.add_argument_group("sampling").add_argument
     flag("--draws", type=int, help="draws per chain (default: 500 to 2000, by the model)")
-    flag("--tune", type=int, help="tuning steps (default: 200 to 500, by the model)")
+    flag("--tune", type=int, help="tuning steps (default: 150 to 500, by the model)")
     flag("--chains", type=int, help="default: 4")
     flag("--cores", type=int, help="chains to run at once (default: as many as help)")
     flag("--target-accept", type=float, help="default: 0.8 to 0.99, by the model")

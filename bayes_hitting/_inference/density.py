@@ -1,12 +1,13 @@
 """The log posterior density, in unconstrained coordinates that suit a sampler.
 
 The coordinates `y` equal theta, except for a parameter whose prior is bounded and for the groups'
-own effects. A y with only the named coordinates has the groups' all at 0, where the density is
-Laplace's approximation to their marginal. The priors are those that `priors.declared` gives.
+own effects. For a y with only the named coordinates, the log density is averaged over the groups',
+which approximates the marginal. The priors are those that `priors.declared` gives.
 """
 
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 from scipy.special import softmax
@@ -148,11 +149,25 @@ class Density:
         return derivatives
 
     def __call__(self, y: Array, which: Array) -> tuple[Array, Array]:
+        if y.shape[1] == self.layout.size:
+            return self._at(y, which)
+        # At the groups' own mode, small groups would explain their rows with no noise at all.
+        each = [self._at(points, which) for points in self._with_typical_groups(y)]
+        values, gradients = zip(*each, strict=True)
+        return np.mean(values, axis=0), np.mean(gradients, axis=0)[:, : self.named]
+
+    def _with_typical_groups(self, y: Array) -> list[Array]:
+        """Return y with the groups' scores at ±1. Their mean of a quadratic is the normal one."""
+        return [
+            np.hstack([y, np.tile(np.repeat(signs, self.layout.group_count), (len(y), 1))])
+            for signs in product((-1.0, 1.0), repeat=len(self.layout.pooled))
+        ]
+
+    def _at(self, y: Array, which: Array) -> tuple[Array, Array]:
         theta, of_groups = self._constrained(y)
         value, gradient = self.likelihood(theta, which)
         if self.layout.pooled:
             each_pulled_back(*self._groups, theta, gradient)
-        gradient = gradient[:, : y.shape[1]]
         log_priors, by_z = log_density_of_z(self.standardised(theta), self._degrees)
         value += self._constant + of_groups + log_priors.sum(axis=1)
         gradient[:, : self.named] += by_z @ self._whiten.T

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import bayes_hitting as bh
 
@@ -51,3 +52,12 @@ def reading():
             each.to_csv(path := Path(folder, "pairs.csv"), index=False)
             seconds = [timed(lambda f=f: f(path), 3)[0] for f in (bh.read_table, pd.read_csv)]
             report(f"a million rows of CSV, {name}, against pandas", *seconds, "s", at_most=5)
+
+        path.write_text(",".join(f"x{i}" for i in range(32)) + "\n" + ("1," * 31 + "2\n") * count)
+        seconds = [timed(lambda f=f: f(path))[0] for f in (refused, pd.read_csv)]
+        report("refusing a CSV of 32 million cells, against pandas", *seconds, "s", at_most=1)
+
+
+def refused(path):
+    with pytest.raises(bh.InputError, match="too large"):
+        bh.read_table(path)

@@ -17,10 +17,11 @@ from scipy import stats
 
 import bayes_hitting as bh
 
+from .first_fit import first_fits
 from .large import checking, many_groups, reading
 from .precompiled import precompiled, users_priors
 from .timing import in_new_process, missed, peak_gigabytes, report, timed
-from .verdicts import many_spikes, verdicts
+from .verdicts import against_release, many_spikes, verdicts
 
 LAW = bh.HittingTimes(1, 0.4, 0.1, 0.059, 10)
 
@@ -224,7 +225,7 @@ def screening():
     ours, _ = timed(partial(bh.screen, units, progressbar=False, **settings))
     theirs, _ = timed(lambda: [zetatest(x, onsets, max_duration=0.5) for x in units])
     work = "a row of a screen against ZETA, 60 trials, half responding"
-    report(work, 1e3 * ours / len(units), 1e3 * theirs / len(units), "ms", faster=2)
+    report(work, 1e3 * ours / len(units), 1e3 * theirs / len(units), "ms", at_most=0.1)
 
 
 if __name__ == "__main__":
@@ -234,7 +235,9 @@ if __name__ == "__main__":
     parts = (studies, sampling, precompiled, users_priors, many_groups, checking, reading)
     for part in (
         *parts,
+        first_fits,
         verdicts,
+        against_release,
         many_spikes,
         censoring,
         scaling,

@@ -33,10 +33,13 @@ def report(work, ours, baseline, unit, *, faster=None, at_most=None):
     missed.extend([] if met else [work])
 
 
-def in_new_process(module, code):
+def in_new_process(module, code, environment=None):
     code = f"from tests.benchmarks.{module} import *; {code}"
-    command = [sys.executable, "-W", "ignore", "-c", code]
-    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    # The tests come from here, and the package from PYTHONPATH if that is set.
+    command = [sys.executable, "-P", "-W", "ignore", "-c", f"import sys; sys.path += ['.']; {code}"]
+    return subprocess.run(
+        command, capture_output=True, text=True, check=True, env=environment
+    ).stdout
 
 
 def peak_gigabytes():

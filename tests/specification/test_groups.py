@@ -88,3 +88,20 @@ def test_groups_are_bayesian_only(grouped):
         table = bh.compare(posterior.model, draws=300, tune=150, chains=2, random_seed=1)
     assert pd.isna(table["loglik"]).all()
     assert table.loc["no_effect", "probability"] < 1e-6
+
+
+@pytest.mark.slow
+def test_groups_of_two_rows_are_sampled():
+    """Each pair's two effects could explain its two lifetimes with no noise at all."""
+    rng = np.random.default_rng(1)
+    pair, is_treated = np.repeat(np.arange(150), 2), np.tile([False, True], 150)
+    speeds = np.exp(rng.normal(0, 0.8, 150))[pair] * np.where(is_treated, 0.5, 1)
+    lives = rng.wald(1, 0.5, 300) / speeds
+    times = np.minimum(lives, 2)
+    table = {"s": np.where(is_treated, 0, times), "r": np.where(is_treated, times, np.nan)}
+    table |= {"event": lives < 2, "pair": pair}
+    with warnings_allowed():
+        model = bh.Model(table, design="scheduled", variance="proportional", groups="pair")
+        summary = sample(model).summary().loc[["mu1", "k", "mu2", "sd_drift"]]
+    assert summary["r_hat"].max() < 1.05
+    assert (np.abs(summary["mean"] - [1, 2, 0.5, 0.8]) < Z * summary["sd"]).all()

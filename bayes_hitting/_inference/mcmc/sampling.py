@@ -35,6 +35,8 @@ _MOST_ADDED = 3  # components
 _WORTH_A_COMPONENT = 0.04  # the least gain in mean log density; each costs a gradient per step
 _CHEAP_ROWS = 700  # with more rows, a component must gain proportionally more
 _WORTH_IT_AFTER_TROUBLE = 0.02
+# The components share the groups' coordinates. With more groups, no point suits two components.
+_MOST_GROUPS_FOR_A_MIXTURE = 50
 
 
 def draw_by_nuts(density: Density, settings: Settings) -> Run:
@@ -45,7 +47,7 @@ def draw_by_nuts(density: Density, settings: Settings) -> Run:
     """
     with activity("searching for the posterior's modes", settings.progressbar):
         laplace = _laplaces_approximation(density)
-    if _is_nearly_normal(density, laplace):
+    if _allows_long_steps(density, laplace):
         run = _run(density, laplace, settings, _ACCEPT_IF_NORMAL)
         if settings.target_accept is not None or not _had_trouble(run, density):
             return run
@@ -89,6 +91,13 @@ def _laplaces_approximation(density: Density) -> Mixture:
     return Mixture.at_modes(density.modes)
 
 
+def _allows_long_steps(density: Density, laplace: Mixture) -> bool:
+    """Return whether PyMC's own acceptance rate is likely to give no divergence."""
+    if density.spec.family.is_curve:  # its prior is most of the curvature in all but a few windows
+        return density.spec.groups is None
+    return _is_nearly_normal(density, laplace)
+
+
 def _is_nearly_normal(density: Density, laplace: Mixture) -> bool:
     """Return whether Laplace's approximation is accurate at a fixed set of draws from it."""
     if density.spec.family.is_costly or density.spec.is_bayesian_only or len(density.peaks) > 1:
@@ -101,6 +110,8 @@ def _is_nearly_normal(density: Density, laplace: Mixture) -> bool:
 
 def _may_be_curved(spec: Specification) -> bool:
     if spec.family.is_curve:  # it has too many parameters for a mixture to be fitted
+        return False
+    if spec.layout.group_count > _MOST_GROUPS_FOR_A_MIXTURE:
         return False
     # In a step-stress test, wear can pass for stress, which bends and narrows the posterior.
     has_steps = (

@@ -11,6 +11,7 @@ from ..._specification.specification import Specification
 from .options import SamplingOptions
 
 SAMPLERS = ("nutpie", "pymc")
+_ABOUT_IDATA = frozenset(["idata_kwargs", "return_inferencedata"])
 # The samplers' options that would change what comes back, or that speak of the parameters.
 _OURS = frozenset(
     [
@@ -25,7 +26,6 @@ _OURS = frozenset(
         "var_names",
         "callback",
         "discard_tuned_samples",
-        "return_inferencedata",
         "compute_convergence_checks",
     ]
 )
@@ -66,6 +66,11 @@ class Settings:
             raise InputError(
                 f"nuts_sampler_kwargs= must be a dict, not {shown(self.nuts_sampler_kwargs)}."
             )
+        for name in _ABOUT_IDATA.intersection(self.nuts_sampler_kwargs):
+            raise InputError(
+                f"Leave out {name}=. posterior.idata is always made, with the log-likelihood and "
+                "the log priors."
+            )
         for name in _OURS.intersection(self.nuts_sampler_kwargs):
             raise InputError(
                 f"{shown(name)} cannot be passed to the sampler, which runs in whitened "
@@ -76,7 +81,11 @@ class Settings:
 def _defaults(spec: Specification) -> dict[str, Any]:
     if spec.family.is_costly:
         return {"draws": 500, "tune": 200}
-    if spec.family.can_cure and spec.groups is None:  # each draw is costly, and nearly independent
-        return {"draws": 500, "tune": 300}
     # NUTS starts in whitened coordinates, so it needs little tuning unless there are groups.
-    return {"tune": 300} if spec.groups is None else {}
+    if spec.groups is not None:
+        return {}
+    if spec.family.can_cure:  # each draw is costly, and nearly independent
+        return {"draws": 500, "tune": 150}
+    if spec.family.has_many_modes or spec.family.is_curve:
+        return {"tune": 150}
+    return {"tune": 300}
