@@ -284,7 +284,7 @@ def estimates(*fits: "Estimate | Posterior | Mapping[Any, Estimate | Posterior]"
     for ax, name in zip(axes, names, strict=False):
         _draw.axes(ax).set_title(_draw.short_lines(name), fontsize="medium")
         for i, table in enumerate(tables):
-            colour = (_draw.ORANGE, _draw.GREEN, _draw.BLUE)[i % 3]
+            colour = _draw.COLOURS[(i + 1) % len(_draw.COLOURS)]
             ax.hlines(i, table.loc[name, "lower"], table.loc[name, "upper"], color=colour)
             ax.plot(table.loc[name].iloc[0], i, "o", color=colour)
         ax.set_yticks(range(len(named)), [_draw.plain(name) for name, _ in named])

@@ -69,7 +69,7 @@ def test_profile(mle):
 def test_estimates(motoneurone, mle, posterior):
     mode = motoneurone.map()
     axes = bh.plots.estimates(mle, mode, posterior).axes
-    assert [ax.get_title() for ax in axes] == NAMES
+    assert [ax.get_title() for ax in axes] == [*NAMES, "drift_ratio"]
     assert [label.get_text() for label in axes[0].get_yticklabels()] == ["MLE", "MAP", "posterior"]
     expected = [mle.params["var1"], mode.params["var1"], posterior.summary().loc["var1", "mean"]]
     np.testing.assert_allclose([line.get_xdata()[0] for line in axes[1].lines], expected)
@@ -82,7 +82,7 @@ def test_long_titles_do_not_overlap(pairs):
     figure = bh.plots.estimates(bh.Model(pairs.assign(site=sites), effect="site").mle())
     figure.canvas.draw()
     boxes = [ax.title.get_window_extent() for ax in figure.axes]
-    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 6
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 7
 
 
 def test_prediction_and_curve(posterior):

@@ -95,6 +95,7 @@ class Estimate(Displayed):
             "wald" is the paper's estimate ± z standard errors, and NaN on a boundary. It warns if
             that leaves a parameter's range. For the MAP it is Laplace's approximation to the
             credible interval, on the log scale (the logit for a proportion), and so stays in range.
+            It is centred on the mode of that log, which lies above the MAP of a skewed parameter.
             "profile" covers better in small samples, stays valid where a variance sits at zero,
             and has a row for `drift_ratio`, mu2 / mu1. It needs the maximum-likelihood fit. With
             `cure=True` there is no such row, and mu1 and mu2 keep their Wald intervals.

@@ -36,6 +36,7 @@ def table_of_fits(fits: Mapping[Any, Fit]) -> pd.DataFrame:
     _check_comparable(fits)
     first = specification_of(next(iter(fits.values())))
     of_data = first.warnings()
+    has_several_thresholds = len({specification_of(x).family.threshold for x in fits.values()}) > 1
     rows = []
     loos = {}
     warnings = []
@@ -52,6 +53,8 @@ def table_of_fits(fits: Mapping[Any, Fit]) -> pd.DataFrame:
             row = _point_estimates(fit)
         if spec.has_drift_ratio and draws_or_maximum_of(fit).density is not None:
             own += warnings_about_unused_priors(spec)
+        if has_several_thresholds:  # which set the unit of the drifts and variances
+            row["threshold"] = spec.family.threshold
         rows.append(row | {"parameters": len(spec.layout.names)})
         warnings += prefixed(str(name), own)
 
@@ -106,26 +109,31 @@ def _check_comparable(fits: Mapping[Any, Fit]) -> None:
             )
         centre_of(fit)  # which refuses a fit from S alone
     (first_name, first), *others = ((name, specification_of(fit)) for name, fit in fits.items())
+    # Posteriors are compared row by row, so only they need the rows in one order.
+    by_row = any(isinstance(fit, Posterior) for fit in fits.values())
     for name, other in others:
-        if difference := _difference(first, other):
+        if difference := _difference(first, other, by_row):
             raise InputError(
                 f"{shown(first_name)} and {shown(name)} were fitted to different data: "
                 f"{difference}. Their likelihoods cannot be compared. Fit both to the same table."
             )
 
 
-def _difference(first: Specification, other: Specification) -> str:
+def _difference(first: Specification, other: Specification, by_row: bool) -> str:
     """Return how the data of two fits differ, or "" if they do not."""
-    if first.design.name != other.design.name:
+    if len({first.design.name, other.design.name}) > 1:
         return f"the designs are {first.design.name} and {other.design.name}"
     if first.rows.n != other.rows.n:
         return f"they have {first.rows.n:,} and {other.rows.n:,} rows"
     if first.rows.resolution != other.rows.resolution:
         return "they differ in resolution="
-    differs = np.any(_observations(first.rows) != _observations(other.rows), axis=0)
-    if differs.any():
-        return f"row {differs.argmax()} differs in its times, its event or its count"
-    return ""
+    ours, theirs = _observations(first.rows), _observations(other.rows)
+    differs = np.any(ours != theirs, axis=0)
+    if not differs.any():
+        return ""
+    if np.array_equal(ours[:, np.lexsort(ours)], theirs[:, np.lexsort(theirs)]):
+        return "their rows are in different orders" if by_row else ""
+    return f"row {differs.argmax()} differs in its times, its event or its count"
 
 
 def _observations(rows: Rows) -> Array:

@@ -57,8 +57,8 @@ class Effect(Result):
         and in place of the others `cured_with` and `cured_without`: the proportion of the treated
         units that never have their event.
     draws : xarray.Dataset
-        A variable for each row of the table, over `chain` and `draw`. The table's restricted means
-        are of 1,000 of these draws. With a response, a cure or a leak, both use at most so many.
+        The draws that the table summarises: a variable for each row, over `chain` and `draw`. With
+        a response or a cure there are at most 1,000, and with a leak 500.
     horizon : float
         The time after the intervention up to which the restricted means count.
     prob_drift_fell : float
@@ -110,10 +110,6 @@ def most_draws(spec: Specification) -> int:
     if spec.family.windows is None:
         return sys.maxsize
     return MOST_CURVES
-
-
-def affordable(spec: Specification, draws: Array) -> Array:
-    return thinned(draws, most_draws(spec))
 
 
 def mean_times(spec: Specification, logs: Array, s_values: Array | None) -> Array:
@@ -177,14 +173,15 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
     spec = draws.spec
     family = draws.spec.family
     spec.design.restrictions.require("effect()")
-    logs = unit.logs(spec, draws.flat)
+    chosen = draws.by_chain(most_draws(spec))
+    logs = unit.logs(spec, chosen.theta)
     within = horizon_or_default(spec, horizon)
     s_values = None
     if not spec.design.at_random_moment:
         s_values = spec.rows.s[representative_treated(spec, MOST_UNITS_AVERAGED)]
 
-    values = _quantities(spec, logs, s_values, within, MOST_CURVES)
-    all_draws = partial(_labelled, draws, logs, s_values, within)
+    values = _quantities(spec, logs, s_values, within)
+    all_draws = partial(chosen.labelled, {name: ([], x) for name, x in values.items()})
     rows = {name: band(x, level) for name, x in values.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=CREDIBLE_COLUMNS)
     fell = float(np.mean(values["drift_ratio"] < 1))
@@ -208,7 +205,7 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
         return Effect(table, fell, level, warnings, within, notes, UNSEEN, all_draws)
 
     means = [values["mean_time_with"], values["mean_time_without"]]
-    is_beyond = extrapolates(spec, affordable(spec, logs), s_values, means)
+    is_beyond = extrapolates(spec, logs, s_values, means)
     restricted_to = within if is_beyond or horizon is not None else None
     shift = _shift_in_words(table, level, restricted_to, spec.time_units)
     if is_beyond:
@@ -230,18 +227,17 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
 
 
 def _quantities(
-    spec: Specification, logs: Array, s_values: Array | None, horizon: float, most_curves: int
+    spec: Specification, logs: Array, s_values: Array | None, horizon: float
 ) -> dict[str, Array]:
-    """Return draws of each row of the table. The costlier ones are for fewer of the `logs`."""
+    """Return draws of each row of the table."""
     family = spec.family
     names = [parameter.ratio for parameter in family.parameters if parameter.ratio]
     ratios = {name: np.exp(logs @ family.quantities[name]) for name in names}
-    solved = affordable(spec, logs)
-    arms = [solved, family.without_intervention(solved)]
+    arms = [logs, family.without_intervention(logs)]
     means = [mean_times(spec, arm, s_values) for arm in arms]
     if family.windows is not None:
         ratios = dict.fromkeys(("drift_ratio", "variance_ratio"), means[1] / means[0])
-    areas = [restricted_means(spec, thinned(arm, most_curves), s_values, horizon) for arm in arms]
+    areas = [restricted_means(spec, arm, s_values, horizon) for arm in arms]
     return ratios | {
         "mean_time_with": means[0],
         "mean_time_without": means[1],
@@ -250,16 +246,6 @@ def _quantities(
         "restricted_mean_without": areas[1],
         "restricted_time_gained": areas[0] - areas[1],
     }
-
-
-def _labelled(draws: Draws, logs: Array, s_values: Array | None, horizon: float) -> xr.Dataset:
-    """Return `Effect.draws`, from the `logs` of every draw."""
-    chosen = draws.by_chain(most_draws(draws.spec))
-    logs = logs.reshape(*draws.theta.shape[:2], -1)[:, chosen.numbers].reshape(
-        len(chosen.theta), -1
-    )
-    values = _quantities(draws.spec, logs, s_values, horizon, len(logs))
-    return chosen.labelled({name: ([], x) for name, x in values.items()})
 
 
 def _shift_in_words(table: pd.DataFrame, level: float, horizon: float | None, units: str) -> str:

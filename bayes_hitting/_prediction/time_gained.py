@@ -7,7 +7,7 @@ from .._inference.optimize.point_estimate import PointFit
 from .._intervals import wald_intervals
 from .._laws.numerics import Array, thinned
 from .._specification.specification import Specification
-from .effects import MOST_CURVES, MOST_UNITS_AVERAGED, affordable, band, representative_treated
+from .effects import MOST_CURVES, MOST_UNITS_AVERAGED, band, most_draws, representative_treated
 from .restricted_means import quadrature, restricted_means
 from .survival import own_survival_curves
 
@@ -23,7 +23,7 @@ def time_gained(fit: Draws | PointFit, horizon: float, level: float) -> Array:
         most = MOST_CURVES
         if spec.layout.columns.size:
             most = _DRAWS_WITH_COVARIATES
-        theta = thinned(affordable(spec, fit.flat), most)
+        theta = thinned(fit.flat, min(most, most_draws(spec)))
         return band(gains_at(spec, theta, fit.centre, horizon), level)
     if not fit.converged:
         return np.full(3, np.nan)

@@ -111,7 +111,8 @@ def _checked(name: str, prior: Any) -> UsersPrior:
     if not type(prior).__module__.startswith("preliz.") or not hasattr(prior, "is_frozen"):
         raise InputError(
             f"The prior for {shown(name)} must be a proper PreliZ distribution such as "
-            f"pz.LogNormal(0, 1), not {shown(prior)}. An improper (flat) prior is not allowed."
+            f"pz.LogNormal(0, 1), not {shown(prior)}. PreliZ has PyMC's distributions under the "
+            "same names."
         )
     if not prior.is_frozen:
         raise InputError(f"The prior for {shown(name)} has no parameter values. Give them all.")

@@ -68,3 +68,12 @@ def test_counts_compare_as_repeated_rows():
 def test_fits_of_different_data_are_refused(other, message):
     with warnings_allowed(), pytest.raises(bh.InputError, match=message):
         bh.compare({"a": bulbs().map(), "b": other()})
+
+
+def test_only_posteriors_need_their_rows_in_one_order():
+    models = {"a": bulbs(variance="equal"), "b": bulbs(BULBS[::-1], variance="equal", threshold=10)}
+    table = bh.compare({name: model.map() for name, model in models.items()})
+    assert table.loglik["a"] == pytest.approx(table.loglik["b"])
+    assert list(table.threshold) == [1, 10]
+    with pytest.raises(bh.InputError, match="different orders"):
+        bh.compare({name: sample(model) for name, model in models.items()})

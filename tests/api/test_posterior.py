@@ -66,3 +66,15 @@ def test_priors_are_printed(posterior):
     for text in (repr(posterior), posterior._repr_html_()):
         assert "LogNormal(median=0.0894, sd of log=1.5)" in text
         assert "LogNormal(median=2.5 * mu1, sd of log=2)" in text
+
+
+def test_the_effects_table_summarises_all_its_draws(posterior):
+    effect = posterior.effect()
+    assert effect.draws.sizes == posterior.idata.posterior["mu1"].sizes
+    limits = effect.draws.quantile([0.5, 0.025, 0.975]).to_dataframe().T
+    np.testing.assert_allclose(effect.table, limits.loc[effect.table.index])
+
+
+def test_pymcs_options_for_idata_are_refused_with_the_reason(pairs):
+    with pytest.raises(bh.InputError, match="always made, with the log-likelihood"):
+        bh.Model(pairs).sample(idata_kwargs={"log_likelihood": True})

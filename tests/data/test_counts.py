@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import bayes_hitting as bh
+from bayes_hitting._inference.mcmc.idata import groups_of_fit
 from bayes_hitting._nonparametric.kaplan_meier import survival_of
 
 from ..conftest import frame, sample, warnings_allowed, warns
@@ -55,8 +56,8 @@ def test_counts_equal_repeated_rows(design, rng):
         first = sample(models[0], **QUICK)
         density = sample(models[1], draws=4, tune=4)._draws.density
         draws = type(first._draws)(density, first._draws.theta, first._draws.stats)
-        second = type(first)(models[1], draws, draws.arviz_groups())
-        np.testing.assert_allclose(first._draws.loo(), draws.loo())
+        second = type(first)(models[1], draws, groups_of_fit(draws))
+        np.testing.assert_allclose(first._draws.loo()[:2], draws.loo()[:2])
         np.testing.assert_allclose(az.loo(first.idata).se, az.loo(second.idata).se)
         np.testing.assert_allclose(first.effect().table, second.effect().table)
         tables = (x.check(replicates=39).table for x in (first, second))

@@ -107,8 +107,9 @@ def test_times_that_are_too_coarse_say_so(rng):
             bh.Model.from_events(binned, window=(-4, 2), response=None),
             bh.Model(followed, design="scheduled"),
         ]
-    for model in models:
-        with warnings_allowed(), warns("coarse_times"):
+    kinds = ["coarse_times", "coarse_times", "events_at_intervention"]
+    for model, kind in zip(models, kinds, strict=True):
+        with warnings_allowed(), warns(kind, "too coarse"):
             model.model_free_test(random_seed=1)
 
 

@@ -29,7 +29,7 @@ def test_restricted_means_on_real_lifetimes(transplant_verdict, transplants):
     effect, treated = posterior.effect(horizon=365), transplants.dropna()
     spec, logs = (
         posterior._draws.spec,
-        posterior._draws.thinned(1000) @ posterior._draws.spec.layout.loading,
+        posterior._draws.flat @ posterior._draws.spec.layout.loading,
     )
     mu1, var1, mu2, _, odds, rate, _ = np.exp(logs + spec.family.log_units).T[..., None, None]
 

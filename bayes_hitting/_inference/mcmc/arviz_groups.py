@@ -80,11 +80,7 @@ def data_groups(spec: Specification) -> dict[str, xr.Dataset]:
         while name in (*constants, "row", dimension):
             name += "_"
         constants[name] = (dimension, values.to_numpy(float if values.dtype.kind == "f" else str))
-    observed = times_group(spec, spec.rows)
-    if _compat.LOO_PIT_MATCHES_NAMES and not spec.rows.treated.all():
-        # LOO-PIT would take a missing r for a very short one, and reject a correct model.
-        observed = observed.set_coords("r")
-    return {"observed_data": observed, "constant_data": _numbered(constants)}
+    return {"observed_data": times_group(spec, spec.rows), "constant_data": _numbered(constants)}
 
 
 def _covariates(spec: Specification) -> dict[Hashable, pd.Series]:
@@ -114,7 +110,11 @@ def times_group(spec: Specification, rows: Rows, chains: int | None = None) -> x
     by_row = random_times(spec, pairs) | {"event": rows.event_observed.astype(int).reshape(shape)}
     variables = {name: ([*sampled, "row"], values) for name, values in by_row.items()}
     variables["pairs"] = ([*sampled, "row", "time"], pairs)
-    return _numbered(variables, time=_TIMES).set_coords(["pairs", "event"])
+    group = _numbered(variables, time=_TIMES).set_coords(["pairs", "event"])
+    if _compat.LOO_PIT_MATCHES_NAMES and not spec.rows.treated.all():
+        # LOO-PIT would take a missing r for a very short one, and reject a correct model.
+        return group.set_coords("r")
+    return group
 
 
 def random_times(spec: Specification, pairs: Array) -> dict[str, Array]:

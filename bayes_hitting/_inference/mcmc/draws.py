@@ -193,11 +193,12 @@ class Draws:
         table = self.diagnostics
         if not self.chains_agree():
             worst = table["r_hat"].fillna(np.inf)
+            parts = "chains" if len(self.theta) > 1 else "chain's two halves"
             warnings.append(
                 WarningRecord(
                     Kind.R_HAT,
-                    f"The chains disagree: R-hat is {worst.max():.3f} for {worst.idxmax()}, above "
-                    f"{_MOST_R_HAT}.",
+                    f"The {parts} disagree: R-hat is {worst.max():.3f} for {worst.idxmax()}, "
+                    f"above {_MOST_R_HAT}.",
                     "Do not use the results yet; raise tune= and draws= and sample again.",
                 )
             )

@@ -157,6 +157,8 @@ class PointFit:
         if name in layout.coefficients or abs(inner) < _FAR_OUT:
             if self.density is not None and name in self.spec.priors:
                 return "an end of its prior"
+            if self.density is not None and self.spec.priors and name not in layout.coefficients:
+                return "set by the end of another's prior"
             return "no single value"
         if inner < 0:
             return _LIMIT_IN_WORDS[layout.link(name).lower]
@@ -207,8 +209,8 @@ class PointFit:
                 WarningRecord(
                     Kind.BOUNDARY,
                     f"The maximum is on a boundary for {listed}.",
-                    "These parameters have no standard error or Wald interval, and the other "
-                    f"standard errors treat them as known. Use {better}, or {remedy}.",
+                    "These parameters have no standard error, and the other standard errors treat "
+                    f"them as known. Use {better}, or {remedy}.",
                 )
             )
         layout = self.spec.layout
