@@ -18,10 +18,12 @@ from ._plots import arms as _arms
 from ._plots import designs as _designs
 from ._plots import drawing as _draw
 from ._plots import fits as _data
+from ._plots import heat_map as _heat_map
 from ._plots import life_against_stress as _life_plot
 from ._plots import population as _population
 from ._plots import predictive as _predictive
 from ._plots import probability as _probability
+from ._plots import response as _response
 from ._verdict.verdict import Verdict as _Verdict
 
 if TYPE_CHECKING:
@@ -179,58 +181,38 @@ def effect(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def response(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
+def response(fit: "Posterior | Estimate | _Verdict", ax: "Axes | None" = None) -> "Axes":
     """Draw the drift ratio over time, with its 95% band and the latency.
 
     For whole trains the dots are the observed rate over its baseline, and two more panels show the
-    raster and the histogram of the events.
+    raster and the histogram of the events. For a verdict on trains it shades the phases that the
+    verdict reports, in place of the model's latency.
     """
-    _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
-    found = fit.response()
-    own = _designs.plots_for(fit)
-    end = own.end_of_response
-    ax = _draw.axes(ax, own.size_of_response, ylabel="drift ratio")
-    edges = _np.append(found.table["start"], end)
-    ratios = found.table.iloc[:, 2:5].to_numpy()
-    observed = found.table.reindex(columns=["rate_ratio"]).to_numpy()
-    both = _np.hstack([ratios, observed])
-    drawn = _np.append(both[(both > 0) & _np.isfinite(both)], 1)
-    y_range = drawn.min() / 1.3, drawn.max() * 1.3
-    # An interval that ends at zero or infinity runs off the axis.
-    centre, lower, upper = _np.clip(ratios, y_range[0] / 2, y_range[1] * 2).T
-    ax.stairs(upper, edges, baseline=lower, fill=True, color=_draw.BLUE, alpha=0.22, lw=0)
-    ax.stairs(centre, edges, baseline=None, color=_draw.BLUE, lw=1.5, label="drift ratio, 95% band")
-    if _np.isfinite(observed).any():  # a window with no event is drawn at the bottom
-        middles = (edges[:-1] + edges[1:]) / 2
-        rates = _np.maximum(observed[:, 0], y_range[0])
-        ax.plot(middles, rates, "o", color="black", ms=2.5, clip_on=False, label="observed rate")
-    ax.axhline(1, color=_draw.GREY, lw=1, ls=":")
-    ax.set(xlim=(0, end), ylim=y_range)
-    _draw.plain_log_axis(ax.yaxis)
-    panels = own.panels_of_response(ax)
-    panels[-1].set_xlabel(
-        _draw.time_label(
-            f"time after the {own.spec.design.wording.words.onset}", own.spec.time_unit
-        )
+    _expect(
+        fit, "the result of sample(), mle(), map() or verdict()", "Posterior", "Estimate", "Verdict"
     )
-    if found.latency is not None:
-        latency, earliest, latest = found.latency
-        ax.axvspan(earliest, latest, color=_draw.ORANGE, alpha=0.22, lw=0)
-        for panel in panels:
-            panel.axvline(latency, color=_draw.ORANGE, lw=1, label=f"fitted latency {latency:.3g}")
-    away_from_one: Any = "lower left" if y_range[0] * y_range[1] < 1 else "upper left"
-    ax.legend(frameon=False, loc="best" if len(panels) == 1 else away_from_one)
-    return ax
+    if isinstance(fit, _Verdict):
+        return _response.draw_verdict(fit, ax)
+    return _response.draw_fit(fit, fit.response(), ax)
 
 
-def population(table: _pd.DataFrame, level: float = 0.05, ax: "Axes | None" = None) -> "Axes":
+def population(
+    table: _pd.DataFrame, level: float = 0.05, ax: "Axes | None" = None, kind: str = "bars"
+) -> "Axes":
     """Draw the responses that `bh.screen` found, sorted by latency.
 
-    Each row with a q-value of at most `level` is a bar from its latency to its end, coloured by its
-    peak. The black lines are the latencies' 95% confidence intervals.
+    With `kind="bars"`, each row with a q-value of at most `level` is a bar from its latency to the
+    end of its first phase, coloured by its peak. The black lines are the latencies' 95% confidence
+    intervals.
+
+    With `kind="heatmap"`, each unit with such a row is a line: its rate less its baseline, over its
+    largest such change. There is a panel for each condition, and the first panel is returned.
     """
     _expect(table, "the result of bh.screen()", "DataFrame")
-    return _population.draw_population(table, _errors.check_probability("level", level), ax)
+    _errors.check_choice("kind", kind, ("bars", "heatmap"))
+    _population.check_columns(table)
+    draw = _heat_map.draw_heat_map if kind == "heatmap" else _population.draw_population
+    return draw(table, _errors.check_probability("level", level), ax)
 
 
 def residuals(check: "Check") -> "Figure":

@@ -221,3 +221,37 @@ def long_bursts(count, rng):
         is_in_burst = (np.searchsorted(switches, times) + rng.integers(2)) % 2 == 0
         trials.append(times[is_in_burst | (rng.random(len(times)) < 3 / 60)])
     return trials
+
+
+# The baseline in Hz, and each phase's start, stop and rate.
+PHASED_RESPONSES = {
+    "a burst, then a pause": (20, [(0.003, 0.007, 200), (0.007, 0.1, 2)]),
+    "a rise, a fall, a rebound": (15, [(0.05, 0.1, 45), (0.1, 0.25, 3), (0.3, 0.4, 35)]),
+    "a fall, then a larger rise": (20, [(0.05, 0.15, 4), (0.15, 0.3, 60)]),
+    "two rises": (10, [(0.05, 0.12, 40), (0.3, 0.4, 50)]),
+    "a weak rise": (10, [(0.1, 0.25, 20)]),
+    "a weak fall": (20, [(0.1, 0.25, 10)]),
+    "faster by half": (8, [(0.1, np.inf, 12)]),
+    "none": (10, []),
+}
+# Intervals with the mean 1.
+FIRING = {
+    "Poisson": INTERVALS["Poisson"],
+    "regular": lambda rng, size: rng.gamma(16, 1 / 16, size),
+    "bursty": lambda rng, size: rng.exponential(np.where(rng.random(size) < 0.5, 0.08, 1.92)),
+}
+
+
+def with_phases(steady, baseline, phases):
+    """Retime a train that fires at the baseline, so that it fires at each phase's rate instead."""
+    edges = [min(time, 1e5) for start, stop, _ in phases for time in (start, stop)]
+    ratios = [ratio for *_, rate in phases for ratio in (1, rate / baseline)]
+    return retimed(steady, edges, [*ratios, 1])
+
+
+def phased_trials(firing, count, baseline, phases, rng, window=RATE_WINDOW):
+    length = int(3 * (baseline * (window[1] - window[0]) + 60))
+    steady = np.cumsum(FIRING[firing](rng, (count, length)), axis=1)
+    steady = (steady - rng.uniform(15, 30, (count, 1))) / baseline + window[0]
+    times = with_phases(steady, baseline, phases)
+    return [x[(x > window[0]) & (x < window[1])] for x in times]

@@ -234,6 +234,8 @@ def _add_screen(parser: argparse.ArgumentParser) -> None:
     purpose = "a table with a row for each trial, which then holds --onset and --condition"
     flag("--trials", metavar="FILE", help=purpose)
     _add_reading(flag)
+    purpose = "give a row for each phase of each response"
+    parser.add_argument("--phases", action="store_true", help=purpose)
 
 
 def _add_reading(flag: Callable[..., object]) -> None:

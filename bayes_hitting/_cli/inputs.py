@@ -180,6 +180,7 @@ def screen_from(options: Namespace) -> pd.DataFrame:
         condition=options.condition,
         window=options.window,
         trials=trials,
+        phases=options.phases,
         random_seed=options.seed or 0,
     )
 

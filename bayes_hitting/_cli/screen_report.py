@@ -17,12 +17,18 @@ def screen_report(table: pd.DataFrame, title: str, is_saved: bool) -> Report:
     text = flat.map(_as_text).rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
     summary: list[Block] = [Heading(title), _summary(table)]
     named = table.set_axis([", ".join(map(str, key)) for key in table.index.to_frame().to_numpy()])
+    plots = {}
+    if not _is_by_phase(table):
+        plots["The responses, sorted by latency."] = Plot("population", table)
+        plots["The rates over time."] = Plot(
+            "population", table, SIGNIFICANCE_LEVEL, None, "heatmap"
+        )
     return Report(
         title,
         verdict=summary,
         details=[named],
         record={"rows": flat.astype(object).map(_as_json).to_dict("records")},
-        plots={"The responses, sorted by latency.": Plot("population", table)},
+        plots=plots,
         save=lambda path: write_text(path, text),
         plain=wrapped(_summary(table)) if is_saved else text.rstrip(),
     )
@@ -41,7 +47,17 @@ def _as_json(cell: object) -> object:
     return cell if isinstance(cell, int | float) else str(cell)
 
 
+def _is_by_phase(table: pd.DataFrame) -> bool:
+    return "start" in table
+
+
 def _summary(table: pd.DataFrame) -> str:
+    if _is_by_phase(table):
+        responses = int((table.index.get_level_values(-1) == 1).sum())
+        return (
+            f"{counted(len(table), 'phase')} in {counted(responses, 'response')}, each with a "
+            f"p-value of at most {SIGNIFICANCE_LEVEL:g}."
+        )
     units = table.groupby(level=0, sort=False, dropna=False)
     responding = int((units["qvalue"].min() <= SIGNIFICANCE_LEVEL).sum())
     text = f"Of {counted(units.ngroups, 'unit')}, {responding} responded"

@@ -139,7 +139,8 @@ class ModelFreeEffect(Result):
         Scheduled pairs and segments have a row such as `hazard_ratio[age]` for each coefficient
         of `drift=`, per unit of its column. Whole trains have
         `baseline_rate`, `latency`, `peak_time`, `peak` (a ratio to the baseline) and `duration`;
-        all but the first are NaN if the shift test finds no response.
+        all but the first describe the response's first phase, and are NaN if the shift test finds
+        no response.
     method : str
         How they were estimated.
     horizon : float or None
@@ -147,6 +148,10 @@ class ModelFreeEffect(Result):
     proportional_hazards : Series or None
         For each hazard ratio, the p-value of Grambsch and Therneau's test that it is constant
         over time.
+    phases : DataFrame or None
+        For whole trains, a row for each period in which the rate lies above or below the baseline:
+        its `sign` (1 or -1), and its `start`, `stop` and mean `rate`, each with a limit in columns
+        such as `start_lower` and `start_upper`. `stop` is infinite if it outlasts the window.
     warnings : list of str
         Warnings about this result.
     """
@@ -156,6 +161,7 @@ class ModelFreeEffect(Result):
     horizon: float | None = None
     warnings: list[WarningRecord] = field(default_factory=list)
     proportional_hazards: pd.Series | None = None
+    phases: pd.DataFrame | None = None
     _level: float = DEFAULT_LEVEL
     _time_unit: str | None = None
     _arms: Arms | None = None  # the curves whose areas are the restricted means
@@ -168,6 +174,8 @@ class ModelFreeEffect(Result):
         blocks: list[Block] = [Heading("The effect, with no model"), self.table, " ".join(notes)]
         if self.proportional_hazards is not None:
             blocks += ["P-values of the test of proportional hazards:", self.proportional_hazards]
+        if self.phases is not None and len(self.phases):
+            blocks += ["The phases of the response:", self.phases]
         return blocks
 
 

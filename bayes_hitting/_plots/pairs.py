@@ -43,7 +43,7 @@ class PairPlots:
         last_edge = windows_of(self.spec).starts[-1]
         return max(1.15 * last_edge, np.quantile(rows.r[rows.treated], _SHOWN_QUANTILE))
 
-    def panels_of_response(self, ax: Axes) -> list[Axes]:
+    def panels_of_response(self, ax: Axes, with_curve: bool) -> list[Axes]:
         """Return the axes of the response, and any that show the data below it."""
         return [ax]
 

@@ -16,9 +16,14 @@ _MOST_NAMES = 40
 _MARGIN = 1.1
 
 
-def draw_population(table: pd.DataFrame, level: float, ax: Axes | None) -> Axes:
+def check_columns(table: pd.DataFrame) -> None:
     if missing := [name for name in _NEEDED if name not in table]:
-        raise InputError(f"This plot takes the result of bh.screen(), which has {missing[0]!r}.")
+        raise InputError(
+            f"This plot takes the result of bh.screen() without phases=, which has {missing[0]!r}."
+        )
+
+
+def draw_population(table: pd.DataFrame, level: float, ax: Axes | None) -> Axes:
     found = table[(table["qvalue"] <= level) & table["latency"].notna()]
     found = found.sort_values("latency", kind="stable")
     height = float(np.clip(1.5 + 0.14 * len(found), 3, 7))

@@ -20,15 +20,15 @@ class TrainPlots(PairPlots):
         assert self.spec.design.rate_ratios is not None
         return self.spec.design.rate_ratios.end
 
-    def panels_of_response(self, ax: Axes) -> list[Axes]:
+    def panels_of_response(self, ax: Axes, with_curve: bool) -> list[Axes]:
         assert isinstance(self.spec.design.structure, TrainStructure)
         trials = self.spec.design.structure.trials
         end = self.end_of_response
         start = max(trials.span[0], -end)
-        _, raster, histogram = drawing.split(ax, [3, 2, 2], down=True, own=0)
+        panels = drawing.split(ax, [3, 2, 2] if with_curve else [1, 1], down=True, own=0)
+        raster, histogram = panels[-2:]
         _draw_raster(raster, trials, start)
         _draw_histogram(histogram, trials, start, end)
-        panels = [ax, raster, histogram]
         for panel in panels:
             panel.axvline(0, color=drawing.GREY, lw=1, ls=":")
             panel.set_xlim(start, end)

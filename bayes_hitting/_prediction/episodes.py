@@ -13,7 +13,6 @@ from .._laws.numerics import Array
 # High enough that under no effect, with all runs of windows tried, under 5% of curves reach it.
 _CLEAR_Z = 3.2
 _NOTABLE_Z = 2.0
-_SUBSTANTIAL = 1 / 3  # a fraction of the largest peak's log ratio
 _HIGHEST_HALFWAY = np.log(2)  # a doubling is a response, however high the peak
 
 
@@ -22,8 +21,9 @@ class Episode(NamedTuple):
 
     sign: int
     peak: int  # the most extreme of those windows that themselves differ from 1
-    height: float  # the size of the log ratio there
-    level: float  # its mean in the clearest run of windows, and at least half the height
+    level: (
+        float  # the log ratio's mean in the clearest run of windows, and at least half the peak's
+    )
 
 
 def _z_scores(draws: Array) -> Array:
@@ -55,13 +55,8 @@ def clear_episodes(log_ratios: Array) -> list[Episode]:
             heights = np.where(own >= min(_NOTABLE_Z, own.max()), sign * medians[members], 0)
             # The clearest run may take in many flat windows beside a sharp peak.
             level = max(np.median(runs[:, scores.argmax()]), heights.max() / 2)
-            found.append(Episode(sign, int(members[heights.argmax()]), heights.max(), level))
+            found.append(Episode(sign, int(members[heights.argmax()]), level))
     return found
-
-
-def first_substantial(episodes: list[Episode]) -> Episode:
-    highest = max(episode.height for episode in episodes)
-    return next(episode for episode in episodes if episode.height >= _SUBSTANTIAL * highest)
 
 
 def span_in_each_draw(log_ratios: Array, episode: Episode) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from .._warning_kinds import Kind
 from .._warnings import WarningRecord
 from .._words import note_on_unit, rate_ratio_in_words
 from .effects import CREDIBLE_COLUMNS, band
-from .episodes import Episode, clear_episodes, first_substantial, span_in_each_draw
+from .episodes import Episode, clear_episodes, span_in_each_draw
 from .target import Target
 
 _REPLICATES = 999
@@ -40,9 +40,9 @@ class Response(Result):
         `estimate`) with its `lower` and `upper` limit. For trains, `rate_ratio` is the observed
         rate of events there over that before the onset.
     latency, peak, duration : Series or None
-        The `median`, `lower` and `upper` limit of when the response starts, of its most extreme
-        drift ratio, and of how long it lasts, which is infinite if it outlasts the data. They are
-        None if the curve never differs clearly from 1, and for a point estimate.
+        The `median`, `lower` and `upper` limit of when the response's first phase starts, of its
+        most extreme drift ratio, and of how long it lasts, which is infinite if it outlasts the
+        data. They are None if the curve does not show that phase clearly, and for a point estimate.
     draws : xarray.Dataset
         `drift_ratio` by `window`, and any `latency`, `peak` and `duration`, over `chain` and
         `draw`. It is None for a point estimate.
@@ -160,7 +160,13 @@ def posterior_response(
         )
         warnings.append(note)
 
-    main = first_substantial(episodes)
+    main, beyond = _first_phase(spec, unit, log_ratios)
+    if main is None:
+        return without_features(
+            "The curve does not show the first phase of the observed rate, so no latency is given. "
+            "See model_free_effect().phases."
+        )
+    log_ratios = log_ratios[:, :beyond]
     span = zip(span_in_each_draw(log_ratios, main), EVEN_STRIDES, strict=True)
     starts, ends = (_times(spec, boundaries, stride) for boundaries, stride in span)
     times = {"latency": starts, "duration": np.maximum(ends - starts, 0)}
@@ -170,7 +176,7 @@ def posterior_response(
     peak = table.loc[main.peak, CREDIBLE_COLUMNS].rename("peak")
     if not spec.family.is_curve:
         notes.append("The latency and the duration can only fall on the edges that you gave.")
-    sentence = _in_words(table, episodes, found, level)
+    sentence = _in_words(table, main, episodes, found, level)
     latency, duration = found
     if spec.family.is_curve and latency["median"] < table["end"].iloc[0]:
         sentence += " It starts at the onset, so there is no latency to speak of."
@@ -192,6 +198,30 @@ def posterior_response(
         peak_time,
         labelled(variables),
     )
+
+
+def _first_phase(
+    spec: Specification, unit: Target, log_ratios: Array
+) -> tuple[Episode | None, int]:
+    """Return the curve's first episode, and the number of windows that it must lie within.
+
+    For trains it must be the observed rate's first phase, so that no table mixes two phases.
+    """
+    windows = windows_of(spec)
+    beyond = log_ratios.shape[1]
+    observed = spec.design.rate_ratios
+    if observed is None or (phases := observed.phases(unit.rows_like(spec))).empty:
+        return clear_episodes(log_ratios)[0], beyond
+    if len(phases) > 1:
+        beyond = max(int(np.searchsorted(windows.starts, phases["start"].iloc[1])), 1)
+    sign, start, stop = phases[["sign", "start", "stop"]].iloc[0]
+    earliest = np.fmin(start, phases["start_lower"].iloc[0])
+    latest = np.fmax(stop, phases["stop_upper"].iloc[0])
+    for episode in clear_episodes(log_ratios[:, :beyond]):
+        overlaps = windows.ends[episode.peak] > earliest and windows.starts[episode.peak] < latest
+        if episode.sign == sign and overlaps:
+            return episode, beyond
+    return None, beyond
 
 
 def _peak_times(table: pd.DataFrame, log_ratios: Array, episode: Episode) -> Array:
@@ -226,7 +256,11 @@ def _times(spec: Specification, boundaries: Array, stride: float) -> Array:
 
 
 def _in_words(
-    table: pd.DataFrame, episodes: list[Episode], times: list[pd.Series], level: float
+    table: pd.DataFrame,
+    main: Episode,
+    episodes: list[Episode],
+    times: list[pd.Series],
+    level: float,
 ) -> str:
     def with_interval(values: pd.Series, kind: str = "") -> str:
         middle, lower, upper = (number(values[name], 3) for name in CREDIBLE_COLUMNS)
@@ -239,7 +273,6 @@ def _in_words(
             return f"after {start}"
         return f"from {start} to {end}"
 
-    main = first_substantial(episodes)
     latency, duration = times
     peak = table.loc[main.peak]
     text = (
@@ -253,7 +286,7 @@ def _in_words(
         text += ". The response lasts to the end of the data."
     else:
         text += f". The response lasts for {with_interval(duration)}."
-    others = [table.loc[x.peak] for x in episodes if x is not main]
+    others = [table.loc[x.peak] for x in episodes if x.peak != main.peak]
     listed = "; ".join(f"to {number(x['median'], 3)} {when(x)}" for x in others)
     if others:
         return f"{text} Other clear changes of the ratio: {listed}."

@@ -18,13 +18,17 @@ from .._data.trains.recording import listed_onsets
 from .._data.trains.trial_table import TrialTable
 from .._errors import InputError, carries_units, printable, shown
 from .._laws.numerics import Seed, generator
+from .._nonparametric.trains.observed_rate import table_of_phases
 from .._progress import progress
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord, warn
-from .screen_unit import Protocol, Screened
+from .screen_rates import keep_curves
+from .screen_unit import Protocol, Row, Screened
 
-_ESTIMATES = ["baseline_rate", "peak", "peak_time", "duration"]
-_ESTIMATES += ["latency", "latency_lower", "latency_upper"]
+_COLUMNS = ["pvalue", "qvalue", "baseline_rate", "peak", "peak_time", "duration"]
+_COLUMNS += ["latency", "latency_lower", "latency_upper", "peak_lower", "peak_upper"]
+_COLUMNS += ["duration_lower", "duration_upper", "sign"]
+_COLUMNS += ["response_rate", "response_rate_lower", "response_rate_upper", "trials", "spikes"]
 _MOST_WAITING = 64  # units that an executor holds at once
 
 
@@ -45,6 +49,7 @@ def screen(
     window: tuple[float, float] | None = None,
     *,
     trials: pd.DataFrame | None = None,
+    phases: bool = False,
     random_seed: Seed = 0,
     executor: Executor | None = None,
     progressbar: bool = True,
@@ -64,6 +69,8 @@ def screen(
         As in `Model.from_events`.
     condition : str, optional
         A column of the table, or of `trials`, whose levels are each tested on their own.
+    phases : bool, default False
+        Whether to return a row for each phase of each response instead.
     random_seed : int or numpy.random.Generator, default 0
         The same seed gives the same table, with any executor.
     executor : concurrent.futures.Executor, optional
@@ -76,11 +83,17 @@ def screen(
     DataFrame
         A row for each unit, or unit and condition. `pvalue` is the shift test's, and `qvalue`
         Benjamini and Hochberg's over all the rows. `baseline_rate` is in spikes per unit of time.
-        Where `pvalue` is at most 0.05 there are also `peak` (a ratio to the baseline), `peak_time`,
-        `duration`, and `latency` with its 95% confidence interval, `latency_lower` to
-        `latency_upper`. With a condition, `pvalue_difference` and `qvalue_difference` test whether
-        the unit responds differently to the conditions. `note` says what is wrong with a row; one
-        that could not be tested has NaN. `attrs["warnings"]` lists the warnings about all the rows.
+        `trials` and `spikes` count what was used. Where `pvalue` is at most 0.05, the response's
+        first phase has a `sign` (1 or -1), a `latency`, a `duration`, a mean `response_rate`, and a
+        `peak` (a ratio to the baseline) at `peak_time`. Columns such as `latency_lower` and
+        `latency_upper` give 95% confidence intervals. With a condition, `pvalue_difference` and
+        `qvalue_difference` test whether the unit responds differently to the conditions. `note`
+        says what is wrong with a row; one that could not be tested has NaN. `attrs["warnings"]`
+        lists the warnings about all the rows.
+
+        With `phases=True` the index gains the level `phase`, from 1, and the columns are those of
+        `ModelFreeEffect.phases`, with the row's `baseline_rate`, `pvalue`, `qvalue` and `note`. A
+        unit with no response has no row.
 
     Examples
     --------
@@ -117,6 +130,11 @@ def screen(
             found.append(each)
             bar.update()
     table, warnings = _as_table(found, units.labels, condition)
+    rows = [row for _, unit_rows in found for row in unit_rows.rows.values()]
+    if phases:
+        table = _by_phase(table, rows)
+    else:
+        keep_curves(table, (row.curve for row in rows))
     warn(*warnings)
     table.attrs["warnings"] = units.warnings + warnings
     return table
@@ -183,12 +201,12 @@ def _screened(
 ) -> Iterator[tuple[Hashable, Screened]]:
     """Screen the units in order. Few are queued at a time, so that memory stays bounded."""
     if executor is None:
-        yield from ((name, protocol.screen(name, own)) for name, own in spikes)
+        yield from ((name, protocol.screen(own)) for name, own in spikes)
         return
     waiting: deque[tuple[Hashable, Future[Screened]]] = deque()
     try:
         for name, own in spikes:
-            waiting.append((name, executor.submit(protocol.screen, name, own)))
+            waiting.append((name, executor.submit(protocol.screen, own)))
             if len(waiting) >= _MOST_WAITING:
                 first, future = waiting.popleft()
                 yield first, future.result()
@@ -204,7 +222,7 @@ def _as_table(
     found: list[tuple[Hashable, Screened]], labels: list[Hashable], condition: str | None
 ) -> tuple[pd.DataFrame, list[WarningRecord]]:
     """Return the table, and the warnings that all the units share. Others go in a row's note."""
-    tested = [unit for _, unit in found if any("pvalue" in row for row in unit.rows.values())]
+    tested = [unit for _, unit in found if any("pvalue" in x.values for x in unit.rows.values())]
     shared = []
     if tested:
         shared = [x for x in tested[0].warnings if all(x in unit.warnings for unit in tested)]
@@ -217,7 +235,7 @@ def _as_table(
             if condition is not None:
                 key.append(level)
             keys.append(key)
-            rows.append(row | {"note": " ".join(filter(None, [row["note"], *own]))})
+            rows.append(row.values | {"note": " ".join(filter(None, [row.note, *own]))})
 
     if condition is not None:
         labels = [*labels, condition]
@@ -225,7 +243,7 @@ def _as_table(
         index = pd.Index([name for (name,) in keys], name=labels[0], tupleize_cols=False)
     else:
         index = pd.MultiIndex.from_tuples(map(tuple, keys), names=labels)
-    table = pd.DataFrame(rows, index).reindex(columns=["pvalue", "qvalue", *_ESTIMATES, "note"])
+    table = pd.DataFrame(rows, index).reindex(columns=[*_COLUMNS, "note"])
     table["qvalue"] = _qvalues(table["pvalue"].to_numpy())
     if condition is not None:
         pvalues = np.array([unit.pvalue_difference for _, unit in found])
@@ -244,6 +262,17 @@ def _as_table(
             )
         )
     return table, shared
+
+
+def _by_phase(table: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
+    repeated = table.iloc[np.repeat(np.arange(len(rows)), [len(row.phases) for row in rows])]
+    numbers = [number for row in rows for number in range(1, len(row.phases) + 1)]
+    levels = [repeated.index.get_level_values(i) for i in range(table.index.nlevels)]
+    index = pd.MultiIndex.from_arrays([*levels, pd.Index(numbers, dtype=int, name="phase")])
+    by_phase = table_of_phases([phase for row in rows for phase in row.phases], index)
+    for name in ("baseline_rate", "pvalue", "qvalue", "note"):
+        by_phase[name] = repeated[name].to_numpy()
+    return by_phase
 
 
 def _qvalues(pvalues: np.ndarray) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Screen one unit: read its spikes, test them, and turn any fault in them into a note."""
 
-import zlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns
+from .._data.trains.absence import warnings_about_absence
 from .._data.trains.arrays import in_unit, recording_of
 from .._data.trains.cutting import checked_window, cut_into_trials
 from .._data.trains.observed import labels_in
@@ -22,16 +22,21 @@ from .._nonparametric.trains.observed_rate import ObservedRate
 from .._nonparametric.trains.shift_test import ShiftScores
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
+from .screen_rates import RateCurve
 
-_RESAMPLES = 199
 _FEW_SPIKES = 10
-_NOTABLE_PROPORTION = 0.1  # of the trials
-_MISSING_SPIKES = 20  # a silence with this many expected spikes is no accident
 _NO_SPIKE = "No spike in any window."
 
 
+class Row(NamedTuple):
+    values: dict[str, Any]  # by column
+    note: str
+    phases: Sequence[list[float]] = ()
+    curve: RateCurve | None = None
+
+
 class Screened(NamedTuple):
-    rows: dict[Hashable, dict[str, Any]]  # by condition, or under None
+    rows: dict[Hashable, Row]  # by condition, or under None
     pvalue_difference: float
     warnings: list[WarningRecord]  # from reading the unit's spikes
 
@@ -49,7 +54,7 @@ class Protocol:
     seed: int
     most_trials: int = 0  # the most that any unit has, if trials with no spike may be missing
 
-    def screen(self, name: Hashable, spikes: Any) -> Screened:
+    def screen(self, spikes: Any) -> Screened:
         try:
             trials, by_trial, warnings = self._read(spikes)
             conditions = self._conditions(by_trial)
@@ -66,17 +71,19 @@ class Protocol:
                 )
             )
         if self.trials is not None:
-            warnings += _warnings_about_absence(trials)
-        rows = {}
-        for condition, members in conditions.items():
-            rng = self._generator(name, condition)
-            rows[condition] = _row(trials.only(members), rng)
+            warnings += warnings_about_absence(trials)
+        parts = {condition: trials.only(members) for condition, members in conditions.items()}
+        rows = {condition: _row(own, self._generator(own)) for condition, own in parts.items()}
         difference = np.nan
         if len(conditions) > 1 and trials.times.size:
+            # The levels are numbered by their data, as labels sort differently by their type.
+            ordered = sorted(
+                parts, key=lambda x: (len(parts[x].times), np.sort(parts[x].times).tolist())
+            )
             levels = np.zeros(len(trials.windows), dtype=np.int64)
-            for level, members in enumerate(conditions.values()):
-                levels[members] = level
-            difference = ConditionScores(trials, levels).sequential_pvalue(self._generator(name))
+            for level, condition in enumerate(ordered):
+                levels[conditions[condition]] = level
+            difference = ConditionScores(trials, levels).sequential_pvalue(self._generator(trials))
         return Screened(rows, difference, warnings)
 
     def _read(self, spikes: Any) -> tuple[Trials, pd.DataFrame, list[WarningRecord]]:
@@ -112,50 +119,33 @@ class Protocol:
         conditions: list[Hashable] = [None]
         if self.condition is not None and isinstance(table, pd.DataFrame):
             conditions = list(columns.column(table, self.condition).dropna().unique()) or [None]
-        return Screened({x: {"note": printable(reason)} for x in conditions}, np.nan, [])
+        return Screened({x: Row({}, printable(reason)) for x in conditions}, np.nan, [])
 
-    def _generator(self, *names: Hashable) -> np.random.Generator:
-        """Return a generator that depends on the row's own names, and not on the other rows."""
-        keys = [zlib.crc32(str(name).encode(errors="replace")) for name in names]
-        return np.random.default_rng([self.seed, *keys])
+    def _generator(self, trials: Trials) -> np.random.Generator:
+        """Return a generator that depends on the row's own data, and on no label or other row."""
+        return np.random.default_rng([self.seed, len(trials.windows), len(trials.times)])
 
 
-def _warnings_about_absence(trials: Trials) -> list[WarningRecord]:
-    """Warn if the first or last trials have no spikes, as when a spike sorter loses a unit.
-
-    The trials must be in order of time.
-    """
+def _row(trials: Trials, rng: np.random.Generator) -> Row:
+    values: dict[str, Any] = {"trials": len(trials.windows), "spikes": len(trials.times)}
+    curve = RateCurve.of(trials)
     if not trials.times.size:
-        return []
-    present = trials.trial[-1] - trials.trial[0] + 1
-    absent = len(trials.windows) - present
-    if (
-        absent < _NOTABLE_PROPORTION * present
-        or absent * len(trials.times) < _MISSING_SPIKES * present
-    ):
-        return []
-    return [
-        WarningRecord(
-            Kind.INCOMPLETE_RECORDING,
-            f"It has no spike in {absent} trials at the start or the end of the recording.",
-            "If the unit was not being recorded then, its rates are too low.",
-        )
-    ]
-
-
-def _row(trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
-    if not trials.times.size:
-        return {"baseline_rate": 0.0, "note": _NO_SPIKE}
+        return Row(values | {"baseline_rate": 0.0}, _NO_SPIKE, curve=curve)
     scores = ShiftScores(trials)
-    pvalue = scores.sequential_pvalue(rng)
-    rate = ObservedRate(trials, _RESAMPLES, rng)
-    row: dict[str, Any] = {"pvalue": pvalue, "baseline_rate": rate.baseline_rate}
+    values["pvalue"] = scores.sequential_pvalue(rng)
+    has_response = values["pvalue"] <= SIGNIFICANCE_LEVEL
+    rate = ObservedRate(trials, has_response)
+    estimates = rate.estimates()
+    phases = rate.phases()
+    if phases:
+        values["sign"], *_, mean, lowest, highest = phases[0]
+        estimates["response_rate"] = (mean, lowest, highest)
+    for name, (estimate, lower, upper) in estimates.items():
+        values |= {name: estimate, f"{name}_lower": lower, f"{name}_upper": upper}
+
     notes = scores.warnings + warnings_about_baseline(trials)
-    if pvalue <= SIGNIFICANCE_LEVEL or np.isnan(rate.baseline_rate):
-        estimates = rate.estimates(has_response=True)
-        row.update({name: estimates[name][0] for name in ("peak", "peak_time", "duration")})
-        row["latency"], row["latency_lower"], row["latency_upper"] = estimates["latency"]
-        notes += rate.warnings(estimates)
+    if has_response or np.isnan(values["baseline_rate"]):
+        notes += rate.warnings()
     if len(trials.times) < _FEW_SPIKES:
         notes.append(
             WarningRecord(
@@ -163,5 +153,4 @@ def _row(trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
                 f"Only {counted(len(trials.times), 'spike')}, so the test has little power.",
             )
         )
-    row["note"] = " ".join(note.fact for note in notes)
-    return row
+    return Row(values, " ".join(note.fact for note in notes), phases, curve)

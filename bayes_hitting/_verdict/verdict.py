@@ -160,6 +160,8 @@ def report_on(verdict: Verdict, title: str = "The fit", with_richer: bool = True
     if arms_of(found.model_free_effect) is not None:
         caption = "Survival with and without the intervention, with the model's curves dashed."
         plots[caption] = Plot("survival", verdict)
+    if found.model_free_effect is not None and found.model_free_effect.phases is not None:
+        plots["The response, with its phases shaded."] = Plot("response", verdict)
     return Report(
         title,
         summary=partial(one_screen, found, account),

@@ -16,6 +16,7 @@ from .grids import grids
 from .life_tests import formula_checks, lives, lives_to_sign, rounding
 from .modes import modes
 from .nonparametric import cured_coverage, model_coverage, reported_coverage, sham_intervals
+from .phases import phases
 from .populations import observed_latencies, observed_peaks, regular_neurons, screen_sizes
 from .responses import curves, shift_sizes
 from .running import failures, repeat, show
@@ -261,6 +262,7 @@ if __name__ == "__main__":
             shift_sizes,
             observed_latencies,
             observed_peaks,
+            phases,
             regular_neurons,
             screen_sizes,
             grids,

@@ -198,7 +198,7 @@ def test_whole_trains_and_windows(run, tmp_path, rng):
     table = pd.DataFrame(result["response"]["table"])
     pd.testing.assert_frame_equal(table, model.mle().response().table, rtol=1e-4)
     assert (result["conclusion"], result["model_free_test"]["method"]) == ("effect", "shift test")
-    assert "The drift ratio over time" in (tmp_path / "out.html").read_text()
+    assert "with its phases shaded" in (tmp_path / "out.html").read_text()
 
     assert "needs its prior" in run("fit", *flags, "--method", "mle", status=2)
     assert "--design does not apply" in run("fit", *flags, "--design", "scheduled", status=2)

@@ -13,7 +13,7 @@ import pytest
 import bayes_hitting as bh
 from bayes_hitting._cli.main import main
 
-from ..conftest import warns
+from ..conftest import warnings_allowed, warns
 from ..processes import RATE_WINDOW, evoked_trials
 
 TRIALS = pd.DataFrame({"start": 5 + 2.0 * np.arange(60), "object": ["car"] * 30 + ["face"] * 30})
@@ -132,6 +132,9 @@ def test_the_command_line(units, table, tmp_path, capsys):
     assert "sorted by latency" in (tmp_path / "out.html").read_text()
     assert main([*flags, "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["rows"][0]["unit"] == "=both"
+    assert main([*flags, "--phases", "--report", str(tmp_path / "out.html")]) == 0
+    phases = pd.read_csv(io.StringIO(capsys.readouterr().out)).query("phase == 1")
+    np.testing.assert_allclose(phases.start, table.latency.dropna())
     assert main([*flags, "--save", str(tmp_path / "trials.csv")]) == 2
 
 
@@ -146,6 +149,57 @@ def test_a_unit_that_was_lost_is_noted(units):
     early = units["=both"][units["=both"] < TRIALS.start[20] - 1]
     found = bh.screen([early, units["=both"]], trials=TRIALS, onset="start", window=RATE_WINDOW)
     assert "no spike in 40 trials" in found.note[0]
+    assert "no spike" not in found.note[1]
+
+    spikes = units["=both"]
+    gapped = spikes[(spikes < TRIALS.start[15] - 1) | (spikes > TRIALS.start[45] - 1)]
+    timing = {"trials": TRIALS, "onset": "start", "window": RATE_WINDOW}
+    assert "numbers 16 to 45" in bh.screen([gapped, spikes], **timing).note[0]
+    with warnings_allowed(), warns("incomplete_recording", "30 trials in a row"):
+        bh.Model.from_events(gapped, **timing)
+
+
+def test_the_counts_and_the_first_phase(units, trials, table):
+    row = table.loc["=both", "face"]
+    assert (row.trials, row.spikes) == (30, sum(map(len, trials["=both"][30:])))
+    assert row.response_rate_lower < 60 < row.response_rate_upper
+    assert row.peak_lower < 6 < row.peak_upper
+    assert row.duration_lower < 0.15 < row.duration_upper
+    phases = bh.screen(units, phases=True, **BY_UNIT)
+    assert phases.index.names == ["unit", "object", "phase"]
+    first = phases.xs(1, level="phase")
+    responding = table[table.pvalue <= 0.05]
+    np.testing.assert_array_equal(
+        first[["sign", "start", "rate"]], responding[["sign", "latency", "response_rate"]]
+    )
+
+
+def test_the_labels_do_not_change_the_numbers(long):
+    three = long[long.neuron != "silent"].assign(object=long.trial % 3 * 4 + 2)  # 2, 6 and 10
+    as_text = three.assign(neuron=three.neuron + "!", object=three.object.astype(str))
+    first, second = (bh.screen(x, **LONG).drop(columns="note") for x in (three, as_text))
+    second = second.sort_index(key=lambda x: x.astype(int) if x.name == "object" else x)
+    np.testing.assert_array_equal(first, second)
+
+
+def test_the_heat_map(table, tmp_path):
+    table.to_parquet(tmp_path / "table.parquet")
+    ax = bh.plots.population(
+        pd.read_parquet(tmp_path / "table.parquet")[::-1], 1e-5, kind="heatmap"
+    )
+    panels = {x.get_title(): x.images[0] for x in ax.figure.axes if x.images}
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    latencies = table.latency[table.qvalue < 1e-5].groupby("unit").min()
+    assert latencies[names].is_monotonic_increasing
+    assert len(names) == len(latencies)
+    car, face = (panels[name].get_array()[names.index("faces")] for name in ("car", "face"))
+    times = np.linspace(*panels["face"].get_extent()[:2], len(face))
+    assert not car.any()
+    assert face.max() == 1
+    assert 0.1 < times[face.argmax()] < 0.25
+    plt.close("all")
+    with pytest.raises(bh.InputError, match="keeps with its table"):
+        bh.plots.population(table.reset_index(), kind="heatmap")
 
 
 def test_several_columns_may_name_a_unit(long):

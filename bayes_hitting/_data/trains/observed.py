@@ -13,6 +13,7 @@ from ..._laws.numerics import Array
 from .. import columns, times
 from ..observed import CovariatesIn, Observed
 from ..rows import FEWEST_ROWS
+from .absence import warnings_about_absence
 from .arrays import in_unit, recording_of
 from .cutting import checked_window, cut_into_trials
 from .trial_table import TrialTable
@@ -52,6 +53,8 @@ def observed_trains(
         recording, unit = schedule.recording(events, given.time, given.by)
     window = checked_window(in_unit(given.window, unit), recording.trains)
     trials, sources, warnings = cut_into_trials(recording, window)
+    if given.trials is not None:
+        warnings += warnings_about_absence(trials)
     rows = trials.intervals()
     whole = int(rows.event_observed.sum())
     if whole < FEWEST_ROWS:

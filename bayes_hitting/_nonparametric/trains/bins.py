@@ -49,18 +49,17 @@ class Bins(NamedTuple):
         inside = (position >= first[trials.trial]) & (position < beyond[trials.trial])
         return cls(width, count, position[inside], trials.trial[inside], first, beyond)
 
-    def counts_after(self) -> Array:
-        """Return the counts after the onset, of shape (trials, bins)."""
-        is_after = self.position >= 0
-        cells = self.trial[is_after] * self.after_onset + self.position[is_after]
-        return np.bincount(cells, minlength=len(self.first) * self.after_onset).reshape(
-            -1, self.after_onset
-        )
+    def counts_between(self, edges: Array) -> Array:
+        """Return the counts between increasing positions, of shape (trials, runs)."""
+        runs = len(edges) - 1
+        is_inside = (self.position >= edges[0]) & (self.position < edges[-1])
+        run = np.searchsorted(edges, self.position[is_inside], side="right") - 1
+        counts = np.bincount(self.trial[is_inside] * runs + run, minlength=len(self.first) * runs)
+        return counts.reshape(len(self.first), runs)
 
-    def is_covered(self) -> Array:
-        """Return whether each trial covers each bin after the onset, of shape (trials, bins)."""
-        bins = np.arange(self.after_onset)
-        return (bins >= self.first[:, None]) & (bins < self.beyond[:, None])
+    def exposures_between(self, edges: Array) -> Array:
+        """Return how many bins each trial covers between these positions: (trials, runs)."""
+        return np.diff(np.minimum(np.maximum(edges, self.first[:, None]), self.beyond[:, None]))
 
     @property
     def run_lengths(self) -> Array:

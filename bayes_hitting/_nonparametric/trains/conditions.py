@@ -22,7 +22,7 @@ class ConditionScores(LargestScore):
         bins = Bins.of(trials, TEST_BINS)
         if strata is None:
             strata = np.zeros_like(levels)
-        in_bins = bins.counts_after()
+        in_bins = bins.counts_between(np.arange(bins.after_onset + 1))
         order = canonical_order(strata, in_bins, bins.beyond, levels)
         order = order[np.argsort(strata[order], kind="stable")]
         self._width = bins.width
@@ -87,7 +87,13 @@ class ConditionScores(LargestScore):
         return int(self._compared[level]), bool(scores[level, run] > 0), period
 
     def tail_bound(self, thresholds: Array) -> float:
-        """Sum Chernoff's bounds over the runs, as if the trials drew their labels independently."""
+        """Sum Chernoff's bounds over the runs.
+
+        They are for trials that draw their labels independently. A permutation is such a draw that
+        happens to give a level its own size, so each bound is divided by the probability of that.
+        """
+        from scipy.stats import binom
+
         assert len(self._strata) == 1
         runs = len(self._kinds)
         size = int(self._counts.max()) + 1
@@ -103,6 +109,8 @@ class ConditionScores(LargestScore):
         scores = thresholds[self._kinds] - _ROUNDING
         for level, scales in zip(self._compared, self._scales, strict=True):
             proportion = np.mean(self._levels == level)
+            count = len(self._levels)
+            of_size = binom.pmf(round(proportion * count), count, proportion)
             for sign in (1, -1):
                 exponents = []
                 for factor in _TILTS:
@@ -110,5 +118,6 @@ class ConditionScores(LargestScore):
                     terms = np.logaddexp(np.log1p(-proportion), np.log(proportion) + tilted)
                     cumulants = np.bincount(run, trials[occurring] * terms, runs)
                     exponents.append(cumulants - factor * scores**2)
-                total += np.exp(np.min(exponents, axis=0).clip(max=0))[scales > 0].sum()
+                bounds = np.exp(np.min(exponents, axis=0).clip(max=0))
+                total += bounds[scales > 0].sum() / of_size
         return total

@@ -22,7 +22,7 @@ from ..results import ModelFreeEffect, ModelFreeTest, monte_carlo_pvalue
 from .baseline import warnings_about_baseline
 from .conditions import ConditionScores
 from .largest_score import MonteCarloTest
-from .observed_rate import ObservedRate
+from .observed_rate import ObservedRate, table_of_phases
 from .shift_test import shift_test
 
 _REPLICATES = 999
@@ -106,9 +106,9 @@ class TrainEstimators(Estimators):
         rng: np.random.Generator,
     ) -> ModelFreeEffect:
         test = self.test(rows, adjustment, _REPLICATES, rng)
-        rate = ObservedRate(self.trials, _REPLICATES, rng, level)
-        estimates = rate.estimates(has_response=test.pvalue <= SIGNIFICANCE_LEVEL)
-        notes = rate.warnings(estimates)
+        rate = ObservedRate(self.trials, test.pvalue <= SIGNIFICANCE_LEVEL, level)
+        estimates = rate.estimates()
+        notes = rate.warnings()
         if test.pvalue > SIGNIFICANCE_LEVEL:
             note = WarningRecord(
                 Kind.NO_RESPONSE,
@@ -126,6 +126,7 @@ class TrainEstimators(Estimators):
             )
         return ModelFreeEffect(
             pd.DataFrame(list(estimates.values()), list(estimates), INTERVAL_COLUMNS),
-            "the observed rate, with the trials resampled",
+            "the observed rate",
             warnings=test.warnings + notes,
+            phases=table_of_phases(rate.phases()),
         )

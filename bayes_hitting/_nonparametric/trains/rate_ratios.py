@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..._data.trains.trials import Trials
 from ..._laws.numerics import Array
 from ..._words import rate_ratio_in_words
+from .observed_rate import ObservedRate, table_of_phases
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,10 @@ class RateRatios:
 
     def in_windows(self, chosen: Array, starts: Array, ends: Array) -> Array:
         return self._trials_of(chosen).rate_ratio(starts, ends)
+
+    def phases(self, chosen: Array) -> pd.DataFrame:
+        """Return the phases of the observed rate, given that there is a response."""
+        return table_of_phases(ObservedRate(self._trials_of(chosen), has_response=True).phases())
 
     def _trials_of(self, chosen: Array) -> Trials:
         if chosen.all():  # which keeps the trials with no event

@@ -11,7 +11,7 @@ from .account import Account
 _TEST_FIELDS = ("statistic", "df", "pvalue", "calibration")
 _FIELDS = {  # of each result, in the JSON
     "model_free_test": ("statistic", "pvalue", "method", "hazard_ratio"),
-    "model_free_effect": ("method", "table", "horizon", "proportional_hazards"),
+    "model_free_effect": ("method", "table", "horizon", "proportional_hazards", "phases"),
     "test": _TEST_FIELDS,
     "randomization_test": _TEST_FIELDS,
     "bootstrap_test": _TEST_FIELDS,
@@ -98,7 +98,7 @@ def plots_of(found: Evidence, account: Account, richer: RicherFit | None) -> dic
         plots["The drift ratio over time, in the richer model."] = Plot(
             "response", richer.posterior
         )
-    if found.response is not None:
+    if found.response is not None and design.rate_ratios is None:  # trains have a fuller plot
         plots["The drift ratio over time."] = Plot("response", fit)
     if found.effect is not None:
         plots["Survival: observed, fitted and counterfactual."] = Plot("survival", fit)

@@ -1,5 +1,7 @@
 """Do the conditions get different responses?"""
 
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -85,3 +87,12 @@ def test_a_silent_trial_with_no_label_stops_only_this_test(rng):
     model = model_of(trials, {"odour": ["a", "b"] * 10 + [None]}, effect="odour")
     with pytest.raises(bh.InputError, match="missing in 1 trial"):
         model.model_free_test(term="odour")
+
+
+@pytest.mark.parametrize("count", [6, 8, 12])
+def test_a_screens_pvalue_is_never_below_that_of_the_most_extreme_labelling(count, rng):
+    trials = evoked_trials(count, 2, 2, 1, rng) + evoked_trials(count, 2, 300, 1, rng)
+    table = pd.DataFrame({"unit": 1, "trial": range(2 * count), "time": trials})
+    table = table.assign(kind=table.trial < count).explode("time").astype({"time": float})
+    pvalue = bh.screen(table, condition="kind", window=RATE_WINDOW).pvalue_difference.iloc[0]
+    assert min(2 / math.comb(2 * count, count), 0.001) <= pvalue < 0.01

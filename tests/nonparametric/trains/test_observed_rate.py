@@ -150,21 +150,21 @@ def in_phases(rates, rng):
 
 
 @pytest.mark.parametrize(
-    ("rates", "peak", "duration", "is_followed"),
+    ("rates", "peak", "duration", "has_two"),
     [
         ([20, 60, 20, 100, 20], 3, 0.05, True),
         ([20, 2, 20, 100, 20], 0.1, 0.05, True),
         ([5, 15, 15, 200, 5], 40, 0.35, False),
-        ([20, 100, 20, 50, 20], 5, 0.05, False),
+        ([20, 100, 20, 50, 20], 5, 0.05, True),
     ],
 )
-def test_the_latency_is_that_of_the_first_phase(rates, peak, duration, is_followed, rng):
+def test_the_latency_is_that_of_the_first_phase(rates, peak, duration, has_two, rng):
     found = observed(in_phases(rates, rng))
     for name, value in {"latency": 0.05, "peak": peak, "duration": duration}.items():
         estimate, lower, upper = found.table.loc[name]
         assert abs(estimate - value) < reference.Z * min(upper - lower, 2 * value) / 3.92
     assert found.table.estimate["latency"] < 0.1
-    assert any("near 0.3" in x for x in of_kind("later_phase", found)) == is_followed
+    assert any("a rise from 0.3" in x for x in of_kind("later_phase", found)) == has_two
 
 
 def test_the_peak_of_a_plateau_is_seldom_at_its_edge(rng):
