@@ -130,3 +130,13 @@ class Kind(StrEnum):
     RESPONSE_FROM_MODEL_ALONE = "response_from_model_alone", Results.PREDICTION
     TOO_FEW_UNITS = "too_few_units", Results.PREDICTION
     UNKNOWN_PLAN = "unknown_plan", Results.PREDICTION
+
+
+# The gravest first.
+ABOUT_CONVERGENCE = (
+    Kind.NOT_CONVERGED,
+    Kind.MISSED_MODE,
+    Kind.R_HAT,
+    Kind.DIVERGENCES,
+    Kind.LOW_ESS,
+)

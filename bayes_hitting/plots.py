@@ -25,6 +25,7 @@ from ._plots import predictive as _predictive
 from ._plots import probability as _probability
 from ._plots import response as _response
 from ._verdict.verdict import Verdict as _Verdict
+from ._verdict.verdict import evidence_of as _evidence_of
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
@@ -99,16 +100,19 @@ def survival(posterior: "Posterior | Estimate | _Verdict", ax: "Axes | None" = N
     For a posterior it draws the Kaplan-Meier curve of R against the fitted and the counterfactual
     survival, with 95% credible bands. In the scheduled design a panel to the left shows the time
     before the intervention. For a life test it draws the fit against the data, and takes the result
-    of `mle` too.
+    of `mle` too, or a verdict's best distribution.
     """
     _expect(posterior, "the result of sample() or verdict()", "Posterior", "Estimate", "Verdict")
     if isinstance(posterior, _Verdict):
-        return _arms.draw_verdict(posterior, ax)
+        found = _evidence_of(posterior)
+        if found.spec.design.has_intervention:
+            return _arms.draw_verdict(posterior, ax)
+        posterior = found.to_display.fit
     return _designs.plots_for(posterior).survival(ax)
 
 
 def life(
-    fit: "Posterior | Estimate",
+    fit: "Posterior | Estimate | _Verdict",
     at: "Stresses" = None,
     stress: str | None = None,
     ax: "Axes | None" = None,
@@ -121,21 +125,31 @@ def life(
     `at` is a dict: the plot extends to its value of that stress, and holds the other stresses at
     their values in it.
     `stress` is by default the formula's first numeric column.
+    For a verdict it draws the best distribution.
     """
-    _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
-    return _life_plot.draw_life(fit, at, stress, ax)
+    return _life_plot.draw_life(*_life_test(fit, at), stress, ax)
 
 
 def probability(
-    fit: "Posterior | Estimate", at: "Stresses" = None, ax: "Axes | None" = None
+    fit: "Posterior | Estimate | _Verdict", at: "Stresses" = None, ax: "Axes | None" = None
 ) -> "Axes":
     """Draw a life test's probability plot, on which the fit's distribution is a straight line.
 
     Each stress has its failures, its line and a 95% band, and `at` adds the use stress. With steps,
     or more than ten levels, the failures are drawn at their equivalent times at one stress.
+    For a verdict it draws the best distribution.
     """
-    _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
-    return _probability.draw_probability(fit, at, ax)
+    return _probability.draw_probability(*_life_test(fit, at), ax)
+
+
+def _life_test(fit: Any, at: "Stresses") -> tuple["Posterior | Estimate", "Stresses"]:
+    """Return the fit to draw and the use stress, which by default is a verdict's own."""
+    calls = "the result of sample(), mle(), map() or verdict()"
+    _expect(fit, calls, "Posterior", "Estimate", "Verdict")
+    if not isinstance(fit, _Verdict):
+        return fit, at
+    found = _evidence_of(fit)
+    return found.to_display.fit, found.question.at if at is None else at
 
 
 def prediction(predicted: "Prediction", ax: "Axes | None" = None) -> "Axes":

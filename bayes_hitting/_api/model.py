@@ -277,8 +277,8 @@ class Model(Displayed):
         unit, start, stop : str
             The columns of the unit's name and of the segment's bounds. A unit's segments must
             follow each other with no gap or overlap. A first start above 0 is a delayed entry:
-            the unit is known to have survived until then, under that segment's covariates. If
-            each row is one unit's whole life, give `start=0`, and no `unit`.
+            the unit is known to have survived until then, under that segment's covariates. With
+            no column of units each row is a unit, and `start=0` says that all were followed from 0.
         event : str, optional
             As in `Model`. Only a unit's last segment can end in its event.
         drift : str, optional

@@ -19,7 +19,7 @@ from .._specification.specification import Specification
 from .._warning_kinds import Kind, Results
 from .._warnings import HasWarnings, WarningRecord, marked, says_misfit
 from . import event_counts
-from .formula_test import FormulaTest
+from .level_tests import EQUAL_SHAPES, FORMULA, LevelTest, level_tests
 from .residuals import GRID, Residuals, advice, correlated, outliers, residuals, sizes, summaries
 from .response_shape import differing_response
 
@@ -29,7 +29,6 @@ _ENOUGH_UNITS = 1500
 _ENOUGH_EVENTS = 300
 _SERIAL = "successive intervals"
 _EVENTS = "events seen and expected"
-FORMULA = "the formula"
 _PASSED = "No sign of misfit: the residuals look like those of data simulated from the model."
 _MOST_WEIGHTED_UNITS = 20_000  # beyond this, simulating every unit would be too slow
 
@@ -50,7 +49,7 @@ class Check(Result):
         these are the intervals before and after the onset, and a third row gives the correlation
         of `successive intervals`. In the scheduled design a third row compares the `events seen and
         expected` among the untreated and the treated. Segments have `the lifetimes`; and, where
-        stresses repeat, `the formula` against a free factor for each level.
+        stresses repeat, `the formula` and `equal shapes`, against a free factor for each level.
     residuals : DataFrame
         Each row's residuals `s` and `r`, uniform on (0, 1) under the model. Where `s_censored`
         or `r_censored` is true, the value is a lower bound.
@@ -65,7 +64,7 @@ class Check(Result):
     warnings: list[WarningRecord]
     _curves: dict[str, pd.DataFrame]
     _misfit: WarningRecord | None  # the verdict, if it is a failure
-    _against_formula: str = ""  # the level of stress that departs, if one does
+    _departing_level: str = ""  # the level of stress that departs, if one does
 
     def _body(self) -> list[Block]:
         return [Heading("Does the model fit?"), self.table, self.verdict]
@@ -86,9 +85,9 @@ def findings_of(checked: Check) -> str:
     return checked.verdict if checked._misfit is None else checked._misfit.fact
 
 
-def fault_of_formula(checked: Check) -> str:
-    """Return a sentence on the level of stress that departs from the formula, if one does."""
-    return checked._against_formula
+def departing_level(checked: Check) -> str:
+    """Return sentences on any level of stress that departs from the formula or the shape."""
+    return checked._departing_level
 
 
 class _Calibration(NamedTuple):
@@ -116,13 +115,13 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
     by_chi_squared = chdtrc(event_counts.DEGREES_OF_FREEDOM, spec.rows.units * imbalance**2)
     rough = rough._replace(pvalues=np.append(rough.pvalues, by_chi_squared))
     distance = np.append(distance, imbalance)
-    formula = FormulaTest.of(spec)
-    if formula is not None:
-        (departure,) = formula.departures(spec, centre, spec.rows[None])
-        by_chi_squared = chdtrc(formula.degrees_of_freedom, spec.rows.units * departure**2)
+    of_levels = level_tests(spec)
+    for test in of_levels:
+        (departure,) = test.departures(spec, centre, spec.rows[None])
+        by_chi_squared = chdtrc(test.degrees_of_freedom, spec.rows.units * departure**2)
         rough = rough._replace(pvalues=np.append(rough.pvalues, by_chi_squared))
         distance = np.append(distance, departure)
-        names.append(FORMULA)
+        names.append(test.name)
     # With fewer replicates than this, a test could not reach its Bonferroni-corrected level.
     replicates = replace(
         replicates, count=max(replicates.count, round(len(names) / SIGNIFICANCE_LEVEL) - 1)
@@ -132,7 +131,7 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         calibration = rough
         passed += " With such large counts this check runs no simulation, and may miss a poor fit."
     else:
-        calibration = _simulated(fitted, pooled, formula, distance, replicates)
+        calibration = _simulated(fitted, pooled, of_levels, distance, replicates)
         if pooled is not None:
             passed += " With groups or a curve this check may miss a poor fit."
     pvalues = calibration.pvalues
@@ -144,10 +143,10 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         table.loc[_SERIAL] = correlation, 2 * ndtr(-abs(z))
 
     findings = _findings(spec, table, found, calibration)
-    against_formula = ""
-    if formula is not None and FORMULA in _failing(table).index:
-        against_formula = formula.worst_in_words(spec, centre)
-        findings.insert(0, against_formula)
+    failing = [test for test in of_levels if test.name in _failing(table).index]
+    departing = " ".join(test.worst_in_words(spec, centre) for test in failing)
+    if departing:
+        findings.insert(0, departing)
     findings += filter(None, [differing_response(spec, centre), outliers(spec, found)])
     misfit = None
     if findings:
@@ -161,7 +160,7 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         warnings=_warnings_about_refits(calibration.failed, replicates.count),
         _curves=_departures_from_uniform(list(found), curve, calibration.band),
         _misfit=misfit,
-        _against_formula=against_formula,
+        _departing_level=departing,
     )
 
 
@@ -175,7 +174,7 @@ def _findings(
 ) -> list[str]:
     """Return a sentence for each kind of misfit that the tests in the table found."""
     failing = _failing(table)
-    not_uniform = failing.drop([_SERIAL, _EVENTS, FORMULA], errors="ignore")
+    not_uniform = failing.drop([_SERIAL, _EVENTS, FORMULA, EQUAL_SHAPES], errors="ignore")
     findings = []
     if len(not_uniform):
         findings.append(_not_uniform(not_uniform))
@@ -236,7 +235,7 @@ def _asymptotic(distance: Array, units: Array) -> _Calibration:
 def _simulated(
     fitted: Density,
     pooled: Array | None,
-    formula: FormulaTest | None,
+    of_levels: list[LevelTest],
     distance: Array,
     replicates: Replicates,
 ) -> _Calibration:
@@ -265,8 +264,7 @@ def _simulated(
             theta = density.theta(refit.point)
             failed = failed + int(np.sum(~refit.converged))
         distances, simulated = _departures(spec, theta, rows)
-        if formula is not None:
-            distances = np.hstack([distances, formula.departures(spec, theta, rows)])
+        distances = np.hstack([distances, *(x.departures(spec, theta, rows) for x in of_levels)])
         exceeded += np.sum(~(distances < observed), axis=0)
         curves.append(simulated)
         counts += [_events_by_period(rows[i], edges) for i in range(count)]

@@ -187,6 +187,10 @@ class Background(Wrapper):
     def derive(self, name: str, value_of: Callable[[str], Value]) -> Value:
         return self.main.derive(name, value_of)
 
+    @property
+    def noisier(self) -> Array:
+        return np.append(self.main.noisier, np.zeros(len(_PARAMETERS)))
+
     def lifetime_cv(self, logs: Array) -> Array:
         return self.main.lifetime_cv(logs[..., :WEIGHT])
 

@@ -18,6 +18,7 @@ from .wiener import Wiener
 
 # The distributions' names in printed results.
 IN_WORDS = {"inverse_gaussian": "inverse Gaussian", "weibull": "Weibull", "lognormal": "lognormal"}
+SHAPE_PARAMETERS = {"inverse_gaussian": "k", "weibull": "shape", "lognormal": "sd_of_log"}
 # The priors put a lifetime's coefficient of variation near 1/2, as that of k does.
 _LOG_SPREAD = np.log(1 / 2)
 _FIRST_SPREADS = (0.1, 2.0)  # the least and the most from which a search starts

@@ -108,10 +108,13 @@ class Density:
     def posterior_to_prior_widths(self, theta: Array) -> Array:
         """Return the ratio of posterior to prior SD for each parameter with a default prior.
 
-        The prior SD is conditional on all the other parameters.
+        For a base parameter the prior SD is conditional on all the others. For a coefficient both
+        are of the combination that its prior is on.
         """
         columns = [self.layout.names.index(name) for name in self.normals]
-        return (theta[:, : self.named].std(axis=0) * np.linalg.norm(self._whiten, axis=1))[columns]
+        of_base = theta[:, : self.named].std(axis=0) * np.linalg.norm(self._whiten, axis=1)
+        is_coefficient = np.isin(list(self.normals), self.layout.coefficients)
+        return np.where(is_coefficient, self.standardised(theta).std(axis=0), of_base[columns])
 
     def theta(self, y: Array) -> Array:
         points = y.reshape(-1, y.shape[-1])

@@ -15,7 +15,7 @@ import pandas as pd
 
 from .. import __version__
 from .._display import Block, Heading, as_html, cautions, folded
-from .._errors import printable
+from .._errors import InputError, printable
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 58rem; margin: 2rem auto; padding: 0 1rem;
@@ -112,7 +112,10 @@ def _plain(value: Any) -> Any:
 def _figure(caption: str, plot: Plot, plots: ModuleType) -> str:
     import matplotlib.pyplot as plt
 
-    figure = getattr(plots, plot.function)(*plot.arguments).figure
+    try:
+        figure = getattr(plots, plot.function)(*plot.arguments).figure
+    except InputError as refusal:
+        return f"<p>{html.escape(str(refusal))}</p>"
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=140)
     plt.close(figure)

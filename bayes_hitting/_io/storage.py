@@ -119,7 +119,8 @@ def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -
 
 def _oldest_format(spec: Specification) -> int:
     """Return the oldest format that holds the whole fit, so that most releases can open it."""
-    if DRIFT_RATIO in spec.priors:  # which an older release would ignore
+    # An older release would ignore either of these priors.
+    if DRIFT_RATIO in spec.priors or (spec.stress_priors and spec.stress_priors.shifts):
         return 5
     rows = spec.rows
     is_lossy = rows.precision.is_lossy(spec.family.time_scale)
@@ -199,18 +200,21 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
         labels = columns.pop().rename(record["groups"])
     table = pd.DataFrame({column.name: column for column in columns})
     members = design.structure.rows_by_covariates(rows).members
+    covariates = restored_covariates(record["formulas"], table, members)
+    if (for_stresses := _stress_priors(record.get("stress_priors"))) is not None:
+        covariates = for_stresses.scaled(covariates)
     return Specification(
         rows=rows,
         design=design,
         family=_family(record, design, rows),
-        covariates=restored_covariates(record["formulas"], table, members),
+        covariates=covariates,
         groups=labels,
         input_warnings=tuple(
             map(restored_warning, record.get("warning_records", record.get("warnings", [])))
         ),
         priors={name: UsersPrior(prior_from_record(x)) for name, x in record["priors"].items()},
         time_unit=unit_named(str(record.get("time_unit"))),
-        stress_priors=_stress_priors(record.get("stress_priors")),
+        stress_priors=for_stresses,
     )
 
 
@@ -219,9 +223,15 @@ def _stress_priors(record: dict[str, Any] | None) -> StressPriors | None:
         return None
     return StressPriors(
         speed_sd=float(record["speed_sd"]),
-        coefficient_sds={name: float(sd) for name, sd in record["coefficient_sds"].items()},
-        centre={name: float(mean) for name, mean in record["centre"].items()},
+        coefficient_sds=_numbers(record["coefficient_sds"]),
+        centre=_numbers(record["centre"]),
+        shifts={name: _numbers(later) for name, later in record.get("shifts", {}).items()},
+        scalings=_numbers(record.get("scalings", {})),
     )
+
+
+def _numbers(by_name: dict[str, Any]) -> dict[str, float]:
+    return {name: float(value) for name, value in by_name.items()}
 
 
 def _rows(record: dict[str, Any], pairs: Array, saved: dict[str, Array]) -> Rows:

@@ -84,6 +84,8 @@ def draw_life(fit: Posterior | Estimate, at: Stresses, stress: str | None, ax: A
             ax, summary.table(partial(life_quantiles, probability), grid), colour, name
         )
     _draw_units(ax, units)
+    if spec.rows.entry_time is not None:
+        ax.set_title("Units that failed before entry are missing from the marks", fontsize="medium")
     if along.asked is not None:
         ax.axvline(along.asked, color=drawing.GREY, lw=1, ls=":", label="use")
     ax.legend(frameon=False, fontsize="small")

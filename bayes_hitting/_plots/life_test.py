@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _MOST_CURVES = 6
 _POINTS = 40
+_ENOUGH_AT_RISK = 5
 
 
 class Curve(NamedTuple):
@@ -90,6 +91,30 @@ def rows_at_reference(spec: Specification, theta: Array) -> Rows:
     return replace(on_clock, entry_time=clock.reading(rows.entry_time))
 
 
+def observed_survival(rows: Rows, unit: UnderSchedule, theta: Array) -> pd.Series:
+    """Return the nonparametric survival curve, in a form that can be set against the fitted one.
+
+    With delayed entry the data show survival only from when a few units are at risk. The curve
+    then starts there, at the fitted survival.
+    """
+    if rows.entry_time is None:
+        return survival_of(rows)
+    lower = replace(rows, resolution=0.0).bounds[0]
+    entries = np.unique(rows.entry_time)
+    entered, left = (
+        np.bincount(np.searchsorted(entries, times, side=side), rows.counts, len(entries) + 1)
+        for times, side in ((rows.entry_time, "left"), (lower, "right"))
+    )
+    at_risk = np.cumsum(entered - left)[:-1]
+    first = entries[np.argmax(at_risk >= min(_ENOUGH_AT_RISK, at_risk.max()))]
+    if not first:
+        return survival_of(rows)
+    later = replace(rows, entry_time=np.maximum(rows.entry_time, first))[lower >= first]
+    curve = survival_of(later)
+    curve = pd.concat([pd.Series([1.0], [first]), curve[curve.index > first]])
+    return curve * np.exp(-unit.hazards(theta[None], np.array([first]))[0, 0])
+
+
 def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
     """Return a survival curve for each schedule, and whether the schedules were pooled.
 
@@ -122,11 +147,11 @@ def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
                 label = stresses.label_of(tested.iloc[segments.segment[first]])
             if steps:
                 label = f"from {label}"
-            curves.append(Curve(label, survival_of(own), fitted, steps))
+            curves.append(Curve(label, observed_survival(own, unit, summary.centre), fitted, steps))
         return curves, False
 
     on_clock = rows_at_reference(spec, summary.centre)
-    observed = survival_of(on_clock)
+    observed = observed_survival(on_clock, at_reference(spec), summary.centre)
     times = np.linspace(0, on_clock.bounds[1].max(), 2 * _POINTS)
     fitted = summary.survival(at_reference(spec), times)
     return [Curve("", observed, fitted, ())], True

@@ -14,21 +14,25 @@ from .._api.estimate import Estimate
 from .._api.posterior import Posterior
 from .._data.rows import Rows
 from .._designs.catalogue import segments_of
+from .._display import number
+from .._errors import InputError
 from .._families.lifetime_distributions import IN_WORDS
 from .._laws.numerics import Array
 from .._laws.windows import Windows
-from .._nonparametric.kaplan_meier import survival_of
 from .._prediction.life import Summariser, UnderSchedule
 from .._prediction.stresses import Schedule, Stresses, label_of, schedule_of, tested_stresses
+from .._specification.covariates import bare_name
 from .._specification.specification import Specification
 from . import drawing
-from .life_test import at_reference, rows_at_reference
+from .life_test import at_reference, observed_survival, rows_at_reference
 
 _LEVEL = 0.95
 _MARKERS = "os^Dv<>ph*d"  # distinct and drawn hollow, so that none hides another
 _MOST_LEVELS = 10
 _PAPER = ndtr(np.linspace(-5, 5, 401))  # the probabilities at which the axis is tabulated
 _POINTS = 40
+_LONGEST_NAME = 24
+_MOST_COEFFICIENTS = 4  # in the box of parameters
 # In order of priority, since ticks that would crowd earlier ones are dropped.
 _TICKS = (0.1, 0.5, 0.01, 0.9, 0.001, 0.99, 1e-4, 0.05, 0.2, 0.02, 0.7, 0.3, 0.005, 0.002, 0.95)
 _LEAST_TICK_GAP = 0.05  # as a fraction of the axis
@@ -46,9 +50,9 @@ class Level(NamedTuple):
     failed: pd.Series  # the proportion failed by each failure time
 
 
-def plotting_positions(rows: Rows) -> pd.Series:
+def plotting_positions(rows: Rows, unit: UnderSchedule, theta: Array) -> pd.Series:
     """Return the proportion failed at the middle of each Kaplan-Meier step, or at inspections."""
-    survival = survival_of(rows)
+    survival = observed_survival(rows, unit, theta)
     falls = -survival.diff()
     failed = 1 - survival
     if not rows.is_interval.any():
@@ -81,14 +85,15 @@ def levels_of(spec: Specification, theta: Array) -> tuple[list[Level], bool]:
             schedule = _constant(spec, segment)
             label = label_of(schedule.stresses.iloc[0]) if spec.covariates else "fitted"
             own = rows[level_of_history[rows.history] == i]
-            levels.append(Level(label, schedule, plotting_positions(own)))
+            failed = plotting_positions(own, UnderSchedule(spec, schedule), theta)
+            levels.append(Level(label, schedule, failed))
         return levels, False
 
     (speeds,) = spec.layout.speeds(theta[None], spec.covariates["drift"].matrix)
     failing = np.flatnonzero(segments.failures_by_segment(rows))
     typical = failing[np.argsort(speeds[failing])[len(failing) // 2]]
     schedule = _constant(spec, typical)
-    failed = plotting_positions(rows_at_reference(spec, theta))
+    failed = plotting_positions(rows_at_reference(spec, theta), at_reference(spec), theta)
     failed.index = failed.index / speeds[typical]
     return [Level(f"all, as if at {label_of(schedule.stresses.iloc[0])}", schedule, failed)], True
 
@@ -96,6 +101,7 @@ def levels_of(spec: Specification, theta: Array) -> tuple[list[Level], bool]:
 def draw_probability(fit: Posterior | Estimate, at: Stresses, ax: Axes | None) -> Axes:
     summary = Summariser(fit._source, _LEVEL)
     spec = summary.spec
+    heights = _paper(summary)
     levels, is_pooled = levels_of(spec, summary.centre)
     colours = _colours(len(levels))
     if at is not None:
@@ -107,7 +113,7 @@ def draw_probability(fit: Posterior | Estimate, at: Stresses, ax: Axes | None) -
     highest = min(max(1 - (1 - positions.max(initial=0)) / 1.5, _HIGHEST_SHOWN), _PAPER[-1])
 
     ax = drawing.axes(ax, _SIZE, xscale="log", ylabel="proportion failed")
-    _set_paper(ax, summary, lowest, highest)
+    _set_paper(ax, heights, lowest, highest)
     scale = ax.yaxis.get_transform()
     bottom, top = scale.transform([lowest, highest])
     probabilities = scale.inverted().transform(np.linspace(bottom, top, _POINTS))
@@ -128,7 +134,11 @@ def draw_probability(fit: Posterior | Estimate, at: Stresses, ax: Axes | None) -
     name = IN_WORDS[spec.family.arguments.distribution]
     if spec.family.arguments.background:
         name += " with a background"
-    ax.set_title(f"{name[0].upper()}{name[1:]}, with 95% bands", fontsize="medium")
+    title = f"{name[0].upper()}{name[1:]}, with 95% bands"
+    if spec.rows.entry_time is not None:
+        title += "\nThe points take the failures before entry from the fit"
+    ax.set_title(title, fontsize="medium")
+    _add_parameters(ax, summary)
     ax.grid(color="0.92", lw=0.6)
     ax.set_axisbelow(True)
     ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
@@ -141,9 +151,35 @@ def _colours(count: int) -> list[str]:
     return [to_hex(colour) for colour in colormaps["viridis"](np.linspace(0, 0.9, count))]
 
 
-def _set_paper(ax: Axes, summary: Summariser, lowest: float, highest: float) -> None:
-    """Scale the y axis so that a probability's height is the log of its fitted quantile."""
-    (heights,) = np.log(at_reference(summary.spec).quantiles(summary.centre[None], _PAPER))
+def _paper(summary: Summariser) -> Array:
+    """Return the height of each probability of `_PAPER`: the log of its fitted quantile."""
+    with np.errstate(all="ignore"):
+        (heights,) = np.log(at_reference(summary.spec).quantiles(summary.centre[None], _PAPER))
+        if not (np.diff(heights) > 0).all():
+            raise InputError(
+                "There is no probability plot, as the fitted lives have no spread or no end. If "
+                "the failures are tied, give resolution= or earliest=."
+            )
+    return heights
+
+
+def _add_parameters(ax: Axes, summary: Summariser) -> None:
+    layout = summary.spec.layout
+
+    def line(name: str, label: str) -> str:
+        if len(label) > _LONGEST_NAME:
+            label = f"{label[: _LONGEST_NAME - 2]}.."
+        return f"{drawing.plain(label)} = {number(float(layout.value(name, summary.centre)), 3)}"
+
+    lines = [line(name, name) for name in reversed(layout.base)]
+    if layout.coefficients:
+        lines = ["At the mean stress:", *lines, "Coefficients:"]
+        lines += [line(name, bare_name(name)) for name in layout.coefficients[:_MOST_COEFFICIENTS]]
+    box = {"boxstyle": "round", "facecolor": "white", "edgecolor": "0.7"}
+    ax.text(1.03, 0.02, "\n".join(lines), transform=ax.transAxes, fontsize="small", bbox=box)
+
+
+def _set_paper(ax: Axes, heights: Array, lowest: float, highest: float) -> None:
     drawing.set_scale_from_table(ax.yaxis, _PAPER, heights)
     ax.set_ylim(lowest, highest)
     bottom, top = np.interp([lowest, highest], _PAPER, heights)

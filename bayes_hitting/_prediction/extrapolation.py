@@ -12,6 +12,7 @@ from .._laws.numerics import Array
 from .._specification.specification import Specification
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
+from .._words import listed
 from .stresses import Schedule, numeric_stresses, tested_stresses
 from .survival import FittedProbabilities
 
@@ -23,6 +24,10 @@ def name_of_quantile(probability: float) -> str:
     if probability == 0.5:
         return "median"
     return f"B{100 * probability:g}"
+
+
+def _as_percent(probability: float) -> str:
+    return f"{number(100 * probability, 2)}%"
 
 
 def tested_range(spec: Specification, theta: Array, stress: str) -> tuple[float, float]:
@@ -148,7 +153,7 @@ def warnings_about_late_tail(spec: Specification, theta: Array) -> list[WarningR
     return [
         WarningRecord(
             Kind.EXTRAPOLATION,
-            f"No unit was observed beyond the time by which {100 * highest:.2g}% have failed.",
+            f"No unit was observed beyond the time by which {_as_percent(highest)} have failed.",
             "The mean and the later quantiles extrapolate the shape of the life distribution.",
             is_note=True,
         )
@@ -177,8 +182,8 @@ def warnings_about_early_tail(
     return [
         WarningRecord(
             Kind.EXTRAPOLATION,
-            f"The data say nothing before the time by which about {100 * lowest:.2g}% have "
-            f"failed, so the distribution's shape alone sets {' and '.join(names)}.",
+            f"The data say nothing before the time by which about {_as_percent(lowest)} have "
+            f"failed, so the distribution's shape alone sets {listed(names)}.",
             is_note=True,
         )
     ]

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import chdtr, stdtrit
 
+from .._families.lifetime_distributions import SHAPE_PARAMETERS
 from .._inference.mcmc.draws import Draws
 from .._inference.optimize.point_estimate import PointFit
 from .._inference.optimize.profile import profile_intervals
@@ -18,7 +19,7 @@ from .._specification.specification import Specification
 from .effects import band
 from .extrapolation import name_of_quantile
 from .life import Summariser, UnderSchedule
-from .life_profiles import profiled_lives
+from .life_profiles import errors_and_widening, profiled_lives
 from .predictions import checked_quantiles
 from .stresses import Schedule, Stresses, schedule_of
 
@@ -60,9 +61,14 @@ class UseConditions:
         return self.quantile_names + [f"{RELIABILITY}[{time:.10g}]" for time in self.times]
 
 
+def parameters_to_report(spec: Specification) -> list[str]:
+    """Return the coefficients, and then the distribution's shape or spread."""
+    return [*spec.layout.coefficients, SHAPE_PARAMETERS[spec.family.arguments.distribution]]
+
+
 def life_estimates(fit: Draws | PointFit, use: UseConditions | None, level: float) -> pd.DataFrame:
-    """Return the quantiles and the reliabilities that are asked for, and the coefficients."""
-    names = list(fit.spec.layout.coefficients)
+    """Return the quantiles and the reliabilities that are asked for, and the parameters."""
+    names = parameters_to_report(fit.spec)
     if use is not None:
         names = use.names + names
     if isinstance(fit, Draws):
@@ -83,7 +89,7 @@ def _from_draws(draws: Draws, use: UseConditions | None, level: float) -> list[A
         )
         if use.times.size:
             rows.extend(summary.survival(unit, use.times).to_numpy())
-    for name in layout.coefficients:
+    for name in parameters_to_report(draws.spec):
         rows.append(band(layout.value(name, draws.flat), level))
     return rows
 
@@ -95,9 +101,10 @@ def _from_profiles(fit: PointFit, use: UseConditions | None, level: float) -> li
     if use is not None:
         unit = UnderSchedule(fit.spec, use.schedule)
         rows.extend(profiled_lives(fit, unit, use.probabilities, use.times, level))
-    if names := list(layout.coefficients):
-        for name, interval in zip(names, profile_intervals(fit, names, level), strict=True):
-            rows.append([layout.value(name, fit.theta), *layout.to_user(name, interval)])
+    names = parameters_to_report(fit.spec)
+    _, widening = errors_and_widening(fit, np.array([layout.direction(name) for name in names]))
+    for name, limits in zip(names, profile_intervals(fit, names, level, widening), strict=True):
+        rows.append([layout.value(name, fit.theta), *layout.to_user(name, limits)])
     return rows
 
 

@@ -42,7 +42,7 @@ def profiled_lives(
     is_lost = ~is_quantile & (estimates < np.log(_LEAST_RESOLVED_HAZARD))
     (usable,) = np.nonzero(np.isfinite(estimates) & ~is_lost)
     if fit.converged and usable.size:
-        errors, biases = _errors_and_biases(fit, gradients[usable])
+        errors, widening = errors_and_widening(fit, gradients[usable])
         bounds = estimates[usable, None] + [-_FARTHEST, _FARTHEST]
         bounds[~is_quantile[usable], 0] = np.log(_LEAST_RESOLVED_HAZARD)
         quantities = Profiled(
@@ -53,7 +53,6 @@ def profiled_lives(
                 fit.likelihood, constraint, values, usable[which], near
             ),
         )
-        widening = np.clip(np.outer(biases, [-1, 1]), 0, _MOST_BIAS)
         table[usable, 1:] = intervals_of(fit, quantities, normal_critical_value(level) + widening)
     table[is_lost, 1] = -np.inf
     with np.errstate(over="ignore"):
@@ -61,8 +60,8 @@ def profiled_lives(
     return np.where(is_quantile[:, None], table, np.exp(-table[:, [0, 2, 1]]))
 
 
-def _errors_and_biases(fit: PointFit, gradients: Array) -> tuple[Array, Array]:
-    """Return rough standard errors, and how many of them a small sample's bias amounts to.
+def errors_and_widening(fit: PointFit, gradients: Array) -> tuple[Array, Array]:
+    """Return rough standard errors, and how many of them to add to each lower and upper limit.
 
     The fitted spread is too small, which inflates the low quantiles. As in restricted maximum
     likelihood, each term of the location restores one log of the spread. The limit on the side to
@@ -75,4 +74,5 @@ def _errors_and_biases(fit: PointFit, gradients: Array) -> tuple[Array, Array]:
     root = axes / np.sqrt(np.maximum(curvature, _LEAST_CURVATURE))  # of the covariance
     errors = np.linalg.norm(gradients @ root, axis=1)
     with np.errstate(invalid="ignore"):
-        return errors, np.nan_to_num(gradients @ root @ (correction @ root) / errors)
+        biases = np.nan_to_num(gradients @ root @ (correction @ root) / errors)
+    return errors, np.clip(np.outer(biases, [-1, 1]), 0, _MOST_BIAS)

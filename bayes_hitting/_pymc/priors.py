@@ -16,6 +16,7 @@ from .._families.links import ASINH, LOG, LOGIT
 from .._families.parameters import Normal
 from .._laws.numerics import Array
 from .._laws.ops import Value
+from .._specification.layout import Layout
 from .._specification.priors import HalfNormal, declared, in_order_of_drawing, users_centre
 from .._specification.specification import Specification
 from .._specification.users_priors import UsersPrior
@@ -43,6 +44,11 @@ _NORMAL_THROUGH = {
 }
 
 
+def _moved(layout: Layout, prior: Normal, named: dict[str, Value]) -> Value:
+    """Return what the coefficients add to a prior's mean, on the inner scale."""
+    return sum(named[term] * layout.to_inner(term, np.array(x)) for term, x in prior.moves_with)
+
+
 def variables_with_priors(spec: Specification) -> dict[str, Value]:
     layout = spec.layout
     named: dict[str, Value] = {}
@@ -51,7 +57,8 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
             case Normal() if prior.degrees < np.inf:
                 step = prior  # a curve's steps share a prior, and become one vector below
             case Normal() if name in layout.coefficients:
-                named[name] = pm.Normal(name, 0.0, layout.to_user(name, prior.sd))
+                mean = _moved(layout, prior, named) * layout.to_user(name, np.array(1.0))
+                named[name] = pm.Normal(name, mean, layout.to_user(name, prior.sd))
             case Normal():
                 link = layout.link(name)
                 kind = _NORMAL_THROUGH[link]
@@ -59,8 +66,7 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
                     followed = pt.log(link.exp_of_forward(named[prior.follows]))
                 else:
                     followed = 0.0
-                for term, weight in prior.moves_with:
-                    followed += named[term] * layout.to_inner(term, np.array(weight))
+                followed += _moved(layout, prior, named)
                 # As an array, or PyTensor would keep a round number in single precision.
                 sd = np.array(prior.sd)
                 named[name] = kind(name, users_centre(layout, name, prior) + followed, sd)

@@ -66,7 +66,7 @@ def build_specification(observed: Observed, design: Design, assumed: Assumptions
     _check_size(spec)
     if design.restrictions.offers("life()"):
         for_stresses = stress_priors(rows, design, covariates.get("drift"))
-        spec = replace(spec, stress_priors=for_stresses)
+        spec = replace(spec, stress_priors=for_stresses, covariates=for_stresses.scaled(covariates))
     spec = replace(spec, priors=checked_priors(assumed.priors, _layout_for(spec, assumed.priors)))
     warn(*(warning for warning in spec.warnings() if warning not in already_issued))
     return spec

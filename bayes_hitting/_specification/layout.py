@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 
+from .._data.rows import Rows
 from .._designs.design import Design
 from .._families.family import Family
 from .._families.links import LOG, Link
@@ -170,7 +171,7 @@ class Layout:
 class LayoutBuilder:
     """Starts from the family's own coordinates, and adds the terms and then the groups."""
 
-    def __init__(self, family: Family, design: Design, n: int, by_drift_ratio: bool) -> None:
+    def __init__(self, family: Family, design: Design, rows: Rows, by_drift_ratio: bool) -> None:
         """Start a layout. With `by_drift_ratio`, that ratio is a coordinate in place of mu2."""
         base = {name: coordinate.loading for name, coordinate in family.coordinates.items()}
         if by_drift_ratio:
@@ -181,7 +182,8 @@ class LayoutBuilder:
         self._base = tuple(base)
         self._family = family
         self._design = design
-        self._n = n
+        self._n = rows.n
+        self._history = rows.history
         self._loading = list(base.values())
         self._spreads: dict[str, float] = {}
         self._columns: list[Array] = []
@@ -192,13 +194,19 @@ class LayoutBuilder:
 
     def add_term(self, block: str, name: str, values: Array, spread: float) -> None:
         self._spreads[name] = spread
-        if self._design.structure.histories is not None:  # it acts through the clock alone
-            self._on_clock.append(self._design.structure.covariates_by_window(values))
-            self._loading.append(self._no_loading)
-            return
+        loading = self._family.block_loading(block)
+        if (histories := self._design.structure.histories) is not None:
+            by_window = self._design.structure.covariates_by_window(values)
+            if block == "drift":  # it acts through the clock alone
+                self._on_clock.append(by_window)
+                self._loading.append(self._no_loading)
+                return
+            # Only the test of equal shapes has such terms, and each holds for a unit's whole life.
+            values = by_window[histories.first_windows][self._history]
+            loading = self._family.noisier
         self._columns.append(np.full(self._n, len(self._loading)))
         self._values.append(values)
-        self._loading.append(self._family.block_loading(block))
+        self._loading.append(loading)
 
     def add_groups(self, codes: Array, count: int) -> None:
         if self._family.changes_drift:

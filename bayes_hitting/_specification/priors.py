@@ -71,7 +71,11 @@ def _default(spec: Specification, name: str) -> Normal:
     if name in spec.layout.coefficients:
         if for_stresses is None:
             return _COEFFICIENT
-        return _COEFFICIENT._replace(sd=for_stresses.coefficient_sds.get(name, _COEFFICIENT.sd))
+        later = for_stresses.shifts.get(name, {}).items()
+        return _COEFFICIENT._replace(
+            sd=for_stresses.coefficient_sds.get(name, _COEFFICIENT.sd),
+            moves_with=tuple(pair for pair in later if pair[0] not in spec.dropped),
+        )
 
     family = spec.family
     prior = family.coordinates[name].prior
@@ -101,9 +105,18 @@ def followed_direction(layout: Layout, prior: Normal) -> Array:
 
 def in_order_of_drawing(priors: dict[str, Prior]) -> dict[str, Prior]:
     """Order the priors so that each comes after those that its mean depends on."""
-    normals = [prior for prior in priors.values() if isinstance(prior, Normal)]
-    leading = {name: priors[name] for prior in normals for name, _ in prior.moves_with}
-    return leading | priors
+    ordered: dict[str, Prior] = {}
+
+    def add(name: str) -> None:
+        prior = priors[name]
+        for other, _ in prior.moves_with if isinstance(prior, Normal) else ():
+            if other not in ordered:
+                add(other)
+        ordered[name] = prior
+
+    for name in priors:
+        add(name)
+    return ordered
 
 
 def users_centre(layout: Layout, name: str, prior: Normal) -> float:
@@ -167,6 +180,8 @@ def describe(spec: Specification) -> pd.Series:
             lines["drift_ratio"] = f"from 1, with {step} steps in its log"
         elif name in layout.coefficients:
             lines[name] = f"Normal(0, sd={layout.to_user(name, prior.sd):.3g})"
+            if prior.moves_with:
+                lines[name] += " for its mean slope over the data"
         else:
             link = layout.link(name)
             median = f"{link.inverse(users_centre(layout, name, prior)):.3g}"

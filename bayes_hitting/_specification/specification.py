@@ -93,7 +93,7 @@ class Specification:
     @cached_property
     def layout(self) -> Layout:
         by_drift_ratio = self.has_drift_ratio and DRIFT_RATIO in self.priors
-        builder = LayoutBuilder(self.family, self.design, self.rows.n, by_drift_ratio)
+        builder = LayoutBuilder(self.family, self.design, self.rows, by_drift_ratio)
         for block, covariates in self.covariates.items():
             for i, name in enumerate(covariates.names):
                 if name not in self.dropped:

@@ -75,6 +75,11 @@ class Evidence:
         return fit
 
     @property
+    def to_display(self) -> "Evidence":
+        """The evidence whose fits the details and the plots show."""
+        return self
+
+    @property
     def deciding_test(self) -> LikelihoodRatioTest | None:
         """The model's test that the conclusion rests on, if it rests on one."""
         return self.bootstrap_test or self.test

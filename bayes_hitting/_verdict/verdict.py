@@ -59,7 +59,8 @@ class Verdict(Displayed):
         the model-free estimate, and `agree` is False if it contradicts the model's, or None if the
         two cannot be compared. For segments `source` names the distributions that the interval
         allows for, after "unreliable: " if they are not to be reported; and `second` is the one
-        among them that differs most from the model's.
+        among them that differs most from the model's. The last of their rows is the best one's
+        `shape` (Weibull), `sd_of_log` (lognormal) or `k` (inverse Gaussian).
     model : Model
         The model as it was given.
     model_free_test, test, randomization_test, bootstrap_test
@@ -152,7 +153,7 @@ def report_on(verdict: Verdict, title: str = "The fit", with_richer: bool = True
     if with_richer:
         richer = _richer_of(found)
         estimates = verdict.figures
-    details = details_of(found, account, richer.fit)
+    details = details_of(found.to_display, account, richer.fit)
     if len(estimates):
         columns = [*INTERVAL_COLUMNS, "source", "reliable"]
         details += [Heading("All the estimates"), estimates[columns]]
@@ -165,7 +166,7 @@ def report_on(verdict: Verdict, title: str = "The fit", with_richer: bool = True
     return Report(
         title,
         summary=partial(one_screen, found, account),
-        verdict=findings(found, account, richer),
+        verdict=findings(found.to_display, account, richer),
         details=details,
         record={
             "conclusion": verdict.conclusion,
@@ -174,7 +175,7 @@ def report_on(verdict: Verdict, title: str = "The fit", with_richer: bool = True
             "figures": estimates,
             **record_of(found, account, richer.fit),
         },
-        plots=plots | plots_of(found, account, richer.fit),
+        plots=plots | plots_of(found.to_display, account, richer.fit),
         save=None if found.posterior is None else found.posterior.save,
-        warnings=list(verdict.warnings),
+        warnings=found.to_display.all_warnings,
     )

@@ -13,7 +13,7 @@ from ..conftest import NAMES, TABLE_1, censor, frame, sample
 from ..processes import LIFETIMES, PROCESSES, interrupted, sham
 from .cures import cure_calibration, cure_on_real_studies, cure_shams
 from .grids import grids
-from .life_tests import formula_checks, lives, lives_to_sign, rounding
+from .life_tests import equal_shapes, few_failures, formula_checks, lives, lives_to_sign, rounding
 from .modes import modes
 from .nonparametric import cured_coverage, model_coverage, reported_coverage, sham_intervals
 from .phases import phases
@@ -268,7 +268,9 @@ if __name__ == "__main__":
             grids,
             lives,
             lives_to_sign,
+            few_failures,
             formula_checks,
+            equal_shapes,
             rounding,
         ):
             if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:

@@ -7,10 +7,11 @@ import pandas as pd
 from scipy import stats
 
 import bayes_hitting as bh
+from bayes_hitting._api.internals import quick_mle
 from bayes_hitting._diagnostics.fit_check import check
 from bayes_hitting._inference.density import Density
 from bayes_hitting._likelihood.likelihood import likelihood_of
-from bayes_hitting._prediction.life_estimates import UseConditions
+from bayes_hitting._prediction.life_estimates import UseConditions, life_estimates
 from bayes_hitting._prediction.replicates import Replicates
 from bayes_hitting._verdict.evidence import Evidence, Question
 from bayes_hitting._verdict.life_test.distributions import compare_distributions
@@ -42,6 +43,7 @@ def lives(pool):
     show("Coverage of the B10 life at 60 °C (400 tests, error 0.011; credible 100, 0.022)", rows)
 
 
+ENERGY = 0.3  # in eV; so low that a test with few failures has them at several stresses
 LIVES = {
     "weibull": stats.weibull_min(2, scale=1000),
     "lognormal": stats.lognorm(0.55, scale=800),
@@ -82,6 +84,56 @@ def lives_to_sign(pool):
             rows[-1] |= {"upper too low": below.mean(), "upper / lower": np.median(width)}
             failures.extend([f"B1, {truth}, {method}"] if above.mean() > 0.06 else [])
     show("The verdict's B1 at 120 °C (200 tests of 30 units, error 0.013)", rows)
+
+
+def with_failures(count, rng, shapes=(2, 2, 2), units=60):
+    """Weibull lives at three temperatures, until so many have failed."""
+    celsius = np.repeat([120, 140, 160], units // 3)
+    lives = 1000 * rng.weibull(np.repeat(shapes, units // 3))
+    hours = lives * speed_at(120, ENERGY) / speed_at(celsius, ENERGY)
+    end = np.sort(hours)[count - 1]
+    table = {"stop": hours.clip(max=end), "event": hours <= end, "celsius": celsius}
+    return bh.Model.from_segments(
+        table, start=0, drift="arrhenius(celsius)", distribution="weibull"
+    )
+
+
+def profiles_miss(count, rng):
+    model = with_failures(count, rng)
+    use = UseConditions.checked(model._spec, {"celsius": 120}, [0.01, 0.1, 0.5], None)
+    table = life_estimates(quick_mle(model)._source, use, 0.95)
+    truth = [*LIVES["weibull"].ppf(use.probabilities), ENERGY, 2]
+    return *(table.lower > truth), *(table.upper < truth), table.isna().any(axis=None)
+
+
+def few_failures(pool):
+    rows = []
+    for count in (5, 10, 30):
+        *misses, lacking = repeat(pool, profiles_miss, 600, count).mean(axis=0)
+        names = ["B1", "B10", "median", "energy", "shape"]
+        for name, above, below in zip(names, *np.reshape(misses, (2, -1)), strict=True):
+            rows.append({"failures": count, "quantity": name, "lower limit too high": above})
+            rows[-1] |= {"upper too low": below, "a limit not found": lacking}
+            failures.extend([f"{name}, {count} failures"] if above + below > 0.05 + 0.036 else [])
+    show("One Weibull's profile intervals (600 tests of 60 units, error 0.006 at 0.025)", rows)
+
+
+def shapes_differ(count, units, shapes, rng):
+    model = with_failures(count, rng, shapes, units)
+    checked = check(Density(likelihood_of(model._spec)), None, Replicates(199, rng))
+    return not checked.passed, checked.table.pvalue.get("equal shapes", np.nan)
+
+
+def equal_shapes(pool):
+    rows = []
+    for shapes in ((2, 2, 2), (1.8, 1.8, 4.5)):
+        for count, units in ((8, 12), (15, 18), (30, 30), (45, 45)):
+            fails, pvalues = repeat(pool, shapes_differ, 200, count, units, shapes).T
+            rows.append({"shapes": shapes, "failures": count, "tested": np.mean(pvalues >= 0)})
+            rows[-1] |= {"p <= 0.05": np.mean(pvalues <= 0.05), "check fails": fails.mean()}
+            is_false = len(set(shapes)) == 1 and fails.mean() > 0.05 + 4 * 0.015
+            failures.extend([f"equal shapes, {count} failures"] if is_false else [])
+    show("The test of equal shapes (200 tests, error 0.015 at 0.05)", rows)
 
 
 def formula_fails(truth, rng):

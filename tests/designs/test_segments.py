@@ -328,7 +328,7 @@ def test_late_entrants_are_checked_simulated_plotted_and_saved(rng, tmp_path):
     posterior = sample(bh.Model.from_segments(table, drift="load"), draws=500)
     mean = posterior.life({"load": 1}).mean
     assert abs(mean["median"] - 1) < 3 * (mean.upper - mean.lower) / 3.92
-    assert posterior.check(replicates=99).table.pvalue.item() > 0.01
+    assert posterior.check(replicates=99).table.pvalue.min() > 0.01
 
     with warnings_allowed():
         few = sample(posterior.model, draws=25)

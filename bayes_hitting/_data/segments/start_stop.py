@@ -1,5 +1,6 @@
 """From a start-stop table to checked rows, one for each unit."""
 
+import re
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,6 +20,9 @@ from ..rows import Rows, check_enough
 from .histories import Segments
 
 _FROM_ZERO = "start=0"  # the name of the column of zeros that `start=0` adds
+_IF_FROM_ZERO = "If every unit was followed from 0, give start=0."
+_ENTRY_NAME = re.compile(r"(^|[\W_])t?(start|entry|enter|entered|begin)($|[\W_])")
+_MOST_JOINED = 0.9  # of the rows that start after 0, if each row is to be taken as a unit
 _EARLY_ENTRY = 0.1  # an entry before this proportion of the median time gives only a note
 
 
@@ -48,7 +52,10 @@ class SegmentArguments:
 def observed_segments(
     data: object, names: SegmentArguments, covariates_in: CovariatesIn
 ) -> tuple[Observed, Segments]:
-    table, names = _with_starts(tables.as_table(data), names)
+    given = tables.as_table(data)
+    of_starts = _warnings_about_unused_entries(given, names)
+    table, names = _with_starts(given, names)
+    table = _with_units(table, names)
     covariates = covariates_in(table)
     refuse_outcomes(covariates, [names.stop, names.event or "event", names.earliest])
     found = _validated(table, names, covariates)
@@ -61,19 +68,57 @@ def observed_segments(
     )
     rows = replace(found.rows, history=history_of_unit)
     unit = times.stated_unit([names.start, names.stop])
-    return Observed(found.table, rows, found.warnings, unit), segments
+    return Observed(found.table, rows, of_starts + found.warnings, unit), segments
 
 
 def _with_starts(
     table: pd.DataFrame, names: SegmentArguments
 ) -> tuple[pd.DataFrame, SegmentArguments]:
-    """Add the columns that `start=0` implies: each row is one unit's whole lifetime."""
-    if names.start != 0 or columns.has_column(table, names.start):
+    """Add the column that `start=0` implies."""
+    if not _starts_at_zero(table, names):
         return table, names
-    table = table.assign(**{_FROM_ZERO: 0})
-    if names.unit == "unit" and not columns.has_column(table, "unit"):
-        table = table.assign(unit=np.arange(len(table)))
-    return table, replace(names, start=_FROM_ZERO)
+    return table.assign(**{_FROM_ZERO: 0}), replace(names, start=_FROM_ZERO)
+
+
+def _starts_at_zero(table: pd.DataFrame, names: SegmentArguments) -> bool:
+    return bool(names.start == 0) and not columns.has_column(table, names.start)
+
+
+def _with_units(table: pd.DataFrame, names: SegmentArguments) -> pd.DataFrame:
+    """Take each row as a unit, if no column names the units and the rows do not join up."""
+    if names.unit != "unit" or columns.has_column(table, "unit") or table.empty:
+        return table
+    columns.column(table, names.start, if_absent=f"Name it with start=. {_IF_FROM_ZERO}")
+    starts = pd.Series(filled_times(table, names.start))
+    later = starts[starts > 0].value_counts()
+    stops = pd.Series(filled_times(table, names.stop)).value_counts()
+    joined = np.minimum(later, stops.reindex(later.index, fill_value=0)).sum()
+    if (starts == 0).any() and joined > _MOST_JOINED * later.sum():
+        raise InputError(
+            "There is no column 'unit', and the rows that start after 0 start where others stop, "
+            "as one unit's segments do. Name the units' column with unit=. If each row is a unit "
+            "that entered late, add a column that numbers the rows."
+        )
+    return table.assign(unit=np.arange(len(table)))
+
+
+def _warnings_about_unused_entries(
+    table: pd.DataFrame, names: SegmentArguments
+) -> list[WarningRecord]:
+    if not _starts_at_zero(table, names):
+        return []
+    used = (names.stop, names.earliest)
+    return [
+        WarningRecord(
+            Kind.UNUSED_COLUMN,
+            f"start=0 takes every unit as followed from 0, but column {shown(name)} looks like "
+            "times of entry.",
+            f"If units entered late, give start={name!r}, or the lives will be too long.",
+        )
+        for name, values in table.items()
+        if _ENTRY_NAME.search(str(name).lower()) and name not in used
+        if values.dtype.kind in "fiu" and (values > 0).any()
+    ]
 
 
 def _validated(
@@ -86,9 +131,8 @@ def _validated(
     earliest = names.earliest
     if table.empty:
         raise InputError("The table has no rows.")
-    remedy = "If each row is one unit's whole life, give start=0."
-    for name, role in ((unit, "unit"), (start, "start")):
-        columns.column(table, name, if_absent=f"Name it with {role}=. {remedy}")
+    columns.column(table, unit, if_absent="Name it with unit=.")
+    columns.column(table, start, if_absent=f"Name it with start=. {_IF_FROM_ZERO}")
     columns.require_filled(columns.column(table, unit), "Say which unit the segment belongs to.")
     _check_counts(table, unit, weights)
     table, warnings = counts.without_empty_rows(table, weights)

@@ -113,11 +113,8 @@ def _may_be_curved(spec: Specification) -> bool:
         return False
     if spec.layout.group_count > _MOST_GROUPS_FOR_A_MIXTURE:
         return False
-    # In a step-stress test, wear can pass for stress, which bends and narrows the posterior.
-    has_steps = (
-        spec.design.structure.histories is not None and spec.design.structure.histories.starts.any()
-    )
-    return spec.family.has_many_modes or bool(has_steps)
+    # In a life test, wear can pass for stress, and a long life for a wide spread. Both bend it.
+    return spec.family.has_many_modes or spec.design.structure.histories is not None
 
 
 def _rough_sample(density: Density, laplace: Mixture, settings: Settings) -> Weighted:

@@ -19,6 +19,7 @@ _LARGEST_EXCESS = 10.0  # where the likelihood is zero, so that the root finder 
 _RELEVANT_DROP = 6.0  # in log-likelihood; maxima further below the best are ignored
 _MOST_OTHER_MODES = 3
 _LEAST_FIRM_CURVATURE = 2.0  # below it a second maximum is plausible
+_LEAST_RIDGE_CURVATURE = 0.25
 
 _OUTWARD = np.array([-1.0, 1.0])  # for a lower and an upper limit
 
@@ -55,9 +56,26 @@ def _maximize_holding(likelihood: Likelihood, *problem: Array) -> Optimum:
     return without_collapsed(likelihood, newton_maximize_holding(likelihood, *problem))
 
 
+def _moved_together(fit: PointFit, directions: Array, targets: Array, near: Array) -> Array:
+    """Move the coefficients to their targets along the likelihood's ridge, if they form one.
+
+    Correlated terms nearly cancel, so a start that moves only one of them fits hopelessly.
+    """
+    layout = fit.spec.layout
+    own = slice(len(layout.base), len(layout.base) + len(layout.coefficients))
+    curvature, axes = np.linalg.eigh(fit.optimum.information[own, own])
+    ridges = directions[:, own] @ (axes / np.maximum(curvature, _LEAST_RIDGE_CURVATURE)) @ axes.T
+    along = np.sum(ridges * directions[:, own], axis=1)
+    distances = (targets - np.sum(near * directions, axis=1)) / np.where(along > 0, along, np.inf)
+    moved = near.copy()
+    moved[:, own] += distances[:, None] * ridges
+    return moved
+
+
 def _profile_fit(fit: PointFit, directions: Array, targets: Array, near: Array) -> Optimum:
     """Return the best constrained fit from `near`, and from each other high enough peak."""
     which = np.zeros(len(targets), dtype=np.int64)
+    near = _moved_together(fit, directions, targets, near)
     others = [x for x in fit.other_modes if fit.optimum.value - x.value < _RELEVANT_DROP]
     if not fit.spec.family.has_many_modes:
         return fit_holding(fit.likelihood, directions, targets, near, which)
@@ -77,8 +95,13 @@ def profile_deviance(fit: PointFit, name: str, targets: Array) -> Array:
     return np.where(best.converged, np.maximum(2 * (fit.optimum.value - best.value), 0), np.nan)
 
 
-def profile_intervals(fit: PointFit, names: list[str], level: float) -> Array:
-    """Return the intervals of named parameters, on the inner scale and of shape (names, 2)."""
+def profile_intervals(
+    fit: PointFit, names: list[str], level: float, widening: Array | float = 0.0
+) -> Array:
+    """Return the intervals of named parameters, on the inner scale and of shape (names, 2).
+
+    `widening` is added to each limit's critical value.
+    """
     if not fit.converged:
         return np.full((len(names), 2), np.nan)
     directions = np.array([fit.spec.layout.direction(name) for name in names])
@@ -90,7 +113,7 @@ def profile_intervals(fit: PointFit, names: list[str], level: float) -> Array:
         bounds=np.where(sides == _OUTWARD, estimates[:, None], _FARTHEST * _OUTWARD),
         best_fit=lambda values, which, near: _profile_fit(fit, directions[which], values, near),
     )
-    return intervals_of(fit, quantities, normal_critical_value(level))
+    return intervals_of(fit, quantities, normal_critical_value(level) + widening)
 
 
 def intervals_of(fit: PointFit, quantities: Profiled, critical: Array | float) -> Array:

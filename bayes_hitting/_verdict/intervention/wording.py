@@ -8,7 +8,7 @@ from ..._prediction.cures import CURED
 from ..._prediction.effects import describe_effect
 from ..._prediction.response import describe_response
 from ..._prediction.target import Target
-from ..._warning_kinds import Results
+from ..._warning_kinds import ABOUT_CONVERGENCE, Results
 from ..._warnings import WarningRecord, bearing_on, says_misfit
 from ..._words import short_unit
 from ..decision import Decision, decide, results_behind
@@ -130,10 +130,13 @@ def _summary_warnings(found: InterventionEvidence, decision: Decision) -> list[W
         shown |= Results.POSTERIOR
     if _shows_parameters(found):
         shown |= Results.PARAMETERS
-    if found.disputed:  # the model's other faults no longer matter
-        shown = Results.MODEL_FREE
     # The sentence below the table has spoken of any misfit already.
-    return [x for x in bearing_on(shown, found.all_warnings) if not says_misfit([x])]
+    warnings = [x for x in bearing_on(shown, found.all_warnings) if not says_misfit([x])]
+    if found.disputed:  # the model's other faults no longer matter
+        return [
+            x for x in warnings if x.bears_on & Results.MODEL_FREE or x.kind in ABOUT_CONVERGENCE
+        ]
+    return warnings
 
 
 # The full report.

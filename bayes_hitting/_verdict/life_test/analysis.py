@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._api.model import Model
 from ..._api.posterior import Posterior
-from ..._diagnostics.fit_check import fault_of_formula, findings_of, with_outcome_of
+from ..._diagnostics.fit_check import departing_level, findings_of, with_outcome_of
 from ..._prediction.life_estimates import UseConditions
 from ..._progress import activity
 from ..._warning_kinds import Kind
@@ -35,7 +35,7 @@ def analyse(model: Model, question: Question, rng: np.random.Generator) -> LifeE
     found.estimates = _estimates_of(found)
 
     compared = found.distributions
-    blames_distribution = not (compared.check.passed or fault_of_formula(compared.check))
+    blames_distribution = not (compared.check.passed or departing_level(compared.check))
     if blames_distribution and isinstance(compared.best.fit, Posterior):
         found.richer_search = RicherSearch(
             own=compared.best.fit,

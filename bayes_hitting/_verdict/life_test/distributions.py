@@ -27,7 +27,7 @@ from ..._progress import activity
 from ..._specification.priors import warnings_about_unused_priors
 from ..._specification.specification import Specification
 from ..._warning_kinds import Kind, Results
-from ..._warnings import WarningRecord, bearing_on, prefixed, says_misfit
+from ..._warnings import WarningRecord, bearing_on, prefixed
 from ..._words import listed
 from ..estimates import Interval
 from ..evidence import Evidence
@@ -76,7 +76,7 @@ class Distributions:
     use: UseConditions | None
     check: Check  # of the best
     warnings: list[WarningRecord]  # that bear on the estimates
-    is_reliable: bool  # the best one fits, and the data bound its coefficients
+    is_reliable: bool  # the best one fits, its coefficients are bounded, and the fits converged
     level: float
 
     @property
@@ -92,14 +92,9 @@ class Distributions:
         return [candidate for candidate in self.candidates if not candidate.is_ruled_out]
 
     @property
-    def fit_to_show(self) -> Fit:
-        """The one fit to plot: the user's own, unless it is ruled out or misfits."""
-        own = self.own
-        assert own.fit is not None
+    def best_fit(self) -> Fit:
         assert self.best.fit is not None
-        if own.is_ruled_out or says_misfit(own.fit.warnings):
-            return self.best.fit
-        return own.fit
+        return self.best.fit
 
     def ranking(self) -> pd.DataFrame:
         rows = {
@@ -153,8 +148,14 @@ def compare_distributions(
         warnings += _warnings_about_fit(candidate, found.spec)
     if use is not None:
         warnings += _notes_on_extrapolation(best.fit, use)
-    is_reliable = checked.passed and not of_unbounded
+    converged = all(_has_converged(x.fit) for x in candidates if x.fit and not x.is_ruled_out)
+    is_reliable = checked.passed and converged and not of_unbounded
     return Distributions(candidates, use, checked, warnings, is_reliable, level)
+
+
+def _has_converged(fit: Fit) -> bool:
+    source = draws_or_maximum_of(fit)
+    return source.are_usable if isinstance(source, Draws) else source.converged
 
 
 def _ranked(model: Model) -> list[Candidate]:

@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from ..._api.posterior import Posterior
 from ..._hypotheses.likelihood_ratio import LikelihoodRatioTest
 from ..._intervals import SIGNIFICANCE_LEVEL
+from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord
 from ..decision import Facts
 from ..evidence import Evidence, warnings_in
@@ -39,6 +41,24 @@ class LifeEvidence(Evidence):
             model_fits=self.distributions.check.passed,
             another_distribution_finds_effect=bool(self.others_finding_effect),
         )
+
+    @property
+    def to_display(self) -> Evidence:
+        """The evidence with the best distribution's fits in place of those of the user's."""
+        compared = self.distributions
+        best = compared.best
+        if best.is_own:
+            return self
+        shown = replace(self, model=best.model, check=compared.check)
+        if self.estimate is not None:
+            shown.estimate = best.maximum
+        if isinstance(best.fit, Posterior):
+            shown.posterior = best.fit
+        if compared.own.is_ruled_out:
+            shown.test = shown.bayes_factor = None
+            marks = [x for x in self.fit.warnings if x.kind is Kind.DISTRIBUTION_RULED_OUT]
+            shown.own_warnings = marks + self.own_warnings
+        return shown
 
     @property
     def warnings_to_issue(self) -> list[WarningRecord]:

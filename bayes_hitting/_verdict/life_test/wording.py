@@ -3,11 +3,13 @@
 from ..._api.estimate import Estimate
 from ..._api.internals import specification_of
 from ..._api.posterior import Posterior
-from ..._diagnostics.fit_check import FORMULA, fault_of_formula
-from ..._display import Block, Caution, Heading, number, percent
+from ..._diagnostics.fit_check import departing_level
+from ..._diagnostics.level_tests import EQUAL_SHAPES, FORMULA
+from ..._display import Block, Caution, Heading, number, p_value, percent
 from ..._families.lifetime_distributions import IN_WORDS
 from ..._hypotheses.likelihood_ratio import describe_likelihood_ratio
 from ..._hypotheses.model_free import coefficients_to_test
+from ..._intervals import SIGNIFICANCE_LEVEL
 from ..._io.report import Plot
 from ..._nonparametric.hazard_ratios import HAZARD_RATIO, name_of_hazard_ratio
 from ..._prediction.stresses import numeric_stresses
@@ -23,6 +25,12 @@ from .distributions import LOGLIK_MARGIN, Distributions
 from .estimates import JointEstimate
 from .evidence import LifeEvidence
 
+_SHAPE_LABELS = {
+    "shape": "Weibull shape",
+    "sd_of_log": "Lognormal sd of log",
+    "k": "Inverse Gaussian k",
+}
+_FEW_FAILURES = 10  # with fewer, a fit check can find only a gross misfit
 _MOST_LIVES_AND_COEFFICIENTS = 6
 _FEWEST_COEFFICIENTS = 3  # that are shown below many lives
 
@@ -35,7 +43,6 @@ def account_of(found: LifeEvidence) -> Account:
         heading = "the life of these units"
     elif compared.use is not None:
         caption = f"Life {compared.use.schedule.describe()}:"
-    own = compared.own.name
     return Account(
         decision=decision,
         cause=_cause(found),
@@ -46,13 +53,21 @@ def account_of(found: LifeEvidence) -> Account:
         table=_table(found),
         comments=_on_distributions(compared),
         warnings=_summary_warnings(found, decision),
-        preface=f"Below, 'the model' is the one that was given, with the {own} distribution.",
+        preface=_preface(found),
         findings=_on_distributions(compared),
         not_ruled_out="",
         tables=_tables(compared),
         record={"distributions": _record(compared)},
         plots=_plots(compared),
     )
+
+
+def _preface(found: LifeEvidence) -> str:
+    compared = found.distributions
+    text = f"Below, 'the model' has the {compared.best.name} distribution, which fits best."
+    if compared.best.is_own or compared.own.is_ruled_out or not (found.test or found.bayes_factor):
+        return text
+    return f"{text} The tests of no effect are with the {compared.own.name}, which was given."
 
 
 # The conclusion. Only where lives are asked for are the covariates known to be stresses.
@@ -102,7 +117,7 @@ def _table(found: LifeEvidence) -> SummaryTable:
         name: [found.estimates[name].reported.in_words(), _source(found.estimates[name])]
         for name in _rows_to_show(found)
     }
-    labels = {}
+    labels = dict(_SHAPE_LABELS)
     if (use := found.distributions.use) is not None:
         unit = short_unit(found.spec.time_unit)
         for name in use.quantile_names:
@@ -120,7 +135,7 @@ def _rows_to_show(found: LifeEvidence) -> list[str]:
         lives = [name for name in names if name in use.names]
         coefficients = [name for name in names if name in found.spec.layout.coefficients]
         room = max(_MOST_LIVES_AND_COEFFICIENTS - len(lives), _FEWEST_COEFFICIENTS)
-        return lives + coefficients[:room]
+        return lives + [name for name in names if name in _SHAPE_LABELS] + coefficients[:room]
     tested = _tested_coefficients(found)
     names = [x for x in names if x.startswith(HAZARD_RATIO) or bare_name(x) in tested]
     return sorted(
@@ -154,7 +169,7 @@ def _on_distributions(compared: Distributions) -> list[Block]:
     choice = " ".join(filter(None, [_which_count(compared), _whether_it_matters(compared)]))
     if compared.check.passed:
         return [f"{choice} {_passes(compared)}"]
-    fault = fault_of_formula(compared.check)
+    fault = departing_level(compared.check)
     if compared.use is None:  # the units may be patients, and Cox's estimates stand
         fault = fault or "Even the best distribution fails its fit check."
         return [choice, Caution(f"Do not rely on the model's rows. {fault}")]
@@ -194,11 +209,22 @@ def _whether_it_matters(compared: Distributions) -> str:
 
 
 def _passes(compared: Distributions) -> str:
-    if FORMULA in compared.check.table.index:
-        return f"The {compared.best.name} passes its fit check, and so does the formula."
-    if specification_of(compared.own.model).covariates:
-        return f"The {compared.best.name} passes its fit check, which could not test the formula."
-    return f"The {compared.best.name} passes its fit check."
+    """Say that the check was passed, and what it could not test."""
+    spec = specification_of(compared.own.model)
+    text = f"The {compared.best.name} passes its fit check"
+    if spec.rows.counts @ spec.rows.event_observed < _FEW_FAILURES:
+        return f"{text}, which says little with so few events."
+    if not spec.covariates:
+        return f"{text}."
+    pvalue = compared.check.table["pvalue"].get(EQUAL_SHAPES, 1.0)
+    if pvalue <= SIGNIFICANCE_LEVEL:
+        return (
+            f"{text} as a whole, but its test of equal shapes gives {p_value(pvalue)}: compare the "
+            "slopes in plots.probability."
+        )
+    if untested := [x for x in (FORMULA, EQUAL_SHAPES) if x not in compared.check.table.index]:
+        return f"{text}, which could not test {' or '.join(untested)}."
+    return f"{text}, with its tests of the formula and of equal shapes."
 
 
 # The full report.
@@ -217,14 +243,9 @@ def _tables(compared: Distributions) -> list[Block]:
         f"One is ruled out if its log-likelihood is more than {LOGLIK_MARGIN:g} below the best. "
         f"Below are {kind}."
     )
-    for candidate in compared.candidates:
+    for candidate in compared.plausible:
         if candidate.intervals:
-            lead = f"With the {candidate.name} distribution"
-            if candidate.is_ruled_out:
-                lead += ", which is ruled out"
-            blocks += [f"{lead}:", candidate.table()]
-    if not compared.best.is_own:
-        blocks += [f"The fit check of the {compared.best.name} distribution:", compared.check.table]
+            blocks += [f"With the {candidate.name} distribution:", candidate.table()]
     return blocks
 
 
@@ -236,7 +257,7 @@ def _record(compared: Distributions) -> dict[str, object]:
 
 
 def _plots(compared: Distributions) -> dict[str, Plot]:
-    fit = compared.fit_to_show
+    fit = compared.best_fit
     if isinstance(fit, Estimate) and not fit.converged:
         return {}
     spec = specification_of(fit)

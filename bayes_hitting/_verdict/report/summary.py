@@ -6,7 +6,7 @@ from ..._intervals import SIGNIFICANCE_LEVEL
 from ..._nonparametric.hazard_ratios import HAZARD_RATIO
 from ..._nonparametric.results import ModelFreeEffect
 from ..._specification.covariates import bare_name, plain_name
-from ..._warning_kinds import Results
+from ..._warning_kinds import ABOUT_CONVERGENCE, Results
 from ..._warnings import WarningRecord
 from ..._words import listed
 from ..evidence import Evidence
@@ -40,8 +40,14 @@ def one_screen(
     if account.decision.conclusion == "no_effect_seen":
         where = "the intervals show" if set(names) - {"baseline_rate"} else "the details say"
         blocks.append(f"An effect is not ruled out: {where} how large it may be.")
-    groups = _merged(account.warnings)[:_MOST_WARNINGS]
-    return _with_warnings_that_fit(blocks, groups, len(found.all_warnings), where_the_rest_is)
+
+    # The gravest warning about convergence is always shown. The others give way if room is short.
+    gravest = [x for kind in ABOUT_CONVERGENCE for x in account.warnings if x.kind is kind][:1]
+    others = [x for x in account.warnings if x.kind not in ABOUT_CONVERGENCE]
+    blocks += map(Caution, gravest)
+    groups = _merged(others)[: _MOST_WARNINGS - len(gravest)]
+    total = len(found.all_warnings) - len(gravest)
+    return _with_warnings_that_fit(blocks, groups, total, where_the_rest_is)
 
 
 def _table(table: SummaryTable, names: list[str]) -> list[Block]:

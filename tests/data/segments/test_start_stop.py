@@ -11,7 +11,7 @@ from ...processes import STEPS, step_stress_units
 def test_plain_lifetimes_are_told_how_to_become_segments():
     table = pd.DataFrame({"stop": [3.0, 4, 6, 7, 9]})
     for lacking in (table, table.assign(unit=range(5))):
-        with pytest.raises(bh.InputError, match="whole life, give start=0"):
+        with pytest.raises(bh.InputError, match="followed from 0, give start=0"):
             bh.Model.from_segments(lacking)
     whole = bh.Model.from_segments(table.assign(unit=range(5), start=0)).mle()
     assert bh.Model.from_segments(table, start=0).mle().params.equals(whole.params)

@@ -135,7 +135,7 @@ def test_the_level_that_departs_is_named():
     assert checked.passed
     assert checked.table.pvalue["the formula"] > 0.9
     two_levels = sample(model_of(table.query("volts < 150")), draws=500).check(replicates=39)
-    assert list(two_levels.table.index) == ["the lifetimes"]
+    assert list(two_levels.table.index) == ["the lifetimes", "equal shapes"]
 
 
 @pytest.fixture(scope="module")
