@@ -89,7 +89,10 @@ def warnings_about_stresses(
             if beyond <= 0:
                 continue
             text = f"This extrapolates: {name} = {value:g} lies {number(beyond, 3)} {side} the "
-            text += f"tested range, {low:g} to {high:g}"
+            if low < high:
+                text += f"tested range, {low:g} to {high:g}"
+            else:
+                text += f"only value that caused much wear, {low:g}"
             width = _distance_in_formula(spec, name, low, high)
             if width > 0:
                 fraction = _distance_in_formula(spec, name, edge, value) / width
@@ -142,8 +145,13 @@ def _failure_probabilities(spec: Specification, theta: Array, times: Array) -> A
 
 
 def latest_probability(spec: Specification, theta: Array) -> float:
-    """Return the highest fitted failure probability to which any unit was observed to survive."""
-    return float(_failure_probabilities(spec, theta, spec.rows.r).max())
+    """Return the highest failure probability to which any unit was observed to survive.
+
+    With few failures the fitted one can fall below the proportion that really failed.
+    """
+    rows = spec.rows
+    failed = rows.counts @ rows.event_observed / rows.units
+    return float(max(_failure_probabilities(spec, theta, rows.r).max(), failed))
 
 
 def warnings_about_late_tail(spec: Specification, theta: Array) -> list[WarningRecord]:

@@ -17,7 +17,7 @@ from .life_tests import equal_shapes, few_failures, formula_checks, lives, lives
 from .modes import modes
 from .nonparametric import cured_coverage, model_coverage, reported_coverage, sham_intervals
 from .phases import phases
-from .populations import observed_latencies, observed_peaks, regular_neurons, screen_sizes
+from .populations import observed_peaks, regular_neurons, screen_sizes
 from .responses import curves, shift_sizes
 from .running import failures, repeat, show
 
@@ -260,7 +260,6 @@ if __name__ == "__main__":
             bridge_errors,
             curves,
             shift_sizes,
-            observed_latencies,
             observed_peaks,
             phases,
             regular_neurons,

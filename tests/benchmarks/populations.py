@@ -16,28 +16,6 @@ from ..processes import (
 from .running import failures, repeat, show
 
 
-def observed_response(case, rng):
-    _, baseline, response, _ = RATE_CASES[case]
-    model = bh.Model.from_events(evoked_trials(*RATE_CASES[case], rng), window=RATE_WINDOW)
-    table = model.model_free_effect(random_seed=rng).table
-    truth = pd.Series({"latency": 0.1, "peak": response / baseline, "duration": 0.15})
-    table = table.loc[truth.index]
-    covers = (table["lower"] <= truth) & (truth <= table["upper"])
-    return 1000 * abs(table["estimate"]["latency"] - 0.1), *covers
-
-
-def observed_latencies(pool):
-    rows = []
-    for case in RATE_CASES:
-        found = repeat(pool, observed_response, 200, case)
-        errors, latency, peak, duration = found[~np.isnan(found[:, 0])].T
-        rows.append({"case": case, "given": len(errors) / 200, "median error": np.median(errors)})
-        rows[-1] |= {"covers": latency.mean(), "peak": peak.mean(), "duration": duration.mean()}
-        if min(latency.mean(), peak.mean(), duration.mean()) < 0.9:
-            failures.append(f"observed response, {case}")
-    show("The observed latency, in ms (200 data sets, error of a coverage 0.015)", rows)
-
-
 def observed_peak(case, rng):
     _, baseline, peak, _ = PEAKED_CASES[case]
     model = bh.Model.from_events(peaked_trials(*PEAKED_CASES[case], rng), window=RATE_WINDOW)

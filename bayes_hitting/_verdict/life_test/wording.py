@@ -9,7 +9,7 @@ from ..._display import Block, Caution, Heading, number, p_value, percent
 from ..._families.lifetime_distributions import IN_WORDS
 from ..._hypotheses.likelihood_ratio import describe_likelihood_ratio
 from ..._hypotheses.model_free import coefficients_to_test
-from ..._intervals import SIGNIFICANCE_LEVEL
+from ..._intervals import DEFAULT_LEVEL, SIGNIFICANCE_LEVEL
 from ..._io.report import Plot
 from ..._nonparametric.hazard_ratios import HAZARD_RATIO, name_of_hazard_ratio
 from ..._prediction.stresses import numeric_stresses
@@ -51,7 +51,7 @@ def account_of(found: LifeEvidence) -> Account:
         heading=heading,
         caption=caption,
         table=_table(found),
-        comments=_on_distributions(compared),
+        comments=_on_distributions(compared) + _if_borderline(found, decision),
         warnings=_summary_warnings(found, decision),
         preface=_preface(found),
         findings=_on_distributions(compared),
@@ -167,8 +167,10 @@ def _on_distributions(compared: Distributions) -> list[Block]:
     if not compared.best.intervals:
         return []
     choice = " ".join(filter(None, [_which_count(compared), _whether_it_matters(compared)]))
-    if compared.check.passed:
+    if compared.is_reliable:
         return [f"{choice} {_passes(compared)}"]
+    if compared.check.passed:  # a warning below says what is wrong with the fit
+        return [f"{choice} Do not rely on the model's rows."]
     fault = departing_level(compared.check)
     if compared.use is None:  # the units may be patients, and Cox's estimates stand
         fault = fault or "Even the best distribution fails its fit check."
@@ -181,6 +183,18 @@ def _on_distributions(compared: Distributions) -> list[Block]:
             "outliers, or for two ways of failing."
         )
     return [choice, Caution(f"Do not report these estimates. {fault}")]
+
+
+def _if_borderline(found: LifeEvidence, decision: Decision) -> list[Block]:
+    """Say so if the one tested coefficient's interval seems to contradict the conclusion."""
+    tested = [found.estimates.get(f"drift[{name}]") for name in _tested_coefficients(found)]
+    if decision.conclusion == "undecided" or found.question.level != DEFAULT_LEVEL:
+        return []
+    if len(tested) != 1 or tested[0] is None or not tested[0].reported.has_limits:
+        return []
+    if tested[0].reported.excludes(0) == (decision.conclusion == "effect"):
+        return []
+    return ["The test and the coefficient's interval disagree, so the evidence is borderline."]
 
 
 def _which_count(compared: Distributions) -> str:
