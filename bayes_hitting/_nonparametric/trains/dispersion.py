@@ -9,7 +9,7 @@ from .bins import Bins
 
 _SHORTEST = 1 / 128  # run, as a fraction of the time after the onset
 _LONGEST_BASELINE = 2  # times the time after the onset; more would add little
-_LEAST_FACTOR = 0.05
+LEAST_FACTOR = 0.05
 _POISSON_WEIGHT = 2.0  # in degrees of freedom, so that a few counts say little
 
 
@@ -36,7 +36,7 @@ class Dispersion(NamedTuple):
             odd = counts.shape[1] % 2
             counts = counts[:, odd::2] + counts[:, odd + 1 :: 2]
             is_covered = is_covered[:, odd::2] & is_covered[:, odd + 1 :: 2]
-        return cls(np.array(lengths), np.maximum(factors, _LEAST_FACTOR))
+        return cls(np.array(lengths), np.maximum(factors, LEAST_FACTOR))
 
     def at(self, lengths: Array | float) -> Array:
         return np.asarray(np.interp(lengths, self.lengths, self.factors))

@@ -11,6 +11,7 @@ from ..._display import number
 from ..._intervals import DEFAULT_LEVEL
 from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord
+from .dispersion import LEAST_FACTOR
 from .peak import peak_of
 from .phase_intervals import (
     PhaseEstimates,
@@ -124,7 +125,7 @@ class ObservedRate:
         events, exposure = self._pooled.baseline_events, self._pooled.baseline_exposure
         if not events:
             return 0.0, 0.0, float(gammaincinv(1, (1 + self._level) / 2) / exposure)
-        factor = factor_between_trials(*self._pooled.baseline_by_trial)
+        factor = max(factor_between_trials(*self._pooled.baseline_by_trial), LEAST_FACTOR)
         lower, upper = count_limits(events, factor, critical_value(self._pooled, self._level))
         return events / exposure, float(lower / exposure), float(upper / exposure)
 

@@ -15,7 +15,7 @@ WithInterval = tuple[float, float, float]  # the estimate, and its lower and upp
 _LEAST_FACTOR = 0.75
 _MOST_CANDIDATES = 64  # for a start, and for a stop
 _HOPELESS = 12.0  # a loss of log-likelihood that no other place of the other end would make up
-_MOST_RUNS = 0.85  # the proportion of the likelihood for which the rate's limits must hold
+_RATE_HOLDS_FOR = 0.85  # the proportion of the likelihood of the start and the stop
 _AS_GOOD = 2.0  # a loss of log-likelihood that does not tell a stop from the window's end
 
 
@@ -127,10 +127,10 @@ def _losses(
     """Return the starts and the stops that are worth trying, and the loss of each pair."""
     first, last = phase
     if first != last:  # the first run has the start, and the last the stop
-        starts, of_starts = _Region(pooled, phase.sign, lowest, first.stop).starts_before(
-            first.stop
-        )
-        stops, of_stops = _Region(pooled, phase.sign, last.start, highest).stops_after(last.start)
+        before = _Region(pooled, phase.sign, lowest, first.stop)
+        after = _Region(pooled, phase.sign, last.start, highest)
+        starts, of_starts = before.starts_before(first.stop)
+        stops, of_stops = after.stops_after(last.start)
         return starts, stops, of_starts[:, None] + of_stops
     region = _Region(pooled, phase.sign, lowest, highest)
     starts, of_starts = region.starts_before(first.stop)
@@ -174,7 +174,8 @@ def _estimates(
     shortest = max((earliest_stop - latest_start).min(), 0)
     duration = (stop[0] - start[0], shortest, (latest_stop - earliest_start).max())
     rate = _rate(pooled, run, plausible, weights, level)
-    return PhaseEstimates(phase.sign, start, stop, duration, rate, run)
+    times = [(x[0], min(x), max(x)) for x in (start, stop, duration)]
+    return PhaseEstimates(phase.sign, times[0], times[1], times[2], rate, run)
 
 
 def _quantile(values: Array, probability: float, weights: Array) -> Array:
@@ -200,8 +201,8 @@ def _rate(
     estimate = float(events / exposure)
     events, exposure = pooled.totals(*plausible)
     limits = count_limits(events, factor_of(pooled, run), critical_value(pooled, level))
-    lower = _quantile(limits[0] / (exposure + TINY), 1 - _MOST_RUNS, weights)
-    upper = _quantile(limits[1] / (exposure + TINY), _MOST_RUNS, weights)
+    lower = _quantile(limits[0] / (exposure + TINY), 1 - _RATE_HOLDS_FOR, weights)
+    upper = _quantile(limits[1] / (exposure + TINY), _RATE_HOLDS_FOR, weights)
     return estimate, min(float(lower), estimate), max(float(upper), estimate)
 
 

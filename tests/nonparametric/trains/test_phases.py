@@ -6,8 +6,11 @@ import pandas as pd
 import pytest
 
 import bayes_hitting as bh
+from bayes_hitting._data.trains.trials import Trials
+from bayes_hitting._laws.precision import Precision
 from bayes_hitting._nonparametric.trains.bins import Bins
 from bayes_hitting._nonparametric.trains.dispersion import Dispersion
+from bayes_hitting._nonparametric.trains.observed_rate import ObservedRate, table_of_phases
 
 from ...conftest import of_kind, warnings_allowed
 from ...processes import PHASED_RESPONSES, RATE_WINDOW, phased_trials
@@ -79,6 +82,34 @@ def test_the_fano_factor_is_that_of_the_process(rng):
         structure = model_of(trials, (-8, 8), response=None)._spec.design.structure
         found = Dispersion.of(Bins.of(structure.trials, 1024))
         assert found.at(256) == pytest.approx(squared_cv, rel=0.1, abs=0.01)
+
+
+def odd_trials(rng):
+    """Few or many spikes, in windows of unequal length, and perhaps on a coarse grid."""
+    count, step = rng.choice([1, 2, 3, 8, 30]), rng.choice([0, 0, 0.001, 0.05, 0.2])
+    edges = np.sort(np.append(rng.uniform(0, 0.5, 4), [-0.5, 0, 0.5]))
+    rates = rng.choice([0, 1, 20, 400], 6)
+    windows = np.column_stack([-rng.choice([0.5, 0.01], count), rng.choice([0.5, 0.3], count)])
+    trains = []
+    for start, end in windows:
+        counts = rng.poisson(rates * np.diff(edges))
+        times = rng.uniform(np.repeat(edges[:-1], counts), np.repeat(edges[1:], counts))
+        times = np.unique(np.round(times / step) * step if step else times)
+        trains.append(times[(times > start) & (times < end)])
+    return Trials.of(trains, windows, Precision())
+
+
+def test_any_trains_give_ordered_phases_inside_their_intervals(rng):
+    for _ in range(300):
+        rate = ObservedRate(odd_trials(rng), has_response=True, level=rng.choice([0.2, 0.95]))
+        phases = table_of_phases(rate.phases())
+        assert (phases.start < phases.stop).all()
+        assert (phases.stop.to_numpy()[:-1] <= phases.start.to_numpy()[1:]).all()
+        triples = [*phases.to_numpy()[:, 1:].reshape(-1, 3), *rate.estimates().values()]
+        for estimate, lower, upper in triples:
+            assert not lower > estimate
+            assert not upper < estimate
+            assert not lower < 0
 
 
 @pytest.mark.slow
