@@ -33,10 +33,11 @@ def report(work, ours, baseline, unit, *, faster=None, at_most=None):
     missed.extend([] if met else [work])
 
 
-def in_new_process(module, code, environment=None):
+def in_new_process(module, code, environment=None, package_folder=None):
     code = f"from tests.benchmarks.{module} import *; {code}"
-    # The tests come from here, and the package from PYTHONPATH if that is set.
-    command = [sys.executable, "-P", "-W", "ignore", "-c", f"import sys; sys.path += ['.']; {code}"]
+    if package_folder:  # ahead of the working directory, which PYTHONPATH is not
+        code = f"import sys; sys.path.insert(0, {package_folder!r}); {code}"
+    command = [sys.executable, "-W", "ignore", "-c", code]
     return subprocess.run(
         command, capture_output=True, text=True, check=True, env=environment
     ).stdout

@@ -1,7 +1,6 @@
 """A user's first real calls, against the fits and gradients that they cannot do without."""
 
 import json
-import os
 import subprocess
 import tempfile
 import time
@@ -89,8 +88,8 @@ def against_release():
         archive = subprocess.check_output(["git", "archive", RELEASE, "bayes_hitting"])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         ours, theirs = (
-            json.loads(in_new_process("verdicts", "print_cpu_seconds()", environment))
-            for environment in (None, os.environ | {"PYTHONPATH": folder})
+            json.loads(in_new_process("verdicts", "print_cpu_seconds()", package_folder=source))
+            for source in (None, folder)
         )
     for (work, (*_, at_most)), *seconds in zip(AGAINST_RELEASE.items(), ours, theirs, strict=True):
         report(f"{work}, against 0.2.0", *seconds, "s of CPU", at_most=round(at_most, 2))
