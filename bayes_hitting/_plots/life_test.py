@@ -101,10 +101,8 @@ def observed_survival(rows: Rows, unit: UnderSchedule, theta: Array) -> pd.Serie
         return survival_of(rows)
     lower = replace(rows, resolution=0.0).bounds[0]
     entries = np.unique(rows.entry_time)
-    entered, left = (
-        np.bincount(np.searchsorted(entries, times, side=side), rows.counts, len(entries) + 1)
-        for times, side in ((rows.entry_time, "left"), (lower, "right"))
-    )
+    entered = np.bincount(np.searchsorted(entries, rows.entry_time), rows.counts, len(entries) + 1)
+    left = np.bincount(np.searchsorted(entries, lower, "right"), rows.counts, len(entries) + 1)
     at_risk = np.cumsum(entered - left)[:-1]
     first = entries[np.argmax(at_risk >= min(_ENOUGH_AT_RISK, at_risk.max()))]
     if not first:
