@@ -16,6 +16,7 @@ if _typing.TYPE_CHECKING:
     from ._api.model import Model as Model
     from ._api.pairs_from_events import pairs_from_events as pairs_from_events
     from ._data.follow_up import pairs_from_follow_up as pairs_from_follow_up
+    from ._data.segments.logs import segments_from_log as segments_from_log
     from ._data.segments.schedules import segments_from_schedule as segments_from_schedule
     from ._diffusion.fitting import fit_diffusion as fit_diffusion
     from ._diffusion.law import DiffusionHittingTimes as DiffusionHittingTimes
@@ -47,6 +48,7 @@ _HOMES = {
     "read_table": "._reading.table",
     "sample_size": "._studies.power",
     "screen": "._studies.screen",
+    "segments_from_log": "._data.segments.logs",
     "segments_from_schedule": "._data.segments.schedules",
     "simulation_study": "._studies.recovery",
 }

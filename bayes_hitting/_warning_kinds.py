@@ -60,6 +60,12 @@ class Kind(StrEnum):
     REPEATED_FLAG = "repeated_flag"
     UNCLASSIFIED = "unclassified"  # from an earlier release, or a table that kept only the text
 
+    # Maintenance.
+    END_OF_OBSERVATION = "end_of_observation"
+    ACTION_NOT_FOLLOWED = "action_not_followed"
+    MINIMAL_REPAIR = "minimal_repair"
+    RATE_OR_RESTORATION = "rate_or_restoration", Results.OF_MODEL
+
     # Spike trains.
     MERGED_TRAINS = "merged_trains"
     SHARED_ONSETS = "shared_onsets"

@@ -17,6 +17,7 @@ from ._laws import wiener as _wiener
 from ._plots import arms as _arms
 from ._plots import designs as _designs
 from ._plots import drawing as _draw
+from ._plots import failures as _failures
 from ._plots import fits as _data
 from ._plots import heat_map as _heat_map
 from ._plots import life_against_stress as _life_plot
@@ -44,6 +45,7 @@ __all__ = [
     "bayes_factor_curve",
     "effect",
     "estimates",
+    "failures",
     "joint",
     "life",
     "paths",
@@ -100,7 +102,7 @@ def survival(posterior: "Posterior | Estimate | _Verdict", ax: "Axes | None" = N
     For a posterior it draws the Kaplan-Meier curve of R against the fitted and the counterfactual
     survival, with 95% credible bands. In the scheduled design a panel to the left shows the time
     before the intervention. For a life test it draws the fit against the data, and takes the result
-    of `mle` too, or a verdict's best distribution.
+    of `mle` too, or a verdict's best distribution. For maintained units, use `failures`.
     """
     _expect(posterior, "the result of sample() or verdict()", "Posterior", "Estimate", "Verdict")
     if isinstance(posterior, _Verdict):
@@ -140,6 +142,16 @@ def probability(
     For a verdict it draws the best distribution.
     """
     return _probability.draw_probability(*_life_test(fit, at), ax)
+
+
+def failures(fit: "Posterior | Estimate | _Verdict", ax: "Axes | None" = None) -> "Axes":
+    """Draw the fitted mean number of failures of maintained units, and Nelson and Aalen's estimate.
+
+    The fitted curve adds up the failure rate that the model gives each unit under observation, from
+    that unit's own repairs and services. Both have pointwise 95% bands, but a point estimate has
+    none. For a verdict it draws the best distribution.
+    """
+    return _failures.draw_failures(_life_test(fit, None)[0], ax)
 
 
 def _life_test(fit: Any, at: "Stresses") -> tuple["Posterior | Estimate", "Stresses"]:

@@ -18,6 +18,7 @@ from .._inference.optimize.search import maximize
 from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
 from .._prediction.replicates import Replicates
+from .._specification.actions import with_rate_after
 from .._specification.specification import Specification
 from .._warnings import without_notes
 from .call import call_of
@@ -58,6 +59,11 @@ def with_family(model: Model, family: Family) -> Model:
     spec = model._spec.with_family(family)
     priors = {name: prior for name, prior in spec.priors.items() if name in spec.layout.names}
     return Model._from_specification(replace(spec, priors=priors), model._given)
+
+
+def with_rate_term(model: Model, action: str) -> Model:
+    """Return a model of the same data in which the rate of wear may change with this action."""
+    return Model._from_specification(with_rate_after(model._spec, action), model._given)
 
 
 def code_of(model: Model) -> str:

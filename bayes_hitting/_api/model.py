@@ -10,10 +10,16 @@ from numpy.typing import ArrayLike
 
 from .._data.observed_pairs import observed_pairs
 from .._data.pairs import PairArguments
+from .._data.segments.maintained import observed_maintenance
 from .._data.segments.start_stop import SegmentArguments, observed_segments
 from .._data.trains.arrays import in_unit
 from .._data.trains.observed import TrainArguments, observed_trains
-from .._designs.catalogue import design_named, design_of_segments, design_of_trains
+from .._designs.catalogue import (
+    design_named,
+    design_of_maintenance,
+    design_of_segments,
+    design_of_trains,
+)
 from .._designs.restrictions import FOR_TRAINS
 from .._display import Block, Displayed, Heading, cautions
 from .._errors import InputError, shown
@@ -266,21 +272,22 @@ class Model(Displayed):
         time_scale: float | None = None,
         cure: bool = False,
         distribution: str = "inverse_gaussian",
+        action: str | None = None,
     ) -> Self:
-        """Return the cumulative-exposure model of an accelerated life test.
+        """Return the cumulative-exposure model of a life test, or of units that are maintained.
 
         Parameters
         ----------
         table : DataFrame
             One row for each unit and period of constant stress (start-stop format), in any order;
-            see `segments_from_schedule`.
+            see `segments_from_schedule` and `segments_from_log`.
         unit, start, stop : str
             The columns of the unit's name and of the segment's bounds. A unit's segments must
             follow each other with no gap or overlap. A first start above 0 is a delayed entry:
             the unit is known to have survived until then, under that segment's covariates. With
             no column of units each row is a unit, and `start=0` says that all were followed from 0.
         event : str, optional
-            As in `Model`. Only a unit's last segment can end in its event.
+            As in `Model`. Without `action`, only a unit's last segment can end in its event.
         drift : str, optional
             The life-stress relationship, such as "arrhenius(celsius) + log(volts)". It is a formula
             for the log of the acceleration factor.
@@ -296,6 +303,11 @@ class Model(Displayed):
             True is refused, since a change of speed cures no unit.
         distribution : {"inverse_gaussian", "weibull", "lognormal"}
             The lifetime distribution at a constant stress. `verdict` and `compare` fit all three.
+        action : str, optional
+            A column that names what was done at each segment's stop, such as "repair" or "service",
+            and is empty where nothing was. Each kind gets a `restoration[kind]`: the fraction of
+            the wear that it removes. A unit may then fail many times. It does not work with a
+            delayed entry, `earliest`, `resolution` or a background.
 
         Examples
         --------
@@ -307,7 +319,7 @@ class Model(Displayed):
         '0.7 eV'
         """
         reading = SegmentArguments(
-            unit, start, stop, event, event_value, weights, earliest, resolution
+            unit, start, stop, event, event_value, weights, earliest, resolution, action
         )
         assumed = Assumptions(
             family=FamilyArguments(background=background, cure=cure, distribution=distribution),
@@ -317,8 +329,13 @@ class Model(Displayed):
             threshold=threshold,
             time_scale=time_scale,
         )
-        observed, segments = observed_segments(table, reading, assumed.covariates_in)
-        spec = build_specification(observed, design_of_segments(segments), assumed)
+        if action is None:
+            observed, segments = observed_segments(table, reading, assumed.covariates_in)
+            design = design_of_segments(segments)
+        else:
+            observed, maintenance = observed_maintenance(table, reading, assumed.covariates_in)
+            design = design_of_maintenance(maintenance, observed.rows.precision)
+        spec = build_specification(observed, design, assumed)
         return cls._from_specification(spec, dict(vars(reading), time_scale=time_scale))
 
     @classmethod
@@ -492,15 +509,19 @@ class Model(Displayed):
 
         Parameters
         ----------
-        null : {"no_effect", "equal_drift", "equal_variance", "proportional", "constant_effect"}
-            The default is "no_effect". "equal_variance" and "proportional" need
-            `variance="free"`, and "constant_effect" needs a response.
+        null : str, optional
+            "no_effect" (the default) or "equal_drift"; "equal_variance" or "proportional", with
+            `variance="free"`; or "constant_effect", with a response. A model with actions has
+            "no_effect" (the action neither removes wear nor changes its rate), "as_bad_as_old"
+            (its restoration is 0), "as_good_as_new" (it is 1) and "same_rate".
         calibration : {"chi2", "bootstrap", "randomization"}
             How the p-value is found: from the chi-squared distribution; by parametric bootstrap; or
             by redrawing where the intervention fell in each interval. The last is exact for any
             process, but only for no effect in the stationary design.
         term : str, optional
-            A formula's term to test in place of a null, as "dose" or "effect[dose]".
+            A formula's term to test in place of a null, as "dose" or "effect[dose]". A
+            restoration, as "restoration[service]", is tested against 0; or, with a null, says which
+            action that is about. By default it is about the most frequent service.
         replicates : int, default 999
             Simulated data sets, for the bootstrap and the randomization.
         random_seed : int or numpy.random.Generator, optional
@@ -681,14 +702,16 @@ class Model(Displayed):
         contradicted.
 
         For segments it reports lifetimes and coefficients, with intervals that allow for each of
-        the three lifetime distributions that the data do not rule out.
+        the three lifetime distributions that the data do not rule out. With actions it says whether
+        a service removes wear or changes its rate.
 
         Parameters
         ----------
         horizon : float, optional
             As in `model_free_effect`.
         term : str, optional
-            For segments, the term whose effect is in question. By default it is all of them.
+            For segments, the term whose effect is in question. By default it is all of them. With
+            actions it is the action in question, by default the most frequent service.
         at, quantiles, times : optional
             For segments, as in `Posterior.life`: the use stress, the failure probabilities at which
             to give the life (by default B1, B10 and the median), and the times at which to give the

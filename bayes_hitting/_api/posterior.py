@@ -27,6 +27,7 @@ from .._prediction.predictions import Prediction, predict
 from .._prediction.predictive import fit_for_plots, prior_groups, with_posterior_predictive
 from .._prediction.replicates import Replicates
 from .._prediction.response import Response, posterior_response
+from .._prediction.service_plans import ServicePlans, service_plans
 from .._prediction.stresses import Stresses
 from .._prediction.target import Target
 from .._progress import activity
@@ -232,6 +233,43 @@ class Posterior(Displayed):
             life(Summariser(self._draws, level), at, times, quantiles), self.warnings
         )
 
+    def expected_failures(
+        self,
+        time: float,
+        intervals: ArrayLike | None = None,
+        *,
+        action: str | None = None,
+        at: Mapping[str, Any] | None = None,
+        level: float = 0.95,
+        random_seed: Seed = 0,
+    ) -> ServicePlans:
+        """Return a new unit's expected number of failures under each of several service intervals.
+
+        It needs a model with `action=`. Each failure gets the data's usual repair.
+
+        Parameters
+        ----------
+        time : float
+            The time up to which failures are counted.
+        intervals : array_like, optional
+            The times between services, where `np.inf` means none. The default is the data's median
+            interval, half and twice that, and none.
+        action : str, optional
+            The kind of service. The default is the most frequent.
+        at : dict, optional
+            A value for each of the formula's columns. One that marks the time since the first
+            service is left out, as it follows the plan.
+        level : float, default 0.95
+            Probability of the credible intervals, which are equal-tailed.
+        random_seed : int or numpy.random.Generator, default 0
+            Seed for the simulated units.
+        """
+        with activity("simulating the plans"):
+            plans = service_plans(
+                self._draws, time, intervals, action, Target(at, rng=generator(random_seed)), level
+            )
+        return issue_warnings(plans, self.warnings)
+
     def sample_posterior_predictive(
         self, *, extend_inferencedata: bool = False, random_seed: Seed = None
     ) -> Any:
@@ -249,7 +287,8 @@ class Posterior(Displayed):
         arviz.InferenceData or xarray.DataTree
             `idata`, or a copy, with the group `posterior_predictive`. The studies keep the design,
             covariates, groups and censoring. Their variables are `r`, with `s` if it is random, or
-            with `lifetime` (s + r) in follow-up. `pairs` and `event` are coordinates.
+            with `lifetime` (s + r) in follow-up. `pairs` and `event` are coordinates. With actions,
+            `r` is each segment's length, drawn anew given the unit's observed past.
         """
         groups = _compat.groups_of(self.idata)
         with activity("simulating studies"):

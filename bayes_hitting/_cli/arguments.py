@@ -104,11 +104,13 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument("--quantiles", action="extend", nargs="+", metavar="PROBS", help=purpose)
     purpose = "for segments: give the reliability at these times, as in 1000,5000"
     fit.add_argument("--times", action="extend", nargs="+", metavar="TIMES", help=purpose)
-    purpose = "count the time gained up to this long after the intervention"
+    purpose = "count the time gained up to this long after the intervention, or failures up to then"
     fit.add_argument("--horizon", type=float, metavar="TIME", help=purpose)
+    purpose = "for maintenance: compare these times between services by --horizon, as in 500,1000"
+    fit.add_argument("--intervals", action="extend", nargs="+", metavar="TIMES", help=purpose)
     purpose = "level of the reported intervals (default: 0.95); tests stay at 5%%"
     fit.add_argument("--level", type=float, default=0.95, help=purpose)
-    fit.add_argument("--term", help="for segments: test this term, adjusted for the others")
+    fit.add_argument("--term", help="for segments: the term or the action to test")
     fit.add_argument("--details", action="store_true", help="print all fits, tables and warnings")
     _add_model(fit)
     purpose = "compare the variance structures and the null, or the lifetime distributions"
@@ -185,6 +187,22 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         choices=_DISTRIBUTIONS,
         help="of the lifetimes (default: inverse_gaussian)",
     )
+    flag("--action", metavar="COLUMN", help="what was done at each stop, for repaired units")
+
+    flag = parser.add_argument_group(
+        "a maintenance log, with a row for each failure or service",
+        "--unit and --time then name columns (defaults: unit and time), and --start and --end give "
+        "when each unit was new and when its observation ended",
+    ).add_argument
+    flag("--log", action="store_true", default=None, help="the file is such a log")
+    flag("--kind", metavar="COLUMN", help="failure, end or a kind of service (default: kind)")
+    flag(
+        "--failure",
+        action="append",
+        metavar="KIND",
+        help="marks one (default: failure); repeatable",
+    )
+    flag("--time-unit", metavar="UNIT", help="of times computed from dates (default: days)")
 
     flag = parser.add_argument_group("model").add_argument
     flag("--variance", choices=_VARIANCES, help=_VARIANCE_HELP)

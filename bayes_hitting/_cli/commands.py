@@ -104,13 +104,15 @@ def fit(options: Namespace) -> Report:
     # Imported late because they are slow to load.
     from .._verdict.verdict import report_on
     from .life_report import add_life, warn_if_saving_a_ruled_out_distribution
+    from .plan_report import add_plans, wants_plans
 
+    has_plans = wants_plans(model, options)
     verdict = model.verdict(
         method=options.method,
-        horizon=options.horizon,
+        horizon=None if has_plans else options.horizon,
         level=options.level,
         term=options.term,
-        at=stresses_from(options) or None,
+        at=None if has_plans else stresses_from(options) or None,
         quantiles=numbers_from(options, "quantiles"),
         times=numbers_from(options, "times"),
         random_seed=options.seed,
@@ -119,6 +121,8 @@ def fit(options: Namespace) -> Report:
     shows_all = bool(options.details or options.json or options.report)
     report = report_on(verdict, f"Fit of {source_name(options)}", with_richer=shows_all)
     add_life(report, verdict)
+    if has_plans:
+        add_plans(report, verdict, options)
     if options.save:
         warn_if_saving_a_ruled_out_distribution(verdict)
     return report

@@ -10,6 +10,7 @@ _VALUE = rf"{_QUOTED}|{_NUMBER}|{_BRACKETED}|True|False|None|\.\.\."
 _CALLS = {
     "Model.from_segments": "--segments",
     "Model.from_events": "--window",
+    "expected_failures()": "--horizon",
     "sample()": "--method nuts",
     "mle()": "--method mle",
     "map()": "--method map",

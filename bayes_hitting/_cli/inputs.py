@@ -14,6 +14,7 @@ from .. import datasets
 from .._api.model import Model
 from .._data import columns
 from .._data.follow_up import pairs_from_follow_up
+from .._data.segments.logs import segments_from_log
 from .._designs.catalogue import design_named
 from .._errors import InputError, shown, suggest
 from .._inference.mcmc.options import SamplingOptions
@@ -32,7 +33,9 @@ _INTERVENTION = ("variance", "effect", "noise", "groups", "response")
 _FOLLOW_UP = ("start", "intervention", "end", "unit", "dayfirst", "arm", "treated")
 _PAIRS = (*_RECORDING, *_INTERVENTION, *_FOLLOW_UP, "design", "leak", "r_max")
 _TRAINS = ("window", "time", "onset", "by")
-_SEGMENTS = ("segments", "stop", "earliest", "distribution")
+_SEGMENTS = ("segments", "stop", "earliest", "distribution", "action")
+_LOG = ("log", "kind", "failure", "time_unit")
+_READING_A_LOG = (*_LOG[1:], "unit", "time", "start", "end", "dayfirst")
 
 
 def source_name(options: Namespace) -> str:
@@ -43,6 +46,8 @@ def source_name(options: Namespace) -> str:
 
 def model_from(options: Namespace) -> Model:
     table = _table_from(options)
+    if _given(options, _LOG):
+        return _model_of_log(table, options)
     if _given(options, _SEGMENTS):
         settings = _settings(table, options, "segments", (*_SEGMENTS, *_RECORDING, "unit", "start"))
         settings.pop("segments", None)
@@ -53,6 +58,14 @@ def model_from(options: Namespace) -> Model:
         settings = _settings(table, options, "whole trains", (*_TRAINS, *_INTERVENTION))
         return Model.from_events(table, **settings)
     return _model_of_pairs(table, options, _settings(table, options, "pairs", _PAIRS))
+
+
+def _model_of_log(table: pd.DataFrame, options: Namespace) -> Model:
+    flags = (*_READING_A_LOG, "distribution", "weights")
+    settings = _settings(table, options, "a maintenance log", flags)
+    reading = {flag: settings.pop(flag) for flag in _READING_A_LOG if flag in settings}
+    reading |= {x: _moment(table, reading[x]) for x in ("start", "end") if x in reading}
+    return Model.from_segments(segments_from_log(table, **reading), action="action", **settings)
 
 
 def _settings(
@@ -110,7 +123,8 @@ def _response(text: str) -> list[float] | str | None:
 def _model_of_pairs(table: pd.DataFrame, options: Namespace, settings: dict[str, Any]) -> Model:
     reading = {flag: settings.pop(flag) for flag in _FOLLOW_UP if flag in settings}
     if not reading.keys() - {"dayfirst"}:
-        for name, flag in (("stop", "--segments"), ("time", "--window START END")):
+        hints = (("stop", "--segments"), ("kind", "--log"), ("time", "--window START END"))
+        for name, flag in hints:
             if columns.has_column(table, name) and not columns.has_column(table, options.s):
                 raise InputError(
                     f"There is no column {shown(options.s)}. {suggest(options.s, table.columns)} "

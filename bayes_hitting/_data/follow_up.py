@@ -1,6 +1,5 @@
 """From follow-up tables to pairs."""
 
-import datetime
 from collections import Counter
 from collections.abc import Hashable
 from typing import Any
@@ -8,17 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_choice, refuse_units, shown
+from .._errors import InputError, shown
 from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord, warn
-from . import columns, dates, rounding, summary_rows, tables
+from . import columns, rounding, summary_rows, tables
 from . import times as written_times
 from .event_column import observed_events
+from .moments import moments_of, on_one_clock
 
-_SECONDS = {"ms": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
-_SECONDS |= {"weeks": 7 * 86400, "months": 30.4375 * 86400, "years": 365.25 * 86400}
 _FEW_AT_START = 3  # fewer events at time 0 than this need no warning
 _SMALL_PROPORTION_AT_START = 0.02
 _MOST_LISTED = 10
@@ -82,14 +80,17 @@ def pairs_from_follow_up(
     if in_arm is not None:
         del sources["intervention"]
     moments = {
-        role: _moments(table, role, source)
+        role: moments_of(table, role, source)
         for role, source in sources.items()
         if role != "start" or source is not None
     }
     used: list[Hashable] = [moments[k].name for k, v in sources.items() if isinstance(v, str)]
     warnings = written_times.warnings_about_units(list(moments.values()))
     moments["end"], marked = written_times.without_censoring_marks(moments["end"])
-    began, given, ended, per_unit = _on_one_clock(moments, unit, dayfirst, warnings)
+    clock, per_unit = on_one_clock(moments, unit, "unit", dayfirst, warnings)
+    began = clock["start"]
+    given = clock.get("intervention", began)
+    ended = clock["end"]
     if in_arm is not None:
         given = np.where(in_arm, began, np.nan)
     event_observed, event_name, event_warnings = observed_events(
@@ -182,73 +183,6 @@ def _from_start(precision: Precision, due: Array, total: Array) -> tuple[Array, 
     precision = precision.learnt_from(both)
     both = precision.as_decimals(precision.tied(precision.moved_onto(both, 0.0)))
     return both[: len(due)], both[len(due) :]
-
-
-def _moments(table: pd.DataFrame, role: str, source: Any) -> pd.Series:
-    """Return the column that `source` names, or a column that repeats it if it is a value."""
-    if isinstance(source, str):
-        is_value = dates.looks_like_date(source) or written_times.looks_like_clock(source)
-        if not is_value or columns.has_column(table, source):
-            return columns.time_column(table, source)
-    if not isinstance(source, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
-        refuse_units(role, source)
-    return columns.as_times(pd.Series([source] * len(table), table.index, name=role))
-
-
-def _on_one_clock(
-    moments: dict[str, pd.Series],
-    unit: str | None,
-    dayfirst: bool | None,
-    warnings: list[WarningRecord],
-) -> tuple[Array, Array, Array, float]:
-    """Return start, intervention and end as numbers, and the divisor that gives the time unit."""
-    if unit is not None:
-        check_choice("unit", unit, _SECONDS)
-    filled = {role: values for role, values in moments.items() if not columns.blank(values).all()}
-    clock = {role: np.full(len(moments["end"]), np.nan) for role in moments}
-    clock.setdefault("start", np.zeros(len(moments["end"])))
-    clock.setdefault("intervention", np.full(len(moments["end"]), np.nan))
-    per_unit = _SECONDS[unit or "days"]
-    if any(map(dates.holds_dates, filled.values())):
-        if "start" not in moments:
-            raise InputError("Dates need a start: give start=, as a column or as one date.")
-        if dayfirst is None:
-            dayfirst = dates.day_comes_first(filled.values())
-        stamps = {role: dates.parsed(values, dayfirst) for role, values in filled.items()}
-        if len({values.dt.tz is None for values in stamps.values()}) > 1:
-            raise InputError(
-                "Some date columns have a time zone and others do not. Give one for every column, "
-                "or for none."
-            )
-        origin = next(iter(stamps.values())).min()
-        clock |= {role: (x - origin).dt.total_seconds().to_numpy() for role, x in stamps.items()}
-    elif filled and all(map(written_times.holds_durations, filled.values())):
-        clock |= {role: written_times.in_seconds(x).to_numpy() for role, x in filled.items()}
-        if unit is None and any(map(written_times.is_clock_column, filled.values())):
-            warnings.append(
-                WarningRecord(
-                    Kind.TIME_UNIT,
-                    "The h:mm:ss values were converted to days.",
-                    "Choose another unit with unit=.",
-                )
-            )
-    else:
-        if unit is not None:
-            warnings.append(
-                WarningRecord(
-                    Kind.TIME_UNIT,
-                    f"The times are numbers, not dates, so they are taken to be in {unit}.",
-                )
-            )
-        clock |= {role: columns.numeric(values) for role, values in filled.items()}
-        per_unit = 1
-        if filled and all(map(dates.looks_packed, filled.values())):
-            raise InputError(
-                "The times look like dates written as 20240131, which cannot be subtracted as "
-                "numbers. Write them as 2024-01-31; if they are numbers, subtract an origin."
-            )
-
-    return clock["start"], clock["intervention"], clock["end"], per_unit
 
 
 def finished_pairs(

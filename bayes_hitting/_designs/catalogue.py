@@ -1,4 +1,4 @@
-"""The five designs, each put together from its parts."""
+"""The six designs, each put together from its parts."""
 
 from collections.abc import Mapping
 
@@ -7,7 +7,9 @@ from .._data.segments.histories import Segments
 from .._data.trains.trials import Trials
 from .._errors import check_choice
 from .._laws.numerics import Array
+from .._laws.precision import Precision
 from .._laws.terms import Term
+from .._laws.virtual_age import Maintenance
 from .._nonparametric.estimators import NoEstimators
 from .._nonparametric.scheduled_pairs import ScheduledEstimators
 from .._nonparametric.segments import SegmentEstimators
@@ -15,9 +17,17 @@ from .._nonparametric.stationary_pairs import StationaryEstimators
 from .._nonparametric.trains.estimators import TrainEstimators
 from .._nonparametric.trains.rate_ratios import RateRatios
 from . import restrictions
-from .data_checks import DataChecks, ScheduledChecks, SegmentChecks, StationaryChecks, TrainChecks
+from .data_checks import (
+    DataChecks,
+    MaintenanceChecks,
+    ScheduledChecks,
+    SegmentChecks,
+    StationaryChecks,
+    TrainChecks,
+)
 from .design import Design
 from .residuals import (
+    MaintenanceResiduals,
     ResidualScheme,
     ScheduledResiduals,
     SegmentResiduals,
@@ -26,13 +36,21 @@ from .residuals import (
 )
 from .simulators import (
     ConditionalSimulator,
+    MaintenanceSimulator,
     ScheduledSimulator,
     SegmentSimulator,
     StationarySimulator,
     TrainSimulator,
 )
-from .structures import SegmentStructure, TrainStructure
-from .wording import ScheduledWording, SegmentWording, StationaryWording, TrainWording, Wording
+from .structures import MaintenanceStructure, SegmentStructure, TrainStructure
+from .wording import (
+    MaintenanceWording,
+    ScheduledWording,
+    SegmentWording,
+    StationaryWording,
+    TrainWording,
+    Wording,
+)
 
 # The process restarts after each event, and the intervention falls at a random moment.
 STATIONARY = Design(
@@ -66,7 +84,9 @@ CONDITIONAL = Design(
     normaliser=Term.SURVIVAL_BEFORE,
     takes_s_as_given=True,
     simulator=ConditionalSimulator(),
-    estimators=NoEstimators(),
+    estimators=NoEstimators(
+        "in the conditional design no unit is observed without its intervention."
+    ),
     residuals=ResidualScheme(),
     checks=DataChecks(),
     wording=Wording(),
@@ -112,6 +132,29 @@ def design_of_segments(segments: Segments) -> Design:
     )
 
 
+def design_of_maintenance(maintenance: Maintenance, precision: Precision) -> Design:
+    """Return the design of units that are repaired and serviced.
+
+    Each segment is a row, which enters late, at the virtual age that its unit's past gives it.
+    """
+    structure = MaintenanceStructure(maintenance, precision)
+    return Design(
+        name="maintenance",
+        normaliser=None,
+        includes_untreated=True,
+        has_intervention=False,
+        simulator=MaintenanceSimulator(structure.histories, maintenance),
+        estimators=NoEstimators(
+            "no standard method tells wear that was removed from wear that came more slowly."
+        ),
+        residuals=MaintenanceResiduals(maintenance),
+        checks=MaintenanceChecks(),
+        wording=MaintenanceWording(maintenance),
+        restrictions=restrictions.FOR_MAINTENANCE,
+        structure=structure,
+    )
+
+
 def design_named(name: str) -> Design:
     """Return one of the three designs of pairs."""
     designs = {design.name: design for design in (STATIONARY, SCHEDULED, CONDITIONAL)}
@@ -126,6 +169,9 @@ def restored_design(name: str, rows: Rows, saved: Mapping[str, Array]) -> tuple[
         return design_of_trains(trains.trials, trains.labels), trains.trials.intervals()
     if name == "segments":
         return design_of_segments(SegmentStructure.restored(saved, rows.precision).segments), rows
+    if name == "maintenance":
+        record = MaintenanceStructure.restored(saved, rows).record
+        return design_of_maintenance(record, rows.precision), rows
     return design_named(name), rows
 
 

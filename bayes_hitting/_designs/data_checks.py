@@ -111,3 +111,8 @@ class TrainChecks(DataChecks):
 class SegmentChecks(DataChecks):
     def warnings(self, rows: Rows) -> list[WarningRecord]:
         return self._warnings_about_censoring(rows)
+
+
+class MaintenanceChecks(DataChecks):
+    def warnings(self, rows: Rows) -> list[WarningRecord]:
+        return []

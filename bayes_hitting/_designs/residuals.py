@@ -9,6 +9,9 @@ import numpy as np
 from .._data.rows import Rows
 from .._data.trains.trials import Trials
 from .._laws.numerics import Array
+from .._laws.virtual_age import Maintenance
+
+_LEAST_SURVIVAL = 1e-16
 
 
 class Probabilities(Protocol):
@@ -66,7 +69,9 @@ class ResidualScheme:
         """Return the residuals of each group whose observed and expected events can be compared."""
         return {}
 
-    def serial_correlation(self, found: dict[str, Residual]) -> tuple[float, float] | None:
+    def serial_correlation(
+        self, found: dict[str, Residual], rows: Rows
+    ) -> tuple[float, float] | None:
         """Return the correlation of successive residuals and its z-score, if rows have an order."""
         return None
 
@@ -104,7 +109,7 @@ class TrainResiduals(_FromStartResiduals):
         found["S"] = found["S"]._replace(used=rows.s > 0)
         return found
 
-    def serial_correlation(self, found: dict[str, Residual]) -> tuple[float, float]:
+    def serial_correlation(self, found: dict[str, Residual], rows: Rows) -> tuple[float, float]:
         before = found["S"]
         after = found["R given S"]
         survival = np.prod([np.where(x.used, 1 - x.value, 1)[0] for x in (before, after)], axis=0)
@@ -120,3 +125,28 @@ class TrainResiduals(_FromStartResiduals):
 class SegmentResiduals(ResidualScheme):
     def of(self, rows: Rows, probabilities: Probabilities) -> dict[str, Residual]:
         return {"the lifetimes": _residual_of_r(rows, probabilities, column="lifetime")}
+
+
+@dataclass(frozen=True, eq=False)
+class MaintenanceResiduals(ResidualScheme):
+    maintenance: Maintenance
+
+    def of(self, rows: Rows, probabilities: Probabilities) -> dict[str, Residual]:
+        return {"the segments": _residual_of_r(rows, probabilities, column="segment")}
+
+    def serial_correlation(
+        self, found: dict[str, Residual], rows: Rows
+    ) -> tuple[float, float] | None:
+        """Correlate each segment's martingale residual with the sum of its unit's earlier ones.
+
+        This is the score test for a frailty: that some units fail more often than others.
+        """
+        expected = -np.log(np.maximum(1 - found["the segments"].value[0], _LEAST_SURVIVAL))
+        excess = rows.event_observed - expected
+        earlier = self.maintenance.total_before(excess)
+        score = rows.counts @ (excess * earlier)
+        # The variance of a martingale residual is the expected number of failures.
+        if not (variance := rows.counts @ (expected * earlier**2)) > 0:
+            return None
+        spreads = np.sqrt((rows.counts @ excess**2) * (rows.counts @ earlier**2))
+        return score / spreads, score / np.sqrt(variance)

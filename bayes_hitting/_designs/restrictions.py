@@ -1,7 +1,7 @@
 """What each design refuses, with the reason."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 from .._errors import InputError
@@ -11,7 +11,13 @@ from .._warnings import WarningRecord
 
 # The calls that some design refuses.
 Call: TypeAlias = Literal[
-    "effect()", "predict()", "response()", "law()", "life()", "plots.joint", "plots.effect"
+    "effect()",
+    "predict()",
+    "response()",
+    "law()",
+    "life()",
+    "plots.joint",
+    "plots.effect",
 ]
 
 _NO_LIFE = (
@@ -78,5 +84,23 @@ FOR_SEGMENTS = Restrictions(
         "law()": no_meaning_for_segments("law(), the distribution of (S, R),", "life(at=...)"),
         "plots.joint": no_meaning_for_segments("plots.joint", "plots.survival"),
         "plots.effect": no_meaning_for_segments("plots.effect", "plots.life"),
+    },
+)
+
+
+_FOR_ONE_LIFE: dict[Call, str] = {
+    "effect()": "summary() for the restorations, and expected_failures()",
+    "predict()": "expected_failures()",
+    "response()": "expected_failures()",
+    "law()": "expected_failures()",
+    "life()": "expected_failures(), or plots.failures",
+    "plots.joint": "plots.failures",
+    "plots.effect": "plots.estimates",
+}
+FOR_MAINTENANCE = replace(
+    FOR_SEGMENTS,
+    refusals={
+        call: f"{call} is for units that fail once, not for a model with action=. Use {instead}."
+        for call, instead in _FOR_ONE_LIFE.items()
     },
 )

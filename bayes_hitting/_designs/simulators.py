@@ -8,9 +8,10 @@ import numpy as np
 from .._data.rows import Rows
 from .._data.trains.trials import Trials
 from .._laws.clock import CovariateHistories
-from .._laws.clock_law import ClockLaw, LawOfSurvivors
+from .._laws.clock_law import ClockLaw, LawFromAge, LawOfSurvivors
 from .._laws.joint import JointLaw, Law
 from .._laws.numerics import Array
+from .._laws.virtual_age import Maintenance
 from .imputation import Imputation
 
 _NEVER = 1e9  # times the longest follow-up
@@ -23,8 +24,8 @@ class Simulator(ABC):
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         """Draw one uncensored pair for each planned time of intervention."""
 
-    def on_own_clocks(self, law: Law, rows: Rows, speeds: Array) -> Law:
-        """Return each row's law, given the speed of time in each window of its history."""
+    def on_own_clocks(self, law: Law, rows: Rows, speeds: Array, ages: Array | None) -> Law:
+        """Return each row's law, given the speed of time, and any virtual age, in each window."""
         return law
 
     def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
@@ -104,7 +105,7 @@ class SegmentSimulator(ScheduledSimulator):
 
     histories: CovariateHistories
 
-    def on_own_clocks(self, law: Law, rows: Rows, speeds: Array) -> Law:
+    def on_own_clocks(self, law: Law, rows: Rows, speeds: Array, ages: Array | None) -> Law:
         assert isinstance(law, JointLaw)
         clock = self.histories.clock(speeds, rows.history)
         if rows.entry_time is None:
@@ -114,3 +115,24 @@ class SegmentSimulator(ScheduledSimulator):
     def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
         assert rows.history is not None
         return [rows.history]
+
+
+@dataclass(frozen=True, eq=False)
+class MaintenanceSimulator(ScheduledSimulator):
+    """The simulator of maintained units. It redraws each segment, given the observed past.
+
+    So a study has n rows, and needs no rule for when the services would have come.
+    """
+
+    histories: CovariateHistories
+    maintenance: Maintenance
+
+    def on_own_clocks(self, law: Law, rows: Rows, speeds: Array, ages: Array | None) -> Law:
+        assert isinstance(law, JointLaw)
+        assert ages is not None
+        return LawFromAge(law, self.histories.clock(speeds, rows.history), ages[..., rows.history])
+
+    def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
+        # The time until the next service may depend on whether a repair came first.
+        follows_repair = np.roll(self.maintenance.failed & ~self.maintenance.is_last, 1)
+        return [follows_repair[rows.history]]

@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self, TypeAlias
+
+import numpy as np
 
 from .._data.rows import Rows
 from .._data.segments.histories import Segments
@@ -10,6 +13,7 @@ from .._data.trains.trials import Trials
 from .._laws.clock import CovariateHistories
 from .._laws.numerics import Array
 from .._laws.precision import Precision
+from .._laws.virtual_age import Maintenance
 
 SavedArrays: TypeAlias = dict[str, tuple[tuple[str, ...], Array]]  # each with its dimensions
 
@@ -23,6 +27,15 @@ class Structure:
     def histories(self) -> CovariateHistories | None:
         """The covariate histories, if covariates can change. They set each unit's clock."""
         return None
+
+    @property
+    def maintenance(self) -> Maintenance | None:
+        """The repairs and services, if units have any. They set the age at each row's start."""
+        return None
+
+    def changes_unexplained(self, values: Array) -> bool:
+        """Return whether a column of the table changes during a unit's life, with no action."""
+        return False
 
     def covariates_by_window(self, matrix: Array) -> Array:
         """Expand a matrix with the table's rows to a row for each window of the `histories`."""
@@ -76,6 +89,10 @@ class SegmentStructure(Structure):
     def histories(self) -> CovariateHistories:
         return self.segments.histories
 
+    def changes_unexplained(self, values: Array) -> bool:
+        is_same_unit = np.diff(self.segments.unit) == 0
+        return bool((is_same_unit & (np.diff(values) != 0)).any())
+
     def covariates_by_window(self, matrix: Array) -> Array:
         return matrix[self.segments.segment]
 
@@ -98,3 +115,45 @@ class SegmentStructure(Structure):
     def restored(cls, saved: Mapping[str, Array], precision: Precision) -> Self:
         histories = CovariateHistories(saved["stretch_start"], saved["stretch_path"], precision)
         return cls(Segments(histories, saved["stretch_segment"], saved["segment_row"]))
+
+
+@dataclass(frozen=True, eq=False)
+class MaintenanceStructure(Structure):
+    """The structure of maintained units. Each segment is a row, and a history of one window."""
+
+    record: Maintenance
+    precision: Precision
+
+    @property
+    def maintenance(self) -> Maintenance:
+        return self.record
+
+    @cached_property
+    def histories(self) -> CovariateHistories:
+        count = len(self.record.start)
+        return CovariateHistories(np.zeros(count), np.arange(count), self.precision)
+
+    def changes_unexplained(self, values: Array) -> bool:
+        goes_on_untouched = ~(self.record.is_last | self.record.done.any(axis=1))
+        return bool((goes_on_untouched[:-1] & (np.diff(values) != 0)).any())
+
+    def covariates_by_window(self, matrix: Array) -> Array:
+        return matrix
+
+    def covariates_of(self, matrix: Array, members: Array) -> Array:
+        return matrix  # the rows find theirs through their histories
+
+    def saved_arrays(self) -> SavedArrays:
+        record = self.record
+        saved: SavedArrays = {"start": (("row",), record.start), "stop": (("row",), record.stop)}
+        if record.actions:
+            saved["action_name"] = (("action_number",), np.array(record.actions, dtype=object))
+            saved["action_count"] = (("row", "action_number"), record.done)
+        return saved
+
+    @classmethod
+    def restored(cls, saved: Mapping[str, Array], rows: Rows) -> Self:
+        actions = tuple(map(str, saved.get("action_name", ())))
+        done = saved.get("action_count", np.zeros((rows.n, 0), dtype=np.int64))
+        record = Maintenance(saved["start"], saved["stop"], rows.event_observed, actions, done)
+        return cls(record, rows.precision)

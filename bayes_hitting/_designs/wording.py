@@ -8,6 +8,7 @@ from .._data.rows import Rows
 from .._data.trains.trials import Trials
 from .._display import number
 from .._errors import counted
+from .._laws.virtual_age import Maintenance
 from .._words import Words
 
 
@@ -55,6 +56,9 @@ class Wording:
             f"The data cover interventions at s from {number(s.min(), 3)} to {number(s.max(), 3)}, "
             f"and up to {number(r.max(), 3)} after them (median r {number(np.median(r), 3)})."
         )
+
+    def describe_correlation(self, correlation: float) -> str:
+        return f"Successive intervals are correlated ({correlation:.2f}, between their residuals)."
 
     def advice_on_misfit(self, remedies: list[str]) -> str:
         """Return what to do if the model does not fit. `remedies` name the richer models."""
@@ -127,3 +131,39 @@ class SegmentWording(Wording):
     def advice_on_misfit(self, remedies: list[str]) -> str:
         listed = ", or ".join(["another distribution=", *remedies, "another formula"])
         return f"Its tests and estimates are unreliable. Try {listed}."
+
+
+@dataclass(frozen=True, eq=False)
+class MaintenanceWording(SegmentWording):
+    maintenance: Maintenance
+
+    words = Words(cause="the maintenance", units="segments")
+
+    def describe(self, rows: Rows, design: str, process: list[str]) -> list[str]:
+        return [f"{self.describe_size(rows)}, in {rows.units:,} segments", *process]
+
+    def describe_size(self, rows: Rows) -> str:
+        record = self.maintenance
+        parts = [
+            counted(int(rows.counts @ record.is_last[rows.history]), "unit"),
+            counted(int(rows.counts @ rows.event_observed), "failure"),
+        ]
+        if record.services:
+            is_serviced = record.done.any(axis=1) & ~record.failed
+            parts.append(counted(int(rows.counts @ is_serviced[rows.history]), "planned action"))
+        return ", ".join(parts)
+
+    def describe_row(self, rows: Rows, position: int) -> str:
+        record = self.maintenance
+        return f"a segment from {record.start[position]:g} to {record.stop[position]:g}"
+
+    def describe_coverage(self, rows: Rows) -> str:
+        return "The intervals show which effects are compatible with the data."
+
+    def describe_correlation(self, correlation: float) -> str:
+        if correlation < 0:
+            return "A unit's failures come more regularly than the model allows."
+        return (
+            "A unit that has failed more often than expected goes on doing so: the units differ "
+            "in ways that the formula does not describe."
+        )

@@ -20,7 +20,7 @@ from .._warning_kinds import Kind, Results
 from .._warnings import HasWarnings, WarningRecord, marked, says_misfit
 from . import event_counts
 from .level_tests import EQUAL_SHAPES, FORMULA, LevelTest, level_tests
-from .residuals import GRID, Residuals, advice, correlated, outliers, residuals, sizes, summaries
+from .residuals import GRID, Residuals, advice, outliers, residuals, sizes, summaries
 from .response_shape import differing_response
 
 DEFAULT_REPLICATES = 399
@@ -50,6 +50,7 @@ class Check(Result):
         of `successive intervals`. In the scheduled design a third row compares the `events seen and
         expected` among the untreated and the treated. Segments have `the lifetimes`; and, where
         stresses repeat, `the formula` and `equal shapes`, against a free factor for each level.
+        With actions the rows are `the segments`, and the correlation of `successive intervals`.
     residuals : DataFrame
         Each row's residuals `s` and `r`, uniform on (0, 1) under the model. Where `s_censored`
         or `r_censored` is true, the value is a lower bound.
@@ -138,7 +139,7 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
     if spec.family.is_curve:  # both are conservative, and neither is always the more powerful
         pvalues = np.minimum(pvalues, rough.pvalues)
     table = pd.DataFrame({"distance": distance, "pvalue": pvalues}, index=names)
-    if serial := spec.design.residuals.serial_correlation(found):
+    if serial := spec.design.residuals.serial_correlation(found, spec.rows):
         correlation, z = serial
         table.loc[_SERIAL] = correlation, 2 * ndtr(-abs(z))
 
@@ -183,7 +184,7 @@ def _findings(
     if _EVENTS in failing.index:
         findings.append(event_counts.worst_in_words(spec, found))
     if _SERIAL in failing.index:
-        findings.append(correlated(failing["distance"][_SERIAL]))
+        findings.append(spec.design.wording.describe_correlation(failing["distance"][_SERIAL]))
     return findings
 
 

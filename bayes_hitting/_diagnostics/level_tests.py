@@ -126,7 +126,7 @@ class _ShapeTest(LevelTest):
 def level_tests(spec: Specification) -> list[LevelTest]:
     """Return those of the two tests that the data allow."""
     histories = spec.design.structure.histories
-    if histories is None or not spec.covariates:
+    if histories is None or not spec.covariates or spec.design.structure.maintenance is not None:
         return []
     codes = np.column_stack([pd.factorize(x)[0] for _, x in tested_stresses(spec).items()])
     _, first, level = np.unique(codes, axis=0, return_index=True, return_inverse=True)

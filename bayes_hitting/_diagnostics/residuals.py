@@ -96,8 +96,9 @@ def obvious_misfit(spec: Specification, theta: Array) -> list[WarningRecord]:
         for name, distance, size in zip(found, distances, sizes(found, spec.rows), strict=True)
         if distance * np.sqrt(size) > _OBVIOUS_DISTANCE
     ]
-    if (serial := spec.design.residuals.serial_correlation(found)) and abs(serial[1]) > _OBVIOUS_Z:
-        findings.append(correlated(serial[0]))
+    serial = spec.design.residuals.serial_correlation(found, spec.rows)
+    if serial and abs(serial[1]) > _OBVIOUS_Z:
+        findings.append(spec.design.wording.describe_correlation(serial[0]))
     findings += filter(None, [differing_response(spec, theta[None])])
     if not (text := " ".join(findings) or outliers(spec, found)):
         return []
@@ -109,10 +110,6 @@ def obvious_misfit(spec: Specification, theta: Array) -> list[WarningRecord]:
             is_note=True,
         )
     ]
-
-
-def correlated(correlation: float) -> str:
-    return f"Successive intervals are correlated ({correlation:.2f}, between their residuals)."
 
 
 def advice(spec: Specification) -> str:

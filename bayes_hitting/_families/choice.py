@@ -16,6 +16,7 @@ from .curve import Curve, curve_edges
 from .description import FamilyArguments
 from .family import Family
 from .lifetime_distributions import IN_WORDS, lifetime_family
+from .restored import Restored
 from .wiener import Wiener
 from .windowed import Windowed
 
@@ -42,6 +43,8 @@ def chosen_family(
             raise InputError(f"{name} must be True or False, not {shown(value)}.")
     if given.cure:
         return _with_cure(given, scales, design)
+    if (maintenance := design.structure.maintenance) is not None:
+        return _for_maintenance(given, scales, maintenance.actions)
     if not design.has_intervention:
         return _for_life_test(given.distribution, given.background, scales)
     variance = given.variance
@@ -83,8 +86,20 @@ def _for_life_test(distribution: str, background: bool, scales: Scales) -> Famil
     return family
 
 
+def _for_maintenance(given: FamilyArguments, scales: Scales, actions: tuple[str, ...]) -> Family:
+    if given.background:
+        raise InputError(
+            "background=True does not work with action=: a background is a kind of lifetime, and "
+            "a repaired unit has no single lifetime. Leave it out."
+        )
+    main = _for_life_test(given.distribution, False, scales)
+    return replace(Restored.around(main), actions=actions)
+
+
 def with_distribution(family: Family, distribution: str) -> Family:
-    """Return a life test's family with another lifetime distribution."""
+    """Return a family of segments with another lifetime distribution."""
+    if isinstance(family, Restored):
+        return family.rivals()[distribution]
     scales = Scales(family.threshold, family.time_scale)
     return _for_life_test(distribution, family.arguments.background, scales)
 
@@ -175,7 +190,7 @@ def richer_families(
     The simplest comes first.
     """
     own = family.arguments
-    if family.is_costly or own.variance is None:
+    if family.is_costly or own.variance is None or isinstance(family, Restored):
         return []
     can_free_variances = "free" in design.restrictions.variances and family.windows is None
     candidates = []

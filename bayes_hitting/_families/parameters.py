@@ -27,9 +27,24 @@ class Normal(NamedTuple):
     moves_with: tuple[tuple[str, float], ...] = ()  # coefficients, and what each adds to the mean
 
 
+class Uniform(NamedTuple):
+    """A flat prior on a proportion itself, for which both ends are real possibilities."""
+
+    support: tuple[float, float] = (0.0, 1.0)
+
+    def log_density(self, values: Array) -> Array:
+        return np.zeros_like(values)
+
+    def quantiles(self, probabilities: Array) -> Array:
+        return probabilities
+
+    def __str__(self) -> str:
+        return "Uniform(0, 1)"
+
+
 class Parameter(NamedTuple):
     name: str  # empty for one that only the formulas need, and no result lists
-    prior: Normal
+    prior: Normal | Uniform
     unit: tuple[int, int] = (0, -1)  # the powers of the threshold and of time
     blocks: tuple[str, ...] = ()  # the formulas that multiply it: "drift", "effect" or "noise"
     replaces: str | None = None  # the parameter whose place it takes at the intervention
@@ -42,7 +57,7 @@ class Coordinate(NamedTuple):
     """A number that a fit is free to choose."""
 
     loading: Array  # what it adds to each of the `logs`
-    prior: Normal
+    prior: Normal | Uniform
 
 
 @dataclass(frozen=True, kw_only=True)

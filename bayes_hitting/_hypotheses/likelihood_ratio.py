@@ -18,12 +18,14 @@ from .._nonparametric.randomization import randomized
 from .._nonparametric.results import is_least_possible
 from .._prediction.replicates import Replicates, batch_sizes, simulate_like
 from .._progress import activity
+from .._specification.actions import held_restorations
 from .._specification.nulls import restricted
 from .._specification.specification import Specification
 from .._warning_kinds import Kind, Results
 from .._warnings import WarningRecord
 
 CALIBRATIONS = ("chi2", "bootstrap", "randomization")
+_NO_GAIN = 1e-5  # a statistic below this is 0, but for where the searches stopped
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,6 +40,7 @@ class LikelihoodRatioTest(Result):
         How many parameters the null removes.
     pvalue, pvalue_se : float
         The p-value (NaN if a fit did not converge) and its Monte Carlo error (0 for chi-squared).
+        For a restoration at 0 or 1, "chi2" is the even mixture of `df` and `df` - 1 degrees.
     hypothesis, calibration : str
         The null in words, and how the p-value was found.
     replicates, failed : int
@@ -56,6 +59,7 @@ class LikelihoodRatioTest(Result):
     pvalue_se: float = 0.0
     replicates: int = 0
     failed: int = 0
+    _is_on_boundary: bool = False  # the null, so that chi-squared distributions are mixed
 
     def _body(self) -> list[Block]:
         found = (
@@ -70,6 +74,8 @@ def describe_likelihood_ratio(test: LikelihoodRatioTest) -> str:
     """Return the p-value and how it was found, as part of a sentence."""
     if np.isnan(test.pvalue):
         return "there is no p-value, for the reason given in the warning"
+    if not test.replicates and test._is_on_boundary:
+        return f"{p_value(test.pvalue)} by the chi-squared mixture for a boundary"
     if not test.replicates:
         return f"{p_value(test.pvalue)} by the chi-squared approximation"
     error = f"Monte Carlo error {test.pvalue_se:.1g}"
@@ -122,7 +128,7 @@ def likelihood_ratio_test(
     with activity("fitting the model and the null", replicates.progressbar):
         full, small, (statistic,) = nested_fits(spec, smaller)
     warnings = [better_test] if better_test else []
-    if not (spec.rows.s.any() or smaller.family == spec.family):
+    if spec.design.has_intervention and not (spec.rows.s.any() or smaller.family == spec.family):
         statistic = np.nan  # which the model's own warning explains
     elif np.isnan(statistic):
         warnings.append(_warning_about_failed_fits(full, small))
@@ -134,8 +140,10 @@ def likelihood_ratio_test(
     if calibration != "randomization" and not np.isnan(statistic):
         warnings += obvious_misfit(spec, full.point[0])
     df = spec.layout.size - smaller.layout.size
-    pvalue = float(chdtrc(df, statistic))
+    is_on_boundary = bool(held_restorations(smaller))
+    pvalue = _chi_squared_pvalue(statistic, df, is_on_boundary)
     test = LikelihoodRatioTest(float(statistic), df, pvalue, hypothesis, calibration, warnings)
+    test = replace(test, _is_on_boundary=is_on_boundary)
     if calibration == "chi2" or np.isnan(statistic):
         return test
     return _calibrated(
@@ -143,8 +151,19 @@ def likelihood_ratio_test(
     )
 
 
+def _chi_squared_pvalue(statistic: float, df: int, is_on_boundary: bool) -> float:
+    """Return the asymptotic p-value, by Self and Liang's mixture if the null is on a boundary."""
+    if not is_on_boundary or np.isnan(statistic):
+        return float(chdtrc(df, statistic))
+    if statistic < _NO_GAIN:
+        return 1.0
+    with_one_fewer = chdtrc(df - 1, statistic) if df > 1 else 0.0
+    return float(chdtrc(df, statistic) + with_one_fewer) / 2
+
+
 def _warnings_about_boundary(full: PointFit, null: PointFit) -> list[WarningRecord]:
-    in_full = full.at_boundary(list(full.spec.layout.names))
+    allowed_for = held_restorations(null.spec)
+    in_full = full.at_boundary([x for x in full.spec.layout.names if x not in allowed_for])
     in_either = null.at_boundary(list(null.spec.layout.names)) | in_full
     if not in_either:
         return []
@@ -187,7 +206,7 @@ def _calibrated(
                 "proportional variances make fits easier.",
             )
         )
-    pvalue = float(1 + failed + np.sum(statistics >= test.statistic - 1e-7)) / (1 + wanted)
+    pvalue = float(1 + failed + np.sum(statistics >= test.statistic - _NO_GAIN)) / (1 + wanted)
     error = float(np.sqrt(pvalue * (1 - pvalue) / wanted))
     return replace(test, pvalue=pvalue, pvalue_se=error, replicates=wanted, failed=failed)
 

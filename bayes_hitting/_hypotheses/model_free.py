@@ -40,6 +40,8 @@ def model_free_test(
     spec: Specification, term: str | None, count: int, rng: np.random.Generator
 ) -> ModelFreeTest:
     count = check_count("replicates", count, least=FEWEST_REPLICATES)
+    if spec.design.structure.maintenance is not None:
+        term = None  # there is no test, whatever the term, and the design says why
     if term is not None and spec.design.has_intervention:
         test = _test_of_levels(spec, term, count, rng)
     else:

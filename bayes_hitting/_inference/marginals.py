@@ -1,4 +1,4 @@
-"""Priors on one parameter that are not normal: a user's, or that of the spread between groups."""
+"""Priors on one parameter that are not normal: a user's, a restoration's, or the groups' spread."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import expit, logit
 
+from .._families.parameters import Uniform
 from .._laws.numerics import Array
 from .._specification.layout import Layout
 from .._specification.priors import HalfNormal
@@ -29,7 +30,7 @@ class Table(NamedTuple):
 class Marginal:
     """A prior, with the map from y that keeps its parameter within its bounds."""
 
-    def __init__(self, layout: Layout, name: str, prior: UsersPrior | HalfNormal) -> None:
+    def __init__(self, layout: Layout, name: str, prior: UsersPrior | HalfNormal | Uniform) -> None:
         self.layout = layout
         self.name = name
         self.prior = prior

@@ -119,6 +119,8 @@ def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -
 
 def _oldest_format(spec: Specification) -> int:
     """Return the oldest format that holds the whole fit, so that most releases can open it."""
+    if spec.design.structure.maintenance is not None:
+        return 5
     # An older release would ignore either of these priors.
     if DRIFT_RATIO in spec.priors or (spec.stress_priors and spec.stress_priors.shifts):
         return 5

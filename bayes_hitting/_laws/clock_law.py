@@ -140,3 +140,15 @@ class LawOfSurvivors(ClockLaw):
         readings = self._clock.reading(s + self._entry_time)
         ends = readings + self._without_intervention._draw_after(rng, readings)
         return np.stack(np.broadcast_arrays(s, self._clock.time_until(ends)), axis=-1)
+
+
+class LawFromAge(ClockLaw):
+    """The law of the time to the next failure, for units that start at a virtual age."""
+
+    def __init__(self, without_intervention: JointLaw, clock: Clock, age: Array) -> None:
+        super().__init__(without_intervention, clock)
+        self._age = age
+
+    def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
+        left = self._without_intervention._draw_after(rng, s + self._age)
+        return np.stack(np.broadcast_arrays(s, self._clock.time_until(left)), axis=-1)

@@ -13,7 +13,7 @@ import numpy as np
 from .._data.rows import Outcome
 from .._laws.numerics import Array
 from .._laws.terms import Term
-from . import clock_kernel, vector_math
+from . import age_kernel, clock_kernel, vector_math
 from .compiling import Compiled, c_function, fingerprint_of, specialised
 from .kernel_inputs import KernelInputs
 from .packing import caller, unpacker
@@ -33,7 +33,9 @@ LIKELIHOOD_TYPE = numba.float64(
 call_likelihood = caller(LIKELIHOOD_TYPE)
 _inputs_at = unpacker(KernelInputs)
 
-HAS_CLOCK = False  # `compiled_rows` fills this in, and Numba then skips the branches not taken
+# `compiled_rows` fills these in, and Numba then skips the branches not taken.
+HAS_CLOCK = False
+HAS_ACTIONS = False
 
 
 @inlined
@@ -82,6 +84,8 @@ def _sum_rows(
     speed_loading = inputs.speed_loading
     if HAS_CLOCK:
         clock = clock_kernel.clock_at(theta, inputs.clock_loading, inputs.widths)
+    if HAS_ACTIONS:
+        ages = age_kernel.ages_at(theta, clock, inputs.actions)
     parameter_count = len(speed_loading)
     parameter_runs = DERIVATIVES + parameter_count
     work = np.empty((parameter_runs + parameter_count) * BLOCK)
@@ -109,6 +113,9 @@ def _sum_rows(
             for i in range(count):
                 if work[at(R, i)] > 0:
                     work[at(R, i)] = clock_kernel.reading(clock, windows, times, data_set, block[i])
+        if HAS_ACTIONS:
+            for i in range(count):
+                work[at(R, i)] += ages[age_kernel.AGE, windows[0, data_set, block[i]]]
 
         if own_terms or first == 0:  # otherwise the first block's parameters still hold
             for k in range(parameter_count):
@@ -168,6 +175,21 @@ def _sum_rows(
                 work[at(VALUE, i)] += clock_kernel.add_row(
                     clock, windows, times, data_set, block[i], by_reading, ended
                 )
+                if HAS_ACTIONS:
+                    window = windows[0, data_set, block[i]]
+                    ages[age_kernel.BY_LOG_AGE, window] += by_reading * ages[age_kernel.AGE, window]
+
+        if HAS_ACTIONS:
+            # Divide by the probability of surviving to the virtual age, as for a delayed entry.
+            for i in range(count):
+                window = windows[0, data_set, block[i]]
+                work[at(R, i)] = ages[age_kernel.AGE, window]
+                work[at(POWER, i)] = -work[at(WEIGHT, i)] if work[at(R, i)] > 0 else 0.0
+                ages[age_kernel.BY_LOG_AGE, window] -= _by_log_speed(work, i, speed_loading)
+            call_term(inputs.terms[_SURVIVAL_AFTER], (work, 0, count))
+            for i in range(count):
+                window = windows[0, data_set, block[i]]
+                ages[age_kernel.BY_LOG_AGE, window] += _by_log_speed(work, i, speed_loading)
 
         if inputs.entry_time.size:
             # Divide by the probability of surviving to the entry time, which lies in the row's
@@ -205,16 +227,18 @@ def _sum_rows(
         if len(pointwise):
             for i in range(count):
                 pointwise[block[i]] = work[at(VALUE, i)]
+    if HAS_ACTIONS:
+        age_kernel.add_gradient(ages, theta, clock, inputs.actions, gradient)
     if HAS_CLOCK:
         clock_kernel.add_gradient(clock, inputs.clock_loading, inputs.widths, gradient)
     return total
 
 
 @cache
-def compiled_rows(has_clock: bool) -> int:
-    """Return the address of `_sum_rows`, compiled with or without its clock."""
-    version = fingerprint_of([Term], f"{has_clock}; {_AFTER_INTERVENTION}")
-    function = specialised(_sum_rows, version, {"HAS_CLOCK": has_clock})
+def compiled_rows(has_clock: bool, has_actions: bool) -> int:
+    """Return the address of `_sum_rows`, compiled with or without its clock and virtual ages."""
+    version = fingerprint_of([Term], f"{has_clock}; {has_actions}; {_AFTER_INTERVENTION}")
+    function = specialised(_sum_rows, version, {"HAS_CLOCK": has_clock, "HAS_ACTIONS": has_actions})
     return int(c_function(function, LIKELIHOOD_TYPE).address)
 
 

@@ -38,7 +38,7 @@ class KernelCall:
         self.weights = np.array(weights, dtype=float)
         inputs = kernel_inputs(spec, rows, layout)
         self._rows = Packed(inputs)
-        self.function = compiled_rows(inputs.windows.size > 0)
+        self.function = compiled_rows(inputs.windows.size > 0, inputs.actions.lengths.size > 0)
         self.address = self._rows.address
         if cells is not None:
             self._cells = Packed(CellInputs(cells, self.function, self.address))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.rows import Rows
+from .._families.restored import Restored, restoration_of
 from .._laws.clock import Passage
 from .._laws.numerics import Array
 from .._laws.terms import Term
@@ -13,6 +14,15 @@ from .._specification.layout import Layout
 from .._specification.specification import Specification
 from .packing import CodeMatrix, IndexMatrix, IndexStack, IndexVector, Matrix, Stack, Vector
 from .term_kernel import compiled_term
+
+
+class Actions(NamedTuple):
+    """What sets the virtual age from one window to the next. All is empty with no maintenance."""
+
+    lengths: Vector  # of the windows, as they were observed
+    kept: Vector  # 0 if the next window starts from new whatever theta is, and else 1
+    coordinates: IndexVector  # of the free restorations in theta
+    done: IndexMatrix  # (windows, free restorations)
 
 
 class KernelInputs(NamedTuple):
@@ -36,6 +46,7 @@ class KernelInputs(NamedTuple):
     widths: Vector
     clock_loading: Matrix
     entry_time: Matrix  # empty if no unit entered late
+    actions: Actions
 
 
 _ROWS_TO_INSPECT = 2000
@@ -72,6 +83,22 @@ def kernel_inputs(spec: Specification, rows: Rows, layout: Layout) -> KernelInpu
         widths=passage.widths / time_scale,
         clock_loading=clock_loading,
         entry_time=entry_time,
+        actions=_actions(spec, layout),
+    )
+
+
+def _actions(spec: Specification, layout: Layout) -> Actions:
+    maintenance = spec.design.structure.maintenance
+    if maintenance is None or not isinstance(spec.family, Restored):
+        return Actions(np.empty(0), np.empty(0), np.empty(0), np.empty((0, 0)))
+    fixed = dict(spec.family.fixed)
+    free = [x for x in maintenance.actions if x not in fixed]
+    is_renewal = [fixed.get(x) == 1 for x in maintenance.actions]
+    return Actions(
+        lengths=maintenance.lengths / spec.family.time_scale,
+        kept=~(maintenance.is_last | maintenance.done[:, is_renewal].any(axis=1)),
+        coordinates=np.array([layout.names.index(restoration_of(x)) for x in free]),
+        done=maintenance.done[:, [x in free for x in maintenance.actions]],
     )
 
 
@@ -79,10 +106,11 @@ def _needed_terms(spec: Specification, rows: Rows) -> Array:
     """Compile the terms that these rows need. A family with windows has its steady family's."""
     steady = spec.family.steady
     assert steady.formulas is not None
+    enters_late = rows.entry_time is not None or isinstance(spec.family, Restored)
     addresses = np.zeros(len(Term), dtype=np.int64)
     for term, formula in zip(Term, steady.formulas, strict=True):
         outcomes = np.flatnonzero(spec.design.powers[term]).tolist()
-        is_for_entry = term is Term.SURVIVAL_AFTER and rows.entry_time is not None
+        is_for_entry = term is Term.SURVIVAL_AFTER and enters_late
         if is_for_entry or any((rows.outcome == outcome).any() for outcome in outcomes):
             addresses[term] = compiled_term(formula, len(steady.speed_loading))
     return addresses

@@ -54,12 +54,15 @@ class Estimators(ABC):
 
 
 class NoEstimators(Estimators):
-    """The refusals of the conditional design, which has no untreated units to compare with."""
+    """The refusals of a design to which no standard method applies."""
+
+    def __init__(self, reason: str) -> None:
+        self.reason = reason
 
     def test(
         self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
     ) -> ModelFreeTest:
-        raise NoTest("in the conditional design no unit is observed without its intervention.")
+        raise NoTest(self.reason)
 
     def effect(
         self,
@@ -69,4 +72,4 @@ class NoEstimators(Estimators):
         level: float,
         rng: np.random.Generator,
     ) -> ModelFreeEffect:
-        raise NoEstimate("in the conditional design no unit is observed without its intervention.")
+        raise NoEstimate(self.reason)

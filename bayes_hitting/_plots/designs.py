@@ -2,11 +2,16 @@
 
 from .._api.estimate import Estimate
 from .._api.posterior import Posterior
+from .failures import MaintenancePlots
 from .life_test import LifeTestPlots
 from .pairs import PairPlots
 from .trains import TrainPlots
 
-_OWN_PLOTS: dict[str, type[PairPlots]] = {"trains": TrainPlots, "segments": LifeTestPlots}
+_OWN_PLOTS: dict[str, type[PairPlots]] = {
+    "trains": TrainPlots,
+    "segments": LifeTestPlots,
+    "maintenance": MaintenancePlots,
+}
 
 
 def plots_for(fit: Posterior | Estimate) -> PairPlots:

@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from .._families.restored import Restored
 from .._laws.ops import Value
 from .._specification.floor import Floor
 from .._specification.layout import DRIFT_RATIO, Layout
@@ -43,6 +44,10 @@ def build_pymc_model(spec: Specification) -> pm.Model:
             extras["entry"] = np.array(rows.r_start)
         if spec.design.structure.histories is not None:
             extras["speeds"] = _speeds_from_covariates(spec.layout, named)
+        if (maintenance := spec.design.structure.maintenance) is not None:
+            assert isinstance(spec.family, Restored)
+            restorations = spec.family.restorations(named.__getitem__)
+            extras["ages"] = maintenance.ages(extras["speeds"], restorations)
         if rows.weight is not None:
             extras["count"] = rows.weight.astype(float)
         _distribution(spec, tuple(extras)).variable(

@@ -21,6 +21,8 @@ from .._warning_kinds import Kind
 from .._warnings import WarningRecord, warn
 from .graph import log_rows
 
+_BY_WINDOW = ("speeds", "ages")
+
 
 @dataclass(frozen=True)
 class Pairs:
@@ -32,14 +34,14 @@ class Pairs:
     family: Family
     design: Design
     # "event" if any row may be censored; "s" if times are planned; with windows, their "speeds" and
-    # each row's "entry"; and each row's "count" of units.
+    # each row's "entry"; with actions, their virtual "ages"; and each row's "count" of units.
     extras: tuple[str, ...]
     observed: Callable[[], Array] | None  # the pairs, to infer planned times if "s" is absent
     traits: list[Array] | None  # for `Imputation`; None in a user's own model, which hides them
 
     def variable(self, make: Callable[..., Value], inputs: list[Value], **kwargs: Any) -> Value:
         shapes = ["()"] * (len(inputs) - len(self.extras))
-        shapes += ["(window)" if name == "speeds" else "()" for name in self.extras]
+        shapes += ["(window)" if name in _BY_WINDOW else "()" for name in self.extras]
         kwargs |= {"logp": self.logp, "random": self.random}
         kwargs.setdefault("class_name", f"Perturbed{type(self.family).__name__}")
         variable = make(*inputs, signature=",".join(shapes) + "->(2)", **kwargs)
@@ -90,7 +92,7 @@ class Pairs:
         parameters, extras = self._split(inputs)
         if self.family.windows is not None:
             parameters += list(np.moveaxis(extras["speeds"], -1, 0))
-        by_row = [x for name, x in extras.items() if name != "speeds"]
+        by_row = [x for name, x in extras.items() if name not in _BY_WINDOW]
         shapes = [np.shape(x) for x in (*parameters, *by_row)]
         if size is None:
             shape = np.broadcast_shapes(*shapes)

@@ -13,7 +13,7 @@ from pymc.logprob.transforms import ArcsinhTransform
 
 from .. import _compat
 from .._families.links import ASINH, LOG, LOGIT
-from .._families.parameters import Normal
+from .._families.parameters import Normal, Uniform
 from .._laws.numerics import Array
 from .._laws.ops import Value
 from .._specification.layout import Layout
@@ -72,6 +72,8 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
                 named[name] = kind(name, users_centre(layout, name, prior) + followed, sd)
             case HalfNormal():
                 named[name] = pm.HalfNormal(name, prior.scale)
+            case Uniform():
+                named[name] = pm.Uniform(name, *prior.support)
             case UsersPrior():
                 named[name] = _users_variable(name, prior)
     if layout.family.is_curve:

@@ -30,13 +30,11 @@ class SummedPairs(Pairs):
         rows = self.spec.rows
         shared, extras = self._split(tuple(pt.cast(x, "float64") for x in inputs))
         parameters = [pt.broadcast_to(x.ravel(), (rows.n,)) for x in shared]
-        speeds = None
-        if "speeds" in extras:
-            speeds = extras["speeds"].ravel()
+        speeds, ages = (extras[x].ravel() if x in extras else None for x in ("speeds", "ages"))
 
         def logs_at(nodes: Nodes, chosen: Array) -> Value:
             own = [x[np.repeat(chosen, nodes.factors.shape[1])] for x in parameters]
-            return self._log_exact(nodes.rows, own, speeds).reshape(nodes.factors.shape)
+            return self._log_exact(nodes.rows, own, speeds, ages).reshape(nodes.factors.shape)
 
         result = pt.zeros(rows.n)
         for kind, chosen in kinds_of(rows).items():
@@ -59,7 +57,7 @@ class SummedPairs(Pairs):
             msg="parameters positive and finite; the value is the observed one",
         )
 
-    def _log_exact(self, rows: Rows, parameters: list[Value], speeds: Value) -> Value:
+    def _log_exact(self, rows: Rows, parameters: list[Value], speeds: Value, ages: Value) -> Value:
         spec = self.spec
         scale = self.family.time_scale
         r = pt.as_tensor(rows.r)
@@ -72,16 +70,20 @@ class SummedPairs(Pairs):
             if rows.entry_time is not None:
                 entry_times = clock.reading(pt.as_tensor(rows.entry_time)) / scale
                 log_entering = self._log_survival(entry_times, rows.entry_time > 0, parameters)
+            if ages is not None:
+                age = ages[rows.history]
+                r = r + age
+                log_entering = self._log_survival(age / scale, age > 0, parameters)
         inner = (pt.as_tensor(rows.s / scale), r / scale, pt.as_tensor(rows.outcome), parameters)
         possible = [Outcome(x) for x in np.unique(rows.outcome)]
         value = log_rows(self.family.steady, spec.design, *inner, possible)
         unit_change = spec.design.time_power(rows.outcome) * np.log(scale)
         return value + log_speed - log_entering + unit_change
 
-    def _log_survival(self, entry_times: Value, is_late: Array, parameters: list[Value]) -> Value:
+    def _log_survival(self, entry_times: Value, is_late: Value, parameters: list[Value]) -> Value:
         """Return the log probability of surviving to a delayed entry, and 0 for the other units."""
         outcome = Outcome.CENSORED_BEFORE
-        outcomes = pt.as_tensor(np.full(len(is_late), outcome, dtype=np.int8))
+        outcomes = pt.full_like(entry_times, outcome.value, dtype="int8")
         entry_times = pt.switch(is_late, entry_times, 1.0)
         inner = (entry_times, pt.zeros_like(entry_times), outcomes, parameters)
         return is_late * log_rows(self.family.steady, self.design, *inner, [outcome])
@@ -90,9 +92,11 @@ class SummedPairs(Pairs):
         speeds = extras.get("speeds")
         if speeds is None:
             return law
+        ages = extras.get("ages")
         if speeds.ndim > 1:  # PyMC adds an axis for the rows
             speeds = speeds[..., 0, :]
-        return self.design.simulator.on_own_clocks(law, self.spec.rows, speeds)
+            ages = None if ages is None else ages[..., 0, :]
+        return self.design.simulator.on_own_clocks(law, self.spec.rows, speeds, ages)
 
 
 def _need_of_finer(quick: Nodes, logs: Value, has_exact_survival: bool) -> Value:

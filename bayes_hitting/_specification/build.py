@@ -75,6 +75,8 @@ def build_specification(observed: Observed, design: Design, assumed: Assumptions
 def _checked_family(rows: Rows, design: Design, assumed: Assumptions, has_terms: bool) -> Family:
     totals = rows.typical.total
     typical = float(np.median(totals) or totals.mean() or rows.resolution)
+    if design.structure.maintenance is not None:  # frequent services would make it too short
+        typical = float(totals.sum() / rows.typical.event_observed.sum())
     if assumed.time_scale is None:
         time_scale = typical
     else:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,16 @@ class Covariates:
     @property
     def meant_as_levels(self) -> set[str]:
         return {name for factor in self._factors for name in factor.categorical_columns}
+
+    @cached_property
+    def indicators(self) -> dict[str, Array]:
+        """The columns that hold only 0 and 1, or two labels, each as 0 and 1."""
+        found = {}
+        for name, values in self.data.items():
+            codes = values.to_numpy() if values.dtype.kind == "f" else values.cat.codes.to_numpy()
+            if np.isin(codes, (0, 1)).all():
+                found[str(name)] = codes
+        return found
 
     def columns_of(self, term: str) -> list[str]:
         """Return the table's columns that one of the `terms` uses."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from .._designs.restrictions import no_meaning_for_segments
 from .._errors import InputError, check_choice, shown, suggest
+from .actions import is_about_an_action, null_of_action, restorations_of
 from .covariates import bare_name
 from .specification import Specification
 
@@ -20,6 +21,8 @@ def restricted(
     spec: Specification, null: str | None, term: str | None
 ) -> tuple[Specification, str]:
     """Return the null's specification, and the hypothesis in words."""
+    if is_about_an_action(spec, null, term):
+        return null_of_action(spec, null, term)
     if term is not None:
         if null is not None:
             raise InputError("Give null= or term=, not both: a term is tested in the full model.")
@@ -52,13 +55,16 @@ def coefficients_of(spec: Specification, term: str) -> tuple[str, ...]:
     known: dict[str, tuple[str, ...]] = {name: (name,) for name in spec.layout.coefficients}
     for block, covariates in spec.covariates.items():
         known |= {f"{block}[{name}]": names for name, names in covariates.terms.items()}
-    if not known:
+    restorations = list(restorations_of(spec))
+    if not (known or restorations):
         raise InputError("term= needs a model with a drift, effect or noise formula.")
     matches = [name for name in known if term in (name, bare_name(name))]
     if len(matches) > 1:
         raise InputError(f"term={shown(term)} is in several formulas. {suggest('', matches)}")
     if not matches:
-        raise InputError(f"The model has no term {shown(term)}. {suggest(term, known)}")
+        raise InputError(
+            f"The model has no term {shown(term)}. {suggest(term, [*known, *restorations])}"
+        )
     return known[matches[0]]
 
 

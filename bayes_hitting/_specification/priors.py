@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln, ndtri
 
-from .._families.parameters import Normal
+from .._families.parameters import Normal, Uniform
 from .._laws.numerics import Array
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
@@ -38,7 +38,7 @@ class HalfNormal(NamedTuple):
 
 
 # A `Normal` is on the inner scale. The others are on the parameter itself, in the user's units.
-Prior: TypeAlias = Normal | HalfNormal | UsersPrior
+Prior: TypeAlias = Normal | HalfNormal | Uniform | UsersPrior
 
 
 def log_density_of_z(z: Array, degrees: Array | float) -> tuple[Array, Array]:
@@ -60,13 +60,15 @@ def declared(spec: Specification) -> dict[str, Prior]:
             priors[name] = spec.priors[name]
         elif name in layout.base or name in layout.coefficients:
             prior = _default(spec, name)
-            priors[name] = prior._replace(sd=prior.sd * width)
+            if isinstance(prior, Normal):
+                prior = prior._replace(sd=prior.sd * width)
+            priors[name] = prior
         else:
             priors[name] = HalfNormal(_GROUP_SPREAD_SCALE * width)
     return priors
 
 
-def _default(spec: Specification, name: str) -> Normal:
+def _default(spec: Specification, name: str) -> Normal | Uniform:
     for_stresses = spec.stress_priors
     if name in spec.layout.coefficients:
         if for_stresses is None:
@@ -79,7 +81,7 @@ def _default(spec: Specification, name: str) -> Normal:
 
     family = spec.family
     prior = family.coordinates[name].prior
-    if for_stresses is None:
+    if for_stresses is None or isinstance(prior, Uniform):
         return prior
     time_power = family.quantities[name] @ [parameter.unit[1] for parameter in family.parameters]
     if not time_power:

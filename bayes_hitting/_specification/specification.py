@@ -9,9 +9,10 @@ import pandas as pd
 
 from .._data.rows import Rows
 from .._designs.design import Design
-from .._errors import InputError
+from .._errors import InputError, shown
 from .._families.choice import richer_families
 from .._families.family import Family
+from .._families.restored import Restored
 from .._laws.clock import CovariateHistories, Passage
 from .._laws.numerics import Array
 from .._nonparametric.adjustment import Adjustment
@@ -44,7 +45,7 @@ class Specification:
     def identifies_effect(self) -> bool:
         """Whether the data, or a prior of the user's, can identify an effect."""
         if not self.design.has_intervention:
-            return bool(self.covariates)
+            return self.has_null
         return bool(self.rows.s.any()) or self.family.drift_after.replaces in self.priors
 
     @property
@@ -56,7 +57,9 @@ class Specification:
 
     @property
     def has_null(self) -> bool:
-        """Whether there is an intervention or a covariate to test."""
+        """Whether there is an intervention, an action or a covariate to test."""
+        if isinstance(self.family, Restored) and self.family.actions:
+            return True
         return self.design.has_intervention or bool(self.covariates)
 
     @property
@@ -115,6 +118,15 @@ class Specification:
             return self.family.windows.histories
         return self.design.structure.histories
 
+    def virtual_ages(self, theta: Array) -> Array | None:
+        """Return the age at which each segment starts, on the last axis, if there are actions."""
+        maintenance = self.design.structure.maintenance
+        if maintenance is None:
+            return None
+        assert isinstance(self.family, Restored)
+        restorations = self.family.restorations_at(self.layout.base_logs(theta))
+        return maintenance.ages(self.layout.window_speeds(theta), restorations)
+
     def passage(self, rows: Rows) -> Passage | None:
         if self.histories is None:
             return None
@@ -155,8 +167,24 @@ class Specification:
         of_data = [*self.input_warnings, *self.design.checks.warnings(self.rows)]
         of_model = [warning for terms in self.covariates.values() for warning in terms.warnings()]
         of_model += self.family.warnings_about_rows(self.rows.typical)
+        of_model += self._notes_on_switching_terms()
         of_data += self._warnings_about_arm_as_covariate()
         return list(dict.fromkeys(of_data + of_model))
+
+    def _notes_on_switching_terms(self) -> list[WarningRecord]:
+        if "drift" not in self.covariates:
+            return []
+        return [
+            WarningRecord(
+                Kind.RATE_OR_RESTORATION,
+                f"{shown(name)} switches during a unit's life, which is read as a new rate of "
+                "wear. Removed wear would look the same.",
+                "If it marks a repair or a service, name that with action=.",
+                is_note=True,
+            )
+            for name, values in self.covariates["drift"].indicators.items()
+            if self.design.structure.changes_unexplained(values)
+        ]
 
     def _warnings_about_arm_as_covariate(self) -> list[WarningRecord]:
         rows = self.rows

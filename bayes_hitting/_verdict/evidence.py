@@ -1,4 +1,4 @@
-"""The question that a verdict answers, and the fits and tests that both programs gather for it."""
+"""The question that a verdict answers, and the fits and tests that its programs gather for it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -66,6 +66,10 @@ class Evidence:
     @property
     def spec(self) -> Specification:
         return specification_of(self.model)
+
+    @property
+    def given_model(self) -> Model:
+        return self.model
 
     @property
     def fit(self) -> Fit:

@@ -1,4 +1,4 @@
-"""The steps that both programs take: fit the model, check it, and test for an effect."""
+"""For interventions and life tests alike: fit the model, check it, and test for an effect."""
 
 import numpy as np
 

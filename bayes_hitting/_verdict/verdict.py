@@ -20,6 +20,8 @@ from .intervention import wording as intervention_wording
 from .intervention.estimates import with_richer_response
 from .life_test import analysis as life_analysis
 from .life_test import wording as life_wording
+from .maintenance import analysis as maintenance_analysis
+from .maintenance import wording as maintenance_wording
 from .report.account import Account
 from .report.appendix import details_of, plots_of, record_of
 from .report.conclusion import sentence
@@ -35,6 +37,9 @@ def reach_verdict(model: Model, question: Question, rng: np.random.Generator) ->
         if specification_of(model).design.has_intervention:
             found = intervention_analysis.analyse(model, question, rng)
             account = intervention_wording.account_of(found)
+        elif specification_of(model).design.structure.maintenance is not None:
+            found = maintenance_analysis.analyse(model, question, rng)
+            account = maintenance_wording.account_of(found)
         else:
             found = life_analysis.analyse(model, question, rng)
             account = life_wording.account_of(found)
@@ -60,7 +65,8 @@ class Verdict(Displayed):
         two cannot be compared. For segments `source` names the distributions that the interval
         allows for, after "unreliable: " if they are not to be reported; and `second` is the one
         among them that differs most from the model's. The last of their rows is the best one's
-        `shape` (Weibull), `sd_of_log` (lognormal) or `k` (inverse Gaussian).
+        `shape` (Weibull), `sd_of_log` (lognormal) or `k` (inverse Gaussian). With actions, the
+        rows are the restorations, the `rate_ratio` after a service and the other coefficients.
     model : Model
         The model as it was given.
     model_free_test, test, randomization_test, bootstrap_test
@@ -68,7 +74,8 @@ class Verdict(Displayed):
     model_free_effect : ModelFreeEffect or None
         The nonparametric and Cox estimates of the effect.
     estimate, posterior, effect, response, bayes_factor, check
-        The model's own results, or None.
+        The model's own results, or None. With actions they are those of the distribution that fits
+        best, with a term for the rate of wear after a service even if the model had none.
     richer : RicherFit or None
         The richer model that predicts best, if this one does not fit or is contradicted. The search
         runs when this, `figures`, `details()`, `to_json()` or `to_html()` first needs it.
@@ -80,7 +87,7 @@ class Verdict(Displayed):
         self._found = found
         self._account = account
         self.conclusion = account.decision.conclusion
-        self.model = found.model
+        self.model = found.given_model
         self.model_free_test = found.model_free_test
         self.model_free_effect = found.model_free_effect
         self.test = found.test
@@ -177,5 +184,5 @@ def report_on(verdict: Verdict, title: str = "The fit", with_richer: bool = True
         },
         plots=plots | plots_of(found.to_display, account, richer.fit),
         save=None if found.posterior is None else found.posterior.save,
-        warnings=found.to_display.all_warnings,
+        warnings=list(found.to_display.all_warnings),
     )

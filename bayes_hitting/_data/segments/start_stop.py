@@ -47,6 +47,27 @@ class SegmentArguments:
     weights: str | None
     earliest: str | None
     resolution: float | None
+    action: str | None = None
+
+
+class OrderedSegments(NamedTuple):
+    """A table's segments, sorted by unit and time."""
+
+    table: pd.DataFrame
+    unit: Array
+    start: Array
+    stop: Array
+    weight: Array | None
+    precision: Precision
+    warnings: list[WarningRecord]
+
+    @property
+    def is_first(self) -> Array:
+        return np.diff(self.unit, prepend=-1) != 0
+
+    @property
+    def is_last(self) -> Array:
+        return np.diff(self.unit, append=-1) != 0
 
 
 def observed_segments(
@@ -54,7 +75,7 @@ def observed_segments(
 ) -> tuple[Observed, Segments]:
     given = tables.as_table(data)
     of_starts = _warnings_about_unused_entries(given, names)
-    table, names = _with_starts(given, names)
+    table, names = with_starts(given, names)
     table = _with_units(table, names)
     covariates = covariates_in(table)
     refuse_outcomes(covariates, [names.stop, names.event or "event", names.earliest])
@@ -71,7 +92,7 @@ def observed_segments(
     return Observed(found.table, rows, of_starts + found.warnings, unit), segments
 
 
-def _with_starts(
+def with_starts(
     table: pd.DataFrame, names: SegmentArguments
 ) -> tuple[pd.DataFrame, SegmentArguments]:
     """Add the column that `start=0` implies."""
@@ -121,6 +142,39 @@ def _warnings_about_unused_entries(
     ]
 
 
+def in_order(table: pd.DataFrame, names: SegmentArguments) -> OrderedSegments:
+    """Check the columns of the units, the times and the counts, and sort the rows."""
+    if table.empty:
+        raise InputError("The table has no rows.")
+    units = columns.column(table, names.unit, if_absent="Name it with unit=.")
+    columns.column(table, names.start, if_absent=f"Name it with start=. {_IF_FROM_ZERO}")
+    columns.require_filled(units, "Say which unit the segment belongs to.")
+    _check_counts(table, names.unit, names.weights)
+    table, warnings = counts.without_empty_rows(table, names.weights)
+    numbers = pd.factorize(columns.column(table, names.unit))[0]
+    starts = filled_times(table, names.start)
+    stops = filled_times(table, names.stop)
+    order = np.lexsort((stops, starts, numbers))
+    table = table.iloc[order]
+    named = filter(None, (names.start, names.stop, names.earliest))
+    timed = [columns.time_column(table, name) for name in named]
+    weight = counts.counts_in(table, names.weights)
+    precision = Precision.of_storage(x.dtype for x in timed).learnt_from(stops[order], weight)
+    starts = precision.moved_onto(starts[order], 0.0)
+    warnings += times.warnings_about_units(timed)
+    return OrderedSegments(table, numbers[order], starts, stops[order], weight, precision, warnings)
+
+
+def refuse_gaps_and_overlaps(found: OrderedSegments, names: SegmentArguments) -> None:
+    is_after = found.precision.as_typed().is_after
+    previous_stops = np.where(found.is_first, found.start, np.roll(found.stop, 1))
+    refuse = partial(refuse_in_unit, found.table, names.unit, names.start)
+    remedy = "Add a segment for that time."
+    refuse(is_after(found.start, previous_stops), "leaves a gap in the history", remedy)
+    remedy = "Correct one of them, or give each unit a name of its own."
+    refuse(is_after(previous_stops, found.start), "overlaps the segment before it", remedy)
+
+
 def _validated(
     table: pd.DataFrame, names: SegmentArguments, covariates: Collection[Hashable]
 ) -> CheckedTable:
@@ -129,25 +183,10 @@ def _validated(
     stop = names.stop
     weights = names.weights
     earliest = names.earliest
-    if table.empty:
-        raise InputError("The table has no rows.")
-    columns.column(table, unit, if_absent="Name it with unit=.")
-    columns.column(table, start, if_absent=f"Name it with start=. {_IF_FROM_ZERO}")
-    columns.require_filled(columns.column(table, unit), "Say which unit the segment belongs to.")
-    _check_counts(table, unit, weights)
-    table, warnings = counts.without_empty_rows(table, weights)
-    numbers = pd.factorize(columns.column(table, unit))[0]
-    order = np.lexsort((filled_times(table, stop), filled_times(table, start), numbers))
-    table = table.iloc[order]
-    numbers = numbers[order]
-    starts = filled_times(table, start)
-    stops = filled_times(table, stop)
-    timed = [columns.time_column(table, name) for name in filter(None, (start, stop, earliest))]
-    weight = counts.counts_in(table, weights)
-    precision = Precision.of_storage(values.dtype for values in timed).learnt_from(stops, weight)
-    starts = precision.moved_onto(starts, 0.0)
-    is_first = np.diff(numbers, prepend=-1) != 0
-    is_last = np.diff(numbers, append=-1) != 0
+    ordered = in_order(table, names)
+    table, numbers, starts, stops, weight, precision, warnings = ordered
+    is_first = ordered.is_first
+    is_last = ordered.is_last
 
     used = [unit, start, stop, *covariates, *filter(None, (weights, earliest))]
     unmarked = np.zeros_like(is_last)
@@ -157,20 +196,15 @@ def _validated(
     if event_name is None:
         event_observed = is_last
     step = rounding.checked_resolution(names.resolution)
-    is_after = precision.as_typed().is_after
-    previous_stops = np.where(is_first, starts, np.roll(stops, 1))
     is_instant = is_first & is_last & event_observed & (stops == 0)
 
-    refuse = partial(_refuse_in_unit, table, unit)
+    refuse = partial(refuse_in_unit, table, unit)
     remedy = "If the times were rounded, give resolution=."
     refuse(stop, is_instant & (step == 0), "is the time of the event", remedy)
     remedy = "Correct or remove the row."
     refuse(stop, (stops <= starts) & ~is_instant, "is not after its start, in a segment", remedy)
-    remedy = "Add a segment for that time."
-    refuse(start, is_after(starts, previous_stops), "leaves a gap in the history", remedy)
-    remedy = "Correct one of them, or give each unit a name of its own."
-    refuse(start, is_after(previous_stops, starts), "overlaps the segment before it", remedy)
-    remedy = "A unit has one event. Give a repaired unit a new name, and start it at 0."
+    refuse_gaps_and_overlaps(ordered, names)
+    remedy = "If units were repaired and failed again, name the column of repairs with action=."
     refuse(event_name, event_observed & ~is_last, "marks an event before the last segment", remedy)
 
     lower = stops[is_last]
@@ -190,7 +224,7 @@ def _validated(
         precision=precision,
     )
     check_enough(rows)
-    warnings += found + times.warnings_about_units(timed) + rounding.warnings_about_resolution(rows)
+    warnings += found + rounding.warnings_about_resolution(rows)
     warnings += counts.warnings_about_unused_counts(table, weights, used)
     warnings += rounding.warnings_about_unused_bounds(table, "earliest", earliest)
     warnings += _warnings_about_entries(entries, stops[is_last])
@@ -220,7 +254,7 @@ def filled_times(table: pd.DataFrame, name: str) -> Array:
     return columns.durations(values)
 
 
-def _refuse_in_unit(
+def refuse_in_unit(
     table: pd.DataFrame, unit: str, name: Hashable, bad: Array, problem: str, remedy: str
 ) -> None:
     if bad.any():
@@ -234,7 +268,7 @@ def _check_counts(table: pd.DataFrame, unit: str, weights: str | None) -> None:
         first = weight[np.unique(numbers, return_index=True)[1]][numbers]
         problem = "differs from another count"
         remedy = "Give all of a unit's segments one count."
-        _refuse_in_unit(table, unit, weights, weight != first, problem, remedy)
+        refuse_in_unit(table, unit, weights, weight != first, problem, remedy)
 
 
 def _earliest(
@@ -249,7 +283,7 @@ def _earliest(
     """Return the last time at which each unit was known to be free of the event."""
     given = columns.durations(columns.time_column(table, name))
     of_unit = given[is_last][np.cumsum(is_last) - is_last]
-    refuse = partial(_refuse_in_unit, table, unit, name)
+    refuse = partial(refuse_in_unit, table, unit, name)
     remedy = "The event came after earliest, and by stop."
     refuse(is_last & precision.is_after(given, stops), "is after the stop", remedy)
     remedy = "Mark the event, or leave it empty."

@@ -11,8 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from ... import _compat
+from ..._families.parameters import Uniform
 from ..._laws.numerics import Array, thinned
 from ..._likelihood.likelihood import likelihood_of
+from ..._specification.priors import declared
 from ..._specification.specification import Specification
 from ..._warning_kinds import Kind, Results
 from ..._warnings import WarningRecord, about
@@ -29,6 +31,8 @@ _NOTABLE_MASS = 0.05  # the posterior probability at which a mode is reported
 _HARDLY_DRAWN = 0.05  # a mode is missed if it gets less than this fraction of its expected draws
 _SOME_DRAWS = 0.02  # the proportion of draws beyond the floor that prompts a warning
 _FEW_DRAWS = 0.2  # the proportion of draws that a mode needs to be the main one
+_NEARLY_AS_WIDE = 0.6  # a posterior's SD, over that of its normal prior
+_NEARLY_UNIFORM_SD = 0.23  # a uniform distribution has 0.29
 MOST_POINTWISE = 100_000_000  # values in the log_likelihood group: 800 MB
 
 
@@ -273,9 +277,13 @@ class Draws:
         family = self.spec.family
         warnings = []
         wanted = ~np.isin(names, [x.name for x in family.parameters if x.auxiliary])
-        if (
-            vague := names[wanted & (self.density.posterior_to_prior_widths(self.flat) > 0.6)]
-        ).size:
+        widths = self.density.posterior_to_prior_widths(self.flat)
+        vague = list(names[wanted & (widths > _NEARLY_AS_WIDE)])
+        for name, prior in declared(self.spec).items():
+            is_uniform = isinstance(prior, Uniform)
+            if is_uniform and self.spec.layout.value(name, self.flat).std() > _NEARLY_UNIFORM_SD:
+                vague.append(name)
+        if vague:
             warning = WarningRecord(
                 Kind.WEAKLY_IDENTIFIED,
                 f"The data barely inform {', '.join(vague)}: the posterior is nearly as wide as "
@@ -301,6 +309,7 @@ class Draws:
         """
         family = self.spec.family
         of_effect = {*self.spec.layout.coefficients, *family.drift_ratios}
+        of_effect |= {x.name for x in family.parameters if isinstance(x.prior, Uniform)}
         changed = [family.drift_after]
         if family.can_cure:
             changed = [parameter for parameter in family.parameters if parameter.replaces]

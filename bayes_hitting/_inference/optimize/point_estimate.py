@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._errors import InputError
+from ..._families.links import LOGIT
 from ..._intervals import wald_intervals
 from ..._laws.numerics import Array
 from ..._likelihood.likelihood import Likelihood
@@ -23,6 +24,7 @@ _FAR_OUT = 5  # on the inner scale: a flat maximum beyond it is at zero or infin
 _RUN_OFF = 15  # on the inner scale: a search that failed beyond it has diverged
 _RESTARTS = 4
 _CLEARLY_NOT_ZERO = 3.0  # standard errors
+_VAGUE_PROPORTION = 0.2  # its standard error
 _DIFFERENCE_STEP = 1e-4
 _LIMIT_IN_WORDS = {-np.inf: "minus infinity", 0: "zero", 1: "one", np.inf: "infinity"}
 _SIDE = {"minus infinity": -1, "zero": -1, "one": 1, "infinity": 1}
@@ -173,15 +175,19 @@ class PointFit:
         """Return the parameters whose standard error exceeds 1 on the inner scale.
 
         A coefficient that is large beside its error is left out, as it is well known for its size.
+        So is a proportion that is well known to lie near one end of its range.
         """
         layout = self.spec.layout
         vague = []
         for name, error in zip(names, self.inner_errors(names), strict=True):
             if not (name in layout.names and error > 1):
                 continue
-            is_steep = abs(layout.direction(name) @ self.theta) > _CLEARLY_NOT_ZERO * error
-            if not (name in layout.coefficients and is_steep):
-                vague.append(name)
+            inner = layout.direction(name) @ self.theta
+            if name in layout.coefficients and abs(inner) > _CLEARLY_NOT_ZERO * error:
+                continue
+            if layout.link(name) is LOGIT and error * LOGIT.derivative(inner) < _VAGUE_PROPORTION:
+                continue
+            vague.append(name)
         return vague
 
     def warnings(self, names: list[str]) -> list[WarningRecord]:
@@ -219,7 +225,7 @@ class PointFit:
                 WarningRecord(
                     Kind.WEAKLY_IDENTIFIED,
                     f"The data barely inform {', '.join(vague)}: the standard error exceeds 1 on "
-                    "the log scale.",
+                    "the log or logit scale.",
                     f"Use {better}, {simplify}, or collect more rows.",
                 )
             )

@@ -125,7 +125,7 @@ def compare_distributions(
     Those that are not ruled out are sampled if the user's model was, and otherwise profiled.
     """
     level = found.question.level
-    candidates = _ranked(found.model)
+    candidates = ranked_distributions(found.model)
     for i, candidate in enumerate(candidates):
         if candidate.is_own or not candidate.is_ruled_out:
             with activity(f"fitting the {candidate.name} distribution"):
@@ -135,7 +135,7 @@ def compare_distributions(
     best = candidates[0]
     assert best.fit is not None
     with activity("checking the best distribution"):
-        checked = _settled_check(best.fit, found.check if best.is_own else None, rng)
+        checked = settled_check(best.fit, found.check if best.is_own else None, rng)
     for i, candidate in enumerate(candidates):
         if candidate is best:
             candidates[i] = replace(best, fit=with_outcome_of(checked, best.fit))
@@ -158,7 +158,7 @@ def _has_converged(fit: Fit) -> bool:
     return source.are_usable if isinstance(source, Draws) else source.converged
 
 
-def _ranked(model: Model) -> list[Candidate]:
+def ranked_distributions(model: Model) -> list[Candidate]:
     """Fit each lifetime distribution by maximum likelihood, and return them with the best first."""
     family = specification_of(model).family
     candidates = []
@@ -185,7 +185,7 @@ def _intervals(fit: Fit, use: UseConditions | None, level: float) -> dict[str, I
     return {name: interval for name, interval in intervals.items() if interval is not None}
 
 
-def _settled_check(fit: Fit, known: Check | None, rng: np.random.Generator) -> Check:
+def settled_check(fit: Fit, known: Check | None, rng: np.random.Generator) -> Check:
     """Return the fit check, with more replicates if it is so close that the seed would decide."""
     checked = known or fit_check_of(fit, _REPLICATES, rng)
     if _CLOSE_CALL[0] < checked.table["pvalue"].min() < _CLOSE_CALL[1]:

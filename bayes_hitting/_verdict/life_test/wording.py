@@ -14,18 +14,18 @@ from ..._io.report import Plot
 from ..._nonparametric.hazard_ratios import HAZARD_RATIO, name_of_hazard_ratio
 from ..._prediction.stresses import numeric_stresses
 from ..._specification.covariates import bare_name, plain_name
-from ..._warning_kinds import Results
+from ..._warning_kinds import Kind, Results
 from ..._warnings import WarningRecord, bearing_on, without_notes
 from ..._words import listed, short_unit
 from ..decision import Basis, Decision, decide, results_behind
 from ..estimates import ReportedEstimate
 from ..evidence import warnings_in
 from ..report.account import Account, SummaryTable
-from .distributions import LOGLIK_MARGIN, Distributions
+from .distributions import LOGLIK_MARGIN, Candidate, Distributions
 from .estimates import JointEstimate
 from .evidence import LifeEvidence
 
-_SHAPE_LABELS = {
+SHAPE_LABELS = {
     "shape": "Weibull shape",
     "sd_of_log": "Lognormal sd of log",
     "k": "Inverse Gaussian k",
@@ -114,10 +114,10 @@ def _reason(found: LifeEvidence, basis: Basis) -> str:
 
 def _table(found: LifeEvidence) -> SummaryTable:
     cells = {
-        name: [found.estimates[name].reported.in_words(), _source(found.estimates[name])]
+        name: [found.estimates[name].reported.in_words(), source_of(found.estimates[name])]
         for name in _rows_to_show(found)
     }
-    labels = dict(_SHAPE_LABELS)
+    labels = dict(SHAPE_LABELS)
     if (use := found.distributions.use) is not None:
         unit = short_unit(found.spec.time_unit)
         for name in use.quantile_names:
@@ -135,7 +135,7 @@ def _rows_to_show(found: LifeEvidence) -> list[str]:
         lives = [name for name in names if name in use.names]
         coefficients = [name for name in names if name in found.spec.layout.coefficients]
         room = max(_MOST_LIVES_AND_COEFFICIENTS - len(lives), _FEWEST_COEFFICIENTS)
-        return lives + [name for name in names if name in _SHAPE_LABELS] + coefficients[:room]
+        return lives + [name for name in names if name in SHAPE_LABELS] + coefficients[:room]
     tested = _tested_coefficients(found)
     names = [x for x in names if x.startswith(HAZARD_RATIO) or bare_name(x) in tested]
     return sorted(
@@ -143,7 +143,7 @@ def _rows_to_show(found: LifeEvidence) -> list[str]:
     )
 
 
-def _source(estimate: ReportedEstimate) -> str:
+def source_of(estimate: ReportedEstimate) -> str:
     if not isinstance(estimate, JointEstimate):
         return "Cox's model"
     if not estimate.is_reliable:
@@ -159,14 +159,17 @@ def _summary_warnings(found: LifeEvidence, decision: Decision) -> list[WarningRe
     others += bearing_on(Results.OF_MODEL, found.spec.warnings())
     if results_behind(decision.basis):
         others += warnings_in(found.deciding_test)
-    return list(dict.fromkeys(found.distributions.warnings + without_notes(others)))
+    on_reading = [x for x in others if x.kind is Kind.RATE_OR_RESTORATION]
+    return list(dict.fromkeys(on_reading + found.distributions.warnings + without_notes(others)))
 
 
 def _on_distributions(compared: Distributions) -> list[Block]:
     """Say which distributions count, whether the choice matters, and whether the best one fits."""
     if not compared.best.intervals:
         return []
-    choice = " ".join(filter(None, [_which_count(compared), _whether_it_matters(compared)]))
+    choice = " ".join(
+        filter(None, [which_count(compared.candidates), _whether_it_matters(compared)])
+    )
     if compared.is_reliable:
         return [f"{choice} {_passes(compared)}"]
     if compared.check.passed:  # a warning below says what is wrong with the fit
@@ -197,9 +200,9 @@ def _if_borderline(found: LifeEvidence, decision: Decision) -> list[Block]:
     return ["The test and the coefficient's interval disagree, so the evidence is borderline."]
 
 
-def _which_count(compared: Distributions) -> str:
-    kept = [candidate.name for candidate in compared.plausible]
-    dropped = [candidate.name for candidate in compared.candidates if candidate.is_ruled_out]
+def which_count(candidates: list[Candidate]) -> str:
+    kept = [candidate.name for candidate in candidates if not candidate.is_ruled_out]
+    dropped = [candidate.name for candidate in candidates if candidate.is_ruled_out]
     if len(kept) == 1:
         return f"The {kept[0]} distribution fits clearly better than the {listed(dropped)}."
     text = f"The model's intervals allow for the {listed(kept)} distributions"

@@ -1,4 +1,4 @@
-"""What one of the verdict's two programs has to say. The report lays it out."""
+"""What one of the verdict's programs has to say. The report lays it out."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple

@@ -1,0 +1,115 @@
+"""A lifetime distribution for units whose wear is partly removed by repairs and services."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from .._data.rows import Rows
+from .._laws.joint import Law
+from .._laws.numerics import Array
+from .._laws.ops import Value
+from .._laws.terms import Formulas
+from .._words import Words
+from .description import FamilyArguments
+from .family import Family, Wrapper
+from .links import LOGIT
+from .parameters import Coordinate, Parameter, Uniform
+
+_NEAR_AN_END = 2.5  # in the logit of a restoration, for the restarts
+
+
+def restoration_of(action: str) -> str:
+    """Return the name of an action's parameter."""
+    return f"restoration[{action}]"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Restored(Wrapper):
+    """A family whose `logs` are those of `main`, and then the logit of each restoration."""
+
+    actions: tuple[str, ...] = ()
+    fixed: tuple[tuple[str, float], ...] = ()  # the actions that a null holds at 0 or 1
+
+    @property
+    def steady(self) -> Family:
+        return self.main
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        own = (Parameter(restoration_of(x), Uniform(), (0, 0), link=LOGIT) for x in self.actions)
+        return (*self.main.parameters, *own)
+
+    @property
+    def formulas(self) -> Formulas | None:
+        return self.main.formulas
+
+    @cached_property
+    def quantities(self) -> dict[str, Array]:
+        main = {name: self._padded(x) for name, x in self.main.quantities.items()}
+        return main | super().quantities
+
+    @cached_property
+    def coordinates(self) -> dict[str, Coordinate]:
+        of_main = self.main.coordinates.items()
+        free = {name: Coordinate(self._padded(x.loading), x.prior) for name, x in of_main}
+        for action in self.actions:
+            if action not in dict(self.fixed):
+                name = restoration_of(action)
+                free[name] = Coordinate(self.quantities[name], Uniform())
+        return free
+
+    def restorations(self, value_of: Callable[[str], Value]) -> list[Value]:
+        """Return each action's restoration, given a way to look up those that are free."""
+        fixed = dict(self.fixed)
+        return [
+            np.array(fixed[action]) if action in fixed else value_of(restoration_of(action))
+            for action in self.actions
+        ]
+
+    def restorations_at(self, logs: Array) -> list[Array]:
+        return self.restorations(lambda name: np.asarray(expit(logs @ self.quantities[name])))
+
+    def holding(self, action: str, restoration: float) -> "Restored":
+        return replace(self, fixed=(*self.fixed, (action, restoration)))
+
+    def _padded(self, main: Array) -> Array:
+        return np.concatenate([main, np.zeros((*main.shape[:-1], len(self.actions)))], axis=-1)
+
+    def to_steady(self, logs: Array) -> Array:
+        return logs[..., : len(self.main.parameters)]
+
+    def law(self, logs: Array) -> Law:
+        return self.main.law(self.to_steady(logs))
+
+    def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
+        return self._padded(self.main.start(rows, at_random_moment, known))
+
+    @cached_property
+    def restarts(self) -> Array:
+        """All the restorations near either end, and then each alone near the other end."""
+        count = len(self.actions)
+        signs = np.vstack([np.ones(count), 1 - 2 * np.eye(count)])
+        signs = np.stack([signs, -signs], axis=1).reshape(2 * len(signs), count)
+        shifts = np.zeros((len(signs), len(self.parameters)))
+        shifts[:, len(self.main.parameters) :] = _NEAR_AN_END * signs
+        return shifts
+
+    def rivals(self) -> dict[str, Family]:
+        return {name: replace(self, main=main) for name, main in self.main.rivals().items()}
+
+    @property
+    def arguments(self) -> FamilyArguments:
+        return self.main.arguments
+
+    def describe(self) -> list[str]:
+        return self.main.describe()
+
+    def legend(self, words: Words) -> list[str]:
+        own = (
+            "a restoration is the fraction of the wear that an action removes, from 0 (as bad as "
+            "old) to 1 (as good as new)"
+        )
+        return [*self.main.legend(words), own]

@@ -1,0 +1,73 @@
+"""The virtual age of units that are repaired and serviced: Kijima's second model.
+
+A segment adds its length, times the clock's speed, to a unit's age. Each action at its stop then
+multiplies the age by one minus that action's restoration.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .numerics import Array
+from .ops import Value
+
+
+@dataclass(frozen=True, eq=False)
+class Maintenance:
+    """What happened to each unit, segment by segment, sorted by unit and time."""
+
+    start: Array  # 0 in each unit's first segment, and only there
+    stop: Array
+    failed: Array  # whether the segment ended in a failure
+    actions: tuple[str, ...]  # the kinds
+    done: Array  # (segments, kinds): how often each was done at the segment's stop
+
+    @property
+    def lengths(self) -> Array:
+        return self.stop - self.start
+
+    @cached_property
+    def unit(self) -> Array:
+        return np.cumsum(self.start == 0) - 1
+
+    @cached_property
+    def is_last(self) -> Array:
+        return np.roll(self.start == 0, -1)
+
+    @cached_property
+    def services(self) -> tuple[str, ...]:
+        """The actions that mostly came with no failure, the most frequent first."""
+        planned = self.done[~self.failed].sum(axis=0)
+        is_service = planned > self.done[self.failed].sum(axis=0)
+        return tuple(self.actions[i] for i in np.argsort(-planned, kind="stable") if is_service[i])
+
+    def total_before(self, values: Array) -> Array:
+        """Sum the values of each segment's earlier segments in the same unit."""
+        before = np.cumsum(values) - values
+        return before - before[self.start == 0][self.unit]
+
+    def since_first(self, action: str) -> Array:
+        """Return whether each segment came after its unit's first such action."""
+        return self.total_before(self.done[:, self.actions.index(action)]) > 0
+
+    def ages(self, speeds: Value, restorations: Sequence[Value]) -> Value:
+        """Return the virtual age at each segment's start, on arrays or tensors.
+
+        `speeds` has the segments on its last axis, and there is a restoration for each action.
+        """
+        kept = 1.0 * ~self.is_last
+        for restoration, done in zip(restorations, self.done.T, strict=True):
+            kept = kept * (1 - restoration[..., None]) ** done
+        # Each segment maps an age x to kept * x + left. The maps are composed in doubling steps,
+        # so that a long history makes only a small graph.
+        left = kept * speeds * self.lengths
+        segments = np.arange(len(self.start))
+        step = 1
+        while step < np.bincount(self.unit).max():
+            earlier = np.roll(segments, step)
+            left = left + kept * left[..., earlier]
+            kept = kept * kept[..., earlier]
+            step *= 2
+        return left[..., np.roll(segments, 1)]

@@ -1,0 +1,1 @@
+"""The verdict on maintained units: whether a service removes wear, or changes its rate."""

@@ -1,0 +1,63 @@
+"""The evidence on a repair or a service, under each lifetime distribution that is not ruled out."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..._api.model import Model
+from ..._hypotheses.likelihood_ratio import LikelihoodRatioTest
+from ..._intervals import SIGNIFICANCE_LEVEL
+from ..decision import Facts
+from ..estimates import Interval
+from ..evidence import Evidence
+from ..life_test.distributions import Candidate
+
+# The questions, each of which is a likelihood-ratio test.
+ANY_EFFECT = "has any effect"
+REMOVES_WEAR = "removes wear"
+CHANGES_RATE = "changes the rate of wear"
+LEAVES_WEAR = "leaves some wear"
+RATE_RATIO = "rate_ratio"
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class MaintenanceEvidence(Evidence):
+    """Its `model` has the best distribution, and any term that was added for the rate of wear."""
+
+    given: Model
+    action: str  # the one in question
+    candidates: list[Candidate]  # the best first
+    weibull_shape: Interval | None = None  # which says whether the hazard rises with age
+    tests: dict[str, dict[str, LikelihoodRatioTest]] = field(default_factory=dict)  # by question
+
+    @property
+    def given_model(self) -> Model:
+        return self.given
+
+    @property
+    def plausible(self) -> list[Candidate]:
+        return [candidate for candidate in self.candidates if not candidate.is_ruled_out]
+
+    def least_significant(self, question: str) -> LikelihoodRatioTest:
+        """Return the test that counts, so that no conclusion rests on one distribution."""
+        return max(self.tests[question].values(), key=lambda x: np.nan_to_num(x.pvalue, nan=np.inf))
+
+    def shows(self, question: str) -> bool:
+        if question not in self.tests:
+            return False
+        return self.least_significant(question).pvalue <= SIGNIFICANCE_LEVEL
+
+    def distributions_showing(self, question: str) -> list[str]:
+        tests = self.tests.get(question, {})
+        return [name for name, test in tests.items() if test.pvalue <= SIGNIFICANCE_LEVEL]
+
+    @property
+    def deciding_test(self) -> LikelihoodRatioTest:
+        return self.least_significant(ANY_EFFECT)
+
+    @property
+    def facts(self) -> Facts:
+        finds_effect = bool(self.distributions_showing(ANY_EFFECT))
+        return replace(
+            super().facts, can_compare=True, another_distribution_finds_effect=finds_effect
+        )
