@@ -15,6 +15,8 @@ from hypothesis import settings
 import bayes_hitting as bh
 from bayes_hitting import _compat  # noqa: F401  (ArviZ 0.x warns when it is first imported)
 
+from .fleets import fleet
+
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -151,3 +153,19 @@ def transplant_verdict(transplants):
         verdict = model.verdict(random_seed=1)
         assert verdict.richer is not None
     return verdict
+
+
+@pytest.fixture(scope="session")
+def fleet_table():
+    """Sixty units whose repairs remove 40% of the wear, and whose services 70%."""
+    return bh.segments_from_log(fleet(60, np.random.default_rng(1)))
+
+
+def maintained(table, **settings):
+    defaults = {"action": "action", "drift": "serviced", "distribution": "weibull"}
+    return bh.Model.from_segments(table, **defaults | settings)
+
+
+@pytest.fixture(scope="session")
+def fleet_posterior(fleet_table):
+    return sample(maintained(fleet_table), draws=500)

@@ -10,7 +10,7 @@ from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._laws.terms import Term
 from .._laws.virtual_age import Maintenance
-from .._nonparametric.estimators import NoEstimators
+from .._nonparametric.estimators import NoEstimators, NoEstimatorsOfRestoration
 from .._nonparametric.scheduled_pairs import ScheduledEstimators
 from .._nonparametric.segments import SegmentEstimators
 from .._nonparametric.stationary_pairs import StationaryEstimators
@@ -84,9 +84,7 @@ CONDITIONAL = Design(
     normaliser=Term.SURVIVAL_BEFORE,
     takes_s_as_given=True,
     simulator=ConditionalSimulator(),
-    estimators=NoEstimators(
-        "in the conditional design no unit is observed without its intervention."
-    ),
+    estimators=NoEstimators(),
     residuals=ResidualScheme(),
     checks=DataChecks(),
     wording=Wording(),
@@ -144,9 +142,7 @@ def design_of_maintenance(maintenance: Maintenance, precision: Precision) -> Des
         includes_untreated=True,
         has_intervention=False,
         simulator=MaintenanceSimulator(structure.histories, maintenance),
-        estimators=NoEstimators(
-            "no standard method tells wear that was removed from wear that came more slowly."
-        ),
+        estimators=NoEstimatorsOfRestoration(),
         residuals=MaintenanceResiduals(maintenance),
         checks=MaintenanceChecks(),
         wording=MaintenanceWording(maintenance),

@@ -124,6 +124,8 @@ class MaintenanceStructure(Structure):
     record: Maintenance
     precision: Precision
 
+    covariate_dimension = "segment"
+
     @property
     def maintenance(self) -> Maintenance:
         return self.record

@@ -54,10 +54,9 @@ class Estimators(ABC):
 
 
 class NoEstimators(Estimators):
-    """The refusals of a design to which no standard method applies."""
+    """The refusals of the conditional design, which has no untreated units to compare with."""
 
-    def __init__(self, reason: str) -> None:
-        self.reason = reason
+    reason = "in the conditional design no unit is observed without its intervention."
 
     def test(
         self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
@@ -73,3 +72,10 @@ class NoEstimators(Estimators):
         rng: np.random.Generator,
     ) -> ModelFreeEffect:
         raise NoEstimate(self.reason)
+
+
+class NoEstimatorsOfRestoration(NoEstimators):
+    reason = "no standard method tells wear that was removed from wear that came more slowly."
+
+    def can_compare(self, rows: Rows) -> bool:
+        return True

@@ -58,6 +58,4 @@ class MaintenanceEvidence(Evidence):
     @property
     def facts(self) -> Facts:
         finds_effect = bool(self.distributions_showing(ANY_EFFECT))
-        return replace(
-            super().facts, can_compare=True, another_distribution_finds_effect=finds_effect
-        )
+        return replace(super().facts, another_distribution_finds_effect=finds_effect)

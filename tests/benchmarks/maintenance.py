@@ -1,0 +1,90 @@
+"""The parts of `make calibration` that concern repairs and services."""
+
+import numpy as np
+from scipy import stats
+
+import bayes_hitting as bh
+
+from ..conftest import sample
+from ..fleets import fleet
+from .running import failures, repeat, show
+
+REPAIR = 0.4
+SERVICES = {  # the restoration, and the rate of wear after the first
+    "sham": (0.0, 1.0),
+    "removes wear": (0.6, 1.0),
+    "slows wear": (0.0, 0.6),
+    "renews": (1.0, 1.0),
+}
+NULLS = ("no_effect", "as_bad_as_old", "as_good_as_new", "same_rate")
+NAMES = ("restoration[repair]", "restoration[service]", "drift[serviced]")
+GAMMA = stats.gamma(5, scale=180)  # which is none of the three distributions
+
+
+def model_of(units, service, rng, **truth):
+    restoration, rate = SERVICES[service]
+    log = fleet(units, rng, repair=REPAIR, service=restoration, rate=rate, **truth)
+    table = bh.segments_from_log(log)
+    return bh.Model.from_segments(table, action="action", drift="serviced", distribution="weibull")
+
+
+def covered(table, service):
+    restoration, rate = SERVICES[service]
+    truths = zip(NAMES, (REPAIR, restoration, np.log(rate)), strict=True)
+    return [table.loc[name, "lower"] <= x <= table.loc[name, "upper"] for name, x in truths]
+
+
+def profiled_and_tested(units, service, rng):
+    model = model_of(units, service, rng)
+    rejects = [model.likelihood_ratio_test(null).pvalue <= 0.05 for null in NULLS]
+    return [*covered(model.mle().summary(), service), *rejects]
+
+
+def sampled(units, service, rng):
+    posterior = sample(model_of(units, service, rng), rng, chains=2, draws=500, tune=200)
+    return covered(posterior.summary(), service)
+
+
+def restorations(pool):
+    rows = []
+    for units in (20, 100):
+        for service, (restoration, rate) in SERVICES.items():
+            found = repeat(pool, profiled_and_tested, 400, units, service).mean(axis=0)
+            rows.append({"units": units, "service": service})
+            rows[-1] |= dict(zip([*NAMES, *NULLS], found, strict=True))
+            is_true = [
+                restoration == 0 and rate == 1,
+                restoration == 0,
+                restoration == 1,
+                rate == 1,
+            ]
+            if found[:3].min() < 0.9 or found[3:][is_true].max() > 0.09:
+                failures.append(f"restorations, {units} units, {service}")
+    show("Profile intervals' coverage, and rejections (400 fleets, error 0.011)", rows)
+    rows = [
+        {"units": units}
+        | dict(
+            zip(NAMES, repeat(pool, sampled, 200, units, "removes wear").mean(axis=0), strict=True)
+        )
+        for units in (20, 100)
+    ]
+    show("Credible intervals' coverage, if a service removes wear (200 fleets, error 0.015)", rows)
+
+
+def judged(units, service, truth, rng):
+    settings = {"Weibull": {}, "gamma": {"life": GAMMA}, "units differ": {"frailty": 0.25}}[truth]
+    verdict = model_of(units, service, rng, **settings).verdict(method="mle", random_seed=rng)
+    said = [words in verdict.sentence for words in ("removes wear", "slows wear", "speeds", "tell")]
+    return [*covered(verdict.figures, service), *said, not verdict.check.passed]
+
+
+def service_verdicts(pool):
+    columns = [*NAMES, "removes", "slows", "speeds up", "cannot tell", "misfit"]
+    rows = []
+    for truth in ("Weibull", "gamma", "units differ"):
+        for units in (20, 100):
+            for service in list(SERVICES)[:3]:
+                found = repeat(pool, judged, 100, units, service, truth).mean(axis=0)
+                rows.append({"truth": truth, "units": units, "service": service})
+                rows[-1] |= dict(zip(columns, found, strict=True))
+    show("The verdict's coverage, and what it says (100 fleets, error 0.022)", rows)
