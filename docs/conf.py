@@ -10,7 +10,8 @@ from bayes_hitting import __version__
 SECTIONS = {
     "Guides": (
         "docs/guides",
-        "pymc designs data results covariates response spike_trains clinical life_tests diffusions",
+        "pymc designs data results covariates response spike_trains clinical life_tests "
+        "maintenance diffusions",
     ),
     "Notebooks": ("notebooks", "*"),
     "Background": ("docs/background", "model numerics calibration speed"),
