@@ -66,12 +66,14 @@ def noted_unit(pairs: pd.DataFrame, longest: float) -> str | None:
     return None
 
 
-def with_unit(pairs: pd.DataFrame, unit: str | None) -> pd.DataFrame:
+def with_unit(
+    pairs: pd.DataFrame, unit: str | None, parts: Sequence[str] = ("s", "r")
+) -> pd.DataFrame:
     """Record the unit of time in `attrs`, with the longest time so that a rescaling shows."""
     if unit is not None:
         pairs.attrs[_TIME_UNIT] = {
             "name": unit,
-            "longest": float(pairs[["s", "r"]].sum(axis=1).max()),
+            "longest": float(pairs[list(parts)].sum(axis=1).max()),
         }
     return pairs
 

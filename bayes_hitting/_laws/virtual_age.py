@@ -48,9 +48,9 @@ class Maintenance:
         before = np.cumsum(values) - values
         return before - before[self.start == 0][self.unit]
 
-    def since_first(self, action: str) -> Array:
-        """Return whether each segment came after its unit's first such action."""
-        return self.total_before(self.done[:, self.actions.index(action)]) > 0
+    def since_first(self, *actions: str) -> Array:
+        """Return whether each segment came after its unit's first action of any of these kinds."""
+        return self.total_before(self.done[:, np.isin(self.actions, actions)].sum(axis=1)) > 0
 
     def ages(self, speeds: Value, restorations: Sequence[Value]) -> Value:
         """Return the virtual age at each segment's start, on arrays or tensors.

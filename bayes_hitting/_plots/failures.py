@@ -52,5 +52,5 @@ def draw_failures(fit: Posterior | Estimate, ax: Axes | None) -> Axes:
     drawing.draw_band(ax, fitted, drawing.BLUE, "fitted")
     ax.margins(x=0)
     ax.set_ylim(bottom=0)
-    ax.legend(frameon=False, loc="upper left")
+    ax.legend(frameon=False, loc="upper left", title="with 95% bands", alignment="left")
     return ax

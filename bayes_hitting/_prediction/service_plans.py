@@ -16,11 +16,11 @@ from .._families.restored import Restored
 from .._inference.mcmc.draws import Draws
 from .._laws.numerics import Array, as_floats
 from .._laws.virtual_age import Maintenance
-from .._specification.actions import action_named, maintenance_of, rate_columns
+from .._specification.actions import action_named, columns_since_first, maintenance_of
 from .._specification.specification import Specification
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
-from .._words import listed
+from .._words import listed, note_on_unit
 from .effects import CREDIBLE_COLUMNS, band
 from .stresses import schedule_of, tested_stresses
 from .target import Target
@@ -56,6 +56,7 @@ class ServicePlans(Result):
     level: float
     warnings: list[WarningRecord]
     _assumed: str
+    _time_unit: str | None
 
     def _body(self) -> list[Block]:
         table = self.table.rename(
@@ -65,7 +66,8 @@ class ServicePlans(Result):
             f"These are means for one new unit, with {percent(self.level)} credible intervals, "
             f"{self._assumed}."
         )
-        return [Heading(f"Expected failures by time {self.time:.10g}"), table, note]
+        heading = Heading(f"Expected failures by time {self.time:.10g}")
+        return [heading, *note_on_unit(self._time_unit), table, note]
 
 
 class _Wear(NamedTuple):
@@ -97,8 +99,14 @@ def service_plans(
 
     chosen = draws.by_chain(_DRAWS)
     repair = _usual_repair(maintenance)
-    wear = _wear_of(spec, chosen.theta, service, repair, target, time)
     schedules = [_times_of_services(interval, time) for interval in intervals]
+    typical = _wear_of(spec, draws.centre[None], service, repair, target, time)
+    if any(np.isinf(_mean_failures(typical, x, time, target.rng)).all() for x in schedules):
+        raise InputError(
+            f"A unit would fail over {_MOST_FAILURES} times by time {time:g}, which is too many "
+            "to simulate. Check the unit of time, or give a shorter one."
+        )
+    wear = _wear_of(spec, chosen.theta, service, repair, target, time)
     means = np.column_stack([_mean_failures(wear, x, time, target.rng) for x in schedules])
     index = pd.Index(intervals, name="interval")
     table = pd.DataFrame(band(means, level), index, CREDIBLE_COLUMNS)
@@ -110,7 +118,7 @@ def service_plans(
     assumed = f"if the distribution is {distribution} and each failure gets {after_failure}"
     labelled = chosen.labelled({"expected_failures": (["interval"], means)}, interval=intervals)
     warnings = _notes_on_extrapolation(maintenance, time, intervals, seen)
-    return ServicePlans(table, labelled, time, level, warnings, assumed)
+    return ServicePlans(table, labelled, time, level, warnings, assumed, spec.time_unit)
 
 
 def _intervals_seen(maintenance: Maintenance, service: str | None) -> Array:
@@ -127,7 +135,7 @@ def _checked_intervals(intervals: ArrayLike | None, seen: Array, time: float) ->
     if intervals is None and not seen.size:
         return np.array([np.inf])
     if intervals is None:
-        return float(f"{np.median(seen):.2g}") * np.array([0.5, 1, 2, np.inf])
+        intervals = float(f"{np.median(seen):.2g}") * np.array([0.5, 1, 2, np.inf])
     found = pd.unique(as_floats("intervals", intervals).ravel())
     if not (found.size and (found > 0).all()):
         raise InputError(f"intervals= must be positive times, or np.inf; not {shown(intervals)}.")
@@ -179,14 +187,26 @@ def _wear_of(
 
 def _terms(spec: Specification, service: str | None, target: Target) -> Array:
     """Return the formula's terms before and after the first service, as two rows."""
+    maintenance = maintenance_of(spec, "A plan")
+    data = tested_stresses(spec)
+    before = {}
+    after = {}
+    for kinds in [*zip(maintenance.services), maintenance.services]:
+        first_after = int(maintenance.since_first(*kinds).argmax())
+        for name in columns_since_first(spec, *kinds):
+            before[name] = data[name].iloc[0]
+            after[name] = data[name].iloc[first_after if service in kinds else 0]
+
     at = dict(target.checked_values(spec))
-    if service is None or not (marks := rate_columns(spec, service)):
-        return np.repeat(schedule_of(spec, at).terms, 2, axis=0)
-    if given := [name for name in marks if columns.has_column(at, name)]:
-        raise InputError(f"{shown(given[0])} follows the plan of services. Leave it out of at=.")
-    since_first = maintenance_of(spec, "A service").since_first(service)
-    values = tested_stresses(spec)[marks].iloc[[0, int(since_first.argmax())]]
-    return np.vstack([schedule_of(spec, at | row).terms for row in values.to_dict("records")])
+    for name in data:
+        if name in before and columns.has_column(at, name):
+            raise InputError(f"{shown(name)} follows the plan of services. Leave it out of at=.")
+        if name not in before and not columns.has_column(at, name):
+            raise InputError(
+                f"The failures depend on {shown(name)}, so give its value, as in "
+                f"at={{{shown(name)}: {shown(data[name].iloc[0])}}}."
+            )
+    return np.vstack([schedule_of(spec, at | marks).terms for marks in (before, after)])
 
 
 def _mean_failures(wear: _Wear, services: Array, time: float, rng: np.random.Generator) -> Array:

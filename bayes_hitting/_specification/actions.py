@@ -1,5 +1,6 @@
 """What can be asked of a repair or a service: its restoration, and the rate of wear after it."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -62,13 +63,25 @@ def action_named(spec: Specification, name: str | None) -> str:
     return known[name]
 
 
-def rate_columns(spec: Specification, action: str) -> list[str]:
-    """Return the formula's columns that say whether a unit has had this action yet."""
+def columns_since_first(spec: Specification, *actions: str) -> list[str]:
+    """Return the formula's columns that say whether a unit has had one of these actions yet."""
     if "drift" not in spec.covariates:
         return []
-    since_first = maintenance_of(spec, "An action").since_first(action)
+    since_first = maintenance_of(spec, "An action").since_first(*actions)
     indicators = spec.covariates["drift"].indicators.items()
     return [name for name, x in indicators if len(set(x == since_first)) == 1]
+
+
+def rate_columns(spec: Specification, action: str) -> list[str]:
+    """Return the columns that mark the time since the first such action.
+
+    One for the time since a service of any kind is credited to the most frequent kind.
+    """
+    services = maintenance_of(spec, "An action").services
+    own = columns_since_first(spec, action)
+    if own or action not in services[:1]:
+        return own
+    return columns_since_first(spec, *services)
 
 
 def rate_coefficients(spec: Specification, action: str) -> tuple[str, ...]:
@@ -90,6 +103,8 @@ def with_rate_after(spec: Specification, action: str) -> Specification:
         data = spec.covariates["drift"].data.copy()
         terms = [spec.covariates["drift"].formula]
     name = "serviced"
+    if columns.has_column(data, name):
+        name = "after_" + re.sub(r"[^0-9A-Za-z]", "_", action)
     while columns.has_column(data, name):
         name += "_"
     data[name] = 1.0 * maintenance_of(spec, "An action").since_first(action)

@@ -91,3 +91,22 @@ def test_only_maintained_units_have_plans(posterior):
     for call in (lambda: posterior.expected_failures(1), lambda: bh.plots.failures(posterior)):
         with pytest.raises(bh.InputError, match="action="):
             call()
+
+
+def test_a_time_with_too_many_failures_is_refused_at_once(fleet_posterior):
+    for intervals, words in ((None, "500 services"), ([np.inf], "fail over 500 times")):
+        with pytest.raises(bh.InputError, match=words):
+            fleet_posterior.expected_failures(1e7, intervals)
+
+
+def test_with_two_kinds_of_service_each_column_follows_its_own(fleet_table, rng):
+    """Overhauls here are services by another name, so both give the plan of the plain table."""
+    is_overhaul = (fleet_table["action"] == "service") & (fleet_table.index % 4 == 0)
+    table = fleet_table.assign(action=fleet_table["action"].mask(is_overhaul, "overhaul"))
+    two_kinds = at_truth(table, "weibull", **{"restoration[overhaul]": 0.6})
+    cases = [(at_truth(fleet_table, "weibull"), None), (two_kinds, None), (two_kinds, "overhaul")]
+    plain, *others = (
+        service_plans(draws, 2000, [700], action, Target(rng=rng), 0.95).table["median"].item()
+        for draws, action in cases
+    )
+    assert others == pytest.approx([plain, plain], rel=0.01)

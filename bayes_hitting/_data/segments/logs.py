@@ -96,11 +96,17 @@ def segments_from_log(
     warnings += _notes_on_services_when_new((roles == _SERVICE) & (since_start == 0), log.index)
     table = _segments(entries.number, since_start, roles, labels, ends)
     source = table.pop("entry").to_numpy()
-    table.insert(0, "unit", units.array[source])
+    number = entries.number[source]
+    first_entries = np.unique(entries.number, return_index=True)[1]
+    table.insert(0, "unit", units.array[first_entries[number]])  # in one spelling
     others = log.loc[:, ~log.columns.isin(used)].rename(columns=_unclashing).iloc[source]
-    result = pd.concat([table, others.reset_index(drop=True)], axis="columns")
+    others = _with_ends_filled(others.reset_index(drop=True), number, roles[source] == _END)
+    result = pd.concat([table, others], axis="columns")
     warn(*warnings)
     result.attrs = {}
+    written_times.with_unit(
+        result, entries.time_unit or written_times.stated_unit([time]), ["stop"]
+    )
     return tables.with_warnings(result, tables.warnings_of(log) + warnings)
 
 
@@ -125,13 +131,14 @@ def _kinds_of_entry(kinds: pd.Series, failure: Any) -> tuple[Array, Array, list[
             Kind.AMBIGUOUS_LABELS,
             f"In column {shown(kinds.name)}, {shown(level)} is taken as a planned action, not as a "
             "failure or an end.",
-            "If it is a failure, correct it or list it in failure=. If it ends the observation, "
-            "write 'end'.",
+            "If it is a failure, list it in failure=. If it ends the observation, write 'end'. If "
+            "it is the repair of a failure that has its own entry, remove it.",
         )
         for level in services
         if _may_be_no_service(columns.folded(level), list(role_of))
     ]
-    actions = np.array(levels, dtype=object)
+    spelling = dict(zip(words, levels, strict=True))  # one for each kind, whatever its letter case
+    actions = np.array([spelling[word] for word in words], dtype=object)
     actions[roles != _SERVICE] = None
     actions[roles == _FAILURE] = _REPAIR
     return actions[categories.codes], roles[categories.codes], warnings
@@ -151,6 +158,7 @@ class _Entries:
         self._unit = unit
         self._time = time
         self._roles = roles
+        self.time_unit: str | None = None  # if the times were dates
         # Sorted, so that the order of the log's rows does not matter.
         self.number = columns.categories(columns.column(log, unit)).codes.astype(np.int64)
 
@@ -169,6 +177,7 @@ class _Entries:
         if has_starts:  # so that dates are accepted; the entries themselves are read below
             moments = {"start": moments["time"].where(self._roles == _START)} | moments
         clock, per_unit = on_one_clock(moments, time_unit, "time_unit", dayfirst, warnings)
+        self.time_unit = time_unit if per_unit == 1 else time_unit or "days"
         starts = self._of_each_unit(_START, clock["time"], clock["start"], moments.get("start"))
         remedy = "Give it a start too."
         self._refuse(self._time, np.isnan(starts)[self.number], "has no start, in the log", remedy)
@@ -233,6 +242,12 @@ def _segments(
     entries["event"] = 1 * (entries["role"] == _FAILURE)
     is_segment = (entries["stop"] > entries["start"]) | is_service
     return entries.loc[is_segment, [*_MADE[1:], "entry"]].reset_index(drop=True)
+
+
+def _with_ends_filled(others: pd.DataFrame, number: Array, is_end: Array) -> pd.DataFrame:
+    """Give the empty cells of an end's entry the unit's last values."""
+    latest = others.groupby(number).ffill()
+    return others.mask(others.isna() & is_end[:, None], latest) if others.size else others
 
 
 def _notes_on_ends(is_unknown: Array) -> list[WarningRecord]:

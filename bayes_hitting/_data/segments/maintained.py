@@ -78,7 +78,7 @@ def observed_maintenance(
     warnings += columns.warnings_about_levels(names.action, actions)
     warnings += _notes_on_unrepaired(maintenance, table.index[kept])
     warnings += counts.warnings_about_unused_counts(table, names.weights, [*used, event_name])
-    unit = times.stated_unit([names.start, names.stop])
+    unit = times.stated_unit([names.start, names.stop]) or times.noted_unit(given, found.stop.max())
     return Observed(table.iloc[kept], rows, warnings, unit), maintenance
 
 

@@ -139,21 +139,21 @@ def _intervals(candidate: Candidate, action: str, level: float) -> dict[str, Int
         # Else it would show where the search stopped, such as 3e-11.
         table.loc[name, "estimate"] = np.round(table["estimate"][name], 3)
     intervals = {restoration_of(action): Interval(*table.loc[restoration_of(action)])}
-    if len(coefficients := rate_coefficients(spec, action)) == 1:
+    coefficients = rate_coefficients(spec, action)
+    if len(coefficients) == 1 and ":" not in coefficients[0]:  # an interaction has no one ratio
         (name,) = coefficients
-        step = _step_at_first(spec, action, name)
+        step = _step_at_switch(spec, name)
         estimate, *limits = np.exp(step * table.loc[name].to_numpy())
         intervals[f"{RATE_RATIO}[{bare_name(name)}]"] = Interval(estimate, *sorted(limits))
     return intervals | {name: Interval(*table.loc[name]) for name in names}
 
 
-def _step_at_first(spec: Specification, action: str, coefficient: str) -> float:
-    """Return by how much a coefficient's column rises at a unit's first such action."""
+def _step_at_switch(spec: Specification, coefficient: str) -> float:
+    """Return by how much a coefficient's column rises from a new unit to a serviced one."""
     drift = spec.covariates["drift"]
     position = drift.names.index(coefficient)
-    first = int(maintenance_of(spec, "A service").since_first(action).argmax())
     column = drift.matrix[:, position] * drift.spreads[position]
-    return float(column[first] - column[first - 1])
+    return float(column[np.argmax(column != column[0])] - column[0])
 
 
 def _estimates_of(found: MaintenanceEvidence) -> dict[str, ReportedEstimate]:

@@ -7,7 +7,7 @@ from ..._diagnostics.fit_check import findings_of
 from ..._display import Block, Caution, Heading, p_value, percent
 from ..._families.restored import restoration_of
 from ..._io.report import Plot
-from ..._specification.actions import rate_coefficients, restorations_of
+from ..._specification.actions import maintenance_of, rate_coefficients, restorations_of
 from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord, without_notes
 from ..._words import listed
@@ -23,6 +23,7 @@ from .evidence import (
     MaintenanceEvidence,
 )
 
+_FEWEST_COMPARABLE = 5  # failures
 _NOTES_TO_SHOW = (Kind.END_OF_OBSERVATION, Kind.MINIMAL_REPAIR, Kind.RATE_OR_RESTORATION)
 # The table's intervals already say what these would.
 _SEEN_IN_TABLE = (Kind.BOUNDARY, Kind.WEAKLY_IDENTIFIED)
@@ -30,7 +31,10 @@ _SEEN_IN_TABLE = (Kind.BOUNDARY, Kind.WEAKLY_IDENTIFIED)
 
 def account_of(found: MaintenanceEvidence) -> Account:
     decision = decide(found.facts)
-    comments = [*_on_the_action(found, decision), *_on_ageing(found), *_on_the_fit(found)]
+    comments = _on_the_action(found, decision)
+    if found.model_fits:
+        comments += _on_ageing(found) + _on_one_schedule(found)
+    comments += _on_the_fit(found)
     return Account(
         decision=decision,
         cause=f"the {found.action}",
@@ -100,6 +104,8 @@ def _on_the_action(found: MaintenanceEvidence, decision: Decision) -> list[Block
     if decision.conclusion == "no_effect_seen":
         if removes or changes:
             return ["One kind of effect is significant on its own, so the evidence is borderline."]
+        if found.estimates[restoration_of(found.action)].reported[1:] == (0, 1):
+            return ["The data cannot tell how much wear it removes: perhaps none, and perhaps all."]
         return []
     if not (removes or changes):
         return [
@@ -109,6 +115,8 @@ def _on_the_action(found: MaintenanceEvidence, decision: Decision) -> list[Block
 
     if not removes:
         sentences = [f"No removal of wear was seen ({p(REMOVES_WEAR)})."]
+    elif _hazard_falls(found):
+        sentences = [f"Its restoration is above 0 ({p(REMOVES_WEAR)})."]
     elif found.shows(LEAVES_WEAR):
         sentences = [f"It removes wear ({p(REMOVES_WEAR)}), but not all ({p(LEAVES_WEAR)})."]
     else:
@@ -139,12 +147,31 @@ def _on_ageing(found: MaintenanceEvidence) -> list[Block]:
         return [
             Caution(
                 f"The hazard falls with age: the Weibull shape is {shape.in_words()}. A "
-                "restoration then brings back early failures, and is no benefit."
+                "restoration then brings back early failures, and is no benefit. Failures that "
+                "come in clusters, or become rarer for another reason, can look the same."
             )
         ]
     return [
         f"The hazard may not rise with age: the Weibull shape is {shape.in_words()}. If it is "
         "constant, there is no wear to remove."
+    ]
+
+
+def _on_one_schedule(found: MaintenanceEvidence) -> list[Block]:
+    """Warn of a change of rate if units with and without the action hardly ran side by side."""
+    if not found.distributions_showing(CHANGES_RATE):
+        return []
+    record = maintenance_of(found.spec, "This verdict")
+    has_had_it = record.since_first(found.action)
+    earliest, latest = record.start[has_had_it].min(), record.stop[~has_had_it].max()
+    is_comparable = record.failed & (record.stop > earliest) & (record.stop <= latest)
+    if found.spec.rows.counts @ is_comparable >= _FEWEST_COMPARABLE:
+        return []
+    return [
+        Caution(
+            f"All the units had their first {found.action} at about the same age, so a change of "
+            "rate there cannot be told from a life of another shape."
+        )
     ]
 
 

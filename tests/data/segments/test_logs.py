@@ -112,3 +112,18 @@ def test_a_bad_entry_is_refused_with_its_row(entry, words):
 def test_an_entry_after_a_stated_end_is_refused():
     with pytest.raises(bh.InputError, match="row 5: 90 is after the end"):
         bh.segments_from_log(LOG[LOG["kind"] != "end"], end=80)
+
+
+def test_careless_spellings_and_ends_with_no_covariates():
+    log = LOG.assign(unit=["a", "a ", "a", " a", "b", "b", "b", "c"])
+    log.loc[0, "kind"] = "SERVICE"
+    log.loc[3, "load"] = None
+    expected = [list(row) for row in SEGMENTS]
+    expected[3][-1] = 3
+    assert listed(bh.segments_from_log(log)) == expected
+
+
+def test_a_model_of_a_dated_log_knows_its_unit_of_time():
+    log = LOG.assign(time=pd.Timestamp("2020-01-01") + pd.to_timedelta(LOG["time"], "D"))
+    table = bh.segments_from_log(log, start="2020-01-01")
+    assert "times in days" in " ".join(repr(bh.Model.from_segments(table, action="action")).split())
