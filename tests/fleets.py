@@ -21,11 +21,11 @@ def history(rng, services, end, life=WEIBULL, repair=0.4, service=0.7, rate=1.0,
         yield now, "end" if stop == end else "service"
 
 
-def fleet(units, rng, frailty=0.0, **truth):
+def fleet(units, rng, frailty=0.0, intervals=(600, 1400), **truth):
     """A log of units that each have their own interval between services, and their own end."""
     entries = []
     for unit in range(units):
-        interval = rng.uniform(600, 1400)
+        interval = rng.uniform(*intervals)
         end = rng.uniform(2000, 3000)
         speed = np.exp(frailty * rng.standard_normal())
         own = history(rng, np.arange(interval, end, interval), end, speed=speed, **truth)

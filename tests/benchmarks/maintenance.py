@@ -18,7 +18,12 @@ SERVICES = {  # the restoration, and the rate of wear after the first
 }
 NULLS = ("no_effect", "as_bad_as_old", "as_good_as_new", "same_rate")
 NAMES = ("restoration[repair]", "restoration[service]", "drift[serviced]")
-GAMMA = stats.gamma(5, scale=180)  # which is none of the three distributions
+TRUTHS = {
+    "Weibull": {},
+    "gamma": {"life": stats.gamma(5, scale=180)},  # which is none of the three distributions
+    "units differ": {"frailty": 0.25},
+    "one schedule": {"intervals": (700, 700)},
+}
 
 
 def model_of(units, service, rng, **truth):
@@ -72,16 +77,15 @@ def restorations(pool):
 
 
 def judged(units, service, truth, rng):
-    settings = {"Weibull": {}, "gamma": {"life": GAMMA}, "units differ": {"frailty": 0.25}}[truth]
-    verdict = model_of(units, service, rng, **settings).verdict(method="mle", random_seed=rng)
+    verdict = model_of(units, service, rng, **TRUTHS[truth]).verdict(method="mle", random_seed=rng)
     said = [words in verdict.sentence for words in ("removes wear", "slows wear", "speeds", "tell")]
     return [*covered(verdict.figures, service), *said, not verdict.check.passed]
 
 
-def service_verdicts(pool):
+def service_verdicts(pool, truths=TRUTHS):
     columns = [*NAMES, "removes", "slows", "speeds up", "cannot tell", "misfit"]
     rows = []
-    for truth in ("Weibull", "gamma", "units differ"):
+    for truth in truths:
         for units in (20, 100):
             for service in list(SERVICES)[:3]:
                 found = repeat(pool, judged, 100, units, service, truth).mean(axis=0)

@@ -21,7 +21,7 @@ from .first_fit import first_fits
 from .large import checking, many_groups, reading
 from .precompiled import precompiled, users_priors
 from .timing import in_new_process, missed, peak_gigabytes, report, timed
-from .verdicts import against_release, many_spikes, verdicts
+from .verdicts import against_release, maintenance, many_spikes, verdicts
 
 LAW = bh.HittingTimes(1, 0.4, 0.1, 0.059, 10)
 
@@ -238,6 +238,7 @@ if __name__ == "__main__":
         first_fits,
         verdicts,
         against_release,
+        maintenance,
         many_spikes,
         censoring,
         scaling,
