@@ -195,9 +195,9 @@ def test_a_released_curve_whose_edges_were_cut_short():
 
 
 @pytest.mark.parametrize(
-    "name", ["format_4", "format_4_entry", "format_4_cure", "format_4_weibull"]
+    "name", ["format_4", "format_4_entry", "format_4_cure", "format_4_weibull", "format_5_actions"]
 )
-def test_format_4(name):
+def test_later_formats_give_the_saved_likelihood(name):
     with warnings_allowed():
         posterior = bh.load(FIXTURES / f"{name}.nc")
     terms = posterior._draws.density.likelihood.pointwise(posterior._draws.theta[0])
