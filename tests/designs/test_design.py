@@ -10,7 +10,7 @@ from bayes_hitting._designs.restrictions import Call
 from bayes_hitting._prediction.replicates import simulate_like
 
 from .. import reference
-from ..conftest import NAMES, censor, frame, of_kind, sample, warnings_allowed, warns
+from ..conftest import NAMES, censor, frame, maintained, of_kind, sample, warnings_allowed, warns
 from ..processes import STEPS, step_stress_units, trains
 
 LAW = bh.HittingTimes(1, 2, 3, 4, 10)
@@ -114,11 +114,13 @@ def one_model_of_each_kind(pairs, rng):
     }
 
 
-def test_the_manual_says_which_calls_each_design_refuses(pairs, rng):
+def test_the_manual_says_which_calls_each_design_refuses(pairs, fleet_table, rng):
     page = (Path(__file__).parents[2] / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
-    table = page.partition("| Call | Pairs | Spike trains | Segments |\n")[2].partition("\n\n")[0]
+    table = page.partition("| Call | Pairs | Spike trains | Segments | With actions |\n")[
+        2
+    ].partition("\n\n")[0]
     rows = [line.strip("| ").split(" | ") for line in table.splitlines()[1:]]
-    models = one_model_of_each_kind(pairs, rng).values()
+    models = [*one_model_of_each_kind(pairs, rng).values(), maintained(fleet_table)]
     for call in get_args(Call):
         (cells,) = [cells for names, *cells in rows if f"`{call}`" in names]
         assert [cell != "no" for cell in cells] == [
