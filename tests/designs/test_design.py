@@ -116,9 +116,8 @@ def one_model_of_each_kind(pairs, rng):
 
 def test_the_manual_says_which_calls_each_design_refuses(pairs, fleet_table, rng):
     page = (Path(__file__).parents[2] / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
-    table = page.partition("| Call | Pairs | Spike trains | Segments | With actions |\n")[
-        2
-    ].partition("\n\n")[0]
+    header = "| Call | Pairs | Spike trains | Segments | With actions |\n"
+    table = page.partition(header)[2].partition("\n\n")[0]
     rows = [line.strip("| ").split(" | ") for line in table.splitlines()[1:]]
     models = [*one_model_of_each_kind(pairs, rng).values(), maintained(fleet_table)]
     for call in get_args(Call):
