@@ -11,6 +11,8 @@ import nbformat
 from nbclient import NotebookClient
 
 HERE = Path(__file__).parent
+# ArviZ's own use of a deprecated call in xarray is nothing that a notebook could mend.
+WITHIN_ARVIZ = re.compile(r"(?m)^\S+[/\\]arviz\w*[/\\]\S+\.py:\d+: FutureWarning: Data.*$")
 os.environ["TQDM_DISABLE"] = "1"  # a bar would stay in the stored output
 os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"  # others store no figure
 
@@ -23,7 +25,7 @@ def execute(path):
     client.execute()
     for output in outputs(notebook):
         if output.output_type == "stream":
-            if re.search("(Deprecation|Future)Warning", output.text):
+            if re.search("(Deprecation|Future)Warning", WITHIN_ARVIZ.sub("", output.text)):
                 raise SystemExit(f"{path.name}: {output.text}")
             # A warning starts with a path on the computer that ran it.
             output.text = re.sub(r"(?m)^\S+\.py:\d+: ", "", output.text)

@@ -111,8 +111,9 @@ def times_group(spec: Specification, rows: Rows, chains: int | None = None) -> x
     variables = {name: ([*sampled, "row"], values) for name, values in by_row.items()}
     variables["pairs"] = ([*sampled, "row", "time"], pairs)
     group = _numbered(variables, time=_TIMES).set_coords(["pairs", "event"])
-    if _compat.LOO_PIT_MATCHES_NAMES and not spec.rows.treated.all():
-        # LOO-PIT would take a missing r for a very short one, and reject a correct model.
+    if chains is None and _compat.LOO_PIT_MATCHES_NAMES and not spec.rows.treated.all():
+        # LOO-PIT would take a missing r for a very short one, and reject a correct model. The
+        # simulated r stays a variable, as ArviZ 1 makes a panel for each value of a coordinate "r".
         return group.set_coords("r")
     return group
 
