@@ -407,7 +407,7 @@ class Model(Displayed):
         ----------
         draws, tune : int, optional
             Draws kept in each chain, and tuning steps before them: by default 1000 and 300. A
-            background or a curve takes 150 steps, groups 500, and a leak 200. A cure or a leak
+            cure or a curve takes 150 steps, groups 500, and a leak 200. A cure or a leak
             takes 500 draws.
         chains : int, default 4
             The number of chains.

@@ -86,6 +86,7 @@ def _defaults(spec: Specification) -> dict[str, Any]:
         return {}
     if spec.family.can_cure:  # each draw is costly, and nearly independent
         return {"draws": 500, "tune": 150}
-    if spec.family.has_many_modes or spec.family.is_curve:
+    if spec.family.is_curve:
         return {"tune": 150}
+    # With less, a mixture's run often has a divergence, and must then be repeated.
     return {"tune": 300}
