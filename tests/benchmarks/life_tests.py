@@ -69,7 +69,7 @@ def limits_of_b1(truth, method, rng):
     else:
         found.estimate = model.mle()
     # The fit check does not move the interval.
-    with patch("bayes_hitting._verdict.life_test.distributions._settled_check"):
+    with patch("bayes_hitting._verdict.life_test.distributions.settled_check"):
         _, lower, upper = compare_distributions(found, use, rng).estimates()["B1"].reported
     b1 = LIVES[truth].ppf(0.01)
     return lower > b1, upper < b1, upper / lower
