@@ -4,15 +4,17 @@ VENV ?= .venv
 WORKERS ?= auto
 BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(WORKERS)
+PINS ?= constraints.txt
+NO_DEPRECATIONS := -W error::DeprecationWarning -W error::FutureWarning
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(WORKERS) $(if $(STRICT),$(NO_DEPRECATIONS))
 
-.PHONY: demo test long floors lint docs examples picture notebooks paper reference calibration bench clean
+.PHONY: demo test long floors newest lint docs examples picture notebooks paper reference calibration bench clean
 
 demo: $(VENV)/.with-core
 	@mkdir -p build
 	@$(BIN)/python docs/demo.py build/trace.png
 
-# SLOW=1 adds the tests that simulate or compile for long.
+# SLOW=1 adds the tests that simulate or compile for long. STRICT=1 makes deprecations errors.
 test: $(VENV)/.with-test
 	$(if $(ARGS),,OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.kernels)
 	$(PYTEST) --dist loadfile -m "not $(if $(SLOW),long,slow)" $(ARGS)
@@ -25,7 +27,15 @@ floors:
 	mkdir -p build
 	sed -n '/^dependencies/,/^test =/p' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' \
 		| sed 's/>=/==/' > build/floors.txt
-	$(MAKE) test VENV=.venv-floors PINS="--constraint build/floors.txt"
+	$(MAKE) test VENV=.venv-floors PINS=build/floors.txt
+
+# The tests on the newest versions, with deprecations as errors. If they pass, those are pinned.
+newest: $(VENV)/.with-dev
+	mkdir -p build
+	$(BIN)/uv pip compile pyproject.toml --quiet --upgrade --all-extras --universal \
+		--python-version 3.11 --no-header --no-annotate --output-file build/newest.txt
+	$(MAKE) test VENV=.venv-newest PINS=build/newest.txt STRICT=1
+	cp build/newest.txt constraints.txt
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .
@@ -69,6 +79,6 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or newer is needed; name it with PYTHON=...")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.with-%: pyproject.toml | $(BIN)/python
-	$(INSTALL) $(PINS) --editable ".$(if $(filter core,$*),,[$*])"
+$(VENV)/.with-%: pyproject.toml $(PINS) | $(BIN)/python
+	$(INSTALL) --constraint $(PINS) --editable ".$(if $(filter core,$*),,[$*])"
 	@touch $@

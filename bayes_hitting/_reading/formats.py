@@ -76,7 +76,7 @@ def _unpacked(content: bytes) -> bytes:
 def _read_or_refuse(reader: Callable[[bytes], _T], content: bytes, kind: str) -> _T:
     try:
         return reader(content)
-    except InputError:
+    except (InputError, MemoryError, Warning):  # none of which says that the file is damaged
         raise
     except Exception as error:  # the libraries fail in many ways, and all mean the same
         raise InputError(f"The file is not a whole {kind}. Save it again, or as CSV.") from error
