@@ -2,7 +2,9 @@
 
 import dataclasses
 import inspect
+import itertools
 import re
+import secrets
 import threading
 import warnings
 from collections.abc import Callable, Collection
@@ -195,3 +197,15 @@ def without_notice_of_object_mode(variable: Any) -> Any:
         raise NotImplementedError
 
     return variable
+
+
+def number_numba_functions_apart() -> None:
+    """Keep cached functions from two processes apart, as PyTensor 3 itself does.
+
+    Numba links machine code by a function's name and a serial number. PyTensor 2 gives every graph
+    one name, so a graph from the cache can run the code of another that got the same number.
+    """
+    if int(version("pytensor").split(".")[0]) < 3:
+        from numba.core.bytecode import FunctionIdentity
+
+        FunctionIdentity._unique_ids = itertools.count(secrets.randbits(63))

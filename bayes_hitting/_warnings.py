@@ -143,7 +143,7 @@ _Result = TypeVar("_Result", bound=HasWarnings)
 def marked(result: _Result, *records: WarningRecord) -> _Result:
     """Return a copy of a result with more warnings, which its own later results inherit."""
     other = copy.copy(result)
-    vars(other)["warnings"] = [*result.warnings, *records]  # results may be frozen
+    object.__setattr__(other, "warnings", [*result.warnings, *records])  # it may be frozen
     return other
 
 

@@ -44,3 +44,20 @@ def segment_logliks(table, life, restorations, speeds):
         found.append(last - life.logsf(age))
         age = end * (1 - restorations.get(row.action, 0.0))
     return np.array(found)
+
+
+def ageing_log(rng, end=100):
+    """The failures of a few units whose hazard rises as a power of age, and is never reset."""
+    shape = rng.uniform(1.5, 4)
+    counts = 4 + rng.poisson(rng.choice([5, 15, 40, 100]), rng.choice([1, 2, 5, 20]))
+    times = end * rng.random(counts.sum()) ** (1 / shape)
+    return pd.DataFrame(
+        {"unit": np.repeat(range(len(counts)), counts), "time": times, "kind": "failure"}
+    )
+
+
+def power_law_loglik(log, end):
+    """The closed-form maximum of the power-law process, for units that all ran until `end`."""
+    count, logs = len(log), np.log(log["time"] / end).sum()
+    shape = -count / logs
+    return count * np.log(count * shape / log["unit"].nunique() / end) + (shape - 1) * logs - count

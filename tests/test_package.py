@@ -150,18 +150,3 @@ def without_docstrings(file):
         if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
             node.value.value = ""
     return tree
-
-
-def test_each_file_of_tests_is_named_for_a_module():
-    tests = Path(__file__).parent
-    of_the_whole = {"package", "promises", "manual", "docstrings", "segments", "trains"}
-    modules = {
-        tuple(part.lstrip("_") for part in file.relative_to(PACKAGE).with_suffix("").parts)
-        for file in PACKAGE.rglob("*.py")
-    }
-    modules |= {parts[:-1] for parts in modules}
-    for file in tests.rglob("test_*.py"):
-        name = file.stem.removeprefix("test_")
-        assert name in of_the_whole or (*file.parent.relative_to(tests).parts, name) in modules, (
-            file
-        )

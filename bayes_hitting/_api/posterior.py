@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -12,8 +13,9 @@ from .._diagnostics import fit_check
 from .._diagnostics.fit_check import with_outcome_of
 from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Displayed, Heading, cautions
-from .._errors import check_probability
+from .._errors import InputError, check_probability
 from .._inference.mcmc.draws import Draws
+from .._inference.mcmc.idata import aligned_groups
 from .._io import storage
 from .._laws.joint import Law
 from .._laws.numerics import Array, Seed, generator
@@ -34,14 +36,21 @@ from .._progress import activity
 from .._specification.priors import describe
 from .._specification.specification import Specification
 from .._warning_kinds import Kind
-from .._warnings import issue_warnings, without_notes
+from .._warnings import WarningRecord, issue_warnings, without_notes
 
 if TYPE_CHECKING:
     from .model import Model
 
 
-# Warnings that a check or a verdict adds after sampling, which must therefore be saved.
-_FOUND_LATER = (Kind.FAILED_CHECK, Kind.DISAGREEMENT, Kind.DISTRIBUTION_RULED_OUT)
+def _warnings_about(draws: Draws) -> list[WarningRecord]:
+    of_sampling = draws.sampling_warnings() + draws.prior_warnings()
+    return draws.spec.warnings() + of_sampling + obvious_misfit(draws.spec, draws.centre)
+
+
+def _found_later(warnings: list[WarningRecord]) -> list[WarningRecord]:
+    """Return those that a check or a verdict added, which do not follow from the draws."""
+    kinds = (Kind.FAILED_CHECK, Kind.DISAGREEMENT, Kind.DISTRIBUTION_RULED_OUT)
+    return [warning for warning in warnings if warning.kind in kinds]
 
 
 class Posterior(Displayed):
@@ -52,25 +61,53 @@ class Posterior(Displayed):
     idata : arviz.InferenceData or xarray.DataTree
         The draws, in the form that the installed ArviZ takes, with sampler statistics, the log
         priors, and one log-likelihood a row (left out past 100 million values); with weights,
-        one a unit (past 20 million).
+        one a unit (past 20 million). If chains or draws are dropped from it, every result and
+        `save` use those that remain.
     model : Model
         What was sampled, with its data and priors.
     priors : Series
         Each free parameter's prior.
-    warnings : list of str
-        Warnings about this result.
     """
 
     _label = "posterior"
 
     def __init__(self, model: "Model", draws: Draws, groups: dict[str, xr.Dataset]) -> None:
-        spec = draws.spec
-        self._draws = draws
         self.model = model
         self.idata = _compat.inference_data(groups)
-        self.priors = describe(spec)
-        self.warnings = spec.warnings() + draws.sampling_warnings() + draws.prior_warnings()
-        self.warnings += obvious_misfit(*self._centre())
+        self.priors = describe(draws.spec)
+        self._known = draws
+        self._warnings = _warnings_about(draws)
+
+    @property
+    def warnings(self) -> list[WarningRecord]:
+        """Warnings about this result."""
+        self._follow_idata()
+        return self._warnings
+
+    @warnings.setter
+    def warnings(self, records: list[WarningRecord]) -> None:
+        self._warnings = records
+
+    @property
+    def _draws(self) -> Draws:
+        self._follow_idata()
+        return self._known
+
+    def _follow_idata(self) -> None:
+        """Take the draws that `idata` now holds, as the user may have dropped some."""
+        try:
+            draws = Draws.from_groups(self._known.density, aligned_groups(self.idata))
+        except (AttributeError, KeyError, ValueError) as error:
+            raise InputError(
+                "posterior.idata has lost a group, a parameter or a dimension that the model "
+                f"needs ({error}). Drop only chains or draws there, and keep any other selection "
+                "under a name of its own."
+            ) from None
+        if not np.array_equal(draws.theta, self._known.theta):
+            self._warnings = _warnings_about(draws) + _found_later(self._warnings)
+            self._known = draws
+        elif not draws.stats.coords.equals(self._known.stats.coords):
+            self._known = draws
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Return a row for each parameter.
@@ -80,13 +117,14 @@ class Posterior(Displayed):
         and `r_hat`.
         """
         check_probability("level", level)
-        layout = self._draws.spec.layout
+        draws = self._draws
+        layout = draws.spec.layout
         rows = {}
         for name in layout.listed:
-            values = layout.value(name, self._draws.flat)
+            values = layout.value(name, draws.flat)
             rows[name] = [values.mean(), values.std(ddof=1), *effects.band(values, level)[1:]]
         table = pd.DataFrame.from_dict(rows, "index", columns=["mean", "sd", "lower", "upper"])
-        return table.join(self._draws.diagnostics_of(layout.listed))
+        return table.join(draws.diagnostics_of(layout.listed))
 
     def effect(
         self,
@@ -180,7 +218,8 @@ class Posterior(Displayed):
         quantiles : sequence of float
             Probabilities at which to give the quantiles of R.
         at, group, new_group, level, random_seed
-            As in `effect`.
+            As in `effect`. In a table, `new_group` is for the rows whose group is empty or unknown
+            to the fit; the others keep their own group's effects.
 
         Examples
         --------
@@ -290,7 +329,7 @@ class Posterior(Displayed):
             with `lifetime` (s + r) in follow-up. `pairs` and `event` are coordinates. With actions,
             `r` is each segment's length, drawn anew given the unit's observed past.
         """
-        groups = _compat.groups_of(self.idata)
+        groups = aligned_groups(self.idata)
         with activity("simulating studies"):
             groups = with_posterior_predictive(self._draws, groups, generator(random_seed))
         return self._extended(groups, extend_inferencedata)
@@ -305,7 +344,7 @@ class Posterior(Displayed):
         as that plot needs the name for itself.
         """
         added = prior_groups(self._draws.spec, draws, generator(random_seed))
-        return self._extended(_compat.groups_of(self.idata) | added, extend_inferencedata)
+        return self._extended(aligned_groups(self.idata) | added, extend_inferencedata)
 
     def _extended(self, groups: dict[str, xr.Dataset], is_in_place: bool) -> Any:
         groups = fit_for_plots(groups)
@@ -363,11 +402,11 @@ class Posterior(Displayed):
     def save(self, path: PathLike) -> None:
         """Write one netCDF file with the draws, the data, the model and its priors.
 
-        `load` restores it, and ArviZ opens it. A failed write leaves any older file whole.
+        `load` restores it, and ArviZ opens it. A failed write raises OSError, and leaves any
+        older file whole. A read-only file is never replaced.
         """
-        # The other warnings follow from the draws and the data, and loading finds them again.
-        marks = [warning for warning in self.warnings if warning.kind in _FOUND_LATER]
-        storage.save_posterior(self._draws.spec, self.idata, marks, path)
+        spec = self._draws.spec
+        storage.save_posterior(spec, aligned_groups(self.idata), _found_later(self.warnings), path)
 
     @property
     def _source(self) -> Draws:

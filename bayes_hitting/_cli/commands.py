@@ -40,11 +40,16 @@ def run(options: Namespace, caught: list[WarningMessage]) -> None:
     commands = {command.__name__: command for command in (fit, compare, screen, simulate, power)}
     report = _for_command_line(commands[options.command](options), caught, vars(options))
 
-    page = report.page(_plots()) if options.report else ""
-    if save and report.save:
-        report.save(save)
-    if options.report:
-        write_text(options.report, page)
+    try:
+        if save and report.save:
+            report.save(save)
+        if options.report:
+            write_text(options.report, report.page(_plots()))
+    finally:  # a full disk must not cost the answer too
+        _print(report, options)
+
+
+def _print(report: Report, options: Namespace) -> None:
     if options.json or report.plain is not None:
         print(report.json() if options.json else report.plain)
         for warning in report.warnings:

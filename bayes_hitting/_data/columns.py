@@ -18,6 +18,7 @@ from .tables import from_arrow_column
 
 # A key of `DataFrame.attrs`: how a file spelt the missing values of each column.
 MISSING_SPELLINGS = "missing_spellings"
+_POSITION = "position of the row"
 _MISSING_MARKS = {"", ".", "na", "n/a", "nan", "null", "#n/a", "<na>"}
 _SPREADSHEET_ERROR = re.compile(r"#[A-ZÀ-Ý¡¿/]+0?[!?]|#NV|Err:\d{3}")
 
@@ -97,9 +98,21 @@ def as_times(values: pd.Series) -> pd.Series:
     return restored
 
 
+def places(index: pd.Index) -> pd.Index:
+    """Return the rows' lines in their file, or else their positions.
+
+    Warnings name rows by these. They are stored, and an index may hold a patient's name.
+    """
+    if index.name == "line" and index.dtype.kind == "i":
+        return index
+    return pd.RangeIndex(len(index), name=_POSITION)
+
+
 def row_name(index: pd.Index, position: int) -> str:
     if index.name == "argument":
         return f"in {index[position]}"
+    if index.name == _POSITION:
+        return f"the row at position {index[position]}"
     kind = "line" if index.name == "line" else "row"
     name = f"{kind} {shown(index[position])}"
     if index.is_unique:

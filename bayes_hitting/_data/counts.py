@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, counted, shown
+from .._errors import InputError, shown
 from .._laws.numerics import Array
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
@@ -34,15 +34,12 @@ def counts_in(table: pd.DataFrame, name: Any) -> Array | None:
     return counts.astype(np.int64)
 
 
-def without_empty_rows(
-    table: pd.DataFrame, weights: Any
-) -> tuple[pd.DataFrame, list[WarningRecord]]:
-    if (counts := counts_in(table, weights)) is None or not (empty := counts == 0).any():
-        return table, []
-    first = columns.row_name(table.index, int(empty.argmax()))
-    text = f"Column {shown(weights)} is 0 in {counted(int(empty.sum()), 'row')}, from {first}."
-    advice = "Such a row stands for no unit, and is left out."
-    return table[~empty], [WarningRecord(Kind.ROWS_LEFT_OUT, text, advice)]
+def without_empty_rows(table: pd.DataFrame, weights: Any) -> tuple[pd.DataFrame, pd.Index]:
+    """Return the rows that stand for a unit or more, and their places in the table."""
+    places = columns.places(table.index)
+    if (counts := counts_in(table, weights)) is None:
+        return table, places
+    return table[counts > 0], places[counts > 0]
 
 
 def warnings_about_unused_counts(

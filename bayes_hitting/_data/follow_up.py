@@ -194,14 +194,9 @@ def finished_pairs(
     """Join the pairs to their covariates, and warn of the rows that could not be used."""
     clashes = {name: f"{name}_original" for name in covariates if columns.folded(name) in pairs}
     result = pd.concat([pairs, covariates.rename(columns=clashes)], axis="columns")
-    examples = {reason: name for name, reason in reversed(unused.items())}
-    parts = []
-    for reason, count in Counter(unused.values()).items():
-        which = examples[reason]
-        if count > 1:
-            which += f" and {count - 1} more"
-        parts.append(f"{which}: {reason}")
-    report = "; ".join(parts)
+    report = "; ".join(
+        f"{reason}, in {count}" for reason, count in Counter(unused.values()).items()
+    )
     if result.empty:
         raise InputError(f"No pair could be made. {report or 'The table has no rows'}.")
     if unused:

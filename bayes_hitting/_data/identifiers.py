@@ -33,7 +33,7 @@ def warnings_about_repeated_units(
         if not repeated.any() or len(labels) > _MOST_ROWS_EACH * labels.nunique():
             continue
         text = (
-            f"Column {shown(name)} repeats, first with {shown(values.dropna()[repeated].iloc[0])}: "
+            f"Column {shown(name)} repeats: "
             f"{len(labels)} rows have {labels.nunique()} values, and each row counts as a unit"
         )
         if (apart := _distinguishing_column(others[values.notna().to_numpy()], labels)) is not None:

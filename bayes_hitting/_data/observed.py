@@ -16,8 +16,8 @@ CovariatesIn: TypeAlias = Callable[[pd.DataFrame], list[Hashable]]
 
 class Observed(NamedTuple):
     table: pd.DataFrame  # with the covariates
+    places: pd.Index  # of its rows in the user's table; see `columns.places`
     rows: Rows
-
     warnings: list[WarningRecord]
     time_unit: str | None = None
 

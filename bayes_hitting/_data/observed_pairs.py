@@ -23,7 +23,7 @@ class Sampling(Protocol):
 def observed_pairs(
     data: object, design: Sampling, names: PairArguments, covariates_in: CovariatesIn
 ) -> Observed:
-    table, left_out = without_empty_rows(tables.as_table(data), names.weights)
+    table, places = without_empty_rows(tables.as_table(data), names.weights)
     covariates = covariates_in(table)
     rows, warnings = validated_rows(table, names, design.includes_untreated, covariates)
     outcomes = [names.r, names.event or "event", names.r_max]
@@ -35,4 +35,4 @@ def observed_pairs(
             table, [names.s, *filter(None, outcomes), *covariates]
         )
     unit = times.stated_unit([names.s, names.r]) or times.noted_unit(table, rows.total.max())
-    return Observed(table, rows, left_out + warnings, unit)
+    return Observed(table, places, rows, warnings, unit)

@@ -111,6 +111,7 @@ class Background(Wrapper):
     """A mixture with an exponential background, whose rate scales as the row's drift does."""
 
     has_many_modes = True
+    is_unbounded = True
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:

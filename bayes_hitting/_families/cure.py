@@ -67,6 +67,7 @@ class Cure(Family):
     parameters = _PARAMETERS
     can_cure = True
     has_many_modes = True
+    is_unbounded = True
     speed_ratio = "variance_ratio"
     drift_ratios = ()
     derived = tuple(_FACTORS)

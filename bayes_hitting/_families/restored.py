@@ -18,7 +18,9 @@ from .family import Family, Wrapper
 from .links import LOGIT
 from .parameters import Coordinate, Parameter, Uniform
 
-_NEAR_AN_END = 2.5  # in the logit of a restoration, for the restarts
+# Logits of a restoration, for the restarts. Over many repairs, even a small one removes much wear.
+_NEAR_AN_END = 2.5
+_SMALL = (-5.0, -8.0)
 
 
 def restoration_of(action: str) -> str:
@@ -32,6 +34,8 @@ class Restored(Wrapper):
 
     actions: tuple[str, ...] = ()
     fixed: tuple[tuple[str, float], ...] = ()  # the actions that a null holds at 0 or 1
+    # A hazard that rises and is never reset can look like one that falls after each repair.
+    has_many_modes = True
 
     @property
     def steady(self) -> Family:
@@ -72,6 +76,10 @@ class Restored(Wrapper):
     def restorations_at(self, logs: Array) -> list[Array]:
         return self.restorations(lambda name: np.asarray(expit(logs @ self.quantities[name])))
 
+    @property
+    def held(self) -> dict[str, float]:
+        return {restoration_of(action): restoration for action, restoration in self.fixed}
+
     def holding(self, action: str, restoration: float) -> "Restored":
         return replace(self, fixed=(*self.fixed, (action, restoration)))
 
@@ -89,13 +97,12 @@ class Restored(Wrapper):
 
     @cached_property
     def restarts(self) -> Array:
-        """All the restorations near either end, and then each alone near the other end."""
+        """All the restorations small or near an end, and then each alone near the other end."""
         count = len(self.actions)
         signs = np.vstack([np.ones(count), 1 - 2 * np.eye(count)])
         signs = np.stack([signs, -signs], axis=1).reshape(2 * len(signs), count)
-        shifts = np.zeros((len(signs), len(self.parameters)))
-        shifts[:, len(self.main.parameters) :] = _NEAR_AN_END * signs
-        return shifts
+        logits = np.vstack([np.outer(_SMALL, np.ones(count)), _NEAR_AN_END * signs])
+        return np.hstack([np.zeros((len(logits), len(self.main.parameters))), logits])
 
     def rivals(self) -> dict[str, Family]:
         return {name: replace(self, main=main) for name, main in self.main.rivals().items()}

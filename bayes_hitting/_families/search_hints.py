@@ -21,6 +21,16 @@ class SearchHints(ABC):
         return False
 
     @property
+    def is_unbounded(self) -> bool:
+        """Whether the likelihood has no upper bound, so that the estimate is its highest peak."""
+        return False
+
+    @property
+    def held(self) -> dict[str, float]:
+        """The proportions that a null holds at 0 or 1."""
+        return {}
+
+    @property
     @abstractmethod
     def restarts(self) -> Array:
         """Shifts of the starting `logs`, from which a suspect fit is tried again."""

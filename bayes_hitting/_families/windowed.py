@@ -65,6 +65,10 @@ class Windowed(Wrapper):
     def has_many_modes(self) -> bool:
         return self.main.has_many_modes
 
+    @property
+    def is_unbounded(self) -> bool:
+        return self.main.is_unbounded
+
     @cached_property
     def quantities(self) -> dict[str, Array]:
         known = {name: self._padded(x) for name, x in self.main.quantities.items()}

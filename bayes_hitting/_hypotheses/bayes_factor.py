@@ -17,7 +17,6 @@ from .._inference.mcmc.marginal_likelihood import (
 )
 from .._inference.mcmc.settings import Settings
 from .._progress import progress
-from .._specification.actions import held_restorations
 from .._specification.nulls import is_testable, restricted
 from .._specification.priors import describe, warnings_about_unused_priors
 from .._specification.specification import Specification
@@ -137,7 +136,7 @@ def bayes_factor_curve(
     if not set(smaller.layout.names) <= set(spec.layout.names):
         raise InputError(f"No single prior measures the departure from null={null!r}.")
     removed = [name for name in spec.layout.names if name not in smaller.layout.names]
-    if held := held_restorations(smaller):
+    if held := list(smaller.family.held):
         raise InputError(
             f"The prior of {held[0]} is uniform, and has no width to scale. Call bayes_factor() on "
             "a model for each prior that you want, such as a pz.Beta."

@@ -18,7 +18,6 @@ from .._nonparametric.randomization import randomized
 from .._nonparametric.results import is_least_possible
 from .._prediction.replicates import Replicates, batch_sizes, simulate_like
 from .._progress import activity
-from .._specification.actions import held_restorations
 from .._specification.nulls import restricted
 from .._specification.specification import Specification
 from .._warning_kinds import Kind, Results
@@ -140,7 +139,7 @@ def likelihood_ratio_test(
     if calibration != "randomization" and not np.isnan(statistic):
         warnings += obvious_misfit(spec, full.point[0])
     df = spec.layout.size - smaller.layout.size
-    is_on_boundary = bool(held_restorations(smaller))
+    is_on_boundary = bool(smaller.family.held)
     pvalue = _chi_squared_pvalue(statistic, df, is_on_boundary)
     test = LikelihoodRatioTest(float(statistic), df, pvalue, hypothesis, calibration, warnings)
     test = replace(test, _is_on_boundary=is_on_boundary)
@@ -162,7 +161,7 @@ def _chi_squared_pvalue(statistic: float, df: int, is_on_boundary: bool) -> floa
 
 
 def _warnings_about_boundary(full: PointFit, null: PointFit) -> list[WarningRecord]:
-    allowed_for = held_restorations(null.spec)
+    allowed_for = null.spec.family.held
     in_full = full.at_boundary([x for x in full.spec.layout.names if x not in allowed_for])
     in_either = null.at_boundary(list(null.spec.layout.names)) | in_full
     if not in_either:

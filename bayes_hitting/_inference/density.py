@@ -61,9 +61,7 @@ class Density:
         priors = declared(spec)
         self.named = len(layout.names)
         self.normals = normals = {name: x for name, x in priors.items() if isinstance(x, Normal)}
-        others = {name: x for name, x in priors.items() if not isinstance(x, Normal)}
-        self._marginals = [Marginal(layout, name, prior) for name, prior in others.items()]
-        self._bounded = [marginal for marginal in self._marginals if marginal.bounded.any()]
+        self._others = {name: x for name, x in priors.items() if not isinstance(x, Normal)}
 
         # The default priors together: `theta @ self._whiten - self._centre` holds their z-scores.
         self._whiten = np.zeros((self.named, len(normals)))
@@ -73,6 +71,14 @@ class Density:
         self._centre = np.array([prior.mean / prior.sd for prior in normals.values()])
         self._degrees = np.array([prior.degrees for prior in normals.values()])
         self._constant = -sum(np.log(prior.sd) for prior in normals.values())
+
+    @cached_property
+    def _marginals(self) -> list[Marginal]:
+        return [Marginal(self.layout, name, prior) for name, prior in self._others.items()]
+
+    @cached_property
+    def _bounded(self) -> list[Marginal]:
+        return [marginal for marginal in self._marginals if marginal.bounded.any()]
 
     def warped(self, mixture: Mixture) -> Step:
         """Return the log density of the coordinates in `warp`, up to a constant, as a `Step`."""
@@ -233,7 +239,8 @@ class Density:
 
     def _local_maxima(self, start: Array) -> list[Optimum]:
         like = self._like
-        if like is None and self.spec.rows.n > 2 * _SUBSAMPLE_SIZE:
+        is_linked = self.spec.design.structure.maintenance is not None  # each row to those before
+        if like is None and self.spec.rows.n > 2 * _SUBSAMPLE_SIZE and not is_linked:
             members = self.spec.rows.members
             chosen = np.random.default_rng(0).choice(members, _SUBSAMPLE_SIZE, replace=False)
             like = Density(likelihood_of(self.spec.of_units(chosen)))

@@ -1,5 +1,6 @@
 """A posterior as one netCDF file of numbers and JSON; see docs/reference/file_format.md."""
 
+import io
 import json
 from collections.abc import Hashable
 from dataclasses import asdict, replace
@@ -9,7 +10,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import _compat
 from .._data.rows import Rows
 from .._data.times import unit_named
 from .._designs.catalogue import restored_design
@@ -25,12 +25,12 @@ from .._inference.mcmc.idata import completed_groups
 from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._likelihood.likelihood import likelihood_of
-from .._paths import PathLike, as_path, replacing
+from .._paths import PathLike, as_path, write_bytes
 from .._specification.covariates import restored_covariates
 from .._specification.layout import DRIFT_RATIO
 from .._specification.specification import Specification
 from .._specification.stress_priors import StressPriors
-from .._specification.users_priors import UsersPrior, prior_from_record, prior_record
+from .._specification.users_priors import restored_prior
 from .._warnings import WarningRecord, restored_warning, to_plain_data
 
 FORMAT_VERSION = 5
@@ -41,7 +41,10 @@ _ROWS_EXTRAS = {"weight": "weight", "width": "width", "history": "path", "entry_
 
 
 def save_posterior(
-    spec: Specification, idata: Any, added_warnings: list[WarningRecord], path: PathLike
+    spec: Specification,
+    groups: dict[str, xr.Dataset],
+    added_warnings: list[WarningRecord],
+    path: PathLike,
 ) -> None:
     """Write a fit to a file. `added_warnings` are those from a later check or verdict."""
     columns = _covariate_columns(spec)
@@ -57,9 +60,8 @@ def save_posterior(
             numbers = values
         stored[f"column_{i}"] = ((spec.design.structure.covariate_dimension,), numbers.to_numpy())
 
-    groups = _compat.groups_of(idata)
     # The data come from the specification, whatever a user may have done to idata since.
-    groups |= data_groups_to_save(spec)
+    groups = groups | data_groups_to_save(spec)
     groups["constant_data"] = groups["constant_data"].assign(stored)
     if "log_likelihood" in groups:
         groups["log_likelihood"] = groups["log_likelihood"].reset_coords(drop=True)
@@ -73,8 +75,10 @@ def save_posterior(
         }
         for name, dataset in groups.items()
     }
-    with replacing(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf", encoding=checksums)
+    # HDF5 crashes the process if a write of its own fails, so it never sees the disk.
+    content = io.BytesIO()
+    tree.to_netcdf(content, engine="h5netcdf", encoding=checksums)
+    write_bytes(path, content.getbuffer())
 
 
 def _covariate_columns(spec: Specification) -> list[tuple[Hashable, pd.Series]]:
@@ -103,7 +107,7 @@ def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -
             {"name": name, "levels": list(values.cat.categories) if _is_factor(values) else None}
             for name, values in columns
         ],
-        "priors": {name: prior_record(prior.distribution) for name, prior in spec.priors.items()},
+        "priors": {name: prior.record for name, prior in spec.priors.items()},
         "warnings": list(spec.input_warnings),  # as text, for the releases that read only this
         "warning_records": list(map(to_plain_data, spec.input_warnings)),
         "resolution": spec.rows.resolution,
@@ -165,9 +169,9 @@ def load_posterior(path: PathLike) -> Loaded:
         spec = _specification(record, groups)
         marks = list(map(restored_warning, record.get("marks", [])))
         draws = Draws.from_groups(Density(likelihood_of(spec)), groups)
-        if draws.theta.shape[-1] != spec.layout.size or not np.isfinite(draws.theta).all():
-            raise ValueError("its draws do not match its model")
-    except (InputError, PermissionError):
+        if not np.isfinite(draws.theta).all():
+            raise ValueError("its draws are not finite")
+    except (InputError, PermissionError, MemoryError, Warning):
         raise
     except Exception as error:  # HDF5 and JSON fail in many ways, and all mean the same here
         raise InputError(
@@ -214,7 +218,7 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
         input_warnings=tuple(
             map(restored_warning, record.get("warning_records", record.get("warnings", [])))
         ),
-        priors={name: UsersPrior(prior_from_record(x)) for name, x in record["priors"].items()},
+        priors={name: restored_prior(x) for name, x in record["priors"].items()},
         time_unit=unit_named(str(record.get("time_unit"))),
         stress_priors=for_stresses,
     )

@@ -10,7 +10,7 @@ import pandas as pd
 from .._data import columns, tables
 from .._errors import InputError, check_positive, shown
 from .._laws.numerics import as_positive
-from .._specification.groups import columns_behind
+from .._specification.groups import columns_behind, label_of_group
 from .._specification.specification import Specification
 from .target import Target
 
@@ -51,19 +51,19 @@ def _in_table(
     columns.require_filled(times)
     common = dict(shared.checked_values(spec))
     own = _covariates(spec, table, common)
-    groups = _groups(spec, table, shared)
+    targets = _by_group(spec, table, shared)
 
     units = []
     for i, s in enumerate(columns.durations(times)):
         at = common | {name: values.iloc[i] for name, values in own.items()}
-        group = shared.group if groups is None else groups[i]
-        units.append(NewUnit(float(s), replace(shared, at=at, group=group)))
+        target = shared if targets is None else targets[i]
+        units.append(NewUnit(float(s), replace(target, at=at)))
         try:
             units[-1].target.logs(spec, np.zeros((1, spec.layout.size)))
         except InputError as refusal:
             raise InputError(f"In {columns.row_name(table.index, i)}: {refusal}") from None
     notes = []
-    if spec.groups is not None and groups is None:
+    if spec.groups is not None and targets is None:
         notes = replace(shared, at=None).describe(replace(spec, covariates={}))
     return NewUnits(units, _checked(table.index), notes)
 
@@ -83,19 +83,31 @@ def _covariates(
     return found
 
 
-def _groups(spec: Specification, table: pd.DataFrame, shared: Target) -> list[Any] | None:
-    """Return each row's group, if the table names it and no argument does."""
-    if spec.groups is None or shared.new_group or shared.group is not None:
-        return None
-    names = columns_behind(spec.groups, table)
-    if not names:
+def _by_group(spec: Specification, table: pd.DataFrame, shared: Target) -> list[Target] | None:
+    """Return a target for each row's group, if the table names the groups."""
+    if spec.groups is None or not (names := columns_behind(spec.groups, table)):
         return None
     parts = [columns.column(table, name) for name in names]
-    for part in parts:
-        columns.require_filled(part)
-    if len(parts) == 1:
-        return list(parts[0])
-    return list(zip(*parts, strict=True))
+    if not shared.new_group:
+        for part in parts:
+            columns.require_filled(part, "Fill it in, or give new_group=True.")
+    groups = list(parts[0] if len(parts) == 1 else zip(*parts, strict=True))
+    labels = [label_of_group(spec.groups, group) for group in groups]
+    if shared.group is not None:
+        differs = np.array(labels) != label_of_group(spec.groups, shared.group)
+        problem = f"is not in group={shown(shared.group)}"
+        columns.refuse_where(parts[0], differs, problem, "Leave out group=, or the column.")
+        return None
+
+    seeds = {label: shared.rng.integers(2**63) for label in dict.fromkeys(labels)}
+    targets = []
+    for group, label in zip(groups, labels, strict=True):
+        if shared.new_group and label not in spec.groups.cat.categories:
+            # The rows of one new group share its effects in each draw.
+            targets.append(replace(shared, rng=np.random.default_rng(seeds[label])))
+        else:
+            targets.append(replace(shared, group=group, new_group=False))
+    return targets
 
 
 def _checked(labels: pd.Index) -> pd.Index:

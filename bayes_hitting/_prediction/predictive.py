@@ -78,7 +78,8 @@ def with_posterior_predictive(
     spec = draws.spec.unit_by_unit()
     _check_size(len(draws.flat), spec, "Sample fewer draws, or use check().")
     rows = simulate_like(spec, draws.flat, len(draws.flat), rng)
-    return with_predictive(spec, groups, times_group(spec, rows, chains=len(draws.theta)))
+    studies = times_group(spec, rows, chains=len(draws.theta)).assign_coords(draws.labels)
+    return with_predictive(spec, groups, studies)
 
 
 def _check_size(count: int, spec: Specification, remedy: str) -> None:

@@ -16,6 +16,7 @@ from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
+from .. import _compat
 from .._laws.numerics import Array
 from .._likelihood.compiling import fingerprint_of
 from .._likelihood.packing import linked_addresses
@@ -66,6 +67,7 @@ def _use_compiled_terms(graph: Any, node: Any) -> list[Any]:
     return [matrix[k] for k in range(len(node.outputs))]
 
 
+_compat.number_numba_functions_apart()
 optdb.register(
     "bayes_hitting_compiled_terms", in2out(_use_compiled_terms), "numba", position=_BEFORE_INLINING
 )
@@ -80,7 +82,6 @@ def _translate(op: _CompiledProduct, node: Any = None, **_: Any) -> tuple[Any, s
     named = [(version_of(each, count), compiled_term(each, count)) for each in formulas]
     addresses = linked_addresses(named)
 
-    @numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
     def compiled_product(outcome: Array, s: Array, r: Array, *parameters: Array) -> Array:
         out = np.empty((1 + count, len(s)))
         work = np.empty((DERIVATIVES + 2 * count) * BLOCK)
@@ -106,4 +107,8 @@ def _translate(op: _CompiledProduct, node: Any = None, **_: Any) -> tuple[Any, s
         return out
 
     recipe = f"{[name for name, _ in named]}; {powers.tolist()}"
-    return compiled_product, fingerprint_of([_translate], recipe)
+    fingerprint = fingerprint_of([_translate], recipe)
+    # Cached machine code is linked by name, so two products of one name would run as one.
+    compiled_product.__name__ = compiled_product.__qualname__ = f"compiled_product_{fingerprint}"
+    compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return compiler(compiled_product), fingerprint

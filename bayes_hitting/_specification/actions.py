@@ -42,11 +42,6 @@ def restorations_of(spec: Specification) -> dict[str, str]:
     return {restoration_of(action): action for action in spec.family.actions}
 
 
-def held_restorations(spec: Specification) -> list[str]:
-    """Return the restorations that a null holds at 0 or 1."""
-    return [name for name in restorations_of(spec) if name not in spec.layout.names]
-
-
 def action_named(spec: Specification, name: str | None) -> str:
     """Return the action of this name or restoration. By default it is the main one."""
     maintenance = maintenance_of(spec, "An action")

@@ -53,9 +53,8 @@ def build_specification(observed: Observed, design: Design, assumed: Assumptions
         warnings += of_groups
     members = design.structure.rows_by_covariates(rows).members
     covariates = checked_covariates(assumed.formulas, table, members)
-    warnings += [
-        warning for terms in covariates.values() for warning in terms.warnings_about_outliers()
-    ]
+    for terms in covariates.values():
+        warnings += terms.warnings_about_outliers(observed.places)
     family = _checked_family(
         rows, design, assumed, has_terms=groups is not None or bool(covariates)
     )

@@ -86,7 +86,7 @@ class Covariates:
                 )
         return warnings
 
-    def warnings_about_outliers(self) -> list[WarningRecord]:
+    def warnings_about_outliers(self, places: pd.Index) -> list[WarningRecord]:
         """Name a value so far from the rest that it alone sets a coefficient, as 999 would."""
         warnings = []
         for term, names in self.terms.items():
@@ -96,7 +96,7 @@ class Covariates:
             row = self.data.iloc[positions[0]]
             values = " and ".join(f"{shown(x)} is {shown(row[x])}" for x in self.columns_of(term))
             text = (
-                f"In {columns.row_name(self.data.index, positions[0])}, {values}, which is so far "
+                f"In {columns.row_name(places, positions[0])}, {values}, which is so far "
                 f"from the other values that it dominates the coefficient of {shown(term)}"
             )
             if positions.size > 1:

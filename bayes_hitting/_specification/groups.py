@@ -43,11 +43,17 @@ def build_groups(
     return pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels)), name=name), warnings
 
 
-def position_of_group(groups: pd.Series, group: Any) -> int:
+def label_of_group(groups: pd.Series, group: Any) -> str:
     levels = list(groups.cat.categories)
     label = columns.level_of(group, levels)
     if label not in levels and isinstance(group, list | tuple):
-        label = _joined([columns.label(part) for part in group])
+        return _joined([columns.label(part) for part in group])
+    return label
+
+
+def position_of_group(groups: pd.Series, group: Any) -> int:
+    levels = list(groups.cat.categories)
+    label = label_of_group(groups, group)
     if label not in levels:
         raise InputError(
             f"The fit has not seen group {shown(group)}; for such a group pass new_group=True. "

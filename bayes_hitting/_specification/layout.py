@@ -18,6 +18,7 @@ from .._families.links import LOG, Link
 from .._laws.numerics import Array
 
 DRIFT_RATIO = "drift_ratio"
+END_OF_LOGIT = 20.0  # at which a proportion is as good as 0 or 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,6 +166,8 @@ class Layout:
         result = self.from_logs(logs)
         for name in set(other.coefficients) & set(self.coefficients):
             result[..., self.names.index(name)] = theta[..., other.names.index(name)]
+        for name in other.family.held.keys() & set(self.names):
+            result[..., self.names.index(name)] = END_OF_LOGIT * (2 * other.family.held[name] - 1)
         return result
 
 

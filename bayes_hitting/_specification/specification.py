@@ -22,7 +22,7 @@ from .covariates import Covariates, bare_name
 from .floor import Floor, floor_of
 from .layout import DRIFT_RATIO, Layout, LayoutBuilder
 from .stress_priors import StressPriors
-from .users_priors import UsersPrior
+from .users_priors import LostPrior, UsersPrior
 
 MOST_SIMULATED_UNITS = 1_000_000
 
@@ -66,6 +66,11 @@ class Specification:
     def is_bayesian_only(self) -> bool:
         """Whether a prior does the pooling, so that the likelihood's maximum means nothing."""
         return self.groups is not None or self.family.is_curve
+
+    @property
+    def has_lost_prior(self) -> bool:
+        """Whether a saved prior cannot be evaluated, and so neither can the posterior density."""
+        return any(isinstance(prior, LostPrior) for prior in self.priors.values())
 
     @property
     def strata(self) -> Array | None:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -26,6 +26,10 @@ class UsersPrior:
     @property
     def kind(self) -> str:
         return type(self.distribution).__name__
+
+    @property
+    def record(self) -> dict[str, Any]:
+        return prior_record(self.distribution)
 
     @property
     def parts(self) -> list["UsersPrior"]:
@@ -75,6 +79,34 @@ class UsersPrior:
 
     def __str__(self) -> str:
         return re.sub(r"\x1b\[\d+m|\n", "", str(self.distribution)) + " (yours)"
+
+
+class LostPrior(UsersPrior):
+    """A saved prior that the installed PreliZ cannot rebuild. Its `distribution` is its record."""
+
+    @property
+    def record(self) -> dict[str, Any]:
+        return dict(self.distribution)
+
+    @property
+    def parts(self) -> list[UsersPrior]:
+        self._refuse()
+
+    @property
+    def support(self) -> tuple[float, float]:
+        self._refuse()
+
+    def quantiles(self, probabilities: Array) -> Array:
+        self._refuse()
+
+    def _refuse(self) -> NoReturn:
+        raise InputError(
+            f"This needs the saved prior {self}. The draws are whole; to use the prior again, "
+            "install the PreliZ that the fit was made with."
+        )
+
+    def __str__(self) -> str:
+        return f"{shown(self.record['family'])}, which the installed PreliZ cannot rebuild"
 
 
 def checked_priors(priors: Any, layout: Layout) -> dict[str, UsersPrior]:
@@ -167,6 +199,9 @@ def prior_from_record(record: Mapping[str, Any]) -> Any:
     parts = [prior_from_record(part) for part in record.get("parts", [])]
     if record["family"] == "Mixture":
         return pz.Mixture(parts, [float(weight) for weight in record["weights"]])
+    if record["family"] == "ScaledInverseChiSquared" and not record.get("positional"):
+        nu, tau2 = (float(record["parameters"][name]) for name in ("nu", "tau2"))
+        return pz.InverseGamma(nu / 2, nu * tau2 / 2)  # the same law, which every PreliZ has
     families = {family.__name__: family for family in pz.distributions.all_continuous}
     families["Truncated"] = pz.Truncated
     if record["family"] not in families:
@@ -174,3 +209,10 @@ def prior_from_record(record: Mapping[str, Any]) -> Any:
     parameters = {name: float(value) for name, value in record["parameters"].items()}
     positional = map(float, record.get("positional", []))
     return families[record["family"]](*parts, *positional, **parameters)
+
+
+def restored_prior(record: Mapping[str, Any]) -> UsersPrior:
+    try:
+        return UsersPrior(prior_from_record(record))
+    except (InputError, TypeError):  # its family is gone, or has other parameters now
+        return LostPrior(record)

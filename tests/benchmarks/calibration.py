@@ -14,7 +14,7 @@ from ..processes import LIFETIMES, PROCESSES, interrupted, sham
 from .cures import cure_calibration, cure_on_real_studies, cure_shams
 from .grids import grids
 from .life_tests import equal_shapes, few_failures, formula_checks, lives, lives_to_sign, rounding
-from .maintenance import restorations, service_verdicts
+from .maintenance import ageing_units, restorations, service_verdicts
 from .modes import modes
 from .nonparametric import cured_coverage, model_coverage, reported_coverage, sham_intervals
 from .phases import phases
@@ -272,6 +272,7 @@ if __name__ == "__main__":
             formula_checks,
             equal_shapes,
             rounding,
+            ageing_units,
             restorations,
             service_verdicts,
         ):

@@ -6,7 +6,7 @@ from scipy import stats
 import bayes_hitting as bh
 
 from ..conftest import sample
-from ..fleets import fleet
+from ..fleets import ageing_log, fleet, power_law_loglik
 from .running import failures, repeat, show
 
 REPAIR = 0.4
@@ -92,3 +92,17 @@ def service_verdicts(pool, truths=TRUTHS):
                 rows.append({"truth": truth, "units": units, "service": service})
                 rows[-1] |= dict(zip(columns, found, strict=True))
     show("The verdict's coverage, and what it says (100 fleets, error 0.022)", rows)
+
+
+def misses_the_power_law(rng):
+    log = ageing_log(rng)
+    table = bh.segments_from_log(log, start=0, end=100)
+    fit = bh.Model.from_segments(table, action="action", distribution="weibull").mle()
+    return not (fit.converged and fit.loglik > power_law_loglik(log, 100) - 1e-6)
+
+
+def ageing_units(pool):
+    misses = int(repeat(pool, misses_the_power_law, 200).sum())
+    if misses:
+        failures.append("ageing units")
+    show("Fits below the power-law process (200 logs)", [{"misses": misses}])

@@ -225,3 +225,14 @@ def test_a_maintenance_log_with_dates(run, tmp_path):
     bh.segments_from_log(log).to_csv("segments.csv", index=False)
     text = run("fit", "segments.csv", "--action", "action", "--method", "mle", "--seed", "1")
     assert "Verdict: the service removes wear" in text
+
+
+def test_the_verdict_is_printed_though_the_disk_is_full(capsys, tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    flags = ["--draws", "50", "--json", "--save", str(tmp_path / "fit.nc")]
+    assert main(["fit", "--example", "motoneurone", *flags]) == 1
+    assert json.loads(capsys.readouterr().out)["conclusion"] == "effect"
+    assert not list(tmp_path.iterdir())

@@ -82,7 +82,6 @@ def test_large_counts_cost_nothing(rng):
 def test_counts_that_are_odd_or_overlooked(pairs):
     with pytest.raises(bh.InputError, match="'w', row 0: 0.5 is not a whole number"):
         bh.Model(pairs.assign(w=0.5), weights="w")
-    with warns("rows_left_out", "is 0 in 100 rows, from row 0"):
-        assert "100 units" in repr(bh.Model(pairs.assign(w=pairs.index % 2), weights="w"))
+    assert "100 units" in repr(bh.Model(pairs.assign(w=pairs.index % 2), weights="w"))
     with warns("unused_column", "'count' looks like counts"):
         bh.Model(pairs.assign(count=3))

@@ -16,7 +16,7 @@ def test_follow_up_with_numbers():
             "lot": list("vwxyz"),
         }
     )
-    with warns("rows_left_out", "row 4: it has no end"):
+    with warns("rows_left_out", "1 of 5"):
         pairs = bh.pairs_from_follow_up(table, None, "step", "end", "status", event_value=2)
     expected = {
         "s": [5.0, 3, 9, 5],

@@ -14,7 +14,7 @@ def colon():
 
 @pytest.mark.parametrize("name", ["id", "USUBJID", "Patient ID", "subject"])
 def test_a_patient_with_two_endpoints_is_named(colon, name):
-    message = f"'{name}' repeats, first with 1: 1238 rows have 619 values.*'etype' tells the rows"
+    message = f"'{name}' repeats: 1238 rows have 619 values.*'etype' tells the rows"
     with warns("repeated_units", message):
         bh.Model(colon.rename(columns={"id": name}), design="scheduled")
 

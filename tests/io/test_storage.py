@@ -14,7 +14,7 @@ import xarray as xr
 
 import bayes_hitting as bh
 
-from ..conftest import sample, warnings_allowed
+from ..conftest import of_kind, sample, warnings_allowed
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -140,7 +140,6 @@ def test_files_that_are_not_ours(saved, tmp_path):
     [
         (None, "newer.*Upgrade"),
         ({"formulas": {"drift": "I(__import__('pathlib').Path('ran').touch())"}}, "not allowed"),
-        ({"priors": {"mu1": {"family": "plot_interactive", "parameters": {}}}}, "not a continuous"),
     ],
 )
 def test_an_edited_file_is_refused_and_runs_nothing(saved, tmp_path, monkeypatch, change, message):
@@ -152,19 +151,6 @@ def test_an_edited_file_is_refused_and_runs_nothing(saved, tmp_path, monkeypatch
     with pytest.raises(bh.InputError, match=message):
         bh.load("edited.nc")
     assert not Path("ran").exists()
-
-
-def test_a_failed_write_leaves_the_old_file(posterior, tmp_path, monkeypatch):
-    def fail_halfway(self, path, **options):
-        path.write_bytes(b"half")
-        raise OSError("disk full")
-
-    path = tmp_path / "fit.nc"
-    path.write_bytes(b"old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail_halfway)
-    with pytest.raises(OSError, match="disk full"):
-        posterior.save(path)
-    assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == {"fit.nc": b"old"}
 
 
 def test_loading_does_not_recheck_what_a_release_accepted(pairs, tmp_path, monkeypatch):
@@ -216,3 +202,86 @@ def test_saved_trials_keep_their_labels():
         model = bh.load(FIXTURES / "format_3_labels.nc").model
     assert model._spec.design.structure.labels.ravel().tolist() == [0, 1] * 6
     assert model.model_free_test(term="odour", random_seed=1).pvalue > 0.05
+
+
+def test_a_full_disk_raises_and_keeps_the_older_file(saved, posterior, tmp_path):
+    resource = pytest.importorskip("resource")
+    path = Path(shutil.copy(saved, tmp_path))
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
+    try:
+        with pytest.raises(OSError, match="fit.nc"):
+            posterior.save(path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert list(tmp_path.iterdir()) == [path]
+    assert path.read_bytes() == saved.read_bytes()
+
+
+def test_a_read_only_file_is_not_replaced(posterior, tmp_path):
+    path = tmp_path / "fit.nc"
+    path.write_text("kept")
+    path.chmod(0o444)
+    with pytest.raises(PermissionError):
+        posterior.save(path)
+    assert path.read_text() == "kept"
+
+
+@pytest.mark.parametrize(
+    "selection", [{"chain": [1, 3]}, {"chain": 2}, {"draw": slice(50, None, 2)}]
+)
+def test_dropped_draws_are_dropped_everywhere(pairs, tmp_path, selection):
+    with warnings_allowed():
+        fit = sample(bh.Model(pairs), draws=100)
+        fit.idata = fit.idata.sel(**selection)
+        kept = fit.idata.posterior["drift_ratio"]
+        assert fit.summary().loc["mu2", "mean"] == pytest.approx(fit.idata.posterior["mu2"].mean())
+        ratios = fit.effect().draws["drift_ratio"]
+        np.testing.assert_allclose(ratios.sel(chain=kept["chain"], draw=kept["draw"]), kept)
+        studies = fit.sample_posterior_predictive(random_seed=1).posterior_predictive
+        np.testing.assert_array_equal(studies["draw"], kept["draw"])
+        fit.save(tmp_path / "fit.nc")
+        loaded = bh.load(tmp_path / "fit.nc")
+        assert loaded.summary().equals(fit.summary())
+        assert loaded.effect().table.equals(fit.effect().table)
+        assert loaded.warnings == fit.warnings
+
+
+def test_draws_dropped_in_place_count_and_a_lost_parameter_is_refused(pairs):
+    fit = sample(bh.Model(pairs))
+    fit.idata["posterior"] = fit.idata["posterior"].isel(draw=slice(20))
+    assert fit.effect().draws.sizes["draw"] == 20
+    assert of_kind("low_ess", fit)
+    fit.idata = fit.idata.posterior
+    with pytest.raises(bh.InputError, match="idata"):
+        fit.summary()
+
+
+def with_prior_renamed(fit, path, record):
+    fit.save(path)
+    with h5netcdf.File(path, "a") as file:
+        specification = json.loads(file.attrs["bayes_hitting_specification"])
+        specification["priors"]["var1"] = record
+        file.attrs["bayes_hitting_specification"] = json.dumps(specification)
+    return bh.load(path)
+
+
+@pytest.mark.parametrize("background", [False, True])
+def test_a_fit_opens_when_preliz_has_lost_its_prior(pairs, tmp_path, background):
+    model = bh.Model(pairs, background=background, priors={"var1": pz.InverseGamma(2, 0.01)})
+    path = tmp_path / "fit.nc"
+    with warnings_allowed():
+        fit = sample(model, draws=50)
+        loaded = with_prior_renamed(fit, path, {"family": "plot_interactive", "parameters": {}})
+        loaded.save(path)
+        loaded = bh.load(path)
+        assert "plot_interactive" in str(loaded)
+        assert loaded.summary().equals(fit.summary())
+        assert loaded.effect().table.equals(fit.effect().table)
+        assert loaded.model.mle().loglik == fit.model.mle().loglik
+        for needs_prior in (loaded.model.sample, loaded.model.map, loaded.model.to_pymc):
+            with pytest.raises(bh.InputError, match="plot_interactive"):
+                needs_prior()
+
+        record = {"family": "ScaledInverseChiSquared", "parameters": {"nu": 4, "tau2": 0.005}}
+        assert with_prior_renamed(fit, path, record).model.map().params.equals(model.map().params)

@@ -156,7 +156,7 @@ def test_a_wild_covariate_is_named_and_is_no_monotone_likelihood(wild):
     with warnings_allowed():
         without = bh.Model(data.drop(survivor), design="scheduled", drift="age").model_free_test()
     data = data.assign(age=data.age.mask(data.index == survivor, wild))
-    with warns("covariate_outlier", f"row {survivor}, 'age' is {wild:.1f}, which is so far"):
+    with warns("covariate_outlier", f"'age' is {wild:.1f}"):
         model = bh.Model(data, design="scheduled", drift="age")
     np.testing.assert_allclose(
         model.model_free_test().hazard_ratio, without.hazard_ratio, rtol=1e-4

@@ -92,3 +92,19 @@ def test_the_draws_of_a_response_and_of_a_life_give_their_tables(curve):
 def test_the_fitted_law_is_at_the_centre_of_the_draws(posterior):
     expected = np.exp(np.log(posterior.idata.posterior["mu2"]).mean())
     assert posterior.law().mu2 == pytest.approx(float(expected))
+
+
+def test_only_the_unknown_groups_of_a_table_are_new(fit):
+    table = pd.concat([NEW, NEW.assign(site=9), NEW.assign(site=[9, None])], ignore_index=True)
+    means = fit.predict(table, times=[10], new_group=True).draws["mean"]
+    known = fit.predict(NEW, times=[10]).draws["mean"]
+    np.testing.assert_array_equal(means.sel(row=[0, 1]), known)
+    np.testing.assert_array_equal(means.sel(row=2), means.sel(row=4))  # one new group
+    assert (means.sel(row=3) != means.sel(row=5)).all()  # and two
+
+
+def test_a_group_that_contradicts_the_table_is_refused(fit):
+    with pytest.raises(bh.InputError, match="row 'y'.*group=3"):
+        fit.predict(NEW, group=3)
+    agreeing = fit.predict(NEW.assign(site=3), times=[10], group=3)
+    assert agreeing.mean.equals(fit.predict(NEW.assign(site=3), times=[10]).mean)

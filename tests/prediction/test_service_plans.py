@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import bayes_hitting as bh
 from bayes_hitting._inference.density import Density
@@ -21,7 +22,8 @@ TRUTH |= {"restoration[repair]": 0.4, "restoration[service]": 0.6, "drift[servic
 def at_truth(table, distribution, **changes):
     spec = maintained(table, distribution=distribution)._spec
     theta = [spec.layout.to_inner(name, (TRUTH | changes)[name]) for name in spec.layout.names]
-    return Draws(Density(likelihood_of(spec)), np.tile(theta, (1, 50, 1)), None)
+    stats = xr.Dataset(coords={"chain": [0], "draw": range(50)})
+    return Draws(Density(likelihood_of(spec)), np.tile(theta, (1, 50, 1)), stats)
 
 
 @pytest.mark.parametrize("distribution", LIVES)

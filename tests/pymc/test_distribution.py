@@ -1,5 +1,9 @@
 """Graphs are compiled only where the backend is the point; the rest run in Python, to save time."""
 
+import os
+import subprocess
+import sys
+
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -196,3 +200,28 @@ def test_a_table_is_read_by_its_names(pairs, interpreted):
 @pytest.mark.filterwarnings("error:Numba will use object mode")
 def test_drawing_raises_no_warning():
     assert pm.draw(bh.PerturbedWiener.dist(1, 0.4, 2, 0.1, shape=(3, 2))).shape == (3, 2)
+
+
+TWO_DESIGNS = """
+import sys
+import pymc as pm, pytensor, pytensor.tensor as pt
+import bayes_hitting as bh
+
+for design in sys.argv[1:]:
+    mu, given = pt.dscalar("mu"), {"s": [1.0]} if design == "conditional" else {}
+    dist = bh.PerturbedWiener.dist(mu, 0.4, 0.5, 0.3, 2, design=design, **given)
+    logp = pm.logp(dist, [[1.0, 1.5]]).sum()
+    print(pytensor.function([mu], logp, mode="NUMBA")(1.0))
+"""
+
+
+@pytest.mark.slow
+def test_products_from_the_caches_of_two_processes_stay_apart(tmp_path):
+    def logps(*designs):
+        env = os.environ | {"PYTHONHASHSEED": "0", "PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
+        command = [sys.executable, "-c", TWO_DESIGNS, *designs]
+        return list(map(float, subprocess.check_output(command, env=env).split()))
+
+    apart = logps("stationary") + logps("conditional")
+    assert apart[0] == pytest.approx(float(reference.log_density(1, 1.5, 1, 0.4, 0.5, 0.3, 2)))
+    assert logps("stationary", "conditional") == apart

@@ -203,5 +203,5 @@ def test_a_code_for_a_missing_value_is_named(pairs, code, rows, ending):
     ages = np.linspace(18, 95, 200)
     bh.Model(pairs.assign(age=ages, skewed=np.exp(ages / 10)), drift="age + skewed")
     ages[7 : 7 + rows] = code
-    with warns("covariate_outlier", f"In row 7, 'age' is {code}.*{ending}"):
+    with warns("covariate_outlier", f"position 7, 'age' is {code}.*{ending}"):
         bh.Model(pairs.assign(age=ages), drift="age")

@@ -267,7 +267,7 @@ def _notes_on_ends(is_unknown: Array) -> list[WarningRecord]:
 def _notes_on_services_when_new(is_such: Array, index: pd.Index) -> list[WarningRecord]:
     if not is_such.any():
         return []
-    first = columns.row_name(index, int(is_such.argmax()))
+    first = columns.row_name(columns.places(index), int(is_such.argmax()))
     fact = f"The log has {counted(int(is_such.sum()), 'service')} of a new unit, from {first}."
     advice = "A new unit has no wear to remove, so such entries are left out."
     return [WarningRecord(Kind.ROWS_LEFT_OUT, fact, advice, is_note=True)]

@@ -28,6 +28,7 @@ _EARLY_ENTRY = 0.1  # an entry before this proportion of the median time gives o
 
 class CheckedTable(NamedTuple):
     table: pd.DataFrame  # sorted by unit and time
+    places: pd.Index
     unit: Array  # each segment's unit, as a position in `rows`
     start: Array
     stop: Array
@@ -54,6 +55,7 @@ class OrderedSegments(NamedTuple):
     """A table's segments, sorted by unit and time."""
 
     table: pd.DataFrame
+    places: pd.Index
     unit: Array
     start: Array
     stop: Array
@@ -89,7 +91,7 @@ def observed_segments(
     )
     rows = replace(found.rows, history=history_of_unit)
     unit = times.stated_unit([names.start, names.stop])
-    return Observed(found.table, rows, of_starts + found.warnings, unit), segments
+    return Observed(found.table, found.places, rows, of_starts + found.warnings, unit), segments
 
 
 def with_starts(
@@ -150,7 +152,7 @@ def in_order(table: pd.DataFrame, names: SegmentArguments) -> OrderedSegments:
     columns.column(table, names.start, if_absent=f"Name it with start=. {_IF_FROM_ZERO}")
     columns.require_filled(units, "Say which unit the segment belongs to.")
     _check_counts(table, names.unit, names.weights)
-    table, warnings = counts.without_empty_rows(table, names.weights)
+    table, places = counts.without_empty_rows(table, names.weights)
     numbers = pd.factorize(columns.column(table, names.unit))[0]
     starts = filled_times(table, names.start)
     stops = filled_times(table, names.stop)
@@ -161,8 +163,10 @@ def in_order(table: pd.DataFrame, names: SegmentArguments) -> OrderedSegments:
     weight = counts.counts_in(table, names.weights)
     precision = Precision.of_storage(x.dtype for x in timed).learnt_from(stops[order], weight)
     starts = precision.moved_onto(starts[order], 0.0)
-    warnings += times.warnings_about_units(timed)
-    return OrderedSegments(table, numbers[order], starts, stops[order], weight, precision, warnings)
+    warnings = times.warnings_about_units(timed)
+    return OrderedSegments(
+        table, places[order], numbers[order], starts, stops[order], weight, precision, warnings
+    )
 
 
 def refuse_gaps_and_overlaps(found: OrderedSegments, names: SegmentArguments) -> None:
@@ -184,7 +188,7 @@ def _validated(
     weights = names.weights
     earliest = names.earliest
     ordered = in_order(table, names)
-    table, numbers, starts, stops, weight, precision, warnings = ordered
+    table, places, numbers, starts, stops, weight, precision, warnings = ordered
     is_first = ordered.is_first
     is_last = ordered.is_last
 
@@ -212,7 +216,7 @@ def _validated(
         lower = _earliest(table, unit, earliest, stops, event_observed, is_last, precision)
         lower = np.maximum(lower, starts[is_first])
         warnings += _warnings_about_empty_bounds(
-            table, earliest, stop, event_observed, event_name is not None
+            table.set_axis(places), earliest, stop, event_observed, event_name is not None
         )
     entries = starts[is_first]
     rows = replace(
@@ -230,7 +234,7 @@ def _validated(
     warnings += _warnings_about_entries(entries, stops[is_last])
     # A unit that entered late had its first segment's covariates from 0.
     starts = np.where(is_first, 0.0, starts)
-    return CheckedTable(table, numbers, precision.tied(starts), stops, rows, warnings)
+    return CheckedTable(table, places, numbers, precision.tied(starts), stops, rows, warnings)
 
 
 def _warnings_about_entries(entries: Array, ends: Array) -> list[WarningRecord]:

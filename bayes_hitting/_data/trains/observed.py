@@ -78,7 +78,8 @@ def observed_trains(
         labels[is_filled, i] = labels_in(by_trial[is_filled], name).codes
     table = by_trial.iloc[trials.trial]
     named = times.stated_unit([given.time if unit is None else f"time in {unit}"])
-    observed = Observed(table, rows, recording.warnings + warnings, named)
+    places = columns.places(recording.steady.index)[sources][trials.trial]
+    observed = Observed(table, places, rows, recording.warnings + warnings, named)
     return ObservedTrains(observed, trials, labels, unit)
 
 

@@ -94,7 +94,7 @@ def recording_in_table(
     # Alone in its trial, such a row is the way to list a trial with no event.
     is_untimed = np.isnan(times) & pd.Series(trials).duplicated(keep=False).to_numpy()
     if untimed := is_untimed.sum():
-        first_row = columns.row_name(table.index, int(np.argmax(is_untimed)))
+        first_row = columns.row_name(columns.places(table.index), int(np.argmax(is_untimed)))
         warnings.append(
             WarningRecord(
                 Kind.UNTIMED_EVENTS,

@@ -40,16 +40,17 @@ class ChainDraws(NamedTuple):
     """The same draws of every chain, one chain after the other."""
 
     theta: Array  # (chains × draws, p)
-    numbers: Array  # of those draws in a chain
+    chains: Array  # their labels in `idata`
+    numbers: Array  # the labels of those draws in a chain
 
     def labelled(self, variables: dict[str, tuple[list[str], Array]], **labels: Any) -> xr.Dataset:
         """Return values for each row of `theta` as a dataset over chain and draw."""
-        shape = (len(self.theta) // len(self.numbers), len(self.numbers))
+        shape = (len(self.chains), len(self.numbers))
         by_chain = {
             name: (dimensions, values.reshape(*shape, *values.shape[1:]))
             for name, (dimensions, values) in variables.items()
         }
-        return sampled_group(by_chain, draw=self.numbers, **labels)
+        return sampled_group(by_chain, chain=self.chains, draw=self.numbers, **labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +63,19 @@ class Draws:
     @classmethod
     def from_groups(cls, density: Density, groups: dict[str, xr.Dataset]) -> "Draws":
         stats = groups["sample_stats"].copy()  # the user's idata holds the same group
-        return cls(density, theta_in(groups["posterior"], density.layout), stats)
+        theta = theta_in(groups["posterior"], density.layout)
+        if not theta.size or theta.shape != (*stats["diverging"].shape, density.layout.size):
+            raise ValueError("its draws do not match its model")
+        return cls(density, theta, stats)
 
     @property
     def spec(self) -> Specification:
         return self.density.spec
+
+    @property
+    def labels(self) -> dict[str, Array]:
+        """Those of the chains and the draws, which have gaps if the user dropped some."""
+        return {name: self.stats[name].to_numpy() for name in ("chain", "draw")}
 
     @property
     def flat(self) -> Array:
@@ -75,14 +84,14 @@ class Draws:
     @property
     def centre(self) -> Array:
         """One representative theta. It is the mode where the mean could lie off the posterior."""
-        if self.spec.family.has_many_modes and not self.spec.is_bayesian_only:
+        if self._modes and not self.spec.is_bayesian_only:
             return self.density.theta(self.density.mode().point)[0]
         return self.of_main_mode.mean(axis=0)
 
     @property
     def _modes(self) -> list[tuple[Optimum, float]]:
         """The posterior's modes; empty for a family that cannot have several."""
-        if not self.spec.family.has_many_modes:
+        if not self.spec.family.has_many_modes or self.spec.has_lost_prior:
             return []
         return self.density.modes
 
@@ -338,8 +347,8 @@ class Draws:
         """Return at most `most` draws, evenly spaced in each chain."""
         chains, draws, _ = self.theta.shape
         step = math.ceil(draws / max(most // chains, 1))
-        numbers = np.arange(0, draws, step)
-        return ChainDraws(self.theta[:, numbers].reshape(-1, self.theta.shape[-1]), numbers)
+        theta = self.theta[:, ::step].reshape(-1, self.theta.shape[-1])
+        return ChainDraws(theta, self.labels["chain"], self.labels["draw"][::step])
 
 
 def _diagnosed(draws: Array) -> tuple[float, ...]:

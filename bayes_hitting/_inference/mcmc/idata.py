@@ -1,5 +1,7 @@
 """All the groups of a fit's `idata`, for a new fit and for a loaded one."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -11,6 +13,7 @@ from .arviz_groups import data_groups, log_prior_group, parameter_group
 from .draws import MOST_POINTWISE, Draws
 
 _MOST_REPEATED = 20_000_000  # that cap for weighted rows, whose values are mostly copies
+_BY_DRAW = {"posterior", "sample_stats", "log_likelihood", "log_prior", "posterior_predictive"}
 
 
 def groups_of_fit(draws: Draws) -> dict[str, xr.Dataset]:
@@ -34,7 +37,7 @@ def groups_of_fit(draws: Draws) -> dict[str, xr.Dataset]:
 
 def completed_groups(draws: Draws, saved: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """Return a saved fit's groups, with all that a new fit has and the file lacks."""
-    groups = {"log_prior": log_prior_group(draws.spec, draws.theta)} | saved
+    groups = dict(saved)
     posterior = saved["posterior"]
     if draws.spec.has_drift_ratio and DRIFT_RATIO not in posterior:
         ratios = draws.spec.layout.value(DRIFT_RATIO, draws.theta)
@@ -44,7 +47,25 @@ def completed_groups(draws: Draws, saved: dict[str, xr.Dataset]) -> dict[str, xr
     groups["constant_data"] = saved["constant_data"].assign(data["constant_data"])
     if "posterior_predictive" in groups:
         groups = with_predictive(draws.spec, groups, groups["posterior_predictive"])
+    if draws.spec.has_lost_prior:
+        return groups
+    if "log_prior" not in groups:
+        groups["log_prior"] = log_prior_group(draws.spec, draws.theta).assign_coords(draws.labels)
     return _with_lp(draws, groups)
+
+
+def aligned_groups(idata: Any) -> dict[str, xr.Dataset]:
+    """Return the groups of an `idata`, each with only the draws that its posterior still has."""
+    groups = _compat.groups_of(idata)
+    for name in groups.keys() & _BY_DRAW:
+        if "chain" not in groups[name].dims:  # after sel(chain=0)
+            groups[name] = groups[name].expand_dims("chain")
+    kept = {name: groups["posterior"].indexes[name] for name in ("chain", "draw")}
+    for name in groups.keys() & _BY_DRAW:
+        if not all(groups[name].indexes[x].equals(labels) for x, labels in kept.items()):
+            shared = {x: labels[labels.isin(groups[name][x].data)] for x, labels in kept.items()}
+            groups[name] = groups[name].sel(shared)
+    return groups
 
 
 def _with_lp(draws: Draws, groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:

@@ -97,6 +97,13 @@ def newton_maximize_holding(
     """
     free = np.linalg.svd(directions[:, None])[2][:, 1:]
     anchor = directions * (targets / (directions**2).sum(axis=1))[:, None]
+    return newton_maximize_within(objective, anchor, free, start, which)
+
+
+def newton_maximize_within(
+    objective: Objective, anchor: Array, free: Array, start: Array, which: Array
+) -> Optimum:
+    """Maximize over `anchor` plus the span of the orthonormal `free`, one problem in each row."""
 
     def expand(point: Array, problem: Array) -> Array:
         return anchor[problem] + np.einsum("ki,kij->kj", point, free[problem])
@@ -106,7 +113,7 @@ def newton_maximize_holding(
         return value, np.einsum("kij,kj->ki", free[problem], gradient)
 
     best = newton_maximize(restricted, np.einsum("kij,kj->ki", free, start))
-    return replace(best, point=expand(best.point, np.arange(len(targets))))
+    return replace(best, point=expand(best.point, np.arange(len(start))))
 
 
 def _approach_by_bfgs(objective: Objective, state: _State, which: Array, active: Array) -> None:

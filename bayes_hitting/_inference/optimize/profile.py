@@ -77,9 +77,10 @@ def _profile_fit(fit: PointFit, directions: Array, targets: Array, near: Array) 
     which = np.zeros(len(targets), dtype=np.int64)
     near = _moved_together(fit, directions, targets, near)
     others = [x for x in fit.other_modes if fit.optimum.value - x.value < _RELEVANT_DROP]
-    if not fit.spec.family.has_many_modes:
-        return fit_holding(fit.likelihood, directions, targets, near, which)
-    best = _maximize_holding(fit.likelihood, directions, targets, near, which)
+    if fit.spec.family.is_unbounded:  # a restart might end on a spike
+        best = _maximize_holding(fit.likelihood, directions, targets, near, which)
+    else:
+        best = fit_holding(fit.likelihood, directions, targets, near, which)
     for other in others[:_MOST_OTHER_MODES]:
         starts = np.tile(other.point, (len(near), 1))
         rival = _maximize_holding(fit.likelihood, directions, targets, starts, which)
@@ -157,6 +158,6 @@ def intervals_of(fit: PointFit, quantities: Profiled, critical: Array | float) -
         tolerances = {"fatol": 1e-5, "xatol": 1e-7}
         root = elementwise.find_root(excess, bracket, args=(ends,), tolerances=tolerances)
         # The deviance jumps where a mixture's fit starts to count as collapsed: that is no limit.
-        is_jump = fit.spec.family.has_many_modes & (np.abs(root.f_x) > 0.01)
+        is_jump = fit.spec.family.is_unbounded & (np.abs(root.f_x) > 0.01)
         limits[ends] = np.where(root.success & converged[ends] & ~is_jump, root.x, np.nan)
     return limits.reshape(-1, 2)

@@ -12,6 +12,7 @@ from ..._laws.numerics import Array
 from ..._likelihood.likelihood import Likelihood, likelihood_of
 from ..._likelihood.objective import Objective
 from ..._specification.specification import Specification
+from .nested import nested_maxima
 from .newton import Optimum, information_at, newton_maximize, newton_maximize_holding
 
 # Below this curvature (a standard error of 0.6 in a log) a second maximum is plausible.
@@ -119,11 +120,33 @@ def retry_uncertain(surface: Surface, best: Optimum, start: Array) -> list[Optim
     if not family.is_costly:
         for problem in np.flatnonzero(~best.converged & np.isfinite(best.value)):
             _follow_ridge(surface, best, int(problem))
-    if family.has_many_modes:
-        # A mixture's likelihood has no upper bound, so the estimate is the highest true peak.
+    if family.is_unbounded:
         best.value[~best.converged & np.any([x.converged for x in tries], axis=0)] = -np.inf
         for rival in tries:
             best.improve(uncertain, rival.peaks_only())
+    # Simulated data sets come in stacks, and are held only against the null that they test.
+    if isinstance(surface, Likelihood) and len(start) == len(uncertain) == 1:
+        tries += _climb_from_nested_models(surface, best, start)
+    return tries
+
+
+def _climb_from_nested_models(likelihood: Likelihood, best: Optimum, start: Array) -> list[Optimum]:
+    """Search again from each nested model's maximum that is above `best`, and update that."""
+    family = likelihood.family
+    first = np.zeros(1, dtype=np.int64)
+    shifts = likelihood.spec.layout.from_logs(family.restarts)
+    tries = []
+    for point in nested_maxima(likelihood, np.vstack([best.point, start, start + shifts]))[:, None]:
+        height = likelihood(point, first)[0]
+        if not height[0] > best.value[0] + _SAME_PEAK:
+            continue
+        found = maximize_locally(likelihood, point, first)
+        if not (found.converged[0] or family.is_costly) and np.isfinite(found.value[0]):
+            _follow_ridge(likelihood, found, 0)
+        if not found.converged[0]:  # so no peak is known that could be the estimate
+            found = replace(found, point=point, value=height)
+        best.improve(first, found)
+        tries.append(found)
     return tries
 
 

@@ -55,7 +55,7 @@ def test_a_failure_with_no_lower_limit():
     with warns("event_coding", "empty in 2 rows.*write 0.*repeat.*never failed"):
         bh.Model.from_segments(table, **settings)
     table["event"] = [1, 1, 1, 0]
-    with warns("event_coding", "empty in 1 row with an event, from row 0"):
+    with warns("event_coding", "position 0"):
         unsaid = bh.Model.from_segments(table, **settings)
     exact, censored = (
         bh.Model.from_segments(table.assign(after=[first, 10, 20, None]), **settings)

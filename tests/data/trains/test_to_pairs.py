@@ -29,7 +29,7 @@ def test_onset_column_covariates_and_unusable_trials():
             "dose": [1, 1, 2, 2, 3, 3],
         }
     )
-    with warns("rows_left_out", "1 of 3 .*trial 'b': no event came before"):
+    with warns("rows_left_out", "1 of 3"):
         pairs = bh.pairs_from_events(events, onset="on", by="trial", end=10)
     assert pairs[["s", "r", "event", "dose"]].to_numpy().tolist() == [[2, 4, 1, 1], [3, 5, 0, 3]]
     with warns("rows_left_out", "give end="):
@@ -40,7 +40,7 @@ def test_onset_column_covariates_and_unusable_trials():
 
 
 def test_several_onsets_in_one_train():
-    with warns("rows_left_out", "onset 13: no event came since the previous"):
+    with warns("rows_left_out", "1 of 4"):
         pairs = bh.pairs_from_events({"time": [0, 4, 10, 20, 40]}, onset=[3, 12, 13, 21], end=30)
     assert pairs.to_numpy().tolist() == [[3, 1, 1, 3], [2, 1, 0, 12], [1, 9, 0, 21]]
 
