@@ -32,20 +32,12 @@ class Kind(StrEnum):
         kind.bears_on = bears_on
         return kind
 
-    # How a file was read.
-    ENCODING = "encoding"
-    HEADER = "header"
-    DECIMAL_MARK = "decimal_mark"
-    SPREADSHEET_ERROR = "spreadsheet_error"
-    SUMMARY_ROWS = "summary_rows"
-
     # How a table was understood.
     AMBIGUOUS_LABELS = "ambiguous_labels"
     UNUSED_COLUMN = "unused_column"
     EVENT_CODING = "event_coding"
     COMPETING_EVENTS = "competing_events"
     UNMARKED_CENSORING = "unmarked_censoring"
-    TIME_UNIT = "time_unit"
     MIXED_UNITS = "mixed_units"
     COARSE_CLOCK = "coarse_clock"
     WRONG_RESOLUTION = "wrong_resolution"

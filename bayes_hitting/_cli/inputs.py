@@ -19,9 +19,7 @@ from .._designs.catalogue import design_named
 from .._errors import InputError, shown, suggest
 from .._inference.mcmc.options import SamplingOptions
 from .._laws.wiener import HittingTimes
-from .._paths import as_path
-from .._reading import formats
-from .._reading.table import numbered_table
+from .._reading.table import numbered_table, opened
 from .._specification.users_priors import prior_from_record
 from .._studies.screen import screen
 
@@ -168,13 +166,11 @@ def _table_from(options: Namespace) -> pd.DataFrame:
 def _table_in(
     file: str, sheet: str | None, options: Namespace, time_columns: tuple[str, ...]
 ) -> pd.DataFrame:
+    reading = (sheet, options.encoding, options.decimal, time_columns)
     if file == STANDARD_INPUT:
-        content = formats.bytes_of_stream(sys.stdin.buffer)
-    else:
-        content = formats.bytes_of_file(as_path(file))
-    return numbered_table(
-        content, sheet, options.encoding, options.decimal, time_columns=time_columns
-    )
+        return numbered_table(sys.stdin.buffer, *reading)
+    with opened(file) as stream:
+        return numbered_table(stream, *reading)
 
 
 def screen_from(options: Namespace) -> pd.DataFrame:

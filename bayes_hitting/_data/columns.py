@@ -19,16 +19,9 @@ from .tables import from_arrow_column
 # A key of `DataFrame.attrs`: how a file spelt the missing values of each column.
 MISSING_SPELLINGS = "missing_spellings"
 _POSITION = "position of the row"
-_MISSING_MARKS = {"", ".", "na", "n/a", "nan", "null", "#n/a", "<na>"}
-_SPREADSHEET_ERROR = re.compile(r"#[A-ZÀ-Ý¡¿/]+0?[!?]|#NV|Err:\d{3}")
-
-
-def is_spreadsheet_error(cell: Any) -> bool:
-    return isinstance(cell, str) and _SPREADSHEET_ERROR.fullmatch(cell) is not None
-
-
-def is_missing_mark(cell: Any) -> bool:
-    return isinstance(cell, str) and (cell.lower() in _MISSING_MARKS or is_spreadsheet_error(cell))
+MISSING_MARKS = ["", ".", "#N/A", "#NV", "<NA>", "NaN", "Null"]
+MISSING_MARKS += [case(x) for x in ("na", "n/a", "nan", "null") for case in (str.lower, str.upper)]
+_SPREADSHEET_ERROR = re.compile(r"#[A-ZÀ-Ý¡¿/]+0?[!?]|Err:\d{3}")
 
 
 def folded(name: object) -> str:
@@ -142,6 +135,8 @@ def refuse_where(values: pd.Series, bad: ArrayLike, problem: str, remedy: str) -
 
 def blank(values: pd.Series) -> Array:
     missing = values.isna().to_numpy()
+    if isinstance(values.dtype, pd.StringDtype):
+        return missing | values.str.strip().eq("").to_numpy(dtype=bool, na_value=True)
     if values.dtype.kind == "O":
         return missing | np.array([isinstance(x, str) and not x.strip() for x in values], bool)
     return missing
@@ -242,7 +237,7 @@ def warnings_about_levels(name: Hashable, levels: Sequence[str]) -> list[Warning
                 "If they are one, spell them alike.",
             )
         )
-    if blanks := [x for x in levels if x in (".", "?", "nan") or is_spreadsheet_error(x)]:
+    if blanks := [x for x in levels if x in (".", "?", "nan") or _SPREADSHEET_ERROR.fullmatch(x)]:
         warnings.append(
             WarningRecord(
                 Kind.AMBIGUOUS_LABELS,

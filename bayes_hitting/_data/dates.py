@@ -1,4 +1,4 @@
-"""Dates as people spell them. Whether the day or the month comes first is never guessed."""
+"""Dates as people spell them. pandas parses them, but never guesses the order of day and month."""
 
 import datetime
 import re
@@ -8,38 +8,25 @@ from typing import Any
 
 import pandas as pd
 
-from .._errors import InputError, shown
+from .._errors import InputError
 from . import columns
 
-_CLOCK = r"(?:[T ,]+\d{1,2}:\d\d.*)?"
-_YEAR_LAST = re.compile(rf"(\d{{1,2}})[./-] ?(\d{{1,2}})[./-] ?(\d{{4}}|\d\d)({_CLOCK})")
-_YEAR_FIRST = re.compile(rf"\d{{4}}[./-]\d{{1,2}}[./-]\d{{1,2}}{_CLOCK}")
+_CLOCK = r"(?:[T ,]+\d{1,2}:\d\d.*)?$"
+_YEAR_LAST = rf"^(\d\d?)[./-] ?(\d\d?)[./-] ?(\d{{4}}|\d\d)({_CLOCK})"
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DAY = r"\d{1,2}(?:st|nd|rd|th)?"
-_SPELT = re.compile(
-    rf"(?:[a-z]+,? )?(?:{_DAY}[ ./-]*{_MONTH}|{_MONTH}[ ./-]*{_DAY})"
-    rf"[ ,./-]*(?:\d{{4}}|\d\d){_CLOCK}",
-    re.IGNORECASE,
-)
-_ZONE = re.compile(
-    r"(?P<time>.*\d:\d\d(?:[.,]\d+)?(?: ?[ap]m)?) ?(?P<name>[a-z][a-z_/]*)"
-    r"(?: ?(?P<sign>[+−-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?: \(.*\))?",
-    re.IGNORECASE,
-)
-# Hours east of Greenwich. CST, IST, BST and their like have several common meanings.
-_ZONE_HOURS = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2}
-_ZONE_HOURS |= {"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11}
-_ZONE_HOURS |= {"EDT": -4, "EST": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8}
-
-
-class _UnclearDateError(Exception):
-    """An ambiguous date. The arguments are the problem and its remedy."""
+_DAY = r"\d\d?(?:st|nd|rd|th)?"
+_DAY_AND_MONTH = rf"(?:[a-z]+,? )?(?:{_DAY}[ ./-]*{_MONTH}[ ,./-]*|{_MONTH}[ ./-]*{_DAY}[ ,./-]+)"
+_SPELT = rf"^({_DAY_AND_MONTH})(\d{{4}}|\d\d)({_CLOCK})"
+_DATE = re.compile(rf"\d{{4}}[./-]\d\d?[./-]\d\d?{_CLOCK}|{_YEAR_LAST}|{_SPELT}", re.IGNORECASE)
+_ZONE = r"(?i):\d\d(?:\.\d+)?(?: ?[ap]m)? ?(?:z|utc|gmt|[-+]\d[\d:]*)$"
+_NAMED_ZONE = r"(?i):\d\d(?:\.\d+)?(?: ?[ap]m)? ?(?![ap]m|z$|utc$|gmt$)[a-z]"
+_YEARS = (1700, 2200)  # a date beyond these is a typo, or a code such as 9999-12-31
 
 
 def looks_like_date(cell: Any) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, datetime.date)
-    return any(pattern.fullmatch(cell.strip()) for pattern in (_YEAR_FIRST, _YEAR_LAST, _SPELT))
+    return bool(_DATE.match(cell.strip()))
 
 
 def looks_packed(values: pd.Series) -> bool:
@@ -61,12 +48,8 @@ def day_comes_first(dated: Iterable[pd.Series]) -> bool | None:
     """
     proofs = set()
     for values in dated:
-        if values.dtype.kind != "O":
-            continue
-        for cell in values.dropna().unique():
-            parts = None
-            if isinstance(cell, str):
-                parts = _YEAR_LAST.fullmatch(cell.strip())
+        for cell in values.dropna().unique() if values.dtype.kind == "O" else ():
+            parts = re.match(_YEAR_LAST, str(cell).strip())
             if parts and len(parts[3]) == 4 and max(int(parts[1]), int(parts[2])) > 12:
                 proofs.add(int(parts[1]) > 12)
     return proofs.pop() if len(proofs) == 1 else None
@@ -74,68 +57,54 @@ def day_comes_first(dated: Iterable[pd.Series]) -> bool | None:
 
 def parsed(values: pd.Series, dayfirst: bool | None) -> pd.Series:
     """Return the column as timestamps, with NaT for blanks."""
-    if values.dtype.kind == "M":
-        return values
-    stamps = {}
-    for cell in values[~columns.blank(values)].unique():
-        try:
-            stamps[cell] = _timestamp(cell, dayfirst)
-        except _UnclearDateError as fault:
-            raise columns.refusal(values, values == cell, *fault.args) from None
-        except (ValueError, OverflowError):
-            remedy = "Write it as 2024-01-31, and use only dates in this column."
-            raise columns.refusal(values, values == cell, "is not a date", remedy) from None
-    zoned = [cell for cell, stamp in stamps.items() if stamp.tzinfo]
-    if 0 < len(zoned) < len(stamps):
-        problem = "has a time zone, and other dates have none"
-        raise columns.refusal(
-            values, values.isin(zoned), problem, "Give a time zone for every date, or for none."
-        )
-    return pd.to_datetime(values.astype(object).map(stamps), utc=bool(zoned))
+    codes, cells = pd.factorize(values)
+    stamps = pd.Series(cells)
+    is_filled = ~columns.blank(stamps)
 
+    def refuse(is_bad: pd.Series, problem: str, remedy: str) -> None:
+        if (is_bad := is_bad & is_filled).any():
+            raise columns.refusal(values, values.isin(cells[is_bad]), problem, remedy)
 
-def _timestamp(cell: Any, dayfirst: bool | None) -> pd.Timestamp:
-    if not looks_like_date(cell):
-        raise ValueError
-    if not isinstance(cell, str):
-        return pd.Timestamp(cell)
-    cell = _with_numeric_zone(cell.strip())
-    if not (parts := _YEAR_LAST.fullmatch(cell)):
-        return pd.Timestamp(cell)
-    first, second, year, clock = parts.groups()
-    if dayfirst is None and (int(first) != int(second) or len(year) == 2):
+    if values.dtype.kind != "M":
+        text = pd.Series([_spelt_out(cell, dayfirst) for cell in stamps], dtype=object)
         remedy = "Choose with dayfirst=True or dayfirst=False."
-        raise _UnclearDateError("is ambiguous: the day or the month may come first", remedy)
-    if dayfirst:
-        day = first
-        month = second
-    else:
-        day = second
-        month = first
-    date = datetime.datetime.strptime(f"{year} {month} {day}", f"%{'yY'[len(year) == 4]} %m %d")
-    return pd.Timestamp(f"{date:%Y-%m-%d}{clock}")
-
-
-def _with_numeric_zone(text: str) -> str:
-    """Replace a named time zone with its offset from UTC.
-
-    The parser in pandas knows few names, and takes GMT+1 to lie west of Greenwich.
-    """
-    if not (parts := _ZONE.fullmatch(text)) or parts["name"].upper() in ("AM", "PM"):
-        return text
-    hours = _ZONE_HOURS.get(parts["name"].upper())
-    if hours is None or (hours and parts["sign"]):
-        problem = f"has the time zone {shown(parts['name'])}, which is ambiguous or not known"
+        problem = "is ambiguous: the day or the month may come first"
+        refuse(text.str.match(_YEAR_LAST), problem, remedy)
         remedy = "Write its offset from UTC instead, as in 2024-01-31 12:00 -06:00."
-        raise _UnclearDateError(problem, remedy)
-    if not parts["sign"]:
-        return f"{parts['time']} {hours:+03d}:00"
-    sign = "+" if parts["sign"] == "+" else "-"
-    return f"{parts['time']} {sign}{int(parts['hours']):02d}:{parts['minutes'] or '00'}"
+        refuse(text.str.contains(_NAMED_ZONE), "names its time zone", remedy)
+        if (is_zoned := text.str.contains(_ZONE)).any():
+            refuse(~is_zoned, "has no time zone", "Give one for every date, or for none.")
+        stamps = pd.to_datetime(text, format="mixed", errors="coerce", utc=bool(is_zoned.any()))
+    remedy = "Write it as 2024-01-31. Leave the cell empty where there is no date."
+    refuse(~stamps.dt.year.between(*_YEARS), "is not a date from {} to {}".format(*_YEARS), remedy)
+    return pd.Series(stamps.array.take(codes, allow_fill=True), values.index, name=values.name)
+
+
+def _spelt_out(cell: Any, dayfirst: bool | None) -> str:
+    """Rewrite what pandas would guess at: the order, the century, and the sign in GMT+1."""
+    if not looks_like_date(cell):
+        return ""
+    text = re.sub(r"(?:GMT|UTC) ?(?=[-+]\d)| \(\w+\)$", "", str(cell).strip())
+    if parts := re.match(_SPELT, text, re.IGNORECASE):
+        return f"{parts[1]}{_whole_year(parts[2])}{parts[3]}"
+    if not (parts := re.match(_YEAR_LAST, text)):
+        return text
+    month, day, year, clock = parts.groups()
+    if dayfirst is None and (int(day) != int(month) or len(year) == 2):
+        return text
+    if dayfirst:
+        month, day = day, month
+    if int(month) > 12:
+        return ""
+    return f"{_whole_year(year)}-{month:0>2}-{day:0>2}{clock}"
+
+
+def _whole_year(year: str) -> str:
+    return year if len(year) == 4 else str(datetime.datetime.strptime(year, "%y").year)
 
 
 def with_dates(table: pd.DataFrame) -> pd.DataFrame:
-    """Convert the columns that are clearly dates. Ambiguous ones stay text until they are used."""
+    """Convert the columns that are clearly dates. The others stay text until they are used."""
     dated = {i: values for i, (_, values) in enumerate(table.items()) if holds_dates(values)}
     dayfirst = day_comes_first(dated.values())
     for i, values in dated.items():

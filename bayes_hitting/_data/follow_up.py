@@ -12,10 +12,11 @@ from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord, warn
-from . import columns, rounding, summary_rows, tables
+from . import columns, rounding, tables
 from . import times as written_times
 from .event_column import observed_events
 from .moments import moments_of, on_one_clock
+from .summary_rows import refuse_summary_rows
 
 _FEW_AT_START = 3  # fewer events at time 0 than this need no warning
 _SMALL_PROPORTION_AT_START = 0.02
@@ -75,6 +76,7 @@ def pairs_from_follow_up(
     1  45.0    NaN      1
     """
     table = tables.as_table(table)
+    refuse_summary_rows(table)
     sources = {"start": start, "intervention": intervention, "end": end}
     in_arm = _in_treated_arm(table, arm, treated, intervention)
     if in_arm is not None:
@@ -85,19 +87,14 @@ def pairs_from_follow_up(
         if role != "start" or source is not None
     }
     used: list[Hashable] = [moments[k].name for k, v in sources.items() if isinstance(v, str)]
-    warnings = written_times.warnings_about_units(list(moments.values()))
     moments["end"], marked = written_times.without_censoring_marks(moments["end"])
-    clock, per_unit = on_one_clock(moments, unit, "unit", dayfirst, warnings)
+    clock, per_unit, unit = on_one_clock(moments, unit, "unit", dayfirst)
     began = clock["start"]
     given = clock.get("intervention", began)
     ended = clock["end"]
     if in_arm is not None:
         given = np.where(in_arm, began, np.nan)
-    event_observed, event_name, event_warnings = observed_events(
-        table, event, event_value, marked, used
-    )
-    warnings += event_warnings + summary_rows.warnings_about_summaries(table)
-    stated_unit = written_times.stated_unit(used)
+    event_observed, event_name, warnings = observed_events(table, event, event_value, marked, used)
     if event_name is not None:
         used.append(event_name)
     numbers = [values.dtype for values in moments.values() if values.notna().any()]
@@ -122,10 +119,8 @@ def pairs_from_follow_up(
     pairs = pd.DataFrame({"s": s, "r": r, "event": event_observed.astype(int)}, table.index)
     unused = {columns.row_name(table.index, i): str(x) for i, x in enumerate(reasons) if x}
     covariates = table.loc[reasons == "", ~table.columns.isin(used)]
-    if per_unit != 1:  # the times were dates or durations
-        unit = unit or "days"
     finished = finished_pairs(pairs[reasons == ""], covariates, unused, warnings)
-    return written_times.with_unit(finished, unit or stated_unit)
+    return written_times.with_unit(finished, unit)
 
 
 def _in_treated_arm(

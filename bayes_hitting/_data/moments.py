@@ -8,8 +8,6 @@ import pandas as pd
 
 from .._errors import InputError, check_choice, refuse_units
 from .._laws.numerics import Array
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
 from . import columns, dates
 from . import times as written_times
 
@@ -20,7 +18,7 @@ _SECONDS |= {"weeks": 7 * 86400, "months": 30.4375 * 86400, "years": 365.25 * 86
 def moments_of(table: pd.DataFrame, role: str, source: Any) -> pd.Series:
     """Return the column that `source` names, or a column that repeats it if it is a value."""
     if isinstance(source, str):
-        is_value = dates.looks_like_date(source) or written_times.looks_like_clock(source)
+        is_value = dates.looks_like_date(source) or written_times.is_clock(source)
         if not is_value or columns.has_column(table, source):
             return columns.time_column(table, source)
     if not isinstance(source, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
@@ -33,9 +31,8 @@ def on_one_clock(
     unit: str | None,
     unit_argument: str,
     dayfirst: bool | None,
-    warnings: list[WarningRecord],
-) -> tuple[dict[str, Array], float]:
-    """Return each role's moments as numbers, and the divisor that gives the unit of time.
+) -> tuple[dict[str, Array], float, str | None]:
+    """Return each role's moments as numbers, the divisor that gives the unit of time, and its name.
 
     The role "start" is 0 if it is not given. `unit_argument` is the name that the user knows.
     """
@@ -60,27 +57,13 @@ def on_one_clock(
         clock |= {role: (x - origin).dt.total_seconds().to_numpy() for role, x in stamps.items()}
     elif filled and all(map(written_times.holds_durations, filled.values())):
         clock |= {role: written_times.in_seconds(x).to_numpy() for role, x in filled.items()}
-        if unit is None and any(map(written_times.is_clock_column, filled.values())):
-            warnings.append(
-                WarningRecord(
-                    Kind.TIME_UNIT,
-                    "The h:mm:ss values were converted to days.",
-                    f"Choose another unit with {unit_argument}=.",
-                )
-            )
     else:
-        if unit is not None:
-            warnings.append(
-                WarningRecord(
-                    Kind.TIME_UNIT,
-                    f"The times are numbers, not dates, so they are taken to be in {unit}.",
-                )
-            )
         clock |= {role: columns.numeric(values) for role, values in filled.items()}
-        per_unit = 1
         if filled and all(map(dates.looks_packed, filled.values())):
             raise InputError(
                 "The times look like dates written as 20240131, which cannot be subtracted as "
                 "numbers. Write them as 2024-01-31; if they are numbers, subtract an origin."
             )
-    return clock, per_unit
+        stated = written_times.common_unit(moments.values())
+        return clock, 1, unit or stated
+    return clock, per_unit, unit or "days"

@@ -2,11 +2,12 @@
 
 from typing import Protocol
 
-from . import tables, times
+from . import columns, tables, times
 from .counts import without_empty_rows
 from .identifiers import warnings_about_repeated_units
 from .observed import CovariatesIn, Observed, refuse_outcomes
 from .pairs import PairArguments, validated_rows
+from .summary_rows import refuse_summary_rows
 
 
 class Sampling(Protocol):
@@ -24,6 +25,7 @@ def observed_pairs(
     data: object, design: Sampling, names: PairArguments, covariates_in: CovariatesIn
 ) -> Observed:
     table, places = without_empty_rows(tables.as_table(data), names.weights)
+    refuse_summary_rows(table)
     covariates = covariates_in(table)
     rows, warnings = validated_rows(table, names, design.includes_untreated, covariates)
     outcomes = [names.r, names.event or "event", names.r_max]
@@ -34,5 +36,6 @@ def observed_pairs(
         warnings += warnings_about_repeated_units(
             table, [names.s, *filter(None, outcomes), *covariates]
         )
-    unit = times.stated_unit([names.s, names.r]) or times.noted_unit(table, rows.total.max())
+    timed = [columns.column(table, x) for x in (names.s, names.r, names.r_max) if x is not None]
+    unit = times.common_unit(timed) or times.noted_unit(table, rows.total.max())
     return Observed(table, places, rows, warnings, unit)

@@ -11,7 +11,7 @@ from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
-from . import columns, counts, event_column, rounding, summary_rows, times
+from . import columns, counts, event_column, rounding, times
 from .columns import refuse_where
 from .rows import Rows, check_enough
 
@@ -67,9 +67,6 @@ def validated_rows(
         width, event_observed = _intervals(
             timed[-1], after, event_observed, event_name is not None, precision, warnings
         )
-    warnings += times.warnings_about_units(timed)
-    clocks = [x.name for x in timed if times.is_clock_column(x)]
-    warnings += times.notice_of_seconds(clocks) + summary_rows.warnings_about_summaries(table)
     rows = replace(
         Rows.of(
             precision.moved_onto(before, 0.0), precision.moved_onto(after, 0.0), event_observed

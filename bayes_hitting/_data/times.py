@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import shown
+from .._errors import InputError, shown
 from .._laws.numerics import Array
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
-from . import columns, tables
+from . import columns
 
-_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
-_TIME_UNIT = "time_unit"  # a key of `DataFrame.attrs`
+_CLOCK = r"\d+:[0-5]\d:[0-5]\d(?:[.,]\d+)?"
+# Keys of `DataFrame.attrs`: the unit of a table that we made, and those of a file's columns.
+_TIME_UNIT = "time_unit"
+_STATED_UNITS = "stated_units"
 _UNIT_WORDS = {
     "microseconds": "us µs μs usec microsecond microseconds",
     "milliseconds": "ms msec millisecond milliseconds",
@@ -38,21 +38,13 @@ def unit_named(text: str) -> str | None:
     return _UNIT_OF_WORD.get(columns.folded(text).strip("()[]. "))
 
 
-def _unit_in_name(label: Hashable) -> str | None:
+def unit_in_name(label: Hashable) -> str | None:
     """Return the unit in a column name such as 'R (ms)', 'r_ms' or 'days_before', or None."""
     name = re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", str(label))
     words = re.findall(r"[^\W\d_]+", name.casefold())
     plurals = [word for word in words if word in _UNIT_WORDS]
     named = filter(None, map(unit_named, [*words[1:][-1:], *plurals]))
     return next(named, None)
-
-
-def stated_unit(names: Iterable[Hashable]) -> str | None:
-    """Return the unit that these column names state, or None unless they state exactly one."""
-    named = {_unit_in_name(name) for name in names} - {None}
-    if len(named) == 1:
-        return named.pop()
-    return None
 
 
 def noted_unit(pairs: pd.DataFrame, longest: float) -> str | None:
@@ -78,37 +70,32 @@ def with_unit(
     return pairs
 
 
-def warnings_about_units(used: Sequence[pd.Series]) -> list[WarningRecord]:
-    return _warnings_about_mixing({values.name: _unit_in_name(values.name) for values in used})
+def with_stated_units(table: pd.DataFrame, units: Mapping[Any, str | None]) -> pd.DataFrame:
+    if stated := {name: unit for name, unit in units.items() if unit}:
+        table.attrs[_STATED_UNITS] = table.attrs.get(_STATED_UNITS, {}) | stated
+    return table
 
 
-def warnings_about_stated_units(stated: Mapping[str, str]) -> list[WarningRecord]:
-    """Warn if a file's row of units gives more than one unit of time.
-
-    Only s and r are compared if the file has both, and otherwise all of its columns.
-    """
-    own = {name: unit for name, unit in stated.items() if columns.folded(name) in ("s", "r")}
-    compared = own if len(own) == 2 else stated
-    return _warnings_about_mixing({name: unit_named(unit) for name, unit in compared.items()})
-
-
-def _warnings_about_mixing(units: Mapping[Any, str | None]) -> list[WarningRecord]:
-    named = {unit: name for name, unit in units.items() if unit}
-    if len(named) < 2:
-        return []
-    listed = " and ".join(f"{shown(name)} is in {unit}" for unit, name in named.items())
-    return [
-        WarningRecord(
-            Kind.MIXED_UNITS,
-            f"The header says that {listed}, but the times were not converted.",
-            "A model's times must share one unit, or every result is wrong. Convert one, and "
-            "correct its header.",
+def common_unit(used: Iterable[pd.Series]) -> str | None:
+    """Return the unit that some columns of times state, if any do, and refuse two units."""
+    named = {}
+    for values in used:
+        stated = {columns.folded(k): x for k, x in values.attrs.get(_STATED_UNITS, {}).items()}
+        if is_clock_column(values):
+            named["seconds"] = values.name
+        elif unit := stated.get(columns.folded(values.name)) or unit_in_name(values.name):
+            named[unit] = values.name
+    if len(named) > 1:
+        listed = " and ".join(f"{shown(name)} is in {unit}" for unit, name in named.items())
+        raise InputError(
+            f"The header says that {listed}, but a model's times must share one unit. Convert one "
+            "column, and give it a new name."
         )
-    ]
+    return next(iter(named), None)
 
 
-def looks_like_clock(text: str) -> bool:
-    return bool(_CLOCK.fullmatch(split_censoring_mark(text)[0]))
+def is_clock(text: str) -> bool:
+    return bool(re.fullmatch(_CLOCK, split_censoring_mark(text)[0]))
 
 
 def split_censoring_mark(text: str) -> tuple[str, bool]:
@@ -128,18 +115,10 @@ def without_censoring_marks(values: pd.Series) -> tuple[pd.Series, Array]:
     for cell in values:
         if isinstance(cell, str):
             text, marked = split_censoring_mark(cell.strip())
-            if marked and (looks_like_clock(text) or not np.isnan(columns.to_number(text))):
+            if marked and (is_clock(text) or not np.isnan(columns.to_number(text))):
                 bare[cell] = text
     marks = np.array([isinstance(cell, str) and cell in bare for cell in values], dtype=bool)
     return (values.astype(object).replace(bare) if bare else values), marks
-
-
-def _seconds(cell: Any) -> float:
-    if isinstance(cell, datetime.timedelta):
-        return cell.total_seconds()
-    if not (parts := _CLOCK.fullmatch(str(cell).strip())):
-        return np.nan
-    return 3600 * int(parts[1]) + 60 * int(parts[2]) + float(parts[3].replace(",", "."))
 
 
 def is_clock_column(values: pd.Series) -> bool:
@@ -151,7 +130,7 @@ def is_clock_column(values: pd.Series) -> bool:
         first = values.dropna().head(20)
     else:
         first = []
-    return any(isinstance(x, str | datetime.time) and looks_like_clock(str(x)) for x in first)
+    return any(isinstance(x, str | datetime.time) and is_clock(str(x)) for x in first)
 
 
 def holds_durations(values: pd.Series) -> bool:
@@ -159,23 +138,12 @@ def holds_durations(values: pd.Series) -> bool:
 
 
 def in_seconds(values: pd.Series) -> pd.Series:
-    if values.dtype.kind == "m":
-        return values.dt.total_seconds()
-    seconds = pd.Series([_seconds(cell) for cell in values], values.index, name=values.name)
-    bad = seconds.isna() & ~columns.blank(values)
-    columns.refuse_where(values, bad, "is not h:mm:ss", "Use one format for the whole column.")
-    return seconds
-
-
-def notice_of_seconds(names: Sequence[Any]) -> list[WarningRecord]:
-    listed = " and ".join(map(shown, names))
-    if not names:
-        return []
-    return [
-        WarningRecord(
-            Kind.TIME_UNIT, f"The h:mm:ss values in {listed} were read as durations, in seconds."
-        )
-    ]
+    if values.dtype.kind != "m":
+        text = values.astype(str).str.strip()
+        is_bad = ~text.str.fullmatch(_CLOCK, na=False) & ~columns.blank(values)
+        columns.refuse_where(values, is_bad, "is not h:mm:ss", "Use one format for the column.")
+        values = pd.to_timedelta(text.str.replace(",", "."), errors="coerce")
+    return values.dt.total_seconds()
 
 
 def with_seconds(table: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
@@ -187,4 +155,4 @@ def with_seconds(table: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
         if is_duration and not without_censoring_marks(values)[1].any():
             table.isetitem(i, in_seconds(values))
             converted.append(name)
-    return tables.with_warnings(table, notice_of_seconds(converted))
+    return with_stated_units(table, dict.fromkeys(converted, "seconds"))

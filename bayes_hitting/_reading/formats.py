@@ -1,69 +1,69 @@
-"""Tell a file's format from its first bytes, whatever its name, and hand it to its reader."""
+"""Tell a file's format from its first bytes, and hand it to the library that reads it.
 
+Text files and worksheets become a `Sheet` of text. The other formats state their names and types.
+"""
+
+import csv
+import datetime
 import gzip
 import io
 import re
-from collections.abc import Callable
-from pathlib import Path
-from typing import BinaryIO, TypeAlias, TypeVar
+import unicodedata
+import warnings
+import zipfile
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from itertools import zip_longest
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+from charset_normalizer import from_bytes
 
-from .._errors import InputError
-from . import limits, typed, workbooks
-from .sheet import Sheet
-from .text import read_text
+from .._data import tables
+from .._data.columns import MISSING_MARKS
+from .._errors import InputError, shown
+from . import limits
+
+TEXT = pd.StringDtype("pyarrow")
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_SEPARATORS = "\t;,| "  # in order of preference: a comma may also be a decimal mark
+_SAMPLE_LINES = 200
+_NEVER_CALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
+_MEANS_MISSING = re.compile(r"missing|unknown|refused|(don'?t|not) know.*|no answer|n/?a", re.I)
+
+
+class Sheet(NamedTuple):
+    cells: pd.DataFrame  # indexed by line; a cell is NA if its row ended before it
+    separator: str | None = None
+
 
 Contents: TypeAlias = dict[str, Sheet] | Sheet | pd.DataFrame
 
-_T = TypeVar("_T")
-
-_GZIP = b"\x1f\x8b"
-# Before version 13, a Stata file opens with its version, its byte order and a 1.
-_READERS: list[tuple[bytes, str, Callable[[bytes], Contents]]] = [
-    (rb"PK\x03\x04", "xlsx or ods workbook", workbooks.read_zipped),
-    (rb"\xd0\xcf\x11\xe0", "xls workbook, or it is encrypted", workbooks.read_xls),
-    (rb"PAR1[\x00-\x08\x10-\x1f]", "Parquet file", typed.read_parquet),
-    (rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00", "Stata file", typed.read_stata),
-    (rb"\$FL[23]", "SPSS file", typed.read_spss),
-]
-_NOT_READ = {
-    rb"\x89HDF|CDF[\x01\x02]": "HDF5 or netCDF, such as a saved fit",
-    rb"%PDF": "a PDF",
-    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc|\x1f\x8b": "compressed, and not by gzip alone",
-    rb"RD[XA]\d\n|X\n\x00": "an R data file",
-    rb"ARROW1\x00": "a Feather file",
-    rb"MATLAB \d\.\d MAT-file": "a MATLAB file",
-    rb"\x93NUMPY|\x80[\x02-\x05]": "a NumPy array or a pickle",
-}
-
-
-def bytes_of_file(path: Path) -> bytes:
-    if not path.exists() or path.is_dir():
-        raise InputError(f"There is no file {str(path)!r}. Check the path.")
-    limits.check_bytes(path.stat().st_size)
-    with path.open("rb") as file:
-        return bytes_of_stream(file)
-
-
-def bytes_of_stream(stream: BinaryIO) -> bytes:
-    content = stream.read(limits.MOST_BYTES + 1)
-    limits.check_bytes(len(content))
-    return content
-
 
 def contents(content: bytes, encoding: str | None) -> Contents:
-    if content.startswith(_GZIP):
+    if content.startswith(b"\x1f\x8b"):
         content = _read_or_refuse(_unpacked, content, "gzip file")
-    for signature, kind, reader in _READERS:
+    # Before version 13, a Stata file opens with its version, its byte order and a 1.
+    for signature, kind, reader in (
+        (rb"PK\x03\x04|\xd0\xcf\x11\xe0", "workbook, or it is encrypted", _workbook),
+        (rb"PAR1[\x00-\x08\x10-\x1f]", "Parquet file", _parquet),
+        (rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00", "Stata file", _stata),
+        (rb"\$FL[23]", "SPSS file", _spss),
+    ):
         if re.match(signature, content):
             return _read_or_refuse(reader, content, kind)
-    for signature, kind in _NOT_READ.items():
-        if re.match(signature, content):
-            raise InputError(
-                f"The file is {kind}. Save the table as CSV, xlsx, ods, Parquet, Stata or SPSS."
-            )
-    return read_text(content, encoding)
+    return _text(_decoded(content, encoding))
+
+
+def _read_or_refuse(reader: Callable[[bytes], Any], content: bytes, kind: str) -> Any:
+    try:
+        return reader(content)
+    except (InputError, MemoryError, Warning):  # none of which says that the file is damaged
+        raise
+    except Exception as error:  # the libraries fail in many ways, and all mean the same
+        raise InputError(f"The file is not a whole {kind}. Save it again, or as CSV.") from error
 
 
 def _unpacked(content: bytes) -> bytes:
@@ -73,10 +73,224 @@ def _unpacked(content: bytes) -> bytes:
     return unpacked
 
 
-def _read_or_refuse(reader: Callable[[bytes], _T], content: bytes, kind: str) -> _T:
+def _decoded(content: bytes, encoding: str | None) -> str:
+    if encoding is not None:
+        try:
+            return content.decode(encoding)
+        except (LookupError, UnicodeError) as error:
+            raise InputError(f"encoding={shown(encoding)} does not fit: {error}.") from None
+    if (match := from_bytes(content, cp_isolation=_ENCODINGS).best()) is None:
+        raise InputError(
+            "The file is neither Unicode nor Windows-1252 text, nor a workbook, nor a Parquet, "
+            "Stata or SPSS file. Save it as one, or name its code page, as in encoding='cp1251'."
+        )
+    return str(match)
+
+
+def _text(text: str) -> Sheet:
+    text = unicodedata.normalize("NFC", text).lstrip("\ufeff")
+    if not (lines := _sample_of(text)):
+        raise InputError("The file is empty. Export the table again.")
+    separator = _separator(lines)
+    delimiter = separator
+    if separator == " ":  # where a run of spaces counts as one
+        text = re.sub(r"(?m)^[ \t]+|[ \t]+(?=\r?$)", "", text)
+        text = re.sub(r'("[^"]*")|[ \t]+', lambda found: found[1] or "\t", text)
+        delimiter = "\t"
+    names = [str(i) for i in range(1 + lines[len(lines) // 2].count(separator))]
+    limits.check_cells(text.count(delimiter))
+
+    ragged = {}
+
+    def keep(row: Any) -> str:
+        ragged[row.number] = next(csv.reader([row.text], delimiter=delimiter))
+        return "skip"
+
     try:
-        return reader(content)
-    except (InputError, MemoryError, Warning):  # none of which says that the file is damaged
+        cells = pa.csv.read_csv(
+            pa.BufferReader(f"{text}\n".encode()),
+            pa.csv.ReadOptions(column_names=names, use_threads=False),  # so that rows have numbers
+            pa.csv.ParseOptions(
+                delimiter=delimiter,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=keep,
+            ),
+            pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        ).to_pandas(types_mapper=lambda _: TEXT)
+    except pa.ArrowInvalid:
+        raise InputError("The file has a quotation mark that is never closed. Remove it.") from None
+    cells.columns = pd.RangeIndex(len(names))
+    cells.index = pd.RangeIndex(1, len(cells) + len(ragged) + 1).difference(list(ragged))
+    limits.check_cells(len(cells) * max(map(len, [names, *ragged.values()])))
+    if ragged:
+        padded = list(zip(*zip_longest(*ragged.values()), strict=True))
+        others = pd.DataFrame(padded, list(ragged))
+        cells = pd.concat([cells, others.astype(TEXT)]).sort_index().astype(TEXT)
+    if '"' in text:
+        _refuse_open_quotes(cells, separator)
+    return Sheet(cells, separator)
+
+
+def typed_rows(content: bytes, separator: str, first: int, types: list[Any]) -> pd.DataFrame | None:
+    """Read UTF-8 rows from the line `first` on, or return None if any is not of these types."""
+    by_name = {str(i): kind for i, kind in enumerate(types)}
+    try:
+        rows = pa.csv.read_csv(
+            pa.BufferReader(content),
+            pa.csv.ReadOptions(skip_rows=first - 1, column_names=list(by_name)),
+            pa.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pa.csv.ConvertOptions(
+                column_types=by_name, null_values=MISSING_MARKS, strings_can_be_null=True
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    table = rows.to_pandas(types_mapper={pa.large_string(): TEXT}.get)
+    return table.set_axis(range(first, first + len(table)))
+
+
+def _sample_of(text: str) -> list[str]:
+    """Return the first lines, less what misleads a sniffer: quotes, comments and padding."""
+    sample = re.sub(r'"[^"]*"|\'', "x", text[:100_000])
+    sample = re.sub(r" +(?=[ \t;,|]|\d\d?:)|(?<=[\t;,|]) +", "", sample)
+    lines = [line.strip(" ") for line in sample.splitlines()[:_SAMPLE_LINES] if line.strip()]
+    return [line for line in lines if line[0] not in "#`"] or lines
+
+
+def _separator(lines: list[str]) -> str:
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(_SEPARATORS)
+    # A title spoils the first sample, and rows of unequal length the second.
+    for sample in (lines, lines[len(lines) // 2 :], [max(lines, key=len)]):
+        with suppress(csv.Error):
+            return sniffer.sniff("\n".join(sample), _SEPARATORS).delimiter
+    return ","
+
+
+def _refuse_open_quotes(cells: pd.DataFrame, separator: str) -> None:
+    for _, values in cells.items():
+        has_rows = values.str.contains(rf"[\r\n].*\d\s*[{separator}]\s*[-\d]", na=False)
+        if has_rows.any():
+            raise InputError(
+                f"Line {has_rows.idxmax()} opens a quotation mark that encloses the rows below it. "
+                "Close or remove it."
+            )
+
+
+def _workbook(content: bytes) -> dict[str, Sheet]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    if content.startswith(b"PK"):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            limits.check_unpacked_bytes(sum(part.file_size for part in archive.infolist()))
+            parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+            if any(map(_NEVER_CALCULATED.search, parts)):  # which would be read as empty cells
+                raise InputError(
+                    "The workbook has formulas with no results. Open it in a spreadsheet program, "
+                    "and save it again."
+                )
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        found = {x: book.get_sheet_by_name(x, load_merged_cells=False) for x in book.sheet_names}
+    except CalamineError as error:
+        if asked := re.search(r"(\d+) cells requested", str(error)):
+            limits.check_cells(int(asked[1]))
         raise
-    except Exception as error:  # the libraries fail in many ways, and all mean the same
-        raise InputError(f"The file is not a whole {kind}. Save it again, or as CSV.") from error
+    sheets = {}
+    for name, sheet in found.items():
+        limits.check_cells((sheet.total_height + 1) * (sheet.total_width + 1))
+        rows = sheet.to_python(skip_empty_area=False, preserve_errors=True)
+        cells = [list(map(_as_text, row)) for row in rows]
+        sheets[name] = Sheet(pd.DataFrame(cells, range(1, len(cells) + 1), dtype=TEXT))
+    return sheets
+
+
+def _as_text(cell: Any) -> str:
+    """Write a workbook's cell so that it has only one reading."""
+    if isinstance(cell, float):
+        return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(cell).removesuffix(".0"))
+    if isinstance(cell, datetime.date) and cell.year == 1900 and f"{cell:%m%d}" != "0228":
+        # A day or more, formatted as h:mm:ss. Spreadsheets count a 29 February in that year.
+        cell = pd.Timestamp(cell) - pd.Timestamp("1899-12-30" if cell.month > 2 else "1899-12-31")
+    if isinstance(cell, datetime.timedelta):
+        return _as_clock(cell.total_seconds())
+    return unicodedata.normalize("NFC", str(getattr(cell, "value", cell)))  # an error has a value
+
+
+def _as_clock(seconds: float) -> str:
+    minutes, rest = divmod(round(abs(seconds), 6), 60)
+    return f"{'-' if seconds < 0 else ''}{minutes // 60:.0f}:{minutes % 60:02.0f}:{rest:09.6f}"
+
+
+def _parquet(content: bytes) -> pd.DataFrame:
+    from pyarrow import parquet
+
+    file = parquet.ParquetFile(pa.BufferReader(content))
+    limits.check_cells(file.metadata.num_rows * file.metadata.num_columns)
+    # A repeated value is stored once, so the size in memory shows only while reading.
+    batches = []
+    size = 0
+    for batch in file.iter_batches(1024):
+        batches.append(batch)
+        size += batch.nbytes
+        limits.check_unpacked_bytes(size)
+    table = tables.from_arrow(pa.Table.from_batches(batches, file.schema_arrow))
+    return table.drop(columns="__index_level_0__", errors="ignore")
+
+
+def _stata(content: bytes) -> pd.DataFrame:
+    from pandas.io.stata import StataReader
+
+    with (
+        warnings.catch_warnings(action="ignore", category=UnicodeWarning),
+        StataReader(io.BytesIO(content), convert_categoricals=False) as reader,
+    ):
+        table = reader.read()  # the format is not compressed, so this is bounded by the file
+        sets = reader.value_labels()
+        # Several columns may share one set of labels, and only this list says which.
+        names = getattr(reader, "_lbllist", table.columns)
+    limits.check_cells(table.size)
+    return _labelled(table, {x: sets.get(name, {}) for x, name in zip(table, names, strict=True)})
+
+
+def _spss(content: bytes) -> pd.DataFrame:
+    try:
+        from pyreadstat import read_sav
+    except ImportError:
+        raise InputError("An SPSS file needs a library: run 'pip install pyreadstat'.") from None
+
+    about = read_sav(io.BytesIO(content), metadataonly=True)[1]
+    row_bytes = sum(about.variable_storage_width.values())
+    most = min(
+        limits.MOST_CELLS // len(about.column_names), limits.MOST_UNPACKED_BYTES // row_bytes
+    )
+    table = read_sav(io.BytesIO(content), row_limit=most + 1)[0]
+    limits.check_cells(table.size)
+    limits.check_unpacked_bytes(len(table) * row_bytes)
+    formats = about.original_variable_types
+    if timed := [name for name in table if re.match("[DM]?TIME", str(formats.get(name)))]:
+        # pyreadstat makes a time of day of each duration, which drops whole days.
+        seconds = read_sav(io.BytesIO(content), usecols=timed, disable_datetime_conversion=True)[0]
+        table[timed] = seconds.map(_as_clock, na_action="ignore")
+    return _labelled(table, about.variable_value_labels)
+
+
+def _labelled(table: pd.DataFrame, labels: Mapping[Any, Mapping[Any, str]]) -> pd.DataFrame:
+    """Blank the codes for missing values, and make a factor where every code has a label."""
+    for name, meanings in labels.items():
+        if not meanings:
+            continue
+        is_factor = table[name].dropna().isin(meanings).all()
+        missing = [
+            code
+            for code, meaning in meanings.items()
+            if _MEANS_MISSING.fullmatch(meaning)
+            or (not is_factor and re.fullmatch(r"-?9+[789](\.0)?", str(code)))
+        ]
+        values = table[name].mask(table[name].isin(missing))
+        if is_factor:
+            levels = dict.fromkeys(meanings[code] for code in sorted(values.dropna().unique()))
+            values = pd.Categorical(values.map(meanings), list(levels))
+        table[name] = values
+    return table

@@ -1,181 +1,134 @@
-"""Numbers as people write them: decimal commas, thousands marks and full-width digits."""
+"""Numbers as people write them. Arrow parses them, once the decimal mark is settled."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass
-from unicodedata import category, normalize
+from contextlib import suppress
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
 
-from .._data import columns, tables
-from .._data.times import split_censoring_mark
-from .._errors import shown
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
+from .._data import columns
+from .formats import TEXT
 
-
-def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+|\d+"
-    digits = rf"(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+"
-    return re.compile(rf"[+-]?(?:(?:{digits})(?:e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
-
-
-_STYLES = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_SPACES = " '\u00a0\u202f’"  # between thousands
 _OTHER_MARK = {".": ",", ",": "."}
 # A locale that writes decimal commas separates its columns with semicolons.
 _USUAL_MARK: dict[str | None, str] = {";": ",", ",": "."}
+_EITHER = r"[-+>≥ ]*[1-9]\d{0,2}[.,]\d{3}[ +]*"  # as 1.250, which is a number under both marks
 _LONGEST_INTEGER = 18  # digits; a longer run is an identifier, whose digits a number would lose
-_ASK = "decimal='.' or decimal=','"
+_NARROW = str.maketrans("０１２３４５６７８９．−", "0123456789.-")
+_SAMPLE = 1000  # cells
 
 
-def _plain(text: str) -> str:
-    if text.isascii():
-        return text
-    # Not NFKC throughout, which would make 10² into 102.
-    narrow = (c if category(c) == "No" else normalize("NFKC", c) for c in text)
-    return "".join(narrow).replace("−", "-").replace("’", "'")
+def _pattern(mark: str) -> str:
+    whole = rf"[1-9]\d{{0,2}}(?:[{_OTHER_MARK[mark]}{_SPACES}]\d{{3}})+|\d+"
+    return rf"[-+]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
 
 
-def _styles(text: str) -> str:
-    """Return the decimal marks under which the text is a number, censored or not."""
-    text = split_censoring_mark(_plain(text))[0]
-    if text.isdigit() and len(text) > _LONGEST_INTEGER:
-        return ""
-    return "".join(mark for mark, pattern in _STYLES.items() if pattern.fullmatch(text))
-
-
-def looks_numeric(text: str) -> bool:
-    return bool(_styles(text))
-
-
-def _number(text: str, decimal: str) -> int | float | str:
-    """Parse a number. A censored time stays text, with its mark, in the form that a model reads."""
-    bare = _plain(text).replace(_OTHER_MARK[decimal], "")
-    bare = bare.replace(" ", "").replace("'", "").replace(",", ".")
-    if split_censoring_mark(bare)[1]:
-        return bare
-    is_whole = bare.lstrip("+-").isdigit() and len(bare) <= _LONGEST_INTEGER
-    return int(bare) if is_whole else float(bare)
-
-
-@dataclass
-class _Evidence:
-    """The evidence that a set of cells gives about the decimal mark."""
-
-    proofs: Counter[str]  # cells such as 1.5, which are numbers under one mark only
-    certain: set[str]  # marks shown by a cell such as 1,234.5, which is no label and no typo
-    uncertain: list[str]  # cells such as 1.250, which are numbers under both
-    has_hundreds: bool  # a cell such as 850, beside which 1.250 is likely to be 1250
-
-    @classmethod
-    def of(cls, styles: dict[str, str]) -> "_Evidence":
-        proving = {text: style for text, style in styles.items() if len(style) == 1}
-        return cls(
-            Counter(proving.values()),
-            {style for text, style in proving.items() if _OTHER_MARK[style] in text},
-            [text for text, style in styles.items() if len(style) == 2 and re.search("[.,]", text)],
-            any(len(text) == 3 and text.isdigit() for text in styles),
-        )
+NUMBER = rf"(?:{_pattern('.')}|{_pattern(',')}|[-+]?[iI]nf(?:inity)?)"
 
 
 def with_numbers(table: pd.DataFrame, decimal: str | None, separator: str | None) -> pd.DataFrame:
-    """Convert each column that is mostly numbers. A stray word stays, for the model to report."""
-    found = {}
-    for i in range(table.shape[1]):
-        cells = table.iloc[:, i].dropna().unique()
-        styles = {cell: _styles(cell) for cell in cells if isinstance(cell, str)}
-        if 2 * list(styles.values()).count("") <= len(cells):
-            found[i] = styles
-    in_file = _Evidence.of({text: x for styles in found.values() for text, x in styles.items()})
-
-    table = table.copy()
-    warnings = []
-    for i, styles in found.items():
-        values = table.iloc[:, i]
-        mark = decimal
-        if mark is None:
-            own = _Evidence.of(styles)
-            mark = _decimal_mark(values, own, in_file, separator)
-            warnings += _warnings_about_mark(values, mark, own, in_file, separator)
-        numbers = {text: _number(text, mark) for text, style in styles.items() if mark in style}
-        warnings += _warnings_about_merged_labels(values, numbers)
-        table.isetitem(i, pd.Series([numbers.get(x, x) for x in values], table.index, dtype=object))
-    for i in range(table.shape[1]):
-        table.isetitem(i, pd.Series(table.iloc[:, i].tolist(), table.index))
-    return tables.with_warnings(table, warnings)
+    """Convert each column of text that is mostly numbers. A stray word stays, to be reported."""
+    texts = {i: values for i, (_, values) in enumerate(table.items()) if values.dtype == TEXT}
+    samples = {i: values.dropna().head(_SAMPLE) for i, values in texts.items()}
+    numeric = [i for i, sample in samples.items() if _is_mostly_numbers(sample)]
+    in_file = {mark for i in numeric for mark in _marks_shown(samples[i])}
+    for i, values in texts.items():
+        if i in numeric:
+            mark = decimal or _mark_of(values, samples[i], in_file, _USUAL_MARK.get(separator))
+            table.isetitem(i, _numbers(values, mark))
+        else:
+            table.isetitem(i, _in_pandas(pa.array(values), values.index))
+    return table
 
 
-def _decimal_mark(
-    values: pd.Series, own: _Evidence, in_file: _Evidence, separator: str | None
-) -> str:
-    """Return a column's decimal mark, or refuse the column if the mark is ambiguous.
+def plain_types(cells: pd.DataFrame, table: pd.DataFrame) -> list[pa.DataType]:
+    """Return Arrow's type for each column: text, unless its `cells` have only one reading."""
+    types = []
+    for (_, texts), dtype in zip(cells.items(), table.dtypes, strict=True):
+        if dtype.kind in "if" and _marks_shown(texts) == {"."}:
+            types.append(pa.float64())
+        elif dtype.kind in "if" and not texts.str.contains("[.,]").any():
+            types.append(pa.int64())
+        else:
+            types.append(pa.large_string())
+    return types
 
-    One label or one typo must not be enough to make 12,345 a thousand times larger.
-    """
-    # Where cells prove both marks, the rarer ones stay text and are refused if the column is used.
-    proven = max(".,", key=lambda mark: own.proofs[mark])
-    if not own.uncertain:
-        return proven
-    written = max(".,", key="".join(own.uncertain).count)
-    if own.proofs and (proven == written or own.certain or own.proofs[proven] > len(own.uncertain)):
-        return proven
-    if len(in_file.certain) == 1:
-        return next(iter(in_file.certain))
-    if written == _USUAL_MARK.get(separator):
+
+def _is_mostly_numbers(cells: pd.Series) -> bool:
+    numbers = [x for x in cells.tolist() if re.fullmatch(_censored(NUMBER), x.translate(_NARROW))]
+    return 2 * len(numbers) >= len(cells)
+
+
+def _censored(number: str) -> str:
+    return rf"(?:(?:>=?|≥) *)?(?:{number})(?: *\+)?"
+
+
+def _marks_shown(cells: pd.Series) -> set[str]:
+    """Return the decimal marks that some cell proves, as 1.5 and 1,234.5 prove the point."""
+    texts = cells.dropna().head(_SAMPLE).tolist()
+    fits = {
+        mark: set(filter(re.compile(_censored(_pattern(mark))).fullmatch, texts)) for mark in ".,"
+    }
+    return {mark for mark, other in _OTHER_MARK.items() if fits[mark] - fits[other]}
+
+
+def _mark_of(values: pd.Series, sample: pd.Series, in_file: set[str], usual: str | None) -> str:
+    """Return the decimal mark for cells such as 1.250, or refuse if nothing shows it."""
+    if len(own := _marks_shown(sample)) == 1 and usual in (*own, None):
+        return own.pop()
+    marked = values[values.str.contains("[.,]", na=False)]
+    if not (is_either := marked.str.fullmatch(_EITHER)).any():
+        return "."
+    first = marked[is_either].iloc[0]
+    written = "." if "." in first else ","
+    other = _OTHER_MARK[written]
+    if written in _marks_shown(marked[~is_either]):
         return written
-    if own.proofs:
-        return proven
-    if len(in_file.proofs) == 1:
-        return next(iter(in_file.proofs))
-    if written == "." and separator != ";":
+    has_hundreds = values.str.fullmatch(r"\d{3}").any()  # beside 850, 1.250 is likely to be 1250
+    if in_file == {other} and usual != written:
+        return other
+    if not in_file and usual == other and has_hundreds:
+        return other
+    if (in_file or {usual or "."}) == {written} and not has_hundreds:
         return written
     problem = "is ambiguous: its mark may be a decimal or a thousands mark"
-    remedy = f"Give the decimal mark with {_ASK}."
-    raise columns.refusal(values, values == own.uncertain[0], problem, remedy)
+    remedy = "Give the decimal mark with decimal='.' or decimal=','."
+    raise columns.refusal(values, values.eq(first).fillna(False), problem, remedy)
 
 
-def _warnings_about_mark(
-    values: pd.Series, mark: str, own: _Evidence, in_file: _Evidence, separator: str | None
-) -> list[WarningRecord]:
-    as_thousands = [text for text in own.uncertain if mark not in text]
-    if not own.uncertain or in_file.certain == {mark}:
-        return []
-    if as_thousands:
-        is_usual = mark == _USUAL_MARK.get(separator) and set(in_file.proofs) == {mark}
-        sure = is_usual and (own.has_hundreds or not own.proofs)
-    elif own.proofs[mark]:
-        sure = True
-    else:
-        unproven = not in_file.proofs and separator != "," and in_file.has_hundreds
-        sure = not (own.has_hundreds or unproven or in_file.proofs[_OTHER_MARK[mark]])
-    if sure:
-        return []
-    text = (as_thousands or own.uncertain)[0]
-    read, other = (_number(text, x) for x in (mark, _OTHER_MARK[mark]))
-    return [
-        WarningRecord(
-            Kind.DECIMAL_MARK,
-            f"In column {shown(values.name)}, {shown(text)} was read as {read}, but it could be "
-            f"{other}.",
-            f"Give the decimal mark with {_ASK}.",
-        )
-    ]
+def _numbers(values: pd.Series, mark: str) -> pd.Series:
+    cells = pa.array(values)
+    if values.head(_SAMPLE).str.fullmatch(rf"\d{{{_LONGEST_INTEGER + 1},}}").any():
+        return _in_pandas(cells, values.index)
+    if mark == ".":
+        with suppress(pa.ArrowInvalid):
+            return _in_pandas(_cast(cells), values.index)
+
+    # Each cell is read by the column's mark if it can be, and else by the only one that fits it.
+    plain = values = values.str.translate(_NARROW)
+    for each in (_OTHER_MARK[mark], mark):
+        bare = values.str.replace(f"[{_OTHER_MARK[each]}{_SPACES}]", "", regex=True)
+        bare = bare.str.replace(",", ".")
+        plain = plain.mask(values.str.fullmatch(_censored(_pattern(each)), na=False), bare)
+    with suppress(pa.ArrowInvalid):
+        return _in_pandas(_cast(pa.array(plain)), values.index)
+    cells = _in_pandas(pa.array(plain), values.index).astype(object)
+    numbers = cells.map(columns.to_number)
+    if numbers.count() == cells.count():
+        return numbers
+    return cells.mask(numbers.notna(), numbers)
 
 
-def _warnings_about_merged_labels(
-    values: pd.Series, numbers: dict[str, int | float | str]
-) -> list[WarningRecord]:
-    """Warn if two spellings such as 1.1 and 1.10, which may be two labels, became one number."""
-    if values.name in ("s", "r", "event") or 2 * len(numbers) > len(values):
-        return []
-    spelling = {number: text for text, number in numbers.items()}
-    merged = [(text, spelling[x]) for text, x in numbers.items() if spelling[x] != text]
-    return [
-        WarningRecord(
-            Kind.AMBIGUOUS_LABELS,
-            f"Column {shown(values.name)} holds both {shown(first)} and {shown(second)}, which "
-            "were read as one number.",
-            "If they are different labels, put a letter in front of each.",
-        )
-        for first, second in merged[:1]
-    ]
+def _cast(cells: pa.Array) -> pa.Array:
+    if compute.all(compute.ascii_is_decimal(compute.ascii_ltrim(cells[:_SAMPLE], "-"))).as_py():
+        with suppress(pa.ArrowInvalid):
+            return cells.cast(pa.int64())
+    return cells.cast(pa.float64())
+
+
+def _in_pandas(cells: pa.Array, index: pd.Index) -> pd.Series:
+    values = cells.to_pandas().set_axis(index)
+    return values.where(values.notna(), np.nan) if values.dtype == object else values

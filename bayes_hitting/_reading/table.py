@@ -1,23 +1,24 @@
 """Read a table from a file as people save it."""
 
+import io
 from collections import Counter
 from collections.abc import Collection
+from itertools import islice
+from typing import BinaryIO
 
-import numpy as np
 import pandas as pd
 
-from .._data import columns, dates, summary_rows, tables, times
+from .._data import columns, dates, times
 from .._data.columns import folded
-from .._errors import InputError, check_choice, counted, shown, suggest
+from .._data.summary_rows import refuse_summary_rows
+from .._errors import InputError, check_choice, shown, suggest
 from .._paths import PathLike, as_path
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord, warn
-from . import formats, header, numerals
-from .sheet import Sheet
-from .text import SAMPLE_LINES
+from . import formats, layout, limits, numerals
+from .formats import Sheet
 
 _OWN_NAMES = ("s", "r", "event")
-_QUICK_FROM = 100_000  # bytes; the fast reader is tried on larger files
+_LONG_FROM = 100_000  # bytes
+_HEAD_LINES = 30
 
 
 def read_table(
@@ -30,7 +31,7 @@ def read_table(
     """Read a text, xlsx, xls, ods, Parquet, Stata or SPSS file of up to 100 MB, gzipped or not.
 
     The format, encoding, separator, decimal mark and header row are found from the file. Where it
-    is truly ambiguous, an error or a warning names the argument that settles it.
+    is truly ambiguous, an error names the argument that settles it.
 
     Parameters
     ----------
@@ -39,7 +40,7 @@ def read_table(
     sheet : str, optional
         The worksheet, if several hold a table.
     encoding : str, optional
-        The code page, such as "cp1251", of a text file that is not Unicode.
+        The code page, such as "cp1251", of a text file that is neither Unicode nor Windows-1252.
     decimal : {".", ","}, optional
         The decimal mark, if the numbers do not show it.
 
@@ -47,17 +48,11 @@ def read_table(
     -------
     DataFrame
         Numbers and unambiguous dates are converted; headers S, R and Event become lower case.
-        `attrs["warnings"]` keeps the warnings, and a `Model` passes them on to its results.
 
     Raises
     ------
     InputError
-        If the file is missing, too large, empty, ambiguous or not a table.
-
-    Warns
-    -----
-    ResultWarning
-        If the file could be read in another way, or a row of totals was left out.
+        If the file is missing, too large, empty, ambiguous or not a table, or has a row of totals.
 
     Examples
     --------
@@ -65,124 +60,110 @@ def read_table(
     >>> bh.read_table("pairs.csv")["s"].tolist()
     [1.5, 0.25]
     """
-    content = formats.bytes_of_file(as_path(path))
-    return numbered_table(content, sheet, encoding, decimal).reset_index(drop=True)
+    with opened(path) as file:
+        return numbered_table(file, sheet, encoding, decimal).reset_index(drop=True)
+
+
+def opened(path: PathLike) -> BinaryIO:
+    file = as_path(path)
+    if not file.exists() or file.is_dir():
+        raise InputError(f"There is no file {str(path)!r}. Check the path.")
+    limits.check_bytes(file.stat().st_size)
+    return file.open("rb")
 
 
 def numbered_table(
-    content: bytes,
+    file: BinaryIO,
     sheet: str | None,
     encoding: str | None,
     decimal: str | None,
     time_columns: Collection[str] = ("s", "r"),
 ) -> pd.DataFrame:
-    """Read a file's bytes into a table, indexed by line number if the format has lines."""
+    """Read a file into a table, indexed by line number if the format has lines."""
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    is_unguided = sheet is None and encoding is None and decimal is None
+    content = file.read(limits.MOST_BYTES + 1)
+    limits.check_bytes(len(content))
     table = None
-    if is_unguided and len(content) > _QUICK_FROM:
-        table = _read_fast(content)
+    if len(content) > _LONG_FROM and sheet is None and encoding is None and decimal is None:
+        table = _continuing_its_head(content)
     if table is None:
-        table = _read_general(content, sheet, encoding, decimal)
-    table = times.with_seconds(dates.with_dates(table), time_columns)
-    table = summary_rows.without_summaries(table)
-    warn(*tables.warnings_of(table))
-    return table
+        table = _table_of(formats.contents(content, encoding), sheet, decimal)
+    refuse_summary_rows(table)
+    return times.with_seconds(dates.with_dates(_with_own_names(table)), time_columns)
 
 
-def _read_fast(content: bytes) -> pd.DataFrame | None:
-    """Read a large, plain text file with the fast reader, or return None if it is not plain.
-
-    The first lines, which settle the separator and the header, go through the general reader.
-    """
-    from .clean import clean_table  # pyarrow is slow to import
-
-    first_lines = b"\n".join(content[:_QUICK_FROM].split(b"\n")[:-1][:SAMPLE_LINES])
-    try:
-        found = formats.contents(first_lines, None)
-        if not isinstance(found, Sheet) or found.separator in (None, " "):
-            return None
-        head = _with_own_names(_framed(found))
-    except InputError:
-        return None
-    is_whole = len(head) == SAMPLE_LINES - 1 and head.shape[1] == found.written_widths[0]
-    if not is_whole or tables.warnings_of(head) or head.columns.has_duplicates:
-        return None
-    return clean_table(content, list(head), found.separator)
-
-
-def _read_general(
-    content: bytes, sheet: str | None, encoding: str | None, decimal: str | None
-) -> pd.DataFrame:
-    """Read a file of any format with the general reader."""
-    found = formats.contents(content, encoding)
+def _table_of(found: formats.Contents, sheet: str | None, decimal: str | None) -> pd.DataFrame:
     if isinstance(found, dict):
-        found = _choose_sheet(found, sheet)
+        found = _chosen_sheet(found, sheet)
     elif sheet is not None:
         raise InputError("sheet= was given, but the file is not a workbook. Leave it out.")
     if isinstance(found, Sheet):
-        table = _with_missing_values(_with_own_names(_framed(found)))
+        table = _with_missing_values(layout.table_in(layout.tidied(found)))
         return numerals.with_numbers(table, decimal, found.separator)
     if found.empty:
         raise InputError("The file has no rows. Export the table again.")
-    return _with_own_names(found.set_axis(pd.RangeIndex(1, len(found) + 1)))
+    return found.set_axis(pd.RangeIndex(1, len(found) + 1))
 
 
-def _choose_sheet(sheets: dict[str, Sheet], wanted: str | None) -> Sheet:
+def _continuing_its_head(content: bytes) -> pd.DataFrame | None:
+    """Read a long text file straight into the types of its first rows, if it keeps to them."""
+    try:
+        top = formats.contents(b"".join(islice(io.BytesIO(content), _HEAD_LINES)), None)
+        if not isinstance(top, Sheet) or top.separator is None or top.separator == " ":
+            return None
+        head = _table_of(top, None, None)
+    except InputError:
+        return None
+    if head.shape[1] != top.cells.shape[1]:
+        return None
+    if len(content) > 2 * limits.MOST_CELLS:
+        limits.check_cells(content.count(b"\n") * head.shape[1])
+    types = numerals.plain_types(top.cells.loc[head.index], head)
+    body = formats.typed_rows(content, top.separator, head.index[0], types)
+    if body is None or not layout.is_tidy(body, content):
+        return None
+    limits.check_cells(body.size)
+    body = body.set_axis(head.columns, axis="columns").rename_axis("line")
+    body.attrs = head.attrs
+    body = numerals.with_numbers(body, None, top.separator)
+    if all(values.hasnans for _, values in body.items()):
+        return body.dropna(how="all")
+    return body
+
+
+def _chosen_sheet(sheets: dict[str, Sheet], wanted: str | None) -> Sheet:
     if wanted is not None:
         if wanted not in sheets:
             raise InputError(f"There is no sheet {shown(wanted)}. {suggest(wanted, sheets)}")
         return sheets[wanted]
-    headers = {
-        name: top
-        for name, sheet in sheets.items()
-        if (top := header.header_row(sheet)) is not None
-        and any(map(header.holds_values, sheet.rows[top + 1 : top + 21]))
-    }
-    with_pairs = [x for x, top in headers.items() if header.names_pairs(sheets[x].rows[top])]
-    names = with_pairs or list(headers) or list(sheets)[:1]
+    headers = {}
+    for name, sheet in sheets.items():
+        top = layout.tidied(sheet._replace(cells=sheet.cells.head(500)))
+        if layout.holds_values(top) and (header := layout.header_of(top)):
+            headers[name] = set(map(folded, header[1]))
+    names = [x for x in headers if {"s", "r"} <= headers[x]] or list(headers) or list(sheets)[:1]
     if len(names) > 1:
         raise InputError(
             f"Several sheets hold a table: {', '.join(map(shown, names))}. Choose one with sheet=."
         )
-    return sheets[names[0]] if names else Sheet()
-
-
-def _framed(sheet: Sheet) -> pd.DataFrame:
-    if not sheet.rows:
-        raise InputError("The file is empty. Export the table again.")
-    if (top := header.header_row(sheet)) is None:
-        raise InputError(
-            f"The file has no header; line {sheet.lines[0]} begins {shown(sheet.rows[0][:4])}. Put "
-            "a row of column names, such as s and r, above the data, and separate the columns with "
-            "commas, semicolons, tabs or spaces."
-        )
-    return header.framed(sheet, top)
+    return sheets[names[0]]
 
 
 def _with_missing_values(table: pd.DataFrame) -> pd.DataFrame:
-    """Set the cells that mean missing to NaN, and keep their spellings for error messages."""
+    """Blank the cells that mean missing, and keep their spellings for error messages."""
     spellings = {}
-    warnings = []
     for i, (name, values) in enumerate(table.items()):
-        marks = [cell for cell in values.unique() if columns.is_missing_mark(cell)]
-        table.isetitem(i, values.mask(values.isin(marks), np.nan))
-        if spelt := [mark for mark in marks if mark]:
-            spellings[name] = spelt
-        errors = values[values.isin(list(filter(columns.is_spreadsheet_error, marks)))]
-        if len(errors):
-            warnings.append(
-                WarningRecord(
-                    Kind.SPREADSHEET_ERROR,
-                    f"Column {shown(name)} has {counted(len(errors), 'spreadsheet error')}, read "
-                    f"as missing: the first is {shown(errors.iloc[0])} on line {errors.index[0]}.",
-                    "Correct the formulas.",
-                )
-            )
+        if (
+            values.dtype == formats.TEXT
+            and (is_missing := values.isin(columns.MISSING_MARKS)).any()
+        ):
+            table.isetitem(i, values.mask(is_missing))
+            if spelt := [mark for mark in values[is_missing].unique() if mark]:
+                spellings[name] = spelt
     if spellings:
         table.attrs[columns.MISSING_SPELLINGS] = spellings
-    return tables.with_warnings(table, warnings)
+    return table
 
 
 def _with_own_names(table: pd.DataFrame) -> pd.DataFrame:

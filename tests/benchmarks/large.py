@@ -51,7 +51,7 @@ def reading():
         for name, each in (("s, r and event", table), ("with covariates", mixed)):
             each.to_csv(path := Path(folder, "pairs.csv"), index=False)
             seconds = [timed(lambda f=f: f(path), 3)[0] for f in (bh.read_table, pd.read_csv)]
-            report(f"a million rows of CSV, {name}, against pandas", *seconds, "s", at_most=5)
+            report(f"a million rows of CSV, {name}, against pandas", *seconds, "s", at_most=2)
 
         path.write_text(",".join(f"x{i}" for i in range(32)) + "\n" + ("1," * 31 + "2\n") * count)
         seconds = [timed(lambda f=f: f(path))[0] for f in (refused, pd.read_csv)]

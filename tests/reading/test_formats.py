@@ -5,6 +5,7 @@ import io
 import sys
 import zipfile
 
+import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
@@ -12,8 +13,6 @@ import xlwt
 
 import bayes_hitting as bh
 from bayes_hitting._reading import limits
-
-from ..conftest import warns
 
 TABLE = pd.DataFrame(
     {"S": [12.5, 3.75, 7.25], "r": [30.25, None, 8.5], "site": ["Bern", "Ås", "x"]}
@@ -72,6 +71,12 @@ def write_strict_xlsx(table, path):
             archive.writestr(name, content)
 
 
+def write_far_cell(path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.save(path)
+
+
 WRITERS = {
     "parquet": lambda table, path: table.set_axis([5, 3, 9]).to_parquet(path),
     "stata 114": lambda table, path: table.to_stata(path, write_index=False),
@@ -105,12 +110,14 @@ def test_each_format_is_read_whole_or_refused(path, kind, monkeypatch):
 
 def test_small_files_that_unpack_to_large_ones(path, monkeypatch):
     monkeypatch.setattr(limits, "MOST_UNPACKED_BYTES", 50_000)
+    monkeypatch.setattr(limits, "MOST_CELLS", 50_000)
     repeated = pd.DataFrame({"note": ["x" * 100] * 1000})
     for write in (
         lambda: path.write_bytes(gzip.compress(b"1,2\n" * 20_000)),
         lambda: repeated.to_parquet(path),
         lambda: pyreadstat.write_sav(repeated, path, compress=True),
         lambda: write_ods(TABLE, path, repeats=10**6),
+        lambda: write_far_cell(path),
     ):
         write()
         assert path.stat().st_size < 5000
@@ -118,11 +125,10 @@ def test_small_files_that_unpack_to_large_ones(path, monkeypatch):
             bh.read_table(path)
 
 
-@pytest.mark.parametrize("kind", ["xls", "ods"])
+@pytest.mark.parametrize("kind", ["xls", "ods", "strict xlsx"])
 def test_an_error_cell_is_not_blanked_in_silence(path, kind):
     WRITERS[kind](TABLE.assign(r=[1.5, "#DIV/0!", 2.5]), path)
-    with warns("spreadsheet_error", "1 spreadsheet error"):
-        assert list(bh.read_table(path).r.isna()) == [False, True, False]
+    assert list(bh.read_table(path).r) == [1.5, "#DIV/0!", 2.5]
 
 
 @pytest.mark.parametrize("kind", ["stata", "spss"])
@@ -133,17 +139,16 @@ def test_value_labels(path, kind):
         table.to_stata(path, write_index=False, value_labels=labels)
     else:
         pyreadstat.write_sav(table, path, variable_value_labels=labels)
-    with warns("ambiguous_labels", "999.* is labelled 'refused'"):
-        found = bh.read_table(path)
-    assert found.to_dict("list") == {"arm": ["drug", "placebo", "drug"], "age": [50, 999, 60]}
+    found = bh.read_table(path)
+    assert found.fillna({"age": 0}).to_dict("list") == {
+        "arm": ["drug", "placebo", "drug"],
+        "age": [50, 0, 60],
+    }
     assert list(found.arm.cat.categories) == ["placebo", "drug"]
 
 
-@pytest.mark.parametrize(
-    ("kind", "module"), [("spss", "pyreadstat"), ("xls", "xlrd"), ("ods", "python_calamine")]
-)
-def test_a_missing_library_is_named(path, kind, module, monkeypatch):
-    WRITERS[kind](TABLE, path)
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(bh.InputError, match=f"pip install {module.replace('_', '-')}"):
+def test_a_missing_library_is_named(path, monkeypatch):
+    WRITERS["spss"](TABLE, path)
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    with pytest.raises(bh.InputError, match="pip install pyreadstat"):
         bh.read_table(path)

@@ -1,7 +1,6 @@
 import gzip
 import re
 import zipfile
-from contextlib import nullcontext
 
 import openpyxl
 import pandas as pd
@@ -9,8 +8,6 @@ import pytest
 
 import bayes_hitting as bh
 from bayes_hitting._reading import limits
-
-from ..conftest import of_kind, warns
 
 CLEAN = """s,r,event,site,day
 12.5,1030.25,1,Zürich,2024-01-15
@@ -63,10 +60,9 @@ def test_each_variant_gives_the_clean_result(read, name):
 
 
 def test_legacy_code_pages(read):
-    with warns("encoding", "Windows-1252"):
-        pd.testing.assert_frame_equal(read(CLEAN.encode("cp1252")), EXPECTED)
-    russian = CLEAN.replace("Zürich", "Москва").encode("cp1251")
-    with pytest.raises(bh.InputError, match="Line 2.*encoding="):
+    pd.testing.assert_frame_equal(read(CLEAN.encode("cp1252")), EXPECTED)
+    russian = CLEAN.replace("Zürich", "Москва").replace("Bern", "Санкт-Петербург").encode("cp1251")
+    with pytest.raises(bh.InputError, match="encoding="):
         read(russian)
     assert read(russian, encoding="cp1251").site[0] == "Москва"
 
@@ -86,8 +82,8 @@ def test_a_title_above_other_names(read):
         ('s,r,note\n1,2,"open\n3,4,x\n5,6,y\n', "Line 2 opens a quotation mark"),
         ("s\tr\n1,234\t5\n2,500\t6\n", "line 2: '1,234' is ambiguous"),
         ("s;r\n1.234;5\n2.500;6\n", "'1.234' is ambiguous"),
-        (b"\xd0\xcf\x11\xe0 old", "not a whole xls workbook"),
-        (b"PK\x03\x04 cut", "not a whole xlsx"),
+        (b"\xd0\xcf\x11\xe0 old", "not a whole workbook"),
+        (b"PK\x03\x04 cut", "not a whole workbook"),
     ],
 )
 def test_refusals_name_their_cause(read, content, message):
@@ -95,10 +91,10 @@ def test_refusals_name_their_cause(read, content, message):
         read(content)
 
 
-def test_warningful_cells_are_not_made_into_numbers(read):
+def test_the_decimal_mark_can_be_given_and_other_text_stays(read):
     assert list(read("s\tr\n1,234\t5\n", decimal=",").s) == [1.234]
     assert list(read("s\tr\n1,234\t5\n", decimal=".").s) == [1234]
-    assert list(read("s;r\n1,5;1\n2,5;1\n3.5;1\n10²;1\n").s) == [1.5, 2.5, "3.5", "10²"]
+    assert list(read("s;r\n1,5;1\n2,5;1\n3.5;1\n10²;1\n").s) == [1.5, 2.5, 3.5, "10²"]
     assert list(read("s,r,day\n1,2,01/02/2024\n").day) == ["01/02/2024"]
 
 
@@ -115,11 +111,15 @@ def test_workbooks(tmp_path):
         sheet.append(row)
     book.save(path)
     pd.testing.assert_frame_equal(bh.read_table(path), EXPECTED)
-    book.copy_worksheet(sheet)["C4"] = "=1+1"
+    book.copy_worksheet(sheet)["C4"] = 2
     book.save(path)
     with pytest.raises(bh.InputError, match="Several sheets"):
         bh.read_table(path)
-    assert bh.read_table(path, sheet="first Copy").r[0] == "=1+1"  # never calculated, so not blank
+    assert bh.read_table(path, sheet="first Copy").r[0] == 2
+    sheet["C4"] = "=1+1"
+    book.save(path)
+    with pytest.raises(bh.InputError, match="formulas"):  # never calculated, so not blank
+        bh.read_table(path, sheet="first")
 
 
 def test_size_limits(tmp_path, monkeypatch):
@@ -136,8 +136,6 @@ def test_size_limits(tmp_path, monkeypatch):
 def test_short_rows_and_labels_that_look_like_numbers(read):
     assert list(read("s,r,event\n1,2,1\n3,4\n").event.isna()) == [False, True]
     assert read(f"s,r,id\n1,2,{10**19}\n3,4,{10**19 + 1}\n")["id"].nunique() == 2
-    with warns("ambiguous_labels", "both '1.1' and '1.10'"):
-        read("s,r,cell\n" + "1,2,1.1\n3,4,1.10\n" * 2)
 
 
 SMALL = pd.DataFrame({"s": [12.5, 3.75, 20.1, 7.2], "r": [30.25, 41.5, 8.4, 15.9]})
@@ -164,8 +162,6 @@ def with_row_names(separator, last=""):
         "#,s,r\n" + "".join(f"#{i},{line}\n" for i, line in enumerate(ROWS.split())),
         with_row_names("\t"),
         with_row_names(" "),
-        with_row_names("\t", ',""'),
-        with_row_names("\t", ","),
         with_row_names(",", ",NA"),
         gzip.compress(("s,r\n" + ROWS).encode(), mtime=0),
     ],
@@ -178,35 +174,66 @@ def test_headers_as_programs_write_them(read, content, names):
     pd.testing.assert_frame_equal(table[["s", "r"]], SMALL)
 
 
-def test_lines_with_two_readings_are_reported(read):
-    for content, message in (
-        ("1.5,2.5\ns,r\n" + ROWS, "1 line like data above it"),
-        (with_row_names(",", ",").replace('"', ""), "read as R's row names"),
-    ):
-        with warns("header", message):
-            pd.testing.assert_frame_equal(read(content)[["s", "r"]], SMALL)
-    with pytest.raises(bh.InputError, match="Line 3 has 2 values.*write NA"):
-        read("s r event\n1.5 2.5 1\n3.5    0\n4.5 5.5 1\n6.5 7.5 1\n")
+@pytest.mark.parametrize(
+    ("content", "place"),
+    [
+        ("1.5,2.5\ns,r\n" + ROWS, "Line 1"),
+        (with_row_names(",", ","), "line 1"),
+        ("s r event\n1.5 2.5 1\n3.5    0\n4.5 5.5 1\n6.5 7.5 1\n", "Line 3"),
+        ("s,r\n" + ROWS + "#3.5,4\n", "Line 6"),
+        ("s,r\n" + ROWS + "# 3.5,4\n", "Line 6"),
+    ],
+)
+def test_lines_with_two_readings_are_refused(read, content, place):
+    with pytest.raises(bh.InputError, match=place):
+        read(content)
+
+
+@pytest.mark.parametrize("cell", ["unknown", "1874 h", "#REF!"])
+@pytest.mark.parametrize("others", ["", ",1", ",drug"])
+def test_a_word_in_the_first_row_of_data_does_not_make_it_the_header(read, cell, others):
+    rows = "".join(f"u{i},{time}{others}\n" for i, time in enumerate([cell, *range(5, 25)]))
+    table = read(f"unit,stop{others and ',more'}\n{rows}")
+    with pytest.raises(bh.InputError, match=f"'stop', row 0: '{cell}' is not a number"):
+        bh.Model.from_segments(table, start=0)
+
+
+@pytest.mark.parametrize("date", ["9999-12-31", "0224-05-01", "2024-13-01"])
+def test_an_impossible_date_is_refused_only_if_it_is_used(read, date):
+    table = read(f"start,end,other\n2024-01-01,2024-01-09,2024-01-09\n2024-01-02,2024-01-05,{date}")
+    assert list(bh.pairs_from_follow_up(table, "start", "start").r) == [8, 3]
+    with pytest.raises(bh.InputError, match=f"row 1: '{date}'"):
+        bh.pairs_from_follow_up(table, "start", "start", "other")
+
+
+def test_years_of_two_digits_follow_one_rule(read):
+    table = read("start,end\n01/01/74,01-Jan-75\n31/12/99,1 Jan 00\n")
+    assert list(bh.pairs_from_follow_up(table, "start", "start", dayfirst=True).r) == [365, 1]
 
 
 @pytest.mark.parametrize(
-    ("content", "first", "is_unsure"),
+    ("content", "first"),
     [
-        ("tier;s\n1.1;12,345\n1.2;8,120\n", 12.345, True),
-        ("s;r\n12,345;1\n8,120;2\n1.5;3\n", 12.345, True),
-        ("s\tr\n1.250\t2\n850\t3\n", 1.25, True),
-        ("s\tr\n1.250\t920\n2.300\t850\n", 1.25, True),
-        ("s\tr\n1,250\t2.5\n2,300\t3.5\n", 1250, True),
-        ("s;r\n1.250;2,5\n850;3,5\n", 1250, False),
-        ('s,r\n"1,250",2.5\n850,3.5\n', 1250, False),
-        ("s\tr\n1,250\t1,002.5\n850\t3\n", 1250, False),
-        ("s,r\n1.250,2.300\n8.125,3.500\n", 1.25, False),
+        ("tier;s\n1.1;12,345\n1.2;8,120\n", None),
+        ("s;r\n12,345;1\n8,120;2\n1.5;3\n", None),
+        ("s\tr\n1.250\t2\n850\t3\n", None),
+        ("s,r\n1.250,2.5\n850,3.5\n", None),
+        ("s\tr\n1,250\t2.5\n2,300\t3.5\n", 1250),
+        ("s;r\n1.250;2,5\n850;3,5\n", 1250),
+        ('s,r\n"1,250",2.5\n850,3.5\n', 1250),
+        ("s\tr\n1,250\t1,002.5\n850\t3\n", 1250),
+        ("s,r\n1.250,2.300\n8.125,3.500\n", 1.25),
+        ("s;r\n1.250;2.3\n8.125;3.5\n", 1.25),
+        ("s;r\n1,250;2\n8,125;3\n", 1.25),
     ],
 )
-def test_no_cell_scales_a_column_by_1000_in_silence(read, content, first, is_unsure):
-    with warns("decimal_mark", "decimal=") if is_unsure else nullcontext():
+def test_no_cell_scales_a_column_by_1000_in_silence(read, content, first):
+    if first is None:
+        with pytest.raises(bh.InputError, match="decimal="):
+            read(content)
+    else:
         assert read(content).s[0] == first
-    assert read(content, decimal=",").attrs == {}
+    assert read(content, decimal=",").s.dtype.kind in "if"
 
 
 @pytest.mark.parametrize(
@@ -218,29 +245,25 @@ def test_summary_rows_are_not_units(read, pairs, footer):
     table = pd.concat(
         [data, statistics.rename(index={"sum": "Grand Total", "std": "SD", "mean": "Group mean"})]
     )
-    with warns("summary_rows", f"Left out {len(footer)} row.*line 32"):
-        found = read(table.to_csv(index_label="id"))
-    pd.testing.assert_frame_equal(found, data.reset_index(names="id"))
-    assert of_kind("summary_rows", bh.Model(found, variance="equal").mle())
-    with warns("summary_rows"):
-        assert bh.Model(table)._spec.rows.n == 30 + len(footer)
+    with pytest.raises(bh.InputError, match="'id', line 3[23].*summary"):
+        read(table.to_csv(index_label="id"))
+    with pytest.raises(bh.InputError, match="summary"):
+        bh.Model(table)
 
 
 def test_what_only_resembles_a_summary_is_kept(read, pairs):
     data = pairs[:30].round(2)
     for label in ("SD", "Max"):  # a state, and a dog
         assert len(read(data.rename(index={29: label}).to_csv())) == 30
-    unlabelled = (",{},{}\n".format(*x.round(2)) for x in (data.sum(), data.mean()))
-    for last in ("Total,1,2\n", *unlabelled):
-        with warns("summary_rows", "look like summaries: row 30"):
-            bh.Model(read(data.to_csv() + last))
+    assert len(read(data.assign(hip=["total", "partial"] * 15).to_csv())) == 30
+    with pytest.raises(bh.InputError, match="line 32.*totals"):
+        read(data.to_csv() + ",{},{}\n".format(*data.sum().round(2)))
 
 
 def test_missing_values_in_other_spellings(read):
-    with warns("spreadsheet_error", "'#DIV/0!' on line 3"):
-        table = read("s,r,region\n1,.,NA\n2,#DIV/0!,EU\n" + "3,4,EU\n5,6,NA\n" * 2)
+    table = read("s,r,region\n1,.,NA\n2,#N/A,EU\n" + "3,4,EU\n5,6,NA\n" * 2)
     assert list(table.r.isna()[:3]) == [True, True, False]
-    with pytest.raises(bh.InputError, match=r"'NA' was read as missing.*fillna\('NA'\)"):
+    with pytest.raises(bh.InputError, match=r"fillna\('NA'\)"):
         bh.Model(table, design="scheduled", effect="region")
 
 
@@ -260,27 +283,25 @@ def test_censoring_marks(read, mark):
 
 def test_durations_and_units(read):
     lines = "".join(f"00:{i * i:02d}:10,26:30:{i:02d}.5\n" for i in range(6))
-    with warns("time_unit"):
-        assert list(read("s,r\n" + lines).iloc[1]) == [70, 95401.5]
-    with warns("time_unit"):
-        assert bh.Model(read("a,b\n" + lines), "a", "b")._spec.rows.r[1] == 95401.5
+    assert list(read("s,r\n" + lines).iloc[1]) == [70, 95401.5]
+    assert bh.Model(read("a,b\n" + lines), "a", "b")._spec.rows.r[1] == 95401.5
     for header, names in (
         ("a,b\ndays,months\n", "ab"),
         ("S (d),r_months\n", ("S (d)", "r_months")),
     ):
-        with warns("mixed_units", "in days and .* in months"):
+        with pytest.raises(bh.InputError, match="in days and .* in months"):
             bh.Model(read(header + ROWS * 2), *names)
 
 
 @pytest.mark.parametrize(
     ("winter", "summer"),
-    [("GMT+1", "GMT+2"), ("UTC-05:00", "UTC-04:00"), ("EST", "EDT"), ("CET", "GMT+0200 (CEST)")],
+    [("GMT+1", "GMT+2"), ("UTC-05:00", "UTC-04:00"), ("+01:00", "GMT+0200 (CEST)")],
 )
 def test_time_zones_give_the_true_elapsed_time(read, winter, summer):
     line = f"2024/03/30 12:00:00 PM {winter},2024/03/31 12:12 {summer},2024-04-01 12:12 {summer}"
     pairs = bh.pairs_from_follow_up(read(f"a,b,c\n{line}\n"), *"abc", unit="hours")
     assert list(pairs.iloc[0]) == pytest.approx([23.2, 24, 1])
-    with pytest.raises(bh.InputError, match="time zone 'IST'.*offset"):
+    with pytest.raises(bh.InputError, match="IST.*offset"):
         bh.pairs_from_follow_up(read(f"a,b,c\n{line.replace(winter, 'IST')}\n"), *"abc")
 
 
@@ -294,6 +315,28 @@ def test_names_that_look_like_numbers_and_tables_of_dates(read):
     ]
     assert read("a b\n2024-01-01 2024-02-01\n2024-01-05 2024-02-07\n").b[1].day == 7
     assert read("time\n2024-01-01 12:00\n2024-01-05 13:00\n").time[1].hour == 13
-    with warns("mixed_units", "'a' is in hours and 'b' is in minutes"):
-        table = read("a,b\nh,min\n" + ROWS * 2).rename(columns={"a": "s", "b": "r"})
-    assert "in hours" in repr(bh.Model(table))
+    assert bh.Model(read("a,b\nh,h\n" + ROWS * 2), "a", "b")._spec.time_unit == "hours"
+
+
+ODD_CELLS = ["", "NA", "#DIV/0!", "1.250", "850", "-0", "+5", "1e3", "inf", "8.4+", " 5", '"1,5"']
+ODD_CELLS += ['"open', "#x", "e\u0301", "１", "a,b", "x\ny", "2\n,,,,\n2,2,2,a"]
+
+
+@pytest.mark.parametrize("cell", ODD_CELLS)
+def test_a_long_file_is_read_as_a_short_one_is(read, cell, rng, monkeypatch):
+    def outcome(text):
+        try:
+            return read(text).to_csv(), list(read(text).dtypes)
+        except bh.InputError as refusal:
+            return str(refusal)
+
+    clean = pd.DataFrame({"id": range(900), "s": rng.random(900), "r": rng.integers(1, 999, 900)})
+    clean = clean.assign(arm=rng.choice(["new", "NA"], 900), day="2024-01-05").astype(str)
+    for column in clean:
+        table = clean.copy()
+        table.loc[850, column] = cell
+        text = "\n".join(map(",".join, [list(table), *table.to_numpy()]))
+        expected = outcome(text)
+        with monkeypatch.context() as patch:
+            patch.setattr("bayes_hitting._reading.table._LONG_FROM", 0)
+            assert outcome(text) == expected

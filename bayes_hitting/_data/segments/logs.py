@@ -87,10 +87,9 @@ def segments_from_log(
     given = {"time": time, "start": start, "end": end}
     moments = {role: moments_of(log, role, x) for role, x in given.items() if x is not None}
     used = [units.name, kinds.name, *(x.name for x in moments.values() if x.name in log)]
-    warnings += written_times.warnings_about_units(list(moments.values()))
 
     entries = _Entries(log, unit, time, roles)
-    since_start, ends = entries.since_start(moments, time_unit, dayfirst, warnings)
+    since_start, ends = entries.since_start(moments, time_unit, dayfirst)
     entries.refuse_repeats(since_start, labels)
     warnings += _notes_on_ends(np.isnan(ends))
     warnings += _notes_on_services_when_new((roles == _SERVICE) & (since_start == 0), log.index)
@@ -104,9 +103,7 @@ def segments_from_log(
     result = pd.concat([table, others], axis="columns")
     warn(*warnings)
     result.attrs = {}
-    written_times.with_unit(
-        result, entries.time_unit or written_times.stated_unit([time]), ["stop"]
-    )
+    written_times.with_unit(result, entries.time_unit, ["stop"])
     return tables.with_warnings(result, tables.warnings_of(log) + warnings)
 
 
@@ -158,7 +155,7 @@ class _Entries:
         self._unit = unit
         self._time = time
         self._roles = roles
-        self.time_unit: str | None = None  # if the times were dates
+        self.time_unit: str | None = None
         # Sorted, so that the order of the log's rows does not matter.
         self.number = columns.categories(columns.column(log, unit)).codes.astype(np.int64)
 
@@ -170,14 +167,12 @@ class _Entries:
         moments: dict[str, pd.Series],
         time_unit: str | None,
         dayfirst: bool | None,
-        warnings: list[WarningRecord],
     ) -> tuple[Array, Array]:
         """Return each entry's time, and each unit's end or NaN, counted from the unit's start."""
         has_starts = "start" in moments or (self._roles == _START).any()
         if has_starts:  # so that dates are accepted; the entries themselves are read below
             moments = {"start": moments["time"].where(self._roles == _START)} | moments
-        clock, per_unit = on_one_clock(moments, time_unit, "time_unit", dayfirst, warnings)
-        self.time_unit = time_unit if per_unit == 1 else time_unit or "days"
+        clock, per_unit, self.time_unit = on_one_clock(moments, time_unit, "time_unit", dayfirst)
         starts = self._of_each_unit(_START, clock["time"], clock["start"], moments.get("start"))
         remedy = "Give it a start too."
         self._refuse(self._time, np.isnan(starts)[self.number], "has no start, in the log", remedy)

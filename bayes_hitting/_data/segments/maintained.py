@@ -74,11 +74,11 @@ def observed_maintenance(
         precision=found.precision,
     )
     check_enough(rows)
-    warnings = found.warnings + warnings + of_actions
+    warnings += of_actions
     warnings += columns.warnings_about_levels(names.action, actions)
     warnings += _notes_on_unrepaired(maintenance, found.places[kept])
     warnings += counts.warnings_about_unused_counts(table, names.weights, [*used, event_name])
-    unit = times.stated_unit([names.start, names.stop]) or times.noted_unit(given, found.stop.max())
+    unit = found.time_unit or times.noted_unit(given, found.stop.max())
     return Observed(table.iloc[kept], found.places[kept], rows, warnings, unit), maintenance
 
 

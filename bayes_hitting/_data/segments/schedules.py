@@ -82,8 +82,8 @@ def segments_from_schedule(
     event_observed, event_name, warnings = event_column.observed_events(
         units, event, event_value, marked, [time, by]
     )
-    warnings += written_times.warnings_about_units([time_column, start_column])
-    warnings += summary_rows.warnings_about_summaries(units)
+    written_times.common_unit([time_column, start_column])
+    summary_rows.refuse_summary_rows(units)
 
     followed, offered = (_schedule_names(table, by) for table in (units, steps))
     if (bad := ~np.isin(followed, offered)).any():

@@ -17,6 +17,7 @@ from ..._warnings import WarningRecord
 from .. import columns, counts, event_column, rounding, tables, times
 from ..observed import CovariatesIn, Observed, refuse_outcomes
 from ..rows import Rows, check_enough
+from ..summary_rows import refuse_summary_rows
 from .histories import Segments
 
 _FROM_ZERO = "start=0"  # the name of the column of zeros that `start=0` adds
@@ -33,6 +34,7 @@ class CheckedTable(NamedTuple):
     start: Array
     stop: Array
     rows: Rows
+    time_unit: str | None
     warnings: list[WarningRecord]
 
 
@@ -61,7 +63,7 @@ class OrderedSegments(NamedTuple):
     stop: Array
     weight: Array | None
     precision: Precision
-    warnings: list[WarningRecord]
+    time_unit: str | None
 
     @property
     def is_first(self) -> Array:
@@ -90,8 +92,9 @@ def observed_segments(
         found.unit, found.start, found.stop, stresses, precision
     )
     rows = replace(found.rows, history=history_of_unit)
-    unit = times.stated_unit([names.start, names.stop])
-    return Observed(found.table, found.places, rows, of_starts + found.warnings, unit), segments
+    return Observed(
+        found.table, found.places, rows, of_starts + found.warnings, found.time_unit
+    ), segments
 
 
 def with_starts(
@@ -148,6 +151,7 @@ def in_order(table: pd.DataFrame, names: SegmentArguments) -> OrderedSegments:
     """Check the columns of the units, the times and the counts, and sort the rows."""
     if table.empty:
         raise InputError("The table has no rows.")
+    refuse_summary_rows(table)
     units = columns.column(table, names.unit, if_absent="Name it with unit=.")
     columns.column(table, names.start, if_absent=f"Name it with start=. {_IF_FROM_ZERO}")
     columns.require_filled(units, "Say which unit the segment belongs to.")
@@ -163,9 +167,9 @@ def in_order(table: pd.DataFrame, names: SegmentArguments) -> OrderedSegments:
     weight = counts.counts_in(table, names.weights)
     precision = Precision.of_storage(x.dtype for x in timed).learnt_from(stops[order], weight)
     starts = precision.moved_onto(starts[order], 0.0)
-    warnings = times.warnings_about_units(timed)
+    time_unit = times.common_unit(timed)
     return OrderedSegments(
-        table, places[order], numbers[order], starts, stops[order], weight, precision, warnings
+        table, places[order], numbers[order], starts, stops[order], weight, precision, time_unit
     )
 
 
@@ -188,13 +192,13 @@ def _validated(
     weights = names.weights
     earliest = names.earliest
     ordered = in_order(table, names)
-    table, places, numbers, starts, stops, weight, precision, warnings = ordered
+    table, places, numbers, starts, stops, weight, precision, time_unit = ordered
     is_first = ordered.is_first
     is_last = ordered.is_last
 
     used = [unit, start, stop, *covariates, *filter(None, (weights, earliest))]
     unmarked = np.zeros_like(is_last)
-    event_observed, event_name, found = event_column.observed_events(
+    event_observed, event_name, warnings = event_column.observed_events(
         table, names.event, names.event_value, unmarked, used
     )
     if event_name is None:
@@ -228,13 +232,15 @@ def _validated(
         precision=precision,
     )
     check_enough(rows)
-    warnings += found + rounding.warnings_about_resolution(rows)
+    warnings += rounding.warnings_about_resolution(rows)
     warnings += counts.warnings_about_unused_counts(table, weights, used)
     warnings += rounding.warnings_about_unused_bounds(table, "earliest", earliest)
     warnings += _warnings_about_entries(entries, stops[is_last])
     # A unit that entered late had its first segment's covariates from 0.
     starts = np.where(is_first, 0.0, starts)
-    return CheckedTable(table, places, numbers, precision.tied(starts), stops, rows, warnings)
+    return CheckedTable(
+        table, places, numbers, precision.tied(starts), stops, rows, time_unit, warnings
+    )
 
 
 def _warnings_about_entries(entries: Array, ends: Array) -> list[WarningRecord]:

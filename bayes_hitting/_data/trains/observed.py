@@ -77,7 +77,7 @@ def observed_trains(
         is_filled = ~columns.blank(columns.column(by_trial, name))
         labels[is_filled, i] = labels_in(by_trial[is_filled], name).codes
     table = by_trial.iloc[trials.trial]
-    named = times.stated_unit([given.time if unit is None else f"time in {unit}"])
+    named = times.unit_in_name(given.time if unit is None else f"time in {unit}")
     places = columns.places(recording.steady.index)[sources][trials.trial]
     observed = Observed(table, places, rows, recording.warnings + warnings, named)
     return ObservedTrains(observed, trials, labels, unit)

@@ -86,7 +86,8 @@ def recording_in_table(
     if isinstance(onset, str):
         named.insert(1, onset)
     used = [columns.time_column(table, name) for name in named]
-    warnings = written_times.warnings_about_units(used)
+    written_times.common_unit(used)
+    warnings = []
     if onsets is None:
         trials = numbers
     else:
