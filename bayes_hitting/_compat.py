@@ -27,8 +27,6 @@ PLOTS_FOLLOW_OBSERVED = not _DATATREE  # a predictive plot shows the variables o
 # PyTensor's settings are global, so only one thread at a time may change or rely on them.
 PYTENSOR_LOCK = threading.RLock()
 DRAWN = "white"  # the name of nutpie's only variable, the whitened parameters
-# A changed C interface would crash rather than raise, so only this release series is used natively.
-_NATIVE_NUTPIE = "0.16."
 _UNRELIABLE_PARETO_K = 0.7
 _CONSTANT_TERM = 1e-6  # a log-likelihood that varies less than this needs no importance sampling
 
@@ -109,10 +107,12 @@ def find_map(model: Any, name: str, start: Array, **options: Any) -> Array:
 
 
 def native_model(step: Any, size: int, first_point: Callable[[int], Array]) -> Any:
-    """Return a model that nutpie runs without Python, or None if this nutpie is not supported.
+    """Return a model that nutpie runs without Python. It keeps `step`, a `NativeStep`, alive.
 
-    `step` is a `NativeStep`, which the model keeps alive.
+    A changed C interface would crash rather than raise, so pyproject.toml allows one series only.
     """
+    from nutpie.compile_pymc import CompiledPyMCModel
+
     known = {
         "dims": {}, "_coords": {}, "_n_dim": size, "_shapes": {DRAWN: (size,)}, "n_expanded": size,
         "shape_info": ([DRAWN], [slice(0, size)], [(size,)]), "initial_point_func": first_point,
@@ -120,17 +120,8 @@ def native_model(step: Any, size: int, first_point: Callable[[int], Array]) -> A
         "user_data": step.table, "shared_data": {}, "shared_var_keys": {},
         "logp_func": step, "expand_func": None,
     }  # fmt: skip
-    if not version("nutpie").startswith(_NATIVE_NUTPIE):
-        return None
-    try:
-        from nutpie.compile_pymc import CompiledPyMCModel
-
-        names = {field.name for field in dataclasses.fields(CompiledPyMCModel)}
-        model = CompiledPyMCModel(**{name: known[name] for name in names & known.keys()})
-        model._make_model(np.zeros(size))
-    except Exception:  # a private class may change in any way
-        return None
-    return model
+    names = {field.name for field in dataclasses.fields(CompiledPyMCModel)}
+    return CompiledPyMCModel(**{name: known[name] for name in names & known.keys()})
 
 
 def native_draws(trace: Any, wanted: Collection[str]) -> tuple[Array, xr.Dataset]:
@@ -153,21 +144,18 @@ def native_draws(trace: Any, wanted: Collection[str]) -> tuple[Array, xr.Dataset
 
 
 def python_model(step: Callable[..., Any], size: int, first_point: Callable[[int], Array]) -> Any:
-    """Return a model that nutpie runs through Python, or None if its undocumented API changed."""
-    try:
-        from nutpie.compiled_pyfunc import from_pyfunc
+    """Return a model that nutpie runs through Python."""
+    from nutpie.compiled_pyfunc import from_pyfunc
 
-        return from_pyfunc(
-            size,
-            make_logp_fn=lambda: step,
-            make_expand_fn=lambda *seeds: lambda white: {DRAWN: white},
-            expanded_dtypes=[np.dtype(float)],
-            expanded_shapes=[(size,)],
-            expanded_names=[DRAWN],
-            make_initial_point_fn=first_point,
-        )
-    except (ImportError, TypeError):
-        return None
+    return from_pyfunc(
+        size,
+        make_logp_fn=lambda: step,
+        make_expand_fn=lambda *seeds: lambda white: {DRAWN: white},
+        expanded_dtypes=[np.dtype(float)],
+        expanded_shapes=[(size,)],
+        expanded_names=[DRAWN],
+        make_initial_point_fn=first_point,
+    )
 
 
 def with_gradient(op: Any) -> Any:

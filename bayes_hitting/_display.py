@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Iterable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,14 +24,11 @@ class Advice(str):
     """A paragraph that is not a warning, but may name arguments that the command line rewrites."""
 
 
-class Lines(NamedTuple):
-    """A table of words, aligned to the left, with a name at the start of each row."""
-
-    header: list[str]
-    rows: list[list[str]]
+class Code(str):
+    """Lines of Python, which are shown as they are."""
 
 
-Block: TypeAlias = str | Lines | pd.DataFrame | pd.Series
+Block: TypeAlias = str | pd.DataFrame | pd.Series
 # Columns in which differences matter, rather than significant digits.
 _DECIMALS = {"loglik": 2, "aic": 2, "log_evidence": 2, "elpd_loo": 2, "r_hat": 3}
 _NEVER_CERTAIN = {"probability": {"0": "<1e-300", "1": ">0.9999"}, "pvalue": {"0": "<1e-300"}}
@@ -100,10 +97,10 @@ def _cells(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
 
 
 def as_text(blocks: Iterable[Block]) -> str:
-    parts = []
+    parts: list[str] = []
     for block in blocks:
-        if isinstance(block, Lines):
-            parts.append(_lines_as_text(block))
+        if isinstance(block, Code):
+            parts.extend(map(printable, block.splitlines()))
         elif isinstance(block, pd.Series):
             cells = _cells(block).iloc[:, 0]
             width = max(map(len, cells.index))
@@ -122,24 +119,6 @@ def as_text(blocks: Iterable[Block]) -> str:
     return "\n".join(parts).lstrip("\n")
 
 
-def _lines_as_text(table: Lines) -> str:
-    rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n".join(["", *lines, ""])
-
-
-def _lines_as_html(table: Lines) -> str:
-    def cells(tag: str, texts: list[str]) -> str:
-        opening = f'<{tag} style="text-align:left">'
-        return "".join(f"{opening}{html.escape(printable(text))}</{tag}>" for text in texts)
-
-    body = "".join(f"<tr>{cells('th', row[:1])}{cells('td', row[1:])}</tr>" for row in table.rows)
-    return (
-        f"<table><thead><tr>{cells('th', table.header)}</tr></thead><tbody>{body}</tbody></table>"
-    )
-
-
 def folded(summary: str, content: str) -> str:
     """Return a collapsed HTML section that opens on a click."""
     return f"<details><summary>{html.escape(summary)}</summary>{content}</details>"
@@ -148,8 +127,8 @@ def folded(summary: str, content: str) -> str:
 def as_html(blocks: Iterable[Block]) -> str:
     parts = []
     for block in blocks:
-        if isinstance(block, Lines):
-            parts.append(_lines_as_html(block))
+        if isinstance(block, Code):
+            parts.append(f"<pre>{html.escape(block)}</pre>")
             continue
         if isinstance(block, pd.DataFrame | pd.Series):
             header = isinstance(block, pd.DataFrame)

@@ -147,12 +147,17 @@ def transplants():
 
 @pytest.fixture(scope="session")
 def transplant_verdict(transplants):
-    """One that misfits, with the richer model that does not."""
+    """One that misfits."""
     with warnings_allowed():
-        model = bh.Model(transplants, design="scheduled", variance="proportional")
-        verdict = model.verdict(random_seed=1)
-        assert verdict.richer is not None
-    return verdict
+        model = bh.Model(transplants, design="scheduled", variance="proportional", background=False)
+        return model.verdict(random_seed=1)
+
+
+@pytest.fixture(scope="session")
+def transplants_with_background(transplants):
+    settings = {"design": "scheduled", "variance": "proportional", "background": True}
+    with warnings_allowed():
+        return sample(bh.Model(transplants, **settings))
 
 
 @pytest.fixture(scope="session")

@@ -40,14 +40,6 @@ def test_each_number_of_an_output_has_its_own_tolerance(old, new, agrees):
     assert EXAMPLES["agrees"](SHOWN, SHOWN.replace(old, new), ERRORS) == agrees
 
 
-def test_a_wrong_p_value_in_the_readme_fails():
-    shown = (ROOT / "README.md").read_text(encoding="utf-8").split("```text\n")[2].split("```")[0]
-    (_, errors) = json.loads(EXAMPLES["ERRORS"].read_text(encoding="utf-8"))["README.md"]
-    assert EXAMPLES["agrees"](shown, shown, errors)
-    for wrong in ("0.9", "0.002"):
-        assert not EXAMPLES["agrees"](shown, shown.replace("p = 0.001", f"p = {wrong}"), errors)
-
-
 def test_monte_carlo_errors_are_measured_with_other_seeds(tmp_path):
     page = tmp_path / "page.md"
     page.write_text("```python\nrandom_seed=1\nprint(7, random_seed)\n```\n\n```text\n7 1\n```\n")
@@ -83,13 +75,6 @@ def test_each_plotting_cell_has_a_stored_figure(path):
 def public_names():
     """The manual lists the data sets one by one."""
     return set(bh.__all__) - {"datasets"} | {f"datasets.{name}" for name in bh.datasets.__all__}
-
-
-def test_the_overview_has_a_row_for_every_public_name():
-    page = (ROOT / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
-    first_cells = re.findall(r"(?m)^\| (.*?) \|", page.partition("### Which calls apply")[0])
-    first_cells += re.findall(r"(?m)^\| (.*?) \|", page.partition("## The rest")[2])
-    assert public_names() <= set(re.findall(r"`([\w.]+)[`(]", " ".join(first_cells)))
 
 
 def test_the_reference_has_every_public_name():

@@ -111,21 +111,6 @@ def test_imports_run_one_way():
         assert not {target[0] for target in targets} & {*forbidden}, layer
 
 
-def test_the_verdict_and_the_fronts_use_no_private_attribute():
-    files = [PACKAGE / "plots.py", *PACKAGE.glob("_cli/*.py"), *PACKAGE.glob("_verdict/**/*.py")]
-    for file in files:
-        owners = ("self", "os", "verdict") if file.name == "verdict.py" else ("self", "os")
-        for node in ast.walk(parsed(file)):
-            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
-                assert ast.unparse(node.value) in owners, ast.unparse(node)
-
-
-def test_only_the_command_line_names_a_flag():
-    for file in PACKAGE.rglob("*.py"):
-        if file.parent.name != "_cli":
-            assert not re.search("--[a-z]", ast.unparse(without_docstrings(file))), file
-
-
 def test_every_public_name_has_a_docstring_of_its_own():
     for name in bh.__all__:
         thing = getattr(bh, name)

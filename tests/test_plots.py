@@ -110,10 +110,12 @@ def test_the_wrong_result_is_refused(mle):
         bh.plots.survival(mle)
 
 
-def test_the_time_before_a_scheduled_intervention_is_shown(transplant_verdict):
+def test_the_time_before_a_scheduled_intervention_is_shown(
+    transplant_verdict, transplants_with_background
+):
     """There the plain model is far from the data, and the one with a background is near."""
     gaps = []
-    for fit in (transplant_verdict.posterior, transplant_verdict.richer.posterior):
+    for fit in (transplant_verdict.posterior, transplants_with_background):
         drawn = lines(bh.plots.survival(fit).figure.axes[1])
         gaps.append(np.interp(30, *drawn["Kaplan-Meier"]) - np.interp(30, *drawn["fitted"]))
     assert gaps[0] > 0.25 > 0.08 > abs(gaps[1])

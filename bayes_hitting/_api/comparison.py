@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 import pandas as pd
 
 from .._errors import InputError, check_choice
-from .._inference.mcmc.options import SamplingOptions, single_progress_line
+from .._inference.mcmc.options import SamplingOptions, quietly
 from .._laws.numerics import Seed, generator
+from .._progress import activity
 from .._warnings import warn
 from .model import Model
 
@@ -90,8 +91,8 @@ def compare(
             f"compare takes a Model, or fits in a dict such as {{'free': a.map(), 'equal': "
             f"b.map()}}; not {type(model).__name__}."
         )
-    with single_progress_line("comparison", sampling) as quiet:
-        settings = model._settings(generator(random_seed), quiet)
+    with activity("Comparing the models", sampling.get("progressbar", True)):
+        settings = model._settings(generator(random_seed), quietly(sampling))
         if method != "nuts":
             return table_of_fits(point_estimates_of_variants(model, with_prior=method == "map"))
         table, warnings = comparison_table(model._spec, settings)

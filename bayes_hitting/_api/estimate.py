@@ -20,7 +20,6 @@ from .._prediction.life import Life, Summariser, life
 from .._prediction.response import Response, response_table, windows_of
 from .._prediction.stresses import Stresses
 from .._prediction.target import Target
-from .._progress import activity
 from .._specification.priors import describe
 from .._specification.specification import Specification
 from .._warning_kinds import Kind
@@ -155,8 +154,7 @@ class Estimate(Displayed):
     def _profile_intervals(self, level: float) -> pd.DataFrame:
         names = self._profiled_names()
         if level not in self._profiles:
-            with activity("profiling the likelihood"):
-                self._profiles[level] = profile_intervals(self._fit, names, level)
+            self._profiles[level] = profile_intervals(self._fit, names, level)
         pairs = zip(names, self._profiles[level], strict=True)
         limits = np.array([self._fit.spec.layout.to_user(*pair) for pair in pairs])
         return self._with_derived(names, limits, level)

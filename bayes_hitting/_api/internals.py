@@ -3,6 +3,8 @@
 None of these changes its argument. They are functions so that users do not see them as methods.
 """
 
+import inspect
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -21,7 +23,6 @@ from .._prediction.replicates import Replicates
 from .._specification.actions import with_rate_after
 from .._specification.specification import Specification
 from .._warnings import without_notes
-from .call import call_of
 from .estimate import Estimate
 from .model import Model
 from .posterior import Posterior
@@ -58,18 +59,24 @@ def with_family(model: Model, family: Family) -> Model:
     """Return a model of the same data, with those of the user's priors that still apply."""
     spec = model._spec.with_family(family)
     priors = {name: prior for name, prior in spec.priors.items() if name in spec.layout.names}
-    return Model._from_specification(replace(spec, priors=priors), model._given)
+    return Model._from_specification(replace(spec, priors=priors))
 
 
 def with_rate_term(model: Model, action: str) -> Model:
     """Return a model of the same data in which the rate of wear may change with this action."""
-    return Model._from_specification(with_rate_after(model._spec, action), model._given)
+    return Model._from_specification(with_rate_after(model._spec, action))
 
 
-def code_of(model: Model) -> str:
-    """Return the call that makes this model from the user's `data`."""
-    method = model._spec.design.wording.constructor.removeprefix("Model").removeprefix(".")
-    return call_of(getattr(Model, method, Model), model._spec, model._given)
+def code_of(model: Model, changes: Mapping[str, object]) -> str:
+    """Return the call that makes this model from the user's `data`, with some other arguments."""
+    words = ["data" if model._given else "..."]  # a loaded model does not know its call
+    constructor = model._spec.design.wording.constructor
+    parameters = inspect.signature(getattr(Model, constructor.partition(".")[2], Model)).parameters
+    for name, value in {**model._given, **changes}.items():
+        if name in parameters and repr(value) != repr(parameters[name].default):
+            is_literal = name != "priors" and not hasattr(value, "shape")
+            words.append(f"{name}={repr(value) if is_literal else name}")
+    return f"bh.{constructor}({', '.join(words)})"
 
 
 def quick_mle(model: Model) -> Estimate:

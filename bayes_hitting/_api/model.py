@@ -20,11 +20,10 @@ from .._designs.catalogue import (
     design_of_segments,
     design_of_trains,
 )
-from .._designs.restrictions import FOR_TRAINS
 from .._display import Block, Displayed, Heading, cautions
-from .._errors import InputError, shown
+from .._errors import InputError
 from .._families.description import FamilyArguments
-from .._inference.mcmc.options import SamplingOptions, single_progress_line
+from .._inference.mcmc.options import SamplingOptions, quietly
 from .._laws.numerics import Seed, generator
 from .._prediction.replicates import Replicates
 from .._progress import activity
@@ -148,6 +147,7 @@ class Model(Displayed):
         resolution: float | None = None,
         cure: bool = False,
     ) -> None:
+        self._given = _arguments(locals())
         reading = PairArguments(s, r, event, event_value, weights, r_max, resolution)
         assumed = Assumptions(
             family=FamilyArguments(variance, leak, background, response, cure),
@@ -160,9 +160,6 @@ class Model(Displayed):
         study = design_named(design)
         observed = observed_pairs(data, study, reading, assumed.covariates_in)
         self._spec = build_specification(observed, study, assumed)
-        self._given: Mapping[str, object] = dict(
-            vars(reading), groups=groups, time_scale=time_scale
-        )
 
     @classmethod
     def from_events(
@@ -176,7 +173,6 @@ class Model(Displayed):
         trials: pd.DataFrame | None = None,
         response: Sequence[float] | str | None = "curve",
         background: bool = True,
-        variance: str | None = None,
         threshold: float = 1.0,
         drift: str | None = None,
         effect: str | None = None,
@@ -184,7 +180,6 @@ class Model(Displayed):
         groups: str | Sequence[str] | None = None,
         priors: Mapping[str, Any] | None = None,
         time_scale: float | None = None,
-        cure: bool = False,
     ) -> Self:
         """Return a model of whole spike trains, which uses every interval around each onset.
 
@@ -209,11 +204,9 @@ class Model(Displayed):
         response, background
             As in `Model`, but the defaults are a curve with a background. `response=None` is an
             immediate, permanent change.
-        variance, threshold, drift, effect, noise, groups, priors, time_scale
+        threshold, drift, effect, noise, groups, priors, time_scale
             As in `Model`. The variances are proportional, and a column that a formula or the
             groups name must be constant within each trial.
-        cure : bool, default False
-            True is refused, since every interval of a train must end.
 
         Warns
         -----
@@ -230,14 +223,10 @@ class Model(Displayed):
         >>> model.model_free_test(random_seed=1).pvalue
         0.001
         """
-        if variance is not None and variance not in FOR_TRAINS.variances:
-            raise InputError(
-                f"variance={shown(variance)} does not work with whole trains, where the stimulus "
-                "changes the speed of time and so the variances are proportional. Leave it out."
-            )
+        given = _arguments(locals())
         reading = TrainArguments(time, onset, by, window, trials)
         assumed = Assumptions(
-            family=FamilyArguments("proportional", None, background, response, cure),
+            family=FamilyArguments("proportional", None, background, response),
             formulas={"drift": drift, "effect": effect, "noise": noise},
             groups=groups,
             priors=priors,
@@ -248,9 +237,7 @@ class Model(Displayed):
         family = replace(assumed.family, response=in_unit(response, unit))
         design = design_of_trains(cut_trials, labels)
         spec = build_specification(observed, design, replace(assumed, family=family))
-        return cls._from_specification(
-            spec, dict(vars(reading), groups=groups, time_scale=time_scale)
-        )
+        return cls._from_specification(spec, given)
 
     @classmethod
     def from_segments(
@@ -270,7 +257,6 @@ class Model(Displayed):
         threshold: float = 1.0,
         priors: Mapping[str, Any] | None = None,
         time_scale: float | None = None,
-        cure: bool = False,
         distribution: str = "inverse_gaussian",
         action: str | None = None,
     ) -> Self:
@@ -299,8 +285,6 @@ class Model(Displayed):
             The step that the times of the events were rounded to.
         background, event_value, threshold, priors, time_scale
             As in `Model`.
-        cure : bool, default False
-            True is refused, since a change of speed cures no unit.
         distribution : {"inverse_gaussian", "weibull", "lognormal"}
             The lifetime distribution at a constant stress. `verdict` and `compare` fit all three.
         action : str, optional
@@ -318,11 +302,12 @@ class Model(Displayed):
         >>> f"{model.mle().params['drift[arrhenius(celsius)]']:.1f} eV"
         '0.7 eV'
         """
+        given = _arguments(locals())
         reading = SegmentArguments(
             unit, start, stop, event, event_value, weights, earliest, resolution, action
         )
         assumed = Assumptions(
-            family=FamilyArguments(background=background, cure=cure, distribution=distribution),
+            family=FamilyArguments(background=background, distribution=distribution),
             formulas={"drift": drift},
             groups=None,
             priors=priors,
@@ -336,13 +321,11 @@ class Model(Displayed):
             observed, maintenance = observed_maintenance(table, reading, assumed.covariates_in)
             design = design_of_maintenance(maintenance, observed.rows.precision)
         spec = build_specification(observed, design, assumed)
-        return cls._from_specification(spec, dict(vars(reading), time_scale=time_scale))
+        return cls._from_specification(spec, given)
 
     @classmethod
-    def _from_specification(
-        cls, spec: Specification, given: Mapping[str, object] | None = None
-    ) -> Self:
-        """Make a model from a specification, and the `given` arguments that it does not keep."""
+    def _from_specification(cls, spec: Specification, given: dict[str, Any] | None = None) -> Self:
+        """Make a model from a specification, and the arguments that were `given` for it."""
         model = cls.__new__(cls)
         model._spec = spec
         model._given = given or {}
@@ -457,10 +440,9 @@ class Model(Displayed):
             options["nuts_sampler_kwargs"] = {**(nuts_sampler_kwargs or {}), **sampler_options}
         settings = self._settings(generator(random_seed), options)
         sampled = sample_posterior(self._spec, settings)
-        with activity("summarising the draws", settings.progressbar):
-            groups = groups_of_fit(sampled)
-            # Rebuild the draws from the groups, as `load` does, so a saved fit answers identically.
-            posterior = Posterior(self, Draws.from_groups(sampled.density, groups), groups)
+        groups = groups_of_fit(sampled)
+        # Rebuild the draws from the groups, as `load` does, so a saved fit answers identically.
+        posterior = Posterior(self, Draws.from_groups(sampled.density, groups), groups)
         return issue_warnings(posterior, self._spec.warnings())
 
     def mle(self, *, s_only: bool = False) -> "Estimate":
@@ -577,8 +559,7 @@ class Model(Displayed):
         """
         from .._hypotheses.model_free import model_free_test
 
-        with activity("running the model-free test"):
-            test = model_free_test(self._spec, term, replicates, generator(random_seed))
+        test = model_free_test(self._spec, term, replicates, generator(random_seed))
         return issue_warnings(test, bearing_on(Results.MODEL_FREE, self._spec.warnings()))
 
     def model_free_effect(
@@ -614,8 +595,7 @@ class Model(Displayed):
         """
         from .._hypotheses.model_free import model_free_effect
 
-        with activity("estimating the effect with no model"):
-            effect = model_free_effect(self._spec, horizon, generator(random_seed))
+        effect = model_free_effect(self._spec, horizon, generator(random_seed))
         return issue_warnings(effect, bearing_on(Results.MODEL_FREE, self._spec.warnings()))
 
     def bayes_factor(
@@ -647,8 +627,8 @@ class Model(Displayed):
         from .._inference.mcmc.draws import sample_posterior
 
         smaller, hypothesis = restricted(self._spec, null, term)
-        with single_progress_line("Bayes factor", sampling) as quiet:
-            settings = self._settings(generator(random_seed), quiet)
+        with activity("Computing the Bayes factor", sampling.get("progressbar", True)):
+            settings = self._settings(generator(random_seed), quietly(sampling))
             factor = bayes_factor(
                 sample_posterior(self._spec, settings), smaller, hypothesis, settings
             )
@@ -717,8 +697,7 @@ class Model(Displayed):
             to give the life (by default B1, B10 and the median), and the times at which to give the
             reliability.
         method : {"both", "nuts", "mle", "map"}
-            "both" is NUTS and maximum likelihood. "mle" and "map" skip all sampling, and with it
-            the richer models.
+            "both" is NUTS and maximum likelihood. "mle" and "map" skip all sampling.
         level : float, default 0.95
             The level of the reported intervals. The conclusion is always drawn at 5%.
         random_seed : int or numpy.random.Generator, optional
@@ -760,11 +739,16 @@ class Model(Displayed):
                 raise InputError(
                     "s is 0 in every row, so it says nothing on its own. Leave out s_only=True."
                 )
-        with activity("searching for the maximum"):
-            estimate = Estimate(find_maximum(likelihood_of(spec, rows), with_prior), s_only)
+        estimate = Estimate(find_maximum(likelihood_of(spec, rows), with_prior), s_only)
         warn(*estimate._own_warnings)
         return estimate
 
     def _blocks(self) -> list[Block]:
         warnings = cautions(self._spec.warnings())
         return [Heading("Model"), self._spec.overview(), "Priors:", self.priors, *warnings]
+
+
+def _arguments(of_call: dict[str, Any]) -> dict[str, Any]:
+    """Return a constructor's arguments without its table, which the model must not keep."""
+    tables = ("self", "cls", "data", "events", "table")
+    return {name: value for name, value in of_call.items() if name not in tables}

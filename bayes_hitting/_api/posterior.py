@@ -32,7 +32,6 @@ from .._prediction.response import Response, posterior_response
 from .._prediction.service_plans import ServicePlans, service_plans
 from .._prediction.stresses import Stresses
 from .._prediction.target import Target
-from .._progress import activity
 from .._specification.priors import describe
 from .._specification.specification import Specification
 from .._warning_kinds import Kind
@@ -164,11 +163,10 @@ class Posterior(Displayed):
         -11
         """
         target = Target(at, group, new_group, generator(random_seed))
-        with activity("computing the effect"):
-            if self._draws.spec.family.can_cure:
-                found = effect_with_cure(self._draws, target, horizon, level)
-            else:
-                found = effects.effect(self._draws, target, horizon, level)
+        if self._draws.spec.family.can_cure:
+            found = effect_with_cure(self._draws, target, horizon, level)
+        else:
+            found = effects.effect(self._draws, target, horizon, level)
         return issue_warnings(found, self.warnings)
 
     def response(
@@ -232,8 +230,7 @@ class Posterior(Displayed):
         spec = self._draws.spec
         spec.design.restrictions.require("predict()")
         new = new_units(spec, s, str(self.model._given.get("s", "s")), target)
-        with activity("predicting"):
-            found = predict(self._draws, new, times, quantiles, level)
+        found = predict(self._draws, new, times, quantiles, level)
         return issue_warnings(found, self.warnings)
 
     def life(
@@ -303,10 +300,9 @@ class Posterior(Displayed):
         random_seed : int or numpy.random.Generator, default 0
             Seed for the simulated units.
         """
-        with activity("simulating the plans"):
-            plans = service_plans(
-                self._draws, time, intervals, action, Target(at, rng=generator(random_seed)), level
-            )
+        plans = service_plans(
+            self._draws, time, intervals, action, Target(at, rng=generator(random_seed)), level
+        )
         return issue_warnings(plans, self.warnings)
 
     def sample_posterior_predictive(
@@ -330,8 +326,7 @@ class Posterior(Displayed):
             `r` is each segment's length, drawn anew given the unit's observed past.
         """
         groups = aligned_groups(self.idata)
-        with activity("simulating studies"):
-            groups = with_posterior_predictive(self._draws, groups, generator(random_seed))
+        groups = with_posterior_predictive(self._draws, groups, generator(random_seed))
         return self._extended(groups, extend_inferencedata)
 
     def sample_prior_predictive(

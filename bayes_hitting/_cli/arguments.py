@@ -87,7 +87,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, purpose: str, saved: str | None) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        sub.add_argument("--seed", "--random-seed", type=int, help="makes the run repeatable")
+        sub.add_argument("--seed", type=int, help="makes the run repeatable")
         output = sub.add_argument_group("output")
         output.add_argument("--json", action="store_true", help="print JSON in place of text")
         if saved:
@@ -119,12 +119,12 @@ def build_parser() -> argparse.ArgumentParser:
     _add_screen(command("screen", "test every neuron of an experiment, as CSV", "the table as CSV"))
 
     simulate = command("simulate", "simulate pairs, as CSV", "the pairs as CSV")
-    simulate.add_argument("-n", "--n", type=int, default=100, help="rows (default: 100)")
+    simulate.add_argument("-n", type=int, default=100, help="rows (default: 100)")
     _add_law(simulate)
 
     power = command("power", "simulate the test's power, or find the sample size", None)
     size = power.add_mutually_exclusive_group()
-    size.add_argument("-n", "--n", type=int, default=100, help="rows (default: 100)")
+    size.add_argument("-n", type=int, default=100, help="rows (default: 100)")
     size.add_argument("--power", type=float, help="find the n that reaches this power")
     power.add_argument("--variance", choices=_VARIANCES, default="free", help=_VARIANCE_HELP)
     power.add_argument("--null", choices=_NULLS, default="no_effect", help="default: no_effect")

@@ -11,7 +11,7 @@ from warnings import WarningMessage
 import pandas as pd
 
 from .._designs.catalogue import design_named
-from .._display import Advice, Block, Caution, as_text, cautions, without_warnings
+from .._display import Advice, Block, Caution, Code, as_text, cautions, without_warnings
 from .._errors import InputError, ResultWarning, check_count, printable
 from .._io.report import Plot, Report, fields
 from .._laws.numerics import generator
@@ -31,6 +31,8 @@ from .inputs import (
     stresses_from,
 )
 from .screen_report import screen_report
+
+_FOR_MISFIT = "--details names the richer models to try."
 
 
 def run(options: Namespace, caught: list[WarningMessage]) -> None:
@@ -57,7 +59,7 @@ def _print(report: Report, options: Namespace) -> None:
     elif report.summary is None or options.details:
         print(as_text(report.blocks()))
     else:
-        print(as_text(report.summary("shown by --details", "--details")))
+        print(as_text(report.summary("shown by --details")))
 
 
 def _for_command_line(
@@ -69,11 +71,12 @@ def _for_command_line(
     warnings = list(dict.fromkeys([*issued, *known]))
     others = cautions(warning for warning in warnings if warning not in known)
 
-    def summary(where_the_rest_is: str, where_richer_is: str) -> list[Block]:
+    def summary(where_the_rest_is: str) -> list[Block]:
         assert report.summary is not None
-        return _blocks_with_flags(
-            report.summary(where_the_rest_is, where_richer_is) + others, options
-        )
+        blocks = [
+            _FOR_MISFIT if isinstance(x, Code) else x for x in report.summary(where_the_rest_is)
+        ]
+        return _blocks_with_flags(blocks + others, options)
 
     return replace(
         report,
@@ -123,8 +126,7 @@ def fit(options: Namespace) -> Report:
         random_seed=options.seed,
         **sampling,
     )
-    shows_all = bool(options.details or options.json or options.report)
-    report = report_on(verdict, f"Fit of {source_name(options)}", with_richer=shows_all)
+    report = report_on(verdict, f"Fit of {source_name(options)}")
     add_life(report, verdict)
     if has_plans:
         add_plans(report, verdict, options)

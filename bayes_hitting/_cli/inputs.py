@@ -25,11 +25,11 @@ from .._studies.screen import screen
 
 STANDARD_INPUT = "-"
 # The flags that suit each kind of data; any other is refused.
-_FOR_ALL = ("threshold", "drift", "time_scale", "background", "cure")
+_FOR_ALL = ("threshold", "drift", "time_scale", "background")
 _RECORDING = ("event", "event_value", "weights", "resolution")
-_INTERVENTION = ("variance", "effect", "noise", "groups", "response")
+_INTERVENTION = ("effect", "noise", "groups", "response")
 _FOLLOW_UP = ("start", "intervention", "end", "unit", "dayfirst", "arm", "treated")
-_PAIRS = (*_RECORDING, *_INTERVENTION, *_FOLLOW_UP, "design", "leak", "r_max")
+_PAIRS = (*_RECORDING, *_INTERVENTION, *_FOLLOW_UP, "design", "variance", "cure", "leak", "r_max")
 _TRAINS = ("window", "time", "onset", "by")
 _SEGMENTS = ("segments", "stop", "earliest", "distribution", "action")
 _LOG = ("log", "kind", "failure", "time_unit")

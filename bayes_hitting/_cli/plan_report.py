@@ -44,8 +44,8 @@ def add_plans(report: Report, verdict: Verdict, options: Namespace) -> None:
     verdict_summary = report.summary
     assert verdict_summary is not None
 
-    def summary(where_the_rest_is: str, where_richer_is: str) -> list[Block]:
-        return verdict_summary(where_the_rest_is, where_richer_is) + blocks
+    def summary(where_the_rest_is: str) -> list[Block]:
+        return verdict_summary(where_the_rest_is) + blocks
 
     report.summary = summary
     report.details += blocks

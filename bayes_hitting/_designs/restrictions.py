@@ -58,10 +58,7 @@ FOR_STATIONARY_PAIRS = Restrictions(
 )
 FOR_TRAINS = Restrictions(
     variances=("proportional",),  # the stimulus changes the speed of time
-    why_no_cure=(
-        "with whole trains: a cured interval would never end, so the train would fall silent for "
-        "good. For a pause in the firing, use the response curve."
-    ),
+    why_no_cure="with whole trains, whose intervals must all end.",
     test_of_term=WarningRecord(
         Kind.UNRELIABLE_TEST,
         "For whole trains the model's test of a term finds too many differences, as it ignores "
@@ -71,10 +68,6 @@ FOR_TRAINS = Restrictions(
 )
 FOR_SEGMENTS = Restrictions(
     variances=("proportional",),  # a stress changes the speed of time
-    why_no_cure=(
-        "with segments: their covariates change only the speed of time, which cures no unit. For a "
-        "treatment that may cure, enter the data as scheduled pairs."
-    ),
     refusals={
         "effect()": no_meaning_for_segments(
             "effect()", "life(at=...), which gives the acceleration factors"

@@ -113,13 +113,9 @@ def obvious_misfit(spec: Specification, theta: Array) -> list[WarningRecord]:
 
 
 def advice(spec: Specification) -> str:
-    richer = spec.richer_families()
-    remedies = []
-    if richer and not spec.family.arguments.background:
-        remedies.append("background=True")
-    if not spec.family.can_cure and any(family.can_cure for family in richer):
-        remedies.append("cure=True if survival levels off")
-    can_add_curve = not (spec.family.is_curve or spec.family.can_cure)
-    if can_add_curve and any(family.is_curve for family in richer):
-        remedies.append(_TRY_CURVE)
-    return spec.design.wording.advice_on_misfit(remedies)
+    in_words = {
+        "background": "background=True",
+        "cure": "cure=True if survival levels off",
+        "curve": _TRY_CURVE,
+    }
+    return spec.design.wording.advice_on_misfit([in_words[name] for name in spec.remedies])

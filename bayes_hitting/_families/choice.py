@@ -1,4 +1,4 @@
-"""Choose a family from the arguments of `Model`, and richer ones to try if it misfits."""
+"""Choose a family from the arguments of `Model`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -180,39 +180,3 @@ def _checked(response: Any, rows: Rows) -> tuple[float, ...]:
             f"{longest:g} after the intervention. Remove that edge, or check its unit."
         )
     return edges
-
-
-def richer_families(
-    family: Family, design: Design, rows: Rows, has_noise_terms: bool
-) -> list[Family]:
-    """Return the families that add a background, free variances, a cure or a response curve.
-
-    The simplest comes first.
-    """
-    own = family.arguments
-    if family.is_costly or own.variance is None or isinstance(family, Restored):
-        return []
-    can_free_variances = "free" in design.restrictions.variances and family.windows is None
-    candidates = []
-    if can_free_variances and not own.background:
-        candidates.append(replace(own, variance="free"))
-    if not own.background:
-        candidates.append(replace(own, background=True))
-    if not (own.background or own.cure):
-        candidates.append(replace(own, variance="proportional", background=True))
-    if can_free_variances:
-        # A background seldom leaves enough information for two variances, so those come last.
-        may_cure = not (
-            design.restrictions.why_no_cure or has_noise_terms or rows.event_observed.all()
-        )
-        candidates.append(replace(own, variance="free", background=True, cure=own.cure or may_cure))
-    if design.has_intervention:
-        candidates.append(FamilyArguments("proportional", background=True, response="curve"))
-
-    scales = Scales(family.threshold, family.time_scale)
-    richer: list[Family] = []
-    for arguments in candidates:
-        other = chosen_family(arguments, scales, design, rows)
-        if other != family and other not in richer:
-            richer.append(other)
-    return richer

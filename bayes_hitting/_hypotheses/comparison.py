@@ -13,7 +13,6 @@ from .._inference.optimize.point_estimate import PointFit
 from .._inference.optimize.search import maximize
 from .._likelihood.likelihood import likelihood_of
 from .._prediction.replicates import Replicates
-from .._progress import activity
 from .._specification.priors import warnings_about_unused_priors
 from .._specification.specification import Specification
 from .._warning_kinds import Kind
@@ -46,8 +45,7 @@ def comparison_table(
             found = []
         else:
             found = _frequentist(model, row, settings.rng)
-        with activity(name):
-            found += _bayesian(model, row, settings)
+        found += _bayesian(model, row, settings)
         if not _is_null(model):
             found += warnings_about_unused_priors(model)
         rows.append(row)

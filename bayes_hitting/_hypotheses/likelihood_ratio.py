@@ -17,7 +17,6 @@ from .._likelihood.likelihood import likelihood_of
 from .._nonparametric.randomization import randomized
 from .._nonparametric.results import is_least_possible
 from .._prediction.replicates import Replicates, batch_sizes, simulate_like
-from .._progress import activity
 from .._specification.nulls import restricted
 from .._specification.specification import Specification
 from .._warning_kinds import Kind, Results
@@ -124,8 +123,7 @@ def likelihood_ratio_test(
     if calibration == "randomization":
         _check_randomization(spec, smaller)
 
-    with activity("fitting the model and the null", replicates.progressbar):
-        full, small, (statistic,) = nested_fits(spec, smaller)
+    full, small, (statistic,) = nested_fits(spec, smaller)
     warnings = [better_test] if better_test else []
     if spec.design.has_intervention and not (spec.rows.s.any() or smaller.family == spec.family):
         statistic = np.nan  # which the model's own warning explains

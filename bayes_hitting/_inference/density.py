@@ -29,7 +29,7 @@ from .._specification.priors import declared, followed_direction, log_density_of
 from .marginals import Marginal
 from .mcmc import warp
 from .mcmc.mixture import Mixture
-from .optimize.newton import Optimum, information_at, newton_maximize
+from .optimize.newton import Optimum, newton_maximize
 from .optimize.search import distinct_modes, maximize_from_restarts, maximize_locally, moment_start
 
 _LEAST_MODE_MASS = 0.01  # the posterior probability at which a peak counts as a mode
@@ -46,14 +46,10 @@ _LONGEST_MOVE = 0.5
 class Density:
     """An `Objective`: likelihood times prior, normalised so that it integrates to the evidence.
 
-    Without `jacobian` it is the density of the user's own parameters, whose mode is the MAP. Its
-    peaks are sought from those of `like`, if that is given, and else from every start.
+    Without `jacobian` it is the density of the user's own parameters, whose mode is the MAP.
     """
 
-    def __init__(
-        self, likelihood: Likelihood, jacobian: bool = True, like: "Density | None" = None
-    ) -> None:
-        self._like = like
+    def __init__(self, likelihood: Likelihood, jacobian: bool = True) -> None:
         self.likelihood = likelihood
         self.jacobian = jacobian
         self.spec = spec = likelihood.spec
@@ -238,38 +234,18 @@ class Density:
         return [pair for pair in ranked[:_MOST_PEAKS] if not pair[1] < _NEGLIGIBLE_MASS]
 
     def _local_maxima(self, start: Array) -> list[Optimum]:
-        like = self._like
         is_linked = self.spec.design.structure.maintenance is not None  # each row to those before
-        if like is None and self.spec.rows.n > 2 * _SUBSAMPLE_SIZE and not is_linked:
+        if self.spec.rows.n > 2 * _SUBSAMPLE_SIZE and not is_linked:
             members = self.spec.rows.members
             chosen = np.random.default_rng(0).choice(members, _SUBSAMPLE_SIZE, replace=False)
-            like = Density(likelihood_of(self.spec.of_units(chosen)))
-        if like is None:
-            return [
-                maximize_locally(self, start),
-                *maximize_from_restarts(self, start, np.zeros(1, np.int64)),
-            ]
-        return [maximize_locally(self, each) for each in self._starts_from(like)]
-
-    def rough_elpd(self) -> float:
-        """Return the log-likelihood at the mode, less the effective number of parameters.
-
-        Any groups are left out of the model.
-        """
-        if self.layout.pooled:
-            return self._without_groups.rough_elpd()
-        mode = self.mode()
-        first = np.zeros(1, dtype=np.int64)
-        theta = self.theta(mode.point)
-        derivatives = self.derivatives(mode.point)
-        of_data = information_at(self.likelihood, theta, first)[0] * derivatives * derivatives.T
-        effective = np.trace(np.linalg.pinv(mode.information[0]) @ np.nan_to_num(of_data))
-        return float(self.likelihood(theta, first)[0][0] - np.clip(effective, 0, self.layout.size))
+            smaller = Density(likelihood_of(self.spec.of_units(chosen)))
+            return [maximize_locally(self, each) for each in self._starts_from(smaller)]
+        restarts = maximize_from_restarts(self, start, np.zeros(1, np.int64))
+        return [maximize_locally(self, start), *restarts]
 
     @cached_property
     def _without_groups(self) -> "Density":
-        like = None if self._like is None else self._like._without_groups
-        return Density(likelihood_of(replace(self.spec, groups=None)), like=like)
+        return Density(likelihood_of(replace(self.spec, groups=None)))
 
     def _starts_from(self, other: "Density") -> list[Array]:
         thetas = (self.layout.embed(other.theta(x.point), other.layout) for x, _ in other.peaks)

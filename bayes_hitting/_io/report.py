@@ -47,8 +47,8 @@ class Report:
     title: str
     details: list[Block] = field(default_factory=list)
     verdict: list[Block] = field(default_factory=list)
-    # Builds the short form from two phrases: where to find the rest, and any richer model.
-    summary: Callable[[str, str], list[Block]] | None = None
+    # Builds the short form from a phrase that says where to find the rest.
+    summary: Callable[[str], list[Block]] | None = None
     record: dict[str, Any] = field(default_factory=dict)
     plots: dict[str, Plot] = field(default_factory=dict)  # by caption
     save: Callable[[str], None] | None = None
@@ -76,7 +76,7 @@ class Report:
         if self.summary is None:
             body = findings + "".join(figures) + details
         else:
-            body = as_html(self.summary("below", "the findings below")) + "".join(figures[:1])
+            body = as_html(self.summary("below")) + "".join(figures[:1])
             body += folded("All findings and warnings", findings)
             if figures[1:]:
                 body += folded("More plots", "".join(figures[1:]))

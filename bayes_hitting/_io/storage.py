@@ -21,17 +21,17 @@ from .._families.family import Family
 from .._inference.density import Density
 from .._inference.mcmc.arviz_groups import data_groups_to_save
 from .._inference.mcmc.draws import Draws
-from .._inference.mcmc.idata import completed_groups
+from .._inference.mcmc.idata import restored_groups
 from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._likelihood.likelihood import likelihood_of
 from .._paths import PathLike, as_path, write_bytes
 from .._specification.covariates import restored_covariates
-from .._specification.layout import DRIFT_RATIO
 from .._specification.specification import Specification
 from .._specification.stress_priors import StressPriors
 from .._specification.users_priors import restored_prior
 from .._warnings import WarningRecord, restored_warning, to_plain_data
+from .migrations import migrated_groups, migrated_record
 
 FORMAT_VERSION = 5
 _VERSION = "bayes_hitting_format"
@@ -65,7 +65,7 @@ def save_posterior(
     groups["constant_data"] = groups["constant_data"].assign(stored)
     if "log_likelihood" in groups:
         groups["log_likelihood"] = groups["log_likelihood"].reset_coords(drop=True)
-    root = xr.Dataset(attrs={_VERSION: _oldest_format(spec), _SPECIFICATION: json.dumps(record)})
+    root = xr.Dataset(attrs={_VERSION: FORMAT_VERSION, _SPECIFICATION: json.dumps(record)})
     tree = xr.DataTree.from_dict({"/": root, **{k: v.drop_encoding() for k, v in groups.items()}})
     checksums = {
         f"/{name}": {
@@ -108,7 +108,6 @@ def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -
             for name, values in columns
         ],
         "priors": {name: prior.record for name, prior in spec.priors.items()},
-        "warnings": list(spec.input_warnings),  # as text, for the releases that read only this
         "warning_records": list(map(to_plain_data, spec.input_warnings)),
         "resolution": spec.rows.resolution,
         "precision": asdict(spec.rows.precision),
@@ -119,30 +118,6 @@ def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -
     if spec.stress_priors is not None:
         record["stress_priors"] = spec.stress_priors._asdict()
     return record
-
-
-def _oldest_format(spec: Specification) -> int:
-    """Return the oldest format that holds the whole fit, so that most releases can open it."""
-    if spec.design.structure.maintenance is not None:
-        return 5
-    # An older release would ignore either of these priors.
-    if DRIFT_RATIO in spec.priors or (spec.stress_priors and spec.stress_priors.shifts):
-        return 5
-    rows = spec.rows
-    is_lossy = rows.precision.is_lossy(spec.family.time_scale)
-    if is_lossy or rows.entry_time is not None or spec.family.can_cure or spec.stress_priors:
-        return 4
-    has_extras = any(getattr(rows, name) is not None for name in _ROWS_EXTRAS)
-    if (
-        rows.resolution
-        or has_extras
-        or spec.histories is not None
-        or spec.design.structure.saved_arrays()
-    ):
-        return 3
-    if spec.family.arguments.background or spec.input_warnings:
-        return 2
-    return 1
 
 
 class Loaded(NamedTuple):
@@ -165,9 +140,9 @@ def load_posterior(path: PathLike) -> Loaded:
             _check_version(opened.attrs, name)
             tree = opened.load()
         groups = {group: node.to_dataset() for group, node in tree.children.items()}
-        record = json.loads(tree.attrs[_SPECIFICATION])
+        record = migrated_record(json.loads(tree.attrs[_SPECIFICATION]))
         spec = _specification(record, groups)
-        marks = list(map(restored_warning, record.get("marks", [])))
+        marks = list(map(restored_warning, record["marks"]))
         draws = Draws.from_groups(Density(likelihood_of(spec)), groups)
         if not np.isfinite(draws.theta).all():
             raise ValueError("its draws are not finite")
@@ -178,8 +153,7 @@ def load_posterior(path: PathLike) -> Loaded:
             f"{name} cannot be read as a saved posterior: it is truncated, damaged or another "
             "kind of file. Copy it again from its source, or fit and save again."
         ) from error
-    groups = completed_groups(draws, groups)
-    return Loaded(draws, groups, marks)
+    return Loaded(draws, restored_groups(draws, migrated_groups(draws, groups)), marks)
 
 
 def _check_version(attributes: dict[Any, Any], name: str) -> None:
@@ -207,7 +181,7 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
     table = pd.DataFrame({column.name: column for column in columns})
     members = design.structure.rows_by_covariates(rows).members
     covariates = restored_covariates(record["formulas"], table, members)
-    if (for_stresses := _stress_priors(record.get("stress_priors"))) is not None:
+    if (for_stresses := _stress_priors(record["stress_priors"])) is not None:
         covariates = for_stresses.scaled(covariates)
     return Specification(
         rows=rows,
@@ -215,11 +189,9 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
         family=_family(record, design, rows),
         covariates=covariates,
         groups=labels,
-        input_warnings=tuple(
-            map(restored_warning, record.get("warning_records", record.get("warnings", [])))
-        ),
+        input_warnings=tuple(map(restored_warning, record["warning_records"])),
         priors={name: restored_prior(x) for name, x in record["priors"].items()},
-        time_unit=unit_named(str(record.get("time_unit"))),
+        time_unit=unit_named(str(record["time_unit"])),
         stress_priors=for_stresses,
     )
 
@@ -231,8 +203,8 @@ def _stress_priors(record: dict[str, Any] | None) -> StressPriors | None:
         speed_sd=float(record["speed_sd"]),
         coefficient_sds=_numbers(record["coefficient_sds"]),
         centre=_numbers(record["centre"]),
-        shifts={name: _numbers(later) for name, later in record.get("shifts", {}).items()},
-        scalings=_numbers(record.get("scalings", {})),
+        shifts={name: _numbers(later) for name, later in record["shifts"].items()},
+        scalings=_numbers(record["scalings"]),
     )
 
 
@@ -241,14 +213,14 @@ def _numbers(by_name: dict[str, Any]) -> dict[str, float]:
 
 
 def _rows(record: dict[str, Any], pairs: Array, saved: dict[str, Array]) -> Rows:
-    stated = record.get("precision", {})
+    stated = record["precision"]
     rows = replace(
         Rows.of(pairs[:, 0], pairs[:, 1], saved["event"] == 1),
         weight=saved.get("weight"),
         width=saved.get("width"),
         history=saved.get("path"),
         entry_time=saved.get("lasted_to"),
-        resolution=float(record.get("resolution", 0)),
+        resolution=float(record["resolution"]),
         precision=Precision(**{part: float(value) for part, value in stated.items()}),
     )
     if not (np.isfinite(rows.total) & (np.minimum(rows.s, rows.r) >= 0)).all():
@@ -271,10 +243,10 @@ def _family(record: dict[str, Any], design: Design, rows: Rows) -> Family:
     arguments = FamilyArguments(
         variance=record["variance"],
         leak=record["leak"],
-        background=record.get("background", False),
-        response=record.get("response"),
-        cure=record.get("cure", False),
-        distribution=record.get("distribution", "inverse_gaussian"),
+        background=record["background"],
+        response=record["response"],
+        cure=record["cure"],
+        distribution=record["distribution"],
     )
     edges = None
     if arguments.response is not None:

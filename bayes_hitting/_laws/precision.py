@@ -62,10 +62,6 @@ class Precision:
         """Return the precision for a time that a user typed twice, perhaps to only ten digits."""
         return replace(self, relative=max(self.relative, _TEN_DIGITS))
 
-    def is_lossy(self, typical: float) -> bool:
-        """Return whether times of this size are known to less than double precision."""
-        return self.relative > _ARITHMETIC or self.absolute > _ARITHMETIC * typical
-
     def error(self, times: Value) -> Value:
         return self.absolute + self.relative * abs(times)
 

@@ -20,7 +20,7 @@ from .._laws import ops
 from .._progress import activity
 from . import vector_math
 
-_COMPILING = "compiling, which is done only once"
+_COMPILING = "Loading the kernel, which is compiled the first time"
 _ON_SINGLE_NUMBERS: dict[Any, Callable[..., Any]] = {
     **{getattr(ops, name): getattr(vector_math, name) for name in ("exp", "expm1", "log", "erfcx")},
     ops.sqrt: lambda x: math.sqrt(x),

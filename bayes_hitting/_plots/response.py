@@ -15,8 +15,6 @@ def draw_verdict(verdict: Verdict, ax: Axes | None) -> Axes:
     fit = evidence_of(verdict).fit
     phases = None if verdict.model_free_effect is None else verdict.model_free_effect.phases
     if phases is None:
-        if verdict.response is None and verdict.richer and verdict.richer.response:
-            return draw_fit(verdict.richer.posterior, verdict.richer.response, ax)
         return draw_fit(fit, verdict.response or fit.response(), ax)
     panels = _panels(fit, verdict.response, ax)
     _shade(panels, phases)

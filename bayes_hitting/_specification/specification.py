@@ -10,7 +10,6 @@ import pandas as pd
 from .._data.rows import Rows
 from .._designs.design import Design
 from .._errors import InputError, shown
-from .._families.choice import richer_families
 from .._families.family import Family
 from .._families.restored import Restored
 from .._laws.clock import CovariateHistories, Passage
@@ -39,7 +38,7 @@ class Specification:
     dropped: frozenset[str] = frozenset()  # coefficients that a null fixes at zero
     widths: Mapping[str, float] = field(default_factory=dict)  # factors on default priors' sd
     time_unit: str | None = None  # if the data name it
-    stress_priors: StressPriors | None = None  # for segments, unless they were saved without
+    stress_priors: StressPriors | None = None  # for a life test
 
     @property
     def identifies_effect(self) -> bool:
@@ -234,9 +233,21 @@ class Specification:
             )
         return text
 
-    def richer_families(self) -> list[Family]:
-        """Return the families to try if this one does not fit, the simplest first."""
-        return richer_families(self.family, self.design, self.rows, "noise" in self.covariates)
+    @property
+    def remedies(self) -> dict[str, dict[str, object]]:
+        """The arguments to change for each richer model that is worth a try if this one misfits."""
+        own = self.family.arguments
+        if self.family.is_costly or isinstance(self.family, Restored):
+            return {}
+        found: dict[str, dict[str, object]] = {}
+        if not own.background:
+            found["background"] = {"background": True}
+        if own.cure or self.family.is_curve or not self.design.has_intervention:
+            return found
+        is_ruled_out = self.design.restrictions.why_no_cure or "noise" in self.covariates
+        if not (is_ruled_out or own.response is not None or self.rows.event_observed.all()):
+            found["cure"] = {"variance": None, "cure": True}
+        return found | {"curve": {"variance": None, "background": True, "response": "curve"}}
 
     def with_family(self, family: Family) -> "Specification":
         """Return a copy with another family, dropping the effect's terms if its drift is fixed."""

@@ -199,9 +199,6 @@ def prior_from_record(record: Mapping[str, Any]) -> Any:
     parts = [prior_from_record(part) for part in record.get("parts", [])]
     if record["family"] == "Mixture":
         return pz.Mixture(parts, [float(weight) for weight in record["weights"]])
-    if record["family"] == "ScaledInverseChiSquared" and not record.get("positional"):
-        nu, tau2 = (float(record["parameters"][name]) for name in ("nu", "tau2"))
-        return pz.InverseGamma(nu / 2, nu * tau2 / 2)  # the same law, which every PreliZ has
     families = {family.__name__: family for family in pz.distributions.all_continuous}
     families["Truncated"] = pz.Truncated
     if record["family"] not in families:

@@ -67,23 +67,15 @@ class ReportedEstimate:
     model_free: Interval | None = None  # nonparametric, or Cox's
     level: float = DEFAULT_LEVEL
     model_is_reliable: bool = True
-    is_of_richer_model: bool = False
 
     @property
     def reported(self) -> Interval:
         return self.model_free or self.model or _MISSING
 
     @property
-    def comparison(self) -> Interval | None:
-        """The estimate that the model's is checked against."""
-        return self.model_free
-
-    @property
     def source(self) -> str:
         if self.model_free is not None:
             return "model-free"
-        if self.is_of_richer_model:
-            return "richer model"
         return "model"
 
     @property
@@ -108,7 +100,6 @@ def table_of(estimates: Mapping[str, ReportedEstimate]) -> pd.DataFrame:
     table["source"] = [x.source for x in rows]
     by_model = np.reshape([x.model or _MISSING for x in rows], (-1, len(INTERVAL_COLUMNS)))
     table["model"] = by_model[:, 0]
-    table["second"] = [(x.comparison or _MISSING).estimate for x in rows]
     table["agree"] = pd.Series([x.agree for x in rows], table.index, dtype=object)
     table[["model_lower", "model_upper"]] = by_model[:, 1:]
     table["reliable"] = [x.is_reliable for x in rows]

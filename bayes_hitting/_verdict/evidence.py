@@ -24,7 +24,6 @@ from .._warning_kinds import Kind
 from .._warnings import HasWarnings, WarningRecord, says_misfit
 from .decision import Facts
 from .estimates import ReportedEstimate
-from .richer import RicherSearch
 
 
 class Question(NamedTuple):
@@ -61,7 +60,7 @@ class Evidence:
     estimates: dict[str, ReportedEstimate] = field(default_factory=dict)
     own_warnings: list[WarningRecord] = field(default_factory=list)  # that no result holds
     omissions: list[str] = field(default_factory=list)  # what could not be done, and why
-    richer_search: RicherSearch | None = None  # if the model misfits or is contradicted
+    may_need_richer_model: bool = False  # as it misfits, or is contradicted
 
     @property
     def spec(self) -> Specification:

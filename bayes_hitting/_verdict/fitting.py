@@ -1,26 +1,27 @@
 """For interventions and life tests alike: fit the model, check it, and test for an effect."""
 
+from typing import Any
+
 import numpy as np
 
 from .._api.internals import draws_of, fit_check_of, specification_of
 from .._api.model import Model
+from .._api.posterior import Posterior
 from .._diagnostics.fit_check import DEFAULT_REPLICATES
 from .._errors import check_choice, check_probability
 from .._hypotheses.bayes_factor import bayes_factor
 from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
 from .._hypotheses.model_free import checked_horizon, coefficients_to_test, model_free_effect
-from .._inference.mcmc.options import quietly
+from .._inference.mcmc.options import SamplingOptions, quietly
 from .._inference.mcmc.settings import Settings
 from .._nonparametric.horizon import UnusableHorizon
 from .._nonparametric.results import NoEstimate, NoTest
-from .._progress import activity
 from .._specification.nulls import restricted
 from .._specification.specification import MOST_SIMULATED_UNITS, Specification
 from .._warning_kinds import Kind
 from .._warnings import has_kind
 from .decision import rests_on_the_model
 from .evidence import Evidence
-from .posteriors import sampled
 
 METHODS = ("both", "nuts", "mle", "map")
 _RANDOMIZATION_UP_TO = 5000  # units
@@ -46,23 +47,23 @@ def fit_and_test(found: Evidence, rng: np.random.Generator) -> None:
         found.estimate = found.model.mle()
     if method in ("both", "nuts"):
         _add_posterior(found, settings)
-    with activity("testing for an effect"):
-        _add_tests(found, rng)
+    _add_tests(found, rng)
     if found.check is None and rests_on_the_model(found.facts):
-        with activity("checking the fit"):
-            found.check = fit_check_of(found.fit, DEFAULT_REPLICATES, rng)
+        found.check = fit_check_of(found.fit, DEFAULT_REPLICATES, rng)
+
+
+def sampled(model: Model, sampling: SamplingOptions, rng: np.random.Generator) -> Posterior:
+    options: dict[str, Any] = {name: x for name, x in quietly(sampling).items() if x is not None}
+    return model.sample(random_seed=rng, **options)
 
 
 def _add_posterior(found: Evidence, settings: Settings) -> None:
-    with activity("sampling the posterior"):
-        posterior = sampled(found.model, found.question.sampling, settings.rng)
+    posterior = sampled(found.model, found.question.sampling, settings.rng)
     found.posterior = posterior
     if found.spec.has_null:
         null, hypothesis = restricted(found.spec, None, found.question.term)
-        with activity("computing the Bayes factor"):
-            found.bayes_factor = bayes_factor(draws_of(posterior), null, hypothesis, settings)
-    with activity("checking the fit"):
-        found.check = fit_check_of(posterior, DEFAULT_REPLICATES, settings.rng)
+        found.bayes_factor = bayes_factor(draws_of(posterior), null, hypothesis, settings)
+    found.check = fit_check_of(posterior, DEFAULT_REPLICATES, settings.rng)
 
 
 def _add_tests(found: Evidence, rng: np.random.Generator) -> None:

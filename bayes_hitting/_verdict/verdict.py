@@ -3,21 +3,19 @@
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from .._api.internals import specification_of
 from .._api.model import Model
 from .._display import Block, Displayed, Heading, Text, as_html, folded
-from .._inference.mcmc.options import single_progress_line
 from .._intervals import INTERVAL_COLUMNS
 from .._io.report import Plot, Report
 from .._nonparametric.results import arms_of
+from .._progress import activity
 from .._warnings import held_back, warn
 from .estimates import table_of
 from .evidence import Evidence, Question
 from .intervention import analysis as intervention_analysis
 from .intervention import wording as intervention_wording
-from .intervention.estimates import with_richer_response
 from .life_test import analysis as life_analysis
 from .life_test import wording as life_wording
 from .maintenance import analysis as maintenance_analysis
@@ -27,13 +25,12 @@ from .report.appendix import details_of, plots_of, record_of
 from .report.conclusion import sentence
 from .report.findings import findings
 from .report.summary import one_screen
-from .richer import Richer, RicherFit
 
 
 def reach_verdict(model: Model, question: Question, rng: np.random.Generator) -> "Verdict":
     found: Evidence
     # Only at the end is it known which of the fits count, and so which warnings to issue.
-    with single_progress_line("verdict", question.sampling), held_back():
+    with activity("Reaching a verdict", question.sampling.get("progressbar", True)), held_back():
         if specification_of(model).design.has_intervention:
             found = intervention_analysis.analyse(model, question, rng)
             account = intervention_wording.account_of(found)
@@ -58,15 +55,15 @@ class Verdict(Displayed):
         The conclusion and the reason for it, in words.
     figures : DataFrame
         A row for each main estimate. `estimate`, `lower` and `upper` are what to report, and
-        `source` says whose they are: "model-free" wherever there is such an estimate, and else
-        "model" or "richer model". `reliable` is False if they rest on a model that does not fit or
-        is contradicted. `model`, `model_lower` and `model_upper` are the model's own. `second` is
-        the model-free estimate, and `agree` is False if it contradicts the model's, or None if the
+        `source` says whose they are: "model-free" wherever there is such an estimate, and
+        else "model". `reliable` is False if they rest on a model that does not fit or
+        is contradicted. `model`, `model_lower` and `model_upper` are the model's own.
+        `agree` is False if the model-free estimate contradicts the model's, or None if the
         two cannot be compared. For segments `source` names the distributions that the interval
-        allows for, after "unreliable: " if they are not to be reported; and `second` is the one
-        among them that differs most from the model's. The last of their rows is the best one's
-        `shape` (Weibull), `sd_of_log` (lognormal) or `k` (inverse Gaussian). With actions, the
-        rows are the restorations, the `rate_ratio` after a service and the other coefficients.
+        allows for, after "unreliable: " if they are not to be reported. The last row is the
+        best one's `shape` (Weibull), `sd_of_log` (lognormal) or `k` (inverse Gaussian). With
+        actions, the rows are the restorations, the `rate_ratio` after a service and the other
+        coefficients.
     model : Model
         The model as it was given.
     model_free_test, test, randomization_test, bootstrap_test
@@ -76,9 +73,6 @@ class Verdict(Displayed):
     estimate, posterior, effect, response, bayes_factor, check
         The model's own results, or None. With actions they are those of the distribution that fits
         best, with a term for the rate of wear after a service even if the model had none.
-    richer : RicherFit or None
-        The richer model that predicts best, if this one does not fit or is contradicted. The search
-        runs when this, `figures`, `details()`, `to_json()` or `to_html()` first needs it.
     warnings : list of str
         Warnings about this result.
     """
@@ -99,24 +93,12 @@ class Verdict(Displayed):
         self.response = found.response
         self.bayes_factor = found.bayes_factor
         self.check = found.check
+        self.figures = table_of(found.estimates)
         self.warnings = found.all_warnings
 
     @property
     def sentence(self) -> str:
         return sentence(self._found, self._account)
-
-    @property
-    def figures(self) -> pd.DataFrame:
-        estimates = self._found.estimates
-        search = self._found.richer_search
-        may_gain_response = self.response is None and search and search.may_find_a_response
-        if may_gain_response and (richer := self.richer) is not None:
-            estimates = with_richer_response(estimates, richer.response, richer.check.passed)
-        return table_of(estimates)
-
-    @property
-    def richer(self) -> RicherFit | None:
-        return _richer_of(self._found).fit
 
     def details(self) -> str:
         """Return all the fits, tables and warnings, as text. A notebook shows them as HTML."""
@@ -128,39 +110,26 @@ class Verdict(Displayed):
 
     def to_html(self) -> str:
         """Return the printed form as an HTML fragment, with the details folded below it."""
-        return self._html(report_on(self), "the details")
+        summary = as_html(one_screen(self._found, self._account, "below"))
+        return summary + folded("Details", as_html(report_on(self).blocks()))
 
     def _repr_html_(self) -> str:
-        return self._html(report_on(self, with_richer=False), "verdict.richer")
-
-    def _html(self, report: Report, where_richer_is: str) -> str:
-        summary = as_html(one_screen(self._found, self._account, "below", where_richer_is))
-        return summary + folded("Details", as_html(report.blocks()))
+        return self.to_html()
 
     def _blocks(self) -> list[Block]:
-        return one_screen(self._found, self._account, "in verdict.details()", "verdict.richer")
+        return one_screen(self._found, self._account, "in verdict.details()")
 
 
 def evidence_of(verdict: Verdict) -> Evidence:
     return verdict._found
 
 
-def _richer_of(found: Evidence) -> Richer:
-    if found.richer_search is None:
-        return Richer()
-    return found.richer_search.outcome
-
-
-def report_on(verdict: Verdict, title: str = "The fit", with_richer: bool = True) -> Report:
+def report_on(verdict: Verdict, title: str = "The fit") -> Report:
     """Return everything that the text, the JSON and the HTML page show."""
     found = verdict._found
     account = verdict._account
-    richer = Richer()
-    estimates = table_of(found.estimates)
-    if with_richer:
-        richer = _richer_of(found)
-        estimates = verdict.figures
-    details = details_of(found.to_display, account, richer.fit)
+    estimates = verdict.figures
+    details = details_of(found.to_display, account)
     if len(estimates):
         columns = [*INTERVAL_COLUMNS, "source", "reliable"]
         details += [Heading("All the estimates"), estimates[columns]]
@@ -173,16 +142,16 @@ def report_on(verdict: Verdict, title: str = "The fit", with_richer: bool = True
     return Report(
         title,
         summary=partial(one_screen, found, account),
-        verdict=findings(found.to_display, account, richer),
+        verdict=findings(found.to_display, account),
         details=details,
         record={
             "conclusion": verdict.conclusion,
             "sentence": verdict.sentence,
             "level": found.question.level,
             "figures": estimates,
-            **record_of(found, account, richer.fit),
+            **record_of(found, account),
         },
-        plots=plots | plots_of(found.to_display, account, richer.fit),
+        plots=plots | plots_of(found.to_display, account),
         save=None if found.posterior is None else found.posterior.save,
         warnings=list(found.to_display.all_warnings),
     )

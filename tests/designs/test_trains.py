@@ -86,7 +86,6 @@ def test_every_form_gives_the_same_intervals(trials):
         ({"onset": [0, 1]}, "2 onsets for 30 trains"),
         ({"onset": "cue"}, "not a table"),
         ({"response": [1, 2]}, "No row reaches"),
-        ({"variance": "free"}, "proportional"),
         ({"events": [[-1, 1], [-2, 1]]}, "Too few events"),
         ({"events": [[1, 2], ["late"]]}, "trial 1.*'late' is not a number"),
         ({"events": "spikes.csv"}, "must be a table"),
@@ -133,7 +132,7 @@ def test_the_default_fit_and_what_follows_it(trials, monkeypatch):
     assert (verdict.conclusion, verdict.bayes_factor.log_bf10 > 10) == ("effect", True)
     assert response.latency["lower"] < 0.5 < response.latency["upper"]
     assert "where the observed rate is" in text
-    assert code_of(model) == "bh.Model.from_events(events, window=(-3, 2), effect='dose')"
+    assert code_of(model, {}) == "bh.Model.from_events(data, window=(-3, 2), effect='dose')"
     shift = np.log(posterior.response(at={"dose": 2}).table["median"] / response.table["median"])
     assert shift.mean() == pytest.approx(posterior.summary().loc["effect[dose]", "mean"], abs=0.02)
 

@@ -81,15 +81,15 @@ def test_the_motoneurone():
     np.testing.assert_allclose(found, [expected["drift_ratio"], expected["share"]], rtol=1e-4)
 
 
-def test_the_transplants(transplant_verdict):
-    idata, expected = transplant_verdict.richer.posterior.idata, reference.FITS["transplants"]
+def test_the_transplants(transplants_with_background):
+    idata, expected = transplants_with_background.idata, reference.FITS["transplants"]
     assert not idata.sample_stats["diverging"].any()
     ratio = (idata.posterior["mu2"] / idata.posterior["mu1"]).to_numpy()
     for share, quantile in zip([0.5, 0.025, 0.975], expected["quantiles"], strict=True):
         below = (ratio < quantile).astype(float)
         variance = share * (1 - share) * (1 / az.ess(below, method="mean") + 1 / expected["ess"])
         assert abs(below.mean() - share) < reference.Z * np.sqrt(variance)
-    assert of_kind("large_background", transplant_verdict.richer.posterior)
+    assert of_kind("large_background", transplants_with_background)
 
 
 def test_one_outlier_makes_no_effect_and_clean_data_lose_little(tmp_path):
@@ -107,7 +107,7 @@ def test_one_outlier_makes_no_effect_and_clean_data_lose_little(tmp_path):
     assert (list(np.flatnonzero(probability > 0.5)), probability[7]) == ([7], pytest.approx(1))
     assert np.abs(mixed - plain).max() < 0.15 * (plain.upper - plain.lower)
     with h5netcdf.File(tmp_path / "fit.nc") as file:
-        assert file.attrs["bayes_hitting_format"] == 2
+        assert file.attrs["bayes_hitting_format"] == 5
 
 
 def test_a_spike_on_tied_rows_is_no_estimate(rng):

@@ -152,11 +152,3 @@ def test_refusals(settings, reason):
     data = follow_up("bmt", "z1").dropna(subset="r")
     with warnings_allowed(), pytest.raises(bh.InputError, match=reason):
         bh.Model(data, **WITH_CURE | settings)
-
-
-def test_trains_and_segments_say_why_not(rng):
-    with pytest.raises(bh.InputError, match="fall silent"):
-        bh.Model.from_events(rng.uniform(-1, 1, (10, 20)), window=(-1, 1), cure=True)
-    table = {"unit": range(9), "start": [0] * 9, "stop": range(1, 10)}
-    with pytest.raises(bh.InputError, match="scheduled pairs"):
-        bh.Model.from_segments(table, cure=True)

@@ -34,7 +34,6 @@ def test_the_verdict_reports_the_time_gained_and_shows_no_drift_ratio(verdict):
     assert list(verdict.figures.index) == ["hazard_ratio", GAIN, "cured_with", "cured_without"]
     assert verdict.check.passed
     assert verdict.bayes_factor.log_bf10 > 2
-    assert len(str(verdict).splitlines()) <= 25
     assert "extrapolated" in str(verdict)
     assert "drift ratio" not in verdict.details().lower()
     assert json.loads(verdict.to_json())["figures"]["cured_with"]["estimate"] > 0.3

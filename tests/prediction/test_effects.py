@@ -57,8 +57,8 @@ def test_a_slowing_intervention_gains_time(pairs):
     assert "later" in repr(effect)
 
 
-def test_mean_times_over_many_ages_are_those_at_each_age(transplant_verdict):
-    draws = transplant_verdict.richer.posterior._draws
+def test_mean_times_over_many_ages_are_those_at_each_age(transplants_with_background):
+    draws = transplants_with_background._draws
     logs, ages = draws.spec.layout.base_logs(draws.thinned(20)), np.linspace(0, 40, 300) ** 2
     each = draws.spec.family.law(logs[:, None]).after_given(ages).mean()
     np.testing.assert_allclose(mean_times(draws.spec, logs, ages), each.mean(axis=1), rtol=1e-4)

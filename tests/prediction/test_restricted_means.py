@@ -24,8 +24,8 @@ def test_restricted_means_in_the_stationary_design(motoneurone, horizon):
         np.testing.assert_allclose(table.loc[f"restricted_mean_{arm}"], expected, rtol=3e-3)
 
 
-def test_restricted_means_on_real_lifetimes(transplant_verdict, transplants):
-    posterior = transplant_verdict.richer.posterior
+def test_restricted_means_on_real_lifetimes(transplants_with_background, transplants):
+    posterior = transplants_with_background
     effect, treated = posterior.effect(horizon=365), transplants.dropna()
     spec, logs = (
         posterior._draws.spec,

@@ -1,4 +1,6 @@
 import json
+import pickle
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -6,20 +8,11 @@ import pandas as pd
 import pytest
 
 import bayes_hitting as bh
-from bayes_hitting._api.internals import with_family
-from bayes_hitting._verdict.intervention.wording import account_of
-from bayes_hitting._verdict.richer import _promising
-from bayes_hitting._verdict.verdict import Verdict, evidence_of
+from bayes_hitting._warnings import says_misfit
 
 from ..conftest import frame, warnings_allowed
 
 QUICK = {"draws": 200, "tune": 200, "random_seed": 1}
-
-
-def words(result):
-    if hasattr(result, "details"):
-        result = result.details()
-    return " ".join(str(result).split())
 
 
 def step_stress(mu2):
@@ -27,62 +20,46 @@ def step_stress(mu2):
     return bh.Model(frame(pairs), design="scheduled", variance="proportional")
 
 
-def test_a_false_effect_is_not_the_verdict(transplant_verdict, transplants):
-    verdict, text = transplant_verdict, words(transplant_verdict)
+def test_a_false_effect_is_not_the_verdict(transplant_verdict):
+    verdict = transplant_verdict
     assert (verdict.conclusion, verdict.check.passed) == ("no_effect_seen", False)
     assert verdict.test.pvalue < 0.01
-    assert str(verdict).startswith("Verdict: no effect of the intervention was seen")
-    for part in (
-        "Effect (unreliable",
-        "Bayes factor (unreliable",
-        "The two disagree",
-        "may be spurious",
-        "up to 1775",
-        "hazard ratio from 0.579",
-    ):
-        assert part in text
-        assert part in verdict.to_html()
-    assert "evidence" not in text
-    assert "background_share" not in verdict.posterior.priors
-
-    assert verdict.richer.check.passed
-    again = eval(verdict.richer.call, {"bh": bh, "data": transplants})
-    assert repr(again) == repr(verdict.richer.posterior.model)
+    assert not verdict.figures.reliable["drift_ratio"]
+    for result in (verdict.bayes_factor, verdict.effect, verdict.test):
+        assert says_misfit(result.warnings)
     record = json.loads(verdict.to_json())
-    assert (record["conclusion"], record["richer"]["call"]) == (
+    assert (record["conclusion"], record["test"]["pvalue"]) == (
         verdict.conclusion,
-        verdict.richer.call,
+        verdict.test.pvalue,
     )
-    assert record["test"]["pvalue"] == verdict.test.pvalue
 
 
-def test_a_misfit_is_never_graded_as_evidence(transplant_verdict):
-    for result in (
-        transplant_verdict.bayes_factor,
-        transplant_verdict.effect,
-        transplant_verdict.test,
-    ):
-        assert "unreliable" in words(result)
-        assert "background=True" in words(result)
-        assert "evidence" not in words(result)
+def test_no_report_starts_a_sampler(transplant_verdict, monkeypatch):
+    monkeypatch.delattr("nutpie.sample")
+    verdict = pickle.loads(pickle.dumps(transplant_verdict))
+    assert verdict.figures.equals(transplant_verdict.figures)
+    assert all([verdict.details(), verdict.to_json(), verdict.to_html()])
+
+
+def test_the_advice_after_a_misfit_runs_as_it_is_printed(transplants):
+    data = transplants.rename(columns={"s": "wait"}).assign(x=np.arange(len(transplants)) % 3)
+    with warnings_allowed():
+        model = bh.Model(data, "wait", design="scheduled", variance="equal", drift="x + I(x**2)")
+        code = re.search(r"(?s)bh.compare.*\n}\)", str(model.verdict(method="mle")))[0]
+        table = eval(
+            code.replace("sample()", "sample(100, random_seed=1)"), {"bh": bh, "data": data}
+        )
+    assert list(table.index) == ["yours", "background", "cure", "curve"]
+    assert table.elpd_loo["background"] > table.elpd_loo["yours"] + 10
+    assert table["drift[x]"].notna().all()
 
 
 @pytest.mark.parametrize(("mu2", "conclusion"), [(3, "effect"), (1, "no_effect_seen")])
 def test_a_model_that_fits_decides_where_no_other_test_can(mu2, conclusion):
     with warnings_allowed():
         verdict = step_stress(mu2).verdict(**QUICK)
-    assert (verdict.conclusion, verdict.model_free_test, verdict.richer) == (conclusion, None, None)
-    assert "one common step" in words(verdict)
-    assert ("compatible with any restricted time gained" in words(verdict)) == (mu2 == 1)
-    assert "unreliable" not in words(verdict)
-
-
-def test_the_effect_in_words_has_its_limits_and_says_for_whom(pairs):
-    model = bh.Model(pairs.assign(age=np.arange(len(pairs)) % 7), drift="age")
-    lower, upper = model.mle().confint("profile").loc["drift_ratio"]
-    text = words(model.verdict(method="mle", random_seed=1))
-    assert "Effect: For covariates at their means or first levels. The drift is" in text
-    assert f"({lower:.3g} to {upper:.3g}), with a 95% confidence interval" in text
+    assert (verdict.conclusion, verdict.model_free_test) == (conclusion, None)
+    assert verdict.figures.reliable.all()
 
 
 def test_a_model_that_misfits_does_not(transplants):
@@ -106,14 +83,7 @@ def test_with_groups_and_one_step_the_bayes_factor_decides():
         model = bh.Model(data, design="scheduled", variance="proportional", groups="lot")
         verdict = model.verdict(random_seed=1)  # with fewer draws the chains often disagree
     assert (verdict.conclusion, verdict.test) == ("effect", None)
-    assert "to 1 against the null" in verdict.sentence
-
-
-def test_a_richer_model_that_disagrees_is_marked_too(transplant_verdict):
-    assert "the richer model does not" not in words(transplant_verdict)
-    significant = replace(transplant_verdict.model_free_test, pvalue=0.001)
-    evidence = replace(evidence_of(transplant_verdict), model_free_test=significant)
-    assert "the richer model does not" in words(Verdict(evidence, account_of(evidence)))
+    assert verdict.bayes_factor.log_bf10 > np.log(10)
 
 
 @pytest.mark.parametrize(
@@ -170,13 +140,4 @@ def test_a_null_whose_chains_disagree_decides_nothing(monkeypatch):
     with warnings_allowed():
         verdict = model.verdict(**QUICK)
     assert verdict.bayes_factor.log_bf10 > 5
-    assert (verdict.conclusion, "chains disagree" in verdict.sentence) == ("undecided", True)
-
-
-def test_no_richer_model_is_sampled_unless_it_is_likely_to_win(transplant_verdict):
-    """The transplants need a background, and with it nothing more."""
-    own = transplant_verdict.richer.posterior
-    spec = own.model._spec
-    richer = [with_family(own.model, family) for family in spec.richer_families()]
-    assert len(richer) == 2
-    assert _promising(own, richer) == []
+    assert verdict.conclusion == "undecided"

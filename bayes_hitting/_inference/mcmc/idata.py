@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from ... import _compat
-from ..._specification.layout import DRIFT_RATIO
 from ..._specification.priors import log_density_of_z, log_priors
 from ..._specification.specification import Specification
 from .arviz_groups import data_groups, log_prior_group, parameter_group
@@ -32,26 +31,16 @@ def groups_of_fit(draws: Draws) -> dict[str, xr.Dataset]:
     if len(draws.flat) * spec.rows.units <= most:
         groups["log_likelihood"] = draws.pointwise(spec.rows.weight)
     groups["posterior"].attrs = dict(draws.stats.attrs)
-    return _with_lp(draws, groups)
+    return with_lp(draws, groups)
 
 
-def completed_groups(draws: Draws, saved: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
-    """Return a saved fit's groups, with all that a new fit has and the file lacks."""
-    groups = dict(saved)
-    posterior = saved["posterior"]
-    if draws.spec.has_drift_ratio and DRIFT_RATIO not in posterior:
-        ratios = draws.spec.layout.value(DRIFT_RATIO, draws.theta)
-        groups["posterior"] = posterior.assign({DRIFT_RATIO: (("chain", "draw"), ratios)})
-    data = data_groups(draws.spec)
-    groups["observed_data"] = data["observed_data"]
-    groups["constant_data"] = saved["constant_data"].assign(data["constant_data"])
+def restored_groups(draws: Draws, saved: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Return a saved fit's groups, with the data in the form that the installed ArviZ plots."""
+    groups = saved | data_groups(draws.spec)
+    groups["constant_data"] = saved["constant_data"].assign(groups["constant_data"])
     if "posterior_predictive" in groups:
-        groups = with_predictive(draws.spec, groups, groups["posterior_predictive"])
-    if draws.spec.has_lost_prior:
-        return groups
-    if "log_prior" not in groups:
-        groups["log_prior"] = log_prior_group(draws.spec, draws.theta).assign_coords(draws.labels)
-    return _with_lp(draws, groups)
+        return with_predictive(draws.spec, groups, groups["posterior_predictive"])
+    return groups
 
 
 def aligned_groups(idata: Any) -> dict[str, xr.Dataset]:
@@ -68,10 +57,8 @@ def aligned_groups(idata: Any) -> dict[str, xr.Dataset]:
     return groups
 
 
-def _with_lp(draws: Draws, groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+def with_lp(draws: Draws, groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """Add the log density of each draw, which as in PyMC is of the unconstrained parameters."""
-    if "lp" in groups["sample_stats"]:
-        return groups
     layout = draws.spec.layout
     if "log_likelihood" in groups:
         lp = groups["log_likelihood"]["pairs"].to_numpy().sum(axis=-1).ravel()

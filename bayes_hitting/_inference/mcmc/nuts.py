@@ -5,7 +5,6 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -94,16 +93,12 @@ def _nutpie(function: Step, size: int, settings: Settings) -> Run:
     def first_point(seed: int) -> Array:
         return np.random.default_rng(seed).uniform(-2, 2, size)
 
-    model = None
-    if isinstance(function, NativeStep):
-        model = _compat.native_model(function, size, first_point)
-    is_native = model is not None
+    is_native = isinstance(function, NativeStep)
+    make_model = _compat.native_model if is_native else _compat.python_model
     # Threads that call Python would mostly wait for the interpreter's lock.
     cores = min(settings.cores or (usable_cores() if is_native else 1), settings.chains)
-    if (model := model or _compat.python_model(function, size, first_point)) is None:
-        return _pymc(function, size, replace(settings, cores=1))
     sampler = nutpie.sample(
-        model,
+        make_model(function, size, first_point),
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,

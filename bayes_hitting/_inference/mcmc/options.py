@@ -1,10 +1,7 @@
 """The settings of `Model.sample`, as other calls take them."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any, TypedDict
-
-from ..._progress import activity
 
 
 class SamplingOptions(TypedDict, total=False):
@@ -18,13 +15,6 @@ class SamplingOptions(TypedDict, total=False):
     nuts_sampler: str | None
     nuts_sampler_kwargs: Mapping[str, Any] | None
     progressbar: bool
-
-
-@contextmanager
-def single_progress_line(name: str, options: SamplingOptions) -> Iterator[SamplingOptions]:
-    """Show one line of progress for several fits, and yield the options for those fits."""
-    with activity(name, options.get("progressbar", True)):
-        yield quietly(options)
 
 
 def quietly(options: SamplingOptions) -> SamplingOptions:

@@ -7,7 +7,6 @@ import numpy as np
 from ... import _compat
 from ..._errors import InputError
 from ..._laws.numerics import thinned
-from ..._progress import activity
 from ..._specification.specification import Specification
 from ..density import Density
 from .importance import Weighted, adapted_proposal, can_be_importance_sampled, log_density_at
@@ -45,8 +44,7 @@ def draw_by_nuts(density: Density, settings: Settings) -> Run:
     Unless the user set `target_accept`, a run that diverges or mixes badly may be repeated with
     smaller steps.
     """
-    with activity("searching for the posterior's modes", settings.progressbar):
-        laplace = _laplaces_approximation(density)
+    laplace = _laplaces_approximation(density)
     if _allows_long_steps(density, laplace):
         run = _run(density, laplace, settings, _ACCEPT_IF_NORMAL)
         if settings.target_accept is not None or not _had_trouble(run, density):
@@ -55,13 +53,11 @@ def draw_by_nuts(density: Density, settings: Settings) -> Run:
         return _run(density, laplace, settings, _ACCEPT)
 
     # The curvature at one point says little of a curved posterior, so fit to a sample.
-    with activity("adapting to the posterior's shape", settings.progressbar):
-        mixture = _fitted_mixture(density, _rough_sample(density, laplace, settings))
+    mixture = _fitted_mixture(density, _rough_sample(density, laplace, settings))
     run = _run(density, mixture, settings, _ACCEPT)
     if settings.target_accept is not None or not _had_trouble(run, density):
         return run
-    with activity("adapting to the posterior's shape", settings.progressbar):
-        mixture = _grown(mixture, _as_sample(run, density.named), _WORTH_IT_AFTER_TROUBLE)
+    mixture = _grown(mixture, _as_sample(run, density.named), _WORTH_IT_AFTER_TROUBLE)
     return _run(density, mixture, settings, _ACCEPT_AFTER_TROUBLE)
 
 

@@ -6,20 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._api.internals import draws_of
 from ..._api.model import Model
 from ..._diagnostics.fit_check import with_outcome_of
 from ..._errors import InputError
 from ..._hypotheses.model_free import checked_horizon, model_free_effect
-from ..._nonparametric.horizon import SHORT_HORIZON_FRACTION, UnusableHorizon
-from ..._progress import activity
+from ..._nonparametric.horizon import SHORT_HORIZON_FRACTION, UnusableHorizon, default_horizon
+from ..._prediction.response import posterior_response
+from ..._prediction.target import Target
 from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord, has_kind, marked
 from ..._words import listed
 from ..decision import rests_on_the_model
 from ..evidence import Question
 from ..fitting import add_model_free_effect, bootstrapped, fit_and_test
-from ..posteriors import effect_within, response_given
-from ..richer import RicherSearch
 from . import estimates
 from .evidence import InterventionEvidence
 
@@ -45,24 +45,13 @@ def analyse(model: Model, question: Question, rng: np.random.Generator) -> Inter
     if found.posterior is not None and found.check is not None:
         found.posterior = with_outcome_of(found.check, found.posterior)
     if found.test is not None and found.model_fits and rests_on_the_model(found.facts):
-        with activity("testing with the model"):
-            found.bootstrap_test = bootstrapped(model, found.test, None, rng)
-    with activity("estimating the size of the effect"):
-        add_model_free_effect(found, resampling_rng)
-        _settle_horizon(found, resampling_rng)
-        _add_estimates(found)
+        found.bootstrap_test = bootstrapped(model, found.test, None, rng)
+    add_model_free_effect(found, resampling_rng)
+    _settle_horizon(found, resampling_rng)
+    _add_estimates(found)
     if found.disputed:
         _mark_disagreement(found)
-
-    if found.posterior is not None and found.spec.identifies_effect and not found.model_is_reliable:
-        found.richer_search = RicherSearch(
-            own=found.posterior,
-            test=found.model_free_test,
-            horizon=found.horizon,
-            level=question.level,
-            sampling=question.sampling,
-            seed=int(rng.integers(2**63)),
-        )
+    found.may_need_richer_model = found.spec.identifies_effect and not found.model_is_reliable
     return found
 
 
@@ -82,8 +71,16 @@ def _add_estimates(found: InterventionEvidence) -> None:
     """Add the rows of the table, and the model's effect and response that some come from."""
     level = found.question.level
     if found.posterior is not None:
-        found.effect = effect_within(found.posterior, found.horizon, level)
-        found.response = response_given(found.posterior, found.model_free_test, level)
+        is_default = found.horizon == default_horizon(found.spec.rows)
+        found.effect = found.posterior.effect(
+            horizon=None if is_default else found.horizon, level=level
+        )
+        if found.spec.family.windows is not None:  # judged by the very test that decides
+            pvalue = np.nan if found.model_free_test is None else found.model_free_test.pvalue
+            response = posterior_response(draws_of(found.posterior), Target(), level, pvalue)
+            found.response = replace(
+                response, warnings=found.posterior.warnings + response.warnings
+            )
     elif found.estimate is not None and found.spec.family.windows is not None:
         found.response = found.estimate.response(level)
     if estimates.has_too_few_units(found.spec):

@@ -1,7 +1,5 @@
 """Collect the rows of an intervention's table from the results that hold them."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._api.estimate import Estimate
@@ -49,22 +47,6 @@ def has_too_few_units(spec: Specification) -> bool:
         return False
     sizes = (spec.rows.counts @ side for side in (spec.rows.treated, spec.rows.s > 0))
     return any(0 < size < FEWEST_UNITS for size in sizes)
-
-
-def with_richer_response(
-    estimates: dict[str, ReportedEstimate], response: Response | None, is_reliable: bool
-) -> dict[str, ReportedEstimate]:
-    """Add the response of a richer model, where the user's own has none."""
-    joined = dict(estimates)
-    for name, interval in _features_of(response).items():
-        if name != "peak_time" or name in estimates:
-            joined[name] = replace(
-                estimates.get(name, ReportedEstimate()),
-                model=interval,
-                model_is_reliable=is_reliable,
-                is_of_richer_model=True,
-            )
-    return joined
 
 
 def _features_of(response: Response | None) -> _Intervals:

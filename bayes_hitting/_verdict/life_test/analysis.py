@@ -8,14 +8,12 @@ from ..._api.model import Model
 from ..._api.posterior import Posterior
 from ..._diagnostics.fit_check import departing_level, findings_of, with_outcome_of
 from ..._prediction.life_estimates import UseConditions
-from ..._progress import activity
 from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord, marked
 from ..decision import rests_on_the_model
 from ..estimates import Interval, ReportedEstimate
 from ..evidence import Evidence, Question
 from ..fitting import add_model_free_effect, bootstrapped, fit_and_test
-from ..richer import RicherSearch
 from .distributions import compare_distributions
 from .evidence import LifeEvidence, TestOfCandidate
 
@@ -29,22 +27,12 @@ def analyse(model: Model, question: Question, rng: np.random.Generator) -> LifeE
     fit_and_test(shared, rng)
     found = LifeEvidence(**vars(shared), distributions=compare_distributions(shared, use, rng))
     _judge_own_distribution(found)
-    with activity("testing with the model"):
-        _add_tests(found, rng)
+    _add_tests(found, rng)
     add_model_free_effect(found, resampling_rng)
     found.estimates = _estimates_of(found)
 
     compared = found.distributions
-    blames_distribution = not (compared.check.passed or departing_level(compared.check))
-    if blames_distribution and isinstance(compared.best.fit, Posterior):
-        found.richer_search = RicherSearch(
-            own=compared.best.fit,
-            test=found.model_free_test,
-            horizon=None,
-            level=question.level,
-            sampling=question.sampling,
-            seed=int(rng.integers(2**63)),
-        )
+    found.may_need_richer_model = not (compared.check.passed or departing_level(compared.check))
     return found
 
 

@@ -23,7 +23,6 @@ from ..._inference.mcmc.draws import Draws
 from ..._intervals import INTERVAL_COLUMNS
 from ..._prediction import extrapolation
 from ..._prediction.life_estimates import UseConditions, life_estimates
-from ..._progress import activity
 from ..._specification.priors import warnings_about_unused_priors
 from ..._specification.specification import Specification
 from ..._warning_kinds import Kind, Results
@@ -31,7 +30,7 @@ from ..._warnings import WarningRecord, bearing_on, prefixed
 from ..._words import listed
 from ..estimates import Interval
 from ..evidence import Evidence
-from ..posteriors import sampled
+from ..fitting import sampled
 from .estimates import JointEstimate
 
 # A distribution is ruled out if its log-likelihood is this far below the best. With 2, the lower
@@ -128,14 +127,12 @@ def compare_distributions(
     candidates = ranked_distributions(found.model)
     for i, candidate in enumerate(candidates):
         if candidate.is_own or not candidate.is_ruled_out:
-            with activity(f"fitting the {candidate.name} distribution"):
-                fit = _fit_of(candidate, found, rng)
-                candidates[i] = replace(candidate, fit=fit, intervals=_intervals(fit, use, level))
+            fit = _fit_of(candidate, found, rng)
+            candidates[i] = replace(candidate, fit=fit, intervals=_intervals(fit, use, level))
 
     best = candidates[0]
     assert best.fit is not None
-    with activity("checking the best distribution"):
-        checked = settled_check(best.fit, found.check if best.is_own else None, rng)
+    checked = settled_check(best.fit, found.check if best.is_own else None, rng)
     for i, candidate in enumerate(candidates):
         if candidate is best:
             candidates[i] = replace(best, fit=with_outcome_of(checked, best.fit))

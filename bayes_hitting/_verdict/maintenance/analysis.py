@@ -14,7 +14,6 @@ from ..._hypotheses.bayes_factor import bayes_factor
 from ..._inference.mcmc.options import quietly
 from ..._inference.mcmc.settings import Settings
 from ..._intervals import DEFAULT_LEVEL, INTERVAL_COLUMNS
-from ..._progress import activity
 from ..._specification.actions import (
     action_named,
     maintenance_of,
@@ -30,10 +29,9 @@ from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord
 from ..estimates import Interval, ReportedEstimate
 from ..evidence import Question
-from ..fitting import METHODS
+from ..fitting import METHODS, sampled
 from ..life_test.distributions import Candidate, ranked_distributions, settled_check
 from ..life_test.estimates import JointEstimate
-from ..posteriors import sampled
 from .evidence import (
     ANY_EFFECT,
     CHANGES_RATE,
@@ -53,19 +51,17 @@ def analyse(given: Model, question: Question, rng: np.random.Generator) -> Maint
     if action in maintenance_of(spec, "This verdict").services:
         model = with_rate_term(given, action)
 
-    with activity("fitting the three distributions"):
-        candidates = [
-            x if x.is_ruled_out else replace(x, intervals=_intervals(x, action, question.level))
-            for x in ranked_distributions(model)
-        ]
+    candidates = [
+        x if x.is_ruled_out else replace(x, intervals=_intervals(x, action, question.level))
+        for x in ranked_distributions(model)
+    ]
     best = candidates[0]
     found = MaintenanceEvidence(
         best.model, question, given=given, action=action, candidates=candidates
     )
     weibull = next(x.maximum for x in candidates if x.distribution == "weibull")
     found.weibull_shape = Interval.of(weibull.summary(DEFAULT_LEVEL).loc["shape", INTERVAL_COLUMNS])
-    with activity("testing the action"):
-        _add_tests(found)
+    _add_tests(found)
     _add_fits(found, settings)
     found.estimates = _estimates_of(found)
     return found
@@ -113,16 +109,13 @@ def _add_fits(found: MaintenanceEvidence, settings: Settings) -> None:
     elif method != "nuts":
         found.estimate = found.candidates[0].maximum
     if method in ("both", "nuts"):
-        with activity("sampling the posterior"):
-            found.posterior = sampled(found.model, found.question.sampling, settings.rng)
+        found.posterior = sampled(found.model, found.question.sampling, settings.rng)
         null, hypothesis = restricted(found.spec, "no_effect", restoration_of(found.action))
-        with activity("computing the Bayes factor"):
-            found.bayes_factor = bayes_factor(draws_of(found.posterior), null, hypothesis, settings)
+        found.bayes_factor = bayes_factor(draws_of(found.posterior), null, hypothesis, settings)
     if method != "mle":
         given = specification_of(found.given)
         found.own_warnings += warnings_about_unused_priors(given.with_family(found.spec.family))
-    with activity("checking the fit"):
-        found.check = settled_check(found.fit, None, settings.rng)
+    found.check = settled_check(found.fit, None, settings.rng)
     if found.posterior is not None:
         found.posterior = with_outcome_of(found.check, found.posterior)
     if found.estimate is not None:

@@ -1,11 +1,10 @@
 """What follows a verdict's summary: the tables, the JSON and the plots of its evidence."""
 
-from ..._api.internals import draws_of, printed_table, specification_of
+from ..._api.internals import draws_of, printed_table
 from ..._api.posterior import Posterior
 from ..._display import Block, Heading, tables_of
 from ..._io.report import Plot, fields
 from ..evidence import Evidence
-from ..richer import RicherFit
 from .account import Account
 
 _TEST_FIELDS = ("statistic", "df", "pvalue", "calibration")
@@ -23,7 +22,7 @@ _FIELDS = {  # of each result, in the JSON
 _ESTIMATE_FIELDS = ("params", "se", "loglik", "aic", "at_boundary", "converged")
 
 
-def details_of(found: Evidence, account: Account, richer: RicherFit | None) -> list[Block]:
+def details_of(found: Evidence, account: Account) -> list[Block]:
     spec = found.spec
     blocks: list[Block] = [spec.overview(), spec.legend()]
     if found.estimate is not None:
@@ -39,16 +38,10 @@ def details_of(found: Evidence, account: Account, richer: RicherFit | None) -> l
     if found.check is not None:
         blocks += [Heading("Fit check"), found.check.table]
     blocks += account.tables
-    if richer is not None:
-        blocks += [Heading("The richer model"), specification_of(richer.posterior).overview()]
-        blocks.append(printed_table(richer.posterior))
-        if richer.effect is not None:
-            blocks.append(richer.effect.table)
-        blocks.append(richer.check.table)
     return blocks
 
 
-def record_of(found: Evidence, account: Account, richer: RicherFit | None) -> dict[str, object]:
+def record_of(found: Evidence, account: Account) -> dict[str, object]:
     spec = found.spec
     record: dict[str, object] = {"n": spec.rows.units, "model": spec.overview()}
     record.update(
@@ -70,13 +63,10 @@ def record_of(found: Evidence, account: Account, richer: RicherFit | None) -> di
         _records(found, "bayes_factor", "effect", "model_free_effect", "response", "check")
     )
     record.update(account.record)
-    if richer is not None:
-        results = _records(richer, "check", "effect", "response")
-        record["richer"] = {"call": richer.call, "elpd_gain": richer.elpd_gain, **results}
     return record
 
 
-def _records(owner: Evidence | RicherFit, *names: str) -> dict[str, dict[str, object]]:
+def _records(owner: Evidence, *names: str) -> dict[str, dict[str, object]]:
     """Return a record of each of the named results that the owner has."""
     records = {}
     for name in names:
@@ -87,17 +77,13 @@ def _records(owner: Evidence | RicherFit, *names: str) -> dict[str, dict[str, ob
     return records
 
 
-def plots_of(found: Evidence, account: Account, richer: RicherFit | None) -> dict[str, Plot]:
+def plots_of(found: Evidence, account: Account) -> dict[str, Plot]:
     """Return the plots by caption, the most telling first."""
     design = found.spec.design
     fits = [fit for fit in (found.estimate, found.posterior) if fit is not None]
     fit = fits[-1]
     converged = isinstance(fit, Posterior) or fit.converged
     plots = dict(account.plots)
-    if richer is not None and richer.response is not None:
-        plots["The drift ratio over time, in the richer model."] = Plot(
-            "response", richer.posterior
-        )
     if found.response is not None and design.rate_ratios is None:  # trains have a fuller plot
         plots["The drift ratio over time."] = Plot("response", fit)
     if found.effect is not None:
@@ -109,8 +95,6 @@ def plots_of(found: Evidence, account: Account, richer: RicherFit | None) -> dic
     if found.check is not None:
         caption = "Residuals: if the model fits, the curve stays near the band."
         plots[caption] = Plot("residuals", found.check)
-    if richer is not None:
-        plots["Survival in the richer model."] = Plot("survival", richer.posterior)
     if converged:
         plots["The estimates, with 95% intervals."] = Plot("estimates", *fits)
     if converged and design.restrictions.offers("plots.joint"):

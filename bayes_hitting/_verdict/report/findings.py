@@ -1,18 +1,16 @@
 """The first part of the full report: every result in a sentence."""
 
-from ..._display import Advice, Block, Caution, Heading, blocks_of, qualifier
+from ..._display import Advice, Block, Caution, Heading, qualifier
 from ..._hypotheses.bayes_factor import describe_odds
 from ..._hypotheses.likelihood_ratio import describe_likelihood_ratio
 from ..._intervals import SIGNIFICANCE_LEVEL
-from ..._nonparametric.restricted_means import GAIN
 from ..._nonparametric.results import can_reject
 from ..evidence import Evidence
-from ..richer import Richer, RicherFit
 from .account import Account
 from .conclusion import sentence
 
 
-def findings(found: Evidence, account: Account, richer: Richer) -> list[Block]:
+def findings(found: Evidence, account: Account) -> list[Block]:
     blocks: list[Block] = [Heading(f"Verdict: did {account.cause} change the process?")]
     blocks.append(sentence(found, account))
     if account.decision.conclusion == "no_effect_seen":
@@ -25,15 +23,12 @@ def findings(found: Evidence, account: Account, richer: Richer) -> list[Block]:
     elif found.check is not None:
         blocks.append(Caution(found.check.verdict))
     blocks += account.findings + _tests_of_the_model(found)
-    if richer.fit is not None:
-        blocks += blocks_of(richer.fit)
-        blocks += _disagreement(found, "the richer model", _finds_effect(richer.fit))
-    return [*blocks, *map(Advice, found.omissions), *richer.why_none]
+    return [*blocks, *map(Advice, found.omissions)]
 
 
 def _tests_of_the_model(found: Evidence) -> list[Block]:
     fits = found.model_fits
-    disagreement = _disagreement(found, "the model", found.facts.model_finds_effect)
+    disagreement = _disagreement(found)
     blocks: list[Block] = []
     if found.bayes_factor is not None:
         odds = describe_odds(found.bayes_factor, graded=fits and not disagreement)
@@ -49,19 +44,8 @@ def _tests_of_the_model(found: Evidence) -> list[Block]:
     return blocks + disagreement
 
 
-def _finds_effect(richer: RicherFit) -> bool | None:
-    if richer.response is not None:
-        return richer.response.latency is not None
-    if richer.effect is None:
-        return None
-    if "drift_ratio" not in richer.effect.table.index:
-        _, lower, upper = richer.effect.table.loc[GAIN]
-        return not lower <= 0 <= upper
-    _, lower, upper = richer.effect.table.loc["drift_ratio"]
-    return not lower <= 1 <= upper
-
-
-def _disagreement(found: Evidence, model: str, model_finds_effect: bool | None) -> list[Block]:
+def _disagreement(found: Evidence) -> list[Block]:
+    model_finds_effect = found.facts.model_finds_effect
     test = found.model_free_test
     if (
         test is None
@@ -70,7 +54,7 @@ def _disagreement(found: Evidence, model: str, model_finds_effect: bool | None) 
     ):
         return []
     if model_finds_effect:
-        text = f"{model} finds an effect, and the model-free test does not"
+        text = "the model finds an effect, and the model-free test does not"
     else:
-        text = f"the model-free test finds an effect, and {model} does not"
+        text = "the model-free test finds an effect, and the model does not"
     return [Caution(f"The two disagree: {text}.")]

@@ -20,7 +20,6 @@ def changed(table, row, **values):
         ({"background": True}, "no single lifetime"),
         ({"resolution": 1}, "exactly when the failure came"),
         ({"earliest": "start"}, "exactly when the failure came"),
-        ({"cure": True}, "cures no unit"),
         ({"drift": "action"}, "is an outcome"),
         ({"action": "serviced", "drift": None}, "row 0: 0 names no action"),
     ],

@@ -9,7 +9,6 @@ import pytensor
 import pytest
 
 import bayes_hitting as bh
-from bayes_hitting import _compat
 from bayes_hitting._inference.density import Density
 
 from ...conftest import NAMES, censor, sample, warnings_allowed
@@ -84,24 +83,6 @@ def test_ctrl_c_stops_pymcs_sampler(motoneurone, monkeypatch, request):
         sample(motoneurone, nuts_sampler="pymc")
     assert len(calls) < 200 + 2**10  # one more draw at most
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-
-
-def test_another_nutpie_is_slower_but_not_broken(pairs, monkeypatch):
-    from nutpie import compile_pymc, compiled_pyfunc
-
-    def draws():
-        with warnings_allowed():
-            return sample(bh.Model(pairs), draws=100, tune=100, chains=2).idata.posterior["mu2"]
-
-    with monkeypatch.context() as patch:  # the installed one must take the quick route
-        patch.delattr(_compat, "python_model")
-        native = draws()
-    monkeypatch.delattr(compile_pymc.CompiledPyMCModel, "_make_model")
-    np.testing.assert_array_equal(draws(), native)
-    monkeypatch.delattr(compiled_pyfunc, "from_pyfunc")
-    by_pymc = draws()
-    assert not np.array_equal(by_pymc, native)
-    assert abs(by_pymc.mean() - native.mean()) < 4 * native.std() * np.sqrt(2 / 50)
 
 
 @pytest.mark.parametrize("sampler", ["nutpie", "pymc"])

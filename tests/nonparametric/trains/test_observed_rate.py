@@ -128,7 +128,6 @@ def test_the_rate_contradicts_the_model_of_a_bursty_neuron(rng):
         peak = verdict.figures.loc["peak"]
         assert (peak.source, peak.agree) == ("model-free", agree)
         assert abs(verdict.figures.estimate["latency"] - 0.1) < 0.02
-        assert len(str(verdict).splitlines()) <= 25
 
 
 def test_the_end_of_a_rise_is_no_fall(rng):

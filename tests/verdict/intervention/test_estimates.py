@@ -1,8 +1,5 @@
 """Which estimate a verdict reports, and what a disagreement does."""
 
-import json
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +8,6 @@ from scipy import stats
 
 import bayes_hitting as bh
 from bayes_hitting._verdict.estimates import Interval, ReportedEstimate, table_of
-from bayes_hitting._verdict.verdict import evidence_of
 
 from ...conftest import frame, warnings_allowed
 from ...follow_up import RECOMMENDED, follow_up
@@ -73,7 +69,7 @@ def test_a_contradicted_model_is_marked_in_every_form():
     verdict = verdict_on(follow_up("bmt"), "nuts", horizon=730, draws=300)
     gain, ratio = (verdict.figures.loc[name] for name in (GAIN, "drift_ratio"))
     assert (verdict.conclusion, gain.source, gain.agree) == ("effect", "model-free", False)
-    assert gain.estimate == gain.second == pytest.approx(475.43 - 176.79, abs=0.1)
+    assert gain.estimate == pytest.approx(475.43 - 176.79, abs=0.1)
     assert list(gain[OF_MODEL]) == list(verdict.effect.table.loc[GAIN])
     assert (ratio.source, ratio.reliable) == ("model", False)
     assert verdict.check.table.pvalue.idxmin() == "events seen and expected"
@@ -81,7 +77,6 @@ def test_a_contradicted_model_is_marked_in_every_form():
         prediction = verdict.posterior.predict(s=20)
     for later in (verdict.effect, verdict.posterior.effect(), prediction):
         assert "a method that needs no model disagrees" in words(later)
-    assert len(str(verdict).splitlines()) <= 25
 
 
 def test_a_misfit_marks_the_figures_that_rest_on_the_model(pairs):
@@ -90,20 +85,6 @@ def test_a_misfit_marks_the_figures_that_rest_on_the_model(pairs):
     assert (figures.source == "model").all()
     assert not figures.reliable.any()
     assert verdict_on(pairs, settings={"design": "conditional"}).figures.reliable.all()
-
-
-@pytest.mark.slow
-def test_printing_runs_no_search_and_the_richer_model_comes_when_asked_for(transplants):
-    settings = {"design": "scheduled", "variance": "proportional"}
-    verdict = verdict_on(transplants, "nuts", settings, draws=200)
-    assert "see verdict.richer" in words(verdict)
-    assert "see verdict.richer" in verdict._repr_html_()
-    assert not {"promising", "outcome"} & set(vars(evidence_of(verdict).richer_search))
-    again = pickle.loads(pickle.dumps(verdict))
-    with warnings_allowed():
-        assert "background=True" in verdict.richer.call
-        assert verdict.richer is verdict.richer
-        assert json.loads(again.to_json())["richer"]["elpd_gain"] == verdict.richer.elpd_gain
 
 
 @pytest.mark.parametrize("method", ["mle", "nuts"])

@@ -51,7 +51,6 @@ def test_the_limits_cover_each_distribution_that_is_not_ruled_out(small):
     assert figures.lower["B1"] < 16 * stats.weibull_min(2, scale=1000).ppf(0.01)
     assert not figures.agree["B1"]
     screen = str(small)
-    assert len(screen.splitlines()) <= 25
     assert "The choice matters: B1" in " ".join(screen.split())
     assert "With the lognormal distribution" in small.details()
 

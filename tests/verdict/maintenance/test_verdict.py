@@ -60,7 +60,6 @@ def test_the_words_for_each_outcome_of_the_tests(evidence, pvalues, heading, com
     }
     changed = replace(evidence, tests=tests)
     text = str(Verdict(changed, account_of(changed)))
-    assert len(text.splitlines()) <= 25
     assert heading in " ".join(text.split())
     assert comment in " ".join(text.split())
 

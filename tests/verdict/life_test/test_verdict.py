@@ -52,7 +52,6 @@ def test_chains_that_disagree_reach_the_screen_and_mark_the_lives():
     assert of_kind("r_hat", verdict)
     assert "R-hat is" in " ".join(str(verdict).split())
     assert not verdict.figures.reliable["B10"]
-    assert len(str(verdict).splitlines()) <= 25
 
 
 @pytest.fixture

@@ -1,0 +1,59 @@
+"""Bring what an older release saved up to the newest format. The fit keeps its own model."""
+
+from typing import Any
+
+import xarray as xr
+
+from .._inference.mcmc.arviz_groups import log_prior_group
+from .._inference.mcmc.draws import Draws
+from .._inference.mcmc.idata import with_lp
+from .._specification.layout import DRIFT_RATIO
+
+# What each key meant while it was not written.
+_ABSENT: dict[str, Any] = {
+    "background": False,
+    "response": None,
+    "resolution": 0,
+    "cure": False,
+    "distribution": "inverse_gaussian",
+    "precision": {},
+    "stress_priors": None,
+    "time_unit": None,
+    "marks": [],
+}
+# Until format 4, segments had the priors of pairs.
+_PRIORS_OF_PAIRS = {"speed_sd": 1.5, "coefficient_sds": {}, "centre": {}}
+
+
+def migrated_record(saved: dict[str, Any]) -> dict[str, Any]:
+    record = _ABSENT | {"warning_records": saved.get("warnings", [])} | saved
+    if record["design"] == "segments":
+        stress_priors = record["stress_priors"] or _PRIORS_OF_PAIRS
+        record["stress_priors"] = {"shifts": {}, "scalings": {}} | stress_priors
+    record["priors"] = {name: _migrated_prior(prior) for name, prior in record["priors"].items()}
+    return record
+
+
+def _migrated_prior(prior: dict[str, Any]) -> dict[str, Any]:
+    if prior["family"] == "ScaledInverseChiSquared":  # which PreliZ 0.28 dropped
+        nu, tau2 = (prior["parameters"][name] for name in ("nu", "tau2"))
+        return {"family": "InverseGamma", "parameters": {"alpha": nu / 2, "beta": nu * tau2 / 2}}
+    if "parts" in prior:
+        return prior | {"parts": list(map(_migrated_prior, prior["parts"]))}
+    return prior
+
+
+def migrated_groups(draws: Draws, saved: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Add what a new fit's `idata` has, and an older file lacks."""
+    spec = draws.spec
+    groups = dict(saved)
+    if spec.has_drift_ratio and DRIFT_RATIO not in groups["posterior"]:
+        ratios = (("chain", "draw"), spec.layout.value(DRIFT_RATIO, draws.theta))
+        groups["posterior"] = groups["posterior"].assign({DRIFT_RATIO: ratios})
+    if spec.has_lost_prior:
+        return groups
+    if "log_prior" not in groups:
+        groups["log_prior"] = log_prior_group(spec, draws.theta).assign_coords(draws.labels)
+    if "lp" not in groups["sample_stats"]:
+        return with_lp(draws, groups)
+    return groups
