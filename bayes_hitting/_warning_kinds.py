@@ -33,48 +33,34 @@ class Kind(StrEnum):
         return kind
 
     # How a table was understood.
-    AMBIGUOUS_LABELS = "ambiguous_labels"
-    UNUSED_COLUMN = "unused_column"
-    EVENT_CODING = "event_coding"
     COMPETING_EVENTS = "competing_events"
-    UNMARKED_CENSORING = "unmarked_censoring"
     MIXED_UNITS = "mixed_units"
     COARSE_CLOCK = "coarse_clock"
-    WRONG_RESOLUTION = "wrong_resolution"
-    REPEATED_UNITS = "repeated_units"
     ROWS_LEFT_OUT = "rows_left_out"
     COVARIATE_OUTLIER = "covariate_outlier"
     WRONG_DESIGN = "wrong_design"
     NOTHING_BEFORE = "nothing_before"
-    ARM_AS_COVARIATE = "arm_as_covariate"
     DELAYED_ENTRY = "delayed_entry"
-    PAUSED_SCHEDULE = "paused_schedule"
-    REPEATED_FLAG = "repeated_flag"
     UNCLASSIFIED = "unclassified"  # from an earlier release, or a table that kept only the text
 
     # Maintenance.
+    AMBIGUOUS_LABELS = "ambiguous_labels"
     END_OF_OBSERVATION = "end_of_observation"
-    ACTION_NOT_FOLLOWED = "action_not_followed"
     MINIMAL_REPAIR = "minimal_repair"
     RATE_OR_RESTORATION = "rate_or_restoration", Results.OF_MODEL
 
     # Spike trains.
-    MERGED_TRAINS = "merged_trains"
     SHARED_ONSETS = "shared_onsets"
-    UNTIMED_EVENTS = "untimed_events"
     DUPLICATE_EVENTS = "duplicate_events"
     OVERLAPPING_WINDOWS = "overlapping_windows"
     INCOMPLETE_RECORDING = "incomplete_recording"
-    EMPTY_TRIALS = "empty_trials"
     MISSING_TRIALS = "missing_trials"
     LATER_RESPONSE = "later_response"
     NO_UNIT_TESTED = "no_unit_tested"
     UNSTEADY_BASELINE = "unsteady_baseline", Results.MODEL_FREE
     NO_BASELINE = "no_baseline", Results.MODEL_FREE
-    NO_LATENCY = "no_latency", Results.MODEL_FREE
     LATER_PHASE = "later_phase", Results.MODEL_FREE
     POOLED_TRIALS = "pooled_trials", Results.MODEL_FREE
-    NO_RESPONSE = "no_response", Results.PARAMETERS
 
     # The methods that need no model.
     FEW_EVENTS = "few_events", Results.MODEL_FREE
@@ -84,13 +70,10 @@ class Kind(StrEnum):
     MONOTONE_LIKELIHOOD = "monotone_likelihood", Results.MODEL_FREE
     NO_RESTRICTED_MEANS = "no_restricted_means", Results.MODEL_FREE
     UNUSABLE_HORIZON = "unusable_horizon", Results.MODEL_FREE
-    POOLED_GROUPS = "pooled_groups", Results.MODEL_FREE
     INCOMPLETE_ADJUSTMENT = "incomplete_adjustment", Results.MODEL_FREE
 
     # The model.
-    FORMULA_OPERATOR = "formula_operator", Results.OF_MODEL
-    TEMPERATURE_SCALE = "temperature_scale", Results.OF_MODEL
-    ROUNDED_TIMES = "rounded_times", Results.OF_MODEL
+    ROUNDED_TIMES = "rounded_times"
     MISFIT = "misfit", Results.OF_MODEL
     FAILED_CHECK = "failed_check", Results.OF_MODEL
     DISAGREEMENT = "disagreement", Results.OF_MODEL
@@ -104,7 +87,6 @@ class Kind(StrEnum):
     BOUNDARY = "boundary", Results.ESTIMATE
     WEAKLY_IDENTIFIED = "weakly_identified", Results.ESTIMATE
     SECOND_MAXIMUM = "second_maximum", Results.ESTIMATE
-    INTERVAL_OUT_OF_RANGE = "interval_out_of_range", Results.ESTIMATE
     INTERVAL_NOT_FOUND = "interval_not_found", Results.ESTIMATE
     UNRELIABLE_TEST = "unreliable_test", Results.LIKELIHOOD_RATIO_TEST
     FAILED_REFITS = "failed_refits", Results.LIKELIHOOD_RATIO_TEST

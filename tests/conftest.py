@@ -80,6 +80,11 @@ def warns(kind, mentioning=""):
             warnings.warn(other.message, stacklevel=3)
 
 
+def refused(naming):
+    """Expect a refusal. `naming` is a pattern for the column or argument that it must give."""
+    return pytest.raises(bh.InputError, match=naming)
+
+
 def of_kind(kind, result):
     return [warning for warning in result.warnings if warning.kind == kind]
 

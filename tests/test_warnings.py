@@ -21,10 +21,9 @@ def data(pairs):
 
 
 def test_a_warning_about_the_input_stays_with_every_result(data, tmp_path):
-    table = data.rename(columns={"event": "censored"})
-    assert bh.Model(table, event="censored", event_value=1).mle().warnings == []
+    table = data.assign(event=data.event.where(data.event == 1, 2 * (data.index % 2)))
     with warnings_allowed():
-        model = bh.Model(table, event="censored")
+        model = bh.Model(table, event_value=1)
         posterior = sample(model, draws=100)
         posterior.save(tmp_path / "fit.nc")
         kept = [
@@ -38,21 +37,20 @@ def test_a_warning_about_the_input_stays_with_every_result(data, tmp_path):
             posterior.check(replicates=39).warnings,
             bh.load(tmp_path / "fit.nc").warnings,
         ]
-    assert all(warnings[0].kind == "event_coding" for warnings in kept)
+    assert all(warnings[0].kind == "competing_events" for warnings in kept)
 
 
 def test_a_warning_knows_what_it_bears_on_and_stays_a_string(pairs):
-    table = pairs[:40].assign(age=np.arange(40.0), n=np.arange(40) % 3 + 1)
+    table = pairs[:40].assign(age=[*range(39), 999])
     with warnings_allowed():
-        model = bh.Model(table, drift="age^2")
+        model = bh.Model(table, drift="age")
         verdict = model.verdict(draws=100, random_seed=1)
         free = model.model_free_test()
 
     def bearing_of(kind):
         return of_kind(kind, verdict)[0].bears_on
 
-    assert bearing_of("unused_column") == Results.ALL
-    assert bearing_of("formula_operator") == Results.OF_MODEL
+    assert bearing_of("covariate_outlier") == Results.ALL
     assert bearing_of("low_ess") == Results.OF_DRAWS
     assert free.warnings == bearing_on(Results.MODEL_FREE, verdict.warnings)
     assert len(free.warnings) == 1
@@ -86,3 +84,11 @@ def test_every_kind_is_used_and_in_the_manual():
     sources = (file.read_text(encoding="utf-8") for file in Path(bh.__file__).parent.rglob("*.py"))
     used = re.findall(r"\bKind\.(\w+)", "".join(sources))
     assert [kind for kind in Kind if kind not in documented or kind.name not in used] == []
+
+
+def test_a_warning_is_issued_once():
+    model = bh.Model(bh.datasets.light_bulbs())
+    with pytest.warns(bh.ResultWarning) as issued:
+        table = bh.compare({"free": model.mle()})
+    kinds = [x.message.kind for x in issued]
+    assert kinds == list(dict.fromkeys(kinds)) == [x.kind for x in table.attrs["warnings"]]

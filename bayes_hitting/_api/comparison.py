@@ -85,7 +85,7 @@ def compare(
     if isinstance(model, Mapping):
         if sampling or method != "nuts":
             raise InputError("These fits are made already. Leave out method= and the settings.")
-        return table_of_fits(model)
+        return table_of_fits(model, have_warned=True)
     if not isinstance(model, Model):
         raise InputError(
             f"compare takes a Model, or fits in a dict such as {{'free': a.map(), 'equal': "
@@ -94,7 +94,8 @@ def compare(
     with activity("Comparing the models", sampling.get("progressbar", True)):
         settings = model._settings(generator(random_seed), quietly(sampling))
         if method != "nuts":
-            return table_of_fits(point_estimates_of_variants(model, with_prior=method == "map"))
+            fits = point_estimates_of_variants(model, with_prior=method == "map")
+            return table_of_fits(fits, have_warned=False)
         table, warnings = comparison_table(model._spec, settings)
     warn(*warnings)
     table.attrs["warnings"] = model._spec.warnings() + warnings

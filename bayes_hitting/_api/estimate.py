@@ -16,7 +16,7 @@ from .._intervals import DEFAULT_LEVEL, normal_critical_value
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._prediction.background import background_probability
-from .._prediction.life import Life, Summariser, life
+from .._prediction.life import Life, life
 from .._prediction.response import Response, response_table, windows_of
 from .._prediction.stresses import Stresses
 from .._prediction.target import Target
@@ -24,7 +24,7 @@ from .._specification.priors import describe
 from .._specification.specification import Specification
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord, issue_warnings, warn
-from .._words import listed, note_on_unit
+from .._words import note_on_unit
 
 # With more rows than this, profiling is slow and adds little to the Wald interval.
 _PROFILE_UP_TO = 20_000
@@ -45,7 +45,7 @@ class Estimate(Displayed):
         Parameters whose maximum is at or toward zero or infinity, or is not unique. Their value
         in `params` is only where the search stopped.
     converged : bool
-        Whether a maximum was found.
+        Whether a maximum was found. If not, every figure is NaN.
     warnings : list of str
         Warnings about this result.
     """
@@ -68,7 +68,9 @@ class Estimate(Displayed):
         ]
         self.se = pd.Series(errors, index=rows)
         self.loglik = fit.loglik
-        self.aic = 2 * (layout.size - fit.loglik)
+        if not fit.converged:
+            self.params[:] = self.se[:] = self.loglik = np.nan
+        self.aic = 2 * (layout.size - self.loglik)
         self.at_boundary = list(fit.at_boundary(names))
         self.converged = fit.converged
         self._own_warnings = fit.warnings(names)
@@ -85,19 +87,18 @@ class Estimate(Displayed):
             misfit = []
         return fit.spec.warnings() + self._own_warnings + misfit
 
-    def confint(self, method: str = "wald", level: float = 0.95) -> pd.DataFrame:
-        """Return confidence intervals.
+    def confint(self, method: str | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Return confidence intervals, by default those of `summary`.
 
         Parameters
         ----------
-        method : {"wald", "profile"}
-            "wald" is the paper's estimate ± z standard errors, and NaN on a boundary. It warns if
-            that leaves a parameter's range. For the MAP it is Laplace's approximation to the
-            credible interval, on the log scale (the logit for a proportion), and so stays in range.
-            It is centred on the mode of that log, which lies above the MAP of a skewed parameter.
-            "profile" covers better in small samples, stays valid where a variance sits at zero,
-            and has a row for `drift_ratio`, mu2 / mu1. It needs the maximum-likelihood fit. With
+        method : {"profile", "wald"}, optional
+            "profile" covers well in small samples, stays valid where a variance sits at zero, and
+            has a row for `drift_ratio`, mu2 / mu1. It needs the maximum-likelihood fit. With
             `cure=True` there is no such row, and mu1 and mu2 keep their Wald intervals.
+            "wald" is the paper's estimate ± z standard errors, which covers too seldom in small
+            samples and can leave a parameter's range. For the MAP it is Laplace's approximation
+            to the credible interval, on the log scale (the logit for a proportion).
         level : float, default 0.95
             Nominal coverage.
 
@@ -106,33 +107,15 @@ class Estimate(Displayed):
         DataFrame
             Columns `lower` and `upper`. A profile limit is 0 or inf where the data set no bound.
         """
+        if method is None:
+            return self.summary(level)[["lower", "upper"]]
         check_choice("method", method, ("wald", "profile"))
         level = check_probability("level", level)
         if method == "profile":
             return self._with_warning_of_gaps(self._profile_intervals(level))
         if self._fit.density is not None:
             return self._intervals_in_range(self._names, level)
-        intervals = self._wald_intervals(level)
-        if outside := self._leaving_their_range(intervals):
-            warn(
-                WarningRecord(
-                    Kind.INTERVAL_OUT_OF_RANGE,
-                    f"The Wald interval of {listed(outside)} holds impossible values.",
-                    "The likelihood is far from normal there. Use confint('profile').",
-                )
-            )
-        return intervals
-
-    def _leaving_their_range(self, intervals: pd.DataFrame) -> list[str]:
-        layout = self._fit.spec.layout
-        return [
-            name
-            for name, (lower, upper) in zip(
-                self._names, intervals.loc[self._names].to_numpy(), strict=True
-            )
-            if name not in layout.coefficients
-            and (lower < layout.link(name).lower or upper > layout.link(name).upper)
-        ]
+        return self._wald_intervals(level)
 
     def _with_warning_of_gaps(self, profiled: pd.DataFrame) -> pd.DataFrame:
         if self._has_missing_limits(profiled):
@@ -184,7 +167,7 @@ class Estimate(Displayed):
 
     def _with_estimates(self, intervals: pd.DataFrame) -> pd.DataFrame:
         table = pd.DataFrame({"estimate": self.params, "se": self.se}).reindex(intervals.index)
-        if "drift_ratio" in table.index:
+        if "drift_ratio" in table.index and self.converged:
             ratio = self._fit.spec.layout.value("drift_ratio", self._fit.theta)
             error = ratio * self._fit.inner_errors(["drift_ratio"])[0]
             table.loc["drift_ratio", ["estimate", "se"]] = np.array([ratio, error])
@@ -216,18 +199,20 @@ class Estimate(Displayed):
         quantiles: Sequence[float] = (0.1, 0.5, 0.9),
         level: float = 0.95,
     ) -> Life:
-        """Return the lifetime distribution in a life test, with Wald intervals on the log scale.
+        """Return the lifetime distribution in a life test, with profile-likelihood intervals.
 
         The arguments are those of `Posterior.life`.
         """
-        return issue_warnings(
-            life(Summariser(self._fit, level), at, times, quantiles), self.warnings
-        )
+        self._fit.spec.require_chosen_distribution()
+        self._require_maximum()
+        found = life(self._fit, at, times, quantiles, level)
+        return issue_warnings(found, self.warnings)
 
     def law(self) -> Law:
         """Return the fitted distribution of (S, R), at the reference values of any covariates."""
         spec, theta = self._centre()
         spec.design.restrictions.require("law()")
+        self._require_maximum()
         if self.at_boundary:
             warn(
                 WarningRecord(
@@ -242,11 +227,19 @@ class Estimate(Displayed):
     def background_probability(self) -> Array:
         """Return each row's probability of belonging to the background, in the data's order."""
         spec, theta = self._centre()
+        self._require_maximum()
         return background_probability(spec, theta[None])
 
     @property
     def _source(self) -> PointFit:
         return self._fit
+
+    def _require_maximum(self) -> None:
+        if not self.converged:
+            raise InputError(
+                "The search for the maximum did not converge, so there is no fitted distribution. "
+                "Use sample(), or a simpler model."
+            )
 
     def _centre(self) -> tuple[Specification, Array]:
         if self._s_only:

@@ -15,7 +15,7 @@ from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
 from .._specification.priors import warnings_about_unused_priors
 from .._specification.specification import Specification
-from .._warnings import prefixed, warn
+from .._warnings import prefixed, says_misfit, warn
 from .estimate import Estimate
 from .internals import Fit, centre_of, draws_of, draws_or_maximum_of, specification_of
 from .model import Model
@@ -32,7 +32,8 @@ def point_estimates_of_variants(model: Model, with_prior: bool) -> dict[str, Est
     }
 
 
-def table_of_fits(fits: Mapping[Any, Fit]) -> pd.DataFrame:
+def table_of_fits(fits: Mapping[Any, Fit], have_warned: bool) -> pd.DataFrame:
+    """Return the table. `have_warned` says that the fits issued their own warnings."""
     _check_comparable(fits)
     first = specification_of(next(iter(fits.values())))
     of_data = first.warnings()
@@ -40,9 +41,12 @@ def table_of_fits(fits: Mapping[Any, Fit]) -> pd.DataFrame:
     rows = []
     loos = {}
     warnings = []
+    issued = []
     for position, (name, fit) in enumerate(fits.items()):
         spec = specification_of(fit)
         own = [warning for warning in fit.warnings if warning not in of_data]
+        if have_warned:  # which a fit never does of a misfit
+            issued += prefixed(str(name), (x for x in own if not says_misfit([x])))
         if isinstance(fit, Posterior):
             row = _posterior_means(fit)
             loo, of_loo = loo_with_warnings(draws_of(fit))
@@ -69,7 +73,7 @@ def table_of_fits(fits: Mapping[Any, Fit]) -> pd.DataFrame:
     table = pd.DataFrame(rows, pd.Index(list(fits), name="model", tupleize_cols=False))
     estimates = [name for name in table if name not in _CRITERIA]
     table = table[estimates + [name for name in _CRITERIA if name in table]]
-    warn(*warnings)
+    warn(*(warning for warning in warnings if warning not in issued))
     table.attrs["warnings"] = of_data + warnings
     return table
 

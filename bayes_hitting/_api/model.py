@@ -12,13 +12,15 @@ from .._data.observed_pairs import observed_pairs
 from .._data.pairs import PairArguments
 from .._data.segments.maintained import observed_maintenance
 from .._data.segments.start_stop import SegmentArguments, observed_segments
+from .._data.tables import DESIGN, as_table
 from .._data.trains.arrays import in_unit
 from .._data.trains.observed import TrainArguments, observed_trains
 from .._designs.catalogue import (
-    design_named,
     design_of_maintenance,
     design_of_segments,
     design_of_trains,
+    design_that_suits,
+    first_design,
 )
 from .._display import Block, Displayed, Heading, cautions
 from .._errors import InputError
@@ -68,11 +70,13 @@ class Model(Displayed):
         are k times their drifts. The default is "free", or "proportional" with a response.
     threshold : float, default 1
         The level B. It sets the unit of the hidden scale and changes no conclusion.
-    design : {"stationary", "scheduled", "conditional"}
+    design : {"stationary", "scheduled", "conditional"}, optional
         How the data were collected. "stationary": the intervention came at a random moment of a
         process that restarts after each event. "scheduled": units were followed from their start,
         and r is empty where no intervention came. "conditional": only units that survived to the
-        intervention were recorded (left truncation).
+        intervention were recorded (left truncation). Tables from `pairs_from_follow_up`,
+        `pairs_from_events` and `datasets` know theirs. Any other is taken as stationary, and
+        refused if its s contradicts that.
     drift, effect, noise : str, optional
         Formulas of covariates, such as "age + sex", with a log link. `drift` acts on both drifts,
         `effect` on mu2 alone, and `noise` on both variances.
@@ -103,7 +107,8 @@ class Model(Displayed):
     r_max : str, optional
         A column for interval censoring. Where it is filled, the event came after r and by r_max.
     resolution : float, optional
-        The step that s and r were rounded to, each to its nearest multiple.
+        The step that s and r were rounded to, each to its nearest multiple, or 0 if they are
+        exact. By default it is the step of their grid, if that is coarse enough to matter.
     cure : bool, default False
         Whether a drift may point away from the threshold, so that some units never have their
         event. It is for the scheduled and conditional designs, and has free variances. `drift`,
@@ -131,7 +136,7 @@ class Model(Displayed):
         *,
         variance: str | None = None,
         threshold: float = 1.0,
-        design: str = "stationary",
+        design: str | None = None,
         drift: str | None = None,
         effect: str | None = None,
         noise: str | None = None,
@@ -157,8 +162,11 @@ class Model(Displayed):
             threshold=threshold,
             time_scale=time_scale,
         )
-        study = design_named(design)
-        observed = observed_pairs(data, study, reading, assumed.covariates_in)
+        table = as_table(data)
+        study = first_design(design, table)
+        observed = observed_pairs(table, study, reading, assumed.covariates_in)
+        if design is None:
+            study = design_that_suits(study, observed.rows, DESIGN in table.attrs)
         self._spec = build_specification(observed, study, assumed)
 
     @classmethod
@@ -211,7 +219,7 @@ class Model(Displayed):
         Warns
         -----
         ResultWarning
-            For overlapping windows, duplicate events, and trials with no event.
+            For overlapping windows and duplicate events.
 
         Examples
         --------
@@ -257,7 +265,7 @@ class Model(Displayed):
         threshold: float = 1.0,
         priors: Mapping[str, Any] | None = None,
         time_scale: float | None = None,
-        distribution: str = "inverse_gaussian",
+        distribution: str | None = None,
         action: str | None = None,
     ) -> Self:
         """Return the cumulative-exposure model of a life test, or of units that are maintained.
@@ -282,11 +290,12 @@ class Model(Displayed):
         earliest : str, optional
             A column for inspections. Where it is filled, the event came after it and by `stop`.
         resolution : float, optional
-            The step that the times of the events were rounded to.
+            The step that the times of the events were rounded to, as in `Model`.
         background, event_value, threshold, priors, time_scale
             As in `Model`.
-        distribution : {"inverse_gaussian", "weibull", "lognormal"}
-            The lifetime distribution at a constant stress. `verdict` and `compare` fit all three.
+        distribution : {"inverse_gaussian", "weibull", "lognormal"}, optional
+            The lifetime distribution at a constant stress, by default the first. `verdict` and
+            `compare` fit all three, and `life` needs one to be named.
         action : str, optional
             A column that names what was done at each segment's stop, such as "repair" or "service",
             and is empty where nothing was. Each kind gets a `restoration[kind]`: the fraction of
@@ -306,8 +315,9 @@ class Model(Displayed):
         reading = SegmentArguments(
             unit, start, stop, event, event_value, weights, earliest, resolution, action
         )
+        lifetimes = "inverse_gaussian" if distribution is None else distribution
         assumed = Assumptions(
-            family=FamilyArguments(background=background, distribution=distribution),
+            family=FamilyArguments(background=background, distribution=lifetimes),
             formulas={"drift": drift},
             groups=None,
             priors=priors,
@@ -321,6 +331,7 @@ class Model(Displayed):
             observed, maintenance = observed_maintenance(table, reading, assumed.covariates_in)
             design = design_of_maintenance(maintenance, observed.rows.precision)
         spec = build_specification(observed, design, assumed)
+        spec = replace(spec, has_chosen_distribution=distribution is not None)
         return cls._from_specification(spec, given)
 
     @classmethod

@@ -44,7 +44,7 @@ def pairs_from_events(
     Warns
     -----
     ResultWarning
-        If a trial could not be used, an event has no time, or the later events show a response
+        If a trial could not be used, or the later events show a response
         that the pairs do not.
 
     Examples
@@ -59,4 +59,4 @@ def pairs_from_events(
     warnings = list(made.warnings)
     if len(made.pairs):
         warnings += warnings_about_later_events(made.trains, made.precision, made.pairs)
-    return finished_pairs(made.pairs, made.covariates, made.unused, warnings)
+    return finished_pairs(made.pairs, made.covariates, "stationary", made.unused, warnings)

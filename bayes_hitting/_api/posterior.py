@@ -23,7 +23,7 @@ from .._paths import PathLike
 from .._prediction import effects
 from .._prediction.background import background_probability
 from .._prediction.cures import effect_with_cure
-from .._prediction.life import Life, Summariser, life
+from .._prediction.life import Life, life
 from .._prediction.new_units import new_units
 from .._prediction.predictions import Prediction, predict
 from .._prediction.predictive import fit_for_plots, prior_groups, with_posterior_predictive
@@ -260,14 +260,14 @@ class Posterior(Displayed):
         >>> hours = [410, 560, 690, 820, 1000, 95, 120, 160, 185, 240]
         >>> table = pd.DataFrame({"stop": hours, "celsius": [100] * 5 + [130] * 5})
         >>> table = table.assign(unit=range(10), start=0, event=table["stop"] < 1000)
-        >>> model = bh.Model.from_segments(table, drift="arrhenius(celsius)")
+        >>> assumed = {"drift": "arrhenius(celsius)", "distribution": "inverse_gaussian"}
+        >>> model = bh.Model.from_segments(table, **assumed)
         >>> life = model.mle().life(at={"celsius": 100}, quantiles=[0.5])  # or model.sample().life
         >>> f"{life.quantiles.loc[0.5, 'estimate']:.0f} hours"
         '689 hours'
         """
-        return issue_warnings(
-            life(Summariser(self._draws, level), at, times, quantiles), self.warnings
-        )
+        self._draws.spec.require_chosen_distribution()
+        return issue_warnings(life(self._draws, at, times, quantiles, level), self.warnings)
 
     def expected_failures(
         self,

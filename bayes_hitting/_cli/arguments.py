@@ -9,8 +9,6 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from .._errors import InputError
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord, warn
 
 _PROGRAM = "bayes-hitting"
 _DESIGN_HELP = (
@@ -36,6 +34,11 @@ _NULLS = ["no_effect", "equal_drift", "equal_variance", "proportional"]
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.given: dict[str, Any] = {}
+        self.register("action", None, _Once)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
@@ -58,18 +61,12 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Once(argparse.Action):
-    """An action that keeps a repeated flag's last value, and warns in case both were meant."""
+    """Store a flag's value, and refuse a second one, since both may have been meant."""
 
     def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
-        if (earlier := getattr(namespace, self.dest)) is not None:
-            joiner = " + " if self.metavar == "FORMULA" else ","
-            both = f"{earlier}{joiner}{value}"
-            warn(
-                WarningRecord(
-                    Kind.REPEATED_FLAG,
-                    f"{flag} is repeated, and only the last counts.",
-                    f"For both, give {both!r}.",
-                )
+        if parser.given.setdefault(self.dest, value) != value:
+            raise InputError(
+                f"{flag} is given twice. Give it once: join terms with '+', and lists with ','."
             )
         setattr(namespace, self.dest, value)
 
@@ -172,7 +169,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--window", type=float, nargs=2, metavar=("START", "END"), help="counted from the onset")
     flag("--time", metavar="COLUMN", help="event times (default: time)")
     flag("--onset", metavar="COLUMN", help=_ONSET_HELP)
-    flag("--by", action=_Once, metavar="COLUMN", help="tells trains apart; 'a,b' (default: trial)")
+    flag("--by", metavar="COLUMN", help="tells trains apart; 'a,b' (default: trial)")
 
     flag = parser.add_argument_group(
         "a life test, with a row for each unit and period of constant stress",
@@ -207,7 +204,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument_group("model").add_argument
     flag("--variance", choices=_VARIANCES, help=_VARIANCE_HELP)
     flag("--design", choices=_DESIGNS, help=_DESIGN_HELP)
-    flag("--response", action=_Once, metavar="EDGES", help=_RESPONSE_HELP)
+    flag("--response", metavar="EDGES", help=_RESPONSE_HELP)
     flag("--threshold", type=float, default=1.0, help="sets the hidden scale (default: 1)")
     for name, kind, purpose in (
         ("--drift", "FORMULA", "covariates of both drifts"),
@@ -215,7 +212,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         ("--noise", "FORMULA", "covariates of both variances"),
         ("--groups", "COLUMN", "pool over its groups; 'a,b' over their combinations"),
     ):
-        flag(name, action=_Once, metavar=kind, help=purpose)
+        flag(name, metavar=kind, help=purpose)
     flag("--leak", type=float, help="known leak rate, for the leaky integrate-and-fire model")
     purpose = "allow for early events, long tails and outliers (default: only for trains)"
     flag("--background", action=argparse.BooleanOptionalAction, help=purpose)
@@ -245,7 +242,7 @@ def _add_screen(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="tells neurons apart; 'a,b' (default: unit)",
     )
-    flag("--by", action=_Once, metavar="COLUMN", help="tells trials apart; 'a,b' (default: trial)")
+    flag("--by", metavar="COLUMN", help="tells trials apart; 'a,b' (default: trial)")
     flag("--time", default="time", metavar="COLUMN", help="spike times (default: time)")
     flag("--onset", metavar="COLUMN", help=_ONSET_HELP)
     flag("--condition", metavar="COLUMN", help="test each of its levels, and compare them")
@@ -258,6 +255,7 @@ def _add_screen(parser: argparse.ArgumentParser) -> None:
 
 def _add_reading(flag: Callable[..., object]) -> None:
     flag("--sheet", help="the worksheet, if several hold a table")
+    flag("--drop", action="append", default=[], metavar="COLUMN", help="leave a column out")
     flag("--encoding", help="the code page of a file that is not Unicode")
     flag("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if it is ambiguous")
 

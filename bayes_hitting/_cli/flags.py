@@ -20,6 +20,7 @@ _CALLS = {
 _MENTION = re.compile(
     rf"(?<!\w)(?:{_QUOTED})(?!\w)"  # the user's own text, which stays as it is
     rf"|(?<![\w.])(?P<call>{'|'.join(map(re.escape, _CALLS))})"
+    rf"|drop\(columns=(?P<dropped>{_QUOTED})\)"
     rf"|^(?P<subject>\w+)(?= must )"
     rf"|(?<![\w.(\[-])(?P<name>\w+)=(?P<value>{_VALUE})?(?!\w)"
 )
@@ -32,6 +33,8 @@ def with_flags(message: str, options: Collection[str]) -> str:
     def rewritten(mention: re.Match[str]) -> str:
         if mention["call"]:
             return _CALLS[mention["call"]]
+        if mention["dropped"]:
+            return f"--drop {mention['dropped']}"
         name = mention["name"] or mention["subject"]
         name = _OTHER_NAMES.get(name, name)
         if name not in options:

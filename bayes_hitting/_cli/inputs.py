@@ -15,7 +15,6 @@ from .._api.model import Model
 from .._data import columns
 from .._data.follow_up import pairs_from_follow_up
 from .._data.segments.logs import segments_from_log
-from .._designs.catalogue import design_named
 from .._errors import InputError, shown, suggest
 from .._inference.mcmc.options import SamplingOptions
 from .._laws.wiener import HittingTimes
@@ -43,7 +42,7 @@ def source_name(options: Namespace) -> str:
 
 
 def model_from(options: Namespace) -> Model:
-    table = _table_from(options)
+    table = _without_dropped(_table_from(options), options)
     if _given(options, _LOG):
         return _model_of_log(table, options)
     if _given(options, _SEGMENTS):
@@ -133,14 +132,8 @@ def _model_of_pairs(table: pd.DataFrame, options: Namespace, settings: dict[str,
         raise InputError("Follow-up records need both --intervention (or --arm) and --end.")
     moments = _given(options, ("start", "intervention", "end"))
     reading |= {flag: _moment(table, text) for flag, text in moments.items()}
-    if options.arm:
-        settings.setdefault("design", "scheduled")
     reading |= {flag: settings.pop(flag, None) for flag in ("event", "event_value")}
-    pairs = pairs_from_follow_up(table, **reading)
-    design = design_named(settings.get("design", "stationary"))
-    if pairs["r"].isna().any() and not design.includes_untreated:
-        raise InputError("Some units ended before their intervention. Add --design scheduled.")
-    return Model(pairs, **settings)
+    return Model(pairs_from_follow_up(table, **reading), **settings)
 
 
 def stresses_from(options: Namespace) -> dict[str, Any]:
@@ -163,6 +156,10 @@ def _table_from(options: Namespace) -> pd.DataFrame:
     return _table_in(options.file, options.sheet, options, (options.s, options.r))
 
 
+def _without_dropped(table: pd.DataFrame, options: Namespace) -> pd.DataFrame:
+    return table.drop(columns=[columns.column(table, name).name for name in options.drop])
+
+
 def _table_in(
     file: str, sheet: str | None, options: Namespace, time_columns: tuple[str, ...]
 ) -> pd.DataFrame:
@@ -175,6 +172,7 @@ def _table_in(
 
 def screen_from(options: Namespace) -> pd.DataFrame:
     spikes = _table_in(options.file, options.sheet, options, (options.time,))
+    spikes = _without_dropped(spikes, options)
     trials = None
     if options.trials is not None:
         trials = _table_in(options.trials, None, options, (options.onset or "",))

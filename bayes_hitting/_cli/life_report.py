@@ -1,11 +1,13 @@
 """One distribution's mean life and acceleration factors, which the command line adds."""
 
+from .._api.internals import draws_or_maximum_of
 from .._display import tables_of
 from .._io.report import Report
+from .._prediction.life import life
 from .._verdict.life_test.evidence import LifeEvidence
 from .._verdict.verdict import Verdict, evidence_of
 from .._warning_kinds import Kind
-from .._warnings import WarningRecord, held_back, warn
+from .._warnings import WarningRecord, warn
 
 
 def add_life(report: Report, verdict: Verdict) -> None:
@@ -15,11 +17,9 @@ def add_life(report: Report, verdict: Verdict) -> None:
         return
     compared = evidence.distributions
     if (use := compared.use) is not None and compared.check.passed:
-        with held_back():  # the verdict has already issued the relevant warnings
-            life = compared.best_fit.life(
-                use.at, quantiles=list(use.probabilities), level=compared.level
-            )
-        report.details += tables_of(life)
+        best = draws_or_maximum_of(compared.best_fit)
+        found = life(best, use.at, None, list(use.probabilities), compared.level)
+        report.details += tables_of(found)
 
 
 def warn_if_saving_a_ruled_out_distribution(verdict: Verdict) -> None:

@@ -12,8 +12,6 @@ from numpy.typing import ArrayLike
 from .._errors import WITHOUT_UNITS, InputError, carries_units, shown, suggest
 from .._laws.numerics import Array
 from .._laws.precision import restored_decimals
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
 from .tables import from_arrow_column
 
 # A key of `DataFrame.attrs`: how a file spelt the missing values of each column.
@@ -31,6 +29,17 @@ def folded(name: object) -> str:
 def has_column(labels: Iterable[Any], name: object) -> bool:
     """Return whether a table or a list of names has this name, ignoring case and spacing."""
     return folded(name) in map(folded, labels)
+
+
+def unused(table: pd.DataFrame, used: Iterable[Any]) -> list[tuple[Hashable, pd.Series]]:
+    """Return the name and the values of each column that is not among the `used`."""
+    names = set(map(folded, used))
+    return [(name, values) for name, values in table.items() if folded(name) not in names]
+
+
+def drop(name: Hashable) -> str:
+    """Return the advice to leave a column out, which the command line turns into its flag."""
+    return f"leave the column out with drop(columns={shown(name)})"
 
 
 def column(table: pd.DataFrame, name: Hashable, if_absent: str = "") -> pd.Series:
@@ -224,25 +233,17 @@ def level_of(value: Any, levels: Sequence[str]) -> str:
         return next((x for x in levels if np.float32(to_number(x)) == np.float32(number)), text)
 
 
-def warnings_about_levels(name: Hashable, levels: Sequence[str]) -> list[WarningRecord]:
-    """Warn of labels that are probably two spellings of one level, or missing values."""
-    warnings = []
+def refuse_doubtful_levels(name: Hashable, levels: Sequence[str]) -> None:
+    """Refuse labels that are probably two spellings of one level, or missing values."""
     spelling = {folded(level): level for level in levels}
-    if twins := [(x, spelling[folded(x)]) for x in levels if spelling[folded(x)] != x]:
-        warnings.append(
-            WarningRecord(
-                Kind.AMBIGUOUS_LABELS,
-                f"Column {shown(name)} holds both {shown(twins[0][0])} and {shown(twins[0][1])}, "
-                "which count as two levels.",
-                "If they are one, spell them alike.",
+    for level in levels:
+        if (twin := spelling[folded(level)]) != level:
+            raise InputError(
+                f"Column {shown(name)} holds both {shown(level)} and {shown(twin)}. If they are "
+                "one level, spell them alike. If not, rename one."
             )
-        )
-    if blanks := [x for x in levels if x in (".", "?", "nan") or _SPREADSHEET_ERROR.fullmatch(x)]:
-        warnings.append(
-            WarningRecord(
-                Kind.AMBIGUOUS_LABELS,
-                f"In column {shown(name)}, {shown(blanks[0])} counts as a level of its own.",
-                "If it means missing, fill it in or remove its rows.",
+        if level in (".", "?", "nan") or _SPREADSHEET_ERROR.fullmatch(level):
+            raise InputError(
+                f"Column {shown(name)} holds {shown(level)}, which looks like a missing value. "
+                "Fill it in or remove its rows. If it is a level, rename it."
             )
-        )
-    return warnings

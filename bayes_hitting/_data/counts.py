@@ -9,13 +9,11 @@ import pandas as pd
 
 from .._errors import InputError, shown
 from .._laws.numerics import Array
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
 from . import columns
 
 _MOST_COUNT = 1e8  # with more units, rounding error would hide the last steps of a fit
 _MEANS_COUNT = re.compile(
-    r"n|num|units|cnt|counts?|freq(uency)?|(case.?)?weights?|qty|quantity"
+    r"n|num|units|cnt|counts?|freq(uency)?|case.?weights?|weights|qty|quantity"
     r"|(n|no|num|number)( of|_|\.)? ?(units|items|failures|failed|events|spikes)"
 )
 
@@ -42,24 +40,22 @@ def without_empty_rows(table: pd.DataFrame, weights: Any) -> tuple[pd.DataFrame,
     return table[counts > 0], places[counts > 0]
 
 
-def warnings_about_unused_counts(
+def refuse_unused_counts(
     table: pd.DataFrame, weights: str | None, used: Collection[Hashable]
-) -> list[WarningRecord]:
+) -> None:
     if weights is not None:
-        return []
-    for name, values in table.items():
-        if not columns.has_column(used, name) and looks_like_counts(values):
-            return [
-                WarningRecord(
-                    Kind.UNUSED_COLUMN,
-                    f"Every row is taken as one unit, but column {shown(name)} looks like counts.",
-                    "If so, name it with weights=. If not, rename or remove it.",
-                )
-            ]
-    return []
+        return
+    for name, values in columns.unused(table, used):
+        if looks_like_counts(values):
+            raise InputError(
+                f"Column {shown(name)} looks like counts of units, but it is not used. Name it "
+                f"with weights=. If each row is one unit, {columns.drop(name)}."
+            )
 
 
 def looks_like_counts(values: pd.Series) -> bool:
     if not _MEANS_COUNT.fullmatch(columns.folded(values.name)) or values.dtype.kind not in "iuf":
+        return False
+    if values.is_monotonic_increasing and values.diff().dropna().eq(1).all():  # it numbers the rows
         return False
     return bool(values.mod(1).eq(0).all() and values.ge(0).all() and values.gt(1).any())

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._errors import InputError, counted, shown
 from .._laws.numerics import Array
+from .._laws.precision import DOUBLE
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
 from . import columns
@@ -20,10 +21,11 @@ _MEANS_CENSORED = re.compile(
     r"cens|cnsr|zens|alive|surviv|living|suspen|withdr|lost|drop.?out|running"
     r"|\b0 ?[=:] ?(yes|d|ev|f)"
 )
-_MEANS_EVENT = re.compile(r"event|status|died|dead|death|fail|observ|outcome|delta|relaps|recur")
-_MEANS_NEITHER = re.compile(r"sex|gender|(fe)?male|arm|group|treat(ment|ed)?|trt|rx")
+_MEANS_EVENT = re.compile(
+    r"event|status|fustat|died|dead|death|fail|broke|observ|outcome|delta|relaps|recur|^d\d?$"
+)
 _MOST_REASONS = 8  # for censoring; a column with more values is unlikely to be the event column
-_EVENT_CODINGS = [{"True", "False"}, {"True", "2"}, {"y", "n"}, {"t", "f"}, {"True", "-1"}]
+_FEWEST_IN_HEAP = 4
 
 
 def observed_events(
@@ -39,24 +41,32 @@ def observed_events(
     uses for something else.
     """
     if name is None and event_value is None and not columns.has_column(table, "event"):
-        return ~marked, None, [] if marked.any() else _warnings_about_unused_columns(table, used)
+        if not marked.any():
+            _refuse_unused_event_column(table, used)
+        return ~marked, None, []
     values = columns.column(table, name or "event")
     event_observed = _decoded(values, event_value)
+    if event_value is None and _MEANS_CENSORED.search(columns.folded(values.name)):
+        raise InputError(
+            f"In column {shown(values.name)}, 1 (or true, or yes) could mean that the event was "
+            "observed, or that it was not. Give event_value=0 if it means censored, and "
+            "event_value=1 if it marks the event."
+        )
     problem = "says that the event was observed, but the row's time is marked as censored"
     columns.refuse_where(values, event_observed & marked, problem, "Correct one of the two.")
-    warnings = _warnings_about_reasons(values[~event_observed])
-    if event_value is None and _MEANS_CENSORED.search(columns.folded(values.name)):
-        warnings.append(
-            WarningRecord(
-                Kind.EVENT_CODING,
-                f"In column {shown(values.name)}, 1 (or true, or yes) was read as 'the event was "
-                f"observed', which leaves {np.sum(~event_observed)} of {len(event_observed)} rows "
-                "censored.",
-                "If 1 means censored, the results are wrong: pass event_value=0. "
-                "Pass event_value=1 to confirm this reading.",
-            )
+    return event_observed, values.name, _warnings_about_reasons(values[~event_observed])
+
+
+def refuse_unmarked_censoring(ends: Array, counts: Array | None = None) -> None:
+    """Refuse a heap at the longest time, in a table that marks no row as censored."""
+    position = np.unique(DOUBLE.tied(ends), return_inverse=True)[1]
+    ties = np.bincount(position, counts)
+    if ties.size and ties[-1] >= max(_FEWEST_IN_HEAP, 2 * ties[:-1].max(initial=0)):
+        raise InputError(
+            f"{ties[-1]:.0f} units share the longest time, {ends.max():g}, which looks like the "
+            "end of follow-up, but no column says which are censored. Name one with event=. If "
+            "every event was observed, add a column 'event' of ones."
         )
-    return event_observed, values.name, warnings
 
 
 def _warnings_about_reasons(censored: pd.Series) -> list[WarningRecord]:
@@ -83,22 +93,14 @@ def _warnings_about_reasons(censored: pd.Series) -> list[WarningRecord]:
     ]
 
 
-def _warnings_about_unused_columns(
-    table: pd.DataFrame, used: Collection[Hashable]
-) -> list[WarningRecord]:
-    unused = (x for name, x in table.items() if not columns.has_column(used, name))
-    likely = [values.name for values in unused if _could_mark_events(columns.plain(values))]
-    if not likely:
-        return []
-    return [
-        WarningRecord(
-            Kind.UNUSED_COLUMN,
-            f"Every event is taken as observed, but column {' or '.join(map(shown, likely))} may "
-            "mark censoring.",
-            "If so, name it with event=, and give the value that means an event with "
-            "event_value=. If not, add a column 'event' of ones.",
-        )
-    ]
+def _refuse_unused_event_column(table: pd.DataFrame, used: Collection[Hashable]) -> None:
+    for name, values in columns.unused(table, used):
+        if _could_mark_events(columns.plain(values)):
+            raise InputError(
+                f"Column {shown(name)} may say which events were observed, but it is not used. "
+                "Name it with event=, and give the value that marks an event as event_value=. If "
+                f"every event was observed, {columns.drop(name)}."
+            )
 
 
 def _could_mark_events(values: pd.Series) -> bool:
@@ -109,9 +111,8 @@ def _could_mark_events(values: pd.Series) -> bool:
     if not 2 <= len(distinct) <= 6:  # a few codes, or two in several spellings
         return False
     name = columns.folded(values.name)
-    words = set(map(_word, distinct))
-    is_named_so = any(_MEANS_EVENT.search(x) or _MEANS_CENSORED.search(x) for x in (name, *words))
-    return is_named_so or (words in _EVENT_CODINGS and not _MEANS_NEITHER.fullmatch(name))
+    words = [name, *map(_word, distinct)]
+    return any(_MEANS_EVENT.search(x) or _MEANS_CENSORED.search(x) for x in words)
 
 
 def _decoded(values: pd.Series, event_value: Any) -> Array:

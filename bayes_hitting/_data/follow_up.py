@@ -14,12 +14,11 @@ from .._warning_kinds import Kind
 from .._warnings import WarningRecord, warn
 from . import columns, rounding, tables
 from . import times as written_times
-from .event_column import observed_events
+from .event_column import observed_events, refuse_unmarked_censoring
+from .identifiers import refuse_unused_entries
 from .moments import moments_of, on_one_clock
 from .summary_rows import refuse_summary_rows
 
-_FEW_AT_START = 3  # fewer events at time 0 than this need no warning
-_SMALL_PROPORTION_AT_START = 0.02
 _MOST_LISTED = 10
 
 
@@ -45,7 +44,7 @@ def pairs_from_follow_up(
     start, intervention, end : str, number or date
         A column, or one value for all: all numbers or all dates. With no `start`, times run
         from 0. A unit whose intervention is empty or after its end keeps its whole time in s and
-        has r empty, as `design="scheduled"` expects.
+        has r empty.
     event, event_value
         As in `Model`.
     unit : {"ms", "seconds", "minutes", "hours", "days", "weeks", "months", "years"}, optional
@@ -59,13 +58,12 @@ def pairs_from_follow_up(
     Returns
     -------
     DataFrame
-        `s`, `r`, `event` and the table's other columns, with its index. `attrs["unused"]` gives
-        each row that could not be used, with the reason.
+        `s`, `r`, `event` and the table's other columns, with its index. It needs no `design=`.
 
-    Warns
-    -----
-    ResultWarning
-        If a row could not be used.
+    Raises
+    ------
+    InputError
+        If a start or an end is missing, or the times are out of order.
 
     Examples
     --------
@@ -92,6 +90,9 @@ def pairs_from_follow_up(
     began = clock["start"]
     given = clock.get("intervention", began)
     ended = clock["end"]
+    remedy = "Fill it in, or remove the row. An open case ends when it was last seen."
+    for role in sorted(moments.keys() - {"intervention"}):
+        columns.refuse_where(moments[role], np.isnan(clock[role]), "is missing", remedy)
     if in_arm is not None:
         given = np.where(in_arm, began, np.nan)
     event_observed, event_name, warnings = observed_events(table, event, event_value, marked, used)
@@ -103,23 +104,18 @@ def pairs_from_follow_up(
     due, total = _from_start(precision, given - began, ended - began)
     remedy = "Correct one of the two."
     columns.refuse_where(moments["end"], total < 0, "is before the start", remedy)
+    if in_arm is None:
+        columns.refuse_where(moments["intervention"], due < 0, "is before the start", remedy)
+    if start is None:
+        refuse_unused_entries(table, used, ended)
+    if event_name is None and not marked.any():
+        refuse_unmarked_censoring(total / per_unit)
 
-    faults = {
-        "it has no start": np.isnan(began),
-        "it has no end": np.isnan(ended),
-        "its intervention is before its start": due < 0,
-        "it lasted no time": event_observed & (total == 0),
-    }
-    reasons = np.select(list(faults.values()), list(faults), "")
-    warnings += _warnings_about_events_at_start(
-        int(np.sum(event_observed & (total == 0))), int(event_observed.sum())
-    )
     s = np.fmin(due, total) / per_unit
     r = precision.as_decimals(np.where(due <= total, total - due, np.nan)) / per_unit
     pairs = pd.DataFrame({"s": s, "r": r, "event": event_observed.astype(int)}, table.index)
-    unused = {columns.row_name(table.index, i): str(x) for i, x in enumerate(reasons) if x}
-    covariates = table.loc[reasons == "", ~table.columns.isin(used)]
-    finished = finished_pairs(pairs[reasons == ""], covariates, unused, warnings)
+    covariates = table.loc[:, ~table.columns.isin(used)]
+    finished = finished_pairs(pairs, covariates, "scheduled", {}, warnings)
     return written_times.with_unit(finished, unit)
 
 
@@ -151,20 +147,6 @@ def _in_treated_arm(
     return np.asarray(arms == level)
 
 
-def _warnings_about_events_at_start(count: int, events: int) -> list[WarningRecord]:
-    if count < max(_FEW_AT_START, _SMALL_PROPORTION_AT_START * events):
-        return []
-    return [
-        WarningRecord(
-            Kind.ROWS_LEFT_OUT,
-            f"{count} of the {events} events came at time 0 and are left out, which biases every "
-            "result.",
-            "If the times were rounded, keep them: replace each 0 by a quarter of the rounding "
-            "step.",
-        )
-    ]
-
-
 def _typical_duration(durations: Array) -> float:
     positive = durations[durations > 0]
     if positive.size:
@@ -183,6 +165,7 @@ def _from_start(precision: Precision, due: Array, total: Array) -> tuple[Array, 
 def finished_pairs(
     pairs: pd.DataFrame,
     covariates: pd.DataFrame,
+    design: str,
     unused: dict[str, str],
     warnings: list[WarningRecord],
 ) -> pd.DataFrame:
@@ -203,5 +186,5 @@ def finished_pairs(
         )
         warnings = [*warnings, warning]
     warn(*warnings)
-    result.attrs = covariates.attrs | {"unused": unused}
+    result.attrs = covariates.attrs | {"unused": unused, tables.DESIGN: design}
     return tables.with_warnings(result, warnings)

@@ -55,14 +55,20 @@ class Nodes(NamedTuple):
     rows: Rows  # exact rows: m nodes for each of the n original rows
     factors: Array  # (n, m): the weights with which the nodes' likelihoods sum to the row's
     is_difference: bool  # if so, the nodes alternate between an interval's two ends
-    from_zero: Array  # (n,): rounded to zero, where a density may change sharply
 
 
-def kinds_of(rows: Rows) -> dict[CellKind, Array]:
-    """Return the positions of the rows of each kind that occurs."""
+def kinds_of(rows: Rows, s_is_random: bool) -> list[tuple[CellKind, Array]]:
+    """Return each kind that occurs with its rows' positions, split by which times round to zero."""
     is_rounded = rows.event_observed & ~rows.is_interval & (rows.resolution > 0)
     chosen = (~is_rounded & ~rows.is_interval, is_rounded, rows.is_interval)
-    return {kind: np.flatnonzero(x) for kind, x in zip(CellKind, chosen, strict=True) if x.any()}
+    last_from_zero = is_rounded & (rows.bounds[0] == 0)
+    s_from_zero = s_is_random & (rows.s < rows.resolution)
+    zeros = last_from_zero + 2 * s_from_zero
+    return [
+        (kind, np.flatnonzero(x & (zeros == each)))
+        for kind, x in zip(CellKind, chosen, strict=True)
+        for each in np.unique(zeros[x])
+    ]
 
 
 def _on_intervals(rule: Rule, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -86,9 +92,9 @@ def nodes_of(
 ) -> Nodes:
     """Return the quadrature nodes for rows that are all of one kind.
 
-    A planned s is taken as exact, and a random one as rounded.
+    A planned s is taken as exact, and a random one as rounded. A density may change sharply near
+    zero, so a time that rounds to zero has the finer rule's points in both rules.
     """
-    rule = _FINER if is_finer else _QUICK
     lower, upper = rows.bounds
     outcome = rows.outcome
     is_difference = kind is CellKind.INTERVAL and not is_finer
@@ -105,22 +111,22 @@ def nodes_of(
             # The density jumps where the clock changes speed.
             has_jump = rows.treated & (since < upper - lower)
             bounds.insert(1, np.where(has_jump, upper - since, (lower + upper) / 2))
+        rule = _FINER if is_finer or not lower.all() else _QUICK
         own = _TANH_SINH if kind is CellKind.INTERVAL else rule
         pieces = [_on_intervals(own, *bounds[i : i + 2]) for i in range(len(bounds) - 1)]
         last, factors = (np.hstack(x) for x in zip(*pieces, strict=True))
 
     s = rows.s[:, None]
-    from_zero = (lower == 0) & (kind is CellKind.ROUNDED)
     if s_is_random and rows.resolution:
+        rule = _FINER if is_finer or (rows.s < rows.resolution).any() else _QUICK
         s, s_weights = _on_intervals(rule, *rows.cell(rows.s))
         factors = (s_weights[:, :, None] * factors[:, None]).reshape(rows.n, -1)
-        from_zero |= rows.s < rows.resolution
     each = replace(rows, outcome=outcome)[np.repeat(np.arange(rows.n), factors.shape[1])]
     times = np.tile(last, s.shape[1]).ravel()
     if s.shape[1] > 1:
         each = replace(each, s=np.repeat(s, last.shape[1], axis=1).ravel())
         times = np.where(each.treated, times, each.s)
-    return Nodes(each.with_last_time(times), factors, is_difference, from_zero)
+    return Nodes(each.with_last_time(times), factors, is_difference)
 
 
 def least_relative_drop(has_exact_survival: bool) -> float:
@@ -128,7 +134,7 @@ def least_relative_drop(has_exact_survival: bool) -> float:
     return _LEAST_FALL_IF_EXACT if has_exact_survival else _LEAST_FALL
 
 
-def finer_rule_weight(fall: Value, least: Value, spread: Value, from_zero: Value) -> Value:
+def finer_rule_weight(fall: Value, least: Value, spread: Value) -> Value:
     """Return the weight of the finer rule, from 0 to 1, for numbers or tensors.
 
     `fall` is the smallest relative fall in survival over an interval, or 1 if there is no interval.
@@ -137,7 +143,7 @@ def finer_rule_weight(fall: Value, least: Value, spread: Value, from_zero: Value
     """
     need = 1 - log(where(fall > 0, fall, 1e-300) / least)
     need = larger(need, where(spread < np.inf, spread - _MOST_RANGE, 1.0))
-    return smaller(larger(need, from_zero), 1.0)
+    return smaller(larger(need, 0.0), 1.0)
 
 
 def size_of_finer_rule(kind: CellKind, quick_size: int) -> int:

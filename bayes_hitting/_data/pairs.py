@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,21 @@ import pandas as pd
 from .._errors import InputError, shown
 from .._laws.numerics import Array
 from .._laws.precision import Precision
-from .._warning_kinds import Kind
 from .._warnings import WarningRecord
 from . import columns, counts, event_column, rounding, times
 from .columns import refuse_where
 from .rows import Rows, check_enough
+
+
+class Sampling(Protocol):
+    """The properties of a design that decide which pairs can occur."""
+
+    @property
+    def includes_untreated(self) -> bool: ...
+    @property
+    def takes_s_as_given(self) -> bool: ...
+    @property
+    def at_random_moment(self) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -32,7 +43,7 @@ class PairArguments:
 def validated_rows(
     table: pd.DataFrame,
     names: PairArguments,
-    includes_untreated: bool,
+    design: Sampling,
     covariates: Collection[Hashable] = (),
 ) -> tuple[Rows, list[WarningRecord]]:
     """Return the checked rows, and any warnings about how the table was read."""
@@ -46,7 +57,7 @@ def validated_rows(
         "If the event had not come, give the time followed and event 0. If the unit ended "
         "before its intervention, use design='scheduled'."
     )
-    refuse_where(r_column, np.isnan(after) & (not includes_untreated), "is missing", remedy)
+    refuse_where(r_column, np.isnan(after) & (not design.includes_untreated), "is missing", remedy)
     problem = "is marked as censored, but the row goes on after the intervention"
     remedy = "Only a row's last time can be censored."
     refuse_where(s_column, s_marked & ~np.isnan(after), problem, remedy)
@@ -65,7 +76,7 @@ def validated_rows(
     width = None
     if names.r_max is not None:
         width, event_observed = _intervals(
-            timed[-1], after, event_observed, event_name is not None, precision, warnings
+            timed[-1], after, event_observed, event_name is not None, precision
         )
     rows = replace(
         Rows.of(
@@ -73,17 +84,19 @@ def validated_rows(
         ),
         weight=weight,
         width=width,
-        resolution=rounding.checked_resolution(names.resolution),
         precision=precision,
     )
+    _check_fittable(rows)
+    counts.refuse_unused_counts(table, names.weights, used)
+    rounding.refuse_unused_bounds(table, "r_max", names.r_max)
+    if event_name is None and rows.event_observed.all() and width is None:
+        followed = rows.total if design.includes_untreated else rows.r
+        event_column.refuse_unmarked_censoring(followed, weight)
+    rows, notes = rounding.with_rounding(rows, names.resolution, design.at_random_moment)
     problem = f"with no time in {shown(r_column.name)} either (s = r = 0) is impossible"
     remedy = "An event takes some time. If the times were rounded, give resolution=."
     refuse_where(s_column, rows.event_observed & (rows.s + rows.bounds[1] == 0), problem, remedy)
-    _check_fittable(rows)
-    warnings += rounding.warnings_about_resolution(rows)
-    warnings += counts.warnings_about_unused_counts(table, names.weights, used)
-    warnings += rounding.warnings_about_unused_bounds(table, "r_max", names.r_max)
-    return rows, warnings
+    return rows, warnings + notes
 
 
 def _durations(values: pd.Series) -> tuple[Array, Array]:
@@ -100,7 +113,6 @@ def _intervals(
     event_observed: Array,
     has_event_column: bool,
     precision: Precision,
-    warnings: list[WarningRecord],
 ) -> tuple[Array, Array]:
     """Return the width of each row's censoring interval, and whether its event was observed.
 
@@ -122,15 +134,9 @@ def _intervals(
     problem = "sets no upper bound, but the row says that the event was observed"
     remedy = "Mark the row as censored, or give the time by which it had come."
     refuse_where(r_max, is_open & event_observed & has_event_column, problem, remedy)
-    if not has_event_column and (exact := np.sum(event_observed & columns.blank(r_max))):
-        warnings.append(
-            WarningRecord(
-                Kind.EVENT_CODING,
-                f"Where {shown(r_max.name)} is empty ({exact} of {len(r)} rows), the event is "
-                "taken as observed at r.",
-                "If those rows are censored, mark them with 0 in a column 'event'.",
-            )
-        )
+    remedy = "Add a column 'event', with 1 if the event came at r and 0 if the row is censored."
+    is_doubtful = event_observed & columns.blank(r_max) & (not has_event_column)
+    refuse_where(r_max, is_doubtful, "could mean exact or censored", remedy)
     return np.nan_to_num(width), event_observed & ~is_open
 
 

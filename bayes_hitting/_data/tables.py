@@ -9,7 +9,9 @@ import pandas as pd
 from .._errors import InputError, carries_units
 from .._warnings import WarningRecord, restored_warning
 
-_WARNINGS = "warnings"  # a key of `DataFrame.attrs`, which pandas keeps through most operations
+# Keys of `DataFrame.attrs`, which pandas keeps through most operations.
+_WARNINGS = "warnings"
+DESIGN = "design"
 
 
 def as_table(data: Any) -> pd.DataFrame:

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 
+import pandas as pd
+
 from .._data.rows import Rows
 from .._data.segments.histories import Segments
+from .._data.tables import DESIGN
 from .._data.trains.trials import Trials
-from .._errors import check_choice
+from .._errors import InputError, check_choice
 from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._laws.terms import Term
@@ -19,7 +22,6 @@ from .._nonparametric.trains.rate_ratios import RateRatios
 from . import restrictions
 from .data_checks import (
     DataChecks,
-    MaintenanceChecks,
     ScheduledChecks,
     SegmentChecks,
     StationaryChecks,
@@ -144,7 +146,7 @@ def design_of_maintenance(maintenance: Maintenance, precision: Precision) -> Des
         simulator=MaintenanceSimulator(structure.histories, maintenance),
         estimators=NoEstimatorsOfRestoration(),
         residuals=MaintenanceResiduals(maintenance),
-        checks=MaintenanceChecks(),
+        checks=SegmentChecks(),
         wording=MaintenanceWording(maintenance),
         restrictions=restrictions.FOR_MAINTENANCE,
         structure=structure,
@@ -156,6 +158,25 @@ def design_named(name: str) -> Design:
     designs = {design.name: design for design in (STATIONARY, SCHEDULED, CONDITIONAL)}
     check_choice("design", name, designs)
     return designs[name]
+
+
+def first_design(name: str | None, table: pd.DataFrame) -> Design:
+    """Return the design that was named, or else the table's own, or else the paper's."""
+    if name is None:
+        return design_named(table.attrs.get(DESIGN, STATIONARY.name))
+    return design_named(name)
+
+
+def design_that_suits(design: Design, rows: Rows, is_tables_own: bool = False) -> Design:
+    """Check a design that the user did not name against the rows."""
+    doubts = design.checks.warnings_about_plan(rows.typical)
+    if not doubts:
+        return design
+    if design is SCHEDULED:  # this one holds whether or not the untreated were left out
+        return CONDITIONAL
+    if is_tables_own:
+        return design
+    raise InputError(f"{doubts[0]} If the moment was random, give design='stationary'.")
 
 
 def restored_design(name: str, rows: Rows, saved: Mapping[str, Array]) -> tuple[Design, Rows]:

@@ -1,21 +1,21 @@
 """Checks for signs that the data did not arise as their design assumes."""
 
 import numpy as np
+from scipy.special import smirnov
 
 from .._data.rows import Rows
-from .._laws.numerics import Array
+from .._laws.numerics import EVEN_STRIDES
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
+
+_PLANNED = 0.001  # the p-value below which s is not from a stationary process
 
 
 class DataChecks:
     """The checks of a design's data. The defaults suit pairs."""
 
-    def _follow_up(self, rows: Rows) -> Array:
-        return rows.r
-
     def warnings(self, rows: Rows) -> list[WarningRecord]:
-        """Return the warnings of all the checks."""
+        """Return the warnings about the data."""
         if not rows.s.any():
             return [
                 WarningRecord(
@@ -25,60 +25,45 @@ class DataChecks:
                     "Add units with a later intervention or none, or compare arms with drift=.",
                 )
             ]
-        return self.warnings_about_plan(rows.typical) + self._warnings_about_censoring(rows)
+        return self.warnings_about_plan(rows.typical)
 
     def warnings_about_plan(self, rows: Rows) -> list[WarningRecord]:
         """Return warnings if the times of the interventions do not suit the design."""
         return []
 
-    def _warnings_about_censoring(self, rows: Rows) -> list[WarningRecord]:
-        if rows.is_interval.any() or not rows.event_observed.all():
-            return []
-        followed = self._follow_up(rows.typical)
-        ties = np.unique(rows.precision.tied(followed), return_counts=True)[1]
-        if ties[-1] < max(4, 2 * ties[:-1].max(initial=0)):
+
+class StationaryChecks(DataChecks):
+    def warnings_about_plan(self, rows: Rows) -> list[WarningRecord]:
+        if _pvalue_of_falling_density(rows) >= _PLANNED:
             return []
         return [
             WarningRecord(
-                Kind.UNMARKED_CENSORING,
-                f"{ties[-1]} events share the longest time, {followed.max():g}, which looks like "
-                "the end of follow-up.",
-                "If they are censored, mark them with 0 in an event column.",
+                Kind.WRONG_DESIGN,
+                "Too few values of s are short for an intervention at a random moment, which "
+                "design='stationary' assumes.",
+                "For a planned one give design='scheduled', or design='conditional' if only the "
+                "units that survived to it were recorded.",
             )
         ]
 
 
-class StationaryChecks(DataChecks):
-    def warnings_about_plan(self, rows: Rows) -> list[WarningRecord]:
-        values, counts = np.unique(rows.precision.tied(rows.s), return_counts=True)
-        is_constant = len(values) == 1
-        if rows.s.min() < rows.resolution:  # so coarse a step leaves few values of any s
-            return []
-        if is_constant or (len(values) <= 4 and counts.min() >= 5):
-            return [
-                WarningRecord(
-                    Kind.WRONG_DESIGN,
-                    f"s {'is constant' if is_constant else 'takes few values'}, but "
-                    "design='stationary' assumes an intervention at a random moment.",
-                    "For a planned one use design='scheduled', or 'conditional' if only the "
-                    "units that survived to it were recorded.",
-                )
-            ]
-        if rows.n >= 20 and rows.s.std() < 0.25 * rows.s.mean():
-            return [
-                WarningRecord(
-                    Kind.WRONG_DESIGN,
-                    "s varies less than design='stationary' allows (its CV is never below 0.58).",
-                    "If the intervention was planned, use design='scheduled' or 'conditional'.",
-                )
-            ]
-        return []
+def _pvalue_of_falling_density(rows: Rows) -> float:
+    """Test that the density of s does not rise, as it cannot at a random moment.
+
+    The values below the median, divided by it, are then no larger in law than a uniform variable.
+    """
+    s = np.sort(rows.s)
+    grid = rows.precision.grid_of(np.append(s, rows.r[rows.event_observed]), None, rows.resolution)
+    if grid is not None and s[0] < 1.5 * grid.step:  # spread each value over the step below it
+        s = np.sort(np.abs(s - grid.step * (np.arange(len(s)) * EVEN_STRIDES[0] % 1)))
+    half = len(s) // 2
+    if not s[half] > 0:
+        return 1.0
+    excess = np.max(s[:half] / s[half] - np.arange(half) / half)
+    return float(smirnov(half, excess))
 
 
 class ScheduledChecks(DataChecks):
-    def _follow_up(self, rows: Rows) -> Array:
-        return rows.total
-
     def warnings_about_plan(self, rows: Rows) -> list[WarningRecord]:
         early = np.quantile(rows.total[rows.event_observed], 0.1)
         if not rows.treated.all() or np.sum(rows.precision.is_after(rows.s, early)) < 10:
@@ -109,10 +94,5 @@ class TrainChecks(DataChecks):
 
 
 class SegmentChecks(DataChecks):
-    def warnings(self, rows: Rows) -> list[WarningRecord]:
-        return self._warnings_about_censoring(rows)
-
-
-class MaintenanceChecks(DataChecks):
     def warnings(self, rows: Rows) -> list[WarningRecord]:
         return []

@@ -13,7 +13,7 @@ from scipy import optimize
 from .._data import tables
 from .._data.pairs import PairArguments, validated_rows
 from .._data.rows import Rows
-from .._designs.catalogue import design_named
+from .._designs.catalogue import design_that_suits, first_design
 from .._designs.design import Design
 from .._display import Block, Heading, Result
 from .._errors import InputError, check_finite, check_positive, shown, suggest
@@ -67,7 +67,7 @@ def fit_diffusion(
     s: str = "s",
     r: str = "r",
     event: str | None = None,
-    design: str = "stationary",
+    design: str | None = None,
     event_value: Any = None,
 ) -> DiffusionEstimate:
     """Fit any family of diffusions by maximum likelihood, with standard errors.
@@ -90,10 +90,12 @@ def fit_diffusion(
         If the search does not converge, a parameter has no single best value, or a row lies
         beyond what the grid resolves.
     """
-    study = design_named(design)
     table = tables.as_table(data)
-    arguments = PairArguments(s, r, event, event_value)
-    rows, input_warnings = validated_rows(table, arguments, study.includes_untreated)
+    study = first_design(design, table)
+    arguments = PairArguments(s, r, event, event_value, resolution=0)
+    rows, input_warnings = validated_rows(table, arguments, study)
+    if design is None:
+        study = design_that_suits(study, rows, tables.DESIGN in table.attrs)
     if not isinstance(start, Mapping) or not start or not callable(law):
         raise InputError(
             "law= must be a function of the parameters, and start= a dict of their starting values."
@@ -150,7 +152,7 @@ def fit_diffusion(
         warnings.append(
             WarningRecord(
                 Kind.NOT_CONVERGED,
-                "The search did not converge, so do not use these estimates.",
+                "The search did not converge, so there are no estimates.",
                 "Try another start.",
             )
         )
@@ -174,6 +176,8 @@ def fit_diffusion(
         )
     warn(*warnings)
     kept = tables.warnings_of(table) + warnings
+    if not converged:
+        point, value = np.full_like(point, np.nan), np.nan
     params = pd.Series(natural(point), names)
     se = pd.Series(errors, names)
     aic = 2 * (len(names) - value)

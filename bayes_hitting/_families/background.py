@@ -235,9 +235,6 @@ class Background(Wrapper):
             "and background_rate is that hazard",
         ]
 
-    def warnings_about_rows(self, rows: Rows) -> list[WarningRecord]:
-        return self.main.warnings_about_rows(rows)
-
     def warnings_about_fit(self, logs: Array, words: Words) -> list[WarningRecord]:
         if (weight := np.median(expit(logs[:, WEIGHT]))) < _LARGE_WEIGHT:
             return []

@@ -16,7 +16,6 @@ from .._laws.numerics import Array
 from .._laws.ops import Value, where
 from .._laws.signed import SignedHittingTimes
 from .._laws.terms import Formula, Formulas
-from .._warnings import WarningRecord
 from .._words import Words
 from .description import FamilyArguments
 from .family import Family
@@ -127,6 +126,3 @@ class Cure(Family):
             *Wiener().legend(words),
             f"delta is threshold * mu / var, and below 0 some {words.units} are cured",
         ]
-
-    def warnings_about_rows(self, rows: Rows) -> list[WarningRecord]:
-        return Wiener().warnings_about_rows(rows)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._data.rows import Rows
 from .._laws.numerics import Array
 from .._warnings import WarningRecord
 from .._words import Words
@@ -39,9 +38,6 @@ class Description:
 
     def legend(self, words: Words) -> list[str]:
         """Return phrases that say what the parameters' names mean."""
-        return []
-
-    def warnings_about_rows(self, rows: Rows) -> list[WarningRecord]:
         return []
 
     def warnings_about_fit(self, logs: Array, words: Words) -> list[WarningRecord]:

@@ -5,11 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._data.rows import Outcome, Rows
+from .._data.rows import Rows
 from .._errors import InputError, check_choice
 from .._laws.numerics import Array
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
 from .._words import Words
 from .description import FamilyArguments
 from .family import Family
@@ -107,19 +105,6 @@ class DriftAndVariance(Family):
         if self.variance == "proportional":
             return [text, "k is var / mu"]
         return [text]
-
-    def warnings_about_rows(self, rows: Rows) -> list[WarningRecord]:
-        zeros = int(np.sum((rows.outcome == Outcome.EVENT_AFTER) & (rows.r == 0)))
-        if self.variance != "free" or rows.resolution or zeros < max(3, 0.02 * rows.n):
-            return []
-        return [
-            WarningRecord(
-                Kind.ROUNDED_TIMES,
-                f"r is exactly 0 in {zeros} rows, so the times look coarsely rounded.",
-                "With free variances that inflates var2 and can produce a false effect in every "
-                "test. Give the rounding step as resolution=.",
-            )
-        ]
 
     def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
         """Return moment estimates for a Brownian motion, as in the paper's appendix."""

@@ -16,6 +16,7 @@ _ABSENT: dict[str, Any] = {
     "resolution": 0,
     "cure": False,
     "distribution": "inverse_gaussian",
+    "has_chosen_distribution": True,
     "precision": {},
     "stress_priors": None,
     "time_unit": None,

@@ -112,6 +112,7 @@ def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -
         "resolution": spec.rows.resolution,
         "precision": asdict(spec.rows.precision),
         "time_unit": spec.time_unit,
+        "has_chosen_distribution": spec.has_chosen_distribution,
     }
     if spec.family.windows is not None:
         record["edges"] = list(spec.family.windows.edges)
@@ -193,6 +194,7 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
         priors={name: restored_prior(x) for name, x in record["priors"].items()},
         time_unit=unit_named(str(record["time_unit"])),
         stress_priors=for_stresses,
+        has_chosen_distribution=record["has_chosen_distribution"],
     )
 
 

@@ -97,6 +97,10 @@ class Precision:
         distinct, position = np.unique(times, return_inverse=True)
         is_new = np.ones(len(distinct), dtype=bool)
         is_new[1:] = ~self.is_same(distinct[1:], distinct[:-1])
+        # Dense times form one long chain of near neighbours, which must not become one time.
+        since_first = distinct - distinct[is_new][np.cumsum(is_new) - 1]
+        with np.errstate(invalid="ignore"):
+            is_new[1:] |= np.diff(np.floor(since_first / (2 * self.error(distinct)))) > 0
         return distinct[is_new][np.cumsum(is_new) - 1][position]
 
     def as_decimals(self, times: Array) -> Array:

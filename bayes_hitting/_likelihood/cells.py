@@ -33,10 +33,8 @@ class Cells:
         self._cells = rows[first]
         self._layout = layout.for_rows(first)
         self._counts = np.bincount(self.cell_of_row, rows.counts).astype(float)
-        self._kinds = kinds_of(self._cells)
-        self._quick = [
-            (chosen, self._nodes(kind, chosen, False)) for kind, chosen in self._kinds.items()
-        ]
+        self._kinds = kinds_of(self._cells, spec.design.at_random_moment)
+        self._quick = [(chosen, self._nodes(kind, chosen, False)) for kind, chosen in self._kinds]
         self._has_finer = np.zeros(len(first), dtype=bool)
         self._arrange()
 
@@ -45,7 +43,7 @@ class Cells:
         """The number of nodes if every cell used the finer rule."""
         sizes = [
             len(chosen) * size_of_finer_rule(kind, nodes.factors.shape[1])
-            for kind, (chosen, nodes) in zip(self._kinds, self._quick, strict=True)
+            for (kind, chosen), (_, nodes) in zip(self._kinds, self._quick, strict=True)
         ]
         return sum(sizes)
 
@@ -65,7 +63,7 @@ class Cells:
     def _arrange(self) -> None:
         """Set the `nodes`, their `layout`, the `table`, and the `order` of the quick nodes."""
         finer = []
-        for kind, chosen in self._kinds.items():
+        for kind, chosen in self._kinds:
             wanted = chosen[self._has_finer[chosen]]
             if wanted.size and (kind is not CellKind.EXACT or self._rounds_s):
                 finer.append((wanted, self._nodes(kind, wanted, True)))
@@ -84,9 +82,7 @@ class Cells:
             ranges[rule, chosen] = np.column_stack([bounds[:-1], bounds[1:]])
             start = bounds[-1]
         falls = np.zeros(self._cells.n)
-        from_zero = np.zeros(self._cells.n)
         for chosen, nodes in self._quick:
-            from_zero[chosen] = nodes.from_zero
             if nodes.is_difference:
                 falls[chosen] = least_relative_drop(self._spec.family.has_exact_survival)
 
@@ -98,13 +94,13 @@ class Cells:
         self.table = CellTable(
             counts=self._counts,
             quick=ranges[0],
+            quick_count=int(ranges[0].max()),
             finer=ranges[1],
             factors=factors,
             least_relative_drop=falls,
-            from_zero=from_zero,
             lacks_finer=np.zeros(self._cells.n),
         )
-        self.order = np.argsort(self.nodes.outcome[: ranges[0].max()], kind="stable")
+        self.order = np.argsort(self.nodes.outcome[: self.table.quick_count], kind="stable")
 
     @property
     def _rounds_s(self) -> bool:

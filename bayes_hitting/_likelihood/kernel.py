@@ -31,7 +31,7 @@ LIKELIHOOD_TYPE = numba.float64(
     numba.int64, numba.int64, numba.int64[::1], _VECTOR, _VECTOR, _VECTOR, _VECTOR
 )
 call_likelihood = caller(LIKELIHOOD_TYPE)
-_inputs_at = unpacker(KernelInputs)
+kernel_inputs_at = unpacker(KernelInputs)
 
 # `compiled_rows` fills these in, and Numba then skips the branches not taken.
 HAS_CLOCK = False
@@ -39,7 +39,7 @@ HAS_ACTIONS = False
 
 
 @inlined
-def _sum(work: Array, run: int, count: int) -> float:
+def sum_run(work: Array, run: int, count: int) -> float:
     """Sum a run in four partial sums, which the processor adds in parallel."""
     a = b = c = d = 0.0
     for i in range(0, count - 3, 4):
@@ -73,8 +73,9 @@ def _sum_rows(
     """Return the log-likelihood of the rows in `order`, and add its gradient to `gradient`.
 
     `address` is that of the packed `KernelInputs`. `weights` and `pointwise` may be empty.
+    `pointwise` takes each row's log and then, if it has room, each of their derivatives in turn.
     """
-    inputs = _inputs_at(address)
+    inputs = kernel_inputs_at(address)
     powers = inputs.powers
     loading = inputs.loading
     columns = inputs.columns
@@ -92,6 +93,7 @@ def _sum_rows(
     for i in range(len(work)):
         work[i] = 1.0
     own_terms = columns.shape[1]
+    row_count = inputs.s.shape[1]
     total = lost = 0.0
     for first in range(0, len(order), BLOCK):
         block = order[first : first + BLOCK]
@@ -154,7 +156,7 @@ def _sum_rows(
             highest = count
             if term == _MEAN_LIFETIME and not (own_terms or len(pointwise)):
                 # It is the same for all the rows, so it is added once, to the first.
-                work[at(POWER, 0)] = _sum(work, POWER, count)
+                work[at(POWER, 0)] = sum_run(work, POWER, count)
                 highest = 1
             while lowest < highest and work[at(POWER, lowest)] == 0:
                 lowest += 1
@@ -209,10 +211,10 @@ def _sum_rows(
                     clock_kernel.add_to_window(clock, windows[0, data_set, block[i]], by_speed)
 
         # Kahan's sum: a million rows must still resolve the last steps of a fit.
-        part = _sum(work, VALUE, count) - lost
+        part = sum_run(work, VALUE, count) - lost
         total, lost = total + part, ((total + part) - total) - part
         for k in range(parameter_count):
-            summed = _sum(work, DERIVATIVES + k, count)
+            summed = sum_run(work, DERIVATIVES + k, count)
             for j in range(inputs.base_size):
                 gradient[j] += summed * loading[j, k]
         if own_terms:
@@ -224,9 +226,9 @@ def _sum_rows(
                     for k in range(parameter_count):
                         by_effect += work[at(DERIVATIVES + k, i)] * loading[own, k]
                     gradient[own] += by_effect * values[row, q]
-        if len(pointwise):
+        for k in range(len(pointwise) // row_count):
             for i in range(count):
-                pointwise[block[i]] = work[at(VALUE, i)]
+                pointwise[np.uint64(k * row_count + block[i])] = work[at(VALUE + k, i)]
     if HAS_ACTIONS:
         age_kernel.add_gradient(ages, theta, clock, inputs.actions, gradient)
     if HAS_CLOCK:

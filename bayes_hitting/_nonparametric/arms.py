@@ -11,11 +11,33 @@ from .._data.rows import Rows
 from .._laws.numerics import Array
 from .kaplan_meier import KaplanMeier
 
+_TRACE = 1e-12  # keeps a resample defined in which no group has both arms
 _MOST_RESAMPLES = 500
 _FEWEST_RESAMPLES = 100
 _RESAMPLED_ROWS = (
     3_000_000  # rows over all the resamples, which sets their number between those two
 )
+
+
+# Turns the counts of a sample into the weights of its rows.
+Weighting = Callable[[Array], Array]
+
+
+def unweighted(counts: Array) -> Array:
+    return counts
+
+
+def balanced_within(strata: Array, is_treated: Array) -> Weighting:
+    """Weight each unit by the other arm's share of its group, as Mantel and Haenszel do."""
+    cells = 2 * strata.astype(np.int64) + is_treated
+
+    def weighted(counts: Array) -> Array:
+        sizes = np.bincount(cells, counts, 2 * strata.max().item() + 2)
+        own, other = sizes[cells], sizes[cells ^ 1]
+        shares = np.maximum(other, _TRACE) / np.maximum(own + other, 1)
+        return counts * shares * counts.sum()  # so that a unit that counts weighs 1 or more
+
+    return weighted
 
 
 class FollowUp(NamedTuple):
@@ -40,18 +62,28 @@ class Arm(Protocol):
 class KaplanMeierArm:
     """The Kaplan-Meier curve of some of the rows."""
 
-    def __init__(self, members: Array, times: Array, event_observed: Array, horizon: float) -> None:
+    def __init__(
+        self,
+        members: Array,
+        times: Array,
+        event_observed: Array,
+        horizon: float,
+        weighted: Weighting = unweighted,
+    ) -> None:
+        self._weighted = weighted
         has_event = event_observed[members]
         self.follow_up = FollowUp(members, times[members], has_event, ~has_event)
         self._curve = KaplanMeier(times[members], has_event)
         self._widths = np.diff(np.minimum(self._curve.times, horizon), prepend=0, append=horizon)
 
     def restricted_mean(self, counts: Array) -> float:
-        return float(self._curve.steps(counts[self.follow_up.members]) @ self._widths)
+        return float(self._steps(counts) @ self._widths)
 
     def survival(self, counts: Array, times: Array) -> Array:
-        steps = self._curve.steps(counts[self.follow_up.members])
-        return steps[np.searchsorted(self._curve.times, times, side="right")]
+        return self._steps(counts)[np.searchsorted(self._curve.times, times, side="right")]
+
+    def _steps(self, counts: Array) -> Array:
+        return self._curve.steps(self._weighted(counts)[self.follow_up.members])
 
 
 @dataclass(frozen=True)

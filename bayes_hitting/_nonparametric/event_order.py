@@ -31,17 +31,29 @@ def require_order_of_events(rows: Rows) -> None:
         )
 
 
-def time_ranks_of(rows: Rows, grid_of_ends: Grid | None = None) -> TimeRanks:
-    """Rank the times of the interventions and of the ends of follow-up.
-
-    If the ends were rounded to a grid, an intervention counts only from the next grid point: a unit
-    treated in mid-step had already survived that long, which would favour the treatment.
-    """
-    s = rows.s
-    if grid_of_ends is not None:
-        s = np.where(rows.treated & (s > 0), grid_of_ends.rounded_up(s), s)
-    ranks = np.unique(rows.precision.tied(np.array([s, rows.total])), return_inverse=True)[1]
+def time_ranks_of(rows: Rows) -> TimeRanks:
+    """Rank the times of the interventions and of the ends of follow-up."""
+    ranks = np.unique(rows.precision.tied(np.array([rows.s, rows.total])), return_inverse=True)[1]
     return TimeRanks(*ranks)
+
+
+def with_time_for_first_events(rows: Rows) -> Rows:
+    """Move the events that were rounded to 0 into their step, so that each keeps its own arm."""
+    is_first = rows.event_observed & (rows.total == 0)
+    soon = is_first * rows.total[rows.total > 0].min(initial=rows.resolution or np.inf) / 4
+    return replace(rows, s=rows.s + soon * ~rows.treated, r=rows.r + soon * rows.treated)
+
+
+def treated_from_next_point(rows: Rows, grid_of_ends: Grid) -> Rows:
+    """Count each intervention only from the next point of the grid that the ends were rounded to.
+
+    A unit that was treated in mid-step had already survived that long, which would favour the
+    treatment. This holds whichever way the ends were rounded.
+    """
+    due = np.where(rows.treated & (rows.s > 0), grid_of_ends.rounded_up(rows.s), rows.s)
+    is_treated = rows.treated & (rows.total > due + grid_of_ends.tolerance)
+    s = np.where(is_treated, due, rows.total)
+    return replace(rows, s=s, r=rows.total - s, outcome=outcome_of(is_treated, rows.event_observed))
 
 
 def without_instant_ends(rows: Rows) -> Rows:

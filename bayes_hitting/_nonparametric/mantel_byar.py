@@ -1,6 +1,5 @@
 """Mantel and Byar's test: at each event, compare the units with and without the intervention."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,17 +7,14 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from .._data.rows import Rows
-from .._display import number
-from .._errors import InputError, counted
-from .._intervals import DEFAULT_LEVEL, SIGNIFICANCE_LEVEL
-from .._laws.grid import Grid
+from .._errors import counted
+from .._intervals import DEFAULT_LEVEL
 from .._laws.numerics import Array
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
 from .adjustment import Adjustment
 from .cox import Cox, Episodes, RiskSets
 from .event_order import (
-    TimeRanks,
     grid_of_bin_centres,
     grid_of_ends_alone,
     grid_of_r_alone,
@@ -26,6 +22,8 @@ from .event_order import (
     spread_over_bins,
     spread_over_steps,
     time_ranks_of,
+    treated_from_next_point,
+    with_time_for_first_events,
 )
 from .hazard_ratios import (
     HAZARD_RATIO,
@@ -81,26 +79,29 @@ def _tables_of(episodes: Episodes, is_treated: Array) -> _Tables:
     return _Tables(*table[:, (table[0] > 0) & (table[1] > 0)])
 
 
-def _off_their_grids(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment, Grid | None]:
-    """Spread out heaped times, and also return the grid that only r lay on, if any."""
+def off_their_grids(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment]:
+    """Return rows in which rounding favours neither the treated nor the untreated."""
     require_order_of_events(rows)
+    is_rounded = rows.resolution > 0
     kinds, by_kind = adjustment.kinds()
     if (of_bins := grid_of_bin_centres(rows)) is not None:
         rows, kinds = spread_over_bins(rows, of_bins, kinds)
     if (of_r := grid_of_r_alone(rows)) is not None:
         rows, kinds = spread_over_steps(rows, of_r, kinds)
-    return rows, by_kind[kinds], of_r
+    of_ends = grid_of_ends_alone(rows) if is_rounded else None
+    rows = with_time_for_first_events(rows)
+    if of_ends is not None:
+        rows = treated_from_next_point(rows, of_ends)
+    return rows, by_kind[kinds]
 
 
 def hazard_ratios_of_pairs(
     rows: Rows, adjustment: Adjustment, level: float
 ) -> tuple[pd.DataFrame, pd.Series]:
     """Return the hazard ratios of intervention and covariates, and their proportionality tests."""
-    is_rounding_stated = rows.resolution > 0
-    rows, adjustment, _ = _off_their_grids(rows, adjustment)
-    ranks = time_ranks_of(rows, grid_of_ends_alone(rows) if is_rounding_stated else None)
+    rows, adjustment = off_their_grids(rows, adjustment)
     names = [HAZARD_RATIO, *map(name_of_hazard_ratio, adjustment.names)]
-    cox = Cox(*_episodes_of(rows, ranks, adjustment))
+    cox = Cox(*_episodes_of(rows, adjustment))
     table, pvalues = hazard_ratios(cox, names, level)
     if not adjustment.names:
         table.loc[HAZARD_RATIO] = unadjusted_hazard_ratio(cox, level)
@@ -111,26 +112,16 @@ def mantel_byar(
     rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
 ) -> ModelFreeTest:
     """Run the Mantel-Byar test or, with covariates, the score test of Cox's model."""
-    is_rounding_stated = rows.resolution > 0
-    rows, adjustment, of_r = _off_their_grids(rows, adjustment)
-    of_ends = grid_of_ends_alone(rows)
-
-    def test_with(grid: Grid | None) -> ModelFreeTest:
-        return _test(rows, time_ranks_of(rows, grid), adjustment, replicates, rng)
-
-    test = test_with(of_ends if is_rounding_stated else None)
-    warnings = _warnings_about_instant_events(rows)
-    if test.pvalue <= SIGNIFICANCE_LEVEL and not (is_rounding_stated or test.replicates):
-        warnings += _warnings_about_rounded_ends(of_ends, test_with)
-        warnings += _warnings_about_rounded_r(of_r)
-    test.warnings.extend(warnings)
+    rows, adjustment = off_their_grids(rows, adjustment)
+    test = _test(rows, adjustment, replicates, rng)
+    test.warnings.extend(_warnings_about_instant_events(rows))
     return test
 
 
 def _test(
-    rows: Rows, ranks: TimeRanks, adjustment: Adjustment, replicates: int, rng: np.random.Generator
+    rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
 ) -> ModelFreeTest:
-    episodes, matrix = _episodes_of(rows, ranks, adjustment)
+    episodes, matrix = _episodes_of(rows, adjustment)
     tables = _tables_of(episodes, matrix[:, 0])
     expected, variance = tables.expected_and_variance()
     if not variance > 0:
@@ -164,11 +155,12 @@ def _test(
     )
 
 
-def _episodes_of(rows: Rows, ranks: TimeRanks, adjustment: Adjustment) -> tuple[Episodes, Array]:
+def _episodes_of(rows: Rows, adjustment: Adjustment) -> tuple[Episodes, Array]:
     """Return each row's untreated episode and any treated one, and the covariates of each.
 
     The first covariate is 1 after the intervention.
     """
+    ranks = time_ranks_of(rows)
     is_treated = rows.treated & (ranks.intervention < ranks.end)
     members = np.append(np.arange(rows.n), np.flatnonzero(is_treated))
     episodes = Episodes(
@@ -201,40 +193,3 @@ def _warnings_about_instant_events(rows: Rows) -> list[WarningRecord]:
         too_coarse = "With so many, the times are too coarse for that test to see an early effect."
         advice = f"{too_coarse} {advice}"
     return [WarningRecord(Kind.EVENTS_AT_INTERVENTION, fact, advice)]
-
-
-def _warnings_about_rounded_ends(
-    grid: Grid | None, test_with: Callable[[Grid], ModelFreeTest]
-) -> list[WarningRecord]:
-    """Warn if the effect vanishes once the event times are taken as rounded to their grid."""
-    if grid is None:
-        return []
-    try:
-        pvalue = test_with(grid).pvalue
-    except InputError:  # nothing is left to compare
-        pvalue = 1.0
-    if pvalue <= 2 * SIGNIFICANCE_LEVEL:
-        return []
-    return [
-        WarningRecord(
-            Kind.COARSE_TIMES,
-            f"The event times s + r lie on a grid of {number(grid.step)}, and the times of the "
-            "interventions do not.",
-            "If the event times were rounded, this p-value is too small, and allowing for that "
-            f"gives {pvalue:.2g}. Give the step as resolution=.",
-        )
-    ]
-
-
-def _warnings_about_rounded_r(grid: Grid | None) -> list[WarningRecord]:
-    if grid is None:
-        return []
-    return [
-        WarningRecord(
-            Kind.COARSE_TIMES,
-            f"r lies on a grid of {number(grid.step)} and s does not, so r was taken as rounded "
-            "to the nearest point.",
-            "If it was rounded down or up, that alone can look like an effect: add or subtract "
-            "half a step. Give the step as resolution= to confirm this reading.",
-        )
-    ]

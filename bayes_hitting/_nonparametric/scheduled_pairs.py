@@ -10,11 +10,11 @@ from .._intervals import INTERVAL_COLUMNS
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
 from .adjustment import Adjustment
-from .arms import Arms, KaplanMeierArm
+from .arms import Arms, KaplanMeierArm, Weighting, balanced_within, unweighted
 from .estimators import Estimators
 from .event_order import without_instant_ends
 from .horizon import SHORT_HORIZON_FRACTION, Horizon, UnusableHorizon
-from .mantel_byar import hazard_ratios_of_pairs, mantel_byar
+from .mantel_byar import hazard_ratios_of_pairs, mantel_byar, off_their_grids
 from .restricted_means import (
     FEWEST_UNITS,
     MEAN_TIMES,
@@ -32,15 +32,7 @@ _NO_MEAN_TIMES = WarningRecord(
     Kind.NO_RESTRICTED_MEANS,
     "There are no model-free restricted means.",
     f"They need {FEWEST_UNITS} treated units or more, and as many that were followed "
-    "untreated, beyond the times of nearly all the interventions.",
-)
-_POOLED = WarningRecord(
-    Kind.POOLED_GROUPS,
-    "The restricted means pool the groups, as some have too little untreated follow-up of "
-    "their own.",
-    "That holds if the probability of treatment did not depend on the group. The test and the "
-    "hazard ratio are stratified.",
-    is_note=True,
+    "untreated in each group, beyond the times of nearly all the interventions.",
 )
 
 
@@ -65,6 +57,8 @@ class ScheduledEstimators(Estimators):
         with without_estimate():
             test = mantel_byar(rows, adjustment, FEWEST_REPLICATES, rng)
         ratios, pvalues = hazard_ratios_of_pairs(rows, adjustment, level)
+        if rows.resolution:
+            rows, adjustment = merged(*off_their_grids(rows, adjustment))
         means = _restricted_means(without_instant_ends(rows), adjustment, horizon, level, rng)
         return replace(
             means,
@@ -79,10 +73,13 @@ def _restricted_means(
 ) -> ModelFreeEffect:
     """Return the restricted means, or NaN and a warning, so that the hazard ratios still stand."""
     warnings: list[WarningRecord] = []
-    if _groups_are_too_small(rows, adjustment, horizon):
-        adjustment = replace(adjustment, strata=np.zeros_like(adjustment.strata))
-        warnings.append(_POOLED)
     method = adjustment.describe("Kaplan-Meier curves, resampled") + ", and Cox's model"
+    note = _note_on_untreated(rows, adjustment)
+    weighted: Weighting = unweighted
+    if rows.has_arms and _groups_are_too_small(rows, adjustment, horizon):
+        weighted = balanced_within(adjustment.strata, rows.treated)
+        adjustment = replace(adjustment, strata=np.zeros_like(adjustment.strata))
+        note = "The units are weighted so that the two arms have the same mix of groups."
     table = pd.DataFrame(np.nan, MEAN_TIMES, INTERVAL_COLUMNS)
     follow_up, reason = min(
         (follow_up_of_treated(rows), NOT_FOLLOWED),
@@ -92,9 +89,9 @@ def _restricted_means(
         return ModelFreeEffect(table, method, None, [_NO_MEAN_TIMES])
 
     time = horizon._replace(is_default=True).within(follow_up, reason)
-    untreated = Untreated(rows, adjustment, time)
-    treated = KaplanMeierArm(rows.treated, rows.r, rows.event_observed, time)
-    arms = Arms(rows, treated, untreated, follow_up, _note_on_untreated(rows, adjustment))
+    untreated = Untreated(rows, adjustment, time, weighted)
+    treated = KaplanMeierArm(rows.treated, rows.r, rows.event_observed, time, weighted)
+    arms = Arms(rows, treated, untreated, follow_up, note)
     try:
         table = table_of_mean_times(arms, horizon.within(follow_up, reason), level, rng)
     except UnusableHorizon as refusal:

@@ -12,7 +12,7 @@ from .._laws.numerics import Array, thinned
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
 from .adjustment import Adjustment
-from .arms import FollowUp
+from .arms import FollowUp, Weighting
 from .cox import Cox, CoxFit, Episodes, RiskSets, centres_and_spreads, ties_of
 from .ranges import Ranges
 from .restricted_means import FEWEST_UNITS
@@ -56,7 +56,10 @@ def follow_up_of_untreated(rows: Rows, strata: Array) -> float:
 class Untreated:
     """The counterfactual curve of the treated. It is prepared once, and then takes any counts."""
 
-    def __init__(self, rows: Rows, adjustment: Adjustment, horizon: float) -> None:
+    def __init__(
+        self, rows: Rows, adjustment: Adjustment, horizon: float, weighted: Weighting
+    ) -> None:
+        self._weighted = weighted
         self._rows = rows
         self._strata = adjustment.strata
         self._treated = rows.treated
@@ -108,7 +111,7 @@ class Untreated:
             areas = self._areas(hazards, np.ones(1))[:, 0]
         else:
             areas = self._interpolated_areas(hazards, own)
-        return float(np.average(areas, weights=counts[self._treated]))
+        return float(np.average(areas, weights=self._weighted(counts)[self._treated]))
 
     def survival(self, counts: Array, times: Array) -> Array:
         """Return the untreated survival, averaged over an even selection of the treated units."""
@@ -127,8 +130,9 @@ class Untreated:
     def _fitted(self, counts: Array) -> tuple[Array, Array]:
         """Return the baseline hazard at each event, and each row's log relative risk."""
         fit = self._fit
+        weights = self._weighted(counts)
         if fit is None:
-            return self._hazards(counts, counts), np.zeros(len(counts))
+            return self._hazards(weights, weights), np.zeros(len(counts))
         sets = self._sets
         ties = ties_of(sets.sum_ending(counts))
         # For other counts than the observed ones, one Newton step is as good as a new fit.
@@ -136,7 +140,7 @@ class Untreated:
         expected = sets.expected_events(risks, ties, sets.denominators(risks, ties))
         step = fit.covariance @ ((counts * sets.has_event - expected) @ self._matrix)
         log_risks = self._log_risks(fit.coefficients + np.where(fit.is_infinite, 0, step))
-        return self._hazards(counts, counts * np.exp(log_risks)), log_risks
+        return self._hazards(weights, weights * np.exp(log_risks)), log_risks
 
     def _hazards(self, counts: Array, risks: Array) -> Array:
         """Return Kalbfleisch and Prentice's hazards, which for equal risks are Kaplan-Meier's."""

@@ -13,8 +13,9 @@ from .._laws.numerics import Array
 from .._laws.windows import Windows
 from .._nonparametric.kaplan_meier import survival_of
 from .._prediction import stresses
-from .._prediction.life import Summariser, UnderSchedule
+from .._prediction.life import Summariser
 from .._prediction.stresses import Schedule, tested_stresses
+from .._prediction.under_schedule import UnderSchedule
 from .._specification.specification import Specification
 from . import drawing
 from .pairs import PairPlots

@@ -19,8 +19,9 @@ from .._errors import InputError
 from .._families.lifetime_distributions import IN_WORDS
 from .._laws.numerics import Array
 from .._laws.windows import Windows
-from .._prediction.life import Summariser, UnderSchedule
+from .._prediction.life import Summariser
 from .._prediction.stresses import Schedule, Stresses, label_of, schedule_of, tested_stresses
+from .._prediction.under_schedule import UnderSchedule
 from .._specification.covariates import bare_name
 from .._specification.specification import Specification
 from . import drawing

@@ -16,9 +16,7 @@ from .._families.lifetime_distributions import IN_WORDS
 from .._inference.mcmc.draws import Draws
 from .._inference.optimize.point_estimate import PointFit
 from .._intervals import wald_intervals
-from .._laws.clock import Clock
-from .._laws.numerics import Array, as_positive, bisect_in_logs
-from .._specification.specification import Specification
+from .._laws.numerics import Array, as_positive
 from .._warnings import WarningRecord
 from .._words import note_on_unit
 from .effects import CREDIBLE_COLUMNS, band
@@ -28,12 +26,13 @@ from .extrapolation import (
     warnings_about_late_tail,
     warnings_about_stresses,
 )
+from .life_profiles import level_for_few_failures, profiled_lives, profiled_mean
 from .predictions import checked_quantiles
-from .stresses import Schedule, Stresses, schedule_of, tested_terms
-from .survival import FittedProbabilities
+from .stresses import Stresses, schedule_of, tested_terms
+from .under_schedule import UnderSchedule
 
 _MOST_DRAWS = 10_000
-_PROBITS = np.linspace(-5.5, 5.5, 221)
+_PROBITS = np.linspace(-5.5, 5.5, 111)
 _OTHERS_DIFFER = "Other distributions may differ widely there: verdict(at=...) allows for them."
 
 # Maps theta of shape (points, p) to positive quantities of shape (points, q).
@@ -125,18 +124,42 @@ class Summariser:
                 found = np.exp(wald_intervals(logs, errors, self.level))
         return pd.DataFrame(found, index, self.columns)
 
-    def survival(self, unit: "UnderSchedule", times: Array) -> pd.DataFrame:
+    def mean(self, unit: UnderSchedule) -> pd.Series:
+        return self.table(unit.mean, ["mean"]).iloc[0]
+
+    def quantiles(self, unit: UnderSchedule, probabilities: Array) -> pd.DataFrame:
+        index = pd.Index(probabilities, name="probability")
+        return self.table(lambda theta: unit.quantiles(theta, probabilities), index)
+
+    def survival(self, unit: UnderSchedule, times: Array) -> pd.DataFrame:
         index = pd.Index(times, name="time")
         if isinstance(self.fit, Draws):
             return self.table(lambda theta: np.exp(-unit.hazards(theta, times)), index)
-        # Invert the quantiles' intervals: Wald intervals for a probability are poor in the tails.
-        quantiles = self.table(lambda theta: unit.quantiles(theta, ndtr(_PROBITS)), None)
-        _, earliest, latest = quantiles.T.to_numpy()
+        # Invert the quantiles' intervals, since those of a probability are poor in the tails.
+        _, earliest, latest = self.quantiles(unit, ndtr(_PROBITS)).T.to_numpy()
         lower = _survival_from(np.minimum.accumulate(earliest[::-1])[::-1], times)
         upper = _survival_from(np.maximum.accumulate(latest), times)
         estimate = np.exp(-unit.hazards(self.centre[None], times))[0]
         table = [estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)]
         return pd.DataFrame(np.transpose(table), index, self.columns)
+
+
+class Profiler(Summariser):
+    """Gives a maximum-likelihood fit's lives the profile intervals that a verdict reports."""
+
+    fit: PointFit
+
+    def __init__(self, fit: PointFit, level: float) -> None:
+        super().__init__(fit, level)
+        self.kind = "profile-likelihood intervals (Wald's on the log scale for the factors)"
+        self._level = level_for_few_failures(fit.spec, self.level)
+
+    def mean(self, unit: UnderSchedule) -> pd.Series:
+        return pd.Series(profiled_mean(self.fit, unit, self._level), self.columns, name="mean")
+
+    def quantiles(self, unit: UnderSchedule, probabilities: Array) -> pd.DataFrame:
+        found = profiled_lives(self.fit, unit, probabilities, np.empty(0), self._level)
+        return pd.DataFrame(found, pd.Index(probabilities, name="probability"), self.columns)
 
 
 def _survival_from(quantiles: Array, times: Array) -> Array:
@@ -147,52 +170,17 @@ def _survival_from(quantiles: Array, times: Array) -> Array:
         return ndtr(-np.interp(np.log(times), np.log(quantiles), _PROBITS, -np.inf, np.inf))
 
 
-@dataclass(frozen=True)
-class UnderSchedule:
-    """A unit's lifetime distribution under a schedule. Each method takes an array of thetas."""
-
-    spec: Specification
-    schedule: Schedule
-
-    def _clock(self, theta: Array) -> Clock:
-        speeds = self.spec.layout.speeds(theta, self.schedule.terms)
-        return self.schedule.windows.clock(speeds[:, None])
-
-    def hazards(self, theta: Array, times: Array) -> Array:
-        """Return the cumulative hazard at each time, of shape (points, times)."""
-        if not times.size:
-            return np.empty((len(theta), 0))
-        return self._reference_hazards(theta, self._clock(theta).reading(times))
-
-    def quantiles(self, theta: Array, probabilities: Array) -> Array:
-        guess = np.full((len(theta), len(probabilities)), self.spec.family.time_scale)
-        targets = -np.log1p(-probabilities)
-        readings = bisect_in_logs(lambda x: self._reference_hazards(theta, x) < targets, guess)
-        return self._clock(theta).time_until(readings)
-
-    def mean(self, theta: Array) -> Array:
-        # The density of the age at a random moment is the survival function divided by the mean.
-        age = self.spec.family.law(self.spec.layout.base_logs(theta)[:, None]).before
-        clock = self._clock(theta)
-        probabilities = -np.diff(age.sf(clock.reading(self.schedule.windows.bounds)))
-        return np.sum(probabilities / clock.speeds[:, 0], axis=1, keepdims=True) / age.pdf(0)
-
-    def acceleration(self, theta: Array, tested: Array) -> Array:
-        age = self.spec.family.law(self.spec.layout.base_logs(theta)[:, None]).before
-        return self.mean(theta) * age.pdf(0) * self.spec.layout.speeds(theta, tested)
-
-    def _reference_hazards(self, theta: Array, times: Array) -> Array:
-        """Return the cumulative hazards at the covariates' reference point.
-
-        Each theta has its own row of `times`.
-        """
-        logs = self.spec.layout.base_logs(theta)
-        return -FittedProbabilities(self.spec, logs, of_logs=True).log_survival(times)
-
-
 def life(
-    summary: Summariser, at: Stresses, times: ArrayLike | None, quantiles: Sequence[float]
+    fit: Draws | PointFit,
+    at: Stresses,
+    times: ArrayLike | None,
+    quantiles: Sequence[float],
+    level: float,
 ) -> Life:
+    if isinstance(fit, PointFit) and fit.density is None:
+        summary: Summariser = Profiler(fit, level)
+    else:
+        summary = Summariser(fit, level)
     spec = summary.spec
     probabilities = checked_quantiles(quantiles)
     unit = UnderSchedule(spec, schedule_of(spec, at))
@@ -205,13 +193,12 @@ def life(
     # A verdict only notes this, as it allows for the other distributions.
     for note in warnings_about_early_tail(spec, summary.centre, probabilities):
         warnings.append(WarningRecord(note.kind, note.fact, _OTHERS_DIFFER))
-    index = pd.Index(probabilities, name="probability")
     all_draws = None
-    if isinstance(summary.fit, Draws):
-        all_draws = partial(_labelled, summary.fit, unit, probabilities, times, labels, tested)
+    if isinstance(fit, Draws):
+        all_draws = partial(_labelled, fit, unit, probabilities, times, labels, tested)
     return Life(
-        mean=summary.table(unit.mean, ["mean"]).iloc[0],
-        quantiles=summary.table(lambda theta: unit.quantiles(theta, probabilities), index),
+        mean=summary.mean(unit),
+        quantiles=summary.quantiles(unit, probabilities),
         survival=summary.survival(unit, times),
         acceleration=summary.table(lambda theta: unit.acceleration(theta, tested), labels),
         level=summary.level,

@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import chdtr, stdtrit
 
 from .._families.lifetime_distributions import SHAPE_PARAMETERS
 from .._inference.mcmc.draws import Draws
@@ -18,10 +17,11 @@ from .._laws.numerics import Array, as_positive
 from .._specification.specification import Specification
 from .effects import band
 from .extrapolation import name_of_quantile
-from .life import Summariser, UnderSchedule
-from .life_profiles import errors_and_widening, profiled_lives
+from .life import Summariser
+from .life_profiles import errors_and_widening, level_for_few_failures, profiled_lives
 from .predictions import checked_quantiles
 from .stresses import Schedule, Stresses, schedule_of
+from .under_schedule import UnderSchedule
 
 DEFAULT_QUANTILES = (0.01, 0.1, 0.5)
 RELIABILITY = "reliability"
@@ -73,8 +73,10 @@ def life_estimates(fit: Draws | PointFit, use: UseConditions | None, level: floa
         names = use.names + names
     if isinstance(fit, Draws):
         rows = _from_draws(fit, use, level)
-    else:
+    elif fit.converged:
         rows = _from_profiles(fit, use, level)
+    else:
+        rows = [np.full(3, np.nan)] * len(names)
     return pd.DataFrame(rows, names, INTERVAL_COLUMNS, dtype=float)
 
 
@@ -96,7 +98,7 @@ def _from_draws(draws: Draws, use: UseConditions | None, level: float) -> list[A
 
 def _from_profiles(fit: PointFit, use: UseConditions | None, level: float) -> list[ArrayLike]:
     layout = fit.spec.layout
-    level = _level_for_few_failures(fit.spec, level)
+    level = level_for_few_failures(fit.spec, level)
     rows: list[ArrayLike] = []
     if use is not None:
         unit = UnderSchedule(fit.spec, use.schedule)
@@ -106,14 +108,3 @@ def _from_profiles(fit: PointFit, use: UseConditions | None, level: float) -> li
     for name, limits in zip(names, profile_intervals(fit, names, level, widening), strict=True):
         rows.append([layout.value(name, fit.theta), *layout.to_user(name, limits)])
     return rows
-
-
-def _level_for_few_failures(spec: Specification, level: float) -> float:
-    """Return the level at which a profile interval matches Student's t interval.
-
-    The match is for a normal regression with as many observations as there are failures.
-    """
-    failures = spec.rows.counts @ spec.rows.event_observed
-    freedom = max(failures - len(spec.layout.coefficients) - 1, 1)
-    deviance = max(failures, 2) * np.log1p(stdtrit(freedom, (1 - level) / 2) ** 2 / freedom)
-    return float(chdtr(1, deviance))

@@ -1,13 +1,17 @@
 """Profile-likelihood intervals for the quantiles and reliabilities of a life test."""
 
+from functools import partial
+
 import numpy as np
+from scipy.special import chdtr, stdtrit
 
 from .._inference.optimize.constraints import maximize_under
 from .._inference.optimize.point_estimate import PointFit
 from .._inference.optimize.profile import Profiled, intervals_of
 from .._intervals import normal_critical_value
 from .._laws.numerics import Array
-from .life import UnderSchedule
+from .._specification.specification import Specification
+from .under_schedule import UnderSchedule
 
 _LEAST_HAZARD = 1e-300
 _LEAST_RESOLVED_HAZARD = 1e-13  # a smaller one is lost in rounding
@@ -60,6 +64,24 @@ def profiled_lives(
     return np.where(is_quantile[:, None], table, np.exp(-table[:, [0, 2, 1]]))
 
 
+def profiled_mean(fit: PointFit, unit: UnderSchedule, level: float) -> Array:
+    """Return the mean life and its interval."""
+
+    def constraint(theta: Array, values: Array, _: Array) -> Array:
+        return values - np.log(unit.mean(theta)[:, 0])
+
+    estimate, gradient = fit.with_gradients(lambda theta: np.log(unit.mean(theta)))
+    errors, widening = errors_and_widening(fit, gradient)
+    mean = Profiled(
+        estimate,
+        errors,
+        estimate[:, None] + [-_FARTHEST, _FARTHEST],
+        partial(maximize_under, fit.likelihood, constraint),
+    )
+    limits = intervals_of(fit, mean, normal_critical_value(level) + widening)
+    return np.exp(np.append(estimate, limits))
+
+
 def errors_and_widening(fit: PointFit, gradients: Array) -> tuple[Array, Array]:
     """Return rough standard errors, and how many of them to add to each lower and upper limit.
 
@@ -76,3 +98,14 @@ def errors_and_widening(fit: PointFit, gradients: Array) -> tuple[Array, Array]:
     with np.errstate(invalid="ignore"):
         biases = np.nan_to_num(gradients @ root @ (correction @ root) / errors)
     return errors, np.clip(np.outer(biases, [-1, 1]), 0, _MOST_BIAS)
+
+
+def level_for_few_failures(spec: Specification, level: float) -> float:
+    """Return the level at which a profile interval matches Student's t interval.
+
+    The match is for a normal regression with as many observations as there are failures.
+    """
+    failures = spec.rows.counts @ spec.rows.event_observed
+    freedom = max(failures - len(spec.layout.coefficients) - 1, 1)
+    deviance = max(failures, 2) * np.log1p(stdtrit(freedom, (1 - level) / 2) ** 2 / freedom)
+    return float(chdtr(1, deviance))

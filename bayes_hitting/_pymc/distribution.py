@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 
 from .._data import columns, tables
 from .._data.rows import FEWEST_ROWS, Rows
-from .._designs.catalogue import design_named
+from .._designs.catalogue import design_named, design_that_suits
 from .._designs.design import Design
 from .._errors import InputError, shown
 from .._families.cure import Cure
@@ -21,7 +21,6 @@ from .._laws.formulas import typical_time
 from .._laws.numerics import Array, as_floats, as_positive
 from .._laws.ops import Value, is_tensor
 from .._laws.wiener import PARAMETERS
-from .._warnings import warn
 from .pairs import Pairs, as_observed
 
 _IF_MISSING = (  # the advice for a missing s, and for a missing r
@@ -60,10 +59,11 @@ def _build(
     make: Callable[..., Value],
     law: tuple[Value, ...],
     event: Value,
-    design: Design,
+    named_design: str | None,
     s: Value,
     **kwargs: Any,
 ) -> Value:
+    design = design_named("stationary" if named_design is None else named_design)
     if hasattr(type(kwargs.get("observed")), "columns"):
         kwargs["observed"], event = _from_table(tables.as_table(kwargs["observed"]), event)
     named = zip((*PARAMETERS, "threshold"), law, strict=True)
@@ -89,7 +89,7 @@ def _build(
     extras = {name: value for name, value in (("event", event), ("s", s)) if value is not None}
     current = None
     if (observed := kwargs.get("observed")) is not None:
-        kwargs["observed"] = _checked_observed(observed, design)
+        kwargs["observed"] = _checked_observed(observed, design, named_design is not None)
         current = getattr(observed, "get_value", None) or pt.as_tensor(kwargs["observed"]).eval
     kwargs |= {"support_point": support_point, "class_name": "PerturbedWiener"}
     pairs = Pairs(family, design, tuple(extras), current, None)
@@ -112,7 +112,7 @@ def _in_double_precision(value: Value) -> Value:
     return value
 
 
-def _checked_observed(observed: Value, design: Design) -> Value:
+def _checked_observed(observed: Value, design: Design, is_named: bool) -> Value:
     if is_tensor(observed):
         shape = observed.type.shape
     else:
@@ -125,22 +125,23 @@ def _checked_observed(observed: Value, design: Design) -> Value:
             "Use np.column_stack([s, r])."
         )
     if is_tensor(observed):
-        if hasattr(observed, "get_value"):
-            _warn_if_planned(observed.get_value(), design)
+        if hasattr(observed, "get_value") and not is_named:
+            _refuse_if_planned(observed.get_value(), design)
         return observed
     values = as_floats("observed", observed)
     if (missing := np.isnan(values) & [True, not design.includes_untreated]).any():
         where = np.argwhere(missing)[0]
         raise InputError(f"observed has a missing time in row {where[0]}. {_IF_MISSING[where[-1]]}")
-    _warn_if_planned(values, design)
+    if not is_named:
+        _refuse_if_planned(values, design)
     return as_observed(values)
 
 
-def _warn_if_planned(pairs: Array, design: Design) -> None:
-    """Warn if the interventions look planned, as the default design can then reverse the effect."""
+def _refuse_if_planned(pairs: Array, design: Design) -> None:
+    """Refuse interventions that look planned, as the default design can then reverse the effect."""
     s, r = pairs.reshape(-1, 2).T
-    if design.at_random_moment and len(s) >= FEWEST_ROWS:
-        warn(*design.checks.warnings_about_plan(Rows.of(s, r, True)))
+    if len(s) >= FEWEST_ROWS:
+        design_that_suits(design, Rows.of(s, r, True))
 
 
 class PerturbedWiener:
@@ -161,7 +162,7 @@ class PerturbedWiener:
     event : tensor_like, optional
         1 where the event was observed at r, and 0 where it had not come by r. Draws are never
         censored. To predict at a new length, make this a `pm.Data` and resize it too.
-    design : {"stationary", "scheduled", "conditional"}
+    design : {"stationary", "scheduled", "conditional"}, optional
         As in `Model`. If scheduled, a unit with no intervention has its whole time as s, and NaN
         as r, in `observed` and in draws.
     s : tensor_like, optional
@@ -192,14 +193,14 @@ class PerturbedWiener:
         threshold: Value = 1.0,
         *,
         event: Value = None,
-        design: str = "stationary",
+        design: str | None = None,
         s: Value = None,
         **kwargs: Any,
     ) -> Value:
         if kwargs.get("observed") is None:
             kwargs.setdefault("default_transform", pm.distributions.transforms.log)
         law = (mu1, var1, mu2, var2, threshold)
-        return _build(partial(pm.CustomDist, name), law, event, design_named(design), s, **kwargs)
+        return _build(partial(pm.CustomDist, name), law, event, design, s, **kwargs)
 
     @classmethod
     def dist(
@@ -211,10 +212,10 @@ class PerturbedWiener:
         threshold: Value = 1.0,
         *,
         event: Value = None,
-        design: str = "stationary",
+        design: str | None = None,
         s: Value = None,
         **kwargs: Any,
     ) -> Value:
         """Return the distribution without adding it to a model, for `pm.logp` and `pm.draw`."""
         law = (mu1, var1, mu2, var2, threshold)
-        return _build(pm.CustomDist.dist, law, event, design_named(design), s, **kwargs)
+        return _build(pm.CustomDist.dist, law, event, design, s, **kwargs)

@@ -1,12 +1,20 @@
 """The graph for rows that a pair does not describe: intervals, rounded times, and segments."""
 
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 
-from .._data.nodes import Nodes, finer_rule_weight, kinds_of, least_relative_drop, nodes_of
+from .._data.nodes import (
+    CellKind,
+    Nodes,
+    finer_rule_weight,
+    kinds_of,
+    least_relative_drop,
+    nodes_of,
+)
 from .._data.rows import Outcome, Rows
 from .._laws.joint import Law
 from .._laws.numerics import Array
@@ -32,24 +40,35 @@ class SummedPairs(Pairs):
         parameters = [pt.broadcast_to(x.ravel(), (rows.n,)) for x in shared]
         speeds, ages = (extras[x].ravel() if x in extras else None for x in ("speeds", "ages"))
 
-        def logs_at(nodes: Nodes, chosen: Array) -> Value:
-            own = [x[np.repeat(chosen, nodes.factors.shape[1])] for x in parameters]
-            return self._log_exact(nodes.rows, own, speeds, ages).reshape(nodes.factors.shape)
+        s_is_random = spec.design.at_random_moment
+
+        def logs_at(
+            kind: CellKind, parts: list[Array], is_finer: bool
+        ) -> list[tuple[Nodes, Value]]:
+            """Return each part's nodes and logs. They share one graph, which is slow to compile."""
+            nodes = [
+                nodes_of(rows[x], kind, is_finer, s_is_random, spec.time_since_edge) for x in parts
+            ]
+            owners = [np.repeat(x, y.factors.shape[1]) for x, y in zip(parts, nodes, strict=True)]
+            own = [x[np.concatenate(owners)] for x in parameters]
+            logs = self._log_exact(Rows.joined([x.rows for x in nodes]), own, speeds, ages)
+            pieces = np.split(np.arange(sum(map(len, owners))), np.cumsum([*map(len, owners)])[:-1])
+            return [
+                (x, logs[y].reshape(x.factors.shape)) for x, y in zip(nodes, pieces, strict=True)
+            ]
 
         result = pt.zeros(rows.n)
-        for kind, chosen in kinds_of(rows).items():
-            quick, finer = (
-                nodes_of(rows[chosen], kind, x, spec.design.at_random_moment, spec.time_since_edge)
-                for x in (False, True)
-            )
-            logs = logs_at(quick, chosen)
-            if quick.factors.shape[1] == 1:
-                found = logs[:, 0]
-            else:
-                need = held_fixed(_need_of_finer(quick, logs, spec.family.has_exact_survival))
-                found = (1 - need) * _log_sum(quick, logs, need < 1)
-                found += need * _log_sum(finer, logs_at(finer, chosen), need > 0)
-            result = pt.set_subtensor(result[chosen], found)
+        for kind, alike in groupby(kinds_of(rows, s_is_random), key=lambda x: x[0]):
+            parts = [chosen for _, chosen in alike]
+            rules = (logs_at(kind, parts, is_finer) for is_finer in (False, True))
+            for chosen, (quick, logs), (finer, finer_logs) in zip(parts, *rules, strict=True):
+                if quick.factors.shape[1] == 1:
+                    found = logs[:, 0]
+                else:
+                    need = held_fixed(_need_of_finer(quick, logs, spec.family.has_exact_survival))
+                    found = (1 - need) * _log_sum(quick, logs, need < 1)
+                    found += need * _log_sum(finer, finer_logs, need > 0)
+                result = pt.set_subtensor(result[chosen], found)
         return check_parameters(
             result * extras.get("count", 1),
             *((x > 0) & (x < np.inf) for x in parameters),
@@ -105,9 +124,7 @@ def _need_of_finer(quick: Nodes, logs: Value, has_exact_survival: bool) -> Value
         fall = (1 - pt.exp(logs[:, 1::2] - logs[:, ::2])).min(axis=-1)
         logs = logs[:, ::2]
     spread = logs.max(axis=-1) - logs.min(axis=-1)
-    return finer_rule_weight(
-        fall, least_relative_drop(has_exact_survival), spread, quick.from_zero.astype(float)
-    )
+    return finer_rule_weight(fall, least_relative_drop(has_exact_survival), spread)
 
 
 def _log_sum(nodes: Nodes, logs: Value, is_needed: Value) -> Value:

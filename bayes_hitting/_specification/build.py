@@ -49,8 +49,7 @@ def build_specification(observed: Observed, design: Design, assumed: Assumptions
     warnings = already_issued + observed.warnings
     groups = None
     if names := group_columns(table, assumed.groups):
-        groups, of_groups = build_groups(table, names, rows.units)
-        warnings += of_groups
+        groups = build_groups(table, names, rows.units)
     members = design.structure.rows_by_covariates(rows).members
     covariates = checked_covariates(assumed.formulas, table, members)
     for terms in covariates.values():
@@ -63,6 +62,7 @@ def build_specification(observed: Observed, design: Design, assumed: Assumptions
         rows, design, family, covariates, groups, kept, time_unit=observed.time_unit
     )
     _check_size(spec)
+    _refuse_arm_as_covariate(spec)
     if design.restrictions.offers("life()"):
         for_stresses = stress_priors(rows, design, covariates.get("drift"))
         spec = replace(spec, stress_priors=for_stresses, covariates=for_stresses.scaled(covariates))
@@ -113,6 +113,20 @@ def _check_size(spec: Specification) -> None:
     if spec.rows.units <= count:
         raise InputError(
             f"Too few rows: {spec.rows.units} for {count} parameters. Simplify the model."
+        )
+
+
+def _refuse_arm_as_covariate(spec: Specification) -> None:
+    rows = spec.rows
+    if not (spec.design.has_intervention and rows.has_arms and "drift" in spec.covariates):
+        return
+    drift = spec.covariates["drift"]
+    terms = np.column_stack([np.ones(rows.n), drift.matrix])
+    fitted = terms @ np.linalg.lstsq(terms, rows.treated.astype(float), rcond=None)[0]
+    if np.allclose(fitted, rows.treated, atol=1e-6):
+        raise InputError(
+            f"drift={drift.formula!r} already says which arm was treated, so its terms cannot be "
+            "told from the intervention's effect. Leave the arm out of the formula."
         )
 
 

@@ -65,26 +65,22 @@ class Covariates:
         chosen = [each for each in _parse(self.block, self.formula) if str(each) == term]
         return list(dict.fromkeys(name for x in _expressions(chosen) for name in x.columns))
 
-    def warnings(self) -> list[WarningRecord]:
-        warnings = _warnings_about_operators(self.block, self.formula)
-        warnings += [warning for factor in self._factors for warning in factor.warnings(self.data)]
+    def refuse_doubtful_terms(self) -> None:
+        """Refuse what would be coded without complaint, but hardly as it was meant."""
+        _refuse_ignored_operators(self.block, self.formula)
+        for factor in self._factors:
+            factor.refuse_other_scales(self.data)
         for name, values in self.data.items():
-            if values.dtype.kind == "f":
-                levels = []
-            else:
-                levels = list(values.cat.categories)
-            warnings += columns.warnings_about_levels(name, levels)
+            if values.dtype.kind == "f" or name in self.meant_as_levels:
+                continue
+            levels = list(values.cat.categories)
+            columns.refuse_doubtful_levels(name, levels)
             words = [level for level in levels if np.isnan(columns.to_number(level))]
-            if 0 < len(words) < len(levels) / 2 and name not in self.meant_as_levels:
-                warnings.append(
-                    WarningRecord(
-                        Kind.AMBIGUOUS_LABELS,
-                        f"Column {shown(name)} holds {shown(words[0])} among numbers, so each "
-                        "number counts as a level.",
-                        f"Correct that value, or write C({name}) if that is meant.",
-                    )
+            if 0 < len(words) < len(levels) / 2:
+                raise InputError(
+                    f"Column {shown(name)} holds {shown(words[0])} among numbers. Correct that "
+                    f"value, or write C({name}) if each number is a level."
                 )
-        return warnings
 
     def warnings_about_outliers(self, places: pd.Index) -> list[WarningRecord]:
         """Name a value so far from the rest that it alone sets a coefficient, as 999 would."""
@@ -113,7 +109,10 @@ class Covariates:
 
     def row(self, at: Mapping[str, Any]) -> Array:
         """Return the matrix's row for these values, with other covariates at their reference."""
-        return self._coded_at(self._point(at))[0]
+        point = self._point(at)
+        for factor in self._factors:
+            factor.refuse_kelvin(point, self.data)
+        return self._coded_at(point)[0]
 
     def rows_along(self, at: Mapping[str, Any], name: str, values: Array) -> Array:
         """Return the matrix's row for each of `values` of one numeric column, given `at`."""
@@ -173,6 +172,7 @@ def checked_covariates(
         used = dict.fromkeys(formula_columns({block: formula}))
         data = pd.DataFrame({name: _covariate(table, name) for name in used}, index=table.index)
         found[block] = _coded(block, formula, data, members, is_new=True)
+        found[block].refuse_doubtful_terms()
     return found
 
 
@@ -246,8 +246,8 @@ def _unreserved(factor: str) -> str:
     return _STAND_IN if factor == _RESERVED else factor
 
 
-def _warnings_about_operators(block: str, formula: str) -> list[WarningRecord]:
-    """Warn of arithmetic that a formula reads as an operation on terms, and so ignores."""
+def _refuse_ignored_operators(block: str, formula: str) -> None:
+    """Refuse arithmetic that a formula reads as an operation on terms, and so ignores."""
     from formulaic.parser.algos.tokenize import tokenize
 
     tokens = list(tokenize(formula))
@@ -262,15 +262,11 @@ def _warnings_about_operators(block: str, formula: str) -> list[WarningRecord]:
             meant.append(f"I({left}**2)")
         elif operator == "-" and right != "(" and right not in texts[: i + 1]:
             meant.append(f"I({left} - {right})")
-    return [
-        WarningRecord(
-            Kind.FORMULA_OPERATOR,
+    if meant:
+        raise InputError(
             f"Part of {block}={shown(formula)} has no effect, because operators in a formula "
-            "combine terms and do no arithmetic.",
-            f"For the arithmetic, write {arithmetic}.",
+            f"combine terms and do no arithmetic. Write {meant[0]}, or leave that part out."
         )
-        for arithmetic in meant
-    ]
 
 
 def _parse(block: str, formula: Any) -> list[Any]:

@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,10 @@ import pandas as pd
 from .._data import columns
 from .._errors import InputError, shown
 from .._laws.numerics import Array
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
 
 _KELVIN_PER_EV = 11604.518
 _ZERO_CELSIUS = 273.15
+_MOST_HOTTER = 25.0  # degrees
 _SCALE_LETTER = r"(\b|_|deg(rees?)?|temp(erature)?|^t){}(\b|_)"
 _CELSIUS = re.compile("celsius|centigrade|" + _SCALE_LETTER.format("c"), re.IGNORECASE)
 _OTHER_SCALE = re.compile("kelvin|fahr|rankine|" + _SCALE_LETTER.format("[kf]"), re.IGNORECASE)
@@ -26,7 +25,7 @@ def _arrhenius(celsius: Any) -> Any:
     return -_KELVIN_PER_EV / np.where(celsius > -_ZERO_CELSIUS, celsius + _ZERO_CELSIUS, np.nan)
 
 
-def _warning_about_scale(argument: Array, column: pd.Series) -> str:
+def _doubt_about_scale(argument: Array, column: pd.Series) -> str:
     """Say why the argument of arrhenius(), made from this column, may not be in Celsius."""
     name = str(column.name)
     if np.allclose(argument, column):
@@ -44,7 +43,8 @@ def _warning_about_scale(argument: Array, column: pd.Series) -> str:
     if is_kelvin or is_heated or is_converted_twice:
         return (
             f"converts them to kelvin itself. Its argument here runs from {argument.min():g} to "
-            f"{argument.max():g}. If column {shown(name)} is in Celsius, pass it unchanged."
+            f"{argument.max():g}. If column {shown(name)} is in Celsius, pass it unchanged. "
+            "If the argument is right, compute it beforehand, as a column 'celsius'."
         )
     return ""
 
@@ -97,25 +97,32 @@ class Expression:
         columns.refuse_where(at[self.columns[0]], ~np.isfinite(values), problem, remedy)
         return values
 
-    def warnings(self, data: pd.DataFrame) -> list[WarningRecord]:
-        """Warn of a temperature not in Celsius, which fits as well but gives a wrong energy."""
+    def refuse_other_scales(self, data: pd.DataFrame) -> None:
+        """Refuse a temperature not in Celsius, which fits as well but gives a wrong energy."""
+        for argument, name in self._temperatures():
+            if doubt := _doubt_about_scale(self._compute(argument, data, data), data[name]):
+                raise InputError(f"arrhenius() takes degrees Celsius, and {doubt}")
+
+    def refuse_kelvin(self, at: pd.DataFrame, data: pd.DataFrame) -> None:
+        """Refuse a new temperature that is far hotter than the data's, as one in kelvin is."""
+        for argument, name in self._temperatures():
+            hottest = self._compute(argument, data, data).max()
+            is_hot = self._compute(argument, at, data) > max(_ZERO_CELSIUS, hottest + _MOST_HOTTER)
+            problem = "is far above every tested temperature, and may be in kelvin"
+            remedy = (
+                "Give it on the scale of the data. To extrapolate so far upward, fit "
+                f"I(-{_KELVIN_PER_EV} / (celsius + {_ZERO_CELSIUS})) in place of arrhenius()."
+            )
+            columns.refuse_where(at[name], is_hot, problem, remedy)
+
+    def _temperatures(self) -> Iterator[tuple[ast.expr, str]]:
+        """Yield the argument of each arrhenius(), and the first column that it uses."""
         for node in ast.walk(self._tree):
-            if not (isinstance(node, ast.Call) and _called(node) == "arrhenius"):
-                continue
-            nodes = list(ast.walk(node.args[0]))
-            functions = [x.func for x in nodes if isinstance(x, ast.Call)]
-            names = [x.id for x in nodes if isinstance(x, ast.Name) and x not in functions]
-            known = [name for x in names if (name := self._quoted.get(x, x)) in data]
-            if not known:
-                continue
-            argument = self._compute(node.args[0], data, data)
-            if warning := _warning_about_scale(argument, data[known[0]]):
-                return [
-                    WarningRecord(
-                        Kind.TEMPERATURE_SCALE, f"arrhenius() takes degrees Celsius, and {warning}"
-                    )
-                ]
-        return []
+            if isinstance(node, ast.Call) and _called(node) == "arrhenius":
+                names = [x.id for x in ast.walk(node.args[0]) if isinstance(x, ast.Name)]
+                known = [name for x in names if (name := self._quoted.get(x, x)) in self.columns]
+                if known:
+                    yield node.args[0], known[0]
 
     def _unquote(self, match: re.Match[str]) -> str:
         stand_in = f"__quoted_{len(self._quoted)}"

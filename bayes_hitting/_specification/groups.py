@@ -7,7 +7,6 @@ import pandas as pd
 
 from .._data import columns
 from .._errors import InputError, shown, suggest
-from .._warnings import WarningRecord
 
 # The draws of so many groups' effects take about a gigabyte, with their copies.
 MOST_GROUPS = 2000
@@ -23,10 +22,8 @@ def group_columns(table: pd.DataFrame, groups: Any) -> list[Hashable]:
     return list(groups) if is_several else [groups]
 
 
-def build_groups(
-    table: pd.DataFrame, names: Sequence[Hashable], units: int
-) -> tuple[pd.Series, list[WarningRecord]]:
-    """Return each row's group as a categorical, and any warnings about the labels."""
+def build_groups(table: pd.DataFrame, names: Sequence[Hashable], units: int) -> pd.Series:
+    """Return each row's group as a categorical."""
     parts = [columns.column(table, name) for name in names]
     factors = [columns.categories(part) for part in parts]
     if len(parts) == 1:
@@ -37,10 +34,9 @@ def build_groups(
     _check_count(name, len(combinations), units)
     labels = (x.categories[combinations.get_level_values(i)] for i, x in enumerate(factors))
     levels = [_joined(each) for each in zip(*labels, strict=True)]
-    warnings = []
     for part, factor in zip(parts, factors, strict=True):
-        warnings += columns.warnings_about_levels(part.name, list(factor.categories))
-    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels)), name=name), warnings
+        columns.refuse_doubtful_levels(part.name, list(factor.categories))
+    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels)), name=name)
 
 
 def label_of_group(groups: pd.Series, group: Any) -> str:

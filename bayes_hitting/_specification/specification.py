@@ -39,6 +39,7 @@ class Specification:
     widths: Mapping[str, float] = field(default_factory=dict)  # factors on default priors' sd
     time_unit: str | None = None  # if the data name it
     stress_priors: StressPriors | None = None  # for a life test
+    has_chosen_distribution: bool = True  # and not the default of a life test
 
     @property
     def identifies_effect(self) -> bool:
@@ -169,11 +170,16 @@ class Specification:
     def warnings(self) -> list[WarningRecord]:
         """Return the warnings about the data and the model that need no fit."""
         of_data = [*self.input_warnings, *self.design.checks.warnings(self.rows)]
-        of_model = [warning for terms in self.covariates.values() for warning in terms.warnings()]
-        of_model += self.family.warnings_about_rows(self.rows.typical)
-        of_model += self._notes_on_switching_terms()
-        of_data += self._warnings_about_arm_as_covariate()
-        return list(dict.fromkeys(of_data + of_model))
+        return list(dict.fromkeys(of_data + self._notes_on_switching_terms()))
+
+    def require_chosen_distribution(self) -> None:
+        self.design.restrictions.require("life()")
+        if not self.has_chosen_distribution:
+            raise InputError(
+                "A life depends on the lifetime distribution, above all in its tails, and none was "
+                "chosen. Give distribution= to Model.from_segments. Or call verdict(at=...), which "
+                "allows for each one that the data do not rule out."
+            )
 
     def _notes_on_switching_terms(self) -> list[WarningRecord]:
         if "drift" not in self.covariates:
@@ -188,24 +194,6 @@ class Specification:
             )
             for name, values in self.covariates["drift"].indicators.items()
             if self.design.structure.changes_unexplained(values)
-        ]
-
-    def _warnings_about_arm_as_covariate(self) -> list[WarningRecord]:
-        rows = self.rows
-        if not (self.design.has_intervention and rows.has_arms and "drift" in self.covariates):
-            return []
-        drift = self.covariates["drift"]
-        terms = np.column_stack([np.ones(rows.n), drift.matrix])
-        fitted = terms @ np.linalg.lstsq(terms, rows.treated.astype(float), rcond=None)[0]
-        if not np.allclose(fitted, rows.treated, atol=1e-6):
-            return []
-        return [
-            WarningRecord(
-                Kind.ARM_AS_COVARIATE,
-                f"drift={drift.formula!r} already says which arm was treated, so its terms cannot "
-                "be separated from the intervention's effect.",
-                "Leave the arm out of the formula.",
-            )
         ]
 
     def overview(self) -> str:
@@ -256,4 +244,10 @@ class Specification:
             dropped = self.covariates["effect"].names
         else:
             dropped = ()
-        return replace(self, family=family, dropped=frozenset(dropped))
+        is_chosen = (
+            self.has_chosen_distribution
+            or family.arguments.distribution != self.family.arguments.distribution
+        )
+        return replace(
+            self, family=family, dropped=frozenset(dropped), has_chosen_distribution=is_chosen
+        )

@@ -21,7 +21,7 @@ from .._prediction.response import Response
 from .._prediction.stresses import Stresses
 from .._specification.specification import Specification
 from .._warning_kinds import Kind
-from .._warnings import HasWarnings, WarningRecord, says_misfit
+from .._warnings import HasWarnings, WarningRecord, says_misfit, without_notes
 from .decision import Facts
 from .estimates import ReportedEstimate
 
@@ -148,9 +148,13 @@ class Evidence:
 
     @property
     def warnings_to_issue(self) -> list[WarningRecord]:
-        """The warnings not yet issued. Those about the data were, when the model was made."""
+        """One warning of each kind. Those about the data were issued when the model was made."""
         of_data = self.spec.warnings()
-        return [warning for warning in self.all_warnings if warning not in of_data]
+        by_kind: dict[Kind, WarningRecord] = {}
+        for warning in without_notes(self.all_warnings):
+            if warning not in of_data:
+                by_kind.setdefault(warning.kind, warning)
+        return list(by_kind.values())
 
 
 def warnings_in(*results: HasWarnings | None) -> list[WarningRecord]:

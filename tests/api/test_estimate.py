@@ -113,7 +113,11 @@ def test_a_variance_at_zero_is_reported_and_profiled(at_zero):
         fit = bh.Model(data, threshold=10).mle()
     assert (fit.at_boundary, fit.converged) == (["var2"], True)
     assert fit.loglik == pytest.approx(height, abs=1e-6)
-    assert list(fit.se.isna()) == list(fit.confint()["lower"].isna()) == [False, False, False, True]
+    assert (
+        list(fit.se.isna())
+        == list(fit.confint("wald")["lower"].isna())
+        == [False, False, False, True]
+    )
     assert "(zero)" in repr(fit)
 
     limits = fit.confint("profile")
@@ -130,7 +134,7 @@ def test_a_variance_at_zero_is_reported_and_profiled(at_zero):
 
 def test_intervals(pairs):
     fit = bh.Model(pairs, threshold=10).mle()
-    np.testing.assert_allclose(fit.confint(level=0.9)["upper"], fit.params + 1.644854 * fit.se)
+    np.testing.assert_allclose(fit.confint("wald", 0.9)["upper"], fit.params + 1.644854 * fit.se)
     for var1 in fit.confint("profile", level=0.9).loc["var1"]:
         held = maximize_locally(
             lambda a, b, c, var1=var1: loglik(pairs, a, var1, b, c), [1, 0.1, 0.06]
@@ -155,7 +159,7 @@ def test_rounded_data_with_zeros_fit():
     assert (data["s"] == 0).any()
     assert (data["r"] == 0).any()
     with warnings_allowed():
-        fit = bh.Model(data, threshold=10).mle()
+        fit = bh.Model(data, threshold=10, resolution=0).mle()
     assert fit.loglik == pytest.approx(loglik(data, *fit.params))
 
 
@@ -166,7 +170,7 @@ def test_reprs_show_the_fit_and_its_misfit(mle, pairs):
         assert "does not fit" not in repr(bh.Model(pairs).mle())
 
 
-def test_the_intervals_of_the_map_stay_in_range_and_walds_say_when_they_do_not():
+def test_the_default_intervals_stay_in_range():
     law = bh.HittingTimes(1, 0.4, 2, 0.1, threshold=10)
     model = bh.Model(frame(law.rvs(100, random_state=0)), threshold=10)
     with warnings_allowed():
@@ -180,5 +184,5 @@ def test_the_intervals_of_the_map_stay_in_range_and_walds_say_when_they_do_not()
     assert errors.abs().max(axis=None) < 0.25
 
     mle = bh.Model(bh.datasets.light_bulbs(), design="scheduled", variance="proportional").mle()
-    with warns("interval_out_of_range", "var2"):
-        assert mle.confint(level=0.99).lower["var2"] < 0
+    assert mle.confint("wald", 0.99).lower["var2"] < 0 < mle.confint(level=0.99).lower["var2"]
+    pd.testing.assert_frame_equal(mle.confint(), mle.summary()[["lower", "upper"]])

@@ -32,7 +32,7 @@ def stamped_events(stamp, step, rng):
     times = stamped(np.vstack([earlier, -s, r, later]), stamp, step)
     last_before = np.where(times <= 0, times, -np.inf).max(axis=0)
     first_after = np.where(times > 0, times, np.inf).min(axis=0)
-    return bh.Model({"s": -last_before, "r": first_after})
+    return bh.Model({"s": -last_before, "r": first_after}, resolution=0)
 
 
 def stamped_pairs(stamp, step, rng):
@@ -45,7 +45,7 @@ def stamped_records(stamp, step, rng):
     records = sham_records(1000, rng)
     moments = ["entry", "treated", "end"]
     records[moments] = stamped(records[moments], stamp, step)
-    return bh.Model(bh.pairs_from_follow_up(records, *moments), design="scheduled")
+    return bh.Model(bh.pairs_from_follow_up(records, *moments), resolution=step)
 
 
 def stamped_ends(stamp, step, rng):
@@ -63,7 +63,7 @@ def stamped_durations(stamp, step, rng):
         return None
     pairs = bh.pairs_from_follow_up(sham_records(1000, rng), "entry", "treated", "end")
     pairs[["s", "r"]] = stamped(pairs[["s", "r"]], stamp, step)
-    return bh.Model(pairs, design="scheduled")
+    return bh.Model(pairs, resolution=0)
 
 
 def stamped_last_times(stamp, step, rng):

@@ -25,7 +25,9 @@ LAW = bh.HittingTimes(1, 0.4, 1, 0.4, 10)
 
 def b10_is_covered(n, is_bayesian, rng):
     table = bh.segments_from_schedule(step_stress_units(n, rng), STEPS)
-    model = bh.Model.from_segments(table, drift="arrhenius(celsius)")
+    model = bh.Model.from_segments(
+        table, drift="arrhenius(celsius)", distribution="inverse_gaussian"
+    )
     fit = sample(model, rng, chains=2, draws=400, tune=200) if is_bayesian else model.mle()
     _, lower, upper = fit.life({"celsius": 60}, [1]).quantiles.loc[0.1]
     return lower <= stats.invgauss(0.2, scale=5000).ppf(0.1) / speed_at(60) <= upper
@@ -35,7 +37,7 @@ def lives(pool):
     rows = [
         {
             "units": n,
-            "Wald": repeat(pool, b10_is_covered, 400, n, False).mean(),
+            "profile": repeat(pool, b10_is_covered, 400, n, False).mean(),
             "credible": repeat(pool, b10_is_covered, 100, n, True).mean(),
         }
         for n in (40, 200)
@@ -159,7 +161,7 @@ def rounded_rejections(design, n, rng):
         data = frame(LAW.rvs_scheduled(rng.uniform(0, 12, n), rng))
     step = data.r.median() / 4
     data = (data / step).round() * step
-    exact = bh.Model(data[data.s + data.r.fillna(0) > 0], design=design)
+    exact = bh.Model(data[data.s + data.r.fillna(0) > 0], design=design, resolution=0)
     tests = (
         x.likelihood_ratio_test() for x in (exact, bh.Model(data, design=design, resolution=step))
     )

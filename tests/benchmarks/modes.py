@@ -27,7 +27,7 @@ PARTS = {
 
 def model_of(name):
     pairs = follow_up("mgus2")[:600] if name == "mgus2, 600" else follow_up(name)
-    return bh.Model(pairs[["s", "r", "event"]], **RECOMMENDED)
+    return bh.Model(pairs[["s", "r", "event"]], **RECOMMENDED, resolution=0)
 
 
 def by_nuts(name, rng):

@@ -109,6 +109,18 @@ def censoring():
     report("30% of rows censored", *costs, "ns a row", at_most=30)
 
 
+def rounding():
+    whole = pd.DataFrame(
+        bh.HittingTimes(1, 0.4, 1, 0.4, 10).rvs(300, 1).round(), columns=["s", "r"]
+    )
+    untied = whole + np.random.default_rng(1).uniform(0.01, 0.02, whole.shape)
+    costs = [
+        timed(partial(model.sample, cores=1, random_seed=1, progressbar=False), 5)[0]
+        for model in (bh.Model(whole, resolution=1), bh.Model(untied))
+    ]
+    report("sampling 300 rounded pairs against exact ones", *costs, "s", at_most=3)
+
+
 def large_fits():
     model_of(LAW.rvs(100, 1)).mle()
     seconds = [timed(model_of(LAW.rvs(n, 1)).mle, 3)[0] for n in (10**6, 10**5)]
@@ -241,6 +253,7 @@ if __name__ == "__main__":
         maintenance,
         many_spikes,
         censoring,
+        rounding,
         scaling,
         diffusions,
         shift_test,

@@ -165,10 +165,18 @@ def test_an_unwritable_folder_fails_before_the_fit(run, monkeypatch):
     assert "takes no new file" in run("fit", "missing.csv", "--save", "fit.nc", status=1)
 
 
-def test_a_repeated_formula_is_reported(run, pairs):
-    pairs.assign(a=pairs.index % 5, b=pairs.index % 7).to_csv("data.csv")
-    text = run("fit", "data.csv", "--drift", "a", "--drift", "b", "--method", "mle", "--json")
-    assert "give 'a + b'" in json.loads(text)["warnings"][0]
+def test_a_repeated_flag_is_refused(capsys):
+    for flag, values in (("--drift", "ab"), ("--threshold", "12")):
+        assert main(["fit", "data.csv", flag, values[0], flag, values[1]]) == 2
+        assert flag in capsys.readouterr().err
+
+
+def test_a_column_can_be_left_out(run, pairs, capsys):
+    pairs.assign(Status=pairs.index % 2).to_csv("data.csv", index=False)
+    assert main(["fit", "data.csv"]) == 2
+    assert "--drop 'Status'" in " ".join(capsys.readouterr().err.split())
+    text = run("fit", "data.csv", "--drop", "status", "--method", "mle", "--json")
+    assert json.loads(text)["mle"]["loglik"] == pytest.approx(bh.Model(pairs).mle().loglik)
 
 
 def test_whole_trains_and_windows(run, tmp_path, rng):

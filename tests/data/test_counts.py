@@ -6,7 +6,7 @@ import bayes_hitting as bh
 from bayes_hitting._inference.mcmc.idata import groups_of_fit
 from bayes_hitting._nonparametric.kaplan_meier import survival_of
 
-from ..conftest import frame, sample, warnings_allowed, warns
+from ..conftest import frame, refused, sample, warnings_allowed
 
 QUICK = {"draws": 200, "tune": 200, "chains": 2}
 
@@ -83,5 +83,5 @@ def test_counts_that_are_odd_or_overlooked(pairs):
     with pytest.raises(bh.InputError, match="'w', row 0: 0.5 is not a whole number"):
         bh.Model(pairs.assign(w=0.5), weights="w")
     assert "100 units" in repr(bh.Model(pairs.assign(w=pairs.index % 2), weights="w"))
-    with warns("unused_column", "'count' looks like counts"):
+    with refused("'count'.*weights="):
         bh.Model(pairs.assign(count=3))

@@ -1,20 +1,21 @@
+import re
+
 import numpy as np
 import pytest
 
 import bayes_hitting as bh
 
-from ..conftest import censor, warns
+from ..conftest import censor, refused, warns
 
 
 @pytest.mark.parametrize(
     ("name", "codes"),
-    [("Event (1=yes)", (1, 0)), ("d", (True, False)), ("x", (2, 1)), ("state", ("dead", "ok"))],
+    [("Event (1=yes)", (1, 0)), ("d", (True, False)), ("died", (2, 1)), ("state", ("dead", "ok"))],
 )
 def test_an_unused_column_that_could_be_the_event_is_named(pairs, name, codes):
     table = pairs.assign(**{name: np.resize(codes, 200)}, sex=np.resize([0, 0, 1], 200))
-    with warns("unused_column", "may mark censoring.*event_value=") as caught:
+    with refused(f"{re.escape(repr(name))}.*event_value="):
         bh.Model(table)
-    assert f"column {name!r} may" in str(caught[0].message)
     bh.Model(table, drift=f"C(`{name}`)")
 
 
@@ -58,3 +59,12 @@ def test_reasons_for_censoring_are_read_and_listed(pairs, codes, listed):
 def test_a_column_of_many_values_is_not_the_events(pairs):
     with pytest.raises(bh.InputError, match="holds 20 values"):
         bh.Model(pairs.assign(site=pairs.index % 20), event="site", event_value=1)
+
+
+def test_a_column_named_for_censoring_needs_its_value(pairs):
+    data = censor(pairs, 70)
+    table = data.assign(censored=1 - data.event).drop(columns="event")
+    with refused("'censored'.*event_value=0"):
+        bh.Model(table, event="censored")
+    fit = bh.Model(table, event="censored", event_value=0).mle()
+    assert fit.loglik == bh.Model(data).mle().loglik

@@ -4,7 +4,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ..conftest import warns
+from ..conftest import refused
 
 
 def test_follow_up_with_numbers():
@@ -16,8 +16,16 @@ def test_follow_up_with_numbers():
             "lot": list("vwxyz"),
         }
     )
-    with warns("rows_left_out", "1 of 5"):
-        pairs = bh.pairs_from_follow_up(table, None, "step", "end", "status", event_value=2)
+    with refused("'end', row 4.*missing"):
+        bh.pairs_from_follow_up(table, None, "step", "end", "status", event_value=2)
+    table = table[:4]
+    with refused("'step', row 0: -5.0 is before the start"):
+        bh.pairs_from_follow_up(
+            table.assign(step=-5.0), None, "step", "end", "status", event_value=2
+        )
+    with refused("'entry'.*start="):
+        bh.pairs_from_follow_up(table.assign(entry=2), None, "step", "end", "status", event_value=2)
+    pairs = bh.pairs_from_follow_up(table, None, "step", "end", "status", event_value=2)
     expected = {
         "s": [5.0, 3, 9, 5],
         "r": [3, np.nan, np.nan, 0],
@@ -78,16 +86,25 @@ def test_randomized_arms():
             bh.pairs_from_follow_up(table, **settings)
 
 
-def test_many_events_at_time_zero_are_named_as_a_bias():
-    table = {"end": [0, 0, 0, 1, 2, 3, 4], "arm": list("abababa"), "event": [1] * 7}
-    with pytest.warns(bh.ResultWarning) as caught:
-        bh.pairs_from_follow_up(pd.DataFrame(table), end="end", arm="arm", treated="b")
-    assert "3 of the 7 events came at time 0 and are left out" in str(caught[0].message)
+@pytest.mark.parametrize("deaths", [1, 30])
+def test_deaths_on_day_zero_stay_in_their_arm(deaths, rng):
+    table = pd.DataFrame({"end": np.ceil(rng.exponential(300, 200)), "arm": list("ab") * 100})
+    table.loc[table.index[1::2][:deaths], "end"] = 0
+
+    def effect(table):
+        model = bh.Model(bh.pairs_from_follow_up(table, arm="arm", treated="b"))
+        return model.model_free_effect(horizon=100, random_seed=1).table.estimate
+
+    # Cox's model depends only on the order of the times.
+    found, later = effect(table), effect(table.assign(end=table.end + 1))
+    assert found["hazard_ratio"] == pytest.approx(later["hazard_ratio"])
+    means = table.end.clip(upper=100).groupby(table.arm).mean()
+    assert found["restricted_time_gained"] == pytest.approx(means["b"] - means["a"], abs=0.1)
 
 
-def test_the_arm_as_a_covariate_is_reported(rng):
+def test_the_arm_as_a_covariate_is_refused(rng):
     table = pd.DataFrame({"end": rng.gamma(2, 1, 20), "arm": list("ab") * 10, "x": range(20)})
     pairs = bh.pairs_from_follow_up(table, end="end", arm="arm", treated="b")
     bh.Model(pairs, design="scheduled", drift="x")
-    with warns("arm_as_covariate"):
+    with refused("which arm"):
         bh.Model(pairs, design="scheduled", drift="x + arm")

@@ -11,7 +11,7 @@ from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._nonparametric.kaplan_meier import survival_of
 
 from .. import reference
-from ..conftest import NAMES, TABLE_1, censor, frame, sample, warnings_allowed, warns
+from ..conftest import NAMES, TABLE_1, censor, frame, refused, sample, warnings_allowed
 
 
 def terms_at(model, values):
@@ -92,7 +92,7 @@ def test_bad_intervals(pairs, r, r_max, event, message):
 def test_an_interval_with_no_end_is_censored(pairs):
     data = pairs.assign(r_max=np.where(pairs.index < 20, np.inf, pairs.r + 1))
     assert "20 censored, 180 ended in an interval" in repr(bh.Model(data, r_max="r_max"))
-    with warns("event_coding", "20 of 200 rows.*taken as observed"):
+    with refused("'r_max', row 0.*19 more"):
         bh.Model(data.replace(np.inf, np.nan), r_max="r_max")
 
 
@@ -131,17 +131,15 @@ def test_resolution_cures_the_false_effect_of_rounding(rng):
     for _ in range(60):
         data = (frame(law.rvs(200, rng)) / step).round() * step
         with warnings_allowed():
-            models = bh.Model(data), bh.Model(data, resolution=step)
+            models = bh.Model(data, resolution=0), bh.Model(data, resolution=step)
             pvalues.append([model.likelihood_ratio_test().pvalue for model in models])
     taken_as_exact, allowed_for = np.transpose(pvalues)
     assert stats.binomtest(int(np.sum(taken_as_exact <= 0.05)), 60, 0.05).pvalue < reference.P
     reference.assert_uniform(allowed_for)
-    with warns("rounded_times", "resolution="):
-        bh.Model(data)
 
 
 def test_a_resolution_in_the_wrong_unit(pairs):
-    with warns("wrong_resolution"):
+    with refused("resolution=5"):
         bh.Model(pairs.round(1), resolution=5)
     with pytest.raises(bh.InputError, match="s = r = 0.*resolution="):
         bh.Model(pd.concat([pairs, 0 * pairs[:1]]))

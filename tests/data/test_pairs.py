@@ -4,7 +4,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ..conftest import censor, frame, of_kind, warns
+from ..conftest import censor, refused
 
 
 @pytest.mark.parametrize(
@@ -72,17 +72,9 @@ def test_the_model_keeps_its_own_copy(pairs):
     np.testing.assert_array_equal(model._spec.rows.r, pairs["r"])
 
 
-def test_censoring_that_is_not_marked_is_reported(pairs):
+def test_censoring_that_is_not_marked_is_refused(pairs):
     data = censor(pairs, 70)
-    with warns("unmarked_censoring", "share the longest time, 70"):
+    with refused("70.*event="):
         bh.Model(data[["s", "r"]])
-    with warns("unused_column", "'Status' may mark censoring"):
+    with refused("'Status'.*event="):
         bh.Model(pairs.assign(Status=data["event"]))
-
-
-def test_coarse_rounding_is_reported_where_it_misleads():
-    data = frame(bh.HittingTimes(1, 0.4, 1, 0.4, 10).rvs(300, 1).round())
-    with warns("rounded_times"):
-        test = bh.Model(data).likelihood_ratio_test(calibration="randomization", replicates=19)
-    assert of_kind("rounded_times", test)
-    assert not of_kind("rounded_times", bh.Model(data, variance="equal").mle())

@@ -11,7 +11,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ..conftest import TABLE_1, censor, sample, warnings_allowed, warns
+from ..conftest import TABLE_1, censor, refused, sample, warnings_allowed
 
 QUICK = {"draws": 20, "tune": 20, "chains": 1}
 
@@ -124,5 +124,5 @@ def test_what_is_plainly_a_number_stays_one(data):
     ratios = {name: data[name].to_numpy() * UNITS.ms / UNITS.ms for name in "sr"}
     pd.testing.assert_series_equal(fitted(dict(data) | ratios), fitted(data))
     assert bh.pairs_from_events({"time": np.float32([0.05, 0.1, 0.3])}, onset=0.1).s[0] == 0
-    with warns("ambiguous_labels", "'-' among numbers"):
+    with refused("'dose'.*'-'"):
         bh.Model(data.assign(dose=["10", "20", "30", "-"] * 15), drift="dose")

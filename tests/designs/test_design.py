@@ -10,7 +10,17 @@ from bayes_hitting._designs.restrictions import Call
 from bayes_hitting._prediction.replicates import simulate_like
 
 from .. import reference
-from ..conftest import NAMES, censor, frame, maintained, of_kind, sample, warnings_allowed, warns
+from ..conftest import (
+    NAMES,
+    censor,
+    frame,
+    maintained,
+    of_kind,
+    refused,
+    sample,
+    warnings_allowed,
+    warns,
+)
 from ..processes import STEPS, step_stress_units, trains
 
 LAW = bh.HittingTimes(1, 2, 3, 4, 10)
@@ -87,15 +97,29 @@ def test_everything_works_in_each_design(step_stress, design, tmp_path):
         assert factor.log_bf10 > 3
 
 
-def test_a_design_that_looks_wrong_is_reported(pairs):
-    with warns("wrong_design", "s is constant.*scheduled"):
-        bh.Model(pairs.assign(s=5.0))
-    with warns("wrong_design"):
-        bh.Model(pairs.assign(s=pairs.s + 50))
+def test_a_bare_table_is_refused_if_its_s_is_planned(pairs, rng):
+    for s in (5.0, pairs.s + 50, rng.uniform(1.5, 4, 200), rng.choice([10, 20, 30], 200)):
+        with refused("design="):
+            bh.Model(pairs.assign(s=s))
+        with warns("wrong_design"):
+            bh.Model(pairs.assign(s=s), design="stationary")
     with warns("wrong_design"):
         bh.Model(bh.datasets.motoneurone(), design="scheduled")
     with pytest.raises(bh.InputError, match="No unit reached"):
         bh.Model(pairs.assign(r=np.nan), design="scheduled")
+
+
+def test_a_table_carries_its_design(rng):
+    records = {"intervention": rng.uniform(0, 2, 300), "end": rng.gamma(3, 0.5, 300)}
+    followed = bh.pairs_from_follow_up(records)
+    for table, design in (
+        (bh.datasets.light_bulbs(), "scheduled"),
+        (followed, "scheduled"),
+        (followed.dropna(), "conditional"),
+    ):
+        with warnings_allowed():
+            ours, named = (bh.Model(table, design=x).mle() for x in (None, design))
+        assert ours.loglik == named.loglik
 
 
 def test_a_parameter_that_the_data_barely_inform_is_reported():

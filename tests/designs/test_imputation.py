@@ -73,7 +73,9 @@ def test_a_control_arm_gets_no_intervention(rng):
 def test_each_stress_of_a_life_test_keeps_its_end(rng):
     life = LAW.rvs_scheduled(1e6, rng)[:, 0]
     table = {"unit": range(200), "start": 0, "stop": np.minimum(life, END), "event": life <= END}
-    model = bh.Model.from_segments(pd.DataFrame(table).assign(hot=1 * IS_HOT), drift="hot")
+    model = bh.Model.from_segments(
+        pd.DataFrame(table).assign(hot=1 * IS_HOT), drift="hot", distribution="inverse_gaussian"
+    )
     fit = model.mle()
     rows = simulate_like(model._spec, fit._fit.theta, 200, rng)
     assert (np.where(rows.event_observed, rows.r <= END, rows.r == END)).all()

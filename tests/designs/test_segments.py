@@ -14,7 +14,7 @@ from bayes_hitting._cli.main import main
 from bayes_hitting._plots.life_test import fitted_survival
 
 from .. import reference
-from ..conftest import frame, of_kind, sample, warnings_allowed, warns
+from ..conftest import frame, of_kind, refused, sample, warnings_allowed
 from ..processes import STEPS, speed_at, step_stress_units, worn
 from ..pymc.test_model import assert_same_density
 
@@ -33,7 +33,7 @@ def segments(units):
 
 @pytest.fixture(scope="module")
 def model(segments):
-    return bh.Model.from_segments(segments, drift=FORMULA)
+    return bh.Model.from_segments(segments, drift=FORMULA, distribution="inverse_gaussian")
 
 
 @pytest.fixture(scope="module")
@@ -115,14 +115,18 @@ def test_two_segments_are_the_scheduled_model(transplants, background):
 
 def test_one_segment_is_a_plain_lifetime_fit(rng):
     times = rng.wald(50, 200, 40)
-    model = bh.Model.from_segments(pd.DataFrame({"unit": range(40), "start": 0, "stop": times}))
+    model = bh.Model.from_segments(
+        pd.DataFrame({"unit": range(40), "start": 0, "stop": times}),
+        distribution="inverse_gaussian",
+    )
     fit, shape = model.mle(), 1 / np.mean(1 / times - 1 / times.mean())
     assert fit.params[["mu1", "var1"]].tolist() == pytest.approx([1 / times.mean(), 1 / shape])
-    # The mean's standard error is known in closed form.
-    reach = 1.959964 * np.sqrt(times.mean() / shape / 40)
-    np.testing.assert_allclose(
-        fit.life().mean, times.mean() * np.exp([0, -reach, reach]), rtol=1e-5
-    )
+    # The exact interval of an inverse Gaussian's mean rests on Student's t (Chhikara and Folks).
+    reach = stats.t(39).ppf(0.975) * np.sqrt(times.mean() / shape / 39)
+    exact = times.mean() / (1 + np.array([0, reach, -reach]))
+    mean = fit.life().mean
+    np.testing.assert_allclose(mean[:2], exact[:2], rtol=1e-5)
+    assert exact[2] < mean.upper < 1.01 * exact[2]  # this side also allows for the spread's bias
     assert "nothing to test" in model.verdict(method="mle").sentence
 
 
@@ -149,7 +153,9 @@ def test_life_at_a_constant_stress(model, fitted, segments):
 
 def test_life_under_a_new_schedule(segments):
     with warnings_allowed():
-        fit = bh.Model.from_segments(segments, drift=FORMULA, background=True).map()
+        fit = bh.Model.from_segments(
+            segments, drift=FORMULA, background=True, distribution="inverse_gaussian"
+        ).map()
     steps = pd.DataFrame({"start": [2000, 0, 2100], "celsius": [150, 60, 80]})
     life, energy = fit.life(steps, [2050]), fit.params[ENERGY]
     share, rate = fit.params[["background_share", "background_rate"]]
@@ -183,7 +189,7 @@ def test_a_failed_check_marks_the_life():
     # Weibull quantiles: too mild a misfit for the screen that every fit runs.
     hours = stats.weibull_min(3).ppf((np.arange(120) + 0.5) / 120)
     table = pd.DataFrame({"unit": range(120), "start": 0, "stop": hours})
-    posterior = sample(bh.Model.from_segments(table))
+    posterior = sample(bh.Model.from_segments(table, distribution="inverse_gaussian"))
     assert "unreliable" not in str(posterior.life())
     assert not posterior.check(progressbar=False).passed
     assert "What follows is unreliable" in str(posterior.life())
@@ -239,20 +245,21 @@ def test_what_has_no_meaning_names_the_call_to_use(fitted, model, posterior):
         (lambda: fitted.life({"celcius": 60}), "Did you mean 'celsius'"),
         (lambda: fitted.life({"celsius": [60, 70]}), "table of steps"),
         (lambda: fitted.life({"celsius": -300}), "undefined"),
+        (lambda: fitted.life({"celsius": 333}), "kelvin"),
     ):
         with pytest.raises(bh.InputError, match=message):
             call()
 
 
-def test_what_would_give_a_wrong_energy_is_warned_of(segments, pairs):
+def test_what_would_give_a_wrong_energy_is_refused(segments, pairs):
     for name in ("kelvin", "T"):
         table = segments.assign(**{name: segments.celsius + 273.15})
-        with warns("temperature_scale", f"degrees Celsius, and column '{name}'"):
+        with refused(f"Celsius.*'{name}'"):
             bh.Model.from_segments(table, drift=f"arrhenius({name})")
     bh.Model.from_segments(table.assign(temp_C=table["T"]), drift="arrhenius(temp_C)")
-    with warns("unused_column", "pass earliest='earliest'"):
+    with refused("earliest='earliest'"):
         bh.Model.from_segments(segments.assign(earliest=np.nan))
-    with warns("unused_column", "pass r_max='r_max'"):
+    with refused("r_max='r_max'"):
         bh.Model(pairs.assign(r_max=pairs.r + 1))
 
 
@@ -311,11 +318,12 @@ def test_delayed_entry_against_scipy(late):
     assert (fit.loglik, fit.params[ENERGY]) == pytest.approx(maximum(log_likelihood), abs=1e-5)
 
 
-@pytest.mark.parametrize("settings", [{}, {"background": True, "resolution": 10}])
+@pytest.mark.parametrize("settings", [{"resolution": 0}, {"background": True, "resolution": 10}])
 @pytest.mark.once
 def test_delayed_entry_in_pymc(late, settings, rng, interpreted):
+    table = late[1].assign(stop=lambda x: x.stop.where(x.event == 0, 10 * np.ceil(x.stop / 10)))
     with warnings_allowed():
-        assert_same_density(bh.Model.from_segments(late[1], drift=FORMULA, **settings), rng)
+        assert_same_density(bh.Model.from_segments(table, drift=FORMULA, **settings), rng)
 
 
 @pytest.mark.slow
@@ -325,7 +333,9 @@ def test_late_entrants_are_checked_simulated_plotted_and_saved(rng, tmp_path):
     table = pd.DataFrame({"stop": rng.wald(1, 3, 1500) / speed, "load": speed})
     table = table.assign(start=rng.uniform(-0.3, 1.5, 1500).clip(0), unit=range(1500))
     table = table.query("stop > start")
-    posterior = sample(bh.Model.from_segments(table, drift="load"), draws=500)
+    posterior = sample(
+        bh.Model.from_segments(table, drift="load", distribution="inverse_gaussian"), draws=500
+    )
     mean = posterior.life({"load": 1}).mean
     assert abs(mean["median"] - 1) < 3 * (mean.upper - mean.lower) / 3.92
     assert posterior.check(replicates=99).table.pvalue.min() > 0.01
@@ -342,3 +352,13 @@ def test_late_entrants_are_checked_simulated_plotted_and_saved(rng, tmp_path):
     posterior.save(tmp_path / "fit.nc")
     with warnings_allowed():
         assert bh.load(tmp_path / "fit.nc").model.mle().loglik == posterior.model.mle().loglik
+
+
+def test_a_life_needs_a_distribution_that_was_chosen(segments, tmp_path):
+    model = bh.Model.from_segments(segments, drift=FORMULA)
+    with warnings_allowed():
+        sample(model, draws=50).save(tmp_path / "fit.nc")
+        fits = model.mle(), bh.load(tmp_path / "fit.nc")
+    for fit in fits:
+        with refused("distribution="):
+            fit.life({"celsius": 60})

@@ -5,12 +5,15 @@ import bayes_hitting as bh
 from bayes_hitting._families.curve import curve_edges
 
 from .. import reference
+from ..conftest import warnings_allowed
 from ..processes import RESPONSES, responding_pairs
 
 
 def test_the_curves_edges_keep_to_the_rounding(rng):
     data = (responding_pairs(500, RESPONSES["pulse"], rng) * 40).round() / 8 + [1, 0]
-    edges = np.array(curve_edges(bh.Model(data, variance="equal")._spec.rows))
+    with warnings_allowed():
+        model = bh.Model(data, variance="equal", design="stationary")
+    edges = np.array(curve_edges(model._spec.rows))
     assert len(edges) > 15
     np.testing.assert_allclose(8 * edges, np.round(8 * edges))
 

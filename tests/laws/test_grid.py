@@ -105,7 +105,7 @@ def test_times_that_are_too_coarse_say_so(rng):
         models = [
             bh.Model((2 * pairs).round() / 2, resolution=0.5),
             bh.Model.from_events(binned, window=(-4, 2), response=None),
-            bh.Model(followed, design="scheduled"),
+            bh.Model(followed, resolution=1),
         ]
     kinds = ["coarse_times", "coarse_times", "events_at_intervention"]
     for model, kind in zip(models, kinds, strict=True):
@@ -131,21 +131,6 @@ def test_events_at_the_very_time_of_the_intervention_are_counted():
         model = bh.Model(pairs, design="scheduled")
     with warns("events_at_intervention", "9 events.*untreated, and the model as treated"):
         model.model_free_test()
-
-
-def test_an_effect_that_rounding_could_make_says_so(rng):
-    records = sham_records(3000, rng)
-    due, end = (records[x] - records["entry"] for x in ("treated", "end"))
-    exact = bh.pairs_from_follow_up(records, "entry", "treated", "end")
-    records = records.assign(due=due, end=stamped(end, "raised", 0.25))
-    for pairs, message in (
-        (bh.pairs_from_follow_up(records, None, "due", "end"), "If the event times were rounded"),
-        (exact.assign(r=stamped(exact.r, "floored", 0.25)), "If it was rounded down or up"),
-    ):
-        with warnings_allowed():
-            model = bh.Model(pairs, design="scheduled")
-        with warns("coarse_times", message):
-            model.model_free_test()
 
 
 @pytest.mark.parametrize("start", [-1e5, -1e12])

@@ -113,7 +113,7 @@ def test_pairs(design, storage, seed, stamp, step):
 
     def model(storage, response):
         table = pd.DataFrame(storage.durations(pairs), columns=["s", "r"])
-        return bh.Model(storage.shuffled(table), design=design, response=response)
+        return bh.Model(storage.shuffled(table), design=design, response=response, resolution=0)
 
     ours, theirs = (model(x, [0.2 * x.unit, 0.6 * x.unit]) for x in (PLAIN, storage))
     assert_same_statistic(ours, theirs)
@@ -150,7 +150,7 @@ def test_life_tests(storage, seed):
         steps = STEPS.assign(start=storage.unit * STEPS["start"])
         stored = storage.shuffled(units.assign(time=storage.durations(units["time"].to_numpy())))
         table = storage.shuffled(bh.segments_from_schedule(stored, steps))
-        return bh.Model.from_segments(table, drift="arrhenius(celsius)")
+        return bh.Model.from_segments(table, drift="arrhenius(celsius)", resolution=0)
 
     assert_same_statistic(model(PLAIN), model(storage))
 
@@ -185,8 +185,8 @@ def test_counts_show_a_grid_as_repeated_rows_do(rng):
     pairs = bh.pairs_from_follow_up(sham_records(200, rng), "entry", "treated", "end")
     pairs = pairs.assign(r=pairs.r.round(1), count=rng.integers(1, 4, len(pairs)))
     repeated = pairs.loc[pairs.index.repeat(pairs["count"]), ["s", "r", "event"]]
-    with_counts = bh.Model(pairs, design="scheduled", weights="count")
-    assert_same_test(bh.Model(repeated, design="scheduled"), with_counts)
+    with_counts = bh.Model(pairs, design="scheduled", weights="count", resolution=0.1)
+    assert_same_test(bh.Model(repeated, design="scheduled", resolution=0.1), with_counts)
 
 
 def test_a_fit_on_a_large_clock_is_saved_with_its_precision(rng, tmp_path):

@@ -90,14 +90,6 @@ def test_a_monotone_likelihood_is_named(heart):
     np.testing.assert_allclose(found.iloc[:1], ratios(table[~table.lucky], "age"), rtol=1e-5)
 
 
-def test_a_covariate_that_is_the_treatment_is_refused():
-    data = follow_up("myeloid arms", "trt")
-    with warns("arm_as_covariate"):
-        model = bh.Model(data, design="scheduled", drift="trt")
-    with pytest.raises(bh.InputError, match="never differ in 'the intervention'.*collinear"):
-        model.model_free_test()
-
-
 def test_a_step_that_all_units_share_has_no_hazard_ratio(rng):
     units = pd.DataFrame({"time": rng.gamma(3, 1, 60), "lot": np.arange(60) % 2, "event": 1})
     table = bh.segments_from_schedule(units, pd.DataFrame({"start": [0, 2], "load": [1, 2]}))

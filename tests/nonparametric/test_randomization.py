@@ -18,7 +18,8 @@ def test_the_split_test_keeps_its_level(process, end, step, rng):
         for _ in range(300):
             data = interrupted(PROCESSES[process], 200, rng)
             data = (data / step).round() * step if step else data
-            test = bh.Model(censor(data, end)).model_free_test(replicates=39, random_seed=rng)
+            model = bh.Model(censor(data, end), design="stationary", resolution=0)
+            test = model.model_free_test(replicates=39, random_seed=rng)
             pvalues.append(test.pvalue)
     reference.assert_uniform(pvalues - rng.random(300) / 40)
 

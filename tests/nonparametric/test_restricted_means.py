@@ -7,7 +7,7 @@ import pytest
 import bayes_hitting as bh
 
 from .. import real_curves, reference
-from ..conftest import of_kind, warnings_allowed, warns
+from ..conftest import warnings_allowed, warns
 from ..follow_up import follow_up
 from ..processes import PROCESSES, interrupted, sham
 
@@ -101,12 +101,21 @@ def test_a_horizon_must_lie_within_the_untreated_time():
     assert refused.table.loc["hazard_ratio"].equals(second_opinion(data).table.loc["hazard_ratio"])
 
 
-def test_groups_that_lack_an_arm_are_pooled_with_a_note():
-    data = follow_up("myeloid arms").assign(site=lambda x: np.arange(len(x)) // 4)
-    pooled, grouped = second_opinion(data, 1000), second_opinion(data, 1000, groups="site")
-    assert grouped.table.estimate[GAIN] == pytest.approx(pooled.table.estimate[GAIN])
-    assert grouped.table.estimate["hazard_ratio"] != pooled.table.estimate["hazard_ratio"]
-    assert of_kind("pooled_groups", grouped)
+@pytest.mark.parametrize("drift", [None, "age"])
+def test_small_centres_are_compared_within_themselves(drift, rng):
+    """The sicker a centre's patients, the more of them are treated. The drug does nothing."""
+    centre = np.repeat(range(400), 4)
+    is_sick = centre % 2 == 1
+    time = rng.exponential(np.where(is_sick, 50, 400))
+    table = pd.DataFrame({"end": np.minimum(time, 200), "event": time < 200, "centre": centre})
+    table["arm"] = rng.random(1600) < np.where(is_sick, 0.8, 0.2)
+    table["age"] = rng.normal(size=1600)
+    data = bh.pairs_from_follow_up(table, arm="arm", treated=True)
+    pooled, within = (
+        second_opinion(data, 100, groups=x, drift=drift).table.loc[GAIN] for x in (None, "centre")
+    )
+    assert pooled.upper < -20
+    assert abs(within.estimate) < within.upper - within.lower < 15
 
 
 @pytest.mark.parametrize("design", real_curves.DESIGNS)
@@ -124,10 +133,10 @@ def test_a_large_study_from_a_real_curve_finds_its_true_difference(design, rng):
     ("settings", "reason"),
     [
         ({"design": "conditional"}, "no unit is observed without"),
-        ({"design": "stationary", "r_max": "r_max"}, "lie in an interval"),
+        ({"design": "stationary", "r_max": "last"}, "lie in an interval"),
         ({"design": "scheduled", "s": "step"}, "one common step"),
     ],
 )
 def test_where_there_is_none(settings, reason, pairs):
     with pytest.raises(bh.InputError, match=f"no model-free estimate.*{reason}"):
-        second_opinion(pairs.assign(r_max=pairs.r + 1, step=3.0), **settings)
+        second_opinion(pairs.assign(last=pairs.r + 1, step=3.0), **settings)

@@ -81,7 +81,7 @@ def test_the_draws_of_a_response_and_of_a_life_give_their_tables(curve):
     assert float(medians["peak"]) == pytest.approx(response.peak["median"])
 
     table = pd.DataFrame({"stop": np.linspace(50, 900, 30), "volts": np.repeat([9, 7, 5], 10)})
-    model = bh.Model.from_segments(table, start=0, drift="log(volts)")
+    model = bh.Model.from_segments(table, start=0, drift="log(volts)", distribution="weibull")
     with warnings_allowed():
         life = sample(model, draws=100).life({"volts": 6}, times=[300])
         assert model.mle().life({"volts": 6}).draws is None

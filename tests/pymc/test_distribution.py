@@ -14,7 +14,7 @@ import pytest
 import bayes_hitting as bh
 
 from .. import reference
-from ..conftest import TABLE_1, censor, warns
+from ..conftest import TABLE_1, censor
 
 LAW = (1.0, 0.4, 0.1, 0.059, 10.0)
 long_on_pymc_5 = pytest.mark.long if pm.__version__.startswith("5.") else pytest.mark.slow
@@ -131,11 +131,11 @@ def test_bad_input(interpreted):
 
 
 @pytest.mark.parametrize("holder", [np.asarray, lambda pairs: pm.Data("data", pairs)])
-def test_a_planned_intervention_in_the_default_design_is_reported(holder):
+def test_a_planned_intervention_in_the_default_design_is_refused(holder):
     pairs = TABLE_1.rvs_conditional(np.full(20, 4.0), 1)
     with pm.Model():
         observed = holder(pairs)
-        with warns("wrong_design"):
+        with pytest.raises(bh.InputError, match="design="):
             bh.PerturbedWiener("default", *LAW, observed=observed)
         bh.PerturbedWiener("planned", *LAW, design="conditional", observed=observed)
 

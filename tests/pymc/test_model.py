@@ -3,6 +3,7 @@
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import preliz as pz
 import pymc as pm
 import pytest
@@ -132,6 +133,15 @@ def test_values_and_gradients_agree(interpreted, settings, rng):
     if "r_max" in settings:
         data["r_max"] = (data.r + np.resize([30, 1e-6, np.nan], 30)).where(data.event == 1)
     assert_same_density(bh.Model(data, threshold=10, **settings), rng)
+
+
+@pytest.mark.once
+def test_they_agree_for_times_that_round_to_zero(interpreted, rng):
+    cells = [(4, 4), (10, 0), (0, 6), (0, 0), (2, 30), (30, 2), (6, 2), (0, 2), (8, 0)]
+    data = pd.DataFrame(cells, columns=["s", "r"]).assign(
+        event=[1] * 6 + [0, 0, 1], x=rng.normal(size=9)
+    )
+    assert_same_density(bh.Model(data, threshold=10, resolution=2, drift="x"), rng)
 
 
 @pytest.mark.once

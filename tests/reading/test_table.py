@@ -264,7 +264,7 @@ def test_missing_values_in_other_spellings(read):
     table = read("s,r,region\n1,.,NA\n2,#N/A,EU\n" + "3,4,EU\n5,6,NA\n" * 2)
     assert list(table.r.isna()[:3]) == [True, True, False]
     with pytest.raises(bh.InputError, match=r"fillna\('NA'\)"):
-        bh.Model(table, design="scheduled", effect="region")
+        bh.Model(table, design="scheduled", effect="region", resolution=0)
 
 
 @pytest.mark.parametrize("mark", ["{}+", ">{}", "> {}", "{} +"])

@@ -1,8 +1,10 @@
+from contextlib import nullcontext
+
 import pytest
 
 import bayes_hitting as bh
 
-from ..conftest import warnings_allowed
+from ..conftest import refused
 from ..processes import STEPS, step_stress_units
 
 
@@ -26,6 +28,5 @@ def segments(rng):
 )
 def test_temperatures_on_other_scales(segments, formula, is_odd):
     table = segments.assign(tempF=1.8 * segments.celsius + 32, TK=segments.celsius + 273.15)
-    with warnings_allowed():
-        model = bh.Model.from_segments(table, drift=formula)
-    assert ("takes degrees Celsius" in " ".join(repr(model).split())) == is_odd
+    with refused("Celsius") if is_odd else nullcontext():
+        bh.Model.from_segments(table, drift=formula)

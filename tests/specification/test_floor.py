@@ -11,7 +11,7 @@ from ..pymc.test_model import assert_same_density
 def test_tied_times_do_not_draw_the_chains_into_a_spike():
     """43 of these deaths came at one month."""
     with warnings_allowed():
-        posterior = sample(bh.Model(follow_up("mgus2"), **RECOMMENDED))
+        posterior = sample(bh.Model(follow_up("mgus2"), **RECOMMENDED, resolution=0))
     assert posterior.summary()["r_hat"].max() < 1.01
     mu1, k = (posterior.idata.posterior[name] for name in ("mu1", "k"))
     assert (np.sqrt(k) / mu1).min() > 0.3  # months
@@ -26,7 +26,7 @@ def coarse(rng):
 
 def test_draws_on_the_floor_ask_for_the_resolution(coarse):
     with pytest.warns(bh.ResultWarning) as caught:
-        sample(bh.Model(coarse, **RECOMMENDED), draws=200)
+        sample(bh.Model(coarse, **RECOMMENDED, resolution=0), draws=200)
     assert "fitted_ties" in {x.message.kind for x in caught}
     assert "floor" not in bh.Model(coarse, **RECOMMENDED, resolution=1).to_pymc().named_vars
 

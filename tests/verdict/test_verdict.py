@@ -73,7 +73,9 @@ def test_a_model_that_misfits_does_not(transplants):
 def test_the_wrong_design_or_no_time_before_decides_nothing(pairs):
     with warnings_allowed():
         for s, reason in ((5.0, "stationary design"), (0.0, "cannot be estimated")):
-            verdict = bh.Model(pairs.assign(s=s), variance="equal").verdict(method="mle")
+            verdict = bh.Model(pairs.assign(s=s), variance="equal", design="stationary").verdict(
+                method="mle"
+            )
             assert (verdict.conclusion, reason in verdict.sentence) == ("undecided", True)
 
 

@@ -66,7 +66,7 @@ def observed_maintenance(
     kept = np.flatnonzero(~is_instant)
     done = np.add.reduceat(done, kept, axis=0)
     whole = Maintenance(found.start[kept], found.stop[kept], failed[kept], actions, done)
-    maintenance, of_actions = _without_final_actions(whole)
+    maintenance = _without_final_actions(whole)
     rows = replace(
         Rows.of(np.zeros(len(kept)), maintenance.lengths, maintenance.failed),
         weight=None if found.weight is None else found.weight[kept],
@@ -74,10 +74,9 @@ def observed_maintenance(
         precision=found.precision,
     )
     check_enough(rows)
-    warnings += of_actions
-    warnings += columns.warnings_about_levels(names.action, actions)
+    columns.refuse_doubtful_levels(names.action, actions)
     warnings += _notes_on_unrepaired(maintenance, found.places[kept])
-    warnings += counts.warnings_about_unused_counts(table, names.weights, [*used, event_name])
+    counts.refuse_unused_counts(table, names.weights, [*used, event_name])
     unit = found.time_unit or times.noted_unit(given, found.stop.max())
     return Observed(table.iloc[kept], found.places[kept], rows, warnings, unit), maintenance
 
@@ -115,20 +114,11 @@ def _actions_in(values: pd.Series) -> tuple[tuple[str, ...], Array]:
     return actions, done
 
 
-def _without_final_actions(whole: Maintenance) -> tuple[Maintenance, list[WarningRecord]]:
+def _without_final_actions(whole: Maintenance) -> Maintenance:
     """Leave out the kinds that came only at the end of observation, as nothing followed them."""
     is_followed = whole.done[~whole.is_last].sum(axis=0) > 0
     actions = tuple(x for x, followed in zip(whole.actions, is_followed, strict=True) if followed)
-    notes = [
-        WarningRecord(
-            Kind.ACTION_NOT_FOLLOWED,
-            f"No unit was observed after the action {shown(action)}, so it has no restoration.",
-            is_note=True,
-        )
-        for action in whole.actions
-        if action not in actions
-    ]
-    return replace(whole, actions=actions, done=whole.done[:, is_followed]), notes
+    return replace(whole, actions=actions, done=whole.done[:, is_followed])
 
 
 def _notes_on_unrepaired(maintenance: Maintenance, index: pd.Index) -> list[WarningRecord]:

@@ -9,8 +9,7 @@ from ..._errors import InputError, shown
 from ..._laws.numerics import Array
 from ..._laws.precision import DOUBLE, Precision
 from ..._laws.windows import Windows
-from ..._warning_kinds import Kind
-from ..._warnings import WarningRecord, warn
+from ..._warnings import warn
 from .. import columns, event_column, summary_rows, tables
 from .. import times as written_times
 from .start_stop import filled_times
@@ -84,6 +83,8 @@ def segments_from_schedule(
     )
     written_times.common_unit([time_column, start_column])
     summary_rows.refuse_summary_rows(units)
+    if event_name is None and not marked.any():
+        event_column.refuse_unmarked_censoring(ends)
 
     followed, offered = (_schedule_names(table, by) for table in (units, steps))
     if (bad := ~np.isin(followed, offered)).any():
@@ -101,7 +102,7 @@ def segments_from_schedule(
         own = np.flatnonzero(offered == name)
         order, windows = steps_in_order(steps.iloc[own], start, precision)
         last = windows.index_of(ends[members])
-        warnings += _warnings_about_pauses(steps.iloc[own[order]], windows, ends[members].max())
+        _refuse_pauses(steps.iloc[own[order]], windows, ends[members].max())
         count += int(np.sum(last + 1))
         if count > MOST_SEGMENTS:
             raise InputError(
@@ -143,17 +144,14 @@ def segments_from_schedule(
     others = [of_steps.iloc[table.pop("step").to_numpy()], of_units.iloc[position]]
     renamed = (x.rename(columns=_unclashing).reset_index(drop=True) for x in others)
     result = pd.concat([table, *renamed], axis="columns")
-    warnings = list(dict.fromkeys(warnings))
     warn(*warnings)
     result.attrs = {}
     inherited = tables.warnings_of(units) + tables.warnings_of(steps)
     return tables.with_warnings(result, inherited + warnings)
 
 
-def _warnings_about_pauses(
-    steps: pd.DataFrame, windows: Windows, longest: float
-) -> list[WarningRecord]:
-    """Warn if a column of ends or durations shows that a step does not end as the next starts.
+def _refuse_pauses(steps: pd.DataFrame, windows: Windows, longest: float) -> None:
+    """Refuse a column of ends or durations by which a step does not end as the next starts.
 
     `steps` are those of one schedule, in order.
     """
@@ -169,16 +167,12 @@ def _warnings_about_pauses(
         is_late = windows.precision.is_after(stated, windows.ends)
         if (is_odd := is_early | is_late).any():
             first = int(is_odd.argmax())
-            return [
-                WarningRecord(
-                    Kind.PAUSED_SCHEDULE,
-                    "Each step is taken to last until the next one starts, and the last for ever.",
-                    f"But by column {shown(name)} the step from {windows.starts[first]:g} ends at "
-                    f"{stated[first]:g}. A pause then counts as time under stress: add a step "
-                    "for it, or take it out of the times.",
-                )
-            ]
-    return []
+            raise InputError(
+                f"By column {shown(name)} the step from {windows.starts[first]:g} ends at "
+                f"{stated[first]:g}, but a step must last until the next one starts, and the last "
+                "until the test ends. Add a step for a pause, or take it out of the times. If "
+                f"there was none, {columns.drop(name)}."
+            )
 
 
 def _unclashing(name: Any) -> Any:

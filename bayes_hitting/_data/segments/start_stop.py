@@ -1,6 +1,5 @@
 """From a start-stop table to checked rows, one for each unit."""
 
-import re
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError, counted, shown
+from ..._errors import InputError, shown
 from ..._laws.numerics import Array
 from ..._laws.precision import Precision
 from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord
-from .. import columns, counts, event_column, rounding, tables, times
+from .. import columns, counts, event_column, identifiers, rounding, tables, times
 from ..observed import CovariatesIn, Observed, refuse_outcomes
 from ..rows import Rows, check_enough
 from ..summary_rows import refuse_summary_rows
@@ -22,7 +21,6 @@ from .histories import Segments
 
 _FROM_ZERO = "start=0"  # the name of the column of zeros that `start=0` adds
 _IF_FROM_ZERO = "If every unit was followed from 0, give start=0."
-_ENTRY_NAME = re.compile(r"(^|[\W_])t?(start|entry|enter|entered|begin)($|[\W_])")
 _MOST_JOINED = 0.9  # of the rows that start after 0, if each row is to be taken as a unit
 _EARLY_ENTRY = 0.1  # an entry before this proportion of the median time gives only a note
 
@@ -78,7 +76,6 @@ def observed_segments(
     data: object, names: SegmentArguments, covariates_in: CovariatesIn
 ) -> tuple[Observed, Segments]:
     given = tables.as_table(data)
-    of_starts = _warnings_about_unused_entries(given, names)
     table, names = with_starts(given, names)
     table = _with_units(table, names)
     covariates = covariates_in(table)
@@ -92,9 +89,7 @@ def observed_segments(
         found.unit, found.start, found.stop, stresses, precision
     )
     rows = replace(found.rows, history=history_of_unit)
-    return Observed(
-        found.table, found.places, rows, of_starts + found.warnings, found.time_unit
-    ), segments
+    return Observed(found.table, found.places, rows, found.warnings, found.time_unit), segments
 
 
 def with_starts(
@@ -126,25 +121,6 @@ def _with_units(table: pd.DataFrame, names: SegmentArguments) -> pd.DataFrame:
             "that entered late, add a column that numbers the rows."
         )
     return table.assign(unit=np.arange(len(table)))
-
-
-def _warnings_about_unused_entries(
-    table: pd.DataFrame, names: SegmentArguments
-) -> list[WarningRecord]:
-    if not _starts_at_zero(table, names):
-        return []
-    used = (names.stop, names.earliest)
-    return [
-        WarningRecord(
-            Kind.UNUSED_COLUMN,
-            f"start=0 takes every unit as followed from 0, but column {shown(name)} looks like "
-            "times of entry.",
-            f"If units entered late, give start={name!r}, or the lives will be too long.",
-        )
-        for name, values in table.items()
-        if _ENTRY_NAME.search(str(name).lower()) and name not in used
-        if values.dtype.kind in "fiu" and (values > 0).any()
-    ]
 
 
 def in_order(table: pd.DataFrame, names: SegmentArguments) -> OrderedSegments:
@@ -201,14 +177,17 @@ def _validated(
     event_observed, event_name, warnings = event_column.observed_events(
         table, names.event, names.event_value, unmarked, used
     )
+    remedy = "If the rows are one unit's segments, give unit={}."
+    identifiers.refuse_repeated_units(table[is_first], used, remedy)
+    counts.refuse_unused_counts(table, weights, used)
+    rounding.refuse_unused_bounds(table, "earliest", earliest)
+    if start == _FROM_ZERO:
+        identifiers.refuse_unused_entries(table, used, stops)
     if event_name is None:
         event_observed = is_last
-    step = rounding.checked_resolution(names.resolution)
     is_instant = is_first & is_last & event_observed & (stops == 0)
 
     refuse = partial(refuse_in_unit, table, unit)
-    remedy = "If the times were rounded, give resolution=."
-    refuse(stop, is_instant & (step == 0), "is the time of the event", remedy)
     remedy = "Correct or remove the row."
     refuse(stop, (stops <= starts) & ~is_instant, "is not after its start, in a segment", remedy)
     refuse_gaps_and_overlaps(ordered, names)
@@ -219,22 +198,20 @@ def _validated(
     if earliest is not None:
         lower = _earliest(table, unit, earliest, stops, event_observed, is_last, precision)
         lower = np.maximum(lower, starts[is_first])
-        warnings += _warnings_about_empty_bounds(
-            table.set_axis(places), earliest, stop, event_observed, event_name is not None
-        )
     entries = starts[is_first]
     rows = replace(
         Rows.of(np.zeros_like(lower), lower, event_observed[is_last]),
         entry_time=entries if entries.any() else None,
         weight=None if weight is None else weight[is_last],
         width=None if earliest is None else stops[is_last] - lower,
-        resolution=step,
         precision=precision,
     )
     check_enough(rows)
-    warnings += rounding.warnings_about_resolution(rows)
-    warnings += counts.warnings_about_unused_counts(table, weights, used)
-    warnings += rounding.warnings_about_unused_bounds(table, "earliest", earliest)
+    if event_name is None and earliest is None:
+        event_column.refuse_unmarked_censoring(rows.r, rows.weight)
+    rows, _ = rounding.with_rounding(rows, names.resolution, has_steps=not is_last.all())
+    remedy = "If the times were rounded, give resolution=."
+    refuse(stop, is_instant & (rows.resolution == 0), "is the time of the event", remedy)
     warnings += _warnings_about_entries(entries, stops[is_last])
     # A unit that entered late had its first segment's covariates from 0.
     starts = np.where(is_first, 0.0, starts)
@@ -299,28 +276,11 @@ def _earliest(
     remedy = "Mark the event, or leave it empty."
     is_filled = precision.is_after(stops, given)
     refuse(is_last & ~event_observed & is_filled, "is filled, but there is no event", remedy)
+    remedy = (
+        "Write 0 if the event came at any time before the stop (left censoring), and repeat the "
+        "stop if its time is exact. If the unit never failed, mark that in a column 'event'."
+    )
+    refuse(event_observed & np.isnan(given), "is missing, in the event", remedy)
     remedy = "Give it in the row with the event."
     refuse(~is_last & ~np.isnan(given) & (given != of_unit), "is not in the last segment", remedy)
     return np.where(event_observed, np.fmin(given, stops), stops)[is_last]
-
-
-def _warnings_about_empty_bounds(
-    table: pd.DataFrame, earliest: str, stop: str, event_observed: Array, has_event_column: bool
-) -> list[WarningRecord]:
-    """Warn of events with no lower bound: exact here, but left-censored in R's interval2."""
-    is_empty = event_observed & columns.blank(columns.column(table, earliest))
-    if not is_empty.any():
-        return []
-    first = columns.row_name(table.index, int(is_empty.argmax()))
-    fact = (
-        f"Column {shown(earliest)} is empty in {counted(int(is_empty.sum()), 'row')} with an "
-        f"event, from {first}."
-    )
-    advice = (
-        f"Such an event is taken as observed exactly at {shown(stop)}. If it came at some earlier "
-        "time (left censoring, as R's interval2 means it), write 0 there. If it is exact, repeat "
-        f"{shown(stop)} there."
-    )
-    if not has_event_column:
-        advice += " If those units never failed, mark them with 0 in a column 'event'."
-    return [WarningRecord(Kind.EVENT_CODING, fact, advice)]

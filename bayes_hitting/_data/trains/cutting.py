@@ -62,7 +62,7 @@ def cut_into_trials(
 ) -> tuple[Trials, Array, list[WarningRecord]]:
     """Return the trials, the row of the table that describes each, and any warnings.
 
-    Only with `is_for_fit` are empty trials reported, and a recording with no event refused.
+    Only with `is_for_fit` is a recording with no event refused.
     """
     trains = recording.trains
     precision = recording.precision
@@ -108,12 +108,6 @@ def cut_into_trials(
             [kept[trial].name for trial in np.unique(repeating)],
             "the same time twice",
             f"It is counted once: {repeats} removed.",
-        ),
-        *_report(
-            Kind.EMPTY_TRIALS,
-            [cut.name for cut in kept if is_for_fit and not cut.times.size],
-            "no event in its window",
-            "It counts in the rates, but gives the fit no interval.",
         ),
     ]
     if trials.times.size:

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import check_finite, counted, refuse_units, shown
+from ..._errors import InputError, check_finite, refuse_units, shown
 from ..._laws.numerics import Array
 from ..._laws.precision import Precision, restored_decimals
-from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord
 from .. import columns, counts
 from .. import times as written_times
@@ -87,32 +86,21 @@ def recording_in_table(
         named.insert(1, onset)
     used = [columns.time_column(table, name) for name in named]
     written_times.common_unit(used)
-    warnings = []
     if onsets is None:
         trials = numbers
     else:
         trials = _numbered([numbers, onsets], len(table))
-    # Alone in its trial, such a row is the way to list a trial with no event.
-    is_untimed = np.isnan(times) & pd.Series(trials).duplicated(keep=False).to_numpy()
-    if untimed := is_untimed.sum():
-        first_row = columns.row_name(columns.places(table.index), int(np.argmax(is_untimed)))
-        warnings.append(
-            WarningRecord(
-                Kind.UNTIMED_EVENTS,
-                f"Column {shown(time)} is empty in {counted(untimed, 'row')}, from {first_row}.",
-                "Such a row marks no event.",
-            )
-        )
     others = table.loc[:, ~table.columns.isin([values.name for values in used])]
     steady = np.array(
         [_is_constant_within_trials(values, trials) for _, values in others.items()], dtype=bool
     )
     varying = others.loc[:, ~steady]
-    warnings += _warnings_about_merging(trains, varying) + _warnings_about_counts(others)
+    _refuse_counts(others)
+    _refuse_merged_trains(trains, varying)
     if not isinstance(onset, str):
-        warnings += _warnings_about_unused_onsets(others, listed)
+        _refuse_unused_onsets(others, listed)
     dtypes = [given.dtype, *(values.dtype for values in used)]
-    return Recording(trains, others.loc[:, steady], varying, warnings, precision_of(trains, dtypes))
+    return Recording(trains, others.loc[:, steady], varying, [], precision_of(trains, dtypes))
 
 
 def precision_of(trains: list[Train], dtypes: list[Any]) -> Precision:
@@ -156,9 +144,8 @@ def _is_constant_within_trials(values: pd.Series, trials: Array) -> bool:
         return False
 
 
-def _warnings_about_merging(trains: list[Train], varying: pd.DataFrame) -> list[WarningRecord]:
-    """Warn of labels that vary within a train, as when several neurons were taken as one."""
-    likely = []
+def _refuse_merged_trains(trains: list[Train], varying: pd.DataFrame) -> None:
+    """Refuse labels that vary within a train, as when several neurons were taken as one."""
     for name, values in varying.items():
         try:
             codes, distinct = pd.factorize(columns.plain(values))
@@ -169,49 +156,29 @@ def _warnings_about_merging(trains: list[Train], varying: pd.DataFrame) -> list[
         within = sum(len(np.unique(codes[train.rows])) for train in trains)
         is_named_so = _NAMES_TRAINS.search(columns.folded(name)) is not None
         if 2 * within <= len(values) or (is_named_so and within < len(values)):
-            likely.append(name)
-    if not likely:
-        return []
-    return [
-        WarningRecord(
-            Kind.MERGED_TRAINS,
-            f"Column {' or '.join(map(shown, likely))} varies within a train.",
-            "If it tells neurons or trials apart, their events have been merged and the results "
-            "are wrong: add it to by=, or select one. If not, remove the column.",
-        )
-    ]
+            raise InputError(
+                f"Column {shown(name)} varies within a train. If it tells neurons or trials apart, "
+                f"add it to by=, or select one. If not, {columns.drop(name)}."
+            )
 
 
-def _warnings_about_unused_onsets(others: pd.DataFrame, onsets: Array) -> list[WarningRecord]:
+def _refuse_unused_onsets(others: pd.DataFrame, onsets: Array) -> None:
     for name, values in others.items():
         if _NAMES_ONSETS.fullmatch(columns.folded(name)) and values.dtype.kind in "iuf":
             listed = columns.as_times(values.dropna()).to_numpy(dtype=float)
             if not np.isin(listed, onsets).all():
-                if len(onsets) == 1:
-                    used = f"at {onsets[0]:g}"
-                else:
-                    used = "as given"
-                return [
-                    WarningRecord(
-                        Kind.UNUSED_COLUMN,
-                        f"Every onset is taken to be {used}, and column {shown(name)} is not used.",
-                        f"If it holds the onsets, pass onset={shown(name)}. If the "
-                        "times are counted from them already, remove the column.",
-                    )
-                ]
-    return []
+                raise InputError(
+                    f"Column {shown(name)} looks like onsets, but it is not used. Give "
+                    f"onset={shown(name)}. If the times already count from it, "
+                    f"{columns.drop(name)}."
+                )
 
 
-def _warnings_about_counts(others: pd.DataFrame) -> list[WarningRecord]:
+def _refuse_counts(others: pd.DataFrame) -> None:
     for name, values in others.items():
         is_binned = columns.folded(name) in ("count", "counts", "spike", "spikes")
         if (is_binned and values.isin([0]).any()) or counts.looks_like_counts(values):
-            return [
-                WarningRecord(
-                    Kind.UNUSED_COLUMN,
-                    f"Every row is taken as one event, but column {shown(name)} looks like counts.",
-                    "If the rows are bins, keep only those that hold an event. If not, remove "
-                    "the column.",
-                )
-            ]
-    return []
+            raise InputError(
+                f"Column {shown(name)} looks like counts, but each row must be one event. If the "
+                f"rows are bins, repeat each by its count. Then, or if not, {columns.drop(name)}."
+            )

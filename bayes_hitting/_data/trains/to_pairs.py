@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import check_finite
+from ..._errors import InputError, check_finite
 from ..._laws.numerics import Array
 from ..._laws.precision import Precision
 from ..._warnings import WarningRecord
@@ -95,7 +95,10 @@ def _pairs_in_train(
         elif i and before[i - 1] == count:
             yield "no event came since the previous onset"
         elif np.isinf(min(following, censoring_time)):
-            yield "no event followed, and leaving it out biases the fit: give end="
+            raise InputError(
+                f"No event followed the onset at {onset:g} in a train, and leaving it out would "
+                "bias the fit. Say when observation ended, with end=."
+            )
         else:
             s = float(precision.moved_onto(onset - times[count - 1], 0.0))
             event_observed = not precision.is_after(following - onset, censoring_time - onset)

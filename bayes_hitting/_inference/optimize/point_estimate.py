@@ -200,7 +200,7 @@ class PointFit:
             warnings.append(
                 WarningRecord(
                     Kind.NOT_CONVERGED,
-                    "The search for the maximum did not converge, so do not use these estimates.",
+                    "The search for the maximum did not converge, so there are no estimates.",
                     "The likelihood may grow without bound, as when s + r hardly varies or many "
                     f"r are 0. Check the data and the design, {simplify}, or use sample().",
                 )

@@ -8,7 +8,7 @@ import pandas as pd
 from ..._data.rows import Rows
 from ..._data.trains.observed import NO_LABEL
 from ..._data.trains.trials import Trials
-from ..._display import number, p_value
+from ..._display import number
 from ..._errors import InputError, counted, shown
 from ..._intervals import INTERVAL_COLUMNS, SIGNIFICANCE_LEVEL
 from ..._laws.numerics import Array
@@ -109,13 +109,6 @@ class TrainEstimators(Estimators):
         rate = ObservedRate(self.trials, test.pvalue <= SIGNIFICANCE_LEVEL, level)
         estimates = rate.estimates()
         notes = rate.warnings()
-        if test.pvalue > SIGNIFICANCE_LEVEL:
-            note = WarningRecord(
-                Kind.NO_RESPONSE,
-                f"The shift test finds no response ({p_value(test.pvalue)}), and so no latency.",
-                is_note=True,
-            )
-            notes.append(note)
         if self.labels is not None and self.labels.size:
             notes.append(
                 WarningRecord(

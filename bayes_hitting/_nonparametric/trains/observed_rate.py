@@ -29,7 +29,6 @@ PHASE_COLUMNS = ["sign"] + [
     name + end for name in ("start", "stop", "rate") for end in ("", "_lower", "_upper")
 ]
 _FEWEST_TRIALS = 5
-_AT_ONCE = 0.01  # a latency, as a fraction of the time after the onset
 _NO_ESTIMATE = (np.nan, np.nan, np.nan)
 
 
@@ -80,17 +79,6 @@ class ObservedRate:
                 )
             ]
         warnings = []
-        if self._starts_at_onset():
-            latest = self._pooled.time_of(self._phases[0].start[2])
-            warnings.append(
-                WarningRecord(
-                    Kind.NO_LATENCY,
-                    "The response starts at the onset, so it has no latency to speak of: at most "
-                    f"{number(float(latest), 3)}.",
-                    "If it began earlier, check the onset's time.",
-                    is_note=True,
-                )
-            )
         if len(self._phases) > 1:
             each = ", ".join(
                 f"{'a rise' if sign > 0 else 'a fall'} from {number(start, 2)}"
@@ -114,12 +102,6 @@ class ObservedRate:
                 )
             )
         return warnings
-
-    def _starts_at_onset(self) -> bool:
-        if not self._phases:
-            return False
-        start, earliest, _ = self._phases[0].start
-        return earliest == 0 and start <= max(_AT_ONCE * self._pooled.bins.after_onset, 1)
 
     def _baseline(self) -> WithInterval:
         events, exposure = self._pooled.baseline_events, self._pooled.baseline_exposure

@@ -227,7 +227,7 @@ def _warnings_about_profiles(
 ) -> list[WarningRecord]:
     advice = "The default method, which samples, needs no maximum."
     if not converged:
-        fact = "The search for the maximum did not converge, so do not use these estimates."
+        fact = "The search for the maximum did not converge, so there are no estimates."
         return [WarningRecord(Kind.NOT_CONVERGED, fact, advice)]
     if lacking := [name for name, interval in intervals.items() if not interval.has_limits]:
         fact = f"A limit of {', '.join(lacking)} could not be found."

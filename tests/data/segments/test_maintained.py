@@ -4,7 +4,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ...conftest import maintained, of_kind
+from ...conftest import maintained
 
 
 def changed(table, row, **values):
@@ -52,7 +52,7 @@ def test_an_action_that_nothing_followed_has_no_restoration(fleet_table):
     model = maintained(fleet_table.fillna({"action": "scrapped"}))
     fit = model.mle()
     assert fit.loglik == pytest.approx(maintained(fleet_table).mle().loglik)
-    assert "'scrapped'" in of_kind("action_not_followed", fit)[0]
+    assert "restoration[scrapped]" not in fit.params
 
 
 def test_two_actions_at_one_time_both_count(fleet_table):

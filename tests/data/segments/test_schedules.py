@@ -4,7 +4,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ...conftest import warns
+from ...conftest import refused
 from ...processes import STEPS, step_stress_units
 
 
@@ -39,7 +39,7 @@ def test_steps_with_a_pause(rng):
     units = step_stress_units(10, rng)
     bh.segments_from_schedule(units, STEPS.assign(stop=[400, 550, 620]))
     for steps in (STEPS.assign(stop=[380, 550, 620]), STEPS.assign(duration=[380, 150, 70])):
-        with warns("paused_schedule", "step from 0 ends at 380.*time under stress"):
+        with refused("from 0 ends at 380"):
             bh.segments_from_schedule(units, steps)
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ...conftest import warns
+from ...conftest import refused, warns
 from ...processes import STEPS, step_stress_units
 
 
@@ -36,7 +36,7 @@ def test_plain_lifetimes_are_told_how_to_become_segments():
 def test_a_faulty_history_names_its_unit(row, change, message):
     table = pd.DataFrame(
         {"unit": list("bba"), "start": [0, 10, 0], "stop": [10, 20, 15.0], "event": [0, 1, 0]}
-    ).assign(n=4, earliest=np.nan)
+    ).assign(n=4, earliest=[np.nan, 20, np.nan])
     table.loc[row, list(change)] = list(change.values())
     with pytest.raises(bh.InputError, match=f"row {row}.*{message}"):
         bh.Model.from_segments(table, weights="n", earliest="earliest")
@@ -52,21 +52,19 @@ def test_a_failure_with_no_lower_limit():
         {"after": [None, 10, 20, None], "stop": [10, 20, 30, 30], "count": [4, 9, 6, 5]}
     ).assign(unit=range(4), start=0)
     settings = {"earliest": "after", "weights": "count"}
-    with warns("event_coding", "empty in 2 rows.*write 0.*repeat.*never failed"):
+    with refused("'after', row 0.*1 more"):
         bh.Model.from_segments(table, **settings)
     table["event"] = [1, 1, 1, 0]
-    with warns("event_coding", "position 0"):
-        unsaid = bh.Model.from_segments(table, **settings)
     exact, censored = (
         bh.Model.from_segments(table.assign(after=[first, 10, 20, None]), **settings)
         for first in (10, 0)
     )
-    assert unsaid.mle().loglik == exact.mle().loglik != censored.mle().loglik
+    assert exact.mle().loglik != censored.mle().loglik
 
 
-@pytest.mark.parametrize("name", ["n", "weight", "units"])
+@pytest.mark.parametrize("name", ["n", "weights", "units"])
 def test_counts_that_are_not_used(segments, name):
-    with warns("unused_column", f"'{name}' looks like counts"):
+    with refused(f"'{name}'.*weights="):
         bh.Model.from_segments(segments.assign(**{name: 1 + segments.unit % 3}))
 
 

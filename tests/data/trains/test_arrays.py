@@ -4,7 +4,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ...conftest import warnings_allowed
+from ...conftest import refused
 
 
 def test_a_raster_is_refused_with_the_way_to_convert_it(rng):
@@ -19,9 +19,8 @@ def test_a_raster_is_refused_with_the_way_to_convert_it(rng):
         with pytest.raises(bh.InputError, match=r"raster.*np.repeat\(bin_times"):
             bh.Model.from_events(events, onset=50, window=(-50, 50))
     bins = pd.DataFrame({"time": np.tile(range(100), 30), "count": raster.ravel()})
-    with warnings_allowed():
-        model = bh.Model.from_events(bins.assign(trial=bins.index // 100), onset=50, window=(-9, 9))
-    assert "'count' looks like counts" in " ".join(repr(model).split())
+    with refused("'count' looks like counts"):
+        bh.Model.from_events(bins.assign(trial=bins.index // 100), onset=50, window=(-9, 9))
 
 
 def test_kilosorts_column_of_samples_is_one_train(rng):

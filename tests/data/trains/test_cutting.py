@@ -3,7 +3,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ...conftest import of_kind, warns
+from ...conftest import refused, warns
 from ...processes import table_of, trains
 
 WINDOW = (-3, 2)
@@ -21,14 +21,12 @@ def trials(rng):
     return trains("Wiener", 30, WINDOW, rng, PULSE)
 
 
-def test_duplicates_and_empty_trials_are_reported(trials):
+def test_duplicates_count_once_and_empty_trials_count(trials):
     with warns("duplicate_events", r"\(trial 0\) has the same time twice.*2 duplicates"):
         found = intervals([np.append(trials[0], trials[0][:2]), *trials[1:]])
     np.testing.assert_array_equal(found, intervals(trials))
-    with warns("empty_trials", "2 trials .trial 30, and so on. has no event"):
-        model = bh.Model.from_events([*trials, [], [50.0]], window=WINDOW)
+    model = bh.Model.from_events([*trials, [], [50.0]], window=WINDOW)
     assert f"{len(found)} events in 32 trials" in repr(model)
-    assert of_kind("empty_trials", model.model_free_test())
 
 
 def test_overlapping_windows_count_each_event_once():
@@ -43,7 +41,7 @@ def test_overlapping_windows_count_each_event_once():
 def test_what_would_make_a_false_effect_is_warned_of(trials):
     with warns("incomplete_recording", "No trial has an event from 1.9"):
         intervals(trials, window=(-3, 6))
-    with warns("merged_trains", "'neuron' varies within a train"):
+    with refused("'neuron'.*by="):
         intervals(table_of(trials, neuron=lambda x: x.index % 2))
     with warns("rows_left_out", "onset 900.*outside the recording"):
         intervals(np.arange(40.0), onset=[10, 20, 900])

@@ -14,7 +14,7 @@ from ...sequential_monte_carlo import sequential_monte_carlo
 def progressions():
     """Their posterior has distant modes."""
     with warnings_allowed():
-        return sample(bh.Model(follow_up("mgus2")[:600], **RECOMMENDED))
+        return sample(bh.Model(follow_up("mgus2")[:600], **RECOMMENDED, resolution=0))
 
 
 def test_every_chain_visits_every_mode(progressions):

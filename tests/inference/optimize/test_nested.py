@@ -42,4 +42,4 @@ def test_a_mixture_gains_from_more_parameters(richer, rng):
         smaller = {"variance": "proportional", "background": True}
         with warnings_allowed():
             small, large = (bh.Model(table, **x).mle() for x in (smaller, smaller | richer))
-        assert not small.converged or large.loglik > small.loglik - 1e-3
+        assert not small.converged or large._source.loglik > small.loglik - 1e-3

@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 import bayes_hitting as bh
 from bayes_hitting._cli.main import main
+from bayes_hitting._prediction.life import life
 from bayes_hitting._verdict.verdict import evidence_of
 
 from ...conftest import of_kind, sample, warnings_allowed, warns
@@ -42,7 +43,7 @@ def test_the_limits_cover_each_distribution_that_is_not_ruled_out(small):
     assert figures.source["B1"] == "Weibull, inverse Gaussian, lognormal"
     with warnings_allowed():
         each = [
-            x.fit.life(USE, quantiles=[0.01]).quantiles
+            life(x.fit._source, USE, None, [0.01], 0.95).quantiles
             for x in evidence_of(small).distributions.candidates
         ]
     each = pd.concat(each)
@@ -57,7 +58,9 @@ def test_the_limits_cover_each_distribution_that_is_not_ruled_out(small):
 
 @pytest.mark.slow
 def test_a_distribution_that_is_ruled_out_does_not_count(tmp_path, capsys):
-    verdict = model_of(LARGE).verdict(at=USE, method="mle", random_seed=1)
+    verdict = model_of(LARGE, distribution="inverse_gaussian").verdict(
+        at=USE, method="mle", random_seed=1
+    )
     b1 = verdict.figures.loc["B1"]
     assert b1.source == "Weibull"
     assert b1.lower < 16 * stats.weibull_min(2, scale=1000).ppf(0.01) < b1.upper < b1.model
@@ -74,7 +77,7 @@ def test_a_distribution_that_is_ruled_out_does_not_count(tmp_path, capsys):
     assert main(["fit", str(path), *flags, "--seed", "1", "--save", str(saved)]) == 0
     assert "give --distribution weibull" in " ".join(capsys.readouterr().out.split())
     with warnings_allowed():
-        assert "if the life is inverse Gaussian" in " ".join(str(bh.load(saved).life(USE)).split())
+        assert "k" in bh.load(saved).idata.posterior  # of the inverse Gaussian
 
 
 def test_the_warnings_of_a_model_that_is_ruled_out_are_kept_but_not_issued():
@@ -174,7 +177,8 @@ def test_prior_draws_are_centred_where_the_failures_were(steep):
 
 def test_a_quantile_below_the_data_is_warned_of(small):
     with warns("extrapolation", "shape alone sets B1[.]"):
-        small.posterior.life(USE, quantiles=[0.01, 0.5])
+        weibull = evidence_of(small).distributions.best_fit
+        weibull.life(USE, quantiles=[0.01, 0.5])
 
 
 def test_the_plots(small):

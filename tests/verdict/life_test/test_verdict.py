@@ -9,7 +9,7 @@ from scipy import stats
 import bayes_hitting as bh
 from bayes_hitting._cli.main import main
 
-from ...conftest import of_kind, warnings_allowed, warns
+from ...conftest import of_kind, refused, warnings_allowed
 
 
 def verdict_of(table, method="both", settings=None, **columns):
@@ -65,7 +65,7 @@ def test_each_row_with_an_entry_is_a_unit(late):
     with warnings_allowed():
         fits = [bh.Model.from_segments(x).mle() for x in (late, late.reset_index(names="unit"))]
     pd.testing.assert_series_equal(*(fit.params for fit in fits))
-    with warns("unused_column", "'start' looks like times of entry"):
+    with refused("'start'.*start="):
         bh.Model.from_segments(late, start=0)
     steps = pd.DataFrame({"id": np.repeat(range(9), 2), "start": [0, 5] * 9, "stop": [5, 8] * 9})
     with pytest.raises(bh.InputError, match="unit="):

@@ -1,0 +1,60 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayes_hitting as bh
+
+from ..conftest import frame, refused
+
+NO_EFFECT = bh.HittingTimes(1, 0.4, 1, 0.4, 10)
+
+
+def loglik(table, **settings):
+    return bh.Model(table, variance="equal", **settings).mle().loglik
+
+
+def test_a_coarse_grid_is_allowed_for_and_a_fine_one_is_not(rng):
+    times = frame(NO_EFFECT.rvs(300, rng))
+    assert loglik(times.round()) == loglik(times.round(), resolution=1)
+    assert loglik(times.round(2)) == loglik(times.round(2), resolution=0)
+
+
+@pytest.mark.parametrize("unit", [1, 1 / 30, np.pi])
+@pytest.mark.parametrize("upward", [(1, 1), (0, 1), (1, 0)])
+def test_the_zeros_show_which_way_pairs_were_rounded(upward, unit, rng):
+    floored = np.floor(frame(NO_EFFECT.rvs(400, rng)))
+    middles = loglik(floored + 0.5, resolution=1)
+    assert loglik(unit * (floored + np.array(upward))) == pytest.approx(middles)
+
+
+def test_too_many_zeros_are_refused(rng):
+    with refused("resolution=1"):
+        bh.Model(np.floor(frame(NO_EFFECT.rvs(3000, rng))))
+    times = frame(NO_EFFECT.rvs(100, rng))
+    with refused("resolution="):
+        bh.Model(times.assign(r=times.r.where(times.index >= 10, 0)))
+
+
+@pytest.mark.parametrize("rounded", [np.ceil, np.round, np.floor])
+def test_ends_that_are_known_to_the_month(rounded, rng):
+    """The treatment does nothing, and its day is known."""
+    life, due = rng.exponential(150, (2, 6000))
+    end = 30 * rounded(life / 30)
+    records = {"intervention": np.where(due < life, due, np.nan), "end": end, "event": 1}
+    pairs = bh.pairs_from_follow_up(pd.DataFrame(records))
+    with refused("resolution=30"):
+        bh.Model(pairs)
+    model = bh.Model(pairs, resolution=30)
+    assert model.model_free_test().pvalue > 2 * stats.norm.sf(4)
+    gain = model.model_free_effect(horizon=120, random_seed=1).table.loc["restricted_time_gained"]
+    assert abs(gain.estimate) < gain.upper - gain.lower
+
+
+def test_inspections_in_a_step_stress_test_are_not_taken_as_rounding(rng):
+    units = pd.DataFrame({"time": 24 * np.ceil(rng.gamma(4, 1, 200)), "event": 1})
+    steps = pd.DataFrame({"start": [0, 96], "volts": [5, 9]})
+    with refused("resolution=24"):
+        bh.Model.from_segments(bh.segments_from_schedule(units, steps), drift="volts")
+    with refused("resolution=24"):
+        bh.Model(bh.pairs_from_follow_up(units, intervention=96, end="time"))
