@@ -108,7 +108,7 @@ def as_text(blocks: Iterable[Block]) -> str:
         elif isinstance(block, pd.DataFrame):
             lines = _cells(block).to_string(line_width=line_width() - 2).splitlines()
             # pandas ends the header with a backslash where a wide table goes on below.
-            parts.append("\n".join(f"  {line}".removesuffix("  \\").rstrip() for line in lines))
+            parts += ["", *(f"  {line}".removesuffix("  \\").rstrip() for line in lines), ""]
         elif isinstance(block, Heading):
             parts.append(f"\n{printable(block)}\n{'-' * len(printable(block))}")
         else:
@@ -116,7 +116,7 @@ def as_text(blocks: Iterable[Block]) -> str:
             if isinstance(block, Caution):
                 lead = "Warning: "
             parts.append(wrapped(lead + printable(block)))
-    return "\n".join(parts).lstrip("\n")
+    return "\n".join(parts).replace("\n\n\n", "\n\n").strip("\n")
 
 
 def folded(summary: str, content: str) -> str:

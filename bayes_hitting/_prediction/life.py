@@ -67,7 +67,6 @@ class Life(Result):
 
     mean: pd.Series
     quantiles: pd.DataFrame
-    survival: pd.DataFrame
     acceleration: pd.DataFrame
     level: float
     warnings: list[WarningRecord]
@@ -75,7 +74,12 @@ class Life(Result):
     _kind: str  # of the intervals
     _distribution: str  # in words
     _time_unit: str | None
+    _survival: Callable[[], pd.DataFrame]  # which is slow to profile
     _draws: Callable[[], xr.Dataset] | None
+
+    @cached_property
+    def survival(self) -> pd.DataFrame:
+        return self._survival()
 
     @cached_property
     def draws(self) -> xr.Dataset | None:
@@ -199,7 +203,7 @@ def life(
     return Life(
         mean=summary.mean(unit),
         quantiles=summary.quantiles(unit, probabilities),
-        survival=summary.survival(unit, times),
+        _survival=partial(summary.survival, unit, times),
         acceleration=summary.table(lambda theta: unit.acceleration(theta, tested), labels),
         level=summary.level,
         warnings=warnings,

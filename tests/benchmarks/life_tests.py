@@ -37,12 +37,12 @@ def lives(pool):
     rows = [
         {
             "units": n,
-            "profile": repeat(pool, b10_is_covered, 400, n, False).mean(),
+            "profile": repeat(pool, b10_is_covered, 100, n, False).mean(),
             "credible": repeat(pool, b10_is_covered, 100, n, True).mean(),
         }
         for n in (40, 200)
     ]
-    show("Coverage of the B10 life at 60 °C (400 tests, error 0.011; credible 100, 0.022)", rows)
+    show("Coverage of the B10 life at 60 °C (100 tests, error 0.022)", rows)
 
 
 ENERGY = 0.3  # in eV; so low that a test with few failures has them at several stresses

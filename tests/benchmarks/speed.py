@@ -116,7 +116,7 @@ def rounding():
     untied = whole + np.random.default_rng(1).uniform(0.01, 0.02, whole.shape)
     costs = [
         timed(partial(model.sample, cores=1, random_seed=1, progressbar=False), 5)[0]
-        for model in (bh.Model(whole, resolution=1), bh.Model(untied))
+        for model in (bh.Model(whole, resolution=1), bh.Model(untied, resolution=0))
     ]
     report("sampling 300 rounded pairs against exact ones", *costs, "s", at_most=3)
 
