@@ -227,3 +227,19 @@ def test_response_from_model_alone():
     assert model.model_free_test(random_seed=1).pvalue > 0.5
     assert (response.table["lower"] > 1).all()
     assert of_kind("response_from_model_alone", response)
+
+
+def test_shared_onsets():
+    times = np.linspace(0.05, 9.95, 100)
+    table = pd.DataFrame({"trial": np.repeat([1, 2], 100), "time": np.tile(times, 2)})
+    with warns("shared_onsets"):
+        bh.Model.from_events(table, onset=[3, 7], window=(-1, 1))
+
+
+def test_mixed_units(rng):
+    """The spikes are in milliseconds, and the onsets in seconds."""
+    trials = pd.DataFrame({"onset": np.arange(10.0, 100, 5)})
+    with warnings_allowed():
+        spikes = rng.uniform(0, 100_000, 50_000)
+        model = bh.Model.from_events(spikes, onset="onset", trials=trials, window=(-2, 2))
+    assert of_kind("mixed_units", model.model_free_test(replicates=39, random_seed=1))

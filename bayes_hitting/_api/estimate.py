@@ -274,6 +274,8 @@ class Estimate(Displayed):
     def _table(self) -> pd.DataFrame:
         """The summary as it is printed, with words for an estimate on a boundary."""
         table = self._with_estimates(self._best_intervals(DEFAULT_LEVEL)).astype(object)
+        if not self.converged:
+            return table
         linear = table.index.drop(list(self._fit.spec.family.derived))
         for name, where in self._fit.at_boundary(list(linear)).items():
             table.loc[name, "estimate"] = f"({where})"

@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from .._laws.numerics import Array
 from .._laws.ops import Value, larger, log, smaller, where
-from .rows import Outcome, Rows
+from .rows import Rows, outcome_of
 
 
 class CellKind(Enum):
@@ -60,7 +60,10 @@ class Nodes(NamedTuple):
 def kinds_of(rows: Rows, s_is_random: bool) -> list[tuple[CellKind, Array]]:
     """Return each kind that occurs with its rows' positions, split by which times round to zero."""
     is_rounded = rows.event_observed & ~rows.is_interval & (rows.resolution > 0)
-    chosen = (~is_rounded & ~rows.is_interval, is_rounded, rows.is_interval)
+    # A life within the first half step may have all its mass far below the first node.
+    is_interval = rows.is_interval | (is_rounded & (rows.total == 0) & (not s_is_random))
+    is_rounded &= ~is_interval
+    chosen = (~is_rounded & ~is_interval, is_rounded, is_interval)
     last_from_zero = is_rounded & (rows.bounds[0] == 0)
     s_from_zero = s_is_random & (rows.s < rows.resolution)
     zeros = last_from_zero + 2 * s_from_zero
@@ -104,7 +107,7 @@ def nodes_of(
     elif is_difference:
         last = np.column_stack([lower, upper])
         factors = np.tile([1.0, -1.0], (rows.n, 1))
-        outcome = np.full_like(outcome, Outcome.CENSORED_AFTER)
+        outcome = outcome_of(rows.treated, np.False_)
     else:
         bounds = [lower, upper]
         if (since := time_since_edge(rows.with_last_time(upper))) is not None:

@@ -25,9 +25,7 @@ _TOO_COARSE_TO_GUESS = 0.5
 _FEWEST_POINTS = 3  # any two times lie on some grid
 _FEWEST_ZEROS = 3
 _MOST_ZEROS = 0.02  # of the units, in r
-_FEWEST_ONES = (
-    10  # with so many times of one step, nearest rounding leaves no 0 in under 1% of tables
-)
+_FEWEST_ONES = 10  # beside which nearest rounding leaves no 0 in under 2% of tables
 _TOO_MANY_ZEROS = 0.005  # a p-value
 _IF_EXACT = "If the times are exact, give resolution=0."
 _STORE_IN_DOUBLE = (
@@ -89,7 +87,7 @@ def with_rounding(
         return rows, []
     later = rows.treated & (rows.s > 0)
     is_shared = not later.any() or grid.holds(rows.s[later], rows.counts[later])
-    if is_shared and s_is_random and grid.distance(0.0) <= grid.tolerance:
+    if s_is_random and later.any() and is_shared and grid.distance(0.0) <= grid.tolerance:
         return _at_middles(replace(rows, resolution=grid.step))
     # An event near a change may have come on either side of it.
     is_planned = 0 < len(np.unique(rows.precision.tied(rows.s[later]))) < _FEWEST_POINTS

@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import bayes_hitting as bh
+from bayes_hitting._likelihood.likelihood import likelihood_of
 
 from ..conftest import frame, refused
 
@@ -58,3 +59,14 @@ def test_inspections_in_a_step_stress_test_are_not_taken_as_rounding(rng):
         bh.Model.from_segments(bh.segments_from_schedule(units, steps), drift="volts")
     with refused("resolution=24"):
         bh.Model(bh.pairs_from_follow_up(units, intervention=96, end="time"))
+
+
+@pytest.mark.parametrize("shape", [1e-6, 0.1, 10])
+def test_an_event_at_zero_has_the_probability_of_half_a_step(shape):
+    table = pd.DataFrame({"s": [0, 0, 3, 5, 8, 9], "r": [0, np.nan, 1, 2, np.nan, 4]})
+    spec = bh.Model(table, design="scheduled", variance="equal", resolution=1)._spec
+    theta = spec.layout.from_logs(np.log([0.1, 1 / shape, 0.1, 1 / shape]) - spec.family.log_units)
+    found = likelihood_of(spec).pointwise(theta[None])[0, :2]
+    np.testing.assert_allclose(
+        found, stats.invgauss(10 / shape, scale=shape).logcdf(0.5), atol=1e-6
+    )
