@@ -210,10 +210,6 @@ def without_warnings(result: Result) -> list[Block]:
     return [heading, *rest]
 
 
-def blocks_of(result: Displayed) -> list[Block]:
-    return result._blocks()
-
-
 def tables_of(result: Displayed) -> list[Block]:
     """Return the part of a result that a longer report quotes."""
     return result._tables()

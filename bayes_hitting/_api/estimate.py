@@ -199,9 +199,10 @@ class Estimate(Displayed):
         quantiles: Sequence[float] = (0.1, 0.5, 0.9),
         level: float = 0.95,
     ) -> Life:
-        """Return the lifetime distribution in a life test, with profile-likelihood intervals.
+        """Return the lifetime distribution in a life test.
 
-        The arguments are those of `Posterior.life`.
+        The arguments are those of `Posterior.life`. The intervals are the profile likelihood's, or
+        for the MAP normal on the log scale.
         """
         self._fit.spec.require_chosen_distribution()
         self._require_maximum()

@@ -44,8 +44,7 @@ def pairs_from_events(
     Warns
     -----
     ResultWarning
-        If a trial could not be used, or the later events show a response
-        that the pairs do not.
+        If a trial could not be used, or the later events show a response that the pairs do not.
 
     Examples
     --------
