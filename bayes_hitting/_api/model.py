@@ -12,7 +12,7 @@ from .._data.observed_pairs import observed_pairs
 from .._data.pairs import PairArguments
 from .._data.segments.maintained import observed_maintenance
 from .._data.segments.start_stop import SegmentArguments, observed_segments
-from .._data.tables import DESIGN, as_table
+from .._data.tables import as_table
 from .._data.trains.arrays import in_unit
 from .._data.trains.observed import TrainArguments, observed_trains
 from .._designs.catalogue import (
@@ -75,8 +75,8 @@ class Model(Displayed):
         process that restarts after each event. "scheduled": units were followed from their start,
         and r is empty where no intervention came. "conditional": only units that survived to the
         intervention were recorded (left truncation). Tables from `pairs_from_follow_up`,
-        `pairs_from_events` and `datasets` know theirs. Any other is taken as stationary, and
-        refused if its s contradicts that.
+        `pairs_from_events` and `datasets` know theirs. Any other is taken as stationary.
+        Unless it is named, that design is refused if s contradicts it.
     drift, effect, noise : str, optional
         Formulas of covariates, such as "age + sex", with a log link. `drift` acts on both drifts,
         `effect` on mu2 alone, and `noise` on both variances.
@@ -166,7 +166,7 @@ class Model(Displayed):
         study = first_design(design, table)
         observed = observed_pairs(table, study, reading, assumed.covariates_in)
         if design is None:
-            study = design_that_suits(study, observed.rows, DESIGN in table.attrs)
+            study = design_that_suits(study, observed.rows)
         self._spec = build_specification(observed, study, assumed)
 
     @classmethod

@@ -167,15 +167,13 @@ def first_design(name: str | None, table: pd.DataFrame) -> Design:
     return design_named(name)
 
 
-def design_that_suits(design: Design, rows: Rows, is_tables_own: bool = False) -> Design:
+def design_that_suits(design: Design, rows: Rows) -> Design:
     """Check a design that the user did not name against the rows."""
     doubts = design.checks.warnings_about_plan(rows.typical)
     if not doubts:
         return design
     if design is SCHEDULED:  # this one holds whether or not the untreated were left out
         return CONDITIONAL
-    if is_tables_own:
-        return design
     raise InputError(f"{doubts[0]} If the moment was random, give design='stationary'.")
 
 

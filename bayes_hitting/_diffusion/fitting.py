@@ -95,7 +95,7 @@ def fit_diffusion(
     arguments = PairArguments(s, r, event, event_value, resolution=0)
     rows, input_warnings = validated_rows(table, arguments, study)
     if design is None:
-        study = design_that_suits(study, rows, tables.DESIGN in table.attrs)
+        study = design_that_suits(study, rows)
     if not isinstance(start, Mapping) or not start or not callable(law):
         raise InputError(
             "law= must be a function of the parameters, and start= a dict of their starting values."

@@ -103,6 +103,8 @@ def test_a_bare_table_is_refused_if_its_s_is_planned(pairs, rng):
             bh.Model(pairs.assign(s=s))
         with warns("wrong_design"):
             bh.Model(pairs.assign(s=s), design="stationary")
+    with refused("design="):
+        bh.Model(bh.datasets.motoneurone().assign(s=50.0))
     with warns("wrong_design"):
         bh.Model(bh.datasets.motoneurone(), design="scheduled")
     with pytest.raises(bh.InputError, match="No unit reached"):
