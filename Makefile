@@ -19,7 +19,7 @@ test: $(VENV)/.with-test
 	$(if $(ARGS),,OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.kernels)
 	$(PYTEST) --dist loadfile -m "not $(if $(SLOW),long,slow)" $(ARGS)
 
-long: $(VENV)/.with-test
+long: $(VENV)/.with-long
 	$(PYTEST) -m long $(ARGS)
 
 # The quick tests, with every dependency at the lowest version that pyproject.toml allows.

@@ -23,12 +23,14 @@ with warnings.catch_warnings():
 
 _DATATREE = int(az.__version__.split(".")[0]) >= 1
 LOO_PIT_MATCHES_NAMES = _DATATREE  # it looks for a log-likelihood with each variable's name
+PLOTS_CENSORED = _DATATREE  # it has `plot_ppc_censored`
 PLOTS_FOLLOW_OBSERVED = not _DATATREE  # a predictive plot shows the variables of `observed_data`
 # PyTensor's settings are global, so only one thread at a time may change or rely on them.
 PYTENSOR_LOCK = threading.RLock()
 DRAWN = "white"  # the name of nutpie's only variable, the whitened parameters
 _UNRELIABLE_PARETO_K = 0.7
-_CONSTANT_TERM = 1e-6  # a log-likelihood that varies less than this needs no importance sampling
+# A row whose log-likelihood varies less has nearly equal weights, whatever the shape of their tail.
+_HARMLESS_RANGE = 1.0
 
 
 def inference_data(groups: dict[str, xr.Dataset]) -> Any:
@@ -77,18 +79,15 @@ def loo(posterior: xr.Dataset, terms: xr.DataArray, counts: Array) -> Loo:
 
     `terms` are the rows' log-likelihoods. A row's `counts` of units are left out one at a time.
     """
-    by_row = terms.mean(["chain", "draw"]).to_numpy()
-    # A unit that drops out at once has the term 0 in every draw, and ArviZ 1 refuses such ties.
-    ranges = terms.max(["chain", "draw"]) - terms.min(["chain", "draw"])
-    varies = ranges.to_numpy() > _CONSTANT_TERM
-    kept = {"posterior": posterior, "log_likelihood": terms[..., varies].to_dataset()}
+    kept = {"posterior": posterior, "log_likelihood": terms.to_dataset()}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Estimated shape parameter", UserWarning)
         # ArviZ 0.x would take the scale, and with it the sign, from the user's settings.
         scale = {} if _DATATREE else {"scale": "log"}
         result = az.loo(inference_data(kept), pointwise=True, **scale)
-    by_row[varies] = result.elpd_i if _DATATREE else result.loo_i
-    unreliable = int(counts[varies] @ (np.asarray(result.pareto_k) > _UNRELIABLE_PARETO_K))
+    by_row = np.asarray(result.elpd_i if _DATATREE else result.loo_i)
+    varies = np.ptp(terms.to_numpy(), axis=(0, 1)) > _HARMLESS_RANGE
+    unreliable = int(counts @ (varies & (np.asarray(result.pareto_k) > _UNRELIABLE_PARETO_K)))
     return Loo(float(by_row @ counts), error_of_sum(by_row, counts), unreliable, by_row)
 
 
@@ -177,7 +176,10 @@ def without_notice_of_object_mode(variable: Any) -> Any:
     """
     if int(version("pytensor").split(".")[0]) < 3:
         return variable
-    from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
+    try:
+        from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
+    except ImportError:  # a private name, which only spares the user a notice
+        return variable
 
     @numba_core_rv_funcify.register(type(variable.owner.op))
     def fall_back(op: Any, node: Any) -> None:

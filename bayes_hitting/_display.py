@@ -106,7 +106,9 @@ def as_text(blocks: Iterable[Block]) -> str:
             width = max(map(len, cells.index))
             parts.append("\n".join(f"  {name:<{width}}  {cell}" for name, cell in cells.items()))
         elif isinstance(block, pd.DataFrame):
-            lines = _cells(block).to_string(line_width=line_width() - 2).splitlines()
+            lines = _cells(block).to_string().splitlines()
+            if len(lines[0]) > line_width() - 2:  # pandas also splits a table that just fits
+                lines = _cells(block).to_string(line_width=line_width() - 2).splitlines()
             # pandas ends the header with a backslash where a wide table goes on below.
             parts += ["", *(f"  {line}".removesuffix("  \\").rstrip() for line in lines), ""]
         elif isinstance(block, Heading):

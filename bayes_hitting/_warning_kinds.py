@@ -109,7 +109,6 @@ class Kind(StrEnum):
     CURE_NOT_IDENTIFIED = "cure_not_identified", Results.PREDICTION
     RESPONSE_FROM_MODEL_ALONE = "response_from_model_alone", Results.PREDICTION
     TOO_FEW_UNITS = "too_few_units", Results.PREDICTION
-    UNKNOWN_PLAN = "unknown_plan", Results.PREDICTION
 
 
 # The gravest first.

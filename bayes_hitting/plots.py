@@ -12,6 +12,7 @@ from matplotlib import ticker as _ticker
 from scipy import special as _special
 
 from . import _errors
+from ._api import fit_table as _fit_table
 from ._laws import numerics as _numerics
 from ._laws import wiener as _wiener
 from ._plots import arms as _arms
@@ -46,6 +47,7 @@ __all__ = [
     "effect",
     "estimates",
     "failures",
+    "hazard",
     "joint",
     "life",
     "paths",
@@ -93,18 +95,29 @@ def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def survival(posterior: "Posterior | Estimate | _Verdict", ax: "Axes | None" = None) -> "Axes":
+def survival(
+    posterior: "Posterior | Estimate | _Verdict | Mapping[Any, Estimate | Posterior]",
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Draw survival with and without the intervention, as observed and as fitted.
 
     For a verdict on pairs it draws both nonparametric curves, with pointwise bands, censoring marks
     and the numbers at risk. The model's curves are dashed.
 
-    For a posterior it draws the Kaplan-Meier curve of R against the fitted and the counterfactual
-    survival, with 95% credible bands. In the scheduled design a panel to the left shows the time
-    before the intervention. For a life test it draws the fit against the data, and takes the result
-    of `mle` too, or a verdict's best distribution. For maintained units, use `failures`.
+    For a fit it draws the Kaplan-Meier curve of R against the fitted and the counterfactual
+    survival, with a posterior's 95% credible bands. In the scheduled design a panel to the left
+    shows the time before the intervention. For a dict of fits to the same pairs, as `compare`
+    takes, it draws each one's curve.
+
+    For a life test it draws the fit against the data, or a verdict's best distribution. For
+    maintained units, use `failures`.
     """
-    _expect(posterior, "the result of sample() or verdict()", "Posterior", "Estimate", "Verdict")
+    if isinstance(posterior, _abc.Mapping):
+        _fit_table.check_comparable(posterior)
+        return _designs.plots_for(next(iter(posterior.values()))).rivals(
+            _named_fits((posterior,)), ax
+        )
+    _expect(posterior, "a fit, a dict of fits or a verdict", "Posterior", "Estimate", "Verdict")
     if isinstance(posterior, _Verdict):
         found = _evidence_of(posterior)
         if found.spec.design.has_intervention:
@@ -167,15 +180,20 @@ def _life_test(fit: Any, at: "Stresses") -> tuple["Posterior | Estimate", "Stres
 def prediction(predicted: "Prediction", ax: "Axes | None" = None) -> "Axes":
     """Draw a unit's survival with and without the intervention, with credible intervals.
 
-    For several units it draws the median curves of the first ten.
+    For several units it draws the first ten, with bands if there are at most four.
     """
-    _expect(predicted, "the result of posterior.predict()", "Prediction")
-    time_unit = _data.time_unit_of(predicted)
-    if isinstance(predicted.s, _pd.Series):
-        return _predictive.draw_units(predicted.survival, predicted.s, time_unit, ax)
-    ax = _draw.axes(ax, title=f"A unit that has run for s = {predicted.s:g}")
-    _draw.draw_arms(ax, predicted.survival, time_unit)
-    return ax
+    _expect(predicted, "the result of predict()", "Prediction")
+    return _predictive.draw_survival(predicted, ax)
+
+
+def hazard(predicted: "Prediction") -> "Figure":
+    """Draw the hazards with and without the intervention, and their ratio over time.
+
+    For scheduled pairs a dashed line and a grey band give Cox's constant ratio, if there is one.
+    Several units are drawn as in `prediction`.
+    """
+    _expect(predicted, "the result of predict()", "Prediction")
+    return _predictive.draw_hazards(predicted)
 
 
 def effect(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
@@ -274,13 +292,16 @@ def profile(estimate: "Estimate", name: str = "drift_ratio", ax: "Axes | None" =
 
 
 def estimates(*fits: "Estimate | Posterior | Mapping[Any, Estimate | Posterior]") -> "Figure":
-    """Draw the estimates that several fits share side by side, with 95% intervals.
+    """Draw the estimates of several fits side by side, with 95% intervals.
 
-    Give results of `map`, `mle` or `sample`, or one dict of them by name, as `compare` takes.
+    Give results of `map`, `mle` or `sample`, or one dict of them by name, as `compare` takes. It
+    draws the parameters that all of them share, and every fit's coefficients.
     """
     named = _named_fits(fits)
     tables = [_data.main_parameters(fit) for _, fit in named]
-    names = [name for name in tables[0].index if all(name in table.index for table in tables)]
+    shared = [name for name in tables[0].index if all(name in table.index for table in tables)]
+    names = list(dict.fromkeys(shared + [x for _, fit in named for x in _data.coefficients(fit)]))
+    tables = [table.reindex(names) for table in tables]
     across = min(len(names), 5 if len(names) == 5 else 4)
     down = -(-len(names) // across)
     height = (

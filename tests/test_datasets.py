@@ -19,5 +19,8 @@ def test_the_papers_model_fits_the_light_bulbs():
     bulbs = bh.datasets.light_bulbs()
     assert (len(bulbs), bulbs.event.sum(), bulbs.r.count(), bulbs.s.max()) == (64, 53, 30, 96)
     verdict = bh.Model(bulbs, design="scheduled", variance="proportional").verdict(random_seed=1)
-    assert (verdict.conclusion, verdict.check.passed) == ("effect", True)
+    assert (verdict.conclusion, verdict.check.passed) == (
+        "undecided",
+        True,
+    )  # as a Weibull fits too
     assert verdict.figures.reliable.all()

@@ -106,8 +106,8 @@ def test_paths_run_from_the_start_to_the_threshold_with_the_right_law(rng):
 
 
 def test_the_wrong_result_is_refused(mle):
-    with pytest.raises(bh.InputError, match="sample"):
-        bh.plots.survival(mle)
+    with pytest.raises(bh.InputError, match="predict"):
+        bh.plots.hazard(mle)
 
 
 def test_the_time_before_a_scheduled_intervention_is_shown(

@@ -9,7 +9,6 @@ from .._errors import InputError, check_choice
 from .._inference.mcmc.options import SamplingOptions, quietly
 from .._laws.numerics import Seed, generator
 from .._progress import activity
-from .._warnings import warn
 from .model import Model
 
 if TYPE_CHECKING:
@@ -34,7 +33,8 @@ def compare(
     model : dict or Model
         Results of `map`, `mle` or `sample`, by the names that you give them. Or a model, which is
         then fitted with each of the three variance structures and with no effect; for segments,
-        with each of the three lifetime distributions. A prior of yours applies in each of those
+        and for Weibull or lognormal pairs, with each lifetime distribution.
+        A prior of yours applies in each of those
         that has a free parameter of that name.
     method : {"nuts", "map", "mle"}
         How to fit the variants of a model. "map" and "mle" need no sampling.
@@ -48,16 +48,17 @@ def compare(
     DataFrame
         A row for each fit. `attrs["warnings"]` lists the warnings.
 
-        For a dict, and for "map" and "mle", the columns are the estimates (for a posterior, the
-        means), the number of free `parameters`, and the criteria. A point estimate has `loglik`,
-        and `aic` and `bic` from it; lower is better for those two. A posterior has `elpd_loo` and
-        `elpd_loo_se`; and `elpd_diff`, by how much it falls short of the best, with its standard
-        error `dse`.
+        The columns are the estimates (for a posterior, the means), the number of free
+        `parameters`, and the criteria. A point estimate has `loglik` there, and `aic` and `bic`
+        from the maximum likelihood; lower is better for those two. A MAP fit has `log_evidence`,
+        the log marginal likelihood. A posterior has `elpd_loo` and `elpd_loo_se`; and `elpd_diff`,
+        by how much it falls short of the best, with its standard error `dse`.
 
-        For a model by "nuts", the columns are `parameters`, `loglik`, `aic`, the chi-squared
-        `pvalue` against no effect, `log_evidence` (the log marginal likelihood), the posterior
-        `probability` from equal prior probabilities, and `elpd_loo`, with standard errors. With
-        groups or a curve the frequentist columns are NaN.
+        A model by "nuts" also gets the maximum's `loglik` and `aic`, the `pvalue` of
+        `likelihood_ratio_test`, `log_evidence` by bridge sampling with its error, and the posterior
+        `probability` from equal prior probabilities. A row that misfits has no p-value, and there
+        are no probabilities if the most probable fails its fit check. With groups or a curve the
+        frequentist columns are NaN.
 
         A model with a response adds the row "response", and one with a background adds rows such
         as "free + background". With `cure=True` the rows are "cure", "proportional" (positive
@@ -75,11 +76,11 @@ def compare(
     >>> list(bh.compare(model, method="map").index)
     ['free', 'equal', 'proportional', 'no_effect']
     >>> bh.compare({"MAP": model.map(), "MLE": model.mle()})["drift_ratio"].round(1).tolist()
-    [2.3, 3.0]
+    [2.5, 3.0]
     """
     # These load Numba and ArviZ.
-    from .._hypotheses.comparison import comparison_table
-    from .fit_table import point_estimates_of_variants, table_of_fits
+    from .fit_table import table_of_fits
+    from .variants import table_of_maxima, table_of_posteriors
 
     check_choice("method", method, _METHODS)
     if isinstance(model, Mapping):
@@ -93,10 +94,6 @@ def compare(
         )
     with activity("Comparing the models", sampling.get("progressbar", True)):
         settings = model._settings(generator(random_seed), quietly(sampling))
-        if method != "nuts":
-            fits = point_estimates_of_variants(model, with_prior=method == "map")
-            return table_of_fits(fits, have_warned=False)
-        table, warnings = comparison_table(model._spec, settings)
-    warn(*warnings)
-    table.attrs["warnings"] = model._spec.warnings() + warnings
-    return table
+        if method == "nuts":
+            return table_of_posteriors(model, settings)
+        return table_of_maxima(model, with_prior=method == "map")

@@ -1,7 +1,8 @@
 """A maximum-likelihood or MAP estimate."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,8 @@ from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._prediction.background import background_probability
 from .._prediction.life import Life, life
+from .._prediction.new_units import new_units
+from .._prediction.predictions import Prediction
 from .._prediction.response import Response, response_table, windows_of
 from .._prediction.stresses import Stresses
 from .._prediction.target import Target
@@ -39,8 +42,10 @@ class Estimate(Displayed):
     params, se : Series
         Estimates and standard errors of mu1, var1, mu2, var2, and of k and any coefficients. The
         errors come from the curvature at the maximum, and are NaN for a parameter on a boundary.
-    loglik, aic : float
-        The log-likelihood at `params`, with no prior, and Akaike's criterion from it.
+    loglik : float
+        The log-likelihood at `params`, with no prior.
+    log_evidence : float
+        For the MAP, Laplace's approximation to the log marginal likelihood; else NaN.
     at_boundary : list of str
         Parameters whose maximum is at or toward zero or infinity, or is not unique. Their value
         in `params` is only where the search stopped.
@@ -50,8 +55,9 @@ class Estimate(Displayed):
         Warnings about this result.
     """
 
-    def __init__(self, fit: PointFit, s_only: bool = False) -> None:
+    def __init__(self, fit: PointFit, s_only: bool = False, column_of_s: str = "s") -> None:
         self._fit = fit
+        self._column_of_s = column_of_s
         self._s_only = s_only
         layout = fit.spec.layout
         after = [x.name for x in layout.family.parameters if x.replaces and s_only]
@@ -70,11 +76,22 @@ class Estimate(Displayed):
         self.loglik = fit.loglik
         if not fit.converged:
             self.params[:] = self.se[:] = self.loglik = np.nan
-        self.aic = 2 * (layout.size - self.loglik)
+        self.log_evidence = fit.log_evidence
         self.at_boundary = list(fit.at_boundary(names))
         self.converged = fit.converged
         self._own_warnings = fit.warnings(names)
         self._profiles: dict[float, Array] = {}  # by level, since profiling is slow
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. Like `bic`, it is from the maximum likelihood, even for the MAP."""
+        return 2 * (self._fit.spec.layout.size - self._fit.highest_loglik)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the number of units as the sample size."""
+        spec = self._fit.spec
+        return float(spec.layout.size * np.log(spec.rows.units) - 2 * self._fit.highest_loglik)
 
     @cached_property
     def warnings(self) -> list[WarningRecord]:
@@ -191,6 +208,26 @@ class Estimate(Displayed):
         table = response_table(spec, Target(), intervals)
         return Response(table, level, self.warnings, sentence, _notes=note_on_unit(spec.time_unit))
 
+    def predict(
+        self,
+        s: float | ArrayLike | pd.DataFrame,
+        times: ArrayLike | None = None,
+        *,
+        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
+        at: Mapping[str, Any] | None = None,
+        level: float = 0.95,
+    ) -> Prediction:
+        """Predict the time left, with and without the intervention, at this estimate.
+
+        The arguments are those of `Posterior.predict`. The intervals are normal in the log of a
+        time, of a hazard, or of the cumulative hazard.
+        """
+        spec, _ = self._centre()
+        spec.design.restrictions.require("predict()")
+        self._require_maximum()
+        new = new_units(spec, s, self._column_of_s, Target(at))
+        return issue_warnings(Prediction(self._fit, new, times, quantiles, level), self.warnings)
+
     def life(
         self,
         at: Stresses = None,
@@ -299,6 +336,8 @@ class Estimate(Displayed):
         fit = f"Log-likelihood {self.loglik:.2f}"
         if is_mle:
             fit += f", AIC {self.aic:.2f}"
+        else:
+            fit += f", log evidence {self.log_evidence:.2f}"
         note = f"{fit}. The table gives 95% {kind}."
         if self._is_profiled and (derived := self._fit.spec.family.derived):
             note += f" Those of {' and '.join(derived)} are Wald intervals."

@@ -8,33 +8,24 @@ import pandas as pd
 
 from .. import _compat
 from .._data.rows import Rows
-from .._errors import InputError, shown
-from .._hypotheses.comparison import competing_models, loo_with_warnings
-from .._inference.optimize.point_estimate import find_maximum, refuse_if_bayesian_only
+from .._errors import InputError, counted, shown
+from .._inference.mcmc.draws import Draws
 from .._laws.numerics import Array
-from .._likelihood.likelihood import likelihood_of
 from .._specification.priors import warnings_about_unused_priors
 from .._specification.specification import Specification
-from .._warnings import prefixed, says_misfit, warn
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord, prefixed, warn
 from .estimate import Estimate
 from .internals import Fit, centre_of, draws_of, draws_or_maximum_of, specification_of
-from .model import Model
 from .posterior import Posterior
 
-_CRITERIA = ["parameters", "loglik", "aic", "bic", "elpd_loo", "elpd_loo_se", "elpd_diff", "dse"]
-
-
-def point_estimates_of_variants(model: Model, with_prior: bool) -> dict[str, Estimate]:
-    refuse_if_bayesian_only(specification_of(model), "A point estimate")
-    return {
-        name: Estimate(find_maximum(likelihood_of(spec), with_prior, by_pymc=False))
-        for name, spec in competing_models(specification_of(model)).items()
-    }
+_CRITERIA = ["parameters", "loglik", "aic", "bic", "pvalue", "log_evidence", "log_evidence_se"]
+_CRITERIA += ["probability", "elpd_loo", "elpd_loo_se", "elpd_diff", "dse"]
 
 
 def table_of_fits(fits: Mapping[Any, Fit], have_warned: bool) -> pd.DataFrame:
     """Return the table. `have_warned` says that the fits issued their own warnings."""
-    _check_comparable(fits)
+    check_comparable(fits)
     first = specification_of(next(iter(fits.values())))
     of_data = first.warnings()
     has_several_thresholds = len({specification_of(x).family.threshold for x in fits.values()}) > 1
@@ -45,17 +36,18 @@ def table_of_fits(fits: Mapping[Any, Fit], have_warned: bool) -> pd.DataFrame:
     for position, (name, fit) in enumerate(fits.items()):
         spec = specification_of(fit)
         own = [warning for warning in fit.warnings if warning not in of_data]
-        if have_warned:  # which a fit never does of a misfit
-            issued += prefixed(str(name), (x for x in own if not says_misfit([x])))
+        if have_warned:
+            issued += prefixed(str(name), own)
         if isinstance(fit, Posterior):
             row = _posterior_means(fit)
-            loo, of_loo = loo_with_warnings(draws_of(fit))
+            loo, of_loo = _loo_with_warnings(draws_of(fit))
             own += of_loo
             if loo is not None:
                 loos[position] = loo
         else:
             row = _point_estimates(fit)
-        if spec.has_drift_ratio and draws_or_maximum_of(fit).density is not None:
+        is_null = spec.design.has_intervention and spec.family.changes_nothing
+        if not is_null and draws_or_maximum_of(fit).density is not None:
             own += warnings_about_unused_priors(spec)
         if has_several_thresholds:  # which set the unit of the drifts and variances
             row["threshold"] = spec.family.threshold
@@ -70,12 +62,32 @@ def table_of_fits(fits: Mapping[Any, Fit], have_warned: bool) -> pd.DataFrame:
             "elpd_diff": best.elpd - loo.elpd,
             "dse": _compat.error_of_sum(best.by_row - loo.by_row, first.rows.counts),
         }
-    table = pd.DataFrame(rows, pd.Index(list(fits), name="model", tupleize_cols=False))
-    estimates = [name for name in table if name not in _CRITERIA]
-    table = table[estimates + [name for name in _CRITERIA if name in table]]
+    table = in_order(pd.DataFrame(rows, pd.Index(list(fits), name="model", tupleize_cols=False)))
     warn(*(warning for warning in warnings if warning not in issued))
     table.attrs["warnings"] = of_data + warnings
     return table
+
+
+def in_order(table: pd.DataFrame) -> pd.DataFrame:
+    estimates = [name for name in table if name not in _CRITERIA]
+    estimates.sort(key=lambda name: not name.startswith("drift_ratio"))  # which rivals share
+    return table[estimates + [name for name in _CRITERIA if name in table]]
+
+
+def _loo_with_warnings(draws: Draws) -> tuple[_compat.Loo | None, list[WarningRecord]]:
+    """Return leave-one-out cross-validation, or None with the reason."""
+    if not draws.has_pointwise:
+        fact = "The number of rows times the number of draws is too large for LOO."
+        return None, [WarningRecord(Kind.UNRELIABLE_LOO, fact, "Use fewer draws.")]
+    try:
+        loo = draws.loo()
+    except (ValueError, ArithmeticError) as error:
+        fact = f"There is no LOO, because ArviZ failed: {error}."
+        return None, [WarningRecord(Kind.UNRELIABLE_LOO, fact, "Use more draws.")]
+    if not loo.unreliable:
+        return loo, []
+    fact = f"LOO is unreliable: Pareto k exceeds 0.7 in {counted(loo.unreliable, 'row')}."
+    return loo, [WarningRecord(Kind.UNRELIABLE_LOO, fact, "Look for outliers.")]
 
 
 def _posterior_means(posterior: Posterior) -> dict[str, float]:
@@ -86,10 +98,10 @@ def _posterior_means(posterior: Posterior) -> dict[str, float]:
 def _point_estimates(estimate: Estimate) -> dict[str, float]:
     if not estimate.converged:
         return {}
-    spec = specification_of(estimate)
-    bic = spec.layout.size * np.log(spec.rows.units) - 2 * estimate.loglik
-    criteria = {"loglik": estimate.loglik, "aic": estimate.aic, "bic": bic}
-    return _values(spec, centre_of(estimate)[None]) | criteria
+    criteria = {"loglik": estimate.loglik, "aic": estimate.aic, "bic": estimate.bic}
+    if not np.isnan(estimate.log_evidence):
+        criteria["log_evidence"] = estimate.log_evidence
+    return _values(specification_of(estimate), centre_of(estimate)[None]) | criteria
 
 
 def _values(spec: Specification, theta: Array) -> dict[str, float]:
@@ -102,7 +114,7 @@ def _values(spec: Specification, theta: Array) -> dict[str, float]:
     return {name: float(spec.layout.value(name, theta).mean()) for name in names}
 
 
-def _check_comparable(fits: Mapping[Any, Fit]) -> None:
+def check_comparable(fits: Mapping[Any, Fit]) -> None:
     if not fits:
         raise InputError("There are no fits to compare. Give a dict of them, by name.")
     for name, fit in fits.items():

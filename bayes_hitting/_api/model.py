@@ -24,6 +24,7 @@ from .._designs.catalogue import (
 )
 from .._display import Block, Displayed, Heading, cautions
 from .._errors import InputError
+from .._families.choice import with_defaults
 from .._families.description import FamilyArguments
 from .._inference.mcmc.options import SamplingOptions, quietly
 from .._laws.numerics import Seed, generator
@@ -67,7 +68,9 @@ class Model(Displayed):
         false, no). The default is the column "event", if there is one.
     variance : {"free", "equal", "proportional"}, optional
         Separate variances before and after the intervention, one shared variance, or variances that
-        are k times their drifts. The default is "free", or "proportional" with a response.
+        are k times their drifts. The default is "free", or "proportional" with a response or a
+        distribution. A scheduled model that names none of `variance`, `background`, `cure`, `leak`,
+        `response` and `distribution` has proportional variances and a background.
     threshold : float, default 1
         The level B. It sets the unit of the hidden scale and changes no conclusion.
     design : {"stationary", "scheduled", "conditional"}, optional
@@ -95,7 +98,7 @@ class Model(Displayed):
     leak : float, optional
         A known leak rate λ, per unit of time, for the leaky integrate-and-fire model
         dX = (mu - λX) dt + sigma dW. It takes no formulas or groups.
-    background : bool, default False
+    background : bool, optional
         Whether to mix in a component with a constant hazard. It covers early events, long tails
         and outliers, which otherwise produce spurious effects. It does not work with a leak.
     response : sequence of float or "curve", optional
@@ -109,10 +112,14 @@ class Model(Displayed):
     resolution : float, optional
         The step that s and r were rounded to, each to its nearest multiple, or 0 if they are
         exact. By default it is the step of their grid, if that is coarse enough to matter.
-    cure : bool, default False
+    cure : bool, optional
         Whether a drift may point away from the threshold, so that some units never have their
         event. It is for the scheduled and conditional designs, and has free variances. `drift`,
         `effect` and `groups` then multiply the drift and the variance together.
+    distribution : {"inverse_gaussian", "weibull", "lognormal"}, optional
+        The lifetime distribution, in the scheduled and conditional designs. The first is that of
+        the Brownian motion. With the others the intervention changes the speed of time, by the
+        factor `drift_ratio`, and `noise` acts on the squared spread of the log lifetime.
 
     Raises
     ------
@@ -145,17 +152,18 @@ class Model(Displayed):
         time_scale: float | None = None,
         event_value: Any = None,
         leak: float | None = None,
-        background: bool = False,
+        background: bool | None = None,
         response: Sequence[float] | str | None = None,
         weights: str | None = None,
         r_max: str | None = None,
         resolution: float | None = None,
-        cure: bool = False,
+        cure: bool | None = None,
+        distribution: str | None = None,
     ) -> None:
         self._given = _arguments(locals())
         reading = PairArguments(s, r, event, event_value, weights, r_max, resolution)
         assumed = Assumptions(
-            family=FamilyArguments(variance, leak, background, response, cure),
+            family=FamilyArguments(),
             formulas={"drift": drift, "effect": effect, "noise": noise},
             groups=groups,
             priors=priors,
@@ -167,7 +175,16 @@ class Model(Displayed):
         observed = observed_pairs(table, study, reading, assumed.covariates_in)
         if design is None:
             study = design_that_suits(study, observed.rows)
-        self._spec = build_specification(observed, study, assumed)
+        family = with_defaults(
+            study,
+            variance=variance,
+            leak=leak,
+            background=background,
+            response=response,
+            cure=cure,
+            distribution=distribution,
+        )
+        self._spec = build_specification(observed, study, replace(assumed, family=family))
 
     @classmethod
     def from_events(
@@ -433,10 +450,6 @@ class Model(Displayed):
         >>> list(posterior.summary().index)
         ['mu1', 'var1', 'mu2', 'var2']
         """
-        from .._inference.mcmc.draws import Draws, sample_posterior
-        from .._inference.mcmc.idata import groups_of_fit
-        from .posterior import Posterior
-
         options = SamplingOptions(
             draws=draws,
             tune=tune,
@@ -449,11 +462,7 @@ class Model(Displayed):
         )
         if sampler_options:
             options["nuts_sampler_kwargs"] = {**(nuts_sampler_kwargs or {}), **sampler_options}
-        settings = self._settings(generator(random_seed), options)
-        sampled = sample_posterior(self._spec, settings)
-        groups = groups_of_fit(sampled)
-        # Rebuild the draws from the groups, as `load` does, so a saved fit answers identically.
-        posterior = Posterior(self, Draws.from_groups(sampled.density, groups), groups)
+        posterior = self._posterior(self._settings(generator(random_seed), options))
         return issue_warnings(posterior, self._spec.warnings())
 
     def mle(self, *, s_only: bool = False) -> "Estimate":
@@ -478,7 +487,9 @@ class Model(Displayed):
         return self._point_estimate(with_prior=False, s_only=s_only)
 
     def map(self) -> "Estimate":
-        """Return the maximum a posteriori (MAP) estimate, on the parameters' natural scale.
+        """Return the maximum a posteriori (MAP) estimate.
+
+        It is the mode on the scale that NUTS samples: that of the logs of positive parameters.
 
         Examples
         --------
@@ -491,7 +502,7 @@ class Model(Displayed):
     def likelihood_ratio_test(
         self,
         null: str | None = None,
-        calibration: str = "chi2",
+        calibration: str | None = None,
         *,
         term: str | None = None,
         replicates: int = 999,
@@ -507,16 +518,19 @@ class Model(Displayed):
             `variance="free"`; or "constant_effect", with a response. A model with actions has
             "no_effect" (the action neither removes wear nor changes its rate), "as_bad_as_old"
             (its restoration is 0), "as_good_as_new" (it is 1) and "same_rate".
-        calibration : {"chi2", "bootstrap", "randomization"}
-            How the p-value is found: from the chi-squared distribution; by parametric bootstrap; or
-            by redrawing where the intervention fell in each interval. The last is exact for any
-            process, but only for no effect in the stationary design.
+        calibration : {"randomization", "bootstrap", "chi2"}, optional
+            How the p-value is found: by redrawing the times of the interventions, which holds for
+            any lifetimes, but only for no effect; by parametric bootstrap; or from the chi-squared
+            distribution. The default rests on the design if it can: by randomization, or else by
+            taking the larger of the chi-squared and the model-free p-values. Otherwise it is the
+            bootstrap for under 50 units or a fit on a boundary, and else chi-squared.
         term : str, optional
             A formula's term to test in place of a null, as "dose" or "effect[dose]". A
             restoration, as "restoration[service]", is tested against 0; or, with a null, says which
             action that is about. By default it is about the most frequent service.
         replicates : int, default 999
-            Simulated data sets, for the bootstrap and the randomization.
+            Simulated data sets, for the bootstrap and the randomization. The default calibration
+            stops once the result can no longer be significant at 5%.
         random_seed : int or numpy.random.Generator, optional
             Seed for those data sets.
         progressbar : bool, default True
@@ -730,10 +744,24 @@ class Model(Displayed):
         question = Question(method, level, horizon, term, at, quantiles, times, sampling)
         return reach_verdict(self, question, generator(random_seed))
 
+    @property
+    def _column_of_s(self) -> str:
+        return str(self._given.get("s", "s"))
+
     def _settings(self, rng: np.random.Generator, options: SamplingOptions) -> "Settings":
         from .._inference.mcmc.settings import Settings
 
         return Settings.of(self._spec, rng, options)
+
+    def _posterior(self, settings: "Settings") -> "Posterior":
+        from .._inference.mcmc.draws import Draws, sample_posterior
+        from .._inference.mcmc.idata import groups_of_fit
+        from .posterior import Posterior
+
+        sampled = sample_posterior(self._spec, settings)
+        groups = groups_of_fit(sampled)
+        # Rebuild the draws from the groups, as `load` does, so a saved fit answers identically.
+        return Posterior(self, Draws.from_groups(sampled.density, groups), groups)
 
     def _point_estimate(self, with_prior: bool, s_only: bool) -> "Estimate":
         from .._inference.optimize.point_estimate import find_maximum, refuse_if_bayesian_only
@@ -750,7 +778,8 @@ class Model(Displayed):
                 raise InputError(
                     "s is 0 in every row, so it says nothing on its own. Leave out s_only=True."
                 )
-        estimate = Estimate(find_maximum(likelihood_of(spec, rows), with_prior), s_only)
+        fit = find_maximum(likelihood_of(spec, rows), with_prior)
+        estimate = Estimate(fit, s_only, self._column_of_s)
         warn(*estimate._own_warnings)
         return estimate
 

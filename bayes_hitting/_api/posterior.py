@@ -15,7 +15,7 @@ from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Displayed, Heading, cautions
 from .._errors import InputError, check_probability
 from .._inference.mcmc.draws import Draws
-from .._inference.mcmc.idata import aligned_groups
+from .._inference.mcmc.idata import aligned_groups, aligned_to
 from .._io import storage
 from .._laws.joint import Law
 from .._laws.numerics import Array, Seed, generator
@@ -25,13 +25,14 @@ from .._prediction.background import background_probability
 from .._prediction.cures import effect_with_cure
 from .._prediction.life import Life, life
 from .._prediction.new_units import new_units
-from .._prediction.predictions import Prediction, predict
+from .._prediction.predictions import Prediction
 from .._prediction.predictive import fit_for_plots, prior_groups, with_posterior_predictive
 from .._prediction.replicates import Replicates
 from .._prediction.response import Response, posterior_response
 from .._prediction.service_plans import ServicePlans, service_plans
 from .._prediction.stresses import Stresses
 from .._prediction.target import Target
+from .._specification.layout import DRIFT_RATIO
 from .._specification.priors import describe
 from .._specification.specification import Specification
 from .._warning_kinds import Kind
@@ -50,6 +51,12 @@ def _found_later(warnings: list[WarningRecord]) -> list[WarningRecord]:
     """Return those that a check or a verdict added, which do not follow from the draws."""
     kinds = (Kind.FAILED_CHECK, Kind.DISAGREEMENT, Kind.DISTRIBUTION_RULED_OUT)
     return [warning for warning in warnings if warning.kind in kinds]
+
+
+def _ratio_of(spec: Specification) -> tuple[str, ...]:
+    if spec.has_drift_ratio and DRIFT_RATIO not in spec.layout.listed:
+        return (DRIFT_RATIO,)
+    return ()
 
 
 class Posterior(Displayed):
@@ -115,15 +122,16 @@ class Posterior(Displayed):
         equal-tailed credible interval with probability `level`, and ArviZ's `ess_bulk`, `ess_tail`
         and `r_hat`.
         """
-        check_probability("level", level)
+        return self._summary(self._draws.spec.layout.listed, check_probability("level", level))
+
+    def _summary(self, names: tuple[str, ...], level: float) -> pd.DataFrame:
         draws = self._draws
-        layout = draws.spec.layout
         rows = {}
-        for name in layout.listed:
-            values = layout.value(name, draws.flat)
+        for name in names:
+            values = draws.spec.layout.value(name, draws.flat)
             rows[name] = [values.mean(), values.std(ddof=1), *effects.band(values, level)[1:]]
         table = pd.DataFrame.from_dict(rows, "index", columns=["mean", "sd", "lower", "upper"])
-        return table.join(draws.diagnostics_of(layout.listed))
+        return table.join(draws.diagnostics_of(names))
 
     def effect(
         self,
@@ -137,7 +145,8 @@ class Posterior(Displayed):
     ) -> effects.Effect:
         """Return the effect of the intervention: ratios, mean times and the time gained.
 
-        With `cure=True` it is the restricted time gained, and the cure probability.
+        It is averaged over the study's treated units, unless `at`, `group` or `new_group` names one
+        kind of unit. With `cure=True` it is the restricted time gained, and the cure probability.
 
         Parameters
         ----------
@@ -147,7 +156,7 @@ class Posterior(Displayed):
         at : dict, optional
             Covariate values. Those not given are at their mean or first level.
         group : optional
-            A group in the data. The default is a typical group, with no effect of its own.
+            A group in the data. With `at` alone the group is typical, with no effect of its own.
         new_group : bool, default False
             Whether to answer for a new group, which adds the variation between groups.
         level : float, default 0.95
@@ -212,11 +221,13 @@ class Posterior(Displayed):
             How long the unit has run without an event; a list of such times; or a table of new
             units, with a column of s, the formulas' columns, and perhaps that of the groups.
         times : array_like, optional
-            Times after the intervention at which to give the survival curve.
+            Times after the intervention at which to give the survival and the hazard. By default
+            they span the follow-up.
         quantiles : sequence of float
             Probabilities at which to give the quantiles of R.
         at, group, new_group, level, random_seed
-            As in `effect`. In a table, `new_group` is for the rows whose group is empty or unknown
+            As in `effect`, but by default the unit has the reference values. In a table,
+            `new_group` is for the rows whose group is empty or unknown
             to the fit; the others keep their own group's effects.
 
         Examples
@@ -229,8 +240,8 @@ class Posterior(Displayed):
         target = Target(at, group, new_group, generator(random_seed))
         spec = self._draws.spec
         spec.design.restrictions.require("predict()")
-        new = new_units(spec, s, str(self.model._given.get("s", "s")), target)
-        found = predict(self._draws, new, times, quantiles, level)
+        new = new_units(spec, s, self.model._column_of_s, target)
+        found = Prediction(self._draws, new, times, quantiles, level)
         return issue_warnings(found, self.warnings)
 
     def life(
@@ -306,12 +317,19 @@ class Posterior(Displayed):
         return issue_warnings(plans, self.warnings)
 
     def sample_posterior_predictive(
-        self, *, extend_inferencedata: bool = False, random_seed: Seed = None
+        self,
+        draws: int | None = None,
+        *,
+        extend_inferencedata: bool = False,
+        random_seed: Seed = None,
     ) -> Any:
         """Simulate a study like the observed one from each draw.
 
         Parameters
         ----------
+        draws : int, optional
+            How many draws to use, evenly spaced in each chain. The default is all, or as many as
+            make 20 million rows. A copy of `idata` holds only those, so that LOO-PIT works.
         extend_inferencedata : bool, default False
             Whether to add the studies to `idata` itself, as in PyMC. `save` then keeps them.
         random_seed : int or numpy.random.Generator, optional
@@ -326,7 +344,9 @@ class Posterior(Displayed):
             `r` is each segment's length, drawn anew given the unit's observed past.
         """
         groups = aligned_groups(self.idata)
-        groups = with_posterior_predictive(self._draws, groups, generator(random_seed))
+        groups = with_posterior_predictive(self._draws, groups, draws, generator(random_seed))
+        if not extend_inferencedata:
+            groups = aligned_to("posterior_predictive", groups)
         return self._extended(groups, extend_inferencedata)
 
     def sample_prior_predictive(
@@ -412,7 +432,7 @@ class Posterior(Displayed):
 
     @property
     def _table(self) -> pd.DataFrame:
-        table = self.summary()
+        table = self._summary(self._draws.spec.layout.listed + _ratio_of(self._draws.spec), 0.95)
         table[["ess_bulk", "ess_tail"]] = table[["ess_bulk", "ess_tail"]].round()
         family = self._draws.spec.family
         if family.is_curve:

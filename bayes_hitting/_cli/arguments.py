@@ -18,8 +18,8 @@ _DESIGN_HELP = (
     "survived to the intervention were recorded"
 )
 _VARIANCE_HELP = (
-    "what the intervention may do to the fitted model's noise. free (the default): change it in "
-    "any way. equal: nothing. proportional: scale it with the drift, like a change of clock"
+    "what the intervention may do to the fitted model's noise. free: change it in any way. equal: "
+    "nothing. proportional: scale it with the drift, like a change of clock"
 )
 _RESPONSE_HELP = (
     "for a delayed or transient effect: 'curve' (the default for trains), times that split it into "
@@ -123,7 +123,9 @@ def build_parser() -> argparse.ArgumentParser:
     size = power.add_mutually_exclusive_group()
     size.add_argument("-n", type=int, default=100, help="rows (default: 100)")
     size.add_argument("--power", type=float, help="find the n that reaches this power")
-    power.add_argument("--variance", choices=_VARIANCES, default="free", help=_VARIANCE_HELP)
+    power.add_argument(
+        "--variance", choices=_VARIANCES, default="free", help=f"{_VARIANCE_HELP} (default: free)"
+    )
     power.add_argument("--null", choices=_NULLS, default="no_effect", help="default: no_effect")
     power.add_argument("--alpha", type=float, default=0.05, help="level (default: 0.05)")
     power.add_argument("--replicates", type=int, default=1000, help="default: 1000")
@@ -179,11 +181,6 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--segments", action="store_true", default=None, help="the file is such a table")
     flag("--stop", metavar="COLUMN", help="the end of each period (default: stop)")
     flag("--earliest", metavar="COLUMN", help="where filled, the event came after it and by stop")
-    flag(
-        "--distribution",
-        choices=_DISTRIBUTIONS,
-        help="of the lifetimes (default: inverse_gaussian)",
-    )
     flag("--action", metavar="COLUMN", help="what was done at each stop, for repaired units")
 
     flag = parser.add_argument_group(
@@ -202,7 +199,13 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--time-unit", metavar="UNIT", help="of times computed from dates (default: days)")
 
     flag = parser.add_argument_group("model").add_argument
-    flag("--variance", choices=_VARIANCES, help=_VARIANCE_HELP)
+    purpose = (
+        f"{_VARIANCE_HELP}. The default is free; scheduled pairs with no flag on the model's "
+        "structure get proportional variances and a background"
+    )
+    flag("--variance", choices=_VARIANCES, help=purpose)
+    purpose = "of the lifetimes, for segments and for scheduled or conditional pairs"
+    flag("--distribution", choices=_DISTRIBUTIONS, help=purpose)
     flag("--design", choices=_DESIGNS, help=_DESIGN_HELP)
     flag("--response", metavar="EDGES", help=_RESPONSE_HELP)
     flag("--threshold", type=float, default=1.0, help="sets the hidden scale (default: 1)")
@@ -214,7 +217,9 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     ):
         flag(name, metavar=kind, help=purpose)
     flag("--leak", type=float, help="known leak rate, for the leaky integrate-and-fire model")
-    purpose = "allow for early events, long tails and outliers (default: only for trains)"
+    purpose = (
+        "allow for early events, long tails and outliers (default: for trains; see --variance)"
+    )
     flag("--background", action=argparse.BooleanOptionalAction, help=purpose)
     purpose = "let a drift point away from the threshold, so that some units never have their event"
     flag("--cure", action="store_true", default=None, help=purpose)

@@ -11,6 +11,8 @@ from .._io.report import Report
 from .._laws.numerics import Seed
 from .._paths import write_text
 
+_SHOWN = ["parameters", "loglik", "aic", "pvalue", "log_evidence", "probability", "elpd_loo"]
+
 
 def comparison_report(model: Model, title: str, seed: Seed, sampling: SamplingOptions) -> Report:
     table = compare(model, random_seed=seed, **sampling)
@@ -18,7 +20,7 @@ def comparison_report(model: Model, title: str, seed: Seed, sampling: SamplingOp
         title,
         details=[
             specification_of(model).overview(),
-            table.drop(columns=["log_evidence_se", "elpd_loo_se"]),
+            table.filter(_SHOWN),
             "Lower aic and higher log_evidence and elpd_loo are better; pvalue tests no effect. "
             f"log_evidence has a Monte Carlo error of up to {table['log_evidence_se'].max():.1g}.",
             "Priors of the model as given:",
@@ -39,13 +41,11 @@ def _ranking(table: pd.DataFrame) -> str:
     is_null = evidence.index.str.startswith("no_effect")
     if not is_null.any():
         return (
-            f"The most probable distribution is '{best}' (probability {probability_of_best}). This "
-            "only ranks them; 'bayes-hitting fit' checks whether one fits, and allows for every "
-            "distribution that the data do not rule out."
+            f"The most probable distribution is '{best}' (probability {probability_of_best}). "
+            "'bayes-hitting fit' allows for every distribution that the data do not rule out."
         )
     gain = evidence[~is_null].max() - evidence[is_null].max()
     return (
         f"The most probable model is '{best}' (probability {probability_of_best}). "
-        f"The log Bayes factor of the best model with an effect over no effect is {gain:.2f}. This "
-        "ranks the models; 'bayes-hitting fit' checks whether one fits."
+        f"The log Bayes factor of the best model with an effect over no effect is {gain:.2f}."
     )

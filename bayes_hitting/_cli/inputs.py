@@ -28,9 +28,10 @@ _FOR_ALL = ("threshold", "drift", "time_scale", "background")
 _RECORDING = ("event", "event_value", "weights", "resolution")
 _INTERVENTION = ("effect", "noise", "groups", "response")
 _FOLLOW_UP = ("start", "intervention", "end", "unit", "dayfirst", "arm", "treated")
-_PAIRS = (*_RECORDING, *_INTERVENTION, *_FOLLOW_UP, "design", "variance", "cure", "leak", "r_max")
+_PROCESS = ("variance", "cure", "leak", "distribution")
+_PAIRS = (*_RECORDING, *_INTERVENTION, *_FOLLOW_UP, *_PROCESS, "design", "r_max")
 _TRAINS = ("window", "time", "onset", "by")
-_SEGMENTS = ("segments", "stop", "earliest", "distribution", "action")
+_SEGMENTS = ("segments", "stop", "earliest", "action")
 _LOG = ("log", "kind", "failure", "time_unit")
 _READING_A_LOG = (*_LOG[1:], "unit", "time", "start", "end", "dayfirst")
 
@@ -45,8 +46,9 @@ def model_from(options: Namespace) -> Model:
     table = _without_dropped(_table_from(options), options)
     if _given(options, _LOG):
         return _model_of_log(table, options)
-    if _given(options, _SEGMENTS):
-        settings = _settings(table, options, "segments", (*_SEGMENTS, *_RECORDING, "unit", "start"))
+    if _given(options, _SEGMENTS) or (options.distribution and columns.has_column(table, "stop")):
+        flags = (*_SEGMENTS, *_RECORDING, "unit", "start", "distribution")
+        settings = _settings(table, options, "segments", flags)
         settings.pop("segments", None)
         if options.start == "0" and not columns.has_column(table, "0"):
             settings["start"] = 0

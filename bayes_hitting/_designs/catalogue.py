@@ -39,7 +39,7 @@ from .residuals import (
 from .simulators import (
     ConditionalSimulator,
     MaintenanceSimulator,
-    ScheduledSimulator,
+    PlanSimulator,
     SegmentSimulator,
     StationarySimulator,
     TrainSimulator,
@@ -72,7 +72,7 @@ SCHEDULED = Design(
     name="scheduled",
     normaliser=None,
     includes_untreated=True,
-    simulator=ScheduledSimulator(),
+    simulator=PlanSimulator(),
     estimators=ScheduledEstimators(),
     residuals=ScheduledResiduals(),
     checks=ScheduledChecks(),

@@ -1,17 +1,18 @@
 """Simulate studies like an observed one: the same plan of interventions, and the same censoring."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.rows import Rows
+from .._data.rows import Rows, outcome_of
 from .._data.trains.trials import Trials
 from .._laws.clock import CovariateHistories
 from .._laws.clock_law import ClockLaw, LawFromAge, LawOfSurvivors
 from .._laws.joint import JointLaw, Law
 from .._laws.numerics import Array
 from .._laws.virtual_age import Maintenance
+from .._nonparametric import randomization
 from .imputation import Imputation
 
 _NEVER = 1e9  # times the longest follow-up
@@ -48,10 +49,24 @@ class Simulator(ABC):
         """Return when each row's follow-up ends in each simulated study."""
         return studies.filled_in(rows.precision.tied(self.follow_up(rows)), ~rows.event_observed)
 
+    def obstacle_to_randomization(self, rows: Rows, has_covariates: bool) -> str | None:
+        """Return why the times of the interventions cannot be redrawn, or None if they can."""
+        return "is for stationary and scheduled pairs"
+
+    def randomized(self, rows: Rows, count: int, rng: np.random.Generator) -> Rows:
+        """Draw studies with the same total times and outcomes, but other times of intervention."""
+        raise NotImplementedError
+
 
 class StationarySimulator(Simulator):
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         return law.rvs(s.shape, rng)
+
+    def obstacle_to_randomization(self, rows: Rows, has_covariates: bool) -> str | None:
+        return randomization.obstacle(rows)
+
+    def randomized(self, rows: Rows, count: int, rng: np.random.Generator) -> Rows:
+        return randomization.randomized(rows, count, rng)
 
 
 class ConditionalSimulator(Simulator):
@@ -79,6 +94,34 @@ class ScheduledSimulator(Simulator):
         return Rows.of(
             np.minimum(s, end), np.where(s < end, np.minimum(r, end - s), np.nan), observed
         )
+
+
+class PlanSimulator(ScheduledSimulator):
+    """The simulator of scheduled pairs. With no effect, any unit could have had any plan."""
+
+    def obstacle_to_randomization(self, rows: Rows, has_covariates: bool) -> str | None:
+        if has_covariates:
+            return "permutes the plans, which may depend on the covariates"
+        if rows.is_interval.any():
+            return "needs the time of each event, and some are known only to lie in an interval"
+        plans = rows.s[rows.treated]
+        if rows.resolution:
+            nearest = np.round(plans / rows.resolution) * rows.resolution
+            if not rows.precision.is_same(plans, nearest).all():
+                return "needs the interventions and the events on one grid"
+        first = plans.min(initial=np.inf)
+        if not rows.precision.is_after(rows.s, first).any():
+            return "has nothing to permute, as all the units had one plan"
+        return None
+
+    def randomized(self, rows: Rows, count: int, rng: np.random.Generator) -> Rows:
+        plans = rng.permuted(Imputation([], count, rng).filled_in(rows.s, rows.treated), axis=1)
+        is_treated = rows.precision.is_after(rows.total, plans) | (plans == 0)
+        if (rows.treated & (rows.r == 0) & (rows.s > 0)).any():  # so the data count ties as treated
+            is_treated = ~rows.precision.is_after(plans, rows.total)
+        s = np.where(is_treated, np.minimum(plans, rows.total), rows.total)
+        outcome = outcome_of(is_treated, rows.event_observed)
+        return replace(rows.repeated(count), s=s, r=rows.total - s, outcome=outcome)
 
 
 @dataclass(frozen=True, eq=False)

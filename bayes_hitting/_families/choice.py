@@ -15,7 +15,7 @@ from .cure import Cure
 from .curve import Curve, curve_edges
 from .description import FamilyArguments
 from .family import Family
-from .lifetime_distributions import IN_WORDS, lifetime_family
+from .lifetime_distributions import IN_WORDS, lifetime_family, with_intervention
 from .restored import Restored
 from .wiener import Wiener
 from .windowed import Windowed
@@ -41,6 +41,9 @@ def chosen_family(
     for name in ("background", "cure"):
         if not isinstance(value := getattr(given, name), bool | np.bool_):
             raise InputError(f"{name} must be True or False, not {shown(value)}.")
+    check_choice("distribution", given.distribution, IN_WORDS)
+    if design.has_intervention and given.distribution != "inverse_gaussian":
+        _check_rival(given, design)
     if given.cure:
         return _with_cure(given, scales, design)
     if (maintenance := design.structure.maintenance) is not None:
@@ -54,7 +57,7 @@ def chosen_family(
             variance = design.restrictions.variances[0]
         else:
             variance = "proportional"
-    main = _steady(variance, given.leak, given.background, scales)
+    main = _steady(replace(given, variance=variance), scales)
     if response is None:
         return main
     if main.is_costly:
@@ -78,8 +81,18 @@ def chosen_family(
     return replace(kind.around(main), edges=tuple(edges), precision=rows.precision)
 
 
+def with_defaults(design: Design, **arguments: Any) -> FamilyArguments:
+    """Return the arguments of a model of pairs, of which those that are None were not named."""
+    named = {name: value for name, value in arguments.items() if value is not None}
+    if not named and design.includes_untreated:
+        # Real lifetimes have early events and long tails, which a plain model takes for an effect.
+        return FamilyArguments(variance="proportional", background=True)
+    if "distribution" in named and not named.get("cure"):
+        named.setdefault("variance", "proportional")
+    return FamilyArguments(**named)
+
+
 def _for_life_test(distribution: str, background: bool, scales: Scales) -> Family:
-    check_choice("distribution", distribution, IN_WORDS)
     family = lifetime_family(distribution, *scales)
     if background:
         return Background.around(family)
@@ -97,11 +110,14 @@ def _for_maintenance(given: FamilyArguments, scales: Scales, actions: tuple[str,
 
 
 def with_distribution(family: Family, distribution: str) -> Family:
-    """Return a family of segments with another lifetime distribution."""
+    """Return the family with another lifetime distribution, and any background or response."""
     if isinstance(family, Restored):
         return family.rivals()[distribution]
-    scales = Scales(family.threshold, family.time_scale)
-    return _for_life_test(distribution, family.arguments.background, scales)
+    if isinstance(family, Windowed):
+        return replace(family, main=with_distribution(family.main, distribution))
+    make = lifetime_family if family.changes_nothing else with_intervention
+    plain = make(distribution, family.threshold, family.time_scale)
+    return Background.around(plain) if family.arguments.background else plain
 
 
 def _with_cure(given: FamilyArguments, scales: Scales, design: Design) -> Family:
@@ -129,13 +145,38 @@ def _with_cure(given: FamilyArguments, scales: Scales, design: Design) -> Family
     return family
 
 
-def _steady(variance: str, leak: float | None, background: bool, scales: Scales) -> Family:
+def _check_rival(given: FamilyArguments, design: Design) -> None:
+    """Refuse what only a Brownian motion has."""
+    call = f"distribution={given.distribution!r}"
+    if design.at_random_moment:
+        raise InputError(
+            f"{call} is for the scheduled and conditional designs. In the stationary one, "
+            "model_free_test() holds for any distribution. Leave it out, or give design=."
+        )
+    is_given = {
+        "variance": given.variance not in (None, "proportional"),
+        "leak": bool(given.leak),
+        "cure": given.cure,
+    }
+    if names := [name for name in is_given if is_given[name]]:
+        raise InputError(
+            f"{names[0]}= does not work with {call}, which has no hidden Brownian motion: the "
+            "intervention changes only the speed of time. Leave one of them out."
+        )
+
+
+def _steady(given: FamilyArguments, scales: Scales) -> Family:
+    variance = str(given.variance)
+    leak = given.leak
     if leak is None or not check_positive("leak", leak, or_zero=True):
-        plain = Wiener(variance=variance, threshold=scales.threshold, time_scale=scales.time_scale)
-        if background:
+        if given.distribution == "inverse_gaussian":
+            plain: Family = Wiener(variance=variance, **scales._asdict())
+        else:
+            plain = with_intervention(given.distribution, *scales)
+        if given.background:
             return Background.around(plain)
         return plain
-    if background:
+    if given.background:
         raise InputError(
             "background=True does not work with a leak: the background's hazard follows the drift, "
             "and a leaky model has no constant drift. Leave one of them out."

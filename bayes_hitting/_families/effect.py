@@ -36,6 +36,11 @@ class EffectStructure(Parameterization):
         return next(x for x in self.parameters if x.ratio == self.speed_ratio)
 
     @property
+    def ratio_power(self) -> int:
+        """The power of the speed in `drift_after`: 1 for a drift, and -1 for a time."""
+        return -self.drift_after.unit[1]
+
+    @property
     def changes_drift(self) -> bool:
         return self.drift_after.name in self.coordinates
 

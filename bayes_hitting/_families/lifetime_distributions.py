@@ -1,4 +1,4 @@
-"""The three lifetime distributions that segments can have. Stresses set the speed of time."""
+"""The three lifetime distributions. Stresses, or an intervention, set the speed of time."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
@@ -23,6 +23,13 @@ SHAPE_PARAMETERS = {"inverse_gaussian": "k", "weibull": "shape", "lognormal": "s
 _LOG_SPREAD = np.log(1 / 2)
 _FIRST_SPREADS = (0.1, 2.0)  # the least and the most from which a search starts
 _SD_OF_LOG_EXPONENTIAL = np.pi / np.sqrt(6)
+
+
+def with_intervention(distribution: str, threshold: float, time_scale: float) -> Family:
+    kinds = {"weibull": Weibull, "lognormal": Lognormal}
+    if distribution == "inverse_gaussian":
+        return Wiener(variance="proportional", threshold=threshold, time_scale=time_scale)
+    return kinds[distribution](threshold=threshold, time_scale=time_scale)
 
 
 def lifetime_family(distribution: str, threshold: float, time_scale: float) -> Family:
@@ -55,11 +62,13 @@ class InverseGaussian(Wiener):
         return [own, "k is var / mu"]
 
 
-def _parameters(scale: str, second: str, log_median_of_second: float) -> tuple[Parameter, ...]:
+def _parameters(scale: str, second: str, spread_power: int) -> tuple[Parameter, ...]:
+    of_second = Normal(spread_power * _LOG_SPREAD, 1.0)
+    after = Parameter(f"{scale}_after", Normal(0.0, 1.0, scale), (0, 1), ("drift", "effect"))
     return (
-        Parameter(scale, Normal(0.0, 1.5), unit=(0, 1)),
-        Parameter(second, Normal(log_median_of_second, 1.0), unit=(0, 0)),
-        Parameter(f"{scale}_after", Normal(0.0, 1.0, scale), (0, 1), (), scale, "drift_ratio"),
+        Parameter(scale, Normal(0.0, 1.5), (0, 1), ("drift",), power=-1),
+        Parameter(second, of_second, (0, 0), ("noise",), power=spread_power / 2),
+        after._replace(replaces=scale, ratio="drift_ratio", power=-1),
     )
 
 
@@ -84,10 +93,6 @@ class _LogLocationScale(Family):
         spread = np.maximum(spread, 1 - rows.event_observed.mean(axis=1))
         return np.log([mean, spread**self.spread_power, mean]).T
 
-    @property
-    def noisier(self) -> Array:
-        return np.array([0.0, self.spread_power / 2, 0.0])
-
     def lifetime_cv(self, logs: Array) -> Array:
         return np.exp(self.spread_power * logs[..., 1])
 
@@ -96,7 +101,13 @@ class _LogLocationScale(Family):
         return np.array([1.0, self.spread_power, 0.0])
 
     def rivals(self) -> dict[str, Family]:
-        return _all_distributions(self)
+        if self.changes_nothing:
+            return _all_distributions(self)
+        each = {x: with_intervention(x, self.threshold, self.time_scale) for x in IN_WORDS}
+        return each | {"no_effect": self.restricted("no_effect")}
+
+    def restricted(self, null: str) -> Family:
+        return super().restricted("no_effect" if null == "equal_drift" else null)
 
     @property
     def arguments(self) -> FamilyArguments:
@@ -114,7 +125,7 @@ class _LogLocationScale(Family):
 class Weibull(_LogLocationScale):
     distribution = "weibull"
     spread_power = -1
-    parameters = _parameters("scale", "shape", -_LOG_SPREAD)
+    parameters = _parameters("scale", "shape", spread_power)
     formulas = lifetime_formulas.WEIBULL
 
     def law(self, logs: Array) -> WeibullLaw:
@@ -125,7 +136,7 @@ class Weibull(_LogLocationScale):
 
     def legend(self, words: Words) -> list[str]:
         return [
-            "scale is the time by which 63% have had their event, and the formula divides it",
+            "scale is the time by which 63% have had their event, and any formula divides it",
             "a shape above 1 is a rising hazard",
         ]
 
@@ -134,7 +145,7 @@ class Weibull(_LogLocationScale):
 class Lognormal(_LogLocationScale):
     distribution = "lognormal"
     spread_power = 1
-    parameters = _parameters("median", "sd_of_log", _LOG_SPREAD)
+    parameters = _parameters("median", "sd_of_log", spread_power)
     formulas = lifetime_formulas.LOGNORMAL
 
     def law(self, logs: Array) -> LognormalLaw:
@@ -145,6 +156,6 @@ class Lognormal(_LogLocationScale):
 
     def legend(self, words: Words) -> list[str]:
         return [
-            "median is the median time to the event, and the formula divides it",
+            "median is the median time to the event, and any formula divides it",
             "sd_of_log is the standard deviation of that time's natural log",
         ]

@@ -19,7 +19,6 @@ class Link(NamedTuple):
     forward: _Map
     inverse: _Map
     derivative: _Map  # the derivative of `inverse`
-    log_derivative_gradient: _Map  # the derivative of the log of `derivative`
     exp_of_forward: Callable[[Value], Value]  # what a formula takes, such as the odds of a weight
 
 
@@ -35,23 +34,10 @@ def _expit_derivative(log_odds: Array | float) -> Array:
     return special.expit(log_odds) * special.expit(-log_odds)
 
 
-def _expit_log_jacobian_derivative(log_odds: Array | float) -> Array:
-    return 1 - 2 * special.expit(log_odds)
-
-
 def _exp_of_asinh(value: Value) -> Value:
     return exp(arcsinh(value))
 
 
-LOG = Link("log", 0.0, np.inf, np.log, np.exp, np.exp, np.ones_like, _itself)
-LOGIT = Link(
-    "logit",
-    0.0,
-    1.0,
-    special.logit,
-    special.expit,
-    _expit_derivative,
-    _expit_log_jacobian_derivative,
-    _odds,
-)
-ASINH = Link("asinh", -np.inf, np.inf, np.arcsinh, np.sinh, np.cosh, np.tanh, _exp_of_asinh)
+LOG = Link("log", 0.0, np.inf, np.log, np.exp, np.exp, _itself)
+LOGIT = Link("logit", 0.0, 1.0, special.logit, special.expit, _expit_derivative, _odds)
+ASINH = Link("asinh", -np.inf, np.inf, np.arcsinh, np.sinh, np.cosh, _exp_of_asinh)

@@ -51,6 +51,7 @@ class Parameter(NamedTuple):
     ratio: str | None = None  # the name of its ratio to that one; one is the `speed_ratio`
     link: Link = LOG
     auxiliary: bool = False  # the data need not inform it
+    power: float = 1.0  # of its formulas' factors; a time has -1, as they speed it up
 
 
 class Coordinate(NamedTuple):
@@ -106,7 +107,7 @@ class Parameterization(ABC):
 
     def block_loading(self, block: str) -> Array:
         """Return what a term of the named formula, or a group's effect, adds to each of `logs`."""
-        return np.array([float(block in parameter.blocks) for parameter in self.parameters])
+        return np.array([x.power * (block in x.blocks) for x in self.parameters])
 
     @property
     def derived(self) -> tuple[str, ...]:

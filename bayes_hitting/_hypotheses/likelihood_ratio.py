@@ -1,5 +1,6 @@
-"""Likelihood-ratio tests, calibrated by chi-squared, bootstrap or randomization."""
+"""Likelihood-ratio tests, calibrated by the design, by the bootstrap or by chi-squared."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,21 +10,31 @@ from .._data.rows import Rows
 from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Heading, Result, p_value
 from .._errors import InputError, check_choice
-from .._inference.optimize.newton import Optimum
+from .._inference.optimize.newton import Optimum, climb
 from .._inference.optimize.point_estimate import PointFit, refuse_if_bayesian_only
-from .._inference.optimize.search import maximize, maximize_locally
+from .._inference.optimize.search import maximize, maximize_locally, moment_start
+from .._intervals import SIGNIFICANCE_LEVEL
 from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
-from .._nonparametric.randomization import randomized
-from .._nonparametric.results import is_least_possible
+from .._nonparametric.results import FEWEST_REPLICATES, NoTest, is_least_possible
 from .._prediction.replicates import Replicates, batch_sizes, simulate_like
 from .._specification.nulls import restricted
-from .._specification.specification import Specification
+from .._specification.specification import MOST_SIMULATED_UNITS, Specification
 from .._warning_kinds import Kind, Results
-from .._warnings import WarningRecord
+from .._warnings import WarningRecord, has_kind
+from .model_free import model_free_test
 
 CALIBRATIONS = ("chi2", "bootstrap", "randomization")
+_CHI2_FROM = 50  # units
+_DECISIVE_PVALUE = 1e-12  # by chi-squared; no bootstrap would bring it near the level
+_RANDOMIZATION_UP_TO = 2000  # units, by default
 _NO_GAIN = 1e-5  # a statistic below this is 0, but for where the searches stopped
+_MAY_MISS = WarningRecord(
+    Kind.UNRELIABLE_TEST,
+    "The model does not fit these data.",
+    "The p-value holds, but this test may miss an effect. Use model_free_test().",
+    is_note=True,
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,10 +50,13 @@ class LikelihoodRatioTest(Result):
     pvalue, pvalue_se : float
         The p-value (NaN if a fit did not converge) and its Monte Carlo error (0 for chi-squared).
         For a restoration at 0 or 1, "chi2" is the even mixture of `df` and `df` - 1 degrees.
-    hypothesis, calibration : str
-        The null in words, and how the p-value was found.
+    hypothesis : str
+        The null in words.
+    calibration : {"randomization", "model_free", "bootstrap", "chi2"}
+        How the p-value was found. With "model_free" it is the larger of the chi-squared p-value
+        and that of `Model.model_free_test`.
     replicates, failed : int
-        Simulated data sets, and those whose fit failed. A failure counts as extreme.
+        Simulated data sets, and those whose fit failed, which count as extreme.
     warnings : list of str
         Warnings about this result.
     """
@@ -72,6 +86,8 @@ def describe_likelihood_ratio(test: LikelihoodRatioTest) -> str:
     """Return the p-value and how it was found, as part of a sentence."""
     if np.isnan(test.pvalue):
         return "there is no p-value, for the reason given in the warning"
+    if test.calibration == "model_free":
+        return f"{p_value(test.pvalue)}, the larger by chi-squared and by the model-free test"
     if not test.replicates and test._is_on_boundary:
         return f"{p_value(test.pvalue)} by the chi-squared mixture for a boundary"
     if not test.replicates:
@@ -109,19 +125,20 @@ def likelihood_ratio_test(
     spec: Specification,
     null: str | None,
     term: str | None,
-    calibration: str,
+    calibration: str | None,
     replicates: Replicates,
 ) -> LikelihoodRatioTest:
     better_test = spec.design.restrictions.test_of_term if term is not None else None
     if better_test and spec.is_bayesian_only:
         raise InputError(f"There is no likelihood-ratio test with groups or a curve. {better_test}")
     refuse_if_bayesian_only(spec, "A likelihood-ratio test")
-    check_choice("calibration", calibration, CALIBRATIONS)
+    if calibration is not None:
+        check_choice("calibration", calibration, CALIBRATIONS)
     if calibration != "chi2":
         replicates = replicates.checked()
     smaller, hypothesis = restricted(spec, null, term)
-    if calibration == "randomization":
-        _check_randomization(spec, smaller)
+    if calibration == "randomization" and (obstacle := obstacle_to_randomization(spec, smaller)):
+        raise InputError(f"The randomization test {obstacle}. Leave out calibration=.")
 
     full, small, (statistic,) = nested_fits(spec, smaller)
     warnings = [better_test] if better_test else []
@@ -129,23 +146,119 @@ def likelihood_ratio_test(
         statistic = np.nan  # which the model's own warning explains
     elif np.isnan(statistic):
         warnings.append(_warning_about_failed_fits(full, small))
-    elif calibration == "chi2":
-        warnings += _warnings_about_boundary(
-            PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
-        )
-
-    if calibration != "randomization" and not np.isnan(statistic):
-        warnings += obvious_misfit(spec, full.point[0])
     df = spec.layout.size - smaller.layout.size
     is_on_boundary = bool(smaller.family.held)
     pvalue = _chi_squared_pvalue(statistic, df, is_on_boundary)
-    test = LikelihoodRatioTest(float(statistic), df, pvalue, hypothesis, calibration, warnings)
-    test = replace(test, _is_on_boundary=is_on_boundary)
-    if calibration == "chi2" or np.isnan(statistic):
-        return test
-    return _calibrated(
-        test, spec.unit_by_unit(), smaller.unit_by_unit(), small.point[0], replicates
+    test = LikelihoodRatioTest(
+        float(statistic), df, pvalue, hypothesis, calibration or "chi2", warnings
     )
+    if np.isnan(statistic):
+        return test
+
+    misfit = obvious_misfit(spec, full.point[0])
+    is_chosen = calibration is None
+    by_design = None
+    if calibration == "randomization":
+        by_design = _by_randomization(test, spec, smaller, small.point[0], replicates, is_chosen)
+    elif is_chosen:
+        by_design = _by_design(test, spec, smaller, small.point[0], replicates)
+    if by_design is not None:
+        return replace(by_design, warnings=warnings + [_MAY_MISS] * len(misfit))
+
+    of_boundary = _warnings_about_boundary(
+        PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
+    )
+    by_chi_squared = replace(
+        test, warnings=warnings + of_boundary + misfit, _is_on_boundary=is_on_boundary
+    )
+    if calibration == "bootstrap" or (is_chosen and needs_bootstrap(spec, by_chi_squared)):
+        test = replace(test, warnings=warnings + misfit)
+        return _by_bootstrap(test, spec, smaller, small.point[0], replicates, is_chosen)
+    return by_chi_squared
+
+
+def needs_bootstrap(spec: Specification, by_chi_squared: LikelihoodRatioTest) -> bool:
+    """Return whether chi-squared may fail, for few rows or a boundary, and a bootstrap can help."""
+    if spec.family.is_costly or spec.rows.units > MOST_SIMULATED_UNITS:
+        return False
+    if by_chi_squared.pvalue < _DECISIVE_PVALUE:
+        return False
+    return spec.rows.units < _CHI2_FROM or has_kind(by_chi_squared.warnings, Kind.BOUNDARY)
+
+
+def obstacle_to_randomization(spec: Specification, null: Specification) -> str | None:
+    if not null.family.changes_nothing:
+        return "holds for null='no_effect' only"
+    return spec.design.simulator.obstacle_to_randomization(spec.rows, bool(spec.covariates))
+
+
+def _by_design(
+    test: LikelihoodRatioTest,
+    spec: Specification,
+    null: Specification,
+    fit: Array,
+    replicates: Replicates,
+) -> LikelihoodRatioTest | None:
+    """Return the test with a p-value that holds for any lifetimes, if the design gives one."""
+    if not (spec.design.has_intervention and null.family.changes_nothing):
+        return None
+    is_quick = spec.rows.units <= _RANDOMIZATION_UP_TO and not spec.family.is_costly
+    if is_quick and obstacle_to_randomization(spec, null) is None:
+        return _by_randomization(test, spec, null, fit, replicates, may_stop=True)
+    try:
+        free = model_free_test(spec, None, max(replicates.count, FEWEST_REPLICATES), replicates.rng)
+    except NoTest:
+        return None
+    return replace(test, calibration="model_free", pvalue=max(test.pvalue, free.pvalue))
+
+
+def _by_randomization(
+    test: LikelihoodRatioTest,
+    spec: Specification,
+    null: Specification,
+    fit: Array,
+    replicates: Replicates,
+    may_stop: bool,
+) -> LikelihoodRatioTest:
+    """Redraw the times of the interventions. `fit` is the null's estimate, which that leaves as is.
+
+    Any statistic is exact if the observed data get the same, so a quick search will do.
+    """
+    spec = spec.unit_by_unit()
+    start = spec.layout.embed(fit, null.layout)
+
+    def gains(rows: Rows) -> Array:
+        likelihood = likelihood_of(spec, rows)
+        starts = np.tile(start, (len(rows.s), 1))
+        at_null = likelihood(starts, np.arange(len(starts)))[0]
+        # The null's estimate may lie on a boundary, where there is no slope to follow.
+        heights = np.fmax(climb(likelihood, starts), climb(likelihood, moment_start(likelihood)))
+        return 2 * np.fmax(heights - at_null, 0)
+
+    def draw(count: int) -> Array:
+        return gains(spec.design.simulator.randomized(spec.rows, count, replicates.rng))
+
+    test = replace(test, calibration="randomization")
+    return _calibrated(test, gains(spec.rows[None])[0], draw, spec.rows.n, replicates, may_stop)
+
+
+def _by_bootstrap(
+    test: LikelihoodRatioTest,
+    spec: Specification,
+    null: Specification,
+    fit: Array,
+    replicates: Replicates,
+    may_stop: bool,
+) -> LikelihoodRatioTest:
+    """Simulate from `fit`, the null's estimate."""
+    spec = spec.unit_by_unit()
+    null = null.unit_by_unit()
+
+    def draw(count: int) -> Array:
+        return nested_fits(spec, null, simulate_like(null, fit, count, replicates.rng))[2]
+
+    test = replace(test, calibration="bootstrap")
+    return _calibrated(test, test.statistic, draw, spec.rows.n, replicates, may_stop)
 
 
 def _chi_squared_pvalue(statistic: float, df: int, is_on_boundary: bool) -> float:
@@ -179,33 +292,32 @@ def _warnings_about_boundary(full: PointFit, null: PointFit) -> list[WarningReco
 
 def _calibrated(
     test: LikelihoodRatioTest,
-    spec: Specification,
-    null: Specification,
-    fit: Array,
+    observed: float,
+    draw: Callable[[int], Array],
+    n: int,
     replicates: Replicates,
+    may_stop: bool,
 ) -> LikelihoodRatioTest:
-    """Return the test with a p-value from simulated data sets. `fit` is the null's estimate."""
-    wanted = replicates.count
-    rng = replicates.rng
+    """Return the test with a p-value from the statistics that `draw` gives, for data of n rows."""
     statistics = np.empty(0)
-    for count in batch_sizes(wanted, spec.rows.n, replicates.progressbar):
-        if test.calibration == "bootstrap":
-            rows = simulate_like(null, fit, count, rng)
-        else:
-            rows = randomized(spec.rows, count, rng)
-        statistics = np.append(statistics, nested_fits(spec, null, rows)[2])
+    for count in batch_sizes(replicates.count, n, replicates.progressbar):
+        statistics = np.append(statistics, draw(count))
+        as_extreme = int(np.sum(~(statistics < observed - _NO_GAIN)))
+        if may_stop and 1 + as_extreme > SIGNIFICANCE_LEVEL * (1 + replicates.count):
+            break  # the rest could not make it significant
+    done = len(statistics)
     if failed := int(np.isnan(statistics).sum()):
         test.warnings.append(
             WarningRecord(
                 Kind.FAILED_REFITS,
-                f"{failed} of {wanted} refits did not converge.",
+                f"{failed} of {done} refits did not converge.",
                 "They count as extreme, so the p-value is conservative. Equal or "
                 "proportional variances make fits easier.",
             )
         )
-    pvalue = float(1 + failed + np.sum(statistics >= test.statistic - _NO_GAIN)) / (1 + wanted)
-    error = float(np.sqrt(pvalue * (1 - pvalue) / wanted))
-    return replace(test, pvalue=pvalue, pvalue_se=error, replicates=wanted, failed=failed)
+    pvalue = (1 + as_extreme) / (1 + done)
+    error = float(np.sqrt(pvalue * (1 - pvalue) / done))
+    return replace(test, pvalue=pvalue, pvalue_se=error, replicates=done, failed=failed)
 
 
 def _warning_about_failed_fits(full: Optimum, small: Optimum) -> WarningRecord:
@@ -214,11 +326,3 @@ def _warning_about_failed_fits(full: Optimum, small: Optimum) -> WarningRecord:
         advice = f"The statistic is at least {lower_bound:.3g}, and may have no bound. {advice}"
     fact = "A fit did not converge, so there is no test."
     return WarningRecord(Kind.NOT_CONVERGED, fact, advice, bears_on=Results.LIKELIHOOD_RATIO_TEST)
-
-
-def _check_randomization(spec: Specification, null: Specification) -> None:
-    obstacle = spec.design.estimators.obstacle_to_randomization(spec.rows)
-    if not null.family.changes_nothing:
-        obstacle = "holds for null='no_effect' only"
-    if obstacle:
-        raise InputError(f"The randomization test {obstacle}. Use calibration='bootstrap'.")

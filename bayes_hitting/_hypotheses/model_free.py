@@ -51,6 +51,14 @@ def model_free_test(
     return test
 
 
+def cox_hazard_ratio(spec: Specification) -> pd.Series | None:
+    """Return Cox's ratio for the intervention with its 95% interval, if the design has one."""
+    try:
+        return model_free_test(spec, None, FEWEST_REPLICATES, np.random.default_rng(0)).hazard_ratio
+    except NoTest:
+        return None
+
+
 def _test_of_levels(
     spec: Specification, term: str, count: int, rng: np.random.Generator
 ) -> ModelFreeTest:

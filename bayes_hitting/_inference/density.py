@@ -25,8 +25,8 @@ from .._likelihood.likelihood import Likelihood, likelihood_of
 from .._likelihood.native import Priors
 from .._likelihood.objective import Step
 from .._specification.floor import Floor
+from .._specification.marginals import Marginal
 from .._specification.priors import declared, followed_direction, log_density_of_z
-from .marginals import Marginal
 from .mcmc import warp
 from .mcmc.mixture import Mixture
 from .optimize.newton import Optimum, newton_maximize
@@ -35,6 +35,7 @@ from .optimize.search import distinct_modes, maximize_from_restarts, maximize_lo
 _LEAST_MODE_MASS = 0.01  # the posterior probability at which a peak counts as a mode
 _NEGLIGIBLE_MASS = 1e-4  # small, as Laplace's approximation may be far too low for a broad peak
 _MOST_PEAKS = 6
+_LEAST_CURVATURE = 0.01  # the priors bound a peak's width in every direction
 _SUBSAMPLE_SIZE = 3000  # a large study is searched for its peaks on this many units
 _FIRST_SPREAD = 0.15  # the starting value of the standard deviation between groups
 # These control the iteration that fits the groups' coordinates.
@@ -43,15 +44,17 @@ _MOVE_TOLERANCE = 0.02
 _LONGEST_MOVE = 0.5
 
 
+def log_mass(peak: Optimum) -> float:
+    """Return Laplace's approximation to the log of the integral around one peak."""
+    curvatures = np.maximum(np.linalg.eigvalsh(peak.information), _LEAST_CURVATURE)
+    return float(peak.value + np.log(2 * np.pi / curvatures).sum() / 2)
+
+
 class Density:
-    """An `Objective`: likelihood times prior, normalised so that it integrates to the evidence.
+    """An `Objective`: likelihood times prior, normalised so that it integrates to the evidence."""
 
-    Without `jacobian` it is the density of the user's own parameters, whose mode is the MAP.
-    """
-
-    def __init__(self, likelihood: Likelihood, jacobian: bool = True) -> None:
+    def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood = likelihood
-        self.jacobian = jacobian
         self.spec = spec = likelihood.spec
         self.layout = layout = spec.layout
         priors = declared(spec)
@@ -123,8 +126,6 @@ class Density:
         return self._constrained(points)[0].reshape(*y.shape[:-1], self.layout.size)
 
     def is_collapsed(self, y: Array) -> Array:
-        if not self.jacobian:  # the MAP is an estimate, like the MLE
-            return self.likelihood.is_collapsed(self.theta(y))
         return self.spec.family.is_spike(self.layout.base_logs(self.theta(y)), self.spec.rows.units)
 
     def _constrained(self, y: Array) -> tuple[Array, Array]:
@@ -181,16 +182,10 @@ class Density:
             depth = floor.depth(theta[:, :base])
             value -= depth**2 / 2
             gradient[:, :base] += np.outer(depth, floor.direction)
-        if not self.jacobian:
-            for i, name in enumerate(self.layout.base):
-                if name in self.normals:
-                    link = self.layout.link(name)
-                    value -= np.log(link.derivative(theta[:, i]))
-                    gradient[:, i] -= link.log_derivative_gradient(theta[:, i])
         if self._bounded:
             gradient *= self.derivatives(y)
         for marginal in self._marginals:
-            term, derivative = marginal.log_density(y[:, marginal.index], self.jacobian)
+            term, derivative = marginal.log_density(y[:, marginal.index])
             value += term
             gradient[:, marginal.index] += derivative
         return value, gradient
@@ -227,10 +222,8 @@ class Density:
             start = self.start()
             maxima = self._local_maxima(start)
         peaks = distinct_modes(maxima) or [newton_maximize(self, start)]
-        # Laplace's approximation. The priors bound the width in every direction.
-        curvatures = (np.maximum(np.linalg.eigvalsh(x.information[0]), 0.1) for x in peaks)
-        masses = [x.value[0] - np.log(c).sum() / 2 for x, c in zip(peaks, curvatures, strict=True)]
-        ranked = sorted(zip(peaks, softmax(masses), strict=True), key=lambda pair: -pair[1])
+        masses = softmax([log_mass(peak[0]) for peak in peaks])
+        ranked = sorted(zip(peaks, masses, strict=True), key=lambda pair: -pair[1])
         return [pair for pair in ranked[:_MOST_PEAKS] if not pair[1] < _NEGLIGIBLE_MASS]
 
     def _local_maxima(self, start: Array) -> list[Optimum]:

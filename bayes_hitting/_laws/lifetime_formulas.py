@@ -73,7 +73,7 @@ def _formula(of_age: _OfAge, term: Term) -> Formula:
 
 
 def _no_mean_lifetime(s: Value, r: Value, parameters: tuple[Value, ...]) -> tuple[Value, ...]:
-    """Return NaN: only the stationary design needs the mean, and a life test never has it."""
+    """Return NaN: only the stationary design needs the mean, and it refuses these families."""
     return math.nan * parameters[0], 0.0, 0.0, 0.0
 
 

@@ -10,13 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from .._errors import InputError
 from .joint import JointLaw
 from .numerics import Array
 from .univariate import Univariate
 
+_LEAST_AGE = 1e-300  # in units of the scale; it stands in for 0
+# The trapezoidal rule for a standard exponential variable, in its log.
+_STEP = 0.25
+_HAZARDS = np.exp(np.arange(-16, 5, _STEP))
+_HAZARD_WEIGHTS = _STEP * _HAZARDS * np.exp(-_HAZARDS)
+
 
 class LifetimeLaw(JointLaw):
-    """A lifetime distribution, with only the methods of `JointLaw` that a life test needs."""
+    """A lifetime distribution, for units that are followed from their start or from s."""
 
     def __init__(self, scale: Array, spread: Array, scale_after: Array) -> None:
         self._parameters = tuple(np.broadcast_arrays(scale, spread, scale_after))
@@ -24,6 +31,10 @@ class LifetimeLaw(JointLaw):
     @staticmethod
     @abstractmethod
     def log_standard_survival(z: Array) -> Array: ...
+
+    @staticmethod
+    @abstractmethod
+    def log_standard_density(z: Array) -> Array: ...
 
     @staticmethod
     @abstractmethod
@@ -43,6 +54,9 @@ class LifetimeLaw(JointLaw):
     @property
     def before(self) -> Univariate:
         return _Age(type(self), *self._parameters[:2])
+
+    def after_given(self, s: ArrayLike) -> Univariate:
+        return _TimeLeft(type(self), self._checked_s(s), *self._parameters)
 
     def _log_survival(self, s: ArrayLike) -> Array:
         scale, spread, _ = self._parameters
@@ -68,10 +82,13 @@ class LifetimeLaw(JointLaw):
         return self._time_after(self._lifetime_beyond(rng, s), s)
 
     def _unsupported(self, *arguments: Any, **keywords: Any) -> NoReturn:
-        raise NotImplementedError("A life test has no pair (S, R).")
+        raise InputError(
+            "A Weibull or lognormal fit has no hidden position, and no intervention at a random "
+            "moment. Use after_given(s), rvs_scheduled(s) or rvs_conditional(s)."
+        )
 
     after = position = property(_unsupported)  # type: ignore[assignment]
-    position_given = after_given = _evaluate = _covariance = _draw = _unsupported
+    position_given = logpdf = log_censored = cdf = _covariance = _draw = _unsupported
 
 
 class _Age(Univariate):
@@ -107,12 +124,54 @@ class _Age(Univariate):
         return self._moment(2) - self.mean() ** 2
 
 
+class _TimeLeft(Univariate):
+    """The time to the event after an intervention at s, given survival until then."""
+
+    def __init__(self, law: type[LifetimeLaw], s: Array, *parameters: Array) -> None:
+        super().__init__(s, *parameters)
+        self._law = law
+
+    def _log_survival(self, age: Array, spread: Array) -> Array:
+        with np.errstate(divide="ignore", over="ignore"):
+            return self._law.log_standard_survival(np.log(age) / spread)
+
+    def _logpdf(self, r: Array, s: Array, scale: Array, spread: Array, after: Array) -> Array:
+        age = np.maximum(s / scale + r / after, _LEAST_AGE)
+        density = self._law.log_standard_density(np.log(age) / spread)
+        return density - np.log(age * spread * after) - self._log_survival(s / scale, spread)
+
+    def _sf(self, r: Array, s: Array, scale: Array, spread: Array, after: Array) -> Array:
+        later = self._log_survival(s / scale + r / after, spread)
+        return np.exp(later - self._log_survival(s / scale, spread))
+
+    def _cdf(self, r: Array, *parameters: Array) -> Array:
+        return 1 - self._sf(r, *parameters)
+
+    def _moment(self, power: int) -> Array:
+        """Average over the further cumulative hazard, which is exponential, even far in a tail."""
+        s, scale, spread, after = (x[..., None] for x in self._parameters)
+        log_survival = self._log_survival(s / scale, spread) - _HAZARDS
+        with np.errstate(over="ignore"):
+            age = np.exp(spread * self._law.standard_quantile(log_survival))
+            return (np.maximum(age - s / scale, 0) * after) ** power @ _HAZARD_WEIGHTS
+
+    def mean(self) -> Array:
+        return self._moment(1)
+
+    def var(self) -> Array:
+        return self._moment(2) - self.mean() ** 2
+
+
 class WeibullLaw(LifetimeLaw):
     """The Weibull distribution, whose spread is one over the shape."""
 
     @staticmethod
     def log_standard_survival(z: Array) -> Array:
         return -np.exp(z)
+
+    @staticmethod
+    def log_standard_density(z: Array) -> Array:
+        return z - np.exp(z)
 
     @staticmethod
     def standard_quantile(log_survival: Array) -> Array:
@@ -135,6 +194,10 @@ class LognormalLaw(LifetimeLaw):
     @staticmethod
     def log_standard_survival(z: Array) -> Array:
         return special.log_ndtr(-z)
+
+    @staticmethod
+    def log_standard_density(z: Array) -> Array:
+        return -(z**2 + np.log(2 * np.pi)) / 2
 
     @staticmethod
     def standard_quantile(log_survival: Array) -> Array:

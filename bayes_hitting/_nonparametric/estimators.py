@@ -48,10 +48,6 @@ class Estimators(ABC):
         """Return whether anything was observed before the intervention."""
         return bool(rows.s.any())
 
-    def obstacle_to_randomization(self, rows: Rows) -> str | None:
-        """Return why the randomization test is not valid, or None if it is."""
-        return "is for pairs with design='stationary', whose intervention comes at a random moment"
-
 
 class NoEstimators(Estimators):
     """The refusals of the conditional design, which has no untreated units to compare with."""

@@ -44,6 +44,3 @@ class StationaryEstimators(Estimators):
         table = table_of_mean_times(arms, time, level, rng)
         method = "the Kaplan-Meier curve of r against s, resampled"
         return ModelFreeEffect(table, method, time, _arms=arms)
-
-    def obstacle_to_randomization(self, rows: Rows) -> str | None:
-        return randomization.obstacle(rows)

@@ -24,10 +24,12 @@ USUAL_SIZE = (5.5, 3.8)
 _TITLE_WIDTH = 20  # characters
 
 
-def panels(down: int, across: int, size: tuple[float, float]) -> tuple[Any, list[Axes]]:
+def panels(
+    down: int, across: int, size: tuple[float, float], share_y: bool = True
+) -> tuple[Any, list[Axes]]:
     """Return a new figure and its panels, each of which has this `size` in inches."""
     figure = plt.figure(figsize=(across * size[0], down * size[1]), layout="constrained")
-    return figure, list(figure.subplots(down, across, sharey=True, squeeze=False).flat)
+    return figure, list(figure.subplots(down, across, sharey=share_y, squeeze=False).flat)
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = USUAL_SIZE, **labels: str) -> Axes:
@@ -105,7 +107,9 @@ def split(ax: Axes, sizes: list[int], down: bool, own: int) -> list[Axes]:
     return [ax if i == own else ax.figure.add_subplot(grid[i]) for i in range(len(sizes))]
 
 
-def draw_band(ax: Axes, band: pd.DataFrame, colour: str, label: str, style: str = "-") -> None:
+def draw_band(
+    ax: Axes, band: pd.DataFrame, colour: str, label: str | None, style: str = "-"
+) -> None:
     ax.fill_between(band.index, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
     ax.plot(band.index, band.iloc[:, 0], style, color=colour, label=label)
 
@@ -114,8 +118,6 @@ def draw_arms(ax: Axes, curves: pd.DataFrame, time_unit: str | None) -> None:
     for arm, colour, style in (("with", BLUE, "-"), ("without", ORANGE, "--")):
         draw_band(ax, pd.DataFrame(curves[arm]), colour, f"{arm} the intervention", style)
     ax.set_xlabel(time_label("time after the intervention, r", time_unit))
-    ax.set_ylabel("proportion with no event")
-    ax.set_ylim(0, 1.02)
     ax.margins(x=0)
     ax.legend(frameon=False)
 

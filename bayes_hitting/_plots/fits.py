@@ -17,10 +17,10 @@ from .._laws.numerics import Array, thinned
 from .._likelihood.likelihood import likelihood_of
 from .._nonparametric.horizon import default_horizon
 from .._nonparametric.kaplan_meier import survival_of
-from .._prediction.effects import CREDIBLE_COLUMNS, band, representative_treated
-from .._prediction.predictions import side_by_side
+from .._prediction.effects import CREDIBLE_COLUMNS, band
+from .._prediction.populations import population, representative_treated
 from .._prediction.survival import survival_curves
-from .._prediction.time_gained import gains_at
+from .._prediction.target import Target
 from .._specification.layout import DRIFT_RATIO
 from .._specification.priors import draw_theta
 
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from .._api.estimate import Estimate
     from .._api.posterior import Posterior
     from .._diagnostics.fit_check import Check
-    from .._prediction.predictions import Prediction
 
 _DRAWS_OF_GAIN = 500
 _SKEWED = 10  # times are skewed if the largest is this many times the median
@@ -86,12 +85,14 @@ def _grid(times: Array, count: int, may_zoom: bool) -> tuple[Array, float | None
     return np.linspace(0.8 * times.min() if is_narrow else 1e-3 * top, top, count), None
 
 
-def survival_before(posterior: "Posterior", level: float) -> tuple[pd.Series, pd.DataFrame] | None:
+def survival_before(
+    fit: "Posterior | Estimate", level: float
+) -> tuple[pd.Series, pd.DataFrame] | None:
     """Return the Kaplan-Meier and fitted survival curves before any intervention.
 
     The result is None unless units are followed from their start.
     """
-    spec = posterior._draws.spec
+    spec = fit._source.spec
     if not (spec.design.includes_untreated and spec.rows.s.any()):
         return None
     before = Rows.of(
@@ -101,14 +102,21 @@ def survival_before(posterior: "Posterior", level: float) -> tuple[pd.Series, pd
     )
     times = _times_to_draw(spec.rows.s)
     chosen = thinned(spec.rows.members, 100)
-    logs = spec.family.without_intervention(
-        spec.layout.row_logs(posterior._draws.thinned(150), chosen)
-    )
+    logs = spec.family.without_intervention(spec.layout.row_logs(_points(fit), chosen))
     curves = survival_curves(spec, logs, np.zeros(logs.shape[1]), times).mean(axis=1)
     fitted = pd.DataFrame(band(curves, level), times, CREDIBLE_COLUMNS)
     return survival_of(
         replace(before, weight=spec.rows.weight, precision=spec.rows.precision)
     ), fitted
+
+
+def _points(fit: "Posterior | Estimate") -> Array:
+    source = fit._source
+    if isinstance(source, Draws):
+        return source.thinned(150)
+    if not source.converged:
+        raise InputError("The fit did not converge, so it has no curves to draw.")
+    return fit._centre()[1][None]
 
 
 def _times_to_draw(times: Array) -> Array:
@@ -119,12 +127,10 @@ def survival_after(
     fit: "Posterior | Estimate", level: float, end: float | None = None
 ) -> tuple[pd.Series, pd.DataFrame]:
     """Return the Kaplan-Meier curve of R, and the fitted curves averaged over s and covariates."""
-    source = fit._source
-    spec = source.spec
+    spec = fit._source.spec
     rows = spec.rows[spec.rows.interrupted]
     chosen = representative_treated(spec, 100)
-    points = source.thinned(150) if isinstance(source, Draws) else source.theta[None]
-    logs = spec.layout.row_logs(points, chosen)
+    logs = spec.layout.row_logs(_points(fit), chosen)
     times = _times_to_draw(rows.bounds[1])
     if end is not None:
         times = np.union1d(times, np.linspace(0, end, 20))
@@ -132,7 +138,9 @@ def survival_after(
         times = np.union1d(times, windows.starts[windows.starts < times[-1]])
     arms = (logs, spec.family.without_intervention(logs))
     curves = [survival_curves(spec, arm, spec.rows.s[chosen], times).mean(axis=1) for arm in arms]
-    return survival_of(rows), side_by_side(curves, pd.Index(times), level)
+    names = pd.MultiIndex.from_product([["with", "without"], CREDIBLE_COLUMNS])
+    fitted = pd.DataFrame(np.hstack([band(curve, level) for curve in curves]), times, names)
+    return survival_of(rows), fitted
 
 
 def residual_curves(check: "Check") -> dict[str, pd.DataFrame]:
@@ -153,14 +161,14 @@ def main_parameters(fit: "Posterior | Estimate") -> pd.DataFrame:
     return table
 
 
+def coefficients(fit: "Posterior | Estimate") -> tuple[str, ...]:
+    return fit._source.spec.layout.coefficients
+
+
 def labels_of(fits: "Sequence[Posterior | Estimate]") -> list[str]:
     """Return each fit's method, with its position if several share one."""
     methods = [fit._label for fit in fits]
     return [x if methods.count(x) == 1 else f"{x} {i}" for i, x in enumerate(methods, start=1)]
-
-
-def time_unit_of(prediction: "Prediction") -> str | None:
-    return prediction._time_unit
 
 
 def can_cure(fit: "Posterior") -> bool:
@@ -200,7 +208,7 @@ def densities_of_time_gained(fit: "Posterior") -> pd.DataFrame:
     horizon = default_horizon(draws.spec.rows)
     of_prior = draw_theta(draws.spec, _DRAWS_OF_GAIN, np.random.default_rng(0))
     prior, posterior = (
-        gains_at(draws.spec, theta, draws.centre, horizon)
+        population(draws.spec, theta, draws.centre, Target(), horizon).gain(horizon)
         for theta in (of_prior, draws.thinned(_DRAWS_OF_GAIN))
     )
     margin = 2 * posterior.std()

@@ -1,6 +1,7 @@
 """The survival plot of a life test, and the numbers behind it."""
 
 from dataclasses import replace
+from itertools import cycle
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _MOST_CURVES = 6
 _POINTS = 40
 _ENOUGH_AT_RISK = 5
+_EQUIVALENT_TIME = "equivalent time at the covariates' means"
 
 
 class Curve(NamedTuple):
@@ -55,10 +57,7 @@ class LifeTestPlots(PairPlots):
             if self.spec.rows.is_interval.any():  # between inspections nothing is known
                 line.set(marker="o", markersize=4, linestyle="")
             ax.vlines(curve.steps, 0, 1.02, color=colour, lw=0.8, ls=":")
-        if is_pooled:
-            time = "equivalent time at the covariates' means"
-        else:
-            time = "time"
+        time = _EQUIVALENT_TIME if is_pooled else "time"
         ax.set_xlabel(drawing.time_label(time, self.spec.time_unit))
         ax.set(ylabel="proportion surviving", ylim=(0, 1.02))
         ax.set_xlim(left=0)
@@ -73,6 +72,21 @@ class LifeTestPlots(PairPlots):
                 bbox_to_anchor=(0.5, 1),
                 ncols=2,
             )
+        return ax
+
+    def rivals(self, named: "list[tuple[str, Posterior | Estimate]]", ax: Axes | None) -> Axes:
+        ax = drawing.axes(ax, ylabel="proportion surviving")
+        for (name, fit), colour in zip(named, cycle(drawing.COLOURS)):
+            curves, is_pooled = fitted_survival(fit)
+            for i, (_, observed, fitted, _) in enumerate(curves):
+                label = None if i else drawing.plain(name)
+                ax.plot(fitted.index, fitted.iloc[:, 0], color=colour, label=label)
+                # In equivalent time, each fit puts the failures in other places.
+                of_data = colour if is_pooled else "black"
+                ax.step(observed.index, observed, where="post", lw=0.8, color=of_data)
+        time = _EQUIVALENT_TIME if is_pooled else "time"
+        ax.set(xlabel=drawing.time_label(time, self.spec.time_unit), ylim=(0, 1.02))
+        ax.legend(frameon=False)
         return ax
 
 

@@ -1,4 +1,4 @@
-"""Plots of what a fit predicts: simulated studies, and the curves of several new units."""
+"""Plots of what a fit predicts: simulated studies, and the curves of new units."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,12 +11,16 @@ from matplotlib.figure import Figure
 
 from .. import _compat
 from .._errors import InputError
+from .._hypotheses.model_free import cox_hazard_ratio
 from .._laws.numerics import Array, thinned
 from .._nonparametric.kaplan_meier import KaplanMeier
+from .._prediction.predictions import Prediction
 from . import drawing
 
 _MOST_STUDIES = 60
 _MOST_UNITS = 10
+_MOST_BANDS = 4  # units
+_LARGEST_RATIO = 30  # of hazards, beyond which a curve leaves the plot
 _LABELS = {
     "s": "time before the intervention, s",
     "r": "time after the intervention, r",
@@ -46,6 +50,8 @@ def draw_predictive(idata: Any, group: str) -> Figure:
             if group == "prior" and (positive := curve[0][curve[0] > 0]).size:
                 ax.set_xscale("log")
                 ax.set_xlim(positive.min() / 10, positive.max() * 10)
+            elif end := float(np.nanmax(observed[time])):
+                ax.set_xlim(0, 1.02 * end)
         ax.set_ylim(0, 1.02)
     axes[0].set_ylabel("proportion with no event")
     axes[0].legend(frameon=False, loc="lower left")
@@ -55,10 +61,11 @@ def draw_predictive(idata: Any, group: str) -> Figure:
 def _curves(group: xr.Dataset, time: str) -> Iterator[tuple[Array, Array]]:
     """Yield the Kaplan-Meier curve of one time in each of a few studies."""
     rows = group.sizes["row"]
-    studies = [
-        thinned(group[x].to_numpy().reshape(-1, rows), _MOST_STUDIES) for x in (time, "event")
-    ]
-    for times, events in zip(*studies, strict=True):
+    studies = thinned(group["pairs"].to_numpy().reshape(-1, rows, 2), _MOST_STUDIES)
+    outcomes = thinned(group["event"].to_numpy().reshape(-1, rows), _MOST_STUDIES)
+    for pairs, events in zip(studies, outcomes, strict=True):
+        s, r = pairs.T
+        times = {"s": s, "r": r, "lifetime": s + np.nan_to_num(r)}[time]
         if time == "s":  # which is never censored
             events = np.ones_like(events)
         if (is_known := ~np.isnan(times)).any():
@@ -66,18 +73,58 @@ def _curves(group: xr.Dataset, time: str) -> Iterator[tuple[Array, Array]]:
             yield np.append(0, curve.times), curve.steps(np.ones(is_known.sum()))
 
 
-def draw_units(
-    survival: pd.DataFrame, s: pd.Series, time_unit: str | None, ax: Axes | None
-) -> Axes:
-    xlabel = drawing.time_label(_LABELS["r"], time_unit)
-    ax = drawing.axes(ax, xlabel=xlabel, ylabel="proportion with no event")
-    for i, (row, time) in enumerate(s.head(_MOST_UNITS).items()):
-        curves = survival.xs(row, level="row")
-        label = drawing.plain(f"row {row}, s = {time:g}")
-        ax.plot(curves.index, curves["with", "median"], color=f"C{i}", label=label)
-        ax.plot(curves.index, curves["without", "median"], "--", color=f"C{i}", lw=1)
+def draw_survival(predicted: Prediction, ax: Axes | None) -> Axes:
+    ax = drawing.axes(ax)
+    _draw_arms(ax, predicted, predicted.survival)
+    ax.set(ylabel="proportion with no event", ylim=(0, 1.02))
+    return ax
+
+
+def draw_hazards(predicted: Prediction) -> Figure:
+    figure, (left, right) = drawing.panels(1, 2, (4.6, 3.6), share_y=False)
+    # At 0 a hazard can be 0 or infinite, and so their ratio anything.
+    hazard, ratio = (x.query("r > 0") for x in (predicted.hazard, predicted.hazard_ratio))
+    _draw_arms(drawing.axes(left, ylabel="hazard"), predicted, hazard)
+    left.set_ylim(0, 2 * np.nanmax(hazard.iloc[:, [0, 3]]))
+    drawing.axes(right, xlabel=left.get_xlabel(), ylabel="hazard ratio, with over without")
+    _draw_units(right, predicted, ratio, "-", "the model")
+    if (cox := cox_hazard_ratio(predicted._fit.spec)) is not None:
+        right.axhspan(cox["lower"], cox["upper"], color=drawing.GREY, alpha=0.12, lw=0)
+        right.axhline(cox["estimate"], color="black", lw=1, ls="--", label="Cox's constant ratio")
+    right.axhline(1, color=drawing.GREY, lw=1, ls=":")
+    middles = np.append(ratio.iloc[:, 0].clip(1 / _LARGEST_RATIO, _LARGEST_RATIO), 1)
+    right.set_ylim(np.nanmin(middles) / 3, np.nanmax(middles) * 3)
+    drawing.plain_log_axis(right.yaxis)
+    right.margins(x=0)
+    right.legend(frameon=False)
+    return figure
+
+
+def _draw_arms(ax: Axes, predicted: Prediction, table: pd.DataFrame) -> None:
+    time_unit = predicted._fit.spec.time_unit
+    if not isinstance(predicted.s, pd.Series):
+        ax.set_title(f"A unit that has run for s = {predicted.s:g}")
+        drawing.draw_arms(ax, table, time_unit)
+        return
+    _draw_units(ax, predicted, pd.DataFrame(table["with"]), "-", "")
+    _draw_units(ax, predicted, pd.DataFrame(table["without"]), "--", None)
     ax.plot([], [], "--", color=drawing.GREY, lw=1, label="without the intervention")
-    ax.set_ylim(0, 1.02)
+    ax.set_xlabel(drawing.time_label(_LABELS["r"], time_unit))
     ax.margins(x=0)
     ax.legend(frameon=False)
-    return ax
+
+
+def _draw_units(
+    ax: Axes, predicted: Prediction, table: pd.DataFrame, style: str, label: str | None
+) -> None:
+    """Draw each unit's curve. Several are labelled by their rows, unless `label` is None."""
+    if not isinstance(predicted.s, pd.Series):
+        drawing.draw_band(ax, table, drawing.BLUE, label, style)
+        return
+    for i, (row, time) in enumerate(predicted.s.head(_MOST_UNITS).items()):
+        own = pd.DataFrame(table.xs(row, level="row"))
+        name = None if label is None else drawing.plain(f"row {row}, s = {time:g}")
+        if len(predicted.s) <= _MOST_BANDS:
+            drawing.draw_band(ax, own, f"C{i}", name, style)
+        else:
+            ax.plot(own.index, own.iloc[:, 0], style, color=f"C{i}", label=name)

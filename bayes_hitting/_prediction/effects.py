@@ -1,7 +1,7 @@
 """The effect of the intervention, as ratios and as mean times."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Literal
@@ -9,24 +9,23 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.interpolate import CubicSpline
 
 from .._display import Block, Heading, Result, format_probability, number, percent
 from .._errors import check_positive, check_probability
 from .._inference.mcmc.draws import Draws
+from .._inference.optimize.point_estimate import PointFit
+from .._intervals import wald_intervals
 from .._laws.numerics import Array, thinned
 from .._nonparametric.horizon import default_horizon
 from .._specification.specification import Specification
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
-from .restricted_means import restricted_means
+from .populations import Population, population
 from .target import Target
 
 CREDIBLE_COLUMNS = ["median", "lower", "upper"]
 _MOST_SOLUTIONS = 500  # draws, for a family whose equations are solved numerically
-_MOST_KNOTS = 32  # values of s at which a mean time is computed
 MOST_CURVES = 1000
-MOST_UNITS_AVERAGED = 500
 _MOST_EXTRAPOLATED = 0.1  # the fraction of a mean time that may lie beyond the follow-up
 UNSEEN = "The effect cannot be estimated: nothing was observed before the intervention."
 
@@ -55,10 +54,10 @@ class Effect(Result):
         with time counted only up to the horizon. With a response, both ratios are
         `mean_time_without` over `mean_time_with`. With `cure=True` it has the restricted means,
         and in place of the others `cured_with` and `cured_without`: the proportion of the treated
-        units that never have their event.
+        units that never have their event. Over units that differ, a ratio is the geometric mean.
     draws : xarray.Dataset
         The draws that the table summarises: a variable for each row, over `chain` and `draw`. With
-        a response or a cure there are at most 1,000, and with a leak 500.
+        units that differ, a response or a cure there are at most 1,000, and with a leak 500.
     horizon : float
         The time after the intervention up to which the restricted means count.
     prob_drift_fell : float
@@ -95,14 +94,6 @@ def describe_effect(effect: Effect) -> str:
     return effect._sentence
 
 
-def representative_treated(spec: Specification, most: int) -> Array:
-    """Return the positions of at most `most` treated rows, evenly spaced in the order of s."""
-    treated = spec.rows.members[spec.rows.interrupted[spec.rows.members]]
-    ordered = treated[np.argsort(spec.rows.s[treated], kind="stable")]
-    count = min(most, len(ordered))
-    return ordered[((np.arange(count) + 0.5) * len(ordered) / count).astype(int)]
-
-
 def most_draws(spec: Specification) -> int:
     """Return for how many draws a mean time can be computed in a few seconds."""
     if spec.family.is_costly:
@@ -112,43 +103,31 @@ def most_draws(spec: Specification) -> int:
     return MOST_CURVES
 
 
-def mean_times(spec: Specification, logs: Array, s_values: Array | None) -> Array:
-    """Return the mean of R for each draw of `logs`.
-
-    It is averaged over `s_values`, or, if that is None, over the law of S under that draw.
-    """
-    if spec.family.windows is not None:  # there is no closed form
-        return restricted_means(spec, logs, s_values, np.inf)
-    if s_values is None:
-        return spec.family.across(logs, lambda law: law.after.mean())
-    distinct, counts = np.unique(s_values, return_counts=True)
-    knots = distinct
-    if len(distinct) > _MOST_KNOTS:  # the mean changes smoothly with the square root of s
-        roots = np.sqrt(distinct)
-        by_rank = np.quantile(roots, np.linspace(0, 1, _MOST_KNOTS))
-        knots = ((by_rank + np.linspace(roots[0], roots[-1], _MOST_KNOTS)) / 2) ** 2
-    means = spec.family.across(logs[:, None], lambda law: law.after_given(knots).mean())
-    weights = counts / counts.sum()
-    if len(knots) < len(distinct):
-        weights = weights @ CubicSpline(np.sqrt(knots), np.eye(len(knots)))(np.sqrt(distinct))
-    return means @ weights
-
-
-def extrapolates(
-    spec: Specification, logs: Array, s_values: Array | None, means: Sequence[Array]
-) -> bool:
+def _extrapolates(units: Population) -> bool:
     """Return whether much of either arm's mean time lies beyond the follow-up."""
-    followed = spec.rows.r_end.max()
+    rows = units.spec.rows
+    followed = rows.r_end.max() or rows.s.max()
     # The time before the intervention also shows what happens without it.
-    arms = (
-        (logs, followed),
-        (spec.family.without_intervention(logs), max(followed, spec.rows.s.max())),
-    )
-    for (arm, follow_up), mean in zip(arms, means, strict=True):
-        inside = restricted_means(spec, thinned(arm, 25), s_values, follow_up or spec.rows.s.max())
-        if np.median(inside / thinned(mean, 25)) < 1 - _MOST_EXTRAPOLATED:
+    for treated, follow_up in ((True, followed), (False, max(followed, rows.s.max()))):
+        inside = units.restricted_mean(follow_up, treated) / units.mean_time(treated)
+        if np.median(inside) < 1 - _MOST_EXTRAPOLATED:
             return True
     return False
+
+
+def time_gained(fit: Draws | PointFit, horizon: float, level: float) -> Array:
+    """Return the treated units' restricted time gained, with its credible or Wald interval."""
+    spec = fit.spec
+    if isinstance(fit, Draws):
+        theta = fit.thinned(min(MOST_CURVES, most_draws(spec)))
+        return band(population(spec, theta, fit.centre, Target(), horizon).gain(horizon), level)
+    if not fit.converged:
+        return np.full(3, np.nan)
+
+    def gains(theta: Array) -> Array:
+        return population(spec, theta, fit.theta, Target(), horizon).gain(horizon)[:, None]
+
+    return wald_intervals(*fit.delta_method(gains, scale=horizon), level)[0]
 
 
 def horizon_or_default(spec: Specification, horizon: float | None) -> float:
@@ -173,14 +152,13 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
     spec = draws.spec
     family = draws.spec.family
     spec.design.restrictions.require("effect()")
-    chosen = draws.by_chain(most_draws(spec))
-    logs = unit.logs(spec, chosen.theta)
+    most = most_draws(spec)
+    if spec.layout.columns.size and not unit.names_a_kind:  # each draw then takes many units
+        most = min(most, MOST_CURVES)
+    chosen = draws.by_chain(most)
     within = horizon_or_default(spec, horizon)
-    s_values = None
-    if not spec.design.at_random_moment:
-        s_values = spec.rows.s[representative_treated(spec, MOST_UNITS_AVERAGED)]
-
-    values = _quantities(spec, logs, s_values, within)
+    units = population(spec, chosen.theta, draws.centre, unit, within)
+    values = _quantities(units, within)
     all_draws = partial(chosen.labelled, {name: ([], x) for name, x in values.items()})
     rows = {name: band(x, level) for name, x in values.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=CREDIBLE_COLUMNS)
@@ -189,10 +167,8 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
         table.loc[~table.index.str.endswith("_with")] = np.nan
         fell = np.nan
 
-    notes = unit.describe(spec)
-    warnings = warnings_about_horizon(spec, horizon)
-    if s_values is not None:
-        notes.append("Mean times are averaged over the treated units' times of intervention.")
+    notes = list(units.notes)
+    warnings = warnings_about_horizon(spec, horizon) + unit.warnings(spec)
     notes.append(
         f"Restricted means count the first {within:g} {spec.time_units} after the intervention."
     )
@@ -204,8 +180,8 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
     if not spec.identifies_effect:
         return Effect(table, fell, level, warnings, within, notes, UNSEEN, all_draws)
 
-    means = [values["mean_time_with"], values["mean_time_without"]]
-    is_beyond = extrapolates(spec, logs, s_values, means)
+    few = thinned(chosen.theta, 25)
+    is_beyond = _extrapolates(population(spec, few, draws.centre, unit, within))
     restricted_to = within if is_beyond or horizon is not None else None
     shift = _shift_in_words(table, level, restricted_to, spec.time_units)
     if is_beyond:
@@ -226,22 +202,25 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
     )
 
 
-def _quantities(
-    spec: Specification, logs: Array, s_values: Array | None, horizon: float
-) -> dict[str, Array]:
+def _quantities(units: Population, horizon: float) -> dict[str, Array]:
     """Return draws of each row of the table."""
-    family = spec.family
+    family = units.spec.family
     names = [parameter.ratio for parameter in family.parameters if parameter.ratio]
-    ratios = {name: np.exp(logs @ family.quantities[name]) for name in names}
-    arms = [logs, family.without_intervention(logs)]
-    means = [mean_times(spec, arm, s_values) for arm in arms]
+    ratios = {name: np.exp(units.logs @ family.quantities[name]) for name in names}
+    means = [units.mean_time(treated) for treated in (True, False)]
     if family.windows is not None:
         ratios = dict.fromkeys(("drift_ratio", "variance_ratio"), means[1] / means[0])
-    areas = [restricted_means(spec, arm, s_values, horizon) for arm in arms]
     return ratios | {
         "mean_time_with": means[0],
         "mean_time_without": means[1],
         "time_gained": means[0] - means[1],
+        **restricted_quantities(units, horizon),
+    }
+
+
+def restricted_quantities(units: Population, horizon: float) -> dict[str, Array]:
+    areas = [units.restricted_mean(horizon, treated) for treated in (True, False)]
+    return {
         "restricted_mean_with": areas[0],
         "restricted_mean_without": areas[1],
         "restricted_time_gained": areas[0] - areas[1],

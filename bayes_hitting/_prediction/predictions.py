@@ -1,116 +1,222 @@
-"""The time left for one unit, with and without the intervention."""
+"""The time left for new units, with and without the intervention."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from xarray.core import indexing
 
 from .._display import Block, Heading, Result, percent
 from .._errors import InputError, check_probability, counted, refuse_units
-from .._inference.mcmc.draws import Draws
+from .._inference.mcmc.draws import ChainDraws, Draws
+from .._inference.optimize.point_estimate import PointFit
+from .._intervals import INTERVAL_COLUMNS, wald_intervals
 from .._laws.numerics import Array, as_positive
-from .._specification.specification import Specification
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
 from .._words import note_on_unit
-from .effects import (
-    CREDIBLE_COLUMNS,
-    MOST_CURVES,
-    band,
-    extrapolates,
-    mean_times,
-    most_draws,
-)
-from .new_units import NewUnit, NewUnits
-from .survival import survival_curves
+from .effects import CREDIBLE_COLUMNS, MOST_CURVES, band, most_draws
+from .forecast import Forecast, Quantity
+from .new_units import NewUnits
 
-_POINTS_PER_DECADE = 30
-_SCALES_WITH_CURE = np.array([1, 1e4])  # in typical lifetimes; they stand in for the mean times
 _ARMS = ["with", "without"]
+_DEFAULT_TIMES = 101
+_MOST_VALUES = 50_000  # units times times; their draws take 0.8 GB
 _MOST_UNITS_SHOWN = 10
 _NOTE_ON_CURE = (
     "A time of inf means that so many units are cured that the quantile is never reached."
 )
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Prediction(Result):
-    """The result of `Posterior.predict`.
+    """The result of `Posterior.predict` or `Estimate.predict`.
 
-    Each table has the posterior `median`, `lower` and `upper` limit, under the top-level columns
-    `with` and `without` the intervention. For several units, each table's index starts with `row`.
+    Each table is computed when it is first read. It has the posterior `median`, `lower` and `upper`
+    limit, or for a point estimate the `estimate` and its Wald interval. All but `hazard_ratio` have
+    those under the top-level columns `with` and `without` the intervention. For several units, each
+    table's index starts with `row`.
 
     Attributes
     ----------
-    survival : DataFrame
-        P(R > r) at each time r after the intervention.
-    quantiles : DataFrame
-        The time by which the event has come with each probability.
-    mean : DataFrame
-        One row: the mean of R. With `cure=True` it and the quantiles are infinite in the draws
-        where too many units never have their event.
-    draws : xarray.Dataset
-        `survival`, `quantiles` and `mean` in up to 1,000 draws. Their dimensions are `chain`,
-        `draw`, `row` if there are several units, `intervention`, and `time` or `probability`.
     s : float or Series
         How long each unit has run.
     level : float
-        Probability of the credible intervals.
+        Probability of the intervals.
     warnings : list of str
         Warnings about this result.
     """
 
-    survival: pd.DataFrame
-    quantiles: pd.DataFrame
-    mean: pd.DataFrame
-    draws: xr.Dataset
-    s: float | pd.Series
-    level: float
-    warnings: list[WarningRecord]
-    _notes: list[str]
-    _time_unit: str | None
+    def __init__(
+        self,
+        fit: Draws | PointFit,
+        new: NewUnits,
+        times: ArrayLike | None,
+        quantiles: Sequence[float],
+        level: float,
+    ) -> None:
+        self._fit = fit
+        self._new = new
+        self._times = _checked_times(fit.spec.rows.r_end.max(), len(new.s), times)
+        self._probabilities = checked_quantiles(quantiles)
+        self._forecast = Forecast(fit.spec, new, self._times, self._probabilities)
+        self.level = check_probability("level", level)
+        self.s: float | pd.Series = float(new.s[0])
+        if new.labels is not None:
+            self.s = pd.Series(new.s, new.labels, name="s")
+        self.warnings = new.warnings + self._warnings_about_times()
+
+    @cached_property
+    def survival(self) -> pd.DataFrame:
+        """P(R > r) at each time r after the intervention."""
+        index = pd.Index(self._times, name="r")
+        if isinstance(self._fit, Draws):
+            return self._table(self._forecast.survival, index)
+        table = self._table(self._forecast.cumulative_hazard, index)
+        survival = np.exp(-table.to_numpy()[:, [0, 2, 1, 3, 5, 4]])  # which swaps the limits
+        return pd.DataFrame(survival, table.index, table.columns)
+
+    @cached_property
+    def hazard(self) -> pd.DataFrame:
+        """The hazard at each time r after the intervention."""
+        return self._table(self._forecast.hazard, pd.Index(self._times, name="r"))
+
+    @cached_property
+    def hazard_ratio(self) -> pd.DataFrame:
+        """The hazard with the intervention over that without it, at each time."""
+        return self._table(self._forecast.hazard_ratio, pd.Index(self._times, name="r"))
+
+    @cached_property
+    def quantiles(self) -> pd.DataFrame:
+        """The time by which the event has come with each probability."""
+        index = pd.Index(self._probabilities, name="probability")
+        return self._table(self._forecast.quantiles, index)
+
+    @cached_property
+    def mean(self) -> pd.DataFrame:
+        """One row: the mean of R. It and the quantiles are inf where too many units are cured."""
+        return self._table(self._forecast.mean, pd.Index(["mean"]))
+
+    @cached_property
+    def draws(self) -> xr.Dataset | None:
+        """Each table's quantity in up to 1,000 draws, or None for a point estimate.
+
+        The dimensions are `chain`, `draw`, `row` if there are several units, `intervention`, and
+        `time` or `probability`. A variable is computed when it is first read.
+        """
+        if not isinstance(self._fit, Draws):
+            return None
+        forecast = self._forecast
+        variables = {
+            "survival": (forecast.survival, ["intervention", "time"]),
+            "hazard": (forecast.hazard, ["intervention", "time"]),
+            "hazard_ratio": (forecast.hazard_ratio, ["time"]),
+            "quantiles": (forecast.quantiles, ["intervention", "probability"]),
+            "mean": (forecast.mean, ["intervention"]),
+        }
+        labels = self._new.labels
+        found = xr.Dataset(coords={"chain": self._chosen.chains, "draw": self._chosen.numbers})
+        found = found.assign_coords(
+            intervention=_ARMS, time=self._times, probability=self._probabilities
+        )
+        if labels is not None:
+            found = found.assign_coords(row=labels.to_numpy(), s=("row", self._new.s))
+        for name, (quantity, own) in variables.items():
+            dimensions = [x for x in ("chain", "draw", "row", *own) if x in found.dims]
+            shape = tuple(found.sizes[x] for x in dimensions)
+            values = _WhenRead(forecast, quantity, self._chosen.theta, shape)
+            found[name] = xr.Variable(dimensions, indexing.LazilyIndexedArray(values))
+        # Loading what is cheap gives ordinary arrays in ordinary use.
+        return found.load() if len(self._new.s) <= _MOST_UNITS_SHOWN else found
+
+    @cached_property
+    def _chosen(self) -> ChainDraws:
+        assert isinstance(self._fit, Draws)
+        return self._fit.by_chain(min(MOST_CURVES, most_draws(self._fit.spec)))
+
+    def _intervals(self, quantity: Quantity, units: slice) -> Array:
+        """Return a positive quantity's estimate and limits, on a new last axis."""
+        if isinstance(self._fit, Draws):
+            return band(quantity(self._chosen.theta, units), self.level)
+        (estimates,) = quantity(self._fit.theta[None], units)
+        logs, errors = self._fit.delta_method(
+            lambda theta: np.log(quantity(theta, units)).reshape(len(theta), -1), scale=1.0
+        )
+        with np.errstate(over="ignore"):
+            return np.exp(wald_intervals(logs, errors, self.level)).reshape(*estimates.shape, 3)
+
+    def _table(self, quantity: Quantity, index: pd.Index, most: int | None = None) -> pd.DataFrame:
+        batches = self._forecast.batches(most)
+        found = np.concatenate([self._intervals(quantity, units) for units in batches])
+        columns = pd.Index(CREDIBLE_COLUMNS if isinstance(self._fit, Draws) else INTERVAL_COLUMNS)
+        if found.ndim == 4:
+            found = found.swapaxes(1, 2)
+            columns = pd.MultiIndex.from_product([_ARMS, columns])
+        if self._new.labels is not None:
+            index = pd.MultiIndex.from_product([self._new.labels[:most], index])
+        return pd.DataFrame(found.reshape(len(index), -1), index, columns)
+
+    def _warnings_about_times(self) -> list[WarningRecord]:
+        rows = self._fit.spec.rows
+        if self._new.s.max() > (longest := rows.total.max()):
+            fact = f"No unit in the data ran beyond {longest:g}, so this extrapolates."
+        elif self._times.max() > (longest := rows.r_end.max()):
+            fact = f"No unit was followed beyond r = {longest:g}, so later times extrapolate."
+        else:
+            return []
+        return [WarningRecord(Kind.EXTRAPOLATION, fact)]
 
     def _body(self) -> list[Block]:
+        spec = self._fit.spec
+        notes = [*self._new.notes, *note_on_unit(spec.time_unit)]
+        if spec.family.can_cure:
+            notes.append(_NOTE_ON_CURE)
+        names = pd.Index([f"{percent(x)} quantile" for x in self._probabilities])
+        table = self._table(self._forecast.quantiles, names, _MOST_UNITS_SHOWN)
+        mean = self._table(self._forecast.mean, pd.Index(["mean"]), _MOST_UNITS_SHOWN)
+        if np.isfinite(mean.fillna(0)).all(axis=None):
+            table = pd.concat([mean, table])
         if isinstance(self.s, pd.Series):
             heading = f"Time to the event for {counted(len(self.s), 'unit')}"
-            table = self._for_several_units(self.s)
+            table = table.loc[self.s.index[:_MOST_UNITS_SHOWN]]
+            table.index = pd.Index([f"{row} (s = {self.s[row]:g}): {x}" for row, x in table.index])
+            if len(self.s) > _MOST_UNITS_SHOWN:
+                notes.append(f"Only the first {_MOST_UNITS_SHOWN} are shown; .quantiles has all.")
         else:
             heading = f"Time to the event for a unit that has run for s = {self.s:g}"
-            table = self._named(self.mean, self.quantiles)
-        return [
-            Heading(heading),
-            *self._notes,
-            *note_on_unit(self._time_unit),
-            table,
-            f"With and without the intervention; posterior medians and {percent(self.level)} "
-            "credible intervals. The curves are in .survival.",
-        ]
-
-    def _named(self, mean: pd.DataFrame, quantiles: pd.DataFrame) -> pd.DataFrame:
-        quantiles = quantiles.rename(index=lambda probability: f"{percent(probability)} quantile")
-        if np.isfinite(mean.fillna(0)).all(axis=None):
-            return pd.concat([mean, quantiles])
-        return quantiles
-
-    def _for_several_units(self, s: pd.Series) -> pd.DataFrame:
-        tables = []
-        for row, time in s.head(_MOST_UNITS_SHOWN).items():
-            own = self._named(*(x.xs(row, level="row") for x in (self.mean, self.quantiles)))
-            tables.append(own.set_axis([f"{row} (s = {time:g}): {name}" for name in own.index]))
-        return pd.concat(tables)
+        kind = "credible" if isinstance(self._fit, Draws) else "Wald"
+        closing = (
+            f"With and without the intervention, with {percent(self.level)} {kind} intervals. "
+            f"Times beyond r = {spec.rows.r_end.max():g} rest on extrapolation. The curves are in "
+            ".survival, .hazard and .hazard_ratio."
+        )
+        return [Heading(heading), *notes, table, closing]
 
 
-def side_by_side(values: Sequence[Array], index: pd.Index, level: float) -> pd.DataFrame:
-    """Tabulate medians and intervals with and without the intervention.
+class _WhenRead(xr.backends.BackendArray):
+    """The draws of a quantity, as an array that xarray computes only if it is read."""
 
-    Each of the two arrays in `values` has the shape (draws, rows).
-    """
-    names = pd.MultiIndex.from_product([_ARMS, CREDIBLE_COLUMNS])
-    return pd.DataFrame(np.hstack([band(value, level) for value in values]), index, names)
+    def __init__(
+        self, forecast: Forecast, quantity: Quantity, theta: Array, shape: tuple[int, ...]
+    ) -> None:
+        self._forecast = forecast
+        self._quantity = quantity
+        self._theta = theta
+        self.shape = shape
+        self.dtype = np.dtype(float)
+
+    @cached_property
+    def _values(self) -> Array:
+        batches = [self._quantity(self._theta, units) for units in self._forecast.batches()]
+        return np.concatenate(batches, axis=1).reshape(self.shape)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, support, self._values.__getitem__
+        )
 
 
 def checked_quantiles(quantiles: Sequence[float]) -> Array:
@@ -123,121 +229,14 @@ def checked_quantiles(quantiles: Sequence[float]) -> Array:
     return probabilities
 
 
-class _Unit:
-    """One unit's parameters in each draw, with and without the intervention."""
-
-    def __init__(self, spec: Specification, theta: Array, new: NewUnit) -> None:
-        self._spec = spec
-        self._s = np.array([new.s])
-        logs = new.target.logs(spec, theta)[:, None]
-        self._arms = [logs, spec.family.without_intervention(logs)]
-        self.means = [mean_times(spec, arm[:, 0], self._s) for arm in self._arms]
-
-    def survival(self, times: Array) -> list[Array]:
-        return [survival_curves(self._spec, arm, self._s, times)[:, 0] for arm in self._arms]
-
-    def quantiles(self, probabilities: Array) -> list[Array]:
-        scales = self.means
-        if self._spec.family.can_cure:
-            scales = [self._spec.family.time_scale * _SCALES_WITH_CURE] * 2
-        pairs = zip(self._arms, scales, strict=True)
-        return [_quantiles(self._spec, *pair, self._s, probabilities) for pair in pairs]
-
-    def warnings(self) -> list[WarningRecord]:
-        spec = self._spec
-        if self._s[0] > (longest := spec.rows.total.max()):
-            fact = f"No unit in the data ran beyond {longest:g}, so this extrapolates."
-            return [WarningRecord(Kind.EXTRAPOLATION, fact)]
-        if spec.family.can_cure or not extrapolates(spec, self._arms[0][:, 0], self._s, self.means):
-            return []
-        return [
-            WarningRecord(
-                Kind.EXTRAPOLATION,
-                f"No unit was followed beyond r = {spec.rows.r_end.max():g}, so the mean and the "
-                "later quantiles rest on extrapolation.",
-                "Read the survival curve up to there instead.",
-            )
-        ]
-
-
-def predict(
-    draws: Draws, new: NewUnits, times: ArrayLike | None, quantiles: Sequence[float], level: float
-) -> Prediction:
-    check_probability("level", level)
-    probabilities = checked_quantiles(quantiles)
-    spec = draws.spec
-    chosen = draws.by_chain(min(MOST_CURVES, most_draws(spec)))
-    units = [_Unit(spec, chosen.theta, unit) for unit in new.units]
+def _checked_times(follow_up: float, units: int, times: ArrayLike | None) -> Array:
     if times is None:
-        times = _default_times(spec, units)
-    times = as_positive("times", times, or_zero=True).ravel()
-
-    # Each has the shape (units, arms, draws, values).
-    survival = np.array([unit.survival(times) for unit in units])
-    percentiles = np.array([unit.quantiles(probabilities) for unit in units])
-    means = np.array([unit.means for unit in units])[..., None]
-    if not spec.identifies_effect:
-        for values in (survival, percentiles, means):
-            values[:, 1] = np.nan
-
-    def table(values: Array, index: pd.Index) -> pd.DataFrame:
-        tables = [side_by_side(list(arms), index, level) for arms in values]
-        if new.labels is None:
-            return tables[0]
-        return pd.concat(tables, keys=new.labels, names=["row"])
-
-    variables = {
-        "survival": (["row", "intervention", "time"], np.moveaxis(survival, 2, 0)),
-        "quantiles": (["row", "intervention", "probability"], np.moveaxis(percentiles, 2, 0)),
-        "mean": (["row", "intervention"], np.moveaxis(means[..., 0], 2, 0)),
-    }
-    labelled = chosen.labelled(variables, intervention=_ARMS, time=times, probability=probabilities)
-    s_values = [unit.s for unit in new.units]
-    if new.labels is None:
-        labelled = labelled.isel(row=0, drop=True)
-    else:
-        labelled = labelled.assign_coords(row=new.labels.to_numpy(), s=("row", s_values))
-
-    notes = list(new.notes)
-    if spec.family.can_cure:
-        notes.append(_NOTE_ON_CURE)
-        notes.append(f"Times beyond r = {spec.rows.r_end.max():g} rest on extrapolation.")
-    if len(units) > _MOST_UNITS_SHOWN:
-        notes.append(f"Only the first {_MOST_UNITS_SHOWN} are shown; .quantiles has all.")
-    return Prediction(
-        survival=table(survival, pd.Index(times, name="r")),
-        quantiles=table(percentiles, pd.Index(probabilities, name="probability")),
-        mean=table(means, pd.Index(["mean"])),
-        draws=labelled,
-        s=s_values[0] if new.labels is None else pd.Series(s_values, new.labels, name="s"),
-        level=level,
-        warnings=list(dict.fromkeys(warning for unit in units for warning in unit.warnings())),
-        _notes=notes,
-        _time_unit=spec.time_unit,
-    )
-
-
-def _default_times(spec: Specification, units: list[_Unit]) -> Array:
-    if spec.family.can_cure:
-        end = spec.design.simulator.follow_up(spec.rows).max()
-    else:
-        end = 3 * max(np.median(mean) for unit in units for mean in unit.means)
-    return np.linspace(0, end, 101)
-
-
-def _quantiles(
-    spec: Specification, logs: Array, scales: Array, s_values: Array, probabilities: Array
-) -> Array:
-    """Invert each draw's curve on a grid, where its probit is nearly linear in log time."""
-    coarse = np.geomspace(1e-8 * scales.min(), 2e4 * scales.max(), 40)
-    ended = 1 - survival_curves(spec, logs, s_values, coarse)[:, 0]
-    first = max(int(np.argmax(ended.max(axis=0) >= probabilities.min())) - 1, 0)
-    last = np.argmax(ended.min(axis=0) >= probabilities.max()) or -1
-    decades = np.log10(coarse[last] / coarse[first])
-    grid = np.geomspace(coarse[first], coarse[last], max(150, round(_POINTS_PER_DECADE * decades)))
-    if (windows := spec.family.windows) is not None:  # the curve bends at each edge
-        grid = np.union1d(grid, windows.edges)
-    probits = ndtri(np.clip(1 - survival_curves(spec, logs, s_values, grid)[:, 0], 1e-9, 1 - 1e-9))
-    return np.exp(
-        [np.interp(ndtri(probabilities), row, np.log(grid), right=np.inf) for row in probits]
-    )
+        return np.linspace(0, follow_up, min(_DEFAULT_TIMES, _MOST_VALUES // units))
+    checked = as_positive("times", times, or_zero=True).ravel()
+    if not 0 < units * len(checked) <= _MOST_VALUES:
+        raise InputError(
+            f"{counted(units, 'unit')} at {counted(len(checked), 'time')} make "
+            f"{units * len(checked):,} values, and there must be from 1 to {_MOST_VALUES:,}. Give "
+            "other times=, or predict for a part of the units at a time."
+        )
+    return checked

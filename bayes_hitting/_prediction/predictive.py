@@ -10,7 +10,7 @@ from .._errors import InputError, check_count
 from .._inference.mcmc.arviz_groups import data_groups, parameter_group, random_times, times_group
 from .._inference.mcmc.draws import Draws
 from .._inference.mcmc.idata import with_predictive
-from .._laws.numerics import Array
+from .._laws.numerics import Array, thinned
 from .._specification.priors import draw_theta
 from .._specification.specification import Specification
 from .replicates import simulate_like, simulate_with_uncensored
@@ -23,7 +23,7 @@ def prior_groups(
 ) -> dict[str, xr.Dataset]:
     """Return the groups `prior` and `prior_predictive`."""
     spec = spec.unit_by_unit()
-    _check_size(count := check_count("draws", count), spec, "Lower draws=.")
+    _check_size(count := check_count("draws", count), spec)
     theta = draw_theta(spec, count, rng)
     rows, uncensored = simulate_with_uncensored(spec, theta, count, rng)
     studies = times_group(spec, rows, chains=1)
@@ -32,8 +32,8 @@ def prior_groups(
 
 
 def prior_predictive(spec: Specification, count: int, rng: np.random.Generator) -> Any:
-    spec = spec.unit_by_unit()
     groups = prior_groups(spec, count, rng) | data_groups(spec)
+    spec = spec.unit_by_unit()
     if _compat.PLOTS_FOLLOW_OBSERVED:
         groups["observed_data"] = _with_logs(spec, groups["observed_data"], spec.rows.pairs())
     return _compat.inference_data(fit_for_plots(groups))
@@ -72,18 +72,24 @@ def _all_vary(studies: xr.DataArray) -> bool:
 
 
 def with_posterior_predictive(
-    draws: Draws, groups: dict[str, xr.Dataset], rng: np.random.Generator
+    draws: Draws, groups: dict[str, xr.Dataset], count: int | None, rng: np.random.Generator
 ) -> dict[str, xr.Dataset]:
-    """Return the groups of a fit with a simulated study for each of its draws."""
+    """Return the groups of a fit with a simulated study for each of `count` evenly spaced draws."""
     spec = draws.spec.unit_by_unit()
-    _check_size(len(draws.flat), spec, "Sample fewer draws, or use check().")
-    rows = simulate_like(spec, draws.flat, len(draws.flat), rng)
-    studies = times_group(spec, rows, chains=len(draws.theta)).assign_coords(draws.labels)
-    return with_predictive(spec, groups, studies)
+    chains, length, size = draws.theta.shape
+    if count is None:
+        count = _MOST_ROWS // spec.rows.n
+    chosen = thinned(np.arange(length), max(check_count("draws", count) // chains, 1))
+    theta = draws.theta[:, chosen].reshape(-1, size)
+    _check_size(len(theta), spec)
+    studies = times_group(spec, simulate_like(spec, theta, len(theta), rng), chains)
+    labels = {"chain": draws.labels["chain"], "draw": draws.labels["draw"][chosen]}
+    return with_predictive(draws.spec, groups, studies.assign_coords(labels))
 
 
-def _check_size(count: int, spec: Specification, remedy: str) -> None:
+def _check_size(count: int, spec: Specification) -> None:
     if count * spec.rows.n > _MOST_ROWS:
         raise InputError(
-            f"{count:,} draws of {spec.rows.n:,} rows exceed the limit of {_MOST_ROWS:,}. {remedy}"
+            f"{count:,} draws of {spec.rows.n:,} rows exceed the limit of {_MOST_ROWS:,}. Lower "
+            "draws=."
         )

@@ -25,8 +25,6 @@ def restricted_means(
 
     It is averaged over `s_values`, or, if that is None, over the law of S under that draw.
     """
-    if horizon == np.inf:
-        horizon = _INFINITE_HORIZON * max(spec.family.time_scale, spec.rows.r_end.max())
     if s_values is None:
         s_values, probabilities = _law_of_s(spec, logs)
     else:
@@ -63,6 +61,8 @@ def quadrature(
 
     The panels divide up the curve's fall, its area and log time about equally.
     """
+    if horizon == np.inf:
+        horizon = _INFINITE_HORIZON * max(spec.family.time_scale, spec.rows.r_end.max())
     times = np.append(0, np.geomspace(1e-5 * min(horizon, spec.family.time_scale), horizon, 200))
     pilot = thinned(logs, _PILOT_DRAWS)[:, None]
     curve = survival_curves(spec, pilot, thinned(s_values, 4), times).mean(axis=(0, 1))

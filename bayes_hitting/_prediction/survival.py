@@ -11,6 +11,8 @@ from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
 from .._specification.specification import Specification
 
+_INSTANT = 1e-12  # in typical lifetimes
+
 
 @dataclass(frozen=True)
 class FittedProbabilities:
@@ -60,6 +62,20 @@ def own_survival_curves(spec: Specification, logs: Array, s_values: Array, times
     s, r = np.meshgrid(s_values, times, indexing="ij")
     censored = Rows.alike(s, r, Outcome.CENSORED_AFTER)
     return FittedProbabilities(spec, logs, of_logs=True).conditional_survival(censored)
+
+
+def own_log_hazards(spec: Specification, logs: Array, s_values: Array, times: Array) -> Array:
+    """Return the log hazards that go with `own_survival_curves`."""
+    just_after = np.maximum(times, _INSTANT * spec.family.time_scale)  # 0 gets the limit
+    s, r = np.meshgrid(s_values, just_after, indexing="ij")
+    fitted = FittedProbabilities(spec, logs, of_logs=True)
+    design = spec.design.with_s_given(survived_to_s=False)
+    density, survival = (
+        fitted.logs(design, Rows.alike(s, r, outcome))
+        for outcome in (Outcome.EVENT_AFTER, Outcome.CENSORED_AFTER)
+    )
+    with np.errstate(invalid="ignore"):
+        return density - survival
 
 
 def survival_curves(spec: Specification, logs: Array, s_values: Array, times: Array) -> Array:

@@ -1,6 +1,5 @@
 """The Wiener law as a PyMC distribution."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,6 +13,7 @@ from .._data.rows import FEWEST_ROWS, Rows
 from .._designs.catalogue import design_named, design_that_suits
 from .._designs.design import Design
 from .._errors import InputError, shown
+from .._families.background import Background
 from .._families.cure import Cure
 from .._families.family import Family
 from .._families.wiener import Wiener
@@ -21,8 +21,10 @@ from .._laws.formulas import typical_time
 from .._laws.numerics import Array, as_floats, as_positive
 from .._laws.ops import Value, is_tensor
 from .._laws.wiener import PARAMETERS
-from .pairs import Pairs, as_observed
+from .pairs import Pairs, as_observed, plan_shown_by
 
+_OF_PYMC = {"observed", "dims", "shape", "size", "initval", "total_size", "rng", "dtype"}
+_OF_PYMC |= {"transform", "default_transform"}
 _IF_MISSING = (  # the advice for a missing s, and for a missing r
     "The columns are s and then r, and a unit with no intervention has its whole time as s.",
     "For a censored unit, give the time followed as r, and 0 in event=. For a unit that had no "
@@ -30,15 +32,15 @@ _IF_MISSING = (  # the advice for a missing s, and for a missing r
 )
 
 
-def _support_point(rv: Value, size: Value, *inputs: Value) -> Value:
-    mu1, var1, mu2, _, threshold = inputs[:5]
+def _support_point(rv: Value, *inputs: Value) -> Value:
+    mu1, var1, mu2, _, threshold = inputs
     distance = (threshold + var1 / mu1) / 2
     mean = pt.stack(pt.broadcast_arrays(distance / mu1, distance / mu2), axis=-1)
     return pt.zeros_like(rv) + mean
 
 
-def _support_point_of_deltas(rv: Value, size: Value, *inputs: Value) -> Value:
-    delta1, var1, delta2, var2, threshold = inputs[:5]
+def _support_point_of_deltas(rv: Value, *inputs: Value) -> Value:
+    delta1, var1, delta2, var2, threshold = inputs
     before = typical_time(delta1 * var1 / threshold, var1, threshold / 2)
     after = typical_time(delta2 * var2 / threshold, var2, threshold / 2)
     return pt.zeros_like(rv) + pt.stack(pt.broadcast_arrays(before, after), axis=-1)
@@ -55,45 +57,89 @@ def _checked_parameter(name: str, value: Value, design: Design) -> Value:
     return drift
 
 
+def _checked_flags(name: str, flags: Value, meaning: str) -> Value:
+    """Return the flags, or None if they are all 1."""
+    if flags is None or is_tensor(flags):
+        return flags
+    flags = as_floats(name, flags)
+    if (wrong := flags[(flags != 0) & (flags != 1)]).size:
+        raise InputError(f"{name} must be {meaning}, not {shown(wrong[0])}.")
+    return None if flags.all() else flags
+
+
+def _background_inputs(background: Any, mu1: Value, mu2: Value) -> list[Value]:
+    """Return the background's share, and its hazard before and after the intervention."""
+    if not isinstance(background, tuple | list) or len(background) not in (2, 3):
+        raise InputError(f"background must be (share, rate), not {shown(background)}.")
+    share, *rates = (x if is_tensor(x) else as_positive("background", x) for x in background)
+    if not is_tensor(share) and (share >= 1).any():
+        raise InputError(f"The background's share must be below 1, not {share.max():g}.")
+    if len(rates) == 1:
+        if not all(is_tensor(mu) or (mu > 0).all() for mu in (mu1, mu2)):
+            raise InputError(
+                "The background's hazard is multiplied by mu2 / mu1, which needs positive drifts. "
+                "Give it as background=(share, rate, rate_after)."
+            )
+        rates.append(rates[0] * mu2 / mu1)
+    return [share, *rates]
+
+
 def _build(
-    make: Callable[..., Value],
+    name: str | None,
     law: tuple[Value, ...],
-    event: Value,
+    background: Any,
     named_design: str | None,
-    s: Value,
-    **kwargs: Any,
+    extras: dict[str, Value],
+    kwargs: dict[str, Any],
 ) -> Value:
+    for unknown in kwargs.keys() - _OF_PYMC:
+        raise InputError(
+            f"PerturbedWiener has no argument {unknown}=. Mark censored rows with event=, and "
+            "untreated ones with treated=. For counts, repeat the rows, or use Model.to_pymc()."
+        )
     design = design_named("stationary" if named_design is None else named_design)
     if hasattr(type(kwargs.get("observed")), "columns"):
-        kwargs["observed"], event = _from_table(tables.as_table(kwargs["observed"]), event)
-    named = zip((*PARAMETERS, "threshold"), law, strict=True)
-    inputs = [_checked_parameter(name, value, design) for name, value in named]
-    family: Family = Wiener()
-    support_point = _support_point
-    if not design.restrictions.why_no_cure:
-        mu1, var1, mu2, var2, threshold = (_in_double_precision(value) for value in inputs)
-        inputs = [threshold * mu1 / var1, var1, threshold * mu2 / var2, var2, threshold]
-        family = Cure()
-        support_point = _support_point_of_deltas
-    if event is not None and not is_tensor(event):
-        event = as_floats("event", event)
-        wrong = event[(event != 0) & (event != 1)]
-        if wrong.size:
-            raise InputError(f"event must be 1 (observed) or 0 (censored), not {shown(wrong[0])}.")
-        if event.all():
-            event = None
-    if s is not None and design.at_random_moment:
-        raise InputError("In design='stationary' s is random. Leave it out, or change design.")
-    if not (s is None or is_tensor(s)):
-        s = as_positive("s", s, or_zero=True)
-    extras = {name: value for name, value in (("event", event), ("s", s)) if value is not None}
-    current = None
+        table = tables.as_table(kwargs["observed"])
+        kwargs["observed"], extras["event"] = _from_table(table, extras["event"])
+    extras = _checked_extras(design, **extras)
     if (observed := kwargs.get("observed")) is not None:
         kwargs["observed"] = _checked_observed(observed, design, named_design is not None)
-        current = getattr(observed, "get_value", None) or pt.as_tensor(kwargs["observed"]).eval
-    kwargs |= {"support_point": support_point, "class_name": "PerturbedWiener"}
-    pairs = Pairs(family, design, tuple(extras), current, None)
-    return pairs.variable(make, [*inputs, *extras.values()], **kwargs)
+        if "s" not in extras:
+            extras |= plan_shown_by(kwargs["observed"], design)
+
+    named = zip((*PARAMETERS, "threshold"), law, strict=True)
+    checked = (_checked_parameter(parameter, value, design) for parameter, value in named)
+    mu1, var1, mu2, var2, threshold = map(_in_double_precision, checked)
+    family: Family = Wiener()
+    inputs = [mu1, var1, mu2, var2]
+    if not design.restrictions.why_no_cure:
+        family = Cure()
+        inputs = [threshold * mu1 / var1, var1, threshold * mu2 / var2, var2]
+    support_point = _support_point_of_deltas if family.can_cure else _support_point
+    if background is not None:
+        family = Background.around(family)
+        inputs += _background_inputs(background, mu1, mu2)
+
+    def start(rv: Value, size: Value, *given: Value) -> Value:
+        return support_point(rv, *given[:4], given[len(inputs)])
+
+    make = pm.CustomDist.dist if name is None else partial(pm.CustomDist, name)
+    kwargs |= {"support_point": start, "class_name": "PerturbedWiener"}
+    pairs = Pairs(family, design, tuple(extras), name, None)
+    return pairs.variable(make, [*inputs, threshold, *extras.values()], **kwargs)
+
+
+def _checked_extras(design: Design, event: Value, treated: Value, s: Value) -> dict[str, Value]:
+    extras = {
+        "event": _checked_flags("event", event, "1 (observed) or 0 (censored)"),
+        "treated": _checked_flags("treated", treated, "1, or 0 for no intervention"),
+        "s": s if s is None or is_tensor(s) else as_positive("s", s, or_zero=True),
+    }
+    if s is not None and design.at_random_moment:
+        raise InputError("In design='stationary' s is random. Leave it out, or change design.")
+    if extras["treated"] is not None and not design.includes_untreated:
+        raise InputError("Only design='scheduled' has untreated units. Give it, or no treated=.")
+    return {name: value for name, value in extras.items() if value is not None}
 
 
 def _from_table(table: pd.DataFrame, event: Value) -> tuple[Any, Value]:
@@ -168,8 +214,15 @@ class PerturbedWiener:
     s : tensor_like, optional
         The planned times of intervention, for draws in the other two designs. By default they
         are those that `observed` shows.
+    treated : tensor_like, optional
+        In the scheduled design, 0 for a unit with no intervention, whose r is then ignored. It
+        takes the place of NaN, which `pm.Data` and `pm.Mixture` cannot hold.
+    background : (share, rate), optional
+        As in `Model`: this share of the lifetimes has the constant hazard `rate`, which the
+        intervention multiplies by mu2 / mu1. Where a drift may be negative, add the hazard after
+        it as a third entry.
     **kwargs
-        `observed`, `dims`, `shape` and whatever else `pm.CustomDist` takes. A DataFrame given as
+        `observed`, `dims`, `shape` and the like, as for any PyMC distribution. A DataFrame given as
         `observed` is read by its columns `s`, `r` and any `event`.
 
     Examples
@@ -195,12 +248,15 @@ class PerturbedWiener:
         event: Value = None,
         design: str | None = None,
         s: Value = None,
+        treated: Value = None,
+        background: tuple[Value, ...] | None = None,
         **kwargs: Any,
     ) -> Value:
         if kwargs.get("observed") is None:
             kwargs.setdefault("default_transform", pm.distributions.transforms.log)
         law = (mu1, var1, mu2, var2, threshold)
-        return _build(partial(pm.CustomDist, name), law, event, design, s, **kwargs)
+        extras = {"event": event, "treated": treated, "s": s}
+        return _build(name, law, background, design, extras, kwargs)
 
     @classmethod
     def dist(
@@ -214,8 +270,11 @@ class PerturbedWiener:
         event: Value = None,
         design: str | None = None,
         s: Value = None,
+        treated: Value = None,
+        background: tuple[Value, ...] | None = None,
         **kwargs: Any,
     ) -> Value:
         """Return the distribution without adding it to a model, for `pm.logp` and `pm.draw`."""
         law = (mu1, var1, mu2, var2, threshold)
-        return _build(pm.CustomDist.dist, law, event, design, s, **kwargs)
+        extras = {"event": event, "treated": treated, "s": s}
+        return _build(None, law, background, design, extras, kwargs)

@@ -8,14 +8,17 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from .._families.family import Family
 from .._families.restored import Restored
 from .._laws.ops import Value
 from .._specification.floor import Floor
 from .._specification.layout import DRIFT_RATIO, Layout
 from .._specification.specification import Specification
-from .pairs import Pairs, as_observed
+from .pairs import Pairs, as_observed, plan_shown_by
 from .priors import variables_with_priors
 from .summed import SummedPairs
+
+_NAME = "pairs"
 
 
 def build_pymc_model(spec: Specification) -> pm.Model:
@@ -31,10 +34,9 @@ def build_pymc_model(spec: Specification) -> pm.Model:
         coords["window"] = windows.labels
     with pm.Model(coords=coords) as model:
         named = variables_with_priors(spec)
-        parameters = _row_parameters(spec.layout, named)
         if spec.has_drift_ratio and DRIFT_RATIO not in named:
-            after = spec.family.drift_after
-            pm.Deterministic(DRIFT_RATIO, named[after.name] / named[str(after.replaces)])
+            _route_through_ratio(spec.family, named)
+        parameters = _row_parameters(spec.layout, named)
         for name in spec.family.derived:
             pm.Deterministic(name, spec.family.derive(name, named.__getitem__))
         if spec.floor is not None:
@@ -50,13 +52,22 @@ def build_pymc_model(spec: Specification) -> pm.Model:
             extras["ages"] = maintenance.ages(extras["speeds"], restorations)
         if rows.weight is not None:
             extras["count"] = rows.weight.astype(float)
+        extras |= plan_shown_by(rows.pairs(), spec.design)
         _distribution(spec, tuple(extras)).variable(
-            partial(pm.CustomDist, "pairs"),
+            partial(pm.CustomDist, _NAME),
             [*parameters, pt.constant(spec.family.threshold, dtype="float64"), *extras.values()],
             observed=as_observed(rows.pairs()),
             dims=("row", "time"),
         )
     return model
+
+
+def _route_through_ratio(family: Family, named: dict[str, Value]) -> None:
+    """Let the likelihood depend on the drift ratio, so that `pm.do` can set it."""
+    after = family.drift_after
+    before = named[str(after.replaces)]
+    ratio = pm.Deterministic(DRIFT_RATIO, (named[after.name] / before) ** family.ratio_power)
+    named[after.name] = before * ratio**family.ratio_power
 
 
 def _log_floor(floor: Floor, layout: Layout, named: dict[str, Value]) -> Value:
@@ -69,8 +80,8 @@ def _log_floor(floor: Floor, layout: Layout, named: dict[str, Value]) -> Value:
 
 def _distribution(spec: Specification, extras: tuple[str, ...]) -> Pairs:
     if spec.rows.is_exact and spec.design.structure.histories is None:
-        return Pairs(spec.family, spec.design, extras, spec.rows.pairs, spec.traits)
-    return SummedPairs(spec.family, spec.design, extras, spec.rows.pairs, spec.traits, spec)
+        return Pairs(spec.family, spec.design, extras, _NAME, spec.traits)
+    return SummedPairs(spec.family, spec.design, extras, _NAME, spec.traits, spec)
 
 
 def _speeds_from_covariates(layout: Layout, named: dict[str, Value]) -> Value:

@@ -16,7 +16,6 @@ from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
-from .. import _compat
 from .._laws.numerics import Array
 from .._likelihood.compiling import fingerprint_of
 from .._likelihood.packing import linked_addresses
@@ -67,7 +66,6 @@ def _use_compiled_terms(graph: Any, node: Any) -> list[Any]:
     return [matrix[k] for k in range(len(node.outputs))]
 
 
-_compat.number_numba_functions_apart()
 optdb.register(
     "bayes_hitting_compiled_terms", in2out(_use_compiled_terms), "numba", position=_BEFORE_INLINING
 )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 
@@ -17,8 +18,6 @@ from .._families.family import Family
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.ops import Value
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord, warn
 from .graph import log_rows
 
 _BY_WINDOW = ("speeds", "ages")
@@ -33,10 +32,11 @@ class Pairs:
 
     family: Family
     design: Design
-    # "event" if any row may be censored; "s" if times are planned; with windows, their "speeds" and
-    # each row's "entry"; with actions, their virtual "ages"; and each row's "count" of units.
+    # "event" if any row may be censored, and "treated" if that is not shown by NaN; the planned
+    # times "s", or else the "seen_s" and "seen_r" that they are inferred from; with windows, their
+    # "speeds" and each row's "entry"; with actions, their virtual "ages"; and each row's "count".
     extras: tuple[str, ...]
-    observed: Callable[[], Array] | None  # the pairs, to infer planned times if "s" is absent
+    name: str | None  # in its model
     traits: list[Array] | None  # for `Imputation`; None in a user's own model, which hides them
 
     def variable(self, make: Callable[..., Value], inputs: list[Value], **kwargs: Any) -> Value:
@@ -51,12 +51,13 @@ class Pairs:
         inputs = tuple(pt.cast(x, "float64") for x in inputs)
         parameters, extras = self._split(inputs)
         after, log_speed = self._on_the_clock(value[..., 1], extras)
-        given = [value[..., 0], after, log_speed, extras.get("event", 1.0), *parameters]
+        given = [value[..., 0], after, log_speed, extras.get("event", 1.0)]
+        given += [extras.get("treated", 1.0), *parameters]
         arrays = pt.broadcast_arrays(*given)
-        s, r, log_speed, event, *parameters = (pt.cast(x, "float64").ravel() for x in arrays)
+        s, r, log_speed, event, flag, *parameters = (pt.cast(x, "float64").ravel() for x in arrays)
 
         if self.design.includes_untreated:
-            treated = ~pt.isnan(r)
+            treated = ~pt.isnan(r) & pt.neq(flag, 0)
         else:
             treated = pt.ones_like(r, dtype="bool")
         r = pt.switch(treated, r, 0.0)
@@ -102,7 +103,7 @@ class Pairs:
         if "s" in extras:
             planned = extras["s"]
         else:
-            planned = self._planned_times(logs, rng)
+            planned = self._planned_times(extras, logs, rng)
 
         def draw(law: Law, s: Array) -> Array:
             return self.design.simulator.draw(self._law_of_rows(law, extras), s, rng)
@@ -123,28 +124,39 @@ class Pairs:
         ]
         return inner, dict(zip(self.extras, inputs[count + 1 :], strict=True))
 
-    def _planned_times(self, logs: Array, rng: np.random.Generator) -> Array:
+    def _planned_times(
+        self, extras: dict[str, Array], logs: Array, rng: np.random.Generator
+    ) -> Array:
         if self.design.at_random_moment:
             return np.zeros(())
-        if self.observed is None:
+        s, r = self._seen(extras)
+        r = np.where(extras.get("treated", 1), r, np.nan)
+        rows = Rows.of(s.ravel(), r.ravel(), True)
+        traits = self.traits
+        if traits is None:  # units with the same parameters, as in one arm, share their plans
+            traits = [np.broadcast_to(x, s.shape).ravel() for x in np.moveaxis(logs, -1, 0)]
+        return self.design.simulator.planned_times(rows, Imputation(traits, 1, rng)).reshape(
+            s.shape
+        )
+
+    def _seen(self, extras: dict[str, Array]) -> tuple[Array, Array]:
+        """Return the observed pairs. `pm.observe` puts new ones in a model, not in its graph."""
+        model: Any = pm.Model.get_context(error_if_none=False)
+        for variable in getattr(model, "observed_RVs", ()):
+            value = model.rvs_to_values[variable]
+            if variable.name == self.name and isinstance(value, pt.TensorConstant):
+                return value.data[..., 0], value.data[..., 1]
+        if "seen_s" not in extras:
             name = self.design.name
             raise InputError(f"To draw in the {name} design, give the planned times as s=.")
-        pairs = np.asarray(self.observed(), dtype=float)
-        rows = Rows.of(pairs[..., 0].ravel(), pairs[..., 1].ravel(), True)
-        has_one_time = rows.s.max() <= rows.s[rows.treated].min(initial=np.inf)
-        may_have_arms = self.traits is None and logs.size > logs.shape[-1]
-        if may_have_arms and not (rows.treated.all() or has_one_time):
-            warn(
-                WarningRecord(
-                    Kind.UNKNOWN_PLAN,
-                    "Units that had no intervention are given the planned times of any other "
-                    "units, whatever their parameters.",
-                    "If the plan differed between arms, these draws are wrong: give each unit's "
-                    "planned time as s=.",
-                )
-            )
-        studies = Imputation(self.traits or [], 1, rng)
-        return self.design.simulator.planned_times(rows, studies).reshape(pairs.shape[:-1])
+        return extras["seen_s"], extras["seen_r"]
+
+
+def plan_shown_by(observed: Value, design: Design) -> dict[str, Value]:
+    """Return the pairs as inputs of the graph, so that a copy of a model draws from its own."""
+    if design.at_random_moment:
+        return {}
+    return {"seen_s": observed[..., 0], "seen_r": observed[..., 1]}
 
 
 def as_observed(pairs: Array) -> Value:

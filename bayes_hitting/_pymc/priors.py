@@ -1,47 +1,29 @@
-"""The declared priors as variables of a PyMC model."""
+"""The declared priors as variables of a PyMC model.
+
+Each free variable is on the scale that NUTS samples, and the parameter is a deterministic of it.
+`pm.find_MAP` leaves out the Jacobians of transforms, so only then does it find the mode of `map()`.
+"""
 
 import inspect
 import sys
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions import transforms
-from pymc.logprob.transforms import ArcsinhTransform
 
 from .. import _compat
 from .._families.links import ASINH, LOG, LOGIT
 from .._families.parameters import Normal, Uniform
 from .._laws.numerics import Array
 from .._laws.ops import Value
-from .._specification.layout import Layout
+from .._specification.layout import DRIFT_RATIO, Layout
+from .._specification.marginals import Marginal
 from .._specification.priors import HalfNormal, declared, in_order_of_drawing, users_centre
 from .._specification.specification import Specification
 from .._specification.users_priors import UsersPrior
 
-
-def _asinh_normal(name: str, centre: Value, sd: Value) -> Value:
-    def sinh_of_normal(centre: Value, sd: Value, size: Value) -> Value:
-        return pt.sinh(pm.Normal.dist(centre, sd, size=size))
-
-    return pm.CustomDist(
-        name,
-        pt.as_tensor(centre).astype("float64"),
-        sd,
-        dist=sinh_of_normal,
-        class_name="AsinhNormal",
-        default_transform=ArcsinhTransform(),
-    )
-
-
-_NORMAL_THROUGH = {
-    LOG: pm.LogNormal,
-    # PyMC 6 gives it no transform of its own.
-    LOGIT: partial(pm.LogitNormal, default_transform=transforms.logodds),
-    ASINH: _asinh_normal,
-}
+_INVERSE = {LOG: pt.exp, LOGIT: pt.sigmoid, ASINH: pt.sinh}
 
 
 def _moved(layout: Layout, prior: Normal, named: dict[str, Value]) -> Value:
@@ -59,23 +41,21 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
             case Normal() if name in layout.coefficients:
                 mean = _moved(layout, prior, named) * layout.to_user(name, np.array(1.0))
                 named[name] = pm.Normal(name, mean, layout.to_user(name, prior.sd))
+            case Normal() if spec.has_drift_ratio and name == spec.family.drift_after.name:
+                # The ratio comes first, so that `pm.do` can set it.
+                ratio = _through_link(layout, DRIFT_RATIO, 0.0, prior.sd)
+                before = named[str(prior.follows)]
+                named[DRIFT_RATIO] = ratio
+                named[name] = pm.Deterministic(name, before * ratio**spec.family.ratio_power)
             case Normal():
-                link = layout.link(name)
-                kind = _NORMAL_THROUGH[link]
+                centre = users_centre(layout, name, prior) + _moved(layout, prior, named)
                 if prior.follows:
-                    followed = pt.log(link.exp_of_forward(named[prior.follows]))
-                else:
-                    followed = 0.0
-                followed += _moved(layout, prior, named)
-                # As an array, or PyTensor would keep a round number in single precision.
-                sd = np.array(prior.sd)
-                named[name] = kind(name, users_centre(layout, name, prior) + followed, sd)
+                    centre += pt.log(layout.link(name).exp_of_forward(named[prior.follows]))
+                named[name] = _through_link(layout, name, centre, prior.sd)
             case HalfNormal():
                 named[name] = pm.HalfNormal(name, prior.scale)
-            case Uniform():
-                named[name] = pm.Uniform(name, *prior.support)
-            case UsersPrior():
-                named[name] = _users_variable(name, prior)
+            case Uniform() | UsersPrior():
+                named[name] = _through_bounds(Marginal(layout, name, prior))
     if layout.family.is_curve:
         nu = np.array(step.degrees)
         scale = np.array(step.sd)
@@ -87,39 +67,56 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
     return named
 
 
-def _users_variable(name: str, prior: UsersPrior) -> Value:
-    """Return a variable with the user's prior: PyMC's version if it agrees, otherwise PreliZ's."""
-    quartiles = prior.quantiles(np.array([0.25, 0.5, 0.75]))
-    if _pymc_agrees(prior, quartiles):
-        return prior.distribution.to_pymc(name)
+def _through_link(layout: Layout, name: str, centre: Value, sd: float) -> Value:
+    link = layout.link(name)
+    # As an array, or PyTensor would keep a round number in single precision.
+    free = pm.Normal(f"{link.name}_{name}", centre, np.array(sd))
+    return pm.Deterministic(name, _INVERSE[link](free))
+
+
+def _through_bounds(marginal: Marginal) -> Value:
+    """Return a parameter whose prior is on the parameter itself, as a user's is."""
+    layout = marginal.layout
+    name = marginal.name
+
+    def logp(free: Value) -> Value:
+        value = _constrained(marginal, free)
+        log_jacobian = pt.log(pt.grad(value.sum(), free))
+        if isinstance(marginal.prior, UsersPrior):
+            return _log_density(marginal.prior, value) + log_jacobian
+        return log_jacobian
+
+    def quantiles(probabilities: Array) -> Array:
+        return marginal.unconstrain(layout.to_inner(name, marginal.prior.quantiles(probabilities)))
 
     def draw(*_: Any, rng: np.random.Generator, size: tuple[int, ...] | None) -> Array:
-        return prior.quantiles(rng.random(size or ()))
+        return quantiles(rng.random(size or ()))
 
-    return pm.CustomDist(
-        name,
-        logp=lambda value: _log_density(prior, value),
+    median = quantiles(np.array(0.5))
+    free = pm.CustomDist(
+        f"unconstrained_{name}",
+        logp=logp,
         random=draw,
-        support_point=lambda variable, size: pt.full_like(variable, quartiles[1]),
-        default_transform=_transform(*prior.support),
+        support_point=lambda variable, size: pt.full_like(variable, median),
+    )
+    return pm.Deterministic(
+        name, _constrained(marginal, _compat.without_notice_of_object_mode(free))
     )
 
 
-def _pymc_agrees(prior: UsersPrior, points: Array) -> bool:
-    """Return whether PyMC's version of the prior has PreliZ's density at these points.
-
-    PyMC lacks some families, and parametrizes others differently.
-    """
-    if prior.kind == "Mixture":  # PyMC finds no transform if the supports differ
-        return False
-    if any(part.parts or not _pymc_agrees(part, points) for part in prior.parts):
-        return False
-    try:
-        with _compat.PYTENSOR_LOCK, pm.Model(model=None):
-            theirs = pm.logp(prior.distribution.to_pymc("trial"), points).eval(mode="FAST_COMPILE")
-    except (AttributeError, TypeError, ValueError, NotImplementedError):
-        return False
-    return np.allclose(theirs, prior.log_density(points), atol=1e-6)
+def _constrained(marginal: Marginal, free: Value) -> Value:
+    """Return the parameter in the user's units, by the map of `Marginal.constrain`."""
+    layout = marginal.layout
+    inner = free
+    if marginal.bounded.all():
+        inner = marginal.lower + (marginal.upper - marginal.lower) * pt.sigmoid(free)
+    elif marginal.bounded[0]:
+        inner = marginal.lower + pt.softplus(free)
+    elif marginal.bounded[1]:
+        inner = marginal.upper - pt.softplus(-free)
+    if marginal.name in layout.coefficients:
+        return inner * layout.to_user(marginal.name, np.array(1.0))
+    return _INVERSE[layout.link(marginal.name)](inner + layout.log_unit(marginal.name))
 
 
 def _log_density(prior: UsersPrior, value: Value) -> Value:
@@ -140,9 +137,3 @@ def _log_density(prior: UsersPrior, value: Value) -> Value:
             given = (pt.constant(getattr(prior.distribution, x), dtype="float64") for x in names)
             result = formula(value, *given)
     return pt.switch(inside, result, -np.inf)
-
-
-def _transform(lower: float, upper: float) -> Any:
-    if np.isinf(upper) and lower in (0, -np.inf):
-        return transforms.log if lower == 0 else None
-    return transforms.Interval(*(bound if np.isfinite(bound) else None for bound in (lower, upper)))

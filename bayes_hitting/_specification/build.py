@@ -142,8 +142,7 @@ def _layout_for(spec: Specification, priors: object) -> Layout:
     after = spec.family.drift_after
     if after.name in priors:
         raise InputError(
-            f"Priors were given for both 'drift_ratio' and {after.name!r}. But {after.name} is "
-            f"drift_ratio times {after.replaces}, so the priors of those two already set its own. "
-            "Leave one out."
+            f"Priors were given for both 'drift_ratio' and {after.name!r}. But those of "
+            f"drift_ratio and {after.replaces} already set that of {after.name}. Leave one out."
         )
     return replace(spec, priors=priors).layout

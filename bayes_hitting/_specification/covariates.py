@@ -109,33 +109,43 @@ class Covariates:
 
     def row(self, at: Mapping[str, Any]) -> Array:
         """Return the matrix's row for these values, with other covariates at their reference."""
-        point = self._point(at)
+        return self.rows(as_row(at))[0]
+
+    def rows(self, given: pd.DataFrame) -> Array:
+        """Return the matrix for a table, with the covariates that it lacks at their reference."""
+        points = self._points(given)
         for factor in self._factors:
-            factor.refuse_kelvin(point, self.data)
-        return self._coded_at(point)[0]
+            factor.refuse_kelvin(points, self.data)
+        return self._coded_at(points)
 
     def rows_along(self, at: Mapping[str, Any], name: str, values: Array) -> Array:
         """Return the matrix's row for each of `values` of one numeric column, given `at`."""
-        points = self._point(at).iloc[np.zeros(len(values), dtype=int)].copy()
+        points = self._points(as_row(at)).iloc[np.zeros(len(values), dtype=int)].copy()
         points[name] = values
         return self._coded_at(points.reset_index(drop=True))
 
-    def _point(self, at: Mapping[str, Any]) -> pd.DataFrame:
-        point = _reference(self._units, self._factors)
-        given = pd.DataFrame([dict(at)], index=pd.Index(["at="], name="argument"))
-        for name in self.data:
+    def _points(self, given: pd.DataFrame) -> pd.DataFrame:
+        reference = _reference(self._units, self._factors)
+        points = reference.iloc[np.zeros(len(given), dtype=int)].set_axis(given.index)
+        for name, known in self.data.items():
             if columns.has_column(given, name):
-                value = columns.column(given, name)
-                columns.require_filled(value, "Give a value.")
-                if (known := self.data[name]).dtype.kind == "f":
-                    point[name] = columns.numeric(columns.widened(value))
+                values = columns.column(given, name)
+                columns.require_filled(values, "Give a value.")
+                if known.dtype.kind == "f":
+                    points[name] = columns.numeric(columns.widened(values))
                 else:
-                    point[name] = columns.level_of(value.iloc[0], list(known.cat.categories))
-        return point.set_axis(given.index)
+                    levels = list(known.cat.categories)
+                    points[name] = [columns.level_of(value, levels) for value in values]
+        return points
 
     def _coded_at(self, points: pd.DataFrame) -> Array:
         frame = _factor_frame(self._factors, self._units, points)
         return np.asarray(self._coding.get_model_matrix(frame, context={}))[:, 1:] / self.spreads
+
+
+def as_row(at: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the values of `at=` as a table, whose one row messages call by that name."""
+    return pd.DataFrame([dict(at)], index=pd.Index(["at="], name="argument"))
 
 
 def _outliers_in(values: Array) -> Array:
@@ -282,6 +292,11 @@ def _parse(block: str, formula: Any) -> list[Any]:
         raise InputError(f"{block}= must be a formula string, not {shown(formula)}. {example}")
     if len(formula) > 2000 or formula.count("*") + formula.count("^") > 12:
         raise InputError(f"{block}={shown(formula)} is too long. Compute its columns beforehand.")
+    if pooled := re.search(r"\|\s*([^()|]+?)\s*\)", re.sub("`.*?`", "column", formula)):
+        raise InputError(
+            f"{block}={shown(formula)} has a random effect, which a formula does not take. Leave "
+            f"it out, and give groups={shown(pooled[1])}."
+        )
     try:
         parsed = Formula(_QUOTED_KEYWORD.sub(rf"`\1{_KEYWORD_MARK}`", formula))
     except (FormulaicError, SyntaxError, ValueError, KeyError, AttributeError, RecursionError):

@@ -147,6 +147,11 @@ class Layout:
             logs = logs + (theta[..., columns] * values)[..., None] * self.loading[columns]
         return logs
 
+    def mean_logs(self, theta: Array, rows: Array) -> Array:
+        """Return the mean of these rows' `logs`, of shape (..., parameters)."""
+        weights = np.bincount(self.columns[rows].ravel(), self.values[rows].ravel(), self.size)
+        return self.base_logs(theta) + (theta * weights / len(rows)) @ self.loading
+
     def speeds(self, theta: Array, terms: Array) -> Array:
         """Return the clock's speed at each row of `terms`, of shape (points, rows)."""
         return np.exp(theta[:, len(self.base) :] @ terms.T)
@@ -181,6 +186,7 @@ class LayoutBuilder:
             after = family.drift_after
             assert after.replaces is not None
             base[after.replaces] = base[after.replaces] + base[after.name]
+            base[after.name] = family.ratio_power * base[after.name]
             base = {DRIFT_RATIO if name == after.name else name: x for name, x in base.items()}
         self._base = tuple(base)
         self._family = family

@@ -234,7 +234,9 @@ class Specification:
             return found
         is_ruled_out = self.design.restrictions.why_no_cure or "noise" in self.covariates
         if not (is_ruled_out or own.response is not None or self.rows.event_observed.all()):
-            found["cure"] = {"variance": None, "cure": True}
+            found["cure"] = {"variance": None, "distribution": None, "cure": True}
+            if own.background:
+                found["cure"]["background"] = True
         return found | {"curve": {"variance": None, "background": True, "response": "curve"}}
 
     def with_family(self, family: Family) -> "Specification":

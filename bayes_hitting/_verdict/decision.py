@@ -74,15 +74,14 @@ def decide(facts: Facts) -> Decision:
     if facts.likelihood_ratio_pvalue is not None:
         if math.isnan(facts.likelihood_ratio_pvalue):
             return Decision("undecided", Basis.FAILED_FIT)
-        if (
-            facts.likelihood_ratio_pvalue > SIGNIFICANCE_LEVEL
-            and facts.another_distribution_finds_effect
-        ):
-            return Decision("undecided", Basis.DISTRIBUTIONS_DIFFER)
-        return Decision(_at_level(facts.likelihood_ratio_pvalue), Basis.LIKELIHOOD_RATIO_TEST)
-    if facts.log_bayes_factor is None:
+        decision = Decision(_at_level(facts.likelihood_ratio_pvalue), Basis.LIKELIHOOD_RATIO_TEST)
+    elif facts.log_bayes_factor is None:
         return Decision("undecided", Basis.CHAINS_DISAGREE)
-    return Decision(_by_odds(facts.log_bayes_factor), Basis.BAYES_FACTOR)
+    else:
+        decision = Decision(_by_odds(facts.log_bayes_factor), Basis.BAYES_FACTOR)
+    if decision.conclusion != "effect" and facts.another_distribution_finds_effect:
+        return Decision("undecided", Basis.DISTRIBUTIONS_DIFFER)
+    return decision
 
 
 def results_behind(basis: Basis) -> Results:

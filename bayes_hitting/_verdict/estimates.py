@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -67,9 +67,14 @@ class ReportedEstimate:
     model_free: Interval | None = None  # nonparametric, or Cox's
     level: float = DEFAULT_LEVEL
     model_is_reliable: bool = True
+    # By each lifetime distribution that is not ruled out, the best first, if several were fitted.
+    each: dict[str, Interval] = field(default_factory=dict)
 
     @property
     def reported(self) -> Interval:
+        if self.model_free is None and self.each:
+            estimates, lowers, uppers = np.transpose(list(self.each.values()))
+            return Interval(estimates[0], lowers.min(), uppers.max())
         return self.model_free or self.model or _MISSING
 
     @property

@@ -10,24 +10,20 @@ from .._api.posterior import Posterior
 from .._diagnostics.fit_check import DEFAULT_REPLICATES
 from .._errors import check_choice, check_probability
 from .._hypotheses.bayes_factor import bayes_factor
-from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
+from .._hypotheses.likelihood_ratio import LikelihoodRatioTest, needs_bootstrap
 from .._hypotheses.model_free import checked_horizon, coefficients_to_test, model_free_effect
 from .._inference.mcmc.options import SamplingOptions, quietly
 from .._inference.mcmc.settings import Settings
 from .._nonparametric.horizon import UnusableHorizon
 from .._nonparametric.results import NoEstimate, NoTest
 from .._specification.nulls import restricted
-from .._specification.specification import MOST_SIMULATED_UNITS, Specification
-from .._warning_kinds import Kind
-from .._warnings import has_kind
+from .._specification.specification import Specification
 from .decision import rests_on_the_model
 from .evidence import Evidence
 
 METHODS = ("both", "nuts", "mle", "map")
 _RANDOMIZATION_UP_TO = 5000  # units
-_CHI2_FROM = 50  # units; with fewer, or on a boundary, a bootstrap calibrates the deciding test
-_REFITS = 199  # in that bootstrap
-_DECISIVE_PVALUE = 1e-12  # by chi-squared; no bootstrap would bring it near the level
+_REFITS = 199  # in the bootstrap of the deciding test
 
 
 def fit_and_test(found: Evidence, rng: np.random.Generator) -> None:
@@ -63,14 +59,14 @@ def _add_posterior(found: Evidence, settings: Settings) -> None:
     if found.spec.has_null:
         null, hypothesis = restricted(found.spec, None, found.question.term)
         found.bayes_factor = bayes_factor(draws_of(posterior), null, hypothesis, settings)
-    found.check = fit_check_of(posterior, DEFAULT_REPLICATES, settings.rng)
+    found.check = found.check or fit_check_of(posterior, DEFAULT_REPLICATES, settings.rng)
 
 
 def _add_tests(found: Evidence, rng: np.random.Generator) -> None:
     model = found.model
     term = found.question.term
     if found.spec.has_null and not found.spec.is_bayesian_only:
-        found.test = model.likelihood_ratio_test(term=term, progressbar=False)
+        found.test = model.likelihood_ratio_test(calibration="chi2", term=term, progressbar=False)
         if _can_randomize_quickly(found.spec):
             found.randomization_test = model.likelihood_ratio_test(
                 calibration="randomization", random_seed=rng, progressbar=False
@@ -86,19 +82,16 @@ def _can_randomize_quickly(spec: Specification) -> bool:
         return False
     if spec.rows.units > _RANDOMIZATION_UP_TO:
         return False
-    return spec.design.estimators.obstacle_to_randomization(spec.rows) is None
+    if not spec.design.at_random_moment:  # elsewhere it can miss what the model-free test finds
+        return False
+    return spec.design.simulator.obstacle_to_randomization(spec.rows, False) is None
 
 
 def bootstrapped(
     model: Model, test: LikelihoodRatioTest, term: str | None, rng: np.random.Generator
 ) -> LikelihoodRatioTest | None:
     """Return the model's test with a bootstrap p-value, unless chi-squared will do."""
-    spec = specification_of(model)
-    if spec.family.is_costly or spec.rows.units > MOST_SIMULATED_UNITS:
-        return None
-    if test.pvalue < _DECISIVE_PVALUE:
-        return None
-    if spec.rows.units >= _CHI2_FROM and not has_kind(test.warnings, Kind.BOUNDARY):
+    if not needs_bootstrap(specification_of(model), test):
         return None
     return model.likelihood_ratio_test(
         calibration="bootstrap", term=term, replicates=_REFITS, random_seed=rng, progressbar=False

@@ -61,14 +61,17 @@ def test_find_map_does_the_climbing(pairs, monkeypatch):
         bh.Model(pairs).map()
 
 
-def test_the_mle_ignores_priors_and_the_map_is_the_natural_mode(pairs):
+def test_the_mle_ignores_priors_and_the_map_is_the_mode_that_nuts_samples(pairs):
     data = pairs[:40]
     priors = {"var1": pz.Gamma(3, 10), "mu2": pz.Uniform(0.01, 1)}
     model = bh.Model(data, threshold=10, priors=priors, time_scale=20)
 
     def log_posterior(mu1, var1, mu2, var2):
         prior = stats.lognorm.logpdf([mu1, var2], [1.5, 1.5], scale=[0.5, var1]).sum()
-        return loglik(data, mu1, var1, mu2, var2) + prior + stats.gamma.logpdf(var1, 3, scale=0.1)
+        prior += stats.gamma.logpdf(var1, 3, scale=0.1)
+        # The coordinates are the logs, and for mu2 the logit of its log's place in its range.
+        jacobian = np.log(mu1 * var1 * mu2 * var2 * np.log(mu2 / 0.01) * np.log(1 / mu2))
+        return loglik(data, mu1, var1, mu2, var2) + prior + jacobian
 
     start = [1, 0.4, 0.1, 0.06]
     np.testing.assert_allclose(

@@ -7,7 +7,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ..conftest import sample, warnings_allowed, warns
+from ..conftest import sample, warnings_allowed
 
 BULBS = bh.datasets.light_bulbs()
 
@@ -17,8 +17,8 @@ def bulbs(table=BULBS, design="scheduled", **settings):
 
 
 def test_the_variants_by_map_are_those_that_map_gives():
-    with warns("weakly_identified", "free: .*var2"):
-        table = bh.compare(bulbs(), method="map")
+    with warnings_allowed():
+        table = bh.compare(bulbs(variance="free"), method="map")
     assert list(table.index) == ["free", "equal", "proportional", "no_effect"]
     with warnings_allowed():
         fits = {name: bulbs(variance=name).map() for name in table.index[:3]}

@@ -12,6 +12,7 @@ import bayes_hitting as bh
 from ..conftest import NAMES, TABLE_1, censor, frame, sample
 from ..processes import LIFETIMES, PROCESSES, interrupted, sham
 from .cures import cure_calibration, cure_on_real_studies, cure_shams
+from .defaults import default_tests, verdicts_by_shape
 from .grids import grids
 from .life_tests import equal_shapes, few_failures, formula_checks, lives, lives_to_sign, rounding
 from .maintenance import ageing_units, restorations, service_verdicts
@@ -179,7 +180,7 @@ def sizes_of_tests(pool):
 def sham_rejections(name, rng):
     data, settings = sham(name, 300, rng), {"design": "scheduled", "variance": "proportional"}
     plain, mixed = (bh.Model(data, background=x, **settings) for x in (False, True))
-    tests = [plain.likelihood_ratio_test(), mixed.likelihood_ratio_test()]
+    tests = [model.likelihood_ratio_test(calibration="chi2") for model in (plain, mixed)]
     return [test.pvalue <= 0.05 for test in tests] + [np.isnan(tests[1].pvalue)]
 
 
@@ -211,7 +212,9 @@ def check_fails(design, end, rng):
         data = frame(TABLE_1.rvs_scheduled(np.full(100, 10.0), rng))
     else:
         data = censor(frame(TABLE_1.rvs(100, rng)), end)
-    posterior = sample(bh.Model(data, design=design), rng, chains=1, draws=10, tune=10)
+    posterior = sample(
+        bh.Model(data, design=design, variance="free"), rng, chains=1, draws=10, tune=10
+    )
     return not posterior.check(replicates=79, random_seed=rng).passed
 
 
@@ -251,6 +254,8 @@ if __name__ == "__main__":
             coverage,
             sizes_of_tests,
             shams,
+            default_tests,
+            verdicts_by_shape,
             cure_shams,
             cure_on_real_studies,
             sham_intervals,

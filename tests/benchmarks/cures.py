@@ -57,7 +57,8 @@ def cure_calibration(pool):
 
 
 def sham_with_a_cure(name, rng):
-    pvalue = bh.Model(sham(name, 300, rng), **WITH_CURE).likelihood_ratio_test().pvalue
+    model = bh.Model(sham(name, 300, rng), **WITH_CURE)
+    pvalue = model.likelihood_ratio_test(calibration="chi2").pvalue
     return pvalue <= 0.05, np.isnan(pvalue)
 
 

@@ -119,7 +119,7 @@ def test_rounded_cells_against_quadrature():
 def test_the_cells_of_a_scheduled_study_hold_all_the_probability():
     early, late = np.arange(0, 8.1, 0.5), np.arange(0, 150, 0.5)
     data = pd.DataFrame({"s": [*early, *(0 * late + 8.25)], "r": [*(np.nan * early), *late]})
-    model = bh.Model(data, design="scheduled", threshold=10, resolution=0.5)
+    model = bh.Model(data, design="scheduled", variance="free", threshold=10, resolution=0.5)
     assert np.exp(terms_at(model, (1, 2.0, 1.5, 1.0))).sum() == pytest.approx(1, abs=1e-6)
 
 
@@ -132,7 +132,9 @@ def test_resolution_cures_the_false_effect_of_rounding(rng):
         data = (frame(law.rvs(200, rng)) / step).round() * step
         with warnings_allowed():
             models = bh.Model(data, resolution=0), bh.Model(data, resolution=step)
-            pvalues.append([model.likelihood_ratio_test().pvalue for model in models])
+            pvalues.append(
+                [model.likelihood_ratio_test(calibration="chi2").pvalue for model in models]
+            )
     taken_as_exact, allowed_for = np.transpose(pvalues)
     assert stats.binomtest(int(np.sum(taken_as_exact <= 0.05)), 60, 0.05).pvalue < reference.P
     reference.assert_uniform(allowed_for)

@@ -36,7 +36,7 @@ def step_stress():
 
 
 def test_the_scheduled_likelihood_row_by_row(step_stress):
-    fit = bh.Model(step_stress, design="scheduled", threshold=10).mle()
+    fit = bh.Model(step_stress, design="scheduled", variance="free", threshold=10).mle()
     (s, r, event), law = step_stress.to_numpy().T, fit.law()
     passage = stats.invgauss(law.var1 / (10 * law.mu1), scale=100 / law.var1)
     reached = np.where(event, law.logpdf(s, r), law.log_censored(s, r)) + np.log(10 / law.mu1)
@@ -61,14 +61,14 @@ def test_a_drift_pushed_to_zero_is_a_boundary():
     s = np.r_[0.1, 0.15, 0.2, 0.4, np.full(20, 5.0)]
     r = np.r_[np.full(4, np.nan), np.linspace(0.2, 2, 20)]
     with warnings_allowed():
-        fit = bh.Model({"s": s, "r": r}, design="scheduled").mle()
+        fit = bh.Model({"s": s, "r": r}, design="scheduled", variance="free").mle()
     assert "mu1" in fit.at_boundary
     assert "mu1 (zero)" in fit.warnings[0]
     assert np.isnan(fit.se["mu1"])
 
 
 def test_replicates_keep_the_plan_and_the_censoring(step_stress, rng):
-    spec = bh.Model(step_stress, design="scheduled", threshold=10)._spec
+    spec = bh.Model(step_stress, design="scheduled", variance="free", threshold=10)._spec
     rows = simulate_like(spec, np.log([1, 2, 3, 4]) - spec.family.log_units, 200, rng)
     assert set(rows.s[rows.treated]) == {6, 10}
     assert set((rows.s + rows.r)[~rows.event_observed].round(9)) == {5, 11}

@@ -10,8 +10,6 @@ import bayes_hitting as bh
 from bayes_hitting._designs.imputation import Imputation
 from bayes_hitting._prediction.replicates import simulate_like
 
-from ..conftest import warns
-
 IS_HOT = np.arange(200) % 2 == 0
 DRIFT = np.where(IS_HOT, 2.0, 0.5)
 LAW = bh.HittingTimes.proportional(DRIFT, 2 * DRIFT, 0.4, 10)
@@ -88,14 +86,9 @@ def test_the_pymc_model_keeps_each_arms_step(interpreted, arms):
     assert (np.where(np.isnan(r), s < STEP, s == STEP)).all()
 
 
-def test_a_users_own_model_asks_for_plans_that_may_differ(interpreted, arms):
-    def draw(rows, **given):
-        mu, pairs = DRIFT[rows], arms[["s", "r"]].to_numpy()[rows]
-        with pm.Model():
-            law = (mu, 0.4 * mu, 2 * mu, 0.8 * mu, 10)
-            pm.draw(bh.PerturbedWiener("x", *law, design="scheduled", observed=pairs, **given))
-
-    with warns("unknown_plan", "planned time as s="):
-        draw(slice(None))
-    draw(slice(None), s=STEP)
-    draw(IS_HOT)
+def test_a_users_own_model_keeps_each_arms_step(interpreted, arms):
+    law = (DRIFT, 0.4 * DRIFT, 2 * DRIFT, 0.8 * DRIFT, 10)
+    with pm.Model():
+        pairs = bh.PerturbedWiener("x", *law, design="scheduled", observed=arms[["s", "r"]])
+    s, r = np.moveaxis(pm.draw(pairs, 5, random_seed=1), -1, 0)
+    assert (np.where(np.isnan(r), s < STEP, s == STEP)).all()

@@ -9,6 +9,6 @@ from ..conftest import TABLE_1, frame
 def test_an_outlier_with_no_intervention_has_no_r():
     data = frame(TABLE_1.rvs_scheduled(np.full(200, 9.0), 1))
     data.loc[0] = [0.5, np.nan]
-    spec = bh.Model(data, design="scheduled", threshold=10)._spec
+    spec = bh.Model(data, design="scheduled", variance="free", threshold=10)._spec
     (warning,) = obvious_misfit(spec, np.log([1, 0.4, 0.1, 0.059]) - spec.family.log_units)
     assert "s = 0.5 and no intervention" in warning

@@ -96,8 +96,9 @@ def test_one_outlier_makes_no_effect_and_clean_data_lose_little(tmp_path):
     data = frame(bh.HittingTimes(1, 0.4, 1, 0.4, 10).rvs(200, 1))
     dirty = data.assign(s=data.s.mask(data.index == 7, 300))
     with warnings_allowed():
-        assert bh.Model(dirty, variance="proportional").likelihood_ratio_test().pvalue < 1e-3
-        assert bh.Model(dirty, **PROPORTIONAL).likelihood_ratio_test().pvalue > 0.05
+        plain, mixed = bh.Model(dirty, variance="proportional"), bh.Model(dirty, **PROPORTIONAL)
+        assert plain.likelihood_ratio_test(calibration="chi2").pvalue < 1e-3
+        assert mixed.likelihood_ratio_test(calibration="chi2").pvalue > 0.05
         sample(bh.Model(dirty, **PROPORTIONAL), draws=200).save(tmp_path / "fit.nc")
         probability = bh.load(tmp_path / "fit.nc").background_probability()
         fits = [bh.Model(data, variance="proportional", background=x) for x in (False, True)]

@@ -172,7 +172,7 @@ def test_the_pymc_model_has_the_same_likelihood_and_draws(fleet_table, interpret
     values |= {"restoration[repair]": 0.2, "restoration[service]": 0.6}
     model = maintained(table).to_pymc()
     fixed = pm.do(model, values)
-    (terms,) = fixed.logp(sum=False)
+    (terms,) = fixed.logp([fixed["pairs"]], sum=False)
     np.testing.assert_allclose(terms.eval(), by_loops(table, "weibull", values), rtol=1e-7)
 
     lengths = pm.draw(fixed["pairs"], 200, random_seed=1)[..., 1]

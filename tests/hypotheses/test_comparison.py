@@ -28,8 +28,15 @@ def test_compare_on_the_motoneurone(motoneurone):
     assert list(table.index) == ["free", "equal", "proportional", "no_effect"]
     evidence = np.array([EVIDENCE[name] for name in table.index])
     np.testing.assert_allclose(table["log_evidence"], evidence, atol=0.05)
-    np.testing.assert_allclose(table["probability"], special.softmax(evidence), atol=0.01)
     np.testing.assert_allclose(table["loglik"], [LOGLIK[name] for name in table.index], atol=1e-4)
     np.testing.assert_allclose(table["aic"], 2 * ([4, 3, 3, 2] - table["loglik"]))
-    assert list(table["pvalue"] < 1e-15) == [True, True, True, False]
+    assert table[["pvalue", "probability"]].isna().all(axis=None)  # its response is delayed
+    assert "misfit" in {warning.kind for warning in table.attrs["warnings"]}
     assert (table["loglik"] - table["elpd_loo"]).between(1, 12).all()
+
+
+def test_models_that_fit_get_probabilities_and_p_values(pairs):
+    with warnings_allowed():
+        table = bh.compare(bh.Model(pairs, threshold=10), draws=200, random_seed=1)
+    np.testing.assert_allclose(table["probability"], special.softmax(table["log_evidence"]))
+    assert table.loc["free", "pvalue"] == 0.001

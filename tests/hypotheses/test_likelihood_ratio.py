@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -26,7 +27,9 @@ LOGLIK = {name: fit.get("loglik") for name, fit in reference.FITS.items()}
     ],
 )
 def test_statistics_and_degrees_of_freedom(variance, null, same_as, df):
-    test = bh.Model(bh.datasets.motoneurone(), variance=variance).likelihood_ratio_test(null)
+    test = bh.Model(bh.datasets.motoneurone(), variance=variance).likelihood_ratio_test(
+        null, "chi2"
+    )
     assert test.statistic == pytest.approx(2 * (LOGLIK[variance] - LOGLIK[same_as]), abs=1e-4)
     assert (test.df, test.pvalue) == (df, pytest.approx(stats.chi2.sf(test.statistic, df)))
 
@@ -55,7 +58,10 @@ def test_the_bootstrap_agrees_with_chi_squared_in_a_large_sample():
         censor(frame(bh.HittingTimes(1, 0.4, 1, 0.4, 10).rvs(400, 1)), 9), variance="equal"
     )
     test = model.likelihood_ratio_test(calibration="bootstrap", random_seed=1)
-    assert abs(test.pvalue - model.likelihood_ratio_test().pvalue) < reference.Z * test.pvalue_se
+    assert (
+        abs(test.pvalue - model.likelihood_ratio_test(calibration="chi2").pvalue)
+        < reference.Z * test.pvalue_se
+    )
 
 
 @pytest.mark.parametrize(("process", "end"), [("gamma", None), ("pauses", None), ("pauses", 1.2)])
@@ -93,3 +99,46 @@ def test_randomization_finds_an_effect_and_refuses_what_it_cannot_do(motoneurone
     ):
         with pytest.raises(bh.InputError, match=message):
             model.likelihood_ratio_test(null, "randomization")
+
+
+def sham(lives, rng, ratio=1.0):
+    s = rng.exponential(np.median(lives), len(lives))
+    r = np.where(s < lives, (lives - s) / ratio, np.nan)
+    return pd.DataFrame({"s": np.minimum(s, lives), "r": r, "x": rng.normal(size=len(s))})
+
+
+def test_the_default_rests_on_the_design_where_the_model_is_wrong(transplants, rng):
+    lives = (transplants.s + transplants.r.fillna(0)).to_numpy() + 0.5
+    tests = []
+    for _ in range(100):
+        table = sham(lives, rng).assign(event=transplants.event.to_numpy())
+        with warnings_allowed():
+            model = bh.Model(table, design="scheduled", variance="proportional")
+            tests.append(model.likelihood_ratio_test(replicates=99, random_seed=rng))
+    assert {test.calibration for test in tests} == {"randomization"}
+    assert np.mean([test.statistic > 3.84 for test in tests]) > 0.3
+    reference.assert_uniform(np.array([test.pvalue for test in tests]) - rng.random(100) / 100)
+
+
+def test_the_choice_of_calibration(rng):
+    def test(table, null=None, **settings):
+        with warnings_allowed():
+            model = bh.Model(table, variance="proportional", **{"design": "scheduled"} | settings)
+            return model, model.likelihood_ratio_test(null, random_seed=1)
+
+    lives = rng.wald(1, 4, 200)
+    _, clear = test(sham(lives, rng, ratio=4))
+    assert (clear.calibration, clear.pvalue, clear.replicates) == ("randomization", 0.001, 999)
+    stopped = [test(sham(lives, rng))[1] for _ in range(5)]
+    assert all(x.replicates == 999 or x.pvalue > 0.05 for x in stopped)
+    assert min(x.replicates for x in stopped) <= 200
+
+    model, adjusted = test(sham(lives, rng, ratio=1.5), drift="x")
+    both = model.likelihood_ratio_test(calibration="chi2"), model.model_free_test()
+    assert (adjusted.calibration, adjusted.pvalue) == ("model_free", max(x.pvalue for x in both))
+    with pytest.raises(bh.InputError, match="covariates"):
+        model.likelihood_ratio_test(calibration="randomization")
+
+    bulbs = bh.datasets.light_bulbs()  # which share one step
+    assert test(bulbs)[1].calibration == "chi2"
+    assert test(bulbs[::2])[1].calibration == "bootstrap"

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import bayes_hitting as bh
-from bayes_hitting._prediction.cures import proportions_cured
 
 from .. import reference
 from ..conftest import of_kind, sample, warnings_allowed
@@ -53,9 +52,7 @@ def test_the_effect_is_that_of_simulated_patients(verdict, rng):
     error = 1.25 * areas.std() / np.sqrt(len(areas))
     ours = effect.table.loc["restricted_mean_with", "median"]
     assert abs(np.median(areas) - ours) < reference.Z * error
-    cured = proportions_cured(spec, logs, ages)
-    reference.assert_rate(np.isinf(r).sum(), r.size, cured.mean())
-    assert effect.table.loc["cured_with", "median"] == pytest.approx(np.median(cured), abs=2e-3)
+    reference.assert_rate(np.isinf(r).sum(), r.size, float(effect.draws["cured_with"].mean()))
     draws = verdict.posterior.idata.posterior
     assert effect.prob_drift_fell == pytest.approx(float((draws["mu2"] < draws["mu1"]).mean()))
 

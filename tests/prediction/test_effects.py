@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayes_hitting as bh
-from bayes_hitting._prediction.effects import mean_times
+from bayes_hitting._prediction.populations import mean_times
 
 from .. import reference
-from ..conftest import NAMES, TABLE_1, frame, sample, warnings_allowed
+from ..conftest import NAMES, TABLE_1, frame, sample, warnings_allowed, warns
 
 
 @pytest.mark.parametrize("design", ["stationary", "scheduled", "conditional"])
@@ -62,3 +63,44 @@ def test_mean_times_over_many_ages_are_those_at_each_age(transplants_with_backgr
     logs, ages = draws.spec.layout.base_logs(draws.thinned(20)), np.linspace(0, 40, 300) ** 2
     each = draws.spec.family.law(logs[:, None]).after_given(ages).mean()
     np.testing.assert_allclose(mean_times(draws.spec, logs, ages), each.mean(axis=1), rtol=1e-4)
+
+
+def test_the_effect_is_averaged_over_the_treated_units(rng):
+    x = rng.normal(size=400)
+    speed = np.exp(x)
+    ratio = 0.6 * np.exp(0.3 * x)
+    law = bh.HittingTimes(speed, speed / 2, speed * ratio, speed * ratio / 2)
+    table = frame(law.rvs_scheduled(rng.uniform(0, 0.8, 400), rng)).assign(x=x)
+    model = bh.Model(table, design="scheduled", variance="proportional", drift="x", effect="x")
+    with warnings_allowed():  # of so few draws
+        posterior = sample(model, draws=100)
+    effect = posterior.effect(horizon=2)
+
+    treated = table.dropna()
+    centred = (treated.x - x.mean()).to_numpy()
+    draw = {name: x.values.reshape(-1, 1) for name, x in posterior.idata.posterior.items()}
+    mu1 = draw["mu1"] * np.exp(draw["drift[x]"] * centred)
+    ratios = draw["drift_ratio"] * np.exp(draw["effect[x]"] * centred)
+    # The time left under a faster clock is that without it, divided by the speed.
+    left = bh.HittingTimes(mu1, draw["k"] * mu1, mu1, draw["k"] * mu1).after_given(treated.s)
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    expected = {
+        "drift_ratio": np.exp(np.log(ratios).mean(axis=1)),
+        "mean_time_with": (left.mean() / ratios).mean(axis=1),
+        "restricted_mean_with": sum(
+            weight * untreated_survival(mu1, draw["k"], treated.s.to_numpy(), ratios * (1 + node))
+            for node, weight in zip(nodes, weights, strict=True)
+        ).mean(axis=1),
+    }
+    for name, values in expected.items():
+        errors = effect.draws[name].to_numpy().ravel() - values
+        assert np.abs(errors).mean() < 0.1 * values.std()
+    one = posterior.effect(horizon=2, at={"x": x.mean()})
+    np.testing.assert_allclose(one.draws["drift_ratio"].values.ravel(), draw["drift_ratio"][:, 0])
+    with warns("extrapolation", "'x'"):
+        posterior.effect(at={"x": 10})
+
+
+def untreated_survival(mu, k, s, r):
+    life = stats.invgauss(k, scale=1 / (k * mu))
+    return life.sf(s + r) / life.sf(s)

@@ -4,7 +4,7 @@ from scipy import integrate, stats
 
 import bayes_hitting as bh
 
-from ..conftest import NAMES, frame, sample, warnings_allowed, warns
+from ..conftest import NAMES, frame, of_kind, sample, warnings_allowed, warns
 
 
 def draws_of(posterior, every=1):
@@ -48,7 +48,8 @@ def test_restricted_means_on_real_lifetimes(transplants_with_background, transpl
     assert f"within the first {usual.horizon:g}" in usual._sentence
     assert "rest on extrapolation" in usual._sentence
     with warns("extrapolation"):
-        posterior.predict(30)
+        posterior.predict(30, times=[5000])
+    assert not of_kind("extrapolation", posterior.predict(30, times=[365]))
     with warns("extrapolation"):
         posterior.effect(horizon=5000)
 

@@ -10,11 +10,12 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from scipy import stats
 
 import bayes_hitting as bh
 
 from .. import reference
-from ..conftest import TABLE_1, censor
+from ..conftest import TABLE_1, censor, warnings_allowed
 
 LAW = (1.0, 0.4, 0.1, 0.059, 10.0)
 long_on_pymc_5 = pytest.mark.long if pm.__version__.startswith("5.") else pytest.mark.slow
@@ -225,3 +226,61 @@ def test_products_from_the_caches_of_two_processes_stay_apart(tmp_path):
     apart = logps("stationary") + logps("conditional")
     assert apart[0] == pytest.approx(float(reference.log_density(1, 1.5, 1, 0.4, 0.5, 0.3, 2)))
     assert logps("stationary", "conditional") == apart
+
+
+def test_a_background_is_that_of_a_model(interpreted):
+    bulbs = bh.datasets.light_bulbs()
+    with warnings_allowed():
+        fit = bh.Model(bulbs).map()
+    *law, _, share, rate = fit.params
+    settings = {"design": "scheduled", "event": bulbs.event, "background": (share, rate)}
+    with_nan = bh.PerturbedWiener.dist(*law, **settings)
+    without = bh.PerturbedWiener.dist(*law, treated=bulbs.r.notna(), **settings)
+    for pairs, value in ((with_nan, bulbs), (without, bulbs.fillna(0))):
+        logp = pm.logp(pairs, value[["s", "r"]].to_numpy())
+        assert logp.eval().sum() == pytest.approx(fit.loglik)
+    planned = bh.PerturbedWiener.dist(
+        *law, design="conditional", s=np.full(4000, 5.0), background=(0.5, 0.2)
+    )
+    mixed = bh.HittingTimes(*law).after_given(5)
+    survived = stats.invgauss(law[1] / law[0], scale=1 / law[1]).sf(5)
+    weight = np.exp(-1) / (np.exp(-1) + survived)
+    r = pm.draw(planned, random_seed=1)[:, 1]
+    rate_after = 0.2 * law[2] / law[0]
+    reference.assert_uniform(weight * -np.expm1(-rate_after * r) + (1 - weight) * mixed.cdf(r))
+
+
+def test_a_mixture_takes_untreated_units(interpreted):
+    bulbs = bh.datasets.light_bulbs()
+    laws = [(mu, mu, 2 * mu, 2 * mu) for mu in (0.005, 0.02)]
+    settings = {"design": "scheduled", "event": bulbs.event}
+    with pm.Model() as model:
+        pairs = pm.Data("data", bulbs[["s", "r"]].fillna(0).to_numpy())
+        parts = [bh.PerturbedWiener.dist(*x, treated=bulbs.r.notna(), **settings) for x in laws]
+        pm.Mixture("pairs", [0.3, 0.7], parts, observed=pairs)
+    assert not model.free_RVs
+    each = [
+        pm.logp(bh.PerturbedWiener.dist(*x, **settings), bulbs[["s", "r"]].values) for x in laws
+    ]
+    expected = np.log([0.3, 0.7] @ np.exp([x.eval() for x in each])).sum()
+    assert model.logp().eval() == pytest.approx(expected)
+
+
+def test_what_would_be_ignored_is_refused():
+    for settings in ({"censored": [0]}, {"weights": [2]}, {"treated": [0]}, {"background": True}):
+        with pytest.raises(bh.InputError, match=next(iter(settings))):
+            bh.PerturbedWiener.dist(1, 1, 1, 1, **settings)
+
+
+def test_a_derived_model_draws_at_its_own_times(interpreted):
+    old, new = np.array([[[1.0, 1], [2, 1]], [[3, 1], [4, 1]]])
+    with pm.Model() as model:
+        data = pm.Data("data", old)
+        bh.PerturbedWiener("pairs", 0.1, 0.1, 0.2, 0.2, design="conditional", observed=data)
+    copied = model.copy()
+    pm.set_data({"data": new}, model=copied)
+    for derived in (copied, pm.do(model, {"data": new})):
+        np.testing.assert_array_equal(pm.draw(derived["pairs"])[:, 0], new[:, 0])
+    with pm.observe(model, {"pairs": new}) as observed:
+        np.testing.assert_array_equal(pm.draw(observed["pairs"])[:, 0], new[:, 0])
+    np.testing.assert_array_equal(pm.draw(model["pairs"])[:, 0], old[:, 0])

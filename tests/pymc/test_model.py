@@ -1,5 +1,9 @@
 """`to_pymc()` is the model that is sampled, and predictions come in ArviZ's terms."""
 
+import subprocess
+import sys
+import warnings
+
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,14 +18,12 @@ from bayes_hitting._designs.catalogue import design_named
 from bayes_hitting._inference.density import Density
 from bayes_hitting._inference.mcmc.mixture import Mixture
 from bayes_hitting._likelihood.likelihood import likelihood_of
-from bayes_hitting._specification.priors import log_priors
 
 from .. import reference
 from ..conftest import NAMES, TABLE_1, sample, warnings_allowed
 from ..families.test_family import model_of
 
 DESIGNS = ["stationary", "scheduled", "conditional"]
-TRANSFORMS = {"log": "log", "logit": "logodds", "asinh": "arcsinh"}
 
 
 def once(settings):
@@ -40,15 +42,18 @@ def scalar_names(layout):
     return [x for x in layout.names if not (layout.family.is_curve and x.startswith("drift_ratio"))]
 
 
-def pymc_point(layout, theta):
+def pymc_point(density, y, names):
+    layout, theta = density.layout, density.theta(y)
     point, family = {}, layout.family
-    for name in scalar_names(layout):
-        value = layout.value(name, theta)
-        if name in layout.coefficients:
-            point[name] = value
-        else:
-            transform = TRANSFORMS[layout.link(name).name]
-            point[f"{name}_{transform}__"] = layout.link(name).forward(value)
+    for name in [*scalar_names(layout), "drift_ratio"]:
+        link = layout.link(name)
+        for spelling in (f"{link.name}_{name}", f"{name}_log__"):
+            if spelling in names:
+                point[spelling] = link.forward(layout.value(name, theta))
+        if name in names:
+            point[name] = layout.value(name, theta)
+        if f"unconstrained_{name}" in names:
+            point[f"unconstrained_{name}"] = y[layout.names.index(name)]
     if family.is_curve:
         logs = family.log_drift_ratios(layout.base_logs(theta))
         point["drift_ratio_step"] = np.diff(logs, prepend=0)
@@ -63,8 +68,11 @@ def assert_same_density(model, rng):
     named = density.named
     y = np.append(density.start(), np.zeros(layout.size - named)) + rng.normal(0, 0.1, layout.size)
 
+    built = model.to_pymc()
+    by_name = {value.name: variable for value, variable in built.values_to_rvs.items()}
+
     def point(y):
-        return pymc_point(layout, density.theta(y))
+        return pymc_point(density, y, by_name)
 
     def differences(function, y, step):
         steps = step * np.eye(layout.size)
@@ -76,19 +84,14 @@ def assert_same_density(model, rng):
     def log_volume(y):
         return np.linalg.slogdet(jacobian(y))[1]
 
-    built = model.to_pymc()
-    priors = built.logp([built[name] for name in scalar_names(layout)], jacobian=False, sum=False)
-    by_name = {value.name: variable for value, variable in built.values_to_rvs.items()}
     slopes = built.dlogp([by_name[name] for name in point(y)])
-    logp, slope, *logs = built.compile_fn([built.logp(), slopes, *priors])(point(y))
+    logp, slope = built.compile_fn([built.logp(), slopes])(point(y))
     (value,), (gradient,) = density(y[None], np.zeros(1, dtype=int))
     assert value + density.likelihood.unit_change[0] == pytest.approx(
         logp + log_volume(y), abs=1e-6
     )
     expected = jacobian(y) @ slope + differences(log_volume, y, 1e-3)
     np.testing.assert_allclose(gradient, expected, rtol=1e-4, atol=1e-4)
-    ours = log_priors(model._spec, density.theta(np.array([y, y])))
-    np.testing.assert_allclose([ours[name][0] for name in scalar_names(layout)], logs)
     # The sampler's own step differs from that density by a constant.
     step, white = (
         density.warped(Mixture.normal(y[:named], np.eye(named))),
@@ -222,7 +225,7 @@ def test_prior_sensitivity_finds_a_prior_at_odds_with_the_data(pairs):
 @pytest.mark.parametrize("settings", [{"design": x} for x in DESIGNS] + [{"leak": 0.01}], ids=str)
 def test_the_pymc_model_draws(interpreted, settings, rng):
     design = settings.get("design", "stationary")
-    model = bh.Model(study(design, 1000, rng), threshold=10, **settings)
+    model = bh.Model(study(design, 1000, rng), variance="free", threshold=10, **settings)
     truth = dict(zip(NAMES, [1, 0.4, 0.2, 0.059], strict=True))
     s, r = pm.draw(pm.do(model.to_pymc(), truth)["pairs"], random_seed=1).T
     law = model._spec.family.law(np.log(list(truth.values())) - model._spec.family.log_units)
@@ -242,3 +245,33 @@ def test_a_users_own_step_stress_model(interpreted, rng):
         bh.PerturbedWiener.dist(*fit.params, 10, design="scheduled", s=np.full(99, 9.0))
     ).T
     assert ((s == 9) == ~np.isnan(r)).all()
+
+
+@pytest.mark.parametrize("priors", [{}, {"mu2": pz.Gamma(2, 100)}], ids=["default", "on mu2"])
+def test_setting_the_drift_ratio_to_one_removes_the_effect(interpreted, priors):
+    bulbs = bh.datasets.light_bulbs()
+    model = bh.Model(bulbs, variance="proportional", priors=priors).to_pymc()
+    null = pm.do(model, {"drift_ratio": 1.0, "mu1": 0.01, "k": 0.5})
+    law, total = stats.invgauss(0.5, scale=200), bulbs.s + bulbs.r.fillna(0)
+    expected = np.where(bulbs.event, law.logpdf(total), law.logsf(total)).sum()
+    assert null.observedlogp.eval() == pytest.approx(expected)
+
+
+@pytest.mark.slow
+def test_to_pymc_needs_no_private_name_of_pytensors():
+    code = (
+        "import pytensor.link.numba.dispatch.basic as basic, pymc, bayes_hitting as bh\n"
+        "del basic.register_funcify_and_cache_key\n"
+        "print(*bh.Model(bh.datasets.motoneurone()).to_pymc().observed_RVs)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "pairs"
+
+
+@pytest.mark.long
+def test_numpyro_samples_the_same_posterior():
+    model = bh.Model(bh.datasets.light_bulbs(), variance="proportional")
+    with model.to_pymc(), warnings.catch_warnings(action="ignore"):
+        idata = pm.sample(nuts_sampler="numpyro", chains=1, random_seed=1, progressbar=False)
+    theirs, ours = (np.log(x.posterior["drift_ratio"].values) for x in (idata, sample(model).idata))
+    error = np.hypot(*(x.std() / np.sqrt(az.ess(x)) for x in (theirs, ours)))
+    assert abs(theirs.mean() - ours.mean()) < reference.Z * error

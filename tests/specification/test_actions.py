@@ -85,7 +85,7 @@ def test_questions_that_cannot_be_asked(fleet_table):
         ({"null": "equal_drift"}, "as_good_as_new"),
         ({"term": "servise"}, r"restoration\[service\]"),
         ({"null": "as_good_as_new", "term": "oil"}, "no action 'oil'"),
-        ({"calibration": "randomization"}, "bootstrap"),
+        ({"calibration": "randomization"}, "calibration="),
     ]:
         with pytest.raises(bh.InputError, match=words):
             model.likelihood_ratio_test(**asked)

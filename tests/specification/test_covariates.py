@@ -148,6 +148,11 @@ def test_testing_one_term(data):
         full.likelihood_ratio_test("proportional")
 
 
+def test_a_random_effect_is_pointed_to_groups(data):
+    with pytest.raises(bh.InputError, match="groups='site'"):
+        bh.Model(data, drift="dose + (1 | site)")
+
+
 def test_effects_at_other_values(data):
     posterior = sample(bh.Model(data, threshold=10, drift="log(dose)", effect="site"))
     draws = posterior.idata.posterior

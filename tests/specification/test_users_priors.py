@@ -68,17 +68,22 @@ def test_bad_priors_raise(pairs, priors, message):
             pz.Truncated(pz.LogLogistic(0.1, 3), upper=0.5),
             lambda x: stats.fisk.pdf(x, 3, 0, 0.1) / stats.fisk.cdf(5, 3),
         ),
-        # PyMC has this family, but takes its scale for a rate.
         ("drift[x]", pz.AsymmetricLaplace(1.5, 0, 0.2), stats.laplace_asymmetric(1.5, 0, 0.2).pdf),
     ],
 )
 def test_every_prior_has_its_true_density(interpreted, pairs, name, prior, density):
     ours = bh.Model(pairs.assign(x=pairs.index), drift="x", priors={name: prior})
     model, points = ours.to_pymc(), np.array([0.02, 0.1, 0.4])
-    logp = [pm.logp(model[name], point).eval() for point in points]
-    for found in (logp, ours._spec.priors[name].log_density(points)):
-        np.testing.assert_allclose(found, np.log(density(points)), rtol=1e-6)
-    assert np.isfinite(model.point_logps()[name])
+    np.testing.assert_allclose(
+        ours._spec.priors[name].log_density(points), np.log(density(points)), rtol=1e-6
+    )
+    free = model[f"unconstrained_{name}"]
+    (value,) = model.replace_rvs_by_values([model[name]])
+    coordinate = model.rvs_to_values[free]
+    for y in (-1.0, 0.3):
+        x, below, above = (value.eval({coordinate: y + step}) for step in (0, -1e-5, 1e-5))
+        expected = np.log(density(x) * (above - below) / 2e-5)
+        assert pm.logp(free, y).eval() == pytest.approx(expected, rel=1e-6)
     assert prior.support[0] < pm.draw(model[name], random_seed=1) < prior.support[1]
 
 
@@ -114,7 +119,7 @@ def test_the_drift_ratio_keeps_to_its_prior(pairs, settings, rng, interpreted):
 
 def test_a_prior_on_the_drift_ratio_is_refused_where_it_clashes_or_there_is_none(pairs):
     prior = pz.LogNormal(0, 1)
-    with pytest.raises(bh.InputError, match="mu2 is drift_ratio times mu1"):
+    with pytest.raises(bh.InputError, match="both"):
         bh.Model(pairs, priors={"drift_ratio": prior, "mu2": prior})
     with pytest.raises(bh.InputError, match=r"no single drift ratio.*drift_ratio\[0:20\]"):
         bh.Model(pairs, response=[20], priors={"drift_ratio": prior})

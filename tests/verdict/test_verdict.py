@@ -62,9 +62,9 @@ def test_a_model_that_fits_decides_where_no_other_test_can(mu2, conclusion):
     assert verdict.figures.reliable.all()
 
 
-def test_a_model_that_misfits_does_not(transplants):
-    total = transplants.s + transplants.r.fillna(0)
-    data = transplants.assign(s=total.clip(upper=30), r=(total - 30).where(total > 30))
+def test_a_model_that_misfits_does_not(rng):
+    total = np.where(np.arange(200) % 2, rng.normal(20, 1, 200), rng.normal(60, 3, 200))
+    data = {"s": np.minimum(total, 30), "r": np.where(total > 30, total - 30, np.nan)}
     with warnings_allowed():
         verdict = bh.Model(data, design="scheduled", variance="proportional").verdict(method="mle")
     assert (verdict.conclusion, verdict.check.passed) == ("undecided", False)

@@ -12,9 +12,10 @@ from ..._data.rows import Rows
 from ..._laws.numerics import Array
 from ..._specification.layout import DRIFT_RATIO, Layout
 from ..._specification.priors import log_priors
-from ..._specification.specification import Specification
+from ..._specification.specification import MOST_SIMULATED_UNITS, Specification
 
 _TIMES = ["s", "r"]
+_LAST_BITS = 2 * np.finfo(float).eps
 
 
 def _numbered(variables: dict[str, Any], **labels: Any) -> xr.Dataset:
@@ -73,14 +74,37 @@ def log_prior_group(spec: Specification, theta: Array) -> xr.Dataset:
 
 
 def data_groups(spec: Specification) -> dict[str, xr.Dataset]:
-    constants: dict[str, Any] = {"event": ("row", spec.rows.event_observed.astype(int))}
+    """Return the data with a row for each unit, as the draws' groups have, up to a million."""
+    members = np.arange(spec.rows.n)
+    if spec.rows.units <= MOST_SIMULATED_UNITS:
+        members = np.repeat(members, spec.rows.counts)
+    rows = spec.rows[members]
+    constants: dict[str, Any] = {"event": ("row", rows.event_observed.astype(int))}
+    constants |= {name: ("row", status) for name, status in _statuses(spec, rows).items()}
     dimension = spec.design.structure.covariate_dimension
     for name, values in _covariates(spec).items():
         name = str(name).replace("/", "_")  # which would name a group
         while name in (*constants, "row", dimension):
             name += "_"
-        constants[name] = (dimension, values.to_numpy(float if values.dtype.kind == "f" else str))
-    return {"observed_data": times_group(spec, spec.rows), "constant_data": _numbered(constants)}
+        by_row = values.to_numpy(float if values.dtype.kind == "f" else str)
+        constants[name] = (dimension, spec.design.structure.covariates_of(by_row, members))
+    return {"observed_data": times_group(spec, rows), "constant_data": _numbered(constants)}
+
+
+def _statuses(spec: Specification, rows: Rows) -> dict[str, Array]:
+    """Return the events under the names of their times, where `az.plot_ppc_censored` looks.
+
+    It takes simulated times as events. So it may know of censoring only if that comes after all the
+    events; otherwise it is right to set the times followed against the times followed.
+    """
+    is_event = rows.event_observed
+    statuses = {}
+    for name, times in random_times(spec, rows.pairs()).items():
+        if name == "s":
+            statuses[name] = np.ones(rows.n, dtype=int)
+        elif not (times[~is_event] < np.nanmax(times[is_event], initial=0)).any():
+            statuses[name] = is_event.astype(int)
+    return statuses
 
 
 def _covariates(spec: Specification) -> dict[Hashable, pd.Series]:
@@ -107,7 +131,10 @@ def times_group(spec: Specification, rows: Rows, chains: int | None = None) -> x
     sampled = [] if chains is None else ["chain", "draw"]
     shape = (rows.n,) if chains is None else (chains, -1, rows.n)
     pairs = rows.pairs().reshape(*shape, 2)
-    by_row = random_times(spec, pairs) | {"event": rows.event_observed.astype(int).reshape(shape)}
+    by_row = random_times(spec, pairs)
+    if chains is not None and _compat.PLOTS_CENSORED:
+        by_row = {name: _untied(times) for name, times in by_row.items()}
+    by_row["event"] = rows.event_observed.astype(int).reshape(shape)
     variables = {name: ([*sampled, "row"], values) for name, values in by_row.items()}
     variables["pairs"] = ([*sampled, "row", "time"], pairs)
     group = _numbered(variables, time=_TIMES).set_coords(["pairs", "event"])
@@ -116,6 +143,12 @@ def times_group(spec: Specification, rows: Rows, chains: int | None = None) -> x
         # simulated r stays a variable, as ArviZ 1 makes a panel for each value of a coordinate "r".
         return group.set_coords("r")
     return group
+
+
+def _untied(studies: Array) -> Array:
+    """Part the last bits of the times, since `az.plot_ppc_censored` counts tied ones once."""
+    varies = np.fmax.reduce(studies, axis=-1) > np.fmin.reduce(studies, axis=-1)
+    return studies * (1 - _LAST_BITS * varies[..., None] * np.arange(studies.shape[-1]))
 
 
 def random_times(spec: Specification, pairs: Array) -> dict[str, Array]:

@@ -12,7 +12,7 @@ import xarray as xr
 
 from ... import _compat
 from ..._families.parameters import Uniform
-from ..._laws.numerics import Array, thinned
+from ..._laws.numerics import EVEN_STRIDES, Array, thinned
 from ..._likelihood.likelihood import likelihood_of
 from ..._specification.priors import declared
 from ..._specification.specification import Specification
@@ -33,6 +33,7 @@ _SOME_DRAWS = 0.02  # the proportion of draws beyond the floor that prompts a wa
 _FEW_DRAWS = 0.2  # the proportion of draws that a mode needs to be the main one
 _NEARLY_AS_WIDE = 0.6  # a posterior's SD, over that of its normal prior
 _NEARLY_UNIFORM_SD = 0.23  # a uniform distribution has 0.29
+_TIE_BREAK = 1e-10
 MOST_POINTWISE = 100_000_000  # values in the log_likelihood group: 800 MB
 
 
@@ -335,6 +336,10 @@ class Draws:
 
     def pointwise(self, repeats: Array | None = None) -> xr.Dataset:
         terms = self.density.likelihood.pointwise(self.flat).reshape(*self.theta.shape[:2], -1)
+        # A unit that drops out at once has 0 in every draw, and ArviZ 1's LOO refuses such ties.
+        is_constant = np.ptp(terms, axis=(0, 1)) < 1000 * _TIE_BREAK
+        evenly = np.arange(len(self.flat)).reshape(len(terms), -1, 1) * EVEN_STRIDES[0] % 1
+        terms[..., is_constant] -= _TIE_BREAK * evenly
         if repeats is not None:
             terms = np.repeat(terms, repeats, axis=-1)
         return sampled_group({"pairs": (["row"], terms)})

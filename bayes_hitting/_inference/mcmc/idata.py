@@ -37,7 +37,10 @@ def groups_of_fit(draws: Draws) -> dict[str, xr.Dataset]:
 def restored_groups(draws: Draws, saved: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """Return a saved fit's groups, with the data in the form that the installed ArviZ plots."""
     groups = saved | data_groups(draws.spec)
-    groups["constant_data"] = saved["constant_data"].assign(groups["constant_data"])
+    stored = saved["constant_data"].drop_vars("event")
+    if draws.spec.rows.weight is not None and "row" in stored.dims:
+        stored = stored.rename(row="table_row")
+    groups["constant_data"] = stored.assign(groups["constant_data"])
     if "posterior_predictive" in groups:
         return with_predictive(draws.spec, groups, groups["posterior_predictive"])
     return groups
@@ -49,7 +52,12 @@ def aligned_groups(idata: Any) -> dict[str, xr.Dataset]:
     for name in groups.keys() & _BY_DRAW:
         if "chain" not in groups[name].dims:  # after sel(chain=0)
             groups[name] = groups[name].expand_dims("chain")
-    kept = {name: groups["posterior"].indexes[name] for name in ("chain", "draw")}
+    return aligned_to("posterior", groups)
+
+
+def aligned_to(leader: str, groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    groups = dict(groups)
+    kept = {name: groups[leader].indexes[name] for name in ("chain", "draw")}
     for name in groups.keys() & _BY_DRAW:
         if not all(groups[name].indexes[x].equals(labels) for x, labels in kept.items()):
             shared = {x: labels[labels.isin(groups[name][x].data)] for x, labels in kept.items()}
@@ -83,7 +91,6 @@ def with_predictive(
     spec: Specification, groups: dict[str, xr.Dataset], predictive: xr.Dataset
 ) -> dict[str, xr.Dataset]:
     """Return the groups with simulated studies, and with the data in the same form as those."""
-    spec = spec.unit_by_unit()
     groups = groups | {"posterior_predictive": predictive}
     groups["observed_data"] = data_groups(spec)["observed_data"]
     if "log_likelihood" in groups and _compat.LOO_PIT_MATCHES_NAMES:

@@ -11,6 +11,8 @@ from ..._specification.specification import Specification
 from .options import SamplingOptions
 
 SAMPLERS = ("nutpie", "pymc")
+_MOST_VALUES = 200_000_000  # which take 1.6 GB
+_VALUES_BESIDE_A_DRAW = 30  # the sampler's statistics
 _ABOUT_IDATA = frozenset(["idata_kwargs", "return_inferencedata"])
 # The samplers' options that would change what comes back, or that speak of the parameters.
 _OURS = frozenset(
@@ -52,7 +54,14 @@ class Settings:
             raise InputError(f"{shown(name)} is not a setting of the sampler. {advice}")
         chosen = _defaults(spec)
         chosen.update({name: value for name, value in given.items() if value is not None})
-        return cls(rng, **chosen)
+        settings = cls(rng, **chosen)
+        steps = settings.chains * (settings.tune + settings.draws)
+        if steps > (most := _MOST_VALUES // (spec.layout.size + _VALUES_BESIDE_A_DRAW)):
+            raise InputError(
+                f"The chains would take {steps:,} steps in all, and the limit for this model is "
+                f"{most:,}. Lower draws=, tune= or chains=."
+            )
+        return settings
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 4), ("tune", 1), ("chains", 1)):

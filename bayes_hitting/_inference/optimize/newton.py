@@ -88,6 +88,16 @@ def newton_maximize(objective: Objective, start: Array, which: Array | None = No
     return Optimum(point, value, information, converged)
 
 
+def climb(objective: Objective, start: Array) -> Array:
+    """Return the height that the quick first part of the search reaches from each start."""
+    which = np.arange(len(start))
+    with np.errstate(all="ignore"):
+        value, gradient = objective(start, which)
+        active = np.flatnonzero(np.isfinite(value + gradient.sum(axis=1)))
+        _approach_by_bfgs(objective, (start.copy(), value, gradient), which, active)
+    return value
+
+
 def newton_maximize_holding(
     objective: Objective, directions: Array, targets: Array, start: Array, which: Array
 ) -> Optimum:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ..._errors import InputError
 from ..._families.links import LOGIT
@@ -15,9 +16,16 @@ from ..._likelihood.objective import Objective
 from ..._specification.specification import Specification
 from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord
-from ..density import Density
+from ..density import Density, log_mass
 from .newton import LIMIT, Optimum
-from .search import Surface, distinct_modes, maximize_locally, papers_start, retry_uncertain
+from .search import (
+    Surface,
+    distinct_modes,
+    maximize,
+    maximize_locally,
+    papers_start,
+    retry_uncertain,
+)
 
 FLAT = 1e-4  # the curvature below which a direction counts as flat
 _FAR_OUT = 5  # on the inner scale: a flat maximum beyond it is at zero or infinity
@@ -71,6 +79,26 @@ class PointFit:
         value = self.likelihood(self.theta[None], np.zeros(1, dtype=np.int64))[0]
         return float((value + self.likelihood.unit_change)[0])
 
+    @cached_property
+    def highest_loglik(self) -> float:
+        """The log-likelihood at its own maximum, even for the MAP; NaN if none was found."""
+        fit = self
+        if self.density is not None:
+            best = maximize(self.likelihood)
+            best.improve(
+                np.arange(1), maximize_locally(self.likelihood, self.theta[None]).peaks_only()
+            )
+            fit = PointFit(self.likelihood, best[0])
+        return fit.loglik if fit.converged else np.nan
+
+    @property
+    def log_evidence(self) -> float:
+        """Laplace's approximation, summed over the posterior's peaks; NaN without a prior."""
+        if self.density is None or not self.converged:
+            return np.nan
+        masses = [log_mass(peak) for peak in (self.optimum, *self.other_modes)]
+        return float(logsumexp(masses) + self.likelihood.unit_change[0])
+
     def inner_errors(self, names: list[str]) -> Array:
         return self._errors_along(np.array([self.spec.layout.direction(name) for name in names]))
 
@@ -80,9 +108,8 @@ class PointFit:
         So a variance's interval is symmetric in its log, and holds only positive values.
         """
         layout = self.spec.layout
-        fit = self._on_inner_scale
-        estimates = np.array([layout.direction(name) @ fit.theta for name in names])
-        inner = wald_intervals(estimates, fit.inner_errors(names), level)[:, 1:]
+        estimates = np.array([layout.direction(name) @ self.theta for name in names])
+        inner = wald_intervals(estimates, self.inner_errors(names), level)[:, 1:]
         rows = []
         for name, limits in zip(names, inner, strict=True):
             with np.errstate(over="ignore"):
@@ -91,19 +118,6 @@ class PointFit:
                 limits = np.clip(limits, *self.spec.priors[name].support)
             rows.append(limits)
         return np.array(rows)
-
-    @cached_property
-    def _on_inner_scale(self) -> "PointFit":
-        """The same maximum for the logs of the parameters, as Laplace's approximation needs it.
-
-        The MLE does not depend on the scale. The MAP of a skewed parameter lies below its median,
-        and an interval around it would be too low.
-        """
-        if self.density is None or not self.converged:
-            return self
-        density = Density(self.likelihood)
-        mode = maximize_locally(density, density.start(self.theta[None]))[0]
-        return PointFit(self.likelihood, mode, density) if mode.converged else self
 
     def delta_method(
         self, function: Callable[[Array], Array], scale: float | None = None
@@ -157,10 +171,6 @@ class PointFit:
     def _describe_boundary(self, name: str, inner: float) -> str:
         layout = self.spec.layout
         if name in layout.coefficients or abs(inner) < _FAR_OUT:
-            if self.density is not None and name in self.spec.priors:
-                return "an end of its prior"
-            if self.density is not None and self.spec.priors and name not in layout.coefficients:
-                return "set by the end of another's prior"
             return "no single value"
         if inner < 0:
             return _LIMIT_IN_WORDS[layout.link(name).lower]
@@ -268,7 +278,7 @@ def find_maximum(likelihood: Likelihood, with_prior: bool, by_pymc: bool = True)
     """
     density = None
     if with_prior:
-        density = Density(likelihood, jacobian=False)
+        density = Density(likelihood)
     surface: Surface = density or likelihood
     first = papers_start(likelihood)
     if density is not None:

@@ -9,9 +9,8 @@ from ..._intervals import INTERVAL_COLUMNS, SIGNIFICANCE_LEVEL
 from ..._nonparametric.hazard_ratios import HAZARD_RATIO
 from ..._nonparametric.restricted_means import FEWEST_UNITS, GAIN
 from ..._prediction.cures import CURED
-from ..._prediction.effects import band
+from ..._prediction.effects import band, time_gained
 from ..._prediction.response import Response, peak_time_of
-from ..._prediction.time_gained import time_gained
 from ..._specification.specification import Specification
 from ..estimates import Interval, ReportedEstimate
 from .evidence import InterventionEvidence, name_of_gain_at
@@ -79,8 +78,7 @@ def _times_gained(found: InterventionEvidence) -> _Intervals:
     effect = found.effect
     gains = {}
     for name, horizon in found.horizons.items():
-        # With covariates `effect` is for one kind of unit, and this row for all the treated.
-        if effect is not None and effect.horizon == horizon and not spec.layout.columns.size:
+        if effect is not None and effect.horizon == horizon:
             gains[name] = Interval.of(effect.table.loc[GAIN])
         else:
             gain = time_gained(draws_or_maximum_of(found.fit), horizon, found.question.level)
@@ -98,7 +96,7 @@ def _of_parameters(found: InterventionEvidence) -> _Intervals:
 
     assert found.effect is not None
     names = ["drift_ratio"] if has_ratio else []
-    if spec.family.can_cure and not spec.layout.columns.size:
+    if spec.family.can_cure:
         names += CURED
     intervals = {name: Interval.of(found.effect.table.loc[name]) for name in names}
     for name in spec.layout.coefficients:

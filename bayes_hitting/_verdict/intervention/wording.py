@@ -2,6 +2,8 @@
 
 from ..._api.internals import printed_table
 from ..._display import Block, number, percent, qualifier
+from ..._hypotheses.bayes_factor import describe_odds
+from ..._hypotheses.likelihood_ratio import describe_likelihood_ratio
 from ..._nonparametric.hazard_ratios import HAZARD_RATIO
 from ..._nonparametric.restricted_means import GAIN
 from ..._prediction.cures import CURED
@@ -10,13 +12,14 @@ from ..._prediction.response import describe_response
 from ..._prediction.target import Target
 from ..._warning_kinds import ABOUT_CONVERGENCE, Results
 from ..._warnings import WarningRecord, bearing_on, says_misfit
-from ..._words import short_unit
-from ..decision import Decision, decide, results_behind
+from ..._words import listed, short_unit
+from ..decision import Basis, Decision, decide, results_behind
 from ..report.account import Account, SummaryTable
 from .estimates import BASELINE, RESPONSE_FEATURES
 from .evidence import InterventionEvidence
 
 _PAPERS_PARAMETERS = ("mu1", "var1", "mu2", "var2")
+_BY_THE_MODEL = (Basis.LIKELIHOOD_RATIO_TEST, Basis.BAYES_FACTOR, Basis.DISTRIBUTIONS_DIFFER)
 
 
 def account_of(found: InterventionEvidence) -> Account:
@@ -25,8 +28,9 @@ def account_of(found: InterventionEvidence) -> Account:
         decision=decision,
         cause=found.spec.design.wording.words.cause,
         effect_in_words=_effect_in_words(found),
+        reason=_reason_with_rivals(found, decision),
         table=_table(found),
-        comments=[_standing_of_model(found), *_parameters(found)],
+        comments=[*_rivals(found), _standing_of_model(found), *_parameters(found)],
         warnings=_summary_warnings(found, decision),
         findings=_size_of_effect(found),
         not_ruled_out=_not_ruled_out(found),
@@ -53,7 +57,32 @@ def _direction(found: InterventionEvidence) -> str:
     return f"events came {'later' if is_later else 'sooner'}"
 
 
+def _reason_with_rivals(found: InterventionEvidence, decision: Decision) -> str:
+    if not found.plausible or decision.basis not in _BY_THE_MODEL:
+        return ""
+    deciding = found.plausible[found.least_convinced]
+    if deciding.deciding_test is not None:
+        result = describe_likelihood_ratio(deciding.deciding_test)
+    else:
+        assert deciding.bayes_factor is not None
+        result = f"the data are {describe_odds(deciding.bayes_factor)}"
+    text = f"with the {found.least_convinced}, {result}"
+    if decision.basis is Basis.DISTRIBUTIONS_DIFFER:
+        return f"{text}; but an effect is found with the {listed(found.finding_effect)}"
+    return text
+
+
 # One screen.
+
+
+def _rivals(found: InterventionEvidence) -> list[str]:
+    if not found.plausible:
+        return []
+    return [
+        "Only the assumed shape tells an effect from ageing here. So the conclusion and the "
+        "first column allow for each lifetime distribution that the data do not rule out: the "
+        f"{listed(list(found.plausible))}."
+    ]
 
 
 def _table(found: InterventionEvidence) -> SummaryTable:
@@ -75,6 +104,8 @@ def _table(found: InterventionEvidence) -> SummaryTable:
 def _mark_of_model(found: InterventionEvidence, name: str) -> str:
     if not found.estimates[name].is_reliable:
         return "model only, unreliable"
+    if found.estimates[name].each:
+        return found.estimates[name].reported.in_words()
     if name in CURED or found.horizons.get(name, 0) > found.spec.rows.r_end.max():
         return "model only, extrapolated"
     return "model only"
@@ -99,6 +130,8 @@ def _standing_of_model(found: InterventionEvidence) -> str:
     """Return what speaks against the model. No comparison can confirm it."""
     if found.disputed:
         return "The model disagrees with the data, so do not rely on its estimates."
+    if not found.model_fits and found.facts.model_fits:
+        return "The given model does not fit, so rely on the first column alone."
     if not found.model_fits:
         return "The model does not fit, so do not rely on its estimates."
     if found.check is None:
@@ -153,9 +186,9 @@ def _size_of_effect(found: InterventionEvidence) -> list[Block]:
     if found.effect is not None:
         effect = describe_effect(found.effect)
     elif found.response is None and found.estimate is not None and found.estimate.converged:
-        effect = _estimated_effect(found)
+        effect = " ".join([*Target().describe(found.spec), _estimated_effect(found)])
     if effect:
-        blocks.append(" ".join([f"Effect{mark}:", *Target().describe(found.spec), effect]))
+        blocks.append(f"Effect{mark}: {effect}")
     return blocks
 
 
@@ -168,7 +201,8 @@ def _estimated_effect(found: InterventionEvidence) -> str:
         )
     if "drift_ratio" not in found.estimates:
         return "There is no single estimate; see the interval of drift_ratio."
-    ratio = found.estimates["drift_ratio"].reported
+    ratio = found.estimates["drift_ratio"].model
+    assert ratio is not None
     kind = "approximate credible" if found.question.method == "map" else "confidence"
     return (
         f"The drift is multiplied by {ratio.in_words()}, with a {percent(found.question.level)} "

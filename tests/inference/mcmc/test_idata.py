@@ -1,11 +1,14 @@
 """ArviZ takes a fit as it comes, on either stack."""
 
+import warnings
 from pathlib import Path
 
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import special
 
 import bayes_hitting as bh
 
@@ -71,10 +74,12 @@ def test_lp_is_the_log_density_of_the_pymc_model(fit, interpreted):
     model = fit.model.to_pymc()
     draw = fit.idata.posterior.isel(chain=1, draw=7)
     point = {}
-    for variable in model.free_RVs:
-        value = draw[variable.name].to_numpy()
-        name = model.rvs_to_values[variable].name
-        point[name] = np.log(value) if name.endswith("_log__") else value
+    for name in (value.name for value in model.value_vars):
+        link, _, rest = name.partition("_")
+        if name.endswith("_log__"):
+            link, rest = "log", name.removesuffix("_log__")
+        forward = {"log": np.log, "logit": special.logit}.get(link)
+        point[name] = forward(draw[rest].to_numpy()) if forward else draw[name].to_numpy()
     expected = model.compile_logp()(point)
     assert float(fit.idata.sample_stats["lp"][1, 7]) == pytest.approx(expected, abs=1e-6)
 
@@ -120,3 +125,52 @@ def test_the_predictive_plot_draws_kaplan_meier_curves(fit):
     plt.close("all")
     with pytest.raises(bh.InputError, match="sample_posterior_predictive"):
         bh.plots.predictive(fit.model.sample_prior_predictive(5))
+
+
+def test_loo_takes_units_that_drop_out_at_once(rng):
+    table = bh.datasets.light_bulbs()
+    early = pd.DataFrame({"s": [0.001, 0.05, 0.3, 1.0, 2.0], "event": 0})
+    model = bh.Model(pd.concat([table, early]), design="scheduled", variance="proportional")
+    posterior = sample(model)
+    with warnings.catch_warnings(action="ignore"):  # ArviZ's own, of those rows' tails
+        loo = az.loo(posterior.idata)
+    row = bh.compare({"fit": posterior})
+    assert row.attrs["warnings"] == []
+    assert row.loc["fit", "elpd_loo"] == pytest.approx(loo.elpd if IS_ARVIZ_1 else loo.elpd_loo)
+
+
+def test_thinned_studies_keep_loo_pit():
+    posterior = sample(bh.Model(bh.datasets.light_bulbs(), distribution="weibull"))
+    chains, draws = (posterior.idata.posterior.sizes[x] for x in ("chain", "draw"))
+    idata = posterior.sample_posterior_predictive(draws=200, random_seed=1)
+    assert idata.posterior_predictive["r"].shape == (chains, 200 // chains, 64)
+    assert idata.log_likelihood["draw"].equals(idata.posterior_predictive["draw"])
+    posterior.sample_posterior_predictive(200, extend_inferencedata=True)
+    assert posterior.idata.posterior.sizes["draw"] == draws
+    assert bh.plots.predictive(idata).axes[-1].get_xlim()[1] == pytest.approx(140, rel=0.03)
+    with pytest.raises(bh.InputError, match="draws="):
+        posterior.model.sample(draws=10**9)
+
+
+@pytest.mark.skipif(not IS_ARVIZ_1, reason="ArviZ 0.x has no such plot")
+def test_the_censored_plot_shows_the_simulated_survival():
+    from arviz_stats.survival import generate_survival_curves, kaplan_meier
+
+    posterior = sample(bh.Model(bh.datasets.light_bulbs(), variance="proportional"))
+    idata = posterior.sample_posterior_predictive(draws=200, random_seed=1)
+    az.plot_ppc_censored(idata)
+    assert kaplan_meier(idata, "lifetime")["lifetime"][1, -1] == pytest.approx(11 / 64)
+    times, survival = generate_survival_curves(idata, "lifetime")["lifetime"].to_numpy()
+    drawn = np.where(times < 139, survival, 1).min(axis=1)
+    simulated = (idata.posterior_predictive["lifetime"] > 139).mean()
+    assert drawn.mean() == pytest.approx(float(simulated))
+
+
+def test_with_counts_a_row_is_one_unit_in_every_group(pairs):
+    table = pairs[:30].assign(count=np.arange(30) % 3 + 1, x=np.arange(30.0))
+    posterior = sample(bh.Model(table, weights="count", drift="x", variance="proportional"))
+    units = table.loc[table.index.repeat(table["count"])]
+    for idata in (posterior.idata, posterior.sample_posterior_predictive(random_seed=1)):
+        assert idata.log_likelihood.sizes["row"] == len(units)
+        np.testing.assert_array_equal(idata.observed_data["r"], units.r)
+        np.testing.assert_array_equal(idata.constant_data["x"], units.x)

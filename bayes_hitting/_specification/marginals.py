@@ -8,14 +8,14 @@ from scipy.special import expit, logit
 
 from .._families.parameters import Uniform
 from .._laws.numerics import Array
-from .._specification.layout import Layout
-from .._specification.priors import HalfNormal
-from .._specification.users_priors import UsersPrior
-from .optimize.newton import LIMIT
+from .layout import Layout
+from .priors import HalfNormal
+from .users_priors import UsersPrior
 
 _STENCIL = np.array([0.0, 1e-5, -1e-5])
 _PIECES = 2000  # in a table
 _HALF_RANGE = 8.0  # in t: a table extends to sinh(8), or 1500, standard deviations
+_FARTHEST = 90.0  # in y, from a table's centre
 _TABLE_TOLERANCE = 1e-6  # in the log density, and relative to its fall from the centre
 _NEGLIGIBLE_FALL = 500.0
 
@@ -67,29 +67,28 @@ class Marginal:
         middle = self.layout.to_inner(self.name, self.prior.quantiles(np.array([0.02, 0.98])))
         return np.clip(theta, *middle)
 
-    def _values(self, y: Array, jacobian: bool) -> Array:
+    def _values(self, y: Array) -> Array:
         """Return theta and the log density, stacked on a new last axis."""
         theta, derivative = self.constrain(y)
         value = self.prior.log_density(self.layout.to_user(self.name, theta))
-        if jacobian:
-            value = value + np.log(derivative * self.layout.derivative(self.name, theta))
-        return np.column_stack([theta, value])
+        jacobian = derivative * self.layout.derivative(self.name, theta)
+        return np.column_stack([theta, value + np.log(jacobian)])
 
-    def log_density(self, y: Array, jacobian: bool) -> tuple[Array, Array]:
+    def log_density(self, y: Array) -> tuple[Array, Array]:
         """Return the log density and its derivative in y.
 
         PreliZ has no derivatives. A finite difference serves, as NUTS needs only the value exact.
         """
-        values = self._values((y[:, None] + _STENCIL).ravel(), jacobian)[:, 1]
+        values = self._values((y[:, None] + _STENCIL).ravel())[:, 1]
         centre, above, below = values.reshape(-1, 3).T
         return centre, (above - below) / (2 * _STENCIL[1])
 
     def tabulated(self, centre: float, scale: float) -> Table | None:
         """Return a spline table for compiled code, or None if none fits, as at a jump or kink."""
-        half_range = min(_HALF_RANGE, np.arcsinh(2 * LIMIT / scale))
+        half_range = min(_HALF_RANGE, np.arcsinh(_FARTHEST / scale))
         t = np.linspace(-half_range, half_range, 2 * _PIECES + 1)
         with np.errstate(all="ignore"):
-            values = self._values(centre + scale * np.sinh(t), jacobian=True)
+            values = self._values(centre + scale * np.sinh(t))
             falls = values[_PIECES, 1] - values[:, 1]
         # The table stops where the density has long vanished, and must have no hole before that.
         finite = np.flatnonzero(falls[::2] < 1e6 * _NEGLIGIBLE_FALL)

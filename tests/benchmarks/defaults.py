@@ -1,0 +1,76 @@
+"""The default test, Bayes factor and verdict, on lifetimes that our model did not make."""
+
+import numpy as np
+import pandas as pd
+
+import bayes_hitting as bh
+
+from ..processes import LIFETIMES, sham
+from .running import failures, repeat, show
+
+MODELS = {
+    "default": {},
+    "free": {"variance": "free"},
+    "equal": {"variance": "equal"},
+    "proportional": {"variance": "proportional"},
+    "covariate": {"drift": "x"},
+}
+LIVES = {
+    "Weibull": lambda n, rng: 100 * rng.weibull(2, n),
+    "gamma": lambda n, rng: 30 * rng.gamma(3, size=n),
+}
+SHAMS = 400
+STUDIES = 100
+
+
+def default_rejections(name, rng):
+    data = sham(name, 200, rng)
+    data["x"] = np.log(data.s + data.r.fillna(0) + 1) + rng.normal(0, 3, len(data))
+    models = (bh.Model(data, design="scheduled", **settings) for settings in MODELS.values())
+    return [x.likelihood_ratio_test(replicates=99, random_seed=rng).pvalue <= 0.05 for x in models]
+
+
+def strong_bayes_factor(name, rng):
+    model = bh.Model(sham(name, 200, rng), design="scheduled")
+    factor = model.bayes_factor(draws=400, chains=1, random_seed=rng, progressbar=False)
+    return factor.log_bf10 > np.log(10)
+
+
+def default_tests(pool):
+    rows = []
+    for name in LIFETIMES:
+        rates = repeat(pool, default_rejections, SHAMS, name).mean(axis=0)
+        strong = repeat(pool, strong_bayes_factor, 20, name).sum()
+        rows.append({"lifetimes": name, **dict(zip(MODELS, rates, strict=True)), "BF > 10": strong})
+        failures.extend([f"default test, {name}"] if rates.max() > 0.05 + 4 * 0.011 else [])
+    show(f"False effects by default ({SHAMS} shams, error 0.011), and in 20 Bayes factors", rows)
+
+
+def verdict_by_shape(lives, design, ratio, rng):
+    """Study 64 units after one common step, or about 100 that survived to times of their own."""
+    if design == "scheduled":
+        life, s, end = LIVES[lives](64, rng), 70.0, 140
+    else:
+        life, s, end = LIVES[lives](160, rng), rng.uniform(0, 140, 160), np.inf
+    total = np.where(life > s, s + (life - s) / ratio, life)
+    seen = np.minimum(total, end)
+    r = np.where(seen > s, seen - s, np.nan)
+    data = pd.DataFrame({"s": np.minimum(seen, s), "r": r, "event": total <= end})
+    data = data if design == "scheduled" else data.dropna()
+    verdict = bh.Model(data, design=design).verdict(method="mle", random_seed=rng)
+    lower, upper = verdict.figures.reindex(["drift_ratio"]).loc["drift_ratio", ["lower", "upper"]]
+    misses = lower > ratio or upper < ratio
+    return verdict.conclusion == "effect", verdict.conclusion == "undecided", misses
+
+
+def verdicts_by_shape(pool):
+    rows = []
+    for design in ("scheduled", "conditional"):
+        for lives in LIVES:
+            for ratio, count in ((1, STUDIES), (3, STUDIES // 4)):
+                rates = repeat(pool, verdict_by_shape, count, lives, design, ratio).mean(axis=0)
+                named = dict(zip(["effect", "undecided", "misses"], rates, strict=True))
+                rows.append({"design": design, "lives": lives, "ratio": ratio, **named})
+                if ratio == 1 and named["effect"] > 0.05 + 4 * 0.022:
+                    failures.append(f"verdict, {design}, {lives}")
+    show(f"Verdicts with no model-free test ({STUDIES} studies, a quarter with an effect)", rows)
