@@ -309,13 +309,15 @@ def estimates(*fits: "Estimate | Posterior | Mapping[Any, Estimate | Posterior]"
         + 0.25 * max(len(named) - 3, 0)
         + 0.2 * max(len(_draw.short_lines(name).splitlines()) for name in names)
     )
-    figure, axes = _draw.panels(down, across, (2.4, height))
+    figure, axes = _draw.panels(down, across, (max(2.4, 4.4 / across), height))
     for ax, name in zip(axes, names, strict=False):
         _draw.axes(ax).set_title(_draw.short_lines(name), fontsize="medium")
         for i, table in enumerate(tables):
-            colour = _draw.COLOURS[(i + 1) % len(_draw.COLOURS)]
+            colour = _draw.COLOURS[i % len(_draw.COLOURS)]
             ax.hlines(i, table.loc[name, "lower"], table.loc[name, "upper"], color=colour)
             ax.plot(table.loc[name].iloc[0], i, "o", color=colour)
+        if name == "drift_ratio":
+            ax.axvline(1, color=_draw.GREY, lw=1, ls=":")
         ax.set_yticks(range(len(named)), [_draw.plain(name) for name, _ in named])
         ax.set_ylim(len(named) - 0.5, -0.5)
         ax.xaxis.set_major_locator(_ticker.MaxNLocator(3))

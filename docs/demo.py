@@ -8,12 +8,12 @@ import matplotlib.pyplot as plt
 import bayes_hitting as bh
 
 bulbs = bh.datasets.light_bulbs()
-model = bh.Model(bulbs, design="scheduled", variance="proportional")
+model = bh.Model(bulbs, variance="proportional")
 posterior = model.sample(random_seed=1)
 print(posterior, posterior.effect(), sep="\n\n", end="\n\n")
 
-equal = bh.Model(bulbs, design="scheduled", variance="equal")
-print(bh.compare({"proportional": model.map(), "equal": equal.map()}).round(3).to_string())
+fits = {"Brownian": model.map(), "Weibull": bh.Model(bulbs, distribution="weibull").map()}
+print(bh.compare(fits)[["drift_ratio", "aic", "log_evidence"]].round(2))
 print("\n", model.verdict(random_seed=1), sep="")
 
 az.plot_trace(posterior.idata, var_names=["k", "drift_ratio"])
