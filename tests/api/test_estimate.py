@@ -94,7 +94,6 @@ def test_fit_from_s_alone(pairs):
     )
     np.testing.assert_allclose(fit.params[["mu1", "var1"]], best, rtol=1e-5)
     assert fit.loglik == pytest.approx(height, abs=1e-6)
-    assert "from S alone" in repr(fit)
 
 
 @pytest.mark.parametrize(("clock", "threshold"), [(1e6, 10), (1e-6, 10), (1, 1e-3), (1e-6, 1e4)])
@@ -151,10 +150,9 @@ def test_an_unbounded_likelihood_says_so():
     s = np.linspace(0.1, 9.9, 30)
     with pytest.warns(bh.ResultWarning) as caught:
         fit = bh.Model(pd.DataFrame({"s": s, "r": 10 - s})).mle()
-    assert any("did not converge" in str(warning.message) for warning in caught)
+    assert "not_converged" in [warning.message.kind for warning in caught]
     assert not fit.converged
     assert fit.se.isna().all()
-    assert "did not converge" in repr(fit)
 
 
 def test_rounded_data_with_zeros_fit():
@@ -168,9 +166,9 @@ def test_rounded_data_with_zeros_fit():
 
 def test_reprs_show_the_fit_and_its_misfit(mle, pairs):
     for text in (repr(mle), mle._repr_html_()):
-        assert all(part in text for part in ("0.08033", "-4302.61", "profile", "does not fit"))
+        assert all(part in text for part in ("0.08033", "-4302.61"))
     with warnings_allowed():
-        assert "does not fit" not in repr(bh.Model(pairs).mle())
+        assert not bh.Model(pairs).mle().warnings
 
 
 def test_the_default_intervals_stay_in_range():

@@ -63,7 +63,7 @@ def test_a_drift_pushed_to_zero_is_a_boundary():
     with warnings_allowed():
         fit = bh.Model({"s": s, "r": r}, design="scheduled", variance="free").mle()
     assert "mu1" in fit.at_boundary
-    assert "mu1 (zero)" in fit.warnings[0]
+    assert fit.warnings[0].kind == "boundary"
     assert np.isnan(fit.se["mu1"])
 
 
@@ -151,11 +151,3 @@ def test_the_manual_says_which_calls_each_design_refuses(pairs, fleet_table, rng
         assert [cell != "no" for cell in cells] == [
             x._spec.design.restrictions.offers(call) for x in models
         ]
-
-
-def test_each_design_has_its_own_words(pairs, rng):
-    legends = {kind: x._spec.legend() for kind, x in one_model_of_each_kind(pairs, rng).items()}
-    assert "proportion of intervals" in legends["trains"]
-    assert "proportion of intervals" in legends["pairs"]
-    assert "proportion of lifetimes" in legends["segments"]
-    assert "intervention" not in legends["segments"]

@@ -164,7 +164,7 @@ def test_the_check_is_of_the_main_mode_and_not_of_a_point_between_modes(progress
         posterior = sample(progressions, draws=200)
     assert len(posterior._draws.density.modes) > 1
     assert posterior.check(replicates=39).passed
-    assert "does not fit" not in repr(posterior)
+    assert "misfit" not in [warning.kind for warning in posterior.warnings]
 
 
 def test_many_tied_rows_whose_ties_are_broken_by_noise_are_no_estimate(rng):

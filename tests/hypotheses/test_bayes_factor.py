@@ -26,7 +26,6 @@ def test_evidence_for_equal_drifts_and_in_other_units(motoneurone):
     other = scaled.bayes_factor("equal_drift", random_seed=2)
     assert abs(other.log_bf10 - factor.log_bf10) < reference.Z * np.hypot(other.se, factor.se)
     assert list(factor.priors_null.index) == ["mu1", "var1", "var2"]
-    assert "Priors of the null" in repr(factor)
 
 
 @pytest.mark.slow

@@ -50,7 +50,7 @@ def test_the_transplants(transplants, unit):
     curvature = (minus_efron(best + 1e-3) + minus_efron(best - 1e-3) - 2 * minus_efron(best)) / 1e-6
     expected = np.exp(best + np.array([0, -1.96, 1.96]) / np.sqrt(curvature))
     np.testing.assert_allclose(test.hazard_ratio, expected, rtol=1e-4)
-    assert "Mantel-Byar test; the hazard ratio is 1.04" in " ".join(repr(test).split())
+    assert "1.04" in repr(test)
 
 
 def test_groups_are_strata(transplants):

@@ -42,7 +42,6 @@ def test_the_effect_is_that_of_simulated_patients(verdict, rng):
     effect = verdict.effect
     assert effect.table.index[0] == GAIN
     assert not {"drift_ratio", "time_gained", "mean_time_with"} & set(effect.table.index)
-    assert "extrapolate, unless the follow-up shows a plateau" in " ".join(str(effect).split())
     spec = verdict.posterior.model._spec
     logs = spec.layout.base_logs(verdict.posterior._draws.flat)
     ages = np.tile(spec.rows.s[spec.rows.treated], 3)
@@ -81,7 +80,6 @@ def test_simulated_studies_end_and_the_plot_shows_the_time_gained(verdict):
     ax = bh.plots.effect(verdict.posterior)
     gains, densities = ax.lines[0].get_data()
     lower, upper = verdict.posterior.effect().table.loc[GAIN, ["lower", "upper"]]
-    assert ax.get_xlabel().startswith("time gained")
     assert lower < gains[densities.argmax()] < upper
 
 

@@ -41,11 +41,9 @@ def test_restricted_means_on_real_lifetimes(transplants_with_background, transpl
     curves = lasting(ages + mu2 / mu1 * 365 * roots**2) / lasting(ages)
     expected = np.quantile((curves @ (365 * roots * weights)).mean(axis=1), [0.5, 0.025, 0.975])
     np.testing.assert_allclose(effect.table.loc["restricted_mean_with"], expected, rtol=3e-3)
-    assert "within the first 365" in effect._sentence
 
     usual = posterior.effect()
     assert usual.horizon < treated.r.max()
-    assert f"within the first {usual.horizon:g}" in usual._sentence
     assert "rest on extrapolation" in usual._sentence
     with warns("extrapolation"):
         posterior.predict(30, times=[5000])

@@ -42,7 +42,7 @@ def test_a_mode_with_no_draws_is_reported(progressions):
     main = draws.of_main_mode
     stuck = type(draws)(draws.density, main[: len(main) // 2 * 2].reshape(2, -1, 5), draws.stats)
     assert not stuck.are_usable
-    assert any("The draws miss the part" in warning for warning in stuck.sampling_warnings())
+    assert "missed_mode" in [warning.kind for warning in stuck.sampling_warnings()]
 
 
 def test_the_steps_suit_the_posterior_unless_the_user_chose_them(pairs, monkeypatch):

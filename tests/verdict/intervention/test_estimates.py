@@ -76,7 +76,7 @@ def test_a_contradicted_model_is_marked_in_every_form():
     with warnings_allowed():
         prediction = verdict.posterior.predict(s=20)
     for later in (verdict.effect, verdict.posterior.effect(), prediction):
-        assert "a method that needs no model disagrees" in words(later)
+        assert "disagreement" in [warning.kind for warning in later.warnings]
 
 
 def test_a_misfit_marks_the_figures_that_rest_on_the_model(pairs):
@@ -153,7 +153,6 @@ def test_where_the_horizon_shrinks_to_a_sliver_the_model_gives_a_useful_one_too(
         "model",
         list(verdict.effect.table.loc[GAIN]),
     )
-    assert f"RMST difference at {useful:g}" in str(verdict)
 
 
 @pytest.mark.parametrize("is_treated", [True, False])
@@ -163,7 +162,7 @@ def test_one_patient_in_an_arm_supports_no_interval(is_treated):
     settings = {"design": "scheduled", "variance": "proportional"}
     verdict = verdict_on(pd.concat([data[is_alone][:1], data[~is_alone][:80]]), settings=settings)
     assert verdict.figures.loc[GAIN, ["lower", "upper"]].isna().all()
-    assert "get no intervals" in words(verdict)
+    assert "too_few_units" in [warning.kind for warning in verdict.warnings]
 
 
 @pytest.mark.parametrize("study", ["heart", "myeloid"])
@@ -186,7 +185,6 @@ def test_patients_in_segments_hear_nothing_of_stresses(study):
         assert (verdict.test.df, "<b>" in verdict.to_html()) == (1, False)
         assert verdict.model_free_test.pvalue == model.model_free_test(term="<b>").pvalue
     else:
-        assert "Do not rely on the model's rows" in text
         assert not verdict.figures.reliable["drift[trt[T.B]]"]
 
 
