@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._data import columns, tables
+from .._data.trains.absence import refuse_silent_end
 from .._data.trains.arrays import is_table
 from .._data.trains.cutting import checked_window
 from .._data.trains.observed import labels_in
@@ -20,7 +21,6 @@ from .._errors import InputError, carries_units, printable, shown
 from .._laws.numerics import Seed, generator
 from .._nonparametric.trains.observed_rate import table_of_phases
 from .._progress import progress
-from .._warning_kinds import Kind
 from .._warnings import WarningRecord, warn
 from .screen_rates import keep_curves
 from .screen_unit import Protocol, Row, Screened
@@ -29,6 +29,9 @@ _COLUMNS = ["pvalue", "qvalue", "baseline_rate", "peak", "peak_time", "duration"
 _COLUMNS += ["latency", "latency_lower", "latency_upper", "peak_lower", "peak_upper"]
 _COLUMNS += ["duration_lower", "duration_upper", "sign"]
 _COLUMNS += ["response_rate", "response_rate_lower", "response_rate_upper", "trials", "spikes"]
+_COLUMNS += ["half_width", "half_width_lower", "half_width_upper"]
+_COLUMNS += ["window_rate", "window_rate_lower", "window_rate_upper"]
+_NEARLY_SILENT = 2  # spikes; a unit with more in every trial is not silent in those that it lacks
 _MOST_WAITING = 64  # units that an executor holds at once
 
 
@@ -83,13 +86,14 @@ def screen(
     DataFrame
         A row for each unit, or unit and condition. `pvalue` is the shift test's, and `qvalue`
         Benjamini and Hochberg's over all the rows. `baseline_rate` is in spikes per unit of time.
-        `trials` and `spikes` count what was used. Where `pvalue` is at most 0.05, the response's
-        first phase has a `sign` (1 or -1), a `latency`, a `duration`, a mean `response_rate`, and a
-        `peak` (a ratio to the baseline) at `peak_time`. Columns such as `latency_lower` and
-        `latency_upper` give 95% confidence intervals. With a condition, `pvalue_difference` and
-        `qvalue_difference` test whether the unit responds differently to the conditions. `note`
-        says what is wrong with a row; one that could not be tested has NaN. `attrs["warnings"]`
-        lists the warnings about all the rows.
+        `window_rate` is the mean rate from the onset to the window's end. `trials` and `spikes`
+        count what was used. Where `pvalue` is at most 0.05, the response's first phase has a `sign`
+        (1 or -1), a `latency`, a `duration`, a mean `response_rate`, a `peak` (a ratio to the
+        baseline) at `peak_time`, and a `half_width`, the time for which it stays beyond half its
+        height. Columns such as `latency_lower` and `latency_upper` give 95% confidence intervals.
+        With a condition, `pvalue_difference` and `qvalue_difference` test whether the unit responds
+        differently to the conditions. `note` says why a figure is NaN, and what was left out.
+        `attrs["warnings"]` lists the warnings about all the rows.
 
         With `phases=True` the index gains the level `phase`, from 1, and the columns are those of
         `ModelFreeEffect.phases`, with the row's `baseline_rate`, `pvalue`, `qvalue` and `note`. A
@@ -118,7 +122,7 @@ def screen(
     if not (isinstance(onset, str) or carries_units(onset)):
         listed_onsets(onset)
     seed = int(generator(random_seed).integers(2**63))
-    protocol = Protocol(time, onset, by, window, schedule, condition, seed)
+    protocol = Protocol(time, onset, by, window, schedule, condition, seed, schedule is not None)
     if is_table(spikes) and not (isinstance(spikes, Mapping) and time not in spikes):
         units, protocol = _units_in_table(tables.as_table(spikes), unit, protocol)
     else:
@@ -129,6 +133,7 @@ def screen(
         for each in _screened(units.spikes, protocol, executor):
             found.append(each)
             bar.update()
+    refuse_silent_end([unit.reach for _, unit in found])
     table, warnings = _as_table(found, units.labels, condition)
     rows = [row for _, unit_rows in found for row in unit_rows.rows.values()]
     if phases:
@@ -146,27 +151,45 @@ def _units_in_table(table: pd.DataFrame, unit: Any, protocol: Protocol) -> tuple
         raise InputError("The table has no rows.")
     given = list(unit) if isinstance(unit, list | tuple) and unit else [unit]
     remedy = "Name the units' column with unit=."
-    names = [columns.column(table, name, if_absent=remedy).reset_index(drop=True) for name in given]
+    names = [columns.column(table, name, if_absent=remedy) for name in given]
     labels = [values.name for values in names]
     for values in names:
-        columns.require_filled(values.set_axis(table.index), "Say which unit the spike belongs to.")
+        columns.require_filled(values, "Say which unit the spike belongs to.")
     times = columns.column(table, protocol.time)
     used = [times.name]
+    warnings = tables.warnings_of(table)
     if protocol.trials is None:
         keys = _keys_of_trials(table, protocol.by)
-        for name in (protocol.onset, protocol.condition):
-            if isinstance(name, str):
-                columns.column(table, name)
-        protocol = replace(protocol, by=[key for key in keys if key not in labels])
+        described = [x for x in (protocol.onset, protocol.condition) if isinstance(x, str)]
+        described = [columns.column(table, name).name for name in described]
+        keys = [key for key in keys if key not in labels]
+        protocol = replace(protocol, by=keys)
         if keys and not columns.blank(times).any():
-            each_trial = table[[*labels, *protocol.by]].drop_duplicates()
-            protocol = replace(protocol, most_trials=each_trial.value_counts(labels).max())
+            table = _with_silent_trials(table, labels, keys, described)
+            protocol = replace(protocol, shares_trials=True)
         used = [name for name in table.columns if name not in labels]
 
-    positions = pd.Series(np.arange(len(table))).groupby(names, observed=True).indices
+    positions = table.reset_index(drop=True).groupby(labels, observed=True).indices
     chosen = table.columns.get_indexer_for(pd.Index(used).unique())
     spikes = ((name, table.iloc[own, chosen]) for name, own in positions.items())
-    return _Units(labels, len(positions), spikes, tables.warnings_of(table)), protocol
+    return _Units(labels, len(positions), spikes, warnings), protocol
+
+
+def _with_silent_trials(
+    table: pd.DataFrame, labels: list[Hashable], keys: list[Hashable], described: list[Hashable]
+) -> pd.DataFrame:
+    """Give a slow unit an empty row for each trial that only other units of its session show."""
+    trial = [*labels[:-1], *keys]
+    trials = table[list(dict.fromkeys(trial + described))].drop_duplicates()
+    counts = table.groupby(labels + keys, observed=True).size()
+    fewest = counts.groupby(level=labels, observed=True).min()
+    slow = fewest.index[fewest <= _NEARLY_SILENT].to_frame(index=False)
+    # A trial with two onsets or conditions means that the units were not recorded together.
+    if slow.empty or labels[-1] in trials or trials.duplicated(trial).any():
+        return table
+    every = slow.merge(trials, on=labels[:-1]) if labels[:-1] else slow.merge(trials, "cross")
+    is_silent = ~pd.MultiIndex.from_frame(every[labels + keys]).isin(counts.index)
+    return pd.concat([table, every[is_silent]], ignore_index=True) if is_silent.any() else table
 
 
 def _keys_of_trials(table: pd.DataFrame, by: str | Sequence[str] | None) -> list[Hashable]:
@@ -222,10 +245,13 @@ def _as_table(
     found: list[tuple[Hashable, Screened]], labels: list[Hashable], condition: str | None
 ) -> tuple[pd.DataFrame, list[WarningRecord]]:
     """Return the table, and the warnings that all the units share. Others go in a row's note."""
-    tested = [unit for _, unit in found if any("pvalue" in x.values for x in unit.rows.values())]
-    shared = []
-    if tested:
-        shared = [x for x in tested[0].warnings if all(x in unit.warnings for unit in tested)]
+    tested = [unit for _, unit in found if any(x.values.get("spikes") for x in unit.rows.values())]
+    if not tested:
+        raise InputError(
+            f"No unit could be tested. The first has this note: {next(iter(found[0][1].rows.values())).note} "
+            "The spikes, the onsets and the window must share one clock and one unit of time."
+        )
+    shared = [x for x in tested[0].warnings if all(x in unit.warnings for unit in tested)]
     keys = []
     rows = []
     for name, unit in found:
@@ -252,15 +278,6 @@ def _as_table(
         table["pvalue_difference"] = np.repeat(pvalues, sizes)
         table["qvalue_difference"] = np.repeat(_qvalues(pvalues), sizes)
         table["note"] = notes
-    if not tested:
-        shared.append(
-            WarningRecord(
-                Kind.NO_UNIT_TESTED,
-                "No unit could be tested.",
-                f"The first has this note: {table['note'].iloc[0]} Check that the spikes, the "
-                "onsets and the window share one clock and one unit of time.",
-            )
-        )
     return table, shared
 
 

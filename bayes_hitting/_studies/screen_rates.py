@@ -23,7 +23,9 @@ class RateCurve(NamedTuple):
     @classmethod
     def of(cls, trials: Trials) -> "RateCurve":
         edges = trials.span[1] / _BINS * np.arange(-_BINS_BEFORE, _BINS + 1)
-        rates = trials.rate(edges[:-1], edges[1:])
+        # A sliver of a bin would hold a few spikes, and look like a high rate.
+        is_whole = edges[:-1] >= trials.precision.earliest(trials.span[0])
+        rates = np.where(is_whole, trials.rate(edges[:-1], edges[1:]), np.nan)
         return cls([edges[0], edges[-1]], [float(f"{rate:.3g}") for rate in rates.tolist()])
 
 

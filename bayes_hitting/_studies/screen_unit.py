@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns
-from .._data.trains.absence import warnings_about_absence
+from .._data.trains.absence import Reach
 from .._data.trains.arrays import in_unit, recording_of
 from .._data.trains.cutting import checked_window, cut_into_trials
 from .._data.trains.observed import labels_in
@@ -16,11 +16,9 @@ from .._data.trains.trial_table import TrialTable
 from .._data.trains.trials import Trials
 from .._errors import InputError, counted, printable, shown
 from .._intervals import SIGNIFICANCE_LEVEL
-from .._nonparametric.trains.baseline import warnings_about_baseline
 from .._nonparametric.trains.conditions import ConditionScores
 from .._nonparametric.trains.observed_rate import ObservedRate
 from .._nonparametric.trains.shift_test import ShiftScores
-from .._warning_kinds import Kind
 from .._warnings import WarningRecord
 from .screen_rates import RateCurve
 
@@ -39,6 +37,7 @@ class Screened(NamedTuple):
     rows: dict[Hashable, Row]  # by condition, or under None
     pvalue_difference: float
     warnings: list[WarningRecord]  # from reading the unit's spikes
+    reach: Reach = Reach(-np.inf, -np.inf)
 
 
 @dataclass(frozen=True)
@@ -52,26 +51,14 @@ class Protocol:
     trials: TrialTable | None
     condition: str | None
     seed: int
-    most_trials: int = 0  # the most that any unit has, if trials with no spike may be missing
+    shares_trials: bool  # whether the units' trials are the experiment's, and not their own
 
     def screen(self, spikes: Any) -> Screened:
         try:
-            trials, by_trial, warnings = self._read(spikes)
+            trials, by_trial, reach, warnings = self._read(spikes)
             conditions = self._conditions(by_trial)
         except InputError as refusal:
             return self._refused(spikes, str(refusal))
-        if 0 < len(trials.windows) < self.most_trials:
-            warnings.append(
-                WarningRecord(
-                    Kind.MISSING_TRIALS,
-                    f"It has rows for {counted(len(trials.windows), 'trial')}, and another unit "
-                    f"for {self.most_trials}.",
-                    "If it was silent in the rest, its rates are too high: give each such trial "
-                    "a row with an empty time.",
-                )
-            )
-        if self.trials is not None:
-            warnings += warnings_about_absence(trials)
         parts = {condition: trials.only(members) for condition, members in conditions.items()}
         rows = {condition: _row(own, self._generator(own)) for condition, own in parts.items()}
         difference = np.nan
@@ -84,9 +71,9 @@ class Protocol:
             for level, condition in enumerate(ordered):
                 levels[conditions[condition]] = level
             difference = ConditionScores(trials, levels).sequential_pvalue(self._generator(trials))
-        return Screened(rows, difference, warnings)
+        return Screened(rows, difference, warnings, reach)
 
-    def _read(self, spikes: Any) -> tuple[Trials, pd.DataFrame, list[WarningRecord]]:
+    def _read(self, spikes: Any) -> tuple[Trials, pd.DataFrame, Reach, list[WarningRecord]]:
         if isinstance(spikes, np.ndarray | list | tuple) and not len(spikes):
             spikes = np.array([np.nan])  # which marks no event
         if self.trials is None:
@@ -99,10 +86,8 @@ class Protocol:
                 "within each condition, add it to by=."
             )
         window = checked_window(in_unit(self.window, unit), recording.trains)
-        trials, sources, warnings = cut_into_trials(recording, window, is_for_fit=False)
-        if not len(sources):
-            raise InputError("No onset lies within its recording.")
-        return trials, recording.steady.iloc[sources], recording.warnings + warnings
+        trials, sources, reach, warnings = cut_into_trials(recording, window, self.shares_trials)
+        return trials, recording.steady.iloc[sources], reach, recording.warnings + warnings
 
     def _conditions(self, by_trial: pd.DataFrame) -> dict[Hashable, np.ndarray]:
         """Return the trials of each condition, under the label that the table gives it."""
@@ -128,14 +113,10 @@ class Protocol:
 
 def _row(trials: Trials, rng: np.random.Generator) -> Row:
     values: dict[str, Any] = {"trials": len(trials.windows), "spikes": len(trials.times)}
-    curve = RateCurve.of(trials)
-    if not trials.times.size:
-        return Row(values | {"baseline_rate": 0.0}, _NO_SPIKE, curve=curve)
-    scores = ShiftScores(trials)
-    values["pvalue"] = scores.sequential_pvalue(rng)
-    has_response = values["pvalue"] <= SIGNIFICANCE_LEVEL
-    rate = ObservedRate(trials, has_response)
-    estimates = rate.estimates()
+    scores = ShiftScores(trials) if trials.times.size else None
+    values["pvalue"] = scores.sequential_pvalue(rng) if scores else np.nan
+    rate = ObservedRate(trials, values["pvalue"] <= SIGNIFICANCE_LEVEL)
+    estimates = rate.estimates() | {"window_rate": rate.window_rate()}
     phases = rate.phases()
     if phases:
         values["sign"], *_, mean, lowest, highest = phases[0]
@@ -143,14 +124,7 @@ def _row(trials: Trials, rng: np.random.Generator) -> Row:
     for name, (estimate, lower, upper) in estimates.items():
         values |= {name: estimate, f"{name}_lower": lower, f"{name}_upper": upper}
 
-    notes = scores.warnings + warnings_about_baseline(trials)
-    if has_response or np.isnan(values["baseline_rate"]):
-        notes += rate.warnings()
-    if len(trials.times) < _FEW_SPIKES:
-        notes.append(
-            WarningRecord(
-                Kind.FEW_EVENTS,
-                f"Only {counted(len(trials.times), 'spike')}, so the test has little power.",
-            )
-        )
-    return Row(values, " ".join(note.fact for note in notes), phases, curve)
+    notes = [x.fact for x in scores.warnings + rate.warnings()] if scores else [_NO_SPIKE]
+    if 0 < len(trials.times) < _FEW_SPIKES:
+        notes.append(f"Only {counted(len(trials.times), 'spike')}, so the test has little power.")
+    return Row(values, " ".join(notes), phases, RateCurve.of(trials))

@@ -1,38 +1,96 @@
-"""Notice a run of trials in which a unit was probably not being recorded."""
+"""Tell silence from time that was not recorded, and from trials that were not listed."""
+
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._warning_kinds import Kind
-from ..._warnings import WarningRecord
+from ..._errors import InputError, shown
+from ..._laws.numerics import Array
+from .recording import Train
 from .trials import Trials
 
 _NOTABLE_PROPORTION = 0.1  # of the other trials
-_MISSING_SPIKES = 20  # a silence with this many expected spikes is no accident
-_BY_CHANCE = 0.001  # unless the other trials are empty so often that it has this probability
+_BY_CHANCE = 0.001  # a run of silent trials that is less likely than this is no accident
+_MISSING_TRIALS = 5  # that are expected to be silent, where none is
+_FEWEST_EVENTS = 20  # in the baseline, for a silence to stand out
+_FEWEST_IN_A_TRIAL = 5
+_LONG_SILENCE = 3  # times the longest gap between the pooled events of the baseline
+_LONG_IN_A_TRIAL = 2  # times the longest interval
+_IF_RECORDED = (
+    "Time that was not recorded would look like a response: check onset=, or narrow window=. If it "
+    "was recorded, include the events that came beyond it, or give Neo's spike trains."
+)
 
 
-def warnings_about_absence(trials: Trials) -> list[WarningRecord]:
-    """Warn of a long run of trials with no spike. The trials must be in order of time."""
-    count = len(trials.windows)
-    with_spikes = np.unique(trials.trial)
-    if not with_spikes.size:
-        return []
-    bounds = np.concatenate([[-1], with_spikes, [count]])
-    longest = int(np.diff(bounds).argmax())
-    first, last = bounds[longest] + 1, bounds[longest + 1] - 1
-    absent = last - first + 1
-    others = count - absent
-    is_notable = absent >= max(_NOTABLE_PROPORTION * others, 1)
-    if not is_notable or absent * len(trials.times) < _MISSING_SPIKES * others:
-        return []
-    empty_proportion = (others - len(with_spikes) + 0.5) / (others + 1)
-    if count * empty_proportion**absent > _BY_CHANCE:
-        return []
-    return [
-        WarningRecord(
-            Kind.INCOMPLETE_RECORDING,
-            f"The unit has no spike in {absent} trials in a row: numbers {first + 1} to "
-            f"{last + 1} in order of time.",
-            "If it was not being recorded then, its rates are too low. Leave those trials out.",
+def refuse_missing_trials(trains: list[Train], time: str) -> None:
+    """Refuse a table that lacks its silent trials, by Chao's estimate of their number."""
+    if any(len(x.onsets) != 1 or len(x.rows) > len(x.times) for x in trains):
+        return
+    _, with_one, with_two, *_ = np.bincount([len(x.times) for x in trains], minlength=3)
+    if with_two and with_one * (with_one - 1) / (2 * with_two + 2) >= _MISSING_TRIALS:
+        raise InputError(
+            f"{with_one} trials have one event, but none is silent, so the silent ones seem to be "
+            f"missing. Give each a row with an empty {shown(time)}. If there were none, add such "
+            "a row to any trial."
         )
-    ]
+
+
+def is_present(trials: Trials) -> Array:
+    """Mark the trials outside the long runs in which a unit was lost. They must be in order.
+
+    Only the baseline can show that, as a condition may rightly silence a unit after the onset.
+    """
+    present = np.ones(len(trials.windows), dtype=bool)
+    bounds = np.concatenate([[-1], np.unique(trials.trial), [len(present)]])
+    firing = len(np.unique(trials.trial[trials.times <= 0]))
+    for run in np.argsort(-np.diff(bounds), kind="stable"):
+        absent = bounds[run + 1] - bounds[run] - 1
+        others = present.sum() - absent
+        chance = present.sum() * (1 - firing / (others + 1)) ** absent
+        if absent < _NOTABLE_PROPORTION * others or chance > _BY_CHANCE:
+            break
+        present[bounds[run] + 1 : bounds[run + 1]] = False
+    return present
+
+
+class Reach(NamedTuple):
+    """How far after the onset the data show that they were recorded, and how far they should."""
+
+    shown: float
+    needed: float
+
+    @classmethod
+    def checked(cls, trials: Trials, known: Array) -> Self:
+        """Refuse a silent start, or trials that stop early. `known` bounds each trial's events."""
+        start, end = trials.span
+        first, last = known[:, 0].min(initial=np.inf), known[:, 1].max(initial=-np.inf)
+        before = np.sort(trials.times[trials.times <= 0])
+        if len(before) < _FEWEST_EVENTS:
+            return cls(last, -np.inf)
+        long = _LONG_SILENCE * np.diff(np.append(before, 0)).max()
+        if first > start + long:
+            raise InputError(f"No trial has an event from {start:g} to {first:g}. {_IF_RECORDED}")
+        # What all the trials share is judged apart, since a response may silence them all.
+        starts, ends = np.clip(trials.windows, first, last).T
+        silences = np.maximum(known[:, 0] - starts, ends - known[:, 1])
+        longest = np.diff(trials.times)[~trials.is_last[:-1]].max(initial=0) or np.inf
+        counts = np.bincount(trials.trial, minlength=len(silences))
+        is_active = counts >= max(np.median(counts) / 2, _FEWEST_IN_A_TRIAL)  # and not just idle
+        short = np.flatnonzero(is_active & (silences > _LONG_IN_A_TRIAL * longest))
+        if len(short) >= max(2, _NOTABLE_PROPORTION * len(silences)):
+            raise InputError(
+                f"{len(short)} trials, such as number {short[0] + 1}, are silent at an end of the "
+                f"window for far longer than any interval. {_IF_RECORDED}"
+            )
+        # Firing that fades away has long gaps before its silence, and a recording that ends has not.
+        fading = np.diff(np.sort(trials.times)[-_FEWEST_EVENTS:]).max()
+        return cls(last, end - max(long, _LONG_SILENCE * fading))
+
+
+def refuse_silent_end(reaches: list[Reach]) -> None:
+    """Refuse a silence that ends every trial. One unit that fires shows that it was recorded."""
+    shown = max(x.shown for x in reaches)
+    if shown < max(x.needed for x in reaches):
+        raise InputError(
+            f"No trial has an event from {shown:g} to the window's end. {_IF_RECORDED}"
+        )

@@ -9,9 +9,8 @@ import pandas as pd
 from ..._errors import InputError, carries_units, refuse_units, shown
 from ..._laws.numerics import Array
 from ..._laws.precision import restored_decimals
-from ..._warning_kinds import Kind
-from ..._warnings import WarningRecord
 from .. import columns, tables
+from .absence import refuse_missing_trials
 from .recording import (
     Recording,
     Train,
@@ -164,13 +163,12 @@ def recording_of(events: Any, time: str, onset: Any, by: Any) -> tuple[Recording
         _refuse_raster(list(table.select_dtypes(["number", "bool"]).to_numpy()))
     if by is None and columns.has_column(table, "trial"):
         by = "trial"
-    recording = recording_in_table(table, time, onset, by)
+    recording = recording_in_table(table, time, onset, by, sort=True)
     if np.size(onset) == len(recording.trains) > 1:
-        recording.warnings.append(
-            WarningRecord(
-                Kind.SHARED_ONSETS,
-                f"Each of the {np.size(onset)} onsets is applied to every train.",
-                "If each train has its own, put them in a column, and give its name as onset=.",
-            )
+        raise InputError(
+            f"onset= lists {np.size(onset)} times, and the table has as many trains. If each train "
+            "has its own, put them in a column, and give its name as onset=. If every train had "
+            "them all, list one of them twice."
         )
+    refuse_missing_trials(recording.trains, time)
     return recording, None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,16 +13,11 @@ from ..._laws.precision import Precision
 from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord
 from .. import rounding
+from .absence import Reach, is_present
 from .recording import Recording, Train
 from .trials import Trials
 
-# A silence at an end of the window is suspect if this many events were expected in it, and it
-# covers this proportion of the window.
-_MISSING_EVENTS = 20
-_SILENT_PROPORTION = 0.05
 _FULL_STEP = 10  # a step that is expected to hold this many events is not empty by accident
-_LONG_SILENCE = 1.5  # times the longest interval
-_MISSING_TRIALS = 10  # warn if at least this many empty trials are expected and none is found
 
 
 class _Cut(NamedTuple):
@@ -30,7 +26,7 @@ class _Cut(NamedTuple):
     window: tuple[float, float]
     source: int
     overlaps: bool  # whether the window overlapped a neighbour's before it was cut
-    overruns: bool  # whether the window ran past the recording
+    known: tuple[float, float]  # the time that the train itself shows to have been recorded
 
 
 def checked_window(window: Any, trains: list[Train]) -> tuple[float, float]:
@@ -58,11 +54,11 @@ def checked_window(window: Any, trains: list[Train]) -> tuple[float, float]:
 
 
 def cut_into_trials(
-    recording: Recording, window: tuple[float, float], is_for_fit: bool = True
-) -> tuple[Trials, Array, list[WarningRecord]]:
-    """Return the trials, the row of the table that describes each, and any warnings.
+    recording: Recording, window: tuple[float, float], may_be_lost: bool
+) -> tuple[Trials, Array, Reach, list[WarningRecord]]:
+    """Return the trials, the row of the table that describes each, their reach and any warnings.
 
-    Only with `is_for_fit` is a recording with no event refused.
+    `may_be_lost` says that the trials were listed for the whole experiment, not for this unit.
     """
     trains = recording.trains
     precision = recording.precision
@@ -72,11 +68,6 @@ def cut_into_trials(
     trials, repeating = _tidied(
         Trials.of([x.times for x in kept], [x.window for x in kept], precision)
     )
-    if is_for_fit and not trials.times.size:
-        raise InputError(
-            f"No event lies from {window[0]:g} to {window[1]:g} around an onset. Check that the "
-            "times, the onsets and the window share one clock and one unit."
-        )
     unrecorded = [cut.name for cut in cuts if not cut.window[0] <= 0 < cut.window[1]]
     repeats = counted(len(repeating), "duplicate")
     warnings = [
@@ -88,12 +79,6 @@ def cut_into_trials(
         ),
         *_report(
             Kind.ROWS_LEFT_OUT, unrecorded, "an onset outside the recording", "It is left out."
-        ),
-        *_report(
-            Kind.INCOMPLETE_RECORDING,
-            [cut.name for cut in kept if cut.overruns],
-            "a window that runs past the recording",
-            "It is cut short there.",
         ),
         *_report(
             Kind.OVERLAPPING_WINDOWS,
@@ -110,12 +95,18 @@ def cut_into_trials(
             f"It is counted once: {repeats} removed.",
         ),
     ]
+    if may_be_lost and not (present := is_present(trials)).all():
+        lost = [kept[i].name for i in np.flatnonzero(~present)]
+        problem = "no spike, in a run so long that the unit was not being recorded"
+        warnings += _report(Kind.ROWS_LEFT_OUT, lost, problem, "It is left out.")
+        kept, trials = list(compress(kept, present)), trials.only(np.flatnonzero(present))
+    if not kept:
+        raise InputError("No onset lies within its recording. Check that they share one clock.")
     if trials.times.size:
         trials = _without_unstamped_ends(trials)
-        warnings += (
-            of_storage + _warnings_about_silence(trials) + _warnings_about_missing_trials(trains)
-        )
-    return trials, np.array([cut.source for cut in kept], dtype=int), warnings
+        warnings += of_storage
+    reach = Reach.checked(trials, np.array([cut.known for cut in kept]))
+    return trials, np.array([cut.source for cut in kept], dtype=int), reach, warnings
 
 
 def _tidied(trials: Trials) -> tuple[Trials, Array]:
@@ -173,87 +164,22 @@ def _cuts(train: Train, start: float, end: float, precision: Precision) -> Itera
     for onset, following, source in zip(onsets, [*onsets[1:], np.inf], train.sources, strict=False):
         overlaps_before = free_from - onset > late_start
         overlaps_after = following - onset < early_end
-        overruns_before = earliest - onset > late_start
-        overruns_after = latest - onset < early_end
-        if overlaps_before or overruns_before:
-            begins = max(free_from, earliest) - onset
-        else:
-            begins = start
-        if overlaps_after or overruns_after:
-            ends = min(following, latest) - onset
-        else:
-            ends = end
+        is_cut = overlaps_before or earliest - onset > late_start
+        begins = max(free_from, earliest) - onset if is_cut else start
+        is_cut = overlaps_after or latest - onset < early_end
+        ends = min(following, latest) - onset if is_cut else end
         first = max(taken, int(times.searchsorted(onset + precision.earliest(begins))))
         taken = int(times.searchsorted(onset + precision.latest(ends), side="right"))
+        # In a long train, the events beyond a window may follow a gap in the recording.
+        own = times[first:taken] if len(onsets) > 1 else times
+        if len(onsets) == 1 and np.isfinite(train.recorded).all():
+            own = np.array(train.recorded)
         yield _Cut(
             name=train.name_at(onset),
             times=times[first:taken] - onset,
             window=(begins, ends),
             source=source,
             overlaps=overlaps_before or overlaps_after,
-            overruns=overruns_before or overruns_after,
+            known=(own[0] - onset, own[-1] - onset) if own.size else (np.inf, -np.inf),
         )
         free_from = min(onset + ends, following)
-
-
-def _warnings_about_missing_trials(trains: list[Train]) -> list[WarningRecord]:
-    """Warn if trials with no event seem to have been left out.
-
-    Their number is Chao's estimate, from the numbers of trials with one event and with two.
-    """
-    if any(len(train.onsets) != 1 for train in trains):
-        return []
-    with_none, with_one, with_two, *_ = np.bincount([len(x.times) for x in trains], minlength=3)
-    if with_none or not with_two or with_one**2 / (2 * with_two) < _MISSING_TRIALS:
-        return []
-    return [
-        WarningRecord(
-            Kind.MISSING_TRIALS,
-            f"{with_one} trials have one event, but no trial has none.",
-            "If the silent trials were left out, the rates are too high: give each a row with an "
-            "empty time, or an empty array.",
-        )
-    ]
-
-
-def _warnings_about_silence(trials: Trials) -> list[WarningRecord]:
-    start, end = trials.span
-    warnings = []
-    if trials.grid is None:
-        step = 0.0
-    else:
-        step = trials.grid.step
-    for first, last in ((start, trials.times.min()), (trials.times.max(), end)):
-        proportion = (last - first - step) / (end - start)
-        if proportion > _SILENT_PROPORTION and proportion * len(trials.times) > _MISSING_EVENTS * (
-            1 - proportion
-        ):
-            warnings.append(
-                WarningRecord(
-                    Kind.INCOMPLETE_RECORDING,
-                    f"No trial has an event from {first:g} to {last:g}.",
-                    "If that time was not recorded, it makes a false effect in every test: check "
-                    "onset=, or narrow the window.",
-                )
-            )
-    return warnings or _warnings_about_short_trials(trials)
-
-
-def _warnings_about_short_trials(trials: Trials) -> list[WarningRecord]:
-    longest = np.diff(trials.times)[~trials.is_last[:-1]].max(initial=0)
-    silences = [
-        max(train[0] - start, end - train[-1])
-        for train, (start, end) in zip(trials.trains, trials.windows, strict=True)
-        if train.size
-    ]
-    count = int(np.sum(np.array(silences) > _LONG_SILENCE * longest))
-    if count < max(2, _SILENT_PROPORTION * len(silences)):
-        return []
-    return [
-        WarningRecord(
-            Kind.INCOMPLETE_RECORDING,
-            f"{count} trials are silent at an end of the window for far longer than any interval.",
-            "If they were not recorded there, that makes a false effect in every test: narrow "
-            "the window, or give Neo's spike trains, which carry their own start and end.",
-        )
-    ]

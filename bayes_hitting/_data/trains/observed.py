@@ -13,7 +13,7 @@ from ..._laws.numerics import Array
 from .. import columns, times
 from ..observed import CovariatesIn, Observed
 from ..rows import FEWEST_ROWS
-from .absence import warnings_about_absence
+from .absence import refuse_silent_end
 from .arrays import in_unit, recording_of
 from .cutting import checked_window, cut_into_trials
 from .trial_table import TrialTable
@@ -52,9 +52,13 @@ def observed_trains(
         schedule = TrialTable.checked(given.trials, given.onset)
         recording, unit = schedule.recording(events, given.time, given.by)
     window = checked_window(in_unit(given.window, unit), recording.trains)
-    trials, sources, warnings = cut_into_trials(recording, window)
-    if given.trials is not None:
-        warnings += warnings_about_absence(trials)
+    trials, sources, reach, warnings = cut_into_trials(recording, window, given.trials is not None)
+    if not trials.times.size:
+        raise InputError(
+            f"No event lies from {window[0]:g} to {window[1]:g} around an onset. Check that the "
+            "times, the onsets and the window share one clock and one unit."
+        )
+    refuse_silent_end([reach])
     rows = trials.intervals()
     whole = int(rows.event_observed.sum())
     if whole < FEWEST_ROWS:

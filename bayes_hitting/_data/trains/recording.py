@@ -42,11 +42,17 @@ class Recording(NamedTuple):
 
 
 def recording_in_table(
-    table: pd.DataFrame, time: str, onset: Any, by: Any, other_times: Sequence[str] = ()
+    table: pd.DataFrame,
+    time: str,
+    onset: Any,
+    by: Any,
+    other_times: Sequence[str] = (),
+    sort: bool = False,
 ) -> Recording:
     """Read a recording from a table with one row for each event.
 
-    `other_times` names further columns of times on the same clock.
+    `other_times` names further columns of times on the same clock. With `sort` the trains are in
+    the order of their labels, and else in that of the rows.
     """
     times = numbers_in(table, time)
     if by is None:
@@ -67,7 +73,7 @@ def recording_in_table(
     else:
         given = listed_onsets(onset)
     listed = np.unique(given).astype(float)
-    numbers = _numbered(labels, len(table))
+    numbers = _numbered(labels, len(table), sort)
 
     cells = [(label.name, label.array) for label in labels]
     trains = []
@@ -129,11 +135,11 @@ def sorted_times(times: Array) -> Array:
     return np.sort(times[~np.isnan(times)])
 
 
-def _numbered(labels: Sequence[Any], count: int) -> Array:
+def _numbered(labels: Sequence[Any], count: int, sort: bool = False) -> Array:
     if not labels:
         return np.zeros(count, dtype=int)
     frame = pd.DataFrame({i: np.asarray(label) for i, label in enumerate(labels)})
-    return frame.groupby(list(frame.columns), sort=False, dropna=False).ngroup().to_numpy()
+    return frame.groupby(list(frame.columns), sort=sort, dropna=False).ngroup().to_numpy()
 
 
 def _is_constant_within_trials(values: pd.Series, trials: Array) -> bool:

@@ -7,8 +7,6 @@ import pandas as pd
 
 from ..._errors import InputError, shown
 from ..._laws.numerics import Array
-from ..._warning_kinds import Kind
-from ..._warnings import WarningRecord
 from .. import columns, tables
 from .arrays import recording_of
 from .recording import Recording
@@ -57,17 +55,10 @@ class TrialTable(NamedTuple):
         train = train._replace(sources=self.rows)
         if np.isinf(train.recorded[1]):
             train = train._replace(recorded=_ALWAYS)
-        warnings = recording.warnings + self._warnings_about_unit(train.times)
-        return recording._replace(trains=[train], steady=self.table, warnings=warnings), unit
-
-    def _warnings_about_unit(self, times: Array) -> list[WarningRecord]:
-        if not (times.size and 0 < _FAR_LONGER * np.ptp(self.onsets) < np.ptp(times)):
-            return []
-        return [
-            WarningRecord(
-                Kind.MIXED_UNITS,
-                f"The events span over {_FAR_LONGER} times as long as the trials, so the two may "
-                "be in different units.",
-                "If the trials are in seconds, convert the events from samples or milliseconds.",
+        if train.times.size and 0 < _FAR_LONGER * np.ptp(self.onsets) < np.ptp(train.times):
+            raise InputError(
+                f"The events span {np.ptp(train.times):g}, and the onsets of the trials only "
+                f"{np.ptp(self.onsets):g}. If the trials are in seconds, convert the events from "
+                "samples or milliseconds. If they share a unit, give only the events near the trials."
             )
-        ]
+        return recording._replace(trains=[train], steady=self.table), unit

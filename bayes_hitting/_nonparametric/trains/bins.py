@@ -12,6 +12,7 @@ _LEAST_BIN = 16  # times the error of the clock
 _ROOT_OFFSET = 3 / 8  # Anscombe's
 _RUN_FRACTIONS = 2.0 ** np.arange(-5, 1)  # run lengths, as fractions of the bins after the onset
 TEST_BINS = 64  # after the onset, at most
+TINY = 1e-12
 
 
 class Bins(NamedTuple):
@@ -60,6 +61,11 @@ class Bins(NamedTuple):
     def exposures_between(self, edges: Array) -> Array:
         """Return how many bins each trial covers between these positions: (trials, runs)."""
         return np.diff(np.minimum(np.maximum(edges, self.first[:, None]), self.beyond[:, None]))
+
+    def running(self, edges: Array) -> Array:
+        """Return all the trials' events and exposure from the first position up to each."""
+        each = self.counts_between(edges), self.exposures_between(edges)
+        return np.pad(np.sum(each, axis=1, dtype=float).cumsum(axis=1), [(0, 0), (1, 0)])
 
     @property
     def run_lengths(self) -> Array:

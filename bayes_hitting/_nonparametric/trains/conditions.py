@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._data.trains.trials import Trials
 from ..._laws.numerics import Array
-from .bins import TEST_BINS, Bins, canonical_order, root_of
+from .bins import TEST_BINS, TINY, Bins, canonical_order, root_of
 from .largest_score import LargestScore
 
 _MOST_CELLS = 2_000_000  # replicates times levels times trials, at once
@@ -15,7 +15,8 @@ _ROUNDING = 1e-4  # of a score, in single precision
 class ConditionScores(LargestScore):
     """The z-scores of each level against the rest, from the roots of the counts in runs of bins.
 
-    The kinds are the lengths of the runs. Labels are permuted within each stratum.
+    The kinds are the lengths of the runs. Labels are permuted within each stratum. The trials must
+    be in the order of their recording.
     """
 
     def __init__(self, trials: Trials, levels: Array, strata: Array | None = None) -> None:
@@ -41,12 +42,22 @@ class ConditionScores(LargestScore):
         self._inside = (bins.first[order, None] <= self._starts) & (
             self._ends <= bins.beyond[order, None]
         )
-        self._roots, self._scales = self._centred()
+        # In blocks, a slow drift would set the levels apart. Each trial's own baseline shows it.
+        before = np.array([min(bins.first.min(), 0), 0])
+        baselines = (bins.counts_between(before) / np.maximum(bins.exposures_between(before), 1))[
+            order
+        ]
+        self._is_relative = bool(baselines.any() and _is_in_blocks(levels))
+        values = root_of(self._counts)
+        if self._is_relative:
+            baselines = baselines * self._inside
+            ratios = (self._counts * self._inside).sum(0) / (baselines.sum(0) + TINY)
+            values = self._counts - baselines * ratios
+        self._roots, self._scales = self._centred(values.astype(np.float32) * self._inside)
         (self._observed,) = self._scores(self._levels[None])
 
-    def _centred(self) -> tuple[Array, Array]:
+    def _centred(self, roots: Array) -> tuple[Array, Array]:
         """Return the centred roots (0 outside a trial's window), and 1 / sd of each level's sum."""
-        roots = root_of(self._counts.astype(np.float32)) * self._inside
         variances = np.zeros((len(self._compared), roots.shape[1]))
         for members in self._strata:
             inside = self._inside[members]
@@ -95,6 +106,8 @@ class ConditionScores(LargestScore):
         from scipy.stats import binom
 
         assert len(self._strata) == 1
+        if self._is_relative:  # the scores then depend on more than the counts
+            return 1.0
         runs = len(self._kinds)
         size = int(self._counts.max()) + 1
         cells = (np.arange(runs) * size + self._counts)[self._inside]
@@ -121,3 +134,9 @@ class ConditionScores(LargestScore):
                 bounds = np.exp(np.min(exponents, axis=0).clip(max=0))
                 total += bounds[scales > 0].sum() / of_size
         return total
+
+
+def _is_in_blocks(levels: Array) -> bool:
+    """Return whether the level changes less than half as often as in a random order."""
+    by_chance = len(levels) - np.square(np.bincount(levels)).sum() / len(levels)
+    return bool(np.count_nonzero(np.diff(levels)) < by_chance / 2)

@@ -10,7 +10,7 @@ from .bins import Bins
 _SHORTEST = 1 / 128  # run, as a fraction of the time after the onset
 _LONGEST_BASELINE = 2  # times the time after the onset; more would add little
 LEAST_FACTOR = 0.05
-_POISSON_WEIGHT = 2.0  # in degrees of freedom, so that a few counts say little
+POISSON_WEIGHT = 2.0  # in degrees of freedom, so that a few counts say little
 
 
 class Dispersion(NamedTuple):
@@ -58,5 +58,5 @@ def _factor(counts: Array, is_covered: Array, of_shorter_runs: float) -> float:
     poisson = (1 - by_trial / total) @ expected @ (1 - by_run / total)
     squares = np.square(counts - expected).sum()
     # The factor for runs half as long steadies an estimate from few counts.
-    weight = _POISSON_WEIGHT * total / np.count_nonzero(counts)
+    weight = POISSON_WEIGHT * total / np.count_nonzero(counts)
     return float((squares + weight * of_shorter_runs) / (poisson + weight))

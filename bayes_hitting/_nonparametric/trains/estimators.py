@@ -12,14 +12,12 @@ from ..._display import number
 from ..._errors import InputError, counted, shown
 from ..._intervals import INTERVAL_COLUMNS, SIGNIFICANCE_LEVEL
 from ..._laws.numerics import Array
-from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord
 from ..._words import rate_ratio_in_words
 from ..adjustment import Adjustment, distinct
 from ..estimators import Estimators
 from ..horizon import Horizon
 from ..results import ModelFreeEffect, ModelFreeTest, monte_carlo_pvalue
-from .baseline import warnings_about_baseline
 from .conditions import ConditionScores
 from .largest_score import MonteCarloTest
 from .observed_rate import ObservedRate, table_of_phases
@@ -58,8 +56,7 @@ class TrainEstimators(Estimators):
         start, end = (number(time, 3) for time in shifted.period)
         ratio = rate_ratio_in_words(shifted.rate_ratio)
         detail = f"the most unusual period is {start} to {end}, where the rate is {ratio}"
-        warnings = shifted.warnings + warnings_about_baseline(self.trials)
-        return _as_test(shifted.test, "shift test", detail, warnings)
+        return _as_test(shifted.test, "shift test", detail, shifted.warnings)
 
     def test_of_levels(
         self, covariates: pd.DataFrame, tested: list[str], replicates: int, rng: np.random.Generator
@@ -108,18 +105,10 @@ class TrainEstimators(Estimators):
         test = self.test(rows, adjustment, _REPLICATES, rng)
         rate = ObservedRate(self.trials, test.pvalue <= SIGNIFICANCE_LEVEL, level)
         estimates = rate.estimates()
-        notes = rate.warnings()
-        if self.labels is not None and self.labels.size:
-            notes.append(
-                WarningRecord(
-                    Kind.POOLED_TRIALS,
-                    "The observed rate pools all the trials, whatever their labels.",
-                    is_note=True,
-                )
-            )
+        is_labelled = self.labels is not None and self.labels.size > 0
         return ModelFreeEffect(
             pd.DataFrame(list(estimates.values()), list(estimates), INTERVAL_COLUMNS),
-            "the observed rate",
-            warnings=test.warnings + notes,
+            "the observed rate" + " of all the trials, whatever their labels" * is_labelled,
+            warnings=test.warnings + rate.warnings(),
             phases=table_of_phases(rate.phases()),
         )

@@ -12,7 +12,7 @@ from ..._intervals import DEFAULT_LEVEL
 from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord
 from .dispersion import LEAST_FACTOR
-from .peak import peak_of
+from .peak import Peak
 from .phase_intervals import (
     PhaseEstimates,
     WithInterval,
@@ -24,7 +24,7 @@ from .phase_intervals import (
 from .phases import phases_of
 from .pooled import PooledCounts
 
-_QUANTITIES = ("baseline_rate", "latency", "peak_time", "peak", "duration")
+_QUANTITIES = ("baseline_rate", "latency", "peak_time", "peak", "half_width", "duration")
 PHASE_COLUMNS = ["sign"] + [
     name + end for name in ("start", "stop", "rate") for end in ("", "_lower", "_upper")
 ]
@@ -53,19 +53,25 @@ class ObservedRate:
             for x in self._phases
         ]
 
+    def window_rate(self) -> WithInterval:
+        """Return the mean rate from the onset to the window's end."""
+        whole = self._pooled.by_trial(np.array([0, self._pooled.bins.after_onset]))
+        return self._as_rates(self._mean_rate(*whole))
+
     def estimates(self) -> dict[str, WithInterval]:
         """Return the baseline's rate, and the features of the first phase."""
         found = dict.fromkeys(_QUANTITIES, _NO_ESTIMATE)
         if not self._pooled.has_baseline:
             return found
-        baseline = self._baseline()
+        baseline = self._mean_rate(*self._pooled.baseline_by_trial)
         found["baseline_rate"] = self._as_rates(baseline)
         for first in self._phases[:1]:
-            time, peak = peak_of(self._pooled, first, self._level)
+            peak = Peak(self._pooled, first, self._level)
             found["latency"] = self._as_times(first.start)
-            found["peak_time"] = self._as_times(time)
-            found["peak"] = self._reported(_ratio(peak, baseline))
-            found["duration"] = self._reported(np.multiply(first.duration, self._pooled.bins.width))
+            found["peak_time"] = self._as_times(peak.time)
+            found["peak"] = self._reported(_ratio(peak.rate, baseline))
+            for name, bins in {"half_width": peak.half_width, "duration": first.duration}.items():
+                found[name] = self._reported(np.multiply(bins, self._pooled.bins.width))
         return found
 
     def warnings(self) -> list[WarningRecord]:
@@ -79,6 +85,15 @@ class ObservedRate:
                 )
             ]
         warnings = []
+        is_withheld = self._has_response and not self._phases
+        if (drift := self._pooled.drift) and (drift.is_notable or is_withheld):
+            fact = f"The rate {'rises' if drift.before.slope > 0 else 'falls'} already before the onset"
+            if is_withheld:
+                fact += ", and the response's start cannot be told from that: there is no latency."
+            else:
+                fact += ", so only a change beyond that drift counts as a response."
+            advice = "Check onset=. The baseline rate is the mean over the drift."
+            warnings.append(WarningRecord(Kind.UNSTEADY_BASELINE, fact, advice, is_note=True))
         if len(self._phases) > 1:
             each = ", ".join(
                 f"{'a rise' if sign > 0 else 'a fall'} from {number(start, 2)}"
@@ -92,7 +107,7 @@ class ObservedRate:
                     is_note=True,
                 )
             )
-        if self._pooled.trial_count < _FEWEST_TRIALS:
+        if self._phases and self._pooled.trial_count < _FEWEST_TRIALS:
             warnings.append(
                 WarningRecord(
                     Kind.FEW_EVENTS,
@@ -103,11 +118,11 @@ class ObservedRate:
             )
         return warnings
 
-    def _baseline(self) -> WithInterval:
-        events, exposure = self._pooled.baseline_events, self._pooled.baseline_exposure
+    def _mean_rate(self, counts: np.ndarray, exposures: np.ndarray) -> WithInterval:
+        events, exposure = counts.sum(), exposures.sum() or np.nan
         if not events:
             return 0.0, 0.0, float(gammaincinv(1, (1 + self._level) / 2) / exposure)
-        factor = max(factor_between_trials(*self._pooled.baseline_by_trial), LEAST_FACTOR)
+        factor = max(factor_between_trials(counts, exposures), LEAST_FACTOR)
         lower, upper = count_limits(events, factor, critical_value(self._pooled, self._level))
         return events / exposure, float(lower / exposure), float(upper / exposure)
 

@@ -1,8 +1,12 @@
-"""The most extreme rate within a phase, and its time."""
+"""The most extreme rate within a phase, its time, and the phase's width at half that height.
+
+The runs of time start and stop between the events themselves, so no bin or window sets their scale.
+"""
 
 import numpy as np
 
 from ..._laws.numerics import Array
+from .bins import TINY
 from .phase_intervals import (
     PhaseEstimates,
     WithInterval,
@@ -11,88 +15,90 @@ from .phase_intervals import (
     factor_of,
 )
 from .phases import chance_z
-from .pooled import TINY, PooledCounts
+from .pooled import PooledCounts
 
-_MOST_BINS = 64  # in a phase
-_BANDWIDTHS = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32)  # as fractions of the duration
-_SHARPER = 0.5  # of the best bandwidth
-_EVENTS_IN_A_BANDWIDTH = 10  # at least, or a gap between two events would look like a pause
-
-
-def peak_of(
-    pooled: PooledCounts, phase: PhaseEstimates, level: float
-) -> tuple[WithInterval, WithInterval]:
-    """Return the peak's time and its rate, in the units of `PhaseEstimates`."""
-    sign, first, last = phase.run
-    span = np.linspace(pooled.edges[first], pooled.edges[last], _MOST_BINS + 1)
-    edges = np.unique(span.round().astype(int))
-    counts, exposures = pooled.by_trial(edges)
-    events, exposure = counts.sum(axis=0), exposures.sum(axis=0)
-    at_baseline = exposure.mean() * pooled.baseline_events / pooled.baseline_exposure
-    narrowest = _EVENTS_IN_A_BANDWIDTH / max(events.mean(), at_baseline, TINY)
-    bandwidth = _best_bandwidth(counts, exposures, narrowest)
-    factor = factor_of(pooled, phase.run)
-    z_score = critical_value(pooled, level)
-
-    rates, effective = _smoothed(events, exposure, bandwidth)
-    most = int(np.argmax(sign * rates))
-    errors = np.sqrt(factor / effective) / 2  # of the root of the rate
-    shortfalls = np.abs(np.sqrt(rates) - np.sqrt(rates[most])) / np.hypot(errors, errors[most])
-    # On a plateau the most extreme bin is usually at an end, so take the middle of the near ones.
-    near = np.flatnonzero(shortfalls <= np.sqrt(0.5))
-    middle = near[len(near) // 2]
-    plausible = np.flatnonzero(shortfalls <= max(z_score, np.sqrt(0.5)))
-    earliest = phase.start[1] if plausible[0] == 0 else edges[plausible[0]]
-    latest = edges[plausible[-1] + 1]
-    if latest == edges[-1]:
-        latest = max(min(phase.stop[2], pooled.bins.after_onset), latest)
-    time = ((edges[middle] + edges[middle + 1]) / 2, float(earliest), float(latest))
-
-    # Smoothing blunts a peak, so the limit away from the baseline smooths less.
-    sharper, effective = _smoothed(events, exposure, _SHARPER * bandwidth)
-    lower, upper = count_limits(sharper * effective, factor, z_score) / effective
-    surely_lower, surely_upper = _limits_of_every_run(edges, events, exposure, factor, z_score)
-    peak = float(rates[most])
-    if sign > 0:
-        limits = max(surely_lower, phase.rate[1]), max(upper[sharper.argmax()], phase.rate[2])
-    else:
-        limits = min(lower[sharper.argmin()], phase.rate[1]), min(surely_upper, phase.rate[2])
-    return time, (peak, min(float(limits[0]), peak), max(float(limits[1]), peak))
+_LENGTH_RATIO = 1.25  # between the numbers of events in the runs that are tried
+_STARTS_IN_A_RUN = 8  # more would hardly differ
+_MARGIN = 1.0  # as for a phase; less would chase noise on a plateau, and more would blunt a burst
+_SHARPNESS = 3.0  # a run's log weight falls by this for each standard error that it is less sure
+_LEAST_WEIGHT = 0.03  # of a run that the limits allow for
+_MOST_LOSS = 4.0  # of log-likelihood, for an end of the half-width
 
 
-def _limits_of_every_run(
-    edges: Array, events: Array, exposure: Array, factor: float, z_score: float
-) -> tuple[float, float]:
-    """Return a rate that some run surely exceeds, and one that some run surely falls short of."""
-    starts, stops = np.triu_indices(len(edges), 1)
-    running = [np.append(0, x.cumsum()) for x in (events, exposure)]
-    events, exposure = (x[stops] - x[starts] for x in running)
-    z_scores = z_score + chance_z(edges[stops] - edges[starts], edges[-1] - edges[0]) / 2
-    lower, upper = count_limits(events, max(factor, 1), z_scores) / (exposure + TINY)
-    return lower.max(), upper.min()
+class Peak:
+    """Times are in the pooled counts' bins from the onset, and rates are per bin and trial."""
+
+    def __init__(self, pooled: PooledCounts, phase: PhaseEstimates, level: float) -> None:
+        self._phase, self._baseline = phase, pooled.baseline_rate
+        sign, first, last = phase.run
+        # One edge more on each side, since those edges are coarse in a long window.
+        span = pooled.edges[[max(first - 1, 0), min(last + 1, len(pooled.edges) - 1)]]
+        self._edges, self._events, self._exposure, self._factor = pooled.between_events(*span)
+        runs = _runs(len(self._edges))
+        starts, stops = self._edges[runs]
+        (events,), (exposure,) = (np.diff(x[runs], axis=0) for x in (self._events, self._exposure))
+        exposure += TINY
+
+        def limits(factor: float, z_score: Array | float) -> Array:
+            """Return each run's limit nearer to the baseline, and then the further one."""
+            return (count_limits(events, factor, z_score) / exposure)[::sign]
+
+        # The peak lies where the rate is surest to be extreme, given how many such runs there are.
+        # On the scale of square roots, a run's standard error does not depend on its rate.
+        chance = chance_z(stops - starts, stops)
+        errors = np.sqrt(self._factor / exposure) / 2
+        sure = sign * np.sqrt((events + (sign < 0)) / exposure) - (chance + _MARGIN) * errors
+        best = sure.argmax()
+        self._first, self._last = runs[:, best]
+        # Runs that are nearly as sure count too, or the estimate would jump between them.
+        weights = np.exp(_SHARPNESS * (sure - sure[best]) / np.minimum(errors, errors[best]))
+        rate = np.average(events / exposure, weights=weights)
+        is_rival = weights > _LEAST_WEIGHT
+        # The limits also allow for a sharper peak of which there is only a hint.
+        is_rival[np.argmax(sure + _MARGIN * errors)] = True
+
+        z_score = critical_value(pooled, level)
+        factor = factor_of(pooled, np.array([np.floor(starts[best]), np.ceil(stops[best])]))
+        near = sign * np.max(sign * limits(max(factor, self._factor), z_score + chance * 0.75)[0])
+        far = sign * np.max(sign * limits(factor, z_score)[1, is_rival])
+        self.rate = (rate, min(near, far, rate), max(near, far, rate))
+        time = np.clip((starts[best] + stops[best]) / 2, phase.start[0], phase.stop[0])
+        earliest = max(np.min((1.25 * starts - 0.25 * stops)[is_rival]), phase.start[1])
+        self.time = (time, min(earliest, time), max(stops[is_rival].max(), time))
+
+    @property
+    def half_width(self) -> WithInterval:
+        """The higher the peak is taken to be, the narrower it is."""
+        rate, *limits = self.rate
+        near, far = limits[:: self._phase.sign]
+        is_open = np.isinf(self._widths(rate, 1)[2]) and np.isinf(self._phase.stop[0])
+        width = min(np.inf if is_open else self._widths(rate, 0)[1], self._phase.duration[0])
+        shortest, longest = self._widths(far, _MOST_LOSS)[0], self._widths(near, _MOST_LOSS)[2]
+        return width, min(shortest, width), max(longest, width)
+
+    def _widths(self, rate: float, most_loss: float) -> Array:
+        """Return the least, a middle and the greatest length of the runs that fit within a loss.
+
+        The best run has the largest surplus of events over the rate halfway to the baseline.
+        """
+        half = (rate + self._baseline) / 2
+        surplus = self._phase.sign * (self._events - half * self._exposure)
+        # An event weighs about the log of the ratio of the two rates.
+        slack = most_loss * self._factor * half / (2 * abs(rate - half) + TINY)
+        before, after = surplus[: self._last], surplus[self._first + 1 :]
+        starts = np.flatnonzero(before <= before.min() + slack)
+        stops = np.flatnonzero(after >= after.max() - slack) + self._first + 1
+        # An end may lie anywhere up to the next edge, or beyond the last as far as the phase may.
+        edges = np.concatenate([[self._phase.start[1]], self._edges, [self._phase.stop[2]]])
+        lengths = edges[stops[[0, 0, -1]] + [0, 1, 2]] - edges[starts[[-1, 0, 0]] + [2, 1, 0]]
+        return np.maximum(lengths, 0)
 
 
-def _kernel(size: int, bandwidth: float) -> Array:
-    bins = np.arange(size)
-    return np.exp(-((np.subtract.outer(bins, bins) / bandwidth) ** 2) / 2)
-
-
-def _smoothed(events: Array, exposure: Array, bandwidth: float) -> tuple[Array, Array]:
-    """Return the rates under a Gaussian kernel, and the exposure that would be as precise."""
-    kernel = _kernel(len(events), bandwidth)
-    weighted = exposure @ kernel + TINY
-    return events @ kernel / weighted, weighted**2 / (exposure @ kernel**2 + TINY)
-
-
-def _best_bandwidth(counts: Array, exposures: Array, narrowest: float) -> float:
-    """Choose the bandwidth that best predicts each trial from the others; the widest in a tie."""
-    other_counts = counts.sum(axis=0) - counts
-    other_exposures = exposures.sum(axis=0) - exposures
-
-    def error(bandwidth: float) -> float:
-        kernel = _kernel(counts.shape[1], bandwidth)
-        rates = other_counts @ kernel / (other_exposures @ kernel + TINY)
-        return float(np.square(counts - exposures * rates).sum())
-
-    bandwidths = np.maximum(counts.shape[1] * np.array(_BANDWIDTHS), max(narrowest, 0.5))
-    return float(min(np.unique(bandwidths)[::-1], key=error))
+def _runs(edge_count: int) -> Array:
+    """Return the indices of the starts and the stops of the runs to try, of shape (2, runs)."""
+    steps = np.arange(np.log(edge_count) / np.log(_LENGTH_RATIO) + 1)
+    runs = []
+    for length in np.unique(np.round(_LENGTH_RATIO**steps)).astype(int):
+        starts = np.arange(0, edge_count - 1, max(length // _STARTS_IN_A_RUN, 1))
+        runs.append([starts, np.minimum(starts + length, edge_count - 1)])
+    return np.hstack(runs)

@@ -1,13 +1,15 @@
 """A phase's start, stop, duration and mean rate, with likelihood-ratio confidence intervals."""
 
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ..._laws.numerics import Array
+from .bins import TINY
 from .phases import Phase, Run
-from .pooled import TINY, PooledCounts, poisson_loglik
+from .pooled import PooledCounts, poisson_loglik
 
 WithInterval = tuple[float, float, float]  # the estimate, and its lower and upper limit
 # In regular firing the noise in a change point is not a random walk, and falls by less than the
@@ -30,11 +32,12 @@ class PhaseEstimates(NamedTuple):
     run: Run  # between the estimated start and stop
 
 
-def count_limits(events: Array, factor: float, z_score: Array | float) -> tuple[Array, Array]:
+def count_limits(events: Array, factor: Array | float, z_score: Array | float) -> Array:
     """Return the limits of the mean of a count with this Fano factor, by its square root."""
     margin = z_score * np.sqrt(factor) / 2
     lower = np.maximum(np.sqrt(events) - margin, 0) ** 2
-    return lower, (np.sqrt(events + min(factor, 1) * np.minimum(z_score, 2) / 2) + margin) ** 2
+    upper = (np.sqrt(events + np.minimum(factor, 1) * np.minimum(z_score, 2) / 2) + margin) ** 2
+    return np.array([lower, upper])
 
 
 def critical_value(pooled: PooledCounts, level: float) -> float:
@@ -49,9 +52,8 @@ def factor_between_trials(counts: Array, exposures: Array) -> float:
     return float(np.square(residuals).sum() / counts.sum() * len(counts) / (len(counts) - 1))
 
 
-def factor_of(pooled: PooledCounts, run: Run) -> float:
+def factor_of(pooled: PooledCounts, edges: Array) -> float:
     """Return a run's Fano factor. Its own trials give a noisy one, so that can only raise it."""
-    edges = pooled.edges[[run.start, run.stop]]
     own = factor_between_trials(*pooled.by_trial(edges))
     return max(own, float(pooled.dispersion.at(edges[1] - edges[0])))
 
@@ -59,7 +61,7 @@ def factor_of(pooled: PooledCounts, run: Run) -> float:
 def estimates_of(pooled: PooledCounts, phases: list[Phase], level: float) -> list[PhaseEstimates]:
     """Estimate each phase in turn, within the time that its neighbours leave."""
     found: list[PhaseEstimates] = []
-    for phase, later in zip(phases, [*phases[1:], None], strict=True):
+    for phase, later in zip_longest(phases, phases[1:]):
         lowest = min(found[-1].run.stop, phase.first.stop - 1) if found else 0
         highest = len(pooled.edges) - 1 if later is None else later.first.start
         found.append(_estimates(pooled, phase, lowest, highest, level))
@@ -95,8 +97,8 @@ class _Region(NamedTuple):
         pooled = self.pooled
         events, exposure = pooled.totals(starts[:, None], np.maximum(stops, starts[:, None]))
         all_events, all_exposure = pooled.totals(self.lowest, self.highest)
-        other_events = pooled.baseline_events + all_events - events
-        other_exposure = pooled.baseline_exposure + all_exposure - exposure
+        other_events = pooled.just_before[0] + all_events - events
+        other_exposure = pooled.just_before[1] + all_exposure - exposure
         logliks = poisson_loglik(events, exposure) + poisson_loglik(other_events, other_exposure)
         has_sign = self.sign * (events * other_exposure - other_events * exposure) >= 0
         logliks = np.where(has_sign, logliks, logliks.min())
@@ -178,8 +180,8 @@ def _estimates(
     return PhaseEstimates(phase.sign, times[0], times[1], times[2], rate, run)
 
 
-def _quantile(values: Array, probability: float, weights: Array) -> Array:
-    return np.asarray(np.quantile(values, probability, weights=weights, method="inverted_cdf"))
+def _quantile(values: Array, probability: float, weights: Array) -> float:
+    return float(np.quantile(values, probability, weights=weights, method="inverted_cdf"))
 
 
 def _median_run(
@@ -200,10 +202,11 @@ def _rate(
     events, exposure = pooled.totals(run.start, run.stop)
     estimate = float(events / exposure)
     events, exposure = pooled.totals(*plausible)
-    limits = count_limits(events, factor_of(pooled, run), critical_value(pooled, level))
+    factor = factor_of(pooled, pooled.edges[[run.start, run.stop]])
+    limits = count_limits(events, factor, critical_value(pooled, level))
     lower = _quantile(limits[0] / (exposure + TINY), 1 - _RATE_HOLDS_FOR, weights)
     upper = _quantile(limits[1] / (exposure + TINY), _RATE_HOLDS_FOR, weights)
-    return estimate, min(float(lower), estimate), max(float(upper), estimate)
+    return estimate, min(lower, estimate), max(upper, estimate)
 
 
 def _widened(values: WithInterval, below: float, above: float) -> WithInterval:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._laws.numerics import Array
-from .pooled import TINY, PooledCounts, poisson_loglik
+from .bins import TINY
+from .pooled import PooledCounts, poisson_loglik
 
 # By how much a run's z-score must exceed that which its length makes likely by chance.
 _MARGIN = 1.1
@@ -17,10 +18,10 @@ _MARGIN = 1.1
 # that barely passes is a change too slight to be a response.
 _MARGIN_PER_LOG = 0.15
 _LEAST_GAIN = 0.01  # of a clear run, for each unit of z-score
-_MOST_RUNS = 12
 _LENGTH_RATIO = 1.15  # between the lengths of the runs that are tried
 _GAP_MARGIN = 0.9  # as `_MARGIN`; without such a gap, two runs of one sign are one phase
 _LEAST_CONSISTENCY = 2.0  # the z-score over trials, which a burst in one or two cannot reach
+_BEYOND_DRIFT = 2.5  # a z-score
 
 
 class Run(NamedTuple):
@@ -52,7 +53,7 @@ def chance_z(lengths: Array, within: Array | float) -> Array:
 
 
 def phases_of(pooled: PooledCounts) -> list[Phase]:
-    """Return the phases in order of time. There is always one, so a test must come first."""
+    """Return the phases in order of time. A test must come first, as noise would give one."""
     starts, stops = _candidates(len(pooled.edges))
     lengths = pooled.edges[stops] - pooled.edges[starts]
     events, exposure = pooled.totals(starts, stops)
@@ -75,10 +76,21 @@ def phases_of(pooled: PooledCounts) -> list[Phase]:
         return Run(int(signs[index]), int(starts[index]), int(stops[index]))
 
     chosen = clear[_best_partition(starts[clear], stops[clear], gains[clear])]
-    phases = _joined(pooled, [run_at(index) for index in chosen])
-    phases = [phase for phase in phases if _is_consistent(pooled, phase.whole)]
-    clearest = run_at(int(clearness.argmax()))
-    return phases or [Phase(clearest, clearest)]
+    runs = _beyond_drift(pooled, [run_at(x) for x in chosen] or [run_at(int(clearness.argmax()))])
+    phases = _joined(pooled, runs)
+    return [phase for phase in phases if _is_consistent(pooled, phase.whole)] or phases[:1]
+
+
+def _beyond_drift(pooled: PooledCounts, runs: list[Run]) -> list[Run]:
+    """Return the runs that a drifting baseline cannot explain; none if the first is in doubt."""
+    if pooled.drift is None:
+        return runs
+    signs, starts, stops = np.transpose(runs)
+    below, above = pooled.drift.z_scores(pooled.edges[starts], pooled.edges[stops])
+    is_beyond = np.where(signs > 0, above, below) > _BEYOND_DRIFT
+    if not (is_beyond[0] or pooled.drift.is_sure):
+        return []
+    return [run for run, keep in zip(runs, is_beyond, strict=True) if keep]
 
 
 @cache
@@ -115,7 +127,7 @@ def _best_partition(starts: Array, stops: Array, gains: Array) -> list[int]:
     # By dynamic programming: `totals[k][i]` is the most that run i and up to k before it can gain.
     earlier_runs = np.searchsorted(stops, starts, side="right")
     totals = [gains]
-    while len(totals) < _MOST_RUNS and gains.size:
+    while gains.size:
         best_before = np.maximum.accumulate(np.append(0, totals[-1]))
         with_another = gains + best_before[earlier_runs]
         if with_another.max() <= best_before[-1]:

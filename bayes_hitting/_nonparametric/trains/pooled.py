@@ -6,15 +6,17 @@ import numpy as np
 
 from ..._data.trains.trials import Trials
 from ..._laws.numerics import Array
-from .bins import Bins
+from .baseline import Drift
+from .bins import TINY, Bins
 from .dispersion import Dispersion
 
 _BINS = 1024  # after the onset, at most
+_FINE_BINS = 2**22  # so many that they stand for the times themselves
 # A run starts and stops at an *edge*. Edges lie closest near the onset, so that a brief, early
 # phase shows in a long window too.
 _SPACING = 1 / 24  # as a fraction of the time since the onset
 _FEWEST_EDGES = 256
-TINY = 1e-12
+_LATEST = 5  # the last fifth of a baseline that drifts
 
 
 class PooledCounts:
@@ -23,6 +25,7 @@ class PooledCounts:
     def __init__(self, trials: Trials) -> None:
         self.bins = bins = Bins.of(trials, _BINS)
         self.trial_count = len(bins.first)
+        self._trials = trials
         self._origin = 0.0 if trials.grid is None else trials.grid.origin
         self.baseline_by_trial = self.by_trial(np.array([min(bins.first.min(), 0), 0]))
         self.baseline_events, self.baseline_exposure = (x.sum() for x in self.baseline_by_trial)
@@ -38,9 +41,40 @@ class PooledCounts:
         """Return the counts and exposures between these positions, of shape (trials, runs)."""
         return self.bins.counts_between(edges), self.bins.exposures_between(edges)
 
+    def between_events(self, start: float, stop: float) -> tuple[Array, Array, Array, float]:
+        """Return positions halfway between the events, and the events and exposure up to each.
+
+        The last result is the Fano factor, at least 1, of runs with one event for each trial.
+        """
+        fine = Bins.of(self._trials, _FINE_BINS)
+        scale = fine.width / self.bins.width
+        times = (fine.position + 0.5) * scale
+        order = times.argsort()
+        order = order[(times[order] > start) & (times[order] < stop)]
+        distinct = np.unique(times[order])
+        edges = np.concatenate([[start], (distinct[1:] + distinct[:-1]) / 2, [stop]])
+        ends = np.unique(np.append(0, fine.beyond))
+        exposure = np.interp(edges, ends * scale, fine.running(ends)[1] * scale)
+        run = np.arange(len(order)) // self.trial_count
+        counts = np.bincount(run * self.trial_count + fine.trial[order])
+        factor = (counts @ counts - np.square(np.bincount(run)).sum() / self.trial_count) / max(
+            len(order), 1
+        )
+        return edges, times[order].searchsorted(edges), exposure, max(factor, 1)
+
     @cached_property
     def dispersion(self) -> Dispersion:
         return Dispersion.of(self.bins)
+
+    @cached_property
+    def drift(self) -> Drift | None:
+        return Drift.of(self.bins)
+
+    @cached_property
+    def just_before(self) -> Array:
+        """The events and the exposure that a start is judged by: with a drift, only the latest."""
+        parts = _LATEST if self.drift and self.drift.is_notable else 1
+        return self.bins.running(np.array([self.bins.first.min() // parts, 0]))[:, 1]
 
     @cached_property
     def edges(self) -> Array:
@@ -52,11 +86,8 @@ class PooledCounts:
         return np.minimum(edges, end)
 
     @cached_property
-    def _running(self) -> tuple[Array, Array]:
-        counts, exposures = (
-            np.append(0, x.sum(axis=0).cumsum()) for x in self.by_trial(self.edges)
-        )
-        return counts.astype(float), exposures.astype(float)
+    def _running(self) -> Array:
+        return self.bins.running(self.edges)
 
     def totals(self, starts: Array | int, stops: Array | int) -> tuple[Array, Array]:
         """Return the events and the exposure of the runs between the edges with these indices."""

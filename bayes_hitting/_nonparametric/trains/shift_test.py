@@ -16,6 +16,7 @@ from ..._display import number
 from ..._laws.numerics import Array
 from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord
+from .baseline import Drift
 from .bins import TEST_BINS, Bins, root_of
 from .largest_score import LargestScore, MonteCarloTest
 
@@ -79,6 +80,10 @@ class ShiftScores(LargestScore):
         self._scales = np.where(variances > 1e-9, 1 / np.sqrt(variances + 1e-12), 0)
         unshifted = [np.full((len(x.roots), 1), -x.first % x.size) for x in self._groups]
         self._observed = self._scores(unshifted, 1)[0] / np.sqrt(self._excess_variances())
+        if drift := Drift.of(self._bins):  # a score then counts only as far as it exceeds the drift
+            starts = np.arange(self._bins.after_onset)[:, None]
+            below, above = drift.z_scores(*np.broadcast_arrays(starts, starts + self._lengths))
+            self._observed = np.clip(self._observed, -below, above)
         self.warnings = []
         if self._bins.after_onset < _FEWEST_BINS:
             self.warnings.append(
