@@ -1,4 +1,4 @@
-"""Turn trains of events into pairs, and warn if the pairs hide a response."""
+"""Turn trains of events into pairs."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,6 @@ import pandas as pd
 
 from .._data.follow_up import finished_pairs
 from .._data.trains.to_pairs import converted_to_pairs
-from .._nonparametric.trains.later_events import warnings_about_later_events
 
 
 def pairs_from_events(
@@ -19,8 +18,8 @@ def pairs_from_events(
     """Turn trains of events into one pair for each onset of the intervention.
 
     s runs from the last event at or before the onset, and r to the first event after it. r is
-    censored at the window's end, or at the train's next onset if that comes first. To use every
-    event, call `Model.from_events` instead.
+    censored at the window's end, or at the train's next onset if that comes first. A pair cannot
+    show a response that comes after its event. To use every event, call `Model.from_events`.
 
     Parameters
     ----------
@@ -44,7 +43,7 @@ def pairs_from_events(
     Warns
     -----
     ResultWarning
-        If a trial could not be used, or the later events show a response that the pairs do not.
+        If a trial could not be used.
 
     Examples
     --------
@@ -55,7 +54,4 @@ def pairs_from_events(
     1   5.0  40.0      1      2
     """
     made = converted_to_pairs(events, time, onset, by, end)
-    warnings = list(made.warnings)
-    if len(made.pairs):
-        warnings += warnings_about_later_events(made.trains, made.precision, made.pairs)
-    return finished_pairs(made.pairs, made.covariates, "stationary", made.unused, warnings)
+    return finished_pairs(made.pairs, made.covariates, "stationary", made.unused, made.warnings)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from .._api.internals import Fit
 from .._prediction.response import Response
 from .._verdict.verdict import Verdict, evidence_of
+from .._warnings import says_misfit
 from . import drawing
 from .designs import plots_for
 
@@ -16,13 +17,13 @@ def draw_verdict(verdict: Verdict, ax: Axes | None) -> Axes:
     phases = None if verdict.model_free_effect is None else verdict.model_free_effect.phases
     if phases is None:
         return draw_fit(fit, verdict.response or fit.response(), ax)
-    panels = _panels(fit, verdict.response, ax)
+    panels = _panels(fit, verdict.response, ax, evidence_of(verdict).model_is_reliable)
     _shade(panels, phases)
     return _with_legend(panels)
 
 
 def draw_fit(fit: Fit, found: Response, ax: Axes | None) -> Axes:
-    panels = _panels(fit, found, ax)
+    panels = _panels(fit, found, ax, not says_misfit(fit.warnings + found.warnings))
     if found.latency is not None:
         latency, earliest, latest = found.latency
         panels[0].axvspan(earliest, latest, color=drawing.ORANGE, alpha=0.22, lw=0)
@@ -32,11 +33,13 @@ def draw_fit(fit: Fit, found: Response, ax: Axes | None) -> Axes:
     return _with_legend(panels)
 
 
-def _panels(fit: Fit, found: Response | None, ax: Axes | None) -> list[Axes]:
+def _panels(fit: Fit, found: Response | None, ax: Axes | None, fits: bool) -> list[Axes]:
     own = plots_for(fit)
     ax = drawing.axes(ax, own.size_of_response)
     if found is not None:
         _draw_curve(ax, found.table, own.end_of_response)
+        if not fits:
+            ax.set_title("The model does not fit: do not rely on its curve", fontsize="medium")
     panels = own.panels_of_response(ax, with_curve=found is not None)
     onset = own.spec.design.wording.words.onset
     panels[-1].set_xlabel(drawing.time_label(f"time after the {onset}", own.spec.time_unit))

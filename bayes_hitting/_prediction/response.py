@@ -61,7 +61,6 @@ class Response(Result):
     duration: pd.Series | None = None
     _notes: list[str] = field(default_factory=list)
     _test_finds_effect: bool = False  # the model-free one
-    _peak_time: pd.Series | None = None
     draws: xr.Dataset | None = None
 
     def _body(self) -> list[Block]:
@@ -80,10 +79,6 @@ class Response(Result):
 
 def describe_response(response: Response) -> str:
     return response._sentence
-
-
-def peak_time_of(response: Response) -> pd.Series | None:
-    return response._peak_time
 
 
 def windows_of(spec: Specification) -> Windows:
@@ -180,9 +175,6 @@ def posterior_response(
     latency, duration = found
     if spec.family.is_curve and latency["median"] < table["end"].iloc[0]:
         sentence += " It starts at the onset, so there is no latency to speak of."
-    peak_time = pd.Series(
-        band(_peak_times(table, log_ratios, main), level, "inverted_cdf"), CREDIBLE_COLUMNS
-    )
     for name, values in (times | {"peak": ratios[:, main.peak]}).items():
         variables[name] = ([], values)
     return Response(
@@ -195,7 +187,6 @@ def posterior_response(
         duration,
         notes,
         pvalue <= SIGNIFICANCE_LEVEL,
-        peak_time,
         labelled(variables),
     )
 
@@ -222,18 +213,6 @@ def _first_phase(
         if episode.sign == sign and overlaps:
             return episode, beyond
     return None, beyond
-
-
-def _peak_times(table: pd.DataFrame, log_ratios: Array, episode: Episode) -> Array:
-    """Return, for each draw, a time within the episode's most extreme window."""
-    first, beyond = span_in_each_draw(log_ratios, episode)
-    windows = np.arange(log_ratios.shape[1])
-    is_inside = (windows >= first[:, None]) & (windows < beyond[:, None])
-    is_inside[:, episode.peak] = True
-    peaks = np.where(is_inside, episode.sign * log_ratios, -np.inf).argmax(axis=1)
-    starts = table["start"].to_numpy()[peaks]
-    widths = np.nan_to_num(table["end"].to_numpy()[peaks] - starts, posinf=0)
-    return starts + widths * (np.arange(len(peaks)) * EVEN_STRIDES[0] % 1)
 
 
 def _model_free_pvalue(spec: Specification, rng: np.random.Generator) -> float:

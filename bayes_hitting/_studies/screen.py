@@ -15,7 +15,7 @@ from .._data.trains.absence import refuse_silent_end
 from .._data.trains.arrays import is_table
 from .._data.trains.cutting import checked_window
 from .._data.trains.observed import labels_in
-from .._data.trains.recording import listed_onsets
+from .._data.trains.recording import listed_keys, listed_onsets
 from .._data.trains.trial_table import TrialTable
 from .._errors import InputError, carries_units, printable, shown
 from .._laws.numerics import Seed, generator
@@ -159,9 +159,10 @@ def _units_in_table(table: pd.DataFrame, unit: Any, protocol: Protocol) -> tuple
     used = [times.name]
     warnings = tables.warnings_of(table)
     if protocol.trials is None:
-        keys = _keys_of_trials(table, protocol.by)
-        described = [x for x in (protocol.onset, protocol.condition) if isinstance(x, str)]
-        described = [columns.column(table, name).name for name in described]
+        by = "trial" if protocol.by is None and columns.has_column(table, "trial") else protocol.by
+        keys = [columns.column(table, key).name for key in listed_keys(by)]
+        named = (protocol.onset, protocol.condition)
+        described = [columns.column(table, x).name for x in named if isinstance(x, str)]
         keys = [key for key in keys if key not in labels]
         protocol = replace(protocol, by=keys)
         if keys and not columns.blank(times).any():
@@ -190,14 +191,6 @@ def _with_silent_trials(
     every = slow.merge(trials, on=labels[:-1]) if labels[:-1] else slow.merge(trials, "cross")
     is_silent = ~pd.MultiIndex.from_frame(every[labels + keys]).isin(counts.index)
     return pd.concat([table, every[is_silent]], ignore_index=True) if is_silent.any() else table
-
-
-def _keys_of_trials(table: pd.DataFrame, by: str | Sequence[str] | None) -> list[Hashable]:
-    if by is None:
-        by = ["trial"] if columns.has_column(table, "trial") else []
-    elif not isinstance(by, list | tuple):
-        by = [str(by)]
-    return [columns.column(table, key).name for key in by]
 
 
 def _units_by_name(spikes: Any, protocol: Protocol) -> _Units:
@@ -247,9 +240,10 @@ def _as_table(
     """Return the table, and the warnings that all the units share. Others go in a row's note."""
     tested = [unit for _, unit in found if any(x.values.get("spikes") for x in unit.rows.values())]
     if not tested:
+        first = next(iter(found[0][1].rows.values()))
         raise InputError(
-            f"No unit could be tested. The first has this note: {next(iter(found[0][1].rows.values())).note} "
-            "The spikes, the onsets and the window must share one clock and one unit of time."
+            f"No unit could be tested. The first has this note: {first.note} The spikes, the "
+            "onsets and the window must share one clock and one unit of time."
         )
     shared = [x for x in tested[0].warnings if all(x in unit.warnings for unit in tested)]
     keys = []

@@ -1,10 +1,13 @@
 """The parts of `make calibration` that concern the observed rate and screens."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
 import bayes_hitting as bh
 
+from ..nonparametric.trains.rates import DRIFTS, between, burst, following
 from ..processes import (
     PEAKED_CASES,
     RATE_CASES,
@@ -33,6 +36,23 @@ def observed_peaks(pool):
         rows.append({"case": case, "median over the truth": np.median(ratios)})
         rows[-1] |= {"covers": peak.mean(), "peak time": peak_time.mean()}
     show("The observed peak of a bell (200 data sets, error of a coverage 0.015)", rows)
+    rows = []
+    for case in product(("flat", "bell", "decaying"), (0.005, 0.02, 0.2), (5, 20)):
+        found = pd.DataFrame(repeat(pool, observed_burst, 200, *case)).dropna()
+        rows.append([*case, len(found), *found.iloc[:, :2].median(), *found.iloc[:, 2:].mean()])
+    names = ["shape", "width", "plateau", "given", "peak over the truth", "half-width over it"]
+    names += ["peak covered", "half-width covered", "within 20% in an eighth of the window"]
+    show("The peak of a burst (200 data sets of 40 trials)", pd.DataFrame(rows, columns=names))
+
+
+def observed_burst(shape, width, plateau, rng):
+    rate = burst(shape, width, plateau)
+    trials = following(rate, 40, rng, end=2.4)
+    short, long = (bh.screen([trials], window=(-0.5, end)).iloc[0] for end in (0.3, 2.4))
+    truth = {"peak": 20, "half_width": np.sum(rate > 52.5) * 1e-4}
+    covers = [long[f"{x}_lower"] <= value <= long[f"{x}_upper"] for x, value in truth.items()]
+    is_steady = abs(long.peak / short.peak - 1) <= 0.2
+    return *(long[x] / value for x, value in truth.items()), *covers, is_steady
 
 
 def widths_by_both(count, cv, baseline, response, rng):
@@ -65,8 +85,8 @@ def as_one_train(trials):
 
 
 def null_pvalues(case, rng):
-    count, baseline, _, burst = RATE_CASES[case]
-    times, onsets = as_one_train(evoked_trials(2 * count, baseline, baseline, burst, rng))
+    count, baseline, _, size = RATE_CASES[case]
+    times, onsets = as_one_train(evoked_trials(2 * count, baseline, baseline, size, rng))
     trials = pd.DataFrame({"onset": onsets, "half": np.arange(2 * count) % 2})
     settings = {"onset": "onset", "condition": "half", "window": RATE_WINDOW, "random_seed": rng}
     table = bh.screen([times], trials=trials, progressbar=False, **settings)
@@ -84,3 +104,15 @@ def screen_sizes(pool):
                 [f"screen, {case}, {test}"] if rates["at 0.05"] > 0.05 + 4 * 0.01 else []
             )
     show("True nulls that a screen rejects (1,000 rows and 500 units)", rows)
+    rows = []
+    for name, count in product(DRIFTS, (30, 100)):
+        means = repeat(pool, under_drift, 200, name, count).mean(axis=0)
+        rows.append([name, count, *means])
+    names = ["baseline", "trials", "false response", "latency given", "20 ms too early"]
+    show("A baseline that drifts (200 data sets)", pd.DataFrame(rows, columns=names))
+
+
+def under_drift(name, count, rng):
+    rates = (DRIFTS[name], DRIFTS[name] * between(0.105, 0.255, 4))
+    table = bh.screen([following(rate, count, rng) for rate in rates], window=RATE_WINDOW)
+    return table.pvalue[0] <= 0.05, table.latency[1] >= 0, table.latency[1] < 0.085

@@ -1,4 +1,4 @@
-"""Whole trains: their forms, their faults, the shift test, and what pairs leave out."""
+"""Whole trains: their forms, their faults, and their fits."""
 
 import neo
 import numpy as np
@@ -11,7 +11,7 @@ import bayes_hitting as bh
 from bayes_hitting._api.internals import code_of
 
 from .. import reference
-from ..conftest import sample, warnings_allowed, warns
+from ..conftest import sample, warnings_allowed
 from ..processes import table_of, trains
 from ..pymc.test_model import assert_same_density
 
@@ -72,8 +72,7 @@ def test_every_form_gives_the_same_intervals(trials):
         np.testing.assert_allclose(intervals(events, **settings), intervals(trials), atol=1e-9)
     with pytest.raises(bh.InputError, match=r"different units \(ms, s\)"):
         intervals([in_neo[0].rescale("ms"), *in_neo[1:]], onset=3)
-    with warns("incomplete_recording", "30 trials.*runs past the recording"):
-        np.testing.assert_allclose(intervals(in_neo, onset=3, window=(-9, 9)), intervals(trials))
+    np.testing.assert_allclose(intervals(in_neo, onset=3, window=(-9, 9)), intervals(trials))
 
 
 @pytest.mark.parametrize(
@@ -119,7 +118,6 @@ def test_the_check_tells_independent_intervals_from_trials_that_differ(trials, r
     assert sound.table["pvalue"].min() > 1 / 400
     assert faulty.table.loc["successive intervals", "pvalue"] < 1e-4
     assert "correlated" in faulty.verdict
-    assert "Rely on the shift test" in faulty.verdict
 
 
 def test_the_default_fit_and_what_follows_it(trials, monkeypatch):

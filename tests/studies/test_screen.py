@@ -13,7 +13,7 @@ import pytest
 import bayes_hitting as bh
 from bayes_hitting._cli.main import main
 
-from ..conftest import warnings_allowed, warns
+from ..conftest import refused, warns
 from ..processes import RATE_WINDOW, evoked_trials
 
 TRIALS = pd.DataFrame({"start": 5 + 2.0 * np.arange(60), "object": ["car"] * 30 + ["face"] * 30})
@@ -77,9 +77,27 @@ def test_a_long_table_in_any_order(long, table):
     pd.testing.assert_frame_equal(figures, table.drop(columns="note"), rtol=1e-4)
 
 
-def test_trials_that_were_left_out_are_noted(long):
-    found = bh.screen(long.dropna(), **LONG)
-    assert "rows for 30 trials, and another unit for 60" in found.note["faces", "face"]
+def test_a_slow_unit_gets_the_silent_trials_of_its_session(rng):
+    rates = {("a", "fast"): (60, 30), ("a", "slow"): (60, 1.2), ("b", "other"): (90, 30)}
+    parts = [
+        pd.DataFrame({"day": day, "unit": unit, "time": evoked_trials(count, rate, rate, 1, rng)})
+        for (day, unit), (count, rate) in rates.items()
+    ]
+    whole = pd.concat(parts).reset_index(names="trial").explode("time").astype({"time": float})
+    whole["object"] = whole.trial % 2
+    settings = {"unit": ["day", "unit"], "condition": "object", "window": RATE_WINDOW}
+    found = bh.screen(whole.dropna(), **settings)
+    pd.testing.assert_frame_equal(found, bh.screen(whole, **settings))
+    assert found.trials.tolist() == [30] * 4 + [45] * 2
+
+
+def test_another_unit_shows_that_a_silence_was_recorded(rng):
+    steady = evoked_trials(30, 20, 20, 1, rng)
+    silenced = [x[x < 0.1] for x in evoked_trials(30, 20, 20, 1, rng)]
+    table = bh.screen([silenced, steady], window=RATE_WINDOW)
+    assert table.latency[0] == pytest.approx(0.1, abs=0.01)
+    with refused("window="):
+        bh.screen([silenced, steady], window=(-0.5, 1))
 
 
 def test_a_broken_unit_costs_no_other_row(units, table):
@@ -107,7 +125,7 @@ def test_mistakes_in_the_call(units, long):
     ):
         with pytest.raises(bh.InputError, match=message):
             bh.screen(spikes, **settings)
-    with warns("no_unit_tested"):
+    with refused("one clock"):
         bh.screen({name: 1e6 + times for name, times in units.items()}, **BY_UNIT)
 
 
@@ -142,21 +160,20 @@ def test_a_window_that_leaves_no_baseline_gives_no_figures(units):
     with warns("overlapping_windows"):
         found = bh.screen([units["=both"]], trials=TRIALS, onset="start", window=(-0.5, 2))
     assert found[["baseline_rate", "peak", "latency"]].isna().all(axis=None)
-    assert found.note[0].startswith("Most trials have no baseline")
+    assert found.note[0]
+    assert found.window_rate[0] > 0
 
 
-def test_a_unit_that_was_lost_is_noted(units):
-    early = units["=both"][units["=both"] < TRIALS.start[20] - 1]
-    found = bh.screen([early, units["=both"]], trials=TRIALS, onset="start", window=RATE_WINDOW)
-    assert "no spike in 40 trials" in found.note[0]
-    assert "no spike" not in found.note[1]
-
+def test_the_trials_in_which_a_unit_was_lost_are_left_out(units):
     spikes = units["=both"]
     gapped = spikes[(spikes < TRIALS.start[15] - 1) | (spikes > TRIALS.start[45] - 1)]
-    timing = {"trials": TRIALS, "onset": "start", "window": RATE_WINDOW}
-    assert "numbers 16 to 45" in bh.screen([gapped, spikes], **timing).note[0]
-    with warnings_allowed(), warns("incomplete_recording", "30 trials in a row"):
-        bh.Model.from_events(gapped, **timing)
+    timing = {"onset": "start", "window": RATE_WINDOW}
+    found = bh.screen([gapped, spikes], trials=TRIALS, **timing)
+    expected = bh.screen([spikes], trials=TRIALS.drop(range(15, 45)), **timing)
+    pd.testing.assert_frame_equal(found[:1].drop(columns="note"), expected.drop(columns="note"))
+    assert (found.note != "").tolist() == [True, False]
+    with warns("rows_left_out", "30 trials"):
+        bh.Model.from_events(gapped, trials=TRIALS, **timing)
 
 
 def test_the_counts_and_the_first_phase(units, trials, table):
@@ -202,6 +219,13 @@ def test_the_heat_map(table, tmp_path):
         bh.plots.population(table.reset_index(), kind="heatmap")
 
 
+def test_the_heat_map_has_only_whole_bins(rng):
+    trials = [np.append(x + 0.65, [-0.2995]) for x in evoked_trials(30, 0, 60, 1, rng)]
+    ax = bh.plots.population(bh.screen([trials], window=(-0.3, 1.15)), kind="heatmap")
+    assert ax.images[0].get_array()[0, :20].max() <= 0
+    plt.close("all")
+
+
 def test_several_columns_may_name_a_unit(long):
     sessions = pd.concat([long.assign(day=1), long.assign(day=2)])
     table = bh.screen(sessions, **LONG | {"unit": ["day", "neuron"]})
@@ -213,5 +237,5 @@ def test_several_columns_may_name_a_unit(long):
 
 
 def test_spikes_in_another_unit_than_the_trials(units):
-    with warns("no_unit_tested"):
+    with refused("milliseconds"):
         bh.screen([1000 * units["neither"]], **BY_UNIT)

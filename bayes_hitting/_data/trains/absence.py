@@ -12,9 +12,9 @@ from .trials import Trials
 _NOTABLE_PROPORTION = 0.1  # of the other trials
 _BY_CHANCE = 0.001  # a run of silent trials that is less likely than this is no accident
 _MISSING_TRIALS = 5  # that are expected to be silent, where none is
-_FEWEST_EVENTS = 20  # in the baseline, for a silence to stand out
+_FEWEST_EVENTS = 30  # in the baseline, for a silence to stand out
 _FEWEST_IN_A_TRIAL = 5
-_LONG_SILENCE = 3  # times the longest gap between the pooled events of the baseline
+_LONG_SILENCE = 4  # times the longest gap between the pooled events of the baseline
 _LONG_IN_A_TRIAL = 2  # times the longest interval
 _IF_RECORDED = (
     "Time that was not recorded would look like a response: check onset=, or narrow window=. If it "
@@ -82,7 +82,7 @@ class Reach(NamedTuple):
                 f"{len(short)} trials, such as number {short[0] + 1}, are silent at an end of the "
                 f"window for far longer than any interval. {_IF_RECORDED}"
             )
-        # Firing that fades away has long gaps before its silence, and a recording that ends has not.
+        # Firing that fades away has long gaps before its silence, unlike a recording that ends.
         fading = np.diff(np.sort(trials.times)[-_FEWEST_EVENTS:]).max()
         return cls(last, end - max(long, _LONG_SILENCE * fading))
 

@@ -55,23 +55,11 @@ def recording_in_table(
     the order of their labels, and else in that of the rows.
     """
     times = numbers_in(table, time)
-    if by is None:
-        keys = []
-    else:
-        if isinstance(by, list | tuple):
-            keys = list(by)
-        else:
-            keys = [by]
-    labels = [columns.column(table, key) for key in keys]
+    labels = [columns.column(table, key) for key in listed_keys(by)]
     for label in labels:
         columns.require_filled(label, "Say which trial the event belongs to.")
-    onsets = None
-    if isinstance(onset, str):
-        onsets = numbers_in(table, onset)
-    if isinstance(onset, str):
-        given = np.empty(0)
-    else:
-        given = listed_onsets(onset)
+    onsets = numbers_in(table, onset) if isinstance(onset, str) else None
+    given = listed_onsets(onset) if onsets is None else np.empty(0)
     listed = np.unique(given).astype(float)
     numbers = _numbered(labels, len(table), sort)
 
@@ -107,6 +95,12 @@ def recording_in_table(
         _refuse_unused_onsets(others, listed)
     dtypes = [given.dtype, *(values.dtype for values in used)]
     return Recording(trains, others.loc[:, steady], varying, [], precision_of(trains, dtypes))
+
+
+def listed_keys(by: Any) -> list[Any]:
+    if by is None:
+        return []
+    return list(by) if isinstance(by, list | tuple) else [by]
 
 
 def precision_of(trains: list[Train], dtypes: list[Any]) -> Precision:

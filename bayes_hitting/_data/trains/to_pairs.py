@@ -11,7 +11,7 @@ from ..._laws.numerics import Array
 from ..._laws.precision import Precision
 from ..._warnings import WarningRecord
 from .. import rounding, tables
-from .recording import Train, numbers_in, recording_in_table
+from .recording import numbers_in, recording_in_table
 
 
 class Converted(NamedTuple):
@@ -19,8 +19,6 @@ class Converted(NamedTuple):
     covariates: pd.DataFrame
     unused: dict[str, str]  # the trials that gave no pair, each with the reason
     warnings: list[WarningRecord]
-    trains: list[Train]  # the usable trains, up to the end of observation
-    precision: Precision
 
 
 def converted_to_pairs(
@@ -41,18 +39,14 @@ def converted_to_pairs(
     precision = recording.precision
     made = []
     unused = {}
-    usable = []
     for train in recording.trains:
         own = ends[train.rows]
         last = np.unique(own[~np.isnan(own)])
         if not train.onsets.size or last.size != 1:
-            if train.onsets.size:
-                reason = "it needs one window end"
-            else:
-                reason = "it has no onset"
-            unused[train.name] = reason
+            unused[train.name] = (
+                "it needs one window end" if train.onsets.size else "it has no onset"
+            )
             continue
-        usable.append(train._replace(times=train.times[train.times <= last[0]]))
         outcomes = _pairs_in_train(train.times, train.onsets, last[0], precision)
         for moment, source, outcome in zip(train.onsets, train.sources, outcomes, strict=True):
             if isinstance(outcome, str):
@@ -71,7 +65,7 @@ def converted_to_pairs(
         pairs[["s", "r"]] = precision.as_decimals(precision.tied(both))
         warnings += rounding.warnings_about_storage(precision, float(np.median(both.sum(axis=1))))
     covariates = covariates.reset_index(drop=True)
-    return Converted(pairs, covariates, unused, warnings, usable, precision)
+    return Converted(pairs, covariates, unused, warnings)
 
 
 def _pairs_in_train(
@@ -80,14 +74,8 @@ def _pairs_in_train(
     """Yield s, r and the event indicator for each onset, or the reason why it gives no pair."""
     before = np.searchsorted(times, onsets + precision.error(0.0), side="right")
     for i, (onset, count) in enumerate(zip(onsets, before, strict=True)):
-        if i + 1 < len(onsets):
-            censoring_time = min(end, onsets[i + 1])
-        else:
-            censoring_time = end
-        if count < len(times):
-            following = times[count]
-        else:
-            following = np.inf
+        censoring_time = min(end, onsets[i + 1]) if i + 1 < len(onsets) else end
+        following = times[count] if count < len(times) else np.inf
         if onset > end:
             yield "the onset is after the window's end"
         elif count == 0:

@@ -59,6 +59,6 @@ class TrialTable(NamedTuple):
             raise InputError(
                 f"The events span {np.ptp(train.times):g}, and the onsets of the trials only "
                 f"{np.ptp(self.onsets):g}. If the trials are in seconds, convert the events from "
-                "samples or milliseconds. If they share a unit, give only the events near the trials."
+                "samples or milliseconds. If they share a unit, drop the distant events."
             )
         return recording._replace(trains=[train], steady=self.table), unit

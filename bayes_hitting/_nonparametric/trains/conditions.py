@@ -43,16 +43,14 @@ class ConditionScores(LargestScore):
             self._ends <= bins.beyond[order, None]
         )
         # In blocks, a slow drift would set the levels apart. Each trial's own baseline shows it.
-        before = np.array([min(bins.first.min(), 0), 0])
-        baselines = (bins.counts_between(before) / np.maximum(bins.exposures_between(before), 1))[
-            order
-        ]
-        self._is_relative = bool(baselines.any() and _is_in_blocks(levels))
+        edges = np.array([min(bins.first.min(), 0), 0])
+        before = bins.counts_between(edges)[order]
+        self._is_relative = bool(before.any() and _is_in_blocks(levels))
         values = root_of(self._counts)
         if self._is_relative:
-            baselines = baselines * self._inside
-            ratios = (self._counts * self._inside).sum(0) / (baselines.sum(0) + TINY)
-            values = self._counts - baselines * ratios
+            rates = before / np.maximum(bins.exposures_between(edges)[order], 1) * self._inside
+            expected = rates * (self._counts * self._inside).sum(0) / (rates.sum(0) + TINY)
+            values = (self._counts - expected) / np.sqrt(self._counts + before + TINY)
         self._roots, self._scales = self._centred(values.astype(np.float32) * self._inside)
         (self._observed,) = self._scores(self._levels[None])
 

@@ -76,7 +76,7 @@ class Peak:
         shortest, longest = self._widths(far, _MOST_LOSS)[0], self._widths(near, _MOST_LOSS)[2]
         return width, min(shortest, width), max(longest, width)
 
-    def _widths(self, rate: float, most_loss: float) -> Array:
+    def _widths(self, rate: float, most_loss: float) -> tuple[float, float, float]:
         """Return the least, a middle and the greatest length of the runs that fit within a loss.
 
         The best run has the largest surplus of events over the rate halfway to the baseline.
@@ -90,8 +90,12 @@ class Peak:
         stops = np.flatnonzero(after >= after.max() - slack) + self._first + 1
         # An end may lie anywhere up to the next edge, or beyond the last as far as the phase may.
         edges = np.concatenate([[self._phase.start[1]], self._edges, [self._phase.stop[2]]])
-        lengths = edges[stops[[0, 0, -1]] + [0, 1, 2]] - edges[starts[[-1, 0, 0]] + [2, 1, 0]]
-        return np.maximum(lengths, 0)
+        shortest = max(edges[stops[0]] - edges[starts[-1] + 2], 0)
+        return (
+            shortest,
+            edges[stops[0] + 1] - edges[starts[0] + 1],
+            edges[stops[-1] + 2] - edges[starts[0]],
+        )
 
 
 def _runs(edge_count: int) -> Array:

@@ -5,6 +5,7 @@ from ..._hypotheses.bayes_factor import describe_odds
 from ..._hypotheses.likelihood_ratio import describe_likelihood_ratio
 from ..._intervals import SIGNIFICANCE_LEVEL
 from ..._nonparametric.results import can_reject
+from ..._words import listed
 from ..evidence import Evidence
 from .account import Account
 from .conclusion import sentence
@@ -18,7 +19,10 @@ def findings(found: Evidence, account: Account) -> list[Block]:
         blocks.append(f"{covered} {account.not_ruled_out}".rstrip())
     if account.preface:
         blocks.append(account.preface)
-    if found.check is not None and found.check.passed:
+    if found.check is not None and found.check.passed and found.disputed:
+        disputed = listed([name.replace("_", " ") for name in found.disputed])
+        blocks.append(Caution(f"The model does not fit: the data contradict it on {disputed}."))
+    elif found.check is not None and found.check.passed:
         blocks.append(f"Fit check: {found.check.verdict}")
     elif found.check is not None:
         blocks.append(Caution(found.check.verdict))

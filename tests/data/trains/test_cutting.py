@@ -38,16 +38,20 @@ def test_overlapping_windows_count_each_event_once():
     np.testing.assert_array_equal(used, [*np.arange(2, 12.5, 0.5), *np.arange(17, 22.5, 0.5)])
 
 
-def test_what_would_make_a_false_effect_is_warned_of(trials):
-    with warns("incomplete_recording", "No trial has an event from 1.9"):
-        intervals(trials, window=(-3, 6))
+def test_what_would_make_a_false_effect_is_refused(trials):
+    for window, silence in (((-3, 6), "from 1.9"), ((-6, 2), "from -6 to -2.9")):
+        with refused(silence):
+            intervals(trials, window=window)
+    intervals([np.append(x, 7) for x in trials], window=(-3, 6))  # so it was recorded
+    with refused("onset="):
+        intervals(table_of(trials), onset=np.linspace(0, 0.1, 30))
     with refused("'neuron'.*by="):
         intervals(table_of(trials, neuron=lambda x: x.index % 2))
     with warns("rows_left_out", "onset 900.*outside the recording"):
         intervals(np.arange(40.0), onset=[10, 20, 900])
 
 
-def test_trials_that_stop_early_are_warned_of(rng):
+def test_trials_that_stop_early_are_refused(rng):
     trials = trains("Wiener", 20, (-20, 10), rng)
-    with warns("incomplete_recording", "5 trials are silent"):
+    with refused("5 trials"):
         intervals([*(x[x < 3] for x in trials[:5]), *trials[5:]], window=(-20, 10))

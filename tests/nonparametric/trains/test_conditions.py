@@ -9,8 +9,9 @@ import pytest
 import bayes_hitting as bh
 
 from ... import reference
-from ...conftest import sample, warnings_allowed, warns
+from ...conftest import refused, sample, warnings_allowed
 from ...processes import RATE_WINDOW, evoked_trials
+from .test_phases import assert_at_most
 
 
 def model_of(trials, labels, **settings):
@@ -37,10 +38,9 @@ def test_the_level_on_splits_of_a_bursty_neuron(rng):
 
 def test_silent_trials_keep_their_labels_when_saved(rng, tmp_path):
     """Trials with one spike are alike, so only the empty ones tell the levels apart."""
-    trials = [np.array([-0.2, 0.1, 0.2]) + rng.normal(0, 0.01, 3) for _ in range(24)] + [
-        np.empty(0)
-    ] * 16
-    model = model_of(trials, {"odour": ["a"] * 20 + ["b"] * 20}, effect="C(odour)", response=None)
+    trials = [np.array([-0.2, 0.1, 0.2]) + rng.normal(0, 0.01, 3) for _ in range(40)]
+    trials[9::2] = [np.empty(0)] * 16
+    model = model_of(trials, {"odour": ["a", "b"] * 20}, effect="C(odour)", response=None)
     test = model.model_free_test(term="C(odour)", random_seed=1)
     assert test.pvalue == 0.001
     assert "a has more events" in " ".join(str(test).split())
@@ -53,12 +53,30 @@ def test_silent_trials_keep_their_labels_when_saved(rng, tmp_path):
 def test_labels_are_permuted_within_groups(rng):
     """The busier neuron had more of one odour, and neither tells the odours apart."""
     trials = evoked_trials(40, 5, 5, 1, rng) + evoked_trials(40, 60, 60, 1, rng)
-    labels = {"cell": [0] * 40 + [1] * 40, "odour": list("a" * 32 + "b" * 8 + "a" * 8 + "b" * 32)}
+    labels = {"cell": [0] * 40 + [1] * 40, "odour": list("aaaab" * 8 + "abbbb" * 8)}
     pooled = model_of(trials, labels, effect="odour")
     assert pooled.model_free_test(term="odour", random_seed=1).pvalue == 0.001
     for settings in ({"groups": "cell"}, {"drift": "cell"}):
         model = model_of(trials, labels, effect="odour", **settings)
         assert model.model_free_test(term="odour", random_seed=1).pvalue > 0.005
+
+
+@pytest.mark.parametrize(("ratios", "differ"), [((1, 1), False), ((4, 4), False), ((1, 5), True)])
+def test_blocks_are_not_set_apart_by_a_slow_drift(ratios, differ, rng):
+    """The unit's gain doubles over the recording."""
+    trials = pd.DataFrame({"start": 1 + 2.0 * np.arange(40), "ratio": np.repeat(ratios, 20)})
+    trials = trials.assign(rate=np.linspace(10, 20, 40), block=trials.index // 20)
+    units = [
+        np.concatenate(
+            [
+                x.start + evoked_trials(1, x.rate, x.rate * x.ratio, 1, rng)[0]
+                for x in trials.itertuples()
+            ]
+        )
+        for _ in range(40)
+    ]
+    table = bh.screen(units, trials=trials, onset="start", condition="block", window=RATE_WINDOW)
+    assert_at_most(0.05, (table.pvalue_difference[::2] <= 0.05) != differ)
 
 
 def test_the_models_own_test_points_here(rng):
@@ -67,8 +85,9 @@ def test_the_models_own_test_points_here(rng):
     with pytest.raises(bh.InputError, match="model_free_test"):
         model_of(trials, labels, effect="odour").likelihood_ratio_test(term="odour")
     model = model_of(trials, labels, effect="odour", response=None, background=False)
-    with warns("unreliable_test", "permutes the trials' labels"):
-        model.likelihood_ratio_test(term="odour")
+    for test in (model.likelihood_ratio_test, model.bayes_factor):
+        with refused("model_free_test"):
+            test(term="odour")
     with pytest.raises(bh.InputError, match="effect='odour'"):
         model_of(trials, labels).model_free_test(term="odour")
 
@@ -92,7 +111,8 @@ def test_a_silent_trial_with_no_label_stops_only_this_test(rng):
 @pytest.mark.parametrize("count", [6, 8, 12])
 def test_a_screens_pvalue_is_never_below_that_of_the_most_extreme_labelling(count, rng):
     trials = evoked_trials(count, 2, 2, 1, rng) + evoked_trials(count, 2, 300, 1, rng)
-    table = pd.DataFrame({"unit": 1, "trial": range(2 * count), "time": trials})
-    table = table.assign(kind=table.trial < count).explode("time").astype({"time": float})
+    alternating = np.arange(2 * count).reshape(-1, 2).T.ravel()
+    table = pd.DataFrame({"unit": 1, "trial": alternating, "time": trials})
+    table = table.assign(kind=table.trial % 2).explode("time").astype({"time": float})
     pvalue = bh.screen(table, condition="kind", window=RATE_WINDOW).pvalue_difference.iloc[0]
     assert min(2 / math.comb(2 * count, count), 0.001) <= pvalue < 0.01

@@ -1,5 +1,7 @@
 """The response from the observed rate, and the verdict that sets it against the model's."""
 
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -7,9 +9,10 @@ import pytest
 from scipy import stats
 
 import bayes_hitting as bh
+from bayes_hitting._verdict.verdict import evidence_of
 
 from ... import reference
-from ...conftest import of_kind, warnings_allowed, warns
+from ...conftest import of_kind, refused, warnings_allowed
 from ...processes import RATE_CASES, RATE_WINDOW, evoked_trials, peaked_trials, trains
 
 
@@ -45,11 +48,12 @@ def test_the_limits_of_a_sharp_peak_allow_for_the_smoothing(rng):
 
 def test_all_the_figures_with_many_trials(rng):
     table = observed(evoked_trials(400, 10, 40, 1, rng)).table
-    truth = {"baseline_rate": 10, "latency": 0.1, "peak": 4, "duration": 0.15}
+    truth = {"baseline_rate": 10, "latency": 0.1, "peak": 4, "half_width": 0.15, "duration": 0.15}
     for name, value in truth.items():
         estimate, lower, upper = table.loc[name]
         assert abs(estimate - value) < reference.Z * (upper - lower) / 3.92
-        assert upper - lower < 0.3 * value
+        # The upper limit of a peak allows for a brief burst that noise may hide.
+        assert (estimate if name == "peak" else upper) - lower < 0.3 * value
     assert 0.1 < table.estimate["peak_time"] < 0.25
 
 
@@ -78,24 +82,20 @@ def test_a_silent_baseline_has_a_latency(rng):
 def test_no_response_has_no_latency():
     steady = [np.arange(-0.5, 0.5, 0.1) + phase for phase in np.linspace(0.001, 0.099, 20)]
     found = observed(steady)
-    assert found.table.estimate.isna().tolist() == [False, True, True, True, True]
+    assert found.table.estimate.isna().tolist() == [False] + [True] * 5
 
 
 def test_another_unit_and_another_order(rng):
     trials = evoked_trials(*RATE_CASES["few trials"], rng)
     in_ms = observed([1000 * x for x in trials[::-1]], (-500, 500)).table
     np.testing.assert_allclose(
-        in_ms, observed(trials).table.mul([1e-3, 1e3, 1e3, 1, 1e3], axis=0), 1e-5
+        in_ms, observed(trials).table.mul([1e-3, 1e3, 1e3, 1, 1e3, 1e3], axis=0), 1e-5
     )
 
 
-def test_a_response_at_the_onset_and_an_unsteady_baseline(rng):
+def test_a_response_at_the_onset(rng):
     trials = evoked_trials(40, 5, 80, 1, rng)
-    at_onset = observed([x - 0.1 for x in trials], (-0.6, 0.4))
-    assert at_onset.table.lower["latency"] == 0
-    model = bh.Model.from_events([x - 0.15 for x in trials], window=(-0.6, 0.3))
-    with warns("unsteady_baseline"):
-        model.model_free_test(random_seed=1)
+    assert observed([x - 0.1 for x in trials], (-0.6, 0.4)).table.lower["latency"] == 0
 
 
 @pytest.mark.slow
@@ -104,7 +104,7 @@ def test_the_observed_rate_is_reported_even_where_the_model_fits(rng):
     with warnings_allowed():
         verdict = bh.Model.from_events(trials, window=(-5, 4)).verdict(random_seed=1, draws=400)
     figures = verdict.figures
-    assert list(figures.index) == ["latency", "peak_time", "peak", "duration", "baseline_rate"]
+    assert set(figures.index) == set(verdict.model_free_effect.table.index)
     assert (figures.source == "model-free").all()
     assert figures.agree["latency"]
     assert figures.model["latency"] == verdict.response.latency["median"]
@@ -127,6 +127,14 @@ def test_the_rate_contradicts_the_model_of_a_bursty_neuron(rng):
         peak = verdict.figures.loc["peak"]
         assert (peak.source, peak.agree) == ("model-free", agree)
         assert abs(verdict.figures.estimate["latency"] - 0.1) < 0.02
+        if agree is False:
+            assert f"{peak.model:.3g}" not in str(verdict)
+            assert bh.plots.response(verdict).get_title()
+            plt.close("all")
+            # Even if its residuals had passed, the details would not call the model sound.
+            evidence = evidence_of(verdict)
+            evidence.check = replace(evidence.check, passed=True, verdict="SOUND")
+            assert "SOUND" not in verdict.details()
 
 
 def test_the_end_of_a_rise_is_no_fall(rng):
@@ -162,7 +170,7 @@ def test_the_latency_is_that_of_the_first_phase(rates, peak, duration, has_two, 
         estimate, lower, upper = found.table.loc[name]
         assert abs(estimate - value) < reference.Z * min(upper - lower, 2 * value) / 3.92
     assert found.table.estimate["latency"] < 0.1
-    assert any("a rise from 0.3" in x for x in of_kind("later_phase", found)) == has_two
+    assert bool(of_kind("later_phase", found)) == (len(found.phases) == 2) == has_two
 
 
 def test_the_peak_of_a_plateau_is_seldom_at_its_edge(rng):
@@ -172,12 +180,12 @@ def test_the_peak_of_a_plateau_is_seldom_at_its_edge(rng):
     assert np.median(np.abs(np.array(times) - 0.175)) < 0.075 / 2
 
 
-def test_silent_trials_that_were_left_out_are_warned_of(rng):
+def test_a_table_that_lacks_its_silent_trials_is_refused(rng):
     trials = evoked_trials(200, 0.5, 3, 1, rng)
-    with warns("missing_trials"):
-        bh.Model.from_events([x for x in trials if x.size], window=RATE_WINDOW)
-    table = pd.DataFrame({"trial": range(200), "time": trials}).explode("time")
-    assert "200 trials" in repr(bh.Model.from_events(table.astype(float), window=RATE_WINDOW))
+    table = pd.DataFrame({"trial": range(200), "time": trials}).explode("time").astype(float)
+    with refused("'time'"):
+        bh.Model.from_events(table.dropna(), window=RATE_WINDOW)
+    assert "200 trials" in repr(bh.Model.from_events(table, window=RATE_WINDOW))
 
 
 def test_the_verdict_gives_the_observed_rate_at_its_level(rng):

@@ -58,6 +58,13 @@ def test_a_regular_neuron_that_speeds_up_is_called_a_rise(rng):
     assert first.rate.median() == pytest.approx(12, rel=0.15)
 
 
+def test_every_pulse_of_a_train_is_a_phase(rng):
+    pulses = [(0.01 + 0.125 * i, 0.03 + 0.125 * i, 120) for i in range(16)]
+    trials = phased_trials("Poisson", 30, 5, pulses, rng, window=(-0.5, 2))
+    rises = bh.screen([trials], window=(-0.5, 2), phases=True).query("sign > 0")
+    np.testing.assert_allclose(rises.start, [start for start, *_ in pulses], atol=0.01)
+
+
 def test_no_response_has_no_phase(rng):
     found = screened("bursty", 20, "none", rng)
     assert_at_most(0.05, np.isin(range(SETS), found.index.get_level_values("unit")))
@@ -123,10 +130,9 @@ def test_a_verdict_describes_and_marks_the_same_phases(rng):
     assert of_kind("later_phase", verdict)
     assert verdict.figures.estimate["latency"] == phases.start[1]
     assert (verdict.figures.loc["peak", ["estimate", "model"]] < 1).all()
-    assert verdict.figures.model["peak_time"] < phases.start[2]
+    assert verdict.figures.model["latency"] < phases.start[2]
     for each in (verdict, plain):
         ax = bh.plots.response(each)
         shaded = [x for x in ax.patches if x.get_label().startswith(("fall", "rise"))]
         assert [x.get_x() for x in shaded] == phases.start.tolist()
-    assert "The phases of the response" in verdict.details()
     plt.close("all")
