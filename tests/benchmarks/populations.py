@@ -51,7 +51,7 @@ def observed_burst(shape, width, plateau, rng):
     short, long = (bh.screen([trials], window=(-0.5, end)).iloc[0] for end in (0.3, 2.4))
     truth = {"peak": 20, "half_width": np.sum(rate > 52.5) * 1e-4}
     covers = [long[f"{x}_lower"] <= value <= long[f"{x}_upper"] for x, value in truth.items()]
-    is_steady = abs(long.peak / short.peak - 1) <= 0.2
+    is_steady = abs(long.peak - short.peak) <= 0.2 * short.peak
     return *(long[x] / value for x, value in truth.items()), *covers, is_steady
 
 

@@ -13,7 +13,7 @@ _NOTABLE_PROPORTION = 0.1  # of the other trials
 _BY_CHANCE = 0.001  # a run of silent trials that is less likely than this is no accident
 _MISSING_TRIALS = 5  # that are expected to be silent, where none is
 _FEWEST_EVENTS = 30  # in the baseline, for a silence to stand out
-_FEWEST_IN_A_TRIAL = 5
+_FEW = 5  # trials, or events in one trial
 _LONG_SILENCE = 4  # times the longest gap between the pooled events of the baseline
 _LONG_IN_A_TRIAL = 2  # times the longest interval
 _IF_RECORDED = (
@@ -67,17 +67,19 @@ class Reach(NamedTuple):
         before = np.sort(trials.times[trials.times <= 0])
         if len(before) < _FEWEST_EVENTS:
             return cls(last, -np.inf)
-        long = _LONG_SILENCE * np.diff(np.append(before, 0)).max()
+        longest = np.diff(trials.times)[~trials.is_last[:-1]].max(initial=0)
+        # A few trials may all pause at once, for about as long as one does.
+        together = _LONG_IN_A_TRIAL * longest * min(_FEW / len(known), 1) ** 2
+        long = max(_LONG_SILENCE * np.diff(np.append(before, 0)).max(), together)
         if first > start + long:
             raise InputError(f"No trial has an event from {start:g} to {first:g}. {_IF_RECORDED}")
         # What all the trials share is judged apart, since a response may silence them all.
         starts, ends = np.clip(trials.windows, first, last).T
         silences = np.maximum(known[:, 0] - starts, ends - known[:, 1])
-        longest = np.diff(trials.times)[~trials.is_last[:-1]].max(initial=0) or np.inf
         counts = np.bincount(trials.trial, minlength=len(silences))
-        is_active = counts >= max(np.median(counts) / 2, _FEWEST_IN_A_TRIAL)  # and not just idle
+        is_active = counts >= max(np.median(counts) / 2, _FEW)  # and not just idle
         short = np.flatnonzero(is_active & (silences > _LONG_IN_A_TRIAL * longest))
-        if len(short) >= max(2, _NOTABLE_PROPORTION * len(silences)):
+        if len(short) >= max(_FEW, _NOTABLE_PROPORTION * len(silences)):
             raise InputError(
                 f"{len(short)} trials, such as number {short[0] + 1}, are silent at an end of the "
                 f"window for far longer than any interval. {_IF_RECORDED}"
