@@ -22,6 +22,7 @@ _STARTS_IN_A_RUN = 8  # more would hardly differ
 _MARGIN = 1.0  # as for a phase; less would chase noise on a plateau, and more would blunt a burst
 _SHARPNESS = 3.0  # a run's log weight falls by this for each standard error that it is less sure
 _LEAST_WEIGHT = 0.03  # of a run that the limits allow for
+_SELECTION = 0.75  # of the chance z-score, which the limit nearer the baseline must clear too
 _MOST_LOSS = 4.0  # of log-likelihood, for an end of the half-width
 
 
@@ -59,11 +60,13 @@ class Peak:
 
         z_score = critical_value(pooled, level)
         factor = factor_of(pooled, np.array([np.floor(starts[best]), np.ceil(stops[best])]))
-        near = sign * np.max(sign * limits(max(factor, self._factor), z_score + chance * 0.75)[0])
+        surely = z_score + _SELECTION * chance
+        near = sign * np.max(sign * limits(max(factor, self._factor), surely)[0])
         far = sign * np.max(sign * limits(factor, z_score)[1, is_rival])
         self.rate = (rate, min(near, far, rate), max(near, far, rate))
         time = np.clip((starts[best] + stops[best]) / 2, phase.start[0], phase.stop[0])
-        earliest = max(np.min((1.25 * starts - 0.25 * stops)[is_rival]), phase.start[1])
+        # A jump that decays has its peak just before the run that holds most of it.
+        earliest = max(np.min((starts - (stops - starts) / 4)[is_rival]), phase.start[1])
         self.time = (time, min(earliest, time), max(stops[is_rival].max(), time))
 
     @property
@@ -91,11 +94,8 @@ class Peak:
         # An end may lie anywhere up to the next edge, or beyond the last as far as the phase may.
         edges = np.concatenate([[self._phase.start[1]], self._edges, [self._phase.stop[2]]])
         shortest = max(edges[stops[0]] - edges[starts[-1] + 2], 0)
-        return (
-            shortest,
-            edges[stops[0] + 1] - edges[starts[0] + 1],
-            edges[stops[-1] + 2] - edges[starts[0]],
-        )
+        longest = edges[stops[-1] + 2] - edges[starts[0]]
+        return shortest, edges[stops[0] + 1] - edges[starts[0] + 1], longest
 
 
 def _runs(edge_count: int) -> Array:
