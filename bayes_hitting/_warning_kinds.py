@@ -34,7 +34,6 @@ class Kind(StrEnum):
 
     # How a table was understood.
     COMPETING_EVENTS = "competing_events"
-    MIXED_UNITS = "mixed_units"
     COARSE_CLOCK = "coarse_clock"
     ROWS_LEFT_OUT = "rows_left_out"
     COVARIATE_OUTLIER = "covariate_outlier"
@@ -50,17 +49,11 @@ class Kind(StrEnum):
     RATE_OR_RESTORATION = "rate_or_restoration", Results.OF_MODEL
 
     # Spike trains.
-    SHARED_ONSETS = "shared_onsets"
     DUPLICATE_EVENTS = "duplicate_events"
     OVERLAPPING_WINDOWS = "overlapping_windows"
-    INCOMPLETE_RECORDING = "incomplete_recording"
-    MISSING_TRIALS = "missing_trials"
-    LATER_RESPONSE = "later_response"
-    NO_UNIT_TESTED = "no_unit_tested"
     UNSTEADY_BASELINE = "unsteady_baseline", Results.MODEL_FREE
     NO_BASELINE = "no_baseline", Results.MODEL_FREE
     LATER_PHASE = "later_phase", Results.MODEL_FREE
-    POOLED_TRIALS = "pooled_trials", Results.MODEL_FREE
 
     # The methods that need no model.
     FEW_EVENTS = "few_events", Results.MODEL_FREE

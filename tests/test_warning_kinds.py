@@ -7,7 +7,7 @@ from scipy import stats
 import bayes_hitting as bh
 
 from .conftest import TABLE_1, of_kind, sample, warnings_allowed, warns
-from .processes import RATE_WINDOW, evoked_trials
+from .processes import evoked_trials
 
 MIXTURE = {"design": "scheduled", "variance": "proportional", "background": True}
 
@@ -185,16 +185,6 @@ def recording(rng, window, **formulas):
     return bh.Model.from_events(times, trials=trials, onset="start", window=window, **formulas)
 
 
-def test_pooled_trials(rng):
-    with warnings_allowed():
-        plain, labelled = (
-            recording(rng, RATE_WINDOW, **formulas).model_free_effect(random_seed=1)
-            for formulas in ({}, {"effect": "odour"})
-        )
-    assert not of_kind("pooled_trials", plain)
-    assert of_kind("pooled_trials", labelled)
-
-
 def test_no_baseline(rng):
     """Each window lasts until the next onset."""
     with warnings_allowed():
@@ -227,19 +217,3 @@ def test_response_from_model_alone():
     assert model.model_free_test(random_seed=1).pvalue > 0.5
     assert (response.table["lower"] > 1).all()
     assert of_kind("response_from_model_alone", response)
-
-
-def test_shared_onsets():
-    times = np.linspace(0.05, 9.95, 100)
-    table = pd.DataFrame({"trial": np.repeat([1, 2], 100), "time": np.tile(times, 2)})
-    with warns("shared_onsets"):
-        bh.Model.from_events(table, onset=[3, 7], window=(-1, 1))
-
-
-def test_mixed_units(rng):
-    """The spikes are in milliseconds, and the onsets in seconds."""
-    trials = pd.DataFrame({"onset": np.arange(10.0, 100, 5)})
-    with warnings_allowed():
-        spikes = rng.uniform(0, 100_000, 50_000)
-        model = bh.Model.from_events(spikes, onset="onset", trials=trials, window=(-2, 2))
-    assert of_kind("mixed_units", model.model_free_test(replicates=39, random_seed=1))

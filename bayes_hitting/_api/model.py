@@ -657,8 +657,6 @@ class Model(Displayed):
             factor = bayes_factor(
                 sample_posterior(self._spec, settings), smaller, hypothesis, settings
             )
-        if term is not None and self._spec.design.restrictions.test_of_term:
-            factor.warnings.append(self._spec.design.restrictions.test_of_term)
         return issue_warnings(factor, self._spec.warnings())
 
     def bayes_factor_curve(

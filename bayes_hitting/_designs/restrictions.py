@@ -6,8 +6,6 @@ from typing import Literal, TypeAlias
 
 from .._errors import InputError
 from .._laws.signed import NO_RANDOM_MOMENT
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
 
 # The calls that some design refuses.
 Call: TypeAlias = Literal[
@@ -33,7 +31,7 @@ class Restrictions:
     variances: tuple[str, ...] = ("free", "equal", "proportional")  # those that have a meaning
     why_no_cure: str = ""  # if the drifts must be positive; it follows "cure=True does not work"
     refusals: Mapping[Call, str] = field(default_factory=lambda: {"life()": _NO_LIFE})
-    test_of_term: WarningRecord | None = None  # if the model's test of a term is not to be trusted
+    test_of_term: str = ""  # why the model's test of a term is refused, if it is
 
     def offers(self, call: Call) -> bool:
         return call not in self.refusals
@@ -59,11 +57,9 @@ FOR_STATIONARY_PAIRS = Restrictions(
 FOR_TRAINS = Restrictions(
     variances=("proportional",),  # the stimulus changes the speed of time
     why_no_cure="with whole trains, whose intervals must all end.",
-    test_of_term=WarningRecord(
-        Kind.UNRELIABLE_TEST,
+    test_of_term=(
         "For whole trains the model's test of a term finds too many differences, as it ignores "
-        "that trials vary.",
-        "Use model_free_test(term=...), which permutes the trials' labels.",
+        "that trials vary. Use model_free_test(term=...), which permutes the trials' labels."
     ),
 )
 FOR_SEGMENTS = Restrictions(

@@ -13,6 +13,7 @@ from .response_shape import differing_response
 
 GRID = np.linspace(0, 1, 101)
 _OBVIOUS_DISTANCE = 1.48  # Kolmogorov's 2.5% point for sqrt(n) D, as there are two tests
+_OBVIOUS_RANGE = 2.0  # Kuiper's 1% point, which shows a heap of residuals that D may miss
 _OBVIOUS_Z = 3.0
 _NARROWEST = 1e-7  # a residual's range below this is taken as a point
 _TRY_CURVE = "response='curve' if the effect may be delayed or transient"
@@ -90,11 +91,12 @@ def outliers(spec: Specification, found: Residuals) -> str:
 def obvious_misfit(spec: Specification, theta: Array) -> list[WarningRecord]:
     """Screen for misfit without simulation. It is conservative, as it treats theta as known."""
     found = residuals(spec, theta[None], spec.rows[None])
-    (distances,), _ = summaries(found, spec.rows)
+    (distances,), (curves,) = summaries(found, spec.rows)
+    roots = np.sqrt(sizes(found, spec.rows))
     findings = [
         f"The residuals of {name} are {distance:.3f} from uniform (Kolmogorov-Smirnov)."
-        for name, distance, size in zip(found, distances, sizes(found, spec.rows), strict=True)
-        if distance * np.sqrt(size) > _OBVIOUS_DISTANCE
+        for name, distance, curve, root in zip(found, distances, curves, roots, strict=True)
+        if distance * root > _OBVIOUS_DISTANCE or np.ptp(curve - GRID) * root > _OBVIOUS_RANGE
     ]
     serial = spec.design.residuals.serial_correlation(found, spec.rows)
     if serial and abs(serial[1]) > _OBVIOUS_Z:

@@ -128,20 +128,17 @@ def likelihood_ratio_test(
     calibration: str | None,
     replicates: Replicates,
 ) -> LikelihoodRatioTest:
-    better_test = spec.design.restrictions.test_of_term if term is not None else None
-    if better_test and spec.is_bayesian_only:
-        raise InputError(f"There is no likelihood-ratio test with groups or a curve. {better_test}")
+    smaller, hypothesis = restricted(spec, null, term)
     refuse_if_bayesian_only(spec, "A likelihood-ratio test")
     if calibration is not None:
         check_choice("calibration", calibration, CALIBRATIONS)
     if calibration != "chi2":
         replicates = replicates.checked()
-    smaller, hypothesis = restricted(spec, null, term)
     if calibration == "randomization" and (obstacle := obstacle_to_randomization(spec, smaller)):
         raise InputError(f"The randomization test {obstacle}. Leave out calibration=.")
 
     full, small, (statistic,) = nested_fits(spec, smaller)
-    warnings = [better_test] if better_test else []
+    warnings = []
     if spec.design.has_intervention and not (spec.rows.s.any() or smaller.family == spec.family):
         statistic = np.nan  # which the model's own warning explains
     elif np.isnan(statistic):

@@ -138,9 +138,9 @@ class ModelFreeEffect(Result):
         `restricted_time_gained`, as in `Posterior.effect`, and scheduled ones `hazard_ratio` too.
         Scheduled pairs and segments have a row such as `hazard_ratio[age]` for each coefficient
         of `drift=`, per unit of its column. Whole trains have
-        `baseline_rate`, `latency`, `peak_time`, `peak` (a ratio to the baseline) and `duration`;
-        all but the first describe the response's first phase, and are NaN if the shift test finds
-        no response.
+        `baseline_rate`, `latency`, `peak_time`, `peak` (a ratio to the baseline), `half_width` and
+        `duration`; all but the first describe the response's first phase, and are NaN if the shift
+        test finds no response, or if a drift of the baseline hides its start.
     method : str
         How they were estimated.
     horizon : float or None

@@ -24,6 +24,8 @@ def restricted(
     if is_about_an_action(spec, null, term):
         return null_of_action(spec, null, term)
     if term is not None:
+        if spec.design.restrictions.test_of_term:
+            raise InputError(spec.design.restrictions.test_of_term)
         if null is not None:
             raise InputError("Give null= or term=, not both: a term is tested in the full model.")
         dropped = coefficients_of(spec, term)

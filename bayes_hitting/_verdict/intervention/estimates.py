@@ -10,12 +10,12 @@ from ..._nonparametric.hazard_ratios import HAZARD_RATIO
 from ..._nonparametric.restricted_means import FEWEST_UNITS, GAIN
 from ..._prediction.cures import CURED
 from ..._prediction.effects import band, time_gained
-from ..._prediction.response import Response, peak_time_of
+from ..._prediction.response import Response
 from ..._specification.specification import Specification
 from ..estimates import Interval, ReportedEstimate
 from .evidence import InterventionEvidence, name_of_gain_at
 
-RESPONSE_FEATURES = ("latency", "peak_time", "peak", "duration")
+RESPONSE_FEATURES = ("latency", "peak_time", "peak", "half_width", "duration")
 BASELINE = "baseline_rate"
 
 _Intervals = dict[str, Interval | None]
@@ -27,10 +27,8 @@ def estimates_of(found: InterventionEvidence) -> dict[str, ReportedEstimate]:
     model = _times_gained(found) | _features_of(found.response) | _of_parameters(found)
     if has_too_few_units(found.spec):
         model = {name: x and Interval(x.estimate, np.nan, np.nan) for name, x in model.items()}
-    if BASELINE not in model_free:
-        model.pop("peak_time", None)
-    elif found.spec.layout.columns.size:  # the model's peak is then that of one kind of trial
-        model.pop("peak", None)
+    if BASELINE in model_free and found.spec.layout.columns.size:
+        model.pop("peak", None)  # which is then that of one kind of trial
 
     first = [HAZARD_RATIO, *found.horizons, *RESPONSE_FEATURES]
     return {
@@ -51,9 +49,8 @@ def has_too_few_units(spec: Specification) -> bool:
 def _features_of(response: Response | None) -> _Intervals:
     if response is None:
         return {}
-    features = (response.latency, peak_time_of(response), response.peak, response.duration)
-    named = zip(RESPONSE_FEATURES, features, strict=True)
-    return {name: Interval.of(feature) for name, feature in named if feature is not None}
+    named = {"latency": response.latency, "peak": response.peak, "duration": response.duration}
+    return {name: Interval.of(feature) for name, feature in named.items() if feature is not None}
 
 
 def _model_free(found: InterventionEvidence) -> _Intervals:

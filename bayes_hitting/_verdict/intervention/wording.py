@@ -85,6 +85,11 @@ def _rivals(found: InterventionEvidence) -> list[str]:
     ]
 
 
+def _hides_model(found: InterventionEvidence) -> bool:
+    """Return whether the model is rejected, and the observed rate can stand in for it."""
+    return BASELINE in found.estimates and not found.model_is_reliable
+
+
 def _table(found: InterventionEvidence) -> SummaryTable:
     level = percent(found.question.level)
     kind = "CI" if found.posterior is None else "credible"
@@ -96,9 +101,11 @@ def _table(found: InterventionEvidence) -> SummaryTable:
         for name, row in found.estimates.items()
         if not name.startswith(("drift[", "noise["))  # which only adjust
     }
-    return SummaryTable(
-        [f"estimate ({level} CI)", f"the model ({level} {kind})"], cells, _labels(found)
-    )
+    header = [f"estimate ({level} CI)", f"the model ({level} {kind})"]
+    if _hides_model(found):
+        cells = {name: row[:1] for name, row in cells.items() if found.estimates[name].model_free}
+        header.pop()
+    return SummaryTable(header, cells, _labels(found))
 
 
 def _mark_of_model(found: InterventionEvidence, name: str) -> str:
@@ -165,6 +172,8 @@ def _summary_warnings(found: InterventionEvidence, decision: Decision) -> list[W
         shown |= Results.PARAMETERS
     # The sentence below the table has spoken of any misfit already.
     warnings = [x for x in bearing_on(shown, found.all_warnings) if not says_misfit([x])]
+    if _hides_model(found):
+        return bearing_on(Results.MODEL_FREE, warnings)
     if found.disputed:  # the model's other faults no longer matter
         return [
             x for x in warnings if x.bears_on & Results.MODEL_FREE or x.kind in ABOUT_CONVERGENCE
