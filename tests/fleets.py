@@ -2,7 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
+
+from bayes_hitting._laws.virtual_age import Maintenance
 
 WEIBULL = stats.weibull_min(2.5, scale=1000)
 
@@ -29,7 +31,7 @@ def fleet(units, rng, frailty=0.0, intervals=(600, 1400), **truth):
         end = rng.uniform(2000, 3000)
         speed = np.exp(frailty * rng.standard_normal())
         own = history(rng, np.arange(interval, end, interval), end, speed=speed, **truth)
-        entries += [(unit, time, kind) for time, kind in own]
+        entries += [(unit, 0.0, "start"), *((unit, time, kind) for time, kind in own)]
     return pd.DataFrame(entries, columns=["unit", "time", "kind"])
 
 
@@ -43,6 +45,20 @@ def segment_logliks(table, life, restorations, speeds):
         last = life.logpdf(end) + np.log(speed) if row.event else life.logsf(end)
         found.append(last - life.logsf(age))
         age = end * (1 - restorations.get(row.action, 0.0))
+    return np.array(found)
+
+
+def with_frailty(table, logliks, hazards, variance):
+    """Each segment's log-likelihood given its unit's past, by quadrature over a gamma frailty."""
+    factors, weights = special.roots_genlaguerre(80, 1 / variance - 1)
+    factors *= variance
+    found = []
+    for row, loglik, hazard in zip(table.itertuples(), logliks, hazards, strict=True):
+        if row.start == 0:
+            so_far = weights
+        later = so_far * factors**row.event * np.exp(loglik + hazard - factors * hazard)
+        found.append(np.log(later.sum() / so_far.sum()))
+        so_far = later / later.sum()
     return np.array(found)
 
 
@@ -61,3 +77,14 @@ def power_law_loglik(log, end):
     count, logs = len(log), np.log(log["time"] / end).sum()
     shape = -count / logs
     return count * np.log(count * shape / log["unit"].nunique() / end) + (shape - 1) * logs - count
+
+
+def renewals(rng, units, failures, shape, spread=0.0):
+    """The record of units that each failure renews, and whose speeds have this sd in their log."""
+    stops = []
+    for speed in np.exp(spread * rng.standard_normal(units)):
+        times = np.cumsum(rng.weibull(shape, 50 * failures)) / special.gamma(1 + 1 / shape) / speed
+        stops.append(np.append(times[times < failures], failures))
+    start = np.concatenate([np.append(0, own[:-1]) for own in stops])
+    stop = np.concatenate(stops)
+    return Maintenance(start, stop, stop < failures, (), np.empty((len(stop), 0)))

@@ -1,16 +1,24 @@
-"""Observed against expected numbers of events, among the untreated and among the treated.
+"""Observed against expected numbers of events, over the follow-up.
 
-A unit's expected count is its cumulative hazard over its time at risk. Each side's follow-up is
-cut into parts with equal expected counts, since an excess among the few that stay long at risk
-hardly shows in the total or in the residuals, and yet it biases an effect.
+A unit's expected count is its cumulative hazard over its time at risk. The follow-up is cut into
+parts, since an excess in one of them hardly shows in the total or in the residuals, and yet it
+biases an effect. The untreated and the treated each get parts with equal expected counts.
+Maintained units get periods of the time since new, each with the same time under observation.
 """
+
+from dataclasses import replace
+from itertools import chain, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from .._data.rows import Rows
 from .._designs.residuals import Residual
+from .._display import number
 from .._errors import counted
 from .._laws.numerics import Array
+from .._laws.virtual_age import Maintenance
+from .._prediction.survival import FittedProbabilities
 from .._specification.specification import Specification
 from .residuals import Residuals
 
@@ -19,8 +27,17 @@ DEGREES_OF_FREEDOM = 2 * len(_PARTS)  # if no parameter had been fitted
 _LEAST_PROBABILITY = 1e-12
 
 
-def _observed_and_expected(residual: Residual, rows: Rows) -> tuple[Array, Array]:
-    """Return the observed counts, of shape (sets, parts), and the expected, of shape (sets, 1)."""
+class _Counts(NamedTuple):
+    observed: Array  # (sets, parts)
+    expected: Array
+    openings: list[str]  # of a sentence on each part
+
+    @property
+    def chi_squared_terms(self) -> Array:
+        return (self.observed - self.expected) ** 2 / (self.expected + 1)
+
+
+def _of_side(whose: str, residual: Residual, rows: Rows) -> _Counts:
     ended = rows.event_observed & (rows.treated == (residual.column == "r"))
     cdf = np.where(ended, (residual.value + residual.upper) / 2, residual.value)
     order = np.argsort(cdf, axis=-1)
@@ -34,34 +51,64 @@ def _observed_and_expected(residual: Residual, rows: Rows) -> tuple[Array, Array
     expected = np.maximum(so_far[:, -1:], _LEAST_PROBABILITY) / len(_PARTS)
     parts = np.minimum(so_far // expected, len(_PARTS) - 1)
     observed = [np.sum(units * ended * (parts == part), axis=-1) for part in range(len(_PARTS))]
-    return np.transpose(observed), expected
+    openings = [f"{when.capitalize()} their follow-up the {whose}" for when in _PARTS]
+    return _Counts(np.transpose(observed), np.tile(expected, len(_PARTS)), openings)
 
 
-def _chi_squared_term(observed: Array, expected: Array) -> Array:
-    return (observed - expected) ** 2 / (expected + 1)
+def _since_new(spec: Specification, record: Maintenance, theta: Array, rows: Rows) -> _Counts:
+    edges = _periods(record, spec.rows)
+    start = record.start[rows.history]
+    fitted = FittedProbabilities(spec, theta)
+    observed = []
+    expected = []
+    for edge in [*edges[1:-1], np.inf]:
+        so_far = np.clip(edge - start, 0, rows.r)
+        survival = fitted.conditional_survival(replace(rows, r=so_far))
+        hazards = -np.log(np.maximum(survival, _LEAST_PROBABILITY))
+        expected.append(np.sum(rows.counts * hazards, axis=-1))
+        observed.append(np.sum(rows.counts * rows.event_observed * (so_far == rows.r), axis=-1))
+    openings = [f"From {number(a, 3)} to {number(b, 3)} the units" for a, b in pairwise(edges)]
+    return _Counts(
+        np.diff(np.transpose(observed), prepend=0),
+        np.diff(np.transpose(expected), prepend=0),
+        openings,
+    )
 
 
-def imbalances(spec: Specification, found: Residuals, rows: Rows) -> Array:
+def _periods(record: Maintenance, rows: Rows) -> Array:
+    """Return the edges that cut the units' whole time under observation into equal parts."""
+    is_last = record.is_last[rows.history]
+    ends = np.append(0, record.stop[rows.history][is_last])
+    order = np.argsort(ends)
+    units = np.append(0, rows.counts[is_last])[order]
+    exposure = np.cumsum(np.cumsum(units[::-1])[::-1] * np.diff(ends[order], prepend=0))
+    return np.interp(np.linspace(0, exposure[-1], DEGREES_OF_FREEDOM + 1), exposure, ends[order])
+
+
+def _counts(spec: Specification, theta: Array, found: Residuals, rows: Rows) -> _Counts | None:
+    if (record := spec.design.structure.maintenance) is not None:
+        return _since_new(spec, record, theta, rows)
+    if not (sides := spec.design.residuals.counted_events(found)):
+        return None
+    observed, expected, openings = zip(*(_of_side(*x, rows) for x in sides.items()), strict=True)
+    return _Counts(np.hstack(observed), np.hstack(expected), list(chain(*openings)))
+
+
+def imbalances(spec: Specification, theta: Array, found: Residuals, rows: Rows) -> Array:
     """Return sqrt(chi-squared / units), which shrinks with n as a distance does.
 
     The shape is (sets, 1), or (sets, 0) in a design that counts no events.
     """
-    sides = spec.design.residuals.counted_events(found).values()
-    if not sides:
-        sets = len(next(iter(found.values())).value)
-        return np.empty((sets, 0))
-    terms = np.hstack([_chi_squared_term(*_observed_and_expected(side, rows)) for side in sides])
-    return np.sqrt(terms.sum(axis=1, keepdims=True) / rows.units)
+    if (counts := _counts(spec, theta, found, rows)) is None:
+        return np.empty((len(theta), 0))
+    return np.sqrt(counts.chi_squared_terms.sum(axis=1, keepdims=True) / rows.units)
 
 
-def worst_in_words(spec: Specification, found: Residuals) -> str:
-    parts = []
-    for whose, residual in spec.design.residuals.counted_events(found).items():
-        (observed,), ((expected,),) = _observed_and_expected(residual, spec.rows)
-        for when, count in zip(_PARTS, observed, strict=True):
-            text = (
-                f"{when.capitalize()} their follow-up the {whose} had "
-                f"{counted(int(count), 'event')}, where the model expects {expected:.0f}."
-            )
-            parts.append((_chi_squared_term(count, expected), text))
-    return max(parts)[1]
+def worst_in_words(spec: Specification, theta: Array, found: Residuals) -> str:
+    counts = _counts(spec, theta, found, spec.rows[None])
+    assert counts is not None
+    worst = counts.chi_squared_terms[0].argmax()
+    return (
+        f"{counts.openings[worst]} had {counted(int(counts.observed[0, worst]), 'event')}, where "
+        f"the model expects {counts.expected[0, worst]:.0f}."
+    )

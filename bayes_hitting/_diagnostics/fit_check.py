@@ -1,5 +1,6 @@
 """Check a model's fit by comparing its residuals with those of data simulated from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
@@ -30,6 +31,8 @@ _ENOUGH_EVENTS = 300
 _SERIAL = "successive intervals"
 _EVENTS = "events seen and expected"
 _PASSED = "No sign of misfit: the residuals look like those of data simulated from the model."
+# Unequal shapes spoil an extrapolation, and hardly show in the other tests.
+_LEVEL_OF_SHAPES = 0.03
 _MOST_WEIGHTED_UNITS = 20_000  # beyond this, simulating every unit would be too slow
 
 
@@ -50,7 +53,8 @@ class Check(Result):
         of `successive intervals`. In the scheduled design a third row compares the `events seen and
         expected` among the untreated and the treated. Segments have `the lifetimes`; and, where
         stresses repeat, `the formula` and `equal shapes`, against a free factor for each level.
-        With actions the rows are `the segments`, and the correlation of `successive intervals`.
+        With actions the rows are `the segments`, the `events seen and expected` over the time
+        since new, and the correlation of `successive intervals`.
     residuals : DataFrame
         Each row's residuals `s` and `r`, uniform on (0, 1) under the model. Where `s_censored`
         or `r_censored` is true, the value is a lower bound.
@@ -110,7 +114,7 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
     found = residuals(spec, centre, spec.rows[None])
     (distance,), (curve,) = summaries(found, spec.rows)
 
-    (imbalance,) = event_counts.imbalances(spec, found, spec.rows)
+    (imbalance,) = event_counts.imbalances(spec, centre, found, spec.rows[None])
     names = [*found, *[_EVENTS] * len(imbalance)]
     rough = _asymptotic(distance, sizes(found, spec.rows))
     by_chi_squared = chdtrc(event_counts.DEGREES_OF_FREEDOM, spec.rows.units * imbalance**2)
@@ -124,9 +128,8 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         distance = np.append(distance, departure)
         names.append(test.name)
     # With fewer replicates than this, a test could not reach its Bonferroni-corrected level.
-    replicates = replace(
-        replicates, count=max(replicates.count, round(len(names) / SIGNIFICANCE_LEVEL) - 1)
-    )
+    fewest = round(1 / _levels(names).min()) - 1
+    replicates = replace(replicates, count=max(replicates.count, fewest))
     passed = _PASSED
     if spec.rows.weight is not None and spec.rows.units > _MOST_WEIGHTED_UNITS:
         calibration = rough
@@ -143,7 +146,7 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         correlation, z = serial
         table.loc[_SERIAL] = correlation, 2 * ndtr(-abs(z))
 
-    findings = _findings(spec, table, found, calibration)
+    findings = _findings(spec, centre, table, found, calibration)
     failing = [test for test in of_levels if test.name in _failing(table).index]
     departing = " ".join(test.worst_in_words(spec, centre) for test in failing)
     if departing:
@@ -165,13 +168,24 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
     )
 
 
+def _levels(names: Sequence[str]) -> Array:
+    """Share out the check's level among its tests, as Bonferroni does."""
+    if EQUAL_SHAPES not in names:
+        return np.full(len(names), SIGNIFICANCE_LEVEL / len(names))
+    of_others = (SIGNIFICANCE_LEVEL - _LEVEL_OF_SHAPES) / (len(names) - 1)
+    return np.where(np.equal(names, EQUAL_SHAPES), _LEVEL_OF_SHAPES, of_others)
+
+
 def _failing(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the tests that reject, after a Bonferroni correction."""
-    return table[table["pvalue"] * len(table) <= SIGNIFICANCE_LEVEL * (1 + 1e-9)]
+    return table[table["pvalue"] <= _levels(list(table.index)) * (1 + 1e-9)]
 
 
 def _findings(
-    spec: Specification, table: pd.DataFrame, found: Residuals, calibration: _Calibration
+    spec: Specification,
+    centre: Array,
+    table: pd.DataFrame,
+    found: Residuals,
+    calibration: _Calibration,
 ) -> list[str]:
     """Return a sentence for each kind of misfit that the tests in the table found."""
     failing = _failing(table)
@@ -182,7 +196,7 @@ def _findings(
     if calibration.worst_period and any(found[name].column == "r" for name in not_uniform.index):
         findings.append(calibration.worst_period)
     if _EVENTS in failing.index:
-        findings.append(event_counts.worst_in_words(spec, found))
+        findings.append(event_counts.worst_in_words(spec, centre, found))
     if _SERIAL in failing.index:
         findings.append(spec.design.wording.describe_correlation(failing["distance"][_SERIAL]))
     return findings
@@ -280,7 +294,7 @@ def _departures(spec: Specification, theta: Array, rows: Rows) -> tuple[Array, A
     """Return each test's statistic and the residuals' CDFs, for a stack of data sets."""
     found = residuals(spec, theta, rows)
     distances, curves = summaries(found, rows)
-    return np.hstack([distances, event_counts.imbalances(spec, found, rows)]), curves
+    return np.hstack([distances, event_counts.imbalances(spec, theta, found, rows)]), curves
 
 
 def _not_uniform(failing: pd.DataFrame) -> str:

@@ -10,14 +10,16 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 from scipy.linalg import null_space
+from scipy.special import chdtrc
 
 from .._data.rows import Rows
 from .._display import number
 from .._inference.density import Density
 from .._inference.optimize.newton import newton_maximize
+from .._intervals import SIGNIFICANCE_LEVEL
 from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
-from .._prediction.stresses import label_of, tested_stresses
+from .._prediction.stresses import label_of, numeric_stresses, tested_stresses
 from .._specification.specification import Specification
 
 FORMULA = "the formula"
@@ -64,9 +66,18 @@ class LevelTest(ABC):
         worst = suspects[np.argmax(speeds)]
         label = label_of(tested_stresses(spec).iloc[first[worst]])
         text = self._in_words(label, log_factors[worst])
+        curved, deviance = self._best_curve(spec, theta)
+        if deviance > deviances.max() + _NEAR_TIE:
+            return f"The relationship is curved. Try drift={curved!r}."
+        if deviance > deviances.max() - _NEAR_TIE:
+            return f"{text} Or the relationship is curved: try drift={curved!r}."
         if len(suspects) > 1:
             text += " The fault could equally lie at another level."
         return text
+
+    def _best_curve(self, spec: Specification, theta: Array) -> tuple[str, float]:
+        """Return a formula with a squared term that mends the fault, and the deviance it gains."""
+        return "", -np.inf
 
     @abstractmethod
     def _in_words(self, label: str, log_factor: float) -> str: ...
@@ -103,6 +114,24 @@ class _FormulaTest(LevelTest):
     name = FORMULA
     block = "drift"
     prior_sd = 5.0
+
+    def _best_curve(self, spec: Specification, theta: Array) -> tuple[str, float]:
+        drift = spec.covariates["drift"]
+        rows = spec.rows[None]
+        (whole,), _ = self._gain_from(self.contrasts[self.level], spec, theta, rows)
+        best = super()._best_curve(spec, theta)
+        for term, (name, *_) in drift.terms.items():
+            column, *others = drift.columns_of(term)
+            values = drift.matrix[:, [drift.names.index(name)]]
+            if others or column not in numeric_stresses(spec) or len(np.unique(values)) < 3:
+                continue
+            (gain,), _ = self._gain_from(values**2, spec, theta, rows)
+            left = self.degrees_of_freedom - 1
+            is_mended = not left or chdtrc(left, max(whole - gain, 0)) > SIGNIFICANCE_LEVEL
+            if is_mended and gain > best[1]:
+                typed = f"`{term}`" if term == column and not term.isidentifier() else term
+                best = f"{drift.formula} + I({typed}**2)", gain
+        return best
 
     def _in_words(self, label: str, log_factor: float) -> str:
         return (

@@ -16,11 +16,14 @@ from .._words import Words
 from .description import FamilyArguments
 from .family import Family, Wrapper
 from .links import LOGIT
-from .parameters import Coordinate, Parameter, Uniform
+from .parameters import Coordinate, Normal, Parameter, Uniform
 
 # Logits of a restoration, for the restarts. Over many repairs, even a small one removes much wear.
 _NEAR_AN_END = 2.5
 _SMALL = (-5.0, -8.0)
+FRAILTY = "frailty_variance"
+_LOG_USUAL_FRAILTY = np.log(0.1)  # the units' hazards then differ by about 30%
+_FRAILTY = Parameter(FRAILTY, Normal(_LOG_USUAL_FRAILTY, 1.5), (0, 0), auxiliary=True)
 
 
 def restoration_of(action: str) -> str:
@@ -30,10 +33,11 @@ def restoration_of(action: str) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Restored(Wrapper):
-    """A family whose `logs` are those of `main`, and then the logit of each restoration."""
+    """A family whose `logs` are those of `main`, of each restoration, and of any frailty."""
 
     actions: tuple[str, ...] = ()
     fixed: tuple[tuple[str, float], ...] = ()  # the actions that a null holds at 0 or 1
+    has_frailty: bool = False  # a gamma factor with mean 1 on each unit's hazard
     # A hazard that rises and is never reset can look like one that falls after each repair.
     has_many_modes = True
 
@@ -44,7 +48,7 @@ class Restored(Wrapper):
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         own = (Parameter(restoration_of(x), Uniform(), (0, 0), link=LOGIT) for x in self.actions)
-        return (*self.main.parameters, *own)
+        return (*self.main.parameters, *own, *[_FRAILTY] * self.has_frailty)
 
     @property
     def formulas(self) -> Formulas | None:
@@ -59,10 +63,9 @@ class Restored(Wrapper):
     def coordinates(self) -> dict[str, Coordinate]:
         of_main = self.main.coordinates.items()
         free = {name: Coordinate(self._padded(x.loading), x.prior) for name, x in of_main}
-        for action in self.actions:
-            if action not in dict(self.fixed):
-                name = restoration_of(action)
-                free[name] = Coordinate(self.quantities[name], Uniform())
+        for x in self.parameters[len(self.main.parameters) :]:
+            if x.name not in self.held:
+                free[x.name] = Coordinate(self.quantities[x.name], x.prior)
         return free
 
     def restorations(self, value_of: Callable[[str], Value]) -> list[Value]:
@@ -84,7 +87,8 @@ class Restored(Wrapper):
         return replace(self, fixed=(*self.fixed, (action, restoration)))
 
     def _padded(self, main: Array) -> Array:
-        return np.concatenate([main, np.zeros((*main.shape[:-1], len(self.actions)))], axis=-1)
+        count = len(self.parameters) - main.shape[-1]
+        return np.concatenate([main, np.zeros((*main.shape[:-1], count))], axis=-1)
 
     def to_steady(self, logs: Array) -> Array:
         return logs[..., : len(self.main.parameters)]
@@ -93,7 +97,8 @@ class Restored(Wrapper):
         return self.main.law(self.to_steady(logs))
 
     def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
-        return self._padded(self.main.start(rows, at_random_moment, known))
+        start = self._padded(self.main.start(rows, at_random_moment, known))
+        return start + _LOG_USUAL_FRAILTY * self.quantities.get(FRAILTY, 0)
 
     @cached_property
     def restarts(self) -> Array:
@@ -102,14 +107,14 @@ class Restored(Wrapper):
         signs = np.vstack([np.ones(count), 1 - 2 * np.eye(count)])
         signs = np.stack([signs, -signs], axis=1).reshape(2 * len(signs), count)
         logits = np.vstack([np.outer(_SMALL, np.ones(count)), _NEAR_AN_END * signs])
-        return np.hstack([np.zeros((len(logits), len(self.main.parameters))), logits])
+        return self._padded(np.pad(logits, [(0, 0), (len(self.main.parameters), 0)]))
 
     def rivals(self) -> dict[str, Family]:
         return {name: replace(self, main=main) for name, main in self.main.rivals().items()}
 
     @property
     def arguments(self) -> FamilyArguments:
-        return self.main.arguments
+        return replace(self.main.arguments, frailty=self.has_frailty)
 
     def describe(self) -> list[str]:
         return self.main.describe()
@@ -119,4 +124,5 @@ class Restored(Wrapper):
             "a restoration is the fraction of the wear that an action removes, from 0 (as bad as "
             "old) to 1 (as good as new)"
         )
-        return [*self.main.legend(words), own]
+        of_frailty = f"{FRAILTY} is that of a factor on each unit's hazard, 0 if units are alike"
+        return [*self.main.legend(words), own, *[of_frailty] * self.has_frailty]

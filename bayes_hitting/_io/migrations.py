@@ -1,5 +1,7 @@
 """Bring what an older release saved up to the newest format. The fit keeps its own model."""
 
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import xarray as xr
@@ -7,7 +9,9 @@ import xarray as xr
 from .._inference.mcmc.arviz_groups import log_prior_group
 from .._inference.mcmc.draws import Draws
 from .._inference.mcmc.idata import with_lp
+from .._specification.expressions import respelt
 from .._specification.layout import DRIFT_RATIO
+from .._words import variable_name
 
 # What each key meant while it was not written.
 _ABSENT: dict[str, Any] = {
@@ -15,6 +19,7 @@ _ABSENT: dict[str, Any] = {
     "response": None,
     "resolution": 0,
     "cure": False,
+    "frailty": False,
     "distribution": "inverse_gaussian",
     "has_chosen_distribution": True,
     "precision": {},
@@ -22,17 +27,36 @@ _ABSENT: dict[str, Any] = {
     "time_unit": None,
     "marks": [],
 }
+_NAMES_AS_TYPED = 6  # the first such format
 # Until format 4, segments had the priors of pairs.
 _PRIORS_OF_PAIRS = {"speed_sd": 1.5, "coefficient_sds": {}, "centre": {}}
 
 
-def migrated_record(saved: dict[str, Any]) -> dict[str, Any]:
+def migrated_record(saved: dict[str, Any], version: int) -> dict[str, Any]:
     record = _ABSENT | {"warning_records": saved.get("warnings", [])} | saved
     if record["design"] == "segments":
         stress_priors = record["stress_priors"] or _PRIORS_OF_PAIRS
         record["stress_priors"] = {"shifts": {}, "scalings": {}} | stress_priors
     record["priors"] = {name: _migrated_prior(prior) for name, prior in record["priors"].items()}
+    if version < _NAMES_AS_TYPED:
+        record["formulas"] = {block: x and _as_named(x) for block, x in record["formulas"].items()}
     return record
+
+
+def _as_named(formula: str) -> str:
+    """Spell a formula as the names of its saved coefficients do."""
+    if not (spellings := respelt(formula)):
+        return formula
+    typed = "|".join(map(re.escape, sorted(spellings, key=len, reverse=True)))
+    return re.sub(typed, lambda found: spellings[found[0]], formula)
+
+
+def with_slashes(saved: Any, names: Iterable[str]) -> Any:
+    """Give these names back to the record's keys, in which older formats had a bar for a slash."""
+    if not isinstance(saved, dict):
+        return saved
+    typed = {variable_name(name): name for name in names}
+    return {typed.get(key, key): with_slashes(x, typed.values()) for key, x in saved.items()}
 
 
 def _migrated_prior(prior: dict[str, Any]) -> dict[str, Any]:

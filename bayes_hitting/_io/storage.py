@@ -31,9 +31,9 @@ from .._specification.specification import Specification
 from .._specification.stress_priors import StressPriors
 from .._specification.users_priors import restored_prior
 from .._warnings import WarningRecord, restored_warning, to_plain_data
-from .migrations import migrated_groups, migrated_record
+from .migrations import migrated_groups, migrated_record, with_slashes
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _VERSION = "bayes_hitting_format"
 _SPECIFICATION = "bayes_hitting_specification"
 # The optional fields of `Rows`, each with its name in the file.
@@ -141,7 +141,7 @@ def load_posterior(path: PathLike) -> Loaded:
             _check_version(opened.attrs, name)
             tree = opened.load()
         groups = {group: node.to_dataset() for group, node in tree.children.items()}
-        record = migrated_record(json.loads(tree.attrs[_SPECIFICATION]))
+        record = migrated_record(json.loads(tree.attrs[_SPECIFICATION]), tree.attrs[_VERSION])
         spec = _specification(record, groups)
         marks = list(map(restored_warning, record["marks"]))
         draws = Draws.from_groups(Density(likelihood_of(spec)), groups)
@@ -182,6 +182,7 @@ def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Spe
     table = pd.DataFrame({column.name: column for column in columns})
     members = design.structure.rows_by_covariates(rows).members
     covariates = restored_covariates(record["formulas"], table, members)
+    record = with_slashes(record, [name for x in covariates.values() for name in x.names])
     if (for_stresses := _stress_priors(record["stress_priors"])) is not None:
         covariates = for_stresses.scaled(covariates)
     return Specification(
@@ -249,6 +250,7 @@ def _family(record: dict[str, Any], design: Design, rows: Rows) -> Family:
         response=record["response"],
         cure=record["cure"],
         distribution=record["distribution"],
+        frailty=record["frailty"],
     )
     edges = None
     if arguments.response is not None:

@@ -38,15 +38,27 @@ class Maintenance:
 
     @cached_property
     def services(self) -> tuple[str, ...]:
-        """The actions that mostly came with no failure, the most frequent first."""
-        planned = self.done[~self.failed].sum(axis=0)
-        is_service = planned > self.done[self.failed].sum(axis=0)
-        return tuple(self.actions[i] for i in np.argsort(-planned, kind="stable") if is_service[i])
+        """The actions that were mostly not a failure's repair, the most frequent first.
 
-    def total_before(self, values: Array) -> Array:
-        """Sum the values of each segment's earlier segments in the same unit."""
-        before = np.cumsum(values) - values
-        return before - before[self.start == 0][self.unit]
+        Of several actions at one failure, the repair is the one that follows failures most often.
+        """
+        if not self.actions:
+            return ()
+        at_failures = self.done[self.failed & self.done.any(axis=1)] > 0
+        usual = np.argmax(at_failures * at_failures.sum(axis=0), axis=1)
+        repairs = np.bincount(usual, minlength=len(self.actions))
+        planned = self.done.sum(axis=0) - repairs
+        order = np.argsort(-planned, kind="stable")
+        return tuple(self.actions[i] for i in order if planned[i] > repairs[i])
+
+    @cached_property
+    def is_serviced(self) -> Array:
+        """Whether a service was done at each segment's stop."""
+        return self.done[:, np.isin(self.actions, self.services)].any(axis=1)
+
+    def total_before(self, values: Value) -> Value:
+        """Sum the values of each segment's earlier segments in the same unit, on the last axis."""
+        return self._carried_over(values, 1.0 * ~self.is_last)
 
     def since_first(self, *actions: str) -> Array:
         """Return whether each segment came after its unit's first action of any of these kinds."""
@@ -60,9 +72,12 @@ class Maintenance:
         kept = 1.0 * ~self.is_last
         for restoration, done in zip(restorations, self.done.T, strict=True):
             kept = kept * (1 - restoration[..., None]) ** done
-        # Each segment maps an age x to kept * x + left. The maps are composed in doubling steps,
-        # so that a long history makes only a small graph.
-        left = kept * speeds * self.lengths
+        return self._carried_over(speeds * self.lengths, kept)
+
+    def _carried_over(self, added: Value, kept: Value) -> Value:
+        """Return x at each segment's start, if a segment takes x to kept * (x + added)."""
+        # The maps are composed in doubling steps, so that a long history makes only a small graph.
+        left = kept * added
         segments = np.arange(len(self.start))
         step = 1
         while step < np.bincount(self.unit).max():

@@ -21,7 +21,8 @@ def mean_failures(
 ) -> pd.DataFrame:
     """Return the estimate at each time, with an interval on the log scale.
 
-    The variance is Lawless and Nadeau's, which allows a unit's failures to be dependent.
+    The variance is Lawless and Nadeau's, which allows a unit's failures to be dependent. It comes
+    from the differences between units, so a single unit has no interval.
     """
     failed = np.flatnonzero(maintenance.failed)
     failed = failed[np.argsort(maintenance.stop[failed])]
@@ -41,4 +42,9 @@ def mean_failures(
         variances[i] = counts[maintenance.is_last] @ influences**2
     with np.errstate(all="ignore"):
         logs = wald_intervals(np.log(estimates), np.sqrt(variances) / estimates, level)
-    return pd.DataFrame(np.nan_to_num(np.exp(logs)), times, INTERVAL_COLUMNS)
+    table = pd.DataFrame(
+        np.nan_to_num(np.exp(logs)), pd.Index(times, name="time"), INTERVAL_COLUMNS
+    )
+    if len(ends) == 1:
+        table[["lower", "upper"]] = np.nan
+    return table

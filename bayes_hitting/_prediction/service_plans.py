@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy.special import gammainc, gammaincinv
 
 from .._data import columns
 from .._display import Block, Heading, Result, number, percent
@@ -29,7 +30,8 @@ from .wear import HazardTable
 _DRAWS = 1000
 _UNITS = 200  # simulated for each draw
 _MOST_SERVICES = 500
-_MOST_FAILURES = 500  # of a unit; a draw with more counts as infinite
+_MOST_FAILURES = 500  # of an average unit; a draw with more counts as infinite
+_LEAST_FRAILTY = 1e-12
 _FAR_BEYOND = 2.0  # as a factor on the data's range of intervals
 
 
@@ -77,6 +79,7 @@ class _Wear(NamedTuple):
     speeds: Array  # (draws, 2): before and after the first service
     kept_by_repair: Array
     kept_by_service: Array
+    frailties: Array  # (draws, units)
 
 
 def service_plans(
@@ -158,8 +161,9 @@ def _times_of_services(interval: float, time: float) -> Array:
 
 
 def _usual_repair(maintenance: Maintenance) -> Array:
-    """Return how often each action was done, at the commonest kind of failure."""
+    """Return how often each repair was done, at the commonest kind of failure."""
     at_failures = maintenance.done[maintenance.failed & ~maintenance.is_last]
+    at_failures = at_failures * ~np.isin(maintenance.actions, maintenance.services)
     if not at_failures.size:
         return np.zeros(len(maintenance.actions), dtype=int)
     patterns, counts = np.unique(at_failures, axis=0, return_counts=True)
@@ -182,7 +186,16 @@ def _wear_of(
         by_service = kept[spec.family.actions.index(service)]
     speeds = spec.layout.speeds(theta, _terms(spec, service, target))
     hazards = HazardTable(spec, theta, time * speeds.max(axis=1))
-    return _Wear(hazards, speeds, np.prod(kept.T**repair, axis=1), by_service)
+    frailties = np.ones((len(theta), _UNITS))
+    if (variance := spec.frailty_variance(theta)) is not None:
+        frailties = _gamma_strata(1 / variance)
+    return _Wear(hazards, speeds, np.prod(kept.T**repair, axis=1), by_service, frailties)
+
+
+def _gamma_strata(shape: Array) -> Array:
+    """Return the frailty's mean in each of its equally likely parts, so that the tail counts."""
+    edges = gammaincinv(shape, np.linspace(0, 1, _UNITS + 1))
+    return np.maximum(_UNITS * np.diff(gammainc(shape + 1, edges)), _LEAST_FRAILTY)
 
 
 def _terms(spec: Specification, service: str | None, target: Target) -> Array:
@@ -216,6 +229,7 @@ def _mean_failures(wear: _Wear, services: Array, time: float, rng: np.random.Gen
     """
     count = len(wear.speeds)
     draw = np.repeat(np.arange(count), _UNITS)
+    frailty = wear.frailties.ravel()
     age = np.zeros(len(draw))
     total = np.zeros(len(draw))
     for number_of_period, length in enumerate(np.diff([0, *services, time])):
@@ -225,7 +239,7 @@ def _mean_failures(wear: _Wear, services: Array, time: float, rng: np.random.Gen
             own = draw[running]
             so_far = wear.hazards.hazard(own, age[running])
             to_end = wear.hazards.hazard(own, age[running] + wear_left[running]) - so_far
-            to_failure = _stratified_exponentials(own, rng)
+            to_failure = _stratified_exponentials(own, rng) / frailty[running]
             total[running] += np.minimum(to_failure, to_end)
 
             fails = to_failure < to_end
@@ -238,7 +252,7 @@ def _mean_failures(wear: _Wear, services: Array, time: float, rng: np.random.Gen
             total[running[total[running] > _MOST_FAILURES]] = np.inf
             running = running[np.isfinite(total[running]) & (wear_left[running] > 0)]
         age *= wear.kept_by_service[draw]
-    return total.reshape(count, _UNITS).mean(axis=1)
+    return (frailty * total).reshape(count, _UNITS).mean(axis=1)
 
 
 def _stratified_exponentials(draw: Array, rng: np.random.Generator) -> Array:
@@ -258,8 +272,7 @@ def _notes_on_extrapolation(
         facts.append(f"No unit was observed beyond time {number(longest)}.")
     if seen.size and (intervals < seen.min() / _FAR_BEYOND).any():
         facts.append(f"No service came after less than {number(seen.min())}.")
-    is_serviced = maintenance.done.any(axis=1) & ~maintenance.failed
-    period = np.cumsum(np.roll(is_serviced | maintenance.is_last, 1))
+    period = np.cumsum(np.roll(maintenance.is_serviced | maintenance.is_last, 1))
     unserviced = np.bincount(period, maintenance.lengths).max()
     if seen.size and min(intervals.max(), time) > unserviced:
         facts.append(f"No unit ran for over {number(unserviced)} without a service.")

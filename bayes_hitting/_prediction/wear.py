@@ -74,11 +74,18 @@ def fitted_mean_failures(
     assert ages is not None
     speeds = spec.layout.window_speeds(theta)
     curves = np.zeros((len(theta), len(edges)))
-    table = HazardTable(spec, theta, (ages + speeds * maintenance.lengths).max(axis=1))
+    ends = ages + speeds * maintenance.lengths
+    table = HazardTable(spec, theta, ends.max(axis=1))
+    variances = spec.frailty_variance(theta)
+    earlier_failures = maintenance.total_before(maintenance.failed)[segment]
     for draw in range(len(theta)):
         reached = ages[draw, segment] + speeds[draw, segment] * elapsed
         earlier, later = table.hazard(np.array(draw), reached)
-        curves[draw, 1:] = np.cumsum(
-            np.bincount(period, weights * (later - earlier), len(edges) - 1)
-        )
+        expected = later - earlier
+        if variances is not None:
+            at_start, at_stop = table.hazard(np.array(draw), np.stack([ages[draw], ends[draw]]))
+            so_far = earlier + (maintenance.total_before(at_stop - at_start) - at_start)[segment]
+            shape = 1 / variances[draw]
+            expected = (shape + earlier_failures) * np.log1p(expected / (shape + so_far))
+        curves[draw, 1:] = np.cumsum(np.bincount(period, weights * expected, len(edges) - 1))
     return curves[:, np.searchsorted(edges, times)]

@@ -1,6 +1,7 @@
 """A formula's factor, such as log(dose), interpreted without running any of it as code."""
 
 import ast
+import keyword
 import re
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -18,6 +19,9 @@ _MOST_HOTTER = 25.0  # degrees
 _SCALE_LETTER = r"(\b|_|deg(rees?)?|temp(erature)?|^t){}(\b|_)"
 _CELSIUS = re.compile("celsius|centigrade|" + _SCALE_LETTER.format("c"), re.IGNORECASE)
 _OTHER_SCALE = re.compile("kelvin|fahr|rankine|" + _SCALE_LETTER.format("[kf]"), re.IGNORECASE)
+# Inside a function, formulaic takes such a name for Python's keyword, unless it bears a mark.
+_QUOTED_KEYWORD = re.compile(f"`({'|'.join(keyword.kwlist)})`")
+KEYWORD_MARK = "\u2063"
 
 
 def _arrhenius(celsius: Any) -> Any:
@@ -176,6 +180,20 @@ class Expression:
         if function == "scale":
             return centred / np.std(known, ddof=1)
         return centred
+
+
+def marked(formula: str) -> str:
+    return _QUOTED_KEYWORD.sub(rf"`\1{KEYWORD_MARK}`", formula)
+
+
+def respelt(formula: str) -> dict[str, str]:
+    """Map each call or sum in a formula, as it was typed, to formulaic's spelling of it."""
+    from formulaic import Formula
+    from formulaic.parser.algos.tokenize import tokenize
+
+    typed = [token.token for token in tokenize(formula) if token.kind is token.Kind.PYTHON]
+    theirs = (list(Formula(marked(f"{{{text}}}")))[-1].factors[0].expr for text in typed)
+    return {text: x.replace(KEYWORD_MARK, "") for text, x in zip(typed, theirs, strict=True)}
 
 
 def _called(node: ast.expr) -> str:

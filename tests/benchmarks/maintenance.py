@@ -1,12 +1,15 @@
 """The parts of `make calibration` that concern repairs and services."""
 
+from itertools import product
+
 import numpy as np
-from scipy import stats
 
 import bayes_hitting as bh
+from bayes_hitting._api.internals import quick_mle
+from bayes_hitting._nonparametric.trend import trend_test
 
 from ..conftest import sample
-from ..fleets import ageing_log, fleet, power_law_loglik
+from ..fleets import ageing_log, fleet, power_law_loglik, renewals
 from .running import failures, repeat, show
 
 REPAIR = 0.4
@@ -18,19 +21,16 @@ SERVICES = {  # the restoration, and the rate of wear after the first
 }
 NULLS = ("no_effect", "as_bad_as_old", "as_good_as_new", "same_rate")
 NAMES = ("restoration[repair]", "restoration[service]", "drift[serviced]")
-TRUTHS = {
-    "Weibull": {},
-    "gamma": {"life": stats.gamma(5, scale=180)},  # which is none of the three distributions
-    "units differ": {"frailty": 0.25},
-    "one schedule": {"intervals": (700, 700)},
-}
+TRUTHS = {"alike": {}, "differ": {"frailty": 0.25}}
 
 
-def model_of(units, service, rng, **truth):
+def model_of(units, service, rng, has_frailty=False, **truth):
     restoration, rate = SERVICES[service]
     log = fleet(units, rng, repair=REPAIR, service=restoration, rate=rate, **truth)
     table = bh.segments_from_log(log)
-    return bh.Model.from_segments(table, action="action", drift="serviced", distribution="weibull")
+    return bh.Model.from_segments(
+        table, action="action", drift="serviced", distribution="weibull", frailty=has_frailty
+    )
 
 
 def covered(table, service):
@@ -41,7 +41,9 @@ def covered(table, service):
 
 def profiled_and_tested(units, service, rng):
     model = model_of(units, service, rng)
-    rejects = [model.likelihood_ratio_test(null).pvalue <= 0.05 for null in NULLS]
+    rejects = [
+        model.likelihood_ratio_test(null, calibration="chi2").pvalue <= 0.05 for null in NULLS
+    ]
     return [*covered(model.mle().summary(), service), *rejects]
 
 
@@ -76,22 +78,53 @@ def restorations(pool):
     show("Credible intervals' coverage, if a service removes wear (200 fleets, error 0.015)", rows)
 
 
+def with_frailty(units, service, truth, rng):
+    model = model_of(units, service, rng, has_frailty=True, **TRUTHS[truth])
+    return covered(quick_mle(model).summary(), service)
+
+
+def frailties(pool):
+    rows = []
+    for truth, units, service in product(TRUTHS, (20, 100), list(SERVICES)[:3]):
+        found = repeat(pool, with_frailty, 100, units, service, truth).mean(axis=0)
+        rows.append({"units": f"{units} {truth}", "service": service})
+        rows[-1] |= dict(zip(NAMES, found, strict=True))
+        if found.min() < 0.95 - 4 * 0.022:
+            failures.append(f"frailty, {units} units that {truth}, {service}")
+    show("Profile intervals' coverage with a frailty (100 fleets, error 0.022)", rows)
+
+
 def judged(units, service, truth, rng):
-    verdict = model_of(units, service, rng, **TRUTHS[truth]).verdict(method="mle", random_seed=rng)
+    model = model_of(units, service, rng, has_frailty=True, **TRUTHS[truth])
+    verdict = model.verdict(method="mle", random_seed=rng, progressbar=False)
     said = [words in verdict.sentence for words in ("removes wear", "slows wear", "speeds", "tell")]
     return [*covered(verdict.figures, service), *said, not verdict.check.passed]
 
 
-def service_verdicts(pool, truths=TRUTHS):
+def service_verdicts(pool):
     columns = [*NAMES, "removes", "slows", "speeds up", "cannot tell", "misfit"]
     rows = []
-    for truth in truths:
-        for units in (20, 100):
-            for service in list(SERVICES)[:3]:
-                found = repeat(pool, judged, 100, units, service, truth).mean(axis=0)
-                rows.append({"truth": truth, "units": units, "service": service})
-                rows[-1] |= dict(zip(columns, found, strict=True))
-    show("The verdict's coverage, and what it says (100 fleets, error 0.022)", rows)
+    for truth, units, service in product(TRUTHS, (20, 100), list(SERVICES)[:3]):
+        found = repeat(pool, judged, 20, units, service, truth).mean(axis=0)
+        rows.append({"units": f"{units} {truth}", "service": service})
+        rows[-1] |= dict(zip(columns, found, strict=True))
+    show("The verdict's coverage, and what it says (20 fleets)", rows)
+
+
+def finds_trend(units, count, shape, spread, rng):
+    record = renewals(rng, units, count, shape, spread)
+    return trend_test(record, np.ones(len(record.stop)), [count], 0.95).pvalue <= 0.05
+
+
+def trends(pool):
+    rows = []
+    for units, count in ((1, 10), (1, 50), (10, 5), (100, 2)):
+        rows.append({"units": units, "failures of each": count})
+        for shape, spread in ((0.5, 0), (1, 0), (3, 0), (1, 0.7)):
+            rate = repeat(pool, finds_trend, 1000, units, count, shape, spread).mean()
+            rows[-1][f"shape {shape}, spread {spread}"] = rate
+            failures.extend([f"trend, {units} units"] if rate > 0.05 + 4 * 0.007 else [])
+    show("The trend test's false alarms (1,000 logs, error 0.007)", rows)
 
 
 def misses_the_power_law(rng):

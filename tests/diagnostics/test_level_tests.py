@@ -1,4 +1,4 @@
-"""The test of equal shapes."""
+"""The tests of the formula and of equal shapes."""
 
 import numpy as np
 import pandas as pd
@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import bayes_hitting as bh
+from bayes_hitting._api.internals import fit_check_of, quick_mle
 from bayes_hitting._diagnostics import level_tests
 
 from ..conftest import warnings_allowed
@@ -46,6 +47,33 @@ def test_the_verdict_names_the_level_and_marks_the_lives(distribution, rng):
         verdict = model.verdict(at={"celsius": 100}, method="mle", random_seed=1)
     assert "not the same at every level: at celsius = 140" in " ".join(str(verdict).split())
     assert not verdict.figures.reliable["B10"]
+
+
+def check_of(hours, volts, drift, rng):
+    table = pd.DataFrame({"stop": hours * rng.weibull(4, len(volts)), "volts": volts})
+    model = bh.Model.from_segments(table, start=0, drift=drift, distribution="weibull")
+    return fit_check_of(quick_mle(model), 99, rng)
+
+
+def test_a_curved_relationship_gets_the_formula_to_try_and_one_odd_level_does_not(rng):
+    volts = np.repeat([10, 15, 22, 33, 50, 75], 12)
+    bent = np.exp(12 - 2 * np.log(volts) - 1.5 * np.log(volts / 27) ** 2)
+    mended = "log(volts) + I(log(volts)**2)"
+    assert repr(mended) in check_of(bent, volts, "log(volts)", rng).verdict
+    assert check_of(bent, volts, mended, rng).table.pvalue["the formula"] > 0.01
+    odd = check_of(1e5 / volts**2 / np.where(volts == 22, 5, 1), volts, "log(volts)", rng)
+    assert "volts = 22" in odd.verdict
+    assert mended not in odd.verdict
+
+
+def test_a_life_test_is_reported_in_the_engineers_words(rng):
+    table = lives([3, 3, 3], rng).assign(kV=np.tile([10, 20], 30))
+    model = bh.Model.from_segments(table, start=0, drift="arrhenius(celsius) + log(kV)")
+    with warnings_allowed():
+        text = str(model.verdict(method="mle", random_seed=1)).lower()
+    assert "activation energy, ev" in text
+    assert "voltage exponent" in text
+    assert "hazard ratio" not in text
 
 
 def test_counts_give_the_statistic_of_repeated_rows(rng):

@@ -181,13 +181,27 @@ def test_a_released_curve_whose_edges_were_cut_short():
 
 
 @pytest.mark.parametrize(
-    "name", ["format_4", "format_4_entry", "format_4_cure", "format_4_weibull", "format_5_actions"]
+    "name", ["4", "4_entry", "4_cure", "4_weibull", "5_actions", "5_slash", "6_frailty"]
 )
 def test_later_formats_give_the_saved_likelihood(name):
     with warnings_allowed():
-        posterior = bh.load(FIXTURES / f"{name}.nc")
+        posterior = bh.load(FIXTURES / f"format_{name}.nc")
     terms = posterior._draws.density.likelihood.pointwise(posterior._draws.theta[0])
     np.testing.assert_allclose(terms, posterior.idata.log_likelihood["pairs"][0], atol=1e-9)
+
+
+def test_a_saved_fleet_keeps_its_model():
+    with warnings_allowed():
+        older, newer = (bh.load(FIXTURES / f"format_{x}.nc") for x in ("5_actions", "6_frailty"))
+    assert "frailty_variance" not in older.priors
+    assert "frailty_variance" in newer.priors
+
+
+def test_priors_that_were_saved_with_a_bar_for_a_slash_keep_their_terms():
+    with warnings_allowed():
+        priors = bh.load(FIXTURES / "format_5_slash.nc").priors
+    assert priors["drift[log(voltage / 2)]"].startswith("Normal(mu=2, sigma=1)")
+    assert priors["drift[I(1000.0 / (temperature + 273))]"] == "Normal(0, sd=201)"
 
 
 def test_a_saved_life_keeps_its_priors():

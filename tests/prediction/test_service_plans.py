@@ -12,7 +12,7 @@ from bayes_hitting._prediction.wear import fitted_mean_failures
 from bayes_hitting._specification.actions import maintenance_of
 
 from ..conftest import maintained, of_kind
-from ..families.test_restored import LIVES, by_loops
+from ..families.test_restored import LIVES, survival_given_the_past
 from ..fleets import history
 
 TRUTH = {"scale": 800, "shape": 2.5, "median": 700, "sd_of_log": 0.4, "mu1": 1 / 700, "k": 0.2}
@@ -20,7 +20,7 @@ TRUTH |= {"restoration[repair]": 0.4, "restoration[service]": 0.6, "drift[servic
 
 
 def at_truth(table, distribution, **changes):
-    spec = maintained(table, distribution=distribution)._spec
+    spec = maintained(table, distribution=distribution, frailty="frailty_variance" in changes)._spec
     theta = [spec.layout.to_inner(name, (TRUTH | changes)[name]) for name in spec.layout.names]
     stats = xr.Dataset(coords={"chain": [0], "draw": range(50)})
     return Draws(Density(likelihood_of(spec)), np.tile(theta, (1, 50, 1)), stats)
@@ -42,6 +42,16 @@ def test_the_mean_is_that_of_units_simulated_one_by_one(fleet_table, distributio
         assert table.loc[interval, "upper"] < 1.07 * table.loc[interval, "lower"]
 
 
+def test_a_new_unit_has_a_frailty_of_its_own(fleet_table, rng):
+    """A factor on a Weibull hazard is a factor on the speed, to the power of the shape."""
+    draws = at_truth(fleet_table, "weibull", **{"frailty_variance": 1.0, "drift[serviced]": 0})
+    (found,) = service_plans(draws, 2000, [np.inf], None, Target(rng=rng), 0.95).table.itertuples()
+    speeds = rng.exponential(size=600) ** (1 / TRUTH["shape"])
+    counts = [len([*history(rng, [], 2000, LIVES["weibull"](TRUTH), speed=x)]) - 1 for x in speeds]
+    assert found.median == pytest.approx(np.mean(counts), abs=4 * np.std(counts) / np.sqrt(600))
+    assert found.upper < 1.07 * found.lower
+
+
 def test_minimal_repair_and_perfect_services_have_a_closed_form(fleet_table, rng):
     ends = {"restoration[repair]": 1e-12, "restoration[service]": 1 - 1e-12, "drift[serviced]": 0}
     draws = at_truth(fleet_table, "weibull", **ends)
@@ -52,15 +62,18 @@ def test_minimal_repair_and_perfect_services_have_a_closed_form(fleet_table, rng
 
 
 @pytest.mark.parametrize("distribution", LIVES)
-def test_the_fitted_mean_adds_up_the_hazards_of_the_units(fleet_table, distribution):
+@pytest.mark.parametrize("frailty", [{}, {"frailty_variance": 0.1}])
+def test_the_fitted_mean_adds_up_the_hazards_of_the_units(fleet_table, distribution, frailty):
     """No unit's observation ends before 2,000, so until then it is a plain mean."""
-    draws = at_truth(fleet_table, distribution)
+    draws = at_truth(fleet_table, distribution, **frailty)
     maintenance = maintenance_of(draws.spec, "")
     times = np.array([0, 777, 2000])
     (curve,) = fitted_mean_failures(draws.spec, maintenance, draws.flat[:1], times)
     for time, fitted in zip(times[1:], curve[1:], strict=True):
         stop = np.clip(time, fleet_table["start"], fleet_table["stop"])
-        hazards = -by_loops(fleet_table.assign(stop=stop, event=0), distribution, TRUTH)
+        values = {"frailty_variance": 1e-8} | TRUTH | frailty
+        survival = survival_given_the_past(fleet_table.assign(stop=stop), distribution, values)
+        hazards = -np.log(survival)
         assert fitted == pytest.approx(hazards.sum() / 60, rel=1e-3)
 
 

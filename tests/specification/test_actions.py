@@ -1,5 +1,7 @@
 """The tests of an action: against fits of other tables, and on the boundary."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import preliz as pz
@@ -8,8 +10,12 @@ from scipy import stats
 
 import bayes_hitting as bh
 
-from ..conftest import maintained, warnings_allowed
+from .. import conftest
+from ..conftest import warnings_allowed
 from ..fleets import fleet
+
+# A unit that a service renews would keep its frailty, and refits with one are slow.
+maintained = partial(conftest.maintained, frailty=False)
 
 
 def without_services(table):
@@ -46,6 +52,16 @@ def test_each_null_is_the_model_of_another_table(
     assert (test.statistic, test.df) == (pytest.approx(statistic, abs=1e-4), df)
     tails = [stats.chi2.sf(statistic, x) if x else 0 for x in (df, mixed_with)]
     assert test.pvalue == pytest.approx(np.mean(tails), rel=1e-3, abs=0)
+
+
+def test_with_a_frailty_the_null_has_one_too():
+    table = bh.segments_from_log(fleet(20, np.random.default_rng(1), frailty=0.4))
+    model = maintained(table, drift=None, frailty=True)
+    with warnings_allowed():
+        test = model.likelihood_ratio_test(calibration="bootstrap", replicates=19, random_seed=1)
+        null = maintained(without_services(table), drift=None, frailty=True).mle()
+        assert test.statistic == pytest.approx(2 * (model.mle().loglik - null.loglik), abs=1e-4)
+    assert test.failed == 0
 
 
 def test_an_estimate_at_the_null_has_a_p_value_of_one_and_no_warning():

@@ -8,9 +8,11 @@ import pandas as pd
 
 from ..._errors import InputError, counted, shown
 from ..._laws.numerics import Array
+from ..._laws.precision import DOUBLE
 from ..._laws.virtual_age import Maintenance
 from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord
+from ..._words import variable_name
 from .. import columns, counts, event_column, tables, times
 from ..observed import CovariatesIn, Observed, refuse_outcomes
 from ..rows import Rows, check_enough
@@ -46,7 +48,7 @@ def observed_maintenance(
     )
     actions, done = _actions_in(columns.column(table, names.action))
 
-    is_instant = ~found.precision.as_typed().is_after(found.stop, found.start)
+    is_instant = ~DOUBLE.as_typed().is_after(found.stop, found.start)
     is_second_action = is_instant & (found.stop >= found.start) & done.any(axis=1) & ~found.is_first
     refuse = partial(refuse_in_unit, table, names.unit)
     remedy = "Correct its time; of two failures at one time, move one a little later."
@@ -99,10 +101,9 @@ def _actions_in(values: pd.Series) -> tuple[tuple[str, ...], Array]:
     is_nothing = np.isin([columns.folded(x) for x in labels.categories], _NO_ACTION)
     remedy = "Leave the cell empty where nothing was done, and name each action, as 'service'."
     columns.refuse_where(values[is_filled], is_nothing[labels.codes], "names no action", remedy)
-    # netCDF takes no slash or control character in a name.
-    printable = ("".join(c if c.isprintable() else "?" for c in x) for x in labels.categories)
-    actions = tuple(name.replace("/", "|") for name in printable)
-    if len(set(actions)) < len(actions):
+    # netCDF takes no control character in a name.
+    actions = tuple("".join(c if c.isprintable() else "?" for c in x) for x in labels.categories)
+    if len(set(map(variable_name, actions))) < len(actions):
         raise InputError(f"Two actions in column {shown(values.name)} are too alike. Rename one.")
     if len(actions) > _MOST_ACTIONS:
         raise InputError(

@@ -11,7 +11,6 @@ import pandas as pd
 from ..._errors import InputError, shown
 from ..._laws.numerics import Array
 from ..._laws.precision import Precision
-from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord
 from .. import columns, counts, event_column, identifiers, rounding, tables, times
 from ..observed import CovariatesIn, Observed, refuse_outcomes
@@ -22,7 +21,7 @@ from .histories import Segments
 _FROM_ZERO = "start=0"  # the name of the column of zeros that `start=0` adds
 _IF_FROM_ZERO = "If every unit was followed from 0, give start=0."
 _MOST_JOINED = 0.9  # of the rows that start after 0, if each row is to be taken as a unit
-_EARLY_ENTRY = 0.1  # an entry before this proportion of the median time gives only a note
+_ON_A_CALENDAR = 0.9  # if no unit starts before this proportion of the longest time
 
 
 class CheckedTable(NamedTuple):
@@ -49,6 +48,7 @@ class SegmentArguments:
     earliest: str | None
     resolution: float | None
     action: str | None = None
+    delayed_entry: bool = False
 
 
 class OrderedSegments(NamedTuple):
@@ -199,6 +199,12 @@ def _validated(
         lower = _earliest(table, unit, earliest, stops, event_observed, is_last, precision)
         lower = np.maximum(lower, starts[is_first])
     entries = starts[is_first]
+    if entries.min() > _ON_A_CALENDAR * stops.max() and not names.delayed_entry:
+        remedy = (
+            "No unit starts much before the last one stops, as with dates or a meter's readings. "
+            "Count time from each unit's own start. If they were that old, give delayed_entry=True."
+        )
+        refuse(start, is_first, "is the first start", remedy)
     rows = replace(
         Rows.of(np.zeros_like(lower), lower, event_observed[is_last]),
         entry_time=entries if entries.any() else None,
@@ -212,27 +218,11 @@ def _validated(
     rows, _ = rounding.with_rounding(rows, names.resolution, has_steps=not is_last.all())
     remedy = "If the times were rounded, give resolution=."
     refuse(stop, is_instant & (rows.resolution == 0), "is the time of the event", remedy)
-    warnings += _warnings_about_entries(entries, stops[is_last])
     # A unit that entered late had its first segment's covariates from 0.
     starts = np.where(is_first, 0.0, starts)
     return CheckedTable(
         table, places, numbers, precision.tied(starts), stops, rows, time_unit, warnings
     )
-
-
-def _warnings_about_entries(entries: Array, ends: Array) -> list[WarningRecord]:
-    """Warn if no unit starts at 0, since calendar times would be mistaken for delayed entry."""
-    if not entries.all():
-        return []
-    return [
-        WarningRecord(
-            Kind.DELAYED_ENTRY,
-            "No unit starts at 0, so all are taken to have entered late, at their first start "
-            f"({entries.min():g} or more), and the model extrapolates to earlier times.",
-            "If those starts are not delayed entries, count time from each unit's own start.",
-            is_note=bool(entries.min() < _EARLY_ENTRY * np.median(ends)),
-        )
-    ]
 
 
 def filled_times(table: pd.DataFrame, name: str) -> Array:

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from ..._families.restored import FRAILTY
 from ..._intervals import normal_critical_value
 from ..._prediction.life_estimates import RELIABILITY
 from ..estimates import Interval, ReportedEstimate
@@ -74,7 +75,7 @@ class JointEstimate(ReportedEstimate):
 
 
 def _is_life(name: str) -> bool:
-    return "[" not in name
+    return "[" not in name and name != FRAILTY
 
 
 def _on_even_scale(name: str, interval: Interval) -> Interval:

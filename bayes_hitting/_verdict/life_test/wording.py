@@ -1,5 +1,7 @@
 """Put the evidence on segments into words."""
 
+import re
+
 from ..._api.estimate import Estimate
 from ..._api.internals import specification_of
 from ..._api.posterior import Posterior
@@ -14,7 +16,7 @@ from ..._io.report import Plot
 from ..._nonparametric.hazard_ratios import HAZARD_RATIO, name_of_hazard_ratio
 from ..._prediction.stresses import numeric_stresses
 from ..._specification.covariates import bare_name, plain_name
-from ..._warning_kinds import Kind, Results
+from ..._warning_kinds import Results
 from ..._warnings import WarningRecord, bearing_on, without_notes
 from ..._words import listed, short_unit
 from ..decision import Basis, Decision, decide, results_behind
@@ -30,6 +32,7 @@ SHAPE_LABELS = {
     "sd_of_log": "Lognormal sd of log",
     "k": "Inverse Gaussian k",
 }
+_VOLTAGE = re.compile(r"volt|(?<![a-z])k?v(?![a-z])", re.IGNORECASE)
 _FEW_FAILURES = 10  # with fewer, a fit check can find only a gross misfit
 _MOST_LIVES_AND_COEFFICIENTS = 6
 _FEWEST_COEFFICIENTS = 3  # that are shown below many lives
@@ -117,7 +120,7 @@ def _table(found: LifeEvidence) -> SummaryTable:
         name: [found.estimates[name].reported.in_words(), source_of(found.estimates[name])]
         for name in _rows_to_show(found)
     }
-    labels = dict(SHAPE_LABELS)
+    labels = SHAPE_LABELS | _engineers_words(found)
     if (use := found.distributions.use) is not None:
         unit = short_unit(found.spec.time_unit)
         for name in use.quantile_names:
@@ -129,6 +132,32 @@ def _table(found: LifeEvidence) -> SummaryTable:
     )
 
 
+def _engineers_words(found: LifeEvidence) -> dict[str, str]:
+    """Name the coefficients of the usual life-stress relationships."""
+    if (drift := found.spec.covariates.get("drift")) is None:
+        return {}
+    used = [name for term in drift.terms for name in drift.columns_of(term)]
+    labels = {}
+    for term, (name, *_) in drift.terms.items():
+        column, *others = drift.columns_of(term)
+        if others or used.count(column) > 1:  # then no one number describes the stress
+            continue
+        if re.fullmatch(r"arrhenius\([^:]*\)", term):
+            labels[name] = "Activation energy, eV"
+        elif term.replace("`", "").removeprefix("np.") != f"log({column})":
+            continue
+        elif _VOLTAGE.search(column):
+            labels[name] = "Voltage exponent"
+        elif found.distributions.use is not None:
+            labels[name] = f"Exponent of {column}"
+    return labels
+
+
+def _is_life_test(found: LifeEvidence) -> bool:
+    """Whether the covariates are known to be stresses, of which a hazard ratio says little."""
+    return found.distributions.use is not None or bool(_engineers_words(found))
+
+
 def _rows_to_show(found: LifeEvidence) -> list[str]:
     names = list(found.estimates)
     if (use := found.distributions.use) is not None:
@@ -136,6 +165,8 @@ def _rows_to_show(found: LifeEvidence) -> list[str]:
         coefficients = [name for name in names if name in found.spec.layout.coefficients]
         room = max(_MOST_LIVES_AND_COEFFICIENTS - len(lives), _FEWEST_COEFFICIENTS)
         return lives + [name for name in names if name in SHAPE_LABELS] + coefficients[:room]
+    if _is_life_test(found):
+        return [name for name in names if not name.startswith(HAZARD_RATIO)]
     tested = _tested_coefficients(found)
     names = [x for x in names if x.startswith(HAZARD_RATIO) or bare_name(x) in tested]
     return sorted(
@@ -155,12 +186,11 @@ def source_of(estimate: ReportedEstimate) -> str:
 
 def _summary_warnings(found: LifeEvidence, decision: Decision) -> list[WarningRecord]:
     """Return the warnings about the estimates, the data and the deciding test."""
-    others = bearing_on(Results.MODEL_FREE, found.all_warnings)
+    others = [] if _is_life_test(found) else bearing_on(Results.MODEL_FREE, found.all_warnings)
     others += bearing_on(Results.OF_MODEL, found.spec.warnings())
     if results_behind(decision.basis):
         others += warnings_in(found.deciding_test)
-    on_reading = [x for x in others if x.kind is Kind.RATE_OR_RESTORATION]
-    return list(dict.fromkeys(on_reading + found.distributions.warnings + without_notes(others)))
+    return list(dict.fromkeys(found.distributions.warnings + without_notes(others)))
 
 
 def _on_distributions(compared: Distributions) -> list[Block]:
@@ -179,7 +209,7 @@ def _on_distributions(compared: Distributions) -> list[Block]:
         fault = fault or "Even the best distribution fails its fit check."
         return [choice, Caution(f"Do not rely on the model's rows. {fault}")]
     if fault:
-        fault += " If those units failed by another mechanism, leave that level out."
+        fault += " Leave out any level whose units failed by another mechanism."
     else:
         fault = (
             "Even the best distribution fails its fit check. Look at plots.probability for "

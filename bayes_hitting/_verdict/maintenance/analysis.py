@@ -3,17 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtrc
 
 from ..._api.internals import draws_of, specification_of, with_rate_term
 from ..._api.model import Model
 from ..._diagnostics.fit_check import with_outcome_of
 from ..._errors import InputError, check_choice, check_probability
 from ..._families.lifetime_distributions import SHAPE_PARAMETERS
-from ..._families.restored import restoration_of
+from ..._families.restored import FRAILTY, restoration_of
 from ..._hypotheses.bayes_factor import bayes_factor
+from ..._hypotheses.likelihood_ratio import LikelihoodRatioTest
 from ..._inference.mcmc.options import quietly
 from ..._inference.mcmc.settings import Settings
-from ..._intervals import DEFAULT_LEVEL, INTERVAL_COLUMNS
+from ..._intervals import INTERVAL_COLUMNS
 from ..._specification.actions import (
     action_named,
     maintenance_of,
@@ -56,11 +58,14 @@ def analyse(given: Model, question: Question, rng: np.random.Generator) -> Maint
         for x in ranked_distributions(model)
     ]
     best = candidates[0]
+    trend = given.trend_test(level=question.level)
     found = MaintenanceEvidence(
-        best.model, question, given=given, action=action, candidates=candidates
+        best.model, question, given=given, action=action, candidates=candidates, trend=trend
     )
-    weibull = next(x.maximum for x in candidates if x.distribution == "weibull")
-    found.weibull_shape = Interval.of(weibull.summary(DEFAULT_LEVEL).loc["shape", INTERVAL_COLUMNS])
+    weibull = next(x for x in candidates if x.distribution == "weibull")
+    found.weibull_shape = (weibull.intervals or _intervals(weibull, action, question.level))[
+        "shape"
+    ]
     _add_tests(found)
     _add_fits(found, settings)
     found.estimates = _estimates_of(found)
@@ -94,11 +99,16 @@ def _add_tests(found: MaintenanceEvidence) -> None:
         nulls[CHANGES_RATE] = ("same_rate", restoration)
     nulls[LEAVES_WEAR] = ("as_good_as_new", restoration)
     for question, (null, term) in nulls.items():
-        found.tests[question] = {
-            x.name: x.model.likelihood_ratio_test(null, term=term, progressbar=False)
-            for x in found.plausible
-        }
+        found.tests[question] = {x.name: _two_sided(x.model, null, term) for x in found.plausible}
     found.test = found.tests[ANY_EFFECT][found.candidates[0].name]
+
+
+def _two_sided(model: Model, null: str | None, term: str) -> LikelihoodRatioTest:
+    """Return the test that rejects a single value just when the profile interval leaves it out."""
+    test = model.likelihood_ratio_test(null, term=term, calibration="chi2", progressbar=False)
+    if test.df > 1:
+        return test
+    return replace(test, pvalue=float(chdtrc(1, test.statistic)), _is_on_boundary=False)
 
 
 def _add_fits(found: MaintenanceEvidence, settings: Settings) -> None:
@@ -128,7 +138,9 @@ def _intervals(candidate: Candidate, action: str, level: float) -> dict[str, Int
     table = candidate.maximum.summary(level)[INTERVAL_COLUMNS]
     others = [name for name in restorations_of(spec) if name != restoration_of(action)]
     names = [*others, *spec.layout.coefficients, SHAPE_PARAMETERS[candidate.distribution]]
-    for name in set(candidate.maximum.at_boundary) & restorations_of(spec).keys():
+    if FRAILTY in spec.layout.names:
+        names.insert(-1, FRAILTY)
+    for name in set(candidate.maximum.at_boundary) & {*restorations_of(spec), FRAILTY}:
         # Else it would show where the search stopped, such as 3e-11.
         table.loc[name, "estimate"] = np.round(table["estimate"][name], 3)
     intervals = {restoration_of(action): Interval(*table.loc[restoration_of(action)])}

@@ -7,6 +7,7 @@ import numpy as np
 from ..._api.model import Model
 from ..._hypotheses.likelihood_ratio import LikelihoodRatioTest
 from ..._intervals import SIGNIFICANCE_LEVEL
+from ..._nonparametric.trend import TrendTest
 from ..decision import Facts
 from ..estimates import Interval
 from ..evidence import Evidence
@@ -27,6 +28,7 @@ class MaintenanceEvidence(Evidence):
     given: Model
     action: str  # the one in question
     candidates: list[Candidate]  # the best first
+    trend: TrendTest
     weibull_shape: Interval | None = None  # which says whether the hazard rises with age
     tests: dict[str, dict[str, LikelihoodRatioTest]] = field(default_factory=dict)  # by question
 
@@ -43,9 +45,11 @@ class MaintenanceEvidence(Evidence):
         return max(self.tests[question].values(), key=lambda x: np.nan_to_num(x.pvalue, nan=np.inf))
 
     def shows(self, question: str) -> bool:
+        """Whether the test is significant, and the table's interval bears it out."""
         if question not in self.tests:
             return False
-        return self.least_significant(question).pvalue <= SIGNIFICANCE_LEVEL
+        level = min(SIGNIFICANCE_LEVEL, 1 - self.question.level)
+        return self.least_significant(question).pvalue <= level
 
     def distributions_showing(self, question: str) -> list[str]:
         tests = self.tests.get(question, {})

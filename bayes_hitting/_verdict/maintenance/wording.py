@@ -1,12 +1,16 @@
 """Put the evidence on a repair or a service into words."""
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 
 from ..._api.estimate import Estimate
 from ..._diagnostics.fit_check import findings_of
-from ..._display import Block, Caution, Heading, p_value, percent
-from ..._families.restored import restoration_of
+from ..._display import Block, Caution, Heading, p_value, percent, without_warnings
+from ..._families.restored import FRAILTY, restoration_of
 from ..._io.report import Plot
+from ..._nonparametric.trend import describe_statistic, describe_trend, trend_in_words
 from ..._specification.actions import maintenance_of, rate_coefficients, restorations_of
 from ..._warning_kinds import Kind
 from ..._warnings import WarningRecord, without_notes
@@ -14,6 +18,7 @@ from ..._words import listed
 from ..decision import Basis, Decision, decide
 from ..life_test.wording import SHAPE_LABELS, source_of, which_count
 from ..report.account import Account, SummaryTable
+from ..report.conclusion import sentence
 from .evidence import (
     ANY_EFFECT,
     CHANGES_RATE,
@@ -24,7 +29,7 @@ from .evidence import (
 )
 
 _FEWEST_COMPARABLE = 5  # failures
-_NOTES_TO_SHOW = (Kind.END_OF_OBSERVATION, Kind.MINIMAL_REPAIR, Kind.RATE_OR_RESTORATION)
+_NOTES_TO_SHOW = (Kind.MINIMAL_REPAIR, Kind.TIED_FAILURES)
 # The table's intervals already say what these would.
 _SEEN_IN_TABLE = (Kind.BOUNDARY, Kind.WEAKLY_IDENTIFIED)
 
@@ -35,7 +40,7 @@ def account_of(found: MaintenanceEvidence) -> Account:
     if found.model_fits:
         comments += _on_ageing(found) + _on_one_schedule(found)
     comments += _on_the_fit(found)
-    return Account(
+    account = Account(
         decision=decision,
         cause=f"the {found.action}",
         effect_in_words=_what_it_does(found),
@@ -51,9 +56,16 @@ def account_of(found: MaintenanceEvidence) -> Account:
             "action": found.action,
             "distribution": found.candidates[0].distribution,
             "pvalues": _pvalues(found),
+            "trend": {"statistic": found.trend.statistic, "pvalue": found.trend.pvalue},
+            "mean_failures": found.trend.mean_failures.reset_index().to_dict("records"),
         },
         plots=_plots(found),
     )
+    trend = describe_trend(found.trend)
+    if maintenance_of(found.spec, "This verdict").services or np.isnan(found.trend.pvalue):
+        return replace(account, comments=[*comments, trend], findings=[*comments, trend])
+    caption = f"{describe_statistic(found.trend)}. {sentence(found, account)}"
+    return replace(account, heading=trend_in_words(found.trend), caption=caption, lead=trend)
 
 
 def _what_it_does(found: MaintenanceEvidence) -> str:
@@ -62,6 +74,8 @@ def _what_it_does(found: MaintenanceEvidence) -> str:
         does.append("makes a unit younger, and so worse" if _hazard_falls(found) else REMOVES_WEAR)
     if found.shows(CHANGES_RATE):
         does.append(_change_of_rate(found))
+    if not does and CHANGES_RATE not in found.tests:
+        return f"the {found.action} has an effect"
     if not does:
         return f"the {found.action} has an effect, but the data cannot tell which kind"
     return f"the {found.action} {' and '.join(does)}"
@@ -107,7 +121,7 @@ def _on_the_action(found: MaintenanceEvidence, decision: Decision) -> list[Block
         if found.estimates[restoration_of(found.action)].reported[1:] == (0, 1):
             return ["The data cannot tell how much wear it removes: perhaps none, and perhaps all."]
         return []
-    if not (removes or changes):
+    if not (removes or changes) and CHANGES_RATE in found.tests:
         return [
             f"It may remove wear ({p(REMOVES_WEAR)}) or change the rate of wear "
             f"({p(CHANGES_RATE)}): either one alone explains the data."
@@ -127,10 +141,6 @@ def _on_the_action(found: MaintenanceEvidence, decision: Decision) -> list[Block
         )
     elif CHANGES_RATE in found.tests:
         sentences.append(f"No change in the rate of wear was seen ({p(CHANGES_RATE)}).")
-    if removes and found.estimates[restoration_of(found.action)].reported.lower == 0:
-        sentences.append(
-            "The one-sided test excludes 0 and the interval does not: it is borderline."
-        )
     return [" ".join(sentences)]
 
 
@@ -186,6 +196,7 @@ def _on_the_fit(found: MaintenanceEvidence) -> list[Block]:
 def _table(found: MaintenanceEvidence) -> SummaryTable:
     labels = {name: f"Wear removed by {x}" for name, x in restorations_of(found.spec).items()}
     labels |= dict.fromkeys(filter(_is_rate_ratio, found.estimates), f"Rate after {found.action}")
+    labels[FRAILTY] = "Variance between units"
     repeated: tuple[str, ...] = ()
     if any(map(_is_rate_ratio, found.estimates)):
         repeated = rate_coefficients(found.spec, found.action)
@@ -225,6 +236,7 @@ def _tables(found: MaintenanceEvidence) -> list[Block]:
         f"The reported intervals span the profile-likelihood intervals of the {names}. The largest "
         f"p-value in each row says whether the {found.action}:",
         _pvalues(found),
+        *without_warnings(found.trend),
     ]
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ...conftest import maintained
+from ...conftest import maintained, sample, warnings_allowed
 
 
 def changed(table, row, **values):
@@ -65,19 +65,12 @@ def test_two_actions_at_one_time_both_count(fleet_table):
     assert left[1] == pytest.approx(np.sqrt(left[0]), rel=1e-4)
 
 
-@pytest.mark.parametrize("coding", [{0: 0, 1: 1}, {0: False, 1: True}, {0: "no", 1: "yes"}])
-def test_a_switching_term_is_noted_unless_an_action_explains_it(fleet_table, coding):
-    table = fleet_table.assign(serviced=fleet_table["serviced"].map(coding))
-    failed_before = table.groupby("unit")["event"].cumsum() - table["event"]
-    first_lives = bh.Model.from_segments(table[failed_before == 0], drift="serviced")
-    (note,) = [x for x in first_lives._spec.warnings() if x.kind == "rate_or_restoration"]
-    assert "'serviced'" in note
-    assert "action=" in note
-    assert not maintained(table)._spec.warnings()
-    only_repairs = table.assign(action=table["action"].where(table["event"] == 1))
-    assert [x.kind for x in maintained(only_repairs)._spec.warnings()] == [note.kind]
-
-
-def test_a_term_that_is_constant_in_each_unit_is_not_noted(fleet_table):
-    first = fleet_table.drop_duplicates("unit").assign(odd=lambda x: x["unit"] % 2)
-    assert not bh.Model.from_segments(first, drift="odd")._spec.warnings()
+def test_a_service_during_a_repair_is_still_a_service(fleet_table):
+    repairs = fleet_table[fleet_table["event"] == 1]
+    services = repairs[::3].assign(start=lambda x: x["stop"], event=0, action="service")
+    table = pd.concat([fleet_table.replace({"service": None}), services], ignore_index=True)
+    with warnings_allowed():
+        model = maintained(table, drift=None)
+        posterior = sample(model, draws=50, tune=100, chains=1)
+    assert model._spec.design.structure.maintenance.services == ("service",)
+    assert posterior.expected_failures(2000, [500]).table["services"].tolist() == [3]

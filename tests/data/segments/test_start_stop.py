@@ -4,7 +4,7 @@ import pytest
 
 import bayes_hitting as bh
 
-from ...conftest import refused, warns
+from ...conftest import refused
 from ...processes import STEPS, step_stress_units
 
 
@@ -68,7 +68,8 @@ def test_counts_that_are_not_used(segments, name):
         bh.Model.from_segments(segments.assign(**{name: 1 + segments.unit % 3}))
 
 
-def test_starts_that_may_be_dates_are_warninged():
+def test_starts_that_may_be_dates_are_refused():
     table = pd.DataFrame({"unit": range(6), "start": 2000.0, "stop": 2001.0 + np.arange(6)})
-    with warns("delayed_entry", "No unit starts at 0.*2000 or more"):
+    with refused("'start', row 0.*delayed_entry=True"):
         bh.Model.from_segments(table)
+    assert (bh.Model.from_segments(table, delayed_entry=True)._spec.rows.entry_time == 2000).all()

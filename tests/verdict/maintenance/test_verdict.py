@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-import rdatasets
 from scipy import stats
 
 import bayes_hitting as bh
@@ -18,9 +17,10 @@ from ...fleets import fleet, history
 
 
 def verdict_on(units, seed=1, **truth):
+    """With no frailty unless the units differ, as its fits take several times as long."""
     table = bh.segments_from_log(fleet(units, np.random.default_rng(seed), **truth))
     with warnings_allowed():
-        model = bh.Model.from_segments(table, action="action")
+        model = bh.Model.from_segments(table, action="action", frailty="frailty" in truth)
         return model.verdict(method="mle", random_seed=1)
 
 
@@ -70,17 +70,28 @@ def test_a_falling_hazard_makes_a_restoration_no_benefit():
     assert "The hazard falls with age" in str(verdict)
 
 
-def test_units_that_differ_leave_it_undecided():
-    verdict = verdict_on(100, frailty=0.35)
-    assert verdict.conclusion == "undecided"
-    assert not verdict.figures["reliable"].any()
-    assert "Do not report" in str(verdict)
+def test_units_that_differ_get_a_verdict():
+    verdict = verdict_on(60, frailty=0.35)
+    assert verdict.conclusion == "effect"
+    assert verdict.figures.lower["frailty_variance"] > 0
+    assert verdict.figures["reliable"].all()
+
+
+def test_the_tests_agree_with_the_intervals(evidence):
+    """At the level of a test's p-value, the profile interval just reaches the null's value."""
+    best = evidence.candidates[0]
+    pvalue = evidence.tests["leaves some wear"][best.name].pvalue
+    for factor, reaches in ((0.9, True), (1.1, False)):
+        upper = best.maximum.summary(1 - factor * pvalue).upper["restoration[service]"]
+        assert (upper == 1) == reaches
 
 
 def test_the_rate_does_not_depend_on_how_the_term_is_coded(fleet_table):
     with warnings_allowed():
         added, reversed_ = (
-            maintained(fleet_table.assign(new=fleet_table["serviced"] == 0), drift=drift)
+            maintained(
+                fleet_table.assign(new=fleet_table["serviced"] == 0), drift=drift, frailty=False
+            )
             .verdict(method="mle", random_seed=1)
             .figures.filter(like="rate_ratio", axis=0)[["estimate", "lower", "upper"]]
             for drift in (None, "new")
@@ -97,44 +108,36 @@ def test_the_whole_verdict_has_the_best_distributions_posterior(fleet_table):
     record = json.loads(verdict.to_json())
     assert (record["action"], record["distribution"]) == ("service", "weibull")
     assert "leaves some wear" in verdict.details()
+    assert record["trend"]["pvalue"] == pytest.approx(model.trend_test().pvalue)
     with pytest.raises(bh.InputError, match="expected_failures"):
         model.verdict(horizon=100)
 
 
-def test_with_no_service_it_is_about_the_repair():
-    log = rdatasets.data("survival", "valveSeat").astype({"time": float})
-    log.loc[log.duplicated(["id", "time", "status"]), "time"] += 0.5
-    log["kind"] = log["status"].map({1: "failure", 0: "end"})
+def test_with_no_service_it_leads_with_the_trend():
+    log = pd.DataFrame({"unit": 1, "time": 100 * np.linspace(0.02, 0.99, 40) ** 0.4, "kind": 1})
     with warnings_allowed():
-        model = bh.Model.from_segments(bh.segments_from_log(log, "id"), action="action")
+        model = bh.Model.from_segments(bh.segments_from_log(log, start=0, end=100), action="action")
         verdict = model.verdict(method="mle", random_seed=1)
-    assert verdict.sentence.startswith("No effect of the repair was seen")
-    assert verdict.figures.loc["restoration[repair]", "lower"] == 0
-
-
-def test_first_failures_alone_get_the_note_on_the_screen(fleet_table):
-    failed_before = fleet_table.groupby("unit")["event"].cumsum() - fleet_table["event"]
-    with warnings_allowed():
-        model = bh.Model.from_segments(fleet_table[failed_before == 0], drift="serviced")
-        text = " ".join(str(model.verdict(method="mle", random_seed=1)).split())
-    assert "Removed wear would look the same" in text
-    assert "action=" in text
+    assert "more often" in str(verdict).splitlines()[0]
+    assert "more often" in verdict.sentence.partition(":")[0]
+    assert verdict.figures.index[0] == "restoration[repair]"
 
 
 def test_a_change_of_rate_on_one_schedule_gets_a_warning(evidence, rng):
     assert "the same age" not in " ".join(str(Verdict(evidence, account_of(evidence))).split())
     units = [history(rng, [700, 1400], 2100, rate=2.0) for _ in range(100)]
     entries = [(unit, *entry) for unit, own in enumerate(units) for entry in own]
-    table = bh.segments_from_log(pd.DataFrame(entries, columns=["unit", "time", "kind"]))
+    table = bh.segments_from_log(pd.DataFrame(entries, columns=["unit", "time", "kind"]), start=0)
     with warnings_allowed():
-        verdict = maintained(table).verdict(method="mle", random_seed=1)
+        verdict = maintained(table, frailty=False).verdict(method="mle", random_seed=1)
     assert "first service at about the same age" in " ".join(str(verdict).split())
 
 
 def test_with_two_kinds_of_service_only_the_rarer_needs_a_term_of_its_own(fleet_table):
     is_overhaul = (fleet_table["action"] == "service") & (fleet_table.index % 4 == 0)
     model = maintained(
-        fleet_table.assign(action=fleet_table["action"].mask(is_overhaul, "overhaul"))
+        fleet_table.assign(action=fleet_table["action"].mask(is_overhaul, "overhaul")),
+        frailty=False,
     )
     for term, rows in [(None, ["serviced"]), ("overhaul", ["serviced", "after_overhaul"])]:
         with warnings_allowed():

@@ -1,0 +1,51 @@
+"""The time to the next failure of a unit whose hazard is multiplied by a gamma frailty."""
+
+import numpy as np
+
+from .clock import Clock
+from .clock_law import ClockLaw
+from .joint import JointLaw
+from .numerics import Array
+from .virtual_age import Maintenance
+
+_LOG_SPAN = 30.0  # either side of the observed segment's wear, within which a draw is sought
+_HALVINGS = 32
+
+
+class FrailLaw(ClockLaw):
+    """The law of each row's segment, given its unit's observed past.
+
+    `ages` and the clock's `speeds` have the record's segments on their last axis.
+    """
+
+    def __init__(
+        self,
+        life: JointLaw,
+        clock: Clock,
+        record: Maintenance,
+        segment: Array,
+        ages: Array,
+        speeds: Array,
+        variance: Array,
+    ) -> None:
+        super().__init__(life, clock)
+        wear = speeds * record.lengths
+        with np.errstate(invalid="ignore"):
+            hazards = np.nan_to_num(life._log_survival(ages) - life._log_survival(ages + wear))
+        # The frailty is still gamma, given the past.
+        self._shape = (1 / variance + record.total_before(record.failed))[..., segment]
+        self._rate = (1 / variance + record.total_before(hazards))[..., segment]
+        self._age = ages[..., segment]
+        self._log_wear = np.log(wear[..., segment])
+
+    def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
+        log_survival = self._without_intervention._log_survival
+        with np.errstate(all="ignore"):
+            frailty = rng.standard_gamma(self._shape + s) / self._rate
+            target = log_survival(self._age) - rng.standard_exponential(frailty.shape) / frailty
+        # By bisection, as the inverse Gaussian has no quantiles in closed form.
+        log_left = self._log_wear
+        for step in _LOG_SPAN / 2.0 ** np.arange(1, _HALVINGS):
+            survives = log_survival(self._age + np.exp(log_left)) > target
+            log_left = log_left + np.where(survives, step, -step)
+        return np.stack(np.broadcast_arrays(s, self._clock.time_until(np.exp(log_left))), axis=-1)
