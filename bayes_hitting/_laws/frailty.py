@@ -5,8 +5,10 @@ import numpy as np
 from .clock import Clock
 from .clock_law import ClockLaw
 from .joint import JointLaw
+from .lifetimes import LifetimeLaw
 from .numerics import Array
 from .virtual_age import Maintenance
+from .wiener import HittingTimes
 
 _LOG_SPAN = 30.0  # either side of the observed segment's wear, within which a draw is sought
 _HALVINGS = 32
@@ -29,6 +31,8 @@ class FrailLaw(ClockLaw):
         variance: Array,
     ) -> None:
         super().__init__(life, clock)
+        assert isinstance(life, HittingTimes | LifetimeLaw)
+        self._log_survival = life._log_survival
         wear = speeds * record.lengths
         with np.errstate(invalid="ignore"):
             hazards = np.nan_to_num(life._log_survival(ages) - life._log_survival(ages + wear))
@@ -39,7 +43,7 @@ class FrailLaw(ClockLaw):
         self._log_wear = np.log(wear[..., segment])
 
     def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
-        log_survival = self._without_intervention._log_survival
+        log_survival = self._log_survival
         with np.errstate(all="ignore"):
             frailty = rng.standard_gamma(self._shape + s) / self._rate
             target = log_survival(self._age) - rng.standard_exponential(frailty.shape) / frailty

@@ -54,7 +54,7 @@ class Maintenance:
     @cached_property
     def is_serviced(self) -> Array:
         """Whether a service was done at each segment's stop."""
-        return self.done[:, np.isin(self.actions, self.services)].any(axis=1)
+        return self.done @ np.isin(self.actions, self.services) > 0
 
     def total_before(self, values: Value) -> Value:
         """Sum the values of each segment's earlier segments in the same unit, on the last axis."""

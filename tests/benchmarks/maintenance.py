@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+from scipy import stats
 
 import bayes_hitting as bh
 from bayes_hitting._api.internals import quick_mle
@@ -21,7 +22,13 @@ SERVICES = {  # the restoration, and the rate of wear after the first
 }
 NULLS = ("no_effect", "as_bad_as_old", "as_good_as_new", "same_rate")
 NAMES = ("restoration[repair]", "restoration[service]", "drift[serviced]")
-TRUTHS = {"alike": {}, "differ": {"frailty": 0.25}}
+TRUTHS = {
+    "Weibull": {},
+    "gamma": {"life": stats.gamma(5, scale=180)},  # which is none of the three distributions
+    "units differ": {"frailty": 0.25},
+    "one schedule": {"intervals": (700, 700)},
+}
+SPREADS = {"alike": 0.0, "differ": 0.25}  # of the logs of the units' speeds
 
 
 def model_of(units, service, rng, has_frailty=False, **truth):
@@ -79,13 +86,13 @@ def restorations(pool):
 
 
 def with_frailty(units, service, truth, rng):
-    model = model_of(units, service, rng, has_frailty=True, **TRUTHS[truth])
+    model = model_of(units, service, rng, has_frailty=True, frailty=SPREADS[truth])
     return covered(quick_mle(model).summary(), service)
 
 
 def frailties(pool):
     rows = []
-    for truth, units, service in product(TRUTHS, (20, 100), list(SERVICES)[:3]):
+    for truth, units, service in product(SPREADS, (20, 100), list(SERVICES)[:3]):
         found = repeat(pool, with_frailty, 100, units, service, truth).mean(axis=0)
         rows.append({"units": f"{units} {truth}", "service": service})
         rows[-1] |= dict(zip(NAMES, found, strict=True))
@@ -95,7 +102,7 @@ def frailties(pool):
 
 
 def judged(units, service, truth, rng):
-    model = model_of(units, service, rng, has_frailty=True, **TRUTHS[truth])
+    model = model_of(units, service, rng, **TRUTHS[truth])
     verdict = model.verdict(method="mle", random_seed=rng, progressbar=False)
     said = [words in verdict.sentence for words in ("removes wear", "slows wear", "speeds", "tell")]
     return [*covered(verdict.figures, service), *said, not verdict.check.passed]
@@ -105,10 +112,10 @@ def service_verdicts(pool):
     columns = [*NAMES, "removes", "slows", "speeds up", "cannot tell", "misfit"]
     rows = []
     for truth, units, service in product(TRUTHS, (20, 100), list(SERVICES)[:3]):
-        found = repeat(pool, judged, 20, units, service, truth).mean(axis=0)
-        rows.append({"units": f"{units} {truth}", "service": service})
+        found = repeat(pool, judged, 100, units, service, truth).mean(axis=0)
+        rows.append({"truth": truth, "units": units, "service": service})
         rows[-1] |= dict(zip(columns, found, strict=True))
-    show("The verdict's coverage, and what it says (20 fleets)", rows)
+    show("The verdict with no frailty (100 fleets, error 0.022)", rows)
 
 
 def finds_trend(units, count, shape, spread, rng):

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import bayes_hitting as bh
-from bayes_hitting._api.internals import fit_check_of
+from bayes_hitting._api.internals import fit_check_of, quick_mle
 from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._prediction.replicates import simulate_like, simulate_with_uncensored
 from bayes_hitting._specification.nulls import restricted
@@ -173,7 +173,7 @@ def test_simulated_segments_fail_as_often_as_their_past_implies(
 
 def test_units_that_differ_need_the_frailty():
     table = bh.segments_from_log(fleet(100, np.random.default_rng(1), frailty=0.35))
-    fit = maintained(table).mle()
+    fit = quick_mle(maintained(table))
     assert (
         abs(fit.params["restoration[repair]"] - 0.4) < 3 * fit.summary().se["restoration[repair]"]
     )
