@@ -32,7 +32,8 @@ _SERIAL = "successive intervals"
 _EVENTS = "events seen and expected"
 _PASSED = "No sign of misfit: the residuals look like those of data simulated from the model."
 # Unequal shapes spoil an extrapolation, and hardly show in the other tests.
-_LEVEL_OF_SHAPES = 0.03
+_LEVELS_WITH_SHAPES = {EQUAL_SHAPES: 0.03, FORMULA: 0.015}
+_LEVEL_OF_OTHERS = 0.01
 _MOST_WEIGHTED_UNITS = 20_000  # beyond this, simulating every unit would be too slow
 
 
@@ -169,11 +170,10 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
 
 
 def _levels(names: Sequence[str]) -> Array:
-    """Share out the check's level among its tests, as Bonferroni does."""
+    """Share out the check's level among its tests: equally, unless one is of the shapes."""
     if EQUAL_SHAPES not in names:
         return np.full(len(names), SIGNIFICANCE_LEVEL / len(names))
-    of_others = (SIGNIFICANCE_LEVEL - _LEVEL_OF_SHAPES) / (len(names) - 1)
-    return np.where(np.equal(names, EQUAL_SHAPES), _LEVEL_OF_SHAPES, of_others)
+    return np.array([_LEVELS_WITH_SHAPES.get(name, _LEVEL_OF_OTHERS) for name in names])
 
 
 def _failing(table: pd.DataFrame) -> pd.DataFrame:

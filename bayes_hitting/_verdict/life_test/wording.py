@@ -32,7 +32,7 @@ SHAPE_LABELS = {
     "sd_of_log": "Lognormal sd of log",
     "k": "Inverse Gaussian k",
 }
-_VOLTAGE = re.compile(r"volt|(?<![a-z])k?v(?![a-z])", re.IGNORECASE)
+_VOLTAGE = re.compile(r"volt|(?<![a-z])(kv|vpm|v(?![a-z]))", re.IGNORECASE)
 _FEW_FAILURES = 10  # with fewer, a fit check can find only a gross misfit
 _MOST_LIVES_AND_COEFFICIENTS = 6
 _FEWEST_COEFFICIENTS = 3  # that are shown below many lives
