@@ -39,14 +39,11 @@ class Kind(StrEnum):
     COVARIATE_OUTLIER = "covariate_outlier"
     WRONG_DESIGN = "wrong_design"
     NOTHING_BEFORE = "nothing_before"
-    DELAYED_ENTRY = "delayed_entry"
     UNCLASSIFIED = "unclassified"  # from an earlier release, or a table that kept only the text
 
     # Maintenance.
-    AMBIGUOUS_LABELS = "ambiguous_labels"
-    END_OF_OBSERVATION = "end_of_observation"
     MINIMAL_REPAIR = "minimal_repair"
-    RATE_OR_RESTORATION = "rate_or_restoration", Results.OF_MODEL
+    TIED_FAILURES = "tied_failures"
 
     # Spike trains.
     DUPLICATE_EVENTS = "duplicate_events"

@@ -16,6 +16,11 @@ class Words:
     units: str = "units"  # what has such a lifetime
 
 
+def variable_name(name: str) -> str:
+    """Return a parameter's name for PyMC and for netCDF, neither of which takes a slash."""
+    return name.replace("/", "|")
+
+
 def listed(names: Iterable[str]) -> str:
     """Join names as in 'a, b and c'."""
     *first, last = names

@@ -68,7 +68,7 @@ def test_saving_keeps_the_kinds_and_leaves_a_note_a_note(tmp_path):
     mark = WarningRecord(Kind.DISAGREEMENT, "It disagrees.", "Do not rely on it.", is_note=True)
     marked(posterior, mark).save(tmp_path / "fit.nc")
     again = bh.load(tmp_path / "fit.nc")  # here a warning would be an error
-    assert of_kind("delayed_entry", again)[0].is_note
+    assert of_kind("disagreement", again)[0].is_note
     assert [vars(x) for x in again.warnings] == [vars(x) for x in (*posterior.warnings, mark)]
 
 

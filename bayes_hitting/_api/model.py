@@ -30,6 +30,7 @@ from .._inference.mcmc.options import SamplingOptions, quietly
 from .._laws.numerics import Seed, generator
 from .._prediction.replicates import Replicates
 from .._progress import activity
+from .._specification.actions import maintenance_of
 from .._specification.build import Assumptions, build_specification
 from .._specification.nulls import restricted
 from .._specification.priors import describe
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
     from .._inference.mcmc.settings import Settings
     from .._nonparametric.results import ModelFreeEffect, ModelFreeTest
+    from .._nonparametric.trend import TrendTest
     from .._prediction.stresses import Stresses
     from .._verdict.verdict import Verdict
     from .estimate import Estimate
@@ -284,6 +286,8 @@ class Model(Displayed):
         time_scale: float | None = None,
         distribution: str | None = None,
         action: str | None = None,
+        frailty: bool = True,
+        delayed_entry: bool = False,
     ) -> Self:
         """Return the cumulative-exposure model of a life test, or of units that are maintained.
 
@@ -318,6 +322,11 @@ class Model(Displayed):
             and is empty where nothing was. Each kind gets a `restoration[kind]`: the fraction of
             the wear that it removes. A unit may then fail many times. It does not work with a
             delayed entry, `earliest`, `resolution` or a background.
+        frailty : bool, default True
+            With `action` and more than one unit: whether each unit's hazard has a gamma factor of
+            its own, with mean 1 and the variance `frailty_variance`.
+        delayed_entry : bool, default False
+            Confirms that the starts are ages, if they are all so late that they look like dates.
 
         Examples
         --------
@@ -330,11 +339,20 @@ class Model(Displayed):
         """
         given = _arguments(locals())
         reading = SegmentArguments(
-            unit, start, stop, event, event_value, weights, earliest, resolution, action
+            unit,
+            start,
+            stop,
+            event,
+            event_value,
+            weights,
+            earliest,
+            resolution,
+            action,
+            delayed_entry,
         )
         lifetimes = "inverse_gaussian" if distribution is None else distribution
         assumed = Assumptions(
-            family=FamilyArguments(background=background, distribution=lifetimes),
+            family=FamilyArguments(background=background, distribution=lifetimes, frailty=frailty),
             formulas={"drift": drift},
             groups=None,
             priors=priors,
@@ -585,6 +603,25 @@ class Model(Displayed):
         from .._hypotheses.model_free import model_free_test
 
         test = model_free_test(self._spec, term, replicates, generator(random_seed))
+        return issue_warnings(test, bearing_on(Results.MODEL_FREE, self._spec.warnings()))
+
+    def trend_test(self, times: ArrayLike | None = None, level: float = 0.95) -> "TrendTest":
+        """Test whether maintained units fail ever more often, and give their mean failures.
+
+        This is Lewis and Robinson's test, with each unit's gaps between failures compared only with
+        each other. It needs no model, and holds for any renewal process and for units that differ.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            The times since new at which to give the mean cumulative number of failures.
+        level : float, default 0.95
+            The probability of its confidence intervals.
+        """
+        from .._nonparametric.trend import trend_test
+
+        record = maintenance_of(self._spec, "trend_test()")
+        test = trend_test(record, self._spec.rows.counts, times, level)
         return issue_warnings(test, bearing_on(Results.MODEL_FREE, self._spec.warnings()))
 
     def model_free_effect(

@@ -181,21 +181,26 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--segments", action="store_true", default=None, help="the file is such a table")
     flag("--stop", metavar="COLUMN", help="the end of each period (default: stop)")
     flag("--earliest", metavar="COLUMN", help="where filled, the event came after it and by stop")
+    flag("--delayed-entry", action="store_true", default=None, help="late starts are not dates")
     flag("--action", metavar="COLUMN", help="what was done at each stop, for repaired units")
+    purpose = "take repaired units to be alike"
+    flag("--no-frailty", dest="frailty", action="store_false", default=None, help=purpose)
 
     flag = parser.add_argument_group(
         "a maintenance log, with a row for each failure or service",
         "--unit and --time then name columns (defaults: unit and time), and --start and --end give "
-        "when each unit was new and when its observation ended",
+        "when each unit was new and when its observation ended, such as 0 and last",
     ).add_argument
     flag("--log", action="store_true", default=None, help="the file is such a log")
-    flag("--kind", metavar="COLUMN", help="failure, end or a kind of service (default: kind)")
+    flag("--kind", metavar="COLUMN", help="failure, service, start or end (default: kind)")
     flag(
         "--failure",
         action="append",
         metavar="KIND",
         help="marks one (default: failure); repeatable",
     )
+    flag("--actions", action="append", metavar="KIND", help="is a planned action; repeatable")
+    flag("--complete", action="store_true", default=None, help="it was kept since units were new")
     flag("--time-unit", metavar="UNIT", help="of times computed from dates (default: days)")
 
     flag = parser.add_argument_group("model").add_argument

@@ -31,8 +31,8 @@ _FOLLOW_UP = ("start", "intervention", "end", "unit", "dayfirst", "arm", "treate
 _PROCESS = ("variance", "cure", "leak", "distribution")
 _PAIRS = (*_RECORDING, *_INTERVENTION, *_FOLLOW_UP, *_PROCESS, "design", "r_max")
 _TRAINS = ("window", "time", "onset", "by")
-_SEGMENTS = ("segments", "stop", "earliest", "action")
-_LOG = ("log", "kind", "failure", "time_unit")
+_SEGMENTS = ("segments", "stop", "earliest", "action", "frailty", "delayed_entry")
+_LOG = ("log", "kind", "failure", "actions", "complete", "time_unit")
 _READING_A_LOG = (*_LOG[1:], "unit", "time", "start", "end", "dayfirst")
 
 
@@ -60,7 +60,7 @@ def model_from(options: Namespace) -> Model:
 
 
 def _model_of_log(table: pd.DataFrame, options: Namespace) -> Model:
-    flags = (*_READING_A_LOG, "distribution", "weights")
+    flags = (*_READING_A_LOG, "distribution", "weights", "frailty")
     settings = _settings(table, options, "a maintenance log", flags)
     reading = {flag: settings.pop(flag) for flag in _READING_A_LOG if flag in settings}
     reading |= {x: _moment(table, reading[x]) for x in ("start", "end") if x in reading}

@@ -9,6 +9,7 @@ from .._data.rows import Rows, outcome_of
 from .._data.trains.trials import Trials
 from .._laws.clock import CovariateHistories
 from .._laws.clock_law import ClockLaw, LawFromAge, LawOfSurvivors
+from .._laws.frailty import FrailLaw
 from .._laws.joint import JointLaw, Law
 from .._laws.numerics import Array
 from .._laws.virtual_age import Maintenance
@@ -25,8 +26,10 @@ class Simulator(ABC):
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         """Draw one uncensored pair for each planned time of intervention."""
 
-    def on_own_clocks(self, law: Law, rows: Rows, speeds: Array, ages: Array | None) -> Law:
-        """Return each row's law, given the speed of time, and any virtual age, in each window."""
+    def on_own_clocks(
+        self, law: Law, rows: Rows, speeds: Array, ages: Array | None, frailty: Array | None
+    ) -> Law:
+        """Return each row's law, given the windows' speeds, any ages, and a frailty's variance."""
         return law
 
     def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
@@ -148,7 +151,9 @@ class SegmentSimulator(ScheduledSimulator):
 
     histories: CovariateHistories
 
-    def on_own_clocks(self, law: Law, rows: Rows, speeds: Array, ages: Array | None) -> Law:
+    def on_own_clocks(
+        self, law: Law, rows: Rows, speeds: Array, ages: Array | None, frailty: Array | None
+    ) -> Law:
         assert isinstance(law, JointLaw)
         clock = self.histories.clock(speeds, rows.history)
         if rows.entry_time is None:
@@ -170,10 +175,16 @@ class MaintenanceSimulator(ScheduledSimulator):
     histories: CovariateHistories
     maintenance: Maintenance
 
-    def on_own_clocks(self, law: Law, rows: Rows, speeds: Array, ages: Array | None) -> Law:
+    def on_own_clocks(
+        self, law: Law, rows: Rows, speeds: Array, ages: Array | None, frailty: Array | None
+    ) -> Law:
         assert isinstance(law, JointLaw)
         assert ages is not None
-        return LawFromAge(law, self.histories.clock(speeds, rows.history), ages[..., rows.history])
+        assert rows.history is not None
+        clock = self.histories.clock(speeds, rows.history)
+        if frailty is None:
+            return LawFromAge(law, clock, ages[..., rows.history])
+        return FrailLaw(law, clock, self.maintenance, rows.history, ages, speeds, frailty)
 
     def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
         # The time until the next service may depend on whether a repair came first.

@@ -33,10 +33,6 @@ class Structure:
         """The repairs and services, if units have any. They set the age at each row's start."""
         return None
 
-    def changes_unexplained(self, values: Array) -> bool:
-        """Return whether a column of the table changes during a unit's life, with no action."""
-        return False
-
     def covariates_by_window(self, matrix: Array) -> Array:
         """Expand a matrix with the table's rows to a row for each window of the `histories`."""
         raise NotImplementedError
@@ -89,10 +85,6 @@ class SegmentStructure(Structure):
     def histories(self) -> CovariateHistories:
         return self.segments.histories
 
-    def changes_unexplained(self, values: Array) -> bool:
-        is_same_unit = np.diff(self.segments.unit) == 0
-        return bool((is_same_unit & (np.diff(values) != 0)).any())
-
     def covariates_by_window(self, matrix: Array) -> Array:
         return matrix[self.segments.segment]
 
@@ -134,10 +126,6 @@ class MaintenanceStructure(Structure):
     def histories(self) -> CovariateHistories:
         count = len(self.record.start)
         return CovariateHistories(np.zeros(count), np.arange(count), self.precision)
-
-    def changes_unexplained(self, values: Array) -> bool:
-        goes_on_untouched = ~(self.record.is_last | self.record.done.any(axis=1))
-        return bool((goes_on_untouched[:-1] & (np.diff(values) != 0)).any())
 
     def covariates_by_window(self, matrix: Array) -> Array:
         return matrix

@@ -149,8 +149,8 @@ class MaintenanceWording(SegmentWording):
             counted(int(rows.counts @ rows.event_observed), "failure"),
         ]
         if record.services:
-            is_serviced = record.done.any(axis=1) & ~record.failed
-            parts.append(counted(int(rows.counts @ is_serviced[rows.history]), "planned action"))
+            count = int(rows.counts @ record.is_serviced[rows.history])
+            parts.append(counted(count, "planned action"))
         return ", ".join(parts)
 
     def describe_row(self, rows: Rows, position: int) -> str:

@@ -10,6 +10,7 @@ from .._data.rows import Rows
 from .._designs.design import Design
 from .._errors import InputError, check_choice, check_positive, refuse_units, shown
 from .._laws.precision import DOUBLE
+from .._laws.virtual_age import Maintenance
 from .background import Background
 from .cure import Cure
 from .curve import Curve, curve_edges
@@ -38,7 +39,7 @@ def chosen_family(
     edges: Sequence[float] | None = None,
 ) -> Family:
     """Return the family that the arguments ask for. `edges` restores a saved fit's windows."""
-    for name in ("background", "cure"):
+    for name in ("background", "cure", "frailty"):
         if not isinstance(value := getattr(given, name), bool | np.bool_):
             raise InputError(f"{name} must be True or False, not {shown(value)}.")
     check_choice("distribution", given.distribution, IN_WORDS)
@@ -47,7 +48,7 @@ def chosen_family(
     if given.cure:
         return _with_cure(given, scales, design)
     if (maintenance := design.structure.maintenance) is not None:
-        return _for_maintenance(given, scales, maintenance.actions)
+        return _for_maintenance(given, scales, maintenance)
     if not design.has_intervention:
         return _for_life_test(given.distribution, given.background, scales)
     variance = given.variance
@@ -99,14 +100,15 @@ def _for_life_test(distribution: str, background: bool, scales: Scales) -> Famil
     return family
 
 
-def _for_maintenance(given: FamilyArguments, scales: Scales, actions: tuple[str, ...]) -> Family:
+def _for_maintenance(given: FamilyArguments, scales: Scales, record: Maintenance) -> Family:
     if given.background:
         raise InputError(
             "background=True does not work with action=: a background is a kind of lifetime, and "
             "a repaired unit has no single lifetime. Leave it out."
         )
     main = _for_life_test(given.distribution, False, scales)
-    return replace(Restored.around(main), actions=actions)
+    has_frailty = bool(given.frailty and record.is_last.sum() > 1)
+    return replace(Restored.around(main), actions=record.actions, has_frailty=has_frailty)
 
 
 def with_distribution(family: Family, distribution: str) -> Family:

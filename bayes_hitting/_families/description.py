@@ -18,6 +18,7 @@ class FamilyArguments:
     response: Sequence[float] | str | None = None
     cure: bool = False
     distribution: str = "inverse_gaussian"
+    frailty: bool = False
 
 
 class Description:

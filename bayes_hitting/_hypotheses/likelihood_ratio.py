@@ -10,6 +10,7 @@ from .._data.rows import Rows
 from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Heading, Result, p_value
 from .._errors import InputError, check_choice
+from .._families.restored import FRAILTY
 from .._inference.optimize.newton import Optimum, climb
 from .._inference.optimize.point_estimate import PointFit, refuse_if_bayesian_only
 from .._inference.optimize.search import maximize, maximize_locally, moment_start
@@ -269,9 +270,9 @@ def _chi_squared_pvalue(statistic: float, df: int, is_on_boundary: bool) -> floa
 
 
 def _warnings_about_boundary(full: PointFit, null: PointFit) -> list[WarningRecord]:
-    allowed_for = null.spec.family.held
+    allowed_for = [*null.spec.family.held, FRAILTY]
     in_full = full.at_boundary([x for x in full.spec.layout.names if x not in allowed_for])
-    in_either = null.at_boundary(list(null.spec.layout.names)) | in_full
+    in_either = null.at_boundary([x for x in null.spec.layout.names if x != FRAILTY]) | in_full
     if not in_either:
         return []
     which = "A fit" if in_full else "The null's fit"

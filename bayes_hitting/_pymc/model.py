@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .._families.family import Family
-from .._families.restored import Restored
+from .._families.restored import FRAILTY, Restored
 from .._laws.ops import Value
 from .._specification.floor import Floor
 from .._specification.layout import DRIFT_RATIO, Layout
@@ -50,6 +50,8 @@ def build_pymc_model(spec: Specification) -> pm.Model:
             assert isinstance(spec.family, Restored)
             restorations = spec.family.restorations(named.__getitem__)
             extras["ages"] = maintenance.ages(extras["speeds"], restorations)
+        if FRAILTY in named:
+            extras["frailty"] = named[FRAILTY]
         if rows.weight is not None:
             extras["count"] = rows.weight.astype(float)
         extras |= plan_shown_by(rows.pairs(), spec.design)

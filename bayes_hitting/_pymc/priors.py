@@ -22,6 +22,7 @@ from .._specification.marginals import Marginal
 from .._specification.priors import HalfNormal, declared, in_order_of_drawing, users_centre
 from .._specification.specification import Specification
 from .._specification.users_priors import UsersPrior
+from .._words import variable_name
 
 _INVERSE = {LOG: pt.exp, LOGIT: pt.sigmoid, ASINH: pt.sinh}
 
@@ -40,7 +41,7 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
                 step = prior  # a curve's steps share a prior, and become one vector below
             case Normal() if name in layout.coefficients:
                 mean = _moved(layout, prior, named) * layout.to_user(name, np.array(1.0))
-                named[name] = pm.Normal(name, mean, layout.to_user(name, prior.sd))
+                named[name] = pm.Normal(variable_name(name), mean, layout.to_user(name, prior.sd))
             case Normal() if spec.has_drift_ratio and name == spec.family.drift_after.name:
                 # The ratio comes first, so that `pm.do` can set it.
                 ratio = _through_link(layout, DRIFT_RATIO, 0.0, prior.sd)
@@ -70,8 +71,8 @@ def variables_with_priors(spec: Specification) -> dict[str, Value]:
 def _through_link(layout: Layout, name: str, centre: Value, sd: float) -> Value:
     link = layout.link(name)
     # As an array, or PyTensor would keep a round number in single precision.
-    free = pm.Normal(f"{link.name}_{name}", centre, np.array(sd))
-    return pm.Deterministic(name, _INVERSE[link](free))
+    free = pm.Normal(variable_name(f"{link.name}_{name}"), centre, np.array(sd))
+    return pm.Deterministic(variable_name(name), _INVERSE[link](free))
 
 
 def _through_bounds(marginal: Marginal) -> Value:
@@ -94,13 +95,13 @@ def _through_bounds(marginal: Marginal) -> Value:
 
     median = quantiles(np.array(0.5))
     free = pm.CustomDist(
-        f"unconstrained_{name}",
+        f"unconstrained_{variable_name(name)}",
         logp=logp,
         random=draw,
         support_point=lambda variable, size: pt.full_like(variable, median),
     )
     return pm.Deterministic(
-        name, _constrained(marginal, _compat.without_notice_of_object_mode(free))
+        variable_name(name), _constrained(marginal, _compat.without_notice_of_object_mode(free))
     )
 
 

@@ -69,12 +69,29 @@ class SummedPairs(Pairs):
                     found = (1 - need) * _log_sum(quick, logs, need < 1)
                     found += need * _log_sum(finer, finer_logs, need > 0)
                 result = pt.set_subtensor(result[chosen], found)
+        if "frailty" in extras:
+            result += self._gain_from_frailty(extras["frailty"].ravel(), parameters, speeds, ages)
         return check_parameters(
             result * extras.get("count", 1),
             *((x > 0) & (x < np.inf) for x in parameters),
             pt.isclose(value, rows.pairs(), equal_nan=True),
             msg="parameters positive and finite; the value is the observed one",
         )
+
+    def _gain_from_frailty(
+        self, variance: Value, parameters: list[Value], speeds: Value, ages: Value
+    ) -> Value:
+        """Return what a gamma frailty adds to the log-likelihood of a segment, given its past."""
+        record = self.spec.design.structure.maintenance
+        assert record is not None
+        scale = self.family.time_scale
+        hazard = self._log_survival(ages / scale, ages > 0, parameters)
+        ends = ages + speeds * record.lengths
+        hazard -= self._log_survival(ends / scale, ends > 0, parameters)
+        shape = 1 + variance * record.total_before(record.failed)
+        rate = 1 + variance * record.total_before(hazard)
+        at_failure = record.failed * pt.log(shape / (rate + variance * hazard))
+        return hazard - shape * pt.log1p(variance * hazard / rate) / variance + at_failure
 
     def _log_exact(self, rows: Rows, parameters: list[Value], speeds: Value, ages: Value) -> Value:
         spec = self.spec
@@ -112,10 +129,11 @@ class SummedPairs(Pairs):
         if speeds is None:
             return law
         ages = extras.get("ages")
+        frailty = extras.get("frailty")
         if speeds.ndim > 1:  # PyMC adds an axis for the rows
             speeds = speeds[..., 0, :]
             ages = None if ages is None else ages[..., 0, :]
-        return self.design.simulator.on_own_clocks(law, self.spec.rows, speeds, ages)
+        return self.design.simulator.on_own_clocks(law, self.spec.rows, speeds, ages, frailty)
 
 
 def _need_of_finer(quick: Nodes, logs: Value, has_exact_survival: bool) -> Value:

@@ -1,6 +1,5 @@
 """Formulas: formulaic parses and codes them, and `expressions` evaluates their factors."""
 
-import keyword
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,7 +15,8 @@ from .._errors import InputError, carries_units, counted, shown
 from .._laws.numerics import Array
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord
-from .expressions import Expression
+from .._words import variable_name
+from .expressions import KEYWORD_MARK, Expression, marked, respelt
 
 _MOST_TERMS = 200
 _FEWEST_USUAL_VALUES = 10  # of a covariate, among which one can stand out
@@ -26,9 +26,6 @@ _MOST_OUTLYING_PROPORTION = 0.2
 _OUTLYING_GAPS = {1: 3.0, -1: 1.0}
 _RESERVED = "Intercept"  # formulaic's name for its own first column
 _STAND_IN = "\0Intercept"
-# Inside a function, formulaic takes such a name for Python's keyword, unless it bears a mark.
-_QUOTED_KEYWORD = re.compile(f"`({'|'.join(keyword.kwlist)})`")
-_KEYWORD_MARK = "\u2063"
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,11 +220,11 @@ def _coded(
         _check_size(block, terms, frame, len(members))
     whole = Formula([Term([Factor("1", eval_method="literal")]), *looked_up])
     coded = whole.get_model_matrix(frame.reset_index(drop=True), context={}, na_action="raise")
-    # netCDF takes no slash or control character in a name.
+    # netCDF takes no control character in a name.
     coded_names = [name.replace(_STAND_IN, _RESERVED) for name in coded.columns[1:]]
     printable = ["".join(c if c.isprintable() else "?" for c in name) for name in coded_names]
-    names = tuple(f"{block}[{name.replace('/', '|')}]" for name in printable)
-    if len(set(names)) < len(coded.model_spec.column_names) - 1:
+    names = tuple(f"{block}[{name}]" for name in printable)
+    if len(set(map(variable_name, names))) < len(coded.model_spec.column_names) - 1:
         raise InputError(f"Two columns of {block}={shown(formula)} share a name. Rename a level.")
     matrix = np.asarray(coded, dtype=float)[:, 1:]
     indicator = np.isin(matrix, (0, 1)).all(axis=0)
@@ -298,7 +295,8 @@ def _parse(block: str, formula: Any) -> list[Any]:
             f"it out, and give groups={shown(pooled[1])}."
         )
     try:
-        parsed = Formula(_QUOTED_KEYWORD.sub(rf"`\1{_KEYWORD_MARK}`", formula))
+        parsed = Formula(marked(formula))
+        typed = {theirs: text for text, theirs in respelt(formula).items()}
     except (FormulaicError, SyntaxError, ValueError, KeyError, AttributeError, RecursionError):
         raise InputError(f"{block}={shown(formula)} is not a valid formula. {example}") from None
     if not isinstance(parsed, SimpleFormula):
@@ -313,7 +311,8 @@ def _parse(block: str, formula: Any) -> list[Any]:
         raise InputError(f"{block}={shown(formula)} names no column. Leave {block}= out instead.")
 
     def unmarked(factor: Any) -> Any:
-        return Factor(factor.expr.replace(_KEYWORD_MARK, ""), eval_method=factor.eval_method)
+        text = factor.expr.replace(KEYWORD_MARK, "")
+        return Factor(typed.get(text, text), eval_method=factor.eval_method)
 
     return [Term([unmarked(factor) for factor in term.factors]) for term in terms]
 

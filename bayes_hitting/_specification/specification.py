@@ -9,13 +9,12 @@ import pandas as pd
 
 from .._data.rows import Rows
 from .._designs.design import Design
-from .._errors import InputError, shown
+from .._errors import InputError
 from .._families.family import Family
-from .._families.restored import Restored
+from .._families.restored import FRAILTY, Restored
 from .._laws.clock import CovariateHistories, Passage
 from .._laws.numerics import Array
 from .._nonparametric.adjustment import Adjustment
-from .._warning_kinds import Kind
 from .._warnings import WarningRecord
 from .covariates import Covariates, bare_name
 from .floor import Floor, floor_of
@@ -132,6 +131,12 @@ class Specification:
         restorations = self.family.restorations_at(self.layout.base_logs(theta))
         return maintenance.ages(self.layout.window_speeds(theta), restorations)
 
+    def frailty_variance(self, theta: Array) -> Array | None:
+        """Return the variance between maintained units, on a last axis of length 1, if any."""
+        if FRAILTY not in self.layout.base:
+            return None
+        return self.layout.value(FRAILTY, theta)[..., None]
+
     def passage(self, rows: Rows) -> Passage | None:
         if self.histories is None:
             return None
@@ -170,7 +175,7 @@ class Specification:
     def warnings(self) -> list[WarningRecord]:
         """Return the warnings about the data and the model that need no fit."""
         of_data = [*self.input_warnings, *self.design.checks.warnings(self.rows)]
-        return list(dict.fromkeys(of_data + self._notes_on_switching_terms()))
+        return list(dict.fromkeys(of_data))
 
     def require_chosen_distribution(self) -> None:
         self.design.restrictions.require("life()")
@@ -180,21 +185,6 @@ class Specification:
                 "chosen. Give distribution= to Model.from_segments. Or call verdict(at=...), which "
                 "allows for each one that the data do not rule out."
             )
-
-    def _notes_on_switching_terms(self) -> list[WarningRecord]:
-        if "drift" not in self.covariates:
-            return []
-        return [
-            WarningRecord(
-                Kind.RATE_OR_RESTORATION,
-                f"{shown(name)} switches during a unit's life, which is read as a new rate of "
-                "wear. Removed wear would look the same.",
-                "If it marks a repair or a service, name that with action=.",
-                is_note=True,
-            )
-            for name, values in self.covariates["drift"].indicators.items()
-            if self.design.structure.changes_unexplained(values)
-        ]
 
     def overview(self) -> str:
         """Return the line that says what was fitted."""

@@ -15,7 +15,7 @@ from .cures import cure_calibration, cure_on_real_studies, cure_shams
 from .defaults import default_tests, verdicts_by_shape
 from .grids import grids
 from .life_tests import equal_shapes, few_failures, formula_checks, lives, lives_to_sign, rounding
-from .maintenance import ageing_units, restorations, service_verdicts
+from .maintenance import ageing_units, frailties, restorations, service_verdicts, trends
 from .modes import modes
 from .nonparametric import cured_coverage, model_coverage, reported_coverage, sham_intervals
 from .phases import phases
@@ -279,7 +279,9 @@ if __name__ == "__main__":
             rounding,
             ageing_units,
             restorations,
+            frailties,
             service_verdicts,
+            trends,
         ):
             if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 part(workers)

@@ -13,6 +13,7 @@ from ..._laws.numerics import Array
 from ..._specification.layout import DRIFT_RATIO, Layout
 from ..._specification.priors import log_priors
 from ..._specification.specification import MOST_SIMULATED_UNITS, Specification
+from ..._words import variable_name
 
 _TIMES = ["s", "r"]
 _LAST_BITS = 2 * np.finfo(float).eps
@@ -25,7 +26,10 @@ def _numbered(variables: dict[str, Any], **labels: Any) -> xr.Dataset:
 
 def sampled_group(variables: dict[str, tuple[list[str], Array]], **labels: Any) -> xr.Dataset:
     """Return a dataset whose variables have the dimensions chain, draw, and then their own."""
-    whole = {name: (["chain", "draw", *dims], values) for name, (dims, values) in variables.items()}
+    whole = {
+        variable_name(name): (["chain", "draw", *dims], values)
+        for name, (dims, values) in variables.items()
+    }
     return _numbered(whole, **labels)
 
 
@@ -44,7 +48,7 @@ def theta_in(posterior: xr.Dataset, layout: Layout) -> Array:
     if layout.family.windows is not None:
         ratios = np.moveaxis(named["drift_ratio"], -1, 0)
         named |= dict(zip(layout.family.drift_ratios, ratios, strict=True))
-    parts = [layout.to_inner(name, named[name]) for name in layout.names]
+    parts = [layout.to_inner(name, named[variable_name(name)]) for name in layout.names]
     return np.dstack(parts + [named[f"group_{block}"] for block in layout.pooled])
 
 

@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 
 from ..._errors import InputError
 from ..._families.links import LOGIT
+from ..._families.restored import FRAILTY
 from ..._intervals import wald_intervals
 from ..._laws.numerics import Array
 from ..._likelihood.likelihood import Likelihood
@@ -215,7 +216,8 @@ class PointFit:
                     f"r are 0. Check the data and the design, {simplify}, or use sample().",
                 )
             )
-        if boundary := self.at_boundary(names):
+        # A frailty's variance of 0 says only that the units are alike.
+        if boundary := self.at_boundary([name for name in names if name != FRAILTY]):
             if auxiliary >= set(boundary):
                 remedy = "leave out that part of the model"
             else:

@@ -24,6 +24,7 @@ class Account:
     cause: str  # whose effect is in question
     effect_in_words: str  # the conclusion, if that is "effect"
     reason: str = ""  # for the conclusion, if the usual one does not apply
+    lead: str = ""  # a sentence that comes before the conclusion
 
     # One screen.
     heading: str = ""  # in place of the conclusion, if none was asked for

@@ -32,7 +32,7 @@ def sentence(found: Evidence, account: Account) -> str:
     lead = conclusion_in_words(account)
     if account.decision.conclusion == "undecided":
         lead = f"these data leave it {lead}"
-    return f"{lead[0].upper()}{lead[1:]}: {reason(found, account)}."
+    return f"{account.lead} {lead[0].upper()}{lead[1:]}: {reason(found, account)}.".lstrip()
 
 
 def conclusion_in_words(account: Account) -> str:
