@@ -15,7 +15,7 @@ from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Displayed, Heading, cautions
 from .._errors import InputError, check_probability
 from .._inference.mcmc.draws import Draws
-from .._inference.mcmc.idata import aligned_groups, aligned_to
+from .._inference.mcmc.idata import aligned_groups, aligned_to, fit_for_plots
 from .._io import storage
 from .._laws.joint import Law
 from .._laws.numerics import Array, Seed, generator
@@ -26,7 +26,7 @@ from .._prediction.cures import effect_with_cure
 from .._prediction.life import Life, life
 from .._prediction.new_units import new_units
 from .._prediction.predictions import Prediction
-from .._prediction.predictive import fit_for_plots, prior_groups, with_posterior_predictive
+from .._prediction.predictive import prior_groups, with_posterior_predictive
 from .._prediction.replicates import Replicates
 from .._prediction.response import Response, posterior_response
 from .._prediction.service_plans import ServicePlans, service_plans

@@ -44,6 +44,7 @@ def _tanh_sinh(step: float, count: int) -> Rule:
 
 _QUICK = _gauss(4)
 _FINER = _gauss(14)
+_ROUGH = _gauss(2)
 _TANH_SINH = _tanh_sinh(1 / 9, 25)  # far in the left tail, all of an interval's mass is at its end
 # A difference of two survival probabilities is used only while it exceeds this fraction of them.
 _LEAST_FALL_IF_EXACT = 1e-5
@@ -92,12 +93,15 @@ def nodes_of(
     is_finer: bool,
     s_is_random: bool,
     time_since_edge: Callable[[Rows], Array | None],
+    is_rough: bool = False,
 ) -> Nodes:
     """Return the quadrature nodes for rows that are all of one kind.
 
     A planned s is taken as exact, and a random one as rounded. A density may change sharply near
-    zero, so a time that rounds to zero has the finer rule's points in both rules.
+    zero, so a time that rounds to zero has the finer rule's points in both rules. With `is_rough`
+    a rounded time has far fewer.
     """
+    quick, finer = (_ROUGH, _QUICK) if is_rough else (_QUICK, _FINER)
     lower, upper = rows.bounds
     outcome = rows.outcome
     is_difference = kind is CellKind.INTERVAL and not is_finer
@@ -114,14 +118,14 @@ def nodes_of(
             # The density jumps where the clock changes speed.
             has_jump = rows.treated & (since < upper - lower)
             bounds.insert(1, np.where(has_jump, upper - since, (lower + upper) / 2))
-        rule = _FINER if is_finer or not lower.all() else _QUICK
+        rule = finer if is_finer or not lower.all() else quick
         own = _TANH_SINH if kind is CellKind.INTERVAL else rule
         pieces = [_on_intervals(own, *bounds[i : i + 2]) for i in range(len(bounds) - 1)]
         last, factors = (np.hstack(x) for x in zip(*pieces, strict=True))
 
     s = rows.s[:, None]
     if s_is_random and rows.resolution:
-        rule = _FINER if is_finer or (rows.s < rows.resolution).any() else _QUICK
+        rule = finer if is_finer or (rows.s < rows.resolution).any() else quick
         s, s_weights = _on_intervals(rule, *rows.cell(rows.s))
         factors = (s_weights[:, :, None] * factors[:, None]).reshape(rows.n, -1)
     each = replace(rows, outcome=outcome)[np.repeat(np.arange(rows.n), factors.shape[1])]

@@ -10,7 +10,7 @@ from .._data.rows import Rows
 from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Heading, Result, p_value
 from .._errors import InputError, check_choice
-from .._families.restored import FRAILTY
+from .._families.restored import FRAILTY, Restored
 from .._inference.optimize.newton import Optimum, climb
 from .._inference.optimize.point_estimate import PointFit, refuse_if_bayesian_only
 from .._inference.optimize.search import maximize, maximize_locally, moment_start
@@ -181,7 +181,12 @@ def needs_bootstrap(spec: Specification, by_chi_squared: LikelihoodRatioTest) ->
         return False
     if by_chi_squared.pvalue < _DECISIVE_PVALUE:
         return False
-    return spec.rows.units < _CHI2_FROM or has_kind(by_chi_squared.warnings, Kind.BOUNDARY)
+    if spec.rows.units < _CHI2_FROM:
+        return True
+    # Restorations often lie at 0 or 1, and chi-squared holds there.
+    return not isinstance(spec.family, Restored) and has_kind(
+        by_chi_squared.warnings, Kind.BOUNDARY
+    )
 
 
 def obstacle_to_randomization(spec: Specification, null: Specification) -> str | None:

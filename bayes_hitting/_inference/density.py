@@ -35,6 +35,7 @@ from .optimize.search import distinct_modes, maximize_from_restarts, maximize_lo
 _LEAST_MODE_MASS = 0.01  # the posterior probability at which a peak counts as a mode
 _NEGLIGIBLE_MASS = 1e-4  # small, as Laplace's approximation may be far too low for a broad peak
 _MOST_PEAKS = 6
+_PROBES = 100  # points of the posterior, at which a likelihood may check a shortcut
 _LEAST_CURVATURE = 0.01  # the priors bound a peak's width in every direction
 _SUBSAMPLE_SIZE = 3000  # a large study is searched for its peaks on this many units
 _FIRST_SPREAD = 0.15  # the starting value of the standard deviation between groups
@@ -102,7 +103,8 @@ class Density:
                 information=self._groups.information,
                 pull=self._groups.pull,
             )
-            if fused := self.likelihood.fused(mixture.components(), priors):
+            probes = self.theta(mixture.draw(_PROBES, np.random.default_rng(0)))
+            if fused := self.likelihood.fused(mixture.components(), priors, probes):
                 return fused
         return partial(warp.warped, self, mixture)
 

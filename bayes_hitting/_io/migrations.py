@@ -68,6 +68,17 @@ def _migrated_prior(prior: dict[str, Any]) -> dict[str, Any]:
     return prior
 
 
+def migrated_data(saved: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Move the table's pairs, which were `observed_data`, beside the rest of the table."""
+    constants = saved["constant_data"]
+    if "table_pairs" in constants:
+        return saved
+    table = constants.rename(event="table_event").assign(
+        table_pairs=saved["observed_data"]["pairs"]
+    )
+    return saved | {"constant_data": table.drop_vars(["row", "time"]).rename_dims(row="table_row")}
+
+
 def migrated_groups(draws: Draws, saved: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """Add what a new fit's `idata` has, and an older file lacks."""
     spec = draws.spec

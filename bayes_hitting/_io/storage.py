@@ -19,9 +19,9 @@ from .._families.choice import Scales, chosen_family
 from .._families.description import FamilyArguments
 from .._families.family import Family
 from .._inference.density import Density
-from .._inference.mcmc.arviz_groups import data_groups_to_save
+from .._inference.mcmc.arviz_groups import data_groups
 from .._inference.mcmc.draws import Draws
-from .._inference.mcmc.idata import restored_groups
+from .._inference.mcmc.idata import fit_for_plots, restored_groups
 from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._likelihood.likelihood import likelihood_of
@@ -31,7 +31,7 @@ from .._specification.specification import Specification
 from .._specification.stress_priors import StressPriors
 from .._specification.users_priors import restored_prior
 from .._warnings import WarningRecord, restored_warning, to_plain_data
-from .migrations import migrated_groups, migrated_record, with_slashes
+from .migrations import migrated_data, migrated_groups, migrated_record, with_slashes
 
 FORMAT_VERSION = 6
 _VERSION = "bayes_hitting_format"
@@ -61,17 +61,19 @@ def save_posterior(
         stored[f"column_{i}"] = ((spec.design.structure.covariate_dimension,), numbers.to_numpy())
 
     # The data come from the specification, whatever a user may have done to idata since.
-    groups = groups | data_groups_to_save(spec)
-    groups["constant_data"] = groups["constant_data"].assign(stored)
-    if "log_likelihood" in groups:
-        groups["log_likelihood"] = groups["log_likelihood"].reset_coords(drop=True)
+    stored["table_pairs"] = (("row", "time"), spec.rows.pairs())
+    stored["table_event"] = (("row",), spec.rows.event_observed.astype(int))
+    # With counts, ArviZ's `row` is a unit, and so not a row of the table.
+    table = xr.Dataset(stored).rename_dims(row="table_row")
+    data = data_groups(spec, with_covariates=False)
+    groups = fit_for_plots(groups | data | {"constant_data": data["constant_data"].assign(table)})
     root = xr.Dataset(attrs={_VERSION: FORMAT_VERSION, _SPECIFICATION: json.dumps(record)})
     tree = xr.DataTree.from_dict({"/": root, **{k: v.drop_encoding() for k, v in groups.items()}})
     checksums = {
         f"/{name}": {
             variable: {"fletcher32": True}
-            for variable, values in dataset.data_vars.items()
-            if values.ndim and values.dtype.kind in "fiub"
+            for variable, values in dataset.variables.items()
+            if values.ndim and variable not in dataset.indexes and values.dtype.kind in "fiub"
         }
         for name, dataset in groups.items()
     }
@@ -140,7 +142,7 @@ def load_posterior(path: PathLike) -> Loaded:
         ):
             _check_version(opened.attrs, name)
             tree = opened.load()
-        groups = {group: node.to_dataset() for group, node in tree.children.items()}
+        groups = migrated_data({name: node.to_dataset() for name, node in tree.children.items()})
         record = migrated_record(json.loads(tree.attrs[_SPECIFICATION]), tree.attrs[_VERSION])
         spec = _specification(record, groups)
         marks = list(map(restored_warning, record["marks"]))
@@ -173,7 +175,7 @@ def _check_version(attributes: dict[Any, Any], name: str) -> None:
 def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Specification:
     """Rebuild the specification. It was validated when fitted, so check only for damage."""
     saved = {str(name): values.to_numpy() for name, values in groups["constant_data"].items()}
-    rows = _rows(record, groups["observed_data"]["pairs"].to_numpy(), saved)
+    rows = _rows(record, saved["table_pairs"], saved)
     design, rows = restored_design(record["design"], rows, saved)
     columns = _columns(record, saved)
     labels = None
@@ -218,7 +220,7 @@ def _numbers(by_name: dict[str, Any]) -> dict[str, float]:
 def _rows(record: dict[str, Any], pairs: Array, saved: dict[str, Array]) -> Rows:
     stated = record["precision"]
     rows = replace(
-        Rows.of(pairs[:, 0], pairs[:, 1], saved["event"] == 1),
+        Rows.of(pairs[:, 0], pairs[:, 1], saved["table_event"] == 1),
         weight=saved.get("weight"),
         width=saved.get("width"),
         history=saved.get("path"),

@@ -122,8 +122,9 @@ def needs_of_finer(cells: CellTable, logs: Array) -> tuple[Array, Array]:
         if needs[cell] > 0:
             size = cells.finer[cell, 1] - cells.finer[cell, 0]
             count += size
-            if not size:
+            if not size:  # so the quick rule stands, until the caller makes those nodes
                 cells.lacks_finer[cell] = 1
+                needs[cell] = 0.0
     nodes = np.empty(count, dtype=np.int64)
     count = 0
     for cell in range(len(needs)):

@@ -27,8 +27,11 @@ class Cells:
     nodes, so a cell gets them only once it has needed them.
     """
 
-    def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
+    def __init__(
+        self, spec: Specification, rows: Rows, layout: Layout, is_rough: bool = False
+    ) -> None:
         self._spec = spec
+        self._is_rough = is_rough
         first, self.cell_of_row = distinct_rows(rows, layout)
         self._cells = rows[first]
         self._layout = layout.for_rows(first)
@@ -56,9 +59,9 @@ class Cells:
 
     def _nodes(self, kind: CellKind, chosen: Array, is_finer: bool) -> Nodes:
         spec = self._spec
-        return nodes_of(
-            self._cells[chosen], kind, is_finer, spec.design.at_random_moment, spec.time_since_edge
-        )
+        s_is_random = spec.design.at_random_moment
+        cells = self._cells[chosen]
+        return nodes_of(cells, kind, is_finer, s_is_random, spec.time_since_edge, self._is_rough)
 
     def _arrange(self) -> None:
         """Set the `nodes`, their `layout`, the `table`, and the `order` of the quick nodes."""

@@ -19,6 +19,8 @@ from .kernel_inputs import by_outcome, distinct_rows, has_many_ties
 from .native import Components, NativeStep, Priors
 from .objective import Evaluated
 
+# The sd of the error in the log density. A posterior mean moves by at most this many of its sds.
+_MOST_DISTORTION = 0.015
 _MOST_NODES = 10_000_000  # for the C function, which must be given all that it might need
 _SOLVED_ROWS_AT_ONCE = 20_000
 _POINTS_ON_A_FINER_GRID = 10
@@ -57,7 +59,7 @@ class Likelihood(ABC):
             self._layout.base_logs(theta), self.spec.design.wording.words
         )
 
-    def fused(self, components: Components, priors: Priors) -> NativeStep | None:
+    def fused(self, components: Components, priors: Priors, probes: Array) -> NativeStep | None:
         """Return the likelihood and the priors as one compiled call, or None if there is none."""
         return None
 
@@ -93,7 +95,7 @@ class _CompiledLikelihood(Likelihood):
     def __call__(self, theta: Array, which: Array) -> Evaluated:
         return self._summed.evaluate(theta, which, np.empty((len(theta), 0)))
 
-    def fused(self, components: Components, priors: Priors) -> NativeStep:
+    def fused(self, components: Components, priors: Priors, probes: Array) -> NativeStep:
         return NativeStep(components, priors, self._summed)
 
     def _inner_terms(self, theta: Array, which: Array) -> Array:
@@ -119,9 +121,19 @@ class _InexactLikelihood(Likelihood):
             )
         return total, gradient
 
-    def fused(self, components: Components, priors: Priors) -> NativeStep | None:
+    def fused(self, components: Components, priors: Priors, probes: Array) -> NativeStep | None:
         cells = self._cells_of(0)
-        if self.family.is_costly or cells.most_nodes > _MOST_NODES:
+        if self.family.is_costly:
+            return None
+        if not self.rows.is_interval.any():
+            # A sampler needs only differences of the log-likelihood, so fewer nodes often serve.
+            rough = self._call_of(Cells(self.spec, self._given[0], self._layout, is_rough=True))
+            first = np.zeros(len(probes), dtype=np.int64)
+            found = rough.evaluate(probes, first, np.empty((len(probes), 0)))[0]
+            with np.errstate(invalid="ignore"):
+                if np.std(found - self(probes, first)[0]) < _MOST_DISTORTION:
+                    return NativeStep(components, priors, rough)
+        if cells.most_nodes > _MOST_NODES:
             return None
         cells.add_finer(for_all=True)
         self._calls.clear()
@@ -147,11 +159,12 @@ class _InexactLikelihood(Likelihood):
 
     def _call_for(self, data_set: int) -> KernelCall:
         if data_set not in self._calls:
-            cells = self._cells_of(data_set)
-            self._calls[data_set] = KernelCall(
-                self.spec, cells.nodes[None], cells.layout, cells.order[None], cells=cells.table
-            )
+            self._calls[data_set] = self._call_of(self._cells_of(data_set))
         return self._calls[data_set]
+
+    def _call_of(self, cells: Cells) -> KernelCall:
+        order = cells.order[None]
+        return KernelCall(self.spec, cells.nodes[None], cells.layout, order, cells=cells.table)
 
     def _evaluate(self, data_set: int, theta: Array, terms: Array) -> Evaluated:
         cells = self._cells_of(data_set)

@@ -9,7 +9,7 @@ from .. import _compat
 from .._errors import InputError, check_count
 from .._inference.mcmc.arviz_groups import data_groups, parameter_group, random_times, times_group
 from .._inference.mcmc.draws import Draws
-from .._inference.mcmc.idata import with_predictive
+from .._inference.mcmc.idata import fit_for_plots, with_predictive
 from .._laws.numerics import Array, thinned
 from .._specification.priors import draw_theta
 from .._specification.specification import Specification
@@ -39,23 +39,6 @@ def prior_predictive(spec: Specification, count: int, rng: np.random.Generator) 
     return _compat.inference_data(fit_for_plots(groups))
 
 
-def fit_for_plots(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
-    """Return the groups in a form that the installed ArviZ's default plots can take."""
-    groups = dict(groups)
-    if _compat.PLOTS_FOLLOW_OBSERVED:
-        # It fails on a study with no density, as when all its times are censored alike.
-        studies = [group for name, group in groups.items() if name.endswith("_predictive")]
-        observed = groups["observed_data"]
-        varying = [x for x in observed.data_vars if all(_all_vary(each[x]) for each in studies)]
-        groups["observed_data"] = observed.set_coords(observed.data_vars.keys() - varying)
-    elif "prior" in groups and "posterior" in groups:
-        # ArviZ 1 joins these two along a dimension of its own that is called "group".
-        for name in ("prior", "posterior"):
-            if "group" in groups[name].dims:
-                groups[name] = groups[name].rename(group="groups")
-    return groups
-
-
 def _with_logs(spec: Specification, group: xr.Dataset, pairs: Array) -> xr.Dataset:
     """Return the group with the logs of these times first. A prior spans many powers of ten."""
     times = random_times(spec, pairs)
@@ -65,10 +48,6 @@ def _with_logs(spec: Specification, group: xr.Dataset, pairs: Array) -> xr.Datas
         logs = {f"log10_{name}": (group[name].dims, np.log10(x)) for name, x in times.items()}
     finite = {name: (dims, np.where(np.isinf(x), np.nan, x)) for name, (dims, x) in logs.items()}
     return xr.Dataset(finite | dict(group.data_vars), group.coords)
-
-
-def _all_vary(studies: xr.DataArray) -> bool:
-    return bool((studies.max("row") > studies.min("row")).all())
 
 
 def with_posterior_predictive(

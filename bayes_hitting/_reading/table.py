@@ -61,7 +61,9 @@ def read_table(
     [1.5, 0.25]
     """
     with opened(path) as file:
-        return numbered_table(file, sheet, encoding, decimal).reset_index(drop=True)
+        table = numbered_table(file, sheet, encoding, decimal)
+    table.index = pd.RangeIndex(len(table))  # `reset_index` would copy the columns
+    return table
 
 
 def opened(path: PathLike) -> BinaryIO:

@@ -163,7 +163,8 @@ def rounded_rejections(design, n, rng):
     data = (data / step).round() * step
     exact = bh.Model(data[data.s + data.r.fillna(0) > 0], design=design, resolution=0)
     tests = (
-        x.likelihood_ratio_test() for x in (exact, bh.Model(data, design=design, resolution=step))
+        x.likelihood_ratio_test(calibration="chi2")
+        for x in (exact, bh.Model(data, design=design, variance="free", resolution=step))
     )
     return [test.pvalue <= 0.05 for test in tests]
 

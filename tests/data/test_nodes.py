@@ -7,6 +7,8 @@ import pytest
 from scipy import integrate, stats
 
 import bayes_hitting as bh
+from bayes_hitting._inference.density import Density
+from bayes_hitting._inference.mcmc.mixture import Mixture
 from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._nonparametric.kaplan_meier import survival_of
 
@@ -159,3 +161,13 @@ def test_they_come_back_from_a_file(pairs, tmp_path):
     drawn = after.sample_posterior_predictive(random_seed=1).posterior_predictive
     assert drawn["pairs"].shape == (2, 10, 60, 2)
     assert not np.any(drawn["pairs"] % 1)
+
+
+@pytest.mark.parametrize("mu2", [1, 3])  # the sampler's fewer nodes serve only for the first
+def test_the_sampled_density_is_that_of_the_rounded_times(mu2, rng):
+    data = frame(bh.HittingTimes(1, 0.4, mu2, 0.4, 10).rvs(300, rng)).round()
+    density = Density(likelihood_of(bh.Model(data, resolution=1)._spec))
+    mixture = Mixture.at_modes(density.modes)
+    step, white = density.warped(mixture), rng.normal(size=(200, 4))
+    exact = density(mixture.centres[0] + white @ mixture.roots[0].T, np.zeros(200, int))[0]
+    assert np.std([step(point)[0] for point in white] - exact) < 0.02

@@ -77,7 +77,7 @@ def log_prior_group(spec: Specification, theta: Array) -> xr.Dataset:
     return sampled_group(variables, window=windows)
 
 
-def data_groups(spec: Specification) -> dict[str, xr.Dataset]:
+def data_groups(spec: Specification, with_covariates: bool = True) -> dict[str, xr.Dataset]:
     """Return the data with a row for each unit, as the draws' groups have, up to a million."""
     members = np.arange(spec.rows.n)
     if spec.rows.units <= MOST_SIMULATED_UNITS:
@@ -86,7 +86,7 @@ def data_groups(spec: Specification) -> dict[str, xr.Dataset]:
     constants: dict[str, Any] = {"event": ("row", rows.event_observed.astype(int))}
     constants |= {name: ("row", status) for name, status in _statuses(spec, rows).items()}
     dimension = spec.design.structure.covariate_dimension
-    for name, values in _covariates(spec).items():
+    for name, values in _covariates(spec).items() if with_covariates else ():
         name = str(name).replace("/", "_")  # which would name a group
         while name in (*constants, "row", dimension):
             name += "_"
@@ -116,14 +116,6 @@ def _covariates(spec: Specification) -> dict[Hashable, pd.Series]:
     if spec.groups is not None:
         found.setdefault(spec.groups.name, spec.groups)
     return found
-
-
-def data_groups_to_save(spec: Specification) -> dict[str, xr.Dataset]:
-    """Return the data as every format of saved fits holds them."""
-    return {
-        "observed_data": _numbered({"pairs": (["row", "time"], spec.rows.pairs())}, time=_TIMES),
-        "constant_data": _numbered({"event": ("row", spec.rows.event_observed.astype(int))}),
-    }
 
 
 def times_group(spec: Specification, rows: Rows, chains: int | None = None) -> xr.Dataset:

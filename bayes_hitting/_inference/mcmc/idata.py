@@ -37,9 +37,7 @@ def groups_of_fit(draws: Draws) -> dict[str, xr.Dataset]:
 def restored_groups(draws: Draws, saved: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """Return a saved fit's groups, with the data in the form that the installed ArviZ plots."""
     groups = saved | data_groups(draws.spec)
-    stored = saved["constant_data"].drop_vars("event")
-    if draws.spec.rows.weight is not None and "row" in stored.dims:
-        stored = stored.rename(row="table_row")
+    stored = saved["constant_data"].drop_vars(["table_pairs", "table_event"])
     groups["constant_data"] = stored.assign(groups["constant_data"])
     if "posterior_predictive" in groups:
         return with_predictive(draws.spec, groups, groups["posterior_predictive"])
@@ -102,3 +100,24 @@ def with_predictive(
             dict.fromkeys(names, terms)
         )
     return groups
+
+
+def fit_for_plots(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Return the groups in a form that the installed ArviZ's default plots can take."""
+    groups = dict(groups)
+    if _compat.PLOTS_FOLLOW_OBSERVED:
+        # It fails on a study with no density, as when all its times are censored alike.
+        studies = [group for name, group in groups.items() if name.endswith("_predictive")]
+        observed = groups["observed_data"]
+        varying = [x for x in observed.data_vars if all(_all_vary(each[x]) for each in studies)]
+        groups["observed_data"] = observed.set_coords(observed.data_vars.keys() - varying)
+    elif "prior" in groups and "posterior" in groups:
+        # ArviZ 1 joins these two along a dimension of its own that is called "group".
+        for name in ("prior", "posterior"):
+            if "group" in groups[name].dims:
+                groups[name] = groups[name].rename(group="groups")
+    return groups
+
+
+def _all_vary(studies: xr.DataArray) -> bool:
+    return bool((studies.max("row") > studies.min("row")).all())

@@ -74,7 +74,7 @@ def _add_tests(found: LifeEvidence, rng: np.random.Generator) -> None:
     for candidate in found.distributions.plausible:
         test = found.test
         if not candidate.is_own:
-            test = candidate.model.likelihood_ratio_test(term=term, progressbar=False)
+            test = candidate.model.likelihood_ratio_test(term=term, calibration="chi2")
         found.tests.append(TestOfCandidate(candidate, test))
     found.tests.sort(key=lambda x: -np.nan_to_num(x.test.pvalue, nan=np.inf))
 

@@ -1,6 +1,6 @@
 """A life or a coefficient, as all the distributions that are not ruled out estimate it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -21,14 +21,8 @@ _LEAST_VARIANCE_RATIO = (
 class JointEstimate(ReportedEstimate):
     """An estimate whose interval spans those of all the distributions that are not ruled out."""
 
-    each: dict[str, Interval] = field(default_factory=dict)  # by their names, the best first
     name: str = ""
     own_distribution: str = ""
-
-    @property
-    def reported(self) -> Interval:
-        estimates, lowers, uppers = np.transpose(list(self.each.values()))
-        return Interval(estimates[0], lowers.min(), uppers.max())
 
     @property
     def comparison(self) -> Interval | None:

@@ -174,3 +174,16 @@ def test_with_counts_a_row_is_one_unit_in_every_group(pairs):
         assert idata.log_likelihood.sizes["row"] == len(units)
         np.testing.assert_array_equal(idata.observed_data["r"], units.r)
         np.testing.assert_array_equal(idata.constant_data["x"], units.x)
+
+
+def test_arviz_alone_can_use_a_saved_file(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    opened = az.from_netcdf(str(tmp_path / "fit.nc"))
+    if IS_ARVIZ_1:
+        az.plot_ppc_dist(opened)
+        found, expected = (az.loo_pit(x).to_dataarray() for x in (opened, fit.idata))
+    else:
+        az.plot_ppc(opened)
+        name = next(iter(opened.posterior_predictive.data_vars))
+        found, expected = (az.loo_pit(x, y=name) for x in (opened, fit.idata))
+    np.testing.assert_allclose(found, expected)
