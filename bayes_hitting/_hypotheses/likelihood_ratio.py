@@ -10,7 +10,7 @@ from .._data.rows import Rows
 from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Heading, Result, p_value
 from .._errors import InputError, check_choice
-from .._families.restored import FRAILTY, Restored
+from .._families.restored import Restored
 from .._inference.optimize.newton import Optimum, climb
 from .._inference.optimize.point_estimate import PointFit, refuse_if_bayesian_only
 from .._inference.optimize.search import maximize, maximize_locally, moment_start
@@ -161,7 +161,7 @@ def likelihood_ratio_test(
     elif is_chosen:
         by_design = _by_design(test, spec, smaller, small.point[0], replicates)
     if by_design is not None:
-        return replace(by_design, warnings=warnings + [_MAY_MISS] * len(misfit))
+        return replace(by_design, warnings=by_design.warnings or [_MAY_MISS] * len(misfit))
 
     of_boundary = _warnings_about_boundary(
         PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
@@ -205,14 +205,19 @@ def _by_design(
     """Return the test with a p-value that holds for any lifetimes, if the design gives one."""
     if not (spec.design.has_intervention and null.family.changes_nothing):
         return None
-    is_quick = spec.rows.units <= _RANDOMIZATION_UP_TO and not spec.family.is_costly
-    if is_quick and obstacle_to_randomization(spec, null) is None:
-        return _by_randomization(test, spec, null, fit, replicates, may_stop=True)
     try:
         free = model_free_test(spec, None, max(replicates.count, FEWEST_REPLICATES), replicates.rng)
     except NoTest:
         return None
-    return replace(test, calibration="model_free", pvalue=max(test.pvalue, free.pvalue))
+    is_quick = spec.rows.units <= _RANDOMIZATION_UP_TO and not spec.family.is_costly
+    if is_quick and obstacle_to_randomization(spec, null) is None:
+        test = _by_randomization(test, spec, null, fit, replicates, may_stop=True)
+    else:
+        test = replace(test, calibration="model_free", pvalue=max(test.pvalue, free.pvalue))
+    if free.pvalue <= SIGNIFICANCE_LEVEL < test.pvalue:
+        fact = f"model_free_test() finds an effect that this model misses: {p_value(free.pvalue)}."
+        return replace(test, warnings=[WarningRecord(Kind.UNRELIABLE_TEST, fact, is_note=True)])
+    return test
 
 
 def _by_randomization(
@@ -275,9 +280,11 @@ def _chi_squared_pvalue(statistic: float, df: int, is_on_boundary: bool) -> floa
 
 
 def _warnings_about_boundary(full: PointFit, null: PointFit) -> list[WarningRecord]:
-    allowed_for = [*null.spec.family.held, FRAILTY]
+    # A background or a frailty that vanishes only leaves the simpler model.
+    harmless = {x.name for x in full.spec.family.parameters if x.auxiliary}
+    allowed_for = harmless | null.spec.family.held.keys()
     in_full = full.at_boundary([x for x in full.spec.layout.names if x not in allowed_for])
-    in_either = null.at_boundary([x for x in null.spec.layout.names if x != FRAILTY]) | in_full
+    in_either = null.at_boundary([x for x in null.spec.layout.names if x not in harmless]) | in_full
     if not in_either:
         return []
     which = "A fit" if in_full else "The null's fit"

@@ -21,7 +21,7 @@ from .._families.family import Family
 from .._inference.density import Density
 from .._inference.mcmc.arviz_groups import data_groups
 from .._inference.mcmc.draws import Draws
-from .._inference.mcmc.idata import fit_for_plots, restored_groups
+from .._inference.mcmc.idata import restored_groups
 from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._likelihood.likelihood import likelihood_of
@@ -65,8 +65,8 @@ def save_posterior(
     stored["table_event"] = (("row",), spec.rows.event_observed.astype(int))
     # With counts, ArviZ's `row` is a unit, and so not a row of the table.
     table = xr.Dataset(stored).rename_dims(row="table_row")
-    data = data_groups(spec, with_covariates=False)
-    groups = fit_for_plots(groups | data | {"constant_data": data["constant_data"].assign(table)})
+    constants = data_groups(spec, with_covariates=False)["constant_data"]
+    groups = groups | {"constant_data": constants.assign(table)}
     root = xr.Dataset(attrs={_VERSION: FORMAT_VERSION, _SPECIFICATION: json.dumps(record)})
     tree = xr.DataTree.from_dict({"/": root, **{k: v.drop_encoding() for k, v in groups.items()}})
     checksums = {

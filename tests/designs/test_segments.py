@@ -127,7 +127,7 @@ def test_one_segment_is_a_plain_lifetime_fit(rng):
     mean = fit.life().mean
     np.testing.assert_allclose(mean[:2], exact[:2], rtol=1e-5)
     assert exact[2] < mean.upper < 1.01 * exact[2]  # this side also allows for the spread's bias
-    assert "nothing to test" in model.verdict(method="mle").sentence
+    assert model.verdict(method="mle").conclusion == "undecided"
 
 
 def test_life_at_a_constant_stress(model, fitted, segments):
@@ -138,7 +138,7 @@ def test_life_at_a_constant_stress(model, fitted, segments):
     np.testing.assert_allclose(life.survival["estimate"], law.sf([0, 9000]))
     factors = speed_at(STEPS.celsius, fit.params[ENERGY]) / speed_at(60, fit.params[ENERGY])
     np.testing.assert_allclose(life.acceleration["estimate"], factors)
-    assert "celsius = 60 lies 40 below the tested range" in life.warnings[0]
+    assert of_kind("extrapolation", life)
     assert not any("This extrapolates" in x for x in fit.life({"celsius": 110}).warnings)
 
     draws = {name: x.to_numpy().ravel() for name, x in fitted.idata.posterior.items()}
@@ -290,8 +290,8 @@ def test_the_command_line(segments, model, tmp_path, capsys):
     result = json.loads(capsys.readouterr().out)
     assert result["figures"]["median"]["lower"] < model.mle().life({"celsius": 60}).mean["estimate"]
     assert list(result["figures"])[:4] == ["B5", "median", "reliability[5000]", ENERGY]
-    assert result["sentence"].startswith("The life depends on the stress")
-    assert "Life against stress" in (tmp_path / "out.html").read_text()
+    assert result["conclusion"] == "effect"
+    assert "<img" in (tmp_path / "out.html").read_text()
     assert main([*flags, "--effect", "celsius"]) == 2
     assert "--effect does not apply to segments" in capsys.readouterr().err
 

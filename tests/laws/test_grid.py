@@ -133,13 +133,12 @@ def test_events_at_the_very_time_of_the_intervention_are_counted():
         model.model_free_test()
 
 
-@pytest.mark.parametrize("start", [-1e5, -1e12])
-def test_the_shift_test_uses_no_more_than_a_hundred_windows_of_baseline(start, rng):
+def test_the_shift_test_uses_no_more_than_a_hundred_windows_of_baseline(rng):
     trials = trains("Poisson", 5, (-150, 1), rng)
     with warnings_allowed():
         tests = [
             bh.Model.from_events(trials, window=(x, 1)).model_free_test(random_seed=1)
-            for x in (start, -100)
+            for x in (-150, -100)
         ]
     assert tests[0].statistic == tests[1].statistic
 

@@ -63,7 +63,7 @@ def assert_same_test(model, other):
 
 
 def assert_same_statistic(model, other):
-    ours, theirs = (x.likelihood_ratio_test().statistic for x in (model, other))
+    ours, theirs = (x.likelihood_ratio_test(calibration="chi2").statistic for x in (model, other))
     assert theirs == pytest.approx(ours, abs=0.01)
 
 

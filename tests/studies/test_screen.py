@@ -147,7 +147,7 @@ def test_the_command_line(units, table, tmp_path, capsys):
     printed = pd.read_csv(io.StringIO(capsys.readouterr().out))
     np.testing.assert_allclose(printed.pvalue, table.pvalue)
     assert printed.unit[0] == "'=both"
-    assert "sorted by latency" in (tmp_path / "out.html").read_text()
+    assert "<img" in (tmp_path / "out.html").read_text()
     assert main([*flags, "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["rows"][0]["unit"] == "=both"
     assert main([*flags, "--phases", "--report", str(tmp_path / "out.html")]) == 0

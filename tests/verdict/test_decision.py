@@ -67,7 +67,7 @@ ROWS = {
     "a maximum-likelihood fit did not converge": [
         (pvalues_of(None, math.nan), "undecided", "FAILED_FIT"),
     ],
-    "for segments, only some of the distributions": [
+    "only some of the lifetime distributions": [
         (
             pvalues_of(None, 0.2, another_distribution_finds_effect=True),
             "undecided",

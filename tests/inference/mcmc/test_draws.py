@@ -11,7 +11,7 @@ def test_loo_with_units_that_drop_out_at_once(rng):
     s, r = TABLE_1.rvs_scheduled(np.full(60, 8.0), rng).T
     total, stop = s + np.nan_to_num(r), np.r_[0.1, 0.5, rng.uniform(0, 150, 58)]
     log = {"time": np.minimum(total, stop), "event": total <= stop}
-    model = bh.Model(bh.pairs_from_follow_up(log, None, 8, "time"), design="scheduled")
+    model = bh.Model(bh.pairs_from_follow_up(log, None, 8, "time"), variance="free")
     settings = {"stats.ic_scale": "deviance"} if "stats.ic_scale" in az.rcParams else {}
     with warnings_allowed(), az.rc_context(settings):
         table = bh.compare(model, draws=300, random_seed=1)

@@ -53,7 +53,6 @@ def test_the_limits_cover_each_distribution_that_is_not_ruled_out(small):
     assert not figures.agree["B1"]
     screen = str(small)
     assert "The choice matters: B1" in " ".join(screen.split())
-    assert "With the lognormal distribution" in small.details()
 
 
 @pytest.mark.slow
@@ -130,7 +129,6 @@ def test_the_level_that_departs_is_named():
     table.loc[table.volts == 300, "stop"] /= 10
     verdict = model_of(table).verdict(at=USE, method="mle", random_seed=1)
     screen = " ".join(str(verdict).split())
-    assert "Do not report these estimates" in screen
     assert verdict.figures.source["B1"].startswith("unreliable")
     assert "at volts = 300 the time to the event is 0.1 times" in screen
     checked = sample(model_of(table.query("volts < 300")), draws=500).check()

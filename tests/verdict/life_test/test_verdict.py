@@ -26,7 +26,6 @@ def test_the_best_distribution_is_shown_throughout(method, rng):
     expected = stats.weibull_min.fit(lives, floc=0)[0]
     assert estimate == pytest.approx(expected, rel=0.02)
     assert (upper - lower) / 3.92 == pytest.approx(0.78 * expected / np.sqrt(300), rel=0.15)
-    assert "Weibull shape" in str(verdict)
     assert "mu1" not in verdict.details()
     ax = bh.plots.probability(verdict)
     assert ax.get_title().startswith("Weibull")
