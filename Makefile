@@ -19,7 +19,7 @@ test: $(VENV)/.with-test
 	$(if $(ARGS),,OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.kernels)
 	$(PYTEST) --dist loadfile -m "not $(if $(SLOW),long,slow)" $(ARGS)
 
-long: $(VENV)/.with-long
+long: $(VENV)/.with-test
 	$(PYTEST) -m long $(ARGS)
 
 # The quick tests, with every dependency at the lowest version that pyproject.toml allows.

@@ -271,7 +271,8 @@ def test_to_pymc_needs_no_private_name_of_pytensors():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "pairs"
 
 
-@pytest.mark.long
+@pytest.mark.slow
+@pytest.mark.skipif(pm.__version__.startswith("5."), reason="its JAX backend has no erfcx")
 def test_numpyro_samples_the_same_posterior():
     model = bh.Model(bh.datasets.light_bulbs(), variance="proportional")
     with model.to_pymc(), warnings.catch_warnings(action="ignore"):
