@@ -138,7 +138,7 @@ def typed_rows(content: bytes, separator: str, first: int, types: list[Any]) -> 
     try:
         rows = pa.csv.read_csv(
             pa.BufferReader(content),
-            pa.csv.ReadOptions(skip_rows=first - 1, column_names=list(by_name), block_size=2**22),
+            pa.csv.ReadOptions(skip_rows=first - 1, column_names=list(by_name)),
             pa.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             pa.csv.ConvertOptions(
                 column_types=by_name, null_values=MISSING_MARKS, strings_can_be_null=True

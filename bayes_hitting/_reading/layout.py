@@ -12,7 +12,9 @@ from .numerals import NUMBER
 _HEADER_WITHIN = 50  # rows that are not empty
 _PADDING = " \t\r\n\0\x1a\u00a0\u200b\u3000\ufeff"
 _COMMENT = r"#(?:[^A-Z]|[A-Z][a-z]|$)|```"  # and not a spreadsheet's error, such as #REF!
-_UNIT = re.compile(r"[(\[].*[)\]]|-+|%|°\w|[mµk]?(?:[sgmlvw]|pa|hz)|bar|psi|rpm|\w{1,5}/\w{1,5}")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|-+|[%$€£¥]|°\w|[mµk]?(?:[sgmlvw]|pa|hz)|bar|psi|rpm|\w{1,5}/\w{1,5}"
+)
 
 
 def _is_value(cell: str) -> bool:
