@@ -30,7 +30,7 @@ def test_one_prior_written_in_two_ways_gives_one_estimate():
         assert other.log_evidence == pytest.approx(first.log_evidence, abs=1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:`find_MAP` will return")
+@pytest.mark.filterwarnings("ignore:`find_MAP` will")  # of its future defaults
 @pytest.mark.parametrize(
     "settings",
     [{}, {"distribution": "weibull", "priors": {"scale_after": pz.Uniform(10, 200)}}],

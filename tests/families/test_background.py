@@ -125,12 +125,8 @@ def test_compare_shows_both(transplants):
         table = bh.compare(model, draws=100, tune=100, chains=2, random_seed=1)
     assert len(table) == 8
     assert table["probability"].idxmax().endswith("+ background")
-    assert (
-        table.loc["proportional", "pvalue"]
-        < 0.01
-        < 0.3
-        < table.loc["proportional + background", "pvalue"]
-    )
+    assert np.isnan(table.loc["proportional", "pvalue"])  # as it misfits
+    assert table.loc["proportional + background", "pvalue"] > 0.3
     np.testing.assert_allclose(table["probability"], special.softmax(table["log_evidence"]))
 
 

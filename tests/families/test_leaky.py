@@ -90,7 +90,7 @@ def test_the_leaky_posterior_and_what_follows_from_it(spikes, leaky_mle, tmp_pat
         assert band["lower"] < truth < band["upper"]
     residuals = posterior.check(replicates=39).residuals
     np.testing.assert_allclose(residuals["s"], leaky_mle.law().before.cdf(spikes.s), atol=0.01)
-    assert model.likelihood_ratio_test().pvalue < 1e-10
+    assert model.likelihood_ratio_test(calibration="chi2").pvalue < 1e-10
     assert bh.plots.survival(posterior).lines[1].get_ydata()[-1] < 0.1
     with pytest.raises(bh.InputError, match="share their parameters"):
         bh.Model(spikes.assign(x=spikes.index), leak=1, drift="x")

@@ -75,7 +75,7 @@ def test_randomization_keeps_its_level_where_chi_squared_does_not(process, end, 
         for _ in range(200):
             data = interrupted(PROCESSES[process], 60, rng)
             model = bh.Model(censor(data, end) if end else data, variance="equal")
-            chi2 += model.likelihood_ratio_test().pvalue <= 0.05
+            chi2 += model.likelihood_ratio_test(calibration="chi2").pvalue <= 0.05
             test = model.likelihood_ratio_test(
                 calibration="randomization", replicates=19, random_seed=rng
             )
