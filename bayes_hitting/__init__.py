@@ -12,24 +12,24 @@ if _typing.TYPE_CHECKING:
     from . import datasets as datasets
     from . import plots as plots
     from ._api.comparison import compare as compare
-    from ._api.loading import load as load
     from ._api.model import Model as Model
-    from ._api.pairs_from_events import pairs_from_events as pairs_from_events
     from ._data.follow_up import pairs_from_follow_up as pairs_from_follow_up
-    from ._data.segments.logs import segments_from_log as segments_from_log
-    from ._data.segments.schedules import segments_from_schedule as segments_from_schedule
     from ._diffusion.fitting import fit_diffusion as fit_diffusion
     from ._diffusion.law import DiffusionHittingTimes as DiffusionHittingTimes
     from ._diffusion.process import Diffusion as Diffusion
     from ._errors import InputError as InputError
     from ._errors import ResultWarning as ResultWarning
     from ._laws.wiener import HittingTimes as HittingTimes
+    from ._life_tests.schedules import segments_from_schedule as segments_from_schedule
+    from ._loading import load as load
+    from ._maintenance.logs import segments_from_log as segments_from_log
+    from ._planning.power import power as power
+    from ._planning.power import sample_size as sample_size
+    from ._planning.recovery import simulation_study as simulation_study
     from ._pymc.distribution import PerturbedWiener as PerturbedWiener
     from ._reading.table import read_table as read_table
-    from ._studies.power import power as power
-    from ._studies.power import sample_size as sample_size
-    from ._studies.recovery import simulation_study as simulation_study
-    from ._studies.screen import screen as screen
+    from ._spike_trains.pairs_from_events import pairs_from_events as pairs_from_events
+    from ._spike_trains.screen import screen as screen
 
 _HOMES = {
     "Diffusion": "._diffusion.process",
@@ -41,16 +41,16 @@ _HOMES = {
     "PerturbedWiener": "._pymc.distribution",
     "compare": "._api.comparison",
     "fit_diffusion": "._diffusion.fitting",
-    "load": "._api.loading",
-    "pairs_from_events": "._api.pairs_from_events",
+    "load": "._loading",
+    "pairs_from_events": "._spike_trains.pairs_from_events",
     "pairs_from_follow_up": "._data.follow_up",
-    "power": "._studies.power",
+    "power": "._planning.power",
     "read_table": "._reading.table",
-    "sample_size": "._studies.power",
-    "screen": "._studies.screen",
-    "segments_from_log": "._data.segments.logs",
-    "segments_from_schedule": "._data.segments.schedules",
-    "simulation_study": "._studies.recovery",
+    "sample_size": "._planning.power",
+    "screen": "._spike_trains.screen",
+    "segments_from_log": "._maintenance.logs",
+    "segments_from_schedule": "._life_tests.schedules",
+    "simulation_study": "._planning.recovery",
 }
 __all__ = sorted([*_HOMES, "datasets", "plots"])
 

@@ -15,17 +15,17 @@ from . import _errors
 from ._api import fit_table as _fit_table
 from ._laws import numerics as _numerics
 from ._laws import wiener as _wiener
+from ._life_tests import life_plot as _life_plot
+from ._life_tests import probability_plot as _probability
+from ._maintenance import plots as _failures
 from ._plots import arms as _arms
 from ._plots import designs as _designs
 from ._plots import drawing as _draw
-from ._plots import failures as _failures
 from ._plots import fits as _data
-from ._plots import heat_map as _heat_map
-from ._plots import life_against_stress as _life_plot
-from ._plots import population as _population
 from ._plots import predictive as _predictive
-from ._plots import probability as _probability
 from ._plots import response as _response
+from ._spike_trains import heat_map as _heat_map
+from ._spike_trains import population as _population
 from ._verdict.verdict import Verdict as _Verdict
 from ._verdict.verdict import evidence_of as _evidence_of
 
@@ -39,8 +39,8 @@ if TYPE_CHECKING:
     from ._api.posterior import Posterior
     from ._diagnostics.fit_check import Check
     from ._laws.wiener import HittingTimes
+    from ._life_tests.stresses import Stresses
     from ._prediction.predictions import Prediction
-    from ._prediction.stresses import Stresses
 
 __all__ = [
     "bayes_factor_curve",

@@ -16,12 +16,12 @@ from .._inference.optimize.profile import profile_intervals
 from .._intervals import DEFAULT_LEVEL, normal_critical_value
 from .._laws.joint import Law
 from .._laws.numerics import Array
+from .._life_tests.life import Life, life
+from .._life_tests.stresses import Stresses
 from .._prediction.background import background_probability
-from .._prediction.life import Life, life
 from .._prediction.new_units import new_units
 from .._prediction.predictions import Prediction
 from .._prediction.response import Response, response_table, windows_of
-from .._prediction.stresses import Stresses
 from .._prediction.target import Target
 from .._specification.priors import describe
 from .._specification.specification import Specification

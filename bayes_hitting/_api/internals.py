@@ -19,8 +19,8 @@ from .._inference.optimize.point_estimate import PointFit
 from .._inference.optimize.search import maximize
 from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
+from .._maintenance.actions import with_rate_after
 from .._prediction.replicates import Replicates
-from .._specification.actions import with_rate_after
 from .._specification.specification import Specification
 from .._warnings import without_notes
 from .estimate import Estimate

@@ -10,11 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._data.observed_pairs import observed_pairs
 from .._data.pairs import PairArguments
-from .._data.segments.maintained import observed_maintenance
-from .._data.segments.start_stop import SegmentArguments, observed_segments
 from .._data.tables import as_table
-from .._data.trains.arrays import in_unit
-from .._data.trains.observed import TrainArguments, observed_trains
 from .._designs.catalogue import (
     design_of_maintenance,
     design_of_segments,
@@ -28,13 +24,17 @@ from .._families.choice import with_defaults
 from .._families.description import FamilyArguments
 from .._inference.mcmc.options import SamplingOptions, quietly
 from .._laws.numerics import Seed, generator
+from .._life_tests.start_stop import SegmentArguments, observed_segments
+from .._maintenance.actions import maintenance_of
+from .._maintenance.segments import observed_maintenance
 from .._prediction.replicates import Replicates
 from .._progress import activity
-from .._specification.actions import maintenance_of
 from .._specification.build import Assumptions, build_specification
 from .._specification.nulls import restricted
 from .._specification.priors import describe
 from .._specification.specification import Specification
+from .._spike_trains.arrays import in_unit
+from .._spike_trains.observed import TrainArguments, observed_trains
 from .._warning_kinds import Results
 from .._warnings import bearing_on, issue_warnings, warn
 
@@ -45,9 +45,9 @@ if TYPE_CHECKING:
     from .._hypotheses.bayes_factor import BayesFactor
     from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
     from .._inference.mcmc.settings import Settings
+    from .._life_tests.stresses import Stresses
+    from .._maintenance.trend import TrendTest
     from .._nonparametric.results import ModelFreeEffect, ModelFreeTest
-    from .._nonparametric.trend import TrendTest
-    from .._prediction.stresses import Stresses
     from .._verdict.verdict import Verdict
     from .estimate import Estimate
     from .posterior import Posterior
@@ -618,7 +618,7 @@ class Model(Displayed):
         level : float, default 0.95
             The probability of its confidence intervals.
         """
-        from .._nonparametric.trend import trend_test
+        from .._maintenance.trend import trend_test
 
         record = maintenance_of(self._spec, "trend_test()")
         test = trend_test(record, self._spec.rows.counts, times, level)

@@ -19,18 +19,18 @@ from .._inference.mcmc.idata import aligned_groups, aligned_to, fit_for_plots
 from .._io import storage
 from .._laws.joint import Law
 from .._laws.numerics import Array, Seed, generator
+from .._life_tests.life import Life, life
+from .._life_tests.stresses import Stresses
+from .._maintenance.service_plans import ServicePlans, service_plans
 from .._paths import PathLike
 from .._prediction import effects
 from .._prediction.background import background_probability
 from .._prediction.cures import effect_with_cure
-from .._prediction.life import Life, life
 from .._prediction.new_units import new_units
 from .._prediction.predictions import Prediction
 from .._prediction.predictive import prior_groups, with_posterior_predictive
 from .._prediction.replicates import Replicates
 from .._prediction.response import Response, posterior_response
-from .._prediction.service_plans import ServicePlans, service_plans
-from .._prediction.stresses import Stresses
 from .._prediction.target import Target
 from .._specification.layout import DRIFT_RATIO
 from .._specification.priors import describe

@@ -16,8 +16,8 @@ from .._errors import InputError, ResultWarning, check_count, printable
 from .._io.report import Plot, Report, fields
 from .._laws.numerics import generator
 from .._paths import writable_target, write_text
-from .._studies import power as studies
-from .._studies.scenario import Scenario
+from .._planning import power as studies
+from .._planning.scenario import Scenario
 from .comparison_report import comparison_report
 from .flags import with_flags
 from .inputs import (

@@ -14,13 +14,13 @@ from .. import datasets
 from .._api.model import Model
 from .._data import columns
 from .._data.follow_up import pairs_from_follow_up
-from .._data.segments.logs import segments_from_log
 from .._errors import InputError, shown, suggest
 from .._inference.mcmc.options import SamplingOptions
 from .._laws.wiener import HittingTimes
+from .._maintenance.logs import segments_from_log
 from .._reading.table import numbered_table, opened
 from .._specification.users_priors import prior_from_record
-from .._studies.screen import screen
+from .._spike_trains.screen import screen
 
 STANDARD_INPUT = "-"
 # The flags that suit each kind of data; any other is refused.

@@ -3,8 +3,8 @@
 from .._api.internals import draws_or_maximum_of
 from .._display import tables_of
 from .._io.report import Report
-from .._prediction.life import life
-from .._verdict.life_test.evidence import LifeEvidence
+from .._life_tests.evidence import LifeEvidence
+from .._life_tests.life import life
 from .._verdict.verdict import Verdict, evidence_of
 from .._warning_kinds import Kind
 from .._warnings import WarningRecord, warn

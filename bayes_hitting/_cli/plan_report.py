@@ -7,7 +7,7 @@ from .._api.model import Model
 from .._display import Block, cautions, without_warnings
 from .._errors import InputError
 from .._io.report import Report
-from .._verdict.maintenance.evidence import MaintenanceEvidence
+from .._maintenance.evidence import MaintenanceEvidence
 from .._verdict.verdict import Verdict, evidence_of
 from .inputs import numbers_from, stresses_from
 

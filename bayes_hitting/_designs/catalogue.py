@@ -5,20 +5,20 @@ from collections.abc import Mapping
 import pandas as pd
 
 from .._data.rows import Rows
-from .._data.segments.histories import Segments
 from .._data.tables import DESIGN
-from .._data.trains.trials import Trials
 from .._errors import InputError, check_choice
 from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._laws.terms import Term
 from .._laws.virtual_age import Maintenance
+from .._life_tests.cox import SegmentEstimators
+from .._life_tests.histories import Segments
 from .._nonparametric.estimators import NoEstimators, NoEstimatorsOfRestoration
 from .._nonparametric.scheduled_pairs import ScheduledEstimators
-from .._nonparametric.segments import SegmentEstimators
 from .._nonparametric.stationary_pairs import StationaryEstimators
-from .._nonparametric.trains.estimators import TrainEstimators
-from .._nonparametric.trains.rate_ratios import RateRatios
+from .._spike_trains.estimators import TrainEstimators
+from .._spike_trains.rate_ratios import RateRatios
+from .._spike_trains.trials import Trials
 from . import restrictions
 from .data_checks import (
     DataChecks,

@@ -10,7 +10,7 @@ from .._data.rows import Outcome, Rows
 from .._laws.numerics import Array
 from .._laws.terms import SolvedTerms, Term
 from .._nonparametric.estimators import Estimators
-from .._nonparametric.trains.rate_ratios import RateRatios
+from .._spike_trains.rate_ratios import RateRatios
 from .data_checks import DataChecks
 from .residuals import ResidualScheme
 from .restrictions import Restrictions

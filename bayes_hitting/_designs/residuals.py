@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._data.rows import Rows
-from .._data.trains.trials import Trials
 from .._laws.numerics import Array
 from .._laws.virtual_age import Maintenance
+from .._spike_trains.trials import Trials
 
 _LEAST_SURVIVAL = 1e-16
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data.rows import Rows, outcome_of
-from .._data.trains.trials import Trials
 from .._laws.clock import CovariateHistories
 from .._laws.clock_law import ClockLaw, LawFromAge, LawOfSurvivors
 from .._laws.frailty import FrailLaw
@@ -14,6 +13,7 @@ from .._laws.joint import JointLaw, Law
 from .._laws.numerics import Array
 from .._laws.virtual_age import Maintenance
 from .._nonparametric import randomization
+from .._spike_trains.trials import Trials
 from .imputation import Imputation
 
 _NEVER = 1e9  # times the longest follow-up

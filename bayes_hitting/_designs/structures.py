@@ -8,12 +8,12 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from .._data.rows import Rows
-from .._data.segments.histories import Segments
-from .._data.trains.trials import Trials
 from .._laws.clock import CovariateHistories
 from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._laws.virtual_age import Maintenance
+from .._life_tests.histories import Segments
+from .._spike_trains.trials import Trials
 
 SavedArrays: TypeAlias = dict[str, tuple[tuple[str, ...], Array]]  # each with its dimensions
 

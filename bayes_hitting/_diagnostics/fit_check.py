@@ -14,13 +14,13 @@ from .._inference.density import Density
 from .._inference.optimize.newton import newton_maximize
 from .._intervals import SIGNIFICANCE_LEVEL
 from .._laws.numerics import Array
+from .._life_tests.level_tests import EQUAL_SHAPES, FORMULA, LevelTest, level_tests
 from .._likelihood.likelihood import likelihood_of
 from .._prediction.replicates import Replicates, batch_sizes, simulate_like
 from .._specification.specification import Specification
 from .._warning_kinds import Kind, Results
 from .._warnings import HasWarnings, WarningRecord, marked, says_misfit
 from . import event_counts
-from .level_tests import EQUAL_SHAPES, FORMULA, LevelTest, level_tests
 from .residuals import GRID, Residuals, advice, outliers, residuals, sizes, summaries
 from .response_shape import differing_response
 

@@ -24,11 +24,11 @@ from .._inference.mcmc.draws import Draws
 from .._inference.mcmc.idata import restored_groups
 from .._laws.numerics import Array
 from .._laws.precision import Precision
+from .._life_tests.stress_priors import StressPriors
 from .._likelihood.likelihood import likelihood_of
 from .._paths import PathLike, as_path, write_bytes
 from .._specification.covariates import restored_covariates
 from .._specification.specification import Specification
-from .._specification.stress_priors import StressPriors
 from .._specification.users_priors import restored_prior
 from .._warnings import WarningRecord, restored_warning, to_plain_data
 from .migrations import migrated_data, migrated_groups, migrated_record, with_slashes

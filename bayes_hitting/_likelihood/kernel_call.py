@@ -8,7 +8,7 @@ import numpy as np
 from .._data.rows import Outcome, Rows
 from .._families.restored import FRAILTY
 from .._laws.numerics import Array
-from .._specification.actions import maintenance_of
+from .._maintenance.actions import maintenance_of
 from .._specification.layout import Layout
 from .._specification.specification import Specification
 from .cell_kernel import CellInputs, CellTable, compiled_cells

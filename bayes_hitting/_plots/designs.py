@@ -2,10 +2,10 @@
 
 from .._api.estimate import Estimate
 from .._api.posterior import Posterior
-from .failures import MaintenancePlots
-from .life_test import LifeTestPlots
+from .._life_tests.survival_plot import LifeTestPlots
+from .._maintenance.plots import MaintenancePlots
+from .._spike_trains.plots import TrainPlots
 from .pairs import PairPlots
-from .trains import TrainPlots
 
 _OWN_PLOTS: dict[str, type[PairPlots]] = {
     "trains": TrainPlots,

@@ -14,12 +14,12 @@ from .._errors import InputError, check_positive, suggest
 from .._families.choice import Scales, chosen_family
 from .._families.description import FamilyArguments
 from .._families.family import Family
+from .._life_tests.stress_priors import stress_priors
 from .._warnings import warn
 from .covariates import checked_covariates, formula_columns
 from .groups import build_groups, group_columns
 from .layout import DRIFT_RATIO, Layout
 from .specification import Specification
-from .stress_priors import stress_priors
 from .users_priors import checked_priors
 
 _MOST_SCALE_RATIO = 1e9  # between `time_scale` and the typical time, either way

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from .._designs.restrictions import no_meaning_for_segments
 from .._errors import InputError, check_choice, shown, suggest
-from .actions import is_about_an_action, null_of_action, restorations_of
+from .._maintenance.actions import is_about_an_action, null_of_action, restorations_of
 from .covariates import bare_name
 from .specification import Specification
 

@@ -14,12 +14,12 @@ from .._families.family import Family
 from .._families.restored import FRAILTY, Restored
 from .._laws.clock import CovariateHistories, Passage
 from .._laws.numerics import Array
+from .._life_tests.stress_priors import StressPriors
 from .._nonparametric.adjustment import Adjustment
 from .._warnings import WarningRecord
 from .covariates import Covariates, bare_name
 from .floor import Floor, floor_of
 from .layout import DRIFT_RATIO, Layout, LayoutBuilder
-from .stress_priors import StressPriors
 from .users_priors import LostPrior, UsersPrior
 
 MOST_SIMULATED_UNITS = 1_000_000

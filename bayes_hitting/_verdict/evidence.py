@@ -15,10 +15,10 @@ from .._hypotheses.bayes_factor import BayesFactor, usable_log_bayes_factor
 from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
 from .._inference.mcmc.options import SamplingOptions
 from .._intervals import DEFAULT_LEVEL
+from .._life_tests.stresses import Stresses
 from .._nonparametric.results import BlindSpot, ModelFreeEffect, ModelFreeTest, can_reject
 from .._prediction.effects import Effect
 from .._prediction.response import Response
-from .._prediction.stresses import Stresses
 from .._specification.specification import Specification
 from .._warning_kinds import Kind
 from .._warnings import HasWarnings, WarningRecord, says_misfit, without_notes

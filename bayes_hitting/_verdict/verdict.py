@@ -9,6 +9,10 @@ from .._api.model import Model
 from .._display import Block, Displayed, Heading, Text, as_html, folded
 from .._intervals import INTERVAL_COLUMNS
 from .._io.report import Plot, Report
+from .._life_tests import analysis as life_analysis
+from .._life_tests import wording as life_wording
+from .._maintenance import analysis as maintenance_analysis
+from .._maintenance import wording as maintenance_wording
 from .._nonparametric.results import arms_of
 from .._progress import activity
 from .._warnings import held_back, warn
@@ -16,10 +20,6 @@ from .estimates import table_of
 from .evidence import Evidence, Question
 from .intervention import analysis as intervention_analysis
 from .intervention import wording as intervention_wording
-from .life_test import analysis as life_analysis
-from .life_test import wording as life_wording
-from .maintenance import analysis as maintenance_analysis
-from .maintenance import wording as maintenance_wording
 from .report.account import Account
 from .report.appendix import details_of, plots_of, record_of
 from .report.conclusion import sentence

@@ -10,11 +10,11 @@ import bayes_hitting as bh
 from bayes_hitting._api.internals import quick_mle
 from bayes_hitting._diagnostics.fit_check import check
 from bayes_hitting._inference.density import Density
+from bayes_hitting._life_tests.distributions import compare_distributions
+from bayes_hitting._life_tests.life_estimates import UseConditions, life_estimates
 from bayes_hitting._likelihood.likelihood import likelihood_of
-from bayes_hitting._prediction.life_estimates import UseConditions, life_estimates
 from bayes_hitting._prediction.replicates import Replicates
 from bayes_hitting._verdict.evidence import Evidence, Question
-from bayes_hitting._verdict.life_test.distributions import compare_distributions
 
 from ..conftest import frame, sample
 from ..processes import STEPS, speed_at, step_stress_units
@@ -71,7 +71,7 @@ def limits_of_b1(truth, method, rng):
     else:
         found.estimate = model.mle()
     # The fit check does not move the interval.
-    with patch("bayes_hitting._verdict.life_test.distributions.settled_check"):
+    with patch("bayes_hitting._life_tests.distributions.settled_check"):
         _, lower, upper = compare_distributions(found, use, rng).estimates()["B1"].reported
     b1 = LIVES[truth].ppf(0.01)
     return lower > b1, upper < b1, upper / lower

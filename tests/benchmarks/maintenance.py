@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayes_hitting as bh
 from bayes_hitting._api.internals import quick_mle
-from bayes_hitting._nonparametric.trend import trend_test
+from bayes_hitting._maintenance.trend import trend_test
 
 from ..conftest import sample
 from ..fleets import ageing_log, fleet, power_law_loglik, renewals

@@ -7,7 +7,6 @@ import pandas as pd
 
 import bayes_hitting as bh
 
-from ..nonparametric.trains.rates import DRIFTS, between, burst, following
 from ..processes import (
     PEAKED_CASES,
     RATE_CASES,
@@ -16,6 +15,7 @@ from ..processes import (
     peaked_trials,
     regular_trials,
 )
+from ..spike_trains.rates import DRIFTS, between, burst, following
 from .running import failures, repeat, show
 
 

@@ -15,6 +15,7 @@ from ..._families.choice import with_distribution
 from ..._families.family import Family
 from ..._families.lifetime_distributions import IN_WORDS
 from ..._hypotheses.model_free import checked_horizon, model_free_effect
+from ..._life_tests.distributions import LOGLIK_MARGIN
 from ..._nonparametric.horizon import SHORT_HORIZON_FRACTION, UnusableHorizon, default_horizon
 from ..._prediction.response import posterior_response
 from ..._prediction.target import Target
@@ -25,7 +26,6 @@ from ..._words import listed
 from ..decision import rests_on_the_model
 from ..evidence import Question
 from ..fitting import add_model_free_effect, bootstrapped, fit_and_test
-from ..life_test.distributions import LOGLIK_MARGIN
 from . import estimates
 from .evidence import InterventionEvidence
 

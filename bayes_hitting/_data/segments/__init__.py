@@ -1,1 +1,0 @@
-"""Units that are followed in segments, as in a life test: their tables and covariate histories."""

@@ -1,1 +1,0 @@
-"""Whole trains of events: from a recording to its trials, intervals and pairs."""

@@ -1,0 +1,1 @@
+"""Life tests, and other units whose covariates change from segment to segment."""

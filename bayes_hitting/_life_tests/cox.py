@@ -1,0 +1,95 @@
+"""Cox's model of segments."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.rows import Rows
+from .._laws.numerics import Array
+from .._nonparametric.adjustment import Adjustment
+from .._nonparametric.cox import Cox, Episodes
+from .._nonparametric.estimators import Estimators
+from .._nonparametric.event_order import require_order_of_events
+from .._nonparametric.hazard_ratios import cox_test, hazard_ratios, name_of_hazard_ratio
+from .._nonparametric.horizon import Horizon
+from .._nonparametric.results import (
+    BlindSpot,
+    ModelFreeEffect,
+    ModelFreeTest,
+    NoTest,
+    without_estimate,
+)
+from .histories import Segments
+
+
+class SegmentEstimators(Estimators):
+    blind_spots = BlindSpot.COMMON_CHANGE
+    is_adjusted = True
+
+    def __init__(self, segments: Segments) -> None:
+        self.segments = segments
+
+    def can_compare(self, rows: Rows) -> bool:
+        return True
+
+    def test(
+        self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
+    ) -> ModelFreeTest:
+        return _score_test(rows, self.segments, adjustment)
+
+    def effect(
+        self,
+        rows: Rows,
+        adjustment: Adjustment,
+        horizon: Horizon,
+        level: float,
+        rng: np.random.Generator,
+    ) -> ModelFreeEffect:
+        with without_estimate():
+            test = _score_test(rows, self.segments, adjustment)
+        names = [name_of_hazard_ratio(name) for name in adjustment.names]
+        table, pvalues = hazard_ratios(_cox_of(rows, self.segments, adjustment), names, level)
+        return ModelFreeEffect(table, "Cox's model", None, test.warnings, pvalues)
+
+
+def _score_test(rows: Rows, segments: Segments, adjustment: Adjustment) -> ModelFreeTest:
+    """Return Cox's score test of the terms in `adjustment.tested`, or of all if it is empty."""
+    if not adjustment.names:
+        raise NoTest("give from_segments a formula, as drift=.")
+    require_order_of_events(rows)
+    adjustment = replace(adjustment, tested=adjustment.tested or adjustment.names)
+    cox = _cox_of(rows, segments, adjustment)
+    method = adjustment.describe("score test of Cox's model")
+    test = cox_test(cox, adjustment.names, adjustment.tested, method)
+    return replace(
+        test, _hypothesis=f"the hazard does not depend on {', '.join(adjustment.tested)}"
+    )
+
+
+def _cox_of(rows: Rows, segments: Segments, adjustment: Adjustment) -> Cox:
+    episodes, windows = _episodes_of(rows, segments)
+    return Cox(episodes, adjustment.matrix[segments.segment[windows]])
+
+
+def _episodes_of(rows: Rows, segments: Segments) -> tuple[Episodes, Array]:
+    """Return an episode for each unit in each window that it was at risk in, and those windows."""
+    histories = segments.histories
+    first, last = histories.passage(rows.history, rows.r_start, rows.r).windows
+    sizes = last - first + 1
+    unit = np.repeat(np.arange(rows.n), sizes)
+    windows = first[unit] + np.arange(len(unit)) - (np.cumsum(sizes) - sizes)[unit]
+    is_last = windows == last[unit]
+    start = histories.starts[windows]
+    if rows.entry_time is not None:
+        start = np.maximum(start, rows.entry_time[unit])
+    stop = np.where(is_last, rows.r[unit], np.append(histories.starts[1:], 0.0)[windows])
+    ranks = np.unique(rows.precision.tied(np.append(start, stop)), return_inverse=True)[1]
+    start_rank, stop_rank = np.split(ranks, 2)
+    # An event that was rounded to its unit's start came just after that.
+    start_rank = np.where(
+        (start == 0) | (is_last & (start_rank == stop_rank)), start_rank - 1, start_rank
+    )
+    has_event = is_last & rows.event_observed[unit]
+    return Episodes(
+        start_rank, stop_rank, has_event, rows.counts[unit], np.zeros_like(unit)
+    ), windows

@@ -1,0 +1,97 @@
+"""The stresses at which a lifetime is predicted, and the stresses that were tested."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .._data import columns, tables
+from .._display import number
+from .._errors import InputError, shown
+from .._laws.numerics import Array
+from .._laws.windows import Windows
+from .._prediction.target import Target
+from .._specification.specification import Specification
+from .schedules import steps_in_order
+
+# A value for each stress, or a table of steps.
+Stresses: TypeAlias = Mapping[Any, Any] | pd.Series | pd.DataFrame | None
+_MOST_TESTED = 12  # with more distinct stresses, only the extremes are listed
+_FORMS_OF_AT = (
+    "at= must give one value for each stress, as in at={'celsius': 60}, or be a table of steps "
+    "with a column 'start'. For several stresses, call life() for each."
+)
+
+
+class Schedule(NamedTuple):
+    windows: Windows
+    stresses: pd.DataFrame  # a row for each window
+    terms: Array  # (windows, coefficients): the stresses as the formula codes them
+
+    def describe(self) -> str:
+        if self.windows.edges:
+            return f"under a schedule of {len(self.windows)} steps"
+        if self.stresses.size:
+            return f"at {label_of(self.stresses.iloc[0])}"
+        return "of these units"
+
+
+def label_of(stresses: pd.Series) -> str:
+    return ", ".join(f"{name} = {number(value, 6)}" for name, value in stresses.items())
+
+
+def tested_stresses(spec: Specification) -> pd.DataFrame:
+    """Return the tested stresses, with a row for each segment."""
+    if spec.covariates:
+        return spec.covariates["drift"].data
+    return pd.DataFrame()
+
+
+def numeric_stresses(spec: Specification) -> list[str]:
+    if spec.covariates:
+        levels = spec.covariates["drift"].meant_as_levels
+    else:
+        levels = set()
+    return [str(name) for name in tested_stresses(spec).select_dtypes(float) if name not in levels]
+
+
+def schedule_of(spec: Specification, at: Stresses) -> Schedule:
+    names = list(tested_stresses(spec))
+    if at is None:
+        at = {}
+    elif isinstance(at, pd.Series):
+        at = at.to_dict()
+    elif pd.api.types.is_scalar(at) or isinstance(at, list | tuple):
+        raise InputError(_FORMS_OF_AT)
+    if isinstance(at, Mapping) and all(map(pd.api.types.is_scalar, at.values())):
+        table = pd.DataFrame([dict(Target(at).checked_values(spec))])
+        windows = Windows(())
+    else:
+        table = tables.as_table(at)
+        if table.empty or not columns.has_column(table, "start"):
+            raise InputError(_FORMS_OF_AT)
+        order, windows = steps_in_order(table, "start")
+        table = table.iloc[order]
+    if missing := [name for name in names if not columns.has_column(table, name)]:
+        raise InputError(
+            f"The life depends on the stress, so give {' and '.join(map(shown, missing))} in at=, "
+            f"as in at={{{shown(missing[0])}: {shown(tested_stresses(spec)[missing[0]].iloc[0])}}}."
+        )
+    stresses = pd.DataFrame({name: columns.column(table, name) for name in names}, table.index)
+    if names:
+        terms = [spec.covariates["drift"].row(x) for x in stresses.to_dict("records")]
+    else:
+        terms = []
+    return Schedule(windows, stresses, np.reshape(terms, (len(windows), len(spec.layout.spreads))))
+
+
+def tested_terms(spec: Specification, theta: Array) -> tuple[list[str], Array]:
+    """Return the labels and the terms of the distinct tested stresses, the mildest first."""
+    if not spec.covariates:
+        return [], np.empty((0, 0))
+    terms, first = np.unique(spec.covariates["drift"].matrix, axis=0, return_index=True)
+    order = np.argsort(terms @ theta[len(spec.layout.base) :])
+    if not (len(order) <= _MOST_TESTED):
+        order = order[[0, -1]]
+    return [label_of(tested_stresses(spec).iloc[i]) for i in first[order]], terms[order]

@@ -1,0 +1,170 @@
+"""The survival plot of a life test, and the numbers behind it."""
+
+from dataclasses import replace
+from itertools import cycle
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._data.rows import Rows
+from .._designs.catalogue import segments_of
+from .._laws.numerics import Array
+from .._laws.windows import Windows
+from .._nonparametric.kaplan_meier import survival_of
+from .._plots import drawing
+from .._plots.pairs import PairPlots
+from .._specification.specification import Specification
+from . import stresses
+from .life import Summariser
+from .stresses import Schedule, tested_stresses
+from .under_schedule import UnderSchedule
+
+if TYPE_CHECKING:
+    from .._api.estimate import Estimate
+    from .._api.posterior import Posterior
+
+_MOST_CURVES = 6
+_POINTS = 40
+_ENOUGH_AT_RISK = 5
+_EQUIVALENT_TIME = "equivalent time at the covariates' means"
+
+
+class Curve(NamedTuple):
+    label: str
+    observed: pd.Series
+    fitted: pd.DataFrame
+    steps: tuple[float, ...]
+
+
+class LifeTestPlots(PairPlots):
+    def survival(self, ax: Axes | None) -> Axes:
+        ax = drawing.axes(ax)
+        curves, is_pooled = fitted_survival(self.fit)
+        is_alone = len(curves) == 1
+        for curve, colour in zip(curves, drawing.COLOURS, strict=False):
+            if is_alone:
+                label = "fitted"
+            else:
+                label = drawing.plain(curve.label)
+            drawing.draw_band(ax, curve.fitted, colour, label)
+            (line,) = ax.step(
+                curve.observed.index, curve.observed, where="post", lw=1, color=colour
+            )
+            if is_alone:
+                line.set(color="black", label="observed")
+            if self.spec.rows.is_interval.any():  # between inspections nothing is known
+                line.set(marker="o", markersize=4, linestyle="")
+            ax.vlines(curve.steps, 0, 1.02, color=colour, lw=0.8, ls=":")
+        time = _EQUIVALENT_TIME if is_pooled else "time"
+        ax.set_xlabel(drawing.time_label(time, self.spec.time_unit))
+        ax.set(ylabel="proportion surviving", ylim=(0, 1.02))
+        ax.set_xlim(left=0)
+        if is_alone:
+            ax.legend(frameon=False)
+        else:  # several curves leave no corner free
+            ax.legend(
+                frameon=False,
+                title="fitted, with the data",
+                fontsize="small",
+                loc="lower center",
+                bbox_to_anchor=(0.5, 1),
+                ncols=2,
+            )
+        return ax
+
+    def rivals(self, named: "list[tuple[str, Posterior | Estimate]]", ax: Axes | None) -> Axes:
+        ax = drawing.axes(ax, ylabel="proportion surviving")
+        for (name, fit), colour in zip(named, cycle(drawing.COLOURS)):
+            curves, is_pooled = fitted_survival(fit)
+            for i, (_, observed, fitted, _) in enumerate(curves):
+                label = None if i else drawing.plain(name)
+                ax.plot(fitted.index, fitted.iloc[:, 0], color=colour, label=label)
+                # In equivalent time, each fit puts the failures in other places.
+                of_data = colour if is_pooled else "black"
+                ax.step(observed.index, observed, where="post", lw=0.8, color=of_data)
+        time = _EQUIVALENT_TIME if is_pooled else "time"
+        ax.set(xlabel=drawing.time_label(time, self.spec.time_unit), ylim=(0, 1.02))
+        ax.legend(frameon=False)
+        return ax
+
+
+def at_reference(spec: Specification) -> UnderSchedule:
+    terms = np.zeros((1, len(spec.layout.coefficients)))
+    return UnderSchedule(spec, Schedule(Windows(()), pd.DataFrame(), terms))
+
+
+def rows_at_reference(spec: Specification, theta: Array) -> Rows:
+    """Return the rows with the times that would cause the same wear at the reference stress."""
+    rows = spec.rows
+    clock = segments_of(spec.design).histories.clock(spec.layout.window_speeds(theta), rows.history)
+    lower, upper = map(clock.reading, rows.bounds)
+    on_clock = replace(rows, r=lower, width=upper - lower, resolution=0.0)
+    if rows.entry_time is None:
+        return on_clock
+    return replace(on_clock, entry_time=clock.reading(rows.entry_time))
+
+
+def observed_survival(rows: Rows, unit: UnderSchedule, theta: Array) -> pd.Series:
+    """Return the nonparametric survival curve, in a form that can be set against the fitted one.
+
+    With delayed entry the data show survival only from when a few units are at risk. The curve
+    then starts there, at the fitted survival.
+    """
+    if rows.entry_time is None:
+        return survival_of(rows)
+    lower = replace(rows, resolution=0.0).bounds[0]
+    entries = np.unique(rows.entry_time)
+    entered = np.bincount(np.searchsorted(entries, rows.entry_time), rows.counts, len(entries) + 1)
+    left = np.bincount(np.searchsorted(entries, lower, "right"), rows.counts, len(entries) + 1)
+    at_risk = np.cumsum(entered - left)[:-1]
+    first = entries[np.argmax(at_risk >= min(_ENOUGH_AT_RISK, at_risk.max()))]
+    if not first:
+        return survival_of(rows)
+    later = replace(rows, entry_time=np.maximum(rows.entry_time, first))[lower >= first]
+    curve = survival_of(later)
+    curve = pd.concat([pd.Series([1.0], [first]), curve[curve.index > first]])
+    return curve * np.exp(-unit.hazards(theta[None], np.array([first]))[0, 0])
+
+
+def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
+    """Return a survival curve for each schedule, and whether the schedules were pooled.
+
+    Schedules that are too many, or that start at the same stress, share one curve in equivalent
+    time.
+    """
+    summary = Summariser(fit._source, 0.95)
+    spec = summary.spec
+    rows = summary.spec.rows
+    segments = segments_of(spec.design)
+    histories = segments.histories
+    assert rows.history is not None
+    tested = tested_stresses(spec)
+    terms = spec.layout.clock_loading[len(spec.layout.base) :].T
+    if (
+        len(np.unique(terms[histories.first_windows], axis=0))
+        == len(histories.first_windows)
+        <= _MOST_CURVES
+    ):
+        curves = []
+        for history, first in enumerate(histories.first_windows):
+            own = rows[rows.history == history]
+            windows = histories.history == history
+            steps = tuple(histories.starts[windows][1:])
+            unit = UnderSchedule(spec, Schedule(Windows(steps), tested, terms[windows]))
+            times = np.union1d(np.linspace(0, own.bounds[1].max(), 2 * _POINTS), steps)
+            fitted = summary.survival(unit, times)
+            label = ""
+            if tested.size:
+                label = stresses.label_of(tested.iloc[segments.segment[first]])
+            if steps:
+                label = f"from {label}"
+            curves.append(Curve(label, observed_survival(own, unit, summary.centre), fitted, steps))
+        return curves, False
+
+    on_clock = rows_at_reference(spec, summary.centre)
+    observed = observed_survival(on_clock, at_reference(spec), summary.centre)
+    times = np.linspace(0, on_clock.bounds[1].max(), 2 * _POINTS)
+    fitted = summary.survival(at_reference(spec), times)
+    return [Curve("", observed, fitted, ())], True

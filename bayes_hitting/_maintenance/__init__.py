@@ -1,0 +1,1 @@
+"""Units that are repaired and serviced. This builds on the life tests."""

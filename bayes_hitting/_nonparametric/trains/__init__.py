@@ -1,1 +1,0 @@
-"""Nonparametric tests and estimates for spike trains, from their counts in bins."""

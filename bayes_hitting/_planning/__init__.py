@@ -1,0 +1,1 @@
+"""Simulated studies: power, sample size, and the recovery of known parameters."""

@@ -1,0 +1,1 @@
+"""Whole spike trains around a stimulus: their tables, tests, model and plots."""

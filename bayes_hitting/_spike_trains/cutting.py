@@ -1,0 +1,185 @@
+"""Cut a recording into one trial around each onset, and report what had to be adjusted."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._data import rounding
+from .._errors import InputError, check_finite, counted, refuse_units, shown
+from .._laws.numerics import Array
+from .._laws.precision import Precision
+from .._warning_kinds import Kind
+from .._warnings import WarningRecord
+from .absence import Reach, is_present
+from .recording import Recording, Train
+from .trials import Trials
+
+_FULL_STEP = 10  # a step that is expected to hold this many events is not empty by accident
+
+
+class _Cut(NamedTuple):
+    name: str
+    times: Array
+    window: tuple[float, float]
+    source: int
+    overlaps: bool  # whether the window overlapped a neighbour's before it was cut
+    known: tuple[float, float]  # the time that the train itself shows to have been recorded
+
+
+def checked_window(window: Any, trains: list[Train]) -> tuple[float, float]:
+    """Return the window's start and end. It is optional if every train has its own."""
+    has_range = [np.isfinite(x.recorded).all() and len(x.onsets) == 1 for x in trains]
+    if window is None and trains and all(has_range):
+        ranges = np.array([np.subtract(train.recorded, train.onsets) for train in trains])
+        window = [ranges[:, 0].min(), ranges[:, 1].max()]
+        if not window[0] < 0 < window[1]:
+            raise InputError("The onset is outside the recorded time. Give its time as onset=.")
+    refuse_units("window", window)
+    if isinstance(window, str) or np.shape(window) != (2,):
+        raise InputError(
+            "window must give the start and the end of each trial, counted from its onset, as in "
+            f"window=(-4, 2); not {shown(window)}. The events alone cannot tell "
+            "silence from time that was not recorded."
+        )
+    start, end = (check_finite("Each end of window", x) for x in window)
+    if not start < 0 < end:
+        raise InputError(
+            f"The window, {start:g} to {end:g}, must start before the onset and end after it. It "
+            "is counted from the onset, as in window=(-4, 2)."
+        )
+    return start, end
+
+
+def cut_into_trials(
+    recording: Recording, window: tuple[float, float], may_be_lost: bool
+) -> tuple[Trials, Array, Reach, list[WarningRecord]]:
+    """Return the trials, the row of the table that describes each, their reach and any warnings.
+
+    `may_be_lost` says that the trials were listed for the whole experiment, not for this unit.
+    """
+    trains = recording.trains
+    precision = recording.precision
+    of_storage = rounding.warnings_about_storage(precision, min(-window[0], window[1]))
+    cuts = [cut for train in trains for cut in _cuts(train, *window, precision)]
+    kept = [cut for cut in cuts if cut.window[0] <= 0 < cut.window[1]]
+    trials, repeating = _tidied(
+        Trials.of([x.times for x in kept], [x.window for x in kept], precision)
+    )
+    unrecorded = [cut.name for cut in cuts if not cut.window[0] <= 0 < cut.window[1]]
+    repeats = counted(len(repeating), "duplicate")
+    warnings = [
+        *_report(
+            Kind.ROWS_LEFT_OUT,
+            [train.name for train in trains if not train.onsets.size],
+            "no onset",
+            "It is left out.",
+        ),
+        *_report(
+            Kind.ROWS_LEFT_OUT, unrecorded, "an onset outside the recording", "It is left out."
+        ),
+        *_report(
+            Kind.OVERLAPPING_WINDOWS,
+            [cut.name for cut in kept if cut.overlaps],
+            "a window that overlaps another",
+            "Each event counts once: a window ends at the next onset, and starts where the last "
+            "one ended. A response that outlasts its window would count as the next trial's "
+            "baseline.",
+        ),
+        *_report(
+            Kind.DUPLICATE_EVENTS,
+            [kept[trial].name for trial in np.unique(repeating)],
+            "the same time twice",
+            f"It is counted once: {repeats} removed.",
+        ),
+    ]
+    if may_be_lost and not (present := is_present(trials)).all():
+        lost = [kept[i].name for i in np.flatnonzero(~present)]
+        problem = "no spike, in a run so long that the unit was not being recorded"
+        warnings += _report(Kind.ROWS_LEFT_OUT, lost, problem, "It is left out.")
+        kept, trials = list(compress(kept, present)), trials.only(np.flatnonzero(present))
+    if not kept:
+        raise InputError("No onset lies within its recording. Check that they share one clock.")
+    if trials.times.size:
+        trials = _without_unstamped_ends(trials)
+        warnings += of_storage
+    reach = Reach.checked(trials, np.array([cut.known for cut in kept]))
+    return trials, np.array([cut.source for cut in kept], dtype=int), reach, warnings
+
+
+def _tidied(trials: Trials) -> tuple[Trials, Array]:
+    """Clip the times to their windows and drop duplicates. Also return each duplicate's trial."""
+    precision = trials.precision
+    starts, ends = trials.windows[trials.trial].T
+    times = precision.moved_onto(precision.moved_onto(trials.times, 0.0), ends)
+    times = np.clip(times, starts, ends)
+    is_new = np.ones(len(times), dtype=bool)
+    is_new[1:] = precision.is_after(times[1:], times[:-1]) | trials.is_last[:-1]
+    return replace(trials, times=times[is_new], trial=trials.trial[is_new]), trials.trial[~is_new]
+
+
+def _without_unstamped_ends(trials: Trials) -> Trials:
+    """Shorten the windows by one step if the time stamps mark the starts of their bins.
+
+    Nothing is then known of the last step, which would look silent.
+    """
+    if (grid := trials.grid) is None:
+        return trials
+    starts, ends = trials.windows.T
+    steps_to_end = grid.whole_steps(ends[trials.trial] - trials.times)
+    is_unstamped = steps_to_end.min() > 0 and np.sum(steps_to_end == 1) >= _FULL_STEP
+    if not is_unstamped or ends.min() < 2 * grid.step:
+        return trials
+    ends = ends - grid.step
+    times = trials.precision.moved_onto(trials.times, ends[trials.trial])
+    times = np.minimum(times, ends[trials.trial])
+    return replace(trials, times=times, windows=np.column_stack([starts, ends]))
+
+
+def _report(kind: Kind, names: list[str], problem: str, advice: str) -> list[WarningRecord]:
+    """Return one warning for all the named trials, if there are any."""
+    if not names:
+        return []
+    trials = f"Each of {len(names):,} trials ({names[0]}, and so on)"
+    if len(names) == 1:
+        trials = f"One trial ({names[0]})"
+    return [WarningRecord(kind, f"{trials} has {problem}.", advice)]
+
+
+def _cuts(train: Train, start: float, end: float, precision: Precision) -> Iterator[_Cut]:
+    times = train.times
+    onsets = train.onsets.tolist()
+    earliest, latest = train.recorded
+    if len(onsets) > 1 and np.isinf(latest) and len(times) > 1:
+        # A long recording is unlikely to run past its events by more than its longest interval.
+        longest = np.diff(times).max()
+        earliest = times[0] - longest
+        latest = times[-1] + longest
+    late_start = precision.latest(start)
+    early_end = precision.earliest(end)
+    taken = 0
+    free_from = -np.inf
+    for onset, following, source in zip(onsets, [*onsets[1:], np.inf], train.sources, strict=False):
+        overlaps_before = free_from - onset > late_start
+        overlaps_after = following - onset < early_end
+        is_cut = overlaps_before or earliest - onset > late_start
+        begins = max(free_from, earliest) - onset if is_cut else start
+        is_cut = overlaps_after or latest - onset < early_end
+        ends = min(following, latest) - onset if is_cut else end
+        first = max(taken, int(times.searchsorted(onset + precision.earliest(begins))))
+        taken = int(times.searchsorted(onset + precision.latest(ends), side="right"))
+        # In a long train, the events beyond a window may follow a gap in the recording.
+        own = times[first:taken] if len(onsets) > 1 else times
+        if len(onsets) == 1 and np.isfinite(train.recorded).all():
+            own = np.array(train.recorded)
+        yield _Cut(
+            name=train.name_at(onset),
+            times=times[first:taken] - onset,
+            window=(begins, ends),
+            source=source,
+            overlaps=overlaps_before or overlaps_after,
+            known=(own[0] - onset, own[-1] - onset) if own.size else (np.inf, -np.inf),
+        )
+        free_from = min(onset + ends, following)

@@ -1,0 +1,296 @@
+"""Test every unit and condition of an experiment, with no model."""
+
+from collections import deque
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._data import columns, tables
+from .._errors import InputError, carries_units, printable, shown
+from .._laws.numerics import Seed, generator
+from .._progress import progress
+from .._warnings import WarningRecord, warn
+from .absence import refuse_silent_end
+from .arrays import is_table
+from .cutting import checked_window
+from .observed import labels_in
+from .observed_rate import table_of_phases
+from .recording import listed_keys, listed_onsets
+from .screen_rates import keep_curves
+from .screen_unit import Protocol, Row, Screened
+from .trial_table import TrialTable
+
+_COLUMNS = ["pvalue", "qvalue", "baseline_rate", "peak", "peak_time", "duration"]
+_COLUMNS += ["latency", "latency_lower", "latency_upper", "peak_lower", "peak_upper"]
+_COLUMNS += ["duration_lower", "duration_upper", "sign"]
+_COLUMNS += ["response_rate", "response_rate_lower", "response_rate_upper", "trials", "spikes"]
+_COLUMNS += ["half_width", "half_width_lower", "half_width_upper"]
+_COLUMNS += ["window_rate", "window_rate_lower", "window_rate_upper"]
+_NEARLY_SILENT = 2  # spikes; a unit with more in every trial is not silent in those that it lacks
+_MOST_WAITING = 64  # units that an executor holds at once
+
+
+class _Units(NamedTuple):
+    labels: list[Hashable]  # the names of the index's levels
+    size: int
+    spikes: Iterator[tuple[Hashable, Any]]  # each is fetched only when its turn comes
+    warnings: list[WarningRecord]
+
+
+def screen(
+    spikes: Any,
+    unit: str | Sequence[str] = "unit",
+    by: str | Sequence[str] | None = None,
+    time: str = "time",
+    onset: ArrayLike | str = 0.0,
+    condition: str | None = None,
+    window: tuple[float, float] | None = None,
+    *,
+    trials: pd.DataFrame | None = None,
+    phases: bool = False,
+    random_seed: Seed = 0,
+    executor: Executor | None = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Test every unit of an experiment for a response, in each condition, and estimate its latency.
+
+    It runs the shift test and `Model.model_free_effect`, and fits no model.
+
+    Parameters
+    ----------
+    spikes : DataFrame, dict, Series or list
+        A table with a row for each spike; or each unit's spikes, by its name or position, in any
+        form that `Model.from_events` takes.
+    unit : str or list of str
+        A table's columns that tell the units apart.
+    by, time, onset, window, trials
+        As in `Model.from_events`.
+    condition : str, optional
+        A column of the table, or of `trials`, whose levels are each tested on their own.
+    phases : bool, default False
+        Whether to return a row for each phase of each response instead.
+    random_seed : int or numpy.random.Generator, default 0
+        The same seed gives the same table, with any executor.
+    executor : concurrent.futures.Executor, optional
+        Threads, processes or Dask's workers, to share the units between.
+    progressbar : bool, default True
+        Whether to show progress in a terminal or a notebook, after two seconds.
+
+    Returns
+    -------
+    DataFrame
+        A row for each unit, or unit and condition. `pvalue` is the shift test's, and `qvalue`
+        Benjamini and Hochberg's over all the rows. `baseline_rate` is in spikes per unit of time.
+        `window_rate` is the mean rate from the onset to the window's end. `trials` and `spikes`
+        count what was used. Where `pvalue` is at most 0.05, the response's first phase has a `sign`
+        (1 or -1), a `latency`, a `duration`, a mean `response_rate`, a `peak` (a ratio to the
+        baseline) at `peak_time`, and a `half_width`, the time for which it stays beyond half its
+        height. Columns such as `latency_lower` and `latency_upper` give 95% confidence intervals.
+        With a condition, `pvalue_difference` and `qvalue_difference` test whether the unit responds
+        differently to the conditions. `note` says why a figure is NaN, and what was left out.
+        `attrs["warnings"]` lists the warnings about all the rows.
+
+        With `phases=True` the index gains the level `phase`, from 1, and the columns are those of
+        `ModelFreeEffect.phases`, with the row's `baseline_rate`, `pvalue`, `qvalue` and `note`. A
+        unit with no response has no row.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> trials = pd.DataFrame({"start_time": np.arange(1.0, 80, 2)})
+    >>> steady = rng.uniform(0, 80, 400)
+    >>> evoked = trials["start_time"].repeat(4) + rng.uniform(0.1, 0.2, 160)
+    >>> spikes = {"a": steady, "b": np.append(steady, evoked)}
+    >>> table = bh.screen(spikes, trials=trials, onset="start_time", window=(-1, 1))
+    >>> (table["qvalue"] < 0.001).tolist(), f"{table.loc['b', 'latency']:.1f}"
+    ([False, True], '0.1')
+    """
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError("executor= must be a concurrent.futures executor, or None.")
+    if not carries_units(window):
+        checked_window(window, [])
+    schedule = None if trials is None else TrialTable.checked(trials, onset)
+    if schedule is not None and by is not None:
+        raise InputError("Give by= or trials=, not both: trials= is for long trains.")
+    if schedule is not None and condition is not None:
+        labels_in(schedule.table, condition)
+    if not (isinstance(onset, str) or carries_units(onset)):
+        listed_onsets(onset)
+    seed = int(generator(random_seed).integers(2**63))
+    protocol = Protocol(time, onset, by, window, schedule, condition, seed, schedule is not None)
+    if is_table(spikes) and not (isinstance(spikes, Mapping) and time not in spikes):
+        units, protocol = _units_in_table(tables.as_table(spikes), unit, protocol)
+    else:
+        units = _units_by_name(spikes, protocol)
+
+    found = []
+    with progress(units.size, "unit", progressbar) as bar:
+        for each in _screened(units.spikes, protocol, executor):
+            found.append(each)
+            bar.update()
+    refuse_silent_end([unit.reach for _, unit in found])
+    table, warnings = _as_table(found, units.labels, condition)
+    rows = [row for _, unit_rows in found for row in unit_rows.rows.values()]
+    if phases:
+        table = _by_phase(table, rows)
+    else:
+        keep_curves(table, (row.curve for row in rows))
+    warn(*warnings)
+    table.attrs["warnings"] = units.warnings + warnings
+    return table
+
+
+def _units_in_table(table: pd.DataFrame, unit: Any, protocol: Protocol) -> tuple[_Units, Protocol]:
+    """Split a table into units. A mistake in the call is refused here, not once for each unit."""
+    if table.empty:
+        raise InputError("The table has no rows.")
+    given = list(unit) if isinstance(unit, list | tuple) and unit else [unit]
+    remedy = "Name the units' column with unit=."
+    names = [columns.column(table, name, if_absent=remedy) for name in given]
+    labels = [values.name for values in names]
+    for values in names:
+        columns.require_filled(values, "Say which unit the spike belongs to.")
+    times = columns.column(table, protocol.time)
+    used = [times.name]
+    warnings = tables.warnings_of(table)
+    if protocol.trials is None:
+        by = "trial" if protocol.by is None and columns.has_column(table, "trial") else protocol.by
+        keys = [columns.column(table, key).name for key in listed_keys(by)]
+        named = (protocol.onset, protocol.condition)
+        described = [columns.column(table, x).name for x in named if isinstance(x, str)]
+        keys = [key for key in keys if key not in labels]
+        protocol = replace(protocol, by=keys)
+        if keys and not columns.blank(times).any():
+            table = _with_silent_trials(table, labels, keys, described)
+            protocol = replace(protocol, shares_trials=True)
+        used = [name for name in table.columns if name not in labels]
+
+    positions = table.reset_index(drop=True).groupby(labels, observed=True).indices
+    chosen = table.columns.get_indexer_for(pd.Index(used).unique())
+    spikes = ((name, table.iloc[own, chosen]) for name, own in positions.items())
+    return _Units(labels, len(positions), spikes, warnings), protocol
+
+
+def _with_silent_trials(
+    table: pd.DataFrame, labels: list[Hashable], keys: list[Hashable], described: list[Hashable]
+) -> pd.DataFrame:
+    """Give a slow unit an empty row for each trial that only other units of its session show."""
+    trial = [*labels[:-1], *keys]
+    trials = table[list(dict.fromkeys(trial + described))].drop_duplicates()
+    counts = table.groupby(labels + keys, observed=True).size()
+    fewest = counts.groupby(level=labels, observed=True).min()
+    slow = fewest.index[fewest <= _NEARLY_SILENT].to_frame(index=False)
+    # A trial with two onsets or conditions means that the units were not recorded together.
+    if slow.empty or labels[-1] in trials or trials.duplicated(trial).any():
+        return table
+    every = slow.merge(trials, on=labels[:-1]) if labels[:-1] else slow.merge(trials, "cross")
+    is_silent = ~pd.MultiIndex.from_frame(every[labels + keys]).isin(counts.index)
+    return pd.concat([table, every[is_silent]], ignore_index=True) if is_silent.any() else table
+
+
+def _units_by_name(spikes: Any, protocol: Protocol) -> _Units:
+    if isinstance(spikes, list | tuple):
+        spikes = dict(enumerate(spikes))
+    if not (isinstance(spikes, Mapping | pd.Series) and len(spikes)):
+        raise InputError(
+            "spikes must be a table with a row for each spike, or a dict with each unit's spike "
+            f"times; not {shown(spikes)}."
+        )
+    if isinstance(spikes, pd.Series) and not spikes.index.is_unique:
+        raise InputError("Two units have the same name. Give each a name of its own.")
+    if protocol.trials is None and protocol.condition is not None:
+        raise InputError("condition= names a column of trials=, so give that table too.")
+    if protocol.trials is None and isinstance(protocol.onset, str):
+        raise InputError(
+            f"onset={shown(protocol.onset)} names a column of trials=, so give that table too."
+        )
+    return _Units(["unit"], len(spikes), iter(spikes.items()), [])
+
+
+def _screened(
+    spikes: Iterator[tuple[Hashable, Any]], protocol: Protocol, executor: Executor | None
+) -> Iterator[tuple[Hashable, Screened]]:
+    """Screen the units in order. Few are queued at a time, so that memory stays bounded."""
+    if executor is None:
+        yield from ((name, protocol.screen(own)) for name, own in spikes)
+        return
+    waiting: deque[tuple[Hashable, Future[Screened]]] = deque()
+    try:
+        for name, own in spikes:
+            waiting.append((name, executor.submit(protocol.screen, own)))
+            if len(waiting) >= _MOST_WAITING:
+                first, future = waiting.popleft()
+                yield first, future.result()
+        while waiting:
+            first, future = waiting.popleft()
+            yield first, future.result()
+    finally:
+        for _, future in waiting:
+            future.cancel()
+
+
+def _as_table(
+    found: list[tuple[Hashable, Screened]], labels: list[Hashable], condition: str | None
+) -> tuple[pd.DataFrame, list[WarningRecord]]:
+    """Return the table, and the warnings that all the units share. Others go in a row's note."""
+    tested = [unit for _, unit in found if any(x.values.get("spikes") for x in unit.rows.values())]
+    if not tested:
+        first = next(iter(found[0][1].rows.values()))
+        raise InputError(
+            f"No unit could be tested. The first has this note: {first.note} The spikes, the "
+            "onsets and the window must share one clock and one unit of time."
+        )
+    shared = [x for x in tested[0].warnings if all(x in unit.warnings for unit in tested)]
+    keys = []
+    rows = []
+    for name, unit in found:
+        own = [printable(warning) for warning in unit.warnings if warning not in shared]
+        for level, row in unit.rows.items():
+            key = list(name) if len(labels) > 1 and isinstance(name, tuple) else [name]
+            if condition is not None:
+                key.append(level)
+            keys.append(key)
+            rows.append(row.values | {"note": " ".join(filter(None, [row.note, *own]))})
+
+    if condition is not None:
+        labels = [*labels, condition]
+    if len(labels) == 1:
+        index = pd.Index([name for (name,) in keys], name=labels[0], tupleize_cols=False)
+    else:
+        index = pd.MultiIndex.from_tuples(map(tuple, keys), names=labels)
+    table = pd.DataFrame(rows, index).reindex(columns=[*_COLUMNS, "note"])
+    table["qvalue"] = _qvalues(table["pvalue"].to_numpy())
+    if condition is not None:
+        pvalues = np.array([unit.pvalue_difference for _, unit in found])
+        sizes = [len(unit.rows) for _, unit in found]
+        notes = table.pop("note")
+        table["pvalue_difference"] = np.repeat(pvalues, sizes)
+        table["qvalue_difference"] = np.repeat(_qvalues(pvalues), sizes)
+        table["note"] = notes
+    return table, shared
+
+
+def _by_phase(table: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
+    repeated = table.iloc[np.repeat(np.arange(len(rows)), [len(row.phases) for row in rows])]
+    numbers = [number for row in rows for number in range(1, len(row.phases) + 1)]
+    levels = [repeated.index.get_level_values(i) for i in range(table.index.nlevels)]
+    index = pd.MultiIndex.from_arrays([*levels, pd.Index(numbers, dtype=int, name="phase")])
+    by_phase = table_of_phases([phase for row in rows for phase in row.phases], index)
+    for name in ("baseline_rate", "pvalue", "qvalue", "note"):
+        by_phase[name] = repeated[name].to_numpy()
+    return by_phase
+
+
+def _qvalues(pvalues: np.ndarray) -> np.ndarray:
+    from scipy.stats import false_discovery_control
+
+    qvalues = np.full(len(pvalues), np.nan)
+    is_tested = ~np.isnan(pvalues)
+    if is_tested.any():
+        qvalues[is_tested] = false_discovery_control(pvalues[is_tested])
+    return qvalues

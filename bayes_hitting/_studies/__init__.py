@@ -1,1 +1,0 @@
-"""Simulation studies of recovery and power, and the screening of many units."""

@@ -1,1 +1,0 @@
-"""The verdict on segments, as in a life test."""
