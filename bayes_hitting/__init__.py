@@ -28,8 +28,8 @@ if _typing.TYPE_CHECKING:
     from ._planning.recovery import simulation_study as simulation_study
     from ._pymc.distribution import PerturbedWiener as PerturbedWiener
     from ._reading.table import read_table as read_table
-    from ._spike_trains.pairs_from_events import pairs_from_events as pairs_from_events
     from ._spike_trains.screen import screen as screen
+    from ._spike_trains.to_pairs import pairs_from_events as pairs_from_events
 
 _HOMES = {
     "Diffusion": "._diffusion.process",
@@ -42,7 +42,7 @@ _HOMES = {
     "compare": "._api.comparison",
     "fit_diffusion": "._diffusion.fitting",
     "load": "._loading",
-    "pairs_from_events": "._spike_trains.pairs_from_events",
+    "pairs_from_events": "._spike_trains.to_pairs",
     "pairs_from_follow_up": "._data.follow_up",
     "power": "._planning.power",
     "read_table": "._reading.table",

@@ -2,14 +2,14 @@
 
 import html
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ._errors import line_width, printable, wrapped
-from ._warning_kinds import Kind
-from ._warnings import WarningRecord, has_kind, says_misfit
+from ._warnings import Kind, WarningRecord, has_kind, says_misfit
 
 
 class Heading(str):
@@ -215,3 +215,42 @@ def without_warnings(result: Result) -> list[Block]:
 def tables_of(result: Displayed) -> list[Block]:
     """Return the part of a result that a longer report quotes."""
     return result._tables()
+
+
+@dataclass(frozen=True)
+class Words:
+    cause: str = "the intervention"  # whose effect is in question
+    onset: str = "intervention"  # from which a response's time is counted
+    lifetimes: str = "lifetimes"  # the times from a start to an event
+    units: str = "units"  # what has such a lifetime
+
+
+def variable_name(name: str) -> str:
+    """Return a parameter's name for PyMC and for netCDF, neither of which takes a slash."""
+    return name.replace("/", "|")
+
+
+def listed(names: Iterable[str]) -> str:
+    """Join names as in 'a, b and c'."""
+    *first, last = names
+    if not first:
+        return last
+    return f"{', '.join(first)} and {last}"
+
+
+def note_on_unit(time_unit: str | None) -> list[str]:
+    """Return the sentence that names the unit of time, if it is known."""
+    if time_unit is None:
+        return []
+    return [f"Times are in {time_unit}."]
+
+
+def rate_ratio_in_words(rate_ratio: float) -> str:
+    if np.isinf(rate_ratio):
+        return "up from none before the onset"
+    return f"{number(rate_ratio, 3)} times that before the onset"
+
+
+def short_unit(time_unit: str | None) -> str:
+    """Return the unit of time as a table's label gives it, or "" if it is not known."""
+    return {"milliseconds": "ms", "microseconds": "µs"}.get(time_unit or "", time_unit or "")

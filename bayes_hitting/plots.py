@@ -12,7 +12,7 @@ from matplotlib import ticker as _ticker
 from scipy import special as _special
 
 from . import _errors
-from ._api import fit_table as _fit_table
+from ._api import comparison as _fit_table
 from ._laws import numerics as _numerics
 from ._laws import wiener as _wiener
 from ._life_tests import life_plot as _life_plot
@@ -24,8 +24,8 @@ from ._plots import drawing as _draw
 from ._plots import fits as _data
 from ._plots import predictive as _predictive
 from ._plots import response as _response
-from ._spike_trains import heat_map as _heat_map
-from ._spike_trains import population as _population
+from ._spike_trains import screen_plots as _heat_map
+from ._spike_trains import screen_plots as _population
 from ._verdict.verdict import Verdict as _Verdict
 from ._verdict.verdict import evidence_of as _evidence_of
 

@@ -8,8 +8,14 @@ import pandas as pd
 import pytest
 
 import bayes_hitting as bh
-from bayes_hitting._warning_kinds import Kind, Results
-from bayes_hitting._warnings import WarningRecord, bearing_on, marked, restored_warning
+from bayes_hitting._warnings import (
+    Kind,
+    Results,
+    WarningRecord,
+    bearing_on,
+    marked,
+    restored_warning,
+)
 
 from .conftest import censor, of_kind, sample, warnings_allowed
 

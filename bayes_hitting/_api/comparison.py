@@ -3,13 +3,39 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
+import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
-from .._errors import InputError, check_choice
+from .. import _compat
+from .._data.rows import Rows
+from .._diagnostics.fit_check import DEFAULT_REPLICATES, with_outcome_of
+from .._errors import InputError, check_choice, counted, shown
+from .._hypotheses.likelihood_ratio import likelihood_ratio_test
+from .._inference.mcmc.draws import Draws
+from .._inference.mcmc.marginal_likelihood import bridge_sampling
 from .._inference.mcmc.options import SamplingOptions, quietly
-from .._laws.numerics import Seed, generator
+from .._inference.mcmc.settings import Settings
+from .._inference.optimize.point_estimate import find_maximum, refuse_if_bayesian_only
+from .._laws.numerics import Array, Seed, generator
+from .._likelihood.likelihood import likelihood_of
+from .._prediction.replicates import Replicates
 from .._progress import activity
+from .._specification.priors import warnings_about_unused_priors
+from .._specification.specification import Specification
+from .._warnings import Kind, WarningRecord, marked, prefixed, says_misfit, warn
+from .estimate import Estimate
+from .internals import (
+    Fit,
+    centre_of,
+    draws_of,
+    draws_or_maximum_of,
+    fit_check_of,
+    quick_mle,
+    specification_of,
+)
 from .model import Model
+from .posterior import Posterior
 
 if TYPE_CHECKING:
     from .estimate import Estimate
@@ -17,6 +43,9 @@ if TYPE_CHECKING:
 
 
 _METHODS = ("nuts", "map", "mle")
+_OF_LOO = ["elpd_loo", "elpd_loo_se"]
+_REPLICATES = 999  # in each test
+_CRITERIA = ["parameters", "loglik", "aic", "bic", "pvalue", "log_evidence", "log_evidence_se"]
 
 
 def compare(
@@ -79,8 +108,6 @@ def compare(
     [2.5, 3.0]
     """
     # These load Numba and ArviZ.
-    from .fit_table import table_of_fits
-    from .variants import table_of_maxima, table_of_posteriors
 
     check_choice("method", method, _METHODS)
     if isinstance(model, Mapping):
@@ -97,3 +124,217 @@ def compare(
         if method == "nuts":
             return table_of_posteriors(model, settings)
         return table_of_maxima(model, with_prior=method == "map")
+
+
+def _variants(model: Model) -> dict[str, Model]:
+    spec = specification_of(model)
+    return {
+        name: Model._from_specification(spec.with_family(family))
+        for name, family in spec.family.rivals().items()
+        if family.changes_nothing
+        or family.arguments.variance in (None, *spec.design.restrictions.variances)
+    }
+
+
+def table_of_maxima(model: Model, with_prior: bool) -> pd.DataFrame:
+    refuse_if_bayesian_only(specification_of(model), "A point estimate")
+    fits = {
+        name: Estimate(find_maximum(likelihood_of(specification_of(x)), with_prior, by_pymc=False))
+        for name, x in _variants(model).items()
+    }
+    return table_of_fits(fits, have_warned=False)
+
+
+def table_of_posteriors(model: Model, settings: Settings) -> pd.DataFrame:
+    fits = {}
+    rows = {}
+    for name, variant in _variants(model).items():
+        posterior = variant._posterior(settings)
+        by_likelihood, of_maximum = _frequentist(posterior, settings.rng)
+        by_evidence, of_evidence = _evidence(posterior, settings.rng)
+        rows[name] = by_likelihood | by_evidence
+        others = [x for x in dict.fromkeys(of_maximum + of_evidence) if x not in posterior.warnings]
+        fits[name] = marked(posterior, *others)
+    columns = ["loglik", "aic", "pvalue", "log_evidence", "log_evidence_se", "probability"]
+    added = pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
+
+    spec = specification_of(model)
+    has_question = spec.identifies_effect or not spec.design.has_intervention
+    if has_question and added["log_evidence"].notna().all():
+        # The probabilities assume that one of the models is right.
+        best = str(added["log_evidence"].idxmax())
+        checked = fit_check_of(fits[best], DEFAULT_REPLICATES, settings.rng)
+        fits[best] = with_outcome_of(checked, fits[best])
+        if checked.passed:
+            added["probability"] = softmax(added["log_evidence"].to_numpy())
+    added.loc[[name for name, fit in fits.items() if says_misfit(fit.warnings)], "pvalue"] = np.nan
+
+    table = table_of_fits(fits, have_warned=False)
+    table[columns] = added
+    table[_OF_LOO] = table.reindex(columns=_OF_LOO)  # NaN if it failed
+    if spec.design.has_intervention:
+        return in_order(table)
+    return in_order(table).sort_values("aic", kind="stable")
+
+
+def _frequentist(
+    posterior: Posterior, rng: np.random.Generator
+) -> tuple[dict[str, float], list[WarningRecord]]:
+    spec = specification_of(posterior)
+    if spec.is_bayesian_only:
+        return {}, []
+    maximum = quick_mle(posterior.model)
+    row = {"loglik": maximum.loglik, "aic": maximum.aic}
+    is_null = spec.design.has_intervention and spec.family.changes_nothing
+    if spec.has_null and not is_null:
+        test = likelihood_ratio_test(spec, None, None, None, Replicates(_REPLICATES, rng))
+        row["pvalue"] = test.pvalue
+    return row, maximum._own_warnings
+
+
+def _evidence(
+    posterior: Posterior, rng: np.random.Generator
+) -> tuple[dict[str, float], list[WarningRecord]]:
+    try:
+        evidence = bridge_sampling(draws_of(posterior), rng)
+    except (ValueError, ArithmeticError) as error:
+        fact = "The marginal likelihood could not be computed, and so there is no probability."
+        return {}, [WarningRecord(Kind.IMPRECISE_EVIDENCE, fact, str(error))]
+    return {"log_evidence": evidence.log, "log_evidence_se": evidence.se}, evidence.warnings
+
+
+_CRITERIA += ["probability", "elpd_loo", "elpd_loo_se", "elpd_diff", "dse"]
+
+
+def table_of_fits(fits: Mapping[Any, Fit], have_warned: bool) -> pd.DataFrame:
+    """Return the table. `have_warned` says that the fits issued their own warnings."""
+    check_comparable(fits)
+    first = specification_of(next(iter(fits.values())))
+    of_data = first.warnings()
+    has_several_thresholds = len({specification_of(x).family.threshold for x in fits.values()}) > 1
+    rows = []
+    loos = {}
+    warnings = []
+    issued = []
+    for position, (name, fit) in enumerate(fits.items()):
+        spec = specification_of(fit)
+        own = [warning for warning in fit.warnings if warning not in of_data]
+        if have_warned:
+            issued += prefixed(str(name), own)
+        if isinstance(fit, Posterior):
+            row = _posterior_means(fit)
+            loo, of_loo = _loo_with_warnings(draws_of(fit))
+            own += of_loo
+            if loo is not None:
+                loos[position] = loo
+        else:
+            row = _point_estimates(fit)
+        is_null = spec.design.has_intervention and spec.family.changes_nothing
+        if not is_null and draws_or_maximum_of(fit).density is not None:
+            own += warnings_about_unused_priors(spec)
+        if has_several_thresholds:  # which set the unit of the drifts and variances
+            row["threshold"] = spec.family.threshold
+        rows.append(row | {"parameters": len(spec.layout.names)})
+        warnings += prefixed(str(name), own)
+
+    for position, loo in loos.items():
+        best = max(loos.values(), key=lambda other: other.elpd)
+        rows[position] |= {
+            "elpd_loo": loo.elpd,
+            "elpd_loo_se": loo.se,
+            "elpd_diff": best.elpd - loo.elpd,
+            "dse": _compat.error_of_sum(best.by_row - loo.by_row, first.rows.counts),
+        }
+    table = in_order(pd.DataFrame(rows, pd.Index(list(fits), name="model", tupleize_cols=False)))
+    warn(*(warning for warning in warnings if warning not in issued))
+    table.attrs["warnings"] = of_data + warnings
+    return table
+
+
+def in_order(table: pd.DataFrame) -> pd.DataFrame:
+    estimates = [name for name in table if name not in _CRITERIA]
+    estimates.sort(key=lambda name: not name.startswith("drift_ratio"))  # which rivals share
+    return table[estimates + [name for name in _CRITERIA if name in table]]
+
+
+def _loo_with_warnings(draws: Draws) -> tuple[_compat.Loo | None, list[WarningRecord]]:
+    """Return leave-one-out cross-validation, or None with the reason."""
+    if not draws.has_pointwise:
+        fact = "The number of rows times the number of draws is too large for LOO."
+        return None, [WarningRecord(Kind.UNRELIABLE_LOO, fact, "Use fewer draws.")]
+    try:
+        loo = draws.loo()
+    except (ValueError, ArithmeticError) as error:
+        fact = f"There is no LOO, because ArviZ failed: {error}."
+        return None, [WarningRecord(Kind.UNRELIABLE_LOO, fact, "Use more draws.")]
+    if not loo.unreliable:
+        return loo, []
+    fact = f"LOO is unreliable: Pareto k exceeds 0.7 in {counted(loo.unreliable, 'row')}."
+    return loo, [WarningRecord(Kind.UNRELIABLE_LOO, fact, "Look for outliers.")]
+
+
+def _posterior_means(posterior: Posterior) -> dict[str, float]:
+    draws = draws_of(posterior)
+    return _values(draws.spec, draws.flat)
+
+
+def _point_estimates(estimate: Estimate) -> dict[str, float]:
+    if not estimate.converged:
+        return {}
+    criteria = {"loglik": estimate.loglik, "aic": estimate.aic, "bic": estimate.bic}
+    if not np.isnan(estimate.log_evidence):
+        criteria["log_evidence"] = estimate.log_evidence
+    return _values(specification_of(estimate), centre_of(estimate)[None]) | criteria
+
+
+def _values(spec: Specification, theta: Array) -> dict[str, float]:
+    """Return each parameter's mean over these points, without the many windows of a curve."""
+    names = list(spec.layout.listed)
+    if spec.family.is_curve:
+        names = [name for name in names if name not in spec.family.drift_ratios]
+    elif spec.design.has_intervention:
+        names += spec.family.drift_ratios
+    return {name: float(spec.layout.value(name, theta).mean()) for name in names}
+
+
+def check_comparable(fits: Mapping[Any, Fit]) -> None:
+    if not fits:
+        raise InputError("There are no fits to compare. Give a dict of them, by name.")
+    for name, fit in fits.items():
+        if not isinstance(fit, Estimate | Posterior):
+            raise InputError(
+                f"{shown(name)} is a {type(fit).__name__}, but compare takes the results of map(), "
+                "mle() or sample()."
+            )
+        centre_of(fit)  # which refuses a fit from S alone
+    (first_name, first), *others = ((name, specification_of(fit)) for name, fit in fits.items())
+    # Posteriors are compared row by row, so only they need the rows in one order.
+    by_row = any(isinstance(fit, Posterior) for fit in fits.values())
+    for name, other in others:
+        if difference := _difference(first, other, by_row):
+            raise InputError(
+                f"{shown(first_name)} and {shown(name)} were fitted to different data: "
+                f"{difference}. Their likelihoods cannot be compared. Fit both to the same table."
+            )
+
+
+def _difference(first: Specification, other: Specification, by_row: bool) -> str:
+    """Return how the data of two fits differ, or "" if they do not."""
+    if len({first.design.name, other.design.name}) > 1:
+        return f"the designs are {first.design.name} and {other.design.name}"
+    if first.rows.n != other.rows.n:
+        return f"they have {first.rows.n:,} and {other.rows.n:,} rows"
+    if first.rows.resolution != other.rows.resolution:
+        return "they differ in resolution="
+    ours, theirs = _observations(first.rows), _observations(other.rows)
+    differs = np.any(ours != theirs, axis=0)
+    if not differs.any():
+        return ""
+    if np.array_equal(ours[:, np.lexsort(ours)], theirs[:, np.lexsort(theirs)]):
+        return "their rows are in different orders" if by_row else ""
+    return f"row {differs.argmax()} differs in its times, its event or its count"
+
+
+def _observations(rows: Rows) -> Array:
+    entry = np.zeros(rows.n) if rows.entry_time is None else rows.entry_time
+    return np.array([rows.s, *rows.bounds, rows.outcome, rows.counts, rows.r_start, entry])

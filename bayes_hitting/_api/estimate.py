@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._diagnostics.residuals import obvious_misfit
-from .._display import Block, Displayed, Heading, cautions
+from .._display import Block, Displayed, Heading, cautions, note_on_unit
 from .._errors import InputError, check_choice, check_probability
 from .._inference.optimize.point_estimate import PointFit
 from .._inference.optimize.profile import profile_intervals
@@ -18,16 +18,13 @@ from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._life_tests.life import Life, life
 from .._life_tests.stresses import Stresses
-from .._prediction.background import background_probability
-from .._prediction.new_units import new_units
 from .._prediction.predictions import Prediction
 from .._prediction.response import Response, response_table, windows_of
-from .._prediction.target import Target
+from .._prediction.survival import background_probability
+from .._prediction.target import Target, new_units
 from .._specification.priors import describe
 from .._specification.specification import Specification
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord, issue_warnings, warn
-from .._words import note_on_unit
+from .._warnings import Kind, WarningRecord, issue_warnings, warn
 
 # With more rows than this, profiling is slow and adds little to the Wald interval.
 _PROFILE_UP_TO = 20_000

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._data.observed_pairs import observed_pairs
-from .._data.pairs import PairArguments
+from .._data.pairs import PairArguments, observed_pairs
 from .._data.tables import as_table
 from .._designs.catalogue import (
     design_of_maintenance,
@@ -21,10 +20,10 @@ from .._designs.catalogue import (
 from .._display import Block, Displayed, Heading, cautions
 from .._errors import InputError
 from .._families.choice import with_defaults
-from .._families.description import FamilyArguments
+from .._families.family import FamilyArguments
 from .._inference.mcmc.options import SamplingOptions, quietly
 from .._laws.numerics import Seed, generator
-from .._life_tests.start_stop import SegmentArguments, observed_segments
+from .._life_tests.segments import SegmentArguments, observed_segments
 from .._maintenance.actions import maintenance_of
 from .._maintenance.segments import observed_maintenance
 from .._prediction.replicates import Replicates
@@ -33,10 +32,9 @@ from .._specification.build import Assumptions, build_specification
 from .._specification.nulls import restricted
 from .._specification.priors import describe
 from .._specification.specification import Specification
-from .._spike_trains.arrays import in_unit
 from .._spike_trains.observed import TrainArguments, observed_trains
-from .._warning_kinds import Results
-from .._warnings import bearing_on, issue_warnings, warn
+from .._spike_trains.recording import in_unit
+from .._warnings import Results, bearing_on, issue_warnings, warn
 
 # The layers that load Numba, ArviZ or PyMC are imported by the methods that need them.
 if TYPE_CHECKING:

@@ -24,19 +24,17 @@ from .._life_tests.stresses import Stresses
 from .._maintenance.service_plans import ServicePlans, service_plans
 from .._paths import PathLike
 from .._prediction import effects
-from .._prediction.background import background_probability
-from .._prediction.cures import effect_with_cure
-from .._prediction.new_units import new_units
+from .._prediction.effects import effect_with_cure
 from .._prediction.predictions import Prediction
 from .._prediction.predictive import prior_groups, with_posterior_predictive
 from .._prediction.replicates import Replicates
 from .._prediction.response import Response, posterior_response
-from .._prediction.target import Target
+from .._prediction.survival import background_probability
+from .._prediction.target import Target, new_units
 from .._specification.layout import DRIFT_RATIO
 from .._specification.priors import describe
 from .._specification.specification import Specification
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord, issue_warnings, without_notes
+from .._warnings import Kind, WarningRecord, issue_warnings, without_notes
 
 if TYPE_CHECKING:
     from .model import Model

@@ -18,7 +18,6 @@ from .._laws.numerics import generator
 from .._paths import writable_target, write_text
 from .._planning import power as studies
 from .._planning.scenario import Scenario
-from .comparison_report import comparison_report
 from .flags import with_flags
 from .inputs import (
     STANDARD_INPUT,
@@ -30,7 +29,7 @@ from .inputs import (
     source_name,
     stresses_from,
 )
-from .screen_report import screen_report
+from .reports import comparison_report, screen_report
 
 _FOR_MISFIT = "--details names the richer models to try."
 
@@ -111,8 +110,7 @@ def fit(options: Namespace) -> Report:
     sampling = sampling_from(options)
     # Imported late because they are slow to load.
     from .._verdict.verdict import report_on
-    from .life_report import add_life, warn_if_saving_a_ruled_out_distribution
-    from .plan_report import add_plans, wants_plans
+    from .reports import add_life, add_plans, wants_plans, warn_if_saving_a_ruled_out_distribution
 
     has_plans = wants_plans(model, options)
     verdict = model.verdict(

@@ -11,8 +11,7 @@ import pandas as pd
 from .._errors import InputError, counted, shown
 from .._laws.numerics import Array
 from .._laws.precision import DOUBLE
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
+from .._warnings import Kind, WarningRecord
 from . import columns
 
 _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}

@@ -10,14 +10,12 @@ import pandas as pd
 from .._errors import InputError, shown
 from .._laws.numerics import Array
 from .._laws.precision import Precision
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord, warn
+from .._warnings import Kind, WarningRecord, warn
 from . import columns, rounding, tables
 from . import times as written_times
+from .dates import moments_of, on_one_clock
 from .event_column import observed_events, refuse_unmarked_censoring
-from .identifiers import refuse_unused_entries
-from .moments import moments_of, on_one_clock
-from .summary_rows import refuse_summary_rows
+from .observed import refuse_summary_rows, refuse_unused_entries
 
 _MOST_LISTED = 10
 

@@ -11,8 +11,16 @@ from .._errors import InputError, shown
 from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._warnings import WarningRecord
-from . import columns, counts, event_column, rounding, times
+from . import columns, counts, event_column, rounding, tables, times
 from .columns import refuse_where
+from .counts import without_empty_rows
+from .observed import (
+    CovariatesIn,
+    Observed,
+    refuse_outcomes,
+    refuse_repeated_units,
+    refuse_summary_rows,
+)
 from .rows import Rows, check_enough
 
 
@@ -152,3 +160,22 @@ def _check_fittable(rows: Rows) -> None:
             f"All {rows.n} rows are identical (s = {rows.s[0]:g}, r = {rows.r[0]:g}), which no "
             "random process gives. Check the columns, and whether the times were rounded."
         )
+
+
+def observed_pairs(
+    data: object, design: Sampling, names: PairArguments, covariates_in: CovariatesIn
+) -> Observed:
+    table, places = without_empty_rows(tables.as_table(data), names.weights)
+    refuse_summary_rows(table)
+    covariates = covariates_in(table)
+    rows, warnings = validated_rows(table, names, design, covariates)
+    outcomes = [names.r, names.event or "event", names.r_max]
+    if not design.takes_s_as_given:
+        outcomes.append(names.s)
+    refuse_outcomes(covariates, outcomes)
+    if not design.at_random_moment:  # otherwise one unit may well give many intervals
+        remedy = "If they are separate units, such as two eyes, give groups={}."
+        refuse_repeated_units(table, [names.s, *outcomes, *covariates], remedy)
+    timed = [columns.column(table, x) for x in (names.s, names.r, names.r_max) if x is not None]
+    unit = times.common_unit(timed) or times.noted_unit(table, rows.total.max())
+    return Observed(table, places, rows, warnings, unit)

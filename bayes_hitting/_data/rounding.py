@@ -11,8 +11,7 @@ from .._errors import InputError, check_positive, shown
 from .._laws.grid import Grid
 from .._laws.numerics import Array
 from .._laws.precision import Precision
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
+from .._warnings import Kind, WarningRecord
 from . import columns
 from .rows import Rows
 

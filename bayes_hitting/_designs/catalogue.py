@@ -12,12 +12,11 @@ from .._laws.precision import Precision
 from .._laws.terms import Term
 from .._laws.virtual_age import Maintenance
 from .._life_tests.cox import SegmentEstimators
-from .._life_tests.histories import Segments
-from .._nonparametric.estimators import NoEstimators, NoEstimatorsOfRestoration
+from .._life_tests.segments import Segments
+from .._nonparametric.results import NoEstimators, NoEstimatorsOfRestoration
 from .._nonparametric.scheduled_pairs import ScheduledEstimators
 from .._nonparametric.stationary_pairs import StationaryEstimators
-from .._spike_trains.estimators import TrainEstimators
-from .._spike_trains.rate_ratios import RateRatios
+from .._spike_trains.estimators import RateRatios, TrainEstimators
 from .._spike_trains.trials import Trials
 from . import restrictions
 from .data_checks import (

@@ -5,8 +5,7 @@ from scipy.special import smirnov
 
 from .._data.rows import Rows
 from .._laws.numerics import EVEN_STRIDES
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
+from .._warnings import Kind, WarningRecord
 
 _PLANNED = 0.001  # the p-value below which s is not from a stationary process
 

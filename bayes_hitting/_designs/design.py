@@ -9,8 +9,8 @@ import numpy as np
 from .._data.rows import Outcome, Rows
 from .._laws.numerics import Array
 from .._laws.terms import SolvedTerms, Term
-from .._nonparametric.estimators import Estimators
-from .._spike_trains.rate_ratios import RateRatios
+from .._nonparametric.results import Estimators
+from .._spike_trains.estimators import RateRatios
 from .data_checks import DataChecks
 from .residuals import ResidualScheme
 from .restrictions import Restrictions

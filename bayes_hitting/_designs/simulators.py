@@ -1,22 +1,61 @@
-"""Simulate studies like an observed one: the same plan of interventions, and the same censoring."""
+"""Simulate studies like an observed one: its plan of interventions, censoring and rounding."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.rows import Rows, outcome_of
+from .._data.rows import Outcome, Rows, outcome_of
 from .._laws.clock import CovariateHistories
 from .._laws.clock_law import ClockLaw, LawFromAge, LawOfSurvivors
 from .._laws.frailty import FrailLaw
 from .._laws.joint import JointLaw, Law
 from .._laws.numerics import Array
 from .._laws.virtual_age import Maintenance
-from .._nonparametric import randomization
+from .._nonparametric import stationary_pairs as randomization
 from .._spike_trains.trials import Trials
-from .imputation import Imputation
 
 _NEVER = 1e9  # times the longest follow-up
+_MOST_SHARED_INSPECTIONS = 50  # with more distinct times, each unit is taken to have had its own
+
+
+@dataclass(frozen=True)
+class Imputation:
+    """An imputation of the unobserved plans in `count` studies like the observed one."""
+
+    traits: Sequence[Array]  # what the plan may depend on, each with a value for every row
+    count: int
+    rng: np.random.Generator
+
+    def filled_in(self, times: Array, known: Array) -> Array:
+        """Keep each known time; draw the others, known only to be later, from Kaplan-Meier.
+
+        A row moves on to a random later one in its stratum until it meets a known time, which is
+        Efron's redistribution to the right. If none is later, it goes on in a wider stratum.
+        """
+        values = np.where(known, times, np.inf)
+        if known.all() or not known.any():
+            return np.tile(values, (self.count, 1))
+        donors = np.tile(np.arange(len(times)), self.count)
+        for stratum in reversed(self._stratifications(len(times))):
+            order = np.lexsort((known, times, stratum))
+            rank = np.argsort(order)
+            beyond = np.searchsorted(stratum[order], stratum, side="right")
+            can_move = ~known & (rank + 1 < beyond)
+            moving = np.arange(len(donors))
+            while (moving := moving[can_move[donors[moving]]]).size:
+                own = donors[moving]
+                donors[moving] = order[self.rng.integers(rank[own] + 1, beyond[own])]
+        return values[donors].reshape(self.count, -1)
+
+    def _stratifications(self, n: int) -> list[Array]:
+        """Return nested strata: one for all rows, then split by each trait, fewest values first."""
+        found = [np.zeros(n, dtype=np.int64)]
+        levels = (np.unique(trait, return_inverse=True)[1] for trait in self.traits)
+        for level in sorted(levels, key=np.max):
+            found.append(np.unique(found[-1] * n + level, return_inverse=True)[1])
+        return found
 
 
 class Simulator(ABC):
@@ -190,3 +229,49 @@ class MaintenanceSimulator(ScheduledSimulator):
         # The time until the next service may depend on whether a repair came first.
         follows_repair = np.roll(self.maintenance.failed & ~self.maintenance.is_last, 1)
         return [follows_repair[rows.history]]
+
+
+def rounded_like(exact: Rows, observed: Rows, s_is_random: bool) -> Rows:
+    if not (step := observed.resolution):
+        return exact
+    is_rounded = s_is_random | (exact.event_observed & ~exact.treated)
+    s = np.where(is_rounded, np.round(exact.s / step) * step, exact.s)
+    r = np.where(
+        exact.event_observed & ~exact.is_interval, np.round(exact.r / step) * step, exact.r
+    )
+    return replace(exact, s=s, r=r, resolution=step)
+
+
+def inspected_like(exact: Rows, observed: Rows, rng: np.random.Generator) -> Rows:
+    """Censor simulated times to intervals like those of the observed data.
+
+    The data show only a unit's last two inspections, so the others are inferred.
+    """
+    if not observed.is_interval.any():
+        return exact
+    ended = observed.event_observed & observed.treated
+    proportion = np.mean(observed.is_interval[ended])
+    inspected = np.where(ended, observed.is_interval, rng.random(exact.s.shape) < proportion)
+    inspected &= exact.event_observed & exact.treated
+    lower, upper = _inspections_around(exact.r, observed, rng)
+    if observed.entry_time is not None:  # a unit's entry is its first inspection
+        lower = np.maximum(lower, observed.entry_time)
+    is_right_censored = inspected & np.isinf(upper)
+    return replace(
+        exact,
+        r=np.where(inspected, lower, exact.r),
+        outcome=np.where(is_right_censored, Outcome.CENSORED_AFTER, exact.outcome).astype(np.int8),
+        width=np.where(inspected & ~is_right_censored, upper - lower, 0.0),
+    )
+
+
+def _inspections_around(r: Array, observed: Rows, rng: np.random.Generator) -> tuple[Array, Array]:
+    lower, upper = (bound[observed.is_interval] for bound in observed.bounds)
+    ends = observed.r[observed.treated & ~observed.event_observed]
+    if len(np.union1d(lower, upper)) <= min(_MOST_SHARED_INSPECTIONS, len(lower)):
+        grid = np.unique([0, *lower, *upper, ends.max(initial=0), np.inf])
+        after = np.clip(np.searchsorted(grid, r), 1, len(grid) - 1)
+        return grid[after - 1], grid[after]
+    width = rng.choice(upper - lower, r.shape)
+    start = r - width * rng.random(r.shape)
+    return np.maximum(start, 0), start + width

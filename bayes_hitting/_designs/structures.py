@@ -12,7 +12,7 @@ from .._laws.clock import CovariateHistories
 from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._laws.virtual_age import Maintenance
-from .._life_tests.histories import Segments
+from .._life_tests.segments import Segments
 from .._spike_trains.trials import Trials
 
 SavedArrays: TypeAlias = dict[str, tuple[tuple[str, ...], Array]]  # each with its dimensions

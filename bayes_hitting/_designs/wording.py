@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.rows import Rows
-from .._display import number
+from .._display import Words, number
 from .._errors import counted
 from .._laws.virtual_age import Maintenance
 from .._spike_trains.trials import Trials
-from .._words import Words
 
 
 def _describe_rows(rows: Rows, noun: str = "rows") -> list[str]:

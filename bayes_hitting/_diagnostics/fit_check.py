@@ -18,11 +18,18 @@ from .._life_tests.level_tests import EQUAL_SHAPES, FORMULA, LevelTest, level_te
 from .._likelihood.likelihood import likelihood_of
 from .._prediction.replicates import Replicates, batch_sizes, simulate_like
 from .._specification.specification import Specification
-from .._warning_kinds import Kind, Results
-from .._warnings import HasWarnings, WarningRecord, marked, says_misfit
+from .._warnings import HasWarnings, Kind, Results, WarningRecord, marked, says_misfit
 from . import event_counts
-from .residuals import GRID, Residuals, advice, outliers, residuals, sizes, summaries
-from .response_shape import differing_response
+from .residuals import (
+    GRID,
+    Residuals,
+    advice,
+    differing_response,
+    outliers,
+    residuals,
+    sizes,
+    summaries,
+)
 
 DEFAULT_REPLICATES = 399
 _FEWEST_REPLICATES = 39  # the fewest with which one of two tests can reject

@@ -18,8 +18,7 @@ from .._designs.design import Design
 from .._display import Block, Heading, Result
 from .._errors import InputError, check_finite, check_positive, shown, suggest
 from .._laws.numerics import Array
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord, warn
+from .._warnings import Kind, WarningRecord, warn
 from .flow import one_thread
 from .law import DiffusionHittingTimes
 

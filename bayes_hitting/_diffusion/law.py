@@ -9,14 +9,13 @@ from .._errors import InputError, check_finite, check_probability, shown
 from .._laws.joint import JointLaw
 from .._laws.numerics import Array
 from .._laws.univariate import Univariate
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord, warn
-from . import draws, margins
-from .elements import Elements
+from .._warnings import Kind, WarningRecord, warn
+from . import margins
+from . import solution as draws
 from .flow import one_thread
 from .margins import tolerating, verified
 from .mesh import NEGLIGIBLE, checked_coefficients, element_edges, lowest_point
-from .process import Diffusion
+from .process import Diffusion, Elements
 from .solution import Solution, log_of
 
 _MOST_NODES = 700

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._laws.numerics import Array, in_blocks
 from .._laws.univariate import Univariate
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord, warn
+from .._warnings import Kind, WarningRecord, warn
 from .flow import one_thread
 from .solution import Solution, log_of
 

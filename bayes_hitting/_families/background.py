@@ -8,19 +8,16 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._data.rows import Rows
+from .._display import Words
 from .._laws.background import BackgroundLaw
 from .._laws.lifetimes import LifetimeLaw
 from .._laws.numerics import Array
 from .._laws.ops import Value, exp, log, scaled, where
 from .._laws.terms import Formula, Formulas, Term
 from .._laws.wiener import HittingTimes
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
-from .._words import Words
-from .description import FamilyArguments
-from .family import Family, Wrapper
-from .links import LOGIT
-from .parameters import Coordinate, Normal, Parameter
+from .._warnings import Kind, WarningRecord
+from .family import Family, FamilyArguments, Wrapper
+from .parameters import LOGIT, Coordinate, Normal, Parameter
 
 # The main family's parameters come first, and these last.
 WEIGHT = -3

@@ -13,13 +13,11 @@ from .._laws.precision import DOUBLE
 from .._laws.virtual_age import Maintenance
 from .background import Background
 from .cure import Cure
-from .curve import Curve, curve_edges
-from .description import FamilyArguments
-from .family import Family
+from .family import Family, FamilyArguments
 from .lifetime_distributions import IN_WORDS, lifetime_family, with_intervention
 from .restored import Restored
 from .wiener import Wiener
-from .windowed import Windowed
+from .windowed import Curve, Windowed, curve_edges
 
 _MOST_EDGES = 100
 

@@ -11,16 +11,14 @@ from functools import cache
 import numpy as np
 
 from .._data.rows import Rows
+from .._display import Words
 from .._errors import InputError
 from .._laws.numerics import Array
 from .._laws.ops import Value, where
 from .._laws.signed import SignedHittingTimes
 from .._laws.terms import Formula, Formulas
-from .._words import Words
-from .description import FamilyArguments
-from .family import Family
-from .links import ASINH
-from .parameters import Normal, Parameter
+from .family import Family, FamilyArguments
+from .parameters import ASINH, Normal, Parameter
 from .wiener import Wiener
 
 _DELTAS = [0, 2]  # indices among the parameters

@@ -7,12 +7,11 @@ from typing import ClassVar
 import numpy as np
 
 from .._data.rows import Rows
+from .._display import Words
 from .._laws import lifetime_formulas
 from .._laws.lifetimes import LognormalLaw, WeibullLaw
 from .._laws.numerics import Array
-from .._words import Words
-from .description import FamilyArguments
-from .family import Family
+from .family import Family, FamilyArguments
 from .parameters import Normal, Parameter
 from .wiener import Wiener
 

@@ -8,15 +8,13 @@ import numpy as np
 from scipy.special import expit
 
 from .._data.rows import Rows
+from .._display import Words
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.ops import Value
 from .._laws.terms import Formulas
-from .._words import Words
-from .description import FamilyArguments
-from .family import Family, Wrapper
-from .links import LOGIT
-from .parameters import Coordinate, Normal, Parameter, Uniform
+from .family import Family, FamilyArguments, Wrapper
+from .parameters import LOGIT, Coordinate, Normal, Parameter, Uniform
 
 # Logits of a restoration, for the restarts. Over many repairs, even a small one removes much wear.
 _NEAR_AN_END = 2.5

@@ -20,8 +20,7 @@ from .._progress import progress
 from .._specification.nulls import is_testable, restricted
 from .._specification.priors import describe, warnings_about_unused_priors
 from .._specification.specification import Specification
-from .._warning_kinds import Results
-from .._warnings import WarningRecord, about, prefixed, says_misfit, without_notes
+from .._warnings import Results, WarningRecord, about, prefixed, says_misfit, without_notes
 
 _GRADES = ((100, "extreme"), (30, "very strong"), (10, "strong"), (3, "moderate"), (1, "weak"))
 

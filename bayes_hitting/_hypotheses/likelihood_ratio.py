@@ -21,8 +21,7 @@ from .._nonparametric.results import FEWEST_REPLICATES, NoTest, is_least_possibl
 from .._prediction.replicates import Replicates, batch_sizes, simulate_like
 from .._specification.nulls import restricted
 from .._specification.specification import MOST_SIMULATED_UNITS, Specification
-from .._warning_kinds import Kind, Results
-from .._warnings import WarningRecord, has_kind
+from .._warnings import Kind, Results, WarningRecord, has_kind
 from .model_free import model_free_test
 
 CALIBRATIONS = ("chi2", "bootstrap", "randomization")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._errors import InputError, check_count, check_positive, shown
 from .._intervals import DEFAULT_LEVEL
-from .._nonparametric.horizon import Horizon, default_horizon
+from .._nonparametric.arms import Horizon, default_horizon
 from .._nonparametric.results import (
     FEWEST_REPLICATES,
     ModelFreeEffect,
@@ -19,8 +19,7 @@ from .._nonparametric.results import (
 from .._specification.covariates import bare_name
 from .._specification.nulls import coefficients_of
 from .._specification.specification import Specification
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
+from .._warnings import Kind, WarningRecord
 
 _IGNORES_NOISE = WarningRecord(
     Kind.INCOMPLETE_ADJUSTMENT,

@@ -24,9 +24,8 @@ from .._likelihood.group_map import (
 from .._likelihood.likelihood import Likelihood, likelihood_of
 from .._likelihood.native import Priors
 from .._likelihood.objective import Step
-from .._specification.floor import Floor
-from .._specification.marginals import Marginal
-from .._specification.priors import declared, followed_direction, log_density_of_z
+from .._specification.layout import Floor
+from .._specification.priors import Marginal, declared, followed_direction, log_density_of_z
 from .mcmc import warp
 from .mcmc.mixture import Mixture
 from .optimize.newton import Optimum, newton_maximize

@@ -6,12 +6,12 @@ from typing import Any
 
 import xarray as xr
 
+from .._display import variable_name
 from .._inference.mcmc.arviz_groups import log_prior_group
 from .._inference.mcmc.draws import Draws
 from .._inference.mcmc.idata import with_lp
 from .._specification.expressions import respelt
 from .._specification.layout import DRIFT_RATIO
-from .._words import variable_name
 
 # What each key meant while it was not written.
 _ABSENT: dict[str, Any] = {

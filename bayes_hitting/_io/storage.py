@@ -16,8 +16,7 @@ from .._designs.catalogue import restored_design
 from .._designs.design import Design
 from .._errors import InputError
 from .._families.choice import Scales, chosen_family
-from .._families.description import FamilyArguments
-from .._families.family import Family
+from .._families.family import Family, FamilyArguments
 from .._inference.density import Density
 from .._inference.mcmc.arviz_groups import data_groups
 from .._inference.mcmc.draws import Draws

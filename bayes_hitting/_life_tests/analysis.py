@@ -11,8 +11,7 @@ from .._verdict.decision import rests_on_the_model
 from .._verdict.estimates import Interval, ReportedEstimate
 from .._verdict.evidence import Evidence, Question
 from .._verdict.fitting import add_model_free_effect, bootstrapped, fit_and_test
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord, marked
+from .._warnings import Kind, WarningRecord, marked
 from .distributions import compare_distributions
 from .evidence import LifeEvidence, TestOfCandidate
 from .life_estimates import UseConditions

@@ -7,19 +7,18 @@ import numpy as np
 from .._data.rows import Rows
 from .._laws.numerics import Array
 from .._nonparametric.adjustment import Adjustment
-from .._nonparametric.cox import Cox, Episodes
-from .._nonparametric.estimators import Estimators
-from .._nonparametric.event_order import require_order_of_events
-from .._nonparametric.hazard_ratios import cox_test, hazard_ratios, name_of_hazard_ratio
-from .._nonparametric.horizon import Horizon
+from .._nonparametric.arms import Horizon
+from .._nonparametric.cox import Cox, Episodes, cox_test, hazard_ratios, name_of_hazard_ratio
+from .._nonparametric.mantel_byar import require_order_of_events
 from .._nonparametric.results import (
     BlindSpot,
+    Estimators,
     ModelFreeEffect,
     ModelFreeTest,
     NoTest,
     without_estimate,
 )
-from .histories import Segments
+from .segments import Segments
 
 
 class SegmentEstimators(Estimators):

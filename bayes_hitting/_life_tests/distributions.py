@@ -17,6 +17,7 @@ from .._api.internals import (
 )
 from .._api.model import Model
 from .._diagnostics.fit_check import Check, with_outcome_of
+from .._display import listed
 from .._families.choice import with_distribution
 from .._families.lifetime_distributions import IN_WORDS
 from .._inference.mcmc.draws import Draws
@@ -26,9 +27,7 @@ from .._specification.specification import Specification
 from .._verdict.estimates import Interval
 from .._verdict.evidence import Evidence
 from .._verdict.fitting import sampled
-from .._warning_kinds import Kind, Results
-from .._warnings import WarningRecord, bearing_on, prefixed
-from .._words import listed
+from .._warnings import Kind, Results, WarningRecord, bearing_on, prefixed
 from . import extrapolation
 from .estimates import JointEstimate
 from .life_estimates import UseConditions, life_estimates

@@ -8,8 +8,7 @@ from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
 from .._intervals import SIGNIFICANCE_LEVEL
 from .._verdict.decision import Facts
 from .._verdict.evidence import Evidence, warnings_in
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
+from .._warnings import Kind, WarningRecord
 from .distributions import Candidate, Distributions
 
 

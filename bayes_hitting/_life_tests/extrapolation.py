@@ -7,13 +7,11 @@ import pandas as pd
 
 from .._data import columns
 from .._designs.catalogue import segments_of
-from .._display import number
+from .._display import listed, number
 from .._laws.numerics import Array
 from .._prediction.survival import FittedProbabilities
 from .._specification.specification import Specification
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
-from .._words import listed
+from .._warnings import Kind, WarningRecord
 from .stresses import Schedule, numeric_stresses, tested_stresses
 
 _LEAST_WEAR = 0.25  # the least that counts, as a fraction of the wear at the median failure

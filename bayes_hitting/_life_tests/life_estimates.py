@@ -18,10 +18,8 @@ from .._prediction.effects import band
 from .._prediction.predictions import checked_quantiles
 from .._specification.specification import Specification
 from .extrapolation import name_of_quantile
-from .life import Summariser
-from .life_profiles import errors_and_widening, level_for_few_failures, profiled_lives
-from .stresses import Schedule, Stresses, schedule_of
-from .under_schedule import UnderSchedule
+from .life import Summariser, errors_and_widening, level_for_few_failures, profiled_lives
+from .stresses import Schedule, Stresses, UnderSchedule, schedule_of
 
 DEFAULT_QUANTILES = (0.01, 0.1, 0.5)
 RELIABILITY = "reliability"

@@ -23,9 +23,8 @@ from .._plots import drawing
 from .._specification.covariates import bare_name
 from .._specification.specification import Specification
 from .life import Summariser
-from .stresses import Schedule, Stresses, label_of, schedule_of, tested_stresses
+from .stresses import Schedule, Stresses, UnderSchedule, label_of, schedule_of, tested_stresses
 from .survival_plot import at_reference, observed_survival, rows_at_reference
-from .under_schedule import UnderSchedule
 
 _LEVEL = 0.95
 _MARKERS = "os^Dv<>ph*d"  # distinct and drawn hollow, so that none hides another

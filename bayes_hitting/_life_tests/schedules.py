@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data import columns, event_column, summary_rows, tables
+from .._data import columns, event_column, tables
+from .._data import observed as summary_rows
 from .._data import times as written_times
 from .._errors import InputError, shown
 from .._laws.numerics import Array
 from .._laws.precision import DOUBLE, Precision
 from .._laws.windows import Windows
 from .._warnings import warn
-from .start_stop import filled_times
+from .segments import filled_times
 
 _MADE = ("unit", "start", "stop", "event")
 MOST_SEGMENTS = 5_000_000

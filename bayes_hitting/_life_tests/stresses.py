@@ -1,6 +1,7 @@
-"""The stresses at which a lifetime is predicted, and the stresses that were tested."""
+"""The stresses that were tested, those of a prediction, and a unit's lifetime under them."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,8 +10,10 @@ import pandas as pd
 from .._data import columns, tables
 from .._display import number
 from .._errors import InputError, shown
-from .._laws.numerics import Array
+from .._laws.clock import Clock
+from .._laws.numerics import Array, bisect_in_logs
 from .._laws.windows import Windows
+from .._prediction.survival import FittedProbabilities
 from .._prediction.target import Target
 from .._specification.specification import Specification
 from .schedules import steps_in_order
@@ -95,3 +98,46 @@ def tested_terms(spec: Specification, theta: Array) -> tuple[list[str], Array]:
     if not (len(order) <= _MOST_TESTED):
         order = order[[0, -1]]
     return [label_of(tested_stresses(spec).iloc[i]) for i in first[order]], terms[order]
+
+
+@dataclass(frozen=True)
+class UnderSchedule:
+    """A unit's lifetime distribution under a schedule. Each method takes an array of thetas."""
+
+    spec: Specification
+    schedule: Schedule
+
+    def _clock(self, theta: Array) -> Clock:
+        speeds = self.spec.layout.speeds(theta, self.schedule.terms)
+        return self.schedule.windows.clock(speeds[:, None])
+
+    def hazards(self, theta: Array, times: Array) -> Array:
+        """Return the cumulative hazard at each time, of shape (points, times)."""
+        if not times.size:
+            return np.empty((len(theta), 0))
+        return self._reference_hazards(theta, self._clock(theta).reading(times))
+
+    def quantiles(self, theta: Array, probabilities: Array) -> Array:
+        guess = np.full((len(theta), len(probabilities)), self.spec.family.time_scale)
+        targets = -np.log1p(-probabilities)
+        readings = bisect_in_logs(lambda x: self._reference_hazards(theta, x) < targets, guess)
+        return self._clock(theta).time_until(readings)
+
+    def mean(self, theta: Array) -> Array:
+        # The density of the age at a random moment is the survival function divided by the mean.
+        age = self.spec.family.law(self.spec.layout.base_logs(theta)[:, None]).before
+        clock = self._clock(theta)
+        probabilities = -np.diff(age.sf(clock.reading(self.schedule.windows.bounds)))
+        return np.sum(probabilities / clock.speeds[:, 0], axis=1, keepdims=True) / age.pdf(0)
+
+    def acceleration(self, theta: Array, tested: Array) -> Array:
+        age = self.spec.family.law(self.spec.layout.base_logs(theta)[:, None]).before
+        return self.mean(theta) * age.pdf(0) * self.spec.layout.speeds(theta, tested)
+
+    def _reference_hazards(self, theta: Array, times: Array) -> Array:
+        """Return the cumulative hazards at the covariates' reference point.
+
+        Each theta has its own row of `times`.
+        """
+        logs = self.spec.layout.base_logs(theta)
+        return -FittedProbabilities(self.spec, logs, of_logs=True).log_survival(times)

@@ -18,8 +18,7 @@ from .._plots.pairs import PairPlots
 from .._specification.specification import Specification
 from . import stresses
 from .life import Summariser
-from .stresses import Schedule, tested_stresses
-from .under_schedule import UnderSchedule
+from .stresses import Schedule, UnderSchedule, tested_stresses
 
 if TYPE_CHECKING:
     from .._api.estimate import Estimate

@@ -6,21 +6,19 @@ from .._api.estimate import Estimate
 from .._api.internals import specification_of
 from .._api.posterior import Posterior
 from .._diagnostics.fit_check import departing_level
-from .._display import Block, Caution, Heading, number, p_value, percent
+from .._display import Block, Caution, Heading, listed, number, p_value, percent, short_unit
 from .._families.lifetime_distributions import IN_WORDS
 from .._hypotheses.likelihood_ratio import describe_likelihood_ratio
 from .._hypotheses.model_free import coefficients_to_test
 from .._intervals import DEFAULT_LEVEL, SIGNIFICANCE_LEVEL
 from .._io.report import Plot
-from .._nonparametric.hazard_ratios import HAZARD_RATIO, name_of_hazard_ratio
+from .._nonparametric.cox import HAZARD_RATIO, name_of_hazard_ratio
 from .._specification.covariates import bare_name, plain_name
 from .._verdict.decision import Basis, Decision, decide, results_behind
 from .._verdict.estimates import ReportedEstimate
 from .._verdict.evidence import warnings_in
 from .._verdict.report.account import Account, SummaryTable
-from .._warning_kinds import Results
-from .._warnings import WarningRecord, bearing_on, without_notes
-from .._words import listed, short_unit
+from .._warnings import Results, WarningRecord, bearing_on, without_notes
 from .distributions import LOGLIK_MARGIN, Candidate, Distributions
 from .estimates import JointEstimate
 from .evidence import LifeEvidence

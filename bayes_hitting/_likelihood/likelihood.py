@@ -10,8 +10,7 @@ from .._data.rows import Rows
 from .._laws.numerics import Array, thinned
 from .._specification.layout import Layout
 from .._specification.specification import Specification
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
+from .._warnings import Kind, WarningRecord
 from .cell_kernel import sum_known_nodes
 from .cells import Cells
 from .kernel_call import KernelCall

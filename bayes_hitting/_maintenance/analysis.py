@@ -25,8 +25,7 @@ from .._specification.specification import Specification
 from .._verdict.estimates import Interval, ReportedEstimate
 from .._verdict.evidence import Question
 from .._verdict.fitting import METHODS, sampled
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
+from .._warnings import Kind, WarningRecord
 from .actions import action_named, maintenance_of, rate_coefficients, rate_columns, restorations_of
 from .evidence import (
     ANY_EFFECT,

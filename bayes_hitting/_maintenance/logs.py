@@ -10,13 +10,12 @@ import pandas as pd
 
 from .._data import columns, dates, tables
 from .._data import times as written_times
-from .._data.moments import moments_of, on_one_clock
+from .._data.dates import moments_of, on_one_clock
 from .._errors import InputError, counted, shown
 from .._laws.numerics import Array
 from .._laws.precision import Precision
-from .._life_tests.start_stop import refuse_in_unit
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
+from .._life_tests.segments import refuse_in_unit
+from .._warnings import Kind, WarningRecord
 
 _MADE = ("unit", "start", "stop", "event", "action", "serviced")
 _REPAIR = "repair"

@@ -14,7 +14,7 @@ from .._plots import drawing
 from .._plots.pairs import PairPlots
 from .._prediction.effects import CREDIBLE_COLUMNS, band
 from .actions import maintenance_of
-from .nelson_aalen import mean_failures, units_observed
+from .trend import mean_failures, units_observed
 from .wear import fitted_mean_failures
 
 _DRAWS = 200

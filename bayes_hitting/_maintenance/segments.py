@@ -9,20 +9,19 @@ import pandas as pd
 from .._data import columns, counts, event_column, tables, times
 from .._data.observed import CovariatesIn, Observed, refuse_outcomes
 from .._data.rows import Rows, check_enough
+from .._display import variable_name
 from .._errors import InputError, counted, shown
 from .._laws.numerics import Array
 from .._laws.precision import DOUBLE
 from .._laws.virtual_age import Maintenance
-from .._life_tests.start_stop import (
+from .._life_tests.segments import (
     SegmentArguments,
     in_order,
     refuse_gaps_and_overlaps,
     refuse_in_unit,
     with_starts,
 )
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
-from .._words import variable_name
+from .._warnings import Kind, WarningRecord
 
 _MOST_ACTIONS = 20
 # As the label of an action these would surely mean that nothing was done.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammainc, gammaincinv
 
 from .._data import columns
-from .._display import Block, Heading, Result, number, percent
+from .._display import Block, Heading, Result, listed, note_on_unit, number, percent
 from .._errors import InputError, check_positive, check_probability, shown
 from .._families.lifetime_distributions import IN_WORDS
 from .._families.restored import Restored
@@ -21,9 +21,7 @@ from .._life_tests.stresses import schedule_of, tested_stresses
 from .._prediction.effects import CREDIBLE_COLUMNS, band
 from .._prediction.target import Target
 from .._specification.specification import Specification
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
-from .._words import listed, note_on_unit
+from .._warnings import Kind, WarningRecord
 from .actions import action_named, columns_since_first, maintenance_of
 from .wear import HazardTable
 

@@ -8,7 +8,7 @@ from .._laws.numerics import Array
 from .._laws.virtual_age import Maintenance
 from .._prediction.survival import FittedProbabilities
 from .._specification.specification import Specification
-from .nelson_aalen import units_observed
+from .trend import units_observed
 
 _POINTS = 600
 _LOG_SPAN = 16.0  # of the tabulated ages

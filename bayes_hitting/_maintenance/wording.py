@@ -7,16 +7,14 @@ import pandas as pd
 
 from .._api.estimate import Estimate
 from .._diagnostics.fit_check import findings_of
-from .._display import Block, Caution, Heading, p_value, percent, without_warnings
+from .._display import Block, Caution, Heading, listed, p_value, percent, without_warnings
 from .._families.restored import FRAILTY, restoration_of
 from .._io.report import Plot
 from .._life_tests.wording import SHAPE_LABELS, source_of, which_count
 from .._verdict.decision import Basis, Decision, decide
 from .._verdict.report.account import Account, SummaryTable
 from .._verdict.report.conclusion import sentence
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord, without_notes
-from .._words import listed
+from .._warnings import Kind, WarningRecord, without_notes
 from .actions import maintenance_of, rate_coefficients, restorations_of
 from .evidence import (
     ANY_EFFECT,

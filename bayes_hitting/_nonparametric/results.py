@@ -1,20 +1,22 @@
-"""The results of the model-free methods: a test, and an estimate of the effect."""
+"""The model-free methods' results, and the interface by which a design supplies them."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Flag, auto
 
 import numpy as np
 import pandas as pd
 
-from .._display import Block, Heading, Result, number, p_value, percent
+from .._data.rows import Rows
+from .._display import Block, Heading, Result, note_on_unit, number, p_value, percent
 from .._errors import InputError
 from .._intervals import DEFAULT_LEVEL, SIGNIFICANCE_LEVEL
 from .._laws.numerics import Array
 from .._warnings import WarningRecord
-from .._words import note_on_unit
-from .arms import Arms
+from .adjustment import Adjustment, distinct
+from .arms import Arms, Horizon
 
 FEWEST_REPLICATES = 19  # the fewest with which a test can reject at 5%
 _SAME_STATISTIC = 1e-5  # statistics that are closer than this differ only by rounding
@@ -182,3 +184,81 @@ class ModelFreeEffect(Result):
 def arms_of(effect: ModelFreeEffect | None) -> Arms | None:
     """Return the survival curves behind the restricted means, if there are any."""
     return None if effect is None else effect._arms
+
+
+class Estimators(ABC):
+    """A test of no effect and an estimate of its size, neither of which needs the model."""
+
+    blind_spots = BlindSpot.NONE  # of the test
+    is_adjusted = False  # whether both allow for the terms of `drift=`
+
+    @abstractmethod
+    def test(
+        self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
+    ) -> ModelFreeTest:
+        """Test for no effect, or raise an `InputError` that says why there is no such test."""
+
+    @abstractmethod
+    def effect(
+        self,
+        rows: Rows,
+        adjustment: Adjustment,
+        horizon: Horizon,
+        level: float,
+        rng: np.random.Generator,
+    ) -> ModelFreeEffect:
+        """Estimate the effect, or raise an `InputError` that says why there is no estimate."""
+
+    def test_of_levels(
+        self, covariates: pd.DataFrame, tested: list[str], replicates: int, rng: np.random.Generator
+    ) -> ModelFreeTest:
+        """Test that the levels of some of the formulas' columns get the same effect."""
+        raise InputError(
+            "In the model-free test, term= is for segments and whole trains. To test a "
+            "covariate of this model, use likelihood_ratio_test(term=...)."
+        )
+
+    def can_compare(self, rows: Rows) -> bool:
+        """Return whether anything was observed before the intervention."""
+        return bool(rows.s.any())
+
+
+class NoEstimators(Estimators):
+    """The refusals of the conditional design, which has no untreated units to compare with."""
+
+    reason = "in the conditional design no unit is observed without its intervention."
+
+    def test(
+        self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
+    ) -> ModelFreeTest:
+        raise NoTest(self.reason)
+
+    def effect(
+        self,
+        rows: Rows,
+        adjustment: Adjustment,
+        horizon: Horizon,
+        level: float,
+        rng: np.random.Generator,
+    ) -> ModelFreeEffect:
+        raise NoEstimate(self.reason)
+
+
+class NoEstimatorsOfRestoration(NoEstimators):
+    reason = "no standard method tells wear that was removed from wear that came more slowly."
+
+    def can_compare(self, rows: Rows) -> bool:
+        return True
+
+
+def merged(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment]:
+    """Merge identical rows into counts, so that their order and repetition affect no resample."""
+    if rows.is_interval.any():
+        raise NoEstimate(
+            "it needs the times of the events, and some are known only to lie in an interval."
+        )
+    times = [rows.precision.tied(rows.s), rows.precision.tied(rows.r)]
+    first, kinds = distinct([*times, rows.outcome, adjustment.strata, *adjustment.matrix.T])
+    counts = np.bincount(kinds, rows.counts).astype(np.int64)
+    rows = replace(rows, s=times[0], r=times[1])
+    return replace(rows[first], weight=counts), adjustment[first]

@@ -18,8 +18,7 @@ from .._laws.numerics import Array, Seed, generator
 from .._laws.wiener import HittingTimes
 from .._prediction.replicates import Replicates
 from .._specification.nulls import restricted
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord, warn
+from .._warnings import Kind, WarningRecord, warn
 from .scenario import Scenario, fittable, proportion_and_error, run_batches
 
 _LARGEST_N = 100_000

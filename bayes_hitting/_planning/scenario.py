@@ -17,8 +17,7 @@ from .._laws.wiener import PARAMETERS, HittingTimes
 from .._prediction.replicates import Replicates
 from .._progress import progress
 from .._specification.specification import Specification
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
+from .._warnings import Kind, WarningRecord
 
 # Fixed, so that the batches and their seeds do not depend on who runs them.
 _BATCH_REPLICATES = 250

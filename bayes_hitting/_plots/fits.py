@@ -15,7 +15,7 @@ from .._inference.optimize.profile import profile_deviance, profile_intervals
 from .._intervals import DEFAULT_LEVEL
 from .._laws.numerics import Array, thinned
 from .._likelihood.likelihood import likelihood_of
-from .._nonparametric.horizon import default_horizon
+from .._nonparametric.arms import default_horizon
 from .._nonparametric.kaplan_meier import survival_of
 from .._prediction.effects import CREDIBLE_COLUMNS, band
 from .._prediction.populations import population, representative_treated

@@ -7,9 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from .._data.coarsening import inspected_like, rounded_like
 from .._data.rows import Rows
-from .._designs.imputation import Imputation
+from .._designs.simulators import Imputation, inspected_like, rounded_like
 from .._errors import check_count
 from .._laws.joint import Law
 from .._laws.numerics import Array

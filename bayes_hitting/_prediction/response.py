@@ -2,31 +2,101 @@
 
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import ndtr
 
-from .._display import Block, Heading, Result, number, p_value, percent
+from .._display import (
+    Block,
+    Heading,
+    Result,
+    note_on_unit,
+    number,
+    p_value,
+    percent,
+    rate_ratio_in_words,
+)
 from .._errors import InputError, check_probability
 from .._inference.mcmc.draws import Draws
 from .._intervals import SIGNIFICANCE_LEVEL
 from .._laws.numerics import EVEN_STRIDES, Array
 from .._laws.windows import Windows
 from .._specification.specification import Specification
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
-from .._words import note_on_unit, rate_ratio_in_words
+from .._warnings import Kind, WarningRecord
 from .effects import CREDIBLE_COLUMNS, band
-from .episodes import Episode, clear_episodes, span_in_each_draw
 from .target import Target
 
+# High enough that under no effect, with all runs of windows tried, under 5% of curves reach it.
+_CLEAR_Z = 3.2
+_NOTABLE_Z = 2.0
+_HIGHEST_HALFWAY = np.log(2)  # a doubling is a response, however high the peak
 _REPLICATES = 999
 _MOST_ROWS_SHOWN = 12
 _MISFIT_WITH_EFFECT = (
     "The model-free test finds an effect, but the model does not fit. The response's size and "
     "timing may both be wrong; for whole trains, verdict() estimates them from the observed rate."
 )
+
+
+# Find where a response curve clearly differs from 1. The functions take draws of the curve's log,
+# of shape (draws, windows).
+
+
+class Episode(NamedTuple):
+    """Neighbouring windows whose median ratios lie on one side of 1."""
+
+    sign: int
+    peak: int  # the most extreme of those windows that themselves differ from 1
+    level: (
+        float  # the log ratio's mean in the clearest run of windows, and at least half the peak's
+    )
+
+
+def _z_scores(draws: Array) -> Array:
+    """Return z-scores from the spread on the side facing zero.
+
+    A deep dip has a long tail on the other side.
+    """
+    lower, median, upper = np.quantile(draws, ndtr([-_NOTABLE_Z, 0, _NOTABLE_Z]), axis=0)
+    spread = np.where(median > 0, median - lower, upper - median) / _NOTABLE_Z
+    return median / np.maximum(spread, 1e-12)
+
+
+def _running_totals(values: Array) -> Array:
+    return np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
+
+
+def clear_episodes(log_ratios: Array) -> list[Episode]:
+    """Return, in order of time, the episodes in which some run of windows has a clear effect."""
+    medians = np.median(log_ratios, axis=0)
+    found = []
+    for members in np.split(np.arange(len(medians)), np.flatnonzero(np.diff(medians > 0)) + 1):
+        sign = 1 if medians[members[0]] > 0 else -1
+        sizes = sign * log_ratios[:, members]
+        running = _running_totals(sizes)
+        lengths = 2 ** np.arange(len(members).bit_length())
+        runs = np.hstack([(running[:, k:] - running[:, :-k]) / k for k in lengths])
+        if (scores := _z_scores(runs)).max() >= _CLEAR_Z:
+            own = scores[: len(members)]
+            heights = np.where(own >= min(_NOTABLE_Z, own.max()), sign * medians[members], 0)
+            # The clearest run may take in many flat windows beside a sharp peak.
+            level = max(np.median(runs[:, scores.argmax()]), heights.max() / 2)
+            found.append(Episode(sign, int(members[heights.argmax()]), level))
+    return found
+
+
+def span_in_each_draw(log_ratios: Array, episode: Episode) -> tuple[Array, Array]:
+    """Find the span around the peak that is, on balance, over halfway to the episode's level.
+
+    Returns how many windows come before its start, and before its end.
+    """
+    halfway = min(episode.level / 2, _HIGHEST_HALFWAY)
+    running = _running_totals(episode.sign * log_ratios - halfway)
+    after = episode.peak + 1
+    return running[:, :after].argmin(axis=1), after + running[:, after:].argmax(axis=1)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

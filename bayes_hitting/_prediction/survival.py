@@ -1,17 +1,20 @@
-"""Survival probabilities under a fit, for many parameter values at once."""
+"""Probabilities under a fit, of survival and of the background, for many thetas at once."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import log_expit
 
 from .._data.rows import Outcome, Rows
 from .._designs.design import Design
+from .._errors import InputError
 from .._families.family import Family
 from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
 from .._specification.specification import Specification
 
 _INSTANT = 1e-12  # in typical lifetimes
+_NO_BACKGROUND = -600.0  # as log odds
 
 
 @dataclass(frozen=True)
@@ -110,3 +113,19 @@ def _clock_speeds(family: Family, logs: Array) -> Array | None:
     if not np.allclose(logs, on_a_clock, 0, 1e-12):
         return None
     return np.exp(log_speeds)
+
+
+def background_probability(spec: Specification, theta: Array) -> Array:
+    """Return each row's probability of belonging to the background, averaged over the thetas."""
+    if "background_share" not in spec.layout.names:
+        raise InputError("The model has no background. Fit it with background=True first.")
+    # A design's normaliser divides both parts alike, so leave it out.
+    design = spec.design.with_s_given(survived_to_s=False)
+    likelihood = likelihood_of(replace(spec, design=design), replace(spec.rows, entry_time=None))
+    weight_index = spec.layout.names.index("background_share")
+    main = np.zeros(spec.rows.n)
+    for point in theta:
+        alone = np.where(np.arange(len(point)) == weight_index, _NO_BACKGROUND, point)
+        both, main_only = likelihood.pointwise(np.array([point, alone]))
+        main += np.exp(log_expit(-point[weight_index]) + main_only - both)
+    return np.clip(1 - main / len(theta), 0, 1)

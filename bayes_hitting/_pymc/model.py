@@ -11,8 +11,7 @@ import pytensor.tensor as pt
 from .._families.family import Family
 from .._families.restored import FRAILTY, Restored
 from .._laws.ops import Value
-from .._specification.floor import Floor
-from .._specification.layout import DRIFT_RATIO, Layout
+from .._specification.layout import DRIFT_RATIO, Floor, Layout
 from .._specification.specification import Specification
 from .pairs import Pairs, as_observed, plan_shown_by
 from .priors import variables_with_priors

@@ -12,7 +12,7 @@ from pymc.distributions.dist_math import check_parameters
 from .. import _compat
 from .._data.rows import Outcome, Rows, outcome_of
 from .._designs.design import Design
-from .._designs.imputation import Imputation
+from .._designs.simulators import Imputation
 from .._errors import InputError
 from .._families.family import Family
 from .._laws.joint import Law

@@ -13,16 +13,20 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .. import _compat
-from .._families.links import ASINH, LOG, LOGIT
-from .._families.parameters import Normal, Uniform
+from .._display import variable_name
+from .._families.parameters import ASINH, LOG, LOGIT, Normal, Uniform
 from .._laws.numerics import Array
 from .._laws.ops import Value
 from .._specification.layout import DRIFT_RATIO, Layout
-from .._specification.marginals import Marginal
-from .._specification.priors import HalfNormal, declared, in_order_of_drawing, users_centre
+from .._specification.priors import (
+    HalfNormal,
+    Marginal,
+    declared,
+    in_order_of_drawing,
+    users_centre,
+)
 from .._specification.specification import Specification
 from .._specification.users_priors import UsersPrior
-from .._words import variable_name
 
 _INVERSE = {LOG: pt.exp, LOGIT: pt.sigmoid, ASINH: pt.sinh}
 

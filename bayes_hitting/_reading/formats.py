@@ -24,14 +24,36 @@ from charset_normalizer import from_bytes
 from .._data import tables
 from .._data.columns import MISSING_MARKS
 from .._errors import InputError, shown
-from . import limits
 
+MOST_BYTES = 100_000_000
+MOST_UNPACKED_BYTES = 300_000_000
+MOST_CELLS = 30_000_000
 TEXT = pd.StringDtype("pyarrow")
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _SEPARATORS = "\t;,| "  # in order of preference: a comma may also be a decimal mark
 _SAMPLE_LINES = 200
 _NEVER_CALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 _MEANS_MISSING = re.compile(r"missing|unknown|refused|(don'?t|not) know.*|no answer|n/?a", re.I)
+
+
+def check_bytes(count: int) -> None:
+    _check(count, MOST_BYTES, f"{MOST_BYTES / 1e6:.0f} MB")
+
+
+def check_unpacked_bytes(count: int) -> None:
+    _check(count, MOST_UNPACKED_BYTES, f"{MOST_UNPACKED_BYTES / 1e6:.0f} MB when unpacked")
+
+
+def check_cells(count: int) -> None:
+    _check(count, MOST_CELLS, f"{MOST_CELLS:,} cells")
+
+
+def _check(count: int, most: int, limit: str) -> None:
+    if count > most:
+        raise InputError(
+            f"The file is too large: the limit is {limit}. Keep only the columns that the model "
+            "needs, or load it with pandas and pass the DataFrame."
+        )
 
 
 class Sheet(NamedTuple):
@@ -68,8 +90,8 @@ def _read_or_refuse(reader: Callable[[bytes], Any], content: bytes, kind: str) -
 
 def _unpacked(content: bytes) -> bytes:
     with gzip.open(io.BytesIO(content)) as file:
-        unpacked = file.read(limits.MOST_UNPACKED_BYTES + 1)
-    limits.check_unpacked_bytes(len(unpacked))
+        unpacked = file.read(MOST_UNPACKED_BYTES + 1)
+    check_unpacked_bytes(len(unpacked))
     return unpacked
 
 
@@ -98,7 +120,7 @@ def _text(text: str) -> Sheet:
         text = re.sub(r'("[^"]*")|[ \t]+', lambda found: found[1] or "\t", text)
         delimiter = "\t"
     names = [str(i) for i in range(1 + lines[len(lines) // 2].count(separator))]
-    limits.check_cells(text.count(delimiter))
+    check_cells(text.count(delimiter))
 
     ragged = {}
 
@@ -122,7 +144,7 @@ def _text(text: str) -> Sheet:
         raise InputError("The file has a quotation mark that is never closed. Remove it.") from None
     cells.columns = pd.RangeIndex(len(names))
     cells.index = pd.RangeIndex(1, len(cells) + len(ragged) + 1).difference(list(ragged))
-    limits.check_cells(len(cells) * max(map(len, [names, *ragged.values()])))
+    check_cells(len(cells) * max(map(len, [names, *ragged.values()])))
     if ragged:
         padded = list(zip(*zip_longest(*ragged.values()), strict=True))
         others = pd.DataFrame(padded, list(ragged))
@@ -183,7 +205,7 @@ def _workbook(content: bytes) -> dict[str, Sheet]:
 
     if content.startswith(b"PK"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            limits.check_unpacked_bytes(sum(part.file_size for part in archive.infolist()))
+            check_unpacked_bytes(sum(part.file_size for part in archive.infolist()))
             parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
             if any(map(_NEVER_CALCULATED.search, parts)):  # which would be read as empty cells
                 raise InputError(
@@ -195,11 +217,11 @@ def _workbook(content: bytes) -> dict[str, Sheet]:
         found = {x: book.get_sheet_by_name(x, load_merged_cells=False) for x in book.sheet_names}
     except CalamineError as error:
         if asked := re.search(r"(\d+) cells requested", str(error)):
-            limits.check_cells(int(asked[1]))
+            check_cells(int(asked[1]))
         raise
     sheets = {}
     for name, sheet in found.items():
-        limits.check_cells((sheet.total_height + 1) * (sheet.total_width + 1))
+        check_cells((sheet.total_height + 1) * (sheet.total_width + 1))
         rows = sheet.to_python(skip_empty_area=False, preserve_errors=True)
         cells = [list(map(_as_text, row)) for row in rows]
         sheets[name] = Sheet(pd.DataFrame(cells, range(1, len(cells) + 1), dtype=TEXT))
@@ -227,14 +249,14 @@ def _parquet(content: bytes) -> pd.DataFrame:
     from pyarrow import parquet
 
     file = parquet.ParquetFile(pa.BufferReader(content))
-    limits.check_cells(file.metadata.num_rows * file.metadata.num_columns)
+    check_cells(file.metadata.num_rows * file.metadata.num_columns)
     # A repeated value is stored once, so the size in memory shows only while reading.
     batches = []
     size = 0
     for batch in file.iter_batches(1024):
         batches.append(batch)
         size += batch.nbytes
-        limits.check_unpacked_bytes(size)
+        check_unpacked_bytes(size)
     table = tables.from_arrow(pa.Table.from_batches(batches, file.schema_arrow))
     return table.drop(columns="__index_level_0__", errors="ignore")
 
@@ -250,7 +272,7 @@ def _stata(content: bytes) -> pd.DataFrame:
         sets = reader.value_labels()
         # Several columns may share one set of labels, and only this list says which.
         names = getattr(reader, "_lbllist", table.columns)
-    limits.check_cells(table.size)
+    check_cells(table.size)
     return _labelled(table, {x: sets.get(name, {}) for x, name in zip(table, names, strict=True)})
 
 
@@ -262,12 +284,10 @@ def _spss(content: bytes) -> pd.DataFrame:
 
     about = read_sav(io.BytesIO(content), metadataonly=True)[1]
     row_bytes = sum(about.variable_storage_width.values())
-    most = min(
-        limits.MOST_CELLS // len(about.column_names), limits.MOST_UNPACKED_BYTES // row_bytes
-    )
+    most = min(MOST_CELLS // len(about.column_names), MOST_UNPACKED_BYTES // row_bytes)
     table = read_sav(io.BytesIO(content), row_limit=most + 1)[0]
-    limits.check_cells(table.size)
-    limits.check_unpacked_bytes(len(table) * row_bytes)
+    check_cells(table.size)
+    check_unpacked_bytes(len(table) * row_bytes)
     formats = about.original_variable_types
     if timed := [name for name in table if re.match("[DM]?TIME", str(formats.get(name)))]:
         # pyreadstat makes a time of day of each duration, which drops whole days.

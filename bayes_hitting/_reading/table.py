@@ -10,10 +10,11 @@ import pandas as pd
 
 from .._data import columns, dates, times
 from .._data.columns import folded
-from .._data.summary_rows import refuse_summary_rows
+from .._data.observed import refuse_summary_rows
 from .._errors import InputError, check_choice, shown, suggest
 from .._paths import PathLike, as_path
-from . import formats, layout, limits, numerals
+from . import formats, layout, numerals
+from . import formats as limits
 from .formats import Sheet
 
 _OWN_NAMES = ("s", "r", "event")

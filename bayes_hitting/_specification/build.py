@@ -12,8 +12,7 @@ from .._data.rows import Rows
 from .._designs.design import Design
 from .._errors import InputError, check_positive, suggest
 from .._families.choice import Scales, chosen_family
-from .._families.description import FamilyArguments
-from .._families.family import Family
+from .._families.family import Family, FamilyArguments
 from .._life_tests.stress_priors import stress_priors
 from .._warnings import warn
 from .covariates import checked_covariates, formula_columns

@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns
+from .._display import variable_name
 from .._errors import InputError, carries_units, counted, shown
 from .._laws.numerics import Array
-from .._warning_kinds import Kind
-from .._warnings import WarningRecord
-from .._words import variable_name
+from .._warnings import Kind, WarningRecord
 from .expressions import KEYWORD_MARK, Expression, marked, respelt
 
 _MOST_TERMS = 200

@@ -7,18 +7,21 @@ the logs of the groups' spreads, then the groups' own effects.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._data.rows import Rows
 from .._designs.design import Design
 from .._families.family import Family
-from .._families.links import LOG, Link
+from .._families.parameters import LOG, Link
 from .._laws.numerics import Array
+from .._laws.ops import Value, larger
 
 DRIFT_RATIO = "drift_ratio"
 END_OF_LOGIT = 20.0  # at which a proportion is as good as 0 or 1
+_LEAST_SPREAD = 0.5  # in steps of the grid
+_SOFTNESS = 0.1  # below the floor, the prior falls like a normal density with this sd in the log
 
 
 @dataclass(frozen=True, eq=False)
@@ -254,3 +257,32 @@ class LayoutBuilder:
 
     def _by_row(self, arrays: list[Array], dtype: type) -> Array:
         return np.array(arrays, dtype=dtype).reshape(len(arrays), self._n).T.copy()
+
+
+# A floor under the spread of a mixture's Wiener part, where exact times lie on a grid. With a
+# smaller spread, the density at one grid point times the grid's step would exceed 1. The posterior
+# would then collapse into a spike on the tied times.
+
+
+class Floor(NamedTuple):
+    """A soft lower bound. A point lies `offset - theta @ direction` sds below it."""
+
+    direction: Array  # over the base coordinates
+    offset: float
+
+    def depth(self, base: Value) -> Value:
+        """Return how far a point lies below the floor, or 0. Takes arrays or tensors."""
+        return larger(self.offset - base @ self.direction, 0.0)
+
+
+def floor_of(layout: Layout, rows: Rows) -> Floor | None:
+    spread = layout.family.log_spread_of_part
+    is_exact = rows.event_observed & ~rows.is_interval
+    if spread is None or rows.resolution or not is_exact.any():
+        return None
+    grid = rows.grid_of(rows.total, is_exact)
+    if grid is None:
+        return None
+    level = np.log(_LEAST_SPREAD * grid.step / layout.family.time_scale)
+    direction = layout.loading[: len(layout.base)] @ spread
+    return Floor(direction / _SOFTNESS, float(level / _SOFTNESS))

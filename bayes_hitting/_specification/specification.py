@@ -18,8 +18,7 @@ from .._life_tests.stress_priors import StressPriors
 from .._nonparametric.adjustment import Adjustment
 from .._warnings import WarningRecord
 from .covariates import Covariates, bare_name
-from .floor import Floor, floor_of
-from .layout import DRIFT_RATIO, Layout, LayoutBuilder
+from .layout import DRIFT_RATIO, Floor, Layout, LayoutBuilder, floor_of
 from .users_priors import LostPrior, UsersPrior
 
 MOST_SIMULATED_UNITS = 1_000_000

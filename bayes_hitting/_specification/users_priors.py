@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._errors import InputError, shown, suggest
-from .._families.links import Link
+from .._families.parameters import Link
 from .._laws.numerics import Array
 from .layout import Layout
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._laws.numerics import Array
-from .bins import TEST_BINS, TINY, Bins
-from .dispersion import LEAST_FACTOR, POISSON_WEIGHT, Dispersion
+from .bins import LEAST_FACTOR, POISSON_WEIGHT, TEST_BINS, TINY, Bins, Dispersion
 
 # A drift that is too weak to prove can still pass for a response, so a hint of one is allowed for.
 _HINT_Z = 1.3

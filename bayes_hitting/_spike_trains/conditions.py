@@ -4,7 +4,7 @@ import numpy as np
 
 from .._laws.numerics import Array
 from .bins import TEST_BINS, TINY, Bins, canonical_order, root_of
-from .largest_score import LargestScore
+from .shift_test import LargestScore
 from .trials import Trials
 
 _MOST_CELLS = 2_000_000  # replicates times levels times trials, at once

@@ -6,21 +6,18 @@ import numpy as np
 import pandas as pd
 
 from .._data.rows import Rows
-from .._display import number
+from .._display import number, rate_ratio_in_words
 from .._errors import InputError, counted, shown
 from .._intervals import INTERVAL_COLUMNS, SIGNIFICANCE_LEVEL
 from .._laws.numerics import Array
 from .._nonparametric.adjustment import Adjustment, distinct
-from .._nonparametric.estimators import Estimators
-from .._nonparametric.horizon import Horizon
-from .._nonparametric.results import ModelFreeEffect, ModelFreeTest, monte_carlo_pvalue
+from .._nonparametric.arms import Horizon
+from .._nonparametric.results import Estimators, ModelFreeEffect, ModelFreeTest, monte_carlo_pvalue
 from .._warnings import WarningRecord
-from .._words import rate_ratio_in_words
 from .conditions import ConditionScores
-from .largest_score import MonteCarloTest
 from .observed import NO_LABEL
 from .observed_rate import ObservedRate, table_of_phases
-from .shift_test import shift_test
+from .shift_test import MonteCarloTest, shift_test
 from .trials import Trials
 
 _REPLICATES = 999
@@ -112,3 +109,34 @@ class TrainEstimators(Estimators):
             warnings=test.warnings + rate.warnings(),
             phases=table_of_phases(rate.phases()),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class RateRatios:
+    """Observed rate ratios. In each method, `chosen` marks the intervals of the trials to use."""
+
+    trials: Trials
+
+    @property
+    def end(self) -> float:
+        """The time after the onset beyond which nothing was recorded."""
+        return self.trials.span[1]
+
+    def in_words(self, chosen: Array) -> str:
+        """Return a sentence on the ratio over the whole window."""
+        ratio = float(self._trials_of(chosen).rate_ratio(0.0, np.inf))
+        if np.isnan(ratio):
+            return ""
+        return f"Over the whole window the observed rate is {rate_ratio_in_words(ratio)}."
+
+    def in_windows(self, chosen: Array, starts: Array, ends: Array) -> Array:
+        return self._trials_of(chosen).rate_ratio(starts, ends)
+
+    def phases(self, chosen: Array) -> pd.DataFrame:
+        """Return the phases of the observed rate, given that there is a response."""
+        return table_of_phases(ObservedRate(self._trials_of(chosen), has_response=True).phases())
+
+    def _trials_of(self, chosen: Array) -> Trials:
+        if chosen.all():  # which keeps the trials with no event
+            return self.trials
+        return self.trials.only(np.unique(self.trials.trial[chosen]))

@@ -8,8 +8,7 @@ from scipy.special import stdtrit
 
 from .._laws.numerics import Array
 from .bins import TINY
-from .phases import Phase, Run
-from .pooled import PooledCounts, poisson_loglik
+from .phases import Phase, PooledCounts, Run, poisson_loglik
 
 WithInterval = tuple[float, float, float]  # the estimate, and its lower and upper limit
 # In regular firing the noise in a change point is not a random walk, and falls by less than the

@@ -15,15 +15,11 @@ from .._errors import InputError, carries_units, printable, shown
 from .._laws.numerics import Seed, generator
 from .._progress import progress
 from .._warnings import WarningRecord, warn
-from .absence import refuse_silent_end
-from .arrays import is_table
-from .cutting import checked_window
-from .observed import labels_in
+from .cutting import checked_window, refuse_silent_end
+from .observed import TrialTable, labels_in
 from .observed_rate import table_of_phases
-from .recording import listed_keys, listed_onsets
-from .screen_rates import keep_curves
-from .screen_unit import Protocol, Row, Screened
-from .trial_table import TrialTable
+from .recording import is_table, listed_keys, listed_onsets
+from .screen_unit import Protocol, Row, Screened, keep_curves
 
 _COLUMNS = ["pvalue", "qvalue", "baseline_rate", "peak", "peak_time", "duration"]
 _COLUMNS += ["latency", "latency_lower", "latency_upper", "peak_lower", "peak_upper"]

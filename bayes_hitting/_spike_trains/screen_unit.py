@@ -1,6 +1,7 @@
 """Screen one unit: read its spikes, test them, and turn any fault in them into a note."""
 
-from collections.abc import Hashable, Sequence
+import json
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,19 +12,53 @@ from .._data import columns
 from .._errors import InputError, counted, printable, shown
 from .._intervals import SIGNIFICANCE_LEVEL
 from .._warnings import WarningRecord
-from .absence import Reach
-from .arrays import in_unit, recording_of
 from .conditions import ConditionScores
-from .cutting import checked_window, cut_into_trials
-from .observed import labels_in
+from .cutting import Reach, checked_window, cut_into_trials
+from .observed import TrialTable, labels_in
 from .observed_rate import ObservedRate
-from .screen_rates import RateCurve
+from .recording import in_unit, recording_of
 from .shift_test import ShiftScores
-from .trial_table import TrialTable
 from .trials import Trials
 
+_BINS = 50  # after the onset
+_BINS_BEFORE = 20
+# In `attrs` they are one string, as pandas copies and compares `attrs`, and saves them as JSON.
+_KEY = "rates"
 _FEW_SPIKES = 10
 _NO_SPIKE = "No spike in any window."
+
+
+class RateCurve(NamedTuple):
+    edges: list[float]  # the first and the last; the bins between them are equal
+    rates: list[float]
+
+    @classmethod
+    def of(cls, trials: Trials) -> "RateCurve":
+        edges = trials.span[1] / _BINS * np.arange(-_BINS_BEFORE, _BINS + 1)
+        # A sliver of a bin would hold a few spikes, and look like a high rate.
+        is_whole = edges[:-1] >= trials.precision.earliest(trials.span[0])
+        rates = np.where(is_whole, trials.rate(edges[:-1], edges[1:]), np.nan)
+        return cls([edges[0], edges[-1]], [float(f"{rate:.3g}") for rate in rates.tolist()])
+
+
+def keep_curves(table: pd.DataFrame, curves: Iterable[RateCurve | None]) -> None:
+    table.attrs[_KEY] = json.dumps(dict(zip(map(_name, table.index), curves, strict=True)))
+
+
+def curves_of(table: pd.DataFrame) -> list[RateCurve | None]:
+    """Return a curve for each row of a screen's table, or of a selection of its rows."""
+    try:
+        kept = json.loads(table.attrs[_KEY])
+        return [kept[_name(key)] and RateCurve(*kept[_name(key)]) for key in table.index]
+    except KeyError:
+        raise InputError(
+            "The heat map needs the rates that bh.screen() keeps with its table. Give that table, "
+            "or some of its rows with the same index. A CSV file does not hold the rates."
+        ) from None
+
+
+def _name(key: Hashable) -> str:
+    return json.dumps([str(part) for part in (key if isinstance(key, tuple) else [key])])
 
 
 class Row(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from .._intervals import SIGNIFICANCE_LEVEL
 from .._nonparametric.results import BlindSpot
-from .._warning_kinds import Results
+from .._warnings import Results
 
 Conclusion: TypeAlias = Literal["effect", "no_effect_seen", "undecided"]
 CONVINCING_ODDS = 10

@@ -20,8 +20,7 @@ from .._nonparametric.results import BlindSpot, ModelFreeEffect, ModelFreeTest, 
 from .._prediction.effects import Effect
 from .._prediction.response import Response
 from .._specification.specification import Specification
-from .._warning_kinds import Kind
-from .._warnings import HasWarnings, WarningRecord, says_misfit, without_notes
+from .._warnings import HasWarnings, Kind, WarningRecord, says_misfit, without_notes
 from .decision import Facts
 from .estimates import ReportedEstimate
 

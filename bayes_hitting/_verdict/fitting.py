@@ -14,7 +14,7 @@ from .._hypotheses.likelihood_ratio import LikelihoodRatioTest, needs_bootstrap
 from .._hypotheses.model_free import checked_horizon, coefficients_to_test, model_free_effect
 from .._inference.mcmc.options import SamplingOptions, quietly
 from .._inference.mcmc.settings import Settings
-from .._nonparametric.horizon import UnusableHorizon
+from .._nonparametric.arms import UnusableHorizon
 from .._nonparametric.results import NoEstimate, NoTest
 from .._specification.nulls import restricted
 from .._specification.specification import Specification

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayes_hitting as bh
-from bayes_hitting._designs.imputation import Imputation
+from bayes_hitting._designs.simulators import Imputation
 from bayes_hitting._prediction.replicates import simulate_like
 
 IS_HOT = np.arange(200) % 2 == 0

@@ -11,7 +11,7 @@ from bayes_hitting._designs.catalogue import design_named
 from bayes_hitting._families.background import Background
 from bayes_hitting._families.wiener import Wiener
 from bayes_hitting._likelihood.likelihood import likelihood_of
-from bayes_hitting._prediction.background import background_probability
+from bayes_hitting._prediction.survival import background_probability
 
 from .. import reference
 from ..conftest import frame, of_kind, sample, warnings_allowed

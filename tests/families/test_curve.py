@@ -2,7 +2,7 @@ import numpy as np
 from scipy import stats
 
 import bayes_hitting as bh
-from bayes_hitting._families.curve import curve_edges
+from bayes_hitting._families.windowed import curve_edges
 
 from .. import reference
 from ..conftest import warnings_allowed

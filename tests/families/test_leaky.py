@@ -42,7 +42,8 @@ def test_the_leaky_fit_recovers_the_truth(spikes, leaky_mle):
 
 def test_very_early_events_match_a_much_finer_grid():
     from bayes_hitting._data.rows import Rows
-    from bayes_hitting._families import leaky, leaky_early
+    from bayes_hitting._families import leaky
+    from bayes_hitting._families import leaky as leaky_early
     from bayes_hitting._laws.terms import Term
 
     logs, total = np.log([2.4, 0.016, 2.6, 0.015]), np.linspace(0.38, 0.44, 7)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from bayes_hitting._prediction import episodes
+from bayes_hitting._prediction import response as episodes
 
 
 def test_episodes_come_in_order_of_time(rng):

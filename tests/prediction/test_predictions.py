@@ -51,7 +51,7 @@ def test_the_plot_of_hazards_has_coxs_ratio(transplants):
 
 
 def test_a_large_table_computes_only_what_is_read(posterior, monkeypatch):
-    monkeypatch.setattr("bayes_hitting._prediction.forecast.Forecast._unit_by_unit", None)
+    monkeypatch.setattr("bayes_hitting._prediction.predictions.Forecast._unit_by_unit", None)
     result = posterior.predict(np.linspace(1, 9, 150), times=[30, 60])
     median = result.draws["survival"].sel(row=120, intervention="with", time=60).median()
     assert median == pytest.approx(result.survival.loc[(120, 60), ("with", "median")])

@@ -12,7 +12,7 @@ import pytest
 import xlwt
 
 import bayes_hitting as bh
-from bayes_hitting._reading import limits
+from bayes_hitting._reading import formats as limits
 
 TABLE = pd.DataFrame(
     {"S": [12.5, 3.75, 7.25], "r": [30.25, None, 8.5], "site": ["Bern", "Ås", "x"]}

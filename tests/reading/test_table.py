@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_hitting as bh
-from bayes_hitting._reading import limits
+from bayes_hitting._reading import formats as limits
 
 CLEAN = """s,r,event,site,day
 12.5,1030.25,1,Zürich,2024-01-15

@@ -7,8 +7,7 @@ import pytest
 
 import bayes_hitting as bh
 from bayes_hitting._laws.precision import Precision
-from bayes_hitting._spike_trains.bins import Bins
-from bayes_hitting._spike_trains.dispersion import Dispersion
+from bayes_hitting._spike_trains.bins import Bins, Dispersion
 from bayes_hitting._spike_trains.observed_rate import ObservedRate, table_of_phases
 from bayes_hitting._spike_trains.trials import Trials
 

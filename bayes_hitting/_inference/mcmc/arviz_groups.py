@@ -9,11 +9,11 @@ import xarray as xr
 
 from ... import _compat
 from ..._data.rows import Rows
+from ..._display import variable_name
 from ..._laws.numerics import Array
 from ..._specification.layout import DRIFT_RATIO, Layout
 from ..._specification.priors import log_priors
 from ..._specification.specification import MOST_SIMULATED_UNITS, Specification
-from ..._words import variable_name
 
 _TIMES = ["s", "r"]
 _LAST_BITS = 2 * np.finfo(float).eps

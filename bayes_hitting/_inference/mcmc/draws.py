@@ -16,8 +16,7 @@ from ..._laws.numerics import EVEN_STRIDES, Array, thinned
 from ..._likelihood.likelihood import likelihood_of
 from ..._specification.priors import declared
 from ..._specification.specification import Specification
-from ..._warning_kinds import Kind, Results
-from ..._warnings import WarningRecord, about
+from ..._warnings import Kind, Results, WarningRecord, about
 from ..density import Density
 from ..optimize.newton import Optimum
 from .arviz_groups import parameter_group, sampled_group, theta_in

@@ -10,8 +10,7 @@ from ..._errors import InputError
 from ..._laws.numerics import Array
 from ..._likelihood.likelihood import likelihood_of
 from ..._specification.specification import Specification
-from ..._warning_kinds import Kind
-from ..._warnings import WarningRecord
+from ..._warnings import Kind, WarningRecord
 from ..density import Density
 from .draws import Draws, sample_posterior
 from .importance import (

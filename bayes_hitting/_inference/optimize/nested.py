@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from ..._errors import InputError
-from ..._families.links import LOGIT
+from ..._families.parameters import LOGIT
 from ..._laws.numerics import Array
 from ..._likelihood.likelihood import Likelihood
 from ..._specification.layout import END_OF_LOGIT

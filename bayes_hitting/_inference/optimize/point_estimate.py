@@ -8,15 +8,14 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ..._errors import InputError
-from ..._families.links import LOGIT
+from ..._families.parameters import LOGIT
 from ..._families.restored import FRAILTY
 from ..._intervals import wald_intervals
 from ..._laws.numerics import Array
 from ..._likelihood.likelihood import Likelihood
 from ..._likelihood.objective import Objective
 from ..._specification.specification import Specification
-from ..._warning_kinds import Kind
-from ..._warnings import WarningRecord
+from ..._warnings import Kind, WarningRecord
 from ..density import Density, log_mass
 from .newton import LIMIT, Optimum
 from .search import (

@@ -9,6 +9,7 @@ import numpy as np
 from ..._api.internals import draws_of, quick_mle, with_family
 from ..._api.model import Model
 from ..._diagnostics.fit_check import with_outcome_of
+from ..._display import listed
 from ..._errors import InputError
 from ..._families.background import Background
 from ..._families.choice import with_distribution
@@ -16,13 +17,11 @@ from ..._families.family import Family
 from ..._families.lifetime_distributions import IN_WORDS
 from ..._hypotheses.model_free import checked_horizon, model_free_effect
 from ..._life_tests.distributions import LOGLIK_MARGIN
-from ..._nonparametric.horizon import SHORT_HORIZON_FRACTION, UnusableHorizon, default_horizon
+from ..._nonparametric.arms import SHORT_HORIZON_FRACTION, UnusableHorizon, default_horizon
 from ..._prediction.response import posterior_response
 from ..._prediction.target import Target
 from ..._specification.specification import Specification
-from ..._warning_kinds import Kind
-from ..._warnings import WarningRecord, has_kind, marked
-from ..._words import listed
+from ..._warnings import Kind, WarningRecord, has_kind, marked
 from ..decision import rests_on_the_model
 from ..evidence import Question
 from ..fitting import add_model_free_effect, bootstrapped, fit_and_test

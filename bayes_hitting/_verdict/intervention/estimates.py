@@ -6,10 +6,9 @@ from ..._api.estimate import Estimate
 from ..._api.internals import draws_of, draws_or_maximum_of
 from ..._inference.optimize.point_estimate import PointFit
 from ..._intervals import INTERVAL_COLUMNS, SIGNIFICANCE_LEVEL
-from ..._nonparametric.hazard_ratios import HAZARD_RATIO
-from ..._nonparametric.restricted_means import FEWEST_UNITS, GAIN
-from ..._prediction.cures import CURED
-from ..._prediction.effects import band, time_gained
+from ..._nonparametric.arms import FEWEST_UNITS, GAIN
+from ..._nonparametric.cox import HAZARD_RATIO
+from ..._prediction.effects import CURED, band, time_gained
 from ..._prediction.response import Response
 from ..._specification.specification import Specification
 from ..estimates import Interval, ReportedEstimate

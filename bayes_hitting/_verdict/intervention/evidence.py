@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._hypotheses.likelihood_ratio import LikelihoodRatioTest
-from ..._nonparametric.restricted_means import GAIN
+from ..._nonparametric.arms import GAIN
 from ..._nonparametric.results import ModelFreeEffect
 from ..decision import Facts, decide
 from ..evidence import Evidence

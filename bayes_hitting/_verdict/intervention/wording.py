@@ -1,18 +1,15 @@
 """Put the evidence on an intervention into words."""
 
 from ..._api.internals import printed_table
-from ..._display import Block, number, percent, qualifier
+from ..._display import Block, listed, number, percent, qualifier, short_unit
 from ..._hypotheses.bayes_factor import describe_odds
 from ..._hypotheses.likelihood_ratio import describe_likelihood_ratio
-from ..._nonparametric.hazard_ratios import HAZARD_RATIO
-from ..._nonparametric.restricted_means import GAIN
-from ..._prediction.cures import CURED
-from ..._prediction.effects import describe_effect
+from ..._nonparametric.arms import GAIN
+from ..._nonparametric.cox import HAZARD_RATIO
+from ..._prediction.effects import CURED, describe_effect
 from ..._prediction.response import describe_response
 from ..._prediction.target import Target
-from ..._warning_kinds import ABOUT_CONVERGENCE, Results
-from ..._warnings import WarningRecord, bearing_on, says_misfit
-from ..._words import listed, short_unit
+from ..._warnings import ABOUT_CONVERGENCE, Results, WarningRecord, bearing_on, says_misfit
 from ..decision import Basis, Decision, decide, results_behind
 from ..report.account import Account, SummaryTable
 from .estimates import BASELINE, RESPONSE_FEATURES

@@ -1,11 +1,10 @@
 """The first part of the full report: every result in a sentence."""
 
-from ..._display import Advice, Block, Caution, Heading, qualifier
+from ..._display import Advice, Block, Caution, Heading, listed, qualifier
 from ..._hypotheses.bayes_factor import describe_odds
 from ..._hypotheses.likelihood_ratio import describe_likelihood_ratio
 from ..._intervals import SIGNIFICANCE_LEVEL
 from ..._nonparametric.results import can_reject
-from ..._words import listed
 from ..evidence import Evidence
 from .account import Account
 from .conclusion import sentence

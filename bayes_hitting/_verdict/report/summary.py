@@ -3,14 +3,13 @@
 import pandas as pd
 
 from ..._api.internals import code_of
-from ..._display import Block, Caution, Code, Heading, p_value
+from ..._display import Block, Caution, Code, Heading, listed, p_value
 from ..._errors import counted
 from ..._intervals import SIGNIFICANCE_LEVEL
-from ..._nonparametric.hazard_ratios import HAZARD_RATIO
+from ..._nonparametric.cox import HAZARD_RATIO
 from ..._nonparametric.results import ModelFreeEffect
 from ..._specification.covariates import bare_name, plain_name
-from ..._warning_kinds import ABOUT_CONVERGENCE
-from ..._words import listed
+from ..._warnings import ABOUT_CONVERGENCE
 from ..evidence import Evidence
 from .account import Account, SummaryTable
 from .conclusion import conclusion_in_words, reason
