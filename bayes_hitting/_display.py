@@ -212,11 +212,6 @@ def without_warnings(result: Result) -> list[Block]:
     return [heading, *rest]
 
 
-def tables_of(result: Displayed) -> list[Block]:
-    """Return the part of a result that a longer report quotes."""
-    return result._tables()
-
-
 @dataclass(frozen=True)
 class Words:
     cause: str = "the intervention"  # whose effect is in question

@@ -7,39 +7,14 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from enum import Flag, StrEnum, auto
+from enum import StrEnum
 from typing import Any, Protocol, Self, TypeVar
 
 from ._errors import ResultWarning, printable
 
 
-class Results(Flag):
-    """What a warning can bear on. Whatever is computed from a fit inherits that fit's warnings."""
-
-    MODEL_FREE = auto()  # the test and the estimates that need no model
-    ESTIMATE = auto()  # the MLE or the MAP
-    LIKELIHOOD_RATIO_TEST = auto()
-    POSTERIOR = auto()
-    PARAMETERS = auto()  # the parameters themselves, rather than the effect that they imply
-    BAYES_FACTOR = auto()
-    CHECK = auto()
-    PREDICTION = auto()  # an effect, a response, a prediction or a life
-
-    OF_DRAWS = POSTERIOR | PARAMETERS | BAYES_FACTOR
-    OF_MODEL = ESTIMATE | LIKELIHOOD_RATIO_TEST | OF_DRAWS | CHECK | PREDICTION
-    ALL = OF_MODEL | MODEL_FREE
-
-
 class Kind(StrEnum):
     """What a warning is about. Programs and saved fits hold these values, so they never change."""
-
-    bears_on: Results
-
-    def __new__(cls, value: str, bears_on: Results = Results.ALL) -> Self:
-        kind = str.__new__(cls, value)
-        kind._value_ = value
-        kind.bears_on = bears_on
-        return kind
 
     # How a table was understood.
     COMPETING_EVENTS = "competing_events"
@@ -57,57 +32,57 @@ class Kind(StrEnum):
     # Spike trains.
     DUPLICATE_EVENTS = "duplicate_events"
     OVERLAPPING_WINDOWS = "overlapping_windows"
-    UNSTEADY_BASELINE = "unsteady_baseline", Results.MODEL_FREE
-    NO_BASELINE = "no_baseline", Results.MODEL_FREE
-    LATER_PHASE = "later_phase", Results.MODEL_FREE
+    UNSTEADY_BASELINE = "unsteady_baseline"
+    NO_BASELINE = "no_baseline"
+    LATER_PHASE = "later_phase"
 
     # The methods that need no model.
-    FEW_EVENTS = "few_events", Results.MODEL_FREE
-    COARSE_TIMES = "coarse_times", Results.MODEL_FREE
-    EVENTS_AT_INTERVENTION = "events_at_intervention", Results.MODEL_FREE
-    NO_HAZARD_RATIO = "no_hazard_ratio", Results.MODEL_FREE
-    MONOTONE_LIKELIHOOD = "monotone_likelihood", Results.MODEL_FREE
-    NO_RESTRICTED_MEANS = "no_restricted_means", Results.MODEL_FREE
-    UNUSABLE_HORIZON = "unusable_horizon", Results.MODEL_FREE
-    INCOMPLETE_ADJUSTMENT = "incomplete_adjustment", Results.MODEL_FREE
+    FEW_EVENTS = "few_events"
+    COARSE_TIMES = "coarse_times"
+    EVENTS_AT_INTERVENTION = "events_at_intervention"
+    NO_HAZARD_RATIO = "no_hazard_ratio"
+    MONOTONE_LIKELIHOOD = "monotone_likelihood"
+    NO_RESTRICTED_MEANS = "no_restricted_means"
+    UNUSABLE_HORIZON = "unusable_horizon"
+    INCOMPLETE_ADJUSTMENT = "incomplete_adjustment"
 
     # The model.
     ROUNDED_TIMES = "rounded_times"
-    MISFIT = "misfit", Results.OF_MODEL
-    FAILED_CHECK = "failed_check", Results.OF_MODEL
-    DISAGREEMENT = "disagreement", Results.OF_MODEL
-    DISTRIBUTION_RULED_OUT = "distribution_ruled_out", Results.OF_MODEL
-    NO_DISTRIBUTION_FITS = "no_distribution_fits", Results.OF_MODEL
-    NUMERICAL_ERROR = "numerical_error", Results.OF_MODEL
-    LARGE_BACKGROUND = "large_background", Results.PARAMETERS
+    MISFIT = "misfit"
+    FAILED_CHECK = "failed_check"
+    DISAGREEMENT = "disagreement"
+    DISTRIBUTION_RULED_OUT = "distribution_ruled_out"
+    NO_DISTRIBUTION_FITS = "no_distribution_fits"
+    NUMERICAL_ERROR = "numerical_error"
+    LARGE_BACKGROUND = "large_background"
 
     # Maxima and tests.
-    NOT_CONVERGED = "not_converged", Results.ESTIMATE
-    BOUNDARY = "boundary", Results.ESTIMATE
-    WEAKLY_IDENTIFIED = "weakly_identified", Results.ESTIMATE
-    SECOND_MAXIMUM = "second_maximum", Results.ESTIMATE
-    INTERVAL_NOT_FOUND = "interval_not_found", Results.ESTIMATE
-    UNRELIABLE_TEST = "unreliable_test", Results.LIKELIHOOD_RATIO_TEST
-    FAILED_REFITS = "failed_refits", Results.LIKELIHOOD_RATIO_TEST
-    MISSPECIFIED_STUDY = "misspecified_study", Results.LIKELIHOOD_RATIO_TEST
+    NOT_CONVERGED = "not_converged"
+    BOUNDARY = "boundary"
+    WEAKLY_IDENTIFIED = "weakly_identified"
+    SECOND_MAXIMUM = "second_maximum"
+    INTERVAL_NOT_FOUND = "interval_not_found"
+    UNRELIABLE_TEST = "unreliable_test"
+    FAILED_REFITS = "failed_refits"
+    MISSPECIFIED_STUDY = "misspecified_study"
 
     # Sampling.
-    DIVERGENCES = "divergences", Results.OF_DRAWS
-    R_HAT = "r_hat", Results.OF_DRAWS
-    LOW_ESS = "low_ess", Results.OF_DRAWS
-    MISSED_MODE = "missed_mode", Results.OF_DRAWS
-    SEVERAL_MODES = "several_modes", Results.OF_DRAWS
-    FITTED_TIES = "fitted_ties", Results.OF_DRAWS
-    PRIOR_CONFLICT = "prior_conflict", Results.OF_DRAWS
-    UNUSED_PRIOR = "unused_prior", Results.OF_DRAWS
-    IMPRECISE_EVIDENCE = "imprecise_evidence", Results.BAYES_FACTOR
-    UNRELIABLE_LOO = "unreliable_loo", Results.POSTERIOR
+    DIVERGENCES = "divergences"
+    R_HAT = "r_hat"
+    LOW_ESS = "low_ess"
+    MISSED_MODE = "missed_mode"
+    SEVERAL_MODES = "several_modes"
+    FITTED_TIES = "fitted_ties"
+    PRIOR_CONFLICT = "prior_conflict"
+    UNUSED_PRIOR = "unused_prior"
+    IMPRECISE_EVIDENCE = "imprecise_evidence"
+    UNRELIABLE_LOO = "unreliable_loo"
 
     # Predictions.
-    EXTRAPOLATION = "extrapolation", Results.PREDICTION
-    CURE_NOT_IDENTIFIED = "cure_not_identified", Results.PREDICTION
-    RESPONSE_FROM_MODEL_ALONE = "response_from_model_alone", Results.PREDICTION
-    TOO_FEW_UNITS = "too_few_units", Results.PREDICTION
+    EXTRAPOLATION = "extrapolation"
+    CURE_NOT_IDENTIFIED = "cure_not_identified"
+    RESPONSE_FROM_MODEL_ALONE = "response_from_model_alone"
+    TOO_FEW_UNITS = "too_few_units"
 
 
 # The gravest first.
@@ -120,7 +95,13 @@ ABOUT_CONVERGENCE = (
 )
 
 
-_MISFITS = (Kind.MISFIT, Kind.FAILED_CHECK, Kind.DISAGREEMENT, Kind.DISTRIBUTION_RULED_OUT)
+_MISFITS = (
+    Kind.MISFIT,
+    Kind.FAILED_CHECK,
+    Kind.DISAGREEMENT,
+    Kind.DISTRIBUTION_RULED_OUT,
+    Kind.NO_DISTRIBUTION_FITS,
+)
 
 
 class WarningRecord(str):
@@ -140,7 +121,6 @@ class WarningRecord(str):
     fact: str
     advice: str
     is_note: bool
-    bears_on: Results
 
     def __new__(
         cls,
@@ -148,35 +128,20 @@ class WarningRecord(str):
         fact: str,
         advice: str = "",
         is_note: bool = False,
-        bears_on: Results | None = None,
     ) -> Self:
         record = super().__new__(cls, f"{fact} {advice}" if advice else fact)
         record.kind = kind
         record.fact = fact
         record.advice = advice
         record.is_note = is_note
-        record.bears_on = bears_on or kind.bears_on
         return record
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.kind, self.fact, self.advice, self.is_note, self.bears_on)
-
-
-def about(results: Results, record: WarningRecord) -> WarningRecord:
-    """Return a copy of a warning that bears on other results than its kind usually does."""
-    return WarningRecord(record.kind, record.fact, record.advice, record.is_note, results)
+        return type(self), (self.kind, self.fact, self.advice, self.is_note)
 
 
 def prefixed(prefix: str, records: Iterable[WarningRecord]) -> list[WarningRecord]:
-    return [
-        WarningRecord(x.kind, f"{prefix}: {x.fact}", x.advice, x.is_note, x.bears_on)
-        for x in records
-    ]
-
-
-def bearing_on(results: Results, records: Iterable[WarningRecord]) -> list[WarningRecord]:
-    """Return the warnings that bear on any of these results."""
-    return [record for record in records if record.bears_on & results]
+    return [WarningRecord(x.kind, f"{prefix}: {x.fact}", x.advice, x.is_note) for x in records]
 
 
 def without_notes(records: Iterable[WarningRecord]) -> list[WarningRecord]:

@@ -12,35 +12,37 @@ from matplotlib import ticker as _ticker
 from scipy import special as _special
 
 from . import _errors
-from ._api import comparison as _fit_table
+from ._api import comparison as _comparison
+from ._api.estimate import BaseEstimate as _BaseEstimate
+from ._api.estimate import Estimate as _Estimate
+from ._api.fit import Fit as _Fit
+from ._api.posterior import Posterior as _Posterior
+from ._diagnostics.fit_check import Check as _Check
 from ._laws import numerics as _numerics
 from ._laws import wiener as _wiener
 from ._life_tests import life_plot as _life_plot
-from ._life_tests import probability_plot as _probability
-from ._maintenance import plots as _failures
+from ._life_tests import probability_plot as _probability_plot
+from ._life_tests import survival_plot as _survival_plot
+from ._life_tests.model import LifeTestModel as _LifeTestModel
+from ._life_tests.stresses import Stresses as _Stresses
+from ._maintenance import plots as _maintenance_plots
+from ._maintenance.model import MaintenanceModel as _MaintenanceModel
 from ._plots import arms as _arms
-from ._plots import designs as _designs
 from ._plots import drawing as _draw
 from ._plots import fits as _data
 from ._plots import predictive as _predictive
-from ._plots import response as _response
-from ._spike_trains import screen_plots as _heat_map
-from ._spike_trains import screen_plots as _population
+from ._plots.pairs import PairPlots as _PairPlots
+from ._prediction.predictions import Prediction as _Prediction
+from ._spike_trains import screen_plots as _screen_plots
+from ._spike_trains.model import TrainModel as _TrainModel
+from ._spike_trains.plots import TrainPlots as _TrainPlots
 from ._verdict.verdict import Verdict as _Verdict
-from ._verdict.verdict import evidence_of as _evidence_of
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-    from ._api.estimate import Estimate
-    from ._api.posterior import Posterior
-    from ._diagnostics.fit_check import Check
-    from ._laws.wiener import HittingTimes
-    from ._life_tests.stresses import Stresses
-    from ._prediction.predictions import Prediction
 
 __all__ = [
     "bayes_factor_curve",
@@ -62,14 +64,37 @@ __all__ = [
 ]
 
 
-def _expect(result: object, source: str, *kinds: str) -> None:
-    if type(result).__name__ not in kinds:
+def _expect(result: object, source: str, kind: Any) -> None:
+    if not isinstance(result, kind):
         raise _errors.InputError(f"This plot takes {source}, not {type(result).__name__}.")
 
 
-def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
+def _fit_in(result: "_Fit | _Verdict") -> _Fit:
+    """Return the fit itself, or the one that a verdict shows."""
+    _expect(result, "the result of sample(), mle(), map() or verdict()", _Fit | _Verdict)
+    if isinstance(result, _Verdict):
+        return result._account.found.shown.fit
+    return result
+
+
+def _refuse_segments(fit: object) -> None:
+    if not isinstance(fit, _Fit):
+        return
+    if isinstance(fit.model, _LifeTestModel):
+        raise _errors.InputError("Segments have no such plot. Use plots.survival or plots.life.")
+    if isinstance(fit.model, _MaintenanceModel):
+        raise _errors.InputError("Maintained units have no such plot. Use plots.failures.")
+
+
+def _plots_of_pairs(fit: _Fit) -> _PairPlots:
+    _refuse_segments(fit)
+    return _TrainPlots(fit) if isinstance(fit.model, _TrainModel) else _PairPlots(fit)
+
+
+def joint(fit: "_Posterior | _Estimate", ax: "Axes | None" = None) -> "Axes":
     """Draw the pairs over the fitted density: of (S, R) if stationary, otherwise of R given S."""
-    _expect(fit, "the result of sample(), mle() or map()", "Posterior", "Estimate")
+    _refuse_segments(fit)
+    _expect(fit, "the result of sample(), mle() or map()", _Posterior | _Estimate)
     s, r, density, is_joint, rows, note = _data.fitted_density(fit)
     ax = _draw.axes(ax, xlabel="time before the intervention, s", ylabel="time after it, r")
     top = _np.nanquantile(density, 0.995)
@@ -96,7 +121,7 @@ def joint(fit: "Posterior | Estimate", ax: "Axes | None" = None) -> "Axes":
 
 
 def survival(
-    posterior: "Posterior | Estimate | _Verdict | Mapping[Any, Estimate | Posterior]",
+    posterior: "_Fit | _Verdict | Mapping[Any, _Fit]",
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw survival with and without the intervention, as observed and as fitted.
@@ -113,22 +138,23 @@ def survival(
     maintained units, use `failures`.
     """
     if isinstance(posterior, _abc.Mapping):
-        _fit_table.check_comparable(posterior)
-        return _designs.plots_for(next(iter(posterior.values()))).rivals(
-            _named_fits((posterior,)), ax
-        )
-    _expect(posterior, "a fit, a dict of fits or a verdict", "Posterior", "Estimate", "Verdict")
+        _comparison.check_comparable(posterior)
+        named = _named_fits((posterior,))
+        if isinstance(named[0][1].model, _LifeTestModel):
+            return _survival_plot.draw_rivals(named, ax)
+        return _plots_of_pairs(named[0][1]).rivals(named, ax)
+    fit = _fit_in(posterior)
+    if isinstance(fit.model, _LifeTestModel):
+        return _survival_plot.draw_survival(fit, ax)
+    plots = _plots_of_pairs(fit)
     if isinstance(posterior, _Verdict):
-        found = _evidence_of(posterior)
-        if found.spec.design.has_intervention:
-            return _arms.draw_verdict(posterior, ax)
-        posterior = found.to_display.fit
-    return _designs.plots_for(posterior).survival(ax)
+        return _arms.draw_verdict(posterior._account.found, ax)
+    return plots.survival(ax)
 
 
 def life(
-    fit: "Posterior | Estimate | _Verdict",
-    at: "Stresses" = None,
+    fit: "_Fit | _Verdict",
+    at: _Stresses = None,
     stress: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
@@ -145,64 +171,64 @@ def life(
     return _life_plot.draw_life(*_life_test(fit, at), stress, ax)
 
 
-def probability(
-    fit: "Posterior | Estimate | _Verdict", at: "Stresses" = None, ax: "Axes | None" = None
-) -> "Axes":
+def probability(fit: "_Fit | _Verdict", at: _Stresses = None, ax: "Axes | None" = None) -> "Axes":
     """Draw a life test's probability plot, on which the fit's distribution is a straight line.
 
     Each stress has its failures, its line and a 95% band, and `at` adds the use stress. With steps,
     or more than ten levels, the failures are drawn at their equivalent times at one stress.
     For a verdict it draws the best distribution.
     """
-    return _probability.draw_probability(*_life_test(fit, at), ax)
+    return _probability_plot.draw_probability(*_life_test(fit, at), ax)
 
 
-def failures(fit: "Posterior | Estimate | _Verdict", ax: "Axes | None" = None) -> "Axes":
+def failures(fit: "_Fit | _Verdict", ax: "Axes | None" = None) -> "Axes":
     """Draw the fitted mean number of failures of maintained units, and Nelson and Aalen's estimate.
 
     The fitted curve adds up the failure rate that the model gives each unit under observation, from
     that unit's own repairs and services. Both have pointwise 95% bands, but a point estimate has
     none. For a verdict it draws the best distribution.
     """
-    return _failures.draw_failures(_life_test(fit, None)[0], ax)
+    fit = _fit_in(fit)
+    _expect(fit.model, "maintained units, from Model.from_segments with action=", _MaintenanceModel)
+    return _maintenance_plots.draw_failures(fit, ax)
 
 
-def _life_test(fit: Any, at: "Stresses") -> tuple["Posterior | Estimate", "Stresses"]:
+def _life_test(result: "_Fit | _Verdict", at: _Stresses) -> tuple[_Fit, _Stresses]:
     """Return the fit to draw and the use stress, which by default is a verdict's own."""
-    calls = "the result of sample(), mle(), map() or verdict()"
-    _expect(fit, calls, "Posterior", "Estimate", "Verdict")
-    if not isinstance(fit, _Verdict):
-        return fit, at
-    found = _evidence_of(fit)
-    return found.to_display.fit, found.question.at if at is None else at
+    fit = _fit_in(result)
+    _expect(fit.model, "a life test, from Model.from_segments with no action=", _LifeTestModel)
+    if at is None and isinstance(result, _Verdict):
+        return fit, result._account.found.question.at
+    return fit, at
 
 
-def prediction(predicted: "Prediction", ax: "Axes | None" = None) -> "Axes":
+def prediction(predicted: _Prediction, ax: "Axes | None" = None) -> "Axes":
     """Draw a unit's survival with and without the intervention, with credible intervals.
 
     For several units it draws the first ten, with bands if there are at most four.
     """
-    _expect(predicted, "the result of predict()", "Prediction")
+    _expect(predicted, "the result of predict()", _Prediction)
     return _predictive.draw_survival(predicted, ax)
 
 
-def hazard(predicted: "Prediction") -> "Figure":
+def hazard(predicted: _Prediction) -> "Figure":
     """Draw the hazards with and without the intervention, and their ratio over time.
 
     For scheduled pairs a dashed line and a grey band give Cox's constant ratio, if there is one.
     Several units are drawn as in `prediction`.
     """
-    _expect(predicted, "the result of predict()", "Prediction")
+    _expect(predicted, "the result of predict()", _Prediction)
     return _predictive.draw_hazards(predicted)
 
 
-def effect(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
+def effect(posterior: _Posterior, ax: "Axes | None" = None) -> "Axes":
     """Draw the drift ratio's posterior against its prior, at the covariates' reference values.
 
     With `cure=True` it draws the restricted time gained by the treated units instead.
     """
-    _expect(posterior, "the result of sample()", "Posterior")
-    if _data.can_cure(posterior):
+    _refuse_segments(posterior)
+    _expect(posterior, "the result of sample()", _Posterior)
+    if posterior._spec.family.can_cure:
         densities = _data.densities_of_time_gained(posterior)
         ax = _draw.axes(
             ax, xlabel=f"time gained within {densities.columns.name:g}", ylabel="density"
@@ -219,25 +245,23 @@ def effect(posterior: "Posterior", ax: "Axes | None" = None) -> "Axes":
     ax.axvline(no_effect, color=_draw.GREY, lw=1, ls=":", label="no effect")
     ax.margins(x=0)
     ax.set_ylim(bottom=0)
-    if not _data.can_cure(posterior):
+    if not posterior._spec.family.can_cure:
         _draw.plain_log_axis(ax.xaxis)
     ax.legend(frameon=False)
     return ax
 
 
-def response(fit: "Posterior | Estimate | _Verdict", ax: "Axes | None" = None) -> "Axes":
+def response(fit: "_Fit | _Verdict", ax: "Axes | None" = None) -> "Axes":
     """Draw the drift ratio over time, with its 95% band and the latency.
 
     For whole trains the dots are the observed rate over its baseline, and two more panels show the
     raster and the histogram of the events. For a verdict on trains it shades the phases that the
     verdict reports, in place of the model's latency.
     """
-    _expect(
-        fit, "the result of sample(), mle(), map() or verdict()", "Posterior", "Estimate", "Verdict"
-    )
+    plots = _plots_of_pairs(_fit_in(fit))
     if isinstance(fit, _Verdict):
-        return _response.draw_verdict(fit, ax)
-    return _response.draw_fit(fit, fit.response(), ax)
+        return plots.response_of_verdict(fit._account.found, ax)
+    return plots.response(None, ax)
 
 
 def population(
@@ -252,17 +276,17 @@ def population(
     With `kind="heatmap"`, each unit with such a row is a line: its rate less its baseline, over its
     largest such change. There is a panel for each condition, and the first panel is returned.
     """
-    _expect(table, "the result of bh.screen()", "DataFrame")
+    _expect(table, "the result of bh.screen()", _pd.DataFrame)
     _errors.check_choice("kind", kind, ("bars", "heatmap"))
-    _population.check_columns(table)
-    draw = _heat_map.draw_heat_map if kind == "heatmap" else _population.draw_population
+    _screen_plots.check_columns(table)
+    draw = _screen_plots.draw_heat_map if kind == "heatmap" else _screen_plots.draw_population
     return draw(table, _errors.check_probability("level", level), ax)
 
 
-def residuals(check: "Check") -> "Figure":
+def residuals(check: _Check) -> "Figure":
     """Draw how far the residuals' CDF is from uniform, within the model's pointwise 95% band."""
-    _expect(check, "the result of posterior.check()", "Check")
-    curves = _data.residual_curves(check)
+    _expect(check, "the result of posterior.check()", _Check)
+    curves = check._curves
     figure, axes = _draw.panels(1, len(curves), (4.2, 3.4))
     for ax, (name, curve) in zip(axes, curves.items(), strict=True):
         distance, pvalue = check.table.loc[name]
@@ -279,9 +303,9 @@ def residuals(check: "Check") -> "Figure":
     return figure
 
 
-def profile(estimate: "Estimate", name: str = "drift_ratio", ax: "Axes | None" = None) -> "Axes":
+def profile(estimate: _BaseEstimate, name: str = "drift_ratio", ax: "Axes | None" = None) -> "Axes":
     """Draw the profile deviance of a parameter or of "drift_ratio", with the 95% cut-off."""
-    _expect(estimate, "the result of mle()", "Estimate")
+    _expect(estimate, "the result of mle()", _BaseEstimate)
     curve = _data.profile_curve(estimate, name)
     ax = _draw.axes(ax, xlabel=_draw.plain(name), ylabel="twice the fall in log-likelihood")
     ax.plot(curve.index, curve, color=_draw.BLUE, label="profile")
@@ -291,7 +315,7 @@ def profile(estimate: "Estimate", name: str = "drift_ratio", ax: "Axes | None" =
     return ax
 
 
-def estimates(*fits: "Estimate | Posterior | Mapping[Any, Estimate | Posterior]") -> "Figure":
+def estimates(*fits: "_Fit | Mapping[Any, _Fit]") -> "Figure":
     """Draw the estimates of several fits side by side, with 95% intervals.
 
     Give results of `map`, `mle` or `sample`, or one dict of them by name, as `compare` takes. It
@@ -300,7 +324,9 @@ def estimates(*fits: "Estimate | Posterior | Mapping[Any, Estimate | Posterior]"
     named = _named_fits(fits)
     tables = [_data.main_parameters(fit) for _, fit in named]
     shared = [name for name in tables[0].index if all(name in table.index for table in tables)]
-    names = list(dict.fromkeys(shared + [x for _, fit in named for x in _data.coefficients(fit)]))
+    names = list(
+        dict.fromkeys(shared + [x for _, fit in named for x in fit._spec.layout.coefficients])
+    )
     tables = [table.reindex(names) for table in tables]
     across = min(len(names), 5 if len(names) == 5 else 4)
     down = -(-len(names) // across)
@@ -332,7 +358,7 @@ def _named_fits(fits: tuple[Any, ...]) -> list[tuple[str, Any]]:
         names = [str(name) for name in fits[0]]
         fits = tuple(fits[0].values())
     for fit in fits or [None]:
-        _expect(fit, "results of mle(), map() or sample()", "Estimate", "Posterior")
+        _expect(fit, "results of mle(), map() or sample()", _Fit)
     return list(zip(names or _data.labels_of(fits), fits, strict=True))
 
 
@@ -348,7 +374,7 @@ def predictive(idata: Any, group: str = "posterior") -> "Figure":
 
 def bayes_factor_curve(curve: _pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     """Draw the table from `Model.bayes_factor_curve`, with two Monte Carlo errors each way."""
-    _expect(curve, "the result of model.bayes_factor_curve()", "DataFrame")
+    _expect(curve, "the result of model.bayes_factor_curve()", _pd.DataFrame)
     ax = _draw.axes(ax, xlabel="width of the effect prior (default 1)", ylabel=r"log $BF_{10}$")
     ax.errorbar(curve.index, curve["log_bf10"], 2 * curve["se"], fmt="o-", color=_draw.BLUE)
     ax.axhline(0, color=_draw.GREY, lw=1, ls=":")
@@ -357,13 +383,13 @@ def bayes_factor_curve(curve: _pd.DataFrame, ax: "Axes | None" = None) -> "Axes"
 
 
 def paths(
-    law: "HittingTimes",
+    law: _wiener.HittingTimes,
     count: int = 4,
     random_seed: _numerics.Seed = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw paths of the hidden process, lined up at the intervention, and mark S and R on one."""
-    _expect(law, "a HittingTimes law", "HittingTimes")
+    _expect(law, "a HittingTimes law", _wiener.HittingTimes)
     rng = _numerics.generator(random_seed)
     sampled = (_wiener.sample_path(law, rng) for _ in range(_errors.check_count("count", count)))
     drawn = [_pd.Series(positions, times) for times, positions in sampled]

@@ -9,6 +9,7 @@ import pytest
 
 import bayes_hitting as bh
 from bayes_hitting._api.posterior import Posterior
+from bayes_hitting._life_tests.fits import LifeTestPosterior
 
 from .conftest import warnings_allowed
 
@@ -19,8 +20,9 @@ read_table pairs_from_events pairs_from_follow_up segments_from_schedule power s
 simulation_study HittingTimes PerturbedWiener"""
 MAIN_CALLS = {name: operator.attrgetter(name)(bh) for name in FUNCTIONS.split()} | {
     f"Posterior.{name}": getattr(Posterior, name)
-    for name in ("effect", "response", "predict", "life", "check")
+    for name in ("effect", "response", "predict", "check")
 }
+MAIN_CALLS["LifeTestPosterior.life"] = LifeTestPosterior.life
 
 
 @pytest.mark.parametrize("name", MAIN_CALLS)

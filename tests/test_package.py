@@ -2,7 +2,6 @@
 
 import ast
 import os
-import re
 import subprocess
 import sys
 from functools import cache
@@ -16,13 +15,16 @@ import bayes_hitting as bh
 
 PACKAGE = Path(bh.__file__).parent
 # Each may import only those before it, and the helpers at the top.
-LAYERS = [
+CORE = [
     *("_laws", "_data", "_reading", "_nonparametric"),
     *("_designs", "_diffusion", "_families", "_specification"),
     *("_likelihood", "_pymc", "_inference", "_io"),
-    *("_prediction", "_diagnostics", "_hypotheses", "_studies"),
-    *("_api", "_verdict", "_plots", "plots", "_cli"),
+    *("_prediction", "_diagnostics", "_hypotheses", "_planning"),
+    *("_api", "_verdict", "_plots"),
 ]
+STUDIES = ["_spike_trains", "_life_tests", "_maintenance"]
+DOORS = ["_loading", "plots", "_cli"]
+LAYERS = CORE + STUDIES + DOORS
 
 
 def run(code, **environment):
@@ -95,9 +97,16 @@ def imports():
 
 def test_imports_run_one_way():
     graph = imports()
-    model = graph["_api", "model"]
-    model -= {("_verdict", "verdict"), ("_verdict", "evidence")}  # in `Model.verdict`
-    graph["_api", "posterior"].remove(("_api", "model"))  # the type of `Posterior.model`
+    # The doors from `Model`, which open only when they are called.
+    graph["_api", "other_studies"] = {
+        x for x in graph["_api", "other_studies"] if x[0] not in STUDIES
+    }
+    for module, targets in graph.items():
+        if module[-1] == "model" and module[0] in ("_api", *STUDIES):
+            targets -= {x for x in targets if x[0] == "_verdict" or x[-1] in ("account", "verdict")}
+    for fit in ("fit", "posterior", "estimate"):
+        graph["_api", fit].remove(("_api", "model"))  # the type of `fit.model`
+    graph["_life_tests", "specification"].remove(("_life_tests", "level_tests"))
     TopologicalSorter(graph).prepare()
     folders = {module[0] for module in graph if len(module) > 1}
     assert folders - set(LAYERS) == {"datasets"}
@@ -108,6 +117,8 @@ def test_imports_run_one_way():
             forbidden = []
         else:  # a helper that any layer may call
             forbidden = LAYERS[1:]
+        if layer in ("_life_tests", "_maintenance"):
+            forbidden = [*forbidden, "_spike_trains"]
         assert not {target[0] for target in targets} & {*forbidden}, layer
 
 
@@ -118,20 +129,47 @@ def test_every_public_name_has_a_docstring_of_its_own():
         assert not thing.__doc__.startswith(f"{name}("), name  # which a dataclass makes up
 
 
-def test_only_a_designs_own_files_know_which_design_it_is():
-    own = r"_designs/|_data/|_nonparametric/|_studies/screen|_specification/stress_priors\.py"
-    own += r"|_plots/(designs|trains|life_test|life_against_stress|probability)\.py"
-    own += r"|_prediction/extrapolation\.py"
-    telling = r"\b(Trials|Segments|(Train|Segment)Structure)\b|structure\.(trials|segments)\b"
-    telling += r"|\bsegments_of|design\.name (==|!=|in)"
-    for file in PACKAGE.rglob("*.py"):
-        if not re.match(own, file.relative_to(PACKAGE).as_posix()):
-            assert not re.search(telling, ast.unparse(without_docstrings(file))), file
-
-
-def without_docstrings(file):
-    tree = ast.parse(file.read_text(encoding="utf-8"))
+def questions_about_the_study(tree):
+    """Return the code that tells a kind of study by its name, or by a part that only it has."""
+    names = {"trains", "segments", "maintenance"}
+    parts = {"trials", "segments", "maintenance", "stress_priors", "has_intervention", "structure"}
+    found = []
     for node in ast.walk(tree):
-        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-            node.value.value = ""
-    return tree
+        if isinstance(node, ast.Compare) and ast.unparse(node.left).endswith("design.name"):
+            found.append(node)
+        if isinstance(node, ast.Constant) and node.value in names:
+            found.append(node)
+        if isinstance(node, ast.Attribute) and node.attr in parts:
+            found.append(node)
+    return [ast.unparse(node) for node in found]
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "spec.design.name == x",
+        "plots = {'trains': f}",
+        "spec.design.has_intervention",
+        "spec.design.structure.maintenance is None",
+        "spec.stress_priors",
+    ],
+)
+def test_a_question_about_the_study_would_be_seen(code):
+    assert questions_about_the_study(ast.parse(code))
+
+
+def test_the_core_never_asks_which_study_it_has():
+    files = [file for folder in CORE for file in (PACKAGE / folder).rglob("*.py")]
+    asked = {file.name: questions_about_the_study(parsed(file)) for file in files}
+    assert len(files) > 100
+    assert {name: questions for name, questions in asked.items() if questions} == {}
+
+
+def test_the_papers_model_runs_with_no_other_kind_of_study():
+    code = (
+        "import sys, bayes_hitting as bh; model = bh.Model(bh.datasets.motoneurone())\n"
+        "model.verdict(draws=100).details(); bh.compare(model, method='map'); print(*sys.modules)"
+    )
+    folders = {name.split(".")[1] for name in run(code).stdout.split() if "bayes_hitting." in name}
+    assert "_verdict" in folders
+    assert not folders & {*STUDIES}

@@ -10,9 +10,7 @@ import pytest
 import bayes_hitting as bh
 from bayes_hitting._warnings import (
     Kind,
-    Results,
     WarningRecord,
-    bearing_on,
     marked,
     restored_warning,
 )
@@ -46,20 +44,15 @@ def test_a_warning_about_the_input_stays_with_every_result(data, tmp_path):
     assert all(warnings[0].kind == "competing_events" for warnings in kept)
 
 
-def test_a_warning_knows_what_it_bears_on_and_stays_a_string(pairs):
+def test_a_result_carries_its_datas_warnings_and_its_own_as_strings(pairs):
     table = pairs[:40].assign(age=[*range(39), 999])
     with warnings_allowed():
         model = bh.Model(table, drift="age")
         verdict = model.verdict(draws=100, random_seed=1)
         free = model.model_free_test()
-
-    def bearing_of(kind):
-        return of_kind(kind, verdict)[0].bears_on
-
-    assert bearing_of("covariate_outlier") == Results.ALL
-    assert bearing_of("low_ess") == Results.OF_DRAWS
-    assert free.warnings == bearing_on(Results.MODEL_FREE, verdict.warnings)
-    assert len(free.warnings) == 1
+    assert [x.kind for x in free.warnings] == ["covariate_outlier"]
+    assert {"covariate_outlier", "low_ess"} <= {x.kind for x in verdict.warnings}
+    assert not of_kind("low_ess", verdict.estimate)
 
     again = pickle.loads(pickle.dumps(verdict.warnings))
     assert [(x, vars(x)) for x in again] == [(x, vars(x)) for x in verdict.warnings]

@@ -1,7 +1,7 @@
 """Models side by side, in one table."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -24,23 +24,10 @@ from .._progress import activity
 from .._specification.priors import warnings_about_unused_priors
 from .._specification.specification import Specification
 from .._warnings import Kind, WarningRecord, marked, prefixed, says_misfit, warn
-from .estimate import Estimate
-from .internals import (
-    Fit,
-    centre_of,
-    draws_of,
-    draws_or_maximum_of,
-    fit_check_of,
-    quick_mle,
-    specification_of,
-)
+from .estimate import BaseEstimate
+from .fit import Fit
 from .model import Model
-from .posterior import Posterior
-
-if TYPE_CHECKING:
-    from .estimate import Estimate
-    from .posterior import Posterior
-
+from .posterior import BasePosterior
 
 _METHODS = ("nuts", "map", "mle")
 _OF_LOO = ["elpd_loo", "elpd_loo_se"]
@@ -49,7 +36,7 @@ _CRITERIA = ["parameters", "loglik", "aic", "bic", "pvalue", "log_evidence", "lo
 
 
 def compare(
-    model: Model | Mapping[Any, "Estimate | Posterior"],
+    model: Model | Mapping[Any, Fit],
     *,
     method: str = "nuts",
     random_seed: Seed = None,
@@ -107,13 +94,11 @@ def compare(
     >>> bh.compare({"MAP": model.map(), "MLE": model.mle()})["drift_ratio"].round(1).tolist()
     [2.5, 3.0]
     """
-    # These load Numba and ArviZ.
-
     check_choice("method", method, _METHODS)
     if isinstance(model, Mapping):
         if sampling or method != "nuts":
             raise InputError("These fits are made already. Leave out method= and the settings.")
-        return table_of_fits(model, have_warned=True)
+        return _table_of_fits(model, have_warned=True)
     if not isinstance(model, Model):
         raise InputError(
             f"compare takes a Model, or fits in a dict such as {{'free': a.map(), 'equal': "
@@ -122,30 +107,25 @@ def compare(
     with activity("Comparing the models", sampling.get("progressbar", True)):
         settings = model._settings(generator(random_seed), quietly(sampling))
         if method == "nuts":
-            return table_of_posteriors(model, settings)
-        return table_of_maxima(model, with_prior=method == "map")
+            return _table_of_posteriors(model, settings)
+        return _table_of_maxima(model, with_prior=method == "map")
 
 
 def _variants(model: Model) -> dict[str, Model]:
-    spec = specification_of(model)
-    return {
-        name: Model._from_specification(spec.with_family(family))
-        for name, family in spec.family.rivals().items()
-        if family.changes_nothing
-        or family.arguments.variance in (None, *spec.design.restrictions.variances)
-    }
+    spec = model._spec
+    return {name: model._of(spec.with_family(x)) for name, x in spec.variants().items()}
 
 
-def table_of_maxima(model: Model, with_prior: bool) -> pd.DataFrame:
-    refuse_if_bayesian_only(specification_of(model), "A point estimate")
-    fits = {
-        name: Estimate(find_maximum(likelihood_of(specification_of(x)), with_prior, by_pymc=False))
-        for name, x in _variants(model).items()
-    }
-    return table_of_fits(fits, have_warned=False)
+def _table_of_maxima(model: Model, with_prior: bool) -> pd.DataFrame:
+    refuse_if_bayesian_only(model._spec, "A point estimate")
+    fits = {}
+    for name, variant in _variants(model).items():
+        maximum = find_maximum(likelihood_of(variant._spec), with_prior, by_pymc=False)
+        fits[name] = variant._as_estimate(maximum)
+    return _table_of_fits(fits, have_warned=False)
 
 
-def table_of_posteriors(model: Model, settings: Settings) -> pd.DataFrame:
+def _table_of_posteriors(model: Model, settings: Settings) -> pd.DataFrame:
     fits = {}
     rows = {}
     for name, variant in _variants(model).items():
@@ -158,45 +138,42 @@ def table_of_posteriors(model: Model, settings: Settings) -> pd.DataFrame:
     columns = ["loglik", "aic", "pvalue", "log_evidence", "log_evidence_se", "probability"]
     added = pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
 
-    spec = specification_of(model)
-    has_question = spec.identifies_effect or not spec.design.has_intervention
-    if has_question and added["log_evidence"].notna().all():
+    if model._spec.identifies_effect and added["log_evidence"].notna().all():
         # The probabilities assume that one of the models is right.
         best = str(added["log_evidence"].idxmax())
-        checked = fit_check_of(fits[best], DEFAULT_REPLICATES, settings.rng)
+        checked = fits[best]._checked(Replicates(DEFAULT_REPLICATES, settings.rng))
         fits[best] = with_outcome_of(checked, fits[best])
         if checked.passed:
             added["probability"] = softmax(added["log_evidence"].to_numpy())
     added.loc[[name for name, fit in fits.items() if says_misfit(fit.warnings)], "pvalue"] = np.nan
 
-    table = table_of_fits(fits, have_warned=False)
+    table = _table_of_fits(fits, have_warned=False)
     table[columns] = added
     table[_OF_LOO] = table.reindex(columns=_OF_LOO)  # NaN if it failed
-    if spec.design.has_intervention:
-        return in_order(table)
-    return in_order(table).sort_values("aic", kind="stable")
+    if any(fit._spec.is_null for fit in fits.values()):
+        return _in_order(table)
+    return _in_order(table).sort_values("aic", kind="stable")
 
 
 def _frequentist(
-    posterior: Posterior, rng: np.random.Generator
+    posterior: BasePosterior, rng: np.random.Generator
 ) -> tuple[dict[str, float], list[WarningRecord]]:
-    spec = specification_of(posterior)
+    spec = posterior._spec
     if spec.is_bayesian_only:
         return {}, []
-    maximum = quick_mle(posterior.model)
+    maximum = posterior.model._quick_mle()
     row = {"loglik": maximum.loglik, "aic": maximum.aic}
-    is_null = spec.design.has_intervention and spec.family.changes_nothing
-    if spec.has_null and not is_null:
+    if spec.has_null and not spec.is_null:
         test = likelihood_ratio_test(spec, None, None, None, Replicates(_REPLICATES, rng))
         row["pvalue"] = test.pvalue
     return row, maximum._own_warnings
 
 
 def _evidence(
-    posterior: Posterior, rng: np.random.Generator
+    posterior: BasePosterior, rng: np.random.Generator
 ) -> tuple[dict[str, float], list[WarningRecord]]:
     try:
-        evidence = bridge_sampling(draws_of(posterior), rng)
+        evidence = bridge_sampling(posterior._draws, rng)
     except (ValueError, ArithmeticError) as error:
         fact = "The marginal likelihood could not be computed, and so there is no probability."
         return {}, [WarningRecord(Kind.IMPRECISE_EVIDENCE, fact, str(error))]
@@ -206,31 +183,31 @@ def _evidence(
 _CRITERIA += ["probability", "elpd_loo", "elpd_loo_se", "elpd_diff", "dse"]
 
 
-def table_of_fits(fits: Mapping[Any, Fit], have_warned: bool) -> pd.DataFrame:
+def _table_of_fits(fits: Mapping[Any, Fit], have_warned: bool) -> pd.DataFrame:
     """Return the table. `have_warned` says that the fits issued their own warnings."""
     check_comparable(fits)
-    first = specification_of(next(iter(fits.values())))
+    first = next(iter(fits.values()))._spec
     of_data = first.warnings()
-    has_several_thresholds = len({specification_of(x).family.threshold for x in fits.values()}) > 1
+    has_several_thresholds = len({x._spec.family.threshold for x in fits.values()}) > 1
     rows = []
     loos = {}
     warnings = []
     issued = []
     for position, (name, fit) in enumerate(fits.items()):
-        spec = specification_of(fit)
+        spec = fit._spec
         own = [warning for warning in fit.warnings if warning not in of_data]
         if have_warned:
             issued += prefixed(str(name), own)
-        if isinstance(fit, Posterior):
+        if isinstance(fit, BasePosterior):
             row = _posterior_means(fit)
-            loo, of_loo = _loo_with_warnings(draws_of(fit))
+            loo, of_loo = _loo_with_warnings(fit._draws)
             own += of_loo
             if loo is not None:
                 loos[position] = loo
         else:
+            assert isinstance(fit, BaseEstimate)
             row = _point_estimates(fit)
-        is_null = spec.design.has_intervention and spec.family.changes_nothing
-        if not is_null and draws_or_maximum_of(fit).density is not None:
+        if not spec.is_null and fit._source.density is not None:
             own += warnings_about_unused_priors(spec)
         if has_several_thresholds:  # which set the unit of the drifts and variances
             row["threshold"] = spec.family.threshold
@@ -245,13 +222,13 @@ def table_of_fits(fits: Mapping[Any, Fit], have_warned: bool) -> pd.DataFrame:
             "elpd_diff": best.elpd - loo.elpd,
             "dse": _compat.error_of_sum(best.by_row - loo.by_row, first.rows.counts),
         }
-    table = in_order(pd.DataFrame(rows, pd.Index(list(fits), name="model", tupleize_cols=False)))
+    table = _in_order(pd.DataFrame(rows, pd.Index(list(fits), name="model", tupleize_cols=False)))
     warn(*(warning for warning in warnings if warning not in issued))
     table.attrs["warnings"] = of_data + warnings
     return table
 
 
-def in_order(table: pd.DataFrame) -> pd.DataFrame:
+def _in_order(table: pd.DataFrame) -> pd.DataFrame:
     estimates = [name for name in table if name not in _CRITERIA]
     estimates.sort(key=lambda name: not name.startswith("drift_ratio"))  # which rivals share
     return table[estimates + [name for name in _CRITERIA if name in table]]
@@ -273,18 +250,18 @@ def _loo_with_warnings(draws: Draws) -> tuple[_compat.Loo | None, list[WarningRe
     return loo, [WarningRecord(Kind.UNRELIABLE_LOO, fact, "Look for outliers.")]
 
 
-def _posterior_means(posterior: Posterior) -> dict[str, float]:
-    draws = draws_of(posterior)
+def _posterior_means(posterior: BasePosterior) -> dict[str, float]:
+    draws = posterior._draws
     return _values(draws.spec, draws.flat)
 
 
-def _point_estimates(estimate: Estimate) -> dict[str, float]:
+def _point_estimates(estimate: BaseEstimate) -> dict[str, float]:
     if not estimate.converged:
         return {}
     criteria = {"loglik": estimate.loglik, "aic": estimate.aic, "bic": estimate.bic}
     if not np.isnan(estimate.log_evidence):
         criteria["log_evidence"] = estimate.log_evidence
-    return _values(specification_of(estimate), centre_of(estimate)[None]) | criteria
+    return _values(estimate._spec, estimate._theta[None]) | criteria
 
 
 def _values(spec: Specification, theta: Array) -> dict[str, float]:
@@ -292,8 +269,8 @@ def _values(spec: Specification, theta: Array) -> dict[str, float]:
     names = list(spec.layout.listed)
     if spec.family.is_curve:
         names = [name for name in names if name not in spec.family.drift_ratios]
-    elif spec.design.has_intervention:
-        names += spec.family.drift_ratios
+    else:
+        names += spec.drift_ratios
     return {name: float(spec.layout.value(name, theta).mean()) for name in names}
 
 
@@ -301,15 +278,16 @@ def check_comparable(fits: Mapping[Any, Fit]) -> None:
     if not fits:
         raise InputError("There are no fits to compare. Give a dict of them, by name.")
     for name, fit in fits.items():
-        if not isinstance(fit, Estimate | Posterior):
+        if not isinstance(fit, Fit):
             raise InputError(
                 f"{shown(name)} is a {type(fit).__name__}, but compare takes the results of map(), "
                 "mle() or sample()."
             )
-        centre_of(fit)  # which refuses a fit from S alone
-    (first_name, first), *others = ((name, specification_of(fit)) for name, fit in fits.items())
+        if isinstance(fit, BaseEstimate):
+            fit._require_whole_fit()
+    (first_name, first), *others = ((name, fit._spec) for name, fit in fits.items())
     # Posteriors are compared row by row, so only they need the rows in one order.
-    by_row = any(isinstance(fit, Posterior) for fit in fits.values())
+    by_row = any(isinstance(fit, BasePosterior) for fit in fits.values())
     for name, other in others:
         if difference := _difference(first, other, by_row):
             raise InputError(

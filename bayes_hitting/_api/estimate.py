@@ -2,37 +2,42 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._diagnostics.fit_check import Check, check
 from .._diagnostics.residuals import obvious_misfit
-from .._display import Block, Displayed, Heading, cautions, note_on_unit
+from .._display import Block, Heading, cautions, note_on_unit
 from .._errors import InputError, check_choice, check_probability
+from .._inference.density import Density
 from .._inference.optimize.point_estimate import PointFit
 from .._inference.optimize.profile import profile_intervals
 from .._intervals import DEFAULT_LEVEL, normal_critical_value
 from .._laws.joint import Law
 from .._laws.numerics import Array
-from .._life_tests.life import Life, life
-from .._life_tests.stresses import Stresses
+from .._likelihood.likelihood import likelihood_of
 from .._prediction.predictions import Prediction
+from .._prediction.replicates import Replicates
 from .._prediction.response import Response, response_table, windows_of
 from .._prediction.survival import background_probability
-from .._prediction.target import Target, new_units
+from .._prediction.target import Target
 from .._specification.priors import describe
-from .._specification.specification import Specification
 from .._warnings import Kind, WarningRecord, issue_warnings, warn
+from .fit import Fit
+
+if TYPE_CHECKING:
+    from .model import Model
 
 # With more rows than this, profiling is slow and adds little to the Wald interval.
 _PROFILE_UP_TO = 20_000
 _LIMITS_NOT_FOUND = "Some profile limits could not be found, and are NaN."
 
 
-class Estimate(Displayed):
-    """The result of `Model.mle` or `Model.map`.
+class BaseEstimate(Fit):
+    """What the result of `Model.mle` or `Model.map` has for every kind of study.
 
     Attributes
     ----------
@@ -48,13 +53,15 @@ class Estimate(Displayed):
         in `params` is only where the search stopped.
     converged : bool
         Whether a maximum was found. If not, every figure is NaN.
+    model : Model
+        What was fitted.
     warnings : list of str
         Warnings about this result.
     """
 
-    def __init__(self, fit: PointFit, s_only: bool = False, column_of_s: str = "s") -> None:
+    def __init__(self, model: "Model", fit: PointFit, s_only: bool) -> None:
         self._fit = fit
-        self._column_of_s = column_of_s
+        self.model = model
         self._s_only = s_only
         layout = fit.spec.layout
         after = [x.name for x in layout.family.parameters if x.replaces and s_only]
@@ -187,101 +194,36 @@ class Estimate(Displayed):
             table.loc["drift_ratio", ["estimate", "se"]] = np.array([ratio, error])
         return table.join(intervals)
 
-    def response(self, level: float = 0.95) -> Response:
-        """Return the drift ratio in each window, at the reference values of any covariates.
-
-        It needs a model with `response=[edges]`. The intervals are those of `summary`, and the
-        estimate for a window with no event is 0.
-        """
-        spec, _ = self._centre()
-        windows_of(spec)
-        names = list(spec.family.drift_ratios)
-        intervals = self.summary(level).loc[names, ["estimate", "lower", "upper"]]
-        sides = np.array(self._fit.boundary_sides(names))
-        intervals["estimate"] = np.select(
-            [sides < 0, sides > 0], [0, np.inf], intervals["estimate"]
-        )
-        sentence = "The drift ratio in each window. For a latency, sample() with response='curve'."
-        table = response_table(spec, Target(), intervals)
-        return Response(table, level, self.warnings, sentence, _notes=note_on_unit(spec.time_unit))
-
-    def predict(
-        self,
-        s: float | ArrayLike | pd.DataFrame,
-        times: ArrayLike | None = None,
-        *,
-        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
-        at: Mapping[str, Any] | None = None,
-        level: float = 0.95,
-    ) -> Prediction:
-        """Predict the time left, with and without the intervention, at this estimate.
-
-        The arguments are those of `Posterior.predict`. The intervals are normal in the log of a
-        time, of a hazard, or of the cumulative hazard.
-        """
-        spec, _ = self._centre()
-        spec.design.restrictions.require("predict()")
-        self._require_maximum()
-        new = new_units(spec, s, self._column_of_s, Target(at))
-        return issue_warnings(Prediction(self._fit, new, times, quantiles, level), self.warnings)
-
-    def life(
-        self,
-        at: Stresses = None,
-        times: ArrayLike | None = None,
-        *,
-        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
-        level: float = 0.95,
-    ) -> Life:
-        """Return the lifetime distribution in a life test.
-
-        The arguments are those of `Posterior.life`. The intervals are the profile likelihood's, or
-        for the MAP normal on the log scale.
-        """
-        self._fit.spec.require_chosen_distribution()
-        self._require_maximum()
-        found = life(self._fit, at, times, quantiles, level)
-        return issue_warnings(found, self.warnings)
-
-    def law(self) -> Law:
-        """Return the fitted distribution of (S, R), at the reference values of any covariates."""
-        spec, theta = self._centre()
-        spec.design.restrictions.require("law()")
-        self._require_maximum()
-        if self.at_boundary:
-            warn(
-                WarningRecord(
-                    Kind.BOUNDARY,
-                    f"The fit is on a boundary for {', '.join(self.at_boundary)}, so this "
-                    "distribution's far tails, and perhaps its moments, depend on where the "
-                    "search stopped.",
-                )
-            )
-        return spec.family.law(spec.layout.base_logs(theta))
-
     def background_probability(self) -> Array:
         """Return each row's probability of belonging to the background, in the data's order."""
-        spec, theta = self._centre()
         self._require_maximum()
-        return background_probability(spec, theta[None])
+        return background_probability(self._spec, self._theta[None])
 
     @property
     def _source(self) -> PointFit:
         return self._fit
 
     def _require_maximum(self) -> None:
+        self._require_whole_fit()
         if not self.converged:
             raise InputError(
                 "The search for the maximum did not converge, so there is no fitted distribution. "
                 "Use sample(), or a simpler model."
             )
 
-    def _centre(self) -> tuple[Specification, Array]:
+    def _require_whole_fit(self) -> None:
         if self._s_only:
             raise InputError(
                 "A fit from S alone says nothing of R. Call mle() without s_only=True."
             )
-        return self._fit.spec, self._fit.theta
+
+    @property
+    def _theta(self) -> Array:
+        self._require_whole_fit()
+        return self._fit.theta
+
+    def _checked(self, replicates: Replicates) -> Check:
+        return check(Density(likelihood_of(self._spec)), None, replicates)
 
     def _profiled_names(self) -> list[str]:
         if self._fit.density is not None:
@@ -350,6 +292,60 @@ class Estimate(Displayed):
         priors: list[Block] = [] if self._fit.density is None else ["Priors:", describe(spec)]
         warnings = cautions(self.warnings)
         return [heading, spec.overview(), *rest, spec.legend(), *priors, *warnings]
+
+
+class Estimate(BaseEstimate):
+    """A point estimate for pairs or spike trains. It has all that `BaseEstimate` has."""
+
+    def response(self, level: float = 0.95) -> Response:
+        """Return the drift ratio in each window, at the reference values of any covariates.
+
+        It needs a model with `response=[edges]`. The intervals are those of `summary`, and the
+        estimate for a window with no event is 0.
+        """
+        spec = self._spec
+        windows_of(spec)
+        names = list(spec.family.drift_ratios)
+        intervals = self.summary(level).loc[names, ["estimate", "lower", "upper"]]
+        sides = np.array(self._fit.boundary_sides(names))
+        intervals["estimate"] = np.select(
+            [sides < 0, sides > 0], [0, np.inf], intervals["estimate"]
+        )
+        sentence = "The drift ratio in each window. For a latency, sample() with response='curve'."
+        table = response_table(spec, Target(), intervals)
+        return Response(table, level, self.warnings, sentence, _notes=note_on_unit(spec.time_unit))
+
+    def predict(
+        self,
+        s: float | ArrayLike | pd.DataFrame,
+        times: ArrayLike | None = None,
+        *,
+        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
+        at: Mapping[str, Any] | None = None,
+        level: float = 0.95,
+    ) -> Prediction:
+        """Predict the time left, with and without the intervention, at this estimate.
+
+        The arguments are those of `Posterior.predict`. The intervals are normal in the log of a
+        time, of a hazard, or of the cumulative hazard.
+        """
+        self._require_maximum()
+        new = self._new_units(s, Target(at))
+        return issue_warnings(Prediction(self._fit, new, times, quantiles, level), self.warnings)
+
+    def law(self) -> Law:
+        """Return the fitted distribution of (S, R), at the reference values of any covariates."""
+        self._require_maximum()
+        if self.at_boundary:
+            warn(
+                WarningRecord(
+                    Kind.BOUNDARY,
+                    f"The fit is on a boundary for {', '.join(self.at_boundary)}, so this "
+                    "distribution's far tails, and perhaps its moments, depend on where the "
+                    "search stopped.",
+                )
+            )
+        return self._spec.family.law(self._spec.layout.base_logs(self._theta))
 
 
 def _error_of_derived(fit: PointFit, name: str) -> float:

@@ -1,8 +1,9 @@
 """The model: data and assumptions in, fits and tests out."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,31 +11,22 @@ from numpy.typing import ArrayLike
 
 from .._data.pairs import PairArguments, observed_pairs
 from .._data.tables import as_table
-from .._designs.catalogue import (
-    design_of_maintenance,
-    design_of_segments,
-    design_of_trains,
-    design_that_suits,
-    first_design,
-)
+from .._designs.design import design_that_suits, first_design
 from .._display import Block, Displayed, Heading, cautions
-from .._errors import InputError
-from .._families.choice import with_defaults
-from .._families.family import FamilyArguments
+from .._errors import InputError, check_count
+from .._families.choice import chosen_family, with_defaults
+from .._families.family import Family
+from .._hypotheses.model_free import model_free_effect, model_free_test
 from .._inference.mcmc.options import SamplingOptions, quietly
 from .._laws.numerics import Seed, generator
-from .._life_tests.segments import SegmentArguments, observed_segments
-from .._maintenance.actions import maintenance_of
-from .._maintenance.segments import observed_maintenance
+from .._nonparametric.results import FEWEST_REPLICATES, ModelFreeEffect, ModelFreeTest
 from .._prediction.replicates import Replicates
 from .._progress import activity
-from .._specification.build import Assumptions, build_specification
-from .._specification.nulls import restricted
+from .._specification.build import Assumptions, build_specification, median_time
 from .._specification.priors import describe
 from .._specification.specification import Specification
-from .._spike_trains.observed import TrainArguments, observed_trains
-from .._spike_trains.recording import in_unit
-from .._warnings import Results, bearing_on, issue_warnings, warn
+from .._warnings import issue_warnings, warn
+from .other_studies import OtherStudies, arguments_of
 
 # The layers that load Numba, ArviZ or PyMC are imported by the methods that need them.
 if TYPE_CHECKING:
@@ -42,16 +34,20 @@ if TYPE_CHECKING:
 
     from .._hypotheses.bayes_factor import BayesFactor
     from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
+    from .._inference.mcmc.draws import Draws
     from .._inference.mcmc.settings import Settings
-    from .._life_tests.stresses import Stresses
-    from .._maintenance.trend import TrendTest
-    from .._nonparametric.results import ModelFreeEffect, ModelFreeTest
+    from .._inference.optimize.point_estimate import PointFit
+    from .._verdict.account import Account
     from .._verdict.verdict import Verdict
-    from .estimate import Estimate
-    from .posterior import Posterior
+    from .estimate import BaseEstimate, Estimate
+    from .posterior import BasePosterior, Posterior
+
+# What `sample`, and `mle` and `map`, return for each kind of study.
+P = TypeVar("P", bound="BasePosterior")
+E = TypeVar("E", bound="BaseEstimate")
 
 
-class Model(Displayed):
+class Model(OtherStudies, Displayed, Generic[P, E]):
     """A Brownian motion whose drift and variance change at an intervention, and its data.
 
     Creating a model checks the input; nothing is fitted until a method asks.
@@ -134,8 +130,10 @@ class Model(Displayed):
     ['mu1', 'k', 'mu2', 'background_share', 'background_rate']
     """
 
+    _specification_class: ClassVar[type[Specification]] = Specification
+
     def __init__(
-        self,
+        self: "Model[Posterior, Estimate]",
         data: pd.DataFrame,
         s: str = "s",
         r: str = "r",
@@ -160,22 +158,17 @@ class Model(Displayed):
         cure: bool | None = None,
         distribution: str | None = None,
     ) -> None:
-        self._given = _arguments(locals())
+        self._given = arguments_of(locals())
         reading = PairArguments(s, r, event, event_value, weights, r_max, resolution)
-        assumed = Assumptions(
-            family=FamilyArguments(),
-            formulas={"drift": drift, "effect": effect, "noise": noise},
-            groups=groups,
-            priors=priors,
-            threshold=threshold,
-            time_scale=time_scale,
-        )
+        formulas = {"drift": drift, "effect": effect, "noise": noise}
+        assumed = Assumptions(formulas, groups, priors, threshold, time_scale)
         table = as_table(data)
         study = first_design(design, table)
         observed = observed_pairs(table, study, reading, assumed.covariates_in)
+        rows = observed.rows
         if design is None:
-            study = design_that_suits(study, observed.rows)
-        family = with_defaults(
+            study = design_that_suits(study, rows)
+        arguments = with_defaults(
             study,
             variance=variance,
             leak=leak,
@@ -184,196 +177,8 @@ class Model(Displayed):
             cure=cure,
             distribution=distribution,
         )
-        self._spec = build_specification(observed, study, replace(assumed, family=family))
-
-    @classmethod
-    def from_events(
-        cls,
-        events: Any,
-        time: str = "time",
-        onset: ArrayLike | str = 0.0,
-        by: str | Sequence[str] | None = None,
-        window: tuple[float, float] | None = None,
-        *,
-        trials: pd.DataFrame | None = None,
-        response: Sequence[float] | str | None = "curve",
-        background: bool = True,
-        threshold: float = 1.0,
-        drift: str | None = None,
-        effect: str | None = None,
-        noise: str | None = None,
-        groups: str | Sequence[str] | None = None,
-        priors: Mapping[str, Any] | None = None,
-        time_scale: float | None = None,
-    ) -> Self:
-        """Return a model of whole spike trains, which uses every interval around each onset.
-
-        Parameters
-        ----------
-        events : DataFrame, list of arrays, or array
-            A row for each event; an array of times for each trial, or Neo's spike trains; or the
-            times of one long train.
-        time : str
-            A table's column of event times.
-        onset : float, str or sequence of float
-            When the stimulus came, on the same clock: one time, a table's column, one time for
-            each array in a list, or several times in one train.
-        by : str or sequence of str, optional
-            The columns that tell the trains apart. The default is "trial", if there is one.
-        window : (float, float)
-            The start and the end of a trial, counted from its onset. All of it must have been
-            recorded. It is optional only for Neo's spike trains, which carry their own bounds.
-        trials : DataFrame, optional
-            For one long train: a row for each trial. `onset` then names its column of onsets, and
-            the formulas and groups its other columns.
-        response, background
-            As in `Model`, but the defaults are a curve with a background. `response=None` is an
-            immediate, permanent change.
-        threshold, drift, effect, noise, groups, priors, time_scale
-            As in `Model`. The variances are proportional, and a column that a formula or the
-            groups name must be constant within each trial.
-
-        Warns
-        -----
-        ResultWarning
-            For overlapping windows and duplicate events.
-
-        Examples
-        --------
-        Twenty trials of a neuron whose rate rises for 0.2 s, from 0.1 s after the onset:
-
-        >>> rng = np.random.default_rng(1)
-        >>> trials = np.hstack([rng.uniform(-1, 1, (20, 20)), rng.uniform(0.1, 0.3, (20, 6))])
-        >>> model = bh.Model.from_events(trials, window=(-1, 1))
-        >>> model.model_free_test(random_seed=1).pvalue
-        0.001
-        """
-        given = _arguments(locals())
-        reading = TrainArguments(time, onset, by, window, trials)
-        assumed = Assumptions(
-            family=FamilyArguments("proportional", None, background, response),
-            formulas={"drift": drift, "effect": effect, "noise": noise},
-            groups=groups,
-            priors=priors,
-            threshold=threshold,
-            time_scale=time_scale,
-        )
-        observed, cut_trials, labels, unit = observed_trains(events, reading, assumed.covariates_in)
-        family = replace(assumed.family, response=in_unit(response, unit))
-        design = design_of_trains(cut_trials, labels)
-        spec = build_specification(observed, design, replace(assumed, family=family))
-        return cls._from_specification(spec, given)
-
-    @classmethod
-    def from_segments(
-        cls,
-        table: pd.DataFrame,
-        unit: str = "unit",
-        start: str | int = "start",
-        stop: str = "stop",
-        event: str | None = None,
-        *,
-        drift: str | None = None,
-        weights: str | None = None,
-        earliest: str | None = None,
-        resolution: float | None = None,
-        background: bool = False,
-        event_value: Any = None,
-        threshold: float = 1.0,
-        priors: Mapping[str, Any] | None = None,
-        time_scale: float | None = None,
-        distribution: str | None = None,
-        action: str | None = None,
-        frailty: bool = True,
-        delayed_entry: bool = False,
-    ) -> Self:
-        """Return the cumulative-exposure model of a life test, or of units that are maintained.
-
-        Parameters
-        ----------
-        table : DataFrame
-            One row for each unit and period of constant stress (start-stop format), in any order;
-            see `segments_from_schedule` and `segments_from_log`.
-        unit, start, stop : str
-            The columns of the unit's name and of the segment's bounds. A unit's segments must
-            follow each other with no gap or overlap. A first start above 0 is a delayed entry:
-            the unit is known to have survived until then, under that segment's covariates. With
-            no column of units each row is a unit, and `start=0` says that all were followed from 0.
-        event : str, optional
-            As in `Model`. Without `action`, only a unit's last segment can end in its event.
-        drift : str, optional
-            The life-stress relationship, such as "arrhenius(celsius) + log(volts)". It is a formula
-            for the log of the acceleration factor.
-        weights : str, optional
-            A column of whole counts: how many identical units each one stands for.
-        earliest : str, optional
-            A column for inspections. Where it is filled, the event came after it and by `stop`.
-        resolution : float, optional
-            The step that the times of the events were rounded to, as in `Model`.
-        background, event_value, threshold, priors, time_scale
-            As in `Model`.
-        distribution : {"inverse_gaussian", "weibull", "lognormal"}, optional
-            The lifetime distribution at a constant stress, by default the first. `verdict` and
-            `compare` fit all three, and `life` needs one to be named.
-        action : str, optional
-            A column that names what was done at each segment's stop, such as "repair" or "service",
-            and is empty where nothing was. Each kind gets a `restoration[kind]`: the fraction of
-            the wear that it removes. A unit may then fail many times. It does not work with a
-            delayed entry, `earliest`, `resolution` or a background.
-        frailty : bool, default True
-            With `action` and more than one unit: whether each unit's hazard has a gamma factor of
-            its own, with mean 1 and the variance `frailty_variance`.
-        delayed_entry : bool, default False
-            Confirms that the starts are ages, if they are all so late that they look like dates.
-
-        Examples
-        --------
-        >>> hours = [410, 560, 690, 820, 1000, 95, 120, 160, 185, 240]
-        >>> table = pd.DataFrame({"stop": hours, "celsius": [100] * 5 + [130] * 5})
-        >>> table["event"] = table["stop"] < 1000
-        >>> model = bh.Model.from_segments(table, start=0, drift="arrhenius(celsius)")
-        >>> f"{model.mle().params['drift[arrhenius(celsius)]']:.1f} eV"
-        '0.7 eV'
-        """
-        given = _arguments(locals())
-        reading = SegmentArguments(
-            unit,
-            start,
-            stop,
-            event,
-            event_value,
-            weights,
-            earliest,
-            resolution,
-            action,
-            delayed_entry,
-        )
-        lifetimes = "inverse_gaussian" if distribution is None else distribution
-        assumed = Assumptions(
-            family=FamilyArguments(background=background, distribution=lifetimes, frailty=frailty),
-            formulas={"drift": drift},
-            groups=None,
-            priors=priors,
-            threshold=threshold,
-            time_scale=time_scale,
-        )
-        if action is None:
-            observed, segments = observed_segments(table, reading, assumed.covariates_in)
-            design = design_of_segments(segments)
-        else:
-            observed, maintenance = observed_maintenance(table, reading, assumed.covariates_in)
-            design = design_of_maintenance(maintenance, observed.rows.precision)
-        spec = build_specification(observed, design, assumed)
-        spec = replace(spec, has_chosen_distribution=distribution is not None)
-        return cls._from_specification(spec, given)
-
-    @classmethod
-    def _from_specification(cls, spec: Specification, given: dict[str, Any] | None = None) -> Self:
-        """Make a model from a specification, and the arguments that were `given` for it."""
-        model = cls.__new__(cls)
-        model._spec = spec
-        model._given = given or {}
-        return model
+        family = chosen_family(arguments, assumed.scales(median_time(rows)), study, rows)
+        self._spec = build_specification(Specification(rows, study, family), observed, assumed)
 
     @property
     def priors(self) -> pd.Series:
@@ -427,7 +232,7 @@ class Model(Displayed):
         random_seed: Seed = None,
         nuts_sampler_kwargs: Mapping[str, Any] | None = None,
         **sampler_options: Any,
-    ) -> "Posterior":
+    ) -> P:
         """Sample the posterior by NUTS.
 
         Parameters
@@ -481,7 +286,7 @@ class Model(Displayed):
         posterior = self._posterior(self._settings(generator(random_seed), options))
         return issue_warnings(posterior, self._spec.warnings())
 
-    def mle(self, *, s_only: bool = False) -> "Estimate":
+    def mle(self, *, s_only: bool = False) -> E:
         """Return the maximum-likelihood estimate (MLE). No prior is used.
 
         Parameters
@@ -502,7 +307,7 @@ class Model(Displayed):
         """
         return self._point_estimate(with_prior=False, s_only=s_only)
 
-    def map(self) -> "Estimate":
+    def map(self) -> E:
         """Return the maximum a posteriori (MAP) estimate.
 
         It is the mode on the scale that NUTS samples: that of the logs of positive parameters.
@@ -567,7 +372,7 @@ class Model(Displayed):
 
     def model_free_test(
         self, *, term: str | None = None, replicates: int = 999, random_seed: Seed = None
-    ) -> "ModelFreeTest":
+    ) -> ModelFreeTest:
         """Test for no effect without assuming any process.
 
         In the scheduled design this is Mantel and Byar's test, within groups if there are any. With
@@ -598,33 +403,13 @@ class Model(Displayed):
         >>> model.model_free_test(random_seed=1).pvalue
         0.001
         """
-        from .._hypotheses.model_free import model_free_test
-
-        test = model_free_test(self._spec, term, replicates, generator(random_seed))
-        return issue_warnings(test, bearing_on(Results.MODEL_FREE, self._spec.warnings()))
-
-    def trend_test(self, times: ArrayLike | None = None, level: float = 0.95) -> "TrendTest":
-        """Test whether maintained units fail ever more often, and give their mean failures.
-
-        This is Lewis and Robinson's test, with each unit's gaps between failures compared only with
-        each other. It needs no model, and holds for any renewal process and for units that differ.
-
-        Parameters
-        ----------
-        times : array_like, optional
-            The times since new at which to give the mean cumulative number of failures.
-        level : float, default 0.95
-            The probability of its confidence intervals.
-        """
-        from .._maintenance.trend import trend_test
-
-        record = maintenance_of(self._spec, "trend_test()")
-        test = trend_test(record, self._spec.rows.counts, times, level)
-        return issue_warnings(test, bearing_on(Results.MODEL_FREE, self._spec.warnings()))
+        count = check_count("replicates", replicates, least=FEWEST_REPLICATES)
+        test = self._test_with_no_model(term, count, generator(random_seed))
+        return issue_warnings(test, self._spec.warnings())
 
     def model_free_effect(
         self, *, horizon: float | None = None, random_seed: Seed = None
-    ) -> "ModelFreeEffect":
+    ) -> ModelFreeEffect:
         """Estimate the size of the effect without assuming any process.
 
         Pairs get restricted means from Kaplan-Meier curves. Scheduled pairs and segments get
@@ -653,10 +438,8 @@ class Model(Displayed):
         >>> round(second.table.loc["restricted_time_gained", "estimate"])
         -15
         """
-        from .._hypotheses.model_free import model_free_effect
-
         effect = model_free_effect(self._spec, horizon, generator(random_seed))
-        return issue_warnings(effect, bearing_on(Results.MODEL_FREE, self._spec.warnings()))
+        return issue_warnings(effect, self._spec.warnings())
 
     def bayes_factor(
         self,
@@ -686,7 +469,7 @@ class Model(Displayed):
         from .._hypotheses.bayes_factor import bayes_factor
         from .._inference.mcmc.draws import sample_posterior
 
-        smaller, hypothesis = restricted(self._spec, null, term)
+        smaller, hypothesis = self._spec.restricted(null, term)
         with activity("Computing the Bayes factor", sampling.get("progressbar", True)):
             settings = self._settings(generator(random_seed), quietly(sampling))
             factor = bayes_factor(
@@ -723,7 +506,7 @@ class Model(Displayed):
         *,
         horizon: float | None = None,
         term: str | None = None,
-        at: "Stresses" = None,
+        at: Any = None,
         quantiles: Sequence[float] | None = None,
         times: ArrayLike | None = None,
         method: str = "both",
@@ -751,9 +534,9 @@ class Model(Displayed):
             For segments, the term whose effect is in question. By default it is all of them. With
             actions it is the action in question, by default the most frequent service.
         at, quantiles, times : optional
-            For segments, as in `Posterior.life`: the use stress, the failure probabilities at which
-            to give the life (by default B1, B10 and the median), and the times at which to give the
-            reliability.
+            For segments, as in `LifeTestPosterior.life`: the use stress, the failure probabilities
+            at which to give the life (by default B1, B10 and the median), and the times at which to
+            give the reliability.
         method : {"both", "nuts", "mle", "map"}
             "both" is NUTS and maximum likelihood. "mle" and "map" skip all sampling.
         level : float, default 0.95
@@ -775,32 +558,79 @@ class Model(Displayed):
         from .._verdict.verdict import reach_verdict
 
         question = Question(method, level, horizon, term, at, quantiles, times, sampling)
-        return reach_verdict(self, question, generator(random_seed))
+        return reach_verdict(self._account_class(), self, question, generator(random_seed))
 
-    @property
-    def _column_of_s(self) -> str:
-        return str(self._given.get("s", "s"))
+    # What a kind of study overrides.
 
-    def _settings(self, rng: np.random.Generator, options: SamplingOptions) -> "Settings":
-        from .._inference.mcmc.settings import Settings
+    def _result_classes(self) -> tuple[type[Any], type[Any]]:
+        """Return the classes of its posterior and of its point estimate."""
+        from .estimate import Estimate
+        from .posterior import Posterior
 
-        return Settings.of(self._spec, rng, options)
+        return Posterior, Estimate
 
-    def _posterior(self, settings: "Settings") -> "Posterior":
+    def _account_class(self) -> "type[Account]":
+        from .._verdict.intervention_account import InterventionAccount
+
+        return InterventionAccount
+
+    def _test_with_no_model(
+        self, term: str | None, count: int, rng: np.random.Generator
+    ) -> ModelFreeTest:
+        if term is not None:
+            raise InputError(
+                "The model-free test of pairs takes no term=. To test a covariate of this model, "
+                "use likelihood_ratio_test(term=...)."
+            )
+        return model_free_test(self._spec, count, rng)
+
+    # What the verdict, `compare` and `load` need beyond the public calls.
+
+    @classmethod
+    def _of(cls, spec: Specification, given: dict[str, Any] | None = None) -> Self:
+        """Make a model from a specification, and the arguments that were `given` for it."""
+        model = cls.__new__(cls)
+        model._spec = spec
+        model._given = given or {}
+        return model
+
+    def _with_family(self, family: Family) -> Self:
+        """Return a model of the same data, with those of the user's priors that still apply."""
+        spec = self._spec.with_family(family)
+        priors = {name: prior for name, prior in spec.priors.items() if name in spec.layout.names}
+        return self._of(replace(spec, priors=priors))
+
+    def _code(self, changes: Mapping[str, object]) -> str:
+        """Return the call that makes this model from the user's `data`, with other arguments."""
+        words = ["data" if self._given else "..."]  # a loaded model does not know its call
+        constructor = self._spec.design.wording.constructor
+        call = getattr(Model, constructor.partition(".")[2], Model)
+        parameters = inspect.signature(call).parameters
+        for name, value in {**self._given, **changes}.items():
+            if name in parameters and repr(value) != repr(parameters[name].default):
+                is_literal = name != "priors" and not hasattr(value, "shape")
+                words.append(f"{name}={repr(value) if is_literal else name}")
+        return f"bh.{constructor}({', '.join(words)})"
+
+    def _as_posterior(self, draws: "Draws", groups: dict[str, Any]) -> P:
+        return self._result_classes()[0](self, draws, groups)
+
+    def _as_estimate(self, fit: "PointFit", s_only: bool = False) -> E:
+        return self._result_classes()[1](self, fit, s_only)
+
+    def _posterior(self, settings: "Settings") -> P:
         from .._inference.mcmc.draws import Draws, sample_posterior
         from .._inference.mcmc.idata import groups_of_fit
-        from .posterior import Posterior
 
         sampled = sample_posterior(self._spec, settings)
         groups = groups_of_fit(sampled)
         # Rebuild the draws from the groups, as `load` does, so a saved fit answers identically.
-        return Posterior(self, Draws.from_groups(sampled.density, groups), groups)
+        return self._as_posterior(Draws.from_groups(sampled.density, groups), groups)
 
-    def _point_estimate(self, with_prior: bool, s_only: bool) -> "Estimate":
+    def _point_estimate(self, with_prior: bool, s_only: bool) -> E:
         from .._inference.optimize.point_estimate import find_maximum, refuse_if_bayesian_only
         from .._inference.optimize.search import from_s_alone
         from .._likelihood.likelihood import likelihood_of
-        from .estimate import Estimate
 
         spec = self._spec
         rows = self._spec.rows
@@ -811,17 +641,24 @@ class Model(Displayed):
                 raise InputError(
                     "s is 0 in every row, so it says nothing on its own. Leave out s_only=True."
                 )
-        fit = find_maximum(likelihood_of(spec, rows), with_prior)
-        estimate = Estimate(fit, s_only, self._column_of_s)
+        estimate = self._as_estimate(find_maximum(likelihood_of(spec, rows), with_prior), s_only)
         warn(*estimate._own_warnings)
         return estimate
+
+    def _quick_mle(self) -> E:
+        """Return the maximum-likelihood fit by Newton's method alone, as every refit finds it."""
+        from .._inference.optimize.point_estimate import PointFit
+        from .._inference.optimize.search import maximize
+        from .._likelihood.likelihood import likelihood_of
+
+        likelihood = likelihood_of(self._spec)
+        return self._as_estimate(PointFit(likelihood, maximize(likelihood)[0]))
+
+    def _settings(self, rng: np.random.Generator, options: SamplingOptions) -> "Settings":
+        from .._inference.mcmc.settings import Settings
+
+        return Settings.of(self._spec, rng, options)
 
     def _blocks(self) -> list[Block]:
         warnings = cautions(self._spec.warnings())
         return [Heading("Model"), self._spec.overview(), "Priors:", self.priors, *warnings]
-
-
-def _arguments(of_call: dict[str, Any]) -> dict[str, Any]:
-    """Return a constructor's arguments without its table, which the model must not keep."""
-    tables = ("self", "cls", "data", "events", "table")
-    return {name: value for name, value in of_call.items() if name not in tables}

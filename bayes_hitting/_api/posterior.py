@@ -1,6 +1,7 @@
 """The posterior, and what can be asked of it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,16 +13,13 @@ from .. import _compat
 from .._diagnostics import fit_check
 from .._diagnostics.fit_check import with_outcome_of
 from .._diagnostics.residuals import obvious_misfit
-from .._display import Block, Displayed, Heading, cautions
+from .._display import Block, Heading, cautions
 from .._errors import InputError, check_probability
 from .._inference.mcmc.draws import Draws
 from .._inference.mcmc.idata import aligned_groups, aligned_to, fit_for_plots
 from .._io import storage
 from .._laws.joint import Law
 from .._laws.numerics import Array, Seed, generator
-from .._life_tests.life import Life, life
-from .._life_tests.stresses import Stresses
-from .._maintenance.service_plans import ServicePlans, service_plans
 from .._paths import PathLike
 from .._prediction import effects
 from .._prediction.effects import effect_with_cure
@@ -30,11 +28,12 @@ from .._prediction.predictive import prior_groups, with_posterior_predictive
 from .._prediction.replicates import Replicates
 from .._prediction.response import Response, posterior_response
 from .._prediction.survival import background_probability
-from .._prediction.target import Target, new_units
+from .._prediction.target import Target
 from .._specification.layout import DRIFT_RATIO
 from .._specification.priors import describe
 from .._specification.specification import Specification
 from .._warnings import Kind, WarningRecord, issue_warnings, without_notes
+from .fit import Fit
 
 if TYPE_CHECKING:
     from .model import Model
@@ -57,8 +56,8 @@ def _ratio_of(spec: Specification) -> tuple[str, ...]:
     return ()
 
 
-class Posterior(Displayed):
-    """The result of `Model.sample` or of `load`.
+class BasePosterior(Fit):
+    """What the result of `Model.sample` or of `load` has for every kind of study.
 
     Attributes
     ----------
@@ -72,8 +71,6 @@ class Posterior(Displayed):
     priors : Series
         Each free parameter's prior.
     """
-
-    _label = "posterior"
 
     def __init__(self, model: "Model", draws: Draws, groups: dict[str, xr.Dataset]) -> None:
         self.model = model
@@ -130,6 +127,146 @@ class Posterior(Displayed):
             rows[name] = [values.mean(), values.std(ddof=1), *effects.band(values, level)[1:]]
         table = pd.DataFrame.from_dict(rows, "index", columns=["mean", "sd", "lower", "upper"])
         return table.join(draws.diagnostics_of(names))
+
+    def sample_posterior_predictive(
+        self,
+        draws: int | None = None,
+        *,
+        extend_inferencedata: bool = False,
+        random_seed: Seed = None,
+    ) -> Any:
+        """Simulate a study like the observed one from each draw.
+
+        Parameters
+        ----------
+        draws : int, optional
+            How many draws to use, evenly spaced in each chain. The default is all, or as many as
+            make 20 million rows. A copy of `idata` holds only those, so that LOO-PIT works.
+        extend_inferencedata : bool, default False
+            Whether to add the studies to `idata` itself, as in PyMC. `save` then keeps them.
+        random_seed : int or numpy.random.Generator, optional
+            The same seed gives the same studies.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            `idata`, or a copy, with the group `posterior_predictive`. The studies keep the design,
+            covariates, groups and censoring. Their variables are `r`, with `s` if it is random, or
+            with `lifetime` (s + r) in follow-up. `pairs` and `event` are coordinates. With actions,
+            `r` is each segment's length, drawn anew given the unit's observed past.
+        """
+        groups = aligned_groups(self.idata)
+        groups = with_posterior_predictive(self._draws, groups, draws, generator(random_seed))
+        if not extend_inferencedata:
+            groups = aligned_to("posterior_predictive", groups)
+        return self._extended(groups, extend_inferencedata)
+
+    def sample_prior_predictive(
+        self, draws: int = 500, *, extend_inferencedata: bool = False, random_seed: Seed = None
+    ) -> Any:
+        """Return `idata` with the groups of `Model.sample_prior_predictive` added.
+
+        ArviZ needs both in one object to plot the prior against the posterior. The result is a copy
+        unless `extend_inferencedata` is true. On ArviZ 1 its dimension `group` becomes `groups`,
+        as that plot needs the name for itself.
+        """
+        added = prior_groups(self._draws.spec, draws, generator(random_seed))
+        return self._extended(aligned_groups(self.idata) | added, extend_inferencedata)
+
+    def _extended(self, groups: dict[str, xr.Dataset], is_in_place: bool) -> Any:
+        groups = fit_for_plots(groups)
+        if not is_in_place:
+            return _compat.inference_data(groups)
+        _compat.set_groups(self.idata, groups)
+        return self.idata
+
+    def background_probability(self) -> Array:
+        """Return each row's posterior probability of belonging to the background, in order."""
+        return background_probability(self._draws.spec, self._draws.thinned(1000))
+
+    def check(
+        self,
+        *,
+        replicates: int = fit_check.DEFAULT_REPLICATES,
+        random_seed: Seed = 0,
+        progressbar: bool = True,
+    ) -> fit_check.Check:
+        """Test the goodness of fit, from residuals that are uniform if the model is right.
+
+        A failure joins `warnings`, and marks this posterior's later results as unreliable.
+
+        Parameters
+        ----------
+        replicates : int, default 399
+            Data sets to simulate from the fit, and refit, to calibrate the p-values.
+        random_seed : int or numpy.random.Generator, default 0
+            Seed for those data sets.
+        progressbar : bool, default True
+            Whether to show progress in a terminal or a notebook, after two seconds.
+
+        Examples
+        --------
+        >>> posterior = bh.Model(bh.datasets.motoneurone()).sample(random_seed=1, progressbar=False)
+        >>> posterior.check().passed  # this neuron's response is delayed
+        False
+        """
+        result = self._checked(Replicates(replicates, generator(random_seed), progressbar))
+        self.warnings = with_outcome_of(result, self).warnings
+        return result
+
+    def save(self, path: PathLike) -> None:
+        """Write one netCDF file with the draws, the data, the model and its priors.
+
+        `load` restores it, and ArviZ opens it. A failed write raises OSError, and leaves any
+        older file whole. A read-only file is never replaced.
+        """
+        spec = self._draws.spec
+        storage.save_posterior(spec, aligned_groups(self.idata), _found_later(self.warnings), path)
+
+    @property
+    def _label(self) -> str:
+        return "posterior"
+
+    @property
+    def _source(self) -> Draws:
+        return self._draws
+
+    @property
+    def _theta(self) -> Array:
+        return self._draws.centre
+
+    def _checked(self, replicates: Replicates) -> fit_check.Check:
+        checked = fit_check.check(self._draws.density, self._draws.of_main_mode, replicates)
+        return replace(checked, warnings=without_notes(self.warnings) + checked.warnings)
+
+    @property
+    def _table(self) -> pd.DataFrame:
+        table = self._summary(self._draws.spec.layout.listed + _ratio_of(self._draws.spec), 0.95)
+        table[["ess_bulk", "ess_tail"]] = table[["ess_bulk", "ess_tail"]].round()
+        family = self._draws.spec.family
+        if family.is_curve:
+            return table.drop(list(family.drift_ratios))
+        return table
+
+    def _tables(self) -> list[Block]:
+        chains, draws, _ = self._draws.theta.shape
+        run = f"{chains} chains of {draws} draws, {self._draws.divergences} divergences."
+        run += " The table gives 95% credible intervals."
+        return [Heading("Posterior (NUTS)"), self._table, run, "Priors:", self.priors]
+
+    def _blocks(self) -> list[Block]:
+        spec = self._draws.spec
+        heading, table, *rest = self._tables()
+        warnings = cautions(self.warnings)
+        comments = self._comments()
+        return [heading, spec.overview(), table, spec.legend(), *comments, *rest, *warnings]
+
+    def _comments(self) -> list[Block]:
+        return []
+
+
+class Posterior(BasePosterior):
+    """The posterior of pairs or of spike trains. It has all that `BasePosterior` has."""
 
     def effect(
         self,
@@ -236,135 +373,8 @@ class Posterior(Displayed):
         (2, 3)
         """
         target = Target(at, group, new_group, generator(random_seed))
-        spec = self._draws.spec
-        spec.design.restrictions.require("predict()")
-        new = new_units(spec, s, self.model._column_of_s, target)
-        found = Prediction(self._draws, new, times, quantiles, level)
+        found = Prediction(self._draws, self._new_units(s, target), times, quantiles, level)
         return issue_warnings(found, self.warnings)
-
-    def life(
-        self,
-        at: Stresses = None,
-        times: ArrayLike | None = None,
-        *,
-        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
-        level: float = 0.95,
-    ) -> Life:
-        """Return the lifetime distribution in a life test, at a constant stress or on a schedule.
-
-        Parameters
-        ----------
-        at : dict or DataFrame
-            A value for each of the formula's columns; or a table of steps with those columns and
-            `start`, the first at 0. The last step goes on for ever.
-        times : array_like, optional
-            Times at which to give the survival curve.
-        quantiles : sequence of float
-            Failure probabilities at which to give the time; 0.1 is the B10 life.
-        level : float, default 0.95
-            Probability of the credible intervals, which are equal-tailed.
-
-        Examples
-        --------
-        >>> hours = [410, 560, 690, 820, 1000, 95, 120, 160, 185, 240]
-        >>> table = pd.DataFrame({"stop": hours, "celsius": [100] * 5 + [130] * 5})
-        >>> table = table.assign(unit=range(10), start=0, event=table["stop"] < 1000)
-        >>> assumed = {"drift": "arrhenius(celsius)", "distribution": "inverse_gaussian"}
-        >>> model = bh.Model.from_segments(table, **assumed)
-        >>> life = model.mle().life(at={"celsius": 100}, quantiles=[0.5])  # or model.sample().life
-        >>> f"{life.quantiles.loc[0.5, 'estimate']:.0f} hours"
-        '689 hours'
-        """
-        self._draws.spec.require_chosen_distribution()
-        return issue_warnings(life(self._draws, at, times, quantiles, level), self.warnings)
-
-    def expected_failures(
-        self,
-        time: float,
-        intervals: ArrayLike | None = None,
-        *,
-        action: str | None = None,
-        at: Mapping[str, Any] | None = None,
-        level: float = 0.95,
-        random_seed: Seed = 0,
-    ) -> ServicePlans:
-        """Return a new unit's expected number of failures under each of several service intervals.
-
-        It needs a model with `action=`. Each failure gets the data's usual repair.
-
-        Parameters
-        ----------
-        time : float
-            The time up to which failures are counted.
-        intervals : array_like, optional
-            The times between services, where `np.inf` means none. The default is the data's median
-            interval, half and twice that, and none.
-        action : str, optional
-            The kind of service. The default is the most frequent.
-        at : dict, optional
-            A value for each of the formula's columns. One that marks the time since the first
-            service is left out, as it follows the plan.
-        level : float, default 0.95
-            Probability of the credible intervals, which are equal-tailed.
-        random_seed : int or numpy.random.Generator, default 0
-            Seed for the simulated units.
-        """
-        plans = service_plans(
-            self._draws, time, intervals, action, Target(at, rng=generator(random_seed)), level
-        )
-        return issue_warnings(plans, self.warnings)
-
-    def sample_posterior_predictive(
-        self,
-        draws: int | None = None,
-        *,
-        extend_inferencedata: bool = False,
-        random_seed: Seed = None,
-    ) -> Any:
-        """Simulate a study like the observed one from each draw.
-
-        Parameters
-        ----------
-        draws : int, optional
-            How many draws to use, evenly spaced in each chain. The default is all, or as many as
-            make 20 million rows. A copy of `idata` holds only those, so that LOO-PIT works.
-        extend_inferencedata : bool, default False
-            Whether to add the studies to `idata` itself, as in PyMC. `save` then keeps them.
-        random_seed : int or numpy.random.Generator, optional
-            The same seed gives the same studies.
-
-        Returns
-        -------
-        arviz.InferenceData or xarray.DataTree
-            `idata`, or a copy, with the group `posterior_predictive`. The studies keep the design,
-            covariates, groups and censoring. Their variables are `r`, with `s` if it is random, or
-            with `lifetime` (s + r) in follow-up. `pairs` and `event` are coordinates. With actions,
-            `r` is each segment's length, drawn anew given the unit's observed past.
-        """
-        groups = aligned_groups(self.idata)
-        groups = with_posterior_predictive(self._draws, groups, draws, generator(random_seed))
-        if not extend_inferencedata:
-            groups = aligned_to("posterior_predictive", groups)
-        return self._extended(groups, extend_inferencedata)
-
-    def sample_prior_predictive(
-        self, draws: int = 500, *, extend_inferencedata: bool = False, random_seed: Seed = None
-    ) -> Any:
-        """Return `idata` with the groups of `Model.sample_prior_predictive` added.
-
-        ArviZ needs both in one object to plot the prior against the posterior. The result is a copy
-        unless `extend_inferencedata` is true. On ArviZ 1 its dimension `group` becomes `groups`,
-        as that plot needs the name for itself.
-        """
-        added = prior_groups(self._draws.spec, draws, generator(random_seed))
-        return self._extended(aligned_groups(self.idata) | added, extend_inferencedata)
-
-    def _extended(self, groups: dict[str, xr.Dataset], is_in_place: bool) -> Any:
-        groups = fit_for_plots(groups)
-        if not is_in_place:
-            return _compat.inference_data(groups)
-        _compat.set_groups(self.idata, groups)
-        return self.idata
 
     def law(self) -> Law:
         """Return the fitted distribution of (S, R), at the reference values of any covariates.
@@ -372,83 +382,9 @@ class Posterior(Displayed):
         Its parameters are the posterior means on the log scale, or the highest mode if there may be
         several. It leaves out their uncertainty, which `predict` allows for.
         """
-        spec, theta = self._centre()
-        spec.design.restrictions.require("law()")
-        return spec.family.law(spec.layout.base_logs(theta))
+        return self._spec.family.law(self._spec.layout.base_logs(self._theta))
 
-    def background_probability(self) -> Array:
-        """Return each row's posterior probability of belonging to the background, in order."""
-        return background_probability(self._draws.spec, self._draws.thinned(1000))
-
-    def check(
-        self,
-        *,
-        replicates: int = fit_check.DEFAULT_REPLICATES,
-        random_seed: Seed = 0,
-        progressbar: bool = True,
-    ) -> fit_check.Check:
-        """Test the goodness of fit, from residuals that are uniform if the model is right.
-
-        A failure joins `warnings`, and marks this posterior's later results as unreliable.
-
-        Parameters
-        ----------
-        replicates : int, default 399
-            Data sets to simulate from the fit, and refit, to calibrate the p-values.
-        random_seed : int or numpy.random.Generator, default 0
-            Seed for those data sets.
-        progressbar : bool, default True
-            Whether to show progress in a terminal or a notebook, after two seconds.
-
-        Examples
-        --------
-        >>> posterior = bh.Model(bh.datasets.motoneurone()).sample(random_seed=1, progressbar=False)
-        >>> posterior.check().passed  # this neuron's response is delayed
-        False
-        """
-        simulated = Replicates(replicates, generator(random_seed), progressbar)
-        result = fit_check.check(self._draws.density, self._draws.of_main_mode, simulated)
-        result.warnings[:0] = without_notes(self.warnings)
-        self.warnings = with_outcome_of(result, self).warnings
-        return result
-
-    def save(self, path: PathLike) -> None:
-        """Write one netCDF file with the draws, the data, the model and its priors.
-
-        `load` restores it, and ArviZ opens it. A failed write raises OSError, and leaves any
-        older file whole. A read-only file is never replaced.
-        """
-        spec = self._draws.spec
-        storage.save_posterior(spec, aligned_groups(self.idata), _found_later(self.warnings), path)
-
-    @property
-    def _source(self) -> Draws:
-        return self._draws
-
-    def _centre(self) -> tuple[Specification, Array]:
-        return self._draws.spec, self._draws.centre
-
-    @property
-    def _table(self) -> pd.DataFrame:
-        table = self._summary(self._draws.spec.layout.listed + _ratio_of(self._draws.spec), 0.95)
-        table[["ess_bulk", "ess_tail"]] = table[["ess_bulk", "ess_tail"]].round()
-        family = self._draws.spec.family
-        if family.is_curve:
-            return table.drop(list(family.drift_ratios))
-        return table
-
-    def _tables(self) -> list[Block]:
-        chains, draws, _ = self._draws.theta.shape
-        run = f"{chains} chains of {draws} draws, {self._draws.divergences} divergences."
-        run += " The table gives 95% credible intervals."
-        return [Heading("Posterior (NUTS)"), self._table, run, "Priors:", self.priors]
-
-    def _blocks(self) -> list[Block]:
-        spec = self._draws.spec
-        heading, table, *rest = self._tables()
-        warnings = cautions(self.warnings)
-        if spec.family.windows is None:
-            over_time = []
-        else:
-            over_time = [self.response()._sentence]
-        return [heading, spec.overview(), table, spec.legend(), *over_time, *rest, *warnings]
+    def _comments(self) -> list[Block]:
+        if self._spec.family.windows is None:
+            return []
+        return [self.response()._sentence]

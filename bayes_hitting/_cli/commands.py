@@ -10,7 +10,7 @@ from warnings import WarningMessage
 
 import pandas as pd
 
-from .._designs.catalogue import design_named
+from .._designs.design import design_named
 from .._display import Advice, Block, Caution, Code, as_text, cautions, without_warnings
 from .._errors import InputError, ResultWarning, check_count, printable
 from .._io.report import Plot, Report, fields
@@ -18,6 +18,7 @@ from .._laws.numerics import generator
 from .._paths import writable_target, write_text
 from .._planning import power as studies
 from .._planning.scenario import Scenario
+from .._spike_trains.screen_report import screen_report
 from .flags import with_flags
 from .inputs import (
     STANDARD_INPUT,
@@ -29,7 +30,6 @@ from .inputs import (
     source_name,
     stresses_from,
 )
-from .reports import comparison_report, screen_report
 
 _FOR_MISFIT = "--details names the richer models to try."
 
@@ -108,8 +108,7 @@ def fit(options: Namespace) -> Report:
         raise InputError(f"--save writes a posterior, and --method {options.method} draws none.")
     model = model_from(options)
     sampling = sampling_from(options)
-    # Imported late because they are slow to load.
-    from .._verdict.verdict import report_on
+    # Imported late because it is slow to load.
     from .reports import add_life, add_plans, wants_plans, warn_if_saving_a_ruled_out_distribution
 
     has_plans = wants_plans(model, options)
@@ -124,7 +123,7 @@ def fit(options: Namespace) -> Report:
         random_seed=options.seed,
         **sampling,
     )
-    report = report_on(verdict, f"Fit of {source_name(options)}")
+    report = verdict._report(f"Fit of {source_name(options)}")
     add_life(report, verdict)
     if has_plans:
         add_plans(report, verdict, options)
@@ -135,6 +134,8 @@ def fit(options: Namespace) -> Report:
 
 def compare(options: Namespace) -> Report:
     model = model_from(options)
+    from .reports import comparison_report
+
     title = f"Models for {source_name(options)}"
     return comparison_report(model, title, options.seed, sampling_from(options))
 

@@ -1,23 +1,28 @@
-"""A design and its parts. Other modules use the parts, and never branch on the design's name."""
+"""A design and its parts, and the three designs of pairs. Nothing branches on a design's name."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self
 
 import numpy as np
+import pandas as pd
+from scipy.special import smirnov
 
 from .._data.rows import Outcome, Rows
-from .._laws.numerics import Array
+from .._data.tables import DESIGN
+from .._errors import InputError, check_choice
+from .._laws.numerics import EVEN_STRIDES, Array
 from .._laws.terms import SolvedTerms, Term
-from .._nonparametric.results import Estimators
-from .._spike_trains.estimators import RateRatios
-from .data_checks import DataChecks
-from .residuals import ResidualScheme
-from .restrictions import Restrictions
-from .simulators import Simulator
-from .structures import Structure
-from .wording import Wording
+from .._nonparametric.results import Estimators, NoEstimators
+from .._nonparametric.scheduled_pairs import ScheduledEstimators
+from .._nonparametric.stationary_pairs import StationaryEstimators
+from .._warnings import Kind, WarningRecord
+from .residuals import ResidualScheme, ScheduledResiduals, StationaryResiduals
+from .simulators import ConditionalSimulator, PlanSimulator, Simulator, StationarySimulator
+from .wording import ScheduledWording, StationaryWording, Wording
 
+_PLANNED = 0.001  # the p-value below which s is not from a stationary process
 _TERM_OF = {
     Outcome.EVENT_AFTER: Term.EVENT_AFTER,
     Outcome.CENSORED_AFTER: Term.SURVIVAL_AFTER,
@@ -37,6 +42,10 @@ def _powers(normaliser: Term | None) -> Array:
     return table
 
 
+def _no_doubts(rows: Rows) -> list[WarningRecord]:
+    return []
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Design:
     """How the rows came to be in the data, and what follows from that."""
@@ -47,17 +56,14 @@ class Design:
     at_random_moment: bool = False  # so that S has a law of its own
     takes_s_as_given: bool = False  # so that s may be a covariate
     includes_untreated: bool = False  # the units that had no intervention are in the data
-    has_intervention: bool = True  # if false, only the covariates can have an effect
     has_independent_rows: bool = True  # so that a random part of them is a smaller study
 
     simulator: Simulator
     estimators: Estimators
-    rate_ratios: RateRatios | None = None  # if every event around the intervention was recorded
     residuals: ResidualScheme
-    checks: DataChecks
     wording: Wording
-    restrictions: Restrictions
-    structure: Structure = field(default_factory=Structure)
+    # The warnings if the times of the interventions do not suit the design.
+    doubts: Callable[[Rows], list[WarningRecord]] = _no_doubts
 
     @property
     def powers(self) -> Array:
@@ -66,6 +72,9 @@ class Design:
         The compiled kernel, the PyTensor graph and `log_rows` all read this table.
         """
         return _powers(self.normaliser)
+
+    def warnings(self, rows: Rows, has_baseline: bool) -> list[WarningRecord]:
+        return self.doubts(rows.typical) if has_baseline else [self.wording.nothing_before]
 
     def with_s_given(self, survived_to_s: bool) -> Self:
         """Return the design with each intervention planned for s, given survival to s if asked."""
@@ -89,3 +98,108 @@ class Design:
                     jets[:, needed] += powers[needed] * jet
         assert jets is not None
         return np.where(jets[0] < np.inf, jets[0], -np.inf), jets[1:]
+
+
+def _doubts_of_random_moment(rows: Rows) -> list[WarningRecord]:
+    if _pvalue_of_falling_density(rows) >= _PLANNED:
+        return []
+    return [
+        WarningRecord(
+            Kind.WRONG_DESIGN,
+            "Too few values of s are short for an intervention at a random moment, which "
+            "design='stationary' assumes.",
+            "For a planned one give design='scheduled', or design='conditional' if only the "
+            "units that survived to it were recorded.",
+        )
+    ]
+
+
+def _pvalue_of_falling_density(rows: Rows) -> float:
+    """Test that the density of s does not rise, as it cannot at a random moment.
+
+    The values below the median, divided by it, are then no larger in law than a uniform variable.
+    """
+    s = np.sort(rows.s)
+    grid = rows.precision.grid_of(np.append(s, rows.r[rows.event_observed]), None, rows.resolution)
+    if grid is not None and s[0] < 1.5 * grid.step:  # spread each value over the step below it
+        s = np.sort(np.abs(s - grid.step * (np.arange(len(s)) * EVEN_STRIDES[0] % 1)))
+    half = len(s) // 2
+    if not s[half] > 0:
+        return 1.0
+    excess = np.max(s[:half] / s[half] - np.arange(half) / half)
+    return float(smirnov(half, excess))
+
+
+def _doubts_of_untreated(rows: Rows) -> list[WarningRecord]:
+    early = np.quantile(rows.total[rows.event_observed], 0.1)
+    if not rows.treated.all() or np.sum(rows.precision.is_after(rows.s, early)) < 10:
+        return []
+    return [
+        WarningRecord(
+            Kind.WRONG_DESIGN,
+            "No unit ended before its intervention, though many interventions came later "
+            "than other units' events. design='scheduled' needs the units that ended first, "
+            "with r empty.",
+            "If they were not recorded, use design='conditional'.",
+        )
+    ]
+
+
+# The process restarts after each event, and the intervention falls at a random moment.
+STATIONARY = Design(
+    name="stationary",
+    normaliser=Term.MEAN_LIFETIME,
+    at_random_moment=True,
+    simulator=StationarySimulator(),
+    estimators=StationaryEstimators(),
+    residuals=StationaryResiduals(),
+    doubts=_doubts_of_random_moment,
+    wording=StationaryWording(),
+)
+
+# Every unit is followed from its start, and its intervention is planned or random.
+SCHEDULED = Design(
+    name="scheduled",
+    normaliser=None,
+    includes_untreated=True,
+    simulator=PlanSimulator(),
+    estimators=ScheduledEstimators(),
+    residuals=ScheduledResiduals(),
+    doubts=_doubts_of_untreated,
+    wording=ScheduledWording(),
+)
+
+# Only the units that survived to their intervention are observed, and S is not modelled.
+CONDITIONAL = Design(
+    name="conditional",
+    normaliser=Term.SURVIVAL_BEFORE,
+    takes_s_as_given=True,
+    simulator=ConditionalSimulator(),
+    estimators=NoEstimators(),
+    residuals=ResidualScheme(),
+    wording=Wording(),
+)
+
+
+def design_named(name: str) -> Design:
+    """Return one of the three designs of pairs."""
+    designs = {design.name: design for design in (STATIONARY, SCHEDULED, CONDITIONAL)}
+    check_choice("design", name, designs)
+    return designs[name]
+
+
+def first_design(name: str | None, table: pd.DataFrame) -> Design:
+    """Return the design that was named, or else the table's own, or else the paper's."""
+    if name is None:
+        return design_named(table.attrs.get(DESIGN, STATIONARY.name))
+    return design_named(name)
+
+
+def design_that_suits(design: Design, rows: Rows) -> Design:
+    """Check a design that the user did not name against the rows."""
+    doubts = design.doubts(rows.typical)
+    if not doubts:
+        return design
+    if design is SCHEDULED:  # this one holds whether or not the untreated were left out
+        return CONDITIONAL
+    raise InputError(f"{doubts[0]} If the moment was random, give design='stationary'.")

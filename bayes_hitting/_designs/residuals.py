@@ -1,17 +1,13 @@
 """Probability-integral-transform residuals, which the fit check compares with uniform ones."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._data.rows import Rows
 from .._laws.numerics import Array
-from .._laws.virtual_age import Maintenance
-from .._spike_trains.trials import Trials
-
-_LEAST_SURVIVAL = 1e-16
 
 
 class Probabilities(Protocol):
@@ -51,7 +47,7 @@ class Residual(NamedTuple):
         return cls(column, value, np.where(event_observed, upper, 1.0), used)
 
 
-def _residual_of_r(rows: Rows, probabilities: Probabilities, column: str = "r") -> Residual:
+def residual_of_r(rows: Rows, probabilities: Probabilities, column: str = "r") -> Residual:
     def cdf(r: Array) -> Array:
         return 1 - probabilities.conditional_survival(replace(rows, r=r * rows.treated))
 
@@ -63,7 +59,7 @@ class ResidualScheme:
 
     def of(self, rows: Rows, probabilities: Probabilities) -> dict[str, Residual]:
         """Return the residuals, by the names that the fit check's table gives them."""
-        return {"R given S": _residual_of_r(rows, probabilities)}
+        return {"R given S": residual_of_r(rows, probabilities)}
 
     def counted_events(self, found: dict[str, Residual]) -> dict[str, Residual]:
         """Return the residuals of each group whose observed and expected events can be compared."""
@@ -83,7 +79,7 @@ class StationaryResiduals(ResidualScheme):
         return {"S": before} | super().of(rows, probabilities)
 
 
-class _FromStartResiduals(ResidualScheme):
+class FromStartResiduals(ResidualScheme):
     def of(self, rows: Rows, probabilities: Probabilities) -> dict[str, Residual]:
         # The planned time says nothing of the model, but survival until then does.
         has_event = rows.event_observed & ~rows.treated
@@ -95,58 +91,6 @@ class _FromStartResiduals(ResidualScheme):
         return {"S": before} | super().of(rows, probabilities)
 
 
-class ScheduledResiduals(_FromStartResiduals):
+class ScheduledResiduals(FromStartResiduals):
     def counted_events(self, found: dict[str, Residual]) -> dict[str, Residual]:
         return {"untreated": found["S"], "treated": found["R given S"]}
-
-
-@dataclass(frozen=True, eq=False)
-class TrainResiduals(_FromStartResiduals):
-    trials: Trials
-
-    def of(self, rows: Rows, probabilities: Probabilities) -> dict[str, Residual]:
-        found = super().of(rows, probabilities)
-        found["S"] = found["S"]._replace(used=rows.s > 0)
-        return found
-
-    def serial_correlation(self, found: dict[str, Residual], rows: Rows) -> tuple[float, float]:
-        before = found["S"]
-        after = found["R given S"]
-        survival = np.prod([np.where(x.used, 1 - x.value, 1)[0] for x in (before, after)], axis=0)
-        # A censored interval counts with its expected residual.
-        residuals = np.where(self.trials.is_last, survival / 2, survival)
-        residuals -= residuals.mean()
-        products = (residuals[:-1] * residuals[1:])[~self.trials.is_last[:-1]]
-        if not products.any():
-            return 0.0, 0.0
-        return products.mean() / residuals.var(), products.sum() / np.sqrt(products @ products)
-
-
-class SegmentResiduals(ResidualScheme):
-    def of(self, rows: Rows, probabilities: Probabilities) -> dict[str, Residual]:
-        return {"the lifetimes": _residual_of_r(rows, probabilities, column="lifetime")}
-
-
-@dataclass(frozen=True, eq=False)
-class MaintenanceResiduals(ResidualScheme):
-    maintenance: Maintenance
-
-    def of(self, rows: Rows, probabilities: Probabilities) -> dict[str, Residual]:
-        return {"the segments": _residual_of_r(rows, probabilities, column="segment")}
-
-    def serial_correlation(
-        self, found: dict[str, Residual], rows: Rows
-    ) -> tuple[float, float] | None:
-        """Correlate each segment's martingale residual with the sum of its unit's earlier ones.
-
-        This is the score test for a frailty: that some units fail more often than others.
-        """
-        expected = -np.log(np.maximum(1 - found["the segments"].value[0], _LEAST_SURVIVAL))
-        excess = rows.event_observed - expected
-        earlier = self.maintenance.total_before(excess)
-        score = rows.counts @ (excess * earlier)
-        # The variance of a martingale residual is the expected number of failures.
-        if not (variance := rows.counts @ (expected * earlier**2)) > 0:
-            return None
-        spreads = np.sqrt((rows.counts @ excess**2) * (rows.counts @ earlier**2))
-        return score / spreads, score / np.sqrt(variance)

@@ -7,14 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data.rows import Outcome, Rows, outcome_of
-from .._laws.clock import CovariateHistories
-from .._laws.clock_law import ClockLaw, LawFromAge, LawOfSurvivors
-from .._laws.frailty import FrailLaw
-from .._laws.joint import JointLaw, Law
+from .._laws.joint import Law
 from .._laws.numerics import Array
-from .._laws.virtual_age import Maintenance
 from .._nonparametric import stationary_pairs as randomization
-from .._spike_trains.trials import Trials
 
 _NEVER = 1e9  # times the longest follow-up
 _MOST_SHARED_INSPECTIONS = 50  # with more distinct times, each unit is taken to have had its own
@@ -64,16 +59,6 @@ class Simulator(ABC):
     @abstractmethod
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         """Draw one uncensored pair for each planned time of intervention."""
-
-    def on_own_clocks(
-        self, law: Law, rows: Rows, speeds: Array, ages: Array | None, frailty: Array | None
-    ) -> Law:
-        """Return each row's law, given the windows' speeds, any ages, and a frailty's variance."""
-        return law
-
-    def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
-        """Return the baseline variables on which a row's intervention and censoring may depend."""
-        return covariates
 
     def planned_times(self, rows: Rows, studies: Imputation) -> Array:
         """Return the planned times of intervention in each simulated study."""
@@ -164,71 +149,6 @@ class PlanSimulator(ScheduledSimulator):
         s = np.where(is_treated, np.minimum(plans, rows.total), rows.total)
         outcome = outcome_of(is_treated, rows.event_observed)
         return replace(rows.repeated(count), s=s, r=rows.total - s, outcome=outcome)
-
-
-@dataclass(frozen=True, eq=False)
-class TrainSimulator(ScheduledSimulator):
-    """The simulator of trains. It redraws each interval from its start, so a study has n rows."""
-
-    trials: Trials
-
-    def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
-        if isinstance(law, ClockLaw):
-            law = law.entered_at(np.maximum(self.trials.times, 0))
-        return law.rvs_scheduled(s, rng)
-
-    def planned_times(self, rows: Rows, studies: Imputation) -> Array:
-        return np.tile(np.maximum(-self.trials.times, 0), (studies.count, 1))
-
-    def ends_of_follow_up(self, rows: Rows, studies: Imputation) -> Array:
-        return self.trials.windows[self.trials.trial, 1] - self.trials.times
-
-
-@dataclass(frozen=True, eq=False)
-class SegmentSimulator(ScheduledSimulator):
-    """The simulator of segments. Each unit keeps its covariate history and its entry time."""
-
-    histories: CovariateHistories
-
-    def on_own_clocks(
-        self, law: Law, rows: Rows, speeds: Array, ages: Array | None, frailty: Array | None
-    ) -> Law:
-        assert isinstance(law, JointLaw)
-        clock = self.histories.clock(speeds, rows.history)
-        if rows.entry_time is None:
-            return ClockLaw(law, clock)
-        return LawOfSurvivors(law, clock, rows.entry_time)
-
-    def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
-        assert rows.history is not None
-        return [rows.history]
-
-
-@dataclass(frozen=True, eq=False)
-class MaintenanceSimulator(ScheduledSimulator):
-    """The simulator of maintained units. It redraws each segment, given the observed past.
-
-    So a study has n rows, and needs no rule for when the services would have come.
-    """
-
-    histories: CovariateHistories
-    maintenance: Maintenance
-
-    def on_own_clocks(
-        self, law: Law, rows: Rows, speeds: Array, ages: Array | None, frailty: Array | None
-    ) -> Law:
-        assert isinstance(law, JointLaw)
-        assert ages is not None
-        assert rows.history is not None
-        clock = self.histories.clock(speeds, rows.history)
-        if frailty is None:
-            return LawFromAge(law, clock, ages[..., rows.history])
-        return FrailLaw(law, clock, self.maintenance, rows.history, ages, speeds, frailty)
-
-    def traits(self, rows: Rows, covariates: list[Array]) -> list[Array]:
-        # The time until the next service may depend on whether a repair came first.
-        follows_repair = np.roll(self.maintenance.failed & ~self.maintenance.is_last, 1)
-        return [follows_repair[rows.history]]
 
 
 def rounded_like(exact: Rows, observed: Rows, s_is_random: bool) -> Rows:

@@ -12,14 +12,12 @@ from .._data.rows import Rows
 from .._display import Block, Heading, Result, number
 from .._inference.density import Density
 from .._inference.optimize.newton import newton_maximize
-from .._intervals import SIGNIFICANCE_LEVEL
 from .._laws.numerics import Array
-from .._life_tests.level_tests import EQUAL_SHAPES, FORMULA, LevelTest, level_tests
 from .._likelihood.likelihood import likelihood_of
 from .._prediction.replicates import Replicates, batch_sizes, simulate_like
-from .._specification.specification import Specification
-from .._warnings import HasWarnings, Kind, Results, WarningRecord, marked, says_misfit
-from . import event_counts
+from .._specification.specification import AssumptionTest, Specification
+from .._warnings import HasWarnings, Kind, WarningRecord, marked, says_misfit
+from .event_counts import DEGREES_OF_FREEDOM, EVENTS, EventCounts, event_counts
 from .residuals import (
     GRID,
     Residuals,
@@ -36,11 +34,7 @@ _FEWEST_REPLICATES = 39  # the fewest with which one of two tests can reject
 _ENOUGH_UNITS = 1500
 _ENOUGH_EVENTS = 300
 _SERIAL = "successive intervals"
-_EVENTS = "events seen and expected"
 _PASSED = "No sign of misfit: the residuals look like those of data simulated from the model."
-# Unequal shapes spoil an extrapolation, and hardly show in the other tests.
-_LEVELS_WITH_SHAPES = {EQUAL_SHAPES: 0.03, FORMULA: 0.015}
-_LEVEL_OF_OTHERS = 0.01
 _MOST_WEIGHTED_UNITS = 20_000  # beyond this, simulating every unit would be too slow
 
 
@@ -77,7 +71,7 @@ class Check(Result):
     warnings: list[WarningRecord]
     _curves: dict[str, pd.DataFrame]
     _misfit: WarningRecord | None  # the verdict, if it is a failure
-    _departing_level: str = ""  # the level of stress that departs, if one does
+    _broken_assumption: str  # sentences on any `AssumptionTest` that failed
 
     def _body(self) -> list[Block]:
         return [Heading("Does the model fit?"), self.table, self.verdict]
@@ -98,11 +92,6 @@ def findings_of(checked: Check) -> str:
     return checked.verdict if checked._misfit is None else checked._misfit.fact
 
 
-def departing_level(checked: Check) -> str:
-    """Return sentences on any level of stress that departs from the formula or the shape."""
-    return checked._departing_level
-
-
 class _Calibration(NamedTuple):
     pvalues: Array
     band: Array  # (2, kinds, grid): where the residuals' CDF lies under the model
@@ -119,31 +108,30 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         centre = fitted.theta(fitted.mode().point)
     else:
         centre = pooled.mean(axis=0)[None]
-    found = residuals(spec, centre, spec.rows[None])
+    observed = spec.rows[None]
+    found = residuals(spec, centre, observed)
     (distance,), (curve,) = summaries(found, spec.rows)
 
-    (imbalance,) = event_counts.imbalances(spec, centre, found, spec.rows[None])
-    names = [*found, *[_EVENTS] * len(imbalance)]
+    names = list(found)
     rough = _asymptotic(distance, sizes(found, spec.rows))
-    by_chi_squared = chdtrc(event_counts.DEGREES_OF_FREEDOM, spec.rows.units * imbalance**2)
-    rough = rough._replace(pvalues=np.append(rough.pvalues, by_chi_squared))
-    distance = np.append(distance, imbalance)
-    of_levels = level_tests(spec)
-    for test in of_levels:
-        (departure,) = test.departures(spec, centre, spec.rows[None])
-        by_chi_squared = chdtrc(test.degrees_of_freedom, spec.rows.units * departure**2)
+    tests = spec.assumption_tests()
+    others = [(x.name, x.degrees_of_freedom, x.departures(spec, centre, observed)) for x in tests]
+    if counts := event_counts(spec, found, observed):
+        others.insert(0, (EVENTS, DEGREES_OF_FREEDOM, counts.departures(observed.units)))
+    for name, degrees_of_freedom, (departure,) in others:
+        by_chi_squared = chdtrc(degrees_of_freedom, spec.rows.units * departure**2)
         rough = rough._replace(pvalues=np.append(rough.pvalues, by_chi_squared))
         distance = np.append(distance, departure)
-        names.append(test.name)
+        names.append(name)
     # With fewer replicates than this, a test could not reach its Bonferroni-corrected level.
-    fewest = round(1 / _levels(names).min()) - 1
+    fewest = round(1 / spec.levels_of_check(names).min()) - 1
     replicates = replace(replicates, count=max(replicates.count, fewest))
     passed = _PASSED
     if spec.rows.weight is not None and spec.rows.units > _MOST_WEIGHTED_UNITS:
         calibration = rough
         passed += " With such large counts this check runs no simulation, and may miss a poor fit."
     else:
-        calibration = _simulated(fitted, pooled, of_levels, distance, replicates)
+        calibration = _simulated(fitted, pooled, tests, distance, replicates)
         if pooled is not None:
             passed += " With groups or a curve this check may miss a poor fit."
     pvalues = calibration.pvalues
@@ -154,11 +142,10 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         correlation, z = serial
         table.loc[_SERIAL] = correlation, 2 * ndtr(-abs(z))
 
-    findings = _findings(spec, centre, table, found, calibration)
-    failing = [test for test in of_levels if test.name in _failing(table).index]
-    departing = " ".join(test.worst_in_words(spec, centre) for test in failing)
-    if departing:
-        findings.insert(0, departing)
+    failing = table[table["pvalue"] <= spec.levels_of_check(list(table.index)) * (1 + 1e-9)]
+    broken = " ".join(x.worst_in_words(spec, centre) for x in tests if x.name in failing.index)
+    findings = [broken] if broken else []
+    findings += _findings(spec, failing, found, counts, calibration)
     findings += filter(None, [differing_response(spec, centre), outliers(spec, found)])
     misfit = None
     if findings:
@@ -172,38 +159,26 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         warnings=_warnings_about_refits(calibration.failed, replicates.count),
         _curves=_departures_from_uniform(list(found), curve, calibration.band),
         _misfit=misfit,
-        _departing_level=departing,
+        _broken_assumption=broken,
     )
-
-
-def _levels(names: Sequence[str]) -> Array:
-    """Share out the check's level among its tests: equally, unless one is of the shapes."""
-    if EQUAL_SHAPES not in names:
-        return np.full(len(names), SIGNIFICANCE_LEVEL / len(names))
-    return np.array([_LEVELS_WITH_SHAPES.get(name, _LEVEL_OF_OTHERS) for name in names])
-
-
-def _failing(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["pvalue"] <= _levels(list(table.index)) * (1 + 1e-9)]
 
 
 def _findings(
     spec: Specification,
-    centre: Array,
-    table: pd.DataFrame,
+    failing: pd.DataFrame,
     found: Residuals,
+    counts: EventCounts | None,
     calibration: _Calibration,
 ) -> list[str]:
-    """Return a sentence for each kind of misfit that the tests in the table found."""
-    failing = _failing(table)
-    not_uniform = failing.drop([_SERIAL, _EVENTS, FORMULA, EQUAL_SHAPES], errors="ignore")
+    """Return a sentence for each kind of misfit that the residuals show."""
+    not_uniform = failing[failing.index.isin(found)]
     findings = []
     if len(not_uniform):
         findings.append(_not_uniform(not_uniform))
     if calibration.worst_period and any(found[name].column == "r" for name in not_uniform.index):
         findings.append(calibration.worst_period)
-    if _EVENTS in failing.index:
-        findings.append(event_counts.worst_in_words(spec, centre, found))
+    if counts and EVENTS in failing.index:
+        findings.append(counts.worst_in_words())
     if _SERIAL in failing.index:
         findings.append(spec.design.wording.describe_correlation(failing["distance"][_SERIAL]))
     return findings
@@ -214,7 +189,7 @@ def _warnings_about_refits(failed: int, count: int) -> list[WarningRecord]:
         return []
     fact = f"{failed} of {count} refits did not converge."
     advice = "Their last iterates were used as the estimates."
-    return [WarningRecord(Kind.FAILED_REFITS, fact, advice, bears_on=Results.CHECK)]
+    return [WarningRecord(Kind.FAILED_REFITS, fact, advice)]
 
 
 def _residual_table(found: Residuals) -> pd.DataFrame:
@@ -257,7 +232,7 @@ def _asymptotic(distance: Array, units: Array) -> _Calibration:
 def _simulated(
     fitted: Density,
     pooled: Array | None,
-    of_levels: list[LevelTest],
+    tests: Sequence[AssumptionTest],
     distance: Array,
     replicates: Replicates,
 ) -> _Calibration:
@@ -286,7 +261,7 @@ def _simulated(
             theta = density.theta(refit.point)
             failed = failed + int(np.sum(~refit.converged))
         distances, simulated = _departures(spec, theta, rows)
-        distances = np.hstack([distances, *(x.departures(spec, theta, rows) for x in of_levels)])
+        distances = np.hstack([distances, *(x.departures(spec, theta, rows) for x in tests)])
         exceeded += np.sum(~(distances < observed), axis=0)
         curves.append(simulated)
         counts += [_events_by_period(rows[i], edges) for i in range(count)]
@@ -301,7 +276,9 @@ def _departures(spec: Specification, theta: Array, rows: Rows) -> tuple[Array, A
     """Return each test's statistic and the residuals' CDFs, for a stack of data sets."""
     found = residuals(spec, theta, rows)
     distances, curves = summaries(found, rows)
-    return np.hstack([distances, event_counts.imbalances(spec, theta, found, rows)]), curves
+    if counts := event_counts(spec, found, rows):
+        distances = np.hstack([distances, counts.departures(rows.units)])
+    return distances, curves
 
 
 def _not_uniform(failing: pd.DataFrame) -> str:

@@ -13,8 +13,7 @@ from scipy import optimize
 from .._data import tables
 from .._data.pairs import PairArguments, validated_rows
 from .._data.rows import Rows
-from .._designs.catalogue import design_that_suits, first_design
-from .._designs.design import Design
+from .._designs.design import Design, design_that_suits, first_design
 from .._display import Block, Heading, Result
 from .._errors import InputError, check_finite, check_positive, shown, suggest
 from .._laws.numerics import Array
@@ -146,7 +145,7 @@ def fit_diffusion(
     at_boundary = [name for name, is_flat in zip(names, unidentified, strict=True) if is_flat]
 
     fitted = law_at(point)
-    warnings = input_warnings + study.checks.warnings(rows)
+    warnings = input_warnings + study.warnings(rows, has_baseline=bool(rows.s.any()))
     if not converged:
         warnings.append(
             WarningRecord(

@@ -10,7 +10,7 @@ from .._data.rows import Rows
 from .._designs.design import Design
 from .._errors import InputError, check_choice, check_positive, refuse_units, shown
 from .._laws.precision import DOUBLE
-from .._laws.virtual_age import Maintenance
+from .._laws.signed import NO_RANDOM_MOMENT
 from .background import Background
 from .cure import Cure
 from .family import Family, FamilyArguments
@@ -37,25 +37,15 @@ def chosen_family(
     edges: Sequence[float] | None = None,
 ) -> Family:
     """Return the family that the arguments ask for. `edges` restores a saved fit's windows."""
-    for name in ("background", "cure", "frailty"):
-        if not isinstance(value := getattr(given, name), bool | np.bool_):
-            raise InputError(f"{name} must be True or False, not {shown(value)}.")
-    check_choice("distribution", given.distribution, IN_WORDS)
-    if design.has_intervention and given.distribution != "inverse_gaussian":
+    check_arguments(given)
+    if given.distribution != "inverse_gaussian":
         _check_rival(given, design)
     if given.cure:
         return _with_cure(given, scales, design)
-    if (maintenance := design.structure.maintenance) is not None:
-        return _for_maintenance(given, scales, maintenance)
-    if not design.has_intervention:
-        return _for_life_test(given.distribution, given.background, scales)
     variance = given.variance
     response = given.response
     if variance is None:
-        if response is None:
-            variance = design.restrictions.variances[0]
-        else:
-            variance = "proportional"
+        variance = "free" if response is None else "proportional"
     main = _steady(replace(given, variance=variance), scales)
     if response is None:
         return main
@@ -80,6 +70,13 @@ def chosen_family(
     return replace(kind.around(main), edges=tuple(edges), precision=rows.precision)
 
 
+def check_arguments(given: FamilyArguments) -> None:
+    for name in ("background", "cure", "frailty"):
+        if not isinstance(value := getattr(given, name), bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {shown(value)}.")
+    check_choice("distribution", given.distribution, IN_WORDS)
+
+
 def with_defaults(design: Design, **arguments: Any) -> FamilyArguments:
     """Return the arguments of a model of pairs, of which those that are None were not named."""
     named = {name: value for name, value in arguments.items() if value is not None}
@@ -89,24 +86,6 @@ def with_defaults(design: Design, **arguments: Any) -> FamilyArguments:
     if "distribution" in named and not named.get("cure"):
         named.setdefault("variance", "proportional")
     return FamilyArguments(**named)
-
-
-def _for_life_test(distribution: str, background: bool, scales: Scales) -> Family:
-    family = lifetime_family(distribution, *scales)
-    if background:
-        return Background.around(family)
-    return family
-
-
-def _for_maintenance(given: FamilyArguments, scales: Scales, record: Maintenance) -> Family:
-    if given.background:
-        raise InputError(
-            "background=True does not work with action=: a background is a kind of lifetime, and "
-            "a repaired unit has no single lifetime. Leave it out."
-        )
-    main = _for_life_test(given.distribution, False, scales)
-    has_frailty = bool(given.frailty and record.is_last.sum() > 1)
-    return replace(Restored.around(main), actions=record.actions, has_frailty=has_frailty)
 
 
 def with_distribution(family: Family, distribution: str) -> Family:
@@ -121,8 +100,11 @@ def with_distribution(family: Family, distribution: str) -> Family:
 
 
 def _with_cure(given: FamilyArguments, scales: Scales, design: Design) -> Family:
-    if design.restrictions.why_no_cure:
-        raise InputError(f"cure=True does not work {design.restrictions.why_no_cure}")
+    if design.at_random_moment:
+        raise InputError(
+            f"cure=True does not work in the stationary design: {NO_RANDOM_MOMENT}. For units that "
+            "were followed from their start, give design='scheduled'."
+        )
     if given.variance not in (None, "free"):
         raise InputError(
             f"variance={shown(given.variance)} does not work with cure=True, which needs free "

@@ -13,6 +13,7 @@ from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.ops import Value
 from .._laws.terms import Formulas
+from .._laws.virtual_age import Maintenance
 from .family import Family, FamilyArguments, Wrapper
 from .parameters import LOGIT, Coordinate, Normal, Parameter, Uniform
 
@@ -33,11 +34,15 @@ def restoration_of(action: str) -> str:
 class Restored(Wrapper):
     """A family whose `logs` are those of `main`, of each restoration, and of any frailty."""
 
-    actions: tuple[str, ...] = ()
+    record: Maintenance  # which says when each action was done
     fixed: tuple[tuple[str, float], ...] = ()  # the actions that a null holds at 0 or 1
     has_frailty: bool = False  # a gamma factor with mean 1 on each unit's hazard
     # A hazard that rises and is never reset can look like one that falls after each repair.
     has_many_modes = True
+
+    @property
+    def actions(self) -> tuple[str, ...]:
+        return self.record.actions
 
     @property
     def steady(self) -> Family:

@@ -17,10 +17,9 @@ from .._inference.mcmc.marginal_likelihood import (
 )
 from .._inference.mcmc.settings import Settings
 from .._progress import progress
-from .._specification.nulls import is_testable, restricted
 from .._specification.priors import describe, warnings_about_unused_priors
 from .._specification.specification import Specification
-from .._warnings import Results, WarningRecord, about, prefixed, says_misfit, without_notes
+from .._warnings import WarningRecord, prefixed, says_misfit, without_notes
 
 _GRADES = ((100, "extreme"), (30, "very strong"), (10, "strong"), (3, "moderate"), (1, "weak"))
 
@@ -92,8 +91,12 @@ def usable_log_bayes_factor(factor: BayesFactor | None) -> float | None:
 
 def _warnings_about_null(null: MarginalLikelihood) -> list[WarningRecord]:
     """Return the null's warnings, less the notes on its parameters, which the user never sees."""
-    of_null = prefixed("Under the null", without_notes(null.warnings))
-    return [about(Results.BAYES_FACTOR, warning) for warning in of_null]
+    return prefixed("Under the null", without_notes(null.warnings))
+
+
+def _is_testable(spec: Specification, null: Specification) -> bool:
+    """If nothing was observed before the intervention, only a formula's terms can be tested."""
+    return spec.identifies_effect or null.family == spec.family
 
 
 def bayes_factor(
@@ -105,7 +108,7 @@ def bayes_factor(
     if not set(null.layout.names) <= set(draws.spec.layout.names):
         small.warnings.extend(warnings_about_unused_priors(null))
     return BayesFactor(
-        log_bf10=full.log - small.log if is_testable(draws.spec, null) else np.nan,
+        log_bf10=full.log - small.log if _is_testable(draws.spec, null) else np.nan,
         se=float(np.hypot(full.se, small.se)),
         log_evidence=full.log,
         log_evidence_null=small.log,
@@ -131,7 +134,7 @@ def bayes_factor_curve(
     if np.ndim(widths) != 1 or not len(widths):
         raise InputError(f"widths= must be a list of positive numbers, not {shown(widths)}.")
     widths = [check_positive("Each width", width) for width in widths]
-    smaller, _ = restricted(spec, null, term)
+    smaller, _ = spec.restricted(null, term)
     if not set(smaller.layout.names) <= set(spec.layout.names):
         raise InputError(f"No single prior measures the departure from null={null!r}.")
     removed = [name for name in spec.layout.names if name not in smaller.layout.names]
@@ -148,7 +151,7 @@ def bayes_factor_curve(
     is_shown = settings.progressbar
     settings = replace(settings, progressbar=False)
     small = marginal_likelihood(smaller, settings)
-    if not is_testable(spec, smaller):
+    if not _is_testable(spec, smaller):
         small = small._replace(log=np.nan)
     rows = []
     warnings = _warnings_about_null(small)

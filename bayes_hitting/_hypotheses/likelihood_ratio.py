@@ -19,9 +19,8 @@ from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
 from .._nonparametric.results import FEWEST_REPLICATES, NoTest, is_least_possible
 from .._prediction.replicates import Replicates, batch_sizes, simulate_like
-from .._specification.nulls import restricted
 from .._specification.specification import MOST_SIMULATED_UNITS, Specification
-from .._warnings import Kind, Results, WarningRecord, has_kind
+from .._warnings import Kind, WarningRecord, has_kind
 from .model_free import model_free_test
 
 CALIBRATIONS = ("chi2", "bootstrap", "randomization")
@@ -128,7 +127,7 @@ def likelihood_ratio_test(
     calibration: str | None,
     replicates: Replicates,
 ) -> LikelihoodRatioTest:
-    smaller, hypothesis = restricted(spec, null, term)
+    smaller, hypothesis = spec.restricted(null, term)
     refuse_if_bayesian_only(spec, "A likelihood-ratio test")
     if calibration is not None:
         check_choice("calibration", calibration, CALIBRATIONS)
@@ -139,7 +138,7 @@ def likelihood_ratio_test(
 
     full, small, (statistic,) = nested_fits(spec, smaller)
     warnings = []
-    if spec.design.has_intervention and not (spec.rows.s.any() or smaller.family == spec.family):
+    if not (spec.has_baseline or smaller.family == spec.family):
         statistic = np.nan  # which the model's own warning explains
     elif np.isnan(statistic):
         warnings.append(_warning_about_failed_fits(full, small))
@@ -202,10 +201,10 @@ def _by_design(
     replicates: Replicates,
 ) -> LikelihoodRatioTest | None:
     """Return the test with a p-value that holds for any lifetimes, if the design gives one."""
-    if not (spec.design.has_intervention and null.family.changes_nothing):
+    if not null.is_null:
         return None
     try:
-        free = model_free_test(spec, None, max(replicates.count, FEWEST_REPLICATES), replicates.rng)
+        free = model_free_test(spec, max(replicates.count, FEWEST_REPLICATES), replicates.rng)
     except NoTest:
         return None
     is_quick = spec.rows.units <= _RANDOMIZATION_UP_TO and not spec.family.is_costly
@@ -294,7 +293,6 @@ def _warnings_about_boundary(full: PointFit, null: PointFit) -> list[WarningReco
             f"{which} lies on a boundary or a ridge, for {listed}.",
             "The statistic holds, but the chi-squared approximation may fail there. Use "
             "calibration='bootstrap'.",
-            bears_on=Results.LIKELIHOOD_RATIO_TEST,
         )
     ]
 
@@ -334,4 +332,4 @@ def _warning_about_failed_fits(full: Optimum, small: Optimum) -> WarningRecord:
     if small.converged[0] and (lower_bound := 2 * (full.value[0] - small.value[0])) > 0:
         advice = f"The statistic is at least {lower_bound:.3g}, and may have no bound. {advice}"
     fact = "A fit did not converge, so there is no test."
-    return WarningRecord(Kind.NOT_CONVERGED, fact, advice, bears_on=Results.LIKELIHOOD_RATIO_TEST)
+    return WarningRecord(Kind.NOT_CONVERGED, fact, advice)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import softmax
 
 from .._families.parameters import Normal
+from .._families.restored import Restored
 from .._laws.numerics import Array
 from .._likelihood.group_map import (
     NO_GROUPS,
@@ -228,7 +229,7 @@ class Density:
         return [pair for pair in ranked[:_MOST_PEAKS] if not pair[1] < _NEGLIGIBLE_MASS]
 
     def _local_maxima(self, start: Array) -> list[Optimum]:
-        is_linked = self.spec.design.structure.maintenance is not None  # each row to those before
+        is_linked = isinstance(self.spec.family, Restored)  # each row to those before
         if self.spec.rows.n > 2 * _SUBSAMPLE_SIZE and not is_linked:
             members = self.spec.rows.members
             chosen = np.random.default_rng(0).choice(members, _SUBSAMPLE_SIZE, replace=False)

@@ -34,9 +34,8 @@ _PRIORS_OF_PAIRS = {"speed_sd": 1.5, "coefficient_sds": {}, "centre": {}}
 
 def migrated_record(saved: dict[str, Any], version: int) -> dict[str, Any]:
     record = _ABSENT | {"warning_records": saved.get("warnings", [])} | saved
-    if record["design"] == "segments":
-        stress_priors = record["stress_priors"] or _PRIORS_OF_PAIRS
-        record["stress_priors"] = {"shifts": {}, "scalings": {}} | stress_priors
+    stress_priors = record["stress_priors"] or _PRIORS_OF_PAIRS
+    record["stress_priors"] = {"shifts": {}, "scalings": {}} | stress_priors
     record["priors"] = {name: _migrated_prior(prior) for name, prior in record["priors"].items()}
     if version < _NAMES_AS_TYPED:
         record["formulas"] = {block: x and _as_named(x) for block, x in record["formulas"].items()}

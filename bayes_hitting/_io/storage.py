@@ -2,8 +2,8 @@
 
 import io
 import json
-from collections.abc import Hashable
-from dataclasses import asdict, replace
+from collections.abc import Callable, Hashable
+from dataclasses import asdict, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,22 +12,19 @@ import xarray as xr
 
 from .._data.rows import Rows
 from .._data.times import unit_named
-from .._designs.catalogue import restored_design
-from .._designs.design import Design
 from .._errors import InputError
-from .._families.choice import Scales, chosen_family
-from .._families.family import Family, FamilyArguments
+from .._families.choice import Scales
+from .._families.family import FamilyArguments
 from .._inference.density import Density
 from .._inference.mcmc.arviz_groups import data_groups
 from .._inference.mcmc.draws import Draws
 from .._inference.mcmc.idata import restored_groups
 from .._laws.numerics import Array
 from .._laws.precision import Precision
-from .._life_tests.stress_priors import StressPriors
 from .._likelihood.likelihood import likelihood_of
 from .._paths import PathLike, as_path, write_bytes
 from .._specification.covariates import restored_covariates
-from .._specification.specification import Specification
+from .._specification.specification import Saved, Specification
 from .._specification.users_priors import restored_prior
 from .._warnings import WarningRecord, restored_warning, to_plain_data
 from .migrations import migrated_data, migrated_groups, migrated_record, with_slashes
@@ -48,7 +45,7 @@ def save_posterior(
     """Write a fit to a file. `added_warnings` are those from a later check or verdict."""
     columns = _covariate_columns(spec)
     record = _record_of(spec, columns) | {"marks": list(map(to_plain_data, added_warnings))}
-    stored = spec.design.structure.saved_arrays()
+    stored = spec.saved_arrays()
     for name, name_in_file in _ROWS_EXTRAS.items():
         if getattr(spec.rows, name) is not None:
             stored[name_in_file] = (("row",), getattr(spec.rows, name))
@@ -57,7 +54,7 @@ def save_posterior(
             numbers = values.cat.codes
         else:
             numbers = values
-        stored[f"column_{i}"] = ((spec.design.structure.covariate_dimension,), numbers.to_numpy())
+        stored[f"column_{i}"] = ((spec.covariate_dimension,), numbers.to_numpy())
 
     # The data come from the specification, whatever a user may have done to idata since.
     stored["table_pairs"] = (("row", "time"), spec.rows.pairs())
@@ -113,12 +110,10 @@ def _record_of(spec: Specification, columns: list[tuple[Hashable, pd.Series]]) -
         "resolution": spec.rows.resolution,
         "precision": asdict(spec.rows.precision),
         "time_unit": spec.time_unit,
-        "has_chosen_distribution": spec.has_chosen_distribution,
+        **spec.saved_record(),
     }
     if spec.family.windows is not None:
         record["edges"] = list(spec.family.windows.edges)
-    if spec.stress_priors is not None:
-        record["stress_priors"] = spec.stress_priors._asdict()
     return record
 
 
@@ -128,7 +123,8 @@ class Loaded(NamedTuple):
     marks: list[WarningRecord]
 
 
-def load_posterior(path: PathLike) -> Loaded:
+def load_posterior(path: PathLike, restored: Callable[[Saved], Specification]) -> Loaded:
+    """Read a file. `restored` gives the specification of its kind of study."""
     file = as_path(path)
     name = repr(str(path))
     if not file.is_file():
@@ -143,7 +139,7 @@ def load_posterior(path: PathLike) -> Loaded:
             tree = opened.load()
         groups = migrated_data({name: node.to_dataset() for name, node in tree.children.items()})
         record = migrated_record(json.loads(tree.attrs[_SPECIFICATION]), tree.attrs[_VERSION])
-        spec = _specification(record, groups)
+        spec = _specification(record, groups, restored)
         marks = list(map(restored_warning, record["marks"]))
         draws = Draws.from_groups(Density(likelihood_of(spec)), groups)
         if not np.isfinite(draws.theta).all():
@@ -171,49 +167,40 @@ def _check_version(attributes: dict[Any, Any], name: str) -> None:
         )
 
 
-def _specification(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Specification:
+def _specification(
+    record: dict[str, Any],
+    groups: dict[str, xr.Dataset],
+    restored: Callable[[Saved], Specification],
+) -> Specification:
     """Rebuild the specification. It was validated when fitted, so check only for damage."""
-    saved = {str(name): values.to_numpy() for name, values in groups["constant_data"].items()}
-    rows = _rows(record, saved["table_pairs"], saved)
-    design, rows = restored_design(record["design"], rows, saved)
-    columns = _columns(record, saved)
+    arrays = {str(name): values.to_numpy() for name, values in groups["constant_data"].items()}
+    arguments = FamilyArguments(**{x.name: record[x.name] for x in fields(FamilyArguments)})
+    scales = Scales(float(record["threshold"]), float(record["time_scale"]))
+    rows = _rows(record, arrays["table_pairs"], arrays)
+    plain = restored(Saved(record["design"], rows, arrays, arguments, scales, _edges(record)))
+    columns = _columns(record, arrays)
     labels = None
     if record["groups"] is not None:
         labels = columns.pop().rename(record["groups"])
     table = pd.DataFrame({column.name: column for column in columns})
-    members = design.structure.rows_by_covariates(rows).members
-    covariates = restored_covariates(record["formulas"], table, members)
+    covariates = restored_covariates(record["formulas"], table, plain.table_rows.members)
     record = with_slashes(record, [name for x in covariates.values() for name in x.names])
-    if (for_stresses := _stress_priors(record["stress_priors"])) is not None:
-        covariates = for_stresses.scaled(covariates)
-    return Specification(
-        rows=rows,
-        design=design,
-        family=_family(record, design, rows),
-        covariates=covariates,
+    return replace(
+        plain.with_covariates(covariates, record),
         groups=labels,
         input_warnings=tuple(map(restored_warning, record["warning_records"])),
         priors={name: restored_prior(x) for name, x in record["priors"].items()},
         time_unit=unit_named(str(record["time_unit"])),
-        stress_priors=for_stresses,
-        has_chosen_distribution=record["has_chosen_distribution"],
     )
 
 
-def _stress_priors(record: dict[str, Any] | None) -> StressPriors | None:
-    if record is None:
+def _edges(record: dict[str, Any]) -> list[float] | None:
+    if record["response"] is None:
         return None
-    return StressPriors(
-        speed_sd=float(record["speed_sd"]),
-        coefficient_sds=_numbers(record["coefficient_sds"]),
-        centre=_numbers(record["centre"]),
-        shifts={name: _numbers(later) for name, later in record["shifts"].items()},
-        scalings=_numbers(record["scalings"]),
-    )
-
-
-def _numbers(by_name: dict[str, Any]) -> dict[str, float]:
-    return {name: float(value) for name, value in by_name.items()}
+    edges = [float(edge) for edge in record["edges"]]
+    if not (np.diff([0.0, *edges, np.inf]) > 0).all():
+        raise ValueError("its edges are not increasing")
+    return edges
 
 
 def _rows(record: dict[str, Any], pairs: Array, saved: dict[str, Array]) -> Rows:
@@ -241,22 +228,3 @@ def _columns(record: dict[str, Any], saved: dict[str, Array]) -> list[pd.Series]
             values = pd.Series(factor, name=column["name"])
         columns.append(values)
     return columns
-
-
-def _family(record: dict[str, Any], design: Design, rows: Rows) -> Family:
-    arguments = FamilyArguments(
-        variance=record["variance"],
-        leak=record["leak"],
-        background=record["background"],
-        response=record["response"],
-        cure=record["cure"],
-        distribution=record["distribution"],
-        frailty=record["frailty"],
-    )
-    edges = None
-    if arguments.response is not None:
-        edges = [float(edge) for edge in record["edges"]]
-        if not (np.diff([0.0, *edges, np.inf]) > 0).all():
-            raise ValueError("its edges are not increasing")
-    scales = Scales(float(record["threshold"]), float(record["time_scale"]))
-    return chosen_family(arguments, scales, design, rows, edges)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.rows import Rows
+from .._errors import InputError
 from .._laws.numerics import Array
 from .._nonparametric.adjustment import Adjustment
 from .._nonparametric.arms import Horizon
@@ -44,6 +45,11 @@ class SegmentEstimators(Estimators):
         level: float,
         rng: np.random.Generator,
     ) -> ModelFreeEffect:
+        if not horizon.is_default:
+            raise InputError(
+                "horizon= counts from the intervention, and segments have no single intervention. "
+                "Leave it out, or enter the data as scheduled pairs."
+            )
         with without_estimate():
             test = _score_test(rows, self.segments, adjustment)
         names = [name_of_hazard_ratio(name) for name in adjustment.names]

@@ -1,70 +1,169 @@
-"""The evidence on segments, where three lifetime distributions compete."""
+"""The evidence on segments: the lives, and whether they depend on the covariates."""
 
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import ClassVar
 
-from .._api.posterior import Posterior
-from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
-from .._intervals import SIGNIFICANCE_LEVEL
-from .._verdict.decision import Facts
-from .._verdict.evidence import Evidence, warnings_in
-from .._warnings import Kind, WarningRecord
-from .distributions import Candidate, Distributions
+import numpy as np
+
+from .._api.estimate import BaseEstimate
+from .._api.fit import Fit
+from .._api.model import Model
+from .._diagnostics.fit_check import findings_of
+from .._display import listed
+from .._inference.mcmc.draws import Draws
+from .._verdict.decision import rests_on_the_model
+from .._verdict.estimates import Interval, ReportedEstimate
+from .._verdict.evidence import Candidate, Question
+from .._warnings import Kind, WarningRecord, marked, prefixed
+from . import extrapolation
+from .distributions import SegmentEvidence, ranked_distributions
+from .life_estimates import UseConditions, life_estimates
 
 
-class TestOfCandidate(NamedTuple):
-    candidate: Candidate
-    test: LikelihoodRatioTest
+class LifeEvidence(SegmentEvidence):
+    refused: ClassVar[Mapping[str, str]] = {
+        "horizon": "Segments have no single intervention to count from. Leave it out, or enter the "
+        "data as scheduled pairs."
+    }
 
+    def __init__(self, given: Model, question: Question) -> None:
+        super().__init__(given, question)
+        self.use = UseConditions.checked(self.spec, question.at, question.quantiles, question.times)
+        self.tested = self.spec.layout.coefficients
+        if question.term is not None:
+            self.tested = self.spec.coefficients_of(question.term)
+        # Whether the best distribution fits, its coefficients are bounded, and the fits converged.
+        self.is_reliable = False
 
-@dataclass(repr=False, eq=False, kw_only=True)
-class LifeEvidence(Evidence):
-    distributions: Distributions
-    # If the model's test is needed: that of each plausible distribution, least significant first.
-    tests: list[TestOfCandidate] = field(default_factory=list)
+    def add_rivals(self, rng: np.random.Generator) -> None:
+        """Sample those that are not ruled out if the user's was, and otherwise profile them."""
+        self.rivals = ranked_distributions(self.own)
+        others = [rival for rival in self.plausible if rival is not self.own]
+        for rival in others:
+            if self.own.posterior is not None:
+                rival.posterior = self.sampled(rival, rng)
+            if self.question.method == "map":
+                rival.estimate = rival.model.map()
+            elif self.own.estimate is not None:
+                rival.estimate = rival.maximum
+        self.settle_check(rng)
+        facts = self.facts
+        if facts.model_fits and (rests_on_the_model(facts) or facts.blind_spots):
+            for rival in others:
+                self.add_tests(rival, rng)
+
+    def add_estimates(self) -> None:
+        for candidate in dict.fromkeys([self.own, *self.plausible]):
+            table = life_estimates(self.fit_of(candidate)._source, self.use, self.question.level)
+            found = {str(name): Interval.of(row) for name, row in table.iterrows()}
+            candidate.intervals = {name: x for name, x in found.items() if x is not None}
+        unbounded = _warnings_about_unbounded_coefficients(self.best.maximum)
+        converged = all(_has_converged(self.fit_of(rival)) for rival in self.plausible)
+        self.is_reliable = self.best.fits and converged and not unbounded
+        self.own_warnings += unbounded + self._warnings_about_intervals()
+        self._judge_own_distribution()
+
+        of_cox = {}
+        if self.model_free_effect is not None:
+            for name, row in self.model_free_effect.table.iterrows():
+                if ratio := Interval.of(row):
+                    of_cox[str(name)] = ReportedEstimate(None, ratio, self.question.level)
+        of_distributions = self.joint_estimates(self.is_reliable)
+        if self.use is None:
+            self.estimates = {**of_cox, **of_distributions}
+        else:  # the lives lead
+            self.estimates = {**of_distributions, **of_cox}
+
+    def fit_of(self, candidate: Candidate) -> Fit:
+        """Return the fit that gives the intervals, which a MAP fit does not."""
+        return candidate.maximum if self.question.method == "map" else candidate.fit
+
+    def _warnings_about_intervals(self) -> list[WarningRecord]:
+        warnings = [] if self.own.is_ruled_out else self.warnings_about_draws(self.own)
+        for rival in self.plausible:
+            if isinstance(fit := self.fit_of(rival), BaseEstimate):
+                found = _warnings_about_profiles(fit.converged, rival.intervals)
+                warnings += prefixed(f"With the {rival.name} distribution", found)
+        if self.use is not None:
+            warnings += _notes_on_extrapolation(self.fit_of(self.best), self.use)
+        return warnings
+
+    def _judge_own_distribution(self) -> None:
+        """Keep marked copies of the user's fits if ruled out, so that their later lives say so."""
+        own, best = self.own, self.best
+        if best is not own and best.check is not None and not best.fits:
+            fact = f"With the {best.name} distribution: {findings_of(best.check)}"
+            self.own_warnings.append(WarningRecord(Kind.NO_DISTRIBUTION_FITS, fact, is_note=True))
+        if not own.is_ruled_out:
+            return
+        mark = WarningRecord(
+            Kind.DISTRIBUTION_RULED_OUT,
+            f"The {best.name} distribution fits clearly better than the {own.name}.",
+            f"Use distribution={best.distribution!r}.",
+            is_note=True,
+        )
+        self.own_warnings.append(mark)
+        own.posterior = own.posterior and marked(own.posterior, mark)
+        own.estimate = own.estimate and marked(own.estimate, mark)
 
     @property
-    def deciding_test(self) -> LikelihoodRatioTest | None:
-        return self.tests[0].test if self.tests else self.test
-
-    @property
-    def others_finding_effect(self) -> list[str]:
-        """The distributions, but for that of the deciding test, whose test is significant."""
-        return [x.candidate.name for x in self.tests[1:] if x.test.pvalue <= SIGNIFICANCE_LEVEL]
-
-    @property
-    def facts(self) -> Facts:
-        """The facts for the decision, in which "the model" is the best distribution."""
+    def shown(self) -> Candidate:
+        """The best distribution, with the tests of the user's own unless that is ruled out."""
+        own = self.own
+        if self.best is own:
+            return own
+        if own.is_ruled_out:
+            return self.best
         return replace(
-            super().facts,
-            model_fits=self.distributions.check.passed,
-            another_distribution_finds_effect=bool(self.others_finding_effect),
+            self.best,
+            test=own.test,
+            bootstrap_test=own.bootstrap_test,
+            bayes_factor=own.bayes_factor,
         )
 
     @property
-    def to_display(self) -> Evidence:
-        """The evidence with the best distribution's fits in place of those of the user's."""
-        compared = self.distributions
-        best = compared.best
-        if best.is_own:
-            return self
-        shown = replace(self, model=best.model, check=compared.check)
-        if self.estimate is not None:
-            shown.estimate = best.maximum
-        if isinstance(best.fit, Posterior):
-            shown.posterior = best.fit
-        if compared.own.is_ruled_out:
-            shown.test = shown.bayes_factor = None
-            marks = [x for x in self.fit.warnings if x.kind is Kind.DISTRIBUTION_RULED_OUT]
-            shown.own_warnings = marks + self.own_warnings
-        return shown
+    def warnings_of_model(self) -> list[WarningRecord]:
+        return [] if self.own.is_ruled_out else self.own.warnings
 
-    @property
-    def warnings_to_issue(self) -> list[WarningRecord]:
-        """The warnings not yet issued, without those of a distribution that is ruled out."""
-        warnings = super().warnings_to_issue
-        if not self.distributions.own.is_ruled_out:
-            return warnings
-        of_own = warnings_in(self.estimate, self.posterior, self.test, self.bayes_factor)
-        of_others = self.distributions.warnings + warnings_in(*(x.test for x in self.tests))
-        return [x for x in warnings if x in of_others or x not in of_own]
+
+def _has_converged(fit: Fit) -> bool:
+    source = fit._source
+    return source.are_usable if isinstance(source, Draws) else source.converged
+
+
+def _warnings_about_unbounded_coefficients(maximum: BaseEstimate) -> list[WarningRecord]:
+    coefficients = maximum._spec.layout.coefficients
+    unbounded = [name for name in maximum.at_boundary if name in coefficients]
+    if not unbounded:
+        return []
+    return [
+        WarningRecord(
+            Kind.BOUNDARY,
+            f"The data bound {listed(unbounded)} on one side at most, as when a level has no "
+            "event, so the estimates and the other limits depend on the prior or on the search.",
+            "Merge or leave out that level, or follow the units for longer.",
+        )
+    ]
+
+
+def _warnings_about_profiles(
+    converged: bool, intervals: dict[str, Interval]
+) -> list[WarningRecord]:
+    advice = "The default method, which samples, needs no maximum."
+    if not converged:
+        fact = "The search for the maximum did not converge, so there are no estimates."
+        return [WarningRecord(Kind.NOT_CONVERGED, fact, advice)]
+    if lacking := [name for name, interval in intervals.items() if not interval.has_limits]:
+        fact = f"A limit of {', '.join(lacking)} could not be found."
+        return [WarningRecord(Kind.INTERVAL_NOT_FOUND, fact, advice)]
+    return []
+
+
+def _notes_on_extrapolation(fit: Fit, use: UseConditions) -> list[WarningRecord]:
+    spec, centre = fit._spec, fit._theta
+    notes = extrapolation.warnings_about_stresses(spec, centre, use.schedule)
+    notes += extrapolation.warnings_about_early_tail(spec, centre, use.probabilities)
+    if extrapolation.latest_probability(spec, centre) < use.probabilities.max():
+        notes += extrapolation.warnings_about_late_tail(spec, centre)
+    return notes

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns
-from .._designs.catalogue import segments_of
 from .._display import listed, number
 from .._laws.numerics import Array
 from .._prediction.survival import FittedProbabilities
 from .._specification.specification import Specification
 from .._warnings import Kind, WarningRecord
+from .specification import segments_of
 from .stresses import Schedule, numeric_stresses, tested_stresses
 
 _LEAST_WEAR = 0.25  # the least that counts, as a fraction of the wear at the median failure
@@ -33,7 +33,7 @@ def tested_range(spec: Specification, theta: Array, stress: str) -> tuple[float,
 
     Values at either end that caused no failure and hardly any wear are left out.
     """
-    segments = segments_of(spec.design)
+    segments = segments_of(spec)
     values = tested_stresses(spec)[stress].to_numpy()
     windows = pd.DataFrame(
         {
@@ -56,7 +56,7 @@ def _relative_wear(spec: Specification, theta: Array) -> Array:
     Each covariate history is represented by the unit that survived longest on it.
     """
     rows = spec.rows
-    histories = segments_of(spec.design).histories
+    histories = segments_of(spec).histories
     speeds = spec.layout.window_speeds(theta)
     ends = np.where(rows.event_observed, rows.bounds[1], rows.r)
     readings = histories.clock(speeds, rows.history).reading(ends)
@@ -73,7 +73,7 @@ def warnings_about_stresses(
 ) -> list[WarningRecord]:
     warnings: list[WarningRecord] = []
     is_tested = np.ones(len(tested_stresses(spec)), dtype=bool)
-    ends_in_failure = segments_of(spec.design).failures_by_segment(spec.rows) > 0
+    ends_in_failure = segments_of(spec).failures_by_segment(spec.rows) > 0
     for name in numeric_stresses(spec):
         applied = tested_stresses(spec)[name]
         failing = applied[ends_in_failure]

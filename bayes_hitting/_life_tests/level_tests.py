@@ -20,10 +20,9 @@ from .._intervals import SIGNIFICANCE_LEVEL
 from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
 from .._specification.specification import Specification
+from .specification import EQUAL_SHAPES, FORMULA, LifeTestSpecification
 from .stresses import label_of, numeric_stresses, tested_stresses
 
-FORMULA = "the formula"
-EQUAL_SHAPES = "equal shapes"
 _MOST_LEVELS = 30
 _FAILURES_PER_LEVEL = 2  # on average, for the stresses to count as repeated
 _NEAR_TIE = 2.0  # in deviance, between two levels that could be blamed
@@ -43,10 +42,6 @@ class LevelTest(ABC):
         return self.contrasts.shape[1]
 
     def departures(self, spec: Specification, theta: Array, rows: Rows) -> Array:
-        """Return sqrt(deviance / units), which shrinks with n as a distance does.
-
-        It takes a stack of data sets, each with its own fit, and has the shape (sets, 1).
-        """
         deviance, _ = self._gain_from(self.contrasts[self.level], spec, theta, rows)
         return np.sqrt(deviance / rows.units)[:, None]
 
@@ -152,10 +147,9 @@ class _ShapeTest(LevelTest):
         )
 
 
-def level_tests(spec: Specification) -> list[LevelTest]:
+def level_tests(spec: LifeTestSpecification) -> list[LevelTest]:
     """Return those of the two tests that the data allow."""
-    histories = spec.design.structure.histories
-    if histories is None or not spec.covariates or spec.design.structure.maintenance is not None:
+    if not spec.covariates:
         return []
     codes = np.column_stack([pd.factorize(x)[0] for _, x in tested_stresses(spec).items()])
     _, first, level = np.unique(codes, axis=0, return_index=True, return_inverse=True)
@@ -171,7 +165,8 @@ def level_tests(spec: Specification) -> list[LevelTest]:
         tests.append(_FormulaTest(level, contrasts))
 
     # A shape belongs to a whole life, so each unit must have kept to one level.
-    by_window = spec.design.structure.covariates_by_window(level)
+    histories = spec.histories
+    by_window = spec.by_window(level)
     of_history = by_window[histories.first_windows]
     is_constant = (by_window == of_history[histories.history]).all()
     by_level = np.bincount(of_history[spec.rows.history], failures)

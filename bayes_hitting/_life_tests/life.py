@@ -46,7 +46,7 @@ _MOST_BIAS = 1.0  # in standard errors
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Life(Result):
-    """The result of `Posterior.life` or `Estimate.life`.
+    """The result of `LifeTestPosterior.life` or `LifeTestEstimate.life`.
 
     Each quantity has a posterior `median` (or an `estimate`), and a `lower` and `upper` limit.
 
@@ -111,7 +111,6 @@ class Summariser:
     def __init__(self, fit: Draws | PointFit, level: float) -> None:
         self.spec = fit.spec
         self.level = check_probability("level", level)
-        self.spec.design.restrictions.require("life()")
         self.fit = fit
         if isinstance(fit, Draws):
             self.centre = fit.centre

@@ -8,16 +8,15 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from .._api.estimate import Estimate
-from .._api.posterior import Posterior
+from .._api.fit import Fit
 from .._data import columns
-from .._designs.catalogue import segments_of
 from .._errors import InputError, check_choice
 from .._laws.numerics import Array
 from .._plots import drawing
 from .._specification.specification import Specification
 from .extrapolation import tested_range
 from .life import Summariser
+from .specification import segments_of
 from .stresses import Stresses, numeric_stresses, schedule_of, tested_stresses
 from .survival_plot import at_reference, rows_at_reference
 
@@ -57,7 +56,7 @@ class _Slice:
         return self._formula.rows_along(dict(self._held.iloc[0]), self.stress, values)
 
 
-def draw_life(fit: Posterior | Estimate, at: Stresses, stress: str | None, ax: Axes | None) -> Axes:
+def draw_life(fit: Fit, at: Stresses, stress: str | None, ax: Axes | None) -> Axes:
     summary = Summariser(fit._source, _LEVEL)
     spec = summary.spec
     along = _Slice(spec, stress, at)
@@ -73,7 +72,7 @@ def draw_life(fit: Posterior | Estimate, at: Stresses, stress: str | None, ax: A
             theta, terms
         )
 
-    has_steps = segments_of(spec.design).histories.longest_history > 1
+    has_steps = segments_of(spec).histories.longest_history > 1
     are_actual_times = not has_steps and tested_stresses(spec).shape[1] == 1
     ax = drawing.axes(ax, _SIZE, xlabel=drawing.plain(along.stress), yscale="log")
     ax.set_ylabel("life" if are_actual_times else "life, and the units' equivalent times")
@@ -95,7 +94,7 @@ def draw_life(fit: Posterior | Estimate, at: Stresses, stress: str | None, ax: A
 def _units(summary: Summariser, along: _Slice) -> pd.DataFrame:
     """Return each unit's last value of the stress, and its equivalent time at that stress."""
     spec = summary.spec
-    last = segments_of(spec.design).last_segments
+    last = segments_of(spec).last_segments
     values = tested_stresses(spec)[along.stress].to_numpy()[last]
     (speeds,) = spec.layout.speeds(summary.centre[None], along.terms(values))
     lower, upper = rows_at_reference(spec, summary.centre).bounds

@@ -10,10 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from scipy.special import ndtr
 
-from .._api.estimate import Estimate
-from .._api.posterior import Posterior
+from .._api.fit import Fit
 from .._data.rows import Rows
-from .._designs.catalogue import segments_of
 from .._display import number
 from .._errors import InputError
 from .._families.lifetime_distributions import IN_WORDS
@@ -23,6 +21,7 @@ from .._plots import drawing
 from .._specification.covariates import bare_name
 from .._specification.specification import Specification
 from .life import Summariser
+from .specification import segments_of
 from .stresses import Schedule, Stresses, UnderSchedule, label_of, schedule_of, tested_stresses
 from .survival_plot import at_reference, observed_survival, rows_at_reference
 
@@ -74,7 +73,7 @@ def levels_of(spec: Specification, theta: Array) -> tuple[list[Level], bool]:
     With steps or many levels, all units are converted to equivalent times at one stress.
     """
     rows = spec.rows
-    segments = segments_of(spec.design)
+    segments = segments_of(spec)
     histories = segments.histories
     speeds = spec.layout.window_speeds(theta)
     distinct, first, level = np.unique(speeds, return_index=True, return_inverse=True)
@@ -98,7 +97,7 @@ def levels_of(spec: Specification, theta: Array) -> tuple[list[Level], bool]:
     return [Level(f"all, as if at {label_of(schedule.stresses.iloc[0])}", schedule, failed)], True
 
 
-def draw_probability(fit: Posterior | Estimate, at: Stresses, ax: Axes | None) -> Axes:
+def draw_probability(fit: Fit, at: Stresses, ax: Axes | None) -> Axes:
     summary = Summariser(fit._source, _LEVEL)
     spec = summary.spec
     heights = _paper(summary)

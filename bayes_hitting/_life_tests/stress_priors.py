@@ -7,15 +7,16 @@ stress's unit. So its prior is on what it adds to those terms at the tested stre
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.rows import Rows
-from .._designs.catalogue import segments_of
-from .._designs.design import Design
+from .._families.parameters import Normal, Uniform
 from .._laws.numerics import Array
 from .._specification.covariates import Covariates, bare_name
+from .._specification.specification import Specification
+from .segments import Segments
 
 _SPEED_SD = 5.0  # on the log scale; under heavy censoring most units far outlive the test
 _SD_PER_SPREAD = 5.0  # of a coefficient, for a change of one standard deviation in its column
@@ -47,16 +48,53 @@ class StressPriors(NamedTuple):
         """Return the formula with its columns on the scale that these constants are for."""
         return {block: _scaled(terms, self.scalings) for block, terms in covariates.items()}
 
+    def adapted(self, prior: Normal | Uniform, name: str, spec: Specification) -> Normal | Uniform:
+        """Return a parameter's default prior, given the one that it has for pairs."""
+        if isinstance(prior, Uniform):
+            return prior
+        if name in spec.layout.coefficients:
+            later = self.shifts.get(name, {}).items()
+            return prior._replace(
+                sd=self.coefficient_sds.get(name, prior.sd),
+                moves_with=tuple(pair for pair in later if pair[0] not in spec.dropped),
+            )
+        parameters = spec.family.parameters
+        time_power = spec.family.quantities[name] @ [x.unit[1] for x in parameters]
+        if not time_power:
+            return prior
+        # The parameter holds at the reference stress, and its prior where the failures were.
+        centre = [pair for pair in self.centre.items() if pair[0] not in spec.dropped]
+        prior = prior._replace(moves_with=tuple((term, time_power * mean) for term, mean in centre))
+        if name in [x.name for x in parameters if x.auxiliary]:
+            return prior
+        return prior._replace(sd=self.speed_sd)
+
+    @classmethod
+    def restored(cls, record: Mapping[str, Any]) -> "StressPriors":
+        return cls(
+            speed_sd=float(record["speed_sd"]),
+            coefficient_sds=_numbers(record["coefficient_sds"]),
+            centre=_numbers(record["centre"]),
+            shifts={name: _numbers(later) for name, later in record["shifts"].items()},
+            scalings=_numbers(record["scalings"]),
+        )
+
+
+NO_STRESSES = StressPriors(_SPEED_SD, {}, {})
+
+
+def _numbers(by_name: dict[str, Any]) -> dict[str, float]:
+    return {name: float(value) for name, value in by_name.items()}
+
 
 def _scaled(formula: Covariates, scalings: Mapping[str, float]) -> Covariates:
     factors = np.array([scalings.get(name, 1.0) for name in formula.names])
     return replace(formula, matrix=formula.matrix * factors, spreads=formula.spreads / factors)
 
 
-def stress_priors(rows: Rows, design: Design, formula: Covariates | None) -> StressPriors:
+def stress_priors(rows: Rows, segments: Segments, formula: Covariates | None) -> StressPriors:
     if formula is None:
-        return StressPriors(_SPEED_SD, {}, {})
-    segments = segments_of(design)
+        return NO_STRESSES
     counts = rows.counts[segments.unit]
     own_sds = _sds_free_of_units(formula)
     scalings = {}

@@ -2,27 +2,23 @@
 
 from dataclasses import replace
 from itertools import cycle
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from .._api.fit import Fit
 from .._data.rows import Rows
-from .._designs.catalogue import segments_of
 from .._laws.numerics import Array
 from .._laws.windows import Windows
 from .._nonparametric.kaplan_meier import survival_of
 from .._plots import drawing
-from .._plots.pairs import PairPlots
 from .._specification.specification import Specification
 from . import stresses
 from .life import Summariser
+from .specification import segments_of
 from .stresses import Schedule, UnderSchedule, tested_stresses
-
-if TYPE_CHECKING:
-    from .._api.estimate import Estimate
-    from .._api.posterior import Posterior
 
 _MOST_CURVES = 6
 _POINTS = 40
@@ -37,56 +33,54 @@ class Curve(NamedTuple):
     steps: tuple[float, ...]
 
 
-class LifeTestPlots(PairPlots):
-    def survival(self, ax: Axes | None) -> Axes:
-        ax = drawing.axes(ax)
-        curves, is_pooled = fitted_survival(self.fit)
-        is_alone = len(curves) == 1
-        for curve, colour in zip(curves, drawing.COLOURS, strict=False):
-            if is_alone:
-                label = "fitted"
-            else:
-                label = drawing.plain(curve.label)
-            drawing.draw_band(ax, curve.fitted, colour, label)
-            (line,) = ax.step(
-                curve.observed.index, curve.observed, where="post", lw=1, color=colour
-            )
-            if is_alone:
-                line.set(color="black", label="observed")
-            if self.spec.rows.is_interval.any():  # between inspections nothing is known
-                line.set(marker="o", markersize=4, linestyle="")
-            ax.vlines(curve.steps, 0, 1.02, color=colour, lw=0.8, ls=":")
-        time = _EQUIVALENT_TIME if is_pooled else "time"
-        ax.set_xlabel(drawing.time_label(time, self.spec.time_unit))
-        ax.set(ylabel="proportion surviving", ylim=(0, 1.02))
-        ax.set_xlim(left=0)
+def draw_survival(fit: Fit, ax: Axes | None) -> Axes:
+    ax = drawing.axes(ax)
+    curves, is_pooled = fitted_survival(fit)
+    is_alone = len(curves) == 1
+    for curve, colour in zip(curves, drawing.COLOURS, strict=False):
         if is_alone:
-            ax.legend(frameon=False)
-        else:  # several curves leave no corner free
-            ax.legend(
-                frameon=False,
-                title="fitted, with the data",
-                fontsize="small",
-                loc="lower center",
-                bbox_to_anchor=(0.5, 1),
-                ncols=2,
-            )
-        return ax
-
-    def rivals(self, named: "list[tuple[str, Posterior | Estimate]]", ax: Axes | None) -> Axes:
-        ax = drawing.axes(ax, ylabel="proportion surviving")
-        for (name, fit), colour in zip(named, cycle(drawing.COLOURS)):
-            curves, is_pooled = fitted_survival(fit)
-            for i, (_, observed, fitted, _) in enumerate(curves):
-                label = None if i else drawing.plain(name)
-                ax.plot(fitted.index, fitted.iloc[:, 0], color=colour, label=label)
-                # In equivalent time, each fit puts the failures in other places.
-                of_data = colour if is_pooled else "black"
-                ax.step(observed.index, observed, where="post", lw=0.8, color=of_data)
-        time = _EQUIVALENT_TIME if is_pooled else "time"
-        ax.set(xlabel=drawing.time_label(time, self.spec.time_unit), ylim=(0, 1.02))
+            label = "fitted"
+        else:
+            label = drawing.plain(curve.label)
+        drawing.draw_band(ax, curve.fitted, colour, label)
+        (line,) = ax.step(curve.observed.index, curve.observed, where="post", lw=1, color=colour)
+        if is_alone:
+            line.set(color="black", label="observed")
+        if fit._spec.rows.is_interval.any():  # between inspections nothing is known
+            line.set(marker="o", markersize=4, linestyle="")
+        ax.vlines(curve.steps, 0, 1.02, color=colour, lw=0.8, ls=":")
+    time = _EQUIVALENT_TIME if is_pooled else "time"
+    ax.set_xlabel(drawing.time_label(time, fit._spec.time_unit))
+    ax.set(ylabel="proportion surviving", ylim=(0, 1.02))
+    ax.set_xlim(left=0)
+    if is_alone:
         ax.legend(frameon=False)
-        return ax
+    else:  # several curves leave no corner free
+        ax.legend(
+            frameon=False,
+            title="fitted, with the data",
+            fontsize="small",
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=2,
+        )
+    return ax
+
+
+def draw_rivals(named: list[tuple[str, Fit]], ax: Axes | None) -> Axes:
+    ax = drawing.axes(ax, ylabel="proportion surviving")
+    for (name, fit), colour in zip(named, cycle(drawing.COLOURS)):
+        curves, is_pooled = fitted_survival(fit)
+        for i, (_, observed, fitted, _) in enumerate(curves):
+            label = None if i else drawing.plain(name)
+            ax.plot(fitted.index, fitted.iloc[:, 0], color=colour, label=label)
+            # In equivalent time, each fit puts the failures in other places.
+            of_data = colour if is_pooled else "black"
+            ax.step(observed.index, observed, where="post", lw=0.8, color=of_data)
+    time = _EQUIVALENT_TIME if is_pooled else "time"
+    ax.set(xlabel=drawing.time_label(time, fit._spec.time_unit), ylim=(0, 1.02))
+    ax.legend(frameon=False)
+    return ax
 
 
 def at_reference(spec: Specification) -> UnderSchedule:
@@ -97,7 +91,7 @@ def at_reference(spec: Specification) -> UnderSchedule:
 def rows_at_reference(spec: Specification, theta: Array) -> Rows:
     """Return the rows with the times that would cause the same wear at the reference stress."""
     rows = spec.rows
-    clock = segments_of(spec.design).histories.clock(spec.layout.window_speeds(theta), rows.history)
+    clock = segments_of(spec).histories.clock(spec.layout.window_speeds(theta), rows.history)
     lower, upper = map(clock.reading, rows.bounds)
     on_clock = replace(rows, r=lower, width=upper - lower, resolution=0.0)
     if rows.entry_time is None:
@@ -127,7 +121,7 @@ def observed_survival(rows: Rows, unit: UnderSchedule, theta: Array) -> pd.Serie
     return curve * np.exp(-unit.hazards(theta[None], np.array([first]))[0, 0])
 
 
-def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
+def fitted_survival(fit: Fit) -> tuple[list[Curve], bool]:
     """Return a survival curve for each schedule, and whether the schedules were pooled.
 
     Schedules that are too many, or that start at the same stress, share one curve in equivalent
@@ -136,7 +130,7 @@ def fitted_survival(fit: "Posterior | Estimate") -> tuple[list[Curve], bool]:
     summary = Summariser(fit._source, 0.95)
     spec = summary.spec
     rows = summary.spec.rows
-    segments = segments_of(spec.design)
+    segments = segments_of(spec)
     histories = segments.histories
     assert rows.history is not None
     tested = tested_stresses(spec)

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._data.rows import Outcome, Rows
-from .._families.restored import FRAILTY
+from .._families.restored import FRAILTY, Restored
 from .._laws.numerics import Array
-from .._maintenance.actions import maintenance_of
 from .._specification.layout import Layout
 from .._specification.specification import Specification
 from .cell_kernel import CellInputs, CellTable, compiled_cells
@@ -60,7 +59,8 @@ class KernelCall:
             censored = replace(rows, outcome=np.full_like(rows.outcome, Outcome.CENSORED_AFTER))
             return self._address_of(kernel_inputs(spec, censored, layout))
 
-        record = maintenance_of(spec, "A frailty")
+        assert isinstance(spec.family, Restored)
+        record = spec.family.record
         segments = np.arange(len(record.lengths))
         observed = Rows.of(np.zeros(len(segments)), record.lengths, record.failed)
         past = if_censored(replace(observed, history=segments)[None])

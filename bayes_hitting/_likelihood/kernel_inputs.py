@@ -88,9 +88,9 @@ def kernel_inputs(spec: Specification, rows: Rows, layout: Layout) -> KernelInpu
 
 
 def _actions(spec: Specification, layout: Layout) -> Actions:
-    maintenance = spec.design.structure.maintenance
-    if maintenance is None or not isinstance(spec.family, Restored):
+    if not isinstance(spec.family, Restored):
         return Actions(np.empty(0), np.empty(0), np.empty(0), np.empty((0, 0)))
+    maintenance = spec.family.record
     fixed = dict(spec.family.fixed)
     free = [x for x in maintenance.actions if x not in fixed]
     is_renewal = [fixed.get(x) == 1 for x in maintenance.actions]

@@ -8,7 +8,8 @@ import pandas as pd
 
 from .._data import columns
 from .._errors import InputError, check_choice, shown, suggest
-from .._families.restored import Restored, restoration_of
+from .._families.restored import FRAILTY, Restored, restoration_of
+from .._laws.numerics import Array
 from .._laws.virtual_age import Maintenance
 from .._specification.covariates import checked_covariates
 from .._specification.specification import Specification
@@ -28,23 +29,36 @@ _NULLS = {
 }
 
 
-def maintenance_of(spec: Specification, call: str) -> Maintenance:
-    """Return the record of repairs and services, or refuse the call that needs it."""
-    if spec.design.structure.maintenance is None:
-        raise InputError(f"{call} is for maintained units, from Model.from_segments with action=.")
-    return spec.design.structure.maintenance
+def _family_of(spec: Specification) -> Restored:
+    assert isinstance(spec.family, Restored)
+    return spec.family
+
+
+def maintenance_of(spec: Specification) -> Maintenance:
+    return _family_of(spec).record
+
+
+def virtual_ages(spec: Specification, theta: Array) -> Array:
+    """Return the age at which each segment starts, on the last axis."""
+    restorations = _family_of(spec).restorations_at(spec.layout.base_logs(theta))
+    return maintenance_of(spec).ages(spec.layout.window_speeds(theta), restorations)
+
+
+def frailty_variance(spec: Specification, theta: Array) -> Array | None:
+    """Return the variance between the units, on a last axis of length 1, if they differ."""
+    if FRAILTY not in spec.layout.base:
+        return None
+    return spec.layout.value(FRAILTY, theta)[..., None]
 
 
 def restorations_of(spec: Specification) -> dict[str, str]:
     """Map the name of each restoration to its action."""
-    if not isinstance(spec.family, Restored):
-        return {}
-    return {restoration_of(action): action for action in spec.family.actions}
+    return {restoration_of(action): action for action in maintenance_of(spec).actions}
 
 
 def action_named(spec: Specification, name: str | None) -> str:
     """Return the action of this name or restoration. By default it is the main one."""
-    maintenance = maintenance_of(spec, "An action")
+    maintenance = maintenance_of(spec)
     if not maintenance.actions:
         raise InputError("No unit was observed after any action, so there is none to ask about.")
     if name is None:
@@ -62,7 +76,7 @@ def columns_since_first(spec: Specification, *actions: str) -> list[str]:
     """Return the formula's columns that say whether a unit has had one of these actions yet."""
     if "drift" not in spec.covariates:
         return []
-    since_first = maintenance_of(spec, "An action").since_first(*actions)
+    since_first = maintenance_of(spec).since_first(*actions)
     indicators = spec.covariates["drift"].indicators.items()
     return [name for name, x in indicators if len(set(x == since_first)) == 1]
 
@@ -72,7 +86,7 @@ def rate_columns(spec: Specification, action: str) -> list[str]:
 
     One for the time since a service of any kind is credited to the most frequent kind.
     """
-    services = maintenance_of(spec, "An action").services
+    services = maintenance_of(spec).services
     own = columns_since_first(spec, action)
     if own or action not in services[:1]:
         return own
@@ -102,7 +116,7 @@ def with_rate_after(spec: Specification, action: str) -> Specification:
         name = "after_" + re.sub(r"[^0-9A-Za-z]", "_", action)
     while columns.has_column(data, name):
         name += "_"
-    data[name] = 1.0 * maintenance_of(spec, "An action").since_first(action)
+    data[name] = 1.0 * maintenance_of(spec).since_first(action)
     formulas = {"drift": " + ".join([*terms, name])}
     return replace(spec, covariates=checked_covariates(formulas, data, spec.rows.members))
 
@@ -125,8 +139,7 @@ def null_of_action(
     restoration, has_same_rate, words = _NULLS[null]
     dropped = rate_coefficients(spec, action) if has_same_rate else ()
     held = [f"{name} = 0" for name in dropped]
-    family = spec.family
-    assert isinstance(family, Restored)
+    family = _family_of(spec)
     if restoration is not None:
         family = family.holding(action, restoration)
         held.insert(0, f"{restoration_of(action)} = {restoration:g}")

@@ -4,14 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .._api.estimate import Estimate
-from .._api.internals import draws_or_maximum_of
-from .._api.posterior import Posterior
-from .._errors import InputError
+from .._api.fit import Fit
 from .._inference.mcmc.draws import Draws
 from .._intervals import DEFAULT_LEVEL
 from .._plots import drawing
-from .._plots.pairs import PairPlots
 from .._prediction.effects import CREDIBLE_COLUMNS, band
 from .actions import maintenance_of
 from .trend import mean_failures, units_observed
@@ -22,15 +18,10 @@ _POINTS = 200
 _FEWEST_UNITS = 5  # the curves stop where fewer are observed, unless there never were more
 
 
-class MaintenancePlots(PairPlots):
-    def survival(self, ax: Axes | None) -> Axes:
-        raise InputError("A repaired unit has no survival curve. Use plots.failures.")
-
-
-def draw_failures(fit: Posterior | Estimate, ax: Axes | None) -> Axes:
-    source = draws_or_maximum_of(fit)
+def draw_failures(fit: Fit, ax: Axes | None) -> Axes:
+    source = fit._source
     spec = source.spec
-    maintenance = maintenance_of(spec, "plots.failures")
+    maintenance = maintenance_of(spec)
     counts = spec.rows.counts
     ends = maintenance.stop[maintenance.is_last]
     observed_at_ends = units_observed(maintenance, counts, ends)

@@ -1,7 +1,8 @@
 """The expected number of failures of a new unit, if it is serviced at regular intervals."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,20 +10,21 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import gammainc, gammaincinv
 
+from .._api.posterior import BasePosterior
 from .._data import columns
 from .._display import Block, Heading, Result, listed, note_on_unit, number, percent
 from .._errors import InputError, check_positive, check_probability, shown
 from .._families.lifetime_distributions import IN_WORDS
 from .._families.restored import Restored
 from .._inference.mcmc.draws import Draws
-from .._laws.numerics import Array, as_floats
+from .._laws.numerics import Array, Seed, as_floats, generator
 from .._laws.virtual_age import Maintenance
 from .._life_tests.stresses import schedule_of, tested_stresses
 from .._prediction.effects import CREDIBLE_COLUMNS, band
 from .._prediction.target import Target
 from .._specification.specification import Specification
-from .._warnings import Kind, WarningRecord
-from .actions import action_named, columns_since_first, maintenance_of
+from .._warnings import Kind, WarningRecord, issue_warnings
+from .actions import action_named, columns_since_first, frailty_variance, maintenance_of
 from .wear import HazardTable
 
 _DRAWS = 1000
@@ -35,7 +37,7 @@ _FAR_BEYOND = 2.0  # as a factor on the data's range of intervals
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ServicePlans(Result):
-    """The result of `Posterior.expected_failures`.
+    """The result of `MaintenancePosterior.expected_failures`.
 
     Attributes
     ----------
@@ -80,6 +82,46 @@ class _Wear(NamedTuple):
     frailties: Array  # (draws, units)
 
 
+class MaintenancePosterior(BasePosterior):
+    """The posterior of maintained units. It has all that `BasePosterior` has."""
+
+    def expected_failures(
+        self,
+        time: float,
+        intervals: ArrayLike | None = None,
+        *,
+        action: str | None = None,
+        at: Mapping[str, Any] | None = None,
+        level: float = 0.95,
+        random_seed: Seed = 0,
+    ) -> ServicePlans:
+        """Return a new unit's expected number of failures under each of several service intervals.
+
+        Each failure gets the data's usual repair.
+
+        Parameters
+        ----------
+        time : float
+            The time up to which failures are counted.
+        intervals : array_like, optional
+            The times between services, where `np.inf` means none. The default is the data's median
+            interval, half and twice that, and none.
+        action : str, optional
+            The kind of service. The default is the most frequent.
+        at : dict, optional
+            A value for each of the formula's columns. One that marks the time since the first
+            service is left out, as it follows the plan.
+        level : float, default 0.95
+            Probability of the credible intervals, which are equal-tailed.
+        random_seed : int or numpy.random.Generator, default 0
+            Seed for the simulated units.
+        """
+        plans = service_plans(
+            self._draws, time, intervals, action, Target(at, rng=generator(random_seed)), level
+        )
+        return issue_warnings(plans, self.warnings)
+
+
 def service_plans(
     draws: Draws,
     time: float,
@@ -89,7 +131,7 @@ def service_plans(
     level: float,
 ) -> ServicePlans:
     spec = draws.spec
-    maintenance = maintenance_of(spec, "expected_failures()")
+    maintenance = maintenance_of(spec)
     time = check_positive("time", time)
     level = check_probability("level", level)
     service = None
@@ -185,7 +227,7 @@ def _wear_of(
     speeds = spec.layout.speeds(theta, _terms(spec, service, target))
     hazards = HazardTable(spec, theta, time * speeds.max(axis=1))
     frailties = np.ones((len(theta), _UNITS))
-    if (variance := spec.frailty_variance(theta)) is not None:
+    if (variance := frailty_variance(spec, theta)) is not None:
         frailties = _gamma_strata(1 / variance)
     return _Wear(hazards, speeds, np.prod(kept.T**repair, axis=1), by_service, frailties)
 
@@ -198,7 +240,7 @@ def _gamma_strata(shape: Array) -> Array:
 
 def _terms(spec: Specification, service: str | None, target: Target) -> Array:
     """Return the formula's terms before and after the first service, as two rows."""
-    maintenance = maintenance_of(spec, "A plan")
+    maintenance = maintenance_of(spec)
     data = tested_stresses(spec)
     before = {}
     after = {}

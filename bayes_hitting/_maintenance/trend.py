@@ -66,7 +66,7 @@ def mean_failures(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class TrendTest(Result):
-    """The result of `Model.trend_test`.
+    """The result of `MaintenanceModel.trend_test`.
 
     Attributes
     ----------

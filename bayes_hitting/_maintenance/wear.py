@@ -8,6 +8,7 @@ from .._laws.numerics import Array
 from .._laws.virtual_age import Maintenance
 from .._prediction.survival import FittedProbabilities
 from .._specification.specification import Specification
+from .actions import frailty_variance, virtual_ages
 from .trend import units_observed
 
 _POINTS = 600
@@ -70,13 +71,12 @@ def fitted_mean_failures(
     elapsed = bounds - maintenance.start[segment]
     weights = counts[segment] / units_observed(maintenance, counts, edges[1:])[period]
 
-    ages = spec.virtual_ages(theta)
-    assert ages is not None
+    ages = virtual_ages(spec, theta)
     speeds = spec.layout.window_speeds(theta)
     curves = np.zeros((len(theta), len(edges)))
     ends = ages + speeds * maintenance.lengths
     table = HazardTable(spec, theta, ends.max(axis=1))
-    variances = spec.frailty_variance(theta)
+    variances = frailty_variance(spec, theta)
     earlier_failures = maintenance.total_before(maintenance.failed)[segment]
     for draw in range(len(theta)):
         reached = ages[draw, segment] + speeds[draw, segment] * elapsed

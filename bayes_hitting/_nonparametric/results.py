@@ -209,18 +209,22 @@ class Estimators(ABC):
     ) -> ModelFreeEffect:
         """Estimate the effect, or raise an `InputError` that says why there is no estimate."""
 
-    def test_of_levels(
-        self, covariates: pd.DataFrame, tested: list[str], replicates: int, rng: np.random.Generator
-    ) -> ModelFreeTest:
-        """Test that the levels of some of the formulas' columns get the same effect."""
-        raise InputError(
-            "In the model-free test, term= is for segments and whole trains. To test a "
-            "covariate of this model, use likelihood_ratio_test(term=...)."
-        )
-
     def can_compare(self, rows: Rows) -> bool:
         """Return whether anything was observed before the intervention."""
         return bool(rows.s.any())
+
+    # What the data show of a response with no model, in the `chosen` rows.
+
+    def observed_response(self, chosen: Array, windows: pd.DataFrame) -> pd.DataFrame:
+        """Return the table of a response's windows, with whatever was observed in each."""
+        return windows
+
+    def phases(self, chosen: Array) -> pd.DataFrame:
+        """Return the phases of the response, as in `ModelFreeEffect`, given that there is one."""
+        return pd.DataFrame()
+
+    def describe_observed_effect(self, chosen: Array) -> str:
+        return ""
 
 
 class NoEstimators(Estimators):
@@ -242,13 +246,6 @@ class NoEstimators(Estimators):
         rng: np.random.Generator,
     ) -> ModelFreeEffect:
         raise NoEstimate(self.reason)
-
-
-class NoEstimatorsOfRestoration(NoEstimators):
-    reason = "no standard method tells wear that was removed from wear that came more slowly."
-
-    def can_compare(self, rows: Rows) -> bool:
-        return True
 
 
 def merged(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc, chdtri, chndtrinc
 
 from .._data.rows import FEWEST_ROWS, Rows
-from .._designs.catalogue import design_named
+from .._designs.design import design_named
 from .._display import Block, Heading, Result, format_probability, percent
 from .._errors import InputError, check_count, check_probability
 from .._hypotheses.likelihood_ratio import nested_fits
@@ -17,7 +17,6 @@ from .._inference.optimize.point_estimate import FLAT
 from .._laws.numerics import Array, Seed, generator
 from .._laws.wiener import HittingTimes
 from .._prediction.replicates import Replicates
-from .._specification.nulls import restricted
 from .._warnings import Kind, WarningRecord, warn
 from .scenario import Scenario, fittable, proportion_and_error, run_batches
 
@@ -91,7 +90,7 @@ class SampleSize(Result, int):
 def _tests(scenario: Scenario, null: str, rows: Rows) -> Array:
     """Return each replicate's test statistic, and whether either of its fits is on a boundary."""
     spec = scenario.specification(rows)
-    *fits, statistic = nested_fits(spec, restricted(spec, null, None)[0], rows)
+    *fits, statistic = nested_fits(spec, spec.restricted(null, None)[0], rows)
     flat = np.any([np.linalg.eigvalsh(fit.information)[:, 0] < FLAT for fit in fits], axis=0)
     return np.column_stack([np.where(fittable(rows), statistic, np.nan), flat])
 
@@ -99,7 +98,7 @@ def _tests(scenario: Scenario, null: str, rows: Rows) -> Array:
 def _null(scenario: Scenario, null: str) -> tuple[int, str, bool]:
     """Return the degrees of freedom, the hypothesis in words, and whether it is true of the law."""
     spec = scenario.specification()
-    smaller, hypothesis = restricted(spec, null, None)
+    smaller, hypothesis = spec.restricted(null, None)
     return spec.layout.size - smaller.layout.size, hypothesis, scenario.holds_in(smaller)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from .._data.rows import FEWEST_ROWS, Rows
-from .._designs.catalogue import design_named
+from .._designs.design import design_named
 from .._display import Block, Heading, Result, percent
 from .._errors import check_choice, check_count, check_probability
 from .._inference.optimize.point_estimate import standard_errors

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from .._api.estimate import BaseEstimate
 from .._display import percent
 from .._errors import InputError
 from .._laws.numerics import Array, thinned
 from .._nonparametric.arms import Arm, Arms, FollowUp
 from .._nonparametric.results import arms_of
-from .._verdict.verdict import Verdict, evidence_of
+from .._verdict.evidence import Evidence
 from . import drawing, fits
 
 _SIZE = (6.5, 4.8)
@@ -23,30 +24,28 @@ _NO_CURVES = (
 )
 
 
-def draw_verdict(verdict: Verdict, ax: Axes | None) -> Axes:
-    effect = verdict.model_free_effect
-    fit = verdict.posterior or verdict.estimate
+def draw_verdict(found: Evidence, ax: Axes | None) -> Axes:
+    effect = found.model_free_effect
+    fit = found.own.fit
     arms = arms_of(effect)
-    if effect is None or arms is None or fit is None:
+    if effect is None or arms is None:
         raise InputError(_NO_CURVES)
-    level = evidence_of(verdict).question.level
+    level = found.question.level
     sides = {"with": arms.treated, "without": arms.untreated}
     times = _times_to_draw(arms)
     ax = drawing.axes(ax, _SIZE, ylabel="proportion with no event")
     for (side, arm), band in zip(sides.items(), _bands(arms, times, level), strict=True):
         _draw_arm(ax, band, arm.follow_up, _COLOURS[side], f"{side} the intervention")
-    if verdict.posterior is not None or (verdict.estimate and verdict.estimate.converged):
+    if not isinstance(fit, BaseEstimate) or fit.converged:
         _, fitted = fits.survival_after(fit, level, times[-1])
         for side, colour in _COLOURS.items():
             ax.plot(fitted.index, fitted[side, "median"], "--", color=colour, lw=1)
-        label = "the model" if evidence_of(verdict).model_is_reliable else "the model (unreliable)"
+        label = "the model" if found.model_is_reliable else "the model (unreliable)"
         ax.plot([], [], "--", color=drawing.GREY, lw=1, label=label)
     if effect.horizon is not None:
         ax.axvline(effect.horizon, color=drawing.GREY, lw=1, ls=":", label="horizon")
     ax.set(xlim=(0, times[-1]), ylim=(0, 1.02))
-    ax.set_xlabel(
-        drawing.time_label("time after the intervention", evidence_of(verdict).spec.time_unit)
-    )
+    ax.set_xlabel(drawing.time_label("time after the intervention", found.spec.time_unit))
     ax.legend(frameon=False, title=f"{percent(level)} pointwise bands", alignment="left")
     ax.set_title(arms.note.replace(". ", ".\n"), fontsize="small", loc="left", color=drawing.GREY)
     _write_numbers_at_risk(ax, sides, arms.rows.counts)

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._api.estimate import BaseEstimate
+from .._api.fit import Fit
+from .._api.posterior import Posterior
 from .._data.rows import Outcome, Rows
 from .._errors import InputError, check_choice
 from .._families.parameters import Normal
@@ -24,11 +27,6 @@ from .._prediction.target import Target
 from .._specification.layout import DRIFT_RATIO
 from .._specification.priors import draw_theta
 
-if TYPE_CHECKING:
-    from .._api.estimate import Estimate
-    from .._api.posterior import Posterior
-    from .._diagnostics.fit_check import Check
-
 _DRAWS_OF_GAIN = 500
 _SKEWED = 10  # times are skewed if the largest is this many times the median
 
@@ -42,10 +40,9 @@ class FittedDensity(NamedTuple):
     note: str  # says how many other rows are not shown
 
 
-def fitted_density(fit: "Posterior | Estimate") -> FittedDensity:
+def fitted_density(fit: Fit) -> FittedDensity:
     """Return the fitted density on a grid over the data, averaged over the rows' covariates."""
-    spec, theta = fit._centre()
-    spec.design.restrictions.require("plots.joint")
+    spec, theta = fit._spec, fit._theta
     rows = spec.rows.typical[spec.rows.typical.interrupted]
     is_joint = spec.design.at_random_moment
     s, s_width = _grid(rows.s, 70, not is_joint)
@@ -85,14 +82,12 @@ def _grid(times: Array, count: int, may_zoom: bool) -> tuple[Array, float | None
     return np.linspace(0.8 * times.min() if is_narrow else 1e-3 * top, top, count), None
 
 
-def survival_before(
-    fit: "Posterior | Estimate", level: float
-) -> tuple[pd.Series, pd.DataFrame] | None:
+def survival_before(fit: Fit, level: float) -> tuple[pd.Series, pd.DataFrame] | None:
     """Return the Kaplan-Meier and fitted survival curves before any intervention.
 
     The result is None unless units are followed from their start.
     """
-    spec = fit._source.spec
+    spec = fit._spec
     if not (spec.design.includes_untreated and spec.rows.s.any()):
         return None
     before = Rows.of(
@@ -110,13 +105,13 @@ def survival_before(
     ), fitted
 
 
-def _points(fit: "Posterior | Estimate") -> Array:
+def _points(fit: Fit) -> Array:
     source = fit._source
     if isinstance(source, Draws):
         return source.thinned(150)
     if not source.converged:
         raise InputError("The fit did not converge, so it has no curves to draw.")
-    return fit._centre()[1][None]
+    return fit._theta[None]
 
 
 def _times_to_draw(times: Array) -> Array:
@@ -124,10 +119,10 @@ def _times_to_draw(times: Array) -> Array:
 
 
 def survival_after(
-    fit: "Posterior | Estimate", level: float, end: float | None = None
+    fit: Fit, level: float, end: float | None = None
 ) -> tuple[pd.Series, pd.DataFrame]:
     """Return the Kaplan-Meier curve of R, and the fitted curves averaged over s and covariates."""
-    spec = fit._source.spec
+    spec = fit._spec
     rows = spec.rows[spec.rows.interrupted]
     chosen = representative_treated(spec, 100)
     logs = spec.layout.row_logs(_points(fit), chosen)
@@ -143,11 +138,7 @@ def survival_after(
     return survival_of(rows), fitted
 
 
-def residual_curves(check: "Check") -> dict[str, pd.DataFrame]:
-    return check._curves
-
-
-def main_parameters(fit: "Posterior | Estimate") -> pd.DataFrame:
+def main_parameters(fit: Fit) -> pd.DataFrame:
     """Return each estimate with its 95% interval, but for the many windows of a curve."""
     source = fit._source
     spec = source.spec
@@ -161,29 +152,20 @@ def main_parameters(fit: "Posterior | Estimate") -> pd.DataFrame:
     return table
 
 
-def coefficients(fit: "Posterior | Estimate") -> tuple[str, ...]:
-    return fit._source.spec.layout.coefficients
-
-
-def labels_of(fits: "Sequence[Posterior | Estimate]") -> list[str]:
+def labels_of(fits: Sequence[Fit]) -> list[str]:
     """Return each fit's method, with its position if several share one."""
     methods = [fit._label for fit in fits]
     return [x if methods.count(x) == 1 else f"{x} {i}" for i, x in enumerate(methods, start=1)]
 
 
-def can_cure(fit: "Posterior") -> bool:
-    return fit._draws.spec.family.can_cure
-
-
-def drift_ratio_densities(fit: "Posterior") -> pd.DataFrame:
+def drift_ratio_densities(fit: Posterior) -> pd.DataFrame:
     """Return the prior and posterior densities of the log drift ratio, indexed by the ratio."""
     from scipy import stats
 
-    fit._draws.spec.design.restrictions.require("plots.effect")
-    if fit._draws.spec.family.windows is not None:
+    if fit._spec.family.windows is not None:
         raise InputError("With a response there is no single drift ratio. Use plots.response.")
-    spec = fit._draws.spec
-    direction = fit._draws.spec.layout.direction("drift_ratio")
+    spec = fit._spec
+    direction = fit._spec.layout.direction("drift_ratio")
     posterior = fit._draws.flat @ direction
     drift = spec.family.drift_after
     match fit._draws.density.normals.get(drift.name):
@@ -197,7 +179,7 @@ def drift_ratio_densities(fit: "Posterior") -> pd.DataFrame:
     return pd.DataFrame(densities, index=np.exp(grid))
 
 
-def densities_of_time_gained(fit: "Posterior") -> pd.DataFrame:
+def densities_of_time_gained(fit: Posterior) -> pd.DataFrame:
     """Return the prior and posterior densities of the restricted time gained.
 
     The name of the column index is the horizon.
@@ -220,7 +202,7 @@ def densities_of_time_gained(fit: "Posterior") -> pd.DataFrame:
     return pd.DataFrame(densities, index=grid).rename_axis(columns=horizon)
 
 
-def profile_curve(estimate: "Estimate", name: str) -> pd.Series:
+def profile_curve(estimate: BaseEstimate, name: str) -> pd.Series:
     """Return the profile deviance over a range a little wider than the 95% interval."""
     check_choice("name", name, estimate._profiled_names())
     fit = estimate._fit

@@ -154,7 +154,6 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
     check_probability("level", level)
     spec = draws.spec
     family = draws.spec.family
-    spec.design.restrictions.require("effect()")
     most = most_draws(spec)
     if spec.layout.columns.size and not unit.names_a_kind:  # each draw then takes many units
         most = min(most, MOST_CURVES)
@@ -194,9 +193,7 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
     if family.windows is not None:  # so that the drift ratio is an average
         lead = "Up to the next event, on average, the"
         claim = "it comes later"
-    closing = ""
-    if spec.design.rate_ratios is not None:
-        closing = spec.design.rate_ratios.in_words(unit.rows_like(spec))
+    closing = spec.design.estimators.describe_observed_effect(unit.rows_like(spec))
     if not closing:
         probability = format_probability(fell, len(values["drift_ratio"]))
         closing = f"The probability that {claim} is {probability}."

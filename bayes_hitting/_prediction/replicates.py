@@ -56,13 +56,10 @@ def simulate_with_uncensored(
     studies = Imputation(spec.traits, count, rng)
 
     def draw_from(theta: Array, planned: Array) -> Array:
-        speeds = spec.layout.window_speeds(theta)
-        ages = spec.virtual_ages(theta)
-        frailty = spec.frailty_variance(theta)
+        clock = spec.clock_at(theta)
 
         def draw_rows(law: Law, s: Array) -> Array:
-            own_laws = design.simulator.on_own_clocks(law, rows, speeds, ages, frailty)
-            return design.simulator.draw(own_laws, s, rng)
+            return design.simulator.draw(spec.law_of_rows(law, clock), s, rng)
 
         return spec.family.across(spec.layout.row_logs(theta), draw_rows, planned)
 

@@ -147,12 +147,7 @@ class Response(Result):
         return super()._mark_of_misfit()
 
 
-def describe_response(response: Response) -> str:
-    return response._sentence
-
-
 def windows_of(spec: Specification) -> Windows:
-    spec.design.restrictions.require("response()")
     if spec.family.windows is None:
         raise InputError(
             "This model's effect is immediate and permanent, so it has no response over time. Fit "
@@ -164,15 +159,11 @@ def windows_of(spec: Specification) -> Windows:
 def response_table(spec: Specification, unit: Target, estimates: pd.DataFrame) -> pd.DataFrame:
     """Tabulate the windows, given the drift ratio's estimate and interval in each."""
     windows = windows_of(spec)
-    observed = spec.design.rate_ratios
-    ends = windows.ends if observed is None else np.minimum(windows.ends, observed.end)
     if not spec.identifies_effect:
         estimates = estimates * np.nan
-    table = pd.DataFrame({"start": windows.starts, "end": ends})
+    table = pd.DataFrame({"start": windows.starts, "end": windows.ends})
     table = table.join(estimates.reset_index(drop=True))
-    if observed is not None:
-        table["rate_ratio"] = observed.in_windows(unit.rows_like(spec), windows.starts, ends)
-    return table
+    return spec.design.estimators.observed_response(unit.rows_like(spec), table)
 
 
 def posterior_response(
@@ -266,12 +257,12 @@ def _first_phase(
 ) -> tuple[Episode | None, int]:
     """Return the curve's first episode, and the number of windows that it must lie within.
 
-    For trains it must be the observed rate's first phase, so that no table mixes two phases.
+    Where phases were observed it must be the first of them, so that no table mixes two.
     """
     windows = windows_of(spec)
     beyond = log_ratios.shape[1]
-    observed = spec.design.rate_ratios
-    if observed is None or (phases := observed.phases(unit.rows_like(spec))).empty:
+    phases = spec.design.estimators.phases(unit.rows_like(spec))
+    if phases.empty:
         return clear_episodes(log_ratios)[0], beyond
     if len(phases) > 1:
         beyond = max(int(np.searchsorted(windows.starts, phases["start"].iloc[1])), 1)

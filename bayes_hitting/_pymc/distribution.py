@@ -10,8 +10,7 @@ import pytensor.tensor as pt
 
 from .._data import columns, tables
 from .._data.rows import FEWEST_ROWS, Rows
-from .._designs.catalogue import design_named, design_that_suits
-from .._designs.design import Design
+from .._designs.design import Design, design_named, design_that_suits
 from .._errors import InputError, shown
 from .._families.background import Background
 from .._families.cure import Cure
@@ -49,7 +48,7 @@ def _support_point_of_deltas(rv: Value, *inputs: Value) -> Value:
 def _checked_parameter(name: str, value: Value, design: Design) -> Value:
     if is_tensor(value):
         return value
-    if design.restrictions.why_no_cure or not name.startswith("mu"):
+    if design.at_random_moment or not name.startswith("mu"):
         return as_positive(name, value)
     drift = as_floats(name, value)
     if not np.isfinite(drift).all():
@@ -112,7 +111,7 @@ def _build(
     mu1, var1, mu2, var2, threshold = map(_in_double_precision, checked)
     family: Family = Wiener()
     inputs = [mu1, var1, mu2, var2]
-    if not design.restrictions.why_no_cure:
+    if not design.at_random_moment:
         family = Cure()
         inputs = [threshold * mu1 / var1, var1, threshold * mu2 / var2, var2]
     support_point = _support_point_of_deltas if family.can_cure else _support_point

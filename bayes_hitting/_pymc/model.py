@@ -43,12 +43,11 @@ def build_pymc_model(spec: Specification) -> pm.Model:
         if windows is not None:
             extras["speeds"] = named["drift_ratio"]
             extras["entry"] = np.array(rows.r_start)
-        if spec.design.structure.histories is not None:
+        if spec.layout.terms_on_clock is not None:
             extras["speeds"] = _speeds_from_covariates(spec.layout, named)
-        if (maintenance := spec.design.structure.maintenance) is not None:
-            assert isinstance(spec.family, Restored)
+        if isinstance(spec.family, Restored):
             restorations = spec.family.restorations(named.__getitem__)
-            extras["ages"] = maintenance.ages(extras["speeds"], restorations)
+            extras["ages"] = spec.family.record.ages(extras["speeds"], restorations)
         if FRAILTY in named:
             extras["frailty"] = named[FRAILTY]
         if rows.weight is not None:
@@ -80,7 +79,7 @@ def _log_floor(floor: Floor, layout: Layout, named: dict[str, Value]) -> Value:
 
 
 def _distribution(spec: Specification, extras: tuple[str, ...]) -> Pairs:
-    if spec.rows.is_exact and spec.design.structure.histories is None:
+    if spec.rows.is_exact and spec.layout.terms_on_clock is None:
         return Pairs(spec.family, spec.design, extras, _NAME, spec.traits)
     return SummedPairs(spec.family, spec.design, extras, _NAME, spec.traits, spec)
 

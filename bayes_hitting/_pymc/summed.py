@@ -16,6 +16,7 @@ from .._data.nodes import (
     nodes_of,
 )
 from .._data.rows import Outcome, Rows
+from .._families.restored import Restored
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.ops import Value, held_fixed
@@ -82,8 +83,8 @@ class SummedPairs(Pairs):
         self, variance: Value, parameters: list[Value], speeds: Value, ages: Value
     ) -> Value:
         """Return what a gamma frailty adds to the log-likelihood of a segment, given its past."""
-        record = self.spec.design.structure.maintenance
-        assert record is not None
+        assert isinstance(self.family, Restored)
+        record = self.family.record
         scale = self.family.time_scale
         hazard = self._log_survival(ages / scale, ages > 0, parameters)
         ends = ages + speeds * record.lengths
@@ -125,15 +126,11 @@ class SummedPairs(Pairs):
         return is_late * log_rows(self.family.steady, self.design, *inner, [outcome])
 
     def _law_of_rows(self, law: Law, extras: dict[str, Array]) -> Law:
-        speeds = extras.get("speeds")
-        if speeds is None:
-            return law
-        ages = extras.get("ages")
-        frailty = extras.get("frailty")
-        if speeds.ndim > 1:  # PyMC adds an axis for the rows
-            speeds = speeds[..., 0, :]
-            ages = None if ages is None else ages[..., 0, :]
-        return self.design.simulator.on_own_clocks(law, self.spec.rows, speeds, ages, frailty)
+        clock = dict(extras)
+        for name in clock.keys() & {"speeds", "ages"}:
+            if clock[name].ndim > 1:  # PyMC adds an axis for the rows
+                clock[name] = clock[name][..., 0, :]
+        return self.spec.law_of_rows(law, clock)
 
 
 def _need_of_finer(quick: Nodes, logs: Value, has_exact_survival: bool) -> Value:

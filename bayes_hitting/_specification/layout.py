@@ -12,7 +12,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._data.rows import Rows
-from .._designs.design import Design
 from .._families.family import Family
 from .._families.parameters import LOG, Link
 from .._laws.numerics import Array
@@ -36,7 +35,7 @@ class Layout:
     pooled: tuple[str, ...] = ()  # the blocks that vary between groups
     group_count: int = 0
     terms_on_clock: Array | None = None  # (coefficients, windows), if they change with time
-    has_intervention: bool = True
+    unlisted: tuple[str, ...] = ()  # the family's parameters that say nothing of these data
 
     @classmethod
     def of_logs(cls, family: Family) -> Self:
@@ -78,9 +77,8 @@ class Layout:
     def parameters(self) -> tuple[str, ...]:
         """The family's parameters whether tied or not, then all the others."""
         main = [x for x in self.family.parameters if x.name and not x.auxiliary]
-        if not self.has_intervention:
-            main = [x for x in main if not x.replaces]
-        return tuple(dict.fromkeys((*(x.name for x in main), *self.names)))
+        listed = [x.name for x in main if x.name not in self.unlisted]
+        return tuple(dict.fromkeys((*listed, *self.names)))
 
     @property
     def listed(self) -> tuple[str, ...]:
@@ -182,7 +180,7 @@ class Layout:
 class LayoutBuilder:
     """Starts from the family's own coordinates, and adds the terms and then the groups."""
 
-    def __init__(self, family: Family, design: Design, rows: Rows, by_drift_ratio: bool) -> None:
+    def __init__(self, family: Family, rows: Rows, by_drift_ratio: bool) -> None:
         """Start a layout. With `by_drift_ratio`, that ratio is a coordinate in place of mu2."""
         base = {name: coordinate.loading for name, coordinate in family.coordinates.items()}
         if by_drift_ratio:
@@ -193,31 +191,22 @@ class LayoutBuilder:
             base = {DRIFT_RATIO if name == after.name else name: x for name, x in base.items()}
         self._base = tuple(base)
         self._family = family
-        self._design = design
         self._n = rows.n
-        self._history = rows.history
         self._loading = list(base.values())
         self._spreads: dict[str, float] = {}
         self._columns: list[Array] = []
         self._values: list[Array] = []
-        self._on_clock: list[Array] = []
         self._pooled: tuple[str, ...] = ()
         self._group_count = 0
 
-    def add_term(self, block: str, name: str, values: Array, spread: float) -> None:
+    def add_term(self, name: str, spread: float, loading: Array, by_row: Array | None) -> None:
+        """Add a coefficient. With no values `by_row`, it acts through the clock alone."""
         self._spreads[name] = spread
-        loading = self._family.block_loading(block)
-        if (histories := self._design.structure.histories) is not None:
-            by_window = self._design.structure.covariates_by_window(values)
-            if block == "drift":  # it acts through the clock alone
-                self._on_clock.append(by_window)
-                self._loading.append(self._no_loading)
-                return
-            # Only the test of equal shapes has such terms, and each holds for a unit's whole life.
-            values = by_window[histories.first_windows][self._history]
-            loading = self._family.noisier
+        if by_row is None:
+            self._loading.append(self._no_loading)
+            return
         self._columns.append(np.full(self._n, len(self._loading)))
-        self._values.append(values)
+        self._values.append(by_row)
         self._loading.append(loading)
 
     def add_groups(self, codes: Array, count: int) -> None:
@@ -233,10 +222,6 @@ class LayoutBuilder:
             self._loading += [self._family.block_loading(block)] * count
 
     def layout(self) -> Layout:
-        on_clock = None
-        if self._design.structure.histories is not None:
-            windows = len(self._design.structure.histories.starts)
-            on_clock = np.reshape(self._on_clock, (len(self._on_clock), windows))
         return Layout(
             family=self._family,
             base=self._base,
@@ -247,8 +232,6 @@ class LayoutBuilder:
             spreads=tuple(self._spreads.values()),
             pooled=self._pooled,
             group_count=self._group_count,
-            terms_on_clock=on_clock,
-            has_intervention=self._design.has_intervention,
         )
 
     @property

@@ -19,7 +19,6 @@ from .specification import Specification
 from .users_priors import UsersPrior
 
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
-_COEFFICIENT = Normal(0.0, 1.0)  # per spread of its column
 _GROUP_SPREAD_SCALE = 0.5
 _STENCIL = np.array([0.0, 1e-5, -1e-5])
 _PIECES = 2000  # in a table
@@ -65,40 +64,13 @@ def declared(spec: Specification) -> dict[str, Prior]:
         if name in spec.priors:
             priors[name] = spec.priors[name]
         elif name in layout.base or name in layout.coefficients:
-            prior = _default(spec, name)
+            prior = spec.default_prior(name)
             if isinstance(prior, Normal):
                 prior = prior._replace(sd=prior.sd * width)
             priors[name] = prior
         else:
             priors[name] = HalfNormal(_GROUP_SPREAD_SCALE * width)
     return priors
-
-
-def _default(spec: Specification, name: str) -> Normal | Uniform:
-    for_stresses = spec.stress_priors
-    if name in spec.layout.coefficients:
-        if for_stresses is None:
-            return _COEFFICIENT
-        later = for_stresses.shifts.get(name, {}).items()
-        return _COEFFICIENT._replace(
-            sd=for_stresses.coefficient_sds.get(name, _COEFFICIENT.sd),
-            moves_with=tuple(pair for pair in later if pair[0] not in spec.dropped),
-        )
-
-    family = spec.family
-    prior = family.coordinates[name].prior
-    if for_stresses is None or isinstance(prior, Uniform):
-        return prior
-    time_power = family.quantities[name] @ [parameter.unit[1] for parameter in family.parameters]
-    if not time_power:
-        return prior
-    # The parameter holds at the reference stress, and its prior where the failures were.
-    centre = [pair for pair in for_stresses.centre.items() if pair[0] not in spec.dropped]
-    shifts = [(term, time_power * mean) for term, mean in centre]
-    prior = prior._replace(moves_with=tuple(shifts))
-    if name in [parameter.name for parameter in family.parameters if parameter.auxiliary]:
-        return prior
-    return prior._replace(sd=for_stresses.speed_sd)
 
 
 def followed_direction(layout: Layout, prior: Normal) -> Array:

@@ -110,30 +110,18 @@ class TrainEstimators(Estimators):
             phases=table_of_phases(rate.phases()),
         )
 
+    def observed_response(self, chosen: Array, windows: pd.DataFrame) -> pd.DataFrame:
+        starts = windows["start"].to_numpy()
+        ends = np.minimum(windows["end"].to_numpy(), self.trials.span[1])
+        return windows.assign(end=ends, rate_ratio=self._trials_of(chosen).rate_ratio(starts, ends))
 
-@dataclass(frozen=True, eq=False)
-class RateRatios:
-    """Observed rate ratios. In each method, `chosen` marks the intervals of the trials to use."""
-
-    trials: Trials
-
-    @property
-    def end(self) -> float:
-        """The time after the onset beyond which nothing was recorded."""
-        return self.trials.span[1]
-
-    def in_words(self, chosen: Array) -> str:
-        """Return a sentence on the ratio over the whole window."""
+    def describe_observed_effect(self, chosen: Array) -> str:
         ratio = float(self._trials_of(chosen).rate_ratio(0.0, np.inf))
         if np.isnan(ratio):
             return ""
         return f"Over the whole window the observed rate is {rate_ratio_in_words(ratio)}."
 
-    def in_windows(self, chosen: Array, starts: Array, ends: Array) -> Array:
-        return self._trials_of(chosen).rate_ratio(starts, ends)
-
     def phases(self, chosen: Array) -> pd.DataFrame:
-        """Return the phases of the observed rate, given that there is a response."""
         return table_of_phases(ObservedRate(self._trials_of(chosen), has_response=True).phases())
 
     def _trials_of(self, chosen: Array) -> Trials:

@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from .._intervals import SIGNIFICANCE_LEVEL
 from .._nonparametric.results import BlindSpot
-from .._warnings import Results
 
 Conclusion: TypeAlias = Literal["effect", "no_effect_seen", "undecided"]
 CONVINCING_ODDS = 10
@@ -55,6 +54,9 @@ class Basis(Enum):
     BAYES_FACTOR = auto()
 
 
+BY_THE_MODEL = (Basis.LIKELIHOOD_RATIO_TEST, Basis.BAYES_FACTOR, Basis.DISTRIBUTIONS_DIFFER)
+
+
 class Decision(NamedTuple):
     conclusion: Conclusion
     basis: Basis
@@ -82,16 +84,6 @@ def decide(facts: Facts) -> Decision:
     if decision.conclusion != "effect" and facts.another_distribution_finds_effect:
         return Decision("undecided", Basis.DISTRIBUTIONS_DIFFER)
     return decision
-
-
-def results_behind(basis: Basis) -> Results:
-    """Return which of the model's results a conclusion on this basis depends on."""
-    return {
-        Basis.LIKELIHOOD_RATIO_TEST: Results.LIKELIHOOD_RATIO_TEST | Results.CHECK,
-        Basis.FAILED_FIT: Results.LIKELIHOOD_RATIO_TEST,
-        Basis.BAYES_FACTOR: Results.BAYES_FACTOR | Results.CHECK,
-        Basis.CHAINS_DISAGREE: Results.BAYES_FACTOR,
-    }.get(basis, Results(0))
 
 
 def rests_on_the_model(facts: Facts) -> bool:

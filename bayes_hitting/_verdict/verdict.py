@@ -1,49 +1,30 @@
 """The answer to "did the intervention change the process?", with the fits behind it."""
 
-from functools import partial
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._api.internals import specification_of
 from .._api.model import Model
-from .._display import Block, Displayed, Heading, Text, as_html, folded
-from .._intervals import INTERVAL_COLUMNS
-from .._io.report import Plot, Report
-from .._life_tests import analysis as life_analysis
-from .._life_tests import wording as life_wording
-from .._maintenance import analysis as maintenance_analysis
-from .._maintenance import wording as maintenance_wording
-from .._nonparametric.results import arms_of
+from .._diagnostics.fit_check import Check
+from .._display import Block, Displayed, Text, as_html, folded
+from .._hypotheses.bayes_factor import BayesFactor
+from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
+from .._io.report import Report
+from .._nonparametric.results import ModelFreeEffect, ModelFreeTest
+from .._prediction.effects import Effect
+from .._prediction.response import Response
 from .._progress import activity
-from .._warnings import held_back, warn
+from .._warnings import Kind, WarningRecord, held_back, warn, without_notes
+from .account import Account
+from .decision import Conclusion
 from .estimates import table_of
-from .evidence import Evidence, Question
-from .intervention import analysis as intervention_analysis
-from .intervention import wording as intervention_wording
-from .report.account import Account
-from .report.appendix import details_of, plots_of, record_of
-from .report.conclusion import sentence
-from .report.findings import findings
-from .report.summary import one_screen
+from .evidence import Question
+from .report import full_report, one_screen
 
 
-def reach_verdict(model: Model, question: Question, rng: np.random.Generator) -> "Verdict":
-    found: Evidence
-    # Only at the end is it known which of the fits count, and so which warnings to issue.
-    with activity("Reaching a verdict", question.sampling.get("progressbar", True)), held_back():
-        if specification_of(model).design.has_intervention:
-            found = intervention_analysis.analyse(model, question, rng)
-            account = intervention_wording.account_of(found)
-        elif specification_of(model).design.structure.maintenance is not None:
-            found = maintenance_analysis.analyse(model, question, rng)
-            account = maintenance_wording.account_of(found)
-        else:
-            found = life_analysis.analyse(model, question, rng)
-            account = life_wording.account_of(found)
-    warn(*found.warnings_to_issue)
-    return Verdict(found, account)
-
-
+@dataclass(frozen=True, repr=False, eq=False)
 class Verdict(Displayed):
     """The result of `Model.verdict`. Print it for one screen; `details()` has the rest.
 
@@ -77,81 +58,83 @@ class Verdict(Displayed):
         Warnings about this result.
     """
 
-    def __init__(self, found: Evidence, account: Account) -> None:
-        self._found = found
-        self._account = account
-        self.conclusion = account.decision.conclusion
-        self.model = found.given_model
-        self.model_free_test = found.model_free_test
-        self.model_free_effect = found.model_free_effect
-        self.test = found.test
-        self.randomization_test = found.randomization_test
-        self.bootstrap_test = found.bootstrap_test
-        self.estimate = found.estimate
-        self.posterior = found.posterior
-        self.effect = found.effect
-        self.response = found.response
-        self.bayes_factor = found.bayes_factor
-        self.check = found.check
-        self.figures = table_of(found.estimates)
-        self.warnings = found.all_warnings
-
-    @property
-    def sentence(self) -> str:
-        return sentence(self._found, self._account)
+    conclusion: Conclusion
+    sentence: str
+    figures: pd.DataFrame
+    model: Model
+    model_free_test: ModelFreeTest | None
+    test: LikelihoodRatioTest | None
+    randomization_test: LikelihoodRatioTest | None
+    bootstrap_test: LikelihoodRatioTest | None
+    model_free_effect: ModelFreeEffect | None
+    estimate: Any  # of the class that suits the kind of study, as is the posterior
+    posterior: Any
+    effect: Effect | None
+    response: Response | None
+    bayes_factor: BayesFactor | None
+    check: Check | None
+    warnings: list[WarningRecord]
+    _account: Account
 
     def details(self) -> str:
         """Return all the fits, tables and warnings, as text. A notebook shows them as HTML."""
-        return Text.of(report_on(self).blocks())
+        return Text.of(self._report().blocks())
 
     def to_json(self) -> str:
         """Return the results as JSON, with the keys that `bayes-hitting fit --json` prints."""
-        return report_on(self).json()
+        return self._report().json()
 
     def to_html(self) -> str:
         """Return the printed form as an HTML fragment, with the details folded below it."""
-        summary = as_html(one_screen(self._found, self._account, "below"))
-        return summary + folded("Details", as_html(report_on(self).blocks()))
+        summary = as_html(one_screen(self._account, "below"))
+        return summary + folded("Details", as_html(self._report().blocks()))
 
     def _repr_html_(self) -> str:
         return self.to_html()
 
+    def _report(self, title: str = "The fit") -> Report:
+        return full_report(self._account, self, title)
+
     def _blocks(self) -> list[Block]:
-        return one_screen(self._found, self._account, "in verdict.details()")
+        return one_screen(self._account, "in verdict.details()")
 
 
-def evidence_of(verdict: Verdict) -> Evidence:
-    return verdict._found
+def reach_verdict(
+    account_class: type[Account], model: Model, question: Question, rng: np.random.Generator
+) -> Verdict:
+    # Only at the end is it known which of the fits count, and so which warnings to issue.
+    with activity("Reaching a verdict", question.sampling.get("progressbar", True)), held_back():
+        found = account_class.evidence_class(model, question)
+        found.gather(rng)
+    verdict = verdict_of(account_class(found))
+    of_data = model._spec.warnings()  # which were issued when the model was made
+    one_of_each: dict[Kind, WarningRecord] = {}
+    for warning in without_notes(verdict.warnings):
+        if warning not in of_data:
+            one_of_each.setdefault(warning.kind, warning)
+    warn(*one_of_each.values())
+    return verdict
 
 
-def report_on(verdict: Verdict, title: str = "The fit") -> Report:
-    """Return everything that the text, the JSON and the HTML page show."""
-    found = verdict._found
-    account = verdict._account
-    estimates = verdict.figures
-    details = details_of(found.to_display, account)
-    if len(estimates):
-        columns = [*INTERVAL_COLUMNS, "source", "reliable"]
-        details += [Heading("All the estimates"), estimates[columns]]
-    plots = {}
-    if arms_of(found.model_free_effect) is not None:
-        caption = "Survival with and without the intervention, with the model's curves dashed."
-        plots[caption] = Plot("survival", verdict)
-    if found.model_free_effect is not None and found.model_free_effect.phases is not None:
-        plots["The response, with its phases shaded."] = Plot("response", verdict)
-    return Report(
-        title,
-        summary=partial(one_screen, found, account),
-        verdict=findings(found.to_display, account),
-        details=details,
-        record={
-            "conclusion": verdict.conclusion,
-            "sentence": verdict.sentence,
-            "level": found.question.level,
-            "figures": estimates,
-            **record_of(found, account),
-        },
-        plots=plots | plots_of(found.to_display, account),
-        save=None if found.posterior is None else found.posterior.save,
-        warnings=list(found.to_display.all_warnings),
+def verdict_of(account: Account) -> Verdict:
+    found = account.found
+    own = found.own
+    return Verdict(
+        conclusion=account.decision.conclusion,
+        sentence=account.sentence(),
+        figures=table_of(found.estimates),
+        model=found.given,
+        model_free_test=found.model_free_test,
+        test=own.test,
+        randomization_test=own.randomization_test,
+        bootstrap_test=own.bootstrap_test,
+        model_free_effect=found.model_free_effect,
+        estimate=own.estimate,
+        posterior=own.posterior,
+        effect=own.effect,
+        response=own.response,
+        bayes_factor=own.bayes_factor,
+        check=own.check,
+        warnings=found.warnings,
+        _account=account,
     )

@@ -7,14 +7,13 @@ import pandas as pd
 from scipy import stats
 
 import bayes_hitting as bh
-from bayes_hitting._api.internals import quick_mle
 from bayes_hitting._diagnostics.fit_check import check
 from bayes_hitting._inference.density import Density
-from bayes_hitting._life_tests.distributions import compare_distributions
+from bayes_hitting._life_tests.evidence import LifeEvidence
 from bayes_hitting._life_tests.life_estimates import UseConditions, life_estimates
 from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._prediction.replicates import Replicates
-from bayes_hitting._verdict.evidence import Evidence, Question
+from bayes_hitting._verdict.evidence import Question
 
 from ..conftest import frame, sample
 from ..processes import STEPS, speed_at, step_stress_units
@@ -63,16 +62,18 @@ def thirty_units(truth, rng):
 
 def limits_of_b1(truth, method, rng):
     model = bh.Model.from_segments(thirty_units(truth, rng), drift="arrhenius(celsius)")
-    use = UseConditions.checked(model._spec, {"celsius": 120}, [0.01], None)
+    at = {"celsius": 120}
     sampling = {"chains": 1, "draws": 1500}
-    found = Evidence(model, Question(method, sampling=sampling))
+    found = LifeEvidence(model, Question(method, at=at, quantiles=[0.01], sampling=sampling))
     if method == "nuts":
-        found.posterior = sample(model, rng, **sampling)
+        found.own.posterior = sample(model, rng, **sampling)
     else:
-        found.estimate = model.mle()
-    # The fit check does not move the interval.
-    with patch("bayes_hitting._life_tests.distributions.settled_check"):
-        _, lower, upper = compare_distributions(found, use, rng).estimates()["B1"].reported
+        found.own.estimate = model.mle()
+    # Neither the fit check nor a test moves the interval.
+    with patch.object(found, "settle_check"), patch.object(found, "add_tests"):
+        found.add_rivals(rng)
+    found.add_estimates()
+    _, lower, upper = found.estimates["B1"].reported
     b1 = LIVES[truth].ppf(0.01)
     return lower > b1, upper < b1, upper / lower
 
@@ -103,7 +104,7 @@ def with_failures(count, rng, shapes=(2, 2, 2), units=60):
 def profiles_miss(count, rng):
     model = with_failures(count, rng)
     use = UseConditions.checked(model._spec, {"celsius": 120}, [0.01, 0.1, 0.5], None)
-    table = life_estimates(quick_mle(model)._source, use, 0.95)
+    table = life_estimates(model._quick_mle()._source, use, 0.95)
     truth = [*LIVES["weibull"].ppf(use.probabilities), ENERGY, 2]
     return *(table.lower > truth), *(table.upper < truth), table.isna().any(axis=None)
 

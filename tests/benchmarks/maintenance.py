@@ -6,7 +6,6 @@ import numpy as np
 from scipy import stats
 
 import bayes_hitting as bh
-from bayes_hitting._api.internals import quick_mle
 from bayes_hitting._maintenance.trend import trend_test
 
 from ..conftest import sample
@@ -87,7 +86,7 @@ def restorations(pool):
 
 def with_frailty(units, service, truth, rng):
     model = model_of(units, service, rng, has_frailty=True, frailty=SPREADS[truth])
-    return covered(quick_mle(model).summary(), service)
+    return covered(model._quick_mle().summary(), service)
 
 
 def frailties(pool):

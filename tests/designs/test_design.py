@@ -1,12 +1,8 @@
-from pathlib import Path
-from typing import get_args
-
 import numpy as np
 import pytest
 from scipy import stats
 
 import bayes_hitting as bh
-from bayes_hitting._designs.restrictions import Call
 from bayes_hitting._prediction.replicates import simulate_like
 
 from .. import reference
@@ -21,7 +17,7 @@ from ..conftest import (
     warnings_allowed,
     warns,
 )
-from ..processes import STEPS, step_stress_units, trains
+from ..processes import trains
 
 LAW = bh.HittingTimes(1, 2, 3, 4, 10)
 
@@ -131,23 +127,34 @@ def test_a_parameter_that_the_data_barely_inform_is_reported():
         assert any("var1" in warning for warning in model.mle().warnings)
 
 
-def one_model_of_each_kind(pairs, rng):
-    segments = bh.segments_from_schedule(step_stress_units(40, rng), STEPS)
-    return {
-        "pairs": bh.Model(pairs, variance="proportional", background=True),
-        "trains": bh.Model.from_events(trains("Wiener", 10, (-4, 4), rng), window=(-4, 4)),
-        "segments": bh.Model.from_segments(segments, background=True),
-    }
-
-
-def test_the_manual_says_which_calls_each_design_refuses(pairs, fleet_table, rng):
-    page = (Path(__file__).parents[2] / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
-    header = "| Call | Pairs | Spike trains | Segments | With actions |\n"
-    table = page.partition(header)[2].partition("\n\n")[0]
-    rows = [line.strip("| ").split(" | ") for line in table.splitlines()[1:]]
-    models = [*one_model_of_each_kind(pairs, rng).values(), maintained(fleet_table)]
-    for call in get_args(Call):
-        (cells,) = [cells for names, *cells in rows if f"`{call}`" in names]
-        assert [cell != "no" for cell in cells] == [
-            x._spec.design.restrictions.offers(call) for x in models
-        ]
+@pytest.mark.parametrize(
+    ("kind", "of_model", "of_posterior", "of_estimate"),
+    [
+        ("pairs", set(), {"effect", "response", "predict", "law"}, {"response", "predict", "law"}),
+        ("trains", set(), {"effect", "response", "predict", "law"}, {"response", "predict", "law"}),
+        ("segments", set(), {"life"}, {"life"}),
+        ("maintained", {"trend_test"}, {"expected_failures"}, set()),
+    ],
+)
+def test_a_result_has_the_methods_that_apply_to_it(
+    kind, of_model, of_posterior, of_estimate, pairs, fleet_table, rng, tmp_path
+):
+    special = {"trend_test", "effect", "response", "predict", "law", "life", "expected_failures"}
+    with warnings_allowed():
+        model = {
+            "pairs": lambda: bh.Model(pairs),
+            "trains": lambda: bh.Model.from_events(
+                trains("Wiener", 10, (-4, 4), rng), window=(-4, 4), response=None
+            ),
+            "segments": lambda: bh.Model.from_segments({"stop": pairs["r"]}, start=0),
+            "maintained": lambda: maintained(fleet_table, frailty=False),
+        }[kind]()
+        posterior = sample(model, draws=50, chains=1)
+        posterior.save(tmp_path / "fit.nc")
+        loaded = bh.load(tmp_path / "fit.nc")
+        estimates = [model.map(), loaded.model.mle()]
+    assert isinstance(model, bh.Model)
+    assert type(loaded.model) is type(model)
+    assert special & set(dir(model)) == of_model
+    assert special & set(dir(posterior)) == special & set(dir(loaded)) == of_posterior
+    assert [special & set(dir(x)) for x in estimates] == [of_estimate] * 2

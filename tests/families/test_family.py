@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayes_hitting as bh
 from bayes_hitting._data.rows import Rows
-from bayes_hitting._designs.catalogue import design_named
+from bayes_hitting._designs.design import design_named
 from bayes_hitting._families.family import Family
 from bayes_hitting._families.parameters import Normal, Parameter
 from bayes_hitting._laws.ops import log
@@ -72,7 +72,7 @@ class Exponential(Family):
 
 def model_of(rows, design):
     spec = Specification(rows, design_named(design), Exponential(time_scale=3.0))
-    return bh.Model._from_specification(spec)
+    return bh.Model._of(spec)
 
 
 @pytest.mark.parametrize("name", ["stationary", "scheduled"])

@@ -48,7 +48,7 @@ def law_at(celsius, model, params):
     distribution = model._spec.family.arguments.distribution
     scale, second = (params[name] for name in NAMES[distribution])
     table = model._spec.covariates["drift"].data
-    counts = model._spec.rows.counts[model._spec.design.structure.segments.unit]
+    counts = model._spec.rows.counts[model._spec.segments.unit]
     centre = np.average(table.celsius, weights=counts)
     speed = speed_at(celsius, params[ENERGY]) / speed_at(centre, params[ENERGY])
     return LAWS[distribution](second, scale=scale / speed)

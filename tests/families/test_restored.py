@@ -8,10 +8,8 @@ import pytest
 from scipy import optimize, special, stats
 
 import bayes_hitting as bh
-from bayes_hitting._api.internals import fit_check_of, quick_mle
 from bayes_hitting._likelihood.likelihood import likelihood_of
-from bayes_hitting._prediction.replicates import simulate_like, simulate_with_uncensored
-from bayes_hitting._specification.nulls import restricted
+from bayes_hitting._prediction.replicates import Replicates, simulate_like, simulate_with_uncensored
 
 from ..conftest import maintained, sample, warnings_allowed, warns
 from ..fleets import fleet, power_law_loglik, segment_logliks, with_frailty
@@ -63,7 +61,7 @@ def test_each_segments_likelihood_and_the_gradient(
     table = fleet_table[fleet_table["unit"] < 25]  # more rows than the kernel takes at once
     spec = maintained(table, distribution=distribution, frailty=frailty)._spec
     if null:
-        spec = restricted(spec, null, None)[0]
+        spec = spec.restricted(null, None)[0]
     theta = rng.normal(0, 0.4, (1, spec.layout.size))
     if frailty:  # small enough for the quadrature
         theta[0, spec.layout.names.index("frailty_variance")] = np.log(0.05)
@@ -173,14 +171,14 @@ def test_simulated_segments_fail_as_often_as_their_past_implies(
 
 def test_units_that_differ_need_the_frailty():
     table = bh.segments_from_log(fleet(100, np.random.default_rng(1), frailty=0.35))
-    fit = quick_mle(maintained(table))
+    fit = maintained(table)._quick_mle()
     assert (
         abs(fit.params["restoration[repair]"] - 0.4) < 3 * fit.summary().se["restoration[repair]"]
     )
     assert fit.confint("profile").loc["frailty_variance", "lower"] > 0.1
     with warnings_allowed():
         alike = maintained(table, frailty=False).mle()
-    check = fit_check_of(alike, 39, np.random.default_rng(1))
+    check = alike._checked(Replicates(39, np.random.default_rng(1)))
     assert not check.passed
     assert check.table.pvalue["successive intervals"] < 0.001
 
@@ -200,7 +198,7 @@ def test_the_check_passes_the_model_and_finds_a_period_with_too_few_failures(fle
     log = fleet(100, rng)
     is_lost = (log["kind"] == "failure") & log["time"].between(1500, 1800)
     with warnings_allowed():
-        check = fit_check_of(maintained(bh.segments_from_log(log[~is_lost])).mle(), 99, rng)
+        check = maintained(bh.segments_from_log(log[~is_lost])).mle()._checked(Replicates(99, rng))
     assert not check.passed
     assert check.table.pvalue["events seen and expected"] == 0.01
 
@@ -255,16 +253,9 @@ def test_the_three_distributions_are_compared(fleet_table):
 
 
 def test_what_is_for_one_life_is_refused(fleet_posterior):
-    for call in (
-        fleet_posterior.life,
-        fleet_posterior.effect,
-        fleet_posterior.law,
-        lambda: fleet_posterior.predict(1),
-        lambda: bh.plots.probability(fleet_posterior),
-        lambda: bh.plots.life(fleet_posterior),
-    ):
-        with pytest.raises(bh.InputError, match="expected_failures"):
-            call()
+    for plot in (bh.plots.probability, bh.plots.life):
+        with pytest.raises(bh.InputError, match="no action="):
+            plot(fleet_posterior)
     with pytest.raises(bh.InputError, match=r"plots\.failures"):
         bh.plots.survival(fleet_posterior)
     for call in (fleet_posterior.model.model_free_test, fleet_posterior.model.model_free_effect):

@@ -45,12 +45,11 @@ def test_a_null_that_does_not_apply_raises(pairs, variance, null):
 
 def test_the_full_fit_is_never_below_the_null(rng):
     from bayes_hitting._hypotheses.likelihood_ratio import nested_fits
-    from bayes_hitting._specification.nulls import restricted
 
     spec = bh.Model(frame(bh.HittingTimes(1, 2, 1, 2, 10).rvs(8, 1)))._spec
     rows = simulate_like(spec, np.log([1, 0.2, 1, 0.2]), 300, rng)
     for null in ("equal_drift", "equal_variance"):
-        full, small, _ = nested_fits(spec, restricted(spec, null, None)[0], rows)
+        full, small, _ = nested_fits(spec, spec.restricted(null, None)[0], rows)
         assert (full.value > small.value - 1e-6).all()
 
 

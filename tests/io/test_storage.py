@@ -214,7 +214,7 @@ def test_a_saved_life_keeps_its_priors():
 def test_saved_trials_keep_their_labels():
     with warnings_allowed():
         model = bh.load(FIXTURES / "format_3_labels.nc").model
-    assert model._spec.design.structure.labels.ravel().tolist() == [0, 1] * 6
+    assert model._spec.labels.ravel().tolist() == [0, 1] * 6
     assert model.model_free_test(term="odour", random_seed=1).pvalue > 0.05
 
 

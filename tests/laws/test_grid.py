@@ -90,7 +90,7 @@ def test_the_rates_of_a_binned_train_are_flat(rng):
     """Every bin of 1 ms holds a spike in the same number of trials. Its time is the bin's start."""
     trials = [1 + np.arange(-100 + i % 5, 100, 5) / 1000 for i in range(60)]
     model = bh.Model.from_events(trials, onset=1.0, window=(-0.1, 0.1))
-    recorded, windows = model._spec.design.structure.trials, model._spec.family.windows
+    recorded, windows = model._spec.trials, model._spec.family.windows
     np.testing.assert_allclose(recorded.rate_ratio(windows.starts, windows.ends)[:-1], 1)
     assert recorded.rate(0.05, 0.1) == pytest.approx(200)
     assert recorded.span == pytest.approx((-0.1, 0.099))  # the last step holds no stamp

@@ -97,7 +97,7 @@ def test_trains(storage, seed, stamp, step):
     edges = edges_of(model(PLAIN, "curve"))
     np.testing.assert_allclose(edges_of(model(storage, "curve")), storage.unit * edges, rtol=1e-4)
     ratios = [
-        x._spec.design.structure.trials.rate_ratio(unit * edges[:-1], unit * edges[1:])
+        x._spec.trials.rate_ratio(unit * edges[:-1], unit * edges[1:])
         for x, unit in ((ours, 1), (theirs, storage.unit))
     ]
     np.testing.assert_allclose(*ratios, rtol=1e-9)

@@ -9,7 +9,6 @@ from scipy import optimize, stats
 import bayes_hitting as bh
 from bayes_hitting._cli.main import main
 from bayes_hitting._life_tests.life import life
-from bayes_hitting._verdict.verdict import evidence_of
 
 from ..conftest import of_kind, sample, warnings_allowed, warns
 
@@ -44,7 +43,7 @@ def test_the_limits_cover_each_distribution_that_is_not_ruled_out(small):
     with warnings_allowed():
         each = [
             life(x.fit._source, USE, None, [0.01], 0.95).quantiles
-            for x in evidence_of(small).distributions.candidates
+            for x in small._account.found.rivals
         ]
     each = pd.concat(each)
     expected = [each["median"].iloc[0], each.lower.min(), each.upper.max()]
@@ -87,7 +86,7 @@ def test_the_warnings_of_a_model_that_is_ruled_out_are_kept_but_not_issued():
     with warns("boundary"):
         model.mle()
     verdict = model.verdict(method="mle", random_seed=1)  # here a warning would be an error
-    assert of_kind("boundary", verdict)
+    assert of_kind("boundary", verdict.estimate)
 
 
 def test_profile_limits_against_scipy():
@@ -175,12 +174,12 @@ def test_prior_draws_are_centred_where_the_failures_were(steep):
 
 def test_a_quantile_below_the_data_is_warned_of(small):
     with warns("extrapolation", "shape alone sets B1[.]"):
-        weibull = evidence_of(small).distributions.best_fit
+        weibull = small._account.found.best.fit
         weibull.life(USE, quantiles=[0.01, 0.5])
 
 
 def test_the_plots(small):
-    fit = evidence_of(small).distributions.best.fit
+    fit = small._account.found.best.fit
     ax = bh.plots.probability(fit, USE)
     lines = {line.get_label(): line for line in ax.lines}
     assert {"use at volts = 50", "volts = 100", "volts = 200"} <= set(lines)

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 import bayes_hitting as bh
-from bayes_hitting._api.internals import fit_check_of, quick_mle
 from bayes_hitting._life_tests import level_tests
+from bayes_hitting._prediction.replicates import Replicates
 
 from ..conftest import warnings_allowed
 from ..processes import STEPS, speed_at, step_stress_units
@@ -33,7 +33,7 @@ def test_the_statistic_is_the_deviance_of_a_shape_for_each_level(rng, monkeypatc
 
     free = optimize.minimize(loss, [9, 0.7, 1, 1, 1], method="Nelder-Mead", tol=1e-7)
     mle = model_of(table, distribution="weibull").mle()
-    spec, theta = mle._centre()
+    spec, theta = mle._spec, mle._theta
     test = level_tests.level_tests(spec)[-1]
     monkeypatch.setattr(type(test), "prior_sd", 100.0)
     deviance = 60 * test.departures(spec, theta[None], spec.rows[None]).item() ** 2
@@ -52,7 +52,7 @@ def test_the_verdict_names_the_level_and_marks_the_lives(distribution, rng):
 def check_of(hours, volts, drift, rng):
     table = pd.DataFrame({"stop": hours * rng.weibull(4, len(volts)), "volts": volts})
     model = bh.Model.from_segments(table, start=0, drift=drift, distribution="weibull")
-    return fit_check_of(quick_mle(model), 99, rng)
+    return model._quick_mle()._checked(Replicates(99, rng))
 
 
 def test_a_curved_relationship_gets_the_formula_to_try_and_one_odd_level_does_not(rng):

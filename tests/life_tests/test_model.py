@@ -231,16 +231,12 @@ def test_saving_and_the_plots(fitted, tmp_path):
 
 def test_what_has_no_meaning_names_the_call_to_use(fitted, model, posterior):
     for call, message in (
-        (fitted.effect, "life"),
-        (lambda: fitted.predict(0), "life"),
-        (fitted.response, "life"),
-        (model.mle().law, "life"),
         (model.model_free_test, "likelihood_ratio_test"),
         (lambda: model.likelihood_ratio_test("equal_drift"), "term="),
         (lambda: bh.plots.joint(fitted), "plots.survival"),
         (lambda: bh.plots.effect(fitted), "plots.life"),
         (lambda: bh.plots.life(fitted, STEPS), "dict of constant"),
-        (posterior.life, "predict"),
+        (lambda: bh.plots.life(posterior), "from_segments"),
         (fitted.life, "give 'celsius' in at="),
         (lambda: fitted.life({"celcius": 60}), "Did you mean 'celsius'"),
         (lambda: fitted.life({"celsius": [60, 70]}), "table of steps"),

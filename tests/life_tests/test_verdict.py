@@ -35,7 +35,7 @@ def test_the_best_distribution_is_shown_throughout(method, rng):
 
 def test_a_lower_limit_at_80_percent_is_a_one_sided_bound_at_90(rng):
     verdict = verdict_of({"stop": rng.weibull(1.5, 300)}, settings={"level": 0.8}, start=0)
-    best = verdict._found.distributions.best_fit
+    best = verdict._account.found.best.fit
     with warnings_allowed():
         draws = best.life(quantiles=[0.1]).draws["quantiles"]
     assert float((draws > verdict.figures.lower["B10"]).mean()) == pytest.approx(0.9, abs=0.001)

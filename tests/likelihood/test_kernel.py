@@ -7,7 +7,7 @@ import numpy as np
 
 import bayes_hitting as bh
 from bayes_hitting._data.rows import Rows
-from bayes_hitting._designs.catalogue import STATIONARY
+from bayes_hitting._designs.design import STATIONARY
 from bayes_hitting._families.wiener import Wiener
 from bayes_hitting._laws.terms import Term
 from bayes_hitting._likelihood import compiling, kernel_inputs

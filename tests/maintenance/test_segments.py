@@ -72,5 +72,5 @@ def test_a_service_during_a_repair_is_still_a_service(fleet_table):
     with warnings_allowed():
         model = maintained(table, drift=None)
         posterior = sample(model, draws=50, tune=100, chains=1)
-    assert model._spec.design.structure.maintenance.services == ("service",)
+    assert model._spec.record.services == ("service",)
     assert posterior.expected_failures(2000, [500]).table["services"].tolist() == [3]

@@ -66,7 +66,7 @@ def test_minimal_repair_and_perfect_services_have_a_closed_form(fleet_table, rng
 def test_the_fitted_mean_adds_up_the_hazards_of_the_units(fleet_table, distribution, frailty):
     """No unit's observation ends before 2,000, so until then it is a plain mean."""
     draws = at_truth(fleet_table, distribution, **frailty)
-    maintenance = maintenance_of(draws.spec, "")
+    maintenance = maintenance_of(draws.spec)
     times = np.array([0, 777, 2000])
     (curve,) = fitted_mean_failures(draws.spec, maintenance, draws.flat[:1], times)
     for time, fitted in zip(times[1:], curve[1:], strict=True):
@@ -102,10 +102,9 @@ def test_plans_that_are_refused(fleet_posterior, asked, words):
         fleet_posterior.expected_failures(2500, **asked)
 
 
-def test_only_maintained_units_have_plans(posterior):
-    for call in (lambda: posterior.expected_failures(1), lambda: bh.plots.failures(posterior)):
-        with pytest.raises(bh.InputError, match="action="):
-            call()
+def test_only_maintained_units_have_a_plot_of_failures(posterior):
+    with pytest.raises(bh.InputError, match="action="):
+        bh.plots.failures(posterior)
 
 
 def test_a_time_with_too_many_failures_is_refused_at_once(fleet_posterior):

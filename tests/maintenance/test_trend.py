@@ -48,5 +48,3 @@ def test_what_cannot_be_had_is_nan():
 def test_what_is_refused(fleet_table):
     with pytest.raises(bh.InputError, match="times"):
         maintained(fleet_table).trend_test([1e6])
-    with pytest.raises(bh.InputError, match="action="):
-        bh.Model(bh.datasets.motoneurone()).trend_test()

@@ -1,5 +1,6 @@
 """What the verdict says of services whose true effect is known."""
 
+import copy
 import json
 from dataclasses import replace
 
@@ -9,8 +10,8 @@ import pytest
 from scipy import stats
 
 import bayes_hitting as bh
-from bayes_hitting._maintenance.wording import account_of
-from bayes_hitting._verdict.verdict import Verdict, evidence_of
+from bayes_hitting._maintenance.account import MaintenanceAccount
+from bayes_hitting._verdict.verdict import verdict_of
 
 from ..conftest import maintained, warnings_allowed
 from ..fleets import fleet, history
@@ -38,7 +39,7 @@ def test_it_says_which_of_the_two_a_service_does(service, rate, words):
 
 @pytest.fixture(scope="module")
 def evidence():
-    return evidence_of(verdict_on(80, service=0.8, rate=1.8))
+    return verdict_on(80, service=0.8, rate=1.8)._account.found
 
 
 @pytest.mark.parametrize(
@@ -55,11 +56,14 @@ def evidence():
 )
 def test_the_words_for_each_outcome_of_the_tests(evidence, pvalues, heading, comment):
     tests = {
-        question: {"Weibull": replace(evidence.test, pvalue=pvalue)}
+        question: {"Weibull": replace(evidence.own.test, pvalue=pvalue)}
         for question, pvalue in zip(evidence.tests, pvalues, strict=True)
     }
-    changed = replace(evidence, tests=tests)
-    text = str(Verdict(changed, account_of(changed)))
+    changed = copy.copy(evidence)
+    changed.tests = tests
+    changed.own = replace(evidence.own, test=tests["has any effect"]["Weibull"])
+    changed.rivals = [changed.own, *(replace(x, is_ruled_out=True) for x in evidence.rivals[1:])]
+    text = str(verdict_of(MaintenanceAccount(changed)))
     assert heading in " ".join(text.split())
     assert comment in " ".join(text.split())
 
@@ -79,7 +83,7 @@ def test_units_that_differ_get_a_verdict():
 
 def test_the_tests_agree_with_the_intervals(evidence):
     """At the level of a test's p-value, the profile interval just reaches the null's value."""
-    best = evidence.candidates[0]
+    best = evidence.best
     pvalue = evidence.tests["leaves some wear"][best.name].pvalue
     for factor, reaches in ((0.9, True), (1.1, False)):
         upper = best.maximum.summary(1 - factor * pvalue).upper["restoration[service]"]
@@ -124,7 +128,7 @@ def test_with_no_service_it_leads_with_the_trend():
 
 
 def test_a_change_of_rate_on_one_schedule_gets_a_warning(evidence, rng):
-    assert "the same age" not in " ".join(str(Verdict(evidence, account_of(evidence))).split())
+    assert "the same age" not in " ".join(str(verdict_of(MaintenanceAccount(evidence))).split())
     units = [history(rng, [700, 1400], 2100, rate=2.0) for _ in range(100)]
     entries = [(unit, *entry) for unit, own in enumerate(units) for entry in own]
     table = bh.segments_from_log(pd.DataFrame(entries, columns=["unit", "time", "kind"]), start=0)

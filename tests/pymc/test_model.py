@@ -14,7 +14,7 @@ import pytest
 from scipy import stats
 
 import bayes_hitting as bh
-from bayes_hitting._designs.catalogue import design_named
+from bayes_hitting._designs.design import design_named
 from bayes_hitting._inference.density import Density
 from bayes_hitting._inference.mcmc.mixture import Mixture
 from bayes_hitting._likelihood.likelihood import likelihood_of

@@ -32,7 +32,7 @@ def test_duplicates_count_once_and_empty_trials_count(trials):
 def test_overlapping_windows_count_each_event_once():
     with warns("overlapping_windows", "3 trials.*overlaps"):
         model = bh.Model.from_events(np.arange(0, 30.0, 0.5), onset=[5, 6, 10, 20], window=WINDOW)
-    cut = model._spec.design.structure.trials
+    cut = model._spec.trials
     np.testing.assert_array_equal(cut.windows, [[-3, 1], [0, 2], [-2, 2], [-3, 2]])
     used = cut.times + np.array([5, 6, 10, 20])[cut.trial]
     np.testing.assert_array_equal(used, [*np.arange(2, 12.5, 0.5), *np.arange(17, 22.5, 0.5)])

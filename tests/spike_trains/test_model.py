@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 import bayes_hitting as bh
-from bayes_hitting._api.internals import code_of
 
 from .. import reference
 from ..conftest import sample, warnings_allowed
@@ -130,7 +129,7 @@ def test_the_default_fit_and_what_follows_it(trials, monkeypatch):
     assert (verdict.conclusion, verdict.bayes_factor.log_bf10 > 10) == ("effect", True)
     assert response.latency["lower"] < 0.5 < response.latency["upper"]
     assert "where the observed rate is" in text
-    assert code_of(model, {}) == "bh.Model.from_events(data, window=(-3, 2), effect='dose')"
+    assert model._code({}) == "bh.Model.from_events(data, window=(-3, 2), effect='dose')"
     shift = np.log(posterior.response(at={"dose": 2}).table["median"] / response.table["median"])
     assert shift.mean() == pytest.approx(posterior.summary().loc["effect[dose]", "mean"], abs=0.02)
 

@@ -9,7 +9,6 @@ import pytest
 from scipy import stats
 
 import bayes_hitting as bh
-from bayes_hitting._verdict.verdict import evidence_of
 
 from .. import reference
 from ..conftest import of_kind, refused, warnings_allowed
@@ -132,8 +131,8 @@ def test_the_rate_contradicts_the_model_of_a_bursty_neuron(rng):
             assert bh.plots.response(verdict).get_title()
             plt.close("all")
             # Even if its residuals had passed, the details would not call the model sound.
-            evidence = evidence_of(verdict)
-            evidence.check = replace(evidence.check, passed=True, verdict="SOUND")
+            own = verdict._account.found.own
+            own.check = replace(own.check, passed=True, verdict="SOUND")
             assert "SOUND" not in verdict.details()
 
 

@@ -85,7 +85,7 @@ def test_the_fano_factor_is_that_of_the_process(rng):
     """For long runs of a renewal process it tends to the intervals' squared CV."""
     for firing, squared_cv in (("Poisson", 1), ("regular", 1 / 16), ("bursty", 2.69)):
         trials = phased_trials(firing, 400, 20, [], rng, window=(-8, 8))
-        structure = model_of(trials, (-8, 8), response=None)._spec.design.structure
+        structure = model_of(trials, (-8, 8), response=None)._spec
         found = Dispersion.of(Bins.of(structure.trials, 1024))
         assert found.at(256) == pytest.approx(squared_cv, rel=0.1, abs=0.01)
 

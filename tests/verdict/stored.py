@@ -8,9 +8,9 @@ import bayes_hitting as bh
 from bayes_hitting._nonparametric.results import ModelFreeEffect, ModelFreeTest
 from bayes_hitting._verdict.estimates import Interval, ReportedEstimate
 from bayes_hitting._verdict.evidence import Question
-from bayes_hitting._verdict.intervention.evidence import InterventionEvidence
-from bayes_hitting._verdict.intervention.wording import account_of
-from bayes_hitting._verdict.verdict import Verdict
+from bayes_hitting._verdict.intervention import InterventionEvidence
+from bayes_hitting._verdict.intervention_account import InterventionAccount
+from bayes_hitting._verdict.verdict import verdict_of
 
 from ..follow_up import RECOMMENDED, follow_up
 
@@ -26,17 +26,13 @@ def stored_verdict(
 ):
     model = model or bh.Model(follow_up("bmt"), **RECOMMENDED)
     pvalues = pd.Series(proportional or {}, dtype=float)
-    evidence = InterventionEvidence(
-        model,
-        Question(level=level),
-        model_free_test=ModelFreeTest(16.7, pvalue, "Mantel-Byar test"),
-        model_free_effect=ModelFreeEffect(pd.DataFrame(), "", 730, proportional_hazards=pvalues),
-        check=SimpleNamespace(passed=fits, warnings=[]),
-        horizon=730,
-        estimates=estimates,
-        own_warnings=list(warnings),
-    )
-    return Verdict(evidence, account_of(evidence))
+    found = InterventionEvidence(model, Question(level=level, horizon=730))
+    found.model_free_test = ModelFreeTest(16.7, pvalue, "Mantel-Byar test")
+    found.model_free_effect = ModelFreeEffect(pd.DataFrame(), "", 730, proportional_hazards=pvalues)
+    found.own.check = SimpleNamespace(passed=fits, warnings=[])
+    found.estimates = estimates
+    found.own_warnings = list(warnings)
+    return verdict_of(InterventionAccount(found))
 
 
 def words(result):

@@ -85,13 +85,13 @@ def data_groups(spec: Specification, with_covariates: bool = True) -> dict[str, 
     rows = spec.rows[members]
     constants: dict[str, Any] = {"event": ("row", rows.event_observed.astype(int))}
     constants |= {name: ("row", status) for name, status in _statuses(spec, rows).items()}
-    dimension = spec.design.structure.covariate_dimension
+    dimension = spec.covariate_dimension
     for name, values in _covariates(spec).items() if with_covariates else ():
         name = str(name).replace("/", "_")  # which would name a group
         while name in (*constants, "row", dimension):
             name += "_"
         by_row = values.to_numpy(float if values.dtype.kind == "f" else str)
-        constants[name] = (dimension, spec.design.structure.covariates_of(by_row, members))
+        constants[name] = (dimension, spec.covariates_of(by_row, members))
     return {"observed_data": times_group(spec, rows), "constant_data": _numbered(constants)}
 
 
@@ -152,6 +152,6 @@ def random_times(spec: Specification, pairs: Array) -> dict[str, Array]:
     s, r = pairs[..., 0], pairs[..., 1]
     if spec.design.at_random_moment:
         return {"s": s, "r": r}
-    if spec.design.includes_untreated and spec.design.has_intervention:
+    if spec.design.includes_untreated and spec.rows.s.any():
         return {"lifetime": s + np.nan_to_num(r, posinf=np.inf), "r": r}
     return {"r": r}

@@ -16,7 +16,7 @@ from ..._laws.numerics import EVEN_STRIDES, Array, thinned
 from ..._likelihood.likelihood import likelihood_of
 from ..._specification.priors import declared
 from ..._specification.specification import Specification
-from ..._warnings import Kind, Results, WarningRecord, about
+from ..._warnings import Kind, WarningRecord
 from ..density import Density
 from ..optimize.newton import Optimum
 from .arviz_groups import parameter_group, sampled_group, theta_in
@@ -268,11 +268,7 @@ class Draws:
             "Effects and predictions account for all the modes, but a parameter's mean may lie "
             "between them."
         )
-        return [
-            WarningRecord(
-                Kind.SEVERAL_MODES, text, advice, is_note=True, bears_on=Results.PARAMETERS
-            )
-        ]
+        return [WarningRecord(Kind.SEVERAL_MODES, text, advice, is_note=True)]
 
     def _describe_modes(self, modes: list[tuple[Optimum, float]]) -> str:
         thetas = ((self.density.theta(mode.point)[0], mass) for mode, mass in modes)
@@ -299,7 +295,7 @@ class Draws:
                 "the default prior.",
                 f"Give an informative prior, {family.simplification}, or collect more rows.",
             )
-            warnings.append(about(self._results_affected_by(set(vague)), warning))
+            warnings.append(warning)
         has_thin_tails = np.isinf([prior.degrees for prior in self.density.normals.values()])
         if (far := names[has_thin_tails & (np.abs(z.mean(axis=0)) > 3.5)]).size:
             warning = WarningRecord(
@@ -308,26 +304,8 @@ class Draws:
                 "so that prior influences the result.",
                 "Compare with mle(), and give a prior that suits the problem.",
             )
-            warnings.append(about(self._results_affected_by(set(far)), warning))
+            warnings.append(warning)
         return warnings
-
-    def _results_affected_by(self, names: set[str]) -> Results:
-        """Return the results that depend on these parameters' priors.
-
-        An effect hardly depends on the priors of parameters that only shape the lifetimes.
-        """
-        family = self.spec.family
-        of_effect = {*self.spec.layout.coefficients, *family.drift_ratios}
-        of_effect |= {x.name for x in family.parameters if isinstance(x.prior, Uniform)}
-        changed = [family.drift_after]
-        if family.can_cure:
-            changed = [parameter for parameter in family.parameters if parameter.replaces]
-        for parameter in changed:
-            if parameter.replaces not in names:  # or else it only follows the one before
-                of_effect.add(parameter.name)
-        if names & of_effect:
-            return Results.OF_DRAWS
-        return Results.PARAMETERS | Results.BAYES_FACTOR
 
     @property
     def has_pointwise(self) -> bool:

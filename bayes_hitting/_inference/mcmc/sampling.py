@@ -110,7 +110,7 @@ def _may_be_curved(spec: Specification) -> bool:
     if spec.layout.group_count > _MOST_GROUPS_FOR_A_MIXTURE:
         return False
     # In a life test, wear can pass for stress, and a long life for a wide spread. Both bend it.
-    return spec.family.has_many_modes or spec.design.structure.histories is not None
+    return spec.family.has_many_modes or spec.layout.terms_on_clock is not None
 
 
 def _rough_sample(density: Density, laplace: Mixture, settings: Settings) -> Weighted:

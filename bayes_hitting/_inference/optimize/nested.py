@@ -14,7 +14,6 @@ from ..._families.parameters import LOGIT
 from ..._laws.numerics import Array
 from ..._likelihood.likelihood import Likelihood
 from ..._specification.layout import END_OF_LOGIT
-from ..._specification.nulls import NULLS, restricted
 from ..._specification.specification import Specification
 from .newton import newton_maximize_within
 
@@ -53,11 +52,10 @@ def _nested_models(spec: Specification) -> Iterator[tuple[Array, Array]]:
     for names in _alone_and_together([x for x in layout.base if layout.link(x) is LOGIT]):
         yield holding(names, -END_OF_LOGIT)
         yield holding(names, END_OF_LOGIT)
-    if spec.design.has_intervention:
-        for null in NULLS:
-            with suppress(InputError):  # which says that the null does not apply
-                smaller = restricted(spec, null, None)[0].layout
-                yield np.zeros(layout.size), orth(layout.embed(np.eye(smaller.size), smaller).T).T
+    for null in spec.nulls:
+        with suppress(InputError):  # which says that the null does not apply
+            smaller = spec.restricted(null)[0].layout
+            yield np.zeros(layout.size), orth(layout.embed(np.eye(smaller.size), smaller).T).T
 
 
 def _alone_and_together(names: list[str]) -> list[list[str]]:

@@ -5,7 +5,6 @@ import bayes_hitting as bh
 from bayes_hitting._inference.density import Density
 from bayes_hitting._inference.mcmc.marginal_likelihood import bridge_sampling, marginal_likelihood
 from bayes_hitting._likelihood.likelihood import likelihood_of
-from bayes_hitting._specification.nulls import restricted
 
 from ...conftest import sample, warnings_allowed
 from ...follow_up import RECOMMENDED, follow_up
@@ -14,7 +13,7 @@ from ...reference import Z
 
 def test_importance_sampling_against_a_grid(pairs, rng):
     model = bh.Model(pairs[:12], variance="proportional")
-    null = restricted(model._spec, None, None)[0]
+    null = model._spec.restricted(None, None)[0]
     density = Density(likelihood_of(null))
     axis = np.linspace(-12, 8, 401)
     grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)

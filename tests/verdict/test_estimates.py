@@ -9,9 +9,9 @@ from scipy import stats
 import bayes_hitting as bh
 from bayes_hitting._verdict.estimates import Interval, ReportedEstimate, table_of
 
-from ...conftest import frame, warnings_allowed
-from ...follow_up import RECOMMENDED, follow_up
-from ..stored import GAIN, words
+from ..conftest import frame, warnings_allowed
+from ..follow_up import RECOMMENDED, follow_up
+from .stored import GAIN, words
 
 INTERVAL_COLUMNS = ["estimate", "lower", "upper"]
 OF_MODEL = ["model", "model_lower", "model_upper"]

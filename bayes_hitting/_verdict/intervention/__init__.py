@@ -1,1 +1,0 @@
-"""The verdict on an intervention: pairs and spike trains."""
