@@ -12,7 +12,7 @@ from .._errors import InputError
 
 _PROGRAM = "bayes-hitting"
 _DESIGN_HELP = (
-    "how the data were collected. stationary (the default): the process restarts after each event, "
+    "how the data were collected. stationary: the process restarts after each event, "
     "and the intervention came at a random moment. scheduled: each unit was followed from its "
     "start, with r empty if it ended before its intervention. conditional: only the units that "
     "survived to the intervention were recorded"
@@ -95,7 +95,10 @@ def build_parser() -> argparse.ArgumentParser:
     fit = command("fit", "fit the model and give a verdict", "the posterior as netCDF")
     purpose = "'mle' and 'map' skip sampling (default: both, which is nuts and mle)"
     fit.add_argument("--method", choices=_METHODS, default="both", help=purpose)
-    purpose = "for segments: report the life there, as in celsius=60; once for each stress"
+    purpose = (
+        "for segments: report the life there, or with maintenance the failures by --horizon, as in "
+        "celsius=60; once for each stress"
+    )
     fit.add_argument("--at", action="append", default=[], metavar="STRESS", help=purpose)
     purpose = "for segments: give the life at these failure probabilities (default: 0.01,0.1,0.5)"
     fit.add_argument("--quantiles", action="extend", nargs="+", metavar="PROBS", help=purpose)
@@ -148,7 +151,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--event-value", metavar="VALUE", help="the value that marks an observed event")
     flag("--weights", metavar="COLUMN", help="how many units each row stands for")
     flag("--r-max", metavar="COLUMN", help="where filled, the event came after r and by then")
-    flag("--resolution", type=float, metavar="STEP", help="the step that times were rounded to")
+    purpose = "the step that times were rounded to; 0 if exact (default: that of a coarse grid)"
+    flag("--resolution", type=float, metavar="STEP", help=purpose)
     _add_reading(flag)
 
     flag = parser.add_argument_group("follow-up records, in place of --s and --r").add_argument
@@ -171,16 +175,16 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     flag("--window", type=float, nargs=2, metavar=("START", "END"), help="counted from the onset")
     flag("--time", metavar="COLUMN", help="event times (default: time)")
     flag("--onset", metavar="COLUMN", help=_ONSET_HELP)
-    flag("--by", metavar="COLUMN", help="tells trains apart; 'a,b' (default: trial)")
+    flag("--by", metavar="COLUMN", help="tells trains apart; 'a,b' (default: trial, if present)")
 
     flag = parser.add_argument_group(
         "a life test, with a row for each unit and period of constant stress",
         "--unit and --start then name columns (defaults: unit and start), and --drift gives the "
-        "stresses' formula",
+        "stresses' formula. Give --start 0 if each row is a whole life",
     ).add_argument
     flag("--segments", action="store_true", default=None, help="the file is such a table")
     flag("--stop", metavar="COLUMN", help="the end of each period (default: stop)")
-    flag("--earliest", metavar="COLUMN", help="where filled, the event came after it and by stop")
+    flag("--earliest", metavar="COLUMN", help="each event came after it and by stop")
     flag("--delayed-entry", action="store_true", default=None, help="late starts are not dates")
     flag("--action", metavar="COLUMN", help="what was done at each stop, for repaired units")
     purpose = "take repaired units to be alike"
@@ -205,13 +209,23 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
     flag = parser.add_argument_group("model").add_argument
     purpose = (
-        f"{_VARIANCE_HELP}. The default is free; scheduled pairs with no flag on the model's "
-        "structure get proportional variances and a background"
+        f"{_VARIANCE_HELP}. The default is free, or proportional with --response or "
+        "--distribution. Scheduled pairs get proportional variances and a background if none of "
+        "--variance, --background, --no-background, --cure, --leak, --response and --distribution "
+        "is given"
     )
     flag("--variance", choices=_VARIANCES, help=purpose)
-    purpose = "of the lifetimes, for segments and for scheduled or conditional pairs"
+    purpose = (
+        "of the lifetimes, for segments, logs, and scheduled or conditional pairs (default: "
+        "inverse_gaussian)"
+    )
     flag("--distribution", choices=_DISTRIBUTIONS, help=purpose)
-    flag("--design", choices=_DESIGNS, help=_DESIGN_HELP)
+    purpose = (
+        f"{_DESIGN_HELP}. By default a table of pairs is stationary, follow-up records are "
+        "scheduled (or conditional, if the untreated are plainly missing), and an example has its "
+        "own design"
+    )
+    flag("--design", choices=_DESIGNS, help=purpose)
     flag("--response", metavar="EDGES", help=_RESPONSE_HELP)
     flag("--threshold", type=float, default=1.0, help="sets the hidden scale (default: 1)")
     for name, kind, purpose in (
@@ -229,14 +243,17 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     purpose = "let a drift point away from the threshold, so that some units never have their event"
     flag("--cure", action="store_true", default=None, help=purpose)
     flag("--prior", action="append", default=[], help="as in 'mu1=LogNormal(0, 1)'; repeatable")
-    flag("--time-scale", type=float, help="centres the default priors (default: median s + r)")
+    purpose = "a typical lifetime, which centres the default priors (default: from the data)"
+    flag("--time-scale", type=float, help=purpose)
 
     flag = parser.add_argument_group("sampling").add_argument
-    flag("--draws", type=int, help="draws per chain (default: 500 to 2000, by the model)")
+    flag("--draws", type=int, help="draws per chain (default: 500 or 1000, by the model)")
     flag("--tune", type=int, help="tuning steps (default: 150 to 500, by the model)")
     flag("--chains", type=int, help="default: 4")
-    flag("--cores", type=int, help="chains to run at once (default: as many as help)")
-    flag("--target-accept", type=float, help="default: 0.8 to 0.99, by the model")
+    purpose = "chains to run at once (default: as many as help with nutpie, and 1 with pymc)"
+    flag("--cores", type=int, help=purpose)
+    purpose = "default: 0.8 or 0.9, by the posterior; a poor run may be repeated at up to 0.98"
+    flag("--target-accept", type=float, help=purpose)
     flag("--nuts-sampler", choices=["nutpie", "pymc"], help="default: nutpie")
 
 
@@ -252,7 +269,7 @@ def _add_screen(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="tells neurons apart; 'a,b' (default: unit)",
     )
-    flag("--by", metavar="COLUMN", help="tells trials apart; 'a,b' (default: trial)")
+    flag("--by", metavar="COLUMN", help="tells trials apart; 'a,b' (default: trial, if present)")
     flag("--time", default="time", metavar="COLUMN", help="spike times (default: time)")
     flag("--onset", metavar="COLUMN", help=_ONSET_HELP)
     flag("--condition", metavar="COLUMN", help="test each of its levels, and compare them")
@@ -265,8 +282,8 @@ def _add_screen(parser: argparse.ArgumentParser) -> None:
 
 def _add_reading(flag: Callable[..., object]) -> None:
     flag("--sheet", help="the worksheet, if several hold a table")
-    flag("--drop", action="append", default=[], metavar="COLUMN", help="leave a column out")
-    flag("--encoding", help="the code page of a file that is not Unicode")
+    flag("--drop", action="append", default=[], metavar="COLUMN", help="leave it out; repeatable")
+    flag("--encoding", help="the code page, if neither Unicode nor Windows-1252")
     flag("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if it is ambiguous")
 
 
@@ -280,7 +297,8 @@ def _add_law(parser: argparse.ArgumentParser) -> None:
     flag("--threshold", type=float, default=1.0, help="default: 1")
 
     flag = parser.add_argument_group("design").add_argument
-    flag("--design", choices=_DESIGNS, default="stationary", help=_DESIGN_HELP)
+    purpose = f"{_DESIGN_HELP} (default: stationary)"
+    flag("--design", choices=_DESIGNS, default="stationary", help=purpose)
     flag("--s", type=float, nargs="+", metavar="TIME", help="intervention times, unless stationary")
     purpose = "end of follow-up: of s + r if scheduled, else r"
     flag("--censor", type=float, metavar="TIME", help=purpose)
