@@ -42,9 +42,17 @@ def _tanh_sinh(step: float, count: int) -> Rule:
     return Rule(points, np.pi * step * np.cosh(steps) * points * points[::-1])
 
 
-_QUICK = _gauss(4)
-_FINER = _gauss(14)
-_ROUGH = _gauss(2)
+class Rules(NamedTuple):
+    """The two rules for a rounded time."""
+
+    quick: Rule
+    finer: Rule
+
+
+FULL = Rules(_gauss(4), _gauss(14))
+# These two stand in for it where they are checked to agree with it.
+REDUCED = Rules(_gauss(3), _gauss(7))
+ROUGH = Rules(_gauss(2), _gauss(4))
 _TANH_SINH = _tanh_sinh(1 / 9, 25)  # far in the left tail, all of an interval's mass is at its end
 # A difference of two survival probabilities is used only while it exceeds this fraction of them.
 _LEAST_FALL_IF_EXACT = 1e-5
@@ -93,15 +101,14 @@ def nodes_of(
     is_finer: bool,
     s_is_random: bool,
     time_since_edge: Callable[[Rows], Array | None],
-    is_rough: bool = False,
+    rules: Rules = FULL,
 ) -> Nodes:
     """Return the quadrature nodes for rows that are all of one kind.
 
     A planned s is taken as exact, and a random one as rounded. A density may change sharply near
-    zero, so a time that rounds to zero has the finer rule's points in both rules. With `is_rough`
-    a rounded time has far fewer.
+    zero, so a time that rounds to zero has the finer rule's points in both rules.
     """
-    quick, finer = (_ROUGH, _QUICK) if is_rough else (_QUICK, _FINER)
+    quick, finer = rules
     lower, upper = rows.bounds
     outcome = rows.outcome
     is_difference = kind is CellKind.INTERVAL and not is_finer
@@ -155,6 +162,7 @@ def finer_rule_weight(fall: Value, least: Value, spread: Value) -> Value:
 
 def size_of_finer_rule(kind: CellKind, quick_size: int) -> int:
     """Return an upper bound on a row's number of nodes under the finer rule."""
+    quick, finer = (len(rule.points) for rule in FULL)
     if kind is CellKind.INTERVAL:
-        return quick_size * len(_TANH_SINH.points) * len(_FINER.points) // len(_QUICK.points)
-    return quick_size * len(_FINER.points) ** 2 // len(_QUICK.points) ** 2
+        return quick_size * len(_TANH_SINH.points) * finer // quick
+    return quick_size * finer**2 // quick**2

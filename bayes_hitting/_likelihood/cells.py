@@ -5,6 +5,7 @@ import numpy as np
 from .._data.nodes import (
     CellKind,
     Nodes,
+    Rules,
     kinds_of,
     least_relative_drop,
     nodes_of,
@@ -27,11 +28,9 @@ class Cells:
     nodes, so a cell gets them only once it has needed them.
     """
 
-    def __init__(
-        self, spec: Specification, rows: Rows, layout: Layout, is_rough: bool = False
-    ) -> None:
+    def __init__(self, spec: Specification, rows: Rows, layout: Layout, rules: Rules) -> None:
         self._spec = spec
-        self._is_rough = is_rough
+        self._rules = rules
         first, self.cell_of_row = distinct_rows(rows, layout)
         self._cells = rows[first]
         self._layout = layout.for_rows(first)
@@ -61,7 +60,7 @@ class Cells:
         spec = self._spec
         s_is_random = spec.design.at_random_moment
         cells = self._cells[chosen]
-        return nodes_of(cells, kind, is_finer, s_is_random, spec.time_since_edge, self._is_rough)
+        return nodes_of(cells, kind, is_finer, s_is_random, spec.time_since_edge, self._rules)
 
     def _arrange(self) -> None:
         """Set the `nodes`, their `layout`, the `table`, and the `order` of the quick nodes."""

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._data.nodes import FULL, REDUCED, ROUGH, Rules
 from .._data.rows import Rows
 from .._laws.numerics import Array, thinned
 from .._specification.layout import Layout
@@ -21,6 +22,9 @@ from .objective import Evaluated
 
 # The sd of the error in the log density. A posterior mean moves by at most this many of its sds.
 _MOST_DISTORTION = 0.015
+_MOST_POINTWISE_ERROR = 1e-4  # in any row's log-likelihood
+_CHECKED_POINTS = 100
+_POINTS_AT_ONCE = 64  # which are evaluated again if any of them needs nodes that are not yet made
 _MOST_NODES = 10_000_000  # for the C function, which must be given all that it might need
 _SOLVED_ROWS_AT_ONCE = 20_000
 _POINTS_ON_A_FINER_GRID = 10
@@ -107,8 +111,9 @@ class _CompiledLikelihood(Likelihood):
 class _InexactLikelihood(Likelihood):
     """The likelihood of rounded or interval-censored times, already in the user's unit."""
 
-    def __init__(self, spec: Specification, rows: Rows, layout: Layout) -> None:
+    def __init__(self, spec: Specification, rows: Rows, layout: Layout, rules: Rules) -> None:
         super().__init__(spec, rows, layout)
+        self._rules = rules
         self._cells: dict[int, Cells] = {}
         self._calls: dict[int, KernelCall] = {}
 
@@ -127,7 +132,7 @@ class _InexactLikelihood(Likelihood):
             return None
         if not self.rows.is_interval.any():
             # A sampler needs only differences of the log-likelihood, so fewer nodes often serve.
-            rough = self._call_of(Cells(self.spec, self._given[0], self._layout, is_rough=True))
+            rough = self._call_of(Cells(self.spec, self._given[0], self._layout, ROUGH))
             first = np.zeros(len(probes), dtype=np.int64)
             found = rough.evaluate(probes, first, np.empty((len(probes), 0)))[0]
             with np.errstate(invalid="ignore"):
@@ -138,6 +143,17 @@ class _InexactLikelihood(Likelihood):
         cells.add_finer(for_all=True)
         self._calls.clear()
         return NativeStep(components, priors, self._call_for(0))
+
+    def pointwise(self, theta: Array) -> Array:
+        which = np.arange(len(theta)) % len(self.rows.s)
+        is_many = len(theta) >= 10 * _CHECKED_POINTS and not which.any()
+        if is_many and self.rows.resolution and not self.family.is_costly:
+            reduced = _InexactLikelihood(self.spec, self._given, self._layout, REDUCED)
+            probes = thinned(theta, _CHECKED_POINTS)
+            found, full = reduced.pointwise(probes), self.pointwise(probes)
+            if np.allclose(found, full, rtol=0, atol=_MOST_POINTWISE_ERROR):
+                return reduced._inner_terms(theta, which)
+        return self._inner_terms(theta, which)
 
     @cached_property
     def _unit_changes(self) -> Array:
@@ -154,7 +170,8 @@ class _InexactLikelihood(Likelihood):
 
     def _cells_of(self, data_set: int) -> Cells:
         if data_set not in self._cells:
-            self._cells[data_set] = Cells(self.spec, self._given[data_set], self._layout)
+            rows = self._given[data_set]
+            self._cells[data_set] = Cells(self.spec, rows, self._layout, self._rules)
         return self._cells[data_set]
 
     def _call_for(self, data_set: int) -> KernelCall:
@@ -194,11 +211,11 @@ class _InexactLikelihood(Likelihood):
 
 
 def _by_data_set(which: Array) -> Iterator[tuple[int, Array]]:
-    """Yield each data set's index, with the positions of its points."""
+    """Yield each data set's index, with the positions of its points, a few at a time."""
     order = np.argsort(which, kind="stable")
     for own in np.split(order, np.flatnonzero(np.diff(which[order])) + 1):
-        if own.size:
-            yield int(which[own[0]]), own
+        for start in range(0, own.size, _POINTS_AT_ONCE):
+            yield int(which[own[0]]), own[start : start + _POINTS_AT_ONCE]
 
 
 class _SolvedLikelihood(Likelihood):
@@ -269,7 +286,7 @@ def likelihood_of(
     else:
         layout = spec.layout
     if not rows.is_exact:
-        return _InexactLikelihood(spec, rows, layout)
+        return _InexactLikelihood(spec, rows, layout, FULL)
     if spec.family.is_costly:
         return _SolvedLikelihood(spec, rows, layout)
     return _CompiledLikelihood(spec, rows, layout)

@@ -171,3 +171,15 @@ def test_the_sampled_density_is_that_of_the_rounded_times(mu2, rng):
     step, white = density.warped(mixture), rng.normal(size=(200, 4))
     exact = density(mixture.centres[0] + white @ mixture.roots[0].T, np.zeros(200, int))[0]
     assert np.std([step(point)[0] for point in white] - exact) < 0.02
+
+
+@pytest.mark.parametrize(("mu2", "is_reduced"), [(1, True), (6, False)])
+def test_the_pointwise_terms_of_many_draws_are_those_of_each_alone(mu2, is_reduced, rng):
+    data = frame(bh.HittingTimes(1, 0.4, mu2, 0.4, 10).rvs(300, rng)).round()
+    density = Density(likelihood_of(bh.Model(data, resolution=1)._spec))
+    theta = Mixture.at_modes(density.modes).draw(1000, rng)
+    found = likelihood_of(density.spec).pointwise(theta)
+    alone = np.vstack([density.likelihood.pointwise(point[None]) for point in theta])
+    np.testing.assert_allclose(found, alone, rtol=0, atol=2e-4)
+    assert abs(np.mean(found.sum(axis=1) - alone.sum(axis=1))) < 1e-3
+    assert np.array_equal(found, alone) != is_reduced
