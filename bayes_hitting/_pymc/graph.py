@@ -34,14 +34,14 @@ def log_rows(
 ) -> Value:
     """Return each row's log-likelihood, from vectors on the inner scale.
 
-    Only the terms that the `possible` outcomes need are compiled.
+    The parameters may all be scalars. Only the terms that the `possible` outcomes need compile.
     """
     if (formulas := family.formulas) is None:
-        shared = pt.log(pt.stack([values[0] for values in parameters]))
+        shared = pt.log(pt.stack([values.ravel()[0] for values in parameters]))
         return _SolvedRows(family, design)(shared, s, r, outcome)[0]  # type: ignore[index]
     powers = tuple(map(tuple, design.powers.tolist()))
     product = Product(formulas, family.parameters, powers, tuple(possible))
-    outputs: Any = op_of(product)(pt.cast(outcome, "int64"), s, r, *parameters)
+    outputs: Any = op_of(product, parameters[0].ndim)(pt.cast(outcome, "int64"), s, r, *parameters)
     result = outputs[0]
     if (distinct := product.distinct_powers(Term.MEAN_LIFETIME)) != {0}:
         (power,) = distinct

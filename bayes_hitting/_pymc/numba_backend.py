@@ -9,7 +9,6 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from numba import literal_unroll
 from pytensor.compile import optdb
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
@@ -17,8 +16,8 @@ from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from .._laws.numerics import Array
-from .._likelihood.compiling import fingerprint_of
-from .._likelihood.packing import linked_addresses
+from .._likelihood.compiling import c_function, fingerprint_of, specialised
+from .._likelihood.packing import caller, linked_addresses
 from .._likelihood.term_kernel import (
     BLOCK,
     DERIVATIVES,
@@ -34,6 +33,12 @@ from .._likelihood.term_kernel import (
 from .terms import Product, ProductOp
 
 _BEFORE_INLINING = -1  # a position among PyTensor's rewrites
+_VECTOR = numba.types.Array(numba.float64, 1, "A", readonly=True)
+_OUTCOMES = _VECTOR.copy(dtype=numba.int64)
+
+# `_translate` fills these in for each product.
+POWERS: Any = None
+TERMS: Any = None
 
 
 class _CompiledProduct(Op):
@@ -48,7 +53,9 @@ class _CompiledProduct(Op):
         return "CompiledProduct"
 
     def make_node(self, *inputs: Any) -> Apply:
-        return Apply(self, inputs, [pt.dmatrix()])
+        # With no static length, PyTensor would compile a check of it, which takes over a second.
+        shape = (1 + len(self.product.declared), inputs[1].type.shape[0])
+        return Apply(self, inputs, [pt.tensor(dtype="float64", shape=shape)])
 
     def infer_shape(self, *arguments: Any) -> list[tuple[Any, Any]]:
         return [(1 + len(self.product.declared), arguments[-1][0][0])]
@@ -62,13 +69,40 @@ class _CompiledProduct(Op):
 
 @node_rewriter([ProductOp])
 def _use_compiled_terms(graph: Any, node: Any) -> list[Any]:
-    matrix: Any = _CompiledProduct(node.op.product)(*node.inputs)
+    outcome, s, r, *parameters = node.inputs
+    joined = pt.concatenate(parameters) if parameters[0].ndim else pt.stack(parameters)
+    matrix: Any = _CompiledProduct(node.op.product)(outcome, s, r, joined)
     return [matrix[k] for k in range(len(node.outputs))]
 
 
 optdb.register(
     "bayes_hitting_compiled_terms", in2out(_use_compiled_terms), "numba", position=_BEFORE_INLINING
 )
+
+
+def _fill(out: Array, outcome: Array, s: Array, r: Array, parameters: Array) -> None:
+    """Write each row's log of the product, and then its derivatives, to a column of `out`."""
+    count = len(out) - 1
+    width = len(parameters) // count  # 1 if the rows share them
+    work = np.empty((DERIVATIVES + 2 * count) * BLOCK)
+    for first in range(0, len(s), BLOCK):
+        size = min(BLOCK, len(s) - first)
+        for i in range(len(work)):
+            work[i] = 0.0
+        for i in range(size):
+            work[at(S, i)] = s[first + i]
+            work[at(R, i)] = r[first + i]
+            for k in range(count):
+                work[at(DERIVATIVES + count + k, i)] = parameters[
+                    k * width + min(first + i, width - 1)
+                ]
+        for term in range(len(POWERS)):
+            for i in range(size):
+                work[at(POWER, i)] = POWERS[term, outcome[first + i]]
+            call_term(TERMS()[term], (work, 0, size))
+        for k in range(1 + count):
+            for i in range(size):
+                out[k, first + i] = work[at(VALUE + k, i)]
 
 
 @register_funcify_and_cache_key(_CompiledProduct)
@@ -78,34 +112,20 @@ def _translate(op: _CompiledProduct, node: Any = None, **_: Any) -> tuple[Any, s
     formulas = [product.formulas[term] for term in product.terms]
     powers = np.array([product.powers[term] for term in product.terms], dtype=float)
     named = [(version_of(each, count), compiled_term(each, count)) for each in formulas]
-    addresses = linked_addresses(named)
+    fingerprint = fingerprint_of([_translate], f"{[x for x, _ in named]}; {powers.tolist()}")
 
-    def compiled_product(outcome: Array, s: Array, r: Array, *parameters: Array) -> Array:
+    # Called by its address, or Numba would optimize it again in each of the graph's three wrappers.
+    vectors = (_OUTCOMES, _VECTOR, _VECTOR, _VECTOR)
+    signature = numba.void(numba.float64[:, ::1], *vectors)
+    fill = specialised(_fill, fingerprint, {"POWERS": powers, "TERMS": linked_addresses(named)})
+    address = linked_addresses([(fingerprint, c_function(fill, signature).address)])
+    call = caller(signature)
+
+    def compiled_product(outcome: Array, s: Array, r: Array, parameters: Array) -> Array:
         out = np.empty((1 + count, len(s)))
-        work = np.empty((DERIVATIVES + 2 * count) * BLOCK)
-        for first in range(0, len(s), BLOCK):
-            size = min(BLOCK, len(s) - first)
-            for i in range(len(work)):
-                work[i] = 0.0
-            for i in range(size):
-                work[at(S, i)] = s[first + i]
-                work[at(R, i)] = r[first + i]
-            run = DERIVATIVES + count
-            for values in literal_unroll(parameters):
-                for i in range(size):
-                    work[at(run, i)] = values[first + i]
-                run += 1
-            for term in range(len(powers)):
-                for i in range(size):
-                    work[at(POWER, i)] = powers[term, outcome[first + i]]
-                call_term(addresses()[term], (work, 0, size))
-            for k in range(1 + count):
-                for i in range(size):
-                    out[k, first + i] = work[at(VALUE + k, i)]
+        call(address()[0], (out, outcome, s, r, parameters))
         return out
 
-    recipe = f"{[name for name, _ in named]}; {powers.tolist()}"
-    fingerprint = fingerprint_of([_translate], recipe)
     # Cached machine code is linked by name, so two products of one name would run as one.
     compiled_product.__name__ = compiled_product.__qualname__ = f"compiled_product_{fingerprint}"
     compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)

@@ -54,7 +54,11 @@ class Pairs:
         given = [value[..., 0], after, log_speed, extras.get("event", 1.0)]
         given += [extras.get("treated", 1.0), *parameters]
         arrays = pt.broadcast_arrays(*given)
-        s, r, log_speed, event, flag, *parameters = (pt.cast(x, "float64").ravel() for x in arrays)
+        s, r, log_speed, event, flag, *by_row = (pt.cast(x, "float64").ravel() for x in arrays)
+        if all(all(x.broadcastable) for x in parameters):  # scalars are quicker to compile
+            parameters = [x.squeeze() for x in parameters]
+        else:
+            parameters = by_row
 
         if self.design.includes_untreated:
             treated = ~pt.isnan(r) & pt.neq(flag, 0)

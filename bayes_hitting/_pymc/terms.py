@@ -40,7 +40,7 @@ class Product(NamedTuple):
 
 @_compat.with_gradient
 class ProductOp(OpFromGraph):
-    """Takes vectors of the outcomes, s, r and the parameters.
+    """Takes vectors of the outcomes, s, r and the parameters, which may all be scalars instead.
 
     It gives each row's log of the product, and its derivative in the log of each parameter.
     """
@@ -57,19 +57,22 @@ class ProductOp(OpFromGraph):
         by_times = [-self.product.power_by_row(term, outcome) for term in events]
         for parameter, by_log in zip(self.product.declared, by_logs, strict=True):
             by_times[parameter.replaces is not None] -= parameter.unit[1] * by_log
-        return [DisconnectedType()()] + [
-            upstream[0] * by_log / pt.switch(x > 0, x, np.inf)
-            for by_log, x in zip([*by_times, *by_logs], times_and_parameters, strict=True)
-        ]
+        gradients = [DisconnectedType()()]
+        for by_log, x in zip([*by_times, *by_logs], times_and_parameters, strict=True):
+            weighted = upstream[0] * by_log
+            gradients.append((weighted if x.ndim else weighted.sum()) / pt.switch(x > 0, x, np.inf))
+        return gradients
 
     def connection_pattern(self, node: Any) -> list[list[bool]]:
         return [[position > 0] * len(node.outputs) for position in range(len(node.inputs))]
 
 
 @cache
-def op_of(product: Product) -> ProductOp:
+def op_of(product: Product, ndim: int) -> ProductOp:
     outcome = pt.lvector()
-    s, r, *parameters = vectors = [pt.dvector() for _ in range(2 + len(product.declared))]
+    s, r = pt.dvector(), pt.dvector()
+    given = [pt.tensor(dtype="float64", shape=(None,) * ndim) for _ in product.declared]
+    parameters = [x if ndim else pt.full_like(s, x) for x in given]
     totals = [pt.zeros_like(s)] * (1 + len(parameters))
     for term in product.terms:
         formula = product.formulas[term]
@@ -88,4 +91,4 @@ def op_of(product: Product) -> ProductOp:
         ]
     # The product belongs to the class, as PyTensor may rebuild an Op from its class and its graph.
     op_class = type("ProductOfTerms", (ProductOp,), {"product": product})
-    return op_class([outcome, *vectors], totals, inline=True, on_unused_input="ignore")
+    return op_class([outcome, s, r, *given], totals, inline=True, on_unused_input="ignore")

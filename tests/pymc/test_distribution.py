@@ -45,11 +45,12 @@ def test_compiled_value_and_gradient_in_the_tails():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Cannot cache")  # as PyTensor itself does
-def test_numba_takes_the_compiled_terms_and_agrees_with_the_graph():
+@pytest.mark.parametrize("factor", [1.0, np.linspace(0.5, 2, 300)], ids=["shared", "by row"])
+def test_numba_takes_the_compiled_terms_and_agrees_with_the_graph(factor):
     pairs = TABLE_1.rvs_scheduled(np.full(300, 10.0), 1)  # more than two blocks, some untreated
     event, logs = np.arange(300) % 3 > 0, pt.dvector()
     law = [pt.exp(logs[i]) for i in range(4)]
-    law[2] = law[2] * np.linspace(0.5, 2, 300)
+    law[2] = law[2] * factor
     dist = bh.PerturbedWiener.dist(*law, 10, event=event, design="scheduled")
     logp = pm.logp(dist, pairs)
     outputs = [logp, pytensor.grad(logp.sum(), logs)]
