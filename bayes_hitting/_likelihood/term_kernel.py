@@ -99,7 +99,8 @@ def version_of(formula: Formula, parameter_count: int) -> str:
 def compiled_term(formula: Formula, parameter_count: int) -> int:
     """Return the address of the C function that adds a formula's term to a block."""
     constants = {
-        "FORMULA": formula,
+        # Inlined before LLVM sees it, which would otherwise compile it twice: alone, and in here.
+        "FORMULA": numba.njit(getattr(formula, "for_one_row", formula), inline="always"),
         "BLANK_PARAMETERS": (0.0,) * parameter_count,
         "IS_COSTLY": any(hasattr(each, "for_one_row") for each in register_formula(formula)),
     }
