@@ -49,7 +49,7 @@ class Cells:
         ]
         return sum(sizes)
 
-    def add_finer(self, for_all: bool = False) -> None:
+    def add_finer(self, for_all: bool) -> None:
         """Make the finer rule's nodes for the cells that the kernel found to lack them."""
         self._has_finer |= self.table.lacks_finer > 0
         if for_all or self.most_nodes <= _FEW_NODES:

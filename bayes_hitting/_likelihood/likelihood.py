@@ -25,6 +25,7 @@ _MOST_DISTORTION = 0.015
 _MOST_POINTWISE_ERROR = 1e-4  # in any row's log-likelihood
 _CHECKED_POINTS = 100
 _POINTS_AT_ONCE = 64  # which are evaluated again if any of them needs nodes that are not yet made
+_CHEAP_NODES = 500  # for each such point: so few are quicker to make than to repeat it often
 _MOST_NODES = 10_000_000  # for the C function, which must be given all that it might need
 _SOLVED_ROWS_AT_ONCE = 20_000
 _POINTS_ON_A_FINER_GRID = 10
@@ -193,7 +194,7 @@ class _InexactLikelihood(Likelihood):
                 found = self._call_for(data_set).evaluate(theta, first, terms)
             if not cells.table.lacks_finer.any():
                 return found
-            cells.add_finer()
+            cells.add_finer(for_all=cells.most_nodes <= _CHEAP_NODES * len(theta))
             self._calls.pop(data_set, None)
 
     def _solved(self, cells: Cells, theta: Array, terms: Array) -> Evaluated:
