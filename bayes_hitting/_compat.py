@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri
 
 from ._laws.numerics import Array
 
@@ -54,12 +55,31 @@ def set_groups(idata: Any, groups: dict[str, xr.Dataset]) -> None:
         idata.extend(inference_data(groups), join="right")
 
 
+def _split_evenly(draws: Array) -> Array:
+    """Return the draws that ArviZ keeps when it splits the chains in two."""
+    if draws.shape[1] % 2:
+        return np.delete(draws, draws.shape[1] // 2, axis=1)
+    return draws
+
+
+def _normal_scores(draws: Array) -> Array:
+    """Return ArviZ's normalised ranks, which take it three times as long."""
+    _, positions, ties = np.unique(draws, return_inverse=True, return_counts=True)
+    ranks = np.cumsum(ties) - (ties - 1) / 2
+    scores = ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))[positions].reshape(draws.shape)
+    return np.where(np.isnan(draws), np.nan, scores)
+
+
 def ess(draws: Array, method: str) -> float:
+    if method == "bulk":
+        draws, method = _normal_scores(_split_evenly(draws)), "mean"
     return float(az.ess(draws, method=method, prob=(0.05, 0.95) if method == "tail" else None))
 
 
 def rhat(draws: Array) -> float:
-    return float(az.rhat(draws))
+    draws = _split_evenly(draws)
+    folded = np.abs(draws - np.median(draws))
+    return max(float(az.rhat(_normal_scores(x), method="split")) for x in (draws, folded))
 
 
 class Loo(NamedTuple):

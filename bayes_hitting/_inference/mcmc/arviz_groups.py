@@ -20,8 +20,8 @@ _LAST_BITS = 2 * np.finfo(float).eps
 
 
 def _numbered(variables: dict[str, Any], **labels: Any) -> xr.Dataset:
-    sizes = xr.Dataset(variables).sizes.items()
-    return xr.Dataset(variables, {x: labels.get(str(x), np.arange(size)) for x, size in sizes})
+    sizes = {x: n for each in variables.values() for x, n in xr.Variable(*each).sizes.items()}
+    return xr.Dataset(variables, {x: labels.get(str(x), np.arange(n)) for x, n in sizes.items()})
 
 
 def sampled_group(variables: dict[str, tuple[list[str], Array]], **labels: Any) -> xr.Dataset:
@@ -44,7 +44,8 @@ def _by_window(layout: Layout, named: dict[str, Array]) -> tuple[dict[str, Any],
 
 def theta_in(posterior: xr.Dataset, layout: Layout) -> Array:
     """Recover theta from a dataset that `parameter_group` made."""
-    named = {name: x.transpose("chain", "draw", ...).to_numpy() for name, x in posterior.items()}
+    variables = posterior.variables  # quicker to get than arrays with their coordinates
+    named = {x: variables[x].transpose("chain", "draw", ...).to_numpy() for x in posterior}
     if layout.family.windows is not None:
         ratios = np.moveaxis(named["drift_ratio"], -1, 0)
         named |= dict(zip(layout.family.drift_ratios, ratios, strict=True))

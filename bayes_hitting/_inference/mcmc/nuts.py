@@ -5,7 +5,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +49,7 @@ def run_nuts(density: Density, mixture: Mixture, settings: Settings) -> Run:
     stats.attrs = {
         "bayes_hitting_version": __version__,
         "inference_library": settings.nuts_sampler,
-        "inference_library_version": version(settings.nuts_sampler),
+        "inference_library_version": import_module(settings.nuts_sampler).__version__,
         "chains": settings.chains,
         "draws": settings.draws,
         "tuning_steps": settings.tune,
