@@ -31,9 +31,8 @@ class _OnClock(Univariate):
         self._clock = clock
 
     def logpdf(self, x: ArrayLike) -> Array:
-        return self._steady.logpdf(self._clock.reading(_as_times(x))) + self._clock.log_speed(
-            _as_times(x)
-        )
+        x = _as_times(x)
+        return self._steady.logpdf(self._clock.reading(x)) + self._clock.log_speed(x)
 
     def cdf(self, x: ArrayLike) -> Array:
         return self._steady.cdf(self._clock.reading(_as_times(x)))
@@ -100,9 +99,9 @@ class ClockLaw(JointLaw):
         return self._without_intervention.position_given(s)
 
     def logpdf(self, s: ArrayLike, r: ArrayLike) -> Array:
-        return self._without_intervention.logpdf(
-            s, self._clock.reading(_as_times(r))
-        ) + self._clock.log_speed(_as_times(r))
+        r = _as_times(r)
+        log_density = self._without_intervention.logpdf(s, self._clock.reading(r))
+        return log_density + self._clock.log_speed(r)
 
     def log_censored(self, s: ArrayLike, r: ArrayLike) -> Array:
         return self._without_intervention.log_censored(s, self._clock.reading(_as_times(r)))

@@ -142,9 +142,8 @@ def log_unfinished(distance: Value, travel: Value) -> tuple[Value, Value, Value]
     mirror_point = abs(distance + travel)
     mirror, psi, psi_derivative = mills_and_derivatives(mirror_point)
     beyond_travel = where(travel < 0, mirror_point + travel, distance)
-    psi = (
-        psi + beyond_travel * psi_derivative
-    )  # at the travel alone; it counts only for a tiny distance
+    # At the travel alone; it counts only for a tiny distance.
+    psi = psi + beyond_travel * psi_derivative
     survival, by_drift, by_variance = scaled_survival(distance, travel, lead, psi, mirror)
     below = smaller(lead, 0.0)
     per_survival = 1 / survival

@@ -6,12 +6,11 @@ from .clock import Clock
 from .clock_law import ClockLaw
 from .joint import JointLaw
 from .lifetimes import LifetimeLaw
-from .numerics import Array
+from .numerics import Array, bisect_in_logs
 from .virtual_age import Maintenance
 from .wiener import HittingTimes
 
-_LOG_SPAN = 30.0  # either side of the observed segment's wear, within which a draw is sought
-_HALVINGS = 32
+_HALVINGS = 31  # of the range about the observed segment's wear, in which a draw is sought
 
 
 class FrailLaw(ClockLaw):
@@ -40,7 +39,7 @@ class FrailLaw(ClockLaw):
         self._shape = (1 / variance + record.total_before(record.failed))[..., segment]
         self._rate = (1 / variance + record.total_before(hazards))[..., segment]
         self._age = ages[..., segment]
-        self._log_wear = np.log(wear[..., segment])
+        self._wear = wear[..., segment]
 
     def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
         log_survival = self._log_survival
@@ -48,8 +47,5 @@ class FrailLaw(ClockLaw):
             frailty = rng.standard_gamma(self._shape + s) / self._rate
             target = log_survival(self._age) - rng.standard_exponential(frailty.shape) / frailty
         # By bisection, as the inverse Gaussian has no quantiles in closed form.
-        log_left = self._log_wear
-        for step in _LOG_SPAN / 2.0 ** np.arange(1, _HALVINGS):
-            survives = log_survival(self._age + np.exp(log_left)) > target
-            log_left = log_left + np.where(survives, step, -step)
-        return np.stack(np.broadcast_arrays(s, self._clock.time_until(np.exp(log_left))), axis=-1)
+        left = bisect_in_logs(lambda t: log_survival(self._age + t) > target, self._wear, _HALVINGS)
+        return np.stack(np.broadcast_arrays(s, self._clock.time_until(left)), axis=-1)

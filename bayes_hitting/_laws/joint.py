@@ -118,11 +118,10 @@ class JointLaw(ABC):
         batch = check_shapes(*self._parameters)
         if size is None:
             shape = batch
+        elif isinstance(size, tuple | list):
+            shape = size
         else:
-            if isinstance(size, tuple | list):
-                shape = size
-            else:
-                shape = (size,)
+            shape = (size,)
         shape = tuple(check_count("size", length, least=0) for length in shape)
         if check_shapes(np.broadcast_to(0, shape), *self._parameters) != shape:
             raise InputError(f"size={size} must end with the parameters' shape, {batch}.")

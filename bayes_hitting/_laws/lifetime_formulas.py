@@ -11,7 +11,7 @@ from .formulas import ROOT_2PI, mills
 from .ops import Value, exp, larger, log, smaller, where
 from .terms import Formula, Formulas, Term
 
-_LEAST_AGE = 1e-300  # in units of the scale; it stands in for 0
+LEAST_AGE = 1e-300  # in units of the scale; it stands in for 0
 _LARGEST_EXPONENT = 600.0
 _LOG_ROOT_2PI = math.log(ROOT_2PI)
 
@@ -59,7 +59,7 @@ def _formula(of_age: _OfAge, term: Term) -> Formula:
         scale, second, scale_after = parameters
         before = s / scale
         after = is_treated * r / scale_after
-        age = larger(before + after, _LEAST_AGE)
+        age = larger(before + after, LEAST_AGE)
         log_age = log(age)
         value, by_age, by_second = of_age(log_age, second)
         if ends:  # from the density of the log age to that of the time

@@ -12,10 +12,10 @@ from scipy import special
 
 from .._errors import InputError
 from .joint import JointLaw
+from .lifetime_formulas import LEAST_AGE
 from .numerics import Array
 from .univariate import Univariate
 
-_LEAST_AGE = 1e-300  # in units of the scale; it stands in for 0
 # The trapezoidal rule for a standard exponential variable, in its log.
 _STEP = 0.25
 _HAZARDS = np.exp(np.arange(-16, 5, _STEP))
@@ -136,7 +136,7 @@ class _TimeLeft(Univariate):
             return self._law.log_standard_survival(np.log(age) / spread)
 
     def _logpdf(self, r: Array, s: Array, scale: Array, spread: Array, after: Array) -> Array:
-        age = np.maximum(s / scale + r / after, _LEAST_AGE)
+        age = np.maximum(s / scale + r / after, LEAST_AGE)
         density = self._law.log_standard_density(np.log(age) / spread)
         return density - np.log(age * spread * after) - self._log_survival(s / scale, spread)
 

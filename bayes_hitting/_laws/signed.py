@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from . import margins
+from .margins import AfterGiven
 from .numerics import Array
 from .simulation import FirstPassage
 from .univariate import Univariate
@@ -56,7 +56,7 @@ class SignedPassage(NamedTuple):
         return np.sqrt(along**2 + across**2 + noise[2] ** 2)
 
 
-class _AfterGiven(margins.AfterGiven):
+class _AfterGiven(AfterGiven):
     """The law of R given S = s, whose moments are infinite unless the drift after is positive."""
 
     def mean(self) -> Array:

@@ -35,8 +35,7 @@ class FirstPassage(NamedTuple):
     def distance_left(self, rng: np.random.Generator, total: Array, fraction: Array) -> Array:
         """Draw the distance left at a fraction of the way through a passage that takes `total`."""
         variance = self.var * total * fraction * (1 - fraction)
-        along = self.distance * (1 - fraction) + np.sqrt(variance) * rng.standard_normal(
-            total.shape
-        )
+        noise = np.sqrt(variance) * rng.standard_normal(total.shape)
+        along = self.distance * (1 - fraction) + noise
         # The two sideways coordinates enter only as a chi-squared with two degrees of freedom.
         return np.sqrt(along**2 + 2 * variance * rng.standard_exponential(total.shape))

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from . import margins
 from .censoring import log_censored_pair
 from .formulas import log_pair, log_survival
 from .joint import JointLaw
+from .margins import After, AfterGiven, Before, Position, PositionGiven, joint_cdf
 from .numerics import Array, as_positive, check_shapes, in_blocks
 from .simulation import FirstPassage
 from .univariate import Univariate
@@ -80,21 +80,21 @@ class HittingTimes(JointLaw):
 
     @property
     def before(self) -> Univariate:
-        return margins.Before(*self._before_intervention())
+        return Before(*self._before_intervention())
 
     @property
     def after(self) -> Univariate:
-        return margins.After(*self._parameters)
+        return After(*self._parameters)
 
     @property
     def position(self) -> Univariate:
-        return margins.Position(*self._before_intervention())
+        return Position(*self._before_intervention())
 
     def position_given(self, s: ArrayLike) -> Univariate:
-        return margins.PositionGiven(self._reachable(s), *self._before_intervention())
+        return PositionGiven(self._reachable(s), *self._before_intervention())
 
     def after_given(self, s: ArrayLike) -> Univariate:
-        return margins.AfterGiven(self._reachable(s), *self._parameters)
+        return AfterGiven(self._reachable(s), *self._parameters)
 
     def _reachable(self, s: ArrayLike) -> Array:
         """Return s, unless its log survival is so low that conditioning would lose all digits."""
@@ -122,7 +122,7 @@ class HittingTimes(JointLaw):
         return log_censored_pair(s, r, *law)[0] + np.log(law[0] / law[-1])
 
     def _cdf(self, s: Array, r: Array, *law: Array) -> Array:
-        return margins.joint_cdf(s, r, *law)
+        return joint_cdf(s, r, *law)
 
     def _covariance(self) -> Array:
         return (3 * (self.var1 / self.mu1) ** 2 - self.threshold**2) / (12 * self.mu1 * self.mu2)
