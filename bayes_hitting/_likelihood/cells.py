@@ -16,6 +16,7 @@ from .._laws.numerics import Array
 from .._specification.layout import Layout
 from .._specification.specification import Specification
 from .cell_kernel import CellTable
+from .kernel_call import KernelCall
 from .kernel_inputs import distinct_rows
 
 _FEW_NODES = 5000  # up to this many are cheaper to make at once than on demand
@@ -38,6 +39,7 @@ class Cells:
         self._kinds = kinds_of(self._cells, spec.design.at_random_moment)
         self._quick = [(chosen, self._nodes(kind, chosen, False)) for kind, chosen in self._kinds]
         self._has_finer = np.zeros(len(first), dtype=bool)
+        self._call: KernelCall | None = None
         self._arrange()
 
     @property
@@ -48,6 +50,16 @@ class Cells:
             for (kind, chosen), (_, nodes) in zip(self._kinds, self._quick, strict=True)
         ]
         return sum(sizes)
+
+    @property
+    def call(self) -> KernelCall:
+        """The compiled kernel, bound to the nodes that have been made so far."""
+        if self._call is None:
+            order = np.argsort(self.nodes.outcome[: self.table.quick_count], kind="stable")
+            self._call = KernelCall(
+                self._spec, self.nodes[None], self.layout, order[None], cells=self.table
+            )
+        return self._call
 
     def add_finer(self, for_all: bool) -> None:
         """Make the finer rule's nodes for the cells that the kernel found to lack them."""
@@ -63,7 +75,7 @@ class Cells:
         return nodes_of(cells, kind, is_finer, s_is_random, spec.time_since_edge, self._rules)
 
     def _arrange(self) -> None:
-        """Set the `nodes`, their `layout`, the `table`, and the `order` of the quick nodes."""
+        """Set the `nodes`, their `layout` and the `table`."""
         finer = []
         for kind, chosen in self._kinds:
             wanted = chosen[self._has_finer[chosen]]
@@ -102,7 +114,7 @@ class Cells:
             least_relative_drop=falls,
             lacks_finer=np.zeros(self._cells.n),
         )
-        self.order = np.argsort(self.nodes.outcome[: self.table.quick_count], kind="stable")
+        self._call = None
 
     @property
     def _rounds_s(self) -> bool:

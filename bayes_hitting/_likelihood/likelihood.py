@@ -115,15 +115,13 @@ class _InexactLikelihood(Likelihood):
         super().__init__(spec, rows, layout)
         self._rules = rules
         self._cells: dict[int, Cells] = {}
-        self._calls: dict[int, KernelCall] = {}
 
     def __call__(self, theta: Array, which: Array) -> Evaluated:
         total = np.empty(len(theta))
         gradient = np.empty(theta.shape)
         for data_set, own in _by_data_set(which):
-            total[own], gradient[own] = self._evaluate(
-                data_set, theta[own], np.empty((len(own), 0))
-            )
+            cells = self._cells_of(data_set)
+            total[own], gradient[own] = self._evaluate(cells, theta[own], np.empty((len(own), 0)))
         return total, gradient
 
     def fused(self, components: Components, priors: Priors, probes: Array) -> NativeStep | None:
@@ -132,7 +130,7 @@ class _InexactLikelihood(Likelihood):
             return None
         if not self.rows.is_interval.any():
             # A sampler needs only differences of the log-likelihood, so fewer nodes often serve.
-            rough = self._call_of(Cells(self.spec, self._given[0], self._layout, ROUGH))
+            rough = Cells(self.spec, self._given[0], self._layout, ROUGH).call
             first = np.zeros(len(probes), dtype=np.int64)
             found = rough.evaluate(probes, first, np.empty((len(probes), 0)))[0]
             with np.errstate(invalid="ignore"):
@@ -141,8 +139,7 @@ class _InexactLikelihood(Likelihood):
         if cells.most_nodes > _MOST_NODES:
             return None
         cells.add_finer(for_all=True)
-        self._calls.clear()
-        return NativeStep(components, priors, self._call_for(0))
+        return NativeStep(components, priors, cells.call)
 
     def pointwise(self, theta: Array) -> Array:
         which = np.arange(len(theta)) % len(self.rows.s)
@@ -164,7 +161,7 @@ class _InexactLikelihood(Likelihood):
         for data_set, own in _by_data_set(which):
             cells = self._cells_of(data_set)
             by_cell = np.empty((len(own), len(cells.table.counts)))
-            self._evaluate(data_set, theta[own], by_cell)
+            self._evaluate(cells, theta[own], by_cell)
             terms[own] = by_cell[:, cells.cell_of_row]
         return terms
 
@@ -174,27 +171,16 @@ class _InexactLikelihood(Likelihood):
             self._cells[data_set] = Cells(self.spec, rows, self._layout, self._rules)
         return self._cells[data_set]
 
-    def _call_for(self, data_set: int) -> KernelCall:
-        if data_set not in self._calls:
-            self._calls[data_set] = self._call_of(self._cells_of(data_set))
-        return self._calls[data_set]
-
-    def _call_of(self, cells: Cells) -> KernelCall:
-        order = cells.order[None]
-        return KernelCall(self.spec, cells.nodes[None], cells.layout, order, cells=cells.table)
-
-    def _evaluate(self, data_set: int, theta: Array, terms: Array) -> Evaluated:
-        cells = self._cells_of(data_set)
+    def _evaluate(self, cells: Cells, theta: Array, terms: Array) -> Evaluated:
         while True:
             if self.family.is_costly:
                 found = self._solved(cells, theta, terms)
             else:
                 first = np.zeros(len(theta), dtype=np.int64)
-                found = self._call_for(data_set).evaluate(theta, first, terms)
+                found = cells.call.evaluate(theta, first, terms)
             if not cells.table.lacks_finer.any():
                 return found
             cells.add_finer(for_all=cells.most_nodes <= _CHEAP_NODES * len(theta))
-            self._calls.pop(data_set, None)
 
     def _solved(self, cells: Cells, theta: Array, terms: Array) -> Evaluated:
         of_nodes = _SolvedLikelihood(self.spec, cells.nodes, cells.layout)
