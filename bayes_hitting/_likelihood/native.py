@@ -24,9 +24,8 @@ _call_posterior = caller(_POSTERIOR_TYPE)
 _SUCCESS = 0
 _DIVERGENCE = 1
 
-HAS_GROUPS = (
-    False  # `_compiled_posterior` fills this in, and Numba then skips the branches not taken
-)
+# `_compiled_posterior` fills this in, and Numba then skips the branches not taken.
+HAS_GROUPS = False
 
 
 class Components(NamedTuple):
@@ -241,7 +240,7 @@ class NativeStep:
         version = fingerprint_of()
         self.function = c_function(specialised(_step, version, {}), _STEP_TYPE)
         self.copier = c_function(specialised(_copy, version, {}), _COPY_TYPE)
-        self._kernel_call = call  # kept alive here, as the table has only its address
+        self._arguments = (components, priors, call)  # which also keeps the call's arrays alive
         posterior = _compiled_posterior(len(priors.pull) > 0)
         of_kernel = (call.function, call.address, call.orders[0], call.weights)
         self._target = Packed(_Target(components, priors, posterior, *of_kernel))
@@ -256,3 +255,6 @@ class NativeStep:
         first = buffer.ctypes.data
         self._call(size, first, first + 8 * size, first + 16 * size, self._target.address)
         return buffer[-1], buffer[size:-1]
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return NativeStep, self._arguments  # a copy, as in another process, finds its own addresses

@@ -24,8 +24,6 @@ from .warp import unwarped
 
 _STATS = {"diverging", "energy", "step_size", "n_steps", "depth", "tree_depth", "acceptance_rate"}
 _STATS |= {"mean_tree_accept", "maxdepth_reached", "reached_max_treedepth", "energy_error"}
-
-
 _NUTPIES_NAMES = {"max_treedepth": "maxdepth"}  # of PyMC's options
 
 
@@ -36,12 +34,18 @@ class Run(NamedTuple):
 
 def run_nuts(density: Density, mixture: Mixture, settings: Settings) -> Run:
     """Run NUTS, and return the draws in the density's own coordinates."""
-    size = density.layout.size
-    with _refusing_bad_options(settings):
-        if settings.nuts_sampler == "nutpie":
-            z, stats = _nutpie(density.warped(mixture), size, settings)
-        else:
-            z, stats = _pymc(_Portable(density, mixture), size, settings)
+    sampler = _nutpie if settings.nuts_sampler == "nutpie" else _pymc
+    step = density.warped(mixture)
+    try:
+        z, stats = sampler(step, density.layout.size, settings)
+    except (AttributeError, TypeError, ValueError) as error:
+        if not settings.nuts_sampler_kwargs:
+            raise
+        names = ", ".join(map(shown, settings.nuts_sampler_kwargs))
+        raise InputError(
+            f"{settings.nuts_sampler} refused the options {names}: {error}. Check their spelling, "
+            "and see that sampler's documentation."
+        ) from error
     if z.shape[:2] != (settings.chains, settings.draws) or np.isnan(z).any():
         raise KeyboardInterrupt  # a sampler that is stopped returns the part that it has
     stats = stats[[name for name in stats.data_vars if name in _STATS]]
@@ -57,34 +61,6 @@ def run_nuts(density: Density, mixture: Mixture, settings: Settings) -> Run:
         "nuts_sampler_kwargs": repr(dict(settings.nuts_sampler_kwargs)),
     }
     return Run(unwarped(density, mixture, z, settings.rng), stats)
-
-
-@contextmanager
-def _refusing_bad_options(settings: Settings) -> Iterator[None]:
-    try:
-        yield
-    except (AttributeError, TypeError, ValueError) as error:
-        if not settings.nuts_sampler_kwargs:
-            raise
-        names = ", ".join(map(shown, settings.nuts_sampler_kwargs))
-        raise InputError(
-            f"{settings.nuts_sampler} refused the options {names}: {error}. Check their spelling, "
-            "and see that sampler's documentation."
-        ) from error
-
-
-class _Portable:
-    """The warped density, in a form that PyMC can send to another process."""
-
-    def __init__(self, density: Density, mixture: Mixture) -> None:
-        self._arguments = (density, mixture)
-        self._step = density.warped(mixture)
-
-    def __call__(self, white: Array) -> tuple[float, Array]:
-        return self._step(white)
-
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return _Portable, self._arguments
 
 
 def _nutpie(function: Step, size: int, settings: Settings) -> Run:

@@ -13,7 +13,6 @@ from .options import SamplingOptions
 SAMPLERS = ("nutpie", "pymc")
 _MOST_VALUES = 200_000_000  # which take 1.6 GB
 _VALUES_BESIDE_A_DRAW = 30  # the sampler's statistics
-_ABOUT_IDATA = frozenset(["idata_kwargs", "return_inferencedata"])
 # The samplers' options that would change what comes back, or that speak of the parameters.
 _OURS = frozenset(
     [
@@ -29,6 +28,8 @@ _OURS = frozenset(
         "callback",
         "discard_tuned_samples",
         "compute_convergence_checks",
+        "idata_kwargs",
+        "return_inferencedata",
     ]
 )
 
@@ -75,15 +76,11 @@ class Settings:
             raise InputError(
                 f"nuts_sampler_kwargs= must be a dict, not {shown(self.nuts_sampler_kwargs)}."
             )
-        for name in _ABOUT_IDATA.intersection(self.nuts_sampler_kwargs):
-            raise InputError(
-                f"Leave out {name}=. posterior.idata is always made, with the log-likelihood and "
-                "the log priors."
-            )
         for name in _OURS.intersection(self.nuts_sampler_kwargs):
             raise InputError(
                 f"{shown(name)} cannot be passed to the sampler, which runs in whitened "
-                "coordinates that sample() sets up. For full control, use to_pymc()."
+                "coordinates that sample() sets up. posterior.idata is always made, with the "
+                "log-likelihood and the log priors. For full control, use to_pymc()."
             )
 
 
