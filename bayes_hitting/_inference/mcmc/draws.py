@@ -58,7 +58,7 @@ class Draws:
     density: Density
     theta: Array  # (chains, draws, p)
     stats: xr.Dataset
-    _diagnosed: dict[bytes | str, tuple[float, ...]] = field(default_factory=dict, init=False)
+    _diagnosed: dict[int, tuple[float, ...]] = field(default_factory=dict, init=False)
 
     @classmethod
     def from_groups(cls, density: Density, groups: dict[str, xr.Dataset]) -> "Draws":
@@ -139,15 +139,10 @@ class Draws:
         """Return ESS and R-hat by parameter. They use ranks, so tied parameters share them."""
         rows = {}
         for name in names:
-            if name in self.spec.family.derived:
-                if name not in self._diagnosed:
-                    self._diagnosed[name] = _diagnosed(self.spec.layout.value(name, self.theta))
-                rows[name] = self._diagnosed[name]
-                continue
-            direction = self._direction(name)
-            if (key := direction.tobytes()) not in self._diagnosed:
-                draws = self.theta[..., direction != 0] @ direction[direction != 0]
-                self._diagnosed[key] = _diagnosed(draws)
+            series = self._series(name)
+            key = hash(series.tobytes())
+            if key not in self._diagnosed:
+                self._diagnosed[key] = _diagnosed(series)
             rows[name] = self._diagnosed[key]
         return pd.DataFrame.from_dict(rows, "index", columns=["ess_bulk", "ess_tail", "r_hat"])
 
@@ -166,21 +161,22 @@ class Draws:
             found |= {f"group_{block}[{level}]": position for position, level in levels}
         return found
 
-    def _direction(self, name: str) -> Array:
+    def _series(self, name: str) -> Array:
+        """Return a parameter's draws, on a scale on which tied parameters have the same."""
         if name in self._indexed_positions:
-            return np.eye(1, self.spec.layout.size, self._indexed_positions[name])[0]
-        return self.spec.layout.direction(name)
+            return self.theta[..., self._indexed_positions[name]]
+        if name in self.spec.family.derived:
+            return self.spec.layout.value(name, self.theta)
+        direction = self.spec.layout.direction(name)
+        return self.theta[..., direction != 0] @ direction[direction != 0]
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
         """ESS and R-hat of the main parameters, and of the worst-mixing windows and groups."""
         names = [name for name in self.spec.layout.listed if name not in self._indexed_positions]
         if self._indexed_positions:
-            indexed = list(self._indexed_positions)
-            names += [
-                indexed[i]
-                for i in _worst_mixing(self.theta[..., list(self._indexed_positions.values())])
-            ]
+            indexed, positions = zip(*self._indexed_positions.items(), strict=True)
+            names += [indexed[i] for i in _worst_mixing(self.theta[..., positions])]
         return self.diagnostics_of(names)
 
     def chains_agree(self, most_r_hat: float = _MOST_R_HAT) -> bool:

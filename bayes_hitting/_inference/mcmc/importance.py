@@ -11,7 +11,7 @@ from ..._specification.specification import Specification
 from ..density import Density
 from .mixture import Mixture, log_sum
 
-_DEGREES = 4.0  # of freedom of the proposal, whose tails must be heavier than the posterior's
+DEGREES = 4.0  # of freedom of the proposal, whose tails must be heavier than the posterior's
 _MOST_PARAMETERS = 15
 _POINTS_PER_ROUND = 600
 _FEWEST_ROUNDS = 2
@@ -55,15 +55,6 @@ def log_density_at(density: Density, points: Array) -> Array:
     return np.where(np.isnan(values), -np.inf, values)
 
 
-def importance_sample(
-    density: Density, proposal: Mixture, count: int, rng: np.random.Generator
-) -> Weighted:
-    points = proposal.draw(count, rng, _DEGREES)
-    return Weighted(
-        points, log_density_at(density, points) - proposal.log_density(points, _DEGREES)
-    )
-
-
 def adapted_proposal(density: Density, rng: np.random.Generator) -> tuple[Mixture, Weighted]:
     """Return a proposal adapted to the posterior, and all the points that were drawn for it.
 
@@ -78,10 +69,10 @@ def adapted_proposal(density: Density, rng: np.random.Generator) -> tuple[Mixtur
     values = proposed = np.empty(0)
     for done in range(1, _MOST_ROUNDS + 1):
         proposal = mixture.with_flatter_weights(_EVEN_WEIGHT)
-        new = proposal.draw(_POINTS_PER_ROUND, rng, _DEGREES)
+        new = proposal.draw(_POINTS_PER_ROUND, rng, DEGREES)
         proposals.append(proposal)
-        at_new = np.array([each.log_density(new, _DEGREES) for each in proposals])
-        at_old = np.logaddexp(proposed, proposal.log_density(points, _DEGREES))
+        at_new = np.array([each.log_density(new, DEGREES) for each in proposals])
+        at_old = np.logaddexp(proposed, proposal.log_density(points, DEGREES))
         proposed = np.append(at_old, log_sum(at_new))
         points = np.vstack([points, new])
         values = np.append(values, log_density_at(density, new))
@@ -92,9 +83,8 @@ def adapted_proposal(density: Density, rng: np.random.Generator) -> tuple[Mixtur
         if done >= _FEWEST_ROUNDS and is_done:
             break
         if done > 1 and len(mixture) < most_components:
-            shortfall = sample.log_weights + values - mixture.log_density(points, _DEGREES)
+            shortfall = sample.log_weights + values - mixture.log_density(points, DEGREES)
             mixture = mixture.with_component(points[shortfall.argmax()], _NEW_WEIGHT)
         mixture = mixture.refitted(points, sample.truncated_weights)
-    return mixture.refitted(points, sample.truncated_weights).with_flatter_weights(
-        _EVEN_WEIGHT
-    ), sample
+    mixture = mixture.refitted(points, sample.truncated_weights)
+    return mixture.with_flatter_weights(_EVEN_WEIGHT), sample

@@ -13,12 +13,7 @@ from ..._specification.specification import Specification
 from ..._warnings import Kind, WarningRecord
 from ..density import Density
 from .draws import Draws, sample_posterior
-from .importance import (
-    adapted_proposal,
-    can_be_importance_sampled,
-    importance_sample,
-    log_density_at,
-)
+from .importance import DEGREES, adapted_proposal, can_be_importance_sampled, log_density_at
 from .mixture import Mixture
 from .settings import Settings
 
@@ -55,7 +50,9 @@ def _importance_sampling(density: Density, rng: np.random.Generator) -> Marginal
     proposal = adapted_proposal(density, rng)[0]
     logs = np.empty(0)
     for _ in range(_MOST_BATCHES):
-        logs = np.append(logs, importance_sample(density, proposal, _BATCH, rng).log_weights)
+        points = proposal.draw(_BATCH, rng, DEGREES)
+        log_ratios = log_density_at(density, points) - proposal.log_density(points, DEGREES)
+        logs = np.append(logs, log_ratios)
         weights = np.exp(logs - logs.max())
         error = float(weights.std() / weights.mean() / np.sqrt(len(logs)))
         if error < _TARGET_ERROR:

@@ -44,7 +44,12 @@ def draw_by_nuts(density: Density, settings: Settings) -> Run:
     Unless the user set `target_accept`, a run that diverges or mixes badly may be repeated with
     smaller steps.
     """
-    laplace = _laplaces_approximation(density)
+    if not np.isfinite(density.mode().value).all():
+        raise InputError(
+            "The posterior density is zero at the starting values. Check the times for extreme "
+            "values, and the priors against the data's units."
+        )
+    laplace = Mixture.at_modes(density.modes)
     if _allows_long_steps(density, laplace):
         run = _run(density, laplace, settings, _ACCEPT_IF_NORMAL)
         if settings.target_accept is not None or not _had_trouble(run, density):
@@ -78,26 +83,13 @@ def _had_trouble(run: Run, density: Density) -> bool:
     return False
 
 
-def _laplaces_approximation(density: Density) -> Mixture:
-    if not np.isfinite(density.mode().value).all():
-        raise InputError(
-            "The posterior density is zero at the starting values. Check the times for extreme "
-            "values, and the priors against the data's units."
-        )
-    return Mixture.at_modes(density.modes)
-
-
 def _allows_long_steps(density: Density, laplace: Mixture) -> bool:
     """Return whether PyMC's own acceptance rate is likely to give no divergence."""
     if density.spec.family.is_curve:  # its prior is most of the curvature in all but a few windows
         return density.spec.groups is None
-    return _is_nearly_normal(density, laplace)
-
-
-def _is_nearly_normal(density: Density, laplace: Mixture) -> bool:
-    """Return whether Laplace's approximation is accurate at a fixed set of draws from it."""
     if density.spec.family.is_costly or density.spec.is_bayesian_only or len(density.peaks) > 1:
         return False
+    # Otherwise Laplace's approximation must be accurate, at a fixed set of draws from it.
     points = laplace.draw(_PROBES, np.random.default_rng(0))
     with np.errstate(invalid="ignore"):
         errors = log_density_at(density, points) - laplace.log_density(points)

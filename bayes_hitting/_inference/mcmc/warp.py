@@ -38,9 +38,8 @@ def _parts(density: Objective, z: Array, mixture: Mixture) -> tuple[Array, Array
             by_responsibility = component_gradients[k] - (
                 np.exp(log_responsibilities)[..., None] * component_gradients
             ).sum(axis=0)
-            gradients[k, :, :named] = (gradients[k, :, :named] + by_responsibility) @ mixture.roots[
-                k
-            ]
+            by_y = gradients[k, :, :named] + by_responsibility
+            gradients[k, :, :named] = by_y @ mixture.roots[k]
     is_finite = np.isfinite(values + gradients.sum(axis=-1))
     return np.where(is_finite, values, -np.inf), np.where(is_finite[..., None], gradients, 0.0)
 
