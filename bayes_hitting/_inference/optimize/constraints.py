@@ -13,15 +13,14 @@ import numpy as np
 from ..._laws.numerics import Array
 from ..._likelihood.likelihood import Likelihood
 from ..._likelihood.objective import Evaluated
-from .newton import Optimum, newton_maximize_holding
+from .newton import Optimum, newton_maximize_holding, with_gradients
 
 # Takes points of theta, the value that each is held at, and the quantity that each value is of. It
 # is 0 where a point has that value, and it rises with the speed of time.
 Constraint: TypeAlias = Callable[[Array, Array, Array], Array]
 
-_DIFFERENCE_STEP = 1e-4
-_MOST_STEPS = 50
-_LONGEST_STEP = 1.0  # in the log of the speed
+_MOST_CORRECTIONS = 50
+_LONGEST_CORRECTION = 1.0  # in the log of the speed
 _TOLERANCE = 1e-7  # for the last Newton step, after which the error is about its square
 _LEAST_DERIVATIVE = 1e-12
 
@@ -35,10 +34,17 @@ def maximize_under(
 
     def on_constraint(theta: Array, problems: Array) -> tuple[Array, Array, Array]:
         """Return the points moved onto the constraint, its gradients, and which converged."""
-        for _ in range(_MOST_STEPS):
-            miss, normals = _with_gradient(constraint, theta, values[problems], which[problems])
+
+        def misses(points: Array) -> Array:
+            own = np.resize(problems, len(points))
+            return constraint(points, values[own], which[own])
+
+        for _ in range(_MOST_CORRECTIONS):
+            miss, normals = with_gradients(misses, theta)
             step = np.nan_to_num(-miss / np.maximum(normals @ faster, _LEAST_DERIVATIVE))
-            theta = theta + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)[:, None] * faster
+            theta = (
+                theta + np.clip(step, -_LONGEST_CORRECTION, _LONGEST_CORRECTION)[:, None] * faster
+            )
             if (is_settled := np.abs(step) < _TOLERANCE).all():
                 break
         return theta, normals, is_settled & np.isfinite(miss)
@@ -57,15 +63,3 @@ def maximize_under(
         directions = np.tile(faster, (len(start), 1))
         best = newton_maximize_holding(objective, directions, start @ faster, start, problems)
         return replace(best, point=on_constraint(best.point, problems)[0])
-
-
-def _with_gradient(
-    constraint: Constraint, theta: Array, values: Array, which: Array
-) -> tuple[Array, Array]:
-    """Return the constraint at each point, and its gradient in theta."""
-    count, size = theta.shape
-    offsets = _DIFFERENCE_STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
-    nearby = (theta + offsets[:, None]).reshape(-1, size)
-    found = constraint(nearby, np.tile(values, len(offsets)), np.tile(which, len(offsets)))
-    here, above, below = np.split(found.reshape(-1, count), [1, 1 + size])
-    return here[0], (above - below).T / (2 * _DIFFERENCE_STEP)

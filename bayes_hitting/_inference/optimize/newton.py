@@ -1,5 +1,6 @@
 """A damped Newton ascent that solves many small problems side by side."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -8,7 +9,8 @@ from ..._laws.numerics import Array
 from ..._likelihood.objective import Objective
 
 LIMIT = 45.0  # on every coordinate; a search that gets here has found no maximum
-_DIFFERENCE_STEP = 1e-5
+_DIFFERENCE_STEP = 1e-5  # for differences of an exact gradient
+_STEP_FOR_VALUES = 1e-4
 _LONGEST_STEP = 2.0
 _GAIN_TOLERANCE = 1e-9
 _MOST_STEPS = 120
@@ -48,6 +50,18 @@ def information_at(objective: Objective, point: Array, which: Array) -> Array:
     gradients = objective(nearby, np.repeat(which, 2 * size))[1].reshape(count, 2, size, size)
     differences = (gradients[:, 1] - gradients[:, 0]) / (2 * _DIFFERENCE_STEP)
     return (differences + differences.mT) / 2
+
+
+def with_gradients(function: Callable[[Array], Array], points: Array) -> tuple[Array, Array]:
+    """Return a function's values and their gradients, by central differences in one call.
+
+    The function gives one value for each of several points, or several values for a single point.
+    """
+    size = points.shape[1]
+    offsets = _STEP_FOR_VALUES * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+    found = function((points + offsets[:, None]).reshape(-1, size))
+    here, above, below = np.split(found.reshape(len(offsets), -1), [1, 1 + size])
+    return here[0], (above - below).T / (2 * _STEP_FOR_VALUES)
 
 
 def newton_maximize(objective: Objective, start: Array, which: Array | None = None) -> Optimum:

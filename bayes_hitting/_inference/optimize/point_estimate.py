@@ -17,7 +17,7 @@ from ..._likelihood.objective import Objective
 from ..._specification.specification import Specification
 from ..._warnings import Kind, WarningRecord
 from ..density import Density, log_mass
-from .newton import LIMIT, Optimum
+from .newton import LIMIT, Optimum, with_gradients
 from .search import (
     Surface,
     distinct_modes,
@@ -33,7 +33,6 @@ _RUN_OFF = 15  # on the inner scale: a search that failed beyond it has diverged
 _RESTARTS = 4
 _CLEARLY_NOT_ZERO = 3.0  # standard errors
 _VAGUE_PROPORTION = 0.2  # its standard error
-_DIFFERENCE_STEP = 1e-4
 _LIMIT_IN_WORDS = {-np.inf: "minus infinity", 0: "zero", 1: "one", np.inf: "infinity"}
 _SIDE = {"minus infinity": -1, "zero": -1, "one": 1, "infinity": 1}
 _RIVAL_DROP = 1.92  # in log-likelihood: a maximum within it lies inside every 95% profile interval
@@ -69,10 +68,12 @@ class PointFit:
 
     @cached_property
     def theta(self) -> Array:
-        point = self.optimum.point
+        return self._theta_at(self.optimum)
+
+    def _theta_at(self, mode: Optimum) -> Array:
         if self.density is None:
-            return point
-        return self.density.theta(point)
+            return mode.point
+        return self.density.theta(mode.point)
 
     @cached_property
     def loglik(self) -> float:
@@ -136,12 +137,9 @@ class PointFit:
 
     def with_gradients(self, function: Callable[[Array], Array]) -> tuple[Array, Array]:
         """Return a function's values at the estimate, and their gradients of shape (q, p)."""
-        steps = _DIFFERENCE_STEP * np.eye(len(self.theta))
         with np.errstate(all="ignore"):
-            values = function(np.vstack([self.theta, self.theta + steps, self.theta - steps]))
-            above, below = np.split(values[1:], 2)
-            gradients = (above - below).T / (2 * _DIFFERENCE_STEP)
-        return values[0], np.nan_to_num(gradients, posinf=0, neginf=0)
+            values, gradients = with_gradients(function, self.theta[None])
+        return values, np.nan_to_num(gradients, posinf=0, neginf=0)
 
     def _errors_along(self, directions: Array) -> Array:
         errors = standard_errors(self.optimum.information, directions)
@@ -230,7 +228,6 @@ class PointFit:
                     f"them as known. Use {better}, or {remedy}.",
                 )
             )
-        layout = self.spec.layout
         if vague := [name for name in self._weakly_identified(names) if name not in auxiliary]:
             warnings.append(
                 WarningRecord(
@@ -242,15 +239,11 @@ class PointFit:
             )
         for mode in self.other_modes[:1]:
             if (drop := self.optimum.value - mode.value) < _RIVAL_DROP:
-                if self.density is None:
-                    theta = mode.point
-                else:
-                    theta = self.density.theta(mode.point)
                 warnings.append(
                     WarningRecord(
                         Kind.SECOND_MAXIMUM,
                         f"There is a second maximum, only {drop:.2g} lower, with "
-                        f"{layout.describe_effect(theta)}.",
+                        f"{self.spec.layout.describe_effect(self._theta_at(mode))}.",
                         f"Standard errors ignore it: use {better}.",
                     )
                 )
@@ -278,12 +271,11 @@ def find_maximum(likelihood: Likelihood, with_prior: bool, by_pymc: bool = True)
     Without `by_pymc`, Newton's method does the whole search, which spares PyTensor's compilation.
     """
     density = None
+    first = papers_start(likelihood)
     if with_prior:
         density = Density(likelihood)
-    surface: Surface = density or likelihood
-    first = papers_start(likelihood)
-    if density is not None:
         first = density.start(first)
+    surface: Surface = density or likelihood
     start = first
     for _ in range(_RESTARTS):
         found, height = start[0], np.inf
