@@ -14,13 +14,13 @@ from .vector_math import inlined
 
 AGE = 0
 BY_LOG_AGE = 1  # the log-likelihood's derivative in the log of the age
-_FIELDS = 2
+_AGE_FIELDS = 2
 
 
 @inlined
 def ages_at(theta: Array, clock: Array, actions: Actions) -> Array:
     """Return a table with a column for each window, with no row added yet."""
-    ages = np.zeros((_FIELDS, len(actions.lengths)))
+    ages = np.zeros((_AGE_FIELDS, len(actions.lengths)))
     fractions_kept = np.empty(len(actions.coordinates))
     for k in range(len(fractions_kept)):
         fractions_kept[k] = 1 / (1 + math.exp(theta[actions.coordinates[k]]))
@@ -35,7 +35,7 @@ def ages_at(theta: Array, clock: Array, actions: Actions) -> Array:
 
 
 @inlined
-def add_gradient(
+def add_gradient_of_ages(
     ages: Array, theta: Array, clock: Array, actions: Actions, gradient: Array
 ) -> None:
     by_log_kept = np.zeros(len(actions.coordinates))

@@ -230,7 +230,7 @@ def _sum_rows(
             for i in range(count):
                 pointwise[np.uint64(k * row_count + block[i])] = work[at(VALUE + k, i)]
     if HAS_ACTIONS:
-        age_kernel.add_gradient(ages, theta, clock, inputs.actions, gradient)
+        age_kernel.add_gradient_of_ages(ages, theta, clock, inputs.actions, gradient)
     if HAS_CLOCK:
         clock_kernel.add_gradient(clock, inputs.clock_loading, inputs.widths, gradient)
     return total

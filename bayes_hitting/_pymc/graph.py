@@ -1,7 +1,6 @@
 """Each row's log-likelihood as a PyTensor graph, for any family and design."""
 
 from collections.abc import Collection
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,10 +16,6 @@ from .._families.family import Family
 from .._laws.ops import Value
 from .._laws.terms import Term
 from .terms import Product, op_of
-
-_compat.number_numba_functions_apart()
-with suppress(ImportError):  # it only speeds Numba up, through PyTensor's private names
-    from . import numba_backend  # noqa: F401
 
 
 def log_rows(

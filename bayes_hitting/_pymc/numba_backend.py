@@ -93,9 +93,8 @@ def _fill(out: Array, outcome: Array, s: Array, r: Array, parameters: Array) -> 
             work[at(S, i)] = s[first + i]
             work[at(R, i)] = r[first + i]
             for k in range(count):
-                work[at(DERIVATIVES + count + k, i)] = parameters[
-                    k * width + min(first + i, width - 1)
-                ]
+                position = k * width + min(first + i, width - 1)
+                work[at(DERIVATIVES + count + k, i)] = parameters[position]
         for term in range(len(POWERS)):
             for i in range(size):
                 work[at(POWER, i)] = POWERS[term, outcome[first + i]]
