@@ -27,8 +27,8 @@ from .._likelihood.native import Priors
 from .._likelihood.objective import Step
 from .._specification.layout import Floor
 from .._specification.priors import Marginal, declared, followed_direction, log_density_of_z
-from .mcmc import warp
 from .mcmc.mixture import Mixture
+from .mcmc.warp import warped
 from .optimize.newton import Optimum, newton_maximize
 from .optimize.search import distinct_modes, maximize_from_restarts, maximize_locally, moment_start
 
@@ -81,7 +81,7 @@ class Density:
         return [marginal for marginal in self._marginals if marginal.bounded.any()]
 
     def warped(self, mixture: Mixture) -> Step:
-        """Return the log density of the coordinates in `warp`, up to a constant, as a `Step`."""
+        """Return the log density of the Warp-U coordinates, up to a constant, as a `Step`."""
         largest = np.argmax(mixture.weights)
         centre = mixture.centres[largest]
         scales = np.linalg.norm(mixture.roots[largest], axis=1)
@@ -106,7 +106,7 @@ class Density:
             probes = self.theta(mixture.draw(_PROBES, np.random.default_rng(0)))
             if fused := self.likelihood.fused(mixture.components(), priors, probes):
                 return fused
-        return partial(warp.warped, self, mixture)
+        return partial(warped, self, mixture)
 
     def standardised(self, theta: Array) -> Array:
         """Return the z-score of each parameter that has a default prior, under that prior."""

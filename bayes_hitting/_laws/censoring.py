@@ -24,13 +24,12 @@ from .formulas import (
     scaled_survival,
     typical_time,
 )
+from .numerics import gauss_legendre
 from .ops import Value, exp, expm1, for_one_row, held_fixed, larger, log, smaller, sqrt, where
 from .orthants import log_censored_by_orthants
 
 _NODE_COUNT = 32  # in each panel
-_points, _weights = np.polynomial.legendre.leggauss(_NODE_COUNT)
-_NODES = (_points + 1) / 2
-_WEIGHTS = _weights / 2
+_NODES, _WEIGHTS = gauss_legendre(_NODE_COUNT)
 # For each node of the three panels: the fraction of each panel below it, and its weight in each.
 _PANEL_FRACTIONS = (np.kron(np.eye(3), _NODES) + np.kron(np.tri(3, k=-1).T, _NODES**0))[..., None]
 _PANEL_WEIGHTS = np.kron(np.eye(3), _WEIGHTS)[..., None]

@@ -90,6 +90,12 @@ def in_blocks(
     return result.reshape(shape)[()]
 
 
+def gauss_legendre(count: int) -> tuple[Array, Array]:
+    """Return the nodes and weights of the Gauss-Legendre rule on (0, 1)."""
+    points, weights = np.polynomial.legendre.leggauss(count)
+    return (points + 1) / 2, weights / 2
+
+
 def log_integral(
     log_integrand: Callable[[Array], Array], lower: Array, upper: Array, features: Sequence[Array]
 ) -> Array:

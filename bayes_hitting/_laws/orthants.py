@@ -3,7 +3,7 @@
 The density of the distance left at the intervention is a normal one less its image in the
 threshold. The probability of not covering that distance is likewise a direct part less a reflected
 one. Each of the four products integrates to an orthant probability. That is several times quicker
-than `censoring`'s quadrature, but it cancels in the tails, so it answers only where it is accurate.
+than the three panels, but it cancels in the tails, so it answers only where it is accurate.
 The functions take single numbers, for the compiled kernel.
 """
 
@@ -12,12 +12,11 @@ import math
 import numpy as np
 
 from .formulas import ROOT_2PI, mills
+from .numerics import gauss_legendre
 from .ops import exp, log, sqrt
 
-_NODE_COUNT = 16
-_points, _weights = np.polynomial.legendre.leggauss(_NODE_COUNT)
-_NODES = (_points + 1) / 2
-_WEIGHTS = _weights / 2
+_ANGLE_COUNT = 16  # the nodes of Plackett's integral
+_ANGLES, _ANGLE_WEIGHTS = gauss_legendre(_ANGLE_COUNT)
 
 # Within these limits the probability and its derivatives have relative errors below 1e-9.
 _MOST_VARIANCE_RATIO = 20.0  # of the noise before the intervention to that after it
@@ -59,19 +58,19 @@ def _correlation_terms(
     """
     if log_edge < _NEGLIGIBLE_POWER:
         return 0.0, 0.0, 0.0, 0.0
-    by_node = np.empty((4, _NODE_COUNT))
-    for node in range(_NODE_COUNT):
-        u = upper * _NODES[node]
+    by_node = np.empty((4, _ANGLE_COUNT))
+    for node in range(_ANGLE_COUNT):
+        u = upper * _ANGLES[node]
         outer = 1 + u * u
         per_both = 1 / (outer * (1 - u * u))
         of_k = outer * outer * per_both
         of_h = 2 * u * outer * per_both
-        weight = _WEIGHTS[node] * (1 - u * u) * per_both
+        weight = _ANGLE_WEIGHTS[node] * (1 - u * u) * per_both
         by_node[0, node] = weight * exp(-0.5 * (of_k * k[0] - of_h * h[0]) ** 2)
         by_node[1, node] = weight * exp(-0.5 * (of_k * k[1] + of_h * h[1]) ** 2)
         by_node[2, node] = weight * exp(-0.5 * (of_k * k[2] - of_h * h[2]) ** 2)
         by_node[3, node] = weight * exp(-0.5 * (of_k * k[3] + of_h * h[3]) ** 2)
-    for node in range(1, _NODE_COUNT):
+    for node in range(1, _ANGLE_COUNT):
         for part in range(4):
             by_node[part, 0] += by_node[part, node]
     factor = upper / math.pi * exp(log_edge)

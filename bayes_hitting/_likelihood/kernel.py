@@ -13,7 +13,8 @@ import numpy as np
 from .._data.rows import Outcome
 from .._laws.numerics import Array
 from .._laws.terms import Term
-from . import age_kernel, clock_kernel, vector_math
+from . import clock_kernel, vector_math
+from .age_kernel import AGE, BY_LOG_AGE, add_gradient_of_ages, ages_at
 from .compiling import Compiled, c_function, fingerprint_of, specialised
 from .kernel_inputs import KernelInputs
 from .packing import caller, unpacker
@@ -86,7 +87,7 @@ def _sum_rows(
     if HAS_CLOCK:
         clock = clock_kernel.clock_at(theta, inputs.clock_loading, inputs.widths)
     if HAS_ACTIONS:
-        ages = age_kernel.ages_at(theta, clock, inputs.actions)
+        ages = ages_at(theta, clock, inputs.actions)
     parameter_count = len(speed_loading)
     parameter_runs = DERIVATIVES + parameter_count
     work = np.empty((parameter_runs + parameter_count) * BLOCK)
@@ -117,7 +118,7 @@ def _sum_rows(
                     work[at(R, i)] = clock_kernel.reading(clock, windows, times, data_set, block[i])
         if HAS_ACTIONS:
             for i in range(count):
-                work[at(R, i)] += ages[age_kernel.AGE, windows[0, data_set, block[i]]]
+                work[at(R, i)] += ages[AGE, windows[0, data_set, block[i]]]
 
         if own_terms or first == 0:  # otherwise the first block's parameters still hold
             for k in range(parameter_count):
@@ -179,19 +180,19 @@ def _sum_rows(
                 )
                 if HAS_ACTIONS:
                     window = windows[0, data_set, block[i]]
-                    ages[age_kernel.BY_LOG_AGE, window] += by_reading * ages[age_kernel.AGE, window]
+                    ages[BY_LOG_AGE, window] += by_reading * ages[AGE, window]
 
         if HAS_ACTIONS:
             # Divide by the probability of surviving to the virtual age, as for a delayed entry.
             for i in range(count):
                 window = windows[0, data_set, block[i]]
-                work[at(R, i)] = ages[age_kernel.AGE, window]
+                work[at(R, i)] = ages[AGE, window]
                 work[at(POWER, i)] = -work[at(WEIGHT, i)] if work[at(R, i)] > 0 else 0.0
-                ages[age_kernel.BY_LOG_AGE, window] -= _by_log_speed(work, i, speed_loading)
+                ages[BY_LOG_AGE, window] -= _by_log_speed(work, i, speed_loading)
             call_term(inputs.terms[_SURVIVAL_AFTER], (work, 0, count))
             for i in range(count):
                 window = windows[0, data_set, block[i]]
-                ages[age_kernel.BY_LOG_AGE, window] += _by_log_speed(work, i, speed_loading)
+                ages[BY_LOG_AGE, window] += _by_log_speed(work, i, speed_loading)
 
         if inputs.entry_time.size:
             # Divide by the probability of surviving to the entry time, which lies in the row's
@@ -230,7 +231,7 @@ def _sum_rows(
             for i in range(count):
                 pointwise[np.uint64(k * row_count + block[i])] = work[at(VALUE + k, i)]
     if HAS_ACTIONS:
-        age_kernel.add_gradient_of_ages(ages, theta, clock, inputs.actions, gradient)
+        add_gradient_of_ages(ages, theta, clock, inputs.actions, gradient)
     if HAS_CLOCK:
         clock_kernel.add_gradient(clock, inputs.clock_loading, inputs.widths, gradient)
     return total

@@ -29,7 +29,7 @@ HAS_GROUPS = False
 
 
 class Components(NamedTuple):
-    """The arrays of a `Mixture`, from which `warp` defines the sampler's coordinates."""
+    """The arrays of a `Mixture`, which define the sampler's Warp-U coordinates."""
 
     centres: Matrix
     roots: Stack
@@ -184,7 +184,7 @@ def _log_responsibility(address: int, own: int, y: Array, by_y: Array) -> float:
 
 
 def _step(unsigned_size: int, z: Any, by_z: Any, value_out: Any, address: int) -> int:
-    """Write out the log density of the coordinates in `warp`, and its gradient; return a status."""
+    """Write out the log density of the Warp-U coordinates, and its gradient; return a status."""
     target = _target_at(address)
     components = target.components
     count, named = components.centres.shape

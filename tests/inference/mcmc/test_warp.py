@@ -5,8 +5,8 @@ from scipy import stats
 
 import bayes_hitting as bh
 from bayes_hitting._inference.density import Density
-from bayes_hitting._inference.mcmc import warp
 from bayes_hitting._inference.mcmc.mixture import Mixture
+from bayes_hitting._inference.mcmc.warp import unwarped, warped
 from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._likelihood.native import NativeStep
 
@@ -25,10 +25,10 @@ def test_draws_are_exact_however_poor_the_mixture(rng):
 
     mixture = Mixture(np.array([0.1, 0.9]), np.array([[-5.0], [7.0]]), np.array([[[2.0]], [[1.5]]]))
     grid = np.linspace(-25, 25, 2001)
-    heights = np.exp([warp.warped(density, mixture, np.array([z]))[0] for z in grid])
+    heights = np.exp([warped(density, mixture, np.array([z]))[0] for z in grid])
     assert heights.sum() * (grid[1] - grid[0]) == pytest.approx(1, abs=1e-6)
     z = rng.choice(grid, (20_000, 1), p=heights / heights.sum())
-    y = warp.unwarped(density, mixture, z, rng)[:, 0]
+    y = unwarped(density, mixture, z, rng)[:, 0]
     for edge in (-6.5, 0, 10):
         exact = 0.8 * parts[0].cdf(edge) + 0.2 * parts[1].cdf(edge)
         on_grid = 0.025 * 2 * 0.4  # the widest step in y, times the highest density
@@ -61,8 +61,8 @@ def test_the_c_function_is_the_warped_density(name, rng):
     assert isinstance(step, NativeStep)
 
     z, other = rng.normal(0, 1, (2, density.layout.size))
-    (value, gradient), (expected, its_gradient) = step(z), warp.warped(density, mixture, z)
-    rise = warp.warped(density, mixture, other)[0] - expected
+    (value, gradient), (expected, its_gradient) = step(z), warped(density, mixture, z)
+    rise = warped(density, mixture, other)[0] - expected
     assert step(other)[0] - value == pytest.approx(rise, abs=1e-4)
     np.testing.assert_allclose(gradient, its_gradient, rtol=1e-4, atol=1e-4)
     differences = [(step(z + h)[0] - step(z - h)[0]) / 2e-6 for h in 1e-6 * np.eye(len(z))]
