@@ -109,7 +109,7 @@ def test_second_derivatives(interpreted):
     dist = bh.PerturbedWiener.dist(*(pt.exp(logs[i]) for i in range(4)), 10, event=event)
     gradient = pytensor.grad(pm.logp(dist, pairs).sum(), logs)
     # Merged products would pass the 32 operands that PyTensor's interpreter can take.
-    mode = pytensor.compile.get_default_mode().excluding("local_mul_canonizer")
+    mode = pytensor.compile.get_default_mode().excluding("canonicalize")
     both = pytensor.function([logs], [gradient, pytensor.grad(gradient.sum(), logs)], mode=mode)
     at = np.log(LAW[:4])
     np.testing.assert_allclose(
