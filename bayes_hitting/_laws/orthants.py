@@ -18,7 +18,7 @@ from .ops import exp, log, sqrt
 _ANGLE_COUNT = 16  # the nodes of Plackett's integral
 _ANGLES, _ANGLE_WEIGHTS = gauss_legendre(_ANGLE_COUNT)
 
-# Within these limits the probability and its derivatives have relative errors below 1e-9.
+# Within these limits the orthants give the term and its derivatives to a relative error of 1e-9.
 _MOST_VARIANCE_RATIO = 20.0  # of the noise before the intervention to that after it
 _MOST_SHIFT = 10.0  # of any of the four normal laws from the threshold, in standard deviations
 _LEAST_PROBABILITY = 1e-4

@@ -23,8 +23,8 @@ class Term(IntEnum):
         return {Term.EVENT_AFTER: -1, Term.EVENT_BEFORE: -1, Term.MEAN_LIFETIME: 1}.get(self, 0)
 
 
-# Takes s, r and a tuple of parameters, and uses only arithmetic and `ops`. Returns the term's log,
-# followed by its derivative in the log of each parameter.
+# Takes s, r and a tuple of parameters, and uses only arithmetic and the elementary functions.
+# Returns the term's log, followed by its derivative in the log of each parameter.
 Formula: TypeAlias = Callable[[Value, Value, tuple[Value, ...]], tuple[Value, ...]]
 # Takes a term, s and r for n rows. Returns the logs (n,), and derivatives (parameters or 0, n).
 SolvedTerms: TypeAlias = Callable[[Term, Array, Array], tuple[Array, Array]]

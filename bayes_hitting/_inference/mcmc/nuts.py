@@ -22,8 +22,10 @@ from .mixture import Mixture
 from .settings import Settings
 from .warp import unwarped
 
-_STATS = {"diverging", "energy", "step_size", "n_steps", "depth", "tree_depth", "acceptance_rate"}
-_STATS |= {"mean_tree_accept", "maxdepth_reached", "reached_max_treedepth", "energy_error"}
+_STATS = {
+    "diverging", "energy", "step_size", "n_steps", "depth", "tree_depth", "acceptance_rate",
+    "mean_tree_accept", "maxdepth_reached", "reached_max_treedepth", "energy_error",
+}  # fmt: skip
 _NUTPIES_NAMES = {"max_treedepth": "maxdepth"}  # of PyMC's options
 
 

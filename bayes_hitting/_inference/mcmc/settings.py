@@ -14,24 +14,22 @@ SAMPLERS = ("nutpie", "pymc")
 _MOST_VALUES = 200_000_000  # which take 1.6 GB
 _VALUES_BESIDE_A_DRAW = 30  # the sampler's statistics
 # The samplers' options that would change what comes back, or that speak of the parameters.
-_OURS = frozenset(
-    [
-        "seed",
-        "blocking",
-        "save_warmup",
-        "return_raw_trace",
-        "progress_bar",
-        "init_mean",
-        "initvals",
-        "step",
-        "var_names",
-        "callback",
-        "discard_tuned_samples",
-        "compute_convergence_checks",
-        "idata_kwargs",
-        "return_inferencedata",
-    ]
-)
+_OURS = {
+    "seed",
+    "blocking",
+    "save_warmup",
+    "return_raw_trace",
+    "progress_bar",
+    "init_mean",
+    "initvals",
+    "step",
+    "var_names",
+    "callback",
+    "discard_tuned_samples",
+    "compute_convergence_checks",
+    "idata_kwargs",
+    "return_inferencedata",
+}
 
 
 @dataclass(frozen=True)

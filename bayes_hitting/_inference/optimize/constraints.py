@@ -21,7 +21,7 @@ Constraint: TypeAlias = Callable[[Array, Array, Array], Array]
 
 _MOST_CORRECTIONS = 50
 _LONGEST_CORRECTION = 1.0  # in the log of the speed
-_TOLERANCE = 1e-7  # for the last Newton step, after which the error is about its square
+_TOLERANCE = 1e-7  # for the last correction, after which the error is about its square
 _LEAST_DERIVATIVE = 1e-12
 
 

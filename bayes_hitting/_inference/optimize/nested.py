@@ -17,7 +17,8 @@ from ..._specification.layout import END_OF_LOGIT
 from ..._specification.specification import Specification
 from .newton import newton_maximize_within
 
-# Fits times rows times parameters. Larger studies get fewer starts, and have fewer false peaks.
+# Of nested models: fits times rows times parameters. Larger studies get fewer starts, and have fewer
+# false peaks.
 _MOST_WORK = 300_000
 _FEWEST_STARTS = 2
 
