@@ -14,8 +14,8 @@ from .._errors import InputError, check_choice, counted, shown
 from .._hypotheses.likelihood_ratio import likelihood_ratio_test
 from .._inference.mcmc.draws import Draws
 from .._inference.mcmc.marginal_likelihood import bridge_sampling
+from .._inference.mcmc.nuts import Settings
 from .._inference.mcmc.options import SamplingOptions, quietly
-from .._inference.mcmc.settings import Settings
 from .._inference.optimize.point_estimate import find_maximum, refuse_if_bayesian_only
 from .._laws.numerics import Array, Seed, generator
 from .._likelihood.likelihood import likelihood_of

@@ -16,7 +16,7 @@ from .._inference.density import Density
 from .._inference.optimize.point_estimate import PointFit
 from .._inference.optimize.profile import profile_intervals
 from .._intervals import DEFAULT_LEVEL, normal_critical_value
-from .._laws.joint import Law
+from .._laws.law import Law
 from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
 from .._prediction.predictions import Prediction

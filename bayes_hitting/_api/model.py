@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from .._hypotheses.bayes_factor import BayesFactor
     from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
     from .._inference.mcmc.draws import Draws
-    from .._inference.mcmc.settings import Settings
+    from .._inference.mcmc.nuts import Settings
     from .._inference.optimize.point_estimate import PointFit
     from .._verdict.account import Account
     from .._verdict.verdict import Verdict
@@ -655,7 +655,7 @@ class Model(OtherStudies, Displayed, Generic[P, E]):
         return self._as_estimate(PointFit(likelihood, maximize(likelihood)[0]))
 
     def _settings(self, rng: np.random.Generator, options: SamplingOptions) -> "Settings":
-        from .._inference.mcmc.settings import Settings
+        from .._inference.mcmc.nuts import Settings
 
         return Settings.of(self._spec, rng, options)
 

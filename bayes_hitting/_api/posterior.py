@@ -18,7 +18,7 @@ from .._errors import InputError, check_probability
 from .._inference.mcmc.draws import Draws
 from .._inference.mcmc.idata import aligned_groups, aligned_to, fit_for_plots
 from .._io import storage
-from .._laws.joint import Law
+from .._laws.law import Law
 from .._laws.numerics import Array, Seed, generator
 from .._paths import PathLike
 from .._prediction import effects

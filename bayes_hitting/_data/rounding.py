@@ -8,9 +8,8 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from .._errors import InputError, check_positive, shown
-from .._laws.grid import Grid
 from .._laws.numerics import Array
-from .._laws.precision import Precision
+from .._laws.precision import Grid, Precision
 from .._warnings import Kind, WarningRecord
 from . import columns
 from .rows import Rows

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
-from .._laws.grid import Grid
 from .._laws.numerics import Array
 from .._laws.ops import Value, where
-from .._laws.precision import DOUBLE, Precision
+from .._laws.precision import DOUBLE, Grid, Precision
 
 FEWEST_ROWS = 5
 _MOST_MEMBERS = 50_000

@@ -13,7 +13,7 @@ from .._data.rows import Outcome, Rows
 from .._data.tables import DESIGN
 from .._errors import InputError, check_choice
 from .._laws.numerics import EVEN_STRIDES, Array
-from .._laws.terms import SolvedTerms, Term
+from .._laws.ops import SolvedTerms, Term
 from .._nonparametric.results import Estimators, NoEstimators
 from .._nonparametric.scheduled_pairs import ScheduledEstimators
 from .._nonparametric.stationary_pairs import StationaryEstimators

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data.rows import Outcome, Rows, outcome_of
-from .._laws.joint import Law
+from .._laws.law import Law
 from .._laws.numerics import Array
 from .._nonparametric import stationary_pairs as randomization
 

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, check_finite, check_probability, shown
-from .._laws.joint import JointLaw
+from .._laws.law import JointLaw, Univariate
 from .._laws.numerics import Array
-from .._laws.univariate import Univariate
 from .._warnings import Kind, WarningRecord, warn
 from . import margins
 from . import solution as draws

@@ -7,8 +7,8 @@ from contextvars import ContextVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._laws.law import Univariate
 from .._laws.numerics import Array, in_blocks
-from .._laws.univariate import Univariate
 from .._warnings import Kind, WarningRecord, warn
 from .flow import one_thread
 from .solution import Solution, log_of

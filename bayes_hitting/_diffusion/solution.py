@@ -7,7 +7,7 @@ from scipy import linalg
 from scipy.special import ndtr, ndtri
 
 from .._laws.numerics import Array, in_blocks
-from .._laws.terms import Term
+from .._laws.ops import Term
 from .flow import Flow, one_thread
 from .process import Elements
 

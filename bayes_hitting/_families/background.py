@@ -12,8 +12,7 @@ from .._display import Words
 from .._laws.background import BackgroundLaw
 from .._laws.lifetimes import LifetimeLaw
 from .._laws.numerics import Array
-from .._laws.ops import Value, exp, log, scaled, where
-from .._laws.terms import Formula, Formulas, Term
+from .._laws.ops import Formula, Formulas, Term, Value, exp, log, scaled, where
 from .._laws.wiener import HittingTimes
 from .._warnings import Kind, WarningRecord
 from .family import Family, FamilyArguments, Wrapper

@@ -10,7 +10,7 @@ from .._data.rows import Rows
 from .._designs.design import Design
 from .._errors import InputError, check_choice, check_positive, refuse_units, shown
 from .._laws.precision import DOUBLE
-from .._laws.signed import NO_RANDOM_MOMENT
+from .._laws.wiener import NO_RANDOM_MOMENT
 from .background import Background
 from .cure import Cure
 from .family import Family, FamilyArguments

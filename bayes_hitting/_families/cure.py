@@ -14,9 +14,8 @@ from .._data.rows import Rows
 from .._display import Words
 from .._errors import InputError
 from .._laws.numerics import Array
-from .._laws.ops import Value, where
-from .._laws.signed import SignedHittingTimes
-from .._laws.terms import Formula, Formulas
+from .._laws.ops import Formula, Formulas, Value, where
+from .._laws.wiener import SignedHittingTimes
 from .family import Family, FamilyArguments
 from .parameters import ASINH, Normal, Parameter
 from .wiener import Wiener

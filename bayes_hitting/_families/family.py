@@ -11,10 +11,10 @@ import numpy as np
 from .._data.rows import Rows
 from .._display import Words
 from .._errors import InputError
-from .._laws.joint import Law
+from .._laws.clock import Windows
+from .._laws.law import Law
 from .._laws.numerics import Array
-from .._laws.terms import Formulas, SolvedTerms
-from .._laws.windows import Windows
+from .._laws.ops import Formulas, SolvedTerms
 from .._warnings import WarningRecord
 from .parameters import Parameter, Parameterization
 

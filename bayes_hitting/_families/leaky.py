@@ -16,7 +16,7 @@ from .._diffusion.solution import Solution
 from .._display import Words
 from .._laws.formulas import log_pair
 from .._laws.numerics import Array
-from .._laws.terms import SolvedTerms, Term
+from .._laws.ops import SolvedTerms, Term
 from .._warnings import Kind, WarningRecord
 from .family import FamilyArguments
 from .wiener import DriftAndVariance

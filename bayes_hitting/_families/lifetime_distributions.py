@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.rows import Rows
 from .._display import Words
-from .._laws import lifetime_formulas
+from .._laws import lifetimes as lifetime_formulas
 from .._laws.lifetimes import LognormalLaw, WeibullLaw
 from .._laws.numerics import Array
 from .family import Family, FamilyArguments

@@ -9,10 +9,9 @@ from scipy.special import expit
 
 from .._data.rows import Rows
 from .._display import Words
-from .._laws.joint import Law
+from .._laws.law import Law
 from .._laws.numerics import Array
-from .._laws.ops import Value
-from .._laws.terms import Formulas
+from .._laws.ops import Formulas, Value
 from .._laws.virtual_age import Maintenance
 from .family import Family, FamilyArguments, Wrapper
 from .parameters import LOGIT, Coordinate, Normal, Parameter, Uniform

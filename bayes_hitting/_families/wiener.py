@@ -11,8 +11,7 @@ from .._errors import InputError, check_choice
 from .._laws.censoring import log_censored_pair
 from .._laws.formulas import NEAR_ZERO, log_pair, log_passage, log_survival
 from .._laws.numerics import Array
-from .._laws.ops import Value, larger, log
-from .._laws.terms import Formulas
+from .._laws.ops import Formulas, Value, larger, log
 from .._laws.wiener import HittingTimes
 from .family import Family, FamilyArguments
 from .parameters import Coordinate, Normal, Parameter

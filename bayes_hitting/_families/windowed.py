@@ -13,12 +13,12 @@ from scipy.special import xlogy
 from .._data.rows import Rows
 from .._display import Words
 from .._errors import InputError, counted
+from .._laws.clock import Windows
 from .._laws.clock_law import ClockLaw
-from .._laws.joint import JointLaw
+from .._laws.law import JointLaw
 from .._laws.numerics import Array
+from .._laws.ops import Formulas
 from .._laws.precision import DOUBLE, Precision
-from .._laws.terms import Formulas
-from .._laws.windows import Windows
 from .._warnings import WarningRecord
 from .family import Family, FamilyArguments, Wrapper
 from .parameters import Coordinate, Normal, Parameter

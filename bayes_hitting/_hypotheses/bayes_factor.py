@@ -15,7 +15,7 @@ from .._inference.mcmc.marginal_likelihood import (
     bridge_sampling,
     marginal_likelihood,
 )
-from .._inference.mcmc.settings import Settings
+from .._inference.mcmc.nuts import Settings
 from .._progress import progress
 from .._specification.priors import describe, warnings_about_unused_priors
 from .._specification.specification import Specification

@@ -18,8 +18,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from .._laws.numerics import Array
-from .._likelihood.objective import Step
+from .._laws.numerics import Array, Step
 
 POINT = "point"
 

@@ -14,7 +14,7 @@ from scipy.special import softmax
 
 from .._families.parameters import Normal
 from .._families.restored import Restored
-from .._laws.numerics import Array
+from .._laws.numerics import Array, Step
 from .._likelihood.group_map import (
     NO_GROUPS,
     GroupMap,
@@ -24,11 +24,9 @@ from .._likelihood.group_map import (
 )
 from .._likelihood.likelihood import Likelihood, likelihood_of
 from .._likelihood.native import Priors
-from .._likelihood.objective import Step
 from .._specification.layout import Floor
 from .._specification.priors import Marginal, declared, followed_direction, log_density_of_z
-from .mcmc.mixture import Mixture
-from .mcmc.warp import warped
+from .mcmc.mixture import Mixture, warped
 from .optimize.newton import Optimum, newton_maximize
 from .optimize.search import distinct_modes, maximize_from_restarts, maximize_locally, moment_start
 

@@ -7,10 +7,9 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, log_expit
 
 from .._errors import InputError
-from .joint import JointLaw
+from .law import JointLaw, Univariate
 from .lifetimes import LifetimeLaw
 from .numerics import Array
-from .univariate import Univariate
 from .wiener import HittingTimes
 
 

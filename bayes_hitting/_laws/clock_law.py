@@ -12,11 +12,14 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .clock import Clock
-from .joint import JointLaw
-from .numerics import Array, as_floats, log_integral
-from .univariate import Univariate
+from .law import JointLaw, Univariate
+from .lifetimes import LifetimeLaw
+from .numerics import Array, as_floats, bisect_in_logs, log_integral
+from .virtual_age import Maintenance
+from .wiener import HittingTimes
 
 _TAIL_STEPS = 4.0 ** np.arange(-2, 10)  # where an integral's pieces end, in sds above the mean
+_HALVINGS = 31  # of the range about the observed segment's wear, in which a draw is sought
 
 
 def _as_times(values: ArrayLike) -> Array:
@@ -150,4 +153,42 @@ class LawFromAge(ClockLaw):
 
     def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
         left = self._without_intervention._draw_after(rng, s + self._age)
+        return np.stack(np.broadcast_arrays(s, self._clock.time_until(left)), axis=-1)
+
+
+class FrailLaw(ClockLaw):
+    """The law of each row's segment, given its unit's observed past.
+
+    `ages` and the clock's `speeds` have the record's segments on their last axis.
+    """
+
+    def __init__(
+        self,
+        life: JointLaw,
+        clock: Clock,
+        record: Maintenance,
+        segment: Array,
+        ages: Array,
+        speeds: Array,
+        variance: Array,
+    ) -> None:
+        super().__init__(life, clock)
+        assert isinstance(life, HittingTimes | LifetimeLaw)
+        self._log_survival = life._log_survival
+        wear = speeds * record.lengths
+        with np.errstate(invalid="ignore"):
+            hazards = np.nan_to_num(life._log_survival(ages) - life._log_survival(ages + wear))
+        # The frailty is still gamma, given the past.
+        self._shape = (1 / variance + record.total_before(record.failed))[..., segment]
+        self._rate = (1 / variance + record.total_before(hazards))[..., segment]
+        self._age = ages[..., segment]
+        self._wear = wear[..., segment]
+
+    def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
+        log_survival = self._log_survival
+        with np.errstate(all="ignore"):
+            frailty = rng.standard_gamma(self._shape + s) / self._rate
+            target = log_survival(self._age) - rng.standard_exponential(frailty.shape) / frailty
+        # By bisection, as the inverse Gaussian has no quantiles in closed form.
+        left = bisect_in_logs(lambda t: log_survival(self._age + t) > target, self._wear, _HALVINGS)
         return np.stack(np.broadcast_arrays(s, self._clock.time_until(left)), axis=-1)

@@ -8,8 +8,8 @@ from scipy.special import erfcx, log_ndtr
 from . import formulas
 from .censoring import envelope_mode, log_censored_pair
 from .formulas import NEAR_ZERO, ROOT_2PI, log_pair, log_passage, log_survival
+from .law import Univariate
 from .numerics import Array, around, check_shapes, in_blocks, log_integral
-from .univariate import Univariate
 
 
 def log_passed(t: Array, mu: Array, var: Array, distance: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Array tools that the laws share: argument checks, integration in logs, and inversion."""
+"""Array tools and types that all layers share: argument checks, integration in logs, inversion."""
 
 import math
 import os
@@ -19,6 +19,10 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 _steps = np.arange(-75, 76) / 24
 _NODES = special.expit(np.pi * np.sinh(_steps))
 _LOG_WEIGHTS = np.log(np.pi / 24 * np.cosh(_steps) * _NODES * _NODES[::-1])
+Evaluated: TypeAlias = tuple[Array, Array]  # values (k,) and gradients (k, p)
+# Takes points (k, p), and the data set of each (k,).
+Objective: TypeAlias = Callable[[Array, Array], Evaluated]
+Step: TypeAlias = Callable[[Array], tuple[float, Array]]  # value and gradient at one point
 
 
 def as_floats(name: str, value: ArrayLike) -> Array:

@@ -14,9 +14,8 @@ from .._display import Block, Heading, Result, note_on_unit, percent
 from .._errors import check_probability
 from .._families.lifetime_distributions import IN_WORDS
 from .._inference.mcmc.draws import Draws
-from .._inference.optimize.constraints import maximize_under
 from .._inference.optimize.point_estimate import PointFit
-from .._inference.optimize.profile import Profiled, intervals_of
+from .._inference.optimize.profile import Profiled, intervals_of, maximize_under
 from .._intervals import normal_critical_value, wald_intervals
 from .._laws.numerics import Array, as_positive
 from .._prediction.effects import CREDIBLE_COLUMNS, band

@@ -15,8 +15,8 @@ from .._data.rows import Rows
 from .._display import number
 from .._errors import InputError
 from .._families.lifetime_distributions import IN_WORDS
+from .._laws.clock import Windows
 from .._laws.numerics import Array
-from .._laws.windows import Windows
 from .._plots import drawing
 from .._specification.covariates import bare_name
 from .._specification.specification import Specification

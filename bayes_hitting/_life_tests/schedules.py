@@ -9,9 +9,9 @@ from .._data import columns, event_column, tables
 from .._data import observed as summary_rows
 from .._data import times as written_times
 from .._errors import InputError, shown
+from .._laws.clock import Windows
 from .._laws.numerics import Array
 from .._laws.precision import DOUBLE, Precision
-from .._laws.windows import Windows
 from .._warnings import warn
 from .segments import filled_times
 

@@ -25,7 +25,7 @@ from .._families.lifetime_distributions import lifetime_family
 from .._families.parameters import Normal, Uniform
 from .._laws.clock import CovariateHistories
 from .._laws.clock_law import ClockLaw, LawOfSurvivors
-from .._laws.joint import JointLaw, Law
+from .._laws.law import JointLaw, Law
 from .._laws.numerics import Array
 from .._specification.covariates import Covariates
 from .._specification.layout import Layout, LayoutBuilder

@@ -10,9 +10,8 @@ import pandas as pd
 from .._data import columns, tables
 from .._display import number
 from .._errors import InputError, shown
-from .._laws.clock import Clock
+from .._laws.clock import Clock, Windows
 from .._laws.numerics import Array, bisect_in_logs
-from .._laws.windows import Windows
 from .._prediction.survival import FittedProbabilities
 from .._prediction.target import Target
 from .._specification.specification import Specification

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 
 from .._api.fit import Fit
 from .._data.rows import Rows
+from .._laws.clock import Windows
 from .._laws.numerics import Array
-from .._laws.windows import Windows
 from .._nonparametric.kaplan_meier import survival_of
 from .._plots import drawing
 from .._specification.specification import Specification

@@ -12,10 +12,18 @@ import numpy as np
 
 from .._data.nodes import finer_rule_weight
 from .._laws.numerics import Array
-from .compiling import Compiled, c_function, fingerprint_of, register_formula, specialised
+from .compiling import (
+    Compiled,
+    IndexMatrix,
+    Vector,
+    c_function,
+    fingerprint_of,
+    register_formula,
+    specialised,
+    unpacker,
+)
 from .kernel import LIKELIHOOD_TYPE, call_likelihood, kernel_inputs_at, sum_run
 from .kernel_inputs import KernelInputs
-from .packing import IndexMatrix, Vector, unpacker
 from .vector_math import exp, inlined
 
 _FORMULAS = register_formula(finer_rule_weight)

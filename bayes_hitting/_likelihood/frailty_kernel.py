@@ -12,9 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._laws.numerics import Array
-from .compiling import c_function, fingerprint_of, specialised
+from .compiling import (
+    CodeMatrix,
+    IndexVector,
+    Vector,
+    c_function,
+    fingerprint_of,
+    specialised,
+    unpacker,
+)
 from .kernel import LIKELIHOOD_TYPE, call_likelihood
-from .packing import CodeMatrix, IndexVector, Vector, unpacker
 
 _MOST_HAZARD = 1e8  # of a segment that failed; beyond it, rounding would hide its hazard rate
 

@@ -12,12 +12,11 @@ import numpy as np
 
 from .._data.rows import Outcome
 from .._laws.numerics import Array
-from .._laws.terms import Term
+from .._laws.ops import Term
 from . import clock_kernel, vector_math
-from .age_kernel import AGE, BY_LOG_AGE, add_gradient_of_ages, ages_at
-from .compiling import Compiled, c_function, fingerprint_of, specialised
+from .clock_kernel import AGE, BY_LOG_AGE, add_gradient_of_ages, ages_at
+from .compiling import Compiled, c_function, caller, fingerprint_of, specialised, unpacker
 from .kernel_inputs import KernelInputs
-from .packing import caller, unpacker
 from .term_kernel import BLOCK, DERIVATIVES, OUTCOME, POWER, VALUE, WEIGHT, R, S, at, call_term
 from .vector_math import inlined
 

@@ -8,11 +8,11 @@ from .._data.rows import Rows
 from .._families.restored import Restored, restoration_of
 from .._laws.clock import Passage
 from .._laws.numerics import Array
-from .._laws.terms import Term
+from .._laws.ops import Term
 from .._nonparametric.adjustment import distinct
 from .._specification.layout import Layout
 from .._specification.specification import Specification
-from .packing import CodeMatrix, IndexMatrix, IndexStack, IndexVector, Matrix, Stack, Vector
+from .compiling import CodeMatrix, IndexMatrix, IndexStack, IndexVector, Matrix, Stack, Vector
 from .term_kernel import compiled_term
 
 

@@ -8,16 +8,14 @@ import numpy as np
 
 from .._data.nodes import FULL, REDUCED, ROUGH, Rules
 from .._data.rows import Rows
-from .._laws.numerics import Array, thinned
+from .._laws.numerics import Array, Evaluated, thinned
 from .._specification.layout import Layout
 from .._specification.specification import Specification
 from .._warnings import Kind, WarningRecord
 from .cell_kernel import sum_known_nodes
-from .cells import Cells
-from .kernel_call import KernelCall
+from .kernel_call import Cells, KernelCall
 from .kernel_inputs import by_outcome, distinct_rows, has_many_ties
 from .native import Components, NativeStep, Priors
-from .objective import Evaluated
 
 # The sd of the error in the log density. A posterior mean moves by at most this many of its sds.
 _MOST_DISTORTION = 0.015

@@ -10,10 +10,20 @@ import numpy as np
 
 from .._laws.numerics import Array
 from . import group_map, vector_math
-from .compiling import c_function, fingerprint_of, specialised
+from .compiling import (
+    IndexVector,
+    Matrix,
+    Packed,
+    Stack,
+    Vector,
+    c_function,
+    caller,
+    fingerprint_of,
+    specialised,
+    unpacker,
+)
 from .kernel import call_likelihood
 from .kernel_call import KernelCall
-from .packing import IndexVector, Matrix, Packed, Stack, Vector, caller, unpacker
 from .vector_math import inlined
 
 _DOUBLES = numba.types.CPointer(numba.float64)

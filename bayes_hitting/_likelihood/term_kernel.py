@@ -12,9 +12,8 @@ import numpy as np
 from numba.extending import intrinsic
 
 from .._laws.numerics import Array
-from .._laws.terms import Formula
-from .compiling import c_function, fingerprint_of, recipe_of, register_formula, specialised
-from .packing import caller
+from .._laws.ops import Formula
+from .compiling import c_function, caller, fingerprint_of, recipe_of, register_formula, specialised
 from .vector_math import inlined
 
 BLOCK = 128

@@ -22,9 +22,8 @@ from .._families.family import FamilyArguments
 from .._families.lifetime_distributions import lifetime_family
 from .._families.restored import Restored
 from .._laws.clock import CovariateHistories
-from .._laws.clock_law import LawFromAge
-from .._laws.frailty import FrailLaw
-from .._laws.joint import JointLaw, Law
+from .._laws.clock_law import FrailLaw, LawFromAge
+from .._laws.law import JointLaw, Law
 from .._laws.numerics import Array
 from .._laws.virtual_age import Maintenance
 from .._life_tests.specification import SegmentSpecification, SegmentWording

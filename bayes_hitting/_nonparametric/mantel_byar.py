@@ -10,8 +10,8 @@ from scipy.special import chdtrc
 from .._data.rows import Rows, outcome_of
 from .._errors import counted
 from .._intervals import DEFAULT_LEVEL
-from .._laws.grid import Grid
 from .._laws.numerics import EVEN_STRIDES, Array
+from .._laws.precision import Grid
 from .._warnings import Kind, WarningRecord
 from .adjustment import Adjustment
 from .cox import (

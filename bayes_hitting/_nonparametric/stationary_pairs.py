@@ -8,8 +8,8 @@ from scipy.special import ndtri
 
 from .._data.rows import FEWEST_ROWS, Rows
 from .._display import number
-from .._laws.grid import Grid
 from .._laws.numerics import Array
+from .._laws.precision import Grid
 from .._warnings import Kind, WarningRecord
 from .adjustment import Adjustment
 from .arms import (

@@ -10,7 +10,7 @@ import numpy as np
 from .._data.rows import Rows
 from .._designs.simulators import Imputation, inspected_like, rounded_like
 from .._errors import check_count
-from .._laws.joint import Law
+from .._laws.law import Law
 from .._laws.numerics import Array
 from .._progress import progress
 from .._specification.specification import Specification

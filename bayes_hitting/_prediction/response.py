@@ -22,8 +22,8 @@ from .._display import (
 from .._errors import InputError, check_probability
 from .._inference.mcmc.draws import Draws
 from .._intervals import SIGNIFICANCE_LEVEL
+from .._laws.clock import Windows
 from .._laws.numerics import EVEN_STRIDES, Array
-from .._laws.windows import Windows
 from .._specification.specification import Specification
 from .._warnings import Kind, WarningRecord
 from .effects import CREDIBLE_COLUMNS, band

@@ -16,8 +16,13 @@ from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from .._laws.numerics import Array
-from .._likelihood.compiling import c_function, fingerprint_of, specialised
-from .._likelihood.packing import caller, linked_addresses
+from .._likelihood.compiling import (
+    c_function,
+    caller,
+    fingerprint_of,
+    linked_addresses,
+    specialised,
+)
 from .._likelihood.term_kernel import (
     BLOCK,
     DERIVATIVES,
@@ -30,7 +35,7 @@ from .._likelihood.term_kernel import (
     compiled_term,
     version_of,
 )
-from .terms import Product, ProductOp
+from .graph import Product, ProductOp
 
 _BEFORE_INLINING = -1  # a position among PyTensor's rewrites
 _VECTOR = numba.types.Array(numba.float64, 1, "A", readonly=True)

@@ -16,7 +16,7 @@ from .._families.family import Family, FamilyArguments
 from .._families.parameters import Normal, Uniform
 from .._intervals import SIGNIFICANCE_LEVEL
 from .._laws.clock import CovariateHistories, Passage
-from .._laws.joint import Law
+from .._laws.law import Law
 from .._laws.numerics import Array
 from .._nonparametric.adjustment import Adjustment
 from .._warnings import WarningRecord

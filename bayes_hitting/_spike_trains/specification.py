@@ -15,7 +15,7 @@ from .._errors import InputError, counted
 from .._families.choice import Scales, chosen_family
 from .._families.family import Family, FamilyArguments
 from .._laws.clock_law import ClockLaw
-from .._laws.joint import Law
+from .._laws.law import Law
 from .._laws.numerics import Array
 from .._specification.specification import Saved, SavedArrays, Specification
 from .._warnings import Kind, WarningRecord

@@ -8,9 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from .._data.rows import Rows
-from .._laws.grid import Grid
 from .._laws.numerics import Array
-from .._laws.precision import Precision
+from .._laws.precision import Grid, Precision
 
 _MOST_STEPS = 1e15  # grid steps from the onset; floats hold whole numbers exactly up to here
 

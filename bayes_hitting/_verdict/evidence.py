@@ -20,8 +20,8 @@ from .._families.lifetime_distributions import IN_WORDS
 from .._hypotheses.bayes_factor import BayesFactor, bayes_factor, usable_log_bayes_factor
 from .._hypotheses.likelihood_ratio import LikelihoodRatioTest, needs_bootstrap
 from .._hypotheses.model_free import model_free_effect
+from .._inference.mcmc.nuts import Settings
 from .._inference.mcmc.options import SamplingOptions, quietly
-from .._inference.mcmc.settings import Settings
 from .._intervals import DEFAULT_LEVEL, SIGNIFICANCE_LEVEL
 from .._nonparametric.arms import UnusableHorizon
 from .._nonparametric.results import (

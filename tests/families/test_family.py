@@ -11,8 +11,7 @@ from bayes_hitting._data.rows import Rows
 from bayes_hitting._designs.design import design_named
 from bayes_hitting._families.family import Family
 from bayes_hitting._families.parameters import Normal, Parameter
-from bayes_hitting._laws.ops import log
-from bayes_hitting._laws.terms import Formulas
+from bayes_hitting._laws.ops import Formulas, log
 from bayes_hitting._specification.specification import Specification
 
 from .. import reference

@@ -44,7 +44,7 @@ def test_very_early_events_match_a_much_finer_grid():
     from bayes_hitting._data.rows import Rows
     from bayes_hitting._families import leaky
     from bayes_hitting._families import leaky as leaky_early
-    from bayes_hitting._laws.terms import Term
+    from bayes_hitting._laws.ops import Term
 
     logs, total = np.log([2.4, 0.016, 2.6, 0.015]), np.linspace(0.38, 0.44, 7)
     finer = leaky._solution(logs, 2.24, False, level=3)

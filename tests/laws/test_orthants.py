@@ -1,7 +1,6 @@
 import numpy as np
 
-from bayes_hitting._laws.censoring import log_censored_pair
-from bayes_hitting._laws.orthants import log_censored_by_orthants
+from bayes_hitting._laws.censoring import log_censored_by_orthants, log_censored_pair
 
 from .. import reference
 

@@ -8,7 +8,7 @@ from scipy import stats
 import bayes_hitting as bh
 from bayes_hitting._laws.censoring import log_censored_pair
 from bayes_hitting._laws.formulas import log_pair, log_survival
-from bayes_hitting._laws.signed import SignedHittingTimes
+from bayes_hitting._laws.wiener import SignedHittingTimes
 
 from .. import reference
 

@@ -9,7 +9,7 @@ import bayes_hitting as bh
 from bayes_hitting._data.rows import Rows
 from bayes_hitting._designs.design import STATIONARY
 from bayes_hitting._families.wiener import Wiener
-from bayes_hitting._laws.terms import Term
+from bayes_hitting._laws.ops import Term
 from bayes_hitting._likelihood import compiling, kernel_inputs
 from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._likelihood.term_kernel import version_of

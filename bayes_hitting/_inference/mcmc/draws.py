@@ -20,8 +20,8 @@ from ..._warnings import Kind, WarningRecord
 from ..density import Density
 from ..optimize.newton import Optimum
 from .arviz_groups import parameter_group, sampled_group, theta_in
+from .nuts import Settings
 from .sampling import draw_by_nuts
-from .settings import Settings
 
 _MOST_R_HAT = 1.01
 _USABLE_R_HAT = 1.05  # up to which the draws may still decide a verdict

@@ -15,7 +15,7 @@ from ..density import Density
 from .draws import Draws, sample_posterior
 from .importance import DEGREES, adapted_proposal, can_be_importance_sampled, log_density_at
 from .mixture import Mixture
-from .settings import Settings
+from .nuts import Settings
 
 _BATCH = 3000  # points
 _MOST_BATCHES = 5

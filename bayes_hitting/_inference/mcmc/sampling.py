@@ -11,8 +11,7 @@ from ..._specification.specification import Specification
 from ..density import Density
 from .importance import Weighted, adapted_proposal, can_be_importance_sampled, log_density_at
 from .mixture import Mixture
-from .nuts import Run, run_nuts
-from .settings import Settings
+from .nuts import Run, Settings, run_nuts
 
 # Target acceptance rates. PyMC's own suits a posterior that is nearly normal, and higher ones give
 # shorter steps.

@@ -5,8 +5,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ..._laws.numerics import Array
-from ..._likelihood.objective import Objective
+from ..._laws.numerics import Array, Objective
 
 LIMIT = 45.0  # on every coordinate; a search that gets here has found no maximum
 _DIFFERENCE_STEP = 1e-5  # for differences of an exact gradient

@@ -11,9 +11,8 @@ from ..._errors import InputError
 from ..._families.parameters import LOGIT
 from ..._families.restored import FRAILTY
 from ..._intervals import wald_intervals
-from ..._laws.numerics import Array
+from ..._laws.numerics import Array, Objective
 from ..._likelihood.likelihood import Likelihood
-from ..._likelihood.objective import Objective
 from ..._specification.specification import Specification
 from ..._warnings import Kind, WarningRecord
 from ..density import Density, log_mass

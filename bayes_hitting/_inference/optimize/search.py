@@ -1,19 +1,27 @@
 """Starting values, and the search for the highest maximum, which all fits and refits use."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg import orth
 
 from ..._data.rows import Outcome, Rows
 from ..._errors import InputError
-from ..._laws.numerics import Array
+from ..._families.parameters import LOGIT
+from ..._laws.numerics import Array, Objective
 from ..._likelihood.likelihood import Likelihood, likelihood_of
-from ..._likelihood.objective import Objective
+from ..._specification.layout import END_OF_LOGIT
 from ..._specification.specification import Specification
-from .nested import nested_maxima
-from .newton import Optimum, information_at, newton_maximize, newton_maximize_holding
+from .newton import (
+    Optimum,
+    information_at,
+    newton_maximize,
+    newton_maximize_holding,
+    newton_maximize_within,
+)
 
 # Below this curvature (a standard error of 0.6 in a log) a second maximum is plausible.
 _LEAST_FIRM_CURVATURE = 3.0
@@ -23,6 +31,10 @@ _MOST_STRIDES = 8
 _RIDGE_LEVEL = 2e-4  # a gain over one stride below which the ridge has levelled off
 _RIDGE_STEEP = 0.1  # a gain over one stride above which it shows no sign of levelling off
 _EDGE = 1e6  # a curvature across the ridge this many times the gentlest marks an edge
+# Of nested models: fits times rows times parameters. Larger studies get fewer starts, and have fewer
+# false peaks.
+_MOST_WORK = 300_000
+_FEWEST_STARTS = 2
 
 
 def from_s_alone(spec: Specification, rows: Rows) -> tuple[Specification, Rows]:
@@ -189,3 +201,50 @@ def _flat_along(direction: Array, information: Array) -> Array:
     curvature, axes = np.linalg.eigh(across @ information @ across.T)
     axes = across.T @ axes
     return axes * np.where(curvature > _EDGE * curvature[0], 0, curvature) @ axes.T
+
+
+# Fit the models that are nested in a larger one, as its maximum cannot be below any of theirs. Each
+# is a flat part of the larger model's parameters, so it needs no likelihood of its own.
+
+
+def nested_maxima(likelihood: Likelihood, starts: Array) -> Array:
+    """Return the highest peak of each nested model, as points of the larger one."""
+    models = list(_nested_models(likelihood.spec))
+    work = max(len(models), 1) * likelihood.rows.n * starts.shape[1]
+    starts = starts[: max(_MOST_WORK // work, _FEWEST_STARTS)]
+    count = len(starts)
+    points = []
+    for anchor, free in models:
+        each = np.tile(anchor, (count, 1)), np.tile(free, (count, 1, 1))
+        found = newton_maximize_within(likelihood, *each, starts, np.zeros(count, np.int64))
+        is_peak = found.converged & ~likelihood.is_collapsed(found.point)
+        if is_peak.any():
+            points.append(found.point[is_peak][found.value[is_peak].argmax()])
+    return np.reshape(points, (-1, starts.shape[1]))
+
+
+def _nested_models(spec: Specification) -> Iterator[tuple[Array, Array]]:
+    """Yield a point of each nested model, and the directions in which that model is free."""
+    layout = spec.layout
+    axes = np.eye(layout.size)
+
+    def holding(names: list[str], value: float) -> tuple[Array, Array]:
+        is_held = np.isin(layout.names, names)
+        return value * is_held, axes[~is_held]
+
+    for names in _alone_and_together(list(layout.coefficients)):
+        yield holding(names, 0.0)
+    for names in _alone_and_together([x for x in layout.base if layout.link(x) is LOGIT]):
+        yield holding(names, -END_OF_LOGIT)
+        yield holding(names, END_OF_LOGIT)
+    for null in spec.nulls:
+        with suppress(InputError):  # which says that the null does not apply
+            smaller = spec.restricted(null)[0].layout
+            yield np.zeros(layout.size), orth(layout.embed(np.eye(smaller.size), smaller).T).T
+
+
+def _alone_and_together(names: list[str]) -> list[list[str]]:
+    alone = [[name] for name in names]
+    if len(names) > 1:
+        return [*alone, names]
+    return alone

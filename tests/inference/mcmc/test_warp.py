@@ -5,8 +5,7 @@ from scipy import stats
 
 import bayes_hitting as bh
 from bayes_hitting._inference.density import Density
-from bayes_hitting._inference.mcmc.mixture import Mixture
-from bayes_hitting._inference.mcmc.warp import unwarped, warped
+from bayes_hitting._inference.mcmc.mixture import Mixture, unwarped, warped
 from bayes_hitting._likelihood.likelihood import likelihood_of
 from bayes_hitting._likelihood.native import NativeStep
 
