@@ -10,10 +10,20 @@ import numpy as np
 
 from .._laws.numerics import Array
 from . import group_map, vector_math
-from .compiling import c_function, fingerprint_of, specialised
+from .compiling import (
+    IndexVector,
+    Matrix,
+    Packed,
+    Stack,
+    Vector,
+    c_function,
+    caller,
+    fingerprint_of,
+    specialised,
+    unpacker,
+)
 from .kernel import call_likelihood
 from .kernel_call import KernelCall
-from .packing import IndexVector, Matrix, Packed, Stack, Vector, caller, unpacker
 from .vector_math import inlined
 
 _DOUBLES = numba.types.CPointer(numba.float64)
@@ -24,13 +34,12 @@ _call_posterior = caller(_POSTERIOR_TYPE)
 _SUCCESS = 0
 _DIVERGENCE = 1
 
-HAS_GROUPS = (
-    False  # `_compiled_posterior` fills this in, and Numba then skips the branches not taken
-)
+# `_compiled_posterior` fills this in, and Numba then skips the branches not taken.
+HAS_GROUPS = False
 
 
 class Components(NamedTuple):
-    """The arrays of a `Mixture`, from which `warp` defines the sampler's coordinates."""
+    """The arrays of a `Mixture`, which define the sampler's Warp-U coordinates."""
 
     centres: Matrix
     roots: Stack
@@ -185,7 +194,7 @@ def _log_responsibility(address: int, own: int, y: Array, by_y: Array) -> float:
 
 
 def _step(unsigned_size: int, z: Any, by_z: Any, value_out: Any, address: int) -> int:
-    """Write out the log density of the coordinates in `warp`, and its gradient; return a status."""
+    """Write out the log density of the Warp-U coordinates, and its gradient; return a status."""
     target = _target_at(address)
     components = target.components
     count, named = components.centres.shape
@@ -241,7 +250,7 @@ class NativeStep:
         version = fingerprint_of()
         self.function = c_function(specialised(_step, version, {}), _STEP_TYPE)
         self.copier = c_function(specialised(_copy, version, {}), _COPY_TYPE)
-        self._kernel_call = call  # kept alive here, as the table has only its address
+        self._arguments = (components, priors, call)  # which also keeps the call's arrays alive
         posterior = _compiled_posterior(len(priors.pull) > 0)
         of_kernel = (call.function, call.address, call.orders[0], call.weights)
         self._target = Packed(_Target(components, priors, posterior, *of_kernel))
@@ -256,3 +265,6 @@ class NativeStep:
         first = buffer.ctypes.data
         self._call(size, first, first + 8 * size, first + 16 * size, self._target.address)
         return buffer[-1], buffer[size:-1]
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return NativeStep, self._arguments  # a copy, as in another process, finds its own addresses

@@ -16,8 +16,13 @@ from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from .._laws.numerics import Array
-from .._likelihood.compiling import c_function, fingerprint_of, specialised
-from .._likelihood.packing import caller, linked_addresses
+from .._likelihood.compiling import (
+    c_function,
+    caller,
+    fingerprint_of,
+    linked_addresses,
+    specialised,
+)
 from .._likelihood.term_kernel import (
     BLOCK,
     DERIVATIVES,
@@ -30,7 +35,7 @@ from .._likelihood.term_kernel import (
     compiled_term,
     version_of,
 )
-from .terms import Product, ProductOp
+from .graph import Product, ProductOp
 
 _BEFORE_INLINING = -1  # a position among PyTensor's rewrites
 _VECTOR = numba.types.Array(numba.float64, 1, "A", readonly=True)
@@ -93,9 +98,8 @@ def _fill(out: Array, outcome: Array, s: Array, r: Array, parameters: Array) -> 
             work[at(S, i)] = s[first + i]
             work[at(R, i)] = r[first + i]
             for k in range(count):
-                work[at(DERIVATIVES + count + k, i)] = parameters[
-                    k * width + min(first + i, width - 1)
-                ]
+                position = k * width + min(first + i, width - 1)
+                work[at(DERIVATIVES + count + k, i)] = parameters[position]
         for term in range(len(POWERS)):
             for i in range(size):
                 work[at(POWER, i)] = POWERS[term, outcome[first + i]]
