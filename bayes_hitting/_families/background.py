@@ -34,8 +34,6 @@ _COLLAPSED_ROWS = 30
 _COLLAPSED_CV = 0.1
 _TIED_CV = 1e-3  # below this CV it has fitted tied rows, however many it holds
 
-_SPIKE_CV = 0.03  # takes the place of `_COLLAPSED_CV` for a posterior
-
 _STARTING_WEIGHT = 0.05
 # Other roles for the two parts, from which to restart: the background's weight, and the logs of
 # factors on its rate, on the speed of the main part, and on the main part's noise.
@@ -120,11 +118,6 @@ class Background(Wrapper):
         return Formulas(*map(_mixed, self.main.formulas, Term))
 
     @cached_property
-    def quantities(self) -> dict[str, Array]:
-        main = {name: np.append(x, [0, 0, 0]) for name, x in self.main.quantities.items()}
-        return main | super().quantities
-
-    @cached_property
     def coordinates(self) -> dict[str, Coordinate]:
         own = self.main.coordinates.items()
         main = {name: Coordinate(self._extended(x.loading), x.prior) for name, x in own}
@@ -142,7 +135,7 @@ class Background(Wrapper):
         return np.concatenate([main, own], axis=-1)
 
     def law(self, logs: Array) -> BackgroundLaw:
-        main = self.main.law(logs[..., :WEIGHT])
+        main = self.main.law(self._main_logs(logs))
         own = np.moveaxis(logs + self.log_units, -1, 0)
         assert isinstance(main, HittingTimes | LifetimeLaw)
         return BackgroundLaw(main, own[WEIGHT], np.exp(own[RATE]), np.exp(own[RATE_AFTER]))
@@ -185,27 +178,11 @@ class Background(Wrapper):
     def derive(self, name: str, value_of: Callable[[str], Value]) -> Value:
         return self.main.derive(name, value_of)
 
-    @property
-    def noisier(self) -> Array:
-        return np.append(self.main.noisier, np.zeros(len(_PARAMETERS)))
-
-    def lifetime_cv(self, logs: Array) -> Array:
-        return self.main.lifetime_cv(logs[..., :WEIGHT])
-
     def is_collapsed(self, logs: Array, n: int) -> Array:
         held = expit(-logs[..., WEIGHT]) * n
-        cv = self.main.lifetime_cv(logs[..., :WEIGHT])
+        cv = self.lifetime_cv(logs)
         is_cluster = (held < min(_COLLAPSED_ROWS, n / 2)) & (cv < _COLLAPSED_CV)
         return is_cluster | ((held < n / 2) & (cv < _TIED_CV))
-
-    def is_spike(self, logs: Array, n: int) -> Array:
-        return self.is_collapsed(logs, n) & (self.main.lifetime_cv(logs[..., :WEIGHT]) < _SPIKE_CV)
-
-    @property
-    def log_spread_of_part(self) -> Array | None:
-        if self.main.log_spread is None:
-            return None
-        return np.append(self.main.log_spread, np.zeros(len(_PARAMETERS)))
 
     def restricted(self, null: str) -> Family:
         return self.around(self.main.restricted(null))

@@ -1,6 +1,6 @@
 """The interface of a family of processes; docs/architecture.md shows how to add one."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +18,8 @@ from .._laws.windows import Windows
 from .._warnings import WarningRecord
 from .parameters import Parameter, Parameterization
 
+_SPIKE_CV = 0.03  # a collapsed mode of a posterior is a spike only if it varies less than this
+
 
 @dataclass(frozen=True)
 class FamilyArguments:
@@ -32,8 +34,43 @@ class FamilyArguments:
     frailty: bool = False
 
 
-class Description:
-    """What `_api` needs to print a model and to warn about it."""
+@dataclass(frozen=True, kw_only=True)
+class Family(Parameterization):
+    """A family of processes. A subclass gives `parameters`, `formulas`, `law` and `start`."""
+
+    # The process, for the likelihood and the simulators. It has either `formulas` or `solve`.
+
+    @property
+    @abstractmethod
+    def formulas(self) -> Formulas | None:
+        """The closed forms, or None with `solve`. They may assume the ties of `coordinates`."""
+
+    @abstractmethod
+    def law(self, logs: Array) -> Law:
+        """Return the law in the user's units, which simulates and gives means."""
+
+    def across(self, logs: Array, function: Callable[..., Array], *arrays: Array) -> Array:
+        """Apply a function to the law of each set of `logs`, with its own part of each array."""
+        return function(self.law(logs), *arrays)
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether each evaluation is a numerical solution."""
+        return self.formulas is None
+
+    @property
+    def has_exact_survival(self) -> bool:
+        """Whether the survival function after the intervention needs no quadrature."""
+        return False
+
+    def can_solve(self, logs: Array) -> bool:
+        return True
+
+    def solve(self, logs: Array, rows: Rows, gradient: bool, finer: bool = False) -> SolvedTerms:
+        """Return the terms at one set of `logs`, accurate for times like those of `rows`."""
+        raise NotImplementedError
+
+    # How a model is printed and warned about.
 
     @property
     def arguments(self) -> FamilyArguments:
@@ -55,10 +92,7 @@ class Description:
     def warnings_about_fit(self, logs: Array, words: Words) -> list[WarningRecord]:
         return []
 
-
-@dataclass(frozen=True, kw_only=True)
-class EffectStructure(Parameterization):
-    """What `_prediction` needs to compare a unit's course with and without the intervention."""
+    # What the intervention changes.
 
     @property
     def can_cure(self) -> bool:
@@ -106,9 +140,7 @@ class EffectStructure(Parameterization):
         names = [parameter.name for parameter in self.parameters]
         return logs[..., [names.index(x.replaces or x.name) for x in self.parameters]]
 
-
-class ResponseStructure:
-    """An effect that changes with time, by running a family with a constant effect on a clock."""
+    # An effect that changes with time, by running a family with a constant effect on a clock.
 
     is_curve: ClassVar[bool] = False  # whether a smoothing prior ties the windows together
 
@@ -116,6 +148,11 @@ class ResponseStructure:
     def windows(self) -> Windows | None:
         """The windows, if any. Their ratios are the last `parameters`, and alike for all rows."""
         return None
+
+    @property
+    def steady(self) -> "Family":
+        """The family with a constant effect, whose parameters the formulas take."""
+        return self
 
     def from_steady(self, logs: Array) -> Array:
         """Return the `logs` that match those of the family with a constant effect."""
@@ -125,43 +162,7 @@ class ResponseStructure:
         """Return the nearest `logs` of the family with a constant effect."""
         return logs
 
-
-class Process(ABC):
-    """What `_likelihood` and the simulators need. It has either `formulas` or `solve`."""
-
-    @property
-    @abstractmethod
-    def formulas(self) -> Formulas | None:
-        """The closed forms, or None with `solve`. They may assume the ties of `coordinates`."""
-
-    @abstractmethod
-    def law(self, logs: Array) -> Law:
-        """Return the law in the user's units, which simulates and gives means."""
-
-    def across(self, logs: Array, function: Callable[..., Array], *arrays: Array) -> Array:
-        """Apply a function to the law of each set of `logs`, with its own part of each array."""
-        return function(self.law(logs), *arrays)
-
-    @property
-    def is_costly(self) -> bool:
-        """Whether each evaluation is a numerical solution."""
-        return self.formulas is None
-
-    @property
-    def has_exact_survival(self) -> bool:
-        """Whether the survival function after the intervention needs no quadrature."""
-        return False
-
-    def can_solve(self, logs: Array) -> bool:
-        return True
-
-    def solve(self, logs: Array, rows: Rows, gradient: bool, finer: bool = False) -> SolvedTerms:
-        """Return the terms at one set of `logs`, accurate for times like those of `rows`."""
-        raise NotImplementedError
-
-
-class SearchHints(ABC):
-    """What `_inference` needs: where to start, and which maxima are spurious."""
+    # Where a search starts, and which maxima are spurious.
 
     @abstractmethod
     def start(self, rows: Rows, at_random_moment: bool, known: Array | None = None) -> Array:
@@ -183,14 +184,14 @@ class SearchHints(ABC):
         return {}
 
     @property
-    @abstractmethod
     def restarts(self) -> Array:
         """Shifts of the starting `logs`, from which a suspect fit is tried again."""
+        return np.empty((0, len(self.parameters)))
 
     @property
-    @abstractmethod
     def noisier(self) -> Array:
         """The shift of the `logs` that makes the lifetimes less regular, and hardly longer."""
+        return self.block_loading("noise")
 
     def lifetime_cv(self, logs: Array) -> Array:
         """Return a lifetime's rough coefficient of variation, with no intervention."""
@@ -202,22 +203,14 @@ class SearchHints(ABC):
 
     def is_spike(self, logs: Array, n: int) -> Array:
         """Return whether a posterior mode here is a spike on a few rows, widened by the priors."""
-        return np.zeros(logs.shape[:-1], dtype=bool)
+        return self.is_collapsed(logs, n) & (self.lifetime_cv(logs) < _SPIKE_CV)
 
     @property
     def log_spread(self) -> Array | None:
         """The log of a lifetime's rough sd as a combination of the `logs`, if it is one."""
         return None
 
-    @property
-    def log_spread_of_part(self) -> Array | None:
-        """The `log_spread` of a mixture component that could shrink onto tied times, if any."""
-        return None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Family(EffectStructure, ResponseStructure, Process, SearchHints, Description):
-    """A family of processes. A subclass gives `parameters`, `formulas`, `law` and `start`."""
+    # Other models of the same data.
 
     def restricted(self, null: str) -> "Family":
         """Return the family under a null hypothesis."""
@@ -229,23 +222,13 @@ class Family(EffectStructure, ResponseStructure, Process, SearchHints, Descripti
         """Return the variants that `compare` sets side by side."""
         return {"effect": self, "no_effect": self.restricted("no_effect")}
 
-    @property
-    def steady(self) -> "Family":
-        """The family with a constant effect, whose parameters the formulas take."""
-        return self
-
-    @property
-    def restarts(self) -> Array:
-        return np.empty((0, len(self.parameters)))
-
-    @property
-    def noisier(self) -> Array:
-        return self.block_loading("noise")
-
 
 @dataclass(frozen=True, kw_only=True)
 class Wrapper(Family):
-    """A family that adds to a `main` one, whose parameters come first."""
+    """A family that adds to a `main` one, whose parameters come first.
+
+    Unless a subclass says otherwise, it answers as `main` does.
+    """
 
     main: Family
 
@@ -253,6 +236,35 @@ class Wrapper(Family):
     def around(cls, main: Family) -> Self:
         return cls(main=main, threshold=main.threshold, time_scale=main.time_scale)
 
+    def _main_logs(self, logs: Array) -> Array:
+        return logs[..., : len(self.main.parameters)]
+
+    def _padded(self, main: Array, own: Array | float = 0.0) -> Array:
+        """Append `own` to the main family's `logs`, or to a shift of them, for each added one."""
+        shape = (*main.shape[:-1], len(self.parameters) - main.shape[-1])
+        return np.concatenate([main, np.broadcast_to(np.expand_dims(own, -1), shape)], -1)
+
+    @cached_property
+    def quantities(self) -> dict[str, Array]:
+        main = {name: self._padded(x) for name, x in self.main.quantities.items()}
+        return main | super().quantities
+
+    @property
+    def formulas(self) -> Formulas | None:
+        return self.main.formulas
+
     @property
     def has_exact_survival(self) -> bool:
         return self.main.has_exact_survival
+
+    @property
+    def noisier(self) -> Array:
+        return self._padded(self.main.noisier)
+
+    def lifetime_cv(self, logs: Array) -> Array:
+        return self.main.lifetime_cv(self._main_logs(logs))
+
+    @property
+    def log_spread(self) -> Array | None:
+        of_main = self.main.log_spread
+        return None if of_main is None else self._padded(of_main)

@@ -12,7 +12,6 @@ from .._display import Words
 from .._laws.joint import Law
 from .._laws.numerics import Array
 from .._laws.ops import Value
-from .._laws.terms import Formulas
 from .._laws.virtual_age import Maintenance
 from .family import Family, FamilyArguments, Wrapper
 from .parameters import LOGIT, Coordinate, Normal, Parameter, Uniform
@@ -53,15 +52,6 @@ class Restored(Wrapper):
         own = (Parameter(restoration_of(x), Uniform(), (0, 0), link=LOGIT) for x in self.actions)
         return (*self.main.parameters, *own, *[_FRAILTY] * self.has_frailty)
 
-    @property
-    def formulas(self) -> Formulas | None:
-        return self.main.formulas
-
-    @cached_property
-    def quantities(self) -> dict[str, Array]:
-        main = {name: self._padded(x) for name, x in self.main.quantities.items()}
-        return main | super().quantities
-
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:
         of_main = self.main.coordinates.items()
@@ -89,12 +79,8 @@ class Restored(Wrapper):
     def holding(self, action: str, restoration: float) -> "Restored":
         return replace(self, fixed=(*self.fixed, (action, restoration)))
 
-    def _padded(self, main: Array) -> Array:
-        count = len(self.parameters) - main.shape[-1]
-        return np.concatenate([main, np.zeros((*main.shape[:-1], count))], axis=-1)
-
     def to_steady(self, logs: Array) -> Array:
-        return logs[..., : len(self.main.parameters)]
+        return self._main_logs(logs)
 
     def law(self, logs: Array) -> Law:
         return self.main.law(self.to_steady(logs))

@@ -17,7 +17,6 @@ from .._laws.clock_law import ClockLaw
 from .._laws.joint import JointLaw
 from .._laws.numerics import Array
 from .._laws.precision import DOUBLE, Precision
-from .._laws.terms import Formulas
 from .._laws.windows import Windows
 from .._warnings import WarningRecord
 from .family import Family, FamilyArguments, Wrapper
@@ -69,10 +68,6 @@ class Windowed(Wrapper):
         return (*main, *self._window_parameters())
 
     @property
-    def formulas(self) -> Formulas | None:
-        return self.main.formulas
-
-    @property
     def has_many_modes(self) -> bool:
         return self.main.has_many_modes
 
@@ -97,13 +92,6 @@ class Windowed(Wrapper):
     @property
     def _window_axes(self) -> Array:
         return np.eye(len(self.parameters))[-len(self.windows) :]
-
-    def _padded(self, main: Array, log_ratio: Array | float = 0.0) -> Array:
-        shape = (*main.shape[:-1], len(self.windows))
-        return np.concatenate([main, np.broadcast_to(np.expand_dims(log_ratio, -1), shape)], -1)
-
-    def _main_logs(self, logs: Array) -> Array:
-        return logs[..., : -len(self.windows)]
 
     def from_steady(self, logs: Array) -> Array:
         return self._padded(
@@ -132,14 +120,6 @@ class Windowed(Wrapper):
 
     def is_collapsed(self, logs: Array, n: int) -> Array:
         return self.main.is_collapsed(self._main_logs(logs), n)
-
-    @property
-    def log_spread_of_part(self) -> Array | None:
-        of_main = self.main.log_spread_of_part
-        return None if of_main is None else self._padded(of_main)
-
-    def is_spike(self, logs: Array, n: int) -> Array:
-        return self.main.is_spike(self._main_logs(logs), n)
 
     def restricted(self, null: str) -> Family:
         if null in ("no_effect", "equal_drift"):

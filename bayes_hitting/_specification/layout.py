@@ -259,7 +259,9 @@ class Floor(NamedTuple):
 
 
 def floor_of(layout: Layout, rows: Rows) -> Floor | None:
-    spread = layout.family.log_spread_of_part
+    if not layout.family.arguments.background:  # only a mixture's part can shrink onto tied times
+        return None
+    spread = layout.family.log_spread
     is_exact = rows.event_observed & ~rows.is_interval
     if spread is None or rows.resolution or not is_exact.any():
         return None
