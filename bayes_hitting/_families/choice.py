@@ -20,6 +20,29 @@ from .wiener import Wiener
 from .windowed import Curve, Windowed, curve_edges
 
 _MOST_EDGES = 100
+_ONLY_SPEED = (
+    "that distribution has no hidden Brownian motion, and the intervention changes only the speed "
+    "of time"
+)
+# The arguments that do not go together, and why.
+_CONFLICTS = {
+    ("distribution", "leak"): _ONLY_SPEED,
+    ("distribution", "cure"): _ONLY_SPEED,
+    ("cure", "response"): "a response changes only the speed of time, which cures no unit",
+    ("cure", "leak"): "a leak pulls every unit back, so that none escapes for good",
+    ("background", "leak"): "the background's hazard follows the drift, which a leak makes vary",
+    ("response", "leak"): "a leak's rate stays fixed when the input changes",
+}
+# The arguments that need one structure of the variances, and why.
+_NEEDED_VARIANCES = {
+    "distribution": ("proportional", _ONLY_SPEED),
+    "cure": ("free", "the proportion cured depends on the drift over the variance"),
+    "response": (
+        "proportional",
+        "only then is a changing drift a change in the speed of time, which gives the likelihood "
+        "a closed form",
+    ),
+}
 
 
 class Scales(NamedTuple):
@@ -38,28 +61,14 @@ def chosen_family(
 ) -> Family:
     """Return the family that the arguments ask for. `edges` restores a saved fit's windows."""
     check_arguments(given)
-    if given.distribution != "inverse_gaussian":
-        _check_rival(given, design)
-    if given.cure:
-        return _with_cure(given, scales, design)
-    variance = given.variance
+    _refuse_conflicts(given)
+    _refuse_if_stationary(given, design)
+    main = _plain(given, scales)
+    if given.background:
+        main = Background.around(main)
     response = given.response
-    if variance is None:
-        variance = "free" if response is None else "proportional"
-    main = _steady(replace(given, variance=variance), scales)
     if response is None:
         return main
-    if main.is_costly:
-        raise InputError(
-            "response= does not work with a leak, whose rate stays fixed when the input changes. "
-            "Leave one of them out."
-        )
-    if main.arguments.variance != "proportional":
-        raise InputError(
-            f"variance={variance!r} does not work with a response. Only with proportional "
-            "variances is a changing drift a change in the speed of time, which gives the "
-            "likelihood a closed form. Leave variance= out."
-        )
     is_curve = isinstance(response, str) and response == "curve"
     if edges is None:
         if is_curve:
@@ -99,78 +108,57 @@ def with_distribution(family: Family, distribution: str) -> Family:
     return Background.around(plain) if family.arguments.background else plain
 
 
-def _with_cure(given: FamilyArguments, scales: Scales, design: Design) -> Family:
-    if design.at_random_moment:
+def _refuse_conflicts(given: FamilyArguments) -> None:
+    is_used = {
+        "distribution": given.distribution != "inverse_gaussian",
+        "leak": given.leak is not None and check_positive("leak", given.leak, or_zero=True) > 0,
+        "background": given.background,
+        "response": given.response is not None,
+        "cure": given.cure,
+    }
+    for (first, second), reason in _CONFLICTS.items():
+        if is_used[first] and is_used[second]:
+            raise InputError(
+                f"{first}= does not work with {second}=: {reason}. Leave one of them out."
+            )
+    for name, (needed, reason) in _NEEDED_VARIANCES.items():
+        if is_used[name] and given.variance not in (None, needed):
+            raise InputError(
+                f"variance={shown(given.variance)} does not work with {name}=, which needs "
+                f"{needed} variances: {reason}. Leave variance= out."
+            )
+
+
+def _refuse_if_stationary(given: FamilyArguments, design: Design) -> None:
+    if not design.at_random_moment:
+        return
+    if given.distribution != "inverse_gaussian":
+        raise InputError(
+            f"distribution={given.distribution!r} is for the scheduled and conditional designs. In "
+            "the stationary one, model_free_test() holds for any distribution. Leave it out, or "
+            "give design=."
+        )
+    if given.cure:
         raise InputError(
             f"cure=True does not work in the stationary design: {NO_RANDOM_MOMENT}. For units that "
             "were followed from their start, give design='scheduled'."
         )
-    if given.variance not in (None, "free"):
-        raise InputError(
-            f"variance={shown(given.variance)} does not work with cure=True, which needs free "
-            "variances: the proportion cured depends on the drift over the variance. Leave "
-            "variance= out."
-        )
-    if given.response is not None:
-        raise InputError(
-            "response= does not work with cure=True: a response changes only the speed of time, "
-            "which cures no unit. Leave one of them out."
-        )
-    if given.leak is not None and check_positive("leak", given.leak, or_zero=True):
-        raise InputError(
-            "cure=True does not work with a leak, which pulls every unit back, so that none "
-            "escapes for good. Leave one of them out."
-        )
-    family = Cure(threshold=scales.threshold, time_scale=scales.time_scale)
-    if given.background:
-        return Background.around(family)
-    return family
 
 
-def _check_rival(given: FamilyArguments, design: Design) -> None:
-    """Refuse what only a Brownian motion has."""
-    call = f"distribution={given.distribution!r}"
-    if design.at_random_moment:
-        raise InputError(
-            f"{call} is for the scheduled and conditional designs. In the stationary one, "
-            "model_free_test() holds for any distribution. Leave it out, or give design=."
-        )
-    is_given = {
-        "variance": given.variance not in (None, "proportional"),
-        "leak": bool(given.leak),
-        "cure": given.cure,
-    }
-    if names := [name for name in is_given if is_given[name]]:
-        raise InputError(
-            f"{names[0]}= does not work with {call}, which has no hidden Brownian motion: the "
-            "intervention changes only the speed of time. Leave one of them out."
-        )
-
-
-def _steady(given: FamilyArguments, scales: Scales) -> Family:
-    variance = str(given.variance)
-    leak = given.leak
-    if leak is None or not check_positive("leak", leak, or_zero=True):
-        if given.distribution == "inverse_gaussian":
-            plain: Family = Wiener(variance=variance, **scales._asdict())
-        else:
-            plain = with_intervention(given.distribution, *scales)
-        if given.background:
-            return Background.around(plain)
-        return plain
-    if given.background:
-        raise InputError(
-            "background=True does not work with a leak: the background's hazard follows the drift, "
-            "and a leaky model has no constant drift. Leave one of them out."
-        )
+def _plain(given: FamilyArguments, scales: Scales) -> Family:
+    """Return the family without any background or response."""
+    if given.distribution != "inverse_gaussian":
+        return with_intervention(given.distribution, *scales)
+    if given.cure:
+        return Cure(**scales._asdict())
+    variance = given.variance
+    if variance is None:
+        variance = "free" if given.response is None else "proportional"
+    if not given.leak:
+        return Wiener(variance=variance, **scales._asdict())
     from .leaky import Leaky  # its solver is slow to import
 
-    return Leaky(
-        leak=float(leak),
-        variance=variance,
-        threshold=scales.threshold,
-        time_scale=scales.time_scale,
-    )
+    return Leaky(leak=float(given.leak), variance=variance, **scales._asdict())
 
 
 def _checked(response: Any, rows: Rows) -> tuple[float, ...]:
