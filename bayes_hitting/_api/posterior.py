@@ -22,7 +22,6 @@ from .._laws.joint import Law
 from .._laws.numerics import Array, Seed, generator
 from .._paths import PathLike
 from .._prediction import effects
-from .._prediction.effects import effect_with_cure
 from .._prediction.predictions import Prediction
 from .._prediction.predictive import prior_groups, with_posterior_predictive
 from .._prediction.replicates import Replicates
@@ -307,10 +306,7 @@ class Posterior(BasePosterior):
         -11
         """
         target = Target(at, group, new_group, generator(random_seed))
-        if self._draws.spec.family.can_cure:
-            found = effect_with_cure(self._draws, target, horizon, level)
-        else:
-            found = effects.effect(self._draws, target, horizon, level)
+        found = effects.effect(self._draws, target, horizon, level)
         return issue_warnings(found, self.warnings)
 
     def response(

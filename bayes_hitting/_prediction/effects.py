@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Literal
 
@@ -133,13 +133,7 @@ def time_gained(fit: Draws | PointFit, horizon: float, level: float) -> Array:
     return wald_intervals(*fit.delta_method(gains, scale=horizon), level)[0]
 
 
-def horizon_or_default(spec: Specification, horizon: float | None) -> float:
-    if horizon is None:
-        return default_horizon(spec.rows)
-    return check_positive("horizon", horizon)
-
-
-def warnings_about_horizon(spec: Specification, horizon: float | None) -> list[WarningRecord]:
+def _warnings_about_horizon(spec: Specification, horizon: float | None) -> list[WarningRecord]:
     longest = spec.rows.r_end.max()
     if horizon is None or horizon <= longest:
         return []
@@ -153,35 +147,37 @@ def warnings_about_horizon(spec: Specification, horizon: float | None) -> list[W
 def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> Effect:
     check_probability("level", level)
     spec = draws.spec
-    family = draws.spec.family
+    can_cure = spec.family.can_cure
     most = most_draws(spec)
-    if spec.layout.columns.size and not unit.names_a_kind:  # each draw then takes many units
+    if can_cure or (spec.layout.columns.size and not unit.names_a_kind):  # each draw is costly
         most = min(most, MOST_CURVES)
     chosen = draws.by_chain(most)
-    within = horizon_or_default(spec, horizon)
+    within = default_horizon(spec.rows) if horizon is None else check_positive("horizon", horizon)
     units = population(spec, chosen.theta, draws.centre, unit, within)
-    values = _quantities(units, within)
+    values = _quantities_with_cure(units, within) if can_cure else _quantities(units, within)
     all_draws = partial(chosen.labelled, {name: ([], x) for name, x in values.items()})
     rows = {name: band(x, level) for name, x in values.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=CREDIBLE_COLUMNS)
-    fell = float(np.mean(values["drift_ratio"] < 1))
-    if not spec.identifies_effect:  # the rest would only repeat the default prior
-        table.loc[~table.index.str.endswith("_with")] = np.nan
-        fell = np.nan
 
-    notes = list(units.notes)
-    warnings = warnings_about_horizon(spec, horizon) + unit.warnings(spec)
-    notes.append(
-        f"Restricted means count the first {within:g} {spec.time_units} after the intervention."
-    )
-    if family.windows is not None:
+    warnings = _warnings_about_horizon(spec, horizon) + unit.warnings(spec)
+    notes = [
+        *units.notes,
+        f"Restricted means count the first {within:g} {spec.time_units} after the intervention.",
+    ]
+    if spec.family.windows is not None:
         notes.append(
             "The drift ratio changes with time; see response(). The one here is the constant ratio "
             "that would give the same mean time to the next event."
         )
-    if not spec.identifies_effect:
-        return Effect(table, fell, level, warnings, within, notes, UNSEEN, all_draws)
+    still_falling = _allow_for_follow_up(table, units, values, level) if can_cure else []
+    found = Effect(table, np.nan, level, warnings, within, notes, UNSEEN, all_draws)
+    if not spec.identifies_effect:  # the rest would only repeat the default prior
+        table.loc[~table.index.str.endswith("_with")] = np.nan
+        return found
+    if can_cure:
+        return _described_with_cure(found, units, still_falling)
 
+    fell = float(np.mean(values["drift_ratio"] < 1))
     few = thinned(chosen.theta, 25)
     is_beyond = _extrapolates(population(spec, few, draws.centre, unit, within))
     restricted_to = within if is_beyond or horizon is not None else None
@@ -190,16 +186,14 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
         shift += " The unrestricted mean times rest on extrapolation beyond the data."
     lead = "The"
     claim = "the drift fell"
-    if family.windows is not None:  # so that the drift ratio is an average
+    if spec.family.windows is not None:  # so that the drift ratio is an average
         lead = "Up to the next event, on average, the"
         claim = "it comes later"
     closing = spec.design.estimators.describe_observed_effect(unit.rows_like(spec))
     if not closing:
         probability = format_probability(fell, len(values["drift_ratio"]))
         closing = f"The probability that {claim} is {probability}."
-    return Effect(
-        table, fell, level, warnings, within, notes, f"{lead} {shift} {closing}", all_draws
-    )
+    return replace(found, prob_drift_fell=fell, _sentence=f"{lead} {shift} {closing}")
 
 
 def _quantities(units: Population, horizon: float) -> dict[str, Array]:
@@ -214,11 +208,11 @@ def _quantities(units: Population, horizon: float) -> dict[str, Array]:
         "mean_time_with": means[0],
         "mean_time_without": means[1],
         "time_gained": means[0] - means[1],
-        **restricted_quantities(units, horizon),
+        **_restricted_quantities(units, horizon),
     }
 
 
-def restricted_quantities(units: Population, horizon: float) -> dict[str, Array]:
+def _restricted_quantities(units: Population, horizon: float) -> dict[str, Array]:
     areas = [units.restricted_mean(horizon, treated) for treated in (True, False)]
     return {
         "restricted_mean_with": areas[0],
@@ -237,11 +231,11 @@ def _shift_in_words(table: pd.DataFrame, level: float, horizon: float | None, un
         within = ""
     return (
         f"drift is multiplied by {ratio['median']:.3g} ({percent(level)} credible interval "
-        f"{ratio['lower']:.3g} to {ratio['upper']:.3g}), and {within}{gain_in_words(gain, units)}."
+        f"{ratio['lower']:.3g} to {ratio['upper']:.3g}), and {within}{_gain_in_words(gain, units)}."
     )
 
 
-def gain_in_words(gain: pd.Series, units: str) -> str:
+def _gain_in_words(gain: pd.Series, units: str) -> str:
     middle, low, high = (number(abs(value), 3) for value in gain)
     way = "later"
     interval = f"{low} to {high}"
@@ -253,48 +247,40 @@ def gain_in_words(gain: pd.Series, units: str) -> str:
     return f"on average the event comes {middle} {units} {way} ({interval})"
 
 
-def proportion_cured(units: Population, treated: bool) -> Array:
-    return np.round(units.survival(_INFINITE_TIME * units.spec.family.time_scale, treated), 8)
+def _quantities_with_cure(units: Population, horizon: float) -> dict[str, Array]:
+    never = _INFINITE_TIME * units.spec.family.time_scale
+    cured = [np.round(units.survival(never, treated), 8) for treated in (True, False)]
+    restricted = _restricted_quantities(units, horizon)
+    return {GAIN: restricted[GAIN]} | restricted | dict(zip(CURED, cured, strict=True))
 
 
-def effect_with_cure(draws: Draws, unit: Target, horizon: float | None, level: float) -> Effect:
-    check_probability("level", level)
-    spec = draws.spec
-    within = horizon_or_default(spec, horizon)
-    chosen = draws.by_chain(MOST_CURVES)
-    units = population(spec, chosen.theta, draws.centre, unit, within)
-    cured = [proportion_cured(units, treated) for treated in (True, False)]
-    restricted = restricted_quantities(units, within)
-    quantities = {GAIN: restricted[GAIN]} | restricted | dict(zip(CURED, cured, strict=True))
-    rows = {name: band(values, level) for name, values in quantities.items()}
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=CREDIBLE_COLUMNS)
-    all_draws = partial(chosen.labelled, {name: ([], x) for name, x in quantities.items()})
+def _allow_for_follow_up(
+    table: pd.DataFrame, units: Population, values: dict[str, Array], level: float
+) -> list[str]:
+    """Correct the table's proportions cured, and return those whose survival has no plateau."""
     at_end = _survival_at_end_of_follow_up(units)
     still_falling = [
         name
-        for name, surviving, proportion in zip(CURED, at_end, cured, strict=True)
-        if np.median(surviving - proportion) > _LEVELLED_OFF
+        for name, surviving in zip(CURED, at_end, strict=True)
+        if np.median(surviving - values[name]) > _LEVELLED_OFF
     ]
-    if spec.family.arguments.background:
+    if units.spec.family.arguments.background:
         # A slow background holds a plateau as well as a cure does, and counts as never cured.
         table.loc[list(CURED), "upper"] = [band(x, level)[-1] for x in at_end]
         table.loc[still_falling] = np.nan
-    notes = [
-        *units.notes,
-        f"Restricted means count the first {within:g} {spec.time_units} after the intervention.",
-    ]
-    warnings = warnings_about_horizon(spec, horizon) + unit.warnings(spec)
-    if not spec.identifies_effect:  # the rest would only repeat the default prior
-        table.loc[~table.index.str.endswith("_with")] = np.nan
-        return Effect(table, np.nan, level, warnings, within, notes, UNSEEN, all_draws)
+    return still_falling
 
+
+def _described_with_cure(found: Effect, units: Population, still_falling: list[str]) -> Effect:
+    spec = units.spec
+    table = found.table
     of_logs = Layout.of_logs(spec.family)
     fell = float(np.mean(of_logs.value("mu2", units.logs) < of_logs.value("mu1", units.logs)))
-    gain = gain_in_words(table.loc["restricted_time_gained"], spec.time_units)
+    gain = _gain_in_words(table.loc["restricted_time_gained"], spec.time_units)
     sentences = [
-        f"Within the first {within:g} {spec.time_units} {gain}.",
+        f"Within the first {found.horizon:g} {spec.time_units} {gain}.",
         *(_proportion_in_words(name, table.loc[name]) for name in CURED),
-        f"The intervals are {percent(level)} credible intervals.",
+        f"The intervals are {percent(found.level)} credible intervals.",
         "The proportions cured extrapolate, unless the follow-up shows a plateau.",
     ]
     if still_falling:
@@ -304,7 +290,7 @@ def effect_with_cure(draws: Draws, unit: Target, horizon: float | None, level: f
             "ends."
         )
     if unknown := [name for name in CURED if np.isnan(table.loc[name, "median"])]:
-        warnings.append(
+        found.warnings.append(
             WarningRecord(
                 Kind.CURE_NOT_IDENTIFIED,
                 f"There is no estimate of {listed(unknown)}: the data cannot tell whether the "
@@ -313,7 +299,7 @@ def effect_with_cure(draws: Draws, unit: Target, horizon: float | None, level: f
                 is_note=True,
             )
         )
-    return Effect(table, fell, level, warnings, within, notes, " ".join(sentences), all_draws)
+    return replace(found, prob_drift_fell=fell, _sentence=" ".join(sentences))
 
 
 def _proportion_in_words(name: str, proportion: pd.Series) -> str:
