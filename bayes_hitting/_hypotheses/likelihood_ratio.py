@@ -1,6 +1,5 @@
 """Likelihood-ratio tests, calibrated by the design, by the bootstrap or by chi-squared."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -66,11 +65,11 @@ class LikelihoodRatioTest(Result):
     hypothesis: str
     calibration: str
     warnings: list[WarningRecord]
+    _is_on_boundary: bool  # the null, so that chi-squared distributions are mixed
 
     pvalue_se: float = 0.0
     replicates: int = 0
     failed: int = 0
-    _is_on_boundary: bool = False  # the null, so that chi-squared distributions are mixed
 
     def _body(self) -> list[Block]:
         found = (
@@ -146,7 +145,7 @@ def likelihood_ratio_test(
     is_on_boundary = bool(smaller.family.held)
     pvalue = _chi_squared_pvalue(statistic, df, is_on_boundary)
     test = LikelihoodRatioTest(
-        float(statistic), df, pvalue, hypothesis, calibration or "chi2", warnings
+        float(statistic), df, pvalue, hypothesis, calibration or "chi2", warnings, is_on_boundary
     )
     if np.isnan(statistic):
         return test
@@ -155,7 +154,7 @@ def likelihood_ratio_test(
     is_chosen = calibration is None
     by_design = None
     if calibration == "randomization":
-        by_design = _by_randomization(test, spec, smaller, small.point[0], replicates, is_chosen)
+        by_design = _by_simulation(test, spec, smaller, small.point[0], replicates, is_chosen)
     elif is_chosen:
         by_design = _by_design(test, spec, smaller, small.point[0], replicates)
     if by_design is not None:
@@ -164,12 +163,10 @@ def likelihood_ratio_test(
     of_boundary = _warnings_about_boundary(
         PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
     )
-    by_chi_squared = replace(
-        test, warnings=warnings + of_boundary + misfit, _is_on_boundary=is_on_boundary
-    )
+    by_chi_squared = replace(test, warnings=of_boundary + misfit)
     if calibration == "bootstrap" or (is_chosen and needs_bootstrap(spec, by_chi_squared)):
-        test = replace(test, warnings=warnings + misfit)
-        return _by_bootstrap(test, spec, smaller, small.point[0], replicates, is_chosen)
+        test = replace(test, calibration="bootstrap", warnings=misfit)
+        return _by_simulation(test, spec, smaller, small.point[0], replicates, is_chosen)
     return by_chi_squared
 
 
@@ -209,7 +206,8 @@ def _by_design(
         return None
     is_quick = spec.rows.units <= _RANDOMIZATION_UP_TO and not spec.family.is_costly
     if is_quick and obstacle_to_randomization(spec, null) is None:
-        test = _by_randomization(test, spec, null, fit, replicates, may_stop=True)
+        test = replace(test, calibration="randomization")
+        test = _by_simulation(test, spec, null, fit, replicates, may_stop=True)
     else:
         test = replace(test, calibration="model_free", pvalue=max(test.pvalue, free.pvalue))
     if free.pvalue <= SIGNIFICANCE_LEVEL < test.pvalue:
@@ -218,37 +216,20 @@ def _by_design(
     return test
 
 
-def _by_randomization(
-    test: LikelihoodRatioTest,
-    spec: Specification,
-    null: Specification,
-    fit: Array,
-    replicates: Replicates,
-    may_stop: bool,
-) -> LikelihoodRatioTest:
-    """Redraw the times of the interventions. `fit` is the null's estimate, which that leaves as is.
+def _quick_statistics(spec: Specification, null: Specification, fit: Array, rows: Rows) -> Array:
+    """Return the statistics of randomized data sets, whose null's estimate is still `fit`.
 
     Any statistic is exact if the observed data get the same, so a quick search will do.
     """
-    spec = spec.unit_by_unit()
-    start = spec.layout.embed(fit, null.layout)
-
-    def gains(rows: Rows) -> Array:
-        likelihood = likelihood_of(spec, rows)
-        starts = np.tile(start, (len(rows.s), 1))
-        at_null = likelihood(starts, np.arange(len(starts)))[0]
-        # The null's estimate may lie on a boundary, where there is no slope to follow.
-        heights = np.fmax(climb(likelihood, starts), climb(likelihood, moment_start(likelihood)))
-        return 2 * np.fmax(heights - at_null, 0)
-
-    def draw(count: int) -> Array:
-        return gains(spec.design.simulator.randomized(spec.rows, count, replicates.rng))
-
-    test = replace(test, calibration="randomization")
-    return _calibrated(test, gains(spec.rows[None])[0], draw, spec.rows.n, replicates, may_stop)
+    likelihood = likelihood_of(spec, rows)
+    starts = np.tile(spec.layout.embed(fit, null.layout), (len(rows.s), 1))
+    at_null = likelihood(starts, np.arange(len(starts)))[0]
+    # The null's estimate may lie on a boundary, where there is no slope to follow.
+    heights = np.fmax(climb(likelihood, starts), climb(likelihood, moment_start(likelihood)))
+    return 2 * np.fmax(heights - at_null, 0)
 
 
-def _by_bootstrap(
+def _by_simulation(
     test: LikelihoodRatioTest,
     spec: Specification,
     null: Specification,
@@ -256,15 +237,40 @@ def _by_bootstrap(
     replicates: Replicates,
     may_stop: bool,
 ) -> LikelihoodRatioTest:
-    """Simulate from `fit`, the null's estimate."""
+    """Return the test with the p-value of its `calibration`. `fit` is the null's estimate.
+
+    The bootstrap simulates from `fit`, and randomization redraws the times of the interventions.
+    """
     spec = spec.unit_by_unit()
     null = null.unit_by_unit()
-
-    def draw(count: int) -> Array:
-        return nested_fits(spec, null, simulate_like(null, fit, count, replicates.rng))[2]
-
-    test = replace(test, calibration="bootstrap")
-    return _calibrated(test, test.statistic, draw, spec.rows.n, replicates, may_stop)
+    is_randomized = test.calibration == "randomization"
+    observed = test.statistic
+    if is_randomized:
+        (observed,) = _quick_statistics(spec, null, fit, spec.rows[None])
+    statistics = np.empty(0)
+    for count in batch_sizes(replicates.count, spec.rows.n, replicates.progressbar):
+        if is_randomized:
+            rows = spec.design.simulator.randomized(spec.rows, count, replicates.rng)
+            batch = _quick_statistics(spec, null, fit, rows)
+        else:
+            batch = nested_fits(spec, null, simulate_like(null, fit, count, replicates.rng))[2]
+        statistics = np.append(statistics, batch)
+        as_extreme = int(np.sum(~(statistics < observed - _NO_GAIN)))
+        if may_stop and 1 + as_extreme > SIGNIFICANCE_LEVEL * (1 + replicates.count):
+            break  # the rest could not make it significant
+    done = len(statistics)
+    if failed := int(np.isnan(statistics).sum()):
+        test.warnings.append(
+            WarningRecord(
+                Kind.FAILED_REFITS,
+                f"{failed} of {done} refits did not converge.",
+                "They count as extreme, so the p-value is conservative. Equal or "
+                "proportional variances make fits easier.",
+            )
+        )
+    pvalue = (1 + as_extreme) / (1 + done)
+    error = float(np.sqrt(pvalue * (1 - pvalue) / done))
+    return replace(test, pvalue=pvalue, pvalue_se=error, replicates=done, failed=failed)
 
 
 def _chi_squared_pvalue(statistic: float, df: int, is_on_boundary: bool) -> float:
@@ -295,36 +301,6 @@ def _warnings_about_boundary(full: PointFit, null: PointFit) -> list[WarningReco
             "calibration='bootstrap'.",
         )
     ]
-
-
-def _calibrated(
-    test: LikelihoodRatioTest,
-    observed: float,
-    draw: Callable[[int], Array],
-    n: int,
-    replicates: Replicates,
-    may_stop: bool,
-) -> LikelihoodRatioTest:
-    """Return the test with a p-value from the statistics that `draw` gives, for data of n rows."""
-    statistics = np.empty(0)
-    for count in batch_sizes(replicates.count, n, replicates.progressbar):
-        statistics = np.append(statistics, draw(count))
-        as_extreme = int(np.sum(~(statistics < observed - _NO_GAIN)))
-        if may_stop and 1 + as_extreme > SIGNIFICANCE_LEVEL * (1 + replicates.count):
-            break  # the rest could not make it significant
-    done = len(statistics)
-    if failed := int(np.isnan(statistics).sum()):
-        test.warnings.append(
-            WarningRecord(
-                Kind.FAILED_REFITS,
-                f"{failed} of {done} refits did not converge.",
-                "They count as extreme, so the p-value is conservative. Equal or "
-                "proportional variances make fits easier.",
-            )
-        )
-    pvalue = (1 + as_extreme) / (1 + done)
-    error = float(np.sqrt(pvalue * (1 - pvalue) / done))
-    return replace(test, pvalue=pvalue, pvalue_se=error, replicates=done, failed=failed)
 
 
 def _warning_about_failed_fits(full: Optimum, small: Optimum) -> WarningRecord:
