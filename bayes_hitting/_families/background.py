@@ -105,7 +105,6 @@ def _mixed(main: Formula, term: Term) -> Formula:
 class Background(Wrapper):
     """A mixture with an exponential background, whose rate scales as the row's drift does."""
 
-    has_many_modes = True
     is_unbounded = True
 
     @cached_property
@@ -158,10 +157,6 @@ class Background(Wrapper):
             return shifts
         of_main = self._extended(self.main.restarts)
         return np.vstack([shifts, *(shifts[role] + of_main for role in _ROLES_WITH_MAIN_MODES)])
-
-    @property
-    def can_cure(self) -> bool:
-        return self.main.can_cure
 
     @property
     def speed_ratio(self) -> str:

@@ -62,8 +62,6 @@ def _of_deltas(of_drifts: Formula) -> Formula:
 @dataclass(frozen=True, kw_only=True)
 class Cure(Family):
     parameters = _PARAMETERS
-    can_cure = True
-    has_many_modes = True
     is_unbounded = True
     speed_ratio = "variance_ratio"
     drift_ratios = ()

@@ -97,7 +97,7 @@ class Family(Parameterization):
     @property
     def can_cure(self) -> bool:
         """Whether a unit may never end. Then there is no drift ratio, and perhaps no mean time."""
-        return False
+        return self.arguments.cure
 
     @property
     def speed_ratio(self) -> str:
@@ -171,7 +171,7 @@ class Family(Parameterization):
     @property
     def has_many_modes(self) -> bool:
         """Whether the likelihood is multimodal, so that every fit tries all the `restarts`."""
-        return False
+        return self.is_unbounded
 
     @property
     def is_unbounded(self) -> bool:
@@ -225,10 +225,7 @@ class Family(Parameterization):
 
 @dataclass(frozen=True, kw_only=True)
 class Wrapper(Family):
-    """A family that adds to a `main` one, whose parameters come first.
-
-    Unless a subclass says otherwise, it answers as `main` does.
-    """
+    """A family that adds to a `main` one, whose parameters come first."""
 
     main: Family
 

@@ -68,10 +68,6 @@ class Windowed(Wrapper):
         return (*main, *self._window_parameters())
 
     @property
-    def has_many_modes(self) -> bool:
-        return self.main.has_many_modes
-
-    @property
     def is_unbounded(self) -> bool:
         return self.main.is_unbounded
 
