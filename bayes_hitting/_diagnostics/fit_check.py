@@ -110,19 +110,14 @@ def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check
         centre = pooled.mean(axis=0)[None]
     observed = spec.rows[None]
     found = residuals(spec, centre, observed)
-    (distance,), (curve,) = summaries(found, spec.rows)
-
-    names = list(found)
-    rough = _asymptotic(distance, sizes(found, spec.rows))
     tests = spec.assumption_tests()
-    others = [(x.name, x.degrees_of_freedom, x.departures(spec, centre, observed)) for x in tests]
+    (distance,), (curve,) = _departures(spec, tests, centre, observed)
+
+    degrees = {test.name: test.degrees_of_freedom for test in tests}
     if counts := event_counts(spec, found, observed):
-        others.insert(0, (EVENTS, DEGREES_OF_FREEDOM, counts.departures(observed.units)))
-    for name, degrees_of_freedom, (departure,) in others:
-        by_chi_squared = chdtrc(degrees_of_freedom, spec.rows.units * departure**2)
-        rough = rough._replace(pvalues=np.append(rough.pvalues, by_chi_squared))
-        distance = np.append(distance, departure)
-        names.append(name)
+        degrees = {EVENTS: DEGREES_OF_FREEDOM} | degrees
+    names = [*found, *degrees]
+    rough = _asymptotic(distance, found, list(degrees.values()), spec.rows)
     # With fewer replicates than this, a test could not reach its Bonferroni-corrected level.
     fewest = round(1 / spec.levels_of_check(names).min()) - 1
     replicates = replace(replicates, count=max(replicates.count, fewest))
@@ -222,11 +217,13 @@ def _enough_units(spec: Specification, rng: np.random.Generator) -> Specificatio
     return spec.of_units(rng.permutation(rows.n)[: round(proportion * rows.n)])
 
 
-def _asymptotic(distance: Array, units: Array) -> _Calibration:
-    """Calibrate by Kolmogorov's distribution, which ignores that the parameters were fitted."""
+def _asymptotic(distance: Array, found: Residuals, degrees: list[int], rows: Rows) -> _Calibration:
+    """Calibrate by Kolmogorov's distribution and chi-squared, as if nothing had been fitted."""
+    units = sizes(found, rows)
+    of_residuals, of_others = np.split(distance, [len(found)])
+    pvalues = kolmogorov(of_residuals * np.sqrt(units)), chdtrc(degrees, rows.units * of_others**2)
     margin = ndtri(0.975) * np.sqrt(GRID * (1 - GRID) / np.maximum(units, 1)[:, None])
-    band = np.array([GRID - margin, GRID + margin])
-    return _Calibration(kolmogorov(distance * np.sqrt(units)), band)
+    return _Calibration(np.concatenate(pvalues), np.array([GRID - margin, GRID + margin]))
 
 
 def _simulated(
@@ -252,7 +249,7 @@ def _simulated(
             # Refitting every group or window would be slow: compare draw by draw instead.
             theta = rng.choice(pooled, count)
             rows = simulate_like(spec, theta, count, rng)
-            observed = _departures(spec, theta, spec.rows.repeated(count))[0]
+            observed = _departures(spec, tests, theta, spec.rows.repeated(count))[0]
         else:
             rows = simulate_like(spec, fitted.theta(mode)[0], count, rng)
             observed = distance / shrinking
@@ -260,8 +257,7 @@ def _simulated(
             refit = newton_maximize(density, np.repeat(mode, count, axis=0))
             theta = density.theta(refit.point)
             failed = failed + int(np.sum(~refit.converged))
-        distances, simulated = _departures(spec, theta, rows)
-        distances = np.hstack([distances, *(x.departures(spec, theta, rows) for x in tests)])
+        distances, simulated = _departures(spec, tests, theta, rows)
         exceeded += np.sum(~(distances < observed), axis=0)
         curves.append(simulated)
         counts += [_events_by_period(rows[i], edges) for i in range(count)]
@@ -272,13 +268,15 @@ def _simulated(
     return _Calibration(pvalues, GRID + (band - GRID) * shrinking, worst, failed)
 
 
-def _departures(spec: Specification, theta: Array, rows: Rows) -> tuple[Array, Array]:
+def _departures(
+    spec: Specification, tests: Sequence[AssumptionTest], theta: Array, rows: Rows
+) -> tuple[Array, Array]:
     """Return each test's statistic and the residuals' CDFs, for a stack of data sets."""
     found = residuals(spec, theta, rows)
     distances, curves = summaries(found, rows)
     if counts := event_counts(spec, found, rows):
         distances = np.hstack([distances, counts.departures(rows.units)])
-    return distances, curves
+    return np.hstack([distances, *(x.departures(spec, theta, rows) for x in tests)]), curves
 
 
 def _not_uniform(failing: pd.DataFrame) -> str:
