@@ -1,6 +1,6 @@
 """The drift ratio over time, and the latency, peak and duration that it shows."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -50,9 +50,7 @@ class Episode(NamedTuple):
 
     sign: int
     peak: int  # the most extreme of those windows that themselves differ from 1
-    level: (
-        float  # the log ratio's mean in the clearest run of windows, and at least half the peak's
-    )
+    level: float  # the mean log ratio in the clearest run of windows, and at least half the peak's
 
 
 def _z_scores(draws: Array) -> Array:
@@ -173,7 +171,7 @@ def posterior_response(
     check_probability("level", level)
     spec = draws.spec
     warnings: list[WarningRecord] = []
-    windows_of(spec)
+    windows = windows_of(spec)
     log_ratios = spec.family.log_drift_ratios(unit.logs(spec, draws.flat))
     table = response_table(
         spec, unit, pd.DataFrame(band(np.exp(log_ratios), level), columns=CREDIBLE_COLUMNS)
@@ -182,19 +180,17 @@ def posterior_response(
         notes.append("All rows share the response's shape and timing; only its level differs.")
     notes += note_on_unit(spec.time_unit)
 
-    labelled = partial(draws.by_chain(len(draws.flat)).labelled, window=windows_of(spec).labels)
+    labelled = partial(draws.by_chain(len(draws.flat)).labelled, window=windows.labels)
     ratios = np.exp(log_ratios) if spec.identifies_effect else np.full_like(log_ratios, np.nan)
     variables = {"drift_ratio": (["window"], ratios)}
 
-    def without_features(sentence: str) -> Response:
+    def saying(sentence: str) -> Response:
         return Response(table, level, warnings, sentence, _notes=notes, draws=labelled(variables))
 
     if not spec.identifies_effect:
-        return without_features(
-            "The response cannot be estimated: nothing was observed before the onset."
-        )
+        return saying("The response cannot be estimated: nothing was observed before the onset.")
     if not (episodes := clear_episodes(log_ratios)):
-        return without_features(
+        return saying(
             "Allowing for the number of windows, the drift ratio never differs clearly from 1, so "
             "there is no latency."
         )
@@ -202,7 +198,7 @@ def posterior_response(
         pvalue = _model_free_pvalue(spec, unit.rng)
     if pvalue > SIGNIFICANCE_LEVEL:
         if not spec.design.has_independent_rows:
-            return without_features(
+            return saying(
                 "The curve differs from 1, but the shift test finds no effect "
                 f"({p_value(pvalue)}), so no latency is given. Bursts can make such a curve, and "
                 "with very few trials that test has little power."
@@ -218,7 +214,7 @@ def posterior_response(
 
     main, beyond = _first_phase(spec, unit, log_ratios)
     if main is None:
-        return without_features(
+        return saying(
             "The curve does not show the first phase of the observed rate, so no latency is given. "
             "See model_free_effect().phases."
         )
@@ -226,30 +222,19 @@ def posterior_response(
     span = zip(span_in_each_draw(log_ratios, main), EVEN_STRIDES, strict=True)
     starts, ends = (_times(spec, boundaries, stride) for boundaries, stride in span)
     times = {"latency": starts, "duration": np.maximum(ends - starts, 0)}
-    found = [
+    latency, duration = (
         pd.Series(band(times[x], level, "inverted_cdf"), CREDIBLE_COLUMNS, name=x) for x in times
-    ]
+    )
     peak = table.loc[main.peak, CREDIBLE_COLUMNS].rename("peak")
     if not spec.family.is_curve:
         notes.append("The latency and the duration can only fall on the edges that you gave.")
-    sentence = _in_words(table, main, episodes, found, level)
-    latency, duration = found
+    sentence = _in_words(table, main, episodes, latency, duration, level)
     if spec.family.is_curve and latency["median"] < table["end"].iloc[0]:
         sentence += " It starts at the onset, so there is no latency to speak of."
     for name, values in (times | {"peak": ratios[:, main.peak]}).items():
         variables[name] = ([], values)
-    return Response(
-        table,
-        level,
-        warnings,
-        sentence,
-        latency,
-        peak,
-        duration,
-        notes,
-        pvalue <= SIGNIFICANCE_LEVEL,
-        labelled(variables),
-    )
+    found = replace(saying(sentence), latency=latency, peak=peak, duration=duration)
+    return replace(found, _test_finds_effect=pvalue <= SIGNIFICANCE_LEVEL)
 
 
 def _first_phase(
@@ -299,7 +284,8 @@ def _in_words(
     table: pd.DataFrame,
     main: Episode,
     episodes: list[Episode],
-    times: list[pd.Series],
+    latency: pd.Series,
+    duration: pd.Series,
     level: float,
 ) -> str:
     def with_interval(values: pd.Series, kind: str = "") -> str:
@@ -313,7 +299,6 @@ def _in_words(
             return f"after {start}"
         return f"from {start} to {end}"
 
-    latency, duration = times
     peak = table.loc[main.peak]
     text = (
         f"The drift {'rises' if main.sign > 0 else 'falls'} after a latency of "

@@ -58,8 +58,7 @@ class Covariates:
 
     def columns_of(self, term: str) -> list[str]:
         """Return the table's columns that one of the `terms` uses."""
-        chosen = [each for each in _parse(self.block, self.formula) if str(each) == term]
-        return list(dict.fromkeys(name for x in _expressions(chosen) for name in x.columns))
+        return _columns([each for each in _parse(self.block, self.formula) if str(each) == term])
 
     def refuse_doubtful_terms(self) -> None:
         """Refuse what would be coded without complaint, but hardly as it was meant."""
@@ -175,7 +174,7 @@ def checked_covariates(
     for block, formula in formulas.items():
         if formula is None:
             continue
-        used = dict.fromkeys(formula_columns({block: formula}))
+        used = _columns(_parse(block, formula))
         data = pd.DataFrame({name: _covariate(table, name) for name in used}, index=table.index)
         found[block] = _coded(block, formula, data, members, is_new=True)
         found[block].refuse_doubtful_terms()
@@ -189,7 +188,7 @@ def restored_covariates(
     found = {}
     for block, formula in formulas.items():
         if formula is not None:
-            data = table[list(dict.fromkeys(formula_columns({block: formula})))]
+            data = table[_columns(_parse(block, formula))]
             found[block] = _coded(block, formula, data, members, is_new=False)
     return found
 
@@ -207,11 +206,9 @@ def _coded(
         Term([Factor(_unreserved(factor.expr), eval_method="lookup") for factor in term.factors])
         for term in terms
     ]
-    if len(members) == len(data):
-        units = data
-    else:
+    units = data
+    if len(members) != len(data):
         units = data.iloc[members]
-    if units is not data:
         for factor in factors:
             factor.evaluate(data, units)  # so that a refusal names the table's own row
     frame = _factor_frame(factors, units, data)
@@ -240,7 +237,11 @@ def _coded(
 
 def formula_columns(formulas: Mapping[str, Any]) -> list[str]:
     parsed = (_parse(block, text) for block, text in formulas.items() if text is not None)
-    return [name for terms in parsed for factor in _expressions(terms) for name in factor.columns]
+    return [name for terms in parsed for name in _columns(terms)]
+
+
+def _columns(terms: list[Any]) -> list[str]:
+    return list(dict.fromkeys(name for factor in _expressions(terms) for name in factor.columns))
 
 
 def _expressions(terms: list[Any]) -> list[Expression]:
