@@ -37,7 +37,7 @@ def draw_verdict(found: Evidence, ax: Axes | None) -> Axes:
     for (side, arm), band in zip(sides.items(), _bands(arms, times, level), strict=True):
         _draw_arm(ax, band, arm.follow_up, _COLOURS[side], f"{side} the intervention")
     if not isinstance(fit, BaseEstimate) or fit.converged:
-        _, fitted = fits.survival_after(fit, level, times[-1])
+        fitted = fits.survival_after(fit, level, times[-1])
         for side, colour in _COLOURS.items():
             ax.plot(fitted.index, fitted[side, "median"], "--", color=colour, lw=1)
         label = "the model" if found.model_is_reliable else "the model (unreliable)"

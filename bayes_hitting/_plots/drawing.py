@@ -12,7 +12,6 @@ from scipy.interpolate import make_interp_spline
 
 from .._errors import printable
 from .._laws.numerics import Array
-from .fits import linear_width
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 BLUE = "#0072b2"
@@ -22,6 +21,7 @@ GREY = "#555555"
 COLOURS = (BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9")
 USUAL_SIZE = (5.5, 3.8)
 _TITLE_WIDTH = 20  # characters
+_SKEWED = 10  # times are skewed if the largest is this many times the median
 
 
 def panels(
@@ -79,6 +79,14 @@ def set_scale_from_table(axis: Any, values: Array, positions: Array) -> None:
     getattr(axis.axes, f"set_{axis.axis_name}scale")("function", functions=(forward, inverse))
 
 
+def linear_width(times: Array) -> float | None:
+    """Return where an axis should turn from linear to logarithmic, or None if there is no skew."""
+    positive = times[times > 0]
+    if not positive.size or positive.max() < _SKEWED * np.median(positive):
+        return None
+    return float(np.quantile(positive, 0.1))
+
+
 def scale_if_skewed(axis: Any, times: Array) -> bool:
     """Give skewed times an axis that is linear near zero and logarithmic beyond."""
     if not (width := linear_width(times)):
@@ -114,13 +122,6 @@ def draw_band(
     ax.plot(band.index, band.iloc[:, 0], style, color=colour, label=label)
 
 
-def draw_arms(ax: Axes, curves: pd.DataFrame, time_unit: str | None) -> None:
+def draw_arms(ax: Axes, curves: pd.DataFrame) -> None:
     for arm, colour, style in (("with", BLUE, "-"), ("without", ORANGE, "--")):
         draw_band(ax, pd.DataFrame(curves[arm]), colour, f"{arm} the intervention", style)
-    ax.set_xlabel(time_label("time after the intervention, r", time_unit))
-    ax.margins(x=0)
-    ax.legend(frameon=False)
-
-
-def draw_observed(ax: Axes, observed: pd.Series) -> None:
-    ax.step(observed.index, observed, where="post", color="black", lw=1, label="Kaplan-Meier")

@@ -1,11 +1,12 @@
-"""The numbers behind the plots."""
+"""A fit's density and its effect against the prior, and the numbers behind its other plots."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from .._api.estimate import BaseEstimate
 from .._api.fit import Fit
@@ -19,29 +20,19 @@ from .._intervals import DEFAULT_LEVEL
 from .._laws.numerics import Array, thinned
 from .._likelihood.likelihood import likelihood_of
 from .._nonparametric.arms import default_horizon
-from .._nonparametric.kaplan_meier import survival_of
 from .._prediction.effects import CREDIBLE_COLUMNS, band
 from .._prediction.populations import population, representative_treated
 from .._prediction.survival import survival_curves
 from .._prediction.target import Target
 from .._specification.layout import DRIFT_RATIO
 from .._specification.priors import draw_theta
+from . import drawing
 
 _DRAWS_OF_GAIN = 500
-_SKEWED = 10  # times are skewed if the largest is this many times the median
 
 
-class FittedDensity(NamedTuple):
-    s: Array
-    r: Array
-    density: Array  # (r, s)
-    is_joint: bool  # if not, it is the density of R given S
-    rows: Rows  # the rows in which an intervention came
-    note: str  # says how many other rows are not shown
-
-
-def fitted_density(fit: Fit) -> FittedDensity:
-    """Return the fitted density on a grid over the data, averaged over the rows' covariates."""
+def draw_joint(fit: Fit, ax: Axes | None) -> Axes:
+    """Draw the pairs over the fitted density, which is averaged over the rows' covariates."""
     spec, theta = fit._spec, fit._theta
     rows = spec.rows.typical[spec.rows.typical.interrupted]
     is_joint = spec.design.at_random_moment
@@ -59,50 +50,50 @@ def fitted_density(fit: Fit) -> FittedDensity:
         density *= np.hypot(r, r_width)[:, None]
     if s_width and is_joint:
         density *= np.hypot(s, s_width)
-    note = ""
+
+    ax = drawing.axes(ax, xlabel="time before the intervention, s", ylabel="time after it, r")
+    top = np.nanquantile(density, 0.995)
+    levels = np.linspace(0.02, 1, 9) * top
+    filled = ax.contourf(s, r, density, levels, cmap="Blues", extend="max")
+    stretched = drawing.scale_if_skewed(ax.xaxis, rows.s), drawing.scale_if_skewed(ax.yaxis, rows.r)
+    if is_joint:
+        label = "fitted density"
+    else:
+        label = "fitted density of r given s"
+    if any(stretched):
+        label += ", on these axes"
+    ax.figure.colorbar(filled, ax=ax, label=label, format="%.1e", ticks=levels[::2])
+    events = rows[rows.event_observed]
+    censored = rows[~rows.event_observed]
+    dots: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.3}
+    ax.scatter(events.s, events.r, 12, "black", label="event", rasterized=rows.n > 5000, **dots)
+    if censored.n:
+        ax.scatter(censored.s, censored.r, 24, drawing.ORANGE, marker="^", label="censored", **dots)
+        ax.legend(framealpha=0.9)
     if hidden := spec.rows.typical.n - rows.n:
         words = spec.design.wording.words
-        note = f"{hidden} {words.units} with no {words.onset} are not shown"
-    return FittedDensity(s, r, density, is_joint, rows, note)
-
-
-def linear_width(times: Array) -> float | None:
-    """Return where an axis should turn from linear to logarithmic, or None if there is no skew."""
-    positive = times[times > 0]
-    if not positive.size or positive.max() < _SKEWED * np.median(positive):
-        return None
-    return float(np.quantile(positive, 0.1))
+        ax.set_title(
+            f"{hidden} {words.units} with no {words.onset} are not shown", fontsize="small"
+        )
+    return ax
 
 
 def _grid(times: Array, count: int, may_zoom: bool) -> tuple[Array, float | None]:
     top = 1.1 * (times.max() or 1.0)
-    if width := linear_width(times):
+    if width := drawing.linear_width(times):
         return width * np.sinh(np.linspace(0.02, np.arcsinh(top / width), count)), width
     is_narrow = may_zoom and np.ptp(times) < 0.2 * times.max()
     return np.linspace(0.8 * times.min() if is_narrow else 1e-3 * top, top, count), None
 
 
-def survival_before(fit: Fit, level: float) -> tuple[pd.Series, pd.DataFrame] | None:
-    """Return the Kaplan-Meier and fitted survival curves before any intervention.
-
-    The result is None unless units are followed from their start.
-    """
+def survival_before(fit: Fit, level: float) -> pd.DataFrame:
+    """Return the fitted survival before any intervention, averaged over the covariates."""
     spec = fit._spec
-    if not (spec.design.includes_untreated and spec.rows.s.any()):
-        return None
-    before = Rows.of(
-        spec.rows.s,
-        np.full_like(spec.rows.s, np.nan),
-        spec.rows.event_observed & ~spec.rows.treated,
-    )
     times = _times_to_draw(spec.rows.s)
     chosen = thinned(spec.rows.members, 100)
     logs = spec.family.without_intervention(spec.layout.row_logs(_points(fit), chosen))
     curves = survival_curves(spec, logs, np.zeros(logs.shape[1]), times).mean(axis=1)
-    fitted = pd.DataFrame(band(curves, level), times, CREDIBLE_COLUMNS)
-    return survival_of(
-        replace(before, weight=spec.rows.weight, precision=spec.rows.precision)
-    ), fitted
+    return pd.DataFrame(band(curves, level), times, CREDIBLE_COLUMNS)
 
 
 def _points(fit: Fit) -> Array:
@@ -118,10 +109,8 @@ def _times_to_draw(times: Array) -> Array:
     return np.append(0, _grid(times, 50, False)[0] / 1.1)
 
 
-def survival_after(
-    fit: Fit, level: float, end: float | None = None
-) -> tuple[pd.Series, pd.DataFrame]:
-    """Return the Kaplan-Meier curve of R, and the fitted curves averaged over s and covariates."""
+def survival_after(fit: Fit, level: float, end: float | None = None) -> pd.DataFrame:
+    """Return the fitted survival of R with and without the intervention, averaged over the rows."""
     spec = fit._spec
     rows = spec.rows[spec.rows.interrupted]
     chosen = representative_treated(spec, 100)
@@ -134,8 +123,7 @@ def survival_after(
     arms = (logs, spec.family.without_intervention(logs))
     curves = [survival_curves(spec, arm, spec.rows.s[chosen], times).mean(axis=1) for arm in arms]
     names = pd.MultiIndex.from_product([["with", "without"], CREDIBLE_COLUMNS])
-    fitted = pd.DataFrame(np.hstack([band(curve, level) for curve in curves]), times, names)
-    return survival_of(rows), fitted
+    return pd.DataFrame(np.hstack([band(curve, level) for curve in curves]), times, names)
 
 
 def main_parameters(fit: Fit) -> pd.DataFrame:
@@ -158,48 +146,54 @@ def labels_of(fits: Sequence[Fit]) -> list[str]:
     return [x if methods.count(x) == 1 else f"{x} {i}" for i, x in enumerate(methods, start=1)]
 
 
-def drift_ratio_densities(fit: Posterior) -> pd.DataFrame:
-    """Return the prior and posterior densities of the log drift ratio, indexed by the ratio."""
-    from scipy import stats
-
-    if fit._spec.family.windows is not None:
-        raise InputError("With a response there is no single drift ratio. Use plots.response.")
-    spec = fit._spec
-    direction = fit._spec.layout.direction("drift_ratio")
-    posterior = fit._draws.flat @ direction
-    drift = spec.family.drift_after
-    match fit._draws.density.normals.get(drift.name):
-        case Normal(mean, sd, drift.replaces):
-            prior = stats.norm(mean, sd).pdf
-        case _:
-            prior = stats.gaussian_kde(draw_theta(spec, 4000, np.random.default_rng(0)) @ direction)
-    margin = 3 * posterior.std()
-    grid = np.linspace(min(posterior.min(), 0) - margin, max(posterior.max(), 0) + margin, 500)
-    densities = {"prior": prior(grid), "posterior": stats.gaussian_kde(posterior)(grid)}
-    return pd.DataFrame(densities, index=np.exp(grid))
-
-
-def densities_of_time_gained(fit: Posterior) -> pd.DataFrame:
-    """Return the prior and posterior densities of the restricted time gained.
-
-    The name of the column index is the horizon.
-    """
+def draw_effect(fit: Posterior, ax: Axes | None) -> Axes:
+    """Draw the prior and posterior densities of the log drift ratio, or of the time gained."""
     from scipy import stats
 
     draws = fit._draws
-    horizon = default_horizon(draws.spec.rows)
-    of_prior = draw_theta(draws.spec, _DRAWS_OF_GAIN, np.random.default_rng(0))
-    prior, posterior = (
-        population(draws.spec, theta, draws.centre, Target(), horizon).gain(horizon)
-        for theta in (of_prior, draws.thinned(_DRAWS_OF_GAIN))
-    )
-    margin = 2 * posterior.std()
-    grid = np.linspace(min(posterior.min(), 0) - margin, max(posterior.max(), 0) + margin, 500)
-    densities = {
-        "prior": stats.gaussian_kde(prior[np.isfinite(prior)])(grid),
-        "posterior": stats.gaussian_kde(posterior)(grid),
-    }
-    return pd.DataFrame(densities, index=grid).rename_axis(columns=horizon)
+    spec = draws.spec
+    if spec.family.windows is not None:
+        raise InputError("With a response there is no single drift ratio. Use plots.response.")
+    is_ratio = not spec.family.can_cure
+    if is_ratio:
+        prior = _prior_of_log_ratio(draws)
+        values = draws.flat @ spec.layout.direction(DRIFT_RATIO)
+        label = r"drift ratio, $\mu_2 / \mu_1$"
+        ax = drawing.axes(ax, xlabel=label, ylabel="density of the log ratio")
+    else:
+        horizon = default_horizon(spec.rows)
+        of_prior = draw_theta(spec, _DRAWS_OF_GAIN, np.random.default_rng(0))
+        gains, values = (
+            population(spec, theta, draws.centre, Target(), horizon).gain(horizon)
+            for theta in (of_prior, draws.thinned(_DRAWS_OF_GAIN))
+        )
+        prior = stats.gaussian_kde(gains[np.isfinite(gains)])
+        ax = drawing.axes(ax, xlabel=f"time gained within {horizon:g}", ylabel="density")
+    margin = (3 if is_ratio else 2) * values.std()
+    grid = np.linspace(min(values.min(), 0) - margin, max(values.max(), 0) + margin, 500)
+    posterior = stats.gaussian_kde(values)(grid)
+    x = np.exp(grid) if is_ratio else grid
+    ax.fill_between(x, posterior, color=drawing.BLUE, alpha=0.22, lw=0)
+    ax.plot(x, posterior, color=drawing.BLUE, label="posterior")
+    ax.plot(x, prior(grid), "--", color=drawing.ORANGE, label="prior")
+    ax.axvline(1 if is_ratio else 0, color=drawing.GREY, lw=1, ls=":", label="no effect")
+    ax.margins(x=0)
+    ax.set_ylim(bottom=0)
+    if is_ratio:
+        drawing.plain_log_axis(ax.xaxis)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _prior_of_log_ratio(draws: Draws) -> Callable[[Array], Array]:
+    from scipy import stats
+
+    drift = draws.spec.family.drift_after
+    match draws.density.normals.get(drift.name):
+        case Normal(mean, sd, drift.replaces):
+            return stats.norm(mean, sd).pdf
+    theta = draw_theta(draws.spec, 4000, np.random.default_rng(0))
+    return stats.gaussian_kde(theta @ draws.spec.layout.direction(DRIFT_RATIO))
 
 
 def profile_curve(estimate: BaseEstimate, name: str) -> pd.Series:

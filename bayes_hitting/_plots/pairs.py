@@ -1,5 +1,6 @@
 """The survival and the response of a fit to pairs."""
 
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
@@ -9,13 +10,14 @@ from matplotlib.axes import Axes
 from .._api.estimate import Estimate
 from .._api.fit import Fit
 from .._api.posterior import Posterior
+from .._data.rows import Rows
+from .._intervals import DEFAULT_LEVEL
+from .._nonparametric.kaplan_meier import survival_of
 from .._prediction.response import Response, windows_of
 from .._verdict.evidence import Evidence
 from .._warnings import says_misfit
 from . import drawing, fits
 
-_LEVEL = 0.95
-_BEFORE = "time from the start, before any intervention"
 _SHOWN_QUANTILE = 0.98  # of r, up to which the response is drawn
 
 
@@ -29,37 +31,41 @@ class PairPlots:
         self.spec = fit._spec
 
     def survival(self, ax: Axes | None) -> Axes:
-        observed, fitted = fits.survival_after(self.fit, _LEVEL)
-        before = fits.survival_before(self.fit, _LEVEL)
-        ax = drawing.axes(ax, drawing.USUAL_SIZE if before is None else (9, 3.8))
-        drawing.draw_observed(ax, observed)
-        drawing.draw_arms(ax, fitted, self.spec.time_unit)
-        ax.set(ylabel="proportion with no event", ylim=(0, 1.02))
-        drawing.scale_if_skewed(ax.xaxis, observed.index.to_numpy())
-        if before is not None:
-            _add_time_before(ax, *before)
+        ax, left = self._observed_survival(ax)
+        drawing.draw_arms(ax, fits.survival_after(self.fit, DEFAULT_LEVEL))
+        ax.legend(frameon=False)
+        if left is not None:
+            before = fits.survival_before(self.fit, DEFAULT_LEVEL)
+            drawing.draw_band(left, before, drawing.ORANGE, "fitted", "--")
+            left.legend(frameon=False)
         return ax
 
     def rivals(self, named: list[tuple[str, Fit]], ax: Axes | None) -> Axes:
         """Draw each fit's curves, with no bands, over the Kaplan-Meier curves that they share."""
-        after = [fits.survival_after(fit, _LEVEL) for _, fit in named]
-        before = list(filter(None, (fits.survival_before(fit, _LEVEL) for _, fit in named)))
-        ax = drawing.axes(ax, (9, 3.8) if before else drawing.USUAL_SIZE)
-        panels = {ax: [(observed, fitted["with"]) for observed, fitted in after]}
-        ax.set_xlabel(drawing.time_label("time after the intervention, r", self.spec.time_unit))
-        if before:
-            left = drawing.split(ax, [1, 1], down=False, own=1)[0]
-            panels[drawing.axes(left, xlabel=_BEFORE)] = list(before)
-        for panel, curves in panels.items():
-            observed = curves[0][0]
-            drawing.draw_observed(panel, observed)
-            for (name, _), (_, fitted), colour in zip(named, curves, cycle(drawing.COLOURS)):
-                panel.plot(fitted.index, fitted["median"], color=colour, label=drawing.plain(name))
-            panel.set(ylabel="proportion with no event", ylim=(0, 1.02))
-            panel.margins(x=0)
-            drawing.scale_if_skewed(panel.xaxis, observed.index.to_numpy())
+        ax, left = self._observed_survival(ax)
+        for (name, fit), colour in zip(named, cycle(drawing.COLOURS)):
+            after = fits.survival_after(fit, DEFAULT_LEVEL)["with", "median"]
+            ax.plot(after, color=colour, label=drawing.plain(name))
+            if left is not None:
+                before = fits.survival_before(fit, DEFAULT_LEVEL)["median"]
+                left.plot(before, color=colour, label=drawing.plain(name))
         ax.legend(frameon=False)
         return ax
+
+    def _observed_survival(self, ax: Axes | None) -> tuple[Axes, Axes | None]:
+        """Draw the survival after the intervention, and to its left any from the units' start."""
+        rows = self.spec.rows
+        has_before = self.spec.design.includes_untreated and rows.s.any()
+        ax = drawing.axes(ax, (9, 3.8) if has_before else drawing.USUAL_SIZE)
+        after = drawing.time_label("time after the intervention, r", self.spec.time_unit)
+        _draw_kaplan_meier(ax, rows[rows.interrupted], after)
+        if not has_before:
+            return ax, None
+        left = drawing.split(ax, [1, 1], down=False, own=1)[0]
+        before = Rows.of(rows.s, np.full_like(rows.s, np.nan), rows.event_observed & ~rows.treated)
+        before = replace(before, weight=rows.weight, precision=rows.precision)
+        _draw_kaplan_meier(left, before, "time from the start, before any intervention")
+        return ax, left
 
     def response_of_verdict(self, found: Evidence, ax: Axes | None) -> Axes:
         return self.response(found.own.response, ax)
@@ -99,14 +105,13 @@ class PairPlots:
         return [ax]
 
 
-def _add_time_before(ax: Axes, observed: pd.Series, band: pd.DataFrame) -> None:
-    left = drawing.split(ax, [1, 1], down=False, own=1)[0]
-    drawing.axes(left, xlabel=_BEFORE)
-    drawing.draw_observed(left, observed)
-    drawing.draw_band(left, band, drawing.ORANGE, "fitted", "--")
-    left.set(ylabel=ax.get_ylabel(), ylim=ax.get_ylim(), xlim=(0, band.index[-1]))
-    drawing.scale_if_skewed(left.xaxis, observed.index.to_numpy())
-    left.legend(frameon=False)
+def _draw_kaplan_meier(ax: Axes, rows: Rows, label: str) -> None:
+    observed = survival_of(rows)
+    drawing.axes(ax, xlabel=label, ylabel="proportion with no event")
+    ax.step(observed.index, observed, where="post", color="black", lw=1, label="Kaplan-Meier")
+    ax.set_ylim(0, 1.02)
+    ax.margins(x=0)
+    drawing.scale_if_skewed(ax.xaxis, observed.index.to_numpy())
 
 
 def _draw_curve(ax: Axes, table: pd.DataFrame, end: float) -> None:

@@ -101,15 +101,14 @@ def draw_hazards(predicted: Prediction) -> Figure:
 
 
 def _draw_arms(ax: Axes, predicted: Prediction, table: pd.DataFrame) -> None:
-    time_unit = predicted._fit.spec.time_unit
-    if not isinstance(predicted.s, pd.Series):
+    if isinstance(predicted.s, pd.Series):
+        _draw_units(ax, predicted, pd.DataFrame(table["with"]), "-", "")
+        _draw_units(ax, predicted, pd.DataFrame(table["without"]), "--", None)
+        ax.plot([], [], "--", color=drawing.GREY, lw=1, label="without the intervention")
+    else:
         ax.set_title(f"A unit that has run for s = {predicted.s:g}")
-        drawing.draw_arms(ax, table, time_unit)
-        return
-    _draw_units(ax, predicted, pd.DataFrame(table["with"]), "-", "")
-    _draw_units(ax, predicted, pd.DataFrame(table["without"]), "--", None)
-    ax.plot([], [], "--", color=drawing.GREY, lw=1, label="without the intervention")
-    ax.set_xlabel(drawing.time_label(_LABELS["r"], time_unit))
+        drawing.draw_arms(ax, table)
+    ax.set_xlabel(drawing.time_label(_LABELS["r"], predicted._fit.spec.time_unit))
     ax.margins(x=0)
     ax.legend(frameon=False)
 
