@@ -13,8 +13,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from itertools import zip_longest
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -31,6 +30,7 @@ MOST_CELLS = 30_000_000
 TEXT = pd.StringDtype("pyarrow")
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _SEPARATORS = "\t;,| "  # in order of preference: a comma may also be a decimal mark
+PADDING = " \t\r\n\0\x1a\u00a0\u200b\u3000\ufeff"
 _SAMPLE_LINES = 200
 _NEVER_CALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 _MEANS_MISSING = re.compile(r"missing|unknown|refused|(don'?t|not) know.*|no answer|n/?a", re.I)
@@ -57,8 +57,18 @@ def _check(count: int, most: int, limit: str) -> None:
 
 
 class Sheet(NamedTuple):
+    """The rows that are not empty, as text with no padding."""
+
     cells: pd.DataFrame  # indexed by line; a cell is NA if its row ended before it
     separator: str | None = None
+
+    @classmethod
+    def of(cls, rows: list[list[str]], separator: str | None = None) -> Self:
+        check_cells(len(rows) * max(map(len, rows), default=0))
+        cells = pd.DataFrame(rows, range(1, len(rows) + 1), dtype=TEXT)
+        cells = cells.apply(lambda values: values.str.strip(PADDING))
+        is_filled = cells.ne("").fillna(False).any(axis="columns")
+        return cls(cells[is_filled.to_numpy(dtype=bool)], separator)
 
 
 Contents: TypeAlias = dict[str, Sheet] | Sheet | pd.DataFrame
@@ -119,39 +129,15 @@ def _text(text: str) -> Sheet:
         text = re.sub(r"(?m)^[ \t]+|[ \t]+(?=\r?$)", "", text)
         text = re.sub(r'("[^"]*")|[ \t]+', lambda found: found[1] or "\t", text)
         delimiter = "\t"
-    names = [str(i) for i in range(1 + lines[len(lines) // 2].count(separator))]
     check_cells(text.count(delimiter))
-
-    ragged = {}
-
-    def keep(row: Any) -> str:
-        ragged[row.number] = next(csv.reader([row.text], delimiter=delimiter))
-        return "skip"
-
     try:
-        cells = pa.csv.read_csv(
-            pa.BufferReader(f"{text}\n".encode()),
-            pa.csv.ReadOptions(column_names=names, use_threads=False),  # so that rows have numbers
-            pa.csv.ParseOptions(
-                delimiter=delimiter,
-                newlines_in_values=True,
-                ignore_empty_lines=False,
-                invalid_row_handler=keep,
-            ),
-            pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
-        ).to_pandas(types_mapper=lambda _: TEXT)
-    except pa.ArrowInvalid:
+        rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter))
+    except csv.Error:  # a cell is too long
         raise InputError("The file has a quotation mark that is never closed. Remove it.") from None
-    cells.columns = pd.RangeIndex(len(names))
-    cells.index = pd.RangeIndex(1, len(cells) + len(ragged) + 1).difference(list(ragged))
-    check_cells(len(cells) * max(map(len, [names, *ragged.values()])))
-    if ragged:
-        padded = list(zip(*zip_longest(*ragged.values()), strict=True))
-        others = pd.DataFrame(padded, list(ragged))
-        cells = pd.concat([cells, others.astype(TEXT)]).sort_index().astype(TEXT)
+    sheet = Sheet.of(rows, separator)
     if '"' in text:
-        _refuse_open_quotes(cells, separator)
-    return Sheet(cells, separator)
+        _refuse_open_quotes(sheet.cells, separator)
+    return sheet
 
 
 def typed_rows(content: bytes, separator: str, first: int, types: list[Any]) -> pd.DataFrame | None:
@@ -223,8 +209,7 @@ def _workbook(content: bytes) -> dict[str, Sheet]:
     for name, sheet in found.items():
         check_cells((sheet.total_height + 1) * (sheet.total_width + 1))
         rows = sheet.to_python(skip_empty_area=False, preserve_errors=True)
-        cells = [list(map(_as_text, row)) for row in rows]
-        sheets[name] = Sheet(pd.DataFrame(cells, range(1, len(cells) + 1), dtype=TEXT))
+        sheets[name] = Sheet.of([list(map(_as_text, row)) for row in rows])
     return sheets
 
 

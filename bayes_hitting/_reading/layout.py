@@ -6,11 +6,10 @@ import pandas as pd
 
 from .._data import columns, dates, times
 from .._errors import InputError, counted, shown
-from .formats import TEXT, Sheet
+from .formats import PADDING, TEXT, Sheet
 from .numerals import NUMBER
 
 _HEADER_WITHIN = 50  # rows that are not empty
-_PADDING = " \t\r\n\0\x1a\u00a0\u200b\u3000\ufeff"
 _COMMENT = r"#(?:[^A-Z]|[A-Z][a-z]|$)|```"  # and not a spreadsheet's error, such as #REF!
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-+|[%$€£¥]|°\w|[mµk]?(?:[sgmlvw]|pa|hz)|bar|psi|rpm|\w{1,5}/\w{1,5}"
@@ -32,13 +31,6 @@ def _is_units(row: list[str]) -> bool:
     return 2 * len(units) > len(cells) and not any(map(_is_value, row))
 
 
-def tidied(sheet: Sheet) -> Sheet:
-    """Return the sheet with no padding around its cells, and no empty rows."""
-    cells = sheet.cells.apply(lambda values: values.str.strip(_PADDING))
-    is_filled = cells.ne("").fillna(False).any(axis="columns")
-    return sheet._replace(cells=cells[is_filled.to_numpy(dtype=bool)])
-
-
 def is_tidy(body: pd.DataFrame, content: bytes) -> bool:
     """Return whether a file's columns of text have no comment, padding or open quote."""
     texts = [values for _, values in body.items() if values.dtype == TEXT]
@@ -46,7 +38,7 @@ def is_tidy(body: pd.DataFrame, content: bytes) -> bool:
         return False
     if texts and b'"' in content and any(x.str.contains("\n", regex=False).any() for x in texts):
         return False
-    return all(values.str.strip(_PADDING).equals(values) for values in texts)
+    return all(values.str.strip(PADDING).equals(values) for values in texts)
 
 
 def holds_values(sheet: Sheet) -> bool:

@@ -102,7 +102,7 @@ def _table_of(found: formats.Contents, sheet: str | None, decimal: str | None) -
     elif sheet is not None:
         raise InputError("sheet= was given, but the file is not a workbook. Leave it out.")
     if isinstance(found, Sheet):
-        table = _with_missing_values(layout.table_in(layout.tidied(found)))
+        table = _with_missing_values(layout.table_in(found))
         return numerals.with_numbers(table, decimal, found.separator)
     if found.empty:
         raise InputError("The file has no rows. Export the table again.")
@@ -142,7 +142,7 @@ def _chosen_sheet(sheets: dict[str, Sheet], wanted: str | None) -> Sheet:
         return sheets[wanted]
     headers = {}
     for name, sheet in sheets.items():
-        top = layout.tidied(sheet._replace(cells=sheet.cells.head(500)))
+        top = Sheet(sheet.cells.head(500))
         if layout.holds_values(top) and (header := layout.header_of(top)):
             headers[name] = set(map(folded, header[1]))
     names = [x for x in headers if {"s", "r"} <= headers[x]] or list(headers) or list(sheets)[:1]
