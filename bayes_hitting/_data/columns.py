@@ -14,8 +14,6 @@ from .._laws.numerics import Array
 from .._laws.precision import restored_decimals
 from .tables import from_arrow_column
 
-# A key of `DataFrame.attrs`: how a file spelt the missing values of each column.
-MISSING_SPELLINGS = "missing_spellings"
 _POSITION = "position of the row"
 MISSING_MARKS = ["", ".", "#N/A", "#NV", "<NA>", "NaN", "Null"]
 MISSING_MARKS += [case(x) for x in ("na", "n/a", "nan", "null") for case in (str.lower, str.upper)]
@@ -154,10 +152,8 @@ def blank(values: pd.Series) -> Array:
 def require_filled(values: pd.Series, remedy: str = "Fill it in, or remove the row.") -> None:
     """Refuse a column that has a missing cell, or a cell that is not a single value."""
     if (missing := blank(values)).any():
-        if spelt := values.attrs.get(MISSING_SPELLINGS, {}).get(values.name):
-            remedy += f" The file's {' or '.join(map(shown, spelt))} was read as missing."
-            for word in list(filter(str.isalpha, spelt))[:1]:
-                remedy += f" To keep {word!r} as a label, respell it or use .fillna({word!r})."
+        if values.dtype.kind == "O":
+            remedy += " If a label such as NA was read as missing, respell it or use .fillna('NA')."
         raise refusal(values, missing, "is missing", remedy)
     if values.dtype == object:
         nested = [not pd.api.types.is_hashable(x) for x in values]

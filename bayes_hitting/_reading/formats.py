@@ -36,23 +36,13 @@ _NEVER_CALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<
 _MEANS_MISSING = re.compile(r"missing|unknown|refused|(don'?t|not) know.*|no answer|n/?a", re.I)
 
 
-def check_bytes(count: int) -> None:
-    _check(count, MOST_BYTES, f"{MOST_BYTES / 1e6:.0f} MB")
-
-
-def check_unpacked_bytes(count: int) -> None:
-    _check(count, MOST_UNPACKED_BYTES, f"{MOST_UNPACKED_BYTES / 1e6:.0f} MB when unpacked")
-
-
-def check_cells(count: int) -> None:
-    _check(count, MOST_CELLS, f"{MOST_CELLS:,} cells")
-
-
-def _check(count: int, most: int, limit: str) -> None:
-    if count > most:
+def check_size(*, stored: int = 0, unpacked: int = 0, cells: int = 0) -> None:
+    """Refuse a file with too many bytes, as it is stored or when unpacked, or too many cells."""
+    if stored > MOST_BYTES or unpacked > MOST_UNPACKED_BYTES or cells > MOST_CELLS:
         raise InputError(
-            f"The file is too large: the limit is {limit}. Keep only the columns that the model "
-            "needs, or load it with pandas and pass the DataFrame."
+            f"The file is too large: the limit is {MOST_BYTES / 1e6:.0f} MB on disk, "
+            f"{MOST_UNPACKED_BYTES / 1e6:.0f} MB unpacked, and {MOST_CELLS:,} cells. Keep only "
+            "the columns that the model needs, or load it with pandas and pass the DataFrame."
         )
 
 
@@ -64,7 +54,7 @@ class Sheet(NamedTuple):
 
     @classmethod
     def of(cls, rows: list[list[str]], separator: str | None = None) -> Self:
-        check_cells(len(rows) * max(map(len, rows), default=0))
+        check_size(cells=len(rows) * max(map(len, rows), default=0))
         cells = pd.DataFrame(rows, range(1, len(rows) + 1), dtype=TEXT)
         cells = cells.apply(lambda values: values.str.strip(PADDING))
         is_filled = cells.ne("").fillna(False).any(axis="columns")
@@ -101,7 +91,7 @@ def _read_or_refuse(reader: Callable[[bytes], Any], content: bytes, kind: str) -
 def _unpacked(content: bytes) -> bytes:
     with gzip.open(io.BytesIO(content)) as file:
         unpacked = file.read(MOST_UNPACKED_BYTES + 1)
-    check_unpacked_bytes(len(unpacked))
+    check_size(unpacked=len(unpacked))
     return unpacked
 
 
@@ -129,7 +119,7 @@ def _text(text: str) -> Sheet:
         text = re.sub(r"(?m)^[ \t]+|[ \t]+(?=\r?$)", "", text)
         text = re.sub(r'("[^"]*")|[ \t]+', lambda found: found[1] or "\t", text)
         delimiter = "\t"
-    check_cells(text.count(delimiter))
+    check_size(cells=text.count(delimiter))
     try:
         rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter))
     except csv.Error:  # a cell is too long
@@ -191,7 +181,7 @@ def _workbook(content: bytes) -> dict[str, Sheet]:
 
     if content.startswith(b"PK"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            check_unpacked_bytes(sum(part.file_size for part in archive.infolist()))
+            check_size(unpacked=sum(part.file_size for part in archive.infolist()))
             parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
             if any(map(_NEVER_CALCULATED.search, parts)):  # which would be read as empty cells
                 raise InputError(
@@ -203,11 +193,11 @@ def _workbook(content: bytes) -> dict[str, Sheet]:
         found = {x: book.get_sheet_by_name(x, load_merged_cells=False) for x in book.sheet_names}
     except CalamineError as error:
         if asked := re.search(r"(\d+) cells requested", str(error)):
-            check_cells(int(asked[1]))
+            check_size(cells=int(asked[1]))
         raise
     sheets = {}
     for name, sheet in found.items():
-        check_cells((sheet.total_height + 1) * (sheet.total_width + 1))
+        check_size(cells=(sheet.total_height + 1) * (sheet.total_width + 1))
         rows = sheet.to_python(skip_empty_area=False, preserve_errors=True)
         sheets[name] = Sheet.of([list(map(_as_text, row)) for row in rows])
     return sheets
@@ -234,14 +224,14 @@ def _parquet(content: bytes) -> pd.DataFrame:
     from pyarrow import parquet
 
     file = parquet.ParquetFile(pa.BufferReader(content))
-    check_cells(file.metadata.num_rows * file.metadata.num_columns)
+    check_size(cells=file.metadata.num_rows * file.metadata.num_columns)
     # A repeated value is stored once, so the size in memory shows only while reading.
     batches = []
     size = 0
     for batch in file.iter_batches(1024):
         batches.append(batch)
         size += batch.nbytes
-        check_unpacked_bytes(size)
+        check_size(unpacked=size)
     table = tables.from_arrow(pa.Table.from_batches(batches, file.schema_arrow))
     return table.drop(columns="__index_level_0__", errors="ignore")
 
@@ -257,7 +247,7 @@ def _stata(content: bytes) -> pd.DataFrame:
         sets = reader.value_labels()
         # Several columns may share one set of labels, and only this list says which.
         names = getattr(reader, "_lbllist", table.columns)
-    check_cells(table.size)
+    check_size(cells=table.size)
     return _labelled(table, {x: sets.get(name, {}) for x, name in zip(table, names, strict=True)})
 
 
@@ -271,8 +261,7 @@ def _spss(content: bytes) -> pd.DataFrame:
     row_bytes = sum(about.variable_storage_width.values())
     most = min(MOST_CELLS // len(about.column_names), MOST_UNPACKED_BYTES // row_bytes)
     table = read_sav(io.BytesIO(content), row_limit=most + 1)[0]
-    check_cells(table.size)
-    check_unpacked_bytes(len(table) * row_bytes)
+    check_size(unpacked=len(table) * row_bytes, cells=table.size)
     formats = about.original_variable_types
     if timed := [name for name in table if re.match("[DM]?TIME", str(formats.get(name)))]:
         # pyreadstat makes a time of day of each duration, which drops whole days.

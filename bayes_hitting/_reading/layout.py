@@ -82,7 +82,7 @@ def header_of(sheet: Sheet) -> tuple[int, list[str]] | None:
 
 
 def table_in(sheet: Sheet) -> pd.DataFrame:
-    """Return the cells under the header, as text."""
+    """Return the cells under the header, as text, with NA for those that mean missing."""
     if sheet.cells.empty:
         raise InputError("The file is empty. Export the table again.")
     if (header := header_of(sheet)) is None:
@@ -111,6 +111,7 @@ def table_in(sheet: Sheet) -> pd.DataFrame:
     body = body.reindex(columns=range(len(names))).astype(TEXT).fillna("")
     kept = [i for i, name in enumerate(names) if name or body[i].ne("").any()]
     table = body[kept].set_axis([names[i] or f"column_{i + 1}" for i in kept], axis="columns")
+    table = table.mask(table.isin(columns.MISSING_MARKS))
     return times.with_stated_units(table.rename_axis("line"), units)
 
 

@@ -8,13 +8,12 @@ from typing import BinaryIO
 
 import pandas as pd
 
-from .._data import columns, dates, times
+from .._data import dates, times
 from .._data.columns import folded
 from .._data.observed import refuse_summary_rows
 from .._errors import InputError, check_choice, shown, suggest
 from .._paths import PathLike, as_path
 from . import formats, layout, numerals
-from . import formats as limits
 from .formats import Sheet
 
 _OWN_NAMES = ("s", "r", "event")
@@ -71,7 +70,6 @@ def opened(path: PathLike) -> BinaryIO:
     file = as_path(path)
     if not file.exists() or file.is_dir():
         raise InputError(f"There is no file {str(path)!r}. Check the path.")
-    limits.check_bytes(file.stat().st_size)
     return file.open("rb")
 
 
@@ -85,8 +83,8 @@ def numbered_table(
     """Read a file into a table, indexed by line number if the format has lines."""
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    content = file.read(limits.MOST_BYTES + 1)
-    limits.check_bytes(len(content))
+    content = file.read(formats.MOST_BYTES + 1)
+    formats.check_size(stored=len(content))
     table = None
     if len(content) > _LONG_FROM and sheet is None and encoding is None and decimal is None:
         table = _continuing_its_head(content)
@@ -102,8 +100,7 @@ def _table_of(found: formats.Contents, sheet: str | None, decimal: str | None) -
     elif sheet is not None:
         raise InputError("sheet= was given, but the file is not a workbook. Leave it out.")
     if isinstance(found, Sheet):
-        table = _with_missing_values(layout.table_in(found))
-        return numerals.with_numbers(table, decimal, found.separator)
+        return numerals.with_numbers(layout.table_in(found), decimal, found.separator)
     if found.empty:
         raise InputError("The file has no rows. Export the table again.")
     return found.set_axis(pd.RangeIndex(1, len(found) + 1))
@@ -120,13 +117,13 @@ def _continuing_its_head(content: bytes) -> pd.DataFrame | None:
         return None
     if head.shape[1] != top.cells.shape[1]:
         return None
-    if len(content) > 2 * limits.MOST_CELLS:
-        limits.check_cells(content.count(b"\n") * head.shape[1])
+    if len(content) > 2 * formats.MOST_CELLS:
+        formats.check_size(cells=content.count(b"\n") * head.shape[1])
     types = numerals.plain_types(top.cells.loc[head.index], head)
     body = formats.typed_rows(content, top.separator, head.index[0], types)
     if body is None or not layout.is_tidy(body, content):
         return None
-    limits.check_cells(body.size)
+    formats.check_size(cells=body.size)
     body = body.set_axis(head.columns, axis="columns").rename_axis("line")
     body.attrs = head.attrs
     body = numerals.with_numbers(body, None, top.separator)
@@ -151,22 +148,6 @@ def _chosen_sheet(sheets: dict[str, Sheet], wanted: str | None) -> Sheet:
             f"Several sheets hold a table: {', '.join(map(shown, names))}. Choose one with sheet=."
         )
     return sheets[names[0]]
-
-
-def _with_missing_values(table: pd.DataFrame) -> pd.DataFrame:
-    """Blank the cells that mean missing, and keep their spellings for error messages."""
-    spellings = {}
-    for i, (name, values) in enumerate(table.items()):
-        if (
-            values.dtype == formats.TEXT
-            and (is_missing := values.isin(columns.MISSING_MARKS)).any()
-        ):
-            table.isetitem(i, values.mask(is_missing))
-            if spelt := [mark for mark in values[is_missing].unique() if mark]:
-                spellings[name] = spelt
-    if spellings:
-        table.attrs[columns.MISSING_SPELLINGS] = spellings
-    return table
 
 
 def _with_own_names(table: pd.DataFrame) -> pd.DataFrame:
