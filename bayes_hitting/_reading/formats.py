@@ -17,11 +17,9 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.csv
 from charset_normalizer import from_bytes
 
 from .._data import tables
-from .._data.columns import MISSING_MARKS
 from .._errors import InputError, shown
 
 MOST_BYTES = 100_000_000
@@ -128,24 +126,6 @@ def _text(text: str) -> Sheet:
     if '"' in text:
         _refuse_open_quotes(sheet.cells, separator)
     return sheet
-
-
-def typed_rows(content: bytes, separator: str, first: int, types: list[Any]) -> pd.DataFrame | None:
-    """Read UTF-8 rows from the line `first` on, or return None if any is not of these types."""
-    by_name = {str(i): kind for i, kind in enumerate(types)}
-    try:
-        rows = pa.csv.read_csv(
-            pa.BufferReader(content),
-            pa.csv.ReadOptions(skip_rows=first - 1, column_names=list(by_name)),
-            pa.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            pa.csv.ConvertOptions(
-                column_types=by_name, null_values=MISSING_MARKS, strings_can_be_null=True
-            ),
-        )
-    except pa.ArrowInvalid:
-        return None
-    table = rows.to_pandas(types_mapper={pa.large_string(): TEXT}.get)
-    return table.set_axis(range(first, first + len(table)))
 
 
 def _sample_of(text: str) -> list[str]:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from .._data import columns, dates, times
 from .._errors import InputError, counted, shown
-from .formats import PADDING, TEXT, Sheet
+from .formats import TEXT, Sheet
 from .numerals import NUMBER
 
 _HEADER_WITHIN = 50  # rows that are not empty
@@ -29,16 +29,6 @@ def _is_units(row: list[str]) -> bool:
     cells = [columns.folded(cell) for cell in row if cell]
     units = [cell for cell in cells if _UNIT.fullmatch(cell) or times.unit_named(cell)]
     return 2 * len(units) > len(cells) and not any(map(_is_value, row))
-
-
-def is_tidy(body: pd.DataFrame, content: bytes) -> bool:
-    """Return whether a file's columns of text have no comment, padding or open quote."""
-    texts = [values for _, values in body.items() if values.dtype == TEXT]
-    if texts and any(byte in content for byte in b"#`\xcc\xcd"):  # or accents that stand apart
-        return False
-    if texts and b'"' in content and any(x.str.contains("\n", regex=False).any() for x in texts):
-        return False
-    return all(values.str.strip(PADDING).equals(values) for values in texts)
 
 
 def holds_values(sheet: Sheet) -> bool:

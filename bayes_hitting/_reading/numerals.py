@@ -34,7 +34,7 @@ def with_numbers(table: pd.DataFrame, decimal: str | None, separator: str | None
     texts = {i: values for i, (_, values) in enumerate(table.items()) if values.dtype == TEXT}
     samples = {i: values.dropna().head(_SAMPLE) for i, values in texts.items()}
     numeric = [i for i, sample in samples.items() if _is_mostly_numbers(sample)]
-    in_file = {mark for i in numeric for mark in _marks_shown(samples[i])}
+    in_file = {mark for i in numeric for mark in marks_shown(samples[i])}
     for i, values in texts.items():
         if i in numeric:
             mark = decimal or _mark_of(values, samples[i], in_file, _USUAL_MARK.get(separator))
@@ -42,19 +42,6 @@ def with_numbers(table: pd.DataFrame, decimal: str | None, separator: str | None
         else:
             table.isetitem(i, _in_pandas(pa.array(values), values.index))
     return table
-
-
-def plain_types(cells: pd.DataFrame, table: pd.DataFrame) -> list[pa.DataType]:
-    """Return Arrow's type for each column: text, unless its `cells` have only one reading."""
-    types = []
-    for (_, texts), dtype in zip(cells.items(), table.dtypes, strict=True):
-        if dtype.kind in "if" and _marks_shown(texts) == {"."}:
-            types.append(pa.float64())
-        elif dtype.kind in "if" and not texts.str.contains("[.,]").any():
-            types.append(pa.int64())
-        else:
-            types.append(pa.large_string())
-    return types
 
 
 def _is_mostly_numbers(cells: pd.Series) -> bool:
@@ -66,7 +53,7 @@ def _censored(number: str) -> str:
     return rf"(?:(?:>=?|≥) *)?(?:{number})(?: *\+)?"
 
 
-def _marks_shown(cells: pd.Series) -> set[str]:
+def marks_shown(cells: pd.Series) -> set[str]:
     """Return the decimal marks that some cell proves, as 1.5 and 1,234.5 prove the point."""
     texts = cells.dropna().head(_SAMPLE).tolist()
     fits = {
@@ -77,7 +64,7 @@ def _marks_shown(cells: pd.Series) -> set[str]:
 
 def _mark_of(values: pd.Series, sample: pd.Series, in_file: set[str], usual: str | None) -> str:
     """Return the decimal mark for cells such as 1.250, or refuse if nothing shows it."""
-    if len(own := _marks_shown(sample)) == 1 and usual in (*own, None):
+    if len(own := marks_shown(sample)) == 1 and usual in (*own, None):
         return own.pop()
     marked = values[values.str.contains("[.,]", na=False)]
     if not (is_either := marked.str.fullmatch(_EITHER)).any():
@@ -85,7 +72,7 @@ def _mark_of(values: pd.Series, sample: pd.Series, in_file: set[str], usual: str
     first = marked[is_either].iloc[0]
     written = "." if "." in first else ","
     other = _OTHER_MARK[written]
-    if written in _marks_shown(marked[~is_either]):
+    if written in marks_shown(marked[~is_either]):
         return written
     has_hundreds = values.str.fullmatch(r"\d{3}").any()  # beside 850, 1.250 is likely to be 1250
     if in_file == {other} and usual != written:

@@ -1,9 +1,7 @@
 """Read a table from a file as people save it."""
 
-import io
 from collections import Counter
 from collections.abc import Collection
-from itertools import islice
 from typing import BinaryIO
 
 import pandas as pd
@@ -13,12 +11,11 @@ from .._data.columns import folded
 from .._data.observed import refuse_summary_rows
 from .._errors import InputError, check_choice, shown, suggest
 from .._paths import PathLike, as_path
-from . import formats, layout, numerals
+from . import formats, layout, long_files, numerals
 from .formats import Sheet
 
 _OWN_NAMES = ("s", "r", "event")
 _LONG_FROM = 100_000  # bytes
-_HEAD_LINES = 30
 
 
 def read_table(
@@ -87,7 +84,7 @@ def numbered_table(
     formats.check_size(stored=len(content))
     table = None
     if len(content) > _LONG_FROM and sheet is None and encoding is None and decimal is None:
-        table = _continuing_its_head(content)
+        table = long_files.continuing_its_head(content)
     if table is None:
         table = _table_of(formats.contents(content, encoding), sheet, decimal)
     refuse_summary_rows(table)
@@ -104,32 +101,6 @@ def _table_of(found: formats.Contents, sheet: str | None, decimal: str | None) -
     if found.empty:
         raise InputError("The file has no rows. Export the table again.")
     return found.set_axis(pd.RangeIndex(1, len(found) + 1))
-
-
-def _continuing_its_head(content: bytes) -> pd.DataFrame | None:
-    """Read a long text file straight into the types of its first rows, if it keeps to them."""
-    try:
-        top = formats.contents(b"".join(islice(io.BytesIO(content), _HEAD_LINES)), None)
-        if not isinstance(top, Sheet) or top.separator is None or top.separator == " ":
-            return None
-        head = _table_of(top, None, None)
-    except InputError:
-        return None
-    if head.shape[1] != top.cells.shape[1]:
-        return None
-    if len(content) > 2 * formats.MOST_CELLS:
-        formats.check_size(cells=content.count(b"\n") * head.shape[1])
-    types = numerals.plain_types(top.cells.loc[head.index], head)
-    body = formats.typed_rows(content, top.separator, head.index[0], types)
-    if body is None or not layout.is_tidy(body, content):
-        return None
-    formats.check_size(cells=body.size)
-    body = body.set_axis(head.columns, axis="columns").rename_axis("line")
-    body.attrs = head.attrs
-    body = numerals.with_numbers(body, None, top.separator)
-    if all(values.hasnans for _, values in body.items()):
-        return body.dropna(how="all")
-    return body
 
 
 def _chosen_sheet(sheets: dict[str, Sheet], wanted: str | None) -> Sheet:
