@@ -70,7 +70,10 @@ def model_free_effect(
     wanted = checked_horizon(spec, horizon)
     if not spec.design.estimators.can_compare(spec.rows):
         raise NoEstimate(_NOTHING_BEFORE)
-    effect = spec.design.estimators.effect(spec.rows, spec.adjustment, wanted, level, rng)
+    try:
+        effect = spec.design.estimators.effect(spec.rows, spec.adjustment, wanted, level, rng)
+    except NoTest as refusal:
+        raise NoEstimate(refusal.reason) from None
     effect.warnings.extend(_warnings_about_covariates(spec))
     return replace(effect, _level=level, _time_unit=spec.time_unit)
 

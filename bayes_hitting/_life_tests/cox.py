@@ -10,14 +10,13 @@ from .._laws.numerics import Array
 from .._nonparametric.adjustment import Adjustment
 from .._nonparametric.arms import Horizon
 from .._nonparametric.cox import Cox, Episodes, cox_test, hazard_ratios, name_of_hazard_ratio
-from .._nonparametric.mantel_byar import require_order_of_events
 from .._nonparametric.results import (
     BlindSpot,
     Estimators,
     ModelFreeEffect,
     ModelFreeTest,
     NoTest,
-    without_estimate,
+    require_times_of_events,
 )
 from .segments import Segments
 
@@ -50,8 +49,7 @@ class SegmentEstimators(Estimators):
                 "horizon= counts from the intervention, and segments have no single intervention. "
                 "Leave it out, or enter the data as scheduled pairs."
             )
-        with without_estimate():
-            test = _score_test(rows, self.segments, adjustment)
+        test = _score_test(rows, self.segments, adjustment)
         names = [name_of_hazard_ratio(name) for name in adjustment.names]
         table, pvalues = hazard_ratios(_cox_of(rows, self.segments, adjustment), names, level)
         return ModelFreeEffect(table, "Cox's model", None, test.warnings, pvalues)
@@ -61,7 +59,7 @@ def _score_test(rows: Rows, segments: Segments, adjustment: Adjustment) -> Model
     """Return Cox's score test of the terms in `adjustment.tested`, or of all if it is empty."""
     if not adjustment.names:
         raise NoTest("give from_segments a formula, as drift=.")
-    require_order_of_events(rows)
+    require_times_of_events(rows)
     adjustment = replace(adjustment, tested=adjustment.tested or adjustment.names)
     cox = _cox_of(rows, segments, adjustment)
     method = adjustment.describe("score test of Cox's model")

@@ -24,14 +24,6 @@ class Adjustment:
     def has_groups(self) -> bool:
         return bool(self.strata.any())
 
-    def kinds(self) -> tuple[Array, Self]:
-        """Return the number of each row's covariate pattern, and a row for each pattern.
-
-        The numbers do not depend on the order of the rows.
-        """
-        first, kinds = distinct([self.strata, *self.matrix.T])
-        return kinds, self[first]
-
     def describe(self, method: str) -> str:
         others = [name for name in self.names if name not in self.tested]
         if len(others) > 3:

@@ -18,17 +18,13 @@ from .._warnings import Kind, WarningRecord
 from .kaplan_meier import KaplanMeier
 
 _STILL_FOLLOWED = 0.1  # the proportion of the units still followed at the default horizon
-SHORT_HORIZON_FRACTION = (
-    0.5  # a horizon below this fraction of the default leaves out much of the follow-up
-)
+# A horizon below this fraction of the default leaves out much of the follow-up.
+SHORT_HORIZON_FRACTION = 0.5
 _ROUNDING = 1e-6  # the relative error of the times
 _TRACE = 1e-12  # keeps a resample defined in which no group has both arms
 _MOST_RESAMPLES = 500
 _FEWEST_RESAMPLES = 100
-_RESAMPLED_ROWS = (
-    3_000_000  # rows over all the resamples, which sets their number between those two
-)
-
+_RESAMPLED_ROWS = 3_000_000  # over all the resamples, which sets their number between those two
 
 # Turns the counts of a sample into the weights of its rows.
 Weighting = Callable[[Array], Array]

@@ -119,11 +119,6 @@ class CoxFit(NamedTuple):
     is_infinite: Array  # the likelihood is monotone in it
 
 
-class ScoreTest(NamedTuple):
-    statistic: float
-    df: int  # 0 if the risk sets say nothing of what is tested
-
-
 def centres_and_spreads(matrix: Array, counts: Array) -> tuple[Array, Array]:
     """Return each column's median, and the median of its nonzero absolute deviations.
 
@@ -164,8 +159,11 @@ class Cox:
         covariance /= np.outer(self._spreads, self._spreads)
         return CoxFit(point / self._spreads, covariance, is_unknown, is_infinite & ~is_unknown)
 
-    def score_test(self, is_tested: Array) -> ScoreTest:
-        """Test that some coefficients are 0, with the others fitted under that null."""
+    def score_test(self, is_tested: Array) -> tuple[float, int]:
+        """Test that some coefficients are 0, with the others fitted under that null.
+
+        Returns the statistic and its degrees of freedom: 0 if the risk sets say nothing of them.
+        """
         others = self._identifiable_axes(~is_tested)
         _, found = self._maximize(others)
         tested = np.eye(len(is_tested))[:, is_tested]
@@ -176,7 +174,7 @@ class Cox:
         variances, axes = np.linalg.eigh(left.T @ found.information @ left)
         is_informed = variances > 100 * self._least_information
         scores = (found.score @ left @ axes)[is_informed]
-        return ScoreTest(float(np.sum(scores**2 / variances[is_informed])), len(scores))
+        return float(np.sum(scores**2 / variances[is_informed])), len(scores)
 
     def score_statistic(self, coefficient: float) -> float:
         """Return the signed score statistic at a value of the only coefficient."""

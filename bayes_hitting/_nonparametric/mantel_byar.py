@@ -24,7 +24,7 @@ from .cox import (
     name_of_hazard_ratio,
     unadjusted_hazard_ratio,
 )
-from .results import ModelFreeTest, NoTest, monte_carlo_pvalue
+from .results import ModelFreeTest, NoTest, monte_carlo_pvalue, require_times_of_events
 
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fill the unit interval evenly
 _MOST_SPREAD_UNITS = 1_000_000  # beyond that, the units of a row stay together
@@ -34,29 +34,6 @@ _MOST_DRAWS = 20_000_000  # replicates times event times
 _MANY_INSTANT_EVENTS = 3  # fewer give only a note
 _LARGE_PROPORTION = 0.2  # of the treated units' events
 _INTERVENTION = "the intervention"  # as a coefficient's name
-
-
-class TimeRanks(NamedTuple):
-    """The ranks of each row's intervention and end among all the times. Ties get equal ranks.
-
-    An intervention counts from just after its time, and so after any event at that time.
-    """
-
-    intervention: Array
-    end: Array
-
-
-def require_order_of_events(rows: Rows) -> None:
-    if rows.is_interval.any():
-        raise NoTest(
-            "it needs the order of the events, and some are known only to lie in an interval."
-        )
-
-
-def time_ranks_of(rows: Rows) -> TimeRanks:
-    """Rank the times of the interventions and of the ends of follow-up."""
-    ranks = np.unique(rows.precision.tied(np.array([rows.s, rows.total])), return_inverse=True)[1]
-    return TimeRanks(*ranks)
 
 
 def with_time_for_first_events(rows: Rows) -> Rows:
@@ -79,7 +56,7 @@ def treated_from_next_point(rows: Rows, grid_of_ends: Grid) -> Rows:
 
 
 def without_instant_ends(rows: Rows) -> Rows:
-    """Count a unit as untreated if its follow-up ended at its intervention, as `TimeRanks` does."""
+    """Count a unit as untreated if its follow-up ended at its intervention, as the test does."""
     if grid_of_r_alone(rows) is not None:  # then r = 0 is only a short time
         return rows
     is_treated = rows.treated & ~rows.precision.is_same(rows.total, rows.s)
@@ -107,20 +84,19 @@ def grid_of_r_alone(rows: Rows) -> Grid | None:
     return grid
 
 
-def spread_over_steps(rows: Rows, grid: Grid, kinds: Array) -> tuple[Rows, Array]:
+def spread_over_steps(rows: Rows, grid: Grid, adjustment: Adjustment) -> Rows:
     """Spread the events that were rounded to each point of the grid evenly over its step.
 
     Otherwise the untreated would have their events in heaps, and the treated one by one.
     """
-    rows, kinds = _unit_by_unit(rows, kinds)
     last = np.where(rows.treated, rows.r, rows.s)
     moves = rows.event_observed & rows.treated
     event_before = rows.event_observed & ~rows.treated
     if event_before.any() and grid.holds(last[event_before]):
         moves = rows.event_observed
-    offsets = _ranks(rows, grid, kinds) * _GOLDEN % 1 - 0.5
+    offsets = _ranks(rows, grid, adjustment) * _GOLDEN % 1 - 0.5
     spread = rows.with_last_time(np.abs(last + moves * offsets * grid.step))
-    return replace(spread, weight=rows.weight), kinds
+    return replace(spread, weight=rows.weight)
 
 
 def grid_of_bin_centres(rows: Rows) -> Grid | None:
@@ -131,29 +107,29 @@ def grid_of_bin_centres(rows: Rows) -> Grid | None:
     return grid if grid.holds(rows.s[rows.treated], rows.counts[rows.treated]) else None
 
 
-def spread_over_bins(rows: Rows, grid: Grid, kinds: Array) -> tuple[Rows, Array]:
+def spread_over_bins(rows: Rows, grid: Grid, adjustment: Adjustment) -> Rows:
     """Spread each s and r evenly over its bin.
 
     Otherwise the treated would have their events half a step from those of the untreated.
     """
-    rows, kinds = _unit_by_unit(rows, kinds)
-    by_s, by_r = (0.5 + np.outer(EVEN_STRIDES, _ranks(rows, grid, kinds))) % 1 - 0.5
+    by_s, by_r = (0.5 + np.outer(EVEN_STRIDES, _ranks(rows, grid, adjustment))) % 1 - 0.5
     s = np.abs(rows.s + by_s * grid.step)
     r = np.where(rows.treated, np.abs(rows.r + by_r * grid.step), 0.0)
-    return replace(rows, s=s, r=r, resolution=0.0), kinds
+    return replace(rows, s=s, r=r, resolution=0.0)
 
 
-def _unit_by_unit(rows: Rows, kinds: Array) -> tuple[Rows, Array]:
+def _unit_by_unit(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment]:
     if rows.weight is None or rows.units > _MOST_SPREAD_UNITS:
-        return rows, kinds
+        return rows, adjustment
     members = np.repeat(np.arange(rows.n), rows.weight)
-    return replace(rows[members], weight=None), kinds[members]
+    return replace(rows[members], weight=None), adjustment[members]
 
 
-def _ranks(rows: Rows, grid: Grid, kinds: Array) -> Array:
+def _ranks(rows: Rows, grid: Grid, adjustment: Adjustment) -> Array:
     """Rank the rows in an order that does not depend on how they were listed."""
     last = np.where(rows.treated, rows.r, rows.s)
-    keys = [kinds, rows.precision.tied(rows.s), grid.nearest(last), rows.outcome]
+    covariates = [*adjustment.matrix.T[::-1], adjustment.strata]
+    keys = [*covariates, rows.precision.tied(rows.s), grid.nearest(last), rows.outcome]
     return np.argsort(np.lexsort(keys))
 
 
@@ -196,25 +172,25 @@ def _tables_of(episodes: Episodes, is_treated: Array) -> _Tables:
 
 def off_their_grids(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment]:
     """Return rows in which rounding favours neither the treated nor the untreated."""
-    require_order_of_events(rows)
+    require_times_of_events(rows)
     is_rounded = rows.resolution > 0
-    kinds, by_kind = adjustment.kinds()
     if (of_bins := grid_of_bin_centres(rows)) is not None:
-        rows, kinds = spread_over_bins(rows, of_bins, kinds)
+        rows, adjustment = _unit_by_unit(rows, adjustment)
+        rows = spread_over_bins(rows, of_bins, adjustment)
     if (of_r := grid_of_r_alone(rows)) is not None:
-        rows, kinds = spread_over_steps(rows, of_r, kinds)
+        rows, adjustment = _unit_by_unit(rows, adjustment)
+        rows = spread_over_steps(rows, of_r, adjustment)
     of_ends = grid_of_ends_alone(rows) if is_rounded else None
     rows = with_time_for_first_events(rows)
     if of_ends is not None:
         rows = treated_from_next_point(rows, of_ends)
-    return rows, by_kind[kinds]
+    return rows, adjustment
 
 
 def hazard_ratios_of_pairs(
     rows: Rows, adjustment: Adjustment, level: float
 ) -> tuple[pd.DataFrame, pd.Series]:
     """Return the hazard ratios of intervention and covariates, and their proportionality tests."""
-    rows, adjustment = off_their_grids(rows, adjustment)
     names = [HAZARD_RATIO, *map(name_of_hazard_ratio, adjustment.names)]
     cox = Cox(*_episodes_of(rows, adjustment))
     table, pvalues = hazard_ratios(cox, names, level)
@@ -226,8 +202,10 @@ def hazard_ratios_of_pairs(
 def mantel_byar(
     rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
 ) -> ModelFreeTest:
-    """Run the Mantel-Byar test or, with covariates, the score test of Cox's model."""
-    rows, adjustment = off_their_grids(rows, adjustment)
+    """Run the Mantel-Byar test or, with covariates, the score test of Cox's model.
+
+    Here and for the hazard ratios, the rows must be `off_their_grids`.
+    """
     test = _test(rows, adjustment, replicates, rng)
     test.warnings.extend(_warnings_about_instant_events(rows))
     return test
@@ -273,14 +251,16 @@ def _test(
 def _episodes_of(rows: Rows, adjustment: Adjustment) -> tuple[Episodes, Array]:
     """Return each row's untreated episode and any treated one, and the covariates of each.
 
-    The first covariate is 1 after the intervention.
+    The first covariate is 1 after the intervention. That counts from just after its time, and so
+    after any event at that time.
     """
-    ranks = time_ranks_of(rows)
-    is_treated = rows.treated & (ranks.intervention < ranks.end)
+    times = rows.precision.tied(np.array([rows.s, rows.total]))
+    intervention, end = np.unique(times, return_inverse=True)[1]  # as ranks
+    is_treated = rows.treated & (intervention < end)
     members = np.append(np.arange(rows.n), np.flatnonzero(is_treated))
     episodes = Episodes(
-        start=np.append(np.full(rows.n, -1), ranks.intervention[is_treated]),
-        stop=np.append(np.where(is_treated, ranks.intervention, ranks.end), ranks.end[is_treated]),
+        start=np.append(np.full(rows.n, -1), intervention[is_treated]),
+        stop=np.append(np.where(is_treated, intervention, end), end[is_treated]),
         has_event=np.append(rows.event_observed & ~is_treated, rows.event_observed[is_treated]),
         counts=rows.counts[members],
         stratum=adjustment.strata[members],

@@ -1,8 +1,6 @@
 """The model-free methods' results, and the interface by which a design supplies them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from enum import Flag, auto
 
@@ -60,13 +58,11 @@ class NoEstimate(InputError):
         return f"There is no model-free estimate of the effect: {self.args[0]}"
 
 
-@contextmanager
-def without_estimate() -> Iterator[None]:
-    """Turn a `NoTest` into a `NoEstimate` with the same reason."""
-    try:
-        yield
-    except NoTest as refusal:
-        raise NoEstimate(refusal.reason) from None
+def require_times_of_events(rows: Rows) -> None:
+    if rows.is_interval.any():
+        raise NoTest(
+            "it needs the times of the events, and some are known only to lie in an interval."
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -207,7 +203,7 @@ class Estimators(ABC):
         level: float,
         rng: np.random.Generator,
     ) -> ModelFreeEffect:
-        """Estimate the effect, or raise an `InputError` that says why there is no estimate."""
+        """Estimate the effect, or raise a `NoEstimate` or a `NoTest` that says why it cannot."""
 
     def can_compare(self, rows: Rows) -> bool:
         """Return whether anything was observed before the intervention."""
@@ -250,10 +246,7 @@ class NoEstimators(Estimators):
 
 def merged(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment]:
     """Merge identical rows into counts, so that their order and repetition affect no resample."""
-    if rows.is_interval.any():
-        raise NoEstimate(
-            "it needs the times of the events, and some are known only to lie in an interval."
-        )
+    require_times_of_events(rows)
     times = [rows.precision.tied(rows.s), rows.precision.tied(rows.r)]
     first, kinds = distinct([*times, rows.outcome, adjustment.strata, *adjustment.matrix.T])
     counts = np.bincount(kinds, rows.counts).astype(np.int64)

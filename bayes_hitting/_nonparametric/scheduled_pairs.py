@@ -36,7 +36,6 @@ from .results import (
     ModelFreeEffect,
     ModelFreeTest,
     merged,
-    without_estimate,
 )
 
 _FEWEST_EVENTS = 10
@@ -69,7 +68,7 @@ class ScheduledEstimators(Estimators):
     def test(
         self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
     ) -> ModelFreeTest:
-        return mantel_byar(rows, adjustment, replicates, rng)
+        return mantel_byar(*off_their_grids(rows, adjustment), replicates, rng)
 
     def effect(
         self,
@@ -80,11 +79,11 @@ class ScheduledEstimators(Estimators):
         rng: np.random.Generator,
     ) -> ModelFreeEffect:
         rows, adjustment = merged(rows, adjustment)
-        with without_estimate():
-            test = mantel_byar(rows, adjustment, FEWEST_REPLICATES, rng)
-        ratios, pvalues = hazard_ratios_of_pairs(rows, adjustment, level)
+        moved = off_their_grids(rows, adjustment)
+        test = mantel_byar(*moved, FEWEST_REPLICATES, rng)
+        ratios, pvalues = hazard_ratios_of_pairs(*moved, level)
         if rows.resolution:
-            rows, adjustment = merged(*off_their_grids(rows, adjustment))
+            rows, adjustment = merged(*moved)
         means = _restricted_means(without_instant_ends(rows), adjustment, horizon, level, rng)
         return replace(
             means,
@@ -98,7 +97,6 @@ def _restricted_means(
     rows: Rows, adjustment: Adjustment, horizon: Horizon, level: float, rng: np.random.Generator
 ) -> ModelFreeEffect:
     """Return the restricted means, or NaN and a warning, so that the hazard ratios still stand."""
-    warnings: list[WarningRecord] = []
     method = adjustment.describe("Kaplan-Meier curves, resampled") + ", and Cox's model"
     note = _note_on_untreated(rows, adjustment)
     weighted: Weighting = unweighted
@@ -122,7 +120,7 @@ def _restricted_means(
         table = table_of_mean_times(arms, horizon.within(follow_up, reason), level, rng)
     except UnusableHorizon as refusal:
         return ModelFreeEffect(table, method, None, [refusal.warning], _arms=arms)
-    warnings += untreated.warnings
+    warnings = list(untreated.warnings)
     for name, side in (("treated", rows.treated), ("untreated", ~rows.treated)):
         if rows.counts @ (side & rows.event_observed) < _FEWEST_EVENTS:
             warnings.append(
@@ -162,12 +160,6 @@ def _groups_are_too_small(rows: Rows, adjustment: Adjustment, horizon: Horizon) 
 # further time u with probability K(s + u) / K(s).
 
 
-def _episodes(rows: Rows, strata: Array, ranks: Array) -> Episodes:
-    return Episodes(
-        np.full(rows.n, -1), ranks, rows.event_observed & ~rows.treated, rows.counts, strata
-    )
-
-
 def follow_up_of_untreated(rows: Rows, strata: Array) -> float:
     """Return the longest horizon at which nearly all the treated have untreated controls."""
     times = rows.precision.tied(rows.s)
@@ -193,17 +185,18 @@ class Untreated:
         self._rows = rows
         self._strata = adjustment.strata
         self._treated = rows.treated
-        strata = adjustment.strata
         both = np.append(rows.s, rows.s[rows.treated] + horizon)
         since_entry, ranks = np.unique(rows.precision.tied(both), return_inverse=True)
-        episodes = _episodes(rows, strata, ranks[: rows.n])
+        has_event = rows.event_observed & ~rows.treated
+        start = np.full(rows.n, -1)
+        episodes = Episodes(start, ranks[: rows.n], has_event, rows.counts, adjustment.strata)
         self._sets = RiskSets(episodes)
         self._since_entry = since_entry
         self._lay_out_steps(since_entry, episodes, ranks[rows.n :])
         self._matrix = adjustment.matrix - centres_and_spreads(adjustment.matrix, rows.counts)[0]
         self._fit: CoxFit | None = None
         self.warnings = []
-        if adjustment.names and episodes.has_event.any():
+        if adjustment.names and has_event.any():
             self._fit = Cox(episodes, self._matrix).fit()
             if (self._fit.is_unknown | self._fit.is_infinite).any():
                 self.warnings.append(_INCOMPLETE_ADJUSTMENT)
@@ -213,7 +206,7 @@ class Untreated:
         members = rows.s > 0
         is_lost = ~rows.event_observed & ~rows.treated
         self.follow_up = FollowUp(
-            members, rows.s[members] - median_s, episodes.has_event[members], is_lost[members]
+            members, rows.s[members] - median_s, has_event[members], is_lost[members]
         )
 
     def _lay_out_steps(

@@ -81,15 +81,15 @@ class _Splits:
 
     lowest: Array
     highest: Array
-    places: Array | None = None
-    step: float = 0.0
+    places: Array
+    step: float  # 0 without a grid
 
     @classmethod
     def of(cls, rows: Rows) -> Self:
         of_s, of_r = _grids(rows)
         grids = [grid for grid in (of_s, of_r) if grid is not None]
         if not grids:
-            return cls(np.zeros(rows.n), rows.total)._within_follow_up(rows)
+            return cls(np.zeros(rows.n), rows.total, np.ones(rows.n), 0.0)._within_follow_up(rows)
         coarser = max(grids, key=lambda grid: grid.step)
         down = coarser.whole_steps(rows.r - _first_whole_cell(of_r))
         up = coarser.whole_steps(rows.s - _first_whole_cell(of_s))
@@ -121,16 +121,11 @@ class _Splits:
         return self.highest > self.lowest
 
     def only(self, chosen: Array) -> Self:
-        places = None
-        if self.places is not None:
-            places = self.places[chosen]
-        return replace(
-            self, lowest=self.lowest[chosen], highest=self.highest[chosen], places=places
-        )
+        return type(self)(self.lowest[chosen], self.highest[chosen], self.places[chosen], self.step)
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         fractions = rng.random(shape)
-        if self.places is not None:
+        if self.step:
             fractions = np.floor(fractions * self.places) / np.maximum(self.places - 1, 1)
         return self.lowest + fractions * (self.highest - self.lowest)
 
@@ -139,9 +134,9 @@ def _grids(rows: Rows) -> tuple[Grid | None, Grid | None]:
     """Return the grids of s and of r. A shared grid is easier to detect in both together."""
     both = np.append(rows.s[rows.event_observed], rows.r[rows.event_observed])
     shared = rows.precision.grid_of(both, resolution=rows.resolution)
-    return rows.grid_of(rows.s, rows.event_observed) or shared, rows.grid_of(
-        rows.r, rows.event_observed
-    ) or shared
+    of_s = rows.grid_of(rows.s, rows.event_observed)
+    of_r = rows.grid_of(rows.r, rows.event_observed)
+    return of_s or shared, of_r or shared
 
 
 def _first_whole_cell(grid: Grid | None) -> float:
