@@ -25,6 +25,7 @@ _ZONE = r"(?i):\d\d(?:\.\d+)?(?: ?[ap]m)? ?(?:z|utc|gmt|[-+]\d[\d:]*)$"
 _NAMED_ZONE = r"(?i):\d\d(?:\.\d+)?(?: ?[ap]m)? ?(?![ap]m|z$|utc$|gmt$)[a-z]"
 _YEARS = (1700, 2200)  # a date beyond these is a typo, or a code such as 9999-12-31
 _SECONDS = {"ms": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
+_SECONDS |= {"weeks": 7 * 86400, "months": 30.4375 * 86400, "years": 365.25 * 86400}
 
 
 def looks_like_date(cell: Any) -> bool:
@@ -115,9 +116,6 @@ def with_dates(table: pd.DataFrame) -> pd.DataFrame:
         with suppress(InputError):
             table.isetitem(i, parsed(values, dayfirst).dt.as_unit("us"))
     return table
-
-
-_SECONDS |= {"weeks": 7 * 86400, "months": 30.4375 * 86400, "years": 365.25 * 86400}
 
 
 def moments_of(table: pd.DataFrame, role: str, source: Any) -> pd.Series:

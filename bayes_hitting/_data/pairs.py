@@ -30,8 +30,6 @@ class Sampling(Protocol):
     @property
     def includes_untreated(self) -> bool: ...
     @property
-    def takes_s_as_given(self) -> bool: ...
-    @property
     def at_random_moment(self) -> bool: ...
 
 
@@ -170,7 +168,7 @@ def observed_pairs(
     covariates = covariates_in(table)
     rows, warnings = validated_rows(table, names, design, covariates)
     outcomes = [names.r, names.event or "event", names.r_max]
-    if not design.takes_s_as_given:
+    if design.at_random_moment or design.includes_untreated:  # otherwise s is taken as given
         outcomes.append(names.s)
     refuse_outcomes(covariates, outcomes)
     if not design.at_random_moment:  # otherwise one unit may well give many intervals

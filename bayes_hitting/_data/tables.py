@@ -64,11 +64,9 @@ def from_arrow_column(column: Any) -> pd.Series:
 
     if pa.types.is_dictionary(column.type):
         # pandas takes neither the unsigned codes nor the string views that polars writes.
-        text = pa.types.is_string_view(column.type.value_type)
-        if text:
+        levels = column.type.value_type
+        if pa.types.is_string_view(levels):
             levels = pa.large_string()
-        else:
-            levels = column.type.value_type
         column = column.cast(pa.dictionary(pa.int32(), levels, column.type.ordered))
     return column.to_pandas(date_as_object=False)
 

@@ -126,10 +126,9 @@ def is_clock_column(values: pd.Series) -> bool:
 
     A timedelta column does not count, since the user must choose its unit.
     """
-    if values.dtype.kind == "O":
-        first = values.dropna().head(20)
-    else:
-        first = []
+    if values.dtype.kind != "O":
+        return False
+    first = values.dropna().head(20)
     return any(isinstance(x, str | datetime.time) and is_clock(str(x)) for x in first)
 
 

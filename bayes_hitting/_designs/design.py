@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -19,7 +19,7 @@ from .._nonparametric.scheduled_pairs import ScheduledEstimators
 from .._nonparametric.stationary_pairs import StationaryEstimators
 from .._warnings import Kind, WarningRecord
 from .residuals import ResidualScheme, ScheduledResiduals, StationaryResiduals
-from .simulators import ConditionalSimulator, PlanSimulator, Simulator, StationarySimulator
+from .simulators import PlanSimulator, Simulator, StationarySimulator
 from .wording import ScheduledWording, StationaryWording, Wording
 
 _PLANNED = 0.001  # the p-value below which s is not from a stationary process
@@ -29,17 +29,6 @@ _TERM_OF = {
     Outcome.EVENT_BEFORE: Term.EVENT_BEFORE,
     Outcome.CENSORED_BEFORE: Term.SURVIVAL_BEFORE,
 }
-
-
-@cache
-def _powers(normaliser: Term | None) -> Array:
-    table = np.zeros((len(Term), len(Outcome)), dtype=np.int8)
-    for outcome in Outcome:
-        table[_TERM_OF[outcome], outcome] = 1
-    if normaliser is not None:
-        table[normaliser] -= 1
-    table.flags.writeable = False
-    return table
 
 
 def _no_doubts(rows: Rows) -> list[WarningRecord]:
@@ -54,7 +43,6 @@ class Design:
     normaliser: Term | None  # what each row's term is divided by
 
     at_random_moment: bool = False  # so that S has a law of its own
-    takes_s_as_given: bool = False  # so that s may be a covariate
     includes_untreated: bool = False  # the units that had no intervention are in the data
     has_independent_rows: bool = True  # so that a random part of them is a smaller study
 
@@ -65,13 +53,19 @@ class Design:
     # The warnings if the times of the interventions do not suit the design.
     doubts: Callable[[Rows], list[WarningRecord]] = _no_doubts
 
-    @property
+    @cached_property
     def powers(self) -> Array:
         """The table in which a row's likelihood is the product of `term ** powers[term, outcome]`.
 
         The compiled kernel, the PyTensor graph and `log_rows` all read this table.
         """
-        return _powers(self.normaliser)
+        table = np.zeros((len(Term), len(Outcome)), dtype=np.int8)
+        for outcome, term in _TERM_OF.items():
+            table[term, outcome] = 1
+        if self.normaliser is not None:
+            table[self.normaliser] -= 1
+        table.flags.writeable = False
+        return table
 
     def warnings(self, rows: Rows, has_baseline: bool) -> list[WarningRecord]:
         return self.doubts(rows.typical) if has_baseline else [self.wording.nothing_before]
@@ -173,8 +167,7 @@ SCHEDULED = Design(
 CONDITIONAL = Design(
     name="conditional",
     normaliser=Term.SURVIVAL_BEFORE,
-    takes_s_as_given=True,
-    simulator=ConditionalSimulator(),
+    simulator=Simulator(),
     estimators=NoEstimators(),
     residuals=ResidualScheme(),
     wording=Wording(),

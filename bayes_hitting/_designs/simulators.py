@@ -1,6 +1,5 @@
 """Simulate studies like an observed one: its plan of interventions, censoring and rounding."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -53,12 +52,12 @@ class Imputation:
         return found
 
 
-class Simulator(ABC):
-    """A design's simulator. The defaults suit pairs that are censored on r."""
+class Simulator:
+    """A design's simulator. By default S is taken as given, and pairs are censored on r."""
 
-    @abstractmethod
     def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
         """Draw one uncensored pair for each planned time of intervention."""
+        return law.rvs_conditional(s, rng)
 
     def planned_times(self, rows: Rows, studies: Imputation) -> Array:
         """Return the planned times of intervention in each simulated study."""
@@ -94,11 +93,6 @@ class StationarySimulator(Simulator):
 
     def randomized(self, rows: Rows, count: int, rng: np.random.Generator) -> Rows:
         return randomization.randomized(rows, count, rng)
-
-
-class ConditionalSimulator(Simulator):
-    def draw(self, law: Law, s: Array, rng: np.random.Generator) -> Array:
-        return law.rvs_conditional(s, rng)
 
 
 class ScheduledSimulator(Simulator):
