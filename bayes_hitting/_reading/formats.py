@@ -13,16 +13,13 @@ import warnings
 import zipfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from itertools import zip_longest
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.csv
 from charset_normalizer import from_bytes
 
 from .._data import tables
-from .._data.columns import MISSING_MARKS
 from .._errors import InputError, shown
 
 MOST_BYTES = 100_000_000
@@ -31,34 +28,35 @@ MOST_CELLS = 30_000_000
 TEXT = pd.StringDtype("pyarrow")
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _SEPARATORS = "\t;,| "  # in order of preference: a comma may also be a decimal mark
+PADDING = " \t\r\n\0\x1a\u00a0\u200b\u3000\ufeff"
 _SAMPLE_LINES = 200
 _NEVER_CALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 _MEANS_MISSING = re.compile(r"missing|unknown|refused|(don'?t|not) know.*|no answer|n/?a", re.I)
 
 
-def check_bytes(count: int) -> None:
-    _check(count, MOST_BYTES, f"{MOST_BYTES / 1e6:.0f} MB")
-
-
-def check_unpacked_bytes(count: int) -> None:
-    _check(count, MOST_UNPACKED_BYTES, f"{MOST_UNPACKED_BYTES / 1e6:.0f} MB when unpacked")
-
-
-def check_cells(count: int) -> None:
-    _check(count, MOST_CELLS, f"{MOST_CELLS:,} cells")
-
-
-def _check(count: int, most: int, limit: str) -> None:
-    if count > most:
+def check_size(*, stored: int = 0, unpacked: int = 0, cells: int = 0) -> None:
+    """Refuse a file with too many bytes, as it is stored or when unpacked, or too many cells."""
+    if stored > MOST_BYTES or unpacked > MOST_UNPACKED_BYTES or cells > MOST_CELLS:
         raise InputError(
-            f"The file is too large: the limit is {limit}. Keep only the columns that the model "
-            "needs, or load it with pandas and pass the DataFrame."
+            f"The file is too large: the limit is {MOST_BYTES / 1e6:.0f} MB on disk, "
+            f"{MOST_UNPACKED_BYTES / 1e6:.0f} MB unpacked, and {MOST_CELLS:,} cells. Keep only "
+            "the columns that the model needs, or load it with pandas and pass the DataFrame."
         )
 
 
 class Sheet(NamedTuple):
+    """The rows that are not empty, as text with no padding."""
+
     cells: pd.DataFrame  # indexed by line; a cell is NA if its row ended before it
     separator: str | None = None
+
+    @classmethod
+    def of(cls, rows: list[list[str]], separator: str | None = None) -> Self:
+        check_size(cells=len(rows) * max(map(len, rows), default=0))
+        cells = pd.DataFrame(rows, range(1, len(rows) + 1), dtype=TEXT)
+        cells = cells.apply(lambda values: values.str.strip(PADDING))
+        is_filled = cells.ne("").fillna(False).any(axis="columns")
+        return cls(cells[is_filled.to_numpy(dtype=bool)], separator)
 
 
 Contents: TypeAlias = dict[str, Sheet] | Sheet | pd.DataFrame
@@ -91,7 +89,7 @@ def _read_or_refuse(reader: Callable[[bytes], Any], content: bytes, kind: str) -
 def _unpacked(content: bytes) -> bytes:
     with gzip.open(io.BytesIO(content)) as file:
         unpacked = file.read(MOST_UNPACKED_BYTES + 1)
-    check_unpacked_bytes(len(unpacked))
+    check_size(unpacked=len(unpacked))
     return unpacked
 
 
@@ -119,57 +117,15 @@ def _text(text: str) -> Sheet:
         text = re.sub(r"(?m)^[ \t]+|[ \t]+(?=\r?$)", "", text)
         text = re.sub(r'("[^"]*")|[ \t]+', lambda found: found[1] or "\t", text)
         delimiter = "\t"
-    names = [str(i) for i in range(1 + lines[len(lines) // 2].count(separator))]
-    check_cells(text.count(delimiter))
-
-    ragged = {}
-
-    def keep(row: Any) -> str:
-        ragged[row.number] = next(csv.reader([row.text], delimiter=delimiter))
-        return "skip"
-
+    check_size(cells=text.count(delimiter))
     try:
-        cells = pa.csv.read_csv(
-            pa.BufferReader(f"{text}\n".encode()),
-            pa.csv.ReadOptions(column_names=names, use_threads=False),  # so that rows have numbers
-            pa.csv.ParseOptions(
-                delimiter=delimiter,
-                newlines_in_values=True,
-                ignore_empty_lines=False,
-                invalid_row_handler=keep,
-            ),
-            pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
-        ).to_pandas(types_mapper=lambda _: TEXT)
-    except pa.ArrowInvalid:
+        rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter))
+    except csv.Error:  # a cell is too long
         raise InputError("The file has a quotation mark that is never closed. Remove it.") from None
-    cells.columns = pd.RangeIndex(len(names))
-    cells.index = pd.RangeIndex(1, len(cells) + len(ragged) + 1).difference(list(ragged))
-    check_cells(len(cells) * max(map(len, [names, *ragged.values()])))
-    if ragged:
-        padded = list(zip(*zip_longest(*ragged.values()), strict=True))
-        others = pd.DataFrame(padded, list(ragged))
-        cells = pd.concat([cells, others.astype(TEXT)]).sort_index().astype(TEXT)
+    sheet = Sheet.of(rows, separator)
     if '"' in text:
-        _refuse_open_quotes(cells, separator)
-    return Sheet(cells, separator)
-
-
-def typed_rows(content: bytes, separator: str, first: int, types: list[Any]) -> pd.DataFrame | None:
-    """Read UTF-8 rows from the line `first` on, or return None if any is not of these types."""
-    by_name = {str(i): kind for i, kind in enumerate(types)}
-    try:
-        rows = pa.csv.read_csv(
-            pa.BufferReader(content),
-            pa.csv.ReadOptions(skip_rows=first - 1, column_names=list(by_name)),
-            pa.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            pa.csv.ConvertOptions(
-                column_types=by_name, null_values=MISSING_MARKS, strings_can_be_null=True
-            ),
-        )
-    except pa.ArrowInvalid:
-        return None
-    table = rows.to_pandas(types_mapper={pa.large_string(): TEXT}.get)
-    return table.set_axis(range(first, first + len(table)))
+        _refuse_open_quotes(sheet.cells, separator)
+    return sheet
 
 
 def _sample_of(text: str) -> list[str]:
@@ -205,7 +161,7 @@ def _workbook(content: bytes) -> dict[str, Sheet]:
 
     if content.startswith(b"PK"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            check_unpacked_bytes(sum(part.file_size for part in archive.infolist()))
+            check_size(unpacked=sum(part.file_size for part in archive.infolist()))
             parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
             if any(map(_NEVER_CALCULATED.search, parts)):  # which would be read as empty cells
                 raise InputError(
@@ -217,14 +173,13 @@ def _workbook(content: bytes) -> dict[str, Sheet]:
         found = {x: book.get_sheet_by_name(x, load_merged_cells=False) for x in book.sheet_names}
     except CalamineError as error:
         if asked := re.search(r"(\d+) cells requested", str(error)):
-            check_cells(int(asked[1]))
+            check_size(cells=int(asked[1]))
         raise
     sheets = {}
     for name, sheet in found.items():
-        check_cells((sheet.total_height + 1) * (sheet.total_width + 1))
+        check_size(cells=(sheet.total_height + 1) * (sheet.total_width + 1))
         rows = sheet.to_python(skip_empty_area=False, preserve_errors=True)
-        cells = [list(map(_as_text, row)) for row in rows]
-        sheets[name] = Sheet(pd.DataFrame(cells, range(1, len(cells) + 1), dtype=TEXT))
+        sheets[name] = Sheet.of([list(map(_as_text, row)) for row in rows])
     return sheets
 
 
@@ -249,14 +204,14 @@ def _parquet(content: bytes) -> pd.DataFrame:
     from pyarrow import parquet
 
     file = parquet.ParquetFile(pa.BufferReader(content))
-    check_cells(file.metadata.num_rows * file.metadata.num_columns)
+    check_size(cells=file.metadata.num_rows * file.metadata.num_columns)
     # A repeated value is stored once, so the size in memory shows only while reading.
     batches = []
     size = 0
     for batch in file.iter_batches(1024):
         batches.append(batch)
         size += batch.nbytes
-        check_unpacked_bytes(size)
+        check_size(unpacked=size)
     table = tables.from_arrow(pa.Table.from_batches(batches, file.schema_arrow))
     return table.drop(columns="__index_level_0__", errors="ignore")
 
@@ -272,7 +227,7 @@ def _stata(content: bytes) -> pd.DataFrame:
         sets = reader.value_labels()
         # Several columns may share one set of labels, and only this list says which.
         names = getattr(reader, "_lbllist", table.columns)
-    check_cells(table.size)
+    check_size(cells=table.size)
     return _labelled(table, {x: sets.get(name, {}) for x, name in zip(table, names, strict=True)})
 
 
@@ -286,8 +241,7 @@ def _spss(content: bytes) -> pd.DataFrame:
     row_bytes = sum(about.variable_storage_width.values())
     most = min(MOST_CELLS // len(about.column_names), MOST_UNPACKED_BYTES // row_bytes)
     table = read_sav(io.BytesIO(content), row_limit=most + 1)[0]
-    check_cells(table.size)
-    check_unpacked_bytes(len(table) * row_bytes)
+    check_size(unpacked=len(table) * row_bytes, cells=table.size)
     formats = about.original_variable_types
     if timed := [name for name in table if re.match("[DM]?TIME", str(formats.get(name)))]:
         # pyreadstat makes a time of day of each duration, which drops whole days.

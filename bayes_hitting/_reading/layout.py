@@ -10,7 +10,6 @@ from .formats import TEXT, Sheet
 from .numerals import NUMBER
 
 _HEADER_WITHIN = 50  # rows that are not empty
-_PADDING = " \t\r\n\0\x1a\u00a0\u200b\u3000\ufeff"
 _COMMENT = r"#(?:[^A-Z]|[A-Z][a-z]|$)|```"  # and not a spreadsheet's error, such as #REF!
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-+|[%$€£¥]|°\w|[mµk]?(?:[sgmlvw]|pa|hz)|bar|psi|rpm|\w{1,5}/\w{1,5}"
@@ -30,23 +29,6 @@ def _is_units(row: list[str]) -> bool:
     cells = [columns.folded(cell) for cell in row if cell]
     units = [cell for cell in cells if _UNIT.fullmatch(cell) or times.unit_named(cell)]
     return 2 * len(units) > len(cells) and not any(map(_is_value, row))
-
-
-def tidied(sheet: Sheet) -> Sheet:
-    """Return the sheet with no padding around its cells, and no empty rows."""
-    cells = sheet.cells.apply(lambda values: values.str.strip(_PADDING))
-    is_filled = cells.ne("").fillna(False).any(axis="columns")
-    return sheet._replace(cells=cells[is_filled.to_numpy(dtype=bool)])
-
-
-def is_tidy(body: pd.DataFrame, content: bytes) -> bool:
-    """Return whether a file's columns of text have no comment, padding or open quote."""
-    texts = [values for _, values in body.items() if values.dtype == TEXT]
-    if texts and any(byte in content for byte in b"#`\xcc\xcd"):  # or accents that stand apart
-        return False
-    if texts and b'"' in content and any(x.str.contains("\n", regex=False).any() for x in texts):
-        return False
-    return all(values.str.strip(_PADDING).equals(values) for values in texts)
 
 
 def holds_values(sheet: Sheet) -> bool:
@@ -90,7 +72,7 @@ def header_of(sheet: Sheet) -> tuple[int, list[str]] | None:
 
 
 def table_in(sheet: Sheet) -> pd.DataFrame:
-    """Return the cells under the header, as text."""
+    """Return the cells under the header, as text, with NA for those that mean missing."""
     if sheet.cells.empty:
         raise InputError("The file is empty. Export the table again.")
     if (header := header_of(sheet)) is None:
@@ -119,6 +101,7 @@ def table_in(sheet: Sheet) -> pd.DataFrame:
     body = body.reindex(columns=range(len(names))).astype(TEXT).fillna("")
     kept = [i for i, name in enumerate(names) if name or body[i].ne("").any()]
     table = body[kept].set_axis([names[i] or f"column_{i + 1}" for i in kept], axis="columns")
+    table = table.mask(table.isin(columns.MISSING_MARKS))
     return times.with_stated_units(table.rename_axis("line"), units)
 
 
