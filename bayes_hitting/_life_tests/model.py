@@ -12,7 +12,7 @@ from .._hypotheses.model_free import model_free_test
 from .._nonparametric.results import ModelFreeTest
 from .._specification.build import Assumptions, build_specification, median_time
 from .._specification.specification import Specification
-from .segments import SegmentArguments, observed_segments
+from .segments import SegmentArguments, SegmentTable, observed_segments
 from .specification import LifeTestSpecification
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class LifeTestModel(Model["LifeTestPosterior", "LifeTestEstimate"]):
         assumed: Assumptions,
         has_chosen_distribution: bool,
     ) -> Specification:
-        observed, segments = observed_segments(table, reading, assumed.covariates_in)
+        observed, segments = observed_segments(SegmentTable(table, reading, assumed.covariates_in))
         scales = assumed.scales(median_time(observed.rows))
         plain = LifeTestSpecification.of(observed.rows, segments, given, scales)
         plain = replace(plain, has_chosen_distribution=has_chosen_distribution)

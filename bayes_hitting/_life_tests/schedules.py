@@ -13,9 +13,8 @@ from .._laws.numerics import Array
 from .._laws.precision import DOUBLE, Precision
 from .._laws.windows import Windows
 from .._warnings import warn
-from .segments import filled_times
+from .segments import filled_times, with_other_columns
 
-_MADE = ("unit", "start", "stop", "event")
 MOST_SEGMENTS = 5_000_000
 _NAMES_OF_ENDS = ("stop", "end", "until", "to", "finish", "stop_time", "end_time")
 _NAMES_OF_LENGTHS = ("duration", "length", "dwell")
@@ -124,11 +123,8 @@ def segments_from_schedule(
     table = pd.concat(parts).sort_values(["unit", "start"], ignore_index=True)
 
     of_units = units.loc[:, ~units.columns.isin([time_column.name, event_name])]
-    if by is None:
-        shared = []
-    else:
-        shared = [columns.column(steps, by).name]
-    of_steps = steps.loc[:, ~steps.columns.isin([start_column.name, *shared])]
+    used = [columns.column(steps, name).name for name in (start, by) if name is not None]
+    of_steps = steps.drop(columns=used)
     for name in of_steps:
         if columns.has_column(of_units, name):
             raise InputError(
@@ -136,19 +132,15 @@ def segments_from_schedule(
                 "by=; if not, rename one."
             )
     position = table["unit"].to_numpy()
-    labels = None
-    if columns.has_column(of_units, "unit"):
-        labels = columns.column(of_units, "unit")
-    if labels is not None and labels.is_unique:
+    if columns.has_column(of_units, "unit") and (labels := columns.column(units, "unit")).is_unique:
         table["unit"] = labels.to_numpy()[position]
         of_units = of_units.drop(columns=labels.name)
-    others = [of_steps.iloc[table.pop("step").to_numpy()], of_units.iloc[position]]
-    renamed = (x.rename(columns=_unclashing).reset_index(drop=True) for x in others)
-    result = pd.concat([table, *renamed], axis="columns")
+    of_steps = of_steps.iloc[table.pop("step").to_numpy()]
+    table = with_other_columns(table, of_steps)
+    table = with_other_columns(table, of_units.iloc[position])
     warn(*warnings)
-    result.attrs = {}
     inherited = tables.warnings_of(units) + tables.warnings_of(steps)
-    return tables.with_warnings(result, inherited + warnings)
+    return tables.with_warnings(table, inherited + warnings)
 
 
 def _refuse_pauses(steps: pd.DataFrame, windows: Windows, longest: float) -> None:
@@ -174,12 +166,6 @@ def _refuse_pauses(steps: pd.DataFrame, windows: Windows, longest: float) -> Non
                 "until the test ends. Add a step for a pause, or take it out of the times. If "
                 f"there was none, {columns.drop(name)}."
             )
-
-
-def _unclashing(name: Any) -> Any:
-    if columns.folded(name) in _MADE:
-        return f"{name}_original"
-    return name
 
 
 def _schedule_names(table: pd.DataFrame, by: str | None) -> Array:

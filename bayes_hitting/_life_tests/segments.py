@@ -4,10 +4,10 @@ Units with the same history share it. It extends as far as any of them survived,
 unit can outlive the observed one.
 """
 
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,6 @@ from .._errors import InputError, shown
 from .._laws.clock import CovariateHistories
 from .._laws.numerics import Array
 from .._laws.precision import Precision
-from .._warnings import WarningRecord
 
 _FROM_ZERO = "start=0"  # the name of the column of zeros that `start=0` adds
 _IF_FROM_ZERO = "If every unit was followed from 0, give start=0."
@@ -76,17 +75,6 @@ class Segments:
         return cls(histories, segment, unit), history_of_unit
 
 
-class CheckedTable(NamedTuple):
-    table: pd.DataFrame  # sorted by unit and time
-    places: pd.Index
-    unit: Array  # each segment's unit, as a position in `rows`
-    start: Array
-    stop: Array
-    rows: Rows
-    time_unit: str | None
-    warnings: list[WarningRecord]
-
-
 @dataclass(frozen=True)
 class SegmentArguments:
     """The arguments of `Model.from_segments` that say how to read its table."""
@@ -103,65 +91,86 @@ class SegmentArguments:
     delayed_entry: bool = False
 
 
-class OrderedSegments(NamedTuple):
-    """A table's segments, sorted by unit and time."""
+class SegmentTable:
+    """A user's segments, sorted by unit and time, with the checks that every such table needs."""
 
-    table: pd.DataFrame
-    places: pd.Index
-    unit: Array
-    start: Array
-    stop: Array
-    weight: Array | None
-    precision: Precision
-    time_unit: str | None
+    def __init__(self, data: object, names: SegmentArguments, covariates_in: CovariatesIn) -> None:
+        table = tables.as_table(data)
+        if table.empty:
+            raise InputError("The table has no rows.")
+        refuse_summary_rows(table)
+        if names.start == 0 and not columns.has_column(table, names.start):
+            table = table.assign(**{_FROM_ZERO: 0})
+            names = replace(names, start=_FROM_ZERO)
+        columns.column(table, names.start, if_absent=f"Name it with start=. {_IF_FROM_ZERO}")
+        if names.action is None and names.unit == "unit" and not columns.has_column(table, "unit"):
+            table = _each_row_a_unit(table, names)
+        self.names = names
+        self.covariates = covariates_in(table)
+        outcomes = [names.stop, names.event or "event", names.earliest, names.action]
+        refuse_outcomes(self.covariates, outcomes)
+        units = columns.column(table, names.unit, if_absent="Name it with unit=.")
+        columns.require_filled(units, "Say which unit the segment belongs to.")
+        _check_counts(table, names.unit, names.weights)
 
-    @property
-    def is_first(self) -> Array:
-        return np.diff(self.unit, prepend=-1) != 0
+        table, places = counts.without_empty_rows(table, names.weights)
+        numbers = pd.factorize(columns.column(table, names.unit))[0]
+        starts = filled_times(table, names.start)
+        stops = filled_times(table, names.stop)
+        order = np.lexsort((stops, starts, numbers))
+        self.table = table = table.iloc[order]
+        self.places = places[order]
+        self.unit = numbers[order]
+        self.is_first = np.diff(self.unit, prepend=-1) != 0
+        self.is_last = np.diff(self.unit, append=-1) != 0
+        self.weight = counts.counts_in(table, names.weights)
 
-    @property
-    def is_last(self) -> Array:
-        return np.diff(self.unit, append=-1) != 0
+        named = filter(None, (names.start, names.stop, names.earliest))
+        timed = [columns.time_column(table, name) for name in named]
+        self.stop = stops[order]
+        stored = Precision.of_storage(x.dtype for x in timed)
+        self.precision = stored.learnt_from(self.stop, self.weight)
+        self.start = self.precision.moved_onto(starts[order], 0.0)
+        self.time_unit = times.common_unit(timed)
+
+        optional = filter(None, (names.weights, names.earliest, names.action))
+        self.used = [names.unit, names.start, names.stop, *self.covariates, *optional]
+        self.event_observed, self.event_name, self.warnings = event_column.observed_events(
+            table, names.event, names.event_value, np.zeros_like(self.is_last), self.used
+        )
+        counts.refuse_unused_counts(table, names.weights, [*self.used, self.event_name])
+
+    def refuse(self, name: Hashable, bad: Array, problem: str, remedy: str) -> None:
+        refuse_in_unit(self.table, self.names.unit, name, bad, problem, remedy)
+
+    def refuse_broken_histories(self, is_empty: Array) -> None:
+        """Refuse the segments that are wrongly empty, and any gap or overlap."""
+        remedy = "Correct or remove the row."
+        self.refuse(self.names.stop, is_empty, "is not after its start, in a segment", remedy)
+        is_after = self.precision.as_typed().is_after
+        previous_stops = np.where(self.is_first, self.start, np.roll(self.stop, 1))
+        refuse = partial(self.refuse, self.names.start)
+        remedy = "Add a segment for that time."
+        refuse(is_after(self.start, previous_stops), "leaves a gap in the history", remedy)
+        remedy = "Correct one of them, or give each unit a name of its own."
+        refuse(is_after(previous_stops, self.start), "overlaps the segment before it", remedy)
 
 
-def observed_segments(
-    data: object, names: SegmentArguments, covariates_in: CovariatesIn
-) -> tuple[Observed, Segments]:
-    given = tables.as_table(data)
-    table, names = with_starts(given, names)
-    table = _with_units(table, names)
-    covariates = covariates_in(table)
-    refuse_outcomes(covariates, [names.stop, names.event or "event", names.earliest])
-    found = _validated(table, names, covariates)
-    stresses = pd.DataFrame({name: columns.column(found.table, name).array for name in covariates})
+def observed_segments(found: SegmentTable) -> tuple[Observed, Segments]:
+    rows = _rows_of_units(found)
+    table = found.table
+    stresses = pd.DataFrame({name: columns.column(table, name).array for name in found.covariates})
     for _, values in stresses.items():
-        columns.require_filled(values.set_axis(found.table.index))
-    precision = found.rows.precision
-    segments, history_of_unit = Segments.of(
-        found.unit, found.start, found.stop, stresses, precision
-    )
-    rows = replace(found.rows, history=history_of_unit)
-    return Observed(found.table, found.places, rows, found.warnings, found.time_unit), segments
+        columns.require_filled(values.set_axis(table.index))
+    # A unit that entered late had its first segment's covariates from 0.
+    starts = found.precision.tied(np.where(found.is_first, 0.0, found.start))
+    segments, history = Segments.of(found.unit, starts, found.stop, stresses, rows.precision)
+    rows = replace(rows, history=history)
+    return Observed(table, found.places, rows, found.warnings, found.time_unit), segments
 
 
-def with_starts(
-    table: pd.DataFrame, names: SegmentArguments
-) -> tuple[pd.DataFrame, SegmentArguments]:
-    """Add the column that `start=0` implies."""
-    if not _starts_at_zero(table, names):
-        return table, names
-    return table.assign(**{_FROM_ZERO: 0}), replace(names, start=_FROM_ZERO)
-
-
-def _starts_at_zero(table: pd.DataFrame, names: SegmentArguments) -> bool:
-    return bool(names.start == 0) and not columns.has_column(table, names.start)
-
-
-def _with_units(table: pd.DataFrame, names: SegmentArguments) -> pd.DataFrame:
-    """Take each row as a unit, if no column names the units and the rows do not join up."""
-    if names.unit != "unit" or columns.has_column(table, "unit") or table.empty:
-        return table
-    columns.column(table, names.start, if_absent=f"Name it with start=. {_IF_FROM_ZERO}")
+def _each_row_a_unit(table: pd.DataFrame, names: SegmentArguments) -> pd.DataFrame:
+    """Number the rows as units, unless they join up as one unit's segments would."""
     starts = pd.Series(filled_times(table, names.start))
     later = starts[starts > 0].value_counts()
     stops = pd.Series(filled_times(table, names.stop)).value_counts()
@@ -175,106 +184,47 @@ def _with_units(table: pd.DataFrame, names: SegmentArguments) -> pd.DataFrame:
     return table.assign(unit=np.arange(len(table)))
 
 
-def in_order(table: pd.DataFrame, names: SegmentArguments) -> OrderedSegments:
-    """Check the columns of the units, the times and the counts, and sort the rows."""
-    if table.empty:
-        raise InputError("The table has no rows.")
-    refuse_summary_rows(table)
-    units = columns.column(table, names.unit, if_absent="Name it with unit=.")
-    columns.column(table, names.start, if_absent=f"Name it with start=. {_IF_FROM_ZERO}")
-    columns.require_filled(units, "Say which unit the segment belongs to.")
-    _check_counts(table, names.unit, names.weights)
-    table, places = counts.without_empty_rows(table, names.weights)
-    numbers = pd.factorize(columns.column(table, names.unit))[0]
-    starts = filled_times(table, names.start)
-    stops = filled_times(table, names.stop)
-    order = np.lexsort((stops, starts, numbers))
-    table = table.iloc[order]
-    named = filter(None, (names.start, names.stop, names.earliest))
-    timed = [columns.time_column(table, name) for name in named]
-    weight = counts.counts_in(table, names.weights)
-    precision = Precision.of_storage(x.dtype for x in timed).learnt_from(stops[order], weight)
-    starts = precision.moved_onto(starts[order], 0.0)
-    time_unit = times.common_unit(timed)
-    return OrderedSegments(
-        table, places[order], numbers[order], starts, stops[order], weight, precision, time_unit
-    )
-
-
-def refuse_gaps_and_overlaps(found: OrderedSegments, names: SegmentArguments) -> None:
-    is_after = found.precision.as_typed().is_after
-    previous_stops = np.where(found.is_first, found.start, np.roll(found.stop, 1))
-    refuse = partial(refuse_in_unit, found.table, names.unit, names.start)
-    remedy = "Add a segment for that time."
-    refuse(is_after(found.start, previous_stops), "leaves a gap in the history", remedy)
-    remedy = "Correct one of them, or give each unit a name of its own."
-    refuse(is_after(previous_stops, found.start), "overlaps the segment before it", remedy)
-
-
-def _validated(
-    table: pd.DataFrame, names: SegmentArguments, covariates: Collection[Hashable]
-) -> CheckedTable:
-    unit = names.unit
-    start = names.start
-    stop = names.stop
-    weights = names.weights
-    earliest = names.earliest
-    ordered = in_order(table, names)
-    table, places, numbers, starts, stops, weight, precision, time_unit = ordered
-    is_first = ordered.is_first
-    is_last = ordered.is_last
-
-    used = [unit, start, stop, *covariates, *filter(None, (weights, earliest))]
-    unmarked = np.zeros_like(is_last)
-    event_observed, event_name, warnings = event_column.observed_events(
-        table, names.event, names.event_value, unmarked, used
-    )
+def _rows_of_units(found: SegmentTable) -> Rows:
+    names = found.names
+    starts, stops = found.start, found.stop
+    is_first, is_last = found.is_first, found.is_last
     remedy = "If the rows are one unit's segments, give unit={}."
-    identifiers.refuse_repeated_units(table[is_first], used, remedy)
-    counts.refuse_unused_counts(table, weights, used)
-    rounding.refuse_unused_bounds(table, "earliest", earliest)
-    if start == _FROM_ZERO:
-        identifiers.refuse_unused_entries(table, used, stops)
-    if event_name is None:
-        event_observed = is_last
+    identifiers.refuse_repeated_units(found.table[is_first], found.used, remedy)
+    rounding.refuse_unused_bounds(found.table, "earliest", names.earliest)
+    if names.start == _FROM_ZERO:
+        identifiers.refuse_unused_entries(found.table, found.used, stops)
+    event_observed = is_last if found.event_name is None else found.event_observed
     is_instant = is_first & is_last & event_observed & (stops == 0)
-
-    refuse = partial(refuse_in_unit, table, unit)
-    remedy = "Correct or remove the row."
-    refuse(stop, (stops <= starts) & ~is_instant, "is not after its start, in a segment", remedy)
-    refuse_gaps_and_overlaps(ordered, names)
+    found.refuse_broken_histories((stops <= starts) & ~is_instant)
+    problem = "marks an event before the last segment"
     remedy = "If units were repaired and failed again, name the column of repairs with action=."
-    refuse(event_name, event_observed & ~is_last, "marks an event before the last segment", remedy)
+    found.refuse(found.event_name, event_observed & ~is_last, problem, remedy)
 
     lower = stops[is_last]
-    if earliest is not None:
-        lower = _earliest(table, unit, earliest, stops, event_observed, is_last, precision)
-        lower = np.maximum(lower, starts[is_first])
+    if names.earliest is not None:
+        lower = np.maximum(_earliest(found, event_observed), starts[is_first])
     entries = starts[is_first]
     if entries.min() > _ON_A_CALENDAR * stops.max() and not names.delayed_entry:
         remedy = (
             "No unit starts much before the last one stops, as with dates or a meter's readings. "
             "Count time from each unit's own start. If they were that old, give delayed_entry=True."
         )
-        refuse(start, is_first, "is the first start", remedy)
+        found.refuse(names.start, is_first, "is the first start", remedy)
     rows = replace(
         Rows.of(np.zeros_like(lower), lower, event_observed[is_last]),
         entry_time=entries if entries.any() else None,
-        weight=None if weight is None else weight[is_last],
-        width=None if earliest is None else stops[is_last] - lower,
-        precision=precision,
+        weight=None if found.weight is None else found.weight[is_last],
+        width=None if names.earliest is None else stops[is_last] - lower,
+        precision=found.precision,
     )
     check_enough(rows)
-    if event_name is None and earliest is None:
+    if found.event_name is None and names.earliest is None:
         event_column.refuse_unmarked_censoring(rows.r, rows.weight)
     rows, _ = rounding.with_rounding(rows, names.resolution, has_steps=not is_last.all())
     remedy = "If the times were rounded, give resolution=."
-    refuse(stop, is_instant & (rows.resolution == 0), "is the time of the event", remedy)
-    # A unit that entered late had its first segment's covariates from 0.
-    starts = np.where(is_first, 0.0, starts)
-    return CheckedTable(
-        table, places, numbers, precision.tied(starts), stops, rows, time_unit, warnings
-    )
+    is_at_zero = is_instant & (rows.resolution == 0)
+    found.refuse(names.stop, is_at_zero, "is the time of the event", remedy)
+    return rows
 
 
 def filled_times(table: pd.DataFrame, name: str) -> Array:
@@ -291,6 +241,14 @@ def refuse_in_unit(
         raise columns.refusal(columns.column(table, name), bad, f"{problem} of {whose}", remedy)
 
 
+def with_other_columns(made: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    """Return the segments that were made, with a user's columns beside them, row for row."""
+    clashes = {name: f"{name}_original" for name in others if columns.has_column(made, name)}
+    table = pd.concat([made, others.rename(columns=clashes).reset_index(drop=True)], axis="columns")
+    table.attrs = {}
+    return table
+
+
 def _check_counts(table: pd.DataFrame, unit: str, weights: str | None) -> None:
     if (weight := counts.counts_in(table, weights)) is not None:
         numbers = pd.factorize(columns.column(table, unit))[0]
@@ -300,23 +258,16 @@ def _check_counts(table: pd.DataFrame, unit: str, weights: str | None) -> None:
         refuse_in_unit(table, unit, weights, weight != first, problem, remedy)
 
 
-def _earliest(
-    table: pd.DataFrame,
-    unit: str,
-    name: str,
-    stops: Array,
-    event_observed: Array,
-    is_last: Array,
-    precision: Precision,
-) -> Array:
+def _earliest(found: SegmentTable, event_observed: Array) -> Array:
     """Return the last time at which each unit was known to be free of the event."""
-    given = columns.durations(columns.time_column(table, name))
+    name, stops, is_last = found.names.earliest, found.stop, found.is_last
+    given = columns.durations(columns.time_column(found.table, name))
     of_unit = given[is_last][np.cumsum(is_last) - is_last]
-    refuse = partial(refuse_in_unit, table, unit, name)
+    refuse = partial(found.refuse, name)
     remedy = "The event came after earliest, and by stop."
-    refuse(is_last & precision.is_after(given, stops), "is after the stop", remedy)
+    refuse(is_last & found.precision.is_after(given, stops), "is after the stop", remedy)
     remedy = "Mark the event, or leave it empty."
-    is_filled = precision.is_after(stops, given)
+    is_filled = found.precision.is_after(stops, given)
     refuse(is_last & ~event_observed & is_filled, "is filled, but there is no event", remedy)
     remedy = (
         "Write 0 if the event came at any time before the stop (left censoring), and repeat the "

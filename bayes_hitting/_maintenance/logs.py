@@ -14,10 +14,9 @@ from .._data.dates import moments_of, on_one_clock
 from .._errors import InputError, counted, shown
 from .._laws.numerics import Array
 from .._laws.precision import Precision
-from .._life_tests.segments import refuse_in_unit
+from .._life_tests.segments import refuse_in_unit, with_other_columns
 from .._warnings import Kind, WarningRecord
 
-_MADE = ("unit", "start", "stop", "event", "action", "serviced")
 _REPAIR = "repair"
 # The kinds of entry, in the order in which those at one time are taken.
 _START, _FAILURE, _SERVICE, _END = range(4)
@@ -124,10 +123,9 @@ def segments_from_log(
     number = entries.number[source]
     first_entries = np.unique(entries.number, return_index=True)[1]
     table.insert(0, "unit", units.array[first_entries[number]])  # in one spelling
-    others = log.loc[:, ~log.columns.isin(used)].rename(columns=_unclashing).iloc[source]
+    others = log.loc[:, ~log.columns.isin(used)].iloc[source]
     others = _with_ends_filled(others.reset_index(drop=True), number, roles[source] == _END)
-    result = pd.concat([table, others], axis="columns")
-    result.attrs = {}
+    result = with_other_columns(table, others)
     written_times.with_unit(result, entries.time_unit, ["stop"])
     return tables.with_warnings(result, tables.warnings_of(log) + warnings)
 
@@ -336,7 +334,8 @@ def _segments(
     entries["start"] = entries.groupby("unit")["stop"].shift(fill_value=0.0)
     entries["event"] = 1 * (entries["role"] == _FAILURE)
     is_segment = (entries["stop"] > entries["start"]) | is_service
-    return entries.loc[is_segment, [*_MADE[1:], "entry"]].reset_index(drop=True)
+    kept = ["start", "stop", "event", "action", "serviced", "entry"]
+    return entries.loc[is_segment, kept].reset_index(drop=True)
 
 
 def _with_ends_filled(others: pd.DataFrame, number: Array, is_end: Array) -> pd.DataFrame:
@@ -363,9 +362,3 @@ def _notes_on_services_when_new(is_such: Array, index: pd.Index) -> list[Warning
     fact = f"The log has {counted(int(is_such.sum()), 'service')} of a new unit, from {first}."
     advice = "A new unit has no wear to remove, so such entries are left out."
     return [WarningRecord(Kind.ROWS_LEFT_OUT, fact, advice, is_note=True)]
-
-
-def _unclashing(name: Any) -> Any:
-    if columns.folded(name) in _MADE:
-        return f"{name}_original"
-    return name

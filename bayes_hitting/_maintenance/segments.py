@@ -1,26 +1,19 @@
 """From a start-stop table with actions to checked rows, one for each segment."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from .._data import columns, counts, event_column, tables, times
-from .._data.observed import CovariatesIn, Observed, refuse_outcomes
+from .._data import columns, times
+from .._data.observed import CovariatesIn, Observed
 from .._data.rows import Rows, check_enough
 from .._display import variable_name
 from .._errors import InputError, counted, shown
 from .._laws.numerics import Array
 from .._laws.precision import DOUBLE
 from .._laws.virtual_age import Maintenance
-from .._life_tests.segments import (
-    SegmentArguments,
-    in_order,
-    refuse_gaps_and_overlaps,
-    refuse_in_unit,
-    with_starts,
-)
+from .._life_tests.segments import SegmentArguments, SegmentTable
 from .._warnings import Kind, WarningRecord
 
 _MOST_ACTIONS = 20
@@ -31,37 +24,25 @@ _NO_ACTION = ("none", "nothing", "no", "false", "0", "-", "nan", "na")
 def observed_maintenance(
     data: object, names: SegmentArguments, covariates_in: CovariatesIn
 ) -> tuple[Observed, Maintenance]:
-    given, names = with_starts(tables.as_table(data), names)
-    assert names.action is not None
     _refuse_inexact_times(names)
-    covariates = covariates_in(given)
-    refuse_outcomes(covariates, [names.stop, names.event or "event", names.action])
-    found = in_order(given, names)
-    table = found.table
-    columns.column(
-        table, names.event or "event", if_absent="Name the failures' column with event=."
-    )
-    used = [names.unit, names.start, names.stop, names.action, *covariates]
-    failed, event_name, warnings = event_column.observed_events(
-        table, names.event, names.event_value, np.zeros_like(found.is_last), used
-    )
+    found = SegmentTable(data, names, covariates_in)
+    table, failed = found.table, found.event_observed
+    if found.event_name is None:
+        raise InputError("There is no column 'event'. Name the failures' column with event=.")
     actions, done = _actions_in(columns.column(table, names.action))
 
     is_instant = ~DOUBLE.as_typed().is_after(found.stop, found.start)
     is_second_action = is_instant & (found.stop >= found.start) & done.any(axis=1) & ~found.is_first
-    refuse = partial(refuse_in_unit, table, names.unit)
     remedy = "Correct its time; of two failures at one time, move one a little later."
-    refuse(names.stop, is_instant & failed, "is not after its start, in a failure", remedy)
-    remedy = "Correct or remove the row."
-    refuse(
-        names.stop, is_instant & ~is_second_action, "is not after its start, in a segment", remedy
-    )
-    refuse_gaps_and_overlaps(found, names)
+    found.refuse(names.stop, is_instant & failed, "is not after its start, in a failure", remedy)
+    found.refuse_broken_histories(is_instant & ~is_second_action)
     remedy = (
         "With action=, the wear at a late entry would depend on repairs that were not seen. Add "
         "the earlier segments, or count time from when the unit was last new."
     )
-    refuse(names.start, found.is_first & (found.start > 0), "is the first start", remedy)
+    found.refuse(
+        found.names.start, found.is_first & (found.start > 0), "is the first start", remedy
+    )
 
     # A segment of no length holds one more action at the stop of the segment before it.
     kept = np.flatnonzero(~is_instant)
@@ -76,9 +57,8 @@ def observed_maintenance(
     )
     check_enough(rows)
     columns.refuse_doubtful_levels(names.action, actions)
-    warnings += _notes_on_unrepaired(maintenance, found.places[kept])
-    counts.refuse_unused_counts(table, names.weights, [*used, event_name])
-    unit = found.time_unit or times.noted_unit(given, found.stop.max())
+    warnings = found.warnings + _notes_on_unrepaired(maintenance, found.places[kept])
+    unit = found.time_unit or times.noted_unit(table, found.stop.max())
     return Observed(table.iloc[kept], found.places[kept], rows, warnings, unit), maintenance
 
 
