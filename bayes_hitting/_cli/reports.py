@@ -66,7 +66,8 @@ def add_life(report: Report, verdict: Verdict) -> None:
     if isinstance(found, LifeEvidence) and found.use is not None and found.best.fits:
         best = found.fit_of(found.best)._source
         quantiles = list(found.use.probabilities)
-        report.details += life(best, found.use.at, None, quantiles, found.question.level)._tables()
+        question = found.question
+        report.details += life(best, question.at, None, quantiles, question.level)._tables()
 
 
 def warn_if_saving_a_ruled_out_distribution(verdict: Verdict) -> None:

@@ -16,8 +16,8 @@ from .._verdict.decision import rests_on_the_model
 from .._verdict.estimates import Interval, ReportedEstimate
 from .._verdict.evidence import Candidate, Question
 from .._warnings import Kind, WarningRecord, marked, prefixed
-from . import extrapolation
 from .distributions import SegmentEvidence, ranked_distributions
+from .extrapolation import notes_on_early_tail, notes_on_late_tail, notes_on_stresses
 from .life_estimates import UseConditions, life_estimates
 
 
@@ -86,7 +86,10 @@ class LifeEvidence(SegmentEvidence):
                 found = _warnings_about_profiles(fit.converged, rival.intervals)
                 warnings += prefixed(f"With the {rival.name} distribution", found)
         if self.use is not None:
-            warnings += _notes_on_extrapolation(self.fit_of(self.best), self.use)
+            spec, centre = self.best.spec, self.fit_of(self.best)._theta
+            warnings += notes_on_stresses(replace(self.use.schedule, spec=spec), centre)
+            warnings += notes_on_early_tail(spec, centre, self.use.probabilities)
+            warnings += notes_on_late_tail(spec, centre, self.use.probabilities.max())
         return warnings
 
     def _judge_own_distribution(self) -> None:
@@ -158,12 +161,3 @@ def _warnings_about_profiles(
         fact = f"A limit of {', '.join(lacking)} could not be found."
         return [WarningRecord(Kind.INTERVAL_NOT_FOUND, fact, advice)]
     return []
-
-
-def _notes_on_extrapolation(fit: Fit, use: UseConditions) -> list[WarningRecord]:
-    spec, centre = fit._spec, fit._theta
-    notes = extrapolation.warnings_about_stresses(spec, centre, use.schedule)
-    notes += extrapolation.warnings_about_early_tail(spec, centre, use.probabilities)
-    if extrapolation.latest_probability(spec, centre) < use.probabilities.max():
-        notes += extrapolation.warnings_about_late_tail(spec, centre)
-    return notes

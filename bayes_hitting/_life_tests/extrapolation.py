@@ -28,6 +28,10 @@ def _as_percent(probability: float) -> str:
     return f"{number(100 * probability, 2)}%"
 
 
+def _note(fact: str, advice: str = "") -> WarningRecord:
+    return WarningRecord(Kind.EXTRAPOLATION, fact, advice, is_note=True)
+
+
 def tested_range(spec: Specification, theta: Array, stress: str) -> tuple[float, float]:
     """Return the range over which one stress was tested.
 
@@ -68,9 +72,8 @@ def _relative_wear(spec: Specification, theta: Array) -> Array:
     return speeds * np.maximum(stops - histories.starts, 0) / typical
 
 
-def warnings_about_stresses(
-    spec: Specification, theta: Array, schedule: Schedule
-) -> list[WarningRecord]:
+def notes_on_stresses(schedule: Schedule, theta: Array) -> list[WarningRecord]:
+    spec = schedule.spec
     warnings: list[WarningRecord] = []
     is_tested = np.ones(len(tested_stresses(spec)), dtype=bool)
     ends_in_failure = segments_of(spec).failures_by_segment(spec.rows) > 0
@@ -101,17 +104,9 @@ def warnings_about_stresses(
             if nearest != edge:
                 advice.append(f"No unit failed {side} {nearest:g}.")
             advice.append("The intervals assume that the formula holds there.")
-            warnings.append(
-                WarningRecord(Kind.EXTRAPOLATION, f"{text}.", " ".join(advice), is_note=True)
-            )
-    if not warnings and _is_new_combination(spec, schedule, is_tested):
-        warnings.append(
-            WarningRecord(
-                Kind.EXTRAPOLATION,
-                "This extrapolates: each stress was tested, but not in such a combination.",
-                is_note=True,
-            )
-        )
+            warnings.append(_note(f"{text}.", " ".join(advice)))
+    if not warnings and _is_new_combination(schedule, is_tested):
+        return [_note("This extrapolates: each stress was tested, but not in such a combination.")]
     return warnings
 
 
@@ -124,11 +119,11 @@ def _distance_in_formula(spec: Specification, stress: str, first: float, second:
     return float(np.linalg.norm(terms[1] - terms[0]))
 
 
-def _is_new_combination(spec: Specification, schedule: Schedule, is_tested: Array) -> bool:
+def _is_new_combination(schedule: Schedule, is_tested: Array) -> bool:
     """Return whether the stresses asked for have a higher leverage than any that were tested."""
     if schedule.terms.shape[1] < 2 or is_tested.sum() < 2:
         return False
-    tested = spec.covariates["drift"].matrix[is_tested]
+    tested = schedule.spec.covariates["drift"].matrix[is_tested]
     centre = tested.mean(axis=0)
     precision = np.linalg.pinv(np.cov(tested.T))
     offsets = schedule.terms - centre, tested - centre
@@ -142,31 +137,20 @@ def _failure_probabilities(spec: Specification, theta: Array, times: Array) -> A
     return 1 - FittedProbabilities(spec, theta[None]).conditional_survival(rows)[0]
 
 
-def latest_probability(spec: Specification, theta: Array) -> float:
-    """Return the highest failure probability to which any unit was observed to survive.
-
-    With few failures the fitted one can fall below the proportion that really failed.
-    """
+def notes_on_late_tail(spec: Specification, theta: Array, asked: float) -> list[WarningRecord]:
+    """Note it if no unit was seen to survive into the tail, or to the probability `asked` for."""
     rows = spec.rows
+    # With few failures the fitted probability can fall below the proportion that really failed.
     failed = rows.counts @ rows.event_observed / rows.units
-    return float(max(_failure_probabilities(spec, theta, rows.r).max(), failed))
-
-
-def warnings_about_late_tail(spec: Specification, theta: Array) -> list[WarningRecord]:
-    highest = latest_probability(spec, theta)
-    if highest >= _TAIL_PROBABILITY:
+    highest = max(_failure_probabilities(spec, theta, rows.r).max(), failed)
+    if highest >= min(asked, _TAIL_PROBABILITY):
         return []
-    return [
-        WarningRecord(
-            Kind.EXTRAPOLATION,
-            f"No unit was observed beyond the time by which {_as_percent(highest)} have failed.",
-            "The mean and the later quantiles extrapolate the shape of the life distribution.",
-            is_note=True,
-        )
-    ]
+    fact = f"No unit was observed beyond the time by which {_as_percent(highest)} have failed."
+    advice = "The mean and the later quantiles extrapolate the shape of the life distribution."
+    return [_note(fact, advice)]
 
 
-def warnings_about_early_tail(
+def notes_on_early_tail(
     spec: Specification, theta: Array, probabilities: Array
 ) -> list[WarningRecord]:
     """Note any quantile that lies below the range of the data.
@@ -178,18 +162,11 @@ def warnings_about_early_tail(
     times = np.where(rows.event_observed, rows.bounds[1], rows.r)
     first = _failure_probabilities(spec, theta, times)[rows.event_observed].min()
     lowest = max(first, 1 / (rows.units + 1))
-    names = [
-        name_of_quantile(probability)
-        for probability in np.unique(probabilities)
-        if probability < lowest
-    ]
+    names = [name_of_quantile(x) for x in np.unique(probabilities) if x < lowest]
     if not names:
         return []
-    return [
-        WarningRecord(
-            Kind.EXTRAPOLATION,
-            f"The data say nothing before the time by which about {_as_percent(lowest)} have "
-            f"failed, so the distribution's shape alone sets {listed(names)}.",
-            is_note=True,
-        )
-    ]
+    fact = (
+        f"The data say nothing before the time by which about {_as_percent(lowest)} have failed, "
+        f"so the distribution's shape alone sets {listed(names)}."
+    )
+    return [_note(fact)]

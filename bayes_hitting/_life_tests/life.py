@@ -14,10 +14,11 @@ from .._display import Block, Heading, Result, note_on_unit, percent
 from .._errors import check_probability
 from .._families.lifetime_distributions import IN_WORDS
 from .._inference.mcmc.draws import Draws
-from .._inference.optimize.constraints import maximize_under
+from .._inference.optimize.constraints import Constraint, maximize_under
+from .._inference.optimize.newton import Optimum
 from .._inference.optimize.point_estimate import PointFit
-from .._inference.optimize.profile import Profiled, intervals_of
-from .._intervals import normal_critical_value, wald_intervals
+from .._inference.optimize.profile import Profiled, intervals_of, profile_intervals
+from .._intervals import DEFAULT_LEVEL, INTERVAL_COLUMNS, normal_critical_value, wald_intervals
 from .._laws.numerics import Array, as_positive
 from .._prediction.effects import CREDIBLE_COLUMNS, band
 from .._prediction.predictions import checked_quantiles
@@ -25,13 +26,14 @@ from .._specification.specification import Specification
 from .._warnings import WarningRecord
 from .extrapolation import (
     name_of_quantile,
-    warnings_about_early_tail,
-    warnings_about_late_tail,
-    warnings_about_stresses,
+    notes_on_early_tail,
+    notes_on_late_tail,
+    notes_on_stresses,
 )
-from .stresses import Stresses, UnderSchedule, schedule_of, tested_terms
+from .stresses import Schedule, Stresses, schedule_of, tested_terms
 
-_MOST_DRAWS = 10_000
+MOST_DRAWS = 10_000
+_NO_TIMES = np.empty(0)
 _PROBITS = np.linspace(-5.5, 5.5, 111)
 _OTHERS_DIFFER = "Other distributions may differ widely there: verdict(at=...) allows for them."
 
@@ -75,40 +77,54 @@ class Life(Result):
     acceleration: pd.DataFrame
     level: float
     warnings: list[WarningRecord]
-    _conditions: str
-    _kind: str  # of the intervals
-    _distribution: str  # in words
-    _time_unit: str | None
-    _survival: Callable[[], pd.DataFrame]  # which is slow to profile
-    _draws: Callable[[], xr.Dataset] | None
+    _summary: "Summariser"
+    _schedule: Schedule
+    _times: Array
 
     @cached_property
-    def survival(self) -> pd.DataFrame:
-        return self._survival()
+    def survival(self) -> pd.DataFrame:  # which is slow to profile
+        return self._summary.survival(self._schedule, self._times)
 
     @cached_property
     def draws(self) -> xr.Dataset | None:
-        return None if self._draws is None else self._draws()
+        fit, schedule = self._summary.fit, self._schedule
+        if not isinstance(fit, Draws):
+            return None
+        chosen = fit.by_chain(MOST_DRAWS)
+        theta = chosen.theta
+        probabilities = self.quantiles.index.to_numpy()
+        variables = {
+            "mean": ([], schedule.mean(theta)[:, 0]),
+            "quantiles": (["probability"], schedule.quantiles(theta, probabilities)),
+            "survival": (["time"], schedule.survival(theta, self._times)),
+        }
+        labels, tested = tested_terms(fit.spec, fit.centre)
+        if labels:
+            variables["acceleration"] = (["stress"], schedule.acceleration(theta, tested))
+        return chosen.labelled(
+            variables, probability=probabilities, time=self._times, stress=labels
+        )
 
     def _body(self) -> list[Block]:
+        spec = self._schedule.spec
         named = self.quantiles.rename(index=name_of_quantile)
-        blocks: list[Block] = [Heading(f"Life {self._conditions}")]
-        blocks += note_on_unit(self._time_unit)
+        blocks: list[Block] = [Heading(f"Life {self._schedule.describe()}")]
+        blocks += note_on_unit(spec.time_unit)
         blocks.append(pd.concat([self.mean.to_frame().T, named]))
         if len(self.acceleration):
             blocks += ["Acceleration factors of the tested stresses:", self.acceleration]
         blocks.append(
-            f"The intervals are {percent(self.level)} {self._kind}, if the life is "
-            f"{self._distribution}. B10 is the time by which 10% of the units have failed. The "
-            "curve is in .survival."
+            f"The intervals are {percent(self.level)} {self._summary.kind}, if the life is "
+            f"{IN_WORDS[spec.family.arguments.distribution]}. B10 is the time by which 10% of the "
+            "units have failed. The curve is in .survival."
         )
         return blocks
 
 
 class Summariser:
-    """Gives estimates and intervals, from posterior draws or from a maximum-likelihood fit."""
+    """Gives estimates with credible intervals, or for a point estimate with Wald's."""
 
-    def __init__(self, fit: Draws | PointFit, level: float) -> None:
+    def __init__(self, fit: Draws | PointFit, level: float = DEFAULT_LEVEL) -> None:
         self.spec = fit.spec
         self.level = check_probability("level", level)
         self.fit = fit
@@ -118,56 +134,39 @@ class Summariser:
             self.kind = "credible intervals"
         else:
             self.centre = fit.theta
-            self.columns = ["estimate", "lower", "upper"]
+            self.columns = INTERVAL_COLUMNS
             self.kind = "Wald intervals, on the log scale"
 
-    def table(
-        self, quantities: Quantities, index: pd.Index | Array | list[str] | None
-    ) -> pd.DataFrame:
+    def table(self, quantities: Quantities, index: pd.Index | Array | list[str]) -> pd.DataFrame:
+        return pd.DataFrame(self._intervals(quantities), index, self.columns)
+
+    def _intervals(self, quantities: Quantities) -> Array:
         if isinstance(self.fit, Draws):
-            found = band(quantities(self.fit.thinned(_MOST_DRAWS)), self.level)
-        else:
-            logs, errors = self.fit.delta_method(lambda theta: np.log(quantities(theta)), scale=1.0)
-            with np.errstate(over="ignore"):
-                found = np.exp(wald_intervals(logs, errors, self.level))
-        return pd.DataFrame(found, index, self.columns)
+            return band(quantities(self.fit.thinned(MOST_DRAWS)), self.level)
+        logs, errors = self.fit.delta_method(lambda theta: np.log(quantities(theta)), scale=1.0)
+        with np.errstate(over="ignore"):
+            return np.exp(wald_intervals(logs, errors, self.level))
 
-    def mean(self, unit: UnderSchedule) -> pd.Series:
-        return self.table(unit.mean, ["mean"]).iloc[0]
+    def mean(self, schedule: Schedule) -> Array:
+        return self._intervals(schedule.mean)[0]
 
-    def quantiles(self, unit: UnderSchedule, probabilities: Array) -> pd.DataFrame:
-        index = pd.Index(probabilities, name="probability")
-        return self.table(lambda theta: unit.quantiles(theta, probabilities), index)
+    def lives(self, schedule: Schedule, probabilities: Array, times: Array = _NO_TIMES) -> Array:
+        """Return a row for each quantile and then for each reliability, with its interval."""
+        return self._intervals(
+            lambda x: np.hstack([schedule.quantiles(x, probabilities), schedule.survival(x, times)])
+        )
 
-    def survival(self, unit: UnderSchedule, times: Array) -> pd.DataFrame:
+    def survival(self, schedule: Schedule, times: Array) -> pd.DataFrame:
         index = pd.Index(times, name="time")
         if isinstance(self.fit, Draws):
-            return self.table(lambda theta: np.exp(-unit.hazards(theta, times)), index)
+            return self.table(partial(schedule.survival, times=times), index)
         # Invert the quantiles' intervals, since those of a probability are poor in the tails.
-        _, earliest, latest = self.quantiles(unit, ndtr(_PROBITS)).T.to_numpy()
+        _, earliest, latest = self.lives(schedule, ndtr(_PROBITS)).T
         lower = _survival_from(np.minimum.accumulate(earliest[::-1])[::-1], times)
         upper = _survival_from(np.maximum.accumulate(latest), times)
-        estimate = np.exp(-unit.hazards(self.centre[None], times))[0]
+        (estimate,) = schedule.survival(self.centre[None], times)
         table = [estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)]
         return pd.DataFrame(np.transpose(table), index, self.columns)
-
-
-class Profiler(Summariser):
-    """Gives a maximum-likelihood fit's lives the profile intervals that a verdict reports."""
-
-    fit: PointFit
-
-    def __init__(self, fit: PointFit, level: float) -> None:
-        super().__init__(fit, level)
-        self.kind = "profile-likelihood intervals (Wald's on the log scale for the factors)"
-        self._level = level_for_few_failures(fit.spec, self.level)
-
-    def mean(self, unit: UnderSchedule) -> pd.Series:
-        return pd.Series(profiled_mean(self.fit, unit, self._level), self.columns, name="mean")
-
-    def quantiles(self, unit: UnderSchedule, probabilities: Array) -> pd.DataFrame:
-        found = profiled_lives(self.fit, unit, probabilities, np.empty(0), self._level)
-        return pd.DataFrame(found, pd.Index(probabilities, name="probability"), self.columns)
 
 
 def _survival_from(quantiles: Array, times: Array) -> Array:
@@ -176,6 +175,107 @@ def _survival_from(quantiles: Array, times: Array) -> Array:
         return np.full_like(times, np.nan)
     with np.errstate(divide="ignore"):
         return ndtr(-np.interp(np.log(times), np.log(quantiles), _PROBITS, -np.inf, np.inf))
+
+
+class Profiler(Summariser):
+    """Gives a maximum-likelihood fit profile intervals, widened for few failures."""
+
+    fit: PointFit
+
+    def __init__(self, fit: PointFit, level: float) -> None:
+        super().__init__(fit, level)
+        self.kind = "profile-likelihood intervals (Wald's on the log scale for the factors)"
+        self._level = _level_for_few_failures(fit.spec, self.level)
+
+    def mean(self, schedule: Schedule) -> Array:
+        def log_mean(theta: Array) -> Array:
+            return np.log(schedule.mean(theta))
+
+        def constraint(theta: Array, values: Array, _: Array) -> Array:
+            return values - log_mean(theta)[:, 0]
+
+        return self._profiled(log_mean, constraint, is_hazard=np.array([False]))[0]
+
+    def lives(self, schedule: Schedule, probabilities: Array, times: Array = _NO_TIMES) -> Array:
+        """Profile points on the curve of the log cumulative hazard against the log time.
+
+        A quantile fixes the hazard and is profiled in the time, and a reliability the other way
+        round.
+        """
+        is_quantile = np.arange(len(probabilities) + len(times)) < len(probabilities)
+        fixed = np.log(np.append(-np.log1p(-probabilities), times))
+
+        def constraint(theta: Array, values: Array, which: Array) -> Array:
+            log_times = np.where(is_quantile[which], values, fixed[which])
+            log_hazards = np.where(is_quantile[which], fixed[which], values)
+            hazards = schedule.hazards(theta, np.exp(log_times)[:, None])[:, 0]
+            return np.log(np.maximum(hazards, _LEAST_HAZARD)) - log_hazards
+
+        def logs(theta: Array) -> Array:
+            hazards = np.maximum(schedule.hazards(theta, times), _LEAST_HAZARD)
+            return np.log(np.hstack([schedule.quantiles(theta, probabilities), hazards]))
+
+        table = self._profiled(logs, constraint, is_hazard=~is_quantile)
+        return np.where(is_quantile[:, None], table, np.exp(-table[:, [0, 2, 1]]))
+
+    def parameters(self, names: list[str]) -> Array:
+        fit, layout = self.fit, self.spec.layout
+        _, widening = self._errors_and_widening(np.array([layout.direction(x) for x in names]))
+        limits = profile_intervals(fit, names, self._level, widening)
+        rows = zip(names, limits, strict=True)
+        return np.array(
+            [[layout.value(x, fit.theta), *layout.to_user(x, ends)] for x, ends in rows]
+        )
+
+    def _profiled(self, logs: Quantities, constraint: Constraint, is_hazard: Array) -> Array:
+        """Return the estimates and intervals of positive quantities, profiled in their `logs`."""
+        fit = self.fit
+        estimates, gradients = fit.with_gradients(logs)
+        table = np.column_stack([estimates, np.full((len(estimates), 2), np.nan)])
+        is_lost = is_hazard & (estimates < np.log(_LEAST_RESOLVED_HAZARD))
+        (usable,) = np.nonzero(np.isfinite(estimates) & ~is_lost)
+
+        def best_fit(values: Array, which: Array, near: Array) -> Optimum:
+            return maximize_under(fit.likelihood, constraint, values, usable[which], near)
+
+        if fit.converged and usable.size:
+            errors, widening = self._errors_and_widening(gradients[usable])
+            bounds = estimates[usable, None] + [-_FARTHEST, _FARTHEST]
+            bounds[is_hazard[usable], 0] = np.log(_LEAST_RESOLVED_HAZARD)
+            quantities = Profiled(estimates[usable], errors, bounds, best_fit)
+            critical = normal_critical_value(self._level) + widening
+            table[usable, 1:] = intervals_of(fit, quantities, critical)
+        table[is_lost, 1] = -np.inf
+        with np.errstate(over="ignore"):
+            return np.exp(table)
+
+    def _errors_and_widening(self, gradients: Array) -> tuple[Array, Array]:
+        """Return rough standard errors, and how many of them to add to each lower and upper limit.
+
+        The fitted spread is too small, which inflates the low quantiles. As in restricted maximum
+        likelihood, each term of the location restores one log of the spread. The limit on the side
+        to which that would move a quantity goes further out, by the same number of standard errors.
+        """
+        layout = self.spec.layout
+        log_spreads = np.log(layout.family.lifetime_cv(layout.base_logs(np.eye(layout.size))))
+        correction = (1 + len(layout.coefficients)) * log_spreads
+        curvature, axes = np.linalg.eigh(self.fit.optimum.information)
+        root = axes / np.sqrt(np.maximum(curvature, _LEAST_CURVATURE))  # of the covariance
+        errors = np.linalg.norm(gradients @ root, axis=1)
+        with np.errstate(invalid="ignore"):
+            biases = np.nan_to_num(gradients @ root @ (correction @ root) / errors)
+        return errors, np.clip(np.outer(biases, [-1, 1]), 0, _MOST_BIAS)
+
+
+def _level_for_few_failures(spec: Specification, level: float) -> float:
+    """Return the level at which a profile interval matches Student's t interval.
+
+    The match is for a normal regression with as many observations as there are failures.
+    """
+    failures = spec.rows.counts @ spec.rows.event_observed
+    freedom = max(failures - len(spec.layout.coefficients) - 1, 1)
+    deviance = max(failures, 2) * np.log1p(stdtrit(freedom, (1 - level) / 2) ** 2 / freedom)
+    return float(chdtr(1, deviance))
 
 
 def life(
@@ -189,143 +289,25 @@ def life(
         summary: Summariser = Profiler(fit, level)
     else:
         summary = Summariser(fit, level)
-    spec = summary.spec
+    spec, centre = fit.spec, summary.centre
     probabilities = checked_quantiles(quantiles)
-    unit = UnderSchedule(spec, schedule_of(spec, at))
+    schedule = schedule_of(spec, at)
     if times is None:
-        times = np.linspace(0, unit.quantiles(summary.centre[None], np.array([0.99]))[0, 0], 101)
+        times = np.linspace(0, schedule.quantiles(centre[None], np.array([0.99]))[0, 0], 101)
     times = as_positive("times", times, or_zero=True).ravel()
-    labels, tested = tested_terms(spec, summary.centre)
-    warnings = warnings_about_stresses(spec, summary.centre, unit.schedule)
-    warnings += warnings_about_late_tail(spec, summary.centre)
+    labels, tested = tested_terms(spec, centre)
+    warnings = notes_on_stresses(schedule, centre) + notes_on_late_tail(spec, centre, asked=1.0)
     # A verdict only notes this, as it allows for the other distributions.
-    for note in warnings_about_early_tail(spec, summary.centre, probabilities):
+    for note in notes_on_early_tail(spec, centre, probabilities):
         warnings.append(WarningRecord(note.kind, note.fact, _OTHERS_DIFFER))
-    all_draws = None
-    if isinstance(fit, Draws):
-        all_draws = partial(_labelled, fit, unit, probabilities, times, labels, tested)
+    index = pd.Index(probabilities, name="probability")
     return Life(
-        mean=summary.mean(unit),
-        quantiles=summary.quantiles(unit, probabilities),
-        _survival=partial(summary.survival, unit, times),
-        acceleration=summary.table(lambda theta: unit.acceleration(theta, tested), labels),
+        mean=pd.Series(summary.mean(schedule), summary.columns, name="mean"),
+        quantiles=pd.DataFrame(summary.lives(schedule, probabilities), index, summary.columns),
+        acceleration=summary.table(partial(schedule.acceleration, tested=tested), labels),
         level=summary.level,
         warnings=warnings,
-        _conditions=unit.schedule.describe(),
-        _kind=summary.kind,
-        _distribution=IN_WORDS[spec.family.arguments.distribution],
-        _time_unit=spec.time_unit,
-        _draws=all_draws,
+        _summary=summary,
+        _schedule=schedule,
+        _times=times,
     )
-
-
-def _labelled(
-    draws: Draws,
-    unit: UnderSchedule,
-    probabilities: Array,
-    times: Array,
-    stresses: list[str],
-    terms: Array,
-) -> xr.Dataset:
-    """Return `Life.draws`. `stresses` label the tested ones, whose formula's `terms` are given."""
-    chosen = draws.by_chain(_MOST_DRAWS)
-    theta = chosen.theta
-    variables = {
-        "mean": ([], unit.mean(theta)[:, 0]),
-        "quantiles": (["probability"], unit.quantiles(theta, probabilities)),
-        "survival": (["time"], np.exp(-unit.hazards(theta, times))),
-    }
-    if stresses:
-        variables["acceleration"] = (["stress"], unit.acceleration(theta, terms))
-    return chosen.labelled(variables, probability=probabilities, time=times, stress=stresses)
-
-
-def profiled_lives(
-    fit: PointFit, unit: UnderSchedule, probabilities: Array, times: Array, level: float
-) -> Array:
-    """Return a row for each quantile and then for each reliability, with its interval.
-
-    Both are a point on the curve of the log cumulative hazard against the log time. A quantile
-    fixes the hazard and is profiled in the time, and a reliability the other way round.
-    """
-    is_quantile = np.arange(len(probabilities) + len(times)) < len(probabilities)
-    fixed = np.log(np.append(-np.log1p(-probabilities), times))
-
-    def constraint(theta: Array, values: Array, which: Array) -> Array:
-        log_times = np.where(is_quantile[which], values, fixed[which])
-        log_hazards = np.where(is_quantile[which], fixed[which], values)
-        hazards = unit.hazards(theta, np.exp(log_times)[:, None])[:, 0]
-        return np.log(np.maximum(hazards, _LEAST_HAZARD)) - log_hazards
-
-    def estimated(theta: Array) -> Array:
-        hazards = np.maximum(unit.hazards(theta, times), _LEAST_HAZARD)
-        return np.log(np.hstack([unit.quantiles(theta, probabilities), hazards]))
-
-    estimates, gradients = fit.with_gradients(estimated)
-    table = np.column_stack([estimates, np.full((len(estimates), 2), np.nan)])
-    is_lost = ~is_quantile & (estimates < np.log(_LEAST_RESOLVED_HAZARD))
-    (usable,) = np.nonzero(np.isfinite(estimates) & ~is_lost)
-    if fit.converged and usable.size:
-        errors, widening = errors_and_widening(fit, gradients[usable])
-        bounds = estimates[usable, None] + [-_FARTHEST, _FARTHEST]
-        bounds[~is_quantile[usable], 0] = np.log(_LEAST_RESOLVED_HAZARD)
-        quantities = Profiled(
-            estimates[usable],
-            errors,
-            bounds,
-            lambda values, which, near: maximize_under(
-                fit.likelihood, constraint, values, usable[which], near
-            ),
-        )
-        table[usable, 1:] = intervals_of(fit, quantities, normal_critical_value(level) + widening)
-    table[is_lost, 1] = -np.inf
-    with np.errstate(over="ignore"):
-        table = np.exp(table)
-    return np.where(is_quantile[:, None], table, np.exp(-table[:, [0, 2, 1]]))
-
-
-def profiled_mean(fit: PointFit, unit: UnderSchedule, level: float) -> Array:
-    """Return the mean life and its interval."""
-
-    def constraint(theta: Array, values: Array, _: Array) -> Array:
-        return values - np.log(unit.mean(theta)[:, 0])
-
-    estimate, gradient = fit.with_gradients(lambda theta: np.log(unit.mean(theta)))
-    errors, widening = errors_and_widening(fit, gradient)
-    mean = Profiled(
-        estimate,
-        errors,
-        estimate[:, None] + [-_FARTHEST, _FARTHEST],
-        partial(maximize_under, fit.likelihood, constraint),
-    )
-    limits = intervals_of(fit, mean, normal_critical_value(level) + widening)
-    return np.exp(np.append(estimate, limits))
-
-
-def errors_and_widening(fit: PointFit, gradients: Array) -> tuple[Array, Array]:
-    """Return rough standard errors, and how many of them to add to each lower and upper limit.
-
-    The fitted spread is too small, which inflates the low quantiles. As in restricted maximum
-    likelihood, each term of the location restores one log of the spread. The limit on the side to
-    which that would move a quantity goes further out, by the same number of standard errors.
-    """
-    layout = fit.spec.layout
-    log_spreads = np.log(layout.family.lifetime_cv(layout.base_logs(np.eye(layout.size))))
-    correction = (1 + len(layout.coefficients)) * log_spreads
-    curvature, axes = np.linalg.eigh(fit.optimum.information)
-    root = axes / np.sqrt(np.maximum(curvature, _LEAST_CURVATURE))  # of the covariance
-    errors = np.linalg.norm(gradients @ root, axis=1)
-    with np.errstate(invalid="ignore"):
-        biases = np.nan_to_num(gradients @ root @ (correction @ root) / errors)
-    return errors, np.clip(np.outer(biases, [-1, 1]), 0, _MOST_BIAS)
-
-
-def level_for_few_failures(spec: Specification, level: float) -> float:
-    """Return the level at which a profile interval matches Student's t interval.
-
-    The match is for a normal regression with as many observations as there are failures.
-    """
-    failures = spec.rows.counts @ spec.rows.event_observed
-    freedom = max(failures - len(spec.layout.coefficients) - 1, 1)
-    deviance = max(failures, 2) * np.log1p(stdtrit(freedom, (1 - level) / 2) ** 2 / freedom)
-    return float(chdtr(1, deviance))

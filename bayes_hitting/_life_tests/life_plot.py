@@ -17,11 +17,10 @@ from .._specification.specification import Specification
 from .extrapolation import tested_range
 from .life import Summariser
 from .specification import segments_of
-from .stresses import Stresses, numeric_stresses, schedule_of, tested_stresses
-from .survival_plot import at_reference, rows_at_reference
+from .stresses import Stresses, at_reference, numeric_stresses, schedule_of, tested_stresses
+from .survival_plot import rows_at_reference
 
 _QUANTILES = {"B10": (0.1, drawing.ORANGE), "median": (0.5, drawing.BLUE)}
-_LEVEL = 0.95
 _POINTS = 40
 _SIZE = (6.5, 4.2)
 _MOST_COUNTS = 20  # with more marks than this, their counts are not written
@@ -57,7 +56,7 @@ class _Slice:
 
 
 def draw_life(fit: Fit, at: Stresses, stress: str | None, ax: Axes | None) -> Axes:
-    summary = Summariser(fit._source, _LEVEL)
+    summary = Summariser(fit._source)
     spec = summary.spec
     along = _Slice(spec, stress, at)
     low, high = tested_range(spec, summary.centre, along.stress)
@@ -65,12 +64,10 @@ def draw_life(fit: Fit, at: Stresses, stress: str | None, ax: Axes | None) -> Ax
     shown = [low, high, *units["stress"], low if along.asked is None else along.asked]
     grid = np.linspace(min(shown), max(shown), _POINTS)
     terms = along.terms(grid)
-    reference = at_reference(spec)
 
     def life_quantiles(probability: float, theta: Array) -> Array:
-        return reference.quantiles(theta, np.array([probability])) / spec.layout.speeds(
-            theta, terms
-        )
+        lives = at_reference(spec).quantiles(theta, np.array([probability]))
+        return lives / spec.layout.speeds(theta, terms)
 
     has_steps = segments_of(spec).histories.longest_history > 1
     are_actual_times = not has_steps and tested_stresses(spec).shape[1] == 1

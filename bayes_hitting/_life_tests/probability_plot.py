@@ -1,6 +1,5 @@
 """The probability plot of a life test, on the paper that makes the fitted distribution straight."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +15,14 @@ from .._display import number
 from .._errors import InputError
 from .._families.lifetime_distributions import IN_WORDS
 from .._laws.numerics import Array
-from .._laws.windows import Windows
 from .._plots import drawing
 from .._specification.covariates import bare_name
 from .._specification.specification import Specification
 from .life import Summariser
 from .specification import segments_of
-from .stresses import Schedule, Stresses, UnderSchedule, label_of, schedule_of, tested_stresses
-from .survival_plot import at_reference, observed_survival, rows_at_reference
+from .stresses import Schedule, Stresses, as_tested, at_reference, label_of, schedule_of
+from .survival_plot import observed_survival, rows_at_reference
 
-_LEVEL = 0.95
 _MARKERS = "os^Dv<>ph*d"  # distinct and drawn hollow, so that none hides another
 _MOST_LEVELS = 10
 _PAPER = ndtr(np.linspace(-5, 5, 401))  # the probabilities at which the axis is tabulated
@@ -49,22 +46,15 @@ class Level(NamedTuple):
     failed: pd.Series  # the proportion failed by each failure time
 
 
-def plotting_positions(rows: Rows, unit: UnderSchedule, theta: Array) -> pd.Series:
+def plotting_positions(rows: Rows, schedule: Schedule, theta: Array) -> pd.Series:
     """Return the proportion failed at the middle of each Kaplan-Meier step, or at inspections."""
-    survival = observed_survival(rows, unit, theta)
+    survival = observed_survival(rows, schedule, theta)
     falls = -survival.diff()
     failed = 1 - survival
     if not rows.is_interval.any():
         failed -= falls / 2
     is_drawn = (falls > _NEGLIGIBLE_FALL / rows.units) & (failed < 1 - _NEGLIGIBLE_FALL)
     return failed[is_drawn & (failed > _NEGLIGIBLE_FALL / rows.units) & (survival.index > 0)]
-
-
-def _constant(spec: Specification, segment: int) -> Schedule:
-    if not spec.covariates:
-        return at_reference(spec).schedule
-    stresses = tested_stresses(spec).iloc[[segment]]
-    return Schedule(Windows(()), stresses, spec.covariates["drift"].matrix[[segment]])
 
 
 def levels_of(spec: Specification, theta: Array) -> tuple[list[Level], bool]:
@@ -81,24 +71,23 @@ def levels_of(spec: Specification, theta: Array) -> tuple[list[Level], bool]:
     if len(distinct) <= _MOST_LEVELS and (level == level_of_history[histories.history]).all():
         levels = []
         for i, segment in enumerate(segments.segment[first]):
-            schedule = _constant(spec, segment)
+            schedule = as_tested(spec, [segment])
             label = label_of(schedule.stresses.iloc[0]) if spec.covariates else "fitted"
             own = rows[level_of_history[rows.history] == i]
-            failed = plotting_positions(own, UnderSchedule(spec, schedule), theta)
-            levels.append(Level(label, schedule, failed))
+            levels.append(Level(label, schedule, plotting_positions(own, schedule, theta)))
         return levels, False
 
     (speeds,) = spec.layout.speeds(theta[None], spec.covariates["drift"].matrix)
     failing = np.flatnonzero(segments.failures_by_segment(rows))
     typical = failing[np.argsort(speeds[failing])[len(failing) // 2]]
-    schedule = _constant(spec, typical)
+    schedule = as_tested(spec, [typical])
     failed = plotting_positions(rows_at_reference(spec, theta), at_reference(spec), theta)
     failed.index = failed.index / speeds[typical]
     return [Level(f"all, as if at {label_of(schedule.stresses.iloc[0])}", schedule, failed)], True
 
 
 def draw_probability(fit: Fit, at: Stresses, ax: Axes | None) -> Axes:
-    summary = Summariser(fit._source, _LEVEL)
+    summary = Summariser(fit._source)
     spec = summary.spec
     heights = _paper(summary)
     levels, is_pooled = levels_of(spec, summary.centre)
@@ -119,12 +108,8 @@ def draw_probability(fit: Fit, at: Stresses, ax: Axes | None) -> Axes:
     opacity = min(_BAND_OPACITY, _ALL_BANDS_OPACITY / len(levels))
     times_drawn = []
     for level, colour, marker in zip(levels, colours, _MARKERS, strict=False):
-        unit = UnderSchedule(spec, level.schedule)
-        band = summary.table(partial(unit.quantiles, probabilities=probabilities), probabilities)
-        centre = band.iloc[:, 0]
-        ax.fill_betweenx(
-            probabilities, band["lower"], band["upper"], color=colour, alpha=opacity, lw=0
-        )
+        centre, lower, upper = summary.lives(level.schedule, probabilities).T
+        ax.fill_betweenx(probabilities, lower, upper, color=colour, alpha=opacity, lw=0)
         ax.plot(centre, probabilities, color=colour, lw=1.3, label=drawing.plain(level.label))
         ax.plot(level.failed.index, level.failed, marker, color=colour, ms=5.5, mfc="none")
         times_drawn += [centre.min(), centre.max(), *level.failed.index]

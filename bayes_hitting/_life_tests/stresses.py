@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,11 @@ _FORMS_OF_AT = (
 )
 
 
-class Schedule(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Stresses that may change in steps, and a unit's life under them at an array of thetas."""
+
+    spec: Specification
     windows: Windows
     stresses: pd.DataFrame  # a row for each window
     terms: Array  # (windows, coefficients): the stresses as the formula codes them
@@ -38,6 +42,44 @@ class Schedule(NamedTuple):
         if self.stresses.size:
             return f"at {label_of(self.stresses.iloc[0])}"
         return "of these units"
+
+    def _clock(self, theta: Array) -> Clock:
+        speeds = self.spec.layout.speeds(theta, self.terms)
+        return self.windows.clock(speeds[:, None])
+
+    def hazards(self, theta: Array, times: Array) -> Array:
+        """Return the cumulative hazard at each time, of shape (points, times)."""
+        if not times.size:
+            return np.empty((len(theta), 0))
+        return self._reference_hazards(theta, self._clock(theta).reading(times))
+
+    def survival(self, theta: Array, times: Array) -> Array:
+        return np.exp(-self.hazards(theta, times))
+
+    def quantiles(self, theta: Array, probabilities: Array) -> Array:
+        guess = np.full((len(theta), len(probabilities)), self.spec.family.time_scale)
+        targets = -np.log1p(-probabilities)
+        readings = bisect_in_logs(lambda x: self._reference_hazards(theta, x) < targets, guess)
+        return self._clock(theta).time_until(readings)
+
+    def mean(self, theta: Array) -> Array:
+        # The density of the age at a random moment is the survival function divided by the mean.
+        age = self.spec.family.law(self.spec.layout.base_logs(theta)[:, None]).before
+        clock = self._clock(theta)
+        probabilities = -np.diff(age.sf(clock.reading(self.windows.bounds)))
+        return np.sum(probabilities / clock.speeds[:, 0], axis=1, keepdims=True) / age.pdf(0)
+
+    def acceleration(self, theta: Array, tested: Array) -> Array:
+        age = self.spec.family.law(self.spec.layout.base_logs(theta)[:, None]).before
+        return self.mean(theta) * age.pdf(0) * self.spec.layout.speeds(theta, tested)
+
+    def _reference_hazards(self, theta: Array, times: Array) -> Array:
+        """Return the cumulative hazards at the covariates' reference point.
+
+        Each theta has its own row of `times`.
+        """
+        logs = self.spec.layout.base_logs(theta)
+        return -FittedProbabilities(self.spec, logs, of_logs=True).log_survival(times)
 
 
 def label_of(stresses: pd.Series) -> str:
@@ -52,15 +94,27 @@ def tested_stresses(spec: Specification) -> pd.DataFrame:
 
 
 def numeric_stresses(spec: Specification) -> list[str]:
-    if spec.covariates:
-        levels = spec.covariates["drift"].meant_as_levels
-    else:
-        levels = set()
+    if not spec.covariates:
+        return []
+    levels = spec.covariates["drift"].meant_as_levels
     return [str(name) for name in tested_stresses(spec).select_dtypes(float) if name not in levels]
 
 
+def at_reference(spec: Specification) -> Schedule:
+    """Return the constant stress at which all the formula's terms are 0."""
+    return Schedule(spec, Windows(()), pd.DataFrame(), np.zeros((1, len(spec.layout.coefficients))))
+
+
+def as_tested(spec: Specification, segments: list[int], steps: tuple[float, ...] = ()) -> Schedule:
+    """Return the stresses of these rows of the table, each giving way to the next at a step."""
+    if not spec.covariates:
+        return at_reference(spec)
+    drift = spec.covariates["drift"]
+    return Schedule(spec, Windows(steps), drift.data.iloc[segments], drift.matrix[segments])
+
+
 def schedule_of(spec: Specification, at: Stresses) -> Schedule:
-    names = list(tested_stresses(spec))
+    tested = tested_stresses(spec)
     if at is None:
         at = {}
     elif isinstance(at, pd.Series):
@@ -76,17 +130,16 @@ def schedule_of(spec: Specification, at: Stresses) -> Schedule:
             raise InputError(_FORMS_OF_AT)
         order, windows = steps_in_order(table, "start")
         table = table.iloc[order]
-    if missing := [name for name in names if not columns.has_column(table, name)]:
+    if missing := [name for name in tested if not columns.has_column(table, name)]:
         raise InputError(
-            f"The life depends on the stress, so give {' and '.join(map(shown, missing))} in at=, "
-            f"as in at={{{shown(missing[0])}: {shown(tested_stresses(spec)[missing[0]].iloc[0])}}}."
+            f"The result depends on the formula, so give {' and '.join(map(shown, missing))} in "
+            f"at=, as in at={{{shown(missing[0])}: {shown(tested[missing[0]].iloc[0])}}}."
         )
-    stresses = pd.DataFrame({name: columns.column(table, name) for name in names}, table.index)
-    if names:
-        terms = [spec.covariates["drift"].row(x) for x in stresses.to_dict("records")]
-    else:
-        terms = []
-    return Schedule(windows, stresses, np.reshape(terms, (len(windows), len(spec.layout.spreads))))
+    stresses = pd.DataFrame({name: columns.column(table, name) for name in tested}, table.index)
+    terms = np.empty((len(windows), 0))
+    if spec.covariates:
+        terms = np.array([spec.covariates["drift"].row(x) for x in stresses.to_dict("records")])
+    return Schedule(spec, windows, stresses, terms)
 
 
 def tested_terms(spec: Specification, theta: Array) -> tuple[list[str], Array]:
@@ -95,49 +148,6 @@ def tested_terms(spec: Specification, theta: Array) -> tuple[list[str], Array]:
         return [], np.empty((0, 0))
     terms, first = np.unique(spec.covariates["drift"].matrix, axis=0, return_index=True)
     order = np.argsort(terms @ theta[len(spec.layout.base) :])
-    if not (len(order) <= _MOST_TESTED):
+    if len(order) > _MOST_TESTED:
         order = order[[0, -1]]
     return [label_of(tested_stresses(spec).iloc[i]) for i in first[order]], terms[order]
-
-
-@dataclass(frozen=True)
-class UnderSchedule:
-    """A unit's lifetime distribution under a schedule. Each method takes an array of thetas."""
-
-    spec: Specification
-    schedule: Schedule
-
-    def _clock(self, theta: Array) -> Clock:
-        speeds = self.spec.layout.speeds(theta, self.schedule.terms)
-        return self.schedule.windows.clock(speeds[:, None])
-
-    def hazards(self, theta: Array, times: Array) -> Array:
-        """Return the cumulative hazard at each time, of shape (points, times)."""
-        if not times.size:
-            return np.empty((len(theta), 0))
-        return self._reference_hazards(theta, self._clock(theta).reading(times))
-
-    def quantiles(self, theta: Array, probabilities: Array) -> Array:
-        guess = np.full((len(theta), len(probabilities)), self.spec.family.time_scale)
-        targets = -np.log1p(-probabilities)
-        readings = bisect_in_logs(lambda x: self._reference_hazards(theta, x) < targets, guess)
-        return self._clock(theta).time_until(readings)
-
-    def mean(self, theta: Array) -> Array:
-        # The density of the age at a random moment is the survival function divided by the mean.
-        age = self.spec.family.law(self.spec.layout.base_logs(theta)[:, None]).before
-        clock = self._clock(theta)
-        probabilities = -np.diff(age.sf(clock.reading(self.schedule.windows.bounds)))
-        return np.sum(probabilities / clock.speeds[:, 0], axis=1, keepdims=True) / age.pdf(0)
-
-    def acceleration(self, theta: Array, tested: Array) -> Array:
-        age = self.spec.family.law(self.spec.layout.base_logs(theta)[:, None]).before
-        return self.mean(theta) * age.pdf(0) * self.spec.layout.speeds(theta, tested)
-
-    def _reference_hazards(self, theta: Array, times: Array) -> Array:
-        """Return the cumulative hazards at the covariates' reference point.
-
-        Each theta has its own row of `times`.
-        """
-        logs = self.spec.layout.base_logs(theta)
-        return -FittedProbabilities(self.spec, logs, of_logs=True).log_survival(times)

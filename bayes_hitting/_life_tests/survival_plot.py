@@ -11,17 +11,15 @@ from matplotlib.axes import Axes
 from .._api.fit import Fit
 from .._data.rows import Rows
 from .._laws.numerics import Array
-from .._laws.windows import Windows
 from .._nonparametric.kaplan_meier import survival_of
 from .._plots import drawing
 from .._specification.specification import Specification
-from . import stresses
 from .life import Summariser
 from .specification import segments_of
-from .stresses import Schedule, UnderSchedule, tested_stresses
+from .stresses import Schedule, as_tested, at_reference, label_of
 
 _MOST_CURVES = 6
-_POINTS = 40
+_POINTS = 80
 _ENOUGH_AT_RISK = 5
 _EQUIVALENT_TIME = "equivalent time at the covariates' means"
 
@@ -38,10 +36,7 @@ def draw_survival(fit: Fit, ax: Axes | None) -> Axes:
     curves, is_pooled = fitted_survival(fit)
     is_alone = len(curves) == 1
     for curve, colour in zip(curves, drawing.COLOURS, strict=False):
-        if is_alone:
-            label = "fitted"
-        else:
-            label = drawing.plain(curve.label)
+        label = "fitted" if is_alone else drawing.plain(curve.label)
         drawing.draw_band(ax, curve.fitted, colour, label)
         (line,) = ax.step(curve.observed.index, curve.observed, where="post", lw=1, color=colour)
         if is_alone:
@@ -83,11 +78,6 @@ def draw_rivals(named: list[tuple[str, Fit]], ax: Axes | None) -> Axes:
     return ax
 
 
-def at_reference(spec: Specification) -> UnderSchedule:
-    terms = np.zeros((1, len(spec.layout.coefficients)))
-    return UnderSchedule(spec, Schedule(Windows(()), pd.DataFrame(), terms))
-
-
 def rows_at_reference(spec: Specification, theta: Array) -> Rows:
     """Return the rows with the times that would cause the same wear at the reference stress."""
     rows = spec.rows
@@ -99,7 +89,7 @@ def rows_at_reference(spec: Specification, theta: Array) -> Rows:
     return replace(on_clock, entry_time=clock.reading(rows.entry_time))
 
 
-def observed_survival(rows: Rows, unit: UnderSchedule, theta: Array) -> pd.Series:
+def observed_survival(rows: Rows, schedule: Schedule, theta: Array) -> pd.Series:
     """Return the nonparametric survival curve, in a form that can be set against the fitted one.
 
     With delayed entry the data show survival only from when a few units are at risk. The curve
@@ -118,7 +108,7 @@ def observed_survival(rows: Rows, unit: UnderSchedule, theta: Array) -> pd.Serie
     later = replace(rows, entry_time=np.maximum(rows.entry_time, first))[lower >= first]
     curve = survival_of(later)
     curve = pd.concat([pd.Series([1.0], [first]), curve[curve.index > first]])
-    return curve * np.exp(-unit.hazards(theta[None], np.array([first]))[0, 0])
+    return curve * schedule.survival(theta[None], np.array([first]))[0, 0]
 
 
 def fitted_survival(fit: Fit) -> tuple[list[Curve], bool]:
@@ -127,37 +117,28 @@ def fitted_survival(fit: Fit) -> tuple[list[Curve], bool]:
     Schedules that are too many, or that start at the same stress, share one curve in equivalent
     time.
     """
-    summary = Summariser(fit._source, 0.95)
-    spec = summary.spec
-    rows = summary.spec.rows
+    summary = Summariser(fit._source)
+    spec, centre, rows = summary.spec, summary.centre, summary.spec.rows
     segments = segments_of(spec)
     histories = segments.histories
-    assert rows.history is not None
-    tested = tested_stresses(spec)
-    terms = spec.layout.clock_loading[len(spec.layout.base) :].T
-    if (
-        len(np.unique(terms[histories.first_windows], axis=0))
-        == len(histories.first_windows)
-        <= _MOST_CURVES
-    ):
-        curves = []
-        for history, first in enumerate(histories.first_windows):
-            own = rows[rows.history == history]
-            windows = histories.history == history
-            steps = tuple(histories.starts[windows][1:])
-            unit = UnderSchedule(spec, Schedule(Windows(steps), tested, terms[windows]))
-            times = np.union1d(np.linspace(0, own.bounds[1].max(), 2 * _POINTS), steps)
-            fitted = summary.survival(unit, times)
-            label = ""
-            if tested.size:
-                label = stresses.label_of(tested.iloc[segments.segment[first]])
-            if steps:
-                label = f"from {label}"
-            curves.append(Curve(label, observed_survival(own, unit, summary.centre), fitted, steps))
-        return curves, False
+    count = len(histories.first_windows)
+    first_terms = spec.layout.clock_loading[:, histories.first_windows]
+    if count > _MOST_CURVES or np.unique(first_terms, axis=1).shape[1] < count:
+        on_clock = rows_at_reference(spec, centre)
+        observed = observed_survival(on_clock, at_reference(spec), centre)
+        times = np.linspace(0, on_clock.bounds[1].max(), _POINTS)
+        return [Curve("", observed, summary.survival(at_reference(spec), times), ())], True
 
-    on_clock = rows_at_reference(spec, summary.centre)
-    observed = observed_survival(on_clock, at_reference(spec), summary.centre)
-    times = np.linspace(0, on_clock.bounds[1].max(), 2 * _POINTS)
-    fitted = summary.survival(at_reference(spec), times)
-    return [Curve("", observed, fitted, ())], True
+    curves = []
+    for history in range(count):
+        own = rows[rows.history == history]
+        windows = histories.history == history
+        steps = tuple(histories.starts[windows][1:])
+        schedule = as_tested(spec, segments.segment[windows].tolist(), steps)
+        times = np.union1d(np.linspace(0, own.bounds[1].max(), _POINTS), steps)
+        label = label_of(schedule.stresses.iloc[0]) if spec.covariates else ""
+        if steps:
+            label = f"from {label}"
+        observed = observed_survival(own, schedule, centre)
+        curves.append(Curve(label, observed, summary.survival(schedule, times), steps))
+    return curves, False

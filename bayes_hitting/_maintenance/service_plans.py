@@ -251,14 +251,9 @@ def _terms(spec: Specification, service: str | None, target: Target) -> Array:
             after[name] = data[name].iloc[first_after if service in kinds else 0]
 
     at = dict(target.checked_values(spec))
-    for name in data:
-        if name in before and columns.has_column(at, name):
+    for name in before:
+        if columns.has_column(at, name):
             raise InputError(f"{shown(name)} follows the plan of services. Leave it out of at=.")
-        if name not in before and not columns.has_column(at, name):
-            raise InputError(
-                f"The failures depend on {shown(name)}, so give its value, as in "
-                f"at={{{shown(name)}: {shown(data[name].iloc[0])}}}."
-            )
     return np.vstack([schedule_of(spec, at | marks).terms for marks in (before, after)])
 
 
