@@ -21,8 +21,6 @@ from .stresses import numeric_stresses
 
 _VOLTAGE = re.compile(r"volt|(?<![a-z])(kv|vpm|v(?![a-z]))", re.IGNORECASE)
 _FEW_FAILURES = 10  # with fewer, a fit check can find only a gross misfit
-_MOST_LIVES_AND_COEFFICIENTS = 6
-_FEWEST_COEFFICIENTS = 3  # that are shown below many lives
 
 
 class LifeAccount(Account):
@@ -165,10 +163,8 @@ def _is_life_test(found: LifeEvidence) -> bool:
 def _rows_to_show(found: LifeEvidence) -> list[str]:
     names = list(found.estimates)
     if (use := found.use) is not None:
-        lives = [name for name in names if name in use.names]
-        coefficients = [name for name in names if name in found.spec.layout.coefficients]
-        room = max(_MOST_LIVES_AND_COEFFICIENTS - len(lives), _FEWEST_COEFFICIENTS)
-        return lives + [name for name in names if name in SHAPE_LABELS] + coefficients[:room]
+        in_order = [*use.names, *SHAPE_LABELS, *found.spec.layout.coefficients]
+        return [name for name in in_order if name in names]
     if _is_life_test(found):
         return [name for name in names if not name.startswith(HAZARD_RATIO)]
     tested = [bare_name(name) for name in found.tested]

@@ -25,9 +25,7 @@ _CLOSE_CALL = (0.0075, 0.06)
 _REPLICATES_IF_CLOSE = 1999
 _NOTABLE_FACTOR = 1.5  # between two lives, however uncertain they are
 _APART = 2.0  # standard errors of the difference between two distributions' estimates
-_LEAST_VARIANCE_RATIO = (
-    0.25  # of the vaguer estimate's variance, that the difference is taken to have
-)
+_LEAST_VARIANCE_RATIO = 0.25  # of the difference's variance to that of the vaguer estimate
 SHAPE_LABELS = {
     "shape": "Weibull shape",
     "sd_of_log": "Lognormal sd of log",
@@ -89,15 +87,6 @@ class JointEstimate(ReportedEstimate):
     own_distribution: str = ""
 
     @property
-    def comparison(self) -> Interval | None:
-        """The estimate by the distribution that differs most from the user's own."""
-        others = [x for whose, x in self.each.items() if whose != self.own_distribution]
-        if self.model is None or not others:
-            return next(iter(others), None)
-        centre = _on_even_scale(self.name, self.model).estimate
-        return max(others, key=lambda x: abs(_on_even_scale(self.name, x).estimate - centre))
-
-    @property
     def source(self) -> str:
         names = ", ".join(self.each)
         if self.model_is_reliable:
@@ -106,9 +95,13 @@ class JointEstimate(ReportedEstimate):
 
     @property
     def agree(self) -> bool | None:
-        if self.model is None or self.comparison is None:
+        """Whether the user's own is close to the distribution that differs most from it."""
+        others = [x for whose, x in self.each.items() if whose != self.own_distribution]
+        if self.model is None or not others:
             return None
-        return self._are_close(self.model, self.comparison)
+        centre = _on_even_scale(self.name, self.model).estimate
+        furthest = max(others, key=lambda x: abs(_on_even_scale(self.name, x).estimate - centre))
+        return self._are_close(self.model, furthest)
 
     @property
     def depends_on_choice(self) -> bool:

@@ -32,7 +32,7 @@ from .._specification.layout import Layout, LayoutBuilder
 from .._specification.specification import AssumptionTest, Saved, SavedArrays, Specification
 from .cox import SegmentEstimators
 from .segments import Segments
-from .stress_priors import NO_STRESSES, StressPriors, stress_priors
+from .stress_priors import NO_STRESSES, StressPriors, scaled, stress_priors
 
 FORMULA = "the formula"
 EQUAL_SHAPES = "equal shapes"
@@ -60,7 +60,7 @@ class SegmentWording(Wording):
         return f"a time of {rows.bounds[1][position]:g}"
 
     def describe_coverage(self, rows: Rows) -> str:
-        return "The intervals of the coefficients show which effects are compatible with the data."
+        return "The intervals show which effects are compatible with the data."
 
     def advice_on_misfit(self, remedies: list[str]) -> str:
         listed = ", or ".join(["another distribution=", *remedies, "another formula"])
@@ -192,9 +192,9 @@ class LifeTestSpecification(SegmentSpecification):
         else:
             priors = StressPriors.restored(saved["stress_priors"])
             is_chosen = saved["has_chosen_distribution"]
-        scaled = priors.scaled(covariates)
+        formulas = {block: scaled(x, priors.scalings) for block, x in covariates.items()}
         return replace(
-            self, covariates=scaled, stress_priors=priors, has_chosen_distribution=is_chosen
+            self, covariates=formulas, stress_priors=priors, has_chosen_distribution=is_chosen
         )
 
     def with_family(self, family: Family) -> Self:

@@ -44,10 +44,6 @@ class StressPriors(NamedTuple):
     # Factors on correlated columns, which keep their coefficients near 1 in any unit of stress.
     scalings: Mapping[str, float] = {}
 
-    def scaled(self, covariates: Mapping[str, Covariates]) -> dict[str, Covariates]:
-        """Return the formula with its columns on the scale that these constants are for."""
-        return {block: _scaled(terms, self.scalings) for block, terms in covariates.items()}
-
     def adapted(self, prior: Normal | Uniform, name: str, spec: Specification) -> Normal | Uniform:
         """Return a parameter's default prior, given the one that it has for pairs."""
         if isinstance(prior, Uniform):
@@ -87,7 +83,8 @@ def _numbers(by_name: dict[str, Any]) -> dict[str, float]:
     return {name: float(value) for name, value in by_name.items()}
 
 
-def _scaled(formula: Covariates, scalings: Mapping[str, float]) -> Covariates:
+def scaled(formula: Covariates, scalings: Mapping[str, float]) -> Covariates:
+    """Return the formula with its columns on the scale that the priors' constants are for."""
     factors = np.array([scalings.get(name, 1.0) for name in formula.names])
     return replace(formula, matrix=formula.matrix * factors, spreads=formula.spreads / factors)
 
@@ -102,7 +99,7 @@ def stress_priors(rows: Rows, segments: Segments, formula: Covariates | None) ->
         covariances = np.cov(formula.matrix.T, aweights=counts)
         inflations = np.diag(np.linalg.inv(covariances)) * np.diag(covariances)
         scalings = dict(zip(formula.names, np.sqrt(inflations).tolist(), strict=True))
-    formula = _scaled(formula, scalings)
+    formula = scaled(formula, scalings)
 
     fractions, shifts = _orthogonalized(formula, counts, own_sds)
     sds = own_sds | {name: _SD_PER_SPREAD / fraction for name, fraction in fractions.items()}

@@ -6,6 +6,7 @@ import pandas as pd
 from .._diagnostics.fit_check import findings_of
 from .._display import Block, Caution, Heading, listed, p_value, without_warnings
 from .._families.restored import FRAILTY, restoration_of
+from .._intervals import SIGNIFICANCE_LEVEL
 from .._io.report import Plot
 from .._life_tests.distributions import table_with_sources, which_count
 from .._verdict.account import Account, SummaryTable
@@ -192,7 +193,7 @@ def _on_ageing(found: MaintenanceEvidence) -> list[Block]:
 
 def _on_one_schedule(found: MaintenanceEvidence) -> list[Block]:
     """Warn of a change of rate if units with and without the action hardly ran side by side."""
-    if not found.distributions_showing(CHANGES_RATE):
+    if not any(x.pvalue <= SIGNIFICANCE_LEVEL for x in found.tests.get(CHANGES_RATE, {}).values()):
         return []
     record = found.record
     has_had_it = record.since_first(found.action)

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -14,18 +13,12 @@ from .._laws.virtual_age import Maintenance
 from .._specification.covariates import checked_covariates
 from .._specification.specification import Specification
 
-
-class _Null(NamedTuple):
-    restoration: float | None  # if it is held
-    has_same_rate: bool
-    words: str  # what it says of the action
-
-
+# The restoration that each holds, whether it keeps the rate of wear, and its words for the action.
 _NULLS = {
-    "no_effect": _Null(0.0, True, "changes nothing"),
-    "as_bad_as_old": _Null(0.0, False, "removes no wear"),
-    "as_good_as_new": _Null(1.0, False, "makes the unit as good as new"),
-    "same_rate": _Null(None, True, "leaves the rate of wear unchanged"),
+    "no_effect": (0.0, True, "changes nothing"),
+    "as_bad_as_old": (0.0, False, "removes no wear"),
+    "as_good_as_new": (1.0, False, "makes the unit as good as new"),
+    "same_rate": (None, True, "leaves the rate of wear unchanged"),
 }
 
 
@@ -38,10 +31,13 @@ def maintenance_of(spec: Specification) -> Maintenance:
     return _family_of(spec).record
 
 
+def restorations_at(spec: Specification, theta: Array) -> list[Array]:
+    return _family_of(spec).restorations_at(spec.layout.base_logs(theta))
+
+
 def virtual_ages(spec: Specification, theta: Array) -> Array:
     """Return the age at which each segment starts, on the last axis."""
-    restorations = _family_of(spec).restorations_at(spec.layout.base_logs(theta))
-    return maintenance_of(spec).ages(spec.layout.window_speeds(theta), restorations)
+    return maintenance_of(spec).ages(spec.layout.window_speeds(theta), restorations_at(spec, theta))
 
 
 def frailty_variance(spec: Specification, theta: Array) -> Array | None:
@@ -119,13 +115,6 @@ def with_rate_after(spec: Specification, action: str) -> Specification:
     data[name] = 1.0 * maintenance_of(spec).since_first(action)
     formulas = {"drift": " + ".join([*terms, name])}
     return replace(spec, covariates=checked_covariates(formulas, data, spec.rows.members))
-
-
-def is_about_an_action(spec: Specification, null: str | None, term: str | None) -> bool:
-    known = restorations_of(spec)
-    if not known:
-        return False
-    return null is not None or term is None or term in [*known, *known.values()]
 
 
 def null_of_action(

@@ -1,6 +1,6 @@
 """The fit check's count of failures, in periods of the time since new with equal exposure."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,23 +12,23 @@ from .._laws.numerics import Array
 from .._laws.virtual_age import Maintenance
 from .._prediction.survival import FittedProbabilities
 from .._specification.specification import Specification
+from .actions import maintenance_of
+from .trend import units_observed
 
 
-@dataclass(frozen=True)
 class CountsSinceNew:
-    record: Maintenance
-
     name = EVENTS
     degrees_of_freedom = DEGREES_OF_FREEDOM
 
     def departures(self, spec: Specification, theta: Array, rows: Rows) -> Array:
-        return _since_new(spec, self.record, theta, rows).departures(rows.units)
+        return _since_new(spec, theta, rows).departures(rows.units)
 
     def worst_in_words(self, spec: Specification, theta: Array) -> str:
-        return _since_new(spec, self.record, theta, spec.rows[None]).worst_in_words()
+        return _since_new(spec, theta, spec.rows[None]).worst_in_words()
 
 
-def _since_new(spec: Specification, record: Maintenance, theta: Array, rows: Rows) -> EventCounts:
+def _since_new(spec: Specification, theta: Array, rows: Rows) -> EventCounts:
+    record = maintenance_of(spec)
     edges = _periods(record, spec.rows)
     start = record.start[rows.history]
     fitted = FittedProbabilities(spec, theta)
@@ -50,9 +50,8 @@ def _since_new(spec: Specification, record: Maintenance, theta: Array, rows: Row
 
 def _periods(record: Maintenance, rows: Rows) -> Array:
     """Return the edges that cut the units' whole time under observation into equal parts."""
-    is_last = record.is_last[rows.history]
-    ends = np.append(0, record.stop[rows.history][is_last])
-    order = np.argsort(ends)
-    units = np.append(0, rows.counts[is_last])[order]
-    exposure = np.cumsum(np.cumsum(units[::-1])[::-1] * np.diff(ends[order], prepend=0))
-    return np.interp(np.linspace(0, exposure[-1], DEGREES_OF_FREEDOM + 1), exposure, ends[order])
+    assert rows.history is not None
+    counts = np.bincount(rows.history, rows.counts, len(record.stop))
+    ends = np.union1d(0, record.stop[record.is_last])
+    exposure = np.cumsum(units_observed(record, counts, ends) * np.diff(ends, prepend=0))
+    return np.interp(np.linspace(0, exposure[-1], DEGREES_OF_FREEDOM + 1), exposure, ends)

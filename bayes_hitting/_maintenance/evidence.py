@@ -109,10 +109,6 @@ class MaintenanceEvidence(SegmentEvidence):
         level = min(SIGNIFICANCE_LEVEL, 1 - self.question.level)
         return self.least_significant(question).pvalue <= level
 
-    def distributions_showing(self, question: str) -> list[str]:
-        tests = self.tests.get(question, {})
-        return [name for name, test in tests.items() if test.pvalue <= SIGNIFICANCE_LEVEL]
-
 
 def _action_in_question(spec: Specification, term: str | None) -> str:
     """Return the action that `term` names, or whose change of rate it names."""

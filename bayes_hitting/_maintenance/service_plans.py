@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,6 @@ from .._data import columns
 from .._display import Block, Heading, Result, listed, note_on_unit, number, percent
 from .._errors import InputError, check_positive, check_probability, shown
 from .._families.lifetime_distributions import IN_WORDS
-from .._families.restored import Restored
 from .._inference.mcmc.draws import Draws
 from .._laws.numerics import Array, Seed, as_floats, generator
 from .._laws.virtual_age import Maintenance
@@ -24,7 +23,13 @@ from .._prediction.effects import CREDIBLE_COLUMNS, band
 from .._prediction.target import Target
 from .._specification.specification import Specification
 from .._warnings import Kind, WarningRecord, issue_warnings
-from .actions import action_named, columns_since_first, frailty_variance, maintenance_of
+from .actions import (
+    action_named,
+    columns_since_first,
+    frailty_variance,
+    maintenance_of,
+    restorations_at,
+)
 from .wear import HazardTable
 
 _DRAWS = 1000
@@ -70,16 +75,6 @@ class ServicePlans(Result):
         )
         heading = Heading(f"Expected failures by time {self.time:.10g}")
         return [heading, *note_on_unit(self._time_unit), table, note]
-
-
-class _Wear(NamedTuple):
-    """How a unit wears under each draw."""
-
-    hazards: HazardTable
-    speeds: Array  # (draws, 2): before and after the first service
-    kept_by_repair: Array
-    kept_by_service: Array
-    frailties: Array  # (draws, units)
 
 
 class MaintenancePosterior(BasePosterior):
@@ -141,20 +136,20 @@ def service_plans(
     intervals = _checked_intervals(intervals, seen, time)
 
     chosen = draws.by_chain(_DRAWS)
-    repair = _usual_repair(maintenance)
     schedules = [_times_of_services(interval, time) for interval in intervals]
-    typical = _wear_of(spec, draws.centre[None], service, repair, target, time)
-    if any(np.isinf(_mean_failures(typical, x, time, target.rng)).all() for x in schedules):
+    typical = _NewUnits(spec, draws.centre[None], service, target, time)
+    if any(np.isinf(typical.mean_failures(x)).all() for x in schedules):
         raise InputError(
             f"A unit would fail over {_MOST_FAILURES} times by time {time:g}, which is too many "
             "to simulate. Check the unit of time, or give a shorter one."
         )
-    wear = _wear_of(spec, chosen.theta, service, repair, target, time)
-    means = np.column_stack([_mean_failures(wear, x, time, target.rng) for x in schedules])
+    units = _NewUnits(spec, chosen.theta, service, target, time)
+    means = np.column_stack([units.mean_failures(x) for x in schedules])
     index = pd.Index(intervals, name="interval")
     table = pd.DataFrame(band(means, level), index, CREDIBLE_COLUMNS)
     table.insert(0, "services", [len(x) for x in schedules])
 
+    repair = _usual_repair(maintenance)
     repairs = [repr(x) for x, count in zip(maintenance.actions, repair, strict=True) if count]
     distribution = IN_WORDS[spec.family.arguments.distribution]
     after_failure = f"the action {listed(repairs)}" if repairs else "a minimal repair"
@@ -210,26 +205,56 @@ def _usual_repair(maintenance: Maintenance) -> Array:
     return patterns[counts.argmax()]
 
 
-def _wear_of(
-    spec: Specification,
-    theta: Array,
-    service: str | None,
-    repair: Array,
-    target: Target,
-    time: float,
-) -> _Wear:
-    assert isinstance(spec.family, Restored)
-    restorations = spec.family.restorations_at(spec.layout.base_logs(theta))
-    kept = 1 - np.reshape(restorations, (len(restorations), len(theta)))
-    by_service = np.ones(len(theta))
-    if service is not None:
-        by_service = kept[spec.family.actions.index(service)]
-    speeds = spec.layout.speeds(theta, _terms(spec, service, target))
-    hazards = HazardTable(spec, theta, time * speeds.max(axis=1))
-    frailties = np.ones((len(theta), _UNITS))
-    if (variance := frailty_variance(spec, theta)) is not None:
-        frailties = _gamma_strata(1 / variance)
-    return _Wear(hazards, speeds, np.prod(kept.T**repair, axis=1), by_service, frailties)
+class _NewUnits:
+    """Simulated units under each draw, which run until a time and get the usual repair."""
+
+    def __init__(
+        self, spec: Specification, theta: Array, service: str | None, target: Target, time: float
+    ) -> None:
+        record = maintenance_of(spec)
+        self.time = time
+        self.rng = target.rng
+        # Before and after the first service, of shape (draws, 2).
+        self.speeds = spec.layout.speeds(theta, _terms(spec, service, target))
+        self.hazards = HazardTable(spec, theta, time * self.speeds.max(axis=1))
+        kept = 1 - np.reshape(restorations_at(spec, theta), (len(record.actions), len(theta)))
+        self.kept_by_repair = np.prod(kept.T ** _usual_repair(record), axis=1)
+        self.kept_by_service = np.prod(kept[[x == service for x in record.actions]], axis=0)
+        self.frailties = np.ones((len(theta), _UNITS))
+        if (variance := frailty_variance(spec, theta)) is not None:
+            self.frailties = _gamma_strata(1 / variance)
+
+    def mean_failures(self, services: Array) -> Array:
+        """Return the mean of the units' cumulative hazards under each draw.
+
+        That has the same mean as their number of failures, and far less noise.
+        """
+        count = len(self.speeds)
+        draw = np.repeat(np.arange(count), _UNITS)
+        frailty = self.frailties.ravel()
+        age = np.zeros(len(draw))
+        total = np.zeros(len(draw))
+        for period, length in enumerate(np.diff([0, *services, self.time])):
+            wear_left = length * self.speeds[draw, min(period, 1)]
+            running = np.flatnonzero(np.isfinite(total))
+            while running.size:
+                own = draw[running]
+                so_far = self.hazards.hazard(own, age[running])
+                to_end = self.hazards.hazard(own, age[running] + wear_left[running]) - so_far
+                to_failure = _stratified_exponentials(own, self.rng) / frailty[running]
+                total[running] += np.minimum(to_failure, to_end)
+
+                fails = to_failure < to_end
+                survivors = running[~fails]
+                age[survivors] += wear_left[survivors]
+                running = running[fails]
+                failing_age = self.hazards.age(own[fails], (so_far + to_failure)[fails])
+                wear_left[running] -= failing_age - age[running]
+                age[running] = failing_age * self.kept_by_repair[own[fails]]
+                total[running[total[running] > _MOST_FAILURES]] = np.inf
+                running = running[np.isfinite(total[running]) & (wear_left[running] > 0)]
+            age *= self.kept_by_service[draw]
+        return (frailty * total).reshape(count, _UNITS).mean(axis=1)
 
 
 def _gamma_strata(shape: Array) -> Array:
@@ -255,39 +280,6 @@ def _terms(spec: Specification, service: str | None, target: Target) -> Array:
         if columns.has_column(at, name):
             raise InputError(f"{shown(name)} follows the plan of services. Leave it out of at=.")
     return np.vstack([schedule_of(spec, at | marks).terms for marks in (before, after)])
-
-
-def _mean_failures(wear: _Wear, services: Array, time: float, rng: np.random.Generator) -> Array:
-    """Simulate units under each draw, and return the mean of their cumulative hazards.
-
-    That has the same mean as their number of failures, and far less noise.
-    """
-    count = len(wear.speeds)
-    draw = np.repeat(np.arange(count), _UNITS)
-    frailty = wear.frailties.ravel()
-    age = np.zeros(len(draw))
-    total = np.zeros(len(draw))
-    for number_of_period, length in enumerate(np.diff([0, *services, time])):
-        wear_left = length * wear.speeds[draw, min(number_of_period, 1)]
-        running = np.flatnonzero(np.isfinite(total))
-        while running.size:
-            own = draw[running]
-            so_far = wear.hazards.hazard(own, age[running])
-            to_end = wear.hazards.hazard(own, age[running] + wear_left[running]) - so_far
-            to_failure = _stratified_exponentials(own, rng) / frailty[running]
-            total[running] += np.minimum(to_failure, to_end)
-
-            fails = to_failure < to_end
-            survivors = running[~fails]
-            age[survivors] += wear_left[survivors]
-            running = running[fails]
-            failing_age = wear.hazards.age(own[fails], (so_far + to_failure)[fails])
-            wear_left[running] -= failing_age - age[running]
-            age[running] = failing_age * wear.kept_by_repair[own[fails]]
-            total[running[total[running] > _MOST_FAILURES]] = np.inf
-            running = running[np.isfinite(total[running]) & (wear_left[running] > 0)]
-        age *= wear.kept_by_service[draw]
-    return (frailty * total).reshape(count, _UNITS).mean(axis=1)
 
 
 def _stratified_exponentials(draw: Array, rng: np.random.Generator) -> Array:

@@ -32,7 +32,6 @@ from .._nonparametric.results import NoEstimators
 from .._specification.specification import AssumptionTest, Saved, SavedArrays, Specification
 from .actions import (
     frailty_variance,
-    is_about_an_action,
     null_of_action,
     restorations_of,
     virtual_ages,
@@ -96,9 +95,6 @@ class MaintenanceWording(SegmentWording):
     def describe_row(self, rows: Rows, position: int) -> str:
         record = self.maintenance
         return f"a segment from {record.start[position]:g} to {record.stop[position]:g}"
-
-    def describe_coverage(self, rows: Rows) -> str:
-        return "The intervals show which effects are compatible with the data."
 
     def describe_correlation(self, correlation: float) -> str:
         if correlation < 0:
@@ -179,7 +175,8 @@ class MaintenanceSpecification(SegmentSpecification):
     def restricted(
         self, null: str | None = None, term: str | None = None
     ) -> tuple[Specification, str]:
-        if is_about_an_action(self, null, term):
+        known = restorations_of(self)
+        if known and (null is not None or term in (None, *known, *known.values())):
             return null_of_action(self, null, term)
         return super().restricted(null, term)
 
@@ -193,7 +190,7 @@ class MaintenanceSpecification(SegmentSpecification):
     def assumption_tests(self) -> Sequence[AssumptionTest]:
         from .event_counts import CountsSinceNew  # which loads Numba
 
-        return [CountsSinceNew(self.record)]
+        return [CountsSinceNew()]
 
     def saved_arrays(self) -> SavedArrays:
         record = self.record
