@@ -107,11 +107,10 @@ def fit(options: Namespace) -> Report:
     if options.save and options.method in ("mle", "map"):
         raise InputError(f"--save writes a posterior, and --method {options.method} draws none.")
     model = model_from(options)
-    sampling = sampling_from(options)
     # Imported late because it is slow to load.
-    from .reports import add_life, add_plans, wants_plans, warn_if_saving_a_ruled_out_distribution
+    from . import reports
 
-    has_plans = wants_plans(model, options)
+    has_plans = reports.wants_plans(model, options)
     verdict = model.verdict(
         method=options.method,
         horizon=None if has_plans else options.horizon,
@@ -121,23 +120,20 @@ def fit(options: Namespace) -> Report:
         quantiles=numbers_from(options, "quantiles"),
         times=numbers_from(options, "times"),
         random_seed=options.seed,
-        **sampling,
+        **sampling_from(options),
     )
     report = verdict._report(f"Fit of {source_name(options)}")
-    add_life(report, verdict)
+    reports.add_life(report, verdict, is_saved=bool(options.save))
     if has_plans:
-        add_plans(report, verdict, options)
-    if options.save:
-        warn_if_saving_a_ruled_out_distribution(verdict)
+        reports.add_plans(report, verdict, options)
     return report
 
 
 def compare(options: Namespace) -> Report:
     model = model_from(options)
-    from .reports import comparison_report
+    from . import reports
 
-    title = f"Models for {source_name(options)}"
-    return comparison_report(model, title, options.seed, sampling_from(options))
+    return reports.comparison(model, options)
 
 
 def screen(options: Namespace) -> Report:

@@ -15,7 +15,6 @@ from .._api.model import Model
 from .._data import columns
 from .._data.follow_up import pairs_from_follow_up
 from .._errors import InputError, shown, suggest
-from .._inference.mcmc.options import SamplingOptions
 from .._laws.wiener import HittingTimes
 from .._maintenance.logs import segments_from_log
 from .._reading.table import numbered_table, opened
@@ -34,6 +33,7 @@ _TRAINS = ("window", "time", "onset", "by")
 _SEGMENTS = ("segments", "stop", "earliest", "action", "frailty", "delayed_entry")
 _LOG = ("log", "kind", "failure", "actions", "complete", "time_unit")
 _READING_A_LOG = (*_LOG[1:], "unit", "time", "start", "end", "dayfirst")
+_MOMENTS = ("start", "intervention", "end")
 
 
 def source_name(options: Namespace) -> str:
@@ -43,28 +43,21 @@ def source_name(options: Namespace) -> str:
 
 
 def model_from(options: Namespace) -> Model:
-    table = _without_dropped(_table_from(options), options)
+    table = _table_from(options, (options.s, options.r))
     if _given(options, _LOG):
-        return _model_of_log(table, options)
-    if _given(options, _SEGMENTS) or (options.distribution and columns.has_column(table, "stop")):
+        flags: tuple[str, ...] = (*_READING_A_LOG, "distribution", "weights", "frailty")
+        settings = _settings(table, options, "a maintenance log", flags)
+        segments = segments_from_log(table, **_taken(settings, _READING_A_LOG))
+        return Model.from_segments(segments, action="action", **settings)
+    if _given(options, _SEGMENTS):
         flags = (*_SEGMENTS, *_RECORDING, "unit", "start", "distribution")
         settings = _settings(table, options, "segments", flags)
         settings.pop("segments", None)
-        if options.start == "0" and not columns.has_column(table, "0"):
-            settings["start"] = 0
         return Model.from_segments(table, **settings)
     if _given(options, _TRAINS):
         settings = _settings(table, options, "whole trains", (*_TRAINS, *_INTERVENTION))
         return Model.from_events(table, **settings)
     return _model_of_pairs(table, options, _settings(table, options, "pairs", _PAIRS))
-
-
-def _model_of_log(table: pd.DataFrame, options: Namespace) -> Model:
-    flags = (*_READING_A_LOG, "distribution", "weights", "frailty")
-    settings = _settings(table, options, "a maintenance log", flags)
-    reading = {flag: settings.pop(flag) for flag in _READING_A_LOG if flag in settings}
-    reading |= {x: _moment(table, reading[x]) for x in ("start", "end") if x in reading}
-    return Model.from_segments(segments_from_log(table, **reading), action="action", **settings)
 
 
 def _settings(
@@ -73,12 +66,11 @@ def _settings(
     for flag in _given(options, sorted({*_PAIRS, *_TRAINS, *_SEGMENTS} - set(flags))):
         raise InputError(f"--{flag.replace('_', '-')} does not apply to {kind}. Leave it out.")
     settings = _given(options, (*_FOR_ALL, *flags))
+    for flag in settings.keys() & {*_MOMENTS, "onset", "groups", "by"}:
+        settings[flag] = _column_or_value(table, flag, settings[flag])
     settings["priors"] = dict(map(_prior, options.prior))
-    settings |= {x: _columns(table, settings[x]) for x in ("groups", "by") if x in settings}
     if "response" in settings:
         settings["response"] = _response(options.response)
-    if "onset" in settings and not columns.has_column(table, options.onset):
-        settings["onset"] = _numbers(options.onset) or options.onset
     return settings
 
 
@@ -86,10 +78,20 @@ def _given(options: Namespace, flags: Iterable[str]) -> dict[str, Any]:
     return {flag: value for flag in flags if (value := getattr(options, flag)) is not None}
 
 
-def _columns(table: pd.DataFrame, text: str | None) -> str | list[str] | None:
+def _column_or_value(table: pd.DataFrame, flag: str, text: str | None) -> Any:
+    """Return a flag's text if it names a column, and else the times or columns that it lists."""
     if not text or columns.has_column(table, text):
         return text
+    if flag in _MOMENTS:
+        return _number_or_text(text)
+    if flag == "onset":
+        return _numbers(text) or text
     return [name.strip() for name in text.split(",")]
+
+
+def _taken(settings: dict[str, Any], flags: Iterable[str]) -> dict[str, Any]:
+    """Remove these flags from the settings, and return them."""
+    return {flag: settings.pop(flag) for flag in flags if flag in settings}
 
 
 def _numbers(text: str) -> list[float] | None:
@@ -120,7 +122,7 @@ def _response(text: str) -> list[float] | str | None:
 
 
 def _model_of_pairs(table: pd.DataFrame, options: Namespace, settings: dict[str, Any]) -> Model:
-    reading = {flag: settings.pop(flag) for flag in _FOLLOW_UP if flag in settings}
+    reading = _taken(settings, _FOLLOW_UP)
     if not reading.keys() - {"dayfirst"}:
         hints = (("stop", "--segments"), ("kind", "--log"), ("time", "--window START END"))
         for name, flag in hints:
@@ -132,9 +134,7 @@ def _model_of_pairs(table: pd.DataFrame, options: Namespace, settings: dict[str,
         return Model(table, options.s, options.r, **settings)
     if not ((options.intervention or options.arm) and options.end):
         raise InputError("Follow-up records need both --intervention (or --arm) and --end.")
-    moments = _given(options, ("start", "intervention", "end"))
-    reading |= {flag: _moment(table, text) for flag, text in moments.items()}
-    reading |= {flag: settings.pop(flag, None) for flag in ("event", "event_value")}
+    reading |= _taken(settings, ("event", "event_value"))
     return Model(pairs_from_follow_up(table, **reading), **settings)
 
 
@@ -152,13 +152,11 @@ def stresses_from(options: Namespace) -> dict[str, Any]:
     return found
 
 
-def _table_from(options: Namespace) -> pd.DataFrame:
-    if options.example:
-        return getattr(datasets, options.example)()
-    return _table_in(options.file, options.sheet, options, (options.s, options.r))
-
-
-def _without_dropped(table: pd.DataFrame, options: Namespace) -> pd.DataFrame:
+def _table_from(options: Namespace, time_columns: tuple[str, ...]) -> pd.DataFrame:
+    if options.file is None:
+        table = getattr(datasets, options.example)()
+    else:
+        table = _table_in(options.file, options.sheet, options, time_columns)
     return table.drop(columns=[columns.column(table, name).name for name in options.drop])
 
 
@@ -173,33 +171,22 @@ def _table_in(
 
 
 def screen_from(options: Namespace) -> pd.DataFrame:
-    spikes = _table_in(options.file, options.sheet, options, (options.time,))
-    spikes = _without_dropped(spikes, options)
+    spikes = _table_from(options, (options.time,))
     trials = None
     if options.trials is not None:
         trials = _table_in(options.trials, None, options, (options.onset or "",))
-    onset = options.onset or "0"
-    if not columns.has_column(spikes if trials is None else trials, onset):
-        onset = _numbers(onset) or onset
     return screen(
         spikes,
-        unit=_columns(spikes, options.unit) or "unit",
-        by=_columns(spikes, options.by),
+        unit=_column_or_value(spikes, "unit", options.unit) or "unit",
+        by=_column_or_value(spikes, "by", options.by),
         time=options.time,
-        onset=onset,
+        onset=_column_or_value(spikes if trials is None else trials, "onset", options.onset or "0"),
         condition=options.condition,
         window=options.window,
         trials=trials,
         phases=options.phases,
         random_seed=options.seed or 0,
     )
-
-
-def _moment(table: pd.DataFrame, text: str | None) -> Any:
-    """Return the text as a number if it is one, but leave a column's name or a date as it is."""
-    if text is None or columns.has_column(table, text):
-        return text
-    return _number_or_text(text)
 
 
 def _number_or_text(text: str) -> float | str:
@@ -227,15 +214,8 @@ def _prior(text: str) -> tuple[str, Any]:
         ) from None
 
 
-def sampling_from(options: Namespace) -> SamplingOptions:
-    return SamplingOptions(
-        draws=options.draws,
-        tune=options.tune,
-        chains=options.chains,
-        cores=options.cores,
-        target_accept=options.target_accept,
-        nuts_sampler=options.nuts_sampler,
-    )
+def sampling_from(options: Namespace) -> dict[str, Any]:
+    return _given(options, ("draws", "tune", "chains", "cores", "target_accept", "nuts_sampler"))
 
 
 def law_from(options: Namespace) -> HittingTimes:
@@ -243,8 +223,5 @@ def law_from(options: Namespace) -> HittingTimes:
         raise InputError("Give the variances either with --var1 (and --var2) or with --k.")
     if options.k is not None:
         return HittingTimes.proportional(options.mu1, options.mu2, options.k, options.threshold)
-    if options.var2 is None:
-        var2 = options.var1
-    else:
-        var2 = options.var2
+    var2 = options.var1 if options.var2 is None else options.var2
     return HittingTimes(options.mu1, options.var1, options.mu2, var2, options.threshold)

@@ -8,9 +8,7 @@ from .._api.comparison import compare
 from .._api.model import Model
 from .._display import Block, Heading, cautions, format_probability, without_warnings
 from .._errors import InputError
-from .._inference.mcmc.options import SamplingOptions
 from .._io.report import Report
-from .._laws.numerics import Seed
 from .._life_tests.evidence import LifeEvidence
 from .._life_tests.life import life
 from .._maintenance.evidence import MaintenanceEvidence
@@ -18,15 +16,15 @@ from .._maintenance.model import MaintenanceModel
 from .._paths import write_text
 from .._verdict.verdict import Verdict
 from .._warnings import Kind, WarningRecord, warn
-from .inputs import numbers_from, stresses_from
+from .inputs import numbers_from, sampling_from, source_name, stresses_from
 
 _SHOWN = ["parameters", "loglik", "aic", "pvalue", "log_evidence", "probability", "elpd_loo"]
 
 
-def comparison_report(model: Model, title: str, seed: Seed, sampling: SamplingOptions) -> Report:
-    table = compare(model, random_seed=seed, **sampling)
+def comparison(model: Model, options: Namespace) -> Report:
+    table = compare(model, random_seed=options.seed, **sampling_from(options))
     return Report(
-        title,
+        f"Models for {source_name(options)}",
         details=[
             model._spec.overview(),
             table.filter(_SHOWN),
@@ -60,26 +58,19 @@ def _ranking(table: pd.DataFrame) -> str:
     )
 
 
-def add_life(report: Report, verdict: Verdict) -> None:
-    """Add the best distribution's mean life and acceleration factors to the report's details."""
+def add_life(report: Report, verdict: Verdict, is_saved: bool) -> None:
+    """Add the best distribution's life to the details, and warn of saving one that is ruled out."""
     found = verdict._account.found
-    if isinstance(found, LifeEvidence) and found.use is not None and found.best.fits:
+    if not isinstance(found, LifeEvidence):
+        return
+    if found.use is not None and found.best.fits:
         best = found.fit_of(found.best)._source
-        quantiles = list(found.use.probabilities)
-        question = found.question
-        report.details += life(best, question.at, None, quantiles, question.level)._tables()
-
-
-def warn_if_saving_a_ruled_out_distribution(verdict: Verdict) -> None:
-    found = verdict._account.found
-    if isinstance(found, LifeEvidence) and found.own.is_ruled_out:
-        warn(
-            WarningRecord(
-                Kind.DISTRIBUTION_RULED_OUT,
-                f"--save keeps the {found.own.name} fit, which the data rule out.",
-                f"To save the best one, give --distribution {found.best.distribution}.",
-            )
-        )
+        at, level = found.question.at, found.question.level
+        report.details += life(best, at, None, list(found.use.probabilities), level)._tables()
+    if is_saved and found.own.is_ruled_out:
+        fact = f"--save keeps the {found.own.name} fit, which the data rule out."
+        advice = f"To save the best one, give --distribution {found.best.distribution}."
+        warn(WarningRecord(Kind.DISTRIBUTION_RULED_OUT, fact, advice))
 
 
 def wants_plans(model: Model, options: Namespace) -> bool:

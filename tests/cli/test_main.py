@@ -178,6 +178,16 @@ def test_a_column_can_be_left_out(run, pairs, capsys):
     assert json.loads(text)["mle"]["loglik"] == pytest.approx(bh.Model(pairs).mle().loglik)
 
 
+def test_a_column_named_stop_does_not_make_pairs_into_segments(run, transplants):
+    table = transplants[["s", "r", "event"]]
+    table.assign(stop=1).to_csv("data.csv", index=False)
+    flags = ["--design", "scheduled", "--distribution", "weibull", "--method", "map", "--json"]
+    with warnings_allowed():
+        expected = bh.Model(table, design="scheduled", distribution="weibull").map()
+    result = json.loads(run("fit", "data.csv", *flags, "--seed", "1"))
+    assert result["map"]["loglik"] == pytest.approx(expected.loglik)
+
+
 def test_whole_trains_and_windows(run, tmp_path, rng):
     trials = trains("Wiener", 30, (-3, 2), rng, ([0.5, 1], [1, 4, 1]))
     table = pd.concat(pd.DataFrame({"sweep": i, "t": x + 7}) for i, x in enumerate(trials))
