@@ -9,7 +9,7 @@ import pytest
 
 import bayes_hitting as bh
 from bayes_hitting._api.posterior import Posterior
-from bayes_hitting._life_tests.fits import LifeTestPosterior
+from bayes_hitting._life_tests.life import LifeTestPosterior
 
 from .conftest import warnings_allowed
 

@@ -1,6 +1,6 @@
 """The lifetime of a unit of a life test, at a given stress or under a new schedule."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -8,42 +8,29 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.special import chdtr, ndtr, stdtrit
 
+from .._api.estimate import BaseEstimate
+from .._api.posterior import BasePosterior
 from .._display import Block, Heading, Result, note_on_unit, percent
-from .._errors import check_probability
+from .._errors import InputError
 from .._families.lifetime_distributions import IN_WORDS
 from .._inference.mcmc.draws import Draws
-from .._inference.optimize.constraints import Constraint, maximize_under
-from .._inference.optimize.newton import Optimum
 from .._inference.optimize.point_estimate import PointFit
-from .._inference.optimize.profile import Profiled, intervals_of, profile_intervals
-from .._intervals import DEFAULT_LEVEL, INTERVAL_COLUMNS, normal_critical_value, wald_intervals
 from .._laws.numerics import Array, as_positive
-from .._prediction.effects import CREDIBLE_COLUMNS, band
 from .._prediction.predictions import checked_quantiles
 from .._specification.specification import Specification
-from .._warnings import WarningRecord
+from .._warnings import WarningRecord, issue_warnings
 from .extrapolation import (
     name_of_quantile,
     notes_on_early_tail,
     notes_on_late_tail,
     notes_on_stresses,
 )
+from .life_estimates import MOST_DRAWS, Profiler, Summariser
+from .specification import LifeTestSpecification
 from .stresses import Schedule, Stresses, schedule_of, tested_terms
 
-MOST_DRAWS = 10_000
-_NO_TIMES = np.empty(0)
-_PROBITS = np.linspace(-5.5, 5.5, 111)
 _OTHERS_DIFFER = "Other distributions may differ widely there: verdict(at=...) allows for them."
-
-# Maps theta of shape (points, p) to positive quantities of shape (points, q).
-Quantities = Callable[[Array], Array]
-_LEAST_HAZARD = 1e-300
-_LEAST_RESOLVED_HAZARD = 1e-13  # a smaller one is lost in rounding
-_FARTHEST = 40.0  # from the estimate, on the log scale; a limit this far away is left open
-_LEAST_CURVATURE = 0.25  # so that a flat direction counts as having a standard error of 2
-_MOST_BIAS = 1.0  # in standard errors
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -77,7 +64,7 @@ class Life(Result):
     acceleration: pd.DataFrame
     level: float
     warnings: list[WarningRecord]
-    _summary: "Summariser"
+    _summary: Summariser
     _schedule: Schedule
     _times: Array
 
@@ -121,161 +108,76 @@ class Life(Result):
         return blocks
 
 
-class Summariser:
-    """Gives estimates with credible intervals, or for a point estimate with Wald's."""
+class LifeTestPosterior(BasePosterior):
+    """The posterior of a life test. It has all that `BasePosterior` has."""
 
-    def __init__(self, fit: Draws | PointFit, level: float = DEFAULT_LEVEL) -> None:
-        self.spec = fit.spec
-        self.level = check_probability("level", level)
-        self.fit = fit
-        if isinstance(fit, Draws):
-            self.centre = fit.centre
-            self.columns = CREDIBLE_COLUMNS
-            self.kind = "credible intervals"
-        else:
-            self.centre = fit.theta
-            self.columns = INTERVAL_COLUMNS
-            self.kind = "Wald intervals, on the log scale"
+    def life(
+        self,
+        at: Stresses = None,
+        times: ArrayLike | None = None,
+        *,
+        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
+        level: float = 0.95,
+    ) -> Life:
+        """Return the lifetime distribution in a life test, at a constant stress or on a schedule.
 
-    def table(self, quantities: Quantities, index: pd.Index | Array | list[str]) -> pd.DataFrame:
-        return pd.DataFrame(self._intervals(quantities), index, self.columns)
+        Parameters
+        ----------
+        at : dict or DataFrame
+            A value for each of the formula's columns; or a table of steps with those columns and
+            `start`, the first at 0. The last step goes on for ever.
+        times : array_like, optional
+            Times at which to give the survival curve.
+        quantiles : sequence of float
+            Failure probabilities at which to give the time; 0.1 is the B10 life.
+        level : float, default 0.95
+            Probability of the credible intervals, which are equal-tailed.
 
-    def _intervals(self, quantities: Quantities) -> Array:
-        if isinstance(self.fit, Draws):
-            return band(quantities(self.fit.thinned(MOST_DRAWS)), self.level)
-        logs, errors = self.fit.delta_method(lambda theta: np.log(quantities(theta)), scale=1.0)
-        with np.errstate(over="ignore"):
-            return np.exp(wald_intervals(logs, errors, self.level))
-
-    def mean(self, schedule: Schedule) -> Array:
-        return self._intervals(schedule.mean)[0]
-
-    def lives(self, schedule: Schedule, probabilities: Array, times: Array = _NO_TIMES) -> Array:
-        """Return a row for each quantile and then for each reliability, with its interval."""
-        return self._intervals(
-            lambda x: np.hstack([schedule.quantiles(x, probabilities), schedule.survival(x, times)])
-        )
-
-    def survival(self, schedule: Schedule, times: Array) -> pd.DataFrame:
-        index = pd.Index(times, name="time")
-        if isinstance(self.fit, Draws):
-            return self.table(partial(schedule.survival, times=times), index)
-        # Invert the quantiles' intervals, since those of a probability are poor in the tails.
-        _, earliest, latest = self.lives(schedule, ndtr(_PROBITS)).T
-        lower = _survival_from(np.minimum.accumulate(earliest[::-1])[::-1], times)
-        upper = _survival_from(np.maximum.accumulate(latest), times)
-        (estimate,) = schedule.survival(self.centre[None], times)
-        table = [estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)]
-        return pd.DataFrame(np.transpose(table), index, self.columns)
-
-
-def _survival_from(quantiles: Array, times: Array) -> Array:
-    """Interpolate the survival function at `times` from its quantiles at `_PROBITS`."""
-    if not np.isfinite(quantiles).all():
-        return np.full_like(times, np.nan)
-    with np.errstate(divide="ignore"):
-        return ndtr(-np.interp(np.log(times), np.log(quantiles), _PROBITS, -np.inf, np.inf))
-
-
-class Profiler(Summariser):
-    """Gives a maximum-likelihood fit profile intervals, widened for few failures."""
-
-    fit: PointFit
-
-    def __init__(self, fit: PointFit, level: float) -> None:
-        super().__init__(fit, level)
-        self.kind = "profile-likelihood intervals (Wald's on the log scale for the factors)"
-        self._level = _level_for_few_failures(fit.spec, self.level)
-
-    def mean(self, schedule: Schedule) -> Array:
-        def log_mean(theta: Array) -> Array:
-            return np.log(schedule.mean(theta))
-
-        def constraint(theta: Array, values: Array, _: Array) -> Array:
-            return values - log_mean(theta)[:, 0]
-
-        return self._profiled(log_mean, constraint, is_hazard=np.array([False]))[0]
-
-    def lives(self, schedule: Schedule, probabilities: Array, times: Array = _NO_TIMES) -> Array:
-        """Profile points on the curve of the log cumulative hazard against the log time.
-
-        A quantile fixes the hazard and is profiled in the time, and a reliability the other way
-        round.
+        Examples
+        --------
+        >>> hours = [410, 560, 690, 820, 1000, 95, 120, 160, 185, 240]
+        >>> table = pd.DataFrame({"stop": hours, "celsius": [100] * 5 + [130] * 5})
+        >>> table = table.assign(unit=range(10), start=0, event=table["stop"] < 1000)
+        >>> assumed = {"drift": "arrhenius(celsius)", "distribution": "inverse_gaussian"}
+        >>> model = bh.Model.from_segments(table, **assumed)
+        >>> life = model.mle().life(at={"celsius": 100}, quantiles=[0.5])  # or model.sample().life
+        >>> f"{life.quantiles.loc[0.5, 'estimate']:.0f} hours"
+        '689 hours'
         """
-        is_quantile = np.arange(len(probabilities) + len(times)) < len(probabilities)
-        fixed = np.log(np.append(-np.log1p(-probabilities), times))
+        _require_chosen_distribution(self._spec)
+        return issue_warnings(life(self._draws, at, times, quantiles, level), self.warnings)
 
-        def constraint(theta: Array, values: Array, which: Array) -> Array:
-            log_times = np.where(is_quantile[which], values, fixed[which])
-            log_hazards = np.where(is_quantile[which], fixed[which], values)
-            hazards = schedule.hazards(theta, np.exp(log_times)[:, None])[:, 0]
-            return np.log(np.maximum(hazards, _LEAST_HAZARD)) - log_hazards
 
-        def logs(theta: Array) -> Array:
-            hazards = np.maximum(schedule.hazards(theta, times), _LEAST_HAZARD)
-            return np.log(np.hstack([schedule.quantiles(theta, probabilities), hazards]))
+class LifeTestEstimate(BaseEstimate):
+    """A point estimate for a life test. It has all that `BaseEstimate` has."""
 
-        table = self._profiled(logs, constraint, is_hazard=~is_quantile)
-        return np.where(is_quantile[:, None], table, np.exp(-table[:, [0, 2, 1]]))
+    def life(
+        self,
+        at: Stresses = None,
+        times: ArrayLike | None = None,
+        *,
+        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
+        level: float = 0.95,
+    ) -> Life:
+        """Return the lifetime distribution in a life test.
 
-    def parameters(self, names: list[str]) -> Array:
-        fit, layout = self.fit, self.spec.layout
-        _, widening = self._errors_and_widening(np.array([layout.direction(x) for x in names]))
-        limits = profile_intervals(fit, names, self._level, widening)
-        rows = zip(names, limits, strict=True)
-        return np.array(
-            [[layout.value(x, fit.theta), *layout.to_user(x, ends)] for x, ends in rows]
-        )
-
-    def _profiled(self, logs: Quantities, constraint: Constraint, is_hazard: Array) -> Array:
-        """Return the estimates and intervals of positive quantities, profiled in their `logs`."""
-        fit = self.fit
-        estimates, gradients = fit.with_gradients(logs)
-        table = np.column_stack([estimates, np.full((len(estimates), 2), np.nan)])
-        is_lost = is_hazard & (estimates < np.log(_LEAST_RESOLVED_HAZARD))
-        (usable,) = np.nonzero(np.isfinite(estimates) & ~is_lost)
-
-        def best_fit(values: Array, which: Array, near: Array) -> Optimum:
-            return maximize_under(fit.likelihood, constraint, values, usable[which], near)
-
-        if fit.converged and usable.size:
-            errors, widening = self._errors_and_widening(gradients[usable])
-            bounds = estimates[usable, None] + [-_FARTHEST, _FARTHEST]
-            bounds[is_hazard[usable], 0] = np.log(_LEAST_RESOLVED_HAZARD)
-            quantities = Profiled(estimates[usable], errors, bounds, best_fit)
-            critical = normal_critical_value(self._level) + widening
-            table[usable, 1:] = intervals_of(fit, quantities, critical)
-        table[is_lost, 1] = -np.inf
-        with np.errstate(over="ignore"):
-            return np.exp(table)
-
-    def _errors_and_widening(self, gradients: Array) -> tuple[Array, Array]:
-        """Return rough standard errors, and how many of them to add to each lower and upper limit.
-
-        The fitted spread is too small, which inflates the low quantiles. As in restricted maximum
-        likelihood, each term of the location restores one log of the spread. The limit on the side
-        to which that would move a quantity goes further out, by the same number of standard errors.
+        The arguments are those of `LifeTestPosterior.life`. The intervals are the profile
+        likelihood's, or for the MAP normal on the log scale.
         """
-        layout = self.spec.layout
-        log_spreads = np.log(layout.family.lifetime_cv(layout.base_logs(np.eye(layout.size))))
-        correction = (1 + len(layout.coefficients)) * log_spreads
-        curvature, axes = np.linalg.eigh(self.fit.optimum.information)
-        root = axes / np.sqrt(np.maximum(curvature, _LEAST_CURVATURE))  # of the covariance
-        errors = np.linalg.norm(gradients @ root, axis=1)
-        with np.errstate(invalid="ignore"):
-            biases = np.nan_to_num(gradients @ root @ (correction @ root) / errors)
-        return errors, np.clip(np.outer(biases, [-1, 1]), 0, _MOST_BIAS)
+        _require_chosen_distribution(self._spec)
+        self._require_maximum()
+        found = life(self._fit, at, times, quantiles, level)
+        return issue_warnings(found, self.warnings)
 
 
-def _level_for_few_failures(spec: Specification, level: float) -> float:
-    """Return the level at which a profile interval matches Student's t interval.
-
-    The match is for a normal regression with as many observations as there are failures.
-    """
-    failures = spec.rows.counts @ spec.rows.event_observed
-    freedom = max(failures - len(spec.layout.coefficients) - 1, 1)
-    deviance = max(failures, 2) * np.log1p(stdtrit(freedom, (1 - level) / 2) ** 2 / freedom)
-    return float(chdtr(1, deviance))
+def _require_chosen_distribution(spec: Specification) -> None:
+    assert isinstance(spec, LifeTestSpecification)
+    if not spec.has_chosen_distribution:
+        raise InputError(
+            "A life depends on the lifetime distribution, above all in its tails, and none was "
+            "chosen. Give distribution= to Model.from_segments. Or call verdict(at=...), which "
+            "allows for each one that the data do not rule out."
+        )
 
 
 def life(

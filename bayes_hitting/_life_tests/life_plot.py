@@ -15,7 +15,7 @@ from .._laws.numerics import Array
 from .._plots import drawing
 from .._specification.specification import Specification
 from .extrapolation import tested_range
-from .life import Summariser
+from .life_estimates import Summariser
 from .specification import segments_of
 from .stresses import Stresses, at_reference, numeric_stresses, schedule_of, tested_stresses
 from .survival_plot import rows_at_reference

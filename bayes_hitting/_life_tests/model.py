@@ -17,7 +17,7 @@ from .specification import LifeTestSpecification
 
 if TYPE_CHECKING:
     from .._verdict.account import Account
-    from .fits import LifeTestEstimate, LifeTestPosterior  # noqa: F401
+    from .life import LifeTestEstimate, LifeTestPosterior  # noqa: F401
 
 
 class LifeTestModel(Model["LifeTestPosterior", "LifeTestEstimate"]):
@@ -40,7 +40,7 @@ class LifeTestModel(Model["LifeTestPosterior", "LifeTestEstimate"]):
         return build_specification(plain, observed, assumed)
 
     def _result_classes(self) -> tuple[type[Any], type[Any]]:
-        from .fits import LifeTestEstimate, LifeTestPosterior
+        from .life import LifeTestEstimate, LifeTestPosterior
 
         return LifeTestPosterior, LifeTestEstimate
 

@@ -18,7 +18,7 @@ from .._laws.numerics import Array
 from .._plots import drawing
 from .._specification.covariates import bare_name
 from .._specification.specification import Specification
-from .life import Summariser
+from .life_estimates import Summariser
 from .specification import segments_of
 from .stresses import Schedule, Stresses, as_tested, at_reference, label_of, schedule_of
 from .survival_plot import observed_survival, rows_at_reference

@@ -14,7 +14,7 @@ from .._laws.numerics import Array
 from .._nonparametric.kaplan_meier import survival_of
 from .._plots import drawing
 from .._specification.specification import Specification
-from .life import Summariser
+from .life_estimates import Summariser
 from .specification import segments_of
 from .stresses import Schedule, as_tested, at_reference, label_of
 

@@ -30,12 +30,7 @@ from .._laws.virtual_age import Maintenance
 from .._life_tests.specification import SegmentSpecification, SegmentWording
 from .._nonparametric.results import NoEstimators
 from .._specification.specification import AssumptionTest, Saved, SavedArrays, Specification
-from .actions import (
-    frailty_variance,
-    null_of_action,
-    restorations_of,
-    virtual_ages,
-)
+from .actions import frailty_variance, null_of_action, restorations_of, virtual_ages
 
 _LEAST_SURVIVAL = 1e-16
 
@@ -188,7 +183,7 @@ class MaintenanceSpecification(SegmentSpecification):
         return {}
 
     def assumption_tests(self) -> Sequence[AssumptionTest]:
-        from .event_counts import CountsSinceNew  # which loads Numba
+        from .wear import CountsSinceNew  # which loads Numba
 
         return [CountsSinceNew()]
 
