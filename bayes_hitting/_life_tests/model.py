@@ -12,12 +12,12 @@ from .._hypotheses.model_free import model_free_test
 from .._nonparametric.results import ModelFreeTest
 from .._specification.build import Assumptions, build_specification, median_time
 from .._specification.specification import Specification
-from .segments import SegmentArguments, observed_segments
+from .segments import SegmentArguments, SegmentTable, observed_segments
 from .specification import LifeTestSpecification
 
 if TYPE_CHECKING:
     from .._verdict.account import Account
-    from .fits import LifeTestEstimate, LifeTestPosterior  # noqa: F401
+    from .life import LifeTestEstimate, LifeTestPosterior  # noqa: F401
 
 
 class LifeTestModel(Model["LifeTestPosterior", "LifeTestEstimate"]):
@@ -33,14 +33,14 @@ class LifeTestModel(Model["LifeTestPosterior", "LifeTestEstimate"]):
         assumed: Assumptions,
         has_chosen_distribution: bool,
     ) -> Specification:
-        observed, segments = observed_segments(table, reading, assumed.covariates_in)
+        observed, segments = observed_segments(SegmentTable(table, reading, assumed.covariates_in))
         scales = assumed.scales(median_time(observed.rows))
         plain = LifeTestSpecification.of(observed.rows, segments, given, scales)
         plain = replace(plain, has_chosen_distribution=has_chosen_distribution)
         return build_specification(plain, observed, assumed)
 
     def _result_classes(self) -> tuple[type[Any], type[Any]]:
-        from .fits import LifeTestEstimate, LifeTestPosterior
+        from .life import LifeTestEstimate, LifeTestPosterior
 
         return LifeTestPosterior, LifeTestEstimate
 

@@ -31,8 +31,8 @@ _MOST_STRIDES = 8
 _RIDGE_LEVEL = 2e-4  # a gain over one stride below which the ridge has levelled off
 _RIDGE_STEEP = 0.1  # a gain over one stride above which it shows no sign of levelling off
 _EDGE = 1e6  # a curvature across the ridge this many times the gentlest marks an edge
-# Of nested models: fits times rows times parameters. Larger studies get fewer starts, and have fewer
-# false peaks.
+# Of nested models: fits times rows times parameters. Larger studies get fewer starts, and have
+# fewer false peaks.
 _MOST_WORK = 300_000
 _FEWEST_STARTS = 2
 
