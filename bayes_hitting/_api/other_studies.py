@@ -81,10 +81,10 @@ class OtherStudies:
         0.001
         """
         given = arguments_of(locals())
+        from .._spike_trains.cutting import TrainReader
         from .._spike_trains.model import TrainModel
-        from .._spike_trains.observed import TrainArguments
 
-        reading = TrainArguments(time, onset, by, window, trials)
+        reading = TrainReader.checked(time, onset, by, window, trials)
         formulas = {"drift": drift, "effect": effect, "noise": noise}
         assumed = Assumptions(formulas, groups, priors, threshold, time_scale)
         family = FamilyArguments("proportional", None, background, response)

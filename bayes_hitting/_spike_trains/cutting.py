@@ -1,18 +1,19 @@
 """Cut a recording into trials, and tell silence from time or trials that were not recorded."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
-from .._data import rounding
+from .._data import columns, rounding, tables
 from .._errors import InputError, check_finite, counted, refuse_units, shown
 from .._laws.numerics import Array
 from .._laws.precision import Precision
 from .._warnings import Kind, WarningRecord
-from .recording import Recording, Train
+from .recording import Recording, Train, in_unit, recording_of
 from .trials import Trials
 
 _NOTABLE_PROPORTION = 0.1  # of the other trials
@@ -26,9 +27,67 @@ _IF_RECORDED = (
     "was recorded, include the events that came beyond it, or give Neo's spike trains."
 )
 _FULL_STEP = 10  # a step that is expected to hold this many events is not empty by accident
+# The trials of a table were recorded by definition, however silent a unit was around them.
+_ALWAYS = (-np.finfo(float).max, np.finfo(float).max)
+_FAR_LONGER = 300  # events that span this many times the onsets' range suggest mixed units
 
 
-def is_present(trials: Trials) -> Array:
+@dataclass(frozen=True)
+class TrainReader:
+    """The arguments of `Model.from_events` and of `screen` that say how to read a unit's events."""
+
+    time: str
+    onset: Any  # with a table of trials, the onset in each of its rows
+    by: Any
+    window: Any
+    trials: pd.DataFrame | None = None
+    shares_trials: bool = False  # whether the trials are the experiment's, and not the unit's own
+
+    @classmethod
+    def checked(cls, time: str, onset: Any, by: Any, window: Any, trials: Any) -> Self:
+        if trials is None:
+            return cls(time, onset, by, window)
+        table = tables.as_table(trials)
+        if not isinstance(onset, str):
+            raise InputError(
+                "With trials=, onset= must name its column of onset times, as in "
+                "onset='start_time'."
+            )
+        if by is not None:
+            raise InputError("Give by= or trials=, not both: trials= is for long trains.")
+        if table.empty:
+            raise InputError("The table of trials has no rows.")
+        values = columns.time_column(table, onset)
+        columns.require_filled(values, "Give the trial's onset, or remove its row.")
+        onsets = columns.numeric(values)
+        is_repeated = pd.Series(onsets).duplicated()
+        columns.refuse_where(values, is_repeated, "is the onset of two trials", "Remove one.")
+        if values.dtype.kind == "f":  # the dtype shows their precision
+            onsets = onsets.astype(values.dtype)
+        return cls(time, onsets, [], window, table, shares_trials=True)
+
+    def recording(self, events: Any) -> Recording:
+        recording = recording_of(events, self.time, self.onset, self.by)
+        if self.trials is None:
+            return recording
+        if len(recording.trains) != 1:
+            raise InputError(
+                f"With trials=, the events must be one long train, not {shown(events)}. For "
+                "many neurons, use bh.screen."
+            )
+        train = recording.trains[0]._replace(sources=np.argsort(self.onset))
+        if np.isinf(train.recorded[1]):
+            train = train._replace(recorded=_ALWAYS)
+        if train.times.size and 0 < _FAR_LONGER * np.ptp(self.onset) < np.ptp(train.times):
+            raise InputError(
+                f"The events span {np.ptp(train.times):g}, and the onsets of the trials only "
+                f"{np.ptp(self.onset):g}. If the trials are in seconds, convert the events from "
+                "samples or milliseconds. If they share a unit, drop the distant events."
+            )
+        return recording._replace(trains=[train], steady=self.trials)
+
+
+def _is_present(trials: Trials) -> Array:
     """Mark the trials outside the long runs in which a unit was lost. They must be in order.
 
     Only the baseline can show that, as a condition may rightly silence a unit after the onset.
@@ -125,13 +184,11 @@ def checked_window(window: Any, trains: list[Train]) -> tuple[float, float]:
 
 
 def cut_into_trials(
-    recording: Recording, window: tuple[float, float], may_be_lost: bool
+    recording: Recording, reader: TrainReader
 ) -> tuple[Trials, Array, Reach, list[WarningRecord]]:
-    """Return the trials, the row of the table that describes each, their reach and any warnings.
-
-    `may_be_lost` says that the trials were listed for the whole experiment, not for this unit.
-    """
+    """Return the trials, the row of the table that describes each, their reach and any warnings."""
     trains = recording.trains
+    window = checked_window(in_unit(reader.window, recording.time_unit), trains)
     precision = recording.precision
     of_storage = rounding.warnings_about_storage(precision, min(-window[0], window[1]))
     cuts = [cut for train in trains for cut in _cuts(train, *window, precision)]
@@ -166,7 +223,7 @@ def cut_into_trials(
             f"It is counted once: {repeats} removed.",
         ),
     ]
-    if may_be_lost and not (present := is_present(trials)).all():
+    if reader.shares_trials and not (present := _is_present(trials)).all():
         lost = [kept[i].name for i in np.flatnonzero(~present)]
         problem = "no spike, in a run so long that the unit was not being recorded"
         warnings += _report(Kind.ROWS_LEFT_OUT, lost, problem, "It is left out.")

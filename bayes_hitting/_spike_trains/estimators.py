@@ -15,11 +15,11 @@ from .._nonparametric.arms import Horizon
 from .._nonparametric.results import Estimators, ModelFreeEffect, ModelFreeTest, monte_carlo_pvalue
 from .._warnings import WarningRecord
 from .conditions import ConditionScores
-from .observed import NO_LABEL
 from .observed_rate import ObservedRate, table_of_phases
 from .shift_test import MonteCarloTest, shift_test
 from .trials import Trials
 
+NO_LABEL = -1
 _REPLICATES = 999
 
 
@@ -41,7 +41,9 @@ def _as_test(
 @dataclass(frozen=True, eq=False)
 class TrainEstimators(Estimators):
     trials: Trials
-    labels: Array | None  # see `ObservedTrains`
+    # A code for each trial's value in the formulas' columns, and then in those of the groups. A
+    # trial with no event has no row, so the rows cannot tell its labels.
+    labels: Array | None
 
     def can_compare(self, rows: Rows) -> bool:
         return True  # silence before the onset is an observation too

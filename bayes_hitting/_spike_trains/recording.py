@@ -1,7 +1,7 @@
 """Trains of events with their onsets, from a long table or from arrays such as Neo's."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,6 @@ from .._data import times as written_times
 from .._errors import InputError, carries_units, check_finite, refuse_units, shown
 from .._laws.numerics import Array
 from .._laws.precision import Precision, restored_decimals
-from .._warnings import WarningRecord
 
 _MISSING_TRIALS = 5  # that are expected to be silent, where none is
 _MOST_LABELS = 500  # a column with more distinct non-integer values is a measurement
@@ -39,8 +38,17 @@ class Recording(NamedTuple):
     trains: list[Train]
     steady: pd.DataFrame  # the table's other columns that are constant within each trial
     varying: pd.DataFrame  # the other columns that vary within a trial
-    warnings: list[WarningRecord]
     precision: Precision
+    time_unit: Any = None  # of Neo's spike trains
+
+    def refuse_varying(self, names: Sequence[Hashable]) -> None:
+        """Refuse a condition, a covariate or a group that does not describe whole trials."""
+        for name in names:
+            if columns.has_column(self.varying, name):
+                raise InputError(
+                    f"Column {shown(name)} varies within a trial, but must describe whole trials. "
+                    "If it tells trains apart, or trials are numbered within it, add it to by=."
+                )
 
 
 def recording_in_table(
@@ -75,7 +83,7 @@ def recording_in_table(
             filled = rows[~np.isnan(onsets[rows])]
             own, first = np.unique(onsets[filled], return_index=True)
             sources = filled[first]
-        trains.append(Train(name, sorted_times(times[rows]), own, rows, sources))
+        trains.append(Train(name, _sorted_times(times[rows]), own, rows, sources))
 
     named = [time, *other_times]
     if isinstance(onset, str):
@@ -96,7 +104,7 @@ def recording_in_table(
     if not isinstance(onset, str):
         _refuse_unused_onsets(others, listed)
     dtypes = [given.dtype, *(values.dtype for values in used)]
-    return Recording(trains, others.loc[:, steady], varying, [], precision_of(trains, dtypes))
+    return Recording(trains, others.loc[:, steady], varying, _precision_of(trains, dtypes))
 
 
 def listed_keys(by: Any) -> list[Any]:
@@ -105,7 +113,7 @@ def listed_keys(by: Any) -> list[Any]:
     return list(by) if isinstance(by, list | tuple) else [by]
 
 
-def precision_of(trains: list[Train], dtypes: list[Any]) -> Precision:
+def _precision_of(trains: list[Train], dtypes: list[Any]) -> Precision:
     onsets = np.concatenate([[], *(train.onsets for train in trains)])
     intervals = np.concatenate([[0.0], *(np.diff(train.times) for train in trains)])
     precision = Precision.of_storage(dtypes, onsets).learnt_from(intervals)
@@ -127,7 +135,7 @@ def listed_onsets(onset: Any) -> Array:
     return np.array([check_finite("onset", x) for x in given])
 
 
-def sorted_times(times: Array) -> Array:
+def _sorted_times(times: Array) -> Array:
     return np.sort(times[~np.isnan(times)])
 
 
@@ -192,11 +200,8 @@ def is_table(events: Any) -> bool:
     return has_fields or is_frame or isinstance(events, Mapping)
 
 
-def recording_in_arrays(events: Any, onset: Any) -> tuple[Recording, Any]:
-    """Return the recording, and the unit of Neo's spike trains or None.
-
-    NaN is padding, and marks no event.
-    """
+def _recording_in_arrays(events: Any, onset: Any) -> Recording:
+    """Read one array of times, or one for each trial. NaN is padding, and marks no event."""
     if isinstance(events, str | bytes) or not hasattr(events, "__len__") or not len(events):
         raise InputError(
             "events must be a table with a row for each event, a list with an array of times for "
@@ -246,7 +251,7 @@ def recording_in_arrays(events: Any, onset: Any) -> tuple[Recording, Any]:
         trains.append(train)
     numbers = pd.DataFrame({"trial": range(len(arrays))})
     dtypes = [given.dtype, *(times.dtype for times in stored if times.size)]
-    return Recording(trains, numbers, pd.DataFrame(), [], precision_of(trains, dtypes)), unit
+    return Recording(trains, numbers, pd.DataFrame(), _precision_of(trains, dtypes), unit)
 
 
 def _with_decimals_restored(arrays: list[Array]) -> list[Array]:
@@ -304,23 +309,23 @@ def _times_in(array: Any, name: str) -> Array:
     refuse_units(f"The times of {name}", array)
     is_plain = type(array) is np.ndarray and array.ndim == 1 and array.dtype == float
     if is_plain and not np.isinf(array).any():  # the usual case needs no pandas, which is slow
-        return sorted_times(array)
+        return _sorted_times(array)
     try:
         values = pd.Series(array.filled(np.nan) if np.ma.isMA(array) else array, name=name)
     except (ValueError, TypeError):
         raise InputError(f"The times of {name} must be one flat array of numbers.") from None
     if values.dtype.kind == "b":
         raise InputError(f"The times of {name} are true and false. Give the times of the events.")
-    times = sorted_times(columns.numeric(values))
+    times = _sorted_times(columns.numeric(values))
     if values.dtype in (np.float16, np.float32):
         return times.astype(values.dtype)
     return times
 
 
-def recording_of(events: Any, time: str, onset: Any, by: Any) -> tuple[Recording, Any]:
-    """Return the recording of events in any form, and their unit of time if they carry one."""
+def recording_of(events: Any, time: str, onset: Any, by: Any) -> Recording:
+    """Return the recording of events in any form."""
     if not is_table(events):
-        return recording_in_arrays(events, onset)
+        return _recording_in_arrays(events, onset)
     table = tables.as_table(events)
     if not columns.has_column(table, time):
         _refuse_raster(list(table.select_dtypes(["number", "bool"]).to_numpy()))
@@ -333,11 +338,11 @@ def recording_of(events: Any, time: str, onset: Any, by: Any) -> tuple[Recording
             "has its own, put them in a column, and give its name as onset=. If every train had "
             "them all, list one of them twice."
         )
-    refuse_missing_trials(recording.trains, time)
-    return recording, None
+    _refuse_missing_trials(recording.trains, time)
+    return recording
 
 
-def refuse_missing_trials(trains: list[Train], time: str) -> None:
+def _refuse_missing_trials(trains: list[Train], time: str) -> None:
     """Refuse a table that lacks its silent trials, by Chao's estimate of their number."""
     if any(len(x.onsets) != 1 or len(x.rows) > len(x.times) for x in trains):
         return

@@ -1,10 +1,9 @@
 """Test every unit and condition of an experiment, with no model."""
 
-from collections import deque
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +14,7 @@ from .._errors import InputError, carries_units, printable, shown
 from .._laws.numerics import Seed, generator
 from .._progress import progress
 from .._warnings import WarningRecord, warn
-from .cutting import checked_window, refuse_silent_end
-from .observed import TrialTable, labels_in
+from .cutting import TrainReader, checked_window, refuse_silent_end
 from .observed_rate import table_of_phases
 from .recording import is_table, listed_keys, listed_onsets
 from .screen_unit import Protocol, Row, Screened, keep_curves
@@ -28,14 +26,6 @@ _COLUMNS += ["response_rate", "response_rate_lower", "response_rate_upper", "tri
 _COLUMNS += ["half_width", "half_width_lower", "half_width_upper"]
 _COLUMNS += ["window_rate", "window_rate_lower", "window_rate_upper"]
 _NEARLY_SILENT = 2  # spikes; a unit with more in every trial is not silent in those that it lacks
-_MOST_WAITING = 64  # units that an executor holds at once
-
-
-class _Units(NamedTuple):
-    labels: list[Hashable]  # the names of the index's levels
-    size: int
-    spikes: Iterator[tuple[Hashable, Any]]  # each is fetched only when its turn comes
-    warnings: list[WarningRecord]
 
 
 def screen(
@@ -110,39 +100,50 @@ def screen(
         raise InputError("executor= must be a concurrent.futures executor, or None.")
     if not carries_units(window):
         checked_window(window, [])
-    schedule = None if trials is None else TrialTable.checked(trials, onset)
-    if schedule is not None and by is not None:
-        raise InputError("Give by= or trials=, not both: trials= is for long trains.")
-    if schedule is not None and condition is not None:
-        labels_in(schedule.table, condition)
+    reader = TrainReader.checked(time, onset, by, window, trials)
+    if reader.trials is not None and condition is not None:
+        columns.require_filled(columns.column(reader.trials, condition))
     if not (isinstance(onset, str) or carries_units(onset)):
         listed_onsets(onset)
-    seed = int(generator(random_seed).integers(2**63))
-    protocol = Protocol(time, onset, by, window, schedule, condition, seed, schedule is not None)
+    units: Mapping[Hashable, Any] | pd.Series
     if is_table(spikes) and not (isinstance(spikes, Mapping) and time not in spikes):
-        units, protocol = _units_in_table(tables.as_table(spikes), unit, protocol)
+        spikes = tables.as_table(spikes)
+        of_input = tables.warnings_of(spikes)
+        units, labels, reader = _units_in_table(spikes, unit, reader, condition)
     else:
-        units = _units_by_name(spikes, protocol)
+        of_input = []
+        units, labels = _units_by_name(spikes, reader, condition), ["unit"]
 
+    protocol = Protocol(reader, condition, int(generator(random_seed).integers(2**63)))
+    screened: Iterator[Screened]
+    if executor is None:
+        screened = map(protocol.screen, units.items())
+    else:  # the base class's map needs only `submit`, and cancels the waiting units after a failure
+        screened = Executor.map(executor, protocol.screen, units.items())
     found = []
-    with progress(units.size, "unit", progressbar) as bar:
-        for each in _screened(units.spikes, protocol, executor):
+    with progress(len(units), "unit", progressbar) as bar:
+        for each in screened:
             found.append(each)
             bar.update()
-    refuse_silent_end([unit.reach for _, unit in found])
-    table, warnings = _as_table(found, units.labels, condition)
-    rows = [row for _, unit_rows in found for row in unit_rows.rows.values()]
+    refuse_silent_end([each.reach for each in found])
+    table, warnings = _as_table(found, labels, condition)
+    rows = [row for each in found for row in each.rows.values()]
     if phases:
         table = _by_phase(table, rows)
     else:
         keep_curves(table, (row.curve for row in rows))
     warn(*warnings)
-    table.attrs["warnings"] = units.warnings + warnings
+    table.attrs["warnings"] = of_input + warnings
     return table
 
 
-def _units_in_table(table: pd.DataFrame, unit: Any, protocol: Protocol) -> tuple[_Units, Protocol]:
-    """Split a table into units. A mistake in the call is refused here, not once for each unit."""
+def _units_in_table(
+    table: pd.DataFrame, unit: Any, reader: TrainReader, condition: str | None
+) -> tuple[dict[Hashable, pd.DataFrame], list[Hashable], TrainReader]:
+    """Return each unit's rows, the columns that name the units, and the reader of such rows.
+
+    A mistake in the call is refused here, not once for each unit.
+    """
     if table.empty:
         raise InputError("The table has no rows.")
     given = list(unit) if isinstance(unit, list | tuple) and unit else [unit]
@@ -151,25 +152,23 @@ def _units_in_table(table: pd.DataFrame, unit: Any, protocol: Protocol) -> tuple
     labels = [values.name for values in names]
     for values in names:
         columns.require_filled(values, "Say which unit the spike belongs to.")
-    times = columns.column(table, protocol.time)
+    times = columns.column(table, reader.time)
     used = [times.name]
-    warnings = tables.warnings_of(table)
-    if protocol.trials is None:
-        by = "trial" if protocol.by is None and columns.has_column(table, "trial") else protocol.by
+    if reader.trials is None:
+        by = "trial" if reader.by is None and columns.has_column(table, "trial") else reader.by
         keys = [columns.column(table, key).name for key in listed_keys(by)]
-        named = (protocol.onset, protocol.condition)
+        named = (reader.onset, condition)
         described = [columns.column(table, x).name for x in named if isinstance(x, str)]
         keys = [key for key in keys if key not in labels]
-        protocol = replace(protocol, by=keys)
+        reader = replace(reader, by=keys)
         if keys and not columns.blank(times).any():
             table = _with_silent_trials(table, labels, keys, described)
-            protocol = replace(protocol, shares_trials=True)
+            reader = replace(reader, shares_trials=True)
         used = [name for name in table.columns if name not in labels]
 
     positions = table.reset_index(drop=True).groupby(labels, observed=True).indices
     chosen = table.columns.get_indexer_for(pd.Index(used).unique())
-    spikes = ((name, table.iloc[own, chosen]) for name, own in positions.items())
-    return _Units(labels, len(positions), spikes, warnings), protocol
+    return {name: table.iloc[own, chosen] for name, own in positions.items()}, labels, reader
 
 
 def _with_silent_trials(
@@ -189,7 +188,9 @@ def _with_silent_trials(
     return pd.concat([table, every[is_silent]], ignore_index=True) if is_silent.any() else table
 
 
-def _units_by_name(spikes: Any, protocol: Protocol) -> _Units:
+def _units_by_name(
+    spikes: Any, reader: TrainReader, condition: str | None
+) -> Mapping[Hashable, Any] | pd.Series:
     if isinstance(spikes, list | tuple):
         spikes = dict(enumerate(spikes))
     if not (isinstance(spikes, Mapping | pd.Series) and len(spikes)):
@@ -199,44 +200,19 @@ def _units_by_name(spikes: Any, protocol: Protocol) -> _Units:
         )
     if isinstance(spikes, pd.Series) and not spikes.index.is_unique:
         raise InputError("Two units have the same name. Give each a name of its own.")
-    if protocol.trials is None and protocol.condition is not None:
-        raise InputError("condition= names a column of trials=, so give that table too.")
-    if protocol.trials is None and isinstance(protocol.onset, str):
-        raise InputError(
-            f"onset={shown(protocol.onset)} names a column of trials=, so give that table too."
-        )
-    return _Units(["unit"], len(spikes), iter(spikes.items()), [])
-
-
-def _screened(
-    spikes: Iterator[tuple[Hashable, Any]], protocol: Protocol, executor: Executor | None
-) -> Iterator[tuple[Hashable, Screened]]:
-    """Screen the units in order. Few are queued at a time, so that memory stays bounded."""
-    if executor is None:
-        yield from ((name, protocol.screen(own)) for name, own in spikes)
-        return
-    waiting: deque[tuple[Hashable, Future[Screened]]] = deque()
-    try:
-        for name, own in spikes:
-            waiting.append((name, executor.submit(protocol.screen, own)))
-            if len(waiting) >= _MOST_WAITING:
-                first, future = waiting.popleft()
-                yield first, future.result()
-        while waiting:
-            first, future = waiting.popleft()
-            yield first, future.result()
-    finally:
-        for _, future in waiting:
-            future.cancel()
+    if reader.trials is None and (condition is not None or isinstance(reader.onset, str)):
+        named = "condition=" if condition is not None else f"onset={shown(reader.onset)}"
+        raise InputError(f"{named} names a column of trials=, so give that table too.")
+    return spikes
 
 
 def _as_table(
-    found: list[tuple[Hashable, Screened]], labels: list[Hashable], condition: str | None
+    found: list[Screened], labels: list[Hashable], condition: str | None
 ) -> tuple[pd.DataFrame, list[WarningRecord]]:
     """Return the table, and the warnings that all the units share. Others go in a row's note."""
-    tested = [unit for _, unit in found if any(x.values.get("spikes") for x in unit.rows.values())]
+    tested = [unit for unit in found if any(x.values.get("spikes") for x in unit.rows.values())]
     if not tested:
-        first = next(iter(found[0][1].rows.values()))
+        first = next(iter(found[0].rows.values()))
         raise InputError(
             f"No unit could be tested. The first has this note: {first.note} The spikes, the "
             "onsets and the window must share one clock and one unit of time."
@@ -244,7 +220,8 @@ def _as_table(
     shared = [x for x in tested[0].warnings if all(x in unit.warnings for unit in tested)]
     keys = []
     rows = []
-    for name, unit in found:
+    for unit in found:
+        name = unit.name
         own = [printable(warning) for warning in unit.warnings if warning not in shared]
         for level, row in unit.rows.items():
             key = list(name) if len(labels) > 1 and isinstance(name, tuple) else [name]
@@ -262,8 +239,8 @@ def _as_table(
     table = pd.DataFrame(rows, index).reindex(columns=[*_COLUMNS, "note"])
     table["qvalue"] = _qvalues(table["pvalue"].to_numpy())
     if condition is not None:
-        pvalues = np.array([unit.pvalue_difference for _, unit in found])
-        sizes = [len(unit.rows) for _, unit in found]
+        pvalues = np.array([unit.pvalue_difference for unit in found])
+        sizes = [len(unit.rows) for unit in found]
         notes = table.pop("note")
         table["pvalue_difference"] = np.repeat(pvalues, sizes)
         table["qvalue_difference"] = np.repeat(_qvalues(pvalues), sizes)

@@ -9,20 +9,18 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns
-from .._errors import InputError, counted, printable, shown
+from .._errors import InputError, counted, printable
 from .._intervals import SIGNIFICANCE_LEVEL
 from .._warnings import WarningRecord
 from .conditions import ConditionScores
-from .cutting import Reach, checked_window, cut_into_trials
-from .observed import TrialTable, labels_in
+from .cutting import Reach, TrainReader, cut_into_trials
 from .observed_rate import ObservedRate
-from .recording import in_unit, recording_of
 from .shift_test import ShiftScores
 from .trials import Trials
 
 _BINS = 50  # after the onset
 _BINS_BEFORE = 20
-# In `attrs` they are one string, as pandas copies and compares `attrs`, and saves them as JSON.
+# The curves are one string in `attrs`, which pandas copies, compares and saves as JSON.
 _KEY = "rates"
 _FEW_SPIKES = 10
 _NO_SPIKE = "No spike in any window."
@@ -69,9 +67,10 @@ class Row(NamedTuple):
 
 
 class Screened(NamedTuple):
+    name: Hashable
     rows: dict[Hashable, Row]  # by condition, or under None
-    pvalue_difference: float
-    warnings: list[WarningRecord]  # from reading the unit's spikes
+    pvalue_difference: float = np.nan
+    warnings: Sequence[WarningRecord] = ()  # from reading the unit's spikes
     reach: Reach = Reach(-np.inf, -np.inf)
 
 
@@ -79,21 +78,22 @@ class Screened(NamedTuple):
 class Protocol:
     """The settings of a screen, which all the units share."""
 
-    time: str
-    onset: Any
-    by: Any
-    window: Any
-    trials: TrialTable | None
+    reader: TrainReader
     condition: str | None
     seed: int
-    shares_trials: bool  # whether the units' trials are the experiment's, and not their own
 
-    def screen(self, spikes: Any) -> Screened:
+    def screen(self, unit: tuple[Hashable, Any]) -> Screened:
+        name, spikes = unit
+        if isinstance(spikes, np.ndarray | list | tuple) and not len(spikes):
+            spikes = np.array([np.nan])  # which marks no event
         try:
-            trials, by_trial, reach, warnings = self._read(spikes)
-            conditions = self._conditions(by_trial)
+            recording = self.reader.recording(spikes)
+            if self.condition is not None:
+                recording.refuse_varying([self.condition])
+            trials, sources, reach, warnings = cut_into_trials(recording, self.reader)
+            conditions = self._conditions(recording.steady.iloc[sources])
         except InputError as refusal:
-            return self._refused(spikes, str(refusal))
+            return Screened(name, self._untested(spikes, printable(refusal)))
         parts = {condition: trials.only(members) for condition, members in conditions.items()}
         rows = {condition: _row(own, self._generator(own)) for condition, own in parts.items()}
         difference = np.nan
@@ -106,40 +106,24 @@ class Protocol:
             for level, condition in enumerate(ordered):
                 levels[conditions[condition]] = level
             difference = ConditionScores(trials, levels).sequential_pvalue(self._generator(trials))
-        return Screened(rows, difference, warnings, reach)
-
-    def _read(self, spikes: Any) -> tuple[Trials, pd.DataFrame, Reach, list[WarningRecord]]:
-        if isinstance(spikes, np.ndarray | list | tuple) and not len(spikes):
-            spikes = np.array([np.nan])  # which marks no event
-        if self.trials is None:
-            recording, unit = recording_of(spikes, self.time, self.onset, self.by)
-        else:
-            recording, unit = self.trials.recording(spikes, self.time, self.by)
-        if self.condition is not None and columns.has_column(recording.varying, self.condition):
-            raise InputError(
-                f"Column {shown(self.condition)} varies within a trial. If trials are numbered "
-                "within each condition, add it to by=."
-            )
-        window = checked_window(in_unit(self.window, unit), recording.trains)
-        trials, sources, reach, warnings = cut_into_trials(recording, window, self.shares_trials)
-        return trials, recording.steady.iloc[sources], reach, recording.warnings + warnings
+        return Screened(name, rows, difference, warnings, reach)
 
     def _conditions(self, by_trial: pd.DataFrame) -> dict[Hashable, np.ndarray]:
         """Return the trials of each condition, under the label that the table gives it."""
         if self.condition is None:
             return {None: np.arange(len(by_trial))}
-        codes = labels_in(by_trial, self.condition).codes
         values = columns.column(by_trial, self.condition)
+        codes = columns.categories(values).codes
         each = (np.flatnonzero(codes == code) for code in np.unique(codes))
         return {values.iloc[members[0]]: members for members in each}
 
-    def _refused(self, spikes: Any, reason: str) -> Screened:
-        """Return an untested unit, with the reason as the note of each condition that is known."""
-        table = spikes if self.trials is None else self.trials.table
+    def _untested(self, spikes: Any, reason: str) -> dict[Hashable, Row]:
+        """Return a row for each condition that is known, with the reason as its note."""
+        table = spikes if self.reader.trials is None else self.reader.trials
         conditions: list[Hashable] = [None]
         if self.condition is not None and isinstance(table, pd.DataFrame):
             conditions = list(columns.column(table, self.condition).dropna().unique()) or [None]
-        return Screened({x: Row({}, printable(reason)) for x in conditions}, np.nan, [])
+        return {x: Row({}, reason) for x in conditions}
 
     def _generator(self, trials: Trials) -> np.random.Generator:
         """Return a generator that depends on the row's own data, and on no label or other row."""

@@ -100,7 +100,7 @@ class TrainWording(Wording):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TrainSpecification(Specification):
     trials: Trials
-    labels: Array | None  # see `ObservedTrains`; None in a fit that was saved without them
+    labels: Array | None  # see `TrainEstimators`; None in a fit that was saved without them
 
     @classmethod
     def of(

@@ -1,7 +1,6 @@
 """From spike trains and failure logs to pairs."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,6 @@ from .._data.follow_up import finished_pairs
 from .._errors import InputError, check_finite
 from .._laws.numerics import Array
 from .._laws.precision import Precision
-from .._warnings import WarningRecord
 from .recording import numbers_in, recording_in_table
 
 
@@ -60,25 +58,6 @@ def pairs_from_events(
     0  12.0   8.0      1      1
     1   5.0  40.0      1      2
     """
-    made = converted_to_pairs(events, time, onset, by, end)
-    return finished_pairs(made.pairs, made.covariates, "stationary", made.unused, made.warnings)
-
-
-class Converted(NamedTuple):
-    pairs: pd.DataFrame
-    covariates: pd.DataFrame
-    unused: dict[str, str]  # the trials that gave no pair, each with the reason
-    warnings: list[WarningRecord]
-
-
-def converted_to_pairs(
-    events: pd.DataFrame,
-    time: str,
-    onset: float | str | Sequence[float],
-    by: str | Sequence[str] | None,
-    end: float | str | None,
-) -> Converted:
-    """Return a pair for each onset. The arguments are those of `pairs_from_events`."""
     table = tables.as_table(events)
     recording = recording_in_table(table, time, onset, by, [end] if isinstance(end, str) else [])
     if isinstance(end, str):
@@ -108,14 +87,14 @@ def converted_to_pairs(
     covariates = recording.steady.iloc[pairs.pop("source").to_numpy(dtype=int)]
     if pairs["onset"].nunique() <= 1:
         del pairs["onset"]
-    warnings = recording.warnings
+    warnings = []
     if made:
         # Remove floating-point noise here, since the pairs alone would not reveal its size.
         both = pairs[["s", "r"]].to_numpy(dtype=float)
         pairs[["s", "r"]] = precision.as_decimals(precision.tied(both))
-        warnings += rounding.warnings_about_storage(precision, float(np.median(both.sum(axis=1))))
+        warnings = rounding.warnings_about_storage(precision, float(np.median(both.sum(axis=1))))
     covariates = covariates.reset_index(drop=True)
-    return Converted(pairs, covariates, unused, warnings)
+    return finished_pairs(pairs, covariates, "stationary", unused, warnings)
 
 
 def _pairs_in_train(
