@@ -58,10 +58,12 @@ def _summary(table: pd.DataFrame) -> str:
             f"{counted(len(table), 'phase')} in {counted(responses, 'response')}, each with a "
             f"p-value of at most {SIGNIFICANCE_LEVEL:g}."
         )
-    units = table.groupby(level=0, sort=False, dropna=False)
+    has_conditions = "qvalue_difference" in table
+    names = table.index.droplevel(-1) if has_conditions else table.index
+    units = table.groupby(names.factorize()[0])
     responding = int((units["qvalue"].min() <= SIGNIFICANCE_LEVEL).sum())
     text = f"Of {counted(units.ngroups, 'unit')}, {responding} responded"
-    if "qvalue_difference" in table:
+    if has_conditions:
         differing = int((units["qvalue_difference"].min() <= SIGNIFICANCE_LEVEL).sum())
         text += f" in some condition, and {differing} told the conditions apart"
     text += f", at a false discovery rate of {SIGNIFICANCE_LEVEL:.0%}."

@@ -236,6 +236,16 @@ def test_several_columns_may_name_a_unit(long):
         bh.screen(long, **LONG | {"condition": ["object", "start"]})
 
 
+@pytest.mark.parametrize("condition", [[], ["--condition", "object"]])
+def test_the_summary_counts_units_that_several_columns_name(condition, long, tmp_path, capsys):
+    responding = long[long.neuron.isin(["=both", "faces", "silent"])]
+    sessions = pd.concat([responding.assign(day=1), responding.assign(day=2)])
+    sessions.to_csv(path := tmp_path / "spikes.csv", index=False)
+    flags = ["--unit", "day,neuron", "--window", "-0.5", "0.5", *condition]
+    assert main(["screen", str(path), *flags, "--save", str(tmp_path / "out.csv")]) == 0
+    assert "Of 6 units, 4 responded" in capsys.readouterr().out
+
+
 def test_spikes_in_another_unit_than_the_trials(units):
     with refused("milliseconds"):
         bh.screen([1000 * units["neither"]], **BY_UNIT)
