@@ -54,22 +54,25 @@ class Bins(NamedTuple):
         inside = (position >= first[trials.trial]) & (position < beyond[trials.trial])
         return cls(width, count, position[inside], trials.trial[inside], first, beyond)
 
-    def counts_between(self, edges: Array) -> Array:
-        """Return the counts between increasing positions, of shape (trials, runs)."""
+    def between(self, edges: Array) -> tuple[Array, Array]:
+        """Return each trial's events between increasing positions, and how many bins it covers.
+
+        Both have the shape (trials, runs).
+        """
         runs = len(edges) - 1
         is_inside = (self.position >= edges[0]) & (self.position < edges[-1])
         run = np.searchsorted(edges, self.position[is_inside], side="right") - 1
         counts = np.bincount(self.trial[is_inside] * runs + run, minlength=len(self.first) * runs)
-        return counts.reshape(len(self.first), runs)
+        covered = np.minimum(np.maximum(edges, self.first[:, None]), self.beyond[:, None])
+        return counts.reshape(len(self.first), runs), np.diff(covered)
 
-    def exposures_between(self, edges: Array) -> Array:
-        """Return how many bins each trial covers between these positions: (trials, runs)."""
-        return np.diff(np.minimum(np.maximum(edges, self.first[:, None]), self.beyond[:, None]))
+    def before_onset(self) -> tuple[Array, Array]:
+        return self.between(np.array([min(self.first.min(), 0), 0]))
 
     def running(self, edges: Array) -> Array:
         """Return all the trials' events and exposure from the first position up to each."""
-        each = self.counts_between(edges), self.exposures_between(edges)
-        return np.pad(np.sum(each, axis=1, dtype=float).cumsum(axis=1), [(0, 0), (1, 0)])
+        totals = np.sum(self.between(edges), axis=1, dtype=float)
+        return np.pad(totals.cumsum(axis=1), [(0, 0), (1, 0)])
 
     @property
     def run_lengths(self) -> Array:
@@ -80,12 +83,6 @@ class Bins(NamedTuple):
 def root_of(counts: Array) -> Array:
     """Return Anscombe's square root, which keeps one trial's burst from looking like a response."""
     return np.sqrt(counts + _ROOT_OFFSET)
-
-
-def canonical_order(*columns: Array) -> Array:
-    """Return an order of the trials, so that a seed gives one answer however they were listed."""
-    table = np.ascontiguousarray(np.column_stack(columns), dtype=np.int64)
-    return np.array(sorted(range(len(table)), key=lambda trial: table[trial].tobytes()), dtype=int)
 
 
 class Dispersion(NamedTuple):
@@ -100,8 +97,8 @@ class Dispersion(NamedTuple):
         step = max(round(_SHORTEST * bins.after_onset), 1)
         first = max(bins.first.min(), -_LONGEST_FOR_DISPERSION * bins.after_onset)
         edges = np.arange(bins.after_onset, first - 1, -step)[::-1]
-        counts = bins.counts_between(edges).astype(float)
-        is_covered = bins.exposures_between(edges) == step
+        counts, exposures = bins.between(edges)
+        is_covered = exposures == step
         lengths = [1]
         factors = [1.0]
         while counts.shape[1] >= 2 and len(counts) >= 2:

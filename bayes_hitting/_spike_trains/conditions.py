@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._laws.numerics import Array
-from .bins import TEST_BINS, TINY, Bins, canonical_order, root_of
+from .bins import TEST_BINS, TINY, Bins, root_of
 from .shift_test import LargestScore
 from .trials import Trials
 
@@ -23,9 +23,10 @@ class ConditionScores(LargestScore):
         bins = Bins.of(trials, TEST_BINS)
         if strata is None:
             strata = np.zeros_like(levels)
-        in_bins = bins.counts_between(np.arange(bins.after_onset + 1))
-        order = canonical_order(strata, in_bins, bins.beyond, levels)
-        order = order[np.argsort(strata[order], kind="stable")]
+        in_bins, _ = bins.between(np.arange(bins.after_onset + 1))
+        # In one order, so that a seed gives the same answer however the trials were listed.
+        data = np.column_stack([in_bins, bins.beyond, levels]).astype(np.int64)
+        order = sorted(range(len(data)), key=lambda trial: (strata[trial], data[trial].tobytes()))
         self._width = bins.width
         self._levels = levels[order]
         self._strata = np.split(np.arange(len(order)), np.flatnonzero(np.diff(strata[order])) + 1)
@@ -43,12 +44,11 @@ class ConditionScores(LargestScore):
             self._ends <= bins.beyond[order, None]
         )
         # In blocks, a slow drift would set the levels apart. Each trial's own baseline shows it.
-        edges = np.array([min(bins.first.min(), 0), 0])
-        before = bins.counts_between(edges)[order]
+        before, exposures = (x[order] for x in bins.before_onset())
         self._is_relative = bool(before.any() and _is_in_blocks(levels))
         values = root_of(self._counts)
         if self._is_relative:
-            rates = before / np.maximum(bins.exposures_between(edges)[order], 1) * self._inside
+            rates = before / np.maximum(exposures, 1) * self._inside
             expected = rates * (self._counts * self._inside).sum(0) / (rates.sum(0) + TINY)
             values = (self._counts - expected) / np.sqrt(self._counts + before + TINY)
         self._roots, self._scales = self._centred(values.astype(np.float32) * self._inside)

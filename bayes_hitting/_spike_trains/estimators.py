@@ -16,11 +16,12 @@ from .._nonparametric.results import Estimators, ModelFreeEffect, ModelFreeTest,
 from .._warnings import WarningRecord
 from .conditions import ConditionScores
 from .observed_rate import ObservedRate, table_of_phases
-from .shift_test import MonteCarloTest, shift_test
+from .shift_test import MonteCarloTest, ShiftScores
 from .trials import Trials
 
 NO_LABEL = -1
 _REPLICATES = 999
+_MOST_SHIFTS = 10_000_000  # replicates times trials
 
 
 def _as_test(
@@ -51,11 +52,18 @@ class TrainEstimators(Estimators):
     def test(
         self, rows: Rows, adjustment: Adjustment, replicates: int, rng: np.random.Generator
     ) -> ModelFreeTest:
-        shifted = shift_test(self.trials, replicates, rng)
-        start, end = (number(time, 3) for time in shifted.period)
-        ratio = rate_ratio_in_words(shifted.rate_ratio)
-        detail = f"the most unusual period is {start} to {end}, where the rate is {ratio}"
-        return _as_test(shifted.test, "shift test", detail, shifted.warnings)
+        trials = self.trials
+        replicates = min(replicates, max(_MOST_SHIFTS // len(trials.windows), 199))
+        scores = ShiftScores(trials)
+        judged = scores.monte_carlo_test(replicates, rng)
+        start, end = scores.period_of(judged.kind)
+        end = min(end, trials.span[1])
+        # A bin includes the grid point at its start, but a rate includes the one at its end.
+        offset = 0.0 if trials.grid is None else trials.grid.origin - trials.grid.step / 2
+        ratio = rate_ratio_in_words(float(trials.rate_ratio(start + offset, end + offset)))
+        period = f"{number(start, 3)} to {number(end, 3)}"
+        detail = f"the most unusual period is {period}, where the rate is {ratio}"
+        return _as_test(judged, "shift test", detail, scores.warnings)
 
     def test_of_levels(
         self, covariates: pd.DataFrame, tested: list[str], replicates: int, rng: np.random.Generator

@@ -1,7 +1,5 @@
 """A response's phases, and the latency, peak and duration of the first, from the observed rate."""
 
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
@@ -131,12 +129,9 @@ class ObservedRate:
         self._pooled = PooledCounts(trials)
         self._level = level
         self._has_response = has_response and self._pooled.has_baseline
-
-    @cached_property
-    def _phases(self) -> list[PhaseEstimates]:
-        if not self._has_response:
-            return []
-        return estimates_of(self._pooled, phases_of(self._pooled), self._level)
+        self._phases: list[PhaseEstimates] = []
+        if self._has_response:
+            self._phases = estimates_of(self._pooled, phases_of(self._pooled), level)
 
     def phases(self) -> list[list[float]]:
         """Return a row for each phase, with the `PHASE_COLUMNS`."""
@@ -147,7 +142,7 @@ class ObservedRate:
 
     def window_rate(self) -> WithInterval:
         """Return the mean rate from the onset to the window's end."""
-        whole = self._pooled.by_trial(np.array([0, self._pooled.bins.after_onset]))
+        whole = self._pooled.bins.between(np.array([0, self._pooled.bins.after_onset]))
         return self._as_rates(self._mean_rate(*whole))
 
     def estimates(self) -> dict[str, WithInterval]:

@@ -53,7 +53,7 @@ def factor_between_trials(counts: Array, exposures: Array) -> float:
 
 def factor_of(pooled: PooledCounts, edges: Array) -> float:
     """Return a run's Fano factor. Its own trials give a noisy one, so that can only raise it."""
-    own = factor_between_trials(*pooled.by_trial(edges))
+    own = factor_between_trials(*pooled.bins.between(edges))
     return max(own, float(pooled.dispersion.at(edges[1] - edges[0])))
 
 

@@ -40,7 +40,7 @@ class PooledCounts:
         self.trial_count = len(bins.first)
         self._trials = trials
         self._origin = 0.0 if trials.grid is None else trials.grid.origin
-        self.baseline_by_trial = self.by_trial(np.array([min(bins.first.min(), 0), 0]))
+        self.baseline_by_trial = bins.before_onset()
         self.baseline_events, self.baseline_exposure = (x.sum() for x in self.baseline_by_trial)
 
     @property
@@ -49,10 +49,6 @@ class PooledCounts:
 
     def time_of(self, position: Array | float) -> Array:
         return self._origin + self.bins.width * np.asarray(position)
-
-    def by_trial(self, edges: Array) -> tuple[Array, Array]:
-        """Return the counts and exposures between these positions, of shape (trials, runs)."""
-        return self.bins.counts_between(edges), self.bins.exposures_between(edges)
 
     def between_events(self, start: float, stop: float) -> tuple[Array, Array, Array, float]:
         """Return positions halfway between the events, and the events and exposure up to each.
@@ -265,7 +261,7 @@ def _has_gap(pooled: PooledCounts, earlier: Run, later: Run) -> bool:
 
 def _is_consistent(pooled: PooledCounts, run: Run) -> bool:
     """Return whether enough of the trials show the run, each against its own baseline."""
-    counts, exposures = pooled.by_trial(pooled.edges[[run.start, run.stop]])
+    counts, exposures = pooled.bins.between(pooled.edges[[run.start, run.stop]])
     before, exposures_before = pooled.baseline_by_trial
     surplus = (counts * exposures_before - before * exposures).astype(float)
     z_score = run.sign * surplus.sum() / np.sqrt(np.square(surplus).sum() + TINY)

@@ -28,7 +28,6 @@ _LEAST_SPREAD = 0.3  # where some run is nearly always empty, the lowest score h
 _FEWEST_BINS = 4  # after the onset, for the times not to count as coarse
 _LONG_LENGTHS = 2  # run lengths that count as long; in shorter runs a response mimics variance
 _BATCH = 200  # replicates at a time, so that their scores stay in the processor's cache
-_MOST_SHIFTS = 10_000_000  # replicates times trials
 _MOST_CELLS = 2_000_000  # trials times bins, that are prepared at once
 _TILTS = np.geomspace(0.01, 60, 40)  # of a sum's distribution, in Chernoff's bound
 _LARGEST_STEP = float(root_of(np.array(1)) - root_of(np.array(0)))
@@ -90,13 +89,6 @@ def _judged(extremes: Array) -> MonteCarloTest:
     return MonteCarloTest(z_scores.max(axis=1), int(z_scores[0].argmax()))
 
 
-class Shifted(NamedTuple):
-    test: MonteCarloTest
-    period: tuple[float, float]  # where the observed statistic was found
-    rate_ratio: float  # in that period
-    warnings: list[WarningRecord]
-
-
 class _Circles(NamedTuple):
     """The trials that share a window and have at least one event in it."""
 
@@ -105,22 +97,6 @@ class _Circles(NamedTuple):
     counts: Array  # (trials, positions, lengths): in the run from each bin, round the circle
     roots: Array  # the centred roots of `counts`
     inside: Array  # (bins, lengths): whether the window holds the run from each bin after the onset
-
-
-def shift_test(trials: Trials, replicates: int, rng: np.random.Generator) -> Shifted:
-    replicates = min(replicates, max(_MOST_SHIFTS // len(trials.windows), 199))
-    scores = ShiftScores(trials)
-    judged = scores.monte_carlo_test(replicates, rng)
-    start, end = scores.period_of(judged.kind)
-    end = min(end, trials.span[1])
-
-    # A bin includes the grid point at its start, but a rate includes the one at its end.
-    if trials.grid is None:
-        offset = 0.0
-    else:
-        offset = trials.grid.origin - trials.grid.step / 2
-    ratio = float(trials.rate_ratio(start + offset, end + offset))
-    return Shifted(judged, (start, end), ratio, scores.warnings)
 
 
 class ShiftScores(LargestScore):

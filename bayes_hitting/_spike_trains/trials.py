@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -30,15 +29,6 @@ class Trials:
         trial = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
         bounds = np.array(windows, dtype=float).reshape(-1, 2)
         return cls(np.concatenate([[], *trains]), trial, bounds, precision)
-
-    def by_trial(self, values: Array) -> list[Array]:
-        """Split an array with a value for each event into one array for each trial."""
-        edges = np.searchsorted(self.trial, np.arange(len(self.windows) + 1)).tolist()
-        return [values[start:end] for start, end in pairwise(edges)]
-
-    @cached_property
-    def trains(self) -> list[Array]:
-        return self.by_trial(self.times)
 
     @cached_property
     def grid(self) -> Grid | None:
@@ -88,8 +78,11 @@ class Trials:
         return np.diff(self.trial, append=-1) != 0
 
     def only(self, chosen: Array) -> Self:
-        part = self.of([self.trains[i] for i in chosen], self.windows[chosen], self.precision)
-        return replace(part, known_grid=self.grid)
+        """Return the trials with these numbers, which must increase."""
+        is_kept = np.isin(self.trial, chosen)
+        trial = np.searchsorted(chosen, self.trial[is_kept])
+        windows = self.windows[chosen]
+        return type(self)(self.times[is_kept], trial, windows, self.precision, self.grid)
 
     def intervals(self) -> Rows:
         """Return the interval that each event starts. A trial's last is censored at its end."""
