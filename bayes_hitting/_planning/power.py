@@ -105,7 +105,6 @@ def _null(scenario: Scenario, null: str) -> tuple[int, str, bool]:
 def _power(scenario: Scenario, null: str, alpha: float, simulated: Replicates, n: int) -> Power:
     check_probability("alpha", alpha)
     n = check_count("n", n, FEWEST_ROWS)
-    simulated = simulated.checked(least=2)
     replicates = simulated.count
     df, hypothesis, _ = _null(scenario, null)
     task = partial(_tests, scenario, null)
@@ -119,16 +118,7 @@ def _power(scenario: Scenario, null: str, alpha: float, simulated: Replicates, n
     result.replicates = replicates
     result.failed = int(np.isnan(statistic).sum())
     result.at_boundary = int(flat[~np.isnan(statistic)].sum())
-    warnings = scenario.warnings()
-    if result.failed:
-        warnings.append(
-            WarningRecord(
-                Kind.FAILED_REFITS,
-                f"{result.failed} of {replicates} replicates gave no test, and count as not "
-                "rejecting.",
-            )
-        )
-    result.warnings = warnings
+    result.warnings = scenario.warnings(result.failed, replicates)
     result._notes = [
         scenario.describe(),
         f"Chi-squared test at {percent(alpha)} that {hypothesis}.",
@@ -171,8 +161,8 @@ def power(
     True
     """
     scenario = Scenario(law, variance, design_named(design), s, censor)
-    rng = generator(random_seed)
-    result = _power(scenario, null, alpha, Replicates(replicates, rng, progressbar, executor), n)
+    simulated = Replicates(replicates, generator(random_seed), progressbar, executor)
+    result = _power(scenario, null, alpha, simulated.checked(least=2), n)
     warn(*result.warnings)
     return result
 
@@ -214,7 +204,7 @@ def sample_size(
     df, hypothesis, is_true = _null(scenario, null)
     if is_true:
         raise InputError(f"In this law {hypothesis}, so no sample size gives power. Add an effect.")
-    simulated = Replicates(replicates, rng, progressbar, executor)
+    simulated = Replicates(replicates, rng, progressbar, executor).checked(least=2)
     simulate = partial(_power, scenario, null, alpha, simulated)
 
     def noncentrality(probability: float) -> float:
@@ -243,9 +233,8 @@ def sample_size(
     result.warnings = result.power.warnings
     low, high = (noncentrality(trial + side * trial.se) for side in (-1, 1))
     result.se = float(n * (high - low) / (high + low))
-    warnings = []
     if result.power < power - 4 * result.power.se:
-        warnings.append(
+        result.warnings.append(
             WarningRecord(
                 Kind.NOT_CONVERGED,
                 "The search did not reach the wanted power.",
@@ -253,7 +242,7 @@ def sample_size(
             )
         )
     if result.n < 30:
-        warnings.append(
+        result.warnings.append(
             WarningRecord(
                 Kind.UNRELIABLE_TEST,
                 "With so few rows the chi-squared test rejects a true null too often, which "
@@ -261,6 +250,5 @@ def sample_size(
                 "Check its size with power() on a law with no effect.",
             )
         )
-    result.warnings.extend(warnings)
     warn(*result.warnings)
     return result

@@ -189,15 +189,7 @@ def simulation_study(
     estimates, errors, covered = (pd.DataFrame(x, columns=names) for x in results.swapaxes(0, 1))
     failed = int(estimates.isna().any(axis=1).sum())
     at_boundary = int(errors.isna().any(axis=1).sum()) - failed
-    warnings = scenario.warnings()
-    if failed:
-        warnings.append(
-            WarningRecord(
-                Kind.FAILED_REFITS,
-                f"{failed} of {replicates} replicates gave no fit.",
-                "Increase n= or censor=.",
-            )
-        )
+    warnings = scenario.warnings(failed, replicates)
     if at_boundary:
         warnings.append(
             WarningRecord(

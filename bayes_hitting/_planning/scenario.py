@@ -80,15 +80,16 @@ class Scenario:
         logs = self.true_logs
         return np.allclose(spec.layout.base_logs(spec.layout.from_logs(logs)), logs, 0, 1e-9)
 
-    def warnings(self) -> list[WarningRecord]:
-        if self.holds_in(self.specification()):
-            return []
-        return [
-            WarningRecord(
-                Kind.MISSPECIFIED_STUDY,
-                f"The law does not have {self.variance} variances, so the fitted model is wrong.",
-            )
-        ]
+    def warnings(self, failed: int, replicates: int) -> list[WarningRecord]:
+        warnings = []
+        if not self.holds_in(self.specification()):
+            fact = f"The law does not have {self.variance} variances, so the fitted model is wrong."
+            warnings.append(WarningRecord(Kind.MISSPECIFIED_STUDY, fact))
+        if failed:
+            fact = f"{failed} of {replicates} replicates gave no fit."
+            advice = "They count against the power or the coverage. Increase n= or censor=."
+            warnings.append(WarningRecord(Kind.FAILED_REFITS, fact, advice))
+        return warnings
 
     def describe(self) -> str:
         if self.censor is None:

@@ -30,3 +30,8 @@ def test_sample_size_reaches_its_power():
 def test_a_structure_that_the_law_lacks_is_reported():
     with warns("misspecified_study"):
         bh.power(TABLE_1, variance="equal", replicates=10, **QUIET)
+
+
+def test_a_search_with_no_replicates_is_refused():
+    with pytest.raises(bh.InputError, match="replicates must be"):
+        bh.sample_size(TABLE_1, replicates=0, **QUIET)
