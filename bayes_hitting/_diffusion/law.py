@@ -1,5 +1,6 @@
 """The law of (S, R) for any diffusion before and after the intervention."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +12,11 @@ from .._laws.numerics import Array
 from .._laws.univariate import Univariate
 from .._warnings import Kind, WarningRecord, warn
 from . import margins
-from . import solution as draws
 from .flow import one_thread
-from .margins import tolerating, verified
+from .margins import verified
 from .mesh import NEGLIGIBLE, checked_coefficients, element_edges, lowest_point
 from .process import Diffusion, Elements
-from .solution import Solution, log_of
+from .solution import Solution, first_time, log_of, time_after
 
 _MOST_NODES = 700
 
@@ -26,6 +26,7 @@ class SolvedLaw(JointLaw):
 
     _block = 8192
     _lower = -np.inf
+    _harmless = 0.0  # as in `Margin`
 
     def __init__(self, solution: Solution) -> None:
         self._solutions = self._position_solutions = [solution]
@@ -49,11 +50,13 @@ class SolvedLaw(JointLaw):
         return margins.After(self._solutions, self._checked_s(s))
 
     def pdf(self, s: ArrayLike, r: ArrayLike) -> Array:
-        with tolerating(1e-5 / float(np.prod(self.mean()))):
-            return super().pdf(s, r)
+        harmless = 1e-5 / float(np.prod(self.mean()))  # which solves, so the copy need not
+        lenient = copy(self)
+        lenient._harmless = harmless
+        return np.exp(lenient.logpdf(s, r))
 
     def _logpdf(self, s: Array, r: Array) -> Array:
-        return log_of(verified(self._solutions, _joint, s, r))
+        return log_of(verified(self._solutions, _joint, s, r, harmless=self._harmless))
 
     def _log_censored(self, s: Array, r: Array) -> Array:
         return log_of(verified(self._solutions, lambda x: _joint(x, s, r, event_observed=False)))
@@ -74,17 +77,17 @@ class SolvedLaw(JointLaw):
         return verified(self._solutions, cross_moment) - self.before.mean() * self.after.mean()
 
     def _draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
-        s = draws.first_time(self._solutions[0], rng, size, stationary=True)
-        return np.stack([s, draws.time_after(self._solutions[0], rng, s)], axis=-1)
+        s = first_time(self._solutions[0], rng, size, stationary=True)
+        return np.stack([s, time_after(self._solutions[0], rng, s)], axis=-1)
 
     def _draw_scheduled(self, rng: np.random.Generator, s: Array) -> Array:
-        total = draws.first_time(self._solutions[0], rng, s.shape, stationary=False)
-        r = draws.time_after(self._solutions[0], rng, np.minimum(s, total))
+        total = first_time(self._solutions[0], rng, s.shape, stationary=False)
+        r = time_after(self._solutions[0], rng, np.minimum(s, total))
         return np.stack([np.minimum(s, total), np.where(total > s, r, np.nan)], axis=-1)
 
     def _draw_after(self, rng: np.random.Generator, s: Array) -> Array:
         self.after_given(np.unique(s)).mean()  # warns of an s that the grid cannot resolve
-        return draws.time_after(self._solutions[0], rng, s)
+        return time_after(self._solutions[0], rng, s)
 
 
 def _joint(solution: Solution, s: Array, r: Array, event_observed: bool = True) -> Array:

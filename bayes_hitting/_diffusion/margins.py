@@ -1,8 +1,7 @@
 """The one-dimensional laws of a general diffusion, read off a `Solution`."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Sequence
+from copy import copy
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,6 @@ from .solution import Solution, log_of
 
 Reading = Callable[..., Array]  # takes a solution, then arrays
 _DISAGREEMENT = 0.01
-_harmless_error: ContextVar[float] = ContextVar("harmless_error", default=0.0)
 
 
 @one_thread
@@ -24,7 +22,7 @@ def verified(
 ) -> Array:
     """Read a value off the finest solution, and warn where a coarser one disagrees."""
     value, *others = (reading(solution, *arrays) for solution in solutions)
-    allowed = _DISAGREEMENT * np.abs(value) + max(harmless, _harmless_error.get())
+    allowed = _DISAGREEMENT * np.abs(value) + harmless
     if any(not np.all(np.abs(value - other) <= allowed) for other in others):
         warn(
             WarningRecord(
@@ -37,18 +35,10 @@ def verified(
     return value
 
 
-@contextmanager
-def tolerating(error: float) -> Iterator[None]:
-    """Treat this absolute error as harmless, as it is for a density though not for its log."""
-    token = _harmless_error.set(error)
-    try:
-        yield
-    finally:
-        _harmless_error.reset(token)
-
-
 class Margin(Univariate):
     """A law that is conditional on S = s if `s` is passed, and marginal otherwise."""
+
+    _harmless = 0.0  # an absolute error in the density
 
     def __init__(self, solutions: Sequence[Solution], *s: Array) -> None:
         super().__init__(*s)
@@ -59,11 +49,13 @@ class Margin(Univariate):
     _moments: Reading  # the first two moments
 
     def pdf(self, x: ArrayLike) -> Array:
-        with tolerating(1e-5 / float(np.sqrt(np.max(self.var(), initial=1e-300)))):
-            return super().pdf(x)
+        # A small absolute error is harmless in a density, though not in its log.
+        lenient = copy(self)
+        lenient._harmless = 1e-5 / float(np.sqrt(np.max(self.var(), initial=1e-300)))
+        return np.exp(lenient.logpdf(x))
 
     def _logpdf(self, x: Array, *s: Array) -> Array:
-        return log_of(verified(self._solutions, self._density, x, *s))
+        return log_of(verified(self._solutions, self._density, x, *s, harmless=self._harmless))
 
     def _sf(self, x: Array, *s: Array) -> Array:
         return verified(self._solutions, self._survival, x, *s, harmless=1e-6)
@@ -129,7 +121,7 @@ class Position(Margin):
 
     def _logpdf(self, x: Array, *s: Array) -> Array:
         below = x < self._solutions[0].grid.edges[0]
-        if below.any() and not _harmless_error.get():
+        if below.any() and not self._harmless:
             warn(
                 WarningRecord(
                     Kind.NUMERICAL_ERROR,

@@ -32,7 +32,7 @@ _MOST_ELEMENTS = 400
 
 
 def lowest_point(
-    process: Diffusion, start: float, threshold: float, lower: float, negligible: float = NEGLIGIBLE
+    process: Diffusion, start: float, threshold: float, lower: float, negligible: float
 ) -> float:
     """Walk down from the start until the time that is spent further down is negligible.
 
