@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._laws.numerics import Array
-from .baseline import Drift
-from .bins import TINY, Bins, Dispersion
+from .bins import TINY, Bins, Dispersion, Drift
 from .trials import Trials
 
 _BINS = 1024  # after the onset, at most

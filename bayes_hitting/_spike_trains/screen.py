@@ -1,23 +1,27 @@
 """Test every unit and condition of an experiment, with no model."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+import json
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._data import columns, tables
-from .._errors import InputError, carries_units, printable, shown
+from .._errors import InputError, carries_units, counted, printable, shown
+from .._intervals import SIGNIFICANCE_LEVEL
 from .._laws.numerics import Seed, generator
 from .._progress import progress
 from .._warnings import WarningRecord, warn
-from .cutting import TrainReader, checked_window, refuse_silent_end
-from .observed_rate import table_of_phases
+from .conditions import ConditionScores
+from .cutting import Reach, TrainReader, checked_window, cut_into_trials, refuse_silent_end
+from .observed_rate import ObservedRate, table_of_phases
 from .recording import is_table, listed_keys, listed_onsets
-from .screen_unit import Protocol, Row, Screened, keep_curves
+from .shift_test import ShiftScores
+from .trials import Trials
 
 _COLUMNS = ["pvalue", "qvalue", "baseline_rate", "peak", "peak_time", "duration"]
 _COLUMNS += ["latency", "latency_lower", "latency_upper", "peak_lower", "peak_upper"]
@@ -26,6 +30,12 @@ _COLUMNS += ["response_rate", "response_rate_lower", "response_rate_upper", "tri
 _COLUMNS += ["half_width", "half_width_lower", "half_width_upper"]
 _COLUMNS += ["window_rate", "window_rate_lower", "window_rate_upper"]
 _NEARLY_SILENT = 2  # spikes; a unit with more in every trial is not silent in those that it lacks
+_BINS = 50  # of the heat map, after the onset
+_BINS_BEFORE = 20
+# The curves are one string in `attrs`, which pandas copies, compares and saves as JSON.
+_KEY = "rates"
+_FEW_SPIKES = 10
+_NO_SPIKE = "No spike in any window."
 
 
 def screen(
@@ -114,12 +124,12 @@ def screen(
         of_input = []
         units, labels = _units_by_name(spikes, reader, condition), ["unit"]
 
-    protocol = Protocol(reader, condition, int(generator(random_seed).integers(2**63)))
-    screened: Iterator[Screened]
+    screener = _Screener(reader, condition, int(generator(random_seed).integers(2**63)))
+    screened: Iterator[_Screened]
     if executor is None:
-        screened = map(protocol.screen, units.items())
+        screened = map(screener.screen, units.items())
     else:  # the base class's map needs only `submit`, and cancels the waiting units after a failure
-        screened = Executor.map(executor, protocol.screen, units.items())
+        screened = Executor.map(executor, screener.screen, units.items())
     found = []
     with progress(len(units), "unit", progressbar) as bar:
         for each in screened:
@@ -131,7 +141,7 @@ def screen(
     if phases:
         table = _by_phase(table, rows)
     else:
-        keep_curves(table, (row.curve for row in rows))
+        _keep_curves(table, (row.curve for row in rows))
     warn(*warnings)
     table.attrs["warnings"] = of_input + warnings
     return table
@@ -206,8 +216,131 @@ def _units_by_name(
     return spikes
 
 
+class RateCurve(NamedTuple):
+    edges: list[float]  # the first and the last; the bins between them are equal
+    rates: list[float]
+
+    @classmethod
+    def of(cls, trials: Trials) -> "RateCurve":
+        edges = trials.span[1] / _BINS * np.arange(-_BINS_BEFORE, _BINS + 1)
+        # A sliver of a bin would hold a few spikes, and look like a high rate.
+        is_whole = edges[:-1] >= trials.precision.earliest(trials.span[0])
+        rates = np.where(is_whole, trials.rate(edges[:-1], edges[1:]), np.nan)
+        return cls([edges[0], edges[-1]], [float(f"{rate:.3g}") for rate in rates.tolist()])
+
+
+def _keep_curves(table: pd.DataFrame, curves: Iterable[RateCurve | None]) -> None:
+    table.attrs[_KEY] = json.dumps(dict(zip(map(_name, table.index), curves, strict=True)))
+
+
+def curves_of(table: pd.DataFrame) -> list[RateCurve | None]:
+    """Return a curve for each row of a screen's table, or of a selection of its rows."""
+    try:
+        kept = json.loads(table.attrs[_KEY])
+        return [kept[_name(key)] and RateCurve(*kept[_name(key)]) for key in table.index]
+    except KeyError:
+        raise InputError(
+            "The heat map needs the rates that bh.screen() keeps with its table. Give that table, "
+            "or some of its rows with the same index. A CSV file does not hold the rates."
+        ) from None
+
+
+def _name(key: Hashable) -> str:
+    return json.dumps([str(part) for part in (key if isinstance(key, tuple) else [key])])
+
+
+class _Row(NamedTuple):
+    values: dict[str, Any]  # by column
+    note: str
+    phases: Sequence[list[float]] = ()
+    curve: RateCurve | None = None
+
+
+class _Screened(NamedTuple):
+    name: Hashable
+    rows: dict[Hashable, _Row]  # by condition, or under None
+    pvalue_difference: float = np.nan
+    warnings: Sequence[WarningRecord] = ()  # from reading the unit's spikes
+    reach: Reach = Reach(-np.inf, -np.inf)
+
+
+@dataclass(frozen=True)
+class _Screener:
+    """Reads a unit's spikes, tests them, and turns any fault in them into a note."""
+
+    reader: TrainReader
+    condition: str | None
+    seed: int
+
+    def screen(self, unit: tuple[Hashable, Any]) -> _Screened:
+        name, spikes = unit
+        if isinstance(spikes, np.ndarray | list | tuple) and not len(spikes):
+            spikes = np.array([np.nan])  # which marks no event
+        try:
+            recording = self.reader.recording(spikes)
+            if self.condition is not None:
+                recording.refuse_varying([self.condition])
+            trials, sources, reach, warnings = cut_into_trials(recording, self.reader)
+            conditions = self._conditions(recording.steady.iloc[sources])
+        except InputError as refusal:
+            return _Screened(name, self._untested(spikes, printable(refusal)))
+        parts = {condition: trials.only(members) for condition, members in conditions.items()}
+        rows = {condition: _row(own, self._generator(own)) for condition, own in parts.items()}
+        difference = np.nan
+        if len(conditions) > 1 and trials.times.size:
+            # The levels are numbered by their data, as labels sort differently by their type.
+            ordered = sorted(
+                parts, key=lambda x: (len(parts[x].times), np.sort(parts[x].times).tolist())
+            )
+            levels = np.zeros(len(trials.windows), dtype=np.int64)
+            for level, condition in enumerate(ordered):
+                levels[conditions[condition]] = level
+            difference = ConditionScores(trials, levels).sequential_pvalue(self._generator(trials))
+        return _Screened(name, rows, difference, warnings, reach)
+
+    def _conditions(self, by_trial: pd.DataFrame) -> dict[Hashable, np.ndarray]:
+        """Return the trials of each condition, under the label that the table gives it."""
+        if self.condition is None:
+            return {None: np.arange(len(by_trial))}
+        values = columns.column(by_trial, self.condition)
+        codes = columns.categories(values).codes
+        each = (np.flatnonzero(codes == code) for code in np.unique(codes))
+        return {values.iloc[members[0]]: members for members in each}
+
+    def _untested(self, spikes: Any, reason: str) -> dict[Hashable, _Row]:
+        """Return a row for each condition that is known, with the reason as its note."""
+        table = spikes if self.reader.trials is None else self.reader.trials
+        conditions: list[Hashable] = [None]
+        if self.condition is not None and isinstance(table, pd.DataFrame):
+            conditions = list(columns.column(table, self.condition).dropna().unique()) or [None]
+        return {x: _Row({}, reason) for x in conditions}
+
+    def _generator(self, trials: Trials) -> np.random.Generator:
+        """Return a generator that depends on the row's own data, and on no label or other row."""
+        return np.random.default_rng([self.seed, len(trials.windows), len(trials.times)])
+
+
+def _row(trials: Trials, rng: np.random.Generator) -> _Row:
+    values: dict[str, Any] = {"trials": len(trials.windows), "spikes": len(trials.times)}
+    scores = ShiftScores(trials) if trials.times.size else None
+    values["pvalue"] = scores.sequential_pvalue(rng) if scores else np.nan
+    rate = ObservedRate(trials, values["pvalue"] <= SIGNIFICANCE_LEVEL)
+    estimates = rate.estimates() | {"window_rate": rate.window_rate()}
+    phases = rate.phases()
+    if phases:
+        values["sign"], *_, mean, lowest, highest = phases[0]
+        estimates["response_rate"] = (mean, lowest, highest)
+    for name, (estimate, lower, upper) in estimates.items():
+        values |= {name: estimate, f"{name}_lower": lower, f"{name}_upper": upper}
+
+    notes = [x.fact for x in scores.warnings + rate.warnings()] if scores else [_NO_SPIKE]
+    if 0 < len(trials.times) < _FEW_SPIKES:
+        notes.append(f"Only {counted(len(trials.times), 'spike')}, so the test has little power.")
+    return _Row(values, " ".join(notes), phases, RateCurve.of(trials))
+
+
 def _as_table(
-    found: list[Screened], labels: list[Hashable], condition: str | None
+    found: list[_Screened], labels: list[Hashable], condition: str | None
 ) -> tuple[pd.DataFrame, list[WarningRecord]]:
     """Return the table, and the warnings that all the units share. Others go in a row's note."""
     tested = [unit for unit in found if any(x.values.get("spikes") for x in unit.rows.values())]
@@ -248,7 +381,7 @@ def _as_table(
     return table, shared
 
 
-def _by_phase(table: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
+def _by_phase(table: pd.DataFrame, rows: list[_Row]) -> pd.DataFrame:
     repeated = table.iloc[np.repeat(np.arange(len(rows)), [len(row.phases) for row in rows])]
     numbers = [number for row in rows for number in range(1, len(row.phases) + 1)]
     levels = [repeated.index.get_level_values(i) for i in range(table.index.nlevels)]

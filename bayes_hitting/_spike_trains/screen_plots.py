@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 from .._errors import InputError
 from .._laws.numerics import Array
 from .._plots import drawing
-from .screen_unit import RateCurve, curves_of
+from .screen import RateCurve, curves_of
 
 _NEEDED = ["qvalue", "latency", "latency_lower", "latency_upper", "peak", "peak_time", "duration"]
 _LARGEST_RATIO = 16  # the end of the colour scale

@@ -16,8 +16,7 @@ from .._display import number
 from .._laws.numerics import Array
 from .._nonparametric.results import monte_carlo_pvalue
 from .._warnings import Kind, WarningRecord
-from .baseline import Drift
-from .bins import TEST_BINS, Bins, root_of
+from .bins import TEST_BINS, Bins, Drift, root_of
 from .trials import Trials
 
 _STAGES = (199, 800)  # replicates, in a screen
