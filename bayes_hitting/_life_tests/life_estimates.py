@@ -13,10 +13,15 @@ from scipy.special import chdtr, ndtr, stdtrit
 from .._errors import check_probability
 from .._families.lifetime_distributions import SHAPE_PARAMETERS
 from .._inference.mcmc.draws import Draws
-from .._inference.optimize.constraints import Constraint, maximize_under
 from .._inference.optimize.newton import Optimum
 from .._inference.optimize.point_estimate import PointFit
-from .._inference.optimize.profile import Profiled, intervals_of, profile_intervals
+from .._inference.optimize.profile import (
+    Constraint,
+    Profiled,
+    intervals_of,
+    maximize_under,
+    profile_intervals,
+)
 from .._intervals import DEFAULT_LEVEL, INTERVAL_COLUMNS, normal_critical_value, wald_intervals
 from .._laws.numerics import Array, as_positive
 from .._prediction.effects import CREDIBLE_COLUMNS, band
