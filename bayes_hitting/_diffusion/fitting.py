@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import optimize
+from scipy.special import logsumexp
 
 from .._data import tables
+from .._data.nodes import CellKind, Nodes, kinds_of, nodes_of
 from .._data.pairs import PairArguments, validated_rows
 from .._data.rows import Rows
 from .._designs.design import Design, design_that_suits, first_design
@@ -43,14 +45,16 @@ class DiffusionEstimate(Result):
     converged: bool
     warnings: list[WarningRecord]
     _law: DiffusionHittingTimes
+    _resolution: float
 
     def law(self) -> DiffusionHittingTimes:
         """Return the fitted distribution."""
         return self._law
 
     def _body(self) -> list[Block]:
+        rounded = f", with times rounded to {self._resolution:g}" if self._resolution else ""
         return [
-            Heading("Maximum-likelihood fit of a diffusion"),
+            Heading(f"Maximum-likelihood fit of a diffusion{rounded}"),
             pd.DataFrame({"estimate": self.params, "se": self.se}),
             f"Log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}.",
         ]
@@ -67,12 +71,13 @@ def fit_diffusion(
     event: str | None = None,
     design: str | None = None,
     event_value: Any = None,
+    resolution: float | None = None,
 ) -> DiffusionEstimate:
     """Fit any family of diffusions by maximum likelihood, with standard errors.
 
     Parameters
     ----------
-    data, s, r, event, design, event_value
+    data, s, r, event, design, event_value, resolution
         As in `Model`.
     law : callable
         Takes the parameters as keyword arguments, and returns a `DiffusionHittingTimes`.
@@ -90,7 +95,7 @@ def fit_diffusion(
     """
     table = tables.as_table(data)
     study = first_design(design, table)
-    arguments = PairArguments(s, r, event, event_value, resolution=0)
+    arguments = PairArguments(s, r, event, event_value, resolution=resolution)
     rows, input_warnings = validated_rows(table, arguments, study)
     if design is None:
         study = design_that_suits(study, rows)
@@ -114,6 +119,7 @@ def fit_diffusion(
         check_positive(f"{name}, unless signed=,", start[name])
     first = np.array(list(start.values()), dtype=float)
     scale = np.where(first == 0, 1.0, np.abs(first))
+    nodes = _nodes(rows, study)
 
     def natural(point: Array) -> Array:
         return np.where(is_signed, first + scale * point, first * np.exp(np.minimum(point, 50)))
@@ -126,11 +132,11 @@ def fit_diffusion(
 
     def loglik(point: Array) -> float:
         try:
-            return _log_likelihood(law_at(point), rows, study)
+            return _log_likelihood(law_at(point), nodes, study)
         except InputError:  # the search may step where the law does not exist
             return -np.inf
 
-    if not np.isfinite(_log_likelihood(law_at(np.zeros(len(names))), rows, study)):
+    if not np.isfinite(_log_likelihood(law_at(np.zeros(len(names))), nodes, study)):
         raise InputError(
             "Some rows are impossible at the starting values. Start with a larger variance."
         )
@@ -163,7 +169,7 @@ def fit_diffusion(
                 "These have no standard error. Fix one of them, or make one depend on another.",
             )
         )
-    error = abs(value - _log_likelihood(fitted, rows, study, degree=12))
+    error = abs(value - _log_likelihood(fitted, nodes, study, degree=12))
     if not error < 0.02:
         warnings.append(
             WarningRecord(
@@ -179,19 +185,34 @@ def fit_diffusion(
     params = pd.Series(natural(point), names)
     se = pd.Series(errors, names)
     aic = 2 * (len(names) - value)
-    return DiffusionEstimate(params, se, value, aic, at_boundary, converged, kept, fitted)
+    return DiffusionEstimate(
+        params, se, value, aic, at_boundary, converged, kept, fitted, rows.resolution
+    )
+
+
+def _nodes(rows: Rows, design: Design) -> list[Nodes]:
+    """Return the exact times that each row's likelihood sums over: its own, unless rounded."""
+    s_is_random = design.at_random_moment
+    return [
+        nodes_of(rows[chosen], kind, kind is CellKind.INTERVAL, s_is_random, lambda rows: None)
+        for kind, chosen in kinds_of(rows, s_is_random)
+    ]
 
 
 @one_thread
 def _log_likelihood(
-    law: DiffusionHittingTimes, rows: Rows, design: Design, degree: int = 9
+    law: DiffusionHittingTimes, nodes: list[Nodes], design: Design, degree: int = 9
 ) -> float:
     """Return the log likelihood on the law's first grid; refining would make the surface rough."""
     if degree * len(law._edges) > 1000:
         return -np.inf
+    total = 0.0
     with np.errstate(all="ignore"):
         solution = law._solve(law._edges, degree, 32)
-        return float(design.log_rows(rows, solution.log_term)[0].sum())
+        for rows, factors, _ in nodes:
+            logs = design.log_rows(rows, solution.log_term)[0].reshape(factors.shape)
+            total += logsumexp(logs, b=factors, axis=1).sum()
+    return float(total)
 
 
 def _maximize(
