@@ -6,7 +6,7 @@ Each name is imported when it is first used, so that importing the package costs
 import importlib as _importlib
 import typing as _typing
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 if _typing.TYPE_CHECKING:
     from . import datasets as datasets
