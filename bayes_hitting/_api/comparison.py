@@ -33,6 +33,7 @@ _METHODS = ("nuts", "map", "mle")
 _OF_LOO = ["elpd_loo", "elpd_loo_se"]
 _REPLICATES = 999  # in each test
 _CRITERIA = ["parameters", "loglik", "aic", "bic", "pvalue", "log_evidence", "log_evidence_se"]
+_CRITERIA += ["probability", *_OF_LOO, "elpd_diff", "dse"]
 
 
 def compare(
@@ -49,9 +50,8 @@ def compare(
     model : dict or Model
         Results of `map`, `mle` or `sample`, by the names that you give them. Or a model, which is
         then fitted with each of the three variance structures and with no effect; for segments,
-        and for Weibull or lognormal pairs, with each lifetime distribution.
-        A prior of yours applies in each of those
-        that has a free parameter of that name.
+        and for Weibull or lognormal pairs, with each lifetime distribution. A prior of yours
+        applies in each of those that has a free parameter of that name.
     method : {"nuts", "map", "mle"}
         How to fit the variants of a model. "map" and "mle" need no sampling.
     random_seed : int or numpy.random.Generator, optional
@@ -180,9 +180,6 @@ def _evidence(
     return {"log_evidence": evidence.log, "log_evidence_se": evidence.se}, evidence.warnings
 
 
-_CRITERIA += ["probability", "elpd_loo", "elpd_loo_se", "elpd_diff", "dse"]
-
-
 def _table_of_fits(fits: Mapping[Any, Fit], have_warned: bool) -> pd.DataFrame:
     """Return the table. `have_warned` says that the fits issued their own warnings."""
     check_comparable(fits)
@@ -298,7 +295,7 @@ def check_comparable(fits: Mapping[Any, Fit]) -> None:
 
 def _difference(first: Specification, other: Specification, by_row: bool) -> str:
     """Return how the data of two fits differ, or "" if they do not."""
-    if len({first.design.name, other.design.name}) > 1:
+    if first.design.name != other.design.name:
         return f"the designs are {first.design.name} and {other.design.name}"
     if first.rows.n != other.rows.n:
         return f"they have {first.rows.n:,} and {other.rows.n:,} rows"

@@ -358,8 +358,8 @@ class Posterior(BasePosterior):
             Probabilities at which to give the quantiles of R.
         at, group, new_group, level, random_seed
             As in `effect`, but by default the unit has the reference values. In a table,
-            `new_group` is for the rows whose group is empty or unknown
-            to the fit; the others keep their own group's effects.
+            `new_group` is for the rows whose group is empty or unknown to the fit; the others keep
+            their own group's effects.
 
         Examples
         --------
