@@ -236,5 +236,7 @@ class Drift(NamedTuple):
         reach = middles if self.is_sure else np.minimum(middles, -late)  # a hint is not taken far
         error = before.error * (reach - before.centre)
         level = against(late_events / late_exposure, 0)
-        scores = [level, against(before.at(reach), error), against(self.ramp.at(middles), error)]
+        scores = [level, against(before.at(reach), error)]
+        if self.ramp is not before:
+            scores.append(against(self.ramp.at(middles), error))
         return np.maximum(-np.max(scores, axis=0), 0), np.maximum(np.min(scores, axis=0), 0)
