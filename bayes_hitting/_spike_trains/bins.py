@@ -179,7 +179,7 @@ class Drift(NamedTuple):
 
     bins: Bins
     before: _Line  # through the baseline
-    ramp: _Line  # through the whole window if that fits, and else the same
+    ramp: _Line | None  # through the whole window, if that fits
 
     @classmethod
     def of(cls, bins: Bins) -> "Drift | None":
@@ -201,11 +201,9 @@ class Drift(NamedTuple):
         count, time = (x[-1] - x[-1 - TEST_BINS // 4] for x in (events, exposure))
         variance = before.factor * before.rate * time * (1 + time / exposure[0])
         is_back = abs(count - before.rate * time) < _BACK_Z * np.sqrt(variance)
-        return (
-            cls(bins, before, before)
-            if before.z_score > (_SURE_Z if is_back else _HINT_Z)
-            else None
-        )
+        if before.z_score > (_SURE_Z if is_back else _HINT_Z):
+            return cls(bins, before, None)
+        return None
 
     @property
     def is_sure(self) -> bool:
@@ -213,7 +211,7 @@ class Drift(NamedTuple):
 
     @property
     def is_notable(self) -> bool:
-        return self.is_sure or self.ramp.z_score > _SURE_Z
+        return self.is_sure or (self.ramp is not None and self.ramp.z_score > _SURE_Z)
 
     def z_scores(self, starts: Array, stops: Array) -> tuple[Array, Array]:
         """Return by how much each run falls below all that the drift could do, and rises above it.
@@ -236,7 +234,8 @@ class Drift(NamedTuple):
         reach = middles if self.is_sure else np.minimum(middles, -late)  # a hint is not taken far
         error = before.error * (reach - before.centre)
         level = against(late_events / late_exposure, 0)
-        scores = [level, against(before.at(reach), error)]
-        if self.ramp is not before:
+        is_mere_hint = self.ramp is None and not self.is_sure
+        scores = [level, against(before.at(reach), 0 if is_mere_hint else error)]
+        if self.ramp is not None:
             scores.append(against(self.ramp.at(middles), error))
         return np.maximum(-np.max(scores, axis=0), 0), np.maximum(np.min(scores, axis=0), 0)

@@ -24,6 +24,7 @@ _CLEARLY_LARGE = 0.1  # a p-value that needs no second stage
 _FLOOR = 1 / (1 + sum(_STAGES))
 _LEAST_PVALUE = 1e-300
 _LEAST_SPREAD = 0.3  # where some run is nearly always empty, the lowest score hardly varies
+_CLEAR_SCORE = 3.0
 _FEWEST_BINS = 4  # after the onset, for the times not to count as coarse
 _LONG_LENGTHS = 2  # run lengths that count as long; in shorter runs a response mimics variance
 _BATCH = 200  # replicates at a time, so that their scores stay in the processor's cache
@@ -115,11 +116,9 @@ class ShiftScores(LargestScore):
         self._scales = np.where(variances > 1e-9, 1 / np.sqrt(variances + 1e-12), 0)
         unshifted = [np.full((len(x.roots), 1), -x.first % x.size) for x in self._groups]
         self._observed = self._scores(unshifted, 1)[0] / np.sqrt(self._excess_variances())
-        if drift := Drift.of(self._bins):  # a score then counts only as far as it exceeds the drift
-            starts = np.arange(self._bins.after_onset)[:, None]
-            below, above = drift.z_scores(*np.broadcast_arrays(starts, starts + self._lengths))
-            self._observed = np.clip(self._observed, -below, above)
-        self.warnings = []
+        self.warnings: list[WarningRecord] = []
+        if drift := Drift.of(self._bins):
+            self._allow_for(drift)
         if self._bins.after_onset < _FEWEST_BINS:
             self.warnings.append(
                 WarningRecord(
@@ -127,6 +126,23 @@ class ShiftScores(LargestScore):
                     "The times are too coarse for the shift test to see much: they are known to "
                     f"{number(self._bins.width)}, and the window ends at {trials.span[1]:g}.",
                     "It may miss a response.",
+                )
+            )
+
+    def _allow_for(self, drift: Drift) -> None:
+        """Let each score count only as far as it exceeds the drift."""
+        starts = np.arange(self._bins.after_onset)[:, None]
+        below, above = drift.z_scores(*np.broadcast_arrays(starts, starts + self._lengths))
+        was_clear = np.abs(self._observed).max() > _CLEAR_SCORE
+        self._observed = np.clip(self._observed, -below, above)
+        if was_clear and np.abs(self._observed).max() <= _CLEAR_SCORE and not drift.is_notable:
+            self.warnings.append(
+                WarningRecord(
+                    Kind.UNSTEADY_BASELINE,
+                    "The rate changes after the onset, but the baseline may already be drifting "
+                    "that way, so only a change beyond that counts.",
+                    "A longer baseline would tell the two apart.",
+                    is_note=True,
                 )
             )
 

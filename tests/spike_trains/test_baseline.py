@@ -31,3 +31,11 @@ def test_the_result_says_that_it_allowed_for_a_drift(rng):
     effect = model.model_free_effect(random_seed=1)
     assert of_kind("unsteady_baseline", effect)
     assert np.isnan(effect.table.estimate["latency"])
+
+
+def test_a_short_baseline_does_not_hide_a_lasting_response(rng):
+    trains = [following(5 * between(0.05, 1, 6), 20, rng) for _ in range(200)]
+    table = bh.screen([[x[x > -0.1] for x in unit] for unit in trains], window=(-0.1, 0.5))
+    is_missed = table.pvalue > 0.05
+    assert_at_most(0.05, is_missed)
+    assert_at_most(0.01, is_missed & (table.note == ""))
