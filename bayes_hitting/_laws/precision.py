@@ -137,8 +137,10 @@ def _simplest(fitted: Grid, values: Array) -> Grid:
     if not points.any():
         return fitted
     through_zero = float(points @ values / (points @ points))
-    for step in (float(f"{through_zero:.4g}"), through_zero):
-        if np.abs(values - step * points).max() <= fitted.tolerance:
+    short = float(f"{through_zero:.4g}")
+    # A short step that is slightly off would move the far points off their edges.
+    for step, margin in ((short, fitted.noise), (through_zero, 0.0)):
+        if np.abs(values - step * points).max() <= fitted.tolerance - margin:
             return replace(fitted, step=step, origin=0.0)
     return fitted
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import bayes_hitting as bh
@@ -73,6 +73,7 @@ def edges_of(model):
 
 @settings(max_examples=25)
 @studies
+@example(storage=Storage(np.pi, 0.0, np.float32, 0), seed=1, stamp="floored", step=0.02)
 @pytest.mark.slow
 def test_trains(storage, seed, stamp, step):
     trials = trains("Poisson", 40, (-2, 2), np.random.default_rng(seed), ([0.5, 1], [1, 2, 1]))
@@ -81,7 +82,8 @@ def test_trains(storage, seed, stamp, step):
         pd.DataFrame({"trial": i, "time": stamped(times, stamp, step) + onset, "onset": onset})
         for i, (times, onset) in enumerate(zip(trials, onsets, strict=True))
     ]
-    table = pd.concat(parts, ignore_index=True)
+    # A row with no time says that no silent trial is missing.
+    table = pd.concat([*parts, pd.DataFrame({"trial": [0], "onset": onsets[0]})], ignore_index=True)
 
     def model(storage, response):
         stored = table.assign(time=storage.clock(table.time), onset=storage.clock(table.onset))
