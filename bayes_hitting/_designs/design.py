@@ -23,6 +23,7 @@ from .simulators import PlanSimulator, Simulator, StationarySimulator
 from .wording import ScheduledWording, StationaryWording, Wording
 
 _PLANNED = 0.001  # the p-value below which s is not from a stationary process
+_DEAD_TIME = 0.02  # of the median: so short an s may go unrecorded, with no harm
 _TERM_OF = {
     Outcome.EVENT_AFTER: Term.EVENT_AFTER,
     Outcome.CENSORED_AFTER: Term.SURVIVAL_AFTER,
@@ -112,6 +113,7 @@ def _pvalue_of_falling_density(rows: Rows) -> float:
     """Test that the density of s does not rise, as it cannot at a random moment.
 
     The values below the median, divided by it, are then no larger in law than a uniform variable.
+    Smirnov's test of that is joined with one of the smallest, which sees a plan in fewer rows.
     """
     s = np.sort(rows.s)
     grid = rows.precision.grid_of(np.append(s, rows.r[rows.event_observed]), None, rows.resolution)
@@ -121,7 +123,8 @@ def _pvalue_of_falling_density(rows: Rows) -> float:
     if not s[half] > 0:
         return 1.0
     excess = np.max(s[:half] / s[half] - np.arange(half) / half)
-    return float(smirnov(half, excess))
+    gap = max(s[0] / s[half] - _DEAD_TIME, 0)
+    return 2 * float(min(smirnov(half, excess), (1 - gap) ** half))
 
 
 def _doubts_of_untreated(rows: Rows) -> list[WarningRecord]:

@@ -158,3 +158,14 @@ def test_a_result_has_the_methods_that_apply_to_it(
     assert special & set(dir(model)) == of_model
     assert special & set(dir(posterior)) == special & set(dir(loaded)) == of_posterior
     assert [special & set(dir(x)) for x in estimates] == [of_estimate] * 2
+
+
+def test_a_plan_is_told_from_a_random_moment_in_a_hundred_rows(rng):
+    law = bh.HittingTimes(1, 0.4, 1, 0.4, 10)
+    for _ in range(30):
+        with refused("design="):
+            bh.Model(frame(law.rvs_scheduled(rng.uniform(0.5, 4, 100), rng)))
+    # The density of s is nearly flat here, which is the hardest case. 0.1% would be 0.3 tables.
+    with warnings_allowed():
+        models = [bh.Model(frame(law.rvs(100, rng)), design="stationary") for _ in range(300)]
+    assert sum(bool(model._spec.warnings()) for model in models) <= 2
