@@ -21,7 +21,8 @@ _MEANS_CENSORED = re.compile(
     r"|\b0 ?[=:] ?(yes|d|ev|f)"
 )
 _MEANS_EVENT = re.compile(
-    r"event|status|fustat|died|dead|death|fail|broke|observ|outcome|delta|relaps|recur|^d\d?$"
+    r"event|status|stat$|died|dead|death|deceas|expire|mortal|fail|broke|observ|outcome|delta"
+    r"|relaps|recur|progress|^d\d?$"
 )
 _MOST_REASONS = 8  # for censoring; a column with more values is unlikely to be the event column
 _FEWEST_IN_HEAP = 4

@@ -17,9 +17,9 @@ from .rows import Rows
 CovariatesIn: TypeAlias = Callable[[pd.DataFrame], list[Hashable]]
 _UNITS = "u?subj(ect)?|pat(ient)?|participant|person|animal"
 _MEANS_IDENTIFIER = re.compile(
-    rf"{_UNITS}|mrn|id|({_UNITS}|pt?|case|record|seq|serial|unit)[ _.]?(id|no|nr|num|number)"
+    rf"{_UNITS}|mrn|serial|id|({_UNITS}|pt?|case|record|seq|serial|unit)[ _.]?(id|no|nr|num|number)"
 )
-_MEANS_ENTRY = re.compile(r"(^|[\W_])t?(start|entry|enter|entered|begin)($|[\W_])")
+_MEANS_ENTRY = re.compile(r"(^|[\W_])t?(start|entry|enter|entered|begin|t0)($|[\W_])")
 _LABEL = (
     r"(?i)\s*(?:(?:grand |sub-?|group |overall )?(?:totals?|sum|mean|average|median)"
     r"|summe|gesamt|mittelwert|moyenne|somme|std\.? ?(?:dev)?)[\s:.=]*"

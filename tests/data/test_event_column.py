@@ -10,7 +10,14 @@ from ..conftest import censor, refused, warns
 
 @pytest.mark.parametrize(
     ("name", "codes"),
-    [("Event (1=yes)", (1, 0)), ("d", (True, False)), ("died", (2, 1)), ("state", ("dead", "ok"))],
+    [
+        ("Event (1=yes)", (1, 0)),
+        ("d", (True, False)),
+        ("died", (2, 1)),
+        ("Deceased", (1, 0)),
+        ("pstat", (1, 0)),
+        ("state", ("dead", "ok")),
+    ],
 )
 def test_an_unused_column_that_could_be_the_event_is_named(pairs, name, codes):
     table = pairs.assign(**{name: np.resize(codes, 200)}, sex=np.resize([0, 0, 1], 200))
