@@ -114,7 +114,10 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument("--details", action="store_true", help="print all fits, tables and warnings")
     _add_model(fit)
     purpose = "compare the variance structures and the null, or the lifetime distributions"
-    _add_model(command("compare", purpose, "the CSV table"))
+    compare = command("compare", purpose, "the CSV table")
+    purpose = "'mle' and 'map' skip sampling (default: nuts)"
+    compare.add_argument("--method", choices=["nuts", "mle", "map"], default="nuts", help=purpose)
+    _add_model(compare)
 
     _add_screen(command("screen", "test every neuron of an experiment, as CSV", "the table as CSV"))
 

@@ -22,14 +22,18 @@ _SHOWN = ["parameters", "loglik", "aic", "pvalue", "log_evidence", "probability"
 
 
 def comparison(model: Model, options: Namespace) -> Report:
-    table = compare(model, random_seed=options.seed, **sampling_from(options))
+    sampling = sampling_from(options)
+    table = compare(model, method=options.method, random_seed=options.seed, **sampling)
+    legend = "Lower aic and higher log_evidence and elpd_loo are better; pvalue tests no effect."
+    if options.method == "nuts":
+        error = table["log_evidence_se"].max()
+        legend += f" log_evidence has a Monte Carlo error of up to {error:.1g}."
     return Report(
         f"Models for {source_name(options)}",
         details=[
             model._spec.overview(),
             table.filter(_SHOWN),
-            "Lower aic and higher log_evidence and elpd_loo are better; pvalue tests no effect. "
-            f"log_evidence has a Monte Carlo error of up to {table['log_evidence_se'].max():.1g}.",
+            legend,
             "Priors of the model as given:",
             model.priors,
         ],
@@ -40,6 +44,8 @@ def comparison(model: Model, options: Namespace) -> Report:
 
 
 def _ranking(table: pd.DataFrame) -> str:
+    if "probability" not in table:
+        return "These are point estimates, whose fit was not checked. --method nuts checks it."
     if table["probability"].isna().any():
         return "The models cannot be ranked by their marginal likelihood; the warnings say why."
     best = table["probability"].idxmax()

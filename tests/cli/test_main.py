@@ -232,3 +232,11 @@ def test_the_verdict_is_printed_though_the_disk_is_full(capsys, tmp_path, monkey
     assert main(["fit", "--example", "motoneurone", *flags]) == 1
     assert json.loads(capsys.readouterr().out)["conclusion"] == "effect"
     assert not list(tmp_path.iterdir())
+
+
+def test_map_fits_are_compared_with_no_sampling(run):
+    flags = ["--example", "light_bulbs", "--distribution", "weibull", "--method", "map"]
+    with warnings_allowed():
+        expected = bh.Model(bh.datasets.light_bulbs(), distribution="weibull").map()
+    found = json.loads(run("compare", *flags, "--json"))["models"]["weibull"]
+    assert found["log_evidence"] == pytest.approx(expected.log_evidence, abs=1e-3)
