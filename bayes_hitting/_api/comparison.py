@@ -142,6 +142,7 @@ def _table_of_posteriors(model: Model, settings: Settings) -> pd.DataFrame:
         # The probabilities assume that one of the models is right.
         best = str(added["log_evidence"].idxmax())
         checked = fits[best]._checked(Replicates(DEFAULT_REPLICATES, settings.rng))
+        checked = fits[best]._settled(checked, settings.rng)
         fits[best] = with_outcome_of(checked, fits[best])
         if checked.passed:
             added["probability"] = softmax(added["log_evidence"].to_numpy())

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from .._diagnostics.fit_check import Check
@@ -17,6 +18,10 @@ from .._warnings import WarningRecord
 
 if TYPE_CHECKING:
     from .model import Model
+
+# If a check's smallest p-value lies in this range, Monte Carlo error could change its outcome.
+_CLOSE_CALL = (0.0075, 0.06)
+_REPLICATES_IF_CLOSE = 1999
 
 
 class Fit(Displayed, ABC):
@@ -59,6 +64,12 @@ class Fit(Displayed, ABC):
     @abstractmethod
     def _checked(self, replicates: Replicates) -> Check:
         """Run the fit check, without adding to the fit's warnings."""
+
+    def _settled(self, check: Check, rng: np.random.Generator) -> Check:
+        """Return the check, or a longer one if it is so close that the seed would decide."""
+        if _CLOSE_CALL[0] < check.table["pvalue"].min() < _CLOSE_CALL[1]:
+            return self._checked(Replicates(_REPLICATES_IF_CLOSE, rng))
+        return check
 
     def _new_units(self, s: Any, target: Target) -> NewUnits:
         return new_units(self._spec, s, str(self.model._given.get("s", "s")), target)

@@ -297,8 +297,8 @@ def _warnings_about_boundary(full: PointFit, null: PointFit) -> list[WarningReco
         WarningRecord(
             Kind.BOUNDARY,
             f"{which} lies on a boundary or a ridge, for {listed}.",
-            "The statistic holds, but the chi-squared approximation may fail there. Use "
-            "calibration='bootstrap'.",
+            "The statistic holds, but the chi-squared approximation may fail there. By default "
+            "likelihood_ratio_test() chooses a calibration that holds.",
         )
     ]
 

@@ -212,15 +212,15 @@ def _if_borderline(found: LifeEvidence, decision: Decision) -> list[Block]:
 def _whether_it_matters(found: LifeEvidence) -> str:
     if len(found.plausible) == 1:
         return ""
-    for name, estimate in found.joint_estimates(found.is_reliable).items():
-        if estimate.depends_on_choice:
-            ranked = sorted(estimate.each.items(), key=lambda pair: pair[1].estimate)
-            low, high = (
-                f"{number(interval.estimate, 3)} if {whose}"
-                for whose, interval in (ranked[0], ranked[-1])
-            )
-            return f"The choice matters: {name} is {low}, and {high}."
-    return "The choice hardly matters here."
+    matter = [x for x in found.joint_estimates(found.is_reliable).values() if x.depends_on_choice]
+    if not matter:
+        return "The choice hardly matters here."
+    most = max(matter, key=lambda estimate: estimate.spread)
+    ranked = sorted(most.each.items(), key=lambda pair: pair[1].estimate)
+    low, high = (
+        f"{number(interval.estimate, 3)} if {whose}" for whose, interval in (ranked[0], ranked[-1])
+    )
+    return f"The choice matters: {most.name} is {low}, and {high}."
 
 
 def _passes(found: LifeEvidence) -> str:

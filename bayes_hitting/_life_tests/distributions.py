@@ -20,9 +20,6 @@ from .._verdict.evidence import Candidate, Evidence, ranked
 from .life_estimates import RELIABILITY
 
 REPLICATES_OF_CHECK = 199
-# If the check's smallest p-value lies in this range, Monte Carlo error could change its outcome.
-_CLOSE_CALL = (0.0075, 0.06)
-_REPLICATES_IF_CLOSE = 1999
 _NOTABLE_FACTOR = 1.5  # between two lives, however uncertain they are
 _APART = 2.0  # standard errors of the difference between two distributions' estimates
 _LEAST_VARIANCE_RATIO = 0.25  # of the difference's variance to that of the vaguer estimate
@@ -55,11 +52,9 @@ class SegmentEvidence(Evidence):
         return BlindSpot.NONE
 
     def settle_check(self, rng: np.random.Generator) -> None:
-        """Check the best one, with more replicates if it is so close that the seed would decide."""
         best = self.best
-        best.check = best.check or best.fit._checked(Replicates(REPLICATES_OF_CHECK, rng))
-        if _CLOSE_CALL[0] < best.check.table["pvalue"].min() < _CLOSE_CALL[1]:
-            best.check = best.fit._checked(Replicates(_REPLICATES_IF_CLOSE, rng))
+        check = best.check or best.fit._checked(Replicates(REPLICATES_OF_CHECK, rng))
+        best.check = best.fit._settled(check, rng)
 
     def joint_estimates(self, is_reliable: bool) -> "dict[str, JointEstimate]":
         return {
@@ -104,14 +99,17 @@ class JointEstimate(ReportedEstimate):
         return self._are_close(self.model, furthest)
 
     @property
+    def spread(self) -> float:
+        """The log of the largest life over the smallest, or 0 if this is not a life."""
+        if not _is_life(self.name):
+            return 0.0
+        return float(np.ptp(np.log([interval.estimate for interval in self.each.values()])))
+
+    @property
     def depends_on_choice(self) -> bool:
         pairs = list(combinations(self.each.values(), 2))
-        if not all(self._are_close(*pair) for pair in pairs):
-            return True
-        if not _is_life(self.name):
-            return False
-        estimates = [interval.estimate for interval in self.each.values()]
-        return max(estimates) > _NOTABLE_FACTOR * min(estimates)
+        are_close = all(self._are_close(*pair) for pair in pairs)
+        return not are_close or self.spread > np.log(_NOTABLE_FACTOR)
 
     def _are_close(self, first: Interval, second: Interval) -> bool:
         """Compare two estimates as Hausman does, so that the wider interval sets the allowance."""

@@ -103,7 +103,7 @@ class LifeEvidence(SegmentEvidence):
         mark = WarningRecord(
             Kind.DISTRIBUTION_RULED_OUT,
             f"The {best.name} distribution fits clearly better than the {own.name}.",
-            f"Use distribution={best.distribution!r}.",
+            f"Use distribution={best.distribution!r}." if best.fits else "",
             is_note=True,
         )
         self.own_warnings.append(mark)

@@ -99,7 +99,7 @@ class Life(Result):
         blocks += note_on_unit(spec.time_unit)
         blocks.append(pd.concat([self.mean.to_frame().T, named]))
         if len(self.acceleration):
-            blocks += ["Acceleration factors of the tested stresses:", self.acceleration]
+            blocks += ["Acceleration factors of the tested stresses, over this:", self.acceleration]
         blocks.append(
             f"The intervals are {percent(self.level)} {self._summary.kind}, if the life is "
             f"{IN_WORDS[spec.family.arguments.distribution]}. B10 is the time by which 10% of the "

@@ -147,8 +147,9 @@ def _on_the_action(found: MaintenanceEvidence, decision: Decision) -> list[Block
         return []
     if not (removes or changes) and CHANGES_RATE in found.tests:
         return [
-            f"It may remove wear ({p(REMOVES_WEAR)}) or change the rate of wear "
-            f"({p(CHANGES_RATE)}): either one alone explains the data."
+            "Either kind of effect alone explains the data. So neither is shown once the other is "
+            f"allowed for: a removal of wear ({p(REMOVES_WEAR)}), or a change in its rate "
+            f"({p(CHANGES_RATE)})."
         ]
 
     if not removes:

@@ -43,5 +43,5 @@ def draw_failures(fit: Fit, ax: Axes | None) -> Axes:
     drawing.draw_band(ax, fitted, drawing.BLUE, "fitted")
     ax.margins(x=0)
     ax.set_ylim(bottom=0)
-    ax.legend(frameon=False, loc="upper left", title="with 95% bands", alignment="left")
+    ax.legend(frameon=False, loc="upper left", title="shaded: 95% limits", alignment="left")
     return ax

@@ -54,7 +54,7 @@ def draw_predictive(idata: Any, group: str) -> Figure:
                 ax.set_xlim(0, 1.02 * end)
         ax.set_ylim(0, 1.02)
     axes[0].set_ylabel("proportion with no event")
-    axes[0].legend(frameon=False, loc="lower left")
+    axes[0].legend(frameon=False)
     return figure
 
 

@@ -90,7 +90,8 @@ class Account(ABC):
             result = f"the data are {describe_odds(deciding.bayes_factor)}"
         if not self.found.rivals:
             return f"{result}, in a model that passes its fit check"
-        text = f"with the {deciding.name}, {result}"
+        which = ", which shows the least effect" if len(self.found.plausible) > 1 else ""
+        text = f"with the {deciding.name}{which}, {result}"
         if self.decision.basis is Basis.DISTRIBUTIONS_DIFFER:
             return f"{text}; but an effect is found with the {listed(self.found.finding_effect)}"
         return text

@@ -48,7 +48,7 @@ def evidence():
         ((0.001, 0.001, 0.001, 0.001), "removes wear and speeds wear up", "but not all"),
         ((0.001, 0.001, 0.5, 0.5), "the service removes wear ---", "and perhaps all"),
         ((0.001, 0.5, 0.001, 0.001), "the service speeds wear up", "No removal of wear was seen"),
-        ((0.001, 0.2, 0.3, 0.001), "cannot tell which kind", "either one alone explains"),
+        ((0.001, 0.2, 0.3, 0.001), "cannot tell which kind", "alone explains the data"),
         ((0.3, 0.5, 0.5, 0.001), "no effect of the service was seen", "not ruled out"),
         ((0.07, 0.04, 0.5, 0.001), "no effect of the service was seen", "borderline"),
         ((np.nan, 0.01, 0.5, 0.001), "undecided", "did not converge"),
