@@ -46,7 +46,7 @@ def costs(fits, names, repeats, typical=np.median):
 def precompiled():
     neuron = bh.datasets.motoneurone()
     works = {
-        "a later fit, n = 100": (pairs(100, 1), {"threshold": 10}, 2, 9),
+        "a later fit, n = 100": (pairs(100, 1), {"threshold": 10}, 3, 9),
         "20 groups of 15": (grouped(20, 15, 1), {"threshold": 10, "groups": "group"}, 4, 3),
         "the motoneurone's curve": (neuron, {"response": "curve", "background": True}, 3, 3),
         "its background": (neuron, {"variance": "proportional", "background": True}, 3, 7),
