@@ -12,12 +12,13 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from itertools import zip_longest
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
 from charset_normalizer import from_bytes
+from clevercsv import Detector
 
 from .._data import tables
 from .._errors import InputError, shown
@@ -27,9 +28,10 @@ MOST_UNPACKED_BYTES = 300_000_000
 MOST_CELLS = 30_000_000
 TEXT = pd.StringDtype("pyarrow")
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
-_SEPARATORS = "\t;,| "  # in order of preference: a comma may also be a decimal mark
+_SEPARATORS = "\t;,|"
 PADDING = " \t\r\n\0\x1a\u00a0\u200b\u3000\ufeff"
-_SAMPLE_LINES = 200
+_SAMPLE_LINES = 100
+_OPEN_QUOTE = "Line {} opens a quotation mark that encloses the rows below it. Close or remove it."
 _NEVER_CALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 _MEANS_MISSING = re.compile(r"missing|unknown|refused|(don'?t|not) know.*|no answer|n/?a", re.I)
 
@@ -49,14 +51,15 @@ class Sheet(NamedTuple):
 
     cells: pd.DataFrame  # indexed by line; a cell is NA if its row ended before it
     separator: str | None = None
+    starts_with_quotes: bool = False  # its last row does
 
     @classmethod
-    def of(cls, rows: list[list[str]], separator: str | None = None) -> Self:
-        check_size(cells=len(rows) * max(map(len, rows), default=0))
-        cells = pd.DataFrame(rows, range(1, len(rows) + 1), dtype=TEXT)
+    def of(cls, rows: dict[int, list[str]]) -> Self:
+        check_size(cells=len(rows) * max(map(len, rows.values()), default=0))
+        cells = pd.DataFrame(dict(enumerate(zip_longest(*rows.values()))), list(rows), dtype=TEXT)
         cells = cells.apply(lambda values: values.str.strip(PADDING))
         is_filled = cells.ne("").fillna(False).any(axis="columns")
-        return cls(cells[is_filled.to_numpy(dtype=bool)], separator)
+        return cls(cells[is_filled.to_numpy(dtype=bool)])
 
 
 Contents: TypeAlias = dict[str, Sheet] | Sheet | pd.DataFrame
@@ -101,8 +104,9 @@ def _decoded(content: bytes, encoding: str | None) -> str:
             raise InputError(f"encoding={shown(encoding)} does not fit: {error}.") from None
     if (match := from_bytes(content, cp_isolation=_ENCODINGS).best()) is None:
         raise InputError(
-            "The file is neither Unicode nor Windows-1252 text, nor a workbook, nor a Parquet, "
-            "Stata or SPSS file. Save it as one, or name its code page, as in encoding='cp1251'."
+            "The file's encoding is not clear. If it is text, save it as UTF-8 or name its code "
+            "page: encoding='cp1252' for Western European letters, 'cp1251' for Cyrillic, and so "
+            "on. If not, save it as CSV, a workbook or Parquet."
         )
     return str(match)
 
@@ -118,42 +122,46 @@ def _text(text: str) -> Sheet:
         text = re.sub(r'("[^"]*")|[ \t]+', lambda found: found[1] or "\t", text)
         delimiter = "\t"
     check_size(cells=text.count(delimiter))
+    cells = Sheet.of(_rows(text, delimiter, separator)).cells
+    return Sheet(cells, separator, text.rstrip().rpartition("\n")[2].startswith('"'))
+
+
+def _rows(text: str, delimiter: str, separator: str) -> dict[int, list[str]]:
+    """Return the rows by the line that each starts on. A quoted cell may take several."""
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    rows = {}
+    line = 1
     try:
-        rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter))
+        for row in reader:
+            if reader.line_num > line and _encloses_rows(row, separator):
+                raise InputError(_OPEN_QUOTE.format(line))
+            rows[line] = row
+            line = reader.line_num + 1
     except csv.Error:  # a cell is too long
-        raise InputError("The file has a quotation mark that is never closed. Remove it.") from None
-    sheet = Sheet.of(rows, separator)
-    if '"' in text:
-        _refuse_open_quotes(sheet.cells, separator)
-    return sheet
+        raise InputError(_OPEN_QUOTE.format(line)) from None
+    return rows
 
 
 def _sample_of(text: str) -> list[str]:
-    """Return the first lines, less what misleads a sniffer: quotes, comments and padding."""
-    sample = re.sub(r'"[^"]*"|\'', "x", text[:100_000])
+    """Return the first lines, less what misleads a sniffer, such as quotes and decimal commas."""
+    sample = re.sub(r'"[^"]*"|[\'\0]', "x", text[:100_000])
     sample = re.sub(r" +(?=[ \t;,|]|\d\d?:)|(?<=[\t;,|]) +", "", sample)
+    sample = re.sub(r"(?m)^-?\d+,\d+(?=[\t;|])|(?<=[\t;|])-?\d+,\d+(?![^\t;|\r\n])", "1", sample)
     lines = [line.strip(" ") for line in sample.splitlines()[:_SAMPLE_LINES] if line.strip()]
     return [line for line in lines if line[0] not in "#`"] or lines
 
 
 def _separator(lines: list[str]) -> str:
-    sniffer = csv.Sniffer()
-    sniffer.preferred = list(_SEPARATORS)
-    # A title spoils the first sample, and rows of unequal length the second.
-    for sample in (lines, lines[len(lines) // 2 :], [max(lines, key=len)]):
-        with suppress(csv.Error):
-            return sniffer.sniff("\n".join(sample), _SEPARATORS).delimiter
-    return ","
+    # Spaces are common within cells, so they count only if no other mark could separate them.
+    has_other = re.search(r"[\t;|]|\D,|,\D", lines[len(lines) // 2])
+    dialect = Detector().detect("\n".join(lines), list(_SEPARATORS + ("" if has_other else " ")))
+    return (dialect and dialect.delimiter) or ","  # a single column has none
 
 
-def _refuse_open_quotes(cells: pd.DataFrame, separator: str) -> None:
-    for _, values in cells.items():
-        has_rows = values.str.contains(rf"[\r\n].*\d\s*[{separator}]\s*[-\d]", na=False)
-        if has_rows.any():
-            raise InputError(
-                f"Line {has_rows.idxmax()} opens a quotation mark that encloses the rows below it. "
-                "Close or remove it."
-            )
+def _encloses_rows(row: list[str], separator: str) -> bool:
+    """Return whether a further line of some cell has enough separators to be a row."""
+    further = [line for cell in row for line in cell.splitlines()[1:]]
+    return any(line.count(separator) >= max(len(row) // 2, 1) for line in further)
 
 
 def _workbook(content: bytes) -> dict[str, Sheet]:
@@ -179,7 +187,8 @@ def _workbook(content: bytes) -> dict[str, Sheet]:
     for name, sheet in found.items():
         check_size(cells=(sheet.total_height + 1) * (sheet.total_width + 1))
         rows = sheet.to_python(skip_empty_area=False, preserve_errors=True)
-        sheets[name] = Sheet.of([list(map(_as_text, row)) for row in rows])
+        texts = [list(map(_as_text, row)) for row in rows]
+        sheets[name] = Sheet.of(dict(enumerate(texts, 1)))
     return sheets
 
 

@@ -87,14 +87,14 @@ def table_in(sheet: Sheet) -> pd.DataFrame:
         if len(cells) >= max(len(names), 2) and all(map(_is_value, cells)):
             raise InputError(f"Line {above} holds data, but the header is below it. Move it up.")
 
-    body = _without_comments(sheet.cells.loc[line + 1 :])
+    body = _without_comments(sheet.cells.loc[line + 1 :], sheet.separator)
     units = {}
     if len(body) > 1 and _is_units(first := list(body.iloc[0].fillna(""))):
         units = dict(zip(names, map(times.unit_named, first), strict=False))
         body = body.iloc[1:]
     if body.empty:
         raise InputError("The file has a header but no rows. Export the table again.")
-    if _has_row_names(body, len(names), line):
+    if _has_row_names(body, len(names), line, sheet):
         names = ["", *names]
     _check_widths(body, len(names), line, sheet.separator)
 
@@ -105,12 +105,12 @@ def table_in(sheet: Sheet) -> pd.DataFrame:
     return times.with_stated_units(table.rename_axis("line"), units)
 
 
-def _without_comments(body: pd.DataFrame) -> pd.DataFrame:
+def _without_comments(body: pd.DataFrame, separator: str | None) -> pd.DataFrame:
     is_marked = body[0].str.match(f"(?:{_COMMENT})").to_numpy(dtype=bool)
     if is_marked.all():  # as identifiers may be: #1, #2
         return body
     for line, *row in body[is_marked].fillna("").itertuples():
-        if any(map(_is_value, row[1:])) and row[0] != "#":
+        if any(map(_is_value, row[1:])) and (row[0], separator) != ("#", " "):
             raise InputError(
                 f"Line {line} starts with {shown(row[0])} but holds numbers, so it may be a "
                 "comment or data. Remove the line, or the '#'."
@@ -118,14 +118,16 @@ def _without_comments(body: pd.DataFrame) -> pd.DataFrame:
     return body[~is_marked]
 
 
-def _has_row_names(body: pd.DataFrame, width: int, header: int) -> bool:
+def _has_row_names(body: pd.DataFrame, width: int, header: int, sheet: Sheet) -> bool:
     """Return whether each row starts with a name that has no header, as from R's write.table."""
+    if not (sheet.starts_with_quotes or sheet.separator in (" ", "\t")):
+        return False
     if width < 2 or width not in body or body[width].isna().any() or not body[0].is_unique:
         return False
-    is_numbered = body[0].str.isdecimal().all() and body[0].astype(float).is_monotonic_increasing
-    if body[width].ne("").any():
-        return bool(is_numbered) or not any(map(_is_value, body[0].head()))
-    if is_numbered and list(body[0].head(3)) == ["1", "2", "3"]:
+    is_numbered = list(body[0].head(3)) == ["1", "2", "3"]
+    if body[width].ne("").all():
+        return is_numbered or sheet.starts_with_quotes or not any(map(_is_value, body[0].head()))
+    if is_numbered:
         raise InputError(
             f"Each row has one cell more than the header on line {header}: either its number, or "
             "an empty last one. Name the first column, or end the header with a separator too."

@@ -80,6 +80,7 @@ def _is_tidy(body: pd.DataFrame, content: bytes) -> bool:
     texts = [values for _, values in body.items() if values.dtype == TEXT]
     if texts and any(byte in content for byte in b"#`\xcc\xcd"):  # or accents that stand apart
         return False
-    if texts and b'"' in content and any(x.str.contains("\n", regex=False).any() for x in texts):
+    # Arrow joins the lines that a quotation mark encloses, or drops them.
+    if b'"' in content and body.index[-1] != content.count(b"\n") + (content[-1:] != b"\n"):
         return False
     return all(values.str.strip(PADDING).equals(values) for values in texts)

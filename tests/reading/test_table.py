@@ -41,6 +41,7 @@ VARIANTS = {
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "day first": re.sub(r"2024-(..)-(..)", r"\2/\1/2024", CLEAN),
     "month first": re.sub(r"2024-(..)-(..)", r"\1/\2/2024", CLEAN),
+    "NUL as padding": CLEAN.replace("Bern", "Bern\0"),
     "separate accents": CLEAN.replace("ü", "u\u0308"),
 }
 
@@ -65,6 +66,11 @@ def test_legacy_code_pages(read):
     with pytest.raises(bh.InputError, match="encoding="):
         read(russian)
     assert read(russian, encoding="cp1251").site[0] == "Москва"
+
+
+def test_commas_in_names_beside_decimal_commas(read):
+    table = read("Zeit, Tage;Dauer, Tage\n1,5;2,5\n3,5;4,25\n")
+    assert table.to_dict("list") == {"Zeit, Tage": [1.5, 3.5], "Dauer, Tage": [2.5, 4.25]}
 
 
 def test_a_title_above_other_names(read):
@@ -340,3 +346,44 @@ def test_a_long_file_is_read_as_a_short_one_is(read, cell, rng, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr("bayes_hitting._reading.table._LONG_FROM", 0)
             assert outcome(text) == expected
+
+
+@pytest.mark.parametrize("rows", [3, 300])
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("title", ["", "Pump log\n"])
+def test_spaces_lists_and_short_rows_do_not_hide_the_separator(read, rows, separator, title):
+    other = "," if separator == ";" else ";"
+    notes = ["", f"{separator}seal{other}valve", f"{separator}oil{other}seal"]
+    lines = [f"pump A{separator}{i}{separator}failure{notes[i % 3]}\n" for i in range(rows)]
+    table = read(
+        f"{title}{separator.join(['unit name', 'hours', 'kind', 'note'])}\n{''.join(lines)}"
+    )
+    assert list(table.hours) == list(range(rows))
+    assert list(table.iloc[1]) == ["pump A", 1, "failure", f"seal{other}valve"]
+
+
+@pytest.mark.parametrize(
+    ("content", "place"),
+    [
+        ("s,r,note\n" + "1.5,2.5,ok\n" * 5000 + '1.5,2.5,"see\n' + "1.5,2.5,ok\n" * 145_000, 5002),
+        (
+            'unit,day,kind,note\nA,2020-06-03,failure,"\nA,2020-11-22,failure,"\nA,2021-08-31,end,',
+            2,
+        ),
+        ("id,s,r\nP1,10,20,71.5\nP2,11,25,80.2\nP3,14,22,64.1\n", 2),
+        ("s\tr\n10\t20\t1\n11\t25\t0\n14\t22\t1\n", 2),
+        ("id,s,r\n101,10,20,\n102,11,25,7\n103,14,22,\n", 3),
+        ("note,s,r\nok,1,2\n#,2,3\nok,3,4\n", 3),
+        ('s,r,note\n1,2,"a\nb\nc"\n3,4,x\n5,6,x,y\n', 6),
+    ],
+    ids=lambda x: str(x)[:12],
+)
+def test_no_row_is_lost_and_no_column_moves_in_silence(read, content, place):
+    with pytest.raises(bh.InputError, match=f"Line {place} "):
+        read(content)
+
+
+def test_quoted_cells(read):
+    table = read('id, place, s\n1, "Bern, BE", 1.5\n2, "Mill House\nFlat 2", 2.5\n3, ok, 3.5\n')
+    assert list(table.place) == ["Bern, BE", "Mill House\nFlat 2", "ok"]
+    assert len(read('id,place,s,r\n1,"Mill House\nFlat 2, 14 High St",1.5,2\n2,ok,2.5,3\n')) == 2
