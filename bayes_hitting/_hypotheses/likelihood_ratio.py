@@ -33,6 +33,13 @@ _MAY_MISS = WarningRecord(
     "The p-value holds, but this test may miss an effect. Use model_free_test().",
     is_note=True,
 )
+_RESTS_ON_SHAPE = WarningRecord(
+    Kind.UNRELIABLE_TEST,
+    "Only the assumed shape of the lifetimes tells an effect from ageing here, so this p-value "
+    "holds for that shape alone.",
+    "verdict() allows for the other shapes that fit.",
+    is_note=True,
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -163,9 +170,12 @@ def likelihood_ratio_test(
     of_boundary = _warnings_about_boundary(
         PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
     )
-    by_chi_squared = replace(test, warnings=of_boundary + misfit)
+    caveats = misfit
+    if is_chosen and smaller.is_null and not spec.design.at_random_moment:
+        caveats = [*misfit, _RESTS_ON_SHAPE]
+    by_chi_squared = replace(test, warnings=of_boundary + caveats)
     if calibration == "bootstrap" or (is_chosen and needs_bootstrap(spec, by_chi_squared)):
-        test = replace(test, calibration="bootstrap", warnings=misfit)
+        test = replace(test, calibration="bootstrap", warnings=caveats)
         return _by_simulation(test, spec, smaller, small.point[0], replicates, is_chosen)
     return by_chi_squared
 

@@ -149,3 +149,11 @@ def test_an_effect_that_the_model_misses_is_pointed_out():
     arms = bh.pairs_from_follow_up(trial, end="futime", event="death", arm="trt", treated="B")
     test = bh.Model(arms).likelihood_ratio_test(random_seed=1)
     assert (test.pvalue > 0.05, [x.kind for x in test.warnings]) == (True, ["unreliable_test"])
+
+
+def test_a_test_that_rests_on_the_shape_alone_says_so(rng):
+    lives = rng.weibull(3, 100)
+    for planned, rests_on_shape in ((0.8, True), (rng.uniform(0, 1.5, 100), False)):
+        pairs = bh.pairs_from_follow_up({"intervention": np.full(100, planned), "end": lives})
+        test = bh.Model(pairs, distribution="weibull").likelihood_ratio_test(random_seed=rng)
+        assert any(x.kind == "unreliable_test" for x in test.warnings) == rests_on_shape
