@@ -270,14 +270,15 @@ def estimates(*fits: Fit | Mapping[Any, Fit]) -> Figure:
     """Draw the estimates of several fits side by side, with 95% intervals.
 
     Give results of `map`, `mle` or `sample`, or one dict of them by name, as `compare` takes. It
-    draws the parameters that all of them share, and every fit's coefficients.
+    draws the parameters that all of them share, and every fit's ratios and coefficients.
     """
     named = _named_fits(fits)
     tables = [main_parameters(fit) for _, fit in named]
     shared = [name for name in tables[0].index if all(name in table.index for table in tables)]
-    names = list(
-        dict.fromkeys(shared + [x for _, fit in named for x in fit._spec.layout.coefficients])
-    )
+    of_any = [name for table in tables for name in table.index]
+    ratios = [name for name in of_any if name.startswith("drift_ratio")]
+    coefficients = [name for _, fit in named for name in fit._spec.layout.coefficients]
+    names = list(dict.fromkeys(shared + ratios + coefficients or of_any))
     tables = [table.reindex(names) for table in tables]
     across = min(len(names), 5 if len(names) == 5 else 4)
     down = -(-len(names) // across)

@@ -75,6 +75,16 @@ def test_estimates(motoneurone, mle, posterior):
     np.testing.assert_allclose([line.get_xdata()[0] for line in axes[1].lines], expected)
 
 
+def test_fits_that_share_no_parameter():
+    bulbs = bh.datasets.light_bulbs()
+    with warnings_allowed():
+        weibull, cure = (
+            bh.Model(bulbs, **x).map() for x in ({"distribution": "weibull"}, {"cure": True})
+        )
+    (ax,) = bh.plots.estimates(weibull, cure).axes
+    assert ax.lines[0].get_xdata()[0] == weibull.summary().estimate["drift_ratio"]
+
+
 def test_long_titles_do_not_overlap(pairs):
     sites = np.resize(
         [f"{x} general and teaching hospital" for x in ("North", "South", "West")], 200
