@@ -199,11 +199,12 @@ def effect(draws: Draws, unit: Target, horizon: float | None, level: float) -> E
 def _quantities(units: Population, horizon: float) -> dict[str, Array]:
     """Return draws of each row of the table."""
     family = units.spec.family
-    names = [parameter.ratio for parameter in family.parameters if parameter.ratio]
-    ratios = {name: np.exp(units.logs @ family.quantities[name]) for name in names}
+    names = [parameter.ratio for parameter in family.steady.parameters if parameter.ratio]
     means = [units.mean_time(treated) for treated in (True, False)]
-    if family.windows is not None:
-        ratios = dict.fromkeys(("drift_ratio", "variance_ratio"), means[1] / means[0])
+    if family.windows is None:
+        ratios = {name: np.exp(units.logs @ family.quantities[name]) for name in names}
+    else:
+        ratios = dict.fromkeys(names, means[1] / means[0])
     return ratios | {
         "mean_time_with": means[0],
         "mean_time_without": means[1],

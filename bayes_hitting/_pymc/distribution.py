@@ -99,7 +99,8 @@ def _build(
     design = design_named("stationary" if named_design is None else named_design)
     if hasattr(type(kwargs.get("observed")), "columns"):
         table = tables.as_table(kwargs["observed"])
-        kwargs["observed"], extras["event"] = _from_table(table, extras["event"])
+        if columns.has_column(table, "s") or columns.has_column(table, "r"):
+            kwargs["observed"], extras = _from_table(table, design, extras)
     extras = _checked_extras(design, **extras)
     if (observed := kwargs.get("observed")) is not None:
         kwargs["observed"] = _checked_observed(observed, design, named_design is not None)
@@ -141,14 +142,14 @@ def _checked_extras(design: Design, event: Value, treated: Value, s: Value) -> d
     return {name: value for name, value in extras.items() if value is not None}
 
 
-def _from_table(table: pd.DataFrame, event: Value) -> tuple[Any, Value]:
-    """Return the pairs and the events by their columns' names, or else the table as it stands."""
-    if not (columns.has_column(table, "s") or columns.has_column(table, "r")):
-        return table, event
+def _from_table(
+    table: pd.DataFrame, design: Design, extras: dict[str, Value]
+) -> tuple[Array, dict[str, Value]]:
+    """Return the pairs by their columns' names, and the extras with the table's flags."""
     pairs = np.column_stack([as_floats(name, columns.column(table, name)) for name in "sr"])
-    if event is None and columns.has_column(table, "event"):
-        event = columns.column(table, "event")
-    return pairs, event
+    flags = ["event", "treated"] if design.includes_untreated else ["event"]
+    lacking = [name for name in flags if extras[name] is None and columns.has_column(table, name)]
+    return pairs, extras | {name: columns.column(table, name) for name in lacking}
 
 
 def _in_double_precision(value: Value) -> Value:
@@ -222,7 +223,7 @@ class PerturbedWiener:
         it as a third entry.
     **kwargs
         `observed`, `dims`, `shape` and the like, as for any PyMC distribution. A DataFrame given as
-        `observed` is read by its columns `s`, `r` and any `event`.
+        `observed` is read by its columns `s` and `r`, and any `event` or `treated`.
 
     Examples
     --------

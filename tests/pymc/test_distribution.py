@@ -196,6 +196,10 @@ def test_a_table_is_read_by_its_names(pairs, interpreted):
     assert logp(observed=table[["r", "s"]], event=table.event) == expected
     with pytest.raises(bh.InputError, match="no column 's'"):
         logp(observed=table[["r", "event"]])
+    flags = np.arange(20) % 2
+    expected = logp(observed=table, treated=flags, design="scheduled")
+    assert logp(observed=table.assign(treated=flags), design="scheduled") == expected
+    assert logp(observed=table, design="scheduled") != expected
 
 
 @pytest.mark.slow
