@@ -135,8 +135,10 @@ def questions_about_the_study(tree):
     parts = {"trials", "segments", "maintenance", "stress_priors", "has_intervention", "structure"}
     found = []
     for node in ast.walk(tree):
-        if isinstance(node, ast.Compare) and ast.unparse(node.left).endswith("design.name"):
-            found.append(node)
+        if isinstance(node, ast.Compare):
+            named = [ast.unparse(x).endswith("design.name") for x in (node.left, *node.comparators)]
+            if any(named) and not all(named):  # two fits may be asked whether their designs agree
+                found.append(node)
         if isinstance(node, ast.Constant) and node.value in names:
             found.append(node)
         if isinstance(node, ast.Attribute) and node.attr in parts:
@@ -148,6 +150,7 @@ def questions_about_the_study(tree):
     "code",
     [
         "spec.design.name == x",
+        "x != spec.design.name",
         "plots = {'trains': f}",
         "spec.design.has_intervention",
         "spec.design.structure.maintenance is None",
