@@ -160,6 +160,7 @@ def draw_effect(fit: Posterior, ax: Axes | None) -> Axes:
         values = draws.flat @ spec.layout.direction(DRIFT_RATIO)
         label = r"drift ratio, $\mu_2 / \mu_1$"
         ax = drawing.axes(ax, xlabel=label, ylabel="density of the log ratio")
+        ax.set_title("".join(Target().describe(spec)), fontsize="small")
     else:
         horizon = default_horizon(spec.rows)
         of_prior = draw_theta(spec, _DRAWS_OF_GAIN, np.random.default_rng(0))

@@ -133,6 +133,18 @@ def time_gained(fit: Draws | PointFit, horizon: float, level: float) -> Array:
     return wald_intervals(*fit.delta_method(gains, scale=horizon), level)[0]
 
 
+def mean_drift_ratio(fit: PointFit, level: float) -> Array:
+    """Return the geometric mean of the treated units' drift ratios, with its Wald interval."""
+    spec = fit.spec
+    treated = representative_treated(spec, spec.rows.units)
+
+    def log_ratio(theta: Array) -> Array:
+        logs = spec.layout.mean_logs(theta, treated)
+        return (logs @ spec.family.quantities["drift_ratio"])[:, None]
+
+    return np.exp(wald_intervals(*fit.delta_method(log_ratio), level)[0])
+
+
 def _warnings_about_horizon(spec: Specification, horizon: float | None) -> list[WarningRecord]:
     longest = spec.rows.r_end.max()
     if horizon is None or horizon <= longest:

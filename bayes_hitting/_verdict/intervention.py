@@ -26,7 +26,7 @@ from .._nonparametric.arms import (
 )
 from .._nonparametric.cox import HAZARD_RATIO
 from .._nonparametric.results import BlindSpot, ModelFreeEffect
-from .._prediction.effects import CURED, band, time_gained
+from .._prediction.effects import CURED, band, mean_drift_ratio, time_gained
 from .._prediction.response import Response, posterior_response
 from .._prediction.target import Target
 from .._specification.specification import Specification
@@ -250,4 +250,6 @@ def _of_point_estimate(estimate: BaseEstimate, has_ratio: bool, level: float) ->
     if not (names and estimate.converged):
         return {}
     table = estimate.summary(level)[INTERVAL_COLUMNS]
+    if has_ratio and "effect" in fit.spec.covariates:  # the summary's is for the reference unit
+        table.loc["drift_ratio"] = mean_drift_ratio(fit, level)
     return {name: Interval.of(table.loc[name]) for name in names}

@@ -50,6 +50,8 @@ class InterventionAccount(Account):
         if unit:
             for name in self.found.features:
                 labels[name] = f"{name.replace('_', ' ').capitalize()} in {unit}"
+        if "effect" in self.found.spec.covariates or self.found.spec.groups is not None:
+            labels["drift_ratio"] = "Mean drift ratio"
         return labels | {"peak": "Peak drift ratio"}
 
     def comments(self) -> list[Block]:
@@ -67,7 +69,7 @@ class InterventionAccount(Account):
             lead = "Estimates" if found.own.posterior is None else "Posterior means"
             values = found.own.fit._table.iloc[:, 0]
             pairs = ", ".join(f"{x} = {number(values[x], 3)}" for x in _PAPERS_PARAMETERS)
-            comments.append(f"{lead}: {pairs}.")
+            comments.append(" ".join([f"{lead}: {pairs}.", *Target().describe(found.spec)]))
         return comments
 
     def may_need_richer_model(self) -> bool:
@@ -98,8 +100,7 @@ class InterventionAccount(Account):
         if own.effect is not None:
             blocks.append(f"Effect{mark}: {describe_effect(own.effect)}")
         elif own.response is None and self.can_draw_fit():
-            effect = " ".join([*Target().describe(found.spec), _estimated_effect(found)])
-            blocks.append(f"Effect{mark}: {effect}")
+            blocks.append(f"Effect{mark}: {_estimated_effect(found)}")
         return blocks
 
     def not_ruled_out(self) -> str:

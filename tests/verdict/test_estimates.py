@@ -199,3 +199,15 @@ def test_the_unit_of_time_is_named_in_every_result_while_it_is_known(posterior, 
     in_seconds = data.assign(s=data.s / 1000, r=data.r / 1000)
     assert "seconds" not in str(bh.Model(in_seconds))
     assert "in seconds" in words(bh.Model(in_seconds.rename(columns={"r": "r_sec"}), r="r_sec"))
+
+
+@pytest.mark.parametrize("method", ["mle", "map", "nuts"])
+def test_every_method_reports_the_mean_drift_ratio_of_the_treated(method, rng):
+    ratios = np.repeat([0.6, 2.5], [60, 240])
+    pairs = frame(bh.HittingTimes.proportional(1, ratios, 0.4, 10).rvs(random_state=rng))
+    pairs["kind"] = np.where(ratios < 1, "a", "b")
+    with warnings_allowed():
+        model = bh.Model(pairs, variance="proportional", effect="kind")
+        verdict = model.verdict(method=method, level=0.999, random_seed=rng)
+    lower, upper = verdict.figures.loc["drift_ratio", ["lower", "upper"]]
+    assert 1.5 < lower < stats.gmean(ratios) < upper < 2.4
