@@ -1,4 +1,4 @@
-"""Plots of results. Each takes `ax` to draw into, and returns the axes or the figure.
+"""Plots of results. Those that return axes take `ax` to draw into, and the rest return a figure.
 
 For trace, rank and pair plots, pass `posterior.idata` to ArviZ.
 """

@@ -41,8 +41,8 @@ def axes(ax: Axes | None, size: tuple[float, float] = USUAL_SIZE, **labels: str)
 
 
 def plain(name: str) -> str:
-    """Keep Matplotlib from reading a user's dollar signs as mathematics."""
-    return printable(name).replace("$", r"\$")
+    """Keep Matplotlib from reading dollar signs as mathematics, or hiding a label such as "_a"."""
+    return re.sub("^_", " _", printable(name).replace("$", r"\$"))
 
 
 def short_lines(name: str) -> str:

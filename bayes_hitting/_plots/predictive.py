@@ -74,16 +74,18 @@ def _curves(group: xr.Dataset, time: str) -> Iterator[tuple[Array, Array]]:
 
 
 def draw_survival(predicted: Prediction, ax: Axes | None) -> Axes:
+    survival = _in_order(predicted.survival)
     ax = drawing.axes(ax)
-    _draw_arms(ax, predicted, predicted.survival)
+    _draw_arms(ax, predicted, survival)
     ax.set(ylabel="proportion with no event", ylim=(0, 1.02))
     return ax
 
 
 def draw_hazards(predicted: Prediction) -> Figure:
-    figure, (left, right) = drawing.panels(1, 2, (4.6, 3.6), share_y=False)
     # At 0 a hazard can be 0 or infinite, and so their ratio anything.
-    hazard, ratio = (x.query("r > 0") for x in (predicted.hazard, predicted.hazard_ratio))
+    hazard = _in_order(predicted.hazard.query("r > 0"))
+    ratio = _in_order(predicted.hazard_ratio.query("r > 0"))
+    figure, (left, right) = drawing.panels(1, 2, (4.6, 3.6), share_y=False)
     _draw_arms(drawing.axes(left, ylabel="hazard"), predicted, hazard)
     left.set_ylim(0, 2 * np.nanmax(hazard.iloc[:, [0, 3]]))
     drawing.axes(right, xlabel=left.get_xlabel(), ylabel="hazard ratio, with over without")
@@ -98,6 +100,12 @@ def draw_hazards(predicted: Prediction) -> Figure:
     right.margins(x=0)
     right.legend(frameon=False)
     return figure
+
+
+def _in_order(table: pd.DataFrame) -> pd.DataFrame:
+    if table.index.get_level_values("r").nunique() < 2:
+        raise InputError("There are too few times for a curve. Leave times= out of predict().")
+    return table.sort_index(level="r", sort_remaining=False)
 
 
 def _draw_arms(ax: Axes, predicted: Prediction, table: pd.DataFrame) -> None:

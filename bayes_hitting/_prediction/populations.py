@@ -240,4 +240,4 @@ def mean_times(spec: Specification, logs: Array, s_values: Array | None) -> Arra
     weights = counts / counts.sum()
     if len(knots) < len(distinct):
         weights = weights @ CubicSpline(np.sqrt(knots), np.eye(len(knots)))(np.sqrt(distinct))
-    return means @ weights
+    return np.atleast_1d(means @ weights)

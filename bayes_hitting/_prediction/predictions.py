@@ -32,12 +32,14 @@ Quantity: TypeAlias = Callable[[Array, slice], Array]
 _VALUES_AT_ONCE = 200  # units times times, for each draw
 _POINTS_PER_DECADE = 30
 _WIDEST_RANGE = (1e-10, 1e10)  # of a quantile, in typical lifetimes
+_NEGLIGIBLE = 1e-8  # a smaller cumulative hazard may be numerical noise, whose log has any slope
 _ARMS = ["with", "without"]
 _DEFAULT_TIMES = 101
 _MOST_VALUES = 50_000  # units times times; their draws take 0.8 GB
 _MOST_UNITS_SHOWN = 10
 _NOTE_ON_CURE = (
-    "A time of inf means that so many units are cured that the quantile is never reached."
+    "A time of inf means that so many units are cured that the quantile is never reached. Only a "
+    "posterior gives it an interval."
 )
 
 
@@ -61,7 +63,8 @@ class Forecast:
 
     def cumulative_hazard(self, theta: Array, units: slice) -> Array:
         with np.errstate(divide="ignore"):
-            return np.abs(np.log(self.survival(theta, units)))
+            found = -np.log(self.survival(theta, units))
+        return np.where(found < _NEGLIGIBLE, 0, found)
 
     def hazard(self, theta: Array, units: slice) -> Array:
         return np.exp(self._over_time(own_log_hazards, theta, units))
@@ -235,6 +238,7 @@ class Prediction(Result):
         logs, errors = self._fit.delta_method(
             lambda theta: np.log(quantity(theta, units)).reshape(len(theta), -1), scale=1.0
         )
+        errors[logs == np.inf] = np.nan  # no slope there says how far away a finite value is
         with np.errstate(over="ignore"):
             return np.exp(wald_intervals(logs, errors, self.level)).reshape(*estimates.shape, 3)
 

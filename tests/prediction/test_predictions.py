@@ -58,3 +58,32 @@ def test_a_large_table_computes_only_what_is_read(posterior, monkeypatch):
     for s, times in ((np.ones(10**6), [1]), (np.ones(2000), np.arange(100))):
         with pytest.raises(bh.InputError, match="at a time"):
             posterior.predict(s, times)
+
+
+def test_a_leaky_estimate_predicts_its_own_law():
+    with warnings_allowed():
+        fit = bh.Model(bh.datasets.motoneurone(), threshold=10, leak=0.02).map()
+    mean = fit.predict(50).mean.loc["mean", ("with", "estimate")]
+    assert mean == pytest.approx(fit.law().after_given(50).mean(), rel=1e-3)
+    early = fit.predict(0, np.arange(0, 45, 2.5)).survival["without"]  # almost none fire so soon
+    assert early["lower"].min() > 0.99
+
+
+def test_an_estimate_gives_no_interval_for_a_quantile_that_is_never_reached(rng):
+    lives = np.where(rng.random(300) < 0.7, np.inf, rng.wald(5, 3, 300))
+    ends = np.minimum(lives, 30)
+    s = np.minimum(ends, np.tile([1, 99], 150))
+    table = {"s": s, "r": np.where(ends > s, ends - s, np.nan), "event": lives < 30}
+    with warnings_allowed():
+        fit = bh.Model(table, design="scheduled", cure=True).map()
+    quantiles = fit.predict(1).quantiles["with"]
+    assert np.isfinite(quantiles.loc[0.1]).all()
+    np.testing.assert_array_equal(quantiles.loc[0.9], [np.inf, np.nan, np.nan])
+
+
+def test_curves_are_drawn_in_the_order_of_time(posterior):
+    predicted = posterior.predict([5, 60], [40, 10, 80, 20])
+    for ax in (bh.plots.prediction(predicted), *bh.plots.hazard(predicted).axes):
+        np.testing.assert_array_equal(ax.lines[0].get_xdata(), [10, 20, 40, 80])
+    with pytest.raises(bh.InputError):
+        bh.plots.hazard(posterior.predict(5, [0]))
