@@ -647,8 +647,8 @@ class Model(OtherStudies, Displayed, Generic[P, E]):
 
     def _quick_mle(self) -> E:
         """Return the maximum-likelihood fit by Newton's method alone, as every refit finds it."""
+        from .._inference.optimize.highest import maximize
         from .._inference.optimize.point_estimate import PointFit
-        from .._inference.optimize.search import maximize
         from .._likelihood.likelihood import likelihood_of
 
         likelihood = likelihood_of(self._spec)

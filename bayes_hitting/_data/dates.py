@@ -73,7 +73,7 @@ def parsed(values: pd.Series, dayfirst: bool | None) -> pd.Series:
     if values.dtype.kind != "M":
         text = pd.Series([_spelt_out(cell, dayfirst) for cell in stamps], dtype=object)
         remedy = "Choose with dayfirst=True or dayfirst=False."
-        problem = "is ambiguous: the day or the month may come first"
+        problem = "is ambiguous: the column does not show the order of day, month and year"
         refuse(text.str.match(_YEAR_LAST), problem, remedy)
         remedy = "Write its offset from UTC instead, as in 2024-01-31 12:00 -06:00."
         refuse(text.str.contains(_NAMED_ZONE), "names its time zone", remedy)

@@ -74,6 +74,10 @@ class StationaryWording(Wording):
     words = Words(lifetimes="intervals", units="intervals")
     shows_cause = True
 
+    def describe_size(self, rows: Rows) -> str:
+        # A bare table gets this design unasked, and a claim of cause rests on it.
+        return f"{super().describe_size(rows)}, in the stationary design"
+
 
 class ScheduledWording(Wording):
     def describe_size(self, rows: Rows) -> str:

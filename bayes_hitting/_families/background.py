@@ -172,10 +172,10 @@ class Background(Wrapper):
     def derive(self, name: str, value_of: Callable[[str], Value]) -> Value:
         return self.main.derive(name, value_of)
 
-    def is_collapsed(self, logs: Array, n: int) -> Array:
+    def is_collapsed(self, logs: Array, n: int | Array) -> Array:
         held = expit(-logs[..., WEIGHT]) * n
         cv = self.lifetime_cv(logs)
-        is_cluster = (held < min(_COLLAPSED_ROWS, n / 2)) & (cv < _COLLAPSED_CV)
+        is_cluster = (held < np.minimum(_COLLAPSED_ROWS, n / 2)) & (cv < _COLLAPSED_CV)
         return is_cluster | ((held < n / 2) & (cv < _TIED_CV))
 
     def restricted(self, null: str) -> Family:

@@ -197,7 +197,7 @@ class Family(Parameterization):
         """Return a lifetime's rough coefficient of variation, with no intervention."""
         return np.ones(logs.shape[:-1])
 
-    def is_collapsed(self, logs: Array, n: int) -> Array:
+    def is_collapsed(self, logs: Array, n: int | Array) -> Array:
         """Return whether a maximum here is a spike on a few of the n rows, and so no estimate."""
         return np.zeros(logs.shape[:-1], dtype=bool)
 

@@ -114,7 +114,7 @@ class Windowed(Wrapper):
     def restarts(self) -> Array:
         return self.from_steady(self.main.restarts)
 
-    def is_collapsed(self, logs: Array, n: int) -> Array:
+    def is_collapsed(self, logs: Array, n: int | Array) -> Array:
         return self.main.is_collapsed(self._main_logs(logs), n)
 
     def restricted(self, null: str) -> Family:

@@ -10,9 +10,10 @@ from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Heading, Result, p_value
 from .._errors import InputError, check_choice
 from .._families.restored import Restored
+from .._inference.optimize.highest import maximize
 from .._inference.optimize.newton import Optimum, climb
 from .._inference.optimize.point_estimate import PointFit, refuse_if_bayesian_only
-from .._inference.optimize.search import maximize, maximize_locally, moment_start
+from .._inference.optimize.search import maximize_locally, moment_start
 from .._intervals import SIGNIFICANCE_LEVEL
 from .._laws.numerics import Array
 from .._likelihood.likelihood import likelihood_of
@@ -307,8 +308,8 @@ def _warnings_about_boundary(full: PointFit, null: PointFit) -> list[WarningReco
         WarningRecord(
             Kind.BOUNDARY,
             f"{which} lies on a boundary or a ridge, for {listed}.",
-            "The statistic holds, but the chi-squared approximation may fail there. By default "
-            "likelihood_ratio_test() chooses a calibration that holds.",
+            "The statistic holds, but the chi-squared approximation may fail there. For a "
+            "p-value that is not far below the level, use calibration='bootstrap'.",
         )
     ]
 

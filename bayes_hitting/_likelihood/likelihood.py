@@ -44,7 +44,13 @@ class Likelihood(ABC):
     def __call__(self, theta: Array, which: Array) -> Evaluated: ...
 
     def is_collapsed(self, theta: Array) -> Array:
-        return self.family.is_collapsed(self._layout.base_logs(theta), self.spec.rows.units)
+        if not (self.family.is_unbounded and "noise" in self.spec.covariates):
+            return self.family.is_collapsed(self._layout.base_logs(theta), self.spec.rows.units)
+        # One level's rows can collapse alone.
+        logs = self._layout.row_logs(theta)
+        cv = self.family.lifetime_cv(logs)
+        alike = (cv <= 2 * cv.min(axis=1, keepdims=True)) @ self.spec.rows.counts
+        return self.family.is_collapsed(logs[np.arange(len(logs)), cv.argmin(axis=1)], alike)
 
     def pointwise(self, theta: Array) -> Array:
         """Return the log-likelihood of one unit in each row, in the user's unit of time.

@@ -13,9 +13,10 @@ from .._data.rows import FEWEST_ROWS, Rows
 from .._designs.design import design_named
 from .._display import Block, Heading, Result, percent
 from .._errors import check_choice, check_count, check_probability
+from .._inference.optimize.highest import maximize
 from .._inference.optimize.point_estimate import standard_errors
 from .._inference.optimize.profile import fit_holding
-from .._inference.optimize.search import from_s_alone, maximize
+from .._inference.optimize.search import from_s_alone
 from .._laws.numerics import Array, Seed, generator
 from .._laws.wiener import HittingTimes
 from .._likelihood.likelihood import Likelihood, likelihood_of

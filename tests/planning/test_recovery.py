@@ -9,7 +9,8 @@ from distributed import Client, LocalCluster
 
 import bayes_hitting as bh
 from bayes_hitting._inference.optimize import point_estimate
-from bayes_hitting._inference.optimize.search import maximize, papers_start
+from bayes_hitting._inference.optimize.highest import maximize
+from bayes_hitting._inference.optimize.search import papers_start
 from bayes_hitting._likelihood.likelihood import likelihood_of
 
 from ..conftest import TABLE_1, censor, frame, warnings_allowed, warns

@@ -16,14 +16,13 @@ from ..._likelihood.likelihood import Likelihood
 from ..._specification.specification import Specification
 from ..._warnings import Kind, WarningRecord
 from ..density import Density, log_mass
+from .highest import maximize, retry_uncertain
 from .newton import LIMIT, Optimum, with_gradients
 from .search import (
     Surface,
     distinct_modes,
-    maximize,
     maximize_locally,
     papers_start,
-    retry_uncertain,
 )
 
 FLAT = 1e-4  # the curvature below which a direction counts as flat
