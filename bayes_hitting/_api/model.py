@@ -647,12 +647,11 @@ class Model(OtherStudies, Displayed, Generic[P, E]):
 
     def _quick_mle(self) -> E:
         """Return the maximum-likelihood fit by Newton's method alone, as every refit finds it."""
-        from .._inference.optimize.highest import maximize
-        from .._inference.optimize.point_estimate import PointFit
+        from .._inference.optimize.point_estimate import find_maximum
         from .._likelihood.likelihood import likelihood_of
 
         likelihood = likelihood_of(self._spec)
-        return self._as_estimate(PointFit(likelihood, maximize(likelihood)[0]))
+        return self._as_estimate(find_maximum(likelihood, with_prior=False, by_pymc=False))
 
     def _settings(self, rng: np.random.Generator, options: SamplingOptions) -> "Settings":
         from .._inference.mcmc.nuts import Settings

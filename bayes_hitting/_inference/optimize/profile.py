@@ -110,10 +110,25 @@ def profile_intervals(
 ) -> Array:
     """Return the intervals of named parameters, on the inner scale and of shape (names, 2).
 
-    `widening` is added to each limit's critical value.
+    `widening` is added to each limit's critical value. An interval spans every peak that is high
+    enough to lie in it, even across a valley that is not.
     """
     if not fit.converged:
         return np.full((len(names), 2), np.nan)
+    critical = np.broadcast_to(normal_critical_value(level) + widening, (len(names), 2))
+    limits = _around_the_peak(fit, names, critical)
+    for peak in fit.other_modes[:_MOST_OTHER_MODES]:
+        spare = critical**2 - 2 * (fit.optimum.value - peak.value)
+        values = np.array([fit.spec.layout.direction(name) @ peak.point for name in names])
+        is_beyond = (values < limits[:, 0]) | (values > limits[:, 1])
+        if (apart := np.flatnonzero(is_beyond & (spare > 0).all(axis=1))).size:
+            lesser = replace(fit, optimum=peak, other_modes=())
+            more = _around_the_peak(lesser, [names[i] for i in apart], np.sqrt(spare[apart]))
+            limits[apart] = _OUTWARD * np.maximum(_OUTWARD * limits[apart], _OUTWARD * more)
+    return limits
+
+
+def _around_the_peak(fit: PointFit, names: list[str], critical: Array) -> Array:
     directions = np.array([fit.spec.layout.direction(name) for name in names])
     sides = np.array(fit.boundary_sides(names))[:, None]
     estimates = directions @ fit.theta
@@ -123,7 +138,7 @@ def profile_intervals(
         bounds=np.where(sides == _OUTWARD, estimates[:, None], _FARTHEST * _OUTWARD),
         best_fit=lambda values, which, near: _profile_fit(fit, directions[which], values, near),
     )
-    return intervals_of(fit, quantities, normal_critical_value(level) + widening)
+    return intervals_of(fit, quantities, critical)
 
 
 def intervals_of(fit: PointFit, quantities: Profiled, critical: Array | float) -> Array:

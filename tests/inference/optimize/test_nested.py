@@ -43,3 +43,21 @@ def test_a_mixture_gains_from_more_parameters(richer, rng):
         with warnings_allowed():
             small, large = (bh.Model(table, **x).mle() for x in (smaller, smaller | richer))
         assert not small.converged or large._source.loglik > small.loglik - 1e-3
+
+
+def test_an_interval_holds_each_nested_model_that_is_not_rejected(rng):
+    """In a short log, a falling hazard with renewal often rivals a rising one with none."""
+    rivals = 0
+    for _ in range(40):
+        log = pd.DataFrame(
+            {"unit": 1, "time": 100 * rng.random(24) ** (1 / 1.8), "kind": "failure"}
+        )
+        with warnings_allowed():
+            fit = model_of(log)._quick_mle()
+            if fit.params["shape"] > 1 or fit.loglik - power_law_loglik(log, 100) > 1.9:
+                continue
+            limits = fit.confint()
+        rivals += 1
+        assert limits.loc["restoration[repair]", "lower"] == 0
+        assert limits.loc["shape", "upper"] > 24 / np.log(100 / times).sum()
+    assert rivals
