@@ -155,10 +155,12 @@ def failures(fit: Fit | Verdict, ax: Axes | None = None) -> Axes:
 
     The fitted curve adds up the failure rate that the model gives each unit under observation, from
     that unit's own repairs and services. Both have pointwise 95% bands, but a point estimate has
-    none. For a verdict it draws the best distribution.
+    none. For a verdict it draws the fit that it reports: the best distribution's maximum.
     """
-    fit = _fit_in(fit)
-    _expect(fit.model, "maintained units, from Model.from_segments with action=", MaintenanceModel)
+    model = _fit_in(fit).model
+    _expect(model, "maintained units, from Model.from_segments with action=", MaintenanceModel)
+    if isinstance(fit, Verdict):
+        return draw_failures(fit._account.found.own.maximum, ax)
     return draw_failures(fit, ax)
 
 

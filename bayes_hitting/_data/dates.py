@@ -145,6 +145,7 @@ def on_one_clock(
     rows = len(next(iter(moments.values())))
     clock = {"start": np.zeros(rows)} | {role: np.full(rows, np.nan) for role in moments}
     per_unit = _SECONDS[unit or "days"]
+    nonzero = {role: x for role, x in filled.items() if role != "start" or x.ne(0).any()}
     if any(map(holds_dates, filled.values())):
         if "start" not in moments:
             raise InputError("Dates need a start: give start=, as a column or as one date.")
@@ -158,8 +159,9 @@ def on_one_clock(
             )
         origin = next(iter(stamps.values())).min()
         clock |= {role: (x - origin).dt.total_seconds().to_numpy() for role, x in stamps.items()}
-    elif filled and all(map(written_times.holds_durations, filled.values())):
-        clock |= {role: written_times.in_seconds(x).to_numpy() for role, x in filled.items()}
+    elif nonzero and all(map(written_times.holds_durations, nonzero.values())):
+        clock |= dict.fromkeys(filled, np.zeros(rows))  # a start of 0 needs no unit
+        clock |= {role: written_times.in_seconds(x).to_numpy() for role, x in nonzero.items()}
     else:
         clock |= {role: columns.numeric(values) for role, values in filled.items()}
         if filled and all(map(looks_packed, filled.values())):

@@ -132,7 +132,7 @@ def _on_even_scale(name: str, interval: Interval) -> Interval:
     with np.errstate(all="ignore"):
         if name.startswith(RELIABILITY):
             return Interval(*-np.log(-np.log(np.clip(interval, 1e-12, 1 - 1e-12))))
-        if _is_life(name):
+        if _is_life(name) or name.startswith("rate_ratio["):
             return Interval(*np.log(interval))
     return interval
 

@@ -37,6 +37,7 @@ _NO_TIMES = np.empty(0)
 _PROBITS = np.linspace(-5.5, 5.5, 111)
 _LEAST_HAZARD = 1e-300
 _LEAST_RESOLVED_HAZARD = 1e-13  # a smaller one is lost in rounding
+_NEGLIGIBLE_HAZARD = 1e-6  # a limit below it is left at 0, since rounding would upset the search
 _FARTHEST = 40.0  # from the estimate, on the log scale; a limit this far away is left open
 _LEAST_CURVATURE = 0.25  # so that a flat direction counts as having a standard error of 2
 _MOST_BIAS = 1.0  # in standard errors
@@ -198,7 +199,7 @@ class Profiler(Summariser):
         if fit.converged and usable.size:
             errors, widening = self._errors_and_widening(gradients[usable])
             bounds = estimates[usable, None] + [-_FARTHEST, _FARTHEST]
-            bounds[is_hazard[usable], 0] = np.log(_LEAST_RESOLVED_HAZARD)
+            bounds[is_hazard[usable], 0] = np.log(_NEGLIGIBLE_HAZARD)
             quantities = Profiled(estimates[usable], errors, bounds, best_fit)
             critical = normal_critical_value(self._level) + widening
             table[usable, 1:] = intervals_of(fit, quantities, critical)

@@ -115,7 +115,7 @@ class MaintenanceAccount(Account):
         if not self.can_draw_fit():
             return super().plots(verdict)
         caption = "The mean number of failures: observed and fitted."
-        return {caption: Plot("failures", self.found.own.fit)} | super().plots(verdict)
+        return {caption: Plot("failures", verdict)} | super().plots(verdict)
 
 
 def _change_of_rate(found: MaintenanceEvidence) -> str:

@@ -73,6 +73,8 @@ class ServicePlans(Result):
             f"These are means for one new unit, with {percent(self.level)} credible intervals, "
             f"{self._assumed}."
         )
+        if np.isinf(self.draws["expected_failures"]).any():
+            note += f" A draw with over {_MOST_FAILURES} failures is cut short, as inf."
         heading = Heading(f"Expected failures by time {self.time:.10g}")
         return [heading, *note_on_unit(self._time_unit), table, note]
 

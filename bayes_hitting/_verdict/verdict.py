@@ -40,11 +40,11 @@ class Verdict(Displayed):
         else "model". `reliable` is False if they rest on a model that does not fit or
         is contradicted. `model`, `model_lower` and `model_upper` are the model's own.
         `agree` is False if the model-free estimate contradicts the model's, or None if the
-        two cannot be compared. For segments `source` names the distributions that the interval
-        allows for, after "unreliable: " if they are not to be reported. The last row is the
-        best one's `shape` (Weibull), `sd_of_log` (lognormal) or `k` (inverse Gaussian). With
-        actions, the rows are the restorations, the `rate_ratio` after a service and the other
-        coefficients.
+        two cannot be compared. For segments it says whether the distributions give close
+        estimates, and `source` names those that the interval allows for, after "unreliable: " if
+        they are not to be reported. The last row is the best one's `shape` (Weibull), `sd_of_log`
+        (lognormal) or `k` (inverse Gaussian). With actions, the rows are the restorations, the
+        `rate_ratio` after a service and the other coefficients.
     model : Model
         The model as it was given.
     model_free_test, test, randomization_test, bootstrap_test

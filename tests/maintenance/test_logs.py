@@ -191,3 +191,9 @@ def test_a_model_of_a_dated_log_knows_its_unit_of_time():
     log = LOG.assign(time=pd.Timestamp("2020-01-01") + pd.to_timedelta(LOG["time"], "D"))
     table = bh.segments_from_log(log, start="2020-01-01")
     assert "times in days" in " ".join(repr(bh.Model.from_segments(table, action="action")).split())
+
+
+def test_durations_may_count_from_a_start_of_zero():
+    log = pd.DataFrame({"unit": 1, "time": pd.to_timedelta([12, 48], "h"), "kind": "failure"})
+    table = bh.segments_from_log(log, start=0, end="last")
+    assert table["stop"].tolist() == [0.5, 2]
