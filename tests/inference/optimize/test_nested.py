@@ -49,9 +49,8 @@ def test_an_interval_holds_each_nested_model_that_is_not_rejected(rng):
     """In a short log, a falling hazard with renewal often rivals a rising one with none."""
     rivals = 0
     for _ in range(40):
-        log = pd.DataFrame(
-            {"unit": 1, "time": 100 * rng.random(24) ** (1 / 1.8), "kind": "failure"}
-        )
+        times = 100 * rng.random(24) ** (1 / 1.8)
+        log = pd.DataFrame({"unit": 1, "time": times, "kind": "failure"})
         with warnings_allowed():
             fit = model_of(log)._quick_mle()
             if fit.params["shape"] > 1 or fit.loglik - power_law_loglik(log, 100) > 1.9:
