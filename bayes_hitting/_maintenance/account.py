@@ -19,7 +19,7 @@ from .trend import describe_statistic, describe_trend, trend_in_words
 _FEWEST_COMPARABLE = 5  # failures
 _NOTES_TO_SHOW = (Kind.MINIMAL_REPAIR, Kind.TIED_FAILURES)
 # The table's intervals already say what these would.
-_SEEN_IN_TABLE = (Kind.BOUNDARY, Kind.WEAKLY_IDENTIFIED)
+_SEEN_IN_TABLE = (Kind.BOUNDARY, Kind.WEAKLY_IDENTIFIED, Kind.SECOND_MAXIMUM)
 
 
 class MaintenanceAccount(Account):
