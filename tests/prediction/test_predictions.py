@@ -46,7 +46,7 @@ def test_the_plot_of_hazards_has_coxs_ratio(transplants):
         model = bh.Model(transplants, design="scheduled", distribution="weibull")
     prediction = model.mle().predict(30)
     curve, cox, _ = bh.plots.hazard(prediction).axes[1].lines
-    np.testing.assert_allclose(curve.get_ydata(), prediction.hazard_ratio["estimate"][1:])
+    np.testing.assert_allclose(curve.get_ydata(), prediction.hazard_ratio["estimate"].iloc[1:])
     assert cox.get_ydata()[0] == pytest.approx(1.04, abs=0.01)
 
 
