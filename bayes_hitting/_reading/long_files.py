@@ -1,9 +1,9 @@
 """A quick way to read a long, clean text file. It gives the same table as the usual way."""
 
-import io
-from itertools import islice
-from typing import Any
+import mmap
+from typing import Any, BinaryIO
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
@@ -13,13 +13,20 @@ from .._errors import InputError
 from . import formats, layout, numerals
 from .formats import PADDING, TEXT, Sheet
 
+_LONG_FROM = 100_000  # bytes
 _HEAD_LINES = 30
 
 
-def continuing_its_head(content: bytes) -> pd.DataFrame | None:
+def continuing_its_head(file: BinaryIO) -> pd.DataFrame | None:
     """Read a long text file straight into the types of its first rows, if it keeps to them."""
     try:
-        top = formats.contents(b"".join(islice(io.BytesIO(content), _HEAD_LINES)), None)
+        content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    except (OSError, ValueError):  # a pipe, or an empty file
+        return None
+    if not _LONG_FROM < len(content) <= formats.MOST_BYTES:
+        return None
+    try:
+        top = formats.contents(b"".join(content.readline() for _ in range(_HEAD_LINES)), None)
         if not isinstance(top, Sheet) or top.separator is None or top.separator == " ":
             return None
         head = numerals.with_numbers(layout.table_in(top), None, top.separator)
@@ -28,7 +35,7 @@ def continuing_its_head(content: bytes) -> pd.DataFrame | None:
     if head.shape[1] != top.cells.shape[1]:
         return None
     if len(content) > 2 * formats.MOST_CELLS:
-        formats.check_size(cells=content.count(b"\n") * head.shape[1])
+        formats.check_size(cells=_line_count(content) * head.shape[1])
     types = _plain_types(top.cells.loc[head.index], head)
     body = _typed_rows(content, top.separator, head.index[0], types)
     if body is None or not _is_tidy(body, content):
@@ -40,6 +47,10 @@ def continuing_its_head(content: bytes) -> pd.DataFrame | None:
     if all(values.hasnans for _, values in body.items()):
         return body.dropna(how="all")
     return body
+
+
+def _line_count(content: mmap.mmap) -> int:
+    return 1 + int(np.count_nonzero(np.frombuffer(content, np.uint8)[:-1] == ord("\n")))
 
 
 def _plain_types(cells: pd.DataFrame, table: pd.DataFrame) -> list[pa.DataType]:
@@ -56,7 +67,7 @@ def _plain_types(cells: pd.DataFrame, table: pd.DataFrame) -> list[pa.DataType]:
 
 
 def _typed_rows(
-    content: bytes, separator: str, first: int, types: list[Any]
+    content: mmap.mmap, separator: str, first: int, types: list[Any]
 ) -> pd.DataFrame | None:
     """Read UTF-8 rows from the line `first` on, or return None if any is not of these types."""
     by_name = {str(i): kind for i, kind in enumerate(types)}
@@ -75,12 +86,13 @@ def _typed_rows(
     return table.set_axis(range(first, first + len(table)))
 
 
-def _is_tidy(body: pd.DataFrame, content: bytes) -> bool:
+def _is_tidy(body: pd.DataFrame, content: mmap.mmap) -> bool:
     """Return whether a file's columns of text have no comment, padding or open quote."""
     texts = [values for _, values in body.items() if values.dtype == TEXT]
-    if texts and any(byte in content for byte in b"#`\xcc\xcd"):  # or accents that stand apart
+    marks = (b"#", b"`", b"\xcc", b"\xcd")  # the last two begin accents that stand apart
+    if texts and any(content.find(mark, 0) >= 0 for mark in marks):
         return False
     # Arrow joins the lines that a quotation mark encloses, or drops them.
-    if b'"' in content and body.index[-1] != content.count(b"\n") + (content[-1:] != b"\n"):
+    if content.find(b'"', 0) >= 0 and body.index[-1] != _line_count(content):
         return False
     return all(values.str.strip(PADDING).equals(values) for values in texts)

@@ -15,7 +15,6 @@ from . import formats, layout, long_files, numerals
 from .formats import Sheet
 
 _OWN_NAMES = ("s", "r", "event")
-_LONG_FROM = 100_000  # bytes
 
 
 def read_table(
@@ -80,12 +79,12 @@ def numbered_table(
     """Read a file into a table, indexed by line number if the format has lines."""
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    content = file.read(formats.MOST_BYTES + 1)
-    formats.check_size(stored=len(content))
     table = None
-    if len(content) > _LONG_FROM and sheet is None and encoding is None and decimal is None:
-        table = long_files.continuing_its_head(content)
+    if sheet is None and encoding is None and decimal is None:
+        table = long_files.continuing_its_head(file)
     if table is None:
+        content = file.read(formats.MOST_BYTES + 1)
+        formats.check_size(stored=len(content))
         table = _table_of(formats.contents(content, encoding), sheet, decimal)
     refuse_summary_rows(table)
     return times.with_seconds(dates.with_dates(_with_own_names(table)), time_columns)

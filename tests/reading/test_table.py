@@ -344,7 +344,7 @@ def test_a_long_file_is_read_as_a_short_one_is(read, cell, rng, monkeypatch):
         text = "\n".join(map(",".join, [list(table), *table.to_numpy()]))
         expected = outcome(text)
         with monkeypatch.context() as patch:
-            patch.setattr("bayes_hitting._reading.table._LONG_FROM", 0)
+            patch.setattr("bayes_hitting._reading.long_files._LONG_FROM", 0)
             assert outcome(text) == expected
 
 
