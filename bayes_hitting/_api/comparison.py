@@ -16,9 +16,8 @@ from .._inference.mcmc.draws import Draws
 from .._inference.mcmc.marginal_likelihood import bridge_sampling
 from .._inference.mcmc.nuts import Settings
 from .._inference.mcmc.options import SamplingOptions, quietly
-from .._inference.optimize.point_estimate import find_maximum, refuse_if_bayesian_only
+from .._inference.optimize.point_estimate import refuse_if_bayesian_only
 from .._laws.numerics import Array, Seed, generator
-from .._likelihood.likelihood import likelihood_of
 from .._prediction.replicates import Replicates
 from .._progress import activity
 from .._specification.priors import warnings_about_unused_priors
@@ -118,10 +117,7 @@ def _variants(model: Model) -> dict[str, Model]:
 
 def _table_of_maxima(model: Model, with_prior: bool) -> pd.DataFrame:
     refuse_if_bayesian_only(model._spec, "A point estimate")
-    fits = {}
-    for name, variant in _variants(model).items():
-        maximum = find_maximum(likelihood_of(variant._spec), with_prior, by_pymc=False)
-        fits[name] = variant._as_estimate(maximum)
+    fits = {name: x._quick_estimate(with_prior) for name, x in _variants(model).items()}
     return _table_of_fits(fits, have_warned=False)
 
 
@@ -162,7 +158,7 @@ def _frequentist(
     spec = posterior._spec
     if spec.is_bayesian_only:
         return {}, []
-    maximum = posterior.model._quick_mle()
+    maximum = posterior.model._quick_estimate()
     row = {"loglik": maximum.loglik, "aic": maximum.aic}
     if spec.has_null and not spec.is_null:
         test = likelihood_ratio_test(spec, None, None, None, Replicates(_REPLICATES, rng))

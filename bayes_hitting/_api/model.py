@@ -645,13 +645,13 @@ class Model(OtherStudies, Displayed, Generic[P, E]):
         warn(*estimate._own_warnings)
         return estimate
 
-    def _quick_mle(self) -> E:
-        """Return the maximum-likelihood fit by Newton's method alone, as every refit finds it."""
+    def _quick_estimate(self, with_prior: bool = False) -> E:
+        """Return the MLE, or the MAP, by Newton's method alone, as every refit finds it."""
         from .._inference.optimize.point_estimate import find_maximum
         from .._likelihood.likelihood import likelihood_of
 
         likelihood = likelihood_of(self._spec)
-        return self._as_estimate(find_maximum(likelihood, with_prior=False, by_pymc=False))
+        return self._as_estimate(find_maximum(likelihood, with_prior, by_pymc=False))
 
     def _settings(self, rng: np.random.Generator, options: SamplingOptions) -> "Settings":
         from .._inference.mcmc.nuts import Settings

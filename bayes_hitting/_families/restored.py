@@ -20,6 +20,7 @@ from .parameters import LOGIT, Coordinate, Normal, Parameter, Uniform
 _NEAR_AN_END = 2.5
 _SMALL = (-5.0, -8.0)
 FRAILTY = "frailty_variance"
+RATE_RATIO = "rate_ratio"  # of wear, after a service over before it
 _LOG_USUAL_FRAILTY = np.log(0.1)  # the units' hazards then differ by about 30%
 _FRAILTY = Parameter(FRAILTY, Normal(_LOG_USUAL_FRAILTY, 1.5), (0, 0), auxiliary=True)
 
@@ -27,6 +28,10 @@ _FRAILTY = Parameter(FRAILTY, Normal(_LOG_USUAL_FRAILTY, 1.5), (0, 0), auxiliary
 def restoration_of(action: str) -> str:
     """Return the name of an action's parameter."""
     return f"restoration[{action}]"
+
+
+def is_rate_ratio(name: str) -> bool:
+    return name.startswith(f"{RATE_RATIO}[")
 
 
 @dataclass(frozen=True, kw_only=True)

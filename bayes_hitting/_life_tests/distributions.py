@@ -10,7 +10,7 @@ import pandas as pd
 from .._display import listed, percent
 from .._families.choice import with_distribution
 from .._families.lifetime_distributions import IN_WORDS
-from .._families.restored import FRAILTY
+from .._families.restored import FRAILTY, is_rate_ratio
 from .._intervals import normal_critical_value
 from .._nonparametric.results import BlindSpot
 from .._prediction.replicates import Replicates
@@ -132,7 +132,7 @@ def _on_even_scale(name: str, interval: Interval) -> Interval:
     with np.errstate(all="ignore"):
         if name.startswith(RELIABILITY):
             return Interval(*-np.log(-np.log(np.clip(interval, 1e-12, 1 - 1e-12))))
-        if _is_life(name) or name.startswith("rate_ratio["):
+        if _is_life(name) or is_rate_ratio(name):
             return Interval(*np.log(interval))
     return interval
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from .._diagnostics.fit_check import findings_of
 from .._display import Block, Caution, Heading, listed, p_value, without_warnings
-from .._families.restored import FRAILTY, restoration_of
+from .._families.restored import FRAILTY, is_rate_ratio, restoration_of
 from .._intervals import SIGNIFICANCE_LEVEL
 from .._io.report import Plot
 from .._life_tests.distributions import table_with_sources, which_count
@@ -13,7 +13,7 @@ from .._verdict.account import Account, SummaryTable
 from .._verdict.decision import Basis, Decision
 from .._warnings import Kind, WarningRecord, without_notes
 from .actions import rate_coefficients, restorations_of
-from .evidence import CHANGES_RATE, LEAVES_WEAR, RATE_RATIO, REMOVES_WEAR, MaintenanceEvidence
+from .evidence import CHANGES_RATE, LEAVES_WEAR, REMOVES_WEAR, MaintenanceEvidence
 from .trend import describe_statistic, describe_trend, trend_in_words
 
 _FEWEST_COMPARABLE = 5  # failures
@@ -62,7 +62,7 @@ class MaintenanceAccount(Account):
     def table(self) -> SummaryTable:
         found = self.found
         labels = {name: f"Wear removed by {x}" for name, x in restorations_of(found.spec).items()}
-        ratios = list(filter(_is_rate_ratio, found.estimates))
+        ratios = list(filter(is_rate_ratio, found.estimates))
         labels |= dict.fromkeys(ratios, f"Rate after {found.action}")
         labels[FRAILTY] = "Variance between units"
         repeated = rate_coefficients(found.spec, found.action) if ratios else ()
@@ -119,14 +119,10 @@ class MaintenanceAccount(Account):
 
 
 def _change_of_rate(found: MaintenanceEvidence) -> str:
-    ratios = [x.reported.estimate for name, x in found.estimates.items() if _is_rate_ratio(name)]
+    ratios = [x.reported.estimate for name, x in found.estimates.items() if is_rate_ratio(name)]
     if not ratios:
         return CHANGES_RATE
     return "slows wear" if ratios[0] < 1 else "speeds wear up"
-
-
-def _is_rate_ratio(name: str) -> bool:
-    return name.startswith(f"{RATE_RATIO}[")
 
 
 def _on_the_action(found: MaintenanceEvidence, decision: Decision) -> list[Block]:

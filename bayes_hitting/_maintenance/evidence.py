@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from .._api.model import Model
 from .._families.lifetime_distributions import SHAPE_PARAMETERS
-from .._families.restored import FRAILTY, restoration_of
+from .._families.restored import FRAILTY, RATE_RATIO, restoration_of
 from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
 from .._intervals import INTERVAL_COLUMNS, SIGNIFICANCE_LEVEL
 from .._life_tests.distributions import REPLICATES_OF_CHECK, SegmentEvidence, ranked_distributions
@@ -34,7 +34,6 @@ ANY_EFFECT = "has any effect"
 REMOVES_WEAR = "removes wear"
 CHANGES_RATE = "changes the rate of wear"
 LEAVES_WEAR = "leaves some wear"
-RATE_RATIO = "rate_ratio"
 
 
 class MaintenanceEvidence(SegmentEvidence):

@@ -97,7 +97,7 @@ class Candidate:
 
     @cached_property
     def maximum(self) -> BaseEstimate:
-        return self.model._quick_mle()
+        return self.model._quick_estimate()
 
     @property
     def fit(self) -> Fit:

@@ -104,7 +104,7 @@ def with_failures(count, rng, shapes=(2, 2, 2), units=60):
 def profiles_miss(count, rng):
     model = with_failures(count, rng)
     use = UseConditions.checked(model._spec, {"celsius": 120}, [0.01, 0.1, 0.5], None)
-    table = life_estimates(model._quick_mle()._source, use, 0.95)
+    table = life_estimates(model._quick_estimate()._source, use, 0.95)
     truth = [*LIVES["weibull"].ppf(use.probabilities), ENERGY, 2]
     return *(table.lower > truth), *(table.upper < truth), table.isna().any(axis=None)
 

@@ -86,7 +86,7 @@ def restorations(pool):
 
 def with_frailty(units, service, truth, rng):
     model = model_of(units, service, rng, has_frailty=True, frailty=SPREADS[truth])
-    return covered(model._quick_mle().summary(), service)
+    return covered(model._quick_estimate().summary(), service)
 
 
 def frailties(pool):

@@ -171,7 +171,7 @@ def test_simulated_segments_fail_as_often_as_their_past_implies(
 
 def test_units_that_differ_need_the_frailty():
     table = bh.segments_from_log(fleet(100, np.random.default_rng(1), frailty=0.35))
-    fit = maintained(table)._quick_mle()
+    fit = maintained(table)._quick_estimate()
     assert (
         abs(fit.params["restoration[repair]"] - 0.4) < 3 * fit.summary().se["restoration[repair]"]
     )

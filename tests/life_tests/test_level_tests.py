@@ -52,7 +52,7 @@ def test_the_verdict_names_the_level_and_marks_the_lives(distribution, rng):
 def check_of(hours, volts, drift, rng):
     table = pd.DataFrame({"stop": hours * rng.weibull(4, len(volts)), "volts": volts})
     model = bh.Model.from_segments(table, start=0, drift=drift, distribution="weibull")
-    return model._quick_mle()._checked(Replicates(99, rng))
+    return model._quick_estimate()._checked(Replicates(99, rng))
 
 
 def test_a_curved_relationship_gets_the_formula_to_try_and_one_odd_level_does_not(rng):

@@ -52,7 +52,7 @@ def test_an_interval_holds_each_nested_model_that_is_not_rejected(rng):
         times = 100 * rng.random(24) ** (1 / 1.8)
         log = pd.DataFrame({"unit": 1, "time": times, "kind": "failure"})
         with warnings_allowed():
-            fit = model_of(log)._quick_mle()
+            fit = model_of(log)._quick_estimate()
             if fit.params["shape"] > 1 or fit.loglik - power_law_loglik(log, 100) > 1.9:
                 continue
             limits = fit.confint()
