@@ -120,17 +120,17 @@ def _without_comments(body: pd.DataFrame, separator: str | None) -> pd.DataFrame
 
 def _has_row_names(body: pd.DataFrame, width: int, header: int, sheet: Sheet) -> bool:
     """Return whether each row starts with a name that has no header, as from R's write.table."""
-    if not (sheet.starts_with_quotes or sheet.separator in (" ", "\t")):
-        return False
     if width < 2 or width not in body or body[width].isna().any() or not body[0].is_unique:
         return False
+    is_filled = body[width].ne("").all()
+    if is_filled and sheet.starts_with_quotes:
+        return True
     is_numbered = list(body[0].head(3)) == ["1", "2", "3"]
-    if body[width].ne("").all():
-        return is_numbered or sheet.starts_with_quotes or not any(map(_is_value, body[0].head()))
-    if is_numbered:
+    is_like_r = sheet.starts_with_quotes or sheet.separator in (" ", "\t")
+    if is_like_r and (is_filled or is_numbered):
         raise InputError(
-            f"Each row has one cell more than the header on line {header}: either its number, or "
-            "an empty last one. Name the first column, or end the header with a separator too."
+            f"Each row has one cell more than the header on line {header}, so its first column or "
+            "its last has no name. Name that column. From R, write the table with row.names=FALSE."
         )
     return False
 

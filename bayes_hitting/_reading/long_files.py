@@ -1,6 +1,7 @@
 """A quick way to read a long, clean text file. It gives the same table as the usual way."""
 
 import mmap
+import os
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -19,12 +20,9 @@ _HEAD_LINES = 30
 
 def continuing_its_head(file: BinaryIO) -> pd.DataFrame | None:
     """Read a long text file straight into the types of its first rows, if it keeps to them."""
-    try:
-        content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    except (OSError, ValueError):  # a pipe, or an empty file
+    if not _LONG_FROM < os.fstat(file.fileno()).st_size <= formats.MOST_BYTES:
         return None
-    if not _LONG_FROM < len(content) <= formats.MOST_BYTES:
-        return None
+    content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     try:
         top = formats.contents(b"".join(content.readline() for _ in range(_HEAD_LINES)), None)
         if not isinstance(top, Sheet) or top.separator is None or top.separator == " ":
@@ -56,8 +54,9 @@ def _line_count(content: mmap.mmap) -> int:
 def _plain_types(cells: pd.DataFrame, table: pd.DataFrame) -> list[pa.DataType]:
     """Return Arrow's type for each column: text, unless its `cells` have only one reading."""
     types = []
-    for (_, texts), dtype in zip(cells.items(), table.dtypes, strict=True):
-        if dtype.kind in "if" and numerals.marks_shown(texts) == {"."}:
+    for (_, texts), (name, dtype) in zip(cells.items(), table.dtypes.items(), strict=True):
+        has_points = numerals.marks_shown(texts) == {"."}
+        if dtype.kind in "if" and has_points and not numerals.may_be_names(name, texts):
             types.append(pa.float64())
         elif dtype.kind in "if" and not texts.str.contains("[.,]").any():
             types.append(pa.int64())

@@ -16,6 +16,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 # A locale that writes decimal commas separates its columns with semicolons.
 _USUAL_MARK: dict[str | None, str] = {";": ",", ",": "."}
 _EITHER = r"[-+>≥ ]*[1-9]\d{0,2}[.,]\d{3}[ +]*"  # as 1.250, which is a number under both marks
+_NUMBERING = r"\d+(?:\.(?:0|[1-9]\d{0,2}))?"  # as 1.9 and 1.10, and unlike 1.05
 _LONGEST_INTEGER = 18  # digits; a longer run is an identifier, whose digits a number would lose
 _NARROW = str.maketrans("０１２３４５６７８９．−", "0123456789.-")
 _SAMPLE = 1000  # cells
@@ -36,7 +37,7 @@ def with_numbers(table: pd.DataFrame, decimal: str | None, separator: str | None
     numeric = [i for i, sample in samples.items() if _is_mostly_numbers(sample)]
     in_file = {mark for i in numeric for mark in marks_shown(samples[i])}
     for i, values in texts.items():
-        if i in numeric:
+        if i in numeric and not _would_merge_names(values):
             mark = decimal or _mark_of(values, samples[i], in_file, _USUAL_MARK.get(separator))
             table.isetitem(i, _numbers(values, mark))
         else:
@@ -47,6 +48,20 @@ def with_numbers(table: pd.DataFrame, decimal: str | None, separator: str | None
 def _is_mostly_numbers(cells: pd.Series) -> bool:
     numbers = [x for x in cells.tolist() if re.fullmatch(_censored(NUMBER), x.translate(_NARROW))]
     return 2 * len(numbers) >= len(cells)
+
+
+def may_be_names(name: object, cells: pd.Series) -> bool:
+    """Return whether a column could number its units within groups, as 1.9, 1.10, 2.1."""
+    if columns.folded(name) in ("s", "r"):
+        return False
+    return bool(cells.head(_SAMPLE).dropna().str.fullmatch(_NUMBERING).all())
+
+
+def _would_merge_names(values: pd.Series) -> bool:
+    if not may_be_names(values.name, values):
+        return False
+    padded = values[values.str.contains(r"\.[1-9]\d?0$", na=False)]
+    return not padded.empty and bool(values.isin(padded.str.rstrip("0").unique()).any())
 
 
 def _censored(number: str) -> str:

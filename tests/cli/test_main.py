@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -145,9 +146,13 @@ def test_ctrl_c_while_writing_leaves_the_old_file(tmp_path):
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"out.csv": "old"}
 
 
-def test_a_common_step_from_standard_input(run, monkeypatch):
+def test_a_common_step_from_standard_input(run, monkeypatch, request):
     log = pd.DataFrame({"time": [40, 120, 140, 110, 125, 99, 80], "failed": [1, 1, 0, 1, 1, 1, 1]})
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(log.to_csv().encode())))
+    reading, writing = os.pipe()
+    os.write(writing, log.to_csv().encode())
+    os.close(writing)
+    monkeypatch.setattr(sys, "stdin", os.fdopen(reading))
+    request.addfinalizer(sys.stdin.close)
     flags = "--intervention 96 --end time --event failed --design scheduled --variance equal"
     result = json.loads(run("fit", "-", *flags.split(), "--method", "mle", "--json"))
     with warnings_allowed():

@@ -144,6 +144,16 @@ def test_short_rows_and_labels_that_look_like_numbers(read):
     assert read(f"s,r,id\n1,2,{10**19}\n3,4,{10**19 + 1}\n")["id"].nunique() == 2
 
 
+@pytest.mark.parametrize("rows_each", [1, 500])  # a long file is read in another way
+def test_units_numbered_within_groups_stay_apart(read, rows_each):
+    names = [f"{rack}.{place}" for rack in (1, 2) for place in range(1, 13)]
+    rows = "".join(f"{name},{name},{name}\n" * rows_each for name in names)
+    table = read(f"unit,s,load\n{rows}".replace(".10\n", ".1\n"))
+    assert list(table.unit.unique()) == names
+    assert table.s.nunique() == table.load.nunique() == 22
+    assert table.s.dtype == table.load.dtype == float
+
+
 SMALL = pd.DataFrame({"s": [12.5, 3.75, 20.1, 7.2], "r": [30.25, 41.5, 8.4, 15.9]})
 ROWS = "12.5,30.25\n3.75,41.5\n20.1,8.4\n7.2,15.9\n"
 
@@ -185,6 +195,9 @@ def test_headers_as_programs_write_them(read, content, names):
     [
         ("1.5,2.5\ns,r\n" + ROWS, "Line 1"),
         (with_row_names(",", ","), "line 1"),
+        (with_row_names("\t").replace('"', ""), "line 1"),
+        ("s\tr\n10\t20\t1\n11\t25\t0\n14\t22\t1\n", "line 1"),
+        ("id\ts\tr\nab\t1.5\t2.5\t7\ncd\t3.5\t4.5\t8\n", "line 1"),
         ("s r event\n1.5 2.5 1\n3.5    0\n4.5 5.5 1\n6.5 7.5 1\n", "Line 3"),
         ("s,r\n" + ROWS + "#3.5,4\n", "Line 6"),
         ("s,r\n" + ROWS + "# 3.5,4\n", "Line 6"),
@@ -371,7 +384,6 @@ def test_spaces_lists_and_short_rows_do_not_hide_the_separator(read, rows, separ
             2,
         ),
         ("id,s,r\nP1,10,20,71.5\nP2,11,25,80.2\nP3,14,22,64.1\n", 2),
-        ("s\tr\n10\t20\t1\n11\t25\t0\n14\t22\t1\n", 2),
         ("id,s,r\n101,10,20,\n102,11,25,7\n103,14,22,\n", 3),
         ("note,s,r\nok,1,2\n#,2,3\nok,3,4\n", 3),
         ('s,r,note\n1,2,"a\nb\nc"\n3,4,x\n5,6,x,y\n', 6),
