@@ -22,6 +22,7 @@ from .observed import (
     refuse_summary_rows,
 )
 from .rows import Rows, check_enough
+from .tables import DESIGN
 
 
 class Sampling(Protocol):
@@ -98,7 +99,12 @@ def validated_rows(
     if event_name is None and rows.event_observed.all() and width is None:
         followed = rows.total if design.includes_untreated else rows.r
         event_column.refuse_unmarked_censoring(followed, weight)
-    rows, notes = rounding.with_rounding(rows, names.resolution, design.at_random_moment)
+    rows, notes = rounding.with_rounding(
+        rows,
+        names.resolution,
+        s_is_random=design.at_random_moment,
+        r_is_difference=DESIGN in table.attrs,  # as in a table that we made
+    )
     problem = f"with no time in {shown(r_column.name)} either (s = r = 0) is impossible"
     remedy = "An event takes some time. If the times were rounded, give resolution=."
     refuse_where(s_column, rows.event_observed & (rows.s + rows.bounds[1] == 0), problem, remedy)

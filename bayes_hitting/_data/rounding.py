@@ -20,6 +20,7 @@ _RUINOUS_ERROR = 0.5
 # Steps, in standard errors of a typical time, at which rounding matters and its direction does.
 _COARSE = 0.2
 _TOO_COARSE_TO_GUESS = 0.5
+_TOO_COARSE_FOR_SUMS = 1.0  # the same, but from the times' interquartile range
 _FEWEST_POINTS = 3  # any two times lie on some grid
 _FEWEST_ZEROS = 3
 _MOST_ZEROS = 0.02  # of the units, in r
@@ -53,12 +54,17 @@ def warnings_about_storage(precision: Precision, typical: float) -> list[Warning
 
 
 def with_rounding(
-    rows: Rows, resolution: Any, s_is_random: bool = False, has_steps: bool = False
+    rows: Rows,
+    resolution: Any,
+    *,
+    s_is_random: bool = False,
+    has_steps: bool = False,
+    r_is_difference: bool = True,
 ) -> tuple[Rows, list[WarningRecord]]:
     """Return the rows with the user's step or else their own, if that is coarse enough to matter.
 
-    `has_steps` says that the stress changes during a life. docs/background/numerics.md gives the
-    reasons for the limits.
+    `has_steps` says that the stress changes during a life, and `r_is_difference` that r is known
+    to be the end less the intervention. docs/background/numerics.md gives the limits' reasons.
     """
     if resolution is not None:
         if resolution != 0:
@@ -85,10 +91,13 @@ def with_rounding(
         return rows, []
     later = rows.treated & (rows.s > 0)
     is_shared = not later.any() or grid.holds(rows.s[later], rows.counts[later])
-    if s_is_random and later.any() and is_shared and grid.distance(0.0) <= grid.tolerance:
-        return _at_middles(replace(rows, resolution=grid.step))
-    # An event near a change may have come on either side of it.
     is_planned = 0 < len(np.unique(rows.precision.tied(rows.s[later]))) < _FEWEST_POINTS
+    if later.any() and is_shared and grid.distance(0.0) <= grid.tolerance:
+        if s_is_random:
+            return _at_middles(replace(rows, resolution=grid.step))
+        if not (r_is_difference or is_planned):
+            _refuse_coarse_sums(rows, grid.step)
+    # An event near a change may have come on either side of it.
     straddles = has_steps or not is_shared or (has_heap_at_zero and is_planned)
     if straddles and coarseness > _TOO_COARSE_TO_GUESS:
         raise InputError(
@@ -98,6 +107,24 @@ def with_rounding(
             f"to the middle of its step. {_IF_EXACT}"
         )
     return replace(rows, resolution=grid.step), []
+
+
+def _refuse_coarse_sums(rows: Rows, step: float) -> None:
+    """Refuse planned pairs whose s and r may each have been rounded down, or each up.
+
+    A treated unit's life then errs twice as much as an untreated unit's, which looks like an
+    effect, and the times cannot show it.
+    """
+    ends = rows.total[rows.event_observed]
+    counts = rows.counts[rows.event_observed]
+    low, high = np.quantile(ends, [0.25, 0.75], weights=counts, method="inverted_cdf")
+    if step * np.sqrt(counts.sum()) > _TOO_COARSE_FOR_SUMS * (high - low):
+        raise InputError(
+            f"s and r lie on a grid of {step:g}, so coarse that the way of rounding can make an "
+            "effect. If they were rounded to the nearest point, or r is the difference of two "
+            f"recorded times, give resolution={step:g}. If each was rounded down or up, first move "
+            f"each to the middle of its step. {_IF_EXACT}"
+        )
 
 
 def _grid_of_events(rows: Rows, needs_step: bool) -> Grid | None:

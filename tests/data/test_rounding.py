@@ -6,7 +6,7 @@ from scipy import stats
 import bayes_hitting as bh
 from bayes_hitting._likelihood.likelihood import likelihood_of
 
-from ..conftest import frame, refused
+from ..conftest import frame, refused, warnings_allowed
 
 NO_EFFECT = bh.HittingTimes(1, 0.4, 1, 0.4, 10)
 
@@ -50,6 +50,23 @@ def test_ends_that_are_known_to_the_month(rounded, rng):
     assert model.model_free_test().pvalue > 2 * stats.norm.sf(4)
     gain = model.model_free_effect(horizon=120, random_seed=1).table.loc["restricted_time_gained"]
     assert abs(gain.estimate) < gain.upper - gain.lower
+
+
+@pytest.mark.parametrize("unit", [1, 1 / 30, np.pi])
+def test_planned_pairs_that_may_each_be_rounded_down(unit, rng):
+    life, due = rng.gamma(25, 0.4, 20_000), rng.exponential(10, 20_000)
+    due[due > life] = np.nan
+    floored = unit * np.floor(pd.DataFrame({"s": np.fmin(due, life), "r": life - due}))
+    with refused("resolution="):
+        bh.Model(floored, design="scheduled")
+    taken_as_nearest = bh.Model(floored, design="scheduled", resolution=unit)
+    at_middles = bh.Model(floored + unit / 2, design="scheduled")
+    stamps = unit * np.floor(pd.DataFrame({"intervention": due, "end": life}))
+    from_stamps = bh.Model(bh.pairs_from_follow_up(stamps))
+    with warnings_allowed():  # of events at r = 0
+        pvalues = [x.model_free_test().pvalue for x in (at_middles, from_stamps)]
+        assert taken_as_nearest.model_free_test().pvalue < 2 * stats.norm.sf(4)
+    assert min(pvalues) > 2 * stats.norm.sf(4)
 
 
 def test_inspections_in_a_step_stress_test_are_not_taken_as_rounding(rng):
