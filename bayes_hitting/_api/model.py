@@ -344,7 +344,9 @@ class Model(OtherStudies, Displayed, Generic[P, E]):
             any lifetimes, but only for no effect; by parametric bootstrap; or from the chi-squared
             distribution. The default rests on the design if it can: by randomization, or else by
             taking the larger of the chi-squared and the model-free p-values. Otherwise it is the
-            bootstrap for under 50 units or a fit on a boundary, and else chi-squared.
+            bootstrap for under 50 units or a fit on a boundary, and else chi-squared. Where only
+            the lifetimes' shape can show an effect, as after one common step, the default gives
+            the largest p-value of the distributions that are not ruled out.
         term : str, optional
             A formula's term to test in place of a null, as "dose" or "effect[dose]". A
             restoration, as "restoration[service]", is tested against 0; or, with a null, says which

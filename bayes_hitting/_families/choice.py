@@ -19,6 +19,9 @@ from .restored import Restored
 from .wiener import Wiener
 from .windowed import Curve, Windowed, curve_edges
 
+# A distribution is ruled out if its log-likelihood is this far below the best. With 2, the lower
+# limit of the 1% quantile (B1) is too high in about 6% of small Weibull tests.
+LOGLIK_MARGIN = 3.0
 _MOST_EDGES = 100
 _ONLY_SPEED = (
     "that distribution has no hidden Brownian motion, and the intervention changes only the speed "
@@ -106,6 +109,14 @@ def with_distribution(family: Family, distribution: str) -> Family:
     make = lifetime_family if family.changes_nothing else with_intervention
     plain = make(distribution, family.threshold, family.time_scale)
     return Background.around(plain) if family.arguments.background else plain
+
+
+def rival_families(family: Family, without_background: bool = True) -> list[Family]:
+    """Return each other distribution, with any background of this family's and also without it."""
+    families = [with_distribution(family, name) for name in IN_WORDS]
+    if without_background:
+        families += [x.main for x in families if isinstance(x, Background)]
+    return [x for x in families if x != family]
 
 
 def _refuse_conflicts(given: FamilyArguments) -> None:

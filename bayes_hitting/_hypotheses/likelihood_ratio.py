@@ -1,6 +1,7 @@
 """Likelihood-ratio tests, calibrated by the design, by the bootstrap or by chi-squared."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import chdtrc
@@ -9,6 +10,8 @@ from .._data.rows import Rows
 from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Heading, Result, p_value
 from .._errors import InputError, check_choice
+from .._families.choice import LOGLIK_MARGIN, rival_families
+from .._families.lifetime_distributions import IN_WORDS
 from .._families.restored import Restored
 from .._inference.optimize.highest import maximize
 from .._inference.optimize.newton import Optimum, climb
@@ -34,12 +37,11 @@ _MAY_MISS = WarningRecord(
     "The p-value holds, but this test may miss an effect. Use model_free_test().",
     is_note=True,
 )
-_RESTS_ON_SHAPE = WarningRecord(
+_NO_SHAPE_FITS = WarningRecord(
     Kind.UNRELIABLE_TEST,
-    "Only the assumed shape of the lifetimes tells an effect from ageing here, so this p-value "
-    "holds for that shape alone.",
-    "verdict() allows for the other shapes that fit.",
-    is_note=True,
+    "Only the shape of the lifetimes can tell an effect from ageing here, and no distribution "
+    "fits them.",
+    "calibration='chi2' tests within this model all the same.",
 )
 
 
@@ -58,9 +60,10 @@ class LikelihoodRatioTest(Result):
         For a restoration at 0 or 1, "chi2" is the even mixture of `df` and `df` - 1 degrees.
     hypothesis : str
         The null in words.
-    calibration : {"randomization", "model_free", "bootstrap", "chi2"}
+    calibration : {"randomization", "model_free", "rival", "bootstrap", "chi2"}
         How the p-value was found. With "model_free" it is the larger of the chi-squared p-value
-        and that of `Model.model_free_test`.
+        and that of `Model.model_free_test`. With "rival" it is that of another lifetime
+        distribution, which the data do not rule out and which finds less of an effect.
     replicates, failed : int
         Simulated data sets, and those whose fit failed, which count as extreme.
     warnings : list of str
@@ -78,6 +81,7 @@ class LikelihoodRatioTest(Result):
     pvalue_se: float = 0.0
     replicates: int = 0
     failed: int = 0
+    _rival: str = ""  # the distribution that gave the p-value, if not the model's own
 
     def _body(self) -> list[Block]:
         found = (
@@ -92,6 +96,10 @@ def describe_likelihood_ratio(test: LikelihoodRatioTest) -> str:
     """Return the p-value and how it was found, as part of a sentence."""
     if np.isnan(test.pvalue):
         return "there is no p-value, for the reason given in the warning"
+    if test.calibration == "rival":
+        theirs = replace(test, calibration="bootstrap" if test.replicates else "chi2")
+        rival = f"with {test._rival} lifetimes, which are not ruled out"
+        return f"{rival}, {describe_likelihood_ratio(theirs)}"
     if test.calibration == "model_free":
         return f"{p_value(test.pvalue)}, the larger by chi-squared and by the model-free test"
     if not test.replicates and test._is_on_boundary:
@@ -127,6 +135,40 @@ def nested_fits(
     return full, small, np.where(full.converged & small.converged, statistic, np.nan)
 
 
+class _Nested(NamedTuple):
+    """A model and its null, both fitted to the data, and their test by chi-squared."""
+
+    full: PointFit
+    null: PointFit
+    test: LikelihoodRatioTest
+
+    @classmethod
+    def of(cls, spec: Specification, null: str | None, term: str | None) -> Self:
+        smaller, hypothesis = spec.restricted(null, term)
+        full, small, (statistic,) = nested_fits(spec, smaller)
+        fits = PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
+        warnings = []
+        if not (spec.has_baseline or smaller.family == spec.family):
+            statistic = np.nan  # which the model's own warning explains
+        elif np.isnan(statistic):
+            warnings = [_warning_about_failed_fits(full, small)]
+        else:
+            warnings = _warnings_about_boundary(*fits)
+        df = spec.layout.size - smaller.layout.size
+        is_held = bool(smaller.family.held)
+        pvalue = _chi_squared_pvalue(statistic, df, is_held)
+        test = LikelihoodRatioTest(
+            float(statistic), df, pvalue, hypothesis, "chi2", warnings, is_held
+        )
+        return cls(*fits, test)
+
+    def calibrated(self, replicates: Replicates) -> LikelihoodRatioTest:
+        """Return the test by the bootstrap, unless chi-squared will do."""
+        if np.isnan(self.test.pvalue) or not needs_bootstrap(self.full.spec, self.test):
+            return self.test
+        return _by_simulation(self, "bootstrap", replicates, may_stop=True)
+
+
 def likelihood_ratio_test(
     spec: Specification,
     null: str | None,
@@ -134,7 +176,7 @@ def likelihood_ratio_test(
     calibration: str | None,
     replicates: Replicates,
 ) -> LikelihoodRatioTest:
-    smaller, hypothesis = spec.restricted(null, term)
+    smaller, _ = spec.restricted(null, term)
     refuse_if_bayesian_only(spec, "A likelihood-ratio test")
     if calibration is not None:
         check_choice("calibration", calibration, CALIBRATIONS)
@@ -143,42 +185,27 @@ def likelihood_ratio_test(
     if calibration == "randomization" and (obstacle := obstacle_to_randomization(spec, smaller)):
         raise InputError(f"The randomization test {obstacle}. Leave out calibration=.")
 
-    full, small, (statistic,) = nested_fits(spec, smaller)
-    warnings = []
-    if not (spec.has_baseline or smaller.family == spec.family):
-        statistic = np.nan  # which the model's own warning explains
-    elif np.isnan(statistic):
-        warnings.append(_warning_about_failed_fits(full, small))
-    df = spec.layout.size - smaller.layout.size
-    is_on_boundary = bool(smaller.family.held)
-    pvalue = _chi_squared_pvalue(statistic, df, is_on_boundary)
-    test = LikelihoodRatioTest(
-        float(statistic), df, pvalue, hypothesis, calibration or "chi2", warnings, is_on_boundary
-    )
-    if np.isnan(statistic):
-        return test
+    own = _Nested.of(spec, null, term)
+    if np.isnan(own.test.statistic):
+        return replace(own.test, calibration=calibration or "chi2")
 
-    misfit = obvious_misfit(spec, full.point[0])
-    is_chosen = calibration is None
+    misfit = obvious_misfit(spec, own.full.theta)
     by_design = None
     if calibration == "randomization":
-        by_design = _by_simulation(test, spec, smaller, small.point[0], replicates, is_chosen)
-    elif is_chosen:
-        by_design = _by_design(test, spec, smaller, small.point[0], replicates)
+        by_design = _by_simulation(own, calibration, replicates, may_stop=False)
+    elif calibration is None and smaller.is_null:
+        by_design = _by_design(own, replicates)
+        if by_design is None and not spec.design.at_random_moment:
+            return _by_any_shape(own, null, term, replicates)
     if by_design is not None:
         return replace(by_design, warnings=by_design.warnings or [_MAY_MISS] * len(misfit))
 
-    of_boundary = _warnings_about_boundary(
-        PointFit(likelihood_of(spec), full[0]), PointFit(likelihood_of(smaller), small[0])
-    )
-    caveats = misfit
-    if is_chosen and smaller.is_null and not spec.design.at_random_moment:
-        caveats = [*misfit, _RESTS_ON_SHAPE]
-    by_chi_squared = replace(test, warnings=of_boundary + caveats)
-    if calibration == "bootstrap" or (is_chosen and needs_bootstrap(spec, by_chi_squared)):
-        test = replace(test, calibration="bootstrap", warnings=caveats)
-        return _by_simulation(test, spec, smaller, small.point[0], replicates, is_chosen)
-    return by_chi_squared
+    test = own.test
+    if calibration is None:
+        test = own.calibrated(replicates)
+    elif calibration == "bootstrap":
+        test = _by_simulation(own, calibration, replicates, may_stop=False)
+    return replace(test, warnings=test.warnings + misfit)
 
 
 def needs_bootstrap(spec: Specification, by_chi_squared: LikelihoodRatioTest) -> bool:
@@ -201,30 +228,59 @@ def obstacle_to_randomization(spec: Specification, null: Specification) -> str |
     return spec.design.simulator.obstacle_to_randomization(spec.rows, bool(spec.covariates))
 
 
-def _by_design(
-    test: LikelihoodRatioTest,
-    spec: Specification,
-    null: Specification,
-    fit: Array,
-    replicates: Replicates,
-) -> LikelihoodRatioTest | None:
+def _by_design(own: _Nested, replicates: Replicates) -> LikelihoodRatioTest | None:
     """Return the test with a p-value that holds for any lifetimes, if the design gives one."""
-    if not null.is_null:
-        return None
+    spec = own.full.spec
     try:
         free = model_free_test(spec, max(replicates.count, FEWEST_REPLICATES), replicates.rng)
     except NoTest:
         return None
     is_quick = spec.rows.units <= _RANDOMIZATION_UP_TO and not spec.family.is_costly
-    if is_quick and obstacle_to_randomization(spec, null) is None:
-        test = replace(test, calibration="randomization")
-        test = _by_simulation(test, spec, null, fit, replicates, may_stop=True)
+    if is_quick and obstacle_to_randomization(spec, own.null.spec) is None:
+        test = _by_simulation(own, "randomization", replicates, may_stop=True)
     else:
-        test = replace(test, calibration="model_free", pvalue=max(test.pvalue, free.pvalue))
+        pvalue = max(own.test.pvalue, free.pvalue)
+        test = replace(own.test, calibration="model_free", pvalue=pvalue, warnings=[])
     if free.pvalue <= SIGNIFICANCE_LEVEL < test.pvalue:
         fact = f"model_free_test() finds an effect that this model misses: {p_value(free.pvalue)}."
         return replace(test, warnings=[WarningRecord(Kind.UNRELIABLE_TEST, fact, is_note=True)])
     return test
+
+
+def _by_any_shape(
+    own: _Nested, null: str | None, term: str | None, replicates: Replicates
+) -> LikelihoodRatioTest:
+    """Return the test with the largest p-value of the distributions that are not ruled out.
+
+    With no design to rest on, one wrong shape would take ageing for an effect.
+    """
+    spec = own.full.spec
+    fits = [own.full]
+    for family in rival_families(spec.family):
+        likelihood = likelihood_of(spec.with_family(family))
+        if (found := maximize(likelihood)).converged[0]:
+            fits.append(PointFit(likelihood, found[0]))
+    fits.sort(key=_score, reverse=True)
+    if obvious_misfit(fits[0].spec, fits[0].theta):
+        return replace(own.test, pvalue=np.nan, warnings=[_NO_SHAPE_FITS])
+
+    best_of_each: dict[str, PointFit] = {}
+    for fit in fits:
+        if _score(fit) >= _score(fits[0]) - LOGLIK_MARGIN:
+            best_of_each.setdefault(fit.spec.family.arguments.distribution, fit)
+    rivals = [_Nested.of(x.spec, null, term) for x in best_of_each.values() if x is not own.full]
+    deciding = max([own, *rivals], key=lambda x: np.nan_to_num(x.test.pvalue, nan=np.inf))
+    test = deciding.calibrated(replicates)
+    if deciding is own:
+        return test
+    name = IN_WORDS[deciding.full.spec.family.arguments.distribution]
+    return replace(
+        test, statistic=own.test.statistic, df=own.test.df, calibration="rival", _rival=name
+    )
+
+
+def _score(fit: PointFit) -> float:
+    return fit.loglik - fit.spec.layout.size
 
 
 def _quick_statistics(spec: Specification, null: Specification, fit: Array, rows: Rows) -> Array:
@@ -241,20 +297,17 @@ def _quick_statistics(spec: Specification, null: Specification, fit: Array, rows
 
 
 def _by_simulation(
-    test: LikelihoodRatioTest,
-    spec: Specification,
-    null: Specification,
-    fit: Array,
-    replicates: Replicates,
-    may_stop: bool,
+    nested: _Nested, calibration: str, replicates: Replicates, may_stop: bool
 ) -> LikelihoodRatioTest:
-    """Return the test with the p-value of its `calibration`. `fit` is the null's estimate.
+    """Return the test with a simulated p-value.
 
-    The bootstrap simulates from `fit`, and randomization redraws the times of the interventions.
+    The bootstrap simulates from the null's fit, and randomization redraws the interventions' times.
     """
-    spec = spec.unit_by_unit()
-    null = null.unit_by_unit()
-    is_randomized = test.calibration == "randomization"
+    test = replace(nested.test, calibration=calibration, warnings=[])
+    spec = nested.full.spec.unit_by_unit()
+    null = nested.null.spec.unit_by_unit()
+    fit = nested.null.theta
+    is_randomized = calibration == "randomization"
     observed = test.statistic
     if is_randomized:
         (observed,) = _quick_statistics(spec, null, fit, spec.rows[None])

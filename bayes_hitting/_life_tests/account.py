@@ -6,13 +6,14 @@ import pandas as pd
 
 from .._diagnostics.fit_check import Check
 from .._display import Block, Caution, Heading, number, p_value, percent, short_unit
+from .._families.choice import LOGLIK_MARGIN
 from .._intervals import DEFAULT_LEVEL, INTERVAL_COLUMNS, SIGNIFICANCE_LEVEL
 from .._io.report import Plot
 from .._nonparametric.cox import HAZARD_RATIO, name_of_hazard_ratio
 from .._specification.covariates import bare_name, plain_name
 from .._verdict.account import Account, SummaryTable
 from .._verdict.decision import Basis, Decision
-from .._verdict.evidence import LOGLIK_MARGIN, Candidate, warnings_in
+from .._verdict.evidence import Candidate, warnings_in
 from .._warnings import WarningRecord, without_notes
 from .distributions import SHAPE_LABELS, table_with_sources, which_count
 from .evidence import LifeEvidence

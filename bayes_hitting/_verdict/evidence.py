@@ -16,6 +16,7 @@ from .._api.model import Model
 from .._api.posterior import BasePosterior
 from .._diagnostics.fit_check import DEFAULT_REPLICATES, Check, with_outcome_of
 from .._errors import InputError, check_choice, check_probability
+from .._families.choice import LOGLIK_MARGIN
 from .._families.lifetime_distributions import IN_WORDS
 from .._hypotheses.bayes_factor import BayesFactor, bayes_factor, usable_log_bayes_factor
 from .._hypotheses.likelihood_ratio import LikelihoodRatioTest, needs_bootstrap
@@ -44,9 +45,6 @@ from .estimates import Interval, ReportedEstimate
 _METHODS = ("both", "nuts", "mle", "map")
 _RANDOMIZATION_UP_TO = 5000  # units
 _REFITS = 199  # in the bootstrap of the deciding test
-# A distribution is ruled out if its log-likelihood is this far below the best. With 2, the lower
-# limit of the 1% quantile (B1) is too high in about 6% of small Weibull tests.
-LOGLIK_MARGIN = 3.0
 
 
 class Question(NamedTuple):

@@ -11,10 +11,7 @@ from .._api.estimate import BaseEstimate, Estimate
 from .._api.model import Model
 from .._api.posterior import Posterior
 from .._display import listed
-from .._families.background import Background
-from .._families.choice import with_distribution
-from .._families.family import Family
-from .._families.lifetime_distributions import IN_WORDS
+from .._families.choice import rival_families
 from .._hypotheses.model_free import checked_horizon, model_free_effect
 from .._intervals import INTERVAL_COLUMNS
 from .._nonparametric.arms import (
@@ -29,7 +26,6 @@ from .._nonparametric.results import BlindSpot, ModelFreeEffect
 from .._prediction.effects import CURED, band, mean_drift_ratio, time_gained
 from .._prediction.response import Response, posterior_response
 from .._prediction.target import Target
-from .._specification.specification import Specification
 from .._warnings import Kind, WarningRecord, has_kind, marked
 from .decision import rests_on_the_model
 from .estimates import Interval, ReportedEstimate
@@ -93,7 +89,9 @@ class InterventionEvidence(Evidence):
         """Add them only where nothing but the lifetimes' shape tells an effect from ageing."""
         if self.spec.design.at_random_moment or not rests_on_the_model(self.facts):
             return
-        others = [Candidate(self.given._with_family(x)) for x in _rival_families(self.spec)]
+        # Each would have to be sampled if there is no maximum, so then there are fewer.
+        families = rival_families(self.spec.family, not self.spec.is_bayesian_only)
+        others = [Candidate(self.given._with_family(x)) for x in families]
         by_name: dict[str, Candidate] = {}
         for candidate in [self.own, *others]:
             candidate.score = self._score(candidate, rng)
@@ -206,14 +204,6 @@ class InterventionEvidence(Evidence):
 
 def name_of_gain_at(horizon: float) -> str:
     return f"{GAIN}[{horizon:g}]"
-
-
-def _rival_families(spec: Specification) -> list[Family]:
-    """Return each distribution, with any background of the model's own and without it."""
-    families = [with_distribution(spec.family, name) for name in IN_WORDS]
-    if not spec.is_bayesian_only:  # where each would have to be sampled
-        families += [x.main for x in families if isinstance(x, Background)]
-    return [family for family in families if family != spec.family]
 
 
 def _features_of(response: Response | None) -> Intervals:

@@ -46,7 +46,7 @@ def default_tests(pool):
     show(f"False effects by default ({SHAMS} shams, error 0.011), and in 20 Bayes factors", rows)
 
 
-def verdict_by_shape(lives, design, ratio, rng):
+def study_by_shape(lives, design, ratio, rng):
     """Study 64 units after one common step, or about 100 that survived to times of their own."""
     if design == "scheduled":
         life, s, end = LIVES[lives](64, rng), 70.0, 140
@@ -57,7 +57,11 @@ def verdict_by_shape(lives, design, ratio, rng):
     r = np.where(seen > s, seen - s, np.nan)
     data = pd.DataFrame({"s": np.minimum(seen, s), "r": r, "event": total <= end})
     data = data if design == "scheduled" else data.dropna()
-    verdict = bh.Model(data, design=design).verdict(method="mle", random_seed=rng)
+    return bh.Model(data, design=design)
+
+
+def verdict_by_shape(lives, design, ratio, rng):
+    verdict = study_by_shape(lives, design, ratio, rng).verdict(method="mle", random_seed=rng)
     lower, upper = verdict.figures.reindex(["drift_ratio"]).loc["drift_ratio", ["lower", "upper"]]
     misses = lower > ratio or upper < ratio
     return verdict.conclusion == "effect", verdict.conclusion == "undecided", misses
@@ -74,3 +78,25 @@ def verdicts_by_shape(pool):
                 if ratio == 1 and named["effect"] > 0.05 + 4 * 0.022:
                     failures.append(f"verdict, {design}, {lives}")
     show(f"Verdicts with no model-free test ({STUDIES} studies, a quarter with an effect)", rows)
+
+
+def pvalues_by_shape(lives, design, ratio, rng):
+    model = study_by_shape(lives, design, ratio, rng)
+    tests = (
+        model.likelihood_ratio_test(None, x, replicates=99, random_seed=rng) for x in ("chi2", None)
+    )
+    return [test.pvalue for test in tests]
+
+
+def ratio_tests_by_shape(pool):
+    rows = []
+    for design in ("scheduled", "conditional"):
+        for lives in LIVES:
+            for ratio, count in ((1, 2 * STUDIES), (3, STUDIES // 2)):
+                pvalues = repeat(pool, pvalues_by_shape, count, lives, design, ratio)
+                rates = dict(zip(["chi2", "default"], (pvalues <= 0.05).mean(axis=0), strict=True))
+                rates["no p-value"] = np.isnan(pvalues[:, 1]).mean()
+                rows.append({"design": design, "lives": lives, "ratio": ratio, **rates})
+                if ratio == 1 and rates["default"] > 0.05 + 4 * 0.015:
+                    failures.append(f"default test, {design}, {lives}")
+    show(f"Effects found with no design ({2 * STUDIES} studies, a quarter with an effect)", rows)

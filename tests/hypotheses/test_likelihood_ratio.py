@@ -8,7 +8,7 @@ import bayes_hitting as bh
 from bayes_hitting._prediction.replicates import simulate_like
 
 from .. import reference
-from ..conftest import censor, frame, warnings_allowed
+from ..conftest import censor, frame, warnings_allowed, warns
 from ..processes import PROCESSES, interrupted
 
 LOGLIK = {name: fit.get("loglik") for name, fit in reference.FITS.items()}
@@ -140,8 +140,10 @@ def test_the_choice_of_calibration(rng):
         model.likelihood_ratio_test(calibration="randomization")
 
     bulbs = bh.datasets.light_bulbs()  # which share one step
-    assert test(bulbs)[1].calibration == "chi2"
-    assert test(bulbs[::2])[1].calibration == "bootstrap"
+    assert test(bulbs)[1].calibration == "rival"
+    assert test(bulbs[::2])[1].replicates > 0  # the rival's test is bootstrapped
+    assert test(bulbs, distribution="weibull")[1].calibration == "chi2"
+    assert test(bulbs[::2], distribution="weibull")[1].calibration == "bootstrap"
 
 
 def test_an_effect_that_the_model_misses_is_pointed_out():
@@ -151,9 +153,28 @@ def test_an_effect_that_the_model_misses_is_pointed_out():
     assert (test.pvalue > 0.05, [x.kind for x in test.warnings]) == (True, ["unreliable_test"])
 
 
-def test_a_test_that_rests_on_the_shape_alone_says_so(rng):
-    lives = rng.weibull(3, 100)
-    for planned, rests_on_shape in ((0.8, True), (rng.uniform(0, 1.5, 100), False)):
-        pairs = bh.pairs_from_follow_up({"intervention": np.full(100, planned), "end": lives})
-        test = bh.Model(pairs, distribution="weibull").likelihood_ratio_test(random_seed=rng)
-        assert any(x.kind == "unreliable_test" for x in test.warnings) == rests_on_shape
+def test_after_one_common_step_no_shape_decides_alone():
+    bulbs = bh.datasets.light_bulbs()
+    weibull = bh.Model(bulbs, distribution="weibull").likelihood_ratio_test(calibration="chi2")
+    brownian = bh.Model(bulbs, variance="proportional")
+    own, test = (brownian.likelihood_ratio_test(calibration=x) for x in ("chi2", None))
+    assert own.pvalue < 0.05 < weibull.pvalue
+    assert (test.calibration, test.statistic) == ("rival", own.statistic)
+    assert test.pvalue == pytest.approx(weibull.pvalue)
+
+
+def test_ageing_is_no_effect_but_a_faster_clock_is(rng):
+    life = rng.weibull(3, 2000)
+    for speed in (1, 3):
+        end = np.minimum(life, 0.8) + np.maximum(life - 0.8, 0) / speed
+        model = bh.Model(bh.pairs_from_follow_up({"end": end}, intervention=0.8))
+        assert model.likelihood_ratio_test(calibration="chi2").pvalue < 1e-6
+        pvalue = model.likelihood_ratio_test(random_seed=rng).pvalue
+        assert pvalue > 1e-4 if speed == 1 else pvalue < 1e-6
+
+
+def test_there_is_no_pvalue_if_no_shape_fits(rng):
+    end = rng.choice([0.5, 1, 2], 1000) + rng.normal(0, 0.02, 1000)
+    model = bh.Model(bh.pairs_from_follow_up({"end": end}, intervention=0.8), variance="equal")
+    with warns("unreliable_test"):
+        assert np.isnan(model.likelihood_ratio_test().pvalue)
