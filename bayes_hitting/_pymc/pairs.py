@@ -1,5 +1,7 @@
 """The pairs of any family and design as a `pm.CustomDist`."""
 
+import inspect
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
@@ -32,6 +34,9 @@ from .._specification.specification import Specification
 from .graph import log_rows
 
 _BY_WINDOW = ("speeds", "ages")
+_DRAWING_CALLS = [
+    inspect.unwrap(x).__code__ for x in (pm.sample_prior_predictive, pm.sample_posterior_predictive)
+]
 
 
 @dataclass(frozen=True)
@@ -156,7 +161,7 @@ class Pairs:
 
     def _seen(self, extras: dict[str, Array]) -> tuple[Array, Array]:
         """Return the observed pairs. `pm.observe` puts new ones in a model, not in its graph."""
-        model: Any = pm.Model.get_context(error_if_none=False)
+        model = _model_that_draws()
         for variable in getattr(model, "observed_RVs", ()):
             value = model.rvs_to_values[variable]
             if variable.name == self.name and isinstance(value, pt.TensorConstant):
@@ -165,6 +170,17 @@ class Pairs:
             name = self.design.name
             raise InputError(f"To draw in the {name} design, give the planned times as s=.")
         return extras["seen_s"], extras["seen_r"]
+
+
+def _model_that_draws() -> Any:
+    """Return the `model=` of the PyMC call that is drawing, or else the model of a `with` block.
+
+    PyMC tells a distribution's `random` neither its model nor its observed value.
+    """
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+        if frame.f_code in _DRAWING_CALLS:
+            return frame.f_locals["model"]
+    return pm.Model.get_context(error_if_none=False)
 
 
 def plan_shown_by(observed: Value, design: Design) -> dict[str, Value]:

@@ -289,3 +289,8 @@ def test_a_derived_model_draws_at_its_own_times(interpreted):
     with pm.observe(model, {"pairs": new}) as observed:
         np.testing.assert_array_equal(pm.draw(observed["pairs"])[:, 0], new[:, 0])
     np.testing.assert_array_equal(pm.draw(model["pairs"])[:, 0], old[:, 0])
+    for each, pairs in ((observed, new), (model, old)):
+        prior = pm.sample_prior_predictive(1, model=each).prior_predictive
+        posterior = pm.sample_posterior_predictive([{}], model=each).posterior_predictive
+        for drawn in (prior, posterior):
+            np.testing.assert_array_equal(drawn["pairs"][0, 0, :, 0], pairs[:, 0])
