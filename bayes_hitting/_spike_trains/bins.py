@@ -21,7 +21,9 @@ _POISSON_WEIGHT = 2.0  # in degrees of freedom, so that a few counts say little
 _HINT_Z = 1.3
 _BACK_Z = 1.5
 _SURE_Z = 3.0
-_STEP_COST = 5.0  # in squared z-scores: a step has a time to choose, and a ramp has not
+# What a response must gain over a ramp, in squared z-scores. About 5% of ramps then pass for one.
+_STEP_COST = 7.0  # for a lasting step in the window's first half, which has a time to choose
+_PULSE_COST = 14.0  # for any other run, which has two
 
 
 class Bins(NamedTuple):
@@ -193,9 +195,10 @@ class Drift(NamedTuple):
         surplus, share = events - whole.rate * exposure, exposure / exposure[-1]
         shares = np.abs(np.subtract.outer(share, share))
         variances = whole.factor * events[-1] * shares * (1 - shares) + TINY
-        best_step = np.max(np.subtract.outer(surplus, surplus) ** 2 / variances)
-        is_one_slope = whole.z_score > _HINT_Z and before.slope * whole.slope > 0
-        if is_one_slope and whole.z_score**2 + _STEP_COST > best_step:
+        gains = np.subtract.outer(surplus, surplus) ** 2 / variances
+        lasting = gains[: TEST_BINS // 2, -1]
+        of_response = max(lasting.max() - _STEP_COST, gains.max() - _PULSE_COST)
+        if whole.z_score > _HINT_Z and whole.z_score**2 > of_response:
             return cls(bins, before, whole)
         # A mere hint is dismissed if the window's last quarter is back at the baseline's rate.
         count, time = (x[-1] - x[-1 - TEST_BINS // 4] for x in (events, exposure))

@@ -174,9 +174,9 @@ class ObservedRate:
         warnings = []
         is_withheld = self._has_response and not self._phases
         if (drift := self._pooled.drift) and (drift.is_notable or is_withheld):
-            change = "rises" if drift.before.slope > 0 else "falls"
+            change = "rising" if (drift.ramp or drift.before).slope > 0 else "falling"
             outcome = "no latency can be told" if is_withheld else "only a change beyond it counts"
-            fact = f"The rate already {change} before the onset. With that drift, {outcome}."
+            fact = f"The rate seems to be {change} before the onset. With that drift, {outcome}."
             advice = "Check onset=. The baseline rate is the mean over the drift."
             warnings.append(WarningRecord(Kind.UNSTEADY_BASELINE, fact, advice, is_note=True))
         if len(self._phases) > 1:

@@ -28,7 +28,7 @@ _LEAST_GAIN = 0.01  # of a clear run, for each unit of z-score
 _LENGTH_RATIO = 1.15  # between the lengths of the runs that are tried
 _GAP_MARGIN = 0.9  # as `_MARGIN`; without such a gap, two runs of one sign are one phase
 _LEAST_CONSISTENCY = 2.0  # the z-score over trials, which a burst in one or two cannot reach
-_BEYOND_DRIFT = 2.5  # a z-score
+_DRIFT_MARGIN = 0.8  # as `_MARGIN`, against a drift rather than a steady baseline
 
 
 class PooledCounts:
@@ -173,9 +173,11 @@ def _beyond_drift(pooled: PooledCounts, runs: list[Run]) -> list[Run]:
     """Return the runs that a drifting baseline cannot explain; none if the first is in doubt."""
     if pooled.drift is None:
         return runs
-    signs, starts, stops = np.transpose(runs)
-    below, above = pooled.drift.z_scores(pooled.edges[starts], pooled.edges[stops])
-    is_beyond = np.where(signs > 0, above, below) > _BEYOND_DRIFT
+    signs, *ends = np.transpose(runs)
+    starts, stops = pooled.edges[np.array(ends)]
+    below, above = pooled.drift.z_scores(starts, stops)
+    needed = chance_z(stops - starts, pooled.bins.after_onset) + _DRIFT_MARGIN
+    is_beyond = np.where(signs > 0, above, below) > needed
     if not (is_beyond[0] or pooled.drift.is_sure):
         return []
     return [run for run, keep in zip(runs, is_beyond, strict=True) if keep]
