@@ -17,7 +17,7 @@ from .._nonparametric.results import (
     NoTest,
     can_reject,
 )
-from .._specification.covariates import bare_name
+from .._specification.formula import bare_name
 from .._specification.specification import Specification
 from .._warnings import Kind, WarningRecord
 

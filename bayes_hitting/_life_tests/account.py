@@ -10,7 +10,7 @@ from .._families.choice import LOGLIK_MARGIN
 from .._intervals import DEFAULT_LEVEL, INTERVAL_COLUMNS, SIGNIFICANCE_LEVEL
 from .._io.report import Plot
 from .._nonparametric.cox import HAZARD_RATIO, name_of_hazard_ratio
-from .._specification.covariates import bare_name, plain_name
+from .._specification.formula import bare_name, plain_name
 from .._verdict.account import Account, SummaryTable
 from .._verdict.decision import Basis, Decision
 from .._verdict.evidence import Candidate, warnings_in

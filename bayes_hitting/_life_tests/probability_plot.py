@@ -16,7 +16,7 @@ from .._errors import InputError
 from .._families.lifetime_distributions import IN_WORDS
 from .._laws.numerics import Array
 from .._plots import drawing
-from .._specification.covariates import bare_name
+from .._specification.formula import bare_name
 from .._specification.specification import Specification
 from .life_estimates import Summariser
 from .specification import segments_of

@@ -14,7 +14,8 @@ import numpy as np
 from .._data.rows import Rows
 from .._families.parameters import Normal, Uniform
 from .._laws.numerics import Array
-from .._specification.covariates import Covariates, bare_name
+from .._specification.covariates import Covariates
+from .._specification.formula import bare_name
 from .._specification.specification import Specification
 from .segments import Segments
 

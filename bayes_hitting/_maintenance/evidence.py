@@ -13,7 +13,7 @@ from .._families.restored import FRAILTY, RATE_RATIO, restoration_of
 from .._hypotheses.likelihood_ratio import LikelihoodRatioTest
 from .._intervals import INTERVAL_COLUMNS, SIGNIFICANCE_LEVEL
 from .._life_tests.distributions import REPLICATES_OF_CHECK, SegmentEvidence, ranked_distributions
-from .._specification.covariates import bare_name
+from .._specification.formula import bare_name
 from .._specification.priors import warnings_about_unused_priors
 from .._specification.specification import Specification
 from .._verdict.estimates import Interval

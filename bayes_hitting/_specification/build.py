@@ -12,7 +12,8 @@ from .._data.rows import Rows
 from .._errors import InputError, check_positive, suggest
 from .._families.choice import Scales
 from .._warnings import warn
-from .covariates import checked_covariates, formula_columns
+from .covariates import checked_covariates
+from .formula import formula_columns
 from .groups import build_groups, group_columns
 from .layout import DRIFT_RATIO, Layout
 from .specification import Specification

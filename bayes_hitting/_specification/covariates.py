@@ -1,6 +1,5 @@
-"""Formulas: formulaic parses and codes them, and `expressions` evaluates their factors."""
+"""A formula's design matrix: `expressions` evaluates its factors, and formulaic codes them."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -15,7 +14,8 @@ from .._display import variable_name
 from .._errors import InputError, carries_units, counted, shown
 from .._laws.numerics import Array
 from .._warnings import Kind, WarningRecord
-from .expressions import KEYWORD_MARK, Expression, marked, respelt
+from .expressions import Expression
+from .formula import columns_in, expressions_in, parsed_terms, refuse_ignored_operators
 
 _MOST_TERMS = 200
 _FEWEST_USUAL_VALUES = 10  # of a covariate, among which one can stand out
@@ -58,11 +58,13 @@ class Covariates:
 
     def columns_of(self, term: str) -> list[str]:
         """Return the table's columns that one of the `terms` uses."""
-        return _columns([each for each in _parse(self.block, self.formula) if str(each) == term])
+        return columns_in(
+            [each for each in parsed_terms(self.block, self.formula) if str(each) == term]
+        )
 
     def refuse_doubtful_terms(self) -> None:
         """Refuse what would be coded without complaint, but hardly as it was meant."""
-        _refuse_ignored_operators(self.block, self.formula)
+        refuse_ignored_operators(self.block, self.formula)
         for factor in self._factors:
             factor.refuse_other_scales(self.data)
         for name, values in self.data.items():
@@ -156,16 +158,6 @@ def _outliers_in(values: Array) -> Array:
     return np.empty(0, dtype=int)
 
 
-def bare_name(coefficient: str) -> str:
-    """Strip the block from a coefficient's name: 'drift[age]' becomes 'age'."""
-    return coefficient.partition("[")[2][:-1]
-
-
-def plain_name(bare: str) -> str:
-    """Simplify formulaic's name for a level: 'C(sex)[T.m]' becomes 'sex=m'."""
-    return re.sub(r"(?:\bC\((\w+)\))?\[T\.(.*?)\](?=:|$)", r"\1=\2", bare)
-
-
 def checked_covariates(
     formulas: Mapping[str, Any], table: pd.DataFrame, members: Array
 ) -> dict[str, Covariates]:
@@ -174,7 +166,7 @@ def checked_covariates(
     for block, formula in formulas.items():
         if formula is None:
             continue
-        used = _columns(_parse(block, formula))
+        used = columns_in(parsed_terms(block, formula))
         data = pd.DataFrame({name: _covariate(table, name) for name in used}, index=table.index)
         found[block] = _coded(block, formula, data, members, is_new=True)
         found[block].refuse_doubtful_terms()
@@ -188,7 +180,7 @@ def restored_covariates(
     found = {}
     for block, formula in formulas.items():
         if formula is not None:
-            data = table[_columns(_parse(block, formula))]
+            data = table[columns_in(parsed_terms(block, formula))]
             found[block] = _coded(block, formula, data, members, is_new=False)
     return found
 
@@ -199,8 +191,8 @@ def _coded(
     from formulaic import Formula
     from formulaic.parser.types import Factor, Term
 
-    terms = _parse(block, formula)
-    factors = _expressions(terms)
+    terms = parsed_terms(block, formula)
+    factors = expressions_in(terms)
     # Every factor is now a ready column, which formulaic only looks up: it evaluates nothing.
     looked_up = [
         Term([Factor(_unreserved(factor.expr), eval_method="lookup") for factor in term.factors])
@@ -235,86 +227,8 @@ def _coded(
     return Covariates(block, formula, data, names, by_term, matrix / spreads, spreads, *coding)
 
 
-def formula_columns(formulas: Mapping[str, Any]) -> list[str]:
-    parsed = (_parse(block, text) for block, text in formulas.items() if text is not None)
-    return [name for terms in parsed for name in _columns(terms)]
-
-
-def _columns(terms: list[Any]) -> list[str]:
-    return list(dict.fromkeys(name for factor in _expressions(terms) for name in factor.columns))
-
-
-def _expressions(terms: list[Any]) -> list[Expression]:
-    sources = {factor.expr: factor for term in terms for factor in term.factors}
-    return [Expression(text, x.eval_method == x.EvalMethod.LOOKUP) for text, x in sources.items()]
-
-
 def _unreserved(factor: str) -> str:
     return _STAND_IN if factor == _RESERVED else factor
-
-
-def _refuse_ignored_operators(block: str, formula: str) -> None:
-    """Refuse arithmetic that a formula reads as an operation on terms, and so ignores."""
-    from formulaic.parser.algos.tokenize import tokenize
-
-    tokens = list(tokenize(formula))
-    texts = [token.token for token in tokens]
-    meant = []
-    for i, (left, operator, right) in enumerate(zip(texts, texts[1:], texts[2:], strict=False)):
-        if left == ")" and i >= 2 and texts[i - 2] == "(":
-            left = texts[i - 1]
-        if operator in ("^", "**") and left != ")":
-            meant.append(f"I({left}**{right})")
-        elif operator in ("*", ":") and left == right:
-            meant.append(f"I({left}**2)")
-        elif operator == "-" and right != "(" and right not in texts[: i + 1]:
-            meant.append(f"I({left} - {right})")
-    if meant:
-        raise InputError(
-            f"Part of {block}={shown(formula)} has no effect, because operators in a formula "
-            f"combine terms and do no arithmetic. Write {meant[0]}, or leave that part out."
-        )
-
-
-def _parse(block: str, formula: Any) -> list[Any]:
-    from formulaic import Formula, SimpleFormula
-    from formulaic.errors import FormulaicError
-    from formulaic.parser.types import Factor, Term
-
-    example = (
-        "Write one such as 'dose + C(site)', with `backticks` around a name that has spaces or is "
-        "a keyword of Python."
-    )
-    if not isinstance(formula, str):
-        raise InputError(f"{block}= must be a formula string, not {shown(formula)}. {example}")
-    if len(formula) > 2000 or formula.count("*") + formula.count("^") > 12:
-        raise InputError(f"{block}={shown(formula)} is too long. Compute its columns beforehand.")
-    if pooled := re.search(r"\|\s*([^()|]+?)\s*\)", re.sub("`.*?`", "column", formula)):
-        raise InputError(
-            f"{block}={shown(formula)} has a random effect, which a formula does not take. Leave "
-            f"it out, and give groups={shown(pooled[1])}."
-        )
-    try:
-        parsed = Formula(marked(formula))
-        typed = {theirs: text for text, theirs in respelt(formula).items()}
-    except (FormulaicError, SyntaxError, ValueError, KeyError, AttributeError, RecursionError):
-        raise InputError(f"{block}={shown(formula)} is not a valid formula. {example}") from None
-    if not isinstance(parsed, SimpleFormula):
-        raise InputError(f"{block}={shown(formula)} must have a right-hand side only. {example}")
-    terms = [term for term in parsed if str(term) != "1"]
-    if len(terms) == len(parsed):
-        raise InputError(
-            f"{block}={shown(formula)} removes the intercept, but the base parameters are the "
-            "intercept. Take out the '0 +' or '- 1'."
-        )
-    if not terms:
-        raise InputError(f"{block}={shown(formula)} names no column. Leave {block}= out instead.")
-
-    def unmarked(factor: Any) -> Any:
-        text = factor.expr.replace(KEYWORD_MARK, "")
-        return Factor(typed.get(text, text), eval_method=factor.eval_method)
-
-    return [Term([unmarked(factor) for factor in term.factors]) for term in terms]
 
 
 def _covariate(table: pd.DataFrame, name: str) -> Any:

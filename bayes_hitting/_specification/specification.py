@@ -20,7 +20,8 @@ from .._laws.law import Law
 from .._laws.numerics import Array
 from .._nonparametric.adjustment import Adjustment
 from .._warnings import WarningRecord
-from .covariates import Covariates, bare_name
+from .covariates import Covariates
+from .formula import bare_name
 from .layout import DRIFT_RATIO, Floor, Layout, LayoutBuilder, floor_of
 from .users_priors import LostPrior, UsersPrior
 

@@ -13,7 +13,7 @@ from .._intervals import INTERVAL_COLUMNS, SIGNIFICANCE_LEVEL
 from .._io.report import Report, fields
 from .._nonparametric.cox import HAZARD_RATIO
 from .._nonparametric.results import ModelFreeEffect, can_reject
-from .._specification.covariates import bare_name, plain_name
+from .._specification.formula import bare_name, plain_name
 from .._warnings import ABOUT_CONVERGENCE, says_misfit
 from .account import Account, SummaryTable
 from .estimates import table_of
