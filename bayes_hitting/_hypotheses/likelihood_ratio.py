@@ -7,12 +7,14 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._data.rows import Rows
+from .._diagnostics.fit_check import DEFAULT_REPLICATES, check
 from .._diagnostics.residuals import obvious_misfit
 from .._display import Block, Heading, Result, p_value
 from .._errors import InputError, check_choice
 from .._families.choice import LOGLIK_MARGIN, rival_families
 from .._families.lifetime_distributions import IN_WORDS
 from .._families.restored import Restored
+from .._inference.density import Density
 from .._inference.optimize.highest import maximize
 from .._inference.optimize.newton import Optimum, climb
 from .._inference.optimize.point_estimate import PointFit, refuse_if_bayesian_only
@@ -98,7 +100,7 @@ def describe_likelihood_ratio(test: LikelihoodRatioTest) -> str:
         return "there is no p-value, for the reason given in the warning"
     if test.calibration == "rival":
         theirs = replace(test, calibration="bootstrap" if test.replicates else "chi2")
-        rival = f"with {test._rival} lifetimes, which are not ruled out"
+        rival = f"but with {test._rival} lifetimes, which are not ruled out"
         return f"{rival}, {describe_likelihood_ratio(theirs)}"
     if test.calibration == "model_free":
         return f"{p_value(test.pvalue)}, the larger by chi-squared and by the model-free test"
@@ -197,6 +199,8 @@ def likelihood_ratio_test(
         by_design = _by_design(own, replicates)
         if by_design is None and not spec.design.at_random_moment:
             return _by_any_shape(own, null, term, replicates)
+    elif calibration is None and spec.terms_can_mimic_ageing:
+        return _by_any_shape(own, null, term, replicates)
     if by_design is not None:
         return replace(by_design, warnings=by_design.warnings or [_MAY_MISS] * len(misfit))
 
@@ -261,8 +265,9 @@ def _by_any_shape(
         if (found := maximize(likelihood)).converged[0]:
             fits.append(PointFit(likelihood, found[0]))
     fits.sort(key=_score, reverse=True)
+    no_test = replace(own.test, pvalue=np.nan, warnings=[_NO_SHAPE_FITS])
     if obvious_misfit(fits[0].spec, fits[0].theta):
-        return replace(own.test, pvalue=np.nan, warnings=[_NO_SHAPE_FITS])
+        return no_test
 
     best_of_each: dict[str, PointFit] = {}
     for fit in fits:
@@ -271,6 +276,10 @@ def _by_any_shape(
     rivals = [_Nested.of(x.spec, null, term) for x in best_of_each.values() if x is not own.full]
     deciding = max([own, *rivals], key=lambda x: np.nan_to_num(x.test.pvalue, nan=np.inf))
     test = deciding.calibrated(replicates)
+    if test.pvalue <= SIGNIFICANCE_LEVEL:  # a slight misfit is enough to make a false effect
+        simulated = replace(replicates, count=DEFAULT_REPLICATES)
+        if not check(Density(fits[0].likelihood), None, simulated).passed:
+            return no_test
     if deciding is own:
         return test
     name = IN_WORDS[deciding.full.spec.family.arguments.distribution]

@@ -167,6 +167,10 @@ class SegmentSpecification(Specification, ABC):
         return False
 
     @property
+    def terms_can_mimic_ageing(self) -> bool:
+        return self.histories.longest_history > 1
+
+    @property
     @abstractmethod
     def histories(self) -> CovariateHistories: ...
 

@@ -166,6 +166,10 @@ class MaintenanceSpecification(SegmentSpecification):
             return LawFromAge(law, own, ages[..., segment])
         return FrailLaw(law, own, self.record, segment, ages, speeds, clock["frailty"])
 
+    @property
+    def terms_can_mimic_ageing(self) -> bool:
+        return True
+
     def restricted(
         self, null: str | None = None, term: str | None = None
     ) -> tuple[Specification, str]:

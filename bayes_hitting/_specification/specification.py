@@ -115,6 +115,11 @@ class Specification:
         return self.family.changes_nothing
 
     @property
+    def terms_can_mimic_ageing(self) -> bool:
+        """Whether what is tested changes during a life, with no design to set it apart from age."""
+        return False
+
+    @property
     def is_bayesian_only(self) -> bool:
         """Whether a prior does the pooling, so that the likelihood's maximum means nothing."""
         return self.groups is not None or self.family.is_curve
