@@ -28,6 +28,8 @@ MOST_UNPACKED_BYTES = 300_000_000
 MOST_CELLS = 30_000_000
 TEXT = pd.StringDtype("pyarrow")
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_MOST_CHAOS = 10.0  # the library's default is for prose, and rejects a column of "décédé"
+_OTHER_ALPHABET = re.compile(rb"[\xc0-\xff]{3}")  # Western words have no three accents in a row
 _SEPARATORS = "\t;,|"
 PADDING = " \t\r\n\0\x1a\u00a0\u200b\u3000\ufeff"
 _SAMPLE_LINES = 100
@@ -102,7 +104,10 @@ def _decoded(content: bytes, encoding: str | None) -> str:
             return content.decode(encoding)
         except (LookupError, UnicodeError) as error:
             raise InputError(f"encoding={shown(encoding)} does not fit: {error}.") from None
-    if (match := from_bytes(content, cp_isolation=_ENCODINGS).best()) is None:
+    matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=_MOST_CHAOS)
+    # The best comes first. But accents that are valid UTF-8 are no accident, however they rank.
+    match = max(matches, key=lambda x: x.encoding == "utf_8" and x.multi_byte_usage, default=None)
+    if match is None or (match.encoding == "cp1252" and _OTHER_ALPHABET.search(content)):
         raise InputError(
             "The file's encoding is not clear. If it is text, save it as UTF-8 or name its code "
             "page: encoding='cp1252' for Western European letters, 'cp1251' for Cyrillic, and so "

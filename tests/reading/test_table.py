@@ -68,6 +68,14 @@ def test_legacy_code_pages(read):
     assert read(russian, encoding="cp1251").site[0] == "Москва"
 
 
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16", "utf-16-le"])
+@pytest.mark.parametrize("label", ["décédé", "été", "situação à", "päätös", "Größe"])
+@pytest.mark.parametrize("rows", [2, 301])
+def test_labels_that_are_mostly_accents(read, encoding, label, rows):
+    text = "s;r;status\n" + "".join(f"{i};{i + 7};{label}\n" for i in range(rows))
+    assert list(read(text.encode(encoding)).status) == [label] * rows
+
+
 def test_commas_in_names_beside_decimal_commas(read):
     table = read("Zeit, Tage;Dauer, Tage\n1,5;2,5\n3,5;4,25\n")
     assert table.to_dict("list") == {"Zeit, Tage": [1.5, 3.5], "Dauer, Tage": [2.5, 4.25]}
