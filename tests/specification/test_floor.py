@@ -32,7 +32,7 @@ def test_draws_on_the_floor_ask_for_the_resolution(coarse):
 
 
 def test_the_pymc_model_has_it_too(coarse, rng, interpreted):
-    model = bh.Model(
-        coarse, **RECOMMENDED, time_scale=0.1
-    )  # so that the priors' centre is below it
+    # The scale puts the priors' centre below the floor.
+    model = bh.Model(coarse, **RECOMMENDED, resolution=0, time_scale=0.1)
+    assert "floor" in model.to_pymc().named_vars
     assert_same_density(model, rng)
