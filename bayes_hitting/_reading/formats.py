@@ -106,7 +106,8 @@ def _decoded(content: bytes, encoding: str | None) -> str:
             raise InputError(f"encoding={shown(encoding)} does not fit: {error}.") from None
     matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=_MOST_CHAOS)
     # The best comes first. But accents that are valid UTF-8 are no accident, however they rank.
-    match = max(matches, key=lambda x: x.encoding == "utf_8" and x.multi_byte_usage, default=None)
+    has_accents = not content.isascii()
+    match = max(matches, key=lambda x: has_accents and x.encoding == "utf_8", default=None)
     if match is None or (match.encoding == "cp1252" and _OTHER_ALPHABET.search(content)):
         raise InputError(
             "The file's encoding is not clear. If it is text, save it as UTF-8 or name its code "
