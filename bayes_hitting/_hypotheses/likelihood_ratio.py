@@ -191,16 +191,16 @@ def likelihood_ratio_test(
     if np.isnan(own.test.statistic):
         return replace(own.test, calibration=calibration or "chi2")
 
-    misfit = obvious_misfit(spec, own.full.theta)
     by_design = None
     if calibration == "randomization":
         by_design = _by_simulation(own, calibration, replicates, may_stop=False)
     elif calibration is None and smaller.is_null:
         by_design = _by_design(own, replicates)
-        if by_design is None and not spec.design.at_random_moment:
-            return _by_any_shape(own, null, term, replicates)
-    elif calibration is None and spec.terms_can_mimic_ageing:
+    is_planned = smaller.is_null and not spec.design.at_random_moment
+    if calibration is None and by_design is None and (is_planned or spec.terms_can_mimic_ageing):
         return _by_any_shape(own, null, term, replicates)
+
+    misfit = obvious_misfit(spec, own.full.theta)
     if by_design is not None:
         return replace(by_design, warnings=by_design.warnings or [_MAY_MISS] * len(misfit))
 
