@@ -29,7 +29,8 @@ MOST_CELLS = 30_000_000
 TEXT = pd.StringDtype("pyarrow")
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _MOST_CHAOS = 10.0  # the library's default is for prose, and rejects a column of "décédé"
-_OTHER_ALPHABET = re.compile(rb"[\xc0-\xff]{3}")  # Western words have no three accents in a row
+# Western text has no three bytes beyond ASCII in a row, unless one is a no-break space.
+_OTHER_ALPHABET = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}")
 _SEPARATORS = "\t;,|"
 PADDING = " \t\r\n\0\x1a\u00a0\u200b\u3000\ufeff"
 _SAMPLE_LINES = 100

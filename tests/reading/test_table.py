@@ -76,6 +76,16 @@ def test_labels_that_are_mostly_accents(read, encoding, label, rows):
     assert list(read(text.encode(encoding)).status) == [label] * rows
 
 
+@pytest.mark.parametrize(
+    ("label", "encoding"), [("東京都", "shift_jis"), ("北京市", "gbk"), ("Αθήνα", "cp1253")]
+)
+def test_other_scripts_are_not_garbled(read, label, encoding):
+    content = ("s,r,site\n" + f"1.25,2.5,{label}\n" * 30).encode(encoding)
+    with pytest.raises(bh.InputError, match="encoding="):
+        read(content)
+    assert read(content, encoding=encoding).site[0] == label
+
+
 def test_commas_in_names_beside_decimal_commas(read):
     table = read("Zeit, Tage;Dauer, Tage\n1,5;2,5\n3,5;4,25\n")
     assert table.to_dict("list") == {"Zeit, Tage": [1.5, 3.5], "Dauer, Tage": [2.5, 4.25]}
