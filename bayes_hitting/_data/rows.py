@@ -130,6 +130,12 @@ class Rows:
         """Whether some units were treated from their start, and the others never."""
         return not (self.treated.all() or self.s[self.treated].any())
 
+    @property
+    def has_common_step(self) -> bool:
+        """Whether every unit that lasted until some one time, after its start, was treated then."""
+        first = self.s[self.treated].min(initial=np.inf)
+        return bool(0 < first < np.inf and not self.precision.is_after(self.s.max(), first))
+
     def cell(self, times: Array) -> tuple[Array, Array]:
         """Return the lower and upper bounds of the values that round to these times."""
         return np.maximum(times - self.resolution / 2, 0), times + self.resolution / 2

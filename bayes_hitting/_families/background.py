@@ -28,10 +28,9 @@ _PARAMETERS = (
     Parameter("", Normal(0.0, 0.0), blocks=("drift", "effect"), replaces="background_rate"),
 )
 _LARGE_WEIGHT = 0.25
-# A main part that holds fewer rows, and varies less, has fitted a spurious cluster.
-_COLLAPSED_ROWS = 30
-_COLLAPSED_CV = 0.1
-_TIED_CV = 1e-3  # below this CV it has fitted tied rows, however many it holds
+# A main part that holds a minority has fitted a chance cluster, or tied rows, if it has both fewer
+# rows and a lower CV than one of these pairs. A search finds or misses such peaks by luck.
+_CLUSTERS = ((20, 0.5), (30, 0.1), (np.inf, 1e-3))
 
 _STARTING_WEIGHT = 0.05
 # Other roles for the two parts, from which to restart: the background's weight, and the logs of
@@ -175,8 +174,8 @@ class Background(Wrapper):
     def is_collapsed(self, logs: Array, n: int | Array) -> Array:
         held = expit(-logs[..., WEIGHT]) * n
         cv = self.lifetime_cv(logs)
-        is_cluster = (held < np.minimum(_COLLAPSED_ROWS, n / 2)) & (cv < _COLLAPSED_CV)
-        return is_cluster | ((held < n / 2) & (cv < _TIED_CV))
+        is_cluster = [(held < rows) & (cv < spread) for rows, spread in _CLUSTERS]
+        return (held < n / 2) & np.any(is_cluster, axis=0)
 
     def restricted(self, null: str) -> Family:
         return self.around(self.main.restricted(null))

@@ -26,6 +26,7 @@ from .._nonparametric.results import FEWEST_REPLICATES, NoTest, is_least_possibl
 from .._prediction.replicates import Replicates, batch_sizes, simulate_like
 from .._specification.specification import MOST_SIMULATED_UNITS, Specification
 from .._warnings import Kind, WarningRecord, has_kind
+from .jump import describe_jump, jump_pvalue
 from .model_free import model_free_test
 
 CALIBRATIONS = ("chi2", "bootstrap", "randomization")
@@ -62,10 +63,11 @@ class LikelihoodRatioTest(Result):
         For a restoration at 0 or 1, "chi2" is the even mixture of `df` and `df` - 1 degrees.
     hypothesis : str
         The null in words.
-    calibration : {"randomization", "model_free", "rival", "bootstrap", "chi2"}
+    calibration : {"randomization", "model_free", "rival", "jump", "bootstrap", "chi2"}
         How the p-value was found. With "model_free" it is the larger of the chi-squared p-value
         and that of `Model.model_free_test`. With "rival" it is that of another lifetime
-        distribution, which the data do not rule out and which finds less of an effect.
+        distribution, which the data do not rule out and which finds less of an effect. With
+        "jump" it is that of a jump in the hazard at one common step, beyond any smooth ageing.
     replicates, failed : int
         Simulated data sets, and those whose fit failed, which count as extreme.
     warnings : list of str
@@ -102,6 +104,8 @@ def describe_likelihood_ratio(test: LikelihoodRatioTest) -> str:
         theirs = replace(test, calibration="bootstrap" if test.replicates else "chi2")
         rival = f"but with {test._rival} lifetimes, which are not ruled out"
         return f"{rival}, {describe_likelihood_ratio(theirs)}"
+    if test.calibration == "jump":
+        return f"but {describe_jump(test.pvalue)}"
     if test.calibration == "model_free":
         return f"{p_value(test.pvalue)}, the larger by chi-squared and by the model-free test"
     if not test.replicates and test._is_on_boundary:
@@ -280,6 +284,9 @@ def _by_any_shape(
         simulated = replace(replicates, count=DEFAULT_REPLICATES)
         if not check(Density(fits[0].likelihood), None, simulated).passed:
             return no_test
+        jump = jump_pvalue(fits[0].spec, fits[0].theta) if own.null.spec.is_null else None
+        if jump is not None and jump > SIGNIFICANCE_LEVEL:
+            return replace(own.test, pvalue=jump, calibration="jump", warnings=[])
     if deciding is own:
         return test
     name = IN_WORDS[deciding.full.spec.family.arguments.distribution]

@@ -173,6 +173,8 @@ def _tables_of(episodes: Episodes, is_treated: Array) -> _Tables:
 def off_their_grids(rows: Rows, adjustment: Adjustment) -> tuple[Rows, Adjustment]:
     """Return rows in which rounding favours neither the treated nor the untreated."""
     require_times_of_events(rows)
+    if rows.has_common_step:  # spreading the times would make up units to compare
+        return rows, adjustment
     is_rounded = rows.resolution > 0
     if (of_bins := grid_of_bin_centres(rows)) is not None:
         rows, adjustment = _unit_by_unit(rows, adjustment)

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 from .._api.estimate import BaseEstimate
 from .._display import Block, Heading, listed
 from .._hypotheses.bayes_factor import describe_odds
+from .._hypotheses.jump import describe_jump
 from .._hypotheses.likelihood_ratio import describe_likelihood_ratio
 from .._intervals import DEFAULT_LEVEL
 from .._io.report import Plot
@@ -94,6 +95,9 @@ class Account(ABC):
         text = f"with the {deciding.name}{which}, {result}"
         if self.decision.basis is Basis.DISTRIBUTIONS_DIFFER:
             return f"{text}; but an effect is found with the {listed(self.found.finding_effect)}"
+        if self.decision.basis is Basis.MAY_BE_AGEING:
+            assert self.found.jump_pvalue is not None
+            return f"{text}; but {describe_jump(self.found.jump_pvalue)}"
         return text
 
     def sentence(self) -> str:

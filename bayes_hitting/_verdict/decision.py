@@ -24,6 +24,11 @@ class Facts:
     likelihood_ratio_pvalue: float | None  # None if there is no such test; NaN if a fit failed
     log_bayes_factor: float | None  # None if there is none that can be used
     another_distribution_finds_effect: bool = False  # than that of the deciding test
+    jump_pvalue: float | None = None  # None unless many events surround one common step
+
+    @property
+    def may_be_ageing(self) -> bool:
+        return self.jump_pvalue is not None and self.jump_pvalue > SIGNIFICANCE_LEVEL
 
     @property
     def model_finds_effect(self) -> bool | None:
@@ -49,12 +54,18 @@ class Basis(Enum):
     MISFIT = auto()
     FAILED_FIT = auto()
     DISTRIBUTIONS_DIFFER = auto()
+    MAY_BE_AGEING = auto()
     LIKELIHOOD_RATIO_TEST = auto()
     CHAINS_DISAGREE = auto()
     BAYES_FACTOR = auto()
 
 
-BY_THE_MODEL = (Basis.LIKELIHOOD_RATIO_TEST, Basis.BAYES_FACTOR, Basis.DISTRIBUTIONS_DIFFER)
+BY_THE_MODEL = (
+    Basis.LIKELIHOOD_RATIO_TEST,
+    Basis.BAYES_FACTOR,
+    Basis.DISTRIBUTIONS_DIFFER,
+    Basis.MAY_BE_AGEING,
+)
 
 
 class Decision(NamedTuple):
@@ -83,6 +94,8 @@ def decide(facts: Facts) -> Decision:
         decision = Decision(_by_odds(facts.log_bayes_factor), Basis.BAYES_FACTOR)
     if decision.conclusion != "effect" and facts.another_distribution_finds_effect:
         return Decision("undecided", Basis.DISTRIBUTIONS_DIFFER)
+    if decision.conclusion == "effect" and facts.may_be_ageing:
+        return Decision("undecided", Basis.MAY_BE_AGEING)
     return decision
 
 

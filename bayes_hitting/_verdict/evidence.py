@@ -163,6 +163,7 @@ class Evidence(ABC):
         self.null: tuple[str | None, str | None] = (None, question.term)
         self.model_free_test: ModelFreeTest | None = None
         self.model_free_effect: ModelFreeEffect | None = None
+        self.jump_pvalue: float | None = None
         self.estimates: dict[str, ReportedEstimate] = {}
         self.own_warnings: list[WarningRecord] = []  # that no result of `own` holds
         self.omissions: list[str] = []  # what could not be done, and why
@@ -331,6 +332,7 @@ class Evidence(ABC):
             likelihood_ratio_pvalue=None if test is None else test.pvalue,
             log_bayes_factor=usable_log_bayes_factor(self.deciding.bayes_factor),
             another_distribution_finds_effect=bool(self.finding_effect),
+            jump_pvalue=self.jump_pvalue,
         )
 
     @property

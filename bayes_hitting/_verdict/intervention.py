@@ -12,6 +12,7 @@ from .._api.model import Model
 from .._api.posterior import Posterior
 from .._display import listed
 from .._families.choice import rival_families
+from .._hypotheses.jump import jump_pvalue
 from .._hypotheses.model_free import checked_horizon, model_free_effect
 from .._intervals import INTERVAL_COLUMNS
 from .._nonparametric.arms import (
@@ -104,6 +105,8 @@ class InterventionEvidence(Evidence):
                 self.add_tests(rival, rng)
             if rival is self.best:  # one distribution that fits is enough
                 self.add_check(rival, rng)
+        if self.best.fits:
+            self.jump_pvalue = jump_pvalue(self.best.spec, self.best.fit._theta)
 
     def _score(self, candidate: Candidate, rng: np.random.Generator) -> float:
         """Return the maximum log-likelihood less one for each parameter, or the log evidence."""
@@ -130,10 +133,11 @@ class InterventionEvidence(Evidence):
             if model.get(name) or model_free.get(name)
         }
         is_reliable = self.model_is_reliable  # which depends on how those compare
+        may_be_ageing = self.facts.may_be_ageing and self.finding_effect
         for name, estimate in self.estimates.items():
             each = self.by_each(name)
             if self.rivals:
-                is_reliable = self.best.fits and bool(each)
+                is_reliable = self.best.fits and bool(each) and not may_be_ageing
             self.estimates[name] = replace(estimate, each=each, model_is_reliable=is_reliable)
         if self.disputed:
             self._mark_disagreement()

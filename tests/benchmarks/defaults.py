@@ -1,11 +1,13 @@
 """The default test, Bayes factor and verdict, on lifetimes that our model did not make."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 import bayes_hitting as bh
 
-from ..processes import LIFETIMES, sham
+from ..processes import LIFETIMES, lifetimes, sham
 from .running import failures, repeat, show
 
 MODELS = {
@@ -18,6 +20,11 @@ MODELS = {
 LIVES = {
     "Weibull": lambda n, rng: 100 * rng.weibull(2, n),
     "gamma": lambda n, rng: 30 * rng.gamma(3, size=n),
+}
+UNLIKE_ANY_RIVAL = {
+    "Gompertz": lambda n, rng: np.log1p(20 * rng.exponential(size=n)),
+    "log-logistic": lambda n, rng: np.exp(rng.logistic(size=n) / 2),
+    "two Weibulls": lambda n, rng: np.where(rng.random(n) < 0.4, 0.4, 1) * rng.weibull(2.5, n),
 }
 SHAMS = 400
 STUDIES = 100
@@ -100,3 +107,40 @@ def ratio_tests_by_shape(pool):
                 if ratio == 1 and rates["default"] > 0.05 + 4 * 0.015:
                     failures.append(f"default test, {design}, {lives}")
     show(f"Effects found with no design ({2 * STUDIES} studies, a quarter with an effect)", rows)
+
+
+def outcome_of_step(end, event, step, rng):
+    pairs = bh.pairs_from_follow_up({"end": end, "event": event}, intervention=step)
+    test = bh.Model(pairs).likelihood_ratio_test(replicates=99, random_seed=rng)
+    return test.pvalue <= 0.05, test.calibration == "jump", np.isnan(test.pvalue)
+
+
+def real_step(name, quantile):
+    time, event = lifetimes(name)
+    step = np.floor(np.quantile(time[event], quantile))
+    return outcome_of_step(time, event, step, np.random.default_rng(0))
+
+
+def simulated_step(lives, ratio, rng):
+    life = UNLIKE_ANY_RIVAL[lives](600, rng)
+    step, end = np.quantile(life, [rng.uniform(0.2, 0.7), 0.95])
+    total = np.where(life > step, step + (life - step) / ratio, life)
+    return outcome_of_step(np.minimum(total, end), total <= end, step, rng)
+
+
+def common_steps(pool):
+    columns = ["effect", "but no jump", "no p-value"]
+    quantiles = np.arange(0.15, 0.9, 0.1)
+    rows = []
+    for name in LIFETIMES:
+        counts = np.sum(list(pool.map(partial(real_step, name), quantiles)), axis=0)
+        rows.append({"lifetimes": name, **dict(zip(columns, counts, strict=True))})
+    show(f"The default test of {len(quantiles)} sham common steps", rows)
+    rows = []
+    for lives in UNLIKE_ANY_RIVAL:
+        for ratio, count in ((1, 60), (2, 20)):
+            rates = repeat(pool, simulated_step, count, lives, ratio).mean(axis=0)
+            rows.append({"lives": lives, "ratio": ratio, **dict(zip(columns, rates, strict=True))})
+            if ratio == 1 and rates[0] > 0.05 + 4 * 0.028:
+                failures.append(f"common step, {lives}")
+    show("One common step in 600 units (60 studies with no effect, and 20 with one)", rows)

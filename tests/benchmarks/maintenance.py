@@ -109,12 +109,14 @@ def judged(units, service, truth, rng):
 
 def service_verdicts(pool):
     columns = [*NAMES, "removes", "slows", "speeds up", "cannot tell", "misfit"]
-    rows = []
-    for truth, units, service in product(TRUTHS, (20, 100), list(SERVICES)[:3]):
-        found = repeat(pool, judged, 100, units, service, truth).mean(axis=0)
-        rows.append({"truth": truth, "units": units, "service": service})
-        rows[-1] |= dict(zip(columns, found, strict=True))
-    show("The verdict with no frailty (100 fleets, error 0.022)", rows)
+    services = list(SERVICES)[:3]
+    for truth, units in product(TRUTHS, (20, 100)):
+        found = [repeat(pool, judged, 34, units, x, truth).mean(axis=0) for x in services]
+        rows = [
+            {"service": service} | dict(zip(columns, rates, strict=True))
+            for service, rates in zip([*services, "all"], [*found, np.mean(found, 0)], strict=True)
+        ]
+        show(f"The verdict with no frailty: {truth}, {units} units (102 fleets in all)", rows)
 
 
 def finds_trend(units, count, shape, spread, rng):
