@@ -14,7 +14,7 @@ from .._api.estimate import BaseEstimate
 from .._api.fit import Fit
 from .._api.model import Model
 from .._api.posterior import BasePosterior
-from .._diagnostics.fit_check import DEFAULT_REPLICATES, Check, with_outcome_of
+from .._diagnostics.fit_check import DEFAULT_REPLICATES, FEWEST_REPLICATES, Check, with_outcome_of
 from .._errors import InputError, check_choice, check_probability
 from .._families.choice import LOGLIK_MARGIN
 from .._families.lifetime_distributions import IN_WORDS
@@ -172,12 +172,9 @@ class Evidence(ABC):
         # A copy, so that model_free_effect() with the same seed gives the verdict's own intervals.
         resampling_rng = copy.deepcopy(rng)
         self.add_fits(self.own, rng)
-        if self.own.posterior is not None:
-            self.add_check(self.own, rng)
+        self.add_check(self.own, rng)
         self.add_tests(self.own, rng)
         self._add_model_free_test(rng)
-        if rests_on_the_model(self.facts):
-            self.add_check(self.own, rng)
         self.add_model_free_effect(resampling_rng)
         self.add_rivals(rng)
         if rests_on_the_model(self.facts):
@@ -212,8 +209,11 @@ class Evidence(ABC):
         return candidate.model.sample(random_seed=rng, **options)
 
     def add_check(self, candidate: Candidate, rng: np.random.Generator) -> None:
+        count = self.replicates_of_check
+        if candidate.spec.family.is_costly and candidate.posterior is None:
+            count = FEWEST_REPLICATES  # or the check would take ten times as long as all the rest
         if candidate.check is None:
-            candidate.check = candidate.fit._checked(Replicates(self.replicates_of_check, rng))
+            candidate.check = candidate.fit._checked(Replicates(count, rng))
 
     def add_tests(self, candidate: Candidate, rng: np.random.Generator) -> None:
         if not candidate.spec.has_null or candidate.spec.is_bayesian_only:
@@ -348,11 +348,8 @@ class Evidence(ABC):
             of_others += warnings_in(self.deciding.best_test)
         of_model = self.spec.warnings() + self.warnings_of_model
         warnings = list(dict.fromkeys(of_model + of_others + self.own_warnings))
-        # The report gives the full check a place of its own. Without it, one quick screen will do.
-        redundant = [x for x in warnings if x.kind in (Kind.MISFIT, Kind.FAILED_CHECK)]
-        if self.shown.check is None:
-            redundant = redundant[1:]
-        return [warning for warning in warnings if warning not in redundant]
+        # The report gives the fit check a place of its own.
+        return [x for x in warnings if x.kind not in (Kind.MISFIT, Kind.FAILED_CHECK)]
 
     @property
     def warnings_of_model(self) -> list[WarningRecord]:

@@ -161,8 +161,6 @@ def _standing_of_model(found: InterventionEvidence) -> str:
         return "The given model does not fit, so rely on the first column alone."
     if not found.own.fits:
         return "The model does not fit, so do not rely on its estimates."
-    if found.own.check is None:
-        return "The model's fit was not checked in full, as nothing was sampled."
     return "The model passes its fit check."
 
 
