@@ -346,7 +346,8 @@ class Model(OtherStudies, Displayed, Generic[P, E]):
             taking the larger of the chi-squared and the model-free p-values. Otherwise it is the
             bootstrap for under 50 units or a fit on a boundary, and else chi-squared. Where only
             the lifetimes' shape can show an effect, as after one common step, the default gives
-            the largest p-value of the distributions that are not ruled out.
+            the largest p-value of the distributions that are not ruled out. With many events, the
+            hazard must also jump at that step.
         term : str, optional
             A formula's term to test in place of a null, as "dose" or "effect[dose]". A
             restoration, as "restoration[service]", is tested against 0; or, with a null, says which

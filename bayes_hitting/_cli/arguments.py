@@ -84,7 +84,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, purpose: str, saved: str | None) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        sub.add_argument("--seed", type=int, help="makes the run repeatable")
+        sub.add_argument("--seed", type=int, help="makes the run repeatable (screen always is)")
         output = sub.add_argument_group("output")
         output.add_argument("--json", action="store_true", help="print JSON in place of text")
         if saved:
@@ -100,9 +100,9 @@ def build_parser() -> argparse.ArgumentParser:
         "celsius=60; once for each stress"
     )
     fit.add_argument("--at", action="append", default=[], metavar="STRESS", help=purpose)
-    purpose = "for segments: give the life at these failure probabilities (default: 0.01,0.1,0.5)"
+    purpose = "for life tests: the life at these failure probabilities (default: 0.01,0.1,0.5)"
     fit.add_argument("--quantiles", action="extend", nargs="+", metavar="PROBS", help=purpose)
-    purpose = "for segments: give the reliability at these times, as in 1000,5000"
+    purpose = "for life tests: the reliability at these times, as in 1000,5000"
     fit.add_argument("--times", action="extend", nargs="+", metavar="TIMES", help=purpose)
     purpose = "count the time gained up to this long after the intervention, or failures up to then"
     fit.add_argument("--horizon", type=float, metavar="TIME", help=purpose)
@@ -215,7 +215,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         f"{_VARIANCE_HELP}. The default is free, or proportional with --response or "
         "--distribution. Scheduled pairs get proportional variances and a background if none of "
         "--variance, --background, --no-background, --cure, --leak, --response and --distribution "
-        "is given"
+        "is given. Here --response none counts as not given"
     )
     flag("--variance", choices=_VARIANCES, help=purpose)
     purpose = (
