@@ -27,6 +27,10 @@ def test_smooth_ageing_of_another_shape_gives_uniform_pvalues(resolution, rng):
     assert stats.kstest(pvalues, "uniform").pvalue > reference.P
 
 
+def test_a_jump_shows_with_no_event_before_it(rng):
+    assert jump_in({"end": 1 + rng.exponential(size=200)}, 1) < 0.001
+
+
 def test_counts_stand_for_units(rng):
     table = pd.DataFrame({"end": np.ceil(40 * rng.gamma(3, size=400))})
     counted = table.value_counts().rename("n").reset_index()
