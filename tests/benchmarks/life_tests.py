@@ -162,10 +162,11 @@ def rounded_rejections(design, n, rng):
         data = frame(LAW.rvs_scheduled(rng.uniform(0, 12, n), rng))
     step = data.r.median() / 4
     data = (data / step).round() * step
-    exact = bh.Model(data[data.s + data.r.fillna(0) > 0], design=design, resolution=0)
+    settings = {"design": design, "variance": "free"}
+    exact = bh.Model(data[data.s + data.r.fillna(0) > 0], resolution=0, **settings)
     tests = (
         x.likelihood_ratio_test(calibration="chi2")
-        for x in (exact, bh.Model(data, design=design, variance="free", resolution=step))
+        for x in (exact, bh.Model(data, resolution=step, **settings))
     )
     return [test.pvalue <= 0.05 for test in tests]
 
