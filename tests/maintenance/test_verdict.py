@@ -103,6 +103,8 @@ def test_the_rate_does_not_depend_on_how_the_term_is_coded(fleet_table):
     np.testing.assert_allclose(added, reversed_, rtol=1e-3)
 
 
+@pytest.mark.long
+@pytest.mark.slow
 def test_the_whole_verdict_has_the_best_distributions_posterior(fleet_table):
     model = bh.Model.from_segments(fleet_table, action="action")
     verdict = model.verdict(random_seed=1, draws=500)

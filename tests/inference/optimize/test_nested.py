@@ -36,6 +36,8 @@ def test_the_sampler_and_the_map_find_the_rising_hazard(rng):
 
 
 @pytest.mark.parametrize("richer", [{"variance": "free"}, {"drift": "x"}])
+@pytest.mark.long
+@pytest.mark.slow
 def test_a_mixture_gains_from_more_parameters(richer, rng):
     for _ in range(25):
         table = frame(bh.HittingTimes(1, 1, 1, 1).rvs(12, rng), x=rng.normal(size=12))
