@@ -30,7 +30,7 @@ from .residuals import (
 )
 
 DEFAULT_REPLICATES = 399
-FEWEST_REPLICATES = 39  # the fewest with which one of two tests can reject
+FEWEST_FOR_CHECK = 39  # the fewest with which one of two tests can reject
 _ENOUGH_UNITS = 1500
 _ENOUGH_EVENTS = 300
 _SERIAL = "successive intervals"
@@ -101,7 +101,7 @@ class _Calibration(NamedTuple):
 
 def check(fitted: Density, draws: Array | None, replicates: Replicates) -> Check:
     """Check the fit. Only groups or a curve need `draws`; other models are checked at the mode."""
-    replicates = replicates.checked(least=FEWEST_REPLICATES)
+    replicates = replicates.checked(least=FEWEST_FOR_CHECK)
     spec = fitted.spec
     pooled = draws if spec.is_bayesian_only else None
     if pooled is None:

@@ -14,7 +14,7 @@ from .._api.estimate import BaseEstimate
 from .._api.fit import Fit
 from .._api.model import Model
 from .._api.posterior import BasePosterior
-from .._diagnostics.fit_check import DEFAULT_REPLICATES, FEWEST_REPLICATES, Check, with_outcome_of
+from .._diagnostics.fit_check import DEFAULT_REPLICATES, FEWEST_FOR_CHECK, Check, with_outcome_of
 from .._errors import InputError, check_choice, check_probability
 from .._families.choice import LOGLIK_MARGIN
 from .._families.lifetime_distributions import IN_WORDS
@@ -211,7 +211,7 @@ class Evidence(ABC):
     def add_check(self, candidate: Candidate, rng: np.random.Generator) -> None:
         count = self.replicates_of_check
         if candidate.spec.family.is_costly and candidate.posterior is None:
-            count = FEWEST_REPLICATES  # or the check would take ten times as long as all the rest
+            count = FEWEST_FOR_CHECK  # or the check would take ten times as long as all the rest
         if candidate.check is None:
             candidate.check = candidate.fit._checked(Replicates(count, rng))
 
