@@ -57,6 +57,7 @@ _TANH_SINH = _tanh_sinh(1 / 9, 25)  # far in the left tail, all of an interval's
 # A difference of two survival probabilities is used only while it exceeds this fraction of them.
 _LEAST_FALL_IF_EXACT = 1e-5
 _LEAST_FALL = 1e-2
+_NEARLY_ZERO = 1e-3
 _MOST_RANGE = 2.0  # of the log density over the quick rule's nodes
 
 
@@ -69,11 +70,13 @@ class Nodes(NamedTuple):
 def kinds_of(rows: Rows, s_is_random: bool) -> list[tuple[CellKind, Array]]:
     """Return each kind that occurs with its rows' positions, split by which times round to zero."""
     is_rounded = rows.event_observed & ~rows.is_interval & (rows.resolution > 0)
-    # A life within the first half step may have all its mass far below the first node.
-    is_interval = rows.is_interval | (is_rounded & (rows.total == 0) & (not s_is_random))
+    lower, upper = rows.bounds
+    # A step that starts at zero may have all its mass far below the first node.
+    starts_at_zero = lower < _NEARLY_ZERO * upper
+    is_interval = rows.is_interval | (is_rounded & starts_at_zero & (not s_is_random))
     is_rounded &= ~is_interval
     chosen = (~is_rounded & ~is_interval, is_rounded, is_interval)
-    last_from_zero = is_rounded & (rows.bounds[0] == 0)
+    last_from_zero = is_rounded & (lower == 0)
     s_from_zero = s_is_random & (rows.s < rows.resolution)
     zeros = last_from_zero + 2 * s_from_zero
     return [
