@@ -308,7 +308,7 @@ def _quick_statistics(spec: Specification, null: Specification, fit: Array, rows
     starts = np.tile(spec.layout.embed(fit, null.layout), (len(rows.s), 1))
     at_null = likelihood(starts, np.arange(len(starts)))[0]
     # The null's estimate may lie on a boundary, where there is no slope to follow.
-    heights = np.fmax(climb(likelihood, starts), climb(likelihood, moment_start(likelihood)))
+    heights = np.fmax(*(climb(likelihood, x)[1] for x in (starts, moment_start(likelihood))))
     return 2 * np.fmax(heights - at_null, 0)
 
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import orth
+from scipy.linalg import orth, pinv, polar
 
 from ..._errors import InputError
 from ..._families.parameters import LOGIT
@@ -14,7 +14,14 @@ from ..._likelihood.likelihood import Likelihood, likelihood_of
 from ..._specification.layout import END_OF_LOGIT
 from ..._specification.specification import Specification
 from ..density import Density
-from .newton import Optimum, information_at, newton_maximize_holding, newton_maximize_within
+from .newton import (
+    Optimum,
+    climb,
+    information_at,
+    newton_maximize_holding,
+    newton_maximize_within,
+    with_gradients,
+)
 from .search import SAME_PEAK, Surface, maximize_from_restarts, maximize_locally, moment_start
 
 # Below this curvature (a standard error of 0.6 in a log) a second maximum is plausible.
@@ -28,6 +35,10 @@ _EDGE = 1e6  # a curvature across the ridge this many times the gentlest marks a
 # fewer false peaks.
 _MOST_WORK = 300_000
 _FEWEST_STARTS = 2
+_FEW_EVENTS = 100  # with fewer, a mixture's likelihood has many peaks of like height
+_SCATTERED_STARTS = 512
+_WIDEST_SCATTER = 1.5  # in standard errors of a study of one unit
+_FINISHED_CLIMBS = 8
 
 
 def maximize(likelihood: Likelihood) -> Optimum:
@@ -50,7 +61,7 @@ def retry_uncertain(surface: Surface, best: Optimum, start: Array) -> list[Optim
     # Simulated data sets come in stacks, and are held only against the null that they test.
     is_alone = len(start) == len(uncertain) == 1
     if isinstance(surface, Likelihood) and is_alone and family.is_unbounded:
-        tries += _climb_from_posterior_peaks(surface)
+        tries += _climb_from_posterior_peaks(surface) + _climb_from_scatter(surface)
     for rival in tries[1:]:
         best.improve(uncertain, rival)
     if not family.is_costly:
@@ -70,6 +81,46 @@ def _climb_from_posterior_peaks(likelihood: Likelihood) -> list[Optimum]:
     density = Density(likelihood_of(replace(likelihood.spec, priors={})))
     starts = (likelihood.spec.layout.embed(x.point, density.layout) for x, _ in density.peaks)
     return [maximize_locally(likelihood, start) for start in starts]
+
+
+def _climb_from_scatter(likelihood: Likelihood) -> list[Optimum]:
+    """Search a small study from many scattered starts, and finish the climbs that end highest."""
+    rows = likelihood.rows[0]
+    if rows.event_observed @ rows.counts >= _FEW_EVENTS:
+        return []
+    layout = likelihood.spec.layout
+    restarts = moment_start(likelihood) + layout.from_logs(likelihood.family.restarts)
+    count = np.clip(_MOST_WORK // (rows.n * layout.size), _FEWEST_STARTS, _SCATTERED_STARTS)
+    origins = np.resize(restarts, (count, layout.size))
+    rng = np.random.default_rng(0)  # so that one study has one estimate
+    axes = _axes_of_data(likelihood, restarts.mean(axis=0), rng)
+
+    def along_axes(offsets: Array, which: Array) -> tuple[Array, Array]:
+        value, gradient = likelihood(origins[which] + offsets @ axes.T, np.zeros_like(which))
+        return value, gradient @ axes
+
+    spreads = np.linspace(0, _WIDEST_SCATTER, count)[:, None]
+    offsets, heights = climb(along_axes, spreads * rng.normal(size=origins.shape))
+    ends = origins + offsets @ axes.T
+    heights[likelihood.is_collapsed(ends) | np.isnan(heights)] = -np.inf
+    highest = np.unique(-heights.round(1), return_index=True)[1][:_FINISHED_CLIMBS]
+    found = maximize_locally(likelihood, ends[highest], np.zeros_like(highest))
+    return [found[i : i + 1].peaks_only() for i in range(len(highest))]
+
+
+def _axes_of_data(likelihood: Likelihood, theta: Array, rng: np.random.Generator) -> Array:
+    """Return columns of unit information, which depend on the data but not on how they are coded.
+
+    Each is the regression of some noise on the rows' scores. So a search along them takes the same
+    path whichever level is the reference, whichever arm is treated, and in any order of the rows.
+    """
+    rows = likelihood.rows[0]
+    weights = np.sqrt(rows.counts / rows.units)[:, None]
+    scores = weights * with_gradients(likelihood.pointwise, theta[None])[1]
+    ranks = np.unique(rows.total, return_inverse=True)[1]
+    noise = weights * rng.normal(size=scores.shape)[ranks]
+    inverse = pinv(scores, rtol=1e-6)
+    return inverse @ polar(scores @ (inverse @ noise))[0]
 
 
 def _climb_from_nested_models(likelihood: Likelihood, best: Optimum, start: Array) -> list[Optimum]:

@@ -101,14 +101,15 @@ def newton_maximize(objective: Objective, start: Array, which: Array | None = No
     return Optimum(point, value, information, converged)
 
 
-def climb(objective: Objective, start: Array) -> Array:
-    """Return the height that the quick first part of the search reaches from each start."""
+def climb(objective: Objective, start: Array) -> tuple[Array, Array]:
+    """Return the points and heights that the quick first part of the search reaches."""
     which = np.arange(len(start))
+    point = start.copy()
     with np.errstate(all="ignore"):
         value, gradient = objective(start, which)
         active = np.flatnonzero(np.isfinite(value + gradient.sum(axis=1)))
-        _approach_by_bfgs(objective, (start.copy(), value, gradient), which, active)
-    return value
+        _approach_by_bfgs(objective, (point, value, gradient), which, active)
+    return point, value
 
 
 def newton_maximize_holding(
