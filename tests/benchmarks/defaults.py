@@ -26,7 +26,8 @@ UNLIKE_ANY_RIVAL = {
     "log-logistic": lambda n, rng: np.exp(rng.logistic(size=n) / 2),
     "two Weibulls": lambda n, rng: np.where(rng.random(n) < 0.4, 0.4, 1) * rng.weibull(2.5, n),
 }
-SHAMS = 400
+# Melanoma is the most censored, so its test imputes the most plans, and is the least exact.
+SHAMS = dict.fromkeys(LIFETIMES, 400) | {"melanoma": 1200}
 STUDIES = 100
 
 
@@ -46,11 +47,13 @@ def strong_bayes_factor(name, rng):
 def default_tests(pool):
     rows = []
     for name in LIFETIMES:
-        rates = repeat(pool, default_rejections, SHAMS, name).mean(axis=0)
+        rates = repeat(pool, default_rejections, SHAMS[name], name).mean(axis=0)
+        error = np.sqrt(0.05 * 0.95 / SHAMS[name])
         strong = repeat(pool, strong_bayes_factor, 20, name).sum()
-        rows.append({"lifetimes": name, **dict(zip(MODELS, rates, strict=True)), "BF > 10": strong})
-        failures.extend([f"default test, {name}"] if rates.max() > 0.05 + 4 * 0.011 else [])
-    show(f"False effects by default ({SHAMS} shams, error 0.011), and in 20 Bayes factors", rows)
+        named = dict(zip(MODELS, rates, strict=True))
+        rows.append({"lifetimes": name, **named, "error": error, "BF > 10": strong})
+        failures.extend([f"default test, {name}"] if rates.max() > 0.05 + 4 * error else [])
+    show("False effects by default, and in 20 Bayes factors", rows)
 
 
 def study_by_shape(lives, design, ratio, rng):
