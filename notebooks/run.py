@@ -74,10 +74,10 @@ if __name__ == "__main__":
     parser.add_argument("names", nargs="*", help="default: all")
     parser.add_argument("--update", action="store_true", help="store the outputs")
     parser.add_argument("--export", type=Path, metavar="FOLDER", help="print text, write figures")
-    parser.add_argument("--skip", metavar="NAME", help="leave this one out")
+    parser.add_argument("--skip", nargs="+", default=[], metavar="NAME", help="leave these out")
     options = parser.parse_args()
     for path in [HERE / name for name in options.names] or sorted(HERE.glob("*.ipynb")):
-        if path.name == options.skip:
+        if path.name in options.skip:
             continue
         start = time.perf_counter()
         notebook = execute(path)

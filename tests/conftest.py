@@ -29,7 +29,8 @@ NAMES = ["mu1", "var1", "mu2", "var2"]
 DIFFERS_BETWEEN_STACKS = (
     "api/test_posterior.py",
     "hypotheses/test_comparison.py",
-    "inference/",
+    "inference/mcmc/",
+    "inference/optimize/test_search.py",
     "io/",
     "likelihood/",
     "pymc/",

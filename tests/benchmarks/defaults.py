@@ -26,7 +26,7 @@ UNLIKE_ANY_RIVAL = {
     "log-logistic": lambda n, rng: np.exp(rng.logistic(size=n) / 2),
     "two Weibulls": lambda n, rng: np.where(rng.random(n) < 0.4, 0.4, 1) * rng.weibull(2.5, n),
 }
-# Melanoma is the most censored, so its test imputes the most plans, and is the least exact.
+# Melanoma's rates lie nearest the limit of 7%, so they need a smaller error.
 SHAMS = dict.fromkeys(LIFETIMES, 400) | {"melanoma": 1200}
 STUDIES = 100
 

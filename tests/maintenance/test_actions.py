@@ -72,6 +72,7 @@ def test_an_estimate_at_the_null_has_a_p_value_of_one_and_no_warning():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_bootstrap_agrees_with_the_mixture(rng):
     mixed = 0.0
     while not 0.05 < mixed < 0.3:  # where plain chi-squared would be far off
