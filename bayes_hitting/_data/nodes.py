@@ -57,7 +57,7 @@ _TANH_SINH = _tanh_sinh(1 / 9, 25)  # far in the left tail, all of an interval's
 # A difference of two survival probabilities is used only while it exceeds this fraction of them.
 _LEAST_FALL_IF_EXACT = 1e-5
 _LEAST_FALL = 1e-2
-_NEARLY_ZERO = 1e-3
+_NEARLY_ZERO = 1e-3  # a step starts at zero if its start is below this fraction of its end
 _MOST_RANGE = 2.0  # of the log density over the quick rule's nodes
 
 

@@ -78,24 +78,16 @@ def test_inspections_in_a_step_stress_test_are_not_taken_as_rounding(rng):
         bh.Model(bh.pairs_from_follow_up(units, intervention=96, end="time"))
 
 
-@pytest.mark.parametrize("shape", [1e-6, 0.1, 10])
-def test_an_event_at_zero_has_the_probability_of_half_a_step(shape):
-    table = pd.DataFrame({"s": [0, 0, 3, 5, 8, 9], "r": [0, np.nan, 1, 2, np.nan, 4]})
-    spec = bh.Model(table, design="scheduled", variance="equal", resolution=1)._spec
-    theta = spec.layout.from_logs(np.log([0.1, 1 / shape, 0.1, 1 / shape]) - spec.family.log_units)
-    found = likelihood_of(spec).pointwise(theta[None])[0, :2]
-    np.testing.assert_allclose(
-        found, stats.invgauss(10 / shape, scale=shape).logcdf(0.5), atol=1e-6
-    )
-
-
-@pytest.mark.parametrize("variance", [0.01, 1e3, 1e6])
-def test_a_step_from_zero_has_its_probability_however_steep_the_density(variance):
-    """Times are given at the middles of their steps."""
-    table = pd.DataFrame({"s": [0, 0.5, 2, 5, 8.5, 9], "r": [0.5, np.nan, 0.5, 2.5, np.nan, 4.5]})
+@pytest.mark.parametrize("variance", [0.01, 0.1, 10, 1e3, 1e6])
+@pytest.mark.parametrize("first", [0, 0.5], ids=["whole times", "middles of steps"])
+def test_a_step_from_zero_has_its_probability_however_steep_the_density(variance, first):
+    table = pd.DataFrame({"s": [0, 0, 2, 5, 8, 9], "r": [0, np.nan, 0, 2, np.nan, 4]})
+    table["s"] += first * table["r"].isna()
+    table["r"] += first
     spec = bh.Model(table, design="scheduled", variance="equal", resolution=1)._spec
     theta = spec.layout.from_logs(np.log([0.1, variance, 0.1, variance]) - spec.family.log_units)
     found = likelihood_of(spec).pointwise(theta[None])[0, :3]
     life = stats.invgauss(10 * variance, scale=1 / variance)
-    expected = [life.logcdf(1), life.logcdf(1), np.log(life.sf(2) - life.sf(3))]
-    np.testing.assert_allclose(found, expected, atol=1e-5)
+    np.testing.assert_allclose(found[:2], life.logcdf(first + 0.5), atol=1e-6)
+    later = life.sf(2) - life.sf(first + 2.5)
+    assert found[2] == pytest.approx(np.log(later), abs=1e-5)
