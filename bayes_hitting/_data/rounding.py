@@ -73,7 +73,7 @@ def with_rounding(
         return rows, []
     if rows.is_interval.any():
         return rows, []
-    events = rows.counts @ rows.event_observed
+    events = rows.events
     instant = rows.counts @ (rows.event_observed & rows.treated & (rows.r == 0))
     has_heap_at_zero = instant >= max(_FEWEST_ZEROS, _MOST_ZEROS * rows.units)
     needs_step = has_heap_at_zero or (rows.event_observed & (rows.total == 0)).any()

@@ -96,6 +96,11 @@ class Rows:
         return int(self.weight.sum(axis=-1).max())
 
     @cached_property
+    def events(self) -> int:
+        """The number of units whose event was seen, in a single data set."""
+        return int(self.counts @ self.event_observed)
+
+    @cached_property
     def members(self) -> Array:
         """Each row's position, repeated by its count. Very large counts are scaled down."""
         if self.weight is None:

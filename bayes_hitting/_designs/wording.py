@@ -41,7 +41,7 @@ class Wording:
         return [*describe_rows(rows), f"{design} design", *process]
 
     def describe_size(self, rows: Rows) -> str:
-        events = counted(int(rows.counts @ rows.event_observed), "event")
+        events = counted(rows.events, "event")
         return f"{rows.units:,} {self.words.units}, {events}"
 
     def describe_row(self, rows: Rows, position: int) -> str:
@@ -83,7 +83,7 @@ class ScheduledWording(Wording):
     def describe_size(self, rows: Rows) -> str:
         treated = rows[rows.treated]
         untreated = rows[~rows.treated]
-        events = [counted(int(x.counts @ x.event_observed), "event") for x in (treated, untreated)]
+        events = [counted(x.events, "event") for x in (treated, untreated)]
         return (
             f"{counted(int(treated.counts.sum()), 'unit')} with the intervention ({events[0]}) and "
             f"{untreated.counts.sum():,} without it ({events[1]})"

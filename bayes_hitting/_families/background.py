@@ -28,8 +28,9 @@ _PARAMETERS = (
     Parameter("", Normal(0.0, 0.0), blocks=("drift", "effect"), replaces="background_rate"),
 )
 _LARGE_WEIGHT = 0.25
-# A main part that holds a minority has fitted a chance cluster, or tied rows, if it has both fewer
-# rows and a lower CV than one of these pairs. A search finds or misses such peaks by luck.
+# Where the background could hold most of the events, a main part has fitted a chance cluster, or
+# tied rows, if it has both fewer units and a lower CV than one of these pairs. A search finds or
+# misses such peaks by luck. Censored units do not show that a peak is narrow.
 _CLUSTERS = ((20, 0.5), (30, 0.1), (np.inf, 1e-3))
 
 _STARTING_WEIGHT = 0.05
@@ -171,11 +172,11 @@ class Background(Wrapper):
     def derive(self, name: str, value_of: Callable[[str], Value]) -> Value:
         return self.main.derive(name, value_of)
 
-    def is_collapsed(self, logs: Array, n: int | Array) -> Array:
-        held = expit(-logs[..., WEIGHT]) * n
+    def is_collapsed(self, logs: Array, units: int | Array, events: int | Array) -> Array:
+        held = expit(-logs[..., WEIGHT]) * units
         cv = self.lifetime_cv(logs)
         is_cluster = [(held < rows) & (cv < spread) for rows, spread in _CLUSTERS]
-        return (held < n / 2) & np.any(is_cluster, axis=0)
+        return (units - held > events / 2) & np.any(is_cluster, axis=0)
 
     def restricted(self, null: str) -> Family:
         return self.around(self.main.restricted(null))

@@ -197,13 +197,13 @@ class Family(Parameterization):
         """Return a lifetime's rough coefficient of variation, with no intervention."""
         return np.ones(logs.shape[:-1])
 
-    def is_collapsed(self, logs: Array, n: int | Array) -> Array:
-        """Return whether a maximum here is a spike on a few of the n rows, and so no estimate."""
+    def is_collapsed(self, logs: Array, units: int | Array, events: int | Array) -> Array:
+        """Return whether a maximum here is a spike on a few units, and so no estimate."""
         return np.zeros(logs.shape[:-1], dtype=bool)
 
-    def is_spike(self, logs: Array, n: int) -> Array:
+    def is_spike(self, logs: Array, units: int, events: int) -> Array:
         """Return whether a posterior mode here is a spike on a few rows, widened by the priors."""
-        return self.is_collapsed(logs, n) & (self.lifetime_cv(logs) < _SPIKE_CV)
+        return self.is_collapsed(logs, units, events) & (self.lifetime_cv(logs) < _SPIKE_CV)
 
     @property
     def log_spread(self) -> Array | None:

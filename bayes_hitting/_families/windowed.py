@@ -114,8 +114,8 @@ class Windowed(Wrapper):
     def restarts(self) -> Array:
         return self.from_steady(self.main.restarts)
 
-    def is_collapsed(self, logs: Array, n: int | Array) -> Array:
-        return self.main.is_collapsed(self._main_logs(logs), n)
+    def is_collapsed(self, logs: Array, units: int | Array, events: int | Array) -> Array:
+        return self.main.is_collapsed(self._main_logs(logs), units, events)
 
     def restricted(self, null: str) -> Family:
         if null in ("no_effect", "equal_drift"):

@@ -126,7 +126,8 @@ class Density:
         return self._constrained(points)[0].reshape(*y.shape[:-1], self.layout.size)
 
     def is_collapsed(self, y: Array) -> Array:
-        return self.spec.family.is_spike(self.layout.base_logs(self.theta(y)), self.spec.rows.units)
+        logs = self.layout.base_logs(self.theta(y))
+        return self.spec.family.is_spike(logs, self.spec.rows.units, self.spec.rows.events)
 
     def _constrained(self, y: Array) -> tuple[Array, Array]:
         """Return theta, and the log density of the groups' coordinates."""

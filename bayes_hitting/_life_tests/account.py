@@ -228,7 +228,7 @@ def _passes(found: LifeEvidence) -> str:
     """Say that the check was passed, and what it could not test."""
     spec = found.spec
     text = f"The {found.best.name} passes its fit check"
-    if spec.rows.counts @ spec.rows.event_observed < _FEW_FAILURES:
+    if spec.rows.events < _FEW_FAILURES:
         return f"{text}, which says little with so few events."
     if not spec.covariates:
         return f"{text}."

@@ -141,7 +141,7 @@ def notes_on_late_tail(spec: Specification, theta: Array, asked: float) -> list[
     """Note it if no unit was seen to survive into the tail, or to the probability `asked` for."""
     rows = spec.rows
     # With few failures the fitted probability can fall below the proportion that really failed.
-    failed = rows.counts @ rows.event_observed / rows.units
+    failed = rows.events / rows.units
     highest = max(_failure_probabilities(spec, theta, rows.r).max(), failed)
     if highest >= min(asked, _TAIL_PROBABILITY):
         return []

@@ -230,7 +230,7 @@ def _level_for_few_failures(spec: Specification, level: float) -> float:
 
     The match is for a normal regression with as many observations as there are failures.
     """
-    failures = spec.rows.counts @ spec.rows.event_observed
+    failures = spec.rows.events
     freedom = max(failures - len(spec.layout.coefficients) - 1, 1)
     deviance = max(failures, 2) * np.log1p(stdtrit(freedom, (1 - level) / 2) ** 2 / freedom)
     return float(chdtr(1, deviance))

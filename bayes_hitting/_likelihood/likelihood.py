@@ -44,13 +44,15 @@ class Likelihood(ABC):
     def __call__(self, theta: Array, which: Array) -> Evaluated: ...
 
     def is_collapsed(self, theta: Array) -> Array:
+        rows = self.spec.rows
         if not (self.family.is_unbounded and "noise" in self.spec.covariates):
-            return self.family.is_collapsed(self._layout.base_logs(theta), self.spec.rows.units)
+            return self.family.is_collapsed(self._layout.base_logs(theta), rows.units, rows.events)
         # One level's rows can collapse alone.
         logs = self._layout.row_logs(theta)
         cv = self.family.lifetime_cv(logs)
-        alike = (cv <= 2 * cv.min(axis=1, keepdims=True)) @ self.spec.rows.counts
-        return self.family.is_collapsed(logs[np.arange(len(logs)), cv.argmin(axis=1)], alike)
+        alike = (cv <= 2 * cv.min(axis=1, keepdims=True)) * rows.counts
+        narrowest = logs[np.arange(len(logs)), cv.argmin(axis=1)]
+        return self.family.is_collapsed(narrowest, alike.sum(axis=1), alike @ rows.event_observed)
 
     def pointwise(self, theta: Array) -> Array:
         """Return the log-likelihood of one unit in each row, in the user's unit of time.

@@ -79,7 +79,7 @@ class MaintenanceWording(SegmentWording):
         record = self.maintenance
         parts = [
             counted(int(rows.counts @ record.is_last[rows.history]), "unit"),
-            counted(int(rows.counts @ rows.event_observed), "failure"),
+            counted(rows.events, "failure"),
         ]
         if record.services:
             count = int(rows.counts @ record.is_serviced[rows.history])

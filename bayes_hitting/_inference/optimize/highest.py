@@ -16,6 +16,7 @@ from ..._specification.specification import Specification
 from ..density import Density
 from .newton import (
     Optimum,
+    Restricted,
     climb,
     information_at,
     newton_maximize_holding,
@@ -31,12 +32,12 @@ _MOST_STRIDES = 8
 _RIDGE_LEVEL = 2e-4  # a gain over one stride below which the ridge has levelled off
 _RIDGE_STEEP = 0.1  # a gain over one stride above which it shows no sign of levelling off
 _EDGE = 1e6  # a curvature across the ridge this many times the gentlest marks an edge
-# Of nested models: fits times rows times parameters. Larger studies get fewer starts, and have
-# fewer false peaks.
+# Starts times rows times parameters, for the model and again for all its nested models together.
+# Larger studies get fewer starts, and have fewer false peaks.
 _MOST_WORK = 300_000
 _FEWEST_STARTS = 2
+_MOST_STARTS = 512
 _FEW_EVENTS = 100  # with fewer, a mixture's likelihood has many peaks of like height
-_SCATTERED_STARTS = 512
 _WIDEST_SCATTER = 1.5  # in standard errors of a study of one unit
 _FINISHED_CLIMBS = 8
 
@@ -84,43 +85,58 @@ def _climb_from_posterior_peaks(likelihood: Likelihood) -> list[Optimum]:
 
 
 def _climb_from_scatter(likelihood: Likelihood) -> list[Optimum]:
-    """Search a small study from many scattered starts, and finish the climbs that end highest."""
-    rows = likelihood.rows[0]
-    if rows.event_observed @ rows.counts >= _FEW_EVENTS:
+    size = likelihood.spec.layout.size
+    starts = _best_of_scatter(likelihood, np.zeros(size), np.eye(size), _affordable(likelihood))
+    if not len(starts):
         return []
+    found = maximize_locally(likelihood, starts, np.zeros(len(starts), np.int64)).peaks_only()
+    return [found[i : i + 1] for i in range(len(starts))]
+
+
+def _affordable(likelihood: Likelihood, models: int = 1) -> int:
+    """Return the number of starts that each of so many models can have."""
+    work = models * likelihood.rows.n * likelihood.spec.layout.size
+    return min(max(_MOST_WORK // work, _FEWEST_STARTS), _MOST_STARTS)
+
+
+def _best_of_scatter(likelihood: Likelihood, anchor: Array, free: Array, count: int) -> Array:
+    """Return the highest ends of climbs from scattered starts, if a mixture has few events.
+
+    They stay within `anchor` plus the span of the orthonormal `free`.
+    """
     layout = likelihood.spec.layout
+    if not likelihood.family.is_unbounded or likelihood.spec.rows.events >= _FEW_EVENTS:
+        return np.empty((0, layout.size))
     restarts = moment_start(likelihood) + layout.from_logs(likelihood.family.restarts)
-    count = np.clip(_MOST_WORK // (rows.n * layout.size), _FEWEST_STARTS, _SCATTERED_STARTS)
-    origins = np.resize(restarts, (count, layout.size))
+    restarts = anchor + restarts @ free.T @ free
     rng = np.random.default_rng(0)  # so that one study has one estimate
-    axes = _axes_of_data(likelihood, restarts.mean(axis=0), rng)
-
-    def along_axes(offsets: Array, which: Array) -> tuple[Array, Array]:
-        value, gradient = likelihood(origins[which] + offsets @ axes.T, np.zeros_like(which))
-        return value, gradient @ axes
-
+    axes = _axes_of_data(likelihood, restarts.mean(axis=0), free, rng)
+    origins = np.resize(restarts, (count, layout.size))
+    scatter = Restricted(
+        likelihood, origins, np.tile(axes, (count, 1, 1)), np.zeros(count, np.int64)
+    )
     spreads = np.linspace(0, _WIDEST_SCATTER, count)[:, None]
-    offsets, heights = climb(along_axes, spreads * rng.normal(size=origins.shape))
-    ends = origins + offsets @ axes.T
+    offsets, heights = climb(scatter, spreads * rng.normal(size=(count, len(free))))
+    ends = scatter.expand(offsets)
     heights[likelihood.is_collapsed(ends) | np.isnan(heights)] = -np.inf
-    highest = np.unique(-heights.round(1), return_index=True)[1][:_FINISHED_CLIMBS]
-    found = maximize_locally(likelihood, ends[highest], np.zeros_like(highest))
-    return [found[i : i + 1].peaks_only() for i in range(len(highest))]
+    return ends[np.unique(-heights.round(1), return_index=True)[1][:_FINISHED_CLIMBS]]
 
 
-def _axes_of_data(likelihood: Likelihood, theta: Array, rng: np.random.Generator) -> Array:
-    """Return columns of unit information, which depend on the data but not on how they are coded.
+def _axes_of_data(
+    likelihood: Likelihood, theta: Array, free: Array, rng: np.random.Generator
+) -> Array:
+    """Return axes of unit information, which depend on the data but not on how they are coded.
 
     Each is the regression of some noise on the rows' scores. So a search along them takes the same
     path whichever level is the reference, whichever arm is treated, and in any order of the rows.
     """
     rows = likelihood.rows[0]
     weights = np.sqrt(rows.counts / rows.units)[:, None]
-    scores = weights * with_gradients(likelihood.pointwise, theta[None])[1]
+    scores = weights * with_gradients(likelihood.pointwise, theta[None])[1] @ free.T
     ranks = np.unique(rows.total, return_inverse=True)[1]
     noise = weights * rng.normal(size=scores.shape)[ranks]
     inverse = pinv(scores, rtol=1e-6)
-    return inverse @ polar(scores @ (inverse @ noise))[0]
+    return (inverse @ polar(scores @ (inverse @ noise))[0]).T @ free
 
 
 def _climb_from_nested_models(likelihood: Likelihood, best: Optimum, start: Array) -> list[Optimum]:
@@ -191,13 +207,13 @@ def _flat_along(direction: Array, information: Array) -> Array:
 def nested_maxima(likelihood: Likelihood, starts: Array) -> Array:
     """Return the highest peak of each nested model, as points of the larger one."""
     models = list(_nested_models(likelihood.spec))
-    work = max(len(models), 1) * likelihood.rows.n * starts.shape[1]
-    starts = starts[: max(_MOST_WORK // work, _FEWEST_STARTS)]
-    count = len(starts)
+    affordable = _affordable(likelihood, max(len(models), 1))
     points = []
     for anchor, free in models:
-        each = np.tile(anchor, (count, 1)), np.tile(free, (count, 1, 1))
-        found = newton_maximize_within(likelihood, *each, starts, np.zeros(count, np.int64))
+        scattered = _best_of_scatter(likelihood, anchor, free, affordable)
+        own = np.vstack([starts[:affordable], scattered])
+        each = np.tile(anchor, (len(own), 1)), np.tile(free, (len(own), 1, 1))
+        found = newton_maximize_within(likelihood, *each, own, np.zeros(len(own), np.int64))
         is_peak = found.converged & ~likelihood.is_collapsed(found.point)
         if is_peak.any():
             points.append(found.point[is_peak][found.value[is_peak].argmax()])

@@ -101,6 +101,23 @@ def newton_maximize(objective: Objective, start: Array, which: Array | None = No
     return Optimum(point, value, information, converged)
 
 
+@dataclass(frozen=True, eq=False)
+class Restricted:
+    """An objective on `anchor` plus the span of `free`, with one problem in each of their rows."""
+
+    objective: Objective
+    anchor: Array
+    free: Array
+    which: Array
+
+    def expand(self, point: Array, problem: Array | slice = slice(None)) -> Array:
+        return self.anchor[problem] + np.einsum("ki,kij->kj", point, self.free[problem])
+
+    def __call__(self, point: Array, problem: Array) -> tuple[Array, Array]:
+        value, gradient = self.objective(self.expand(point, problem), self.which[problem])
+        return value, np.einsum("kij,kj->ki", self.free[problem], gradient)
+
+
 def climb(objective: Objective, start: Array) -> tuple[Array, Array]:
     """Return the points and heights that the quick first part of the search reaches."""
     which = np.arange(len(start))
@@ -128,16 +145,9 @@ def newton_maximize_within(
     objective: Objective, anchor: Array, free: Array, start: Array, which: Array
 ) -> Optimum:
     """Maximize over `anchor` plus the span of the orthonormal `free`, one problem in each row."""
-
-    def expand(point: Array, problem: Array) -> Array:
-        return anchor[problem] + np.einsum("ki,kij->kj", point, free[problem])
-
-    def restricted(point: Array, problem: Array) -> tuple[Array, Array]:
-        value, gradient = objective(expand(point, problem), which[problem])
-        return value, np.einsum("kij,kj->ki", free[problem], gradient)
-
+    restricted = Restricted(objective, anchor, free, which)
     best = newton_maximize(restricted, np.einsum("kij,kj->ki", free, start))
-    return replace(best, point=expand(best.point, np.arange(len(start))))
+    return replace(best, point=restricted.expand(best.point))
 
 
 def _approach_by_bfgs(objective: Objective, state: _State, which: Array, active: Array) -> None:
