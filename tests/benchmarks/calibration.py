@@ -12,7 +12,13 @@ import bayes_hitting as bh
 from ..conftest import NAMES, TABLE_1, censor, frame, sample
 from ..processes import LIFETIMES, PROCESSES, interrupted, sham
 from .cures import cure_calibration, cure_on_real_studies, cure_shams
-from .defaults import common_steps, default_tests, ratio_tests_by_shape, verdicts_by_shape
+from .defaults import (
+    common_steps,
+    default_tests,
+    ratio_tests_by_shape,
+    shams_of_segments,
+    verdicts_by_shape,
+)
 from .grids import grids
 from .life_tests import equal_shapes, few_failures, formula_checks, lives, lives_to_sign, rounding
 from .maintenance import ageing_units, frailties, restorations, service_verdicts, trends
@@ -258,6 +264,7 @@ if __name__ == "__main__":
             verdicts_by_shape,
             ratio_tests_by_shape,
             common_steps,
+            shams_of_segments,
             cure_shams,
             cure_on_real_studies,
             sham_intervals,

@@ -8,6 +8,7 @@ import pandas as pd
 import bayes_hitting as bh
 
 from ..processes import LIFETIMES, lifetimes, sham
+from .maintenance import TRUTHS, model_of
 from .running import failures, repeat, show
 
 MODELS = {
@@ -147,3 +148,32 @@ def common_steps(pool):
             if ratio == 1 and rates[0] > 0.05 + 4 * 0.028:
                 failures.append(f"common step, {lives}")
     show("One common step in 600 units (60 studies with no effect, and 20 with one)", rows)
+
+
+def sham_of_segments(study, lives, rng):
+    """Test a stress, in 64 units, or a service, in 20, that does nothing."""
+    if study == "step-stress":
+        life = LIVES[lives](64, rng)
+        units = pd.DataFrame({"time": np.minimum(life, 140), "event": life <= 140})
+        steps = pd.DataFrame({"start": [0, 50, 95], "volts": [5, 7, 9]})
+        model = bh.Model.from_segments(bh.segments_from_schedule(units, steps), drift="volts")
+    else:
+        model = model_of(20, "sham", rng, **TRUTHS[lives])
+    tests = (
+        model.likelihood_ratio_test(calibration=x, replicates=99, random_seed=rng)
+        for x in ("chi2", None)
+    )
+    return [test.pvalue for test in tests]
+
+
+def shams_of_segments(pool):
+    rows = []
+    for study in ("step-stress", "maintenance"):
+        for lives in LIVES:
+            pvalues = repeat(pool, sham_of_segments, 2 * STUDIES, study, lives)
+            rates = dict(zip(["chi2", "default"], (pvalues <= 0.05).mean(axis=0), strict=True))
+            rates["no p-value"] = np.isnan(pvalues[:, 1]).mean()
+            rows.append({"study": study, "lives": lives, **rates})
+            if rates["default"] > 0.05 + 4 * 0.015:
+                failures.append(f"default test, {study}, {lives}")
+    show(f"False effects in segments ({2 * STUDIES} studies, error 0.015)", rows)
