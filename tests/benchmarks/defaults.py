@@ -36,7 +36,7 @@ def default_rejections(name, rng):
     data = sham(name, 200, rng)
     data["x"] = np.log(data.s + data.r.fillna(0) + 1) + rng.normal(0, 3, len(data))
     models = (bh.Model(data, design="scheduled", **settings) for settings in MODELS.values())
-    return [x.likelihood_ratio_test(replicates=99, random_seed=rng).pvalue <= 0.05 for x in models]
+    return [x.likelihood_ratio_test(replicates=99, random_seed=rng).pvalue for x in models]
 
 
 def strong_bayes_factor(name, rng):
@@ -48,10 +48,12 @@ def strong_bayes_factor(name, rng):
 def default_tests(pool):
     rows = []
     for name in LIFETIMES:
-        rates = repeat(pool, default_rejections, SHAMS[name], name).mean(axis=0)
+        pvalues = repeat(pool, default_rejections, SHAMS[name], name)
+        rates = (pvalues <= 0.05).mean(axis=0)
         error = np.sqrt(0.05 * 0.95 / SHAMS[name])
         strong = repeat(pool, strong_bayes_factor, 20, name).sum()
         named = dict(zip(MODELS, rates, strict=True))
+        named["no p-value"] = np.isnan(pvalues).mean(axis=0).max()
         rows.append({"lifetimes": name, **named, "error": error, "BF > 10": strong})
         failures.extend([f"default test, {name}"] if rates.max() > 0.05 + 4 * error else [])
     show("False effects by default, and in 20 Bayes factors", rows)
@@ -91,12 +93,20 @@ def verdicts_by_shape(pool):
     show(f"Verdicts with no model-free test ({STUDIES} studies, a quarter with an effect)", rows)
 
 
+def by_chi2_and_default(model, rng):
+    return [
+        model.likelihood_ratio_test(calibration=x, replicates=99, random_seed=rng).pvalue
+        for x in ("chi2", None)
+    ]
+
+
+def rates_of(pvalues):
+    chi2, default = (pvalues <= 0.05).mean(axis=0)
+    return {"chi2": chi2, "default": default, "no p-value": np.isnan(pvalues[:, 1]).mean()}
+
+
 def pvalues_by_shape(lives, design, ratio, rng):
-    model = study_by_shape(lives, design, ratio, rng)
-    tests = (
-        model.likelihood_ratio_test(None, x, replicates=99, random_seed=rng) for x in ("chi2", None)
-    )
-    return [test.pvalue for test in tests]
+    return by_chi2_and_default(study_by_shape(lives, design, ratio, rng), rng)
 
 
 def ratio_tests_by_shape(pool):
@@ -104,9 +114,7 @@ def ratio_tests_by_shape(pool):
     for design in ("scheduled", "conditional"):
         for lives in LIVES:
             for ratio, count in ((1, 2 * STUDIES), (3, STUDIES // 2)):
-                pvalues = repeat(pool, pvalues_by_shape, count, lives, design, ratio)
-                rates = dict(zip(["chi2", "default"], (pvalues <= 0.05).mean(axis=0), strict=True))
-                rates["no p-value"] = np.isnan(pvalues[:, 1]).mean()
+                rates = rates_of(repeat(pool, pvalues_by_shape, count, lives, design, ratio))
                 rows.append({"design": design, "lives": lives, "ratio": ratio, **rates})
                 if ratio == 1 and rates["default"] > 0.05 + 4 * 0.015:
                     failures.append(f"default test, {design}, {lives}")
@@ -159,20 +167,14 @@ def sham_of_segments(study, lives, rng):
         model = bh.Model.from_segments(bh.segments_from_schedule(units, steps), drift="volts")
     else:
         model = model_of(20, "sham", rng, **TRUTHS[lives])
-    tests = (
-        model.likelihood_ratio_test(calibration=x, replicates=99, random_seed=rng)
-        for x in ("chi2", None)
-    )
-    return [test.pvalue for test in tests]
+    return by_chi2_and_default(model, rng)
 
 
 def shams_of_segments(pool):
     rows = []
     for study in ("step-stress", "maintenance"):
         for lives in LIVES:
-            pvalues = repeat(pool, sham_of_segments, 2 * STUDIES, study, lives)
-            rates = dict(zip(["chi2", "default"], (pvalues <= 0.05).mean(axis=0), strict=True))
-            rates["no p-value"] = np.isnan(pvalues[:, 1]).mean()
+            rates = rates_of(repeat(pool, sham_of_segments, 2 * STUDIES, study, lives))
             rows.append({"study": study, "lives": lives, **rates})
             if rates["default"] > 0.05 + 4 * 0.015:
                 failures.append(f"default test, {study}, {lives}")
