@@ -85,6 +85,7 @@ def _climb_from_posterior_peaks(likelihood: Likelihood) -> list[Optimum]:
 
 
 def _climb_from_scatter(likelihood: Likelihood) -> list[Optimum]:
+    """Search from scattered starts, since a mixture with few events has many peaks."""
     size = likelihood.spec.layout.size
     starts = _best_of_scatter(likelihood, np.zeros(size), np.eye(size), _affordable(likelihood))
     if not len(starts):
