@@ -119,8 +119,9 @@ def _best_of_scatter(likelihood: Likelihood, anchor: Array, free: Array, count: 
     spreads = np.linspace(0, _WIDEST_SCATTER, count)[:, None]
     offsets, heights = climb(scatter, spreads * rng.normal(size=(count, len(free))))
     ends = scatter.expand(offsets)
-    heights[likelihood.is_collapsed(ends) | np.isnan(heights)] = -np.inf
-    return ends[np.unique(-heights.round(1), return_index=True)[1][:_FINISHED_CLIMBS]]
+    with np.errstate(over="ignore"):  # a climb can end at an infinite spread, or depth
+        heights[likelihood.is_collapsed(ends) | np.isnan(heights)] = -np.inf
+        return ends[np.unique(-heights.round(1), return_index=True)[1][:_FINISHED_CLIMBS]]
 
 
 def _axes_of_data(

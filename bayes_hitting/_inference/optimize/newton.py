@@ -157,8 +157,8 @@ def _approach_by_bfgs(objective: Objective, state: _State, which: Array, active:
     nearby = (point[active, None] + _DIFFERENCE_STEP * np.eye(size)).reshape(-1, size)
     shifted = objective(nearby, np.repeat(which[active], size))[1].reshape(-1, size, size)
     differences = (gradient[active, None] - shifted) / _DIFFERENCE_STEP
-    differences = np.nan_to_num(differences, posinf=0, neginf=0)
-    curvature, axes = np.linalg.eigh((differences + differences.mT) / 2)
+    halves = np.nan_to_num(differences, posinf=0, neginf=0) / 2  # so that the sum cannot overflow
+    curvature, axes = np.linalg.eigh(halves + halves.mT)
     inverse = axes / np.maximum(np.abs(curvature), 1e-2)[:, None] @ axes.mT
     for _ in range(_MOST_QUASI_STEPS):
         step = np.einsum("kij,kj->ki", inverse, gradient[active])

@@ -6,6 +6,7 @@ from scipy import optimize, special, stats
 import bayes_hitting as bh
 
 from ...conftest import warnings_allowed
+from ...processes import sham
 
 
 def test_a_ridge_has_a_height_and_so_a_test():
@@ -95,3 +96,18 @@ def test_censored_units_do_not_make_a_cluster_of_three_deaths_a_maximum():
         fit = bh.Model(pairs, drift="g").mle()
     assert fit.converged
     assert np.sqrt(fit.params["k"]) > 0.2  # the main part's CV, at a threshold of 1
+
+
+@pytest.mark.parametrize(("study", "settings"), [(66, {"cure": True}), (4, {})])
+def test_a_scattered_start_that_overflows_does_not_disturb_the_fit(study, settings):
+    """With these few deaths, one start has a curvature near 1e308, or climbs to an infinite CV."""
+    rng = np.random.default_rng([7, study])
+    pairs = sham("melanoma", rng.integers(15, 45), rng)
+    with warnings_allowed():
+        fit = bh.Model(pairs, design="scheduled", **settings).mle()
+    total = pairs.s + pairs.r.fillna(0)
+    lives = stats.CensoredData.right_censored(total, ~pairs.event)
+    no_effect = stats.invgauss(*stats.invgauss.fit(lives, 1, floc=0, scale=total.mean()))
+    height = np.where(pairs.event, no_effect.logpdf(total), no_effect.logsf(total)).sum()
+    assert fit.converged
+    assert -np.inf < height <= fit.loglik
