@@ -53,7 +53,7 @@ def default_tests(pool):
         error = np.sqrt(0.05 * 0.95 / SHAMS[name])
         strong = repeat(pool, strong_bayes_factor, 20, name).sum()
         named = dict(zip(MODELS, rates, strict=True))
-        named["no p-value"] = np.isnan(pvalues).mean(axis=0).max()
+        named["no p-value"] = np.isnan(pvalues[:, 0]).mean()  # of the default model
         rows.append({"lifetimes": name, **named, "error": error, "BF > 10": strong})
         failures.extend([f"default test, {name}"] if rates.max() > 0.05 + 4 * error else [])
     show("False effects by default, and in 20 Bayes factors", rows)
